@@ -1,0 +1,117 @@
+//! A node through its public interface.
+
+use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{
+    Class, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+};
+use hoplab_routing::RoutingConfig;
+use proptest::prelude::*;
+
+/// The first of three members of 10.1.0.0/16.
+fn node(link: LinkConfig, routing: &str) -> Node {
+    let subnet = "10.1.0.0/16".parse().unwrap();
+    let interface = InterfaceConfig {
+        network: NetworkId(0),
+        name: "net".into(),
+        subnet,
+        stations: 3,
+        station: Station(0),
+        link,
+    };
+    Node::new(NodeConfig {
+        id: NodeId(0),
+        name: "a".into(),
+        seed: Seed(1),
+        interfaces: vec![interface],
+        routing: RoutingConfig::preset(routing).unwrap(),
+        aliases: vec![],
+        sources: vec![],
+        sinks: vec![FlowId(0)],
+    })
+}
+
+fn datagram(to: [u8; 4], ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    etherparse::PacketBuilder::ipv4([10, 1, 0, 2], to, ttl)
+        .udp(port, port)
+        .write(&mut bytes, payload)
+        .unwrap();
+    bytes
+}
+
+/// Gives the node a frame, and returns what it sent and dropped.
+fn hand(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, Vec<Cause>) {
+    let (network, class) = (NetworkId(0), Class::Application);
+    let frame = Frame {
+        network,
+        from: Station(1),
+        to: Some(Station(0)),
+        protocol,
+        class,
+        payload: payload.into(),
+    };
+    node.handle_notice(Instant::ZERO, Notice::Frame(frame));
+    let causes = node
+        .ledger()
+        .take()
+        .iter()
+        .flat_map(|tally| &tally.drops)
+        .map(|dropped| dropped.cause())
+        .collect();
+    (std::iter::from_fn(|| node.poll_frame()).map(|(_, frame)| frame).collect(), causes)
+}
+
+#[test]
+fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
+    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut forward = |to, ttl| hand(&mut node, Protocol::Ipv4, datagram(to, ttl, 7, b"x"));
+    let (frames, _) = forward([10, 1, 0, 3], 2);
+    assert_eq!(
+        (frames[0].to, &frames[0].payload[..]),
+        (Some(Station(2)), &datagram([10, 1, 0, 3], 1, 7, b"x")[..])
+    );
+    assert_eq!(forward([10, 1, 0, 3], 1), (vec![], vec![Cause::TtlExpired]));
+    assert_eq!(forward([10, 1, 0, 4], 9), (vec![], vec![Cause::NoRoute]));
+    assert_eq!(forward([10, 1, 255, 255], 9), (vec![], vec![]));
+}
+
+#[test]
+fn a_flows_packet_counts_once_however_often_it_comes() {
+    let mut node = node(LinkConfig::Direct {}, "none");
+    let payload = datagram([10, 1, 0, 1], 9, 9, &[b"hl", &[0; 14][..]].concat()).into();
+    let frame = Frame {
+        network: NetworkId(0),
+        from: Station(1),
+        to: None,
+        protocol: Protocol::Ipv4,
+        class: Class::Traffic(None),
+        payload,
+    };
+    for nanos in [5, 6] {
+        node.handle_notice(Instant::from_nanos(nanos), Notice::Frame(frame.clone()));
+    }
+    assert_eq!(node.ledger().take()[0].flows[0].latency_ns, [5]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 3000,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    })]
+
+    #[test]
+    fn no_bytes_panic_a_node_or_are_dropped_twice(
+        bytes in prop::collection::vec(prop_oneof![0..3u8, any::<u8>()], 0..60),
+        protocol in prop::sample::select(vec![Protocol::Ipv4, Protocol::Mesh, Protocol::MeshControl]),
+        port in prop::option::of(prop::sample::select(vec![9, 698])),
+        is_mesh: bool,
+    ) {
+        let link = if is_mesh { LinkConfig::Olsr(Default::default()) } else { LinkConfig::Direct {} };
+        let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
+        let (frames, causes) = hand(&mut node(link, "olsr"), protocol, payload);
+        prop_assert!(frames.len() + causes.len() <= 1);
+    }
+}

@@ -1,0 +1,82 @@
+//! The run directory on disk.
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::yaml::Problem;
+
+pub struct Directory(PathBuf);
+
+/// A file that grows by whole lines.
+pub struct Log {
+    file: File,
+    path: PathBuf,
+}
+
+impl Directory {
+    /// Makes `path`, which may exist if it is empty, or else a new directory under `runs`.
+    pub fn create(path: Option<&Path>, name: &str) -> Result<Self, Problem> {
+        let cannot = |path: &Path, error| {
+            Problem::new(format!("cannot create the directory {}: {error}", path.display()))
+        };
+        if let Some(path) = path {
+            fs::create_dir_all(path).map_err(|error| cannot(path, error))?;
+            if path.read_dir().map_err(|error| cannot(path, error))?.next().is_some() {
+                let problem = Problem::new(format!(
+                    "{} is not empty, and results are never overwritten",
+                    path.display()
+                ));
+                return Err(problem.help("choose another --out, or remove it"));
+            }
+            return Ok(Self(path.into()));
+        }
+        let name: String =
+            name.chars().take(63).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect();
+        let stem = format!("runs/{name}-{}", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
+        fs::create_dir_all("runs").map_err(|error| cannot(Path::new("runs"), error))?;
+        let mut path = PathBuf::from(&stem);
+        for attempt in 2.. {
+            match fs::create_dir(&path) {
+                Ok(()) => break,
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                    path = format!("{stem}-{attempt}").into()
+                }
+                Err(error) => return Err(cannot(&path, error)),
+            }
+        }
+        Ok(Self(path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    /// Writes a file so that a reader finds the old content or the new, and never a part.
+    pub fn replace(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        let (path, partial) = (self.0.join(name), self.0.join(format!("{name}.partial")));
+        fs::write(&partial, content)
+            .and_then(|()| fs::rename(&partial, &path))
+            .inspect_err(|_| drop(fs::remove_file(&partial)))
+            .with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub fn log(&self, name: &str) -> Result<Log> {
+        let path = self.0.join(name);
+        Ok(Log {
+            file: File::create_new(&path)
+                .with_context(|| format!("cannot create {}", path.display()))?,
+            path,
+        })
+    }
+}
+
+impl Log {
+    pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
+        self.file
+            .write_all(format!("{line}\n").as_bytes())
+            .with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}

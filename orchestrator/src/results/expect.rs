@@ -1,0 +1,65 @@
+//! A topology's `expect`: bounds on figures of the summary.
+
+use hoplab_proto::Instant;
+use serde_json::{Value, json};
+
+use super::summary::{Host, Status, Summary, Verdict};
+use super::totals::Totals;
+use crate::topology::{Bounds, Plan};
+use crate::yaml::Problem;
+
+/// The figure at a dotted path.
+pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, Problem> {
+    let found = path.split('.').try_fold(summary, |value, key| {
+        let known = value.as_object().into_iter().flat_map(|keys| keys.keys());
+        value.get(key).ok_or_else(|| Problem::unknown(&format!("part of `{path}`:"), key, known))
+    })?;
+    match found.as_object() {
+        Some(keys) => Err(Problem::new(format!("`{path}` is not one figure"))
+            .help(crate::suggest::suggest("", keys.keys()))),
+        None => Ok(found),
+    }
+}
+
+/// The summary of a run in which nothing has happened, which has every path that a real one has.
+pub fn blank(plan: &Plan) -> Value {
+    json!(Summary::new(plan, &Totals::new(plan), Instant::ZERO, Status::Running, Host::default()))
+}
+
+/// Refuses, before the run, an expectation that no run could meet or fail.
+pub fn validate(plan: &Plan) -> Result<(), Problem> {
+    let blank = blank(plan);
+    for (path, Bounds { min, max, equals }) in &plan.expect {
+        let blame = |problem| plan.document.blame_key("expect", path, problem);
+        let figure = figure(&blank, path).map_err(blame)?;
+        let problem = match (min, max, equals) {
+            (None, None, None) => "needs `min`, `max` or `equals`",
+            (Some(min), Some(max), _) if min > max => "has `min` above `max`",
+            (Some(_), ..) | (_, Some(_), _) if !(figure.is_number() || figure.is_null()) => {
+                "is not a number; use `equals`"
+            }
+            _ => continue,
+        };
+        return Err(blame(Problem::new(format!("`{path}` {problem}"))));
+    }
+    Ok(())
+}
+
+/// A figure that is null meets no bound.
+pub fn judge(plan: &Plan, summary: &Summary) -> Vec<Verdict> {
+    let summary = json!(summary);
+    let verdict = |(path, bounds): (&String, &Bounds)| {
+        let value = figure(&summary, path).unwrap_or(&Value::Null);
+        let number = value.as_f64();
+        let is_equal = |text: &String| match value {
+            Value::String(own) => own == text,
+            Value::Bool(own) => text.to_lowercase().parse() == Ok(*own),
+            _ => number.is_some() && text.parse().ok() == number,
+        };
+        let met = bounds.min.is_none_or(|min| number.is_some_and(|number| number >= min))
+            && bounds.max.is_none_or(|max| number.is_some_and(|number| number <= max))
+            && bounds.equals.as_ref().is_none_or(is_equal);
+        Verdict { path: path.clone(), bounds: bounds.clone(), met }
+    };
+    plan.expect.iter().map(verdict).collect()
+}

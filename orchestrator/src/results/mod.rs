@@ -1,0 +1,15 @@
+//! From the tallies of the medium and the nodes to the run directory.
+
+mod directory;
+pub mod expect;
+pub mod print;
+mod recorder;
+mod routes;
+mod series;
+mod spread;
+mod summary;
+mod totals;
+
+pub use recorder::{Ending, Recorder};
+pub use spread::Spread;
+pub use summary::{Host, Status, Summary};

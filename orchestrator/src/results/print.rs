@@ -1,0 +1,154 @@
+//! Results for a person at a terminal.
+
+use std::io::{Result, Write};
+use std::path::Path;
+
+use serde_json::json;
+
+use super::expect;
+use super::summary::{Flow, Host, Summary};
+
+pub fn bit_rate(bps: f64) -> String {
+    match bps {
+        ..1e3 => format!("{bps:.0} bit/s"),
+        ..1e6 => format!("{:.1} kbit/s", bps / 1e3),
+        _ => format!("{:.2} Mbit/s", bps / 1e6),
+    }
+}
+
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn percent(share: f64) -> String {
+    // Rounding down keeps 100% for what lost nothing.
+    format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
+}
+
+fn millis(value: Option<f64>) -> String {
+    value.map_or("-".into(), |millis| format!("{millis:.1} ms"))
+}
+
+/// A blank line and aligned columns, the first `text_columns` to the left. Nothing without rows.
+pub fn table<const N: usize>(
+    out: &mut impl Write,
+    text_columns: usize,
+    header: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Result<()> {
+    let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
+    if rows.len() == 1 {
+        return Ok(());
+    }
+    let widths: [usize; N] =
+        std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0));
+    writeln!(out)?;
+    rows.iter().try_for_each(|row| {
+        let cell = |n: usize| {
+            if n < text_columns {
+                format!("{:<1$}", row[n], widths[n])
+            } else {
+                format!("{:>1$}", row[n], widths[n])
+            }
+        };
+        writeln!(out, "{}", (0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end())
+    })
+}
+
+pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
+    let Summary { name, nodes, seed, duration_s, status, .. } = summary;
+    let status = format!("{status:?}").to_lowercase();
+    writeln!(out, "{name}: {status}; {}, {duration_s:.1} s, seed {seed}", count(*nodes, "node"))?;
+    flows(summary, out)?;
+    let rows = summary.networks.iter().map(|(name, network)| {
+        [
+            name.clone(),
+            percent(network.airtime_used),
+            bit_rate(network.l3_control_bps.total),
+            bit_rate(network.l2_control_bps),
+            format!("{:.2}", network.tx_per_data_packet),
+            network.dropped.values().sum::<u64>().to_string(),
+        ]
+    });
+    table(
+        out,
+        1,
+        ["network", "slots used", "L3 control", "L2 control", "tx a packet", "dropped"],
+        rows,
+    )?;
+    verdicts(summary, out)?;
+    writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
+}
+
+fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
+    let row = |(name, flow): (&str, &Flow)| {
+        [
+            name.into(),
+            flow.sent.to_string(),
+            flow.expected.to_string(),
+            flow.received.to_string(),
+            flow.pdr.map_or("-".into(), percent),
+            bit_rate(flow.goodput_bps),
+            millis(flow.latency_ms.p50),
+            millis(flow.latency_ms.p99),
+        ]
+    };
+    let flows = || summary.flows.iter().map(|(name, flow)| (name.as_str(), flow));
+    let all = (summary.flows.len() > 1).then_some(("(all)", &summary.traffic));
+    let header =
+        ["flow", "sent", "expected", "received", "delivered", "goodput", "latency p50", "p99"];
+    table(out, 1, header, flows().chain(all).map(row))?;
+    let losses = flows().filter_map(|(name, flow)| {
+        let causes: Vec<_> = flow
+            .lost
+            .iter()
+            .filter(|lost| *lost.1 > 0)
+            .map(|(cause, n)| format!("{n} {cause}"))
+            .collect();
+        (!causes.is_empty()).then(|| [name.into(), causes.join(", ")])
+    });
+    table(out, 2, ["flow", "lost"], losses)
+}
+
+fn verdicts(summary: &Summary, out: &mut impl Write) -> Result<()> {
+    let figures = json!(summary);
+    let rows = summary.expect.iter().map(|verdict| {
+        let bounds = &verdict.bounds;
+        let wanted = [
+            bounds.min.map(|min| format!("min {min}")),
+            bounds.max.map(|max| format!("max {max}")),
+            bounds.equals.as_ref().map(|text| format!("equals {text}")),
+        ];
+        let figure = expect::figure(&figures, &verdict.path).cloned().unwrap_or_default();
+        let figure = figure
+            .as_f64()
+            .map_or(figure.to_string(), |number| ((number * 1e6).round() / 1e6).to_string());
+        let outcome = if verdict.met { "met" } else { "NOT MET" };
+        [
+            verdict.path.clone(),
+            wanted.into_iter().flatten().collect::<Vec<_>>().join(", "),
+            figure,
+            outcome.into(),
+        ]
+    });
+    table(out, 4, ["expect", "wanted", "got", ""], rows)
+}
+
+fn host(host: &Host) -> String {
+    let Host { processes, startup_s, wall_s, cpu_s, peak_pss_mib, lateness_ms, .. } = host;
+    if host.speed.is_none() {
+        return format!("host: virtual time; took {wall_s:.2} s and {peak_pss_mib:.0} MiB");
+    }
+    let verdict = if host.kept_up {
+        "kept up"
+    } else {
+        "DID NOT KEEP UP, which may have changed the results (try a lower --speed)"
+    };
+    format!(
+        "host: {verdict}; frames were late by {} at p99 and {} at most\n      \
+         {processes} processes, up in {startup_s:.2} s, {:.2} cores, {peak_pss_mib:.0} MiB",
+        millis(lateness_ms.p99),
+        millis(lateness_ms.max),
+        cpu_s / wall_s,
+    )
+}

@@ -1,0 +1,127 @@
+//! Keeps a run directory up to date while tallies come in, whichever clock drives the run.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use hoplab_proto::{Instant, NodeId, v1};
+use serde_json::{Value, json};
+
+use super::directory::{Directory, Log};
+use super::series::Series;
+use super::summary::{Host, Status, Summary};
+use super::totals::Totals;
+use super::{expect, routes};
+use crate::topology::Plan;
+
+const TOPOLOGY_HEADER: &str = "\
+# This run's topology, with every --set and every preset written out. Running it repeats the run.
+# To try another waveform or protocol, start from the original: these values override presets.
+";
+
+pub struct Recorder<'a> {
+    plan: &'a Plan,
+    directory: Directory,
+    totals: Totals,
+    series: Series<'a>,
+    events: Log,
+}
+
+/// How a run ended.
+pub struct Ending {
+    pub status: Status,
+    pub error: Option<String>,
+    pub reached: Instant,
+    /// By node.
+    pub routes: Vec<Vec<v1::Route>>,
+    pub host: Host,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn create(plan: &'a Plan, path: Option<&Path>) -> Result<Self> {
+        let directory = Directory::create(path, &plan.name)?;
+        // This comes first because it fails if another run has taken the directory meanwhile.
+        let events = directory.log("events.jsonl")?;
+        directory
+            .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
+        std::fs::create_dir(directory.path().join("logs"))
+            .context("cannot create the directory for logs")?;
+        let series = Series::new(plan, directory.log("series.csv")?)?;
+        let mut recorder = Self { plan, directory, totals: Totals::new(plan), series, events };
+        recorder.note(Instant::ZERO, "start", json!({}))?;
+        Ok(recorder)
+    }
+
+    pub fn directory(&self) -> &Path {
+        self.directory.path()
+    }
+
+    /// Adds a line to `events.jsonl`.
+    pub fn note(&mut self, at: Instant, event: &str, details: Value) -> Result<()> {
+        let mut line = json!({ "time_s": at.as_secs_f64(), "event": event });
+        for (key, value) in
+            details.as_object().into_iter().flatten().filter(|(key, _)| *key != "at")
+        {
+            line[key] = value.clone();
+        }
+        self.events.line(line)
+    }
+
+    pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
+        self.totals.add(tally);
+        self.series.add(tally);
+        for applied in &tally.events {
+            let written = self
+                .plan
+                .document
+                .get("events")
+                .and_then(|events| events.get(&applied.id.to_string()));
+            let details = written.map(|event| event.to_json()).unwrap_or_default();
+            let mut keys = details.as_object().into_iter().flat_map(|keys| keys.keys());
+            let action = keys
+                .find(|key| !["at", "network"].contains(&key.as_str()))
+                .cloned()
+                .unwrap_or_default();
+            self.note(Instant::from_nanos(applied.at_ns), &action, details)?;
+        }
+        Ok(())
+    }
+
+    /// Every tally for the seconds before this one has come in.
+    pub fn complete_before(&mut self, second: u64) -> Result<()> {
+        self.series.write_before(second)
+    }
+
+    /// A few words on the run so far.
+    pub fn headline(&self) -> String {
+        let counts = &self.totals.counts;
+        format!(
+            "{} of {} packets delivered",
+            counts.sum(|flow| flow.received),
+            counts.sum(|flow| flow.expected)
+        )
+    }
+
+    /// Saves the figures so far.
+    pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
+        self.save(&Summary::new(self.plan, &self.totals, reached, Status::Running, host))
+    }
+
+    fn save(&self, summary: &Summary) -> Result<()> {
+        self.directory.replace("summary.json", serde_json::to_string_pretty(summary)? + "\n")
+    }
+
+    pub fn finish(mut self, ending: Ending) -> Result<Summary> {
+        let mut summary =
+            Summary::new(self.plan, &self.totals, ending.reached, ending.status, ending.host);
+        summary.error = ending.error;
+        if ending.status == Status::Completed {
+            summary.expect = expect::judge(self.plan, &summary);
+        }
+        self.series.finish(ending.reached)?;
+        let tables = (0..).map(NodeId).zip(ending.routes.iter().map(Vec::as_slice));
+        self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
+        self.note(ending.reached, "end", json!({ "status": ending.status }))?;
+        self.save(&summary)?;
+        Ok(summary)
+    }
+}

@@ -1,0 +1,185 @@
+//! `summary.json`. `docs/metrics.md` defines each figure.
+
+use hoplab_proto::Instant;
+use hoplab_proto::v1::Cause;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::spread::{Quantiles, Spread};
+use super::totals::{Drops, Totals};
+use crate::topology::{Bounds, Mode, Plan};
+
+/// The version of the run directory's format.
+const FORMAT: u32 = 1;
+/// The losses of broadcasts and multicasts, which have no one cause.
+const NOT_REACHED: &str = "not_reached";
+
+#[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Running,
+    Completed,
+    Interrupted,
+    Failed,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Summary {
+    pub format: u32,
+    pub name: String,
+    pub seed: u64,
+    pub nodes: usize,
+    pub duration_s: f64,
+    pub status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    pub traffic: Flow,
+    pub flows: IndexMap<String, Flow>,
+    pub networks: IndexMap<String, Network>,
+    pub dropped: IndexMap<String, u64>,
+    pub expect: Vec<Verdict>,
+    pub host: Host,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Flow {
+    pub sent: u64,
+    pub expected: u64,
+    pub received: u64,
+    pub pdr: Option<f64>,
+    pub goodput_bps: f64,
+    pub latency_ms: Quantiles,
+    pub lost: IndexMap<String, u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Network {
+    pub l3_control_bps: ControlRates,
+    pub l3_control_packets_per_s: f64,
+    pub l3_control_load: f64,
+    pub l2_control_bps: f64,
+    pub tx_per_data_packet: f64,
+    pub airtime_used: f64,
+    pub dropped: IndexMap<String, u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ControlRates {
+    pub hello: f64,
+    pub tc: f64,
+    pub total: f64,
+}
+
+/// Whether a figure met its `expect`. The figure itself stands at `path`.
+#[derive(Serialize, Deserialize)]
+pub struct Verdict {
+    pub path: String,
+    pub bounds: Bounds,
+    pub met: bool,
+}
+
+/// All that depends on the machine.
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct Host {
+    pub runtime: String,
+    pub speed: Option<f64>,
+    pub processes: usize,
+    pub startup_s: f64,
+    pub wall_s: f64,
+    pub cpu_s: f64,
+    pub peak_pss_mib: f64,
+    pub lateness_ms: Quantiles,
+    pub uplink_lateness_ms: Quantiles,
+    pub kept_up: bool,
+}
+
+/// A quotient that is zero where there is nothing to divide by.
+fn per(amount: f64, base: f64) -> f64 {
+    if base > 0.0 { amount / base } else { 0.0 }
+}
+
+fn by_cause(count: impl Fn(Cause) -> u64) -> IndexMap<String, u64> {
+    Cause::all().map(|cause| (cause.key(), count(cause))).collect()
+}
+
+impl Summary {
+    /// The figures of a run that has got as far as `reached`.
+    pub fn new(plan: &Plan, totals: &Totals, reached: Instant, status: Status, host: Host) -> Self {
+        let flows = plan
+            .flows
+            .iter()
+            .enumerate()
+            .map(|(n, flow)| (flow.name.clone(), Flow::of(plan, totals, &[n], reached)));
+        let traffic = Flow::of(plan, totals, &Vec::from_iter(0..plan.flows.len()), reached);
+        let seconds = reached.as_secs_f64();
+        let bps = |bytes: u64| per(8.0 * bytes as f64, seconds);
+        let dropped = |drops: &Drops| by_cause(|cause| drops.of(cause));
+        let networks =
+            plan.medium.networks.iter().zip(&totals.counts.networks).map(|(config, counted)| {
+                let load = &counted.load;
+                let network = Network {
+                    l3_control_bps: ControlRates {
+                        hello: bps(load.l3_hello_bytes),
+                        tc: bps(load.l3_tc_bytes),
+                        total: bps(load.l3_bytes),
+                    },
+                    l3_control_packets_per_s: per(load.l3_packets as f64, seconds),
+                    l3_control_load: per(
+                        bps(load.l3_bytes + load.l3_relayed_bytes),
+                        config.user_rate().0,
+                    ),
+                    l2_control_bps: bps(load.l2_bytes),
+                    tx_per_data_packet: per(load.data_transmissions as f64, traffic.sent as f64),
+                    airtime_used: per(load.airtime_ns as f64, reached.as_nanos() as f64),
+                    dropped: dropped(&counted.dropped),
+                };
+                (config.name.clone(), network)
+            });
+        Self {
+            format: FORMAT,
+            name: plan.name.clone(),
+            seed: plan.medium.seed.0,
+            nodes: plan.nodes.len(),
+            duration_s: seconds,
+            status,
+            error: None,
+            flows: flows.collect(),
+            networks: networks.collect(),
+            traffic,
+            dropped: dropped(&totals.counts.dropped),
+            expect: Vec::new(),
+            host,
+        }
+    }
+}
+
+impl Flow {
+    /// The flows with these numbers, together.
+    fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
+        let flows = || numbers.iter().map(|&n| (&plan.flows[n], &totals.counts.flows[n]));
+        let mut latency = Spread::default();
+        numbers.iter().for_each(|&n| latency.add(&totals.latencies[n]));
+        let (expected, received) = (flows().map(|flow| flow.1.expected).sum(), latency.count());
+
+        let bits: f64 =
+            flows().map(|(flow, counted)| 8.0 * flow.size.0 as f64 * counted.received as f64).sum();
+        let start = flows().map(|flow| flow.0.start).min().unwrap_or_default();
+        let stop = flows().map(|flow| flow.0.stop).max().unwrap_or_default().min(reached);
+
+        let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost.of(cause)).sum());
+        let floods = flows().filter(|flow| flow.0.mode != Mode::Unicast);
+        lost.insert(
+            NOT_REACHED.into(),
+            floods.map(|(_, counted)| counted.expected.saturating_sub(counted.received)).sum(),
+        );
+        Self {
+            sent: flows().map(|flow| flow.1.sent).sum(),
+            expected,
+            received,
+            pdr: (expected > 0).then(|| received as f64 / expected as f64),
+            goodput_bps: per(bits, (stop - start).as_secs_f64()),
+            latency_ms: latency.quantiles(),
+            lost,
+        }
+    }
+}

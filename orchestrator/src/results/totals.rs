@@ -1,0 +1,123 @@
+//! Sums of tallies, over a second or over a run.
+
+use std::collections::BTreeMap;
+
+use hoplab_proto::v1::{Cause, NetworkTally, Tally};
+
+use super::spread::Spread;
+use crate::topology::Plan;
+
+#[derive(Clone, Default)]
+pub struct Drops(BTreeMap<Cause, u64>);
+
+impl Drops {
+    fn count(&mut self, cause: Cause, count: u64) {
+        *self.0.entry(cause).or_default() += count;
+    }
+
+    pub fn of(&self, cause: Cause) -> u64 {
+        self.0.get(&cause).copied().unwrap_or(0)
+    }
+
+    pub fn total(&self) -> u64 {
+        self.0.values().sum()
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct FlowTotals {
+    pub sent: u64,
+    pub expected: u64,
+    pub received: u64,
+    pub latency_sum_ns: u128,
+    pub lost: Drops,
+}
+
+#[derive(Clone, Default)]
+pub struct NetworkTotals {
+    pub load: NetworkTally,
+    pub dropped: Drops,
+}
+
+/// Counts, by flow and by network.
+#[derive(Clone)]
+pub struct Counts {
+    pub flows: Vec<FlowTotals>,
+    pub networks: Vec<NetworkTotals>,
+    pub dropped: Drops,
+}
+
+impl Counts {
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            flows: vec![FlowTotals::default(); plan.flows.len()],
+            networks: vec![NetworkTotals::default(); plan.networks.len()],
+            dropped: Drops::default(),
+        }
+    }
+
+    /// Adds a tally. What it says of flows and networks that do not exist is left out.
+    pub fn add(&mut self, tally: &Tally) {
+        for part in &tally.flows {
+            let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
+            flow.sent += part.sent;
+            flow.expected += part.expected;
+            flow.received += part.latency_ns.len() as u64;
+            flow.latency_sum_ns +=
+                part.latency_ns.iter().map(|&nanos| u128::from(nanos)).sum::<u128>();
+        }
+        for part in &tally.networks {
+            let Some(NetworkTotals { load, .. }) = self.networks.get_mut(part.network as usize)
+            else {
+                continue;
+            };
+            load.l3_packets += part.l3_packets;
+            load.l3_bytes += part.l3_bytes;
+            load.l3_hello_bytes += part.l3_hello_bytes;
+            load.l3_tc_bytes += part.l3_tc_bytes;
+            load.l3_relayed_bytes += part.l3_relayed_bytes;
+            load.l2_bytes += part.l2_bytes;
+            load.data_transmissions += part.data_transmissions;
+            load.airtime_ns += part.airtime_ns;
+        }
+        for part in &tally.drops {
+            let flow = part
+                .flow
+                .and_then(|flow| self.flows.get_mut(flow as usize))
+                .map(|flow| &mut flow.lost);
+            let network = part
+                .network
+                .and_then(|id| self.networks.get_mut(id as usize))
+                .map(|network| &mut network.dropped);
+            for drops in [flow, network, Some(&mut self.dropped)].into_iter().flatten() {
+                drops.count(part.cause(), part.count);
+            }
+        }
+    }
+
+    /// A sum over all flows.
+    pub fn sum(&self, figure: impl Fn(&FlowTotals) -> u64) -> u64 {
+        self.flows.iter().map(figure).sum()
+    }
+}
+
+/// The counts of a whole run, and each flow's latencies.
+pub struct Totals {
+    pub counts: Counts,
+    pub latencies: Vec<Spread>,
+}
+
+impl Totals {
+    pub fn new(plan: &Plan) -> Self {
+        Self { counts: Counts::new(plan), latencies: vec![Spread::default(); plan.flows.len()] }
+    }
+
+    pub fn add(&mut self, tally: &Tally) {
+        self.counts.add(tally);
+        for part in &tally.flows {
+            if let Some(spread) = self.latencies.get_mut(part.flow as usize) {
+                part.latency_ns.iter().for_each(|&nanos| spread.record(nanos));
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! What a lab costs its host, and whether the host keeps up.
+
+use std::time::Instant;
+
+use hoplab_proto::{usage, v1};
+
+use super::child::Child;
+use crate::results::{Host, Spread};
+
+/// A host keeps up while 99% of frames, each way, are at most this late in model time...
+const USUAL_LATENESS_MS: f64 = 20.0;
+/// ...and none is later than this, which is half of the usual hello interval.
+const WORST_LATENESS_MS: f64 = 1000.0;
+
+pub struct HostMeter {
+    runtime: &'static str,
+    speed: f64,
+    began: Instant,
+    startup_s: f64,
+    /// The latest of each child.
+    usage: Vec<v1::Usage>,
+    peak_pss_kib: u64,
+    lateness: Spread,
+    uplink_lateness: Spread,
+}
+
+impl HostMeter {
+    pub fn new(runtime: &'static str, speed: f64, children: usize) -> Self {
+        Self {
+            runtime,
+            speed,
+            began: Instant::now(),
+            startup_s: 0.0,
+            usage: vec![v1::Usage::default(); children],
+            peak_pss_kib: 0,
+            lateness: Spread::default(),
+            uplink_lateness: Spread::default(),
+        }
+    }
+
+    /// Every child is up.
+    pub fn started(&mut self) {
+        self.startup_s = self.began.elapsed().as_secs_f64();
+    }
+
+    pub fn add(&mut self, child: Child, progress: &v1::Progress) {
+        let spread =
+            if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
+        progress.lateness_us.iter().for_each(|&micros| spread.record(micros.saturating_mul(1_000)));
+        if let Some(usage) = progress.usage {
+            self.usage[child.index()] = usage;
+        }
+    }
+
+    pub fn measure(&mut self) -> Host {
+        let own = usage::measure();
+        let all = || self.usage.iter().chain([&own]);
+        self.peak_pss_kib = self.peak_pss_kib.max(all().map(|usage| usage.pss_kib).sum());
+        let (lateness_ms, uplink_lateness_ms) =
+            (self.lateness.quantiles(), self.uplink_lateness.quantiles());
+        Host {
+            runtime: self.runtime.into(),
+            speed: Some(self.speed),
+            processes: self.usage.len() + 1,
+            startup_s: self.startup_s,
+            wall_s: self.began.elapsed().as_secs_f64(),
+            cpu_s: all().map(|usage| usage.cpu_s).sum(),
+            peak_pss_mib: self.peak_pss_kib as f64 / 1024.0,
+            lateness_ms,
+            uplink_lateness_ms,
+            kept_up: [lateness_ms, uplink_lateness_ms].iter().all(|late| {
+                late.p99.unwrap_or(0.0) <= USUAL_LATENESS_MS
+                    && late.max.unwrap_or(0.0) <= WORST_LATENESS_MS
+            }),
+        }
+    }
+}

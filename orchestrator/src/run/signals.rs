@@ -1,0 +1,24 @@
+//! The signals that ask a lab to wind down.
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+pub struct Signals([Signal; 3]);
+
+impl Signals {
+    pub fn catch() -> std::io::Result<Self> {
+        Ok(Self([
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::hangup())?,
+        ]))
+    }
+
+    pub async fn next(&mut self) {
+        let [interrupt, terminate, hangup] = &mut self.0;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+            _ = hangup.recv() => {}
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! `hoplab sim`: a run in virtual time.
+
+mod simulation;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::Result;
+use hoplab_proto::{Duration, Instant, usage};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+use crate::progress::Progress;
+use crate::results::{Ending, Host, Recorder, Spread, Status, Summary};
+use crate::topology::Plan;
+use crate::yaml::Problem;
+pub use simulation::Simulation;
+
+const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(3);
+
+/// Refuses a plan that virtual time cannot run.
+pub fn check(plan: &Plan) -> Result<(), Problem> {
+    let problem = "must have an end in virtual time; give --duration";
+    plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
+}
+
+/// A flag that Ctrl-C raises. A second Ctrl-C ends the process at once.
+pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
+    let flag = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        signal_hook::flag::register_conditional_shutdown(
+            signal,
+            crate::failure::INTERRUPTED.into(),
+            flag.clone(),
+        )?;
+        signal_hook::flag::register(signal, flag.clone())?;
+    }
+    Ok(flag)
+}
+
+pub fn run(plan: &Plan, mut recorder: Recorder) -> Result<Summary> {
+    let (interrupted, began) = (interrupt_flag()?, std::time::Instant::now());
+    let mut simulation = Simulation::new(plan);
+    // In virtual time every frame is on time.
+    let mut on_time = Spread::default();
+    on_time.record(0);
+    let mut host = Host {
+        runtime: "sim".into(),
+        processes: 1,
+        startup_s: began.elapsed().as_secs_f64(),
+        lateness_ms: on_time.quantiles(),
+        uplink_lateness_ms: on_time.quantiles(),
+        kept_up: true,
+        ..Host::default()
+    };
+    let mut measure = || {
+        let usage = usage::measure();
+        host.peak_pss_mib = host.peak_pss_mib.max(usage.pss_kib as f64 / 1024.0);
+        Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: usage.cpu_s, ..host.clone() }
+    };
+
+    let (mut progress, mut reached) = (Progress::new(plan.seconds(), "s"), Instant::ZERO);
+    let mut next_checkpoint = began;
+    while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
+        if next_checkpoint <= std::time::Instant::now() {
+            next_checkpoint += CHECKPOINT_INTERVAL;
+            recorder.checkpoint(reached, measure())?;
+        }
+        recorder.complete_before(reached.as_secs())?;
+        reached = plan.end().min(reached + Duration::from_secs(1));
+        simulation.run_until(reached).iter().try_for_each(|tally| recorder.add(tally))?;
+        progress.show(reached.as_secs(), || recorder.headline());
+    }
+    simulation.finish().iter().try_for_each(|tally| recorder.add(tally))?;
+    let status = if reached < plan.end() { Status::Interrupted } else { Status::Completed };
+    recorder.finish(Ending {
+        status,
+        error: None,
+        reached,
+        routes: simulation.routes(),
+        host: measure(),
+    })
+}

@@ -1,0 +1,73 @@
+//! The medium and all nodes, driven from one event queue.
+
+use std::collections::BTreeSet;
+
+use hoplab_node_agent::Node;
+use hoplab_proto::{Instant, NodeId, v1};
+use hoplab_radio_emulator::Medium;
+
+use crate::topology::Plan;
+
+pub struct Simulation {
+    medium: Medium,
+    nodes: Vec<Node>,
+    /// Each node's next timeout. Ties go to the lower id, and the medium goes before all nodes.
+    agenda: BTreeSet<(Instant, NodeId)>,
+}
+
+impl Simulation {
+    pub fn new(plan: &Plan) -> Self {
+        let nodes: Vec<_> = plan.nodes.iter().cloned().map(Node::new).collect();
+        let agenda = nodes.iter().map(Node::poll_timeout).zip((0..).map(NodeId)).collect();
+        Self { medium: Medium::new(&plan.medium), nodes, agenda }
+    }
+
+    /// Does all that is due before `end`, and gives what was counted.
+    pub fn run_until(&mut self, end: Instant) -> Vec<v1::Tally> {
+        loop {
+            let (node_due, id) =
+                *self.agenda.first().expect("there is a node, and each has an entry");
+            let medium_due = self.medium.poll_timeout();
+            if medium_due.min(node_due) >= end {
+                break;
+            } else if medium_due <= node_due {
+                self.medium.handle_timeout(medium_due);
+            } else {
+                self.wake(id, |node| node.handle_timeout(node_due));
+            }
+            while let Some((at, id, notice)) = self.medium.poll_notice() {
+                self.wake(id, |node| node.handle_notice(at, notice));
+            }
+        }
+        self.medium.handle_timeout(end.just_before());
+        self.tallies()
+    }
+
+    fn wake(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
+        let node = &mut self.nodes[id.index()];
+        let due = node.poll_timeout();
+        act(node);
+        while let Some((at, frame)) = node.poll_frame() {
+            self.medium.handle_frame(at, id, frame);
+        }
+        if node.poll_timeout() != due {
+            self.agenda.remove(&(due, id));
+            self.agenda.insert((node.poll_timeout(), id));
+        }
+    }
+
+    fn tallies(&mut self) -> Vec<v1::Tally> {
+        let nodes = self.nodes.iter_mut().flat_map(|node| node.ledger().take());
+        nodes.chain(self.medium.ledger().take()).collect()
+    }
+
+    /// Ends the run, and gives the count of what was still on its way.
+    pub fn finish(&mut self) -> Vec<v1::Tally> {
+        self.medium.finish();
+        self.tallies()
+    }
+
+    pub fn routes(&mut self) -> Vec<Vec<v1::Route>> {
+        self.nodes.iter_mut().map(Node::routes).collect()
+    }
+}

@@ -1,0 +1,54 @@
+//! Gives each network its subnet.
+
+use std::net::Ipv4Addr;
+
+use ipnet::Ipv4Net;
+
+use super::roster::Roster;
+use super::spec::Spec;
+use crate::yaml::{Node, Problem};
+
+fn overlap(a: &Ipv4Net, b: &Ipv4Net) -> bool {
+    a.contains(b) || b.contains(a)
+}
+
+/// By network: its own `subnet`, or else the next of 10.1.0.0/16, 10.2.0.0/16, ... that is free.
+pub fn subnets(spec: &Spec, roster: &Roster, document: &Node) -> Result<Vec<Ipv4Net>, Problem> {
+    let chosen: Vec<_> = spec.networks.values().filter_map(|network| network.subnet).collect();
+    let defaults = (1..=255).map(|number| Ipv4Net::new_assert(Ipv4Addr::new(10, number, 0, 0), 16));
+    let mut defaults = defaults.filter(|subnet| !chosen.iter().any(|taken| overlap(subnet, taken)));
+    let reserved = ["0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/3"]
+        .map(|text| text.parse().expect("these are subnets"));
+
+    let mut subnets: Vec<Ipv4Net> = Vec::new();
+    for (name, network) in &spec.networks {
+        let path = format!("networks.{name}.subnet");
+        let Some(subnet) = network.subnet.or_else(|| defaults.next()) else {
+            return Err(document.blame(
+                &path,
+                Problem::new(format!("`{path}` is needed: the default subnets have run out")),
+            ));
+        };
+        document.require(
+            subnet == subnet.trunc(),
+            &path,
+            format!("has host bits set; write {}", subnet.trunc()),
+        )?;
+        let is_usable = !reserved.iter().any(|block| overlap(block, &subnet));
+        document.require(is_usable, &path, "overlaps the zero, loopback or multicast addresses")?;
+        let (room, members) =
+            ((1u64 << (32 - subnet.prefix_len())).saturating_sub(2), roster.networks[name].len());
+        document.require(
+            room >= members as u64,
+            &path,
+            format!("has room for {room} nodes, and the network has {members}"),
+        )?;
+        if let Some((_, other)) =
+            subnets.iter().zip(spec.networks.keys()).find(|(other, _)| overlap(other, &subnet))
+        {
+            document.require(false, &path, format!("overlaps the subnet of `{other}`"))?;
+        }
+        subnets.push(subnet);
+    }
+    Ok(subnets)
+}

@@ -1,0 +1,215 @@
+//! Builds the medium's config and the nodes' from a typed topology, checking each part.
+
+use hoplab_node_agent::{InterfaceConfig, NodeConfig};
+use hoplab_proto::{Duration, Instant, NodeId, Seed, Station};
+use hoplab_radio_emulator::{
+    JammerConfig, MediumConfig, NetworkConfig, Placement, Point, PropagationConfig,
+};
+
+use super::plan::{NetworkPlan, Plan};
+use super::roster::{Roster, check_names};
+use super::spec::Spec;
+use super::{addresses, events, flows};
+use crate::yaml::{Node, Problem};
+
+pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
+    document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
+    let roster = Roster::new(&spec, &document)?;
+    let subnets = addresses::subnets(&spec, &roster, &document)?;
+    let networks: Vec<_> = (spec.networks.values().zip(subnets))
+        .map(|(network, subnet)| NetworkPlan {
+            waveform: network.waveform.clone(),
+            subnet,
+            link: network.link.clone(),
+        })
+        .collect();
+    let medium = medium(&spec, &roster, &document)?;
+    let mut nodes = nodes(&spec, &roster, &networks, &document)?;
+    let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
+    Ok(Plan {
+        name: spec.name,
+        duration: spec.duration,
+        document,
+        medium,
+        nodes,
+        networks,
+        flows,
+        expect: spec.expect,
+    })
+}
+
+fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig, Problem> {
+    let mut sites = Vec::new();
+    for (name, member) in &roster.nodes {
+        let (group, node) = spec.nodes.get_index(member.group).expect("members come from groups");
+        let placement = Placement {
+            name: name.clone(),
+            position: node.position,
+            mobility: node.mobility.clone(),
+            place: member.place,
+            group_size: node.count.unwrap_or(1).into(),
+            step: node.step,
+        };
+        document.check(&format!("nodes.{group}.mobility"), placement.validate())?;
+        sites.push(placement);
+    }
+    let jammers = jammers(spec, roster, document, &mut sites)?;
+    let events = (spec.events.iter().zip(0..))
+        .map(|(event, id)| events::resolve(event, id, roster, document, &format!("events.{id}")))
+        .collect::<Result<_, _>>()?;
+    let networks = (0..spec.networks.len())
+        .map(|index| network(spec, index, roster, document))
+        .collect::<Result<_, _>>()?;
+    Ok(MediumConfig {
+        seed: Seed(spec.seed),
+        sites,
+        networks,
+        jammers,
+        events,
+        airtime: spec.airtime,
+    })
+}
+
+/// Adds each jammer's place to `sites`.
+fn jammers(
+    spec: &Spec,
+    roster: &Roster,
+    document: &Node,
+    sites: &mut Vec<Placement>,
+) -> Result<Vec<JammerConfig>, Problem> {
+    check_names(document, "jammers", spec.jammers.keys())?;
+    let mut jammers = Vec::new();
+    for (name, jammer) in &spec.jammers {
+        let path = |key: &str| format!("jammers.{name}.{key}");
+        document.require(
+            !roster.nodes.contains_key(name),
+            &format!("jammers.{name}"),
+            "has the name of a node",
+        )?;
+        let network = roster.network(document, &path("network"), &jammer.network)?;
+        let target = &spec.networks[network.index()];
+        let (all, stop) = (target.hopping.channels, jammer.stop.unwrap_or(Instant::NEVER));
+        let channels = jammer.channels.unwrap_or(all);
+        document.require(
+            (0..=all).contains(&channels),
+            &path("channels"),
+            format!("cannot exceed the network's {all}"),
+        )?;
+        document.require(jammer.start < stop, &path("stop"), "must be after `start`")?;
+        let placement = Placement {
+            position: jammer.position,
+            mobility: jammer.mobility.clone(),
+            ..Placement::fixed(name, Point::default())
+        };
+        document.check(&path("mobility"), placement.validate())?;
+        let (site, power) = (NodeId(sites.len() as u16), jammer.power.unwrap_or(target.phy.power));
+        jammers.push(JammerConfig { site, network, power, channels, start: jammer.start, stop });
+        sites.push(placement);
+    }
+    Ok(jammers)
+}
+
+fn network(
+    spec: &Spec,
+    index: usize,
+    roster: &Roster,
+    document: &Node,
+) -> Result<NetworkConfig, Problem> {
+    let (name, network) = spec.networks.get_index(index).expect("the index is in range");
+    let path = |key: &str| format!("networks.{name}.{key}");
+    document.check(&path("phy"), network.phy.validate())?;
+    document.check(&path("hopping"), network.hopping.validate())?;
+    document.check(&path("mac"), network.mac.validate(&network.phy))?;
+    document.check(&path("link"), network.link.validate())?;
+    document.check(&path("propagation"), network.propagation.validate())?;
+
+    if let PropagationConfig::Matrix { links } = &network.propagation {
+        for (number, link) in links.iter().enumerate() {
+            let path = path(&format!("propagation.links.{number}"));
+            for (end, site) in [&link.0, &link.1].into_iter().enumerate() {
+                if !roster.nodes.contains_key(site) && !spec.jammers.contains_key(site) {
+                    let problem = Problem::unknown(
+                        "node",
+                        site,
+                        roster.nodes.keys().chain(spec.jammers.keys()),
+                    );
+                    return Err(document.blame(&format!("{path}.{end}"), problem));
+                }
+            }
+            document.require(link.0 != link.1, &path, "joins a node to itself")?;
+        }
+    }
+
+    let shares =
+        |other: &super::spec::NetworkSpec| other.band.is_some() && other.band == network.band;
+    let band = spec.networks.values().position(shares).unwrap_or(index);
+    let (first_name, first) = spec.networks.get_index(band).expect("the index is in range");
+    let is_alike = (first.phy.frequency, first.phy.bandwidth)
+        == (network.phy.frequency, network.phy.bandwidth);
+    document.require(
+        is_alike,
+        &path("band"),
+        format!("is shared with `{first_name}`, whose frequency or bandwidth differs"),
+    )?;
+
+    Ok(NetworkConfig {
+        name: name.clone(),
+        members: roster.networks[index].clone(),
+        band,
+        phy: network.phy.clone(),
+        hopping: network.hopping.clone(),
+        mac: network.mac.clone(),
+        propagation: network.propagation.clone(),
+    })
+}
+
+fn nodes(
+    spec: &Spec,
+    roster: &Roster,
+    networks: &[NetworkPlan],
+    document: &Node,
+) -> Result<Vec<NodeConfig>, Problem> {
+    document.check("routing", spec.routing.validate())?;
+    for (name, group) in &spec.nodes {
+        document.check(
+            &format!("nodes.{name}.routing"),
+            group.routing.as_ref().map_or(Ok(()), |own| own.validate()),
+        )?;
+    }
+    let mut nodes = Vec::new();
+    for ((name, member), id) in roster.nodes.iter().zip((0..).map(NodeId)) {
+        let interfaces = member.networks.iter().map(|&network| {
+            let (name, members) =
+                roster.networks.get_index(network.index()).expect("ids come from the roster");
+            let NetworkPlan { subnet, ref link, .. } = networks[network.index()];
+            let station = Station(members.partition_point(|&other| other < id) as u16);
+            InterfaceConfig {
+                network,
+                name: name.clone(),
+                subnet,
+                stations: members.len() as u16,
+                station,
+                link: link.clone(),
+            }
+        });
+        nodes.push(NodeConfig {
+            id,
+            name: name.clone(),
+            seed: Seed(spec.seed),
+            interfaces: interfaces.collect(),
+            routing: spec.nodes[member.group].routing.as_ref().unwrap_or(&spec.routing).clone(),
+            aliases: Vec::new(),
+            sources: Vec::new(),
+            sinks: Vec::new(),
+        });
+    }
+    let aliases: Vec<_> = (nodes.iter())
+        .flat_map(|node| {
+            node.interfaces[1..]
+                .iter()
+                .map(|radio| (radio.address().addr(), node.interfaces[0].address().addr()))
+        })
+        .collect();
+    nodes.iter_mut().for_each(|node| node.aliases.clone_from(&aliases));
+    Ok(nodes)
+}

@@ -1,0 +1,122 @@
+//! Hands each flow to its senders and its receivers.
+
+use hoplab_node_agent::{NodeConfig, PAYLOAD_BYTES, SourceConfig, Target};
+use hoplab_proto::{FlowId, Instant, NodeId};
+
+use super::plan::FlowPlan;
+use super::roster::{Roster, check_names};
+use super::spec::{FlowSpec, Mode, Spec};
+use crate::yaml::{Node, Problem};
+
+/// A packet every microsecond: thousands of times what any radio here carries.
+const MAX_RATE: f64 = 1e6;
+
+pub fn assign(
+    spec: &Spec,
+    roster: &Roster,
+    document: &Node,
+    nodes: &mut [NodeConfig],
+) -> Result<Vec<FlowPlan>, Problem> {
+    check_names(document, "traffic", spec.traffic.keys())?;
+    let mut flows = Vec::new();
+    for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
+        let mut plan = check(name, flow, roster, document)?;
+        plan.senders.retain(|&sender| {
+            let Some(target) = target(flow.mode, sender, &plan.receivers, nodes) else {
+                return false;
+            };
+            let FlowSpec { rate, size, arrivals, start, .. } = *flow;
+            let source = SourceConfig {
+                flow: id,
+                name: name.clone(),
+                target,
+                rate,
+                size,
+                arrivals,
+                start,
+                stop: plan.stop,
+            };
+            if rate.0 > 0.0 {
+                nodes[sender.index()].sources.push(source);
+            }
+            true
+        });
+        document.require(
+            !plan.senders.is_empty(),
+            &format!("traffic.{name}"),
+            "has no receiver other than its sender",
+        )?;
+        plan.receivers.iter().for_each(|receiver| nodes[receiver.index()].sinks.push(id));
+        flows.push(plan);
+    }
+    Ok(flows)
+}
+
+fn check(
+    name: &str,
+    flow: &FlowSpec,
+    roster: &Roster,
+    document: &Node,
+) -> Result<FlowPlan, Problem> {
+    let path = |key: &str| format!("traffic.{name}.{key}");
+    let FlowSpec { mode, rate, size, start, .. } = *flow;
+    let stop = flow.stop.unwrap_or(Instant::NEVER);
+    document.require(
+        (0.0..=MAX_RATE).contains(&rate.0),
+        &path("rate"),
+        format!("must be from 0 to {MAX_RATE}/s"),
+    )?;
+    let (least, most) = PAYLOAD_BYTES.into_inner();
+    let problem = format!(
+        "must be from {least} bytes, which number and time a packet, to {most}, which fill the MTU"
+    );
+    document.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
+    document.require(start < stop, &path("stop"), "must be after `start`")?;
+    document.require(
+        flow.to.is_some() || mode == Mode::Broadcast,
+        &path("to"),
+        "is needed, except for a broadcast",
+    )?;
+    let everybody = ["all".to_owned()];
+    Ok(FlowPlan {
+        name: name.into(),
+        senders: roster.select(document, &path("from"), &flow.from.0)?,
+        receivers: roster.select(
+            document,
+            &path("to"),
+            flow.to.as_ref().map_or(&everybody, |to| &to.0),
+        )?,
+        mode,
+        rate,
+        size,
+        start,
+        stop,
+    })
+}
+
+/// Who a sender's packets are for, if it has anybody to send to.
+fn target(
+    mode: Mode,
+    sender: NodeId,
+    receivers: &[NodeId],
+    nodes: &[NodeConfig],
+) -> Option<Target> {
+    let others = receivers
+        .iter()
+        .filter(|&&receiver| receiver != sender)
+        .map(|receiver| &nodes[receiver.index()]);
+    match mode {
+        Mode::Unicast => {
+            let addresses: Vec<_> =
+                others.map(|node| node.interfaces[0].address().addr()).collect();
+            (!addresses.is_empty()).then_some(Target::Unicast(addresses))
+        }
+        Mode::Broadcast => {
+            let network = nodes[sender.index()].interfaces[0].network;
+            let listeners = others
+                .filter(|node| node.interfaces.iter().any(|radio| radio.network == network))
+                .count();
+            (listeners > 0).then_some(Target::Broadcast(listeners as u64))
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Lays the defaults under a document, so that the copy saved with a run states every value.
+
+use hoplab_routing::RoutingConfig;
+use serde_json::json;
+
+use crate::yaml::{self, Node, Problem, Value};
+
+pub fn fill(document: &mut Node, name: &str) -> Result<(), Problem> {
+    let defaults = json!({ "name": name, "duration": "60s", "seed": 1, "routing": {} });
+    document.fill_from(&Node::from_json(&defaults));
+
+    let waveforms = yaml::parse("waveforms.yaml", include_str!("waveforms.yaml"))?.into_defaults();
+    for network in document.get_mut("networks").into_iter().flat_map(Node::values_mut) {
+        fill_network(network, &waveforms)?;
+    }
+
+    let shared = document.get_mut("routing").expect("it has a default");
+    shared.spell_out("protocol");
+    if shared.get("protocol").is_none() {
+        shared.fill_from(&Node::from_json(&json!({ "protocol": "olsr" })));
+    }
+    fill_routing(shared);
+    let shared = shared.clone();
+    for node in document.get_mut("nodes").into_iter().flat_map(Node::values_mut) {
+        if let Some(own) = node.get_mut("routing") {
+            own.fill_from(&shared);
+            fill_routing(own);
+        }
+    }
+    Ok(())
+}
+
+fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), Problem> {
+    let Value::Map(known) = &waveforms.value else { unreachable!("the presets are a mapping") };
+    let Value::Map(keys) = &network.value else {
+        return Err(
+            Problem::new("a network needs keys, such as { waveform: wb-tdma }").at(&network.origin)
+        );
+    };
+    let Some((_, waveform)) = keys.get("waveform") else {
+        return Err(
+            match keys.iter().find(|(key, _)| strsim::damerau_levenshtein(key, "waveform") <= 2) {
+                Some((key, entry)) => Problem::unknown("key", key, ["waveform"]).at(&entry.0),
+                None => Problem::new("the key `waveform` is missing")
+                    .help(crate::suggest::suggest("", known.keys()))
+                    .at(&network.origin),
+            },
+        );
+    };
+    let name = waveform.text().map_or_else(|| waveform.to_flow(), Into::into);
+    let preset = waveforms
+        .get(&name)
+        .ok_or_else(|| Problem::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
+    network.fill_from(preset);
+    if network.get("propagation").is_none() {
+        network.fill_from(&Node::from_json(&json!({ "propagation": { "model": "egli" } })));
+    }
+    Ok(())
+}
+
+/// A protocol that has no preset is left for the types to refuse.
+fn fill_routing(routing: &mut Node) {
+    let Some(name) = routing.get("protocol").and_then(Node::text) else { return };
+    let Some(preset) = RoutingConfig::preset(name) else { return };
+    let defaults = Node::from_json(&json!(preset)[name]);
+    routing.fill_from(&defaults);
+}

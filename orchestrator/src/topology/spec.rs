@@ -1,0 +1,149 @@
+//! The topology format, as types. `docs/topology.md` describes each key.
+
+use hoplab_node_agent::{Arrivals, LinkConfig};
+use hoplab_proto::units::{Dbm, Rate, Size, Speed};
+use hoplab_proto::{Duration, Instant, OneOrMany};
+use hoplab_radio_emulator::{
+    Airtime, HoppingConfig, MacConfig, MatrixLink, MobilityConfig, PhyConfig, Point,
+    PropagationConfig,
+};
+use hoplab_routing::RoutingConfig;
+use indexmap::IndexMap;
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+
+/// Names of nodes, groups and networks, or `all`.
+pub type Selector = OneOrMany<String>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Spec {
+    pub name: String,
+    pub duration: Duration,
+    pub seed: u64,
+    pub networks: IndexMap<String, NetworkSpec>,
+    pub nodes: IndexMap<String, NodeSpec>,
+    pub routing: RoutingConfig,
+    #[serde(default)]
+    pub traffic: IndexMap<String, FlowSpec>,
+    #[serde(default)]
+    pub jammers: IndexMap<String, JammerSpec>,
+    #[serde(default)]
+    pub events: Vec<EventSpec>,
+    #[serde(default)]
+    pub airtime: Airtime,
+    #[serde(default)]
+    pub expect: IndexMap<String, Bounds>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NetworkSpec {
+    pub waveform: String,
+    pub phy: PhyConfig,
+    pub hopping: HoppingConfig,
+    pub mac: MacConfig,
+    pub link: LinkConfig,
+    pub propagation: PropagationConfig,
+    pub band: Option<String>,
+    pub subnet: Option<Ipv4Net>,
+}
+
+/// One node, or with `count` a group.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NodeSpec {
+    pub count: Option<u16>,
+    pub networks: OneOrMany<String>,
+    /// Further networks, each with the numbers of the group's members that are on it.
+    #[serde(default)]
+    pub gateways: IndexMap<String, Vec<u16>>,
+    pub position: Option<Point>,
+    #[serde(default)]
+    pub step: Point,
+    pub mobility: Option<MobilityConfig>,
+    pub routing: Option<RoutingConfig>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FlowSpec {
+    pub from: Selector,
+    pub to: Option<Selector>,
+    #[serde(default)]
+    pub mode: Mode,
+    pub rate: Rate,
+    #[serde(default = "default_size")]
+    pub size: Size,
+    #[serde(default)]
+    pub arrivals: Arrivals,
+    #[serde(default)]
+    pub start: Instant,
+    pub stop: Option<Instant>,
+}
+
+fn default_size() -> Size {
+    Size(64)
+}
+
+#[derive(Deserialize, Clone, Copy, Default, PartialEq)]
+#[serde(rename_all = "kebab-case")]
+pub enum Mode {
+    #[default]
+    Unicast,
+    Broadcast,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct JammerSpec {
+    pub network: String,
+    pub position: Option<Point>,
+    pub mobility: Option<MobilityConfig>,
+    /// That of the network's own radios, if left out.
+    pub power: Option<Dbm>,
+    /// All of them, if left out.
+    pub channels: Option<u32>,
+    #[serde(default)]
+    pub start: Instant,
+    pub stop: Option<Instant>,
+}
+
+/// A time and exactly one action.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct EventSpec {
+    pub at: Instant,
+    pub network: Option<String>,
+    pub cut: Option<Ends>,
+    pub restore: Option<Ends>,
+    pub pathloss: Option<MatrixLink>,
+    pub r#move: Option<MoveSpec>,
+    pub node_down: Option<Selector>,
+    pub node_up: Option<Selector>,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = "two ends, such as [a, b]")]
+pub struct Ends(pub Selector, pub Selector);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MoveSpec {
+    pub node: Selector,
+    #[serde(alias = "position")]
+    pub to: Point,
+    pub speed: Option<Speed>,
+}
+
+/// What a figure of the summary must meet.
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[serde(deny_unknown_fields)]
+pub struct Bounds {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub equals: Option<String>,
+}

@@ -1,0 +1,99 @@
+//! Between the plain types and their gRPC form.
+
+use crate::{Class, FlowId, Frame, Instant, NetworkId, Notice, Protocol, Station, v1};
+
+impl From<Frame> for v1::Frame {
+    fn from(frame: Frame) -> Self {
+        let protocol = match frame.protocol {
+            Protocol::Ipv4 => v1::Protocol::Ipv4,
+            Protocol::Mesh => v1::Protocol::Mesh,
+            Protocol::MeshControl => v1::Protocol::MeshControl,
+        };
+        let class = match frame.class {
+            Class::Application => v1::Class::Application,
+            Class::Traffic(_) => v1::Class::Traffic,
+            Class::Routing => v1::Class::Routing,
+            Class::LinkControl => v1::Class::LinkControl,
+        };
+        Self {
+            network: frame.network.0.into(),
+            from: frame.from.0.into(),
+            to: frame.to.map(|station| station.0.into()),
+            protocol: protocol.into(),
+            class: class.into(),
+            flow: frame.class.flow().map(|flow| flow.0.into()),
+            payload: frame.payload,
+        }
+    }
+}
+
+impl v1::Frame {
+    /// The plain form, or `None` if a field is out of range.
+    pub fn into_plain(self) -> Option<Frame> {
+        let narrow = |number: Option<u32>| number.map(u16::try_from).transpose().ok();
+        Some(Frame {
+            network: NetworkId(self.network.try_into().ok()?),
+            from: Station(self.from.try_into().ok()?),
+            to: narrow(self.to)?.map(Station),
+            protocol: match self.protocol.try_into().ok()? {
+                v1::Protocol::Ipv4 => Protocol::Ipv4,
+                v1::Protocol::Mesh => Protocol::Mesh,
+                v1::Protocol::MeshControl => Protocol::MeshControl,
+            },
+            class: match self.class.try_into().ok()? {
+                v1::Class::Application => Class::Application,
+                v1::Class::Traffic => Class::Traffic(narrow(self.flow)?.map(FlowId)),
+                v1::Class::Routing => Class::Routing,
+                v1::Class::LinkControl => Class::LinkControl,
+            },
+            payload: self.payload,
+        })
+    }
+}
+
+impl v1::Notice {
+    /// The gRPC form of a notice that is due at `at`.
+    pub fn new(at: Instant, notice: Notice) -> Self {
+        let kind = match notice {
+            Notice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
+            Notice::Power(on) => v1::notice::Kind::Power(on),
+        };
+        Self { at_ns: at.as_nanos(), kind: Some(kind) }
+    }
+
+    /// The plain form and its time, or `None` if a field is missing or out of range.
+    pub fn into_plain(self) -> Option<(Instant, Notice)> {
+        let notice = match self.kind? {
+            v1::notice::Kind::Frame(frame) => Notice::Frame(frame.into_plain()?),
+            v1::notice::Kind::Power(on) => Notice::Power(on),
+        };
+        Some((Instant::from_nanos(self.at_ns), notice))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn frame() -> Frame {
+        Frame {
+            network: NetworkId(3),
+            from: Station(1),
+            to: Some(Station(0)),
+            protocol: Protocol::Mesh,
+            class: Class::Traffic(Some(FlowId(0))),
+            payload: "payload".into(),
+        }
+    }
+
+    #[test]
+    fn a_notice_survives_its_grpc_form() {
+        let (at, notice) = (Instant::from_nanos(7), Notice::Frame(frame()));
+        assert_eq!(v1::Notice::new(at, notice.clone()).into_plain(), Some((at, notice)));
+    }
+
+    #[test]
+    fn an_address_out_of_range_is_refused_rather_than_truncated() {
+        assert_eq!(v1::Frame { to: Some(65_536), ..frame().into() }.into_plain(), None);
+    }
+}

@@ -1,0 +1,80 @@
+//! Where the medium and the nodes count what happens, second by second of model time.
+
+use crate::v1::{AppliedEvent, Cause, Dropped, FlowTally, NetworkTally, Tally};
+use crate::{Class, FlowId, Instant, NetworkId};
+
+/// The tallies that a driver has yet to collect. Seconds in which nothing happened have none.
+#[derive(Debug, Default)]
+pub struct Ledger {
+    tallies: Vec<Tally>,
+}
+
+/// The item that `is_it` picks, added if there is none.
+fn entry<T>(items: &mut Vec<T>, is_it: impl Fn(&T) -> bool, new: impl FnOnce() -> T) -> &mut T {
+    let place = items.iter().rposition(is_it).unwrap_or_else(|| {
+        items.push(new());
+        items.len() - 1
+    });
+    &mut items[place]
+}
+
+impl Ledger {
+    fn tally(&mut self, now: Instant) -> &mut Tally {
+        let second = now.as_secs();
+        entry(&mut self.tallies, |t| t.second == second, || Tally { second, ..Tally::default() })
+    }
+
+    /// The counters of a flow.
+    pub fn flow(&mut self, now: Instant, flow: FlowId) -> &mut FlowTally {
+        let flow = flow.0.into();
+        let new = || FlowTally { flow, ..FlowTally::default() };
+        entry(&mut self.tally(now).flows, |tally| tally.flow == flow, new)
+    }
+
+    /// The counters of a network.
+    pub fn network(&mut self, now: Instant, network: NetworkId) -> &mut NetworkTally {
+        let network = network.0.into();
+        let new = || NetworkTally { network, ..NetworkTally::default() };
+        entry(&mut self.tally(now).networks, |tally| tally.network == network, new)
+    }
+
+    /// Counts a dropped packet.
+    pub fn dropped(
+        &mut self,
+        now: Instant,
+        network: Option<NetworkId>,
+        class: Class,
+        cause: Cause,
+    ) {
+        let kind = Dropped {
+            cause: cause.into(),
+            network: network.map(|network| network.0.into()),
+            flow: class.flow().map(|flow| flow.0.into()),
+            count: 0,
+        };
+        let is_it = |dropped: &Dropped| Dropped { count: 0, ..*dropped } == kind;
+        entry(&mut self.tally(now).drops, is_it, || kind).count += 1;
+    }
+
+    /// Notes that an event has been carried out.
+    pub fn applied(&mut self, now: Instant, id: u32) {
+        self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos() });
+    }
+
+    /// Hands over all that has been counted. A second may come in several parts, which add up.
+    pub fn take(&mut self) -> Vec<Tally> {
+        std::mem::take(&mut self.tallies)
+    }
+}
+
+impl Cause {
+    /// Every cause, in the order of their numbers.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..).map_while(|number| Self::try_from(number).ok())
+    }
+
+    /// Its name in results, such as `no_route`.
+    pub fn key(self) -> String {
+        self.as_str_name().trim_start_matches("CAUSE_").to_ascii_lowercase()
+    }
+}

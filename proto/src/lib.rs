@@ -1,0 +1,36 @@
+//! The words that all of hoplab's crates share: time, units, seeds, node ids and frames.
+//!
+//! The `grpc` feature adds the contract in `hoplab/v1/`, and what both kinds of child process need
+//! in order to speak it.
+
+mod config;
+mod frame;
+mod seed;
+mod time;
+pub mod units;
+
+pub use config::{ConfigError, OneOrMany, require};
+pub use frame::{Class, FlowId, Frame, MTU, NetworkId, NodeId, Notice, Protocol, Station};
+pub use seed::{Rng, Seed};
+pub use time::{Duration, Instant};
+
+#[cfg(feature = "grpc")]
+mod convert;
+#[cfg(feature = "grpc")]
+pub mod ledger;
+#[cfg(feature = "grpc")]
+pub mod pacing;
+#[cfg(feature = "grpc")]
+pub mod session;
+#[cfg(feature = "grpc")]
+pub mod usage;
+
+/// The types and services generated from `hoplab/v1/*.proto`.
+#[cfg(feature = "grpc")]
+#[allow(missing_docs, reason = "the comments are in the .proto files")]
+pub mod v1 {
+    tonic::include_proto!("hoplab.v1");
+
+    /// The metadata key under which an agent gives its node's index to `Radio.Attach`.
+    pub const NODE_METADATA: &str = "hoplab-node";
+}

@@ -1,0 +1,88 @@
+//! Ties model time to the host's clock, for the drivers that run in real time.
+
+use std::io;
+use std::os::fd::AsFd;
+
+use nix::sys::time::TimeSpec;
+use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
+use tokio::net::unix::pipe;
+
+use crate::{Instant, v1};
+
+/// A process that wakes this much too late has been held up by the host.
+const HELD_UP: std::time::Duration = std::time::Duration::from_millis(5);
+
+/// The host's `CLOCK_MONOTONIC`, in nanoseconds. All processes of a host read the same one.
+pub fn host_nanos() -> u64 {
+    let now = nix::time::ClockId::CLOCK_MONOTONIC.now().expect("Linux has a monotonic clock");
+    std::time::Duration::from(now).as_nanos() as u64
+}
+
+/// Model time as a linear function of the host's clock, so that it cannot drift.
+#[derive(Debug, Clone, Copy)]
+pub struct ModelClock {
+    epoch_ns: u64,
+    speed: f64,
+}
+
+impl ModelClock {
+    /// The clock that `start` describes.
+    pub fn new(start: &v1::Start) -> Self {
+        Self { epoch_ns: start.epoch_ns, speed: start.speed }
+    }
+
+    /// Model time now; zero until the run starts.
+    pub fn now(&self) -> Instant {
+        Instant::from_nanos((host_nanos().saturating_sub(self.epoch_ns) as f64 * self.speed) as u64)
+    }
+
+    /// How far model time goes while the host's goes `span`.
+    pub fn scale(&self, span: std::time::Duration) -> crate::Duration {
+        crate::Duration::from_secs_f64(span.as_secs_f64() * self.speed)
+    }
+
+    fn host_time(&self, at: Instant) -> TimeSpec {
+        let nanos = (at.as_nanos() as f64 / self.speed).ceil() as u64;
+        std::time::Duration::from_nanos(self.epoch_ns.saturating_add(nanos)).into()
+    }
+}
+
+/// Wakes a task at a moment of model time. It uses a timerfd, because tokio's own timer ticks in
+/// milliseconds and a slot lasts only two or three.
+pub struct Alarm {
+    clock: ModelClock,
+    timer: TimerFd,
+    /// The same descriptor. A pipe is tokio's one way to wait on any descriptor without `unsafe`.
+    bell: pipe::Receiver,
+    set_for: Option<Instant>,
+}
+
+impl Alarm {
+    /// An alarm on `clock`.
+    pub fn new(clock: ModelClock) -> io::Result<Self> {
+        let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
+        let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
+        let bell = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
+        Ok(Self { clock, timer, bell, set_for: None })
+    }
+
+    /// Returns once the clock has reached `at`. Safe to cancel.
+    pub async fn wait(&mut self, at: Instant) -> io::Result<()> {
+        while self.clock.now() < at {
+            if self.set_for != Some(at) {
+                let expiration = Expiration::OneShot(self.clock.host_time(at));
+                self.timer.set(expiration, TimerSetTimeFlags::TFD_TIMER_ABSTIME)?;
+                self.set_for = Some(at);
+            }
+            self.bell.readable().await?;
+            // Setting the timer resets it, so it needs no read, only tokio's readiness cleared.
+            self.bell.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
+            self.set_for = None;
+        }
+        if self.clock.now() > at + self.clock.scale(HELD_UP) {
+            // What came in meanwhile may be older than this deadline: let it be read first.
+            tokio::task::yield_now().await;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! A child process's side of `Lab.Join`: the handshake, the reports and the farewell.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Streaming;
+use tonic::transport::{Channel, Endpoint};
+
+use crate::ledger::Ledger;
+use crate::pacing::ModelClock;
+use crate::v1::lab_client::LabClient;
+use crate::v1::{self, command, report};
+use crate::{Instant, usage};
+
+/// How often a child reports, by the host's clock.
+const REPORT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(1);
+/// Reading the set size walks the page tables, so only every so many reports carry it.
+const REPORTS_PER_USAGE: u64 = 5;
+/// The most that one report may hold: a second of a saturated emulator, many times over.
+pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
+
+/// Connects to a gRPC server on a Unix socket.
+pub async fn connect(socket: &Path) -> Result<Channel> {
+    let endpoint = Endpoint::from_shared(format!("unix://{}", socket.display()))?;
+    endpoint.connect().await.with_context(|| format!("cannot connect to {}", socket.display()))
+}
+
+/// A child that has its configuration and is setting itself up.
+pub struct Joined {
+    reports: mpsc::Sender<v1::Report>,
+    commands: Streaming<v1::Command>,
+    /// Where the emulator serves `Radio`.
+    pub radio_socket: PathBuf,
+}
+
+impl Joined {
+    /// Joins the lab at `socket` as the agent of `node`, or as the emulator.
+    pub async fn new<C: DeserializeOwned>(socket: &Path, node: Option<&str>) -> Result<(Self, C)> {
+        let (reports, outgoing) = mpsc::channel(16);
+        let hello = report::Kind::Hello(v1::Hello { node: node.map(Into::into) });
+        reports.send(v1::Report { kind: Some(hello) }).await?;
+        let mut lab =
+            LabClient::new(connect(socket).await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let commands = lab.join(ReceiverStream::new(outgoing)).await?.into_inner();
+        let mut joined = Self { reports, commands, radio_socket: PathBuf::new() };
+        let command::Kind::Configure(configure) = joined.command().await? else {
+            bail!("the orchestrator sent no configuration");
+        };
+        joined.radio_socket = configure.radio_socket.into();
+        let config = serde_json::from_str(&configure.config_json)
+            .context("cannot read the configuration; are all processes the same hoplab?")?;
+        Ok((joined, config))
+    }
+
+    async fn command(&mut self) -> Result<command::Kind> {
+        let command = self.commands.message().await.ok().flatten();
+        command.and_then(|command| command.kind).context("the orchestrator has gone")
+    }
+
+    async fn send(&self, kind: report::Kind) -> Result<()> {
+        let report = v1::Report { kind: Some(kind) };
+        self.reports.send(report).await.ok().context("the orchestrator has gone")
+    }
+
+    /// Says that the child is ready, and waits for the run to start.
+    pub async fn ready(mut self) -> Result<Session> {
+        self.send(report::Kind::Ready(v1::Ready {})).await?;
+        let command::Kind::Start(start) = self.command().await? else {
+            bail!("the orchestrator did not start the run");
+        };
+        let clock = ModelClock::new(&start);
+        Ok(Session {
+            joined: self,
+            clock,
+            end: Instant::from_nanos(start.end_ns),
+            next_report: Instant::ZERO + clock.scale(REPORT_INTERVAL),
+            reports_sent: 0,
+            lateness_us: Vec::new(),
+        })
+    }
+}
+
+/// A child's part in a running lab.
+pub struct Session {
+    joined: Joined,
+    /// The run's clock.
+    pub clock: ModelClock,
+    /// When the run ends.
+    pub end: Instant,
+    next_report: Instant,
+    reports_sent: u64,
+    lateness_us: Vec<u64>,
+}
+
+impl Session {
+    /// The latest time at which the driver must wake for the session's sake.
+    pub fn deadline(&self) -> Instant {
+        self.next_report.min(self.end)
+    }
+
+    /// The last moment that belongs to the run.
+    pub fn last_moment(&self) -> Instant {
+        self.end.just_before()
+    }
+
+    /// Waits for the next command and carries it out. Safe to cancel.
+    pub async fn obey(&mut self) -> Result<()> {
+        match self.joined.command().await? {
+            command::Kind::Stop(stop) => self.end = self.end.min(Instant::from_nanos(stop.end_ns)),
+            other => bail!("the orchestrator sent {other:?} out of turn"),
+        }
+        Ok(())
+    }
+
+    /// Notes that the process has only `now` got a frame that the model gave it at `due`.
+    pub fn note_lateness(&mut self, now: Instant, due: Instant) {
+        self.lateness_us.push((now - due).as_nanos() / 1_000);
+    }
+
+    /// Reports if it is time to. `reached` is how far the child's model has got.
+    pub async fn report_if_due(&mut self, reached: Instant, ledger: &mut Ledger) -> Result<()> {
+        if reached < self.next_report {
+            return Ok(());
+        }
+        while self.next_report <= reached {
+            self.next_report += self.clock.scale(REPORT_INTERVAL);
+        }
+        let with_usage = self.reports_sent.is_multiple_of(REPORTS_PER_USAGE);
+        self.report(reached, ledger, with_usage).await
+    }
+
+    async fn report(&mut self, reached: Instant, ledger: &mut Ledger, usage: bool) -> Result<()> {
+        self.reports_sent += 1;
+        let progress = v1::Progress {
+            tallies: ledger.take(),
+            complete_before_s: reached.as_secs(),
+            lateness_us: std::mem::take(&mut self.lateness_us),
+            usage: usage.then(usage::measure),
+        };
+        self.joined.send(report::Kind::Progress(progress)).await
+    }
+
+    /// Sends the last figures, and waits until the orchestrator has everybody's. Leaving earlier
+    /// would raise the others' share of the common pages while they measure it.
+    pub async fn finish(mut self, ledger: &mut Ledger, routes: Vec<v1::Route>) -> Result<()> {
+        self.report(self.end, ledger, true).await?;
+        self.joined.send(report::Kind::Finished(v1::Finished { routes })).await?;
+        while self.joined.command().await.is_ok() {}
+        Ok(())
+    }
+}

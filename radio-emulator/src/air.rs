@@ -1,0 +1,136 @@
+//! What a MAC sees of the medium: it starts bursts, asks who heard them, and hands frames over.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use hoplab_proto::ledger::Ledger;
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Duration, Frame, Instant, NetworkId, NodeId, Notice, Seed, Station};
+
+use crate::band::{Band, Burst, BurstId, Pattern, Surroundings};
+use crate::config::NetworkConfig;
+use crate::field::Field;
+use crate::phy::{Receiver, Stretch};
+
+/// The radios of one network.
+pub struct Radios {
+    pub network: NetworkId,
+    pub band: usize,
+    pub members: Vec<NodeId>,
+    power_mw: f64,
+    pattern: Pattern,
+    receiver: Receiver,
+}
+
+impl Radios {
+    pub fn new(network: NetworkId, config: &NetworkConfig, seed: Seed) -> Self {
+        Self {
+            network,
+            band: config.band,
+            members: config.members.clone(),
+            power_mw: config.phy.power.milliwatts(),
+            pattern: Pattern {
+                seed: seed.named("hopping").named(&config.name),
+                channels: config.hopping.channels,
+                hops: config.hopping.hops_per_slot,
+            },
+            receiver: Receiver::new(&config.phy),
+        }
+    }
+}
+
+/// All that the networks share.
+pub struct Ether {
+    pub field: Field,
+    pub bands: Vec<Band>,
+    pub notices: VecDeque<(Instant, NodeId, Notice)>,
+    pub ledger: Ledger,
+}
+
+/// One network's view of the medium at one moment.
+pub struct Air<'a> {
+    pub now: Instant,
+    pub radios: &'a Radios,
+    pub ether: &'a mut Ether,
+}
+
+/// A burst that has just ended.
+pub struct Ended {
+    id: BurstId,
+    surroundings: Surroundings,
+}
+
+impl Air<'_> {
+    pub fn stations(&self) -> impl Iterator<Item = Station> + use<> {
+        (0..self.radios.members.len() as u16).map(Station)
+    }
+
+    /// Puts a signal on air, from all of `senders` at once.
+    pub fn transmit(&mut self, senders: &[Station], during: Range<Instant>) -> BurstId {
+        let Radios { network, band, ref members, power_mw, pattern, .. } = *self.radios;
+        let senders = senders.iter().map(|station| members[station.index()]).collect();
+        self.ether.bands[band].add(Burst { network, during, senders, power_mw, pattern })
+    }
+
+    /// Counts time as used.
+    pub fn charge(&mut self, time: Duration) {
+        self.ether.ledger.network(self.now, self.radios.network).airtime_ns += time.as_nanos();
+    }
+
+    pub fn end(&self, id: BurstId) -> Ended {
+        Ended { id, surroundings: self.ether.bands[self.radios.band].surroundings(id) }
+    }
+
+    /// Whether `station` decoded the burst, and if not, why.
+    pub fn hears(&mut self, ended: &Ended, station: Station) -> Result<(), Cause> {
+        let Radios { network, band, ref receiver, .. } = *self.radios;
+        let (now, node) = (self.now, self.radios.members[station.index()]);
+        let Ether { field, bands, .. } = self.ether;
+        let burst = bands[band].burst(ended.id);
+
+        let mut wanted_mw = 0.0;
+        for &sender in &burst.senders {
+            if field.is_on(sender) {
+                wanted_mw += field.received_mw(now, network, sender, node, burst.power_mw);
+            }
+        }
+        if !field.is_on(node) || !burst.senders.iter().any(|&sender| field.is_on(sender)) {
+            return Err(Cause::NodeDown);
+        }
+        if !receiver.decodes_alone(wanted_mw) {
+            let is_cut = burst.senders.iter().any(|&sender| field.is_cut(network, sender, node));
+            return Err(if is_cut { Cause::LinkCut } else { Cause::WeakSignal });
+        }
+        let Surroundings { overlaps, deaf } = &ended.surroundings;
+        if deaf.contains(&node) {
+            return Err(Cause::Interference);
+        }
+        let mut decodes = |with_jammers: bool| {
+            let stretches = overlaps.iter().map(|overlap| {
+                let emitters =
+                    overlap.emitters.iter().filter(|emitter| with_jammers || !emitter.is_jammer);
+                let other_mw = emitters
+                    .map(|e| field.received_mw(now, network, e.site, node, e.power_mw))
+                    .sum();
+                Stretch { share: overlap.share, starts_hop: overlap.starts_hop, other_mw }
+            });
+            receiver.decodes(wanted_mw, stretches)
+        };
+        if overlaps.is_empty() || decodes(true) {
+            Ok(())
+        } else if decodes(false) {
+            Err(Cause::Jammed)
+        } else {
+            Err(Cause::Interference)
+        }
+    }
+
+    pub fn deliver(&mut self, station: Station, frame: Frame) {
+        let node = self.radios.members[station.index()];
+        self.ether.notices.push_back((self.now, node, Notice::Frame(frame)));
+    }
+
+    pub fn lose(&mut self, frame: &Frame, cause: Cause) {
+        self.ether.ledger.dropped(self.now, Some(frame.network), frame.class, cause);
+    }
+}

@@ -1,0 +1,136 @@
+//! Where everything is, and how much of one radio's power reaches another.
+
+use hoplab_proto::units::Db;
+use hoplab_proto::{Instant, NetworkId, NodeId};
+use rustc_hash::FxHashMap;
+
+use crate::config::MediumConfig;
+use crate::event::{Action, Event};
+use crate::mobility::{Leg, Trajectory};
+use crate::point::Point;
+use crate::propagation::Propagation;
+
+struct Site {
+    trajectory: Box<dyn Trajectory>,
+    /// The last position asked for. One slot asks for the sender's once for each receiver.
+    cached: (Instant, Point),
+    is_on: bool,
+}
+
+struct Paths {
+    model: Propagation,
+    /// The gains that events have fixed. A cut link's is zero.
+    fixed: FxHashMap<(NodeId, NodeId), f64>,
+}
+
+/// Positions, path losses and power switches. The times passed to it must never go backwards.
+pub struct Field {
+    sites: Vec<Site>,
+    networks: Vec<Paths>,
+}
+
+impl Field {
+    pub(crate) fn new(config: &MediumConfig) -> Self {
+        let sites = config.sites.iter().map(|placement| Site {
+            trajectory: placement.trajectory(config.seed),
+            cached: (Instant::NEVER, Point::default()),
+            is_on: true,
+        });
+        let networks = (config.networks.iter()).map(|network| Paths {
+            model: Propagation::new(network, config),
+            fixed: FxHashMap::default(),
+        });
+        Self { sites: sites.collect(), networks: networks.collect() }
+    }
+
+    /// The field as it is at `now`, after the events up to then.
+    pub fn at(config: &MediumConfig, now: Instant) -> Self {
+        let mut field = Self::new(config);
+        let mut events: Vec<_> = config.events.iter().filter(|event| event.at <= now).collect();
+        events.sort_by_key(|event| event.at);
+        events.into_iter().for_each(|event| field.apply(event.at, event));
+        field
+    }
+
+    /// Where a node or a jammer is.
+    pub fn position(&mut self, now: Instant, node: NodeId) -> Point {
+        let site = &mut self.sites[node.index()];
+        if site.cached.0 != now {
+            site.cached = (now, site.trajectory.position(now));
+        }
+        site.cached.1
+    }
+
+    /// Whether a node is switched on.
+    pub fn is_on(&self, node: NodeId) -> bool {
+        self.sites[node.index()].is_on
+    }
+
+    pub(crate) fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
+        self.networks[network.index()].fixed.get(&(from, to)) == Some(&0.0)
+    }
+
+    /// The power that reaches `to`'s radio on `network` when `from` sends `sent_mw`.
+    pub fn received_mw(
+        &mut self,
+        now: Instant,
+        network: NetworkId,
+        from: NodeId,
+        to: NodeId,
+        sent_mw: f64,
+    ) -> f64 {
+        if from == to {
+            return sent_mw;
+        }
+        if let Some(gain) = self.networks[network.index()].fixed.get(&(from, to)) {
+            return sent_mw * gain;
+        }
+        let ends = [from, to].map(|node| (node, self.position(now, node)));
+        self.networks[network.index()].model.received_mw(ends[0], ends[1], sent_mw)
+    }
+
+    pub(crate) fn apply(&mut self, now: Instant, event: &Event) {
+        let gain = |loss: &Db| Some(1.0 / loss.ratio());
+        match &event.action {
+            Action::Cut(these, those) => self.fix(event, these, those, [Some(0.0); 2]),
+            Action::Restore(these, those) => self.fix(event, these, those, [None; 2]),
+            Action::PathLoss(these, those, there, back) => {
+                self.fix(event, these, those, [there, back].map(gain))
+            }
+            Action::Move(nodes, to, speed) => {
+                for &node in nodes {
+                    let from = self.position(now, node);
+                    let leg = speed
+                        .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
+                    let site = &mut self.sites[node.index()];
+                    (site.trajectory, site.cached.0) = (Box::new(leg), Instant::NEVER);
+                }
+            }
+            Action::Power(nodes, on) => {
+                nodes.iter().for_each(|node| self.sites[node.index()].is_on = *on)
+            }
+        }
+    }
+
+    fn fix(
+        &mut self,
+        event: &Event,
+        these: &[NodeId],
+        those: &[NodeId],
+        [there, back]: [Option<f64>; 2],
+    ) {
+        for (paths, id) in self.networks.iter_mut().zip((0..).map(NetworkId)) {
+            if event.network.is_some_and(|only| only != id) {
+                continue;
+            }
+            for (&a, &b) in these.iter().flat_map(|a| those.iter().map(move |b| (a, b))) {
+                for (pair, gain) in [((a, b), there), ((b, a), back)] {
+                    match gain {
+                        Some(gain) => paths.fixed.insert(pair, gain),
+                        None => paths.fixed.remove(&pair),
+                    };
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! The radio medium: where nodes are, what reaches whom, and when.
+//!
+//! [`Medium`] is a state machine without I/O. [`serve`] is the thin shell that drives it by the
+//! host's clock and joins it to the node agents over gRPC.
+
+mod air;
+mod band;
+mod config;
+mod event;
+mod field;
+mod mac;
+mod medium;
+mod mobility;
+mod phy;
+mod point;
+mod propagation;
+mod shell;
+
+pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
+pub use event::{Action, Event};
+pub use field::Field;
+pub use mac::{MacConfig, SlottedConfig};
+pub use medium::Medium;
+pub use mobility::{MobilityConfig, Placement};
+pub use phy::{HoppingConfig, PhyConfig};
+pub use point::Point;
+pub use propagation::{MatrixLink, PropagationConfig};
+pub use shell::serve;

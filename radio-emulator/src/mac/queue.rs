@@ -1,0 +1,84 @@
+//! A radio's bounded queues, and the cutting and packing of their frames into slots.
+
+use std::collections::VecDeque;
+
+use hoplab_proto::Frame;
+use hoplab_proto::v1::Cause;
+
+use super::slotted::SlottedConfig;
+use super::transit::{Load, Transit};
+use crate::air::Air;
+
+/// What each packet or fragment costs on air besides its bytes: two for the addressee, two for the
+/// length and the protocol, and two to number the packet and the fragment.
+pub const HEADER_BYTES: usize = 6;
+
+#[derive(Default)]
+struct Lane {
+    /// Each frame, with the number of its bytes that are still to be sent.
+    frames: VecDeque<(Transit, usize)>,
+    bytes: usize,
+}
+
+pub struct Queue {
+    /// Free control, free data, control and data, served in that order.
+    lanes: [Lane; 4],
+    max_packets: usize,
+    max_bytes: usize,
+}
+
+impl Queue {
+    pub fn new(config: &SlottedConfig) -> Self {
+        Self {
+            lanes: Default::default(),
+            max_packets: config.queue_packets,
+            max_bytes: config.queue_bytes.0,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.lanes.iter().all(|lane| lane.frames.is_empty())
+    }
+
+    /// Queues a frame, or drops it if its lane is full.
+    pub fn push(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
+        let lane =
+            &mut self.lanes[2 * usize::from(!is_free) + usize::from(!frame.class.is_control())];
+        let bytes = if is_free { 0 } else { frame.payload.len() };
+        if lane.frames.len() >= self.max_packets || lane.bytes + bytes > self.max_bytes {
+            return air.lose(&frame, Cause::QueueFull);
+        }
+        lane.bytes += bytes;
+        lane.frames.push_back((Transit::new(frame), bytes));
+    }
+
+    /// Takes as much as fits in a slot of `capacity` bytes.
+    pub fn fill(&mut self, capacity: usize) -> Load {
+        let (free, charged) = self.lanes.split_at_mut(2);
+        let mut load = Load::default();
+        for (transit, _) in free.iter_mut().flat_map(|lane| lane.frames.drain(..)) {
+            load.add(transit, true);
+        }
+        let mut room = capacity;
+        for lane in charged {
+            while room > HEADER_BYTES
+                && let Some((transit, left)) = lane.frames.front_mut()
+            {
+                let taken = (*left).min(room - HEADER_BYTES);
+                room -= HEADER_BYTES + taken;
+                lane.bytes -= taken;
+                *left -= taken;
+                load.add(transit.clone(), *left == 0);
+                lane.frames.pop_front_if(|(_, left)| *left == 0);
+            }
+        }
+        load.is_charged = room < capacity;
+        load
+    }
+
+    pub fn flush(&mut self, air: &mut Air, cause: Cause) {
+        for lane in &mut self.lanes {
+            std::mem::take(lane).frames.iter().for_each(|(transit, _)| transit.lose(air, cause));
+        }
+    }
+}

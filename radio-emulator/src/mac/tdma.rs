@@ -1,0 +1,107 @@
+//! TDMA: one sender a slot, heard by those in range, without retransmission.
+
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Duration, Frame, Instant, Station};
+
+use super::Mac;
+use super::queue::Queue;
+use super::schedule::Schedule;
+use super::slotted::SlottedConfig;
+use super::transit::Load;
+use crate::air::Air;
+use crate::band::BurstId;
+use crate::phy::PhyConfig;
+
+struct OnAir {
+    burst: BurstId,
+    sender: Station,
+    load: Load,
+    end: Instant,
+}
+
+pub struct Tdma {
+    slot: Duration,
+    payload: usize,
+    queues: Vec<Queue>,
+    schedule: Schedule,
+    /// The first slot that has not begun.
+    earliest: u64,
+    on_air: Option<OnAir>,
+}
+
+impl Tdma {
+    pub fn new(config: &SlottedConfig, phy: &PhyConfig, stations: usize) -> Self {
+        Self {
+            slot: config.slot,
+            payload: config.payload(phy),
+            queues: (0..stations).map(|_| Queue::new(config)).collect(),
+            schedule: Schedule::new(config.schedule, stations),
+            earliest: 0,
+            on_air: None,
+        }
+    }
+
+    fn next_start(&self) -> Instant {
+        self.schedule
+            .next(self.earliest)
+            .map_or(Instant::NEVER, |(slot, _)| Instant::ZERO + self.slot * slot)
+    }
+
+    fn begin(&mut self, air: &mut Air) {
+        let Some((slot, sender)) = self.schedule.next(self.earliest) else { return };
+        self.earliest = slot + 1;
+        let queue = &mut self.queues[sender.index()];
+        let load = queue.fill(self.payload);
+        self.schedule.set_backlogged(sender, !queue.is_empty());
+        let end = air.now + self.slot;
+        self.on_air =
+            Some(OnAir { burst: air.transmit(&[sender], air.now..end), sender, load, end });
+    }
+
+    fn finish(&self, air: &mut Air, OnAir { burst, sender, load, .. }: OnAir) {
+        if load.is_charged {
+            air.charge(self.slot);
+        }
+        let ended = air.end(burst);
+        for station in air.stations().filter(|&station| station != sender && load.concerns(station))
+        {
+            match air.hears(&ended, station) {
+                Ok(()) => load.hear(air, station),
+                Err(cause) => load.miss(air, station, cause),
+            }
+        }
+    }
+}
+
+impl Mac for Tdma {
+    fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
+        // A frame that comes at the very start of a slot is too late for it, as it is in real time.
+        self.earliest = self.earliest.max(air.now.as_nanos() / self.slot.as_nanos() + 1);
+        let (station, queue) = (frame.from, &mut self.queues[frame.from.index()]);
+        queue.push(air, frame, is_free);
+        self.schedule.set_backlogged(station, !queue.is_empty());
+    }
+
+    fn handle_timeout(&mut self, air: &mut Air) {
+        match self.on_air.take() {
+            Some(on_air) => self.finish(air, on_air),
+            None => self.begin(air),
+        }
+    }
+
+    fn poll_timeout(&self) -> Instant {
+        self.on_air.as_ref().map_or_else(|| self.next_start(), |on_air| on_air.end)
+    }
+
+    fn poll_outcome(&self) -> Instant {
+        self.on_air.as_ref().map_or_else(|| self.next_start() + self.slot, |on_air| on_air.end)
+    }
+
+    fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
+        self.queues[station.index()].flush(air, cause);
+        self.schedule.set_backlogged(station, false);
+        if let Some(on_air) = self.on_air.as_ref().filter(|on_air| on_air.sender == station) {
+            on_air.load.lose(air, cause);
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! The medium as one state machine: frames and the time go in, notices for the nodes come out.
+
+use std::collections::BTreeMap;
+
+use hoplab_proto::ledger::Ledger;
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Frame, Instant, MTU, NetworkId, NodeId, Notice, Station};
+use rustc_hash::FxHashMap;
+
+use crate::air::{Air, Ether, Radios};
+use crate::band::Band;
+use crate::config::{Airtime, MediumConfig};
+use crate::event::{Action, Event};
+use crate::field::Field;
+use crate::mac::Mac;
+
+/// The largest payload of a frame: an IP packet, and room for the link layer's header.
+const MAX_PAYLOAD: usize = MTU + 32;
+
+struct Network {
+    radios: Radios,
+    mac: Box<dyn Mac>,
+    /// What the MAC last said of its next timeout.
+    due: Instant,
+}
+
+/// All networks, and all that they share.
+pub struct Medium {
+    now: Instant,
+    networks: Vec<Network>,
+    stations: FxHashMap<(NodeId, NetworkId), Station>,
+    ether: Ether,
+    events: BTreeMap<(Instant, u32), Event>,
+    airtime: Airtime,
+}
+
+impl Medium {
+    /// The medium at the start of a run.
+    pub fn new(config: &MediumConfig) -> Self {
+        let mut bands = Vec::new();
+        bands.resize_with(
+            config.networks.iter().map(|network| network.band + 1).max().unwrap_or(0),
+            Band::default,
+        );
+        for jammer in &config.jammers {
+            bands[config.networks[jammer.network.index()].band].jammers.push(jammer.clone());
+        }
+        let (mut networks, mut stations) = (Vec::new(), FxHashMap::default());
+        for (network, id) in config.networks.iter().zip((0..).map(NetworkId)) {
+            stations.extend(network.members.iter().map(|&node| (node, id)).zip((0..).map(Station)));
+            let radios = Radios::new(id, network, config.seed);
+            networks.push(Network { radios, mac: network.build_mac(), due: Instant::NEVER });
+        }
+        Self {
+            now: Instant::ZERO,
+            networks,
+            stations,
+            ether: Ether {
+                field: Field::new(config),
+                bands,
+                notices: Default::default(),
+                ledger: Ledger::default(),
+            },
+            events: config
+                .events
+                .iter()
+                .map(|event| ((event.at, event.id), event.clone()))
+                .collect(),
+            airtime: config.airtime,
+        }
+    }
+
+    /// How far its clock has got.
+    pub fn now(&self) -> Instant {
+        self.now
+    }
+
+    /// What it has counted.
+    pub fn ledger(&mut self) -> &mut Ledger {
+        &mut self.ether.ledger
+    }
+
+    /// Takes a frame that `node` handed down at `at`, or now if the medium is already past that.
+    pub fn handle_frame(&mut self, at: Instant, node: NodeId, mut frame: Frame) {
+        self.handle_timeout(at);
+        let Some(&station) = self.stations.get(&(node, frame.network)) else {
+            return self.ether.ledger.dropped(self.now, None, frame.class, Cause::Malformed);
+        };
+        frame.from = station;
+        let (is_on, is_free) = (self.ether.field.is_on(node), self.airtime.is_free(frame.class));
+        self.with_mac(frame.network.index(), |mac, air| {
+            if frame.payload.len() > MAX_PAYLOAD {
+                air.lose(&frame, Cause::Malformed);
+            } else if frame
+                .to
+                .is_some_and(|to| to == station || to.index() >= air.radios.members.len())
+            {
+                air.lose(&frame, Cause::NoLinkRoute);
+            } else if !is_on {
+                air.lose(&frame, Cause::NodeDown);
+            } else {
+                mac.handle_frame(air, frame, is_free);
+            }
+        });
+    }
+
+    /// Does all that is due up to and including `until`, each thing at its own time.
+    pub fn handle_timeout(&mut self, until: Instant) {
+        loop {
+            let due = self.poll_timeout();
+            if due > until {
+                break;
+            }
+            self.now = self.now.max(due);
+            match self.networks.iter().position(|network| network.due == due) {
+                Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
+                None => match self.events.pop_first() {
+                    Some((_, event)) => self.apply(&event),
+                    None => break,
+                },
+            }
+        }
+        self.now = self.now.max(until);
+    }
+
+    fn next_event(&self) -> Instant {
+        self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
+    }
+
+    /// When it next has something to do.
+    pub fn poll_timeout(&self) -> Instant {
+        self.networks.iter().map(|network| network.due).fold(self.next_event(), Instant::min)
+    }
+
+    /// No notice is due before this. A driver that waits for this rather than for
+    /// [`Medium::poll_timeout`] wakes half as often, and gets the same results.
+    pub fn poll_outcome(&self) -> Instant {
+        self.networks
+            .iter()
+            .map(|network| network.mac.poll_outcome())
+            .fold(self.next_event(), Instant::min)
+    }
+
+    /// The next notice, with its time and its node.
+    pub fn poll_notice(&mut self) -> Option<(Instant, NodeId, Notice)> {
+        self.ether.notices.pop_front()
+    }
+
+    /// Ends the run, counting every frame that is still on its way.
+    pub fn finish(&mut self) {
+        for index in 0..self.networks.len() {
+            self.with_mac(index, |mac, air| {
+                air.stations().for_each(|station| mac.flush(air, station, Cause::RunEnded))
+            });
+        }
+    }
+
+    fn with_mac(&mut self, index: usize, act: impl FnOnce(&mut dyn Mac, &mut Air)) {
+        let Network { radios, mac, due } = &mut self.networks[index];
+        act(mac.as_mut(), &mut Air { now: self.now, radios, ether: &mut self.ether });
+        *due = mac.poll_timeout();
+    }
+
+    fn apply(&mut self, event: &Event) {
+        if let Action::Power(nodes, on) = &event.action {
+            for &node in nodes {
+                if self.ether.field.is_on(node) != *on {
+                    self.ether.notices.push_back((self.now, node, Notice::Power(*on)));
+                    self.empty_queues(node);
+                }
+            }
+        }
+        self.ether.field.apply(self.now, event);
+        self.ether.ledger.applied(self.now, event.id);
+    }
+
+    fn empty_queues(&mut self, node: NodeId) {
+        for index in 0..self.networks.len() {
+            if let Some(&station) = self.stations.get(&(node, NetworkId(index as u16))) {
+                self.with_mac(index, |mac, air| mac.flush(air, station, Cause::NodeDown));
+            }
+        }
+    }
+}

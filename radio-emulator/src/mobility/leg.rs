@@ -1,0 +1,45 @@
+//! Movement in a straight line at one speed, which most models are made of.
+
+use hoplab_proto::units::Speed;
+use hoplab_proto::{Duration, Instant};
+
+use super::Trajectory;
+use crate::point::Point;
+
+/// At `from` until `depart`, and at `to` from `arrive`.
+#[derive(Debug, Clone, Copy)]
+pub struct Leg {
+    pub from: Point,
+    pub to: Point,
+    pub depart: Instant,
+    pub arrive: Instant,
+}
+
+impl Leg {
+    pub fn standing(at: Point) -> Self {
+        Self { from: at, to: at, depart: Instant::ZERO, arrive: Instant::ZERO }
+    }
+
+    pub fn at_speed(from: Point, to: Point, depart: Instant, speed: Speed) -> Self {
+        Self {
+            from,
+            to,
+            depart,
+            arrive: depart + Duration::from_secs_f64(from.distance(to).0 / speed.0),
+        }
+    }
+
+    pub fn at(&self, now: Instant) -> Point {
+        if now >= self.arrive {
+            return self.to;
+        }
+        let whole = (self.arrive - self.depart).as_nanos().max(1);
+        self.from.towards(self.to, (now - self.depart).as_nanos() as f64 / whole as f64)
+    }
+}
+
+impl Trajectory for Leg {
+    fn position(&mut self, now: Instant) -> Point {
+        self.at(now)
+    }
+}

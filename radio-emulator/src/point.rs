@@ -1,0 +1,78 @@
+//! Positions in the topology's flat frame.
+
+use std::ops::{Add, Mul, Sub};
+
+use hoplab_proto::units::Meters;
+use serde::{Deserialize, Serialize};
+
+/// A position or a displacement, in metres. `z` is the height above the ground.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Vec<Meters>", into = "Vec<Meters>")]
+pub struct Point {
+    /// East.
+    pub x: f64,
+    /// North.
+    pub y: f64,
+    /// Up.
+    pub z: f64,
+}
+
+impl Point {
+    /// A point on the ground.
+    pub fn new(x: f64, y: f64) -> Self {
+        Self { x, y, z: 0.0 }
+    }
+
+    /// The straight-line distance to `other`.
+    pub fn distance(self, other: Self) -> Meters {
+        let Self { x, y, z } = other - self;
+        Meters((x * x + y * y + z * z).sqrt())
+    }
+
+    /// The point that lies `share` of the way to `other`.
+    pub(crate) fn towards(self, other: Self, share: f64) -> Self {
+        self + (other - self) * share
+    }
+}
+
+impl Add for Point {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self { x: self.x + other.x, y: self.y + other.y, z: self.z + other.z }
+    }
+}
+
+impl Sub for Point {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        self + other * -1.0
+    }
+}
+
+impl Mul<f64> for Point {
+    type Output = Self;
+    fn mul(self, factor: f64) -> Self {
+        Self { x: self.x * factor, y: self.y * factor, z: self.z * factor }
+    }
+}
+
+impl TryFrom<Vec<Meters>> for Point {
+    type Error = &'static str;
+
+    fn try_from(values: Vec<Meters>) -> Result<Self, Self::Error> {
+        if values.iter().any(|value| value.0.abs() > 1e12) {
+            return Err("a coordinate cannot exceed 1e12m");
+        }
+        match values[..] {
+            [x, y] => Ok(Self::new(x.0, y.0)),
+            [x, y, z] => Ok(Self { x: x.0, y: y.0, z: z.0 }),
+            _ => Err("a position is [x, y] or [x, y, z]"),
+        }
+    }
+}
+
+impl From<Point> for Vec<Meters> {
+    fn from(point: Point) -> Self {
+        [point.x, point.y, point.z].map(Meters).into()
+    }
+}

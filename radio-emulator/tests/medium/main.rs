@@ -1,0 +1,6 @@
+//! The medium through its public interface. Expected values come from the arithmetic in the docs.
+
+mod bench;
+mod phy;
+mod propagation;
+mod tdma;

@@ -1,0 +1,64 @@
+//! Path losses against the formulas in decibels.
+
+use hoplab_proto::units::Db;
+use hoplab_proto::{Instant, NetworkId, NodeId};
+use hoplab_radio_emulator::{Field, Point};
+use serde_json::{Value, json};
+
+use crate::bench::*;
+
+/// The losses there and back between site 0 and each of `others` sites `distance` away.
+fn losses(model: Value, distance: f64, others: u16) -> Vec<[f64; 2]> {
+    let mut config =
+        config(others + 1, vec![wideband("net", 0..2, serde_json::from_value(model).unwrap())]);
+    config.sites[0].position = Some(Point::new(distance, 0.0));
+    let mut field = Field::at(&config, Instant::ZERO);
+    let sent_mw = Db(47.0).ratio();
+    let mut loss = |(a, b)| {
+        Db::from_ratio(
+            sent_mw / field.received_mw(Instant::ZERO, NetworkId(0), NodeId(a), NodeId(b), sent_mw),
+        )
+        .0
+    };
+    (1..=others).map(|other| [(0, other), (other, 0)].map(&mut loss)).collect()
+}
+
+#[test]
+fn each_model_gives_its_formulas_loss_at_300_mhz() {
+    for (model, distance, expected) in [
+        // 32.45 + 20 log 300 + 20 log km
+        (json!({"free-space": {}}), 1000.0, 81.99),
+        // 40 log d - 20 log 9 beyond the crossover at 113 m, and free space before it
+        (json!({"two-ray": {}}), 1000.0, 100.92),
+        (json!({"two-ray": {}}), 100.0, 61.99),
+        // The same, plus 20 log (300 / 40)
+        (json!({"egli": {}}), 1000.0, 118.42),
+        (json!({"egli": {"terrain_loss": 10}}), 1000.0, 128.42),
+        (json!({"log-distance": {}}), 1000.0, 21.99 + 90.0),
+        (
+            json!({"log-distance": {"exponent": 3.5, "reference_distance": 10, "reference_loss": 50}}),
+            1000.0,
+            120.0,
+        ),
+        // 30 dB inside the budget
+        (json!({"range": {"range": 1000}}), 1000.0, 111.0),
+    ] {
+        let loss = losses(model.clone(), distance, 1)[0][0];
+        assert!((loss - expected).abs() < 0.01, "{model}: {loss}");
+    }
+    assert_eq!(losses(json!({"range": {"range": 1000}}), 1000.1, 1)[0][0], f64::INFINITY);
+}
+
+#[test]
+fn a_matrix_may_differ_by_direction() {
+    let losses = losses(json!({"matrix": {"links": [["0", "1", 120, 130]]}}), 0.0, 2);
+    assert_eq!((losses[0].map(f64::round), losses[1]), ([120.0, 130.0], [f64::INFINITY; 2]));
+}
+
+#[test]
+fn shadowing_is_reciprocal_and_has_its_deviation() {
+    let losses = losses(json!({"log-distance": {"shadowing": 8}}), 1000.0, 4000);
+    assert!(losses.iter().all(|[there, back]| there == back));
+    let variance = losses.iter().map(|[loss, _]| (loss - 111.99).powi(2)).sum::<f64>() / 4000.0;
+    assert!((variance.sqrt() - 8.0).abs() < 0.3);
+}

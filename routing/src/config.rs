@@ -1,0 +1,56 @@
+//! The list of protocols. A new one is a module that implements [`Router`], and an entry here.
+
+use hoplab_proto::{ConfigError, Instant};
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+
+use crate::olsr::{Olsr, OlsrConfig};
+use crate::on_link::OnLink;
+use crate::router::{Identity, Router};
+
+/// A protocol and its settings.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub enum RoutingConfig {
+    /// No protocol: a node reaches the members of its own networks.
+    None {},
+    /// RFC 3626.
+    Olsr(OlsrConfig),
+}
+
+impl RoutingConfig {
+    /// The protocol called `name`, with its default settings.
+    pub fn preset(name: &str) -> Option<Self> {
+        Some(match name {
+            "none" => Self::None {},
+            "olsr" => Self::Olsr(OlsrConfig::default()),
+            _ => return None,
+        })
+    }
+
+    /// Its settings, if it is a kind of OLSR.
+    pub fn olsr(&self) -> Option<&OlsrConfig> {
+        match self {
+            Self::None {} => None,
+            Self::Olsr(config) => Some(config),
+        }
+    }
+
+    /// The prefixes that the node announces, and so accepts packets for.
+    pub fn announced(&self) -> &[Ipv4Net] {
+        self.olsr().map_or(&[], |config| &config.hna)
+    }
+
+    /// Refuses settings that cannot work.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        self.olsr().map_or(Ok(()), OlsrConfig::validate)
+    }
+
+    /// Starts a router at `now`.
+    pub fn build(&self, now: Instant, identity: Identity) -> Box<dyn Router> {
+        match self.olsr() {
+            Some(config) => Box::new(Olsr::new(now, config.clone(), identity)),
+            None => Box::new(OnLink::new(identity)),
+        }
+    }
+}

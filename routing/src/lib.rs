@@ -1,0 +1,15 @@
+//! Routing protocols for mobile radio networks, as state machines without I/O.
+//!
+//! Every protocol is a [`Router`]: packets and the time go in through `handle_*`, packets and the
+//! next deadline come out through `poll_*`. [`RoutingConfig`] names the protocols and builds them.
+
+mod config;
+mod duplicates;
+pub mod olsr;
+mod on_link;
+mod router;
+
+pub use config::RoutingConfig;
+pub use duplicates::DuplicateSet;
+pub use on_link::OnLink;
+pub use router::{Identity, Malformed, Route, Router, Transmit};

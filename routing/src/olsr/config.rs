@@ -1,0 +1,154 @@
+//! OLSR's settings. The defaults are those of RFC 3626, section 18.
+
+use hoplab_proto::{ConfigError, Duration, require};
+use ipnet::Ipv4Net;
+use serde::{Deserialize, Serialize};
+
+use super::wire::{Vtime, WILL_ALWAYS, WILL_DEFAULT};
+
+/// The settings of one OLSR instance. A hold time left out is three of its intervals.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct OlsrConfig {
+    /// HELLO_INTERVAL, which is also REFRESH_INTERVAL: every hello names every neighbour.
+    pub hello_interval: Duration,
+    /// TC_INTERVAL.
+    pub tc_interval: Duration,
+    /// The least time between two TCs, when a change brings one forward (9.3).
+    pub tc_min_interval: Duration,
+    /// MID_INTERVAL; `tc_interval` if left out.
+    pub mid_interval: Option<Duration>,
+    /// HNA_INTERVAL; `tc_interval` if left out.
+    pub hna_interval: Option<Duration>,
+    /// NEIGHB_HOLD_TIME.
+    pub neighbor_hold_time: Option<Duration>,
+    /// TOP_HOLD_TIME.
+    pub topology_hold_time: Option<Duration>,
+    /// MID_HOLD_TIME.
+    pub mid_hold_time: Option<Duration>,
+    /// HNA_HOLD_TIME.
+    pub hna_hold_time: Option<Duration>,
+    /// DUP_HOLD_TIME.
+    pub duplicate_hold_time: Duration,
+    /// MAXJITTER; a quarter of `hello_interval` if left out.
+    pub max_jitter: Option<Duration>,
+    /// From 0, never a relay, to 7, always one (18.8).
+    pub willingness: u8,
+    /// What TCs advertise: 0 the MPR selectors, 1 also the MPRs, 2 all neighbours (15.1).
+    pub tc_redundancy: u8,
+    /// How many MPRs should cover each two-hop neighbour (16.1).
+    pub mpr_coverage: u8,
+    /// Whether MID messages spread the nodes' further addresses. If not, they are preconfigured.
+    pub mid: bool,
+    /// The prefixes that this node announces (12).
+    pub hna: Vec<Ipv4Net>,
+    /// Whether links must prove themselves before use (14).
+    pub hysteresis: bool,
+    /// HYST_THRESHOLD_HIGH.
+    pub hysteresis_high: f64,
+    /// HYST_THRESHOLD_LOW.
+    pub hysteresis_low: f64,
+    /// HYST_SCALING.
+    pub hysteresis_scaling: f64,
+}
+
+impl Default for OlsrConfig {
+    fn default() -> Self {
+        Self {
+            hello_interval: Duration::from_secs(2),
+            tc_interval: Duration::from_secs(5),
+            tc_min_interval: Duration::from_secs(2),
+            mid_interval: None,
+            hna_interval: None,
+            neighbor_hold_time: None,
+            topology_hold_time: None,
+            mid_hold_time: None,
+            hna_hold_time: None,
+            duplicate_hold_time: Duration::from_secs(30),
+            max_jitter: None,
+            willingness: WILL_DEFAULT,
+            tc_redundancy: 0,
+            mpr_coverage: 1,
+            mid: true,
+            hna: Vec::new(),
+            hysteresis: false,
+            hysteresis_high: 0.8,
+            hysteresis_low: 0.3,
+            hysteresis_scaling: 0.5,
+        }
+    }
+}
+
+/// How often a kind of message is sent, and for how long it is believed.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Timing {
+    pub interval: Duration,
+    pub hold: Duration,
+}
+
+impl Timing {
+    fn new(interval: Duration, hold: Option<Duration>) -> Self {
+        Self { interval, hold: hold.unwrap_or((interval * 3).min(Vtime::LONGEST)) }
+    }
+}
+
+impl OlsrConfig {
+    pub(super) fn hello(&self) -> Timing {
+        Timing::new(self.hello_interval, self.neighbor_hold_time)
+    }
+
+    pub(super) fn tc(&self) -> Timing {
+        Timing::new(self.tc_interval, self.topology_hold_time)
+    }
+
+    pub(super) fn mid(&self) -> Timing {
+        Timing::new(self.mid_interval.unwrap_or(self.tc_interval), self.mid_hold_time)
+    }
+
+    pub(super) fn hna(&self) -> Timing {
+        Timing::new(self.hna_interval.unwrap_or(self.tc_interval), self.hna_hold_time)
+    }
+
+    pub(super) fn max_jitter(&self) -> Duration {
+        self.max_jitter.unwrap_or(self.hello_interval / 4)
+    }
+
+    /// Refuses settings that cannot work.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        let longest = Vtime::LONGEST;
+        for (timing, interval, hold) in [
+            (self.hello(), "hello_interval", "neighbor_hold_time"),
+            (self.tc(), "tc_interval", "topology_hold_time"),
+            (self.mid(), "mid_interval", "mid_hold_time"),
+            (self.hna(), "hna_interval", "hna_hold_time"),
+        ] {
+            let usable = (Duration::from_millis(10)..longest).contains(&timing.interval);
+            require(usable, interval, format!("must be at least 10ms and under {longest}"))?;
+            require(timing.hold > timing.interval, hold, format!("must exceed `{interval}`"))?;
+            require(timing.hold <= longest, hold, format!("cannot exceed {longest} on the wire"))?;
+        }
+        let remembers = self.duplicate_hold_time > self.max_jitter();
+        require(
+            self.max_jitter() <= self.hello_interval / 2,
+            "max_jitter",
+            "cannot exceed half of `hello_interval`",
+        )?;
+        require(remembers, "duplicate_hold_time", "must exceed `max_jitter`")?;
+        require(self.willingness <= WILL_ALWAYS, "willingness", "must be from 0 to 7")?;
+        require(self.tc_redundancy <= 2, "tc_redundancy", "must be 0, 1 or 2")?;
+        require(self.mpr_coverage >= 1, "mpr_coverage", "must be at least 1")?;
+        for prefix in &self.hna {
+            let problem = format!("has host bits set in {prefix}; write {}", prefix.trunc());
+            require(prefix.trunc() == *prefix, "hna", problem)?;
+        }
+        for (value, key) in [
+            (self.hysteresis_high, "hysteresis_high"),
+            (self.hysteresis_low, "hysteresis_low"),
+            (self.hysteresis_scaling, "hysteresis_scaling"),
+        ] {
+            require(value > 0.0 && value < 1.0, key, "must lie between 0 and 1")?;
+        }
+        let ordered = self.hysteresis_low <= self.hysteresis_high;
+        require(ordered, "hysteresis_low", "cannot exceed `hysteresis_high`")
+    }
+}

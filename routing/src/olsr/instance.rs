@@ -1,0 +1,193 @@
+//! One running OLSR: packet processing and flooding (RFC 3626, section 3.4), and the timers.
+
+use std::net::Ipv4Addr;
+
+use hoplab_proto::{Instant, Rng};
+use ipnet::Ipv4Net;
+
+use super::config::OlsrConfig;
+use super::declaration::Declaration;
+use super::hello::HelloSender;
+use super::knowledge::Knowledge;
+use super::neighborhood::{Heard, LinkId};
+use super::outbox::Outbox;
+use super::tc::TcSender;
+use super::wire::{Body, Header, Message, PORT, Packet, kind};
+use crate::duplicates::DuplicateSet;
+use crate::router::{Identity, Malformed, Route, Router, Transmit};
+
+/// The rest of a duplicate tuple.
+#[derive(Debug, Default)]
+struct Seen {
+    retransmitted: bool,
+    /// D_iface_list, one bit an interface.
+    interfaces: u64,
+}
+
+/// An OLSR router, for up to 64 interfaces.
+#[derive(Debug)]
+pub struct Olsr {
+    knowledge: Knowledge,
+    duplicates: DuplicateSet<(Ipv4Addr, u16), Seen>,
+    hellos: Vec<HelloSender>,
+    tc: TcSender,
+    declarations: Vec<Declaration>,
+    outbox: Outbox,
+    rng: Rng,
+}
+
+impl Olsr {
+    /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
+    pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
+        let mut rng = identity.seed.rng();
+        let interfaces = identity.interfaces.len();
+        Self {
+            duplicates: DuplicateSet::new(config.duplicate_hold_time),
+            hellos: (0..interfaces).map(|i| HelloSender::new(now, i, &config, &mut rng)).collect(),
+            tc: TcSender::new(&config),
+            declarations: Declaration::all(now, &identity, &config, &mut rng),
+            outbox: Outbox::new(identity.main(), interfaces, &mut rng),
+            knowledge: Knowledge::new(config, identity),
+            rng,
+        }
+    }
+
+    /// The main addresses of its multipoint relays, in order.
+    pub fn mprs(&mut self) -> &[Ipv4Addr] {
+        self.knowledge.mprs()
+    }
+
+    fn expire_if_due(&mut self, now: Instant) {
+        if self.knowledge.next_expiry() <= now {
+            self.knowledge.expire(now);
+        }
+    }
+
+    /// Lets the senders react to what has just been learnt or forgotten.
+    fn react(&mut self, now: Instant) {
+        if self.knowledge.take_neighborhood_changed() {
+            self.tc.handle_change(now, &mut self.knowledge, &mut self.rng);
+        }
+    }
+
+    fn handle_message(
+        &mut self,
+        now: Instant,
+        link: LinkId,
+        packet: u16,
+        message: &Message,
+    ) -> Result<(), Malformed> {
+        let header = &message.header;
+        if header.ttl == 0 || self.knowledge.identity.owns(header.originator) {
+            return Ok(());
+        }
+        if header.kind == kind::HELLO {
+            if let Some(Body::Hello(hello)) = &Body::decode(header.kind, &message.body)? {
+                self.knowledge.handle_hello(now, &Heard { link, packet, header, hello });
+            }
+            return Ok(());
+        }
+        // Every other type is both processed and forwarded only if a symmetric neighbour sent it.
+        let Some(sender) = self.knowledge.symmetric_neighbor(link.1) else { return Ok(()) };
+        let is_selector = sender.is_selector();
+        let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
+        let is_first_here = seen.interfaces & 1 << link.0 == 0;
+        seen.interfaces |= 1 << link.0;
+        if is_new && let Some(body) = Body::decode(header.kind, &message.body)? {
+            self.knowledge.handle_flooded(now, header, &body);
+        }
+        if is_first_here && !seen.retransmitted && is_selector && header.ttl > 1 {
+            seen.retransmitted = true;
+            self.forward(now, link, message);
+        }
+        Ok(())
+    }
+
+    /// Steps 6 to 8 of 3.4.1, after the jitter of 3.5.
+    fn forward(&mut self, now: Instant, from: LinkId, message: &Message) {
+        let Header { ttl, hop_count, .. } = message.header;
+        let header =
+            Header { ttl: ttl - 1, hop_count: hop_count.saturating_add(1), ..message.header };
+        let due = now + self.rng.within(self.knowledge.config.max_jitter());
+        for onto in 0..self.hellos.len() {
+            if self.relays(from.0, from.1, onto) {
+                self.outbox.push(onto, Message { header, body: message.body.to_vec().into() }, due);
+            }
+        }
+    }
+}
+
+impl Router for Olsr {
+    fn port(&self) -> Option<u16> {
+        Some(PORT)
+    }
+
+    fn handle_packet(
+        &mut self,
+        now: Instant,
+        interface: usize,
+        source: Ipv4Addr,
+        payload: &[u8],
+    ) -> Result<(), Malformed> {
+        let packet = Packet::decode(payload)?;
+        let link = (interface, source);
+        self.expire_if_due(now);
+        if self.knowledge.config.hysteresis {
+            self.knowledge.update_link(now, link, |link, config| {
+                link.handle_packet(now, packet.sequence, config)
+            });
+        }
+        // One bad message does not spoil those beside it.
+        let mut outcome = Ok(());
+        for message in &packet.messages {
+            outcome = outcome.and(self.handle_message(now, link, packet.sequence, message));
+        }
+        self.react(now);
+        outcome
+    }
+
+    fn handle_link_failure(&mut self, now: Instant, interface: usize, neighbor: Ipv4Addr) {
+        self.expire_if_due(now);
+        self.knowledge.update_link(now, (interface, neighbor), |link, config| {
+            link.handle_failure(now, config)
+        });
+        self.react(now);
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        // Sweeping when a hello has woken us anyway keeps the next expiry beyond the next hello.
+        if self.hellos[0].poll_timeout() <= now {
+            self.knowledge.expire(now);
+        }
+        self.expire_if_due(now);
+        self.react(now);
+        let Self { knowledge, outbox, rng, .. } = self;
+        self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, knowledge, outbox, rng));
+        self.tc.handle_timeout(now, &knowledge.config, outbox, rng);
+        self.declarations.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
+        outbox.handle_timeout(now);
+    }
+
+    fn poll_timeout(&self) -> Instant {
+        let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
+        let declarations = self.declarations.iter().map(Declaration::poll_timeout);
+        let rest = self.tc.poll_timeout().min(self.outbox.poll_timeout());
+        hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min)
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.outbox.poll_transmit()
+    }
+
+    fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
+        self.knowledge.table().lookup(destination)
+    }
+
+    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
+        self.knowledge.table().rows()
+    }
+
+    fn relays(&self, _from: usize, neighbor: Ipv4Addr, _onto: usize) -> bool {
+        self.knowledge.symmetric_neighbor(neighbor).is_some_and(|sender| sender.is_selector())
+    }
+}

@@ -1,0 +1,171 @@
+//! All that a node has learnt, and the MPR set and routing table that follow from it. Those two are
+//! computed only when their inputs have changed and somebody asks.
+
+use std::net::Ipv4Addr;
+
+use hoplab_proto::Instant;
+use ipnet::Ipv4Net;
+
+use super::aliases::Aliases;
+use super::config::OlsrConfig;
+use super::link::Link;
+use super::mpr;
+use super::neighborhood::{Heard, LinkId, Neighbor, Neighborhood};
+use super::table::RoutingTable;
+use super::timed_set::TimedSet;
+use super::topology::Topology;
+use super::wire::{Body, Header};
+use crate::router::Identity;
+
+#[derive(Debug)]
+pub struct Knowledge {
+    pub config: OlsrConfig,
+    pub identity: Identity,
+    neighborhood: Neighborhood,
+    aliases: Aliases,
+    topology: Topology,
+    /// The association set of section 12.2: a prefix and its gateway.
+    associations: TimedSet<(Ipv4Net, Ipv4Addr)>,
+    mprs: Option<Vec<Ipv4Addr>>,
+    table: Option<RoutingTable>,
+    /// Nothing expires before this. A renewal may have put the real moment later.
+    next_expiry: Instant,
+    neighborhood_changed: bool,
+}
+
+impl Knowledge {
+    pub fn new(config: OlsrConfig, mut identity: Identity) -> Self {
+        let mut aliases = Aliases::default();
+        for (alias, main) in std::mem::take(&mut identity.aliases) {
+            if !config.mid {
+                aliases.learn(alias, main, Instant::NEVER);
+            }
+        }
+        Self {
+            config,
+            identity,
+            neighborhood: Neighborhood::default(),
+            aliases,
+            topology: Topology::default(),
+            associations: TimedSet::default(),
+            mprs: None,
+            table: None,
+            next_expiry: Instant::NEVER,
+            neighborhood_changed: false,
+        }
+    }
+
+    pub fn neighborhood(&self) -> &Neighborhood {
+        &self.neighborhood
+    }
+
+    /// The symmetric neighbour that has the interface address `address`.
+    pub fn symmetric_neighbor(&self, address: Ipv4Addr) -> Option<&Neighbor> {
+        self.neighborhood.symmetric_neighbor(self.aliases.main(address))
+    }
+
+    pub fn next_expiry(&self) -> Instant {
+        self.next_expiry
+    }
+
+    /// Whether the neighbourhood has changed since the last call.
+    pub fn take_neighborhood_changed(&mut self) -> bool {
+        std::mem::take(&mut self.neighborhood_changed)
+    }
+
+    /// Follows up on a change to the neighbourhood that next needs attention at `next_change`.
+    fn settle(&mut self, next_change: Instant) {
+        self.next_expiry = self.next_expiry.min(next_change);
+        if self.neighborhood.take_changed() {
+            (self.mprs, self.table, self.neighborhood_changed) = (None, None, true);
+        }
+    }
+
+    fn learn_alias(&mut self, alias: Ipv4Addr, main: Ipv4Addr, until: Instant) {
+        if !self.identity.owns(alias) && self.aliases.learn(alias, main, until) {
+            self.neighborhood.rename(alias, main);
+            self.table = None;
+        }
+    }
+
+    pub fn update_link(
+        &mut self,
+        now: Instant,
+        id: LinkId,
+        update: impl FnOnce(&mut Link, &OlsrConfig),
+    ) {
+        let next_change = self.neighborhood.update_link(now, id, |link| update(link, &self.config));
+        self.settle(next_change);
+    }
+
+    pub fn handle_hello(&mut self, now: Instant, heard: &Heard) {
+        // A hello shows whose interface sent it. Waiting for a MID to say so would not do: the MID
+        // is accepted only from a known symmetric neighbour (5.4).
+        let until = now + heard.header.vtime.duration();
+        self.learn_alias(heard.link.1, heard.header.originator, until);
+        let next_change =
+            self.neighborhood.handle_hello(now, heard, &self.identity, &self.aliases, &self.config);
+        self.settle(next_change.min(until));
+    }
+
+    /// Takes a TC, MID or HNA that a symmetric neighbour has passed on.
+    pub fn handle_flooded(&mut self, now: Instant, header: &Header, body: &Body) {
+        let (originator, until) = (header.originator, now + header.vtime.duration());
+        let mut changed = false;
+        match body {
+            Body::Hello(_) => {}
+            Body::Tc(tc) => changed = self.topology.handle_tc(originator, tc, until),
+            Body::Mid(aliases) => {
+                aliases.iter().for_each(|&a| self.learn_alias(a, originator, until))
+            }
+            Body::Hna(networks) => {
+                for &(network, mask) in networks {
+                    if let Ok(prefix) = Ipv4Net::with_netmask(network, mask) {
+                        changed |= self.associations.insert((prefix.trunc(), originator), until);
+                    }
+                }
+            }
+        }
+        if changed {
+            self.table = None;
+        }
+        self.settle(until);
+    }
+
+    /// Drops what is no longer valid.
+    pub fn expire(&mut self, now: Instant) {
+        if self.aliases.expire(now) | self.topology.expire(now) | self.associations.expire(now) {
+            self.table = None;
+        }
+        self.next_expiry = self
+            .aliases
+            .next_expiry()
+            .min(self.topology.next_expiry())
+            .min(self.associations.next_expiry());
+        let next_change = self.neighborhood.expire(now, &self.config);
+        self.settle(next_change);
+    }
+
+    /// The MPR set, in order.
+    pub fn mprs(&mut self) -> &[Ipv4Addr] {
+        let interfaces = self.identity.interfaces.len();
+        self.mprs.get_or_insert_with(|| {
+            mpr::select(&self.neighborhood, interfaces, self.config.mpr_coverage)
+        })
+    }
+
+    pub fn table(&mut self) -> &RoutingTable {
+        self.table.get_or_insert_with(|| {
+            let mut table = RoutingTable::compute(
+                &self.identity,
+                &self.neighborhood,
+                &self.topology,
+                &self.aliases,
+            );
+            table.add_prefixes(
+                self.associations.keys().filter(|(net, _)| !self.config.hna.contains(net)),
+            );
+            table
+        })
+    }
+}

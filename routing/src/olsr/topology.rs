@@ -1,0 +1,83 @@
+//! The topology set: the links that other nodes advertise in TCs (RFC 3626, section 9.5).
+
+use std::net::Ipv4Addr;
+
+use hoplab_proto::Instant;
+use rustc_hash::FxHashMap;
+
+use super::timed_set::{MAX_ENTRIES, TimedSet};
+use super::wire::{Tc, is_newer};
+
+/// All tuples with one T_last_addr. They share their T_seq, since older ones are removed.
+#[derive(Debug)]
+struct Advertisement {
+    ansn: u16,
+    neighbors: TimedSet<Ipv4Addr>,
+}
+
+#[derive(Debug, Default)]
+pub struct Topology(FxHashMap<Ipv4Addr, Advertisement>);
+
+impl Topology {
+    /// Takes a TC, and says whether any link came or went.
+    pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
+        let mut replaced = None;
+        match self.0.get(&originator) {
+            Some(known) if is_newer(known.ansn, tc.ansn) => return false,
+            Some(known) if is_newer(tc.ansn, known.ansn) => replaced = self.0.remove(&originator),
+            None if self.0.len() >= MAX_ENTRIES => return false,
+            _ => {}
+        }
+        if tc.advertised.is_empty() {
+            return replaced.is_some();
+        }
+        let new = || Advertisement { ansn: tc.ansn, neighbors: TimedSet::default() };
+        let neighbors = &mut self.0.entry(originator).or_insert_with(new).neighbors;
+        let mut added = false;
+        for &neighbor in &tc.advertised {
+            added |= neighbors.insert(neighbor, until);
+        }
+        replaced.map_or(added, |old| !old.neighbors.keys().eq(neighbors.keys()))
+    }
+
+    /// The neighbours that `originator` advertises, in order.
+    pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
+        self.0.get(&originator).into_iter().flat_map(|known| known.neighbors.keys())
+    }
+
+    /// Drops what is no longer valid, and says whether there was any.
+    pub fn expire(&mut self, now: Instant) -> bool {
+        let mut changed = false;
+        self.0.retain(|_, known| {
+            changed |= known.neighbors.expire(now);
+            !known.neighbors.is_empty()
+        });
+        changed
+    }
+
+    pub fn next_expiry(&self) -> Instant {
+        self.0.values().map(|known| known.neighbors.next_expiry()).min().unwrap_or(Instant::NEVER)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(tcs: &[(u16, &[u32])]) -> Vec<u32> {
+        let mut topology = Topology::default();
+        for &(ansn, advertised) in tcs {
+            let tc = Tc { ansn, advertised: advertised.iter().map(|&a| a.into()).collect() };
+            topology.handle_tc(Ipv4Addr::LOCALHOST, &tc, Instant::NEVER);
+        }
+        topology.advertised_by(Ipv4Addr::LOCALHOST).map(Into::into).collect()
+    }
+
+    #[test]
+    fn a_newer_ansn_replaces_an_equal_one_adds_and_an_older_one_is_ignored() {
+        assert_eq!(after(&[(65_535, &[1]), (0, &[2])]), [2]);
+        assert_eq!(after(&[(7, &[1]), (7, &[2])]), [1, 2]);
+        assert_eq!(after(&[(0, &[1]), (65_535, &[2])]), [1]);
+        assert_eq!(after(&[(7, &[1]), (8, &[])]), [0; 0]);
+    }
+}

@@ -1,0 +1,52 @@
+//! OLSR's wire format (RFC 3626, sections 3.3, 5.1, 6.1, 9.1 and 12.1), apart from its behaviour.
+//!
+//! A [`Packet`] leaves its messages' bodies as bytes, because most flooded messages are duplicates
+//! and a relay must pass on even those it cannot read. [`Body::decode`] opens one.
+
+mod body;
+mod packet;
+mod vtime;
+
+pub use body::{Body, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc};
+pub use packet::{Header, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES, Packet};
+pub use vtime::Vtime;
+
+/// OLSR's UDP port (3.1).
+pub const PORT: u16 = 698;
+
+/// A node that is never a relay (18.8).
+pub const WILL_NEVER: u8 = 0;
+/// The usual willingness.
+pub const WILL_DEFAULT: u8 = 3;
+/// A node that is always a relay.
+pub const WILL_ALWAYS: u8 = 7;
+
+/// Message types (18.4).
+pub mod kind {
+    /// Link sensing, neighbour detection and MPR signalling.
+    pub const HELLO: u8 = 1;
+    /// Topology control.
+    pub const TC: u8 = 2;
+    /// Multiple interface declaration.
+    pub const MID: u8 = 3;
+    /// Host and network association.
+    pub const HNA: u8 = 4;
+}
+
+/// Whether the sequence number `a` is more recent than `b`, across wrap-around (19).
+pub fn is_newer(a: u16, b: u16) -> bool {
+    const HALF: u16 = u16::MAX / 2;
+    (a > b && a - b <= HALF) || (b > a && b - a > HALF)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sequence_numbers_wrap() {
+        assert!(is_newer(0, 65_535) && !is_newer(65_535, 0));
+        assert!(is_newer(32_767, 0) && !is_newer(32_768, 0));
+        assert!(!is_newer(5, 5));
+    }
+}

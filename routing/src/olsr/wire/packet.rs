@@ -1,0 +1,102 @@
+//! The packet and message headers (RFC 3626, section 3.3).
+
+use std::borrow::Cow;
+use std::net::Ipv4Addr;
+
+use super::vtime::Vtime;
+use crate::router::Malformed;
+
+/// The size of a packet's header.
+pub const PACKET_HEADER_BYTES: usize = 4;
+/// The size of a message's header.
+pub const MESSAGE_HEADER_BYTES: usize = 12;
+
+/// The payload of one UDP datagram.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Packet<'a> {
+    /// Counts the packets of one interface.
+    pub sequence: u16,
+    /// At least one.
+    pub messages: Vec<Message<'a>>,
+}
+
+/// A message whose body is still bytes.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Message<'a> {
+    /// What all types of message have.
+    pub header: Header,
+    /// The rest.
+    pub body: Cow<'a, [u8]>,
+}
+
+/// What all types of message have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Header {
+    /// The message type.
+    pub kind: u8,
+    /// How long the message is to be believed.
+    pub vtime: Vtime,
+    /// The main address of the node that made it.
+    pub originator: Ipv4Addr,
+    /// The hops that it may yet go.
+    pub ttl: u8,
+    /// The hops that it has gone.
+    pub hop_count: u8,
+    /// Counts the originator's messages.
+    pub sequence: u16,
+}
+
+impl Message<'_> {
+    /// Its size on the wire.
+    pub fn size(&self) -> usize {
+        MESSAGE_HEADER_BYTES + self.body.len()
+    }
+}
+
+impl<'a> Packet<'a> {
+    /// Reads a packet. Bytes beyond its stated length are ignored.
+    pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        let &[l0, l1, s0, s1] = bytes.first_chunk().ok_or(Malformed("no packet header"))?;
+        let mut rest = bytes
+            .get(PACKET_HEADER_BYTES..u16::from_be_bytes([l0, l1]).into())
+            .filter(|rest| !rest.is_empty())
+            .ok_or(Malformed("wrong packet length"))?;
+        let mut messages = Vec::new();
+        while !rest.is_empty() {
+            let &[kind, vtime, z0, z1, a, b, c, d, ttl, hop_count, q0, q1] =
+                rest.first_chunk().ok_or(Malformed("truncated message header"))?;
+            let size = u16::from_be_bytes([z0, z1]).into();
+            let body =
+                rest.get(MESSAGE_HEADER_BYTES..size).ok_or(Malformed("wrong message size"))?;
+            let header = Header {
+                kind,
+                vtime: Vtime(vtime),
+                originator: Ipv4Addr::new(a, b, c, d),
+                ttl,
+                hop_count,
+                sequence: u16::from_be_bytes([q0, q1]),
+            };
+            messages.push(Message { header, body: body.into() });
+            rest = &rest[size..];
+        }
+        Ok(Self { sequence: u16::from_be_bytes([s0, s1]), messages })
+    }
+
+    /// Writes the packet, which must be under 64 KiB.
+    pub fn encode(&self) -> Vec<u8> {
+        let length = PACKET_HEADER_BYTES + self.messages.iter().map(Message::size).sum::<usize>();
+        let mut bytes = Vec::with_capacity(length);
+        bytes.extend((length as u16).to_be_bytes());
+        bytes.extend(self.sequence.to_be_bytes());
+        for message in &self.messages {
+            let header = &message.header;
+            bytes.extend([header.kind, header.vtime.0]);
+            bytes.extend((message.size() as u16).to_be_bytes());
+            bytes.extend(header.originator.octets());
+            bytes.extend([header.ttl, header.hop_count]);
+            bytes.extend(header.sequence.to_be_bytes());
+            bytes.extend_from_slice(&message.body);
+        }
+        bytes
+    }
+}

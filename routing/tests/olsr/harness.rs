@@ -1,0 +1,146 @@
+//! Joins routers by instant, lossless links, and jumps from one wake-up to the next.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::net::Ipv4Addr;
+
+use hoplab_proto::{Duration, Instant, Seed};
+use hoplab_routing::olsr::wire::{Body, Header, Packet};
+use hoplab_routing::olsr::{Olsr, OlsrConfig};
+use hoplab_routing::{Identity, Route, Router};
+use ipnet::Ipv4Net;
+
+/// An undirected link: a network and two nodes.
+pub type Edge = (u8, usize, usize);
+
+/// A packet that a node has sent.
+pub struct Sent {
+    pub at: Instant,
+    pub node: usize,
+    pub payload: bytes::Bytes,
+}
+
+pub struct Net {
+    pub now: Instant,
+    pub routers: Vec<Olsr>,
+    /// Who hears whom, as (network, sender, receiver).
+    pub hears: BTreeSet<Edge>,
+    pub log: Vec<Sent>,
+    /// Each node's networks, in the order of its interfaces.
+    networks: Vec<Vec<u8>>,
+    configs: Vec<OlsrConfig>,
+}
+
+pub fn address(network: u8, node: usize) -> Ipv4Addr {
+    Ipv4Addr::from(u32::from(Ipv4Addr::new(10, network, 0, 1)) + node as u32)
+}
+
+pub fn node_of(address: Ipv4Addr) -> usize {
+    (u32::from(address) & 0xffff) as usize - 1
+}
+
+impl Net {
+    pub fn new(nodes: usize, edges: &[Edge], config: impl Fn(usize) -> OlsrConfig) -> Self {
+        let hears: BTreeSet<_> =
+            edges.iter().flat_map(|&(net, a, b)| [(net, a, b), (net, b, a)]).collect();
+        let networks = (0..nodes).map(|node| {
+            let own: BTreeSet<_> =
+                hears.iter().filter(|edge| edge.1 == node).map(|edge| edge.0).collect();
+            if own.is_empty() { vec![0] } else { own.into_iter().collect() }
+        });
+        let mut net = Self {
+            now: Instant::ZERO,
+            routers: Vec::new(),
+            log: Vec::new(),
+            networks: networks.collect(),
+            configs: (0..nodes).map(config).collect(),
+            hears,
+        };
+        net.routers = (0..nodes).map(|node| net.boot(node)).collect();
+        net
+    }
+
+    /// Nodes in a row on one network.
+    pub fn chain(nodes: usize, config: impl Fn(usize) -> OlsrConfig) -> Self {
+        Self::new(nodes, &(1..nodes).map(|node| (0, node - 1, node)).collect::<Vec<_>>(), config)
+    }
+
+    pub fn boot(&self, node: usize) -> Olsr {
+        let aliases = self.networks.iter().enumerate().flat_map(|(node, networks)| {
+            networks[1..].iter().map(move |&net| (address(net, node), address(networks[0], node)))
+        });
+        let interface = |&net: &u8| Ipv4Net::new(address(net, node), 16).unwrap();
+        let identity = Identity {
+            interfaces: self.networks[node].iter().map(interface).collect(),
+            aliases: aliases.collect(),
+            seed: Seed(node as u64).numbered(self.now.as_nanos()),
+        };
+        Olsr::new(self.now, self.configs[node].clone(), identity)
+    }
+
+    pub fn addresses(&self, node: usize) -> Vec<Ipv4Addr> {
+        self.networks[node].iter().map(|&net| address(net, node)).collect()
+    }
+
+    pub fn network(&self, node: usize, interface: usize) -> u8 {
+        self.networks[node][interface]
+    }
+
+    pub fn route(&mut self, from: usize, to: usize) -> Option<Route> {
+        let destination = self.addresses(to)[0];
+        self.routers[from].route(destination)
+    }
+
+    pub fn hops(&mut self, from: usize, to: usize) -> Option<u32> {
+        self.route(from, to).map(|route| route.hops)
+    }
+
+    pub fn cut(&mut self, a: usize, b: usize) {
+        self.hears.retain(|&(_, from, to)| (from, to) != (a, b) && (from, to) != (b, a));
+    }
+
+    pub fn run(&mut self, seconds: u64) {
+        let end = self.now + Duration::from_secs(seconds);
+        for _ in 0..10_000_000 {
+            let wake_ups = self.routers.iter().map(Router::poll_timeout).zip(0..);
+            let Some((at, node)) = wake_ups.min().filter(|&(at, _)| at <= end) else {
+                self.now = end;
+                return;
+            };
+            self.now = self.now.max(at);
+            self.routers[node].handle_timeout(self.now);
+            self.spread(node);
+        }
+        panic!("the routers never came to rest");
+    }
+
+    fn spread(&mut self, first: usize) {
+        let mut senders = VecDeque::from([first]);
+        while let Some(node) = senders.pop_front() {
+            while let Some(transmit) = self.routers[node].poll_transmit() {
+                let network = self.networks[node][transmit.interface];
+                for &(_, _, to) in self.hears.range((network, node, 0)..(network, node + 1, 0)) {
+                    let interface =
+                        self.networks[to].iter().position(|&net| net == network).unwrap();
+                    let source = address(network, node);
+                    self.routers[to]
+                        .handle_packet(self.now, interface, source, &transmit.payload)
+                        .unwrap();
+                    senders.push_back(to);
+                }
+                self.log.push(Sent { at: self.now, node, payload: transmit.payload });
+            }
+        }
+    }
+
+    /// The messages that `node` has sent or relayed.
+    pub fn messages(&self, node: usize) -> Vec<(Instant, Header, Option<Body>)> {
+        let mut messages = Vec::new();
+        for sent in self.log.iter().filter(|sent| sent.node == node) {
+            for message in Packet::decode(&sent.payload).unwrap().messages {
+                let body = Body::decode(message.header.kind, &message.body).unwrap();
+                messages.push((sent.at, message.header, body));
+            }
+        }
+        messages
+    }
+}

@@ -1,0 +1,6 @@
+//! OLSR through its public interface.
+
+mod behaviour;
+mod captures;
+mod harness;
+mod properties;

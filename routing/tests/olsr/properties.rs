@@ -1,0 +1,141 @@
+//! What must hold on any graph, and for any bytes.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use hoplab_routing::Router;
+use hoplab_routing::olsr::OlsrConfig;
+use hoplab_routing::olsr::wire::{Body, Packet};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use crate::harness::{Edge, Net, address, node_of};
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(3626),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}
+
+/// Up to 16 nodes on one, two or three networks.
+fn graph() -> impl Strategy<Value = (usize, Vec<Edge>)> {
+    (2..=16usize, 1..=3u8).prop_flat_map(|(nodes, networks)| {
+        let edges = vec((0..networks, 0..nodes, 0..nodes), 1..3 * nodes);
+        edges.prop_map(move |edges| {
+            (nodes, edges.into_iter().filter(|edge| edge.1 != edge.2).collect())
+        })
+    })
+}
+
+fn neighbors(net: &Net, node: usize) -> BTreeSet<usize> {
+    net.hears.iter().filter(|edge| edge.1 == node).map(|edge| edge.2).collect()
+}
+
+fn distances(net: &Net, from: usize) -> Vec<Option<u32>> {
+    let mut distances = vec![None; net.routers.len()];
+    let mut queue = VecDeque::from([(from, 0)]);
+    while let Some((node, hops)) = queue.pop_front() {
+        if distances[node].is_none() {
+            distances[node] = Some(hops);
+            queue.extend(neighbors(net, node).into_iter().map(|next| (next, hops + 1)));
+        }
+    }
+    distances
+}
+
+fn assert_shortest_paths(net: &mut Net) {
+    let all: Vec<_> = (0..net.routers.len()).map(|node| distances(net, node)).collect();
+    for (from, to) in (0..all.len()).flat_map(|from| (0..all.len()).map(move |to| (from, to))) {
+        for destination in net.addresses(to).into_iter().filter(|_| from != to) {
+            let route = net.routers[from].route(destination);
+            assert_eq!(route.map(|route| route.hops), all[from][to], "{from} to {destination}");
+            if let Some(route) = route {
+                let (network, next) = (net.network(from, route.interface), node_of(route.next_hop));
+                assert!(
+                    net.hears.contains(&(network, from, next))
+                        && route.next_hop == address(network, next)
+                );
+                assert_eq!(all[next][to], Some(route.hops - 1));
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn converged_routes_are_shortest_paths(
+        (nodes, edges) in graph(),
+        mid: bool,
+        hysteresis: bool,
+        tc_redundancy in 0..=2u8,
+        cuts in 0..4usize,
+    ) {
+        let config = OlsrConfig { mid, hysteresis, tc_redundancy, ..OlsrConfig::default() };
+        let mut net = Net::new(nodes, &edges, |_| config.clone());
+        net.run(45);
+        assert_shortest_paths(&mut net);
+        edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
+        net.run(45);
+        assert_shortest_paths(&mut net);
+    }
+
+    #[test]
+    fn mpr_set_covers_every_two_hop_neighbour(
+        (nodes, edges) in graph(),
+        willingness in vec(prop::sample::select(vec![0, 1, 3, 3, 3, 6, 7]), 16),
+        mpr_coverage in 1..=3u8,
+    ) {
+        let config = |node: usize| {
+            OlsrConfig { willingness: willingness[node], mpr_coverage, mid: false, ..OlsrConfig::default() }
+        };
+        let mut net = Net::new(nodes, &edges, config);
+        net.run(20);
+        for node in 0..nodes {
+            let mprs: BTreeSet<_> = net.routers[node].mprs().iter().map(|&mpr| node_of(mpr)).collect();
+            let near = neighbors(&net, node);
+            let willing: BTreeSet<_> = near.iter().copied().filter(|&n| willingness[n] > 0).collect();
+            prop_assert!(mprs.is_subset(&willing));
+            prop_assert!(near.iter().all(|n| willingness[*n] < 7 || mprs.contains(n)));
+            for (far, network) in (0..nodes).flat_map(|far| (0..3).map(move |network| (far, network))) {
+                let via: BTreeSet<_> = (&willing & &neighbors(&net, far))
+                    .into_iter()
+                    .filter(|&relay| net.hears.contains(&(network, node, relay)))
+                    .collect();
+                let is_covered = (&via & &mprs).len() >= via.len().min(mpr_coverage.into());
+                prop_assert!(far == node || near.contains(&far) || is_covered, "{node} to {far}");
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn no_bytes_panic_a_decoder_and_what_decodes_survives_encoding(kind in 0..6u8, bytes in vec(0..24u8, 0..40)) {
+        if let Ok(packet) = Packet::decode(&bytes) {
+            prop_assert!(bytes.starts_with(&packet.encode()));
+        }
+        if let Ok(Some(body)) = Body::decode(kind, &bytes) {
+            let (kind, encoded) = body.encode();
+            prop_assert_eq!(Body::decode(kind, &encoded), Ok(Some(body)));
+        }
+    }
+
+    #[test]
+    fn damaged_packets_do_no_lasting_harm(pick: prop::sample::Index, damage in vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
+        let mut net = Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrConfig::default());
+        net.run(15);
+        let mut bytes = pick.get(&net.log).payload.to_vec();
+        damage.iter().for_each(|(place, value)| *place.get_mut(&mut bytes) = *value);
+        let outcome = net.routers[1].handle_packet(net.now, 0, address(0, 2), &bytes);
+        prop_assert!(outcome.is_err() || Packet::decode(&bytes).is_ok());
+        net.run(15);
+        prop_assert_eq!(net.hops(1, 0), Some(1));
+    }
+}

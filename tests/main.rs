@@ -1,0 +1,12 @@
+//! End-to-end tests, through the `hoplab` executable.
+//!
+//! Exact figures are asserted in virtual time. Tests in real time assert only what holds however
+//! slow the host is.
+
+mod accounting;
+mod bad_input;
+mod harness;
+mod inspect;
+mod real_time;
+mod reference;
+mod virtual_time;
