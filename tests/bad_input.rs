@@ -49,7 +49,7 @@ fn a_mistake_is_shown_at_its_line_with_its_cause() {
         ("from: rover", "from: rovers", 9, "did you mean `rover`?"),
         ("from: rover", "from: hq", 9, "no receiver other than its sender"),
         ("size: 64", "size: 1473", 9, "1472"),
-        ("rate: 1/s,", "rate: [1/s,", 9, "not valid YAML"),
+        ("rate: 1/s,", "rate: 1/s],", 9, "not valid YAML"),
         ("rover-1", "rover-3", 11, "unknown node, group or network `rover-3`"),
         ("[hq, rover-1]", "[hq]", 11, "two ends"),
         (", cut: [hq, rover-1]", "", 11, "exactly one of"),

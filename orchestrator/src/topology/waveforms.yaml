@@ -23,6 +23,7 @@ wb-tdma:
     schedule: static
     queue_packets: 256
     queue_bytes: 32kB
+    control_queue_bytes: 8kB
   link: { model: olsr, hello_interval: 2s, tc_interval: 5s }
 
 mb-tdma:
@@ -33,5 +34,9 @@ mb-tdma:
     rate: 250kbit/s
     noise_figure: 16dB
   hopping: *hopping
-  mac: &mediumband-slots { <<: *wideband-slots, slot: 5136us, overhead: 1136us }
+  mac: &mediumband-slots
+    <<: *wideband-slots
+    slot: 5136us
+    overhead: 1136us
+    control_queue_bytes: 2kB
   link: { model: olsr, hello_interval: 4s, tc_interval: 10s }

@@ -24,7 +24,8 @@ pub struct Queue {
     /// Free control, free data, control and data, served in that order.
     lanes: [Lane; 4],
     max_packets: usize,
-    max_bytes: usize,
+    /// For control, and for data.
+    max_bytes: [usize; 2],
 }
 
 impl Queue {
@@ -32,7 +33,7 @@ impl Queue {
         Self {
             lanes: Default::default(),
             max_packets: config.queue_packets,
-            max_bytes: config.queue_bytes.0,
+            max_bytes: [config.control_queue_bytes.0, config.queue_bytes.0],
         }
     }
 
@@ -42,10 +43,10 @@ impl Queue {
 
     /// Queues a frame, or drops it if its lane is full.
     pub fn push(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
-        let lane =
-            &mut self.lanes[2 * usize::from(!is_free) + usize::from(!frame.class.is_control())];
+        let rank = usize::from(!frame.class.is_control());
+        let lane = &mut self.lanes[2 * usize::from(!is_free) + rank];
         let bytes = if is_free { 0 } else { frame.payload.len() };
-        if lane.frames.len() >= self.max_packets || lane.bytes + bytes > self.max_bytes {
+        if lane.frames.len() >= self.max_packets || lane.bytes + bytes > self.max_bytes[rank] {
             return air.lose(&frame, Cause::QueueFull);
         }
         lane.bytes += bytes;

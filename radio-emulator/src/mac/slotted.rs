@@ -20,8 +20,11 @@ pub struct SlottedConfig {
     pub schedule: Policy,
     /// The most packets in a radio's control queue, and in its data queue.
     pub queue_packets: usize,
-    /// The most bytes in each of them.
+    /// The most bytes in its data queue.
     pub queue_bytes: Size,
+    /// The most bytes in its control queue. Hellos that wait longer than their hold time break
+    /// links, which makes more control traffic, so this should be a few seconds' worth.
+    pub control_queue_bytes: Size,
 }
 
 impl SlottedConfig {
@@ -40,6 +43,7 @@ impl SlottedConfig {
         );
         require(payload > HEADER_BYTES, "slot", problem)?;
         require(self.queue_packets >= 1, "queue_packets", "must be at least 1")?;
-        require(self.queue_bytes.0 >= 1, "queue_bytes", "must be at least 1")
+        require(self.queue_bytes.0 >= 1, "queue_bytes", "must be at least 1")?;
+        require(self.control_queue_bytes.0 >= 1, "control_queue_bytes", "must be at least 1")
     }
 }

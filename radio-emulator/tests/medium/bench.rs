@@ -34,6 +34,7 @@ pub fn wideband(
         "hopping": { "channels": 100, "hops_per_slot": 3 },
         "mac": { "tdma": {
             "slot": "2700us", "overhead": "700us", "schedule": "static", "queue_packets": 4, "queue_bytes": 2000,
+            "control_queue_bytes": 2000,
         } },
     }))
     .unwrap()
