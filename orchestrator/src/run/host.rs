@@ -7,9 +7,10 @@ use hoplab_proto::{usage, v1};
 use super::child::Child;
 use crate::results::{Host, Spread};
 
-/// A host keeps up while 99% of frames, each way, are at most this late in model time...
-const USUAL_LATENESS_MS: f64 = 20.0;
-/// ...and none is later than this, which is half of the usual hello interval.
+/// A host keeps up while 99% of frames, each way, are at most this late in model time. It is less
+/// than the frame of a 24-node network, so lateness costs such a packet one turn at most.
+const USUAL_LATENESS_MS: f64 = 50.0;
+/// No frame may be later than this, which is half of the usual hello interval.
 const WORST_LATENESS_MS: f64 = 1000.0;
 
 pub struct HostMeter {

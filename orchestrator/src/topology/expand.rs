@@ -203,6 +203,9 @@ fn nodes(
             sinks: Vec::new(),
         });
     }
+    let mut sends_mid = nodes.iter().filter_map(|node| Some(node.routing.olsr()?.mid));
+    let is_agreed = sends_mid.next().is_none_or(|first| sends_mid.all(|other| other == first));
+    document.require(is_agreed, "routing.mid", "must be the same on every node")?;
     let aliases: Vec<_> = (nodes.iter())
         .flat_map(|node| {
             node.interfaces[1..]

@@ -27,7 +27,7 @@ impl Cadence {
 
     /// Brings the next message forward to a jitter from now, but not to within `gap` of the last.
     pub fn hasten(&mut self, now: Instant, gap: Duration, rng: &mut Rng) {
-        let earliest = self.last.map_or(now, |last| now.max(last + gap));
+        let earliest = self.last.map_or(now, |last| now.max(last + gap.min(self.interval)));
         if self.next > earliest + self.max_jitter {
             self.next = earliest + rng.within(self.max_jitter);
         }

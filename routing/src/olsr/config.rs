@@ -110,7 +110,7 @@ impl OlsrConfig {
     }
 
     pub(super) fn max_jitter(&self) -> Duration {
-        self.max_jitter.unwrap_or(self.hello_interval / 4)
+        self.max_jitter.unwrap_or(self.hello_interval.min(self.duplicate_hold_time) / 4)
     }
 
     /// Refuses settings that cannot work.
@@ -127,13 +127,18 @@ impl OlsrConfig {
             require(timing.hold > timing.interval, hold, format!("must exceed `{interval}`"))?;
             require(timing.hold <= longest, hold, format!("cannot exceed {longest} on the wire"))?;
         }
-        let remembers = self.duplicate_hold_time > self.max_jitter();
+        // A message that is forgotten before its echo comes back goes round until its TTL ends.
+        let least = (self.max_jitter() * 4).max(Duration::from_secs(5));
         require(
             self.max_jitter() <= self.hello_interval / 2,
             "max_jitter",
             "cannot exceed half of `hello_interval`",
         )?;
-        require(remembers, "duplicate_hold_time", "must exceed `max_jitter`")?;
+        require(
+            self.duplicate_hold_time >= least,
+            "duplicate_hold_time",
+            format!("must be at least {least}"),
+        )?;
         require(self.willingness <= WILL_ALWAYS, "willingness", "must be from 0 to 7")?;
         require(self.tc_redundancy <= 2, "tc_redundancy", "must be 0, 1 or 2")?;
         require(self.mpr_coverage >= 1, "mpr_coverage", "must be at least 1")?;

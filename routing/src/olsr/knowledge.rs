@@ -162,9 +162,7 @@ impl Knowledge {
                 &self.topology,
                 &self.aliases,
             );
-            table.add_prefixes(
-                self.associations.keys().filter(|(net, _)| !self.config.hna.contains(net)),
-            );
+            table.add_prefixes(&self.config.hna, self.associations.keys());
             table
         })
     }

@@ -86,7 +86,10 @@ impl Link {
         let step = number.wrapping_sub(quality.last_packet);
         let is_gap = is_newer(number, quality.last_packet) && step <= LONGEST_GAP;
         let lost = if is_gap { (step - 1).saturating_sub(quality.silences) } else { 0 };
-        quality.last_packet = number;
+        // A packet that was overtaken must not make those that overtook it look lost.
+        if quality.last_packet.wrapping_sub(number) > LONGEST_GAP {
+            quality.last_packet = number;
+        }
         quality.silences = 0;
         quality.silent_at = now + quality.hello_interval;
         (0..lost).for_each(|_| self.rate(now, false, config));
@@ -168,6 +171,16 @@ mod tests {
         let link = heard_at_zero(&OlsrConfig::default());
         assert_eq!(link.state(at(59)), Some(LinkType::Symmetric));
         assert_eq!((link.state(at(60)), link.until), (Some(LinkType::Lost), at(66)));
+    }
+
+    #[test]
+    fn hysteresis_survives_a_packet_that_was_overtaken() {
+        let config = OlsrConfig { hysteresis: true, ..OlsrConfig::default() };
+        let mut link = heard_at_zero(&config);
+        [0, 1, 3, 4, 2, 5]
+            .into_iter()
+            .for_each(|number| link.handle_packet(at(1), number, &config));
+        assert_eq!(link.state(at(1)), Some(LinkType::Symmetric));
     }
 
     #[test]

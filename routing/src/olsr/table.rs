@@ -17,8 +17,8 @@ use crate::router::{Identity, Route};
 #[derive(Debug)]
 pub struct RoutingTable {
     hosts: FxHashMap<Ipv4Addr, Route>,
-    /// Longest first.
-    prefixes: Vec<(Ipv4Net, Route)>,
+    /// Longest first. Those that we announce ourselves have no route, and hide shorter ones.
+    prefixes: Vec<(Ipv4Net, Option<Route>)>,
 }
 
 impl RoutingTable {
@@ -67,11 +67,17 @@ impl RoutingTable {
     }
 
     /// Routes each prefix to the nearest of its gateways (12.6).
-    pub fn add_prefixes(&mut self, associations: impl Iterator<Item = (Ipv4Net, Ipv4Addr)>) {
+    pub fn add_prefixes(
+        &mut self,
+        own: &[Ipv4Net],
+        associations: impl Iterator<Item = (Ipv4Net, Ipv4Addr)>,
+    ) {
         let routed =
-            associations.filter_map(|(net, gateway)| Some((net, *self.hosts.get(&gateway)?)));
-        self.prefixes = routed.collect();
-        self.prefixes.sort_by_key(|&(net, route)| (Reverse(net.prefix_len()), net, route.hops));
+            associations.filter_map(|(net, gateway)| Some((net, Some(*self.hosts.get(&gateway)?))));
+        self.prefixes = own.iter().map(|&net| (net, None)).chain(routed).collect();
+        self.prefixes.sort_by_key(|&(net, route)| {
+            (Reverse(net.prefix_len()), net, route.map(|route| route.hops))
+        });
         self.prefixes.dedup_by_key(|(net, _)| *net);
     }
 
@@ -80,14 +86,15 @@ impl RoutingTable {
             self.prefixes
                 .iter()
                 .find(|(net, _)| net.contains(&destination))
-                .map(|(_, route)| *route)
+                .and_then(|(_, route)| *route)
         })
     }
 
     /// All routes, in order of destination.
     pub fn rows(&self) -> Vec<(Ipv4Net, Route)> {
         let hosts = self.hosts.iter().map(|(&host, &route)| (host.into(), route));
-        let mut rows: Vec<_> = hosts.chain(self.prefixes.iter().copied()).collect();
+        let prefixes = self.prefixes.iter().filter_map(|&(net, route)| Some((net, route?)));
+        let mut rows: Vec<_> = hosts.chain(prefixes).collect();
         rows.sort_by_key(|(destination, _)| *destination);
         rows
     }

@@ -8,7 +8,7 @@ use super::cadence::Cadence;
 use super::config::OlsrConfig;
 use super::knowledge::Knowledge;
 use super::outbox::{MAX_BODY_BYTES, Outbox};
-use super::wire::{Body, Tc};
+use super::wire::{Body, Tc, WILL_NEVER};
 
 const ADDRESSES_PER_TC: usize = MAX_BODY_BYTES / 4 - 1;
 
@@ -47,7 +47,9 @@ impl TcSender {
 
     /// Brings a TC forward if the advertised set has changed (9.3).
     pub fn handle_change(&mut self, now: Instant, knowledge: &mut Knowledge, rng: &mut Rng) {
-        let redundancy = knowledge.config.tc_redundancy;
+        // Links that a node advertises get used, and this one will not relay (15.1).
+        let is_unwilling = knowledge.config.willingness == WILL_NEVER;
+        let redundancy = if is_unwilling { 0 } else { knowledge.config.tc_redundancy };
         let mprs = if redundancy == 1 { knowledge.mprs().to_vec() } else { Vec::new() };
         let advertised: Vec<_> = (knowledge.neighborhood().symmetric())
             .filter(|(main, neighbor)| {

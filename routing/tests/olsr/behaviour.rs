@@ -103,6 +103,7 @@ fn a_prefix_is_routed_to_its_nearest_gateway_unless_we_announce_it() {
         [way(1, 1), way(3, 1), way(1, 7), way(0, 1)],
         [Some((0, 1)), Some((4, 1)), Some((2, 2)), None]
     );
+    assert_eq!(way(3, 7), None, "its own longer prefix hides the shorter one");
 }
 
 #[test]
@@ -214,4 +215,29 @@ fn hysteresis_drops_a_silent_link_before_its_hold_time_ends() {
         net.run(5);
         assert_eq!(net.hops(0, 1), hops);
     }
+}
+
+#[test]
+fn nobody_routes_through_an_unwilling_node_whatever_its_tc_redundancy() {
+    let ring: Vec<_> = (0..7).map(|node| (0, node, (node + 1) % 7)).collect();
+    let willingness = |node| if node == 2 { 0 } else { 3 };
+    let mut net = Net::new(7, &ring, |node| OlsrConfig {
+        willingness: willingness(node),
+        tc_redundancy: 2,
+        ..standard(0)
+    });
+    net.run(40);
+    assert_eq!((net.hops(0, 3), net.hops(1, 3)), (Some(4), Some(5)));
+}
+
+#[test]
+fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_least_interval() {
+    let mut net =
+        Net::chain(4, |_| OlsrConfig { tc_min_interval: Duration::FOREVER, ..standard(0) });
+    net.run(30);
+    let links = std::mem::take(&mut net.hears);
+    net.run(60);
+    net.hears = links;
+    net.run(30);
+    assert_eq!(net.hops(0, 3), Some(3));
 }
