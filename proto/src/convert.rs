@@ -8,6 +8,7 @@ impl From<Frame> for v1::Frame {
             Protocol::Ipv4 => v1::Protocol::Ipv4,
             Protocol::Mesh => v1::Protocol::Mesh,
             Protocol::MeshControl => v1::Protocol::MeshControl,
+            Protocol::Discovery => v1::Protocol::Discovery,
         };
         let class = match frame.class {
             Class::Application => v1::Class::Application,
@@ -39,6 +40,7 @@ impl v1::Frame {
                 v1::Protocol::Ipv4 => Protocol::Ipv4,
                 v1::Protocol::Mesh => Protocol::Mesh,
                 v1::Protocol::MeshControl => Protocol::MeshControl,
+                v1::Protocol::Discovery => Protocol::Discovery,
             },
             class: match self.class.try_into().ok()? {
                 v1::Class::Application => Class::Application,

@@ -47,6 +47,8 @@ pub enum Protocol {
     Mesh,
     /// An OLSR packet of the layer-2 mesh.
     MeshControl,
+    /// A neighbourhood discovery message, which the radio repeats until it gets another.
+    Discovery,
 }
 
 /// Whose frame it is.

@@ -77,6 +77,11 @@ impl Air<'_> {
         self.ether.ledger.network(self.now, self.radios.network).airtime_ns += time.as_nanos();
     }
 
+    /// Counts a link-layer message that the MAC itself has chosen to send.
+    pub fn count_link_control(&mut self, bytes: usize) {
+        self.ether.ledger.network(self.now, self.radios.network).l2_bytes += bytes as u64;
+    }
+
     pub fn end(&self, id: BurstId) -> Ended {
         Ended { id, surroundings: self.ether.bands[self.radios.band].surroundings(id) }
     }

@@ -5,7 +5,7 @@ use hoplab_proto::{Class, Instant, NetworkId, NodeId, Seed};
 use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
-use crate::mac::MacConfig;
+use crate::mac::config::MacConfig;
 use crate::mobility::Placement;
 use crate::phy::{HoppingConfig, PhyConfig};
 use crate::propagation::PropagationConfig;

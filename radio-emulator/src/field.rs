@@ -36,8 +36,14 @@ impl Field {
             cached: (Instant::NEVER, Point::default()),
             is_on: true,
         });
+        let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
-            model: Propagation::new(network, config),
+            model: Propagation::new(
+                &network.propagation,
+                &network.phy,
+                &config.sites,
+                shadowing.named(&network.name),
+            ),
             fixed: FxHashMap::default(),
         });
         Self { sites: sites.collect(), networks: networks.collect() }

@@ -12,7 +12,7 @@ use crate::band::Band;
 use crate::config::{Airtime, MediumConfig};
 use crate::event::{Action, Event};
 use crate::field::Field;
-use crate::mac::Mac;
+use crate::mac::{self, Mac};
 
 /// The largest payload of a frame: an IP packet, and room for the link layer's header.
 const MAX_PAYLOAD: usize = MTU + 32;
@@ -49,7 +49,7 @@ impl Medium {
         for (network, id) in config.networks.iter().zip((0..).map(NetworkId)) {
             stations.extend(network.members.iter().map(|&node| (node, id)).zip((0..).map(Station)));
             let radios = Radios::new(id, network, config.seed);
-            networks.push(Network { radios, mac: network.build_mac(), due: Instant::NEVER });
+            networks.push(Network { radios, mac: mac::build(network), due: Instant::NEVER });
         }
         Self {
             now: Instant::ZERO,
@@ -149,9 +149,7 @@ impl Medium {
     /// Ends the run, counting every frame that is still on its way.
     pub fn finish(&mut self) {
         for index in 0..self.networks.len() {
-            self.with_mac(index, |mac, air| {
-                air.stations().for_each(|station| mac.flush(air, station, Cause::RunEnded))
-            });
+            self.with_mac(index, |mac, air| mac.finish(air));
         }
     }
 

@@ -8,7 +8,8 @@ use hoplab_proto::{ConfigError, NodeId, Seed, require};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{MediumConfig, NetworkConfig};
+use crate::mobility::Placement;
+use crate::phy::PhyConfig;
 use crate::point::Point;
 
 const SPEED_OF_LIGHT: f64 = 299_792_458.0;
@@ -148,19 +149,23 @@ impl Shadowing {
 }
 
 impl Propagation {
-    pub fn new(network: &NetworkConfig, medium: &MediumConfig) -> Self {
-        let phy = &network.phy;
+    pub fn new(
+        config: &PropagationConfig,
+        phy: &PhyConfig,
+        sites: &[Placement],
+        seed: Seed,
+    ) -> Self {
         let square = |value: f64| value * value;
         let at_one_meter = square(SPEED_OF_LIGHT / phy.frequency.0 / (4.0 * PI));
         let antenna_height = phy.antenna_height.0;
-        match network.propagation {
+        match *config {
             PropagationConfig::Range { range } => Self::Range {
                 range,
                 arrives_mw: (phy.noise() + phy.implementation_loss + IN_RANGE_SINR).milliwatts(),
             },
             PropagationConfig::Matrix { ref links } => {
                 let ids: FxHashMap<_, _> =
-                    medium.sites.iter().map(|site| &site.name).zip((0..).map(NodeId)).collect();
+                    sites.iter().map(|site| &site.name).zip((0..).map(NodeId)).collect();
                 let directions = links.iter().flat_map(|link| {
                     let (a, b, (there, back)) = (ids[&link.0], ids[&link.1], link.losses());
                     [((a, b), 1.0 / there.ratio()), ((b, a), 1.0 / back.ratio())]
@@ -182,10 +187,9 @@ impl Propagation {
                 reference_loss,
                 shadowing,
             } => {
-                let seed = medium.seed.named("shadowing").named(&network.name);
                 let shadowing = (shadowing.0 > 0.0).then(|| Shadowing {
                     deviation: shadowing,
-                    seeds: medium.sites.iter().map(|site| seed.named(&site.name)).collect(),
+                    seeds: sites.iter().map(|site| seed.named(&site.name)).collect(),
                     drawn: FxHashMap::default(),
                 });
                 let at_reference = reference_loss

@@ -5,13 +5,9 @@ use std::collections::VecDeque;
 use hoplab_proto::Frame;
 use hoplab_proto::v1::Cause;
 
-use super::slotted::SlottedConfig;
+use super::config::{HEADER_BYTES, SlottedConfig};
 use super::transit::{Load, Transit};
 use crate::air::Air;
-
-/// What each packet or fragment costs on air besides its bytes: two for the addressee, two for the
-/// length and the protocol, and two to number the packet and the fragment.
-pub const HEADER_BYTES: usize = 6;
 
 #[derive(Default)]
 struct Lane {

@@ -1,29 +1,22 @@
-//! Whose turn comes next. Turns that nobody wants are skipped, so idle time costs nothing.
+//! Who uses which turn. Each station owns one turn of a frame.
 
 use std::collections::BTreeSet;
 
 use hoplab_proto::Station;
-use serde::{Deserialize, Serialize};
 
-/// Who gets which slot.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Policy {
-    /// Each node has its own, used or not.
-    Static,
-}
+use super::config::Policy;
 
-/// Turns are numbered from the start of the run, and belong to the stations in order.
 #[derive(Debug)]
 pub struct Schedule {
     policy: Policy,
-    stations: u64,
     backlogged: BTreeSet<Station>,
+    /// Where the search for the next borrower starts.
+    next_borrower: Station,
 }
 
 impl Schedule {
-    pub fn new(policy: Policy, stations: usize) -> Self {
-        Self { policy, stations: stations as u64, backlogged: BTreeSet::new() }
+    pub fn new(policy: Policy) -> Self {
+        Self { policy, backlogged: BTreeSet::new(), next_borrower: Station(0) }
     }
 
     pub fn set_backlogged(&mut self, station: Station, is_backlogged: bool) {
@@ -39,15 +32,20 @@ impl Schedule {
         self.backlogged.range(first..).next().or(self.backlogged.first()).copied()
     }
 
-    /// The first turn from `earliest` on that will be used, and who uses it.
-    pub fn next(&self, earliest: u64) -> Option<(u64, Station)> {
-        let owner = earliest.checked_rem(self.stations)?;
-        let station = self.backlogged_from(Station(owner as u16))?;
-        match self.policy {
-            Policy::Static => Some((
-                earliest + (u64::from(station.0) + self.stations - owner) % self.stations,
-                station,
-            )),
+    /// The owner of the first turn, from `first`'s on and round the frame, that will be used.
+    /// Idle turns are so skipped at no cost.
+    pub fn next_used(&self, first: Station) -> Option<Station> {
+        let backlogged = self.backlogged_from(first)?;
+        Some(if self.policy == Policy::Demand { first } else { backlogged })
+    }
+
+    /// Gives out the turn of `owner`, which [`Schedule::next_used`] has named, and says to whom.
+    pub fn grant(&mut self, owner: Station) -> Station {
+        if self.backlogged.contains(&owner) {
+            return owner;
         }
+        let borrower = self.backlogged_from(self.next_borrower).unwrap_or(owner);
+        self.next_borrower = Station(borrower.0 + 1);
+        borrower
     }
 }

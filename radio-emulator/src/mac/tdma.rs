@@ -3,10 +3,10 @@
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Frame, Instant, Station};
 
-use super::Mac;
+use super::access::Mac;
+use super::config::SlottedConfig;
 use super::queue::Queue;
 use super::schedule::Schedule;
-use super::slotted::SlottedConfig;
 use super::transit::Load;
 use crate::air::Air;
 use crate::band::BurstId;
@@ -35,20 +35,27 @@ impl Tdma {
             slot: config.slot,
             payload: config.payload(phy),
             queues: (0..stations).map(|_| Queue::new(config)).collect(),
-            schedule: Schedule::new(config.schedule, stations),
+            schedule: Schedule::new(config.schedule),
             earliest: 0,
             on_air: None,
         }
     }
 
+    /// The number and the owner of the next slot that will be used.
+    fn next(&self) -> Option<(u64, Station)> {
+        let stations = self.queues.len() as u64;
+        let first = self.earliest.checked_rem(stations)?;
+        let owner = self.schedule.next_used(Station(first as u16))?;
+        Some((self.earliest + (u64::from(owner.0) + stations - first) % stations, owner))
+    }
+
     fn next_start(&self) -> Instant {
-        self.schedule
-            .next(self.earliest)
-            .map_or(Instant::NEVER, |(slot, _)| Instant::ZERO + self.slot * slot)
+        self.next().map_or(Instant::NEVER, |(slot, _)| Instant::ZERO + self.slot * slot)
     }
 
     fn begin(&mut self, air: &mut Air) {
-        let Some((slot, sender)) = self.schedule.next(self.earliest) else { return };
+        let Some((slot, owner)) = self.next() else { return };
+        let sender = self.schedule.grant(owner);
         self.earliest = slot + 1;
         let queue = &mut self.queues[sender.index()];
         let load = queue.fill(self.payload);
@@ -58,7 +65,7 @@ impl Tdma {
             Some(OnAir { burst: air.transmit(&[sender], air.now..end), sender, load, end });
     }
 
-    fn finish(&self, air: &mut Air, OnAir { burst, sender, load, .. }: OnAir) {
+    fn end_slot(&self, air: &mut Air, OnAir { burst, sender, load, .. }: OnAir) {
         if load.is_charged {
             air.charge(self.slot);
         }
@@ -84,7 +91,7 @@ impl Mac for Tdma {
 
     fn handle_timeout(&mut self, air: &mut Air) {
         match self.on_air.take() {
-            Some(on_air) => self.finish(air, on_air),
+            Some(on_air) => self.end_slot(air, on_air),
             None => self.begin(air),
         }
     }

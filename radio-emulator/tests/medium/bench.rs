@@ -79,11 +79,20 @@ pub struct Outcome {
 
 /// Hands each frame down at its time in microseconds from its node, and runs until all is quiet.
 pub fn run(config: &MediumConfig, frames: impl IntoIterator<Item = (u64, u16, Frame)>) -> Outcome {
+    run_for(100_000_000_000, config, frames)
+}
+
+/// The same, for so many microseconds.
+pub fn run_for(
+    micros: u64,
+    config: &MediumConfig,
+    frames: impl IntoIterator<Item = (u64, u16, Frame)>,
+) -> Outcome {
     let mut medium = Medium::new(config);
     for (micros, node, frame) in frames {
         medium.handle_frame(at(micros), NodeId(node), frame);
     }
-    medium.handle_timeout(Instant::from_secs(100_000));
+    medium.handle_timeout(at(micros));
     medium.finish();
     let mut outcome = Outcome::default();
     while let Some((at, node, notice)) = medium.poll_notice() {

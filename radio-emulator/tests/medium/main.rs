@@ -3,4 +3,5 @@
 mod bench;
 mod phy;
 mod propagation;
+mod scb;
 mod tdma;
