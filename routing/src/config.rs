@@ -16,6 +16,10 @@ pub enum RoutingConfig {
     None {},
     /// RFC 3626.
     Olsr(OlsrConfig),
+    /// OLSR whose settings start from [`OlsrConfig::xl1`].
+    OlsrXl1(OlsrConfig),
+    /// OLSR whose settings start from [`OlsrConfig::xl2`].
+    OlsrXl2(OlsrConfig),
 }
 
 impl RoutingConfig {
@@ -24,6 +28,8 @@ impl RoutingConfig {
         Some(match name {
             "none" => Self::None {},
             "olsr" => Self::Olsr(OlsrConfig::default()),
+            "olsr-xl1" => Self::OlsrXl1(OlsrConfig::xl1()),
+            "olsr-xl2" => Self::OlsrXl2(OlsrConfig::xl2()),
             _ => return None,
         })
     }
@@ -32,7 +38,7 @@ impl RoutingConfig {
     pub fn olsr(&self) -> Option<&OlsrConfig> {
         match self {
             Self::None {} => None,
-            Self::Olsr(config) => Some(config),
+            Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => Some(config),
         }
     }
 

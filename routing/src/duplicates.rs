@@ -45,6 +45,27 @@ impl<K: Copy + Eq + Hash, V: Default> DuplicateSet<K, V> {
     }
 }
 
+/// What a node has done with one flooded message, on up to 64 interfaces: the rest of a duplicate
+/// tuple of RFC 3626, section 3.4.
+#[derive(Debug, Default)]
+pub struct Flooding {
+    /// D_iface_list, one bit an interface; all of them once the message has been retransmitted.
+    considered: u64,
+}
+
+impl Flooding {
+    /// A message that the node itself has sent.
+    pub const ORIGINATED: Self = Self { considered: u64::MAX };
+
+    /// Takes a copy that came in on `interface`, and says whether to retransmit it. Only the first
+    /// copy on each interface is considered, and only one is ever retransmitted.
+    pub fn consider(&mut self, interface: usize, is_ours_to_relay: impl FnOnce() -> bool) -> bool {
+        let relays = self.considered & 1 << interface == 0 && is_ours_to_relay();
+        self.considered |= if relays { u64::MAX } else { 1 << interface };
+        relays
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

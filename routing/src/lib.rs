@@ -10,6 +10,6 @@ mod on_link;
 mod router;
 
 pub use config::RoutingConfig;
-pub use duplicates::DuplicateSet;
+pub use duplicates::{DuplicateSet, Flooding};
 pub use on_link::OnLink;
 pub use router::{Identity, Malformed, Route, Router, Transmit};

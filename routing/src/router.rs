@@ -80,6 +80,14 @@ pub trait Router {
     /// Takes the link layer's word that it cannot reach a neighbour.
     fn handle_link_failure(&mut self, _now: Instant, _interface: usize, _neighbor: Ipv4Addr) {}
 
+    /// Whether it wants [`Router::handle_peers`], which costs the link layer some work.
+    fn uses_peers(&self) -> bool {
+        false
+    }
+
+    /// Takes the addresses, in order, of all that the link layer now reaches on an interface.
+    fn handle_peers(&mut self, _now: Instant, _interface: usize, _peers: &[Ipv4Addr]) {}
+
     /// Does what is due. Call it once [`Router::poll_timeout`] has been reached.
     fn handle_timeout(&mut self, _now: Instant) {}
 

@@ -50,6 +50,24 @@ pub struct OlsrConfig {
     pub hysteresis_low: f64,
     /// HYST_SCALING.
     pub hysteresis_scaling: f64,
+    /// Never relay a flood on the interface it came in on, where layer 2 has already spread it.
+    pub mute: bool,
+    /// Take links from the link layer, and not from hellos.
+    pub l2_link_sensing: bool,
+    /// Also send a hello whenever its content changes, and let each replace the one before.
+    pub reactive_hellos: bool,
+    /// The least time between two reactive hellos.
+    pub hello_min_interval: Duration,
+    /// Send hellos and TCs with runs of addresses as bit vectors. All nodes read both forms.
+    pub compression: bool,
+    /// Repeat a hello or a TC that had news in it.
+    pub additional_messages: bool,
+    /// How many times.
+    pub additional_count: u8,
+    /// How long after the one before.
+    pub additional_interval: Duration,
+    /// Send a TC when another node's names a node that was unknown.
+    pub extra_reactive_tc: bool,
 }
 
 impl Default for OlsrConfig {
@@ -75,6 +93,15 @@ impl Default for OlsrConfig {
             hysteresis_high: 0.8,
             hysteresis_low: 0.3,
             hysteresis_scaling: 0.5,
+            mute: false,
+            l2_link_sensing: false,
+            reactive_hellos: false,
+            hello_min_interval: Duration::from_secs(2),
+            compression: false,
+            additional_messages: false,
+            additional_count: 1,
+            additional_interval: Duration::from_secs(12),
+            extra_reactive_tc: false,
         }
     }
 }
@@ -93,6 +120,34 @@ impl Timing {
 }
 
 impl OlsrConfig {
+    /// OLSR-XL1 of the FOI report's tables 3.1 and 3.2. What the RFC would derive from its long
+    /// intervals keeps its usual value.
+    pub fn xl1() -> Self {
+        let standard = Self::default();
+        Self {
+            mute: true,
+            l2_link_sensing: true,
+            reactive_hellos: true,
+            hello_interval: Duration::from_secs(1200),
+            mid: false,
+            mid_interval: Some(standard.tc_interval),
+            hna_interval: Some(standard.tc_interval),
+            max_jitter: Some(standard.max_jitter()),
+            ..standard
+        }
+    }
+
+    /// OLSR-XL2 of the same tables.
+    pub fn xl2() -> Self {
+        Self {
+            compression: true,
+            additional_messages: true,
+            extra_reactive_tc: true,
+            tc_interval: Duration::from_secs(1200),
+            ..Self::xl1()
+        }
+    }
+
     pub(super) fn hello(&self) -> Timing {
         Timing::new(self.hello_interval, self.neighbor_hold_time)
     }
@@ -139,6 +194,13 @@ impl OlsrConfig {
             "duplicate_hold_time",
             format!("must be at least {least}"),
         )?;
+        require(
+            self.additional_interval > Duration::ZERO,
+            "additional_interval",
+            "must be above zero",
+        )?;
+        let problem = "judges links by hellos, which `l2_link_sensing` rules out";
+        require(!(self.hysteresis && self.l2_link_sensing), "hysteresis", problem)?;
         require(self.willingness <= WILL_ALWAYS, "willingness", "must be from 0 to 7")?;
         require(self.tc_redundancy <= 2, "tc_redundancy", "must be 0, 1 or 2")?;
         require(self.mpr_coverage >= 1, "mpr_coverage", "must be at least 1")?;

@@ -4,8 +4,8 @@ use hoplab_proto::{Duration, Instant, Rng};
 
 use super::cadence::Cadence;
 use super::config::{OlsrConfig, Timing};
-use super::outbox::{MAX_BODY_BYTES, Outbox};
-use super::wire::Body;
+use super::outbox::Outbox;
+use super::wire::{Body, MAX_BODY_BYTES};
 use crate::router::Identity;
 
 #[derive(Debug)]
@@ -25,8 +25,8 @@ impl Declaration {
         let mid = aliases.chunks(MAX_BODY_BYTES / 4).map(|part| Body::Mid(part.into())).collect();
         let hna = networks.chunks(MAX_BODY_BYTES / 8).map(|part| Body::Hna(part.into())).collect();
         let declare = |(parts, timing): (Vec<Body>, Timing)| {
-            let mut cadence = Cadence::new(timing.interval, config.max_jitter());
-            cadence.hasten(now + rng.within(timing.interval), Duration::ZERO, rng);
+            let cadence = Cadence::new(timing.interval, Duration::ZERO, config)
+                .starting(now + rng.within(timing.interval), rng);
             (!parts.is_empty()).then_some(Self { parts, hold: timing.hold, cadence })
         };
         [(mid, config.mid()), (hna, config.hna())].into_iter().filter_map(declare).collect()
@@ -37,7 +37,8 @@ impl Declaration {
     }
 
     pub fn handle_timeout(&mut self, now: Instant, outbox: &mut Outbox, rng: &mut Rng) {
-        if self.cadence.fire(now, rng) {
+        if self.cadence.due(now).is_some() {
+            self.cadence.sent(now, false, rng);
             self.parts.iter().for_each(|part| outbox.flood(now, part, self.hold));
         }
     }

@@ -1,34 +1,40 @@
-//! Hello generation (RFC 3626, section 6.2).
+//! Hello generation (RFC 3626, section 6.2), periodic or reactive.
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{Duration, Instant, Rng};
+use hoplab_proto::{Instant, Rng};
 
-use super::cadence::Cadence;
+use super::cadence::{Cadence, Occasion};
 use super::config::OlsrConfig;
 use super::knowledge::Knowledge;
-use super::outbox::{MAX_BODY_BYTES, Outbox};
+use super::outbox::Outbox;
 use super::wire::{Body, Hello, LinkCode, LinkType, NeighborType, Vtime};
-
-/// What fits beside the hello's own header and those of the eleven valid link codes.
-const ENTRIES_PER_HELLO: usize = MAX_BODY_BYTES / 4 - 12;
 
 /// Sends the hellos of one interface.
 #[derive(Debug)]
 pub struct HelloSender {
     interface: usize,
     cadence: Cadence,
+    /// What the last one said.
+    sent: Vec<(LinkCode, Ipv4Addr)>,
 }
 
 impl HelloSender {
     pub fn new(now: Instant, interface: usize, config: &OlsrConfig, rng: &mut Rng) -> Self {
-        let mut cadence = Cadence::new(config.hello_interval, config.max_jitter());
-        cadence.hasten(now, Duration::ZERO, rng);
-        Self { interface, cadence }
+        let mut cadence = Cadence::new(config.hello_interval, config.hello_min_interval, config);
+        // Where hellos neither sense links nor keep a timetable, one without neighbours says nothing.
+        if !(config.l2_link_sensing && config.reactive_hellos) {
+            cadence = cadence.starting(now, rng);
+        }
+        Self { interface, cadence, sent: Vec::new() }
     }
 
     pub fn poll_timeout(&self) -> Instant {
         self.cadence.next()
+    }
+
+    pub fn trigger(&mut self, now: Instant, occasion: Occasion, rng: &mut Rng) {
+        self.cadence.trigger(now, occasion, rng);
     }
 
     pub fn handle_timeout(
@@ -38,13 +44,20 @@ impl HelloSender {
         outbox: &mut Outbox,
         rng: &mut Rng,
     ) {
-        if !self.cadence.fire(now, rng) {
+        let Some(occasion) = self.cadence.due(now) else { return };
+        let entries = entries(now, self.interface, knowledge);
+        let is_news = entries != self.sent || occasion == Occasion::Newcomer;
+        if occasion == Occasion::Change && !is_news {
             return;
         }
-        let entries = entries(now, self.interface, knowledge);
+        self.cadence.sent(now, is_news, rng);
+        self.sent = entries;
+        // The last part is never full, which is how a receiver knows that it is the last.
         let config = &knowledge.config;
-        // A node with no neighbours still sends one hello, so that it can get some.
-        for part in entries.chunks(ENTRIES_PER_HELLO).chain(entries.is_empty().then_some(&[][..])) {
+        let room = Hello::room(config.compression);
+        for part in
+            self.sent.chunks(room).chain(self.sent.len().is_multiple_of(room).then_some(&[][..]))
+        {
             let hello =
                 Hello::new(Vtime::at_least(config.hello_interval), config.willingness, part);
             outbox.send_local(now, self.interface, &Body::Hello(hello), config.hello().hold);
@@ -72,8 +85,13 @@ fn entries(now: Instant, interface: usize, knowledge: &mut Knowledge) -> Vec<(Li
         }
     }
     listed.sort_unstable();
-    let others = neighborhood.neighbors().filter(|(main, _)| listed.binary_search(main).is_err());
-    entries.extend(others.map(|(main, _)| (code(LinkType::Unspecified, main), main)));
+    for (main, neighbor) in neighborhood.neighbors() {
+        // What layer 2 does not reach is no neighbour at all, although its last hello is kept.
+        let counts = neighbor.is_symmetric() || !knowledge.config.l2_link_sensing;
+        if counts && listed.binary_search(&main).is_err() {
+            entries.push((code(LinkType::Unspecified, main), main));
+        }
+    }
     entries.sort_unstable();
     entries
 }

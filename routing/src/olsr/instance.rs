@@ -5,32 +5,28 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Instant, Rng};
 use ipnet::Ipv4Net;
 
+use super::cadence::Occasion;
 use super::config::OlsrConfig;
 use super::declaration::Declaration;
 use super::hello::HelloSender;
 use super::knowledge::Knowledge;
-use super::neighborhood::{Heard, LinkId};
+use super::neighbor::LinkId;
+use super::neighborhood::Heard;
+use super::newcomers::TcRequests;
 use super::outbox::Outbox;
 use super::tc::TcSender;
 use super::wire::{Body, Header, Message, PORT, Packet, kind};
-use crate::duplicates::DuplicateSet;
+use crate::duplicates::{DuplicateSet, Flooding};
 use crate::router::{Identity, Malformed, Route, Router, Transmit};
-
-/// The rest of a duplicate tuple.
-#[derive(Debug, Default)]
-struct Seen {
-    retransmitted: bool,
-    /// D_iface_list, one bit an interface.
-    interfaces: u64,
-}
 
 /// An OLSR router, for up to 64 interfaces.
 #[derive(Debug)]
 pub struct Olsr {
     knowledge: Knowledge,
-    duplicates: DuplicateSet<(Ipv4Addr, u16), Seen>,
+    duplicates: DuplicateSet<(Ipv4Addr, u16), Flooding>,
     hellos: Vec<HelloSender>,
     tc: TcSender,
+    requests: TcRequests,
     declarations: Vec<Declaration>,
     outbox: Outbox,
     rng: Rng,
@@ -45,8 +41,9 @@ impl Olsr {
             duplicates: DuplicateSet::new(config.duplicate_hold_time),
             hellos: (0..interfaces).map(|i| HelloSender::new(now, i, &config, &mut rng)).collect(),
             tc: TcSender::new(&config),
+            requests: TcRequests::new(now, &config),
             declarations: Declaration::all(now, &identity, &config, &mut rng),
-            outbox: Outbox::new(identity.main(), interfaces, &mut rng),
+            outbox: Outbox::new(identity.main(), interfaces, config.compression, &mut rng),
             knowledge: Knowledge::new(config, identity),
             rng,
         }
@@ -57,6 +54,11 @@ impl Olsr {
         self.knowledge.mprs()
     }
 
+    /// Whether any route may have changed since the last call.
+    pub fn take_routes_changed(&mut self) -> bool {
+        self.knowledge.take_routes_changed()
+    }
+
     fn expire_if_due(&mut self, now: Instant) {
         if self.knowledge.next_expiry() <= now {
             self.knowledge.expire(now);
@@ -65,8 +67,19 @@ impl Olsr {
 
     /// Lets the senders react to what has just been learnt or forgotten.
     fn react(&mut self, now: Instant) {
-        if self.knowledge.take_neighborhood_changed() {
+        let news = self.knowledge.take_news();
+        if news.neighborhood {
+            self.requests.handle_change(now, &self.knowledge.config);
             self.tc.handle_change(now, &mut self.knowledge, &mut self.rng);
+        }
+        if news.newcomer {
+            self.tc.handle_newcomer(now, &mut self.rng);
+        }
+        if self.knowledge.config.reactive_hellos
+            && (news.neighborhood || news.links || news.returner)
+        {
+            let occasion = if news.returner { Occasion::Newcomer } else { Occasion::Change };
+            self.hellos.iter_mut().for_each(|hello| hello.trigger(now, occasion, &mut self.rng));
         }
     }
 
@@ -81,7 +94,7 @@ impl Olsr {
         if header.ttl == 0 || self.knowledge.identity.owns(header.originator) {
             return Ok(());
         }
-        if header.kind == kind::HELLO {
+        if matches!(header.kind, kind::HELLO | kind::COMPRESSED_HELLO) {
             if let Some(Body::Hello(hello)) = &Body::decode(header.kind, &message.body)? {
                 self.knowledge.handle_hello(now, &Heard { link, packet, header, hello });
             }
@@ -91,13 +104,11 @@ impl Olsr {
         let Some(sender) = self.knowledge.symmetric_neighbor(link.1) else { return Ok(()) };
         let is_selector = sender.is_selector();
         let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
-        let is_first_here = seen.interfaces & 1 << link.0 == 0;
-        seen.interfaces |= 1 << link.0;
+
         if is_new && let Some(body) = Body::decode(header.kind, &message.body)? {
             self.knowledge.handle_flooded(now, header, &body);
         }
-        if is_first_here && !seen.retransmitted && is_selector && header.ttl > 1 {
-            seen.retransmitted = true;
+        if seen.consider(link.0, || is_selector && header.ttl > 1) {
             self.forward(now, link, message);
         }
         Ok(())
@@ -132,11 +143,7 @@ impl Router for Olsr {
         let packet = Packet::decode(payload)?;
         let link = (interface, source);
         self.expire_if_due(now);
-        if self.knowledge.config.hysteresis {
-            self.knowledge.update_link(now, link, |link, config| {
-                link.handle_packet(now, packet.sequence, config)
-            });
-        }
+        self.knowledge.handle_packet(now, link, packet.sequence);
         // One bad message does not spoil those beside it.
         let mut outcome = Ok(());
         for message in &packet.messages {
@@ -148,10 +155,20 @@ impl Router for Olsr {
 
     fn handle_link_failure(&mut self, now: Instant, interface: usize, neighbor: Ipv4Addr) {
         self.expire_if_due(now);
-        self.knowledge.update_link(now, (interface, neighbor), |link, config| {
-            link.handle_failure(now, config)
-        });
+        self.knowledge.handle_link_failure(now, (interface, neighbor));
         self.react(now);
+    }
+
+    fn uses_peers(&self) -> bool {
+        self.knowledge.config.l2_link_sensing
+    }
+
+    fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
+        if self.uses_peers() {
+            self.expire_if_due(now);
+            self.knowledge.handle_peers(now, interface, peers);
+            self.react(now);
+        }
     }
 
     fn handle_timeout(&mut self, now: Instant) {
@@ -165,13 +182,20 @@ impl Router for Olsr {
         self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, knowledge, outbox, rng));
         self.tc.handle_timeout(now, &knowledge.config, outbox, rng);
         self.declarations.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
+        if self.requests.take_due(now, &knowledge.config) {
+            outbox.flood(now, &Body::TcRequest, knowledge.config.duplicate_hold_time);
+        }
         outbox.handle_timeout(now);
     }
 
     fn poll_timeout(&self) -> Instant {
         let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
         let declarations = self.declarations.iter().map(Declaration::poll_timeout);
-        let rest = self.tc.poll_timeout().min(self.outbox.poll_timeout());
+        let rest = self
+            .tc
+            .poll_timeout()
+            .min(self.requests.poll_timeout())
+            .min(self.outbox.poll_timeout());
         hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min)
     }
 
@@ -187,7 +211,11 @@ impl Router for Olsr {
         self.knowledge.table().rows()
     }
 
-    fn relays(&self, _from: usize, neighbor: Ipv4Addr, _onto: usize) -> bool {
-        self.knowledge.symmetric_neighbor(neighbor).is_some_and(|sender| sender.is_selector())
+    fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
+        !(self.knowledge.config.mute && from == onto)
+            && self
+                .knowledge
+                .symmetric_neighbor(neighbor)
+                .is_some_and(|sender| sender.is_selector())
     }
 }

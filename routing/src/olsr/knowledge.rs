@@ -8,13 +8,15 @@ use ipnet::Ipv4Net;
 
 use super::aliases::Aliases;
 use super::config::OlsrConfig;
-use super::link::Link;
+
 use super::mpr;
-use super::neighborhood::{Heard, LinkId, Neighbor, Neighborhood};
+use super::neighbor::{LinkId, Neighbor};
+use super::neighborhood::{Heard, Neighborhood, News};
+use super::newcomers::Newcomers;
 use super::table::RoutingTable;
 use super::timed_set::TimedSet;
 use super::topology::Topology;
-use super::wire::{Body, Header};
+use super::wire::{Body, Header, Tc};
 use crate::router::Identity;
 
 #[derive(Debug)]
@@ -30,7 +32,9 @@ pub struct Knowledge {
     table: Option<RoutingTable>,
     /// Nothing expires before this. A renewal may have put the real moment later.
     next_expiry: Instant,
-    neighborhood_changed: bool,
+    newcomers: Newcomers,
+    news: News,
+    routes_changed: bool,
 }
 
 impl Knowledge {
@@ -51,7 +55,9 @@ impl Knowledge {
             mprs: None,
             table: None,
             next_expiry: Instant::NEVER,
-            neighborhood_changed: false,
+            newcomers: Newcomers::default(),
+            news: News::default(),
+            routes_changed: false,
         }
     }
 
@@ -68,33 +74,49 @@ impl Knowledge {
         self.next_expiry
     }
 
-    /// Whether the neighbourhood has changed since the last call.
-    pub fn take_neighborhood_changed(&mut self) -> bool {
-        std::mem::take(&mut self.neighborhood_changed)
+    /// What has happened since the last call that may call for a message.
+    pub fn take_news(&mut self) -> News {
+        std::mem::take(&mut self.news)
+    }
+
+    /// Whether any route may have changed since the last call.
+    pub fn take_routes_changed(&mut self) -> bool {
+        std::mem::take(&mut self.routes_changed)
+    }
+
+    fn forget_routes(&mut self) {
+        (self.table, self.routes_changed) = (None, true);
     }
 
     /// Follows up on a change to the neighbourhood that next needs attention at `next_change`.
     fn settle(&mut self, next_change: Instant) {
         self.next_expiry = self.next_expiry.min(next_change);
-        if self.neighborhood.take_changed() {
-            (self.mprs, self.table, self.neighborhood_changed) = (None, None, true);
+        let news = self.neighborhood.take_news();
+        if news.neighborhood {
+            self.mprs = None;
+            self.forget_routes();
         }
+        self.news |= news;
     }
 
-    fn learn_alias(&mut self, alias: Ipv4Addr, main: Ipv4Addr, until: Instant) {
+    fn learn_alias(&mut self, now: Instant, alias: Ipv4Addr, main: Ipv4Addr, until: Instant) {
         if !self.identity.owns(alias) && self.aliases.learn(alias, main, until) {
-            self.neighborhood.rename(alias, main);
-            self.table = None;
+            self.neighborhood.rename(now, alias, main);
+            self.forget_routes();
         }
     }
 
-    pub fn update_link(
-        &mut self,
-        now: Instant,
-        id: LinkId,
-        update: impl FnOnce(&mut Link, &OlsrConfig),
-    ) {
-        let next_change = self.neighborhood.update_link(now, id, |link| update(link, &self.config));
+    /// Takes the number of any packet, which only hysteresis and reactive hellos have a use for.
+    pub fn handle_packet(&mut self, now: Instant, id: LinkId, number: u16) {
+        if self.config.hysteresis || self.config.reactive_hellos {
+            let next_change = self.neighborhood.handle_packet(now, id, number, &self.config);
+            self.settle(next_change);
+        }
+    }
+
+    pub fn handle_link_failure(&mut self, now: Instant, id: LinkId) {
+        let next_change =
+            self.neighborhood.update_link(now, id, |link| link.handle_failure(now, &self.config));
         self.settle(next_change);
     }
 
@@ -102,10 +124,38 @@ impl Knowledge {
         // A hello shows whose interface sent it. Waiting for a MID to say so would not do: the MID
         // is accepted only from a known symmetric neighbour (5.4).
         let until = now + heard.header.vtime.duration();
-        self.learn_alias(heard.link.1, heard.header.originator, until);
+        self.learn_alias(now, heard.link.1, heard.header.originator, until);
         let next_change =
             self.neighborhood.handle_hello(now, heard, &self.identity, &self.aliases, &self.config);
         self.settle(next_change.min(until));
+    }
+
+    pub fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
+        let next_change =
+            self.neighborhood.handle_peers(now, interface, peers, &self.aliases, &self.config);
+        self.settle(next_change);
+    }
+
+    /// Runs `act` on the set of newcomers and an up-to-date routing table.
+    fn with_newcomers<T>(&mut self, act: impl FnOnce(&mut Newcomers, &RoutingTable) -> T) -> T {
+        let mut newcomers = std::mem::take(&mut self.newcomers);
+        let outcome = act(&mut newcomers, self.table());
+        self.newcomers = newcomers;
+        outcome
+    }
+
+    fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) {
+        if self.config.extra_reactive_tc {
+            self.with_newcomers(Newcomers::forget_unreachable);
+        }
+        if self.topology.handle_tc(originator, tc, until) {
+            self.forget_routes();
+        }
+        if self.config.extra_reactive_tc {
+            let named = tc.advertised.iter().copied().chain([originator]);
+            self.news.newcomer |=
+                self.with_newcomers(|newcomers, table| newcomers.greet(named, table));
+        }
     }
 
     /// Takes a TC, MID or HNA that a symmetric neighbour has passed on.
@@ -114,9 +164,10 @@ impl Knowledge {
         let mut changed = false;
         match body {
             Body::Hello(_) => {}
-            Body::Tc(tc) => changed = self.topology.handle_tc(originator, tc, until),
+            Body::TcRequest => self.news.newcomer |= self.config.extra_reactive_tc,
+            Body::Tc(tc) => self.handle_tc(originator, tc, until),
             Body::Mid(aliases) => {
-                aliases.iter().for_each(|&a| self.learn_alias(a, originator, until))
+                aliases.iter().for_each(|&a| self.learn_alias(now, a, originator, until))
             }
             Body::Hna(networks) => {
                 for &(network, mask) in networks {
@@ -127,7 +178,7 @@ impl Knowledge {
             }
         }
         if changed {
-            self.table = None;
+            self.forget_routes();
         }
         self.settle(until);
     }
@@ -135,7 +186,7 @@ impl Knowledge {
     /// Drops what is no longer valid.
     pub fn expire(&mut self, now: Instant) {
         if self.aliases.expire(now) | self.topology.expire(now) | self.associations.expire(now) {
-            self.table = None;
+            self.forget_routes();
         }
         self.next_expiry = self
             .aliases

@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant};
 
 use super::config::OlsrConfig;
-use super::wire::{LinkType, is_newer};
+use super::wire::LinkType;
 
 /// A gap in packet numbers longer than this is a neighbour's restart, not a run of losses.
 const LONGEST_GAP: u16 = 256;
@@ -21,7 +21,10 @@ pub struct Link {
     symmetric_until: Instant,
     heard_until: Instant,
     lost_until: Instant,
+    last_packet: Option<u16>,
     quality: Option<Quality>,
+    /// Whether layer 2 reaches the neighbour, where that alone decides.
+    is_reachable: Option<bool>,
 }
 
 /// What hysteresis adds to a link.
@@ -29,7 +32,7 @@ pub struct Link {
 struct Quality {
     value: f64,
     pending: bool,
-    last_packet: u16,
+
     hello_interval: Duration,
     silent_at: Instant,
     /// Losses found by silence, which the next packet's number must not count again.
@@ -37,12 +40,12 @@ struct Quality {
 }
 
 impl Link {
-    /// A link first heard in the packet numbered `packet`.
-    pub fn new(main: Ipv4Addr, packet: u16, config: &OlsrConfig) -> Self {
+    /// A link first heard in the packet numbered `last_packet`, or not heard yet.
+    pub fn new(main: Ipv4Addr, last_packet: Option<u16>, config: &OlsrConfig) -> Self {
         let quality = config.hysteresis.then_some(Quality {
             value: config.hysteresis_scaling,
             pending: true,
-            last_packet: packet,
+
             hello_interval: Duration::FOREVER,
             silent_at: Instant::NEVER,
             silences: 0,
@@ -54,12 +57,18 @@ impl Link {
             symmetric_until: expired,
             heard_until: expired,
             lost_until: expired,
+            last_packet,
             quality,
+            is_reachable: config.l2_link_sensing.then_some(false),
         }
     }
 
     /// Takes a hello that is valid until `valid`, and lists our interface as `listed` (7.1.1).
     pub fn handle_hello(&mut self, valid: Instant, listed: Option<LinkType>, config: &OlsrConfig) {
+        if self.is_reachable.is_some() {
+            self.until = self.until.max(valid);
+            return;
+        }
         self.heard_until = valid;
         match listed {
             Some(LinkType::Lost) => self.symmetric_until = Instant::ZERO,
@@ -72,6 +81,14 @@ impl Link {
         self.until = self.until.max(valid);
     }
 
+    /// Takes layer 2's word on whether it reaches the neighbour. A link that it does not reach is
+    /// kept for a while, with what the neighbour last said.
+    pub fn set_reachable(&mut self, now: Instant, is_reachable: bool, config: &OlsrConfig) {
+        if self.is_reachable.replace(is_reachable) != Some(is_reachable) {
+            self.until = if is_reachable { Instant::NEVER } else { now + config.hello().hold };
+        }
+    }
+
     /// Takes the Htime of a hello, which says how long a silence is a loss (14.3).
     pub fn handle_htime(&mut self, now: Instant, hello_interval: Duration) {
         if let Some(quality) = &mut self.quality {
@@ -80,20 +97,27 @@ impl Link {
         }
     }
 
-    /// Takes the number of any packet heard on the link (14.3).
-    pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) {
-        let Some(quality) = &mut self.quality else { return };
-        let step = number.wrapping_sub(quality.last_packet);
-        let is_gap = is_newer(number, quality.last_packet) && step <= LONGEST_GAP;
-        let lost = if is_gap { (step - 1).saturating_sub(quality.silences) } else { 0 };
+    pub fn follows_layer_2(&self) -> bool {
+        self.is_reachable.is_some()
+    }
+
+    /// Takes the number of any packet heard on the link (14.3), and says whether it shows that the
+    /// neighbour has restarted.
+    pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) -> bool {
+        let last = *self.last_packet.get_or_insert(number);
+        let (ahead, behind) = (number.wrapping_sub(last), last.wrapping_sub(number));
         // A packet that was overtaken must not make those that overtook it look lost.
-        if quality.last_packet.wrapping_sub(number) > LONGEST_GAP {
-            quality.last_packet = number;
+        if behind > LONGEST_GAP {
+            self.last_packet = Some(number);
         }
-        quality.silences = 0;
-        quality.silent_at = now + quality.hello_interval;
-        (0..lost).for_each(|_| self.rate(now, false, config));
-        self.rate(now, true, config);
+        if let Some(quality) = &mut self.quality {
+            let missing = if ahead <= LONGEST_GAP { ahead.saturating_sub(1) } else { 0 };
+            let lost = missing.saturating_sub(std::mem::take(&mut quality.silences));
+            quality.silent_at = now + quality.hello_interval;
+            (0..lost).for_each(|_| self.rate(now, false, config));
+            self.rate(now, true, config);
+        }
+        ahead.min(behind) > LONGEST_GAP
     }
 
     /// Counts the silences that have run out by `now` (14.3).
@@ -109,8 +133,10 @@ impl Link {
 
     /// Takes the link layer's word that the link is broken (13).
     pub fn handle_failure(&mut self, now: Instant, config: &OlsrConfig) {
-        self.lost_until = now + config.hello().hold;
-        self.until = self.lost_until;
+        if self.is_reachable.is_none() {
+            self.lost_until = now + config.hello().hold;
+            self.until = self.lost_until;
+        }
     }
 
     /// Applies the stability or the instability rule, and then the thresholds (14.3).
@@ -129,7 +155,9 @@ impl Link {
 
     /// How a hello lists the link, if at all (6.2, 14.2).
     pub fn state(&self, now: Instant) -> Option<LinkType> {
-        if self.lost_until > now {
+        if let Some(is_reachable) = self.is_reachable {
+            is_reachable.then_some(LinkType::Symmetric)
+        } else if self.lost_until > now {
             Some(LinkType::Lost)
         } else if self.quality.as_ref().is_some_and(|quality| quality.pending) {
             None
@@ -160,7 +188,7 @@ mod tests {
     }
 
     fn heard_at_zero(config: &OlsrConfig) -> Link {
-        let mut link = Link::new(Ipv4Addr::LOCALHOST, 65_535, config);
+        let mut link = Link::new(Ipv4Addr::LOCALHOST, Some(65_535), config);
         link.handle_hello(at(60), Some(LinkType::Asymmetric), config);
         link.handle_htime(at(0), Duration::from_secs(2));
         link
@@ -179,7 +207,7 @@ mod tests {
         let mut link = heard_at_zero(&config);
         [0, 1, 3, 4, 2, 5]
             .into_iter()
-            .for_each(|number| link.handle_packet(at(1), number, &config));
+            .for_each(|number| assert!(!link.handle_packet(at(1), number, &config)));
         assert_eq!(link.state(at(1)), Some(LinkType::Symmetric));
     }
 

@@ -9,32 +9,30 @@ use hoplab_proto::Instant;
 use super::aliases::Aliases;
 use super::config::OlsrConfig;
 use super::link::Link;
-use super::timed_set::{MAX_ENTRIES, TimedSet};
-use super::wire::{Header, Hello, LinkType, NeighborType, WILL_DEFAULT};
+use super::neighbor::{LinkId, Neighbor};
+use super::timed_set::MAX_ENTRIES;
+use super::wire::{Header, Hello, LinkType, kind};
 use crate::router::Identity;
 
-/// Our interface and the neighbour's address on it.
-pub type LinkId = (usize, Ipv4Addr);
-
-/// A node that we have a link with.
-#[derive(Debug)]
-pub struct Neighbor {
-    pub willingness: u8,
-    /// The links that are symmetric, in order. The neighbour is symmetric if there is any (8.1).
-    pub symmetric_links: Vec<LinkId>,
-    /// The main addresses of its own symmetric neighbours, without ours.
-    pub two_hop: TimedSet<Ipv4Addr>,
-    /// MS_time, if it has chosen us as MPR.
-    selector_until: Option<Instant>,
+/// What has happened that may call for a message, or for new MPRs and routes.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct News {
+    /// The symmetric neighbours have changed, or what they say.
+    pub neighborhood: bool,
+    /// The state of a link has changed.
+    pub links: bool,
+    /// A neighbour has restarted or regained us, and may lack our last hello.
+    pub returner: bool,
+    /// A node elsewhere may lack our last TC.
+    pub newcomer: bool,
 }
 
-impl Neighbor {
-    pub fn is_symmetric(&self) -> bool {
-        !self.symmetric_links.is_empty()
-    }
-
-    pub fn is_selector(&self) -> bool {
-        self.selector_until.is_some()
+impl std::ops::BitOrAssign for News {
+    fn bitor_assign(&mut self, other: Self) {
+        self.neighborhood |= other.neighborhood;
+        self.links |= other.links;
+        self.returner |= other.returner;
+        self.newcomer |= other.newcomer;
     }
 }
 
@@ -50,7 +48,7 @@ pub struct Heard<'a> {
 pub struct Neighborhood {
     links: BTreeMap<LinkId, Link>,
     neighbors: BTreeMap<Ipv4Addr, Neighbor>,
-    changed: bool,
+    news: News,
 }
 
 impl Neighborhood {
@@ -72,9 +70,9 @@ impl Neighborhood {
         self.neighbors.get(&main).filter(|neighbor| neighbor.is_symmetric())
     }
 
-    /// Whether anything that MPRs, TCs or routes depend on has changed since the last call.
-    pub fn take_changed(&mut self) -> bool {
-        std::mem::take(&mut self.changed)
+    /// What has happened since the last call.
+    pub fn take_news(&mut self) -> News {
+        std::mem::take(&mut self.news)
     }
 
     /// Changes one link, if it exists, and keeps the neighbour set in step. Gives the time at which
@@ -90,6 +88,7 @@ impl Neighborhood {
         update(link);
         let next_change = link.next_change(now);
         if before != (link.main, link.state(now)) {
+            self.news.links = true;
             self.follow_links(now);
         }
         next_change
@@ -106,10 +105,9 @@ impl Neighborhood {
     ) -> Instant {
         let Heard { link: id, header, hello, .. } = *heard;
         let valid = now + header.vtime.duration();
-        if self.links.len() < MAX_ENTRIES {
-            self.links
-                .entry(id)
-                .or_insert_with(|| Link::new(header.originator, heard.packet, config));
+        if self.links.len() < MAX_ENTRIES && !self.links.contains_key(&id) {
+            self.links.insert(id, Link::new(header.originator, Some(heard.packet), config));
+            self.follow_links(now);
         }
         let own = identity.interfaces[id.0].addr();
         let listed = hello.groups().find_map(|(link, _, addresses)| {
@@ -122,36 +120,66 @@ impl Neighborhood {
         });
 
         let Some(neighbor) = self.neighbors.get_mut(&header.originator) else { return next_change };
-        self.changed |=
+        self.news.neighborhood |=
             std::mem::replace(&mut neighbor.willingness, hello.willingness) != hello.willingness;
-        if !neighbor.is_symmetric() {
-            return next_change;
-        }
-        for (_, kind, addresses) in hello.groups() {
-            for &address in addresses {
-                if identity.owns(address) {
-                    // 8.4.1. A node is not its own two-hop neighbour (8.2.1).
-                    if kind == NeighborType::Mpr {
-                        self.changed |= neighbor.selector_until.replace(valid).is_none();
-                    }
-                } else if kind == NeighborType::NotNeighbor {
-                    self.changed |= neighbor.two_hop.remove(aliases.main(address)).is_some();
-                } else {
-                    self.changed |= neighbor.two_hop.insert(aliases.main(address), valid);
-                }
+        // Layer 2 may bring a link up at the other end first, and that hello may never be repeated.
+        if neighbor.is_symmetric() || config.l2_link_sensing {
+            self.news.neighborhood |= neighbor.absorb(hello, valid, identity, aliases);
+            if config.reactive_hellos {
+                let is_last = hello.is_last(header.kind == kind::COMPRESSED_HELLO);
+                self.news.neighborhood |= neighbor.forget_unlisted(valid, is_last);
+                self.news.returner |= is_last && neighbor.has_returned();
             }
         }
         next_change.min(valid)
     }
 
-    /// Files under `main` the two-hop neighbour that was so far known by its address `alias`.
-    pub fn rename(&mut self, alias: Ipv4Addr, main: Ipv4Addr) {
+    /// Takes the number of any packet heard on a link.
+    pub fn handle_packet(
+        &mut self,
+        now: Instant,
+        id: LinkId,
+        number: u16,
+        config: &OlsrConfig,
+    ) -> Instant {
+        let mut has_restarted = false;
+        let next_change = self
+            .update_link(now, id, |link| has_restarted = link.handle_packet(now, number, config));
+        self.news.returner |= has_restarted;
+        next_change
+    }
+
+    /// Makes the links of an interface those that layer 2 reaches.
+    pub fn handle_peers(
+        &mut self,
+        now: Instant,
+        interface: usize,
+        peers: &[Ipv4Addr],
+        aliases: &Aliases,
+        config: &OlsrConfig,
+    ) -> Instant {
+        for &peer in peers {
+            self.links
+                .entry((interface, peer))
+                .or_insert_with(|| Link::new(aliases.main(peer), None, config));
+        }
+        for (id, link) in self.links.iter_mut().filter(|(id, _)| id.0 == interface) {
+            link.set_reachable(now, peers.binary_search(&id.1).is_ok(), config);
+        }
+        self.expire(now, config)
+    }
+
+    /// Files under `main` the node that was so far known by its address `alias`.
+    pub fn rename(&mut self, now: Instant, alias: Ipv4Addr, main: Ipv4Addr) {
         for neighbor in self.neighbors.values_mut() {
-            if let Some(until) = neighbor.two_hop.remove(alias) {
-                let other = neighbor.two_hop.remove(main).unwrap_or(until);
-                neighbor.two_hop.insert(main, until.max(other));
-                self.changed = true;
-            }
+            self.news.neighborhood |= neighbor.rename(alias, main);
+        }
+        if self.neighbors.contains_key(&alias) {
+            self.links
+                .values_mut()
+                .filter(|link| link.main == alias)
+                .for_each(|link| link.main = main);
+            self.follow_links(now);
         }
     }
 
@@ -163,10 +191,8 @@ impl Neighborhood {
         let mut next =
             self.links.values().map(|link| link.next_change(now)).min().unwrap_or(Instant::NEVER);
         for neighbor in self.neighbors.values_mut() {
-            self.changed |= neighbor.two_hop.expire(now);
-            self.changed |= neighbor.selector_until.take_if(|until| *until <= now).is_some();
-            next = next.min(neighbor.two_hop.next_expiry());
-            next = next.min(neighbor.selector_until.unwrap_or(Instant::NEVER));
+            self.news.neighborhood |= neighbor.expire(now);
+            next = next.min(neighbor.next_expiry());
         }
         next
     }
@@ -180,23 +206,18 @@ impl Neighborhood {
         links.sort_unstable();
         self.neighbors.retain(|main, neighbor| {
             let has_link = links.binary_search_by_key(main, |link| link.0).is_ok();
-            self.changed |= !has_link && neighbor.is_symmetric();
+            self.news.neighborhood |= !has_link && neighbor.is_symmetric();
             has_link
         });
         for links in links.chunk_by(|a, b| a.0 == b.0) {
-            let neighbor = self.neighbors.entry(links[0].0).or_insert_with(|| Neighbor {
-                willingness: WILL_DEFAULT,
-                symmetric_links: Vec::new(),
-                two_hop: TimedSet::default(),
-                selector_until: None,
-            });
+            let neighbor = self.neighbors.entry(links[0].0).or_default();
             let symmetric = links.iter().filter(|link| link.2).map(|link| link.1);
             if !symmetric.clone().eq(neighbor.symmetric_links.iter().copied()) {
-                self.changed = true;
+                self.news.neighborhood = true;
                 neighbor.symmetric_links = symmetric.collect();
-                if !neighbor.is_symmetric() {
-                    neighbor.two_hop = TimedSet::default();
-                    neighbor.selector_until = None;
+                // Where hellos do not sense links, none need follow when a link comes back.
+                if !neighbor.is_symmetric() && !self.links[&links[0].1].follows_layer_2() {
+                    neighbor.forget();
                 }
             }
         }

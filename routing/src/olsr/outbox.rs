@@ -3,17 +3,12 @@
 use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{Duration, Instant, MTU, Rng};
+use hoplab_proto::{Duration, Instant, Rng};
 
 use super::wire::{
-    Body, Header, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
+    Body, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
 };
 use crate::router::Transmit;
-
-/// What is left of the MTU after IP and UDP.
-const MAX_PACKET_BYTES: usize = MTU - 28;
-/// The largest body that fits in a packet.
-pub const MAX_BODY_BYTES: usize = MAX_PACKET_BYTES - PACKET_HEADER_BYTES - MESSAGE_HEADER_BYTES;
 
 /// The packet that is being filled for one interface.
 #[derive(Debug)]
@@ -26,6 +21,7 @@ struct Pending {
 #[derive(Debug)]
 pub struct Outbox {
     originator: Ipv4Addr,
+    compresses: bool,
     message_sequence: u16,
     pending: Vec<Pending>,
     ready: VecDeque<Transmit>,
@@ -33,7 +29,7 @@ pub struct Outbox {
 
 impl Outbox {
     /// Numbers start at random, so that a restarted node's messages are not taken for duplicates.
-    pub fn new(originator: Ipv4Addr, interfaces: usize, rng: &mut Rng) -> Self {
+    pub fn new(originator: Ipv4Addr, interfaces: usize, compresses: bool, rng: &mut Rng) -> Self {
         let mut number = || rng.below(1 << 16) as u16;
         let pending = (0..interfaces).map(|_| Pending {
             packet: Packet { sequence: number(), messages: Vec::new() },
@@ -42,6 +38,7 @@ impl Outbox {
         });
         Self {
             originator,
+            compresses,
             pending: pending.collect(),
             message_sequence: number(),
             ready: VecDeque::new(),
@@ -49,7 +46,7 @@ impl Outbox {
     }
 
     fn originate(&mut self, body: &Body, hold: Duration, ttl: u8) -> Message<'static> {
-        let (kind, body) = body.encode();
+        let (kind, body) = if self.compresses { body.encode_compressed() } else { body.encode() };
         self.message_sequence = self.message_sequence.wrapping_add(1);
         let (originator, sequence) = (self.originator, self.message_sequence);
         let header =
@@ -90,8 +87,8 @@ impl Outbox {
         for (place, message) in packet.messages.drain(..).enumerate() {
             let size = message.size() + if place == 0 { PACKET_HEADER_BYTES } else { 0 };
             match message.header.kind {
-                kind::HELLO => transmit.hello_bytes += size,
-                kind::TC => transmit.tc_bytes += size,
+                kind::HELLO | kind::COMPRESSED_HELLO => transmit.hello_bytes += size,
+                kind::TC | kind::COMPRESSED_TC => transmit.tc_bytes += size,
                 _ => {}
             }
         }

@@ -4,13 +4,11 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use super::cadence::Cadence;
+use super::cadence::{Cadence, Occasion};
 use super::config::OlsrConfig;
 use super::knowledge::Knowledge;
-use super::outbox::{MAX_BODY_BYTES, Outbox};
+use super::outbox::Outbox;
 use super::wire::{Body, Tc, WILL_NEVER};
-
-const ADDRESSES_PER_TC: usize = MAX_BODY_BYTES / 4 - 1;
 
 /// A new ANSN is at least the number of these since time zero. A restarted node, which has
 /// forgotten its last ANSN, then still counts on from it, and its TCs are not discarded as old.
@@ -33,7 +31,7 @@ pub struct TcSender {
 impl TcSender {
     pub fn new(config: &OlsrConfig) -> Self {
         Self {
-            cadence: Cadence::new(config.tc_interval, config.max_jitter()),
+            cadence: Cadence::new(config.tc_interval, config.tc_min_interval, config),
             advertised: Vec::new(),
             sent: Vec::new(),
             ansn: 0,
@@ -59,7 +57,14 @@ impl TcSender {
             .collect();
         if advertised != self.advertised {
             self.advertised = advertised;
-            self.cadence.hasten(now, knowledge.config.tc_min_interval, rng);
+            self.cadence.trigger(now, Occasion::Change, rng);
+        }
+    }
+
+    /// Brings a TC forward for a node that may have none of ours.
+    pub fn handle_newcomer(&mut self, now: Instant, rng: &mut Rng) {
+        if !self.advertised.is_empty() {
+            self.cadence.trigger(now, Occasion::Newcomer, rng);
         }
     }
 
@@ -70,23 +75,30 @@ impl TcSender {
         outbox: &mut Outbox,
         rng: &mut Rng,
     ) {
-        if !self.cadence.fire(now, rng) {
+        let has_changed = self.sent != self.advertised;
+        let Some(occasion) =
+            self.cadence.due(now).filter(|&why| has_changed || why != Occasion::Change)
+        else {
             return;
-        }
+        };
         let hold = config.tc().hold;
         if !self.advertised.is_empty() {
             self.believed_until = now + hold;
         } else if now >= self.believed_until {
             // Empty TCs go on only while an earlier one may still be believed.
+            self.sent.clear();
             return self.cadence.stop();
         }
+        self.cadence.sent(now, has_changed || occasion == Occasion::Newcomer, rng);
         let ticks = now.as_nanos() / ANSN_TICK.as_nanos();
-        if self.sent != self.advertised || ticks > self.ansn + ANSN_MAX_LAG {
+        if has_changed || ticks > self.ansn + ANSN_MAX_LAG {
             self.sent.clone_from(&self.advertised);
             self.ansn = ticks.max(self.ansn + 1);
         }
-        for part in
-            self.sent.chunks(ADDRESSES_PER_TC).chain(self.sent.is_empty().then_some(&[][..]))
+        for part in self
+            .sent
+            .chunks(Tc::room(config.compression))
+            .chain(self.sent.is_empty().then_some(&[][..]))
         {
             outbox.flood(
                 now,

@@ -51,7 +51,7 @@ fn fields(message: &Message, body: Option<&Body>) -> Vec<(&'static str, String)>
             ("network_addr", list(networks.iter().map(|pair| pair.0), ",")),
             ("netmask", list(networks.iter().map(|pair| pair.1), ",")),
         ],
-        None => vec![],
+        _ => vec![],
     });
     fields
 }

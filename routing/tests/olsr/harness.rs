@@ -99,6 +99,14 @@ impl Net {
     }
 
     pub fn run(&mut self, seconds: u64) {
+        // Layer 2 knows of every change at once.
+        for (node, networks) in self.networks.iter().enumerate() {
+            for (interface, &net) in networks.iter().enumerate() {
+                let heard = self.hears.range((net, node, 0)..(net, node + 1, 0));
+                let peers: Vec<_> = heard.map(|edge| address(net, edge.2)).collect();
+                self.routers[node].handle_peers(self.now, interface, &peers);
+            }
+        }
         let end = self.now + Duration::from_secs(seconds);
         for _ in 0..10_000_000 {
             let wake_ups = self.routers.iter().map(Router::poll_timeout).zip(0..);

@@ -2,5 +2,6 @@
 
 mod behaviour;
 mod captures;
+mod cross_layer;
 mod harness;
 mod properties;

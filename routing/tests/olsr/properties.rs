@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 
 use hoplab_routing::Router;
 use hoplab_routing::olsr::OlsrConfig;
-use hoplab_routing::olsr::wire::{Body, Packet};
+use hoplab_routing::olsr::wire::{Body, Hello, LinkCode, Packet, Tc, Vtime};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -84,6 +84,48 @@ proptest! {
         assert_shortest_paths(&mut net);
     }
 
+    /// Muting needs networks that are one hop across, so it has a network for each link.
+    #[test]
+    fn any_mix_of_the_cross_layer_switches_finds_shortest_paths((nodes, mut edges) in graph(), on: [bool; 6], cuts in 0..4usize) {
+        let [mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc] = on;
+        if mute {
+            edges.iter_mut().zip(0..).for_each(|(edge, network)| edge.0 = network);
+        }
+        let base = if l2_link_sensing && reactive_hellos { OlsrConfig::xl1() } else { OlsrConfig::default() };
+        let base = if on == [true; 6] { OlsrConfig::xl2() } else { base };
+        let config = OlsrConfig { mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc, ..base };
+        let mut net = Net::new(nodes, &edges, |_| config.clone());
+        net.run(45);
+        assert_shortest_paths(&mut net);
+        edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
+        net.run(45);
+        assert_shortest_paths(&mut net);
+    }
+
+    #[test]
+    fn xl2_finds_shortest_paths_after_cuts_and_merges((nodes, edges) in graph(), cuts in 1..8usize) {
+        let mut net = Net::new(nodes, &edges, |_| OlsrConfig { mute: false, ..OlsrConfig::xl2() });
+        let whole = net.hears.clone();
+        for round in 0..4 {
+            net.hears = whole.clone();
+            edges.iter().skip(round).take(cuts * (1 - round % 2)).for_each(|&(_, a, b)| net.cut(a, b));
+            net.run(60);
+            assert_shortest_paths(&mut net);
+        }
+    }
+
+    #[test]
+    fn compression_keeps_every_address_and_code(listed in prop::collection::btree_map(0..700u32, 0..3u8, 0..200), base: u32) {
+        let base = base.min(u32::MAX - 700);
+        let mut entries: Vec<_> = listed.iter().map(|(host, code)| (LinkCode(4 * code + 1), (base + host).into())).collect();
+        let tc = Body::Tc(Tc { ansn: 7, advertised: entries.iter().map(|entry| entry.1).collect() });
+        entries.sort_unstable();
+        for body in [tc, Body::Hello(Hello::new(Vtime(5), 3, &entries))] {
+            let (kind, bytes) = body.encode_compressed();
+            prop_assert_eq!(Body::decode(kind, &bytes), Ok(Some(body)));
+        }
+    }
+
     #[test]
     fn mpr_set_covers_every_two_hop_neighbour(
         (nodes, edges) in graph(),
@@ -117,7 +159,7 @@ proptest! {
     #![proptest_config(seeded(2000))]
 
     #[test]
-    fn no_bytes_panic_a_decoder_and_what_decodes_survives_encoding(kind in 0..6u8, bytes in vec(0..24u8, 0..40)) {
+    fn no_bytes_panic_a_decoder_and_what_decodes_survives_encoding(kind in prop_oneof![0..6u8, 161..=162u8], bytes in vec(0..24u8, 0..40)) {
         if let Ok(packet) = Packet::decode(&bytes) {
             prop_assert!(bytes.starts_with(&packet.encode()));
         }

@@ -1,10 +1,41 @@
-//! The bodies of the four messages of RFC 3626.
+//! The bodies of the four messages of RFC 3626, and the compressed forms of two of them.
 
 use std::net::Ipv4Addr;
 
-use super::kind;
+use super::packet::MAX_BODY_BYTES;
+use super::runs;
 use super::vtime::Vtime;
 use crate::router::Malformed;
+
+/// Message types (18.4). Ours are from the range that section 22 leaves for private use.
+pub mod kind {
+    /// Link sensing, neighbour detection and MPR signalling.
+    pub const HELLO: u8 = 1;
+    /// Topology control.
+    pub const TC: u8 = 2;
+    /// Multiple interface declaration.
+    pub const MID: u8 = 3;
+    /// Host and network association.
+    pub const HNA: u8 = 4;
+    /// A hello with four bits for each address.
+    pub const COMPRESSED_HELLO: u8 = 161;
+    /// A TC with one bit for each address.
+    pub const COMPRESSED_TC: u8 = 162;
+    /// Asks every MPR for its TC.
+    pub const TC_REQUEST: u8 = 163;
+}
+
+/// How many addresses always fit in a body beside `headers` bytes.
+fn room(headers: usize, compressed: bool) -> usize {
+    (MAX_BODY_BYTES - headers) / if compressed { runs::MOST_BYTES_AN_ADDRESS } else { 4 }
+}
+
+impl Tc {
+    /// The most addresses that we put in one.
+    pub fn room(compressed: bool) -> usize {
+        room(4, compressed)
+    }
+}
 
 /// What a message says.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,6 +48,8 @@ pub enum Body {
     Mid(Vec<Ipv4Addr>),
     /// Network addresses and netmasks that the originator is a gateway to (12.1).
     Hna(Vec<(Ipv4Addr, Ipv4Addr)>),
+    /// The originator has restarted, and has no TCs.
+    TcRequest,
 }
 
 /// The body of a hello.
@@ -101,6 +134,16 @@ impl Hello {
         Self { htime, willingness, links: links.collect() }
     }
 
+    /// The most addresses that we put in one, leaving room for each of the eleven valid codes.
+    pub fn room(compressed: bool) -> usize {
+        room(4 + 11 * 4, compressed)
+    }
+
+    /// Whether it is the whole of a hello of ours, or its last part.
+    pub fn is_last(&self, compressed: bool) -> bool {
+        self.links.iter().map(|group| group.addresses.len()).sum::<usize>() < Self::room(compressed)
+    }
+
     /// The groups whose codes are valid.
     pub fn groups(&self) -> impl Iterator<Item = (LinkType, NeighborType, &[Ipv4Addr])> {
         self.links.iter().filter_map(|group| {
@@ -151,8 +194,54 @@ impl Body {
                 (pairs, []) => Self::Hna(pairs.iter().map(|&[net, mask]| (net, mask)).collect()),
                 _ => return Err(Malformed("network without netmask")),
             },
+            kind::COMPRESSED_HELLO => {
+                let (&[htime, willingness], rest) =
+                    bytes.split_first_chunk().ok_or(Malformed("truncated hello"))?;
+                let listed = runs::decode::<4>(rest)?.into_iter();
+                let mut entries: Vec<_> =
+                    listed.map(|(address, code)| (LinkCode(code), address)).collect();
+                entries.sort_unstable();
+                Self::Hello(Hello::new(Vtime(htime), willingness, &entries))
+            }
+            kind::COMPRESSED_TC => {
+                let (&ansn, rest) = bytes.split_first_chunk().ok_or(Malformed("truncated TC"))?;
+                let advertised =
+                    runs::decode::<1>(rest)?.into_iter().map(|(address, _)| address).collect();
+                Self::Tc(Tc { ansn: u16::from_be_bytes(ansn), advertised })
+            }
+            kind::TC_REQUEST => Self::TcRequest,
             _ => return Ok(None),
         }))
+    }
+
+    /// As [`Body::encode`], in the compressed form where there is one. That form has no order, and
+    /// holds each address once.
+    pub fn encode_compressed(&self) -> (u8, Vec<u8>) {
+        let sorted = |mut entries: Vec<(Ipv4Addr, u8)>| {
+            entries.sort_unstable();
+            entries.dedup_by_key(|entry| entry.0);
+            entries
+        };
+        match self {
+            Self::Hello(hello) => {
+                let valid = hello.links.iter().filter(|group| group.code.meaning().is_some());
+                let entries = valid.flat_map(|group| {
+                    group.addresses.iter().map(|&address| (address, group.code.0))
+                });
+                let mut bytes = vec![hello.htime.0, hello.willingness];
+                runs::encode::<4>(&sorted(entries.collect()), &mut bytes);
+                (kind::COMPRESSED_HELLO, bytes)
+            }
+            Self::Tc(tc) => {
+                let mut bytes = tc.ansn.to_be_bytes().to_vec();
+                runs::encode::<1>(
+                    &sorted(tc.advertised.iter().map(|&address| (address, 0)).collect()),
+                    &mut bytes,
+                );
+                (kind::COMPRESSED_TC, bytes)
+            }
+            _ => self.encode(),
+        }
     }
 
     /// Its message type and its bytes.
@@ -174,6 +263,7 @@ impl Body {
                 put(&mut bytes, &tc.advertised);
                 kind::TC
             }
+            Self::TcRequest => kind::TC_REQUEST,
             Self::Mid(interfaces) => {
                 put(&mut bytes, interfaces);
                 kind::MID

@@ -5,10 +5,14 @@
 
 mod body;
 mod packet;
+mod runs;
 mod vtime;
 
-pub use body::{Body, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc};
-pub use packet::{Header, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES, Packet};
+pub use body::{Body, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc, kind};
+pub use packet::{
+    Header, MAX_BODY_BYTES, MAX_PACKET_BYTES, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES,
+    Packet,
+};
 pub use vtime::Vtime;
 
 /// OLSR's UDP port (3.1).
@@ -20,18 +24,6 @@ pub const WILL_NEVER: u8 = 0;
 pub const WILL_DEFAULT: u8 = 3;
 /// A node that is always a relay.
 pub const WILL_ALWAYS: u8 = 7;
-
-/// Message types (18.4).
-pub mod kind {
-    /// Link sensing, neighbour detection and MPR signalling.
-    pub const HELLO: u8 = 1;
-    /// Topology control.
-    pub const TC: u8 = 2;
-    /// Multiple interface declaration.
-    pub const MID: u8 = 3;
-    /// Host and network association.
-    pub const HNA: u8 = 4;
-}
 
 /// Whether the sequence number `a` is more recent than `b`, across wrap-around (19).
 pub fn is_newer(a: u16, b: u16) -> bool {

@@ -11,6 +11,11 @@ pub const PACKET_HEADER_BYTES: usize = 4;
 /// The size of a message's header.
 pub const MESSAGE_HEADER_BYTES: usize = 12;
 
+/// What is left of the MTU after IP and UDP.
+pub const MAX_PACKET_BYTES: usize = hoplab_proto::MTU - 28;
+/// The largest body that fits in a packet.
+pub const MAX_BODY_BYTES: usize = MAX_PACKET_BYTES - PACKET_HEADER_BYTES - MESSAGE_HEADER_BYTES;
+
 /// The payload of one UDP datagram.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Packet<'a> {

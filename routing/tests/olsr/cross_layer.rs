@@ -1,0 +1,122 @@
+//! The six switches of OLSR-XL1 and OLSR-XL2.
+
+use hoplab_proto::{Duration, Instant};
+use hoplab_routing::olsr::OlsrConfig;
+use hoplab_routing::olsr::wire::{Body, kind};
+
+use crate::harness::Net;
+
+/// Nodes in a row with a network for each link, so that every network is one hop across.
+fn gateways(nodes: usize, config: OlsrConfig) -> Net {
+    Net::new(
+        nodes,
+        &(1..nodes).map(|node| (node as u8, node - 1, node)).collect::<Vec<_>>(),
+        |_| config.clone(),
+    )
+}
+
+fn hello_times(net: &Net, node: usize) -> Vec<Instant> {
+    let hellos =
+        net.messages(node).into_iter().filter(|(.., body)| matches!(body, Some(Body::Hello(_))));
+    hellos.map(|(at, ..)| at).collect()
+}
+
+#[test]
+fn a_muted_relay_sends_only_on_its_other_interfaces() {
+    let copies = |mute| {
+        let mut net = gateways(5, OlsrConfig { mute, mid: false, ..OlsrConfig::default() });
+        net.run(60);
+        assert_eq!(net.hops(0, 4), Some(4));
+        let relayed: Vec<_> = net
+            .messages(2)
+            .into_iter()
+            .map(|message| message.1)
+            .filter(|h| h.hop_count > 0)
+            .collect();
+        relayed.iter().filter(|header| **header == relayed[relayed.len() / 2]).count()
+    };
+    assert_eq!((copies(false), copies(true)), (2, 1));
+}
+
+#[test]
+fn links_follow_layer_2_at_once() {
+    let mut net = gateways(2, OlsrConfig { l2_link_sensing: true, ..OlsrConfig::default() });
+    net.run(0);
+    assert_eq!((net.hops(0, 1), net.log.len()), (Some(1), 0));
+    net.run(30);
+    net.cut(0, 1);
+    net.run(0);
+    assert_eq!(net.hops(0, 1), None);
+}
+
+#[test]
+fn reactive_hellos_come_only_with_changes_and_keep_their_distance() {
+    let mut net = gateways(4, OlsrConfig::xl1());
+    net.run(60);
+    assert!(
+        hello_times(&net, 0).windows(2).all(|pair| pair[1] - pair[0] >= Duration::from_secs(2))
+    );
+    net.log.clear();
+    net.run(600);
+    assert_eq!(hello_times(&net, 0), []);
+    net.cut(1, 2);
+    net.run(5);
+    assert_eq!(
+        (hello_times(&net, 0).len(), net.hops(0, 2)),
+        (1, None),
+        "it no longer needs an MPR"
+    );
+}
+
+#[test]
+fn news_is_repeated_once_after_twelve_seconds() {
+    let mut net = gateways(2, OlsrConfig::xl2());
+    net.run(600);
+    let times = hello_times(&net, 0);
+    assert!(times.len() == 2 && (12.0..12.5).contains(&(times[1] - times[0]).as_secs_f64()));
+    assert!(net.messages(0).iter().all(|(_, header, _)| header.kind == kind::COMPRESSED_HELLO));
+}
+
+#[test]
+fn after_a_merge_only_extra_reactive_tcs_reach_the_far_ends_before_the_interval() {
+    for (extra_reactive_tc, hops) in [(true, Some(7)), (false, None)] {
+        let mut net = gateways(8, OlsrConfig { extra_reactive_tc, ..OlsrConfig::xl2() });
+        let whole = net.hears.clone();
+        net.cut(3, 4);
+        net.run(100);
+        net.hears = whole;
+        net.run(30);
+        assert_eq!((net.hops(0, 7), net.hops(7, 0)), (hops, hops));
+    }
+}
+
+#[test]
+fn a_node_that_restarts_unnoticed_by_layer_2_learns_the_network_again() {
+    for restarted in 0..6 {
+        let mut net = gateways(6, OlsrConfig::xl2());
+        net.run(100);
+        net.routers[restarted] = net.boot(restarted);
+        net.run(40);
+        let mut pairs =
+            (0..6usize).flat_map(|a| (0..6).map(move |b| (a, b))).filter(|(a, b)| a != b);
+        assert_eq!(
+            pairs.find(|&(a, b)| net.hops(a, b) != Some(a.abs_diff(b) as u32)),
+            None,
+            "node {restarted}"
+        );
+    }
+}
+
+#[test]
+fn a_reactive_hello_in_several_parts_replaces_the_last_as_a_whole() {
+    let edges: Vec<_> = (1..=400).map(|leaf| (0, 0, leaf)).collect();
+    let mut net = Net::new(401, &edges, |_| OlsrConfig {
+        mute: false,
+        tc_interval: Duration::from_secs(999),
+        ..OlsrConfig::xl1()
+    });
+    net.run(10);
+    net.cut(0, 400);
+    net.run(5);
+    assert!((2..400).all(|leaf| net.hops(1, leaf) == Some(2)) && net.hops(1, 400).is_none());
+}
