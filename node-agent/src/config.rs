@@ -2,12 +2,12 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{FlowId, NetworkId, NodeId, Seed, Station};
+use hoplab_proto::{Duration, FlowId, NetworkId, NodeId, Seed, Station};
 use hoplab_routing::RoutingConfig;
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
-use crate::link::LinkConfig;
+use crate::link::config::LinkConfig;
 use crate::traffic::SourceConfig;
 
 /// One node. Its parts must have passed their `validate`.
@@ -44,6 +44,8 @@ pub struct InterfaceConfig {
     pub stations: u16,
     /// This radio's place among them.
     pub station: Station,
+    /// The time after which that network's schedule repeats.
+    pub frame_length: Duration,
     /// Its link layer.
     pub link: LinkConfig,
 }

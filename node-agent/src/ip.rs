@@ -14,6 +14,7 @@ pub const DEFAULT_TTL: u8 = 64;
 pub struct Packet<'a> {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
+    bytes: &'a [u8],
     slice: Ipv4Slice<'a>,
 }
 
@@ -25,7 +26,7 @@ impl<'a> Packet<'a> {
             etherparse::checksum::Sum16BitWords::new().add_slice(header.slice()).ones_complement()
                 == 0;
         let (source, destination) = (header.source_addr(), header.destination_addr());
-        is_intact.then_some(Self { source, destination, slice })
+        is_intact.then_some(Self { source, destination, bytes, slice })
     }
 
     /// The destination port and the payload, if it is a whole UDP datagram.
@@ -37,15 +38,32 @@ impl<'a> Packet<'a> {
     }
 
     /// The packet as the next hop should get it, or `None` if its time to live has run out.
-    pub fn forwarded(&self, bytes: &[u8]) -> Option<Bytes> {
+    pub fn forwarded(&self) -> Option<Bytes> {
+        (self.slice.header().ttl() > 1).then(|| self.rewritten(|header| header.time_to_live -= 1))
+    }
+
+    /// A copy with a change to its header.
+    pub fn rewritten(&self, change: impl FnOnce(&mut Ipv4Header)) -> Bytes {
         let mut header = self.slice.header().to_header();
-        header.time_to_live = header.time_to_live.checked_sub(1).filter(|&ttl| ttl > 0)?;
+        change(&mut header);
         header.header_checksum = header.calc_header_checksum();
-        Some(
-            [&header.to_bytes(), &bytes[header.header_len()..header.total_len.into()]]
-                .concat()
-                .into(),
-        )
+        [&header.to_bytes(), self.body()].concat().into()
+    }
+
+    /// All that follows the header.
+    pub fn body(&self) -> &'a [u8] {
+        let header = self.slice.header();
+        &self.bytes[header.slice().len()..header.total_len().into()]
+    }
+
+    pub fn is_fragment(&self) -> bool {
+        self.slice.header().is_fragmenting_payload()
+    }
+
+    /// What no router changes: the length, the identification and the fragment's place; the
+    /// protocol; the addresses; and the body.
+    pub fn immutable(&self) -> [&'a [u8]; 4] {
+        [&self.bytes[2..8], &self.bytes[9..10], &self.bytes[12..20], self.body()]
     }
 }
 
@@ -86,7 +104,7 @@ mod tests {
     fn forwarding_lowers_the_ttl_and_mends_the_checksum() {
         let (before, mut after) = (example(), example());
         (after[8], after[10]) = (0x3f, 0xb9);
-        assert_eq!(Packet::parse(&before).unwrap().forwarded(&before).unwrap(), after);
+        assert_eq!(Packet::parse(&before).unwrap().forwarded().unwrap(), after);
     }
 
     #[test]
@@ -95,7 +113,7 @@ mod tests {
         let bytes =
             Datagram { source: at, destination: at, ttl: 1, port: 9, payload: b"x" }.encode();
         let packet = Packet::parse(&bytes).unwrap();
-        assert_eq!((packet.udp(), packet.forwarded(&bytes)), (Some((9, &b"x"[..])), None));
+        assert_eq!((packet.udp(), packet.forwarded()), (Some((9, &b"x"[..])), None));
     }
 
     #[test]

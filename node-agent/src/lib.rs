@@ -6,13 +6,14 @@
 mod config;
 mod ip;
 mod link;
+mod multicast;
 mod node;
 mod shell;
 mod stack;
 mod traffic;
 
 pub use config::{InterfaceConfig, NodeConfig, station_address};
-pub use link::LinkConfig;
+pub use link::config::LinkConfig;
 pub use node::Node;
 pub use shell::serve;
 pub use traffic::{Arrivals, PAYLOAD_BYTES, SourceConfig, Target};

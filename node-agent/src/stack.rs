@@ -10,7 +10,8 @@ use ipnet::Ipv4Net;
 
 use crate::config::{InterfaceConfig, NodeConfig};
 use crate::ip::{Datagram, Packet};
-use crate::link::{Arrival, LinkLayer, Outlet, Port};
+use crate::link::{self, Arrival, LinkLayer, Outlet, Port};
+use crate::multicast::Floods;
 
 struct Interface {
     config: InterfaceConfig,
@@ -32,6 +33,7 @@ enum Scope {
     Local,
     /// The members of this interface's network.
     Link(usize),
+    Multicast,
     Remote,
 }
 
@@ -40,6 +42,7 @@ pub struct Stack {
     interfaces: Vec<Interface>,
     router: Box<dyn Router>,
     announced: Vec<Ipv4Net>,
+    floods: Floods,
 }
 
 impl Stack {
@@ -51,13 +54,14 @@ impl Stack {
             seed: seed.named("router"),
         };
         let interfaces = config.interfaces.iter().map(|interface| Interface {
-            link: interface.build_link(now, seed.named("link").named(&interface.name)),
+            link: link::build(now, interface, seed.named("link").named(&interface.name)),
             config: interface.clone(),
         });
         Self {
             interfaces: interfaces.collect(),
             router: config.routing.build(now, identity),
             announced: config.routing.announced().into(),
+            floods: Floods::new(),
         }
     }
 
@@ -66,6 +70,9 @@ impl Stack {
     }
 
     fn scope(&self, destination: Ipv4Addr) -> Scope {
+        if destination.is_multicast() {
+            return Scope::Multicast;
+        }
         let mut configs = self.interfaces.iter().map(|interface| &interface.config);
         if configs.clone().any(|config| config.address().addr() == destination) {
             return Scope::Local;
@@ -87,6 +94,10 @@ impl Stack {
     ) {
         let (interface, to) = match self.scope(destination) {
             Scope::Link(interface) => (interface, None),
+            Scope::Multicast => {
+                let packet = self.floods.originate(now, packet);
+                return self.flood(now, outlet, 0..self.interfaces.len(), class, &packet);
+            }
             Scope::Local | Scope::Remote => {
                 let hop = self.router.route(destination).and_then(|route| {
                     Some((
@@ -104,6 +115,56 @@ impl Stack {
         link.send(&mut port, to, class, packet);
     }
 
+    fn flood(
+        &mut self,
+        now: Instant,
+        outlet: &mut Outlet,
+        onto: impl IntoIterator<Item = usize>,
+        class: Class,
+        packet: &Bytes,
+    ) {
+        for interface in onto {
+            let (link, mut port) = self.interfaces[interface].open(now, outlet);
+            link.send(&mut port, None, class, packet.clone());
+        }
+    }
+
+    /// Relays a multicast packet if it came from an MPR selector, and says whether it is new.
+    fn handle_multicast(
+        &mut self,
+        now: Instant,
+        outlet: &mut Outlet,
+        (from, neighbor): (usize, Ipv4Addr),
+        class: Class,
+        packet: &Packet,
+    ) -> bool {
+        let (is_new, flooding) = self.floods.record(now, packet);
+        let onto =
+            (0..self.interfaces.len()).filter(|&onto| self.router.relays(from, neighbor, onto));
+        // 224.0.0.0/24 stays on its link, whatever its time to live (RFC 5771, section 4).
+        let is_routable = packet.destination.octets()[..3] != [224, 0, 0];
+        if flooding.consider(from, || is_routable && onto.clone().next().is_some())
+            && let Some(forwarded) = packet.forwarded()
+        {
+            let onto: Vec<_> = onto.collect();
+            self.flood(now, outlet, onto, class, &forwarded);
+        }
+        is_new
+    }
+
+    /// Tells the router whom a link layer reaches, if it wants to know and that has changed.
+    fn pass_peers(&mut self, now: Instant, outlet: &mut Outlet, interface: usize) {
+        let (link, port) = self.interfaces[interface].open(now, outlet);
+        if self.router.uses_peers()
+            && let Some(stations) = link.poll_peers(&port)
+        {
+            let peers: Vec<_> =
+                stations.into_iter().map(|station| port.interface.address_of(station)).collect();
+            self.router.handle_peers(now, interface, &peers);
+            self.send_control(now, outlet);
+        }
+    }
+
     /// Takes a frame, and gives the IP packet in it if that is for the layers above.
     pub fn handle_frame(
         &mut self,
@@ -119,7 +180,10 @@ impl Stack {
         {
             Some(interface) => {
                 let (link, mut port) = self.interfaces[interface].open(now, outlet);
-                let arrival = link.handle_frame(&mut port, frame)?;
+                let Some(arrival) = link.handle_frame(&mut port, frame) else {
+                    self.pass_peers(now, outlet, interface);
+                    return None;
+                };
                 self.handle_packet(now, outlet, interface, class, arrival)
             }
             None => Err(Cause::Malformed),
@@ -139,21 +203,27 @@ impl Stack {
     ) -> Result<Option<Bytes>, Cause> {
         let packet = Packet::parse(&bytes).ok_or(Cause::Malformed)?;
         let destination = packet.destination;
-        if let Scope::Remote = self.scope(destination)
-            && !self.is_behind_us(destination)
-        {
-            self.send(
-                now,
-                outlet,
-                destination,
-                class,
-                packet.forwarded(&bytes).ok_or(Cause::TtlExpired)?,
-            );
-            return Ok(None);
+        let source = self.interfaces[interface].config.address_of(from);
+        match self.scope(destination) {
+            Scope::Remote if !self.is_behind_us(destination) => {
+                self.send(
+                    now,
+                    outlet,
+                    destination,
+                    class,
+                    packet.forwarded().ok_or(Cause::TtlExpired)?,
+                );
+                return Ok(None);
+            }
+            Scope::Multicast
+                if !self.handle_multicast(now, outlet, (interface, source), class, &packet) =>
+            {
+                return Ok(None);
+            }
+            _ => {}
         }
         match packet.udp() {
             Some((port, payload)) if Some(port) == self.router.port() => {
-                let source = self.interfaces[interface].config.address_of(from);
                 let outcome = self.router.handle_packet(now, interface, source, payload);
                 self.send_control(now, outlet);
                 outcome.map(|()| None).map_err(|_| Cause::Malformed)
@@ -192,11 +262,12 @@ impl Stack {
     }
 
     pub fn handle_timeout(&mut self, now: Instant, outlet: &mut Outlet) {
-        for interface in
-            self.interfaces.iter_mut().filter(|interface| interface.link.poll_timeout() <= now)
-        {
-            let (link, mut port) = interface.open(now, outlet);
-            link.handle_timeout(&mut port);
+        for interface in 0..self.interfaces.len() {
+            let (link, mut port) = self.interfaces[interface].open(now, outlet);
+            if link.poll_timeout() <= now {
+                link.handle_timeout(&mut port);
+                self.pass_peers(now, outlet, interface);
+            }
         }
         if self.router.poll_timeout() <= now {
             self.router.handle_timeout(now);

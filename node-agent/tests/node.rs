@@ -17,6 +17,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         subnet,
         stations: 3,
         station: Station(0),
+        frame_length: hoplab_proto::Duration::from_millis(50),
         link,
     };
     Node::new(NodeConfig {
@@ -105,13 +106,17 @@ proptest! {
     #[test]
     fn no_bytes_panic_a_node_or_are_dropped_twice(
         bytes in prop::collection::vec(prop_oneof![0..3u8, any::<u8>()], 0..60),
-        protocol in prop::sample::select(vec![Protocol::Ipv4, Protocol::Mesh, Protocol::MeshControl]),
+        protocol in prop::sample::select(vec![Protocol::Ipv4, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]),
         port in prop::option::of(prop::sample::select(vec![9, 698])),
-        is_mesh: bool,
+        link in prop::sample::select(vec![
+            LinkConfig::Direct {},
+            LinkConfig::Olsr(Default::default()),
+            LinkConfig::Nhd { confirmations: 1 },
+        ]),
     ) {
-        let link = if is_mesh { LinkConfig::Olsr(Default::default()) } else { LinkConfig::Direct {} };
         let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
         let (frames, causes) = hand(&mut node(link, "olsr"), protocol, payload);
-        prop_assert!(frames.len() + causes.len() <= 1);
+        let forwarded = frames.iter().filter(|frame| frame.class == Class::Application);
+        prop_assert!(forwarded.count() + causes.len() <= 1);
     }
 }

@@ -7,11 +7,12 @@ use hoplab_proto::{Class, Frame, Instant, Protocol, Seed, Station};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
 use hoplab_routing::{DuplicateSet, Identity, Router};
 
-use super::{Arrival, LinkLayer, Port};
+use super::config::MESH_HEADER_BYTES;
+use super::layer::{Arrival, LinkLayer};
+use super::port::Port;
 use crate::config::InterfaceConfig;
 use crate::ip::UDP_OVERHEAD;
 
-pub const HEADER_BYTES: usize = 6;
 const INITIAL_TTL: u8 = 64;
 
 /// Where a mesh packet is going.
@@ -101,7 +102,7 @@ impl Mesh {
     }
 
     fn handle_data(&mut self, port: &mut Port, header: Header, frame: Frame) -> Option<Arrival> {
-        let (own, packet) = (port.interface.station, frame.payload.slice(HEADER_BYTES..));
+        let (own, packet) = (port.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
         match header.heading {
             Heading::To(destination) if destination == own => {}
             Heading::To(_) => {
@@ -160,5 +161,15 @@ impl LinkLayer for Mesh {
 
     fn poll_timeout(&self) -> Instant {
         self.router.poll_timeout()
+    }
+
+    fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
+        let routes = self.router.take_routes_changed().then(|| self.router.routes())?;
+        Some(
+            routes
+                .iter()
+                .filter_map(|(destination, _)| port.interface.station_of(destination.addr()))
+                .collect(),
+        )
     }
 }

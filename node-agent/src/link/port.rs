@@ -37,6 +37,8 @@ impl Port<'_> {
     ) {
         match class {
             Class::Traffic(_) => self.tally().data_transmissions += 1,
+            // The radio repeats a discovery message, and counts it each time.
+            Class::LinkControl if protocol == Protocol::Discovery => {}
             Class::LinkControl => self.tally().l2_bytes += payload.len() as u64,
             Class::Routing | Class::Application => {}
         }

@@ -40,7 +40,9 @@ impl Sink {
         if self.flows.contains(&stamp.flow)
             && self.seen.record(now, (stamp.flow, packet.source, stamp.sequence)).0
         {
-            ledger.flow(now, stamp.flow).latency_ns.push((arrived - stamp.sent).as_nanos());
+            let tally = ledger.flow(now, stamp.flow);
+            tally.latency_ns.push((arrived - stamp.sent).as_nanos());
+            tally.sent_second.push(stamp.sent.as_secs());
         }
         true
     }

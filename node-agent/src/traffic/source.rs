@@ -40,6 +40,8 @@ pub enum Target {
     Unicast(Vec<Ipv4Addr>),
     /// The sender's first network, where this many are meant to receive it.
     Broadcast(u64),
+    /// The flow's own group, which is flooded to all and has this many other members.
+    Multicast(u64),
 }
 
 /// How a source spaces its packets.
@@ -108,6 +110,10 @@ impl Source {
                 (all[self.rng.below(all.len() as u64) as usize], 1, Class::Traffic(Some(flow)))
             }
             Target::Broadcast(receivers) => (own.broadcast(), *receivers, Class::Traffic(None)),
+            Target::Multicast(receivers) => {
+                let [high, low] = flow.0.to_be_bytes();
+                (Ipv4Addr::new(239, 104, high, low), *receivers, Class::Traffic(None))
+            }
         };
         let payload =
             &Stamp { flow, sequence: self.sequence, sent: self.next }.encode(self.config.size.0);

@@ -1,0 +1,33 @@
+//! The seam between IP and a link layer.
+
+use bytes::Bytes;
+use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
+
+use super::port::Port;
+
+/// An IP packet for layer 3, and the member that put it on the network.
+pub struct Arrival {
+    pub from: Station,
+    pub packet: Bytes,
+}
+
+pub trait LinkLayer {
+    /// Sends an IP packet to a member, or to all.
+    fn send(&mut self, port: &mut Port, to: Option<Station>, class: Class, packet: Bytes) {
+        port.transmit(to, Protocol::Ipv4, class, packet);
+    }
+
+    /// Takes a frame from the radio.
+    fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival>;
+
+    fn handle_timeout(&mut self, _port: &mut Port) {}
+
+    fn poll_timeout(&self) -> Instant {
+        Instant::NEVER
+    }
+
+    /// The members that it can reach, in order, if that may have changed since the last call.
+    fn poll_peers(&mut self, _port: &Port) -> Option<Vec<Station>> {
+        None
+    }
+}
