@@ -15,11 +15,14 @@ fn random_topology(seed: u64) -> String {
     let rng = &mut Seed(seed).rng();
     let mut text = format!("seed: {seed}\nduration: {}ms\nnetworks:\n", 30_000 + rng.below(20_000));
     for name in ["a", "b"] {
-        let (link, band) = (pick(rng, &["direct", "olsr"]), pick(rng, &["shared", name]));
+        let radios =
+            ["tdma, link: direct", "tdma, link: olsr", "scb, link: direct", "scb, link: nhd"];
+        let (radio, band) = (pick(rng, &radios), pick(rng, &["shared", name]));
+        let schedule = pick(rng, &["static", "demand"]);
         let (channels, queue) = (2 + rng.below(8), 2 + rng.below(30));
         text += &format!(
-            "  {name}: {{ waveform: wb-tdma, link: {link}, band: {band}, hopping: {{ channels: {channels} }}, \
-             mac: {{ queue_packets: {queue} }}, propagation: {{ model: log-distance, exponent: 4.5, shadowing: 4dB }} }}\n"
+            "  {name}: {{ waveform: wb-{radio}, band: {band}, hopping: {{ channels: {channels} }}, \
+             mac: {{ queue_packets: {queue}, schedule: {schedule} }}, propagation: {{ model: log-distance, exponent: 4.5, shadowing: 4dB }} }}\n"
         );
     }
     text += "nodes:\n";

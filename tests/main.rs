@@ -5,8 +5,10 @@
 
 mod accounting;
 mod bad_input;
+mod foi;
 mod harness;
 mod inspect;
 mod real_time;
 mod reference;
+mod sweep;
 mod virtual_time;

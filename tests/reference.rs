@@ -2,8 +2,15 @@
 
 use crate::harness::*;
 
-const NAMES: [&str; 5] =
-    ["link-budget", "tdma-share", "jammed", "ring-reroute", "bench-broadcast-96"];
+const NAMES: [&str; 7] = [
+    "link-budget",
+    "tdma-share",
+    "jammed",
+    "ring-reroute",
+    "bench-broadcast-96",
+    "scb-combining",
+    "foi-static-96",
+];
 
 /// A scratch directory whose `t.yaml` is the reference topology `name`.
 fn reference(name: &str) -> Scratch {
@@ -18,5 +25,21 @@ fn the_reference_topologies_meet_their_expectations() {
         let summary = reference(name).sim("t.yaml");
         assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
         assert_accounted_for(&summary);
+    }
+}
+
+#[test]
+#[ignore = "needs the reference topologies: set HOPLAB_REFERENCE_DIR"]
+fn cross_layer_overhead_at_rest_is_near_table_5_1() {
+    for (protocol, totals, ratios) in
+        [("olsr-xl1", [1152.0, 1184.0], 0.75..1.25), ("olsr-xl2", [53.0, 79.0], 0.0..2.0)]
+    {
+        let summary = reference("foi-static-96")
+            .sim(&format!("t.yaml --set routing.protocol={protocol} --set expect={{}}"));
+        assert!(number(&summary, "traffic.pdr") >= 0.999);
+        for (network, total) in ["wb1", "mb"].into_iter().zip(totals) {
+            let measured = number(&summary["networks"][network], "l3_control_bps.total");
+            assert!(ratios.contains(&(measured / total)), "{protocol} on {network}: {measured}");
+        }
     }
 }

@@ -1,9 +1,5 @@
-# Four companies of 24 on the march, joined by a trunk: TDMA, standard OLSR, airtime charged.
-#
-# A synthetic stand-in for the scenario of the FOI report (see docs/models.md). In each company,
-# numbers 1 to 12 are the command and logistics group, and 13 to 24 four platoons of three. The
-# commander, the deputy and the platoon leaders also have a radio on the trunk.
-name: battalion-96
+# The same battalion on static TDMA with standard OLSR.
+name: battalion-96-tdma
 duration: 90s
 
 networks:
@@ -29,7 +25,7 @@ nodes:
   alpha:
     <<: *company
     networks: [wb1]
-    mobility: { <<: *column, route: [[0, 0], [2km, 200m], [5km, -300m], [9km, 0]] }
+    mobility: { <<: *column, route: [[0, 0], [2.4km, 200m], [5km, -1.8km], [9km, -2km]] }
   bravo:
     <<: *company
     networks: [wb2]
@@ -41,7 +37,7 @@ nodes:
   delta:
     <<: *company
     networks: [wb4]
-    mobility: { <<: *column, route: [[0, 3km], [1.5km, 3.2km], [4km, 3.6km], [9km, 3.3km]] }
+    mobility: { <<: *column, route: [[0, 3km], [2.6km, 3.2km], [5km, 5km], [9km, 5.2km]] }
 
 routing: { protocol: olsr }
 

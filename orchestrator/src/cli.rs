@@ -26,6 +26,8 @@ pub enum Command {
         #[command(flatten)]
         out: OutArgs,
     },
+    /// Run a study's variants and seeds in virtual time on all cores, resuming where it stopped
+    Sweep(SweepArgs),
     /// Validate a topology, and print its nodes, addresses, frame lengths and rates
     Check(TopologyArgs),
     /// Print where every node is at one moment, as CSV
@@ -34,8 +36,11 @@ pub enum Command {
     Links(SnapshotArgs),
     /// List the built-in topologies, or print one
     Examples {
-        /// The one to print
+        /// The topology or study to print
         name: Option<String>,
+        /// List the built-in studies instead
+        #[arg(long)]
+        studies: bool,
     },
     /// Play the medium of a lab (started by `run`)
     #[command(hide = true)]
@@ -60,6 +65,12 @@ pub enum Command {
 pub struct TopologyArgs {
     /// A topology file, or the name of a built-in one (see `hoplab examples`)
     pub topology: String,
+    #[command(flatten)]
+    pub overrides: Overrides,
+}
+
+#[derive(Args, Clone, Default)]
+pub struct Overrides {
     /// Change one value; VALUE is YAML, and `null` removes the key
     #[arg(long, value_name = "PATH.TO.KEY=VALUE")]
     pub set: Vec<String>,
@@ -90,6 +101,22 @@ pub struct RunArgs {
     /// Model seconds to a second of the host's clock
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
+}
+
+#[derive(Args)]
+pub struct SweepArgs {
+    /// A study file, or the name of a built-in one (see `hoplab examples --studies`)
+    pub study: String,
+    #[command(flatten)]
+    pub overrides: Overrides,
+    /// Use the seeds from 1 to N
+    #[arg(long, value_name = "N", conflicts_with = "seed")]
+    pub seeds: Option<u64>,
+    /// How many runs go at once [default: one a core]
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<std::num::NonZero<usize>>,
+    #[command(flatten)]
+    pub out: OutArgs,
 }
 
 #[derive(Args)]

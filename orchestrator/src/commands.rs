@@ -5,10 +5,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
+use crate::builtin::{STUDIES, TOPOLOGIES};
 use crate::cli::{Command, OutArgs, TopologyArgs};
 use crate::results::{Recorder, Status, Summary, expect, print};
-use crate::topology::{self, Plan, builtin};
-use crate::{failure, inspect, run, sim};
+use crate::topology::{self, Plan};
+use crate::{failure, inspect, run, sim, sweep};
 
 pub fn execute(command: Command) -> Result<ExitCode> {
     let out = &mut stdout();
@@ -22,13 +23,22 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             sim::check(&plan)?;
             return record(&plan, &out, |recorder| sim::run(&plan, recorder));
         }
+        Command::Sweep(args) => return sweep::sweep(&args, out),
         Command::Check(topology) => inspect::describe(&load(&topology)?, out)?,
         Command::Positions(args) => inspect::positions(&load(&args.topology)?, args.at, out)?,
         Command::Links(args) => inspect::links(&load(&args.topology)?, args.at, out)?,
-        Command::Examples { name: Some(name) } => {
-            out.write_all(builtin::text(&name)?.as_bytes())?
+
+        Command::Examples { name, studies } => {
+            let shelf = if studies || name.as_ref().is_some_and(|name| STUDIES.has(name)) {
+                STUDIES
+            } else {
+                TOPOLOGIES
+            };
+            match name {
+                Some(name) => out.write_all(shelf.text(&name)?.as_bytes())?,
+                None => shelf.list(out)?,
+            }
         }
-        Command::Examples { name: None } => builtin::list(out)?,
         Command::RadioEmulator { lab } => block_on(hoplab_radio_emulator::serve(&lab))?,
         Command::NodeAgent { lab, name } => block_on(hoplab_node_agent::serve(&lab, &name))?,
     }

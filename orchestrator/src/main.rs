@@ -1,5 +1,6 @@
 //! `hoplab`: the command line, and the orchestrator behind it.
 
+mod builtin;
 mod cli;
 mod commands;
 mod failure;
@@ -9,6 +10,7 @@ mod results;
 mod run;
 mod sim;
 mod suggest;
+mod sweep;
 mod text;
 mod topology;
 mod yaml;

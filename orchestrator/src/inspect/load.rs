@@ -83,6 +83,10 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
                 next = tree[network.index()].and_then(|reached| reached.1);
             }
         }
+        if flow.mode == Mode::Multicast {
+            // One packet serves all receivers behind a network.
+            shares.iter_mut().for_each(|share| *share = f64::from(*share > 0.0));
+        }
         for (share, network) in shares.into_iter().zip((0..).map(NetworkId)) {
             if let Some((_, before)) = tree[network.index()] {
                 add(

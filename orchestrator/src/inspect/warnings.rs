@@ -100,6 +100,15 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             warnings
                 .push(format!("{} have no position, and all stand at [0, 0]", some_of(&unplaced)));
         }
+        let mutes = |node: &hoplab_proto::NodeId| {
+            plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute)
+        };
+        if !plan.networks[id.index()].link.knows_peers()
+            && network.discovery_room().is_none()
+            && members.iter().any(mutes)
+        {
+            warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
+        }
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
         if needed > network.phy.capacity_threshold {
             let advice =

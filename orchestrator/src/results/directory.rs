@@ -16,7 +16,17 @@ pub struct Log {
     path: PathBuf,
 }
 
+/// The letters and digits of `text`, with a dash for each run of anything else.
+pub fn file_name(text: &str) -> String {
+    let words: Vec<_> =
+        text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    words.join("-").chars().take(60).collect()
+}
+
 impl Directory {
+    pub fn existing(path: PathBuf) -> Self {
+        Self(path)
+    }
     /// Makes `path`, which may exist if it is empty, or else a new directory under `runs`.
     pub fn create(path: Option<&Path>, name: &str) -> Result<Self, Problem> {
         let cannot = |path: &Path, error| {
@@ -33,8 +43,7 @@ impl Directory {
             }
             return Ok(Self(path.into()));
         }
-        let name: String =
-            name.chars().take(63).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect();
+        let name = file_name(name);
         let stem = format!("runs/{name}-{}", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
         fs::create_dir_all("runs").map_err(|error| cannot(Path::new("runs"), error))?;
         let mut path = PathBuf::from(&stem);

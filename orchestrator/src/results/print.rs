@@ -36,22 +36,21 @@ pub fn table<const N: usize>(
     header: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Result<()> {
-    let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
-    if rows.len() == 1 {
-        return Ok(());
-    }
-    let widths: [usize; N] =
-        std::array::from_fn(|n| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0));
+    let rows: Vec<_> =
+        std::iter::once(header.map(String::from)).chain(rows).map(Vec::from).collect();
+    if rows.len() == 1 { Ok(()) } else { columns(out, text_columns, &rows) }
+}
+
+/// The same for rows of any one length, the header among them.
+pub fn columns(out: &mut impl Write, text_columns: usize, rows: &[Vec<String>]) -> Result<()> {
+    let width = |n: usize| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0);
+    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     writeln!(out)?;
     rows.iter().try_for_each(|row| {
-        let cell = |n: usize| {
-            if n < text_columns {
-                format!("{:<1$}", row[n], widths[n])
-            } else {
-                format!("{:>1$}", row[n], widths[n])
-            }
-        };
-        writeln!(out, "{}", (0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end())
+        let cells = row.iter().zip(&widths).enumerate().map(|(n, (text, &width))| {
+            if n < text_columns { format!("{text:<width$}") } else { format!("{text:>width$}") }
+        });
+        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())
     })
 }
 

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use hoplab_proto::{Instant, NodeId, v1};
 use serde_json::{Value, json};
 
+use super::delivery::Delivery;
 use super::directory::{Directory, Log};
 use super::series::Series;
 use super::summary::{Host, Status, Summary};
@@ -23,6 +24,7 @@ pub struct Recorder<'a> {
     directory: Directory,
     totals: Totals,
     series: Series<'a>,
+    delivery: Delivery,
     events: Log,
 }
 
@@ -46,7 +48,14 @@ impl<'a> Recorder<'a> {
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?)?;
-        let mut recorder = Self { plan, directory, totals: Totals::new(plan), series, events };
+        let mut recorder = Self {
+            plan,
+            directory,
+            totals: Totals::new(plan),
+            series,
+            delivery: Delivery::new(),
+            events,
+        };
         recorder.note(Instant::ZERO, "start", json!({}))?;
         Ok(recorder)
     }
@@ -69,6 +78,7 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
         self.totals.add(tally);
         self.series.add(tally);
+        self.delivery.add(tally);
         for applied in &tally.events {
             let written = self
                 .plan
@@ -107,6 +117,7 @@ impl<'a> Recorder<'a> {
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
+        self.directory.replace("delivery.csv", self.delivery.csv())?;
         self.directory.replace("summary.json", serde_json::to_string_pretty(summary)? + "\n")
     }
 

@@ -37,8 +37,27 @@ pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     Ok(flag)
 }
 
-pub fn run(plan: &Plan, mut recorder: Recorder) -> Result<Summary> {
-    let (interrupted, began) = (interrupt_flag()?, std::time::Instant::now());
+pub fn run(plan: &Plan, recorder: Recorder) -> Result<Summary> {
+    let mut progress = Progress::new(plan.seconds(), "s");
+    play(plan, recorder, &*interrupt_flag()?, |second, recorder| {
+        progress.show(second, || recorder.headline())
+    })
+}
+
+/// The CPU time of this thread. A sweep's other threads are doing other runs.
+fn cpu_s() -> f64 {
+    let time = nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now();
+    time.map_or(0.0, |time| std::time::Duration::from(time).as_secs_f64())
+}
+
+/// Runs a plan to its end or until `interrupted`, calling `each_second` as model time passes.
+pub fn play(
+    plan: &Plan,
+    mut recorder: Recorder,
+    interrupted: &AtomicBool,
+    mut each_second: impl FnMut(u64, &Recorder),
+) -> Result<Summary> {
+    let (began, cpu_before) = (std::time::Instant::now(), cpu_s());
     let mut simulation = Simulation::new(plan);
     // In virtual time every frame is on time.
     let mut on_time = Spread::default();
@@ -55,10 +74,10 @@ pub fn run(plan: &Plan, mut recorder: Recorder) -> Result<Summary> {
     let mut measure = || {
         let usage = usage::measure();
         host.peak_pss_mib = host.peak_pss_mib.max(usage.pss_kib as f64 / 1024.0);
-        Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: usage.cpu_s, ..host.clone() }
+        Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: cpu_s() - cpu_before, ..host.clone() }
     };
 
-    let (mut progress, mut reached) = (Progress::new(plan.seconds(), "s"), Instant::ZERO);
+    let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
     while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
         if next_checkpoint <= std::time::Instant::now() {
@@ -68,7 +87,7 @@ pub fn run(plan: &Plan, mut recorder: Recorder) -> Result<Summary> {
         recorder.complete_before(reached.as_secs())?;
         reached = plan.end().min(reached + Duration::from_secs(1));
         simulation.run_until(reached).iter().try_for_each(|tally| recorder.add(tally))?;
-        progress.show(reached.as_secs(), || recorder.headline());
+        each_second(reached.as_secs(), &recorder);
     }
     simulation.finish().iter().try_for_each(|tally| recorder.add(tally))?;
     let status = if reached < plan.end() { Status::Interrupted } else { Status::Completed };

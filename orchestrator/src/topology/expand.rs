@@ -24,7 +24,7 @@ pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
         })
         .collect();
     let medium = medium(&spec, &roster, &document)?;
-    let mut nodes = nodes(&spec, &roster, &networks, &document)?;
+    let mut nodes = nodes(&spec, &roster, &networks, &medium, &document)?;
     let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
     Ok(Plan {
         name: spec.name,
@@ -152,7 +152,7 @@ fn network(
         format!("is shared with `{first_name}`, whose frequency or bandwidth differs"),
     )?;
 
-    Ok(NetworkConfig {
+    let config = NetworkConfig {
         name: name.clone(),
         members: roster.networks[index].clone(),
         band,
@@ -160,13 +160,32 @@ fn network(
         hopping: network.hopping.clone(),
         mac: network.mac.clone(),
         propagation: network.propagation.clone(),
-    })
+    };
+    match (network.link.discovery_bytes(config.members.len()), config.discovery_room()) {
+        (Some(_), None) => document.require(
+            false,
+            &path("link"),
+            "cannot be `nhd` without the administrative slot of SCB",
+        )?,
+        (Some(needed), Some(room)) => {
+            document.require(
+                needed <= room,
+                &path("link"),
+                format!("needs {needed} bytes for so many nodes, and a slot has {room}"),
+            )?;
+        }
+        (None, _) => {
+            document.require(!config.is_adaptive(), &path("mac.adaptive"), "needs `link: nhd`")?
+        }
+    }
+    Ok(config)
 }
 
 fn nodes(
     spec: &Spec,
     roster: &Roster,
     networks: &[NetworkPlan],
+    medium: &MediumConfig,
     document: &Node,
 ) -> Result<Vec<NodeConfig>, Problem> {
     document.check("routing", spec.routing.validate())?;
@@ -189,6 +208,7 @@ fn nodes(
                 subnet,
                 stations: members.len() as u16,
                 station,
+                frame_length: medium.networks[network.index()].frame_length(),
                 link: link.clone(),
             }
         });
@@ -202,6 +222,20 @@ fn nodes(
             sources: Vec::new(),
             sinks: Vec::new(),
         });
+    }
+    for node in
+        nodes.iter().filter(|node| node.routing.olsr().is_some_and(|olsr| olsr.l2_link_sensing))
+    {
+        if let Some(InterfaceConfig { name, .. }) =
+            node.interfaces.iter().find(|radio| !radio.link.knows_peers())
+        {
+            let problem = Problem::new(format!(
+                "the router of `{}` takes its links from layer 2, and `link: direct` knows none",
+                node.name
+            ))
+            .help("use `link: olsr` or `link: nhd`, or set routing.l2_link_sensing to false");
+            return Err(document.blame(&format!("networks.{name}.link"), problem));
+        }
     }
     let mut sends_mid = nodes.iter().filter_map(|node| Some(node.routing.olsr()?.mid));
     let is_agreed = sends_mid.next().is_none_or(|first| sends_mid.all(|other| other == first));

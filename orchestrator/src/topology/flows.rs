@@ -111,6 +111,9 @@ fn target(
                 others.map(|node| node.interfaces[0].address().addr()).collect();
             (!addresses.is_empty()).then_some(Target::Unicast(addresses))
         }
+        Mode::Multicast => {
+            Some(others.count() as u64).filter(|&members| members > 0).map(Target::Multicast)
+        }
         Mode::Broadcast => {
             let network = nodes[sender.index()].interfaces[0].network;
             let listeners = others

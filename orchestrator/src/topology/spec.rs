@@ -91,6 +91,7 @@ fn default_size() -> Size {
 pub enum Mode {
     #[default]
     Unicast,
+    Multicast,
     Broadcast,
 }
 

@@ -40,3 +40,15 @@ mb-tdma:
     overhead: 1136us
     control_queue_bytes: 2kB
   link: { model: olsr, hello_interval: 4s, tc_interval: 10s }
+
+wb-scb:
+  phy: *wideband
+  hopping: *hopping
+  mac: { <<: *wideband-slots, model: scb, reuse_distance: 4, adaptive: false }
+  link: &discovery { model: nhd, confirmations: 1 }
+
+mb-scb:
+  phy: *mediumband
+  hopping: *hopping
+  mac: { <<: *mediumband-slots, model: scb, reuse_distance: 4, adaptive: false }
+  link: *discovery

@@ -13,7 +13,26 @@ const SHORTHANDS: [(&str, &str); 5] = [
     ("mac", "model"),
 ];
 
+/// Whether `key` is `pattern`, in which one `*` stands for any text.
+pub fn matches(pattern: &str, key: &str) -> bool {
+    match pattern.split_once('*') {
+        Some((before, after)) => key.strip_prefix(before).is_some_and(|rest| rest.ends_with(after)),
+        None => pattern == key,
+    }
+}
+
 impl Node {
+    /// Carries out a mapping from dotted paths to values.
+    pub fn set_all(&mut self, changes: &Node) -> Result<(), Problem> {
+        match &changes.value {
+            Value::Null => Ok(()),
+            Value::Map(map) => map
+                .iter()
+                .try_for_each(|(path, (origin, value))| self.set_path(path, value.clone(), origin)),
+            _ => Err(Problem::new("expected changes to the topology, as { path.to.key: value }")
+                .at(&changes.origin)),
+        }
+    }
     /// Carries out one `path.to.key=value`.
     pub fn set(&mut self, assignment: &str) -> Result<(), Problem> {
         let Some((path, _)) =
@@ -47,6 +66,19 @@ impl Node {
             *self = value;
             return Ok(());
         };
+        if key.contains('*') {
+            let names: Vec<_> = self
+                .entries()
+                .map(|(name, _)| name.clone())
+                .filter(|name| matches(key, name) && !name.contains('*'))
+                .collect();
+            if names.is_empty() {
+                return Err(Problem::new(format!("`{key}` matches no key")));
+            }
+            return names.iter().try_for_each(|name| {
+                self.put(&[&[name.as_str()], rest].concat(), value.clone(), origin)
+            });
+        }
         let is_removal = rest.is_empty() && matches!(value.value, Value::Null);
         if let Value::Null = self.value {
             self.value = Value::Map(Map::new());
@@ -91,7 +123,7 @@ impl Node {
     /// Turns `olsr` into `{ TAG: olsr }`.
     pub fn spell_out(&mut self, tag: &str) {
         if let Value::Scalar(_) = self.value {
-            self.value = Value::Map(Map::from([(tag.into(), (self.origin.clone(), self.clone()))]));
+            *self = Self::single(tag, self);
         }
     }
 

@@ -10,6 +10,7 @@ mod parse;
 mod problem;
 mod tree;
 
+pub use edit::matches;
 pub use parse::parse;
 pub use problem::Problem;
 pub use tree::{Node, Value};

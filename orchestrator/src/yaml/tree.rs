@@ -60,6 +60,20 @@ impl Node {
         }
     }
 
+    /// A mapping with one key, which takes its value's place.
+    pub fn single(key: &str, value: &Node) -> Self {
+        Self {
+            value: Value::Map(Map::from([(key.into(), (value.origin.clone(), value.clone()))])),
+            origin: value.origin.clone(),
+        }
+    }
+
+    /// The keys and values of a mapping.
+    pub fn entries(&self) -> impl Iterator<Item = (&String, &Node)> {
+        let map = if let Value::Map(map) = &self.value { Some(map) } else { None };
+        map.into_iter().flatten().map(|(key, entry)| (key, &entry.1))
+    }
+
     /// The values of a mapping.
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Node> {
         let map = if let Value::Map(map) = &mut self.value { Some(map) } else { None };

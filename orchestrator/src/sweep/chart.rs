@@ -1,0 +1,154 @@
+//! Draws a chart as SVG: lines where the x values are numbers, and groups of bars where they are not.
+
+use anyhow::Result;
+use indexmap::{IndexMap, IndexSet};
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+/// Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(213, 94, 0),
+    RGBColor(204, 121, 167),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(240, 228, 66),
+];
+const FONT: &str = "sans-serif";
+const PLOT_WIDTH: u32 = 720;
+const HEIGHT: u32 = 460;
+
+pub struct Point {
+    pub x: String,
+    pub y: f64,
+    /// Half the height of its error bar.
+    pub margin: Option<f64>,
+}
+
+pub struct Chart {
+    pub title: String,
+    pub x_label: String,
+    pub y_label: String,
+    pub series: IndexMap<String, Vec<Point>>,
+}
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+fn colour(series: usize) -> RGBColor {
+    COLOURS[series % COLOURS.len()]
+}
+
+/// From the least value to the greatest, with some room at both ends.
+fn span(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
+    let (low, high) = values
+        .fold(None, |span, v| {
+            span.map_or(Some((v, v)), |(low, high): (f64, f64)| Some((low.min(v), high.max(v))))
+        })
+        .unwrap_or_default();
+    let room = if high - low > 1e-9 { (high - low) * 0.05 } else { high.abs().max(1.0) * 0.05 };
+    low - room..high + room
+}
+
+fn tick(value: &f64) -> String {
+    ((value * 1e6).round() / 1e6 + 0.0).to_string()
+}
+
+impl Chart {
+    pub fn svg(&self) -> Result<String> {
+        let mut svg = String::new();
+        let legend_width =
+            self.series.keys().map(|name| 50 + 7 * name.chars().count() as u32).max().unwrap_or(0);
+        let height = HEIGHT.max(60 + 22 * self.series.len() as u32);
+        let root = SVGBackend::with_string(&mut svg, (PLOT_WIDTH + legend_width, height))
+            .into_drawing_area();
+        root.fill(&WHITE)?;
+        let (plot, legend) = root.split_horizontally(PLOT_WIDTH);
+        self.plot(&plot)?;
+        for (number, name) in self.series.keys().enumerate().filter(|(_, name)| !name.is_empty()) {
+            let top = 50 + 22 * number as i32;
+            legend.draw(&Rectangle::new([(4, top), (18, top + 12)], colour(number).filled()))?;
+            legend.draw(&Text::new(name.as_str(), (26, top), (FONT, 15)))?;
+        }
+        root.present()?;
+        drop((plot, legend, root));
+        Ok(svg)
+    }
+
+    fn plot(&self, area: &Area) -> Result<()> {
+        let points = || self.series.values().flatten();
+        let number = |point: &Point| point.x.parse::<f64>().ok().filter(|x| x.is_finite());
+        let names: IndexSet<_> = points().map(|point| point.x.as_str()).collect();
+        let has_bars = points().any(|point| number(point).is_none());
+        let ends = points()
+            .flat_map(|point| [-1.0, 1.0].map(|sign| point.y + sign * point.margin.unwrap_or(0.0)));
+        let (xs, ys) = match has_bars {
+            true => (
+                -0.5..names.len() as f64 - 0.5,
+                points().map(|p| p.y).fold(0.0, f64::min)..span(ends.chain([0.0])).end,
+            ),
+            false => (span(points().filter_map(number)), span(ends)),
+        };
+        let mut chart = ChartBuilder::on(area)
+            .caption(&self.title, (FONT, 19))
+            .margin(14)
+            .x_label_area_size(48)
+            .y_label_area_size(76)
+            .build_cartesian_2d(xs, ys)?;
+        let name_at = |x: &f64| {
+            names
+                .get_index(x.round() as usize)
+                .filter(|_| (x - x.round()).abs() < 1e-6)
+                .map_or(String::new(), |name| (*name).into())
+        };
+        let x_ticks: &dyn Fn(&f64) -> String = if has_bars { &name_at } else { &tick };
+        (chart
+            .configure_mesh()
+            .disable_x_mesh()
+            .max_light_lines(0)
+            .bold_line_style(RGBColor(225, 225, 225)))
+        .x_labels(if has_bars { names.len() + 1 } else { 10 })
+        .x_label_formatter(x_ticks)
+        .y_label_formatter(&tick)
+        .x_desc(&self.x_label)
+        .y_desc(&self.y_label)
+        .label_style((FONT, 15))
+        .draw()?;
+
+        let width = 0.8 / self.series.len() as f64;
+        for (series, points) in self.series.values().enumerate() {
+            let bar = |point: &Point| {
+                names.get_index_of(point.x.as_str()).unwrap_or(0) as f64 - 0.4
+                    + width * (series as f64 + 0.5)
+            };
+            let x =
+                |point: &Point| number(point).filter(|_| !has_bars).unwrap_or_else(|| bar(point));
+            let ink = colour(series);
+            if has_bars {
+                chart.draw_series(points.iter().map(|p| {
+                    Rectangle::new(
+                        [(x(p) - width * 0.45, 0.0), (x(p) + width * 0.45, p.y)],
+                        ink.filled(),
+                    )
+                }))?;
+            } else {
+                let mut line: Vec<_> = points.iter().map(|point| (x(point), point.y)).collect();
+                line.sort_by(|a, b| a.0.total_cmp(&b.0));
+                // Earlier series are wider, so that those that coincide all still show.
+                let stroke = 2 + ((self.series.len() - 1 - series) % 3) as u32;
+                let dot = if line.len() > 20 { 0 } else { stroke + 1 };
+                chart.draw_series(
+                    LineSeries::new(line, ink.filled().stroke_width(stroke)).point_size(dot),
+                )?;
+            }
+            let whiskers = if has_bars { BLACK } else { ink };
+            let margins = points.iter().filter_map(|p| Some((x(p), p.y, p.margin?)));
+            chart.draw_series(margins.flat_map(|(x, y, margin)| {
+                [[(x, y - margin), (x, y + margin)]]
+                    .map(|ends| PathElement::new(ends, whiskers.stroke_width(1)))
+            }))?;
+        }
+        Ok(())
+    }
+}
