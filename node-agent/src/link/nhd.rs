@@ -66,6 +66,9 @@ pub struct Nhd {
     /// The radio holds a message that says what `states` says.
     is_posted: bool,
     peers_changed: bool,
+    /// When every member will have had the turns that discovery takes. Until then layer 3 is told
+    /// nothing, or it would announce each of the partial views on the way.
+    settles_at: Instant,
 }
 
 impl Nhd {
@@ -80,6 +83,7 @@ impl Nhd {
             due: now,
             is_posted: false,
             peers_changed: false,
+            settles_at: now + period * (u64::from(confirmations) + 1),
         }
     }
 
@@ -94,7 +98,8 @@ impl Nhd {
         if !std::mem::replace(&mut self.is_posted, true) {
             port.transmit(None, Protocol::Discovery, Class::LinkControl, encode(&self.states));
         }
-        self.due = self.peers.iter().map(|peer| peer.overdue_at).min().unwrap_or(Instant::NEVER);
+        let settles_at = if port.now < self.settles_at { self.settles_at } else { Instant::NEVER };
+        self.due = self.peers.iter().map(|peer| peer.overdue_at).fold(settles_at, Instant::min);
     }
 }
 
@@ -135,7 +140,10 @@ impl LinkLayer for Nhd {
         self.due
     }
 
-    fn poll_peers(&mut self, _: &Port) -> Option<Vec<Station>> {
+    fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
+        if port.now < self.settles_at {
+            return None;
+        }
         let symmetric =
             (0..).map(Station).zip(&self.states).filter(|(_, state)| **state == State::Symmetric);
         std::mem::take(&mut self.peers_changed)
@@ -183,7 +191,7 @@ mod tests {
         .into_iter()
         .enumerate()
         {
-            port.now = Instant::from_secs(10 * round as u64);
+            port.now = Instant::from_secs(100 + 10 * round as u64);
             let (network, protocol, class) =
                 (NetworkId(0), Protocol::Discovery, Class::LinkControl);
             nhd.handle_frame(
@@ -201,7 +209,7 @@ mod tests {
         }
         port.now = nhd.poll_timeout();
         nhd.handle_timeout(&mut port);
-        assert_eq!((port.now, nhd.poll_peers(&port)), (Instant::from_secs(42), Some(vec![])));
+        assert_eq!((port.now, nhd.poll_peers(&port)), (Instant::from_secs(142), Some(vec![])));
         assert_eq!(decode(&outlet.frames.back().unwrap().1.payload, Station(3)), Some(Lost));
     }
 }
