@@ -11,6 +11,7 @@ mod node;
 mod shell;
 mod stack;
 mod traffic;
+mod window;
 
 pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use link::config::LinkConfig;

@@ -1,7 +1,7 @@
 //! Duplicate detection for flooded multicast, by a hash of what forwarding leaves alone, as in
 //! RFC 6621, section 6.2.2. It needs no header of its own, so it suits any application's packets.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::BuildHasher;
 
 use bytes::Bytes;
 use hoplab_proto::{Duration, Instant};
@@ -9,8 +9,8 @@ use hoplab_routing::{DuplicateSet, Flooding};
 
 use crate::ip::Packet;
 
-/// Longer than a packet waits in a full data queue of the slowest preset.
-const MEMORY: Duration = Duration::from_secs(150);
+/// About as long as a small packet waits in a full data queue of the slowest preset.
+const MEMORY: Duration = Duration::from_secs(75);
 
 pub struct Floods {
     seen: DuplicateSet<u64, Flooding>,
@@ -19,9 +19,7 @@ pub struct Floods {
 
 /// The hash never leaves the node, so it need not be the RFC's SHA-1.
 fn digest(packet: &Packet) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    packet.immutable().hash(&mut hasher);
-    hasher.finish()
+    rustc_hash::FxBuildHasher.hash_one(packet.immutable())
 }
 
 impl Floods {

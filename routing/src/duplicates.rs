@@ -1,47 +1,53 @@
 //! A short memory of the flooded messages that have been seen.
 
-use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::hash::Hash;
 
 use hoplab_proto::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
-/// The oldest entry makes room beyond this many.
-const CAPACITY: usize = 1 << 16;
+/// A generation ends early once it has this many entries.
+const CAPACITY: usize = 1 << 15;
 
-/// Remembers a value for each key, for a fixed time from when the key was first recorded.
+/// Remembers a value for each key, for at least the hold time from when it was first
+/// recorded, and at most three. Forgetting a whole generation at once is much cheaper than timing each entry.
 #[derive(Debug)]
 pub struct DuplicateSet<K, V = ()> {
     hold: Duration,
-    entries: FxHashMap<K, V>,
-    by_age: VecDeque<(Instant, K)>,
+    young: FxHashMap<K, V>,
+    old: FxHashMap<K, V>,
+    /// When the young generation grows old.
+    turnover: Instant,
 }
 
 impl<K: Copy + Eq + Hash, V: Default> DuplicateSet<K, V> {
-    /// A set that forgets after `hold`.
+    /// A set that remembers for at least `hold`.
     pub fn new(hold: Duration) -> Self {
-        Self { hold, entries: FxHashMap::default(), by_age: VecDeque::new() }
-    }
-
-    fn forget(&mut self, now: Instant) {
-        while let Some(&(until, key)) = self.by_age.front()
-            && (until <= now || self.by_age.len() >= CAPACITY)
-        {
-            self.entries.remove(&key);
-            self.by_age.pop_front();
+        Self {
+            hold,
+            young: FxHashMap::default(),
+            old: FxHashMap::default(),
+            turnover: Instant::ZERO,
         }
     }
 
     /// Records `key`. Gives whether it is new, and its value.
     pub fn record(&mut self, now: Instant, key: K) -> (bool, &mut V) {
-        self.forget(now);
-        let mut is_new = false;
-        let value = self.entries.entry(key).or_insert_with(|| {
-            is_new = true;
-            self.by_age.push_back((now + self.hold, key));
-            V::default()
-        });
-        (is_new, value)
+        if now >= self.turnover + self.hold {
+            self.young.clear();
+        }
+        if now >= self.turnover || self.young.len() >= CAPACITY {
+            std::mem::swap(&mut self.young, &mut self.old);
+            self.young.clear();
+            self.turnover = now + self.hold;
+        }
+        match self.young.entry(key) {
+            Entry::Occupied(entry) => (false, entry.into_mut()),
+            Entry::Vacant(entry) => match self.old.get_mut(&key) {
+                Some(value) => (false, value),
+                None => (true, entry.insert(V::default())),
+            },
+        }
     }
 }
 
@@ -71,18 +77,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_key_is_a_duplicate_until_its_hold_time_ends() {
+    fn a_key_is_a_duplicate_for_its_hold_time_and_not_for_ever() {
         let mut set = DuplicateSet::<u8>::new(Duration::from_secs(30));
-        let new: Vec<_> = [0, 29, 30].map(|t| set.record(Instant::from_secs(t), 1).0).into();
-        assert_eq!(new, [true, false, true]);
+        let new: Vec<_> = [0, 29, 30, 60].map(|t| set.record(Instant::from_secs(t), 1).0).into();
+        assert_eq!(new, [true, false, false, true]);
     }
 
     #[test]
     fn a_flood_of_keys_cannot_grow_it_without_bound() {
         let mut set = DuplicateSet::<usize>::new(Duration::FOREVER);
-        for key in 0..2 * CAPACITY {
+        for key in 0..5 * CAPACITY {
             set.record(Instant::ZERO, key);
         }
-        assert_eq!(set.entries.len(), CAPACITY);
+        assert_eq!(set.young.len() + set.old.len(), 2 * CAPACITY);
     }
 }

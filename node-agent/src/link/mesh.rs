@@ -3,15 +3,16 @@
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, Protocol, Seed, Station};
+use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Seed, Station};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
-use hoplab_routing::{DuplicateSet, Identity, Router};
+use hoplab_routing::{Identity, Router};
 
 use super::config::MESH_HEADER_BYTES;
 use super::layer::{Arrival, LinkLayer};
 use super::port::Port;
 use crate::config::InterfaceConfig;
 use crate::ip::UDP_OVERHEAD;
+use crate::window::Window;
 
 const INITIAL_TTL: u8 = 64;
 
@@ -55,7 +56,9 @@ impl Header {
 
 pub struct Mesh {
     router: Olsr,
-    floods: DuplicateSet<(Station, u16)>,
+    /// By origin: what has been seen, and when the last new one came.
+    floods: Vec<(Window, Instant)>,
+    flood_hold: Duration,
     sequence: u16,
 }
 
@@ -65,7 +68,8 @@ impl Mesh {
             Identity { interfaces: vec![interface.address()], aliases: Vec::new(), seed };
         Self {
             router: Olsr::new(now, config.clone(), identity),
-            floods: DuplicateSet::new(config.duplicate_hold_time),
+            floods: vec![Default::default(); interface.stations.into()],
+            flood_hold: config.duplicate_hold_time,
             // A restarted node's floods must not be taken for its earlier ones.
             sequence: seed.named("floods").0 as u16,
         }
@@ -101,6 +105,19 @@ impl Mesh {
         self.pass_on(port, Header { ttl: header.ttl - 1, ..header }, class, packet);
     }
 
+    fn is_new(&mut self, now: Instant, origin: Station, sequence: u16) -> bool {
+        let Some((window, renewed)) = self.floods.get_mut(origin.index()) else { return false };
+        // An origin that has restarted just behind its old numbers is not ignored for long.
+        if now - *renewed > self.flood_hold {
+            *window = Window::default();
+        }
+        let is_new = window.record(sequence);
+        if is_new {
+            *renewed = now;
+        }
+        is_new
+    }
+
     fn handle_data(&mut self, port: &mut Port, header: Header, frame: Frame) -> Option<Arrival> {
         let (own, packet) = (port.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
         match header.heading {
@@ -110,9 +127,7 @@ impl Mesh {
                 return None;
             }
             Heading::Flood(sequence) => {
-                if header.origin == own
-                    || !self.floods.record(port.now, (header.origin, sequence)).0
-                {
+                if header.origin == own || !self.is_new(port.now, header.origin, sequence) {
                     return None;
                 }
                 if self.router.relays(0, port.interface.address_of(frame.from), 0) {

@@ -3,25 +3,27 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::ledger::Ledger;
-use hoplab_proto::{Duration, FlowId, Instant};
-use hoplab_routing::DuplicateSet;
+use hoplab_proto::{FlowId, Instant};
+use rustc_hash::FxHashMap;
 
 use super::{PORT, Stamp};
 use crate::ip::Packet;
+use crate::window::Window;
 
-/// The layers below drop the copies that flooding makes, as long as their own short memory lasts.
-/// This is for copies that a long queue has held up beyond it.
-const MEMORY: Duration = Duration::from_secs(120);
+/// More senders than any topology gives one node.
+const MAX_SENDERS: usize = 1 << 18;
 
 pub struct Sink {
     flows: Vec<FlowId>,
-    seen: DuplicateSet<(FlowId, Ipv4Addr, u32)>,
+    /// The layers below drop the copies that flooding makes while their own short memory lasts.
+    /// This is for those that a long queue has held up beyond it.
+    seen: FxHashMap<(FlowId, Ipv4Addr), Window>,
 }
 
 impl Sink {
     /// A sink for the flows that the node is an intended receiver of.
     pub fn new(flows: Vec<FlowId>) -> Self {
-        Self { flows, seen: DuplicateSet::new(MEMORY) }
+        Self { flows, seen: FxHashMap::default() }
     }
 
     /// Takes a packet that the model says came at `arrived`, and says whether it was a flow's.
@@ -38,7 +40,12 @@ impl Sink {
             return false;
         };
         if self.flows.contains(&stamp.flow)
-            && self.seen.record(now, (stamp.flow, packet.source, stamp.sequence)).0
+            && self.seen.len() < MAX_SENDERS
+            && self
+                .seen
+                .entry((stamp.flow, packet.source))
+                .or_default()
+                .record(stamp.sequence as u16)
         {
             let tally = ledger.flow(now, stamp.flow);
             tally.latency_ns.push((arrived - stamp.sent).as_nanos());

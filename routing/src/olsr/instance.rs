@@ -1,9 +1,11 @@
 //! One running OLSR: packet processing and flooding (RFC 3626, section 3.4), and the timers.
 
+use std::hash::BuildHasher;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Instant, Rng};
 use ipnet::Ipv4Net;
+use rustc_hash::FxBuildHasher;
 
 use super::cadence::Occasion;
 use super::config::OlsrConfig;
@@ -30,6 +32,8 @@ pub struct Olsr {
     declarations: Vec<Declaration>,
     outbox: Outbox,
     rng: Rng,
+    /// The earliest of all its parts' timeouts, which is asked for far more often than it changes.
+    due: Instant,
 }
 
 impl Olsr {
@@ -37,7 +41,7 @@ impl Olsr {
     pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
         let mut rng = identity.seed.rng();
         let interfaces = identity.interfaces.len();
-        Self {
+        let mut olsr = Self {
             duplicates: DuplicateSet::new(config.duplicate_hold_time),
             hellos: (0..interfaces).map(|i| HelloSender::new(now, i, &config, &mut rng)).collect(),
             tc: TcSender::new(&config),
@@ -46,7 +50,10 @@ impl Olsr {
             outbox: Outbox::new(identity.main(), interfaces, config.compression, &mut rng),
             knowledge: Knowledge::new(config, identity),
             rng,
-        }
+            due: Instant::NEVER,
+        };
+        olsr.schedule();
+        olsr
     }
 
     /// The main addresses of its multipoint relays, in order.
@@ -81,6 +88,19 @@ impl Olsr {
             let occasion = if news.returner { Occasion::Newcomer } else { Occasion::Change };
             self.hellos.iter_mut().for_each(|hello| hello.trigger(now, occasion, &mut self.rng));
         }
+        self.schedule();
+    }
+
+    fn schedule(&mut self) {
+        let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
+        let declarations = self.declarations.iter().map(Declaration::poll_timeout);
+        let rest = self
+            .tc
+            .poll_timeout()
+            .min(self.requests.poll_timeout())
+            .min(self.outbox.poll_timeout());
+        self.due =
+            hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min);
     }
 
     fn handle_message(
@@ -96,7 +116,8 @@ impl Olsr {
         }
         if matches!(header.kind, kind::HELLO | kind::COMPRESSED_HELLO) {
             if let Some(Body::Hello(hello)) = &Body::decode(header.kind, &message.body)? {
-                self.knowledge.handle_hello(now, &Heard { link, packet, header, hello });
+                let digest = FxBuildHasher.hash_one((header.kind, &message.body));
+                self.knowledge.handle_hello(now, &Heard { link, packet, header, hello, digest });
             }
             return Ok(());
         }
@@ -186,17 +207,11 @@ impl Router for Olsr {
             outbox.flood(now, &Body::TcRequest, knowledge.config.duplicate_hold_time);
         }
         outbox.handle_timeout(now);
+        self.schedule();
     }
 
     fn poll_timeout(&self) -> Instant {
-        let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
-        let declarations = self.declarations.iter().map(Declaration::poll_timeout);
-        let rest = self
-            .tc
-            .poll_timeout()
-            .min(self.requests.poll_timeout())
-            .min(self.outbox.poll_timeout());
-        hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min)
+        self.due
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
@@ -212,10 +227,6 @@ impl Router for Olsr {
     }
 
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
-        !(self.knowledge.config.mute && from == onto)
-            && self
-                .knowledge
-                .symmetric_neighbor(neighbor)
-                .is_some_and(|sender| sender.is_selector())
+        !(self.knowledge.config.mute && from == onto) && self.knowledge.is_selector(neighbor)
     }
 }

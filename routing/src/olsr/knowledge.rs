@@ -28,6 +28,8 @@ pub struct Knowledge {
     topology: Topology,
     /// The association set of section 12.2: a prefix and its gateway.
     associations: TimedSet<(Ipv4Net, Ipv4Addr)>,
+    /// Asked of every flooded packet.
+    selectors: Vec<Ipv4Addr>,
     mprs: Option<Vec<Ipv4Addr>>,
     table: Option<RoutingTable>,
     /// Nothing expires before this. A renewal may have put the real moment later.
@@ -52,6 +54,7 @@ impl Knowledge {
             aliases,
             topology: Topology::default(),
             associations: TimedSet::default(),
+            selectors: Vec::new(),
             mprs: None,
             table: None,
             next_expiry: Instant::NEVER,
@@ -68,6 +71,11 @@ impl Knowledge {
     /// The symmetric neighbour that has the interface address `address`.
     pub fn symmetric_neighbor(&self, address: Ipv4Addr) -> Option<&Neighbor> {
         self.neighborhood.symmetric_neighbor(self.aliases.main(address))
+    }
+
+    /// Whether the node that has the interface address `address` has chosen us as MPR.
+    pub fn is_selector(&self, address: Ipv4Addr) -> bool {
+        !self.selectors.is_empty() && self.selectors.contains(&self.aliases.main(address))
     }
 
     pub fn next_expiry(&self) -> Instant {
@@ -93,6 +101,9 @@ impl Knowledge {
         self.next_expiry = self.next_expiry.min(next_change);
         let news = self.neighborhood.take_news();
         if news.neighborhood {
+            let selectors =
+                self.neighborhood.symmetric().filter(|(_, neighbor)| neighbor.is_selector());
+            self.selectors = selectors.map(|(main, _)| main).collect();
             self.mprs = None;
             self.forget_routes();
         }

@@ -21,6 +21,7 @@ mod neighbor;
 mod neighborhood;
 mod newcomers;
 mod outbox;
+mod sorted_map;
 mod table;
 mod tc;
 mod timed_set;

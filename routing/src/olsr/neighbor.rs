@@ -29,6 +29,8 @@ pub struct Neighbor {
     listed_us: Option<bool>,
     /// The expiry of the first part of a hello whose last part has yet to come.
     first_part: Option<Instant>,
+    /// The digest and the expiry of its last hello, while nothing that it said has been undone.
+    last_hello: Option<(u64, Instant)>,
 }
 
 impl Default for Neighbor {
@@ -41,6 +43,7 @@ impl Default for Neighbor {
             listed_until: None,
             listed_us: None,
             first_part: None,
+            last_hello: None,
         }
     }
 }
@@ -54,14 +57,30 @@ impl Neighbor {
         self.selector_until.is_some()
     }
 
+    /// Takes a hello that is the same as the last, which most are, without reading it. Says whether
+    /// that was enough.
+    pub fn renew(&mut self, digest: u64, valid: Instant) -> bool {
+        let Some((_, old)) = self.last_hello.filter(|last| last.0 == digest) else { return false };
+        let is_renewed = self.two_hop.renew_all(old, valid);
+        if is_renewed {
+            self.last_hello = Some((digest, valid));
+            for until in [&mut self.selector_until, &mut self.listed_until].into_iter().flatten() {
+                *until = if *until == old { valid } else { *until };
+            }
+        }
+        is_renewed
+    }
+
     /// Takes a hello that is valid until `valid`, and says whether it had anything new.
     pub fn absorb(
         &mut self,
         hello: &Hello,
+        digest: u64,
         valid: Instant,
         identity: &Identity,
         aliases: &Aliases,
     ) -> bool {
+        self.last_hello = Some((digest, valid));
         let mut changed = false;
         for (_, kind, addresses) in hello.groups() {
             for &address in addresses {
@@ -114,6 +133,7 @@ impl Neighbor {
 
     /// Drops what is no longer valid, and says whether there was any.
     pub fn expire(&mut self, now: Instant) -> bool {
+        self.last_hello.take_if(|(_, until)| *until <= now);
         self.listed_until.take_if(|until| *until <= now);
         self.two_hop.expire(now) | self.selector_until.take_if(|until| *until <= now).is_some()
     }

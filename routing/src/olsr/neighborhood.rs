@@ -1,7 +1,6 @@
 //! What hellos teach a node: its links, neighbours, two-hop neighbours and MPR selectors
 //! (RFC 3626, sections 7 and 8).
 
-use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
@@ -10,6 +9,7 @@ use super::aliases::Aliases;
 use super::config::OlsrConfig;
 use super::link::Link;
 use super::neighbor::{LinkId, Neighbor};
+use super::sorted_map::SortedMap;
 use super::timed_set::MAX_ENTRIES;
 use super::wire::{Header, Hello, LinkType, kind};
 use crate::router::Identity;
@@ -42,23 +42,27 @@ pub struct Heard<'a> {
     pub packet: u16,
     pub header: &'a Header,
     pub hello: &'a Hello,
+    /// A hash of its bytes.
+    pub digest: u64,
 }
 
 #[derive(Debug, Default)]
 pub struct Neighborhood {
-    links: BTreeMap<LinkId, Link>,
-    neighbors: BTreeMap<Ipv4Addr, Neighbor>,
+    links: SortedMap<LinkId, Link>,
+    neighbors: SortedMap<Ipv4Addr, Neighbor>,
+    /// When the neighbour set was last made to agree with the link set.
+    followed_at: Instant,
     news: News,
 }
 
 impl Neighborhood {
     pub fn links(&self) -> impl Iterator<Item = (LinkId, &Link)> {
-        self.links.iter().map(|(&id, link)| (id, link))
+        self.links.iter()
     }
 
     /// All neighbours by main address, in order.
     pub fn neighbors(&self) -> impl Iterator<Item = (Ipv4Addr, &Neighbor)> {
-        self.neighbors.iter().map(|(&main, neighbor)| (main, neighbor))
+        self.neighbors.iter()
     }
 
     /// The symmetric neighbours by main address, in order.
@@ -67,7 +71,7 @@ impl Neighborhood {
     }
 
     pub fn symmetric_neighbor(&self, main: Ipv4Addr) -> Option<&Neighbor> {
-        self.neighbors.get(&main).filter(|neighbor| neighbor.is_symmetric())
+        self.neighbors.get(main).filter(|neighbor| neighbor.is_symmetric())
     }
 
     /// What has happened since the last call.
@@ -83,7 +87,7 @@ impl Neighborhood {
         id: LinkId,
         update: impl FnOnce(&mut Link),
     ) -> Instant {
-        let Some(link) = self.links.get_mut(&id) else { return Instant::NEVER };
+        let Some(link) = self.links.get_mut(id) else { return Instant::NEVER };
         let before = (link.main, link.state(now));
         update(link);
         let next_change = link.next_change(now);
@@ -105,8 +109,9 @@ impl Neighborhood {
     ) -> Instant {
         let Heard { link: id, header, hello, .. } = *heard;
         let valid = now + header.vtime.duration();
-        if self.links.len() < MAX_ENTRIES && !self.links.contains_key(&id) {
-            self.links.insert(id, Link::new(header.originator, Some(heard.packet), config));
+        if self.links.len() < MAX_ENTRIES && self.links.get(id).is_none() {
+            self.links
+                .get_or_insert(id, || Link::new(header.originator, Some(heard.packet), config));
             self.follow_links(now);
         }
         let own = identity.interfaces[id.0].addr();
@@ -119,12 +124,15 @@ impl Neighborhood {
             link.handle_htime(now, hello.htime.duration());
         });
 
-        let Some(neighbor) = self.neighbors.get_mut(&header.originator) else { return next_change };
+        let Some(neighbor) = self.neighbors.get_mut(header.originator) else { return next_change };
         self.news.neighborhood |=
             std::mem::replace(&mut neighbor.willingness, hello.willingness) != hello.willingness;
         // Layer 2 may bring a link up at the other end first, and that hello may never be repeated.
         if neighbor.is_symmetric() || config.l2_link_sensing {
-            self.news.neighborhood |= neighbor.absorb(hello, valid, identity, aliases);
+            if !neighbor.renew(heard.digest, valid) {
+                self.news.neighborhood |=
+                    neighbor.absorb(hello, heard.digest, valid, identity, aliases);
+            }
             if config.reactive_hellos {
                 let is_last = hello.is_last(header.kind == kind::COMPRESSED_HELLO);
                 self.news.neighborhood |= neighbor.forget_unlisted(valid, is_last);
@@ -160,12 +168,12 @@ impl Neighborhood {
     ) -> Instant {
         for &peer in peers {
             self.links
-                .entry((interface, peer))
-                .or_insert_with(|| Link::new(aliases.main(peer), None, config));
+                .get_or_insert((interface, peer), || Link::new(aliases.main(peer), None, config));
         }
         for (id, link) in self.links.iter_mut().filter(|(id, _)| id.0 == interface) {
             link.set_reachable(now, peers.binary_search(&id.1).is_ok(), config);
         }
+        self.follow_links(now);
         self.expire(now, config)
     }
 
@@ -174,7 +182,7 @@ impl Neighborhood {
         for neighbor in self.neighbors.values_mut() {
             self.news.neighborhood |= neighbor.rename(alias, main);
         }
-        if self.neighbors.contains_key(&alias) {
+        if self.neighbors.get(alias).is_some() {
             self.links
                 .values_mut()
                 .filter(|link| link.main == alias)
@@ -185,11 +193,21 @@ impl Neighborhood {
 
     /// Drops what is no longer valid, and gives the time at which that next needs doing.
     pub fn expire(&mut self, now: Instant, config: &OlsrConfig) -> Instant {
-        self.links.retain(|_, link| link.until > now);
-        self.links.values_mut().for_each(|link| link.handle_timeout(now, config));
-        self.follow_links(now);
-        let mut next =
-            self.links.values().map(|link| link.next_change(now)).min().unwrap_or(Instant::NEVER);
+        let has_changed = self
+            .links
+            .iter()
+            .any(|(_, link)| link.until.min(link.next_change(self.followed_at)) <= now);
+        if has_changed {
+            self.links.retain(|_, link| link.until > now);
+            self.links.values_mut().for_each(|link| link.handle_timeout(now, config));
+            self.follow_links(now);
+        }
+        let mut next = self
+            .links
+            .iter()
+            .map(|(_, link)| link.next_change(now))
+            .min()
+            .unwrap_or(Instant::NEVER);
         for neighbor in self.neighbors.values_mut() {
             self.news.neighborhood |= neighbor.expire(now);
             next = next.min(neighbor.next_expiry());
@@ -199,24 +217,27 @@ impl Neighborhood {
 
     /// Makes the neighbour set agree with the link set (8.1), and handles neighbour loss (8.5).
     fn follow_links(&mut self, now: Instant) {
+        self.followed_at = now;
         let mut links: Vec<_> = self
             .links()
             .map(|(id, link)| (link.main, id, link.state(now) == Some(LinkType::Symmetric)))
             .collect();
         links.sort_unstable();
         self.neighbors.retain(|main, neighbor| {
-            let has_link = links.binary_search_by_key(main, |link| link.0).is_ok();
+            let has_link = links.binary_search_by_key(&main, |link| link.0).is_ok();
             self.news.neighborhood |= !has_link && neighbor.is_symmetric();
             has_link
         });
         for links in links.chunk_by(|a, b| a.0 == b.0) {
-            let neighbor = self.neighbors.entry(links[0].0).or_default();
+            let neighbor = self.neighbors.get_or_insert(links[0].0, Neighbor::default);
             let symmetric = links.iter().filter(|link| link.2).map(|link| link.1);
             if !symmetric.clone().eq(neighbor.symmetric_links.iter().copied()) {
                 self.news.neighborhood = true;
                 neighbor.symmetric_links = symmetric.collect();
                 // Where hellos do not sense links, none need follow when a link comes back.
-                if !neighbor.is_symmetric() && !self.links[&links[0].1].follows_layer_2() {
+                if !neighbor.is_symmetric()
+                    && !self.links.get(links[0].1).is_some_and(Link::follows_layer_2)
+                {
                     neighbor.forget();
                 }
             }
