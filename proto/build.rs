@@ -4,7 +4,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=hoplab");
     #[cfg(feature = "grpc")]
     {
-        let files = protox::compile(["hoplab/v1/radio.proto", "hoplab/v1/lab.proto"], ["."])?;
+        let files = protox::compile(
+            ["radio", "lab", "control"].map(|name| format!("hoplab/v1/{name}.proto")),
+            ["."],
+        )?;
         tonic_prost_build::configure().bytes(".").compile_fds(files)?;
     }
     Ok(())

@@ -133,7 +133,17 @@ impl Running {
     }
 
     pub fn wait(mut self) -> Outcome {
-        let output = self.0.take().unwrap().wait_with_output().unwrap();
+        self.0.take().unwrap().wait_with_output().unwrap().into()
+    }
+
+    /// What it has written to stdout by its end, which need not be text.
+    pub fn output(mut self) -> Vec<u8> {
+        self.0.take().unwrap().wait_with_output().unwrap().stdout
+    }
+}
+
+impl From<std::process::Output> for Outcome {
+    fn from(output: std::process::Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Outcome {
             status: output.status.code(),

@@ -5,9 +5,13 @@
 
 mod accounting;
 mod bad_input;
+mod control;
+mod docker;
 mod foi;
 mod harness;
 mod inspect;
+mod lab;
+mod netns;
 mod real_time;
 mod reference;
 mod sweep;

@@ -29,11 +29,17 @@ pub struct NodeConfig {
     pub sources: Vec<SourceConfig>,
     /// The flows that it is an intended receiver of.
     pub sinks: Vec<FlowId>,
+    /// Whether it has a network namespace of its own, and so can have applications.
+    pub has_kernel: bool,
+    /// Whether its packets are captured from the start.
+    pub pcap: bool,
 }
 
 /// One radio.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct InterfaceConfig {
+    /// The node that has it.
+    pub node: NodeId,
     /// The network it is on.
     pub network: NetworkId,
     /// That network's name.
@@ -46,6 +52,8 @@ pub struct InterfaceConfig {
     pub station: Station,
     /// The time after which that network's schedule repeats.
     pub frame_length: Duration,
+    /// The largest IP packet that it forwards whole, in bytes.
+    pub mtu: usize,
     /// Its link layer.
     pub link: LinkConfig,
 }

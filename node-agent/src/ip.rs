@@ -44,10 +44,30 @@ impl<'a> Packet<'a> {
 
     /// A copy with a change to its header.
     pub fn rewritten(&self, change: impl FnOnce(&mut Ipv4Header)) -> Bytes {
-        let mut header = self.slice.header().to_header();
+        let mut header = self.header();
         change(&mut header);
-        header.header_checksum = header.calc_header_checksum();
-        [&header.to_bytes(), self.body()].concat().into()
+        assemble(header, self.body())
+    }
+
+    pub fn header(&self) -> Ipv4Header {
+        self.slice.header().to_header()
+    }
+
+    /// The packet in pieces of at most `mtu` bytes, unless it forbids that (RFC 791, section 3.2).
+    pub fn fragments(&self, mtu: usize) -> Option<Vec<Bytes>> {
+        let whole = Some(self.header()).filter(|header| !header.dont_fragment)?;
+        let units = (mtu - whole.header_len()) / 8;
+        let pieces = self.body().chunks(8 * units);
+        let last = pieces.len().saturating_sub(1);
+        let fragment = |(number, piece): (usize, &[u8])| {
+            let mut header = whole.clone();
+            header.fragment_offset =
+                (whole.fragment_offset.value() + (number * units) as u16).try_into().ok()?;
+            header.more_fragments |= number < last;
+            header.set_payload_len(piece.len()).ok()?;
+            Some(assemble(header, piece))
+        };
+        pieces.enumerate().map(fragment).collect()
     }
 
     /// All that follows the header.
@@ -65,6 +85,11 @@ impl<'a> Packet<'a> {
     pub fn immutable(&self) -> [&'a [u8]; 4] {
         [&self.bytes[2..8], &self.bytes[9..10], &self.bytes[12..20], self.body()]
     }
+}
+
+fn assemble(mut header: Ipv4Header, body: &[u8]) -> Bytes {
+    header.header_checksum = header.calc_header_checksum();
+    [&header.to_bytes(), body].concat().into()
 }
 
 /// A UDP datagram from and to the same port.

@@ -1,23 +1,22 @@
-//! A node as one state machine: notices and the time go in, frames come out.
+//! A node as one state machine: notices, applications' packets and the time go in; frames and
+//! packets for the applications come out.
 
+use bytes::Bytes;
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Frame, Instant, Notice, v1};
+use hoplab_proto::{Class, Frame, Instant, Notice, v1};
 
 use crate::config::NodeConfig;
-use crate::ip::Packet;
-use crate::link::Outlet;
-use crate::stack::Stack;
+use crate::network::{self, NetworkLayer};
+use crate::outlet::{Outlet, ToHost};
 use crate::traffic::{Sink, Source};
 
 /// One node of the topology.
 pub struct Node {
     config: NodeConfig,
-    now: Instant,
     /// Absent while the node is switched off.
-    stack: Option<Stack>,
+    network: Option<Box<dyn NetworkLayer>>,
     sources: Vec<Source>,
-    sink: Sink,
     outlet: Outlet,
     /// When it next has something to do.
     due: Instant,
@@ -26,27 +25,33 @@ pub struct Node {
 impl Node {
     /// The node at the start of a run.
     pub fn new(config: NodeConfig) -> Self {
+        Self::starting_at(Instant::ZERO, config)
+    }
+
+    /// The node as it comes up at `now`, with nothing learnt and its flows where they would be.
+    pub fn starting_at(now: Instant, config: NodeConfig) -> Self {
         let seed = config.seed.named("traffic").named(&config.name);
         let mut node = Self {
-            now: Instant::ZERO,
-            stack: Some(Stack::boot(Instant::ZERO, &config)),
+            network: None,
             sources: config
                 .sources
                 .iter()
                 .map(|source| Source::new(source.clone(), seed))
                 .collect(),
-            sink: Sink::new(config.sinks.clone()),
-            outlet: Outlet::default(),
+            outlet: Outlet::new(Instant::ZERO, Sink::new(config.sinks.clone())),
             due: Instant::ZERO,
             config,
         };
+        node.outlet.host = node.config.has_kernel.then(Default::default);
+        node.set_live_capture(false);
         node.schedule();
+        node.handle_notice(now, Notice::Power(true));
         node
     }
 
     /// How far its clock has got.
     pub fn now(&self) -> Instant {
-        self.now
+        self.outlet.now
     }
 
     /// What it has counted.
@@ -54,61 +59,92 @@ impl Node {
         &mut self.outlet.ledger
     }
 
+    /// Has it capture packets, whether or not its config says so.
+    pub fn set_live_capture(&mut self, on: bool) {
+        self.outlet.is_capturing = on || self.config.pcap;
+    }
+
     /// Takes what the medium says happened at `at`. If the node is already past that, it acts now.
     pub fn handle_notice(&mut self, at: Instant, notice: Notice) {
-        self.handle_timeout(at);
-        match (notice, &mut self.stack) {
-            (Notice::Power(on), stack) => *stack = on.then(|| Stack::boot(self.now, &self.config)),
-            (Notice::Frame(frame), None) => {
-                self.outlet.ledger.dropped(
-                    self.now,
-                    Some(frame.network),
-                    frame.class,
-                    Cause::NodeDown,
-                );
+        match notice {
+            Notice::Power(on) => {
+                // What is due at the very moment that the node comes up is its to send.
+                self.catch_up(at);
+                self.outlet.now = self.now().max(at);
+                self.abandon(Cause::NodeDown);
+                self.network = on.then(|| network::boot(self.now(), &self.config));
             }
-            (Notice::Frame(frame), Some(stack)) => {
-                if let Some(bytes) = stack.handle_frame(self.now, &mut self.outlet, frame)
-                    && let Some(packet) = Packet::parse(&bytes)
-                {
-                    self.sink.handle_packet(self.now, at, &packet, &mut self.outlet.ledger);
+            Notice::Frame(frame) => {
+                self.handle_timeout(at);
+                self.outlet.arrived = at;
+                let interface =
+                    self.config.interfaces.iter().position(|each| each.network == frame.network);
+                match (&mut self.network, interface) {
+                    (Some(network), Some(interface)) => {
+                        network.handle_frame(&mut self.outlet, interface, frame)
+                    }
+                    (None, _) => {
+                        self.outlet.lose(Some(frame.network), frame.class, Cause::NodeDown)
+                    }
+                    (_, None) => self.outlet.lose(None, frame.class, Cause::Malformed),
                 }
             }
         }
         self.schedule();
     }
 
+    /// Takes what the kernel has written to one of the node's devices.
+    pub fn handle_host(&mut self, at: Instant, device: usize, bytes: Bytes) {
+        self.handle_timeout(at);
+        match &mut self.network {
+            Some(network) => network.handle_host(&mut self.outlet, device, bytes),
+            None => self.outlet.lose(None, Class::Application, Cause::NodeDown),
+        }
+        self.schedule();
+    }
+
     /// Does all that is due up to and including `until`, each thing at its own time.
     pub fn handle_timeout(&mut self, until: Instant) {
-        while self.due <= until && self.due != Instant::NEVER {
-            self.now = self.now.max(self.due);
-            if let Some(stack) = &mut self.stack {
-                stack.handle_timeout(self.now, &mut self.outlet);
+        self.catch_up(until + hoplab_proto::Duration::from_nanos(1));
+        self.outlet.now = self.now().max(until);
+    }
+
+    /// Does all that is due before `end`.
+    fn catch_up(&mut self, end: Instant) {
+        while self.due < end {
+            let now = self.now().max(self.due);
+            self.outlet.now = now;
+            if let Some(network) = &mut self.network {
+                network.handle_timeout(&mut self.outlet);
             }
             let address = self.config.interfaces[0].address();
-            for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= self.now)
-            {
+            for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
                 // A source keeps its timetable while the node is off, and sends nothing.
                 let emission = source.emit(address);
-                if let Some(stack) = &mut self.stack {
-                    emission.count(self.now, &mut self.outlet.ledger);
-                    stack.send(
-                        self.now,
-                        &mut self.outlet,
-                        emission.destination,
-                        emission.class,
-                        emission.packet,
-                    );
+                if let Some(network) = &mut self.network {
+                    emission.count(now, &mut self.outlet.ledger);
+                    network.send(&mut self.outlet, emission);
                 }
             }
             self.schedule();
         }
-        self.now = self.now.max(until);
     }
 
     fn schedule(&mut self) {
-        let stack = self.stack.as_ref().map_or(Instant::NEVER, Stack::poll_timeout);
-        self.due = self.sources.iter().map(Source::poll_timeout).fold(stack, Instant::min);
+        let network =
+            self.network.as_ref().map_or(Instant::NEVER, |network| network.poll_timeout());
+        self.due = self.sources.iter().map(Source::poll_timeout).fold(network, Instant::min);
+    }
+
+    fn abandon(&mut self, cause: Cause) {
+        if let Some(network) = &mut self.network {
+            network.abandon(&mut self.outlet, cause);
+        }
+    }
+
+    /// Ends the run, counting every packet that the node still holds.
+    pub fn finish(&mut self) {
+        self.abandon(Cause::RunEnded);
     }
 
     /// When it next has something to do.
@@ -121,9 +157,14 @@ impl Node {
         self.outlet.frames.pop_front()
     }
 
+    /// The next thing for its kernel.
+    pub fn poll_host(&mut self) -> Option<ToHost> {
+        self.outlet.host.as_mut()?.pop_front()
+    }
+
     /// Its routing table.
     pub fn routes(&mut self) -> Vec<v1::Route> {
-        let routes = self.stack.as_mut().map(Stack::routes).unwrap_or_default();
+        let routes = self.network.as_mut().map(|network| network.routes()).unwrap_or_default();
         let rows = routes.into_iter().map(|(destination, route)| v1::Route {
             destination: destination.addr().into(),
             prefix_length: destination.prefix_len().into(),

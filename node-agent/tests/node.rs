@@ -13,6 +13,8 @@ fn node(link: LinkConfig, routing: &str) -> Node {
     let subnet = "10.1.0.0/16".parse().unwrap();
     let interface = InterfaceConfig {
         network: NetworkId(0),
+        node: NodeId(0),
+        mtu: 600,
         name: "net".into(),
         subnet,
         stations: 3,
@@ -29,6 +31,8 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         aliases: vec![],
         sources: vec![],
         sinks: vec![FlowId(0)],
+        has_kernel: true,
+        pcap: false,
     })
 }
 
@@ -66,15 +70,69 @@ fn hand(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, V
 #[test]
 fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
     let mut node = node(LinkConfig::Direct {}, "none");
-    let mut forward = |to, ttl| hand(&mut node, Protocol::Ipv4, datagram(to, ttl, 7, b"x"));
+    let mut forward = |to, ttl| hand(&mut node, Protocol::Ip, datagram(to, ttl, 7, b"x"));
     let (frames, _) = forward([10, 1, 0, 3], 2);
     assert_eq!(
         (frames[0].to, &frames[0].payload[..]),
         (Some(Station(2)), &datagram([10, 1, 0, 3], 1, 7, b"x")[..])
     );
-    assert_eq!(forward([10, 1, 0, 3], 1), (vec![], vec![Cause::TtlExpired]));
-    assert_eq!(forward([10, 1, 0, 4], 9), (vec![], vec![Cause::NoRoute]));
     assert_eq!(forward([10, 1, 255, 255], 9), (vec![], vec![]));
+    // Each error goes back to the sender, with its ICMP type and code and the start of the packet.
+    for (to, ttl, size, cause, icmp) in [
+        (3, 1, 1, Cause::TtlExpired, [11, 0]),
+        (4, 9, 1, Cause::NoRoute, [3, 1]),
+        (3, 9, 573, Cause::TooBig, [3, 4]),
+    ] {
+        let packet = datagram([10, 1, 0, to], ttl, 7, &vec![0; size]);
+        let (frames, causes) = hand(&mut node, Protocol::Ip, packet.clone());
+        assert_eq!(
+            (frames[0].to, &frames[0].payload[20..22], causes),
+            (Some(Station(1)), &icmp[..], vec![cause])
+        );
+        assert_eq!(frames[0].payload[28..56], packet[..28]);
+    }
+}
+
+#[test]
+fn errors_are_rationed() {
+    let mut node = node(LinkConfig::Direct {}, "none");
+    let errors: usize = (0..100)
+        .map(|_| hand(&mut node, Protocol::Ip, datagram([10, 9, 0, 1], 9, 7, b"x")).0.len())
+        .sum();
+    assert_eq!(errors, 20);
+}
+
+#[test]
+fn an_external_node_answers_arp_for_the_other_members_only() {
+    let mut node = node(LinkConfig::Direct {}, "external");
+    let own = [2, b'h', 0, 1, 0, 1];
+    let mut ask = |host| {
+        let request = [
+            &[0xff; 6][..],
+            &own,
+            &[8, 6, 0, 1, 8, 0, 6, 4, 0, 1],
+            &own,
+            &[10, 1, 0, 1],
+            &[0; 6],
+            &[10, 1, 0, host],
+        ];
+        node.handle_host(Instant::ZERO, 0, request.concat().into());
+        node.poll_host()
+    };
+    let other = [2, b'h', 0, 1, 0, 3];
+    let reply = [
+        &own[..],
+        &other,
+        &[8, 6, 0, 1, 8, 0, 6, 4, 0, 2],
+        &other,
+        &[10, 1, 0, 3],
+        &own,
+        &[10, 1, 0, 1],
+    ];
+    assert_eq!(
+        [ask(3), ask(1), ask(4)],
+        [Some(hoplab_node_agent::ToHost::Device(0, reply.concat().into())), None, None]
+    );
 }
 
 #[test]
@@ -85,7 +143,7 @@ fn a_flows_packet_counts_once_however_often_it_comes() {
         network: NetworkId(0),
         from: Station(1),
         to: None,
-        protocol: Protocol::Ipv4,
+        protocol: Protocol::Ip,
         class: Class::Traffic(None),
         payload,
     };
@@ -106,7 +164,7 @@ proptest! {
     #[test]
     fn no_bytes_panic_a_node_or_are_dropped_twice(
         bytes in prop::collection::vec(prop_oneof![0..3u8, any::<u8>()], 0..60),
-        protocol in prop::sample::select(vec![Protocol::Ipv4, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]),
+        protocol in prop::sample::select(vec![Protocol::Ip, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]),
         port in prop::option::of(prop::sample::select(vec![9, 698])),
         link in prop::sample::select(vec![
             LinkConfig::Direct {},
@@ -115,7 +173,10 @@ proptest! {
         ]),
     ) {
         let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
-        let (frames, causes) = hand(&mut node(link, "olsr"), protocol, payload);
+        let (frames, causes) = hand(&mut node(link.clone(), "olsr"), protocol, payload);
+        for routing in ["olsr", "external"] {
+            node(link.clone(), routing).handle_host(Instant::ZERO, 0, bytes.clone().into());
+        }
         let forwarded = frames.iter().filter(|frame| frame.class == Class::Application);
         prop_assert!(forwarded.count() + causes.len() <= 1);
     }

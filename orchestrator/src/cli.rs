@@ -1,5 +1,6 @@
 //! The command line's grammar.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -42,23 +43,139 @@ pub enum Command {
         #[arg(long)]
         studies: bool,
     },
-    /// Play the medium of a lab (started by `run`)
-    #[command(hide = true)]
-    RadioEmulator {
-        /// The orchestrator's socket
-        #[arg(long)]
-        lab: PathBuf,
+    /// Write a lab that plain `docker compose up` runs
+    Compose {
+        #[command(flatten)]
+        topology: TopologyArgs,
+        /// Where to write it; it must be new or empty
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+        /// Use this image, from `hoplab image`, instead of carrying the files of one
+        #[arg(long, value_name = "TAG")]
+        image: Option<String>,
     },
-    /// Play one node of a lab (started by `run`)
+    /// Build hoplab's container image from this executable, with no registry
+    Image {
+        /// Its name
+        #[arg(long, default_value = "hoplab:local")]
+        tag: String,
+    },
+    /// Show the figures so far of the running labs
+    Status {
+        #[command(flatten)]
+        lab: LabArgs,
+        /// Print one lab's as in summary.json
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a running node's routing table, as CSV
+    Routes {
+        #[command(flatten)]
+        lab: LabArgs,
+        node: String,
+    },
+    /// Run a command, or a shell, on a node of a running lab
+    Exec(ExecArgs),
+    /// Stream what a running node's radios send and receive, as pcap
+    Capture {
+        #[command(flatten)]
+        lab: LabArgs,
+        node: String,
+        /// End after so many packets
+        #[arg(long, short)]
+        count: Option<u64>,
+    },
+    /// Make something happen in a running lab
+    Event {
+        #[command(flatten)]
+        lab: LabArgs,
+        /// An event as in a topology, such as 'cut: [a, b]'; without `at`, it happens now
+        yaml: String,
+    },
+    /// End a running lab, and remove all that it made
+    Down(LabArgs),
+
+    /// Play the medium of a lab
+    #[command(hide = true)]
+    RadioEmulator(ChildArgs),
+    /// Play one node of a lab
     #[command(hide = true)]
     NodeAgent {
-        /// The orchestrator's socket
-        #[arg(long)]
-        lab: PathBuf,
-        /// The node's name
+        #[command(flatten)]
+        child: ChildArgs,
         #[arg(long)]
         name: String,
     },
+    /// Run one app of a node
+    #[command(hide = true)]
+    NodeApp {
+        #[command(flatten)]
+        child: ChildArgs,
+        #[arg(long)]
+        name: String,
+        #[arg(long)]
+        app: String,
+        /// What to run if the topology gives no command
+        #[arg(last = true)]
+        command: Vec<String>,
+    },
+    /// Hold a container's network open until the lab ends
+    #[command(hide = true)]
+    NodeKeeper(ChildArgs),
+    /// Make or join a node's namespaces, and run a command there
+    #[command(hide = true)]
+    Sandbox(SandboxArgs),
+    /// Fail unless a TUN device can be made here
+    #[command(hide = true)]
+    ProbeTun,
+}
+
+#[derive(Args)]
+pub struct ChildArgs {
+    /// The orchestrator's socket
+    #[arg(long)]
+    pub lab: PathBuf,
+    /// Wait for it to appear
+    #[arg(long)]
+    pub wait: bool,
+}
+
+#[derive(Args, Default)]
+pub struct SandboxArgs {
+    /// Make new namespaces, with this host name
+    #[arg(long, requires = "hosts", required_unless_present = "join")]
+    pub hostname: Option<String>,
+    /// Their /etc/hosts
+    #[arg(long)]
+    pub hosts: Option<PathBuf>,
+    /// Their kernel settings
+    #[arg(long)]
+    pub sysctl: Vec<String>,
+    /// Join these namespaces instead
+    #[arg(long, conflicts_with = "hostname")]
+    pub join: Vec<PathBuf>,
+    #[arg(last = true, required = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct LabArgs {
+    /// The run directory of the lab, if there are several
+    #[arg(long, value_name = "DIR")]
+    pub lab: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct ExecArgs {
+    #[command(flatten)]
+    pub lab: LabArgs,
+    /// Run it in a new container of this image, on the node's network (the `docker` runtime)
+    #[arg(long)]
+    pub image: Option<String>,
+    pub node: String,
+    /// The command, after `--` [default: a shell]
+    #[arg(trailing_var_arg = true)]
+    pub command: Vec<OsString>,
 }
 
 #[derive(Args, Clone, Default)]
@@ -101,6 +218,12 @@ pub struct RunArgs {
     /// Model seconds to a second of the host's clock
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
+    /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
+    #[arg(long, short)]
+    pub detach: bool,
+    /// This is the copy that goes on after --detach has returned
+    #[arg(long, hide = true)]
+    pub detached: bool,
 }
 
 #[derive(Args)]
@@ -133,6 +256,13 @@ pub enum RuntimeKind {
     /// One process a node, with built-in traffic
     #[default]
     Process,
+    /// Also a network namespace a node, where any program of the host can run
+    Netns,
+    /// One container a node, where any image can run
+    Docker,
+    /// Within a lab from `hoplab compose`
+    #[value(hide = true)]
+    Compose,
 }
 
 fn speed(text: &str) -> Result<f64, &'static str> {

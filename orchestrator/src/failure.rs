@@ -3,8 +3,6 @@
 use std::io::{ErrorKind, IsTerminal};
 use std::process::ExitCode;
 
-use miette::{GraphicalReportHandler, GraphicalTheme};
-
 use crate::yaml::Problem;
 
 const BAD_INPUT: u8 = 2;
@@ -13,12 +11,7 @@ pub const INTERRUPTED: u8 = 130;
 pub fn report(error: anyhow::Error) -> ExitCode {
     if let Some(problem) = error.downcast_ref::<Problem>() {
         let in_colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let mut theme = if in_colour { GraphicalTheme::unicode() } else { GraphicalTheme::none() };
-        theme.characters.error = "error:".into();
-        let mut text = String::new();
-        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
-        handler.render_report(&mut text, problem).expect("writing to a string cannot fail");
-        eprint!("{}", text.trim_start());
+        eprint!("{}", problem.render(in_colour));
         return BAD_INPUT.into();
     }
     // `hoplab links T | head` has all it wanted.

@@ -5,7 +5,7 @@ use crate::{Class, FlowId, Frame, Instant, NetworkId, Notice, Protocol, Station,
 impl From<Frame> for v1::Frame {
     fn from(frame: Frame) -> Self {
         let protocol = match frame.protocol {
-            Protocol::Ipv4 => v1::Protocol::Ipv4,
+            Protocol::Ip => v1::Protocol::Ip,
             Protocol::Mesh => v1::Protocol::Mesh,
             Protocol::MeshControl => v1::Protocol::MeshControl,
             Protocol::Discovery => v1::Protocol::Discovery,
@@ -37,7 +37,7 @@ impl v1::Frame {
             from: Station(self.from.try_into().ok()?),
             to: narrow(self.to)?.map(Station),
             protocol: match self.protocol.try_into().ok()? {
-                v1::Protocol::Ipv4 => Protocol::Ipv4,
+                v1::Protocol::Ip => Protocol::Ip,
                 v1::Protocol::Mesh => Protocol::Mesh,
                 v1::Protocol::MeshControl => Protocol::MeshControl,
                 v1::Protocol::Discovery => Protocol::Discovery,

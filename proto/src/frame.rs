@@ -41,9 +41,9 @@ index! {
 /// What a frame's payload is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Protocol {
-    /// An IPv4 packet.
-    Ipv4,
-    /// A mesh header and an IPv4 packet.
+    /// An IP packet of either version.
+    Ip,
+    /// A mesh header and an IP packet.
     Mesh,
     /// An OLSR packet of the layer-2 mesh.
     MeshControl,

@@ -1,7 +1,7 @@
 //! Where the medium and the nodes count what happens, second by second of model time.
 
-use crate::v1::{AppliedEvent, Cause, Dropped, FlowTally, NetworkTally, Tally};
-use crate::{Class, FlowId, Instant, NetworkId};
+use crate::v1::{AppliedEvent, Captured, Cause, Dropped, FlowTally, NetworkTally, Tally};
+use crate::{Class, FlowId, Instant, NetworkId, NodeId};
 
 /// The tallies that a driver has yet to collect. Seconds in which nothing happened have none.
 #[derive(Debug, Default)]
@@ -59,6 +59,20 @@ impl Ledger {
     /// Notes that an event has been carried out.
     pub fn applied(&mut self, now: Instant, id: u32) {
         self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos() });
+    }
+
+    /// Keeps a packet that a node has sent or received.
+    pub fn captured(&mut self, now: Instant, node: NodeId, frame: bytes::Bytes) {
+        self.tally(now).captures.push(Captured {
+            node: node.0.into(),
+            at_ns: now.as_nanos(),
+            frame,
+        });
+    }
+
+    /// Whether it holds any such packet.
+    pub fn has_captures(&self) -> bool {
+        self.tallies.iter().any(|tally| !tally.captures.is_empty())
     }
 
     /// Hands over all that has been counted. A second may come in several parts, which add up.

@@ -1,11 +1,14 @@
 //! A child process's side of `Lab.Join`: the handshake, the reports and the farewell.
 
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration as HostDuration;
 
 use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
+use tokio::net::UnixListener;
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
 use tonic::Streaming;
 use tonic::transport::{Channel, Endpoint};
 
@@ -16,11 +19,27 @@ use crate::v1::{self, command, report};
 use crate::{Instant, usage};
 
 /// How often a child reports, by the host's clock.
-const REPORT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(1);
+const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
 /// Reading the set size walks the page tables, so only every so many reports carry it.
 const REPORTS_PER_USAGE: u64 = 5;
+
 /// The most that one report may hold: a second of a saturated emulator, many times over.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
+
+/// The lab has ended, or its orchestrator has died. That is no fault of the child's.
+#[derive(Debug, thiserror::Error)]
+#[error("the orchestrator has gone")]
+pub struct LabGone;
+
+/// Listens on a Unix socket, in place of any that an earlier run left. Its directory decides who
+/// can reach it, since a container's user may be anybody.
+pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
+    std::fs::remove_file(socket).ok();
+    let listener = UnixListener::bind(socket)
+        .with_context(|| format!("cannot listen on {}", socket.display()))?;
+    std::fs::set_permissions(socket, PermissionsExt::from_mode(0o666))?;
+    Ok(UnixListenerStream::new(listener))
+}
 
 /// Connects to a gRPC server on a Unix socket.
 pub async fn connect(socket: &Path) -> Result<Channel> {
@@ -37,19 +56,18 @@ pub struct Joined {
 }
 
 impl Joined {
-    /// Joins the lab at `socket` as the agent of `node`, or as the emulator.
-    pub async fn new<C: DeserializeOwned>(socket: &Path, node: Option<&str>) -> Result<(Self, C)> {
+    /// Joins the lab at `socket`.
+    pub async fn new<C: DeserializeOwned>(socket: &Path, hello: v1::Hello) -> Result<(Self, C)> {
         let (reports, outgoing) = mpsc::channel(16);
-        let hello = report::Kind::Hello(v1::Hello { node: node.map(Into::into) });
-        reports.send(v1::Report { kind: Some(hello) }).await?;
-        let mut lab =
-            LabClient::new(connect(socket).await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
+        let mut lab = LabClient::new(connect(socket).await.context(LabGone)?)
+            .max_decoding_message_size(MAX_MESSAGE_BYTES);
         let commands = lab.join(ReceiverStream::new(outgoing)).await?.into_inner();
         let mut joined = Self { reports, commands, radio_socket: PathBuf::new() };
         let command::Kind::Configure(configure) = joined.command().await? else {
             bail!("the orchestrator sent no configuration");
         };
-        joined.radio_socket = configure.radio_socket.into();
+        joined.radio_socket = socket.with_file_name(configure.radio_socket);
         let config = serde_json::from_str(&configure.config_json)
             .context("cannot read the configuration; are all processes the same hoplab?")?;
         Ok((joined, config))
@@ -57,12 +75,25 @@ impl Joined {
 
     async fn command(&mut self) -> Result<command::Kind> {
         let command = self.commands.message().await.ok().flatten();
-        command.and_then(|command| command.kind).context("the orchestrator has gone")
+        Ok(command.and_then(|command| command.kind).ok_or(LabGone)?)
     }
 
     async fn send(&self, kind: report::Kind) -> Result<()> {
-        let report = v1::Report { kind: Some(kind) };
-        self.reports.send(report).await.ok().context("the orchestrator has gone")
+        Ok(self.reports.send(v1::Report { kind: Some(kind) }).await.map_err(|_| LabGone)?)
+    }
+
+    /// Waits for the orchestrator to close the stream.
+    async fn linger(&mut self) {
+        while self.command().await.is_ok() {}
+    }
+
+    /// Passes on the outcome of setting up, and tells the orchestrator if it is a failure.
+    pub async fn or_report<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        if let Err(error) = &outcome {
+            self.send(report::Kind::Failed(v1::Failed { message: format!("{error:#}") })).await?;
+            self.linger().await;
+        }
+        outcome.context(LabGone)
     }
 
     /// Says that the child is ready, and waits for the run to start.
@@ -75,6 +106,7 @@ impl Joined {
         Ok(Session {
             joined: self,
             clock,
+            begin: Instant::from_nanos(start.begin_ns),
             end: Instant::from_nanos(start.end_ns),
             next_report: Instant::ZERO + clock.scale(REPORT_INTERVAL),
             reports_sent: 0,
@@ -88,6 +120,8 @@ pub struct Session {
     joined: Joined,
     /// The run's clock.
     pub clock: ModelClock,
+    /// When this child's part begins: at zero, unless it replaces one that has died.
+    pub begin: Instant,
     /// When the run ends.
     pub end: Instant,
     next_report: Instant,
@@ -106,13 +140,18 @@ impl Session {
         self.end.just_before()
     }
 
-    /// Waits for the next command and carries it out. Safe to cancel.
-    pub async fn obey(&mut self) -> Result<()> {
-        match self.joined.command().await? {
-            command::Kind::Stop(stop) => self.end = self.end.min(Instant::from_nanos(stop.end_ns)),
-            other => bail!("the orchestrator sent {other:?} out of turn"),
+    /// Waits for the next command, and takes note of a new end. Safe to cancel.
+    pub async fn command(&mut self) -> Result<command::Kind> {
+        let command = self.joined.command().await?;
+        if let command::Kind::Stop(stop) = &command {
+            self.end = self.end.min(Instant::from_nanos(stop.end_ns));
         }
-        Ok(())
+        Ok(command)
+    }
+
+    /// Sends a report at once.
+    pub async fn send(&self, report: report::Kind) -> Result<()> {
+        self.joined.send(report).await
     }
 
     /// Notes that the process has only `now` got a frame that the model gave it at `due`.
@@ -125,30 +164,35 @@ impl Session {
         if reached < self.next_report {
             return Ok(());
         }
-        while self.next_report <= reached {
-            self.next_report += self.clock.scale(REPORT_INTERVAL);
-        }
-        let with_usage = self.reports_sent.is_multiple_of(REPORTS_PER_USAGE);
-        self.report(reached, ledger, with_usage).await
+        let interval = self.clock.scale(REPORT_INTERVAL);
+        self.next_report +=
+            interval * ((reached - self.next_report).as_nanos() / interval.as_nanos() + 1);
+        self.reports_sent += 1;
+        self.report(reached, ledger, self.reports_sent % REPORTS_PER_USAGE == 1).await
     }
 
-    async fn report(&mut self, reached: Instant, ledger: &mut Ledger, usage: bool) -> Result<()> {
-        self.reports_sent += 1;
+    /// Reports now, with or without what the process costs.
+    pub async fn report(
+        &mut self,
+        reached: Instant,
+        ledger: &mut Ledger,
+        usage: bool,
+    ) -> Result<()> {
         let progress = v1::Progress {
             tallies: ledger.take(),
             complete_before_s: reached.as_secs(),
             lateness_us: std::mem::take(&mut self.lateness_us),
             usage: usage.then(usage::measure),
         };
-        self.joined.send(report::Kind::Progress(progress)).await
+        self.send(report::Kind::Progress(progress)).await
     }
 
     /// Sends the last figures, and waits until the orchestrator has everybody's. Leaving earlier
     /// would raise the others' share of the common pages while they measure it.
     pub async fn finish(mut self, ledger: &mut Ledger, routes: Vec<v1::Route>) -> Result<()> {
         self.report(self.end, ledger, true).await?;
-        self.joined.send(report::Kind::Finished(v1::Finished { routes })).await?;
-        while self.joined.command().await.is_ok() {}
+        self.send(report::Kind::Finished(v1::Finished { routes })).await?;
+        self.joined.linger().await;
         Ok(())
     }
 }

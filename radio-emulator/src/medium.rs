@@ -123,6 +123,16 @@ impl Medium {
         self.now = self.now.max(until);
     }
 
+    /// Takes one more event. If its time has passed, it happens next.
+    pub fn handle_event(&mut self, event: Event) {
+        self.events.insert((event.at.max(self.now), event.id), event);
+    }
+
+    /// Whether a node is switched on.
+    pub fn is_on(&self, node: NodeId) -> bool {
+        self.ether.field.is_on(node)
+    }
+
     fn next_event(&self) -> Instant {
         self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
     }

@@ -14,6 +14,8 @@ use crate::router::{Identity, Router};
 pub enum RoutingConfig {
     /// No protocol: a node reaches the members of its own networks.
     None {},
+    /// No router of ours: the node's kernel and the user's own daemon do the routing.
+    External {},
     /// RFC 3626.
     Olsr(OlsrConfig),
     /// OLSR whose settings start from [`OlsrConfig::xl1`].
@@ -27,6 +29,7 @@ impl RoutingConfig {
     pub fn preset(name: &str) -> Option<Self> {
         Some(match name {
             "none" => Self::None {},
+            "external" => Self::External {},
             "olsr" => Self::Olsr(OlsrConfig::default()),
             "olsr-xl1" => Self::OlsrXl1(OlsrConfig::xl1()),
             "olsr-xl2" => Self::OlsrXl2(OlsrConfig::xl2()),
@@ -37,7 +40,7 @@ impl RoutingConfig {
     /// Its settings, if it is a kind of OLSR.
     pub fn olsr(&self) -> Option<&OlsrConfig> {
         match self {
-            Self::None {} => None,
+            Self::None {} | Self::External {} => None,
             Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => Some(config),
         }
     }
@@ -52,11 +55,19 @@ impl RoutingConfig {
         self.olsr().map_or(Ok(()), OlsrConfig::validate)
     }
 
-    /// Starts a router at `now`.
-    pub fn build(&self, now: Instant, identity: Identity) -> Box<dyn Router> {
-        match self.olsr() {
-            Some(config) => Box::new(Olsr::new(now, config.clone(), identity)),
-            None => Box::new(OnLink::new(identity)),
+    /// Whether routing is left to the node's kernel.
+    pub fn is_external(&self) -> bool {
+        matches!(self, Self::External {})
+    }
+
+    /// Starts a router at `now`, unless routing is external.
+    pub fn build(&self, now: Instant, identity: Identity) -> Option<Box<dyn Router>> {
+        match self {
+            Self::External {} => None,
+            Self::None {} => Some(Box::new(OnLink::new(identity))),
+            Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => {
+                Some(Box::new(Olsr::new(now, config.clone(), identity)))
+            }
         }
     }
 }

@@ -10,10 +10,10 @@ pub struct Direct;
 
 impl LinkLayer for Direct {
     fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival> {
-        if frame.protocol != Protocol::Ipv4 {
+        if frame.protocol != Protocol::Ip {
             port.lose(frame.class, Cause::Malformed);
             return None;
         }
-        Some(Arrival { from: frame.from, packet: frame.payload })
+        Some(Arrival { from: frame.from, to: frame.to, packet: frame.payload })
     }
 }

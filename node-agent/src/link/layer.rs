@@ -8,13 +8,15 @@ use super::port::Port;
 /// An IP packet for layer 3, and the member that put it on the network.
 pub struct Arrival {
     pub from: Station,
+    /// This node, or `None` if it was for all.
+    pub to: Option<Station>,
     pub packet: Bytes,
 }
 
 pub trait LinkLayer {
     /// Sends an IP packet to a member, or to all.
     fn send(&mut self, port: &mut Port, to: Option<Station>, class: Class, packet: Bytes) {
-        port.transmit(to, Protocol::Ipv4, class, packet);
+        port.transmit(to, Protocol::Ip, class, packet);
     }
 
     /// Takes a frame from the radio.

@@ -135,7 +135,11 @@ impl Mesh {
                 }
             }
         }
-        Some(Arrival { from: header.origin, packet })
+        Some(Arrival {
+            from: header.origin,
+            to: matches!(header.heading, Heading::To(_)).then_some(own),
+            packet,
+        })
     }
 }
 

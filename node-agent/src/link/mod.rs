@@ -13,7 +13,7 @@ use hoplab_proto::{Instant, Seed};
 use crate::config::InterfaceConfig;
 use config::LinkConfig;
 pub use layer::{Arrival, LinkLayer};
-pub use port::{Outlet, Port};
+pub use port::Port;
 
 pub fn build(now: Instant, interface: &InterfaceConfig, seed: Seed) -> Box<dyn LinkLayer> {
     match &interface.link {

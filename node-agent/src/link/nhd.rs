@@ -158,7 +158,8 @@ mod tests {
     use super::State::*;
     use super::*;
     use crate::link::config::LinkConfig;
-    use crate::link::port::Outlet;
+    use crate::outlet::Outlet;
+    use crate::traffic::Sink;
 
     #[test]
     fn a_message_has_two_bits_for_each_station_from_the_first_known_to_the_last() {
@@ -173,6 +174,8 @@ mod tests {
     fn a_link_needs_n_messages_in_a_row_and_is_lost_with_one() {
         let interface = InterfaceConfig {
             network: NetworkId(0),
+            node: hoplab_proto::NodeId(0),
+            mtu: 1500,
             name: "net".into(),
             subnet: "10.1.0.0/16".parse().unwrap(),
             stations: 10,
@@ -180,7 +183,8 @@ mod tests {
             frame_length: Duration::from_secs(1),
             link: LinkConfig::Nhd { confirmations: 2 },
         };
-        let (mut nhd, mut outlet) = (Nhd::new(Instant::ZERO, 2, &interface), Outlet::default());
+        let (mut nhd, mut outlet) =
+            (Nhd::new(Instant::ZERO, 2, &interface), Outlet::new(Instant::ZERO, Sink::new(vec![])));
         let mut port = Port { now: Instant::ZERO, interface: &interface, outlet: &mut outlet };
         for (round, (ours, peers)) in [
             (Asymmetric, None),

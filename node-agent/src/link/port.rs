@@ -1,20 +1,11 @@
 //! What a link layer sees of its node: a radio to hand frames to, and counters.
 
-use std::collections::VecDeque;
-
 use bytes::Bytes;
-use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::{Cause, NetworkTally};
 use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
 
 use crate::config::InterfaceConfig;
-
-/// All that leaves a node. It outlasts the node's being switched off.
-#[derive(Default)]
-pub struct Outlet {
-    pub frames: VecDeque<(Instant, Frame)>,
-    pub ledger: Ledger,
-}
+use crate::outlet::Outlet;
 
 /// One radio at one moment.
 pub struct Port<'a> {
@@ -49,6 +40,6 @@ impl Port<'_> {
     }
 
     pub fn lose(&mut self, class: Class, cause: Cause) {
-        self.outlet.ledger.dropped(self.now, Some(self.interface.network), class, cause);
+        self.outlet.lose(Some(self.interface.network), class, cause);
     }
 }

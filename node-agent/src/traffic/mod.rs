@@ -7,18 +7,23 @@ use std::ops::RangeInclusive;
 
 use hoplab_proto::{FlowId, Instant, MTU};
 
-use crate::ip::UDP_OVERHEAD;
+use crate::ip::{Packet, UDP_OVERHEAD};
 pub(crate) use sink::Sink;
-pub(crate) use source::Source;
 pub use source::{Arrivals, SourceConfig, Target};
+pub(crate) use source::{Emission, Source};
 
 /// The sizes that a flow's payload can have: from its stamp alone to what fills the MTU.
 pub const PAYLOAD_BYTES: RangeInclusive<usize> = STAMP_BYTES..=MTU - UDP_OVERHEAD;
 
 /// The discard port, which no application on a node is likely to want.
-const PORT: u16 = 9;
+pub(crate) const PORT: u16 = 9;
 const MAGIC: [u8; 2] = *b"hl";
 const STAMP_BYTES: usize = 16;
+
+/// The built-in flow that a packet is of, if any.
+pub(crate) fn flow_of(packet: &Packet) -> Option<FlowId> {
+    Stamp::decode(packet).map(|stamp| stamp.flow)
+}
 
 /// On the wire: the magic, the flow, the sequence number and the time, all big-endian.
 struct Stamp {
@@ -39,7 +44,8 @@ impl Stamp {
         payload
     }
 
-    fn decode(payload: &[u8]) -> Option<Self> {
+    fn decode(packet: &Packet) -> Option<Self> {
+        let (_, payload) = packet.udp().filter(|(port, _)| *port == PORT)?;
         let (flow, rest) = payload.strip_prefix(&MAGIC)?.split_first_chunk()?;
         let (sequence, rest) = rest.split_first_chunk()?;
         Some(Self {

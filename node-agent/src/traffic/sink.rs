@@ -6,7 +6,7 @@ use hoplab_proto::ledger::Ledger;
 use hoplab_proto::{FlowId, Instant};
 use rustc_hash::FxHashMap;
 
-use super::{PORT, Stamp};
+use super::Stamp;
 use crate::ip::Packet;
 use crate::window::Window;
 
@@ -34,9 +34,7 @@ impl Sink {
         packet: &Packet,
         ledger: &mut Ledger,
     ) -> bool {
-        let Some(stamp) =
-            packet.udp().filter(|(port, _)| *port == PORT).and_then(|udp| Stamp::decode(udp.1))
-        else {
+        let Some(stamp) = Stamp::decode(packet) else {
             return false;
         };
         if self.flows.contains(&stamp.flow)

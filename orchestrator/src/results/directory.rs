@@ -10,7 +10,7 @@ use crate::yaml::Problem;
 
 pub struct Directory(PathBuf);
 
-/// A file that grows by whole lines.
+/// A file that only grows.
 pub struct Log {
     file: File,
     path: PathBuf,
@@ -84,8 +84,10 @@ impl Directory {
 
 impl Log {
     pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
-        self.file
-            .write_all(format!("{line}\n").as_bytes())
-            .with_context(|| format!("cannot write {}", self.path.display()))
+        self.append(format!("{line}\n").as_bytes())
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.file.write_all(bytes).with_context(|| format!("cannot write {}", self.path.display()))
     }
 }

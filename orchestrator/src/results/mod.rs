@@ -1,11 +1,13 @@
 //! From the tallies of the medium and the nodes to the run directory.
 
+mod apps;
 pub mod delivery;
 mod directory;
 pub mod expect;
+pub mod pcap;
 pub mod print;
 mod recorder;
-mod routes;
+pub mod routes;
 mod series;
 mod spread;
 mod summary;

@@ -75,6 +75,22 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         ["network", "slots used", "L3 control", "L2 control", "tx a packet", "dropped"],
         rows,
     )?;
+    let apps = summary
+        .apps
+        .iter()
+        .flat_map(|(node, apps)| apps.iter().map(move |(name, app)| (node, name, app)));
+    let rows = apps.map(|(node, name, app)| {
+        let status = app.exit_status.map_or("-".into(), |status| status.to_string());
+        [
+            node.clone(),
+            name.clone(),
+            format!("{:?}", app.state).to_lowercase(),
+            app.log.clone(),
+            app.starts.to_string(),
+            status,
+        ]
+    });
+    table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], rows)?;
     verdicts(summary, out)?;
     writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
 }

@@ -6,12 +6,13 @@ use anyhow::{Context, Result};
 use hoplab_proto::{Instant, NodeId, v1};
 use serde_json::{Value, json};
 
+use super::apps::Apps;
 use super::delivery::Delivery;
 use super::directory::{Directory, Log};
 use super::series::Series;
 use super::summary::{Host, Status, Summary};
 use super::totals::Totals;
-use super::{expect, routes};
+use super::{expect, pcap, routes};
 use crate::topology::Plan;
 
 const TOPOLOGY_HEADER: &str = "\
@@ -26,6 +27,10 @@ pub struct Recorder<'a> {
     series: Series<'a>,
     delivery: Delivery,
     events: Log,
+    /// Each event of the medium as it was written, by its id.
+    written: Vec<Value>,
+    apps: Apps,
+    captures: pcap::Files,
 }
 
 /// How a run ended.
@@ -48,7 +53,16 @@ impl<'a> Recorder<'a> {
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?)?;
+        let written = plan
+            .document
+            .get("events")
+            .and_then(|events| events.to_json().as_array().cloned())
+            .unwrap_or_default();
+        let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
         let mut recorder = Self {
+            written,
+            apps,
+            captures,
             plan,
             directory,
             totals: Totals::new(plan),
@@ -79,13 +93,9 @@ impl<'a> Recorder<'a> {
         self.totals.add(tally);
         self.series.add(tally);
         self.delivery.add(tally);
+        self.captures.add(&tally.captures)?;
         for applied in &tally.events {
-            let written = self
-                .plan
-                .document
-                .get("events")
-                .and_then(|events| events.get(&applied.id.to_string()));
-            let details = written.map(|event| event.to_json()).unwrap_or_default();
+            let details = self.written.get(applied.id as usize).cloned().unwrap_or_default();
             let mut keys = details.as_object().into_iter().flat_map(|keys| keys.keys());
             let action = keys
                 .find(|key| !["at", "network"].contains(&key.as_str()))
@@ -94,6 +104,31 @@ impl<'a> Recorder<'a> {
             self.note(Instant::from_nanos(applied.at_ns), &action, details)?;
         }
         Ok(())
+    }
+
+    /// The id for an event that the topology does not have.
+    pub fn next_event_id(&self) -> u32 {
+        self.written.len() as u32
+    }
+
+    /// Takes that event as it was written, to log it once the medium has carried it out.
+    pub fn expect_event(&mut self, written: Value) {
+        self.written.push(written);
+    }
+
+    pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
+        let Some(kind) = event.kind else { return Ok(()) };
+        match self.apps.add(self.plan, number, kind)? {
+            Some((name, details)) => self.note(Instant::from_nanos(event.at_ns), name, details),
+            None => Ok(()),
+        }
+    }
+
+    pub fn so_far(&self, reached: Instant, host: Host) -> Summary {
+        Summary {
+            apps: self.apps.records.clone(),
+            ..Summary::new(self.plan, &self.totals, reached, Status::Running, host)
+        }
     }
 
     /// Every tally for the seconds before this one has come in.
@@ -113,7 +148,7 @@ impl<'a> Recorder<'a> {
 
     /// Saves the figures so far.
     pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
-        self.save(&Summary::new(self.plan, &self.totals, reached, Status::Running, host))
+        self.save(&self.so_far(reached, host))
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
@@ -122,9 +157,11 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn finish(mut self, ending: Ending) -> Result<Summary> {
-        let mut summary =
-            Summary::new(self.plan, &self.totals, ending.reached, ending.status, ending.host);
-        summary.error = ending.error;
+        let mut summary = Summary {
+            status: ending.status,
+            error: ending.error,
+            ..self.so_far(ending.reached, ending.host)
+        };
         if ending.status == Status::Completed {
             summary.expect = expect::judge(self.plan, &summary);
         }

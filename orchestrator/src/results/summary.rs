@@ -5,6 +5,7 @@ use hoplab_proto::v1::Cause;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::apps::{self, AppRecords};
 use super::spread::{Quantiles, Spread};
 use super::totals::{Drops, Totals};
 use crate::topology::{Bounds, Mode, Plan};
@@ -37,6 +38,8 @@ pub struct Summary {
     pub flows: IndexMap<String, Flow>,
     pub networks: IndexMap<String, Network>,
     pub dropped: IndexMap<String, u64>,
+    #[serde(default)]
+    pub apps: AppRecords,
     pub expect: Vec<Verdict>,
     pub host: Host,
 }
@@ -147,6 +150,7 @@ impl Summary {
             networks: networks.collect(),
             traffic,
             dropped: dropped(&totals.counts.dropped),
+            apps: apps::blank(plan),
             expect: Vec::new(),
             host,
         }

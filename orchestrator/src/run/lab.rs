@@ -1,22 +1,29 @@
-//! The orchestrator's side of a running lab: the handshake with each child, the start, the
-//! collection of reports, and the end.
+//! The orchestrator's side of a running lab: the start, the collection of reports, the replacing of
+//! dead agents, and the end.
 
 use std::path::Path;
 use std::time::{Duration, Instant as HostInstant};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use hoplab_proto::Instant;
 use hoplab_proto::pacing::{ModelClock, host_nanos};
 use hoplab_proto::v1::{self, command, report};
+use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::child::Child;
+use super::control::{self, Reply, Request};
+use super::detach;
 use super::host::HostMeter;
-use super::runtime::{LAB_SOCKET, RADIO_SOCKET, Runtime};
-use super::service::{self, Commands, Message};
+use super::requests::Requests;
+use super::roll::{Roll, Stage};
+use super::runtime::Runtime;
+use super::service::{self, Message};
 use super::signals::Signals;
+use crate::child::{Child, LAB_SOCKET};
+use crate::cli::RunArgs;
 use crate::progress::Progress;
 use crate::results::{Ending, Recorder, Status, Summary};
+use crate::state::State;
 use crate::topology::Plan;
 
 const TICK: Duration = Duration::from_millis(500);
@@ -26,46 +33,22 @@ const NOTICE_PER_CHILD: Duration = Duration::from_micros(500);
 const LEAST_NOTICE: Duration = Duration::from_millis(20);
 /// While a lab starts or ends, it is given up on once no child has said anything for this long.
 const PATIENCE: Duration = Duration::from_secs(20);
-
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-enum Stage {
-    #[default]
-    Launched,
-    Joined,
-    Configured,
-    Ready,
-    /// It has finished, or gone.
-    Done,
-}
-
-#[derive(Default)]
-struct Seat {
-    stage: Stage,
-    commands: Option<Commands>,
-    complete_before_s: u64,
-    routes: Vec<v1::Route>,
-}
-
-impl Seat {
-    fn send(&self, kind: command::Kind) {
-        // A child that has gone is noticed through its reports.
-        if let Some(commands) = &self.commands {
-            commands.try_send(Ok(v1::Command { kind: Some(kind) })).ok();
-        }
-    }
-}
+/// An agent that dies more often than this in a minute has a fault that restarting will not mend.
+const DEATHS_A_MINUTE: usize = 10;
 
 pub struct Lab<'a> {
     plan: &'a Plan,
+    args: &'a RunArgs,
     recorder: Recorder<'a>,
-    runtime: Box<dyn Runtime>,
-    radio_socket: String,
-    speed: f64,
+    runtime: &'a mut dyn Runtime,
+    state: State,
     inbox: mpsc::Receiver<(Child, Message)>,
-    seats: Vec<Seat>,
+    calls: mpsc::Receiver<(Request, Reply)>,
+    requests: Requests<'a>,
+    roll: Roll,
     meter: HostMeter,
     /// Present from the start of the run.
-    clock: Option<ModelClock>,
+    start: Option<v1::Start>,
     end: Instant,
     status: Status,
     error: Option<String>,
@@ -77,22 +60,24 @@ pub struct Lab<'a> {
 impl<'a> Lab<'a> {
     pub fn new(
         plan: &'a Plan,
+        args: &'a RunArgs,
         recorder: Recorder<'a>,
-        runtime: Box<dyn Runtime>,
+        runtime: &'a mut dyn Runtime,
         sockets: &Path,
-        speed: f64,
+        state: State,
     ) -> Result<Self> {
-        let seats: Vec<_> = Child::all(plan).map(|_| Seat::default()).collect();
         Ok(Self {
             plan,
+            args,
             recorder,
-            radio_socket: sockets.join(RADIO_SOCKET).to_string_lossy().into(),
-            speed,
-            inbox: service::listen(&sockets.join(LAB_SOCKET), plan)?,
-            meter: HostMeter::new(runtime.name(), speed, seats.len()),
             runtime,
-            seats,
-            clock: None,
+            inbox: service::listen(&sockets.join(LAB_SOCKET), plan)?,
+            calls: control::listen(&state.control_socket())?,
+            requests: Requests::new(plan),
+            roll: Roll::new(plan),
+            meter: HostMeter::new(&state.runtime, args.speed, Child::all(plan)),
+            state,
+            start: None,
             end: plan.end(),
             status: Status::Completed,
             error: None,
@@ -102,13 +87,13 @@ impl<'a> Lab<'a> {
     }
 
     /// Runs the lab to its end. Whatever goes wrong, the results so far are written.
-    pub async fn play(mut self) -> Result<Summary> {
-        if let Err(error) = self.supervise().await {
+    pub async fn play(mut self, signals: Signals) -> Result<Summary> {
+        if let Err(error) = self.supervise(signals).await {
             self.fail(format!("{error:#}"));
         }
         let (reached, host) = (self.now(), self.meter.measure());
-        drop(self.runtime);
-        let routes = self.seats.drain(1..).map(|seat| seat.routes).collect();
+        let agents = self.roll.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
+        let routes = agents.map(|(_, seat)| seat.routes).collect();
         self.recorder.finish(Ending {
             status: self.status,
             error: self.error,
@@ -118,25 +103,23 @@ impl<'a> Lab<'a> {
         })
     }
 
-    async fn supervise(&mut self) -> Result<()> {
-        let mut signals = Signals::catch()?;
-        self.runtime.launch(self.plan)?;
+    async fn supervise(&mut self, mut signals: Signals) -> Result<()> {
+        self.state.save()?;
+        self.runtime.launch(self.plan, &self.state)?;
         self.last_heard = HostInstant::now();
         let mut progress = Progress::new(self.plan.seconds(), "s");
         let (mut timer, mut ticks) = (tokio::time::interval(TICK), 0u64);
         timer.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        let mut waiting_for = self.seats.len();
-        while waiting_for > 0 && !self.is_abandoned {
+        while !(self.is_abandoned || self.roll.all_are(Stage::Done)) {
             tokio::select! {
                 () = signals.next() => self.interrupt(),
-                Some((child, message)) = self.inbox.recv() => {
-                    let was_done = self.seats[child.index()].stage == Stage::Done;
-                    self.take(child, message)?;
-                    waiting_for -= usize::from(!was_done && self.seats[child.index()].stage == Stage::Done);
-                }
+                Some((child, message)) = self.inbox.recv() => self.take(child, message)?,
+                Some((request, reply)) = self.calls.recv() => self.serve(request, reply)?,
                 _ = timer.tick() => {
                     self.watch()?;
-                    progress.show(self.now().as_secs(), || self.recorder.headline());
+                    if !self.args.detached {
+                        progress.show(self.now().as_secs(), || self.recorder.headline());
+                    }
                     if ticks.is_multiple_of(TICKS_PER_CHECKPOINT) {
                         self.recorder.checkpoint(self.now(), self.meter.measure())?;
                     }
@@ -148,114 +131,191 @@ impl<'a> Lab<'a> {
     }
 
     fn now(&self) -> Instant {
-        self.clock.map_or(Instant::ZERO, |clock| clock.now().min(self.end))
+        self.start.map_or(Instant::ZERO, |start| ModelClock::new(&start).now().min(self.end))
+    }
+
+    fn is_running(&self) -> bool {
+        self.start.is_some() && self.now() < self.end
     }
 
     fn notice(&self) -> Duration {
-        LEAST_NOTICE + NOTICE_PER_CHILD * self.seats.len() as u32
+        LEAST_NOTICE + NOTICE_PER_CHILD * self.roll.0.len() as u32
     }
 
     fn take(&mut self, child: Child, message: Message) -> Result<()> {
         self.last_heard = HostInstant::now();
-        let seat = &mut self.seats[child.index()];
-        match message {
-            Message::Joined(commands) if seat.stage == Stage::Launched => {
+        let seat = self.roll.seat(child);
+        match (message, child) {
+            (Message::Joined(commands), _) if seat.stage == Stage::Launched => {
                 (seat.stage, seat.commands) = (Stage::Joined, Some(commands));
-                self.advance_startup()?;
+                self.roll.configure(self.plan)?;
             }
-            Message::Report(report::Kind::Ready(_)) if seat.stage == Stage::Configured => {
+            (Message::Report(report::Kind::Ready(_)), _) if seat.stage == Stage::Configured => {
                 seat.stage = Stage::Ready;
-                self.advance_startup()?;
+                self.welcome(child)?;
             }
-            Message::Report(report::Kind::Progress(progress)) => {
+            (Message::Report(report::Kind::Failed(failed)), _) => {
+                bail!("{} could not start: {}", child.title(self.plan), failed.message)
+            }
+            (Message::Report(report::Kind::Progress(progress)), _) => {
                 seat.complete_before_s = progress.complete_before_s;
                 self.meter.add(child, &progress);
-                progress.tallies.iter().try_for_each(|tally| self.recorder.add(tally))?;
+                for tally in &progress.tallies {
+                    self.recorder.add(tally)?;
+                    if let Child::Agent(node) = child {
+                        self.requests.pass_on(&self.roll, node, &tally.captures);
+                    }
+                }
             }
-            Message::Report(report::Kind::Finished(finished)) => {
+            (Message::Report(report::Kind::Routes(table)), Child::Agent(node)) => {
+                self.requests.answer_routes(node, &table.routes)
+            }
+            (Message::Report(report::Kind::App(event)), Child::App(number)) => {
+                self.recorder.add_app(number, event)?
+            }
+            (Message::Report(report::Kind::Finished(finished)), _) => {
                 (seat.stage, seat.routes) = (Stage::Done, finished.routes)
             }
-            Message::Left if seat.stage != Stage::Done => {
+            (Message::Left(commands), _)
+                if seat.stage != Stage::Done
+                    && seat.commands.as_ref().is_some_and(|own| own.same_channel(&commands)) =>
+            {
                 seat.stage = Stage::Done;
-                self.lose(child);
+                self.lose(child)?;
             }
-            Message::Joined(_) | Message::Report(_) | Message::Left => {}
+            _ => {}
         }
         Ok(())
     }
 
-    /// Configures the emulator, then the agents once it listens, and starts when all are ready.
-    fn advance_startup(&mut self) -> Result<()> {
-        let is_listening = self.seats[Child::Emulator.index()].stage == Stage::Ready;
-        for (child, seat) in Child::all(self.plan)
-            .zip(&mut self.seats)
-            .filter(|(_, seat)| seat.stage == Stage::Joined)
-        {
-            let config_json = match child {
-                Child::Emulator => serde_json::to_string(&self.plan.medium)?,
-                Child::Agent(node) if is_listening => {
-                    serde_json::to_string(&self.plan.nodes[node.index()])?
-                }
-                Child::Agent(_) => continue,
-            };
-            seat.send(command::Kind::Configure(v1::Configure {
-                config_json,
-                radio_socket: self.radio_socket.clone(),
-            }));
-            seat.stage = Stage::Configured;
+    /// A child is ready. The run starts with the last of them, and a replacement at once.
+    fn welcome(&mut self, child: Child) -> Result<()> {
+        if let (Some(start), Child::Agent(node)) = (self.start, child) {
+            let now = self.now();
+            self.roll.seat(child).complete_before_s = now.as_secs();
+            self.roll.start(v1::Start {
+                begin_ns: now.as_nanos(),
+                end_ns: self.end.as_nanos(),
+                ..start
+            });
+            self.requests.renew(&self.roll, node);
+            return self.recorder.note(
+                now,
+                "agent_restarted",
+                json!({ "node": child.names(self.plan).0 }),
+            );
         }
-        if self.seats.iter().all(|seat| seat.stage == Stage::Ready) {
+        match child {
+            Child::Emulator => self.roll.configure(self.plan)?,
+            Child::Agent(node) => self.runtime.node_ready(self.plan, &mut self.state, node)?,
+            Child::App(_) => {}
+        }
+        if self.roll.all_are(Stage::Ready) {
+            self.state.save()?;
             let epoch_ns = host_nanos() + self.notice().as_nanos() as u64;
-            let start = v1::Start { epoch_ns, speed: self.speed, end_ns: self.end.as_nanos() };
-            self.seats.iter().for_each(|seat| seat.send(command::Kind::Start(start)));
-            self.clock = Some(ModelClock::new(&start));
+            let start = v1::Start {
+                epoch_ns,
+                speed: self.args.speed,
+                end_ns: self.end.as_nanos(),
+                begin_ns: 0,
+            };
+            self.roll.start(*self.start.insert(start));
             self.meter.started();
             eprintln!(
                 "{} is up: 1 radio emulator and {} node agents",
                 self.plan.name,
                 self.plan.nodes.len()
             );
+            if self.args.detached {
+                detach::release(self.recorder.directory())?;
+            }
         }
+        Ok(())
+    }
+
+    fn serve(&mut self, request: Request, reply: Reply) -> Result<()> {
+        let now = self.now();
+        let answer = match request {
+            Request::Status => {
+                Ok(serde_json::to_string_pretty(&self.recorder.so_far(now, self.meter.measure()))?)
+            }
+            Request::Routes(node) => {
+                self.requests.routes(&self.roll, &node, reply);
+                return Ok(());
+            }
+            Request::Inject(yaml) => self
+                .requests
+                .inject(&self.roll, &mut self.recorder, now, &yaml)
+                .map(|()| String::new()),
+            Request::Capture(node, watcher) => {
+                self.requests.watch(&self.roll, &node, watcher).map(|()| String::new())
+            }
+            Request::End => {
+                // For a run without an end of its own, this is the way it is meant to end.
+                if self.status == Status::Completed
+                    && (self.start.is_none()
+                        || (self.plan.seconds().is_some() && self.is_running()))
+                {
+                    self.status = Status::Interrupted;
+                }
+                self.wind_down();
+                Ok(String::new())
+            }
+        };
+        reply.send(answer).ok();
         Ok(())
     }
 
     /// Writes the seconds that all have reported, and notices children that never will.
     fn watch(&mut self) -> Result<()> {
-        let reporting = self.seats.iter().filter(|seat| seat.stage != Stage::Done);
-        self.recorder
-            .complete_before(reporting.map(|seat| seat.complete_before_s).min().unwrap_or(0))?;
-        if self.clock.is_none()
-            && let Some(child) = self.runtime.exited()
+        self.recorder.complete_before(self.roll.complete_before_s())?;
+        if self.is_running()
+            || (self.start.is_none() && self.runtime.is_launching(self.plan, &self.state)?)
         {
-            self.lose(child);
-        }
-        let is_running = self.clock.is_some() && self.now() < self.end;
-        if is_running {
             self.last_heard = HostInstant::now();
         } else if self.last_heard.elapsed() > PATIENCE {
-            // The one furthest behind holds up the others.
-            let seats = Child::all(self.plan)
-                .zip(&self.seats)
-                .map(|(child, seat)| (seat.stage as u8, seat.complete_before_s, child));
-            let (.., child) = seats.min().expect("there is an emulator");
-            self.fail(format!("{} has stopped answering", child.title(self.plan)));
-            self.is_abandoned = true;
+            let child = self.roll.furthest_behind();
+            let log = self.runtime.log(self.plan, &self.state, child);
+            bail!("{} does not answer; its log is {log}", child.title(self.plan));
+        } else if self.start.is_some() {
+            // The run is over, so a replacement that is not up yet has nothing to do.
+            self.roll
+                .0
+                .values_mut()
+                .filter(|seat| seat.stage < Stage::Ready)
+                .for_each(|seat| seat.stage = Stage::Done);
         }
         Ok(())
     }
 
-    fn lose(&mut self, child: Child) {
-        let log = self.recorder.directory().join(child.log(self.plan));
-        let text = std::fs::read_to_string(&log).unwrap_or_default();
-        let last_words = text
-            .lines()
-            .last()
-            .map_or(String::new(), |line| format!(" ({})", line.trim_start_matches("error: ")));
-        self.fail(format!(
-            "{} ended early{last_words}; its log is {}",
-            child.title(self.plan),
-            log.display()
-        ));
+    /// A child has gone before it finished.
+    fn lose(&mut self, child: Child) -> Result<()> {
+        let (now, is_running, (node, app)) =
+            (self.now(), self.is_running(), child.names(self.plan));
+        self.meter.retire(child);
+        let seat = self.roll.seat(child);
+        seat.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
+        seat.deaths.push(HostInstant::now());
+        match child {
+            Child::Agent(id) if self.start.is_some() && seat.deaths.len() <= DEATHS_A_MINUTE => {
+                self.recorder.note(now, "agent_died", json!({ "node": node }))?;
+                if is_running {
+                    seat.stage = Stage::Launched;
+                    self.runtime.restart(self.plan, &self.state, id)?;
+                }
+            }
+            Child::App(number) if self.start.is_some() => {
+                self.recorder.note(now, "app_runner_died", json!({ "node": node, "app": app }))?;
+                let killed = v1::app_event::Kind::Exited(128 + nix::sys::signal::SIGKILL as i32);
+                self.recorder
+                    .add_app(number, v1::AppEvent { at_ns: now.as_nanos(), kind: Some(killed) })?;
+            }
+            _ => {
+                let log = self.runtime.log(self.plan, &self.state, child);
+                self.fail(format!("{} ended early; its log is {log}", child.title(self.plan)));
+            }
+        }
+        Ok(())
     }
 
     fn fail(&mut self, error: String) {
@@ -276,13 +336,13 @@ impl<'a> Lab<'a> {
 
     /// Brings the end forward to the first moment that every child can still stop at.
     fn wind_down(&mut self) {
-        let Some(clock) = self.clock else {
+        let Some(clock) = self.start.as_ref().map(ModelClock::new) else {
             self.is_abandoned = true;
             return;
         };
         self.end = self.end.min(clock.now() + clock.scale(self.notice()));
-        self.seats.iter().for_each(|seat| {
-            seat.send(command::Kind::Stop(v1::Stop { end_ns: self.end.as_nanos() }))
-        });
+        for child in Child::all(self.plan) {
+            self.roll.send(child, command::Kind::Stop(v1::Stop { end_ns: self.end.as_nanos() }));
+        }
     }
 }

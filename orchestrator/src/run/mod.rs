@@ -1,28 +1,72 @@
 //! `hoplab run`: a run in real time, with the emulator and each node in a process of its own.
 
-mod child;
+mod control;
+pub mod detach;
 mod host;
 mod lab;
+mod requests;
+mod roll;
 mod runtime;
 mod service;
 mod signals;
 
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
 use anyhow::{Context, Result};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-use crate::cli::RunArgs;
+use crate::cli::{RunArgs, RuntimeKind};
+use crate::docker::compose::SOCKETS;
 use crate::results::{Recorder, Summary};
+use crate::state::{Home, State};
 use crate::topology::Plan;
 
-pub async fn run(plan: &Plan, args: &RunArgs, recorder: Recorder<'_>) -> Result<Summary> {
+/// Runs a plan, and gives its summary and its run directory.
+pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> {
+    match args.runtime {
+        RuntimeKind::Process => plan.refuse_kernels("the `process` runtime")?,
+        _ => plan.nodes.iter_mut().for_each(|node| node.has_kernel = true),
+    }
+    let signals = signals::Signals::catch()?;
     // Both servers hold a connection to each node, and the usual soft limit is 1,024.
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most, most).ok();
-    // A socket's path may be only about 100 bytes long, so the run directory will not do.
-    let sockets = tempfile::Builder::new()
-        .prefix("hoplab-")
-        .tempdir()
-        .context("cannot create a directory for sockets")?;
-    let runtime = runtime::choose(args.runtime, sockets.path(), recorder.directory());
-    lab::Lab::new(plan, recorder, runtime, sockets.path(), args.speed)?.play().await
+    let home = Home::create()?;
+    let sockets =
+        sockets(if args.runtime == RuntimeKind::Compose { Path::new(".") } else { home.path() })?;
+
+    // Whatever the host lacks is found here, before there is anything to clean up.
+    let mut state = State {
+        name: plan.name.clone(),
+        pid: std::process::id(),
+        home: home.path().into(),
+        ..State::default()
+    };
+    let mut runtime = runtime::prepare(args.runtime, plan, &sockets, &mut state)?;
+    let recorder = Recorder::create(plan, args.out.out.as_deref())?;
+    let directory = recorder.directory().to_owned();
+    state.directory = std::path::absolute(&directory)?;
+
+    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), &sockets, state.clone());
+    let summary = async { lab?.play(signals).await }.await;
+    match runtime.shut_down(&state) {
+        Ok(()) => state.forget(),
+        Err(error) => {
+            eprintln!("warning: {error:#}; try `hoplab down --lab {}`", directory.display());
+            home.keep();
+        }
+    }
+    Ok((summary?, directory))
+}
+
+/// Makes the directory of sockets: open to any container that mounts it, and to nobody on the host.
+fn sockets(base: &Path) -> Result<PathBuf> {
+    let sockets = base.join(SOCKETS);
+    fs::create_dir_all(&sockets)
+        .and_then(|()| fs::set_permissions(sockets.join(".."), PermissionsExt::from_mode(0o700)))
+        .and_then(|()| fs::set_permissions(&sockets, PermissionsExt::from_mode(0o777)))
+        .with_context(|| format!("cannot create {}", sockets.display()))?;
+    Ok(sockets)
 }

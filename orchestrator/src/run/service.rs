@@ -3,18 +3,17 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use hoplab_proto::NodeId;
-use hoplab_proto::session::MAX_MESSAGE_BYTES;
+use anyhow::Result;
+use hoplab_proto::session::{self, MAX_MESSAGE_BYTES};
 use hoplab_proto::v1::lab_server::{Lab, LabServer};
 use hoplab_proto::v1::{self, report};
-use tokio::net::UnixListener;
+
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::child::Child;
+use crate::child::Child;
 use crate::topology::Plan;
 
 /// The way to one child.
@@ -23,22 +22,25 @@ pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
 pub enum Message {
     Joined(Commands),
     Report(report::Kind),
-    Left,
+    /// The child that had these commands has gone.
+    Left(Commands),
 }
 
 struct Service {
-    nodes: HashMap<String, NodeId>,
+    /// By the names of its node and its app.
+    children: HashMap<(Option<String>, Option<String>), Child>,
     inbox: mpsc::Sender<(Child, Message)>,
 }
 
 pub fn listen(socket: &Path, plan: &Plan) -> Result<mpsc::Receiver<(Child, Message)>> {
-    let listener = UnixListener::bind(socket)
-        .with_context(|| format!("cannot listen on {}", socket.display()))?;
+    let connections = session::listen(socket)?;
     let (inbox, messages) = mpsc::channel(1024);
-    let nodes = plan.nodes.iter().map(|node| (node.name.clone(), node.id)).collect();
+    let names =
+        |child: Child| (child.names(plan).0.map(Into::into), child.names(plan).1.map(Into::into));
+    let children = Child::all(plan).map(|child| (names(child), child)).collect();
     let service =
-        LabServer::new(Service { nodes, inbox }).max_decoding_message_size(MAX_MESSAGE_BYTES);
-    tokio::spawn(Server::builder().serve_with_incoming(service, UnixListenerStream::new(listener)));
+        LabServer::new(Service { children, inbox }).max_decoding_message_size(MAX_MESSAGE_BYTES);
+    tokio::spawn(Server::builder().serve_with_incoming(service, connections));
     Ok(messages)
 }
 
@@ -56,22 +58,17 @@ impl Lab for Service {
         else {
             return Err(Status::invalid_argument("the first report must be Hello"));
         };
-        let child = match hello.node {
-            None => Child::Emulator,
-            Some(name) => Child::Agent(
-                *self
-                    .nodes
-                    .get(&name)
-                    .ok_or_else(|| Status::not_found("this lab has no such node"))?,
-            ),
-        };
+        let child = *self
+            .children
+            .get(&(hello.node, hello.app))
+            .ok_or_else(|| Status::not_found("this lab has no such node or app"))?;
         let ((commands, outgoing), inbox) = (mpsc::channel(64), self.inbox.clone());
         tokio::spawn(async move {
-            inbox.send((child, Message::Joined(commands))).await?;
+            inbox.send((child, Message::Joined(commands.clone()))).await?;
             while let Ok(Some(v1::Report { kind: Some(kind) })) = reports.message().await {
                 inbox.send((child, Message::Report(kind))).await?;
             }
-            inbox.send((child, Message::Left)).await
+            inbox.send((child, Message::Left(commands))).await
         });
         Ok(Response::new(ReceiverStream::new(outgoing)))
     }

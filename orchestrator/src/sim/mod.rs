@@ -19,6 +19,7 @@ const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(
 
 /// Refuses a plan that virtual time cannot run.
 pub fn check(plan: &Plan) -> Result<(), Problem> {
+    plan.refuse_kernels("virtual time")?;
     let problem = "must have an end in virtual time; give --duration";
     plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
 }

@@ -64,6 +64,7 @@ impl Simulation {
     /// Ends the run, and gives the count of what was still on its way.
     pub fn finish(&mut self) -> Vec<v1::Tally> {
         self.medium.finish();
+        self.nodes.iter_mut().for_each(Node::finish);
         self.tallies()
     }
 

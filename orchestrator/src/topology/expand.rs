@@ -1,7 +1,7 @@
 //! Builds the medium's config and the nodes' from a typed topology, checking each part.
 
 use hoplab_node_agent::{InterfaceConfig, NodeConfig};
-use hoplab_proto::{Duration, Instant, NodeId, Seed, Station};
+use hoplab_proto::{Duration, Instant, MTU, NodeId, Seed, Station};
 use hoplab_radio_emulator::{
     JammerConfig, MediumConfig, NetworkConfig, Placement, Point, PropagationConfig,
 };
@@ -9,7 +9,7 @@ use hoplab_radio_emulator::{
 use super::plan::{NetworkPlan, Plan};
 use super::roster::{Roster, check_names};
 use super::spec::Spec;
-use super::{addresses, events, flows};
+use super::{addresses, apps, events, flows};
 use crate::yaml::{Node, Problem};
 
 pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
@@ -20,13 +20,27 @@ pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
         .map(|(network, subnet)| NetworkPlan {
             waveform: network.waveform.clone(),
             subnet,
+            mtu: network.mtu.map_or(MTU, |mtu| mtu.0),
             link: network.link.clone(),
         })
         .collect();
     let medium = medium(&spec, &roster, &document)?;
     let mut nodes = nodes(&spec, &roster, &networks, &medium, &document)?;
     let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
+    let apps = apps::expand(&spec, &roster, &document, &nodes)?;
+    match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
+        Some([word]) if word == "true" || word == "false" => {
+            nodes.iter_mut().for_each(|node| node.pcap = word == "true")
+        }
+        Some(names) => roster
+            .select(&document, "pcap", names)?
+            .iter()
+            .for_each(|node| nodes[node.index()].pcap = true),
+        None => {}
+    }
     Ok(Plan {
+        apps,
+        roster,
         name: spec.name,
         duration: spec.duration,
         document,
@@ -117,6 +131,11 @@ fn network(
 ) -> Result<NetworkConfig, Problem> {
     let (name, network) = spec.networks.get_index(index).expect("the index is in range");
     let path = |key: &str| format!("networks.{name}.{key}");
+    document.require(
+        network.mtu.is_none_or(|mtu| (576..=MTU).contains(&mtu.0)),
+        &path("mtu"),
+        format!("must be from 576 to {MTU} bytes"),
+    )?;
     document.check(&path("phy"), network.phy.validate())?;
     document.check(&path("hopping"), network.hopping.validate())?;
     document.check(&path("mac"), network.mac.validate(&network.phy))?;
@@ -200,9 +219,11 @@ fn nodes(
         let interfaces = member.networks.iter().map(|&network| {
             let (name, members) =
                 roster.networks.get_index(network.index()).expect("ids come from the roster");
-            let NetworkPlan { subnet, ref link, .. } = networks[network.index()];
+            let NetworkPlan { subnet, mtu, ref link, .. } = networks[network.index()];
             let station = Station(members.partition_point(|&other| other < id) as u16);
             InterfaceConfig {
+                node: id,
+                mtu,
                 network,
                 name: name.clone(),
                 subnet,
@@ -221,6 +242,8 @@ fn nodes(
             aliases: Vec::new(),
             sources: Vec::new(),
             sinks: Vec::new(),
+            has_kernel: false,
+            pcap: false,
         });
     }
     for node in

@@ -21,6 +21,22 @@ pub fn assign(
     let mut flows = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
         let mut plan = check(name, flow, roster, document)?;
+        let is_external = |sender: &NodeId| nodes[sender.index()].routing.is_external();
+        let is_routable = flow.mode != Mode::Multicast || !plan.senders.iter().any(is_external);
+        document.require(
+            is_routable,
+            &format!("traffic.{name}.mode"),
+            "cannot be multicast from an external node",
+        )?;
+        let mtu = spec
+            .networks
+            .values()
+            .filter_map(|network| network.mtu)
+            .min()
+            .map_or(usize::MAX, |mtu| mtu.0);
+        let problem =
+            format!("and 28 bytes of headers must fit the smallest `mtu`, which is {mtu}");
+        document.require(flow.size.0 + 28 <= mtu, &format!("traffic.{name}.size"), problem)?;
         plan.senders.retain(|&sender| {
             let Some(target) = target(flow.mode, sender, &plan.receivers, nodes) else {
                 return false;

@@ -2,6 +2,7 @@
 //! in full before anything starts.
 
 mod addresses;
+mod apps;
 mod events;
 mod expand;
 mod flows;
@@ -15,7 +16,7 @@ use std::path::Path;
 use crate::builtin::TOPOLOGIES;
 use crate::cli::{Overrides, TopologyArgs};
 use crate::yaml::{Node, Problem};
-pub use plan::{FlowPlan, Plan};
+pub use plan::{AppPlan, FlowPlan, Plan};
 pub use spec::{Bounds, Mode};
 
 pub fn load(args: &TopologyArgs) -> Result<Plan, Problem> {
@@ -38,5 +39,6 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), Problem> 
 /// Fills a document in from the presets and expands it. It is named after `file` unless it has a name.
 pub fn plan(mut document: Node, file: &Path) -> Result<Plan, Problem> {
     presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
+    apps::anchor_paths(&mut document, file.parent().unwrap_or(Path::new("")));
     expand::expand(document.typed()?, document)
 }

@@ -1,14 +1,18 @@
 //! A topology that has been expanded and checked.
 
-use hoplab_node_agent::{LinkConfig, NodeConfig};
+use std::path::PathBuf;
+
+use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NodeId};
-use hoplab_radio_emulator::MediumConfig;
+use hoplab_radio_emulator::{Event, MediumConfig};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
+use super::events;
+use super::roster::Roster;
 use super::spec::{Bounds, Mode};
-use crate::yaml::Node;
+use crate::yaml::{self, Node, Problem};
 
 pub struct Plan {
     pub name: String,
@@ -19,13 +23,48 @@ pub struct Plan {
     pub nodes: Vec<NodeConfig>,
     pub networks: Vec<NetworkPlan>,
     pub flows: Vec<FlowPlan>,
+    pub apps: Vec<AppPlan>,
     pub expect: IndexMap<String, Bounds>,
+    pub(super) roster: Roster,
+}
+
+pub struct AppPlan {
+    pub node: NodeId,
+    /// Unique on its node.
+    pub name: String,
+    /// Where it stands in the document.
+    pub path: String,
+    pub image: Option<String>,
+    pub volumes: Vec<String>,
+    pub config: AppConfig,
+}
+
+impl AppPlan {
+    /// Where its program is on this host. It must have a command.
+    pub fn program(&self, plan: &Plan) -> Result<PathBuf, Problem> {
+        let (program, directory) =
+            (&self.config.command[0], self.config.directory.clone().unwrap_or_default());
+        plan.document.require(
+            directory.is_dir(),
+            &format!("{}.directory", self.path),
+            "is not a directory",
+        )?;
+        let found = match program.contains('/') {
+            true => Some(directory.join(program).components().collect())
+                .filter(|file: &PathBuf| file.is_file()),
+            false => crate::system::which(program),
+        };
+        let problem = Problem::new(format!("this host has no program `{program}`"))
+            .help("install it, or give its path from the topology's directory");
+        found.ok_or_else(|| plan.document.blame(&format!("{}.command.0", self.path), problem))
+    }
 }
 
 /// What the medium's config does not say of a network.
 pub struct NetworkPlan {
     pub waveform: String,
     pub subnet: Ipv4Net,
+    pub mtu: usize,
     pub link: LinkConfig,
 }
 
@@ -41,6 +80,59 @@ pub struct FlowPlan {
 }
 
 impl Plan {
+    pub fn node(&self, name: &str) -> Result<NodeId, Problem> {
+        let index = self
+            .roster
+            .nodes
+            .get_index_of(name)
+            .ok_or_else(|| Problem::unknown("node", name, self.roster.nodes.keys()))?;
+        Ok(NodeId(index as u16))
+    }
+
+    /// Reads one more event, which happens `now` unless it says when. Also gives it as it was written.
+    pub fn event(
+        &self,
+        text: &str,
+        now: Instant,
+        id: u32,
+    ) -> Result<(Event, serde_json::Value), Problem> {
+        let mut written = yaml::parse("event", text)?;
+        written.fill_from(&Node::single("at", &Node::scalar(now)));
+        let document = Node::single("event", &written);
+        let event = events::resolve(&written.typed()?, id, &self.roster, &document, "event")?;
+        document.require(
+            event.at >= now,
+            "event.at",
+            format!("has passed: the run is at {now}"),
+        )?;
+        Ok((event, written.to_json()))
+    }
+
+    /// Refuses apps and external routers, which `place` has no kernel for.
+    pub fn refuse_kernels(&self, place: &str) -> Result<(), Problem> {
+        let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
+            let group = self
+                .document
+                .get("nodes")
+                .and_then(|groups| groups.entries().nth(self.roster.nodes[&node.name].group));
+            let own = group
+                .filter(|(_, group)| group.get("routing").is_some())
+                .map(|(name, _)| format!("nodes.{name}.routing"));
+            (own.unwrap_or("routing".into()), "`protocol: external`")
+        });
+        match self.apps.first().map(|app| (app.path.clone(), "apps")).or(external) {
+            Some((path, what)) => {
+                let problem = Problem::new(format!(
+                    "{place} cannot run {what}: its nodes have no kernel of their own"
+                ));
+                Err(self.document.blame(
+                    &path,
+                    problem.help("use `hoplab run` with --runtime netns or --runtime docker"),
+                ))
+            }
+            None => Ok(()),
+        }
+    }
     /// The first moment that is not part of the run.
     pub fn end(&self) -> Instant {
         Instant::ZERO + self.duration

@@ -1,6 +1,9 @@
 //! The topology format, as types. `docs/topology.md` describes each key.
 
-use hoplab_node_agent::{Arrivals, LinkConfig};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use hoplab_node_agent::{Arrivals, LinkConfig, Restart};
 use hoplab_proto::units::{Dbm, Rate, Size, Speed};
 use hoplab_proto::{Duration, Instant, OneOrMany};
 use hoplab_radio_emulator::{
@@ -32,6 +35,8 @@ pub struct Spec {
     pub events: Vec<EventSpec>,
     #[serde(default)]
     pub airtime: Airtime,
+    /// The nodes whose packets go to files.
+    pub pcap: Option<Selector>,
     #[serde(default)]
     pub expect: IndexMap<String, Bounds>,
 }
@@ -47,6 +52,7 @@ pub struct NetworkSpec {
     pub propagation: PropagationConfig,
     pub band: Option<String>,
     pub subnet: Option<Ipv4Net>,
+    pub mtu: Option<Size>,
 }
 
 /// One node, or with `count` a group.
@@ -63,6 +69,27 @@ pub struct NodeSpec {
     pub step: Point,
     pub mobility: Option<MobilityConfig>,
     pub routing: Option<RoutingConfig>,
+    #[serde(default)]
+    pub apps: Vec<AppSpec>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AppSpec {
+    pub name: Option<String>,
+    /// A program and its arguments, or one line for `sh`.
+    pub command: Option<OneOrMany<String>>,
+    pub image: Option<String>,
+    #[serde(default)]
+    pub start: Instant,
+    pub stop: Option<Instant>,
+    #[serde(default)]
+    pub restart: Restart,
+    #[serde(default, alias = "env")]
+    pub environment: BTreeMap<String, String>,
+    pub directory: Option<PathBuf>,
+    #[serde(default)]
+    pub volumes: Vec<String>,
 }
 
 #[derive(Deserialize)]

@@ -4,7 +4,9 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
-use miette::{Diagnostic, LabeledSpan, NamedSource, SourceCode};
+use miette::{
+    Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
+};
 use serde::de::{Expected, Unexpected};
 
 use crate::suggest::suggest;
@@ -38,6 +40,17 @@ impl Problem {
 
     pub fn help(self, help: impl Display) -> Self {
         Self { help: Some(help.to_string()), ..self }
+    }
+
+    /// For a person, with the lines that it is about.
+    pub fn render(&self, in_colour: bool) -> String {
+        let mut theme = if in_colour { GraphicalTheme::unicode() } else { GraphicalTheme::none() };
+        theme.characters.error = "error:".into();
+        theme.characters.vbar = if self.origin.0.is_some() { theme.characters.vbar } else { ' ' };
+        let mut text = String::new();
+        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
+        handler.render_report(&mut text, self).expect("writing to a string cannot fail");
+        text.trim_start().into()
     }
 
     /// Places it, unless it already has a place, which is then the more exact one.

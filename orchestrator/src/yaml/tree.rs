@@ -80,6 +80,11 @@ impl Node {
         map.into_iter().flat_map(|map| map.values_mut().map(|entry| &mut entry.1))
     }
 
+    /// The items of a list.
+    pub fn items_mut(&mut self) -> impl Iterator<Item = &mut Node> {
+        if let Value::List(items) = &mut self.value { items.iter_mut() } else { [].iter_mut() }
+    }
+
     /// The tag's key, and the node that names the kind.
     pub fn tag(&self) -> Option<(&'static str, &Node)> {
         TAGS.into_iter().find_map(|key| Some((key, self.get(key)?)))

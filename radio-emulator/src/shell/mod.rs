@@ -17,9 +17,10 @@ use service::{Downlink, Inbound};
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays its medium to the end.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
-    let (joined, config) = Joined::new::<MediumConfig>(lab_socket, None).await?;
+    let (mut joined, config) =
+        Joined::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
     let nodes = config.sites.len() - config.jammers.len();
-    let mut inbound = service::listen(&joined.radio_socket, nodes)?;
+    let mut inbound = joined.or_report(service::listen(&joined.radio_socket, nodes)).await?;
     let mut shell = Shell {
         medium: Medium::new(&config),
         session: joined.ready().await?,
@@ -36,7 +37,11 @@ pub async fn serve(lab_socket: &Path) -> Result<()> {
         let wake = shell.medium.poll_outcome().min(shell.session.deadline());
         tokio::select! {
             biased;
-            obeyed = shell.session.obey() => obeyed?,
+            command = shell.session.command() => {
+                if let v1::command::Kind::Inject(inject) = command? {
+                    shell.medium.handle_event(serde_json::from_str(&inject.event_json)?);
+                }
+            }
             Some(message) = inbound.recv() => shell.take(message),
             rang = alarm.wait(wake), if !is_over => rang?,
         }
@@ -61,6 +66,13 @@ impl Shell {
     fn take(&mut self, message: Inbound) {
         match message {
             Inbound::Attached(node, downlink) => {
+                if !self.medium.is_on(node) {
+                    let notices = vec![v1::Notice::new(
+                        self.medium.now(),
+                        hoplab_proto::Notice::Power(false),
+                    )];
+                    downlink.try_send(Ok(v1::Downlink { notices })).ok();
+                }
                 self.downlinks[node.index()] = Some(downlink);
                 self.uplinks += 1;
             }

@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use hoplab_proto::v1::radio_server::{Radio, RadioServer};
-use hoplab_proto::{NodeId, v1};
-use tokio::net::UnixListener;
+use hoplab_proto::{NodeId, session, v1};
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -33,11 +32,10 @@ struct Service {
 
 /// Serves `Radio` on `socket` for the nodes numbered below `nodes`.
 pub fn listen(socket: &Path, nodes: usize) -> Result<mpsc::Receiver<Inbound>> {
-    let listener = UnixListener::bind(socket)
-        .with_context(|| format!("cannot listen on {}", socket.display()))?;
+    let connections = session::listen(socket)?;
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
     let service = RadioServer::new(Service { nodes, inbound });
-    tokio::spawn(Server::builder().serve_with_incoming(service, UnixListenerStream::new(listener)));
+    tokio::spawn(Server::builder().serve_with_incoming(service, connections));
     Ok(messages)
 }
 

@@ -63,7 +63,7 @@ pub fn data(to: Option<u16>, bytes: usize) -> Frame {
         network: NetworkId(0),
         from: Station(0),
         to: to.map(Station),
-        protocol: Protocol::Ipv4,
+        protocol: Protocol::Ip,
         class: Class::Traffic(None),
         payload: vec![0; bytes].into(),
     }

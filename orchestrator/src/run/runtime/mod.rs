@@ -1,32 +1,35 @@
-//! What the emulator and the agents run in. A runtime only starts and ends them: all else passes
-//! over gRPC, the same on every runtime.
+//! What the emulator, the agents and the apps run in. A runtime only starts and ends them: all else
+//! passes over gRPC, the same on every runtime.
 
+mod compose;
+mod docker;
+mod interface;
+mod netns;
 mod process;
 
 use std::path::Path;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
-use super::child::Child;
 use crate::cli::RuntimeKind;
+use crate::state::State;
 use crate::topology::Plan;
+pub use interface::Runtime;
 
-/// The orchestrator's socket and the emulator's, within the lab's directory of sockets.
-pub const LAB_SOCKET: &str = "lab.sock";
-pub const RADIO_SOCKET: &str = "radio.sock";
-
-/// Dropping it ends all that it started.
-pub trait Runtime {
-    fn name(&self) -> &'static str;
-
-    fn launch(&mut self, plan: &Plan) -> Result<()>;
-
-    /// A child that has exited, if any has.
-    fn exited(&mut self) -> Option<Child>;
-}
-
-pub fn choose(kind: RuntimeKind, sockets: &Path, directory: &Path) -> Box<dyn Runtime> {
-    match kind {
-        RuntimeKind::Process => Box::new(process::Processes::new(sockets, directory)),
-    }
+/// Checks that the host has all that the runtime needs, and starts nothing.
+pub fn prepare(
+    kind: RuntimeKind,
+    plan: &Plan,
+    sockets: &Path,
+    state: &mut State,
+) -> Result<Box<dyn Runtime>> {
+    state.runtime =
+        kind.to_possible_value().map(|value| value.get_name().into()).unwrap_or_default();
+    Ok(match kind {
+        RuntimeKind::Process => Box::new(process::Processes::new(sockets)?),
+        RuntimeKind::Netns => Box::new(netns::Namespaces::prepare(plan, sockets, state)?),
+        RuntimeKind::Docker => Box::new(docker::Containers::prepare(plan, state)?),
+        RuntimeKind::Compose => Box::new(compose::Compose),
+    })
 }

@@ -1,77 +1,98 @@
 //! The `process` runtime: plain child processes of the orchestrator.
 
+use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs::File;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
+use hoplab_proto::NodeId;
 
-use super::{LAB_SOCKET, Runtime};
-use crate::run::child::Child;
+use super::interface::Runtime;
+use crate::child::{Child, LAB_SOCKET};
+use crate::state::State;
 use crate::topology::Plan;
 
 pub struct Processes {
+    pub executable: PathBuf,
     lab_socket: PathBuf,
-    directory: PathBuf,
-    children: Vec<(Child, std::process::Child)>,
+    children: BTreeMap<Child, std::process::Child>,
+}
+
+fn end(process: &mut std::process::Child) {
+    process.kill().ok();
+    process.wait().ok();
 }
 
 impl Processes {
-    pub fn new(sockets: &Path, directory: &Path) -> Self {
-        Self {
-            lab_socket: sockets.join(LAB_SOCKET),
-            directory: directory.into(),
-            children: Vec::new(),
+    pub fn new(sockets: &Path) -> Result<Self> {
+        let executable = std::env::current_exe().context("cannot find hoplab's own executable")?;
+        Ok(Self { executable, lab_socket: sockets.join(LAB_SOCKET), children: BTreeMap::new() })
+    }
+
+    /// Starts a child in place of any earlier one, behind `hoplab sandbox` if that has arguments.
+    pub fn spawn(
+        &mut self,
+        plan: &Plan,
+        state: &State,
+        child: Child,
+        sandbox: &[OsString],
+    ) -> Result<()> {
+        self.children.remove(&child).iter_mut().for_each(end);
+        let path = state.directory.join(child.log(plan));
+        let log = File::options()
+            .create(true)
+            .append(true)
+            .open(&path)
+            .with_context(|| format!("cannot open {}", path.display()))?;
+        let mut command = Command::new(&self.executable);
+        if !sandbox.is_empty() {
+            command.arg("sandbox").args(sandbox).arg("--").arg(&self.executable);
         }
+        command.args(child.arguments(plan)).arg("--lab").arg(&self.lab_socket);
+        // Ctrl-C must reach the orchestrator alone, which then winds the run down.
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).process_group(0);
+        self.children.insert(
+            child,
+            command.spawn().with_context(|| format!("cannot start {}", child.title(plan)))?,
+        );
+        Ok(())
+    }
+
+    pub fn id(&self, child: Child) -> u32 {
+        self.children[&child].id()
     }
 }
 
 impl Runtime for Processes {
-    fn name(&self) -> &'static str {
-        "process"
+    fn launch(&mut self, plan: &Plan, state: &State) -> Result<()> {
+        Child::all(plan).try_for_each(|child| self.spawn(plan, state, child, &[]))
     }
 
-    fn launch(&mut self, plan: &Plan) -> Result<()> {
-        let executable = std::env::current_exe().context("cannot find hoplab's own executable")?;
-        for child in Child::all(plan) {
-            let log = self.directory.join(child.log(plan));
-            let process = Command::new(&executable)
-                .args(child.arguments(plan))
-                .arg("--lab")
-                .arg(&self.lab_socket)
-                .stdin(Stdio::null())
-                .stdout(Stdio::null())
-                .stderr(
-                    File::create(&log)
-                        .with_context(|| format!("cannot create {}", log.display()))?,
-                )
-                // Ctrl-C must reach the orchestrator alone, which then winds the run down.
-                .process_group(0)
-                .spawn()
-                .with_context(|| format!("cannot start {}", child.title(plan)))?;
-            self.children.push((child, process));
-        }
-        Ok(())
-    }
-
-    fn exited(&mut self) -> Option<Child> {
-        self.children
-            .iter_mut()
-            .find_map(|(child, process)| process.try_wait().ok()?.map(|_| *child))
-    }
-}
-
-impl Drop for Processes {
-    fn drop(&mut self) {
-        // Stopping them all first keeps any from logging the others' end as an error.
-        for (_, process) in &mut self.children {
-            if let Ok(None) = process.try_wait() {
-                let id = nix::unistd::Pid::from_raw(process.id() as i32);
-                nix::sys::signal::kill(id, nix::sys::signal::SIGSTOP).ok();
+    fn is_launching(&mut self, plan: &Plan, state: &State) -> Result<bool> {
+        for (child, process) in &mut self.children {
+            if let Some(status) = process.try_wait()? {
+                let log = std::fs::read_to_string(state.directory.join(child.log(plan)))
+                    .unwrap_or_default();
+                let why = log
+                    .lines()
+                    .last()
+                    .map_or(status.to_string(), |line| line.trim_start_matches("error: ").into());
+                bail!("{} could not start: {why}", child.title(plan));
             }
         }
-        self.children.iter_mut().for_each(|(_, process)| drop(process.kill()));
-        self.children.iter_mut().for_each(|(_, process)| drop(process.wait()));
+        Ok(false)
+    }
+
+    fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {
+        self.spawn(plan, state, Child::Agent(node), &[])
+    }
+
+    fn shut_down(&mut self, _: &State) -> Result<()> {
+        self.children.values_mut().for_each(|process| drop(process.kill()));
+        std::mem::take(&mut self.children).values_mut().for_each(end);
+        Ok(())
     }
 }

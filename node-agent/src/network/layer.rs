@@ -1,0 +1,31 @@
+//! The seam between a node and whatever routes its packets: our own stack, or its kernel.
+
+use bytes::Bytes;
+use hoplab_proto::{Frame, Instant};
+use hoplab_routing::Route;
+use ipnet::Ipv4Net;
+
+use crate::outlet::Outlet;
+use crate::traffic::Emission;
+
+pub trait NetworkLayer {
+    /// Sends a packet of a built-in flow.
+    fn send(&mut self, outlet: &mut Outlet, emission: Emission);
+
+    /// Takes what the kernel has written to one of the node's devices.
+    fn handle_host(&mut self, outlet: &mut Outlet, device: usize, bytes: Bytes);
+
+    /// Takes a frame from the radio of one interface.
+    fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame);
+
+    fn handle_timeout(&mut self, outlet: &mut Outlet);
+
+    fn poll_timeout(&self) -> Instant;
+
+    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
+        Vec::new()
+    }
+
+    /// Counts the packets that it still holds as lost, since it is about to go.
+    fn abandon(&mut self, _outlet: &mut Outlet, _cause: hoplab_proto::v1::Cause) {}
+}

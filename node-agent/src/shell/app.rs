@@ -1,0 +1,181 @@
+//! The `node-app` process: runs one application on a node, at its time and by its restart policy,
+//! and passes its output and its exit statuses to the orchestrator.
+
+use std::collections::BTreeMap;
+use std::io::{PipeWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::Result;
+use hoplab_proto::Instant;
+use hoplab_proto::ledger::Ledger;
+use hoplab_proto::pacing::Alarm;
+use hoplab_proto::session::{Joined, Session};
+use hoplab_proto::v1::{self, report};
+use nix::unistd::Pid;
+use serde::{Deserialize, Serialize};
+use tokio::net::unix::pipe;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::family;
+
+/// Keeps an application that fails at once from using up the host.
+const RESTART_PAUSE: std::time::Duration = std::time::Duration::from_secs(1);
+/// What a shell gives for a command that it cannot run.
+const CANNOT_RUN: i32 = 127;
+
+/// One application.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct AppConfig {
+    /// The program and its arguments. If empty, its image's own.
+    pub command: Vec<String>,
+    /// Added to the runner's own environment.
+    pub environment: BTreeMap<String, String>,
+    /// Its working directory, if not the runner's.
+    pub directory: Option<PathBuf>,
+    /// When it is first started.
+    pub start: Instant,
+    /// When it is ended, if before the run is.
+    pub stop: Instant,
+    /// What happens when it exits.
+    pub restart: Restart,
+}
+
+/// When an application that has exited is started again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Restart {
+    /// It is not.
+    #[default]
+    #[serde(alias = "no", alias = "false")]
+    Never,
+    /// Unless its status was zero.
+    OnFailure,
+    /// Whatever its status was.
+    Always,
+}
+
+/// Joins the lab at `lab_socket`, and runs the application `app` of the node `node` to the end.
+pub async fn serve_app(
+    lab_socket: &Path,
+    node: &str,
+    app: &str,
+    image_command: Vec<String>,
+) -> Result<()> {
+    family::adopt_orphans()?;
+    let hello = v1::Hello { node: Some(node.into()), app: Some(app.into()) };
+    let (joined, mut config) = Joined::new::<AppConfig>(lab_socket, hello).await?;
+    if config.command.is_empty() {
+        config.command = image_command;
+    }
+    // One pipe serves every start, and whatever the application leaves running in the background.
+    let (reader, writer) = std::io::pipe()?;
+    let output = pipe::Receiver::from_owned_fd(reader.into())?;
+    let mut runner = Runner {
+        next_start: config.start,
+        config,
+        session: joined.ready().await?,
+        running: None,
+        output,
+        writer,
+    };
+    let outcome = runner.supervise().await;
+    family::end_all().await;
+    outcome?;
+    if runner.running.is_some() {
+        runner.tell(v1::app_event::Kind::Stopped(true)).await?;
+    }
+    while runner.pass_output().await? {}
+    runner.session.finish(&mut Ledger::default(), Vec::new()).await
+}
+
+struct Runner {
+    config: AppConfig,
+    session: Session,
+    running: Option<Pid>,
+    next_start: Instant,
+    output: pipe::Receiver,
+    writer: PipeWriter,
+}
+
+impl Runner {
+    async fn supervise(&mut self) -> Result<()> {
+        let (mut exits, mut terminate) =
+            (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
+        let mut alarm = Alarm::new(self.session.clock)?;
+        loop {
+            let end = self.session.end.min(self.config.stop);
+            let wake = self.next_start.min(end);
+            tokio::select! {
+                command = self.session.command() => drop(command?),
+                _ = terminate.recv() => return Ok(()),
+                _ = exits.recv() => self.reap().await?,
+                readable = self.output.readable() => {
+                    readable?;
+                    self.pass_output().await?;
+                }
+                rang = alarm.wait(wake) => {
+                    rang?;
+                    if wake == end {
+                        return self.reap().await;
+                    }
+                    self.start().await?;
+                }
+            }
+        }
+    }
+
+    async fn tell(&self, kind: v1::app_event::Kind) -> Result<()> {
+        let at_ns = self.session.clock.now().min(self.session.end).as_nanos();
+        self.session.send(report::Kind::App(v1::AppEvent { at_ns, kind: Some(kind) })).await
+    }
+
+    /// Says whether there was any.
+    async fn pass_output(&mut self) -> Result<bool> {
+        let mut bytes = vec![0; 1 << 16];
+        let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(false) };
+        bytes.truncate(length);
+        self.tell(v1::app_event::Kind::Output(bytes.into())).await.map(|()| true)
+    }
+
+    async fn start(&mut self) -> Result<()> {
+        self.next_start = Instant::NEVER;
+        self.tell(v1::app_event::Kind::Started(true)).await?;
+        let (program, arguments) =
+            self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
+        let mut command = Command::new(program);
+        command.args(arguments).envs(&self.config.environment).stdin(Stdio::null());
+        command.stdout(self.writer.try_clone()?).stderr(self.writer.try_clone()?);
+        if let Some(directory) = &self.config.directory {
+            command.current_dir(directory);
+        }
+        match command.spawn() {
+            Ok(child) => self.running = Some(Pid::from_raw(child.id() as i32)),
+            Err(error) => {
+                let mut message = Vec::new();
+                writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
+                self.tell(v1::app_event::Kind::Output(message.into())).await?;
+                self.exited(CANNOT_RUN).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn reap(&mut self) -> Result<()> {
+        while let Some((id, status)) = family::reap() {
+            if self.running.take_if(|running| *running == id).is_some() {
+                self.exited(status).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn exited(&mut self, status: i32) -> Result<()> {
+        if self.config.restart == Restart::Always
+            || (self.config.restart == Restart::OnFailure && status != 0)
+        {
+            self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_PAUSE);
+        }
+        self.tell(v1::app_event::Kind::Exited(status)).await
+    }
+}

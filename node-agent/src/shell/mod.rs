@@ -1,0 +1,10 @@
+//! The processes that run on a node, and all the I/O of this crate.
+
+mod agent;
+mod app;
+mod family;
+mod kernel;
+
+pub use agent::serve;
+pub use app::{AppConfig, Restart, serve_app};
+pub use kernel::probe_tun;

@@ -1,0 +1,60 @@
+//! The processes of a lab, by role.
+
+use hoplab_proto::NodeId;
+
+use crate::topology::Plan;
+
+/// The orchestrator's socket and the emulator's, within the lab's directory of sockets.
+pub const LAB_SOCKET: &str = "lab.sock";
+pub const RADIO_SOCKET: &str = "radio.sock";
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Child {
+    Emulator,
+    Agent(NodeId),
+    /// The runner of the app with this place in the plan.
+    App(usize),
+}
+
+impl Child {
+    /// The emulator, the agents and the runners, in order.
+    pub fn all(plan: &Plan) -> impl Iterator<Item = Self> {
+        let agents = plan.nodes.iter().map(|node| Self::Agent(node.id));
+        std::iter::once(Self::Emulator).chain(agents).chain((0..plan.apps.len()).map(Self::App))
+    }
+
+    /// The names of its node and its app, where it has them.
+    pub fn names(self, plan: &Plan) -> (Option<&str>, Option<&str>) {
+        let name = |node: NodeId| Some(plan.nodes[node.index()].name.as_str());
+        match self {
+            Self::Emulator => (None, None),
+            Self::Agent(node) => (name(node), None),
+            Self::App(number) => (name(plan.apps[number].node), Some(&plan.apps[number].name)),
+        }
+    }
+
+    pub fn title(self, plan: &Plan) -> String {
+        match self.names(plan) {
+            (None, _) => "the radio emulator".into(),
+            (Some(node), None) => format!("the agent of `{node}`"),
+            (Some(node), Some(app)) => format!("the runner of `{app}` on `{node}`"),
+        }
+    }
+
+    /// Its log, within the run directory.
+    pub fn log(self, plan: &Plan) -> String {
+        match self.names(plan) {
+            (None, _) => "logs/radio-emulator.log".into(),
+            (Some(node), _) => format!("logs/node-{node}.log"),
+        }
+    }
+
+    /// The arguments that make `hoplab` play it, less the orchestrator's address.
+    pub fn arguments(self, plan: &Plan) -> Vec<&str> {
+        match self.names(plan) {
+            (None, _) => vec!["radio-emulator"],
+            (Some(node), None) => vec!["node-agent", "--name", node],
+            (Some(node), Some(app)) => vec!["node-app", "--name", node, "--app", app],
+        }
+    }
+}

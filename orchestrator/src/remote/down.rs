@@ -1,0 +1,61 @@
+//! `hoplab down`: ends a lab, and removes what its saved state says that it made.
+
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use hoplab_proto::v1::Empty;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use crate::cli::LabArgs;
+use crate::docker::tool;
+use crate::results::{Directory, Status, Summary, print};
+use crate::state::State;
+
+/// How long an orchestrator has to answer.
+const ANSWER: Duration = Duration::from_secs(15);
+/// How long it then has to wind down, which includes removing its containers.
+const WIND_DOWN: Duration = Duration::from_secs(300);
+
+pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
+    let Some(lab) = State::find(args.lab.as_deref())? else {
+        eprintln!("no lab is running");
+        return Ok(());
+    };
+    if lab.is_alive() {
+        let ask = async { anyhow::Ok(super::control(&lab).await?.end(Empty {}).await?) };
+        // It stops listening when it is already on its way out.
+        let is_frozen = tokio::time::timeout(ANSWER, ask).await.is_err() && is_stopped(lab.pid);
+        wait_for_end(&lab, if is_frozen { Duration::ZERO } else { WIND_DOWN }).await;
+    }
+    if lab.is_alive() {
+        kill(Pid::from_raw(lab.pid as i32), Signal::SIGKILL)?;
+        wait_for_end(&lab, ANSWER).await;
+    }
+    lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
+    lab.forget();
+
+    let saved = std::fs::read_to_string(lab.directory.join("summary.json")).ok();
+    let Some(mut summary) = saved.and_then(|text| serde_json::from_str::<Summary>(&text).ok())
+    else {
+        return Ok(());
+    };
+    if summary.status == Status::Running {
+        (summary.status, summary.error) = (Status::Failed, Some("the orchestrator died".into()));
+        Directory::existing(lab.directory.clone())
+            .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
+    }
+    Ok(print::summary(&summary, &lab.directory, out)?)
+}
+
+fn is_stopped(pid: u32) -> bool {
+    std::fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") T "))
+}
+
+async fn wait_for_end(lab: &State, patience: Duration) {
+    let deadline = Instant::now() + patience;
+    while lab.is_alive() && Instant::now() < deadline {
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}

@@ -1,0 +1,70 @@
+//! `hoplab exec`: becomes a command on a node, so that the terminal, signals and the exit status are
+//! the command's own.
+
+use std::io::IsTerminal;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::cli::{ExecArgs, SandboxArgs};
+use crate::docker::tool::PROJECT_LABEL;
+use crate::sandbox;
+use crate::state::Entrance;
+use crate::yaml::Problem;
+
+pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
+    let lab = super::running(&args.lab)?;
+    if !["netns", "docker"].contains(&lab.runtime.as_str()) {
+        let problem = Problem::new(format!(
+            "the nodes of the `{}` runtime cannot be entered from here",
+            lab.runtime
+        ));
+        return Err(problem.help("start the lab with --runtime netns or --runtime docker").into());
+    }
+    ensure!(!lab.entrances.is_empty(), "the lab is still starting");
+    let entrance = lab
+        .entrances
+        .get(&args.node)
+        .ok_or_else(|| Problem::unknown("node", &args.node, lab.entrances.keys()))?;
+    let mut command = args.command.clone();
+    let container = match entrance {
+        Entrance::Container(container) => container,
+        Entrance::Namespaces(_) if args.image.is_some() => {
+            return Err(Problem::new("--image needs the `docker` runtime").into());
+        }
+        Entrance::Namespaces(join) => {
+            if command.is_empty() {
+                command.push(std::env::var_os("SHELL").unwrap_or("sh".into()));
+            }
+            return sandbox::enter(&SandboxArgs {
+                join: join.clone(),
+                command,
+                ..SandboxArgs::default()
+            });
+        }
+    };
+    let mut docker = Command::new("docker");
+    let terminal =
+        (std::io::stdin().is_terminal() && std::io::stdout().is_terminal()).then_some("--tty");
+    match &args.image {
+        Some(image) => {
+            docker
+                .args(["run", "--rm", "--interactive", "--pull=never", "--cap-add=NET_ADMIN"])
+                .args(terminal);
+            docker.arg(format!("--network=container:{container}"));
+            docker.arg(format!("--volume={}/hosts:/etc/hosts:ro", lab.home.display()));
+            docker
+                .arg(format!("--label={PROJECT_LABEL}={}", lab.docker_project.unwrap_or_default()))
+                .args(["--", image]);
+        }
+        None => {
+            docker
+                .args(["exec", "--interactive"])
+                .args(terminal)
+                .arg(container)
+                .args(command.is_empty().then_some("sh"));
+        }
+    }
+    Err(docker.args(command).exec()).context("cannot run `docker`")
+}

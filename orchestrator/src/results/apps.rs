@@ -1,0 +1,90 @@
+//! What became of each application: its record in the summary, and its log.
+
+use anyhow::Result;
+use hoplab_proto::v1::app_event::Kind;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::directory::{Directory, Log};
+use crate::topology::Plan;
+
+#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Debug)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    #[default]
+    Waiting,
+    Running,
+    Exited,
+    /// It was still running at its `stop` or at the end of the run.
+    Stopped,
+}
+
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct AppRecord {
+    pub state: State,
+    pub starts: u64,
+    /// Of the last time that it ended by itself.
+    pub exit_status: Option<i32>,
+    pub log: String,
+}
+
+/// By node, and then by name.
+pub type AppRecords = IndexMap<String, IndexMap<String, AppRecord>>;
+
+/// The records of apps that have yet to start.
+pub fn blank(plan: &Plan) -> AppRecords {
+    let mut records = AppRecords::new();
+    for app in &plan.apps {
+        let node = &plan.nodes[app.node.index()].name;
+        let record =
+            AppRecord { log: format!("logs/app-{node}.{}.log", app.name), ..AppRecord::default() };
+        records.entry(node.clone()).or_default().insert(app.name.clone(), record);
+    }
+    records
+}
+
+pub struct Apps {
+    pub records: AppRecords,
+    /// In the order of the plan, as the records are.
+    logs: Vec<Log>,
+}
+
+impl Apps {
+    pub fn new(plan: &Plan, directory: &Directory) -> Result<Self> {
+        let records = blank(plan);
+        let logs = records
+            .values()
+            .flat_map(IndexMap::values)
+            .map(|record| directory.log(&record.log))
+            .collect::<Result<_>>()?;
+        Ok(Self { records, logs })
+    }
+
+    /// Takes an event of the app with this number, and gives what `events.jsonl` should say of it.
+    pub fn add(
+        &mut self,
+        plan: &Plan,
+        number: usize,
+        kind: Kind,
+    ) -> Result<Option<(&'static str, Value)>> {
+        let (node, app) =
+            (&plan.nodes[plan.apps[number].node.index()].name, &plan.apps[number].name);
+        let (record, mut details) =
+            (&mut self.records[node][app], json!({ "node": node, "app": app }));
+        let event;
+        (record.state, event) = match kind {
+            Kind::Output(bytes) => return self.logs[number].append(&bytes).map(|()| None),
+            Kind::Started(_) => {
+                record.starts += 1;
+                (State::Running, "app_started")
+            }
+            Kind::Exited(status) => {
+                (record.exit_status, details["exit_status"]) = (Some(status), status.into());
+                (State::Exited, "app_exited")
+            }
+            Kind::Stopped(_) => (State::Stopped, "app_stopped"),
+        };
+        Ok(Some((event, details)))
+    }
+}

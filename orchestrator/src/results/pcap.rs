@@ -1,0 +1,55 @@
+//! Captured packets in the pcap format, as Ethernet, stamped with model time.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use hoplab_proto::v1::Captured;
+use pcap_file::pcap::{PcapPacket, PcapWriter};
+
+use super::directory::{Directory, Log};
+use crate::topology::Plan;
+
+/// What a file or a stream starts with.
+pub fn header() -> Result<Vec<u8>> {
+    Ok(PcapWriter::new(Vec::new())?.into_inner())
+}
+
+/// The records of some packets.
+pub fn records<'a>(packets: impl IntoIterator<Item = &'a Captured>) -> Result<Vec<u8>> {
+    let mut writer = PcapWriter::new(Vec::new())?;
+    for Captured { at_ns, frame, .. } in packets {
+        writer.write_packet(&PcapPacket::new(
+            Duration::from_nanos(*at_ns),
+            frame.len() as u32,
+            &frame[..],
+        )?)?;
+    }
+    Ok(writer.into_inner().split_off(header()?.len()))
+}
+
+/// The files that the topology asks for, by node.
+pub struct Files(BTreeMap<u32, Log>);
+
+impl Files {
+    pub fn new(plan: &Plan, directory: &Directory) -> Result<Self> {
+        let mut files = BTreeMap::new();
+        for node in plan.nodes.iter().filter(|node| node.pcap) {
+            std::fs::create_dir_all(directory.path().join("pcap"))
+                .context("cannot create the directory for captures")?;
+            let mut file = directory.log(&format!("pcap/{}.pcap", node.name))?;
+            file.append(&header()?)?;
+            files.insert(node.id.0.into(), file);
+        }
+        Ok(Self(files))
+    }
+
+    pub fn add(&mut self, packets: &[Captured]) -> Result<()> {
+        for packets in packets.chunk_by(|a, b| a.node == b.node) {
+            if let Some(file) = self.0.get_mut(&packets[0].node) {
+                file.append(&records(packets)?)?;
+            }
+        }
+        Ok(())
+    }
+}

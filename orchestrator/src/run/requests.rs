@@ -1,0 +1,111 @@
+//! The requests that involve a child: routing tables, events and live captures.
+
+use std::collections::BTreeMap;
+
+use hoplab_proto::v1::{self, command};
+use hoplab_proto::{Instant, NodeId};
+use tonic::Status;
+
+use super::control::{Reply, Watcher};
+use super::roll::Roll;
+use crate::child::Child;
+use crate::results::{Recorder, routes};
+use crate::topology::Plan;
+use crate::yaml::Problem;
+
+pub struct Requests<'a> {
+    plan: &'a Plan,
+    /// Those who wait for each node's routing table.
+    askers: BTreeMap<NodeId, Vec<Reply>>,
+    watchers: BTreeMap<NodeId, Vec<Watcher>>,
+}
+
+fn invalid(problem: Problem) -> Status {
+    Status::invalid_argument(problem.render(false).trim_start_matches("error: ").trim_end())
+}
+
+impl<'a> Requests<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, askers: BTreeMap::new(), watchers: BTreeMap::new() }
+    }
+
+    /// Sends a command to the agent of the node called `name`.
+    fn command(&self, roll: &Roll, name: &str, kind: command::Kind) -> Result<NodeId, Status> {
+        let node = self.plan.node(name).map_err(invalid)?;
+        roll.send(Child::Agent(node), kind)
+            .then_some(node)
+            .ok_or_else(|| Status::unavailable(format!("the agent of `{name}` is not up")))
+    }
+
+    pub fn routes(&mut self, roll: &Roll, name: &str, reply: Reply) {
+        let asked = self.command(roll, name, command::Kind::ListRoutes(v1::ListRoutes {}));
+        match asked {
+            Ok(node) if self.plan.nodes[node.index()].routing.is_external() => {
+                let problem = Problem::new(format!("the routes of `{name}` are its kernel's"))
+                    .help(format!("try `hoplab exec {name} -- ip route`"));
+                reply.send(Err(invalid(problem))).ok();
+            }
+            Ok(node) => self.askers.entry(node).or_default().push(reply),
+            Err(status) => drop(reply.send(Err(status))),
+        }
+    }
+
+    pub fn answer_routes(&mut self, node: NodeId, table: &[v1::Route]) {
+        for reply in self.askers.remove(&node).unwrap_or_default() {
+            reply.send(Ok(routes::csv(self.plan, [(node, table)]))).ok();
+        }
+    }
+
+    pub fn inject(
+        &self,
+        roll: &Roll,
+        recorder: &mut Recorder,
+        now: Instant,
+        yaml: &str,
+    ) -> Result<(), Status> {
+        let (event, written) =
+            self.plan.event(yaml, now, recorder.next_event_id()).map_err(invalid)?;
+        let event_json =
+            serde_json::to_string(&event).map_err(|error| Status::internal(error.to_string()))?;
+        if !roll.send(Child::Emulator, command::Kind::Inject(v1::Inject { event_json })) {
+            return Err(Status::unavailable("the radio emulator is not up"));
+        }
+        recorder.expect_event(written);
+        Ok(())
+    }
+
+    pub fn watch(&mut self, roll: &Roll, name: &str, watcher: Watcher) -> Result<(), Status> {
+        let node = self.command(roll, name, command::Kind::Watch(v1::Watch { on: true }))?;
+        self.watchers.entry(node).or_default().push(watcher);
+        Ok(())
+    }
+
+    /// Passes a node's packets to those who watch it. One that cannot keep up is told so and dropped,
+    /// rather than left with gaps.
+    pub fn pass_on(&mut self, roll: &Roll, node: NodeId, packets: &[v1::Captured]) {
+        let Some(watchers) = self.watchers.get_mut(&node) else { return };
+        watchers.retain(|watcher| {
+            let has_room = watcher.capacity() > packets.len();
+            if !has_room {
+                watcher
+                    .try_send(Err(Status::resource_exhausted(
+                        "the capture's reader has fallen too far behind",
+                    )))
+                    .ok();
+            }
+            has_room && packets.iter().all(|packet| watcher.try_send(Ok(packet.clone())).is_ok())
+        });
+        if watchers.is_empty() {
+            self.watchers.remove(&node);
+            roll.send(Child::Agent(node), command::Kind::Watch(v1::Watch { on: false }));
+        }
+    }
+
+    /// A node has a new agent, which knows nothing of what the last was asked.
+    pub fn renew(&mut self, roll: &Roll, node: NodeId) {
+        self.askers.remove(&node);
+        if self.watchers.contains_key(&node) {
+            roll.send(Child::Agent(node), command::Kind::Watch(v1::Watch { on: true }));
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! How far each child has got in its handshake, and the way to reach it.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use hoplab_proto::v1::{self, command};
+
+use super::service::Commands;
+use crate::child::{Child, RADIO_SOCKET};
+use crate::topology::Plan;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    #[default]
+    Launched,
+    Joined,
+    Configured,
+    Ready,
+    Started,
+    /// It has finished, or gone for good.
+    Done,
+}
+
+#[derive(Default)]
+pub struct Seat {
+    pub stage: Stage,
+    pub commands: Option<Commands>,
+    pub complete_before_s: u64,
+    pub routes: Vec<v1::Route>,
+    /// When it has lately died.
+    pub deaths: Vec<std::time::Instant>,
+}
+
+impl Seat {
+    /// A child that has gone is noticed through its reports.
+    fn send(&self, kind: command::Kind) -> bool {
+        self.commands
+            .as_ref()
+            .is_some_and(|commands| commands.try_send(Ok(v1::Command { kind: Some(kind) })).is_ok())
+    }
+}
+
+pub struct Roll(pub BTreeMap<Child, Seat>);
+
+impl Roll {
+    pub fn new(plan: &Plan) -> Self {
+        Self(Child::all(plan).map(|child| (child, Seat::default())).collect())
+    }
+
+    pub fn seat(&mut self, child: Child) -> &mut Seat {
+        self.0.get_mut(&child).expect("only the plan's children can join")
+    }
+
+    pub fn all_are(&self, stage: Stage) -> bool {
+        self.0.values().all(|seat| seat.stage == stage)
+    }
+
+    /// Sends a command to a child that is running, and says whether it could.
+    pub fn send(&self, child: Child, kind: command::Kind) -> bool {
+        self.0[&child].stage == Stage::Started && self.0[&child].send(kind)
+    }
+
+    /// Configures those that have joined; the agents only once the emulator listens.
+    pub fn configure(&mut self, plan: &Plan) -> Result<()> {
+        let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
+        for (child, seat) in self.0.iter_mut().filter(|(_, seat)| seat.stage == Stage::Joined) {
+            let config_json = match *child {
+                Child::Emulator => serde_json::to_string(&plan.medium)?,
+                Child::Agent(node) if is_listening => {
+                    serde_json::to_string(&plan.nodes[node.index()])?
+                }
+                Child::Agent(_) => continue,
+                Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,
+            };
+            seat.send(command::Kind::Configure(v1::Configure {
+                config_json,
+                radio_socket: RADIO_SOCKET.into(),
+            }));
+            seat.stage = Stage::Configured;
+        }
+        Ok(())
+    }
+
+    /// Starts those that are ready.
+    pub fn start(&mut self, start: v1::Start) {
+        for seat in self.0.values_mut().filter(|seat| seat.stage == Stage::Ready) {
+            seat.send(command::Kind::Start(start));
+            seat.stage = Stage::Started;
+        }
+    }
+
+    /// The first second that some running agent, or the emulator, has yet to report.
+    pub fn complete_before_s(&self) -> u64 {
+        let reporters = self.0.iter().filter(|(child, seat)| {
+            seat.stage == Stage::Started && !matches!(child, Child::App(_))
+        });
+        reporters.map(|(_, seat)| seat.complete_before_s).min().unwrap_or(0)
+    }
+
+    /// The one that holds the others up.
+    pub fn furthest_behind(&self) -> Child {
+        let progress =
+            self.0.iter().map(|(&child, seat)| (seat.stage, seat.complete_before_s, child));
+        progress.min().map_or(Child::Emulator, |(.., child)| child)
+    }
+}

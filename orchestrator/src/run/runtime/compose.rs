@@ -1,0 +1,54 @@
+//! The runtime of an orchestrator that is itself a service of a lab from `hoplab compose`. Compose
+//! has started the others, and restarts them.
+
+use std::os::unix::fs::{MetadataExt, lchown};
+use std::path::Path;
+
+use anyhow::Result;
+use hoplab_proto::NodeId;
+
+use super::interface::Runtime;
+use crate::child::Child;
+use crate::docker::compose;
+use crate::state::State;
+use crate::topology::Plan;
+
+pub struct Compose;
+
+fn give(path: &Path, owner: &std::fs::Metadata) {
+    lchown(path, Some(owner.uid()), Some(owner.gid())).ok();
+    if !path.is_symlink() {
+        path.read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .for_each(|entry| give(&entry.path(), owner));
+    }
+}
+
+impl Runtime for Compose {
+    fn launch(&mut self, _: &Plan, _: &State) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_launching(&mut self, _: &Plan, _: &State) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn restart(&mut self, _: &Plan, _: &State, _: NodeId) -> Result<()> {
+        Ok(())
+    }
+
+    fn log(&mut self, plan: &Plan, _: &State, child: Child) -> String {
+        format!("shown by `docker compose logs {}`", compose::service(plan, child))
+    }
+
+    /// A container writes as root, and the results belong to whoever owns the lab.
+    fn shut_down(&mut self, _: &State) -> Result<()> {
+        let owner = std::fs::metadata(".")?;
+        ["runs", compose::SOCKETS.split('/').next().unwrap_or_default()]
+            .iter()
+            .for_each(|made| give(Path::new(made), &owner));
+        Ok(())
+    }
+}

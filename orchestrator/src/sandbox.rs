@@ -1,0 +1,84 @@
+//! The hidden command `hoplab sandbox`: makes or joins a node's namespaces, and then becomes another
+//! program. It is a process of its own because only a single thread can change its user namespace.
+
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result, anyhow};
+use nix::mount::{MsFlags, mount};
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::unistd::{getegid, geteuid, sethostname};
+
+use crate::cli::SandboxArgs;
+
+/// A node's namespaces, in the order in which they can be joined.
+pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
+/// What a shell gives for a command that it cannot run.
+const CANNOT_RUN: u8 = 127;
+
+/// Returns only if the command cannot be run.
+pub fn enter(args: &SandboxArgs) -> Result<ExitCode> {
+    match (&args.hostname, &args.hosts) {
+        (Some(hostname), Some(hosts)) => create(hostname, hosts, &args.sysctl)?,
+        _ => join(&args.join).context("cannot enter the node; has its lab ended?")?,
+    }
+    let error = Command::new(&args.command[0]).args(&args.command[1..]).exec();
+    eprintln!("error: cannot run {:?}: {error}", args.command[0]);
+    Ok(CANNOT_RUN.into())
+}
+
+fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
+    let flags = CloneFlags::CLONE_NEWNET | CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS;
+    let refused = |error: &dyn std::fmt::Display| {
+        anyhow!(
+            "cannot create a network namespace ({error}): run as root, or allow unprivileged user namespaces \
+             (the sysctls user.max_user_namespaces, kernel.unprivileged_userns_clone and \
+             kernel.apparmor_restrict_unprivileged_userns)"
+        )
+    };
+    if unshare(flags).is_err() {
+        let maps = [
+            ("setgroups", "deny".into()),
+            ("uid_map", format!("0 {} 1", geteuid())),
+            ("gid_map", format!("0 {} 1", getegid())),
+        ];
+        unshare(flags | CloneFlags::CLONE_NEWUSER).map_err(|error| refused(&error))?;
+        maps.iter()
+            .try_for_each(|(file, text)| fs::write(format!("/proc/self/{file}"), text))
+            .map_err(|error| refused(&error))?;
+    }
+    // From here on no mount of ours can reach the host.
+    let none = None::<&str>;
+    mount(none, "/", none, MsFlags::MS_REC | MsFlags::MS_SLAVE, none)
+        .map_err(|error| refused(&error))?;
+    mount(Some(hosts), "/etc/hosts", none, MsFlags::MS_BIND, none)
+        .context("cannot give the node its own /etc/hosts")?;
+    sethostname(hostname).context("cannot set the node's host name")?;
+    // These two are refinements that a kernel may lack: /sys/class/net, and IPv6's settings.
+    mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), none).ok();
+    for (key, value) in sysctls.iter().filter_map(|setting| setting.split_once('=')) {
+        let written = fs::write(Path::new("/proc/sys").join(key.replace('.', "/")), value);
+        if !key.contains("ipv6") {
+            written.with_context(|| format!("cannot set {key}"))?;
+        }
+    }
+    Ok(())
+}
+
+fn join(namespaces: &[PathBuf]) -> Result<()> {
+    let directory = std::env::current_dir();
+    let mut foreign = Vec::new();
+    for (path, kind) in namespaces.iter().zip(KINDS) {
+        let file = File::open(path)?;
+        if file.metadata()?.ino() != fs::metadata(format!("/proc/self/ns/{kind}"))?.ino() {
+            foreign.push(file);
+        }
+    }
+    foreign.iter().try_for_each(|file| setns(file, CloneFlags::empty()))?;
+    // Joining a mount namespace goes to its root.
+    directory.and_then(std::env::set_current_dir).ok();
+    Ok(())
+}

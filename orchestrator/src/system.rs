@@ -1,0 +1,46 @@
+//! What a node with a kernel of its own needs besides its devices, on any runtime.
+
+use std::path::PathBuf;
+
+use hoplab_node_agent::NodeConfig;
+
+use crate::topology::Plan;
+
+/// `/etc/hosts`: each node's name for its main address, and `NODE.NETWORK` for each of its addresses.
+pub fn hosts(plan: &Plan) -> String {
+    let mut text = String::from("127.0.0.1 localhost\n::1 localhost\n");
+    for node in &plan.nodes {
+        for (number, radio) in node.interfaces.iter().enumerate() {
+            let main = if number == 0 { format!("{} ", node.name) } else { String::new() };
+            text += &format!("{} {main}{}.{}\n", radio.address().addr(), node.name, radio.name);
+        }
+    }
+    text
+}
+
+/// The kernel settings that make an external node a router on a multi-hop radio network, where a
+/// packet often leaves by the device it came in on.
+pub fn sysctls(node: &NodeConfig) -> Vec<String> {
+    let each_device = [
+        "ipv4.conf.*.send_redirects=0",
+        "ipv4.conf.*.accept_redirects=0",
+        "ipv4.conf.*.rp_filter=0",
+        "ipv6.conf.*.disable_ipv6=0",
+        "ipv6.conf.*.accept_redirects=0",
+        "ipv6.conf.*.accept_dad=0",
+        "ipv6.conf.*.forwarding=1",
+    ];
+    let each_device = each_device
+        .iter()
+        .flat_map(|setting| ["all", "default"].map(|devices| setting.replace('*', devices)));
+    let all =
+        each_device.chain(["ipv4.ip_forward=1".into()]).map(|setting| format!("net.{setting}"));
+    all.filter(|_| node.routing.is_external()).collect()
+}
+
+/// Where a program is on this host, looking also where only root's PATH usually does.
+pub fn which(program: &str) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let folders = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]);
+    folders.map(|folder| folder.join(program)).find(|file| file.is_file())
+}

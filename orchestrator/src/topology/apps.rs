@@ -1,0 +1,149 @@
+//! The real applications of a topology's nodes.
+
+use std::path::{Path, PathBuf};
+
+use hoplab_node_agent::{AppConfig, NodeConfig};
+use hoplab_proto::Instant;
+
+use super::plan::AppPlan;
+use super::roster::{Roster, check_names};
+use super::spec::{AppSpec, Spec};
+use crate::results::file_name;
+use crate::yaml::{Node, Problem, Value};
+
+/// Makes the apps' paths absolute, so that the copy of the topology in a run directory means the same.
+pub fn anchor_paths(document: &mut Node, folder: &Path) {
+    let absolute = |path: &str| {
+        std::path::absolute(folder.join(path).join("."))
+            .unwrap_or_default()
+            .components()
+            .collect::<PathBuf>()
+    };
+    let groups = document.get_mut("nodes").into_iter().flat_map(Node::values_mut);
+    for app in groups.filter_map(|group| group.get_mut("apps")).flat_map(Node::items_mut) {
+        if app.get("image").is_none() && matches!(app.value, Value::Map(_)) {
+            app.fill_from(&Node::single("directory", &Node::scalar(".")));
+            if let Some(Value::Scalar(path)) = app.get_mut("directory").map(|node| &mut node.value)
+            {
+                *path = absolute(path).to_string_lossy().into();
+            }
+        }
+        for volume in app.get_mut("volumes").into_iter().flat_map(Node::items_mut) {
+            if let Some((host, rest)) = volume.text().and_then(|text| text.split_once(':')) {
+                volume.value = Value::Scalar(format!("{}:{rest}", absolute(host).display()));
+            }
+        }
+    }
+}
+
+pub fn expand(
+    spec: &Spec,
+    roster: &Roster,
+    document: &Node,
+    nodes: &[NodeConfig],
+) -> Result<Vec<AppPlan>, Problem> {
+    let mut apps: Vec<AppPlan> = Vec::new();
+    for (node, member) in nodes.iter().zip(roster.nodes.values()) {
+        let (group, group_spec) =
+            spec.nodes.get_index(member.group).expect("members come from groups");
+        let first = apps.len();
+        for (number, app) in group_spec.apps.iter().enumerate() {
+            let path = format!("nodes.{group}.apps.{number}");
+            let config = config(app, node, document, &path)?;
+            let mut name = app.name.clone().unwrap_or_else(|| default_name(app));
+            if apps[first..].iter().any(|other| other.name == name) {
+                document.require(
+                    app.name.is_none(),
+                    &format!("{path}.name"),
+                    "is that of another app on this node",
+                )?;
+                name = format!("{name}-{}", number + 1);
+            }
+            check_names(document, &format!("{path}.name"), std::iter::once(&name))?;
+            apps.push(AppPlan {
+                node: node.id,
+                name,
+                path,
+                image: app.image.clone(),
+                volumes: app.volumes.clone(),
+                config,
+            });
+        }
+    }
+    Ok(apps)
+}
+
+/// That of its program, or else of its image.
+fn default_name(app: &AppSpec) -> String {
+    let program = app
+        .command
+        .iter()
+        .flat_map(|command| &command.0)
+        .flat_map(|word| word.split_whitespace())
+        .next();
+    let last_part =
+        program.or(app.image.as_deref()).unwrap_or_default().rsplit('/').next().unwrap_or_default();
+    Some(file_name(last_part.split(':').next().unwrap_or_default()))
+        .filter(|name| !name.is_empty() && name != "all")
+        .unwrap_or("app".into())
+}
+
+fn config(
+    app: &AppSpec,
+    node: &NodeConfig,
+    document: &Node,
+    path: &str,
+) -> Result<AppConfig, Problem> {
+    let key = |key: &str| format!("{path}.{key}");
+    let mut command = app.command.clone().map(|command| command.0).unwrap_or_default();
+    document.require(
+        !command.is_empty() || app.image.is_some(),
+        path,
+        "needs a `command`, an `image` or both",
+    )?;
+    if matches!(&command[..], [line] if line.contains(char::is_whitespace)) {
+        command.splice(..0, ["sh".into(), "-c".into()]);
+    }
+    let stop = app.stop.unwrap_or(Instant::NEVER);
+    document.require(app.start < stop, &key("stop"), "must be after `start`")?;
+    document.require(
+        app.volumes.is_empty() || app.image.is_some(),
+        &key("volumes"),
+        "needs an `image`",
+    )?;
+    let is_mount =
+        |volume: &String| volume.split(':').nth(1).is_some_and(|inside| inside.starts_with('/'));
+    document.require(
+        app.volumes.iter().all(is_mount),
+        &key("volumes"),
+        "must each be HOST_PATH:/CONTAINER_PATH",
+    )?;
+    let is_image = |image: &String| {
+        image.starts_with(char::is_alphanumeric) && !image.contains(char::is_whitespace)
+    };
+    document.require(
+        app.image.as_ref().is_none_or(is_image),
+        &key("image"),
+        "is not the name of an image",
+    )?;
+    let is_variable = |name: &String| !name.is_empty() && !name.contains('=');
+    document.require(
+        app.environment.keys().all(is_variable),
+        &key("environment"),
+        "has a name that no variable can have",
+    )?;
+
+    let mut environment = app.environment.clone();
+    environment.entry("HOPLAB_NODE".into()).or_insert(node.name.clone());
+    environment
+        .entry("HOPLAB_ADDRESS".into())
+        .or_insert(node.interfaces[0].address().addr().to_string());
+    Ok(AppConfig {
+        command,
+        environment,
+        directory: app.directory.clone(),
+        start: app.start,
+        stop,
+        restart: app.restart,
+    })
+}

@@ -1,0 +1,143 @@
+//! The commands that act on a running lab, as far as they need no privileges.
+
+use nix::sys::signal::Signal;
+use pcap_file::pcap::PcapReader;
+
+use crate::harness::*;
+use crate::lab::{Lab, chain};
+
+const LIVELY: &str = "
+routing: { hello_interval: 200ms, neighbor_hold_time: 5s }
+traffic: { probe: { from: n-1, to: n-2, rate: 20/s } }";
+
+fn frames(pcap: &[u8]) -> Vec<Vec<u8>> {
+    let (mut reader, mut frames) = (PcapReader::new(pcap).unwrap(), Vec::new());
+    while let Some(frame) = reader.next_packet() {
+        frames.push(frame.unwrap().data().to_vec());
+    }
+    frames
+}
+
+#[test]
+fn a_detached_lab_answers_takes_events_and_comes_down() {
+    let scratch = Scratch::with(chain(3, LIVELY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let routes = || lab.ask("routes", &["n-1"]).exits_with(0).stdout;
+    wait_until("there is a route", || routes().contains("n-1,n-3,n-2,net,2\n"));
+    assert!(scratch.ok("status").starts_with("t: running; 3 nodes"));
+
+    lab.ask("event", &["cut: [n-2, n-3]"]).exits_with(0);
+    wait_until("the route has gone", || !routes().contains("n-3"));
+    lab.ask("event", &["cut: [n-2, n-33]"]).exits_with(2).says(&["did you mean `n-3`?"]);
+    lab.ask("event", &["{ at: 0s, node_down: n-1 }"]).exits_with(2).says(&["has passed"]);
+    lab.ask("routes", &["n1"]).exits_with(2).says(&["did you mean `n-1`?"]);
+    lab.ask("exec", &["n-1", "true"]).exits_with(2).says(&["--runtime netns"]);
+
+    let summary = lab.down();
+    assert_eq!(summary["status"], "completed");
+    assert_accounted_for(&summary);
+    assert!(scratch.read("out/events.jsonl").contains(r#""event":"cut","cut":["n-2","n-3"]"#));
+    assert_eq!(scratch.processes(), []);
+    scratch.hoplab("status").exits_with(1).says(&["no lab is running"]);
+}
+
+#[test]
+fn two_labs_run_side_by_side_and_down_touches_only_its_own() {
+    let scratch = Scratch::with(chain(2, LIVELY));
+    let (first, second) = (Lab::up(&scratch, "a", "t.yaml"), Lab::up(&scratch, "b", "t.yaml"));
+    scratch.hoplab("down").exits_with(2).says(&["there are 2 labs", "--lab"]);
+    first.down();
+    assert_eq!(scratch.processes().len(), 3);
+    let before = number(&second.status(), "traffic.received");
+    wait_until("the other goes on delivering", || {
+        number(&second.status(), "traffic.received") > before
+    });
+}
+
+#[test]
+fn down_cleans_up_after_a_dead_orchestrator() {
+    let scratch = Scratch::with(chain(2, LIVELY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    wait_until("there is a summary", || scratch.path("out/summary.json").exists());
+    let state: serde_json::Value = lab.log("lab.json").parse().unwrap();
+    signal(number(&state, "pid") as i32, Signal::SIGKILL);
+    wait_until("its death shows", || lab.ask("status", &[]).stderr.contains("has died"));
+    assert_eq!(lab.down()["status"], "failed");
+    assert!(!std::path::Path::new(state["home"].as_str().unwrap()).exists());
+}
+
+#[test]
+fn a_killed_agent_is_replaced_and_rejoins() {
+    let scratch = Scratch::with(chain(2, LIVELY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    signal(
+        scratch.processes().iter().find(|(_, line)| line.contains("--name n-2")).unwrap().0,
+        Signal::SIGKILL,
+    );
+    wait_until("it has been replaced", || lab.log("events.jsonl").contains("agent_restarted"));
+    let before = number(&lab.status(), "traffic.received");
+    wait_until("it receives again", || number(&lab.status(), "traffic.received") > before + 40.0);
+    assert_eq!(lab.down()["status"], "completed");
+}
+
+#[test]
+fn a_live_capture_is_pcap_of_the_nodes_packets() {
+    let scratch = Scratch::with(chain(2, LIVELY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let frames = frames(&lab.start("capture --count 40", &["n-2"]).output());
+    let from = |host: u8| {
+        frames
+            .iter()
+            .filter(|frame| {
+                frame[6..12] == [2, b'h', 0, 1, 0, host] && frame[26..30] == [10, 1, 0, host]
+            })
+            .count()
+    };
+    assert!(from(1) > 0 && from(2) > 0 && from(1) + from(2) == 40);
+}
+
+#[test]
+fn a_topology_can_ask_for_pcap_files_in_virtual_time() {
+    let scratch = Scratch::new();
+    scratch.sim("hello --set pcap=[relay]");
+    let frames = frames(&std::fs::read(scratch.path("out/pcap/relay.pcap")).unwrap());
+    // Each greeting comes in with a TTL of 64, and goes out with 63.
+    let greetings =
+        |ttl| frames.iter().filter(|frame| frame[36..38] == [0, 9] && frame[22] == ttl).count();
+    assert_eq!((greetings(64), greetings(63)), (90, 90));
+    assert_eq!(scratch.path("out/pcap").read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn what_has_no_kernels_says_that_it_cannot_run_apps() {
+    let scratch =
+        Scratch::with(chain(2, "  a: { networks: net, apps: [{ command: [ping, n-1] }] }"));
+    for command in [
+        "sim t.yaml --duration 1s",
+        "run t.yaml",
+        "run t.yaml --detach",
+        "sim hello --set routing=external",
+    ] {
+        scratch.hoplab(command).exits_with(2).says(&["cannot run", "--runtime netns"]);
+    }
+    scratch
+        .hoplab("run t.yaml --runtime netns --set nodes.a.apps.0.command=[pingg]")
+        .exits_with(2)
+        .says(&["no program `pingg`"]);
+    assert!(!scratch.path("runs").exists());
+}
+
+#[test]
+fn the_ready_compose_lab_is_what_hoplab_writes() {
+    let scratch = Scratch::new();
+    scratch.ok("compose battalion-96 --image hoplab:local --out lab");
+    for file in ["compose.yaml", ".env", "hosts", "topology.yaml"] {
+        let ready =
+            std::fs::read_to_string(format!("{}/../docker/{file}", env!("CARGO_MANIFEST_DIR")))
+                .unwrap();
+        assert!(
+            ready == scratch.read(&format!("lab/{file}")),
+            "docker/{file} is out of date: see docs/applications.md"
+        );
+    }
+}

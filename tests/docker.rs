@@ -1,0 +1,176 @@
+//! Labs in containers. Every image is built here from local files.
+
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+
+use crate::harness::*;
+use crate::lab::{Lab, chain};
+
+fn run(scratch: &Scratch, folder: &str, line: &str) -> Outcome {
+    Command::new("sh").args(["-c", line]).current_dir(scratch.path(folder)).output().unwrap().into()
+}
+
+fn docker(scratch: &Scratch, line: &str) -> String {
+    run(scratch, "", &format!("docker {line}")).exits_with(0).stdout
+}
+
+fn project(lab: &Lab) -> String {
+    lab.log("lab.json").parse::<serde_json::Value>().unwrap()["docker_project"]
+        .as_str()
+        .unwrap()
+        .into()
+}
+
+/// The containers, volumes and networks that a project has.
+fn leftovers(scratch: &Scratch, project: &str) -> String {
+    let kinds = ["ps --all", "volume ls", "network ls"];
+    kinds
+        .map(|kind| {
+            docker(
+                scratch,
+                &format!("{kind} --quiet --filter label=com.docker.compose.project={project}"),
+            )
+        })
+        .concat()
+}
+
+/// A user's image: static BusyBox and no C library, as an ordinary user, serving a page by default.
+fn build_users_image(scratch: &Scratch) {
+    let dockerfile = "FROM scratch\nCOPY busybox /bin/\nCOPY index.html /www/\nUSER 1234\n\
+                      ENTRYPOINT [\"/bin/busybox\"]\nCMD [\"httpd\", \"-f\", \"-p\", \"8080\", \"-h\", \"/www\"]\n";
+    run(scratch, "", "mkdir user && cp /bin/busybox user && echo from-the-image > user/index.html")
+        .exits_with(0);
+    std::fs::write(scratch.path("user/Dockerfile"), dockerfile).unwrap();
+    docker(scratch, "build --quiet --tag hoplab-test-user user");
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn ping_crosses_a_battalion_of_containers() {
+    let scratch = Scratch::new();
+    let lab = Lab::up(&scratch, "out", "battalion-96 --runtime docker --duration forever");
+    let project = project(&lab);
+    assert_eq!(leftovers(&scratch, &project).lines().count(), 97);
+    let format = "'{{.HostConfig.NetworkMode}} {{.HostConfig.CapDrop}} {{.HostConfig.CapAdd}} {{.HostConfig.Privileged}}'";
+    assert_eq!(
+        docker(&scratch, &format!("inspect --format {format} {project}-alpha-3")),
+        "none [ALL] [NET_ADMIN] false\n"
+    );
+    assert!(lab.reach("alpha-3", "delta-24").contains("ttl=62"));
+    lab.sh("bravo-1", "exit 42").exits_with(42);
+    let startup = number(&lab.down(), "host.startup_s");
+    println!("up in {startup} s");
+    assert_eq!(leftovers(&scratch, &project), "");
+}
+
+#[test]
+#[ignore = "needs Docker, Compose and static BusyBox"]
+fn a_users_image_stays_on_its_node_when_the_agent_restarts() {
+    let scratch = Scratch::with(chain(
+        1,
+        "  web: { networks: net, position: [9, 0], apps: [{ image: hoplab-test-user }] }\nrouting: none",
+    ));
+    build_users_image(&scratch);
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
+    let fetch = || {
+        lab.ask("exec --image hoplab-test-user", &["n-1", "--", "wget", "-qO-", "http://web:8080/"])
+            .stdout
+    };
+    wait_until("the page is served", || fetch() == "from-the-image\n");
+    docker(&scratch, &format!("kill {}-web", project(&lab)));
+    wait_until("the agent is back", || lab.log("events.jsonl").contains("agent_restarted"));
+    wait_until("the page is served again", || fetch() == "from-the-image\n");
+    let app = &lab.down()["apps"]["web"]["hoplab-test-user"];
+    assert_eq!((number(app, "starts"), &app["state"]), (1.0, &"stopped".into()));
+}
+
+#[test]
+#[ignore = "needs Docker, Compose and babeld"]
+fn the_hosts_babeld_routes_external_containers() {
+    let babeld = "apps: [{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }], step";
+    let scratch = Scratch::with(chain(3, "routing: external").replace("step", babeld));
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
+    assert!(lab.reach("n-1", "n-3").contains("ttl=63"));
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn containers_end_with_a_killed_orchestrator_and_down_removes_them() {
+    let scratch =
+        Scratch::with(chain(1, "  a: { networks: net, apps: [{ command: [sleep, '900'] }] }"));
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
+    let project = project(&lab);
+    signal(number(&lab.log("lab.json").parse().unwrap(), "pid") as i32, Signal::SIGKILL);
+    let running = || {
+        docker(&scratch, &format!("ps --quiet --filter label=com.docker.compose.project={project}"))
+    };
+    wait_until("they have ended", || running().is_empty());
+    lab.down();
+    assert_eq!(leftovers(&scratch, &project), "");
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn a_missing_image_or_daemon_gives_one_message_and_starts_nothing() {
+    let scratch =
+        Scratch::with(chain(1, "  a: { networks: net, apps: [{ image: hoplab-test-absent }] }"));
+    scratch
+        .hoplab("run t.yaml --runtime docker")
+        .exits_with(2)
+        .says(&["t.yaml:5:", "docker pull hoplab-test-absent"]);
+    let line = format!(
+        "DOCKER_HOST=unix://$PWD/absent.sock {} run hello --runtime docker",
+        env!("CARGO_BIN_EXE_hoplab")
+    );
+    assert_eq!(
+        run(&scratch, "", &line)
+            .exits_with(1)
+            .says(&["cannot reach the Docker daemon"])
+            .stderr
+            .lines()
+            .count(),
+        1
+    );
+    assert!(!scratch.path("runs").exists());
+}
+
+/// Runs `compose up` in `lab` until it ends by itself, and gives the summary that it left there.
+fn compose_up(scratch: &Scratch) -> serde_json::Value {
+    let compose = "c() { if docker compose version >/dev/null 2>&1; then timeout 600 docker compose $1; else timeout 600 docker-compose $1; fi; }";
+    let up = run(scratch, "lab", &format!("{compose}; c up"));
+    run(scratch, "lab", &format!("{compose}; c down")).exits_with(0);
+    up.exits_with(0);
+    let environment = scratch.read("lab/.env");
+    assert_eq!(
+        leftovers(scratch, environment.lines().next().unwrap().split_once('=').unwrap().1),
+        ""
+    );
+    let results = scratch.path("lab/runs").read_dir().unwrap().next().unwrap().unwrap().path();
+    scratch.summary(results.to_str().unwrap())
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn plain_compose_up_runs_96_containers_to_the_end() {
+    let scratch = Scratch::new();
+    scratch.ok("compose battalion-96 --duration 45s --set expect=null --out lab");
+    let summary = compose_up(&scratch);
+    assert_eq!(
+        (&summary["status"], number(&summary, "host.processes")),
+        (&"completed".into(), 98.0)
+    );
+    assert!(number(&summary, "flows.reports.received") > 0.0);
+    assert_accounted_for(&summary);
+}
+
+#[test]
+#[ignore = "needs Docker, Compose and static BusyBox"]
+fn a_compose_lab_runs_its_apps_with_their_text_unchanged() {
+    let app = "  a: { networks: net, apps: [{ image: hoplab-test-user, name: say, command: [busybox, echo, '${HOME} \"no\": #'] }] }";
+    let scratch = Scratch::with(chain(1, app).replace("forever", "3s"));
+    build_users_image(&scratch);
+    scratch.ok("compose t.yaml --out lab");
+    assert_eq!(compose_up(&scratch)["apps"]["a"]["say"]["exit_status"], 0);
+    assert_eq!(run(&scratch, "lab", "cat runs/*/logs/app-a.say.log").stdout, "${HOME} \"no\": #\n");
+}

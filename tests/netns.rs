@@ -1,0 +1,290 @@
+//! Real programs on the `netns` runtime.
+
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+
+use crate::harness::*;
+use crate::lab::{Lab, chain};
+
+const NETNS: &str = "t.yaml --runtime netns";
+const QUICK: &str = "routing: { hello_interval: 500ms, tc_interval: 1s, tc_min_interval: 500ms, neighbor_hold_time: 3s }";
+
+#[test]
+#[ignore = "needs root and ping"]
+fn ping_crosses_the_battalion() {
+    let scratch = Scratch::new();
+    let lab = Lab::up(&scratch, "out", "battalion-96 --runtime netns --duration forever");
+    // Two gateways have forwarded it.
+    assert!(lab.reach("alpha-3", "delta-24").contains("(10.4.0.24): icmp_seq=1 ttl=62"));
+    lab.down();
+    assert_eq!(scratch.processes(), []);
+}
+
+#[test]
+#[ignore = "needs root and ping"]
+fn ping_takes_what_the_slot_schedule_predicts() {
+    let scratch = Scratch::with(chain(24, "routing: none"));
+    let lab = Lab::up(
+        &scratch,
+        "out",
+        &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.mac.schedule=static"),
+    );
+    let output = lab.sh("n-1", "ping -c 100 -i 0.103 n-13").exits_with(0).stdout;
+    let times = output
+        .lines()
+        .filter_map(|line| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok());
+    let mut times: Vec<f64> = times.collect();
+    times.sort_by(f64::total_cmp);
+    // A wait of up to a frame of 64.8 ms for slot 1, and then 13 slots until slot 13 has ended.
+    let predicted = |share: f64| 13.0 * 2.7 + share * 64.8;
+    assert!(times.len() == 100 && times[0] >= predicted(0.0) - 0.1, "{times:?}");
+    assert!((times[50] - predicted(0.5)).abs() < 15.0, "{times:?}");
+}
+
+#[test]
+#[ignore = "needs root and iperf3"]
+fn tcp_fills_one_hop_under_demand_scheduling() {
+    let scratch = Scratch::with(chain(24, ""));
+    let lab = Lab::up(
+        &scratch,
+        "out",
+        &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.link=olsr"),
+    );
+    let _server = lab.spawn("n-2", "iperf3 --server --one-off");
+    lab.reach("n-1", "n-2");
+    let report: serde_json::Value = lab
+        .sh("n-1", "iperf3 --client n-2 --time 15 --length 1448 --json")
+        .exits_with(0)
+        .stdout
+        .parse()
+        .unwrap();
+    let rate = number(&report, "end.sum_received.bits_per_second");
+    println!("{rate} bit/s");
+    assert!((550e3..=741e3).contains(&rate), "{rate}");
+}
+
+#[test]
+#[ignore = "needs root, BusyBox and curl"]
+fn a_file_arrives_intact_across_a_link_failure() {
+    // A ring of seven: three hops one way round, and four the other.
+    let links: Vec<_> = (1..=7).map(|n| format!("[n-{n}, n-{}, 120dB]", n % 7 + 1)).collect();
+    let scratch = Scratch::with(chain(7, QUICK).replace(
+        "model: range, range: 1km",
+        &format!("model: matrix, links: [{}]", links.join(", ")),
+    ));
+    let content: Vec<u8> =
+        (0..300_000).map(|n| hoplab_proto::Seed(1).numbered(n).0 as u8).collect();
+    std::fs::write(scratch.path("file"), &content).unwrap();
+    let lab = Lab::up(&scratch, "out", NETNS);
+    let _server = lab.spawn("n-4", "busybox httpd -f");
+    wait_until("the short way is in use", || lab.reach("n-1", "n-4").contains("ttl=62"));
+
+    let download = lab.spawn("n-1", "curl --silent --show-error --noproxy '*' --no-buffer --max-time 110 --output copy http://n-4/file");
+    wait_until("it is under way", || {
+        std::fs::metadata(scratch.path("copy")).is_ok_and(|copy| copy.len() > 30_000)
+    });
+    lab.ask("event", &["cut: [n-2, n-3]"]).exits_with(0);
+    download.wait().exits_with(0);
+    assert!(std::fs::read(scratch.path("copy")).unwrap() == content);
+    assert!(lab.ask("routes", &["n-1"]).stdout.contains("n-1,n-4,n-7,net,4\n"));
+    assert!(number(&lab.down(), "dropped.link_cut") > 0.0);
+}
+
+#[test]
+#[ignore = "needs root, ping, traceroute and socat"]
+fn icmp_broadcast_and_multicast_cross_two_companies() {
+    let scratch = Scratch::with(format!(
+        "duration: forever\n{QUICK}
+networks: {{ red: &wb {{ waveform: wb-tdma }}, blue: *wb, trunk: {{ waveform: wb-tdma, mtu: 1000 }} }}
+nodes:
+  r: &company {{ count: 3, networks: red, gateways: {{ trunk: [1] }}, position: [0, 0] }}
+  b: {{ <<: *company, networks: blue }}"
+    ));
+    let lab = Lab::up(&scratch, "out", NETNS);
+    lab.reach("r-2", "b-2");
+    let path = lab.sh("r-2", "traceroute -q 1 -N 1 -w 10 b-2").exits_with(0).stdout;
+    let hops: Vec<_> =
+        path.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
+    assert_eq!(hops, ["r-1", "b-1", "b-2"]);
+    assert!(
+        lab.sh("r-2", "ping -c 1 -W 10 10.2.0.77").stdout.contains("Destination Host Unreachable")
+    );
+    assert!(
+        lab.sh("r-2", "ping -c 1 -W 10 -M do -s 1200 b-2")
+            .stdout
+            .contains("Frag needed and DF set (mtu = 1000)")
+    );
+    lab.sh("r-3", "ping -c 1 -W 10 -M dont -s 4000 b-3 || ping -c 1 -W 10 -M dont -s 4000 b-3")
+        .exits_with(0);
+    assert_eq!(
+        lab.sh(
+            "b-1",
+            "hostname; getent hosts r-1.trunk; ls /sys/class/net | grep -v -e tun -e sit; exit 42"
+        )
+        .exits_with(42)
+        .stdout
+        .split_whitespace()
+        .collect::<Vec<_>>(),
+        ["b-1", "10.3.0.1", "r-1.trunk", "hop0", "lo"]
+    );
+
+    let listen = |node: &str| {
+        lab.spawn(
+            node,
+            &format!("socat -u UDP4-RECV:5000,ip-add-membership=239.1.2.3:hop0 CREATE:{node}"),
+        )
+    };
+    let _listeners = ["r-3", "b-2", "b-3"].map(listen);
+    let heard = |node: &str, word: &str| {
+        std::fs::read_to_string(scratch.path(node)).unwrap_or_default().matches(word).count()
+    };
+    let send = |word: &str, to: &str| {
+        lab.sh("r-2", &format!("echo {word} | socat -u - UDP4-DATAGRAM:{to}; sleep 0.3"))
+            .exits_with(0)
+    };
+    // With DF forced, Linux gives every packet the same identification.
+    let group = "239.1.2.3:5000,ip-multicast-ttl=8,sourceport=5000,bind=:5000,mtudiscover=2";
+    wait_until("all listen", || {
+        send("ready", group).status.is_some()
+            && ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "ready") > 0)
+    });
+    send("local", "10.1.255.255:5000,broadcast");
+    (0..3).for_each(|_| drop(send("same", group)));
+    send("last", group);
+    wait_until("all has arrived", || {
+        ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "last") == 1)
+    });
+    assert_eq!(
+        ["r-3", "b-2", "b-3"].map(|node| (heard(node, "same"), heard(node, "local"))),
+        [(3, 1), (3, 0), (3, 0)]
+    );
+}
+
+#[test]
+#[ignore = "needs root"]
+fn apps_start_restart_log_and_end_with_the_lab() {
+    let apps = r#"  a:
+    networks: net
+    apps:
+      - { name: once, command: "echo $HOPLAB_NODE $HOPLAB_ADDRESS $WORD; exit 3", start: 1s, environment: { WORD: hej } }
+      - { name: retry, command: "echo >> tries; test $(wc -l < tries) = 3", restart: on-failure }
+      - { name: daemon, command: "setsid sh -c 'sleep 900; : '$PWD & sleep 900" }
+      - { name: late, command: ["true"], start: 1h }"#;
+    let scratch = Scratch::with(chain(1, apps));
+    let lab = Lab::up(&scratch, "out", NETNS);
+    wait_until("the retries have succeeded", || {
+        lab.status()["apps"]["a"]["retry"]["exit_status"] == 0
+    });
+    let apps = &lab.down()["apps"]["a"];
+    let record = |name: &str| {
+        format!(
+            "{} {} {}",
+            apps[name]["state"].as_str().unwrap(),
+            apps[name]["starts"],
+            apps[name]["exit_status"]
+        )
+    };
+    assert_eq!(
+        ["once", "retry", "daemon", "late"].map(record),
+        ["exited 1 3", "exited 3 0", "stopped 1 null", "waiting 0 null"]
+    );
+    assert_eq!(scratch.read("out/logs/app-a.once.log"), "a 10.1.0.2 hej\n");
+    assert_eq!(scratch.processes(), []);
+}
+
+#[test]
+#[ignore = "needs root and socat"]
+fn a_connection_outlasts_its_agents_restart() {
+    let scratch = Scratch::with(chain(2, "routing: none"));
+    let lab = Lab::up(&scratch, "out", NETNS);
+    let _server = lab.spawn("n-2", "socat -u TCP4-LISTEN:7 CREATE:got");
+    let client = lab.spawn("n-1", "(echo before; until test -e go; do sleep 0.1; done; echo after) | socat -u - TCP4:n-2:7,retry=100,interval=0.2");
+    let got = || std::fs::read_to_string(scratch.path("got")).unwrap_or_default();
+    wait_until("it is connected", || got() == "before\n");
+    scratch
+        .processes()
+        .iter()
+        .filter(|(_, line)| line.contains("node-agent"))
+        .for_each(|(id, _)| signal(*id, Signal::SIGKILL));
+    std::fs::write(scratch.path("go"), "").unwrap();
+    wait_until("the rest has arrived", || got() == "before\nafter\n");
+    client.wait().exits_with(0);
+}
+
+#[test]
+#[ignore = "needs root and babeld"]
+fn babeld_routes_over_three_hops_of_external_nodes() {
+    let babeld = "apps: [{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }], step";
+    let traffic = "routing: external\ntraffic: { probe: { from: n-1, to: n-4, rate: 5/s } }";
+    let scratch = Scratch::with(chain(4, traffic).replace("step", babeld));
+    let lab = Lab::up(&scratch, "out", NETNS);
+    assert!(lab.reach("n-1", "n-4").contains("ttl=62"));
+    wait_until("the built-in flow gets through too", || {
+        number(&lab.status(), "flows.probe.received") > 0.0
+    });
+    let summary = lab.down();
+    assert!(number(&summary, "networks.net.l3_control_bps.total") > 0.0);
+    assert_accounted_for(&summary);
+}
+
+#[test]
+#[ignore = "needs root and ping"]
+fn external_and_built_in_nodes_share_a_network() {
+    let scratch = Scratch::with(chain(
+        1,
+        "  x: { networks: net, position: [9, 0], routing: external }\nrouting: none",
+    ));
+    let lab = Lab::up(&scratch, "out", NETNS);
+    lab.reach("x", "n-1");
+    lab.reach("n-1", "x");
+    assert_eq!(number(&lab.down(), "dropped.malformed"), 0.0);
+}
+
+/// Runs hoplab as nobody, where /dev/net/tun has the given mode. The host's own is left alone.
+fn unprivileged(scratch: &Scratch, tun_mode: &str) -> Outcome {
+    std::fs::copy(env!("CARGO_BIN_EXE_hoplab"), scratch.path("hoplab")).unwrap();
+    let script = format!(
+        "chmod 777 . && chmod 644 t.yaml && mount -t tmpfs tmpfs /dev/net && mknod -m {tun_mode} /dev/net/tun c 10 200 && \
+         TMPDIR=$PWD PATH=/usr/bin exec /usr/bin/setpriv --reuid=65534 --regid=65534 --clear-groups ./hoplab run {NETNS} --out out"
+    );
+    Command::new("unshare")
+        .args(["--mount", "sh", "-c", &script])
+        .current_dir(scratch.path(""))
+        .output()
+        .unwrap()
+        .into()
+}
+
+#[test]
+#[ignore = "needs root, to become another user, and a kernel that allows user namespaces"]
+fn an_ordinary_user_needs_only_the_tun_device() {
+    let pinger = "  a: { networks: net, position: [9, 0], apps: [{ command: [ping, -c, '1', n-1] }] }\nrouting: none";
+    let scratch = Scratch::with(chain(1, pinger).replace("forever", "6s"));
+    let refused = unprivileged(&scratch, "600").exits_with(1).says(&["chmod 666 /dev/net/tun"]);
+    assert!(refused.stderr.lines().count() == 1 && !scratch.path("out").exists());
+    unprivileged(&scratch, "666").exits_with(0);
+    assert_eq!(scratch.summary("out")["apps"]["a"]["ping"]["exit_status"], 0);
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_finds_nothing_wrong_with_our_olsr() {
+    let scratch = Scratch::new();
+    scratch.sim("two-companies --set pcap=[hq] --set nodes.relay.routing.hna=[192.168.0.0/24]");
+    let tshark = |filter: &str| {
+        let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];
+        let output = Command::new("tshark")
+            .arg("-r")
+            .arg(scratch.path("out/pcap/hq.pcap"))
+            .args(checks)
+            .args(["-Y", filter])
+            .output();
+        Outcome::from(output.unwrap()).exits_with(0).stdout.lines().count()
+    };
+    assert!((1..=4).all(|kind| tshark(&format!("olsr.message_type == {kind}")) > 0));
+    assert_eq!(
+        tshark("_ws.malformed || _ws.expert.severity >= warning || (udp.port == 698 && !olsr)"),
+        0
+    );
+}
