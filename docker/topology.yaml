@@ -190,6 +190,7 @@ routing:
   hysteresis_high: 0.8
   hysteresis_low: 0.3
   hysteresis_scaling: 0.5
+  link_feedback: false
   mute: true
   l2_link_sensing: true
   reactive_hellos: true

@@ -20,6 +20,15 @@ fn random_topology(seed: u64) -> String {
         let (radio, band) = (pick(rng, &radios), pick(rng, &["shared", name]));
         let schedule = pick(rng, &["static", "demand"]);
         let (channels, queue) = (2 + rng.below(8), 2 + rng.below(30));
+        if seed % 3 == 2 {
+            let (waveform, link) =
+                (pick(rng, &["802.11b", "802.11b", "wire"]), pick(rng, &["direct", "olsr"]));
+            let band = if waveform == "wire" { name } else { band };
+            text += &format!(
+                "  {name}: {{ waveform: {waveform}, link: {link}, band: {band}, mac: {{ queue_packets: {queue} }} }}\n"
+            );
+            continue;
+        }
         text += &format!(
             "  {name}: {{ waveform: wb-{radio}, band: {band}, hopping: {{ channels: {channels} }}, \
              mac: {{ queue_packets: {queue}, schedule: {schedule} }}, propagation: {{ model: log-distance, exponent: 4.5, shadowing: 4dB }} }}\n"
@@ -33,7 +42,10 @@ fn random_topology(seed: u64) -> String {
             2 + rng.below(4)
         );
     }
-    let (protocol, free) = (pick(rng, &["olsr", "olsr", "none"]), pick(rng, &["free", "charged"]));
+    let (protocol, free) = (
+        pick(rng, &["olsr", "olsr", "none", "aodv", "dual-path"]),
+        pick(rng, &["free", "charged"]),
+    );
     let (rate, size, cut, down) =
         (1 + rng.below(20), 16 + rng.below(1457), rng.below(30), rng.below(25));
     text + &format!(
@@ -51,7 +63,7 @@ events: [{{ at: {cut}s, cut: [x, g-1] }}, {{ at: {down}s, node_down: g-2 }}, {{ 
 #[test]
 fn every_unicast_packet_is_received_or_lost_under_a_named_cause() {
     let mut causes = BTreeSet::new();
-    for seed in 0..60 {
+    for seed in 0..90 {
         let summary = Scratch::with(random_topology(seed)).sim("t.yaml");
         assert_accounted_for(&summary);
         let lost = summary["traffic"]["lost"].as_object().unwrap();

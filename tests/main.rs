@@ -16,3 +16,4 @@ mod real_time;
 mod reference;
 mod sweep;
 mod virtual_time;
+mod wifi;

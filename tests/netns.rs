@@ -268,20 +268,54 @@ fn an_ordinary_user_needs_only_the_tun_device() {
 }
 
 #[test]
+#[ignore = "needs root and ping"]
+fn ping_finds_its_own_route_under_the_on_demand_protocols() {
+    for protocol in ["aodv", "dual-path"] {
+        let scratch = Scratch::with(
+            chain(4, &format!("routing: {protocol}"))
+                .replace("wb-tdma, link: direct, mac: { schedule: demand }", "802.11b"),
+        );
+        let lab = Lab::up(&scratch, "out", NETNS);
+        assert!(lab.sh("n-1", "ping -c 1 -W 20 n-4").exits_with(0).stdout.contains("ttl=62"));
+    }
+}
+
+/// How many packets of a capture match a display filter.
+fn tshark(scratch: &Scratch, node: &str, filter: &str) -> usize {
+    let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];
+    let output = Command::new("tshark")
+        .arg("-r")
+        .arg(scratch.path(&format!("out/pcap/{node}.pcap")))
+        .args(checks)
+        .args(["-Y", filter])
+        .output();
+    Outcome::from(output.unwrap()).exits_with(0).stdout.lines().count()
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_finds_nothing_wrong_with_our_aodv() {
+    for protocol in ["aodv", "dual-path"] {
+        let scratch = Scratch::new();
+        scratch.sim(&format!("manet-24 --set pcap=[n-1] --set routing={protocol} --set routing.rrep_ack=true --set expect=null"));
+        assert!((1..=4).all(|kind| tshark(&scratch, "n-1", &format!("aodv.type == {kind}")) > 0));
+        assert_eq!(
+            tshark(
+                &scratch,
+                "n-1",
+                "_ws.malformed || _ws.expert.severity >= warning || (udp.port == 654 && !aodv)"
+            ),
+            0
+        );
+    }
+}
+
+#[test]
 #[ignore = "needs tshark"]
 fn tshark_finds_nothing_wrong_with_our_olsr() {
     let scratch = Scratch::new();
     scratch.sim("two-companies --set pcap=[hq] --set nodes.relay.routing.hna=[192.168.0.0/24]");
-    let tshark = |filter: &str| {
-        let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];
-        let output = Command::new("tshark")
-            .arg("-r")
-            .arg(scratch.path("out/pcap/hq.pcap"))
-            .args(checks)
-            .args(["-Y", filter])
-            .output();
-        Outcome::from(output.unwrap()).exits_with(0).stdout.lines().count()
-    };
+    let tshark = |filter: &str| tshark(&scratch, "hq", filter);
     assert!((1..=4).all(|kind| tshark(&format!("olsr.message_type == {kind}")) > 0));
     assert_eq!(
         tshark("_ws.malformed || _ws.expert.severity >= warning || (udp.port == 698 && !olsr)"),

@@ -43,3 +43,21 @@ fn cross_layer_overhead_at_rest_is_near_table_5_1() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs the reference topologies: set HOPLAB_REFERENCE_DIR"]
+fn delivery_on_802_11_is_within_0_05_of_ns_3() {
+    let small = "--set nodes.n.count=24 --set nodes.n.mobility.area=[686,686]";
+    let scratch = reference("bench-manet-96");
+    for (sets, bounds) in [
+        ("".into(), 0.744..0.844),
+        (small.into(), 0.861..0.961),
+        (format!("{small} --set routing=aodv"), 0.875..1.001),
+    ] {
+        let runs = (1..=5)
+            .map(|seed| scratch.sim(&format!("t.yaml --set expect=null --seed {seed} {sets}")));
+        let mean = runs.map(|summary| number(&summary, "flows.load.pdr")).sum::<f64>() / 5.0;
+        println!("{sets}: {mean}");
+        assert!(bounds.contains(&mean), "{sets}: {mean}");
+    }
+}

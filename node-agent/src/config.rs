@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, FlowId, NetworkId, NodeId, Seed, Station};
-use hoplab_routing::RoutingConfig;
+use hoplab_routing::{Radio, RoutingConfig};
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
@@ -54,6 +54,8 @@ pub struct InterfaceConfig {
     pub frame_length: Duration,
     /// The largest IP packet that it forwards whole, in bytes.
     pub mtu: usize,
+    /// What a router may know of it.
+    pub radio: Radio,
     /// Its link layer.
     pub link: LinkConfig,
 }

@@ -39,7 +39,7 @@ impl<'a> Packet<'a> {
 
     /// The packet as the next hop should get it, or `None` if its time to live has run out.
     pub fn forwarded(&self) -> Option<Bytes> {
-        (self.slice.header().ttl() > 1).then(|| self.rewritten(|header| header.time_to_live -= 1))
+        (self.ttl() > 1).then(|| self.rewritten(|header| header.time_to_live -= 1))
     }
 
     /// A copy with a change to its header.
@@ -47,6 +47,10 @@ impl<'a> Packet<'a> {
         let mut header = self.header();
         change(&mut header);
         assemble(header, self.body())
+    }
+
+    pub fn ttl(&self) -> u8 {
+        self.slice.header().ttl()
     }
 
     pub fn header(&self) -> Ipv4Header {

@@ -74,6 +74,14 @@ impl Node {
                 self.abandon(Cause::NodeDown);
                 self.network = on.then(|| network::boot(self.now(), &self.config));
             }
+            Notice::Link(feedback) => {
+                self.handle_timeout(at);
+                let interface =
+                    self.config.interfaces.iter().position(|each| each.network == feedback.network);
+                if let (Some(network), Some(interface)) = (&mut self.network, interface) {
+                    network.handle_feedback(&mut self.outlet, interface, feedback);
+                }
+            }
             Notice::Frame(frame) => {
                 self.handle_timeout(at);
                 self.outlet.arrived = at;
@@ -164,7 +172,11 @@ impl Node {
 
     /// Its routing table.
     pub fn routes(&mut self) -> Vec<v1::Route> {
-        let routes = self.network.as_mut().map(|network| network.routes()).unwrap_or_default();
+        let routes = self
+            .network
+            .as_mut()
+            .map(|network| network.routes(self.outlet.now))
+            .unwrap_or_default();
         let rows = routes.into_iter().map(|(destination, route)| v1::Route {
             destination: destination.addr().into(),
             prefix_length: destination.prefix_len().into(),

@@ -21,11 +21,13 @@ macro_rules! texts {
 
 pub const TOPOLOGIES: Shelf = Shelf {
     kind: "topology",
-    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "foi-96", "net-merge"),
+    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "foi-96", "net-merge", "manet-24", "vehicles-82"),
 };
 
-pub const STUDIES: Shelf =
-    Shelf { kind: "study", texts: texts!("studies": "foi", "foi-charged", "foi-net-merge") };
+pub const STUDIES: Shelf = Shelf {
+    kind: "study",
+    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path"),
+};
 
 impl Shelf {
     pub fn has(&self, name: &str) -> bool {

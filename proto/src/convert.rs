@@ -1,6 +1,8 @@
 //! Between the plain types and their gRPC form.
 
-use crate::{Class, FlowId, Frame, Instant, NetworkId, Notice, Protocol, Station, v1};
+use crate::{
+    Class, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, Protocol, Station, v1,
+};
 
 impl From<Frame> for v1::Frame {
     fn from(frame: Frame) -> Self {
@@ -59,6 +61,14 @@ impl v1::Notice {
         let kind = match notice {
             Notice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
             Notice::Power(on) => v1::notice::Kind::Power(on),
+            Notice::Link(LinkFeedback { network, to, error_rate, is_broken }) => {
+                v1::notice::Kind::Link(v1::LinkFeedback {
+                    network: network.0.into(),
+                    to: to.0.into(),
+                    error_rate,
+                    is_broken,
+                })
+            }
         };
         Self { at_ns: at.as_nanos(), kind: Some(kind) }
     }
@@ -68,6 +78,11 @@ impl v1::Notice {
         let notice = match self.kind? {
             v1::notice::Kind::Frame(frame) => Notice::Frame(frame.into_plain()?),
             v1::notice::Kind::Power(on) => Notice::Power(on),
+            v1::notice::Kind::Link(v1::LinkFeedback { network, to, error_rate, is_broken }) => {
+                let (network, to) =
+                    (NetworkId(network.try_into().ok()?), Station(to.try_into().ok()?));
+                Notice::Link(LinkFeedback { network, to, error_rate, is_broken })
+            }
         };
         Some((Instant::from_nanos(self.at_ns), notice))
     }

@@ -96,11 +96,26 @@ pub struct Frame {
     pub payload: Bytes,
 }
 
+/// What a MAC with acknowledgements has learnt of one link.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct LinkFeedback {
+    /// The network.
+    pub network: NetworkId,
+    /// The neighbour.
+    pub to: Station,
+    /// A moving average of the share of attempts that failed.
+    pub error_rate: f32,
+    /// A frame was given up on.
+    pub is_broken: bool,
+}
+
 /// One thing that the medium tells a node.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Notice {
     /// A radio received this frame.
     Frame(Frame),
     /// The node was switched on or off.
     Power(bool),
+    /// A radio has news of a link.
+    Link(LinkFeedback),
 }

@@ -10,7 +10,9 @@ mod time;
 pub mod units;
 
 pub use config::{ConfigError, OneOrMany, require};
-pub use frame::{Class, FlowId, Frame, MTU, NetworkId, NodeId, Notice, Protocol, Station};
+pub use frame::{
+    Class, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,
+};
 pub use seed::{Rng, Seed};
 pub use time::{Duration, Instant};
 

@@ -5,12 +5,15 @@ use std::ops::Range;
 
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, NetworkId, NodeId, Notice, Seed, Station};
+use hoplab_proto::{
+    Duration, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, Seed, Station,
+};
 
 use crate::band::{Band, Burst, BurstId, Pattern, Surroundings};
 use crate::config::NetworkConfig;
 use crate::field::Field;
 use crate::phy::{Receiver, Stretch};
+use crate::propagation::SPEED_OF_LIGHT;
 
 /// The radios of one network.
 pub struct Radios {
@@ -88,7 +91,73 @@ impl Air<'_> {
 
     /// Whether `station` decoded the burst, and if not, why.
     pub fn hears(&mut self, ended: &Ended, station: Station) -> Result<(), Cause> {
-        let Radios { network, band, ref receiver, .. } = *self.radios;
+        self.hears_with(&self.radios.receiver, ended, station)
+    }
+
+    /// Whether a station's signal reaches another's radio at all, whatever else is on the band.
+    pub fn connects(&mut self, from: Station, to: Station) -> Result<(), Cause> {
+        let Radios { network, power_mw, ref receiver, .. } = *self.radios;
+        let field = &mut self.ether.field;
+        let [from, to] = [from, to].map(|station| self.radios.members[station.index()]);
+        match receiver.decodes_alone(field.received_mw(self.now, network, from, to, power_mw)) {
+            _ if !field.is_on(to) => Err(Cause::NodeDown),
+            true => Ok(()),
+            false => Err(if field.is_cut(network, from, to) {
+                Cause::LinkCut
+            } else {
+                Cause::WeakSignal
+            }),
+        }
+    }
+
+    /// A station's node, and its power in milliwatts.
+    pub fn transmitter(&self, station: Station) -> (NodeId, f64) {
+        (self.radios.members[station.index()], self.radios.power_mw)
+    }
+
+    fn flight_between(&mut self, from: NodeId, to: NodeId) -> Duration {
+        let [from, to] = [from, to].map(|node| self.ether.field.position(self.now, node));
+        Duration::from_secs_f64(from.distance(to).0 / SPEED_OF_LIGHT)
+    }
+
+    /// How long a signal takes from one station to another.
+    pub fn flight(&mut self, from: Station, to: Station) -> Duration {
+        self.flight_between(self.radios.members[from.index()], self.radios.members[to.index()])
+    }
+
+    /// Calls `each` with every station that gets any power from `site`, that power, and its flight time.
+    pub fn each_in_reach(
+        &mut self,
+        site: NodeId,
+        sent_mw: f64,
+        mut each: impl FnMut(Station, f64, Duration),
+    ) {
+        for (station, &node) in self.stations().zip(&self.radios.members) {
+            let received_mw =
+                self.ether.field.received_mw(self.now, self.radios.network, site, node, sent_mw);
+            if received_mw > 0.0 {
+                each(station, received_mw, self.flight_between(site, node));
+            }
+        }
+    }
+
+    pub fn report_link(&mut self, station: Station, to: Station, error_rate: f32, is_broken: bool) {
+        let feedback = LinkFeedback { network: self.radios.network, to, error_rate, is_broken };
+        self.ether.notices.push_back((
+            self.now,
+            self.radios.members[station.index()],
+            Notice::Link(feedback),
+        ));
+    }
+
+    /// The same as [`Air::hears`], for a burst at another rate.
+    pub fn hears_with(
+        &mut self,
+        receiver: &Receiver,
+        ended: &Ended,
+        station: Station,
+    ) -> Result<(), Cause> {
+        let Radios { network, band, .. } = *self.radios;
         let (now, node) = (self.now, self.radios.members[station.index()]);
         let Ether { field, bands, .. } = self.ether;
         let burst = bands[band].burst(ended.id);

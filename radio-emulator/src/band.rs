@@ -66,12 +66,15 @@ pub struct Surroundings {
 }
 
 /// Names a burst for as long as it is on air.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct BurstId(u64);
 
 #[derive(Debug, Default)]
 pub struct Band {
     pub jammers: Vec<JammerConfig>,
+    /// Whether several networks are on it, and the bursts that the others have yet to be told of.
+    pub is_shared: bool,
+    pub untold: Vec<Burst>,
     bursts: VecDeque<Burst>,
     /// The number of the oldest burst kept.
     first: u64,
@@ -93,6 +96,7 @@ impl Band {
         {
             self.first += 1;
         }
+        self.untold.extend(self.is_shared.then(|| burst.clone()));
         self.bursts.push_back(burst);
         BurstId(self.first + self.bursts.len() as u64 - 1)
     }

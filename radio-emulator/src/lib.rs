@@ -19,7 +19,7 @@ mod shell;
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
 pub use field::Field;
-pub use mac::config::{MacConfig, Policy, SlottedConfig};
+pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
 pub use medium::Medium;
 pub use mobility::{MobilityConfig, Placement};
 pub use phy::{HoppingConfig, PhyConfig};

@@ -48,8 +48,14 @@ impl Medium {
         let (mut networks, mut stations) = (Vec::new(), FxHashMap::default());
         for (network, id) in config.networks.iter().zip((0..).map(NetworkId)) {
             stations.extend(network.members.iter().map(|&node| (node, id)).zip((0..).map(Station)));
+            bands[network.band].is_shared =
+                config.networks.iter().filter(|other| other.band == network.band).count() > 1;
             let radios = Radios::new(id, network, config.seed);
-            networks.push(Network { radios, mac: mac::build(network), due: Instant::NEVER });
+            networks.push(Network {
+                radios,
+                mac: mac::build(network, config),
+                due: Instant::NEVER,
+            });
         }
         Self {
             now: Instant::ZERO,
@@ -167,6 +173,20 @@ impl Medium {
         let Network { radios, mac, due } = &mut self.networks[index];
         act(mac.as_mut(), &mut Air { now: self.now, radios, ether: &mut self.ether });
         *due = mac.poll_timeout();
+        let band = radios.band;
+        for burst in std::mem::take(&mut self.ether.bands[band].untold) {
+            let others = self
+                .networks
+                .iter_mut()
+                .filter(|other| other.radios.band == band && other.radios.network != burst.network);
+            for Network { radios, mac, due } in others {
+                mac.handle_foreign(
+                    &mut Air { now: self.now, radios, ether: &mut self.ether },
+                    &burst,
+                );
+                *due = mac.poll_timeout();
+            }
+        }
     }
 
     fn apply(&mut self, event: &Event) {

@@ -19,6 +19,10 @@ pub struct PhyConfig {
     pub bandwidth: Hertz,
     /// The link rate.
     pub rate: BitRate,
+    /// Under 802.11, the rate of broadcasts; `rate` if left out.
+    pub broadcast_rate: Option<BitRate>,
+    /// Under 802.11, the rate of acknowledgements; `rate` if left out.
+    pub control_rate: Option<BitRate>,
     /// The transmit power.
     pub power: Dbm,
     /// The receiver's noise figure.
@@ -27,10 +31,11 @@ pub struct PhyConfig {
     pub implementation_loss: Db,
     /// Added to a node's height.
     pub antenna_height: Meters,
-    /// The mean capacity that a slot needs, in bit/s/Hz.
-    pub capacity_threshold: f64,
-    /// The most that the modulation can use, in bit/s/Hz.
-    pub max_capacity: f64,
+    /// The mean capacity that a burst at `rate` needs, in bit/s/Hz; `rate / bandwidth` if left out.
+    pub capacity_threshold: Option<f64>,
+    /// The most that the modulation can use, in bit/s/Hz. If left out it is the threshold, so that no
+    /// part of a burst can make up for another.
+    pub max_capacity: Option<f64>,
     /// A hop that starts below this SINR carries nothing.
     pub preamble_threshold: Db,
 }
@@ -51,6 +56,11 @@ impl PhyConfig {
         THERMAL_NOISE + Db::from_ratio(self.bandwidth.0) + self.noise_figure
     }
 
+    /// The mean capacity that a burst at `rate` needs.
+    pub fn threshold(&self) -> f64 {
+        self.capacity_threshold.unwrap_or(self.rate.0 / self.bandwidth.0)
+    }
+
     /// The SINR of a signal on a quiet channel, and whether a slot is received at it.
     pub fn margin(&self, received_mw: f64) -> (Db, bool) {
         let receiver = Receiver::new(self);
@@ -64,11 +74,13 @@ impl PhyConfig {
             (self.bandwidth.0, "bandwidth"),
             (self.rate.0, "rate"),
             (self.antenna_height.0, "antenna_height"),
-            (self.capacity_threshold, "capacity_threshold"),
+            (self.broadcast_rate.unwrap_or(self.rate).0, "broadcast_rate"),
+            (self.control_rate.unwrap_or(self.rate).0, "control_rate"),
+            (self.threshold(), "capacity_threshold"),
         ] {
             require(value > 0.0, key, "must be above zero")?;
         }
-        let reachable = self.max_capacity >= self.capacity_threshold;
+        let reachable = self.max_capacity.is_none_or(|most| most >= self.threshold());
         require(
             reachable,
             "capacity_threshold",
@@ -98,16 +110,21 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn new(phy: &PhyConfig) -> Self {
+        Self::at_rate(phy, phy.rate)
+    }
+
+    /// A lower rate needs less capacity, in proportion.
+    pub fn at_rate(phy: &PhyConfig, rate: BitRate) -> Self {
+        let needed = phy.threshold() * (rate.0 / phy.rate.0);
         let (noise_mw, efficiency) =
             (phy.noise().milliwatts(), 1.0 / phy.implementation_loss.ratio());
-        let (preamble, threshold) =
-            (phy.preamble_threshold.ratio() * ROUNDING, phy.capacity_threshold * ROUNDING);
+        let (preamble, threshold) = (phy.preamble_threshold.ratio() * ROUNDING, needed * ROUNDING);
         let sensitivity_mw = preamble.max(libm::exp2(threshold) - 1.0) * noise_mw / efficiency;
         Self {
             noise_mw,
             efficiency,
             preamble,
-            max_capacity: phy.max_capacity,
+            max_capacity: phy.max_capacity.unwrap_or(needed),
             threshold,
             sensitivity_mw,
         }

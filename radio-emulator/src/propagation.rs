@@ -12,7 +12,7 @@ use crate::mobility::Placement;
 use crate::phy::PhyConfig;
 use crate::point::Point;
 
-const SPEED_OF_LIGHT: f64 = 299_792_458.0;
+pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
 /// The SINR, over noise alone, of any transmitter within range.
 const IN_RANGE_SINR: Db = Db(30.0);
 /// The formulas hold in the far field only, so shorter distances count as this one.

@@ -4,6 +4,7 @@ use hoplab_proto::{ConfigError, Instant};
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
+use crate::aodv::{Aodv, AodvConfig, DualPath};
 use crate::olsr::{Olsr, OlsrConfig};
 use crate::on_link::OnLink;
 use crate::router::{Identity, Router};
@@ -22,6 +23,10 @@ pub enum RoutingConfig {
     OlsrXl1(OlsrConfig),
     /// OLSR whose settings start from [`OlsrConfig::xl2`].
     OlsrXl2(OlsrConfig),
+    /// RFC 3561.
+    Aodv(AodvConfig),
+    /// AODV with a master and a slave route, chosen by airtime.
+    DualPath(AodvConfig),
 }
 
 impl RoutingConfig {
@@ -33,6 +38,8 @@ impl RoutingConfig {
             "olsr" => Self::Olsr(OlsrConfig::default()),
             "olsr-xl1" => Self::OlsrXl1(OlsrConfig::xl1()),
             "olsr-xl2" => Self::OlsrXl2(OlsrConfig::xl2()),
+            "aodv" => Self::Aodv(AodvConfig::default()),
+            "dual-path" => Self::DualPath(AodvConfig::default()),
             _ => return None,
         })
     }
@@ -40,7 +47,7 @@ impl RoutingConfig {
     /// Its settings, if it is a kind of OLSR.
     pub fn olsr(&self) -> Option<&OlsrConfig> {
         match self {
-            Self::None {} | Self::External {} => None,
+            Self::None {} | Self::External {} | Self::Aodv(_) | Self::DualPath(_) => None,
             Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => Some(config),
         }
     }
@@ -52,7 +59,18 @@ impl RoutingConfig {
 
     /// Refuses settings that cannot work.
     pub fn validate(&self) -> Result<(), ConfigError> {
-        self.olsr().map_or(Ok(()), OlsrConfig::validate)
+        match self {
+            Self::Aodv(config) => config.validate(),
+            Self::DualPath(config) => {
+                hoplab_proto::require(
+                    config.hellos,
+                    "hellos",
+                    "are what keeps the slave routes of dual-path alive",
+                )?;
+                config.validate()
+            }
+            _ => self.olsr().map_or(Ok(()), OlsrConfig::validate),
+        }
     }
 
     /// Whether routing is left to the node's kernel.
@@ -64,6 +82,8 @@ impl RoutingConfig {
     pub fn build(&self, now: Instant, identity: Identity) -> Option<Box<dyn Router>> {
         match self {
             Self::External {} => None,
+            Self::Aodv(config) => Some(Box::new(Aodv::new(now, config.clone(), identity))),
+            Self::DualPath(config) => Some(Box::new(DualPath::new(now, config.clone(), identity))),
             Self::None {} => Some(Box::new(OnLink::new(identity))),
             Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => {
                 Some(Box::new(Olsr::new(now, config.clone(), identity)))

@@ -3,6 +3,7 @@
 //! Every protocol is a [`Router`]: packets and the time go in through `handle_*`, packets and the
 //! next deadline come out through `poll_*`. [`RoutingConfig`] names the protocols and builds them.
 
+pub mod aodv;
 mod config;
 mod duplicates;
 pub mod olsr;
@@ -12,4 +13,7 @@ mod router;
 pub use config::RoutingConfig;
 pub use duplicates::{DuplicateSet, Flooding};
 pub use on_link::OnLink;
-pub use router::{Identity, Malformed, Route, Router, Transmit};
+pub use router::{
+    Addressee, Identity, LinkReport, Malformed, Origin, Radio, Route, Router, Traffic, Transmit,
+    Verdict,
+};

@@ -33,7 +33,7 @@ impl Router for OnLink {
         })
     }
 
-    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
+    fn routes(&mut self, _: hoplab_proto::Instant) -> Vec<(Ipv4Net, Route)> {
         let route = |(interface, net): (usize, &Ipv4Net)| {
             (net.trunc(), Route { interface, next_hop: Ipv4Addr::UNSPECIFIED, hops: 1 })
         };
@@ -52,6 +52,7 @@ mod tests {
         let (main, alias) = (Ipv4Addr::new(10, 1, 0, 1), Ipv4Addr::new(10, 2, 0, 1));
         let mut router = OnLink::new(Identity {
             interfaces: vec!["10.2.0.2/16".parse().unwrap()],
+            radios: vec![],
             aliases: vec![(alias, main)],
             seed: hoplab_proto::Seed(0),
         });

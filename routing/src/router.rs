@@ -3,7 +3,8 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::{Instant, Seed};
+use hoplab_proto::units::BitRate;
+use hoplab_proto::{Duration, Instant, Seed};
 use ipnet::Ipv4Net;
 
 /// What a router knows before it has heard anybody.
@@ -12,10 +13,23 @@ pub struct Identity {
     /// Each interface's address and subnet. The first holds the main address; there must be one.
     /// Interfaces are named everywhere by their place in this list.
     pub interfaces: Vec<Ipv4Net>,
+    /// The radio of each interface, for the protocols that weigh links. It may be left empty.
+    pub radios: Vec<Radio>,
     /// The address plan: every node's further addresses, each with that node's main address.
     pub aliases: Vec<(Ipv4Addr, Ipv4Addr)>,
     /// The source of its jitter. It should differ between nodes and between restarts.
     pub seed: Seed,
+}
+
+/// What a router may know of one of its radios.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Radio {
+    /// Radios with different numbers do not interfere.
+    pub channel: u8,
+    /// Its rate for unicast.
+    pub rate: BitRate,
+    /// What it costs to get at the channel.
+    pub access_overhead: Duration,
 }
 
 impl Identity {
@@ -41,11 +55,81 @@ pub struct Route {
     pub hops: u32,
 }
 
-/// A routing packet to broadcast.
+/// Where a routing packet came from.
+#[derive(Debug, Clone, Copy)]
+pub struct Origin {
+    /// The interface it came in on.
+    pub interface: usize,
+    /// The neighbour that sent it.
+    pub source: Ipv4Addr,
+    /// The time to live of its IP packet.
+    pub ttl: u8,
+    /// Whether it was for all.
+    pub is_broadcast: bool,
+}
+
+impl Origin {
+    /// A broadcast that goes one hop.
+    pub fn neighbor(interface: usize, source: Ipv4Addr) -> Self {
+        Self { interface, source, ttl: 1, is_broadcast: true }
+    }
+}
+
+/// What the link layer has learnt of a link.
+#[derive(Debug, Clone, Copy)]
+pub struct LinkReport {
+    /// Our end.
+    pub interface: usize,
+    /// The other.
+    pub neighbor: Ipv4Addr,
+    /// The share of attempts that fail.
+    pub error_rate: f64,
+    /// A frame was given up on.
+    pub is_broken: bool,
+}
+
+/// A unicast data packet, as far as a router cares.
+#[derive(Debug, Clone, Copy)]
+pub struct Traffic {
+    /// Its IP source.
+    pub source: Ipv4Addr,
+    /// Its IP destination.
+    pub destination: Ipv4Addr,
+    /// The interface and the neighbour that it came from, unless it starts here.
+    pub previous_hop: Option<(usize, Ipv4Addr)>,
+}
+
+/// What to do with a data packet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    /// Send it this way.
+    Send(Route),
+    /// Keep it until [`Router::poll_search`] gives this address.
+    Wait(Ipv4Addr),
+    /// Drop it.
+    NoRoute,
+}
+
+/// Who a routing packet is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Addressee {
+    /// All neighbours, at the subnet's broadcast address.
+    Subnet,
+    /// All neighbours, at 255.255.255.255.
+    All,
+    /// One neighbour.
+    Neighbor(Ipv4Addr),
+}
+
+/// A routing packet to send.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Transmit {
     /// The interface to send on.
     pub interface: usize,
+    /// Who it is for.
+    pub to: Addressee,
+    /// The time to live of its IP packet.
+    pub ttl: u8,
     /// The UDP payload.
     pub payload: Bytes,
     /// How much of it is hellos. The packet's header counts with its first message.
@@ -66,19 +150,31 @@ pub trait Router {
         None
     }
 
-    /// Takes the payload of a UDP packet that came from the neighbour `source`.
+    /// Takes the payload of a UDP packet to its port.
     fn handle_packet(
         &mut self,
         _now: Instant,
-        _interface: usize,
-        _source: Ipv4Addr,
+        _origin: Origin,
         _payload: &[u8],
     ) -> Result<(), Malformed> {
         Ok(())
     }
 
-    /// Takes the link layer's word that it cannot reach a neighbour.
-    fn handle_link_failure(&mut self, _now: Instant, _interface: usize, _neighbor: Ipv4Addr) {}
+    /// Takes the link layer's word on a link.
+    fn handle_link_report(&mut self, _now: Instant, _report: LinkReport) {}
+
+    /// Decides on a data packet for another node.
+    fn forward(&mut self, _now: Instant, traffic: &Traffic) -> Verdict {
+        self.route(traffic.destination).map_or(Verdict::NoRoute, Verdict::Send)
+    }
+
+    /// Takes note of a data packet for this node.
+    fn handle_delivery(&mut self, _now: Instant, _traffic: &Traffic) {}
+
+    /// The next search that has ended, and whether it found a route.
+    fn poll_search(&mut self) -> Option<(Ipv4Addr, bool)> {
+        None
+    }
 
     /// Whether it wants [`Router::handle_peers`], which costs the link layer some work.
     fn uses_peers(&self) -> bool {
@@ -96,16 +192,16 @@ pub trait Router {
         Instant::NEVER
     }
 
-    /// The next packet to send. Call it until it is empty after every `handle_*`.
+    /// The next packet to send. Call it until it is empty after every call that takes the time.
     fn poll_transmit(&mut self) -> Option<Transmit> {
         None
     }
 
-    /// The way to `destination`.
+    /// The way to `destination`, as of the last call that took the time. Asking changes nothing.
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route>;
 
     /// The whole routing table, in order of destination.
-    fn routes(&mut self) -> Vec<(Ipv4Net, Route)>;
+    fn routes(&mut self, now: Instant) -> Vec<(Ipv4Net, Route)>;
 
     /// Whether this node relays a flood that first reached it from `neighbor` on interface `from`,
     /// and does so on interface `onto`.

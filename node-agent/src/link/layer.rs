@@ -3,6 +3,8 @@
 use bytes::Bytes;
 use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
 
+use hoplab_routing::LinkReport;
+
 use super::port::Port;
 
 /// An IP packet for layer 3, and the member that put it on the network.
@@ -21,6 +23,11 @@ pub trait LinkLayer {
 
     /// Takes a frame from the radio.
     fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival>;
+
+    /// Takes the radio's word on a link, and says whether it is for layer 3 to hear.
+    fn handle_feedback(&mut self, _port: &mut Port, _report: LinkReport) -> bool {
+        true
+    }
 
     fn handle_timeout(&mut self, _port: &mut Port) {}
 

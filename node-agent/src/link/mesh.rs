@@ -5,7 +5,7 @@ use bytes::Bytes;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Seed, Station};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
-use hoplab_routing::{Identity, Router};
+use hoplab_routing::{Identity, LinkReport, Origin, Router};
 
 use super::config::MESH_HEADER_BYTES;
 use super::layer::{Arrival, LinkLayer};
@@ -64,8 +64,12 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn new(now: Instant, config: &OlsrConfig, interface: &InterfaceConfig, seed: Seed) -> Self {
-        let identity =
-            Identity { interfaces: vec![interface.address()], aliases: Vec::new(), seed };
+        let identity = Identity {
+            interfaces: vec![interface.address()],
+            radios: Vec::new(),
+            aliases: Vec::new(),
+            seed,
+        };
         Self {
             router: Olsr::new(now, config.clone(), identity),
             floods: vec![Default::default(); interface.stations.into()],
@@ -162,7 +166,9 @@ impl LinkLayer for Mesh {
             (Protocol::Mesh, Some(header)) => return self.handle_data(port, header, frame),
             (Protocol::MeshControl, _) => {
                 let source = port.interface.address_of(frame.from);
-                self.router.handle_packet(port.now, 0, source, &frame.payload).is_ok()
+                self.router
+                    .handle_packet(port.now, Origin::neighbor(0, source), &frame.payload)
+                    .is_ok()
             }
             _ => false,
         };
@@ -171,6 +177,13 @@ impl LinkLayer for Mesh {
         }
         self.send_control(port);
         None
+    }
+
+    /// Its neighbours are not layer 3's, which it may well reach another way.
+    fn handle_feedback(&mut self, port: &mut Port, report: LinkReport) -> bool {
+        self.router.handle_link_report(port.now, LinkReport { interface: 0, ..report });
+        self.send_control(port);
+        false
     }
 
     fn handle_timeout(&mut self, port: &mut Port) {
@@ -183,7 +196,7 @@ impl LinkLayer for Mesh {
     }
 
     fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
-        let routes = self.router.take_routes_changed().then(|| self.router.routes())?;
+        let routes = self.router.take_routes_changed().then(|| self.router.routes(port.now))?;
         Some(
             routes
                 .iter()

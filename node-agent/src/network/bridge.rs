@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use etherparse::{IpNumber, SlicedPacket, TransportSlice};
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, FlowId, Frame, Instant};
+use hoplab_proto::{Class, FlowId, Frame, Instant, LinkFeedback};
 
 use super::interface::Interface;
 use super::layer::NetworkLayer;
@@ -109,6 +109,10 @@ impl NetworkLayer for Bridge {
             &arrival.packet,
         );
         self.enter_kernel(outlet, class, ToHost::Device(interface, frame));
+    }
+
+    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback) {
+        self.interfaces[interface].handle_feedback(outlet, interface, feedback);
     }
 
     fn handle_timeout(&mut self, outlet: &mut Outlet) {

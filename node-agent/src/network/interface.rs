@@ -1,7 +1,8 @@
 //! One radio as IP sees it: a link layer, and the place where packets are captured.
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Frame, Instant, Seed, Station};
+use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Seed, Station};
+use hoplab_routing::LinkReport;
 
 use crate::config::InterfaceConfig;
 use crate::ethernet;
@@ -43,6 +44,21 @@ impl Interface {
         let arrival = link.handle_frame(&mut port, frame)?;
         self.capture(outlet, arrival.from, arrival.to, &arrival.packet);
         Some(arrival)
+    }
+
+    /// Gives what layer 3 should hear of it, for which this is interface `number`.
+    pub fn handle_feedback(
+        &mut self,
+        outlet: &mut Outlet,
+        number: usize,
+        feedback: LinkFeedback,
+    ) -> Option<LinkReport> {
+        let (neighbor, error_rate) =
+            (self.config.address_of(feedback.to), feedback.error_rate.into());
+        let report =
+            LinkReport { interface: number, neighbor, error_rate, is_broken: feedback.is_broken };
+        let (link, mut port) = self.open(outlet);
+        link.handle_feedback(&mut port, report).then_some(report)
     }
 
     /// Says whether anything was due.

@@ -1,7 +1,7 @@
 //! The seam between a node and whatever routes its packets: our own stack, or its kernel.
 
 use bytes::Bytes;
-use hoplab_proto::{Frame, Instant};
+use hoplab_proto::{Frame, Instant, LinkFeedback};
 use hoplab_routing::Route;
 use ipnet::Ipv4Net;
 
@@ -18,11 +18,14 @@ pub trait NetworkLayer {
     /// Takes a frame from the radio of one interface.
     fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame);
 
+    /// Takes the word of the radio of one interface on a link.
+    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback);
+
     fn handle_timeout(&mut self, outlet: &mut Outlet);
 
     fn poll_timeout(&self) -> Instant;
 
-    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
+    fn routes(&mut self, _now: Instant) -> Vec<(Ipv4Net, Route)> {
         Vec::new()
     }
 

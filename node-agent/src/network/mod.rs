@@ -6,6 +6,7 @@ mod interface;
 mod layer;
 mod multicast;
 mod stack;
+mod waiting;
 
 use hoplab_proto::Instant;
 use hoplab_routing::Identity;
@@ -21,6 +22,7 @@ pub fn boot(now: Instant, config: &NodeConfig) -> Box<dyn NetworkLayer> {
     let interfaces = config.interfaces.iter().map(interface).collect();
     let identity = Identity {
         interfaces: config.interfaces.iter().map(InterfaceConfig::address).collect(),
+        radios: config.interfaces.iter().map(|interface| interface.radio).collect(),
         aliases: config.aliases.clone(),
         seed: seed.named("router"),
     };

@@ -4,14 +4,15 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, Station};
-use hoplab_routing::{Route, Router};
+use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Station};
+use hoplab_routing::{Addressee, Origin, Route, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
 use super::icmp::{DUMMY_SOURCE, Fault, Icmp};
 use super::interface::Interface;
 use super::layer::NetworkLayer;
 use super::multicast::Floods;
+use super::waiting::Waiting;
 use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
 use crate::link::Arrival;
@@ -33,6 +34,7 @@ pub struct Stack {
     announced: Vec<Ipv4Net>,
     floods: Floods,
     icmp: Icmp,
+    waiting: Waiting,
 }
 
 impl Stack {
@@ -41,7 +43,14 @@ impl Stack {
         router: Box<dyn Router>,
         announced: Vec<Ipv4Net>,
     ) -> Self {
-        Self { interfaces, router, announced, floods: Floods::new(), icmp: Icmp::default() }
+        Self {
+            interfaces,
+            router,
+            announced,
+            floods: Floods::new(),
+            icmp: Icmp::default(),
+            waiting: Waiting::default(),
+        }
     }
 
     fn interface_with(&self, address: Ipv4Addr) -> Option<usize> {
@@ -84,13 +93,32 @@ impl Stack {
                 (0..self.interfaces.len())
                     .for_each(|onto| self.output(outlet, onto, None, class, bytes.clone()));
             }
-            Scope::Local | Scope::Remote => self.route(outlet, class, &packet, bytes.clone()),
+            Scope::Local | Scope::Remote => self.route(outlet, class, &packet, None, bytes.clone()),
         }
     }
 
     /// Sends `bytes`, which are `packet` as the next hop should get it.
-    fn route(&mut self, outlet: &mut Outlet, class: Class, packet: &Packet, bytes: Bytes) {
-        let hop = self.router.route(packet.destination).and_then(|route| {
+    fn route(
+        &mut self,
+        outlet: &mut Outlet,
+        class: Class,
+        packet: &Packet,
+        previous_hop: Option<(usize, Ipv4Addr)>,
+        bytes: Bytes,
+    ) {
+        let traffic =
+            Traffic { source: packet.source, destination: packet.destination, previous_hop };
+        let route = match self.router.forward(outlet.now, &traffic) {
+            Verdict::Send(route) => Some(route),
+            Verdict::NoRoute => None,
+            Verdict::Wait(search) => {
+                if !self.waiting.push(search, class, bytes) {
+                    outlet.lose(None, class, Cause::QueueFull);
+                }
+                return;
+            }
+        };
+        let hop = route.and_then(|route| {
             Some((
                 route.interface,
                 self.interfaces[route.interface].config.station_of(route.next_hop)?,
@@ -187,10 +215,13 @@ impl Stack {
                 outlet.lose(network, class, Cause::Malformed)
             };
         };
-        match self.scope(&packet) {
+        let scope = self.scope(&packet);
+        match scope {
             Scope::Remote => {
                 return match packet.forwarded() {
-                    Some(forwarded) => self.route(outlet, class, &packet, forwarded),
+                    Some(forwarded) => {
+                        self.route(outlet, class, &packet, Some((interface, neighbor)), forwarded)
+                    }
                     None => self.refuse(outlet, class, &packet, Fault::TimeExceeded),
                 };
             }
@@ -203,13 +234,28 @@ impl Stack {
         }
         match packet.udp() {
             Some((port, payload)) if Some(port) == self.router.port() => {
-                if self.router.handle_packet(outlet.now, interface, neighbor, payload).is_err() {
+                let origin = Origin {
+                    interface,
+                    source: neighbor,
+                    ttl: packet.ttl(),
+                    is_broadcast: arrival.to.is_none(),
+                };
+                if self.router.handle_packet(outlet.now, origin, payload).is_err() {
                     outlet.lose(network, class, Cause::Malformed);
                 }
-                self.send_control(outlet);
             }
-            _ if outlet.count_arrival(&packet) => {}
-            _ => outlet.hand_to_host(ToHost::Device(0, arrival.packet)),
+            _ => {
+                if let Scope::Local = scope {
+                    let (source, destination) = (packet.source, packet.destination);
+                    self.router.handle_delivery(
+                        outlet.now,
+                        &Traffic { source, destination, previous_hop: Some((interface, neighbor)) },
+                    );
+                }
+                if !outlet.count_arrival(&packet) {
+                    outlet.hand_to_host(ToHost::Device(0, arrival.packet));
+                }
+            }
         }
     }
 
@@ -222,7 +268,21 @@ impl Stack {
             let peers: Vec<_> =
                 stations.into_iter().map(|station| interface.config.address_of(station)).collect();
             self.router.handle_peers(outlet.now, number, &peers);
-            self.send_control(outlet);
+        }
+    }
+
+    /// Does what the router wants done, after anything that it has been told.
+    fn follow_router(&mut self, outlet: &mut Outlet) {
+        self.send_control(outlet);
+        while let Some((search, has_route)) = self.router.poll_search() {
+            for (class, bytes) in self.waiting.take(Some(search)) {
+                match Packet::parse(&bytes) {
+                    Some(packet) if !has_route => {
+                        self.refuse(outlet, class, &packet, Fault::Unreachable)
+                    }
+                    _ => self.originate(outlet, class, bytes),
+                }
+            }
         }
     }
 
@@ -237,10 +297,19 @@ impl Stack {
             tally.l3_hello_bytes += transmit.hello_bytes as u64;
             tally.l3_tc_bytes += transmit.tc_bytes as u64;
             let address = interface.config.address();
-            let (source, destination) = (address.addr(), address.broadcast());
-            let datagram =
-                Datagram { source, destination, ttl: 1, port, payload: &transmit.payload };
-            interface.send(outlet, None, Class::Routing, datagram.encode());
+            let (destination, to) = match transmit.to {
+                Addressee::Subnet => (address.broadcast(), None),
+                Addressee::All => (Ipv4Addr::BROADCAST, None),
+                Addressee::Neighbor(neighbor) => (neighbor, interface.config.station_of(neighbor)),
+            };
+            let datagram = Datagram {
+                source: address.addr(),
+                destination,
+                ttl: transmit.ttl,
+                port,
+                payload: &transmit.payload,
+            };
+            interface.send(outlet, to, Class::Routing, datagram.encode());
         }
     }
 }
@@ -248,12 +317,14 @@ impl Stack {
 impl NetworkLayer for Stack {
     fn send(&mut self, outlet: &mut Outlet, emission: Emission) {
         self.originate(outlet, emission.class, emission.packet);
+        self.follow_router(outlet);
     }
 
     fn handle_host(&mut self, outlet: &mut Outlet, _device: usize, bytes: Bytes) {
         // The kernel looks for IPv6 routers on every device.
         if !is_ipv6(&bytes) {
             self.originate(outlet, Class::Application, bytes);
+            self.follow_router(outlet);
         }
     }
 
@@ -263,6 +334,19 @@ impl NetworkLayer for Stack {
             Some(arrival) => self.handle_packet(outlet, interface, class, arrival),
             None => self.pass_peers(outlet, interface),
         }
+        self.follow_router(outlet);
+    }
+
+    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback) {
+        match self.interfaces[interface].handle_feedback(outlet, interface, feedback) {
+            Some(report) => self.router.handle_link_report(outlet.now, report),
+            None => self.pass_peers(outlet, interface),
+        }
+        self.follow_router(outlet);
+    }
+
+    fn abandon(&mut self, outlet: &mut Outlet, cause: Cause) {
+        self.waiting.take(None).into_iter().for_each(|(class, _)| outlet.lose(None, class, cause));
     }
 
     fn handle_timeout(&mut self, outlet: &mut Outlet) {
@@ -273,8 +357,8 @@ impl NetworkLayer for Stack {
         }
         if self.router.poll_timeout() <= outlet.now {
             self.router.handle_timeout(outlet.now);
-            self.send_control(outlet);
         }
+        self.follow_router(outlet);
     }
 
     fn poll_timeout(&self) -> Instant {
@@ -284,7 +368,7 @@ impl NetworkLayer for Stack {
             .fold(self.router.poll_timeout(), Instant::min)
     }
 
-    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
-        self.router.routes()
+    fn routes(&mut self, now: Instant) -> Vec<(Ipv4Net, Route)> {
+        self.router.routes(now)
     }
 }

@@ -16,7 +16,11 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
             more.waveform.clone(),
             more.subnet.to_string(),
             network.members.len().to_string(),
-            format!("{:.1} ms", network.frame_length().as_secs_f64() * 1e3),
+            if network.reuses_space() {
+                "-".into()
+            } else {
+                format!("{:.1} ms", network.frame_length().as_secs_f64() * 1e3)
+            },
             bit_rate(network.user_rate().0),
             bit_rate(network.station_rate().0),
         ]

@@ -53,7 +53,7 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
                 ),
             })
             .collect();
-        if total > all {
+        if total > all && !network.reuses_space() {
             warnings.push(format!(
                 "traffic on `{name}` is above capacity: at least {}, of {}",
                 bit_rate(total),
@@ -96,7 +96,11 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             let verb = if deaf.len() == 1 { "hears" } else { "hear" };
             warnings.push(format!("{} {verb} nobody on `{name}` at the start", some_of(&deaf)));
         }
-        if unplaced.len() > 1 && !matches!(network.propagation, PropagationConfig::Matrix { .. }) {
+        let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
+        if unplaced.len() > 1
+            && !is_wire
+            && !matches!(network.propagation, PropagationConfig::Matrix { .. })
+        {
             warnings
                 .push(format!("{} have no position, and all stand at [0, 0]", some_of(&unplaced)));
         }
@@ -110,7 +114,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
         }
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
-        if needed > network.phy.capacity_threshold {
+        if needed > network.phy.threshold() && !is_wire {
             let advice =
                 "raise `phy.bandwidth` or `phy.capacity_threshold`, or its range is too good";
             warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));

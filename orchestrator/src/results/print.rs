@@ -72,7 +72,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
     table(
         out,
         1,
-        ["network", "slots used", "L3 control", "L2 control", "tx a packet", "dropped"],
+        ["network", "airtime", "L3 control", "L2 control", "tx a packet", "dropped"],
         rows,
     )?;
     let apps = summary

@@ -6,6 +6,8 @@ use hoplab_radio_emulator::{
     JammerConfig, MediumConfig, NetworkConfig, Placement, Point, PropagationConfig,
 };
 
+use hoplab_routing::Radio;
+
 use super::plan::{NetworkPlan, Plan};
 use super::roster::{Roster, check_names};
 use super::spec::Spec;
@@ -139,6 +141,20 @@ fn network(
     document.check(&path("phy"), network.phy.validate())?;
     document.check(&path("hopping"), network.hopping.validate())?;
     document.check(&path("mac"), network.mac.validate(&network.phy))?;
+    let is_csma = matches!(network.mac, hoplab_radio_emulator::MacConfig::Csma(_));
+    let problem =
+        "is not for 802.11, which stays on one channel; give each channel a network and a band";
+    document.require(
+        !is_csma || (network.hopping.channels, network.hopping.hops_per_slot) == (1, 1),
+        &path("hopping"),
+        problem,
+    )?;
+    for (rate, key) in [
+        (network.phy.broadcast_rate, "phy.broadcast_rate"),
+        (network.phy.control_rate, "phy.control_rate"),
+    ] {
+        document.require(is_csma || rate.is_none(), &path(key), "belongs to 802.11")?;
+    }
     document.check(&path("link"), network.link.validate())?;
     document.check(&path("propagation"), network.propagation.validate())?;
 
@@ -220,6 +236,7 @@ fn nodes(
             let (name, members) =
                 roster.networks.get_index(network.index()).expect("ids come from the roster");
             let NetworkPlan { subnet, mtu, ref link, .. } = networks[network.index()];
+            let config = &medium.networks[network.index()];
             let station = Station(members.partition_point(|&other| other < id) as u16);
             InterfaceConfig {
                 node: id,
@@ -229,7 +246,12 @@ fn nodes(
                 subnet,
                 stations: members.len() as u16,
                 station,
-                frame_length: medium.networks[network.index()].frame_length(),
+                frame_length: config.frame_length(),
+                radio: Radio {
+                    channel: config.band as u8,
+                    rate: config.phy.rate,
+                    access_overhead: config.access_overhead(),
+                },
                 link: link.clone(),
             }
         });

@@ -52,7 +52,7 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), Problem> {
         .get(&name)
         .ok_or_else(|| Problem::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
     network.fill_from(preset);
-    if network.get("propagation").is_none() {
+    if network.get("propagation").is_none_or(|given| matches!(given.value, Value::Null)) {
         network.fill_from(&Node::from_json(&json!({ "propagation": { "model": "egli" } })));
     }
     Ok(())

@@ -52,3 +52,54 @@ mb-scb:
   hopping: *hopping
   mac: { <<: *mediumband-slots, model: scb, reuse_distance: 4, adaptive: false }
   link: *discovery
+
+# The timing is the standard's, with long preambles. The receiver needs the capacity that its rate
+# takes of the bandwidth, after the implementation loss, during the whole of a frame.
+802.11b:
+  phy: &wifi
+    frequency: 2.437GHz
+    bandwidth: 22MHz
+    rate: 11Mbit/s
+    broadcast_rate: 1Mbit/s
+    control_rate: 1Mbit/s
+    power: 16dBm
+    noise_figure: 7dB
+    implementation_loss: 10dB
+    antenna_height: 1.5m
+    preamble_threshold: -6dB
+  hopping: &one-channel { channels: 1, hops_per_slot: 1 }
+  mac: &dcf
+    model: csma
+    slot: 20us
+    sifs: 10us
+    preamble: 192us
+    symbol: 0us
+    cw_min: 31
+    cw_max: 1023
+    attempts: 7
+    carrier_sense: -90dBm
+    access_overhead: 699us
+    queue_packets: 256
+    queue_bytes: 150kB
+    control_queue_bytes: 32kB
+  link: &direct { model: direct }
+
+802.11a:
+  phy:
+    <<: *wifi
+    frequency: 5.18GHz
+    bandwidth: 20MHz
+    rate: 54Mbit/s
+    broadcast_rate: 6Mbit/s
+    control_rate: 6Mbit/s
+  hopping: *one-channel
+  mac: { <<: *dcf, slot: 9us, sifs: 16us, preamble: 20us, symbol: 4us, cw_min: 15, access_overhead: 185us }
+  link: *direct
+
+# Of `phy`, only the rate matters, unless a `matrix` says who is connected to whom.
+wire:
+  phy: { <<: *wideband, rate: 100Mbit/s }
+  hopping: *one-channel
+  mac: { model: wire, delay: 1ms, queue_packets: 1000, queue_bytes: 1MB }
+  link: *direct
+  propagation: { model: range, range: 1e13m }

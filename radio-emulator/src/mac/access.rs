@@ -4,6 +4,7 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Instant, Station};
 
 use crate::air::Air;
+use crate::band::Burst;
 
 /// The queues and the schedule of one network.
 pub trait Mac {
@@ -17,7 +18,12 @@ pub trait Mac {
     fn poll_timeout(&self) -> Instant;
 
     /// No frame is delivered before this.
-    fn poll_outcome(&self) -> Instant;
+    fn poll_outcome(&self) -> Instant {
+        self.poll_timeout()
+    }
+
+    /// Takes a burst that another network on the band has just begun.
+    fn handle_foreign(&mut self, _air: &mut Air, _burst: &Burst) {}
 
     /// Drops all that a station holds.
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause);

@@ -7,47 +7,76 @@ use super::config::{HEADER_BYTES, MacConfig, Policy, SlottedConfig};
 use crate::config::NetworkConfig;
 
 impl NetworkConfig {
-    fn slots(&self) -> &SlottedConfig {
-        let (MacConfig::Tdma(config) | MacConfig::Scb(config)) = &self.mac;
-        config
+    fn slots(&self) -> Option<&SlottedConfig> {
+        match &self.mac {
+            MacConfig::Tdma(config) | MacConfig::Scb(config) => Some(config),
+            MacConfig::Csma(_) | MacConfig::Wire(_) => None,
+        }
     }
 
-    /// The time after which the schedule repeats.
+    /// The time after which the schedule repeats; zero if there is none.
     pub fn frame_length(&self) -> Duration {
-        let administrative = u64::from(matches!(self.mac, MacConfig::Scb(_)));
-        self.slots().slot
-            * self.slots().reuse_distance.into()
-            * (self.members.len() as u64 + administrative)
+        let turns = self.members.len() as u64 + u64::from(matches!(self.mac, MacConfig::Scb(_)));
+        self.slots()
+            .map_or(Duration::ZERO, |slots| slots.slot * slots.reuse_distance.into() * turns)
     }
 
-    /// What all members together can send, link headers included.
+    /// What all members together can send on one channel, link headers included.
     pub fn user_rate(&self) -> BitRate {
-        let bits = 8 * self.slots().payload(&self.phy) * self.members.len();
+        let Some(slots) = self.slots() else { return self.phy.rate };
+        let bits = 8 * slots.payload(&self.phy) * self.members.len();
         BitRate(if bits == 0 { 0.0 } else { bits as f64 / self.frame_length().as_secs_f64() })
+    }
+
+    /// Whether members that are far apart, or on a wire, can send at the same time.
+    pub fn reuses_space(&self) -> bool {
+        self.slots().is_none()
     }
 
     /// The most that one member can send, link headers included.
     pub fn station_rate(&self) -> BitRate {
-        match self.slots().schedule {
-            Policy::Static => BitRate(self.user_rate().0 / self.members.len().max(1) as f64),
-            Policy::Demand => self.user_rate(),
+        match self.slots().map(|slots| slots.schedule) {
+            Some(Policy::Static) => BitRate(self.user_rate().0 / self.members.len().max(1) as f64),
+            _ => self.user_rate(),
         }
     }
 
-    /// The bytes that a frame with `payload` bytes takes on a busy link, fragment headers included.
+    /// The bytes' worth of the user rate that a frame with `payload` bytes takes on a busy link.
     pub fn bytes_on_air(&self, payload: usize) -> f64 {
-        let slot = self.slots().payload(&self.phy) as f64;
-        (payload + HEADER_BYTES) as f64 * slot / (slot - HEADER_BYTES as f64)
+        match &self.mac {
+            MacConfig::Tdma(config) | MacConfig::Scb(config) => {
+                let slot = config.payload(&self.phy) as f64;
+                (payload + HEADER_BYTES) as f64 * slot / (slot - HEADER_BYTES as f64)
+            }
+            MacConfig::Csma(config) => {
+                let time = config.difs()
+                    + config.slot * config.cw_min.into() / 2
+                    + config.frame_time(payload, self.phy.rate);
+                time.as_secs_f64() * self.phy.rate.0 / 8.0
+            }
+            MacConfig::Wire(_) => payload as f64,
+        }
+    }
+
+    /// What it costs to get at the channel, for a router's airtime metric.
+    pub fn access_overhead(&self) -> Duration {
+        match &self.mac {
+            MacConfig::Tdma(config) | MacConfig::Scb(config) => {
+                config.slot * config.reuse_distance.into()
+            }
+            MacConfig::Csma(config) => config.access_overhead,
+            MacConfig::Wire(_) => Duration::ZERO,
+        }
     }
 
     /// The longest message that fits in the administrative slot, if there is one.
     pub fn discovery_room(&self) -> Option<usize> {
-        matches!(self.mac, MacConfig::Scb(_))
-            .then(|| self.slots().payload(&self.phy).saturating_sub(HEADER_BYTES))
+        let MacConfig::Scb(config) = &self.mac else { return None };
+        Some(config.payload(&self.phy).saturating_sub(HEADER_BYTES))
     }
 
     /// Whether its slots follow what neighbourhood discovery finds.
     pub fn is_adaptive(&self) -> bool {
-        self.slots().adaptive
+        self.slots().is_some_and(|slots| slots.adaptive)
     }
 }

@@ -1,6 +1,6 @@
 //! The list of MACs, and their settings.
 
-use hoplab_proto::units::Size;
+use hoplab_proto::units::{BitRate, Dbm, Size};
 use hoplab_proto::{ConfigError, Duration, require};
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,102 @@ pub enum MacConfig {
     Tdma(SlottedConfig),
     /// Synchronized Cooperative Broadcast: all who decode a packet resend it at once.
     Scb(SlottedConfig),
+    /// The distributed coordination function of IEEE 802.11.
+    Csma(CsmaConfig),
+    /// A lossless link with a rate and a delay.
+    Wire(WireConfig),
+}
+
+/// The MAC header, the LLC and SNAP headers and the checksum of an 802.11 data frame.
+const DATA_OVERHEAD_BYTES: usize = 36;
+const ACK_BYTES: usize = 14;
+/// The service field and the tail of an OFDM frame.
+const OFDM_EXTRA_BITS: f64 = 22.0;
+
+/// Timing, backoff and queues of 802.11.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CsmaConfig {
+    /// A backoff slot.
+    pub slot: Duration,
+    /// The short interframe space. DIFS is two slots more.
+    pub sifs: Duration,
+    /// The preamble and the PHY's header.
+    pub preamble: Duration,
+    /// An OFDM symbol, of which a frame has a whole number; zero for DSSS.
+    pub symbol: Duration,
+    /// The first contention window.
+    pub cw_min: u16,
+    /// What it can double to.
+    pub cw_max: u16,
+    /// How often a unicast frame is sent before it is given up on.
+    pub attempts: u8,
+    /// A transmission that arrives this strong makes a radio wait.
+    pub carrier_sense: Dbm,
+    /// O of the airtime metric, which dual-path routing uses.
+    pub access_overhead: Duration,
+    /// The most packets in a radio's control queue, and in its data queue.
+    pub queue_packets: usize,
+    /// The most bytes in its data queue.
+    pub queue_bytes: Size,
+    /// The most bytes in its control queue.
+    pub control_queue_bytes: Size,
+}
+
+/// A wire's delay and queues.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct WireConfig {
+    /// From a frame's last bit leaving to its arrival.
+    pub delay: Duration,
+    /// The most packets in a port's control queue, and in its data queue.
+    pub queue_packets: usize,
+    /// The most bytes in each of them.
+    pub queue_bytes: Size,
+}
+
+impl CsmaConfig {
+    pub(super) fn difs(&self) -> Duration {
+        self.sifs + self.slot * 2
+    }
+
+    fn time(&self, bytes: usize, rate: BitRate) -> Duration {
+        let bits = 8.0 * bytes as f64;
+        self.preamble
+            + match self.symbol {
+                Duration::ZERO => Duration::from_secs_f64(bits / rate.0),
+                symbol => {
+                    symbol
+                        * ((bits + OFDM_EXTRA_BITS) / (rate.0 * symbol.as_secs_f64()) - 1e-9).ceil()
+                            as u64
+                }
+            }
+    }
+
+    pub(super) fn frame_time(&self, payload: usize, rate: BitRate) -> Duration {
+        self.time(payload + DATA_OVERHEAD_BYTES, rate)
+    }
+
+    pub(super) fn ack_time(&self, rate: BitRate) -> Duration {
+        self.time(ACK_BYTES, rate)
+    }
+
+    fn validate(&self) -> Result<(), ConfigError> {
+        let lengths = Duration::from_micros(1)..=Duration::from_secs(1);
+        for (time, key) in [(self.slot, "slot"), (self.sifs, "sifs"), (self.preamble, "preamble")] {
+            require(lengths.contains(&time), key, "must be from 1us to 1s")?;
+        }
+        require(self.symbol <= *lengths.end(), "symbol", "cannot exceed 1s")?;
+        require(self.cw_min <= self.cw_max, "cw_min", "cannot exceed `cw_max`")?;
+        require(self.attempts >= 1, "attempts", "must be at least 1")?;
+        validate_queues(self.queue_packets, self.queue_bytes, self.control_queue_bytes)
+    }
+}
+
+fn validate_queues(packets: usize, bytes: Size, control_bytes: Size) -> Result<(), ConfigError> {
+    require(packets >= 1, "queue_packets", "must be at least 1")?;
+    require(bytes.0 >= 1, "queue_bytes", "must be at least 1")?;
+    require(control_bytes.0 >= 1, "control_queue_bytes", "must be at least 1")
 }
 
 /// Who gets which slot.
@@ -69,6 +165,10 @@ impl MacConfig {
                 config.validate(phy)
             }
             Self::Scb(config) => config.validate(phy),
+            Self::Csma(config) => config.validate(),
+            Self::Wire(config) => {
+                validate_queues(config.queue_packets, config.queue_bytes, config.queue_bytes)
+            }
         }
     }
 }
@@ -89,8 +189,6 @@ impl SlottedConfig {
         );
         require(payload > HEADER_BYTES, "slot", problem)?;
         require(self.reuse_distance >= 1, "reuse_distance", "must be at least 1")?;
-        require(self.queue_packets >= 1, "queue_packets", "must be at least 1")?;
-        require(self.queue_bytes.0 >= 1, "queue_bytes", "must be at least 1")?;
-        require(self.control_queue_bytes.0 >= 1, "control_queue_bytes", "must be at least 1")
+        validate_queues(self.queue_packets, self.queue_bytes, self.control_queue_bytes)
     }
 }

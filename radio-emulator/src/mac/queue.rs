@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
-use hoplab_proto::Frame;
+use hoplab_proto::units::Size;
 use hoplab_proto::v1::Cause;
+use hoplab_proto::{Frame, Station};
 
 use super::config::{HEADER_BYTES, SlottedConfig};
 use super::transit::{Load, Transit};
@@ -16,6 +17,14 @@ struct Lane {
     bytes: usize,
 }
 
+/// A frame that goes on air uncut.
+pub struct Whole {
+    pub load: Load,
+    pub to: Option<Station>,
+    /// None, if it is free.
+    pub bytes: usize,
+}
+
 pub struct Queue {
     /// Free control, free data, control and data, served in that order.
     lanes: [Lane; 4],
@@ -25,12 +34,24 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(config: &SlottedConfig) -> Self {
-        Self {
-            lanes: Default::default(),
-            max_packets: config.queue_packets,
-            max_bytes: [config.control_queue_bytes.0, config.queue_bytes.0],
-        }
+    pub fn new(max_packets: usize, control_bytes: Size, data_bytes: Size) -> Self {
+        Self { lanes: Default::default(), max_packets, max_bytes: [control_bytes.0, data_bytes.0] }
+    }
+
+    pub fn slotted(config: &SlottedConfig) -> Self {
+        Self::new(config.queue_packets, config.control_queue_bytes, config.queue_bytes)
+    }
+
+    /// Takes the next frame in one piece, control first.
+    pub fn pop(&mut self) -> Option<Whole> {
+        let number =
+            [0, 2, 1, 3].into_iter().find(|&number| !self.lanes[number].frames.is_empty())?;
+        let (transit, bytes) = self.lanes[number].frames.pop_front()?;
+        self.lanes[number].bytes -= bytes;
+        let mut whole = Whole { to: transit.addressee(), bytes, load: Load::default() };
+        whole.load.add(transit, true);
+        whole.load.is_charged = number >= 2;
+        Some(whole)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -67,7 +67,7 @@ impl Scb {
             reuse_distance: config.reuse_distance,
             is_adaptive: config.adaptive,
             sources: (0..stations)
-                .map(|_| Source { queue: Queue::new(config), waves: Vec::new(), beacon: None })
+                .map(|_| Source { queue: Queue::slotted(config), waves: Vec::new(), beacon: None })
                 .collect(),
             lengths: vec![config.reuse_distance; stations + 1],
             schedule: Schedule::new(config.schedule),

@@ -34,7 +34,7 @@ impl Tdma {
         Self {
             slot: config.slot,
             payload: config.payload(phy),
-            queues: (0..stations).map(|_| Queue::new(config)).collect(),
+            queues: (0..stations).map(|_| Queue::slotted(config)).collect(),
             schedule: Schedule::new(config.schedule),
             earliest: 0,
             on_air: None,

@@ -34,7 +34,7 @@ impl Transit {
         })))
     }
 
-    fn addressee(&self) -> Option<Station> {
+    pub fn addressee(&self) -> Option<Station> {
         self.0.borrow().frame.to
     }
 

@@ -9,7 +9,9 @@ use crate::bench::*;
 const CB_US: u64 = 4 * SLOT_US;
 
 fn slots(config: &mut MediumConfig) -> &mut SlottedConfig {
-    let (MacConfig::Tdma(slots) | MacConfig::Scb(slots)) = &mut config.networks[0].mac;
+    let (MacConfig::Tdma(slots) | MacConfig::Scb(slots)) = &mut config.networks[0].mac else {
+        panic!("it has no slots")
+    };
     slots
 }
 

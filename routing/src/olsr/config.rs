@@ -50,6 +50,8 @@ pub struct OlsrConfig {
     pub hysteresis_low: f64,
     /// HYST_SCALING.
     pub hysteresis_scaling: f64,
+    /// Whether a link counts as lost when the link layer gives up on a frame (13).
+    pub link_feedback: bool,
     /// Never relay a flood on the interface it came in on, where layer 2 has already spread it.
     pub mute: bool,
     /// Take links from the link layer, and not from hellos.
@@ -93,6 +95,7 @@ impl Default for OlsrConfig {
             hysteresis_high: 0.8,
             hysteresis_low: 0.3,
             hysteresis_scaling: 0.5,
+            link_feedback: false,
             mute: false,
             l2_link_sensing: false,
             reactive_hellos: false,

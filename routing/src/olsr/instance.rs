@@ -19,7 +19,7 @@ use super::outbox::Outbox;
 use super::tc::TcSender;
 use super::wire::{Body, Header, Message, PORT, Packet, kind};
 use crate::duplicates::{DuplicateSet, Flooding};
-use crate::router::{Identity, Malformed, Route, Router, Transmit};
+use crate::router::{Identity, LinkReport, Malformed, Origin, Route, Router, Transmit};
 
 /// An OLSR router, for up to 64 interfaces.
 #[derive(Debug)]
@@ -157,12 +157,11 @@ impl Router for Olsr {
     fn handle_packet(
         &mut self,
         now: Instant,
-        interface: usize,
-        source: Ipv4Addr,
+        origin: Origin,
         payload: &[u8],
     ) -> Result<(), Malformed> {
         let packet = Packet::decode(payload)?;
-        let link = (interface, source);
+        let link = (origin.interface, origin.source);
         self.expire_if_due(now);
         self.knowledge.handle_packet(now, link, packet.sequence);
         // One bad message does not spoil those beside it.
@@ -174,10 +173,12 @@ impl Router for Olsr {
         outcome
     }
 
-    fn handle_link_failure(&mut self, now: Instant, interface: usize, neighbor: Ipv4Addr) {
-        self.expire_if_due(now);
-        self.knowledge.handle_link_failure(now, (interface, neighbor));
-        self.react(now);
+    fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
+        if report.is_broken && self.knowledge.config.link_feedback {
+            self.expire_if_due(now);
+            self.knowledge.handle_link_failure(now, (report.interface, report.neighbor));
+            self.react(now);
+        }
     }
 
     fn uses_peers(&self) -> bool {
@@ -222,7 +223,7 @@ impl Router for Olsr {
         self.knowledge.table().lookup(destination)
     }
 
-    fn routes(&mut self) -> Vec<(Ipv4Net, Route)> {
+    fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
         self.knowledge.table().rows()
     }
 

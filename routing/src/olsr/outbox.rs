@@ -8,7 +8,7 @@ use hoplab_proto::{Duration, Instant, Rng};
 use super::wire::{
     Body, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
 };
-use crate::router::Transmit;
+use crate::router::{Addressee, Transmit};
 
 /// The packet that is being filled for one interface.
 #[derive(Debug)]
@@ -82,8 +82,14 @@ impl Outbox {
         if packet.messages.is_empty() {
             return;
         }
-        let mut transmit =
-            Transmit { interface, payload: packet.encode().into(), hello_bytes: 0, tc_bytes: 0 };
+        let mut transmit = Transmit {
+            interface,
+            to: Addressee::Subnet,
+            ttl: 1,
+            payload: packet.encode().into(),
+            hello_bytes: 0,
+            tc_bytes: 0,
+        };
         for (place, message) in packet.messages.drain(..).enumerate() {
             let size = message.size() + if place == 0 { PACKET_HEADER_BYTES } else { 0 };
             match message.header.kind {

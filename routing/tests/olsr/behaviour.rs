@@ -3,9 +3,9 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
-use hoplab_routing::Router;
 use hoplab_routing::olsr::OlsrConfig;
 use hoplab_routing::olsr::wire::{Body, Header, Message, Packet, Vtime, kind};
+use hoplab_routing::{LinkReport, Origin, Router};
 
 use crate::harness::{Net, address, node_of};
 
@@ -136,7 +136,7 @@ fn a_message_of_unknown_type_is_relayed_once_and_unchanged() {
         Packet { sequence: 0, messages: vec![Message { header, body: b"odd"[..].into() }] }
             .encode();
     for _ in 0..2 {
-        net.routers[1].handle_packet(net.now, 0, address(0, 0), &packet).unwrap();
+        net.routers[1].handle_packet(net.now, Origin::neighbor(0, address(0, 0)), &packet).unwrap();
     }
     net.run(5);
     let relayed = |node| -> Vec<_> {
@@ -197,9 +197,15 @@ fn routes_outlast_the_wrapping_of_sequence_numbers() {
 
 #[test]
 fn a_link_failure_reroutes_without_waiting_for_the_hold_time() {
-    let mut net = Net::new(3, &[(0, 0, 1), (0, 1, 2), (0, 0, 2)], standard);
+    let mut net = Net::new(3, &[(0, 0, 1), (0, 1, 2), (0, 0, 2)], |_| OlsrConfig {
+        link_feedback: true,
+        ..standard(0)
+    });
     net.run(20);
-    net.routers[0].handle_link_failure(net.now, 0, address(0, 2));
+    net.routers[0].handle_link_report(
+        net.now,
+        LinkReport { interface: 0, neighbor: address(0, 2), error_rate: 0.5, is_broken: true },
+    );
     assert_eq!(net.hops(0, 2), Some(2));
 }
 

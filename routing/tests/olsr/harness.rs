@@ -71,6 +71,7 @@ impl Net {
         let interface = |&net: &u8| Ipv4Net::new(address(net, node), 16).unwrap();
         let identity = Identity {
             interfaces: self.networks[node].iter().map(interface).collect(),
+            radios: Vec::new(),
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
@@ -131,7 +132,11 @@ impl Net {
                         self.networks[to].iter().position(|&net| net == network).unwrap();
                     let source = address(network, node);
                     self.routers[to]
-                        .handle_packet(self.now, interface, source, &transmit.payload)
+                        .handle_packet(
+                            self.now,
+                            hoplab_routing::Origin::neighbor(interface, source),
+                            &transmit.payload,
+                        )
                         .unwrap();
                     senders.push_back(to);
                 }

@@ -175,7 +175,7 @@ proptest! {
         net.run(15);
         let mut bytes = pick.get(&net.log).payload.to_vec();
         damage.iter().for_each(|(place, value)| *place.get_mut(&mut bytes) = *value);
-        let outcome = net.routers[1].handle_packet(net.now, 0, address(0, 2), &bytes);
+        let outcome = net.routers[1].handle_packet(net.now, hoplab_routing::Origin::neighbor(0, address(0, 2)), &bytes);
         prop_assert!(outcome.is_err() || Packet::decode(&bytes).is_ok());
         net.run(15);
         prop_assert_eq!(net.hops(1, 0), Some(1));

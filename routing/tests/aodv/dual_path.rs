@@ -1,0 +1,122 @@
+//! The paper's figure 1, and its three switching rules.
+
+use hoplab_proto::Duration;
+use hoplab_proto::units::BitRate;
+use hoplab_routing::aodv::{AodvConfig, DualPath};
+use hoplab_routing::{LinkReport, Radio, Router};
+
+use crate::harness::*;
+
+const A: usize = 0;
+const B: usize = 1;
+const C: usize = 2;
+const D: usize = 3;
+const E: usize = 4;
+const F: usize = 5;
+const G: usize = 6;
+const H: usize = 7;
+const I: usize = 8;
+
+/// Each link with its channel and its airtime. Where the paper gives only a path's sum, the split is ours.
+const FIGURE_1: [(usize, usize, u8, f64); 12] = [
+    (A, B, 1, 120.0),
+    (A, C, 2, 150.0),
+    (A, D, 3, 100.0),
+    (B, D, 2, 100.0),
+    (C, D, 1, 100.0),
+    (B, E, 3, 100.0),
+    (D, F, 1, 150.0),
+    (E, G, 2, 130.0),
+    (F, I, 2, 100.0),
+    (G, I, 3, 120.0),
+    (F, H, 3, 160.0),
+    (H, I, 1, 160.0),
+];
+
+/// With traffic flowing from A to I.
+fn figure_1() -> Net<DualPath> {
+    let edges: Vec<_> = (0..).zip(FIGURE_1).map(|(network, (a, b, ..))| (network, a, b)).collect();
+    let mut net = Net::new(9, &edges, AodvConfig::default(), |network| {
+        let (.., channel, airtime_us) = FIGURE_1[usize::from(network)];
+        Radio { channel, rate: BitRate(8192e6 / airtime_us), access_overhead: Duration::ZERO }
+    });
+    net.stream(A, I, 1);
+    net
+}
+
+fn costs(net: &mut Net<DualPath>) -> Vec<(usize, u32, u32)> {
+    let destination = net.main(I);
+    net.routers[A]
+        .paths(destination)
+        .iter()
+        .map(|(route, cost)| (node_of(route.next_hop), route.hops, *cost))
+        .collect()
+}
+
+#[test]
+fn figure_1_yields_its_master_and_its_slave_and_drops_the_third_path() {
+    let mut net = figure_1();
+    assert_eq!(costs(&mut net), [(D, 3, 350), (B, 4, 470)]);
+    assert_eq!(net.send(A, I), [A, D, F, I]);
+    assert_eq!(
+        (net.sent(I).len(), net.sent(H).len()),
+        (2, net.count(H, is_request)),
+        "two replies, and none through H"
+    );
+}
+
+#[test]
+fn breaking_the_master_anywhere_moves_traffic_to_the_slave_with_no_new_discovery() {
+    for (a, b) in [(A, D), (D, F), (F, I)] {
+        let mut net = figure_1();
+        net.stream(A, I, 60);
+        net.log.clear();
+        net.cut(a, b);
+        assert_eq!(net.stream(A, I, 10), [A, B, E, G, I]);
+        assert!((0..9).all(|node| net.count(node, is_request) == 0));
+    }
+}
+
+#[test]
+fn the_master_takes_over_again_when_its_link_recovers() {
+    let mut net = figure_1();
+    let whole = net.hears.clone();
+    net.cut(A, D);
+    assert_eq!(net.stream(A, I, 1), [A, B, E, G, I]);
+    net.hears = whole;
+    assert_eq!(net.stream(A, I, 2), [A, D, F, I]);
+}
+
+#[test]
+fn frame_errors_downstream_make_the_slave_the_master() {
+    let mut net = figure_1();
+    // Two attempts in three fail on F-I, which triples its 100.
+    let report = LinkReport {
+        interface: net.interface(F, 8),
+        neighbor: address(8, I),
+        error_rate: 2.0 / 3.0,
+        is_broken: false,
+    };
+    net.routers[F].handle_link_report(net.now, report);
+    assert_eq!(net.stream(A, I, 5), [A, B, E, G, I]);
+    assert_eq!(costs(&mut net), [(B, 4, 470), (D, 3, 550)]);
+}
+
+#[test]
+fn a_slave_that_has_broken_is_dropped_before_it_is_needed() {
+    let mut net = figure_1();
+    net.cut(E, G);
+    net.stream(A, I, 5);
+    assert_eq!(costs(&mut net), [(D, 3, 350)]);
+}
+
+#[test]
+fn of_equal_paths_the_one_that_changes_channel_wins() {
+    let edges = [(0, 0, 1), (0, 1, 2), (1, 1, 2)];
+    let mut net = Net::<DualPath>::new(3, &edges, AodvConfig::default(), plain_radio);
+    net.stream(0, 2, 1);
+    let (source, replies) = (net.main(0), net.sent(2));
+    assert_eq!(replies.iter().map(|reply| reply.1.interface).collect::<Vec<_>>(), [1, 0]);
+    // Equation 1 for two links of 802.11a: 185 + 8192 / 54 each.
+    assert_eq!(net.routers[2].paths(source)[0].1, 2 * 337);
+}

@@ -1,0 +1,24 @@
+# Dual-path routing against AODV in the scenario of Choi, Ko, Kim and Jin.
+name: dual-path
+topology: vehicles-82
+seeds: 20
+set: { expect: null }
+
+variants:
+  routing.protocol: [aodv, dual-path]
+  links:
+    feedback and hellos: { routing.link_feedback: true }
+    hellos only: { routing.link_feedback: false }
+
+metrics:
+  pdr: { figure: traffic.pdr, label: Delivery ratio }
+  delay_ms: { figure: traffic.latency_ms.mean, label: Mean delay (ms) }
+  control_packets: { sum: networks.*.l3_control_packets_per_s, label: Control packets a second }
+  control_bps: { sum: networks.*.l3_control_bps.total, label: Control traffic (bit/s) }
+  hello_bps: { sum: networks.*.l3_control_bps.hello }
+  delay_p50_ms: traffic.latency_ms.p50
+
+plots:
+  figure-2: { x: routing.protocol, y: pdr }
+  figure-3: { x: routing.protocol, y: delay_ms }
+  figure-4: { x: routing.protocol, y: control_packets }
