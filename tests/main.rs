@@ -7,6 +7,7 @@ mod accounting;
 mod bad_input;
 mod control;
 mod docker;
+mod extensions;
 mod foi;
 mod harness;
 mod inspect;

@@ -280,6 +280,32 @@ fn ping_finds_its_own_route_under_the_on_demand_protocols() {
     }
 }
 
+#[test]
+#[ignore = "needs root and ping"]
+fn ping_crosses_each_extension_of_olsr() {
+    let hierarchy = "duration: forever
+networks:
+  west: &squad { waveform: 802.11b, propagation: { model: range, range: 1km } }
+  east: *squad
+  trunk: { waveform: wire, level: 2 }
+nodes:
+  n-1: { networks: west, position: [0, 0] }
+  n-2: { networks: [west, trunk], position: [900, 0] }
+  n-3: { networks: [east, trunk], position: [1800, 0] }
+  n-4: { networks: east, position: [2700, 0] }
+routing: holsr";
+    let mover = "  n-4: { networks: net, position: [2700, 0], routing: { fast: { mode: fast } } }";
+    for topology in [
+        hierarchy.into(),
+        chain(3, &format!("{mover}\nrouting: fast-olsr")),
+        chain(4, "routing: stable-olsr"),
+    ] {
+        let scratch = Scratch::with(topology);
+        let lab = Lab::up(&scratch, "out", &format!("{NETNS} --set routing.hello_interval=500ms"));
+        assert!(lab.reach("n-1", "n-4").contains("ttl=62"));
+    }
+}
+
 /// How many packets of a capture match a display filter.
 fn tshark(scratch: &Scratch, node: &str, filter: &str) -> usize {
     let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];

@@ -74,6 +74,12 @@ impl Node {
                 self.abandon(Cause::NodeDown);
                 self.network = on.then(|| network::boot(self.now(), &self.config));
             }
+            Notice::Fix(fix) => {
+                self.handle_timeout(at);
+                self.network
+                    .iter_mut()
+                    .for_each(|network| network.handle_fix(&mut self.outlet, fix));
+            }
             Notice::Link(feedback) => {
                 self.handle_timeout(at);
                 let interface =

@@ -52,8 +52,9 @@ impl Outlet {
     }
 
     /// Takes a packet that is addressed to the node, and says whether it was a built-in flow's.
-    pub fn count_arrival(&mut self, packet: &Packet) -> bool {
-        self.sink.handle_packet(self.now, self.arrived, packet, &mut self.ledger)
+    /// `unicast` is its class, if it was for this node alone.
+    pub fn count_arrival(&mut self, packet: &Packet, unicast: Option<Class>) -> bool {
+        self.sink.handle_packet(self.now, self.arrived, unicast, packet, &mut self.ledger)
     }
 
     pub fn hand_to_host(&mut self, item: ToHost) {

@@ -15,11 +15,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         network: NetworkId(0),
         node: NodeId(0),
         mtu: 600,
-        radio: hoplab_routing::Radio {
-            channel: 0,
-            rate: hoplab_proto::units::BitRate(1e6),
-            access_overhead: Default::default(),
-        },
+        radio: Default::default(),
         name: "net".into(),
         subnet,
         stations: 3,

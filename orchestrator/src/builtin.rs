@@ -21,12 +21,12 @@ macro_rules! texts {
 
 pub const TOPOLOGIES: Shelf = Shelf {
     kind: "topology",
-    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "foi-96", "net-merge", "manet-24", "vehicles-82"),
+    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "foi-96", "net-merge", "manet-24", "vehicles-82", "battlefield-131", "drive-by", "drones-20"),
 };
 
 pub const STUDIES: Shelf = Shelf {
     kind: "study",
-    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path"),
+    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols"),
 };
 
 impl Shelf {

@@ -1,7 +1,7 @@
 //! Between the plain types and their gRPC form.
 
 use crate::{
-    Class, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, Protocol, Station, v1,
+    Class, Fix, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, Protocol, Station, v1,
 };
 
 impl From<Frame> for v1::Frame {
@@ -61,6 +61,10 @@ impl v1::Notice {
         let kind = match notice {
             Notice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
             Notice::Power(on) => v1::notice::Kind::Power(on),
+            Notice::Fix(Fix { position, velocity }) => v1::notice::Kind::Fix(v1::Fix {
+                position: position.into(),
+                velocity: velocity.into(),
+            }),
             Notice::Link(LinkFeedback { network, to, error_rate, is_broken }) => {
                 v1::notice::Kind::Link(v1::LinkFeedback {
                     network: network.0.into(),
@@ -78,6 +82,10 @@ impl v1::Notice {
         let notice = match self.kind? {
             v1::notice::Kind::Frame(frame) => Notice::Frame(frame.into_plain()?),
             v1::notice::Kind::Power(on) => Notice::Power(on),
+            v1::notice::Kind::Fix(fix) => Notice::Fix(Fix {
+                position: fix.position.try_into().ok()?,
+                velocity: fix.velocity.try_into().ok()?,
+            }),
             v1::notice::Kind::Link(v1::LinkFeedback { network, to, error_rate, is_broken }) => {
                 let (network, to) =
                     (NetworkId(network.try_into().ok()?), Station(to.try_into().ok()?));

@@ -109,6 +109,23 @@ pub struct LinkFeedback {
     pub is_broken: bool,
 }
 
+/// Where a node is and how it moves: east, north and up.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Fix {
+    /// In metres.
+    pub position: [f64; 3],
+    /// In metres a second.
+    pub velocity: [f64; 3],
+}
+
+impl Fix {
+    /// The same after `time`, if the node holds its course.
+    pub fn after(self, time: crate::time::Duration) -> Self {
+        let moved = |axis: usize| self.position[axis] + self.velocity[axis] * time.as_secs_f64();
+        Self { position: [0, 1, 2].map(moved), ..self }
+    }
+}
+
 /// One thing that the medium tells a node.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Notice {
@@ -118,4 +135,6 @@ pub enum Notice {
     Power(bool),
     /// A radio has news of a link.
     Link(LinkFeedback),
+    /// The node's position, if it has asked for it.
+    Fix(Fix),
 }

@@ -11,7 +11,7 @@ pub mod units;
 
 pub use config::{ConfigError, OneOrMany, require};
 pub use frame::{
-    Class, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,
+    Class, Fix, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,
 };
 pub use seed::{Rng, Seed};
 pub use time::{Duration, Instant};

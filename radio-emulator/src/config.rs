@@ -25,6 +25,8 @@ pub struct MediumConfig {
     pub events: Vec<Event>,
     /// Which packets take room on air.
     pub airtime: Airtime,
+    /// The nodes that are told where they are.
+    pub tracked: Vec<NodeId>,
 }
 
 /// A set of radios with one waveform.

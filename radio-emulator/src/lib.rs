@@ -8,6 +8,7 @@ mod band;
 mod config;
 mod event;
 mod field;
+mod fixes;
 mod mac;
 mod medium;
 mod mobility;

@@ -12,6 +12,7 @@ use crate::band::Band;
 use crate::config::{Airtime, MediumConfig};
 use crate::event::{Action, Event};
 use crate::field::Field;
+use crate::fixes::Fixes;
 use crate::mac::{self, Mac};
 
 /// The largest payload of a frame: an IP packet, and room for the link layer's header.
@@ -31,6 +32,7 @@ pub struct Medium {
     stations: FxHashMap<(NodeId, NetworkId), Station>,
     ether: Ether,
     events: BTreeMap<(Instant, u32), Event>,
+    fixes: Fixes,
     airtime: Airtime,
 }
 
@@ -72,6 +74,7 @@ impl Medium {
                 .iter()
                 .map(|event| ((event.at, event.id), event.clone()))
                 .collect(),
+            fixes: Fixes::new(config.tracked.clone()),
             airtime: config.airtime,
         }
     }
@@ -120,9 +123,18 @@ impl Medium {
             self.now = self.now.max(due);
             match self.networks.iter().position(|network| network.due == due) {
                 Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
-                None => match self.events.pop_first() {
-                    Some((_, event)) => self.apply(&event),
-                    None => break,
+                None => match self.events.first_entry().filter(|event| event.key().0 == due) {
+                    Some(event) => {
+                        let event = event.remove();
+                        self.apply(&event);
+                    }
+                    None if due == Instant::NEVER => break,
+                    None => {
+                        let fixes = self.fixes.handle_timeout(self.now, &mut self.ether.field);
+                        let notices =
+                            fixes.into_iter().map(|(node, fix)| (self.now, node, Notice::Fix(fix)));
+                        self.ether.notices.extend(notices);
+                    }
                 },
             }
         }
@@ -140,7 +152,8 @@ impl Medium {
     }
 
     fn next_event(&self) -> Instant {
-        self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
+        let event = self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
+        event.min(self.fixes.poll_timeout())
     }
 
     /// When it next has something to do.

@@ -3,8 +3,8 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::units::BitRate;
-use hoplab_proto::{Duration, Instant, Seed};
+use hoplab_proto::units::{BitRate, Meters};
+use hoplab_proto::{Duration, Fix, Instant, Seed};
 use ipnet::Ipv4Net;
 
 /// What a router knows before it has heard anybody.
@@ -22,7 +22,7 @@ pub struct Identity {
 }
 
 /// What a router may know of one of its radios.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Radio {
     /// Radios with different numbers do not interfere.
     pub channel: u8,
@@ -30,6 +30,10 @@ pub struct Radio {
     pub rate: BitRate,
     /// What it costs to get at the channel.
     pub access_overhead: Duration,
+    /// Its network's place in a hierarchy.
+    pub level: u8,
+    /// How far it reaches on a quiet band, where that depends on distance alone.
+    pub range: Option<Meters>,
 }
 
 impl Identity {
@@ -104,10 +108,23 @@ pub struct Traffic {
 pub enum Verdict {
     /// Send it this way.
     Send(Route),
+    /// Send it this way, and keep a copy for this long in case of a [`Recall`].
+    SendAndKeep(Route, Duration),
     /// Keep it until [`Router::poll_search`] gives this address.
     Wait(Ipv4Addr),
     /// Drop it.
     NoRoute,
+}
+
+/// A link has turned out to be broken, and the copies of what went over it are to be routed anew.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Recall {
+    /// Our end.
+    pub interface: usize,
+    /// The other.
+    pub next_hop: Ipv4Addr,
+    /// For how long it may have been.
+    pub doubt: Duration,
 }
 
 /// Who a routing packet is for.
@@ -163,6 +180,9 @@ pub trait Router {
     /// Takes the link layer's word on a link.
     fn handle_link_report(&mut self, _now: Instant, _report: LinkReport) {}
 
+    /// Takes the node's position and velocity.
+    fn handle_fix(&mut self, _now: Instant, _fix: Fix) {}
+
     /// Decides on a data packet for another node.
     fn forward(&mut self, _now: Instant, traffic: &Traffic) -> Verdict {
         self.route(traffic.destination).map_or(Verdict::NoRoute, Verdict::Send)
@@ -173,6 +193,11 @@ pub trait Router {
 
     /// The next search that has ended, and whether it found a route.
     fn poll_search(&mut self) -> Option<(Ipv4Addr, bool)> {
+        None
+    }
+
+    /// The next link whose recent packets may have been lost.
+    fn poll_recall(&mut self) -> Option<Recall> {
         None
     }
 

@@ -39,6 +39,7 @@ impl LinkConfig {
                 let problem = "belongs under `routing`, and not to a link layer";
                 require(config.hna.is_empty(), "hna", problem)?;
                 require(!config.mute, "mute", problem)?;
+                config.extensions().try_for_each(|(key, _)| require(false, key, problem))?;
                 require(!config.l2_link_sensing, "l2_link_sensing", problem)?;
                 config.validate()
             }

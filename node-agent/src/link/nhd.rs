@@ -176,11 +176,7 @@ mod tests {
             network: NetworkId(0),
             node: hoplab_proto::NodeId(0),
             mtu: 1500,
-            radio: hoplab_routing::Radio {
-                channel: 0,
-                rate: Default::default(),
-                access_overhead: Duration::ZERO,
-            },
+            radio: Default::default(),
             name: "net".into(),
             subnet: "10.1.0.0/16".parse().unwrap(),
             stations: 10,

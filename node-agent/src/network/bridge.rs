@@ -98,7 +98,9 @@ impl NetworkLayer for Bridge {
                 .interfaces
                 .iter()
                 .any(|each| each.config.address().addr() == packet.destination);
-            if (is_ours || arrival.to.is_none()) && outlet.count_arrival(&packet) {
+            if (is_ours || arrival.to.is_none())
+                && outlet.count_arrival(&packet, is_ours.then_some(class))
+            {
                 return;
             }
         }

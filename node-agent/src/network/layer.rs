@@ -1,7 +1,7 @@
 //! The seam between a node and whatever routes its packets: our own stack, or its kernel.
 
 use bytes::Bytes;
-use hoplab_proto::{Frame, Instant, LinkFeedback};
+use hoplab_proto::{Fix, Frame, Instant, LinkFeedback};
 use hoplab_routing::Route;
 use ipnet::Ipv4Net;
 
@@ -20,6 +20,8 @@ pub trait NetworkLayer {
 
     /// Takes the word of the radio of one interface on a link.
     fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback);
+
+    fn handle_fix(&mut self, _outlet: &mut Outlet, _fix: Fix) {}
 
     fn handle_timeout(&mut self, outlet: &mut Outlet);
 

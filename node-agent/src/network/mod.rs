@@ -1,6 +1,7 @@
 //! A node's network layer: all of it that is lost when the node is switched off.
 
 mod bridge;
+mod copies;
 mod icmp;
 mod interface;
 mod layer;

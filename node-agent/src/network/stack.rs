@@ -4,10 +4,11 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Station};
+use hoplab_proto::{Class, Fix, Frame, Instant, LinkFeedback, Station};
 use hoplab_routing::{Addressee, Origin, Route, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
+use super::copies::Copies;
 use super::icmp::{DUMMY_SOURCE, Fault, Icmp};
 use super::interface::Interface;
 use super::layer::NetworkLayer;
@@ -35,6 +36,7 @@ pub struct Stack {
     floods: Floods,
     icmp: Icmp,
     waiting: Waiting,
+    copies: Copies,
 }
 
 impl Stack {
@@ -50,6 +52,7 @@ impl Stack {
             floods: Floods::new(),
             icmp: Icmp::default(),
             waiting: Waiting::default(),
+            copies: Copies::default(),
         }
     }
 
@@ -110,6 +113,10 @@ impl Stack {
             Traffic { source: packet.source, destination: packet.destination, previous_hop };
         let route = match self.router.forward(outlet.now, &traffic) {
             Verdict::Send(route) => Some(route),
+            Verdict::SendAndKeep(route, time) => {
+                self.copies.keep(outlet.now, time, route, class, bytes.clone());
+                Some(route)
+            }
             Verdict::NoRoute => None,
             Verdict::Wait(search) => {
                 if !self.waiting.push(search, class, bytes) {
@@ -252,7 +259,7 @@ impl Stack {
                         &Traffic { source, destination, previous_hop: Some((interface, neighbor)) },
                     );
                 }
-                if !outlet.count_arrival(&packet) {
+                if !outlet.count_arrival(&packet, matches!(scope, Scope::Local).then_some(class)) {
                     outlet.hand_to_host(ToHost::Device(0, arrival.packet));
                 }
             }
@@ -274,6 +281,11 @@ impl Stack {
     /// Does what the router wants done, after anything that it has been told.
     fn follow_router(&mut self, outlet: &mut Outlet) {
         self.send_control(outlet);
+        while let Some(recall) = self.router.poll_recall() {
+            for (class, bytes) in self.copies.take(outlet.now, recall) {
+                self.originate(outlet, class, bytes);
+            }
+        }
         while let Some((search, has_route)) = self.router.poll_search() {
             for (class, bytes) in self.waiting.take(Some(search)) {
                 match Packet::parse(&bytes) {
@@ -343,6 +355,10 @@ impl NetworkLayer for Stack {
             None => self.pass_peers(outlet, interface),
         }
         self.follow_router(outlet);
+    }
+
+    fn handle_fix(&mut self, outlet: &mut Outlet, fix: Fix) {
+        self.router.handle_fix(outlet.now, fix);
     }
 
     fn abandon(&mut self, outlet: &mut Outlet, cause: Cause) {

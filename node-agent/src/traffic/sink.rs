@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::ledger::Ledger;
-use hoplab_proto::{FlowId, Instant};
+use hoplab_proto::{Class, FlowId, Instant};
 use rustc_hash::FxHashMap;
 
 use super::Stamp;
@@ -31,21 +31,23 @@ impl Sink {
         &mut self,
         now: Instant,
         arrived: Instant,
+        unicast: Option<Class>,
         packet: &Packet,
         ledger: &mut Ledger,
     ) -> bool {
         let Some(stamp) = Stamp::decode(packet) else {
             return false;
         };
-        if self.flows.contains(&stamp.flow)
-            && self.seen.len() < MAX_SENDERS
-            && self
-                .seen
-                .entry((stamp.flow, packet.source))
-                .or_default()
-                .record(stamp.sequence as u16)
-        {
-            let tally = ledger.flow(now, stamp.flow);
+        if !self.flows.contains(&stamp.flow) || self.seen.len() >= MAX_SENDERS {
+            return true;
+        }
+        let window = self.seen.entry((stamp.flow, packet.source)).or_default();
+        let (is_new, tally) = (window.record(stamp.sequence as u16), ledger.flow(now, stamp.flow));
+        if let Some(Class::Traffic(charged)) = unicast {
+            // A router's copy is not charged to the flow, which is how it is told from the original.
+            tally.recovered += i64::from(is_new) - i64::from(charged.is_some());
+        }
+        if is_new {
             tally.latency_ns.push((arrived - stamp.sent).as_nanos());
             tally.sent_second.push(stamp.sent.as_secs());
         }

@@ -32,7 +32,7 @@ fn traffic(prefix: &str, flows: &[FlowTotals]) -> [(String, String); 5] {
         ("sent", sum(|flow| flow.sent).to_string()),
         ("expected", sum(|flow| flow.expected).to_string()),
         ("received", received.to_string()),
-        ("lost", sum(|flow| flow.lost.total()).to_string()),
+        ("lost", sum(|flow| flow.lost().total()).to_string()),
         ("latency_ms_mean", mean),
     ]
     .map(|(name, value)| (format!("{prefix}{name}"), value))

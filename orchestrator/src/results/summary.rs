@@ -170,7 +170,7 @@ impl Flow {
         let start = flows().map(|flow| flow.0.start).min().unwrap_or_default();
         let stop = flows().map(|flow| flow.0.stop).max().unwrap_or_default().min(reached);
 
-        let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost.of(cause)).sum());
+        let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost().of(cause)).sum());
         let floods = flows().filter(|flow| flow.0.mode != Mode::Unicast);
         lost.insert(
             NOT_REACHED.into(),

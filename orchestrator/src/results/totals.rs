@@ -30,7 +30,24 @@ pub struct FlowTotals {
     pub expected: u64,
     pub received: u64,
     pub latency_sum_ns: u128,
-    pub lost: Drops,
+    dropped: Drops,
+    recovered: i64,
+}
+
+impl FlowTotals {
+    /// The drops, less those that a copy made good. Those are taken to be the link's.
+    pub fn lost(&self) -> Drops {
+        let (mut lost, mut left) = (self.dropped.clone(), self.recovered.max(0).unsigned_abs());
+        for cause in
+            [Cause::WeakSignal, Cause::LinkCut, Cause::Interference].into_iter().chain(Cause::all())
+        {
+            if let Some(count) = lost.0.get_mut(&cause) {
+                let made_good = left.min(*count);
+                (*count, left) = (*count - made_good, left - made_good);
+            }
+        }
+        lost
+    }
 }
 
 #[derive(Clone, Default)]
@@ -61,6 +78,7 @@ impl Counts {
         for part in &tally.flows {
             let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
             flow.sent += part.sent;
+            flow.recovered += part.recovered;
             flow.expected += part.expected;
             flow.received += part.latency_ns.len() as u64;
             flow.latency_sum_ns +=
@@ -84,7 +102,7 @@ impl Counts {
             let flow = part
                 .flow
                 .and_then(|flow| self.flows.get_mut(flow as usize))
-                .map(|flow| &mut flow.lost);
+                .map(|flow| &mut flow.dropped);
             let network = part
                 .network
                 .and_then(|id| self.networks.get_mut(id as usize))

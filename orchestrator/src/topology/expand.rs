@@ -26,8 +26,10 @@ pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
             link: network.link.clone(),
         })
         .collect();
-    let medium = medium(&spec, &roster, &document)?;
+    let mut medium = medium(&spec, &roster, &document)?;
     let mut nodes = nodes(&spec, &roster, &networks, &medium, &document)?;
+    medium.tracked =
+        nodes.iter().filter(|node| node.routing.uses_fixes()).map(|node| node.id).collect();
     let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
     let apps = apps::expand(&spec, &roster, &document, &nodes)?;
     match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
@@ -83,6 +85,7 @@ fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig,
         jammers,
         events,
         airtime: spec.airtime,
+        tracked: Vec::new(),
     })
 }
 
@@ -230,7 +233,14 @@ fn nodes(
             group.routing.as_ref().map_or(Ok(()), |own| own.validate()),
         )?;
     }
-    let mut nodes = Vec::new();
+    let radios = medium.networks.iter().zip(spec.networks.values()).map(|(config, spec)| Radio {
+        channel: config.band as u8,
+        rate: config.phy.rate,
+        access_overhead: config.access_overhead(),
+        level: spec.level.unwrap_or(1),
+        range: config.range(),
+    });
+    let (radios, mut nodes) = (Vec::from_iter(radios), Vec::new());
     for ((name, member), id) in roster.nodes.iter().zip((0..).map(NodeId)) {
         let interfaces = member.networks.iter().map(|&network| {
             let (name, members) =
@@ -247,11 +257,7 @@ fn nodes(
                 stations: members.len() as u16,
                 station,
                 frame_length: config.frame_length(),
-                radio: Radio {
-                    channel: config.band as u8,
-                    rate: config.phy.rate,
-                    access_overhead: config.access_overhead(),
-                },
+                radio: radios[network.index()],
                 link: link.clone(),
             }
         });

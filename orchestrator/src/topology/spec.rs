@@ -53,6 +53,8 @@ pub struct NetworkSpec {
     pub band: Option<String>,
     pub subnet: Option<Ipv4Net>,
     pub mtu: Option<Size>,
+    /// Its place in the hierarchy of `holsr`.
+    pub level: Option<u8>,
 }
 
 /// One node, or with `count` a group.

@@ -1,10 +1,12 @@
 //! What a network's settings let it carry, by arithmetic. Adaptive CB slots count at full length.
 
-use hoplab_proto::Duration;
-use hoplab_proto::units::BitRate;
+use hoplab_proto::units::{BitRate, Meters};
+use hoplab_proto::{Duration, NodeId, Seed};
 
 use super::config::{HEADER_BYTES, MacConfig, Policy, SlottedConfig};
 use crate::config::NetworkConfig;
+use crate::point::Point;
+use crate::propagation::{Propagation, PropagationConfig};
 
 impl NetworkConfig {
     fn slots(&self) -> Option<&SlottedConfig> {
@@ -67,6 +69,27 @@ impl NetworkConfig {
             MacConfig::Csma(config) => config.access_overhead,
             MacConfig::Wire(_) => Duration::ZERO,
         }
+    }
+
+    /// How far a radio on the ground reaches on a quiet band, where that depends on distance alone.
+    /// Shadowing is left out.
+    pub fn range(&self) -> Option<Meters> {
+        let mut median = self.propagation.clone();
+        match &mut median {
+            PropagationConfig::Range { range } => return Some(*range),
+            PropagationConfig::Matrix { .. } => return None,
+            PropagationConfig::LogDistance { shadowing, .. } => shadowing.0 = 0.0,
+            _ => {}
+        }
+        let mut model = Propagation::new(&median, &self.phy, &[], Seed(0));
+        let (mut near, mut far) = (0.0, 1e9);
+        while far - near > 0.01 {
+            let (middle, sent_mw) = ((near + far) / 2.0, self.phy.power.milliwatts());
+            let [from, to] = [0.0, middle].map(|x| (NodeId(0), Point::new(x, 0.0)));
+            let closes = self.phy.margin(model.received_mw(from, to, sent_mw)).1;
+            *if closes { &mut near } else { &mut far } = middle;
+        }
+        Some(Meters(far))
     }
 
     /// The longest message that fits in the administrative slot, if there is one.

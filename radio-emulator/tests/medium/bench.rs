@@ -49,6 +49,7 @@ pub fn config(sites: u16, networks: Vec<NetworkConfig>) -> MediumConfig {
         networks,
         jammers: vec![],
         events: vec![],
+        tracked: vec![],
         airtime: Airtime::default(),
     }
 }

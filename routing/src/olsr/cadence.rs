@@ -71,6 +71,12 @@ impl Cadence {
         });
     }
 
+    /// Asks for a message at once.
+    pub fn hurry(&mut self, now: Instant, occasion: Occasion) {
+        let earlier = self.triggered.map_or(occasion, |(_, earlier)| earlier);
+        self.triggered = Some((now, occasion.max(earlier)));
+    }
+
     /// The weightiest reason for a message now, if there is any. Follow it with [`Cadence::sent`]
     /// or [`Cadence::stop`], unless it was a change that came to nothing.
     pub fn due(&mut self, now: Instant) -> Option<Occasion> {

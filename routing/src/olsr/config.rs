@@ -4,6 +4,7 @@ use hoplab_proto::{ConfigError, Duration, require};
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
+use super::settings::{FastConfig, HierarchyConfig, StabilityConfig};
 use super::wire::{Vtime, WILL_ALWAYS, WILL_DEFAULT};
 
 /// The settings of one OLSR instance. A hold time left out is three of its intervals.
@@ -70,6 +71,15 @@ pub struct OlsrConfig {
     pub additional_interval: Duration,
     /// Send a TC when another node's names a node that was unknown.
     pub extra_reactive_tc: bool,
+    /// The settings of `holsr`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hierarchy: Option<HierarchyConfig>,
+    /// The settings of `fast-olsr`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fast: Option<FastConfig>,
+    /// The settings of `stable-olsr`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stability: Option<StabilityConfig>,
 }
 
 impl Default for OlsrConfig {
@@ -105,6 +115,9 @@ impl Default for OlsrConfig {
             additional_count: 1,
             additional_interval: Duration::from_secs(12),
             extra_reactive_tc: false,
+            hierarchy: None,
+            fast: None,
+            stability: None,
         }
     }
 }
@@ -151,6 +164,17 @@ impl OlsrConfig {
         }
     }
 
+    /// The settings that only one protocol has and that are given: each key, with that protocol.
+    pub fn extensions(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        [
+            self.hierarchy.as_ref().map(|_| ("hierarchy", "holsr")),
+            self.fast.as_ref().map(|_| ("fast", "fast-olsr")),
+            self.stability.as_ref().map(|_| ("stability", "stable-olsr")),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
     pub(super) fn hello(&self) -> Timing {
         Timing::new(self.hello_interval, self.neighbor_hold_time)
     }
@@ -173,6 +197,9 @@ impl OlsrConfig {
 
     /// Refuses settings that cannot work.
     pub fn validate(&self) -> Result<(), ConfigError> {
+        self.hierarchy.as_ref().map_or(Ok(()), HierarchyConfig::validate)?;
+        self.fast.as_ref().map_or(Ok(()), FastConfig::validate)?;
+        self.stability.as_ref().map_or(Ok(()), StabilityConfig::validate)?;
         let longest = Vtime::LONGEST;
         for (timing, interval, hold) in [
             (self.hello(), "hello_interval", "neighbor_hold_time"),

@@ -29,6 +29,14 @@ impl HelloSender {
         Self { interface, cadence, sent: Vec::new() }
     }
 
+    pub fn interface(&self) -> usize {
+        self.interface
+    }
+
+    pub fn hurry(&mut self, now: Instant, occasion: Occasion) {
+        self.cadence.hurry(now, occasion);
+    }
+
     pub fn poll_timeout(&self) -> Instant {
         self.cadence.next()
     }
@@ -70,6 +78,11 @@ fn entries(now: Instant, interface: usize, knowledge: &mut Knowledge) -> Vec<(Li
     let mprs = knowledge.mprs().to_vec();
     let neighborhood = knowledge.neighborhood();
     let code = |link, main| {
+        // An outsider learns that we hear it, and nobody else learns of it.
+        if knowledge.is_outsider(main) {
+            let link = if link == LinkType::Symmetric { LinkType::Asymmetric } else { link };
+            return LinkCode::new(link, NeighborType::NotNeighbor);
+        }
         let neighbor = match neighborhood.symmetric_neighbor(main) {
             Some(_) if mprs.binary_search(&main).is_ok() => NeighborType::Mpr,
             Some(_) => NeighborType::Symmetric,

@@ -1,106 +1,73 @@
-//! One running OLSR: packet processing and flooding (RFC 3626, section 3.4), and the timers.
+//! An engine and an extension, as one router.
 
-use std::hash::BuildHasher;
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{Instant, Rng};
+use hoplab_proto::{Fix, Instant};
 use ipnet::Ipv4Net;
-use rustc_hash::FxBuildHasher;
 
-use super::cadence::Occasion;
 use super::config::OlsrConfig;
-use super::declaration::Declaration;
-use super::hello::HelloSender;
-use super::knowledge::Knowledge;
+use super::engine::Engine;
+use super::extension::{Extension, Plain};
 use super::neighbor::LinkId;
-use super::neighborhood::Heard;
-use super::newcomers::TcRequests;
-use super::outbox::Outbox;
-use super::tc::TcSender;
-use super::wire::{Body, Header, Message, PORT, Packet, kind};
-use crate::duplicates::{DuplicateSet, Flooding};
-use crate::router::{Identity, LinkReport, Malformed, Origin, Route, Router, Transmit};
+use super::wire::{Message, PORT, Packet};
+use crate::router::{
+    Identity, LinkReport, Malformed, Origin, Recall, Route, Router, Traffic, Transmit, Verdict,
+};
 
 /// An OLSR router, for up to 64 interfaces.
 #[derive(Debug)]
-pub struct Olsr {
-    knowledge: Knowledge,
-    duplicates: DuplicateSet<(Ipv4Addr, u16), Flooding>,
-    hellos: Vec<HelloSender>,
-    tc: TcSender,
-    requests: TcRequests,
-    declarations: Vec<Declaration>,
-    outbox: Outbox,
-    rng: Rng,
+pub struct Instance<E> {
+    pub(super) engine: Engine,
+    pub(super) extension: E,
     /// The earliest of all its parts' timeouts, which is asked for far more often than it changes.
     due: Instant,
 }
 
+/// A router that speaks RFC 3626.
+pub type Olsr = Instance<Plain>;
+
 impl Olsr {
     /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
     pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
-        let mut rng = identity.seed.rng();
-        let interfaces = identity.interfaces.len();
-        let mut olsr = Self {
-            duplicates: DuplicateSet::new(config.duplicate_hold_time),
-            hellos: (0..interfaces).map(|i| HelloSender::new(now, i, &config, &mut rng)).collect(),
-            tc: TcSender::new(&config),
-            requests: TcRequests::new(now, &config),
-            declarations: Declaration::all(now, &identity, &config, &mut rng),
-            outbox: Outbox::new(identity.main(), interfaces, config.compression, &mut rng),
-            knowledge: Knowledge::new(config, identity),
-            rng,
-            due: Instant::NEVER,
-        };
-        olsr.schedule();
-        olsr
+        Self::extended(now, config, identity, Plain)
+    }
+}
+
+impl<E: Extension> Instance<E> {
+    /// On all of the node's interfaces.
+    pub(super) fn extended(
+        now: Instant,
+        config: OlsrConfig,
+        identity: Identity,
+        extension: E,
+    ) -> Self {
+        let interfaces = Vec::from_iter(0..identity.interfaces.len());
+        Self::around(Engine::new(now, config, identity, &interfaces), extension)
+    }
+
+    pub(super) fn around(engine: Engine, extension: E) -> Self {
+        Self { due: engine.poll_timeout().min(extension.poll_timeout()), engine, extension }
     }
 
     /// The main addresses of its multipoint relays, in order.
     pub fn mprs(&mut self) -> &[Ipv4Addr] {
-        self.knowledge.mprs()
+        self.engine.knowledge.mprs()
     }
 
     /// Whether any route may have changed since the last call.
     pub fn take_routes_changed(&mut self) -> bool {
-        self.knowledge.take_routes_changed()
+        self.engine.knowledge.take_routes_changed()
     }
 
-    fn expire_if_due(&mut self, now: Instant) {
-        if self.knowledge.next_expiry() <= now {
-            self.knowledge.expire(now);
-        }
-    }
-
-    /// Lets the senders react to what has just been learnt or forgotten.
     fn react(&mut self, now: Instant) {
-        let news = self.knowledge.take_news();
-        if news.neighborhood {
-            self.requests.handle_change(now, &self.knowledge.config);
-            self.tc.handle_change(now, &mut self.knowledge, &mut self.rng);
-        }
-        if news.newcomer {
-            self.tc.handle_newcomer(now, &mut self.rng);
-        }
-        if self.knowledge.config.reactive_hellos
-            && (news.neighborhood || news.links || news.returner)
-        {
-            let occasion = if news.returner { Occasion::Newcomer } else { Occasion::Change };
-            self.hellos.iter_mut().for_each(|hello| hello.trigger(now, occasion, &mut self.rng));
-        }
+        self.engine.react(now);
+        self.extension.follow(&mut self.engine, now);
+        self.engine.react(now);
         self.schedule();
     }
 
     fn schedule(&mut self) {
-        let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
-        let declarations = self.declarations.iter().map(Declaration::poll_timeout);
-        let rest = self
-            .tc
-            .poll_timeout()
-            .min(self.requests.poll_timeout())
-            .min(self.outbox.poll_timeout());
-        self.due =
-            hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min);
+        self.due = self.engine.poll_timeout().min(self.extension.poll_timeout());
     }
 
     fn handle_message(
@@ -110,46 +77,19 @@ impl Olsr {
         packet: u16,
         message: &Message,
     ) -> Result<(), Malformed> {
-        let header = &message.header;
-        if header.ttl == 0 || self.knowledge.identity.owns(header.originator) {
-            return Ok(());
-        }
-        if matches!(header.kind, kind::HELLO | kind::COMPRESSED_HELLO) {
-            if let Some(Body::Hello(hello)) = &Body::decode(header.kind, &message.body)? {
-                let digest = FxBuildHasher.hash_one((header.kind, &message.body));
-                self.knowledge.handle_hello(now, &Heard { link, packet, header, hello, digest });
-            }
-            return Ok(());
-        }
-        // Every other type is both processed and forwarded only if a symmetric neighbour sent it.
-        let Some(sender) = self.knowledge.symmetric_neighbor(link.1) else { return Ok(()) };
-        let is_selector = sender.is_selector();
-        let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
-
-        if is_new && let Some(body) = Body::decode(header.kind, &message.body)? {
-            self.knowledge.handle_flooded(now, header, &body);
-        }
-        if seen.consider(link.0, || is_selector && header.ttl > 1) {
-            self.forward(now, link, message);
+        let Self { engine, extension, .. } = self;
+        if message.header.ttl > 0
+            && !engine.knowledge.identity.owns(message.header.originator)
+            && extension.screen(engine, now, link, message)?
+            && engine.handle_message(now, link, packet, message)?
+        {
+            extension.handle_flooded(engine, now, message)?;
         }
         Ok(())
     }
-
-    /// Steps 6 to 8 of 3.4.1, after the jitter of 3.5.
-    fn forward(&mut self, now: Instant, from: LinkId, message: &Message) {
-        let Header { ttl, hop_count, .. } = message.header;
-        let header =
-            Header { ttl: ttl - 1, hop_count: hop_count.saturating_add(1), ..message.header };
-        let due = now + self.rng.within(self.knowledge.config.max_jitter());
-        for onto in 0..self.hellos.len() {
-            if self.relays(from.0, from.1, onto) {
-                self.outbox.push(onto, Message { header, body: message.body.to_vec().into() }, due);
-            }
-        }
-    }
 }
 
-impl Router for Olsr {
+impl<E: Extension> Router for Instance<E> {
     fn port(&self) -> Option<u16> {
         Some(PORT)
     }
@@ -162,8 +102,8 @@ impl Router for Olsr {
     ) -> Result<(), Malformed> {
         let packet = Packet::decode(payload)?;
         let link = (origin.interface, origin.source);
-        self.expire_if_due(now);
-        self.knowledge.handle_packet(now, link, packet.sequence);
+        self.engine.expire_if_due(now);
+        self.engine.knowledge.handle_packet(now, link, packet.sequence);
         // One bad message does not spoil those beside it.
         let mut outcome = Ok(());
         for message in &packet.messages {
@@ -174,40 +114,57 @@ impl Router for Olsr {
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
-        if report.is_broken && self.knowledge.config.link_feedback {
-            self.expire_if_due(now);
-            self.knowledge.handle_link_failure(now, (report.interface, report.neighbor));
+        if report.is_broken && self.engine.knowledge.config.link_feedback {
+            self.engine.expire_if_due(now);
+            self.engine.knowledge.handle_link_failure(now, (report.interface, report.neighbor));
             self.react(now);
         }
     }
 
+    fn handle_fix(&mut self, now: Instant, fix: Fix) {
+        self.extension.handle_fix(now, fix);
+    }
+
+    fn forward(&mut self, now: Instant, traffic: &Traffic) -> Verdict {
+        let route = self.route(traffic.destination);
+        self.extension.forward(now, traffic.destination, route)
+    }
+
+    fn poll_search(&mut self) -> Option<(Ipv4Addr, bool)> {
+        self.extension.poll_search()
+    }
+
+    fn poll_recall(&mut self) -> Option<Recall> {
+        self.extension.poll_recall()
+    }
+
     fn uses_peers(&self) -> bool {
-        self.knowledge.config.l2_link_sensing
+        self.engine.knowledge.config.l2_link_sensing
     }
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         if self.uses_peers() {
-            self.expire_if_due(now);
-            self.knowledge.handle_peers(now, interface, peers);
+            self.engine.expire_if_due(now);
+            self.engine.knowledge.handle_peers(now, interface, peers);
             self.react(now);
         }
     }
 
     fn handle_timeout(&mut self, now: Instant) {
         // Sweeping when a hello has woken us anyway keeps the next expiry beyond the next hello.
-        if self.hellos[0].poll_timeout() <= now {
-            self.knowledge.expire(now);
+        if self.engine.hellos[0].poll_timeout() <= now {
+            self.engine.knowledge.expire(now);
         }
-        self.expire_if_due(now);
+        self.engine.expire_if_due(now);
         self.react(now);
-        let Self { knowledge, outbox, rng, .. } = self;
-        self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, knowledge, outbox, rng));
-        self.tc.handle_timeout(now, &knowledge.config, outbox, rng);
-        self.declarations.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
-        if self.requests.take_due(now, &knowledge.config) {
-            outbox.flood(now, &Body::TcRequest, knowledge.config.duplicate_hold_time);
+        for place in 0..self.engine.hellos.len() {
+            let hello = &self.engine.hellos[place];
+            if hello.poll_timeout() <= now {
+                let interface = hello.interface();
+                self.extension.before_hello(&mut self.engine, now, interface);
+            }
         }
-        outbox.handle_timeout(now);
+        self.engine.send(now);
         self.schedule();
     }
 
@@ -216,18 +173,19 @@ impl Router for Olsr {
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.outbox.poll_transmit()
+        self.engine.outbox.poll_transmit()
     }
 
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        self.knowledge.table().lookup(destination)
+        self.engine.knowledge.table().lookup(destination).or_else(|| self.extension.default_route())
     }
 
     fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
-        self.knowledge.table().rows()
+        let default = self.extension.default_route().map(|route| (Ipv4Net::default(), route));
+        default.into_iter().chain(self.engine.knowledge.table().rows()).collect()
     }
 
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
-        !(self.knowledge.config.mute && from == onto) && self.knowledge.is_selector(neighbor)
+        self.engine.relays((from, neighbor), onto)
     }
 }

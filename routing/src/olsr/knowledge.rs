@@ -5,11 +5,11 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 use ipnet::Ipv4Net;
+use rustc_hash::FxHashMap;
 
 use super::aliases::Aliases;
 use super::config::OlsrConfig;
-
-use super::mpr;
+use super::mpr::{self, Bias};
 use super::neighbor::{LinkId, Neighbor};
 use super::neighborhood::{Heard, Neighborhood, News};
 use super::newcomers::Newcomers;
@@ -28,8 +28,13 @@ pub struct Knowledge {
     topology: Topology,
     /// The association set of section 12.2: a prefix and its gateway.
     associations: TimedSet<(Ipv4Net, Ipv4Addr)>,
+    /// It acts as if every neighbour had chosen it as MPR.
+    is_hub: bool,
     /// Asked of every flooded packet.
     selectors: Vec<Ipv4Addr>,
+    bias: Bias,
+    /// Counts the changes to the symmetric neighbours, and to what they say.
+    revision: u64,
     mprs: Option<Vec<Ipv4Addr>>,
     table: Option<RoutingTable>,
     /// Nothing expires before this. A renewal may have put the real moment later.
@@ -54,7 +59,10 @@ impl Knowledge {
             aliases,
             topology: Topology::default(),
             associations: TimedSet::default(),
+            is_hub: false,
             selectors: Vec::new(),
+            bias: Bias::default(),
+            revision: 0,
             mprs: None,
             table: None,
             next_expiry: Instant::NEVER,
@@ -68,6 +76,55 @@ impl Knowledge {
         &self.neighborhood
     }
 
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// The main address of the node that has `address`.
+    pub fn main(&self, address: Ipv4Addr) -> Ipv4Addr {
+        self.aliases.main(address)
+    }
+
+    /// Names the neighbours that we keep links with, but neither list as such nor choose as MPRs.
+    pub fn set_outsiders(&mut self, mut outsiders: Vec<Ipv4Addr>) {
+        outsiders.sort_unstable();
+        if outsiders != self.bias.outsiders {
+            (self.bias.outsiders, self.mprs, self.routes_changed) = (outsiders, None, true);
+        }
+    }
+
+    pub fn is_outsider(&self, address: Ipv4Addr) -> bool {
+        let outsiders = &self.bias.outsiders;
+        !outsiders.is_empty() && outsiders.binary_search(&self.main(address)).is_ok()
+    }
+
+    /// Says which neighbours are to be preferred as MPRs.
+    pub fn set_weights(&mut self, weights: FxHashMap<Ipv4Addr, u32>) {
+        (self.bias.weights, self.mprs) = (weights, None);
+    }
+
+    /// Has the node relay for all its neighbours, and advertise them, whether they ask or not.
+    pub fn set_hub(&mut self, is_hub: bool) {
+        if std::mem::replace(&mut self.is_hub, is_hub) != is_hub {
+            self.list_selectors();
+            self.news.neighborhood = true;
+        }
+    }
+
+    fn list_selectors(&mut self) {
+        let selectors = self
+            .neighborhood
+            .symmetric()
+            .filter(|(_, neighbor)| self.is_hub || neighbor.is_selector());
+        self.selectors = selectors.map(|(main, _)| main).collect();
+    }
+
+    /// Drops all that TCs have said.
+    pub fn forget_topology(&mut self) {
+        self.topology = Topology::default();
+        self.forget_routes();
+    }
+
     /// The symmetric neighbour that has the interface address `address`.
     pub fn symmetric_neighbor(&self, address: Ipv4Addr) -> Option<&Neighbor> {
         self.neighborhood.symmetric_neighbor(self.aliases.main(address))
@@ -75,7 +132,8 @@ impl Knowledge {
 
     /// Whether the node that has the interface address `address` has chosen us as MPR.
     pub fn is_selector(&self, address: Ipv4Addr) -> bool {
-        !self.selectors.is_empty() && self.selectors.contains(&self.aliases.main(address))
+        !self.selectors.is_empty()
+            && self.selectors.binary_search(&self.aliases.main(address)).is_ok()
     }
 
     pub fn next_expiry(&self) -> Instant {
@@ -101,10 +159,9 @@ impl Knowledge {
         self.next_expiry = self.next_expiry.min(next_change);
         let news = self.neighborhood.take_news();
         if news.neighborhood {
-            let selectors =
-                self.neighborhood.symmetric().filter(|(_, neighbor)| neighbor.is_selector());
-            self.selectors = selectors.map(|(main, _)| main).collect();
+            self.list_selectors();
             self.mprs = None;
+            self.revision += 1;
             self.forget_routes();
         }
         self.news |= news;
@@ -134,11 +191,10 @@ impl Knowledge {
     pub fn handle_hello(&mut self, now: Instant, heard: &Heard) {
         // A hello shows whose interface sent it. Waiting for a MID to say so would not do: the MID
         // is accepted only from a known symmetric neighbour (5.4).
-        let until = now + heard.header.vtime.duration();
-        self.learn_alias(now, heard.link.1, heard.header.originator, until);
+        self.learn_alias(now, heard.link.1, heard.originator, heard.valid);
         let next_change =
             self.neighborhood.handle_hello(now, heard, &self.identity, &self.aliases, &self.config);
-        self.settle(next_change.min(until));
+        self.settle(next_change.min(heard.valid));
     }
 
     pub fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
@@ -212,7 +268,7 @@ impl Knowledge {
     pub fn mprs(&mut self) -> &[Ipv4Addr] {
         let interfaces = self.identity.interfaces.len();
         self.mprs.get_or_insert_with(|| {
-            mpr::select(&self.neighborhood, interfaces, self.config.mpr_coverage)
+            mpr::select(&self.neighborhood, &self.bias, interfaces, self.config.mpr_coverage)
         })
     }
 

@@ -2,17 +2,23 @@
 //! and those below it are that RFC's.
 //!
 //! ```text
-//! packet -> instance -> knowledge -> hello, tc, declaration -> outbox -> packet
-//!              |        (neighborhood, topology, aliases;        ^
-//!              |         mpr and table derive from them)         |
-//!              +------------------ relayed messages -------------+
+//! packet -> engine -> knowledge -> hello, tc, declaration -> outbox -> packet
+//!             |       (neighborhood, topology, aliases;        ^
+//!             |        mpr and table derive from them)         |
+//!             +----------------- relayed messages -------------+
 //! ```
+//!
+//! An `instance` is an engine and an `extension`. `fast`, `stable` and `hierarchy` are extensions.
 
 mod aliases;
 mod cadence;
 mod config;
 mod declaration;
+mod engine;
+mod extension;
+mod fast;
 mod hello;
+mod hierarchy;
 mod instance;
 mod knowledge;
 mod link;
@@ -21,7 +27,9 @@ mod neighbor;
 mod neighborhood;
 mod newcomers;
 mod outbox;
+mod settings;
 mod sorted_map;
+mod stable;
 mod table;
 mod tc;
 mod timed_set;
@@ -29,4 +37,8 @@ mod topology;
 pub mod wire;
 
 pub use config::OlsrConfig;
-pub use instance::Olsr;
+pub use fast::FastOlsr;
+pub use hierarchy::Holsr;
+pub use instance::{Instance, Olsr};
+pub use settings::{FastConfig, HierarchyConfig, Mode, StabilityConfig, Weight};
+pub use stable::{StableOlsr, link_lifetime, link_stability};

@@ -11,10 +11,20 @@ use rustc_hash::FxHashMap;
 use super::neighborhood::Neighborhood;
 use super::wire::{WILL_ALWAYS, WILL_NEVER};
 
+/// How an extension bends the choice.
+#[derive(Debug, Default)]
+pub struct Bias {
+    /// The neighbours that are never chosen, in order.
+    pub outsiders: Vec<Ipv4Addr>,
+    /// Of equally willing neighbours, the weightier is preferred. Those left out weigh nothing.
+    pub weights: FxHashMap<Ipv4Addr, u32>,
+}
+
 /// A member of N that is willing to relay.
 struct Candidate {
     address: Ipv4Addr,
     willingness: u8,
+    weight: u32,
     /// D(y).
     degree: usize,
     /// The members of N2 that it reaches, by number.
@@ -22,10 +32,15 @@ struct Candidate {
 }
 
 /// The MPR set, in order: the union of each interface's.
-pub fn select(neighborhood: &Neighborhood, interfaces: usize, coverage: u8) -> Vec<Ipv4Addr> {
+pub fn select(
+    neighborhood: &Neighborhood,
+    bias: &Bias,
+    interfaces: usize,
+    coverage: u8,
+) -> Vec<Ipv4Addr> {
     let mut mprs = Vec::new();
     for interface in 0..interfaces {
-        let (candidates, two_hop) = candidates(neighborhood, interface);
+        let (candidates, two_hop) = candidates(neighborhood, bias, interface);
         mprs.extend(cover(&candidates, two_hop, coverage.into()));
     }
     mprs.sort_unstable();
@@ -34,7 +49,11 @@ pub fn select(neighborhood: &Neighborhood, interfaces: usize, coverage: u8) -> V
 }
 
 /// The willing members of an interface's N, and the size of its N2.
-fn candidates(neighborhood: &Neighborhood, interface: usize) -> (Vec<Candidate>, usize) {
+fn candidates(
+    neighborhood: &Neighborhood,
+    bias: &Bias,
+    interface: usize,
+) -> (Vec<Candidate>, usize) {
     #[derive(Clone, Copy, PartialEq)]
     enum Place {
         ThisInterface,
@@ -42,18 +61,26 @@ fn candidates(neighborhood: &Neighborhood, interface: usize) -> (Vec<Candidate>,
         TwoHops(usize),
     }
     let mut places = FxHashMap::default();
-    for (address, neighbor) in neighborhood.symmetric() {
+    let insiders =
+        || neighborhood.symmetric().filter(|(main, _)| bias.outsiders.binary_search(main).is_err());
+    for (address, neighbor) in insiders() {
         let is_here = neighbor.symmetric_links.iter().any(|link| link.0 == interface);
         places.insert(address, if is_here { Place::ThisInterface } else { Place::OtherInterface });
     }
     let one_hop = places.len();
     let mut candidates = Vec::new();
-    for (address, neighbor) in neighborhood.symmetric() {
+    for (address, neighbor) in insiders() {
         if places[&address] != Place::ThisInterface || neighbor.willingness == WILL_NEVER {
             continue;
         }
-        let mut candidate =
-            Candidate { address, willingness: neighbor.willingness, degree: 0, covers: Vec::new() };
+        let weight = bias.weights.get(&address).copied().unwrap_or(0);
+        let mut candidate = Candidate {
+            address,
+            willingness: neighbor.willingness,
+            weight,
+            degree: 0,
+            covers: Vec::new(),
+        };
         for beyond in neighbor.two_hop.keys() {
             let next = Place::TwoHops(places.len() - one_hop);
             let place = *places.entry(beyond).or_insert(next);
@@ -85,7 +112,14 @@ fn cover(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4A
             |y: &Candidate| y.covers.iter().filter(|&&node| covered[node] < coverage).count();
         let ranked = rest.iter().enumerate().filter_map(|(place, y)| {
             let reach = reach(y);
-            (reach > 0).then_some((y.willingness, reach, y.degree, Reverse(y.address), place))
+            (reach > 0).then_some((
+                y.willingness,
+                y.weight,
+                reach,
+                y.degree,
+                Reverse(y.address),
+                place,
+            ))
         });
         let Some((.., place)) = ranked.max() else { break };
         let best = rest.swap_remove(place);
@@ -94,7 +128,7 @@ fn cover(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4A
     }
 
     // Step 5: drop those that later choices have made needless.
-    chosen.sort_by_key(|y| (y.willingness, Reverse(y.address)));
+    chosen.sort_by_key(|y| (y.willingness, y.weight, Reverse(y.address)));
     chosen.retain(|y| {
         let needless =
             y.willingness != WILL_ALWAYS && y.covers.iter().all(|&node| covered[node] > coverage);
@@ -116,6 +150,7 @@ mod tests {
             .zip(candidates)
             .map(|(number, &(willingness, degree, covers))| Candidate {
                 address: number.into(),
+                weight: 0,
                 willingness,
                 degree,
                 covers: covers.into(),

@@ -11,7 +11,7 @@ use super::link::Link;
 use super::neighbor::{LinkId, Neighbor};
 use super::sorted_map::SortedMap;
 use super::timed_set::MAX_ENTRIES;
-use super::wire::{Header, Hello, LinkType, kind};
+use super::wire::{Hello, LinkType};
 use crate::router::Identity;
 
 /// What has happened that may call for a message, or for new MPRs and routes.
@@ -39,8 +39,12 @@ impl std::ops::BitOrAssign for News {
 /// A hello, and where it came from.
 pub struct Heard<'a> {
     pub link: LinkId,
-    pub packet: u16,
-    pub header: &'a Header,
+    /// The number of its packet.
+    pub packet: Option<u16>,
+    pub originator: Ipv4Addr,
+    /// It is to be believed until then.
+    pub valid: Instant,
+    pub is_compressed: bool,
     pub hello: &'a Hello,
     /// A hash of its bytes.
     pub digest: u64,
@@ -107,11 +111,9 @@ impl Neighborhood {
         aliases: &Aliases,
         config: &OlsrConfig,
     ) -> Instant {
-        let Heard { link: id, header, hello, .. } = *heard;
-        let valid = now + header.vtime.duration();
+        let Heard { link: id, originator, valid, hello, .. } = *heard;
         if self.links.len() < MAX_ENTRIES && self.links.get(id).is_none() {
-            self.links
-                .get_or_insert(id, || Link::new(header.originator, Some(heard.packet), config));
+            self.links.get_or_insert(id, || Link::new(originator, heard.packet, config));
             self.follow_links(now);
         }
         let own = identity.interfaces[id.0].addr();
@@ -119,12 +121,12 @@ impl Neighborhood {
             (link != LinkType::Unspecified && addresses.contains(&own)).then_some(link)
         });
         let next_change = self.update_link(now, id, |link| {
-            link.main = header.originator;
+            link.main = originator;
             link.handle_hello(valid, listed, config);
             link.handle_htime(now, hello.htime.duration());
         });
 
-        let Some(neighbor) = self.neighbors.get_mut(header.originator) else { return next_change };
+        let Some(neighbor) = self.neighbors.get_mut(originator) else { return next_change };
         self.news.neighborhood |=
             std::mem::replace(&mut neighbor.willingness, hello.willingness) != hello.willingness;
         // Layer 2 may bring a link up at the other end first, and that hello may never be repeated.
@@ -134,7 +136,7 @@ impl Neighborhood {
                     neighbor.absorb(hello, heard.digest, valid, identity, aliases);
             }
             if config.reactive_hellos {
-                let is_last = hello.is_last(header.kind == kind::COMPRESSED_HELLO);
+                let is_last = hello.is_last(heard.is_compressed);
                 self.news.neighborhood |= neighbor.forget_unlisted(valid, is_last);
                 self.news.returner |= is_last && neighbor.has_returned();
             }

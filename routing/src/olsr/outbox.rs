@@ -6,9 +6,9 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Rng};
 
 use super::wire::{
-    Body, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
+    Content, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
 };
-use crate::router::{Addressee, Transmit};
+use crate::router::{Addressee, Identity, Transmit};
 
 /// The packet that is being filled for one interface.
 #[derive(Debug)]
@@ -23,21 +23,24 @@ pub struct Outbox {
     originator: Ipv4Addr,
     compresses: bool,
     message_sequence: u16,
+    /// The interfaces that floods go out on.
+    flooded: Vec<usize>,
     pending: Vec<Pending>,
     ready: VecDeque<Transmit>,
 }
 
 impl Outbox {
     /// Numbers start at random, so that a restarted node's messages are not taken for duplicates.
-    pub fn new(originator: Ipv4Addr, interfaces: usize, compresses: bool, rng: &mut Rng) -> Self {
+    pub fn new(identity: &Identity, flooded: &[usize], compresses: bool, rng: &mut Rng) -> Self {
         let mut number = || rng.below(1 << 16) as u16;
-        let pending = (0..interfaces).map(|_| Pending {
+        let pending = identity.interfaces.iter().map(|_| Pending {
             packet: Packet { sequence: number(), messages: Vec::new() },
             bytes: PACKET_HEADER_BYTES,
             due: Instant::NEVER,
         });
         Self {
-            originator,
+            originator: identity.main(),
+            flooded: flooded.into(),
             compresses,
             pending: pending.collect(),
             message_sequence: number(),
@@ -45,8 +48,8 @@ impl Outbox {
         }
     }
 
-    fn originate(&mut self, body: &Body, hold: Duration, ttl: u8) -> Message<'static> {
-        let (kind, body) = if self.compresses { body.encode_compressed() } else { body.encode() };
+    fn originate(&mut self, body: &impl Content, hold: Duration, ttl: u8) -> Message<'static> {
+        let (kind, body) = body.write(self.compresses);
         self.message_sequence = self.message_sequence.wrapping_add(1);
         let (originator, sequence) = (self.originator, self.message_sequence);
         let header =
@@ -55,15 +58,22 @@ impl Outbox {
     }
 
     /// Sends a message of our own to the neighbours on one interface.
-    pub fn send_local(&mut self, now: Instant, interface: usize, body: &Body, hold: Duration) {
+    pub fn send_local(
+        &mut self,
+        now: Instant,
+        interface: usize,
+        body: &impl Content,
+        hold: Duration,
+    ) {
         let message = self.originate(body, hold, 1);
         self.push(interface, message, now);
     }
 
     /// Sends a message of our own to the whole network.
-    pub fn flood(&mut self, now: Instant, body: &Body, hold: Duration) {
+    pub fn flood(&mut self, now: Instant, body: &impl Content, hold: Duration) {
         let message = self.originate(body, hold, u8::MAX);
-        (0..self.pending.len()).for_each(|interface| self.push(interface, message.clone(), now));
+        (0..self.flooded.len())
+            .for_each(|place| self.push(self.flooded[place], message.clone(), now));
     }
 
     /// Queues a message to leave by `due`, or earlier with another.
@@ -93,8 +103,12 @@ impl Outbox {
         for (place, message) in packet.messages.drain(..).enumerate() {
             let size = message.size() + if place == 0 { PACKET_HEADER_BYTES } else { 0 };
             match message.header.kind {
-                kind::HELLO | kind::COMPRESSED_HELLO => transmit.hello_bytes += size,
-                kind::TC | kind::COMPRESSED_TC => transmit.tc_bytes += size,
+                kind::HELLO
+                | kind::COMPRESSED_HELLO
+                | kind::CIA
+                | kind::FAST_HELLO
+                | kind::MOTION => transmit.hello_bytes += size,
+                kind::TC | kind::COMPRESSED_TC | kind::HTC => transmit.tc_bytes += size,
                 _ => {}
             }
         }

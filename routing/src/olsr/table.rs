@@ -90,9 +90,14 @@ impl RoutingTable {
         })
     }
 
+    /// The routes to single addresses, in no particular order.
+    pub fn hosts(&self) -> impl Iterator<Item = (Ipv4Addr, Route)> {
+        self.hosts.iter().map(|(&host, &route)| (host, route))
+    }
+
     /// All routes, in order of destination.
     pub fn rows(&self) -> Vec<(Ipv4Net, Route)> {
-        let hosts = self.hosts.iter().map(|(&host, &route)| (host.into(), route));
+        let hosts = self.hosts().map(|(host, route)| (host.into(), route));
         let prefixes = self.prefixes.iter().filter_map(|&(net, route)| Some((net, route?)));
         let mut rows: Vec<_> = hosts.chain(prefixes).collect();
         rows.sort_by_key(|(destination, _)| *destination);

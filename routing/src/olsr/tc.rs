@@ -50,8 +50,8 @@ impl TcSender {
         let redundancy = if is_unwilling { 0 } else { knowledge.config.tc_redundancy };
         let mprs = if redundancy == 1 { knowledge.mprs().to_vec() } else { Vec::new() };
         let advertised: Vec<_> = (knowledge.neighborhood().symmetric())
-            .filter(|(main, neighbor)| {
-                redundancy == 2 || neighbor.is_selector() || mprs.contains(main)
+            .filter(|(main, _)| {
+                redundancy == 2 || knowledge.is_selector(*main) || mprs.contains(main)
             })
             .map(|(main, _)| main)
             .collect();
@@ -59,6 +59,11 @@ impl TcSender {
             self.advertised = advertised;
             self.cadence.trigger(now, Occasion::Change, rng);
         }
+    }
+
+    /// Has a change of the advertised set go out at once.
+    pub fn hurry(&mut self, now: Instant) {
+        self.cadence.hurry(now, Occasion::Change);
     }
 
     /// Brings a TC forward for a node that may have none of ours.

@@ -38,7 +38,12 @@ fn figure_1() -> Net<DualPath> {
     let edges: Vec<_> = (0..).zip(FIGURE_1).map(|(network, (a, b, ..))| (network, a, b)).collect();
     let mut net = Net::new(9, &edges, AodvConfig::default(), |network| {
         let (.., channel, airtime_us) = FIGURE_1[usize::from(network)];
-        Radio { channel, rate: BitRate(8192e6 / airtime_us), access_overhead: Duration::ZERO }
+        Radio {
+            channel,
+            rate: BitRate(8192e6 / airtime_us),
+            access_overhead: Duration::ZERO,
+            ..Radio::default()
+        }
     });
     net.stream(A, I, 1);
     net

@@ -63,7 +63,12 @@ pub struct Net<R> {
 }
 
 pub fn plain_radio(network: u8) -> Radio {
-    Radio { channel: network, rate: BitRate(54e6), access_overhead: Duration::from_micros(185) }
+    Radio {
+        channel: network,
+        rate: BitRate(54e6),
+        access_overhead: Duration::from_micros(185),
+        ..Radio::default()
+    }
 }
 
 impl<R: Kind> Net<R> {

@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::olsr::wire::{Body, Header, Packet};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
-use hoplab_routing::{Identity, Route, Router};
+use hoplab_routing::{Identity, Radio, Route, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
 /// An undirected link: a network and two nodes.
@@ -16,12 +16,19 @@ pub type Edge = (u8, usize, usize);
 pub struct Sent {
     pub at: Instant,
     pub node: usize,
+    pub network: u8,
     pub payload: bytes::Bytes,
 }
 
-pub struct Net {
+pub type Start<R> = fn(Instant, OlsrConfig, Identity) -> R;
+
+/// A network's level is the last digit of its number.
+pub struct Net<R = Olsr> {
     pub now: Instant,
-    pub routers: Vec<Olsr>,
+    pub routers: Vec<R>,
+    /// The next packet with a message of this type, from this node, reaches nobody.
+    pub lose_next: Option<(u8, usize)>,
+    start: Start<R>,
     /// Who hears whom, as (network, sender, receiver).
     pub hears: BTreeSet<Edge>,
     pub log: Vec<Sent>,
@@ -40,6 +47,22 @@ pub fn node_of(address: Ipv4Addr) -> usize {
 
 impl Net {
     pub fn new(nodes: usize, edges: &[Edge], config: impl Fn(usize) -> OlsrConfig) -> Self {
+        Self::of(Olsr::new, nodes, edges, config)
+    }
+
+    /// Nodes in a row on one network.
+    pub fn chain(nodes: usize, config: impl Fn(usize) -> OlsrConfig) -> Self {
+        Self::new(nodes, &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))), config)
+    }
+}
+
+impl<R: Router> Net<R> {
+    pub fn of(
+        start: Start<R>,
+        nodes: usize,
+        edges: &[Edge],
+        config: impl Fn(usize) -> OlsrConfig,
+    ) -> Self {
         let hears: BTreeSet<_> =
             edges.iter().flat_map(|&(net, a, b)| [(net, a, b), (net, b, a)]).collect();
         let networks = (0..nodes).map(|node| {
@@ -50,6 +73,8 @@ impl Net {
         let mut net = Self {
             now: Instant::ZERO,
             routers: Vec::new(),
+            lose_next: None,
+            start,
             log: Vec::new(),
             networks: networks.collect(),
             configs: (0..nodes).map(config).collect(),
@@ -59,23 +84,21 @@ impl Net {
         net
     }
 
-    /// Nodes in a row on one network.
-    pub fn chain(nodes: usize, config: impl Fn(usize) -> OlsrConfig) -> Self {
-        Self::new(nodes, &(1..nodes).map(|node| (0, node - 1, node)).collect::<Vec<_>>(), config)
-    }
-
-    pub fn boot(&self, node: usize) -> Olsr {
+    pub fn boot(&self, node: usize) -> R {
         let aliases = self.networks.iter().enumerate().flat_map(|(node, networks)| {
             networks[1..].iter().map(move |&net| (address(net, node), address(networks[0], node)))
         });
         let interface = |&net: &u8| Ipv4Net::new(address(net, node), 16).unwrap();
         let identity = Identity {
             interfaces: self.networks[node].iter().map(interface).collect(),
-            radios: Vec::new(),
+            radios: self.networks[node]
+                .iter()
+                .map(|net| Radio { level: net % 10, ..Radio::default() })
+                .collect(),
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
-        Olsr::new(self.now, self.configs[node].clone(), identity)
+        (self.start)(self.now, self.configs[node].clone(), identity)
     }
 
     pub fn addresses(&self, node: usize) -> Vec<Ipv4Addr> {
@@ -99,7 +122,35 @@ impl Net {
         self.hears.retain(|&(_, from, to)| (from, to) != (a, b) && (from, to) != (b, a));
     }
 
+    pub fn join(&mut self, network: u8, a: usize, b: usize) {
+        self.hears.extend([(network, a, b), (network, b, a)]);
+    }
+
+    /// The nodes that a data packet visits, for as far as it gets.
+    pub fn path(&mut self, from: usize, to: usize) -> Vec<usize> {
+        let (source, destination) = (self.addresses(from)[0], self.addresses(to)[0]);
+        let (mut path, mut previous_hop) = (vec![from], None);
+        while let Some(&node) = path.last().filter(|&&node| node != to)
+            && let Verdict::Send(route) =
+                self.routers[node].forward(self.now, &Traffic { source, destination, previous_hop })
+        {
+            let (network, next) = (self.networks[node][route.interface], node_of(route.next_hop));
+            if !self.hears.contains(&(network, node, next)) {
+                break;
+            }
+            assert!(path.len() < 64, "a loop: {path:?}");
+            let interface = self.networks[next].iter().position(|&net| net == network).unwrap();
+            previous_hop = Some((interface, address(network, node)));
+            path.push(next);
+        }
+        path
+    }
+
     pub fn run(&mut self, seconds: u64) {
+        self.run_for(Duration::from_secs(seconds));
+    }
+
+    pub fn run_for(&mut self, time: Duration) {
         // Layer 2 knows of every change at once.
         for (node, networks) in self.networks.iter().enumerate() {
             for (interface, &net) in networks.iter().enumerate() {
@@ -108,7 +159,7 @@ impl Net {
                 self.routers[node].handle_peers(self.now, interface, &peers);
             }
         }
-        let end = self.now + Duration::from_secs(seconds);
+        let end = self.now + time;
         for _ in 0..10_000_000 {
             let wake_ups = self.routers.iter().map(Router::poll_timeout).zip(0..);
             let Some((at, node)) = wake_ups.min().filter(|&(at, _)| at <= end) else {
@@ -127,6 +178,20 @@ impl Net {
         while let Some(node) = senders.pop_front() {
             while let Some(transmit) = self.routers[node].poll_transmit() {
                 let network = self.networks[node][transmit.interface];
+                let holds = |kind| {
+                    Packet::decode(&transmit.payload)
+                        .unwrap()
+                        .messages
+                        .iter()
+                        .any(|message| message.header.kind == kind)
+                };
+                if self
+                    .lose_next
+                    .take_if(|(kind, sender)| *sender == node && holds(*kind))
+                    .is_some()
+                {
+                    continue;
+                }
                 for &(_, _, to) in self.hears.range((network, node, 0)..(network, node + 1, 0)) {
                     let interface =
                         self.networks[to].iter().position(|&net| net == network).unwrap();
@@ -140,7 +205,7 @@ impl Net {
                         .unwrap();
                     senders.push_back(to);
                 }
-                self.log.push(Sent { at: self.now, node, payload: transmit.payload });
+                self.log.push(Sent { at: self.now, node, network, payload: transmit.payload });
             }
         }
     }

@@ -3,5 +3,8 @@
 mod behaviour;
 mod captures;
 mod cross_layer;
+mod fast;
 mod harness;
+mod hierarchy;
 mod properties;
+mod stable;

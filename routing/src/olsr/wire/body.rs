@@ -23,6 +23,14 @@ pub mod kind {
     pub const COMPRESSED_TC: u8 = 162;
     /// Asks every MPR for its TC.
     pub const TC_REQUEST: u8 = 163;
+    /// A cluster ID announcement.
+    pub const CIA: u8 = 164;
+    /// A hierarchical TC.
+    pub const HTC: u8 = 165;
+    /// A hello of Fast-OLSR.
+    pub const FAST_HELLO: u8 = 166;
+    /// Position, velocity and stability.
+    pub const MOTION: u8 = 167;
 }
 
 /// How many addresses always fit in a body beside `headers` bytes.
@@ -50,6 +58,35 @@ pub enum Body {
     Hna(Vec<(Ipv4Addr, Ipv4Addr)>),
     /// The originator has restarted, and has no TCs.
     TcRequest,
+}
+
+/// Anything that can be sent as a message.
+pub trait Content {
+    /// Its message type and its bytes, compressed if that is asked for and possible.
+    fn write(&self, compress: bool) -> (u8, Vec<u8>);
+}
+
+impl Content for Body {
+    fn write(&self, compress: bool) -> (u8, Vec<u8>) {
+        if compress { self.encode_compressed() } else { self.encode() }
+    }
+}
+
+/// The type and the bytes of a message that an extension has written.
+#[derive(Debug)]
+pub struct Foreign(pub u8, pub Vec<u8>);
+
+impl Content for Foreign {
+    fn write(&self, _: bool) -> (u8, Vec<u8>) {
+        (self.0, self.1.clone())
+    }
+}
+
+impl super::packet::Header {
+    /// Whether its message is a hello, in either form.
+    pub fn is_hello(&self) -> bool {
+        matches!(self.kind, kind::HELLO | kind::COMPRESSED_HELLO)
+    }
 }
 
 /// The body of a hello.
@@ -168,14 +205,14 @@ impl Hello {
     }
 }
 
-fn addresses(bytes: &[u8]) -> Result<Vec<Ipv4Addr>, Malformed> {
+pub(super) fn addresses(bytes: &[u8]) -> Result<Vec<Ipv4Addr>, Malformed> {
     match bytes.as_chunks::<4>() {
         (whole, []) => Ok(whole.iter().map(|&octets| octets.into()).collect()),
         _ => Err(Malformed("truncated address")),
     }
 }
 
-fn put(bytes: &mut Vec<u8>, addresses: &[Ipv4Addr]) {
+pub(super) fn put(bytes: &mut Vec<u8>, addresses: &[Ipv4Addr]) {
     bytes.extend(addresses.iter().flat_map(Ipv4Addr::octets));
 }
 

@@ -4,11 +4,15 @@
 //! and a relay must pass on even those it cannot read. [`Body::decode`] opens one.
 
 mod body;
+mod extended;
 mod packet;
 mod runs;
 mod vtime;
 
-pub use body::{Body, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc, kind};
+pub use body::{
+    Body, Content, Foreign, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc, kind,
+};
+pub use extended::{Cia, FastHello, Htc, Motion, Role};
 pub use packet::{
     Header, MAX_BODY_BYTES, MAX_PACKET_BYTES, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES,
     Packet,

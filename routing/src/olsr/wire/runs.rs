@@ -15,7 +15,7 @@ pub const MOST_BYTES_AN_ADDRESS: usize = RUN_HEADER_BYTES + 1;
 /// Appends `entries`, which must be sorted by address, and pads `bytes` to a multiple of four.
 /// `BITS` must divide eight.
 pub fn encode<const BITS: u32>(entries: &[(Ipv4Addr, u8)], bytes: &mut Vec<u8>) {
-    let absent = (1u8 << BITS) - 1;
+    let absent = u8::MAX >> (8 - BITS);
     let mut rest = entries;
     while let Some(&(first, _)) = rest.first() {
         let offset = |address: Ipv4Addr| u32::from(address) - u32::from(first);
@@ -41,7 +41,7 @@ pub fn encode<const BITS: u32>(entries: &[(Ipv4Addr, u8)], bytes: &mut Vec<u8>) 
 
 /// The addresses that are listed, each with its field.
 pub fn decode<const BITS: u32>(mut bytes: &[u8]) -> Result<Vec<(Ipv4Addr, u8)>, Malformed> {
-    let absent = (1u8 << BITS) - 1;
+    let absent = u8::MAX >> (8 - BITS);
     let mut entries = Vec::new();
     while bytes.len() >= 4 {
         let (&[a, b, c, d, last], rest) =

@@ -1,0 +1,142 @@
+//! A whole routing protocol: every node floods a numbered beacon, and a route leads back the way
+//! that the first copy came. `docs/adding-a-protocol.md` walks through it.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::Ipv4Addr;
+
+use hoplab_proto::{Duration, Instant, Rng, Seed};
+use hoplab_routing::{Addressee, Identity, Malformed, Origin, Route, Router, Transmit};
+use ipnet::Ipv4Net;
+
+const INTERVAL: Duration = Duration::from_secs(2);
+const HOLD: Duration = Duration::from_secs(6);
+
+struct Entry {
+    route: Route,
+    number: u32,
+    until: Instant,
+}
+
+struct Beacon {
+    identity: Identity,
+    rng: Rng,
+    next_beacon: Instant,
+    table: BTreeMap<Ipv4Addr, Entry>,
+    outbox: VecDeque<Transmit>,
+}
+
+impl Beacon {
+    fn new(now: Instant, identity: Identity) -> Self {
+        let mut rng = identity.seed.rng();
+        let next_beacon = now + rng.within(INTERVAL);
+        Self { identity, rng, next_beacon, table: BTreeMap::new(), outbox: VecDeque::new() }
+    }
+
+    /// On the wire: the originator, the number and the hops so far.
+    fn broadcast(&mut self, originator: Ipv4Addr, number: u32, hops: u8) {
+        let payload = [&originator.octets()[..], &number.to_be_bytes(), &[hops]].concat();
+        self.outbox.extend((0..self.identity.interfaces.len()).map(|interface| Transmit {
+            interface,
+            to: Addressee::Subnet,
+            ttl: 1,
+            payload: payload.clone().into(),
+            hello_bytes: 0,
+            tc_bytes: 0,
+        }));
+    }
+}
+
+impl Router for Beacon {
+    fn port(&self) -> Option<u16> {
+        Some(49_152)
+    }
+
+    fn handle_packet(
+        &mut self,
+        now: Instant,
+        origin: Origin,
+        payload: &[u8],
+    ) -> Result<(), Malformed> {
+        let &[a, b, c, d, n0, n1, n2, n3, hops] = payload else {
+            return Err(Malformed("not a beacon"));
+        };
+        let (originator, number) =
+            (Ipv4Addr::new(a, b, c, d), u32::from_be_bytes([n0, n1, n2, n3]));
+        let is_news = self.table.get(&originator).is_none_or(|entry| number > entry.number);
+        if is_news && !self.identity.owns(originator) && hops < u8::MAX {
+            let route = Route {
+                interface: origin.interface,
+                next_hop: origin.source,
+                hops: u32::from(hops) + 1,
+            };
+            self.table.insert(originator, Entry { route, number, until: now + HOLD });
+            self.broadcast(originator, number, hops + 1);
+        }
+        Ok(())
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.table.retain(|_, entry| entry.until > now);
+        if self.next_beacon <= now {
+            // Numbering by the clock lets a node that has restarted count on.
+            self.broadcast(self.identity.main(), now.as_secs() as u32, 0);
+            self.next_beacon = now + (INTERVAL - self.rng.within(INTERVAL / 4));
+        }
+    }
+
+    fn poll_timeout(&self) -> Instant {
+        self.table.values().map(|entry| entry.until).fold(self.next_beacon, Instant::min)
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.outbox.pop_front()
+    }
+
+    fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
+        Some(self.table.get(&destination)?.route)
+    }
+
+    fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
+        self.table.iter().map(|(&node, entry)| (node.into(), entry.route)).collect()
+    }
+}
+
+/// Runs four nodes in a row for ten seconds, and gives the first one's routes.
+fn routes_of_a_chain() -> Result<Vec<(Ipv4Net, Route)>, Malformed> {
+    let address = |node: usize| Ipv4Addr::new(10, 0, 0, node as u8 + 1);
+    let mut routers = Vec::from_iter((0..4).map(|node| {
+        let (interfaces, seed) = (vec![Ipv4Net::new_assert(address(node), 24)], Seed(node as u64));
+        Beacon::new(Instant::ZERO, Identity { interfaces, seed, radios: vec![], aliases: vec![] })
+    }));
+    let end = Instant::from_secs(10);
+    while let Some((now, first)) = routers.iter().map(Router::poll_timeout).zip(0..).min()
+        && now < end
+    {
+        routers[first].handle_timeout(now);
+        let mut senders = vec![first];
+        while let Some(node) = senders.pop() {
+            while let Some(transmit) = routers[node].poll_transmit() {
+                for neighbor in (0..routers.len()).filter(|other| other.abs_diff(node) == 1) {
+                    let origin = Origin::neighbor(0, address(node));
+                    routers[neighbor].handle_packet(now, origin, &transmit.payload)?;
+                    senders.push(neighbor);
+                }
+            }
+        }
+    }
+    Ok(routers[0].routes(end))
+}
+
+fn main() -> Result<(), Malformed> {
+    for (destination, route) in routes_of_a_chain()? {
+        println!("{destination} via {}, {} hops", route.next_hop, route.hops);
+    }
+    Ok(())
+}
+
+#[test]
+fn the_end_of_a_chain_reaches_all_through_its_neighbour() {
+    let routes = routes_of_a_chain().unwrap();
+    let found = routes.iter().map(|(_, route)| (route.next_hop.octets()[3], route.hops));
+    assert_eq!(Vec::from_iter(found), [(2, 1), (2, 2), (2, 3)]);
+}

@@ -1,0 +1,189 @@
+//! HOLSR.
+
+use std::collections::BTreeSet;
+
+use hoplab_proto::{Instant, Seed};
+use hoplab_routing::RoutingConfig;
+use hoplab_routing::olsr::Holsr;
+use hoplab_routing::olsr::wire::{Htc, Packet, kind};
+
+use crate::harness::{Edge, Net, node_of};
+
+fn holsr(nodes: usize, edges: &[Edge]) -> Net<Holsr> {
+    let config = RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone();
+    Net::of(Holsr::new, nodes, edges, |_| config.clone())
+}
+
+// The paper's figure 2. Soldiers 1-B to 1-E are beneath vehicle I-A-2, and E is also in reach of
+// F and G, who are beneath vehicle I-C-2. The command posts are I-3 and II-3.
+const B: usize = 0;
+const C: usize = 1;
+const D: usize = 2;
+const E: usize = 3;
+const F: usize = 4;
+const G: usize = 5;
+const I_A: usize = 6;
+const I_C: usize = 7;
+const I: usize = 8;
+const II: usize = 9;
+const II_C: usize = 10;
+const FAR: usize = 11;
+
+fn figure_2() -> Net<Holsr> {
+    let soldiers = [(I_A, B), (B, C), (C, D), (I_A, E), (E, F), (F, G), (G, I_C), (II_C, FAR)];
+    let vehicles = [(I_A, I), (I_C, I), (II, II_C)];
+    let edges =
+        soldiers.map(|(a, b)| (1, a, b)).into_iter().chain(vehicles.map(|(a, b)| (2, a, b)));
+    let mut net = holsr(12, &Vec::from_iter(edges.chain([(3, I, II)])));
+    net.run(30);
+    net
+}
+
+fn head(net: &Net<Holsr>, node: usize, level: usize) -> Option<usize> {
+    net.routers[node].heads()[level].map(node_of)
+}
+
+fn htcs(net: &Net<Holsr>, node: usize) -> Vec<(Instant, Htc)> {
+    let sent = net.log.iter().filter(|sent| sent.node == node).flat_map(|sent| {
+        let messages = Packet::decode(&sent.payload).unwrap().messages.into_iter();
+        let own = messages
+            .filter(|message| message.header.kind == kind::HTC && message.header.hop_count == 0);
+        own.map(|message| (sent.at, Htc::decode(&message.body).unwrap()))
+    });
+    sent.collect()
+}
+
+#[test]
+fn the_papers_packet_goes_up_through_the_heads_and_down_again() {
+    let mut net = figure_2();
+    let heads = [B, C, D, E, G, I_A].map(|node| head(&net, node, 0).unwrap());
+    assert_eq!(heads, [I_A, I_A, I_A, I_A, I_C, I_A]);
+    assert_eq!(
+        [head(&net, I_A, 1), head(&net, II_C, 1), head(&net, I, 1)],
+        [Some(I), Some(II), None]
+    );
+    assert_eq!(net.path(E, II_C), [E, I_A, I, II, II_C]);
+    assert_eq!(net.path(FAR, D), [FAR, II_C, II, I, I_A, B, C, D]);
+}
+
+#[test]
+fn no_tc_leaves_its_cluster_or_its_level() {
+    // Two heads on a trunk, at the ends of one chain of eight.
+    let chain = (1..10).map(|node| (1, node - 1, node));
+    let mut net = holsr(10, &Vec::from_iter(chain.chain([(2, 0, 9)])));
+    net.run(30);
+    net.log.clear();
+    net.run(60);
+    let mut relayed = 0;
+    for sent in &net.log {
+        for message in Packet::decode(&sent.payload).unwrap().messages {
+            if message.header.kind == kind::TC {
+                let originator = node_of(message.header.originator);
+                assert_eq!((sent.network, originator < 5), (1, sent.node < 5));
+                relayed += usize::from(originator != sent.node);
+            }
+        }
+    }
+    assert!(relayed > 50);
+    // Node 4 hears the TCs of node 5, which name node 7, and takes no notice of them.
+    assert_eq!(net.path(4, 8), [4, 3, 2, 1, 0, 9, 8]);
+}
+
+#[test]
+fn a_change_is_sent_as_an_update_and_a_lost_htc_brings_a_request() {
+    let mut config = RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone();
+    config.hierarchy.as_mut().unwrap().htc_interval = hoplab_proto::Duration::from_secs(600);
+    let mut net =
+        Net::of(Holsr::new, 5, &[(1, 0, 1), (1, 0, 2), (1, 0, 3), (2, 0, 4)], |_| config.clone());
+    (2..=3).for_each(|node| net.cut(0, node));
+    net.run(620);
+    net.log.clear();
+    net.lose_next = Some((kind::HTC, 0));
+    net.join(1, 0, 2);
+    net.run(15);
+    assert_eq!((net.lose_next, net.hops(4, 2)), (None, None));
+
+    net.join(1, 0, 3);
+    net.run(15);
+    let [(_, Htc::Update { joined, .. }), (answered, Htc::Full { members, .. })] =
+        &htcs(&net, 0)[..]
+    else {
+        panic!("{:?}", htcs(&net, 0))
+    };
+    let [(asked, Htc::Request(head))] = htcs(&net, 4)[..] else { panic!("{:?}", htcs(&net, 4)) };
+    assert_eq!((node_of(joined[0]), node_of(head), members.len()), (3, 0, 3));
+    assert!(asked <= *answered);
+    assert_eq!(net.path(4, 2), [4, 0, 2]);
+}
+
+#[test]
+fn a_node_that_moves_joins_the_nearer_head() {
+    let mut net = figure_2();
+    net.cut(C, D);
+    net.join(1, D, FAR);
+    net.run(25);
+    assert_eq!(head(&net, D, 0), Some(II_C));
+    assert_eq!(net.path(B, D), [B, I_A, I, II, II_C, FAR, D]);
+}
+
+#[test]
+fn a_cluster_whose_head_dies_goes_to_another_and_comes_back() {
+    let mut net = figure_2();
+    net.join(1, B, E);
+    net.run(10);
+    let whole = net.hears.clone();
+    net.hears.retain(|&(_, from, to)| from != I_A && to != I_A);
+    net.run(25);
+    assert_eq!([B, C, D, E].map(|node| head(&net, node, 0)), [Some(I_C); 4]);
+    assert_eq!(net.path(FAR, C), [FAR, II_C, II, I, I_C, G, F, E, B, C]);
+
+    net.hears = whole;
+    net.routers[I_A] = net.boot(I_A);
+    net.run(25);
+    assert_eq!(net.path(FAR, C), [FAR, II_C, II, I, I_A, B, C]);
+}
+
+#[test]
+fn nodes_that_lose_every_head_route_among_themselves() {
+    let mut net = holsr(6, &[(1, 0, 1), (1, 1, 2), (1, 2, 3), (1, 3, 4), (1, 1, 3), (2, 0, 5)]);
+    net.run(20);
+    net.cut(0, 1);
+    net.run(20);
+    assert_eq!([1, 2, 3, 4].map(|node| head(&net, node, 0)), [None; 4]);
+    assert_eq!(net.path(4, 1), [4, 3, 1]);
+}
+
+#[test]
+fn more_members_than_fit_in_one_htc_all_get_through() {
+    let members = Htc::ROOM + 2;
+    let star = (2..2 + members).map(|node| (1, 0, node));
+    let mut net = holsr(2 + members, &Vec::from_iter(star.chain([(2, 0, 1)])));
+    net.run(12);
+    assert!((2..2 + members).all(|node| net.hops(1, node) == Some(2)));
+}
+
+#[test]
+fn all_pairs_are_joined_on_random_hierarchies_after_links_have_changed() {
+    for seed in 0..25 {
+        let mut rng = Seed(seed).rng();
+        // Each level is a random tree over the first so many nodes, and a few more links.
+        let mut draw = || {
+            let mut edges = BTreeSet::new();
+            for (level, size) in [(1, 18), (2, 7), (3, 3)] {
+                let mut below = |bound: usize| rng.below(bound as u64) as usize;
+                edges.extend((1..size).map(|node| (level, below(node), node)));
+                edges.extend((0..size / 3).map(|_| (level, below(size), below(size))));
+            }
+            Vec::from_iter(edges.into_iter().filter(|(_, a, b)| a != b))
+        };
+        let mut net = holsr(18, &draw());
+        net.run(15);
+        net.hears.clear();
+        draw().into_iter().for_each(|(level, a, b)| net.join(level, a, b));
+        net.run(60);
+        for (from, to) in (0..18).flat_map(|from| (0..18).map(move |to| (from, to))) {
+            let path = net.path(from, to);
+            assert_eq!(path.last(), Some(&to), "seed {seed}: {path:?}");
+        }
+    }
+}
