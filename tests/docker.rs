@@ -174,3 +174,13 @@ fn a_compose_lab_runs_its_apps_with_their_text_unchanged() {
     assert_eq!(compose_up(&scratch)["apps"]["a"]["say"]["exit_status"], 0);
     assert_eq!(run(&scratch, "lab", "cat runs/*/logs/app-a.say.log").stdout, "${HOME} \"no\": #\n");
 }
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn containers_find_the_topologys_files() {
+    let scratch = crate::files::fading_link();
+    scratch.ok("run t.yaml --runtime docker --duration 3s --out out");
+    assert!(number(&scratch.summary("out"), "traffic.received") > 0.0);
+    scratch.ok("compose t.yaml --duration 3s --out lab");
+    assert!(number(&compose_up(&scratch), "traffic.received") > 0.0);
+}

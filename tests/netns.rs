@@ -306,6 +306,23 @@ routing: holsr";
     }
 }
 
+#[test]
+#[ignore = "needs root, gpsd and socat"]
+fn gpsd_reads_a_nodes_position() {
+    let scratch = Scratch::with(chain(1, "origin: [-33.5, -70.25]"));
+    let moving = "--set nodes.n.mobility.model=waypoints --set nodes.n.mobility.points=[[0,0],[9e6,0]] --set nodes.n.mobility.speed=2";
+    let lab = Lab::up(&scratch, "out", &format!("{NETNS} --set nodes.n.gps=true {moving}"));
+    let watch = r#"gpsd -N -n -b tcp://localhost:10110 & daemon=$!
+        (echo '?WATCH={"enable":true,"json":true}'; while sleep 1; do echo; done) |
+        timeout 100 socat - tcp:127.0.0.1:2947,retry=500,interval=0.1 | grep -m 1 '"TPV".*"track"'; kill $daemon"#;
+    let report: serde_json::Value = lab.sh("n-1", watch).stdout.parse().unwrap();
+    assert!(
+        (number(&report, "lat") + 33.5).abs() < 1e-5
+            && (-70.25..-70.24).contains(&number(&report, "lon"))
+    );
+    assert!((number(&report, "speed") - 2.0).abs() < 0.01 && number(&report, "track") == 90.0);
+}
+
 /// How many packets of a capture match a display filter.
 fn tshark(scratch: &Scratch, node: &str, filter: &str) -> usize {
     let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];

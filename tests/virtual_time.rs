@@ -26,9 +26,20 @@ fn every_built_in_topology_meets_its_expectations() {
     let listing = scratch.ok("examples");
     for name in listing.lines().map(|line| line.split(' ').next().unwrap()) {
         assert!(scratch.ok(&format!("examples {name}")).contains(&format!("name: {name}\n")));
-        // Only the merge has nodes that start out alone.
+        if name == "foi-anglova" {
+            scratch
+                .hoplab("check foi-anglova")
+                .exits_with(2)
+                .says(&["anglova/positions.eel: cannot read it"]);
+            continue;
+        }
+        // Only these have nodes that start out alone.
         let warnings = scratch.hoplab(&format!("check {name}")).exits_with(0).stderr;
-        assert_eq!(warnings.is_empty(), name != "net-merge", "{name}: {warnings}");
+        assert_eq!(
+            warnings.is_empty(),
+            !["net-merge", "drive-by"].contains(&name),
+            "{name}: {warnings}"
+        );
         let summary = scratch.sim(name);
         assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
         assert_accounted_for(&summary);

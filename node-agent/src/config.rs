@@ -33,6 +33,8 @@ pub struct NodeConfig {
     pub has_kernel: bool,
     /// Whether its packets are captured from the start.
     pub pcap: bool,
+    /// Where on earth `[0, 0]` is, if its applications can read its position.
+    pub gps: Option<hoplab_formats::geo::LatLon>,
 }
 
 /// One radio.

@@ -34,6 +34,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         sinks: vec![FlowId(0)],
         has_kernel: true,
         pcap: false,
+        gps: None,
     })
 }
 

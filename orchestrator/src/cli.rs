@@ -230,6 +230,9 @@ pub struct RunArgs {
 pub struct SweepArgs {
     /// A study file, or the name of a built-in one (see `hoplab examples --studies`)
     pub study: String,
+    /// Run the study on this topology, in place of its own
+    #[arg(long, value_name = "T")]
+    pub topology: Option<String>,
     #[command(flatten)]
     pub overrides: Overrides,
     /// Use the seeds from 1 to N

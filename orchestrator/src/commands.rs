@@ -9,7 +9,7 @@ use anyhow::Result;
 use hoplab_proto::session::LabGone;
 
 use crate::builtin::{STUDIES, TOPOLOGIES};
-use crate::cli::{ChildArgs, Command, TopologyArgs};
+use crate::cli::{ChildArgs, Command, SnapshotArgs, TopologyArgs};
 use crate::results::{Recorder, Status, Summary, expect, print};
 use crate::topology::{self, Plan};
 use crate::yaml::Problem;
@@ -35,9 +35,13 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             return Ok(conclude(&sim::run(&plan, recorder)?, &directory));
         }
         Command::Sweep(args) => return sweep::sweep(&args, out),
-        Command::Check(topology) => inspect::describe(&load(&topology)?, out)?,
-        Command::Positions(args) => inspect::positions(&load(&args.topology)?, args.at, out)?,
-        Command::Links(args) => inspect::links(&load(&args.topology)?, args.at, out)?,
+        Command::Check(args) => {
+            let mut plan = topology::load(&args, None)?;
+            plan.inspect_files()?;
+            inspect::describe(&vetted(plan)?, out)?
+        }
+        Command::Positions(args) => inspect::positions(&load_moment(&args)?, args.at, out)?,
+        Command::Links(args) => inspect::links(&load_moment(&args)?, args.at, out)?,
         Command::Examples { name, studies } => {
             let shelf = if studies || name.as_ref().is_some_and(|name| STUDIES.has(name)) {
                 STUDIES
@@ -111,7 +115,14 @@ fn keep(lab: &Path) -> Result<()> {
 }
 
 fn load(args: &TopologyArgs) -> Result<Plan> {
-    let plan = topology::load(args)?;
+    vetted(topology::load(args, None)?)
+}
+
+fn load_moment(args: &SnapshotArgs) -> Result<Plan> {
+    vetted(topology::load(&args.topology, Some(args.at))?)
+}
+
+fn vetted(plan: Plan) -> Result<Plan> {
     expect::validate(&plan)?;
     inspect::warnings(&plan).iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(plan)

@@ -27,6 +27,8 @@ pub struct MediumConfig {
     pub airtime: Airtime,
     /// The nodes that are told where they are.
     pub tracked: Vec<NodeId>,
+    /// Where on earth `[0, 0]` is. Terrain needs it.
+    pub origin: Option<hoplab_formats::geo::LatLon>,
 }
 
 /// A set of radios with one waveform.

@@ -1,5 +1,6 @@
 //! Where everything is, and how much of one radio's power reaches another.
 
+use hoplab_formats::Error;
 use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use rustc_hash::FxHashMap;
@@ -27,6 +28,8 @@ struct Paths {
 pub struct Field {
     sites: Vec<Site>,
     networks: Vec<Paths>,
+    /// What was wrong with the first file that failed.
+    fault: Option<Error>,
 }
 
 impl Field {
@@ -39,14 +42,14 @@ impl Field {
         let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
             model: Propagation::new(
-                &network.propagation,
-                &network.phy,
+                network,
                 &config.sites,
+                config.origin,
                 shadowing.named(&network.name),
             ),
             fixed: FxHashMap::default(),
         });
-        Self { sites: sites.collect(), networks: networks.collect() }
+        Self { sites: sites.collect(), networks: networks.collect(), fault: None }
     }
 
     /// The field as it is at `now`, after the events up to then.
@@ -56,6 +59,11 @@ impl Field {
         events.sort_by_key(|event| event.at);
         events.into_iter().for_each(|event| field.apply(event.at, event));
         field
+    }
+
+    /// Fails once a file of path losses or of terrain has been found wanting.
+    pub fn check(&self) -> Result<(), Error> {
+        self.fault.clone().map_or(Ok(()), Err)
     }
 
     /// Where a node or a jammer is.
@@ -92,7 +100,13 @@ impl Field {
             return sent_mw * gain;
         }
         let ends = [from, to].map(|node| (node, self.position(now, node)));
-        self.networks[network.index()].model.received_mw(ends[0], ends[1], sent_mw)
+        if self.fault.is_none() {
+            match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {
+                Ok(received_mw) => return received_mw,
+                Err(error) => self.fault = Some(*error),
+            }
+        }
+        0.0
     }
 
     pub(crate) fn apply(&mut self, now: Instant, event: &Event) {

@@ -1,6 +1,7 @@
 //! The radio medium: where nodes are, what reaches whom, and when.
 //!
-//! [`Medium`] is a state machine without I/O. [`serve`] is the thin shell that drives it by the
+//! [`Medium`] is a state machine whose only I/O is to read path losses and terrain as it needs them.
+//! [`serve`] is the thin shell that drives it by the
 //! host's clock and joins it to the node agents over gRPC.
 
 mod air;
@@ -15,15 +16,19 @@ mod mobility;
 mod phy;
 mod point;
 mod propagation;
+mod recorded;
 mod shell;
+mod terrain;
 
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
 pub use field::Field;
 pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
 pub use medium::Medium;
-pub use mobility::{MobilityConfig, Placement};
+pub use mobility::{MobilityConfig, Placement, TraceConfig};
 pub use phy::{HoppingConfig, PhyConfig};
 pub use point::Point;
 pub use propagation::{MatrixLink, PropagationConfig};
+pub use recorded::RecordedConfig;
 pub use shell::serve;
+pub use terrain::{Diffraction, Path, Polarization, TerrainConfig};

@@ -84,6 +84,21 @@ impl Medium {
         self.now
     }
 
+    /// Opens its files now, which would otherwise hold up the first frames.
+    pub fn prepare(&mut self) -> Result<(), hoplab_formats::Error> {
+        for Network { radios, .. } in &self.networks {
+            for pair in radios.members.windows(2) {
+                self.ether.field.received_mw(self.now, radios.network, pair[0], pair[1], 1.0);
+            }
+        }
+        self.check()
+    }
+
+    /// Fails once one of its files has been found wanting. Nothing it says after that holds.
+    pub fn check(&self) -> Result<(), hoplab_formats::Error> {
+        self.ether.field.check()
+    }
+
     /// What it has counted.
     pub fn ledger(&mut self) -> &mut Ledger {
         &mut self.ether.ledger

@@ -2,15 +2,21 @@
 //! is what the receiver adds up.
 
 use std::f64::consts::PI;
+use std::path::PathBuf;
+
+use hoplab_formats::Error;
+use hoplab_formats::geo::LatLon;
 
 use hoplab_proto::units::{Db, Meters};
-use hoplab_proto::{ConfigError, NodeId, Seed, require};
+use hoplab_proto::{ConfigError, Instant, NodeId, Seed, require};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::config::NetworkConfig;
 use crate::mobility::Placement;
-use crate::phy::PhyConfig;
 use crate::point::Point;
+use crate::recorded::{Recorded, RecordedConfig};
+use crate::terrain::{Terrain, TerrainConfig};
 
 pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
 /// The SINR, over noise alone, of any transmitter within range.
@@ -56,6 +62,10 @@ pub enum PropagationConfig {
         #[serde(default)]
         terrain_loss: Db,
     },
+    /// Losses over time, from an EEL file. Pairs that it does not name have no link.
+    Eel(RecordedConfig),
+    /// Free space, and diffraction over real ground.
+    Terrain(TerrainConfig),
 }
 
 fn default_exponent() -> f64 {
@@ -99,7 +109,17 @@ impl PropagationConfig {
                 require(reference_distance.0 > 0.0, "reference_distance", "must be above zero")?;
                 require(shadowing.0 >= 0.0, "shadowing", "cannot be negative")
             }
-            Self::FreeSpace {} | Self::TwoRay {} | Self::Egli { .. } => Ok(()),
+            Self::Terrain(config) => config.validate(),
+            Self::FreeSpace {} | Self::TwoRay {} | Self::Egli { .. } | Self::Eel(_) => Ok(()),
+        }
+    }
+
+    /// The file or the folder that it reads.
+    pub fn path(&self) -> Option<&PathBuf> {
+        match self {
+            Self::Eel(config) => Some(&config.file),
+            Self::Terrain(config) => Some(&config.tiles),
+            _ => None,
         }
     }
 }
@@ -130,6 +150,11 @@ pub enum Propagation {
         at_reference: f64,
         shadowing: Option<Shadowing>,
     },
+    Recorded(Box<Recorded>),
+    Terrain {
+        at_one_meter: f64,
+        ground: Box<Terrain>,
+    },
 }
 
 pub struct Shadowing {
@@ -150,9 +175,9 @@ impl Shadowing {
 
 impl Propagation {
     pub fn new(
-        config: &PropagationConfig,
-        phy: &PhyConfig,
+        NetworkConfig { propagation: config, phy, members, .. }: &NetworkConfig,
         sites: &[Placement],
+        origin: Option<LatLon>,
         seed: Seed,
     ) -> Self {
         let square = |value: f64| value * value;
@@ -171,6 +196,13 @@ impl Propagation {
                     [((a, b), 1.0 / there.ratio()), ((b, a), 1.0 / back.ratio())]
                 });
                 Self::Matrix(directions.collect())
+            }
+            PropagationConfig::Eel(ref config) => {
+                Self::Recorded(Box::new(Recorded::new(config, phy.frequency, members)))
+            }
+            PropagationConfig::Terrain(ref config) => {
+                let origin = origin.expect("a config with terrain has an origin");
+                Self::Terrain { at_one_meter, ground: Box::new(Terrain::new(config, phy, origin)) }
             }
             PropagationConfig::FreeSpace {} => Self::FreeSpace { at_one_meter },
             PropagationConfig::TwoRay {} => {
@@ -199,14 +231,22 @@ impl Propagation {
         }
     }
 
-    /// The power that arrives at `to` when `from` sends `sent_mw`.
-    pub fn received_mw(&mut self, (a, from): End, (b, to): End, sent_mw: f64) -> f64 {
+    /// The power that arrives at the second end when the first sends `sent_mw`.
+    pub fn received_mw(
+        &mut self,
+        now: Instant,
+        ends: [End; 2],
+        sent_mw: f64,
+    ) -> Result<f64, Box<Error>> {
+        let [(a, from), (b, to)] = ends;
         let distance = from.distance(to).0;
         let square = distance.max(NEAREST) * distance.max(NEAREST);
         let gain = match self {
             Self::Range { range, arrives_mw } => {
-                return if distance <= range.0 { *arrives_mw } else { 0.0 };
+                return Ok(if distance <= range.0 { *arrives_mw } else { 0.0 });
             }
+            Self::Recorded(recorded) => recorded.gain(now, [a, b])?,
+            Self::Terrain { at_one_meter, ground } => *at_one_meter / square * ground.gain(ends)?,
             Self::Matrix(gains) => gains.get(&(a, b)).copied().unwrap_or(0.0),
             Self::FreeSpace { at_one_meter } => *at_one_meter / square,
             Self::PlaneEarth { at_one_meter, factor, terrain, antenna_height } => {
@@ -221,6 +261,6 @@ impl Propagation {
                 median * shadowing.as_mut().map_or(1.0, |shadowing| shadowing.gain(a, b))
             }
         };
-        sent_mw * gain.min(1.0)
+        Ok(sent_mw * gain.min(1.0))
     }
 }

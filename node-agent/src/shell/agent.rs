@@ -13,6 +13,7 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
+use super::gps::Gps;
 use super::kernel::Kernel;
 use crate::config::NodeConfig;
 use crate::node::Node;
@@ -27,12 +28,14 @@ pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
     let hello = v1::Hello { node: Some(name.into()), app: None };
     let (mut joined, config) = Joined::new::<NodeConfig>(lab_socket, hello).await?;
     let mut kernel = joined.or_report(Kernel::open(&config).await).await?;
+    let gps = config.gps.filter(|_| config.has_kernel).map(Gps::listen);
+    let gps = joined.or_report(gps.transpose()).await?;
     let attached = attach(&joined.radio_socket, &config).await;
     let (uplink, mut downlink) = joined.or_report(attached).await?;
     let session = joined.ready().await?;
     let mut alarm = Alarm::new(session.clock)?;
     let node = Node::starting_at(session.begin, config);
-    let mut shell = Shell { node, session, uplink: Some(uplink), is_watched: false };
+    let mut shell = Shell { node, gps, session, uplink: Some(uplink), is_watched: false };
     loop {
         let wake = shell.node.poll_timeout().min(shell.session.deadline());
         let is_running = shell.uplink.is_some();
@@ -80,6 +83,7 @@ async fn attach(
 
 struct Shell {
     node: Node,
+    gps: Option<Gps>,
     session: Session,
     /// Closed once the node has reached the end of the run.
     uplink: Option<mpsc::Sender<v1::Uplink>>,
@@ -107,8 +111,10 @@ impl Shell {
     fn take(&mut self, downlink: v1::Downlink) {
         let now = self.session.clock.now();
         for (at, notice) in downlink.notices.into_iter().filter_map(v1::Notice::into_plain) {
-            if let Notice::Frame(_) = notice {
-                self.session.note_lateness(now, at);
+            match (&notice, &mut self.gps) {
+                (Notice::Frame(_), _) => self.session.note_lateness(now, at),
+                (Notice::Fix(fix), Some(gps)) => gps.tell(fix),
+                _ => {}
             }
             self.node.handle_notice(at, notice);
         }

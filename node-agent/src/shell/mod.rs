@@ -3,6 +3,7 @@
 mod agent;
 mod app;
 mod family;
+mod gps;
 mod kernel;
 
 pub use agent::serve;

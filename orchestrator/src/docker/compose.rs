@@ -114,6 +114,10 @@ impl Lab<'_> {
             isolated(),
             ("command", list(self.command(Child::Emulator))),
         ];
+        let files = self.plan.files.paths.iter().map(|path| format!("{0}:{0}:ro", path.display()));
+        if files.len() > 0 {
+            keys.push(("volumes", list(mounts().into_iter().chain(files.clone()))));
+        }
         keys.extend(self.builds.then(|| ("build", "./image".into())));
         add(EMULATOR.into(), keys);
         for node in &self.plan.nodes {
@@ -146,9 +150,10 @@ impl Lab<'_> {
             let command = ["run", "topology.yaml", "--runtime", "compose"];
             text += &format!(
                 "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: none\n    command: {}\n    working_dir: /lab\n    \
-                 volumes: [\".:/lab\"]\n    stop_grace_period: 1m\n    depends_on:\n",
+                 volumes: {}\n    stop_grace_period: 1m\n    depends_on:\n",
                 quote(self.image),
                 list(command),
+                list([".:/lab".into()].into_iter().chain(files)),
             );
             names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
         }

@@ -55,6 +55,7 @@ pub fn links(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
                 let distance = field.position(at, from).distance(field.position(at, to)).0;
                 let Link { loss, snr, is_usable } =
                     Link::measure(plan, &mut field, at, id, from, to);
+                field.check().map_err(std::io::Error::other)?;
                 let (from, to) = (&plan.nodes[from.index()].name, &plan.nodes[to.index()].name);
                 writeln!(
                     out,

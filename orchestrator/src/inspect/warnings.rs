@@ -11,7 +11,7 @@ use crate::topology::Plan;
 const MOST_NAMED: usize = 5;
 
 pub fn warnings(plan: &Plan) -> Vec<String> {
-    let mut warnings = Vec::new();
+    let mut warnings = Vec::from_iter(plan.files.warnings.iter().cloned());
     overloads(plan, &mut warnings);
     networks(plan, &mut warnings);
     let late = plan.flows.iter().filter(|flow| flow.start >= plan.end());
@@ -99,7 +99,10 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
         if unplaced.len() > 1
             && !is_wire
-            && !matches!(network.propagation, PropagationConfig::Matrix { .. })
+            && !matches!(
+                network.propagation,
+                PropagationConfig::Matrix { .. } | PropagationConfig::Eel(_)
+            )
         {
             warnings
                 .push(format!("{} have no position, and all stand at [0, 0]", some_of(&unplaced)));

@@ -80,7 +80,8 @@ pub fn play(
 
     let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
-    while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
+    while reached < plan.end() && simulation.check().is_ok() && !interrupted.load(Ordering::Relaxed)
+    {
         if next_checkpoint <= std::time::Instant::now() {
             next_checkpoint += CHECKPOINT_INTERVAL;
             recorder.checkpoint(reached, measure())?;
@@ -91,12 +92,11 @@ pub fn play(
         each_second(reached.as_secs(), &recorder);
     }
     simulation.finish().iter().try_for_each(|tally| recorder.add(tally))?;
-    let status = if reached < plan.end() { Status::Interrupted } else { Status::Completed };
-    recorder.finish(Ending {
-        status,
-        error: None,
-        reached,
-        routes: simulation.routes(),
-        host: measure(),
-    })
+    let error = simulation.check().err().map(|error| error.to_string());
+    let status = match error {
+        Some(_) => Status::Failed,
+        None if reached < plan.end() => Status::Interrupted,
+        None => Status::Completed,
+    };
+    recorder.finish(Ending { status, error, reached, routes: simulation.routes(), host: measure() })
 }

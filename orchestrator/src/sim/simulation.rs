@@ -43,6 +43,11 @@ impl Simulation {
         self.tallies()
     }
 
+    /// Fails once the medium has found one of its files wanting.
+    pub fn check(&self) -> Result<(), hoplab_formats::Error> {
+        self.medium.check()
+    }
+
     fn wake(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
         let node = &mut self.nodes[id.index()];
         let due = node.poll_timeout();

@@ -49,9 +49,12 @@ impl Study {
         let spec: Spec = document.typed()?;
         let path = Path::new(&args.study);
         let folder = path.parent().filter(|_| path.is_file()).unwrap_or(Path::new(""));
-        let mut base = TOPOLOGIES
-            .read(folder, &spec.topology)
-            .map_err(|problem| document.blame("topology", problem))?;
+        let mut base = match &args.topology {
+            Some(topology) => TOPOLOGIES.read(Path::new(""), topology)?,
+            None => TOPOLOGIES
+                .read(folder, &spec.topology)
+                .map_err(|problem| document.blame("topology", problem))?,
+        };
         document.get("set").map_or(Ok(()), |changes| base.set_all(changes))?;
 
         let seeds = seeds(args, &spec, &document)?;
@@ -83,7 +86,7 @@ impl Study {
             seeds,
             metrics: spec.metrics,
             plots: spec.plots,
-            file: folder.join(spec.topology),
+            file: args.topology.as_ref().map_or(folder.join(spec.topology), Into::into),
         };
         study.check()?;
         Ok(study)
@@ -92,7 +95,7 @@ impl Study {
     pub fn plan(&self, variant: &Variant, seed: u64) -> Result<Plan, Problem> {
         let mut document = variant.topology.clone();
         document.set(&format!("seed={seed}"))?;
-        topology::plan(document, &self.file)
+        topology::plan(document, &self.file, None)
     }
 
     /// Checks every variant and metric, so that no mistake shows only hours in.

@@ -11,10 +11,10 @@ use hoplab_routing::Radio;
 use super::plan::{NetworkPlan, Plan};
 use super::roster::{Roster, check_names};
 use super::spec::Spec;
-use super::{addresses, apps, events, flows};
+use super::{addresses, apps, events, files, flows};
 use crate::yaml::{Node, Problem};
 
-pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
+pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Plan, Problem> {
     document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
     let roster = Roster::new(&spec, &document)?;
     let subnets = addresses::subnets(&spec, &roster, &document)?;
@@ -27,9 +27,18 @@ pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
         })
         .collect();
     let mut medium = medium(&spec, &roster, &document)?;
+    let group = |member: &super::roster::Member| {
+        spec.nodes.get_index(member.group).expect("members come from groups").0
+    };
+    let keys = roster.nodes.values().map(|member| format!("nodes.{}", group(member)));
+    let keys =
+        Vec::from_iter(keys.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
+    let stretch =
+        moment.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |moment| moment..=moment);
+    let files = files::load(&document, &keys, stretch, &mut medium)?;
     let mut nodes = nodes(&spec, &roster, &networks, &medium, &document)?;
-    medium.tracked =
-        nodes.iter().filter(|node| node.routing.uses_fixes()).map(|node| node.id).collect();
+    let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
+    medium.tracked = tracked.map(|node| node.id).collect();
     let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
     let apps = apps::expand(&spec, &roster, &document, &nodes)?;
     match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
@@ -52,6 +61,7 @@ pub fn expand(spec: Spec, document: Node) -> Result<Plan, Problem> {
         nodes,
         networks,
         flows,
+        files,
         expect: spec.expect,
     })
 }
@@ -67,6 +77,7 @@ fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig,
             place: member.place,
             group_size: node.count.unwrap_or(1).into(),
             step: node.step,
+            track: None,
         };
         document.check(&format!("nodes.{group}.mobility"), placement.validate())?;
         sites.push(placement);
@@ -86,6 +97,7 @@ fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig,
         events,
         airtime: spec.airtime,
         tracked: Vec::new(),
+        origin: spec.origin,
     })
 }
 
@@ -261,17 +273,26 @@ fn nodes(
                 link: link.clone(),
             }
         });
+        let (group, group_spec) =
+            spec.nodes.get_index(member.group).expect("members come from groups");
+        let problem = "needs `origin: [latitude, longitude]` at the top level";
+        document.require(
+            !group_spec.gps || medium.origin.is_some(),
+            &format!("nodes.{group}.gps"),
+            problem,
+        )?;
         nodes.push(NodeConfig {
             id,
             name: name.clone(),
             seed: Seed(spec.seed),
             interfaces: interfaces.collect(),
-            routing: spec.nodes[member.group].routing.as_ref().unwrap_or(&spec.routing).clone(),
+            routing: group_spec.routing.as_ref().unwrap_or(&spec.routing).clone(),
             aliases: Vec::new(),
             sources: Vec::new(),
             sinks: Vec::new(),
             has_kernel: false,
             pcap: false,
+            gps: medium.origin.filter(|_| group_spec.gps),
         });
     }
     for node in

@@ -5,6 +5,7 @@ mod addresses;
 mod apps;
 mod events;
 mod expand;
+mod files;
 mod flows;
 mod plan;
 mod presets;
@@ -13,16 +14,19 @@ mod spec;
 
 use std::path::Path;
 
+use hoplab_proto::Instant;
+
 use crate::builtin::TOPOLOGIES;
 use crate::cli::{Overrides, TopologyArgs};
 use crate::yaml::{Node, Problem};
 pub use plan::{AppPlan, FlowPlan, Plan};
 pub use spec::{Bounds, Mode};
 
-pub fn load(args: &TopologyArgs) -> Result<Plan, Problem> {
+/// The plan of a run, or with `moment` one that is good for looking at that moment only.
+pub fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan, Problem> {
     let mut document = TOPOLOGIES.read(Path::new(""), &args.topology)?;
     apply(&mut document, &args.overrides)?;
-    plan(document, Path::new(&args.topology))
+    plan(document, Path::new(&args.topology), moment)
 }
 
 pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), Problem> {
@@ -37,8 +41,10 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), Problem> 
 }
 
 /// Fills a document in from the presets and expands it. It is named after `file` unless it has a name.
-pub fn plan(mut document: Node, file: &Path) -> Result<Plan, Problem> {
+pub fn plan(mut document: Node, file: &Path, moment: Option<Instant>) -> Result<Plan, Problem> {
     presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
-    apps::anchor_paths(&mut document, file.parent().unwrap_or(Path::new("")));
-    expand::expand(document.typed()?, document)
+    let folder = file.parent().unwrap_or(Path::new(""));
+    apps::anchor_paths(&mut document, folder);
+    files::anchor_paths(&mut document, folder);
+    expand::expand(document.typed()?, document, moment)
 }

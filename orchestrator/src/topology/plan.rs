@@ -10,6 +10,7 @@ use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
 use super::events;
+use super::files::{self, Files};
 use super::roster::Roster;
 use super::spec::{Bounds, Mode};
 use crate::yaml::{self, Node, Problem};
@@ -25,6 +26,7 @@ pub struct Plan {
     pub flows: Vec<FlowPlan>,
     pub apps: Vec<AppPlan>,
     pub expect: IndexMap<String, Bounds>,
+    pub files: Files,
     pub(super) roster: Roster,
 }
 
@@ -87,6 +89,11 @@ impl Plan {
             .get_index_of(name)
             .ok_or_else(|| Problem::unknown("node", name, self.roster.nodes.keys()))?;
         Ok(NodeId(index as u16))
+    }
+
+    /// Reads all of each file, and not only what the run would.
+    pub fn inspect_files(&mut self) -> Result<(), Problem> {
+        files::inspect_losses(&self.medium, &mut self.files.warnings)
     }
 
     /// Reads one more event, which happens `now` unless it says when. Also gives it as it was written.

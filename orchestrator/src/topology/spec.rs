@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use hoplab_formats::geo::LatLon;
 use hoplab_node_agent::{Arrivals, LinkConfig, Restart};
 use hoplab_proto::units::{Dbm, Rate, Size, Speed};
 use hoplab_proto::{Duration, Instant, OneOrMany};
@@ -24,6 +25,8 @@ pub struct Spec {
     pub name: String,
     pub duration: Duration,
     pub seed: u64,
+    /// Where on earth `[0, 0]` is.
+    pub origin: Option<LatLon>,
     pub networks: IndexMap<String, NetworkSpec>,
     pub nodes: IndexMap<String, NodeSpec>,
     pub routing: RoutingConfig,
@@ -73,6 +76,9 @@ pub struct NodeSpec {
     pub routing: Option<RoutingConfig>,
     #[serde(default)]
     pub apps: Vec<AppSpec>,
+    /// Whether its apps can read its position.
+    #[serde(default)]
+    pub gps: bool,
 }
 
 #[derive(Deserialize)]

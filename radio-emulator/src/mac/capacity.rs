@@ -1,7 +1,7 @@
 //! What a network's settings let it carry, by arithmetic. Adaptive CB slots count at full length.
 
 use hoplab_proto::units::{BitRate, Meters};
-use hoplab_proto::{Duration, NodeId, Seed};
+use hoplab_proto::{Duration, Instant, NodeId, Seed};
 
 use super::config::{HEADER_BYTES, MacConfig, Policy, SlottedConfig};
 use crate::config::NetworkConfig;
@@ -74,19 +74,21 @@ impl NetworkConfig {
     /// How far a radio on the ground reaches on a quiet band, where that depends on distance alone.
     /// Shadowing is left out.
     pub fn range(&self) -> Option<Meters> {
-        let mut median = self.propagation.clone();
-        match &mut median {
+        let mut median = self.clone();
+        match &mut median.propagation {
             PropagationConfig::Range { range } => return Some(*range),
-            PropagationConfig::Matrix { .. } => return None,
+            PropagationConfig::Matrix { .. }
+            | PropagationConfig::Eel(_)
+            | PropagationConfig::Terrain(_) => return None,
             PropagationConfig::LogDistance { shadowing, .. } => shadowing.0 = 0.0,
             _ => {}
         }
-        let mut model = Propagation::new(&median, &self.phy, &[], Seed(0));
+        let mut model = Propagation::new(&median, &[], None, Seed(0));
         let (mut near, mut far) = (0.0, 1e9);
         while far - near > 0.01 {
             let (middle, sent_mw) = ((near + far) / 2.0, self.phy.power.milliwatts());
-            let [from, to] = [0.0, middle].map(|x| (NodeId(0), Point::new(x, 0.0)));
-            let closes = self.phy.margin(model.received_mw(from, to, sent_mw)).1;
+            let ends = [0.0, middle].map(|x| (NodeId(0), Point::new(x, 0.0)));
+            let closes = self.phy.margin(model.received_mw(Instant::ZERO, ends, sent_mw).ok()?).1;
             *if closes { &mut near } else { &mut far } = middle;
         }
         Some(Meters(far))

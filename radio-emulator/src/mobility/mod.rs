@@ -3,13 +3,16 @@
 mod convoy;
 mod leg;
 mod random_waypoint;
+mod track;
 mod waypoints;
 
-use hoplab_proto::{ConfigError, Instant, Seed};
+use hoplab_formats::movement::Format;
+use hoplab_proto::{ConfigError, Instant, Seed, require};
 use serde::{Deserialize, Serialize};
 
 use crate::point::Point;
 pub(crate) use leg::Leg;
+pub use track::TraceConfig;
 
 /// A node's position as a function of time. The times asked for never go backwards.
 pub(crate) trait Trajectory {
@@ -26,6 +29,33 @@ pub enum MobilityConfig {
     RandomWaypoint(random_waypoint::Config),
     /// A group in column along a route.
     Convoy(convoy::Config),
+    /// By a script for ns-2.
+    Ns2(TraceConfig),
+    /// By BonnMotion's own format.
+    Bonnmotion(TraceConfig),
+    /// By EMANE's event log.
+    Eel(TraceConfig),
+    /// By GPX tracks.
+    Gpx(TraceConfig),
+    /// By SUMO's floating car data.
+    Sumo(TraceConfig),
+    /// By a table.
+    Csv(TraceConfig),
+}
+
+impl MobilityConfig {
+    /// The format and the settings of its file, if it has one.
+    pub fn trace(&self) -> Option<(Format, &TraceConfig)> {
+        Some(match self {
+            Self::Waypoints(_) | Self::RandomWaypoint(_) | Self::Convoy(_) => return None,
+            Self::Ns2(config) => (Format::Ns2, config),
+            Self::Bonnmotion(config) => (Format::BonnMotion(config.dimensions), config),
+            Self::Eel(config) => (Format::Eel, config),
+            Self::Gpx(config) => (Format::Gpx, config),
+            Self::Sumo(config) => (Format::Sumo, config),
+            Self::Csv(config) => (Format::Csv, config),
+        })
+    }
 }
 
 /// Where one node or jammer is, and how it moves.
@@ -43,6 +73,8 @@ pub struct Placement {
     pub group_size: usize,
     /// How far each member of the group is displaced from the one before.
     pub step: Point,
+    /// What its model's file says of it, once that has been read.
+    pub track: Option<track::Samples>,
 }
 
 impl Placement {
@@ -55,6 +87,7 @@ impl Placement {
             place: 0,
             group_size: 1,
             step: Point::default(),
+            track: None,
         }
     }
 
@@ -65,6 +98,20 @@ impl Placement {
             Some(MobilityConfig::Waypoints(config)) => config.legs(self.position).map(drop),
             Some(MobilityConfig::RandomWaypoint(config)) => config.validate(),
             Some(MobilityConfig::Convoy(config)) => config.validate(self),
+            Some(other) => {
+                require(
+                    self.position.is_none(),
+                    "file",
+                    "says where the node starts, so leave out `position`",
+                )?;
+                match other.trace().map(|(format, config)| (format, config.dimensions)) {
+                    Some((Format::BonnMotion(Some(count)), _)) => {
+                        require((2..=3).contains(&count), "dimensions", "must be 2 or 3")
+                    }
+                    Some((_, Some(_))) => require(false, "dimensions", "belongs to `bonnmotion`"),
+                    _ => Ok(()),
+                }
+            }
         }
     }
 
@@ -80,6 +127,10 @@ impl Placement {
                 Box::new(config.build(self.position.map(|start| start + offset), rng))
             }
             Some(MobilityConfig::Convoy(config)) => Box::new(config.build(self, offset)),
+            Some(_) => Box::new(track::Track::new(
+                self.track.clone().expect("its file has been read"),
+                offset,
+            )),
         }
     }
 }

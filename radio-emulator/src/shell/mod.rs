@@ -21,8 +21,10 @@ pub async fn serve(lab_socket: &Path) -> Result<()> {
         Joined::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
     let nodes = config.sites.len() - config.jammers.len();
     let mut inbound = joined.or_report(service::listen(&joined.radio_socket, nodes)).await?;
+    let mut medium = Medium::new(&config);
+    joined.or_report(medium.prepare().map_err(Into::into)).await?;
     let mut shell = Shell {
-        medium: Medium::new(&config),
+        medium,
         session: joined.ready().await?,
         downlinks: (0..nodes).map(|_| None).collect(),
         uplinks: 0,
@@ -46,6 +48,7 @@ pub async fn serve(lab_socket: &Path) -> Result<()> {
             rang = alarm.wait(wake), if !is_over => rang?,
         }
         shell.step(&mut inbound, wake);
+        shell.medium.check()?;
         shell.session.report_if_due(shell.medium.now(), shell.medium.ledger()).await?;
     }
     shell.medium.finish();

@@ -50,6 +50,7 @@ pub fn config(sites: u16, networks: Vec<NetworkConfig>) -> MediumConfig {
         jammers: vec![],
         events: vec![],
         tracked: vec![],
+        origin: None,
         airtime: Airtime::default(),
     }
 }

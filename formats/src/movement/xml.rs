@@ -1,0 +1,88 @@
+//! Walks an XML document, for the formats that are one.
+
+use quick_xml::events::{BytesStart, Event};
+
+use crate::error::{Error, ensure, quoted};
+
+const MAX_DEPTH: usize = 64;
+
+/// What a walk comes to. Names have no namespace, and are in lower case.
+pub enum Step<'a> {
+    Open(&'a str, Attributes<'a>),
+    /// An element's end, and the text since its start or its last child.
+    Close(&'a str, &'a str),
+    Comment(&'a str),
+}
+
+pub struct Attributes<'a>(&'a BytesStart<'a>);
+
+impl Attributes<'_> {
+    pub fn optional(&self, name: &str) -> Result<Option<String>, Error> {
+        for attribute in self.0.attributes() {
+            let attribute = attribute.map_err(Error::new)?;
+            if attribute.key.as_ref().eq_ignore_ascii_case(name) {
+                return Ok(Some(
+                    quick_xml::escape::unescape(&attribute.value).map_err(Error::new)?.into(),
+                ));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn required(&self, name: &str) -> Result<String, Error> {
+        self.optional(name)?.ok_or_else(|| Error::new(format!("the attribute `{name}` is missing")))
+    }
+}
+
+/// Has `visit` see each step, with the number of elements around it. The outermost must be `root`.
+pub fn walk(
+    text: &str,
+    root: &str,
+    mut visit: impl FnMut(usize, Step) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut reader = quick_xml::Reader::from_str(text);
+    reader.config_mut().expand_empty_elements = true;
+    let (mut open, mut content) = (Vec::<String>::new(), String::new());
+    let mut step = |reader: &mut quick_xml::Reader<&[u8]>| {
+        match reader.read_event().map_err(|error| Error::new(format!("broken XML: {error}")))? {
+            Event::Start(start) => {
+                let name = start.local_name().as_ref().to_ascii_lowercase();
+                ensure(!open.is_empty() || name == root, || {
+                    format!("it starts with {} and not `{root}`", quoted(&name))
+                })?;
+                ensure(open.len() < MAX_DEPTH, || format!("it is nested over {MAX_DEPTH} deep"))?;
+                content.clear();
+                visit(open.len(), Step::Open(&name, Attributes(&start)))?;
+                open.push(name);
+            }
+            Event::End(_) => {
+                let name = open.pop().unwrap_or_default();
+                visit(open.len(), Step::Close(&name, &std::mem::take(&mut content)))?;
+            }
+            Event::Text(text) => content += &text,
+            Event::CData(text) => content += &text,
+            Event::GeneralRef(name) => {
+                let character = name.resolve_char_ref().map_err(Error::new)?;
+                content.push(character.unwrap_or(char::REPLACEMENT_CHARACTER));
+            }
+            Event::Comment(text) => visit(open.len(), Step::Comment(&text))?,
+            Event::Eof => {
+                let cut =
+                    |name: &String| Error::new(format!("it is cut off inside {}", quoted(name)));
+                return open.last().map_or(Ok(false), |name| Err(cut(name)));
+            }
+            _ => {}
+        }
+        Ok::<_, Error>(true)
+    };
+    loop {
+        match step(&mut reader) {
+            Ok(true) => {}
+            Ok(false) => return Ok(()),
+            Err(error) => {
+                let read = text.bytes().take(reader.buffer_position() as usize);
+                return Err(error.at(1 + read.filter(|&byte| byte == b'\n').count() as u64));
+            }
+        }
+    }
+}

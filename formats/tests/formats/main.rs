@@ -1,0 +1,7 @@
+//! The readers through their public interface.
+
+mod losses;
+mod movement;
+mod properties;
+mod tables;
+mod tiles;

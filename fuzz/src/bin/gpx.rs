@@ -1,0 +1,5 @@
+#![no_main]
+
+use hoplab_formats::movement::Format;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hoplab_fuzz::movement(Format::Gpx, bytes));
