@@ -7,6 +7,7 @@ mod commands;
 mod docker;
 mod failure;
 mod inspect;
+mod programs;
 mod progress;
 mod remote;
 mod results;

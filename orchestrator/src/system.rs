@@ -1,7 +1,5 @@
 //! What a node with a kernel of its own needs besides its devices, on any runtime.
 
-use std::path::PathBuf;
-
 use hoplab_node_agent::NodeConfig;
 
 use crate::topology::Plan;
@@ -36,11 +34,4 @@ pub fn sysctls(node: &NodeConfig) -> Vec<String> {
     let all =
         each_device.chain(["ipv4.ip_forward=1".into()]).map(|setting| format!("net.{setting}"));
     all.filter(|_| node.routing.is_external()).collect()
-}
-
-/// Where a program is on this host, looking also where only root's PATH usually does.
-pub fn which(program: &str) -> Option<PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let folders = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]);
-    folders.map(|folder| folder.join(program)).find(|file| file.is_file())
 }

@@ -42,7 +42,9 @@ impl Field {
         let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
             model: Propagation::new(
-                network,
+                &network.propagation,
+                &network.phy,
+                &network.members,
                 &config.sites,
                 config.origin,
                 shadowing.named(&network.name),

@@ -12,8 +12,8 @@ use hoplab_proto::{ConfigError, Instant, NodeId, Seed, require};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::config::NetworkConfig;
 use crate::mobility::Placement;
+use crate::phy::PhyConfig;
 use crate::point::Point;
 use crate::recorded::{Recorded, RecordedConfig};
 use crate::terrain::{Terrain, TerrainConfig};
@@ -175,7 +175,9 @@ impl Shadowing {
 
 impl Propagation {
     pub fn new(
-        NetworkConfig { propagation: config, phy, members, .. }: &NetworkConfig,
+        config: &PropagationConfig,
+        phy: &PhyConfig,
+        members: &[NodeId],
         sites: &[Placement],
         origin: Option<LatLon>,
         seed: Seed,

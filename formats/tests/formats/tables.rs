@@ -85,6 +85,7 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_line() {
         ("time,x (ft),y\n0,1,1", "is not in cm, m or km"),
         ("time,x,y,X\n0,1,1,2", "line 1: two columns"),
         ("0,1,2,3", "no header"),
+        ("time,unit,x,y\n0,a,0,0\n0,b,1,1", "no column called `node`"),
     ] {
         assert_refused(Csv, text, message);
     }

@@ -10,7 +10,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use super::tool::docker;
-use crate::system::which;
+use crate::programs::which;
 use crate::topology::Plan;
 use crate::yaml::Problem;
 

@@ -54,7 +54,7 @@ pub fn compose() -> Result<Command> {
         return Ok(command);
     }
     let advice = "neither `docker compose` nor `docker-compose` is installed: install one, or use --runtime netns";
-    crate::system::which("docker-compose").map(|_| quiet("docker-compose")).context(advice)
+    crate::programs::which("docker-compose").map(|_| quiet("docker-compose")).context(advice)
 }
 
 /// What an app's image runs when it is given no command. The image must be here already.

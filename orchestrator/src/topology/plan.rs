@@ -54,7 +54,7 @@ impl AppPlan {
         let found = match program.contains('/') {
             true => Some(directory.join(program).components().collect())
                 .filter(|file: &PathBuf| file.is_file()),
-            false => crate::system::which(program),
+            false => crate::programs::which(program),
         };
         let problem = Problem::new(format!("this host has no program `{program}`"))
             .help("install it, or give its path from the topology's directory");

@@ -74,8 +74,8 @@ impl NetworkConfig {
     /// How far a radio on the ground reaches on a quiet band, where that depends on distance alone.
     /// Shadowing is left out.
     pub fn range(&self) -> Option<Meters> {
-        let mut median = self.clone();
-        match &mut median.propagation {
+        let mut median = self.propagation.clone();
+        match &mut median {
             PropagationConfig::Range { range } => return Some(*range),
             PropagationConfig::Matrix { .. }
             | PropagationConfig::Eel(_)
@@ -83,7 +83,7 @@ impl NetworkConfig {
             PropagationConfig::LogDistance { shadowing, .. } => shadowing.0 = 0.0,
             _ => {}
         }
-        let mut model = Propagation::new(&median, &[], None, Seed(0));
+        let mut model = Propagation::new(&median, &self.phy, &[], &[], None, Seed(0));
         let (mut near, mut far) = (0.0, 1e9);
         while far - near > 0.01 {
             let (middle, sent_mw) = ((near + far) / 2.0, self.phy.power.milliwatts());

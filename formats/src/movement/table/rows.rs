@@ -75,5 +75,13 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     }
     let is_altitude = header.column(Field::Z).is_none() && header.column(Field::Altitude).is_some();
     let heights = if is_altitude { Heights::AboveSea } else { Heights::AboveGround };
-    builder.finish(cells.is_dated(), heights, "rows under its header")
+    let trace = builder.finish(cells.is_dated(), heights, "rows under its header")?;
+    // Several nodes under a title that we do not know would otherwise become one.
+    let mut pairs = trace.tracks[0].1.windows(2);
+    let is_one = |pair: &[Sample]| pair[0].time != pair[1].time || pair[0] == pair[1];
+    ensure(header.column(Field::Node).is_some() || pairs.all(is_one), || {
+        "it has two places at one time, and no column called `node` to tell whose they are".into()
+    })
+    .map_err(|error| error.at(header.title_lines as u64 + 1))?;
+    Ok(trace)
 }
