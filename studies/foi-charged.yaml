@@ -5,7 +5,6 @@ seeds: 5
 set: { expect: null, airtime: { control: charged, traffic: charged } }
 
 variants:
-  # A tenth of the report's load is what the trunk could carry if SCB's were shared perfectly.
   rate:
     1/s: { traffic.load.rate: 1/s }
     0.1/s: { traffic.load.rate: 0.1/s }
