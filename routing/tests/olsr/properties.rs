@@ -64,6 +64,21 @@ fn assert_shortest_paths(net: &mut Net) {
     }
 }
 
+/// Before and after the first `cuts` edges are cut.
+fn assert_shortest_paths_around_cuts(
+    nodes: usize,
+    edges: &[Edge],
+    config: &OlsrConfig,
+    cuts: usize,
+) {
+    let mut net = Net::new(nodes, edges, |_| config.clone());
+    net.run(45);
+    assert_shortest_paths(&mut net);
+    edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
+    net.run(45);
+    assert_shortest_paths(&mut net);
+}
+
 proptest! {
     #![proptest_config(seeded(200))]
 
@@ -76,12 +91,7 @@ proptest! {
         cuts in 0..4usize,
     ) {
         let config = OlsrConfig { mid, hysteresis, tc_redundancy, ..OlsrConfig::default() };
-        let mut net = Net::new(nodes, &edges, |_| config.clone());
-        net.run(45);
-        assert_shortest_paths(&mut net);
-        edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
-        net.run(45);
-        assert_shortest_paths(&mut net);
+        assert_shortest_paths_around_cuts(nodes, &edges, &config, cuts);
     }
 
     /// Muting needs networks that are one hop across, so it has a network for each link.
@@ -94,12 +104,7 @@ proptest! {
         let base = if l2_link_sensing && reactive_hellos { OlsrConfig::xl1() } else { OlsrConfig::default() };
         let base = if on == [true; 6] { OlsrConfig::xl2() } else { base };
         let config = OlsrConfig { mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc, ..base };
-        let mut net = Net::new(nodes, &edges, |_| config.clone());
-        net.run(45);
-        assert_shortest_paths(&mut net);
-        edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
-        net.run(45);
-        assert_shortest_paths(&mut net);
+        assert_shortest_paths_around_cuts(nodes, &edges, &config, cuts);
     }
 
     #[test]

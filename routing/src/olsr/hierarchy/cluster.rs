@@ -1,5 +1,6 @@
 //! One level of one node: OLSR that floods, and chooses MPRs, only within the node's cluster.
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
@@ -42,14 +43,14 @@ impl Cluster {
         }
     }
 
-    /// The routes to the other nodes of the cluster, by main address.
-    pub fn members(engine: &mut Engine) -> Vec<(Ipv4Addr, Route)> {
+    /// The main addresses of the other nodes of the cluster.
+    pub fn members(engine: &mut Engine) -> BTreeSet<Ipv4Addr> {
         let hosts = Vec::from_iter(engine.knowledge.table().hosts());
         let knowledge = &engine.knowledge;
         let is_member = |&(host, route): &(_, Route)| {
             knowledge.main(host) == host && !knowledge.is_outsider(route.next_hop)
         };
-        hosts.into_iter().filter(is_member).collect()
+        hosts.into_iter().filter(is_member).map(|(host, _)| host).collect()
     }
 }
 

@@ -41,8 +41,7 @@ impl Level {
 
     /// The nodes of the cluster, and all beneath them.
     fn members(&mut self) -> BTreeSet<Ipv4Addr> {
-        let routes = Cluster::members(&mut self.olsr.engine);
-        let mut members = BTreeSet::from_iter(routes.into_iter().map(|(node, _)| node));
+        let mut members = Cluster::members(&mut self.olsr.engine);
         let claims = self.olsr.extension.claims.iter().filter(|(head, _)| members.contains(head));
         let beneath = Vec::from_iter(claims.flat_map(|(_, beneath)| beneath).copied());
         members.extend(beneath);
