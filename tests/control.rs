@@ -130,7 +130,7 @@ fn what_has_no_kernels_says_that_it_cannot_run_apps() {
 #[test]
 fn the_ready_compose_lab_is_what_hoplab_writes() {
     let scratch = Scratch::new();
-    scratch.ok("compose battalion-96 --image hoplab:local --out lab");
+    scratch.ok("compose battalion-96 --image hoplab:local --web --out lab");
     for file in ["compose.yaml", ".env", "hosts", "topology.yaml"] {
         let ready =
             std::fs::read_to_string(format!("{}/../docker/{file}", env!("CARGO_MANIFEST_DIR")))

@@ -5,7 +5,8 @@ use std::process::Command;
 use nix::sys::signal::Signal;
 
 use crate::harness::*;
-use crate::lab::{Lab, chain};
+use crate::http;
+use crate::lab::{DIAMOND, HOSTILE_NAME, Lab, chain};
 
 fn run(scratch: &Scratch, folder: &str, line: &str) -> Outcome {
     Command::new("sh").args(["-c", line]).current_dir(scratch.path(folder)).output().unwrap().into()
@@ -183,4 +184,29 @@ fn containers_find_the_topologys_files() {
     assert!(number(&scratch.summary("out"), "traffic.received") > 0.0);
     scratch.ok("compose t.yaml --duration 3s --out lab");
     assert!(number(&compose_up(&scratch), "traffic.received") > 0.0);
+}
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn a_compose_lab_publishes_its_live_view() {
+    let scratch = Scratch::with(format!("{DIAMOND}name: {HOSTILE_NAME:?}"));
+    let port = http::free_port();
+    scratch.ok(&format!("compose t.yaml --web {port} --out lab"));
+    let project =
+        scratch.read("lab/.env").lines().next().unwrap().split_once('=').unwrap().1.to_owned();
+    std::thread::scope(|scope| {
+        let up = scope.spawn(|| compose_up(&scratch));
+        let api = format!("http://127.0.0.1:{port}/api");
+        wait_until("there is a path", || {
+            http::request(&format!("{api}/why?from=west&to=east"), &[], None)
+                .1
+                .contains(r#""is_whole":true"#)
+        });
+        assert_eq!(http::json(&format!("{api}/layout"))["name"], HOSTILE_NAME);
+        let filters = format!(
+            "-f label=com.docker.compose.project={project} -f label=com.docker.compose.service=orchestrator"
+        );
+        docker(&scratch, &format!("exec $(docker ps -q {filters}) hoplab down"));
+        assert_eq!(up.join().unwrap()["status"], "completed");
+    });
 }

@@ -53,6 +53,11 @@ impl<'a> Lab<'a> {
         self.ask("status --json", &[]).exits_with(0).stdout.parse().unwrap()
     }
 
+    /// The address of its live view, with the token.
+    pub fn url(&self) -> String {
+        self.log("lab.json").parse::<Value>().unwrap()["web"].as_str().unwrap().into()
+    }
+
     pub fn log(&self, name: &str) -> String {
         self.scratch.read(&format!("{}/{name}", self.directory))
     }
@@ -80,3 +85,19 @@ nodes:
 {more}"
     )
 }
+
+/// Two ways from `west` to `east`, on a lab without an end.
+pub const DIAMOND: &str = "
+duration: forever
+networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
+nodes:
+  west: { networks: net, position: [-700, 0] }
+  north: { networks: net, position: [0, 600] }
+  south: { networks: net, position: [0, -600] }
+  east: { networks: net, position: [700, 0] }
+routing: { hello_interval: 200ms, neighbor_hold_time: 3s }
+traffic: { probe: { from: west, to: east, rate: 10/s } }
+";
+
+/// It would break out of HTML, a script, a metric's label or a compose file.
+pub const HOSTILE_NAME: &str = "</script><!-- <img src=x onerror=alert(1)> \"} \\ ${HOME}\n- x: 'y";

@@ -5,18 +5,24 @@
 
 mod accounting;
 mod bad_input;
+mod browser;
+mod chromium;
 mod control;
 mod docker;
 mod extensions;
 mod files;
 mod foi;
 mod harness;
+mod http;
 mod inspect;
 mod lab;
+mod live;
 mod netns;
 mod real_time;
 mod reference;
+mod report;
 mod samples;
+mod schema;
 mod sweep;
 mod virtual_time;
 mod wifi;

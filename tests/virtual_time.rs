@@ -54,7 +54,9 @@ fn one_seed_gives_the_same_bytes_and_the_saved_topology_repeats_the_run() {
     scratch.ok("sim a/topology.yaml --out b");
     scratch.ok("sim a/topology.yaml --seed 8 --out c");
     assert_eq!(outside_host(scratch.summary("a")), outside_host(scratch.summary("b")));
-    for file in ["series.csv", "routes.csv", "events.jsonl", "topology.yaml"] {
+    for file in
+        ["series.csv", "routes.csv", "events.jsonl", "topology.yaml", "latency.hlog", "report.html"]
+    {
         assert_eq!(
             scratch.read(&format!("a/{file}")),
             scratch.read(&format!("b/{file}")),

@@ -1,12 +1,13 @@
 //! The flat frame in which a topology's geographic positions lie.
 
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ensure};
 
 /// Degrees north and east, on WGS 84.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "[f64; 2]", into = "[f64; 2]")]
 pub struct LatLon {
     /// From -90 to 90.

@@ -6,6 +6,7 @@
 
 mod config;
 mod ethernet;
+mod insight;
 mod ip;
 mod link;
 mod network;

@@ -1,12 +1,15 @@
 //! A node as one state machine: notices, applications' packets and the time go in; frames and
 //! packets for the applications come out.
 
+use std::net::Ipv4Addr;
+
 use bytes::Bytes;
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Frame, Instant, Notice, v1};
 
 use crate::config::NodeConfig;
+use crate::insight::Routers;
 use crate::network::{self, NetworkLayer};
 use crate::outlet::{Outlet, ToHost};
 use crate::traffic::{Sink, Source};
@@ -176,20 +179,23 @@ impl Node {
         self.outlet.host.as_mut()?.pop_front()
     }
 
+    fn routers(&mut self) -> Option<Routers<'_>> {
+        let (now, interfaces) = (self.outlet.now, &self.config.interfaces);
+        Some(Routers { now, interfaces, network: self.network.as_deref_mut()? })
+    }
+
     /// Its routing table.
     pub fn routes(&mut self) -> Vec<v1::Route> {
-        let routes = self
-            .network
-            .as_mut()
-            .map(|network| network.routes(self.outlet.now))
-            .unwrap_or_default();
-        let rows = routes.into_iter().map(|(destination, route)| v1::Route {
-            destination: destination.addr().into(),
-            prefix_length: destination.prefix_len().into(),
-            next_hop: route.next_hop.into(),
-            network: self.config.interfaces[route.interface].network.0.into(),
-            hops: route.hops,
-        });
-        rows.collect()
+        self.routers().map(|mut routers| routers.routes(None)).unwrap_or_default()
+    }
+
+    /// Its neighbours and routes at both layers, and its way to `destination`.
+    pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
+        self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
+    }
+
+    /// Whether some neighbour has chosen it as MPR, at layer 2 or 3.
+    pub fn is_mpr(&mut self) -> bool {
+        self.routers().is_some_and(|mut routers| routers.is_mpr())
     }
 }

@@ -1,6 +1,7 @@
 //! The command line's grammar.
 
 use std::ffi::OsString;
+use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -29,6 +30,15 @@ pub enum Command {
     },
     /// Run a study's variants and seeds in virtual time on all cores, resuming where it stopped
     Sweep(SweepArgs),
+    /// Write one self-contained HTML page for a run, a sweep, or several runs side by side
+    Report {
+        /// Run directories, or one sweep's
+        #[arg(required = true, value_name = "DIR")]
+        directories: Vec<PathBuf>,
+        /// Where to write it [default: DIR/report.html, or comparison.html for several]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
     /// Validate a topology, and print its nodes, addresses, frame lengths and rates
     Check(TopologyArgs),
     /// Print where every node is at one moment, as CSV
@@ -43,6 +53,10 @@ pub enum Command {
         #[arg(long)]
         studies: bool,
     },
+    /// Print the JSON Schema of a topology, for an editor
+    Schema,
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
     /// Write a lab that plain `docker compose up` runs
     Compose {
         #[command(flatten)]
@@ -53,6 +67,8 @@ pub enum Command {
         /// Use this image, from `hoplab image`, instead of carrying the files of one
         #[arg(long, value_name = "TAG")]
         image: Option<String>,
+        #[command(flatten)]
+        web: WebArgs,
     },
     /// Build hoplab's container image from this executable, with no registry
     Image {
@@ -73,6 +89,16 @@ pub enum Command {
         #[command(flatten)]
         lab: LabArgs,
         node: String,
+    },
+    /// Show a running lab's path between two nodes, or where it breaks and why (exit status 1)
+    Why {
+        #[command(flatten)]
+        lab: LabArgs,
+        from: String,
+        to: String,
+        /// Print it as JSON
+        #[arg(long)]
+        json: bool,
     },
     /// Run a command, or a shell, on a node of a running lab
     Exec(ExecArgs),
@@ -207,6 +233,13 @@ pub struct OutArgs {
 }
 
 #[derive(Args)]
+pub struct WebArgs {
+    /// Serve a live view and /metrics, on a PORT of loopback or on HOST:PORT [default: 8080]
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    pub web: Option<Option<SocketAddr>>,
+}
+
+#[derive(Args)]
 pub struct RunArgs {
     #[command(flatten)]
     pub topology: TopologyArgs,
@@ -218,6 +251,8 @@ pub struct RunArgs {
     /// Model seconds to a second of the host's clock
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
+    #[command(flatten)]
+    pub web: WebArgs,
     /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
     #[arg(long, short)]
     pub detach: bool,
@@ -273,6 +308,16 @@ fn speed(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|speed| (0.001..=10_000.0).contains(speed))
         .ok_or("must be a number from 0.001 to 10000")
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let on_loopback =
+        text.trim_start_matches(':').parse().map(|port| (Ipv4Addr::LOCALHOST, port).into());
+    let named = || text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6);
+    on_loopback
+        .ok()
+        .or_else(named)
+        .ok_or("must be a port or HOST:PORT; a topology goes before --web")
 }
 
 fn moment(text: &str) -> Result<Instant, String> {

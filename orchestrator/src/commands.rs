@@ -6,14 +6,15 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use clap::CommandFactory;
 use hoplab_proto::session::LabGone;
 
 use crate::builtin::{STUDIES, TOPOLOGIES};
-use crate::cli::{ChildArgs, Command, SnapshotArgs, TopologyArgs};
-use crate::results::{Recorder, Status, Summary, expect, print};
+use crate::cli::{ChildArgs, Cli, Command, SnapshotArgs, TopologyArgs};
+use crate::results::{Clock, Recorder, Status, Summary, expect, print};
 use crate::topology::{self, Plan};
 use crate::yaml::Problem;
-use crate::{docker, failure, inspect, remote, run, sandbox, sim, sweep};
+use crate::{docker, failure, inspect, live, remote, report, run, sandbox, sim, sweep};
 
 /// How often, and how many times, a container looks for an orchestrator that starts after it.
 const WAIT_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
@@ -30,11 +31,27 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Sim { topology, out } => {
             let plan = load(&topology)?;
             sim::check(&plan)?;
-            let recorder = Recorder::create(&plan, out.out.as_deref())?;
+            let recorder = Recorder::create(&plan, out.out.as_deref(), Clock::Virtual)?;
             let directory = recorder.directory().to_owned();
-            return Ok(conclude(&sim::run(&plan, recorder)?, &directory));
+            let summary = sim::run(&plan, recorder)?;
+            report::conclude(&directory, Some(&plan));
+            return Ok(conclude(&summary, &directory));
         }
         Command::Sweep(args) => return sweep::sweep(&args, out),
+        Command::Report { directories, out: file } => {
+            writeln!(out, "{}", report::write(&directories, file)?.display())?
+        }
+        Command::Schema => writeln!(out, "{:#}", topology::schema())?,
+        Command::Completions { shell } => {
+            // Completions would otherwise offer the commands that only hoplab itself uses.
+            let all = Cli::command();
+            let open = all.get_subcommands().filter(|command| !command.is_hide_set()).cloned();
+            let mut command =
+                clap::Command::new("hoplab").version(env!("CARGO_PKG_VERSION")).subcommands(open);
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut command, "hoplab", &mut script);
+            out.write_all(&script)?
+        }
         Command::Check(args) => {
             let mut plan = topology::load(&args, None)?;
             plan.inspect_files()?;
@@ -54,8 +71,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
         }
 
-        Command::Compose { topology, out, image } => {
-            docker::export::compose(&load(&topology)?, &out, image.as_deref())?;
+        Command::Compose { topology, out, image, web } => {
+            let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
+            docker::export::compose(&load(&topology)?, &out, image.as_deref(), web)?;
             eprintln!(
                 "run `docker compose up` in {0}; the results will be under {0}/runs",
                 out.display()
@@ -65,6 +83,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
 
         Command::Status { lab, json } => block_on(remote::status(&lab, json, out))?,
         Command::Routes { lab, node } => block_on(remote::routes(&lab, node, out))?,
+        Command::Why { lab, from, to, json } => {
+            return block_on(remote::why(&lab, from, to, json, out));
+        }
         Command::Exec(args) => return remote::exec(&args),
         Command::Event { lab, yaml } => block_on(remote::event(&lab, yaml))?,
         Command::Capture { .. } if out.is_terminal() => {

@@ -1,18 +1,23 @@
 //! `hoplab`: the command line, and the orchestrator behind it.
 
 mod builtin;
+mod chart;
 mod child;
 mod cli;
 mod commands;
 mod docker;
 mod failure;
 mod inspect;
+mod live;
 mod programs;
 mod progress;
 mod remote;
+mod report;
 mod results;
 mod run;
 mod sandbox;
+mod scene;
+mod secret;
 mod sim;
 mod state;
 mod suggest;

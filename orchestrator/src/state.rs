@@ -39,6 +39,8 @@ pub struct State {
     /// A private directory with the lab's sockets.
     pub home: PathBuf,
     pub docker_project: Option<String>,
+    /// The address of the live view.
+    pub web: Option<String>,
     pub entrances: BTreeMap<String, Entrance>,
 }
 

@@ -31,6 +31,11 @@ pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 #[error("the orchestrator has gone")]
 pub struct LabGone;
 
+/// Whether two secrets are the same, in a time that does not say where they differ.
+pub fn is_same_secret(a: &str, b: &str) -> bool {
+    subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
+}
+
 /// Listens on a Unix socket, in place of any that an earlier run left. Its directory decides who
 /// can reach it, since a container's user may be anybody.
 pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
@@ -111,6 +116,7 @@ impl Joined {
             next_report: Instant::ZERO + clock.scale(REPORT_INTERVAL),
             reports_sent: 0,
             lateness_us: Vec::new(),
+            is_mpr: false,
         })
     }
 }
@@ -124,6 +130,8 @@ pub struct Session {
     pub begin: Instant,
     /// When the run ends.
     pub end: Instant,
+    /// What the next report says of the node.
+    pub is_mpr: bool,
     next_report: Instant,
     reports_sent: u64,
     lateness_us: Vec<u64>,
@@ -183,6 +191,7 @@ impl Session {
             complete_before_s: reached.as_secs(),
             lateness_us: std::mem::take(&mut self.lateness_us),
             usage: usage.then(usage::measure),
+            is_mpr: self.is_mpr,
         };
         self.send(report::Kind::Progress(progress)).await
     }

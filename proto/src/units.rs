@@ -87,6 +87,19 @@ macro_rules! serde_as_text {
                 from.deserialize_any($crate::units::TextVisitor($expecting, Default::default()))
             }
         }
+
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                let pattern = r"^\s*([-+.0-9]|[Ff]orever)";
+                schemars::json_schema!({
+                    "description": $expecting, "type": ["number", "string"], "pattern": pattern
+                })
+            }
+        }
     };
 }
 pub(crate) use serde_as_text;

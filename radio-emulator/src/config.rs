@@ -2,6 +2,7 @@
 
 use hoplab_proto::units::Dbm;
 use hoplab_proto::{Class, Instant, NetworkId, NodeId, Seed};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::event::Event;
@@ -68,7 +69,7 @@ pub struct JammerConfig {
 }
 
 /// Which packets take room on air. Real applications' always do.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Airtime {
     /// Routing and link-layer messages.
@@ -78,7 +79,7 @@ pub struct Airtime {
 }
 
 /// Whether a kind of packet takes room on air.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Charge {
     /// It takes its size.

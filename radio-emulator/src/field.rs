@@ -10,6 +10,7 @@ use crate::event::{Action, Event};
 use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
 use crate::propagation::Propagation;
+use crate::script::Script;
 
 struct Site {
     trajectory: Box<dyn Trajectory>,
@@ -33,7 +34,8 @@ pub struct Field {
 }
 
 impl Field {
-    pub(crate) fn new(config: &MediumConfig) -> Self {
+    /// The field before any event.
+    pub fn new(config: &MediumConfig) -> Self {
         let sites = config.sites.iter().map(|placement| Site {
             trajectory: placement.trajectory(config.seed),
             cached: (Instant::NEVER, Point::default()),
@@ -57,10 +59,17 @@ impl Field {
     /// The field as it is at `now`, after the events up to then.
     pub fn at(config: &MediumConfig, now: Instant) -> Self {
         let mut field = Self::new(config);
-        let mut events: Vec<_> = config.events.iter().filter(|event| event.at <= now).collect();
-        events.sort_by_key(|event| event.at);
-        events.into_iter().for_each(|event| field.apply(event.at, event));
+        field.follow(&mut Script::new(config), now);
         field
+    }
+
+    /// Carries out a script's events up to and including `until`.
+    pub fn follow(&mut self, script: &mut Script, until: Instant) {
+        while script.poll_timeout() <= until
+            && let Some(event) = script.poll_event()
+        {
+            self.apply(event.at, &event);
+        }
     }
 
     /// Fails once a file of path losses or of terrain has been found wanting.
@@ -82,7 +91,8 @@ impl Field {
         self.sites[node.index()].is_on
     }
 
-    pub(crate) fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
+    /// Whether an event has severed a link.
+    pub fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
         self.networks[network.index()].fixed.get(&(from, to)) == Some(&0.0)
     }
 
@@ -101,6 +111,18 @@ impl Field {
         if let Some(gain) = self.networks[network.index()].fixed.get(&(from, to)) {
             return sent_mw * gain;
         }
+        self.modelled_mw(now, network, from, to, sent_mw)
+    }
+
+    /// The same by the propagation model, whatever events have done to the link.
+    pub fn modelled_mw(
+        &mut self,
+        now: Instant,
+        network: NetworkId,
+        from: NodeId,
+        to: NodeId,
+        sent_mw: f64,
+    ) -> f64 {
         let ends = [from, to].map(|node| (node, self.position(now, node)));
         if self.fault.is_none() {
             match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {

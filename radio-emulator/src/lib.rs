@@ -17,6 +17,7 @@ mod phy;
 mod point;
 mod propagation;
 mod recorded;
+mod script;
 mod shell;
 mod terrain;
 
@@ -30,5 +31,6 @@ pub use phy::{HoppingConfig, PhyConfig};
 pub use point::Point;
 pub use propagation::{MatrixLink, PropagationConfig};
 pub use recorded::RecordedConfig;
+pub use script::Script;
 pub use shell::serve;
 pub use terrain::{Diffraction, Path, Polarization, TerrainConfig};

@@ -1,9 +1,7 @@
 //! The medium as one state machine: frames and the time go in, notices for the nodes come out.
 
-use std::collections::BTreeMap;
-
 use hoplab_proto::ledger::Ledger;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Frame, Instant, MTU, NetworkId, NodeId, Notice, Station};
 use rustc_hash::FxHashMap;
 
@@ -14,6 +12,7 @@ use crate::event::{Action, Event};
 use crate::field::Field;
 use crate::fixes::Fixes;
 use crate::mac::{self, Mac};
+use crate::script::Script;
 
 /// The largest payload of a frame: an IP packet, and room for the link layer's header.
 const MAX_PAYLOAD: usize = MTU + 32;
@@ -31,7 +30,7 @@ pub struct Medium {
     networks: Vec<Network>,
     stations: FxHashMap<(NodeId, NetworkId), Station>,
     ether: Ether,
-    events: BTreeMap<(Instant, u32), Event>,
+    script: Script,
     fixes: Fixes,
     airtime: Airtime,
 }
@@ -69,11 +68,7 @@ impl Medium {
                 notices: Default::default(),
                 ledger: Ledger::default(),
             },
-            events: config
-                .events
-                .iter()
-                .map(|event| ((event.at, event.id), event.clone()))
-                .collect(),
+            script: Script::new(config),
             fixes: Fixes::new(config.tracked.clone()),
             airtime: config.airtime,
         }
@@ -138,19 +133,18 @@ impl Medium {
             self.now = self.now.max(due);
             match self.networks.iter().position(|network| network.due == due) {
                 Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
-                None => match self.events.first_entry().filter(|event| event.key().0 == due) {
-                    Some(event) => {
-                        let event = event.remove();
+                None if due == Instant::NEVER => break,
+                None if due == self.script.poll_timeout() => {
+                    if let Some(event) = self.script.poll_event() {
                         self.apply(&event);
                     }
-                    None if due == Instant::NEVER => break,
-                    None => {
-                        let fixes = self.fixes.handle_timeout(self.now, &mut self.ether.field);
-                        let notices =
-                            fixes.into_iter().map(|(node, fix)| (self.now, node, Notice::Fix(fix)));
-                        self.ether.notices.extend(notices);
-                    }
-                },
+                }
+                None => {
+                    let fixes = self.fixes.handle_timeout(self.now, &mut self.ether.field);
+                    let notices =
+                        fixes.into_iter().map(|(node, fix)| (self.now, node, Notice::Fix(fix)));
+                    self.ether.notices.extend(notices);
+                }
             }
         }
         self.now = self.now.max(until);
@@ -158,7 +152,7 @@ impl Medium {
 
     /// Takes one more event. If its time has passed, it happens next.
     pub fn handle_event(&mut self, event: Event) {
-        self.events.insert((event.at.max(self.now), event.id), event);
+        self.script.add(self.now, event);
     }
 
     /// Whether a node is switched on.
@@ -166,9 +160,20 @@ impl Medium {
         self.ether.field.is_on(node)
     }
 
+    /// The radios' queues that are not empty.
+    pub fn queues(&self) -> Vec<v1::Queue> {
+        let queues = self.networks.iter().flat_map(|Network { radios, mac, .. }| {
+            radios.members.iter().zip((0..).map(Station)).map(|(node, station)| {
+                let (packets, bytes) = mac.queue(station).backlog();
+                let (node, network) = (node.0.into(), radios.network.0.into());
+                v1::Queue { node, network, packets: packets as u32, bytes: bytes as u32 }
+            })
+        });
+        queues.filter(|queue| queue.packets > 0).collect()
+    }
+
     fn next_event(&self) -> Instant {
-        let event = self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
-        event.min(self.fixes.poll_timeout())
+        self.script.poll_timeout().min(self.fixes.poll_timeout())
     }
 
     /// When it next has something to do.

@@ -2,6 +2,7 @@
 
 use hoplab_proto::units::{BitRate, Db, Dbm, Hertz, Meters};
 use hoplab_proto::{ConfigError, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Thermal noise in one hertz.
@@ -10,7 +11,7 @@ const THERMAL_NOISE: Dbm = Dbm(-174.0);
 const ROUNDING: f64 = 1.0 - 1e-9;
 
 /// A network's radios.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PhyConfig {
     /// The centre frequency, for path loss.
@@ -41,7 +42,7 @@ pub struct PhyConfig {
 }
 
 /// A network's frequency hopping.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HoppingConfig {
     /// Each hop draws one of this many channels.
@@ -59,6 +60,11 @@ impl PhyConfig {
     /// The mean capacity that a burst at `rate` needs.
     pub fn threshold(&self) -> f64 {
         self.capacity_threshold.unwrap_or(self.rate.0 / self.bandwidth.0)
+    }
+
+    /// The least power at which a burst at `rate` is received on a quiet channel.
+    pub fn sensitivity_mw(&self, rate: BitRate) -> f64 {
+        Receiver::at_rate(self, rate).sensitivity_mw
     }
 
     /// The SINR of a signal on a quiet channel, and whether a slot is received at it.

@@ -3,10 +3,11 @@
 use std::ops::{Add, Mul, Sub};
 
 use hoplab_proto::units::Meters;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A position or a displacement, in metres. `z` is the height above the ground.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<Meters>", into = "Vec<Meters>")]
 pub struct Point {
     /// East.

@@ -10,6 +10,7 @@ use hoplab_formats::geo::LatLon;
 use hoplab_proto::units::{Db, Meters};
 use hoplab_proto::{ConfigError, Instant, NodeId, Seed, require};
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::mobility::Placement;
@@ -25,7 +26,7 @@ const IN_RANGE_SINR: Db = Db(30.0);
 const NEAREST: f64 = 1.0;
 
 /// A propagation model and its settings.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum PropagationConfig {
     /// A strong signal within a distance, and none beyond it.
@@ -78,7 +79,7 @@ fn default_reference_distance() -> Meters {
 
 /// Two nodes or jammers by name, the loss from the first to the second, and the loss back if it
 /// differs.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(expecting = "[from, to, loss] or [from, to, loss, loss back]")]
 pub struct MatrixLink(pub String, pub String, pub Db, #[serde(default)] pub Option<Db>);
 

@@ -6,10 +6,11 @@ use hoplab_formats::Error;
 use hoplab_formats::eel::Losses;
 use hoplab_proto::units::{Db, Hertz};
 use hoplab_proto::{Duration, Instant, NodeId, OneOrMany};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The settings of `propagation: eel`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RecordedConfig {
     /// The file.

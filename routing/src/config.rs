@@ -2,6 +2,7 @@
 
 use hoplab_proto::{ConfigError, Instant, require};
 use ipnet::Ipv4Net;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::aodv::{Aodv, AodvConfig, DualPath};
@@ -10,7 +11,7 @@ use crate::on_link::OnLink;
 use crate::router::{Identity, Router};
 
 /// A protocol and its settings.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum RoutingConfig {
     /// No protocol: a node reaches the members of its own networks.

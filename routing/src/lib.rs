@@ -14,6 +14,6 @@ pub use config::RoutingConfig;
 pub use duplicates::{DuplicateSet, Flooding};
 pub use on_link::OnLink;
 pub use router::{
-    Addressee, Identity, LinkReport, Malformed, Origin, Radio, Recall, Route, Router, Traffic,
-    Transmit, Verdict,
+    Addressee, Adjacency, Identity, LinkReport, Malformed, Origin, Radio, Recall, Route, Router,
+    Traffic, Transmit, Verdict,
 };

@@ -59,6 +59,21 @@ pub struct Route {
     pub hops: u32,
 }
 
+/// A link with a neighbour.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Adjacency {
+    /// Our end.
+    pub interface: usize,
+    /// The other.
+    pub address: Ipv4Addr,
+    /// It is known to work both ways.
+    pub is_symmetric: bool,
+    /// We have chosen the neighbour to relay our floods.
+    pub is_mpr: bool,
+    /// It has chosen us.
+    pub is_selector: bool,
+}
+
 /// Where a routing packet came from.
 #[derive(Debug, Clone, Copy)]
 pub struct Origin {
@@ -227,6 +242,26 @@ pub trait Router {
 
     /// The whole routing table, in order of destination.
     fn routes(&mut self, now: Instant) -> Vec<(Ipv4Net, Route)>;
+
+    /// Its links, for people to look at. By default, those of its routes to hosts one hop away.
+    fn neighbors(&mut self, now: Instant) -> Vec<Adjacency> {
+        let routes = self.routes(now).into_iter();
+        let direct = routes.filter(|(to, route)| to.prefix_len() == 32 && route.hops == 1);
+        direct
+            .map(|(_, Route { interface, next_hop: address, .. })| Adjacency {
+                interface,
+                address,
+                is_symmetric: true,
+                is_mpr: false,
+                is_selector: false,
+            })
+            .collect()
+    }
+
+    /// Whether some neighbour has chosen this node to relay its floods.
+    fn is_mpr(&self) -> bool {
+        false
+    }
 
     /// Whether this node relays a flood that first reached it from `neighbor` on interface `from`,
     /// and does so on interface `onto`.

@@ -2,6 +2,7 @@
 
 use hoplab_proto::{ConfigError, require};
 use hoplab_routing::olsr::OlsrConfig;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// What the mesh adds to each packet.
@@ -10,7 +11,7 @@ pub const MESH_HEADER_BYTES: usize = 6;
 pub const DISCOVERY_HEADER_BYTES: usize = 4;
 
 /// A link layer and its settings.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 #[allow(clippy::large_enum_variant, reason = "there is one for each radio")]
 pub enum LinkConfig {

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
 
-use hoplab_routing::LinkReport;
+use hoplab_routing::{LinkReport, Router};
 
 use super::port::Port;
 
@@ -33,6 +33,11 @@ pub trait LinkLayer {
 
     fn poll_timeout(&self) -> Instant {
         Instant::NEVER
+    }
+
+    /// Its own router, if it has one, for people to look at.
+    fn router(&mut self) -> Option<&mut dyn Router> {
+        None
     }
 
     /// The members that it can reach, in order, if that may have changed since the last call.

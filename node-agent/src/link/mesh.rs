@@ -195,6 +195,10 @@ impl LinkLayer for Mesh {
         self.router.poll_timeout()
     }
 
+    fn router(&mut self) -> Option<&mut dyn Router> {
+        Some(&mut self.router)
+    }
+
     fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
         let routes = self.router.take_routes_changed().then(|| self.router.routes(port.now))?;
         Some(

@@ -127,6 +127,10 @@ impl NetworkLayer for Bridge {
         self.interfaces.iter().map(Interface::poll_timeout).fold(Instant::NEVER, Instant::min)
     }
 
+    fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn hoplab_routing::Router> {
+        self.interfaces[interface?].router()
+    }
+
     fn abandon(&mut self, outlet: &mut Outlet, _: Cause) {
         for (flow, count) in std::mem::take(&mut self.in_kernel) {
             (0..count)

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Seed, Station};
-use hoplab_routing::LinkReport;
+use hoplab_routing::{LinkReport, Router};
 
 use crate::config::InterfaceConfig;
 use crate::ethernet;
@@ -73,6 +73,10 @@ impl Interface {
 
     pub fn poll_timeout(&self) -> Instant {
         self.link.poll_timeout()
+    }
+
+    pub fn router(&mut self) -> Option<&mut dyn Router> {
+        self.link.router()
     }
 
     pub fn poll_peers(&mut self, outlet: &mut Outlet) -> Option<Vec<Station>> {

@@ -2,8 +2,7 @@
 
 use bytes::Bytes;
 use hoplab_proto::{Fix, Frame, Instant, LinkFeedback};
-use hoplab_routing::Route;
-use ipnet::Ipv4Net;
+use hoplab_routing::Router;
 
 use crate::outlet::Outlet;
 use crate::traffic::Emission;
@@ -27,9 +26,8 @@ pub trait NetworkLayer {
 
     fn poll_timeout(&self) -> Instant;
 
-    fn routes(&mut self, _now: Instant) -> Vec<(Ipv4Net, Route)> {
-        Vec::new()
-    }
+    /// Layer 3's router, or that of one interface's link layer, for people to look at.
+    fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router>;
 
     /// Counts the packets that it still holds as lost, since it is about to go.
     fn abandon(&mut self, _outlet: &mut Outlet, _cause: hoplab_proto::v1::Cause) {}

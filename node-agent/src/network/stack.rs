@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Fix, Frame, Instant, LinkFeedback, Station};
-use hoplab_routing::{Addressee, Origin, Route, Router, Traffic, Verdict};
+use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
 use super::copies::Copies;
@@ -384,7 +384,10 @@ impl NetworkLayer for Stack {
             .fold(self.router.poll_timeout(), Instant::min)
     }
 
-    fn routes(&mut self, now: Instant) -> Vec<(Ipv4Net, Route)> {
-        self.router.routes(now)
+    fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router> {
+        match interface {
+            Some(interface) => self.interfaces[interface].router(),
+            None => Some(self.router.as_mut()),
+        }
     }
 }

@@ -99,6 +99,10 @@ impl Shell {
                     .send(report::Kind::Routes(v1::Routes { routes: self.node.routes() }))
                     .await?;
             }
+            command::Kind::Inspect(v1::Inspect { id, destination }) => {
+                let insight = v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
+                self.session.send(report::Kind::Insight(insight)).await?;
+            }
             command::Kind::Watch(watch) => {
                 self.is_watched = watch.on;
                 self.node.set_live_capture(watch.on);
@@ -148,6 +152,9 @@ impl Shell {
         let now = self.node.now();
         if self.is_watched && self.node.ledger().has_captures() {
             self.session.report(now, self.node.ledger(), false).await?;
+        }
+        if now >= self.session.deadline() {
+            self.session.is_mpr = self.node.is_mpr();
         }
         self.session.report_if_due(now, self.node.ledger()).await
     }

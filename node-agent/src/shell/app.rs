@@ -13,6 +13,7 @@ use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::{Joined, Session};
 use hoplab_proto::v1::{self, report};
 use nix::unistd::Pid;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
@@ -42,7 +43,7 @@ pub struct AppConfig {
 }
 
 /// When an application that has exited is started again.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Restart {
     /// It is not.

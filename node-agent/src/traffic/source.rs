@@ -7,6 +7,7 @@ use hoplab_proto::ledger::Ledger;
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Class, Duration, FlowId, Instant, Rng, Seed};
 use ipnet::Ipv4Net;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{PORT, Stamp};
@@ -45,7 +46,7 @@ pub enum Target {
 }
 
 /// How a source spaces its packets.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Arrivals {
     /// Evenly, from a random phase.

@@ -1,5 +1,6 @@
 //! The compose file of a lab, in the dialect that Compose 1.29 and 2 both accept.
 
+use std::net::SocketAddr;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -30,6 +31,8 @@ pub struct Lab<'a> {
     /// Whether the orchestrator is one of its services, and whether `up` builds the image.
     pub has_orchestrator: bool,
     pub builds: bool,
+    /// Where the host publishes the orchestrator's live view.
+    pub web: Option<SocketAddr>,
 }
 
 /// A string that stays text, through YAML and through Compose's variables.
@@ -147,9 +150,18 @@ impl Lab<'_> {
         }
         if self.has_orchestrator {
             // Compose starts it last and stops it first, so Ctrl-C lets it wind the others down.
-            let command = ["run", "topology.yaml", "--runtime", "compose"];
+            let mut command =
+                ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
+            let mut network = "none".to_owned();
+            if let Some(address) = self.web {
+                command.push(format!("--web=0.0.0.0:{}", address.port()));
+                network = format!(
+                    "bridge\n    ports: {}",
+                    list([format!("{address}:{}", address.port())])
+                );
+            }
             text += &format!(
-                "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: none\n    command: {}\n    working_dir: /lab\n    \
+                "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: {network}\n    command: {}\n    working_dir: /lab\n    \
                  volumes: {}\n    stop_grace_period: 1m\n    depends_on:\n",
                 quote(self.image),
                 list(command),

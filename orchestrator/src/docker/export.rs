@@ -1,6 +1,7 @@
 //! `hoplab compose` and `hoplab image`: labs that plain `docker compose up` runs.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::SocketAddr;
 use std::path::Path;
 
 use anyhow::Result;
@@ -13,7 +14,7 @@ use crate::topology::Plan;
 use crate::yaml::Problem;
 
 /// Writes a lab into `out`: self-contained, or else using the image `tag`, which `hoplab image` makes.
-pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>) -> Result<()> {
+pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAddr>) -> Result<()> {
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
             Problem::new("a lab with apps needs an image made for it").help("leave out --image");
@@ -48,6 +49,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>) -> Result<()> {
             .unwrap_or_default(),
         image_commands,
         has_orchestrator: true,
+        web,
         builds: image.is_some(),
     };
     lab.write(out)?;

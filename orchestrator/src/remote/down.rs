@@ -36,15 +36,12 @@ pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
     lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
     lab.forget();
 
-    let saved = std::fs::read_to_string(lab.directory.join("summary.json")).ok();
-    let Some(mut summary) = saved.and_then(|text| serde_json::from_str::<Summary>(&text).ok())
-    else {
-        return Ok(());
-    };
+    let Ok(mut summary) = Summary::read(&lab.directory) else { return Ok(()) };
     if summary.status == Status::Running {
         (summary.status, summary.error) = (Status::Failed, Some("the orchestrator died".into()));
         Directory::existing(lab.directory.clone())
             .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
+        crate::report::conclude(&lab.directory, None);
     }
     Ok(print::summary(&summary, &lab.directory, out)?)
 }

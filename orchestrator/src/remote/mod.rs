@@ -4,14 +4,16 @@ mod down;
 mod exec;
 
 use std::io::Write;
+use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use hoplab_proto::session::{MAX_MESSAGE_BYTES, connect};
 use hoplab_proto::v1::control_client::ControlClient;
-use hoplab_proto::v1::{Empty, Text};
+use hoplab_proto::v1::{Empty, Ends, Text};
 use tonic::transport::Channel;
 
 use crate::cli::LabArgs;
+use crate::live::Path;
 use crate::results::{Summary, pcap, print};
 use crate::state::State;
 use crate::yaml::Problem;
@@ -59,6 +61,7 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
             .context("cannot read the lab's status; is it the same hoplab?")?;
         write!(out, "{}", if number > 0 { "\n" } else { "" })?;
         print::summary(&summary, &lab.directory, out)?;
+        lab.web.iter().try_for_each(|url| writeln!(out, "live view: {url}"))?;
     }
     Ok(())
 }
@@ -67,6 +70,23 @@ pub async fn routes(args: &LabArgs, node: String, out: &mut impl Write) -> Resul
     let table =
         control(&running(args)?).await?.routes(Text { text: node }).await.map_err(refusal)?;
     Ok(out.write_all(table.into_inner().text.as_bytes())?)
+}
+
+pub async fn why(
+    args: &LabArgs,
+    from: String,
+    to: String,
+    as_json: bool,
+    out: &mut impl Write,
+) -> Result<ExitCode> {
+    let answer = control(&running(args)?).await?.why(Ends { from, to }).await.map_err(refusal)?;
+    let path: Path = serde_json::from_str(&answer.get_ref().text)
+        .context("cannot read the lab's answer; is it the same hoplab?")?;
+    match as_json {
+        true => writeln!(out, "{}", answer.get_ref().text)?,
+        false => path.print(out)?,
+    }
+    Ok(if path.is_whole { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 pub async fn event(args: &LabArgs, yaml: String) -> Result<()> {

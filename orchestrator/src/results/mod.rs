@@ -1,11 +1,15 @@
 //! From the tallies of the medium and the nodes to the run directory.
 
 mod apps;
+pub mod causes;
 pub mod delivery;
 mod directory;
+pub mod events;
 pub mod expect;
+pub mod intervals;
 pub mod pcap;
 pub mod print;
+mod recent;
 mod recorder;
 pub mod routes;
 mod series;
@@ -14,6 +18,6 @@ mod summary;
 mod totals;
 
 pub use directory::{Directory, file_name};
-pub use recorder::{Ending, Recorder};
+pub use recorder::{Clock, Ending, Recorder};
 pub use spread::Spread;
-pub use summary::{Host, Status, Summary};
+pub use summary::{Flow, Host, Network, Status, Summary};

@@ -20,12 +20,19 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-fn percent(share: f64) -> String {
+/// To four significant digits of `scale`.
+pub fn rounded(value: f64, scale: f64) -> String {
+    let decimals =
+        if scale == 0.0 { 0.0 } else { (3.0 - scale.abs().log10().floor()).clamp(0.0, 6.0) };
+    format!("{value:.*}", decimals as usize)
+}
+
+pub fn percent(share: f64) -> String {
     // Rounding down keeps 100% for what lost nothing.
     format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
 }
 
-fn millis(value: Option<f64>) -> String {
+pub fn millis(value: Option<f64>) -> String {
     value.map_or("-".into(), |millis| format!("{millis:.1} ms"))
 }
 
@@ -75,11 +82,17 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         ["network", "airtime", "L3 control", "L2 control", "tx a packet", "dropped"],
         rows,
     )?;
+    table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], app_rows(summary))?;
+    table(out, 4, ["expect", "wanted", "got", ""], verdicts(summary).into_iter())?;
+    writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
+}
+
+pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 6]> {
     let apps = summary
         .apps
         .iter()
         .flat_map(|(node, apps)| apps.iter().map(move |(name, app)| (node, name, app)));
-    let rows = apps.map(|(node, name, app)| {
+    apps.map(|(node, name, app)| {
         let status = app.exit_status.map_or("-".into(), |status| status.to_string());
         [
             node.clone(),
@@ -89,30 +102,28 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
             app.starts.to_string(),
             status,
         ]
-    });
-    table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], rows)?;
-    verdicts(summary, out)?;
-    writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
+    })
+}
+
+pub fn flow_row(name: &str, flow: &Flow) -> [String; 8] {
+    [
+        name.into(),
+        flow.sent.to_string(),
+        flow.expected.to_string(),
+        flow.received.to_string(),
+        flow.pdr.map_or("-".into(), percent),
+        bit_rate(flow.goodput_bps),
+        millis(flow.latency_ms.p50),
+        millis(flow.latency_ms.p99),
+    ]
 }
 
 fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
-    let row = |(name, flow): (&str, &Flow)| {
-        [
-            name.into(),
-            flow.sent.to_string(),
-            flow.expected.to_string(),
-            flow.received.to_string(),
-            flow.pdr.map_or("-".into(), percent),
-            bit_rate(flow.goodput_bps),
-            millis(flow.latency_ms.p50),
-            millis(flow.latency_ms.p99),
-        ]
-    };
     let flows = || summary.flows.iter().map(|(name, flow)| (name.as_str(), flow));
     let all = (summary.flows.len() > 1).then_some(("(all)", &summary.traffic));
     let header =
         ["flow", "sent", "expected", "received", "delivered", "goodput", "latency p50", "p99"];
-    table(out, 1, header, flows().chain(all).map(row))?;
+    table(out, 1, header, flows().chain(all).map(|(name, flow)| flow_row(name, flow)))?;
     let losses = flows().filter_map(|(name, flow)| {
         let causes: Vec<_> = flow
             .lost
@@ -125,7 +136,8 @@ fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
     table(out, 2, ["flow", "lost"], losses)
 }
 
-fn verdicts(summary: &Summary, out: &mut impl Write) -> Result<()> {
+/// For each `expect`: its path, what it wanted, what it got, and whether that was enough.
+pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
     let figures = json!(summary);
     let rows = summary.expect.iter().map(|verdict| {
         let bounds = &verdict.bounds;
@@ -146,7 +158,7 @@ fn verdicts(summary: &Summary, out: &mut impl Write) -> Result<()> {
             outcome.into(),
         ]
     });
-    table(out, 4, ["expect", "wanted", "got", ""], rows)
+    rows.collect()
 }
 
 fn host(host: &Host) -> String {

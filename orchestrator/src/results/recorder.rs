@@ -9,7 +9,10 @@ use serde_json::{Value, json};
 use super::apps::Apps;
 use super::delivery::Delivery;
 use super::directory::{Directory, Log};
+use super::intervals::{self, Intervals};
+use super::recent::{Moment, Recent};
 use super::series::Series;
+use super::spread::Spread;
 use super::summary::{Host, Status, Summary};
 use super::totals::Totals;
 use super::{expect, pcap, routes};
@@ -20,12 +23,23 @@ const TOPOLOGY_HEADER: &str = "\
 # To try another waveform or protocol, start from the original: these values override presets.
 ";
 
+/// What drives a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Clock {
+    Virtual,
+    Host,
+}
+
 pub struct Recorder<'a> {
     plan: &'a Plan,
     directory: Directory,
     totals: Totals,
     series: Series<'a>,
     delivery: Delivery,
+    latency: Intervals,
+    /// Only under the host's clock, as is `recent`.
+    lateness: Option<Intervals>,
+    recent: Option<Recent>,
     events: Log,
     /// Each event of the medium as it was written, by its id.
     written: Vec<Value>,
@@ -44,10 +58,10 @@ pub struct Ending {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn create(plan: &'a Plan, path: Option<&Path>) -> Result<Self> {
+    pub fn create(plan: &'a Plan, path: Option<&Path>, clock: Clock) -> Result<Self> {
         let directory = Directory::create(path, &plan.name)?;
         // This comes first because it fails if another run has taken the directory meanwhile.
-        let events = directory.log("events.jsonl")?;
+        let events = directory.log(super::events::FILE)?;
         directory
             .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
         std::fs::create_dir(directory.path().join("logs"))
@@ -59,7 +73,18 @@ impl<'a> Recorder<'a> {
             .and_then(|events| events.to_json().as_array().cloned())
             .unwrap_or_default();
         let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
+        let flows = plan.flows.iter().map(|flow| flow.name.clone()).collect();
+        let is_paced = clock == Clock::Host;
+        let lateness = is_paced.then(|| {
+            Intervals::new(
+                directory.log(intervals::LATENESS)?,
+                vec!["downlink".into(), "uplink".into()],
+            )
+        });
         let mut recorder = Self {
+            latency: Intervals::new(directory.log(intervals::LATENCY)?, flows)?,
+            lateness: lateness.transpose()?,
+            recent: is_paced.then(Recent::default),
             written,
             apps,
             captures,
@@ -93,6 +118,10 @@ impl<'a> Recorder<'a> {
         self.totals.add(tally);
         self.series.add(tally);
         self.delivery.add(tally);
+        self.recent.iter_mut().for_each(|recent| recent.add(tally));
+        for flow in &tally.flows {
+            self.latency.add(tally.second, flow.flow as usize, flow.latency_ns.iter().copied());
+        }
         self.captures.add(&tally.captures)?;
         for applied in &tally.events {
             let details = self.written.get(applied.id as usize).cloned().unwrap_or_default();
@@ -104,6 +133,28 @@ impl<'a> Recorder<'a> {
             self.note(Instant::from_nanos(applied.at_ns), &action, details)?;
         }
         Ok(())
+    }
+
+    /// Takes how late the agents or the emulator have had frames, up to `second`.
+    pub fn add_lateness(&mut self, second: u64, is_uplink: bool, micros: &[u64]) {
+        if let (Some(lateness), Some(recent)) = (&mut self.lateness, &mut self.recent) {
+            lateness.add(
+                second,
+                is_uplink.into(),
+                micros.iter().map(|us| us.saturating_mul(1_000)),
+            );
+            recent.add_lateness(second, micros);
+        }
+    }
+
+    /// The last minutes' seconds that all have reported.
+    pub fn recent(&self) -> Vec<Moment> {
+        self.recent.as_ref().map(Recent::moments).unwrap_or_default()
+    }
+
+    /// By flow.
+    pub fn latencies(&self) -> &[Spread] {
+        &self.totals.latencies
     }
 
     /// The id for an event that the topology does not have.
@@ -133,7 +184,13 @@ impl<'a> Recorder<'a> {
 
     /// Every tally for the seconds before this one has come in.
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
+        self.recent.iter_mut().for_each(|recent| recent.complete_before(second));
+        self.intervals().try_for_each(|log| log.write_before(second))?;
         self.series.write_before(second)
+    }
+
+    fn intervals(&mut self) -> impl Iterator<Item = &mut Intervals> {
+        std::iter::once(&mut self.latency).chain(&mut self.lateness)
     }
 
     /// A few words on the run so far.
@@ -166,6 +223,7 @@ impl<'a> Recorder<'a> {
             summary.expect = expect::judge(self.plan, &summary);
         }
         self.series.finish(ending.reached)?;
+        self.intervals().try_for_each(|log| log.finish(ending.reached))?;
         let tables = (0..).map(NodeId).zip(ending.routes.iter().map(Vec::as_slice));
         self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
         self.note(ending.reached, "end", json!({ "status": ending.status }))?;

@@ -1,42 +1,48 @@
 //! Routing tables as CSV, with nodes by name.
 
-use std::collections::HashMap;
+use std::fmt::Write;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{NodeId, v1};
+use serde::Serialize;
 
 use crate::topology::Plan;
 
+/// A route, with nodes by name.
+#[derive(Serialize)]
+pub struct Row<'a> {
+    destination: String,
+    next_hop: &'a str,
+    network: &'a str,
+    hops: u32,
+}
+
 /// A row for each destination node and each prefix. Routes to a node's further addresses are left out.
+pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
+    let owner = |address: u32| plan.owner(address.into()).map(|node| &plan.nodes[node.index()]);
+    let row = |route: &v1::Route| {
+        let address = Ipv4Addr::from(route.destination);
+        let destination = match owner(route.destination).filter(|_| route.prefix_length == 32) {
+            Some(node) if node.interfaces[0].address().addr() == address => node.name.clone(),
+            Some(_) => return None,
+            None => format!("{address}/{}", route.prefix_length),
+        };
+        let network = plan.medium.networks.get(route.network as usize);
+        Some(Row {
+            destination,
+            next_hop: owner(route.next_hop).map_or("", |node| &node.name),
+            network: network.map_or("", |network| &network.name),
+            hops: route.hops,
+        })
+    };
+    routes.iter().filter_map(row).collect()
+}
+
 pub fn csv<'a>(plan: &Plan, tables: impl IntoIterator<Item = (NodeId, &'a [v1::Route])>) -> String {
-    let mut owners = HashMap::new();
-    for node in &plan.nodes {
-        for (number, radio) in node.interfaces.iter().enumerate() {
-            owners.insert(u32::from(radio.address().addr()), (node.name.as_str(), number == 0));
-        }
-    }
     let mut text = String::from("node,destination,next_hop,network,hops\n");
     for (node, routes) in tables {
-        for route in routes {
-            let destination = match owners
-                .get(&route.destination)
-                .filter(|_| route.prefix_length == 32)
-            {
-                Some((name, true)) => (*name).to_owned(),
-                Some((_, false)) => continue,
-                None => format!("{}/{}", Ipv4Addr::from(route.destination), route.prefix_length),
-            };
-            let next_hop = owners.get(&route.next_hop).map_or("", |owner| owner.0);
-            let network = plan
-                .medium
-                .networks
-                .get(route.network as usize)
-                .map_or("", |network| &network.name);
-            text += &format!(
-                "{},{destination},{next_hop},{network},{}\n",
-                plan.nodes[node.index()].name,
-                route.hops
-            );
+        for Row { destination, next_hop, network, hops } in rows(plan, routes) {
+            writeln!(text, "{},{destination},{next_hop},{network},{hops}", plan.name_of(node)).ok();
         }
     }
     text

@@ -52,6 +52,15 @@ impl Spread {
         self.histogram.len()
     }
 
+    /// How many are at most `nanos`, to three digits.
+    pub fn count_up_to(&self, nanos: u64) -> u64 {
+        self.histogram.count_between(0, nanos / 1_000)
+    }
+
+    pub fn sum_s(&self) -> f64 {
+        self.sum as f64 / 1e9
+    }
+
     pub fn quantiles(&self) -> Quantiles {
         if self.count() == 0 {
             return Quantiles::default();

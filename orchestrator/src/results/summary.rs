@@ -1,5 +1,7 @@
 //! `summary.json`. `docs/metrics.md` defines each figure.
 
+use std::path::Path;
+
 use hoplab_proto::Instant;
 use hoplab_proto::v1::Cause;
 use indexmap::IndexMap;
@@ -9,11 +11,12 @@ use super::apps::{self, AppRecords};
 use super::spread::{Quantiles, Spread};
 use super::totals::{Drops, Totals};
 use crate::topology::{Bounds, Mode, Plan};
+use crate::yaml::Problem;
 
 /// The version of the run directory's format.
 const FORMAT: u32 = 1;
 /// The losses of broadcasts and multicasts, which have no one cause.
-const NOT_REACHED: &str = "not_reached";
+pub const NOT_REACHED: &str = "not_reached";
 
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
 #[serde(rename_all = "lowercase")]
@@ -66,6 +69,20 @@ pub struct Network {
     pub dropped: IndexMap<String, u64>,
 }
 
+impl Network {
+    /// Its control traffic by kind, in bits a second.
+    pub fn overhead(&self) -> [(&'static str, f64); 4] {
+        let ControlRates { hello, tc, total } = self.l3_control_bps;
+        let other = Some(total - hello - tc).filter(|&rest| rest > total * 1e-9).unwrap_or(0.0);
+        [
+            ("hello", hello),
+            ("tc", tc),
+            ("other_routing", other),
+            ("link_layer", self.l2_control_bps),
+        ]
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct ControlRates {
     pub hello: f64,
@@ -106,6 +123,23 @@ fn by_cause(count: impl Fn(Cause) -> u64) -> IndexMap<String, u64> {
 }
 
 impl Summary {
+    /// The summary in a run directory, of this release or an earlier one.
+    pub fn read(directory: &Path) -> Result<Self, Problem> {
+        let path = directory.join("summary.json");
+        let cannot = |why: &dyn std::fmt::Display| {
+            Problem::new(format!("cannot read {}: {why}", path.display()))
+        };
+        let bytes = std::fs::read(&path).map_err(|error| cannot(&error))?;
+        let value: serde_json::Value =
+            serde_json::from_slice(&bytes).map_err(|error| cannot(&error))?;
+        match value["format"].as_u64() {
+            Some(format) if format > FORMAT.into() => {
+                Err(cannot(&format!("its format {format} is of a later hoplab"))
+                    .help("upgrade hoplab"))
+            }
+            _ => serde_json::from_value(value).map_err(|error| cannot(&error)),
+        }
+    }
     /// The figures of a run that has got as far as `reached`.
     pub fn new(plan: &Plan, totals: &Totals, reached: Instant, status: Status, host: Host) -> Self {
         let flows = plan

@@ -1,49 +1,32 @@
-//! The `Control` service: turns other commands' calls into requests on one channel.
+//! The `Control` service: turns other commands' calls into questions to the lab.
 
 use std::path::Path;
 
 use anyhow::Result;
 use hoplab_proto::session;
 use hoplab_proto::v1::control_server::{Control, ControlServer};
-use hoplab_proto::v1::{Captured, Empty, Text};
-use tokio::sync::{mpsc, oneshot};
+use hoplab_proto::v1::{Captured, Empty, Ends, Text};
+use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Response, Status};
 
+use crate::live::{self, Desk, Request};
+
 /// The packets that may wait for a capture's reader.
 const CAPTURE_BACKLOG: usize = 1 << 14;
 
-pub type Reply = oneshot::Sender<Result<String, Status>>;
-pub type Watcher = mpsc::Sender<Result<Captured, Status>>;
+struct Service(Desk);
 
-pub enum Request {
-    Status,
-    Routes(String),
-    Inject(String),
-    Capture(String, Watcher),
-    End,
-}
-
-struct Service(mpsc::Sender<(Request, Reply)>);
-
-pub fn listen(socket: &Path) -> Result<mpsc::Receiver<(Request, Reply)>> {
-    let (inbox, requests) = mpsc::channel(64);
-    tokio::spawn(
-        Server::builder()
-            .serve_with_incoming(ControlServer::new(Service(inbox)), session::listen(socket)?),
-    );
-    Ok(requests)
+pub fn listen(socket: &Path, desk: Desk) -> Result<()> {
+    let service = ControlServer::new(Service(desk));
+    tokio::spawn(Server::builder().serve_with_incoming(service, session::listen(socket)?));
+    Ok(())
 }
 
 impl Service {
     async fn ask(&self, request: Request) -> Result<Response<Text>, Status> {
-        let (reply, answer) = oneshot::channel();
-        self.0.send((request, reply)).await.ok();
-        let text = answer
-            .await
-            .map_err(|_| Status::unavailable("the lab or the node's agent has ended"))??;
-        Ok(Response::new(Text { text }))
+        Ok(Response::new(Text { text: self.0.ask(request).await? }))
     }
 }
 
@@ -57,6 +40,12 @@ impl Control for Service {
 
     async fn routes(&self, node: tonic::Request<Text>) -> Result<Response<Text>, Status> {
         self.ask(Request::Routes(node.into_inner().text)).await
+    }
+
+    async fn why(&self, ends: tonic::Request<Ends>) -> Result<Response<Text>, Status> {
+        let Ends { from, to } = ends.into_inner();
+        let path = serde_json::json!(live::why(&self.0, from, to).await?);
+        Ok(Response::new(Text { text: format!("{path:#}") }))
     }
 
     async fn inject(&self, event: tonic::Request<Text>) -> Result<Response<Empty>, Status> {

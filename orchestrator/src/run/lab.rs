@@ -8,10 +8,11 @@ use anyhow::{Result, bail};
 use hoplab_proto::Instant;
 use hoplab_proto::pacing::{ModelClock, host_nanos};
 use hoplab_proto::v1::{self, command, report};
+use hoplab_radio_emulator::Script;
 use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::control::{self, Reply, Request};
+use super::control;
 use super::detach;
 use super::host::HostMeter;
 use super::requests::Requests;
@@ -21,8 +22,11 @@ use super::service::{self, Message};
 use super::signals::Signals;
 use crate::child::{Child, LAB_SOCKET};
 use crate::cli::RunArgs;
+use crate::live::web::Web;
+use crate::live::{Call, Desk, Reply, Request, View};
 use crate::progress::Progress;
 use crate::results::{Ending, Recorder, Status, Summary};
+use crate::scene::Scene;
 use crate::state::State;
 use crate::topology::Plan;
 
@@ -43,7 +47,8 @@ pub struct Lab<'a> {
     runtime: &'a mut dyn Runtime,
     state: State,
     inbox: mpsc::Receiver<(Child, Message)>,
-    calls: mpsc::Receiver<(Request, Reply)>,
+    calls: mpsc::Receiver<Call>,
+    scene: Scene<'a>,
     requests: Requests<'a>,
     roll: Roll,
     meter: HostMeter,
@@ -65,14 +70,19 @@ impl<'a> Lab<'a> {
         runtime: &'a mut dyn Runtime,
         sockets: &Path,
         state: State,
+        web: Option<Web>,
     ) -> Result<Self> {
+        let (desk, calls) = Desk::new();
+        web.map_or(Ok(()), |web| web.serve(desk.clone()))?;
+        control::listen(&state.control_socket(), desk)?;
         Ok(Self {
             plan,
             args,
             recorder,
             runtime,
             inbox: service::listen(&sockets.join(LAB_SOCKET), plan)?,
-            calls: control::listen(&state.control_socket())?,
+            calls,
+            scene: Scene::new(plan, Script::new(&plan.medium)),
             requests: Requests::new(plan),
             roll: Roll::new(plan),
             meter: HostMeter::new(&state.runtime, args.speed, Child::all(plan)),
@@ -114,7 +124,7 @@ impl<'a> Lab<'a> {
             tokio::select! {
                 () = signals.next() => self.interrupt(),
                 Some((child, message)) = self.inbox.recv() => self.take(child, message)?,
-                Some((request, reply)) = self.calls.recv() => self.serve(request, reply)?,
+                Some(call) = self.calls.recv() => self.answer(call)?,
                 _ = timer.tick() => {
                     self.watch()?;
                     if !self.args.detached {
@@ -158,7 +168,13 @@ impl<'a> Lab<'a> {
                 bail!("{} could not start: {}", child.title(self.plan), failed.message)
             }
             (Message::Report(report::Kind::Progress(progress)), _) => {
-                seat.complete_before_s = progress.complete_before_s;
+                (seat.complete_before_s, seat.is_mpr) =
+                    (progress.complete_before_s, progress.is_mpr);
+                self.recorder.add_lateness(
+                    progress.complete_before_s.saturating_sub(1),
+                    child == Child::Emulator,
+                    &progress.lateness_us,
+                );
                 self.meter.add(child, &progress);
                 for tally in &progress.tallies {
                     self.recorder.add(tally)?;
@@ -169,6 +185,9 @@ impl<'a> Lab<'a> {
             }
             (Message::Report(report::Kind::Routes(table)), Child::Agent(node)) => {
                 self.requests.answer_routes(node, &table.routes)
+            }
+            (Message::Report(report::Kind::Insight(insight)), _) => {
+                self.requests.answer_insight(insight)
             }
             (Message::Report(report::Kind::App(event)), Child::App(number)) => {
                 self.recorder.add_app(number, event)?
@@ -233,6 +252,21 @@ impl<'a> Lab<'a> {
         Ok(())
     }
 
+    fn answer(&mut self, call: Call) -> Result<()> {
+        match call {
+            Call::Request(request, reply) => self.serve(request, reply)?,
+            Call::Inspect(child, destination, reply) => {
+                self.requests.inspect(&self.roll, child, destination, reply)
+            }
+            Call::Look(look) => {
+                self.scene.advance(self.now());
+                let (host, mprs) = (self.meter.measure(), self.roll.mprs());
+                look(View { scene: &mut self.scene, recorder: &self.recorder, host, mprs });
+            }
+        }
+        Ok(())
+    }
+
     fn serve(&mut self, request: Request, reply: Reply) -> Result<()> {
         let now = self.now();
         let answer = match request {
@@ -243,10 +277,12 @@ impl<'a> Lab<'a> {
                 self.requests.routes(&self.roll, &node, reply);
                 return Ok(());
             }
-            Request::Inject(yaml) => self
-                .requests
-                .inject(&self.roll, &mut self.recorder, now, &yaml)
-                .map(|()| String::new()),
+            Request::Inject(yaml) => {
+                self.requests.inject(&self.roll, &mut self.recorder, now, &yaml).map(|event| {
+                    self.scene.add(event);
+                    String::new()
+                })
+            }
             Request::Capture(node, watcher) => {
                 self.requests.watch(&self.roll, &node, watcher).map(|()| String::new())
             }

@@ -19,7 +19,8 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::cli::{RunArgs, RuntimeKind};
 use crate::docker::compose::SOCKETS;
-use crate::results::{Recorder, Summary};
+use crate::live::web::Web;
+use crate::results::{Clock, Recorder, Summary};
 use crate::state::{Home, State};
 use crate::topology::Plan;
 
@@ -45,12 +46,15 @@ pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> 
         ..State::default()
     };
     let mut runtime = runtime::prepare(args.runtime, plan, &sockets, &mut state)?;
-    let recorder = Recorder::create(plan, args.out.out.as_deref())?;
+    let web = args.web.web.map(Web::bind).transpose()?;
+    state.web = web.as_ref().map(Web::url);
+    let recorder = Recorder::create(plan, args.out.out.as_deref(), Clock::Host)?;
     let directory = recorder.directory().to_owned();
     state.directory = std::path::absolute(&directory)?;
 
-    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), &sockets, state.clone());
+    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), &sockets, state.clone(), web);
     let summary = async { lab?.play(signals).await }.await;
+    crate::report::conclude(&directory, Some(plan));
     match runtime.shut_down(&state) {
         Ok(()) => state.forget(),
         Err(error) => {

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::v1::{self, command};
 use hoplab_proto::{Instant, NodeId};
+use hoplab_radio_emulator::Event;
+use tokio::sync::oneshot;
 use tonic::Status;
 
-use super::control::{Reply, Watcher};
 use super::roll::Roll;
 use crate::child::Child;
+use crate::live::{Reply, Watcher, invalid};
 use crate::results::{Recorder, routes};
 use crate::topology::Plan;
 use crate::yaml::Problem;
@@ -18,15 +20,41 @@ pub struct Requests<'a> {
     /// Those who wait for each node's routing table.
     askers: BTreeMap<NodeId, Vec<Reply>>,
     watchers: BTreeMap<NodeId, Vec<Watcher>>,
-}
-
-fn invalid(problem: Problem) -> Status {
-    Status::invalid_argument(problem.render(false).trim_start_matches("error: ").trim_end())
+    /// Those who wait for an insight, by the id of their question.
+    inspectors: BTreeMap<u64, oneshot::Sender<v1::Insight>>,
+    questions: u64,
 }
 
 impl<'a> Requests<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, askers: BTreeMap::new(), watchers: BTreeMap::new() }
+        Self {
+            plan,
+            askers: BTreeMap::new(),
+            watchers: BTreeMap::new(),
+            inspectors: BTreeMap::new(),
+            questions: 0,
+        }
+    }
+
+    pub fn inspect(
+        &mut self,
+        roll: &Roll,
+        child: Child,
+        destination: Option<u32>,
+        reply: oneshot::Sender<v1::Insight>,
+    ) {
+        self.inspectors.retain(|_, inspector| !inspector.is_closed());
+        self.questions += 1;
+        if roll.send(child, command::Kind::Inspect(v1::Inspect { id: self.questions, destination }))
+        {
+            self.inspectors.insert(self.questions, reply);
+        }
+    }
+
+    pub fn answer_insight(&mut self, insight: v1::Insight) {
+        if let Some(inspector) = self.inspectors.remove(&insight.id) {
+            inspector.send(insight).ok();
+        }
     }
 
     /// Sends a command to the agent of the node called `name`.
@@ -62,7 +90,7 @@ impl<'a> Requests<'a> {
         recorder: &mut Recorder,
         now: Instant,
         yaml: &str,
-    ) -> Result<(), Status> {
+    ) -> Result<Event, Status> {
         let (event, written) =
             self.plan.event(yaml, now, recorder.next_event_id()).map_err(invalid)?;
         let event_json =
@@ -71,7 +99,7 @@ impl<'a> Requests<'a> {
             return Err(Status::unavailable("the radio emulator is not up"));
         }
         recorder.expect_event(written);
-        Ok(())
+        Ok(event)
     }
 
     pub fn watch(&mut self, roll: &Roll, name: &str, watcher: Watcher) -> Result<(), Status> {

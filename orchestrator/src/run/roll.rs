@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use hoplab_proto::NodeId;
 use hoplab_proto::v1::{self, command};
 
 use super::service::Commands;
@@ -26,6 +27,7 @@ pub struct Seat {
     pub stage: Stage,
     pub commands: Option<Commands>,
     pub complete_before_s: u64,
+    pub is_mpr: bool,
     pub routes: Vec<v1::Route>,
     /// When it has lately died.
     pub deaths: Vec<std::time::Instant>,
@@ -95,6 +97,15 @@ impl Roll {
             seat.stage == Stage::Started && !matches!(child, Child::App(_))
         });
         reporters.map(|(_, seat)| seat.complete_before_s).min().unwrap_or(0)
+    }
+
+    /// The nodes that were MPRs at their last report.
+    pub fn mprs(&self) -> Vec<NodeId> {
+        let nodes = self.0.iter().filter_map(|(child, seat)| match child {
+            Child::Agent(node) if seat.is_mpr => Some(*node),
+            _ => None,
+        });
+        nodes.collect()
     }
 
     /// The one that holds the others up.

@@ -1,6 +1,5 @@
 //! `hoplab sweep`: the variants of a topology, each with several seeds, in virtual time.
 
-mod chart;
 mod metric;
 mod plot;
 mod runner;
@@ -33,6 +32,7 @@ pub fn sweep(args: &SweepArgs, out: &mut impl Write) -> Result<ExitCode> {
     let table = Table::gather(&study, &store)?;
     plot::draw_all(&study, &store, &table)?;
     store.directory.replace(store::RESULTS, table.csv(&study)?)?;
+    crate::report::conclude(store.directory.path(), None);
     table.unmet.iter().for_each(|unmet| eprintln!("error: {unmet}"));
     // The results are on disk, and a reader that has left changes nothing about them.
     table.print(&study, out).and_then(|()| writeln!(out, "\nresults: {place}")).ok();

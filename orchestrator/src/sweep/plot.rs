@@ -6,11 +6,11 @@ use anyhow::{Context, Result};
 use hoplab_proto::OneOrMany;
 use indexmap::{IndexMap, IndexSet};
 
-use super::chart::{Chart, Point};
 use super::spec::Plot;
 use super::store::Store;
 use super::study::Study;
 use super::table::Table;
+use crate::chart::{Chart, Point};
 use crate::results::{Directory, delivery, file_name};
 use crate::yaml::Problem;
 
@@ -107,12 +107,8 @@ fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Cha
             if first == "pdr" { "Delivery ratio" } else { "Packets received a second" }.into(),
         ),
     };
-    let mut chart = Chart {
-        title: plot.title.clone().unwrap_or(title),
-        x_label,
-        y_label,
-        series: IndexMap::new(),
-    };
+    let mut chart =
+        Chart { title: plot.title.clone().unwrap_or(title), x_label, y_label, ..Chart::default() };
     for (number, variant) in study.variants.iter().enumerate() {
         let choices = || study.axes.iter().zip(&variant.labels);
         if choices().any(|(axis, label)| kept(axis).is_some_and(|labels| !labels.contains(label))) {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use super::store::Store;
 use super::study::Study;
 use crate::progress::Progress;
-use crate::results::{Recorder, Status};
+use crate::results::{Clock, Recorder, Status};
 use crate::sim;
 
 /// Gives whether all runs are now done, which only Ctrl-C prevents.
@@ -61,6 +61,7 @@ fn one(study: &Study, store: &Store, variant: usize, seed: u64, stop: &AtomicBoo
         std::fs::remove_dir_all(&path)
             .with_context(|| format!("cannot clear the unfinished run {}", path.display()))?;
     }
-    let summary = sim::play(&plan, Recorder::create(&plan, Some(&path))?, stop, |_, _| {})?;
+    let summary =
+        sim::play(&plan, Recorder::create(&plan, Some(&path), Clock::Virtual)?, stop, |_, _| {})?;
     Ok(summary.status == Status::Completed)
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use super::statistics::Estimate;
 use super::store::Store;
 use super::study::Study;
-use crate::results::print;
+use crate::results::print::{self, rounded};
 
 /// The terminal gets this many metrics, and the file all.
 const METRICS_PRINTED: usize = 4;
@@ -24,13 +24,6 @@ fn inert(text: &str) -> String {
     let is_formula =
         text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
     if is_formula { format!("'{text}") } else { text.into() }
-}
-
-/// To four significant digits of `scale`.
-fn rounded(value: f64, scale: f64) -> String {
-    let decimals =
-        if scale == 0.0 { 0.0 } else { (3.0 - scale.abs().log10().floor()).clamp(0.0, 6.0) };
-    format!("{value:.*}", decimals as usize)
 }
 
 impl Table {

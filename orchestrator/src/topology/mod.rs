@@ -10,6 +10,7 @@ mod flows;
 mod plan;
 mod presets;
 mod roster;
+mod schema;
 mod spec;
 
 use std::path::Path;
@@ -20,6 +21,7 @@ use crate::builtin::TOPOLOGIES;
 use crate::cli::{Overrides, TopologyArgs};
 use crate::yaml::{Node, Problem};
 pub use plan::{AppPlan, FlowPlan, Plan};
+pub use schema::schema;
 pub use spec::{Bounds, Mode};
 
 /// The plan of a run, or with `moment` one that is good for looking at that moment only.

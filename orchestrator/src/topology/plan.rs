@@ -1,5 +1,6 @@
 //! A topology that has been expanded and checked.
 
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig};
@@ -89,6 +90,17 @@ impl Plan {
             .get_index_of(name)
             .ok_or_else(|| Problem::unknown("node", name, self.roster.nodes.keys()))?;
         Ok(NodeId(index as u16))
+    }
+
+    pub fn name_of(&self, node: NodeId) -> &str {
+        &self.nodes[node.index()].name
+    }
+
+    /// The node that has an address.
+    pub fn owner(&self, address: Ipv4Addr) -> Option<NodeId> {
+        let network = self.networks.iter().position(|network| network.subnet.contains(&address))?;
+        let place = u32::from(address) - u32::from(self.networks[network].subnet.network());
+        self.medium.networks[network].members.get(place.checked_sub(1)? as usize).copied()
     }
 
     /// Reads all of each file, and not only what the run would.

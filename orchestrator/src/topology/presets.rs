@@ -5,11 +5,17 @@ use serde_json::json;
 
 use crate::yaml::{self, Node, Problem, Value};
 
+pub fn waveforms() -> Node {
+    yaml::parse("waveforms.yaml", include_str!("waveforms.yaml"))
+        .expect("the presets are YAML")
+        .into_defaults()
+}
+
 pub fn fill(document: &mut Node, name: &str) -> Result<(), Problem> {
     let defaults = json!({ "name": name, "duration": "60s", "seed": 1, "routing": {} });
     document.fill_from(&Node::from_json(&defaults));
 
-    let waveforms = yaml::parse("waveforms.yaml", include_str!("waveforms.yaml"))?.into_defaults();
+    let waveforms = waveforms();
     for network in document.get_mut("networks").into_iter().flat_map(Node::values_mut) {
         fill_network(network, &waveforms)?;
     }

@@ -14,12 +14,13 @@ use hoplab_radio_emulator::{
 use hoplab_routing::RoutingConfig;
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Names of nodes, groups and networks, or `all`.
 pub type Selector = OneOrMany<String>;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Spec {
     pub name: String,
@@ -44,7 +45,7 @@ pub struct Spec {
     pub expect: IndexMap<String, Bounds>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NetworkSpec {
     pub waveform: String,
@@ -54,6 +55,7 @@ pub struct NetworkSpec {
     pub link: LinkConfig,
     pub propagation: PropagationConfig,
     pub band: Option<String>,
+    #[schemars(with = "Option<String>")]
     pub subnet: Option<Ipv4Net>,
     pub mtu: Option<Size>,
     /// Its place in the hierarchy of `holsr`.
@@ -61,7 +63,7 @@ pub struct NetworkSpec {
 }
 
 /// One node, or with `count` a group.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NodeSpec {
     pub count: Option<u16>,
@@ -81,7 +83,7 @@ pub struct NodeSpec {
     pub gps: bool,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AppSpec {
     pub name: Option<String>,
@@ -100,7 +102,7 @@ pub struct AppSpec {
     pub volumes: Vec<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlowSpec {
     pub from: Selector,
@@ -121,7 +123,7 @@ fn default_size() -> Size {
     Size(64)
 }
 
-#[derive(Deserialize, Clone, Copy, Default, PartialEq)]
+#[derive(Deserialize, Clone, Copy, Default, PartialEq, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Mode {
     #[default]
@@ -130,7 +132,7 @@ pub enum Mode {
     Broadcast,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct JammerSpec {
     pub network: String,
@@ -146,7 +148,7 @@ pub struct JammerSpec {
 }
 
 /// A time and exactly one action.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventSpec {
     pub at: Instant,
@@ -159,11 +161,11 @@ pub struct EventSpec {
     pub node_up: Option<Selector>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "two ends, such as [a, b]")]
 pub struct Ends(pub Selector, pub Selector);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MoveSpec {
     pub node: Selector,
@@ -173,7 +175,7 @@ pub struct MoveSpec {
 }
 
 /// What a figure of the summary must meet.
-#[derive(Serialize, Deserialize, Clone, Debug)]
+#[derive(Serialize, Deserialize, Clone, Debug, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Bounds {
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -3,6 +3,7 @@
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Instant, Station};
 
+use super::queue::Queue;
 use crate::air::Air;
 use crate::band::Burst;
 
@@ -24,6 +25,9 @@ pub trait Mac {
 
     /// Takes a burst that another network on the band has just begun.
     fn handle_foreign(&mut self, _air: &mut Air, _burst: &Burst) {}
+
+    /// What waits at a station.
+    fn queue(&self, station: Station) -> &Queue;
 
     /// Drops all that a station holds.
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause);

@@ -2,6 +2,7 @@
 
 use hoplab_proto::units::{BitRate, Dbm, Size};
 use hoplab_proto::{ConfigError, Duration, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::phy::PhyConfig;
@@ -11,7 +12,7 @@ use crate::phy::PhyConfig;
 pub const HEADER_BYTES: usize = 6;
 
 /// A MAC and its settings.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MacConfig {
     /// One slot a node a frame, without retransmission.
@@ -31,7 +32,7 @@ const ACK_BYTES: usize = 14;
 const OFDM_EXTRA_BITS: f64 = 22.0;
 
 /// Timing, backoff and queues of 802.11.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CsmaConfig {
     /// A backoff slot.
@@ -61,7 +62,7 @@ pub struct CsmaConfig {
 }
 
 /// A wire's delay and queues.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct WireConfig {
     /// From a frame's last bit leaving to its arrival.
@@ -117,7 +118,7 @@ fn validate_queues(packets: usize, bytes: Size, control_bytes: Size) -> Result<(
 }
 
 /// Who gets which slot.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Policy {
     /// Each node has its own, used or not.
@@ -127,7 +128,7 @@ pub enum Policy {
 }
 
 /// Slots and queues.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SlottedConfig {
     /// The length of a slot.

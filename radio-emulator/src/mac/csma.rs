@@ -304,6 +304,10 @@ impl Mac for Csma {
         self.agenda.first().map_or(Instant::NEVER, |entry| entry.0)
     }
 
+    fn queue(&self, station: Station) -> &Queue {
+        &self.radios[station.index()].queue
+    }
+
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
         let radio = &mut self.radios[station.index()];
         radio.queue.flush(air, cause);

@@ -58,6 +58,11 @@ impl Queue {
         self.lanes.iter().all(|lane| lane.frames.is_empty())
     }
 
+    /// The packets and the bytes in it.
+    pub fn backlog(&self) -> (usize, usize) {
+        self.lanes.iter().fold((0, 0), |sum, lane| (sum.0 + lane.frames.len(), sum.1 + lane.bytes))
+    }
+
     /// Queues a frame, or drops it if its lane is full.
     pub fn push(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
         let rank = usize::from(!frame.class.is_control());

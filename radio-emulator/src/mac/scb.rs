@@ -215,6 +215,10 @@ impl Mac for Scb {
         self.poll_timeout() + if self.active.is_some() { Duration::ZERO } else { self.slot }
     }
 
+    fn queue(&self, station: Station) -> &Queue {
+        &self.sources[station.index()].queue
+    }
+
     /// Its waves go on: the relays hold them.
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
         self.pass_time(air.now);

@@ -104,6 +104,10 @@ impl Mac for Tdma {
         self.on_air.as_ref().map_or_else(|| self.next_start() + self.slot, |on_air| on_air.end)
     }
 
+    fn queue(&self, station: Station) -> &Queue {
+        &self.queues[station.index()]
+    }
+
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
         self.queues[station.index()].flush(air, cause);
         self.schedule.set_backlogged(station, false);

@@ -86,6 +86,10 @@ impl Mac for Wire {
         self.agenda.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
     }
 
+    fn queue(&self, station: Station) -> &Queue {
+        &self.ports[station.index()].0
+    }
+
     fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
         self.ports[station.index()].0.flush(air, cause);
         for (sender, step) in self.agenda.values() {

@@ -2,12 +2,13 @@
 
 use hoplab_proto::units::{Meters, Speed};
 use hoplab_proto::{ConfigError, Instant, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Placement, Trajectory};
 use crate::point::Point;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     route: Vec<Point>,
@@ -26,7 +27,7 @@ pub struct Config {
     stretch: Vec<Spacing>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Spacing {
     at: Instant,

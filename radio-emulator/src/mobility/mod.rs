@@ -8,6 +8,7 @@ mod waypoints;
 
 use hoplab_formats::movement::Format;
 use hoplab_proto::{ConfigError, Instant, Seed, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::point::Point;
@@ -20,7 +21,7 @@ pub(crate) trait Trajectory {
 }
 
 /// A mobility model and its settings.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MobilityConfig {
     /// From point to point, at a speed or by a timetable.

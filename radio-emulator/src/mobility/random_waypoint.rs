@@ -2,6 +2,7 @@
 
 use hoplab_proto::units::{Meters, Speed};
 use hoplab_proto::{ConfigError, Duration, Instant, OneOrMany, Rng, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Leg, Trajectory};
@@ -10,7 +11,7 @@ use crate::point::Point;
 /// No leg and its pause are shorter, so that a tiny area cannot make a run crawl.
 const SHORTEST_LEG: Duration = Duration::from_millis(1);
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     /// The width and the height.

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use hoplab_proto::{Instant, OneOrMany};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Trajectory;
 use crate::point::Point;
 
 /// The settings of the models that have a `file`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TraceConfig {
     /// The file.

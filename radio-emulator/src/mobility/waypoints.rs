@@ -4,13 +4,14 @@ use std::fmt;
 
 use hoplab_proto::units::Speed;
 use hoplab_proto::{ConfigError, Duration, Instant, require};
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Leg, Trajectory};
 use crate::point::Point;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     points: Vec<Entry>,
@@ -24,7 +25,7 @@ pub struct Config {
     repeat: bool,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Waypoint {
     position: Point,
@@ -40,6 +41,17 @@ struct Waypoint {
 /// A waypoint, which may be written as its position alone.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 struct Entry(Waypoint);
+
+impl JsonSchema for Entry {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "PointOrWaypoint".into()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        let forms = [generator.subschema_for::<Point>(), generator.subschema_for::<Waypoint>()];
+        schemars::json_schema!({ "anyOf": forms })
+    }
+}
 
 impl<'de> Deserialize<'de> for Entry {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

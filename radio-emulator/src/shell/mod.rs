@@ -39,11 +39,7 @@ pub async fn serve(lab_socket: &Path) -> Result<()> {
         let wake = shell.medium.poll_outcome().min(shell.session.deadline());
         tokio::select! {
             biased;
-            command = shell.session.command() => {
-                if let v1::command::Kind::Inject(inject) = command? {
-                    shell.medium.handle_event(serde_json::from_str(&inject.event_json)?);
-                }
-            }
+            command = shell.session.command() => shell.obey(command?).await?,
             Some(message) = inbound.recv() => shell.take(message),
             rang = alarm.wait(wake), if !is_over => rang?,
         }
@@ -66,6 +62,21 @@ struct Shell {
 }
 
 impl Shell {
+    async fn obey(&mut self, command: v1::command::Kind) -> Result<()> {
+        match command {
+            v1::command::Kind::Inject(inject) => {
+                self.medium.handle_event(serde_json::from_str(&inject.event_json)?)
+            }
+            v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
+                let insight =
+                    v1::Insight { id, queues: self.medium.queues(), ..Default::default() };
+                self.session.send(v1::report::Kind::Insight(insight)).await?
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     fn take(&mut self, message: Inbound) {
         match message {
             Inbound::Attached(node, downlink) => {

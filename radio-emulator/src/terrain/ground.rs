@@ -8,6 +8,7 @@ use hoplab_formats::srtm::Tiles;
 use hoplab_proto::units::{Db, Meters};
 use hoplab_proto::{ConfigError, NodeId, require};
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::diffraction::Path;
@@ -21,7 +22,7 @@ const GRID: f64 = 10.0;
 const MAX_PROFILE_POINTS: usize = 4096;
 
 /// The direction of an antenna's electric field.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Polarization {
     /// That of a whip.
@@ -32,7 +33,7 @@ pub enum Polarization {
 }
 
 /// The settings of `propagation: terrain`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TerrainConfig {
     /// The folder of tiles, or one tile.

@@ -1,10 +1,11 @@
 //! AODV's settings. The defaults are those of RFC 3561, section 10.
 
 use hoplab_proto::{ConfigError, Duration, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The settings of one AODV or dual-path router.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AodvConfig {
     /// ACTIVE_ROUTE_TIMEOUT.

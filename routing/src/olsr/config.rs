@@ -2,13 +2,14 @@
 
 use hoplab_proto::{ConfigError, Duration, require};
 use ipnet::Ipv4Net;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::settings::{FastConfig, HierarchyConfig, StabilityConfig};
 use super::wire::{Vtime, WILL_ALWAYS, WILL_DEFAULT};
 
 /// The settings of one OLSR instance. A hold time left out is three of its intervals.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct OlsrConfig {
     /// HELLO_INTERVAL, which is also REFRESH_INTERVAL: every hello names every neighbour.
@@ -42,6 +43,7 @@ pub struct OlsrConfig {
     /// Whether MID messages spread the nodes' further addresses. If not, they are preconfigured.
     pub mid: bool,
     /// The prefixes that this node announces (12).
+    #[schemars(with = "Vec<String>")]
     pub hna: Vec<Ipv4Net>,
     /// Whether links must prove themselves before use (14).
     pub hysteresis: bool,

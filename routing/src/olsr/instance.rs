@@ -11,7 +11,8 @@ use super::extension::{Extension, Plain};
 use super::neighbor::LinkId;
 use super::wire::{Message, PORT, Packet};
 use crate::router::{
-    Identity, LinkReport, Malformed, Origin, Recall, Route, Router, Traffic, Transmit, Verdict,
+    Adjacency, Identity, LinkReport, Malformed, Origin, Recall, Route, Router, Traffic, Transmit,
+    Verdict,
 };
 
 /// An OLSR router, for up to 64 interfaces.
@@ -183,6 +184,14 @@ impl<E: Extension> Router for Instance<E> {
     fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
         let default = self.extension.default_route().map(|route| (Ipv4Net::default(), route));
         default.into_iter().chain(self.engine.knowledge.table().rows()).collect()
+    }
+
+    fn neighbors(&mut self, now: Instant) -> Vec<Adjacency> {
+        self.engine.knowledge.adjacencies(now)
+    }
+
+    fn is_mpr(&self) -> bool {
+        self.engine.knowledge.has_selectors()
     }
 
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {

@@ -16,8 +16,8 @@ use super::newcomers::Newcomers;
 use super::table::RoutingTable;
 use super::timed_set::TimedSet;
 use super::topology::Topology;
-use super::wire::{Body, Header, Tc};
-use crate::router::Identity;
+use super::wire::{Body, Header, LinkType, Tc};
+use crate::router::{Adjacency, Identity};
 
 #[derive(Debug)]
 pub struct Knowledge {
@@ -134,6 +134,26 @@ impl Knowledge {
     pub fn is_selector(&self, address: Ipv4Addr) -> bool {
         !self.selectors.is_empty()
             && self.selectors.binary_search(&self.aliases.main(address)).is_ok()
+    }
+
+    pub fn has_selectors(&self) -> bool {
+        !self.selectors.is_empty()
+    }
+
+    /// The links that are not lost.
+    pub fn adjacencies(&mut self, now: Instant) -> Vec<Adjacency> {
+        let mprs = self.mprs().to_vec();
+        let links = self.neighborhood.links().filter_map(|((interface, address), link)| {
+            let state = link.state(now).filter(|state| *state != LinkType::Lost)?;
+            Some(Adjacency {
+                interface,
+                address,
+                is_symmetric: state == LinkType::Symmetric,
+                is_mpr: mprs.contains(&link.main),
+                is_selector: self.selectors.contains(&link.main),
+            })
+        });
+        links.collect()
     }
 
     pub fn next_expiry(&self) -> Instant {

@@ -2,12 +2,13 @@
 
 use hoplab_proto::units::Meters;
 use hoplab_proto::{ConfigError, Duration, require};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::wire::Vtime;
 
 /// The settings of `holsr`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct HierarchyConfig {
     /// The time between two full HTCs. Each is believed for three.
@@ -34,7 +35,7 @@ impl HierarchyConfig {
 }
 
 /// Whether a node of `fast-olsr` counts as moving fast.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Mode {
     /// It does while its neighbours keep changing.
@@ -46,7 +47,7 @@ pub enum Mode {
 }
 
 /// The settings of `fast-olsr`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct FastConfig {
     /// How the node's mode is chosen.
@@ -102,7 +103,7 @@ impl FastConfig {
 }
 
 /// What makes a neighbour a good MPR. The numbers are those of the paper's equations.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Weight {
     /// Its stability times its degree (2).
@@ -114,7 +115,7 @@ pub enum Weight {
 }
 
 /// The settings of `stable-olsr`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct StabilityConfig {
     /// How neighbours are ranked.

@@ -46,6 +46,7 @@ impl Containers {
             guest_command,
             image_commands,
             has_orchestrator: false,
+            web: None,
             builds: false,
         };
         lab.write(&state.home)?;

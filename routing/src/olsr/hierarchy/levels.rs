@@ -14,7 +14,7 @@ use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
 use crate::olsr::wire::PORT;
 use crate::router::{
-    Identity, LinkReport, Malformed, Origin, Route, Router, Traffic, Transmit, Verdict,
+    Adjacency, Identity, LinkReport, Malformed, Origin, Route, Router, Traffic, Transmit, Verdict,
 };
 
 #[derive(Debug)]
@@ -198,6 +198,14 @@ impl Router for Holsr {
         let default = self.way_up().map(|route| (Ipv4Net::default(), route));
         let hosts = known.into_iter().filter_map(|host| Some((host.into(), self.route(host)?)));
         default.into_iter().chain(hosts).collect()
+    }
+
+    fn neighbors(&mut self, now: Instant) -> Vec<Adjacency> {
+        self.levels.iter_mut().flat_map(|level| level.olsr.neighbors(now)).collect()
+    }
+
+    fn is_mpr(&self) -> bool {
+        self.levels.iter().any(|level| level.olsr.is_mpr())
     }
 
     /// MPRs cover only their own cluster, so heads relay everything, and so does whoever first

@@ -27,11 +27,22 @@ pub struct Point {
     pub margin: Option<f64>,
 }
 
+#[derive(Default)]
 pub struct Chart {
     pub title: String,
     pub x_label: String,
     pub y_label: String,
     pub series: IndexMap<String, Vec<Point>>,
+    /// The x values are above zero, and spaced by their logarithms.
+    pub is_logarithmic: bool,
+    /// Values that the y axis spans, besides those of the points.
+    pub y_includes: Vec<f64>,
+}
+
+impl Point {
+    pub fn new(x: impl ToString, y: f64) -> Self {
+        Self { x: x.to_string(), y, margin: None }
+    }
 }
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -53,6 +64,12 @@ fn span(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
 
 fn tick(value: &f64) -> String {
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
+}
+
+/// The number with this logarithm, if it is a power of ten.
+fn logarithmic_tick(exponent: &f64) -> String {
+    let is_whole = (exponent - exponent.round()).abs() < 1e-6;
+    if is_whole { tick(&10f64.powf(*exponent)) } else { String::new() }
 }
 
 impl Chart {
@@ -78,16 +95,22 @@ impl Chart {
 
     fn plot(&self, area: &Area) -> Result<()> {
         let points = || self.series.values().flatten();
-        let number = |point: &Point| point.x.parse::<f64>().ok().filter(|x| x.is_finite());
+        let place = |x: f64| if self.is_logarithmic { x.log10() } else { x };
+        let number = |point: &Point| point.x.parse().ok().map(place).filter(|x| x.is_finite());
         let names: IndexSet<_> = points().map(|point| point.x.as_str()).collect();
         let has_bars = points().any(|point| number(point).is_none());
         let ends = points()
-            .flat_map(|point| [-1.0, 1.0].map(|sign| point.y + sign * point.margin.unwrap_or(0.0)));
+            .flat_map(|point| [-1.0, 1.0].map(|sign| point.y + sign * point.margin.unwrap_or(0.0)))
+            .chain(self.y_includes.iter().copied());
         let (xs, ys) = match has_bars {
             true => (
                 -0.5..names.len() as f64 - 0.5,
                 points().map(|p| p.y).fold(0.0, f64::min)..span(ends.chain([0.0])).end,
             ),
+            false if self.is_logarithmic => {
+                let decades = points().filter_map(number).flat_map(|x| [x.floor(), x.ceil()]);
+                (span(decades), span(ends))
+            }
             false => (span(points().filter_map(number)), span(ends)),
         };
         let mut chart = ChartBuilder::on(area)
@@ -102,7 +125,11 @@ impl Chart {
                 .filter(|_| (x - x.round()).abs() < 1e-6)
                 .map_or(String::new(), |name| (*name).into())
         };
-        let x_ticks: &dyn Fn(&f64) -> String = if has_bars { &name_at } else { &tick };
+        let x_ticks: &dyn Fn(&f64) -> String = match (has_bars, self.is_logarithmic) {
+            (true, _) => &name_at,
+            (_, true) => &logarithmic_tick,
+            _ => &tick,
+        };
         (chart
             .configure_mesh()
             .disable_x_mesh()

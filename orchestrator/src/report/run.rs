@@ -1,0 +1,101 @@
+//! What a report takes from a run directory, which may be of an earlier release, still growing, or
+//! cut short by a crash. However long the run, it keeps a bounded amount.
+
+use std::path::{Path, PathBuf};
+
+use hdrhistogram::Histogram;
+use indexmap::IndexMap;
+use serde_json::Value;
+
+use super::replay::{self, Replay};
+use crate::results::{Status, Summary, delivery, events, intervals};
+use crate::state::State;
+use crate::yaml::Problem;
+
+/// Each of these makes a page some hundred kilobytes longer.
+const MOST_REPLAYS: usize = 4;
+const MOST_EVENTS: usize = 200;
+
+pub struct Run {
+    /// What tells it from the others on the page.
+    pub label: String,
+    pub summary: Summary,
+    /// Its orchestrator died before it could say how the run ended.
+    pub was_killed: bool,
+    pub delivery: Vec<delivery::Row>,
+    /// By flow, in nanoseconds.
+    pub latency: IndexMap<String, Histogram<u64>>,
+    /// For each interval: its start, and p99 and the maximum in milliseconds.
+    pub lateness: Vec<[f64; 3]>,
+    /// The first few, and how many there are.
+    pub events: (Vec<Value>, usize),
+    /// Or why there is none.
+    pub replay: Result<Replay, String>,
+}
+
+/// The directories' last parts, as many as it takes to tell them apart.
+fn labels(directories: &[PathBuf]) -> Vec<String> {
+    let tail = |directory: &PathBuf, length: usize| {
+        let parts = Vec::from_iter(directory.iter().map(|part| part.to_string_lossy()));
+        parts[parts.len().saturating_sub(length)..].join("/")
+    };
+    let tails =
+        |length| Vec::from_iter(directories.iter().map(|directory| tail(directory, length)));
+    let are_distinct =
+        |labels: &Vec<String>| std::collections::BTreeSet::from_iter(labels).len() == labels.len();
+    let numbered =
+        || tails(1).iter().zip(1..).map(|(label, number)| format!("{label} ({number})")).collect();
+    (1..8).map(tails).find(are_distinct).unwrap_or_else(numbered)
+}
+
+impl Run {
+    pub fn read_all(directories: &[PathBuf]) -> Result<Vec<Self>, Problem> {
+        let runs = directories.iter().zip(labels(directories)).enumerate();
+        runs.map(|(number, (directory, label))| Self::read(directory, label, number < MOST_REPLAYS))
+            .collect()
+    }
+
+    fn read(directory: &Path, label: String, has_replay: bool) -> Result<Self, Problem> {
+        if !directory.join("summary.json").exists() {
+            let problem = Problem::new(format!("{} is not a run directory", directory.display()));
+            return Err(problem.help("a run's has a summary.json, and a sweep's a sweep.json"));
+        }
+        let summary = Summary::read(directory)?;
+        let is_alive =
+            || State::find(Some(directory)).is_ok_and(|lab| lab.is_some_and(|lab| lab.is_alive()));
+        let rows = csv::Reader::from_path(directory.join("delivery.csv")).into_iter();
+        let mut latency = IndexMap::<_, Histogram<u64>>::new();
+        for (_, flow, part) in intervals::read(&directory.join(intervals::LATENCY)) {
+            if let Some(flow) = flow {
+                let sum = latency.entry(flow).or_insert_with(|| Histogram::new_from(&part));
+                sum.auto(true);
+                sum.add(part).ok();
+            }
+        }
+        let lateness = intervals::read(&directory.join(intervals::LATENESS))
+            .filter(|(_, tag, _)| tag.is_none());
+        let notable = || {
+            events::read(directory)
+                .filter(|line| !matches!(line["event"].as_str(), Some("start" | "end")))
+        };
+        Ok(Self {
+            label,
+            was_killed: summary.status == Status::Running
+                && summary.host.speed.is_some()
+                && !is_alive(),
+            delivery: rows.flat_map(|reader| reader.into_deserialize().flatten()).collect(),
+            latency,
+            lateness: lateness
+                .map(|(start, _, late)| {
+                    [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]
+                })
+                .collect(),
+            events: (notable().take(MOST_EVENTS).collect(), notable().count()),
+            replay: match has_replay {
+                true => replay::load(directory, &summary),
+                false => Err(format!("a page holds the first {MOST_REPLAYS}")),
+            },
+            summary,
+        })
+    }
+}

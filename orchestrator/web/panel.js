@@ -1,0 +1,88 @@
+// What the live view says beside the map: of the whole lab, of a node, or of a path.
+
+import { html } from "./dom.js";
+
+/**
+ * @param {string} id
+ * @param {string} title
+ * @param {string[]} header
+ * @param {(Node | string)[][]} rows
+ */
+function section(id, title, header, rows) {
+  const head = html("thead", {}, html("tr", {}, ...header.map((name) => html("th", {}, name))));
+  const body = html("tbody", {}, ...rows.map((row) => html("tr", {}, ...row.map((cell) => html("td", {}, cell)))));
+  const content = rows.length > 0 ? html("table", {}, head, body) : html("p", { class: "quiet" }, "None");
+  return html("section", { id }, html("h3", {}, title), content);
+}
+
+/**
+ * A button that makes an event happen.
+ * @param {string} label
+ * @param {object} event
+ */
+const action = (label, event) => html("button", { "data-event": JSON.stringify(event) }, label);
+
+/** @param {number | null} margin */
+const decibels = (margin) => (margin === null ? "no signal" : `${margin.toFixed(1)} dB`);
+
+/** @param {Backlog} queue */
+const backlog = ({ packets, bytes }) => (packets === 0 ? "empty" : `${packets} (${bytes} B)`);
+
+/** @param {Figures} figures */
+export function overview({ losses }) {
+  const rows = losses.sort((a, b) => b.count - a.count).map(({ key, count, words }) => {
+    return [html("span", { title: key, class: "words" }, words), count.toLocaleString("en")];
+  });
+  const hint = "Click a node for its neighbours, routes and queues, and a second one for the path between them.";
+  return [html("p", { class: "quiet" }, hint), section("losses", "Lost or still on the way", ["What happened", "Packets"], rows)];
+}
+
+/** @param {NodeDetails} node */
+export function nodePanel({ name, is_on, answers, is_external, radios, neighbors, routes }) {
+  const power = is_on ? action("Stop node", { node_down: name }) : action("Start node", { node_up: name });
+  const notes = [
+    is_on ? "" : "It is switched off.",
+    answers ? "" : "Its agent does not answer.",
+    is_external ? "Its routes are its kernel's." : "",
+  ];
+  const links = neighbors.map((other) => {
+    const roles = [other.is_mpr ? "MPR" : "", other.is_selector ? "selector" : "", other.is_symmetric ? "" : "one way"];
+    const cut = action("Cut", { cut: [name, other.name], network: other.network });
+    return [other.name, other.network, decibels(other.margin_db), roles.filter(Boolean).join(", "), cut];
+  });
+  const ways = routes.map((route) => [route.destination, route.next_hop, route.network, String(route.hops)]);
+  return [
+    html("h2", {}, name, power),
+    ...notes.filter(Boolean).map((note) => html("p", { class: "warning" }, note)),
+    section("radios", "Radios", ["Network", "Address", "Queue"], radios.map((it) => [it.network, it.address, backlog(it.queue)])),
+    section("neighbors", `Neighbours (${links.length})`, ["Node", "Network", "Margin", "Role", ""], links),
+    section("routes", `Routes (${ways.length})`, ["To", "Next hop", "Network", "Hops"], ways),
+  ];
+}
+
+/** @param {PathDetails} path */
+export function pathPanel({ from, to, is_whole, hops, breaks_at, reason }) {
+  const verdict = is_whole
+    ? html("p", { id: "verdict" }, `The path is whole, in ${hops.length} ${hops.length === 1 ? "hop" : "hops"}.`)
+    : html("p", { id: "verdict", class: "warning" }, `The path stops at ${breaks_at}: ${reason}.`);
+  const rows = hops.map((hop) => [
+    html("span", {}, `${hop.from} → ${hop.to}`, html("small", {}, [hop.network, hop.note].filter(Boolean).join(" · "))),
+    decibels(hop.margin_db),
+    backlog(hop.queue),
+    hop.works ? action("Cut", { cut: [hop.from, hop.to], network: hop.network }) : "",
+  ]);
+  return [html("h2", {}, `${from} → ${to}`), verdict, section("hops", "Hops", ["Link", "Margin", "Queue", ""], rows)];
+}
+
+/**
+ * The links that are cut, each with the way to mend it.
+ * @param {Layout} layout
+ * @param {Link[]} links
+ */
+export function cutsPanel(layout, links) {
+  const rows = links.filter((link) => link.grade === "x").map(({ a, b, network }) => {
+    const [ends, name] = [[layout.sites[a], layout.sites[b]], layout.networks[network].name];
+    return [ends.join(" – "), name, action("Restore", { restore: ends, network: name })];
+  });
+  return rows.length > 0 ? [section("cuts", `Cut links (${rows.length})`, ["Link", "Network", ""], rows.slice(0, 100))] : [];
+}

@@ -1,0 +1,53 @@
+// The live view's plots of the last minutes.
+
+import { clockTime, html, refresh, roundBelow, svg } from "./dom.js";
+
+/** Each point is over this many seconds, or single packets would make the lines jump. */
+const WINDOW = 5;
+const [LEFT, HEIGHT] = [40, 84];
+
+/**
+ * @param {Moment[]} moments
+ * @param {keyof Moment} key
+ */
+const sum = (moments, key) => moments.reduce((total, moment) => total + moment[key], 0);
+
+/** @type {{title: string, unit: string, top?: number, value: (moments: Moment[]) => number}[]} */
+const PLOTS = [
+  { title: "Delivery", unit: "%", top: 100, value: (all) => (100 * sum(all, "received")) / sum(all, "expected") },
+  { title: "Mean latency", unit: "ms", value: (all) => sum(all, "latency_sum_ms") / sum(all, "arrivals") },
+  { title: "Control overhead", unit: "kbit/s", value: (all) => sum(all, "control_bits") / all.length / 1000 },
+  { title: "Host's worst lateness", unit: "ms", value: (all) => all[all.length - 1].lateness_ms },
+];
+
+/**
+ * @param {HTMLElement} root
+ * @param {Moment[]} moments
+ */
+export function drawPlots(root, moments) {
+  const width = Math.max(root.clientWidth / PLOTS.length - 26, 2 * LEFT);
+  const [start, span] = [moments.length > 0 ? moments[0].time_s : 0, Math.max(moments.length - 1, 60)];
+  const plots = PLOTS.map(({ title, unit, top, value }) => {
+    const values = moments.map((_, place) => value(moments.slice(Math.max(place + 1 - WINDOW, 0), place + 1)));
+    const most = Math.max(0.01, ...values.filter(Number.isFinite));
+    const ceiling = top || Math.ceil(most / roundBelow(most)) * roundBelow(most);
+    const y = (/** @type {number} */ figure) => Math.round(10 * (6 + (HEIGHT - 24) * (1 - figure / ceiling))) / 10;
+    const line = values.map((figure, place) => {
+      const pen = Number.isFinite(values[place - 1]) ? "L" : "M";
+      return Number.isFinite(figure) ? `${pen}${(LEFT + ((width - LEFT) * place) / span).toFixed(1)} ${y(figure)}` : "";
+    });
+    const grid = [0, ceiling / 2, ceiling].flatMap((level) => [
+      svg("path", { class: "grid", d: `M${LEFT} ${y(level)}H${width}` }),
+      svg("text", { x: LEFT - 5, y: y(level) + 4, "text-anchor": "end" }, String(Number(level.toPrecision(3)))),
+    ]);
+    const times = [
+      svg("text", { x: LEFT, y: HEIGHT - 3 }, clockTime(start)),
+      svg("text", { x: width, y: HEIGHT - 3, "text-anchor": "end" }, clockTime(start + span)),
+    ];
+    const last = values[values.length - 1];
+    const now = html("b", {}, Number.isFinite(last) ? last.toFixed(1) : "–");
+    const drawing = svg("svg", { width, height: HEIGHT }, ...grid, ...times, svg("path", { class: "line", d: line.join("") }));
+    return html("div", { class: "plot" }, html("div", {}, `${title} (${unit})`, now), drawing);
+  });
+  refresh(root, plots);
+}

@@ -1,0 +1,80 @@
+// What the orchestrator sends. `scene/frame.rs`, `live/` and `results/recent.rs` write it.
+
+interface Layout {
+  name: string;
+  nodes: number;
+  /** The nodes' names, and then the jammers'. */
+  sites: string[];
+  networks: { name: string; waveform: string; members: number[] }[];
+}
+
+interface Frame {
+  time_s: number;
+  places: number[][];
+  off: number[];
+  jamming: number[];
+  links: string[];
+}
+
+interface Link {
+  network: number;
+  a: number;
+  b: number;
+  grade: string;
+}
+
+interface Backlog {
+  packets: number;
+  bytes: number;
+}
+
+interface NodeDetails {
+  name: string;
+  is_on: boolean;
+  answers: boolean;
+  is_external: boolean;
+  radios: { network: string; address: string; queue: Backlog }[];
+  neighbors: {
+    name: string;
+    network: string;
+    margin_db: number | null;
+    is_symmetric: boolean;
+    is_mpr: boolean;
+    is_selector: boolean;
+  }[];
+  routes: { destination: string; next_hop: string; network: string; hops: number }[];
+}
+
+interface PathDetails {
+  from: string;
+  to: string;
+  is_whole: boolean;
+  hops: {
+    from: string;
+    to: string;
+    network: string;
+    margin_db: number | null;
+    queue: Backlog;
+    works: boolean;
+    note: string;
+  }[];
+  breaks_at: string | null;
+  reason: string | null;
+}
+
+interface Moment {
+  time_s: number;
+  expected: number;
+  received: number;
+  arrivals: number;
+  latency_sum_ms: number;
+  control_bits: number;
+  lateness_ms: number;
+}
+
+interface Figures {
+  traffic: { expected: number; received: number; pdr: number | null };
+  host: { kept_up: boolean };
+  losses: { key: string; count: number; words: string }[];
+  recent: Moment[];
+}

@@ -1,0 +1,140 @@
+//! `report.html`, `hoplab report`, and the interval logs.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use hdrhistogram::serialization::Deserializer;
+use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
+
+use crate::harness::*;
+use crate::lab::HOSTILE_NAME;
+
+#[test]
+fn every_run_has_a_report_with_its_losses_in_words_and_its_plots_as_files() {
+    let scratch = Scratch::new();
+    let summary = scratch.sim("jammed-patrol");
+    let page = scratch.read("out/report.html");
+    assert!(page.contains(&format!(
+        "A jammer drowned it</td><td class=\"\"><code>jammed</code></td><td class=\"number\">{}<",
+        summary["traffic"]["lost"]["jammed"]
+    )));
+    for (plot, unit) in
+        [("delivery", "Delivered (%)"), ("latency", "Latency (ms"), ("overhead", "(kbit/s)")]
+    {
+        let svg = scratch.read(&format!("out/plots/{plot}.svg"));
+        assert!(svg.contains(unit) && page.contains(&svg));
+    }
+    assert_eq!(scratch.ok("report out"), "out/report.html\n");
+    assert!(scratch.read("out/report.html") == page);
+    std::fs::remove_file(scratch.path("out/replay.json")).unwrap();
+    scratch.ok("report out");
+    assert!(scratch.read("out/report.html") == page);
+}
+
+#[test]
+fn the_replay_has_the_events_that_were_carried_out() {
+    let scratch = Scratch::new();
+    let events = "events=[{at: 5s, node_down: bob}, {at: 9s, move: {node: alice, to: [7, 8]}}, {at: 9s, cut: [alice, relay]}]";
+    scratch.start("sim hello --out out --set expect=null --set", &[events]).wait().exits_with(0);
+    let replay: serde_json::Value = scratch.read("out/replay.json").parse().unwrap();
+    let at = |second: usize| ["off", "links"].map(|key| replay["frames"][second][key].to_string());
+    assert_eq!(
+        [at(4), at(5), at(9)],
+        [["[]", r#"["dnd"]"#], ["[2]", r#"["dn2"]"#], ["[2]", r#"["xn2"]"#]]
+    );
+    assert_eq!(replay["frames"][9]["places"][0].to_string(), "[70,80]");
+}
+
+#[test]
+fn a_report_of_ten_hours_is_no_larger_than_twice_one_of_ten_minutes() {
+    let scratch = Scratch::new();
+    let size = |duration| {
+        scratch.sim(&format!("hello --set expect=null --set traffic.greetings.stop=null --set traffic.greetings.rate=0.2/s --duration {duration}"));
+        scratch.read("out/report.html").len()
+    };
+    assert!(size("10h") < 2 * size("10min"));
+}
+
+#[test]
+fn runs_stand_side_by_side_and_no_other_file_is_overwritten() {
+    let scratch = Scratch::new();
+    scratch.ok("sim hello --out a/run");
+    scratch
+        .start(
+            "sim hello --set routing=aodv --set expect=null --out b/run --set",
+            &[&format!("name={HOSTILE_NAME:?}")],
+        )
+        .wait()
+        .exits_with(0);
+    assert_eq!(scratch.ok("report a/run b/run"), "comparison.html\n");
+    let page = scratch.read("comparison.html");
+    assert!(
+        page.contains(">a/run</th>") && page.contains(">b/run</th>") && page.contains("&lt;img")
+    );
+    assert!(!page.contains("<img"));
+    assert!(scratch.read("comparison-plots/latency.svg").contains("b/run"));
+    scratch
+        .hoplab("report a/run --out b/run/summary.json")
+        .exits_with(2)
+        .says(&["is not a report"]);
+    scratch.hoplab("report a").exits_with(2).says(&["a is not a run directory"]);
+    let later = scratch.read("a/run/summary.json").replace("\"format\": 1", "\"format\": 2");
+    std::fs::write(scratch.path("a/run/summary.json"), later).unwrap();
+    scratch.hoplab("report a/run").exits_with(2).says(&["later hoplab"]);
+}
+
+#[test]
+fn a_sweeps_labels_stay_text_in_its_report_its_plots_and_its_table() {
+    let scratch = Scratch::with(
+        "topology: hello\nseeds: 2\nvariants: { kind: { '=1+1': {}, '<img src=x>': { routing.hello_interval: 1s } } }",
+    );
+    scratch.ok("sweep t.yaml --out out");
+    let page = scratch.read("out/report.html");
+    assert!(
+        page.contains(">=1+1</td>")
+            && page.contains(">&lt;img src=x&gt;</td>")
+            && page.contains("2 variants · 2 seeds")
+    );
+    assert_eq!(page.matches("<img").count(), 4);
+    assert!(scratch.read("out/plots/traffic-pdr.svg").contains("&lt;img src=x&gt;"));
+    assert!(scratch.read("out/results.csv").contains("\n'=1+1,"));
+    assert_eq!(scratch.ok("report out --out again.html"), "again.html\n");
+}
+
+#[test]
+fn a_run_directory_of_format_1_opens_whole() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!(
+        "report {}/../tests/data/format-1 --out page.html",
+        env!("CARGO_MANIFEST_DIR")
+    ));
+    let page = scratch.read("page.html");
+    for part in [
+        "90 of 90 packets",
+        "Delivery over time",
+        "Control overhead",
+        r#""sites":["alice","relay","bob"]"#,
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn the_interval_log_holds_every_latency() {
+    let scratch = Scratch::new();
+    let summary = scratch.sim("two-companies");
+    let log = scratch.read("out/latency.hlog");
+    let (mut counts, mut most) = (std::collections::BTreeMap::<_, u64>::new(), 0.0f64);
+    for entry in IntervalLogIterator::new(log.as_bytes()) {
+        let LogEntry::Interval(entry) = entry.unwrap() else { continue };
+        let bytes = BASE64_STANDARD.decode(entry.encoded_histogram()).unwrap();
+        let histogram = Deserializer::new().deserialize::<u64, _>(&mut &bytes[..]).unwrap();
+        *counts
+            .entry(entry.tag().map_or("traffic".into(), |tag| format!("flows.{}", tag.as_str())))
+            .or_default() += histogram.len();
+        most = most.max(entry.max());
+    }
+    assert_eq!(counts.len(), 1 + summary["flows"].as_object().unwrap().len());
+    counts.iter().for_each(|(path, &count)| {
+        assert_eq!(count as f64, number(&summary, &format!("{path}.received")))
+    });
+    assert!((most / number(&summary, "traffic.latency_ms.max") - 1.0).abs() < 0.002);
+}
