@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, Notice, v1};
+use hoplab_proto::{Class, FlowId, Frame, Instant, Notice, v1};
 
 use crate::config::NodeConfig;
 use crate::insight::Routers;
@@ -46,6 +46,7 @@ impl Node {
             config,
         };
         node.outlet.host = node.config.has_kernel.then(Default::default);
+        node.outlet.sink.since = now;
         node.set_live_capture(false);
         node.schedule();
         node.handle_notice(now, Notice::Power(true));
@@ -137,11 +138,13 @@ impl Node {
             let address = self.config.interfaces[0].address();
             for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
                 // A source keeps its timetable while the node is off, and sends nothing.
+                let Some(network) = &mut self.network else {
+                    source.skip();
+                    continue;
+                };
                 let emission = source.emit(address);
-                if let Some(network) = &mut self.network {
-                    emission.count(now, &mut self.outlet.ledger);
-                    network.send(&mut self.outlet, emission);
-                }
+                emission.count(now, &mut self.outlet.ledger);
+                network.send(&mut self.outlet, emission);
             }
             self.schedule();
         }
@@ -159,6 +162,13 @@ impl Node {
         }
     }
 
+    /// The packets of unicast flows that it holds, by flow. A flow may come more than once.
+    pub fn held(&self) -> Vec<(FlowId, u64)> {
+        let frames =
+            self.outlet.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
+        frames.chain(self.network.iter().flat_map(|network| network.held())).collect()
+    }
+
     /// Ends the run, counting every packet that the node still holds.
     pub fn finish(&mut self) {
         self.abandon(Cause::RunEnded);
@@ -167,6 +177,11 @@ impl Node {
     /// When it next has something to do.
     pub fn poll_timeout(&self) -> Instant {
         self.due
+    }
+
+    /// Whether it has any frame for a radio.
+    pub fn has_frames(&self) -> bool {
+        !self.outlet.frames.is_empty()
     }
 
     /// The next frame for a radio, and when it was handed down.

@@ -33,6 +33,24 @@ impl Child {
         }
     }
 
+    /// Its place among all.
+    pub fn number(self, plan: &Plan) -> usize {
+        match self {
+            Self::Emulator => 0,
+            Self::Agent(node) => 1 + node.index(),
+            Self::App(number) => 1 + plan.nodes.len() + number,
+        }
+    }
+
+    /// Its name in results.
+    pub fn label(self, plan: &Plan) -> String {
+        match self.names(plan) {
+            (None, _) => "emulator".into(),
+            (Some(node), None) => format!("nodes.{node}"),
+            (Some(node), Some(app)) => format!("apps.{node}.{app}"),
+        }
+    }
+
     pub fn title(self, plan: &Plan) -> String {
         match self.names(plan) {
             (None, _) => "the radio emulator".into(),

@@ -131,6 +131,9 @@ pub enum Command {
         child: ChildArgs,
         #[arg(long)]
         name: String,
+        /// When the lab has gone, end all else in this network namespace
+        #[arg(long)]
+        evicts: bool,
     },
     /// Run one app of a node
     #[command(hide = true)]

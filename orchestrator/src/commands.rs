@@ -97,8 +97,11 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Down(lab) => block_on(remote::down(&lab, out))?,
 
         Command::RadioEmulator(args) => play(&args, hoplab_radio_emulator::serve(&args.lab))?,
-        Command::NodeAgent { child, name } => {
-            play(&child, hoplab_node_agent::serve(&child.lab, &name))?
+        Command::NodeAgent { child, name, evicts } => {
+            play(&child, hoplab_node_agent::serve(&child.lab, &name))?;
+            if evicts && UnixStream::connect(&child.lab).is_err() {
+                sandbox::evict();
+            }
         }
         Command::NodeApp { child, name, app, command } => {
             play(&child, hoplab_node_agent::serve_app(&child.lab, &name, &app, command))?

@@ -8,6 +8,7 @@ mod commands;
 mod docker;
 mod failure;
 mod inspect;
+mod keys;
 mod live;
 mod programs;
 mod progress;

@@ -1,6 +1,7 @@
 //! The hidden command `hoplab sandbox`: makes or joins a node's namespaces, and then becomes another
 //! program. It is a process of its own because only a single thread can change its user namespace.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
@@ -10,7 +11,8 @@ use std::process::{Command, ExitCode};
 use anyhow::{Context, Result, anyhow};
 use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, setns, unshare};
-use nix::unistd::{getegid, geteuid, sethostname};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Pid, getegid, geteuid, sethostname};
 
 use crate::cli::SandboxArgs;
 
@@ -81,4 +83,33 @@ fn join(namespaces: &[PathBuf]) -> Result<()> {
     // Joining a mount namespace goes to its root.
     directory.and_then(std::env::set_current_dir).ok();
     Ok(())
+}
+
+pub fn network_namespace(process: &Path) -> Option<u64> {
+    Some(fs::metadata(process.join("ns/net")).ok()?.ino())
+}
+
+/// Signals every other process in these network namespaces, and gives their number.
+pub fn signal_all(namespaces: &BTreeSet<u64>, signal: Signal) -> usize {
+    let residents = fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|process| {
+        let id = Pid::from_raw(process.file_name().to_str()?.parse().ok()?);
+        (id != Pid::this() && namespaces.contains(&network_namespace(&process.path())?))
+            .then_some(id)
+    });
+    residents.filter(|&id| kill(id, signal).is_ok()).count()
+}
+
+/// Ends all else that runs on this process's node: by asking, and after a grace by force.
+pub fn evict() {
+    // Only a node's agent is told to, and the node's devices show that this is one.
+    let devices = fs::read_to_string("/proc/self/net/dev").unwrap_or_default();
+    let is_on_a_node = devices
+        .lines()
+        .any(|line| ["hop0:", "radio0:"].iter().any(|name| line.trim_start().starts_with(name)));
+    let own =
+        BTreeSet::from_iter(network_namespace(Path::new("/proc/self")).filter(|_| is_on_a_node));
+    if signal_all(&own, Signal::SIGTERM) > 0 {
+        std::thread::sleep(std::time::Duration::from_secs(3));
+        signal_all(&own, Signal::SIGKILL);
+    }
 }

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use crate::keys::Keys;
 use crate::results::Directory;
 use crate::yaml::Problem;
 
@@ -41,6 +42,8 @@ pub struct State {
     pub docker_project: Option<String>,
     /// The address of the live view.
     pub web: Option<String>,
+    #[serde(skip)]
+    pub keys: Keys,
     pub entrances: BTreeMap<String, Entrance>,
 }
 
@@ -110,6 +113,7 @@ impl State {
     /// Removes the saved state, and the home if it is still the lab's.
     pub fn forget(&self) {
         fs::remove_file(self.directory.join(FILE)).ok();
+        Directory::existing(self.directory.clone()).release_reserve();
         if Self::read(&self.home).is_some_and(|saved| saved.home == self.home) {
             fs::remove_dir_all(&self.home).ok();
         }

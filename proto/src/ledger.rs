@@ -1,6 +1,6 @@
 //! Where the medium and the nodes count what happens, second by second of model time.
 
-use crate::v1::{AppliedEvent, Captured, Cause, Dropped, FlowTally, NetworkTally, Tally};
+use crate::v1::{AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally};
 use crate::{Class, FlowId, Instant, NetworkId, NodeId};
 
 /// The tallies that a driver has yet to collect. Seconds in which nothing happened have none.
@@ -58,7 +58,23 @@ impl Ledger {
 
     /// Notes that an event has been carried out.
     pub fn applied(&mut self, now: Instant, id: u32) {
-        self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos() });
+        self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos(), fault: None });
+    }
+
+    /// Notes that a fault has begun or ended.
+    pub fn fault(&mut self, now: Instant, fault: Fault) {
+        let event = AppliedEvent { id: u32::MAX, at_ns: now.as_nanos(), fault: Some(fault) };
+        self.tally(now).events.push(event);
+    }
+
+    /// Takes what another has counted.
+    pub fn extend(&mut self, tallies: impl IntoIterator<Item = Tally>) {
+        self.tallies.extend(tallies);
+    }
+
+    /// How many tallies it holds.
+    pub fn size(&self) -> usize {
+        self.tallies.len()
     }
 
     /// Keeps a packet that a node has sent or received.
@@ -78,6 +94,38 @@ impl Ledger {
     /// Hands over all that has been counted. A second may come in several parts, which add up.
     pub fn take(&mut self) -> Vec<Tally> {
         std::mem::take(&mut self.tallies)
+    }
+}
+
+impl Tally {
+    /// Whether an honest agent of `node` could have counted it by `now`. Sums of such cannot overflow.
+    pub fn is_plausible(&self, now: Instant, node: NodeId) -> bool {
+        let flows =
+            self.flows.iter().flat_map(|it| [it.sent, it.expected, it.recovered.unsigned_abs()]);
+        let networks = self.networks.iter().flat_map(|it| {
+            [
+                it.l3_packets,
+                it.l3_bytes,
+                it.l3_hello_bytes,
+                it.l3_tc_bytes,
+                it.l3_relayed_bytes,
+                it.l2_bytes,
+                it.data_transmissions,
+                it.airtime_ns,
+            ]
+        });
+        self.second <= now.as_secs() + 1
+            && self.events.is_empty()
+            && self.captures.iter().all(|packet| {
+                packet.node == u32::from(node.0)
+                    && packet.at_ns / 1_000_000_000 <= self.second
+                    && packet.frame.len() <= u16::MAX.into()
+            })
+            && self.flows.iter().all(|flow| flow.latency_ns.len() == flow.sent_second.len())
+            && flows
+                .chain(networks)
+                .chain(self.drops.iter().map(|it| it.count))
+                .all(|count| count < 1 << 36)
     }
 }
 

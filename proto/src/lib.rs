@@ -17,6 +17,8 @@ pub use seed::{Rng, Seed};
 pub use time::{Duration, Instant};
 
 #[cfg(feature = "grpc")]
+pub mod admission;
+#[cfg(feature = "grpc")]
 mod convert;
 #[cfg(feature = "grpc")]
 pub mod ledger;
@@ -35,4 +37,8 @@ pub mod v1 {
 
     /// The metadata key under which an agent gives its node's index to `Radio.Attach`.
     pub const NODE_METADATA: &str = "hoplab-node";
+    /// That under which a child gives its key.
+    pub const KEY_METADATA: &str = "hoplab-key";
+    /// That by which an agent promises accounts.
+    pub const ACCOUNTS_METADATA: &str = "hoplab-accounts";
 }

@@ -18,22 +18,43 @@ pub fn host_nanos() -> u64 {
     std::time::Duration::from(now).as_nanos() as u64
 }
 
-/// Model time as a linear function of the host's clock, so that it cannot drift.
-#[derive(Debug, Clone, Copy)]
+/// How much faster model time goes while it catches up.
+const CATCH_UP: u64 = 2;
+
+/// Model time as a linear function of the host's clock, so that it cannot drift. After a stall it
+/// goes on from where the emulator stood, and faster, until it is back on that line.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ModelClock {
     epoch_ns: u64,
     speed: f64,
+    pace: v1::Pace,
 }
 
 impl ModelClock {
     /// The clock that `start` describes.
     pub fn new(start: &v1::Start) -> Self {
-        Self { epoch_ns: start.epoch_ns, speed: start.speed }
+        Self { epoch_ns: start.epoch_ns, speed: start.speed, pace: v1::Pace::default() }
     }
 
-    /// Model time now; zero until the run starts.
-    pub fn now(&self) -> Instant {
+    /// Takes note of a stall.
+    pub fn set_pace(&mut self, pace: v1::Pace) {
+        self.pace = pace;
+    }
+
+    /// Where model time would be now if the host had never stalled; zero until the run starts.
+    pub fn due(&self) -> Instant {
         Instant::from_nanos((host_nanos().saturating_sub(self.epoch_ns) as f64 * self.speed) as u64)
+    }
+
+    /// Model time now.
+    pub fn now(&self) -> Instant {
+        self.at(self.due())
+    }
+
+    /// Model time at the moment when it should be at `due`.
+    pub fn at(&self, due: Instant) -> Instant {
+        let since = due - Instant::from_nanos(self.pace.due_ns);
+        due.min(Instant::from_nanos(self.pace.from_ns) + since * CATCH_UP)
     }
 
     /// How far model time goes while the host's goes `span`.
@@ -42,7 +63,9 @@ impl ModelClock {
     }
 
     fn host_time(&self, at: Instant) -> TimeSpec {
-        let nanos = (at.as_nanos() as f64 / self.speed).ceil() as u64;
+        let behind = at.as_nanos().saturating_sub(self.pace.from_ns);
+        let due = at.as_nanos().max(self.pace.due_ns.saturating_add(behind.div_ceil(CATCH_UP)));
+        let nanos = (due as f64 / self.speed).ceil() as u64;
         std::time::Duration::from_nanos(self.epoch_ns.saturating_add(nanos)).into()
     }
 }
@@ -66,6 +89,13 @@ impl Alarm {
         Ok(Self { clock, timer, bell, set_for: None })
     }
 
+    /// Goes by a clock that may have changed.
+    pub fn follow(&mut self, clock: ModelClock) {
+        if std::mem::replace(&mut self.clock, clock) != clock {
+            self.set_for = None;
+        }
+    }
+
     /// Returns once the clock has reached `at`. Safe to cancel.
     pub async fn wait(&mut self, at: Instant) -> io::Result<()> {
         while self.clock.now() < at {
@@ -84,5 +114,24 @@ impl Alarm {
             tokio::task::yield_now().await;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn after_a_stall_model_time_takes_as_long_again_to_catch_up() {
+        let mut clock = ModelClock::new(&v1::Start { speed: 1.0, ..v1::Start::default() });
+        clock.set_pace(v1::Pace { due_ns: 15, from_ns: 10 });
+        assert_eq!(
+            [15, 17, 20, 99].map(|due| clock.at(Instant::from_nanos(due)).as_nanos()),
+            [10, 14, 20, 99]
+        );
+        assert_eq!(
+            [14, 20, 99].map(|at| clock.host_time(Instant::from_nanos(at)).tv_nsec()),
+            [17, 20, 99]
+        );
     }
 }

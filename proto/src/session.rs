@@ -16,14 +16,14 @@ use crate::ledger::Ledger;
 use crate::pacing::ModelClock;
 use crate::v1::lab_client::LabClient;
 use crate::v1::{self, command, report};
-use crate::{Instant, usage};
+use crate::{Duration, Instant, admission, usage};
 
 /// How often a child reports, by the host's clock.
 const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
 /// Reading the set size walks the page tables, so only every so many reports carry it.
 const REPORTS_PER_USAGE: u64 = 5;
 
-/// The most that one report may hold: a second of a saturated emulator, many times over.
+/// The most that a message from the orchestrator or the emulator may hold.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
 /// The lab has ended, or its orchestrator has died. That is no fault of the child's.
@@ -31,10 +31,8 @@ pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 #[error("the orchestrator has gone")]
 pub struct LabGone;
 
-/// Whether two secrets are the same, in a time that does not say where they differ.
-pub fn is_same_secret(a: &str, b: &str) -> bool {
-    subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
-}
+/// A frame that is this late, in model time, has its time and lateness reported.
+const VERY_LATE: Duration = Duration::from_millis(100);
 
 /// Listens on a Unix socket, in place of any that an earlier run left. Its directory decides who
 /// can reach it, since a container's user may be anybody.
@@ -58,6 +56,8 @@ pub struct Joined {
     commands: Streaming<v1::Command>,
     /// Where the emulator serves `Radio`.
     pub radio_socket: PathBuf,
+    /// For the emulator, each node's key.
+    pub node_keys: Vec<String>,
 }
 
 impl Joined {
@@ -67,12 +67,15 @@ impl Joined {
         reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
         let mut lab = LabClient::new(connect(socket).await.context(LabGone)?)
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let commands = lab.join(ReceiverStream::new(outgoing)).await?.into_inner();
-        let mut joined = Self { reports, commands, radio_socket: PathBuf::new() };
+        let commands =
+            lab.join(admission::with_key(ReceiverStream::new(outgoing))).await?.into_inner();
+        let mut joined =
+            Self { reports, commands, radio_socket: PathBuf::new(), node_keys: Vec::new() };
         let command::Kind::Configure(configure) = joined.command().await? else {
             bail!("the orchestrator sent no configuration");
         };
         joined.radio_socket = socket.with_file_name(configure.radio_socket);
+        joined.node_keys = configure.node_keys;
         let config = serde_json::from_str(&configure.config_json)
             .context("cannot read the configuration; are all processes the same hoplab?")?;
         Ok((joined, config))
@@ -108,15 +111,21 @@ impl Joined {
             bail!("the orchestrator did not start the run");
         };
         let clock = ModelClock::new(&start);
+        // Each child has its own moment to report at, or they would all wake at once.
+        let (begin, turn) = (
+            Instant::from_nanos(start.begin_ns),
+            crate::Seed(crate::pacing::host_nanos()).numbered(0).0,
+        );
         Ok(Session {
             joined: self,
             clock,
-            begin: Instant::from_nanos(start.begin_ns),
+            begin,
             end: Instant::from_nanos(start.end_ns),
-            next_report: Instant::ZERO + clock.scale(REPORT_INTERVAL),
-            reports_sent: 0,
-            lateness_us: Vec::new(),
             is_mpr: false,
+            next_report: begin + clock.scale(REPORT_INTERVAL) * (turn % 1_000 + 1) / 1_000,
+            reports_sent: 0,
+            usage_turn: (turn >> 32) % REPORTS_PER_USAGE,
+            progress: v1::Progress::default(),
         })
     }
 }
@@ -132,15 +141,28 @@ pub struct Session {
     pub end: Instant,
     /// What the next report says of the node.
     pub is_mpr: bool,
+    /// By the clock that no stall holds up.
     next_report: Instant,
     reports_sent: u64,
-    lateness_us: Vec<u64>,
+    usage_turn: u64,
+    /// What the next report has besides the tallies.
+    pub progress: v1::Progress,
 }
 
 impl Session {
     /// The latest time at which the driver must wake for the session's sake.
     pub fn deadline(&self) -> Instant {
-        self.next_report.min(self.end)
+        self.report_deadline().min(self.end)
+    }
+
+    /// When the next report is due.
+    pub fn report_deadline(&self) -> Instant {
+        self.clock.at(self.next_report)
+    }
+
+    /// Whether that has come, or so much waits that it had better go now.
+    pub fn is_report_due(&self) -> bool {
+        self.clock.due() >= self.next_report || self.progress.lateness_us.len() >= 1 << 17
     }
 
     /// The last moment that belongs to the run.
@@ -164,19 +186,37 @@ impl Session {
 
     /// Notes that the process has only `now` got a frame that the model gave it at `due`.
     pub fn note_lateness(&mut self, now: Instant, due: Instant) {
-        self.lateness_us.push((now - due).as_nanos() / 1_000);
+        self.progress.lateness_us.push((now - due).as_nanos() / 1_000);
+        self.note_delay(now, due);
+    }
+
+    /// The same for something other than a frame.
+    pub fn note_delay(&mut self, now: Instant, due: Instant) {
+        if now - due >= VERY_LATE {
+            let late = self.progress.late.get_or_insert(v1::Late {
+                from_ns: u64::MAX,
+                to_ns: 0,
+                by_ns: 0,
+            });
+            (late.from_ns, late.to_ns) = (late.from_ns.min(due.as_nanos()), now.as_nanos());
+            late.by_ns = late.by_ns.max((now - due).as_nanos());
+        }
     }
 
     /// Reports if it is time to. `reached` is how far the child's model has got.
     pub async fn report_if_due(&mut self, reached: Instant, ledger: &mut Ledger) -> Result<()> {
-        if reached < self.next_report {
+        if !self.is_report_due() {
             return Ok(());
         }
-        let interval = self.clock.scale(REPORT_INTERVAL);
-        self.next_report +=
-            interval * ((reached - self.next_report).as_nanos() / interval.as_nanos() + 1);
+        let (now, interval) = (self.clock.due(), self.clock.scale(REPORT_INTERVAL));
+        if now >= self.next_report {
+            self.next_report +=
+                interval * ((now - self.next_report).as_nanos() / interval.as_nanos() + 1);
+        }
         self.reports_sent += 1;
-        self.report(reached, ledger, self.reports_sent % REPORTS_PER_USAGE == 1).await
+        let usage =
+            self.reports_sent == 1 || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
+        self.report(reached, ledger, usage).await
     }
 
     /// Reports now, with or without what the process costs.
@@ -189,9 +229,9 @@ impl Session {
         let progress = v1::Progress {
             tallies: ledger.take(),
             complete_before_s: reached.as_secs(),
-            lateness_us: std::mem::take(&mut self.lateness_us),
             usage: usage.then(usage::measure),
             is_mpr: self.is_mpr,
+            ..std::mem::take(&mut self.progress)
         };
         self.send(report::Kind::Progress(progress)).await
     }

@@ -4,6 +4,7 @@ use hoplab_proto::units::{Db, Speed};
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use serde::{Deserialize, Serialize};
 
+use crate::chaos::{Fault, FaultProcess};
 use crate::point::Point;
 
 /// An action and its time.
@@ -32,4 +33,8 @@ pub enum Action {
     Move(Vec<NodeId>, Point, Option<Speed>),
     /// The nodes are switched on or off.
     Power(Vec<NodeId>, bool),
+    /// From now on, faults happen at random.
+    Chaos(FaultProcess),
+    /// One of those begins, or ends. It leaves what other events have done as it is.
+    Fault(Fault, bool),
 }

@@ -5,18 +5,20 @@ use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use rustc_hash::FxHashMap;
 
+use crate::chaos::{Fault, FaultKind};
 use crate::config::MediumConfig;
 use crate::event::{Action, Event};
 use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
 use crate::propagation::Propagation;
-use crate::script::Script;
 
 struct Site {
     trajectory: Box<dyn Trajectory>,
     /// The last position asked for. One slot asks for the sender's once for each receiver.
     cached: (Instant, Point),
     is_on: bool,
+    /// How many faults keep it off besides.
+    faults: u32,
 }
 
 struct Paths {
@@ -29,6 +31,9 @@ struct Paths {
 pub struct Field {
     sites: Vec<Site>,
     networks: Vec<Paths>,
+    /// The flaps and partitions that are under way. They leave jammers, which follow the nodes, alone.
+    severances: Vec<Fault>,
+    nodes: usize,
     /// What was wrong with the first file that failed.
     fault: Option<Error>,
 }
@@ -40,6 +45,7 @@ impl Field {
             trajectory: placement.trajectory(config.seed),
             cached: (Instant::NEVER, Point::default()),
             is_on: true,
+            faults: 0,
         });
         let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
@@ -53,22 +59,12 @@ impl Field {
             ),
             fixed: FxHashMap::default(),
         });
-        Self { sites: sites.collect(), networks: networks.collect(), fault: None }
-    }
-
-    /// The field as it is at `now`, after the events up to then.
-    pub fn at(config: &MediumConfig, now: Instant) -> Self {
-        let mut field = Self::new(config);
-        field.follow(&mut Script::new(config), now);
-        field
-    }
-
-    /// Carries out a script's events up to and including `until`.
-    pub fn follow(&mut self, script: &mut Script, until: Instant) {
-        while script.poll_timeout() <= until
-            && let Some(event) = script.poll_event()
-        {
-            self.apply(event.at, &event);
+        Self {
+            sites: sites.collect(),
+            networks: networks.collect(),
+            severances: Vec::new(),
+            nodes: config.sites.len() - config.jammers.len(),
+            fault: None,
         }
     }
 
@@ -88,12 +84,18 @@ impl Field {
 
     /// Whether a node is switched on.
     pub fn is_on(&self, node: NodeId) -> bool {
-        self.sites[node.index()].is_on
+        let site = &self.sites[node.index()];
+        site.is_on && site.faults == 0
+    }
+
+    fn is_severed(&self, from: NodeId, to: NodeId) -> bool {
+        self.severances.iter().any(|fault| from.index() < self.nodes && fault.severs(from, to))
     }
 
     /// Whether an event has severed a link.
     pub fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
-        self.networks[network.index()].fixed.get(&(from, to)) == Some(&0.0)
+        self.is_severed(from, to)
+            || self.networks[network.index()].fixed.get(&(from, to)) == Some(&0.0)
     }
 
     /// The power that reaches `to`'s radio on `network` when `from` sends `sent_mw`.
@@ -107,6 +109,9 @@ impl Field {
     ) -> f64 {
         if from == to {
             return sent_mw;
+        }
+        if self.is_severed(from, to) {
+            return 0.0;
         }
         if let Some(gain) = self.networks[network.index()].fixed.get(&(from, to)) {
             return sent_mw * gain;
@@ -148,6 +153,19 @@ impl Field {
                         .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
                     let site = &mut self.sites[node.index()];
                     (site.trajectory, site.cached.0) = (Box::new(leg), Instant::NEVER);
+                }
+            }
+            Action::Chaos(_) => {}
+            Action::Fault(Fault { kind: FaultKind::Restart, nodes }, begins) => {
+                for node in nodes {
+                    let faults = &mut self.sites[node.index()].faults;
+                    *faults = faults.saturating_add_signed(if *begins { 1 } else { -1 });
+                }
+            }
+            Action::Fault(fault, true) => self.severances.push(fault.clone()),
+            Action::Fault(fault, false) => {
+                if let Some(place) = self.severances.iter().position(|each| each == fault) {
+                    self.severances.remove(place);
                 }
             }
             Action::Power(nodes, on) => {

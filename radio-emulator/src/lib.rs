@@ -6,6 +6,7 @@
 
 mod air;
 mod band;
+mod chaos;
 mod config;
 mod event;
 mod field;
@@ -17,10 +18,12 @@ mod phy;
 mod point;
 mod propagation;
 mod recorded;
+mod saboteur;
 mod script;
 mod shell;
 mod terrain;
 
+pub use chaos::{Fault, FaultKind, FaultProcess};
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
 pub use field::Field;

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::air::{Air, Ether, Radios};
 use crate::band::Band;
+use crate::chaos::Fault;
 use crate::config::{Airtime, MediumConfig};
 use crate::event::{Action, Event};
 use crate::field::Field;
@@ -15,7 +16,7 @@ use crate::mac::{self, Mac};
 use crate::script::Script;
 
 /// The largest payload of a frame: an IP packet, and room for the link layer's header.
-const MAX_PAYLOAD: usize = MTU + 32;
+pub const MAX_PAYLOAD: usize = MTU + 32;
 
 struct Network {
     radios: Radios,
@@ -135,7 +136,7 @@ impl Medium {
                 Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
                 None if due == Instant::NEVER => break,
                 None if due == self.script.poll_timeout() => {
-                    if let Some(event) = self.script.poll_event() {
+                    if let Some(event) = self.script.poll_event(&mut self.ether.field) {
                         self.apply(&event);
                     }
                 }
@@ -223,16 +224,24 @@ impl Medium {
     }
 
     fn apply(&mut self, event: &Event) {
-        if let Action::Power(nodes, on) = &event.action {
-            for &node in nodes {
-                if self.ether.field.is_on(node) != *on {
-                    self.ether.notices.push_back((self.now, node, Notice::Power(*on)));
-                    self.empty_queues(node);
-                }
+        let switched = match &event.action {
+            Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _) => &nodes[..],
+            _ => &[],
+        };
+        let before = Vec::from_iter(switched.iter().map(|&node| (node, self.is_on(node))));
+        self.ether.field.apply(self.now, event);
+        for (node, was_on) in before {
+            if self.is_on(node) != was_on {
+                self.ether.notices.push_back((self.now, node, Notice::Power(!was_on)));
+                self.empty_queues(node);
             }
         }
-        self.ether.field.apply(self.now, event);
-        self.ether.ledger.applied(self.now, event.id);
+        match &event.action {
+            Action::Fault(fault, begins) => {
+                self.ether.ledger.fault(self.now, fault.report(!begins))
+            }
+            _ => self.ether.ledger.applied(self.now, event.id),
+        }
     }
 
     fn empty_queues(&mut self, node: NodeId) {

@@ -131,6 +131,10 @@ impl NetworkLayer for Bridge {
         self.interfaces[interface?].router()
     }
 
+    fn held(&self) -> Vec<(FlowId, u64)> {
+        self.in_kernel.iter().map(|(&flow, &count)| (flow, count)).collect()
+    }
+
     fn abandon(&mut self, outlet: &mut Outlet, _: Cause) {
         for (flow, count) in std::mem::take(&mut self.in_kernel) {
             (0..count)

@@ -1,7 +1,7 @@
 //! The seam between a node and whatever routes its packets: our own stack, or its kernel.
 
 use bytes::Bytes;
-use hoplab_proto::{Fix, Frame, Instant, LinkFeedback};
+use hoplab_proto::{Fix, FlowId, Frame, Instant, LinkFeedback};
 use hoplab_routing::Router;
 
 use crate::outlet::Outlet;
@@ -28,6 +28,9 @@ pub trait NetworkLayer {
 
     /// Layer 3's router, or that of one interface's link layer, for people to look at.
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router>;
+
+    /// The packets of unicast flows that it holds, by flow.
+    fn held(&self) -> Vec<(FlowId, u64)>;
 
     /// Counts the packets that it still holds as lost, since it is about to go.
     fn abandon(&mut self, _outlet: &mut Outlet, _cause: hoplab_proto::v1::Cause) {}

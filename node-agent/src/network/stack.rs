@@ -4,7 +4,7 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Fix, Frame, Instant, LinkFeedback, Station};
+use hoplab_proto::{Class, Fix, FlowId, Frame, Instant, LinkFeedback, Station};
 use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
@@ -359,6 +359,10 @@ impl NetworkLayer for Stack {
 
     fn handle_fix(&mut self, outlet: &mut Outlet, fix: Fix) {
         self.router.handle_fix(outlet.now, fix);
+    }
+
+    fn held(&self) -> Vec<(FlowId, u64)> {
+        self.waiting.flows().map(|flow| (flow, 1)).collect()
     }
 
     fn abandon(&mut self, outlet: &mut Outlet, cause: Cause) {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::Class;
+use hoplab_proto::{Class, FlowId};
 
 /// For all destinations together, and for any one, so that a lost node cannot crowd the others out.
 const MAX_PACKETS: usize = 256;
@@ -23,6 +23,11 @@ impl Waiting {
             self.0.push_back((search, class, packet));
         }
         has_room
+    }
+
+    /// The unicast flow of each packet that has one.
+    pub fn flows(&self) -> impl Iterator<Item = FlowId> {
+        self.0.iter().filter_map(|(_, class, _)| class.flow())
     }
 
     /// The packets of one search, or of all.

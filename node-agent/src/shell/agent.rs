@@ -2,26 +2,22 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use hoplab_proto::Notice;
+use anyhow::Result;
+use hoplab_proto::ledger::Ledger;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Joined, MAX_MESSAGE_BYTES, Session, connect};
-use hoplab_proto::v1::radio_client::RadioClient;
-use hoplab_proto::v1::{self, Cause, command, report};
-use tokio::sync::mpsc;
-use tokio_stream::StreamExt;
-use tokio_stream::wrappers::ReceiverStream;
-use tonic::Streaming;
+use hoplab_proto::session::{Joined, Session};
+use hoplab_proto::v1::{self, command, report};
+use hoplab_proto::{Instant, Notice};
 
 use super::gps::Gps;
 use super::kernel::Kernel;
+use super::lease::Lease;
+use super::radio::Radio;
 use crate::config::NodeConfig;
 use crate::node::Node;
 
-/// The messages that may wait for the emulator. Beyond that, the node waits.
-const UPLINK_BACKLOG: usize = 256;
-/// Keeps a message within gRPC's usual limit of 4 MiB, however long the node was held up.
-const FRAMES_PER_MESSAGE: usize = 1024;
+/// So many captured packets go to the orchestrator at once.
+const MAX_CAPTURES: usize = 1 << 10;
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays the node `name` to the end.
 pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
@@ -30,65 +26,66 @@ pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
     let mut kernel = joined.or_report(Kernel::open(&config).await).await?;
     let gps = config.gps.filter(|_| config.has_kernel).map(Gps::listen);
     let gps = joined.or_report(gps.transpose()).await?;
-    let attached = attach(&joined.radio_socket, &config).await;
-    let (uplink, mut downlink) = joined.or_report(attached).await?;
+    let radio = Radio::attach(&joined.radio_socket, config.id).await;
+    let radio = joined.or_report(radio).await?;
     let session = joined.ready().await?;
     let mut alarm = Alarm::new(session.clock)?;
-    let node = Node::starting_at(session.begin, config);
-    let mut shell = Shell { node, gps, session, uplink: Some(uplink), is_watched: false };
-    loop {
-        let wake = shell.node.poll_timeout().min(shell.session.deadline());
-        let is_running = shell.uplink.is_some();
+    let (node, lease) = (Node::starting_at(session.begin, config), Lease::new(session.begin));
+    let mut shell =
+        Shell { node, gps, session, radio, lease, is_watched: false, owes_account: false };
+    let is_dismissed = loop {
+        let (last, horizon, mut wanted) =
+            (shell.session.last_moment(), shell.lease.horizon(), Instant::ZERO);
+        let timer = Some(shell.node.poll_timeout().min(last))
+            .filter(|&at| at <= horizon && shell.radio.is_open());
+        let wake = timer.unwrap_or(Instant::NEVER).min(shell.session.report_deadline());
+        alarm.follow(shell.session.clock);
         // Frames go before timers, so that a late process does not give up on a neighbour whose
         // hellos are waiting to be read. Applications go last, since they may never stop.
         tokio::select! {
             biased;
             command = shell.session.command() => shell.obey(command?).await?,
-            message = downlink.next() => match message {
-                Some(Ok(notices)) => shell.take(notices),
-                // The emulator has finished or died, and the orchestrator knows which.
-                _ => break,
+            message = shell.radio.receive() => match message {
+                Some(message) if !message.is_last => shell.take(message),
+                // Without a last message the emulator has died, or given up on this agent.
+                last => break last.is_some(),
             },
-            rang = alarm.wait(wake), if is_running => {
+            rang = alarm.wait(wake) => {
                 rang?;
-                shell.node.handle_timeout(wake.min(shell.session.last_moment()));
+                if timer == Some(wake) {
+                    wanted = wake;
+                    if wake <= shell.lease.limit() {
+                        shell.node.handle_timeout(wake);
+                    }
+                }
             }
-            read = kernel.read(), if is_running => {
+            read = kernel.read(), if shell.radio.is_open() && shell.node.now() < horizon => {
                 let (device, bytes) = read?;
-                shell.node.handle_host(shell.session.clock.now().min(shell.session.last_moment()), device, bytes);
+                shell.node.handle_host(shell.session.clock.now().min(last).min(horizon), device, bytes);
             }
         }
         while let Some(item) = shell.node.poll_host() {
             kernel.write(item);
         }
-        shell.send_frames().await;
-        shell.report().await?;
-    }
+        shell.send(wanted).await?;
+    };
     shell.node.finish();
-    let routes = shell.node.routes();
-    shell.session.finish(shell.node.ledger(), routes).await
-}
-
-async fn attach(
-    socket: &Path,
-    config: &NodeConfig,
-) -> Result<(mpsc::Sender<v1::Uplink>, Streaming<v1::Downlink>)> {
-    let (uplink, frames) = mpsc::channel(UPLINK_BACKLOG);
-    let mut request = tonic::Request::new(ReceiverStream::new(frames));
-    request.metadata_mut().insert(v1::NODE_METADATA, config.id.0.into());
-    let mut radio =
-        RadioClient::new(connect(socket).await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
-    Ok((uplink, radio.attach(request).await.context("the radio emulator refused us")?.into_inner()))
+    // What it has counted since its last account, the emulator may already have counted as lost.
+    let mut ledger = shell.captures();
+    ledger.extend(shell.node.ledger().take().into_iter().filter(|_| is_dismissed));
+    shell.session.finish(&mut ledger, shell.node.routes()).await
 }
 
 struct Shell {
     node: Node,
     gps: Option<Gps>,
     session: Session,
-    /// Closed once the node has reached the end of the run.
-    uplink: Option<mpsc::Sender<v1::Uplink>>,
+    radio: Radio,
+    lease: Lease,
     /// Somebody is capturing its packets live.
     is_watched: bool,
+    /// It has had a packet of a unicast flow, which would count as lost if it died now.
+    owes_account: bool,
 }
 
 impl Shell {
@@ -113,10 +110,15 @@ impl Shell {
     }
 
     fn take(&mut self, downlink: v1::Downlink) {
-        let now = self.session.clock.now();
+        downlink.pace.into_iter().for_each(|pace| self.session.clock.set_pace(pace));
+        self.lease.renew(Instant::from_nanos(downlink.reached_ns));
+        let due = self.session.clock.due();
         for (at, notice) in downlink.notices.into_iter().filter_map(v1::Notice::into_plain) {
             match (&notice, &mut self.gps) {
-                (Notice::Frame(_), _) => self.session.note_lateness(now, at),
+                (Notice::Frame(frame), _) => {
+                    self.session.note_lateness(due, at);
+                    self.owes_account |= frame.class.flow().is_some();
+                }
                 (Notice::Fix(fix), Some(gps)) => gps.tell(fix),
                 _ => {}
             }
@@ -124,38 +126,40 @@ impl Shell {
         }
     }
 
-    async fn send_frames(&mut self) {
-        while let Some(uplink) = &self.uplink {
-            let frames = std::iter::from_fn(|| self.node.poll_frame()).take(FRAMES_PER_MESSAGE);
-            let frames: Vec<_> = frames
-                .map(|(at, frame)| v1::TimedFrame {
-                    at_ns: at.as_nanos(),
-                    frame: Some(frame.into()),
-                })
-                .collect();
-            if frames.is_empty() {
-                break;
-            }
-            if uplink.send(v1::Uplink { frames }).await.is_err() {
-                self.uplink = None;
-            }
-        }
-        while let Some((at, frame)) = self.node.poll_frame() {
-            self.node.ledger().dropped(at, Some(frame.network), frame.class, Cause::RunEnded);
-        }
-        if self.node.now() >= self.session.last_moment() {
-            self.uplink = None;
-        }
+    fn captures(&mut self) -> Ledger {
+        let (mut ledger, captures) = (Ledger::default(), std::mem::take(&mut self.radio.captures));
+        ledger.extend((!captures.is_empty()).then(|| v1::Tally {
+            second: self.node.now().as_secs(),
+            captures,
+            ..Default::default()
+        }));
+        ledger
     }
 
-    async fn report(&mut self) -> Result<()> {
-        let now = self.node.now();
-        if self.is_watched && self.node.ledger().has_captures() {
-            self.session.report(now, self.node.ledger(), false).await?;
+    /// Tells the emulator and the orchestrator what is due to them. The node has `wanted` to get that far.
+    async fn send(&mut self, wanted: Instant) -> Result<()> {
+        let (now, is_due) = (self.node.now(), self.session.is_report_due());
+        let wants_time = self.lease.ask(now.max(wanted).min(self.session.clock.now()));
+        let is_last = now >= self.session.last_moment();
+        let has_news = (is_due && self.node.ledger().size() > 0)
+            || (self.is_watched && self.node.ledger().has_captures());
+        if std::mem::take(&mut self.owes_account)
+            || self.node.has_frames()
+            || has_news
+            || wants_time
+            || is_last
+        {
+            self.radio.send(&mut self.node, wants_time, is_last).await;
         }
-        if now >= self.session.deadline() {
+        if is_due {
             self.session.is_mpr = self.node.is_mpr();
+            let (reached, mut ledger) = (self.session.clock.now(), self.captures());
+            self.session.report_if_due(reached, &mut ledger).await?;
+            self.radio.captures.extend(ledger.take().into_iter().flat_map(|tally| tally.captures));
+        } else if self.radio.captures.len() >= if self.is_watched { 1 } else { MAX_CAPTURES } {
+            let mut ledger = self.captures();
+            self.session.report(now, &mut ledger, false).await?;
         }
-        self.session.report_if_due(now, self.node.ledger()).await
+        Ok(())
     }
 }

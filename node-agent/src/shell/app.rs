@@ -106,7 +106,7 @@ impl Runner {
         let mut alarm = Alarm::new(self.session.clock)?;
         loop {
             let end = self.session.end.min(self.config.stop);
-            let wake = self.next_start.min(end);
+            let wake = self.next_start.min(end).min(self.session.report_deadline());
             tokio::select! {
                 command = self.session.command() => drop(command?),
                 _ = terminate.recv() => return Ok(()),
@@ -120,7 +120,10 @@ impl Runner {
                     if wake == end {
                         return self.reap().await;
                     }
-                    self.start().await?;
+                    if wake == self.next_start {
+                        self.start().await?;
+                    }
+                    self.session.report_if_due(wake, &mut Ledger::default()).await?;
                 }
             }
         }
@@ -145,7 +148,11 @@ impl Runner {
         let (program, arguments) =
             self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
         let mut command = Command::new(program);
-        command.args(arguments).envs(&self.config.environment).stdin(Stdio::null());
+        command
+            .args(arguments)
+            .env_remove(hoplab_proto::admission::KEY_VARIABLE)
+            .envs(&self.config.environment)
+            .stdin(Stdio::null());
         command.stdout(self.writer.try_clone()?).stderr(self.writer.try_clone()?);
         if let Some(directory) = &self.config.directory {
             command.current_dir(directory);

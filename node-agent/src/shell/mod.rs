@@ -5,6 +5,8 @@ mod app;
 mod family;
 mod gps;
 mod kernel;
+mod lease;
+mod radio;
 
 pub use agent::serve;
 pub use app::{AppConfig, Restart, serve_app};

@@ -18,12 +18,14 @@ pub struct Sink {
     /// The layers below drop the copies that flooding makes while their own short memory lasts.
     /// This is for those that a long queue has held up beyond it.
     seen: FxHashMap<(FlowId, Ipv4Addr), Window>,
+    /// An earlier agent of the node may have counted floods that were sent before this.
+    pub since: Instant,
 }
 
 impl Sink {
     /// A sink for the flows that the node is an intended receiver of.
     pub fn new(flows: Vec<FlowId>) -> Self {
-        Self { flows, seen: FxHashMap::default() }
+        Self { flows, seen: FxHashMap::default(), since: Instant::ZERO }
     }
 
     /// Takes a packet that the model says came at `arrived`, and says whether it was a flow's.
@@ -38,7 +40,8 @@ impl Sink {
         let Some(stamp) = Stamp::decode(packet) else {
             return false;
         };
-        if !self.flows.contains(&stamp.flow) || self.seen.len() >= MAX_SENDERS {
+        let is_stale = unicast.is_none() && stamp.sent < self.since;
+        if is_stale || !self.flows.contains(&stamp.flow) || self.seen.len() >= MAX_SENDERS {
             return true;
         }
         let window = self.seen.entry((stamp.flow, packet.source)).or_default();

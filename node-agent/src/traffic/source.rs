@@ -121,10 +121,22 @@ impl Source {
         let packet =
             Datagram { source: own.addr(), destination, ttl: DEFAULT_TTL, port: PORT, payload }
                 .encode();
+        self.advance();
+        Emission { destination, class, packet, flow, receivers }
+    }
+
+    /// Lets the packet that is due go unsent, with the same draws.
+    pub fn skip(&mut self) {
+        if let Target::Unicast(all) = &self.config.target {
+            self.rng.below(all.len() as u64);
+        }
+        self.advance();
+    }
+
+    fn advance(&mut self) {
         self.sequence = self.sequence.wrapping_add(1);
         let gap =
             if self.config.arrivals == Arrivals::Periodic { 1.0 } else { self.rng.exponential() };
         self.wait(gap);
-        Emission { destination, class, packet, flow, receivers }
     }
 }

@@ -5,9 +5,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
+use hoplab_proto::admission::KEY_VARIABLE;
 
 use super::image::EXECUTABLE;
 use crate::child::{Child, LAB_SOCKET};
+use crate::keys::Keys;
 use crate::system;
 use crate::topology::{AppPlan, Plan};
 
@@ -22,6 +24,7 @@ const ORCHESTRATOR: &str = "orchestrator";
 /// What the file depends on, besides the plan.
 pub struct Lab<'a> {
     pub plan: &'a Plan,
+    pub keys: &'a Keys,
     pub project: &'a str,
     pub image: &'a str,
     /// The command that runs hoplab in a user's image.
@@ -122,6 +125,7 @@ impl Lab<'_> {
             keys.push(("volumes", list(mounts().into_iter().chain(files.clone()))));
         }
         keys.extend(self.builds.then(|| ("build", "./image".into())));
+        keys.extend(self.key(Child::Emulator));
         add(EMULATOR.into(), keys);
         for node in &self.plan.nodes {
             let (name, owner) =
@@ -143,10 +147,16 @@ impl Lab<'_> {
             }
             let agent =
                 [("<<", "*node".into()), ("command", list(self.command(Child::Agent(node.id))))];
-            add(name, agent.into_iter().chain(network).collect());
+            add(
+                name,
+                agent.into_iter().chain(self.key(Child::Agent(node.id))).chain(network).collect(),
+            );
         }
         for number in 0..self.plan.apps.len() {
-            add(service(self.plan, Child::App(number)), self.app(number));
+            add(
+                service(self.plan, Child::App(number)),
+                self.app(number).into_iter().chain(self.key(Child::App(number))).collect(),
+            );
         }
         if self.has_orchestrator {
             // Compose starts it last and stops it first, so Ctrl-C lets it wind the others down.
@@ -170,6 +180,11 @@ impl Lab<'_> {
             names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
         }
         text
+    }
+
+    fn key(&self, child: Child) -> Option<(&'static str, String)> {
+        let key = Some(self.keys.of(self.plan, child)).filter(|key| !key.is_empty())?;
+        Some(("environment", list([format!("{KEY_VARIABLE}={key}")])))
     }
 
     fn joining<'w>(&self, words: impl IntoIterator<Item = &'w str>) -> Vec<String> {

@@ -9,6 +9,7 @@ use anyhow::Result;
 use super::compose::{GUEST_MOUNT, Lab};
 use super::image::Image;
 use super::tool::{self, docker};
+use crate::keys::Keys;
 use crate::results::Directory;
 use crate::topology::Plan;
 use crate::yaml::Problem;
@@ -39,8 +40,12 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         .collect();
     let suffix =
         if tag.is_none() { format!("-{:06x}", hasher.finish() >> 40) } else { String::new() };
+    // A lab that only names its image is the same wherever it is written, so it can have no secrets.
+    let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
+    tag.map_or_else(|| keys.save(out), |_| Ok(()))?;
     let lab = Lab {
         plan,
+        keys: &keys,
         project: &format!("hoplab-{name}{suffix}"),
         image: image.as_ref().map_or(tag.unwrap_or_default(), |image| &image.tag),
         guest_command: image

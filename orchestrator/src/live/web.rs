@@ -131,7 +131,8 @@ async fn guard(State(guard): State<Guard>, request: extract::Request, next: Next
             .into_response();
     }
     let token = header(AUTHORIZATION).strip_prefix("Bearer ").unwrap_or_default();
-    if !request.method().is_safe() && !hoplab_proto::session::is_same_secret(token, &guard.token) {
+    if !request.method().is_safe() && !hoplab_proto::admission::is_same_secret(token, &guard.token)
+    {
         return (StatusCode::UNAUTHORIZED, "this needs the token that hoplab printed at the start")
             .into_response();
     }

@@ -20,6 +20,7 @@ pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
         ("latency", latency(runs)),
         ("overhead", overhead(runs)),
         ("lateness", lateness(runs)),
+        ("memory", memory(runs)),
     ];
     let charts = charts
         .into_iter()
@@ -154,4 +155,17 @@ fn lateness(runs: &[Run]) -> Chart {
     };
     let y_label = if runs.len() > 1 { "Lateness at p99 (ms)" } else { "Lateness (ms)" };
     chart("How late the host was with frames", &format!("Model time ({unit})"), y_label, series)
+}
+
+fn memory(runs: &[Run]) -> Chart {
+    let (unit, seconds) = time_unit(runs);
+    let series = by_run(runs, |run| {
+        run.memory.iter().map(|&[at, mib]| Point::new(at / seconds, mib)).collect()
+    });
+    chart(
+        "Memory of all processes",
+        &format!("Model time ({unit})"),
+        "Proportional set size (MiB)",
+        series,
+    )
 }

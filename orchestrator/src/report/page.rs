@@ -36,7 +36,7 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
         } }))
         (section("Where packets were lost", tables::losses(runs)))
         (section("Overhead", html! { div.figures { (chart("overhead")) } (each(tables::networks)) }))
-        (section("Did the host keep up?", html! { (each(host)) div.figures { (chart("lateness")) } }))
+        (section("Did the host keep up?", html! { (each(host)) div.figures { (chart("lateness")) (chart("memory")) } }))
         (section("Expectations", each(tables::expectations)))
         (section("Applications", each(tables::apps)))
         (section("Events", each(tables::events)))
@@ -110,7 +110,8 @@ fn host(run: &Run) -> Markup {
         strong { (if host.kept_up { "Yes." } else { "No." }) }
         " Frames reached the nodes " (late[0]) ", and the emulator " (late[1]) ". "
         (format!("Its {} processes took {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
-    } }
+        @if let Some(growth) = host.memory_growth { (format!(" Once the run had settled, their memory changed by {:+.1}%.", 100.0 * growth)) }
+    } (tables::spells(run)) }
 }
 
 fn replays(runs: &[Run]) -> Markup {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use hoplab_proto::{Duration, Instant};
-use hoplab_radio_emulator::{MediumConfig, Script};
+use hoplab_radio_emulator::{Action, Script};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -29,8 +29,10 @@ pub struct Replay {
 }
 
 fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
-    let mut scene =
-        Scene::new(plan, Script::new(&MediumConfig { events: Vec::new(), ..plan.medium.clone() }));
+    // The log has the events that came from outside too, and the seed gives the faults again.
+    let mut medium = plan.medium.clone();
+    medium.events.retain(|event| matches!(event.action, Action::Chaos(_)));
+    let mut scene = Scene::new(plan, Script::new(&medium));
     for (mut line, id) in events::read(directory).zip(0..) {
         let Some(keys) = line.as_object_mut() else { continue };
         let (at, kind) =

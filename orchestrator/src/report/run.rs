@@ -27,10 +27,30 @@ pub struct Run {
     pub latency: IndexMap<String, Histogram<u64>>,
     /// For each interval: its start, and p99 and the maximum in milliseconds.
     pub lateness: Vec<[f64; 3]>,
+    /// Times, each with the memory of all processes in MiB.
+    pub memory: Vec<[f64; 2]>,
     /// The first few, and how many there are.
     pub events: (Vec<Value>, usize),
     /// Or why there is none.
     pub replay: Result<Replay, String>,
+}
+
+/// Some hundred samples from the series. A run in virtual time has none.
+fn memory(directory: &Path, duration_s: f64) -> Option<Vec<[f64; 2]>> {
+    let mut reader = csv::Reader::from_path(directory.join("series.csv")).ok()?;
+    let column = reader.headers().ok()?.iter().position(|name| name == "host.pss_mib")?;
+    let rows = reader.into_records().flatten();
+    let mut samples = Vec::<[f64; 2]>::new();
+    for sample in rows.filter_map(|row| Some([row[0].parse().ok()?, row[column].parse().ok()?])) {
+        samples.extend(
+            samples
+                .last()
+                .is_none_or(|last| sample[0] - last[0] >= duration_s / 120.0)
+                .then_some(sample),
+        );
+    }
+    // The first is from before the children had reported.
+    Some(samples.into_iter().skip(1).collect())
 }
 
 /// The directories' last parts, as many as it takes to tell them apart.
@@ -85,6 +105,7 @@ impl Run {
                 && !is_alive(),
             delivery: rows.flat_map(|reader| reader.into_deserialize().flatten()).collect(),
             latency,
+            memory: memory(directory, summary.duration_s).unwrap_or_default(),
             lateness: lateness
                 .map(|(start, _, late)| {
                     [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]

@@ -122,6 +122,14 @@ pub fn networks(run: &Run) -> Markup {
     table(1, &[&["Network"][..], &KINDS, &["Airtime used", "Packets dropped"]].concat(), rows)
 }
 
+pub fn spells(run: &Run) -> Markup {
+    let rows =
+        run.summary.host.late.iter().map(|spell| {
+            vec![duration(spell.from_s), duration(spell.to_s), millis(Some(spell.by_ms))]
+        });
+    table(2, &["Very late from", "Until", "By at most"], rows)
+}
+
 pub fn expectations(run: &Run) -> Markup {
     table(
         4,

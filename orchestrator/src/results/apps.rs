@@ -6,7 +6,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::directory::{Directory, Log};
+use super::directory::Directory;
+use super::log::Log;
 use crate::topology::Plan;
 
 #[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Debug)]
@@ -56,7 +57,7 @@ impl Apps {
         let logs = records
             .values()
             .flat_map(IndexMap::values)
-            .map(|record| directory.log(&record.log))
+            .map(|record| directory.log(&record.log)?.rotating(plan.rotation, Vec::new()))
             .collect::<Result<_>>()?;
         Ok(Self { records, logs })
     }

@@ -1,20 +1,19 @@
 //! The run directory on disk.
 
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs;
+use std::io::ErrorKind;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::log::Log;
 use crate::yaml::Problem;
 
-pub struct Directory(PathBuf);
+/// Room on the disk that a run keeps for its last summary.
+const RESERVE: &str = ".reserve";
 
-/// A file that only grows.
-pub struct Log {
-    file: File,
-    path: PathBuf,
-}
+pub struct Directory(PathBuf);
 
 /// The letters and digits of `text`, with a dash for each run of anything else.
 pub fn file_name(text: &str) -> String {
@@ -41,7 +40,7 @@ impl Directory {
                 ));
                 return Err(problem.help("choose another --out, or remove it"));
             }
-            return Ok(Self(path.into()));
+            return Ok(Self::private(path.into()));
         }
         let name = file_name(name);
         let stem = format!("runs/{name}-{}", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
@@ -56,7 +55,24 @@ impl Directory {
                 Err(error) => return Err(cannot(&path, error)),
             }
         }
-        Ok(Self(path))
+        Ok(Self::private(path))
+    }
+
+    /// Some file systems have no permissions, and a directory that another user has made stays theirs.
+    fn private(path: PathBuf) -> Self {
+        fs::set_permissions(&path, PermissionsExt::from_mode(0o700)).ok();
+        Self(path)
+    }
+
+    pub fn reserve(&self, bytes: usize) -> Result<()> {
+        // Zeros would take no room where the file system compresses.
+        let noise = (0..bytes as u64 / 8)
+            .flat_map(|number| hoplab_proto::Seed(0).numbered(number).0.to_ne_bytes());
+        self.replace(RESERVE, Vec::from_iter(noise))
+    }
+
+    pub fn release_reserve(&self) {
+        fs::remove_file(self.0.join(RESERVE)).ok();
     }
 
     pub fn path(&self) -> &Path {
@@ -73,21 +89,6 @@ impl Directory {
     }
 
     pub fn log(&self, name: &str) -> Result<Log> {
-        let path = self.0.join(name);
-        Ok(Log {
-            file: File::create_new(&path)
-                .with_context(|| format!("cannot create {}", path.display()))?,
-            path,
-        })
-    }
-}
-
-impl Log {
-    pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
-        self.append(format!("{line}\n").as_bytes())
-    }
-
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).with_context(|| format!("cannot write {}", self.path.display()))
+        Log::create(self.0.join(name))
     }
 }

@@ -23,7 +23,7 @@ pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, Problem> 
 
 /// The summary of a run in which nothing has happened, which has every path that a real one has.
 pub fn blank(plan: &Plan) -> Value {
-    json!(Summary::new(plan, &Totals::new(plan), Instant::ZERO, Status::Running, Host::default()))
+    json!(Summary::new(plan, &Totals::new(plan), Instant::ZERO, Status::Running, Host::blank()))
 }
 
 /// Refuses, before the run, an expectation that no run could meet or fail.

@@ -15,7 +15,7 @@ use hdrhistogram::serialization::interval_log::{
 use hdrhistogram::serialization::{Deserializer, V2DeflateSerializer};
 use hoplab_proto::Instant;
 
-use super::directory::Log;
+use super::log::Log;
 
 pub const LATENCY: &str = "latency.hlog";
 pub const LATENESS: &str = "lateness.hlog";

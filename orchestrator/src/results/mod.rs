@@ -6,7 +6,9 @@ pub mod delivery;
 mod directory;
 pub mod events;
 pub mod expect;
+mod growth;
 pub mod intervals;
+pub mod log;
 pub mod pcap;
 pub mod print;
 mod recent;
@@ -18,6 +20,7 @@ mod summary;
 mod totals;
 
 pub use directory::{Directory, file_name};
+pub use growth::Growth;
 pub use recorder::{Clock, Ending, Recorder};
 pub use spread::Spread;
-pub use summary::{Flow, Host, Network, Status, Summary};
+pub use summary::{Flow, Host, Network, Spell, Status, Summary};

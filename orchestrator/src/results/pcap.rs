@@ -7,7 +7,8 @@ use anyhow::{Context, Result};
 use hoplab_proto::v1::Captured;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 
-use super::directory::{Directory, Log};
+use super::directory::Directory;
+use super::log::Log;
 use crate::topology::Plan;
 
 /// What a file or a stream starts with.
@@ -37,9 +38,8 @@ impl Files {
         for node in plan.nodes.iter().filter(|node| node.pcap) {
             std::fs::create_dir_all(directory.path().join("pcap"))
                 .context("cannot create the directory for captures")?;
-            let mut file = directory.log(&format!("pcap/{}.pcap", node.name))?;
-            file.append(&header()?)?;
-            files.insert(node.id.0.into(), file);
+            let file = directory.log(&format!("pcap/{}.pcap", node.name))?;
+            files.insert(node.id.0.into(), file.rotating(plan.rotation, header()?)?);
         }
         Ok(Self(files))
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::json;
 
 use super::expect;
-use super::summary::{Flow, Host, Summary};
+use super::summary::{Flow, Host, Spell, Summary};
 
 pub fn bit_rate(bps: f64) -> String {
     match bps {
@@ -171,9 +171,21 @@ fn host(host: &Host) -> String {
     } else {
         "DID NOT KEEP UP, which may have changed the results (try a lower --speed)"
     };
+    let worst = host.late.iter().max_by(|a, b| a.by_ms.total_cmp(&b.by_ms)).map(
+        |Spell { from_s, by_ms, .. }| {
+            format!(
+                "\n      very late {}, worst by {by_ms:.0} ms from {from_s:.1} s",
+                count(host.times_late as usize, "time")
+            )
+        },
+    );
+    let refused = host.refused.iter().filter(|(_, count)| **count > 0);
+    let refused = refused
+        .map(|(reason, count)| format!("\n      refused {count} of the agents' inputs: {reason}"));
+    let more = String::from_iter(worst.into_iter().chain(refused));
     format!(
         "host: {verdict}; frames were late by {} at p99 and {} at most\n      \
-         {processes} processes, up in {startup_s:.2} s, {:.2} cores, {peak_pss_mib:.0} MiB",
+         {processes} processes, up in {startup_s:.2} s, {:.2} cores, {peak_pss_mib:.0} MiB{more}",
         millis(lateness_ms.p99),
         millis(lateness_ms.max),
         cpu_s / wall_s,

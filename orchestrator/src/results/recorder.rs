@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::apps::Apps;
 use super::delivery::Delivery;
-use super::directory::{Directory, Log};
+use super::directory::Directory;
 use super::intervals::{self, Intervals};
+use super::log::Log;
 use super::recent::{Moment, Recent};
 use super::series::Series;
 use super::spread::Spread;
@@ -24,10 +25,25 @@ const TOPOLOGY_HEADER: &str = "\
 ";
 
 /// What drives a run.
-#[derive(Clone, Copy, PartialEq)]
 pub enum Clock {
     Virtual,
-    Host,
+    /// With the labels of the children.
+    Host(Vec<String>),
+}
+
+/// The series' columns about the host: lateness, and then these for all, the orchestrator and each child.
+const USAGE: [&str; 2] = ["cpu_s", "pss_mib"];
+
+impl Clock {
+    fn columns(&self) -> Vec<String> {
+        let Self::Host(children) = self else { return Vec::new() };
+        let owners = ["host".into(), "host.orchestrator".into()]
+            .into_iter()
+            .chain(children.iter().map(|label| format!("host.{label}")));
+        let usage =
+            owners.flat_map(|owner: String| USAGE.map(|figure| format!("{owner}.{figure}")));
+        std::iter::once("host.lateness_ms_max".into()).chain(usage).collect()
+    }
 }
 
 pub struct Recorder<'a> {
@@ -66,7 +82,7 @@ impl<'a> Recorder<'a> {
             .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
-        let series = Series::new(plan, directory.log("series.csv")?)?;
+        let series = Series::new(plan, directory.log("series.csv")?, clock.columns())?;
         let written = plan
             .document
             .get("events")
@@ -74,7 +90,7 @@ impl<'a> Recorder<'a> {
             .unwrap_or_default();
         let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
         let flows = plan.flows.iter().map(|flow| flow.name.clone()).collect();
-        let is_paced = clock == Clock::Host;
+        let is_paced = matches!(clock, Clock::Host(_));
         let lateness = is_paced.then(|| {
             Intervals::new(
                 directory.log(intervals::LATENESS)?,
@@ -95,6 +111,8 @@ impl<'a> Recorder<'a> {
             delivery: Delivery::new(),
             events,
         };
+        let summary = serde_json::to_vec_pretty(&recorder.so_far(Instant::ZERO, Host::blank()))?;
+        recorder.directory.reserve(2 * summary.len() + 16_384)?;
         recorder.note(Instant::ZERO, "start", json!({}))?;
         Ok(recorder)
     }
@@ -124,6 +142,20 @@ impl<'a> Recorder<'a> {
         }
         self.captures.add(&tally.captures)?;
         for applied in &tally.events {
+            if let Some(fault) = &applied.fault {
+                let kind =
+                    fault.kind().as_str_name().trim_start_matches("KIND_").to_ascii_lowercase();
+                let nodes = Vec::from_iter(
+                    fault.nodes.iter().map(|&node| self.plan.name_of(NodeId(node as u16))),
+                );
+                let event = if fault.is_over { "fault_over" } else { "fault" };
+                self.note(
+                    Instant::from_nanos(applied.at_ns),
+                    event,
+                    json!({ "kind": kind, "nodes": nodes }),
+                )?;
+                continue;
+            }
             let details = self.written.get(applied.id as usize).cloned().unwrap_or_default();
             let mut keys = details.as_object().into_iter().flat_map(|keys| keys.keys());
             let action = keys
@@ -144,6 +176,28 @@ impl<'a> Recorder<'a> {
                 micros.iter().map(|us| us.saturating_mul(1_000)),
             );
             recent.add_lateness(second, micros);
+            micros
+                .iter()
+                .max()
+                .into_iter()
+                .for_each(|&most| self.series.sample(second, 0, most as f64 / 1e3));
+        }
+    }
+
+    /// Takes what the child with this number costs.
+    pub fn add_usage(&mut self, now: Instant, child: usize, usage: v1::Usage) {
+        self.sample(now, 2 + child, usage);
+    }
+
+    /// Takes what the orchestrator costs, and what all processes do.
+    pub fn add_totals(&mut self, now: Instant, own: v1::Usage, total: v1::Usage) {
+        self.sample(now, 0, total);
+        self.sample(now, 1, own);
+    }
+
+    fn sample(&mut self, now: Instant, owner: usize, usage: v1::Usage) {
+        for (place, value) in [usage.cpu_s, usage.pss_kib as f64 / 1024.0].into_iter().enumerate() {
+            self.series.sample(now.as_secs(), 1 + owner * USAGE.len() + place, value);
         }
     }
 
@@ -205,29 +259,42 @@ impl<'a> Recorder<'a> {
 
     /// Saves the figures so far.
     pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
+        self.directory.replace("delivery.csv", self.delivery.csv())?;
         self.save(&self.so_far(reached, host))
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
-        self.directory.replace("delivery.csv", self.delivery.csv())?;
         self.directory.replace("summary.json", serde_json::to_string_pretty(summary)? + "\n")
     }
 
+    /// Writes the rest. If it cannot, the run has failed, and the summary says so if anything can.
     pub fn finish(mut self, ending: Ending) -> Result<Summary> {
-        let mut summary = Summary {
-            status: ending.status,
-            error: ending.error,
-            ..self.so_far(ending.reached, ending.host)
-        };
-        if ending.status == Status::Completed {
+        let Ending { status, error, reached, routes, host } = ending;
+        let mut summary = Summary { status, error, ..self.so_far(reached, host) };
+        if status == Status::Completed {
             summary.expect = expect::judge(self.plan, &summary);
         }
-        self.series.finish(ending.reached)?;
-        self.intervals().try_for_each(|log| log.finish(ending.reached))?;
-        let tables = (0..).map(NodeId).zip(ending.routes.iter().map(Vec::as_slice));
-        self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
-        self.note(ending.reached, "end", json!({ "status": ending.status }))?;
-        self.save(&summary)?;
+        let rest = self.write_rest(status, reached, &routes).and_then(|()| self.save(&summary));
+        self.directory.release_reserve();
+        if let Err(error) = rest {
+            summary.status = Status::Failed;
+            summary.error.get_or_insert(format!("{error:#}"));
+            self.save(&summary).map_err(|_| error)?;
+        }
         Ok(summary)
+    }
+
+    fn write_rest(
+        &mut self,
+        status: Status,
+        reached: Instant,
+        routes: &[Vec<v1::Route>],
+    ) -> Result<()> {
+        self.series.finish(reached)?;
+        self.intervals().try_for_each(|log| log.finish(reached))?;
+        self.directory.replace("delivery.csv", self.delivery.csv())?;
+        let tables = (0..).map(NodeId).zip(routes.iter().map(Vec::as_slice));
+        self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
+        self.note(reached, "end", json!({ "status": status }))
     }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use hoplab_proto::Instant;
 use hoplab_proto::v1::Tally;
 
-use super::directory::Log;
+use super::log::Log;
 use super::totals::{Counts, FlowTotals};
 use crate::topology::Plan;
 
@@ -14,6 +14,9 @@ pub struct Series<'a> {
     plan: &'a Plan,
     log: Log,
     open: BTreeMap<u64, Counts>,
+    /// How many columns about the host follow, and the samples for them by second and column.
+    host_columns: usize,
+    samples: BTreeMap<(u64, usize), f64>,
     /// The first second that has no row yet.
     next: u64,
 }
@@ -60,9 +63,22 @@ fn row(plan: &Plan, second: u64, counts: &Counts) -> (Vec<String>, Vec<String>) 
 }
 
 impl<'a> Series<'a> {
-    pub fn new(plan: &'a Plan, mut log: Log) -> Result<Self> {
-        log.line(row(plan, 0, &Counts::new(plan)).0.join(","))?;
-        Ok(Self { plan, log, open: BTreeMap::new(), next: 0 })
+    pub fn new(plan: &'a Plan, mut log: Log, host_columns: Vec<String>) -> Result<Self> {
+        log.line([row(plan, 0, &Counts::new(plan)).0, host_columns.clone()].concat().join(","))?;
+        Ok(Self {
+            plan,
+            log,
+            open: BTreeMap::new(),
+            host_columns: host_columns.len(),
+            samples: BTreeMap::new(),
+            next: 0,
+        })
+    }
+
+    /// A cell about the host has the highest of its samples, or is empty.
+    pub fn sample(&mut self, second: u64, column: usize, value: f64) {
+        let cell = self.samples.entry((second.max(self.next), column)).or_insert(value);
+        *cell = cell.max(value);
     }
 
     /// A tally whose second has been written goes into the next row, so that columns still add up.
@@ -76,7 +92,14 @@ impl<'a> Series<'a> {
     pub fn write_before(&mut self, second: u64) -> Result<()> {
         while self.next < second {
             let counts = self.open.remove(&self.next).unwrap_or_else(|| Counts::new(self.plan));
-            self.log.line(row(self.plan, self.next, &counts).1.join(","))?;
+            let mut line = row(self.plan, self.next, &counts).1.join(",");
+            for column in 0..self.host_columns {
+                line.push(',');
+                if let Some(value) = self.samples.remove(&(self.next, column)) {
+                    line += &((value * 1e3).round() / 1e3).to_string();
+                }
+            }
+            self.log.line(line)?;
             self.next += 1;
         }
         Ok(())

@@ -111,6 +111,34 @@ pub struct Host {
     pub lateness_ms: Quantiles,
     pub uplink_lateness_ms: Quantiles,
     pub kept_up: bool,
+    #[serde(default)]
+    pub memory_growth: Option<f64>,
+    #[serde(default)]
+    pub late: Vec<Spell>,
+    #[serde(default)]
+    pub times_late: u64,
+    #[serde(default)]
+    pub refused: IndexMap<String, u64>,
+}
+
+/// A stretch of model time in which the host was very late, and by how much at worst.
+#[derive(Serialize, Deserialize, Clone, Copy)]
+pub struct Spell {
+    pub from_s: f64,
+    pub to_s: f64,
+    pub by_ms: f64,
+}
+
+impl Host {
+    /// One of which nothing has been measured, with every key that a real one has.
+    pub fn blank() -> Self {
+        Self {
+            refused: hoplab_proto::v1::refusal::Reason::all()
+                .map(|reason| (reason.key(), 0))
+                .collect(),
+            ..Self::default()
+        }
+    }
 }
 
 /// A quotient that is zero where there is nothing to divide by.

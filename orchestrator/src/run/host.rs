@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::{usage, v1};
 
+use super::spells::Spells;
 use crate::child::Child;
-use crate::results::{Host, Spread};
+use crate::results::{Growth, Host, Spread};
+use crate::topology::Plan;
 
 /// A host keeps up while 99% of frames, each way, are at most this late in model time. It is less
 /// than the frame of a 24-node network, so lateness costs such a packet one turn at most.
@@ -19,27 +22,34 @@ pub struct HostMeter {
     speed: f64,
     began: Instant,
     startup_s: f64,
-    /// The latest of each child.
-    usage: BTreeMap<Child, v1::Usage>,
-    /// What children that have died had used.
-    retired_cpu_s: f64,
+    /// The latest of each child, and the CPU time of those that it has replaced.
+    usage: BTreeMap<Child, (v1::Usage, f64)>,
+    own: v1::Usage,
     peak_pss_kib: u64,
+    growth: Growth,
+    memory_growth: Option<f64>,
     lateness: Spread,
     uplink_lateness: Spread,
+    spells: Spells,
+    refused: BTreeMap<Reason, u64>,
 }
 
 impl HostMeter {
-    pub fn new(runtime: &str, speed: f64, children: impl Iterator<Item = Child>) -> Self {
+    pub fn new(runtime: &str, speed: f64, plan: &Plan) -> Self {
         Self {
             runtime: runtime.into(),
             speed,
             began: Instant::now(),
             startup_s: 0.0,
-            usage: children.map(|child| (child, v1::Usage::default())).collect(),
-            retired_cpu_s: 0.0,
+            usage: Child::all(plan).map(|child| (child, Default::default())).collect(),
+            own: v1::Usage::default(),
             peak_pss_kib: 0,
+            growth: Growth::new(plan),
+            memory_growth: None,
             lateness: Spread::default(),
             uplink_lateness: Spread::default(),
+            spells: Spells::default(),
+            refused: Reason::all().map(|reason| (reason, 0)).collect(),
         }
     }
 
@@ -48,41 +58,71 @@ impl HostMeter {
         self.startup_s = self.began.elapsed().as_secs_f64();
     }
 
-    pub fn add(&mut self, child: Child, progress: &v1::Progress) {
+    /// Gives the child's usage if the report has it, with the CPU time of its forerunners.
+    pub fn add(&mut self, child: Child, progress: &v1::Progress) -> Option<v1::Usage> {
         let spread =
             if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
         progress.lateness_us.iter().for_each(|&micros| spread.record(micros.saturating_mul(1_000)));
-        if let Some(usage) = progress.usage {
-            self.usage.insert(child, usage);
-        }
+        progress.late.into_iter().for_each(|late| self.spells.add(late));
+        let (latest, earlier_cpu_s) = self.usage.get_mut(&child)?;
+        let usage = progress
+            .usage
+            .filter(|it| it.cpu_s.is_finite() && it.pss_kib.max(it.anonymous_kib) < 1 << 40)?;
+        *latest = v1::Usage { cpu_s: usage.cpu_s + *earlier_cpu_s, ..usage };
+        Some(*latest)
     }
 
     /// A child has died, and any that replaces it counts from zero.
     pub fn retire(&mut self, child: Child) {
-        self.retired_cpu_s +=
-            self.usage.insert(child, v1::Usage::default()).unwrap_or_default().cpu_s;
+        self.usage.entry(child).and_modify(|(latest, earlier_cpu_s)| *earlier_cpu_s = latest.cpu_s);
     }
 
-    pub fn measure(&mut self) -> Host {
-        let own = usage::measure();
-        let all = || self.usage.values().chain([&own]);
-        self.peak_pss_kib = self.peak_pss_kib.max(all().map(|usage| usage.pss_kib).sum());
+    pub fn refuse(&mut self, reason: Reason, count: u64) {
+        *self.refused.entry(reason).or_default() += count;
+    }
+
+    fn total(&self) -> v1::Usage {
+        self.usage.values().fold(self.own, |sum, (usage, _)| v1::Usage {
+            cpu_s: sum.cpu_s + usage.cpu_s,
+            pss_kib: sum.pss_kib + usage.pss_kib,
+            anonymous_kib: sum.anonymous_kib + usage.anonymous_kib,
+        })
+    }
+
+    /// Measures the orchestrator, and gives its usage and that of all.
+    pub fn sample(&mut self, now: hoplab_proto::Instant) -> [v1::Usage; 2] {
+        self.own = usage::measure();
+        let total = self.total();
+        self.peak_pss_kib = self.peak_pss_kib.max(total.pss_kib);
+        if self.usage.values().all(|(usage, _)| usage.anonymous_kib > 0) {
+            self.memory_growth = self.growth.measure(now, total.anonymous_kib);
+        }
+        [self.own, total]
+    }
+
+    pub fn host(&self) -> Host {
         let (lateness_ms, uplink_lateness_ms) =
             (self.lateness.quantiles(), self.uplink_lateness.quantiles());
+        let (late, times_late) = self.spells.list();
+        let is_usually_on_time = [lateness_ms, uplink_lateness_ms]
+            .iter()
+            .all(|it| it.p99.unwrap_or(0.0) <= USUAL_LATENESS_MS);
         Host {
             runtime: self.runtime.clone(),
             speed: Some(self.speed),
             processes: self.usage.len() + 1,
             startup_s: self.startup_s,
             wall_s: self.began.elapsed().as_secs_f64(),
-            cpu_s: self.retired_cpu_s + all().map(|usage| usage.cpu_s).sum::<f64>(),
+            cpu_s: self.total().cpu_s,
             peak_pss_mib: self.peak_pss_kib as f64 / 1024.0,
+            memory_growth: self.memory_growth,
             lateness_ms,
             uplink_lateness_ms,
-            kept_up: [lateness_ms, uplink_lateness_ms].iter().all(|late| {
-                late.p99.unwrap_or(0.0) <= USUAL_LATENESS_MS
-                    && late.max.unwrap_or(0.0) <= WORST_LATENESS_MS
-            }),
+            kept_up: is_usually_on_time
+                && late.iter().all(|spell| spell.by_ms <= WORST_LATENESS_MS),
+            late,
+            times_late,
+            refused: self.refused.iter().map(|(reason, &count)| (reason.key(), count)).collect(),
         }
     }
 }

@@ -9,6 +9,7 @@ mod roll;
 mod runtime;
 mod service;
 mod signals;
+mod spells;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -17,8 +18,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+use crate::child::Child;
 use crate::cli::{RunArgs, RuntimeKind};
 use crate::docker::compose::SOCKETS;
+use crate::keys::Keys;
 use crate::live::web::Web;
 use crate::results::{Clock, Recorder, Summary};
 use crate::state::{Home, State};
@@ -43,17 +46,19 @@ pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> 
         name: plan.name.clone(),
         pid: std::process::id(),
         home: home.path().into(),
+        keys: if args.runtime == RuntimeKind::Compose { Keys::load()? } else { Keys::new(plan)? },
         ..State::default()
     };
     let mut runtime = runtime::prepare(args.runtime, plan, &sockets, &mut state)?;
     let web = args.web.web.map(Web::bind).transpose()?;
     state.web = web.as_ref().map(Web::url);
-    let recorder = Recorder::create(plan, args.out.out.as_deref(), Clock::Host)?;
+    let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
+    let recorder = Recorder::create(plan, args.out.out.as_deref(), clock)?;
     let directory = recorder.directory().to_owned();
     state.directory = std::path::absolute(&directory)?;
 
-    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), &sockets, state.clone(), web);
-    let summary = async { lab?.play(signals).await }.await;
+    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), state.clone());
+    let summary = lab.play(&sockets, web, signals).await;
     crate::report::conclude(&directory, Some(plan));
     match runtime.shut_down(&state) {
         Ok(()) => state.forget(),

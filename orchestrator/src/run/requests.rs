@@ -20,8 +20,8 @@ pub struct Requests<'a> {
     /// Those who wait for each node's routing table.
     askers: BTreeMap<NodeId, Vec<Reply>>,
     watchers: BTreeMap<NodeId, Vec<Watcher>>,
-    /// Those who wait for an insight, by the id of their question.
-    inspectors: BTreeMap<u64, oneshot::Sender<v1::Insight>>,
+    /// Those who wait for an insight, by whom they asked and the id of their question.
+    inspectors: BTreeMap<(Child, u64), oneshot::Sender<v1::Insight>>,
     questions: u64,
 }
 
@@ -47,12 +47,12 @@ impl<'a> Requests<'a> {
         self.questions += 1;
         if roll.send(child, command::Kind::Inspect(v1::Inspect { id: self.questions, destination }))
         {
-            self.inspectors.insert(self.questions, reply);
+            self.inspectors.insert((child, self.questions), reply);
         }
     }
 
-    pub fn answer_insight(&mut self, insight: v1::Insight) {
-        if let Some(inspector) = self.inspectors.remove(&insight.id) {
+    pub fn answer_insight(&mut self, child: Child, insight: v1::Insight) {
+        if let Some(inspector) = self.inspectors.remove(&(child, insight.id)) {
             inspector.send(insight).ok();
         }
     }

@@ -8,6 +8,7 @@ use hoplab_proto::v1::{self, command};
 
 use super::service::Commands;
 use crate::child::{Child, RADIO_SOCKET};
+use crate::keys::Keys;
 use crate::topology::Plan;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +27,8 @@ pub enum Stage {
 pub struct Seat {
     pub stage: Stage,
     pub commands: Option<Commands>,
-    pub complete_before_s: u64,
+    /// The ticks since it last said anything.
+    pub silence: u32,
     pub is_mpr: bool,
     pub routes: Vec<v1::Route>,
     /// When it has lately died.
@@ -63,7 +65,7 @@ impl Roll {
     }
 
     /// Configures those that have joined; the agents only once the emulator listens.
-    pub fn configure(&mut self, plan: &Plan) -> Result<()> {
+    pub fn configure(&mut self, plan: &Plan, keys: &Keys) -> Result<()> {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
         for (child, seat) in self.0.iter_mut().filter(|(_, seat)| seat.stage == Stage::Joined) {
             let config_json = match *child {
@@ -74,7 +76,9 @@ impl Roll {
                 Child::Agent(_) => continue,
                 Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,
             };
+            let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
             seat.send(command::Kind::Configure(v1::Configure {
+                node_keys: nodes.map(|node| keys.of(plan, Child::Agent(node.id)).into()).collect(),
                 config_json,
                 radio_socket: RADIO_SOCKET.into(),
             }));
@@ -87,16 +91,8 @@ impl Roll {
     pub fn start(&mut self, start: v1::Start) {
         for seat in self.0.values_mut().filter(|seat| seat.stage == Stage::Ready) {
             seat.send(command::Kind::Start(start));
-            seat.stage = Stage::Started;
+            (seat.stage, seat.silence) = (Stage::Started, 0);
         }
-    }
-
-    /// The first second that some running agent, or the emulator, has yet to report.
-    pub fn complete_before_s(&self) -> u64 {
-        let reporters = self.0.iter().filter(|(child, seat)| {
-            seat.stage == Stage::Started && !matches!(child, Child::App(_))
-        });
-        reporters.map(|(_, seat)| seat.complete_before_s).min().unwrap_or(0)
     }
 
     /// The nodes that were MPRs at their last report.
@@ -110,8 +106,9 @@ impl Roll {
 
     /// The one that holds the others up.
     pub fn furthest_behind(&self) -> Child {
-        let progress =
-            self.0.iter().map(|(&child, seat)| (seat.stage, seat.complete_before_s, child));
-        progress.min().map_or(Child::Emulator, |(.., child)| child)
+        self.0
+            .iter()
+            .min_by_key(|(_, seat)| seat.stage)
+            .map_or(Child::Emulator, |(&child, _)| child)
     }
 }

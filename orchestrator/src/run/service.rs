@@ -1,20 +1,25 @@
-//! The `Lab` service: turns the children's streams into messages on one channel.
+//! The `Lab` service: lets each child in, and turns their streams into messages on one channel.
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::session::{self, MAX_MESSAGE_BYTES};
+use hoplab_proto::admission::{self, Place};
+use hoplab_proto::session;
 use hoplab_proto::v1::lab_server::{Lab, LabServer};
+use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, report};
-
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::child::Child;
+use crate::keys::Keys;
 use crate::topology::Plan;
+
+/// A second of a saturated emulator, several times over.
+const MAX_REPORT_BYTES: usize = 64 << 20;
 
 /// The way to one child.
 pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
@@ -22,24 +27,29 @@ pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
 pub enum Message {
     Joined(Commands),
     Report(report::Kind),
-    /// The child that had these commands has gone.
-    Left(Commands),
+    /// What claimed to be from the child has not been taken.
+    Refused(Reason),
+    Left,
 }
 
 struct Service {
     /// By the names of its node and its app.
-    children: HashMap<(Option<String>, Option<String>), Child>,
+    children: HashMap<(Option<String>, Option<String>), (Child, Place)>,
     inbox: mpsc::Sender<(Child, Message)>,
 }
 
-pub fn listen(socket: &Path, plan: &Plan) -> Result<mpsc::Receiver<(Child, Message)>> {
+pub fn listen(socket: &Path, plan: &Plan, keys: &Keys) -> Result<mpsc::Receiver<(Child, Message)>> {
     let connections = session::listen(socket)?;
     let (inbox, messages) = mpsc::channel(1024);
-    let names =
-        |child: Child| (child.names(plan).0.map(Into::into), child.names(plan).1.map(Into::into));
-    let children = Child::all(plan).map(|child| (names(child), child)).collect();
-    let service =
-        LabServer::new(Service { children, inbox }).max_decoding_message_size(MAX_MESSAGE_BYTES);
+    let children = Child::all(plan).map(|child| {
+        let (node, app) = child.names(plan);
+        (
+            (node.map(Into::into), app.map(Into::into)),
+            (child, Place::new(keys.of(plan, child).into())),
+        )
+    });
+    let service = LabServer::new(Service { children: children.collect(), inbox })
+        .max_decoding_message_size(MAX_REPORT_BYTES);
     tokio::spawn(Server::builder().serve_with_incoming(service, connections));
     Ok(messages)
 }
@@ -52,23 +62,38 @@ impl Lab for Service {
         &self,
         request: Request<Streaming<v1::Report>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
-        let mut reports = request.into_inner();
+        let (key, mut reports) = (admission::key_of(&request), request.into_inner());
         let Some(report::Kind::Hello(hello)) =
             reports.message().await?.and_then(|report| report.kind)
         else {
             return Err(Status::invalid_argument("the first report must be Hello"));
         };
-        let child = *self
+        let &(child, ref place) = self
             .children
             .get(&(hello.node, hello.app))
             .ok_or_else(|| Status::not_found("this lab has no such node or app"))?;
-        let ((commands, outgoing), inbox) = (mpsc::channel(64), self.inbox.clone());
+        let admitted = place.admit(&key).await;
+        if admitted.is_err() {
+            self.inbox.send((child, Message::Refused(Reason::Impostor))).await.ok();
+        }
+        let (ticket, (commands, outgoing), inbox) =
+            (admitted?, mpsc::channel(64), self.inbox.clone());
         tokio::spawn(async move {
-            inbox.send((child, Message::Joined(commands.clone()))).await?;
-            while let Ok(Some(v1::Report { kind: Some(kind) })) = reports.message().await {
-                inbox.send((child, Message::Report(kind))).await?;
+            let (_ticket, tell) = (ticket, async |message| inbox.send((child, message)).await.ok());
+            tell(Message::Joined(commands)).await?;
+            loop {
+                match reports.message().await {
+                    Ok(Some(v1::Report { kind: Some(kind) })) => {
+                        tell(Message::Report(kind)).await?
+                    }
+                    outcome => {
+                        if let Some(reason) = outcome.err().as_ref().and_then(admission::fault_of) {
+                            tell(Message::Refused(reason)).await?;
+                        }
+                        return tell(Message::Left).await;
+                    }
+                }
             }
-            inbox.send((child, Message::Left(commands))).await
         });
         Ok(Response::new(ReceiverStream::new(outgoing)))
     }

@@ -10,7 +10,7 @@ use hoplab_proto::{Duration, Instant, usage};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::progress::Progress;
-use crate::results::{Ending, Host, Recorder, Spread, Status, Summary};
+use crate::results::{Ending, Growth, Host, Recorder, Spread, Status, Summary};
 use crate::topology::Plan;
 use crate::yaml::Problem;
 pub use simulation::Simulation;
@@ -70,33 +70,45 @@ pub fn play(
         lateness_ms: on_time.quantiles(),
         uplink_lateness_ms: on_time.quantiles(),
         kept_up: true,
-        ..Host::default()
+        ..Host::blank()
     };
-    let mut measure = || {
+    let mut growth = Growth::new(plan);
+    let settles_at = growth.settles_at;
+    let mut measure = |now| {
         let usage = usage::measure();
+        host.memory_growth = growth.measure(now, usage.anonymous_kib);
         host.peak_pss_mib = host.peak_pss_mib.max(usage.pss_kib as f64 / 1024.0);
         Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: cpu_s() - cpu_before, ..host.clone() }
     };
 
     let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
-    while reached < plan.end() && simulation.check().is_ok() && !interrupted.load(Ordering::Relaxed)
-    {
-        if next_checkpoint <= std::time::Instant::now() {
-            next_checkpoint += CHECKPOINT_INTERVAL;
-            recorder.checkpoint(reached, measure())?;
+    let mut record = || {
+        while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
+            simulation.check()?;
+            if next_checkpoint <= std::time::Instant::now() {
+                next_checkpoint = std::time::Instant::now() + CHECKPOINT_INTERVAL;
+                recorder.checkpoint(reached, measure(reached))?;
+            }
+            recorder.complete_before(reached.as_secs())?;
+            let before = reached;
+            reached = plan.end().min(reached + Duration::from_secs(1));
+            simulation.run_until(reached).iter().try_for_each(|tally| recorder.add(tally))?;
+            if before < settles_at && settles_at <= reached {
+                measure(reached);
+            }
+            each_second(reached.as_secs(), &recorder);
         }
-        recorder.complete_before(reached.as_secs())?;
-        reached = plan.end().min(reached + Duration::from_secs(1));
-        simulation.run_until(reached).iter().try_for_each(|tally| recorder.add(tally))?;
-        each_second(reached.as_secs(), &recorder);
-    }
-    simulation.finish().iter().try_for_each(|tally| recorder.add(tally))?;
-    let error = simulation.check().err().map(|error| error.to_string());
+        anyhow::Ok(simulation.check()?)
+    };
+    let recorded = record();
+    let rest = simulation.finish().iter().try_for_each(|tally| recorder.add(tally));
+    let error = recorded.and(rest).err().map(|error| format!("{error:#}"));
     let status = match error {
         Some(_) => Status::Failed,
         None if reached < plan.end() => Status::Interrupted,
         None => Status::Completed,
     };
-    recorder.finish(Ending { status, error, reached, routes: simulation.routes(), host: measure() })
+    let host = measure(reached);
+    recorder.finish(Ending { status, error, reached, routes: simulation.routes(), host })
 }

@@ -63,5 +63,8 @@ fn one(study: &Study, store: &Store, variant: usize, seed: u64, stop: &AtomicBoo
     }
     let summary =
         sim::play(&plan, Recorder::create(&plan, Some(&path), Clock::Virtual)?, stop, |_, _| {})?;
+    if let Some(error) = summary.error {
+        anyhow::bail!("the run in {} failed: {error}", path.display());
+    }
     Ok(summary.status == Status::Completed)
 }

@@ -11,7 +11,7 @@ use hoplab_routing::Radio;
 use super::plan::{NetworkPlan, Plan};
 use super::roster::{Roster, check_names};
 use super::spec::Spec;
-use super::{addresses, apps, events, files, flows};
+use super::{addresses, apps, chaos, events, files, flows};
 use crate::yaml::{Node, Problem};
 
 pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Plan, Problem> {
@@ -51,7 +51,14 @@ pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Pla
             .for_each(|node| nodes[node.index()].pcap = true),
         None => {}
     }
+    document.require(
+        spec.rotate.is_none_or(|rotation| rotation.size.0 >= 1_000),
+        "rotate.size",
+        "must be at least 1kB",
+    )?;
+    medium.events.extend(chaos::events(&spec.chaos, &roster, &document)?);
     Ok(Plan {
+        rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
         roster,
         name: spec.name,

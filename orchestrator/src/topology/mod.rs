@@ -3,6 +3,7 @@
 
 mod addresses;
 mod apps;
+mod chaos;
 mod events;
 mod expand;
 mod files;
@@ -22,7 +23,7 @@ use crate::cli::{Overrides, TopologyArgs};
 use crate::yaml::{Node, Problem};
 pub use plan::{AppPlan, FlowPlan, Plan};
 pub use schema::schema;
-pub use spec::{Bounds, Mode};
+pub use spec::{Bounds, Mode, Rotation};
 
 /// The plan of a run, or with `moment` one that is good for looking at that moment only.
 pub fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan, Problem> {

@@ -13,7 +13,7 @@ use ipnet::Ipv4Net;
 use super::events;
 use super::files::{self, Files};
 use super::roster::Roster;
-use super::spec::{Bounds, Mode};
+use super::spec::{Bounds, Mode, Rotation};
 use crate::yaml::{self, Node, Problem};
 
 pub struct Plan {
@@ -28,6 +28,7 @@ pub struct Plan {
     pub apps: Vec<AppPlan>,
     pub expect: IndexMap<String, Bounds>,
     pub files: Files,
+    pub rotation: Option<Rotation>,
     pub(super) roster: Roster,
 }
 

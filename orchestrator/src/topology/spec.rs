@@ -38,6 +38,10 @@ pub struct Spec {
     #[serde(default)]
     pub events: Vec<EventSpec>,
     #[serde(default)]
+    pub chaos: ChaosSpec,
+    /// When logs and captures are rotated. Only a run without an end does that unasked.
+    pub rotate: Option<Rotation>,
+    #[serde(default)]
     pub airtime: Airtime,
     /// The nodes whose packets go to files.
     pub pcap: Option<Selector>,
@@ -172,6 +176,48 @@ pub struct MoveSpec {
     #[serde(alias = "position")]
     pub to: Point,
     pub speed: Option<Speed>,
+}
+
+/// Faults that come at random, and the same for one seed.
+#[derive(Deserialize, Default, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ChaosSpec {
+    pub start: Instant,
+    /// All faults are over by then.
+    pub stop: Option<Instant>,
+    pub restarts: Option<FaultSpec>,
+    pub flaps: Option<FaultSpec>,
+    pub partitions: Option<FaultSpec>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FaultSpec {
+    /// Among all its nodes together.
+    pub rate: Rate,
+    /// One time, or the shortest and the longest.
+    #[serde(default = "default_lasts")]
+    pub lasts: OneOrMany<Duration>,
+    pub nodes: Option<Selector>,
+}
+
+fn default_lasts() -> OneOrMany<Duration> {
+    OneOrMany(vec![Duration::from_secs(10)])
+}
+
+#[derive(Deserialize, Clone, Copy, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Rotation {
+    /// The most that one file holds.
+    pub size: Size,
+    /// How many older files are kept.
+    pub keep: u16,
+}
+
+impl Default for Rotation {
+    fn default() -> Self {
+        Self { size: Size(64_000_000), keep: 4 }
+    }
 }
 
 /// What a figure of the summary must meet.

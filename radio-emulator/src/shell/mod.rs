@@ -1,157 +1,106 @@
 //! The `radio-emulator` process: drives the medium by the host's clock.
 
+mod attachment;
+mod exchange;
 mod service;
 
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::Result;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Joined, Session};
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, NodeId, v1};
-use tokio::sync::mpsc;
+use hoplab_proto::session::Joined;
+use hoplab_proto::{Instant, v1};
 
 use crate::config::MediumConfig;
 use crate::medium::Medium;
-use service::{Downlink, Inbound};
+use exchange::Exchange;
+
+/// The emulator looks at the clock this often, and takes being this late for a stall of the host.
+const HEARTBEAT: Duration = Duration::from_millis(100);
+/// An agent gives an account of what it has counted within a second, and this leaves some room.
+const ACCOUNTS_DUE: Duration = Duration::from_millis(1_250);
+/// After the end, it waits so many heartbeats for agents that are behind.
+const LAST_HEARTBEATS: u32 = 50;
+/// So many tallies go to the orchestrator at once.
+const MAX_TALLIES: usize = 1 << 12;
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays its medium to the end.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
     let (mut joined, config) =
         Joined::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
-    let nodes = config.sites.len() - config.jammers.len();
-    let mut inbound = joined.or_report(service::listen(&joined.radio_socket, nodes)).await?;
+    let (mut keys, nodes) =
+        (std::mem::take(&mut joined.node_keys), config.sites.len() - config.jammers.len());
+    keys.resize(nodes, String::new());
+    let mut inbound = joined.or_report(service::listen(&joined.radio_socket, keys)).await?;
     let mut medium = Medium::new(&config);
     joined.or_report(medium.prepare().map_err(Into::into)).await?;
-    let mut shell = Shell {
-        medium,
-        session: joined.ready().await?,
-        downlinks: (0..nodes).map(|_| None).collect(),
-        uplinks: 0,
-        frames: Vec::new(),
-    };
-    let mut alarm = Alarm::new(shell.session.clock)?;
+    let mut exchange = Exchange::new(medium, joined.ready().await?, nodes);
+    let mut alarm = Alarm::new(exchange.session.clock)?;
+    let heartbeat = exchange.session.clock.scale(HEARTBEAT);
+    let (mut patience, mut next_beat) = (LAST_HEARTBEATS, Instant::ZERO);
     loop {
-        let is_over = shell.medium.now() >= shell.session.last_moment();
-        if is_over && shell.uplinks == 0 && inbound.is_empty() {
-            break;
+        let is_over = exchange.medium.now() >= exchange.session.last_moment();
+        if is_over && (patience == 0 || (!exchange.any_open() && inbound.is_empty())) {
+            return exchange.finish().await;
         }
-        let wake = shell.medium.poll_outcome().min(shell.session.deadline());
+        let wake = if is_over {
+            next_beat
+        } else {
+            exchange.poll_outcome().min(exchange.session.deadline()).min(next_beat)
+        };
+        alarm.follow(exchange.session.clock);
         tokio::select! {
             biased;
-            command = shell.session.command() => shell.obey(command?).await?,
-            Some(message) = inbound.recv() => shell.take(message),
-            rang = alarm.wait(wake), if !is_over => rang?,
+            command = exchange.session.command() => obey(&mut exchange, command?).await?,
+            Some(message) = inbound.recv() => exchange.take(message),
+            rang = alarm.wait(wake) => rang?,
         }
-        shell.step(&mut inbound, wake);
-        shell.medium.check()?;
-        shell.session.report_if_due(shell.medium.now(), shell.medium.ledger()).await?;
-    }
-    shell.medium.finish();
-    drop(shell.downlinks);
-    shell.session.finish(shell.medium.ledger(), Vec::new()).await
-}
-
-struct Shell {
-    medium: Medium,
-    session: Session,
-    downlinks: Vec<Option<Downlink>>,
-    /// How many agents may still send.
-    uplinks: usize,
-    frames: Vec<(Instant, NodeId, Frame)>,
-}
-
-impl Shell {
-    async fn obey(&mut self, command: v1::command::Kind) -> Result<()> {
-        match command {
-            v1::command::Kind::Inject(inject) => {
-                self.medium.handle_event(serde_json::from_str(&inject.event_json)?)
-            }
-            v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
-                let insight =
-                    v1::Insight { id, queues: self.medium.queues(), ..Default::default() };
-                self.session.send(v1::report::Kind::Insight(insight)).await?
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn take(&mut self, message: Inbound) {
-        match message {
-            Inbound::Attached(node, downlink) => {
-                if !self.medium.is_on(node) {
-                    let notices = vec![v1::Notice::new(
-                        self.medium.now(),
-                        hoplab_proto::Notice::Power(false),
-                    )];
-                    downlink.try_send(Ok(v1::Downlink { notices })).ok();
-                }
-                self.downlinks[node.index()] = Some(downlink);
-                self.uplinks += 1;
-            }
-            Inbound::Frames(node, uplink) => {
-                let now = self.session.clock.now();
-                for timed in uplink.frames {
-                    let at = Instant::from_nanos(timed.at_ns).min(now);
-                    self.session.note_lateness(now, at);
-                    match timed.frame.and_then(v1::Frame::into_plain) {
-                        Some(frame) => self.frames.push((at, node, frame)),
-                        None => self.medium.ledger().dropped(
-                            now,
-                            None,
-                            Class::Application,
-                            Cause::Malformed,
-                        ),
-                    }
-                }
-            }
-            Inbound::Closed => self.uplinks -= 1,
-        }
-    }
-
-    /// Takes in all that has come, in the model's order, and only then lets time pass. A frame that
-    /// was handed down before its slot began can so still use it, although it got here later.
-    fn step(&mut self, inbound: &mut mpsc::Receiver<Inbound>, wake: Instant) {
         for _ in 0..inbound.len() {
-            if let Ok(message) = inbound.try_recv() {
-                self.take(message);
-            }
+            inbound.try_recv().into_iter().for_each(|message| exchange.take(message));
         }
-        let last = self.session.last_moment();
-        self.frames.sort_by_key(|(at, ..)| *at);
-        for (at, node, frame) in self.frames.drain(..) {
-            self.medium.handle_frame(at.min(last), node, frame);
+        let mut now = exchange.session.clock.now();
+        if now > wake.max(exchange.medium.now()) + heartbeat && !is_over {
+            exchange.slip();
+            (now, next_beat) = (exchange.medium.now(), Instant::ZERO);
         }
-        let now = self.session.clock.now();
-        if now >= wake {
-            self.medium.handle_timeout(now.min(last));
+        exchange.step(now, wake);
+        if now >= next_beat {
+            (next_beat, patience) = (now + heartbeat, patience - u32::from(is_over));
         }
-        self.send_notices();
+        exchange.medium.check()?;
+        report(&mut exchange).await?;
     }
+}
 
-    /// Sends each agent all that is due for it in one message.
-    fn send_notices(&mut self) {
-        let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_notice()).collect();
-        due.sort_by_key(|(_, node, _)| *node);
-        for batch in due.chunk_by(|a, b| a.1 == b.1) {
-            let downlink = self.downlinks[batch[0].1.index()].as_ref();
-            if let Some(room) = downlink.and_then(|downlink| downlink.try_reserve().ok()) {
-                let notices =
-                    batch.iter().map(|(at, _, notice)| v1::Notice::new(*at, notice.clone()));
-                room.send(Ok(v1::Downlink { notices: notices.collect() }));
-                continue;
-            }
-            for (at, _, notice) in batch {
-                if let hoplab_proto::Notice::Frame(frame) = notice {
-                    self.medium.ledger().dropped(
-                        *at,
-                        Some(frame.network),
-                        frame.class,
-                        Cause::AgentStalled,
-                    );
-                }
-            }
+async fn obey(
+    Exchange { medium, session, .. }: &mut Exchange,
+    command: v1::command::Kind,
+) -> Result<()> {
+    match command {
+        v1::command::Kind::Inject(inject) => {
+            medium.handle_event(serde_json::from_str(&inject.event_json)?)
         }
+        v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
+            let insight = v1::Insight { id, queues: medium.queues(), ..Default::default() };
+            session.send(v1::report::Kind::Insight(insight)).await?
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+async fn report(exchange: &mut Exchange) -> Result<()> {
+    let is_full = exchange.medium.ledger().size() >= MAX_TALLIES;
+    if !is_full && !exchange.session.is_report_due() {
+        return Ok(());
+    }
+    exchange.prepare_report();
+    let Exchange { medium, session, .. } = exchange;
+    let complete =
+        Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNTS_DUE)));
+    match is_full {
+        true => session.report(complete, medium.ledger(), false).await,
+        false => session.report_if_due(complete, medium.ledger()).await,
     }
 }

@@ -21,7 +21,7 @@ pub struct Containers {
     compose: Command,
     /// `compose up`, until it has started them all.
     launch: Option<std::process::Child>,
-    /// Each `docker start` that has yet to be reaped.
+    /// Each `docker restart` or `docker kill` that has yet to be reaped.
     restarts: Vec<std::process::Child>,
 }
 
@@ -41,6 +41,7 @@ impl Containers {
         let guest_command = image.guest_command(GUEST_MOUNT);
         let lab = Lab {
             plan,
+            keys: &state.keys,
             project: &project,
             image: &image.tag,
             guest_command,
@@ -52,6 +53,15 @@ impl Containers {
         lab.write(&state.home)?;
         state.docker_project = Some(project.clone());
         Ok(Self { project, compose, launch: None, restarts: Vec::new() })
+    }
+
+    /// Has Docker do something to an agent's container, without waiting for it.
+    fn order(&mut self, words: &[&str], plan: &Plan, node: NodeId) -> Result<()> {
+        self.restarts.retain_mut(|restart| matches!(restart.try_wait(), Ok(None)));
+        let mut command = tool::quiet("docker");
+        command.args(words).arg(self.container(plan, Child::Agent(node)));
+        self.restarts.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
+        Ok(())
     }
 
     fn container(&self, plan: &Plan, child: Child) -> String {
@@ -105,14 +115,11 @@ impl Runtime for Containers {
 
     /// Docker restarts an agent that has crashed, but not one whose container was killed or stopped.
     fn restart(&mut self, plan: &Plan, _: &State, node: NodeId) -> Result<()> {
-        self.restarts.retain_mut(|restart| matches!(restart.try_wait(), Ok(None)));
-        let mut command = tool::quiet("docker");
-        command
-            .args(["restart", "--time=0", &self.container(plan, Child::Agent(node))])
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        self.restarts.push(command.spawn()?);
-        Ok(())
+        self.order(&["restart", "--time=0"], plan, node)
+    }
+
+    fn kill(&mut self, plan: &Plan, node: NodeId) -> Result<()> {
+        self.order(&["kill"], plan, node)
     }
 
     fn log(&mut self, plan: &Plan, state: &State, child: Child) -> String {

@@ -20,6 +20,11 @@ pub trait Runtime {
     /// is still at work on them.
     fn is_launching(&mut self, plan: &Plan, state: &State) -> Result<bool>;
 
+    /// Ends an agent that is frozen, if it can.
+    fn kill(&mut self, _plan: &Plan, _node: NodeId) -> Result<()> {
+        Ok(())
+    }
+
     /// Replaces an agent that has died.
     fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()>;
 

@@ -13,12 +13,12 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use hoplab_proto::NodeId;
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
+use nix::sys::signal::Signal;
 
 use super::interface::Runtime;
 use super::process::Processes;
 use crate::child::Child;
+use crate::sandbox::network_namespace;
 use crate::state::{Entrance, State};
 use crate::topology::Plan;
 use crate::yaml::Problem;
@@ -29,10 +29,6 @@ pub struct Namespaces {
     hosts: PathBuf,
     /// By node, in the order of [`sandbox::KINDS`].
     held: BTreeMap<NodeId, Vec<File>>,
-}
-
-fn network_namespace(process: &Path) -> Option<u64> {
-    Some(fs::metadata(process.join("ns/net")).ok()?.ino())
 }
 
 impl Namespaces {
@@ -126,6 +122,10 @@ impl Runtime for Namespaces {
         self.processes.is_launching(plan, state)
     }
 
+    fn kill(&mut self, plan: &Plan, node: NodeId) -> Result<()> {
+        self.processes.kill(plan, node)
+    }
+
     fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {
         self.spawn_on(plan, state, node, Child::Agent(node))
     }
@@ -135,14 +135,7 @@ impl Runtime for Namespaces {
         self.processes.shut_down(state)?;
         let ours: BTreeSet<_> =
             self.held.values().filter_map(|files| Some(files[1].metadata().ok()?.ino())).collect();
-        for process in fs::read_dir("/proc")?.flatten() {
-            if let Some(id) = process.file_name().to_str().and_then(|name| name.parse().ok())
-                && network_namespace(&process.path())
-                    .is_some_and(|namespace| ours.contains(&namespace))
-            {
-                kill(Pid::from_raw(id), Signal::SIGKILL).ok();
-            }
-        }
+        sandbox::signal_all(&ours, Signal::SIGKILL);
         Ok(())
     }
 }

@@ -9,9 +9,11 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use hoplab_proto::NodeId;
+use hoplab_proto::admission::KEY_VARIABLE;
 
 use super::interface::Runtime;
 use crate::child::{Child, LAB_SOCKET};
+use crate::results::log;
 use crate::state::State;
 use crate::topology::Plan;
 
@@ -42,6 +44,9 @@ impl Processes {
     ) -> Result<()> {
         self.children.remove(&child).iter_mut().for_each(end);
         let path = state.directory.join(child.log(plan));
+        let length = path.metadata().map_or(0, |file| file.len());
+        let rotation = plan.rotation.filter(|rotation| length > rotation.size.0 as u64);
+        rotation.map_or(Ok(()), |rotation| log::rotate(&path, rotation))?;
         let log = File::options()
             .create(true)
             .append(true)
@@ -52,6 +57,9 @@ impl Processes {
             command.arg("sandbox").args(sandbox).arg("--").arg(&self.executable);
         }
         command.args(child.arguments(plan)).arg("--lab").arg(&self.lab_socket);
+        command.env(KEY_VARIABLE, state.keys.of(plan, child));
+        command
+            .args((!sandbox.is_empty() && matches!(child, Child::Agent(_))).then_some("--evicts"));
         // Ctrl-C must reach the orchestrator alone, which then winds the run down.
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).process_group(0);
         self.children.insert(
@@ -84,6 +92,11 @@ impl Runtime for Processes {
             }
         }
         Ok(false)
+    }
+
+    fn kill(&mut self, _: &Plan, node: NodeId) -> Result<()> {
+        self.children.get_mut(&Child::Agent(node)).into_iter().for_each(|agent| drop(agent.kill()));
+        Ok(())
     }
 
     fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {

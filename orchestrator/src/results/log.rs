@@ -1,0 +1,75 @@
+//! Files that only grow, and their rotation.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::topology::Rotation;
+
+pub struct Log {
+    file: File,
+    path: PathBuf,
+    length: u64,
+    /// With what each of its files starts with.
+    rotation: Option<(Rotation, Vec<u8>)>,
+}
+
+fn open(path: &Path) -> Result<File> {
+    File::options()
+        .append(true)
+        .create_new(true)
+        .open(path)
+        .with_context(|| format!("cannot create {}", path.display()))
+}
+
+/// Moves `FILE` to `FILE.1`, that to `FILE.2` and so on, and drops what is beyond those to keep.
+pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
+    let numbered = |number: u16| path.with_added_extension(number.to_string());
+    let last = (1..keep).find(|&number| !numbered(number).exists()).unwrap_or(keep);
+    let moved =
+        (1..last).rev().try_for_each(|number| fs::rename(numbered(number), numbered(number + 1)));
+    moved
+        .and_then(
+            |()| if keep == 0 { fs::remove_file(path) } else { fs::rename(path, numbered(1)) },
+        )
+        .with_context(|| format!("cannot rotate {}", path.display()))
+}
+
+impl Log {
+    pub fn create(path: PathBuf) -> Result<Self> {
+        Ok(Self { file: open(&path)?, path, length: 0, rotation: None })
+    }
+
+    /// Starts it with `header`, as it will each file that takes its place.
+    pub fn rotating(mut self, rotation: Option<Rotation>, header: Vec<u8>) -> Result<Self> {
+        self.append(&header)?;
+        Ok(Self { rotation: rotation.zip(Some(header)), ..self })
+    }
+
+    pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
+        self.append(format!("{line}\n").as_bytes())
+    }
+
+    /// Writes all of it, or on a full disk none.
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        if let Some((rotation, header)) = &self.rotation
+            && self.length > header.len() as u64
+            && self.length + bytes.len() as u64 > rotation.size.0 as u64
+        {
+            rotate(&self.path, *rotation)?;
+            (self.file, self.length) = (open(&self.path)?, 0);
+            self.write(&header.clone())?;
+        }
+        self.write(bytes)
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        let written =
+            self.file.write_all(bytes).inspect_err(|_| drop(self.file.set_len(self.length)));
+        written.with_context(|| format!("cannot write {}", self.path.display()))?;
+        self.length += bytes.len() as u64;
+        Ok(())
+    }
+}

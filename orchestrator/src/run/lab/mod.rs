@@ -1,0 +1,9 @@
+//! The orchestrator's side of a running lab. All of it happens in one loop.
+
+mod calls;
+mod play;
+mod reports;
+mod state;
+mod supervision;
+
+pub use state::Lab;

@@ -1,0 +1,87 @@
+//! The loop, from the launch to the last results.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::state::Lab;
+use super::supervision::TICK;
+use crate::child::{Child, LAB_SOCKET};
+use crate::live::Desk;
+use crate::live::web::Web;
+use crate::progress::Progress;
+use crate::results::{Ending, Host, Summary};
+use crate::run::roll::Stage;
+use crate::run::signals::Signals;
+use crate::run::{control, service};
+
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
+
+impl Lab<'_> {
+    /// Runs the lab to its end. Whatever goes wrong, the results so far are written.
+    pub async fn play(
+        mut self,
+        sockets: &Path,
+        web: Option<Web>,
+        signals: Signals,
+    ) -> Result<Summary> {
+        if let Err(error) = self.supervise(sockets, web, signals).await {
+            self.fail(format!("{error:#}"));
+        }
+        let (reached, host) = (self.now(), self.measure());
+        let agents = self.roll.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
+        let routes = agents.map(|(_, seat)| seat.routes).collect();
+        self.recorder.finish(Ending {
+            status: self.status,
+            error: self.error,
+            reached,
+            routes,
+            host,
+        })
+    }
+
+    fn measure(&mut self) -> Host {
+        let now = self.now();
+        let [own, total] = self.meter.sample(now);
+        self.recorder.add_totals(now.just_before(), own, total);
+        self.meter.host()
+    }
+
+    async fn supervise(
+        &mut self,
+        sockets: &Path,
+        web: Option<Web>,
+        mut signals: Signals,
+    ) -> Result<()> {
+        let (desk, mut calls) = Desk::new();
+        web.map_or(Ok(()), |web| web.serve(desk.clone()))?;
+        control::listen(&self.state.control_socket(), desk)?;
+        let mut inbox = service::listen(&sockets.join(LAB_SOCKET), self.plan, &self.state.keys)?;
+        self.state.save()?;
+        self.runtime.launch(self.plan, &self.state)?;
+        let mut progress = Progress::new(self.plan.seconds(), "s");
+        let [mut ticks, mut checkpoints] = [TICK, CHECKPOINT_INTERVAL].map(tokio::time::interval);
+        // A stall of the whole host is one tick, and so no child's silence.
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        checkpoints.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        while !(self.is_abandoned || self.roll.all_are(Stage::Done)) {
+            tokio::select! {
+                () = signals.next() => self.interrupt(),
+                Some((child, message)) = inbox.recv() => self.take(child, message)?,
+                Some(call) = calls.recv() => self.answer(call)?,
+                _ = ticks.tick() => {
+                    self.watch()?;
+                    if !self.args.detached {
+                        progress.show(self.now().as_secs(), || self.recorder.headline());
+                    }
+                }
+                _ = checkpoints.tick() => {
+                    let host = self.measure();
+                    self.recorder.checkpoint(self.now(), host)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,122 @@
+//! What the lab knows, and the ways in which it ends.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use hoplab_proto::Instant;
+use hoplab_proto::pacing::ModelClock;
+use hoplab_proto::v1::refusal::Reason;
+use hoplab_proto::v1::{self, command};
+use hoplab_radio_emulator::Script;
+
+use crate::child::Child;
+use crate::cli::RunArgs;
+use crate::results::{Recorder, Status};
+use crate::run::host::HostMeter;
+use crate::run::requests::Requests;
+use crate::run::roll::Roll;
+use crate::run::runtime::Runtime;
+use crate::scene::Scene;
+use crate::state::State;
+use crate::topology::Plan;
+
+/// The start and an early end lie this far ahead for each child, so that all hear of them in time.
+const NOTICE_PER_CHILD: Duration = Duration::from_micros(500);
+const LEAST_NOTICE: Duration = Duration::from_millis(20);
+
+pub struct Lab<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) args: &'a RunArgs,
+    pub(super) recorder: Recorder<'a>,
+    pub(super) runtime: &'a mut dyn Runtime,
+    pub(super) state: State,
+    pub(super) scene: Scene<'a>,
+    pub(super) requests: Requests<'a>,
+    pub(super) roll: Roll,
+    pub(super) meter: HostMeter,
+    /// Present from the start of the run.
+    pub(super) start: Option<v1::Start>,
+    pub(super) pace: v1::Pace,
+    pub(super) end: Instant,
+    pub(super) status: Status,
+    pub(super) error: Option<String>,
+    /// The refusals that `events.jsonl` has told of.
+    pub(super) refusals: BTreeSet<(Option<Child>, Reason)>,
+    /// There is no point in waiting for the children any longer.
+    pub(super) is_abandoned: bool,
+}
+
+impl<'a> Lab<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        args: &'a RunArgs,
+        recorder: Recorder<'a>,
+        runtime: &'a mut dyn Runtime,
+        state: State,
+    ) -> Self {
+        Self {
+            plan,
+            args,
+            recorder,
+            runtime,
+            scene: Scene::new(plan, Script::new(&plan.medium)),
+            requests: Requests::new(plan),
+            roll: Roll::new(plan),
+            meter: HostMeter::new(&state.runtime, args.speed, plan),
+            state,
+            start: None,
+            pace: v1::Pace::default(),
+            end: plan.end(),
+            status: Status::Completed,
+            error: None,
+            refusals: BTreeSet::new(),
+            is_abandoned: false,
+        }
+    }
+
+    pub(super) fn clock(&self) -> Option<ModelClock> {
+        let mut clock = ModelClock::new(self.start.as_ref()?);
+        clock.set_pace(self.pace);
+        Some(clock)
+    }
+
+    pub(super) fn now(&self) -> Instant {
+        self.clock().map_or(Instant::ZERO, |clock| clock.now().min(self.end))
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        self.start.is_some() && self.now() < self.end
+    }
+
+    pub(super) fn notice(&self) -> Duration {
+        LEAST_NOTICE + NOTICE_PER_CHILD * self.roll.0.len() as u32
+    }
+
+    pub(super) fn fail(&mut self, error: String) {
+        self.status = Status::Failed;
+        self.error.get_or_insert(error);
+        self.wind_down();
+    }
+
+    pub(super) fn interrupt(&mut self) {
+        match self.status {
+            Status::Completed => {
+                self.status = Status::Interrupted;
+                self.wind_down();
+            }
+            _ => self.is_abandoned = true,
+        }
+    }
+
+    /// Brings the end forward to the first moment that every child can still stop at.
+    pub(super) fn wind_down(&mut self) {
+        let Some(clock) = self.clock() else {
+            self.is_abandoned = true;
+            return;
+        };
+        self.end = self.end.min(clock.at(clock.due() + clock.scale(self.notice())));
+        for child in Child::all(self.plan) {
+            self.roll.send(child, command::Kind::Stop(v1::Stop { end_ns: self.end.as_nanos() }));
+        }
+    }
+}

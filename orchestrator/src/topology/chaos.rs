@@ -1,0 +1,61 @@
+//! Turns `chaos` into the events that start its processes of faults.
+
+use hoplab_proto::Instant;
+use hoplab_radio_emulator::{Action, Event, FaultKind, FaultProcess};
+
+use super::roster::Roster;
+use super::spec::ChaosSpec;
+use crate::yaml::{Node, Problem};
+
+/// Of one kind: a second, and under way at once on average.
+const MAX_RATE: f64 = 1_000.0;
+const MAX_AT_ONCE: f64 = 1_000.0;
+
+pub fn events(spec: &ChaosSpec, roster: &Roster, document: &Node) -> Result<Vec<Event>, Problem> {
+    let (mut events, stop) = (Vec::new(), spec.stop.unwrap_or(Instant::NEVER));
+    document.require(spec.start < stop, "chaos.stop", "must be after `start`")?;
+    let kinds = [
+        ("restarts", FaultKind::Restart, &spec.restarts),
+        ("flaps", FaultKind::Flap, &spec.flaps),
+        ("partitions", FaultKind::Partition, &spec.partitions),
+    ];
+    for (key, kind, faults) in kinds {
+        let (Some(faults), path) = (faults, |more: &str| format!("chaos.{key}.{more}")) else {
+            continue;
+        };
+        let (rate, lasts) = (faults.rate, &faults.lasts.0);
+        document.require(
+            (0.0..=MAX_RATE).contains(&rate.0),
+            &path("rate"),
+            format!("must be from 0 to {MAX_RATE}/s"),
+        )?;
+        let is_range = (1..=2).contains(&lasts.len()) && lasts.is_sorted();
+        document.require(is_range, &path("lasts"), "must be one time, or [shortest, longest]")?;
+        let lasts = [lasts[0], lasts[lasts.len() - 1]];
+        let problem = format!("and `rate` would keep more than {MAX_AT_ONCE} faults under way");
+        document.require(
+            rate.0 * lasts[1].as_secs_f64() <= MAX_AT_ONCE,
+            &path("lasts"),
+            problem,
+        )?;
+        let everybody = ["all".to_owned()];
+        let nodes = roster.select(
+            document,
+            &path("nodes"),
+            faults.nodes.as_ref().map_or(&everybody, |it| &it.0),
+        )?;
+        document.require(
+            kind != FaultKind::Flap || nodes.len() > 1,
+            &path("nodes"),
+            "must be both ends of some link",
+        )?;
+        let action = Action::Chaos(FaultProcess { kind, rate, lasts, nodes, stop });
+        events.extend((rate.0 > 0.0).then_some(Event {
+            id: u32::MAX,
+            at: spec.start,
+            network: None,
+            action,
+        }));
+    }
+    Ok(events)
+}

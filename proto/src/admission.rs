@@ -1,0 +1,86 @@
+//! Who may play which part of a lab: only the holder of its key, and one at a time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Mutex, OwnedMutexGuard};
+use tonic::{Request, Status};
+
+use crate::v1::KEY_METADATA;
+use crate::v1::refusal::Reason;
+
+/// The environment variable in which a child gets its key.
+pub const KEY_VARIABLE: &str = "HOPLAB_KEY";
+
+/// How long a replacement waits for the server to notice that its forerunner has gone.
+const HANDOVER: Duration = Duration::from_secs(3);
+
+/// Whether two secrets are the same, in a time that does not say where they differ.
+pub fn is_same_secret(a: &str, b: &str) -> bool {
+    subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
+}
+
+/// A request that carries this process's key, if it has one.
+pub fn with_key<T>(message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    if let Some(key) = std::env::var(KEY_VARIABLE).ok().and_then(|key| key.parse().ok()) {
+        request.metadata_mut().insert(KEY_METADATA, key);
+    }
+    request
+}
+
+/// The key that came with a request.
+pub fn key_of<T>(request: &Request<T>) -> String {
+    request
+        .metadata()
+        .get(KEY_METADATA)
+        .and_then(|key| key.to_str().ok())
+        .unwrap_or_default()
+        .into()
+}
+
+/// Whether a stream has failed through what its peer sent, rather than by the peer's going.
+pub fn fault_of(status: &Status) -> Option<Reason> {
+    match status.code() {
+        tonic::Code::OutOfRange | tonic::Code::ResourceExhausted => Some(Reason::Oversized),
+        _ => status.message().starts_with("failed to decode").then_some(Reason::Malformed),
+    }
+}
+
+/// One part.
+pub struct Place {
+    /// Empty if anybody may take it.
+    key: String,
+    holder: Arc<Mutex<()>>,
+}
+
+/// Holds a place for as long as it lives.
+pub type Ticket = OwnedMutexGuard<()>;
+
+impl Place {
+    /// A place for the holder of `key`.
+    pub fn new(key: String) -> Self {
+        Self { key, holder: Arc::default() }
+    }
+
+    /// Lets in one who has shown `key`.
+    pub async fn admit(&self, key: &str) -> Result<Ticket, Status> {
+        if !self.key.is_empty() && !is_same_secret(key, &self.key) {
+            return Err(Status::permission_denied("that part of the lab needs another key"));
+        }
+        let ticket = tokio::time::timeout(HANDOVER, self.holder.clone().lock_owned()).await;
+        ticket.map_err(|_| Status::already_exists("another process plays that part of the lab"))
+    }
+}
+
+impl Reason {
+    /// Every reason, in the order of their numbers.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..).map_while(|number| Self::try_from(number).ok())
+    }
+
+    /// Its name in results, such as `impostor`.
+    pub fn key(self) -> String {
+        self.as_str_name().trim_start_matches("REASON_").to_ascii_lowercase()
+    }
+}
