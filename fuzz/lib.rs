@@ -1,5 +1,7 @@
 //! What the fuzz targets hold the readers to.
 
+pub mod wire;
+
 use hoplab_formats::movement::{Format, parse};
 use hoplab_formats::{Warnings, text};
 

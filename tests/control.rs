@@ -67,20 +67,6 @@ fn down_cleans_up_after_a_dead_orchestrator() {
 }
 
 #[test]
-fn a_killed_agent_is_replaced_and_rejoins() {
-    let scratch = Scratch::with(chain(2, LIVELY));
-    let lab = Lab::up(&scratch, "out", "t.yaml");
-    signal(
-        scratch.processes().iter().find(|(_, line)| line.contains("--name n-2")).unwrap().0,
-        Signal::SIGKILL,
-    );
-    wait_until("it has been replaced", || lab.log("events.jsonl").contains("agent_restarted"));
-    let before = number(&lab.status(), "traffic.received");
-    wait_until("it receives again", || number(&lab.status(), "traffic.received") > before + 40.0);
-    assert_eq!(lab.down()["status"], "completed");
-}
-
-#[test]
 fn a_live_capture_is_pcap_of_the_nodes_packets() {
     let scratch = Scratch::with(chain(2, LIVELY));
     let lab = Lab::up(&scratch, "out", "t.yaml");

@@ -210,3 +210,24 @@ fn a_compose_lab_publishes_its_live_view() {
         assert_eq!(up.join().unwrap()["status"], "completed");
     });
 }
+
+#[test]
+#[ignore = "needs Docker and Compose"]
+fn a_paused_container_is_replaced_and_a_killed_emulator_fails_the_run() {
+    let scratch = Scratch::with(chain(
+        2,
+        "routing: none\ntraffic: { probe: { from: n-1, to: n-2, rate: 20/s } }",
+    ));
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
+    let project = project(&lab);
+    docker(&scratch, &format!("pause {project}-n-2"));
+    wait_until("it has been replaced", || lab.log("events.jsonl").contains("agent_restarted"));
+    lab.wait_for_more("traffic.received", 20.0);
+    docker(&scratch, &format!("kill {project}-radio-emulator"));
+    wait_until("the lab has gone", || !scratch.path("out/lab.json").exists());
+    let summary = scratch.summary("out");
+    assert!(
+        summary["status"] == "failed" && number(&summary, "traffic.lost.agent_stalled") > 300.0
+    );
+    assert_eq!(leftovers(&scratch, &project), "");
+}

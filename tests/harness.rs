@@ -110,6 +110,15 @@ impl Scratch {
         self.summary("out")
     }
 
+    /// The id of the one of those that has `part` in its command line.
+    pub fn process(&self, part: &str) -> i32 {
+        self.processes()
+            .iter()
+            .find(|(_, line)| line.contains(part))
+            .unwrap_or_else(|| panic!("no {part}"))
+            .0
+    }
+
     /// The id and the command line of each live process of a lab that was started here.
     pub fn processes(&self) -> Vec<(i32, String)> {
         let entries = std::fs::read_dir("/proc").unwrap().flatten();

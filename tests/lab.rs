@@ -53,6 +53,16 @@ impl<'a> Lab<'a> {
         self.ask("status --json", &[]).exits_with(0).stdout.parse().unwrap()
     }
 
+    /// Waits until a figure of the summary has grown by so much.
+    pub fn wait_for_more(&self, path: &str, more: f64) {
+        let before = number(&self.status(), path);
+        wait_until(&format!("{path} has grown"), || number(&self.status(), path) >= before + more);
+    }
+
+    pub fn orchestrator(&self) -> i32 {
+        number(&self.log("lab.json").parse().unwrap(), "pid") as i32
+    }
+
     /// The address of its live view, with the token.
     pub fn url(&self) -> String {
         self.log("lab.json").parse::<Value>().unwrap()["web"].as_str().unwrap().into()

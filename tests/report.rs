@@ -10,7 +10,7 @@ use crate::lab::HOSTILE_NAME;
 #[test]
 fn every_run_has_a_report_with_its_losses_in_words_and_its_plots_as_files() {
     let scratch = Scratch::new();
-    let summary = scratch.sim("jammed-patrol");
+    let summary = scratch.sim("jammed-patrol --set routing=olsr --set expect=null");
     let page = scratch.read("out/report.html");
     assert!(page.contains(&format!(
         "A jammer drowned it</td><td class=\"\"><code>jammed</code></td><td class=\"number\">{}<",

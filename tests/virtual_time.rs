@@ -40,7 +40,8 @@ fn every_built_in_topology_meets_its_expectations() {
             !["net-merge", "drive-by"].contains(&name),
             "{name}: {warnings}"
         );
-        let summary = scratch.sim(name);
+        let summary = scratch
+            .sim(&format!("{name}{}", if name == "soak-96" { " --duration 20min" } else { "" }));
         assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
         assert_accounted_for(&summary);
     }

@@ -17,8 +17,9 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(240, 228, 66),
 ];
 const FONT: &str = "sans-serif";
-const PLOT_WIDTH: u32 = 720;
-const HEIGHT: u32 = 460;
+/// Without the legend.
+const SIZE: [u32; 2] = [720, 460];
+const COMPACT_SIZE: [u32; 2] = [520, 340];
 
 pub struct Point {
     pub x: String,
@@ -35,6 +36,8 @@ pub struct Chart {
     pub series: IndexMap<String, Vec<Point>>,
     /// The x values are above zero, and spaced by their logarithms.
     pub is_logarithmic: bool,
+    /// It is for half of a page's width, where the full size would make its text too small.
+    pub is_compact: bool,
     /// Values that the y axis spans, besides those of the points.
     pub y_includes: Vec<f64>,
 }
@@ -77,11 +80,12 @@ impl Chart {
         let mut svg = String::new();
         let legend_width =
             self.series.keys().map(|name| 50 + 7 * name.chars().count() as u32).max().unwrap_or(0);
-        let height = HEIGHT.max(60 + 22 * self.series.len() as u32);
-        let root = SVGBackend::with_string(&mut svg, (PLOT_WIDTH + legend_width, height))
-            .into_drawing_area();
+        let [width, height] = if self.is_compact { COMPACT_SIZE } else { SIZE };
+        let height = height.max(60 + 22 * self.series.len() as u32);
+        let root =
+            SVGBackend::with_string(&mut svg, (width + legend_width, height)).into_drawing_area();
         root.fill(&WHITE)?;
-        let (plot, legend) = root.split_horizontally(PLOT_WIDTH);
+        let (plot, legend) = root.split_horizontally(width);
         self.plot(&plot)?;
         for (number, name) in self.series.keys().enumerate().filter(|(_, name)| !name.is_empty()) {
             let top = 50 + 22 * number as i32;

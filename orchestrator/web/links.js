@@ -12,10 +12,10 @@ export const networkColour = (network) => COLOURS[network % COLOURS.length];
  * @type {Record<string, {label: string, colour: string, width: number, alpha: number, dash: number[]}>}
  */
 export const GRADES = {
-  d: { label: "≥ 20 dB", colour: "#08306b", width: 1.6, alpha: 0.75, dash: [] },
-  c: { label: "10–20", colour: "#2b8cbe", width: 1.2, alpha: 0.5, dash: [] },
-  b: { label: "5–10", colour: "#e69f00", width: 1, alpha: 0.35, dash: [] },
-  a: { label: "0–5", colour: "#d55e00", width: 0.7, alpha: 0.25, dash: [] },
+  d: { label: "≥ 20 dB", colour: "#08306b", width: 1.6, alpha: 0.85, dash: [] },
+  c: { label: "10–20", colour: "#2b8cbe", width: 1.3, alpha: 0.65, dash: [] },
+  b: { label: "5–10", colour: "#e69f00", width: 1, alpha: 0.55, dash: [] },
+  a: { label: "0–5", colour: "#d55e00", width: 0.8, alpha: 0.45, dash: [] },
   o: { label: "one way", colour: "#7f7f7f", width: 1, alpha: 0.6, dash: [2, 3] },
   x: { label: "cut", colour: "#000000", width: 1.5, alpha: 1, dash: [6, 4] },
 };

@@ -99,7 +99,7 @@ class LiveView {
   async pollFigures() {
     /** @type {Figures} */
     const figures = await ask("figures");
-    const { pdr } = figures.traffic;
+    const { pdr } = figures;
     this.figures = figures;
     byId("delivered").textContent = pdr === null ? "no traffic yet" : `${(Math.floor(pdr * 1000 + 1e-9) / 10).toFixed(1)}% delivered`;
     byId("host").textContent = figures.host.kept_up ? "the host keeps up" : "the host has fallen behind";

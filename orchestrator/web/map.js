@@ -4,7 +4,8 @@ import { html, roundBelow, set, svg } from "./dom.js";
 import { Legend, SHAPES } from "./legend.js";
 import { drawLinks, drawPath, networkColour, readLinks } from "./links.js";
 
-const PADDING = 44;
+/** Across and down. The first leaves room for names. */
+const PADDING = [70, 30];
 
 /**
  * The places, or a ring if all are the same, as they may be where a matrix gives the links.
@@ -48,10 +49,10 @@ export class NetworkMap {
       this.view.follows = true;
       this.redraw();
     };
-    const layer = svg("svg", {}, ...this.sites);
-    this.stage = html("div", { class: "stage" }, this.canvas, layer, this.ruler, fit);
+    this.layer = svg("svg", {}, ...this.sites);
+    this.stage = html("div", { class: "stage" }, this.canvas, this.layer, this.ruler, fit);
     root.replaceChildren(this.stage, this.legend.element);
-    this.listen(layer);
+    this.listen(this.layer);
     new ResizeObserver(() => this.redraw()).observe(this.stage);
   }
 
@@ -134,7 +135,11 @@ export class NetworkMap {
    */
   mark(state, sites) {
     const marked = new Set(sites);
-    this.sites.forEach((element, site) => element.classList.toggle(state, marked.has(site)));
+    this.sites.forEach((element, site) => {
+      // What has just been marked comes to the front of a crowd.
+      if (marked.has(site) && !element.classList.contains(state)) this.layer.append(element);
+      element.classList.toggle(state, marked.has(site));
+    });
     this.redraw();
   }
 
@@ -151,7 +156,7 @@ export class NetworkMap {
     const [low, high] = [Math.min, Math.max].map((most) =>
       [0, 1].map((axis) => places.reduce((end, place) => most(end, place[axis]), places[0][axis])),
     );
-    const scales = size.map((side, axis) => Math.max(side - 2 * PADDING, 1) / Math.max(high[axis] - low[axis], 1));
+    const scales = size.map((side, axis) => Math.max(side - 2 * PADDING[axis], 1) / Math.max(high[axis] - low[axis], 1));
     this.view = { x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, scale: Math.min(...scales), follows: true };
   }
 
@@ -188,7 +193,7 @@ export class NetworkMap {
    */
   label(points) {
     const cell = (/** @type {number} */ x, /** @type {number} */ y) => Math.round(x / 14) * 65536 + Math.round(y / 14);
-    const taken = new Set(points.map(([x, y]) => cell(x, y)));
+    const taken = new Set(points.flatMap(([x, y]) => [cell(x, y - 4), cell(x, y + 4)]));
     const jammers = [...points.keys()].slice(this.layout.nodes);
     const first = new Set([...this.picked, ...this.path.map((hop) => hop.b), ...jammers]);
     for (const site of new Set([...first, ...points.keys()])) {

@@ -34,7 +34,7 @@ export function overview({ losses }) {
     return [html("span", { title: key, class: "words" }, words), count.toLocaleString("en")];
   });
   const hint = "Click a node for its neighbours, routes and queues, and a second one for the path between them.";
-  return [html("p", { class: "quiet" }, hint), section("losses", "Lost or still on the way", ["What happened", "Packets"], rows)];
+  return [html("p", { class: "quiet" }, hint), section("losses", "Where packets were lost", ["What happened", "Packets"], rows)];
 }
 
 /** @param {NodeDetails} node */

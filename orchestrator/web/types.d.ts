@@ -73,7 +73,7 @@ interface Moment {
 }
 
 interface Figures {
-  traffic: { expected: number; received: number; pdr: number | null };
+  pdr: number | null;
   host: { kept_up: boolean };
   losses: { key: string; count: number; words: string }[];
   recent: Moment[];

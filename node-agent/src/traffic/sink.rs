@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::ledger::Ledger;
-use hoplab_proto::{Class, FlowId, Instant};
+use hoplab_proto::{Class, Duration, FlowId, Instant};
 use rustc_hash::FxHashMap;
 
 use super::Stamp;
@@ -12,12 +12,16 @@ use crate::window::Window;
 
 /// More senders than any topology gives one node.
 const MAX_SENDERS: usize = 1 << 18;
+/// A unicast sender is forgotten after this. Its only copies are a router's, which follow within
+/// seconds, and in a large network a node hears of a new one for hours on end.
+const UNICAST_MEMORY: Duration = Duration::from_secs(120);
 
 pub struct Sink {
     flows: Vec<FlowId>,
     /// The layers below drop the copies that flooding makes while their own short memory lasts.
     /// This is for those that a long queue has held up beyond it.
-    seen: FxHashMap<(FlowId, Ipv4Addr), Window>,
+    seen: FxHashMap<(FlowId, Ipv4Addr), (Window, Instant)>,
+    next_sweep: Instant,
     /// An earlier agent of the node may have counted floods that were sent before this.
     pub since: Instant,
 }
@@ -25,7 +29,7 @@ pub struct Sink {
 impl Sink {
     /// A sink for the flows that the node is an intended receiver of.
     pub fn new(flows: Vec<FlowId>) -> Self {
-        Self { flows, seen: FxHashMap::default(), since: Instant::ZERO }
+        Self { flows, seen: FxHashMap::default(), next_sweep: Instant::ZERO, since: Instant::ZERO }
     }
 
     /// Takes a packet that the model says came at `arrived`, and says whether it was a flow's.
@@ -44,7 +48,12 @@ impl Sink {
         if is_stale || !self.flows.contains(&stamp.flow) || self.seen.len() >= MAX_SENDERS {
             return true;
         }
-        let window = self.seen.entry((stamp.flow, packet.source)).or_default();
+        if now >= self.next_sweep {
+            self.seen.retain(|_, (_, until)| *until > now);
+            self.next_sweep = now + UNICAST_MEMORY / 4;
+        }
+        let (window, until) = self.seen.entry((stamp.flow, packet.source)).or_default();
+        *until = if unicast.is_some() { now + UNICAST_MEMORY } else { Instant::NEVER };
         let (is_new, tally) = (window.record(stamp.sequence as u16), ledger.flow(now, stamp.flow));
         if let Some(Class::Traffic(charged)) = unicast {
             // A router's copy is not charged to the flow, which is how it is told from the original.

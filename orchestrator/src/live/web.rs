@@ -19,7 +19,7 @@ use serde_json::json;
 
 use super::desk::{Desk, Request};
 use super::{metrics, node, walk};
-use crate::results::causes;
+use crate::results::{NOT_REACHED, causes};
 use crate::scene;
 use crate::yaml::Problem;
 
@@ -157,10 +157,15 @@ async fn frame(State(desk): State<Desk>) -> Response {
 
 async fn figures(State(desk): State<Desk>) -> Response {
     let figures = desk.look(|view| {
-        let summary = view.summary();
+        let (mut summary, recent) = (view.summary(), view.recorder.recent());
+        // The last seconds' packets would count as lost until their receivers had reported.
+        let [expected, received] = recent.map_or([0; 2], |recent| recent.pending());
+        let traffic = &mut summary.traffic;
+        traffic.lost[NOT_REACHED] = traffic.lost[NOT_REACHED].saturating_sub(expected.saturating_sub(received));
+        let pdr = traffic.received.saturating_sub(received) as f64 / traffic.expected.saturating_sub(expected) as f64;
         let lost = summary.traffic.lost.iter().filter(|(_, count)| **count > 0);
         let losses = lost.map(|(key, count)| json!({ "key": key, "count": count, "words": causes::explain(key) }));
-        Json(json!({ "traffic": summary.traffic, "host": summary.host, "losses": Vec::from_iter(losses), "recent": view.recorder.recent() }))
+        Json(json!({ "pdr": pdr, "host": summary.host, "losses": Vec::from_iter(losses), "recent": recent.map(|it| it.moments()) }))
     });
     respond(figures.await)
 }

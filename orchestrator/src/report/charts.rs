@@ -11,7 +11,7 @@ use crate::results::Network;
 const MOST_POINTS: usize = 120;
 /// As many as there are colours, and as many as have room for their names.
 const MOST_FLOWS: usize = 8;
-const MOST_NETWORKS: usize = 8;
+const MOST_NETWORKS: usize = 7;
 
 /// Each plot that has something to show, by the name of its file.
 pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
@@ -35,6 +35,7 @@ fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec
         y_label: y_label.into(),
         series,
         y_includes: vec![0.0],
+        is_compact: true,
         ..Chart::default()
     }
 }

@@ -23,4 +23,4 @@ pub use directory::{Directory, file_name};
 pub use growth::Growth;
 pub use recorder::{Clock, Ending, Recorder};
 pub use spread::Spread;
-pub use summary::{Flow, Host, Network, Spell, Status, Summary};
+pub use summary::{Flow, Host, NOT_REACHED, Network, Spell, Status, Summary};

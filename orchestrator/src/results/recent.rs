@@ -55,6 +55,13 @@ impl Recent {
         self.moments = self.moments.split_off(&self.complete_before.saturating_sub(SECONDS_KEPT));
     }
 
+    /// What has been expected and received of the seconds that some have yet to report.
+    pub fn pending(&self) -> [u64; 2] {
+        let moments = self.moments.range(self.complete_before..);
+        moments
+            .fold([0; 2], |sum, (_, moment)| [sum[0] + moment.expected, sum[1] + moment.received])
+    }
+
     pub fn moments(&self) -> Vec<Moment> {
         let seconds = self.complete_before.saturating_sub(SECONDS_KEPT)..self.complete_before;
         let moment =

@@ -11,7 +11,7 @@ use super::delivery::Delivery;
 use super::directory::Directory;
 use super::intervals::{self, Intervals};
 use super::log::Log;
-use super::recent::{Moment, Recent};
+use super::recent::Recent;
 use super::series::Series;
 use super::spread::Spread;
 use super::summary::{Host, Status, Summary};
@@ -201,9 +201,9 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// The last minutes' seconds that all have reported.
-    pub fn recent(&self) -> Vec<Moment> {
-        self.recent.as_ref().map(Recent::moments).unwrap_or_default()
+    /// The last minutes, under the host's clock.
+    pub fn recent(&self) -> Option<&Recent> {
+        self.recent.as_ref()
     }
 
     /// By flow.

@@ -1,0 +1,152 @@
+//! `chaos`, and long runs under it.
+
+use serde_json::Value;
+
+use crate::harness::*;
+
+const TRIO: &str = "
+duration: 1h
+routing: none
+networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
+nodes:
+  n: { count: 3, networks: net, position: [0, 0], step: [100, 0] }
+traffic: { probe: { from: n-1, to: n-2, rate: 2/s } }
+";
+
+fn events(scratch: &Scratch, event: &str) -> Vec<Value> {
+    let lines = scratch.read("out/events.jsonl");
+    lines
+        .lines()
+        .map(|line| line.parse::<Value>().unwrap())
+        .filter(|line| line["event"] == event)
+        .collect()
+}
+
+#[test]
+fn each_kind_of_fault_comes_at_its_rate_and_loses_packets_under_its_cause() {
+    let scratch = Scratch::with(TRIO);
+    for (kind, nodes, cause) in [
+        ("restart", "n-2", "node_down"),
+        ("flap", "[n-1,n-2]", "link_cut"),
+        ("partition", "[n-1,n-2]", "link_cut"),
+    ] {
+        let summary = scratch.sim(&format!("t.yaml --set chaos.{kind}s.rate=6/min --set chaos.{kind}s.lasts=2s --set chaos.{kind}s.nodes={nodes}"));
+        let faults = events(&scratch, "fault");
+        // 360 are due, give or take three deviations of 19.
+        assert!(
+            (303..=417).contains(&faults.len()) && faults.iter().all(|fault| fault["kind"] == kind),
+            "{}",
+            faults.len()
+        );
+        // Of a Poisson process with 0.2 under way on average, there is at least one 1 - e^-0.2 of the time.
+        let share =
+            number(&summary, &format!("traffic.lost.{cause}")) / number(&summary, "traffic.sent");
+        assert!((share - 0.181).abs() < 0.035, "{kind}: {share}");
+        assert_accounted_for(&summary);
+    }
+}
+
+#[test]
+fn faults_follow_the_seed_end_at_stop_and_leave_other_events_alone() {
+    let chaos = "chaos: { start: 10s, stop: 100s, restarts: { rate: 1/s }, flaps: { rate: 1/s, lasts: [1s, 1min] } }";
+    let scratch = Scratch::with(format!("{TRIO}{chaos}\nevents: [{{ at: 5s, cut: [n-1, n-3] }}]"));
+    let faults = |seed| {
+        scratch.sim(&format!("t.yaml --duration 200s --seed {seed}"));
+        (events(&scratch, "fault"), events(&scratch, "fault_over"))
+    };
+    let (begun, ended) = faults(1);
+    assert!(faults(1).0 == begun && faults(2).0 != begun);
+    assert!(begun.len() == ended.len() && number(&begun[0], "time_s") > 10.0);
+    assert_eq!(number(ended.last().unwrap(), "time_s"), 100.0);
+    let usable = |at| {
+        rows(&scratch.ok(&format!("links t.yaml --at {at}")))
+            .iter()
+            .filter(|row| row["usable"] == "true")
+            .count()
+    };
+    assert_eq!((usable("99s"), usable("101s")), (0, 4));
+    scratch
+        .hoplab("check t.yaml --set chaos.flaps.lasts=[9s,1s]")
+        .exits_with(2)
+        .says(&["[shortest, longest]"]);
+    scratch
+        .hoplab("check t.yaml --set chaos.flaps.nodes=n-9")
+        .exits_with(2)
+        .says(&["unknown node"]);
+}
+
+/// Two groups and their gateways, on the waveform that a protocol is meant for. `west-1` is never
+/// restarted and sends more than 65,536 of all that it numbers in 16 bits.
+fn day_of_faults(protocol: &str) -> String {
+    let (waveform, routing) = match protocol {
+        "olsr-xl1" => ("waveform: wb-tdma, link: { hello_interval: 1s }", ""),
+        "olsr-xl2" => ("waveform: wb-scb", ""),
+        _ => ("waveform: wb-tdma, link: direct", ", hello_interval: 1s"),
+    };
+    format!(
+        "
+duration: 24h
+networks:
+  a: &radio {{ {waveform}, propagation: {{ model: range, range: 1km }} }}
+  b: *radio
+  top: {{ <<: *radio, level: 2, propagation: {{ model: range, range: 9km }} }}
+nodes:
+  west: {{ count: 3, networks: a, gateways: {{ top: [2] }}, position: [0, 0], step: [800, 0] }}
+  east: {{ count: 3, networks: b, gateways: {{ top: [1] }}, position: [0, 5km], step: [800, 0] }}
+routing: {{ protocol: {protocol}{routing} }}
+traffic:
+  always: {{ from: west-1, to: east-3, rate: 1/s }}
+  after: {{ from: all, to: all, rate: 0.2/s, start: 85200s, stop: 86390s }}
+chaos:
+  stop: 23.5h
+  restarts: {{ rate: 12/h, lasts: [1s, 1min], nodes: [west-2, west-3, east] }}
+  flaps: {{ rate: 30/h, lasts: [1s, 1min] }}
+  partitions: {{ rate: 2/h, lasts: [10s, 5min] }}
+"
+    )
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn every_protocol_lasts_a_day_of_faults_with_flat_memory_and_recovers() {
+    let day = |protocol: &str| {
+        let summary = Scratch::with(day_of_faults(protocol)).sim("t.yaml");
+        let [during, after, growth] = ["flows.always.pdr", "flows.after.pdr", "host.memory_growth"]
+            .map(|path| number(&summary, path));
+        println!(
+            "{protocol}: {during:.3} under faults, {after:.4} after them, memory {growth:+.3}"
+        );
+        assert_accounted_for(&summary);
+        assert!(during < 0.95 && after == 1.0 && growth < 0.2, "{protocol}");
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].map(day));
+        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].map(day);
+    });
+}
+
+#[test]
+#[ignore = "needs the host to itself for a minute"]
+fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {
+    let scratch = Scratch::new();
+    let lab =
+        crate::lab::Lab::up(&scratch, "out", "soak-96 --duration 4min --speed 4 --set expect=null");
+    wait_until("there are faults", || lab.log("events.jsonl").contains("fault_over"));
+    signal(scratch.process("--name alpha-1 "), nix::sys::signal::Signal::SIGKILL);
+    for second in [120.0, 180.0, 240.0] {
+        wait_until("it goes on", || number(&scratch.summary("out"), "duration_s") >= second);
+    }
+    wait_until("it has ended", || scratch.summary("out")["status"] != "running");
+    let (summary, faults) = (scratch.summary("out"), events(&scratch, "fault"));
+    assert_eq!(
+        (&summary["status"], events(&scratch, "agent_restarted").len()),
+        (&"completed".into(), 1)
+    );
+    assert_accounted_for(&summary);
+    assert!(
+        number(&summary, "flows.reports.pdr") > 0.7
+            && number(&summary, "host.memory_growth") < 0.25
+    );
+    scratch.sim("soak-96 --duration 4min --set expect=null");
+    assert_eq!(events(&scratch, "fault"), faults);
+}

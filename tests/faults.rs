@@ -1,0 +1,254 @@
+//! Crashes, freezes, stalls and full disks, on real processes.
+
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+use serde_json::Value;
+
+use crate::harness::*;
+use crate::lab::{Lab, chain};
+
+const STEADY: &str = "
+routing: none
+traffic:
+  near: { from: n-1, to: n-2, rate: 20/s }
+  far: { from: n-2, to: n-3, rate: 20/s }";
+
+fn count(lab: &Lab, event: &str) -> usize {
+    lab.log("events.jsonl").matches(event).count()
+}
+
+fn column_sum(scratch: &Scratch, column: &str) -> f64 {
+    rows(&scratch.read("out/series.csv"))
+        .iter()
+        .map(|row| row[column].parse::<f64>().unwrap())
+        .sum()
+}
+
+#[test]
+fn crashing_agents_lose_no_packet_from_the_books_and_leak_no_descriptor() {
+    // AODV holds the packets for `lost` while it searches, so that they die with their agent.
+    let scratch = Scratch::with(chain(
+        3,
+        "  lost: { networks: net, position: [9km, 0] }
+routing: aodv
+traffic:
+  busy: { from: n, to: n, rate: 40/s }
+  held: { from: n-1, to: lost, rate: 20/s }
+  flood: { from: n-1, to: n, mode: multicast, rate: 10/s }",
+    ));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let servers = [lab.orchestrator(), scratch.process("radio-emulator")];
+    let descriptors =
+        || servers.map(|id| std::fs::read_dir(format!("/proc/{id}/fd")).unwrap().count());
+    let before = descriptors();
+    for (round, node) in ["n-1", "n-2", "n-3", "n-2", "n-2"].into_iter().enumerate() {
+        lab.wait_for_more("traffic.sent", 50.0);
+        signal(scratch.process(&format!("--name {node}")), Signal::SIGKILL);
+        wait_until("it has been replaced", || count(&lab, "agent_restarted") > round);
+    }
+    lab.wait_for_more("flows.busy.received", 20.0);
+    wait_until("the descriptors are as many as before", || {
+        descriptors().iter().zip(before).all(|(now, then)| *now <= then)
+    });
+    assert_eq!(count(&lab, "agent_died"), 5);
+    let summary = lab.down();
+    assert_eq!(summary["status"], "completed");
+    assert_accounted_for(&summary);
+    assert!(number(&summary, "flows.held.lost.agent_stalled") > 0.0);
+    assert!(number(&summary, "flows.busy.sent") <= 120.0 * number(&summary, "duration_s") + 3.0);
+    assert_eq!(column_sum(&scratch, "received"), number(&summary, "traffic.received"));
+}
+
+#[test]
+fn a_frozen_agent_delays_nobody_and_is_replaced() {
+    let scratch = Scratch::with(chain(3, STEADY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    signal(scratch.process("--name n-3"), Signal::SIGSTOP);
+    wait_until("it has been replaced", || count(&lab, "agent_restarted") == 1);
+    assert_eq!(count(&lab, "agent_frozen"), 1);
+    lab.wait_for_more("flows.far.received", 20.0);
+    let summary = lab.down();
+    assert_accounted_for(&summary);
+    assert_eq!(lost_on_the_way(&summary["flows"]["near"]), 0.0);
+    assert!(number(&summary, "flows.far.lost.agent_stalled") > 300.0);
+    // The series went on without it.
+    let rows = rows(&scratch.read("out/series.csv"));
+    assert!(rows[..20].iter().all(|row| row["flows.near.sent"] != "0"));
+}
+
+#[test]
+fn an_agent_that_is_frozen_at_the_end_does_not_fail_the_run() {
+    let scratch = Scratch::with(chain(3, STEADY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    signal(scratch.process("--name n-3"), Signal::SIGSTOP);
+    lab.wait_for_more("flows.far.sent", 20.0);
+    let summary = lab.down();
+    assert_eq!(summary["status"], "completed");
+    assert_accounted_for(&summary);
+    assert_eq!(scratch.processes(), []);
+}
+
+fn lost_on_the_way(flow: &Value) -> f64 {
+    number(flow, "expected") - number(flow, "received") - number(flow, "lost.run_ended")
+}
+
+/// Stops some of a lab's processes for longer than its routers' hold time, and than its queues last.
+fn stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
+    let more = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s } }";
+    let scratch = Scratch::with(chain(3, more));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    lab.wait_for_more("traffic.received", 10.0);
+    let (stalled, began) = (pick(&scratch, &lab), number(&lab.status(), "duration_s"));
+    stalled.iter().for_each(|&id| signal(id, Signal::SIGSTOP));
+    std::thread::sleep(std::time::Duration::from_secs(7));
+    stalled.iter().for_each(|&id| signal(id, Signal::SIGCONT));
+    wait_until("it has caught up", || {
+        let status = lab.status();
+        number(&status, "host.wall_s")
+            - number(&status, "host.startup_s")
+            - number(&status, "duration_s")
+            < 0.5
+            && status["host"]["kept_up"] == false
+    });
+    let summary = lab.down();
+    assert_eq!(lost_on_the_way(&summary["traffic"]), 0.0, "{}", summary["traffic"]);
+    assert!(
+        (number(&summary, "traffic.sent") - 50.0 * (number(&summary, "duration_s") - 5.0)).abs()
+            <= 1.0
+    );
+    let spells = summary["host"]["late"].as_array().unwrap();
+    assert!(
+        spells.iter().any(|it| number(it, "by_ms") >= 6_900.0 && number(it, "to_s") >= began + 7.0),
+        "{spells:?}"
+    );
+    assert!(scratch.read("out/report.html").contains("Very late from"));
+}
+
+#[test]
+fn a_stalled_host_catches_up_and_loses_no_frame() {
+    stall(|scratch, lab| {
+        scratch.processes().iter().map(|process| process.0).chain([lab.orchestrator()]).collect()
+    });
+}
+
+#[test]
+fn the_agents_wait_for_a_stalled_emulator() {
+    stall(|scratch, _| vec![scratch.process("radio-emulator")]);
+}
+
+#[test]
+fn a_killed_run_has_a_report_and_even_frozen_children_end() {
+    let scratch = Scratch::with(chain(3, STEADY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    wait_until("a summary has packets", || {
+        number(&scratch.summary("out"), "traffic.received") > 0.0
+    });
+    signal(scratch.process("--name n-2"), Signal::SIGSTOP);
+    signal(lab.orchestrator(), Signal::SIGKILL);
+    wait_until("the children have gone", || scratch.processes().is_empty());
+    for file in ["series.csv", "events.jsonl", "latency.hlog"] {
+        std::fs::write(scratch.path(&format!("out/{file}")), lab.log(file) + "{\"cut short,0.0")
+            .unwrap();
+    }
+    scratch.ok("report out");
+    let (page, received) =
+        (lab.log("report.html"), number(&scratch.summary("out"), "traffic.received"));
+    assert!(
+        page.contains("The run was killed")
+            && page.contains(&format!(">{received} of "))
+            && page.contains("\"frames\":[{")
+    );
+}
+
+#[test]
+fn the_series_has_each_processs_cost_and_only_its_user_can_get_at_a_lab() {
+    let scratch = Scratch::with(chain(3, STEADY));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let home = std::path::PathBuf::from(
+        lab.log("lab.json").parse::<Value>().unwrap()["home"].as_str().unwrap(),
+    );
+    for folder in [&scratch.path("out"), home.parent().unwrap(), &home.join(".private")] {
+        assert_eq!(folder.metadata().unwrap().permissions().mode() & 0o777, 0o700, "{folder:?}");
+    }
+    lab.wait_for_more("traffic.received", 1.0);
+    let (summary, rows) = (lab.down(), rows(&scratch.read("out/series.csv")));
+    let most = |column: String| {
+        rows.iter().filter_map(|row| row[&column].parse().ok()).fold(0.0, f64::max)
+    };
+    let processes = ["orchestrator", "emulator", "nodes.n-1", "nodes.n-2", "nodes.n-3"];
+    assert!(processes.iter().all(|name| most(format!("host.{name}.pss_mib")) > 0.1));
+    let cpu_s: f64 = processes.iter().map(|name| most(format!("host.{name}.cpu_s"))).sum();
+    assert!((cpu_s - number(&summary, "host.cpu_s")).abs() < 0.005);
+}
+
+#[test]
+fn captures_rotate_into_whole_files() {
+    let scratch = Scratch::new();
+    scratch.sim("hello --set pcap=relay --set rotate.size=4kB --set rotate.keep=2");
+    let times = ["relay.pcap.2", "relay.pcap.1", "relay.pcap"].map(|name| {
+        let bytes = std::fs::read(scratch.path(&format!("out/pcap/{name}"))).unwrap();
+        assert!(bytes.len() <= 4_000);
+        let mut reader = pcap_file::pcap::PcapReader::new(&bytes[..]).unwrap();
+        Vec::from_iter(std::iter::from_fn(|| Some(reader.next_packet()?.unwrap().timestamp())))
+    });
+    assert!(times.concat().is_sorted() && times[0][0].as_secs() > 10);
+    assert_eq!(scratch.path("out/pcap").read_dir().unwrap().count(), 3);
+}
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_full_disk_fails_the_run_and_spoils_no_file() {
+    for command in ["run t.yaml", "sim t.yaml --duration 1h"] {
+        let scratch =
+            Scratch::with(chain(3, STEADY).replace("20/s", "100/s, size: 200") + "\npcap: all");
+        let line = format!(
+            "mkdir disk && mount -t tmpfs -o size=400k none disk && {{ timeout 100 {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
+            env!("CARGO_BIN_EXE_hoplab")
+        );
+        let run = Command::new("unshare")
+            .args(["--mount", "sh", "-c", &line])
+            .current_dir(scratch.path(""))
+            .output();
+        Outcome::from(run.unwrap())
+            .exits_with(1)
+            .says(&["cannot write disk/out/", "No space left on device"]);
+        let summary = scratch.summary("out");
+        assert!(
+            summary["status"] == "failed"
+                && summary["error"].as_str().unwrap().contains("No space left")
+        );
+        assert!(column_sum(&scratch, "received") <= number(&summary, "traffic.received"));
+        let capture = std::fs::read(scratch.path("out/pcap/n-2.pcap")).unwrap();
+        let mut reader = pcap_file::pcap::PcapReader::new(&capture[..]).unwrap();
+        assert!(
+            std::iter::from_fn(|| reader.next_packet().map(|packet| drop(packet.unwrap()))).count()
+                > 0
+        );
+        scratch.ok("report out");
+    }
+}
+
+#[test]
+#[ignore = "needs root or user namespaces, and a TUN device"]
+fn all_on_a_node_ends_with_a_killed_orchestrator_and_an_apps_log_rotates() {
+    let app = "  a: { networks: net, apps: [{ name: chat, command: 'trap \"\" TERM; while :; do seq 300; sleep 0.1; done # @' }] }\nrotate: { size: 2kB, keep: 1 }";
+    let scratch = Scratch::new();
+    let mark = scratch.path("").display().to_string();
+    std::fs::write(scratch.path("t.yaml"), chain(1, app).replace('@', &mark)).unwrap();
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
+    let _visitor = lab.spawn("n-1", &format!("while :; do sleep 0.1; done # visitor {mark}"));
+    wait_until("the log has rotated", || scratch.path("out/logs/app-a.chat.log.1").exists());
+    wait_until("the visitor is in", || {
+        scratch
+            .processes()
+            .iter()
+            .any(|(_, line)| line.starts_with("sh ") && line.contains("visitor"))
+    });
+    // The app outlives its runner, and so has nobody left to end it in the usual way.
+    signal(scratch.process("node-app"), Signal::SIGKILL);
+    signal(lab.orchestrator(), Signal::SIGKILL);
+    wait_until("all have gone", || scratch.processes().is_empty());
+    assert!(!scratch.path("out/logs/app-a.chat.log.2").exists());
+}

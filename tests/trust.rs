@@ -1,0 +1,144 @@
+//! What the servers of a lab make of a client that breaks the contract. The tests play that client.
+
+use std::path::PathBuf;
+
+use hoplab_proto::session::connect;
+use hoplab_proto::v1::lab_client::LabClient;
+use hoplab_proto::v1::radio_client::RadioClient;
+use hoplab_proto::v1::{self, notice, report};
+use nix::sys::signal::Signal;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Code, Request, Status, Streaming};
+
+use crate::harness::*;
+use crate::lab::{Lab, chain};
+
+const PROBE: &str = "routing: none\ntraffic: { probe: { from: n-3, to: n-4, rate: 20/s } }";
+
+fn socket(lab: &Lab, name: &str) -> PathBuf {
+    let state: serde_json::Value = lab.log("lab.json").parse().unwrap();
+    [state["home"].as_str().unwrap(), ".private/sockets", name].iter().collect()
+}
+
+fn key(scratch: &Scratch, node: &str) -> String {
+    let environment =
+        std::fs::read(format!("/proc/{}/environ", scratch.process(&format!("--name {node}"))))
+            .unwrap();
+    String::from_utf8_lossy(&environment)
+        .split('\0')
+        .find_map(|each| each.strip_prefix("HOPLAB_KEY="))
+        .unwrap()
+        .into()
+}
+
+fn signed<T>(message: T, key: &str) -> Request<T> {
+    let mut request = Request::new(message);
+    request.metadata_mut().insert(v1::KEY_METADATA, key.parse().unwrap());
+    request
+}
+
+async fn attach(
+    lab: &Lab<'_>,
+    node: u16,
+    key: &str,
+) -> Result<(mpsc::Sender<v1::Uplink>, Streaming<v1::Downlink>), Status> {
+    let (uplink, frames) = mpsc::channel(4);
+    let mut request = signed(ReceiverStream::new(frames), key);
+    request.metadata_mut().insert(v1::NODE_METADATA, node.into());
+    request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
+    let mut radio = RadioClient::new(connect(&socket(lab, "radio.sock")).await.unwrap());
+    Ok((uplink, radio.attach(request).await?.into_inner()))
+}
+
+fn frames(count: usize, frame: v1::Frame) -> v1::Uplink {
+    v1::Uplink {
+        frames: vec![v1::TimedFrame { at_ns: u64::MAX, frame: Some(frame) }; count],
+        ..Default::default()
+    }
+}
+
+fn wait_for_refusals(lab: &Lab, reason: &str, count: f64) {
+    wait_until(reason, || number(&lab.status(), &format!("host.refused.{reason}")) >= count);
+}
+
+#[tokio::test]
+async fn nobody_takes_a_nodes_part_without_its_key_or_while_it_is_taken() {
+    let scratch = Scratch::with(chain(4, PROBE));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let (own, other) = (key(&scratch, "n-3"), key(&scratch, "n-1"));
+    for (key, code) in [
+        ("", Code::PermissionDenied),
+        (&other, Code::PermissionDenied),
+        (&own, Code::AlreadyExists),
+    ] {
+        assert_eq!(attach(&lab, 2, key).await.unwrap_err().code(), code);
+        let hello = v1::Report {
+            kind: Some(report::Kind::Hello(v1::Hello { node: Some("n-3".into()), app: None })),
+        };
+        let mut client = LabClient::new(connect(&socket(&lab, "lab.sock")).await.unwrap());
+        assert_eq!(
+            client.join(signed(tokio_stream::once(hello), key)).await.unwrap_err().code(),
+            code
+        );
+    }
+    wait_for_refusals(&lab, "impostor", 6.0);
+    assert!(
+        lab.log("events.jsonl")
+            .contains(r#""event":"input_refused","node":"n-3","reason":"impostor""#)
+    );
+    let probe = &lab.down()["traffic"];
+    assert_eq!(number(probe, "received") + number(probe, "lost.run_ended"), number(probe, "sent"));
+}
+
+#[tokio::test]
+async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted() {
+    let scratch = Scratch::with(chain(4, PROBE));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    // While the orchestrator is stopped it replaces nobody, which leaves two parts to the test.
+    let keys = ["n-1", "n-2"].map(|node| key(&scratch, node));
+    signal(lab.orchestrator(), Signal::SIGSTOP);
+    ["--name n-1", "--name n-2"]
+        .iter()
+        .for_each(|agent| signal(scratch.process(agent), Signal::SIGKILL));
+    let (uplink, mut own) = attach(&lab, 0, &keys[0]).await.unwrap();
+    let (listener, mut heard) = attach(&lab, 1, &keys[1]).await.unwrap();
+
+    let frame = v1::Frame { from: 2, to: Some(1), payload: "as n-3".into(), ..Default::default() };
+    uplink.send(frames(1, frame.clone())).await.unwrap();
+    let notice = loop {
+        if let Some(notice) = heard.message().await.unwrap().unwrap().notices.pop() {
+            break notice;
+        }
+    };
+    assert_eq!(notice.kind, Some(notice::Kind::Frame(v1::Frame { from: 0, ..frame.clone() })));
+
+    let boast = v1::Tally {
+        flows: vec![v1::FlowTally { sent: u64::MAX, ..Default::default() }],
+        ..Default::default()
+    };
+    let account = Some(v1::Account { tallies: vec![boast], ..Default::default() });
+    for message in [
+        frames(1, v1::Frame { protocol: 99, ..frame.clone() }),
+        v1::Uplink { account, ..Default::default() },
+        frames(1, v1::Frame { payload: vec![0; 2_000].into(), ..frame.clone() }),
+        frames(200_001, v1::Frame::default()),
+        frames(1, v1::Frame { payload: vec![0; 5 << 20].into(), ..frame }),
+    ] {
+        uplink.send(message).await.unwrap();
+    }
+    while let Ok(Some(_)) = own.message().await {}
+    drop(listener);
+    while let Ok(Some(_)) = heard.message().await {}
+    signal(lab.orchestrator(), Signal::SIGCONT);
+    wait_for_refusals(&lab, "oversized", 2.0);
+    wait_until("both are back", || lab.log("events.jsonl").matches("agent_restarted").count() == 2);
+    let summary = lab.down();
+    assert_eq!(
+        ["malformed", "oversized", "flooding"]
+            .map(|reason| number(&summary["host"]["refused"], reason)),
+        [2.0, 2.0, 200_001.0]
+    );
+    let probe = &summary["traffic"];
+    assert_eq!(number(probe, "received") + number(probe, "lost.run_ended"), number(probe, "sent"));
+}
