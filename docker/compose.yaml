@@ -497,8 +497,9 @@ services:
     hostname: "delta-24"
   orchestrator:
     image: "hoplab:local"
-    network_mode: none
-    command: ["run", "topology.yaml", "--runtime", "compose"]
+    network_mode: bridge
+    ports: ["127.0.0.1:8080:8080"]
+    command: ["run", "topology.yaml", "--runtime", "compose", "--web=0.0.0.0:8080"]
     working_dir: /lab
     volumes: [".:/lab"]
     stop_grace_period: 1m
