@@ -120,8 +120,8 @@ fn every_protocol_lasts_a_day_of_faults_with_flat_memory_and_recovers() {
         assert!(during < 0.95 && after == 1.0 && growth < 0.2, "{protocol}");
     };
     std::thread::scope(|scope| {
-        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].map(day));
-        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].map(day);
+        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].into_iter().for_each(day));
+        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].into_iter().for_each(day);
     });
 }
 

@@ -53,6 +53,8 @@ pub enum Command {
         #[arg(long)]
         studies: bool,
     },
+    /// Measure what the benchmarks cost on this host
+    Bench(BenchArgs),
     /// Print the JSON Schema of a topology, for an editor
     Schema,
     /// Print a shell's completions
@@ -154,6 +156,9 @@ pub enum Command {
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),
+    /// Be the application of the `sockets` benchmark
+    #[command(hide = true)]
+    BenchChatter,
     /// Fail unless a TUN device can be made here
     #[command(hide = true)]
     ProbeTun,
@@ -254,6 +259,9 @@ pub struct RunArgs {
     /// Model seconds to a second of the host's clock
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
+    /// How frames pass between the emulator and the agents on its host
+    #[arg(long, value_enum, default_value_t)]
+    pub transport: Transport,
     #[command(flatten)]
     pub web: WebArgs,
     /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
@@ -304,6 +312,28 @@ pub enum RuntimeKind {
     /// Within a lab from `hoplab compose`
     #[value(hide = true)]
     Compose,
+}
+
+#[derive(ValueEnum, Clone, Copy, Default, PartialEq)]
+pub enum Transport {
+    /// The messages of the gRPC contract over a bare Unix socket, which costs less
+    #[default]
+    Lane,
+    /// A gRPC stream, as between hosts
+    Grpc,
+}
+
+#[derive(Args)]
+pub struct BenchArgs {
+    /// broadcast, broadcast-10, sockets, idle, brigade, manet-96, manet-384, foi or scaling [default: all]
+    #[arg(value_name = "NAME")]
+    pub cases: Vec<String>,
+    /// An ns-3 program to run beside manet-96 and manet-384 (see docs/performance.md)
+    #[arg(long, value_name = "PROGRAM")]
+    pub ns3: Option<PathBuf>,
+    /// As for `run`
+    #[arg(long, value_enum, default_value_t)]
+    pub transport: Transport,
 }
 
 fn speed(text: &str) -> Result<f64, &'static str> {

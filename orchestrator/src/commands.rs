@@ -14,7 +14,7 @@ use crate::cli::{ChildArgs, Cli, Command, SnapshotArgs, TopologyArgs};
 use crate::results::{Clock, Recorder, Status, Summary, expect, print};
 use crate::topology::{self, Plan};
 use crate::yaml::Problem;
-use crate::{docker, failure, inspect, live, remote, report, run, sandbox, sim, sweep};
+use crate::{bench, docker, failure, inspect, live, remote, report, run, sandbox, sim, sweep};
 
 /// How often, and how many times, a container looks for an orchestrator that starts after it.
 const WAIT_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
@@ -41,6 +41,8 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Report { directories, out: file } => {
             writeln!(out, "{}", report::write(&directories, file)?.display())?
         }
+        Command::Bench(args) => bench::bench(&args, out)?,
+        Command::BenchChatter => bench::chatter::chatter()?,
         Command::Schema => writeln!(out, "{:#}", topology::schema())?,
         Command::Completions { shell } => {
             // Completions would otherwise offer the commands that only hoplab itself uses.

@@ -1,5 +1,6 @@
 //! `hoplab`: the command line, and the orchestrator behind it.
 
+mod bench;
 mod builtin;
 mod chart;
 mod child;

@@ -20,10 +20,15 @@ pub fn is_same_secret(a: &str, b: &str) -> bool {
     subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
 }
 
+/// This process's key, or nothing.
+pub fn own_key() -> String {
+    std::env::var(KEY_VARIABLE).unwrap_or_default()
+}
+
 /// A request that carries this process's key, if it has one.
 pub fn with_key<T>(message: T) -> Request<T> {
     let mut request = Request::new(message);
-    if let Some(key) = std::env::var(KEY_VARIABLE).ok().and_then(|key| key.parse().ok()) {
+    if let Ok(key) = own_key().parse() {
         request.metadata_mut().insert(KEY_METADATA, key);
     }
     request

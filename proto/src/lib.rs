@@ -21,6 +21,8 @@ pub mod admission;
 #[cfg(feature = "grpc")]
 mod convert;
 #[cfg(feature = "grpc")]
+pub mod lane;
+#[cfg(feature = "grpc")]
 pub mod ledger;
 #[cfg(feature = "grpc")]
 pub mod pacing;

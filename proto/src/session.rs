@@ -58,6 +58,8 @@ pub struct Joined {
     pub radio_socket: PathBuf,
     /// For the emulator, each node's key.
     pub node_keys: Vec<String>,
+    /// Whether an agent should attach by a [lane](crate::lane).
+    pub uses_lanes: bool,
 }
 
 impl Joined {
@@ -69,13 +71,18 @@ impl Joined {
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
         let commands =
             lab.join(admission::with_key(ReceiverStream::new(outgoing))).await?.into_inner();
-        let mut joined =
-            Self { reports, commands, radio_socket: PathBuf::new(), node_keys: Vec::new() };
+        let mut joined = Self {
+            reports,
+            commands,
+            radio_socket: PathBuf::new(),
+            node_keys: Vec::new(),
+            uses_lanes: false,
+        };
         let command::Kind::Configure(configure) = joined.command().await? else {
             bail!("the orchestrator sent no configuration");
         };
         joined.radio_socket = socket.with_file_name(configure.radio_socket);
-        joined.node_keys = configure.node_keys;
+        (joined.node_keys, joined.uses_lanes) = (configure.node_keys, configure.uses_lanes);
         let config = serde_json::from_str(&configure.config_json)
             .context("cannot read the configuration; are all processes the same hoplab?")?;
         Ok((joined, config))

@@ -9,6 +9,8 @@ use hoplab_proto::{
     Duration, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, Seed, Station,
 };
 
+use smallvec::SmallVec;
+
 use crate::band::{Band, Burst, BurstId, Pattern, Surroundings};
 use crate::config::NetworkConfig;
 use crate::field::Field;
@@ -115,30 +117,15 @@ impl Air<'_> {
         (self.radios.members[station.index()], self.radios.power_mw)
     }
 
-    fn flight_between(&mut self, from: NodeId, to: NodeId) -> Duration {
-        let [from, to] = [from, to].map(|node| self.ether.field.position(self.now, node));
+    pub fn flight_between(&mut self, from: NodeId, to: NodeId) -> Duration {
+        let (from, to) =
+            (self.ether.field.position(self.now, from), self.ether.field.position(self.now, to));
         Duration::from_secs_f64(from.distance(to).0 / SPEED_OF_LIGHT)
     }
 
     /// How long a signal takes from one station to another.
     pub fn flight(&mut self, from: Station, to: Station) -> Duration {
         self.flight_between(self.radios.members[from.index()], self.radios.members[to.index()])
-    }
-
-    /// Calls `each` with every station that gets any power from `site`, that power, and its flight time.
-    pub fn each_in_reach(
-        &mut self,
-        site: NodeId,
-        sent_mw: f64,
-        mut each: impl FnMut(Station, f64, Duration),
-    ) {
-        for (station, &node) in self.stations().zip(&self.radios.members) {
-            let received_mw =
-                self.ether.field.received_mw(self.now, self.radios.network, site, node, sent_mw);
-            if received_mw > 0.0 {
-                each(station, received_mw, self.flight_between(site, node));
-            }
-        }
     }
 
     pub fn report_link(&mut self, station: Station, to: Station, error_rate: f32, is_broken: bool) {
@@ -175,22 +162,29 @@ impl Air<'_> {
             let is_cut = burst.senders.iter().any(|&sender| field.is_cut(network, sender, node));
             return Err(if is_cut { Cause::LinkCut } else { Cause::WeakSignal });
         }
-        let Surroundings { overlaps, deaf } = &ended.surroundings;
-        if deaf.contains(&node) {
+        let surroundings = &ended.surroundings;
+        if surroundings.deaf.contains(&node) {
             return Err(Cause::Interference);
         }
-        let mut decodes = |with_jammers: bool| {
-            let stretches = overlaps.iter().map(|overlap| {
-                let emitters =
-                    overlap.emitters.iter().filter(|emitter| with_jammers || !emitter.is_jammer);
-                let other_mw = emitters
-                    .map(|e| field.received_mw(now, network, e.site, node, e.power_mw))
+        let mut powers = SmallVec::<[f64; 16]>::new();
+        for emitter in &surroundings.emitters {
+            powers.push(field.received_mw(now, network, emitter.site, node, emitter.power_mw));
+        }
+        let decodes = |with_jammers: bool| {
+            let counts = |&number: &usize| with_jammers || !surroundings.emitters[number].is_jammer;
+            let stretches = surroundings.overlaps().iter().map(|overlap| {
+                let other_mw = overlap
+                    .emitters
+                    .iter()
+                    .copied()
+                    .filter(counts)
+                    .map(|number| powers[number])
                     .sum();
                 Stretch { share: overlap.share, starts_hop: overlap.starts_hop, other_mw }
             });
             receiver.decodes(wanted_mw, stretches)
         };
-        if overlaps.is_empty() || decodes(true) {
+        if receiver.shrugs_off(wanted_mw, powers.iter().sum()) || decodes(true) {
             Ok(())
         } else if decodes(false) {
             Err(Cause::Jammed)

@@ -1,9 +1,11 @@
 //! What is on air in a set of shared channels, and who overlaps whom there.
 
+use std::cell::OnceCell;
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
+use smallvec::SmallVec;
 
 use crate::config::JammerConfig;
 
@@ -12,7 +14,7 @@ use crate::config::JammerConfig;
 pub struct Burst {
     pub network: NetworkId,
     pub during: Range<Instant>,
-    pub senders: Vec<NodeId>,
+    pub senders: SmallVec<[NodeId; 8]>,
     /// Each sender's power.
     pub power_mw: f64,
     /// With the start time, this decides the channels, so a network's radios all hop together.
@@ -34,18 +36,23 @@ impl Burst {
         let Range { start, end } = self.during;
         let edge = move |hop: u64| start + (end - start) * hop / hops.into();
         (0..hops.into()).map(move |hop| {
+            if (channels, hops) == (1, 1) {
+                return (start..end, 0);
+            }
             let channel = seed.numbered(edge(hop).as_nanos()).0 % u64::from(channels);
             (edge(hop)..edge(hop + 1), channel as u32)
         })
     }
 }
 
-/// Unwanted power on a channel.
-#[derive(Debug, Clone, Copy)]
+/// Unwanted power on the channel of one hop.
+#[derive(Debug, Clone)]
 pub struct Emitter {
     pub site: NodeId,
     pub power_mw: f64,
     pub is_jammer: bool,
+    hop: usize,
+    during: Range<Instant>,
 }
 
 /// A part of a burst in which the same emitters share its channel.
@@ -53,16 +60,52 @@ pub struct Emitter {
 pub struct Overlap {
     pub share: f64,
     pub starts_hop: bool,
-    pub emitters: Vec<Emitter>,
+    /// Their places among all.
+    pub emitters: SmallVec<[usize; 4]>,
 }
 
 /// What else was on air during a burst.
 #[derive(Debug, Default)]
 pub struct Surroundings {
-    /// The whole burst in order, or nothing if it had its channels to itself.
-    pub overlaps: Vec<Overlap>,
+    pub emitters: Vec<Emitter>,
     /// The radios of its network that were sending something else, and so heard nothing.
-    pub deaf: Vec<NodeId>,
+    pub deaf: SmallVec<[NodeId; 8]>,
+    hops: SmallVec<[Range<Instant>; 3]>,
+    /// Most receivers are too far from all emitters to need them.
+    overlaps: OnceCell<Vec<Overlap>>,
+}
+
+impl Surroundings {
+    /// The whole burst in order.
+    pub fn overlaps(&self) -> &[Overlap] {
+        self.overlaps.get_or_init(|| {
+            let mut overlaps = Vec::new();
+            for (number, hop) in self.hops.iter().enumerate() {
+                let present = || {
+                    self.emitters.iter().enumerate().filter(|(_, emitter)| emitter.hop == number)
+                };
+                let edges =
+                    present().flat_map(|(_, emitter)| [emitter.during.start, emitter.during.end]);
+                let mut edges: SmallVec<[_; 16]> =
+                    edges.filter(|edge| hop.contains(edge)).chain([hop.start, hop.end]).collect();
+                edges.sort_unstable();
+                edges.dedup();
+                // Every hop weighs the same, although one may be a nanosecond longer than another.
+                let whole = (hop.end - hop.start).as_secs_f64() * self.hops.len() as f64;
+                overlaps.extend(edges.windows(2).map(|pair| {
+                    Overlap {
+                        share: (pair[1] - pair[0]).as_secs_f64() / whole,
+                        starts_hop: pair[0] == hop.start,
+                        emitters: present()
+                            .filter(|(_, it)| it.during.contains(&pair[0]))
+                            .map(|it| it.0)
+                            .collect(),
+                    }
+                }));
+            }
+            overlaps
+        })
+    }
 }
 
 /// Names a burst for as long as it is on air.
@@ -117,47 +160,38 @@ impl Band {
         if self.jammers.is_empty() && others().next().is_none() {
             return Surroundings::default();
         }
-        let mut overlaps = Vec::new();
-        for (hop, channel) in burst.hops() {
-            let mut present = Vec::new();
+        let mut all = Surroundings::default();
+        for (hop, (time, channel)) in burst.hops().enumerate() {
             for jammer in self.jammers.iter().filter(|jammer| channel < jammer.channels) {
-                let power_mw = jammer.power.milliwatts() / f64::from(jammer.channels);
-                present.push((
+                let (power_mw, during) = (
+                    jammer.power.milliwatts() / f64::from(jammer.channels),
                     jammer.start..jammer.stop,
-                    Emitter { site: jammer.site, power_mw, is_jammer: true },
-                ));
+                );
+                all.emitters.push(Emitter {
+                    site: jammer.site,
+                    power_mw,
+                    is_jammer: true,
+                    hop,
+                    during,
+                });
             }
             for other in others() {
                 for (during, _) in other.hops().filter(|(_, theirs)| *theirs == channel) {
-                    let emitter =
-                        |&site| Emitter { site, power_mw: other.power_mw, is_jammer: false };
-                    present
-                        .extend(other.senders.iter().map(|site| (during.clone(), emitter(site))));
+                    let emitter = |&site| Emitter {
+                        site,
+                        power_mw: other.power_mw,
+                        is_jammer: false,
+                        hop,
+                        during: during.clone(),
+                    };
+                    all.emitters.extend(other.senders.iter().map(emitter));
                 }
             }
-            let edges = present.iter().flat_map(|(during, _)| [during.start, during.end]);
-            let mut edges: Vec<_> =
-                edges.filter(|edge| hop.contains(edge)).chain([hop.start, hop.end]).collect();
-            edges.sort_unstable();
-            edges.dedup();
-            // Every hop weighs the same, although one may be a nanosecond longer than another.
-            let whole = (hop.end - hop.start).as_secs_f64() * f64::from(burst.pattern.hops);
-            overlaps.extend(edges.windows(2).map(|pair| {
-                Overlap {
-                    share: (pair[1] - pair[0]).as_secs_f64() / whole,
-                    starts_hop: pair[0] == hop.start,
-                    emitters: present
-                        .iter()
-                        .filter(|(during, _)| during.contains(&pair[0]))
-                        .map(|p| p.1)
-                        .collect(),
-                }
-            }));
+            all.hops.push(time);
         }
-        let own = others().filter(|other| other.network == burst.network);
-        Surroundings {
-            overlaps,
-            deaf: own.flat_map(|other| other.senders.iter().copied()).collect(),
-        }
+        others()
+            .filter(|other| other.network == burst.network)
+            .for_each(|own| all.deaf.extend_from_slice(&own.senders));
+        all
     }
 }

@@ -2,7 +2,7 @@
 
 use hoplab_formats::Error;
 use hoplab_proto::units::Db;
-use hoplab_proto::{Instant, NetworkId, NodeId};
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 use rustc_hash::FxHashMap;
 
 use crate::chaos::{Fault, FaultKind};
@@ -16,6 +16,8 @@ struct Site {
     trajectory: Box<dyn Trajectory>,
     /// The last position asked for. One slot asks for the sender's once for each receiver.
     cached: (Instant, Point),
+    /// That of the trajectory.
+    top_speed: f64,
     is_on: bool,
     /// How many faults keep it off besides.
     faults: u32,
@@ -34,19 +36,23 @@ pub struct Field {
     /// The flaps and partitions that are under way. They leave jammers, which follow the nodes, alone.
     severances: Vec<Fault>,
     nodes: usize,
+    revision: u64,
     /// What was wrong with the first file that failed.
     fault: Option<Error>,
+}
+
+impl Site {
+    fn new(trajectory: Box<dyn Trajectory>) -> Self {
+        let (top_speed, cached) = (trajectory.top_speed(), (Instant::NEVER, Point::default()));
+        Self { trajectory, cached, top_speed, is_on: true, faults: 0 }
+    }
 }
 
 impl Field {
     /// The field before any event.
     pub fn new(config: &MediumConfig) -> Self {
-        let sites = config.sites.iter().map(|placement| Site {
-            trajectory: placement.trajectory(config.seed),
-            cached: (Instant::NEVER, Point::default()),
-            is_on: true,
-            faults: 0,
-        });
+        let sites =
+            config.sites.iter().map(|placement| Site::new(placement.trajectory(config.seed)));
         let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
             model: Propagation::new(
@@ -63,6 +69,7 @@ impl Field {
             sites: sites.collect(),
             networks: networks.collect(),
             severances: Vec::new(),
+            revision: 0,
             nodes: config.sites.len() - config.jammers.len(),
             fault: None,
         }
@@ -74,9 +81,10 @@ impl Field {
     }
 
     /// Where a node or a jammer is.
+    #[inline]
     pub fn position(&mut self, now: Instant, node: NodeId) -> Point {
         let site = &mut self.sites[node.index()];
-        if site.cached.0 != now {
+        if site.cached.0 != now && (site.top_speed > 0.0 || site.cached.0 == Instant::NEVER) {
             site.cached = (now, site.trajectory.position(now));
         }
         site.cached.1
@@ -99,6 +107,7 @@ impl Field {
     }
 
     /// The power that reaches `to`'s radio on `network` when `from` sends `sent_mw`.
+    #[inline]
     pub fn received_mw(
         &mut self,
         now: Instant,
@@ -120,6 +129,7 @@ impl Field {
     }
 
     /// The same by the propagation model, whatever events have done to the link.
+    #[inline]
     pub fn modelled_mw(
         &mut self,
         now: Instant,
@@ -128,7 +138,7 @@ impl Field {
         to: NodeId,
         sent_mw: f64,
     ) -> f64 {
-        let ends = [from, to].map(|node| (node, self.position(now, node)));
+        let ends = [(from, self.position(now, from)), (to, self.position(now, to))];
         if self.fault.is_none() {
             match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {
                 Ok(received_mw) => return received_mw,
@@ -138,7 +148,42 @@ impl Field {
         0.0
     }
 
+    /// How many events it has had.
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// No more than this arrives during `span` from now, unless some event comes first.
+    pub(crate) fn most_mw(
+        &mut self,
+        now: Instant,
+        span: Duration,
+        network: NetworkId,
+        [from, to]: [NodeId; 2],
+        sent_mw: f64,
+    ) -> f64 {
+        let way = (self.sites[from.index()].top_speed + self.sites[to.index()].top_speed)
+            * span.as_secs_f64();
+        let paths = &self.networks[network.index()];
+        if from == to
+            || !way.is_finite()
+            || !paths.model.falls_with_distance()
+            || paths.fixed.contains_key(&(from, to))
+        {
+            return f64::INFINITY;
+        }
+        let (here, there) = (self.position(now, from), self.position(now, to));
+        // A metre more covers all rounding.
+        let apart = (Point { z: here.z, ..there }.distance(here).0 - way - 1.0).max(0.0);
+        let ends = [(from, here), (to, Point { x: here.x + apart, y: here.y, z: there.z })];
+        self.networks[network.index()]
+            .model
+            .received_mw(now, ends, sent_mw)
+            .unwrap_or(f64::INFINITY)
+    }
+
     pub(crate) fn apply(&mut self, now: Instant, event: &Event) {
+        self.revision += 1;
         let gain = |loss: &Db| Some(1.0 / loss.ratio());
         match &event.action {
             Action::Cut(these, those) => self.fix(event, these, those, [Some(0.0); 2]),
@@ -152,7 +197,8 @@ impl Field {
                     let leg = speed
                         .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
                     let site = &mut self.sites[node.index()];
-                    (site.trajectory, site.cached.0) = (Box::new(leg), Instant::NEVER);
+                    *site =
+                        Site { is_on: site.is_on, faults: site.faults, ..Site::new(Box::new(leg)) };
                 }
             }
             Action::Chaos(_) => {}

@@ -21,14 +21,15 @@ pub const MAX_PAYLOAD: usize = MTU + 32;
 struct Network {
     radios: Radios,
     mac: Box<dyn Mac>,
-    /// What the MAC last said of its next timeout.
-    due: Instant,
 }
 
 /// All networks, and all that they share.
 pub struct Medium {
     now: Instant,
     networks: Vec<Network>,
+    /// What each MAC last said of its next timeout, and the earliest of those.
+    dues: Vec<Instant>,
+    due: Instant,
     stations: FxHashMap<(NodeId, NetworkId), Station>,
     ether: Ether,
     script: Script,
@@ -53,14 +54,12 @@ impl Medium {
             bands[network.band].is_shared =
                 config.networks.iter().filter(|other| other.band == network.band).count() > 1;
             let radios = Radios::new(id, network, config.seed);
-            networks.push(Network {
-                radios,
-                mac: mac::build(network, config),
-                due: Instant::NEVER,
-            });
+            networks.push(Network { radios, mac: mac::build(network, config) });
         }
         Self {
             now: Instant::ZERO,
+            dues: vec![Instant::NEVER; networks.len()],
+            due: Instant::NEVER,
             networks,
             stations,
             ether: Ether {
@@ -132,7 +131,7 @@ impl Medium {
                 break;
             }
             self.now = self.now.max(due);
-            match self.networks.iter().position(|network| network.due == due) {
+            match self.dues.iter().position(|&each| each == due) {
                 Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
                 None if due == Instant::NEVER => break,
                 None if due == self.script.poll_timeout() => {
@@ -179,16 +178,16 @@ impl Medium {
 
     /// When it next has something to do.
     pub fn poll_timeout(&self) -> Instant {
-        self.networks.iter().map(|network| network.due).fold(self.next_event(), Instant::min)
+        self.due.min(self.next_event())
     }
 
     /// No notice is due before this. A driver that waits for this rather than for
     /// [`Medium::poll_timeout`] wakes half as often, and gets the same results.
     pub fn poll_outcome(&self) -> Instant {
-        self.networks
-            .iter()
-            .map(|network| network.mac.poll_outcome())
-            .fold(self.next_event(), Instant::min)
+        // No outcome comes before its MAC's timeout, so few need asking.
+        self.networks.iter().zip(&self.dues).fold(self.next_event(), |first, (network, &due)| {
+            if due < first { first.min(network.mac.poll_outcome()) } else { first }
+        })
     }
 
     /// The next notice, with its time and its node.
@@ -204,23 +203,24 @@ impl Medium {
     }
 
     fn with_mac(&mut self, index: usize, act: impl FnOnce(&mut dyn Mac, &mut Air)) {
-        let Network { radios, mac, due } = &mut self.networks[index];
+        let Network { radios, mac } = &mut self.networks[index];
         act(mac.as_mut(), &mut Air { now: self.now, radios, ether: &mut self.ether });
-        *due = mac.poll_timeout();
+        self.dues[index] = mac.poll_timeout();
         let band = radios.band;
         for burst in std::mem::take(&mut self.ether.bands[band].untold) {
             let others = self
                 .networks
                 .iter_mut()
                 .filter(|other| other.radios.band == band && other.radios.network != burst.network);
-            for Network { radios, mac, due } in others {
+            for Network { radios, mac } in others {
                 mac.handle_foreign(
                     &mut Air { now: self.now, radios, ether: &mut self.ether },
                     &burst,
                 );
-                *due = mac.poll_timeout();
+                self.dues[radios.network.index()] = mac.poll_timeout();
             }
         }
+        self.due = self.dues.iter().copied().fold(Instant::NEVER, Instant::min);
     }
 
     fn apply(&mut self, event: &Event) {

@@ -146,6 +146,12 @@ impl Receiver {
         wanted_mw >= self.sensitivity_mw
     }
 
+    /// Whether a signal that it would decode alone is safe from all of `other_mw` at once.
+    pub fn shrugs_off(&self, wanted_mw: f64, other_mw: f64) -> bool {
+        other_mw == 0.0
+            || wanted_mw * ROUNDING >= self.sensitivity_mw * (1.0 + other_mw / self.noise_mw)
+    }
+
     /// Equation C.1, over the stretches of a slot in which the interference is constant.
     pub fn decodes(&self, wanted_mw: f64, stretches: impl Iterator<Item = Stretch>) -> bool {
         let (mut mean, mut is_synchronised) = (0.0, false);

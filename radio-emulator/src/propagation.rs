@@ -234,7 +234,13 @@ impl Propagation {
         }
     }
 
+    /// Whether a pair's signal never grows as they part, at the same heights and at any time.
+    pub fn falls_with_distance(&self) -> bool {
+        !matches!(self, Self::Recorded(_) | Self::Terrain { .. })
+    }
+
     /// The power that arrives at the second end when the first sends `sent_mw`.
+    #[inline]
     pub fn received_mw(
         &mut self,
         now: Instant,

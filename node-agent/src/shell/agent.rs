@@ -26,7 +26,7 @@ pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
     let mut kernel = joined.or_report(Kernel::open(&config).await).await?;
     let gps = config.gps.filter(|_| config.has_kernel).map(Gps::listen);
     let gps = joined.or_report(gps.transpose()).await?;
-    let radio = Radio::attach(&joined.radio_socket, config.id).await;
+    let radio = Radio::attach(&joined, config.id).await;
     let radio = joined.or_report(radio).await?;
     let session = joined.ready().await?;
     let mut alarm = Alarm::new(session.clock)?;

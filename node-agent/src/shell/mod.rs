@@ -7,6 +7,7 @@ mod gps;
 mod kernel;
 mod lease;
 mod radio;
+mod transport;
 
 pub use agent::serve;
 pub use app::{AppConfig, Restart, serve_app};

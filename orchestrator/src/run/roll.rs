@@ -8,6 +8,7 @@ use hoplab_proto::v1::{self, command};
 
 use super::service::Commands;
 use crate::child::{Child, RADIO_SOCKET};
+use crate::cli::Transport;
 use crate::keys::Keys;
 use crate::topology::Plan;
 
@@ -65,7 +66,7 @@ impl Roll {
     }
 
     /// Configures those that have joined; the agents only once the emulator listens.
-    pub fn configure(&mut self, plan: &Plan, keys: &Keys) -> Result<()> {
+    pub fn configure(&mut self, plan: &Plan, keys: &Keys, transport: Transport) -> Result<()> {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
         for (child, seat) in self.0.iter_mut().filter(|(_, seat)| seat.stage == Stage::Joined) {
             let config_json = match *child {
@@ -79,6 +80,7 @@ impl Roll {
             let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
             seat.send(command::Kind::Configure(v1::Configure {
                 node_keys: nodes.map(|node| keys.of(plan, Child::Agent(node.id)).into()).collect(),
+                uses_lanes: transport == Transport::Lane,
                 config_json,
                 radio_socket: RADIO_SOCKET.into(),
             }));

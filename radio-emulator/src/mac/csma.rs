@@ -14,6 +14,7 @@ use rustc_hash::FxHashMap;
 use super::access::Mac;
 use super::config::CsmaConfig;
 use super::queue::{Queue, Whole};
+use super::vicinity::Vicinity;
 use crate::air::Air;
 use crate::band::{Burst, BurstId};
 use crate::phy::{PhyConfig, Receiver};
@@ -64,6 +65,9 @@ pub struct Csma {
     broadcast: Mode,
     control: Mode,
     sensed_mw: f64,
+    vicinity: Vicinity,
+    /// Kept for its memory.
+    nearby: Vec<Station>,
     radios: Vec<Radio>,
     agenda: BTreeSet<(Instant, Station)>,
     /// By sender and addressee: the frame error rate, and what the sender was last told.
@@ -88,7 +92,10 @@ impl Csma {
             idle_from: Instant::ZERO,
             audience: Vec::new(),
         });
+        let decoded_mw = phy.sensitivity_mw(phy.broadcast_rate.unwrap_or(phy.rate));
         Self {
+            vicinity: Vicinity::new(config.carrier_sense.milliwatts().min(decoded_mw)),
+            nearby: Vec::new(),
             unicast: mode(None),
             broadcast: mode(phy.broadcast_rate),
             control: mode(phy.control_rate),
@@ -119,36 +126,44 @@ impl Csma {
     }
 
     /// A station finds the medium busy from `now`, give or take `delay` in flight, until `until`.
-    fn defer(&mut self, now: Instant, station: Station, delay: Duration, until: Instant) {
+    fn defer(
+        &mut self,
+        now: Instant,
+        station: Station,
+        delay: impl FnOnce() -> Duration,
+        until: Instant,
+    ) {
         let (slot, radio) = (self.config.slot, &mut self.radios[station.index()]);
         // Sensing takes a slot, which is what a slot is for.
-        if radio.phase == Phase::Contending && radio.due < now + delay + slot {
+        if radio.phase == Phase::Contending && radio.due < now + delay() + slot {
             radio.phase = Phase::Committed;
         }
-        radio.backoff =
-            radio.backoff.saturating_sub((now - radio.idle_from).as_nanos() / slot.as_nanos());
+        if radio.backoff > 0 {
+            radio.backoff =
+                radio.backoff.saturating_sub((now - radio.idle_from).as_nanos() / slot.as_nanos());
+        }
         radio.idle_from = radio.idle_from.max(until + self.config.difs());
         if radio.phase == Phase::Contending {
             self.contend(now, station);
         }
     }
 
-    /// Has all that sense `site` defer until `until`, and gives those that might decode it.
-    fn occupy(
-        &mut self,
-        air: &mut Air,
-        site: NodeId,
-        sent_mw: f64,
-        until: Instant,
-    ) -> Vec<Station> {
-        let (now, mut audience) = (air.now, Vec::new());
-        air.each_in_reach(site, sent_mw, |station, received_mw, delay| {
-            if received_mw >= self.sensed_mw {
-                self.defer(now, station, delay, until);
+    /// Has all that sense `site` defer until `until`, and leaves in `nearby` those that might decode it.
+    fn occupy(&mut self, air: &mut Air, site: NodeId, sent_mw: f64, until: Instant) {
+        let mut nearby = std::mem::take(&mut self.nearby);
+        nearby.clear();
+        nearby.extend(self.vicinity.of(air, site, sent_mw, until));
+        nearby.retain(|&station| {
+            let (node, _) = air.transmitter(station);
+            let received_mw =
+                air.ether.field.received_mw(air.now, air.radios.network, site, node, sent_mw);
+            if received_mw >= self.sensed_mw && received_mw > 0.0 {
+                let now = air.now;
+                self.defer(now, station, || air.flight_between(site, node), until);
             }
-            audience.push(station);
+            received_mw > 0.0
         });
-        audience
+        self.nearby = nearby;
     }
 
     fn ack_time(&self) -> Duration {
@@ -179,7 +194,8 @@ impl Csma {
         });
         self.enter(station, Phase::Sending(air.transmit(&[station], air.now..end)), end);
         let (site, power_mw) = air.transmitter(station);
-        self.radios[station.index()].audience = self.occupy(air, site, power_mw, reserved);
+        self.occupy(air, site, power_mw, reserved);
+        std::mem::swap(&mut self.radios[station.index()].audience, &mut self.nearby);
     }
 
     fn end_frame(&mut self, air: &mut Air, station: Station, burst: BurstId) {
@@ -199,7 +215,7 @@ impl Csma {
         match air.hears_with(&self.unicast.1, &ended, to) {
             Ok(()) => {
                 whole.load.hear(air, to);
-                self.defer(air.now, to, Duration::ZERO, turnaround + self.ack_time());
+                self.defer(air.now, to, || Duration::ZERO, turnaround + self.ack_time());
                 self.enter(station, Phase::Turnaround, turnaround);
             }
             Err(why) => {
@@ -281,7 +297,7 @@ impl Mac for Csma {
             burst
                 .senders
                 .iter()
-                .for_each(|&site| drop(self.occupy(air, site, burst.power_mw, burst.during.end)));
+                .for_each(|&site| self.occupy(air, site, burst.power_mw, burst.during.end));
         }
     }
 

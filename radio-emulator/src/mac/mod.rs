@@ -9,6 +9,7 @@ mod scb;
 mod schedule;
 mod tdma;
 mod transit;
+mod vicinity;
 mod wave;
 mod wire;
 

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Station};
+use smallvec::SmallVec;
 
 use crate::air::Air;
 
@@ -64,7 +65,7 @@ impl Transit {
 /// What one slot carries: a fragment of each of some frames.
 #[derive(Default)]
 pub struct Load {
-    fragments: Vec<Transit>,
+    fragments: SmallVec<[Transit; 2]>,
     /// Whether any of it takes room on air.
     pub is_charged: bool,
 }

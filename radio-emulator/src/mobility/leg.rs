@@ -15,6 +15,15 @@ pub struct Leg {
     pub arrive: Instant,
 }
 
+/// As [`Trajectory::top_speed`], for a straight way.
+pub fn top_speed(from: Point, to: Point, seconds: f64) -> f64 {
+    match (from == to, from.z == to.z) {
+        (true, _) => 0.0,
+        (_, true) => from.distance(to).0 / seconds,
+        _ => f64::INFINITY,
+    }
+}
+
 impl Leg {
     pub fn standing(at: Point) -> Self {
         Self { from: at, to: at, depart: Instant::ZERO, arrive: Instant::ZERO }
@@ -41,5 +50,9 @@ impl Leg {
 impl Trajectory for Leg {
     fn position(&mut self, now: Instant) -> Point {
         self.at(now)
+    }
+
+    fn top_speed(&self) -> f64 {
+        top_speed(self.from, self.to, (self.arrive - self.depart).as_secs_f64())
     }
 }

@@ -18,6 +18,11 @@ pub use track::TraceConfig;
 /// A node's position as a function of time. The times asked for never go backwards.
 pub(crate) trait Trajectory {
     fn position(&mut self, now: Instant) -> Point;
+
+    /// It never goes faster, in metres a second. Infinite if it may jump, or change its height.
+    fn top_speed(&self) -> f64 {
+        f64::INFINITY
+    }
 }
 
 /// A mobility model and its settings.

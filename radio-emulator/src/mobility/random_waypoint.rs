@@ -72,4 +72,9 @@ impl Trajectory for Wander {
         }
         self.leg.at(now)
     }
+
+    fn top_speed(&self) -> f64 {
+        let is_level = [self.leg.from.z, self.leg.to.z] == [self.config.origin.z; 2];
+        self.config.speeds().filter(|_| is_level).map_or(f64::INFINITY, |(_, high)| high)
+    }
 }

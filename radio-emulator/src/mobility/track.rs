@@ -59,4 +59,12 @@ impl Trajectory for Track {
             _ => point(last),
         }
     }
+
+    fn top_speed(&self) -> f64 {
+        let point = |[_, x, y, z]: [f64; 4]| Point { x, y, z };
+        let speeds = self.samples.windows(2).map(|pair| {
+            super::leg::top_speed(point(pair[0]), point(pair[1]), pair[1][0] - pair[0][0])
+        });
+        speeds.fold(0.0, f64::max)
+    }
 }

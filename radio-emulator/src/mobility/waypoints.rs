@@ -139,4 +139,8 @@ impl Trajectory for Tour {
         let begun = self.legs.partition_point(|leg| leg.depart <= now);
         self.legs[begun.saturating_sub(1)].at(now) + self.offset
     }
+
+    fn top_speed(&self) -> f64 {
+        self.legs.iter().map(Leg::top_speed).fold(0.0, f64::max)
+    }
 }

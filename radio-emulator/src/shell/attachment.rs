@@ -6,10 +6,7 @@ use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Class, Instant, NetworkId, Notice};
 
-use super::service::Downlink;
-
-/// The end of the backlog is kept for what the agent must not miss, such as being switched off.
-const RESERVE: usize = 1 << 10;
+use super::downlink::Downlink;
 /// An agent that owes accounts for more packets than this is taken for one that does not read.
 const MAX_OWED: usize = 1 << 18;
 
@@ -53,24 +50,25 @@ impl Attachment {
         pace: Option<v1::Pace>,
     ) -> bool {
         let is_urgent = notices.clone().any(|(_, notice)| matches!(notice, Notice::Power(_)));
-        let has_room =
-            is_urgent || (self.downlink.capacity() > RESERVE && self.owed.len() < MAX_OWED);
-        let Some(room) = self.downlink.try_reserve().ok().filter(|_| has_room) else {
-            return false;
+        let message = v1::Downlink {
+            notices: notices
+                .clone()
+                .map(|(at, notice)| v1::Notice::new(at, notice.clone()))
+                .collect(),
+            reached_ns: reached.as_nanos(),
+            pace: pace.filter(|_| pace != self.pace),
+            is_last: false,
         };
-        let unicasts = notices.clone().filter_map(|(_, notice)| match notice {
+        if !(is_urgent || self.owed.len() < MAX_OWED) || !self.downlink.send(message, is_urgent) {
+            return false;
+        }
+        let unicasts = notices.filter_map(|(_, notice)| match notice {
             Notice::Frame(frame) if self.gives_accounts && frame.class.flow().is_some() => {
                 Some((self.sent, frame.network, frame.class))
             }
             _ => None,
         });
         self.owed.extend(unicasts);
-        room.send(Ok(v1::Downlink {
-            notices: notices.map(|(at, notice)| v1::Notice::new(at, notice.clone())).collect(),
-            reached_ns: reached.as_nanos(),
-            pace: pace.filter(|_| pace != self.pace),
-            is_last: false,
-        }));
         (self.sent, self.pace, self.wants_time) = (self.sent + 1, pace, false);
         true
     }
@@ -81,9 +79,9 @@ impl Attachment {
     }
 
     /// Lets the agent go. If it has finished it counts the rest itself, and else what it had is lost.
-    pub fn dismiss(self, now: Instant, ledger: &mut Ledger) {
+    pub fn dismiss(mut self, now: Instant, ledger: &mut Ledger) {
         if self.is_finished {
-            self.downlink.try_send(Ok(v1::Downlink { is_last: true, ..Default::default() })).ok();
+            self.downlink.send(v1::Downlink { is_last: true, ..Default::default() }, true);
             return;
         }
         for (_, network, class) in self.owed {

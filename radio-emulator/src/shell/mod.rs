@@ -1,6 +1,7 @@
 //! The `radio-emulator` process: drives the medium by the host's clock.
 
 mod attachment;
+mod downlink;
 mod exchange;
 mod service;
 

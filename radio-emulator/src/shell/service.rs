@@ -1,20 +1,23 @@
-//! The `Radio` service: lets each node's agent in, and turns their streams into messages on one channel.
+//! The `Radio` service and its lanes: lets each node's agent in, and turns all that they send into
+//! messages on one channel.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use hoplab_proto::admission::{self, Place, Ticket};
 use hoplab_proto::v1::radio_server::{Radio, RadioServer};
 use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::{NodeId, session, v1};
+use hoplab_proto::{NodeId, lane, session, v1};
 use tokio::sync::mpsc;
+use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
-/// The messages that may wait for an agent that is not reading: some minutes of a full network.
-const DOWNLINK_BACKLOG: usize = 1 << 16;
+use super::downlink::{BACKLOG_MESSAGES, Downlink};
+
 /// The messages that may wait for the medium. Beyond that, the agents wait.
 const INBOUND_BACKLOG: usize = 1 << 12;
 const MAX_UPLINK_BYTES: usize = 4 << 20;
@@ -24,9 +27,6 @@ const BUDGET: f64 = 200_000.0;
 const MESSAGE_COST: usize = 10;
 /// One that has spent it is not read for so long.
 const PENALTY: Duration = Duration::from_millis(10);
-
-/// The way to one agent.
-pub type Downlink = mpsc::Sender<Result<v1::Downlink, Status>>;
 
 pub enum Inbound {
     /// With whether it will give accounts.
@@ -38,53 +38,85 @@ pub enum Inbound {
     Refused(Option<NodeId>, Reason),
 }
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each agent")]
+enum Uplink {
+    Stream(Streaming<v1::Uplink>),
+    Lane(lane::Reader),
+}
+
+#[derive(Clone)]
 struct Service {
-    places: Vec<Place>,
+    places: Arc<[Place]>,
     inbound: mpsc::Sender<Inbound>,
 }
 
-/// Serves `Radio` on `socket` for the nodes that have these keys.
+/// Serves `Radio` on `socket`, and lanes beside it, for the nodes that have these keys.
 pub fn listen(socket: &Path, keys: Vec<String>) -> Result<mpsc::Receiver<Inbound>> {
-    let connections = session::listen(socket)?;
+    let (connections, mut lanes) =
+        (session::listen(socket)?, session::listen(&lane::path(socket))?);
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
     let service = Service { places: keys.into_iter().map(Place::new).collect(), inbound };
-    let service = RadioServer::new(service).max_decoding_message_size(MAX_UPLINK_BYTES);
-    tokio::spawn(Server::builder().serve_with_incoming(service, connections));
+    let server = RadioServer::new(service.clone()).max_decoding_message_size(MAX_UPLINK_BYTES);
+    tokio::spawn(Server::builder().serve_with_incoming(server, connections));
+    tokio::spawn(async move {
+        while let Some(stream) = lanes.next().await {
+            match stream.and_then(tokio::net::UnixStream::into_std) {
+                Ok(stream) => drop(tokio::spawn(service.clone().serve_lane(stream))),
+                Err(_) => tokio::time::sleep(PENALTY).await,
+            }
+        }
+    });
     Ok(messages)
 }
 
-async fn read(
-    node: NodeId,
-    mut uplink: Streaming<v1::Uplink>,
-    inbound: mpsc::Sender<Inbound>,
-    _ticket: Ticket,
-) -> Option<()> {
-    let (mut left, mut then) = (BUDGET, Instant::now());
-    loop {
-        let message = match uplink.message().await {
-            Ok(Some(message)) => message,
-            outcome => {
-                if let Some(reason) = outcome.err().as_ref().and_then(admission::fault_of) {
-                    inbound.send(Inbound::Refused(Some(node), reason)).await.ok()?;
-                }
-                return inbound.send(Inbound::Closed(node)).await.ok();
-            }
-        };
-        let tallies = message.account.as_ref().map_or(0, |account| account.tallies.len());
-        let (now, cost) = (Instant::now(), (MESSAGE_COST + message.frames.len() + tallies) as f64);
-        (left, then) = (BUDGET.min(left + BUDGET * (now - then).as_secs_f64()) - cost, now);
-        inbound.send(Inbound::Message(node, message, left >= 0.0)).await.ok()?;
-        if left < 0.0 {
-            tokio::time::sleep(PENALTY + Duration::from_secs_f64(-left / BUDGET)).await;
-        }
-    }
-}
-
 impl Service {
-    async fn admit(&self, node: Option<NodeId>, key: &str) -> Result<(NodeId, Ticket), Status> {
-        let node =
-            node.ok_or_else(|| Status::invalid_argument("the metadata names no node of this lab"))?;
-        Ok((node, self.places[node.index()].admit(key).await?))
+    async fn admit(&self, node: Option<u32>, key: &str) -> Result<(NodeId, Ticket), Status> {
+        let claimed = node
+            .filter(|&node| (node as usize) < self.places.len())
+            .map(|node| NodeId(node as u16));
+        let admitted = match claimed {
+            Some(node) => self.places[node.index()].admit(key).await.map(|ticket| (node, ticket)),
+            None => Err(Status::invalid_argument("the metadata names no node of this lab")),
+        };
+        if admitted.is_err() {
+            self.inbound.send(Inbound::Refused(claimed, Reason::Impostor)).await.ok();
+        }
+        admitted
+    }
+
+    async fn serve_lane(self, stream: std::os::unix::net::UnixStream) -> Option<()> {
+        let (mut reader, mut writer) = lane::open(stream, MAX_UPLINK_BYTES).ok()?;
+        let greeting = reader.message::<v1::Greeting>().await.ok().flatten().unwrap_or_default();
+        let admitted = self.admit(greeting.node, &greeting.key).await;
+        let refusal = admitted.as_ref().err().map(|status| status.message().into());
+        writer.send(&v1::Greeting { refusal, ..Default::default() });
+        let (node, ticket) = admitted.ok()?;
+        self.inbound.send(Inbound::Attached(node, Downlink::Lane(writer), true)).await.ok()?;
+        self.read(node, Uplink::Lane(reader), ticket).await
+    }
+
+    async fn read(self, node: NodeId, mut uplink: Uplink, _ticket: Ticket) -> Option<()> {
+        let (mut left, mut then) = (BUDGET, Instant::now());
+        loop {
+            let outcome = match &mut uplink {
+                Uplink::Stream(stream) => stream.message().await,
+                Uplink::Lane(reader) => reader.message().await,
+            };
+            let Ok(Some(message)) = outcome else {
+                if let Some(reason) = outcome.err().as_ref().and_then(admission::fault_of) {
+                    self.inbound.send(Inbound::Refused(Some(node), reason)).await.ok()?;
+                }
+                return self.inbound.send(Inbound::Closed(node)).await.ok();
+            };
+            let tallies = message.account.as_ref().map_or(0, |account| account.tallies.len());
+            let (now, cost) =
+                (Instant::now(), (MESSAGE_COST + message.frames.len() + tallies) as f64);
+            (left, then) = (BUDGET.min(left + BUDGET * (now - then).as_secs_f64()) - cost, now);
+            self.inbound.send(Inbound::Message(node, message, left >= 0.0)).await.ok()?;
+            if left < 0.0 {
+                tokio::time::sleep(PENALTY + Duration::from_secs_f64(-left / BUDGET)).await;
+            }
+        }
     }
 }
 
@@ -96,22 +128,20 @@ impl Radio for Service {
         &self,
         request: Request<Streaming<v1::Uplink>>,
     ) -> Result<Response<Self::AttachStream>, Status> {
-        let claimed = (request.metadata().get(v1::NODE_METADATA))
-            .and_then(|value| value.to_str().ok()?.parse().ok().map(NodeId))
-            .filter(|node| node.index() < self.places.len());
+        let claimed = request
+            .metadata()
+            .get(v1::NODE_METADATA)
+            .and_then(|value| value.to_str().ok()?.parse().ok());
         let key = admission::key_of(&request);
-        let admitted = self.admit(claimed, &key).await;
-        if admitted.is_err() {
-            self.inbound.send(Inbound::Refused(claimed, Reason::Impostor)).await.ok();
-        }
-        let ((node, ticket), (downlink, notices)) = (admitted?, mpsc::channel(DOWNLINK_BACKLOG));
+        let ((node, ticket), (downlink, notices)) =
+            (self.admit(claimed, &key).await?, mpsc::channel(BACKLOG_MESSAGES));
         let attached = Inbound::Attached(
             node,
-            downlink,
+            Downlink::Stream(downlink),
             request.metadata().contains_key(v1::ACCOUNTS_METADATA),
         );
         self.inbound.send(attached).await.map_err(|_| Status::unavailable("the run is over"))?;
-        tokio::spawn(read(node, request.into_inner(), self.inbound.clone(), ticket));
+        tokio::spawn(self.clone().read(node, Uplink::Stream(request.into_inner()), ticket));
         Ok(Response::new(ReceiverStream::new(notices)))
     }
 }

@@ -124,7 +124,7 @@ impl Engine {
             return Ok(false);
         }
         // Every other type is both processed and forwarded only if a symmetric neighbour sent it.
-        if self.knowledge.symmetric_neighbor(link.1).is_none() {
+        if !self.knowledge.is_symmetric(link.1) {
             return Ok(false);
         }
         let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));

@@ -101,14 +101,14 @@ impl<E: Extension> Router for Instance<E> {
         origin: Origin,
         payload: &[u8],
     ) -> Result<(), Malformed> {
-        let packet = Packet::decode(payload)?;
+        let (sequence, messages) = Packet::open(payload)?;
         let link = (origin.interface, origin.source);
         self.engine.expire_if_due(now);
-        self.engine.knowledge.handle_packet(now, link, packet.sequence);
+        self.engine.knowledge.handle_packet(now, link, sequence);
         // One bad message does not spoil those beside it.
         let mut outcome = Ok(());
-        for message in &packet.messages {
-            outcome = outcome.and(self.handle_message(now, link, packet.sequence, message));
+        for message in messages {
+            outcome = outcome.and(self.handle_message(now, link, sequence, &message));
         }
         self.react(now);
         outcome
@@ -178,7 +178,7 @@ impl<E: Extension> Router for Instance<E> {
     }
 
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        self.engine.knowledge.table().lookup(destination).or_else(|| self.extension.default_route())
+        self.engine.knowledge.route(destination).or_else(|| self.extension.default_route())
     }
 
     fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {

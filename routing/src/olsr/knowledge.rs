@@ -17,7 +17,15 @@ use super::table::RoutingTable;
 use super::timed_set::TimedSet;
 use super::topology::Topology;
 use super::wire::{Body, Header, LinkType, Tc};
-use crate::router::{Adjacency, Identity};
+use crate::router::{Adjacency, Identity, Route};
+
+/// How far the routing table has been worked out.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Routes {
+    Stale,
+    Begun,
+    Whole,
+}
 
 #[derive(Debug)]
 pub struct Knowledge {
@@ -30,13 +38,15 @@ pub struct Knowledge {
     associations: TimedSet<(Ipv4Net, Ipv4Addr)>,
     /// It acts as if every neighbour had chosen it as MPR.
     is_hub: bool,
-    /// Asked of every flooded packet.
+    /// Asked of every flooded packet, as are the symmetric neighbours. Both are in order.
+    symmetric: Vec<Ipv4Addr>,
     selectors: Vec<Ipv4Addr>,
     bias: Bias,
     /// Counts the changes to the symmetric neighbours, and to what they say.
     revision: u64,
     mprs: Option<Vec<Ipv4Addr>>,
-    table: Option<RoutingTable>,
+    table: RoutingTable,
+    routes: Routes,
     /// Nothing expires before this. A renewal may have put the real moment later.
     next_expiry: Instant,
     newcomers: Newcomers,
@@ -64,7 +74,9 @@ impl Knowledge {
             bias: Bias::default(),
             revision: 0,
             mprs: None,
-            table: None,
+            table: RoutingTable::default(),
+            routes: Routes::Stale,
+            symmetric: Vec::new(),
             next_expiry: Instant::NEVER,
             newcomers: Newcomers::default(),
             news: News::default(),
@@ -116,7 +128,10 @@ impl Knowledge {
             .neighborhood
             .symmetric()
             .filter(|(_, neighbor)| self.is_hub || neighbor.is_selector());
-        self.selectors = selectors.map(|(main, _)| main).collect();
+        self.selectors.clear();
+        self.selectors.extend(selectors.map(|(main, _)| main));
+        self.symmetric.clear();
+        self.symmetric.extend(self.neighborhood.symmetric().map(|(main, _)| main));
     }
 
     /// Drops all that TCs have said.
@@ -130,10 +145,14 @@ impl Knowledge {
         self.neighborhood.symmetric_neighbor(self.aliases.main(address))
     }
 
+    /// Whether there is one.
+    pub fn is_symmetric(&self, address: Ipv4Addr) -> bool {
+        self.symmetric.contains(&self.aliases.main(address))
+    }
+
     /// Whether the node that has the interface address `address` has chosen us as MPR.
     pub fn is_selector(&self, address: Ipv4Addr) -> bool {
-        !self.selectors.is_empty()
-            && self.selectors.binary_search(&self.aliases.main(address)).is_ok()
+        !self.selectors.is_empty() && self.selectors.contains(&self.aliases.main(address))
     }
 
     pub fn has_selectors(&self) -> bool {
@@ -171,7 +190,8 @@ impl Knowledge {
     }
 
     fn forget_routes(&mut self) {
-        (self.table, self.routes_changed) = (None, true);
+        (self.routes, self.routes_changed) = (Routes::Stale, true);
+        self.newcomers.doubt();
     }
 
     /// Follows up on a change to the neighbourhood that next needs attention at `next_change`.
@@ -292,16 +312,30 @@ impl Knowledge {
         })
     }
 
+    /// Searches as far as `goal`, or everywhere.
+    fn search(&mut self, goal: Option<Ipv4Addr>) -> Option<Route> {
+        if self.routes == Routes::Stale {
+            self.table.search.begin(&self.neighborhood);
+            self.routes = Routes::Begun;
+        }
+        self.table
+            .search
+            .reach(goal, &self.identity, &self.neighborhood, &self.topology)
+            .map(Into::into)
+    }
+
+    /// What the table says, for no more work than that takes.
+    pub fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
+        self.search(Some(destination)).or_else(|| self.table().lookup(destination))
+    }
+
     pub fn table(&mut self) -> &RoutingTable {
-        self.table.get_or_insert_with(|| {
-            let mut table = RoutingTable::compute(
-                &self.identity,
-                &self.neighborhood,
-                &self.topology,
-                &self.aliases,
-            );
-            table.add_prefixes(&self.config.hna, self.associations.keys());
-            table
-        })
+        if self.routes != Routes::Whole {
+            self.search(None);
+            self.table.add_aliases(&self.aliases);
+            self.table.add_prefixes(&self.config.hna, self.associations.keys());
+            self.routes = Routes::Whole;
+        }
+        &self.table
     }
 }

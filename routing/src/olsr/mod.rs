@@ -27,6 +27,7 @@ mod neighbor;
 mod neighborhood;
 mod newcomers;
 mod outbox;
+mod search;
 mod settings;
 mod sorted_map;
 mod stable;

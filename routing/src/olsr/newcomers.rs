@@ -15,20 +15,30 @@ use super::table::RoutingTable;
 /// The report counts a node that only hellos have named as known. An MPR two hops from a node that
 /// joins would then stay silent, and leave it without routes to that MPR's selectors.
 #[derive(Debug, Default)]
-pub struct Newcomers(FxHashSet<Ipv4Addr>);
+pub struct Newcomers {
+    known: FxHashSet<Ipv4Addr>,
+    /// Routes have changed since all were last found reachable.
+    is_in_doubt: bool,
+}
 
 impl Newcomers {
+    pub fn doubt(&mut self) {
+        self.is_in_doubt = true;
+    }
+
     /// Forgets the nodes that have gone, so that they are newcomers when they come back.
     pub fn forget_unreachable(&mut self, table: &RoutingTable) {
-        self.0.retain(|&node| table.lookup(node).is_some());
+        if std::mem::take(&mut self.is_in_doubt) {
+            self.known.retain(|&node| table.lookup(node).is_some());
+        }
     }
 
     /// Notes the nodes that a TC names, and says whether any is new.
     pub fn greet(&mut self, named: impl Iterator<Item = Ipv4Addr>, table: &RoutingTable) -> bool {
         self.forget_unreachable(table);
-        let before = self.0.len();
-        self.0.extend(named.filter(|&node| table.lookup(node).is_some()));
-        self.0.len() > before
+        let before = self.known.len();
+        self.known.extend(named.filter(|&node| table.lookup(node).is_some()));
+        self.known.len() > before
     }
 }
 

@@ -50,6 +50,18 @@ impl<K: Copy + Ord> TimedSet<K> {
         false
     }
 
+    /// Makes it hold just `keys`, which must be ascending, and says whether it held others.
+    pub fn assign(&mut self, keys: &[K], until: Instant) -> bool {
+        let differs = self.keys != keys;
+        if differs {
+            self.keys.clear();
+            self.keys.extend(keys);
+        }
+        self.times.clear();
+        self.earliest = if keys.is_empty() { Instant::NEVER } else { until };
+        differs
+    }
+
     /// If every key is valid until exactly `old`, makes that `new`. Says whether it did.
     pub fn renew_all(&mut self, old: Instant, new: Instant) -> bool {
         let are_alike = match self.times.is_empty() {
@@ -72,14 +84,20 @@ impl<K: Copy + Ord> TimedSet<K> {
     }
 
     /// Drops what is no longer valid at `now`, and says whether there was any.
+    #[inline]
     pub fn expire(&mut self, now: Instant) -> bool {
+        (self.earliest <= now || !self.times.is_empty()) && self.sweep(now)
+    }
+
+    fn sweep(&mut self, now: Instant) -> bool {
         let before = self.keys.len();
-        if self.earliest <= now || !self.times.is_empty() {
-            self.spell_out();
-            let mut times = self.times.iter();
-            self.keys.retain(|_| times.next().is_some_and(|&until| until > now));
-            self.times.retain(|&until| until > now);
-            self.earliest = self.times.iter().copied().min().unwrap_or(Instant::NEVER);
+        self.spell_out();
+        let mut times = self.times.iter();
+        self.keys.retain(|_| times.next().is_some_and(|&until| until > now));
+        self.times.retain(|&until| until > now);
+        self.earliest = self.times.iter().copied().min().unwrap_or(Instant::NEVER);
+        if self.times.iter().all(|&until| until == self.earliest) {
+            self.times.clear();
         }
         self.keys.len() < before
     }

@@ -21,6 +21,17 @@ pub struct Topology(FxHashMap<Ipv4Addr, Advertisement>);
 impl Topology {
     /// Takes a TC, and says whether any link came or went.
     pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
+        // Nearly always a TC is in order, and says all that its originator has to say.
+        if let Some(known) = self.0.get_mut(&originator)
+            && (1..=MAX_ENTRIES).contains(&tc.advertised.len())
+            && tc.advertised.is_sorted_by(|a, b| a < b)
+            && (is_newer(tc.ansn, known.ansn)
+                || (tc.ansn == known.ansn
+                    && known.neighbors.keys().eq(tc.advertised.iter().copied())))
+        {
+            known.ansn = tc.ansn;
+            return known.neighbors.assign(&tc.advertised, until);
+        }
         let mut replaced = None;
         match self.0.get(&originator) {
             Some(known) if is_newer(known.ansn, tc.ansn) => return false,

@@ -20,7 +20,7 @@ impl Lab<'_> {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
             Message::Joined(commands) if seat.stage == Stage::Launched => {
                 (seat.stage, seat.commands, seat.silence) = (Stage::Joined, Some(commands), 0);
-                return self.roll.configure(self.plan, &self.state.keys);
+                return self.configure();
             }
             Message::Left if seat.commands.take().is_some() && seat.stage != Stage::Done => {
                 return self.lose(child);
@@ -64,6 +64,10 @@ impl Lab<'_> {
             _ => {}
         }
         Ok(())
+    }
+
+    fn configure(&mut self) -> Result<()> {
+        self.roll.configure(self.plan, &self.state.keys, self.args.transport)
     }
 
     fn take_progress(&mut self, child: Child, progress: v1::Progress) -> Result<()> {
@@ -134,7 +138,7 @@ impl Lab<'_> {
             );
         }
         match child {
-            Child::Emulator => self.roll.configure(self.plan, &self.state.keys)?,
+            Child::Emulator => self.configure()?,
             Child::Agent(node) => self.runtime.node_ready(self.plan, &mut self.state, node)?,
             Child::App(_) => {}
         }

@@ -58,33 +58,42 @@ impl Message<'_> {
     }
 }
 
+/// The first message of `bytes`, and the rest.
+#[inline]
+fn split(bytes: &[u8]) -> Result<(Message<'_>, &[u8]), Malformed> {
+    let &[kind, vtime, z0, z1, a, b, c, d, ttl, hop_count, q0, q1] =
+        bytes.first_chunk().ok_or(Malformed("truncated message header"))?;
+    let size = u16::from_be_bytes([z0, z1]).into();
+    let body = bytes.get(MESSAGE_HEADER_BYTES..size).ok_or(Malformed("wrong message size"))?;
+    let (originator, sequence) = (Ipv4Addr::new(a, b, c, d), u16::from_be_bytes([q0, q1]));
+    let header = Header { kind, vtime: Vtime(vtime), originator, ttl, hop_count, sequence };
+    Ok((Message { header, body: body.into() }, &bytes[size..]))
+}
+
 impl<'a> Packet<'a> {
     /// Reads a packet. Bytes beyond its stated length are ignored.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
+        Self::open(bytes)
+            .map(|(sequence, messages)| Self { sequence, messages: messages.collect() })
+    }
+
+    /// The same as its number and its messages, which needs no memory.
+    pub fn open(bytes: &'a [u8]) -> Result<(u16, impl Iterator<Item = Message<'a>>), Malformed> {
         let &[l0, l1, s0, s1] = bytes.first_chunk().ok_or(Malformed("no packet header"))?;
         let mut rest = bytes
             .get(PACKET_HEADER_BYTES..u16::from_be_bytes([l0, l1]).into())
             .filter(|rest| !rest.is_empty())
             .ok_or(Malformed("wrong packet length"))?;
-        let mut messages = Vec::new();
-        while !rest.is_empty() {
-            let &[kind, vtime, z0, z1, a, b, c, d, ttl, hop_count, q0, q1] =
-                rest.first_chunk().ok_or(Malformed("truncated message header"))?;
-            let size = u16::from_be_bytes([z0, z1]).into();
-            let body =
-                rest.get(MESSAGE_HEADER_BYTES..size).ok_or(Malformed("wrong message size"))?;
-            let header = Header {
-                kind,
-                vtime: Vtime(vtime),
-                originator: Ipv4Addr::new(a, b, c, d),
-                ttl,
-                hop_count,
-                sequence: u16::from_be_bytes([q0, q1]),
-            };
-            messages.push(Message { header, body: body.into() });
-            rest = &rest[size..];
+        let mut unchecked = rest;
+        while !unchecked.is_empty() {
+            unchecked = split(unchecked)?.1;
         }
-        Ok(Self { sequence: u16::from_be_bytes([s0, s1]), messages })
+        let messages = std::iter::from_fn(move || {
+            let message;
+            (message, rest) = split(rest).ok()?;
+            Some(message)
+        });
+        Ok((u16::from_be_bytes([s0, s1]), messages))
     }
 
     /// Writes the packet, which must be under 64 KiB.
