@@ -8,11 +8,11 @@ use crate::harness::*;
 use crate::http;
 use crate::lab::{DIAMOND, HOSTILE_NAME, Lab, chain};
 
-fn run(scratch: &Scratch, folder: &str, line: &str) -> Outcome {
+pub fn run(scratch: &Scratch, folder: &str, line: &str) -> Outcome {
     Command::new("sh").args(["-c", line]).current_dir(scratch.path(folder)).output().unwrap().into()
 }
 
-fn docker(scratch: &Scratch, line: &str) -> String {
+pub fn docker(scratch: &Scratch, line: &str) -> String {
     run(scratch, "", &format!("docker {line}")).exits_with(0).stdout
 }
 
@@ -37,7 +37,7 @@ fn leftovers(scratch: &Scratch, project: &str) -> String {
 }
 
 /// A user's image: static BusyBox and no C library, as an ordinary user, serving a page by default.
-fn build_users_image(scratch: &Scratch) {
+pub fn build_users_image(scratch: &Scratch) {
     let dockerfile = "FROM scratch\nCOPY busybox /bin/\nCOPY index.html /www/\nUSER 1234\n\
                       ENTRYPOINT [\"/bin/busybox\"]\nCMD [\"httpd\", \"-f\", \"-p\", \"8080\", \"-h\", \"/www\"]\n";
     run(scratch, "", "mkdir user && cp /bin/busybox user && echo from-the-image > user/index.html")

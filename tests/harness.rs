@@ -78,12 +78,17 @@ impl Scratch {
 
     /// `words` is split at spaces, and `more` follow as they are.
     pub fn start(&self, words: &str, more: &[&str]) -> Running {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hoplab"));
-        command
-            .args(words.split_whitespace())
-            .args(more)
-            .current_dir(self.0.path())
-            .env("TMPDIR", self.0.path());
+        self.start_behind("", words, more)
+    }
+
+    /// The same with other words `before` the executable.
+    pub fn start_behind(&self, before: &str, words: &str, more: &[&str]) -> Running {
+        let mut all = before
+            .split_whitespace()
+            .chain([env!("CARGO_BIN_EXE_hoplab")])
+            .chain(words.split_whitespace());
+        let mut command = Command::new(all.next().unwrap());
+        command.args(all).args(more).current_dir(self.0.path()).env("TMPDIR", self.0.path());
         Running(Some(
             command
                 .stdin(Stdio::null())

@@ -11,6 +11,11 @@ pub struct Lab<'a> {
 }
 
 impl<'a> Lab<'a> {
+    /// One that has been started otherwise.
+    pub fn of(scratch: &'a Scratch, directory: &'a str) -> Self {
+        Self { scratch, directory }
+    }
+
     /// Starts `hoplab run WORDS` into `directory`.
     pub fn up(scratch: &'a Scratch, directory: &'a str, words: &str) -> Self {
         let lab = Self { scratch, directory };

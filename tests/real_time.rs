@@ -42,6 +42,22 @@ fn three_processes_route_through_a_relay() {
 }
 
 #[test]
+fn grpc_and_lanes_carry_the_same() {
+    let scratch = Scratch::with(BUSY);
+    let runs = ["grpc", "lane"].map(|transport| {
+        scratch.start(&format!("run t.yaml --transport {transport} --duration 4s --set traffic.load.stop=2s --out {transport}"), &[])
+    });
+    runs.into_iter().for_each(|run| drop(run.wait().exits_with(0)));
+    let simulated = scratch.sim("t.yaml --duration 4s --set traffic.load.stop=2s");
+    for transport in ["grpc", "lane"] {
+        let figures = |summary: &serde_json::Value| {
+            ["sent", "received", "lost"].map(|key| summary["traffic"][key].clone())
+        };
+        assert_eq!(figures(&scratch.summary(transport)), figures(&simulated));
+    }
+}
+
+#[test]
 fn ninety_six_nodes_send_what_they_send_in_virtual_time() {
     let scratch = Scratch::new();
     let sets = "battalion-96 --duration 8s --set traffic.positions.start=0s --set expect={}";

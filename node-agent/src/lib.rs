@@ -20,5 +20,5 @@ pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use link::config::LinkConfig;
 pub use node::Node;
 pub use outlet::ToHost;
-pub use shell::{AppConfig, Restart, probe_tun, serve, serve_app};
+pub use shell::{AppConfig, Restart, probe_tun, serve, serve_app, serve_app_by, serve_by};
 pub use traffic::{Arrivals, PAYLOAD_BYTES, SourceConfig, Target};

@@ -71,12 +71,26 @@ pub enum Command {
         image: Option<String>,
         #[command(flatten)]
         web: WebArgs,
+        /// Write a stack for `docker stack deploy` instead, and build its images
+        #[arg(long, conflicts_with_all = ["image", "web"])]
+        swarm: bool,
+        /// Push the stack's images there, for the other hosts
+        #[arg(long, value_name = "HOST/PATH", requires = "swarm")]
+        registry: Option<String>,
     },
     /// Build hoplab's container image from this executable, with no registry
     Image {
         /// Its name
         #[arg(long, default_value = "hoplab:local")]
         tag: String,
+    },
+    /// Play the --remote nodes of a lab on another host, until it ends
+    Join {
+        /// What that lab was told to --listen on, as HOST:PORT
+        address: String,
+        /// A file from the lab's `credentials` for each node, under its own name
+        #[arg(required = true, value_name = "FILE")]
+        credentials: Vec<PathBuf>,
     },
     /// Show the figures so far of the running labs
     Status {
@@ -136,6 +150,9 @@ pub enum Command {
         /// When the lab has gone, end all else in this network namespace
         #[arg(long)]
         evicts: bool,
+        /// Make the node's devices in this network namespace
+        #[arg(long)]
+        namespace: Option<PathBuf>,
     },
     /// Run one app of a node
     #[command(hide = true)]
@@ -146,6 +163,9 @@ pub enum Command {
         name: String,
         #[arg(long)]
         app: String,
+        /// Words to put before the app's command
+        #[arg(long)]
+        through: Vec<String>,
         /// What to run if the topology gives no command
         #[arg(last = true)]
         command: Vec<String>,
@@ -153,6 +173,17 @@ pub enum Command {
     /// Hold a container's network open until the lab ends
     #[command(hide = true)]
     NodeKeeper(ChildArgs),
+    /// Be the first process of a node's container in a swarm
+    #[command(hide = true)]
+    NodeContainer { inside: String },
+    /// Run a command on the node of this container
+    #[command(hide = true)]
+    NodeConfine {
+        #[arg(long)]
+        user: String,
+        #[arg(last = true, required = true)]
+        command: Vec<OsString>,
+    },
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),
@@ -166,9 +197,11 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct ChildArgs {
-    /// The orchestrator's socket
+    /// The orchestrator's socket, or with --credential its HOST:PORT
     #[arg(long)]
     pub lab: PathBuf,
+    #[arg(long)]
+    pub credential: Option<PathBuf>,
     /// Wait for it to appear
     #[arg(long)]
     pub wait: bool,
@@ -264,6 +297,18 @@ pub struct RunArgs {
     pub transport: Transport,
     #[command(flatten)]
     pub web: WebArgs,
+    /// Leave these nodes, groups or networks to `hoplab join` on other hosts
+    #[arg(long, value_name = "NODES", value_delimiter = ',', requires = "listen")]
+    pub remote: Vec<String>,
+    /// Serve those over mutual TLS, on this port and the next
+    #[arg(long, value_name = "ADDR", value_parser = address, requires = "remote")]
+    pub listen: Option<SocketAddr>,
+    /// Under --runtime swarm, push the images there for the other hosts
+    #[arg(long, value_name = "HOST/PATH")]
+    pub registry: Option<String>,
+    /// The home of the command that stands in for this orchestrator outside its container
+    #[arg(long, hide = true)]
+    pub home: Option<PathBuf>,
     /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
     #[arg(long, short)]
     pub detach: bool,
@@ -309,6 +354,11 @@ pub enum RuntimeKind {
     Netns,
     /// One container a node, where any image can run
     Docker,
+    /// The same over the hosts of a Docker swarm, from its manager
+    Swarm,
+    /// Within a stack
+    #[value(hide = true)]
+    Stack,
     /// Within a lab from `hoplab compose`
     #[value(hide = true)]
     Compose,

@@ -1,31 +1,33 @@
 //! What each command does, from its arguments to its exit status.
 
-use std::io::{IsTerminal, Read, Write, stdout};
+use std::io::{IsTerminal, Write, stdout};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::CommandFactory;
-use hoplab_proto::session::LabGone;
 
 use crate::builtin::{STUDIES, TOPOLOGIES};
-use crate::cli::{ChildArgs, Cli, Command, SnapshotArgs, TopologyArgs};
+use crate::cli::{Cli, Command, RuntimeKind, SnapshotArgs, TopologyArgs};
+use crate::parts::{self, block_on, keep, play};
 use crate::results::{Clock, Recorder, Status, Summary, expect, print};
 use crate::topology::{self, Plan};
 use crate::yaml::Problem;
-use crate::{bench, docker, failure, inspect, live, remote, report, run, sandbox, sim, sweep};
-
-/// How often, and how many times, a container looks for an orchestrator that starts after it.
-const WAIT_PAUSE: std::time::Duration = std::time::Duration::from_millis(250);
-const WAIT_ATTEMPTS: usize = 2400;
+use crate::{
+    bench, docker, failure, inspect, live, remote, report, run, sandbox, sim, swarm, sweep,
+};
 
 pub fn execute(command: Command) -> Result<ExitCode> {
     let out = &mut stdout();
     match command {
         Command::Run(args) if args.detach && !args.detached => return run::detach::launch(),
         Command::Run(args) => {
-            let (summary, directory) = block_on(run::run(&mut load(&args.topology)?, &args))?;
+            let mut plan = load(&args.topology)?;
+            let (summary, directory) = match args.runtime {
+                RuntimeKind::Swarm => block_on(swarm::deploy::run(&plan, &args))?,
+                _ => block_on(run::run(&mut plan, &args))?,
+            };
             return Ok(conclude(&summary, &directory));
         }
         Command::Sim { topology, out } => {
@@ -73,7 +75,10 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
         }
 
-        Command::Compose { topology, out, image, web } => {
+        Command::Compose { topology, out, swarm: true, registry, .. } => {
+            swarm::stack::export(&load(&topology)?, &out, registry.as_deref())?
+        }
+        Command::Compose { topology, out, image, web, .. } => {
             let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
             docker::export::compose(&load(&topology)?, &out, image.as_deref(), web)?;
             eprintln!(
@@ -98,46 +103,30 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Capture { lab, node, count } => block_on(remote::capture(&lab, node, count, out))?,
         Command::Down(lab) => block_on(remote::down(&lab, out))?,
 
-        Command::RadioEmulator(args) => play(&args, hoplab_radio_emulator::serve(&args.lab))?,
-        Command::NodeAgent { child, name, evicts } => {
-            play(&child, hoplab_node_agent::serve(&child.lab, &name))?;
+        Command::Join { address, credentials } => return parts::join(&address, &credentials),
+        Command::RadioEmulator(args) => {
+            play(&args, async |_| hoplab_radio_emulator::serve(&args.lab).await)?
+        }
+        Command::NodeAgent { child, name, evicts, namespace } => {
+            play(&child, async |way| {
+                hoplab_node_agent::serve_by(way, &name, namespace.as_deref()).await
+            })?;
             if evicts && UnixStream::connect(&child.lab).is_err() {
                 sandbox::evict();
             }
         }
-        Command::NodeApp { child, name, app, command } => {
-            play(&child, hoplab_node_agent::serve_app(&child.lab, &name, &app, command))?
+        Command::NodeApp { child, name, app, through, command } => play(&child, async |way| {
+            hoplab_node_agent::serve_app_by(way, [&name, &app], through, command).await
+        })?,
+        Command::NodeKeeper(args) => play(&args, async |_| keep(&args.lab))?,
+        Command::NodeContainer { inside } => return swarm::container::host(&inside),
+        Command::NodeConfine { user, command } => {
+            return swarm::container::confine(&user, &command);
         }
-        Command::NodeKeeper(args) => play(&args, async { keep(&args.lab) })?,
         Command::Sandbox(args) => return sandbox::enter(&args),
         Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,
     }
     Ok(ExitCode::SUCCESS)
-}
-
-/// Every process has one thread: a hundred of them share a few cores.
-fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
-}
-
-/// Plays a child's part. It succeeds when its lab has gone, so that Docker does not restart it.
-fn play(args: &ChildArgs, part: impl Future<Output = Result<()>>) -> Result<()> {
-    if std::process::id() == 1 {
-        // The first process of a container would otherwise ignore `docker stop`.
-        let always = std::sync::Arc::new(true.into());
-        signal_hook::flag::register_conditional_shutdown(signal_hook::consts::SIGTERM, 0, always)?;
-    }
-    for _ in (0..WAIT_ATTEMPTS).take_while(|_| args.wait && UnixStream::connect(&args.lab).is_err())
-    {
-        std::thread::sleep(WAIT_PAUSE);
-    }
-    block_on(part).or_else(|error| if error.is::<LabGone>() { Ok(()) } else { Err(error) })
-}
-
-/// Returns when the orchestrator has gone.
-fn keep(lab: &Path) -> Result<()> {
-    UnixStream::connect(lab).and_then(|mut stream| stream.read_to_end(&mut Vec::new())).ok();
-    Ok(())
 }
 
 fn load(args: &TopologyArgs) -> Result<Plan> {

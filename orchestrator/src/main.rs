@@ -1,5 +1,6 @@
 //! `hoplab`: the command line, and the orchestrator behind it.
 
+mod authority;
 mod bench;
 mod builtin;
 mod chart;
@@ -11,6 +12,7 @@ mod failure;
 mod inspect;
 mod keys;
 mod live;
+mod parts;
 mod programs;
 mod progress;
 mod remote;
@@ -23,6 +25,7 @@ mod secret;
 mod sim;
 mod state;
 mod suggest;
+mod swarm;
 mod sweep;
 mod system;
 mod text;

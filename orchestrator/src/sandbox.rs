@@ -27,9 +27,14 @@ pub fn enter(args: &SandboxArgs) -> Result<ExitCode> {
         (Some(hostname), Some(hosts)) => create(hostname, hosts, &args.sysctl)?,
         _ => join(&args.join).context("cannot enter the node; has its lab ended?")?,
     }
-    let error = Command::new(&args.command[0]).args(&args.command[1..]).exec();
-    eprintln!("error: cannot run {:?}: {error}", args.command[0]);
-    Ok(CANNOT_RUN.into())
+    Ok(become_command(&args.command))
+}
+
+/// Returns only if it cannot.
+pub fn become_command(command: &[std::ffi::OsString]) -> ExitCode {
+    let error = Command::new(&command[0]).args(&command[1..]).exec();
+    eprintln!("error: cannot run {:?}: {error}", command[0]);
+    CANNOT_RUN.into()
 }
 
 fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
@@ -61,6 +66,11 @@ fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
     sethostname(hostname).context("cannot set the node's host name")?;
     // These two are refinements that a kernel may lack: /sys/class/net, and IPv6's settings.
     mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), none).ok();
+    set(sysctls)
+}
+
+/// Applies settings of the form `net.ipv4.ip_forward=1`.
+pub fn set(sysctls: &[String]) -> Result<()> {
     for (key, value) in sysctls.iter().filter_map(|setting| setting.split_once('=')) {
         let written = fs::write(Path::new("/proc/sys").join(key.replace('.', "/")), value);
         if !key.contains("ipv6") {

@@ -27,6 +27,11 @@ pub enum Entrance {
     Namespaces(Vec<PathBuf>),
     /// The container that owns its network.
     Container(String),
+    /// Its service in a swarm, and what runs a command on the node from within that container.
+    Task {
+        service: String,
+        through: Vec<String>,
+    },
 }
 
 #[derive(Serialize, Deserialize, Clone, Default)]
@@ -40,6 +45,7 @@ pub struct State {
     /// A private directory with the lab's sockets.
     pub home: PathBuf,
     pub docker_project: Option<String>,
+    pub docker_stack: Option<String>,
     /// The address of the live view.
     pub web: Option<String>,
     #[serde(skip)]
@@ -100,10 +106,11 @@ impl State {
     }
 
     pub fn save(&self) -> Result<()> {
-        let text = serde_json::to_string_pretty(self)?;
-        [&self.home, &self.directory]
-            .into_iter()
-            .try_for_each(|folder| Directory::existing(folder.clone()).replace(FILE, &text))
+        self.save_in(&self.home).and_then(|()| self.save_in(&self.directory))
+    }
+
+    pub fn save_in(&self, folder: &Path) -> Result<()> {
+        Directory::existing(folder.into()).replace(FILE, serde_json::to_string_pretty(self)?)
     }
 
     pub fn is_alive(&self) -> bool {

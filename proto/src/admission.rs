@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::{Request, Status};
 
+use crate::tls;
 use crate::v1::KEY_METADATA;
 use crate::v1::refusal::Reason;
 
@@ -34,14 +35,29 @@ pub fn with_key<T>(message: T) -> Request<T> {
     request
 }
 
-/// The key that came with a request.
-pub fn key_of<T>(request: &Request<T>) -> String {
-    request
-        .metadata()
-        .get(KEY_METADATA)
-        .and_then(|key| key.to_str().ok())
-        .unwrap_or_default()
-        .into()
+/// What a client has shown of who it is.
+pub enum Proof {
+    /// On a Unix socket.
+    Key(String),
+    /// Over TLS, in DER.
+    Certificate(Vec<u8>),
+}
+
+impl Proof {
+    /// That which came with a request.
+    pub fn of<T>(request: &Request<T>) -> Self {
+        if let Some(chain) = request.peer_certs() {
+            return Self::Certificate(chain.first().map(|own| own.to_vec()).unwrap_or_default());
+        }
+        Self::Key(
+            request
+                .metadata()
+                .get(KEY_METADATA)
+                .and_then(|key| key.to_str().ok())
+                .unwrap_or_default()
+                .into(),
+        )
+    }
 }
 
 /// Whether a stream has failed through what its peer sent, rather than by the peer's going.
@@ -54,7 +70,9 @@ pub fn fault_of(status: &Status) -> Option<Reason> {
 
 /// One part.
 pub struct Place {
-    /// Empty if anybody may take it.
+    /// As [`tls::name`] numbers them.
+    part: usize,
+    /// Empty if anybody on the host may take it.
     key: String,
     holder: Arc<Mutex<()>>,
 }
@@ -63,15 +81,19 @@ pub struct Place {
 pub type Ticket = OwnedMutexGuard<()>;
 
 impl Place {
-    /// A place for the holder of `key`.
-    pub fn new(key: String) -> Self {
-        Self { key, holder: Arc::default() }
+    /// A place for the holder of `key`, or of the part's certificate.
+    pub fn new(part: usize, key: String) -> Self {
+        Self { part, key, holder: Arc::default() }
     }
 
-    /// Lets in one who has shown `key`.
-    pub async fn admit(&self, key: &str) -> Result<Ticket, Status> {
-        if !self.key.is_empty() && !is_same_secret(key, &self.key) {
-            return Err(Status::permission_denied("that part of the lab needs another key"));
+    /// Lets in one who has shown `proof`.
+    pub async fn admit(&self, proof: &Proof) -> Result<Ticket, Status> {
+        let is_theirs = match proof {
+            Proof::Key(key) => self.key.is_empty() || is_same_secret(key, &self.key),
+            Proof::Certificate(certificate) => tls::is_of(certificate, self.part),
+        };
+        if !is_theirs {
+            return Err(Status::permission_denied("that part of the lab is another's"));
         }
         let ticket = tokio::time::timeout(HANDOVER, self.holder.clone().lock_owned()).await;
         ticket.map_err(|_| Status::already_exists("another process plays that part of the lab"))

@@ -25,11 +25,17 @@ pub mod lane;
 #[cfg(feature = "grpc")]
 pub mod ledger;
 #[cfg(feature = "grpc")]
+mod offset;
+#[cfg(feature = "grpc")]
 pub mod pacing;
 #[cfg(feature = "grpc")]
 pub mod session;
 #[cfg(feature = "grpc")]
+pub mod tls;
+#[cfg(feature = "grpc")]
 pub mod usage;
+#[cfg(feature = "grpc")]
+pub mod way;
 
 /// The types and services generated from `hoplab/v1/*.proto`.
 #[cfg(feature = "grpc")]

@@ -26,6 +26,8 @@ const CATCH_UP: u64 = 2;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ModelClock {
     epoch_ns: u64,
+    /// How far the clock that `epoch_ns` is of runs ahead of this host's.
+    offset_ns: i64,
     speed: f64,
     pace: v1::Pace,
 }
@@ -33,7 +35,16 @@ pub struct ModelClock {
 impl ModelClock {
     /// The clock that `start` describes.
     pub fn new(start: &v1::Start) -> Self {
-        Self { epoch_ns: start.epoch_ns, speed: start.speed, pace: v1::Pace::default() }
+        Self {
+            epoch_ns: start.epoch_ns,
+            offset_ns: 0,
+            speed: start.speed,
+            pace: v1::Pace::default(),
+        }
+    }
+
+    pub(crate) fn set_offset(&mut self, nanos: i64) {
+        self.offset_ns = nanos;
     }
 
     /// Takes note of a stall.
@@ -43,7 +54,11 @@ impl ModelClock {
 
     /// Where model time would be now if the host had never stalled; zero until the run starts.
     pub fn due(&self) -> Instant {
-        Instant::from_nanos((host_nanos().saturating_sub(self.epoch_ns) as f64 * self.speed) as u64)
+        Instant::from_nanos(
+            (host_nanos().saturating_add_signed(self.offset_ns).saturating_sub(self.epoch_ns)
+                as f64
+                * self.speed) as u64,
+        )
     }
 
     /// Model time now.
@@ -66,7 +81,10 @@ impl ModelClock {
         let behind = at.as_nanos().saturating_sub(self.pace.from_ns);
         let due = at.as_nanos().max(self.pace.due_ns.saturating_add(behind.div_ceil(CATCH_UP)));
         let nanos = (due as f64 / self.speed).ceil() as u64;
-        std::time::Duration::from_nanos(self.epoch_ns.saturating_add(nanos)).into()
+        std::time::Duration::from_nanos(
+            self.epoch_ns.saturating_add(nanos).saturating_sub_signed(self.offset_ns).max(1),
+        )
+        .into()
     }
 }
 

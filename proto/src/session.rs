@@ -1,22 +1,23 @@
 //! A child process's side of `Lab.Join`: the handshake, the reports and the farewell.
 
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration as HostDuration;
 
 use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
-use tokio::net::UnixListener;
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 
 use crate::ledger::Ledger;
-use crate::pacing::ModelClock;
+use crate::offset::Offset;
+use crate::pacing::{ModelClock, host_nanos};
 use crate::v1::lab_client::LabClient;
 use crate::v1::{self, command, report};
-use crate::{Duration, Instant, admission, usage};
+use crate::way::Way;
+pub use crate::way::{LabGone, connect, listen};
+use crate::{Duration, Instant, admission, tls, usage};
 
 /// How often a child reports, by the host's clock.
 const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
@@ -26,35 +27,22 @@ const REPORTS_PER_USAGE: u64 = 5;
 /// The most that a message from the orchestrator or the emulator may hold.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
-/// The lab has ended, or its orchestrator has died. That is no fault of the child's.
-#[derive(Debug, thiserror::Error)]
-#[error("the orchestrator has gone")]
-pub struct LabGone;
+/// A child on another host asks for the clock so many times before it is ready, and then with each report.
+const FIRST_CLOCK_QUESTIONS: usize = 4;
 
 /// A frame that is this late, in model time, has its time and lateness reported.
 const VERY_LATE: Duration = Duration::from_millis(100);
-
-/// Listens on a Unix socket, in place of any that an earlier run left. Its directory decides who
-/// can reach it, since a container's user may be anybody.
-pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
-    std::fs::remove_file(socket).ok();
-    let listener = UnixListener::bind(socket)
-        .with_context(|| format!("cannot listen on {}", socket.display()))?;
-    std::fs::set_permissions(socket, PermissionsExt::from_mode(0o666))?;
-    Ok(UnixListenerStream::new(listener))
-}
-
-/// Connects to a gRPC server on a Unix socket.
-pub async fn connect(socket: &Path) -> Result<Channel> {
-    let endpoint = Endpoint::from_shared(format!("unix://{}", socket.display()))?;
-    endpoint.connect().await.with_context(|| format!("cannot connect to {}", socket.display()))
-}
 
 /// A child that has its configuration and is setting itself up.
 pub struct Joined {
     reports: mpsc::Sender<v1::Report>,
     commands: Streaming<v1::Command>,
-    /// Where the emulator serves `Radio`.
+    way: Way,
+    offset: Offset,
+    radio_address: String,
+    /// For the emulator, where to serve agents on other hosts.
+    pub listen: Option<v1::Listen>,
+    /// Where the emulator serves `Radio` on its own host.
     pub radio_socket: PathBuf,
     /// For the emulator, each node's key.
     pub node_keys: Vec<String>,
@@ -65,15 +53,24 @@ pub struct Joined {
 impl Joined {
     /// Joins the lab at `socket`.
     pub async fn new<C: DeserializeOwned>(socket: &Path, hello: v1::Hello) -> Result<(Self, C)> {
+        Self::by(&Way::Local(socket.into()), hello).await
+    }
+
+    /// Makes one attempt to join the lab.
+    pub async fn by<C: DeserializeOwned>(way: &Way, hello: v1::Hello) -> Result<(Self, C)> {
         let (reports, outgoing) = mpsc::channel(16);
         reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
-        let mut lab = LabClient::new(connect(socket).await.context(LabGone)?)
-            .max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let mut lab =
+            LabClient::new(way.connect().await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let commands =
             lab.join(admission::with_key(ReceiverStream::new(outgoing))).await?.into_inner();
         let mut joined = Self {
             reports,
             commands,
+            way: way.clone(),
+            offset: Offset::default(),
+            radio_address: String::new(),
+            listen: None,
             radio_socket: PathBuf::new(),
             node_keys: Vec::new(),
             uses_lanes: false,
@@ -81,8 +78,19 @@ impl Joined {
         let command::Kind::Configure(configure) = joined.command().await? else {
             bail!("the orchestrator sent no configuration");
         };
-        joined.radio_socket = socket.with_file_name(configure.radio_socket);
-        (joined.node_keys, joined.uses_lanes) = (configure.node_keys, configure.uses_lanes);
+        (joined.node_keys, joined.listen) = (configure.node_keys, configure.listen);
+        match way {
+            Way::Local(socket) => {
+                (joined.radio_socket, joined.uses_lanes) =
+                    (socket.with_file_name(configure.radio_socket), configure.uses_lanes)
+            }
+            Way::Remote(lab, _) => {
+                let host =
+                    lab.rsplit_once(':').filter(|_| configure.radio_address.starts_with(':'));
+                joined.radio_address =
+                    format!("{}{}", host.unwrap_or_default().0, configure.radio_address);
+            }
+        }
         let config = serde_json::from_str(&configure.config_json)
             .context("cannot read the configuration; are all processes the same hoplab?")?;
         Ok((joined, config))
@@ -90,7 +98,31 @@ impl Joined {
 
     async fn command(&mut self) -> Result<command::Kind> {
         let command = self.commands.message().await.ok().flatten();
-        Ok(command.and_then(|command| command.kind).ok_or(LabGone)?)
+        let command = command.and_then(|command| command.kind).ok_or(LabGone)?;
+        if let command::Kind::ClockAnswer(answer) = command {
+            self.offset.add(answer, host_nanos());
+        }
+        Ok(command)
+    }
+
+    /// A connection to the emulator's `Radio`.
+    pub async fn connect_to_radio(&self) -> Result<Channel> {
+        match &self.way {
+            Way::Local(_) => connect(&self.radio_socket).await,
+            Way::Remote(_, credential) => {
+                credential.connect(&self.radio_address, &tls::name(0)).await
+            }
+        }
+    }
+
+    /// Says whether there was any need to.
+    async fn ask_for_clock(&self) -> Result<bool> {
+        let is_remote = matches!(self.way, Way::Remote(..));
+        if is_remote {
+            self.send(report::Kind::ClockQuestion(v1::ClockQuestion { asked_ns: host_nanos() }))
+                .await?;
+        }
+        Ok(is_remote)
     }
 
     async fn send(&self, kind: report::Kind) -> Result<()> {
@@ -113,16 +145,20 @@ impl Joined {
 
     /// Says that the child is ready, and waits for the run to start.
     pub async fn ready(mut self) -> Result<Session> {
+        for _ in 0..FIRST_CLOCK_QUESTIONS {
+            if self.ask_for_clock().await? {
+                self.command().await?;
+            }
+        }
         self.send(report::Kind::Ready(v1::Ready {})).await?;
         let command::Kind::Start(start) = self.command().await? else {
             bail!("the orchestrator did not start the run");
         };
-        let clock = ModelClock::new(&start);
+        let mut clock = ModelClock::new(&start);
+        clock.set_offset(self.offset.nanos());
         // Each child has its own moment to report at, or they would all wake at once.
-        let (begin, turn) = (
-            Instant::from_nanos(start.begin_ns),
-            crate::Seed(crate::pacing::host_nanos()).numbered(0).0,
-        );
+        let (begin, turn) =
+            (Instant::from_nanos(start.begin_ns), crate::Seed(host_nanos()).numbered(0).0);
         Ok(Session {
             joined: self,
             clock,
@@ -180,6 +216,7 @@ impl Session {
     /// Waits for the next command, and takes note of a new end. Safe to cancel.
     pub async fn command(&mut self) -> Result<command::Kind> {
         let command = self.joined.command().await?;
+        self.clock.set_offset(self.joined.offset.nanos());
         if let command::Kind::Stop(stop) = &command {
             self.end = self.end.min(Instant::from_nanos(stop.end_ns));
         }
@@ -221,6 +258,7 @@ impl Session {
                 interval * ((now - self.next_report).as_nanos() / interval.as_nanos() + 1);
         }
         self.reports_sent += 1;
+        self.joined.ask_for_clock().await?;
         let usage =
             self.reports_sent == 1 || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
         self.report(reached, ledger, usage).await

@@ -5,13 +5,15 @@ use std::path::Path;
 use anyhow::Result;
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Joined, Session};
+use hoplab_proto::session::{Joined, LabGone, Session};
 use hoplab_proto::v1::{self, command, report};
+use hoplab_proto::way::Way;
 use hoplab_proto::{Instant, Notice};
 
 use super::gps::Gps;
 use super::kernel::Kernel;
 use super::lease::Lease;
+use super::namespace;
 use super::radio::Radio;
 use crate::config::NodeConfig;
 use crate::node::Node;
@@ -21,11 +23,35 @@ const MAX_CAPTURES: usize = 1 << 10;
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays the node `name` to the end.
 pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
-    let hello = v1::Hello { node: Some(name.into()), app: None };
-    let (mut joined, config) = Joined::new::<NodeConfig>(lab_socket, hello).await?;
-    let mut kernel = joined.or_report(Kernel::open(&config).await).await?;
-    let gps = config.gps.filter(|_| config.has_kernel).map(Gps::listen);
-    let gps = joined.or_report(gps.transpose()).await?;
+    serve_by(&Way::Local(lab_socket.into()), name, None).await
+}
+
+/// The same from any host, and with the node's devices in another network `namespace` if there is one.
+/// After a break in the connection, the node comes back as if it had been restarted.
+pub async fn serve_by(way: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
+    let join = async || Joined::by(way, v1::Hello { node: Some(name.into()), app: None }).await;
+    let mut is_returning = false;
+    while let Some((joined, config)) = way.persist(is_returning, join).await? {
+        match play(way, joined, config, namespace).await {
+            Err(error) if way.is_broken_by(&error) => is_returning = true,
+            outcome => return outcome,
+        }
+    }
+    Ok(())
+}
+
+async fn play(
+    way: &Way,
+    mut joined: Joined,
+    config: NodeConfig,
+    namespace: Option<&Path>,
+) -> Result<()> {
+    let devices = namespace::within(namespace, async {
+        let kernel = Kernel::open(&config).await?;
+        Ok((kernel, config.gps.filter(|_| config.has_kernel).map(Gps::listen).transpose()?))
+    })
+    .await;
+    let (mut kernel, gps) = joined.or_report(devices).await?;
     let radio = Radio::attach(&joined, config.id).await;
     let radio = joined.or_report(radio).await?;
     let session = joined.ready().await?;
@@ -69,6 +95,9 @@ pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
         }
         shell.send(wanted).await?;
     };
+    if !is_dismissed && matches!(way, Way::Remote(..)) {
+        return Err(LabGone.into());
+    }
     shell.node.finish();
     // What it has counted since its last account, the emulator may already have counted as lost.
     let mut ledger = shell.captures();

@@ -12,6 +12,7 @@ use hoplab_proto::ledger::Ledger;
 use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::{Joined, Session};
 use hoplab_proto::v1::{self, report};
+use hoplab_proto::way::Way;
 use nix::unistd::Pid;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -63,24 +64,48 @@ pub async fn serve_app(
     app: &str,
     image_command: Vec<String>,
 ) -> Result<()> {
+    serve_app_by(&Way::Local(lab_socket.into()), [node, app], Vec::new(), image_command).await
+}
+
+/// The same from any host, with `through` before the application's command. A break in the
+/// connection leaves the application running.
+pub async fn serve_app_by(
+    way: &Way,
+    [node, app]: [&str; 2],
+    through: Vec<String>,
+    image_command: Vec<String>,
+) -> Result<()> {
     family::adopt_orphans()?;
-    let hello = v1::Hello { node: Some(node.into()), app: Some(app.into()) };
-    let (joined, mut config) = Joined::new::<AppConfig>(lab_socket, hello).await?;
+    let join = async || {
+        let (joined, config) = Joined::by::<AppConfig>(
+            way,
+            v1::Hello { node: Some(node.into()), app: Some(app.into()) },
+        )
+        .await?;
+        Ok((joined.ready().await?, config))
+    };
+    let Some((session, mut config)) = way.persist(false, join).await? else { return Ok(()) };
     if config.command.is_empty() {
         config.command = image_command;
     }
+    config.command.splice(..0, through);
     // One pipe serves every start, and whatever the application leaves running in the background.
     let (reader, writer) = std::io::pipe()?;
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
-    let mut runner = Runner {
-        next_start: config.start,
-        config,
-        session: joined.ready().await?,
-        running: None,
-        output,
-        writer,
-    };
-    let outcome = runner.supervise().await;
+    let mut runner =
+        Runner { next_start: config.start, config, session, running: None, output, writer };
+    let mut outcome = runner.supervise().await;
+    while outcome.as_ref().is_err_and(|error| way.is_broken_by(error)) {
+        let Runner { config, session, running, next_start, output, writer } = runner;
+        // The orchestrator lets nobody take its part while the old stream is open.
+        drop(session);
+        let Ok(Some((session, _))) = way.persist(true, join).await else {
+            family::end_all().await;
+            return Ok(());
+        };
+        runner = Runner { config, session, running, next_start, output, writer };
+        outcome = runner.supervise().await;
+    }
     family::end_all().await;
     outcome?;
     if runner.running.is_some() {
@@ -104,7 +129,9 @@ impl Runner {
         let (mut exits, mut terminate) =
             (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
         let mut alarm = Alarm::new(self.session.clock)?;
+        self.reap().await?;
         loop {
+            alarm.follow(self.session.clock);
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             tokio::select! {

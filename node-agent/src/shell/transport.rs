@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use hoplab_proto::session::{Joined, MAX_MESSAGE_BYTES, connect};
+use hoplab_proto::session::{Joined, MAX_MESSAGE_BYTES};
 use hoplab_proto::v1::radio_client::RadioClient;
 use hoplab_proto::{NodeId, admission, lane, v1};
 use tokio::sync::mpsc;
@@ -47,7 +47,7 @@ pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)>
     let mut request = admission::with_key(ReceiverStream::new(frames));
     request.metadata_mut().insert(v1::NODE_METADATA, node.0.into());
     request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
-    let mut radio = RadioClient::new(connect(&joined.radio_socket).await?)
+    let mut radio = RadioClient::new(joined.connect_to_radio().await?)
         .max_decoding_message_size(MAX_MESSAGE_BYTES);
     Ok((
         Uplink::Stream(uplink),

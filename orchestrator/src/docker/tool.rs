@@ -104,3 +104,33 @@ pub fn remove_project(project: &str) -> Result<()> {
     }
     bail!("Docker will not remove the containers with the label {PROJECT_LABEL}={project}")
 }
+
+/// The container of a swarm's service, if it runs on this host.
+pub fn task_container(service: &str) -> Result<Option<String>> {
+    let found = docker([
+        "ps",
+        "--quiet",
+        &format!("--filter=label=com.docker.swarm.service.name={service}"),
+    ])?;
+    Ok(found.lines().next().map(Into::into))
+}
+
+/// Removes a stack, and waits until nothing of it is left on this host.
+pub fn remove_stack(stack: &str) -> Result<()> {
+    let filter = format!("--filter=label=com.docker.stack.namespace={stack}");
+    let kinds =
+        [["service", "ls"], ["ps", "--all"], ["network", "ls"], ["secret", "ls"], ["config", "ls"]];
+    // Its orchestrator has a minute to wind down, and a network goes only after its containers.
+    for attempt in 0..300 {
+        if attempt % 20 == 0 {
+            docker(["stack", "rm", stack]).ok();
+        }
+        if kinds.iter().all(|kind| {
+            docker([kind[0], kind[1], "--quiet", &filter]).is_ok_and(|left| left.is_empty())
+        }) {
+            return Ok(());
+        }
+        std::thread::sleep(std::time::Duration::from_millis(500));
+    }
+    bail!("Docker will not remove the stack {stack}")
+}

@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 
 use crate::cli::LabArgs;
 use crate::docker::tool;
-use crate::results::{Directory, Status, Summary, print};
+use crate::results::{Status, Summary, print};
 use crate::state::State;
 
 /// How long an orchestrator has to answer.
@@ -34,13 +34,13 @@ pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
         wait_for_end(&lab, ANSWER).await;
     }
     lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
+    lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
     lab.forget();
-
-    let Ok(mut summary) = Summary::read(&lab.directory) else { return Ok(()) };
-    if summary.status == Status::Running {
-        (summary.status, summary.error) = (Status::Failed, Some("the orchestrator died".into()));
-        Directory::existing(lab.directory.clone())
-            .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
+    if Summary::read(&lab.directory).is_err() {
+        return Ok(());
+    }
+    let summary = Summary::close(&lab.directory)?;
+    if summary.status == Status::Failed {
         crate::report::conclude(&lab.directory, None);
     }
     Ok(print::summary(&summary, &lab.directory, out)?)

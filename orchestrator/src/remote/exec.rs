@@ -8,14 +8,14 @@ use std::process::{Command, ExitCode};
 use anyhow::{Context, Result, ensure};
 
 use crate::cli::{ExecArgs, SandboxArgs};
-use crate::docker::tool::PROJECT_LABEL;
+use crate::docker::tool::{self, PROJECT_LABEL};
 use crate::sandbox;
 use crate::state::Entrance;
 use crate::yaml::Problem;
 
 pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
     let lab = super::running(&args.lab)?;
-    if !["netns", "docker"].contains(&lab.runtime.as_str()) {
+    if !["netns", "docker", "swarm"].contains(&lab.runtime.as_str()) {
         let problem = Problem::new(format!(
             "the nodes of the `{}` runtime cannot be entered from here",
             lab.runtime
@@ -29,9 +29,19 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         .ok_or_else(|| Problem::unknown("node", &args.node, lab.entrances.keys()))?;
     let mut command = args.command.clone();
     let container = match entrance {
-        Entrance::Container(container) => container,
-        Entrance::Namespaces(_) if args.image.is_some() => {
+        Entrance::Container(container) => container.clone(),
+        _ if args.image.is_some() => {
             return Err(Problem::new("--image needs the `docker` runtime").into());
+        }
+        Entrance::Task { service, through } => {
+            command.extend(command.is_empty().then(|| "sh".into()));
+            command.splice(..0, through.iter().map(Into::into));
+            let advice = format!(
+                "`{}` is not on this host: see `docker service ps {service}`, and there run `docker exec CONTAINER {} COMMAND`",
+                args.node,
+                through.join(" ")
+            );
+            tool::task_container(service)?.context(advice)?
         }
         Entrance::Namespaces(join) => {
             if command.is_empty() {

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::apps::{self, AppRecords};
+use super::directory::Directory;
 use super::spread::{Quantiles, Spread};
 use super::totals::{Drops, Totals};
 use crate::topology::{Bounds, Mode, Plan};
@@ -168,6 +169,18 @@ impl Summary {
             _ => serde_json::from_value(value).map_err(|error| cannot(&error)),
         }
     }
+    /// The same for a run whose orchestrator has gone, which has failed if it did not say otherwise.
+    pub fn close(directory: &Path) -> anyhow::Result<Self> {
+        let mut summary = Self::read(directory)?;
+        if summary.status == Status::Running {
+            (summary.status, summary.error) =
+                (Status::Failed, Some("the orchestrator died".into()));
+            Directory::existing(directory.into())
+                .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
+        }
+        Ok(summary)
+    }
+
     /// The figures of a run that has got as far as `reached`.
     pub fn new(plan: &Plan, totals: &Totals, reached: Instant, status: Status, host: Host) -> Self {
         let flows = plan

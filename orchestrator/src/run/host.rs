@@ -17,13 +17,20 @@ const USUAL_LATENESS_MS: f64 = 50.0;
 /// No frame may be later than this, which is half of the usual hello interval.
 const WORST_LATENESS_MS: f64 = 1000.0;
 
+#[derive(Default)]
+struct Meter {
+    latest: v1::Usage,
+    /// That of the processes that this one has replaced.
+    earlier_cpu_s: f64,
+    has_left: bool,
+}
+
 pub struct HostMeter {
     runtime: String,
     speed: f64,
     began: Instant,
     startup_s: f64,
-    /// The latest of each child, and the CPU time of those that it has replaced.
-    usage: BTreeMap<Child, (v1::Usage, f64)>,
+    usage: BTreeMap<Child, Meter>,
     own: v1::Usage,
     peak_pss_kib: u64,
     growth: Growth,
@@ -53,6 +60,11 @@ impl HostMeter {
         }
     }
 
+    /// Since the launch.
+    pub fn age(&self) -> std::time::Duration {
+        self.began.elapsed()
+    }
+
     /// Every child is up.
     pub fn started(&mut self) {
         self.startup_s = self.began.elapsed().as_secs_f64();
@@ -64,17 +76,21 @@ impl HostMeter {
             if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
         progress.lateness_us.iter().for_each(|&micros| spread.record(micros.saturating_mul(1_000)));
         progress.late.into_iter().for_each(|late| self.spells.add(late));
-        let (latest, earlier_cpu_s) = self.usage.get_mut(&child)?;
+        let Meter { latest, earlier_cpu_s, has_left } = self.usage.get_mut(&child)?;
         let usage = progress
             .usage
             .filter(|it| it.cpu_s.is_finite() && it.pss_kib.max(it.anonymous_kib) < 1 << 40)?;
+        // One that has only lost its connection counts on from where it was.
+        if std::mem::take(has_left) && usage.cpu_s + *earlier_cpu_s < latest.cpu_s {
+            *earlier_cpu_s = latest.cpu_s;
+        }
         *latest = v1::Usage { cpu_s: usage.cpu_s + *earlier_cpu_s, ..usage };
         Some(*latest)
     }
 
-    /// A child has died, and any that replaces it counts from zero.
+    /// A child has gone, and any that replaces it counts from zero.
     pub fn retire(&mut self, child: Child) {
-        self.usage.entry(child).and_modify(|(latest, earlier_cpu_s)| *earlier_cpu_s = latest.cpu_s);
+        self.usage.entry(child).and_modify(|meter| meter.has_left = true);
     }
 
     pub fn refuse(&mut self, reason: Reason, count: u64) {
@@ -82,7 +98,7 @@ impl HostMeter {
     }
 
     fn total(&self) -> v1::Usage {
-        self.usage.values().fold(self.own, |sum, (usage, _)| v1::Usage {
+        self.usage.values().fold(self.own, |sum, Meter { latest: usage, .. }| v1::Usage {
             cpu_s: sum.cpu_s + usage.cpu_s,
             pss_kib: sum.pss_kib + usage.pss_kib,
             anonymous_kib: sum.anonymous_kib + usage.anonymous_kib,
@@ -94,7 +110,7 @@ impl HostMeter {
         self.own = usage::measure();
         let total = self.total();
         self.peak_pss_kib = self.peak_pss_kib.max(total.pss_kib);
-        if self.usage.values().all(|(usage, _)| usage.anonymous_kib > 0) {
+        if self.usage.values().all(|meter| meter.latest.anonymous_kib > 0) {
             self.memory_growth = self.growth.measure(now, total.anonymous_kib);
         }
         [self.own, total]

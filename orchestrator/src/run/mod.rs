@@ -4,11 +4,12 @@ mod control;
 pub mod detach;
 mod host;
 mod lab;
+mod outreach;
 mod requests;
 mod roll;
 mod runtime;
 mod service;
-mod signals;
+pub mod signals;
 mod spells;
 
 use std::fs;
@@ -26,6 +27,7 @@ use crate::live::web::Web;
 use crate::results::{Clock, Recorder, Summary};
 use crate::state::{Home, State};
 use crate::topology::Plan;
+use outreach::Outreach;
 
 /// Runs a plan, and gives its summary and its run directory.
 pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> {
@@ -38,18 +40,25 @@ pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> 
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most, most).ok();
     let home = Home::create()?;
-    let sockets =
-        sockets(if args.runtime == RuntimeKind::Compose { Path::new(".") } else { home.path() })?;
+    let is_contained = matches!(args.runtime, RuntimeKind::Compose | RuntimeKind::Stack);
+    let sockets = sockets(if is_contained { Path::new(".") } else { home.path() })?;
+    let outreach = Outreach::prepare(plan, args)?;
 
     // Whatever the host lacks is found here, before there is anything to clean up.
     let mut state = State {
         name: plan.name.clone(),
         pid: std::process::id(),
-        home: home.path().into(),
-        keys: if args.runtime == RuntimeKind::Compose { Keys::load()? } else { Keys::new(plan)? },
+        home: args.home.clone().unwrap_or(home.path().into()),
+        keys: if is_contained { Keys::load()? } else { Keys::new(plan)? },
         ..State::default()
     };
-    let mut runtime = runtime::prepare(args.runtime, plan, &sockets, &mut state)?;
+    let mut runtime = runtime::prepare(
+        args.runtime,
+        plan,
+        &sockets,
+        &mut state,
+        outreach.as_ref().map(|it| it.children.clone()).unwrap_or_default(),
+    )?;
     let web = args.web.web.map(Web::bind).transpose()?;
     state.web = web.as_ref().map(Web::url);
     let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
@@ -57,10 +66,12 @@ pub async fn run(plan: &mut Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> 
     let directory = recorder.directory().to_owned();
     state.directory = std::path::absolute(&directory)?;
 
-    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), state.clone());
+    let lab = lab::Lab::new(plan, args, recorder, runtime.as_mut(), state.clone(), outreach);
     let summary = lab.play(&sockets, web, signals).await;
     crate::report::conclude(&directory, Some(plan));
+    Outreach::withdraw(&directory);
     match runtime.shut_down(&state) {
+        Ok(()) if args.home.is_some() => {}
         Ok(()) => state.forget(),
         Err(error) => {
             eprintln!("warning: {error:#}; try `hoplab down --lab {}`", directory.display());

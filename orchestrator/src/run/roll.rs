@@ -6,6 +6,7 @@ use anyhow::Result;
 use hoplab_proto::NodeId;
 use hoplab_proto::v1::{self, command};
 
+use super::outreach::Outreach;
 use super::service::Commands;
 use crate::child::{Child, RADIO_SOCKET};
 use crate::cli::Transport;
@@ -66,7 +67,13 @@ impl Roll {
     }
 
     /// Configures those that have joined; the agents only once the emulator listens.
-    pub fn configure(&mut self, plan: &Plan, keys: &Keys, transport: Transport) -> Result<()> {
+    pub fn configure(
+        &mut self,
+        plan: &Plan,
+        keys: &Keys,
+        transport: Transport,
+        outreach: Option<&Outreach>,
+    ) -> Result<()> {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
         for (child, seat) in self.0.iter_mut().filter(|(_, seat)| seat.stage == Stage::Joined) {
             let config_json = match *child {
@@ -80,6 +87,8 @@ impl Roll {
             let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
             seat.send(command::Kind::Configure(v1::Configure {
                 node_keys: nodes.map(|node| keys.of(plan, Child::Agent(node.id)).into()).collect(),
+                listen: outreach.filter(|_| *child == Child::Emulator).map(|it| it.listen.clone()),
+                radio_address: outreach.map(|it| it.radio_address.clone()).unwrap_or_default(),
                 uses_lanes: transport == Transport::Lane,
                 config_json,
                 radio_socket: RADIO_SOCKET.into(),

@@ -4,16 +4,18 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, Place};
+use hoplab_proto::admission::{self, Place, Proof};
+use hoplab_proto::pacing::host_nanos;
 use hoplab_proto::session;
 use hoplab_proto::v1::lab_server::{Lab, LabServer};
 use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, report};
+use hoplab_proto::v1::{self, command, report};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::outreach::Outreach;
 use crate::child::Child;
 use crate::keys::Keys;
 use crate::topology::Plan;
@@ -38,18 +40,27 @@ struct Service {
     inbox: mpsc::Sender<(Child, Message)>,
 }
 
-pub fn listen(socket: &Path, plan: &Plan, keys: &Keys) -> Result<mpsc::Receiver<(Child, Message)>> {
+pub fn listen(
+    socket: &Path,
+    plan: &Plan,
+    keys: &Keys,
+    outreach: Option<&Outreach>,
+) -> Result<mpsc::Receiver<(Child, Message)>> {
     let connections = session::listen(socket)?;
     let (inbox, messages) = mpsc::channel(1024);
     let children = Child::all(plan).map(|child| {
         let (node, app) = child.names(plan);
         (
             (node.map(Into::into), app.map(Into::into)),
-            (child, Place::new(keys.of(plan, child).into())),
+            (child, Place::new(child.number(plan), keys.of(plan, child).into())),
         )
     });
     let service = LabServer::new(Service { children: children.collect(), inbox })
         .max_decoding_message_size(MAX_REPORT_BYTES);
+    if let Some(Outreach { credential, address, .. }) = outreach {
+        let (outward, connections) = credential.listen(*address)?;
+        tokio::spawn(outward.serve_with_incoming(service.clone(), connections));
+    }
     tokio::spawn(Server::builder().serve_with_incoming(service, connections));
     Ok(messages)
 }
@@ -62,7 +73,7 @@ impl Lab for Service {
         &self,
         request: Request<Streaming<v1::Report>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
-        let (key, mut reports) = (admission::key_of(&request), request.into_inner());
+        let (proof, mut reports) = (Proof::of(&request), request.into_inner());
         let Some(report::Kind::Hello(hello)) =
             reports.message().await?.and_then(|report| report.kind)
         else {
@@ -72,7 +83,7 @@ impl Lab for Service {
             .children
             .get(&(hello.node, hello.app))
             .ok_or_else(|| Status::not_found("this lab has no such node or app"))?;
-        let admitted = place.admit(&key).await;
+        let admitted = place.admit(&proof).await;
         if admitted.is_err() {
             self.inbox.send((child, Message::Refused(Reason::Impostor))).await.ok();
         }
@@ -80,9 +91,18 @@ impl Lab for Service {
             (admitted?, mpsc::channel(64), self.inbox.clone());
         tokio::spawn(async move {
             let (_ticket, tell) = (ticket, async |message| inbox.send((child, message)).await.ok());
+            // The lab ends the stream by dropping the other.
+            let answers = commands.downgrade();
             tell(Message::Joined(commands)).await?;
             loop {
                 match reports.message().await {
+                    Ok(Some(v1::Report { kind: Some(report::Kind::ClockQuestion(question)) })) => {
+                        let answer =
+                            v1::ClockAnswer { asked_ns: question.asked_ns, host_ns: host_nanos() };
+                        let command =
+                            v1::Command { kind: Some(command::Kind::ClockAnswer(answer)) };
+                        answers.upgrade().and_then(|answers| answers.try_send(Ok(command)).ok());
+                    }
                     Ok(Some(v1::Report { kind: Some(kind) })) => {
                         tell(Message::Report(kind)).await?
                     }

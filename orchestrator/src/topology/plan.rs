@@ -93,6 +93,11 @@ impl Plan {
         Ok(NodeId(index as u16))
     }
 
+    /// The nodes that the names of a command-line `option` stand for.
+    pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, Problem> {
+        self.roster.select(&Node::default(), option, names)
+    }
+
     pub fn name_of(&self, node: NodeId) -> &str {
         &self.nodes[node.index()].name
     }

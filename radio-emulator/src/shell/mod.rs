@@ -33,7 +33,9 @@ pub async fn serve(lab_socket: &Path) -> Result<()> {
     let (mut keys, nodes) =
         (std::mem::take(&mut joined.node_keys), config.sites.len() - config.jammers.len());
     keys.resize(nodes, String::new());
-    let mut inbound = joined.or_report(service::listen(&joined.radio_socket, keys)).await?;
+    let mut inbound = joined
+        .or_report(service::listen(&joined.radio_socket, joined.listen.as_ref(), keys))
+        .await?;
     let mut medium = Medium::new(&config);
     joined.or_report(medium.prepare().map_err(Into::into)).await?;
     let mut exchange = Exchange::new(medium, joined.ready().await?, nodes);

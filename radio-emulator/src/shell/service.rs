@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, Place, Ticket};
+use hoplab_proto::admission::{self, Place, Proof, Ticket};
+use hoplab_proto::tls::Credential;
 use hoplab_proto::v1::radio_server::{Radio, RadioServer};
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::{NodeId, lane, session, v1};
@@ -50,13 +51,24 @@ struct Service {
     inbound: mpsc::Sender<Inbound>,
 }
 
-/// Serves `Radio` on `socket`, and lanes beside it, for the nodes that have these keys.
-pub fn listen(socket: &Path, keys: Vec<String>) -> Result<mpsc::Receiver<Inbound>> {
+/// Serves `Radio` on `socket`, lanes beside it, and other hosts if asked to, for the nodes that have these keys.
+pub fn listen(
+    socket: &Path,
+    outward: Option<&v1::Listen>,
+    keys: Vec<String>,
+) -> Result<mpsc::Receiver<Inbound>> {
     let (connections, mut lanes) =
         (session::listen(socket)?, session::listen(&lane::path(socket))?);
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
-    let service = Service { places: keys.into_iter().map(Place::new).collect(), inbound };
+    let service = Service {
+        places: (1..).zip(keys).map(|(part, key)| Place::new(part, key)).collect(),
+        inbound,
+    };
     let server = RadioServer::new(service.clone()).max_decoding_message_size(MAX_UPLINK_BYTES);
+    if let Some(v1::Listen { address, credential }) = outward {
+        let (outward, connections) = Credential::parse(credential)?.listen(address.parse()?)?;
+        tokio::spawn(outward.serve_with_incoming(server.clone(), connections));
+    }
     tokio::spawn(Server::builder().serve_with_incoming(server, connections));
     tokio::spawn(async move {
         while let Some(stream) = lanes.next().await {
@@ -70,12 +82,12 @@ pub fn listen(socket: &Path, keys: Vec<String>) -> Result<mpsc::Receiver<Inbound
 }
 
 impl Service {
-    async fn admit(&self, node: Option<u32>, key: &str) -> Result<(NodeId, Ticket), Status> {
+    async fn admit(&self, node: Option<u32>, proof: &Proof) -> Result<(NodeId, Ticket), Status> {
         let claimed = node
             .filter(|&node| (node as usize) < self.places.len())
             .map(|node| NodeId(node as u16));
         let admitted = match claimed {
-            Some(node) => self.places[node.index()].admit(key).await.map(|ticket| (node, ticket)),
+            Some(node) => self.places[node.index()].admit(proof).await.map(|ticket| (node, ticket)),
             None => Err(Status::invalid_argument("the metadata names no node of this lab")),
         };
         if admitted.is_err() {
@@ -87,7 +99,7 @@ impl Service {
     async fn serve_lane(self, stream: std::os::unix::net::UnixStream) -> Option<()> {
         let (mut reader, mut writer) = lane::open(stream, MAX_UPLINK_BYTES).ok()?;
         let greeting = reader.message::<v1::Greeting>().await.ok().flatten().unwrap_or_default();
-        let admitted = self.admit(greeting.node, &greeting.key).await;
+        let admitted = self.admit(greeting.node, &Proof::Key(greeting.key)).await;
         let refusal = admitted.as_ref().err().map(|status| status.message().into());
         writer.send(&v1::Greeting { refusal, ..Default::default() });
         let (node, ticket) = admitted.ok()?;
@@ -132,9 +144,9 @@ impl Radio for Service {
             .metadata()
             .get(v1::NODE_METADATA)
             .and_then(|value| value.to_str().ok()?.parse().ok());
-        let key = admission::key_of(&request);
+        let proof = Proof::of(&request);
         let ((node, ticket), (downlink, notices)) =
-            (self.admit(claimed, &key).await?, mpsc::channel(BACKLOG_MESSAGES));
+            (self.admit(claimed, &proof).await?, mpsc::channel(BACKLOG_MESSAGES));
         let attached = Inbound::Attached(
             node,
             Downlink::Stream(downlink),

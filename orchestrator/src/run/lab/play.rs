@@ -57,8 +57,16 @@ impl Lab<'_> {
         let (desk, mut calls) = Desk::new();
         web.map_or(Ok(()), |web| web.serve(desk.clone()))?;
         control::listen(&self.state.control_socket(), desk)?;
-        let mut inbox = service::listen(&sockets.join(LAB_SOCKET), self.plan, &self.state.keys)?;
-        self.state.save()?;
+        let mut inbox = service::listen(
+            &sockets.join(LAB_SOCKET),
+            self.plan,
+            &self.state.keys,
+            self.outreach.as_ref(),
+        )?;
+        self.save()?;
+        self.outreach
+            .iter()
+            .try_for_each(|outreach| outreach.invite(self.plan, self.recorder.directory()))?;
         self.runtime.launch(self.plan, &self.state)?;
         let mut progress = Progress::new(self.plan.seconds(), "s");
         let [mut ticks, mut checkpoints] = [TICK, CHECKPOINT_INTERVAL].map(tokio::time::interval);

@@ -67,7 +67,12 @@ impl Lab<'_> {
     }
 
     fn configure(&mut self) -> Result<()> {
-        self.roll.configure(self.plan, &self.state.keys, self.args.transport)
+        self.roll.configure(
+            self.plan,
+            &self.state.keys,
+            self.args.transport,
+            self.outreach.as_ref(),
+        )
     }
 
     fn take_progress(&mut self, child: Child, progress: v1::Progress) -> Result<()> {
@@ -123,19 +128,22 @@ impl Lab<'_> {
 
     /// A child is ready. The run starts with the last of them, and a replacement at once.
     fn welcome(&mut self, child: Child) -> Result<()> {
-        if let (Some(start), Child::Agent(node)) = (self.start, child) {
-            let now = self.now();
+        if let Some(start) = self.start {
+            let (now, (node, app)) = (self.now(), child.names(self.plan));
             self.roll.start(v1::Start {
                 begin_ns: now.as_nanos(),
                 end_ns: self.end.as_nanos(),
                 ..start
             });
-            self.requests.renew(&self.roll, node);
-            return self.recorder.note(
-                now,
-                "agent_restarted",
-                json!({ "node": self.plan.name_of(node) }),
-            );
+            let Child::Agent(id) = child else {
+                return self.recorder.note(
+                    now,
+                    "app_runner_returned",
+                    json!({ "node": node, "app": app }),
+                );
+            };
+            self.requests.renew(&self.roll, id);
+            return self.recorder.note(now, "agent_restarted", json!({ "node": node }));
         }
         match child {
             Child::Emulator => self.configure()?,
@@ -143,7 +151,7 @@ impl Lab<'_> {
             Child::App(_) => {}
         }
         if self.roll.all_are(Stage::Ready) {
-            self.state.save()?;
+            self.save()?;
             let epoch_ns = host_nanos() + self.notice().as_nanos() as u64;
             let start = v1::Start {
                 epoch_ns,

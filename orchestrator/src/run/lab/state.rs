@@ -13,6 +13,7 @@ use crate::child::Child;
 use crate::cli::RunArgs;
 use crate::results::{Recorder, Status};
 use crate::run::host::HostMeter;
+use crate::run::outreach::Outreach;
 use crate::run::requests::Requests;
 use crate::run::roll::Roll;
 use crate::run::runtime::Runtime;
@@ -30,6 +31,7 @@ pub struct Lab<'a> {
     pub(super) recorder: Recorder<'a>,
     pub(super) runtime: &'a mut dyn Runtime,
     pub(super) state: State,
+    pub(super) outreach: Option<Outreach>,
     pub(super) scene: Scene<'a>,
     pub(super) requests: Requests<'a>,
     pub(super) roll: Roll,
@@ -53,8 +55,10 @@ impl<'a> Lab<'a> {
         recorder: Recorder<'a>,
         runtime: &'a mut dyn Runtime,
         state: State,
+        outreach: Option<Outreach>,
     ) -> Self {
         Self {
+            outreach,
             plan,
             args,
             recorder,
@@ -72,6 +76,15 @@ impl<'a> Lab<'a> {
             refusals: BTreeSet::new(),
             is_abandoned: false,
         }
+    }
+
+    /// Lets other commands find the lab, unless one that stands in for it does that.
+    pub(super) fn save(&self) -> anyhow::Result<()> {
+        self.args.home.as_ref().map_or_else(|| self.state.save(), |_| Ok(()))
+    }
+
+    pub(super) fn is_remote(&self, child: Child) -> bool {
+        self.outreach.as_ref().is_some_and(|outreach| outreach.children.contains(&child))
     }
 
     pub(super) fn clock(&self) -> Option<ModelClock> {

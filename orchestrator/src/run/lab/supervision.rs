@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::state::Lab;
 use crate::child::Child;
-use crate::run::roll::Stage;
+use crate::run::roll::{Seat, Stage};
 
 pub const TICK: Duration = Duration::from_millis(500);
 /// A child that has been silent for so many ticks is taken to be frozen. The emulator cannot be
@@ -17,13 +17,17 @@ const PATIENCE: u32 = 40;
 const EMULATORS_PATIENCE: u32 = 120;
 /// The same once the emulator has finished, and only last reports are to come.
 const LAST_PATIENCE: u32 = 16;
+/// How long children on other hosts have for joining.
+const REMOTES_PATIENCE: Duration = Duration::from_secs(600);
 /// An agent that dies more often than this in a minute has a fault that restarting will not mend.
 const DEATHS_A_MINUTE: usize = 10;
 
 impl Lab<'_> {
     /// Called at each tick.
     pub(super) fn watch(&mut self) -> Result<()> {
-        if self.start.is_none() && self.runtime.is_launching(self.plan, &self.state)? {
+        if self.start.is_none()
+            && (self.runtime.is_launching(self.plan, &self.state)? || self.awaits_remotes())
+        {
             return Ok(());
         }
         self.roll.0.values_mut().for_each(|seat| seat.silence += 1);
@@ -36,7 +40,17 @@ impl Lab<'_> {
         Ok(())
     }
 
+    fn awaits_remotes(&self) -> bool {
+        let is_absent = |(child, seat): (&Child, &Seat)| {
+            seat.stage == Stage::Launched && self.is_remote(*child)
+        };
+        self.meter.age() < REMOTES_PATIENCE && self.roll.0.iter().any(is_absent)
+    }
+
     fn give_up_on(&mut self, child: Child) -> Result<()> {
+        if self.is_remote(child) {
+            bail!("{} has not joined from its host", child.title(self.plan));
+        }
         let log = self.runtime.log(self.plan, &self.state, child);
         bail!("{} does not answer; its log is {log}", child.title(self.plan))
     }
@@ -48,7 +62,7 @@ impl Lab<'_> {
             _ if seat.stage == Stage::Done => {}
             Child::Emulator if seat.silence > EMULATORS_PATIENCE => self.give_up_on(child)?,
             // A replacement that is not up yet has nothing to do.
-            Child::Agent(_) if is_over && seat.stage < Stage::Started => seat.stage = Stage::Done,
+            _ if is_over && seat.stage < Stage::Started => seat.stage = Stage::Done,
             Child::Agent(id) if !is_over && seat.silence == PATIENCE && seat.commands.is_some() => {
                 self.recorder.note(now, "agent_frozen", json!({ "node": node }))?;
                 self.runtime.kill(self.plan, id)?;
@@ -84,12 +98,19 @@ impl Lab<'_> {
     pub(super) fn lose(&mut self, child: Child) -> Result<()> {
         let (now, is_running, (node, app)) =
             (self.now(), self.is_running(), child.names(self.plan));
+        let is_remote = self.is_remote(child);
         self.meter.retire(child);
         let seat = self.roll.seat(child);
         (seat.stage, seat.silence) = (Stage::Done, 0);
         seat.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
         seat.deaths.push(Instant::now());
         match child {
+            _ if is_remote && self.start.is_none() => seat.stage = Stage::Launched,
+            // It may be alive, and only cut off.
+            Child::App(_) if is_remote => {
+                seat.stage = Stage::Launched;
+                self.recorder.note(now, "app_runner_lost", json!({ "node": node, "app": app }))?;
+            }
             Child::Agent(_) if self.start.is_some() && seat.deaths.len() <= DEATHS_A_MINUTE => {
                 self.recorder.note(now, "agent_died", json!({ "node": node }))?;
                 if is_running {

@@ -1,4 +1,4 @@
-//! The runtime of an orchestrator that is itself a service of a lab from `hoplab compose`. Compose
+//! The runtime of an orchestrator that is itself a service, of a compose lab or of a stack. Docker
 //! has started the others, and restarts them.
 
 use std::os::unix::fs::{MetadataExt, lchown};
@@ -13,7 +13,14 @@ use crate::docker::compose;
 use crate::state::State;
 use crate::topology::Plan;
 
-pub struct Compose;
+pub struct Compose {
+    is_a_stack: bool,
+}
+
+impl Compose {
+    pub const PLAIN: Self = Self { is_a_stack: false };
+    pub const IN_A_STACK: Self = Self { is_a_stack: true };
+}
 
 fn give(path: &Path, owner: &std::fs::Metadata) {
     lchown(path, Some(owner.uid()), Some(owner.gid())).ok();
@@ -40,7 +47,9 @@ impl Runtime for Compose {
     }
 
     fn log(&mut self, plan: &Plan, _: &State, child: Child) -> String {
-        format!("shown by `docker compose logs {}`", compose::service(plan, child))
+        let command =
+            if self.is_a_stack { "docker service logs STACK_" } else { "docker compose logs " };
+        format!("shown by `{command}{}`", compose::service(plan, child))
     }
 
     /// A container writes as root, and the results belong to whoever owns the lab.

@@ -42,7 +42,7 @@ impl Namespaces {
             app.program(plan)?;
         }
         let runtime = Self {
-            processes: Processes::new(sockets)?,
+            processes: Processes::new(sockets, BTreeSet::new())?,
             hosts: state.home.join("hosts"),
             held: BTreeMap::new(),
         };

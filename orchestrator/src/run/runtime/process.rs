@@ -1,6 +1,6 @@
 //! The `process` runtime: plain child processes of the orchestrator.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::fs::File;
 use std::os::unix::process::CommandExt;
@@ -20,6 +20,8 @@ use crate::topology::Plan;
 pub struct Processes {
     pub executable: PathBuf,
     lab_socket: PathBuf,
+    /// Those that other hosts start.
+    remote: BTreeSet<Child>,
     children: BTreeMap<Child, std::process::Child>,
 }
 
@@ -29,9 +31,14 @@ fn end(process: &mut std::process::Child) {
 }
 
 impl Processes {
-    pub fn new(sockets: &Path) -> Result<Self> {
+    pub fn new(sockets: &Path, remote: BTreeSet<Child>) -> Result<Self> {
         let executable = std::env::current_exe().context("cannot find hoplab's own executable")?;
-        Ok(Self { executable, lab_socket: sockets.join(LAB_SOCKET), children: BTreeMap::new() })
+        Ok(Self {
+            executable,
+            remote,
+            lab_socket: sockets.join(LAB_SOCKET),
+            children: BTreeMap::new(),
+        })
     }
 
     /// Starts a child in place of any earlier one, behind `hoplab sandbox` if that has arguments.
@@ -42,6 +49,9 @@ impl Processes {
         child: Child,
         sandbox: &[OsString],
     ) -> Result<()> {
+        if self.remote.contains(&child) {
+            return Ok(());
+        }
         self.children.remove(&child).iter_mut().for_each(end);
         let path = state.directory.join(child.log(plan));
         let length = path.metadata().map_or(0, |file| file.len());

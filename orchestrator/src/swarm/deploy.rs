@@ -1,0 +1,170 @@
+//! `--runtime swarm`: deploys a lab as a stack, stands in for it on the manager, and removes it.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::ValueEnum;
+
+use super::names::{self, ORCHESTRATOR};
+use super::stack::{FILE, Stack};
+use crate::cli::RunArgs;
+use crate::docker::tool::{self, docker};
+use crate::progress::Progress;
+use crate::results::{Directory, Status, Summary};
+use crate::run::{detach, signals::Signals};
+use crate::state::{Entrance, Home, State};
+use crate::topology::Plan;
+use crate::yaml::Problem;
+
+const POLL: Duration = Duration::from_millis(500);
+/// Docker is asked about the tasks at every so many polls, which is less dear.
+const POLLS_PER_QUESTION: u64 = 6;
+
+/// Runs a plan, and gives its summary and its run directory.
+pub async fn run(plan: &Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> {
+    if args.web.web.is_some() || args.listen.is_some() {
+        let problem = Problem::new(
+            "a swarm takes neither --web nor --listen: it can publish a port only on every address",
+        );
+        return Err(problem.help("`hoplab status`, `why` and `report` work there").into());
+    }
+    tool::check_daemon()?;
+    let is_manager = docker(["info", "--format", "{{.Swarm.ControlAvailable}}"])? == "true";
+    ensure!(
+        is_manager,
+        "this host is not a manager of a swarm: run `docker swarm init`, or use --runtime docker"
+    );
+    let (stack, home) = (Stack::prepare(plan, args.registry.as_deref())?, Home::create()?);
+    let mut signals = Signals::catch()?;
+    let directory = Directory::create(args.out.out.as_deref(), &plan.name)?.path().to_owned();
+    let name = format!("hoplab-{}", &crate::secret::token()?[..10]);
+    let entrance = |node| Entrance::Task {
+        service: format!("{name}_{}", names::service(node)),
+        through: stack.confinement(node),
+    };
+    let state = State {
+        name: plan.name.clone(),
+        runtime: "swarm".into(),
+        pid: std::process::id(),
+        directory: std::path::absolute(&directory)?,
+        home: home.path().into(),
+        entrances: plan.nodes.iter().map(|node| (node.name.clone(), entrance(node))).collect(),
+        docker_stack: Some(name.clone()),
+        ..State::default()
+    };
+    let transport = args
+        .transport
+        .to_possible_value()
+        .map(|value| value.get_name().to_owned())
+        .unwrap_or_default();
+    let arguments = [
+        ("out", state.directory.display().to_string()),
+        ("home", state.home.display().to_string()),
+        ("speed", args.speed.to_string()),
+        ("transport", transport),
+    ];
+    stack.write(
+        &state.home,
+        &arguments.map(|(key, value)| format!("--{key}={value}")),
+        &[&state.directory, &state.home],
+    )?;
+    // The orchestrator wants its run directory empty.
+    state.save_in(&state.home)?;
+    let resolve =
+        if args.registry.is_some() { "--with-registry-auth" } else { "--resolve-image=never" };
+    let deployed = docker([
+        "stack",
+        "deploy",
+        resolve,
+        "--compose-file",
+        &state.home.join(FILE).to_string_lossy(),
+        &name,
+    ])
+    .context("cannot deploy the stack");
+    let outcome = async {
+        deployed.and(Ok(()))?;
+        follow(plan, args, &state, &directory, &mut signals).await
+    }
+    .await;
+    match tool::remove_stack(&name) {
+        Ok(()) => state.forget(),
+        Err(error) => {
+            eprintln!("warning: {error:#}; try `hoplab down --lab {}`", directory.display());
+            home.keep();
+        }
+    }
+    outcome?;
+    Ok((Summary::close(&directory)?, directory))
+}
+
+/// Returns when the orchestrator has ended.
+async fn follow(
+    plan: &Plan,
+    args: &RunArgs,
+    state: &State,
+    directory: &std::path::Path,
+    signals: &mut Signals,
+) -> Result<()> {
+    let stack = state.docker_stack.as_deref().unwrap_or_default();
+    let orchestrator = format!("{stack}_{ORCHESTRATOR}");
+    let (mut progress, mut is_up) = (Progress::new(plan.seconds(), "s"), false);
+    for poll in 0.. {
+        tokio::select! {
+            () = tokio::time::sleep(POLL) => {}
+            () = signals.next() => match tool::task_container(&orchestrator)? {
+                Some(container) => drop(docker(["kill", "--signal=INT", &container])),
+                None => bail!("interrupted before the lab was up"),
+            },
+        }
+        let summary = Summary::read(directory).ok();
+        if !is_up && summary.as_ref().is_some_and(|summary| summary.host.startup_s > 0.0) {
+            is_up = true;
+            state.save()?;
+            eprintln!("{} is up as the stack {stack}", plan.name);
+            args.detached.then(|| detach::release(directory)).transpose()?;
+        }
+        if let Some(Summary { duration_s, traffic, .. }) =
+            summary.as_ref().filter(|_| !args.detached)
+        {
+            progress.show(*duration_s as u64, || {
+                format!("{} of {} packets delivered", traffic.received, traffic.expected)
+            });
+        }
+        let is_over = summary.as_ref().is_some_and(|summary| summary.status != Status::Running);
+        if is_over || poll % POLLS_PER_QUESTION == 0 {
+            let ended = docker([
+                "stack",
+                "ps",
+                "--no-trunc",
+                "--filter=desired-state=shutdown",
+                "--format={{.Name}} {{.Node}} {{.Error}}",
+                stack,
+            ])
+            .unwrap_or_default();
+            let has_ended = ended.lines().any(|task| task.starts_with(&format!("{orchestrator}.")));
+            match ended.lines().find(|task| task.split_whitespace().count() > 2) {
+                _ if has_ended && summary.is_some() => break,
+                Some(task) if !is_up && !is_over => return Err(failure(task)),
+                _ => {}
+            }
+        }
+    }
+    Ok(())
+}
+
+/// What went wrong with a task, given as its name, its host and Docker's error.
+fn failure(task: &str) -> anyhow::Error {
+    let [name, host, error] =
+        <[_; 3]>::try_from(Vec::from_iter(task.splitn(3, ' '))).unwrap_or_default();
+    let service = name.split('.').next().unwrap_or_default();
+    let log =
+        tool::quiet("docker").args(["service", "logs", "--raw", "--tail=3", service]).output();
+    let log = log.map(|log| String::from_utf8_lossy(&log.stderr).into_owned()).unwrap_or_default();
+    let advice = if error.contains("No such image") {
+        "give --registry, or load the image on each host"
+    } else {
+        log.trim()
+    };
+    anyhow::anyhow!("{service} could not start on {host}: {}; {advice}", error.trim_matches('"'))
+}

@@ -1,0 +1,110 @@
+//! Labs as stacks, on a swarm of this host alone that is advertised on loopback.
+
+use crate::docker::{build_users_image, docker, run};
+use crate::harness::*;
+use crate::lab::{HOSTILE_NAME, Lab, chain};
+
+/// Leaves again, unless the host was in a swarm already.
+struct Swarm<'a>(Option<&'a Scratch>);
+
+impl<'a> Swarm<'a> {
+    fn init(scratch: &'a Scratch) -> Self {
+        let is_new = docker(scratch, "info --format {{.Swarm.LocalNodeState}}") == "inactive\n";
+        if is_new {
+            docker(scratch, "swarm init --advertise-addr 127.0.0.1 --listen-addr 127.0.0.1:2377");
+        }
+        Self(is_new.then_some(scratch))
+    }
+}
+
+impl Drop for Swarm<'_> {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|scratch| drop(run(scratch, "", "docker swarm leave --force")));
+    }
+}
+
+fn leftovers(scratch: &Scratch, stack: &str) -> String {
+    let kinds = ["service ls", "ps --all", "network ls", "secret ls", "config ls"];
+    kinds
+        .map(|kind| {
+            docker(
+                scratch,
+                &format!("{kind} --quiet --filter label=com.docker.stack.namespace={stack}"),
+            )
+        })
+        .concat()
+}
+
+#[test]
+#[ignore = "needs Docker with Swarm, and static BusyBox"]
+fn a_stack_carries_a_ping_and_a_users_image_and_is_removed_cleanly() {
+    let more = "  web: { networks: net, position: [1800, 0], apps: [{ image: hoplab-test-user }] }
+routing: { hello_interval: 500ms, neighbor_hold_time: 9s }
+traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
+    let scratch = Scratch::with(chain(2, more));
+    let _swarm = Swarm::init(&scratch);
+    build_users_image(&scratch);
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime swarm");
+    let stack = lab.log("lab.json").parse::<serde_json::Value>().unwrap()["docker_stack"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    assert!(lab.reach("n-1", "web").contains("ttl=63"));
+    wait_until("the page is served", || {
+        lab.sh("n-1", "wget -qO- http://web:8080/").stdout == "from-the-image\n"
+    });
+    assert!(lab.ask("why", &["n-1", "web"]).exits_with(0).stdout.contains("in 2 hops"));
+
+    let on_web = |words: &str| {
+        lab.ask(
+            "exec",
+            &[&["web", "--", "/bin/busybox"], &Vec::from_iter(words.split(' '))[..]].concat(),
+        )
+    };
+    let devices = on_web("ip -o link show up").stdout;
+    assert_eq!(
+        Vec::from_iter(devices.lines().map(|line| line.split(": ").nth(1).unwrap())),
+        ["lo", "hop0"]
+    );
+    assert_eq!(on_web("id -u").stdout, "1234\n");
+    assert_ne!(lab.sh("n-1", "nsenter -t 1 -n true").status, Some(0));
+
+    let summary = lab.down();
+    assert_eq!(
+        (&summary["status"], &summary["host"]["runtime"]),
+        (&"completed".into(), &"swarm".into())
+    );
+    assert_eq!(summary["apps"]["web"]["hoplab-test-user"]["state"], "stopped");
+    assert_accounted_for(&summary);
+    assert_eq!(leftovers(&scratch, &stack), "");
+    assert!(scratch.path("out/report.html").exists());
+}
+
+#[test]
+#[ignore = "needs Docker with Swarm, and babeld"]
+fn a_written_stack_runs_the_hosts_daemon_with_its_text_unchanged() {
+    let apps = format!(
+        "apps: [{{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }}, {{ name: say, command: [echo, {HOSTILE_NAME:?}] }}, \
+         {{ name: reach, command: 'until ping -c 1 -W 1 n-1 && ping -c 1 -W 1 n-3; do sleep 0.5; done' }}], step"
+    );
+    let scratch = Scratch::with(chain(3, "routing: external").replace("step", &apps));
+    let _swarm = Swarm::init(&scratch);
+    scratch.ok("compose t.yaml --swarm --out lab");
+    docker(
+        &scratch,
+        "stack deploy --resolve-image never --compose-file lab/stack.yaml hoplab-test",
+    );
+    let ends = || {
+        run(&scratch, "lab", "cat runs/*/events.jsonl")
+            .stdout
+            .matches(r#""app":"reach","exit_status":0"#)
+            .count()
+    };
+    wait_until("each node has reached both ends", || ends() == 3);
+    docker(&scratch, "stack rm hoplab-test");
+    wait_until("nothing is left", || leftovers(&scratch, "hoplab-test").is_empty());
+    assert_eq!(
+        run(&scratch, "lab", "cat runs/*/logs/app-n-2.say.log").stdout,
+        format!("{HOSTILE_NAME}\n")
+    );
+}
