@@ -114,18 +114,27 @@ impl Alarm {
         }
     }
 
+    async fn hear(&mut self) -> io::Result<()> {
+        self.bell.readable().await?;
+        // Setting the timer resets it, so it needs no read, only tokio's readiness cleared.
+        self.bell.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
+        self.set_for = None;
+        Ok(())
+    }
+
     /// Returns once the clock has reached `at`. Safe to cancel.
     pub async fn wait(&mut self, at: Instant) -> io::Result<()> {
+        // Most waits go on from one that was cancelled, and need not read the clock.
+        if self.set_for == Some(at) {
+            self.hear().await?;
+        }
         while self.clock.now() < at {
             if self.set_for != Some(at) {
                 let expiration = Expiration::OneShot(self.clock.host_time(at));
                 self.timer.set(expiration, TimerSetTimeFlags::TFD_TIMER_ABSTIME)?;
                 self.set_for = Some(at);
             }
-            self.bell.readable().await?;
-            // Setting the timer resets it, so it needs no read, only tokio's readiness cleared.
-            self.bell.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
-            self.set_for = None;
+            self.hear().await?;
         }
         if self.clock.now() > at + self.clock.scale(HELD_UP) {
             // What came in meanwhile may be older than this deadline: let it be read first.

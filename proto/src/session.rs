@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::Streaming;
+
 use tonic::transport::Channel;
 
 use crate::ledger::Ledger;
@@ -19,9 +19,9 @@ use crate::way::Way;
 pub use crate::way::{LabGone, connect, listen};
 use crate::{Duration, Instant, admission, tls, usage};
 
-/// How often a child reports, by the host's clock.
+/// How often a child reports, by the host's clock. Those that have little to say do so only at every
+/// so many of these, which is also how often all walk their page tables for the set size.
 const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
-/// Reading the set size walks the page tables, so only every so many reports carry it.
 const REPORTS_PER_USAGE: u64 = 5;
 
 /// The most that a message from the orchestrator or the emulator may hold.
@@ -36,7 +36,9 @@ const VERY_LATE: Duration = Duration::from_millis(100);
 /// A child that has its configuration and is setting itself up.
 pub struct Joined {
     reports: mpsc::Sender<v1::Report>,
-    commands: Streaming<v1::Command>,
+    commands: mpsc::Receiver<command::Kind>,
+    /// The emulator's figures and a remote child's clock cannot wait for long.
+    is_talkative: bool,
     way: Way,
     offset: Offset,
     radio_address: String,
@@ -59,12 +61,24 @@ impl Joined {
     /// Makes one attempt to join the lab.
     pub async fn by<C: DeserializeOwned>(way: &Way, hello: v1::Hello) -> Result<(Self, C)> {
         let (reports, outgoing) = mpsc::channel(16);
+        let is_talkative = hello.node.is_none() || matches!(way, Way::Remote(..));
         reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
         let mut lab =
             LabClient::new(way.connect().await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let commands =
+        let mut stream =
             lab.join(admission::with_key(ReceiverStream::new(outgoing))).await?.into_inner();
+        // A driver looks for a command each time it wakes, and a channel is much cheaper to look at.
+        let (forward, commands) = mpsc::channel(16);
+        tokio::spawn(async move {
+            while let Ok(Some(v1::Command { kind: Some(kind) })) = tokio::select! {
+                command = stream.message() => command,
+                () = forward.closed() => Ok(None),
+            } {
+                forward.send(kind).await.ok();
+            }
+        });
         let mut joined = Self {
+            is_talkative,
             reports,
             commands,
             way: way.clone(),
@@ -97,8 +111,7 @@ impl Joined {
     }
 
     async fn command(&mut self) -> Result<command::Kind> {
-        let command = self.commands.message().await.ok().flatten();
-        let command = command.and_then(|command| command.kind).ok_or(LabGone)?;
+        let command = self.commands.recv().await.ok_or(LabGone)?;
         if let command::Kind::ClockAnswer(answer) = command {
             self.offset.add(answer, host_nanos());
         }
@@ -159,13 +172,16 @@ impl Joined {
         // Each child has its own moment to report at, or they would all wake at once.
         let (begin, turn) =
             (Instant::from_nanos(start.begin_ns), crate::Seed(host_nanos()).numbered(0).0);
+        let interval =
+            clock.scale(REPORT_INTERVAL) * if self.is_talkative { 1 } else { REPORTS_PER_USAGE };
         Ok(Session {
             joined: self,
+            interval,
             clock,
             begin,
             end: Instant::from_nanos(start.end_ns),
             is_mpr: false,
-            next_report: begin + clock.scale(REPORT_INTERVAL) * (turn % 1_000 + 1) / 1_000,
+            next_report: begin + interval * (turn % 1_000 + 1) / 1_000,
             reports_sent: 0,
             usage_turn: (turn >> 32) % REPORTS_PER_USAGE,
             progress: v1::Progress::default(),
@@ -186,6 +202,7 @@ pub struct Session {
     pub is_mpr: bool,
     /// By the clock that no stall holds up.
     next_report: Instant,
+    interval: Duration,
     reports_sent: u64,
     usage_turn: u64,
     /// What the next report has besides the tallies.
@@ -205,7 +222,13 @@ impl Session {
 
     /// Whether that has come, or so much waits that it had better go now.
     pub fn is_report_due(&self) -> bool {
-        self.clock.due() >= self.next_report || self.progress.lateness_us.len() >= 1 << 17
+        self.is_report_due_at(self.clock.due())
+    }
+
+    /// The same, for one who has just read [`ModelClock::due`].
+    pub fn is_report_due_at(&self, due: Instant) -> bool {
+        due >= self.next_report
+            || self.progress.lateness_us.len() + self.progress.agents_lateness_us.len() >= 1 << 17
     }
 
     /// The last moment that belongs to the run.
@@ -252,15 +275,16 @@ impl Session {
         if !self.is_report_due() {
             return Ok(());
         }
-        let (now, interval) = (self.clock.due(), self.clock.scale(REPORT_INTERVAL));
+        let (now, interval) = (self.clock.due(), self.interval);
         if now >= self.next_report {
             self.next_report +=
                 interval * ((now - self.next_report).as_nanos() / interval.as_nanos() + 1);
         }
         self.reports_sent += 1;
         self.joined.ask_for_clock().await?;
-        let usage =
-            self.reports_sent == 1 || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
+        let usage = !self.joined.is_talkative
+            || self.reports_sent == 1
+            || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
         self.report(reached, ledger, usage).await
     }
 

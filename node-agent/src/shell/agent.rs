@@ -1,6 +1,8 @@
 //! The `node-agent` process: drives one node by the host's clock.
 
 use std::path::Path;
+use std::pin::Pin;
+use std::time::Duration;
 
 use anyhow::Result;
 use hoplab_proto::ledger::Ledger;
@@ -18,6 +20,9 @@ use super::radio::Radio;
 use crate::config::NodeConfig;
 use crate::node::Node;
 
+/// An account follows a count within this time, and goes with any frame that wakes the agent in its last part.
+const ACCOUNT_DELAY: Duration = Duration::from_millis(1_100);
+const ACCOUNT_LEEWAY: Duration = Duration::from_millis(100);
 /// So many captured packets go to the orchestrator at once.
 const MAX_CAPTURES: usize = 1 << 10;
 
@@ -28,7 +33,17 @@ pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
 
 /// The same from any host, and with the node's devices in another network `namespace` if there is one.
 /// After a break in the connection, the node comes back as if it had been restarted.
-pub async fn serve_by(way: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
+#[inline(never)]
+pub fn serve_by<'a>(
+    way: &'a Way,
+    name: &'a str,
+    namespace: Option<&'a Path>,
+) -> Pin<Box<dyn Future<Output = Result<()>> + 'a>> {
+    // Boxing has it compiled here, for speed, and not with its caller.
+    Box::pin(keep_playing(way, name, namespace))
+}
+
+async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
     let join = async || Joined::by(way, v1::Hello { node: Some(name.into()), app: None }).await;
     let mut is_returning = false;
     while let Some((joined, config)) = way.persist(is_returning, join).await? {
@@ -58,13 +73,16 @@ async fn play(
     let mut alarm = Alarm::new(session.clock)?;
     let (node, lease) = (Node::starting_at(session.begin, config), Lease::new(session.begin));
     let mut shell =
-        Shell { node, gps, session, radio, lease, is_watched: false, owes_account: false };
+        Shell { node, gps, session, radio, lease, is_watched: false, account_due: Instant::NEVER };
     let is_dismissed = loop {
         let (last, horizon, mut wanted) =
             (shell.session.last_moment(), shell.lease.horizon(), Instant::ZERO);
         let timer = Some(shell.node.poll_timeout().min(last))
             .filter(|&at| at <= horizon && shell.radio.is_open());
-        let wake = timer.unwrap_or(Instant::NEVER).min(shell.session.report_deadline());
+        let wake = timer
+            .unwrap_or(Instant::NEVER)
+            .min(shell.session.report_deadline())
+            .min(shell.session.clock.at(shell.account_due));
         alarm.follow(shell.session.clock);
         // Frames go before timers, so that a late process does not give up on a neighbour whose
         // hellos are waiting to be read. Applications go last, since they may never stop.
@@ -113,8 +131,8 @@ struct Shell {
     lease: Lease,
     /// Somebody is capturing its packets live.
     is_watched: bool,
-    /// It has had a packet of a unicast flow, which would count as lost if it died now.
-    owes_account: bool,
+    /// When it must give an account of what it has counted, by the clock that no stall holds up.
+    account_due: Instant,
 }
 
 impl Shell {
@@ -146,7 +164,9 @@ impl Shell {
             match (&notice, &mut self.gps) {
                 (Notice::Frame(frame), _) => {
                     self.session.note_lateness(due, at);
-                    self.owes_account |= frame.class.flow().is_some();
+                    // The packet would count as lost if the agent died before that.
+                    self.account_due =
+                        self.account_due.min(frame.class.flow().map_or(Instant::NEVER, |_| due));
                 }
                 (Notice::Fix(fix), Some(gps)) => gps.tell(fix),
                 _ => {}
@@ -167,24 +187,25 @@ impl Shell {
 
     /// Tells the emulator and the orchestrator what is due to them. The node has `wanted` to get that far.
     async fn send(&mut self, wanted: Instant) -> Result<()> {
-        let (now, is_due) = (self.node.now(), self.session.is_report_due());
-        let wants_time = self.lease.ask(now.max(wanted).min(self.session.clock.now()));
+        let (now, clock) = (self.node.now(), self.session.clock);
+        let due = clock.due();
+        let wants_time = self.lease.ask(now.max(wanted).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();
-        let has_news = (is_due && self.node.ledger().size() > 0)
-            || (self.is_watched && self.node.ledger().has_captures());
-        if std::mem::take(&mut self.owes_account)
-            || self.node.has_frames()
-            || has_news
-            || wants_time
-            || is_last
-        {
-            self.radio.send(&mut self.node, wants_time, is_last).await;
+        if self.account_due == Instant::NEVER && self.node.ledger().size() > 0 {
+            self.account_due = due + clock.scale(ACCOUNT_DELAY);
         }
-        if is_due {
+        let has_news = self.account_due <= due + clock.scale(ACCOUNT_LEEWAY)
+            || (self.is_watched && self.node.ledger().has_captures());
+        if self.node.has_frames() || has_news || wants_time || is_last {
+            self.radio
+                .send(&mut self.node, &mut self.session.progress.lateness_us, wants_time, is_last)
+                .await;
+            self.account_due = Instant::NEVER;
+        }
+        if self.session.is_report_due_at(due) {
             self.session.is_mpr = self.node.is_mpr();
-            let (reached, mut ledger) = (self.session.clock.now(), self.captures());
-            self.session.report_if_due(reached, &mut ledger).await?;
-            self.radio.captures.extend(ledger.take().into_iter().flat_map(|tally| tally.captures));
+            let mut ledger = self.captures();
+            self.session.report_if_due(clock.at(due), &mut ledger).await?;
         } else if self.radio.captures.len() >= if self.is_watched { 1 } else { MAX_CAPTURES } {
             let mut ledger = self.captures();
             self.session.report(now, &mut ledger, false).await?;

@@ -38,7 +38,13 @@ impl Radio {
     }
 
     /// Sends all the node's frames and an account, and closes the way up if that `is_last`.
-    pub async fn send(&mut self, node: &mut Node, wants_time: bool, is_last: bool) {
+    pub async fn send(
+        &mut self,
+        node: &mut Node,
+        lateness_us: &mut Vec<u64>,
+        wants_time: bool,
+        is_last: bool,
+    ) {
         while let Some(uplink) = &mut self.uplink {
             let frames = std::iter::from_fn(|| node.poll_frame()).take(FRAMES_PER_MESSAGE);
             let frames = Vec::from_iter(frames.map(|(at, frame)| v1::TimedFrame {
@@ -54,6 +60,7 @@ impl Radio {
                 count,
             });
             let account = v1::Account {
+                lateness_us: std::mem::take(lateness_us),
                 tallies,
                 handled: self.handled,
                 held: held.collect(),

@@ -75,6 +75,10 @@ impl HostMeter {
         let spread =
             if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
         progress.lateness_us.iter().for_each(|&micros| spread.record(micros.saturating_mul(1_000)));
+        progress
+            .agents_lateness_us
+            .iter()
+            .for_each(|&micros| self.lateness.record(micros.saturating_mul(1_000)));
         progress.late.into_iter().for_each(|late| self.spells.add(late));
         let Meter { latest, earlier_cpu_s, has_left } = self.usage.get_mut(&child)?;
         let usage = progress

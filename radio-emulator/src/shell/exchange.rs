@@ -107,13 +107,14 @@ impl Exchange {
             agent.wants_time = true;
             self.askers.push(node);
         }
-        if let Some(v1::Account { tallies, handled, held, is_last }) = uplink.account {
+        if let Some(v1::Account { tallies, handled, held, is_last, lateness_us }) = uplink.account {
             let held = v1::Tally { drops: held, ..Default::default() };
             if !tallies.iter().chain([&held]).all(|tally| tally.is_plausible(due, node)) {
                 return self.refuse(Some(node), Reason::Malformed);
             }
             agent.settle(handled, held.drops, is_last);
             self.medium.ledger().extend(tallies);
+            self.session.progress.agents_lateness_us.extend(lateness_us);
         }
     }
 

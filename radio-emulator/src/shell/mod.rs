@@ -6,6 +6,7 @@ mod exchange;
 mod service;
 
 use std::path::Path;
+use std::pin::Pin;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -19,7 +20,7 @@ use exchange::Exchange;
 
 /// The emulator looks at the clock this often, and takes being this late for a stall of the host.
 const HEARTBEAT: Duration = Duration::from_millis(100);
-/// An agent gives an account of what it has counted within a second, and this leaves some room.
+/// An agent gives an account of what it has counted within 1.1 s, and this leaves some room.
 const ACCOUNTS_DUE: Duration = Duration::from_millis(1_250);
 /// After the end, it waits so many heartbeats for agents that are behind.
 const LAST_HEARTBEATS: u32 = 50;
@@ -28,6 +29,16 @@ const MAX_TALLIES: usize = 1 << 12;
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays its medium to the end.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
+    play_boxed(lab_socket).await
+}
+
+/// Boxing has it compiled here, for speed, and not with its caller.
+#[inline(never)]
+fn play_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>> {
+    Box::pin(play(lab_socket))
+}
+
+async fn play(lab_socket: &Path) -> Result<()> {
     let (mut joined, config) =
         Joined::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
     let (mut keys, nodes) =

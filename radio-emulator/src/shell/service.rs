@@ -120,7 +120,10 @@ impl Service {
                 }
                 return self.inbound.send(Inbound::Closed(node)).await.ok();
             };
-            let tallies = message.account.as_ref().map_or(0, |account| account.tallies.len());
+            let tallies = message
+                .account
+                .as_ref()
+                .map_or(0, |account| account.tallies.len() + account.lateness_us.len() / 16);
             let (now, cost) =
                 (Instant::now(), (MESSAGE_COST + message.frames.len() + tallies) as f64);
             (left, then) = (BUDGET.min(left + BUDGET * (now - then).as_secs_f64()) - cost, now);

@@ -315,24 +315,22 @@ impl Knowledge {
     /// Searches as far as `goal`, or everywhere.
     fn search(&mut self, goal: Option<Ipv4Addr>) -> Option<Route> {
         if self.routes == Routes::Stale {
-            self.table.search.begin(&self.neighborhood);
+            self.table.search.begin(&self.identity, &self.neighborhood, &mut self.topology);
             self.routes = Routes::Begun;
         }
-        self.table
-            .search
-            .reach(goal, &self.identity, &self.neighborhood, &self.topology)
-            .map(Into::into)
+        self.table.search.reach(goal, &self.neighborhood)
     }
 
     /// What the table says, for no more work than that takes.
     pub fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        self.search(Some(destination)).or_else(|| self.table().lookup(destination))
+        let found = (self.routes != Routes::Whole).then(|| self.search(Some(destination)));
+        found.flatten().or_else(|| self.table().lookup(destination))
     }
 
     pub fn table(&mut self) -> &RoutingTable {
         if self.routes != Routes::Whole {
             self.search(None);
-            self.table.add_aliases(&self.aliases);
+            self.table.search.add_aliases(self.aliases.iter());
             self.table.add_prefixes(&self.config.hna, self.associations.keys());
             self.routes = Routes::Whole;
         }

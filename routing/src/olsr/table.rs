@@ -5,7 +5,6 @@ use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 
-use super::aliases::Aliases;
 use super::search::Search;
 use crate::router::Route;
 
@@ -17,28 +16,14 @@ pub struct RoutingTable {
 }
 
 impl RoutingTable {
-    /// Step 4, once the search is over.
-    pub fn add_aliases(&mut self, aliases: &Aliases) {
-        let hosts = &mut self.search.found;
-        let further: Vec<_> =
-            aliases.iter().filter_map(|(alias, main)| Some((alias, *hosts.get(&main)?))).collect();
-        for (alias, way) in further {
-            hosts.entry(alias).or_insert(way);
-        }
-    }
-
-    fn host(&self, address: Ipv4Addr) -> Option<Route> {
-        self.search.found.get(&address).map(|&way| way.into())
-    }
-
     /// Routes each prefix to the nearest of its gateways (12.6).
     pub fn add_prefixes(
         &mut self,
         own: &[Ipv4Net],
         associations: impl Iterator<Item = (Ipv4Net, Ipv4Addr)>,
     ) {
-        let routed =
-            associations.filter_map(|(net, gateway)| Some((net, Some(self.host(gateway)?))));
+        let routed = associations
+            .filter_map(|(net, gateway)| Some((net, Some(self.search.route(gateway)?))));
         self.prefixes = own.iter().map(|&net| (net, None)).chain(routed).collect();
         self.prefixes.sort_by_key(|&(net, route)| {
             (Reverse(net.prefix_len()), net, route.map(|route| route.hops))
@@ -47,7 +32,7 @@ impl RoutingTable {
     }
 
     pub fn lookup(&self, destination: Ipv4Addr) -> Option<Route> {
-        self.host(destination).or_else(|| {
+        self.search.route(destination).or_else(|| {
             self.prefixes
                 .iter()
                 .find(|(net, _)| net.contains(&destination))
@@ -57,7 +42,7 @@ impl RoutingTable {
 
     /// The routes to single addresses, in no particular order.
     pub fn hosts(&self) -> impl Iterator<Item = (Ipv4Addr, Route)> {
-        self.search.found.iter().map(|(&host, &way)| (host, way.into()))
+        self.search.routes()
     }
 
     /// All routes, in order of destination.

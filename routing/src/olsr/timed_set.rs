@@ -1,6 +1,7 @@
 //! A set whose members expire: the shape of most of OLSR's repositories.
 
 use hoplab_proto::Instant;
+use smallvec::SmallVec;
 
 /// No repository takes in more entries than this, whatever its neighbours claim.
 pub const MAX_ENTRIES: usize = 1 << 14;
@@ -11,7 +12,7 @@ pub const MAX_ENTRIES: usize = 1 << 14;
 /// touches no key: they share one time.
 #[derive(Debug, Clone)]
 pub struct TimedSet<K> {
-    keys: Vec<K>,
+    keys: SmallVec<[K; 6]>,
     /// Each key's own time, or nothing while all have `earliest`.
     times: Vec<Instant>,
     /// No key expires before this.
@@ -22,7 +23,7 @@ pub struct TimedSet<K> {
 
 impl<K> Default for TimedSet<K> {
     fn default() -> Self {
-        Self { keys: Vec::new(), times: Vec::new(), earliest: Instant::NEVER, last: 0 }
+        Self { keys: SmallVec::new(), times: Vec::new(), earliest: Instant::NEVER, last: 0 }
     }
 }
 
@@ -52,10 +53,10 @@ impl<K: Copy + Ord> TimedSet<K> {
 
     /// Makes it hold just `keys`, which must be ascending, and says whether it held others.
     pub fn assign(&mut self, keys: &[K], until: Instant) -> bool {
-        let differs = self.keys != keys;
+        let differs = self.keys[..] != *keys;
         if differs {
             self.keys.clear();
-            self.keys.extend(keys);
+            self.keys.extend_from_slice(keys);
         }
         self.times.clear();
         self.earliest = if keys.is_empty() { Instant::NEVER } else { until };

@@ -16,13 +16,40 @@ struct Advertisement {
 }
 
 #[derive(Debug, Default)]
-pub struct Topology(FxHashMap<Ipv4Addr, Advertisement>);
+pub struct Topology {
+    known: FxHashMap<Ipv4Addr, Advertisement>,
+    /// The originators whose links have changed, unless they are too many to be worth listing.
+    changed: Option<Vec<Ipv4Addr>>,
+}
+
+fn note(changed: &mut Option<Vec<Ipv4Addr>>, originator: Ipv4Addr, most: usize) {
+    changed.take_if(|changed| changed.len() > most);
+    changed.iter_mut().for_each(|changed| changed.push(originator));
+}
 
 impl Topology {
     /// Takes a TC, and says whether any link came or went.
     pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
+        let has_changed = self.absorb(originator, tc, until);
+        if has_changed {
+            note(&mut self.changed, originator, self.known.len());
+        }
+        has_changed
+    }
+
+    /// The originators whose links have changed since the last call, or `None` if any may have.
+    pub fn take_changed(&mut self) -> Option<Vec<Ipv4Addr>> {
+        self.changed.replace(Vec::new())
+    }
+
+    /// In no particular order.
+    pub fn originators(&self) -> impl Iterator<Item = Ipv4Addr> {
+        self.known.keys().copied()
+    }
+
+    fn absorb(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
         // Nearly always a TC is in order, and says all that its originator has to say.
-        if let Some(known) = self.0.get_mut(&originator)
+        if let Some(known) = self.known.get_mut(&originator)
             && (1..=MAX_ENTRIES).contains(&tc.advertised.len())
             && tc.advertised.is_sorted_by(|a, b| a < b)
             && (is_newer(tc.ansn, known.ansn)
@@ -33,17 +60,19 @@ impl Topology {
             return known.neighbors.assign(&tc.advertised, until);
         }
         let mut replaced = None;
-        match self.0.get(&originator) {
+        match self.known.get(&originator) {
             Some(known) if is_newer(known.ansn, tc.ansn) => return false,
-            Some(known) if is_newer(tc.ansn, known.ansn) => replaced = self.0.remove(&originator),
-            None if self.0.len() >= MAX_ENTRIES => return false,
+            Some(known) if is_newer(tc.ansn, known.ansn) => {
+                replaced = self.known.remove(&originator)
+            }
+            None if self.known.len() >= MAX_ENTRIES => return false,
             _ => {}
         }
         if tc.advertised.is_empty() {
             return replaced.is_some();
         }
         let new = || Advertisement { ansn: tc.ansn, neighbors: TimedSet::default() };
-        let neighbors = &mut self.0.entry(originator).or_insert_with(new).neighbors;
+        let neighbors = &mut self.known.entry(originator).or_insert_with(new).neighbors;
         let mut added = false;
         for &neighbor in &tc.advertised {
             added |= neighbors.insert(neighbor, until);
@@ -53,21 +82,29 @@ impl Topology {
 
     /// The neighbours that `originator` advertises, in order.
     pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
-        self.0.get(&originator).into_iter().flat_map(|known| known.neighbors.keys())
+        self.known.get(&originator).into_iter().flat_map(|known| known.neighbors.keys())
     }
 
     /// Drops what is no longer valid, and says whether there was any.
     pub fn expire(&mut self, now: Instant) -> bool {
         let mut changed = false;
-        self.0.retain(|_, known| {
-            changed |= known.neighbors.expire(now);
+        let most = self.known.len();
+        self.known.retain(|&originator, known| {
+            if known.neighbors.expire(now) {
+                note(&mut self.changed, originator, most);
+                changed = true;
+            }
             !known.neighbors.is_empty()
         });
         changed
     }
 
     pub fn next_expiry(&self) -> Instant {
-        self.0.values().map(|known| known.neighbors.next_expiry()).min().unwrap_or(Instant::NEVER)
+        self.known
+            .values()
+            .map(|known| known.neighbors.next_expiry())
+            .min()
+            .unwrap_or(Instant::NEVER)
     }
 }
 

@@ -59,7 +59,10 @@ impl Lab<'_> {
                 self.recorder.add_app(number, event)?
             }
             (report::Kind::Finished(finished), _) if seat.stage == Stage::Started => {
-                (seat.stage, seat.routes) = (Stage::Done, finished.routes)
+                (seat.stage, seat.routes) = (Stage::Done, finished.routes);
+                if child == Child::Emulator {
+                    self.roll.0.values_mut().for_each(|seat| seat.silence = 0);
+                }
             }
             _ => {}
         }
@@ -92,6 +95,7 @@ impl Lab<'_> {
         }
         let now = self.now().just_before();
         self.recorder.add_lateness(now.as_secs(), child == Child::Emulator, &progress.lateness_us);
+        self.recorder.add_lateness(now.as_secs(), false, &progress.agents_lateness_us);
         if let Some(usage) = self.meter.add(child, &progress) {
             self.recorder.add_usage(now, child.number(self.plan), usage);
         }

@@ -1,4 +1,4 @@
-//! Children that die or fall silent. Each reports once a second.
+//! Children that die or fall silent. Each reports at least every five seconds.
 
 use std::time::{Duration, Instant};
 
