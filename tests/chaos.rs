@@ -25,6 +25,8 @@ fn events(scratch: &Scratch, event: &str) -> Vec<Value> {
 #[test]
 fn each_kind_of_fault_comes_at_its_rate_and_loses_packets_under_its_cause() {
     let scratch = Scratch::with(TRIO);
+    // 360 are due, with 0.2 under way on average, and so at least one for 1 - e^-0.2 of the time.
+    // A link that is down cannot flap, which by Erlang's formula leaves out 0.2 / 1.2 of those.
     for (kind, nodes, cause) in [
         ("restart", "n-2", "node_down"),
         ("flap", "[n-1,n-2]", "link_cut"),
@@ -32,16 +34,12 @@ fn each_kind_of_fault_comes_at_its_rate_and_loses_packets_under_its_cause() {
     ] {
         let summary = scratch.sim(&format!("t.yaml --set chaos.{kind}s.rate=6/min --set chaos.{kind}s.lasts=2s --set chaos.{kind}s.nodes={nodes}"));
         let faults = events(&scratch, "fault");
-        // 360 are due, give or take three deviations of 19.
-        assert!(
-            (303..=417).contains(&faults.len()) && faults.iter().all(|fault| fault["kind"] == kind),
-            "{}",
-            faults.len()
-        );
-        // Of a Poisson process with 0.2 under way on average, there is at least one 1 - e^-0.2 of the time.
+        let (count, time_down) = if kind == "flap" { (300.0, 0.167) } else { (360.0, 0.181) };
+        assert!((faults.len() as f64 - count).abs() < 3.0 * f64::sqrt(count), "{}", faults.len());
+        assert!(faults.iter().all(|fault| fault["kind"] == kind));
         let share =
             number(&summary, &format!("traffic.lost.{cause}")) / number(&summary, "traffic.sent");
-        assert!((share - 0.181).abs() < 0.035, "{kind}: {share}");
+        assert!((share - time_down).abs() < 0.035, "{kind}: {share}");
         assert_accounted_for(&summary);
     }
 }
