@@ -206,7 +206,8 @@ fn a_compose_lab_publishes_its_live_view() {
         let filters = format!(
             "-f label=com.docker.compose.project={project} -f label=com.docker.compose.service=orchestrator"
         );
-        docker(&scratch, &format!("exec $(docker ps -q {filters}) hoplab down"));
+        // The command may go with the container, before it has an exit status of its own.
+        run(&scratch, "", &format!("docker exec $(docker ps -q {filters}) hoplab down"));
         assert_eq!(up.join().unwrap()["status"], "completed");
     });
 }

@@ -139,6 +139,22 @@ fn the_agents_wait_for_a_stalled_emulator() {
 }
 
 #[test]
+#[ignore = "needs root or user namespaces, and a TUN device"]
+fn an_applications_packet_does_not_carry_its_node_over_a_stall() {
+    let more = "routing: { hello_interval: 500ms, neighbor_hold_time: 4s }\ntraffic: { probe: { from: n-1, to: n-2, rate: 50/s, start: 4s } }";
+    let scratch = Scratch::with(chain(2, more));
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
+    let _ping = lab.spawn("n-1", "exec ping -q -i 0.2 -w 60 n-2");
+    lab.wait_for_more("traffic.received", 10.0);
+    let stalled = [scratch.process("radio-emulator"), scratch.process("--name n-1")];
+    stalled.iter().for_each(|&id| signal(id, Signal::SIGSTOP));
+    std::thread::sleep(std::time::Duration::from_secs(6));
+    stalled.iter().rev().for_each(|&id| signal(id, Signal::SIGCONT));
+    lab.wait_for_more("traffic.received", 400.0);
+    assert_eq!(lost_on_the_way(&lab.down()["traffic"]), 0.0);
+}
+
+#[test]
 fn a_killed_run_has_a_report_and_even_frozen_children_end() {
     let scratch = Scratch::with(chain(3, STEADY));
     let lab = Lab::up(&scratch, "out", "t.yaml");

@@ -8,6 +8,10 @@ use crate::yaml::Problem;
 const BAD_INPUT: u8 = 2;
 pub const INTERRUPTED: u8 = 130;
 
+#[derive(Debug, thiserror::Error)]
+#[error("interrupted before the lab was up")]
+pub struct Interrupted;
+
 pub fn report(error: anyhow::Error) -> ExitCode {
     if let Some(problem) = error.downcast_ref::<Problem>() {
         let in_colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
@@ -19,5 +23,5 @@ pub fn report(error: anyhow::Error) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     eprintln!("error: {error:#}");
-    ExitCode::FAILURE
+    if error.is::<Interrupted>() { INTERRUPTED.into() } else { ExitCode::FAILURE }
 }

@@ -69,7 +69,7 @@ impl Way {
         is_returning: bool,
         attempt: impl AsyncFn() -> Result<T>,
     ) -> Result<Option<T>> {
-        let (began, mut refused_since) = (Instant::now(), None);
+        let (began, mut refused_since, mut has_complained) = (Instant::now(), None, false);
         loop {
             let error = match (attempt().await, self) {
                 (Err(error), Self::Remote(..)) => error,
@@ -92,11 +92,16 @@ impl Way {
                 } else {
                     "the lab does not answer"
                 };
-                return if is_returning {
+                return if is_returning && began.elapsed() <= PATIENCE {
                     Ok(None)
                 } else {
                     Err(anyhow::anyhow!("{advice}: {}", error.root_cause()))
                 };
+            }
+            if began.elapsed() > PATIENCE_WITH_REFUSALS
+                && !std::mem::replace(&mut has_complained, true)
+            {
+                eprintln!("still trying: {error}: {}", error.root_cause());
             }
             tokio::time::sleep(PAUSE).await;
         }

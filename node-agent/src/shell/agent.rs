@@ -4,7 +4,7 @@ use std::path::Path;
 use std::pin::Pin;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::{Joined, LabGone, Session};
@@ -48,6 +48,13 @@ async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result
     let mut is_returning = false;
     while let Some((joined, config)) = way.persist(is_returning, join).await? {
         match play(way, joined, config, namespace).await {
+            // It could not set itself up, and another try would be no better.
+            Err(error) if way.is_broken_by(&error) && !is_returning && error.source().is_some() => {
+                bail!(
+                    "{}",
+                    Vec::from_iter(error.chain().skip(1).map(ToString::to_string)).join(": ")
+                )
+            }
             Err(error) if way.is_broken_by(&error) => is_returning = true,
             outcome => return outcome,
         }
@@ -74,6 +81,7 @@ async fn play(
     let (node, lease) = (Node::starting_at(session.begin, config), Lease::new(session.begin));
     let mut shell =
         Shell { node, gps, session, radio, lease, is_watched: false, account_due: Instant::NEVER };
+    let mut packet = None;
     let is_dismissed = loop {
         let (last, horizon, mut wanted) =
             (shell.session.last_moment(), shell.lease.horizon(), Instant::ZERO);
@@ -103,9 +111,13 @@ async fn play(
                     }
                 }
             }
-            read = kernel.read(), if shell.radio.is_open() && shell.node.now() < horizon => {
-                let (device, bytes) = read?;
-                shell.node.handle_host(shell.session.clock.now().min(last).min(horizon), device, bytes);
+            read = kernel.read(), if shell.radio.is_open() && packet.is_none() => packet = Some(read?),
+        }
+        // An application's packet moves the node's clock too, and so waits as a timer would.
+        if packet.is_some() {
+            wanted = shell.session.clock.now().min(last);
+            if let Some((device, bytes)) = packet.take_if(|_| wanted <= shell.lease.limit()) {
+                shell.node.handle_host(wanted, device, bytes);
             }
         }
         while let Some(item) = shell.node.poll_host() {

@@ -99,7 +99,11 @@ pub async fn serve_app_by(
         let Runner { config, session, running, next_start, output, writer } = runner;
         // The orchestrator lets nobody take its part while the old stream is open.
         drop(session);
-        let Ok(Some((session, _))) = way.persist(true, join).await else {
+        let returned = tokio::select! {
+            returned = way.persist(true, join) => returned.ok().flatten(),
+            _ = discard(&output) => None,
+        };
+        let Some((session, _)) = returned else {
             family::end_all().await;
             return Ok(());
         };
@@ -113,6 +117,17 @@ pub async fn serve_app_by(
     }
     while runner.pass_output().await? {}
     runner.session.finish(&mut Ledger::default(), Vec::new()).await
+}
+
+/// Keeps an application from blocking on its output while nobody takes that. Returns on SIGTERM.
+async fn discard(output: &pipe::Receiver) -> Result<()> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    loop {
+        tokio::select! {
+            _ = terminate.recv() => return Ok(()),
+            _ = output.readable() => drop(output.try_read(&mut [0; 4096])),
+        }
+    }
 }
 
 struct Runner {
@@ -170,8 +185,8 @@ impl Runner {
     }
 
     async fn start(&mut self) -> Result<()> {
-        self.next_start = Instant::NEVER;
         self.tell(v1::app_event::Kind::Started(true)).await?;
+        self.next_start = Instant::NEVER;
         let (program, arguments) =
             self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
         let mut command = Command::new(program);

@@ -24,7 +24,7 @@ const ETC: [(&str, &str); 4] = [
     ("passwd", "root:x:0:0:root:/:/bin/sh\n"),
     ("group", "root:x:0:\n"),
     ("protocols", "icmp 1 ICMP\ntcp 6 TCP\nudp 17 UDP\n"),
-    ("nsswitch.conf", "hosts: files\n"),
+    ("nsswitch.conf", "hosts: files dns\n"),
 ];
 
 pub struct Image {

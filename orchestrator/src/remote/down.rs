@@ -13,9 +13,9 @@ use crate::docker::tool;
 use crate::results::{Status, Summary, print};
 use crate::state::State;
 
-/// How long an orchestrator has to answer.
-const ANSWER: Duration = Duration::from_secs(15);
-/// How long it then has to wind down, which includes removing its containers.
+/// How long an orchestrator that has been killed may take to go.
+const DYING: Duration = Duration::from_secs(15);
+/// How long it has to answer, and then to wind down, which includes removing its containers.
 const WIND_DOWN: Duration = Duration::from_secs(300);
 
 pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
@@ -24,14 +24,21 @@ pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
         return Ok(());
     };
     if lab.is_alive() {
-        let ask = async { anyhow::Ok(super::control(&lab).await?.end(Empty {}).await?) };
-        // It stops listening when it is already on its way out.
-        let is_frozen = tokio::time::timeout(ANSWER, ask).await.is_err() && is_stopped(lab.pid);
-        wait_for_end(&lab, if is_frozen { Duration::ZERO } else { WIND_DOWN }).await;
+        // One that is still starting does not listen yet.
+        let ask = async {
+            let end = async || anyhow::Ok(super::control(&lab).await?.end(Empty {}).await?);
+            while lab.is_alive() && end().await.is_err() {
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        };
+        let patience = if is_stopped(lab.pid) { Duration::ZERO } else { WIND_DOWN };
+        if tokio::time::timeout(patience, ask).await.is_ok() {
+            wait_for_end(&lab, patience).await;
+        }
     }
     if lab.is_alive() {
         kill(Pid::from_raw(lab.pid as i32), Signal::SIGKILL)?;
-        wait_for_end(&lab, ANSWER).await;
+        wait_for_end(&lab, DYING).await;
     }
     lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
     lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;

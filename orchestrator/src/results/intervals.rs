@@ -8,11 +8,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use flate2::{Compress, Compression, FlushCompress};
 use hdrhistogram::Histogram;
-use hdrhistogram::serialization::interval_log::{
-    IntervalLogIterator, IntervalLogWriterBuilder, LogEntry, Tag,
-};
-use hdrhistogram::serialization::{Deserializer, V2DeflateSerializer};
+use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
+use hdrhistogram::serialization::{Deserializer, Serializer, V2Serializer};
 use hoplab_proto::Instant;
 
 use super::log::Log;
@@ -27,7 +26,12 @@ const HEADER: &str = r#"#[Histogram log format version 1.3]
 #[BaseTime: 0.000 (seconds since epoch)]
 "StartTimestamp","Interval_Length","Interval_Max","Interval_Compressed_Histogram""#;
 
+/// What the compressed form of a histogram starts with.
+const COMPRESSED_COOKIE: u32 = 0x1c84_9314;
+
 pub struct Intervals {
+    /// The library would make one for each histogram, which leaves the heap in pieces of a third of a megabyte.
+    compressor: Compress,
     log: Log,
     tags: Vec<String>,
     /// The samples of the intervals that have yet to be written, by interval and then by tag.
@@ -46,7 +50,13 @@ fn histogram() -> Histogram<u32> {
 impl Intervals {
     pub fn new(mut log: Log, tags: Vec<String>) -> Result<Self> {
         log.line(HEADER)?;
-        Ok(Self { log, tags, open: BTreeMap::new(), next: 0 })
+        Ok(Self {
+            compressor: Compress::new(Compression::default(), true),
+            log,
+            tags,
+            open: BTreeMap::new(),
+            next: 0,
+        })
     }
 
     /// Samples whose interval has been written go into the next.
@@ -76,20 +86,36 @@ impl Intervals {
             let length = end
                 .saturating_sub(start)
                 .clamp(Duration::from_millis(1), Duration::from_secs(INTERVAL_S));
-            let (mut text, mut serializer, mut all) =
-                (Vec::new(), V2DeflateSerializer::new(), histogram());
-            let mut writer = IntervalLogWriterBuilder::new()
-                .with_max_value_divisor(1e6)
-                .begin_log_with(&mut text, &mut serializer)?;
-            for (tag, histogram) in &tagged {
+            let (mut text, mut all) = (String::new(), histogram());
+            for (&tag, histogram) in &tagged {
                 all.add(histogram)?;
-                writer.write_histogram(histogram, start, length, Tag::new(&self.tags[*tag]))?;
+                let line = self.line(start, length, histogram)?;
+                text += &format!("Tag={},{line}", self.tags[tag]);
             }
-            writer.write_histogram(&all, start, length, None)?;
-            let lines = text.split_inclusive(|&byte| byte == b'\n').filter(|line| line[0] != b'#');
-            self.log.append(&Vec::from_iter(lines).concat())?;
+            text += &self.line(start, length, &all)?;
+            self.log.append(text.as_bytes())?;
         }
         Ok(())
+    }
+
+    fn line(
+        &mut self,
+        start: Duration,
+        length: Duration,
+        histogram: &Histogram<u32>,
+    ) -> Result<String> {
+        let mut plain = Vec::new();
+        V2Serializer::new().serialize(histogram, &mut plain)?;
+        let mut packed = Vec::with_capacity(2 * plain.len() + 64);
+        self.compressor.reset();
+        self.compressor.compress_vec(&plain, &mut packed, FlushCompress::Finish)?;
+        let encoded = BASE64_STANDARD.encode(
+            [&COMPRESSED_COOKIE.to_be_bytes(), &(packed.len() as u32).to_be_bytes(), &packed[..]]
+                .concat(),
+        );
+        let [start, length, most] =
+            [start.as_secs_f64(), length.as_secs_f64(), histogram.max() as f64 / 1e6];
+        Ok(format!("{start:.3},{length:.3},{most:.3},{encoded}\n"))
     }
 }
 

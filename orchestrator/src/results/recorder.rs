@@ -17,7 +17,7 @@ use super::spread::Spread;
 use super::summary::{Host, Status, Summary};
 use super::totals::Totals;
 use super::{expect, pcap, routes};
-use crate::topology::Plan;
+use crate::topology::{Mode, Plan};
 
 const TOPOLOGY_HEADER: &str = "\
 # This run's topology, with every --set and every preset written out. Running it repeats the run.
@@ -209,6 +209,20 @@ impl<'a> Recorder<'a> {
     /// By flow.
     pub fn latencies(&self) -> &[Spread] {
         &self.totals.latencies
+    }
+
+    /// An agent has died without its last figures, so the unicast packets that are missing were with it.
+    pub fn write_off(&mut self, now: Instant) -> Result<()> {
+        let flows = self.plan.flows.iter().zip(&self.totals.counts.flows).zip(0..);
+        let drops = flows.filter(|((flow, _), _)| flow.mode == Mode::Unicast).map(
+            |((_, counted), flow)| v1::Dropped {
+                cause: v1::Cause::AgentStalled.into(),
+                network: None,
+                flow: Some(flow),
+                count: counted.expected.saturating_sub(counted.received + counted.lost().total()),
+            },
+        );
+        self.add(&v1::Tally { second: now.as_secs(), drops: drops.collect(), ..Default::default() })
     }
 
     /// The id for an event that the topology does not have.

@@ -1,13 +1,14 @@
 //! `series.csv`: a row for each second of model time, written once all have reported it.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 
 use anyhow::Result;
 use hoplab_proto::Instant;
 use hoplab_proto::v1::Tally;
 
 use super::log::Log;
-use super::totals::{Counts, FlowTotals};
+use super::totals::{Counts, FlowTotals, NetworkTotals};
 use crate::topology::Plan;
 
 pub struct Series<'a> {
@@ -21,50 +22,55 @@ pub struct Series<'a> {
     next: u64,
 }
 
-/// The columns for some flows together.
-fn traffic(prefix: &str, flows: &[FlowTotals]) -> [(String, String); 5] {
-    let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
-    let (received, latency_ns) =
-        (sum(|flow| flow.received), flows.iter().map(|flow| flow.latency_sum_ns).sum::<u128>());
-    let mean = if received > 0 {
-        format!("{:.3}", latency_ns as f64 / received as f64 / 1e6)
-    } else {
-        String::new()
-    };
-    [
-        ("sent", sum(|flow| flow.sent).to_string()),
-        ("expected", sum(|flow| flow.expected).to_string()),
-        ("received", received.to_string()),
-        ("lost", sum(|flow| flow.lost().total()).to_string()),
-        ("latency_ms_mean", mean),
-    ]
-    .map(|(name, value)| (format!("{prefix}{name}"), value))
+const TRAFFIC: [&str; 5] = ["sent", "expected", "received", "lost", "latency_ms_mean"];
+const NETWORK: [&str; 4] = ["l3_control_bits", "l2_control_bits", "airtime_s", "dropped"];
+
+fn header(plan: &Plan) -> Vec<String> {
+    let flows = plan
+        .flows
+        .iter()
+        .flat_map(|flow| TRAFFIC.map(|name| format!("flows.{}.{name}", flow.name)));
+    let networks = plan
+        .medium
+        .networks
+        .iter()
+        .flat_map(|network| NETWORK.map(|name| format!("networks.{}.{name}", network.name)));
+    ["time_s"].into_iter().chain(TRAFFIC).map(String::from).chain(flows).chain(networks).collect()
 }
 
-/// Each column's name and value.
-fn row(plan: &Plan, second: u64, counts: &Counts) -> (Vec<String>, Vec<String>) {
-    let mut columns = vec![("time_s".to_owned(), second.to_string())];
-    columns.extend(traffic("", &counts.flows));
-    for (flow, counted) in plan.flows.iter().zip(counts.flows.chunks(1)) {
-        columns.extend(traffic(&format!("flows.{}.", flow.name), counted));
+/// The cells under that header.
+fn row(second: u64, counts: &Counts) -> Result<String> {
+    let mut line = second.to_string();
+    for flows in std::iter::once(&counts.flows[..]).chain(counts.flows.chunks(1)) {
+        let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
+        let (received, lost) = (sum(|flow| flow.received), sum(|flow| flow.lost().total()));
+        write!(
+            line,
+            ",{},{},{received},{lost},",
+            sum(|flow| flow.sent),
+            sum(|flow| flow.expected)
+        )?;
+        if received > 0 {
+            let latency_ns: u128 = flows.iter().map(|flow| flow.latency_sum_ns).sum();
+            write!(line, "{:.3}", latency_ns as f64 / received as f64 / 1e6)?;
+        }
     }
-    for (network, counted) in plan.medium.networks.iter().zip(&counts.networks) {
-        let figures = [
-            ("l3_control_bits", (8 * counted.load.l3_bytes).to_string()),
-            ("l2_control_bits", (8 * counted.load.l2_bytes).to_string()),
-            ("airtime_s", (counted.load.airtime_ns as f64 / 1e9).to_string()),
-            ("dropped", counted.dropped.total().to_string()),
-        ];
-        columns.extend(
-            figures.map(|(name, value)| (format!("networks.{}.{name}", network.name), value)),
-        );
+    for NetworkTotals { load, dropped } in &counts.networks {
+        write!(
+            line,
+            ",{},{},{},{}",
+            8 * load.l3_bytes,
+            8 * load.l2_bytes,
+            load.airtime_ns as f64 / 1e9,
+            dropped.total()
+        )?;
     }
-    columns.into_iter().unzip()
+    Ok(line)
 }
 
 impl<'a> Series<'a> {
     pub fn new(plan: &'a Plan, mut log: Log, host_columns: Vec<String>) -> Result<Self> {
-        log.line([row(plan, 0, &Counts::new(plan)).0, host_columns.clone()].concat().join(","))?;
+        log.line([header(plan), host_columns.clone()].concat().join(","))?;
         Ok(Self {
             plan,
             log,
@@ -92,7 +98,7 @@ impl<'a> Series<'a> {
     pub fn write_before(&mut self, second: u64) -> Result<()> {
         while self.next < second {
             let counts = self.open.remove(&self.next).unwrap_or_else(|| Counts::new(self.plan));
-            let mut line = row(self.plan, self.next, &counts).1.join(",");
+            let mut line = row(self.next, &counts)?;
             for column in 0..self.host_columns {
                 line.push(',');
                 if let Some(value) = self.samples.remove(&(self.next, column)) {

@@ -38,6 +38,9 @@ impl FlowTotals {
     /// The drops, less those that a copy made good. Those are taken to be the link's.
     pub fn lost(&self) -> Drops {
         let (mut lost, mut left) = (self.dropped.clone(), self.recovered.max(0).unsigned_abs());
+        if left == 0 {
+            return lost;
+        }
         for cause in
             [Cause::WeakSignal, Cause::LinkCut, Cause::Interference].into_iter().chain(Cause::all())
         {

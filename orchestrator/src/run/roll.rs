@@ -32,7 +32,8 @@ pub struct Seat {
     /// The ticks since it last said anything.
     pub silence: u32,
     pub is_mpr: bool,
-    pub routes: Vec<v1::Route>,
+    /// Present once it has finished.
+    pub routes: Option<Vec<v1::Route>>,
     /// When it has lately died.
     pub deaths: Vec<std::time::Instant>,
 }

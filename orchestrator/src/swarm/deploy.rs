@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::names::{self, ORCHESTRATOR};
 use super::stack::{FILE, Stack};
 use crate::cli::RunArgs;
 use crate::docker::tool::{self, docker};
+use crate::failure::Interrupted;
 use crate::progress::Progress;
 use crate::results::{Directory, Status, Summary};
 use crate::run::{detach, signals::Signals};
@@ -114,7 +115,8 @@ async fn follow(
             () = tokio::time::sleep(POLL) => {}
             () = signals.next() => match tool::task_container(&orchestrator)? {
                 Some(container) => drop(docker(["kill", "--signal=INT", &container])),
-                None => bail!("interrupted before the lab was up"),
+                None if Summary::read(directory).is_ok() => break,
+                None => return Err(Interrupted.into()),
             },
         }
         let summary = Summary::read(directory).ok();

@@ -12,7 +12,11 @@ use super::attachment::Attachment;
 use super::service::Inbound;
 use crate::medium::{MAX_PAYLOAD, Medium};
 
+/// So much of the agents' accounts goes to the orchestrator at once.
+const MAX_ACCOUNT_BYTES: usize = 1 << 17;
+
 pub struct Exchange {
+    account_bytes: usize,
     pub medium: Medium,
     pub session: Session,
     agents: Vec<Option<Attachment>>,
@@ -28,6 +32,7 @@ impl Exchange {
     pub fn new(medium: Medium, session: Session, nodes: usize) -> Self {
         let agents = (0..nodes).map(|_| None).collect();
         Self {
+            account_bytes: 0,
             medium,
             session,
             agents,
@@ -40,6 +45,11 @@ impl Exchange {
 
     pub fn any_open(&self) -> bool {
         self.agents.iter().flatten().any(|agent| agent.is_open)
+    }
+
+    /// Whether it is time for a report, however recent the last.
+    pub fn is_full(&self) -> bool {
+        self.account_bytes >= MAX_ACCOUNT_BYTES
     }
 
     /// No notice is due before this.
@@ -107,9 +117,14 @@ impl Exchange {
             agent.wants_time = true;
             self.askers.push(node);
         }
+        self.account_bytes += uplink.account.as_ref().map_or(0, prost::Message::encoded_len);
         if let Some(v1::Account { tallies, handled, held, is_last, lateness_us }) = uplink.account {
             let held = v1::Tally { drops: held, ..Default::default() };
-            if !tallies.iter().chain([&held]).all(|tally| tally.is_plausible(due, node)) {
+            if !tallies
+                .iter()
+                .chain([&held])
+                .all(|tally| tally.is_plausible(due, node) && tally.captures.is_empty())
+            {
                 return self.refuse(Some(node), Reason::Malformed);
             }
             agent.settle(handled, held.drops, is_last);
@@ -180,7 +195,7 @@ impl Exchange {
                 v1::Refusal { reason: reason.into(), node: node.map(|node| node.0.into()), count }
             });
         self.session.progress.refusals.extend(refusals);
-        self.session.progress.pace = self.pace;
+        (self.session.progress.pace, self.account_bytes) = (self.pace, 0);
     }
 
     pub async fn finish(mut self) -> anyhow::Result<()> {

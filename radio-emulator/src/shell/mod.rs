@@ -24,8 +24,6 @@ const HEARTBEAT: Duration = Duration::from_millis(100);
 const ACCOUNTS_DUE: Duration = Duration::from_millis(1_250);
 /// After the end, it waits so many heartbeats for agents that are behind.
 const LAST_HEARTBEATS: u32 = 50;
-/// So many tallies go to the orchestrator at once.
-const MAX_TALLIES: usize = 1 << 12;
 
 /// Joins the lab whose orchestrator listens on `lab_socket`, and plays its medium to the end.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
@@ -56,6 +54,8 @@ async fn play(lab_socket: &Path) -> Result<()> {
     loop {
         let is_over = exchange.medium.now() >= exchange.session.last_moment();
         if is_over && (patience == 0 || (!exchange.any_open() && inbound.is_empty())) {
+            // An agent that comes now must be turned away, or it would wait for ever.
+            drop(inbound);
             return exchange.finish().await;
         }
         let wake = if is_over {
@@ -71,10 +71,16 @@ async fn play(lab_socket: &Path) -> Result<()> {
             rang = alarm.wait(wake) => rang?,
         }
         for _ in 0..inbound.len() {
-            inbound.try_recv().into_iter().for_each(|message| exchange.take(message));
+            if !exchange.is_full()
+                && let Ok(message) = inbound.try_recv()
+            {
+                exchange.take(message);
+            }
         }
         let mut now = exchange.session.clock.now();
         if now > wake.max(exchange.medium.now()) + heartbeat && !is_over {
+            // Telling all of the stall may itself take so long as to be one, so some way is made first.
+            exchange.step(exchange.medium.now() + heartbeat / 4, Instant::ZERO);
             exchange.slip();
             (now, next_beat) = (exchange.medium.now(), Instant::ZERO);
         }
@@ -105,7 +111,7 @@ async fn obey(
 }
 
 async fn report(exchange: &mut Exchange) -> Result<()> {
-    let is_full = exchange.medium.ledger().size() >= MAX_TALLIES;
+    let is_full = exchange.is_full();
     if !is_full && !exchange.session.is_report_due() {
         return Ok(());
     }

@@ -26,6 +26,7 @@ const MAX_UPLINK_BYTES: usize = 4 << 20;
 /// What one agent may send in a second of the host's: frames, and for each message so many more.
 const BUDGET: f64 = 200_000.0;
 const MESSAGE_COST: usize = 10;
+const ACCOUNT_BYTES_A_FRAME: usize = 32;
 /// One that has spent it is not read for so long.
 const PENALTY: Duration = Duration::from_millis(10);
 
@@ -123,7 +124,7 @@ impl Service {
             let tallies = message
                 .account
                 .as_ref()
-                .map_or(0, |account| account.tallies.len() + account.lateness_us.len() / 16);
+                .map_or(0, |account| prost::Message::encoded_len(account) / ACCOUNT_BYTES_A_FRAME);
             let (now, cost) =
                 (Instant::now(), (MESSAGE_COST + message.frames.len() + tallies) as f64);
             (left, then) = (BUDGET.min(left + BUDGET * (now - then).as_secs_f64()) - cost, now);

@@ -29,9 +29,15 @@ impl Lab<'_> {
         if let Err(error) = self.supervise(sockets, web, signals).await {
             self.fail(format!("{error:#}"));
         }
-        let (reached, host) = (self.now(), self.measure());
+        let has_finished = |child| self.roll.0[&child].routes.is_some();
+        let is_whole = has_finished(Child::Emulator);
+        let reached = if is_whole { self.now() } else { self.reported.min(self.now()) };
+        if is_whole && !self.plan.nodes.iter().all(|node| has_finished(Child::Agent(node.id))) {
+            self.recorder.write_off(reached.just_before())?;
+        }
+        let host = self.measure();
         let agents = self.roll.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
-        let routes = agents.map(|(_, seat)| seat.routes).collect();
+        let routes = agents.map(|(_, seat)| seat.routes.unwrap_or_default()).collect();
         self.recorder.finish(Ending {
             status: self.status,
             error: self.error,

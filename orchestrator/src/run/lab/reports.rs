@@ -59,7 +59,7 @@ impl Lab<'_> {
                 self.recorder.add_app(number, event)?
             }
             (report::Kind::Finished(finished), _) if seat.stage == Stage::Started => {
-                (seat.stage, seat.routes) = (Stage::Done, finished.routes);
+                (seat.stage, seat.routes) = (Stage::Done, Some(finished.routes));
                 if child == Child::Emulator {
                     self.roll.0.values_mut().for_each(|seat| seat.silence = 0);
                 }
@@ -92,6 +92,7 @@ impl Lab<'_> {
         }
         if child == Child::Emulator {
             self.pace = progress.pace.unwrap_or(self.pace);
+            self.reported = self.now();
         }
         let now = self.now().just_before();
         self.recorder.add_lateness(now.as_secs(), child == Child::Emulator, &progress.lateness_us);
@@ -132,6 +133,10 @@ impl Lab<'_> {
 
     /// A child is ready. The run starts with the last of them, and a replacement at once.
     fn welcome(&mut self, child: Child) -> Result<()> {
+        if self.roll.seat(Child::Emulator).stage == Stage::Done {
+            self.roll.seat(child).stage = Stage::Done;
+            return Ok(());
+        }
         if let Some(start) = self.start {
             let (now, (node, app)) = (self.now(), child.names(self.plan));
             self.roll.start(v1::Start {

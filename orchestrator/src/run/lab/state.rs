@@ -40,6 +40,8 @@ pub struct Lab<'a> {
     pub(super) start: Option<v1::Start>,
     pub(super) pace: v1::Pace,
     pub(super) end: Instant,
+    /// How far the emulator had got at its last report.
+    pub(super) reported: Instant,
     pub(super) status: Status,
     pub(super) error: Option<String>,
     /// The refusals that `events.jsonl` has told of.
@@ -71,6 +73,7 @@ impl<'a> Lab<'a> {
             start: None,
             pace: v1::Pace::default(),
             end: plan.end(),
+            reported: Instant::ZERO,
             status: Status::Completed,
             error: None,
             refusals: BTreeSet::new(),
