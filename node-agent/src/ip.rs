@@ -53,6 +53,10 @@ impl<'a> Packet<'a> {
         self.slice.header().ttl()
     }
 
+    pub fn identification(&self) -> u16 {
+        self.slice.header().identification()
+    }
+
     pub fn header(&self) -> Ipv4Header {
         self.slice.header().to_header()
     }

@@ -11,7 +11,7 @@ mod on_link;
 mod router;
 
 pub use config::RoutingConfig;
-pub use duplicates::{DuplicateSet, Flooding};
+pub use duplicates::{DuplicateSet, FloodSet, Flooding};
 pub use on_link::OnLink;
 pub use router::{
     Addressee, Adjacency, Identity, LinkReport, Malformed, Origin, Radio, Recall, Route, Router,

@@ -2,29 +2,35 @@
 //! RFC 6621, section 6.2.2. It needs no header of its own, so it suits any application's packets.
 
 use std::hash::BuildHasher;
+use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::{Duration, Instant};
-use hoplab_routing::{DuplicateSet, Flooding};
+use hoplab_routing::{FloodSet, Flooding};
 
 use crate::ip::Packet;
+use crate::traffic::sent_at;
 
 /// About as long as a small packet waits in a full data queue of the slowest preset.
 const MEMORY: Duration = Duration::from_secs(75);
 
 pub struct Floods {
-    seen: DuplicateSet<u64, Flooding>,
+    seen: FloodSet<Mark>,
     identification: u16,
 }
 
+/// Something that tends to rise from one packet of a source to the next, and the hash.
+type Mark = (u64, u64);
+
 /// The hash never leaves the node, so it need not be the RFC's SHA-1.
-fn digest(packet: &Packet) -> u64 {
-    rustc_hash::FxBuildHasher.hash_one(packet.immutable())
+fn key(packet: &Packet) -> (Ipv4Addr, Mark) {
+    let order = sent_at(packet).map_or(packet.identification().into(), Instant::as_nanos);
+    (packet.source, (order, rustc_hash::FxBuildHasher.hash_one(packet.immutable())))
 }
 
 impl Floods {
     pub fn new() -> Self {
-        Self { seen: DuplicateSet::new(MEMORY), identification: 0 }
+        Self { seen: FloodSet::with_hold(MEMORY), identification: 0 }
     }
 
     /// Records a packet of the node's own. An application may well send the same bytes twice with
@@ -32,7 +38,7 @@ impl Floods {
     pub fn originate(&mut self, now: Instant, mut bytes: Bytes) -> Bytes {
         for _ in 0..=u16::MAX {
             let Some(packet) = Packet::parse(&bytes) else { break };
-            let (is_new, flooding) = self.seen.record(now, digest(&packet));
+            let (is_new, flooding) = self.seen.record(now, key(&packet));
             *flooding = Flooding::ORIGINATED;
             if is_new || packet.is_fragment() {
                 break;
@@ -45,14 +51,12 @@ impl Floods {
 
     /// Records a packet that has come in. Gives whether it is new, and what has been done with it.
     pub fn record(&mut self, now: Instant, packet: &Packet) -> (bool, &mut Flooding) {
-        self.seen.record(now, digest(packet))
+        self.seen.record(now, key(packet))
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::net::Ipv4Addr;
-
     use super::*;
     use crate::ip::Datagram;
 

@@ -25,6 +25,11 @@ pub(crate) fn flow_of(packet: &Packet) -> Option<FlowId> {
     Stamp::decode(packet).map(|stamp| stamp.flow)
 }
 
+/// When a packet of a built-in flow left.
+pub(crate) fn sent_at(packet: &Packet) -> Option<Instant> {
+    Stamp::decode(packet).map(|stamp| stamp.sent)
+}
+
 /// On the wire: the magic, the flow, the sequence number and the time, all big-endian.
 struct Stamp {
     flow: FlowId,

@@ -153,6 +153,7 @@ impl Csma {
         let mut nearby = std::mem::take(&mut self.nearby);
         nearby.clear();
         nearby.extend(self.vicinity.of(air, site, sent_mw, until));
+        air.locate(&nearby);
         nearby.retain(|&station| {
             let (node, _) = air.transmitter(station);
             let received_mw =
@@ -204,6 +205,7 @@ impl Csma {
             return self.conclude(air, station, true);
         };
         let Some(to) = whole.to else {
+            air.locate(&radio.audience);
             for &other in radio.audience.iter().filter(|&&other| other != station) {
                 if air.hears_with(&self.broadcast.1, &ended, other).is_ok() {
                     whole.load.hear(air, other);

@@ -1,10 +1,11 @@
 //! The parts of one running OLSR, and flooding (RFC 3626, section 3.4).
 
 use std::hash::BuildHasher;
-use std::net::Ipv4Addr;
+use std::hint::black_box;
 
 use hoplab_proto::{Instant, Rng};
 use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use super::cadence::Occasion;
 use super::config::OlsrConfig;
@@ -17,7 +18,7 @@ use super::newcomers::TcRequests;
 use super::outbox::Outbox;
 use super::tc::TcSender;
 use super::wire::{Body, Header, Message, kind};
-use crate::duplicates::{DuplicateSet, Flooding};
+use crate::duplicates::FloodSet;
 use crate::router::{Identity, Malformed};
 
 /// All that is the same in every kind of OLSR. An extension acts through its open fields.
@@ -28,7 +29,7 @@ pub struct Engine {
     pub tc: TcSender,
     pub outbox: Outbox,
     pub rng: Rng,
-    duplicates: DuplicateSet<(Ipv4Addr, u16), Flooding>,
+    duplicates: FloodSet<u16>,
     requests: TcRequests,
     declarations: Vec<Declaration>,
 }
@@ -38,7 +39,7 @@ impl Engine {
     pub fn new(now: Instant, config: OlsrConfig, identity: Identity, interfaces: &[usize]) -> Self {
         let mut rng = identity.seed.rng();
         Self {
-            duplicates: DuplicateSet::new(config.duplicate_hold_time),
+            duplicates: FloodSet::with_hold(config.duplicate_hold_time),
             hellos: interfaces
                 .iter()
                 .map(|&i| HelloSender::new(now, i, &config, &mut rng))
@@ -99,6 +100,17 @@ impl Engine {
         outbox.handle_timeout(now);
     }
 
+    /// Reads what these messages are going to need, and changes nothing. Among hundreds of nodes none
+    /// of it is in the cache, and in a tight loop the processor waits for all of it at once.
+    pub fn prefetch(&self, headers: impl Iterator<Item = Header>) {
+        let mut ids = SmallVec::<[_; 64]>::from_iter(
+            headers.map(|header| (header.originator, header.sequence)),
+        );
+        black_box(ids.iter().filter(|&&id| self.duplicates.is_latest(id)).count());
+        ids.retain(|id| !self.duplicates.is_latest(*id));
+        self.knowledge.topology().prefetch(ids.iter().map(|id| id.0));
+    }
+
     /// Processes and forwards a message, and says whether it is a flood seen for the first time.
     pub fn handle_message(
         &mut self,
@@ -146,7 +158,7 @@ impl Engine {
         let due = now + self.rng.within(self.knowledge.config.max_jitter());
         for onto in self.hellos.iter().map(HelloSender::interface) {
             if self.relays(from, onto) {
-                self.outbox.push(onto, Message { header, body: message.body.to_vec().into() }, due);
+                self.outbox.push(onto, &Message { header, body: (*message.body).into() }, due);
             }
         }
     }

@@ -15,6 +15,9 @@ use crate::router::{
     Verdict,
 };
 
+/// A packet this short gains nothing by prefetching.
+const FEW_MESSAGES_BYTES: usize = 128;
+
 /// An OLSR router, for up to 64 interfaces.
 #[derive(Debug)]
 pub struct Instance<E> {
@@ -105,6 +108,9 @@ impl<E: Extension> Router for Instance<E> {
         let link = (origin.interface, origin.source);
         self.engine.expire_if_due(now);
         self.engine.knowledge.handle_packet(now, link, sequence);
+        if payload.len() > FEW_MESSAGES_BYTES {
+            self.engine.prefetch(messages.clone().map(|message| message.header));
+        }
         // One bad message does not spoil those beside it.
         let mut outcome = Ok(());
         for message in messages {

@@ -88,6 +88,10 @@ impl Knowledge {
         &self.neighborhood
     }
 
+    pub fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
     pub fn revision(&self) -> u64 {
         self.revision
     }

@@ -13,8 +13,11 @@ use crate::router::{Addressee, Identity, Transmit};
 /// The packet that is being filled for one interface.
 #[derive(Debug)]
 struct Pending {
-    packet: Packet<'static>,
-    bytes: usize,
+    sequence: u16,
+    /// Room for the header and the messages after it, or nothing.
+    bytes: Vec<u8>,
+    hello_bytes: usize,
+    tc_bytes: usize,
     due: Instant,
 }
 
@@ -34,8 +37,10 @@ impl Outbox {
     pub fn new(identity: &Identity, flooded: &[usize], compresses: bool, rng: &mut Rng) -> Self {
         let mut number = || rng.below(1 << 16) as u16;
         let pending = identity.interfaces.iter().map(|_| Pending {
-            packet: Packet { sequence: number(), messages: Vec::new() },
-            bytes: PACKET_HEADER_BYTES,
+            sequence: number(),
+            bytes: Vec::new(),
+            hello_bytes: 0,
+            tc_bytes: 0,
             due: Instant::NEVER,
         });
         Self {
@@ -66,55 +71,50 @@ impl Outbox {
         hold: Duration,
     ) {
         let message = self.originate(body, hold, 1);
-        self.push(interface, message, now);
+        self.push(interface, &message, now);
     }
 
     /// Sends a message of our own to the whole network.
     pub fn flood(&mut self, now: Instant, body: &impl Content, hold: Duration) {
         let message = self.originate(body, hold, u8::MAX);
-        (0..self.flooded.len())
-            .for_each(|place| self.push(self.flooded[place], message.clone(), now));
+        (0..self.flooded.len()).for_each(|place| self.push(self.flooded[place], &message, now));
     }
 
     /// Queues a message to leave by `due`, or earlier with another.
-    pub fn push(&mut self, interface: usize, message: Message<'static>, due: Instant) {
-        if self.pending[interface].bytes + message.size() > MAX_PACKET_BYTES {
+    pub fn push(&mut self, interface: usize, message: &Message, due: Instant) {
+        if self.pending[interface].bytes.len() + message.size() > MAX_PACKET_BYTES {
             self.seal(interface);
         }
         let pending = &mut self.pending[interface];
-        pending.bytes += message.size();
+        let before = pending.bytes.len();
+        pending.bytes.resize(before.max(PACKET_HEADER_BYTES), 0);
+        message.write(&mut pending.bytes);
         pending.due = pending.due.min(due);
-        pending.packet.messages.push(message);
+        let size = pending.bytes.len() - before;
+        match message.header.kind {
+            kind::HELLO | kind::COMPRESSED_HELLO | kind::CIA | kind::FAST_HELLO | kind::MOTION => {
+                pending.hello_bytes += size
+            }
+            kind::TC | kind::COMPRESSED_TC | kind::HTC => pending.tc_bytes += size,
+            _ => {}
+        }
     }
 
     fn seal(&mut self, interface: usize) {
-        let Pending { packet, bytes, due } = &mut self.pending[interface];
-        if packet.messages.is_empty() {
-            return;
-        }
-        let mut transmit = Transmit {
+        let Pending { sequence, bytes, hello_bytes, tc_bytes, due } = &mut self.pending[interface];
+        let length = bytes.len();
+        let Some(header) = bytes.first_chunk_mut() else { return };
+        *header = Packet::header(length, *sequence);
+        self.ready.push_back(Transmit {
             interface,
             to: Addressee::Subnet,
             ttl: 1,
-            payload: packet.encode().into(),
-            hello_bytes: 0,
-            tc_bytes: 0,
-        };
-        for (place, message) in packet.messages.drain(..).enumerate() {
-            let size = message.size() + if place == 0 { PACKET_HEADER_BYTES } else { 0 };
-            match message.header.kind {
-                kind::HELLO
-                | kind::COMPRESSED_HELLO
-                | kind::CIA
-                | kind::FAST_HELLO
-                | kind::MOTION => transmit.hello_bytes += size,
-                kind::TC | kind::COMPRESSED_TC | kind::HTC => transmit.tc_bytes += size,
-                _ => {}
-            }
-        }
-        self.ready.push_back(transmit);
-        packet.sequence = packet.sequence.wrapping_add(1);
-        (*bytes, *due) = (PACKET_HEADER_BYTES, Instant::NEVER);
+            payload: bytes.clone().into(),
+            hello_bytes: std::mem::take(hello_bytes),
+            tc_bytes: std::mem::take(tc_bytes),
+        });
+        bytes.clear();
+        (*sequence, *due) = (sequence.wrapping_add(1), Instant::NEVER);
     }
 
     /// Closes the packets that are due.

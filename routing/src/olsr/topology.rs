@@ -80,6 +80,17 @@ impl Topology {
         replaced.map_or(added, |old| !old.neighbors.keys().eq(neighbors.keys()))
     }
 
+    /// Brings what these originators advertise into the cache, all at once.
+    pub fn prefetch(&self, originators: impl Iterator<Item = Ipv4Addr>) {
+        let known = originators.filter_map(|originator| self.known.get(&originator));
+        let read = known.map(|Advertisement { ansn, neighbors }| {
+            u64::from(*ansn)
+                ^ neighbors.next_expiry().as_nanos()
+                ^ neighbors.keys().next().map_or(0, |key| key.to_bits().into())
+        });
+        std::hint::black_box(read.fold(0, u64::wrapping_add));
+    }
+
     /// The neighbours that `originator` advertises, in order.
     pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
         self.known.get(&originator).into_iter().flat_map(|known| known.neighbors.keys())

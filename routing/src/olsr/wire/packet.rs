@@ -56,6 +56,14 @@ impl Message<'_> {
     pub fn size(&self) -> usize {
         MESSAGE_HEADER_BYTES + self.body.len()
     }
+
+    pub(crate) fn write(&self, bytes: &mut Vec<u8>) {
+        let Header { kind, vtime, originator, ttl, hop_count, sequence } = self.header;
+        let ([z0, z1], [q0, q1]) = ((self.size() as u16).to_be_bytes(), sequence.to_be_bytes());
+        let [a, b, c, d] = originator.octets();
+        bytes.extend_from_slice(&[kind, vtime.0, z0, z1, a, b, c, d, ttl, hop_count, q0, q1]);
+        bytes.extend_from_slice(&self.body);
+    }
 }
 
 /// The first message of `bytes`, and the rest.
@@ -78,7 +86,9 @@ impl<'a> Packet<'a> {
     }
 
     /// The same as its number and its messages, which needs no memory.
-    pub fn open(bytes: &'a [u8]) -> Result<(u16, impl Iterator<Item = Message<'a>>), Malformed> {
+    pub fn open(
+        bytes: &'a [u8],
+    ) -> Result<(u16, impl Iterator<Item = Message<'a>> + Clone), Malformed> {
         let &[l0, l1, s0, s1] = bytes.first_chunk().ok_or(Malformed("no packet header"))?;
         let mut rest = bytes
             .get(PACKET_HEADER_BYTES..u16::from_be_bytes([l0, l1]).into())
@@ -96,21 +106,16 @@ impl<'a> Packet<'a> {
         Ok((u16::from_be_bytes([s0, s1]), messages))
     }
 
+    pub(crate) fn header(length: usize, sequence: u16) -> [u8; PACKET_HEADER_BYTES] {
+        ((length as u32) << 16 | u32::from(sequence)).to_be_bytes()
+    }
+
     /// Writes the packet, which must be under 64 KiB.
     pub fn encode(&self) -> Vec<u8> {
         let length = PACKET_HEADER_BYTES + self.messages.iter().map(Message::size).sum::<usize>();
         let mut bytes = Vec::with_capacity(length);
-        bytes.extend((length as u16).to_be_bytes());
-        bytes.extend(self.sequence.to_be_bytes());
-        for message in &self.messages {
-            let header = &message.header;
-            bytes.extend([header.kind, header.vtime.0]);
-            bytes.extend((message.size() as u16).to_be_bytes());
-            bytes.extend(header.originator.octets());
-            bytes.extend([header.ttl, header.hop_count]);
-            bytes.extend(header.sequence.to_be_bytes());
-            bytes.extend_from_slice(&message.body);
-        }
+        bytes.extend(Self::header(length, self.sequence));
+        self.messages.iter().for_each(|message| message.write(&mut bytes));
         bytes
     }
 }

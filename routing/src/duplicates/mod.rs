@@ -1,7 +1,11 @@
 //! A short memory of the flooded messages that have been seen.
 
+mod numbered;
+
 use std::collections::hash_map::Entry;
 use std::hash::Hash;
+use std::marker::PhantomData;
+use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 use rustc_hash::FxHashMap;
@@ -9,45 +13,107 @@ use rustc_hash::FxHashMap;
 /// A generation ends early once it has this many entries.
 const CAPACITY: usize = 1 << 15;
 
+/// The keys that were first recorded in one stretch of time, and their values.
+pub trait Generation<K, V>: Default {
+    /// The value of `key`.
+    fn find(&mut self, key: K) -> Option<&mut V>;
+
+    /// Adds `key` unless it is here or `elsewhere`. Gives whether it did, and the value.
+    fn record<'a>(
+        &'a mut self,
+        key: K,
+        elsewhere: impl FnOnce() -> Option<&'a mut V>,
+    ) -> (bool, &'a mut V);
+
+    /// How many keys it has.
+    fn size(&self) -> usize;
+
+    /// Drops them all.
+    fn forget(&mut self);
+}
+
+impl<K: Eq + Hash, V: Default> Generation<K, V> for FxHashMap<K, V> {
+    fn find(&mut self, key: K) -> Option<&mut V> {
+        self.get_mut(&key)
+    }
+
+    fn record<'a>(
+        &'a mut self,
+        key: K,
+        elsewhere: impl FnOnce() -> Option<&'a mut V>,
+    ) -> (bool, &'a mut V) {
+        match self.entry(key) {
+            Entry::Occupied(entry) => (false, entry.into_mut()),
+            Entry::Vacant(entry) => match elsewhere() {
+                Some(value) => (false, value),
+                None => (true, entry.insert(V::default())),
+            },
+        }
+    }
+
+    fn size(&self) -> usize {
+        self.len()
+    }
+
+    fn forget(&mut self) {
+        self.clear();
+    }
+}
+
 /// Remembers a value for each key, for at least the hold time from when it was first
 /// recorded, and at most three. Forgetting a whole generation at once is much cheaper than timing each entry.
 #[derive(Debug)]
-pub struct DuplicateSet<K, V = ()> {
+pub struct DuplicateSet<K, V = (), G = FxHashMap<K, V>> {
     hold: Duration,
-    young: FxHashMap<K, V>,
-    old: FxHashMap<K, V>,
+    young: G,
+    old: G,
     /// When the young generation grows old.
     turnover: Instant,
+    entries: PhantomData<(K, V)>,
 }
 
 impl<K: Copy + Eq + Hash, V: Default> DuplicateSet<K, V> {
     /// A set that remembers for at least `hold`.
     pub fn new(hold: Duration) -> Self {
+        Self::with_hold(hold)
+    }
+}
+
+impl<K: Copy, V, G: Generation<K, V>> DuplicateSet<K, V, G> {
+    /// The same for any kind of generation.
+    pub fn with_hold(hold: Duration) -> Self {
         Self {
             hold,
-            young: FxHashMap::default(),
-            old: FxHashMap::default(),
+            young: G::default(),
+            old: G::default(),
             turnover: Instant::ZERO,
+            entries: PhantomData,
         }
     }
 
     /// Records `key`. Gives whether it is new, and its value.
     pub fn record(&mut self, now: Instant, key: K) -> (bool, &mut V) {
-        if now >= self.turnover + self.hold {
-            self.young.clear();
-        }
-        if now >= self.turnover || self.young.len() >= CAPACITY {
+        if now >= self.turnover || self.young.size() >= CAPACITY {
+            if now >= self.turnover + self.hold {
+                self.young.forget();
+            }
             std::mem::swap(&mut self.young, &mut self.old);
-            self.young.clear();
+            self.young.forget();
             self.turnover = now + self.hold;
         }
-        match self.young.entry(key) {
-            Entry::Occupied(entry) => (false, entry.into_mut()),
-            Entry::Vacant(entry) => match self.old.get_mut(&key) {
-                Some(value) => (false, value),
-                None => (true, entry.insert(V::default())),
-            },
-        }
+        let old = &mut self.old;
+        self.young.record(key, move || old.find(key))
+    }
+}
+
+/// The floods seen, by originator and number. It is quickest if each originator's numbers rise.
+pub type FloodSet<N> = DuplicateSet<(Ipv4Addr, N), Flooding, numbered::Numbered<N>>;
+
+impl<N: PartialEq> FloodSet<N> {
+    /// Whether it is the last of its originator to have been recorded, which most copies are.
+    #[inline]
+    pub(crate) fn is_latest(&self, id: (Ipv4Addr, N)) -> bool {
+        self.young.is_highest(id)
     }
 }
 

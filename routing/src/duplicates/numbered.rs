@@ -1,0 +1,109 @@
+//! A generation of floods, kept so that most touch little memory: nearly each is its originator's
+//! latest, or a new one after that.
+
+use std::collections::hash_map::Entry;
+use std::hash::Hash;
+use std::net::Ipv4Addr;
+
+use rustc_hash::FxHashMap;
+
+use super::{Flooding, Generation};
+
+#[derive(Debug, Default)]
+pub struct Numbered<N> {
+    /// Each originator's message with the highest number.
+    highest: FxHashMap<Ipv4Addr, (N, Flooding)>,
+    lower: Lower<N>,
+}
+
+/// The other messages. They are only listed until one of them is asked for.
+#[derive(Debug, Default)]
+struct Lower<N> {
+    listed: Vec<((Ipv4Addr, N), Flooding)>,
+    indexed: FxHashMap<(Ipv4Addr, N), Flooding>,
+}
+
+impl<N: Eq + Hash> Lower<N> {
+    fn index(&mut self) -> &mut FxHashMap<(Ipv4Addr, N), Flooding> {
+        self.indexed.extend(self.listed.drain(..));
+        &mut self.indexed
+    }
+}
+
+impl<N: PartialEq> Numbered<N> {
+    #[inline]
+    pub fn is_highest(&self, (originator, number): (Ipv4Addr, N)) -> bool {
+        self.highest.get(&originator).is_some_and(|(highest, _)| *highest == number)
+    }
+}
+
+impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), Flooding> for Numbered<N> {
+    #[inline]
+    fn find(&mut self, id @ (originator, number): (Ipv4Addr, N)) -> Option<&mut Flooding> {
+        match self.highest.get_mut(&originator)? {
+            (highest, _) if number > *highest => None,
+            (highest, flooding) if number == *highest => Some(flooding),
+            _ => self.lower.index().get_mut(&id),
+        }
+    }
+
+    #[inline]
+    fn record<'a>(
+        &'a mut self,
+        id @ (originator, number): (Ipv4Addr, N),
+        elsewhere: impl FnOnce() -> Option<&'a mut Flooding>,
+    ) -> (bool, &'a mut Flooding) {
+        let entry = match self.highest.entry(originator) {
+            Entry::Occupied(entry) if number == entry.get().0 => {
+                return (false, &mut entry.into_mut().1);
+            }
+            Entry::Occupied(entry) if number < entry.get().0 => {
+                return self.lower.index().record(id, elsewhere);
+            }
+            entry => entry,
+        };
+        if let Some(flooding) = elsewhere() {
+            return (false, flooding);
+        }
+        let highest = entry.or_insert((number, Flooding::default()));
+        let (before, flooding) = std::mem::replace(highest, (number, Flooding::default()));
+        if before != number {
+            self.lower.listed.push(((originator, before), flooding));
+        }
+        (true, &mut highest.1)
+    }
+
+    fn size(&self) -> usize {
+        self.highest.len() + self.lower.listed.len() + self.lower.indexed.len()
+    }
+
+    fn forget(&mut self) {
+        self.highest.clear();
+        self.lower.listed.clear();
+        self.lower.indexed.clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hoplab_proto::{Duration, Instant, Seed};
+
+    use super::*;
+    use crate::duplicates::{DuplicateSet, FloodSet};
+
+    #[test]
+    fn it_answers_as_a_plain_map_does_in_any_order_and_across_the_wrap() {
+        let (hold, mut rng) = (Duration::from_secs(30), Seed(1).rng());
+        let (mut ours, mut plain) =
+            (FloodSet::with_hold(hold), DuplicateSet::<_, Flooding>::new(hold));
+        for step in 0..20_000 {
+            let number = 65_000u16.wrapping_add((step / 20 + rng.below(4)) as u16);
+            let (now, id) =
+                (Instant::from_secs(step / 10), (Ipv4Addr::from_bits(rng.below(3) as u32), number));
+            let (interface, relays) = (rng.below(3) as usize, rng.below(3) == 0);
+            let [ours, plain] = [ours.record(now, id), plain.record(now, id)]
+                .map(|(is_new, flooding)| (is_new, flooding.consider(interface, || relays)));
+            assert_eq!(ours, plain);
+        }
+    }
+}
