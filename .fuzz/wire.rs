@@ -22,16 +22,32 @@ fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Instant, u8, &[u8])> {
 pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
     let (&choice, bytes) = bytes.split_first()?;
     let interfaces = ["10.1.0.1/16", "10.2.0.1/16"].map(|address| address.parse().unwrap()).into();
-    let radio = |level| hoplab_routing::Radio { level, rate: "1Mbit/s".parse().unwrap(), ..Default::default() };
-    let identity = Identity { interfaces, radios: vec![radio(1), radio(2)], aliases: Vec::new(), seed: Seed(1) };
+    let radio = |level| hoplab_routing::Radio {
+        level,
+        rate: "1Mbit/s".parse().unwrap(),
+        ..Default::default()
+    };
+    let identity = Identity {
+        interfaces,
+        radios: vec![radio(1), radio(2)],
+        aliases: Vec::new(),
+        seed: Seed(1),
+    };
     let config = RoutingConfig::preset(protocols[usize::from(choice) % protocols.len()]).unwrap();
     let mut router = config.build(Instant::ZERO, identity).unwrap();
     for (now, sender, packet) in packets(bytes) {
         while router.poll_timeout() <= now {
             router.handle_timeout(router.poll_timeout());
         }
-        let (interface, source) = (usize::from(sender & 1), [10, 1 + (sender & 1), 0, 2 + (sender >> 2)].into());
-        router.handle_packet(now, Origin { interface, source, ttl: 9, is_broadcast: sender & 2 == 0 }, packet).ok();
+        let (interface, source) =
+            (usize::from(sender & 1), [10, 1 + (sender & 1), 0, 2 + (sender >> 2)].into());
+        router
+            .handle_packet(
+                now,
+                Origin { interface, source, ttl: 9, is_broadcast: sender & 2 == 0 },
+                packet,
+            )
+            .ok();
         while router.poll_transmit().is_some() {}
         assert!(router.routes(now).iter().all(|(_, route)| route.interface < 2));
     }
@@ -58,7 +74,8 @@ fn mend(packet: &mut [u8]) {
     let length = packet.first().map_or(0, |first| 4 * usize::from(first & 15));
     if let Some(header) = packet.get_mut(..length).filter(|_| length >= 20) {
         header[10..12].fill(0);
-        let sum: u32 = header.chunks(2).map(|pair| u32::from(pair[0]) << 8 | u32::from(pair[1])).sum();
+        let sum: u32 =
+            header.chunks(2).map(|pair| u32::from(pair[0]) << 8 | u32::from(pair[1])).sum();
         let sum = (sum & 0xffff) + (sum >> 16);
         header[10..12].copy_from_slice(&(!((sum + (sum >> 16)) as u16)).to_be_bytes());
     }
@@ -69,11 +86,23 @@ pub fn frames(bytes: &[u8]) -> Option<()> {
     let (&choice, bytes) = bytes.split_first()?;
     let mut node = node(choice);
     for (now, kind, packet) in packets(bytes) {
-        let (protocol, header) = [(Protocol::Ip, 0), (Protocol::Mesh, 6), (Protocol::MeshControl, 999), (Protocol::Discovery, 999)][usize::from(kind & 3)];
+        let (protocol, header) = [
+            (Protocol::Ip, 0),
+            (Protocol::Mesh, 6),
+            (Protocol::MeshControl, 999),
+            (Protocol::Discovery, 999),
+        ][usize::from(kind & 3)];
         let mut payload = packet.to_vec();
         payload.get_mut(header..).into_iter().for_each(mend);
         let (from, to) = (Station(1), (kind & 4 == 0).then_some(Station(0)));
-        let frame = Frame { network: NetworkId(0), from, to, protocol, class: Class::Application, payload: payload.into() };
+        let frame = Frame {
+            network: NetworkId(0),
+            from,
+            to,
+            protocol,
+            class: Class::Application,
+            payload: payload.into(),
+        };
         match kind & 8 {
             0 => node.handle_notice(now, Notice::Frame(frame)),
             _ => node.handle_host(now, 0, frame.payload),
@@ -88,21 +117,30 @@ pub fn medium() -> Medium {
         "frequency": 3e8, "bandwidth": 1e6, "rate": 1e6, "power": 47, "noise_figure": 10,
         "implementation_loss": 10, "antenna_height": 3, "preamble_threshold": 0,
     });
-    let slots = |reuse| json!({
-        "slot": "2700us", "overhead": "700us", "schedule": "demand", "queue_packets": 4,
-        "queue_bytes": 2000, "control_queue_bytes": 2000, "reuse_distance": reuse, "adaptive": reuse > 1,
-    });
+    let slots = |reuse| {
+        json!({
+            "slot": "2700us", "overhead": "700us", "schedule": "demand", "queue_packets": 4,
+            "queue_bytes": 2000, "control_queue_bytes": 2000, "reuse_distance": reuse, "adaptive": reuse > 1,
+        })
+    };
     let csma = json!({
         "slot": "20us", "sifs": "10us", "preamble": "192us", "symbol": 0, "cw_min": 31, "cw_max": 1023, "attempts": 7,
         "carrier_sense": -90, "access_overhead": "699us", "queue_packets": 4, "queue_bytes": 2000, "control_queue_bytes": 2000,
     });
     let wire = json!({ "delay": "1ms", "queue_packets": 4, "queue_bytes": 2000 });
-    let macs = [json!({ "tdma": slots(1) }), json!({ "scb": slots(4) }), json!({ "csma": csma }), json!({ "wire": wire })];
+    let macs = [
+        json!({ "tdma": slots(1) }),
+        json!({ "scb": slots(4) }),
+        json!({ "csma": csma }),
+        json!({ "wire": wire }),
+    ];
     let networks = macs.map(|mac| json!({
         "name": "net", "members": [0, 1, 2], "band": 0, "phy": phy, "mac": mac,
         "hopping": { "channels": 1, "hops_per_slot": 1 }, "propagation": { "range": { "range": 150 } },
     }));
-    let sites = [0.0, 100.0, 200.0].map(|x| hoplab_radio_emulator::Placement::fixed("n", hoplab_radio_emulator::Point::new(x, 0.0)));
+    let sites = [0.0, 100.0, 200.0].map(|x| {
+        hoplab_radio_emulator::Placement::fixed("n", hoplab_radio_emulator::Point::new(x, 0.0))
+    });
     let config = json!({ "seed": 1, "sites": sites, "networks": networks, "jammers": [], "events": [], "airtime": {}, "tracked": [] });
     Medium::new(&serde_json::from_value(config).unwrap())
 }

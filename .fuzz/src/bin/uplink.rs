@@ -11,7 +11,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     for timed in uplink.frames {
         if let Some(frame) = timed.frame.and_then(v1::Frame::into_plain) {
-            medium.handle_frame(Instant::from_nanos(timed.at_ns).min(now), NodeId(frame.from.0 % 3), frame);
+            medium.handle_frame(
+                Instant::from_nanos(timed.at_ns).min(now),
+                NodeId(frame.from.0 % 3),
+                frame,
+            );
         }
     }
     medium.handle_timeout(now);
