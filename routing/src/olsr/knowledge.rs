@@ -194,8 +194,13 @@ impl Knowledge {
     }
 
     fn forget_routes(&mut self) {
-        (self.routes, self.routes_changed) = (Routes::Stale, true);
+        self.outdate_routes();
         self.newcomers.doubt();
+    }
+
+    /// For a change that can only have added routes, or shortened them.
+    fn outdate_routes(&mut self) {
+        (self.routes, self.routes_changed) = (Routes::Stale, true);
     }
 
     /// Follows up on a change to the neighbourhood that next needs attention at `next_change`.
@@ -247,26 +252,40 @@ impl Knowledge {
         self.settle(next_change);
     }
 
-    /// Runs `act` on the set of newcomers and an up-to-date routing table.
-    fn with_newcomers<T>(&mut self, act: impl FnOnce(&mut Newcomers, &RoutingTable) -> T) -> T {
-        let mut newcomers = std::mem::take(&mut self.newcomers);
-        let outcome = act(&mut newcomers, self.table());
-        self.newcomers = newcomers;
-        outcome
-    }
-
     fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) {
         if self.config.extra_reactive_tc {
-            self.with_newcomers(Newcomers::forget_unreachable);
-        }
-        if self.topology.handle_tc(originator, tc, until) {
+            self.handle_tc_and_greet(originator, tc, until);
+        } else if self.topology.handle_tc(originator, tc, until) {
             self.forget_routes();
         }
-        if self.config.extra_reactive_tc {
-            let named = tc.advertised.iter().copied().chain([originator]);
-            self.news.newcomer |=
-                self.with_newcomers(|newcomers, table| newcomers.greet(named, table));
+    }
+
+    /// While a network forms most TCs only add links, and need no look at who is still reachable.
+    fn handle_tc_and_greet(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) {
+        let mut newcomers = std::mem::take(&mut self.newcomers);
+        newcomers.forget_unreachable(|node| self.table().lookup(node).is_some());
+        let keeps_all =
+            self.topology.advertised_by(originator).all(|node| tc.advertised.contains(&node));
+        if self.topology.handle_tc(originator, tc, until) {
+            self.outdate_routes();
+            if !keeps_all {
+                newcomers.doubt();
+            }
         }
+        let named = tc.advertised.iter().copied().chain([originator]);
+        newcomers.forget_unreachable(|node| self.table().lookup(node).is_some());
+        // Routes go on from a reachable originator to all that it advertises, which saves a search.
+        // A neighbour may refuse to relay, though, and an alias or a prefix leads no further.
+        let leads_on = newcomers.knows(originator)
+            && !self.is_symmetric(originator)
+            && self.main(originator) == originator
+            && self.associations.is_empty()
+            && self.topology.advertised_by(originator).eq(tc.advertised.iter().copied());
+        self.news.newcomer |= newcomers.greet(named, |node| match leads_on {
+            true => !self.identity.owns(node),
+            false => self.route(node).is_some(),
+        });
+        self.newcomers = newcomers;
     }
 
     /// Takes a TC, MID or HNA that a symmetric neighbour has passed on.

@@ -8,8 +8,6 @@ use rustc_hash::FxHashSet;
 
 use super::config::OlsrConfig;
 
-use super::table::RoutingTable;
-
 /// The reachable nodes that TCs have named.
 ///
 /// The report counts a node that only hellos have named as known. An MPR two hops from a node that
@@ -17,7 +15,7 @@ use super::table::RoutingTable;
 #[derive(Debug, Default)]
 pub struct Newcomers {
     known: FxHashSet<Ipv4Addr>,
-    /// Routes have changed since all were last found reachable.
+    /// A route may have gone since all were last found reachable.
     is_in_doubt: bool,
 }
 
@@ -27,17 +25,28 @@ impl Newcomers {
     }
 
     /// Forgets the nodes that have gone, so that they are newcomers when they come back.
-    pub fn forget_unreachable(&mut self, table: &RoutingTable) {
+    pub fn forget_unreachable(&mut self, mut is_reachable: impl FnMut(Ipv4Addr) -> bool) {
         if std::mem::take(&mut self.is_in_doubt) {
-            self.known.retain(|&node| table.lookup(node).is_some());
+            self.known.retain(|&node| is_reachable(node));
         }
     }
 
+    pub fn knows(&self, node: Ipv4Addr) -> bool {
+        self.known.contains(&node)
+    }
+
     /// Notes the nodes that a TC names, and says whether any is new.
-    pub fn greet(&mut self, named: impl Iterator<Item = Ipv4Addr>, table: &RoutingTable) -> bool {
-        self.forget_unreachable(table);
+    pub fn greet(
+        &mut self,
+        named: impl Iterator<Item = Ipv4Addr>,
+        mut is_reachable: impl FnMut(Ipv4Addr) -> bool,
+    ) -> bool {
         let before = self.known.len();
-        self.known.extend(named.filter(|&node| table.lookup(node).is_some()));
+        for node in named {
+            if !self.knows(node) && is_reachable(node) {
+                self.known.insert(node);
+            }
+        }
         self.known.len() > before
     }
 }
