@@ -20,7 +20,7 @@ pub use crate::way::{LabGone, connect, listen};
 use crate::{Duration, Instant, admission, tls, usage};
 
 /// How often a child reports, by the host's clock. Those that have little to say do so only at every
-/// so many of these, which is also how often all walk their page tables for the set size.
+/// so many of these, which is also how often all say what they cost.
 const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
 const REPORTS_PER_USAGE: u64 = 5;
 
@@ -184,6 +184,7 @@ impl Joined {
             next_report: begin + interval * (turn % 1_000 + 1) / 1_000,
             reports_sent: 0,
             usage_turn: (turn >> 32) % REPORTS_PER_USAGE,
+            gauge: usage::Gauge::default(),
             progress: v1::Progress::default(),
         })
     }
@@ -205,6 +206,7 @@ pub struct Session {
     interval: Duration,
     reports_sent: u64,
     usage_turn: u64,
+    gauge: usage::Gauge,
     /// What the next report has besides the tallies.
     pub progress: v1::Progress,
 }
@@ -298,7 +300,7 @@ impl Session {
         let progress = v1::Progress {
             tallies: ledger.take(),
             complete_before_s: reached.as_secs(),
-            usage: usage.then(usage::measure),
+            usage: usage.then(|| self.gauge.read(reached)),
             is_mpr: self.is_mpr,
             ..std::mem::take(&mut self.progress)
         };
@@ -308,6 +310,7 @@ impl Session {
     /// Sends the last figures, and waits until the orchestrator has everybody's. Leaving earlier
     /// would raise the others' share of the common pages while they measure it.
     pub async fn finish(mut self, ledger: &mut Ledger, routes: Vec<v1::Route>) -> Result<()> {
+        self.gauge.reset();
         self.report(self.end, ledger, true).await?;
         self.send(report::Kind::Finished(v1::Finished { routes })).await?;
         self.joined.linger().await;

@@ -4,11 +4,24 @@ use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 
 use crate::v1::Usage;
+use crate::{Duration, Instant};
+
+/// A [`Gauge`] reads the memory anew after so much model time,
+const LONGEST_REUSE: Duration = Duration::from_secs(30);
+/// or once page faults may have added this fraction to it.
+const GROWTH_DIVISOR: u64 = 16;
+const PAGE_KIB: u64 = 4;
+
+/// The CPU time in seconds, and the page faults.
+fn counters() -> (f64, u64) {
+    getrusage(UsageWho::RUSAGE_SELF).map_or((0.0, 0), |usage| {
+        let micros = (usage.user_time() + usage.system_time()).num_microseconds();
+        (micros as f64 / 1e6, (usage.minor_page_faults() + usage.major_page_faults()) as u64)
+    })
+}
 
 /// Its CPU time so far and its memory now. What the kernel hides reads as zero.
 pub fn measure() -> Usage {
-    let cpu_us = getrusage(UsageWho::RUSAGE_SELF)
-        .map_or(0, |usage| (usage.user_time() + usage.system_time()).num_microseconds());
     let rollup = std::fs::read_to_string("/proc/self/smaps_rollup").unwrap_or_default();
     let kib = |key: &str| {
         let value = rollup
@@ -16,5 +29,54 @@ pub fn measure() -> Usage {
             .find_map(|line| line.strip_prefix(key)?.split_whitespace().next()?.parse().ok());
         value.unwrap_or(0)
     };
-    Usage { cpu_s: cpu_us as f64 / 1e6, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
+    Usage { cpu_s: counters().0, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
+}
+
+/// Measures again and again. To tell the memory the kernel walks the page tables, which would cost an
+/// idle node much of its CPU time, so that figure is reused while it cannot have grown much.
+#[derive(Debug, Default)]
+pub(crate) struct Gauge {
+    latest: Usage,
+    faults: u64,
+    stale_at: Instant,
+}
+
+impl Gauge {
+    pub fn read(&mut self, now: Instant) -> Usage {
+        self.read_with(now, counters(), measure)
+    }
+
+    /// Has the next reading be exact.
+    pub fn reset(&mut self) {
+        *self = Self::default();
+    }
+
+    fn read_with(
+        &mut self,
+        now: Instant,
+        (cpu_s, faults): (f64, u64),
+        measure: impl FnOnce() -> Usage,
+    ) -> Usage {
+        let growth_kib = faults.saturating_sub(self.faults) * PAGE_KIB;
+        if now >= self.stale_at || growth_kib >= self.latest.anonymous_kib / GROWTH_DIVISOR {
+            *self = Self { latest: measure(), faults, stale_at: now + LONGEST_REUSE };
+        }
+        Usage { cpu_s, ..self.latest }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_is_read_anew_after_growth_or_half_a_minute_and_cpu_time_always() {
+        let mut gauge = Gauge::default();
+        let readings = [(0, 100), (5, 109), (10, 110), (39, 110), (40, 110)].map(|(at, faults)| {
+            let memory = || Usage { cpu_s: 0.0, pss_kib: at, anonymous_kib: 640 };
+            let usage = gauge.read_with(Instant::from_secs(at), (at as f64, faults), memory);
+            (usage.cpu_s as u64, usage.pss_kib)
+        });
+        assert_eq!(readings, [(0, 0), (5, 0), (10, 10), (39, 10), (40, 40)]);
+    }
 }
