@@ -6,6 +6,7 @@
 mod accounting;
 mod bad_input;
 mod browser;
+mod built_in;
 mod chaos;
 mod chromium;
 mod control;

@@ -21,40 +21,6 @@ fn outside_host(mut summary: Value) -> Value {
 }
 
 #[test]
-fn every_built_in_topology_meets_its_expectations() {
-    let scratch = Scratch::new();
-    let listing = scratch.ok("examples");
-    for name in listing.lines().map(|line| line.split(' ').next().unwrap()) {
-        assert!(scratch.ok(&format!("examples {name}")).contains(&format!("name: {name}\n")));
-        if name == "foi-anglova" {
-            scratch
-                .hoplab("check foi-anglova")
-                .exits_with(2)
-                .says(&["anglova/positions.eel: cannot read it"]);
-            continue;
-        }
-        // Only these have nodes that start out alone.
-        let warnings = scratch.hoplab(&format!("check {name}")).exits_with(0).stderr;
-        assert_eq!(
-            warnings.is_empty(),
-            !["net-merge", "drive-by"].contains(&name),
-            "{name}: {warnings}"
-        );
-        let summary = scratch.sim(&format!(
-            "{name}{}",
-            if name == "soak-96" {
-                " --duration 3min --set expect.host.memory_growth=null"
-            } else {
-                ""
-            }
-        ));
-        assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
-        assert_accounted_for(&summary);
-    }
-    assert!(listing.contains("battalion-96"));
-}
-
-#[test]
 fn one_seed_gives_the_same_bytes_and_the_saved_topology_repeats_the_run() {
     let scratch = Scratch::new();
     scratch.ok("sim battalion-96 --set traffic.reports.size=80 --seed 7 --out a");
