@@ -1,11 +1,12 @@
 # Forty companies of 24, in ten battalions with a trunk each, under a brigade trunk.
 #
 # Companies a to d of each battalion patrol a square of their own. Two of each company are on its
-# battalion's trunk, and the first of each `a` company is also on the brigade's.
+# battalion's trunk, and the first of each `a` company is also on the brigade's. Each battalion
+# comes on the air 1.1 frames after the last, or all 960 nodes would be woken in the same slots.
 name: brigade-960
 duration: 120s
 
-x-company-net: &wideband { waveform: wb-scb, mac: { schedule: demand }, propagation: { model: egli, terrain_loss: 18dB } }
+x-company-net: &wideband { waveform: wb-scb, propagation: { model: egli, terrain_loss: 18dB } }
 x-trunk: &trunk { waveform: mb-scb, mac: { schedule: demand }, propagation: { model: egli, terrain_loss: 6dB } }
 x-patrol: &patrol { model: random-waypoint, area: [1km, 1km], speed: [5km/h, 25km/h], pause: 20s }
 
@@ -18,50 +19,50 @@ networks:
   wb-c1: *wideband
   wb-d1: *wideband
   trunk-2: *trunk
-  wb-a2: *wideband
-  wb-b2: *wideband
-  wb-c2: *wideband
-  wb-d2: *wideband
+  wb-a2: &wb-2 { <<: *wideband, mac: { offset: 297ms } }
+  wb-b2: *wb-2
+  wb-c2: *wb-2
+  wb-d2: *wb-2
   trunk-3: *trunk
-  wb-a3: *wideband
-  wb-b3: *wideband
-  wb-c3: *wideband
-  wb-d3: *wideband
+  wb-a3: &wb-3 { <<: *wideband, mac: { offset: 594ms } }
+  wb-b3: *wb-3
+  wb-c3: *wb-3
+  wb-d3: *wb-3
   trunk-4: *trunk
-  wb-a4: *wideband
-  wb-b4: *wideband
-  wb-c4: *wideband
-  wb-d4: *wideband
+  wb-a4: &wb-4 { <<: *wideband, mac: { offset: 891ms } }
+  wb-b4: *wb-4
+  wb-c4: *wb-4
+  wb-d4: *wb-4
   trunk-5: *trunk
-  wb-a5: *wideband
-  wb-b5: *wideband
-  wb-c5: *wideband
-  wb-d5: *wideband
+  wb-a5: &wb-5 { <<: *wideband, mac: { offset: 1188ms } }
+  wb-b5: *wb-5
+  wb-c5: *wb-5
+  wb-d5: *wb-5
   trunk-6: *trunk
-  wb-a6: *wideband
-  wb-b6: *wideband
-  wb-c6: *wideband
-  wb-d6: *wideband
+  wb-a6: &wb-6 { <<: *wideband, mac: { offset: 1485ms } }
+  wb-b6: *wb-6
+  wb-c6: *wb-6
+  wb-d6: *wb-6
   trunk-7: *trunk
-  wb-a7: *wideband
-  wb-b7: *wideband
-  wb-c7: *wideband
-  wb-d7: *wideband
+  wb-a7: &wb-7 { <<: *wideband, mac: { offset: 1782ms } }
+  wb-b7: *wb-7
+  wb-c7: *wb-7
+  wb-d7: *wb-7
   trunk-8: *trunk
-  wb-a8: *wideband
-  wb-b8: *wideband
-  wb-c8: *wideband
-  wb-d8: *wideband
+  wb-a8: &wb-8 { <<: *wideband, mac: { offset: 2079ms } }
+  wb-b8: *wb-8
+  wb-c8: *wb-8
+  wb-d8: *wb-8
   trunk-9: *trunk
-  wb-a9: *wideband
-  wb-b9: *wideband
-  wb-c9: *wideband
-  wb-d9: *wideband
+  wb-a9: &wb-9 { <<: *wideband, mac: { offset: 2376ms } }
+  wb-b9: *wb-9
+  wb-c9: *wb-9
+  wb-d9: *wb-9
   trunk-10: *trunk
-  wb-a10: *wideband
-  wb-b10: *wideband
-  wb-c10: *wideband
-  wb-d10: *wideband
+  wb-a10: &wb-10 { <<: *wideband, mac: { offset: 2673ms } }
+  wb-b10: *wb-10
+  wb-c10: *wb-10
+  wb-d10: *wb-10
 
 nodes:
   a1: { count: 24, networks: wb-a1, gateways: { trunk-1: [1, 2], brigade: [1] }, mobility: { <<: *patrol, origin: [0km, 0km] } }

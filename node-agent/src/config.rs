@@ -54,6 +54,9 @@ pub struct InterfaceConfig {
     pub station: Station,
     /// The time after which that network's schedule repeats.
     pub frame_length: Duration,
+    /// When its first frame begins.
+    #[serde(default)]
+    pub frame_offset: Duration,
     /// The largest IP packet that it forwards whole, in bytes.
     pub mtu: usize,
     /// What a router may know of it.

@@ -21,6 +21,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         stations: 3,
         station: Station(0),
         frame_length: hoplab_proto::Duration::from_millis(50),
+        frame_offset: hoplab_proto::Duration::ZERO,
         link,
     };
     Node::new(NodeConfig {

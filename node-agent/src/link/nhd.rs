@@ -83,7 +83,8 @@ impl Nhd {
             due: now,
             is_posted: false,
             peers_changed: false,
-            settles_at: now + period * (u64::from(confirmations) + 1),
+            settles_at: now.max(Instant::ZERO + interface.frame_offset)
+                + period * (u64::from(confirmations) + 1),
         }
     }
 
@@ -182,6 +183,7 @@ mod tests {
             stations: 10,
             station: Station(0),
             frame_length: Duration::from_secs(1),
+            frame_offset: Duration::ZERO,
             link: LinkConfig::Nhd { confirmations: 2 },
         };
         let (mut nhd, mut outlet) =

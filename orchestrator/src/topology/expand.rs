@@ -276,6 +276,7 @@ fn nodes(
                 stations: members.len() as u16,
                 station,
                 frame_length: config.frame_length(),
+                frame_offset: config.frame_offset(),
                 radio: radios[network.index()],
                 link: link.clone(),
             }

@@ -23,6 +23,11 @@ impl NetworkConfig {
             .map_or(Duration::ZERO, |slots| slots.slot * slots.reuse_distance.into() * turns)
     }
 
+    /// When the schedule begins.
+    pub fn frame_offset(&self) -> Duration {
+        self.slots().map_or(Duration::ZERO, |slots| slots.offset)
+    }
+
     /// What all members together can send on one channel, link headers included.
     pub fn user_rate(&self) -> BitRate {
         let Some(slots) = self.slots() else { return self.phy.rate };

@@ -150,6 +150,9 @@ pub struct SlottedConfig {
     /// Whether a source's CB slot shrinks to the hops that its last discovery message needed.
     #[serde(default)]
     pub adaptive: bool,
+    /// When the first frame begins. Networks with the same settings are otherwise in step.
+    #[serde(default)]
+    pub offset: Duration,
 }
 
 fn one() -> u8 {
@@ -189,6 +192,7 @@ impl SlottedConfig {
             phy.rate
         );
         require(payload > HEADER_BYTES, "slot", problem)?;
+        require(self.offset <= *lengths.end(), "offset", "cannot exceed 60s")?;
         require(self.reuse_distance >= 1, "reuse_distance", "must be at least 1")?;
         validate_queues(self.queue_packets, self.queue_bytes, self.control_queue_bytes)
     }

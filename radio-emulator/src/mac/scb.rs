@@ -72,7 +72,7 @@ impl Scb {
             lengths: vec![config.reuse_distance; stations + 1],
             schedule: Schedule::new(config.schedule),
             beacons: 0,
-            cursor: Turn { frame: 0, place: 0, start: Instant::ZERO },
+            cursor: Turn { frame: 0, place: 0, start: Instant::ZERO + config.offset },
             next: None,
             active: None,
         }

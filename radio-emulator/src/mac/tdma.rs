@@ -20,6 +20,8 @@ struct OnAir {
 }
 
 pub struct Tdma {
+    /// When slot 0 begins.
+    origin: Instant,
     slot: Duration,
     payload: usize,
     queues: Vec<Queue>,
@@ -32,6 +34,7 @@ pub struct Tdma {
 impl Tdma {
     pub fn new(config: &SlottedConfig, phy: &PhyConfig, stations: usize) -> Self {
         Self {
+            origin: Instant::ZERO + config.offset,
             slot: config.slot,
             payload: config.payload(phy),
             queues: (0..stations).map(|_| Queue::slotted(config)).collect(),
@@ -50,7 +53,7 @@ impl Tdma {
     }
 
     fn next_start(&self) -> Instant {
-        self.next().map_or(Instant::NEVER, |(slot, _)| Instant::ZERO + self.slot * slot)
+        self.next().map_or(Instant::NEVER, |(slot, _)| self.origin + self.slot * slot)
     }
 
     fn begin(&mut self, air: &mut Air) {
@@ -83,7 +86,10 @@ impl Tdma {
 impl Mac for Tdma {
     fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
         // A frame that comes at the very start of a slot is too late for it, as it is in real time.
-        self.earliest = self.earliest.max(air.now.as_nanos() / self.slot.as_nanos() + 1);
+        if air.now >= self.origin {
+            let begun = (air.now - self.origin).as_nanos() / self.slot.as_nanos() + 1;
+            self.earliest = self.earliest.max(begun);
+        }
         let (station, queue) = (frame.from, &mut self.queues[frame.from.index()]);
         queue.push(air, frame, is_free);
         self.schedule.set_backlogged(station, !queue.is_empty());

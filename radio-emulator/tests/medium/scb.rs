@@ -42,6 +42,19 @@ fn an_eight_hop_chain_delivers_in_the_sources_second_cb_slot() {
 }
 
 #[test]
+fn an_offset_moves_the_whole_schedule_of_either_mac() {
+    for mut config in [chain(3), clique(3)] {
+        let sends = |shift| [1, 40_000].map(|at| (at + shift, 1, data(Some(0), 9)));
+        let times = |outcome: Outcome| Vec::from_iter(outcome.delivered.iter().map(|it| it.0));
+        let in_step = times(run(&config, sends(0)));
+        slots(&mut config).offset = hoplab_proto::Duration::from_micros(100_001);
+        assert_eq!(times(run(&config, sends(100_001))), [0, 1].map(|n| in_step[n] + 100_001));
+        // What is handed down before the first frame waits for it.
+        assert_eq!(times(run(&config, [sends(0)[0].clone()])), [in_step[0] + 100_001]);
+    }
+}
+
+#[test]
 fn relays_add_their_powers() {
     let links = [(0, 1, 120.0), (0, 2, 120.0), (1, 3, 143.0), (2, 3, 143.0)];
     assert_eq!(
