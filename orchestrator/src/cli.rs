@@ -268,7 +268,7 @@ pub struct Overrides {
 
 #[derive(Args)]
 pub struct OutArgs {
-    /// Where to write the results; it must be new or empty [default: runs/NAME-TIMESTAMP]
+    /// Where to write the results: new or empty, unless a sweep goes on in it [default: runs/NAME-TIMESTAMP]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }

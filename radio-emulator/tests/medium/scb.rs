@@ -44,7 +44,7 @@ fn an_eight_hop_chain_delivers_in_the_sources_second_cb_slot() {
 #[test]
 fn an_offset_moves_the_whole_schedule_of_either_mac() {
     for mut config in [chain(3), clique(3)] {
-        let sends = |shift| [1, 40_000].map(|at| (at + shift, 1, data(Some(0), 9)));
+        let sends = |shift: u64| [1, 40_000].map(|at| (at + shift, 1, data(Some(0), 9)));
         let times = |outcome: Outcome| Vec::from_iter(outcome.delivered.iter().map(|it| it.0));
         let in_step = times(run(&config, sends(0)));
         slots(&mut config).offset = hoplab_proto::Duration::from_micros(100_001);
