@@ -1,114 +1,193 @@
-//! A numbered copy of the topology set, packed so that a search of it touches little memory.
+//! Who advertises whom, and until when. It is numbered and packed, so that both a TC and a search
+//! touch little memory.
 
 use std::net::Ipv4Addr;
-use std::ops::Range;
+
+use hoplab_proto::Instant;
 
 use super::numbering::Numbering;
-use super::topology::Topology;
 
 /// The numbers are given out anew when there are so many more than twice as many as the last time.
 const SPARE_NUMBERS: usize = 1024;
 
+/// What one node advertises.
+#[derive(Debug, Clone, Copy)]
+pub struct Row {
+    pub ansn: u16,
+    /// None of its links expires before this.
+    pub until: Instant,
+    start: u32,
+    length: u16,
+}
+
+impl Row {
+    const EMPTY: Self = Self { ansn: 0, until: Instant::NEVER, start: 0, length: 0 };
+
+    #[inline]
+    fn span(&self) -> std::ops::Range<usize> {
+        self.start as usize..self.start as usize + usize::from(self.length)
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Graph {
-    numbers: Numbering,
-    renumber_at: usize,
-    /// By number: where in `links` the nodes are that it advertises.
-    spans: Vec<Range<u32>>,
+    pub numbers: Numbering,
+    /// How many there were when they were last given out anew.
+    kept_numbers: usize,
+    /// By number.
+    rows: Vec<Row>,
+    /// How many of them have any link.
+    originators: usize,
     links: Vec<u32>,
-    /// How many of those are in no span any more.
+    /// How many of those are in no row any more.
     unused: usize,
 }
 
 impl Graph {
-    pub fn numbers(&self) -> &Numbering {
-        &self.numbers
+    /// How many nodes advertise anybody.
+    pub fn originators(&self) -> usize {
+        self.originators
     }
 
+    /// That of a node that advertises anybody.
     #[inline]
-    pub fn number(&mut self, address: Ipv4Addr) -> u32 {
-        self.numbers.get(address).unwrap_or_else(|| self.numbers.add(address))
+    pub fn row(&self, originator: Ipv4Addr) -> Option<&Row> {
+        self.rows.get(self.numbers.get(originator)? as usize).filter(|row| row.length > 0)
     }
 
-    /// The nodes that `number` advertises, in the order of their addresses.
+    /// The numbers of a row's nodes, in the order of their addresses.
     #[inline]
-    pub fn advertised_by(&self, number: u32) -> &[u32] {
-        let span = self.spans.get(number as usize).cloned().unwrap_or_default();
-        &self.links[span.start as usize..span.end as usize]
+    pub fn links(&self, number: u32) -> &[u32] {
+        self.rows.get(number as usize).map_or(&[], |row| &self.links[row.span()])
     }
 
-    /// Brings it up to date, which may change any number.
-    pub fn follow(&mut self, topology: &mut Topology) {
-        match topology.take_changed().filter(|_| self.numbers.end() < self.renumber_at) {
-            Some(changed) => {
-                topology.prefetch(changed.iter().copied());
-                self.prefetch();
-                changed.into_iter().for_each(|each| self.copy(topology, each));
-            }
-            None => {
-                *self = Self::default();
-                topology.originators().for_each(|each| self.copy(topology, each));
-                self.renumber_at = 2 * self.numbers.end() + SPARE_NUMBERS;
-            }
+    /// The same as addresses.
+    pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> + Clone {
+        let links = self.numbers.get(originator).map_or(&[][..], |number| self.links(number));
+        links.iter().map(|&number| self.numbers.address(number))
+    }
+
+    /// Replaces a row, and says whether it had other links. If so, any number may have changed.
+    pub fn assign(
+        &mut self,
+        originator: Ipv4Addr,
+        ansn: u16,
+        until: Instant,
+        advertised: impl Iterator<Item = Ipv4Addr>,
+    ) -> bool {
+        let has_changed = self.write(originator, ansn, until, advertised);
+        if has_changed {
+            self.tidy();
         }
-        if 3 * self.unused > self.links.len() {
+        has_changed
+    }
+
+    fn write(
+        &mut self,
+        originator: Ipv4Addr,
+        ansn: u16,
+        until: Instant,
+        advertised: impl Iterator<Item = Ipv4Addr>,
+    ) -> bool {
+        let (number, start) = (self.numbers.number(originator) as usize, self.links.len());
+        if number >= self.rows.len() {
+            self.rows.resize(self.numbers.end(), Row::EMPTY);
+        }
+        self.links.extend(advertised.map(|node| self.numbers.number(node)));
+        let (row, length) = (&mut self.rows[number], self.links.len() - start);
+        if self.links[row.span()] == self.links[start..] {
+            self.links.truncate(start);
+            if length > 0 {
+                (row.ansn, row.until) = (ansn, until);
+            }
+            return false;
+        }
+        self.unused += usize::from(row.length);
+        self.originators = self.originators + usize::from(length > 0) - usize::from(row.length > 0);
+        *row = match length {
+            0 => Row::EMPTY,
+            _ => Row { ansn, until, start: start as u32, length: length as u16 },
+        };
+        true
+    }
+
+    /// The nodes with a link that may have expired.
+    pub fn due(&self, now: Instant) -> Vec<Ipv4Addr> {
+        let due = self.rows.iter().zip(0..).filter(|(row, _)| row.until <= now && row.length > 0);
+        due.map(|(_, number)| self.numbers.address(number)).collect()
+    }
+
+    pub fn next_expiry(&self) -> Instant {
+        self.rows.iter().map(|row| row.until).min().unwrap_or(Instant::NEVER)
+    }
+
+    /// Drops all rows, and the numbers with them.
+    pub fn clear(&mut self) -> Self {
+        std::mem::replace(self, Self { numbers: self.numbers.successor(), ..Self::default() })
+    }
+
+    /// Bounds its memory, which may change any number.
+    #[inline]
+    pub fn tidy(&mut self) {
+        if self.numbers.end() > 2 * self.kept_numbers + SPARE_NUMBERS {
+            self.renumber();
+        } else if 3 * self.unused > self.links.len() {
             self.pack();
         }
     }
 
-    /// Reading it in order takes a fraction of the time that a search would spend waiting for it.
-    fn prefetch(&self) {
-        let (spans, links) =
-            (self.spans.iter().step_by(8).map(|span| span.start), self.links.iter().step_by(16));
-        std::hint::black_box(spans.chain(links.copied()).fold(0, u32::wrapping_add));
-    }
-
-    fn copy(&mut self, topology: &Topology, originator: Ipv4Addr) {
-        let (number, start) = (self.number(originator) as usize, self.links.len() as u32);
-        for node in topology.advertised_by(originator) {
-            let node = self.number(node);
-            self.links.push(node);
+    fn renumber(&mut self) {
+        let old = self.clear();
+        for (row, number) in old.rows.iter().zip(0..).filter(|(row, _)| row.length > 0) {
+            let originator = old.numbers.address(number);
+            self.write(originator, row.ansn, row.until, old.advertised_by(originator));
         }
-        self.spans.resize(self.numbers.end(), 0..0);
-        self.unused +=
-            std::mem::replace(&mut self.spans[number], start..self.links.len() as u32).len();
+        self.kept_numbers = self.numbers.end();
     }
 
     fn pack(&mut self) {
-        let mut links = Vec::with_capacity(self.links.len());
-        for span in &mut self.spans {
-            let start = links.len() as u32;
-            links.extend_from_slice(&self.links[span.start as usize..span.end as usize]);
-            *span = start..links.len() as u32;
+        let mut links = Vec::with_capacity(self.links.len() + self.unused / 2);
+        for row in self.rows.iter_mut().filter(|row| row.length > 0) {
+            let span = row.span();
+            row.start = links.len() as u32;
+            links.extend_from_slice(&self.links[span]);
         }
         (self.links, self.unused) = (links, 0);
+    }
+
+    /// Reading it in order takes a fraction of the time that a search would spend waiting for it.
+    pub fn prefetch(&self) {
+        let (rows, links) =
+            (self.rows.iter().step_by(4).map(|row| row.start), self.links.iter().step_by(16));
+        std::hint::black_box(rows.chain(links.copied()).fold(0, u32::wrapping_add));
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use hoplab_proto::{Instant, Seed};
+    use hoplab_proto::Seed;
 
-    use super::super::wire::Tc;
     use super::*;
 
     #[test]
     fn it_follows_every_change_in_bounded_memory() {
-        let (mut graph, mut topology, mut rng) =
-            (Graph::default(), Topology::default(), Seed(1).rng());
-        for ansn in 0..5_000 {
-            let originator = Ipv4Addr::from_bits(rng.below(20) as u32);
-            let advertised =
-                (0..rng.below(4)).map(|_| Ipv4Addr::from_bits(rng.below(1 << 32) as u32)).collect();
-            topology.handle_tc(originator, &Tc { ansn, advertised }, Instant::NEVER);
-            graph.follow(&mut topology);
-            for node in (0..20).map(Ipv4Addr::from_bits) {
-                let expected =
-                    Vec::from_iter(topology.advertised_by(node).map(|each| graph.number(each)));
-                let number = graph.number(node);
-                assert_eq!(graph.advertised_by(number), expected);
+        let (mut graph, mut model, mut rng) =
+            (Graph::default(), vec![Vec::new(); 20], Seed(1).rng());
+        for _ in 0..5_000 {
+            let originator = rng.below(20) as u32;
+            let advertised = Vec::from_iter(
+                (0..rng.below(4)).map(|_| Ipv4Addr::from_bits(rng.below(1 << 32) as u32)),
+            );
+            let has_changed =
+                graph.assign(originator.into(), 0, Instant::NEVER, advertised.iter().copied());
+            assert_eq!(has_changed, model[originator as usize] != advertised);
+            model[originator as usize] = advertised;
+            for (expected, node) in model.iter().zip(0u32..) {
+                assert_eq!(&Vec::from_iter(graph.advertised_by(node.into())), expected);
             }
-            assert!(graph.links.len() <= 100 && graph.spans.len() <= 2 * SPARE_NUMBERS + 100);
+            assert_eq!(graph.originators(), model.iter().filter(|row| !row.is_empty()).count());
+            assert!(graph.links.len() <= 100 && graph.numbers.end() <= 2 * SPARE_NUMBERS + 100);
         }
+        assert!(graph.numbers.edition() > 10);
     }
 }

@@ -13,7 +13,7 @@ use super::mpr::{self, Bias};
 use super::neighbor::{LinkId, Neighbor};
 use super::neighborhood::{Heard, Neighborhood, News};
 use super::newcomers::Newcomers;
-use super::table::RoutingTable;
+use super::table::{RoutingTable, Table};
 use super::timed_set::TimedSet;
 use super::topology::Topology;
 use super::wire::{Body, Header, LinkType, Tc};
@@ -140,7 +140,7 @@ impl Knowledge {
 
     /// Drops all that TCs have said.
     pub fn forget_topology(&mut self) {
-        self.topology = Topology::default();
+        self.topology.clear();
         self.forget_routes();
     }
 
@@ -265,7 +265,7 @@ impl Knowledge {
         let mut newcomers = std::mem::take(&mut self.newcomers);
         newcomers.forget_unreachable(|node| self.table().lookup(node).is_some());
         let keeps_all =
-            self.topology.advertised_by(originator).all(|node| tc.advertised.contains(&node));
+            self.topology.graph.advertised_by(originator).all(|node| tc.advertised.contains(&node));
         if self.topology.handle_tc(originator, tc, until) {
             self.outdate_routes();
             if !keeps_all {
@@ -280,7 +280,7 @@ impl Knowledge {
             && !self.is_symmetric(originator)
             && self.main(originator) == originator
             && self.associations.is_empty()
-            && self.topology.advertised_by(originator).eq(tc.advertised.iter().copied());
+            && self.topology.graph.advertised_by(originator).eq(tc.advertised.iter().copied());
         self.news.newcomer |= newcomers.greet(named, |node| match leads_on {
             true => !self.identity.owns(node),
             false => self.route(node).is_some(),
@@ -321,7 +321,7 @@ impl Knowledge {
         self.next_expiry = self
             .aliases
             .next_expiry()
-            .min(self.topology.next_expiry())
+            .min(self.topology.graph.next_expiry())
             .min(self.associations.next_expiry());
         let next_change = self.neighborhood.expire(now, &self.config);
         self.settle(next_change);
@@ -337,11 +337,12 @@ impl Knowledge {
 
     /// Searches as far as `goal`, or everywhere.
     fn search(&mut self, goal: Option<Ipv4Addr>) -> Option<Route> {
+        let (search, graph) = (&mut self.table.search, &mut self.topology.graph);
         if self.routes == Routes::Stale {
-            self.table.search.begin(&self.identity, &self.neighborhood, &mut self.topology);
+            search.begin(&self.identity, &self.neighborhood, self.revision, graph);
             self.routes = Routes::Begun;
         }
-        self.table.search.reach(goal, &self.neighborhood)
+        search.reach(goal, &self.neighborhood, graph)
     }
 
     /// What the table says, for no more work than that takes.
@@ -350,13 +351,14 @@ impl Knowledge {
         found.flatten().or_else(|| self.table().lookup(destination))
     }
 
-    pub fn table(&mut self) -> &RoutingTable {
+    pub fn table(&mut self) -> Table<'_> {
         if self.routes != Routes::Whole {
             self.search(None);
-            self.table.search.add_aliases(self.aliases.iter());
-            self.table.add_prefixes(&self.config.hna, self.associations.keys());
+            let numbers = &mut self.topology.graph.numbers;
+            self.table.search.add_aliases(self.aliases.iter(), numbers);
+            self.table.add_prefixes(&self.config.hna, self.associations.keys(), numbers);
             self.routes = Routes::Whole;
         }
-        &self.table
+        self.table.read(&self.topology.graph.numbers)
     }
 }

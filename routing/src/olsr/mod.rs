@@ -14,6 +14,7 @@ mod aliases;
 mod cadence;
 mod config;
 mod declaration;
+mod doorstep;
 mod engine;
 mod extension;
 mod fast;

@@ -10,8 +10,10 @@ const BLOCK: u32 = 8;
 
 #[derive(Debug, Default)]
 pub struct Numbering {
-    /// The first number of each block.
-    blocks: FxHashMap<u32, u32>,
+    /// The first number of each block, and the blocks in the order of those.
+    firsts: FxHashMap<u32, u32>,
+    blocks: Vec<u32>,
+    edition: u64,
 }
 
 impl Numbering {
@@ -20,21 +22,36 @@ impl Numbering {
         self.blocks.len() * BLOCK as usize
     }
 
+    /// A number holds for as long as this stays the same.
+    pub fn edition(&self) -> u64 {
+        self.edition
+    }
+
+    /// The next edition, with no numbers yet.
+    pub fn successor(&self) -> Self {
+        Self { edition: self.edition + 1, ..Self::default() }
+    }
+
     #[inline]
     pub fn get(&self, address: Ipv4Addr) -> Option<u32> {
-        Some(self.blocks.get(&(address.to_bits() / BLOCK))? + address.to_bits() % BLOCK)
+        Some(self.firsts.get(&(address.to_bits() / BLOCK))? + address.to_bits() % BLOCK)
     }
 
     /// Gives an address that has no number one, and some of those beside it too.
-    pub fn add(&mut self, address: Ipv4Addr) -> u32 {
-        let first = self.end() as u32;
-        *self.blocks.entry(address.to_bits() / BLOCK).or_insert(first) + address.to_bits() % BLOCK
+    #[inline]
+    pub fn number(&mut self, address: Ipv4Addr) -> u32 {
+        self.get(address).unwrap_or_else(|| self.add(address))
     }
 
-    /// In no particular order.
-    pub fn iter(&self) -> impl Iterator<Item = (Ipv4Addr, u32)> {
-        self.blocks.iter().flat_map(|(&block, &first)| {
-            (0..BLOCK).map(move |place| ((block * BLOCK + place).into(), first + place))
-        })
+    #[cold]
+    fn add(&mut self, address: Ipv4Addr) -> u32 {
+        let (block, first) = (address.to_bits() / BLOCK, self.end() as u32);
+        self.firsts.insert(block, first);
+        self.blocks.push(block);
+        first + address.to_bits() % BLOCK
+    }
+
+    pub fn address(&self, number: u32) -> Ipv4Addr {
+        (self.blocks[(number / BLOCK) as usize] * BLOCK + number % BLOCK).into()
     }
 }

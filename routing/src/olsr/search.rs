@@ -4,15 +4,14 @@
 //! Where routes change faster than they are used, most of a table would be wasted, so it goes only as
 //! far as it is asked to.
 
-use std::cmp::Reverse;
 use std::hint::select_unpredictable;
 use std::net::Ipv4Addr;
 
+use super::doorstep::Doorstep;
 use super::graph::Graph;
 use super::neighbor::LinkId;
 use super::neighborhood::Neighborhood;
-use super::topology::Topology;
-use super::wire::WILL_NEVER;
+use super::numbering::Numbering;
 use crate::router::{Identity, Route};
 
 /// A route in one word: the place of its first link among the exits, and above that its hops.
@@ -29,6 +28,13 @@ impl Way {
         Self(Self::HOP + exit as u32)
     }
 
+    /// Takes `way` unless it is one already.
+    fn offer(&mut self, way: Self) {
+        if *self == Self::UNREACHED {
+            *self = way;
+        }
+    }
+
     fn onward(self) -> Self {
         Self(self.0.checked_add(Self::HOP).unwrap_or(self.0))
     }
@@ -42,9 +48,7 @@ impl Way {
 
 #[derive(Debug, Default)]
 pub struct Search {
-    graph: Graph,
-    /// The symmetric links.
-    exits: Vec<LinkId>,
+    doorstep: Doorstep,
     /// By number. One that has been found is never replaced.
     ways: Vec<Way>,
     /// The first `reached` are the nodes to go on from, in order, and the rest is room for all others.
@@ -52,8 +56,6 @@ pub struct Search {
     reached: usize,
     /// How many of them that has been done for.
     expanded: usize,
-    /// The neighbours at their head.
-    relays: Vec<(Reverse<(u8, bool)>, Ipv4Addr)>,
 }
 
 /// Goes on to those of `nodes` that have no way yet, and gives the new length of the frontier. Half
@@ -78,104 +80,97 @@ fn visit(
 
 impl Search {
     #[inline]
-    fn number(&mut self, address: Ipv4Addr) -> usize {
-        let number = self.graph.number(address) as usize;
-        if number >= self.ways.len() {
-            self.make_room();
+    fn make_room(&mut self, numbers: &Numbering) {
+        if self.ways.len() < numbers.end() {
+            self.ways.resize(numbers.end(), Way::UNREACHED);
+            self.frontier.resize(numbers.end() + 1, 0);
         }
-        number
     }
 
-    fn make_room(&mut self) {
-        self.ways.resize(self.graph.numbers().end(), Way::UNREACHED);
-        self.frontier.resize(self.ways.len() + 1, 0);
-    }
-
-    /// Starts afresh, from the neighbours.
+    /// Starts afresh, from the neighbours as they are at `revision`.
     pub fn begin(
         &mut self,
         identity: &Identity,
         neighborhood: &Neighborhood,
-        topology: &mut Topology,
+        revision: u64,
+        graph: &mut Graph,
     ) {
-        self.graph.follow(topology);
+        graph.tidy();
+        graph.prefetch();
+        self.doorstep.follow(neighborhood, revision, &mut graph.numbers);
         self.ways.clear();
-        self.make_room();
-        self.exits.clear();
-        self.relays.clear();
-        for (main, neighbor) in neighborhood.symmetric() {
-            for &(interface, next_hop) in &neighbor.symmetric_links {
-                let (way, number) = (Way::by(self.exits.len()), self.number(next_hop));
-                self.exits.push((interface, next_hop));
-                self.ways[number] = way;
-                if main != next_hop {
-                    self.offer(main, way);
-                }
-            }
-            if neighbor.willingness != WILL_NEVER {
-                self.relays.push((Reverse((neighbor.willingness, neighbor.is_selector())), main));
-            }
+        self.make_room(&graph.numbers);
+        for (exit, &[next_hop, main]) in self.doorstep.ends.iter().enumerate() {
+            self.ways[next_hop as usize] = Way::by(exit);
+            self.ways[main as usize].offer(Way::by(exit));
         }
-        identity.interfaces.iter().for_each(|own| self.offer(own.addr(), Way::OWN));
-        // Step 3.2: the most willing neighbours, and then MPR selectors, are preferred as next hop.
-        self.relays.sort_by_key(|relay| relay.0);
-        for (place, (_, main)) in self.frontier.iter_mut().zip(&self.relays) {
-            *place = self.graph.number(*main);
+        for own in &identity.interfaces {
+            self.offer(own.addr(), Way::OWN, &mut graph.numbers);
         }
-        (self.reached, self.expanded) = (self.relays.len(), 0);
+        let relays = &self.doorstep.relays;
+        self.frontier[..relays.len()].copy_from_slice(relays);
+        (self.reached, self.expanded) = (relays.len(), 0);
     }
 
-    fn offer(&mut self, address: Ipv4Addr, way: Way) {
-        let number = self.number(address);
-        if self.ways[number] == Way::UNREACHED {
-            self.ways[number] = way;
-        }
+    fn offer(&mut self, address: Ipv4Addr, way: Way, numbers: &mut Numbering) {
+        let number = numbers.number(address);
+        self.make_room(numbers);
+        self.ways[number as usize].offer(way);
     }
 
     /// Goes on until it has found `goal`, or all there is.
-    pub fn reach(&mut self, goal: Option<Ipv4Addr>, neighborhood: &Neighborhood) -> Option<Route> {
-        let goal = goal.map(|goal| self.number(goal));
+    pub fn reach(
+        &mut self,
+        goal: Option<Ipv4Addr>,
+        neighborhood: &Neighborhood,
+        graph: &mut Graph,
+    ) -> Option<Route> {
+        let goal = goal.map(|goal| graph.numbers.number(goal) as usize);
+        self.make_room(&graph.numbers);
         while goal.is_none_or(|goal| self.ways[goal] == Way::UNREACHED)
             && self.expanded < self.reached
         {
             let last = self.frontier[self.expanded];
             let onward = self.ways[last as usize].onward();
-            if let Some(&(_, main)) = self.relays.get(self.expanded)
-                && let Some(neighbor) = neighborhood.symmetric_neighbor(main)
-            {
-                for beyond in neighbor.two_hop.keys() {
-                    let nodes = [self.number(beyond) as u32];
-                    self.reached =
-                        visit(&mut self.ways, &mut self.frontier, self.reached, &nodes, onward);
-                }
+            if self.expanded < self.doorstep.relays.len() {
+                self.doorstep.look_beyond(self.expanded, neighborhood, &mut graph.numbers);
+                self.make_room(&graph.numbers);
+                let nodes = self.doorstep.beyond(self.expanded);
+                self.reached =
+                    visit(&mut self.ways, &mut self.frontier, self.reached, nodes, onward);
             }
-            let nodes = self.graph.advertised_by(last);
+            let nodes = graph.links(last);
             self.reached = visit(&mut self.ways, &mut self.frontier, self.reached, nodes, onward);
             self.expanded += 1;
         }
-        self.ways[goal?].route(&self.exits)
+        self.ways[goal?].route(&self.doorstep.exits)
     }
 
     /// Step 4, once the search is over: each alias gets the route of its main address, unless it has one.
-    pub fn add_aliases(&mut self, aliases: impl Iterator<Item = (Ipv4Addr, Ipv4Addr)>) {
-        let further =
-            Vec::from_iter(aliases.filter_map(|(alias, main)| Some((alias, self.way(main)?))));
-        further.into_iter().for_each(|(alias, way)| self.offer(alias, way));
+    pub fn add_aliases(
+        &mut self,
+        aliases: impl Iterator<Item = (Ipv4Addr, Ipv4Addr)>,
+        numbers: &mut Numbering,
+    ) {
+        let further = Vec::from_iter(
+            aliases.filter_map(|(alias, main)| Some((alias, self.way(main, numbers)?))),
+        );
+        further.into_iter().for_each(|(alias, way)| self.offer(alias, way, numbers));
     }
 
-    fn way(&self, address: Ipv4Addr) -> Option<Way> {
-        Some(self.ways[self.graph.numbers().get(address)? as usize])
+    fn way(&self, address: Ipv4Addr, numbers: &Numbering) -> Option<Way> {
+        self.ways.get(numbers.get(address)? as usize).copied()
     }
 
     /// What has been found.
-    pub fn route(&self, address: Ipv4Addr) -> Option<Route> {
-        self.way(address)?.route(&self.exits)
+    pub fn route(&self, address: Ipv4Addr, numbers: &Numbering) -> Option<Route> {
+        self.way(address, numbers)?.route(&self.doorstep.exits)
     }
 
     /// All of that, in no particular order.
-    pub fn routes(&self) -> impl Iterator<Item = (Ipv4Addr, Route)> {
-        (self.graph.numbers().iter()).filter_map(|(address, number)| {
-            Some((address, self.ways[number as usize].route(&self.exits)?))
+    pub fn routes(&self, numbers: &Numbering) -> impl Iterator<Item = (Ipv4Addr, Route)> {
+        self.ways.iter().zip(0..).filter_map(|(way, number)| {
+            way.route(&self.doorstep.exits).map(|route| (numbers.address(number), route))
         })
     }
 }

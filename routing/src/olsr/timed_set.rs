@@ -28,6 +28,10 @@ impl<K> Default for TimedSet<K> {
 }
 
 impl<K: Copy + Ord> TimedSet<K> {
+    /// `keys` must be ascending.
+    pub fn all_until(keys: impl Iterator<Item = K>, until: Instant) -> Self {
+        Self { keys: keys.collect(), earliest: until, ..Self::default() }
+    }
     fn spell_out(&mut self) {
         self.times.resize(self.keys.len(), self.earliest);
     }
@@ -49,18 +53,6 @@ impl<K: Copy + Ord> TimedSet<K> {
             Err(_) => {}
         }
         false
-    }
-
-    /// Makes it hold just `keys`, which must be ascending, and says whether it held others.
-    pub fn assign(&mut self, keys: &[K], until: Instant) -> bool {
-        let differs = self.keys[..] != *keys;
-        if differs {
-            self.keys.clear();
-            self.keys.extend_from_slice(keys);
-        }
-        self.times.clear();
-        self.earliest = if keys.is_empty() { Instant::NEVER } else { until };
-        differs
     }
 
     /// If every key is valid until exactly `old`, makes that `new`. Says whether it did.

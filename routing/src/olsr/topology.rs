@@ -5,122 +5,87 @@ use std::net::Ipv4Addr;
 use hoplab_proto::Instant;
 use rustc_hash::FxHashMap;
 
+use super::graph::Graph;
 use super::timed_set::{MAX_ENTRIES, TimedSet};
 use super::wire::{Tc, is_newer};
 
-/// All tuples with one T_last_addr. They share their T_seq, since older ones are removed.
-#[derive(Debug)]
-struct Advertisement {
-    ansn: u16,
-    neighbors: TimedSet<Ipv4Addr>,
-}
-
+/// All tuples with one T_last_addr are a row of the graph. They share their T_seq, since older ones
+/// are removed, and nearly always their T_time.
 #[derive(Debug, Default)]
 pub struct Topology {
-    known: FxHashMap<Ipv4Addr, Advertisement>,
-    /// The originators whose links have changed, unless they are too many to be worth listing.
-    changed: Option<Vec<Ipv4Addr>>,
-}
-
-fn note(changed: &mut Option<Vec<Ipv4Addr>>, originator: Ipv4Addr, most: usize) {
-    changed.take_if(|changed| changed.len() > most);
-    changed.iter_mut().for_each(|changed| changed.push(originator));
+    pub graph: Graph,
+    /// The times of the rows that have come in several TCs.
+    parts: FxHashMap<Ipv4Addr, TimedSet<Ipv4Addr>>,
 }
 
 impl Topology {
     /// Takes a TC, and says whether any link came or went.
     pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
-        let has_changed = self.absorb(originator, tc, until);
-        if has_changed {
-            note(&mut self.changed, originator, self.known.len());
+        if !tc.advertised.is_sorted_by(|a, b| a < b) {
+            let mut tc = tc.clone();
+            tc.advertised.sort_unstable();
+            tc.advertised.dedup();
+            return self.handle_tc(originator, &tc, until);
         }
-        has_changed
-    }
-
-    /// The originators whose links have changed since the last call, or `None` if any may have.
-    pub fn take_changed(&mut self) -> Option<Vec<Ipv4Addr>> {
-        self.changed.replace(Vec::new())
-    }
-
-    /// In no particular order.
-    pub fn originators(&self) -> impl Iterator<Item = Ipv4Addr> {
-        self.known.keys().copied()
-    }
-
-    fn absorb(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
-        // Nearly always a TC is in order, and says all that its originator has to say.
-        if let Some(known) = self.known.get_mut(&originator)
-            && (1..=MAX_ENTRIES).contains(&tc.advertised.len())
-            && tc.advertised.is_sorted_by(|a, b| a < b)
-            && (is_newer(tc.ansn, known.ansn)
-                || (tc.ansn == known.ansn
-                    && known.neighbors.keys().eq(tc.advertised.iter().copied())))
-        {
-            known.ansn = tc.ansn;
-            return known.neighbors.assign(&tc.advertised, until);
-        }
-        let mut replaced = None;
-        match self.known.get(&originator) {
-            Some(known) if is_newer(known.ansn, tc.ansn) => return false,
-            Some(known) if is_newer(tc.ansn, known.ansn) => {
-                replaced = self.known.remove(&originator)
+        let advertised = tc.advertised.iter().copied().take(MAX_ENTRIES);
+        match self.graph.row(originator) {
+            None if tc.advertised.is_empty() || self.graph.originators() >= MAX_ENTRIES => false,
+            Some(row) if is_newer(row.ansn, tc.ansn) => false,
+            Some(&row)
+                if !is_newer(tc.ansn, row.ansn)
+                    && !self.graph.advertised_by(originator).eq(advertised.clone()) =>
+            {
+                let part = self.parts.entry(originator).or_insert_with(|| {
+                    TimedSet::all_until(self.graph.advertised_by(originator), row.until)
+                });
+                for node in advertised {
+                    part.insert(node, until);
+                }
+                self.graph.assign(originator, row.ansn, part.next_expiry(), part.keys())
             }
-            None if self.known.len() >= MAX_ENTRIES => return false,
-            _ => {}
+            _ => {
+                if !self.parts.is_empty() {
+                    self.parts.remove(&originator);
+                }
+                self.graph.assign(originator, tc.ansn, until, advertised)
+            }
         }
-        if tc.advertised.is_empty() {
-            return replaced.is_some();
-        }
-        let new = || Advertisement { ansn: tc.ansn, neighbors: TimedSet::default() };
-        let neighbors = &mut self.known.entry(originator).or_insert_with(new).neighbors;
-        let mut added = false;
-        for &neighbor in &tc.advertised {
-            added |= neighbors.insert(neighbor, until);
-        }
-        replaced.map_or(added, |old| !old.neighbors.keys().eq(neighbors.keys()))
     }
 
-    /// Brings what these originators advertise into the cache, all at once.
+    /// Brings the rows of these originators into the cache, all at once.
     pub fn prefetch(&self, originators: impl Iterator<Item = Ipv4Addr>) {
-        let known = originators.filter_map(|originator| self.known.get(&originator));
-        let read = known.map(|Advertisement { ansn, neighbors }| {
-            u64::from(*ansn)
-                ^ neighbors.next_expiry().as_nanos()
-                ^ neighbors.keys().next().map_or(0, |key| key.to_bits().into())
-        });
-        std::hint::black_box(read.fold(0, u64::wrapping_add));
-    }
-
-    /// The neighbours that `originator` advertises, in order.
-    pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
-        self.known.get(&originator).into_iter().flat_map(|known| known.neighbors.keys())
+        let rows = originators.filter_map(|originator| self.graph.row(originator));
+        std::hint::black_box(rows.count());
     }
 
     /// Drops what is no longer valid, and says whether there was any.
     pub fn expire(&mut self, now: Instant) -> bool {
-        let mut changed = false;
-        let most = self.known.len();
-        self.known.retain(|&originator, known| {
-            if known.neighbors.expire(now) {
-                note(&mut self.changed, originator, most);
-                changed = true;
+        let mut has_changed = false;
+        for originator in self.graph.due(now) {
+            let ansn = self.graph.row(originator).map_or(0, |row| row.ansn);
+            let mut rest = self.parts.remove(&originator).unwrap_or_default();
+            rest.expire(now);
+            has_changed |= self.graph.assign(originator, ansn, rest.next_expiry(), rest.keys());
+            if !rest.is_empty() {
+                self.parts.insert(originator, rest);
             }
-            !known.neighbors.is_empty()
-        });
-        changed
+        }
+        has_changed
     }
 
-    pub fn next_expiry(&self) -> Instant {
-        self.known
-            .values()
-            .map(|known| known.neighbors.next_expiry())
-            .min()
-            .unwrap_or(Instant::NEVER)
+    /// Drops everything.
+    pub fn clear(&mut self) {
+        self.graph.clear();
+        self.parts.clear();
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
+    use hoplab_proto::{Duration, Seed};
+
     use super::*;
 
     fn after(tcs: &[(u16, &[u32])]) -> Vec<u32> {
@@ -129,7 +94,7 @@ mod tests {
             let tc = Tc { ansn, advertised: advertised.iter().map(|&a| a.into()).collect() };
             topology.handle_tc(Ipv4Addr::LOCALHOST, &tc, Instant::NEVER);
         }
-        topology.advertised_by(Ipv4Addr::LOCALHOST).map(Into::into).collect()
+        topology.graph.advertised_by(Ipv4Addr::LOCALHOST).map(Into::into).collect()
     }
 
     #[test]
@@ -138,5 +103,37 @@ mod tests {
         assert_eq!(after(&[(7, &[1]), (7, &[2])]), [1, 2]);
         assert_eq!(after(&[(0, &[1]), (65_535, &[2])]), [1]);
         assert_eq!(after(&[(7, &[1]), (8, &[])]), [0; 0]);
+    }
+
+    #[test]
+    fn it_behaves_as_the_rfcs_set_of_tuples() {
+        let (mut topology, mut rng) = (Topology::default(), Seed(1).rng());
+        // T_last_addr and T_dest_addr give T_seq and T_time.
+        let mut tuples = BTreeMap::<(Ipv4Addr, Ipv4Addr), (u16, Instant)>::new();
+        for step in 0..20_000 {
+            let (now, before) =
+                (Instant::from_secs(step / 4), Vec::from_iter(tuples.clone().into_keys()));
+            let has_changed = if rng.below(3) == 0 {
+                tuples.retain(|_, tuple| tuple.1 > now);
+                topology.expire(now)
+            } else {
+                let (last, ansn) =
+                    (Ipv4Addr::from(rng.below(3) as u32), (step / 30 + rng.below(2)) as u16);
+                let advertised = (0..rng.below(4)).map(|_| Ipv4Addr::from(rng.below(4) as u32));
+                let tc = Tc { ansn, advertised: advertised.collect() };
+                let until = now + Duration::from_secs(1 + rng.below(4));
+                if !tuples.iter().any(|(link, tuple)| link.0 == last && tuple.0 > ansn) {
+                    tuples.retain(|link, tuple| link.0 != last || tuple.0 == ansn);
+                    tuples.extend(tc.advertised.iter().map(|&node| ((last, node), (ansn, until))));
+                }
+                topology.handle_tc(last, &tc, until)
+            };
+            let links = (0..3)
+                .map(Ipv4Addr::from_bits)
+                .flat_map(|last| topology.graph.advertised_by(last).map(move |node| (last, node)));
+            assert!(links.eq(tuples.keys().copied()), "step {step}");
+            assert_eq!(has_changed, !tuples.keys().eq(&before));
+            assert!(tuples.values().all(|tuple| tuple.1 >= topology.graph.next_expiry()));
+        }
     }
 }
