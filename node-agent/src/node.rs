@@ -6,7 +6,8 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, FlowId, Frame, Instant, Notice, v1};
+use hoplab_proto::{Class, FlowId, Frame, Instant, NetworkId, Notice, v1};
+use smallvec::SmallVec;
 
 use crate::config::NodeConfig;
 use crate::insight::Routers;
@@ -19,7 +20,10 @@ pub struct Node {
     config: NodeConfig,
     /// Absent while the node is switched off.
     network: Option<Box<dyn NetworkLayer>>,
+    /// That of each interface. Like `sources_due`, it saves every frame a look into colder memory.
+    networks: SmallVec<[NetworkId; 8]>,
     sources: Vec<Source>,
+    sources_due: Instant,
     outlet: Outlet,
     /// When it next has something to do.
     due: Instant,
@@ -36,6 +40,8 @@ impl Node {
         let seed = config.seed.named("traffic").named(&config.name);
         let mut node = Self {
             network: None,
+            networks: config.interfaces.iter().map(|each| each.network).collect(),
+            sources_due: Instant::ZERO,
             sources: config
                 .sources
                 .iter()
@@ -48,6 +54,7 @@ impl Node {
         node.outlet.host = node.config.has_kernel.then(Default::default);
         node.outlet.sink.since = now;
         node.set_live_capture(false);
+        node.schedule_sources();
         node.schedule();
         node.handle_notice(now, Notice::Power(true));
         node
@@ -86,8 +93,7 @@ impl Node {
             }
             Notice::Link(feedback) => {
                 self.handle_timeout(at);
-                let interface =
-                    self.config.interfaces.iter().position(|each| each.network == feedback.network);
+                let interface = self.interface_on(feedback.network);
                 if let (Some(network), Some(interface)) = (&mut self.network, interface) {
                     network.handle_feedback(&mut self.outlet, interface, feedback);
                 }
@@ -95,8 +101,7 @@ impl Node {
             Notice::Frame(frame) => {
                 self.handle_timeout(at);
                 self.outlet.arrived = at;
-                let interface =
-                    self.config.interfaces.iter().position(|each| each.network == frame.network);
+                let interface = self.interface_on(frame.network);
                 match (&mut self.network, interface) {
                     (Some(network), Some(interface)) => {
                         network.handle_frame(&mut self.outlet, interface, frame)
@@ -135,25 +140,42 @@ impl Node {
             if let Some(network) = &mut self.network {
                 network.handle_timeout(&mut self.outlet);
             }
-            let address = self.config.interfaces[0].address();
-            for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
-                // A source keeps its timetable while the node is off, and sends nothing.
-                let Some(network) = &mut self.network else {
-                    source.skip();
-                    continue;
-                };
-                let emission = source.emit(address);
-                emission.count(now, &mut self.outlet.ledger);
-                network.send(&mut self.outlet, emission);
+            if self.sources_due <= now {
+                self.emit(now);
             }
             self.schedule();
         }
     }
 
+    /// Sends a packet of each source that is due.
+    fn emit(&mut self, now: Instant) {
+        let address = self.config.interfaces[0].address();
+        for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
+            // A source keeps its timetable while the node is off, and sends nothing.
+            let Some(network) = &mut self.network else {
+                source.skip();
+                continue;
+            };
+            let emission = source.emit(address);
+            emission.count(now, &mut self.outlet.ledger);
+            network.send(&mut self.outlet, emission);
+        }
+        self.schedule_sources();
+    }
+
+    fn schedule_sources(&mut self) {
+        self.sources_due =
+            self.sources.iter().map(Source::poll_timeout).fold(Instant::NEVER, Instant::min);
+    }
+
     fn schedule(&mut self) {
         let network =
             self.network.as_ref().map_or(Instant::NEVER, |network| network.poll_timeout());
-        self.due = self.sources.iter().map(Source::poll_timeout).fold(network, Instant::min);
+        self.due = network.min(self.sources_due);
+    }
+
+    fn interface_on(&self, network: NetworkId) -> Option<usize> {
+        self.networks.iter().position(|&each| each == network)
     }
 
     fn abandon(&mut self, cause: Cause) {

@@ -3,12 +3,14 @@
 //! The `grpc` feature adds the contract in `hoplab/v1/`, and what both kinds of child process need
 //! in order to speak it.
 
+mod agenda;
 mod config;
 mod frame;
 mod seed;
 mod time;
 pub mod units;
 
+pub use agenda::Agenda;
 pub use config::{ConfigError, OneOrMany, require};
 pub use frame::{
     Class, Fix, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,

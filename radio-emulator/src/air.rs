@@ -112,13 +112,6 @@ impl Air<'_> {
         }
     }
 
-    /// Works out where these stations are before anybody asks, which is quicker for all at once.
-    pub fn locate(&mut self, stations: &[Station]) {
-        for station in stations {
-            self.ether.field.position(self.now, self.radios.members[station.index()]);
-        }
-    }
-
     /// A station's node, and its power in milliwatts.
     pub fn transmitter(&self, station: Station) -> (NodeId, f64) {
         (self.radios.members[station.index()], self.radios.power_mw)

@@ -12,6 +12,9 @@ use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
 use crate::propagation::Propagation;
 
+/// A margin that covers all rounding of positions.
+const ROUNDING_METERS: f64 = 1.0;
+
 struct Site {
     trajectory: Box<dyn Trajectory>,
     /// The last position asked for. One slot asks for the sender's once for each receiver.
@@ -42,17 +45,25 @@ pub struct Field {
 }
 
 impl Site {
-    fn new(trajectory: Box<dyn Trajectory>) -> Self {
-        let (top_speed, cached) = (trajectory.top_speed(), (Instant::NEVER, Point::default()));
+    fn new(now: Instant, mut trajectory: Box<dyn Trajectory>) -> Self {
+        let (top_speed, cached) = (trajectory.top_speed(), (now, trajectory.position(now)));
         Self { trajectory, cached, top_speed, is_on: true, faults: 0 }
+    }
+
+    /// It is no further than this from the last position asked for. Not a number, if it may jump.
+    #[inline]
+    fn drift(&self, now: Instant) -> f64 {
+        self.top_speed * 1e-9 * now.as_nanos().abs_diff(self.cached.0.as_nanos()) as i64 as f64
     }
 }
 
 impl Field {
     /// The field before any event.
     pub fn new(config: &MediumConfig) -> Self {
-        let sites =
-            config.sites.iter().map(|placement| Site::new(placement.trajectory(config.seed)));
+        let sites = config
+            .sites
+            .iter()
+            .map(|placement| Site::new(Instant::ZERO, placement.trajectory(config.seed)));
         let shadowing = config.seed.named("shadowing");
         let networks = (config.networks.iter()).map(|network| Paths {
             model: Propagation::new(
@@ -84,7 +95,7 @@ impl Field {
     #[inline]
     pub fn position(&mut self, now: Instant, node: NodeId) -> Point {
         let site = &mut self.sites[node.index()];
-        if site.cached.0 != now && (site.top_speed > 0.0 || site.cached.0 == Instant::NEVER) {
+        if site.cached.0 != now && site.top_speed > 0.0 {
             site.cached = (now, site.trajectory.position(now));
         }
         site.cached.1
@@ -138,6 +149,22 @@ impl Field {
         to: NodeId,
         sent_mw: f64,
     ) -> f64 {
+        let (here, there) = (&self.sites[from.index()], &self.sites[to.index()]);
+        let doubt = || here.drift(now) + there.drift(now) + ROUNDING_METERS;
+        let model = &self.networks[network.index()].model;
+        match model.settled_mw([here.cached.1, there.cached.1], doubt) {
+            Some(received_mw) if self.fault.is_none() => received_mw,
+            _ => self.exact_mw(now, network, [from, to], sent_mw),
+        }
+    }
+
+    fn exact_mw(
+        &mut self,
+        now: Instant,
+        network: NetworkId,
+        [from, to]: [NodeId; 2],
+        sent_mw: f64,
+    ) -> f64 {
         let ends = [(from, self.position(now, from)), (to, self.position(now, to))];
         if self.fault.is_none() {
             match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {
@@ -173,8 +200,8 @@ impl Field {
             return f64::INFINITY;
         }
         let (here, there) = (self.position(now, from), self.position(now, to));
-        // A metre more covers all rounding.
-        let apart = (Point { z: here.z, ..there }.distance(here).0 - way - 1.0).max(0.0);
+        let apart =
+            (Point { z: here.z, ..there }.distance(here).0 - way - ROUNDING_METERS).max(0.0);
         let ends = [(from, here), (to, Point { x: here.x + apart, y: here.y, z: there.z })];
         self.networks[network.index()]
             .model
@@ -197,8 +224,11 @@ impl Field {
                     let leg = speed
                         .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
                     let site = &mut self.sites[node.index()];
-                    *site =
-                        Site { is_on: site.is_on, faults: site.faults, ..Site::new(Box::new(leg)) };
+                    *site = Site {
+                        is_on: site.is_on,
+                        faults: site.faults,
+                        ..Site::new(now, Box::new(leg))
+                    };
                 }
             }
             Action::Chaos(_) => {}

@@ -239,6 +239,15 @@ impl Propagation {
         !matches!(self, Self::Recorded(_) | Self::Terrain { .. })
     }
 
+    /// The power between two points, if it stays the same when their distance is off by up to `doubt`
+    /// metres. Only a range has such power, and then few pairs need their positions worked out.
+    #[inline]
+    pub fn settled_mw(&self, [from, to]: [Point; 2], doubt: impl FnOnce() -> f64) -> Option<f64> {
+        let Self::Range { range, arrives_mw } = self else { return None };
+        let beyond = from.distance(to).0 - range.0;
+        (beyond.abs() > doubt()).then_some(if beyond < 0.0 { *arrives_mw } else { 0.0 })
+    }
+
     /// The power that arrives at the second end when the first sends `sent_mw`.
     #[inline]
     pub fn received_mw(

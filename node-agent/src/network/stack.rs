@@ -7,6 +7,7 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Fix, FlowId, Frame, Instant, LinkFeedback, Station};
 use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
+use smallvec::SmallVec;
 
 use super::copies::Copies;
 use super::icmp::{DUMMY_SOURCE, Fault, Icmp};
@@ -30,7 +31,7 @@ enum Scope {
 }
 
 pub struct Stack {
-    interfaces: Vec<Interface>,
+    interfaces: SmallVec<[Interface; 1]>,
     router: Box<dyn Router>,
     announced: Vec<Ipv4Net>,
     floods: Floods,
@@ -46,7 +47,7 @@ impl Stack {
         announced: Vec<Ipv4Net>,
     ) -> Self {
         Self {
-            interfaces,
+            interfaces: interfaces.into(),
             router,
             announced,
             floods: Floods::new(),

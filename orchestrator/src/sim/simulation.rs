@@ -1,9 +1,7 @@
 //! The medium and all nodes, driven from one event queue.
 
-use std::collections::BTreeSet;
-
 use hoplab_node_agent::Node;
-use hoplab_proto::{Instant, NodeId, v1};
+use hoplab_proto::{Agenda, Instant, NodeId, v1};
 use hoplab_radio_emulator::Medium;
 
 use crate::topology::Plan;
@@ -12,28 +10,28 @@ pub struct Simulation {
     medium: Medium,
     nodes: Vec<Node>,
     /// Each node's next timeout. Ties go to the lower id, and the medium goes before all nodes.
-    agenda: BTreeSet<(Instant, NodeId)>,
+    agenda: Agenda,
 }
 
 impl Simulation {
     pub fn new(plan: &Plan) -> Self {
         let nodes: Vec<_> = plan.nodes.iter().cloned().map(Node::new).collect();
-        let agenda = nodes.iter().map(Node::poll_timeout).zip((0..).map(NodeId)).collect();
+        let mut agenda = Agenda::new(nodes.len());
+        nodes.iter().enumerate().for_each(|(id, node)| agenda.set(id, node.poll_timeout()));
         Self { medium: Medium::new(&plan.medium), nodes, agenda }
     }
 
     /// Does all that is due before `end`, and gives what was counted.
     pub fn run_until(&mut self, end: Instant) -> Vec<v1::Tally> {
         loop {
-            let (node_due, id) =
-                *self.agenda.first().expect("there is a node, and each has an entry");
+            let (node_due, id) = self.agenda.first();
             let medium_due = self.medium.poll_timeout();
             if medium_due.min(node_due) >= end {
                 break;
             } else if medium_due <= node_due {
                 self.medium.handle_timeout(medium_due);
             } else {
-                self.wake(id, |node| node.handle_timeout(node_due));
+                self.wake(NodeId(id as u16), |node| node.handle_timeout(node_due));
             }
             while let Some((at, id, notice)) = self.medium.poll_notice() {
                 self.wake(id, |node| node.handle_notice(at, notice));
@@ -56,8 +54,7 @@ impl Simulation {
             self.medium.handle_frame(at, id, frame);
         }
         if node.poll_timeout() != due {
-            self.agenda.remove(&(due, id));
-            self.agenda.insert((node.poll_timeout(), id));
+            self.agenda.set(id.index(), node.poll_timeout());
         }
     }
 

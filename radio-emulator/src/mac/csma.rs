@@ -4,11 +4,9 @@
 //! how many slots it has left, so its next attempt is a sum, which changes only when it senses
 //! another transmission.
 
-use std::collections::BTreeSet;
-
 use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, NodeId, Rng, Seed, Station};
+use hoplab_proto::{Agenda, Duration, Frame, Instant, NodeId, Rng, Seed, Station};
 use rustc_hash::FxHashMap;
 
 use super::access::Mac;
@@ -24,7 +22,7 @@ const ERROR_WEIGHT: f32 = 0.1;
 /// A router hears of that rate when it has moved by this much.
 const ERROR_STEP: f32 = 0.05;
 
-/// What a station is waiting for. Only `Idle` has no entry in the agenda.
+/// What a station is waiting for. Only `Idle` has no deadline.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Idle,
@@ -69,7 +67,7 @@ pub struct Csma {
     /// Kept for its memory.
     nearby: Vec<Station>,
     radios: Vec<Radio>,
-    agenda: BTreeSet<(Instant, Station)>,
+    agenda: Agenda,
     /// By sender and addressee: the frame error rate, and what the sender was last told.
     errors: FxHashMap<(Station, Station), (f32, f32)>,
 }
@@ -92,6 +90,7 @@ impl Csma {
             idle_from: Instant::ZERO,
             audience: Vec::new(),
         });
+        let radios = Vec::from_iter(radios);
         let decoded_mw = phy.sensitivity_mw(phy.broadcast_rate.unwrap_or(phy.rate));
         Self {
             vicinity: Vicinity::new(config.carrier_sense.milliwatts().min(decoded_mw)),
@@ -100,8 +99,8 @@ impl Csma {
             broadcast: mode(phy.broadcast_rate),
             control: mode(phy.control_rate),
             sensed_mw: config.carrier_sense.milliwatts(),
-            radios: radios.collect(),
-            agenda: BTreeSet::new(),
+            agenda: Agenda::new(radios.len()),
+            radios,
             errors: FxHashMap::default(),
             config: config.clone(),
         }
@@ -109,11 +108,8 @@ impl Csma {
 
     fn enter(&mut self, station: Station, phase: Phase, due: Instant) {
         let radio = &mut self.radios[station.index()];
-        self.agenda.remove(&(radio.due, station));
         (radio.phase, radio.due) = (phase, due);
-        if phase != Phase::Idle {
-            self.agenda.insert((due, station));
-        }
+        self.agenda.set(station.index(), due);
     }
 
     fn contend(&mut self, now: Instant, station: Station) {
@@ -153,7 +149,6 @@ impl Csma {
         let mut nearby = std::mem::take(&mut self.nearby);
         nearby.clear();
         nearby.extend(self.vicinity.of(air, site, sent_mw, until));
-        air.locate(&nearby);
         nearby.retain(|&station| {
             let (node, _) = air.transmitter(station);
             let received_mw =
@@ -205,7 +200,6 @@ impl Csma {
             return self.conclude(air, station, true);
         };
         let Some(to) = whole.to else {
-            air.locate(&radio.audience);
             for &other in radio.audience.iter().filter(|&&other| other != station) {
                 if air.hears_with(&self.broadcast.1, &ended, other).is_ok() {
                     whole.load.hear(air, other);
@@ -304,7 +298,11 @@ impl Mac for Csma {
     }
 
     fn handle_timeout(&mut self, air: &mut Air) {
-        let Some(&(_, station)) = self.agenda.first() else { return };
+        let (due, first) = self.agenda.first();
+        if due == Instant::NEVER {
+            return;
+        }
+        let station = Station(first as u16);
         match self.radios[station.index()].phase {
             Phase::Idle | Phase::Contending | Phase::Committed => self.send(air, station),
             Phase::Sending(burst) => self.end_frame(air, station, burst),
@@ -319,7 +317,7 @@ impl Mac for Csma {
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.agenda.first().map_or(Instant::NEVER, |entry| entry.0)
+        self.agenda.first().0
     }
 
     fn queue(&self, station: Station) -> &Queue {

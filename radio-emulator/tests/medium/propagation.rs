@@ -62,3 +62,30 @@ fn shadowing_is_reciprocal_and_has_its_deviation() {
     let variance = losses.iter().map(|[loss, _]| (loss - 111.99).powi(2)).sum::<f64>() / 4000.0;
     assert!((variance.sqrt() - 8.0).abs() < 0.3);
 }
+
+#[test]
+fn a_range_holds_to_the_moment_among_moving_nodes() {
+    let model = serde_json::from_value(json!({"range": {"range": 250}})).unwrap();
+    let mut config = config(6, vec![wideband("net", 0..6, model)]);
+    let movements = [
+        json!({"random-waypoint": {"area": [600, 600], "speed": [1, 40]}}),
+        json!({"random-waypoint": {"area": [600, 600], "speed": [30], "pause": 3}}),
+        json!({"waypoints": {"points": [[0, 0], [500, 300]], "speed": 25, "repeat": true}}),
+        json!({"waypoints": {"points": [[0, 0], {"position": [0, 0], "at": 9}, {"position": [400, 0], "at": 9}]}}),
+        json!({"convoy": {"route": [[-300, 0], [600, 100]], "speed": 5, "spacing": 10}}),
+    ];
+    for (site, mobility) in config.sites.iter_mut().zip(movements) {
+        (site.position, site.mobility) = (None, Some(serde_json::from_value(mobility).unwrap()));
+    }
+    // Asking for a position would bring it up to date, so another field is asked.
+    let [mut field, mut exact] = [(); 2].map(|_| Field::new(&config));
+    let mut heard = [0; 2];
+    for now in (0..10_000).map(|step| at(step * 30_000)) {
+        for (a, b) in (0..6).flat_map(|a| (0..a).map(move |b| (NodeId(a), NodeId(b)))) {
+            let is_in_range = exact.position(now, a).distance(exact.position(now, b)).0 <= 250.0;
+            assert_eq!(field.received_mw(now, NetworkId(0), a, b, 1.0) > 0.0, is_in_range);
+            heard[usize::from(is_in_range)] += 1;
+        }
+    }
+    assert!(heard.iter().all(|&count| count > 10_000), "{heard:?}");
+}

@@ -15,15 +15,8 @@ const CAPACITY: usize = 1 << 15;
 
 /// The keys that were first recorded in one stretch of time, and their values.
 pub trait Generation<K, V>: Default {
-    /// The value of `key`.
-    fn find(&mut self, key: K) -> Option<&mut V>;
-
-    /// Adds `key` unless it is here or `elsewhere`. Gives whether it did, and the value.
-    fn record<'a>(
-        &'a mut self,
-        key: K,
-        elsewhere: impl FnOnce() -> Option<&'a mut V>,
-    ) -> (bool, &'a mut V);
+    /// Adds `key` unless it is here or in the `older` one. Gives whether it did, and the value.
+    fn record<'a>(&'a mut self, key: K, older: &'a mut Self) -> (bool, &'a mut V);
 
     /// How many keys it has.
     fn size(&self) -> usize;
@@ -32,23 +25,24 @@ pub trait Generation<K, V>: Default {
     fn forget(&mut self);
 }
 
-impl<K: Eq + Hash, V: Default> Generation<K, V> for FxHashMap<K, V> {
-    fn find(&mut self, key: K) -> Option<&mut V> {
-        self.get_mut(&key)
+/// Adds `key` to `map` unless it is there or `elsewhere`.
+fn record_in<'a, K: Eq + Hash, V: Default>(
+    map: &'a mut FxHashMap<K, V>,
+    key: K,
+    elsewhere: impl FnOnce(&K) -> Option<&'a mut V>,
+) -> (bool, &'a mut V) {
+    match map.entry(key) {
+        Entry::Occupied(entry) => (false, entry.into_mut()),
+        Entry::Vacant(entry) => match elsewhere(entry.key()) {
+            Some(value) => (false, value),
+            None => (true, entry.insert(V::default())),
+        },
     }
+}
 
-    fn record<'a>(
-        &'a mut self,
-        key: K,
-        elsewhere: impl FnOnce() -> Option<&'a mut V>,
-    ) -> (bool, &'a mut V) {
-        match self.entry(key) {
-            Entry::Occupied(entry) => (false, entry.into_mut()),
-            Entry::Vacant(entry) => match elsewhere() {
-                Some(value) => (false, value),
-                None => (true, entry.insert(V::default())),
-            },
-        }
+impl<K: Eq + Hash, V: Default> Generation<K, V> for FxHashMap<K, V> {
+    fn record<'a>(&'a mut self, key: K, older: &'a mut Self) -> (bool, &'a mut V) {
+        record_in(self, key, move |key| older.get_mut(key))
     }
 
     fn size(&self) -> usize {
@@ -92,17 +86,22 @@ impl<K: Copy, V, G: Generation<K, V>> DuplicateSet<K, V, G> {
     }
 
     /// Records `key`. Gives whether it is new, and its value.
+    #[inline]
     pub fn record(&mut self, now: Instant, key: K) -> (bool, &mut V) {
         if now >= self.turnover || self.young.size() >= CAPACITY {
-            if now >= self.turnover + self.hold {
-                self.young.forget();
-            }
-            std::mem::swap(&mut self.young, &mut self.old);
-            self.young.forget();
-            self.turnover = now + self.hold;
+            self.turn_over(now);
         }
-        let old = &mut self.old;
-        self.young.record(key, move || old.find(key))
+        self.young.record(key, &mut self.old)
+    }
+
+    #[cold]
+    fn turn_over(&mut self, now: Instant) {
+        if now >= self.turnover + self.hold {
+            self.young.forget();
+        }
+        std::mem::swap(&mut self.young, &mut self.old);
+        self.young.forget();
+        self.turnover = now + self.hold;
     }
 }
 
@@ -120,6 +119,8 @@ impl<N: PartialEq> FloodSet<N> {
 /// What a node has done with one flooded message, on up to 64 interfaces: the rest of a duplicate
 /// tuple of RFC 3626, section 3.4.
 #[derive(Debug, Default)]
+// Beside an address and a number, that saves a third of a table that every copy is looked up in.
+#[repr(Rust, packed(4))]
 pub struct Flooding {
     /// D_iface_list, one bit an interface; all of them once the message has been retransmitted.
     considered: u64,

@@ -7,13 +7,21 @@ use std::net::Ipv4Addr;
 
 use rustc_hash::FxHashMap;
 
-use super::{Flooding, Generation};
+use super::{Flooding, Generation, record_in};
 
 #[derive(Debug, Default)]
 pub struct Numbered<N> {
     /// Each originator's message with the highest number.
-    highest: FxHashMap<Ipv4Addr, (N, Flooding)>,
+    highest: FxHashMap<Ipv4Addr, Highest<N>>,
     lower: Lower<N>,
+}
+
+#[derive(Debug)]
+struct Highest<N> {
+    number: N,
+    flooding: Flooding,
+    /// The older generation has no higher number, and need not be asked about one.
+    tops_older: bool,
 }
 
 /// The other messages. They are only listed until one of them is asked for.
@@ -33,44 +41,55 @@ impl<N: Eq + Hash> Lower<N> {
 impl<N: PartialEq> Numbered<N> {
     #[inline]
     pub fn is_highest(&self, (originator, number): (Ipv4Addr, N)) -> bool {
-        self.highest.get(&originator).is_some_and(|(highest, _)| *highest == number)
+        self.highest.get(&originator).is_some_and(|highest| highest.number == number)
+    }
+}
+
+impl<N: Copy + Ord + Hash> Numbered<N> {
+    fn is_below(&self, (originator, number): (Ipv4Addr, N)) -> bool {
+        self.highest.get(&originator).is_none_or(|highest| highest.number < number)
+    }
+
+    fn find(&mut self, id @ (originator, number): (Ipv4Addr, N)) -> Option<&mut Flooding> {
+        match self.highest.get_mut(&originator)? {
+            highest if number > highest.number => None,
+            highest if number == highest.number => Some(&mut highest.flooding),
+            _ => self.lower.index().get_mut(&id),
+        }
     }
 }
 
 impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), Flooding> for Numbered<N> {
     #[inline]
-    fn find(&mut self, id @ (originator, number): (Ipv4Addr, N)) -> Option<&mut Flooding> {
-        match self.highest.get_mut(&originator)? {
-            (highest, _) if number > *highest => None,
-            (highest, flooding) if number == *highest => Some(flooding),
-            _ => self.lower.index().get_mut(&id),
-        }
-    }
-
-    #[inline]
     fn record<'a>(
         &'a mut self,
         id @ (originator, number): (Ipv4Addr, N),
-        elsewhere: impl FnOnce() -> Option<&'a mut Flooding>,
+        older: &'a mut Self,
     ) -> (bool, &'a mut Flooding) {
         let entry = match self.highest.entry(originator) {
-            Entry::Occupied(entry) if number == entry.get().0 => {
-                return (false, &mut entry.into_mut().1);
+            Entry::Occupied(entry) if number == entry.get().number => {
+                return (false, &mut entry.into_mut().flooding);
             }
-            Entry::Occupied(entry) if number < entry.get().0 => {
-                return self.lower.index().record(id, elsewhere);
+            Entry::Occupied(entry) if number < entry.get().number => {
+                return record_in(self.lower.index(), id, move |&id| older.find(id));
             }
             entry => entry,
         };
-        if let Some(flooding) = elsewhere() {
+        let tops_older = matches!(&entry, Entry::Occupied(entry) if entry.get().tops_older)
+            || older.is_below(id);
+        if !tops_older && let Some(flooding) = older.find(id) {
             return (false, flooding);
         }
-        let highest = entry.or_insert((number, Flooding::default()));
-        let (before, flooding) = std::mem::replace(highest, (number, Flooding::default()));
-        if before != number {
-            self.lower.listed.push(((originator, before), flooding));
-        }
-        (true, &mut highest.1)
+        let new = Highest { number, flooding: Flooding::default(), tops_older };
+        let highest = match entry {
+            Entry::Vacant(entry) => entry.insert(new),
+            Entry::Occupied(mut entry) => {
+                let before = entry.insert(new);
+                self.lower.listed.push(((originator, before.number), before.flooding));
+                entry.into_mut()
+            }
+        };
+        (true, &mut highest.flooding)
     }
 
     fn size(&self) -> usize {

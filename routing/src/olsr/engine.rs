@@ -25,7 +25,7 @@ use crate::router::{Identity, Malformed};
 #[derive(Debug)]
 pub struct Engine {
     pub knowledge: Knowledge,
-    pub hellos: Vec<HelloSender>,
+    pub hellos: SmallVec<[HelloSender; 1]>,
     pub tc: TcSender,
     pub outbox: Outbox,
     pub rng: Rng,

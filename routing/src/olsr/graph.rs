@@ -67,6 +67,11 @@ impl Graph {
         links.iter().map(|&number| self.numbers.address(number))
     }
 
+    /// Moves the expiry of a row that there is.
+    pub fn renew(&mut self, originator: Ipv4Addr, until: Instant) {
+        self.rows[self.numbers.number(originator) as usize].until = until;
+    }
+
     /// Replaces a row, and says whether it had other links. If so, any number may have changed.
     pub fn assign(
         &mut self,

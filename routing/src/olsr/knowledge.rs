@@ -6,6 +6,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::Instant;
 use ipnet::Ipv4Net;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::aliases::Aliases;
 use super::config::OlsrConfig;
@@ -39,8 +40,8 @@ pub struct Knowledge {
     /// It acts as if every neighbour had chosen it as MPR.
     is_hub: bool,
     /// Asked of every flooded packet, as are the symmetric neighbours. Both are in order.
-    symmetric: Vec<Ipv4Addr>,
-    selectors: Vec<Ipv4Addr>,
+    symmetric: SmallVec<[Ipv4Addr; 30]>,
+    selectors: SmallVec<[Ipv4Addr; 14]>,
     bias: Bias,
     /// Counts the changes to the symmetric neighbours, and to what they say.
     revision: u64,
@@ -70,13 +71,13 @@ impl Knowledge {
             topology: Topology::default(),
             associations: TimedSet::default(),
             is_hub: false,
-            selectors: Vec::new(),
+            selectors: SmallVec::new(),
             bias: Bias::default(),
             revision: 0,
             mprs: None,
             table: RoutingTable::default(),
             routes: Routes::Stale,
-            symmetric: Vec::new(),
+            symmetric: SmallVec::new(),
             next_expiry: Instant::NEVER,
             newcomers: Newcomers::default(),
             news: News::default(),

@@ -7,9 +7,13 @@ use std::cmp::Reverse;
 use std::net::Ipv4Addr;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::neighborhood::Neighborhood;
 use super::wire::{WILL_ALWAYS, WILL_NEVER};
+
+/// There are seldom more within two hops.
+const USUAL_NODES: usize = 100;
 
 /// How an extension bends the choice.
 #[derive(Debug, Default)]
@@ -28,7 +32,7 @@ struct Candidate {
     /// D(y).
     degree: usize,
     /// The members of N2 that it reaches, by number.
-    covers: Vec<usize>,
+    covers: SmallVec<[usize; 16]>,
 }
 
 /// The MPR set, in order: the union of each interface's.
@@ -60,7 +64,7 @@ fn candidates(
         OtherInterface,
         TwoHops(usize),
     }
-    let mut places = FxHashMap::default();
+    let mut places = FxHashMap::with_capacity_and_hasher(USUAL_NODES, Default::default());
     let insiders =
         || neighborhood.symmetric().filter(|(main, _)| bias.outsiders.binary_search(main).is_err());
     for (address, neighbor) in insiders() {
@@ -68,7 +72,7 @@ fn candidates(
         places.insert(address, if is_here { Place::ThisInterface } else { Place::OtherInterface });
     }
     let one_hop = places.len();
-    let mut candidates = Vec::new();
+    let mut candidates = Vec::with_capacity(one_hop);
     for (address, neighbor) in insiders() {
         if places[&address] != Place::ThisInterface || neighbor.willingness == WILL_NEVER {
             continue;
@@ -79,7 +83,7 @@ fn candidates(
             willingness: neighbor.willingness,
             weight,
             degree: 0,
-            covers: Vec::new(),
+            covers: SmallVec::new(),
         };
         for beyond in neighbor.two_hop.keys() {
             let next = Place::TwoHops(places.len() - one_hop);

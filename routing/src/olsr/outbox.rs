@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
+use smallvec::SmallVec;
 
 use super::wire::{
     Content, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
@@ -28,7 +29,7 @@ pub struct Outbox {
     message_sequence: u16,
     /// The interfaces that floods go out on.
     flooded: Vec<usize>,
-    pending: Vec<Pending>,
+    pending: SmallVec<[Pending; 1]>,
     ready: VecDeque<Transmit>,
 }
 

@@ -31,10 +31,12 @@ impl Topology {
         match self.graph.row(originator) {
             None if tc.advertised.is_empty() || self.graph.originators() >= MAX_ENTRIES => false,
             Some(row) if is_newer(row.ansn, tc.ansn) => false,
-            Some(&row)
-                if !is_newer(tc.ansn, row.ansn)
-                    && !self.graph.advertised_by(originator).eq(advertised.clone()) =>
-            {
+            Some(&row) if !is_newer(tc.ansn, row.ansn) => {
+                if self.graph.advertised_by(originator).eq(advertised.clone()) {
+                    self.unite(originator);
+                    self.graph.renew(originator, until);
+                    return false;
+                }
                 let part = self.parts.entry(originator).or_insert_with(|| {
                     TimedSet::all_until(self.graph.advertised_by(originator), row.until)
                 });
@@ -44,11 +46,16 @@ impl Topology {
                 self.graph.assign(originator, row.ansn, part.next_expiry(), part.keys())
             }
             _ => {
-                if !self.parts.is_empty() {
-                    self.parts.remove(&originator);
-                }
+                self.unite(originator);
                 self.graph.assign(originator, tc.ansn, until, advertised)
             }
+        }
+    }
+
+    /// One TC has named all that its originator advertises.
+    fn unite(&mut self, originator: Ipv4Addr) {
+        if !self.parts.is_empty() {
+            self.parts.remove(&originator);
         }
     }
 
