@@ -7,6 +7,9 @@ use crate::{Class, FlowId, Instant, NetworkId, NodeId};
 #[derive(Debug, Default)]
 pub struct Ledger {
     tallies: Vec<Tally>,
+    /// Empty ones that [`Ledger::lend`] has kept for their memory.
+    spare: Tally,
+    spare_flows: Vec<FlowTally>,
 }
 
 /// The item that `is_it` picks, added if there is none.
@@ -20,15 +23,24 @@ fn entry<T>(items: &mut Vec<T>, is_it: impl Fn(&T) -> bool, new: impl FnOnce() -
 
 impl Ledger {
     fn tally(&mut self, now: Instant) -> &mut Tally {
+        Self::tally_among(&mut self.tallies, &mut self.spare, now)
+    }
+
+    fn tally_among<'a>(
+        tallies: &'a mut Vec<Tally>,
+        spare: &mut Tally,
+        now: Instant,
+    ) -> &'a mut Tally {
         let second = now.as_secs();
-        entry(&mut self.tallies, |t| t.second == second, || Tally { second, ..Tally::default() })
+        entry(tallies, |t| t.second == second, || Tally { second, ..std::mem::take(spare) })
     }
 
     /// The counters of a flow.
     pub fn flow(&mut self, now: Instant, flow: FlowId) -> &mut FlowTally {
         let flow = flow.0.into();
-        let new = || FlowTally { flow, ..FlowTally::default() };
-        entry(&mut self.tally(now).flows, |tally| tally.flow == flow, new)
+        let new = || FlowTally { flow, ..self.spare_flows.pop().unwrap_or_default() };
+        let tally = Self::tally_among(&mut self.tallies, &mut self.spare, now);
+        entry(&mut tally.flows, |tally| tally.flow == flow, new)
     }
 
     /// The counters of a network.
@@ -95,6 +107,21 @@ impl Ledger {
     pub fn take(&mut self) -> Vec<Tally> {
         std::mem::take(&mut self.tallies)
     }
+
+    /// The same for a reader in this process, after which the next second needs no new memory.
+    pub fn lend<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
+        let outcome = self.tallies.iter().try_for_each(read);
+        if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
+            for FlowTally { mut latency_ns, mut sent_second, .. } in flows.drain(..).rev() {
+                latency_ns.clear();
+                sent_second.clear();
+                self.spare_flows.push(FlowTally { latency_ns, sent_second, ..Default::default() });
+            }
+            networks.clear();
+            self.spare = Tally { flows, networks, ..Default::default() };
+        }
+        outcome
+    }
 }
 
 impl Tally {
@@ -138,5 +165,35 @@ impl Cause {
     /// Its name in results, such as `no_route`.
     pub fn key(self) -> String {
         self.as_str_name().trim_start_matches("CAUSE_").to_ascii_lowercase()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_has_been_lent_leaves_no_trace_in_later_tallies() {
+        let (mut reused, mut rng) = (Ledger::default(), crate::Seed(1).rng());
+        for second in 0..100 {
+            let mut fresh = Ledger::default();
+            for _ in 0..rng.below(6) {
+                let (now, id) = (Instant::from_secs(second + rng.below(2)), rng.below(3) as u16);
+                for ledger in [&mut reused, &mut fresh] {
+                    let flow = ledger.flow(now, FlowId(id));
+                    flow.sent += 1;
+                    flow.latency_ns.push(second);
+                    flow.sent_second.push(second);
+                    ledger.network(now, NetworkId(id)).l3_bytes += 1;
+                    ledger.dropped(now, None, Class::Routing, Cause::NoRoute);
+                }
+            }
+            let mut lent = Vec::new();
+            let read = |tally: &Tally| {
+                lent.push(tally.clone());
+                Ok::<(), ()>(())
+            };
+            assert_eq!((reused.lend(read), lent), (Ok(()), fresh.take()));
+        }
     }
 }

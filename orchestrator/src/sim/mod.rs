@@ -93,7 +93,8 @@ pub fn play(
             recorder.complete_before(reached.as_secs())?;
             let before = reached;
             reached = plan.end().min(reached + Duration::from_secs(1));
-            simulation.run_until(reached).iter().try_for_each(|tally| recorder.add(tally))?;
+            simulation.run_until(reached);
+            simulation.report(|tally| recorder.add(tally))?;
             if before < settles_at && settles_at <= reached {
                 measure(reached);
             }
@@ -102,7 +103,8 @@ pub fn play(
         anyhow::Ok(simulation.check()?)
     };
     let recorded = record();
-    let rest = simulation.finish().iter().try_for_each(|tally| recorder.add(tally));
+    simulation.finish();
+    let rest = simulation.report(|tally| recorder.add(tally));
     let error = recorded.and(rest).err().map(|error| format!("{error:#}"));
     let status = match error {
         Some(_) => Status::Failed,

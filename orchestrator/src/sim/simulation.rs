@@ -21,8 +21,8 @@ impl Simulation {
         Self { medium: Medium::new(&plan.medium), nodes, agenda }
     }
 
-    /// Does all that is due before `end`, and gives what was counted.
-    pub fn run_until(&mut self, end: Instant) -> Vec<v1::Tally> {
+    /// Does all that is due before `end`.
+    pub fn run_until(&mut self, end: Instant) {
         loop {
             let (node_due, id) = self.agenda.first();
             let medium_due = self.medium.poll_timeout();
@@ -38,7 +38,6 @@ impl Simulation {
             }
         }
         self.medium.handle_timeout(end.just_before());
-        self.tallies()
     }
 
     /// Fails once the medium has found one of its files wanting.
@@ -58,16 +57,19 @@ impl Simulation {
         }
     }
 
-    fn tallies(&mut self) -> Vec<v1::Tally> {
-        let nodes = self.nodes.iter_mut().flat_map(|node| node.ledger().take());
-        nodes.chain(self.medium.ledger().take()).collect()
+    /// Has `read` take all that has been counted since the last call.
+    pub fn report<E>(
+        &mut self,
+        mut read: impl FnMut(&v1::Tally) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut ledgers = self.nodes.iter_mut().map(Node::ledger).chain([self.medium.ledger()]);
+        ledgers.try_for_each(|ledger| ledger.lend(&mut read))
     }
 
-    /// Ends the run, and gives the count of what was still on its way.
-    pub fn finish(&mut self) -> Vec<v1::Tally> {
+    /// Ends the run, counting what was still on its way.
+    pub fn finish(&mut self) {
         self.medium.finish();
         self.nodes.iter_mut().for_each(Node::finish);
-        self.tallies()
     }
 
     pub fn routes(&mut self) -> Vec<Vec<v1::Route>> {

@@ -363,3 +363,41 @@ impl Knowledge {
         self.table.read(&self.topology.graph.numbers)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use hoplab_proto::{Duration, Seed};
+
+    use super::*;
+
+    #[test]
+    fn newcomers_are_those_that_a_search_after_every_tc_would_find() {
+        let (node, mut rng) = (|number: u64| Ipv4Addr::new(10, 0, 0, number as u8), Seed(1).rng());
+        let interfaces = vec![Ipv4Net::new_assert(node(0), 24)];
+        let identity = Identity { interfaces, radios: vec![], aliases: vec![], seed: Seed(1) };
+        let [mut ours, mut searched] =
+            [(); 2].map(|_| Knowledge::new(OlsrConfig::xl2(), identity.clone()));
+        let (mut known, mut greetings) = (BTreeSet::new(), 0);
+        for ansn in 0..5_000 {
+            let (now, originator) = (Instant::from_secs(ansn.into()), node(1 + rng.below(9)));
+            let advertised = (0..10).filter(|_| rng.below(4) == 0).map(node).collect();
+            let tc = Tc { ansn, advertised };
+            for knowledge in [&mut ours, &mut searched] {
+                knowledge.handle_peers(now, 0, &[node(1)]);
+                knowledge.expire(now);
+            }
+            known.retain(|&each| searched.route(each).is_some());
+            for knowledge in [&mut ours, &mut searched] {
+                knowledge.handle_tc(originator, &tc, now + Duration::from_secs(20));
+            }
+            known.retain(|&each| searched.route(each).is_some());
+            let (before, named) = (known.len(), tc.advertised.iter().copied().chain([originator]));
+            known.extend(named.filter(|&each| searched.route(each).is_some()));
+            assert_eq!(ours.take_news().newcomer, known.len() > before, "TC {ansn}");
+            greetings += known.len() - before;
+        }
+        assert!(greetings > 500, "{greetings}");
+    }
+}
