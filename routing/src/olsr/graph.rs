@@ -24,7 +24,7 @@ impl Row {
     const EMPTY: Self = Self { ansn: 0, until: Instant::NEVER, start: 0, length: 0 };
 
     #[inline]
-    fn span(&self) -> std::ops::Range<usize> {
+    pub fn span(&self) -> std::ops::Range<usize> {
         self.start as usize..self.start as usize + usize::from(self.length)
     }
 }
@@ -36,17 +36,15 @@ pub struct Graph {
     kept_numbers: usize,
     /// By number.
     rows: Vec<Row>,
-    /// How many of them have any link.
-    originators: usize,
     links: Vec<u32>,
     /// How many of those are in no row any more.
     unused: usize,
 }
 
 impl Graph {
-    /// How many nodes advertise anybody.
-    pub fn originators(&self) -> usize {
-        self.originators
+    /// How many links it has.
+    pub fn size(&self) -> usize {
+        self.links.len() - self.unused
     }
 
     /// That of a node that advertises anybody.
@@ -108,7 +106,6 @@ impl Graph {
             return false;
         }
         self.unused += usize::from(row.length);
-        self.originators = self.originators + usize::from(length > 0) - usize::from(row.length > 0);
         *row = match length {
             0 => Row::EMPTY,
             _ => Row { ansn, until, start: start as u32, length: length as u16 },
@@ -190,7 +187,7 @@ mod tests {
             for (expected, node) in model.iter().zip(0u32..) {
                 assert_eq!(&Vec::from_iter(graph.advertised_by(node.into())), expected);
             }
-            assert_eq!(graph.originators(), model.iter().filter(|row| !row.is_empty()).count());
+            assert_eq!(graph.size(), model.concat().len());
             assert!(graph.links.len() <= 100 && graph.numbers.end() <= 2 * SPARE_NUMBERS + 100);
         }
         assert!(graph.numbers.edition() > 10);

@@ -9,6 +9,9 @@ use super::graph::Graph;
 use super::timed_set::{MAX_ENTRIES, TimedSet};
 use super::wire::{Tc, is_newer};
 
+/// A TC that would take it beyond this is ignored, whatever neighbours claim.
+const MAX_LINKS: usize = 1 << 18;
+
 /// All tuples with one T_last_addr are a row of the graph. They share their T_seq, since older ones
 /// are removed, and nearly always their T_time.
 #[derive(Debug, Default)]
@@ -28,8 +31,12 @@ impl Topology {
             return self.handle_tc(originator, &tc, until);
         }
         let advertised = tc.advertised.iter().copied().take(MAX_ENTRIES);
-        match self.graph.row(originator) {
-            None if tc.advertised.is_empty() || self.graph.originators() >= MAX_ENTRIES => false,
+        let row = self.graph.row(originator);
+        let room =
+            (MAX_LINKS + row.map_or(0, |row| row.span().len())).saturating_sub(self.graph.size());
+        match row {
+            _ if tc.advertised.len() > room => false,
+            None if tc.advertised.is_empty() => false,
             Some(row) if is_newer(row.ansn, tc.ansn) => false,
             Some(&row) if !is_newer(tc.ansn, row.ansn) => {
                 if self.graph.advertised_by(originator).eq(advertised.clone()) {
@@ -110,6 +117,17 @@ mod tests {
         assert_eq!(after(&[(7, &[1]), (7, &[2])]), [1, 2]);
         assert_eq!(after(&[(0, &[1]), (65_535, &[2])]), [1]);
         assert_eq!(after(&[(7, &[1]), (8, &[])]), [0; 0]);
+    }
+
+    #[test]
+    fn forged_tcs_cannot_grow_it_without_bound() {
+        let mut topology = Topology::default();
+        for forged in 0..2_000 {
+            let advertised = (0..300).map(|node| Ipv4Addr::from_bits(forged * 300 + node));
+            let tc = Tc { ansn: 0, advertised: advertised.collect() };
+            topology.handle_tc((forged / 2).into(), &tc, Instant::NEVER);
+        }
+        assert!(topology.graph.size().abs_diff(MAX_LINKS) <= 300);
     }
 
     #[test]
