@@ -38,11 +38,14 @@ fn leftovers(scratch: &Scratch, project: &str) -> String {
 
 /// A user's image: static BusyBox and no C library, as an ordinary user, serving a page by default.
 pub fn build_users_image(scratch: &Scratch) {
-    let dockerfile = "FROM scratch\nCOPY busybox /bin/\nCOPY index.html /www/\nUSER 1234\n\
+    let dockerfile = "FROM scratch\nCOPY busybox /bin/\nCOPY index.html /www/\nCOPY passwd group /etc/\nUSER 1234\n\
                       ENTRYPOINT [\"/bin/busybox\"]\nCMD [\"httpd\", \"-f\", \"-p\", \"8080\", \"-h\", \"/www\"]\n";
     run(scratch, "", "mkdir user && cp /bin/busybox user && echo from-the-image > user/index.html")
         .exits_with(0);
-    std::fs::write(scratch.path("user/Dockerfile"), dockerfile).unwrap();
+    let (passwd, group) = ("root:x:0:0::/root:\napp:x:1234:50::/www:\n", "radio:x:60:app\n");
+    for (name, text) in [("Dockerfile", dockerfile), ("passwd", passwd), ("group", group)] {
+        std::fs::write(scratch.path("user").join(name), text).unwrap();
+    }
     docker(scratch, "build --quiet --tag hoplab-test-user user");
 }
 

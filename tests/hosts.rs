@@ -122,7 +122,12 @@ fn a_host_that_is_cut_off_drops_out_and_rejoins() {
         lab.log("events.jsonl").contains(r#""agent_died","node":"n-4""#)
     });
     lab.wait_for_more("flows.near.received", 20.0);
-    sh(&format!("ip -n {}0 link set to2 up", hosts.prefix));
+    // For a while it reaches the orchestrator, and not the emulator.
+    let rule = |verb| format!("ip -n {}2 rule {verb} dport 7701 prohibit", hosts.prefix);
+    sh(&format!("{}; ip -n {}0 link set to2 up", rule("add"), hosts.prefix));
+    wait_until("it has tried", || lab.log("events.jsonl").contains("agent_failed"));
+    lab.wait_for_more("flows.near.received", 20.0);
+    sh(&rule("delete"));
     wait_until("it is back", || {
         lab.log("events.jsonl").contains(r#""agent_restarted","node":"n-4""#)
     });
@@ -207,9 +212,14 @@ async fn only_a_nodes_own_certificate_of_this_run_lets_it_in() {
         .says(&["the credential is not for this run"]);
     scratch.hoplab(&format!("{join} t.yaml")).exits_with(2).says(&["not a credential"]);
 
-    let agents =
-        scratch.start(&format!("{join} out/credentials/n-1.pem out/credentials/n-2.pem"), &[]);
-    let control = Lab::of(&scratch, "out");
+    let start =
+        || scratch.start(&format!("{join} out/credentials/n-1.pem out/credentials/n-2.pem"), &[]);
+    let (agents, control) = (start(), Lab::of(&scratch, "out"));
+    control.wait_for_more("traffic.received", 10.0);
+    // Agents end with their `join`, and leave their places to another's.
+    drop(agents);
+    wait_until("both have gone", || control.log("events.jsonl").matches("agent_died").count() == 2);
+    let agents = start();
     control.wait_for_more("traffic.received", 10.0);
     assert_accounted_for(&control.down());
     lab.wait().exits_with(0);

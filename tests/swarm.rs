@@ -39,6 +39,7 @@ fn leftovers(scratch: &Scratch, stack: &str) -> String {
 #[ignore = "needs Docker with Swarm, and static BusyBox"]
 fn a_stack_carries_a_ping_and_a_users_image_and_is_removed_cleanly() {
     let more = "  web: { networks: net, position: [1800, 0], apps: [{ image: hoplab-test-user }] }
+  far: { networks: net, position: [9km, 0], apps: [{ name: wait, command: 'until [ -e /dev/go ]; do sleep 1; done; exit 7' }] }
 routing: { hello_interval: 500ms, neighbor_hold_time: 9s }
 traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
     let scratch = Scratch::with(chain(2, more));
@@ -66,10 +67,22 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         Vec::from_iter(devices.lines().map(|line| line.split(": ").nth(1).unwrap())),
         ["lo", "hop0"]
     );
-    assert_eq!(on_web("id -u").stdout, "1234\n");
+    assert_eq!([on_web("id -u").stdout, on_web("id -G").stdout], ["1234\n", "50 60\n"]);
+    assert!(on_web("env").stdout.contains("HOME=/www\n"));
     assert_ne!(lab.sh("n-1", "nsenter -t 1 -n true").status, Some(0));
 
+    // An app ends while its host is cut off, and nobody has noticed the break yet.
+    let task = docker(&scratch, &format!("ps --quiet --filter name={stack}_n4-far"));
+    let process = docker(&scratch, &format!("inspect --format {{{{.State.Pid}}}} {}", task.trim()));
+    let link = |state| format!("nsenter -t {} -n ip link set eth0 {state}", process.trim());
+    run(&scratch, "", &format!("{} && touch /proc/{}/root/dev/go", link("down"), process.trim()))
+        .exits_with(0);
+    wait_until("it is lost", || lab.log("events.jsonl").contains("app_runner_lost"));
+    run(&scratch, "", &link("up")).exits_with(0);
+    wait_until("its end is known", || lab.log("events.jsonl").contains(r#""exit_status":7"#));
+
     let summary = lab.down();
+    assert_eq!(summary["apps"]["far"]["wait"]["starts"], 1);
     assert_eq!(
         (&summary["status"], &summary["host"]["runtime"]),
         (&"completed".into(), &"swarm".into())

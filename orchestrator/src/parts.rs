@@ -39,8 +39,10 @@ pub fn heed_sigterm() -> Result<()> {
 /// Plays a child's part. It succeeds when its lab has gone, so that Docker does not restart it.
 pub fn play(args: &ChildArgs, part: impl AsyncFnOnce(&Way) -> Result<()>) -> Result<()> {
     heed_sigterm()?;
-    // One that is stopped when its orchestrator dies must wake up to notice.
-    nix::sys::prctl::set_pdeathsig(Signal::SIGCONT)?;
+    // One that is stopped when its orchestrator dies must wake up to notice. One on another host
+    // belongs to the `join` or the container that started it.
+    let is_remote = args.credential.is_some();
+    nix::sys::prctl::set_pdeathsig(if is_remote { Signal::SIGKILL } else { Signal::SIGCONT })?;
     let way = match &args.credential {
         Some(file) => Way::Remote(args.lab.to_string_lossy().into(), Credential::read(file)?),
         None => Way::Local(args.lab.clone()),

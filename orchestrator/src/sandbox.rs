@@ -27,12 +27,13 @@ pub fn enter(args: &SandboxArgs) -> Result<ExitCode> {
         (Some(hostname), Some(hosts)) => create(hostname, hosts, &args.sysctl)?,
         _ => join(&args.join).context("cannot enter the node; has its lab ended?")?,
     }
-    Ok(become_command(&args.command))
+    Ok(become_command(&args.command, None))
 }
 
-/// Returns only if it cannot.
-pub fn become_command(command: &[std::ffi::OsString]) -> ExitCode {
-    let error = Command::new(&command[0]).args(&command[1..]).exec();
+/// Returns only if it cannot. The command gets `home` as its `HOME`.
+pub fn become_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
+    let error =
+        Command::new(&command[0]).args(&command[1..]).envs(home.map(|home| ("HOME", home))).exec();
     eprintln!("error: cannot run {:?}: {error}", command[0]);
     CANNOT_RUN.into()
 }

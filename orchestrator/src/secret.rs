@@ -2,9 +2,13 @@
 
 use anyhow::{Context, Result};
 
-/// 128 random bits, in hexadecimal.
-pub fn token() -> Result<String> {
+pub fn random() -> Result<u128> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).context("the host has no source of randomness")?;
-    Ok(format!("{:032x}", u128::from_ne_bytes(bytes)))
+    Ok(u128::from_ne_bytes(bytes))
+}
+
+/// 128 random bits, in hexadecimal.
+pub fn token() -> Result<String> {
+    Ok(format!("{:032x}", random()?))
 }

@@ -27,7 +27,7 @@ const REPORTS_PER_USAGE: u64 = 5;
 /// The most that a message from the orchestrator or the emulator may hold.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
-/// A child on another host asks for the clock so many times before it is ready, and then with each report.
+/// A child on another host asks for the clock so many times before it is ready, and then each second.
 const FIRST_CLOCK_QUESTIONS: usize = 4;
 
 /// A frame that is this late, in model time, has its time and lateness reported.
@@ -164,8 +164,14 @@ impl Joined {
             }
         }
         self.send(report::Kind::Ready(v1::Ready {})).await?;
-        let command::Kind::Start(start) = self.command().await? else {
-            bail!("the orchestrator did not start the run");
+        // Other hosts may take minutes to join, in which the clocks drift apart.
+        let start = loop {
+            match tokio::time::timeout(REPORT_INTERVAL, self.command()).await.ok().transpose()? {
+                Some(command::Kind::Start(start)) => break start,
+                Some(command::Kind::ClockAnswer(_)) => {}
+                Some(_) => bail!("the orchestrator did not start the run"),
+                None => drop(self.ask_for_clock().await?),
+            }
         };
         let mut clock = ModelClock::new(&start);
         clock.set_offset(self.offset.nanos());

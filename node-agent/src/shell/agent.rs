@@ -23,6 +23,9 @@ use crate::node::Node;
 /// An account follows a count within this time, and goes with any frame that wakes the agent in its last part.
 const ACCOUNT_DELAY: Duration = Duration::from_millis(1_100);
 const ACCOUNT_LEEWAY: Duration = Duration::from_millis(100);
+/// Returns from breaks keep this far apart, or the orchestrator would take them for a crash that
+/// repeats itself, and fail the run.
+const RETURN_INTERVAL: Duration = Duration::from_secs(8);
 /// So many captured packets go to the orchestrator at once.
 const MAX_CAPTURES: usize = 1 << 10;
 
@@ -47,6 +50,7 @@ async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result
     let join = async || Joined::by(way, v1::Hello { node: Some(name.into()), app: None }).await;
     let mut is_returning = false;
     while let Some((joined, config)) = way.persist(is_returning, join).await? {
+        let next_return = tokio::time::Instant::now() + RETURN_INTERVAL;
         match play(way, joined, config, namespace).await {
             // It could not set itself up, and another try would be no better.
             Err(error) if way.is_broken_by(&error) && !is_returning && error.source().is_some() => {
@@ -55,7 +59,11 @@ async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result
                     Vec::from_iter(error.chain().skip(1).map(ToString::to_string)).join(": ")
                 )
             }
-            Err(error) if way.is_broken_by(&error) => is_returning = true,
+            Err(error) if way.is_broken_by(&error) => {
+                if std::mem::replace(&mut is_returning, true) {
+                    tokio::time::sleep_until(next_return).await;
+                }
+            }
             outcome => return outcome,
         }
     }

@@ -1,7 +1,7 @@
 //! The `node-app` process: runs one application on a node, at its time and by its restart policy,
 //! and passes its output and its exit statuses to the orchestrator.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{PipeWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -23,6 +23,8 @@ use super::family;
 
 /// Keeps an application that fails at once from using up the host.
 const RESTART_PAUSE: std::time::Duration = std::time::Duration::from_secs(1);
+/// More starts and exits than fit in the time that it takes to notice a break.
+const REPEATED_EVENTS: usize = 64;
 /// What a shell gives for a command that it cannot run.
 const CANNOT_RUN: i32 = 127;
 
@@ -92,22 +94,32 @@ pub async fn serve_app_by(
     // One pipe serves every start, and whatever the application leaves running in the background.
     let (reader, writer) = std::io::pipe()?;
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
-    let mut runner =
-        Runner { next_start: config.start, config, session, running: None, output, writer };
+    let mut runner = Runner {
+        next_start: config.start,
+        config,
+        session,
+        running: None,
+        output,
+        writer,
+        latest: VecDeque::new(),
+    };
     let mut outcome = runner.supervise().await;
     while outcome.as_ref().is_err_and(|error| way.is_broken_by(error)) {
-        let Runner { config, session, running, next_start, output, writer } = runner;
         // The orchestrator lets nobody take its part while the old stream is open.
-        drop(session);
+        drop(runner.session);
         let returned = tokio::select! {
             returned = way.persist(true, join) => returned.ok().flatten(),
-            _ = discard(&output) => None,
+            _ = discard(&runner.output) => None,
         };
         let Some((session, _)) = returned else {
             family::end_all().await;
             return Ok(());
         };
-        runner = Runner { config, session, running, next_start, output, writer };
+        runner.session = session;
+        for event in &runner.latest {
+            let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
+            runner.session.send(report::Kind::App(repeat)).await.ok();
+        }
         outcome = runner.supervise().await;
     }
     family::end_all().await;
@@ -137,6 +149,8 @@ struct Runner {
     next_start: Instant,
     output: pipe::Receiver,
     writer: PipeWriter,
+    /// Its last starts and exits.
+    latest: VecDeque<v1::AppEvent>,
 }
 
 impl Runner {
@@ -144,36 +158,51 @@ impl Runner {
         let (mut exits, mut terminate) =
             (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
         let mut alarm = Alarm::new(self.session.clock)?;
-        self.reap().await?;
+        self.reap().await;
         loop {
             alarm.follow(self.session.clock);
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             tokio::select! {
-                command = self.session.command() => drop(command?),
-                _ = terminate.recv() => return Ok(()),
-                _ = exits.recv() => self.reap().await?,
-                readable = self.output.readable() => {
-                    readable?;
-                    self.pass_output().await?;
-                }
-                rang = alarm.wait(wake) => {
-                    rang?;
-                    if wake == end {
-                        return self.reap().await;
-                    }
-                    if wake == self.next_start {
-                        self.start().await?;
-                    }
-                    self.session.report_if_due(wake, &mut Ledger::default()).await?;
-                }
-            }
+                            command = self.session.command() => drop(command?),
+                            _ = terminate.recv() => return Ok(()),
+                            _ = exits.recv() => self.reap().await,
+                            readable = self.output.readable() => {
+                                readable?;
+                                self.pass_output().await?;
+                            }
+                            rang = alarm.wait(wake) => {
+                                rang?;
+                                if wake == end {
+                                    self.reap().await;
+            return Ok(());
+                                }
+                                if wake == self.next_start {
+                                    self.start().await?;
+                                }
+                                self.session.report_if_due(wake, &mut Ledger::default()).await?;
+                            }
+                        }
         }
     }
 
-    async fn tell(&self, kind: v1::app_event::Kind) -> Result<()> {
+    fn event(&self, kind: v1::app_event::Kind) -> v1::AppEvent {
         let at_ns = self.session.clock.now().min(self.session.end).as_nanos();
-        self.session.send(report::Kind::App(v1::AppEvent { at_ns, kind: Some(kind) })).await
+        v1::AppEvent { at_ns, kind: Some(kind), is_repeat: false }
+    }
+
+    async fn tell(&self, kind: v1::app_event::Kind) -> Result<()> {
+        self.session.send(report::Kind::App(self.event(kind))).await
+    }
+
+    /// Tells of a start or an exit, now or on the return from a break.
+    async fn record(&mut self, kind: v1::app_event::Kind) {
+        let event = self.event(kind);
+        if self.latest.len() == REPEATED_EVENTS {
+            self.latest.pop_front();
+        }
+        self.latest.push_back(event.clone());
+        self.session.send(report::Kind::App(event)).await.ok();
     }
 
     /// Says whether there was any.
@@ -185,7 +214,7 @@ impl Runner {
     }
 
     async fn start(&mut self) -> Result<()> {
-        self.tell(v1::app_event::Kind::Started(true)).await?;
+        self.record(v1::app_event::Kind::Started(true)).await;
         self.next_start = Instant::NEVER;
         let (program, arguments) =
             self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
@@ -204,28 +233,27 @@ impl Runner {
             Err(error) => {
                 let mut message = Vec::new();
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
-                self.tell(v1::app_event::Kind::Output(message.into())).await?;
-                self.exited(CANNOT_RUN).await?;
+                self.tell(v1::app_event::Kind::Output(message.into())).await.ok();
+                self.exited(CANNOT_RUN).await;
             }
         }
         Ok(())
     }
 
-    async fn reap(&mut self) -> Result<()> {
+    async fn reap(&mut self) {
         while let Some((id, status)) = family::reap() {
             if self.running.take_if(|running| *running == id).is_some() {
-                self.exited(status).await?;
+                self.exited(status).await;
             }
         }
-        Ok(())
     }
 
-    async fn exited(&mut self, status: i32) -> Result<()> {
+    async fn exited(&mut self, status: i32) {
         if self.config.restart == Restart::Always
             || (self.config.restart == Restart::OnFailure && status != 0)
         {
             self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_PAUSE);
         }
-        self.tell(v1::app_event::Kind::Exited(status)).await
+        self.record(v1::app_event::Kind::Exited(status)).await
     }
 }

@@ -1,6 +1,7 @@
 //! What became of each application: its record in the summary, and its log.
 
 use anyhow::Result;
+use hoplab_proto::v1::AppEvent;
 use hoplab_proto::v1::app_event::Kind;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -49,6 +50,8 @@ pub struct Apps {
     pub records: AppRecords,
     /// In the order of the plan, as the records are.
     logs: Vec<Log>,
+    /// When each last started or ended, in nanoseconds.
+    changed: Vec<Option<u64>>,
 }
 
 impl Apps {
@@ -59,7 +62,16 @@ impl Apps {
             .flat_map(IndexMap::values)
             .map(|record| directory.log(&record.log)?.rotating(plan.rotation, Vec::new()))
             .collect::<Result<_>>()?;
-        Ok(Self { records, logs })
+        Ok(Self { records, logs, changed: vec![None; plan.apps.len()] })
+    }
+
+    /// Notes an event's time, and says whether it is other than a repeat of one that has arrived.
+    pub fn is_new(&mut self, number: usize, event: &AppEvent) -> bool {
+        let is_new = !event.is_repeat || self.changed[number] < Some(event.at_ns);
+        if is_new && !matches!(event.kind, Some(Kind::Output(_))) {
+            self.changed[number] = Some(event.at_ns);
+        }
+        is_new
     }
 
     /// Takes an event of the app with this number, and gives what `events.jsonl` should say of it.

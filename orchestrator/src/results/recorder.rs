@@ -157,7 +157,9 @@ impl<'a> Recorder<'a> {
                 continue;
             }
             let details = self.written.get(applied.id as usize).cloned().unwrap_or_default();
-            let mut keys = details.as_object().into_iter().flat_map(|keys| keys.keys());
+            let given =
+                details.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+            let mut keys = given.map(|(key, _)| key);
             let action = keys
                 .find(|key| !["at", "network"].contains(&key.as_str()))
                 .cloned()
@@ -236,7 +238,8 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
-        let Some(kind) = event.kind else { return Ok(()) };
+        let is_new = self.apps.is_new(number, &event);
+        let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
         match self.apps.add(self.plan, number, kind)? {
             Some((name, details)) => self.note(Instant::from_nanos(event.at_ns), name, details),
             None => Ok(()),

@@ -1,7 +1,7 @@
 //! The inside of a node's container. Swarm gives it no devices, and one network: the stack's. The agent
 //! and the runners stay on that, and the node gets a network namespace of its own, with only its radios.
 
-use std::ffi::OsString;
+use std::ffi::{CString, OsString};
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::fd::AsRawFd;
@@ -91,6 +91,11 @@ pub fn host(inside: &str) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// What Docker makes a user's `HOME`.
+fn home_of(user: Uid) -> PathBuf {
+    User::from_uid(user).ok().flatten().map_or("/".into(), |entry| entry.dir)
+}
+
 /// An image's `USER[:GROUP]`, by numbers or names.
 fn become_user(spec: &str) -> Result<()> {
     let (user, group) =
@@ -106,9 +111,10 @@ fn become_user(spec: &str) -> Result<()> {
             .map(Gid::from_raw)
             .or_else(|| Some(Group::from_name(group).ok()??.gid))
             .context("the image has no such group")?,
-        None => entry.map_or(Gid::from_raw(0), |entry| entry.gid),
+        None => entry.as_ref().map_or(Gid::from_raw(0), |entry| entry.gid),
     };
-    nix::unistd::setgroups(&[])
+    let name = entry.filter(|_| group.is_none()).and_then(|entry| CString::new(entry.name).ok());
+    name.map_or_else(|| nix::unistd::setgroups(&[]), |name| nix::unistd::initgroups(&name, gid))
         .and_then(|()| nix::unistd::setgid(gid))
         .and_then(|()| nix::unistd::setuid(uid))?;
     Ok(())
@@ -128,5 +134,8 @@ pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     if !user.is_empty() {
         become_user(user).with_context(|| format!("cannot run as `{user}`"))?;
     }
-    Ok(sandbox::become_command(command))
+    // The container runs as root, whose home Docker has filled in unless somebody chose one.
+    let has_roots_home =
+        std::env::var_os("HOME").is_none_or(|home| home == home_of(Uid::from_raw(0)));
+    Ok(sandbox::become_command(command, has_roots_home.then(|| home_of(Uid::current())).as_deref()))
 }

@@ -1,11 +1,13 @@
 //! The files of a stack: one service a node, and the emulator and the orchestrator on this manager.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use hoplab_node_agent::NodeConfig;
 use hoplab_proto::tls;
+use ipnet::Ipv4Net;
 use serde_json::{Value, json};
 
 use super::container::Inside;
@@ -35,6 +37,14 @@ pub struct Stack<'a> {
 
 fn mount(source: &Path, target: &Path, is_read_only: bool) -> Value {
     json!({ "type": "bind", "source": source, "target": target, "read_only": is_read_only })
+}
+
+/// Swarm's own choice would hold 254 tasks. This has room for each to be replaced, and lies somewhere
+/// in the upper half of Swarm's pool, which it fills from below.
+fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
+    let host_bits = (2 * nodes + 256).next_power_of_two().ilog2() as u8;
+    let address = Ipv4Addr::new(10, 128, 0, 0) | Ipv4Addr::from_bits(random >> 9);
+    Ipv4Net::new_assert(address, 32 - host_bits).trunc()
 }
 
 impl<'a> Stack<'a> {
@@ -88,10 +98,11 @@ impl<'a> Stack<'a> {
         }
         let mut services = self.servers(&folder, arguments, shared);
         plan.nodes.iter().for_each(|node| services[names::service(node)] = self.node(node));
+        let subnet = overlay_subnet(plan.nodes.len(), crate::secret::random()? as u32);
         let stack = json!({
             "version": "3.8",
             "services": services,
-            "networks": { "default": { "driver": "overlay", "internal": true } },
+            "networks": { "default": { "driver": "overlay", "internal": true, "ipam": { "config": [{ "subnet": subnet }] } } },
             "configs": { "hosts": { "file": "./hosts" } },
             "secrets": declared,
         });
@@ -189,7 +200,11 @@ impl<'a> Stack<'a> {
             "secrets": Vec::from_iter(secrets),
             "configs": [{ "source": "hosts", "target": names::HOSTS }],
             "volumes": std::collections::BTreeSet::from_iter(apps().flat_map(|(_, app)| &app.volumes)),
-            "deploy": { "endpoint_mode": "dnsrr", "restart_policy": { "condition": "on-failure", "delay": "1s" } },
+            "deploy": {
+                "endpoint_mode": "dnsrr",
+                // An agent that finds no lab fails after ten minutes, and must not try for ever.
+                "restart_policy": { "condition": "on-failure", "delay": "1s", "max_attempts": 3, "window": "1h" },
+            },
         })
     }
 }
@@ -210,4 +225,15 @@ pub fn export(plan: &Plan, out: &Path, registry: Option<&str>) -> Result<()> {
         );
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_overlay_has_room_for_any_lab() {
+        assert_eq!(overlay_subnet(3, 0).to_string(), "10.128.0.0/23");
+        assert_eq!(overlay_subnet(960, u32::MAX).to_string(), "10.255.240.0/20");
+    }
 }

@@ -120,8 +120,10 @@ impl Lab<'_> {
             Child::App(number) if self.start.is_some() => {
                 self.recorder.note(now, "app_runner_died", json!({ "node": node, "app": app }))?;
                 let killed = v1::app_event::Kind::Exited(128 + nix::sys::signal::SIGKILL as i32);
-                self.recorder
-                    .add_app(number, v1::AppEvent { at_ns: now.as_nanos(), kind: Some(killed) })?;
+                self.recorder.add_app(
+                    number,
+                    v1::AppEvent { at_ns: now.as_nanos(), kind: Some(killed), is_repeat: false },
+                )?;
             }
             _ => {
                 let log = self.runtime.log(self.plan, &self.state, child);

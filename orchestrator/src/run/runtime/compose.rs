@@ -11,6 +11,7 @@ use super::interface::Runtime;
 use crate::child::Child;
 use crate::docker::compose;
 use crate::state::State;
+use crate::swarm::names;
 use crate::topology::Plan;
 
 pub struct Compose {
@@ -47,9 +48,16 @@ impl Runtime for Compose {
     }
 
     fn log(&mut self, plan: &Plan, _: &State, child: Child) -> String {
-        let command =
-            if self.is_a_stack { "docker service logs STACK_" } else { "docker compose logs " };
-        format!("shown by `{command}{}`", compose::service(plan, child))
+        let service = compose::service(plan, child);
+        if !self.is_a_stack {
+            return format!("shown by `docker compose logs {service}`");
+        }
+        let service = match child {
+            Child::Emulator => service,
+            Child::Agent(node) => names::service(&plan.nodes[node.index()]),
+            Child::App(app) => names::service(&plan.nodes[plan.apps[app].node.index()]),
+        };
+        format!("shown by `docker service logs STACK_{service}`")
     }
 
     /// A container writes as root, and the results belong to whoever owns the lab.
