@@ -56,6 +56,14 @@ fn cutting_a_link_changes_the_path_and_stopping_a_node_breaks_it() {
     pick(&["west"]);
     wait_until("the path is broken", || page.text("#verdict").contains("it is switched off"));
     page.assert_quiet_console();
+
+    page.each("body", "{ window.real = fetch; window.fetch = () => Promise.reject(); }");
+    wait_until("it says that the lab is gone", || {
+        page.text("#notice").contains("cannot be reached")
+    });
+    let clock = page.text("#clock");
+    page.each("body", "{ window.fetch = window.real; }");
+    wait_until("it goes on", || page.text("#notice").is_empty() && page.text("#clock") != clock);
 }
 
 #[test]

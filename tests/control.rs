@@ -42,6 +42,19 @@ fn a_detached_lab_answers_takes_events_and_comes_down() {
 }
 
 #[test]
+fn down_gives_the_runs_verdict_only_when_asked() {
+    let scratch =
+        Scratch::with(chain(2, &format!("{LIVELY}\nexpect: {{ traffic.sent: {{ min: 1e9 }} }}")));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    lab.wait_for_more("traffic.sent", 1.0);
+    for _ in ["running", "ended"] {
+        assert!(lab.ask("down --check", &[]).exits_with(1).stdout.contains("NOT MET"));
+    }
+    lab.ask("down", &[]).exits_with(0);
+    scratch.hoplab("down --check").exits_with(2).says(&["--lab"]);
+}
+
+#[test]
 fn two_labs_run_side_by_side_and_down_touches_only_its_own() {
     let scratch = Scratch::with(chain(2, LIVELY));
     let (first, second) = (Lab::up(&scratch, "a", "t.yaml"), Lab::up(&scratch, "b", "t.yaml"));

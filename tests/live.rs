@@ -67,6 +67,37 @@ routing: { hello_interval: 200ms, tc_interval: 500ms, neighbor_hold_time: 4s, to
 }
 
 #[test]
+fn why_names_the_link_at_which_a_wave_dies() {
+    let scratch = Scratch::with(
+        "
+duration: forever
+routing: none
+networks: { wave: { waveform: wb-scb, link: direct, propagation: { model: matrix, links: [[a, b, 111dB], [b, c, 111dB]] } } }
+nodes: { a: &n { networks: wave }, b: *n, c: *n }
+events: [{ at: 0s, cut: [b, c] }]",
+    );
+    wait_for_reason(&Lab::up(&scratch, "out", "t.yaml"), "a", "c", "from b to c on wave is cut");
+}
+
+#[test]
+fn faults_are_told_from_what_a_user_could_undo() {
+    let faults = "{ rate: 2/s, lasts: forever, nodes: NODES }";
+    let (flaps, restarts) =
+        (faults.replace("NODES", "[west, north]"), faults.replace("NODES", "east"));
+    let scratch = Scratch::with(format!(
+        "{DIAMOND}chaos: {{ stop: 450s, flaps: {flaps}, restarts: {restarts} }}"
+    ));
+    let lab = Lab::up(&scratch, "out", "t.yaml --web 0");
+    let url = lab.url();
+    let ask = |path| http::json(&format!("{}/api/{path}", url.split_once("/#").unwrap().0));
+    wait_until("both have struck", || ask("frame")["frame"]["links"][0] == "ydn4");
+    assert_eq!(
+        ["node/east", "node/west"].map(|node| ask(node)["is_restarting"] == true),
+        [true, false]
+    );
+}
+
+#[test]
 fn why_shows_a_jammer_and_a_full_queue() {
     let scratch = Scratch::with(
         "

@@ -20,7 +20,7 @@ fn every_run_has_a_report_with_its_losses_in_words_and_its_plots_as_files() {
         [("delivery", "Delivered (%)"), ("latency", "Latency (ms"), ("overhead", "(kbit/s)")]
     {
         let svg = scratch.read(&format!("out/plots/{plot}.svg"));
-        assert!(svg.contains(unit) && page.contains(&svg));
+        assert!(svg.contains(unit) && page.contains(svg.split_once("-->\n").unwrap().1));
     }
     assert_eq!(scratch.ok("report out"), "out/report.html\n");
     assert!(scratch.read("out/report.html") == page);
@@ -75,10 +75,39 @@ fn runs_stand_side_by_side_and_no_other_file_is_overwritten() {
         .hoplab("report a/run --out b/run/summary.json")
         .exits_with(2)
         .says(&["is not a report"]);
+    assert_eq!(scratch.ok("report a/run --out mine/"), "mine/report.html\n");
+    scratch.ok("report a/run --out mine");
+    std::fs::write(scratch.path("mine/plots/latency.svg"), "precious").unwrap();
+    std::os::unix::fs::symlink("comparison.html", scratch.path("link")).unwrap();
+    for out in ["mine", "link"] {
+        scratch
+            .hoplab(&format!("report a/run --out {out}"))
+            .exits_with(2)
+            .says(&["is not a report"]);
+    }
+    assert_eq!(scratch.read("mine/plots/latency.svg"), "precious");
     scratch.hoplab("report a").exits_with(2).says(&["a is not a run directory"]);
     let later = scratch.read("a/run/summary.json").replace("\"format\": 1", "\"format\": 2");
     std::fs::write(scratch.path("a/run/summary.json"), later).unwrap();
     scratch.hoplab("report a/run").exits_with(2).says(&["later hoplab"]);
+}
+
+#[test]
+fn a_compose_lab_is_killed_once_it_stops_writing_and_its_open_packets_are_told() {
+    let scratch = Scratch::new();
+    let mut summary = scratch.sim("hello");
+    (summary["status"], summary["traffic"]["received"]) = ("running".into(), 86.into());
+    (summary["host"]["runtime"], summary["host"]["speed"]) = ("compose".into(), 1.into());
+    let (file, hour) = (scratch.path("out/summary.json"), std::time::Duration::from_secs(3_600));
+    std::fs::write(&file, summary.to_string()).unwrap();
+    let now = std::time::SystemTime::now();
+    for (modified, was_killed) in [(now + hour, false), (now - hour, true)] {
+        std::fs::File::open(&file).unwrap().set_modified(modified).unwrap();
+        scratch.ok("report out");
+        let page = scratch.read("out/report.html");
+        assert_eq!(page.contains("The run was killed"), was_killed);
+        assert!(page.contains("4 packets of out were still") && !page.contains("No packet of any"));
+    }
 }
 
 #[test]

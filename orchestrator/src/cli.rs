@@ -135,7 +135,13 @@ pub enum Command {
         yaml: String,
     },
     /// End a running lab, and remove all that it made
-    Down(LabArgs),
+    Down {
+        #[command(flatten)]
+        lab: LabArgs,
+        /// Exit as `hoplab run` would have. With --lab, also for a lab that has ended by itself
+        #[arg(long)]
+        check: bool,
+    },
 
     /// Play the medium of a lab
     #[command(hide = true)]

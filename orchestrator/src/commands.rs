@@ -101,7 +101,17 @@ pub fn execute(command: Command) -> Result<ExitCode> {
                 .into());
         }
         Command::Capture { lab, node, count } => block_on(remote::capture(&lab, node, count, out))?,
-        Command::Down(lab) => block_on(remote::down(&lab, out))?,
+        Command::Down { lab, check } => match (block_on(remote::down(&lab))?, check) {
+            (Some((summary, directory)), false) => print::summary(&summary, &directory, out)?,
+            (Some((summary, directory)), true) => return Ok(conclude(&summary, &directory)),
+            (None, false) => {}
+            (None, true) => {
+                let help = "for a lab that has ended, give its run directory with --lab";
+                let directory =
+                    lab.lab.ok_or(Problem::new("there is no run to check").help(help))?;
+                return Ok(conclude(&Summary::read(&directory)?, &directory));
+            }
+        },
 
         Command::Join { address, credentials } => return parts::join(&address, &credentials),
         Command::RadioEmulator(args) => {

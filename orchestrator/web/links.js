@@ -18,6 +18,7 @@ export const GRADES = {
   a: { label: "0–5", colour: "#d55e00", width: 0.8, alpha: 0.45, dash: [] },
   o: { label: "one way", colour: "#7f7f7f", width: 1, alpha: 0.6, dash: [2, 3] },
   x: { label: "cut", colour: "#000000", width: 1.5, alpha: 1, dash: [6, 4] },
+  y: { label: "fault", colour: "#000000", width: 1, alpha: 1, dash: [1, 4] },
 };
 
 /**
@@ -64,8 +65,9 @@ export function drawLinks(context, links, points, byMargin, strength) {
     arc(context, points[link.a], points[link.b]);
     if (next && next.grade === link.grade && next.network === link.network && place % 16 > 0) return;
     const { colour, width, alpha, dash } = GRADES[link.grade];
-    context.strokeStyle = byMargin || link.grade === "x" ? colour : networkColour(link.network);
-    context.globalAlpha = link.grade === "x" ? 1 : (byMargin ? 0.6 : alpha) * strength;
+    const isBroken = link.grade === "x" || link.grade === "y";
+    context.strokeStyle = byMargin || isBroken ? colour : networkColour(link.network);
+    context.globalAlpha = isBroken ? 1 : (byMargin ? 0.6 : alpha) * strength;
     context.lineWidth = byMargin && dash.length === 0 ? 1 : width;
     context.setLineDash(dash);
     context.stroke();

@@ -6,6 +6,7 @@ import { cutsPanel, nodePanel, overview, pathPanel } from "./panel.js";
 import { drawPlots } from "./plots.js";
 
 const POLL_MS = 500;
+const RETRY_MS = 2000;
 /** Nodes glide between polls at this rate, which leaves the host to the lab. */
 const STEP_MS = 40;
 
@@ -109,15 +110,41 @@ class LiveView {
   }
 }
 
+/** @param {number} pause */
+const rest = (pause) => new Promise((resolve) => setTimeout(resolve, pause));
+
+/** @param {unknown} error */
+function complain(error) {
+  say("The lab has ended, or cannot be reached. Its report.html is in its run directory.");
+  console.warn(error);
+}
+
+/**
+ * Waits for the lab to answer again. If another has taken its address, the page starts afresh.
+ * @param {Layout} layout
+ */
+async function reconnect(layout) {
+  let answer = null;
+  while (!answer) answer = await rest(RETRY_MS).then(() => ask("layout")).catch(() => null);
+  if (JSON.stringify(answer) !== JSON.stringify(layout)) location.reload();
+  say("");
+}
+
 /**
  * Does `work` again and again while the page can be seen.
+ * @param {Layout} layout
  * @param {() => Promise<void>} work
  * @param {number} pause
  */
-async function repeat(work, pause) {
+async function repeat(layout, work, pause) {
   for (;;) {
-    const rested = new Promise((resolve) => setTimeout(resolve, pause));
-    if (!document.hidden) await work();
+    const rested = rest(pause);
+    try {
+      if (!document.hidden) await work();
+    } catch (error) {
+      complain(error);
+      await reconnect(layout);
+    }
     await rested;
   }
 }
@@ -125,9 +152,6 @@ async function repeat(work, pause) {
 ask("layout")
   .then((layout) => {
     const view = new LiveView(layout);
-    return Promise.all([repeat(() => view.pollMap(), POLL_MS), repeat(() => view.pollFigures(), 2 * POLL_MS)]);
+    return Promise.all([repeat(layout, () => view.pollMap(), POLL_MS), repeat(layout, () => view.pollFigures(), 2 * POLL_MS)]);
   })
-  .catch((error) => {
-    say("The lab has ended, or cannot be reached. Its report.html is in its run directory.");
-    console.warn(error);
-  });
+  .catch(complain);

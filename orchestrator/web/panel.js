@@ -38,10 +38,10 @@ export function overview({ losses }) {
 }
 
 /** @param {NodeDetails} node */
-export function nodePanel({ name, is_on, answers, is_external, radios, neighbors, routes }) {
+export function nodePanel({ name, is_on, is_restarting, answers, is_external, radios, neighbors, routes }) {
   const power = is_on ? action("Stop node", { node_down: name }) : action("Start node", { node_up: name });
   const notes = [
-    is_on ? "" : "It is switched off.",
+    is_on ? "" : is_restarting ? "A fault from `chaos` has switched it off for a while." : "It is switched off.",
     answers ? "" : "Its agent does not answer.",
     is_external ? "Its routes are its kernel's." : "",
   ];
@@ -52,7 +52,7 @@ export function nodePanel({ name, is_on, answers, is_external, radios, neighbors
   });
   const ways = routes.map((route) => [route.destination, route.next_hop, route.network, String(route.hops)]);
   return [
-    html("h2", {}, name, power),
+    html("h2", {}, name, is_restarting ? "" : power),
     ...notes.filter(Boolean).map((note) => html("p", { class: "warning" }, note)),
     section("radios", "Radios", ["Network", "Address", "Queue"], radios.map((it) => [it.network, it.address, backlog(it.queue)])),
     section("neighbors", `Neighbours (${links.length})`, ["Node", "Network", "Margin", "Role", ""], links),

@@ -31,6 +31,7 @@ interface Backlog {
 interface NodeDetails {
   name: string;
   is_on: boolean;
+  is_restarting: boolean;
   answers: boolean;
   is_external: boolean;
   radios: { network: string; address: string; queue: Backlog }[];

@@ -27,7 +27,8 @@ pub(crate) fn parse(text: &str, kind: &str, units: &[Unit]) -> Result<f64, UnitE
     let loosely = |unit: &str, symbol: &str| {
         let telling = |c: char| "mMbB".contains(c);
         let same = |s: &str| s.chars().filter(|&c| telling(c)).collect::<String>();
-        let ambiguous = symbol.ends_with("bps") || matches!(symbol, "B" | "kB" | "MB" | "mW");
+        let ambiguous =
+            symbol.ends_with("bps") || matches!(symbol, "B" | "kB" | "MB" | "GB" | "mW");
         unit.eq_ignore_ascii_case(symbol) && (!ambiguous || same(unit) == same(symbol))
     };
     let value = split(text).and_then(|(number, unit)| {
@@ -215,8 +216,10 @@ impl FromStr for Size {
             ("B", 1.0),
             ("kB", 1e3),
             ("MB", 1e6),
+            ("GB", 1e9),
             ("KiB", 1024.0),
             ("MiB", 1_048_576.0),
+            ("GiB", 1_073_741_824.0),
             ("bytes", 1.0),
             ("bit", 0.125),
         ];
@@ -280,6 +283,7 @@ mod tests {
         assert_eq!("300mhz".parse(), Ok(Hertz(300e6)));
         assert_eq!("6/min".parse(), Ok(Rate(0.1)));
         assert_eq!("2000bit".parse(), Ok(Size(250)));
+        assert_eq!("1.5GB".parse(), Ok(Size(1_500_000_000)));
         assert_eq!("100W".parse(), Ok(Dbm(50.0)));
         assert_eq!("17dBW".parse(), Ok(Dbm(47.0)));
         assert!(("36km/h".parse::<Speed>().unwrap().0 - 10.0).abs() < 1e-12);

@@ -107,7 +107,13 @@ impl Field {
         site.is_on && site.faults == 0
     }
 
-    fn is_severed(&self, from: NodeId, to: NodeId) -> bool {
+    /// Whether a fault keeps it off, which no event can undo.
+    pub fn is_restarting(&self, node: NodeId) -> bool {
+        self.sites[node.index()].faults > 0
+    }
+
+    /// Whether a flap or a partition keeps two nodes apart, which no event can undo either.
+    pub fn is_severed(&self, from: NodeId, to: NodeId) -> bool {
         self.severances.iter().any(|fault| from.index() < self.nodes && fault.severs(from, to))
     }
 

@@ -24,6 +24,7 @@ pub async fn describe(desk: &Desk, name: String) -> Result<Value, Status> {
         json!({
             "name": config.name,
             "is_on": scene.field.is_on(node),
+            "is_restarting": scene.field.is_restarting(node),
             "answers": insight.is_some(),
             "is_external": config.routing.is_external(),
             "radios": Vec::from_iter(radios),

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use hoplab_node_agent::LinkConfig;
 use hoplab_proto::{NetworkId, NodeId, v1};
+use hoplab_radio_emulator::MacConfig;
 use hoplab_routing::RoutingConfig;
 use tonic::Status;
 
@@ -199,7 +200,15 @@ impl Walk {
             let (name, all) = (&plan.medium.sites[jammer.index()].name, config.hopping.channels);
             format!("jammed by {name} on {} of {all} channels", channels.min(all))
         });
-        let fault = describe(scene, network, [self.at, next], reception);
+        // A wave may have died on its way, which the direct link says nothing about.
+        let is_relayed = matches!(
+            (&config.mac, reception.obstacle),
+            (MacConfig::Scb(_), Some(Obstacle::Weak { .. }))
+        );
+        let fault = is_relayed
+            .then(|| gap(scene, self.at, next))
+            .flatten()
+            .or_else(|| describe(scene, network, [self.at, next], reception));
         let notes =
             fault.as_ref().map(|_| "broken".to_owned()).into_iter().chain(relays).chain(jamming);
         self.path.hops.push(Hop {

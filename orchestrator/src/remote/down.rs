@@ -1,6 +1,6 @@
 //! `hoplab down`: ends a lab, and removes what its saved state says that it made.
 
-use std::io::Write;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 
 use crate::cli::LabArgs;
 use crate::docker::tool;
-use crate::results::{Status, Summary, print};
+use crate::results::{Status, Summary};
 use crate::state::State;
 
 /// How long an orchestrator that has been killed may take to go.
@@ -18,10 +18,11 @@ const DYING: Duration = Duration::from_secs(15);
 /// How long it has to answer, and then to wind down, which includes removing its containers.
 const WIND_DOWN: Duration = Duration::from_secs(300);
 
-pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
+/// Gives the lab's summary and its run directory, if there was one that had got so far.
+pub async fn down(args: &LabArgs) -> Result<Option<(Summary, PathBuf)>> {
     let Some(lab) = State::find(args.lab.as_deref())? else {
         eprintln!("no lab is running");
-        return Ok(());
+        return Ok(None);
     };
     if lab.is_alive() {
         // One that is still starting does not listen yet.
@@ -44,13 +45,13 @@ pub async fn down(args: &LabArgs, out: &mut impl Write) -> Result<()> {
     lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
     lab.forget();
     if Summary::read(&lab.directory).is_err() {
-        return Ok(());
+        return Ok(None);
     }
     let summary = Summary::close(&lab.directory)?;
     if summary.status == Status::Failed {
         crate::report::conclude(&lab.directory, None);
     }
-    Ok(print::summary(&summary, &lab.directory, out)?)
+    Ok(Some((summary, lab.directory)))
 }
 
 fn is_stopped(pid: u32) -> bool {

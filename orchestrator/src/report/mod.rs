@@ -37,7 +37,7 @@ fn is_sweep(directory: &Path) -> bool {
 /// Writes the page and its plots, and says where the page is.
 pub fn write(directories: &[PathBuf], out: Option<PathBuf>) -> Result<PathBuf> {
     let file = match (out, directories) {
-        (Some(out), _) if out.is_dir() => out.join(FILE),
+        (Some(out), _) if out.is_dir() || out.to_string_lossy().ends_with('/') => out.join(FILE),
         (Some(out), _) => out,
         (None, [only]) => only.join(FILE),
         (None, _) => "comparison.html".into(),
@@ -59,7 +59,6 @@ pub fn write(directories: &[PathBuf], out: Option<PathBuf>) -> Result<PathBuf> {
             (page::page(&runs, &charts), charts)
         }
     };
-    refuse_to_overwrite(&file)?;
     let (folder, name) = (
         file.parent().unwrap_or(Path::new("")),
         file.file_name().unwrap_or_default().to_string_lossy(),
@@ -69,22 +68,34 @@ pub fn write(directories: &[PathBuf], out: Option<PathBuf>) -> Result<PathBuf> {
     } else {
         format!("{}-plots", name.trim_end_matches(".html"))
     };
-    let plots = Directory::existing(folder.join(plots));
-    for (name, svg) in &charts {
-        std::fs::create_dir_all(plots.path())
-            .with_context(|| format!("cannot create {}", plots.path().display()))?;
-        plots.replace(&format!("{name}.svg"), svg)?;
+    let plots = charts.iter().map(|(name, svg)| {
+        (
+            folder.join(&plots).join(format!("{name}.svg")),
+            format!("<!-- {} -->\n{svg}", html::GENERATOR),
+        )
+    });
+    let files = Vec::from_iter(plots.chain([(file.clone(), page.into_string())]));
+    files.iter().try_for_each(|(file, _)| refuse_to_overwrite(file))?;
+    for (file, text) in files {
+        let folder = file.parent().unwrap_or(Path::new(""));
+        std::fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+        Directory::existing(folder.into())
+            .replace(&file.file_name().unwrap_or_default().to_string_lossy(), text)?;
     }
-    Directory::existing(folder.into()).replace(&name, page.into_string())?;
     Ok(file)
 }
 
 fn refuse_to_overwrite(file: &Path) -> Result<(), Problem> {
-    let mut start = Vec::new();
-    let read = std::fs::File::open(file).and_then(|file| file.take(512).read_to_end(&mut start));
-    if read.is_ok_and(|length| length > 0)
-        && !String::from_utf8_lossy(&start).contains(html::GENERATOR)
-    {
+    let Ok(metadata) = file.symlink_metadata() else { return Ok(()) };
+    let is_ours = || {
+        let mut start = Vec::new();
+        let read =
+            std::fs::File::open(file).and_then(|file| file.take(512).read_to_end(&mut start));
+        read.is_ok()
+            && (start.is_empty() || String::from_utf8_lossy(&start).contains(html::GENERATOR))
+    };
+    if !(metadata.is_file() && is_ours()) {
         let problem = Problem::new(format!("{} exists, and is not a report", file.display()));
         return Err(problem.help("choose another --out, or remove it"));
     }

@@ -44,7 +44,8 @@ fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     }
     let room = (MOST_PLACES / plan.medium.sites.len() as u64)
         .min(MOST_PAIRS / scene::pairs(plan).max(1) as u64);
-    let step = (summary.duration_s / room.clamp(2, MOST_FRAMES) as f64).ceil().max(1.0) as usize;
+    let step =
+        (summary.duration_s / room.clamp(2, MOST_FRAMES - 1) as f64).ceil().max(1.0) as usize;
     let end = Instant::ZERO + Duration::from_secs_f64(summary.duration_s);
     let moments = (0..)
         .step_by(step)

@@ -53,6 +53,12 @@ fn memory(directory: &Path, duration_s: f64) -> Option<Vec<[f64; 2]>> {
     Some(samples.into_iter().skip(1).collect())
 }
 
+/// Whether the summary is as new as a running lab keeps it.
+fn is_fresh(directory: &Path) -> bool {
+    let modified = directory.join("summary.json").metadata().and_then(|file| file.modified());
+    modified.is_ok_and(|time| time.elapsed().unwrap_or_default().as_secs() < 10)
+}
+
 /// The directories' last parts, as many as it takes to tell them apart.
 fn labels(directories: &[PathBuf]) -> Vec<String> {
     let tail = |directory: &PathBuf, length: usize| {
@@ -81,8 +87,11 @@ impl Run {
             return Err(problem.help("a run's has a summary.json, and a sweep's a sweep.json"));
         }
         let summary = Summary::read(directory)?;
-        let is_alive =
-            || State::find(Some(directory)).is_ok_and(|lab| lab.is_some_and(|lab| lab.is_alive()));
+        let is_alive = || {
+            State::find(Some(directory)).is_ok_and(|lab| lab.is_some_and(|lab| lab.is_alive()))
+                // An orchestrator in a container shows only by what it writes.
+                || (["compose", "swarm"].contains(&&summary.host.runtime[..]) && is_fresh(directory))
+        };
         let rows = csv::Reader::from_path(directory.join("delivery.csv")).into_iter();
         let mut latency = IndexMap::<_, Histogram<u64>>::new();
         for (_, flow, part) in intervals::read(&directory.join(intervals::LATENCY)) {

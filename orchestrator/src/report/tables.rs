@@ -7,7 +7,7 @@ use super::charts::KINDS;
 use super::html::table;
 use super::run::Run;
 use crate::results::print::{self, bit_rate, millis, percent};
-use crate::results::{Status, causes};
+use crate::results::{Status, Summary, causes};
 
 pub fn duration(seconds: f64) -> String {
     let whole = seconds.round() as u64;
@@ -93,8 +93,18 @@ pub fn losses(runs: &[Run]) -> Markup {
     );
     let mut causes = Vec::from_iter(causes.into_iter().filter(|cause| total(cause) > 0.0));
     causes.sort_by(|a, b| total(b).total_cmp(&total(a)));
+    let open = |Run { summary: Summary { traffic, .. }, .. }: &Run| {
+        traffic.expected.saturating_sub(traffic.received + traffic.lost.values().sum::<u64>())
+    };
+    let under_way = html! {
+        @for run in runs.iter().filter(|run| open(run) > 0) {
+            p { (open(run)) " packets of " (run.label) " were still on their way when its figures stop." }
+        }
+    };
     if causes.is_empty() {
-        return html! { @if runs.iter().any(|run| run.summary.traffic.expected > 0) { p { "No packet of any flow was lost." } } };
+        let is_whole = runs.iter().any(|run| run.summary.traffic.expected > 0)
+            && runs.iter().all(|run| open(run) == 0);
+        return html! { @if is_whole { p { "No packet of any flow was lost." } } (under_way) };
     }
     let rows = causes.into_iter().map(|cause| {
         let counts = runs.iter().map(|run| {
@@ -109,7 +119,8 @@ pub fn losses(runs: &[Run]) -> Markup {
     let labels = runs
         .iter()
         .map(|run| if runs.len() > 1 { &run.label[..] } else { "Packets (share of all expected)" });
-    table(2, &Vec::from_iter(["What happened", "Key"].into_iter().chain(labels)), rows)
+    let header = Vec::from_iter(["What happened", "Key"].into_iter().chain(labels));
+    html! { (table(2, &header, rows)) (under_way) }
 }
 
 pub fn networks(run: &Run) -> Markup {

@@ -17,6 +17,7 @@ const MOST_PAIRS: usize = 1_000_000;
 const GRADES: [(char, Db); 4] = [('d', Db(20.0)), ('c', Db(10.0)), ('b', Db(5.0)), ('a', Db(0.0))];
 const ONE_WAY: char = 'o';
 const CUT: char = 'x';
+const FAULT: char = 'y';
 const NONE: char = 'n';
 
 #[derive(Serialize, Deserialize)]
@@ -83,10 +84,10 @@ impl Scene<'_> {
                 return NONE;
             }
             if field.is_cut(network, a, b) {
-                return if field.modelled_mw(now, network, a, b, sent_mw) >= least_mw {
-                    CUT
-                } else {
-                    NONE
+                return match field.modelled_mw(now, network, a, b, sent_mw) >= least_mw {
+                    true if field.is_severed(a, b) => FAULT,
+                    true => CUT,
+                    false => NONE,
                 };
             }
             let [there, back] =

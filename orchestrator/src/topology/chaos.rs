@@ -34,7 +34,7 @@ pub fn events(spec: &ChaosSpec, roster: &Roster, document: &Node) -> Result<Vec<
         let lasts = [lasts[0], lasts[lasts.len() - 1]];
         let problem = format!("and `rate` would keep more than {MAX_AT_ONCE} faults under way");
         document.require(
-            rate.0 * lasts[1].as_secs_f64() <= MAX_AT_ONCE,
+            rate.0 * lasts[1].min(stop - spec.start).as_secs_f64() <= MAX_AT_ONCE,
             &path("lasts"),
             problem,
         )?;
