@@ -21,6 +21,8 @@ use crate::yaml::Problem;
 const POLL: Duration = Duration::from_millis(500);
 /// Docker is asked about the tasks at every so many polls, which is less dear.
 const POLLS_PER_QUESTION: u64 = 6;
+/// A node that has failed to start this often fails the run.
+const NODE_ATTEMPTS: usize = 3;
 
 /// Runs a plan, and gives its summary and its run directory.
 pub async fn run(plan: &Plan, args: &RunArgs) -> Result<(Summary, PathBuf)> {
@@ -145,7 +147,7 @@ async fn follow(
             ])
             .unwrap_or_default();
             let has_ended = ended.lines().any(|task| task.starts_with(&format!("{orchestrator}.")));
-            match ended.lines().find(|task| task.split_whitespace().count() > 2) {
+            match hopeless(&ended, stack) {
                 _ if has_ended && summary.is_some() => break,
                 Some(task) if !is_up && !is_over => return Err(failure(task)),
                 _ => {}
@@ -153,6 +155,19 @@ async fn follow(
         }
     }
     Ok(())
+}
+
+/// A task among those that have `ended` whose failure stands. Swarm starts a node again, and among
+/// hundreds that start at once Docker fumbles a few.
+fn hopeless<'a>(ended: &'a str, stack: &str) -> Option<&'a str> {
+    let failed = || ended.lines().filter(|task| task.split_whitespace().count() > 2);
+    let service = |task: &'a str| task.split('.').next().unwrap_or_default();
+    failed().find(|&task| {
+        [ORCHESTRATOR, names::EMULATOR]
+            .iter()
+            .any(|server| service(task) == format!("{stack}_{server}"))
+            || failed().filter(|&other| service(other) == service(task)).count() >= NODE_ATTEMPTS
+    })
 }
 
 /// What went wrong with a task, given as its name, its host and Docker's error.
@@ -169,4 +184,18 @@ fn failure(task: &str) -> anyhow::Error {
         log.trim()
     };
     anyhow::anyhow!("{service} could not start on {host}: {}; {advice}", error.trim_matches('"'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_node_gets_three_tries_and_a_server_one() {
+        let (node, server) = ("s_n1-a.1 host \"busy\"\n", "s_orchestrator.1 host \"busy\"\n");
+        let others = "s_n2-b.1 host \"busy\"\ns_radio-emulator.1 host \n";
+        let verdicts = [node.repeat(2), node.repeat(3), server.into()]
+            .map(|ended| hopeless(&(others.to_owned() + &ended), "s").map(str::to_owned));
+        assert_eq!(verdicts, [None, Some(node.trim().into()), Some(server.trim().into())]);
+    }
 }
