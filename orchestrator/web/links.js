@@ -18,7 +18,7 @@ export const GRADES = {
   a: { label: "0–5", colour: "#d55e00", width: 0.8, alpha: 0.45, dash: [] },
   o: { label: "one way", colour: "#7f7f7f", width: 1, alpha: 0.6, dash: [2, 3] },
   x: { label: "cut", colour: "#000000", width: 1.5, alpha: 1, dash: [6, 4] },
-  y: { label: "fault", colour: "#000000", width: 1, alpha: 1, dash: [1, 4] },
+  y: { label: "fault", colour: "#000000", width: 1, alpha: 1, dash: [8, 2, 2, 2] },
 };
 
 /**
