@@ -13,6 +13,7 @@ use hoplab_proto::tls::Credential;
 use hoplab_proto::way::Way;
 use nix::sys::signal::Signal;
 
+use crate::child::LEAN_HEAP;
 use crate::cli::ChildArgs;
 use crate::yaml::Problem;
 
@@ -78,7 +79,8 @@ pub fn join(address: &str, credentials: &[PathBuf]) -> Result<ExitCode> {
             .args(["node-agent", "--lab", address, "--name"])
             .args(file.file_stem())
             .arg("--credential")
-            .arg(file);
+            .arg(file)
+            .envs([LEAN_HEAP]);
         match agent.status().context("cannot start an agent")? {
             status if status.signal().is_some() => std::thread::sleep(RESTART_PAUSE),
             status => return anyhow::Ok(status.success()),

@@ -8,7 +8,7 @@ use hoplab_proto::NodeId;
 use hoplab_proto::admission::KEY_VARIABLE;
 
 use super::image::EXECUTABLE;
-use crate::child::{Child, LAB_SOCKET};
+use crate::child::{Child, LAB_SOCKET, LEAN_HEAP};
 use crate::keys::Keys;
 use crate::system;
 use crate::topology::{AppPlan, Plan};
@@ -125,7 +125,7 @@ impl Lab<'_> {
             keys.push(("volumes", list(mounts().into_iter().chain(files.clone()))));
         }
         keys.extend(self.builds.then(|| ("build", "./image".into())));
-        keys.extend(self.key(Child::Emulator));
+        keys.extend(self.environment(Child::Emulator));
         add(EMULATOR.into(), keys);
         for node in &self.plan.nodes {
             let (name, owner) =
@@ -149,13 +149,17 @@ impl Lab<'_> {
                 [("<<", "*node".into()), ("command", list(self.command(Child::Agent(node.id))))];
             add(
                 name,
-                agent.into_iter().chain(self.key(Child::Agent(node.id))).chain(network).collect(),
+                agent
+                    .into_iter()
+                    .chain(self.environment(Child::Agent(node.id)))
+                    .chain(network)
+                    .collect(),
             );
         }
         for number in 0..self.plan.apps.len() {
             add(
                 service(self.plan, Child::App(number)),
-                self.app(number).into_iter().chain(self.key(Child::App(number))).collect(),
+                self.app(number).into_iter().chain(self.environment(Child::App(number))).collect(),
             );
         }
         if self.has_orchestrator {
@@ -182,9 +186,13 @@ impl Lab<'_> {
         text
     }
 
-    fn key(&self, child: Child) -> Option<(&'static str, String)> {
-        let key = Some(self.keys.of(self.plan, child)).filter(|key| !key.is_empty())?;
-        Some(("environment", list([format!("{KEY_VARIABLE}={key}")])))
+    fn environment(&self, child: Child) -> Option<(&'static str, String)> {
+        let key = self.keys.of(self.plan, child);
+        let key = (!key.is_empty()).then(|| format!("{KEY_VARIABLE}={key}"));
+        let heap =
+            matches!(child, Child::Agent(_)).then(|| format!("{}={}", LEAN_HEAP.0, LEAN_HEAP.1));
+        let variables = Vec::from_iter(key.into_iter().chain(heap));
+        (!variables.is_empty()).then(|| ("environment", list(variables)))
     }
 
     fn joining<'w>(&self, words: impl IntoIterator<Item = &'w str>) -> Vec<String> {

@@ -19,6 +19,7 @@ use nix::unistd::{Gid, Group, Pid, Uid, User};
 use serde::{Deserialize, Serialize};
 
 use super::names::{HOSTS, NAMESPACE};
+use crate::child::LEAN_HEAP;
 use crate::parts::{RESTART_PAUSE, heed_sigterm};
 use crate::sandbox;
 
@@ -51,9 +52,10 @@ fn make_namespace(sysctls: Vec<String>) -> Result<File> {
     std::thread::spawn(make).join().expect("it does not panic")
 }
 
-fn spawn(command: &[String]) -> Result<Pid> {
+fn spawn(command: &[String], variable: Option<(&str, &str)>) -> Result<Pid> {
     let child = Command::new(&command[0])
         .args(&command[1..])
+        .envs(variable)
         .spawn()
         .context("cannot start hoplab in the container")?;
     Ok(Pid::from_raw(child.id() as i32))
@@ -73,9 +75,10 @@ pub fn host(inside: &str) -> Result<ExitCode> {
     // Docker's own entry would give the host name the container's address in the stack.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
     inside.directories.iter().try_for_each(fs::create_dir_all)?;
-    let mut agent = spawn(&inside.agent)?;
+    let start_agent = || spawn(&inside.agent, Some(LEAN_HEAP));
+    let mut agent = start_agent()?;
     let mut runners =
-        inside.runners.iter().map(|runner| spawn(runner)).collect::<Result<Vec<_>>>()?;
+        inside.runners.iter().map(|runner| spawn(runner, None)).collect::<Result<Vec<_>>>()?;
     let mut has_finished = false;
     while !(has_finished && runners.is_empty()) {
         match wait()? {
@@ -83,7 +86,7 @@ pub fn host(inside: &str) -> Result<ExitCode> {
             WaitStatus::Exited(id, _) if id == agent => return Ok(ExitCode::FAILURE),
             WaitStatus::Signaled(id, ..) if id == agent => {
                 std::thread::sleep(RESTART_PAUSE);
-                agent = spawn(&inside.agent)?;
+                agent = start_agent()?;
             }
             status => runners.retain(|&id| Some(id) != status.pid()),
         }
