@@ -9,7 +9,7 @@ pub const LAB_SOCKET: &str = "lab.sock";
 pub const RADIO_SOCKET: &str = "radio.sock";
 
 /// For an agent's environment. The C library would otherwise hoard freed blocks of every size that it
-/// has ever met, which over hours makes an agent's heap half as large again.
+/// has ever met, and go on growing for hours.
 pub const LEAN_HEAP: (&str, &str) = ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0");
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
