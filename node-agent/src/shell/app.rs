@@ -164,25 +164,25 @@ impl Runner {
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             tokio::select! {
-                            command = self.session.command() => drop(command?),
-                            _ = terminate.recv() => return Ok(()),
-                            _ = exits.recv() => self.reap().await,
-                            readable = self.output.readable() => {
-                                readable?;
-                                self.pass_output().await?;
-                            }
-                            rang = alarm.wait(wake) => {
-                                rang?;
-                                if wake == end {
-                                    self.reap().await;
-            return Ok(());
-                                }
-                                if wake == self.next_start {
-                                    self.start().await?;
-                                }
-                                self.session.report_if_due(wake, &mut Ledger::default()).await?;
-                            }
-                        }
+                command = self.session.command() => drop(command?),
+                _ = terminate.recv() => return Ok(()),
+                _ = exits.recv() => self.reap().await,
+                readable = self.output.readable() => {
+                    readable?;
+                    self.pass_output().await?;
+                }
+                rang = alarm.wait(wake) => {
+                    rang?;
+                    if wake == end {
+                        self.reap().await;
+                        return Ok(());
+                    }
+                    if wake == self.next_start {
+                        self.start().await?;
+                    }
+                    self.session.report_if_due(wake, &mut Ledger::default()).await?;
+                }
+            }
         }
     }
 

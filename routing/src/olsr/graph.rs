@@ -60,7 +60,7 @@ impl Graph {
     }
 
     /// The same as addresses.
-    pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> + Clone {
+    pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
         let links = self.numbers.get(originator).map_or(&[][..], |number| self.links(number));
         links.iter().map(|&number| self.numbers.address(number))
     }
@@ -72,20 +72,6 @@ impl Graph {
 
     /// Replaces a row, and says whether it had other links. If so, any number may have changed.
     pub fn assign(
-        &mut self,
-        originator: Ipv4Addr,
-        ansn: u16,
-        until: Instant,
-        advertised: impl Iterator<Item = Ipv4Addr>,
-    ) -> bool {
-        let has_changed = self.write(originator, ansn, until, advertised);
-        if has_changed {
-            self.tidy();
-        }
-        has_changed
-    }
-
-    fn write(
         &mut self,
         originator: Ipv4Addr,
         ansn: u16,
@@ -110,6 +96,7 @@ impl Graph {
             0 => Row::EMPTY,
             _ => Row { ansn, until, start: start as u32, length: length as u16 },
         };
+        self.tidy();
         true
     }
 
@@ -140,9 +127,11 @@ impl Graph {
 
     fn renumber(&mut self) {
         let old = self.clear();
+        // It cannot need more than it had, so this is not called again meanwhile.
+        self.kept_numbers = old.numbers.end();
         for (row, number) in old.rows.iter().zip(0..).filter(|(row, _)| row.length > 0) {
             let originator = old.numbers.address(number);
-            self.write(originator, row.ansn, row.until, old.advertised_by(originator));
+            self.assign(originator, row.ansn, row.until, old.advertised_by(originator));
         }
         self.kept_numbers = self.numbers.end();
     }

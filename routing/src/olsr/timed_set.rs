@@ -32,6 +32,7 @@ impl<K: Copy + Ord> TimedSet<K> {
     pub fn all_until(keys: impl Iterator<Item = K>, until: Instant) -> Self {
         Self { keys: keys.collect(), earliest: until, ..Self::default() }
     }
+
     fn spell_out(&mut self) {
         self.times.resize(self.keys.len(), self.earliest);
     }
