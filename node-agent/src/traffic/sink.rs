@@ -50,6 +50,8 @@ impl Sink {
         }
         if now >= self.next_sweep {
             self.seen.retain(|_, (_, until)| *until > now);
+            // Removals leave marks in the table, which would sooner or later double it for good.
+            self.seen.shrink_to_fit();
             self.next_sweep = now + UNICAST_MEMORY / 4;
         }
         let (window, until) = self.seen.entry((stamp.flow, packet.source)).or_default();
