@@ -268,3 +268,26 @@ fn all_on_a_node_ends_with_a_killed_orchestrator_and_an_apps_log_rotates() {
     wait_until("all have gone", || scratch.processes().is_empty());
     assert!(!scratch.path("out/logs/app-a.chat.log.2").exists());
 }
+
+#[test]
+fn agents_get_a_lean_heap_and_keep_the_tunables_of_the_user() {
+    let scratch = Scratch::with(chain(3, STEADY));
+    let lab = Lab::of(&scratch, "out");
+    scratch
+        .start_behind(
+            "env GLIBC_TUNABLES=glibc.malloc.arena_max=3",
+            "run t.yaml --out out --detach --duration forever",
+            &[],
+        )
+        .wait()
+        .exits_with(0);
+    let path = format!("/proc/{}/environ", scratch.process("--name n-1"));
+    let environment = std::fs::read_to_string(path).unwrap();
+    // Some versions of the C library end each tunable with a zero byte once they have read it.
+    let tunables = environment.split_once("GLIBC_TUNABLES=").unwrap().1.split([':', '\0']);
+    assert_eq!(
+        Vec::from_iter(tunables.take(2)),
+        ["glibc.malloc.tcache_count=0", "glibc.malloc.arena_max=3"]
+    );
+    lab.down();
+}

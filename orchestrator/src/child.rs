@@ -8,9 +8,21 @@ use crate::topology::Plan;
 pub const LAB_SOCKET: &str = "lab.sock";
 pub const RADIO_SOCKET: &str = "radio.sock";
 
-/// For an agent's environment. The C library would otherwise hoard freed blocks of every size that it
-/// has ever met, and go on growing for hours.
-pub const LEAN_HEAP: (&str, &str) = ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0");
+const TUNABLES: &str = "GLIBC_TUNABLES";
+/// The C library would otherwise hoard freed blocks of every size that it has ever met, and an agent
+/// would go on growing for hours.
+const LEAN_HEAP: &str = "glibc.malloc.tcache_count=0";
+
+/// The variable for an agent that inherits no environment.
+pub fn agent_tunables() -> (&'static str, String) {
+    (TUNABLES, LEAN_HEAP.into())
+}
+
+/// The same for one that inherits this process's. The user's tunables come last, and so prevail.
+pub fn inherited_agent_tunables() -> (&'static str, String) {
+    let theirs = std::env::var(TUNABLES).ok().filter(|theirs| !theirs.is_empty());
+    theirs.map_or_else(agent_tunables, |theirs| (TUNABLES, format!("{LEAN_HEAP}:{theirs}")))
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Child {

@@ -13,7 +13,7 @@ use hoplab_proto::tls::Credential;
 use hoplab_proto::way::Way;
 use nix::sys::signal::Signal;
 
-use crate::child::LEAN_HEAP;
+use crate::child::inherited_agent_tunables;
 use crate::cli::ChildArgs;
 use crate::yaml::Problem;
 
@@ -80,7 +80,7 @@ pub fn join(address: &str, credentials: &[PathBuf]) -> Result<ExitCode> {
             .args(file.file_stem())
             .arg("--credential")
             .arg(file)
-            .envs([LEAN_HEAP]);
+            .envs([inherited_agent_tunables()]);
         match agent.status().context("cannot start an agent")? {
             status if status.signal().is_some() => std::thread::sleep(RESTART_PAUSE),
             status => return anyhow::Ok(status.success()),

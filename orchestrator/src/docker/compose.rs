@@ -8,7 +8,7 @@ use hoplab_proto::NodeId;
 use hoplab_proto::admission::KEY_VARIABLE;
 
 use super::image::EXECUTABLE;
-use crate::child::{Child, LAB_SOCKET, LEAN_HEAP};
+use crate::child::{Child, LAB_SOCKET, agent_tunables};
 use crate::keys::Keys;
 use crate::system;
 use crate::topology::{AppPlan, Plan};
@@ -188,10 +188,9 @@ impl Lab<'_> {
 
     fn environment(&self, child: Child) -> Option<(&'static str, String)> {
         let key = self.keys.of(self.plan, child);
-        let key = (!key.is_empty()).then(|| format!("{KEY_VARIABLE}={key}"));
-        let heap =
-            matches!(child, Child::Agent(_)).then(|| format!("{}={}", LEAN_HEAP.0, LEAN_HEAP.1));
-        let variables = Vec::from_iter(key.into_iter().chain(heap));
+        let key = (!key.is_empty()).then(|| (KEY_VARIABLE, key.to_string()));
+        let all = key.into_iter().chain(matches!(child, Child::Agent(_)).then(agent_tunables));
+        let variables = Vec::from_iter(all.map(|(name, value)| format!("{name}={value}")));
         (!variables.is_empty()).then(|| ("environment", list(variables)))
     }
 

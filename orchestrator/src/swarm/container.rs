@@ -19,7 +19,7 @@ use nix::unistd::{Gid, Group, Pid, Uid, User};
 use serde::{Deserialize, Serialize};
 
 use super::names::{HOSTS, NAMESPACE};
-use crate::child::LEAN_HEAP;
+use crate::child::inherited_agent_tunables;
 use crate::parts::{RESTART_PAUSE, heed_sigterm};
 use crate::sandbox;
 
@@ -52,7 +52,7 @@ fn make_namespace(sysctls: Vec<String>) -> Result<File> {
     std::thread::spawn(make).join().expect("it does not panic")
 }
 
-fn spawn(command: &[String], variable: Option<(&str, &str)>) -> Result<Pid> {
+fn spawn(command: &[String], variable: Option<(&str, String)>) -> Result<Pid> {
     let child = Command::new(&command[0])
         .args(&command[1..])
         .envs(variable)
@@ -75,7 +75,7 @@ pub fn host(inside: &str) -> Result<ExitCode> {
     // Docker's own entry would give the host name the container's address in the stack.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
     inside.directories.iter().try_for_each(fs::create_dir_all)?;
-    let start_agent = || spawn(&inside.agent, Some(LEAN_HEAP));
+    let start_agent = || spawn(&inside.agent, Some(inherited_agent_tunables()));
     let mut agent = start_agent()?;
     let mut runners =
         inside.runners.iter().map(|runner| spawn(runner, None)).collect::<Result<Vec<_>>>()?;

@@ -12,7 +12,7 @@ use hoplab_proto::NodeId;
 use hoplab_proto::admission::KEY_VARIABLE;
 
 use super::interface::Runtime;
-use crate::child::{Child, LAB_SOCKET, LEAN_HEAP};
+use crate::child::{Child, LAB_SOCKET, inherited_agent_tunables};
 use crate::results::log;
 use crate::state::State;
 use crate::topology::Plan;
@@ -68,7 +68,7 @@ impl Processes {
         }
         command.args(child.arguments(plan)).arg("--lab").arg(&self.lab_socket);
         command.env(KEY_VARIABLE, state.keys.of(plan, child));
-        command.envs(matches!(child, Child::Agent(_)).then_some(LEAN_HEAP));
+        command.envs(matches!(child, Child::Agent(_)).then(inherited_agent_tunables));
         command
             .args((!sandbox.is_empty() && matches!(child, Child::Agent(_))).then_some("--evicts"));
         // Ctrl-C must reach the orchestrator alone, which then winds the run down.
