@@ -73,56 +73,6 @@ fn faults_follow_the_seed_end_at_stop_and_leave_other_events_alone() {
         .says(&["unknown node"]);
 }
 
-/// Two groups and their gateways, on the waveform that a protocol is meant for. `west-1` is never
-/// restarted and sends more than 65,536 of all that it numbers in 16 bits.
-fn day_of_faults(protocol: &str) -> String {
-    let (waveform, routing) = match protocol {
-        "olsr-xl1" => ("waveform: wb-tdma, link: { hello_interval: 1s }", ""),
-        "olsr-xl2" => ("waveform: wb-scb", ""),
-        _ => ("waveform: wb-tdma, link: direct", ", hello_interval: 1s"),
-    };
-    format!(
-        "
-duration: 24h
-networks:
-  a: &radio {{ {waveform}, propagation: {{ model: range, range: 1km }} }}
-  b: *radio
-  top: {{ <<: *radio, level: 2, propagation: {{ model: range, range: 9km }} }}
-nodes:
-  west: {{ count: 3, networks: a, gateways: {{ top: [2] }}, position: [0, 0], step: [800, 0] }}
-  east: {{ count: 3, networks: b, gateways: {{ top: [1] }}, position: [0, 5km], step: [800, 0] }}
-routing: {{ protocol: {protocol}{routing} }}
-traffic:
-  always: {{ from: west-1, to: east-3, rate: 1/s }}
-  after: {{ from: all, to: all, rate: 0.2/s, start: 85200s, stop: 86390s }}
-chaos:
-  stop: 23.5h
-  restarts: {{ rate: 12/h, lasts: [1s, 1min], nodes: [west-2, west-3, east] }}
-  flaps: {{ rate: 30/h, lasts: [1s, 1min] }}
-  partitions: {{ rate: 2/h, lasts: [10s, 5min] }}
-"
-    )
-}
-
-#[test]
-#[ignore = "takes minutes"]
-fn every_protocol_lasts_a_day_of_faults_with_flat_memory_and_recovers() {
-    let day = |protocol: &str| {
-        let summary = Scratch::with(day_of_faults(protocol)).sim("t.yaml");
-        let [during, after, growth] = ["flows.always.pdr", "flows.after.pdr", "host.memory_growth"]
-            .map(|path| number(&summary, path));
-        println!(
-            "{protocol}: {during:.3} under faults, {after:.4} after them, memory {growth:+.3}"
-        );
-        assert_accounted_for(&summary);
-        assert!(during < 0.95 && after == 1.0 && growth < 0.2, "{protocol}");
-    };
-    std::thread::scope(|scope| {
-        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].into_iter().for_each(day));
-        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].into_iter().for_each(day);
-    });
-}
-
 #[test]
 #[ignore = "needs the host to itself for a minute"]
 fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {

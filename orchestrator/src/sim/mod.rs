@@ -1,5 +1,7 @@
 //! `hoplab sim`: a run in virtual time.
 
+#[cfg(test)]
+mod endurance;
 mod simulation;
 
 use std::sync::Arc;
@@ -51,6 +53,19 @@ fn cpu_s() -> f64 {
     time.map_or(0.0, |time| std::time::Duration::from(time).as_secs_f64())
 }
 
+/// Runs and records a second from `reached`, or what is left before `end`.
+fn step(
+    simulation: &mut Simulation,
+    recorder: &mut Recorder,
+    reached: &mut Instant,
+    end: Instant,
+) -> Result<()> {
+    recorder.complete_before(reached.as_secs())?;
+    *reached = end.min(*reached + Duration::from_secs(1));
+    simulation.run_until(*reached);
+    simulation.report(|tally| recorder.add(tally))
+}
+
 /// Runs a plan to its end or until `interrupted`, calling `each_second` as model time passes.
 pub fn play(
     plan: &Plan,
@@ -90,11 +105,8 @@ pub fn play(
                 next_checkpoint = std::time::Instant::now() + CHECKPOINT_INTERVAL;
                 recorder.checkpoint(reached, measure(reached))?;
             }
-            recorder.complete_before(reached.as_secs())?;
             let before = reached;
-            reached = plan.end().min(reached + Duration::from_secs(1));
-            simulation.run_until(reached);
-            simulation.report(|tally| recorder.add(tally))?;
+            step(&mut simulation, &mut recorder, &mut reached, plan.end())?;
             if before < settles_at && settles_at <= reached {
                 measure(reached);
             }

@@ -1,0 +1,94 @@
+//! A day of faults under every protocol.
+//!
+//! Memory here is the bytes that a run has allocated and not freed, which are the same on every host.
+//! `host.memory_growth` also has the gaps between them, which for so small a run differ by several percent.
+
+use std::path::Path;
+
+use hoplab_proto::Instant;
+
+use super::{Simulation, step};
+use crate::results::{Clock, Host, Recorder, Summary};
+use crate::{topology, yaml};
+
+/// Two groups and their gateways, on the waveform that a protocol is meant for. `west-1` is never
+/// restarted and sends more than 65,536 of all that it numbers in 16 bits.
+fn day_of_faults(protocol: &str) -> String {
+    let (waveform, routing) = match protocol {
+        "olsr-xl1" => ("waveform: wb-tdma, link: { hello_interval: 1s }", ""),
+        "olsr-xl2" => ("waveform: wb-scb", ""),
+        _ => ("waveform: wb-tdma, link: direct", ", hello_interval: 1s"),
+    };
+    format!(
+        "
+duration: 24h
+networks:
+  a: &radio {{ {waveform}, propagation: {{ model: range, range: 1km }} }}
+  b: *radio
+  top: {{ <<: *radio, level: 2, propagation: {{ model: range, range: 9km }} }}
+nodes:
+  west: {{ count: 3, networks: a, gateways: {{ top: [2] }}, position: [0, 0], step: [800, 0] }}
+  east: {{ count: 3, networks: b, gateways: {{ top: [1] }}, position: [0, 5km], step: [800, 0] }}
+routing: {{ protocol: {protocol}{routing} }}
+traffic:
+  always: {{ from: west-1, to: east-3, rate: 1/s }}
+  after: {{ from: all, to: all, rate: 0.2/s, start: 85200s, stop: 86390s }}
+chaos:
+  stop: 23.5h
+  restarts: {{ rate: 12/h, lasts: [1s, 1min], nodes: [west-2, west-3, east] }}
+  flaps: {{ rate: 30/h, lasts: [1s, 1min] }}
+  partitions: {{ rate: 2/h, lasts: [10s, 5min] }}
+"
+    )
+}
+
+/// Gives the figures, and the bytes held at the end of each hour.
+fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
+    let document = yaml::parse("day.yaml", &day_of_faults(protocol)).unwrap();
+    let plan = topology::plan(document, Path::new("day.yaml"), None).unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let mut recorder = Recorder::create(&plan, Some(directory.path()), Clock::Virtual).unwrap();
+    let (mut simulation, mut reached) = (Simulation::new(&plan), Instant::ZERO);
+    let mut held = 0;
+    let hours = Vec::from_iter((1..=24).map(|hour| {
+        let end = Instant::from_secs(hour * 3600);
+        let counted = allocation_counter::measure(|| {
+            while reached < end {
+                step(&mut simulation, &mut recorder, &mut reached, end).unwrap();
+            }
+            recorder.checkpoint(reached, Host::blank()).unwrap();
+        });
+        held += counted.bytes_current;
+        held
+    }));
+    simulation.finish();
+    simulation.report(|tally| recorder.add(tally)).unwrap();
+    (recorder.so_far(reached, Host::blank()), hours)
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn every_protocol_lasts_a_day_of_faults_with_flat_memory_and_recovers() {
+    let day = |protocol: &str| {
+        let (summary, hours) = run_day(protocol);
+        let [during, after] = ["always", "after"].map(|flow| summary.flows[flow].pdr.unwrap());
+        // Buffers fill and empty, so peaks are compared. The last hour has more traffic than the rest.
+        let [early, late] = [&hours[..12], &hours[12..23]].map(|half| *half.iter().max().unwrap());
+        println!(
+            "{protocol}: {during:.3} under faults, {after:.4} after them, {early} then {late} bytes"
+        );
+        assert!(early > 0 && late <= early + early / 50, "{protocol}: {hours:?}");
+        for flow in summary.flows.values() {
+            assert_eq!(
+                flow.expected,
+                flow.received + flow.lost.values().sum::<u64>(),
+                "{protocol}"
+            );
+        }
+        assert!(during < 0.95 && after == 1.0, "{protocol}");
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].into_iter().for_each(day));
+        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].into_iter().for_each(day);
+    });
+}
