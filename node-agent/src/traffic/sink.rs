@@ -68,3 +68,27 @@ impl Sink {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ip::Datagram;
+    use crate::traffic::{PORT, STAMP_BYTES};
+
+    #[test]
+    fn senders_that_are_forgotten_give_their_room_back() {
+        let flow = FlowId(0);
+        let (mut sink, mut ledger) = (Sink::new(vec![flow]), Ledger::default());
+        let mut hear = |sender: u32, second| {
+            let now = Instant::from_secs(second);
+            let payload = &Stamp { flow, sequence: 0, sent: now }.encode(STAMP_BYTES);
+            let (source, destination) = (sender.into(), Ipv4Addr::new(10, 0, 0, 1));
+            let bytes = Datagram { source, destination, ttl: 9, port: PORT, payload }.encode();
+            let (class, packet) = (Class::Traffic(Some(flow)), Packet::parse(&bytes).unwrap());
+            assert!(sink.handle_packet(now, now, Some(class), &packet, &mut ledger));
+            sink.seen.capacity()
+        };
+        let crowded = (1..=500).map(|sender| hear(sender, 0)).max().unwrap();
+        assert!(crowded >= 500 && hear(501, 121) < 10);
+    }
+}
