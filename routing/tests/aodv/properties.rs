@@ -1,7 +1,9 @@
 //! What must hold under any churn, and for any bytes.
 
-use hoplab_proto::{Duration, Seed};
-use hoplab_routing::aodv::wire::Packet;
+use std::collections::BTreeSet;
+
+use hoplab_proto::{Duration, Instant, Seed};
+use hoplab_routing::aodv::wire::{Message, Packet};
 use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
 use hoplab_routing::{Origin, Router};
 use proptest::collection::vec;
@@ -23,8 +25,8 @@ fn assert_no_loop<R: Kind>(net: &mut Net<R>) {
 }
 
 /// Links come and go under traffic, while packets are lost and overtake each other. Then all is
-/// calm, and every pair that is connected must find its route.
-fn churn<R: Kind>(seed: u64) {
+/// calm, and every pair that is connected must find its route. The nodes boot at `start`.
+fn churn<R: Kind>(seed: u64, start: Instant) -> Net<R> {
     let rng = &mut Seed(seed).rng();
     let (nodes, networks) = (4 + rng.below(7) as usize, 1 + rng.below(2));
     let mut pick = |bound: usize| rng.below(bound as u64) as usize;
@@ -37,6 +39,9 @@ fn churn<R: Kind>(seed: u64) {
     );
     let config = AodvConfig { link_feedback: pick(2) == 0, ..AodvConfig::default() };
     let mut net = Net::<R>::new(nodes, &edges, config, plain_radio);
+    net.now = start;
+    net.routers = (0..nodes).map(|node| net.boot(node)).collect();
+    net.run(if start > Instant::ZERO { 30_000 } else { 0 });
     let (whole, targets) = (net.hears.clone(), 1 + pick(nodes));
     net.noise = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));
     for _ in 0..400 {
@@ -59,6 +64,22 @@ fn churn<R: Kind>(seed: u64) {
     for to in 1..nodes {
         assert_eq!(net.stream(0, to, 3).last(), Some(&to));
     }
+    net
+}
+
+/// A node numbers on from the hundredths of a second at which it booted. Serial arithmetic has two
+/// seams: where the sign changes, and where the numbers wrap.
+fn churn_across_seams<R: Kind>(seed: u64) {
+    for seam in [1u64 << 31, 1 << 32] {
+        let net = churn::<R>(seed, Instant::ZERO + Duration::from_millis(10 * (seam - 4)));
+        let sides = BTreeSet::from_iter(net.log.iter().filter_map(|(.., sent)| {
+            match Packet::decode(&sent.payload).unwrap().message {
+                Message::Request(request) => Some(request.originator_sequence >> 31),
+                _ => None,
+            }
+        }));
+        assert_eq!(sides.len(), 2, "no number crossed {seam}");
+    }
 }
 
 fn seeded(cases: u32) -> ProptestConfig {
@@ -76,12 +97,22 @@ proptest! {
 
     #[test]
     fn aodv_never_loops(seed: u64) {
-        churn::<Aodv>(seed);
+        churn::<Aodv>(seed, Instant::ZERO);
     }
 
     #[test]
     fn dual_path_never_loops(seed: u64) {
-        churn::<DualPath>(seed);
+        churn::<DualPath>(seed, Instant::ZERO);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn neither_loops_while_sequence_numbers_wrap(seed: u64) {
+        churn_across_seams::<Aodv>(seed);
+        churn_across_seams::<DualPath>(seed);
     }
 }
 

@@ -120,3 +120,36 @@ fn a_reactive_hello_in_several_parts_replaces_the_last_as_a_whole() {
     net.run(5);
     assert!((2..400).all(|leaf| net.hops(1, leaf) == Some(2)) && net.hops(1, 400).is_none());
 }
+
+/// XL2 says so little that a day does not wrap its numbers, so here a link changes every two seconds.
+#[test]
+fn xl2_follows_every_change_while_its_message_numbers_wrap() {
+    let soon = Duration::from_millis(100);
+    let mut net = gateways(
+        4,
+        OlsrConfig {
+            hello_min_interval: soon,
+            tc_min_interval: soon,
+            additional_interval: soon,
+            max_jitter: Some(soon / 4),
+            ..OlsrConfig::xl2()
+        },
+    );
+    let (mut latest, mut rounds_since_wrap) = (0, 0);
+    for _ in 0..1 << 16 {
+        net.cut(2, 3);
+        net.run(2);
+        assert_eq!(net.hops(0, 3), None);
+        net.join(3, 2, 3);
+        net.run(2);
+        assert_eq!(net.hops(0, 3), Some(3));
+        let own = net.messages(2).into_iter().rfind(|(_, header, _)| header.hop_count == 0);
+        let before = std::mem::replace(&mut latest, own.unwrap().1.sequence);
+        net.log.clear();
+        rounds_since_wrap += u32::from(rounds_since_wrap > 0 || latest < before);
+        if rounds_since_wrap == 20 {
+            return;
+        }
+    }
+    panic!("the numbers never wrapped");
+}
