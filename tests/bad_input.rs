@@ -102,3 +102,13 @@ fn a_file_that_would_expand_without_bound_is_refused() {
         Scratch::with(text).hoplab("check t.yaml").exits_with(2).says(&[message]);
     }
 }
+
+#[test]
+fn what_pasting_left_behind_is_named() {
+    for (text, cause) in [
+        ("# 1\u{a0}km\nname:\u{a0}lab\nduration: 1s\n", "line 2 has U+00A0"),
+        ("```yaml\nname: lab\n```\n", "line 1 is a Markdown fence"),
+    ] {
+        Scratch::with(text).hoplab("check t.yaml").exits_with(2).says(&["not valid YAML", cause]);
+    }
+}

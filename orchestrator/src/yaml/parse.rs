@@ -100,8 +100,12 @@ impl<'a> Builder<'a> {
             Some(Ok(event)) => Ok(event),
             Some(Err(error)) => {
                 let at = self.offset(*error.marker()).min(self.source.inner().trim_end().len());
-                Err(Problem::new(format!("this is not valid YAML: {}", error.info()))
-                    .at(&self.origin(at..at)))
+                let problem = Problem::new(format!("this is not valid YAML: {}", error.info()))
+                    .at(&self.origin(at..at));
+                Err(match pasting_fault(self.source.inner()) {
+                    Some(fault) => problem.help(fault),
+                    None => problem,
+                })
             }
         }
     }
@@ -211,4 +215,20 @@ impl<'a> Builder<'a> {
         whole.extend(map);
         Ok((whole, end))
     }
+}
+
+/// What copying from a page may have left in a text. The parser trips over it only some lines later.
+fn pasting_fault(text: &str) -> Option<String> {
+    text.lines().zip(1..).find_map(|(line, number)| {
+        let code = line.split('#').next()?;
+        let odd_space = code.chars().find(|char| char.is_whitespace() && !char.is_ascii());
+        match odd_space.map(u32::from) {
+            Some(space) => Some(format!(
+                "line {number} has U+{space:04X}, which looks like a space but is none to YAML"
+            )),
+            None => code
+                .starts_with("```")
+                .then(|| format!("line {number} is a Markdown fence; remove it")),
+        }
+    })
 }
