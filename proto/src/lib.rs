@@ -20,11 +20,11 @@ pub use time::{Duration, Instant};
 
 #[cfg(feature = "grpc")]
 pub mod admission;
-#[cfg(feature = "grpc")]
+#[cfg(feature = "messages")]
 mod convert;
 #[cfg(feature = "grpc")]
 pub mod lane;
-#[cfg(feature = "grpc")]
+#[cfg(feature = "messages")]
 pub mod ledger;
 #[cfg(feature = "grpc")]
 mod offset;
@@ -40,10 +40,10 @@ pub mod usage;
 pub mod way;
 
 /// The types and services generated from `hoplab/v1/*.proto`.
-#[cfg(feature = "grpc")]
+#[cfg(feature = "messages")]
 #[allow(missing_docs, reason = "the comments are in the .proto files")]
 pub mod v1 {
-    tonic::include_proto!("hoplab.v1");
+    include!(concat!(env!("OUT_DIR"), "/hoplab.v1.rs"));
 
     /// The metadata key under which an agent gives its node's index to `Radio.Attach`.
     pub const NODE_METADATA: &str = "hoplab-node";
