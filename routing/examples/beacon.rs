@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng, Seed};
-use hoplab_routing::{Addressee, Identity, Malformed, Origin, Route, Router, Transmit};
+use hoplab_routing::{Addressee, Malformed, Origin, Route, Router, RouterContext, Transmit};
 use ipnet::Ipv4Net;
 
 const INTERVAL: Duration = Duration::from_secs(2);
@@ -18,7 +18,7 @@ struct Entry {
 }
 
 struct Beacon {
-    identity: Identity,
+    context: RouterContext,
     rng: Rng,
     next_beacon: Instant,
     table: BTreeMap<Ipv4Addr, Entry>,
@@ -26,16 +26,16 @@ struct Beacon {
 }
 
 impl Beacon {
-    fn new(now: Instant, identity: Identity) -> Self {
-        let mut rng = identity.seed.rng();
+    fn new(now: Instant, context: RouterContext) -> Self {
+        let mut rng = context.seed.rng();
         let next_beacon = now + rng.within(INTERVAL);
-        Self { identity, rng, next_beacon, table: BTreeMap::new(), outbox: VecDeque::new() }
+        Self { context, rng, next_beacon, table: BTreeMap::new(), outbox: VecDeque::new() }
     }
 
     /// On the wire: the originator, the number and the hops so far.
     fn broadcast(&mut self, originator: Ipv4Addr, number: u32, hops: u8) {
         let payload = [&originator.octets()[..], &number.to_be_bytes(), &[hops]].concat();
-        self.outbox.extend((0..self.identity.interfaces.len()).map(|interface| Transmit {
+        self.outbox.extend((0..self.context.interfaces.len()).map(|interface| Transmit {
             interface,
             to: Addressee::Subnet,
             ttl: 1,
@@ -63,7 +63,7 @@ impl Router for Beacon {
         let (originator, number) =
             (Ipv4Addr::new(a, b, c, d), u32::from_be_bytes([n0, n1, n2, n3]));
         let is_news = self.table.get(&originator).is_none_or(|entry| number > entry.number);
-        if is_news && !self.identity.owns(originator) && hops < u8::MAX {
+        if is_news && !self.context.owns(originator) && hops < u8::MAX {
             let route = Route {
                 interface: origin.interface,
                 next_hop: origin.source,
@@ -79,7 +79,7 @@ impl Router for Beacon {
         self.table.retain(|_, entry| entry.until > now);
         if self.next_beacon <= now {
             // Numbering by the clock lets a node that has restarted count on.
-            self.broadcast(self.identity.main(), now.as_secs() as u32, 0);
+            self.broadcast(self.context.main(), now.as_secs() as u32, 0);
             self.next_beacon = now + (INTERVAL - self.rng.within(INTERVAL / 4));
         }
     }
@@ -106,7 +106,10 @@ fn routes_of_a_chain() -> Result<Vec<(Ipv4Net, Route)>, Malformed> {
     let address = |node: usize| Ipv4Addr::new(10, 0, 0, node as u8 + 1);
     let mut routers = Vec::from_iter((0..4).map(|node| {
         let (interfaces, seed) = (vec![Ipv4Net::new_assert(address(node), 24)], Seed(node as u64));
-        Beacon::new(Instant::ZERO, Identity { interfaces, seed, radios: vec![], aliases: vec![] })
+        Beacon::new(
+            Instant::ZERO,
+            RouterContext { interfaces, seed, radios: vec![], aliases: vec![] },
+        )
     }));
     let end = Instant::from_secs(10);
     while let Some((now, first)) = routers.iter().map(Router::poll_timeout).zip(0..).min()

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::aodv::{Aodv, AodvConfig, DualPath};
 use crate::olsr::{FastOlsr, Holsr, Olsr, OlsrConfig, StableOlsr};
 use crate::on_link::OnLink;
-use crate::router::{Identity, Router};
+use crate::router::{Router, RouterContext};
 
 /// A protocol and its settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -132,19 +132,19 @@ impl RoutingConfig {
     }
 
     /// Starts a router at `now`, unless routing is external.
-    pub fn build(&self, now: Instant, identity: Identity) -> Option<Box<dyn Router>> {
+    pub fn build(&self, now: Instant, context: RouterContext) -> Option<Box<dyn Router>> {
         match self {
             Self::External {} => None,
-            Self::Aodv(config) => Some(Box::new(Aodv::new(now, config.clone(), identity))),
-            Self::DualPath(config) => Some(Box::new(DualPath::new(now, config.clone(), identity))),
-            Self::None {} => Some(Box::new(OnLink::new(identity))),
-            Self::Holsr(config) => Some(Box::new(Holsr::new(now, config.clone(), identity))),
-            Self::FastOlsr(config) => Some(Box::new(FastOlsr::new(now, config.clone(), identity))),
+            Self::Aodv(config) => Some(Box::new(Aodv::new(now, config.clone(), context))),
+            Self::DualPath(config) => Some(Box::new(DualPath::new(now, config.clone(), context))),
+            Self::None {} => Some(Box::new(OnLink::new(context))),
+            Self::Holsr(config) => Some(Box::new(Holsr::new(now, config.clone(), context))),
+            Self::FastOlsr(config) => Some(Box::new(FastOlsr::new(now, config.clone(), context))),
             Self::StableOlsr(config) => {
-                Some(Box::new(StableOlsr::new(now, config.clone(), identity)))
+                Some(Box::new(StableOlsr::new(now, config.clone(), context)))
             }
             Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => {
-                Some(Box::new(Olsr::new(now, config.clone(), identity)))
+                Some(Box::new(Olsr::new(now, config.clone(), context)))
             }
         }
     }

@@ -4,16 +4,19 @@
 //! next deadline come out through `poll_*`. [`RoutingConfig`] names the protocols and builds them.
 
 pub mod aodv;
+mod compat;
 mod config;
 mod duplicates;
 pub mod olsr;
 mod on_link;
 mod router;
 
+#[allow(deprecated)]
+pub use compat::{Flooding, Identity, Recall};
 pub use config::RoutingConfig;
-pub use duplicates::{DuplicateSet, FloodSet, Flooding};
+pub use duplicates::{DuplicateSet, FloodSet, FloodState};
 pub use on_link::OnLink;
 pub use router::{
-    Addressee, Adjacency, Identity, LinkReport, Malformed, Origin, Radio, Recall, Route, Router,
-    Traffic, Transmit, Verdict,
+    Addressee, Adjacency, LinkReport, Malformed, Origin, Radio, Route, Router, RouterContext,
+    SalvageRequest, Traffic, Transmit, Verdict,
 };

@@ -7,9 +7,12 @@ use hoplab_proto::units::{BitRate, Meters};
 use hoplab_proto::{Duration, Fix, Instant, Seed};
 use ipnet::Ipv4Net;
 
+#[allow(deprecated, unused_imports)]
+pub(crate) use crate::compat::{Identity, Recall};
+
 /// What a router knows before it has heard anybody.
 #[derive(Debug, Clone)]
-pub struct Identity {
+pub struct RouterContext {
     /// Each interface's address and subnet. The first holds the main address; there must be one.
     /// Interfaces are named everywhere by their place in this list.
     pub interfaces: Vec<Ipv4Net>,
@@ -36,7 +39,7 @@ pub struct Radio {
     pub range: Option<Meters>,
 }
 
-impl Identity {
+impl RouterContext {
     /// The address that names the node.
     pub fn main(&self) -> Ipv4Addr {
         self.interfaces[0].addr()
@@ -123,7 +126,7 @@ pub struct Traffic {
 pub enum Verdict {
     /// Send it this way.
     Send(Route),
-    /// Send it this way, and keep a copy for this long in case of a [`Recall`].
+    /// Send it this way, and keep a copy for this long in case of a [`SalvageRequest`].
     SendAndKeep(Route, Duration),
     /// Keep it until [`Router::poll_search`] gives this address.
     Wait(Ipv4Addr),
@@ -133,7 +136,7 @@ pub enum Verdict {
 
 /// A link has turned out to be broken, and the copies of what went over it are to be routed anew.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Recall {
+pub struct SalvageRequest {
     /// Our end.
     pub interface: usize,
     /// The other.
@@ -212,7 +215,7 @@ pub trait Router {
     }
 
     /// The next link whose recent packets may have been lost.
-    fn poll_recall(&mut self) -> Option<Recall> {
+    fn poll_recall(&mut self) -> Option<SalvageRequest> {
         None
     }
 

@@ -122,12 +122,12 @@ impl TwoPaths {
             state.active_route_end(),
             Self::link_cost(state, from).saturating_add(update.cost),
         );
-        let is_keeper = update.keeper == state.identity.main();
+        let is_keeper = update.keeper == state.context.main();
         if is_keeper {
             state.active_until = until;
         }
         let Some(entry) = state.table.valid(now, update.destination) else {
-            if is_keeper && update.destination != state.identity.main() {
+            if is_keeper && update.destination != state.context.main() {
                 state.report(&[update.destination], Some(from));
             }
             return;
@@ -160,7 +160,7 @@ impl Policy for TwoPaths {
 
     /// Equation 1, in microseconds.
     fn link_cost(state: &mut State, link: Link) -> u32 {
-        let Some(radio) = state.identity.radios.get(link.0) else { return 1 };
+        let Some(radio) = state.context.radios.get(link.0) else { return 1 };
         let airtime_us =
             (radio.access_overhead.as_secs_f64() + TEST_FRAME_BITS / radio.rate.0) * 1e6;
         (airtime_us / (1.0 - state.neighbors.get(link).error_rate.min(WORST_ERROR_RATE))).round()
@@ -191,7 +191,7 @@ impl Policy for TwoPaths {
             && !state.is_quiet()
         {
             // A relay waits out its jitter anyway. The destination also waits for a longer path.
-            let is_ours = request.destination == state.identity.main();
+            let is_ours = request.destination == state.context.main();
             let due = if is_ours {
                 state.now + state.config.node_traversal_time
             } else {
@@ -205,7 +205,7 @@ impl Policy for TwoPaths {
             let mut record = PathRecord::of(packet)
                 .unwrap_or(PathRecord { request: request.id, ..PathRecord::default() });
             record.extend(
-                state.identity.radios.get(from.0).map_or(0, |radio| radio.channel),
+                state.context.radios.get(from.0).map_or(0, |radio| radio.channel),
                 Self::link_cost(state, from),
             );
             copies.push(Copy { from, ttl, request, record });
@@ -223,7 +223,7 @@ impl Policy for TwoPaths {
         // A node with a later route of its own passes the reply on too: its number is no lower.
         if !entry.paths.is_empty()
             && entry.is_confirmed
-            && reply.originator != state.identity.main()
+            && reply.originator != state.context.main()
             && let Some(parent) =
                 *self.parents.record(state.now, (reply.originator, record.request)).1
         {
@@ -287,7 +287,7 @@ impl Policy for TwoPaths {
         let due: Vec<_> = self.pending.extract_if(.., |_, (due, _)| *due <= state.now).collect();
         for (id, (_, mut copies)) in due {
             copies.sort_by_key(|copy| rank(&copy.path()));
-            if copies[0].request.destination == state.identity.main() {
+            if copies[0].request.destination == state.context.main() {
                 Self::answer(state, &copies);
                 continue;
             }

@@ -14,7 +14,7 @@ use super::state::{State, milliseconds};
 use super::table::Link;
 use super::wire::{HELLO_INTERVAL_EXTENSION, Message, PORT, Packet, Reply, Request};
 use crate::router::{
-    Identity, LinkReport, Malformed, Origin, Route, Router, Traffic, Transmit, Verdict,
+    LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit, Verdict,
 };
 
 /// A router that speaks RFC 3561.
@@ -35,8 +35,8 @@ pub struct OnDemand<P> {
 
 impl<P: Policy> OnDemand<P> {
     /// Starts a router at `now`, with settings that have passed [`AodvConfig::validate`].
-    pub fn new(now: Instant, config: AodvConfig, identity: Identity) -> Self {
-        let (policy, state) = (P::new(&config), State::new(now, config, identity));
+    pub fn new(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
+        let (policy, state) = (P::new(&config), State::new(now, config, context));
         Self { state, policy, last_hello: None, hello_jitter: Duration::ZERO, due: Instant::NEVER }
     }
 
@@ -72,7 +72,7 @@ impl<P: Policy> OnDemand<P> {
     fn send_hello(&mut self) {
         let state = &mut self.state;
         let mut hello = Packet::from(Message::Reply(
-            state.own_reply(state.identity.main(), state.config.hello_hold()),
+            state.own_reply(state.context.main(), state.config.hello_hold()),
         ));
         if state.config.hello_interval != AodvConfig::default().hello_interval {
             hello.extensions.push((
@@ -112,7 +112,7 @@ impl<P: Policy> OnDemand<P> {
 
     fn handle_message(&mut self, origin: Origin, packet: &Packet) {
         let (state, from) = (&mut self.state, (origin.interface, origin.source));
-        let (now, own) = (state.now, state.identity.main());
+        let (now, own) = (state.now, state.context.main());
         match packet.message {
             Message::Reply(hello) if origin.is_broadcast => self.handle_hello(from, hello, packet),
             Message::Request(_) if state.neighbors.get(from).blacklisted_until > now => {}
@@ -230,7 +230,7 @@ impl<P: Policy> Router for OnDemand<P> {
     ) -> Result<(), Malformed> {
         let packet = Packet::decode(payload)?;
         self.state.now = now;
-        if !self.state.identity.owns(origin.source) {
+        if !self.state.context.owns(origin.source) {
             self.state.neighbors.heard(now, (origin.interface, origin.source));
             self.handle_message(origin, &packet);
         }

@@ -73,7 +73,7 @@ impl Policy for Standard {
             until,
         );
         let Some(back) = way_to(state, originator).filter(|_| !state.is_quiet()) else { return };
-        if destination == state.identity.main() {
+        if destination == state.context.main() {
             state.adopt(request.wanted_sequence());
             return state.send_reply(
                 back,

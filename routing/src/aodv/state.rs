@@ -12,7 +12,7 @@ use super::outbox::{Outbox, RateLimit};
 use super::search::Searches;
 use super::table::{Link, Path, Table};
 use super::wire::{Message, Packet, Reply, Request, is_newer};
-use crate::router::Identity;
+use crate::router::RouterContext;
 
 /// A node numbers on from the count of these since time zero. After a restart its number is so ahead
 /// of any that the others remember, and its requests are not taken for stale.
@@ -23,7 +23,7 @@ const DESTINATIONS_PER_ERROR: usize = 180;
 #[derive(Debug)]
 pub struct State {
     pub config: AodvConfig,
-    pub identity: Identity,
+    pub context: RouterContext,
     mains: FxHashMap<Ipv4Addr, Ipv4Addr>,
     pub now: Instant,
     pub sequence: u32,
@@ -42,10 +42,10 @@ pub struct State {
 }
 
 impl State {
-    pub fn new(now: Instant, config: AodvConfig, mut identity: Identity) -> Self {
+    pub fn new(now: Instant, config: AodvConfig, mut context: RouterContext) -> Self {
         let ticks = (now.as_nanos() / SEQUENCE_TICK.as_nanos()) as u32;
         Self {
-            mains: std::mem::take(&mut identity.aliases).into_iter().collect(),
+            mains: std::mem::take(&mut context.aliases).into_iter().collect(),
             now,
             sequence: ticks,
             request_id: ticks,
@@ -54,12 +54,12 @@ impl State {
             searches: Searches::default(),
             outbox: Outbox::default(),
             errors: RateLimit::default(),
-            rng: identity.seed.rng(),
+            rng: context.seed.rng(),
             active_until: Instant::ZERO,
             last_broadcast: None,
             quiet_until: if now > Instant::ZERO { now + config.delete_period() } else { now },
             config,
-            identity,
+            context,
         }
     }
 
@@ -83,7 +83,7 @@ impl State {
     /// Broadcasts on every interface (6.14).
     pub fn broadcast(&mut self, due: Instant, ttl: u8, packet: &Packet) {
         self.last_broadcast = Some(self.now);
-        self.outbox.broadcast(due, 0..self.identity.interfaces.len(), ttl, packet);
+        self.outbox.broadcast(due, 0..self.context.interfaces.len(), ttl, packet);
     }
 
     /// Makes sure of a route to a neighbour that has been heard (6.5, 6.7, 6.9). A route that goes
@@ -119,7 +119,7 @@ impl State {
             id: self.request_id,
             destination,
             destination_sequence: 0,
-            originator: self.identity.main(),
+            originator: self.context.main(),
             originator_sequence: self.sequence,
         };
         self.freshen(&mut request);
@@ -149,7 +149,7 @@ impl State {
             flags: 0,
             prefix_size: 0,
             hop_count: 0,
-            destination: self.identity.main(),
+            destination: self.context.main(),
             destination_sequence: self.sequence,
             originator,
             lifetime_ms: milliseconds(lifetime),

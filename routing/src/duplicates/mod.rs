@@ -106,7 +106,7 @@ impl<K: Copy, V, G: Generation<K, V>> DuplicateSet<K, V, G> {
 }
 
 /// The floods seen, by originator and number. It is quickest if each originator's numbers rise.
-pub type FloodSet<N> = DuplicateSet<(Ipv4Addr, N), Flooding, numbered::Numbered<N>>;
+pub type FloodSet<N> = DuplicateSet<(Ipv4Addr, N), FloodState, numbered::Numbered<N>>;
 
 impl<N: PartialEq> FloodSet<N> {
     /// Whether it is the last of its originator to have been recorded, which most copies are.
@@ -121,12 +121,12 @@ impl<N: PartialEq> FloodSet<N> {
 #[derive(Debug, Default)]
 // Beside an address and a number, that saves a third of a table that every copy is looked up in.
 #[repr(Rust, packed(4))]
-pub struct Flooding {
+pub struct FloodState {
     /// D_iface_list, one bit an interface; all of them once the message has been retransmitted.
     considered: u64,
 }
 
-impl Flooding {
+impl FloodState {
     /// A message that the node itself has sent.
     pub const ORIGINATED: Self = Self { considered: u64::MAX };
 

@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 
 use rustc_hash::FxHashMap;
 
-use super::{Flooding, Generation, record_in};
+use super::{FloodState, Generation, record_in};
 
 #[derive(Debug, Default)]
 pub struct Numbered<N> {
@@ -19,7 +19,7 @@ pub struct Numbered<N> {
 #[derive(Debug)]
 struct Highest<N> {
     number: N,
-    flooding: Flooding,
+    state: FloodState,
     /// The older generation has no higher number, and need not be asked about one.
     tops_older: bool,
 }
@@ -27,12 +27,12 @@ struct Highest<N> {
 /// The other messages. They are only listed until one of them is asked for.
 #[derive(Debug, Default)]
 struct Lower<N> {
-    listed: Vec<((Ipv4Addr, N), Flooding)>,
-    indexed: FxHashMap<(Ipv4Addr, N), Flooding>,
+    listed: Vec<((Ipv4Addr, N), FloodState)>,
+    indexed: FxHashMap<(Ipv4Addr, N), FloodState>,
 }
 
 impl<N: Eq + Hash> Lower<N> {
-    fn index(&mut self) -> &mut FxHashMap<(Ipv4Addr, N), Flooding> {
+    fn index(&mut self) -> &mut FxHashMap<(Ipv4Addr, N), FloodState> {
         self.indexed.extend(self.listed.drain(..));
         &mut self.indexed
     }
@@ -50,25 +50,25 @@ impl<N: Copy + Ord + Hash> Numbered<N> {
         self.highest.get(&originator).is_none_or(|highest| highest.number < number)
     }
 
-    fn find(&mut self, id @ (originator, number): (Ipv4Addr, N)) -> Option<&mut Flooding> {
+    fn find(&mut self, id @ (originator, number): (Ipv4Addr, N)) -> Option<&mut FloodState> {
         match self.highest.get_mut(&originator)? {
             highest if number > highest.number => None,
-            highest if number == highest.number => Some(&mut highest.flooding),
+            highest if number == highest.number => Some(&mut highest.state),
             _ => self.lower.index().get_mut(&id),
         }
     }
 }
 
-impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), Flooding> for Numbered<N> {
+impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), FloodState> for Numbered<N> {
     #[inline]
     fn record<'a>(
         &'a mut self,
         id @ (originator, number): (Ipv4Addr, N),
         older: &'a mut Self,
-    ) -> (bool, &'a mut Flooding) {
+    ) -> (bool, &'a mut FloodState) {
         let entry = match self.highest.entry(originator) {
             Entry::Occupied(entry) if number == entry.get().number => {
-                return (false, &mut entry.into_mut().flooding);
+                return (false, &mut entry.into_mut().state);
             }
             Entry::Occupied(entry) if number < entry.get().number => {
                 return record_in(self.lower.index(), id, move |&id| older.find(id));
@@ -77,19 +77,19 @@ impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), Flooding> for Num
         };
         let tops_older = matches!(&entry, Entry::Occupied(entry) if entry.get().tops_older)
             || older.is_below(id);
-        if !tops_older && let Some(flooding) = older.find(id) {
-            return (false, flooding);
+        if !tops_older && let Some(state) = older.find(id) {
+            return (false, state);
         }
-        let new = Highest { number, flooding: Flooding::default(), tops_older };
+        let new = Highest { number, state: FloodState::default(), tops_older };
         let highest = match entry {
             Entry::Vacant(entry) => entry.insert(new),
             Entry::Occupied(mut entry) => {
                 let before = entry.insert(new);
-                self.lower.listed.push(((originator, before.number), before.flooding));
+                self.lower.listed.push(((originator, before.number), before.state));
                 entry.into_mut()
             }
         };
-        (true, &mut highest.flooding)
+        (true, &mut highest.state)
     }
 
     fn size(&self) -> usize {
@@ -114,14 +114,14 @@ mod tests {
     fn it_answers_as_a_plain_map_does_in_any_order_and_across_the_wrap() {
         let (hold, mut rng) = (Duration::from_secs(30), Seed(1).rng());
         let (mut ours, mut plain) =
-            (FloodSet::with_hold(hold), DuplicateSet::<_, Flooding>::new(hold));
+            (FloodSet::with_hold(hold), DuplicateSet::<_, FloodState>::new(hold));
         for step in 0..20_000 {
             let number = 65_000u16.wrapping_add((step / 20 + rng.below(4)) as u16);
             let (now, id) =
                 (Instant::from_secs(step / 10), (Ipv4Addr::from_bits(rng.below(3) as u32), number));
             let (interface, relays) = (rng.below(3) as usize, rng.below(3) == 0);
             let [ours, plain] = [ours.record(now, id), plain.record(now, id)]
-                .map(|(is_new, flooding)| (is_new, flooding.consider(interface, || relays)));
+                .map(|(is_new, state)| (is_new, state.consider(interface, || relays)));
             assert_eq!(ours, plain);
         }
     }

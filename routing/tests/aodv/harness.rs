@@ -8,7 +8,7 @@ use hoplab_proto::{Duration, Instant, Rng, Seed};
 use hoplab_routing::aodv::wire::{Message, Packet};
 use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
 use hoplab_routing::{
-    Addressee, Identity, LinkReport, Origin, Radio, Router, Traffic, Transmit, Verdict,
+    Addressee, LinkReport, Origin, Radio, Router, RouterContext, Traffic, Transmit, Verdict,
 };
 use ipnet::Ipv4Net;
 
@@ -24,7 +24,7 @@ pub fn node_of(address: Ipv4Addr) -> usize {
 }
 
 pub trait Kind: Router {
-    fn start(now: Instant, config: AodvConfig, identity: Identity) -> Self;
+    fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self;
     /// The next hops to a destination, the master's first.
     fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize>;
 }
@@ -32,8 +32,8 @@ pub trait Kind: Router {
 macro_rules! kinds {
     ($($kind:ty),*) => {$(
         impl Kind for $kind {
-            fn start(now: Instant, config: AodvConfig, identity: Identity) -> Self {
-                Self::new(now, config, identity)
+            fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
+                Self::new(now, config, context)
             }
 
             fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize> {
@@ -112,7 +112,7 @@ impl<R: Kind> Net<R> {
         let aliases = self.networks.iter().enumerate().flat_map(|(node, all)| {
             all[1..].iter().map(move |&net| (address(net, node), address(all[0], node)))
         });
-        let identity = Identity {
+        let context = RouterContext {
             interfaces: self.networks[node]
                 .iter()
                 .map(|&net| Ipv4Net::new_assert(address(net, node), 16))
@@ -121,7 +121,7 @@ impl<R: Kind> Net<R> {
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
-        R::start(self.now, self.config.clone(), identity)
+        R::start(self.now, self.config.clone(), context)
     }
 
     pub fn main(&self, node: usize) -> Ipv4Addr {
