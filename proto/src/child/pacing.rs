@@ -108,7 +108,7 @@ impl Alarm {
     }
 
     /// Goes by a clock that may have changed.
-    pub fn follow(&mut self, clock: ModelClock) {
+    pub fn set_clock(&mut self, clock: ModelClock) {
         if std::mem::replace(&mut self.clock, clock) != clock {
             self.set_for = None;
         }

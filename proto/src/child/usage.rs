@@ -6,7 +6,7 @@ use nix::sys::time::TimeValLike;
 use crate::v1::Usage;
 use crate::{Duration, Instant};
 
-/// A [`Gauge`] reads the memory anew after so much model time,
+/// A [`UsageSampler`] reads the memory anew after so much model time,
 const LONGEST_REUSE: Duration = Duration::from_secs(30);
 /// or once page faults may have added this fraction to it.
 const GROWTH_DIVISOR: u64 = 16;
@@ -35,13 +35,13 @@ pub fn measure() -> Usage {
 /// Measures again and again. To tell the memory the kernel walks the page tables, which would cost an
 /// idle node much of its CPU time, so that figure is reused while it cannot have grown much.
 #[derive(Debug, Default)]
-pub(crate) struct Gauge {
+pub(crate) struct UsageSampler {
     latest: Usage,
     faults: u64,
     stale_at: Instant,
 }
 
-impl Gauge {
+impl UsageSampler {
     pub fn read(&mut self, now: Instant) -> Usage {
         self.read_with(now, counters(), measure)
     }
@@ -71,10 +71,10 @@ mod tests {
 
     #[test]
     fn memory_is_read_anew_after_growth_or_half_a_minute_and_cpu_time_always() {
-        let mut gauge = Gauge::default();
+        let mut sampler = UsageSampler::default();
         let readings = [(0, 100), (5, 109), (10, 110), (39, 110), (40, 110)].map(|(at, faults)| {
             let memory = || Usage { cpu_s: 0.0, pss_kib: at, anonymous_kib: 640 };
-            let usage = gauge.read_with(Instant::from_secs(at), (at as f64, faults), memory);
+            let usage = sampler.read_with(Instant::from_secs(at), (at as f64, faults), memory);
             (usage.cpu_s as u64, usage.pss_kib)
         });
         assert_eq!(readings, [(0, 0), (5, 0), (10, 10), (39, 10), (40, 40)]);

@@ -120,7 +120,7 @@ pub struct Fix {
 
 impl Fix {
     /// The same after `time`, if the node holds its course.
-    pub fn after(self, time: crate::time::Duration) -> Self {
+    pub fn after(self, time: crate::Duration) -> Self {
         let moved = |axis: usize| self.position[axis] + self.velocity[axis] * time.as_secs_f64();
         Self { position: [0, 1, 2].map(moved), ..self }
     }

@@ -9,9 +9,9 @@ const SAMPLES: usize = 8;
 
 /// The latest round trips, each with the offset that it suggests.
 #[derive(Default)]
-pub struct Offset(VecDeque<(u64, i64)>);
+pub struct ClockOffset(VecDeque<(u64, i64)>);
 
-impl Offset {
+impl ClockOffset {
     /// Takes an answer that has come at `now_ns` of our clock.
     pub fn add(&mut self, ClockAnswer { asked_ns, host_ns }: ClockAnswer, now_ns: u64) {
         let trip = now_ns.saturating_sub(asked_ns);
@@ -33,7 +33,7 @@ mod tests {
     fn it_follows_a_drifting_clock_through_uneven_delays() {
         // The other clock is 5 s behind, and gains 100 ppm. Three answers in four are held up.
         let theirs = |ours: u64| ours + ours / 10_000 - 5_000_000_000;
-        let mut offset = Offset::default();
+        let mut offset = ClockOffset::default();
         for second in 10..10_000 {
             let (asked_ns, held_up) = (second * 1_000_000_000, (second % 4) * 20_000_000);
             let now = asked_ns + 2_000_000 + held_up;

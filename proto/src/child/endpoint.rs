@@ -40,14 +40,14 @@ pub async fn connect(socket: &Path) -> Result<Channel> {
 
 /// Where the orchestrator is.
 #[derive(Clone)]
-pub enum Way {
+pub enum LabEndpoint {
     /// Its socket.
     Local(PathBuf),
     /// Its `HOST:PORT`, and who the child is.
     Remote(String, Credential),
 }
 
-impl Way {
+impl LabEndpoint {
     pub(crate) async fn connect(&self) -> Result<Channel> {
         match self {
             Self::Local(socket) => connect(socket).await.context(LabGone),
@@ -58,13 +58,13 @@ impl Way {
     }
 
     /// Whether a child that has met `error` should come back.
-    pub fn is_broken_by(&self, error: &anyhow::Error) -> bool {
+    pub fn should_rejoin_after(&self, error: &anyhow::Error) -> bool {
         matches!(self, Self::Remote(..)) && error.is::<LabGone>()
     }
 
     /// Makes attempts until one succeeds, or there is no hope. `None` if the lab of a child that
     /// `is_returning` has gone for good.
-    pub async fn persist<T>(
+    pub async fn retry<T>(
         &self,
         is_returning: bool,
         attempt: impl AsyncFn() -> Result<T>,

@@ -6,6 +6,8 @@ use std::time::Duration;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::{Request, Status};
 
+#[allow(deprecated)]
+pub use crate::compat::admission::*;
 use crate::tls;
 use crate::v1::KEY_METADATA;
 use crate::v1::refusal::Reason;
@@ -36,16 +38,16 @@ pub fn with_key<T>(message: T) -> Request<T> {
 }
 
 /// What a client has shown of who it is.
-pub enum Proof {
+pub enum PeerCredentials {
     /// On a Unix socket.
     Key(String),
     /// Over TLS, in DER.
     Certificate(Vec<u8>),
 }
 
-impl Proof {
+impl PeerCredentials {
     /// That which came with a request.
-    pub fn of<T>(request: &Request<T>) -> Self {
+    pub fn from_request<T>(request: &Request<T>) -> Self {
         if let Some(chain) = request.peer_certs() {
             return Self::Certificate(chain.first().map(|own| own.to_vec()).unwrap_or_default());
         }
@@ -61,7 +63,7 @@ impl Proof {
 }
 
 /// Whether a stream has failed through what its peer sent, rather than by the peer's going.
-pub fn fault_of(status: &Status) -> Option<Reason> {
+pub fn refusal_reason(status: &Status) -> Option<Reason> {
     match status.code() {
         tonic::Code::OutOfRange | tonic::Code::ResourceExhausted => Some(Reason::Oversized),
         _ => status.message().starts_with("failed to decode").then_some(Reason::Malformed),
@@ -69,7 +71,7 @@ pub fn fault_of(status: &Status) -> Option<Reason> {
 }
 
 /// One part.
-pub struct Place {
+pub struct ClientSlot {
     /// As [`tls::name`] numbers them.
     part: usize,
     /// Empty if anybody on the host may take it.
@@ -78,19 +80,19 @@ pub struct Place {
 }
 
 /// Holds a place for as long as it lives.
-pub type Ticket = OwnedMutexGuard<()>;
+pub type SlotGuard = OwnedMutexGuard<()>;
 
-impl Place {
+impl ClientSlot {
     /// A place for the holder of `key`, or of the part's certificate.
     pub fn new(part: usize, key: String) -> Self {
         Self { part, key, holder: Arc::default() }
     }
 
     /// Lets in one who has shown `proof`.
-    pub async fn admit(&self, proof: &Proof) -> Result<Ticket, Status> {
+    pub async fn admit(&self, proof: &PeerCredentials) -> Result<SlotGuard, Status> {
         let is_theirs = match proof {
-            Proof::Key(key) => self.key.is_empty() || is_same_secret(key, &self.key),
-            Proof::Certificate(certificate) => tls::is_of(certificate, self.part),
+            PeerCredentials::Key(key) => self.key.is_empty() || is_same_secret(key, &self.key),
+            PeerCredentials::Certificate(certificate) => tls::is_of(certificate, self.part),
         };
         if !is_theirs {
             return Err(Status::permission_denied("that part of the lab is another's"));

@@ -5,9 +5,9 @@ use crate::{Class, FlowId, Instant, NetworkId, NodeId};
 
 /// The tallies that a driver has yet to collect. Seconds in which nothing happened have none.
 #[derive(Debug, Default)]
-pub struct Ledger {
+pub struct StatsCollector {
     tallies: Vec<Tally>,
-    /// Empty ones that [`Ledger::lend`] has kept for their memory.
+    /// Empty ones that [`StatsCollector::drain_with`] has kept for their memory.
     spare: Tally,
     spare_flows: Vec<FlowTally>,
 }
@@ -21,7 +21,7 @@ fn entry<T>(items: &mut Vec<T>, is_it: impl Fn(&T) -> bool, new: impl FnOnce() -
     &mut items[place]
 }
 
-impl Ledger {
+impl StatsCollector {
     fn tally(&mut self, now: Instant) -> &mut Tally {
         Self::tally_among(&mut self.tallies, &mut self.spare, now)
     }
@@ -51,7 +51,7 @@ impl Ledger {
     }
 
     /// Counts a dropped packet.
-    pub fn dropped(
+    pub fn record_drop(
         &mut self,
         now: Instant,
         network: Option<NetworkId>,
@@ -69,12 +69,12 @@ impl Ledger {
     }
 
     /// Notes that an event has been carried out.
-    pub fn applied(&mut self, now: Instant, id: u32) {
+    pub fn record_event(&mut self, now: Instant, id: u32) {
         self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos(), fault: None });
     }
 
     /// Notes that a fault has begun or ended.
-    pub fn fault(&mut self, now: Instant, fault: Fault) {
+    pub fn record_fault(&mut self, now: Instant, fault: Fault) {
         let event = AppliedEvent { id: u32::MAX, at_ns: now.as_nanos(), fault: Some(fault) };
         self.tally(now).events.push(event);
     }
@@ -85,12 +85,12 @@ impl Ledger {
     }
 
     /// How many tallies it holds.
-    pub fn size(&self) -> usize {
+    pub fn tally_count(&self) -> usize {
         self.tallies.len()
     }
 
     /// Keeps a packet that a node has sent or received.
-    pub fn captured(&mut self, now: Instant, node: NodeId, frame: bytes::Bytes) {
+    pub fn record_capture(&mut self, now: Instant, node: NodeId, frame: bytes::Bytes) {
         self.tally(now).captures.push(Captured {
             node: node.0.into(),
             at_ns: now.as_nanos(),
@@ -109,7 +109,7 @@ impl Ledger {
     }
 
     /// The same for a reader in this process, after which the next second needs no new memory.
-    pub fn lend<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
+    pub fn drain_with<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
         let outcome = self.tallies.iter().try_for_each(read);
         if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
             for FlowTally { mut latency_ns, mut sent_second, .. } in flows.drain(..).rev() {
@@ -174,18 +174,18 @@ mod tests {
 
     #[test]
     fn what_has_been_lent_leaves_no_trace_in_later_tallies() {
-        let (mut reused, mut rng) = (Ledger::default(), crate::Seed(1).rng());
+        let (mut reused, mut rng) = (StatsCollector::default(), crate::Seed(1).rng());
         for second in 0..100 {
-            let mut fresh = Ledger::default();
+            let mut fresh = StatsCollector::default();
             for _ in 0..rng.below(6) {
                 let (now, id) = (Instant::from_secs(second + rng.below(2)), rng.below(3) as u16);
-                for ledger in [&mut reused, &mut fresh] {
-                    let flow = ledger.flow(now, FlowId(id));
+                for stats in [&mut reused, &mut fresh] {
+                    let flow = stats.flow(now, FlowId(id));
                     flow.sent += 1;
                     flow.latency_ns.push(second);
                     flow.sent_second.push(second);
-                    ledger.network(now, NetworkId(id)).l3_bytes += 1;
-                    ledger.dropped(now, None, Class::Routing, Cause::NoRoute);
+                    stats.network(now, NetworkId(id)).l3_bytes += 1;
+                    stats.record_drop(now, None, Class::Routing, Cause::NoRoute);
                 }
             }
             let mut lent = Vec::new();
@@ -193,7 +193,7 @@ mod tests {
                 lent.push(tally.clone());
                 Ok::<(), ()>(())
             };
-            assert_eq!((reused.lend(read), lent), (Ok(()), fresh.take()));
+            assert_eq!((reused.drain_with(read), lent), (Ok(()), fresh.take()));
         }
     }
 }

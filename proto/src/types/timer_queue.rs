@@ -5,12 +5,12 @@ use crate::Instant;
 /// A deadline for each of the numbers below some count. It is a tournament: each entry holds the
 /// earlier of the two below it, and the lower number wins a tie.
 #[derive(Debug)]
-pub struct Agenda {
+pub struct TimerQueue {
     /// The root is at 1, and the second half is the leaves. Each has its deadline above its number.
     entries: Vec<u128>,
 }
 
-impl Agenda {
+impl TimerQueue {
     /// All deadlines are [`Instant::NEVER`].
     pub fn new(count: usize) -> Self {
         Self { entries: vec![Self::entry(0, Instant::NEVER); 2 * count.max(1)] }
@@ -47,13 +47,13 @@ mod tests {
     fn the_earliest_comes_first_and_the_lowest_number_of_those() {
         let mut rng = Seed(1).rng();
         for count in 1..20 {
-            let (mut agenda, mut dues) = (Agenda::new(count), vec![Instant::NEVER; count]);
-            assert_eq!(agenda.first().0, Instant::NEVER);
+            let (mut timers, mut dues) = (TimerQueue::new(count), vec![Instant::NEVER; count]);
+            assert_eq!(timers.first().0, Instant::NEVER);
             for _ in 0..500 {
                 let number = rng.below(count as u64) as usize;
                 dues[number] = Instant::from_secs(rng.below(8));
-                agenda.set(number, dues[number]);
-                assert_eq!(Some(agenda.first()), dues.iter().copied().zip(0..).min());
+                timers.set(number, dues[number]);
+                assert_eq!(Some(timers.first()), dues.iter().copied().zip(0..).min());
             }
         }
     }

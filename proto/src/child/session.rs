@@ -10,13 +10,15 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use tonic::transport::Channel;
 
-use crate::ledger::Ledger;
-use crate::offset::Offset;
+use super::clock_offset::ClockOffset;
+#[allow(deprecated)]
+pub use crate::compat::session::*;
+use crate::endpoint::LabEndpoint;
+pub use crate::endpoint::{LabGone, connect, listen};
 use crate::pacing::{ModelClock, host_nanos};
+use crate::stats::StatsCollector;
 use crate::v1::lab_client::LabClient;
 use crate::v1::{self, command, report};
-use crate::way::Way;
-pub use crate::way::{LabGone, connect, listen};
 use crate::{Duration, Instant, admission, tls, usage};
 
 /// How often a child reports, by the host's clock. Those that have little to say do so only at every
@@ -34,13 +36,13 @@ const FIRST_CLOCK_QUESTIONS: usize = 4;
 const VERY_LATE: Duration = Duration::from_millis(100);
 
 /// A child that has its configuration and is setting itself up.
-pub struct Joined {
+pub struct Handshake {
     reports: mpsc::Sender<v1::Report>,
     commands: mpsc::Receiver<command::Kind>,
     /// The emulator's figures and a remote child's clock cannot wait for long.
     is_talkative: bool,
-    way: Way,
-    offset: Offset,
+    way: LabEndpoint,
+    offset: ClockOffset,
     radio_address: String,
     /// For the emulator, where to serve agents on other hosts.
     pub listen: Option<v1::Listen>,
@@ -48,20 +50,23 @@ pub struct Joined {
     pub radio_socket: PathBuf,
     /// For the emulator, each node's key.
     pub node_keys: Vec<String>,
-    /// Whether an agent should attach by a [lane](crate::lane).
+    /// Whether an agent should attach by a [lane](crate::unix).
     pub uses_lanes: bool,
 }
 
-impl Joined {
+impl Handshake {
     /// Joins the lab at `socket`.
     pub async fn new<C: DeserializeOwned>(socket: &Path, hello: v1::Hello) -> Result<(Self, C)> {
-        Self::by(&Way::Local(socket.into()), hello).await
+        Self::join(&LabEndpoint::Local(socket.into()), hello).await
     }
 
     /// Makes one attempt to join the lab.
-    pub async fn by<C: DeserializeOwned>(way: &Way, hello: v1::Hello) -> Result<(Self, C)> {
+    pub async fn join<C: DeserializeOwned>(
+        way: &LabEndpoint,
+        hello: v1::Hello,
+    ) -> Result<(Self, C)> {
         let (reports, outgoing) = mpsc::channel(16);
-        let is_talkative = hello.node.is_none() || matches!(way, Way::Remote(..));
+        let is_talkative = hello.node.is_none() || matches!(way, LabEndpoint::Remote(..));
         reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
         let mut lab =
             LabClient::new(way.connect().await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
@@ -82,7 +87,7 @@ impl Joined {
             reports,
             commands,
             way: way.clone(),
-            offset: Offset::default(),
+            offset: ClockOffset::default(),
             radio_address: String::new(),
             listen: None,
             radio_socket: PathBuf::new(),
@@ -94,11 +99,11 @@ impl Joined {
         };
         (joined.node_keys, joined.listen) = (configure.node_keys, configure.listen);
         match way {
-            Way::Local(socket) => {
+            LabEndpoint::Local(socket) => {
                 (joined.radio_socket, joined.uses_lanes) =
                     (socket.with_file_name(configure.radio_socket), configure.uses_lanes)
             }
-            Way::Remote(lab, _) => {
+            LabEndpoint::Remote(lab, _) => {
                 let host =
                     lab.rsplit_once(':').filter(|_| configure.radio_address.starts_with(':'));
                 joined.radio_address =
@@ -121,8 +126,8 @@ impl Joined {
     /// A connection to the emulator's `Radio`.
     pub async fn connect_to_radio(&self) -> Result<Channel> {
         match &self.way {
-            Way::Local(_) => connect(&self.radio_socket).await,
-            Way::Remote(_, credential) => {
+            LabEndpoint::Local(_) => connect(&self.radio_socket).await,
+            LabEndpoint::Remote(_, credential) => {
                 credential.connect(&self.radio_address, &tls::name(0)).await
             }
         }
@@ -130,7 +135,7 @@ impl Joined {
 
     /// Says whether there was any need to.
     async fn ask_for_clock(&self) -> Result<bool> {
-        let is_remote = matches!(self.way, Way::Remote(..));
+        let is_remote = matches!(self.way, LabEndpoint::Remote(..));
         if is_remote {
             self.send(report::Kind::ClockQuestion(v1::ClockQuestion { asked_ns: host_nanos() }))
                 .await?;
@@ -148,7 +153,7 @@ impl Joined {
     }
 
     /// Passes on the outcome of setting up, and tells the orchestrator if it is a failure.
-    pub async fn or_report<T>(&mut self, outcome: Result<T>) -> Result<T> {
+    pub async fn report_if_failed<T>(&mut self, outcome: Result<T>) -> Result<T> {
         if let Err(error) = &outcome {
             self.send(report::Kind::Failed(v1::Failed { message: format!("{error:#}") })).await?;
             self.linger().await;
@@ -190,7 +195,7 @@ impl Joined {
             next_report: begin + interval * (turn % 1_000 + 1) / 1_000,
             reports_sent: 0,
             usage_turn: (turn >> 32) % REPORTS_PER_USAGE,
-            gauge: usage::Gauge::default(),
+            sampler: usage::UsageSampler::default(),
             progress: v1::Progress::default(),
         })
     }
@@ -198,7 +203,7 @@ impl Joined {
 
 /// A child's part in a running lab.
 pub struct Session {
-    joined: Joined,
+    joined: Handshake,
     /// The run's clock.
     pub clock: ModelClock,
     /// When this child's part begins: at zero, unless it replaces one that has died.
@@ -212,7 +217,7 @@ pub struct Session {
     interval: Duration,
     reports_sent: u64,
     usage_turn: u64,
-    gauge: usage::Gauge,
+    sampler: usage::UsageSampler,
     /// What the next report has besides the tallies.
     pub progress: v1::Progress,
 }
@@ -279,7 +284,11 @@ impl Session {
     }
 
     /// Reports if it is time to. `reached` is how far the child's model has got.
-    pub async fn report_if_due(&mut self, reached: Instant, ledger: &mut Ledger) -> Result<()> {
+    pub async fn report_if_due(
+        &mut self,
+        reached: Instant,
+        stats: &mut StatsCollector,
+    ) -> Result<()> {
         if !self.is_report_due() {
             return Ok(());
         }
@@ -293,20 +302,20 @@ impl Session {
         let usage = !self.joined.is_talkative
             || self.reports_sent == 1
             || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
-        self.report(reached, ledger, usage).await
+        self.report(reached, stats, usage).await
     }
 
     /// Reports now, with or without what the process costs.
     pub async fn report(
         &mut self,
         reached: Instant,
-        ledger: &mut Ledger,
+        stats: &mut StatsCollector,
         usage: bool,
     ) -> Result<()> {
         let progress = v1::Progress {
-            tallies: ledger.take(),
+            tallies: stats.take(),
             complete_before_s: reached.as_secs(),
-            usage: usage.then(|| self.gauge.read(reached)),
+            usage: usage.then(|| self.sampler.read(reached)),
             is_mpr: self.is_mpr,
             ..std::mem::take(&mut self.progress)
         };
@@ -315,9 +324,13 @@ impl Session {
 
     /// Sends the last figures, and waits until the orchestrator has everybody's. Leaving earlier
     /// would raise the others' share of the common pages while they measure it.
-    pub async fn finish(mut self, ledger: &mut Ledger, routes: Vec<v1::Route>) -> Result<()> {
-        self.gauge.reset();
-        self.report(self.end, ledger, true).await?;
+    pub async fn finish(
+        mut self,
+        stats: &mut StatsCollector,
+        routes: Vec<v1::Route>,
+    ) -> Result<()> {
+        self.sampler.reset();
+        self.report(self.end, stats, true).await?;
         self.send(report::Kind::Finished(v1::Finished { routes })).await?;
         self.joined.linger().await;
         Ok(())

@@ -1,0 +1,12 @@
+//! The `grpc` feature: what a child process needs to talk to its lab and to run in real time.
+//!
+//! A child is the radio emulator, a node's agent or an app's runner.
+
+pub mod admission;
+mod clock_offset;
+pub mod endpoint;
+pub mod pacing;
+pub mod session;
+pub mod tls;
+pub mod unix;
+pub mod usage;

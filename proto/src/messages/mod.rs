@@ -1,0 +1,5 @@
+//! The `messages` feature: the protobuf messages, and the code that builds on them without I/O.
+
+mod convert;
+pub mod stats;
+pub mod v1;

@@ -1,0 +1,12 @@
+//! The messages generated from `hoplab/v1/*.proto` and, with the `grpc` feature, their services.
+
+#![allow(missing_docs, reason = "the comments are in the .proto files")]
+
+include!(concat!(env!("OUT_DIR"), "/hoplab.v1.rs"));
+
+/// The gRPC metadata key that carries an agent's node index, in decimal, to `Radio.Attach`.
+pub const NODE_METADATA: &str = "hoplab-node";
+/// The gRPC metadata key that carries a child process's secret key.
+pub const KEY_METADATA: &str = "hoplab-key";
+/// The gRPC metadata key whose presence says that every [`Uplink`] will carry an [`Account`].
+pub const ACCOUNTS_METADATA: &str = "hoplab-accounts";

@@ -1,0 +1,8 @@
+//! The plain types, which need no feature: model time, units, seeds, ids and frames.
+
+pub(crate) mod config;
+pub(crate) mod frame;
+pub(crate) mod seed;
+pub(crate) mod time;
+pub(crate) mod timer_queue;
+pub mod units;
