@@ -12,8 +12,8 @@ use hoplab_proto::{
 use smallvec::SmallVec;
 
 use crate::band::{Band, Burst, BurstId, Pattern, Surroundings};
+use crate::channel_model::ChannelModel;
 use crate::config::NetworkConfig;
-use crate::field::Field;
 use crate::phy::{Receiver, Stretch};
 use crate::propagation::SPEED_OF_LIGHT;
 
@@ -46,7 +46,7 @@ impl Radios {
 
 /// All that the networks share.
 pub struct Ether {
-    pub field: Field,
+    pub field: ChannelModel,
     pub bands: Vec<Band>,
     pub notices: VecDeque<(Instant, NodeId, Notice)>,
     pub ledger: Ledger,

@@ -2,7 +2,7 @@
 
 use hoplab_proto::{Duration, Fix, Instant, NodeId};
 
-use crate::field::Field;
+use crate::channel_model::ChannelModel;
 use crate::point::Point;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -26,7 +26,7 @@ impl Fixes {
         if self.sampled.is_some() { self.second + BASELINE } else { self.second }
     }
 
-    pub fn handle_timeout(&mut self, now: Instant, field: &mut Field) -> Vec<(NodeId, Fix)> {
+    pub fn handle_timeout(&mut self, now: Instant, field: &mut ChannelModel) -> Vec<(NodeId, Fix)> {
         let positions = self.nodes.iter().map(|&node| field.position(now, node)).collect();
         let Some(before) = self.sampled.take() else {
             self.sampled = Some(positions);

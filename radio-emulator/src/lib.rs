@@ -6,10 +6,11 @@
 
 mod air;
 mod band;
+mod channel_model;
 mod chaos;
+mod compat;
 mod config;
 mod event;
-mod field;
 mod fixes;
 mod mac;
 mod medium;
@@ -20,13 +21,15 @@ mod propagation;
 mod recorded;
 mod saboteur;
 mod script;
-mod shell;
+#[cfg(feature = "service")]
+mod service;
 mod terrain;
 
+pub use channel_model::ChannelModel;
 pub use chaos::{Fault, FaultKind, FaultProcess};
+pub use compat::*;
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
-pub use field::Field;
 pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
 pub use medium::Medium;
 pub use mobility::{MobilityConfig, Placement, TraceConfig};
@@ -35,5 +38,6 @@ pub use point::Point;
 pub use propagation::{MatrixLink, PropagationConfig};
 pub use recorded::RecordedConfig;
 pub use script::Script;
-pub use shell::serve;
+#[cfg(feature = "service")]
+pub use service::serve;
 pub use terrain::{Diffraction, Path, Polarization, TerrainConfig};

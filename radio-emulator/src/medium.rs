@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 
 use crate::air::{Air, Ether, Radios};
 use crate::band::Band;
+use crate::channel_model::ChannelModel;
 use crate::chaos::Fault;
 use crate::config::{Airtime, MediumConfig};
 use crate::event::{Action, Event};
-use crate::field::Field;
 use crate::fixes::Fixes;
 use crate::mac::{self, Mac};
 use crate::script::Script;
@@ -63,7 +63,7 @@ impl Medium {
             networks,
             stations,
             ether: Ether {
-                field: Field::new(config),
+                field: ChannelModel::new(config),
                 bands,
                 notices: Default::default(),
                 ledger: Ledger::default(),
@@ -95,7 +95,7 @@ impl Medium {
     }
 
     /// What it has counted.
-    pub fn ledger(&mut self) -> &mut Ledger {
+    pub fn stats(&mut self) -> &mut Ledger {
         &mut self.ether.ledger
     }
 
@@ -183,10 +183,10 @@ impl Medium {
 
     /// No notice is due before this. A driver that waits for this rather than for
     /// [`Medium::poll_timeout`] wakes half as often, and gets the same results.
-    pub fn poll_outcome(&self) -> Instant {
+    pub fn earliest_notice(&self) -> Instant {
         // No outcome comes before its MAC's timeout, so few need asking.
         self.networks.iter().zip(&self.dues).fold(self.next_event(), |first, (network, &due)| {
-            if due < first { first.min(network.mac.poll_outcome()) } else { first }
+            if due < first { first.min(network.mac.earliest_notice()) } else { first }
         })
     }
 

@@ -2,9 +2,9 @@
 
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Rng};
 
+use crate::channel_model::ChannelModel;
 use crate::chaos::{Fault, FaultKind, FaultProcess};
 use crate::config::{MediumConfig, NetworkConfig};
-use crate::field::Field;
 
 pub struct Saboteur {
     process: FaultProcess,
@@ -29,7 +29,7 @@ impl Saboteur {
     }
 
     /// The fault that is due, and its end. There is none if it finds nothing to strike.
-    pub fn strike(&mut self, field: &mut Field) -> Option<(Fault, Instant)> {
+    pub fn strike(&mut self, field: &mut ChannelModel) -> Option<(Fault, Instant)> {
         let FaultProcess { kind, lasts: [least, most], stop, .. } = self.process;
         let end = stop.min(self.due + least + self.rng.within(most - least));
         let node = self.process.nodes[self.rng.below(self.process.nodes.len() as u64) as usize];
@@ -46,7 +46,7 @@ impl Saboteur {
     }
 
     /// One of those that hear `node` now.
-    fn neighbor(&mut self, field: &mut Field, node: NodeId) -> Option<NodeId> {
+    fn neighbor(&mut self, field: &mut ChannelModel, node: NodeId) -> Option<NodeId> {
         let mut hearers = Vec::new();
         for (NetworkConfig { members, phy, .. }, network) in
             self.networks.iter().zip((0..).map(NetworkId))
@@ -65,7 +65,7 @@ impl Saboteur {
     }
 
     /// From a quarter to a half of the nodes: those nearest to `node`.
-    fn neighborhood(&mut self, field: &mut Field, node: NodeId) -> Vec<NodeId> {
+    fn neighborhood(&mut self, field: &mut ChannelModel, node: NodeId) -> Vec<NodeId> {
         let (all, centre) = (self.process.nodes.len() as f64, field.position(self.due, node));
         let distance =
             |&other: &NodeId| (field.position(self.due, other).distance(centre).0, other);

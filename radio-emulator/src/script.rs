@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::Instant;
 
+use crate::channel_model::ChannelModel;
 use crate::config::MediumConfig;
 use crate::event::{Action, Event};
-use crate::field::Field;
 use crate::saboteur::Saboteur;
 
 /// What is still to be done to the field.
@@ -53,7 +53,7 @@ impl Script {
     }
 
     /// What is due at that time, unless it is a fault that finds nothing to strike.
-    pub(crate) fn poll_event(&mut self, field: &mut Field) -> Option<Event> {
+    pub(crate) fn poll_event(&mut self, field: &mut ChannelModel) -> Option<Event> {
         let event = match self.events.first_entry().filter(|entry| entry.key().0 == self.due) {
             Some(entry) => Some(entry.remove()),
             None => self.strike(field),
@@ -62,7 +62,7 @@ impl Script {
         event
     }
 
-    fn strike(&mut self, field: &mut Field) -> Option<Event> {
+    fn strike(&mut self, field: &mut ChannelModel) -> Option<Event> {
         let (fault, end) =
             self.saboteurs.iter_mut().find(|each| each.due == self.due)?.strike(field)?;
         let event = |at, begins| Event {
@@ -77,16 +77,16 @@ impl Script {
     }
 }
 
-impl Field {
+impl ChannelModel {
     /// The field as it is at `now`, after the events up to then.
     pub fn at(config: &MediumConfig, now: Instant) -> Self {
         let mut field = Self::new(config);
-        field.follow(&mut Script::new(config), now);
+        field.apply_script(&mut Script::new(config), now);
         field
     }
 
     /// Carries out a script's events up to and including `until`.
-    pub fn follow(&mut self, script: &mut Script, until: Instant) {
+    pub fn apply_script(&mut self, script: &mut Script, until: Instant) {
         while script.due <= until && script.due != Instant::NEVER {
             if let Some(event) = script.poll_event(self) {
                 self.apply(event.at, &event);

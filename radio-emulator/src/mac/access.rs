@@ -19,7 +19,7 @@ pub trait Mac {
     fn poll_timeout(&self) -> Instant;
 
     /// No frame is delivered before this.
-    fn poll_outcome(&self) -> Instant {
+    fn earliest_notice(&self) -> Instant {
         self.poll_timeout()
     }
 

@@ -100,7 +100,7 @@ impl NetworkConfig {
     }
 
     /// The longest message that fits in the administrative slot, if there is one.
-    pub fn discovery_room(&self) -> Option<usize> {
+    pub fn max_discovery_bytes(&self) -> Option<usize> {
         let MacConfig::Scb(config) = &self.mac else { return None };
         Some(config.payload(&self.phy).saturating_sub(HEADER_BYTES))
     }

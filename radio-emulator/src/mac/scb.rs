@@ -211,7 +211,7 @@ impl Mac for Scb {
         self.active.as_ref().map_or(next, |active| active.slot_end)
     }
 
-    fn poll_outcome(&self) -> Instant {
+    fn earliest_notice(&self) -> Instant {
         self.poll_timeout() + if self.active.is_some() { Duration::ZERO } else { self.slot }
     }
 

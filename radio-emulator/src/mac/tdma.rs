@@ -106,7 +106,7 @@ impl Mac for Tdma {
         self.on_air.as_ref().map_or_else(|| self.next_start(), |on_air| on_air.end)
     }
 
-    fn poll_outcome(&self) -> Instant {
+    fn earliest_notice(&self) -> Instant {
         self.on_air.as_ref().map_or_else(|| self.next_start() + self.slot, |on_air| on_air.end)
     }
 

@@ -102,7 +102,7 @@ pub fn run_for(
             outcome.delivered.push((at.as_nanos() / 1000, node.0, frame.payload.len()));
         }
     }
-    for dropped in medium.ledger().take().iter().flat_map(|tally| &tally.drops) {
+    for dropped in medium.stats().take().iter().flat_map(|tally| &tally.drops) {
         outcome.dropped.extend(vec![dropped.cause(); dropped.count as usize]);
     }
     outcome

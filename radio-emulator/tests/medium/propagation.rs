@@ -2,7 +2,7 @@
 
 use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{Field, Point};
+use hoplab_radio_emulator::{ChannelModel, Point};
 use serde_json::{Value, json};
 
 use crate::bench::*;
@@ -12,7 +12,7 @@ fn losses(model: Value, distance: f64, others: u16) -> Vec<[f64; 2]> {
     let mut config =
         config(others + 1, vec![wideband("net", 0..2, serde_json::from_value(model).unwrap())]);
     config.sites[0].position = Some(Point::new(distance, 0.0));
-    let mut field = Field::at(&config, Instant::ZERO);
+    let mut field = ChannelModel::at(&config, Instant::ZERO);
     let sent_mw = Db(47.0).ratio();
     let mut loss = |(a, b)| {
         Db::from_ratio(
@@ -78,7 +78,7 @@ fn a_range_holds_to_the_moment_among_moving_nodes() {
         (site.position, site.mobility) = (None, Some(serde_json::from_value(mobility).unwrap()));
     }
     // Asking for a position would bring it up to date, so another field is asked.
-    let [mut field, mut exact] = [(); 2].map(|_| Field::new(&config));
+    let [mut field, mut exact] = [(); 2].map(|_| ChannelModel::new(&config));
     let mut heard = [0; 2];
     for now in (0..10_000).map(|step| at(step * 30_000)) {
         for (a, b) in (0..6).flat_map(|a| (0..a).map(move |b| (NodeId(a), NodeId(b)))) {

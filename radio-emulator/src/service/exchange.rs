@@ -9,7 +9,7 @@ use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Class, Frame, Instant, NodeId, Notice};
 
 use super::attachment::Attachment;
-use super::service::Inbound;
+use super::server::Inbound;
 use crate::medium::{MAX_PAYLOAD, Medium};
 
 /// So much of the agents' accounts goes to the orchestrator at once.
@@ -53,8 +53,10 @@ impl Exchange {
     }
 
     /// No notice is due before this.
-    pub fn poll_outcome(&self) -> Instant {
-        self.medium.poll_outcome().min(self.frames.first().map_or(Instant::NEVER, |frame| frame.0))
+    pub fn earliest_notice(&self) -> Instant {
+        self.medium
+            .earliest_notice()
+            .min(self.frames.first().map_or(Instant::NEVER, |frame| frame.0))
     }
 
     fn refuse(&mut self, node: Option<NodeId>, reason: Reason) {
@@ -63,7 +65,7 @@ impl Exchange {
 
     fn dismiss(&mut self, node: NodeId) {
         if let Some(agent) = self.agents[node.index()].take() {
-            agent.dismiss(self.medium.now(), self.medium.ledger());
+            agent.dismiss(self.medium.now(), self.medium.stats());
         }
     }
 
@@ -109,7 +111,7 @@ impl Exchange {
                     continue;
                 }
             };
-            self.medium.ledger().dropped(now, None, class, cause);
+            self.medium.stats().dropped(now, None, class, cause);
             self.refuse(Some(node), reason);
         }
         let Some(agent) = &mut self.agents[node.index()] else { return };
@@ -128,7 +130,7 @@ impl Exchange {
                 return self.refuse(Some(node), Reason::Malformed);
             }
             agent.settle(handled, held.drops, is_last);
-            self.medium.ledger().extend(tallies);
+            self.medium.stats().extend(tallies);
             self.session.progress.agents_lateness_us.extend(lateness_us);
         }
     }
@@ -170,7 +172,7 @@ impl Exchange {
             {
                 for (at, notice) in notices {
                     if let Notice::Frame(frame) = notice {
-                        self.medium.ledger().dropped(
+                        self.medium.stats().dropped(
                             at,
                             Some(frame.network),
                             frame.class,
@@ -203,6 +205,6 @@ impl Exchange {
         self.medium.finish();
         (0..self.agents.len() as u16).for_each(|node| self.dismiss(NodeId(node)));
         self.prepare_report();
-        self.session.finish(self.medium.ledger(), Vec::new()).await
+        self.session.finish(self.medium.stats(), Vec::new()).await
     }
 }

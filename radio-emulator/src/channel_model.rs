@@ -33,7 +33,7 @@ struct Paths {
 }
 
 /// Positions, path losses and power switches. The times passed to it must never go backwards.
-pub struct Field {
+pub struct ChannelModel {
     sites: Vec<Site>,
     networks: Vec<Paths>,
     /// The flaps and partitions that are under way. They leave jammers, which follow the nodes, alone.
@@ -57,7 +57,7 @@ impl Site {
     }
 }
 
-impl Field {
+impl ChannelModel {
     /// The field before any event.
     pub fn new(config: &MediumConfig) -> Self {
         let sites = config

@@ -3,7 +3,7 @@
 mod attachment;
 mod downlink;
 mod exchange;
-mod service;
+mod server;
 
 use std::path::Path;
 use std::pin::Pin;
@@ -43,7 +43,7 @@ async fn play(lab_socket: &Path) -> Result<()> {
         (std::mem::take(&mut joined.node_keys), config.sites.len() - config.jammers.len());
     keys.resize(nodes, String::new());
     let mut inbound = joined
-        .or_report(service::listen(&joined.radio_socket, joined.listen.as_ref(), keys))
+        .or_report(server::listen(&joined.radio_socket, joined.listen.as_ref(), keys))
         .await?;
     let mut medium = Medium::new(&config);
     joined.or_report(medium.prepare().map_err(Into::into)).await?;
@@ -61,7 +61,7 @@ async fn play(lab_socket: &Path) -> Result<()> {
         let wake = if is_over {
             next_beat
         } else {
-            exchange.poll_outcome().min(exchange.session.deadline()).min(next_beat)
+            exchange.earliest_notice().min(exchange.session.deadline()).min(next_beat)
         };
         alarm.follow(exchange.session.clock);
         tokio::select! {
@@ -120,7 +120,7 @@ async fn report(exchange: &mut Exchange) -> Result<()> {
     let complete =
         Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNTS_DUE)));
     match is_full {
-        true => session.report(complete, medium.ledger(), false).await,
-        false => session.report_if_due(complete, medium.ledger()).await,
+        true => session.report(complete, medium.stats(), false).await,
+        false => session.report_if_due(complete, medium.stats()).await,
     }
 }

@@ -1,0 +1,40 @@
+//! Deprecated aliases for released names, so that code written against them still compiles.
+
+use hoplab_proto::Instant;
+use hoplab_proto::ledger::Ledger;
+
+use crate::{ChannelModel, Medium, NetworkConfig, Script};
+
+/// The former name of [`ChannelModel`].
+#[deprecated(note = "renamed to `ChannelModel`")]
+pub type Field = ChannelModel;
+
+impl ChannelModel {
+    /// The former name of [`ChannelModel::apply_script`].
+    #[deprecated(note = "renamed to `apply_script`")]
+    pub fn follow(&mut self, script: &mut Script, until: Instant) {
+        self.apply_script(script, until);
+    }
+}
+
+impl Medium {
+    /// The former name of [`Medium::stats`].
+    #[deprecated(note = "renamed to `stats`")]
+    pub fn ledger(&mut self) -> &mut Ledger {
+        self.stats()
+    }
+
+    /// The former name of [`Medium::earliest_notice`].
+    #[deprecated(note = "renamed to `earliest_notice`")]
+    pub fn poll_outcome(&self) -> Instant {
+        self.earliest_notice()
+    }
+}
+
+impl NetworkConfig {
+    /// The former name of [`NetworkConfig::max_discovery_bytes`].
+    #[deprecated(note = "renamed to `max_discovery_bytes`")]
+    pub fn discovery_room(&self) -> Option<usize> {
+        self.max_discovery_bytes()
+    }
+}
