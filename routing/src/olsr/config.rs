@@ -1,85 +1,113 @@
-//! OLSR's settings. The defaults are those of RFC 3626, section 18.
+//! The settings that every OLSR variant shares. The defaults are those of RFC 3626, section 18.
 
 use hoplab_proto::{ConfigError, Duration, require};
 use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::settings::{FastConfig, HierarchyConfig, StabilityConfig};
+use super::extension_config::{FastConfig, HierarchyConfig, StabilityConfig};
 use super::wire::{Vtime, WILL_ALWAYS, WILL_DEFAULT};
 
-/// The settings of one OLSR instance. A hold time left out is three of its intervals.
+/// The settings of one OLSR router. Each hold time defaults to three times the interval of its
+/// message, and can be at most 3968s.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct OlsrConfig {
-    /// HELLO_INTERVAL, which is also REFRESH_INTERVAL: every hello names every neighbour.
+    /// The time between periodic hellos (HELLO_INTERVAL in RFC 3626). Every hello lists every
+    /// neighbour, so this is also the RFC's REFRESH_INTERVAL.
     pub hello_interval: Duration,
-    /// TC_INTERVAL.
+    /// The time between periodic topology control (TC) messages (TC_INTERVAL in RFC 3626).
     pub tc_interval: Duration,
-    /// The least time between two TCs, when a change brings one forward (9.3).
+    /// The minimum time between two TC messages, when a change in the advertised neighbours
+    /// triggers one early (RFC 3626, section 9.3).
     pub tc_min_interval: Duration,
-    /// MID_INTERVAL; `tc_interval` if left out.
+    /// The time between MID messages, which list a node's additional interface addresses
+    /// (MID_INTERVAL in RFC 3626). Defaults to `tc_interval`.
     pub mid_interval: Option<Duration>,
-    /// HNA_INTERVAL; `tc_interval` if left out.
+    /// The time between HNA messages, which announce the prefixes in `hna` (HNA_INTERVAL in RFC
+    /// 3626). Defaults to `tc_interval`.
     pub hna_interval: Option<Duration>,
-    /// NEIGHB_HOLD_TIME.
+    /// How long a hello stays valid, and so how long a silent neighbour is kept (NEIGHB_HOLD_TIME
+    /// in RFC 3626). Defaults to three times `hello_interval`.
     pub neighbor_hold_time: Option<Duration>,
-    /// TOP_HOLD_TIME.
+    /// How long a TC message stays valid (TOP_HOLD_TIME in RFC 3626). Defaults to three times
+    /// `tc_interval`.
     pub topology_hold_time: Option<Duration>,
-    /// MID_HOLD_TIME.
+    /// How long a MID message stays valid (MID_HOLD_TIME in RFC 3626). Defaults to three times
+    /// `mid_interval`.
     pub mid_hold_time: Option<Duration>,
-    /// HNA_HOLD_TIME.
+    /// How long an HNA message stays valid (HNA_HOLD_TIME in RFC 3626). Defaults to three times
+    /// `hna_interval`.
     pub hna_hold_time: Option<Duration>,
-    /// DUP_HOLD_TIME.
+    /// How long a node remembers a flooded message in order to discard further copies
+    /// (DUP_HOLD_TIME in RFC 3626).
     pub duplicate_hold_time: Duration,
-    /// MAXJITTER; a quarter of `hello_interval` if left out.
+    /// The longest random time that is taken off each message interval, or added before a message
+    /// is forwarded (MAXJITTER in RFC 3626). Defaults to a quarter of `hello_interval`, or of
+    /// `duplicate_hold_time` if that is shorter.
     pub max_jitter: Option<Duration>,
-    /// From 0, never a relay, to 7, always one (18.8).
+    /// How willing the node is to be a multipoint relay (MPR), from 0 for never to 7 for always
+    /// (RFC 3626, section 18.8).
     pub willingness: u8,
-    /// What TCs advertise: 0 the MPR selectors, 1 also the MPRs, 2 all neighbours (15.1).
+    /// Which neighbours a TC message advertises: 0 for those that chose this node as their
+    /// multipoint relay (MPR), 1 for those and this node's own MPRs, 2 for all symmetric neighbours
+    /// (RFC 3626, section 15.1).
     pub tc_redundancy: u8,
-    /// How many MPRs should cover each two-hop neighbour (16.1).
+    /// How many multipoint relays should cover each two-hop neighbour, where that many exist (RFC
+    /// 3626, section 16.1).
     pub mpr_coverage: u8,
-    /// Whether MID messages spread the nodes' further addresses. If not, they are preconfigured.
+    /// Whether nodes announce their additional interface addresses in MID messages. If false, every
+    /// node knows all such addresses from the start.
     pub mid: bool,
-    /// The prefixes that this node announces (12).
+    /// The IPv4 prefixes that this node announces as a gateway, for example `192.168.0.0/16` (RFC
+    /// 3626, section 12).
     #[schemars(with = "Vec<String>")]
     pub hna: Vec<Ipv4Net>,
-    /// Whether links must prove themselves before use (14).
+    /// Whether a link is used only once enough of its packets have arrived, and is dropped when too
+    /// many are lost (RFC 3626, section 14).
     pub hysteresis: bool,
-    /// HYST_THRESHOLD_HIGH.
+    /// The link quality, between 0 and 1, above which `hysteresis` accepts a link
+    /// (HYST_THRESHOLD_HIGH in RFC 3626).
     pub hysteresis_high: f64,
-    /// HYST_THRESHOLD_LOW.
+    /// The link quality, between 0 and 1, below which `hysteresis` drops a link (HYST_THRESHOLD_LOW
+    /// in RFC 3626).
     pub hysteresis_low: f64,
-    /// HYST_SCALING.
+    /// The weight, between 0 and 1, that each received or lost packet has in the link quality of
+    /// `hysteresis` (HYST_SCALING in RFC 3626).
     pub hysteresis_scaling: f64,
-    /// Whether a link counts as lost when the link layer gives up on a frame (13).
+    /// Whether a link counts as lost as soon as the link layer gives up on sending a frame over it
+    /// (RFC 3626, section 13).
     pub link_feedback: bool,
-    /// Never relay a flood on the interface it came in on, where layer 2 has already spread it.
+    /// Whether to skip the incoming interface when relaying a flooded message. Use this where layer
+    /// 2 has already delivered the message to the whole of that network.
     pub mute: bool,
-    /// Take links from the link layer, and not from hellos.
+    /// Whether the link layer tells OLSR which neighbours it reaches, in place of link sensing by
+    /// hellos.
     pub l2_link_sensing: bool,
-    /// Also send a hello whenever its content changes, and let each replace the one before.
+    /// Whether to send a hello whenever its content changes, as well as periodically. Each received
+    /// hello then replaces everything that the sender's previous hello said.
     pub reactive_hellos: bool,
-    /// The least time between two reactive hellos.
+    /// The minimum time between two hellos, when `reactive_hellos` triggers one early.
     pub hello_min_interval: Duration,
-    /// Send hellos and TCs with runs of addresses as bit vectors. All nodes read both forms.
+    /// Whether to compress hellos and TC messages by sending consecutive addresses as bit vectors.
+    /// Every node reads both forms, whatever its own setting.
     pub compression: bool,
-    /// Repeat a hello or a TC that had news in it.
+    /// Whether to repeat a hello or TC message that had new content, in case it was lost.
     pub additional_messages: bool,
-    /// How many times.
+    /// How many times `additional_messages` repeats a message.
     pub additional_count: u8,
-    /// How long after the one before.
+    /// The time from a message to its next repeat, with `additional_messages`.
     pub additional_interval: Duration,
-    /// Send a TC when another node's names a node that was unknown.
+    /// Whether to send a TC message when another node's TC names a node that was unknown. This
+    /// speeds up routing after two parts of a network merge.
     pub extra_reactive_tc: bool,
-    /// The settings of `holsr`.
+    /// The settings that only the `holsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hierarchy: Option<HierarchyConfig>,
-    /// The settings of `fast-olsr`.
+    /// The settings that only the `fast-olsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast: Option<FastConfig>,
-    /// The settings of `stable-olsr`.
+    /// The settings that only the `stable-olsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stability: Option<StabilityConfig>,
 }
@@ -124,7 +152,7 @@ impl Default for OlsrConfig {
     }
 }
 
-/// How often a kind of message is sent, and for how long it is believed.
+/// How often one type of message is sent, and how long it stays valid.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Timing {
     pub interval: Duration,
@@ -138,8 +166,11 @@ impl Timing {
 }
 
 impl OlsrConfig {
-    /// OLSR-XL1 of the FOI report's tables 3.1 and 3.2. What the RFC would derive from its long
-    /// intervals keeps its usual value.
+    /// Returns the settings of OLSR-XL1, from tables 3.1 and 3.2 of the FOI report that
+    /// `docs/models.md` cites.
+    ///
+    /// The jitter and the MID and HNA intervals keep their usual values, although the RFC would
+    /// derive the jitter from XL1's long hello interval.
     pub fn xl1() -> Self {
         let standard = Self::default();
         Self {
@@ -155,7 +186,9 @@ impl OlsrConfig {
         }
     }
 
-    /// OLSR-XL2 of the same tables.
+    /// Returns the settings of OLSR-XL2, from tables 3.1 and 3.2 of the FOI report that
+    /// `docs/models.md` cites. XL2 adds compression, repeated messages, extra reactive TCs and a
+    /// long TC interval to XL1.
     pub fn xl2() -> Self {
         Self {
             compression: true,
@@ -166,7 +199,8 @@ impl OlsrConfig {
         }
     }
 
-    /// The settings that only one protocol has and that are given: each key, with that protocol.
+    /// Lists the protocol-specific sections that are set, as pairs of the section's key and the
+    /// protocol that reads it, for example `("fast", "fast-olsr")`.
     pub fn extensions(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         [
             self.hierarchy.as_ref().map(|_| ("hierarchy", "holsr")),
@@ -197,7 +231,7 @@ impl OlsrConfig {
         self.max_jitter.unwrap_or(self.hello_interval.min(self.duplicate_hold_time) / 4)
     }
 
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work. The error names the first key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         self.hierarchy.as_ref().map_or(Ok(()), HierarchyConfig::validate)?;
         self.fast.as_ref().map_or(Ok(()), FastConfig::validate)?;
@@ -212,9 +246,14 @@ impl OlsrConfig {
             let usable = (Duration::from_millis(10)..longest).contains(&timing.interval);
             require(usable, interval, format!("must be at least 10ms and under {longest}"))?;
             require(timing.hold > timing.interval, hold, format!("must exceed `{interval}`"))?;
-            require(timing.hold <= longest, hold, format!("cannot exceed {longest} on the wire"))?;
+            require(
+                timing.hold <= longest,
+                hold,
+                format!("cannot exceed {longest}, the most that a message can carry"),
+            )?;
         }
-        // A message that is forgotten before its echo comes back goes round until its TTL ends.
+        // If a node forgets a message before a neighbour's copy comes back, the message circulates
+        // until its TTL runs out.
         let least = (self.max_jitter() * 4).max(Duration::from_secs(5));
         require(
             self.max_jitter() <= self.hello_interval / 2,
@@ -231,7 +270,7 @@ impl OlsrConfig {
             "additional_interval",
             "must be above zero",
         )?;
-        let problem = "judges links by hellos, which `l2_link_sensing` rules out";
+        let problem = "cannot be used with `l2_link_sensing`, which does not judge links by hellos";
         require(!(self.hysteresis && self.l2_link_sensing), "hysteresis", problem)?;
         require(self.willingness <= WILL_ALWAYS, "willingness", "must be from 0 to 7")?;
         require(self.tc_redundancy <= 2, "tc_redundancy", "must be 0, 1 or 2")?;

@@ -1,4 +1,5 @@
-//! The parts of one running OLSR, and flooding (RFC 3626, section 3.4).
+//! The core of a running OLSR router: it owns the information base and the message senders, and it
+//! processes and forwards messages (RFC 3626, section 3.4).
 
 use std::hash::BuildHasher;
 use std::hint::black_box;
@@ -7,37 +8,43 @@ use hoplab_proto::{Instant, Rng};
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
-use super::cadence::Occasion;
 use super::config::OlsrConfig;
-use super::declaration::Declaration;
 use super::hello::HelloSender;
-use super::knowledge::Knowledge;
+use super::information_base::InformationBase;
+use super::message_timer::SendReason;
+use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
-use super::neighborhood::Heard;
-use super::newcomers::TcRequests;
+use super::neighborhood::ReceivedHello;
 use super::outbox::Outbox;
+use super::reactive_tc::TcRequests;
 use super::tc::TcSender;
 use super::wire::{Body, Header, Message, kind};
 use crate::duplicates::FloodSet;
-use crate::router::{Identity, Malformed};
+use crate::router::{Malformed, RouterContext};
 
-/// All that is the same in every kind of OLSR. An extension acts through its open fields.
+/// The state that every OLSR variant shares. An extension acts on the router through the public
+/// fields.
 #[derive(Debug)]
 pub struct Engine {
-    pub knowledge: Knowledge,
+    pub info: InformationBase,
     pub hellos: SmallVec<[HelloSender; 1]>,
     pub tc: TcSender,
     pub outbox: Outbox,
     pub rng: Rng,
     duplicates: FloodSet<u16>,
     requests: TcRequests,
-    declarations: Vec<Declaration>,
+    mid_hna_senders: Vec<MidHnaSender>,
 }
 
 impl Engine {
-    /// It speaks on `interfaces` only, of which there must be one.
-    pub fn new(now: Instant, config: OlsrConfig, identity: Identity, interfaces: &[usize]) -> Self {
-        let mut rng = identity.seed.rng();
+    /// Creates an engine that sends only on `interfaces`, which must not be empty.
+    pub fn new(
+        now: Instant,
+        config: OlsrConfig,
+        context: RouterContext,
+        interfaces: &[usize],
+    ) -> Self {
+        let mut rng = context.seed.rng();
         Self {
             duplicates: FloodSet::with_hold(config.duplicate_hold_time),
             hellos: interfaces
@@ -46,72 +53,76 @@ impl Engine {
                 .collect(),
             tc: TcSender::new(&config),
             requests: TcRequests::new(now, &config),
-            declarations: Declaration::all(now, &identity, &config, &mut rng),
-            outbox: Outbox::new(&identity, interfaces, config.compression, &mut rng),
-            knowledge: Knowledge::new(config, identity),
+            mid_hna_senders: MidHnaSender::all(now, &context, &config, &mut rng),
+            outbox: Outbox::new(&context, interfaces, config.compression, &mut rng),
+            info: InformationBase::new(config, context),
             rng,
         }
     }
 
     pub fn expire_if_due(&mut self, now: Instant) {
-        if self.knowledge.next_expiry() <= now {
-            self.knowledge.expire(now);
+        if self.info.next_expiry() <= now {
+            self.info.expire(now);
         }
     }
 
-    /// Lets the senders react to what has just been learnt or forgotten.
+    /// Triggers the hellos and TCs that the latest changes to the information base call for.
     pub fn react(&mut self, now: Instant) {
-        let news = self.knowledge.take_news();
-        if news.neighborhood {
-            self.requests.handle_change(now, &self.knowledge.config);
-            self.tc.handle_change(now, &mut self.knowledge, &mut self.rng);
+        let changes = self.info.take_changes();
+        if changes.neighborhood {
+            self.requests.handle_change(now, &self.info.config);
+            self.tc.handle_change(now, &mut self.info, &mut self.rng);
         }
-        if news.newcomer {
-            self.tc.handle_newcomer(now, &mut self.rng);
+        if changes.tc_needed {
+            self.tc.handle_tc_needed(now, &mut self.rng);
         }
-        if self.knowledge.config.reactive_hellos
-            && (news.neighborhood || news.links || news.returner)
+        if self.info.config.reactive_hellos
+            && (changes.neighborhood || changes.links || changes.hello_needed)
         {
-            let occasion = if news.returner { Occasion::Newcomer } else { Occasion::Change };
-            self.hellos.iter_mut().for_each(|hello| hello.trigger(now, occasion, &mut self.rng));
+            let reason = if changes.hello_needed { SendReason::Resync } else { SendReason::Change };
+            self.hellos.iter_mut().for_each(|hello| hello.trigger(now, reason, &mut self.rng));
         }
     }
 
     pub fn poll_timeout(&self) -> Instant {
         let hellos = self.hellos.iter().map(HelloSender::poll_timeout);
-        let declarations = self.declarations.iter().map(Declaration::poll_timeout);
+        let mid_hna_senders = self.mid_hna_senders.iter().map(MidHnaSender::poll_timeout);
         let rest = self
             .tc
             .poll_timeout()
             .min(self.requests.poll_timeout())
             .min(self.outbox.poll_timeout());
-        hellos.chain(declarations).fold(rest.min(self.knowledge.next_expiry()), Instant::min)
+        hellos.chain(mid_hna_senders).fold(rest.min(self.info.next_expiry()), Instant::min)
     }
 
-    /// Sends all that is due.
+    /// Sends every message that is due.
     pub fn send(&mut self, now: Instant) {
-        let Self { knowledge, outbox, rng, .. } = self;
-        self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, knowledge, outbox, rng));
-        self.tc.handle_timeout(now, &knowledge.config, outbox, rng);
-        self.declarations.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
-        if self.requests.take_due(now, &knowledge.config) {
-            outbox.flood(now, &Body::TcRequest, knowledge.config.duplicate_hold_time);
+        let Self { info, outbox, rng, .. } = self;
+        self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, info, outbox, rng));
+        self.tc.handle_timeout(now, &info.config, outbox, rng);
+        self.mid_hna_senders.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
+        if self.requests.take_due(now, &info.config) {
+            outbox.flood(now, &Body::TcRequest, info.config.duplicate_hold_time);
         }
         outbox.handle_timeout(now);
     }
 
-    /// Reads what these messages are going to need, and changes nothing. Among hundreds of nodes none
-    /// of it is in the cache, and in a tight loop the processor waits for all of it at once.
+    /// Loads into the CPU cache the state that the messages with these headers will need. Changes
+    /// nothing.
+    ///
+    /// With hundreds of nodes in one process, none of that state is cached. Reading it in a tight
+    /// loop lets the processor overlap the cache misses.
     pub fn prefetch(&self, headers: impl Iterator<Item = Header>) {
         let mut ids = SmallVec::<[_; 64]>::from_iter(
             headers.map(|header| (header.originator, header.sequence)),
         );
         black_box(ids.iter().filter(|&&id| self.duplicates.is_latest(id)).count());
         ids.retain(|id| !self.duplicates.is_latest(*id));
-        self.knowledge.topology().prefetch(ids.iter().map(|id| id.0));
+        self.info.topology().prefetch(ids.iter().map(|id| id.0));
     }
 
-    /// Processes and forwards a message, and says whether it is a flood seen for the first time.
+    /// Processes a message, and forwards it if this node should. Returns whether it is a flooded
+    /// message that has arrived for the first time.
     pub fn handle_message(
         &mut self,
         now: Instant,
@@ -122,40 +133,41 @@ impl Engine {
         let header = &message.header;
         if header.is_hello() {
             if let Some(Body::Hello(hello)) = &Body::decode(header.kind, &message.body)? {
-                let heard = Heard {
+                let received = ReceivedHello {
                     link,
                     packet: Some(packet),
                     originator: header.originator,
-                    valid: now + header.vtime.duration(),
+                    valid_until: now + header.vtime.duration(),
                     is_compressed: header.kind == kind::COMPRESSED_HELLO,
                     hello,
                     digest: FxBuildHasher.hash_one((header.kind, &message.body)),
                 };
-                self.knowledge.handle_hello(now, &heard);
+                self.info.handle_hello(now, &received);
             }
             return Ok(false);
         }
-        // Every other type is both processed and forwarded only if a symmetric neighbour sent it.
-        if !self.knowledge.is_symmetric(link.1) {
+        // Any message but a hello is processed and forwarded only if a symmetric neighbour sent it.
+        if !self.info.is_symmetric(link.1) {
             return Ok(false);
         }
         let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
 
         if is_new && let Some(body) = Body::decode(header.kind, &message.body)? {
-            self.knowledge.handle_flooded(now, header, &body);
+            self.info.handle_flooded(now, header, &body);
         }
-        if seen.consider(link.0, || header.ttl > 1 && self.knowledge.is_selector(link.1)) {
+        if seen.consider(link.0, || header.ttl > 1 && self.info.is_selector(link.1)) {
             self.forward(now, link, message);
         }
         Ok(is_new)
     }
 
-    /// Steps 6 to 8 of 3.4.1, after the jitter of 3.5.
+    /// Queues a copy of a message for forwarding (RFC 3626, section 3.4.1, steps 6 to 8), delayed
+    /// by jitter (section 3.5).
     fn forward(&mut self, now: Instant, from: LinkId, message: &Message) {
         let Header { ttl, hop_count, .. } = message.header;
         let header =
             Header { ttl: ttl - 1, hop_count: hop_count.saturating_add(1), ..message.header };
-        let due = now + self.rng.within(self.knowledge.config.max_jitter());
+        let due = now + self.rng.within(self.info.config.max_jitter());
         for onto in self.hellos.iter().map(HelloSender::interface) {
             if self.relays(from, onto) {
                 self.outbox.push(onto, &Message { header, body: (*message.body).into() }, due);
@@ -163,7 +175,9 @@ impl Engine {
         }
     }
 
+    /// Returns whether a flood that arrived over the link `from` is relayed on the interface
+    /// `onto`.
     pub fn relays(&self, from: LinkId, onto: usize) -> bool {
-        !(self.knowledge.config.mute && from.0 == onto) && self.knowledge.is_selector(from.1)
+        !(self.info.config.mute && from.0 == onto) && self.info.is_selector(from.1)
     }
 }

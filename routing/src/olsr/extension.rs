@@ -1,4 +1,4 @@
-//! The seam between RFC 3626 and the protocols that extend it.
+//! The hooks through which Fast-OLSR, hierarchical OLSR and stable OLSR extend RFC 3626.
 
 use std::net::Ipv4Addr;
 
@@ -7,12 +7,14 @@ use hoplab_proto::{Fix, Instant};
 use super::engine::Engine;
 use super::neighbor::LinkId;
 use super::wire::Message;
-use crate::router::{Malformed, Recall, Route, Verdict};
+use crate::router::{Malformed, Route, SalvageRequest, Verdict};
 
-/// What a kind of OLSR adds. Each method's default leaves the RFC's behaviour as it is.
+/// The behaviour that an OLSR variant adds. Each method's default leaves the RFC's behaviour
+/// unchanged.
 pub trait Extension {
-    /// Sees each message before the engine does, and says whether the engine should too.
-    fn screen(
+    /// Sees each received message before the engine does. Returns whether the engine should process
+    /// the message too.
+    fn intercept(
         &mut self,
         _engine: &mut Engine,
         _now: Instant,
@@ -22,7 +24,8 @@ pub trait Extension {
         Ok(true)
     }
 
-    /// Takes a flooded message, once. The engine has passed it on if it should.
+    /// Handles the first copy of a flooded message, after the engine has processed it and queued
+    /// any forwarding.
     fn handle_flooded(
         &mut self,
         _engine: &mut Engine,
@@ -32,38 +35,45 @@ pub trait Extension {
         Ok(())
     }
 
-    /// A hello is about to be written. What is sent on its interface now shares its packet.
+    /// Runs just before a hello is built for `interface`. A message that the extension sends on
+    /// that interface now shares the hello's packet.
     fn before_hello(&mut self, _engine: &mut Engine, _now: Instant, _interface: usize) {}
 
-    /// Follows up on whatever has happened, and does what is due. It is called after every input.
-    fn follow(&mut self, _engine: &mut Engine, _now: Instant) {}
+    /// Reacts to changes in the engine's state, and does whatever is due. Runs after every packet,
+    /// link change and timeout.
+    fn update(&mut self, _engine: &mut Engine, _now: Instant) {}
 
+    /// Returns when the extension next needs [`Extension::update`] to run.
     fn poll_timeout(&self) -> Instant {
         Instant::NEVER
     }
 
+    /// Records the node's own position and velocity.
     fn handle_fix(&mut self, _now: Instant, _fix: Fix) {}
 
-    /// The way to destinations that the table lacks.
+    /// Returns the route for destinations that are not in the routing table.
     fn default_route(&self) -> Option<Route> {
         None
     }
 
-    /// Decides on a data packet for `destination`, which has this route.
+    /// Decides what to do with a data packet for `destination`, given the `route` that the router
+    /// has for it.
     fn forward(&mut self, _now: Instant, _destination: Ipv4Addr, route: Option<Route>) -> Verdict {
         route.map_or(Verdict::NoRoute, Verdict::Send)
     }
 
+    /// Returns the next destination whose packets can stop waiting, and whether it now has a route.
     fn poll_search(&mut self) -> Option<(Ipv4Addr, bool)> {
         None
     }
 
-    fn poll_recall(&mut self) -> Option<Recall> {
+    /// Returns the next broken link whose recent packets should be sent again.
+    fn poll_recall(&mut self) -> Option<SalvageRequest> {
         None
     }
 }
 
-/// RFC 3626 and nothing more.
+/// The extension that adds nothing, for plain RFC 3626.
 #[derive(Debug)]
 pub struct Plain;
 

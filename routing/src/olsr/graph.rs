@@ -1,5 +1,7 @@
-//! Who advertises whom, and until when. It is numbered and packed, so that both a TC and a search
-//! touch little memory.
+//! The storage behind the topology set: which nodes each originator advertises, and until when.
+//!
+//! Addresses are numbered and all links lie in one vector, so that both handling a TC and searching
+//! for routes touch little memory.
 
 use std::net::Ipv4Addr;
 
@@ -7,14 +9,15 @@ use hoplab_proto::Instant;
 
 use super::numbering::Numbering;
 
-/// The numbers are given out anew when there are so many more than twice as many as the last time.
+/// The graph is renumbered when the count of numbers exceeds twice the count after the last
+/// renumbering by this much.
 const SPARE_NUMBERS: usize = 1024;
 
-/// What one node advertises.
+/// The links that one originator advertises, as a range of the graph's `links`.
 #[derive(Debug, Clone, Copy)]
 pub struct Row {
     pub ansn: u16,
-    /// None of its links expires before this.
+    /// No link in the row expires before this time.
     pub until: Instant,
     start: u32,
     length: u16,
@@ -29,48 +32,51 @@ impl Row {
     }
 }
 
+/// The advertised links, as an adjacency list with one row for each originator.
 #[derive(Debug, Default)]
 pub struct Graph {
     pub numbers: Numbering,
-    /// How many there were when they were last given out anew.
+    /// How many numbers were in use just after the last renumbering.
     kept_numbers: usize,
-    /// By number.
+    /// Each originator's row, indexed by the originator's number.
     rows: Vec<Row>,
     links: Vec<u32>,
-    /// How many of those are in no row any more.
+    /// How many entries of `links` no longer belong to any row.
     unused: usize,
 }
 
 impl Graph {
-    /// How many links it has.
+    /// Returns the number of advertised links.
     pub fn size(&self) -> usize {
         self.links.len() - self.unused
     }
 
-    /// That of a node that advertises anybody.
+    /// Returns the row of `originator`, if it advertises any node.
     #[inline]
     pub fn row(&self, originator: Ipv4Addr) -> Option<&Row> {
         self.rows.get(self.numbers.get(originator)? as usize).filter(|row| row.length > 0)
     }
 
-    /// The numbers of a row's nodes, in the order of their addresses.
+    /// Returns the numbers of the nodes that the originator with this `number` advertises, sorted
+    /// by address.
     #[inline]
     pub fn links(&self, number: u32) -> &[u32] {
         self.rows.get(number as usize).map_or(&[], |row| &self.links[row.span()])
     }
 
-    /// The same as addresses.
+    /// Iterates over the addresses that `originator` advertises, in ascending order.
     pub fn advertised_by(&self, originator: Ipv4Addr) -> impl Iterator<Item = Ipv4Addr> {
         let links = self.numbers.get(originator).map_or(&[][..], |number| self.links(number));
         links.iter().map(|&number| self.numbers.address(number))
     }
 
-    /// Moves the expiry of a row that there is.
+    /// Sets the expiry time of the row of `originator`, which must exist.
     pub fn renew(&mut self, originator: Ipv4Addr, until: Instant) {
         self.rows[self.numbers.number(originator) as usize].until = until;
     }
 
-    /// Replaces a row, and says whether it had other links. If so, any number may have changed.
+    /// Replaces the row of `originator`. Returns whether its links changed, in which case any
+    /// address may have a new number.
     pub fn assign(
         &mut self,
         originator: Ipv4Addr,
@@ -96,11 +102,11 @@ impl Graph {
             0 => Row::EMPTY,
             _ => Row { ansn, until, start: start as u32, length: length as u16 },
         };
-        self.tidy();
+        self.compact();
         true
     }
 
-    /// The nodes with a link that may have expired.
+    /// Returns the originators that have a link that may have expired.
     pub fn due(&self, now: Instant) -> Vec<Ipv4Addr> {
         let due = self.rows.iter().zip(0..).filter(|(row, _)| row.until <= now && row.length > 0);
         due.map(|(_, number)| self.numbers.address(number)).collect()
@@ -110,14 +116,14 @@ impl Graph {
         self.rows.iter().map(|row| row.until).min().unwrap_or(Instant::NEVER)
     }
 
-    /// Drops all rows, and the numbers with them.
+    /// Removes all rows and numbers, and returns the graph as it was.
     pub fn clear(&mut self) -> Self {
-        std::mem::replace(self, Self { numbers: self.numbers.successor(), ..Self::default() })
+        std::mem::replace(self, Self { numbers: self.numbers.next_generation(), ..Self::default() })
     }
 
-    /// Bounds its memory, which may change any number.
+    /// Reclaims unused numbers and links when there are too many. Any address may get a new number.
     #[inline]
-    pub fn tidy(&mut self) {
+    pub fn compact(&mut self) {
         if self.numbers.end() > 2 * self.kept_numbers + SPARE_NUMBERS {
             self.renumber();
         } else if 3 * self.unused > self.links.len() {
@@ -127,7 +133,8 @@ impl Graph {
 
     fn renumber(&mut self) {
         let old = self.clear();
-        // It cannot need more than it had, so this is not called again meanwhile.
+        // The new graph needs no more numbers than the old one, so `assign` cannot start another
+        // renumbering.
         self.kept_numbers = old.numbers.end();
         for (row, number) in old.rows.iter().zip(0..).filter(|(row, _)| row.length > 0) {
             let originator = old.numbers.address(number);
@@ -146,7 +153,8 @@ impl Graph {
         (self.links, self.unused) = (links, 0);
     }
 
-    /// Reading it in order takes a fraction of the time that a search would spend waiting for it.
+    /// Loads the graph into the CPU cache. Reading it sequentially takes a fraction of the time
+    /// that a search would lose to cache misses.
     pub fn prefetch(&self) {
         let (rows, links) =
             (self.rows.iter().step_by(4).map(|row| row.start), self.links.iter().step_by(16));
@@ -161,7 +169,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_follows_every_change_in_bounded_memory() {
+    fn the_graph_tracks_every_change_in_bounded_memory() {
         let (mut graph, mut model, mut rng) =
             (Graph::default(), vec![Vec::new(); 20], Seed(1).rng());
         for _ in 0..5_000 {
@@ -179,6 +187,6 @@ mod tests {
             assert_eq!(graph.size(), model.concat().len());
             assert!(graph.links.len() <= 100 && graph.numbers.end() <= 2 * SPARE_NUMBERS + 100);
         }
-        assert!(graph.numbers.edition() > 10);
+        assert!(graph.numbers.generation() > 10);
     }
 }

@@ -1,12 +1,12 @@
-//! Hello generation (RFC 3626, section 6.2), periodic or reactive.
+//! Generates hellos (RFC 3626, section 6.2), periodically or in reaction to a change.
 
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Instant, Rng};
 
-use super::cadence::{Cadence, Occasion};
 use super::config::OlsrConfig;
-use super::knowledge::Knowledge;
+use super::information_base::InformationBase;
+use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
 use super::wire::{Body, Hello, LinkCode, LinkType, NeighborType, Vtime};
 
@@ -14,54 +14,55 @@ use super::wire::{Body, Hello, LinkCode, LinkType, NeighborType, Vtime};
 #[derive(Debug)]
 pub struct HelloSender {
     interface: usize,
-    cadence: Cadence,
-    /// What the last one said.
+    timer: MessageTimer,
+    /// The entries of the last hello that was sent.
     sent: Vec<(LinkCode, Ipv4Addr)>,
 }
 
 impl HelloSender {
     pub fn new(now: Instant, interface: usize, config: &OlsrConfig, rng: &mut Rng) -> Self {
-        let mut cadence = Cadence::new(config.hello_interval, config.hello_min_interval, config);
-        // Where hellos neither sense links nor keep a timetable, one without neighbours says nothing.
+        let mut timer = MessageTimer::new(config.hello_interval, config.hello_min_interval, config);
+        // If hellos are reactive and do not sense links, a node has nothing to say until it has a
+        // neighbour.
         if !(config.l2_link_sensing && config.reactive_hellos) {
-            cadence = cadence.starting(now, rng);
+            timer = timer.starting(now, rng);
         }
-        Self { interface, cadence, sent: Vec::new() }
+        Self { interface, timer, sent: Vec::new() }
     }
 
     pub fn interface(&self) -> usize {
         self.interface
     }
 
-    pub fn hurry(&mut self, now: Instant, occasion: Occasion) {
-        self.cadence.hurry(now, occasion);
+    pub fn trigger_now(&mut self, now: Instant, reason: SendReason) {
+        self.timer.trigger_now(now, reason);
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.cadence.next()
+        self.timer.next()
     }
 
-    pub fn trigger(&mut self, now: Instant, occasion: Occasion, rng: &mut Rng) {
-        self.cadence.trigger(now, occasion, rng);
+    pub fn trigger(&mut self, now: Instant, reason: SendReason, rng: &mut Rng) {
+        self.timer.trigger(now, reason, rng);
     }
 
     pub fn handle_timeout(
         &mut self,
         now: Instant,
-        knowledge: &mut Knowledge,
+        info: &mut InformationBase,
         outbox: &mut Outbox,
         rng: &mut Rng,
     ) {
-        let Some(occasion) = self.cadence.due(now) else { return };
-        let entries = entries(now, self.interface, knowledge);
-        let is_news = entries != self.sent || occasion == Occasion::Newcomer;
-        if occasion == Occasion::Change && !is_news {
+        let Some(reason) = self.timer.due(now) else { return };
+        let entries = entries(now, self.interface, info);
+        let has_new_content = entries != self.sent || reason == SendReason::Resync;
+        if reason == SendReason::Change && !has_new_content {
             return;
         }
-        self.cadence.sent(now, is_news, rng);
+        self.timer.sent(now, has_new_content, rng);
         self.sent = entries;
-        // The last part is never full, which is how a receiver knows that it is the last.
-        let config = &knowledge.config;
+        // The last part of a hello is never full. That is how a receiver recognises it.
+        let config = &info.config;
         let room = Hello::room(config.compression);
         for part in
             self.sent.chunks(room).chain(self.sent.len().is_multiple_of(room).then_some(&[][..]))
@@ -73,13 +74,19 @@ impl HelloSender {
     }
 }
 
-/// The links of `interface`, and then all neighbours that none of those leads to, sorted.
-fn entries(now: Instant, interface: usize, knowledge: &mut Knowledge) -> Vec<(LinkCode, Ipv4Addr)> {
-    let mprs = knowledge.mprs().to_vec();
-    let neighborhood = knowledge.neighborhood();
+/// Returns the sorted entries of a hello on `interface`: the links of that interface, and every
+/// neighbour that none of those links leads to.
+fn entries(
+    now: Instant,
+    interface: usize,
+    info: &mut InformationBase,
+) -> Vec<(LinkCode, Ipv4Addr)> {
+    let mprs = info.mprs().to_vec();
+    let neighborhood = info.neighborhood();
     let code = |link, main| {
-        // An outsider learns that we hear it, and nobody else learns of it.
-        if knowledge.is_outsider(main) {
+        // List an excluded neighbour as heard only. It then knows that the link works, and other
+        // nodes do not take it for a two-hop neighbour.
+        if info.is_excluded(main) {
             let link = if link == LinkType::Symmetric { LinkType::Asymmetric } else { link };
             return LinkCode::new(link, NeighborType::NotNeighbor);
         }
@@ -99,8 +106,8 @@ fn entries(now: Instant, interface: usize, knowledge: &mut Knowledge) -> Vec<(Li
     }
     listed.sort_unstable();
     for (main, neighbor) in neighborhood.neighbors() {
-        // What layer 2 does not reach is no neighbour at all, although its last hello is kept.
-        let counts = neighbor.is_symmetric() || !knowledge.config.l2_link_sensing;
+        // A node that layer 2 does not reach is not a neighbour, although its last hello is kept.
+        let counts = neighbor.is_symmetric() || !info.config.l2_link_sensing;
         if counts && listed.binary_search(&main).is_err() {
             entries.push((code(LinkType::Unspecified, main), main));
         }

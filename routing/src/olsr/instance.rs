@@ -1,4 +1,4 @@
-//! An engine and an extension, as one router.
+//! Combines an engine and an extension into a [`Router`].
 
 use std::net::Ipv4Addr;
 
@@ -11,61 +11,65 @@ use super::extension::{Extension, Plain};
 use super::neighbor::LinkId;
 use super::wire::{Message, PORT, Packet};
 use crate::router::{
-    Adjacency, Identity, LinkReport, Malformed, Origin, Recall, Route, Router, Traffic, Transmit,
-    Verdict,
+    Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, SalvageRequest,
+    Traffic, Transmit, Verdict,
 };
 
-/// A packet this short gains nothing by prefetching.
-const FEW_MESSAGES_BYTES: usize = 128;
+/// Packets up to this size hold too few messages to gain from prefetching.
+const NO_PREFETCH_BYTES: usize = 128;
 
-/// An OLSR router, for up to 64 interfaces.
+/// An OLSR router with the extension `E`, for up to 64 interfaces. Use it through one of the
+/// aliases [`Olsr`], [`FastOlsr`](super::FastOlsr) and [`StableOlsr`](super::StableOlsr).
 #[derive(Debug)]
 pub struct Instance<E> {
     pub(super) engine: Engine,
     pub(super) extension: E,
-    /// The earliest of all its parts' timeouts, which is asked for far more often than it changes.
+    /// The earlier of the engine's and the extension's next timeout. It is cached because it is
+    /// read far more often than it changes.
     due: Instant,
 }
 
-/// A router that speaks RFC 3626.
+/// A router that runs plain OLSR (RFC 3626), with any cross-layer options that its [`OlsrConfig`]
+/// enables.
 pub type Olsr = Instance<Plain>;
 
 impl Olsr {
-    /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
-        Self::extended(now, config, identity, Plain)
+    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
+    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
+        Self::extended(now, config, context, Plain)
     }
 }
 
 impl<E: Extension> Instance<E> {
-    /// On all of the node's interfaces.
+    /// Creates a router that runs on all of the node's interfaces.
     pub(super) fn extended(
         now: Instant,
         config: OlsrConfig,
-        identity: Identity,
+        context: RouterContext,
         extension: E,
     ) -> Self {
-        let interfaces = Vec::from_iter(0..identity.interfaces.len());
-        Self::around(Engine::new(now, config, identity, &interfaces), extension)
+        let interfaces = Vec::from_iter(0..context.interfaces.len());
+        Self::from_parts(Engine::new(now, config, context, &interfaces), extension)
     }
 
-    pub(super) fn around(engine: Engine, extension: E) -> Self {
+    pub(super) fn from_parts(engine: Engine, extension: E) -> Self {
         Self { due: engine.poll_timeout().min(extension.poll_timeout()), engine, extension }
     }
 
-    /// The main addresses of its multipoint relays, in order.
+    /// Returns the main addresses of this node's multipoint relays (MPRs), in ascending order.
     pub fn mprs(&mut self) -> &[Ipv4Addr] {
-        self.engine.knowledge.mprs()
+        self.engine.info.mprs()
     }
 
-    /// Whether any route may have changed since the last call.
+    /// Returns whether any route may have changed since the last call.
     pub fn take_routes_changed(&mut self) -> bool {
-        self.engine.knowledge.take_routes_changed()
+        self.engine.info.take_routes_changed()
     }
 
+    /// Lets the engine and the extension react to an input, and to each other's reactions.
     fn react(&mut self, now: Instant) {
         self.engine.react(now);
-        self.extension.follow(&mut self.engine, now);
+        self.extension.update(&mut self.engine, now);
         self.engine.react(now);
         self.schedule();
     }
@@ -83,8 +87,8 @@ impl<E: Extension> Instance<E> {
     ) -> Result<(), Malformed> {
         let Self { engine, extension, .. } = self;
         if message.header.ttl > 0
-            && !engine.knowledge.identity.owns(message.header.originator)
-            && extension.screen(engine, now, link, message)?
+            && !engine.info.context.owns(message.header.originator)
+            && extension.intercept(engine, now, link, message)?
             && engine.handle_message(now, link, packet, message)?
         {
             extension.handle_flooded(engine, now, message)?;
@@ -107,11 +111,11 @@ impl<E: Extension> Router for Instance<E> {
         let (sequence, messages) = Packet::open(payload)?;
         let link = (origin.interface, origin.source);
         self.engine.expire_if_due(now);
-        self.engine.knowledge.handle_packet(now, link, sequence);
-        if payload.len() > FEW_MESSAGES_BYTES {
+        self.engine.info.handle_packet(now, link, sequence);
+        if payload.len() > NO_PREFETCH_BYTES {
             self.engine.prefetch(messages.clone().map(|message| message.header));
         }
-        // One bad message does not spoil those beside it.
+        // A malformed message does not stop the other messages of its packet from being processed.
         let mut outcome = Ok(());
         for message in messages {
             outcome = outcome.and(self.handle_message(now, link, sequence, &message));
@@ -121,9 +125,9 @@ impl<E: Extension> Router for Instance<E> {
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
-        if report.is_broken && self.engine.knowledge.config.link_feedback {
+        if report.is_broken && self.engine.info.config.link_feedback {
             self.engine.expire_if_due(now);
-            self.engine.knowledge.handle_link_failure(now, (report.interface, report.neighbor));
+            self.engine.info.handle_link_failure(now, (report.interface, report.neighbor));
             self.react(now);
         }
     }
@@ -141,31 +145,32 @@ impl<E: Extension> Router for Instance<E> {
         self.extension.poll_search()
     }
 
-    fn poll_recall(&mut self) -> Option<Recall> {
+    fn poll_recall(&mut self) -> Option<SalvageRequest> {
         self.extension.poll_recall()
     }
 
     fn uses_peers(&self) -> bool {
-        self.engine.knowledge.config.l2_link_sensing
+        self.engine.info.config.l2_link_sensing
     }
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         if self.uses_peers() {
             self.engine.expire_if_due(now);
-            self.engine.knowledge.handle_peers(now, interface, peers);
+            self.engine.info.handle_peers(now, interface, peers);
             self.react(now);
         }
     }
 
     fn handle_timeout(&mut self, now: Instant) {
-        // Sweeping when a hello has woken us anyway keeps the next expiry beyond the next hello.
+        // A hello has woken the router anyway, so sweep now. That refreshes the next expiry time,
+        // which then usually falls after the next hello and needs no wake-up of its own.
         if self.engine.hellos[0].poll_timeout() <= now {
-            self.engine.knowledge.expire(now);
+            self.engine.info.expire(now);
         }
         self.engine.expire_if_due(now);
         self.react(now);
-        for place in 0..self.engine.hellos.len() {
-            let hello = &self.engine.hellos[place];
+        for index in 0..self.engine.hellos.len() {
+            let hello = &self.engine.hellos[index];
             if hello.poll_timeout() <= now {
                 let interface = hello.interface();
                 self.extension.before_hello(&mut self.engine, now, interface);
@@ -184,20 +189,20 @@ impl<E: Extension> Router for Instance<E> {
     }
 
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        self.engine.knowledge.route(destination).or_else(|| self.extension.default_route())
+        self.engine.info.route(destination).or_else(|| self.extension.default_route())
     }
 
     fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
         let default = self.extension.default_route().map(|route| (Ipv4Net::default(), route));
-        default.into_iter().chain(self.engine.knowledge.table().rows()).collect()
+        default.into_iter().chain(self.engine.info.table().rows()).collect()
     }
 
     fn neighbors(&mut self, now: Instant) -> Vec<Adjacency> {
-        self.engine.knowledge.adjacencies(now)
+        self.engine.info.adjacencies(now)
     }
 
     fn is_mpr(&self) -> bool {
-        self.engine.knowledge.has_selectors()
+        self.engine.info.has_selectors()
     }
 
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {

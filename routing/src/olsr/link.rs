@@ -1,5 +1,5 @@
-//! One tuple of the link set: link sensing (RFC 3626, section 7), link layer notification (13) and
-//! hysteresis (14).
+//! One tuple of the link set, with link sensing (RFC 3626, section 7), link-layer notification
+//! (section 13) and hysteresis (section 14).
 
 use std::net::Ipv4Addr;
 
@@ -8,39 +8,49 @@ use hoplab_proto::{Duration, Instant};
 use super::config::OlsrConfig;
 use super::wire::LinkType;
 
-/// A gap in packet numbers longer than this is a neighbour's restart, not a run of losses.
-const LONGEST_GAP: u16 = 256;
+/// A longer jump in packet sequence numbers means that the neighbour restarted, not that packets
+/// were lost.
+const MAX_SEQUENCE_GAP: u16 = 256;
 
-/// The link from one of our interfaces to one of a neighbour's.
+/// The link from one of this node's interfaces to one of a neighbour's interfaces.
 #[derive(Debug)]
 pub struct Link {
     /// The neighbour's main address.
     pub main: Ipv4Addr,
-    /// L_time.
+    /// When the tuple is removed (L_time).
     pub until: Instant,
+    /// Until when the link counts as symmetric (L_SYM_time).
     symmetric_until: Instant,
+    /// Until when the neighbour counts as heard (L_ASYM_time).
     heard_until: Instant,
+    /// Until when hellos list the link as lost (L_LOST_LINK_time).
     lost_until: Instant,
     last_packet: Option<u16>,
     quality: Option<Quality>,
-    /// Whether layer 2 reaches the neighbour, where that alone decides.
+    /// Whether layer 2 reaches the neighbour. This is set only under `l2_link_sensing`, and then
+    /// alone decides the link's state.
     is_reachable: Option<bool>,
 }
 
-/// What hysteresis adds to a link.
+/// The state that hysteresis keeps for a link.
 #[derive(Debug)]
 struct Quality {
+    /// The link quality, from 0 to 1 (L_link_quality).
     value: f64,
+    /// Whether the link is barred from use until its quality rises (L_link_pending).
     pending: bool,
 
     hello_interval: Duration,
+    /// When continued silence next counts as a lost packet.
     silent_at: Instant,
-    /// Losses found by silence, which the next packet's number must not count again.
+    /// How many losses were inferred from silence. The gap in the next packet's sequence number
+    /// must not count them again.
     silences: u16,
 }
 
 impl Link {
-    /// A link first heard in the packet numbered `last_packet`, or not heard yet.
+    /// Creates a link. `last_packet` is the sequence number of the packet in which the neighbour
+    /// was first heard, if there was one.
     pub fn new(main: Ipv4Addr, last_packet: Option<u16>, config: &OlsrConfig) -> Self {
         let quality = config.hysteresis.then_some(Quality {
             value: config.hysteresis_scaling,
@@ -63,33 +73,40 @@ impl Link {
         }
     }
 
-    /// Takes a hello that is valid until `valid`, and lists our interface as `listed` (7.1.1).
-    pub fn handle_hello(&mut self, valid: Instant, listed: Option<LinkType>, config: &OlsrConfig) {
+    /// Updates the link from a hello (RFC 3626, section 7.1.1). `listed` is the link type under
+    /// which the hello lists this node's interface.
+    pub fn handle_hello(
+        &mut self,
+        valid_until: Instant,
+        listed: Option<LinkType>,
+        config: &OlsrConfig,
+    ) {
         if self.is_reachable.is_some() {
-            self.until = self.until.max(valid);
+            self.until = self.until.max(valid_until);
             return;
         }
-        self.heard_until = valid;
+        self.heard_until = valid_until;
         match listed {
             Some(LinkType::Lost) => self.symmetric_until = Instant::ZERO,
             Some(LinkType::Symmetric | LinkType::Asymmetric) => {
-                self.symmetric_until = valid;
-                self.until = valid + config.hello().hold;
+                self.symmetric_until = valid_until;
+                self.until = valid_until + config.hello().hold;
             }
             Some(LinkType::Unspecified) | None => {}
         }
-        self.until = self.until.max(valid);
+        self.until = self.until.max(valid_until);
     }
 
-    /// Takes layer 2's word on whether it reaches the neighbour. A link that it does not reach is
-    /// kept for a while, with what the neighbour last said.
+    /// Records whether layer 2 reaches the neighbour. An unreachable link is kept for one hold
+    /// time, with what the neighbour last said.
     pub fn set_reachable(&mut self, now: Instant, is_reachable: bool, config: &OlsrConfig) {
         if self.is_reachable.replace(is_reachable) != Some(is_reachable) {
             self.until = if is_reachable { Instant::NEVER } else { now + config.hello().hold };
         }
     }
 
-    /// Takes the Htime of a hello, which says how long a silence is a loss (14.3).
+    /// Records a hello's Htime. Under hysteresis, a silence of that length counts as a lost packet
+    /// (RFC 3626, section 14.3).
     pub fn handle_htime(&mut self, now: Instant, hello_interval: Duration) {
         if let Some(quality) = &mut self.quality {
             quality.hello_interval = hello_interval;
@@ -101,37 +118,38 @@ impl Link {
         self.is_reachable.is_some()
     }
 
-    /// Takes the number of any packet heard on the link (14.3), and says whether it shows that the
-    /// neighbour has restarted.
+    /// Records the sequence number of a packet received on the link (RFC 3626, section 14.3).
+    /// Returns whether the number shows that the neighbour has restarted.
     pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) -> bool {
         let last = *self.last_packet.get_or_insert(number);
         let (ahead, behind) = (number.wrapping_sub(last), last.wrapping_sub(number));
-        // A packet that was overtaken must not make those that overtook it look lost.
-        if behind > LONGEST_GAP {
+        // A packet that arrives out of order must not make the packets that overtook it look lost.
+        if behind > MAX_SEQUENCE_GAP {
             self.last_packet = Some(number);
         }
         if let Some(quality) = &mut self.quality {
-            let missing = if ahead <= LONGEST_GAP { ahead.saturating_sub(1) } else { 0 };
+            let missing = if ahead <= MAX_SEQUENCE_GAP { ahead.saturating_sub(1) } else { 0 };
             let lost = missing.saturating_sub(std::mem::take(&mut quality.silences));
             quality.silent_at = now + quality.hello_interval;
-            (0..lost).for_each(|_| self.rate(now, false, config));
-            self.rate(now, true, config);
+            (0..lost).for_each(|_| self.update_quality(now, false, config));
+            self.update_quality(now, true, config);
         }
-        ahead.min(behind) > LONGEST_GAP
+        ahead.min(behind) > MAX_SEQUENCE_GAP
     }
 
-    /// Counts the silences that have run out by `now` (14.3).
+    /// Counts a lost packet for each hello interval of silence up to `now` (RFC 3626, section
+    /// 14.3).
     pub fn handle_timeout(&mut self, now: Instant, config: &OlsrConfig) {
         while let Some(quality) = &mut self.quality
             && quality.silent_at < now
         {
             quality.silent_at += quality.hello_interval;
             quality.silences = quality.silences.saturating_add(1);
-            self.rate(now, false, config);
+            self.update_quality(now, false, config);
         }
     }
 
-    /// Takes the link layer's word that the link is broken (13).
+    /// Marks the link as lost because the link layer has reported it broken (RFC 3626, section 13).
     pub fn handle_failure(&mut self, now: Instant, config: &OlsrConfig) {
         if self.is_reachable.is_none() {
             self.lost_until = now + config.hello().hold;
@@ -139,8 +157,9 @@ impl Link {
         }
     }
 
-    /// Applies the stability or the instability rule, and then the thresholds (14.3).
-    fn rate(&mut self, now: Instant, received: bool, config: &OlsrConfig) {
+    /// Updates the link quality for one received or lost packet, and applies the hysteresis
+    /// thresholds (RFC 3626, section 14.3).
+    fn update_quality(&mut self, now: Instant, received: bool, config: &OlsrConfig) {
         let Some(quality) = &mut self.quality else { return };
         let scaling = config.hysteresis_scaling;
         quality.value = (1.0 - scaling) * quality.value + if received { scaling } else { 0.0 };
@@ -153,7 +172,8 @@ impl Link {
         }
     }
 
-    /// How a hello lists the link, if at all (6.2, 14.2).
+    /// Returns the link type under which a hello lists the link, or `None` if hellos leave it out
+    /// (RFC 3626, sections 6.2 and 14.2).
     pub fn state(&self, now: Instant) -> Option<LinkType> {
         if let Some(is_reachable) = self.is_reachable {
             is_reachable.then_some(LinkType::Symmetric)
@@ -170,9 +190,9 @@ impl Link {
         }
     }
 
-    /// When time alone next changes the link.
+    /// Returns when the link next changes if no packet arrives.
     pub fn next_change(&self, now: Instant) -> Instant {
-        // A packet that comes exactly one interval after the last is on time.
+        // A packet that arrives exactly one interval after the previous packet is on time.
         let silence = self.quality.as_ref().map(|q| q.silent_at + Duration::from_nanos(1));
         let times = [self.until, self.symmetric_until, self.heard_until, self.lost_until];
         times.into_iter().chain(silence).filter(|&time| time > now).min().unwrap_or(Instant::NEVER)
@@ -212,7 +232,7 @@ mod tests {
     }
 
     #[test]
-    fn hysteresis_wants_three_packets_and_forgives_one_loss() {
+    fn hysteresis_needs_three_packets_and_tolerates_one_loss() {
         let config = OlsrConfig { hysteresis: true, ..OlsrConfig::default() };
         let mut link = heard_at_zero(&config);
         link.handle_packet(at(1), 0, &config); // 0.75

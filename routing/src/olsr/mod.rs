@@ -1,37 +1,54 @@
-//! OLSR, the Optimized Link State Routing protocol of RFC 3626. Bare section numbers in this module
-//! and those below it are that RFC's.
+//! OLSR, the Optimized Link State Routing protocol of RFC 3626, and three extensions of it.
+//!
+//! | Router | Protocol | Settings |
+//! |---|---|---|
+//! | [`Olsr`] | RFC 3626, and the cross-layer variants XL1 and XL2 | [`OlsrConfig`] |
+//! | [`FastOlsr`] | Frequent hellos for fast-moving nodes | also [`FastConfig`] |
+//! | [`Holsr`] | Clusters on several levels | also [`HierarchyConfig`] |
+//! | [`StableOlsr`] | Relays selected by node and link stability | also [`StabilityConfig`] |
+//!
+//! Nodes find their neighbours by hellos, and select some of them as multipoint relays (MPRs).
+//! Only MPRs forward floods, and they advertise links in topology control messages (TCs).
+//! [`wire`] has the message formats.
+//!
+//! # Structure
+//!
+//! An [`Instance`] is an engine, which implements the RFC, and an extension, which hooks into the
+//! engine. A received packet passes through the private modules like this:
 //!
 //! ```text
-//! packet -> engine -> knowledge -> hello, tc, declaration -> outbox -> packet
-//!             |       (neighborhood, topology, aliases;        ^
-//!             |        mpr and table derive from them)         |
-//!             +----------------- relayed messages -------------+
+//! packet -> engine -> information_base -> hello, tc, mid_hna -> outbox -> packet
+//!             |       (neighborhood, topology and                 ^
+//!             |        interface_association, from which          |
+//!             |        mpr and table are computed)                |
+//!             +---------------- forwarded messages ---------------+
 //! ```
 //!
-//! An `instance` is an engine and an `extension`. `fast`, `stable` and `hierarchy` are extensions.
+//! In comments, a section number with no source refers to RFC 3626. "The FOI report" is the report
+//! on cross-layer OLSR that `docs/models.md` cites.
 
-mod aliases;
-mod cadence;
 mod config;
-mod declaration;
-mod doorstep;
 mod engine;
 mod extension;
+mod extension_config;
 mod fast;
 mod graph;
 mod hello;
 mod hierarchy;
+mod information_base;
 mod instance;
-mod knowledge;
+mod interface_association;
 mod link;
+mod message_timer;
+mod mid_hna;
 mod mpr;
 mod neighbor;
+mod neighbor_index;
 mod neighborhood;
-mod newcomers;
 mod numbering;
 mod outbox;
+mod reactive_tc;
 mod search;
-mod settings;
 mod sorted_map;
 mod stable;
 mod table;
@@ -41,8 +58,8 @@ mod topology;
 pub mod wire;
 
 pub use config::OlsrConfig;
+pub use extension_config::{FastConfig, HierarchyConfig, Mode, StabilityConfig, Weight};
 pub use fast::FastOlsr;
 pub use hierarchy::Holsr;
 pub use instance::{Instance, Olsr};
-pub use settings::{FastConfig, HierarchyConfig, Mode, StabilityConfig, Weight};
 pub use stable::{StableOlsr, link_lifetime, link_stability};

@@ -1,7 +1,7 @@
-//! The choice of multipoint relays (RFC 3626, sections 8.3.1 and 16.2).
+//! Selects multipoint relays, or MPRs (RFC 3626, sections 8.3.1 and 16.2).
 //!
 //! Where the RFC leaves a tie, the lowest address wins. Neighbours with the same view therefore
-//! choose the same relay, which keeps the number of nodes that send TCs down.
+//! select the same relay, so fewer nodes send TCs.
 
 use std::cmp::Reverse;
 use std::net::Ipv4Addr;
@@ -12,72 +12,81 @@ use smallvec::SmallVec;
 use super::neighborhood::Neighborhood;
 use super::wire::{WILL_ALWAYS, WILL_NEVER};
 
-/// There are seldom more within two hops.
+/// The initial capacity for the nodes within two hops. There are seldom more.
 const USUAL_NODES: usize = 100;
 
-/// How an extension bends the choice.
+/// How an extension influences MPR selection.
 #[derive(Debug, Default)]
-pub struct Bias {
-    /// The neighbours that are never chosen, in order.
-    pub outsiders: Vec<Ipv4Addr>,
-    /// Of equally willing neighbours, the weightier is preferred. Those left out weigh nothing.
+pub struct MprPreferences {
+    /// The neighbours that are never selected, in ascending order.
+    pub excluded: Vec<Ipv4Addr>,
+    /// Among equally willing neighbours, a higher weight is preferred. A missing neighbour has
+    /// weight 0.
     pub weights: FxHashMap<Ipv4Addr, u32>,
 }
 
-/// A member of N that is willing to relay.
+/// A symmetric neighbour on one interface (a member of the RFC's set N) that is willing to relay.
 struct Candidate {
     address: Ipv4Addr,
     willingness: u8,
     weight: u32,
-    /// D(y).
+    /// How many symmetric neighbours the candidate has outside N, not counting this node (the RFC's
+    /// D(y)).
     degree: usize,
-    /// The members of N2 that it reaches, by number.
+    /// The strict two-hop neighbours (the RFC's set N2) that the candidate reaches, by index.
     covers: SmallVec<[usize; 16]>,
 }
 
-/// The MPR set, in order: the union of each interface's.
+/// Returns the MPR set in ascending order. It is the union of the sets selected for each interface.
 pub fn select(
     neighborhood: &Neighborhood,
-    bias: &Bias,
+    preferences: &MprPreferences,
     interfaces: usize,
     coverage: u8,
 ) -> Vec<Ipv4Addr> {
     let mut mprs = Vec::new();
     for interface in 0..interfaces {
-        let (candidates, two_hop) = candidates(neighborhood, bias, interface);
-        mprs.extend(cover(&candidates, two_hop, coverage.into()));
+        let (candidates, two_hop) = candidates(neighborhood, preferences, interface);
+        mprs.extend(select_on_interface(&candidates, two_hop, coverage.into()));
     }
     mprs.sort_unstable();
     mprs.dedup();
     mprs
 }
 
-/// The willing members of an interface's N, and the size of its N2.
+/// Returns the MPR candidates on `interface`, and the number of strict two-hop neighbours that they
+/// reach.
 fn candidates(
     neighborhood: &Neighborhood,
-    bias: &Bias,
+    preferences: &MprPreferences,
     interface: usize,
 ) -> (Vec<Candidate>, usize) {
     #[derive(Clone, Copy, PartialEq)]
-    enum Place {
+    enum Position {
         ThisInterface,
         OtherInterface,
         TwoHops(usize),
     }
-    let mut places = FxHashMap::with_capacity_and_hasher(USUAL_NODES, Default::default());
-    let insiders =
-        || neighborhood.symmetric().filter(|(main, _)| bias.outsiders.binary_search(main).is_err());
-    for (address, neighbor) in insiders() {
+    let mut positions = FxHashMap::with_capacity_and_hasher(USUAL_NODES, Default::default());
+    let eligible = || {
+        neighborhood
+            .symmetric()
+            .filter(|(main, _)| preferences.excluded.binary_search(main).is_err())
+    };
+    for (address, neighbor) in eligible() {
         let is_here = neighbor.symmetric_links.iter().any(|link| link.0 == interface);
-        places.insert(address, if is_here { Place::ThisInterface } else { Place::OtherInterface });
+        positions.insert(
+            address,
+            if is_here { Position::ThisInterface } else { Position::OtherInterface },
+        );
     }
-    let one_hop = places.len();
+    let one_hop = positions.len();
     let mut candidates = Vec::with_capacity(one_hop);
-    for (address, neighbor) in insiders() {
-        if places[&address] != Place::ThisInterface || neighbor.willingness == WILL_NEVER {
+    for (address, neighbor) in eligible() {
+        if positions[&address] != Position::ThisInterface || neighbor.willingness == WILL_NEVER {
             continue;
         }
-        let weight = bias.weights.get(&address).copied().unwrap_or(0);
+        let weight = preferences.weights.get(&address).copied().unwrap_or(0);
         let mut candidate = Candidate {
             address,
             willingness: neighbor.willingness,
@@ -85,36 +94,37 @@ fn candidates(
             degree: 0,
             covers: SmallVec::new(),
         };
-        for beyond in neighbor.two_hop.keys() {
-            let next = Place::TwoHops(places.len() - one_hop);
-            let place = *places.entry(beyond).or_insert(next);
-            candidate.degree += usize::from(place != Place::ThisInterface);
-            if let Place::TwoHops(number) = place {
+        for two_hop_node in neighbor.two_hop.keys() {
+            let next = Position::TwoHops(positions.len() - one_hop);
+            let position = *positions.entry(two_hop_node).or_insert(next);
+            candidate.degree += usize::from(position != Position::ThisInterface);
+            if let Position::TwoHops(number) = position {
                 candidate.covers.push(number);
             }
         }
         candidates.push(candidate);
     }
-    (candidates, places.len() - one_hop)
+    (candidates, positions.len() - one_hop)
 }
 
-/// The heuristic for one interface. Its steps are numbered as in the RFC.
-fn cover(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4Addr> {
+/// Runs the selection heuristic for one interface. The steps are numbered as in the RFC.
+fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4Addr> {
     let mut providers = vec![0; two_hop];
     candidates.iter().flat_map(|y| &y.covers).for_each(|&node| providers[node] += 1);
 
-    // Steps 1 and 3: those always willing, and those that some two-hop neighbour cannot do without.
+    // Steps 1 and 3: select the neighbours that are always willing, and those that some two-hop
+    // neighbour cannot do without.
     let (mut chosen, mut rest): (Vec<_>, Vec<_>) = candidates.iter().partition(|y| {
         y.willingness == WILL_ALWAYS || y.covers.iter().any(|&node| providers[node] <= coverage)
     });
     let mut covered = vec![0; two_hop];
     chosen.iter().flat_map(|y| &y.covers).for_each(|&node| covered[node] += 1);
 
-    // Step 4.
+    // Step 4: add the best remaining candidate until no candidate improves the coverage.
     loop {
         let reach =
             |y: &Candidate| y.covers.iter().filter(|&&node| covered[node] < coverage).count();
-        let ranked = rest.iter().enumerate().filter_map(|(place, y)| {
+        let ranked = rest.iter().enumerate().filter_map(|(index, y)| {
             let reach = reach(y);
             (reach > 0).then_some((
                 y.willingness,
@@ -122,24 +132,24 @@ fn cover(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4A
                 reach,
                 y.degree,
                 Reverse(y.address),
-                place,
+                index,
             ))
         });
-        let Some((.., place)) = ranked.max() else { break };
-        let best = rest.swap_remove(place);
+        let Some((.., index)) = ranked.max() else { break };
+        let best = rest.swap_remove(index);
         best.covers.iter().for_each(|&node| covered[node] += 1);
         chosen.push(best);
     }
 
-    // Step 5: drop those that later choices have made needless.
+    // Step 5: drop the MPRs that later selections have made redundant.
     chosen.sort_by_key(|y| (y.willingness, y.weight, Reverse(y.address)));
     chosen.retain(|y| {
-        let needless =
+        let is_redundant =
             y.willingness != WILL_ALWAYS && y.covers.iter().all(|&node| covered[node] > coverage);
-        if needless {
+        if is_redundant {
             y.covers.iter().for_each(|&node| covered[node] -= 1);
         }
-        !needless
+        !is_redundant
     });
     chosen.iter().map(|y| y.address).collect()
 }
@@ -148,7 +158,8 @@ fn cover(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4A
 mod tests {
     use super::*;
 
-    /// Candidates are (willingness, degree, covers) and are numbered from 0.
+    /// Returns the indices of the selected candidates. Each candidate is given as (willingness,
+    /// degree, covered two-hop neighbours).
     fn chosen(candidates: &[(u8, usize, &[usize])], coverage: usize) -> Vec<u32> {
         let candidates: Vec<_> = (0u32..)
             .zip(candidates)
@@ -161,7 +172,7 @@ mod tests {
             })
             .collect();
         let mut chosen: Vec<u32> =
-            cover(&candidates, 8, coverage).into_iter().map(Into::into).collect();
+            select_on_interface(&candidates, 8, coverage).into_iter().map(Into::into).collect();
         chosen.sort_unstable();
         chosen
     }
@@ -188,7 +199,7 @@ mod tests {
     }
 
     #[test]
-    fn coverage_two_doubles_up_where_it_can() {
+    fn coverage_two_selects_two_relays_where_two_exist() {
         assert_eq!(chosen(&[(3, 1, &[0]), (3, 1, &[0]), (3, 1, &[0]), (3, 1, &[1])], 2), [0, 1, 3]);
     }
 }

@@ -1,35 +1,38 @@
-//! One neighbour, and what its hellos say: its own neighbours, and whether it has chosen us as MPR
-//! (RFC 3626, sections 8.2 and 8.4).
+//! One neighbour and what its hellos say: its own neighbours, and whether it has selected this node
+//! as MPR (RFC 3626, sections 8.2 and 8.4).
 
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 
-use super::aliases::Aliases;
+use super::interface_association::InterfaceAssociationSet;
 use super::timed_set::TimedSet;
 use super::wire::{Hello, NeighborType, WILL_DEFAULT};
-use crate::router::Identity;
+use crate::router::RouterContext;
 
-/// Our interface and the neighbour's address on it.
+/// Identifies a link by the index of the local interface and the neighbour's interface address.
 pub type LinkId = (usize, Ipv4Addr);
 
-/// A node that we have a link with.
+/// A node with which this node has at least one link.
 #[derive(Debug)]
 pub struct Neighbor {
     pub willingness: u8,
-    /// The links that are symmetric, in order. The neighbour is symmetric if there is any (8.1).
+    /// The symmetric links to the neighbour, sorted. The neighbour is symmetric if there is at
+    /// least one (RFC 3626, section 8.1).
     pub symmetric_links: Vec<LinkId>,
-    /// The main addresses of its own symmetric neighbours, without ours.
+    /// The main addresses of the neighbour's own symmetric neighbours, except this node.
     pub two_hop: TimedSet<Ipv4Addr>,
-    /// MS_time, if it has chosen us as MPR.
+    /// Until when the neighbour is an MPR selector of this node (MS_time), if it is one.
     selector_until: Option<Instant>,
-    /// The same, if it lists us as symmetric at all.
+    /// Until when the neighbour lists this node as a symmetric neighbour or MPR, if it does.
     listed_until: Option<Instant>,
-    /// Whether its last whole hello listed us; absent until one has.
+    /// Whether the neighbour's last complete hello listed this node. `None` until some hello has
+    /// listed it.
     listed_us: Option<bool>,
-    /// The expiry of the first part of a hello whose last part has yet to come.
+    /// While a hello is arriving in several parts, the expiry time of its first part.
     first_part: Option<Instant>,
-    /// The digest and the expiry of its last hello, while nothing that it said has been undone.
+    /// The digest and expiry time of the neighbour's last hello, as long as nothing that it said
+    /// has been removed.
     last_hello: Option<(u64, Instant)>,
 }
 
@@ -57,68 +60,73 @@ impl Neighbor {
         self.selector_until.is_some()
     }
 
-    /// Takes a hello that is the same as the last, which most are, without reading it. Says whether
-    /// that was enough.
-    pub fn renew(&mut self, digest: u64, valid: Instant) -> bool {
+    /// Renews the neighbour's entries without reading the hello, if the hello is identical to the
+    /// previous one, as most are. Returns false if the hello must go to [`Neighbor::apply_hello`]
+    /// instead.
+    pub fn renew(&mut self, digest: u64, valid_until: Instant) -> bool {
         let Some((_, old)) = self.last_hello.filter(|last| last.0 == digest) else { return false };
-        let is_renewed = self.two_hop.renew_all(old, valid);
+        let is_renewed = self.two_hop.renew_all(old, valid_until);
         if is_renewed {
-            self.last_hello = Some((digest, valid));
+            self.last_hello = Some((digest, valid_until));
             for until in [&mut self.selector_until, &mut self.listed_until].into_iter().flatten() {
-                *until = if *until == old { valid } else { *until };
+                *until = if *until == old { valid_until } else { *until };
             }
         }
         is_renewed
     }
 
-    /// Takes a hello that is valid until `valid`, and says whether it had anything new.
-    pub fn absorb(
+    /// Updates the two-hop neighbours and the MPR selector state from a hello. Returns whether
+    /// either changed.
+    pub fn apply_hello(
         &mut self,
         hello: &Hello,
         digest: u64,
-        valid: Instant,
-        identity: &Identity,
-        aliases: &Aliases,
+        valid_until: Instant,
+        context: &RouterContext,
+        aliases: &InterfaceAssociationSet,
     ) -> bool {
-        self.last_hello = Some((digest, valid));
+        self.last_hello = Some((digest, valid_until));
         let mut changed = false;
         for (_, kind, addresses) in hello.groups() {
             for &address in addresses {
-                // A node is not its own two-hop neighbour (8.2.1).
-                changed |= match (identity.owns(address), kind) {
+                // A node is not its own two-hop neighbour (section 8.2.1).
+                changed |= match (context.owns(address), kind) {
                     (true, NeighborType::NotNeighbor) => false,
                     (true, _) => {
-                        self.listed_until = Some(valid);
-                        kind == NeighborType::Mpr && self.selector_until.replace(valid).is_none()
+                        self.listed_until = Some(valid_until);
+                        kind == NeighborType::Mpr
+                            && self.selector_until.replace(valid_until).is_none()
                     }
                     (false, NeighborType::NotNeighbor) => {
-                        self.two_hop.remove(aliases.main(address)).is_some()
+                        self.two_hop.remove(aliases.main_address(address)).is_some()
                     }
-                    (false, _) => self.two_hop.insert(aliases.main(address), valid),
+                    (false, _) => self.two_hop.insert(aliases.main_address(address), valid_until),
                 };
             }
         }
         changed
     }
 
-    /// Once a hello is whole, drops what it did not renew, and says whether there was any (the FOI
-    /// report, appendix A).
-    pub fn forget_unlisted(&mut self, valid: Instant, is_last_part: bool) -> bool {
-        let renewed = *self.first_part.get_or_insert(valid);
+    /// After the last part of a hello, removes the entries that the hello did not renew (the FOI
+    /// report, appendix A). Returns whether there were any.
+    pub fn forget_unlisted(&mut self, valid_until: Instant, is_last_part: bool) -> bool {
+        let renewed = *self.first_part.get_or_insert(valid_until);
         if is_last_part {
             self.first_part = None;
         }
         is_last_part && self.expire(renewed.just_before())
     }
 
-    /// Whether it lists us again after a hello that did not. Ask once for each whole hello.
-    pub fn has_returned(&mut self) -> bool {
+    /// Returns whether the neighbour lists this node again after a hello that did not. Call it once
+    /// for each complete hello.
+    pub fn lists_us_again(&mut self) -> bool {
         let (before, lists_us) = (self.listed_us, self.listed_until.is_some());
         self.listed_us = (lists_us || before.is_some()).then_some(lists_us);
         lists_us && before == Some(false)
     }
 
-    /// Files a two-hop neighbour under its main address, and says whether there was one to file.
+    /// Replaces the two-hop neighbour `alias` with its main address. Returns whether `alias` was a
+    /// two-hop neighbour.
     pub fn rename(&mut self, alias: Ipv4Addr, main: Ipv4Addr) -> bool {
         let Some(until) = self.two_hop.remove(alias) else { return false };
         let other = self.two_hop.remove(main).unwrap_or(until);
@@ -126,12 +134,14 @@ impl Neighbor {
         true
     }
 
-    /// Neighbour loss (8.5).
+    /// Removes everything that the neighbour's hellos said, because the neighbour is lost (RFC
+    /// 3626, section 8.5).
     pub fn forget(&mut self) {
         self.expire(Instant::NEVER);
     }
 
-    /// Drops what is no longer valid, and says whether there was any.
+    /// Removes the entries that have expired. Returns whether a two-hop neighbour or the MPR
+    /// selector state was among them.
     pub fn expire(&mut self, now: Instant) -> bool {
         self.last_hello.take_if(|(_, until)| *until <= now);
         self.listed_until.take_if(|until| *until <= now);

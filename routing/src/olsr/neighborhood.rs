@@ -1,62 +1,63 @@
-//! What hellos teach a node: its links, neighbours, two-hop neighbours and MPR selectors
-//! (RFC 3626, sections 7 and 8).
+//! What a node learns from hellos: its links, neighbours, two-hop neighbours and MPR selectors (RFC
+//! 3626, sections 7 and 8).
 
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 
-use super::aliases::Aliases;
 use super::config::OlsrConfig;
+use super::interface_association::InterfaceAssociationSet;
 use super::link::Link;
 use super::neighbor::{LinkId, Neighbor};
 use super::sorted_map::SortedMap;
 use super::timed_set::MAX_ENTRIES;
 use super::wire::{Hello, LinkType};
-use crate::router::Identity;
+use crate::router::RouterContext;
 
-/// What has happened that may call for a message, or for new MPRs and routes.
+/// The changes that may call for a message, or for recomputing the MPR set and the routes.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct News {
-    /// The symmetric neighbours have changed, or what they say.
+pub struct Changes {
+    /// The symmetric neighbours have changed, or what their hellos say has changed.
     pub neighborhood: bool,
     /// The state of a link has changed.
     pub links: bool,
-    /// A neighbour has restarted or regained us, and may lack our last hello.
-    pub returner: bool,
-    /// A node elsewhere may lack our last TC.
-    pub newcomer: bool,
+    /// A neighbour has restarted or lists this node again, so it may lack this node's last hello.
+    pub hello_needed: bool,
+    /// Some node in the network may lack this node's last TC.
+    pub tc_needed: bool,
 }
 
-impl std::ops::BitOrAssign for News {
+impl std::ops::BitOrAssign for Changes {
     fn bitor_assign(&mut self, other: Self) {
         self.neighborhood |= other.neighborhood;
         self.links |= other.links;
-        self.returner |= other.returner;
-        self.newcomer |= other.newcomer;
+        self.hello_needed |= other.hello_needed;
+        self.tc_needed |= other.tc_needed;
     }
 }
 
-/// A hello, and where it came from.
-pub struct Heard<'a> {
+/// A received hello, with the link and the header fields that it came with.
+pub struct ReceivedHello<'a> {
     pub link: LinkId,
-    /// The number of its packet.
+    /// The sequence number of the hello's packet. `None` for a hello that an extension made up.
     pub packet: Option<u16>,
     pub originator: Ipv4Addr,
-    /// It is to be believed until then.
-    pub valid: Instant,
+    /// When the hello's information expires.
+    pub valid_until: Instant,
     pub is_compressed: bool,
     pub hello: &'a Hello,
-    /// A hash of its bytes.
+    /// A hash of the hello's bytes, for recognising a hello that is identical to the previous one.
     pub digest: u64,
 }
 
+/// The link set and the neighbour set, kept consistent with each other.
 #[derive(Debug, Default)]
 pub struct Neighborhood {
     links: SortedMap<LinkId, Link>,
     neighbors: SortedMap<Ipv4Addr, Neighbor>,
-    /// When the neighbour set was last made to agree with the link set.
-    followed_at: Instant,
-    news: News,
+    /// When the neighbour set was last updated from the link set.
+    updated_at: Instant,
+    changes: Changes,
 }
 
 impl Neighborhood {
@@ -64,12 +65,12 @@ impl Neighborhood {
         self.links.iter()
     }
 
-    /// All neighbours by main address, in order.
+    /// Iterates over all neighbours, in ascending order of main address.
     pub fn neighbors(&self) -> impl Iterator<Item = (Ipv4Addr, &Neighbor)> {
         self.neighbors.iter()
     }
 
-    /// The symmetric neighbours by main address, in order.
+    /// Iterates over the symmetric neighbours, in ascending order of main address.
     pub fn symmetric(&self) -> impl Iterator<Item = (Ipv4Addr, &Neighbor)> {
         self.neighbors().filter(|(_, neighbor)| neighbor.is_symmetric())
     }
@@ -78,13 +79,13 @@ impl Neighborhood {
         self.neighbors.get(main).filter(|neighbor| neighbor.is_symmetric())
     }
 
-    /// What has happened since the last call.
-    pub fn take_news(&mut self) -> News {
-        std::mem::take(&mut self.news)
+    /// Returns the changes since the last call.
+    pub fn take_changes(&mut self) -> Changes {
+        std::mem::take(&mut self.changes)
     }
 
-    /// Changes one link, if it exists, and keeps the neighbour set in step. Gives the time at which
-    /// the link next needs attention.
+    /// Applies `update` to one link, if the link exists, and updates the neighbour set to match.
+    /// Returns when the link next changes by itself.
     pub fn update_link(
         &mut self,
         now: Instant,
@@ -96,55 +97,58 @@ impl Neighborhood {
         update(link);
         let next_change = link.next_change(now);
         if before != (link.main, link.state(now)) {
-            self.news.links = true;
-            self.follow_links(now);
+            self.changes.links = true;
+            self.update_neighbor_set(now);
         }
         next_change
     }
 
-    /// Takes a hello, and gives the time at which something it said next needs attention.
+    /// Handles a hello. Returns the earliest time at which its link changes or its information
+    /// expires.
     pub fn handle_hello(
         &mut self,
         now: Instant,
-        heard: &Heard,
-        identity: &Identity,
-        aliases: &Aliases,
+        received: &ReceivedHello,
+        context: &RouterContext,
+        aliases: &InterfaceAssociationSet,
         config: &OlsrConfig,
     ) -> Instant {
-        let Heard { link: id, originator, valid, hello, .. } = *heard;
+        let ReceivedHello { link: id, originator, valid_until, hello, .. } = *received;
         if self.links.len() < MAX_ENTRIES && self.links.get(id).is_none() {
-            self.links.get_or_insert(id, || Link::new(originator, heard.packet, config));
-            self.follow_links(now);
+            self.links.get_or_insert(id, || Link::new(originator, received.packet, config));
+            self.update_neighbor_set(now);
         }
-        let own = identity.interfaces[id.0].addr();
+        let own = context.interfaces[id.0].addr();
         let listed = hello.groups().find_map(|(link, _, addresses)| {
             (link != LinkType::Unspecified && addresses.contains(&own)).then_some(link)
         });
         let next_change = self.update_link(now, id, |link| {
             link.main = originator;
-            link.handle_hello(valid, listed, config);
+            link.handle_hello(valid_until, listed, config);
             link.handle_htime(now, hello.htime.duration());
         });
 
         let Some(neighbor) = self.neighbors.get_mut(originator) else { return next_change };
-        self.news.neighborhood |=
+        self.changes.neighborhood |=
             std::mem::replace(&mut neighbor.willingness, hello.willingness) != hello.willingness;
-        // Layer 2 may bring a link up at the other end first, and that hello may never be repeated.
+        // Layer 2 may bring the link up at the other end first. Keep the hello that follows,
+        // because it may never be repeated.
         if neighbor.is_symmetric() || config.l2_link_sensing {
-            if !neighbor.renew(heard.digest, valid) {
-                self.news.neighborhood |=
-                    neighbor.absorb(hello, heard.digest, valid, identity, aliases);
+            if !neighbor.renew(received.digest, valid_until) {
+                self.changes.neighborhood |=
+                    neighbor.apply_hello(hello, received.digest, valid_until, context, aliases);
             }
             if config.reactive_hellos {
-                let is_last = hello.is_last(heard.is_compressed);
-                self.news.neighborhood |= neighbor.forget_unlisted(valid, is_last);
-                self.news.returner |= is_last && neighbor.has_returned();
+                let is_last = hello.is_last(received.is_compressed);
+                self.changes.neighborhood |= neighbor.forget_unlisted(valid_until, is_last);
+                self.changes.hello_needed |= is_last && neighbor.lists_us_again();
             }
         }
-        next_change.min(valid)
+        next_change.min(valid_until)
     }
 
-    /// Takes the number of any packet heard on a link.
+    /// Records the sequence number of a packet received on a link. Returns when the link next
+    /// changes by itself.
     pub fn handle_packet(
         &mut self,
         now: Instant,
@@ -155,54 +159,57 @@ impl Neighborhood {
         let mut has_restarted = false;
         let next_change = self
             .update_link(now, id, |link| has_restarted = link.handle_packet(now, number, config));
-        self.news.returner |= has_restarted;
+        self.changes.hello_needed |= has_restarted;
         next_change
     }
 
-    /// Makes the links of an interface those that layer 2 reaches.
+    /// Makes the sorted `peers`, which layer 2 reaches, the symmetric links of `interface`. Returns
+    /// when [`Neighborhood::expire`] is next due.
     pub fn handle_peers(
         &mut self,
         now: Instant,
         interface: usize,
         peers: &[Ipv4Addr],
-        aliases: &Aliases,
+        aliases: &InterfaceAssociationSet,
         config: &OlsrConfig,
     ) -> Instant {
         for &peer in peers {
-            self.links
-                .get_or_insert((interface, peer), || Link::new(aliases.main(peer), None, config));
+            self.links.get_or_insert((interface, peer), || {
+                Link::new(aliases.main_address(peer), None, config)
+            });
         }
         for (id, link) in self.links.iter_mut().filter(|(id, _)| id.0 == interface) {
             link.set_reachable(now, peers.binary_search(&id.1).is_ok(), config);
         }
-        self.follow_links(now);
+        self.update_neighbor_set(now);
         self.expire(now, config)
     }
 
-    /// Files under `main` the node that was so far known by its address `alias`.
+    /// Replaces the address `alias` with its node's main address wherever it names a neighbour or a
+    /// two-hop neighbour.
     pub fn rename(&mut self, now: Instant, alias: Ipv4Addr, main: Ipv4Addr) {
         for neighbor in self.neighbors.values_mut() {
-            self.news.neighborhood |= neighbor.rename(alias, main);
+            self.changes.neighborhood |= neighbor.rename(alias, main);
         }
         if self.neighbors.get(alias).is_some() {
             self.links
                 .values_mut()
                 .filter(|link| link.main == alias)
                 .for_each(|link| link.main = main);
-            self.follow_links(now);
+            self.update_neighbor_set(now);
         }
     }
 
-    /// Drops what is no longer valid, and gives the time at which that next needs doing.
+    /// Removes the entries that have expired. Returns when this method is next due.
     pub fn expire(&mut self, now: Instant, config: &OlsrConfig) -> Instant {
         let has_changed = self
             .links
             .iter()
-            .any(|(_, link)| link.until.min(link.next_change(self.followed_at)) <= now);
+            .any(|(_, link)| link.until.min(link.next_change(self.updated_at)) <= now);
         if has_changed {
             self.links.retain(|_, link| link.until > now);
             self.links.values_mut().for_each(|link| link.handle_timeout(now, config));
-            self.follow_links(now);
+            self.update_neighbor_set(now);
         }
         let mut next = self
             .links
@@ -211,15 +218,16 @@ impl Neighborhood {
             .min()
             .unwrap_or(Instant::NEVER);
         for neighbor in self.neighbors.values_mut() {
-            self.news.neighborhood |= neighbor.expire(now);
+            self.changes.neighborhood |= neighbor.expire(now);
             next = next.min(neighbor.next_expiry());
         }
         next
     }
 
-    /// Makes the neighbour set agree with the link set (8.1), and handles neighbour loss (8.5).
-    fn follow_links(&mut self, now: Instant) {
-        self.followed_at = now;
+    /// Updates the neighbour set from the link set (RFC 3626, section 8.1), and handles neighbour
+    /// loss (section 8.5).
+    fn update_neighbor_set(&mut self, now: Instant) {
+        self.updated_at = now;
         let mut links: Vec<_> = self
             .links()
             .map(|(id, link)| (link.main, id, link.state(now) == Some(LinkType::Symmetric)))
@@ -227,16 +235,17 @@ impl Neighborhood {
         links.sort_unstable();
         self.neighbors.retain(|main, neighbor| {
             let has_link = links.binary_search_by_key(&main, |link| link.0).is_ok();
-            self.news.neighborhood |= !has_link && neighbor.is_symmetric();
+            self.changes.neighborhood |= !has_link && neighbor.is_symmetric();
             has_link
         });
         for links in links.chunk_by(|a, b| a.0 == b.0) {
             let neighbor = self.neighbors.get_or_insert(links[0].0, Neighbor::default);
             let symmetric = links.iter().filter(|link| link.2).map(|link| link.1);
             if !symmetric.clone().eq(neighbor.symmetric_links.iter().copied()) {
-                self.news.neighborhood = true;
+                self.changes.neighborhood = true;
                 neighbor.symmetric_links = symmetric.collect();
-                // Where hellos do not sense links, none need follow when a link comes back.
+                // Under layer-2 link sensing, keep what the neighbour said: no new hello need
+                // follow when the link comes back.
                 if !neighbor.is_symmetric()
                     && !self.links.get(links[0].1).is_some_and(Link::follows_layer_2)
                 {

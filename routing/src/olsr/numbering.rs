@@ -1,35 +1,37 @@
-//! Small numbers for addresses, so that what is known of each can be kept in a vector.
+//! Gives addresses small consecutive numbers, so that per-address state can be kept in vectors.
 
 use std::net::Ipv4Addr;
 
 use rustc_hash::FxHashMap;
 
-/// Addresses come in runs, so this many neighbouring ones are numbered at once. That keeps the map
-/// small enough to stay in the cache.
+/// How many consecutive addresses are numbered at once. Addresses tend to be consecutive, so
+/// numbering by block keeps the map small enough to stay in the CPU cache.
 const BLOCK: u32 = 8;
 
+/// A two-way mapping between addresses and their numbers.
 #[derive(Debug, Default)]
 pub struct Numbering {
-    /// The first number of each block, and the blocks in the order of those.
+    /// Maps each block of addresses to the block's first number.
     firsts: FxHashMap<u32, u32>,
+    /// The blocks, in the order in which they were numbered.
     blocks: Vec<u32>,
-    edition: u64,
+    generation: u64,
 }
 
 impl Numbering {
-    /// All numbers are below this.
+    /// Returns the exclusive upper bound of the numbers given out so far.
     pub fn end(&self) -> usize {
         self.blocks.len() * BLOCK as usize
     }
 
-    /// A number holds for as long as this stays the same.
-    pub fn edition(&self) -> u64 {
-        self.edition
+    /// Returns the numbering's generation. A number is valid only within one generation.
+    pub fn generation(&self) -> u64 {
+        self.generation
     }
 
-    /// The next edition, with no numbers yet.
-    pub fn successor(&self) -> Self {
-        Self { edition: self.edition + 1, ..Self::default() }
+    /// Returns an empty numbering of the next generation.
+    pub fn next_generation(&self) -> Self {
+        Self { generation: self.generation + 1, ..Self::default() }
     }
 
     #[inline]
@@ -37,7 +39,7 @@ impl Numbering {
         Some(self.firsts.get(&(address.to_bits() / BLOCK))? + address.to_bits() % BLOCK)
     }
 
-    /// Gives an address that has no number one, and some of those beside it too.
+    /// Returns the number of `address`, first numbering its whole block if it has none.
     #[inline]
     pub fn number(&mut self, address: Ipv4Addr) -> u32 {
         self.get(address).unwrap_or_else(|| self.add(address))

@@ -1,4 +1,5 @@
-//! Messages on their way out: numbering, jitter and piggybacking (RFC 3626, sections 3.3 and 3.5).
+//! Turns outgoing messages into packets: sequence numbers, jitter and piggybacking (RFC 3626,
+//! sections 3.3 and 3.5).
 
 use std::collections::VecDeque;
 use std::net::Ipv4Addr;
@@ -9,35 +10,42 @@ use smallvec::SmallVec;
 use super::wire::{
     Content, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
 };
-use crate::router::{Addressee, Identity, Transmit};
+use crate::router::{Addressee, RouterContext, Transmit};
 
 /// The packet that is being filled for one interface.
 #[derive(Debug)]
-struct Pending {
+struct PendingPacket {
     sequence: u16,
-    /// Room for the header and the messages after it, or nothing.
+    /// Space for the packet header, followed by the messages. Empty while there is no message.
     bytes: Vec<u8>,
     hello_bytes: usize,
     tc_bytes: usize,
     due: Instant,
 }
 
+/// Collects outgoing messages into one packet for each interface, and queues the finished packets.
 #[derive(Debug)]
 pub struct Outbox {
     originator: Ipv4Addr,
     compresses: bool,
     message_sequence: u16,
-    /// The interfaces that floods go out on.
+    /// The interfaces on which flooded messages are sent.
     flooded: Vec<usize>,
-    pending: SmallVec<[Pending; 1]>,
+    pending: SmallVec<[PendingPacket; 1]>,
     ready: VecDeque<Transmit>,
 }
 
 impl Outbox {
-    /// Numbers start at random, so that a restarted node's messages are not taken for duplicates.
-    pub fn new(identity: &Identity, flooded: &[usize], compresses: bool, rng: &mut Rng) -> Self {
+    /// Creates an outbox. Sequence numbers start at random, so that a restarted node's messages are
+    /// not taken for duplicates.
+    pub fn new(
+        context: &RouterContext,
+        flooded: &[usize],
+        compresses: bool,
+        rng: &mut Rng,
+    ) -> Self {
         let mut number = || rng.below(1 << 16) as u16;
-        let pending = identity.interfaces.iter().map(|_| Pending {
+        let pending = context.interfaces.iter().map(|_| PendingPacket {
             sequence: number(),
             bytes: Vec::new(),
             hello_bytes: 0,
@@ -45,7 +53,7 @@ impl Outbox {
             due: Instant::NEVER,
         });
         Self {
-            originator: identity.main(),
+            originator: context.main(),
             flooded: flooded.into(),
             compresses,
             pending: pending.collect(),
@@ -63,7 +71,7 @@ impl Outbox {
         Message { header, body: body.into() }
     }
 
-    /// Sends a message of our own to the neighbours on one interface.
+    /// Originates a message for the neighbours on one interface, valid for `hold`.
     pub fn send_local(
         &mut self,
         now: Instant,
@@ -75,16 +83,17 @@ impl Outbox {
         self.push(interface, &message, now);
     }
 
-    /// Sends a message of our own to the whole network.
+    /// Originates a message for the whole network, valid for `hold`.
     pub fn flood(&mut self, now: Instant, body: &impl Content, hold: Duration) {
         let message = self.originate(body, hold, u8::MAX);
-        (0..self.flooded.len()).for_each(|place| self.push(self.flooded[place], &message, now));
+        (0..self.flooded.len()).for_each(|index| self.push(self.flooded[index], &message, now));
     }
 
-    /// Queues a message to leave by `due`, or earlier with another.
+    /// Queues a message to be sent by `due`. It leaves earlier if its packet fills up or another
+    /// message in the packet is due.
     pub fn push(&mut self, interface: usize, message: &Message, due: Instant) {
         if self.pending[interface].bytes.len() + message.size() > MAX_PACKET_BYTES {
-            self.seal(interface);
+            self.finish_packet(interface);
         }
         let pending = &mut self.pending[interface];
         let before = pending.bytes.len();
@@ -101,8 +110,9 @@ impl Outbox {
         }
     }
 
-    fn seal(&mut self, interface: usize) {
-        let Pending { sequence, bytes, hello_bytes, tc_bytes, due } = &mut self.pending[interface];
+    fn finish_packet(&mut self, interface: usize) {
+        let PendingPacket { sequence, bytes, hello_bytes, tc_bytes, due } =
+            &mut self.pending[interface];
         let length = bytes.len();
         let Some(header) = bytes.first_chunk_mut() else { return };
         *header = Packet::header(length, *sequence);
@@ -118,11 +128,11 @@ impl Outbox {
         (*sequence, *due) = (sequence.wrapping_add(1), Instant::NEVER);
     }
 
-    /// Closes the packets that are due.
+    /// Finishes the packets that are due, so that [`Outbox::poll_transmit`] returns them.
     pub fn handle_timeout(&mut self, now: Instant) {
         for interface in 0..self.pending.len() {
             if self.pending[interface].due <= now {
-                self.seal(interface);
+                self.finish_packet(interface);
             }
         }
     }

@@ -1,6 +1,7 @@
-//! A small ordered map that is quick to search: every received packet looks its sender up.
+//! A small ordered map that is quick to search, because every received packet looks up its sender.
 
-/// The keys lie together, so that a search touches a cache line or two.
+/// A map stored as sorted vectors. The keys are stored apart from the values, so that a search
+/// touches only a cache line or two.
 #[derive(Debug)]
 pub struct SortedMap<K, V> {
     keys: Vec<K>,
@@ -27,12 +28,12 @@ impl<K: Copy + Ord, V> SortedMap<K, V> {
     }
 
     pub fn get_or_insert(&mut self, key: K, new: impl FnOnce() -> V) -> &mut V {
-        let place = self.keys.binary_search(&key).unwrap_or_else(|place| {
-            self.keys.insert(place, key);
-            self.values.insert(place, new());
-            place
+        let index = self.keys.binary_search(&key).unwrap_or_else(|index| {
+            self.keys.insert(index, key);
+            self.values.insert(index, new());
+            index
         });
-        &mut self.values[place]
+        &mut self.values[index]
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (K, &V)> {
@@ -48,10 +49,10 @@ impl<K: Copy + Ord, V> SortedMap<K, V> {
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(K, &V) -> bool) {
-        for place in (0..self.len()).rev() {
-            if !keep(self.keys[place], &self.values[place]) {
-                self.keys.remove(place);
-                self.values.remove(place);
+        for index in (0..self.len()).rev() {
+            if !keep(self.keys[index], &self.values[index]) {
+                self.keys.remove(index);
+                self.values.remove(index);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The routing table (RFC 3626, sections 10 and 12.6).
+//! The routing table: routes to hosts (RFC 3626, section 10) and to HNA prefixes (section 12.6).
 
 use std::cmp::Reverse;
 use std::net::Ipv4Addr;
@@ -6,18 +6,20 @@ use std::net::Ipv4Addr;
 use ipnet::Ipv4Net;
 
 use super::numbering::Numbering;
-use super::search::Search;
+use super::search::RouteSearch;
 use crate::router::Route;
 
+/// The storage of the routing table. Look routes up through [`RoutingTable::view`].
 #[derive(Debug, Default)]
 pub struct RoutingTable {
-    pub search: Search,
-    /// Longest first. Those that we announce ourselves have no route, and hide shorter ones.
+    pub search: RouteSearch,
+    /// The prefix routes, longest prefix first. A prefix that this node announces itself has no
+    /// route, and hides shorter prefixes.
     prefixes: Vec<(Ipv4Net, Option<Route>)>,
 }
 
 impl RoutingTable {
-    /// Routes each prefix to the nearest of its gateways (12.6).
+    /// Routes each prefix to the nearest of its gateways (RFC 3626, section 12.6).
     pub fn add_prefixes(
         &mut self,
         own: &[Ipv4Net],
@@ -33,21 +35,23 @@ impl RoutingTable {
         self.prefixes.dedup_by_key(|(net, _)| *net);
     }
 
-    /// It must be whole, and have been searched with these `numbers`.
-    pub fn read<'a>(&'a self, numbers: &'a Numbering) -> Table<'a> {
-        Table { search: &self.search, prefixes: &self.prefixes, numbers }
+    /// Returns a view for looking up routes. The search must be complete, and must have used these
+    /// `numbers`.
+    pub fn view<'a>(&'a self, numbers: &'a Numbering) -> TableView<'a> {
+        TableView { search: &self.search, prefixes: &self.prefixes, numbers }
     }
 }
 
-/// A whole routing table, for looking things up in.
+/// A read-only view of a complete routing table.
 #[derive(Clone, Copy)]
-pub struct Table<'a> {
-    search: &'a Search,
+pub struct TableView<'a> {
+    search: &'a RouteSearch,
     prefixes: &'a [(Ipv4Net, Option<Route>)],
     numbers: &'a Numbering,
 }
 
-impl Table<'_> {
+impl TableView<'_> {
+    /// Returns the host route to `destination`, or else the route of the longest matching prefix.
     pub fn lookup(self, destination: Ipv4Addr) -> Option<Route> {
         self.search.route(destination, self.numbers).or_else(|| {
             self.prefixes
@@ -57,12 +61,12 @@ impl Table<'_> {
         })
     }
 
-    /// The routes to single addresses, in no particular order.
+    /// Iterates over the host routes, in no particular order.
     pub fn hosts(self) -> impl Iterator<Item = (Ipv4Addr, Route)> {
         self.search.routes(self.numbers)
     }
 
-    /// All routes, in order of destination.
+    /// Returns all host and prefix routes, sorted by destination.
     pub fn rows(self) -> Vec<(Ipv4Net, Route)> {
         let hosts = self.hosts().map(|(host, route)| (host.into(), route));
         let prefixes = self.prefixes.iter().filter_map(|&(net, route)| Some((net, route?)));

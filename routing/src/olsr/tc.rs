@@ -1,75 +1,79 @@
-//! TC generation (RFC 3626, sections 9.2, 9.3 and 15).
+//! Generates topology control (TC) messages (RFC 3626, sections 9.2, 9.3 and 15).
 
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use super::cadence::{Cadence, Occasion};
 use super::config::OlsrConfig;
-use super::knowledge::Knowledge;
+use super::information_base::InformationBase;
+use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
 use super::wire::{Body, Tc, WILL_NEVER};
 
-/// A new ANSN is at least the number of these since time zero. A restarted node, which has
-/// forgotten its last ANSN, then still counts on from it, and its TCs are not discarded as old.
+/// A new advertised neighbour sequence number (ANSN) is at least the number of these ticks since
+/// time zero. A restarted node has forgotten its last ANSN, but still continues above it, so its
+/// TCs are not discarded as old.
 const ANSN_TICK: Duration = Duration::from_millis(250);
-/// An unchanged set is renumbered once its ANSN lags the clock by this much. With the longest hold
-/// time added, that is still under the half of the number space that counts as newer (19).
+/// An unchanged advertised set gets a new ANSN once its ANSN lags the clock by this many ticks.
+/// Even with the longest hold time added, the lag stays within the half of the number space that
+/// counts as newer (RFC 3626, section 19).
 const ANSN_MAX_LAG: u64 = 1 << 13;
 
+/// Tracks the advertised neighbour set, and floods it in TCs.
 #[derive(Debug)]
 pub struct TcSender {
-    cadence: Cadence,
+    timer: MessageTimer,
     advertised: Vec<Ipv4Addr>,
-    /// What the last TC said, and its ANSN before wrapping.
+    /// The addresses that the last TC advertised.
     sent: Vec<Ipv4Addr>,
+    /// The ANSN of the last TC, before it is wrapped to 16 bits.
     ansn: u64,
-    /// When the last TC that was not empty expires.
-    believed_until: Instant,
+    /// When the last non-empty TC expires at its receivers.
+    valid_until: Instant,
 }
 
 impl TcSender {
     pub fn new(config: &OlsrConfig) -> Self {
         Self {
-            cadence: Cadence::new(config.tc_interval, config.tc_min_interval, config),
+            timer: MessageTimer::new(config.tc_interval, config.tc_min_interval, config),
             advertised: Vec::new(),
             sent: Vec::new(),
             ansn: 0,
-            believed_until: Instant::ZERO,
+            valid_until: Instant::ZERO,
         }
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.cadence.next()
+        self.timer.next()
     }
 
-    /// Brings a TC forward if the advertised set has changed (9.3).
-    pub fn handle_change(&mut self, now: Instant, knowledge: &mut Knowledge, rng: &mut Rng) {
-        // Links that a node advertises get used, and this one will not relay (15.1).
-        let is_unwilling = knowledge.config.willingness == WILL_NEVER;
-        let redundancy = if is_unwilling { 0 } else { knowledge.config.tc_redundancy };
-        let mprs = if redundancy == 1 { knowledge.mprs().to_vec() } else { Vec::new() };
-        let advertised: Vec<_> = (knowledge.neighborhood().symmetric())
-            .filter(|(main, _)| {
-                redundancy == 2 || knowledge.is_selector(*main) || mprs.contains(main)
-            })
+    /// Recomputes the advertised set, and triggers an early TC if the set has changed (RFC 3626,
+    /// section 9.3).
+    pub fn handle_change(&mut self, now: Instant, info: &mut InformationBase, rng: &mut Rng) {
+        // Other nodes route over advertised links, so a node that will not relay adds no redundant
+        // ones (section 15.1).
+        let is_unwilling = info.config.willingness == WILL_NEVER;
+        let redundancy = if is_unwilling { 0 } else { info.config.tc_redundancy };
+        let mprs = if redundancy == 1 { info.mprs().to_vec() } else { Vec::new() };
+        let advertised: Vec<_> = (info.neighborhood().symmetric())
+            .filter(|(main, _)| redundancy == 2 || info.is_selector(*main) || mprs.contains(main))
             .map(|(main, _)| main)
             .collect();
         if advertised != self.advertised {
             self.advertised = advertised;
-            self.cadence.trigger(now, Occasion::Change, rng);
+            self.timer.trigger(now, SendReason::Change, rng);
         }
     }
 
-    /// Has a change of the advertised set go out at once.
-    pub fn hurry(&mut self, now: Instant) {
-        self.cadence.hurry(now, Occasion::Change);
+    /// Makes a TC due at once. It is sent only if the advertised set has changed.
+    pub fn trigger_now(&mut self, now: Instant) {
+        self.timer.trigger_now(now, SendReason::Change);
     }
 
-    /// Brings a TC forward for a node that may have none of ours.
-    pub fn handle_newcomer(&mut self, now: Instant, rng: &mut Rng) {
+    /// Triggers an early TC for a node that may have received none from this node.
+    pub fn handle_tc_needed(&mut self, now: Instant, rng: &mut Rng) {
         if !self.advertised.is_empty() {
-            self.cadence.trigger(now, Occasion::Newcomer, rng);
+            self.timer.trigger(now, SendReason::Resync, rng);
         }
     }
 
@@ -81,20 +85,20 @@ impl TcSender {
         rng: &mut Rng,
     ) {
         let has_changed = self.sent != self.advertised;
-        let Some(occasion) =
-            self.cadence.due(now).filter(|&why| has_changed || why != Occasion::Change)
+        let Some(reason) =
+            self.timer.due(now).filter(|&reason| has_changed || reason != SendReason::Change)
         else {
             return;
         };
         let hold = config.tc().hold;
         if !self.advertised.is_empty() {
-            self.believed_until = now + hold;
-        } else if now >= self.believed_until {
-            // Empty TCs go on only while an earlier one may still be believed.
+            self.valid_until = now + hold;
+        } else if now >= self.valid_until {
+            // Empty TCs are sent only while an earlier non-empty TC may still be valid.
             self.sent.clear();
-            return self.cadence.stop();
+            return self.timer.stop();
         }
-        self.cadence.sent(now, has_changed || occasion == Occasion::Newcomer, rng);
+        self.timer.sent(now, has_changed || reason == SendReason::Resync, rng);
         let ticks = now.as_nanos() / ANSN_TICK.as_nanos();
         if has_changed || ticks > self.ansn + ANSN_MAX_LAG {
             self.sent.clone_from(&self.advertised);

@@ -1,23 +1,24 @@
-//! A set whose members expire: the shape of most of OLSR's repositories.
+//! A set whose members expire. Most of OLSR's information repositories have this form.
 
 use hoplab_proto::Instant;
 use smallvec::SmallVec;
 
-/// No repository takes in more entries than this, whatever its neighbours claim.
+/// The most entries that a repository accepts, so that received messages cannot exhaust memory.
 pub const MAX_ENTRIES: usize = 1 << 14;
 
-/// Keys in ascending order, each valid until some time.
+/// A sorted set of keys, each with an expiry time.
 ///
-/// Nearly always one message has named them all, and the next names the same again. That case
-/// touches no key: they share one time.
+/// Nearly always, one message has listed all the keys and the next message lists the same ones. The
+/// keys then share one expiry time, so renewing them touches no key.
 #[derive(Debug, Clone)]
 pub struct TimedSet<K> {
     keys: SmallVec<[K; 6]>,
-    /// Each key's own time, or nothing while all have `earliest`.
+    /// Each key's expiry time. Empty while all keys expire at `earliest`.
     times: Vec<Instant>,
-    /// No key expires before this.
+    /// No key expires before this time.
     earliest: Instant,
-    /// Where the last key went. Messages mostly list their keys in order, so the next is after it.
+    /// The index of the key inserted last. Messages mostly list their keys in order, so the next
+    /// key usually follows it.
     last: usize,
 }
 
@@ -28,27 +29,28 @@ impl<K> Default for TimedSet<K> {
 }
 
 impl<K: Copy + Ord> TimedSet<K> {
-    /// `keys` must be ascending.
+    /// Creates a set whose keys all expire at `until`. `keys` must be in ascending order.
     pub fn all_until(keys: impl Iterator<Item = K>, until: Instant) -> Self {
         Self { keys: keys.collect(), earliest: until, ..Self::default() }
     }
 
-    fn spell_out(&mut self) {
+    /// Gives each key an expiry time of its own, if the keys share one.
+    fn unshare_expiry(&mut self) {
         self.times.resize(self.keys.len(), self.earliest);
     }
 
-    /// Adds or renews `key`, and says whether it was added.
+    /// Adds or renews `key`. Returns whether it was added.
     pub fn insert(&mut self, key: K, until: Instant) -> bool {
-        self.spell_out();
+        self.unshare_expiry();
         self.earliest = self.earliest.min(until);
         let is_next = self.keys.get(self.last + 1) == Some(&key);
         let found = if is_next { Ok(self.last + 1) } else { self.keys.binary_search(&key) };
-        self.last = found.unwrap_or_else(|place| place);
+        self.last = found.unwrap_or_else(|index| index);
         match found {
-            Ok(place) => self.times[place] = until,
-            Err(place) if self.keys.len() < MAX_ENTRIES => {
-                self.keys.insert(place, key);
-                self.times.insert(place, until);
+            Ok(index) => self.times[index] = until,
+            Err(index) if self.keys.len() < MAX_ENTRIES => {
+                self.keys.insert(index, key);
+                self.times.insert(index, until);
                 return true;
             }
             Err(_) => {}
@@ -56,28 +58,29 @@ impl<K: Copy + Ord> TimedSet<K> {
         false
     }
 
-    /// If every key is valid until exactly `old`, makes that `new`. Says whether it did.
+    /// If every key expires at exactly `old`, makes them all expire at `new`. Returns whether that
+    /// was the case.
     pub fn renew_all(&mut self, old: Instant, new: Instant) -> bool {
-        let are_alike = match self.times.is_empty() {
+        let all_match = match self.times.is_empty() {
             true => self.keys.is_empty() || self.earliest == old,
             false => self.times.iter().all(|&until| until == old),
         };
-        if are_alike && !self.keys.is_empty() {
+        if all_match && !self.keys.is_empty() {
             self.times.clear();
             self.earliest = new;
         }
-        are_alike
+        all_match
     }
 
-    /// Takes `key` out, and gives the time it was valid until.
+    /// Removes `key`, and returns its expiry time.
     pub fn remove(&mut self, key: K) -> Option<Instant> {
-        let place = self.keys.binary_search(&key).ok()?;
-        self.spell_out();
-        self.keys.remove(place);
-        Some(self.times.remove(place))
+        let index = self.keys.binary_search(&key).ok()?;
+        self.unshare_expiry();
+        self.keys.remove(index);
+        Some(self.times.remove(index))
     }
 
-    /// Drops what is no longer valid at `now`, and says whether there was any.
+    /// Removes the keys that have expired by `now`. Returns whether there were any.
     #[inline]
     pub fn expire(&mut self, now: Instant) -> bool {
         (self.earliest <= now || !self.times.is_empty()) && self.sweep(now)
@@ -85,7 +88,7 @@ impl<K: Copy + Ord> TimedSet<K> {
 
     fn sweep(&mut self, now: Instant) -> bool {
         let before = self.keys.len();
-        self.spell_out();
+        self.unshare_expiry();
         let mut times = self.times.iter();
         self.keys.retain(|_| times.next().is_some_and(|&until| until > now));
         self.times.retain(|&until| until > now);
@@ -96,7 +99,8 @@ impl<K: Copy + Ord> TimedSet<K> {
         self.keys.len() < before
     }
 
-    /// No key expires before this, and just after [`TimedSet::expire`] one does then.
+    /// Returns a time before which no key expires. Just after [`TimedSet::expire`], it is exactly
+    /// the next expiry.
     pub fn next_expiry(&self) -> Instant {
         self.earliest
     }
@@ -119,7 +123,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_behaves_as_a_map_from_keys_to_times() {
+    fn a_timed_set_behaves_as_a_map_from_keys_to_expiry_times() {
         let (mut set, mut model, mut rng) = (TimedSet::default(), BTreeMap::new(), Seed(1).rng());
         for step in 0..20_000 {
             let now = Instant::from_secs(step / 8);
@@ -128,10 +132,10 @@ mod tests {
                 0 => assert_eq!(set.insert(key, until), model.insert(key, until).is_none()),
                 1 => assert_eq!(set.remove(key), model.remove(&key)),
                 2 => {
-                    let (are_alike, new) =
+                    let (all_match, new) =
                         (model.values().all(|&time| time == until), until + Duration::from_secs(1));
-                    assert_eq!(set.renew_all(until, new), are_alike);
-                    model.values_mut().filter(|_| are_alike).for_each(|time| *time = new);
+                    assert_eq!(set.renew_all(until, new), all_match);
+                    model.values_mut().filter(|_| all_match).for_each(|time| *time = new);
                 }
                 _ => assert_eq!(
                     set.expire(now),

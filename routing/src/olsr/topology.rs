@@ -9,20 +9,24 @@ use super::graph::Graph;
 use super::timed_set::{MAX_ENTRIES, TimedSet};
 use super::wire::{Tc, is_newer};
 
-/// A TC that would take it beyond this is ignored, whatever neighbours claim.
+/// The most links that the topology set holds. A TC that would exceed this is discarded, so that
+/// received messages cannot exhaust memory.
 const MAX_LINKS: usize = 1 << 18;
 
-/// All tuples with one T_last_addr are a row of the graph. They share their T_seq, since older ones
-/// are removed, and nearly always their T_time.
+/// The topology set. All tuples with one originator (T_last_addr) form one row of the graph. They
+/// share their ANSN (T_seq), because older tuples are removed, and they nearly always share their
+/// expiry time (T_time).
 #[derive(Debug, Default)]
-pub struct Topology {
+pub struct TopologySet {
     pub graph: Graph,
-    /// The times of the rows that have come in several TCs.
-    parts: FxHashMap<Ipv4Addr, TimedSet<Ipv4Addr>>,
+    /// The expiry time of each tuple, for the originators whose advertised set arrived in several
+    /// TCs.
+    tuple_expiries: FxHashMap<Ipv4Addr, TimedSet<Ipv4Addr>>,
 }
 
-impl Topology {
-    /// Takes a TC, and says whether any link came or went.
+impl TopologySet {
+    /// Updates the set from a TC that is valid until `until`. Returns whether any link was added or
+    /// removed.
     pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
         if !tc.advertised.is_sorted_by(|a, b| a < b) {
             let mut tc = tc.clone();
@@ -40,57 +44,58 @@ impl Topology {
             Some(row) if is_newer(row.ansn, tc.ansn) => false,
             Some(&row) if !is_newer(tc.ansn, row.ansn) => {
                 if self.graph.advertised_by(originator).eq(advertised.clone()) {
-                    self.unite(originator);
+                    self.drop_tuple_expiries(originator);
                     self.graph.renew(originator, until);
                     return false;
                 }
-                let part = self.parts.entry(originator).or_insert_with(|| {
+                let expiries = self.tuple_expiries.entry(originator).or_insert_with(|| {
                     TimedSet::all_until(self.graph.advertised_by(originator), row.until)
                 });
                 for node in advertised {
-                    part.insert(node, until);
+                    expiries.insert(node, until);
                 }
-                self.graph.assign(originator, row.ansn, part.next_expiry(), part.keys())
+                self.graph.assign(originator, row.ansn, expiries.next_expiry(), expiries.keys())
             }
             _ => {
-                self.unite(originator);
+                self.drop_tuple_expiries(originator);
                 self.graph.assign(originator, tc.ansn, until, advertised)
             }
         }
     }
 
-    /// One TC has named all that its originator advertises.
-    fn unite(&mut self, originator: Ipv4Addr) {
-        if !self.parts.is_empty() {
-            self.parts.remove(&originator);
+    /// Drops the per-tuple expiry times of `originator`, because one TC has listed its whole
+    /// advertised set.
+    fn drop_tuple_expiries(&mut self, originator: Ipv4Addr) {
+        if !self.tuple_expiries.is_empty() {
+            self.tuple_expiries.remove(&originator);
         }
     }
 
-    /// Brings the rows of these originators into the cache, all at once.
+    /// Loads the rows of these originators into the CPU cache, overlapping the cache misses.
     pub fn prefetch(&self, originators: impl Iterator<Item = Ipv4Addr>) {
         let rows = originators.filter_map(|originator| self.graph.row(originator));
         std::hint::black_box(rows.count());
     }
 
-    /// Drops what is no longer valid, and says whether there was any.
+    /// Removes the tuples that have expired. Returns whether there were any.
     pub fn expire(&mut self, now: Instant) -> bool {
         let mut has_changed = false;
         for originator in self.graph.due(now) {
             let ansn = self.graph.row(originator).map_or(0, |row| row.ansn);
-            let mut rest = self.parts.remove(&originator).unwrap_or_default();
+            let mut rest = self.tuple_expiries.remove(&originator).unwrap_or_default();
             rest.expire(now);
             has_changed |= self.graph.assign(originator, ansn, rest.next_expiry(), rest.keys());
             if !rest.is_empty() {
-                self.parts.insert(originator, rest);
+                self.tuple_expiries.insert(originator, rest);
             }
         }
         has_changed
     }
 
-    /// Drops everything.
+    /// Removes all tuples.
     pub fn clear(&mut self) {
         self.graph.clear();
-        self.parts.clear();
+        self.tuple_expiries.clear();
     }
 }
 
@@ -103,7 +108,7 @@ mod tests {
     use super::*;
 
     fn after(tcs: &[(u16, &[u32])]) -> Vec<u32> {
-        let mut topology = Topology::default();
+        let mut topology = TopologySet::default();
         for &(ansn, advertised) in tcs {
             let tc = Tc { ansn, advertised: advertised.iter().map(|&a| a.into()).collect() };
             topology.handle_tc(Ipv4Addr::LOCALHOST, &tc, Instant::NEVER);
@@ -120,8 +125,8 @@ mod tests {
     }
 
     #[test]
-    fn forged_tcs_cannot_grow_it_without_bound() {
-        let mut topology = Topology::default();
+    fn forged_tcs_cannot_grow_the_topology_set_without_bound() {
+        let mut topology = TopologySet::default();
         for forged in 0..2_000 {
             let advertised = (0..300).map(|node| Ipv4Addr::from_bits(forged * 300 + node));
             let tc = Tc { ansn: 0, advertised: advertised.collect() };
@@ -131,9 +136,9 @@ mod tests {
     }
 
     #[test]
-    fn it_behaves_as_the_rfcs_set_of_tuples() {
-        let (mut topology, mut rng) = (Topology::default(), Seed(1).rng());
-        // T_last_addr and T_dest_addr give T_seq and T_time.
+    fn the_topology_set_behaves_as_the_rfcs_set_of_tuples() {
+        let (mut topology, mut rng) = (TopologySet::default(), Seed(1).rng());
+        // The reference model maps (T_last_addr, T_dest_addr) to (T_seq, T_time).
         let mut tuples = BTreeMap::<(Ipv4Addr, Ipv4Addr), (u16, Instant)>::new();
         for step in 0..20_000 {
             let (now, before) =

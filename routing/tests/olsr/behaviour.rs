@@ -1,4 +1,4 @@
-//! The places where implementations of RFC 3626 tend to go wrong.
+//! Tests of the rules that implementations of RFC 3626 tend to get wrong.
 
 use std::net::Ipv4Addr;
 
@@ -23,13 +23,16 @@ fn own_tcs(net: &Net, node: usize) -> Vec<(Instant, Vec<usize>)> {
 }
 
 #[test]
-fn hellos_come_an_interval_less_up_to_a_quarter_apart() {
+fn hellos_are_one_interval_apart_less_up_to_a_quarter_of_jitter() {
     let mut net = Net::chain(1, standard);
     net.run(2000);
     let gaps: Vec<_> =
         net.log.windows(2).map(|pair| (pair[1].at - pair[0].at).as_secs_f64()).collect();
     assert!(gaps.iter().all(|gap| (1.5..=2.0).contains(gap)));
-    assert!((gaps.iter().sum::<f64>() / gaps.len() as f64 - 1.75).abs() < 0.02);
+    // A gap is uniform over 0.5 s, so its variance is 0.25 / 12. Allow three standard errors.
+    let count = gaps.len() as f64;
+    let tolerance = 3.0 * (0.25 / 12.0 / count).sqrt();
+    assert!((gaps.iter().sum::<f64>() / count - 1.75).abs() < tolerance);
 }
 
 #[test]
@@ -64,7 +67,7 @@ fn empty_tcs_go_on_for_one_validity_time() {
 
 #[test]
 fn tc_redundancy_adds_mprs_and_then_all_neighbours() {
-    // Nobody needs node 0 as a relay. Of its neighbours 1 and 3, it needs 1, which leads on to 2.
+    // No node needs node 0 as a relay. Node 0 has the neighbours 1 and 3, and needs 1 to reach 2.
     let edges = [(0, 0, 1), (0, 1, 2), (0, 0, 3), (0, 1, 3)];
     for (tc_redundancy, expected) in [(0, None), (1, Some(vec![1])), (2, Some(vec![1, 3]))] {
         let mut net = Net::new(4, &edges, |_| OlsrConfig { tc_redundancy, ..standard(0) });
@@ -76,7 +79,7 @@ fn tc_redundancy_adds_mprs_and_then_all_neighbours() {
 }
 
 #[test]
-fn a_node_that_is_never_willing_carries_nothing() {
+fn a_node_that_is_never_willing_relays_nothing() {
     let mut net = Net::chain(3, |node| OlsrConfig {
         willingness: if node == 1 { 0 } else { 3 },
         ..standard(0)
@@ -95,15 +98,20 @@ fn a_prefix_is_routed_to_its_nearest_gateway_unless_we_announce_it() {
     };
     let mut net = Net::chain(5, |node| OlsrConfig { hna: hna(node), ..standard(0) });
     net.run(40);
-    let mut way = |node: usize, third| {
+    let mut next_hop_and_hops = |node: usize, third| {
         let route = net.routers[node].route(Ipv4Addr::new(192, 168, third, 1))?;
         Some((node_of(route.next_hop), route.hops))
     };
     assert_eq!(
-        [way(1, 1), way(3, 1), way(1, 7), way(0, 1)],
+        [
+            next_hop_and_hops(1, 1),
+            next_hop_and_hops(3, 1),
+            next_hop_and_hops(1, 7),
+            next_hop_and_hops(0, 1)
+        ],
         [Some((0, 1)), Some((4, 1)), Some((2, 2)), None]
     );
-    assert_eq!(way(3, 7), None, "its own longer prefix hides the shorter one");
+    assert_eq!(next_hop_and_hops(3, 7), None, "its own longer prefix hides the shorter one");
 }
 
 #[test]
@@ -148,7 +156,7 @@ fn a_message_of_unknown_type_is_relayed_once_and_unchanged() {
 }
 
 #[test]
-fn relayed_messages_ride_with_others() {
+fn relayed_messages_share_packets_with_hellos() {
     let mut net = Net::chain(6, standard);
     net.run(60);
     assert!(net.log.iter().any(|sent| {
@@ -169,8 +177,8 @@ fn hellos_and_tcs_too_long_for_a_packet_are_split() {
 }
 
 #[test]
-fn a_restarted_nodes_tcs_are_believed_at_once() {
-    // The old TC stays valid for 3,000 s, so only a newer ANSN can replace it.
+fn a_restarted_nodes_tcs_are_accepted_at_once() {
+    // The old TC stays valid for 3,000 s, so only a TC with a newer ANSN can replace it.
     let config = |_| OlsrConfig { tc_interval: Duration::from_secs(1000), ..standard(0) };
     for uptime in [100, 9_000, 20_000] {
         let mut net = Net::new(6, &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 3, 4), (0, 3, 5)], config);
@@ -237,7 +245,7 @@ fn nobody_routes_through_an_unwilling_node_whatever_its_tc_redundancy() {
 }
 
 #[test]
-fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_least_interval() {
+fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_minimum_interval() {
     let mut net =
         Net::chain(4, |_| OlsrConfig { tc_min_interval: Duration::FOREVER, ..standard(0) });
     net.run(30);

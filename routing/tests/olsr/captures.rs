@@ -1,4 +1,4 @@
-//! Packets of olsrd and ns-3, against Wireshark's decoding of them.
+//! Decodes packets captured from olsrd and ns-3, and compares the result with Wireshark's.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -18,7 +18,7 @@ fn list<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> Str
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
-/// A message's fields under the names that the `.msgs.tsv` files use.
+/// Returns a message's fields under the names that the `.msgs.tsv` files use.
 fn fields(message: &Message, body: Option<&Body>) -> Vec<(&'static str, String)> {
     let header = message.header;
     let mut fields = vec![
@@ -56,7 +56,8 @@ fn fields(message: &Message, body: Option<&Body>) -> Vec<(&'static str, String)>
     fields
 }
 
-/// Checks one capture, and gives the type of each of its messages.
+/// Checks one capture file against Wireshark's decoding, and returns the type of each of its
+/// messages.
 fn check(capture: &Path) -> Vec<u8> {
     let mut frames = Vec::new();
     let mut reader = PcapReader::new(File::open(capture).unwrap()).unwrap();
@@ -66,21 +67,21 @@ fn check(capture: &Path) -> Vec<u8> {
     let mut expected = rows(&capture.with_extension("msgs.tsv")).into_iter();
     let mut kinds = Vec::new();
     for row in rows(&capture.with_extension("tsv")) {
-        let place = format!("{}, frame {}", capture.display(), row["frame.number"]);
+        let location = format!("{}, frame {}", capture.display(), row["frame.number"]);
         let hex = row["udp.payload"].as_bytes().chunks(2);
         let payload: Vec<_> = hex
             .map(|pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap())
             .collect();
         let frame = &frames[row["frame.number"].parse::<usize>().unwrap() - 1];
-        assert!(frame.windows(payload.len()).any(|bytes| bytes == payload), "{place}");
+        assert!(frame.windows(payload.len()).any(|bytes| bytes == payload), "{location}");
 
-        let mut packet = Packet::decode(&payload).expect(&place);
-        assert_eq!(packet.sequence.to_string(), row["olsr.packet_seq_num"], "{place}");
+        let mut packet = Packet::decode(&payload).expect(&location);
+        assert_eq!(packet.sequence.to_string(), row["olsr.packet_seq_num"], "{location}");
         for message in &mut packet.messages {
-            let body = Body::decode(message.header.kind, &message.body).expect(&place);
-            let wireshark = expected.next().expect(&place);
+            let body = Body::decode(message.header.kind, &message.body).expect(&location);
+            let wireshark = expected.next().expect(&location);
             for (name, value) in fields(message, body.as_ref()) {
-                assert_eq!(value, wireshark[name], "{place}, {name}");
+                assert_eq!(value, wireshark[name], "{location}, {name}");
             }
             if let Some(body) = body {
                 let (kind, bytes) = body.encode();
@@ -88,7 +89,7 @@ fn check(capture: &Path) -> Vec<u8> {
             }
             kinds.push(message.header.kind);
         }
-        assert_eq!(packet.encode(), payload, "{place}");
+        assert_eq!(packet.encode(), payload, "{location}");
     }
     assert_eq!(expected.count(), 0, "Wireshark found more messages in {}", capture.display());
     kinds

@@ -1,4 +1,4 @@
-//! The six switches of OLSR-XL1 and OLSR-XL2.
+//! Tests of the six cross-layer options that make up OLSR-XL1 and OLSR-XL2.
 
 use hoplab_proto::{Duration, Instant};
 use hoplab_routing::olsr::OlsrConfig;
@@ -6,7 +6,8 @@ use hoplab_routing::olsr::wire::{Body, kind};
 
 use crate::harness::Net;
 
-/// Nodes in a row with a network for each link, so that every network is one hop across.
+/// Builds a chain of nodes with a separate network for each link, so that every network is one hop
+/// across.
 fn gateways(nodes: usize, config: OlsrConfig) -> Net {
     Net::new(
         nodes,
@@ -50,7 +51,7 @@ fn links_follow_layer_2_at_once() {
 }
 
 #[test]
-fn reactive_hellos_come_only_with_changes_and_keep_their_distance() {
+fn reactive_hellos_follow_only_changes_and_keep_the_minimum_interval() {
     let mut net = gateways(4, OlsrConfig::xl1());
     net.run(60);
     assert!(
@@ -64,12 +65,12 @@ fn reactive_hellos_come_only_with_changes_and_keep_their_distance() {
     assert_eq!(
         (hello_times(&net, 0).len(), net.hops(0, 2)),
         (1, None),
-        "it no longer needs an MPR"
+        "node 0 announces once that it no longer needs an MPR"
     );
 }
 
 #[test]
-fn news_is_repeated_once_after_twelve_seconds() {
+fn a_changed_hello_is_repeated_once_after_twelve_seconds() {
     let mut net = gateways(2, OlsrConfig::xl2());
     net.run(600);
     let times = hello_times(&net, 0);
@@ -81,10 +82,10 @@ fn news_is_repeated_once_after_twelve_seconds() {
 fn after_a_merge_only_extra_reactive_tcs_reach_the_far_ends_before_the_interval() {
     for (extra_reactive_tc, hops) in [(true, Some(7)), (false, None)] {
         let mut net = gateways(8, OlsrConfig { extra_reactive_tc, ..OlsrConfig::xl2() });
-        let whole = net.hears.clone();
+        let all_links = net.hears.clone();
         net.cut(3, 4);
         net.run(100);
-        net.hears = whole;
+        net.hears = all_links;
         net.run(30);
         assert_eq!((net.hops(0, 7), net.hops(7, 0)), (hops, hops));
     }
@@ -121,7 +122,8 @@ fn a_reactive_hello_in_several_parts_replaces_the_last_as_a_whole() {
     assert!((2..400).all(|leaf| net.hops(1, leaf) == Some(2)) && net.hops(1, 400).is_none());
 }
 
-/// XL2 says so little that a day does not wrap its numbers, so here a link changes every two seconds.
+/// XL2 sends so few messages that a day would not wrap its sequence numbers, so this test changes a
+/// link every two seconds.
 #[test]
 fn xl2_follows_every_change_while_its_message_numbers_wrap() {
     let soon = Duration::from_millis(100);

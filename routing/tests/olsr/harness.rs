@@ -1,4 +1,5 @@
-//! Joins routers by instant, lossless links, and jumps from one wake-up to the next.
+//! A test network that joins routers by instant, lossless links, and advances time from one timeout
+//! to the next.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
@@ -6,10 +7,10 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::olsr::wire::{Body, Header, Packet};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
-use hoplab_routing::{Identity, Radio, Route, Router, Traffic, Verdict};
+use hoplab_routing::{Radio, Route, Router, RouterContext, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
-/// An undirected link: a network and two nodes.
+/// An undirected link, as (network, node, node).
 pub type Edge = (u8, usize, usize);
 
 /// A packet that a node has sent.
@@ -20,16 +21,18 @@ pub struct Sent {
     pub payload: bytes::Bytes,
 }
 
-pub type Start<R> = fn(Instant, OlsrConfig, Identity) -> R;
+/// The constructor of the router under test.
+pub type Constructor<R> = fn(Instant, OlsrConfig, RouterContext) -> R;
 
-/// A network's level is the last digit of its number.
+/// A set of routers and the links between them. For hierarchical OLSR, a network's level is the
+/// last digit of its number.
 pub struct Net<R = Olsr> {
     pub now: Instant,
     pub routers: Vec<R>,
-    /// The next packet with a message of this type, from this node, reaches nobody.
+    /// A message type and a node. That node's next packet with a message of that type is lost.
     pub lose_next: Option<(u8, usize)>,
-    start: Start<R>,
-    /// Who hears whom, as (network, sender, receiver).
+    start: Constructor<R>,
+    /// The directed links, as (network, sender, receiver).
     pub hears: BTreeSet<Edge>,
     pub log: Vec<Sent>,
     /// Each node's networks, in the order of its interfaces.
@@ -50,7 +53,7 @@ impl Net {
         Self::of(Olsr::new, nodes, edges, config)
     }
 
-    /// Nodes in a row on one network.
+    /// Builds a chain of nodes on one network.
     pub fn chain(nodes: usize, config: impl Fn(usize) -> OlsrConfig) -> Self {
         Self::new(nodes, &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))), config)
     }
@@ -58,7 +61,7 @@ impl Net {
 
 impl<R: Router> Net<R> {
     pub fn of(
-        start: Start<R>,
+        start: Constructor<R>,
         nodes: usize,
         edges: &[Edge],
         config: impl Fn(usize) -> OlsrConfig,
@@ -84,12 +87,14 @@ impl<R: Router> Net<R> {
         net
     }
 
+    /// Creates the router of `node` at the current time. Assign it to `routers[node]` to restart
+    /// the node.
     pub fn boot(&self, node: usize) -> R {
         let aliases = self.networks.iter().enumerate().flat_map(|(node, networks)| {
             networks[1..].iter().map(move |&net| (address(net, node), address(networks[0], node)))
         });
         let interface = |&net: &u8| Ipv4Net::new(address(net, node), 16).unwrap();
-        let identity = Identity {
+        let context = RouterContext {
             interfaces: self.networks[node].iter().map(interface).collect(),
             radios: self.networks[node]
                 .iter()
@@ -98,7 +103,7 @@ impl<R: Router> Net<R> {
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
-        (self.start)(self.now, self.configs[node].clone(), identity)
+        (self.start)(self.now, self.configs[node].clone(), context)
     }
 
     pub fn addresses(&self, node: usize) -> Vec<Ipv4Addr> {
@@ -126,7 +131,8 @@ impl<R: Router> Net<R> {
         self.hears.extend([(network, a, b), (network, b, a)]);
     }
 
-    /// The nodes that a data packet visits, for as far as it gets.
+    /// Returns the nodes that a data packet visits, up to its destination or the node that drops
+    /// it.
     pub fn path(&mut self, from: usize, to: usize) -> Vec<usize> {
         let (source, destination) = (self.addresses(from)[0], self.addresses(to)[0]);
         let (mut path, mut previous_hop) = (vec![from], None);
@@ -151,7 +157,7 @@ impl<R: Router> Net<R> {
     }
 
     pub fn run_for(&mut self, time: Duration) {
-        // Layer 2 knows of every change at once.
+        // Layer 2 reports every link change at once.
         for (node, networks) in self.networks.iter().enumerate() {
             for (interface, &net) in networks.iter().enumerate() {
                 let heard = self.hears.range((net, node, 0)..(net, node + 1, 0));
@@ -168,12 +174,12 @@ impl<R: Router> Net<R> {
             };
             self.now = self.now.max(at);
             self.routers[node].handle_timeout(self.now);
-            self.spread(node);
+            self.deliver_packets(node);
         }
-        panic!("the routers never came to rest");
+        panic!("the routers keep setting timeouts without time advancing");
     }
 
-    fn spread(&mut self, first: usize) {
+    fn deliver_packets(&mut self, first: usize) {
         let mut senders = VecDeque::from([first]);
         while let Some(node) = senders.pop_front() {
             while let Some(transmit) = self.routers[node].poll_transmit() {
@@ -210,7 +216,8 @@ impl<R: Router> Net<R> {
         }
     }
 
-    /// The messages that `node` has sent or relayed.
+    /// Returns the messages that `node` has originated or forwarded, each with the time at which it
+    /// was sent.
     pub fn messages(&self, node: usize) -> Vec<(Instant, Header, Option<Body>)> {
         let mut messages = Vec::new();
         for sent in self.log.iter().filter(|sent| sent.node == node) {

@@ -1,4 +1,4 @@
-//! HOLSR.
+//! Tests of hierarchical OLSR: the choice of cluster heads, HTCs, and routing across levels.
 
 use std::collections::BTreeSet;
 
@@ -14,8 +14,9 @@ fn holsr(nodes: usize, edges: &[Edge]) -> Net<Holsr> {
     Net::of(Holsr::new, nodes, edges, |_| config.clone())
 }
 
-// The paper's figure 2. Soldiers 1-B to 1-E are beneath vehicle I-A-2, and E is also in reach of
-// F and G, who are beneath vehicle I-C-2. The command posts are I-3 and II-3.
+// The nodes of figure 2 in the paper by Ge, Lamont and Villasenor. Soldiers 1-B to 1-E are in the
+// cluster of vehicle I-A-2. E is also in reach of F and G, who are in the cluster of vehicle I-C-2.
+// The command posts are I-3 and II-3.
 const B: usize = 0;
 const C: usize = 1;
 const D: usize = 2;
@@ -68,7 +69,7 @@ fn the_papers_packet_goes_up_through_the_heads_and_down_again() {
 
 #[test]
 fn no_tc_leaves_its_cluster_or_its_level() {
-    // Two heads on a trunk, at the ends of one chain of eight.
+    // Two heads are joined on level 2, and a chain of eight nodes runs between them on level 1.
     let chain = (1..10).map(|node| (1, node - 1, node));
     let mut net = holsr(10, &Vec::from_iter(chain.chain([(2, 0, 9)])));
     net.run(30);
@@ -84,8 +85,10 @@ fn no_tc_leaves_its_cluster_or_its_level() {
             }
         }
     }
-    assert!(relayed > 50);
-    // Node 4 hears the TCs of node 5, which name node 7, and takes no notice of them.
+    // Each cluster has three MPRs, and the other two relay each one's TC. TCs are 4.5 to 5 s apart,
+    // so 60 s hold 12 to 14 from each MPR.
+    assert!((2 * 3 * 2 * 12..=2 * 3 * 2 * 14).contains(&relayed), "{relayed}");
+    // Node 4 hears the TCs of node 5, which list node 7, and ignores them.
     assert_eq!(net.path(4, 8), [4, 3, 2, 1, 0, 9, 8]);
 }
 
@@ -127,17 +130,17 @@ fn a_node_that_moves_joins_the_nearer_head() {
 }
 
 #[test]
-fn a_cluster_whose_head_dies_goes_to_another_and_comes_back() {
+fn a_cluster_joins_another_head_while_its_own_head_is_down() {
     let mut net = figure_2();
     net.join(1, B, E);
     net.run(10);
-    let whole = net.hears.clone();
+    let all_links = net.hears.clone();
     net.hears.retain(|&(_, from, to)| from != I_A && to != I_A);
     net.run(25);
     assert_eq!([B, C, D, E].map(|node| head(&net, node, 0)), [Some(I_C); 4]);
     assert_eq!(net.path(FAR, C), [FAR, II_C, II, I, I_C, G, F, E, B, C]);
 
-    net.hears = whole;
+    net.hears = all_links;
     net.routers[I_A] = net.boot(I_A);
     net.run(25);
     assert_eq!(net.path(FAR, C), [FAR, II_C, II, I, I_A, B, C]);
@@ -166,7 +169,7 @@ fn more_members_than_fit_in_one_htc_all_get_through() {
 fn all_pairs_are_joined_on_random_hierarchies_after_links_have_changed() {
     for seed in 0..25 {
         let mut rng = Seed(seed).rng();
-        // Each level is a random tree over the first so many nodes, and a few more links.
+        // Each level is a random tree over its first `size` nodes, with a few extra links.
         let mut draw = || {
             let mut edges = BTreeSet::new();
             for (level, size) in [(1, 18), (2, 7), (3, 3)] {

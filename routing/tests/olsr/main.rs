@@ -1,4 +1,4 @@
-//! OLSR through its public interface.
+//! Tests of OLSR and its extensions through their public interface.
 
 mod behaviour;
 mod captures;

@@ -1,4 +1,4 @@
-//! What must hold on any graph, and for any bytes.
+//! Property tests: what must hold on any graph, and for any received bytes.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -20,7 +20,7 @@ fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
-/// Up to 16 nodes on one, two or three networks.
+/// Generates a node count of up to 16, and links on one, two or three networks.
 fn graph() -> impl Strategy<Value = (usize, Vec<Edge>)> {
     (2..=16usize, 1..=3u8).prop_flat_map(|(nodes, networks)| {
         let edges = vec((0..networks, 0..nodes, 0..nodes), 1..3 * nodes);
@@ -64,7 +64,8 @@ fn assert_shortest_paths(net: &mut Net) {
     }
 }
 
-/// Before and after the first `cuts` edges are cut.
+/// Asserts that all routes are shortest paths, both before and after the first `cuts` edges are
+/// cut.
 fn assert_shortest_paths_around_cuts(
     nodes: usize,
     edges: &[Edge],
@@ -94,7 +95,8 @@ proptest! {
         assert_shortest_paths_around_cuts(nodes, &edges, &config, cuts);
     }
 
-    /// Muting needs networks that are one hop across, so it has a network for each link.
+    /// `mute` needs networks that are one hop across, so with it each link gets a network of its
+    /// own.
     #[test]
     fn any_mix_of_the_cross_layer_switches_finds_shortest_paths((nodes, mut edges) in graph(), on: [bool; 6], cuts in 0..4usize) {
         let [mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc] = on;
@@ -110,9 +112,9 @@ proptest! {
     #[test]
     fn xl2_finds_shortest_paths_after_cuts_and_merges((nodes, edges) in graph(), cuts in 1..8usize) {
         let mut net = Net::new(nodes, &edges, |_| OlsrConfig { mute: false, ..OlsrConfig::xl2() });
-        let whole = net.hears.clone();
+        let all_links = net.hears.clone();
         for round in 0..4 {
-            net.hears = whole.clone();
+            net.hears = all_links.clone();
             edges.iter().skip(round).take(cuts * (1 - round % 2)).for_each(|&(_, a, b)| net.cut(a, b));
             net.run(60);
             assert_shortest_paths(&mut net);
@@ -179,7 +181,7 @@ proptest! {
         let mut net = Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrConfig::default());
         net.run(15);
         let mut bytes = pick.get(&net.log).payload.to_vec();
-        damage.iter().for_each(|(place, value)| *place.get_mut(&mut bytes) = *value);
+        damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);
         let outcome = net.routers[1].handle_packet(net.now, hoplab_routing::Origin::neighbor(0, address(0, 2)), &bytes);
         prop_assert!(outcome.is_err() || Packet::decode(&bytes).is_ok());
         net.run(15);

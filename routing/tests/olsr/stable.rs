@@ -1,4 +1,4 @@
-//! Stability-based MPRs.
+//! Tests of stable OLSR: link lifetimes, and MPR selection by stability.
 
 use std::collections::BTreeSet;
 
@@ -31,7 +31,8 @@ fn stable(nodes: usize, edges: &[Edge], weight: Weight) -> Net<StableOlsr> {
     Net::of(StableOlsr::new, nodes, edges, |_| config.clone())
 }
 
-/// Each node is told the same every second, so the geometry holds still.
+/// Runs the network and gives each node the same fix every second, so that the geometry does not
+/// change.
 fn run_with(net: &mut Net<StableOlsr>, fixes: &[Fix], seconds: u64) {
     for _ in 0..seconds {
         net.routers
@@ -47,7 +48,7 @@ fn mprs(net: &mut Net<StableOlsr>, node: usize) -> Vec<usize> {
 }
 
 #[test]
-fn a_links_lifetime_is_what_stepping_finds() {
+fn a_links_lifetime_matches_a_simulation_in_millisecond_steps() {
     let mut rng = Seed(1).rng();
     for _ in 0..500 {
         let (a, b) = (random_fix(&mut rng, 140.0), random_fix(&mut rng, 140.0));
@@ -56,7 +57,8 @@ fn a_links_lifetime_is_what_stepping_finds() {
             (0..3).map(|axis| (at(&a, axis) - at(&b, axis)).powi(2)).sum::<f64>().sqrt()
         };
         let stepped = (0..).map(|step| f64::from(step) * 1e-3).find(|&time| apart(time) > RANGE);
-        assert!((link_lifetime(&a, &b, RANGE) - stepped.unwrap()).abs() < 1.1e-3);
+        // Stepping overshoots by at most one step, and never stops early.
+        assert!((0.0..=1e-3).contains(&(stepped.unwrap() - link_lifetime(&a, &b, RANGE))));
     }
 }
 
@@ -71,7 +73,8 @@ fn stability_runs_from_0_for_leaving_to_2_for_arriving_or_moving_alike() {
     assert_eq!(of(300.0, 9.0), 0.0);
 }
 
-/// Nodes 1 and 2 both lead from 0 to 3. The RFC's tie goes to 1.
+/// A diamond in which nodes 1 and 2 both lead from 0 to 3. Plain OLSR breaks the tie in favour of
+/// node 1.
 const DIAMOND: [Edge; 4] = [(0, 0, 1), (0, 0, 2), (0, 1, 3), (0, 2, 3)];
 
 #[test]
@@ -93,11 +96,12 @@ fn the_neighbour_whose_own_neighbours_stay_is_chosen() {
     {
         let mut net = stable(14, &DIAMOND, weight);
         let (fixes, mut chosen) = ([fix([0.0; 2], [0.0; 2]); 14], BTreeSet::new());
-        // Visitors come to node 1. They are node 0's neighbours too, and so add nothing to its degree.
-        (4..14).for_each(|visitor| net.join(0, 0, visitor));
+        // Further nodes join node 1 one by one. They are node 0's neighbours too, so they add
+        // nothing to node 1's degree.
+        (4..14).for_each(|joiner| net.join(0, 0, joiner));
         run_with(&mut net, &fixes, 20);
-        for visitor in 4..14 {
-            net.join(0, 1, visitor);
+        for joiner in 4..14 {
+            net.join(0, 1, joiner);
             run_with(&mut net, &fixes, 2);
             chosen.extend(mprs(&mut net, 0));
         }

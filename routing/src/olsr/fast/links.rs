@@ -1,7 +1,7 @@
-//! Fast hellos, fast links and the choice of a mover's MPRs.
+//! Fast hellos, fast links, and the selection of MPRs in fast mode.
 //!
-//! Each fast hello is handed to the engine as a hello that names nobody but us, so that routes, TCs
-//! and flooding treat a fast link as any other.
+//! Each fast hello is passed to the engine as an ordinary hello that lists only this node. Routing,
+//! TCs and flooding therefore treat a fast link like any other link.
 
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
@@ -15,97 +15,108 @@ use super::handoff::Handoff;
 use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
+use crate::olsr::extension_config::{FastConfig, Mode};
 use crate::olsr::instance::Instance;
 use crate::olsr::neighbor::LinkId;
-use crate::olsr::neighborhood::Heard;
-use crate::olsr::settings::{FastConfig, Mode};
+use crate::olsr::neighborhood::ReceivedHello;
 use crate::olsr::wire::{
     FastHello, Foreign, Hello, LinkCode, LinkType, Message, NeighborType, Role, Vtime, kind,
 };
-use crate::router::{Identity, Malformed, Recall, Route, Verdict};
+use crate::router::{Malformed, Route, RouterContext, SalvageRequest, Verdict};
 
-/// How many fast hellos say that a node has left fast mode.
-const FAREWELLS: u8 = 3;
+/// How many fast hellos announce that a node has left fast mode.
+const LEAVING_HELLOS: u8 = 3;
 
-/// OLSR that follows nodes which move fast.
+/// A router that runs Fast-OLSR, which keeps routes to fast-moving nodes up to date with frequent
+/// hellos.
 pub type FastOlsr = Instance<Fast>;
 
 impl FastOlsr {
-    /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
-        let own = config.fast.clone().unwrap_or_default();
-        let is_mover = own.mode == Mode::Fast;
-        let phase = identity.seed.named("fast").rng().within(own.hello_interval);
+    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
+    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
+        let fast_config = config.fast.clone().unwrap_or_default();
+        let is_fast = fast_config.mode == Mode::Fast;
+        let phase = context.seed.named("fast").rng().within(fast_config.hello_interval);
         let fast = Fast {
-            churn: Churn::new(own.churn_window, now + config.hello().hold),
-            is_mover,
-            partners: BTreeMap::new(),
+            churn: Churn::new(fast_config.churn_window, now + config.hello().hold),
+            is_fast,
+            fast_neighbors: BTreeMap::new(),
             mprs: Vec::new(),
-            farewells: 0,
-            next_hello: if is_mover { now + phase } else { Instant::NEVER },
+            leaving_hellos_left: 0,
+            next_hello: if is_fast { now + phase } else { Instant::NEVER },
             is_tc_urgent: false,
             handoff: Handoff::default(),
-            config: own,
+            config: fast_config,
         };
-        Self::extended(now, config, identity, fast)
+        Self::extended(now, config, context, fast)
     }
 
-    /// Whether the node is in fast mode.
+    /// Returns whether the node is in fast mode.
     pub fn is_fast(&self) -> bool {
-        self.extension.is_mover
+        self.extension.is_fast
     }
 
-    /// The MPRs that its fast hellos name, oldest first.
+    /// Returns the MPRs that the node's fast hellos list, oldest first.
     pub fn fast_mprs(&self) -> &[Ipv4Addr] {
         &self.extension.mprs
     }
 }
 
-/// The other end of a fast link: an anchor if we are a mover, and a mover if we are not.
+/// The node at the other end of a fast link. It is in default mode if this node is in fast mode,
+/// and the other way round.
 #[derive(Debug, Clone, Copy)]
-struct Partner {
+struct FastNeighbor {
     main: Ipv4Addr,
     willingness: u8,
     since: Instant,
     heard_at: Instant,
     until: Instant,
-    /// It is a mover, and we are its MPR.
+    /// Whether the neighbour is in fast mode and has selected this node as its MPR.
     has_chosen_us: bool,
 }
 
+/// The extension that implements Fast-OLSR.
 #[derive(Debug)]
 pub struct Fast {
     config: FastConfig,
     churn: Churn,
-    is_mover: bool,
-    partners: BTreeMap<LinkId, Partner>,
-    /// MPR(m). The other partners of a mover are its candidates, C(m).
+    is_fast: bool,
+    fast_neighbors: BTreeMap<LinkId, FastNeighbor>,
+    /// The MPRs selected in fast mode, oldest first (the paper's MPR(m)). The other fast neighbours
+    /// are the candidates (the paper's C(m)).
     mprs: Vec<Ipv4Addr>,
-    farewells: u8,
+    /// How many more fast hellos must announce that this node has left fast mode.
+    leaving_hellos_left: u8,
     next_hello: Instant,
     is_tc_urgent: bool,
     handoff: Handoff,
 }
 
-/// Tells the engine that a partner lists us like this.
-fn vouch(engine: &mut Engine, now: Instant, link: LinkId, partner: &Partner, code: LinkCode) {
-    let own = engine.knowledge.identity.interfaces[link.0].addr();
-    let htime = Vtime::at_least(partner.until - now);
-    let heard = Heard {
+/// Passes the engine an ordinary hello from `neighbor` that lists only this node, under `code`.
+fn inject_hello(
+    engine: &mut Engine,
+    now: Instant,
+    link: LinkId,
+    neighbor: &FastNeighbor,
+    code: LinkCode,
+) {
+    let own = engine.info.context.interfaces[link.0].addr();
+    let htime = Vtime::at_least(neighbor.until - now);
+    let received = ReceivedHello {
         link,
         packet: None,
-        originator: partner.main,
-        valid: partner.until,
+        originator: neighbor.main,
+        valid_until: neighbor.until,
         is_compressed: false,
-        hello: &Hello::new(htime, partner.willingness, &[(code, own)]),
+        hello: &Hello::new(htime, neighbor.willingness, &[(code, own)]),
         digest: FxBuildHasher.hash_one(code.0),
     };
-    engine.knowledge.handle_hello(now, &heard);
+    engine.info.handle_hello(now, &received);
 }
 
 impl Fast {
-    fn is_partner(&self, main: Ipv4Addr) -> bool {
-        self.partners.values().any(|partner| partner.main == main)
+    fn is_fast_neighbor(&self, main: Ipv4Addr) -> bool {
+        self.fast_neighbors.values().any(|neighbor| neighbor.main == main)
     }
 
     fn handle_fast_hello(
@@ -116,9 +127,9 @@ impl Fast {
         main: Ipv4Addr,
         hello: &FastHello,
     ) {
-        let names_us = hello.listed.contains(&engine.knowledge.identity.main());
-        let known = self.partners.get(&link).copied();
-        let partner = Partner {
+        let names_us = hello.listed.contains(&engine.info.context.main());
+        let known = self.fast_neighbors.get(&link).copied();
+        let neighbor = FastNeighbor {
             main,
             willingness: hello.willingness,
             since: known.map_or(now, |known| known.since),
@@ -127,11 +138,13 @@ impl Fast {
             has_chosen_us: names_us && hello.role != Role::Anchor,
         };
         let chosen = LinkCode::new(LinkType::Symmetric, NeighborType::Mpr);
-        let code = match (hello.role, self.is_mover) {
+        let code = match (hello.role, self.is_fast) {
             (Role::Anchor, true) if names_us => {
-                // Other movers may reach the network only through us, and need its floods.
-                let mut neighbors = engine.knowledge.neighborhood().symmetric();
-                let is_relay = neighbors.any(|(node, _)| node != main && !self.is_partner(node));
+                // Other fast nodes may reach the network only through this node, and then need it
+                // to relay floods.
+                let mut neighbors = engine.info.neighborhood().symmetric();
+                let is_relay =
+                    neighbors.any(|(node, _)| node != main && !self.is_fast_neighbor(node));
                 match is_relay && self.mprs.contains(&main) {
                     true => chosen,
                     false => LinkCode::new(LinkType::Symmetric, NeighborType::Symmetric),
@@ -144,43 +157,44 @@ impl Fast {
             _ => return,
         };
         if hello.role == Role::Settler {
-            if self.partners.remove(&link).is_some() {
-                vouch(engine, now, link, &partner, code);
-                self.hide_movers(engine);
+            if self.fast_neighbors.remove(&link).is_some() {
+                inject_hello(engine, now, link, &neighbor, code);
+                self.exclude_fast_nodes(engine);
                 self.is_tc_urgent = true;
             }
-        } else if known.is_some() || self.partners.len() < FastHello::ROOM {
-            vouch(engine, now, link, &partner, code);
-            self.partners.insert(link, partner);
+        } else if known.is_some() || self.fast_neighbors.len() < FastHello::ROOM {
+            inject_hello(engine, now, link, &neighbor, code);
+            self.fast_neighbors.insert(link, neighbor);
             self.is_tc_urgent |=
-                partner.has_chosen_us != known.is_some_and(|known| known.has_chosen_us);
+                neighbor.has_chosen_us != known.is_some_and(|known| known.has_chosen_us);
             if known.is_none() {
-                self.hide_movers(engine);
+                self.exclude_fast_nodes(engine);
                 self.choose_mprs();
             }
-            if known.is_none() && !self.is_mover {
+            if known.is_none() && !self.is_fast {
                 let jitter = engine.rng.within(self.config.hello_interval / 4);
                 self.next_hello = self.next_hello.min(now + jitter);
             }
         }
     }
 
-    /// Keeps movers out of an anchor's hellos, which would be believed long after they had gone.
-    fn hide_movers(&self, engine: &mut Engine) {
-        let movers = self.partners.values().filter(|_| !self.is_mover);
-        engine.knowledge.set_outsiders(movers.map(|partner| partner.main).collect());
+    /// Keeps fast nodes out of a default-mode node's ordinary hellos, which would stay valid long
+    /// after the fast node had gone.
+    fn exclude_fast_nodes(&self, engine: &mut Engine) {
+        let fast_nodes = self.fast_neighbors.values().filter(|_| !self.is_fast);
+        engine.info.set_excluded(fast_nodes.map(|neighbor| neighbor.main).collect());
     }
 
-    /// Keeps each MPR while its link lasts, and fills a vacancy with the latest candidate.
+    /// Keeps each MPR while its link lasts, and fills any vacancy with the newest candidate.
     fn choose_mprs(&mut self) {
         let mut mprs = std::mem::take(&mut self.mprs);
-        mprs.retain(|&mpr| self.is_partner(mpr));
-        while self.is_mover && mprs.len() < self.config.max_mprs.into() {
-            let candidates = self.partners.values().filter(|partner| {
-                !mprs.contains(&partner.main)
-                    && partner.willingness != crate::olsr::wire::WILL_NEVER
+        mprs.retain(|&mpr| self.is_fast_neighbor(mpr));
+        while self.is_fast && mprs.len() < self.config.max_mprs.into() {
+            let candidates = self.fast_neighbors.values().filter(|neighbor| {
+                !mprs.contains(&neighbor.main)
+                    && neighbor.willingness != crate::olsr::wire::WILL_NEVER
             });
-            let Some(latest) = candidates.max_by_key(|partner| partner.since) else { break };
+            let Some(latest) = candidates.max_by_key(|neighbor| neighbor.since) else { break };
             mprs.push(latest.main);
         }
         self.mprs = mprs;
@@ -188,51 +202,55 @@ impl Fast {
 
     fn drop_broken_links(&mut self, engine: &mut Engine, now: Instant) {
         let broken =
-            Vec::from_iter(self.partners.extract_if(.., |_, partner| partner.until <= now));
-        for &((interface, next_hop), partner) in &broken {
-            self.is_tc_urgent |= partner.has_chosen_us;
+            Vec::from_iter(self.fast_neighbors.extract_if(.., |_, neighbor| neighbor.until <= now));
+        for &((interface, next_hop), neighbor) in &broken {
+            self.is_tc_urgent |= neighbor.has_chosen_us;
             if self.config.buffering {
-                // What was handed down just before its last hello may still have been queued.
-                let doubt = now - partner.heard_at + self.config.hello_interval / 2;
-                self.handoff
-                    .begin(Recall { interface, next_hop, doubt }, now + self.config.hold() * 3);
+                // A packet handed to the link layer just before the neighbour's last hello may
+                // still have been queued.
+                let doubt = now - neighbor.heard_at + self.config.hello_interval / 2;
+                self.handoff.begin(
+                    SalvageRequest { interface, next_hop, doubt },
+                    now + self.config.hold() * 3,
+                );
             }
         }
         if !broken.is_empty() {
-            self.hide_movers(engine);
+            self.exclude_fast_nodes(engine);
             self.choose_mprs();
         }
     }
 
     fn switch_mode(&mut self, engine: &mut Engine, now: Instant) {
-        // A node that settles keeps its links for long enough that ordinary hellos can take over.
-        let until = now + engine.knowledge.config.hello().hold;
-        for (link, partner) in std::mem::take(&mut self.partners) {
-            if self.is_mover {
+        // A node that leaves fast mode keeps its links long enough for ordinary hellos to take
+        // over.
+        let until = now + engine.info.config.hello().hold;
+        for (link, neighbor) in std::mem::take(&mut self.fast_neighbors) {
+            if self.is_fast {
                 let code = LinkCode::new(LinkType::Symmetric, NeighborType::Symmetric);
-                vouch(engine, now, link, &Partner { until, ..partner }, code);
+                inject_hello(engine, now, link, &FastNeighbor { until, ..neighbor }, code);
             }
         }
         self.is_tc_urgent = true;
-        self.farewells = if self.is_mover { FAREWELLS } else { 0 };
-        (self.is_mover, self.next_hello) = (!self.is_mover, now);
-        self.hide_movers(engine);
-        if self.is_mover {
+        self.leaving_hellos_left = if self.is_fast { LEAVING_HELLOS } else { 0 };
+        (self.is_fast, self.next_hello) = (!self.is_fast, now);
+        self.exclude_fast_nodes(engine);
+        if self.is_fast {
             self.mprs.clear();
         }
     }
 
     fn send_fast_hellos(&mut self, engine: &mut Engine, now: Instant) {
-        let config = &engine.knowledge.config;
-        let (role, hold) = match (self.is_mover, self.farewells) {
+        let config = &engine.info.config;
+        let (role, hold) = match (self.is_fast, self.leaving_hellos_left) {
             (true, _) => (Role::Mover, self.config.hold()),
             (false, 0) => (Role::Anchor, self.config.hold()),
             (false, _) => (Role::Settler, config.hello().hold),
         };
         for interface in 0..engine.hellos.len() {
-            let heard = self.partners.iter().filter(|(link, _)| link.0 == interface);
+            let on_interface = self.fast_neighbors.iter().filter(|(link, _)| link.0 == interface);
             let listed = match role {
-                Role::Anchor => heard.map(|(_, partner)| partner.main).collect(),
+                Role::Anchor => on_interface.map(|(_, neighbor)| neighbor.main).collect(),
                 Role::Mover | Role::Settler => self.mprs.clone(),
             };
             if role != Role::Anchor || !listed.is_empty() {
@@ -245,20 +263,21 @@ impl Fast {
                 );
             }
         }
-        self.farewells = self.farewells.saturating_sub(1);
-        if !self.is_mover && self.farewells == 0 {
+        self.leaving_hellos_left = self.leaving_hellos_left.saturating_sub(1);
+        if !self.is_fast && self.leaving_hellos_left == 0 {
             self.mprs.clear();
         }
         let interval = self.config.hello_interval;
-        self.next_hello = match self.is_mover || self.farewells > 0 || !self.partners.is_empty() {
-            true => now + (interval - engine.rng.within(interval / 8)),
-            false => Instant::NEVER,
-        };
+        self.next_hello =
+            match self.is_fast || self.leaving_hellos_left > 0 || !self.fast_neighbors.is_empty() {
+                true => now + (interval - engine.rng.within(interval / 8)),
+                false => Instant::NEVER,
+            };
     }
 }
 
 impl Extension for Fast {
-    fn screen(
+    fn intercept(
         &mut self,
         engine: &mut Engine,
         now: Instant,
@@ -271,56 +290,60 @@ impl Extension for Fast {
             self.handle_fast_hello(engine, now, link, header.originator, &hello);
             return Ok(false);
         }
-        Ok(!(header.is_hello() && self.is_partner(header.originator)))
+        Ok(!(header.is_hello() && self.is_fast_neighbor(header.originator)))
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
         if interface == 0 && self.config.mode == Mode::Auto {
-            let neighbors = engine.knowledge.neighborhood().symmetric();
+            let neighbors = engine.info.neighborhood().symmetric();
             let neighbors =
-                neighbors.map(|(main, _)| (main, !self.is_mover && self.is_partner(main)));
+                neighbors.map(|(main, _)| (main, !self.is_fast && self.is_fast_neighbor(main)));
             let neighbors = neighbors.collect();
-            let threshold = self.config.churn_threshold / if self.is_mover { 2.0 } else { 1.0 };
-            if (self.churn.sample(now, neighbors) >= threshold) != self.is_mover {
+            let threshold = self.config.churn_threshold / if self.is_fast { 2.0 } else { 1.0 };
+            if (self.churn.sample(now, neighbors) >= threshold) != self.is_fast {
                 self.switch_mode(engine, now);
             }
         }
     }
 
-    fn follow(&mut self, engine: &mut Engine, now: Instant) {
+    fn update(&mut self, engine: &mut Engine, now: Instant) {
         self.drop_broken_links(engine, now);
         if std::mem::take(&mut self.is_tc_urgent) {
-            // The neighbours do not know of our movers, and so will not choose us for their sake.
-            engine.knowledge.set_hub(self.partners.values().any(|partner| partner.has_chosen_us));
-            engine.tc.hurry(now);
+            // Ordinary neighbours do not know of this node's fast neighbours, so they will not
+            // select it as MPR in order to reach them.
+            engine.info.set_relays_for_all(
+                self.fast_neighbors.values().any(|neighbor| neighbor.has_chosen_us),
+            );
+            engine.tc.trigger_now(now);
         }
         if self.next_hello <= now {
             self.send_fast_hellos(engine, now);
         }
         let has_default = self.default_route().is_some();
         self.handoff
-            .follow(now, |node| has_default || engine.knowledge.table().lookup(node).is_some());
+            .release_waiting(now, |node| has_default || engine.info.table().lookup(node).is_some());
     }
 
     fn poll_timeout(&self) -> Instant {
-        let breaks = self.partners.values().map(|partner| partner.until);
+        let breaks = self.fast_neighbors.values().map(|neighbor| neighbor.until);
         breaks.fold(self.next_hello.min(self.handoff.poll_timeout()), Instant::min)
     }
 
-    /// A mover has no time to learn its two-hop neighbours. It leaves them to its newest MPR.
+    /// A node in fast mode has no time to learn its two-hop neighbours, so its default route leads
+    /// to its newest MPR.
     fn default_route(&self) -> Option<Route> {
         let mpr = *self.mprs.last()?;
         let (&(interface, next_hop), _) =
-            self.partners.iter().find(|(_, partner)| partner.main == mpr)?;
+            self.fast_neighbors.iter().find(|(_, neighbor)| neighbor.main == mpr)?;
         Some(Route { interface, next_hop, hops: 1 })
     }
 
     fn forward(&mut self, _: Instant, destination: Ipv4Addr, route: Option<Route>) -> Verdict {
         let Some(route) = route else { return self.handoff.hold(destination) };
         match self.config.buffering
-            && self.partners.contains_key(&(route.interface, route.next_hop))
+            && self.fast_neighbors.contains_key(&(route.interface, route.next_hop))
         {
-            true => Verdict::SendAndKeep(route, keep(&self.config)),
+            true => Verdict::SendAndKeep(route, copy_hold_time(&self.config)),
             false => Verdict::Send(route),
         }
     }
@@ -329,12 +352,13 @@ impl Extension for Fast {
         self.handoff.ended.pop_front()
     }
 
-    fn poll_recall(&mut self) -> Option<Recall> {
-        self.handoff.recalls.pop_front()
+    fn poll_recall(&mut self) -> Option<SalvageRequest> {
+        self.handoff.salvage_requests.pop_front()
     }
 }
 
-/// The longest that a packet can be in doubt.
-fn keep(config: &FastConfig) -> Duration {
+/// Returns how long to keep a copy of a packet: the longest that it can take to notice that its
+/// link was broken.
+fn copy_hold_time(config: &FastConfig) -> Duration {
     config.hold() + config.hello_interval
 }

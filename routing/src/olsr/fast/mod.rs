@@ -1,7 +1,8 @@
-//! Fast-OLSR: a node that moves fast keeps a few links with nodes that do not, by frequent hellos.
+//! Fast-OLSR: a fast-moving node uses frequent hellos to keep a few links with nodes that are not
+//! moving fast.
 //!
-//! A *mover* is a node in fast mode, and an *anchor* one in default mode that answers it. Two
-//! movers, like two anchors, treat each other as RFC 3626 says.
+//! A *fast link* joins a node in fast mode (`Role::Mover` on the wire) to a node in default mode
+//! that answers it (`Role::Anchor`). Two nodes in the same mode treat each other as RFC 3626 says.
 
 mod churn;
 mod handoff;

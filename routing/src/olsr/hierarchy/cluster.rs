@@ -1,61 +1,70 @@
-//! One level of one node: OLSR that floods, and chooses MPRs, only within the node's cluster.
+//! The extension for one level of one node. It confines flooding and MPR selection to the node's
+//! cluster.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 
-use super::claims::Claims;
 use super::election::Election;
-use crate::olsr::cadence::Occasion;
+use super::membership::Membership;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
+use crate::olsr::message_timer::SendReason;
 use crate::olsr::neighbor::LinkId;
 use crate::olsr::wire::{Cia, Foreign, Htc, Message, kind};
 use crate::router::{Malformed, Route};
 
+/// A node's view of its cluster on one level.
 #[derive(Debug)]
 pub struct Cluster {
     pub election: Election,
-    pub claims: Claims,
-    /// Somebody in the cluster lacks our full HTC.
-    pub is_asked: bool,
-    /// A CIA has come since the last choice.
-    has_news: bool,
-    /// The neighbourhood's revision at that choice.
+    pub membership: Membership,
+    /// Whether some node in the cluster lacks this node's full HTC.
+    pub full_htc_requested: bool,
+    /// Whether a cluster ID announcement (CIA) has arrived since the head was last chosen.
+    has_new_cia: bool,
+    /// The neighbourhood's revision when the head was last chosen.
     revision: u64,
 }
 
 impl Cluster {
     pub fn new(election: Election) -> Self {
-        Self { election, claims: Claims::default(), is_asked: false, has_news: false, revision: 0 }
+        Self {
+            election,
+            membership: Membership::default(),
+            full_htc_requested: false,
+            has_new_cia: false,
+            revision: 0,
+        }
     }
 
     fn choose(&mut self, engine: &mut Engine, now: Instant) {
         let before = self.election.head();
-        self.election.choose(engine.knowledge.neighborhood());
-        engine.knowledge.set_outsiders(self.election.outsiders());
+        self.election.choose(engine.info.neighborhood());
+        engine.info.set_excluded(self.election.neighbors_in_other_clusters());
         if self.election.head() != before {
-            // Until the neighbours hear of it, they take our floods for their own cluster's.
-            engine.hellos.iter_mut().for_each(|hello| hello.hurry(now, Occasion::Newcomer));
-            engine.knowledge.forget_topology();
-            (self.claims, self.is_asked) = (Claims::default(), true);
+            // Send hellos at once. Until the neighbours learn of the new head, they take this
+            // node's floods for those of its old cluster.
+            engine.hellos.iter_mut().for_each(|hello| hello.trigger_now(now, SendReason::Resync));
+            engine.info.clear_topology();
+            (self.membership, self.full_htc_requested) = (Membership::default(), true);
         }
     }
 
-    /// The main addresses of the other nodes of the cluster.
+    /// Returns the main addresses of the other nodes in the cluster.
     pub fn members(engine: &mut Engine) -> BTreeSet<Ipv4Addr> {
-        let hosts = Vec::from_iter(engine.knowledge.table().hosts());
-        let knowledge = &engine.knowledge;
+        let hosts = Vec::from_iter(engine.info.table().hosts());
+        let info = &engine.info;
         let is_member = |&(host, route): &(_, Route)| {
-            knowledge.main(host) == host && !knowledge.is_outsider(route.next_hop)
+            info.main_address(host) == host && !info.is_excluded(route.next_hop)
         };
         hosts.into_iter().filter(is_member).map(|(host, _)| host).collect()
     }
 }
 
 impl Extension for Cluster {
-    fn screen(
+    fn intercept(
         &mut self,
         engine: &mut Engine,
         now: Instant,
@@ -66,11 +75,11 @@ impl Extension for Cluster {
         if header.kind == kind::CIA {
             let until = now + header.vtime.duration();
             self.election.handle_cia(header.originator, Cia::decode(&message.body)?, until);
-            engine.knowledge.set_outsiders(self.election.outsiders());
-            self.has_news = true;
+            engine.info.set_excluded(self.election.neighbors_in_other_clusters());
+            self.has_new_cia = true;
             return Ok(false);
         }
-        Ok(header.is_hello() || !engine.knowledge.is_outsider(link.1))
+        Ok(header.is_hello() || !engine.info.is_excluded(link.1))
     }
 
     fn handle_flooded(
@@ -82,33 +91,38 @@ impl Extension for Cluster {
         let header = &message.header;
         if header.kind == kind::HTC {
             let htc = Htc::decode(&message.body)?;
-            self.is_asked |= htc == Htc::Request(engine.knowledge.identity.main());
-            let ask_at = now + engine.rng.within(engine.knowledge.config.max_jitter());
-            self.claims.handle_htc(header.originator, htc, now + header.vtime.duration(), ask_at);
+            self.full_htc_requested |= htc == Htc::Request(engine.info.context.main());
+            let ask_at = now + engine.rng.within(engine.info.config.max_jitter());
+            self.membership.handle_htc(
+                header.originator,
+                htc,
+                now + header.vtime.duration(),
+                ask_at,
+            );
         }
         Ok(())
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
-        let hold = engine.knowledge.config.hello().hold;
+        let hold = engine.info.config.hello().hold;
         let cia = self.election.announce(now, now + hold * 3);
         engine.outbox.send_local(now, interface, &Foreign(kind::CIA, cia.encode()), hold);
     }
 
-    fn follow(&mut self, engine: &mut Engine, now: Instant) {
-        let revision = engine.knowledge.revision();
-        if std::mem::take(&mut self.has_news)
+    fn update(&mut self, engine: &mut Engine, now: Instant) {
+        let revision = engine.info.revision();
+        if std::mem::take(&mut self.has_new_cia)
             | (std::mem::replace(&mut self.revision, revision) != revision)
         {
             self.choose(engine, now);
         }
-        for head in self.claims.handle_timeout(now) {
-            let hold = engine.knowledge.config.duplicate_hold_time;
+        for head in self.membership.handle_timeout(now) {
+            let hold = engine.info.config.duplicate_hold_time;
             engine.outbox.flood(now, &Foreign(kind::HTC, Htc::Request(head).encode()), hold);
         }
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.claims.poll_timeout()
+        self.membership.poll_timeout()
     }
 }

@@ -1,4 +1,5 @@
-//! A node's levels together: what each tells the one above, and which of them a packet takes.
+//! Combines a node's levels into one router: what each level reports to the level above, and which
+//! level routes a packet.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
@@ -8,105 +9,113 @@ use ipnet::Ipv4Net;
 
 use super::cluster::Cluster;
 use super::election::Election;
-use super::report::Report;
+use super::htc::HtcSender;
 use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
 use crate::olsr::wire::PORT;
 use crate::router::{
-    Adjacency, Identity, LinkReport, Malformed, Origin, Route, Router, Traffic, Transmit, Verdict,
+    Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit,
+    Verdict,
 };
 
 #[derive(Debug)]
 struct Level {
     olsr: Instance<Cluster>,
-    /// Tells this level of all lower ones. The lowest has none.
-    report: Option<Report>,
+    /// Sends the HTCs that list the members of all lower levels on this level. The lowest level has
+    /// none.
+    htc_sender: Option<HtcSender>,
 }
 
 impl Level {
     fn direct(&mut self, node: Ipv4Addr) -> Option<Route> {
-        self.olsr.engine.knowledge.table().lookup(node)
+        self.olsr.engine.info.table().lookup(node)
     }
 
-    /// The way to the nearest head that has `node` beneath it.
+    /// Returns the route to the nearest head that lists `node` as a member.
     fn through_head(&mut self, node: Ipv4Addr) -> Option<Route> {
-        let table = self.olsr.engine.knowledge.table();
+        let table = self.olsr.engine.info.table();
         let heads =
-            self.olsr.extension.claims.iter().filter(|(_, members)| members.contains(&node));
+            self.olsr.extension.membership.iter().filter(|(_, members)| members.contains(&node));
         let nearest =
             heads.filter_map(|(head, _)| table.lookup(head)).min_by_key(|route| route.hops)?;
         Some(Route { hops: nearest.hops + 1, ..nearest })
     }
 
-    /// The nodes of the cluster, and all beneath them.
+    /// Returns the nodes of the cluster, and the members of those that are heads of lower-level
+    /// clusters.
     fn members(&mut self) -> BTreeSet<Ipv4Addr> {
         let mut members = Cluster::members(&mut self.olsr.engine);
-        let claims = self.olsr.extension.claims.iter().filter(|(head, _)| members.contains(head));
-        let beneath = Vec::from_iter(claims.flat_map(|(_, beneath)| beneath).copied());
-        members.extend(beneath);
+        let membership =
+            self.olsr.extension.membership.iter().filter(|(head, _)| members.contains(head));
+        let lower_members =
+            Vec::from_iter(membership.flat_map(|(_, lower_members)| lower_members).copied());
+        members.extend(lower_members);
         members
     }
 }
 
-/// A router that heads a cluster on each of its levels but the highest.
+/// A router that runs hierarchical OLSR. The node is a cluster head on each of its levels except
+/// the highest.
 #[derive(Debug)]
 pub struct Holsr {
-    /// Lowest first.
+    /// The node's levels, lowest first.
     levels: Vec<Level>,
-    /// For each interface, its place in `levels`.
-    places: Vec<usize>,
+    /// For each interface, the index of its level in `levels`.
+    level_of_interface: Vec<usize>,
 }
 
 impl Holsr {
-    /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
+    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
+    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
         let mut groups = BTreeMap::<u8, Vec<usize>>::new();
-        for interface in 0..identity.interfaces.len() {
-            let level = identity.radios.get(interface).map_or(1, |radio| radio.level);
+        for interface in 0..context.interfaces.len() {
+            let level = context.radios.get(interface).map_or(1, |radio| radio.level);
             groups.entry(level).or_default().push(interface);
         }
-        let mut places = vec![0; identity.interfaces.len()];
-        let levels = groups.values().enumerate().map(|(place, interfaces)| {
-            interfaces.iter().for_each(|&interface| places[interface] = place);
-            let as_head = (place + 1 < groups.len()).then(|| identity.main());
-            let identity =
-                Identity { seed: identity.seed.numbered(place as u64), ..identity.clone() };
-            let mut engine = Engine::new(now, config.clone(), identity, interfaces);
-            let report = (place > 0).then(|| Report::new(now, &config, &mut engine.rng));
+        let mut level_of_interface = vec![0; context.interfaces.len()];
+        let levels = groups.values().enumerate().map(|(index, interfaces)| {
+            interfaces.iter().for_each(|&interface| level_of_interface[interface] = index);
+            let as_head = (index + 1 < groups.len()).then(|| context.main());
+            let context =
+                RouterContext { seed: context.seed.numbered(index as u64), ..context.clone() };
+            let mut engine = Engine::new(now, config.clone(), context, interfaces);
+            let htc_sender = (index > 0).then(|| HtcSender::new(now, &config, &mut engine.rng));
             let cluster = Cluster::new(Election::new(as_head, config.hello_interval));
-            Level { olsr: Instance::around(engine, cluster), report }
+            Level { olsr: Instance::from_parts(engine, cluster), htc_sender }
         });
-        Self { levels: levels.collect(), places }
+        Self { levels: levels.collect(), level_of_interface }
     }
 
-    /// The head of the node's cluster on each of its levels, lowest first.
+    /// Returns the head of the node's cluster on each of its levels, lowest first. `None` means
+    /// that the node reaches no head on that level.
     pub fn heads(&self) -> Vec<Option<Ipv4Addr>> {
         self.levels.iter().map(|level| level.olsr.extension.election.head()).collect()
     }
 
     fn level(&mut self, interface: usize) -> &mut Instance<Cluster> {
-        &mut self.levels[self.places[interface]].olsr
+        &mut self.levels[self.level_of_interface[interface]].olsr
     }
 
-    fn way_up(&self) -> Option<Route> {
-        self.levels.last()?.olsr.extension.election.way_up()
+    fn route_to_head(&self) -> Option<Route> {
+        self.levels.last()?.olsr.extension.election.route_to_head()
     }
 
-    /// Has each report take note of what has happened beneath it.
-    fn settle(&mut self, now: Instant) {
+    /// Tells each level's HTC sender of changes on the levels below it, and of requests for a full
+    /// HTC.
+    fn notify_htc_senders(&mut self, now: Instant) {
         let mut has_changed = false;
-        for Level { olsr, report } in &mut self.levels {
-            if let Some(report) = report {
+        for Level { olsr, htc_sender } in &mut self.levels {
+            if let Some(htc_sender) = htc_sender {
                 if has_changed {
-                    report.handle_change(now, &mut olsr.engine.rng);
+                    htc_sender.handle_change(now, &mut olsr.engine.rng);
                 }
-                if std::mem::take(&mut olsr.extension.is_asked) {
-                    report.handle_request(now, &mut olsr.engine.rng);
+                if std::mem::take(&mut olsr.extension.full_htc_requested) {
+                    htc_sender.handle_request(now, &mut olsr.engine.rng);
                 }
             }
-            has_changed |=
-                olsr.take_routes_changed() | std::mem::take(&mut olsr.extension.claims.has_changed);
+            has_changed |= olsr.take_routes_changed()
+                | std::mem::take(&mut olsr.extension.membership.has_changed);
         }
     }
 }
@@ -123,13 +132,13 @@ impl Router for Holsr {
         payload: &[u8],
     ) -> Result<(), Malformed> {
         let outcome = self.level(origin.interface).handle_packet(now, origin, payload);
-        self.settle(now);
+        self.notify_htc_senders(now);
         outcome
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
         self.level(report.interface).handle_link_report(now, report);
-        self.settle(now);
+        self.notify_htc_senders(now);
     }
 
     fn uses_peers(&self) -> bool {
@@ -138,11 +147,12 @@ impl Router for Holsr {
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         self.level(interface).handle_peers(now, interface, peers);
-        self.settle(now);
+        self.notify_htc_senders(now);
     }
 
-    /// A head that has lost a member sends its packets up, while the level above still sends them
-    /// down. They are dropped rather than tossed to and fro.
+    /// Drops a packet that would go back to its previous hop. Otherwise it would loop while a head
+    /// that has lost a member sends the member's packets up and the level above still sends them
+    /// down.
     fn forward(&mut self, _: Instant, traffic: &Traffic) -> Verdict {
         let is_onward =
             |route: &Route| traffic.previous_hop != Some((route.interface, route.next_hop));
@@ -150,52 +160,54 @@ impl Router for Holsr {
     }
 
     fn handle_timeout(&mut self, now: Instant) {
-        for place in 0..self.levels.len() {
-            let (lower, [Level { olsr, report }, ..]) = self.levels.split_at_mut(place) else {
+        for index in 0..self.levels.len() {
+            let (lower, [Level { olsr, htc_sender }, ..]) = self.levels.split_at_mut(index) else {
                 break;
             };
-            let report = report.as_mut().filter(|report| report.poll_timeout() <= now);
-            let is_due = report.is_some() || olsr.poll_timeout() <= now;
-            if let Some(report) = report {
+            let htc_sender =
+                htc_sender.as_mut().filter(|htc_sender| htc_sender.poll_timeout() <= now);
+            let is_due = htc_sender.is_some() || olsr.poll_timeout() <= now;
+            if let Some(htc_sender) = htc_sender {
                 let mut members = BTreeSet::from_iter(lower.iter_mut().flat_map(Level::members));
-                members.remove(&olsr.engine.knowledge.identity.main());
-                report.handle_timeout(now, members, &mut olsr.engine);
+                members.remove(&olsr.engine.info.context.main());
+                htc_sender.handle_timeout(now, members, &mut olsr.engine);
             }
             if is_due {
                 olsr.handle_timeout(now);
             }
         }
-        self.settle(now);
+        self.notify_htc_senders(now);
     }
 
     fn poll_timeout(&self) -> Instant {
-        let reports = self.levels.iter().filter_map(|level| level.report.as_ref());
+        let htc_senders = self.levels.iter().filter_map(|level| level.htc_sender.as_ref());
         let routers = self.levels.iter().map(|level| level.olsr.poll_timeout());
-        reports.map(Report::poll_timeout).chain(routers).fold(Instant::NEVER, Instant::min)
+        htc_senders.map(HtcSender::poll_timeout).chain(routers).fold(Instant::NEVER, Instant::min)
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
         self.levels.iter_mut().find_map(|level| level.olsr.poll_transmit())
     }
 
-    /// The shortest that any level knows, the highest on a tie; or else down through the lowest
-    /// head that claims the node; or else up.
+    /// Returns the shortest route that any level has, preferring the higher level on a tie. Failing
+    /// that, routes to a head that lists the destination as a member, on the lowest level that has
+    /// one. Failing that, routes up to this node's own head.
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        let node = self.levels[0].olsr.engine.knowledge.main(destination);
+        let node = self.levels[0].olsr.engine.info.main_address(destination);
         let direct = self.levels.iter_mut().rev().filter_map(|level| level.direct(node));
         (direct.min_by_key(|route| route.hops))
             .or_else(|| self.levels.iter_mut().find_map(|level| level.through_head(node)))
-            .or_else(|| self.way_up())
+            .or_else(|| self.route_to_head())
     }
 
     fn routes(&mut self, _: Instant) -> Vec<(Ipv4Net, Route)> {
         let mut known = BTreeSet::new();
         for Level { olsr, .. } in &mut self.levels {
-            known.extend(olsr.engine.knowledge.table().hosts().map(|(host, _)| host));
-            known.extend(olsr.extension.claims.iter().flat_map(|(_, members)| members));
+            known.extend(olsr.engine.info.table().hosts().map(|(host, _)| host));
+            known.extend(olsr.extension.membership.iter().flat_map(|(_, members)| members));
         }
-        known.remove(&self.levels[0].olsr.engine.knowledge.identity.main());
-        let default = self.way_up().map(|route| (Ipv4Net::default(), route));
+        known.remove(&self.levels[0].olsr.engine.info.context.main());
+        let default = self.route_to_head().map(|route| (Ipv4Net::default(), route));
         let hosts = known.into_iter().filter_map(|host| Some((host.into(), self.route(host)?)));
         default.into_iter().chain(hosts).collect()
     }
@@ -208,12 +220,12 @@ impl Router for Holsr {
         self.levels.iter().any(|level| level.olsr.is_mpr())
     }
 
-    /// MPRs cover only their own cluster, so heads relay everything, and so does whoever first
-    /// hears a flood from another cluster.
+    /// MPRs cover only their own cluster. A head therefore relays every flood, and so does any node
+    /// that first hears the flood from another cluster.
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
         let olsr = &self.levels[0].olsr;
         self.levels.len() > 1
-            || olsr.engine.knowledge.is_outsider(neighbor)
+            || olsr.engine.info.is_excluded(neighbor)
             || olsr.relays(from, neighbor, onto)
     }
 }

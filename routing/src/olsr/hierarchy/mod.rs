@@ -1,15 +1,19 @@
-//! Hierarchical OLSR: one OLSR on each of a node's levels, each confined to a cluster.
+//! Hierarchical OLSR: a node runs one OLSR instance on each of its levels, and each instance is
+//! confined to the node's cluster on that level.
+//!
+//! Cluster ID announcements (CIAs) tell nodes which cluster head is nearest. Hierarchical TCs
+//! (HTCs) tell the level above which nodes are the members of each head.
 //!
 //! ```text
-//! levels -> cluster -> election   (whose cluster we are in, from CIAs)
-//!    |         `-----> claims     (who is beneath the other heads, from HTCs)
-//!    `----> report                (who is beneath us, in HTCs)
+//! levels -> cluster -> election     (this node's cluster head, from CIAs)
+//!    |         `-----> membership   (the members of other heads, from HTCs)
+//!    `----> htc                     (this node's own members, sent in HTCs)
 //! ```
 
-mod claims;
 mod cluster;
 mod election;
+mod htc;
 mod levels;
-mod report;
+mod membership;
 
 pub use levels::Holsr;

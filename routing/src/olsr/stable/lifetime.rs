@@ -1,4 +1,4 @@
-//! How long two nodes that hold their courses stay in range of each other.
+//! Predicts how long two nodes stay in range of each other if they keep their velocities.
 
 use hoplab_proto::Fix;
 
@@ -10,12 +10,13 @@ fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// How far one has yet to go, relative to the other, before it leaves the range; and how fast.
-fn way_out(a: &Fix, b: &Fix, range: f64) -> Option<(f64, f64)> {
+/// Returns how far `b` can still move relative to `a` before it is out of range, in metres, and its
+/// relative speed in metres per second. Returns `None` if the velocities are equal.
+fn distance_to_range_edge(a: &Fix, b: &Fix, range: f64) -> Option<(f64, f64)> {
     let (offset, velocity) =
         (difference(a.position, b.position), difference(a.velocity, b.velocity));
     let speed = dot(velocity, velocity).sqrt();
-    // Velocities cross the wire in single precision, so equal ones may come to differ a little.
+    // Velocities are sent in single precision, so equal velocities may arrive slightly different.
     (speed > 1e-3).then(|| {
         let along = dot(offset, velocity) / speed;
         let half_chord_squared = range * range - (dot(offset, offset) - along * along);
@@ -24,12 +25,16 @@ fn way_out(a: &Fix, b: &Fix, range: f64) -> Option<(f64, f64)> {
     })
 }
 
-/// The seconds until two nodes are more than `range` metres apart (11); infinite if they move alike.
+/// Returns the seconds until two nodes are more than `range` metres apart, if they keep their
+/// velocities (equation 11 of Wang, Shi and Wang). The result is infinite if the velocities are
+/// equal.
 pub fn link_lifetime(a: &Fix, b: &Fix, range: f64) -> f64 {
-    way_out(a, b, range).map_or(f64::INFINITY, |(distance, speed)| distance / speed)
+    distance_to_range_edge(a, b, range).map_or(f64::INFINITY, |(distance, speed)| distance / speed)
 }
 
-/// That time, over the time that it takes to cover the range (12): from 0 to 2.
+/// Returns a link's stability, from 0 to 2 (equation 12 of Wang, Shi and Wang). It is the
+/// [`link_lifetime`] divided by the time that it takes to cover `range` metres at the nodes'
+/// relative speed, and 2 if the velocities are equal.
 pub fn link_stability(a: &Fix, b: &Fix, range: f64) -> f64 {
-    way_out(a, b, range).map_or(2.0, |(distance, _)| (distance / range).min(2.0))
+    distance_to_range_edge(a, b, range).map_or(2.0, |(distance, _)| (distance / range).min(2.0))
 }

@@ -1,5 +1,5 @@
-//! MPRs chosen by the stability of nodes and links. Numbers in brackets are the equations of the
-//! paper that `docs/olsr-extensions.md` names.
+//! Stable OLSR, which selects MPRs by the stability of nodes and links. Equation numbers refer to
+//! the paper by Wang, Shi and Wang that `docs/olsr-extensions.md` cites.
 
 mod lifetime;
 mod weights;

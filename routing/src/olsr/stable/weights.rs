@@ -1,4 +1,5 @@
-//! Tells the neighbours how stable we are, and ranks them by what they tell us.
+//! Announces this node's motion and stability, and weights the neighbours for MPR selection by what
+//! they announce.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
@@ -9,73 +10,77 @@ use super::lifetime::link_stability;
 use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
+use crate::olsr::extension_config::{StabilityConfig, Weight};
+use crate::olsr::information_base::InformationBase;
 use crate::olsr::instance::Instance;
-use crate::olsr::knowledge::Knowledge;
 use crate::olsr::neighbor::{LinkId, Neighbor};
-use crate::olsr::settings::{StabilityConfig, Weight};
 use crate::olsr::timed_set::MAX_ENTRIES;
 use crate::olsr::wire::{Foreign, Message, Motion, kind};
-use crate::router::{Identity, Malformed};
+use crate::router::{Malformed, RouterContext};
 
-/// OLSR that prefers stable neighbours as MPRs.
+/// A router that runs OLSR and prefers stable neighbours as MPRs.
 pub type StableOlsr = Instance<Stability>;
 
 impl StableOlsr {
-    /// Starts a router at `now`, with settings that have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, identity: Identity) -> Self {
+    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
+    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
         let stability = Stability {
             config: config.stability.clone().unwrap_or_default(),
             fix: None,
             neighbors: BTreeSet::new(),
             node_stability: 1.0,
-            heard: BTreeMap::new(),
+            received: BTreeMap::new(),
         };
-        Self::extended(now, config, identity, stability)
+        Self::extended(now, config, context, stability)
     }
 }
 
+/// A neighbour's last motion message, with the times at which it arrived and expires.
 #[derive(Debug)]
-struct Heard {
+struct ReceivedMotion {
     at: Instant,
     until: Instant,
     motion: Motion,
 }
 
+/// The extension that implements stable OLSR.
 #[derive(Debug)]
 pub struct Stability {
     config: StabilityConfig,
-    /// Our last fix, and its time.
+    /// This node's last known position and velocity, with the time at which they held.
     fix: Option<(Instant, Fix)>,
-    /// The symmetric neighbours at the last hello.
+    /// The symmetric neighbours when the last hello was sent.
     neighbors: BTreeSet<Ipv4Addr>,
     node_stability: f64,
-    heard: BTreeMap<Ipv4Addr, Heard>,
+    received: BTreeMap<Ipv4Addr, ReceivedMotion>,
 }
 
 impl Stability {
-    /// The Jaccard index of the neighbours now and at the last hello (1).
-    fn measure_churn(&mut self, knowledge: &Knowledge) {
-        let now = BTreeSet::from_iter(knowledge.neighborhood().symmetric().map(|(main, _)| main));
+    /// Sets the node's stability to the Jaccard index of its neighbours now and at the last hello
+    /// (equation 1).
+    fn update_node_stability(&mut self, info: &InformationBase) {
+        let now = BTreeSet::from_iter(info.neighborhood().symmetric().map(|(main, _)| main));
         let (both, either) =
             (now.intersection(&self.neighbors).count(), now.union(&self.neighbors).count());
         self.node_stability = if either == 0 { 1.0 } else { both as f64 / either as f64 };
         self.neighbors = now;
     }
 
-    /// A neighbour stays one for as long as the longest of its links reaches.
-    fn range(&self, identity: &Identity, neighbor: &Neighbor) -> Option<f64> {
-        let radios = neighbor.symmetric_links.iter().filter_map(|link| identity.radios.get(link.0));
+    /// Returns the distance in metres at which `neighbor` is lost: the configured range, or else
+    /// the longest range among the radios of its links.
+    fn range(&self, context: &RouterContext, neighbor: &Neighbor) -> Option<f64> {
+        let radios = neighbor.symmetric_links.iter().filter_map(|link| context.radios.get(link.0));
         let ranges = radios.filter_map(|radio| Some(radio.range?.0));
         self.config.range.map(|range| range.0).or_else(|| ranges.reduce(f64::max))
     }
 
-    fn motion(&self, now: Instant, knowledge: &Knowledge) -> Option<Motion> {
+    fn motion(&self, now: Instant, info: &InformationBase) -> Option<Motion> {
         let fix = self.fix.map(|(at, fix)| fix.after(now - at))?;
-        let links = knowledge.neighborhood().symmetric().filter_map(|(main, neighbor)| {
-            let heard = self.heard.get(&main)?;
-            let theirs = heard.motion.fix.after(now - heard.at);
-            // A link without a range is one that distance does not break.
-            let range = self.range(&knowledge.identity, neighbor);
+        let links = info.neighborhood().symmetric().filter_map(|(main, neighbor)| {
+            let received = self.received.get(&main)?;
+            let theirs = received.motion.fix.after(now - received.at);
+            // Distance does not break a link that has no range, so it gets the highest stability.
+            let range = self.range(&info.context, neighbor);
             Some((main, range.map_or(2.0, |range| link_stability(&fix, &theirs, range))))
         });
         let links = links.take(Motion::ROOM).collect();
@@ -83,8 +88,8 @@ impl Stability {
     }
 
     fn weigh(&self, neighbor: &Neighbor, motion: &Motion) -> f64 {
-        let beyond = neighbor.two_hop.keys().filter(|node| !self.neighbors.contains(node));
-        let (degree, sum) = beyond.fold((0.0, 0.0), |(degree, sum), node| {
+        let two_hop = neighbor.two_hop.keys().filter(|node| !self.neighbors.contains(node));
+        let (degree, sum) = two_hop.fold((0.0, 0.0), |(degree, sum), node| {
             let link = motion.links.iter().find(|link| link.0 == node);
             (degree + 1.0, sum + link.map_or(0.0, |link| link.1))
         });
@@ -100,7 +105,7 @@ impl Stability {
 }
 
 impl Extension for Stability {
-    fn screen(
+    fn intercept(
         &mut self,
         _: &mut Engine,
         now: Instant,
@@ -108,27 +113,27 @@ impl Extension for Stability {
         message: &Message,
     ) -> Result<bool, Malformed> {
         let header = &message.header;
-        if header.kind == kind::MOTION && self.heard.len() < MAX_ENTRIES {
+        if header.kind == kind::MOTION && self.received.len() < MAX_ENTRIES {
             let (until, motion) = (now + header.vtime.duration(), Motion::decode(&message.body)?);
-            self.heard.insert(header.originator, Heard { at: now, until, motion });
+            self.received.insert(header.originator, ReceivedMotion { at: now, until, motion });
         }
         Ok(header.kind != kind::MOTION)
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
-        let knowledge = &mut engine.knowledge;
+        let info = &mut engine.info;
         if interface == 0 {
-            self.heard.retain(|_, heard| heard.until > now);
-            self.measure_churn(knowledge);
-            let weights = knowledge.neighborhood().symmetric().filter_map(|(main, neighbor)| {
-                let weight = self.weigh(neighbor, &self.heard.get(&main)?.motion);
+            self.received.retain(|_, received| received.until > now);
+            self.update_node_stability(info);
+            let weights = info.neighborhood().symmetric().filter_map(|(main, neighbor)| {
+                let weight = self.weigh(neighbor, &self.received.get(&main)?.motion);
                 Some((main, (weight * 1e3).round() as u32))
             });
             let weights = weights.collect();
-            knowledge.set_weights(weights);
+            info.set_weights(weights);
         }
-        if let Some(motion) = self.motion(now, knowledge) {
-            let hold = knowledge.config.hello().hold;
+        if let Some(motion) = self.motion(now, info) {
+            let hold = info.config.hello().hold;
             engine.outbox.send_local(now, interface, &Foreign(kind::MOTION, motion.encode()), hold);
         }
     }

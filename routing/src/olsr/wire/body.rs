@@ -1,4 +1,5 @@
-//! The bodies of the four messages of RFC 3626, and the compressed forms of two of them.
+//! The bodies of the four message types of RFC 3626, the compressed forms of hellos and TCs, and
+//! the TC request.
 
 use std::net::Ipv4Addr;
 
@@ -7,62 +8,69 @@ use super::runs;
 use super::vtime::Vtime;
 use crate::router::Malformed;
 
-/// Message types (18.4). Ours are from the range that section 22 leaves for private use.
+/// The values of the message type field (RFC 3626, section 18.4). The types that hoplab adds come
+/// from the range that section 22 leaves for private use.
 pub mod kind {
-    /// Link sensing, neighbour detection and MPR signalling.
+    /// A hello, for link sensing, neighbour detection and MPR signalling.
     pub const HELLO: u8 = 1;
-    /// Topology control.
+    /// A topology control (TC) message, which advertises the originator's links.
     pub const TC: u8 = 2;
-    /// Multiple interface declaration.
+    /// A multiple interface declaration (MID), which lists the originator's additional addresses.
     pub const MID: u8 = 3;
-    /// Host and network association.
+    /// A host and network association (HNA), which lists the prefixes that the originator is a
+    /// gateway to.
     pub const HNA: u8 = 4;
-    /// A hello with four bits for each address.
+    /// A compressed hello, with four bits for each address.
     pub const COMPRESSED_HELLO: u8 = 161;
-    /// A TC with one bit for each address.
+    /// A compressed TC, with one bit for each address.
     pub const COMPRESSED_TC: u8 = 162;
-    /// Asks every MPR for its TC.
+    /// A request that every MPR send its TC.
     pub const TC_REQUEST: u8 = 163;
-    /// A cluster ID announcement.
+    /// A cluster ID announcement (CIA) of hierarchical OLSR.
     pub const CIA: u8 = 164;
-    /// A hierarchical TC.
+    /// A hierarchical TC (HTC), which lists a cluster head's members.
     pub const HTC: u8 = 165;
-    /// A hello of Fast-OLSR.
+    /// A fast hello of Fast-OLSR.
     pub const FAST_HELLO: u8 = 166;
-    /// Position, velocity and stability.
+    /// A motion message of stable OLSR, with the sender's position, velocity and stability.
     pub const MOTION: u8 = 167;
 }
 
-/// How many addresses always fit in a body beside `headers` bytes.
+/// Returns how many addresses are sure to fit in a body that also has `headers` bytes of other
+/// fields.
 fn room(headers: usize, compressed: bool) -> usize {
-    (MAX_BODY_BYTES - headers) / if compressed { runs::MOST_BYTES_AN_ADDRESS } else { 4 }
+    (MAX_BODY_BYTES - headers) / if compressed { runs::MAX_BYTES_PER_ADDRESS } else { 4 }
 }
 
 impl Tc {
-    /// The most addresses that we put in one.
+    /// Returns the most addresses that hoplab puts in one TC. A longer list is split over several
+    /// TCs.
     pub fn room(compressed: bool) -> usize {
         room(4, compressed)
     }
 }
 
-/// What a message says.
+/// The decoded body of a message.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Body {
-    /// The sender's links and neighbours (6.1).
+    /// A hello, which lists the sender's links and neighbours (RFC 3626, section 6.1).
     Hello(Hello),
-    /// The originator's advertised neighbours (9.1).
+    /// A TC, which lists the originator's advertised neighbours (RFC 3626, section 9.1).
     Tc(Tc),
-    /// The originator's further addresses (5.1).
+    /// A MID, which lists the originator's interface addresses other than its main address (RFC
+    /// 3626, section 5.1).
     Mid(Vec<Ipv4Addr>),
-    /// Network addresses and netmasks that the originator is a gateway to (12.1).
+    /// An HNA, which lists the networks that the originator is a gateway to, as pairs of address
+    /// and netmask (RFC 3626, section 12.1).
     Hna(Vec<(Ipv4Addr, Ipv4Addr)>),
-    /// The originator has restarted, and has no TCs.
+    /// A request for TCs, from an originator that has restarted and so has none.
     TcRequest,
 }
 
-/// Anything that can be sent as a message.
+/// A value that can be sent as the body of a message.
 pub trait Content {
-    /// Its message type and its bytes, compressed if that is asked for and possible.
+    /// Returns the message type and the encoded body. The body is compressed if `compress` is set
+    /// and the type has a compressed form.
     fn write(&self, compress: bool) -> (u8, Vec<u8>);
 }
 
@@ -72,7 +80,8 @@ impl Content for Body {
     }
 }
 
-/// The type and the bytes of a message that an extension has written.
+/// A message type and an already encoded body, for sending an extension's message that [`Body`]
+/// does not cover.
 #[derive(Debug)]
 pub struct Foreign(pub u8, pub Vec<u8>);
 
@@ -83,7 +92,7 @@ impl Content for Foreign {
 }
 
 impl super::packet::Header {
-    /// Whether its message is a hello, in either form.
+    /// Returns whether the message is a hello, compressed or not.
     pub fn is_hello(&self) -> bool {
         matches!(self.kind, kind::HELLO | kind::COMPRESSED_HELLO)
     }
@@ -94,65 +103,66 @@ impl super::packet::Header {
 pub struct Hello {
     /// The sender's hello interval.
     pub htime: Vtime,
-    /// The sender's willingness to relay.
+    /// The sender's willingness to relay, from 0 for never to 7 for always.
     pub willingness: u8,
-    /// Its neighbours, grouped by link code.
+    /// The sender's neighbours, grouped by link code.
     pub links: Vec<LinkMessage>,
 }
 
-/// The neighbour interfaces that share a link code.
+/// The part of a hello that lists the neighbour interfaces with one link code.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct LinkMessage {
-    /// Their state.
+    /// The link type and neighbour type of all the listed interfaces.
     pub code: LinkCode,
-    /// Their addresses.
+    /// The addresses of the neighbour interfaces.
     pub addresses: Vec<Ipv4Addr>,
 }
 
-/// The body of a TC.
+/// The body of a topology control (TC) message.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Tc {
-    /// Rises when the advertised set changes.
+    /// The advertised neighbour sequence number, which rises when the advertised set changes.
     pub ansn: u16,
-    /// Main addresses.
+    /// The main addresses of the advertised neighbours.
     pub advertised: Vec<Ipv4Addr>,
 }
 
-/// The state of a link on the interface that a hello is sent on (18.5).
+/// The state of a link on the interface that a hello is sent on (RFC 3626, section 18.5).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LinkType {
-    /// The neighbour is on another interface.
+    /// The hello says nothing about the link, because the neighbour is on another interface.
     Unspecified = 0,
-    /// Heard.
+    /// The sender hears the neighbour, but does not know that the neighbour hears it.
     Asymmetric = 1,
-    /// Works both ways.
+    /// The link works in both directions.
     Symmetric = 2,
-    /// Gone.
+    /// The link has been lost.
     Lost = 3,
 }
 
-/// The state of a neighbour over all its links (18.6).
+/// The state of a neighbour over all its links (RFC 3626, section 18.6).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NeighborType {
-    /// It has no symmetric link.
+    /// The sender has no symmetric link with the node.
     NotNeighbor = 0,
-    /// It has one.
+    /// The sender has at least one symmetric link with the neighbour.
     Symmetric = 1,
-    /// It has one, and the sender has chosen it as MPR.
+    /// The neighbour is symmetric, and the sender has selected it as MPR.
     Mpr = 2,
 }
 
-/// A link type and a neighbour type in one byte (6.1.1).
+/// A link type and a neighbour type, packed into one byte (RFC 3626, section 6.1.1).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LinkCode(pub u8);
 
 impl LinkCode {
-    /// The code of this pair.
+    /// Packs a link type and a neighbour type into a code.
     pub fn new(link: LinkType, neighbor: NeighborType) -> Self {
         Self((neighbor as u8) << 2 | link as u8)
     }
 
-    /// The pair, or `None` for a code that the RFC says to discard.
+    /// Unpacks the link type and the neighbour type. Returns `None` for an invalid code, which the
+    /// RFC says to discard.
     pub fn meaning(self) -> Option<(LinkType, NeighborType)> {
         use {LinkType as L, NeighborType as N};
         let link = [L::Unspecified, L::Asymmetric, L::Symmetric, L::Lost][usize::from(self.0 & 3)];
@@ -162,7 +172,7 @@ impl LinkCode {
 }
 
 impl Hello {
-    /// A hello that lists `entries`, which must be sorted by code.
+    /// Creates a hello that lists `entries`, which must be sorted by link code.
     pub fn new(htime: Vtime, willingness: u8, entries: &[(LinkCode, Ipv4Addr)]) -> Self {
         let links = entries.chunk_by(|a, b| a.0 == b.0).map(|group| LinkMessage {
             code: group[0].0,
@@ -171,17 +181,20 @@ impl Hello {
         Self { htime, willingness, links: links.collect() }
     }
 
-    /// The most addresses that we put in one, leaving room for each of the eleven valid codes.
+    /// Returns the most addresses that hoplab puts in one hello. This leaves space for a link
+    /// message header for each of the eleven valid link codes.
     pub fn room(compressed: bool) -> usize {
         room(4 + 11 * 4, compressed)
     }
 
-    /// Whether it is the whole of a hello of ours, or its last part.
+    /// Returns whether this message is a complete hello or the last part of a split one. hoplab
+    /// fills every part but the last to [`Hello::room`] addresses.
     pub fn is_last(&self, compressed: bool) -> bool {
         self.links.iter().map(|group| group.addresses.len()).sum::<usize>() < Self::room(compressed)
     }
 
-    /// The groups whose codes are valid.
+    /// Iterates over the link messages that have a valid code, as link type, neighbour type and
+    /// addresses.
     pub fn groups(&self) -> impl Iterator<Item = (LinkType, NeighborType, &[Ipv4Addr])> {
         self.links.iter().filter_map(|group| {
             let (link, neighbor) = group.code.meaning()?;
@@ -212,12 +225,13 @@ pub(super) fn addresses(bytes: &[u8]) -> Result<Vec<Ipv4Addr>, Malformed> {
     }
 }
 
-pub(super) fn put(bytes: &mut Vec<u8>, addresses: &[Ipv4Addr]) {
+pub(super) fn put_addresses(bytes: &mut Vec<u8>, addresses: &[Ipv4Addr]) {
     bytes.extend(addresses.iter().flat_map(Ipv4Addr::octets));
 }
 
 impl Body {
-    /// Reads the body of a message of type `kind`, or gives `None` for a type it does not know.
+    /// Decodes the body of a message of type `kind`. Returns `None` for a type that [`Body`] does
+    /// not cover.
     pub fn decode(kind: u8, bytes: &[u8]) -> Result<Option<Self>, Malformed> {
         Ok(Some(match kind {
             kind::HELLO => Self::Hello(Hello::decode(bytes)?),
@@ -229,7 +243,7 @@ impl Body {
             kind::MID => Self::Mid(addresses(bytes)?),
             kind::HNA => match addresses(bytes)?.as_chunks() {
                 (pairs, []) => Self::Hna(pairs.iter().map(|&[net, mask]| (net, mask)).collect()),
-                _ => return Err(Malformed("network without netmask")),
+                _ => return Err(Malformed("HNA network without a netmask")),
             },
             kind::COMPRESSED_HELLO => {
                 let (&[htime, willingness], rest) =
@@ -251,8 +265,8 @@ impl Body {
         }))
     }
 
-    /// As [`Body::encode`], in the compressed form where there is one. That form has no order, and
-    /// holds each address once.
+    /// Returns the message type and the encoded body, compressed if it is a hello or a TC. The
+    /// compressed form does not keep the order of addresses, and holds each address only once.
     pub fn encode_compressed(&self) -> (u8, Vec<u8>) {
         let sorted = |mut entries: Vec<(Ipv4Addr, u8)>| {
             entries.sort_unstable();
@@ -281,7 +295,7 @@ impl Body {
         }
     }
 
-    /// Its message type and its bytes.
+    /// Returns the message type and the encoded body, without compression.
     pub fn encode(&self) -> (u8, Vec<u8>) {
         let mut bytes = Vec::new();
         let kind = match self {
@@ -290,23 +304,23 @@ impl Body {
                 for group in &hello.links {
                     bytes.extend([group.code.0, 0]);
                     bytes.extend((4 + 4 * group.addresses.len() as u16).to_be_bytes());
-                    put(&mut bytes, &group.addresses);
+                    put_addresses(&mut bytes, &group.addresses);
                 }
                 kind::HELLO
             }
             Self::Tc(tc) => {
                 bytes.extend(tc.ansn.to_be_bytes());
                 bytes.extend([0, 0]);
-                put(&mut bytes, &tc.advertised);
+                put_addresses(&mut bytes, &tc.advertised);
                 kind::TC
             }
             Self::TcRequest => kind::TC_REQUEST,
             Self::Mid(interfaces) => {
-                put(&mut bytes, interfaces);
+                put_addresses(&mut bytes, interfaces);
                 kind::MID
             }
             Self::Hna(networks) => {
-                networks.iter().for_each(|&(net, mask)| put(&mut bytes, &[net, mask]));
+                networks.iter().for_each(|&(net, mask)| put_addresses(&mut bytes, &[net, mask]));
                 kind::HNA
             }
         };

@@ -5,24 +5,25 @@ use std::net::Ipv4Addr;
 use bytes::BufMut;
 use hoplab_proto::{Duration, Fix};
 
-use super::body::{addresses, put};
+use super::body::{addresses, put_addresses};
 use super::packet::MAX_BODY_BYTES;
 use super::runs;
 use crate::router::Malformed;
 
-/// A cluster ID announcement.
+/// The body of a cluster ID announcement (CIA), which tells neighbours the sender's cluster head in
+/// hierarchical OLSR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Cia {
-    /// The main address of the sender's head; 0.0.0.0 if it has none.
+    /// The main address of the sender's cluster head, or 0.0.0.0 if it has none.
     pub head: Ipv4Addr,
-    /// The sender's hops to it.
+    /// The number of hops from the sender to its cluster head.
     pub distance: u8,
-    /// Rises with each of the head's own announcements.
+    /// The head's sequence number, which rises with each announcement that the head itself sends.
     pub sequence: u16,
 }
 
 impl Cia {
-    /// Reads a body.
+    /// Decodes the body of a CIA.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let &[a, b, c, d, distance, _, s0, s1] = bytes else {
             return Err(Malformed("wrong CIA size"));
@@ -30,40 +31,41 @@ impl Cia {
         Ok(Self { head: [a, b, c, d].into(), distance, sequence: u16::from_be_bytes([s0, s1]) })
     }
 
-    /// Writes it.
+    /// Encodes the CIA as a message body.
     pub fn encode(&self) -> Vec<u8> {
         [&self.head.octets()[..], &[self.distance, 0], &self.sequence.to_be_bytes()].concat()
     }
 }
 
-/// A hierarchical TC: the nodes beneath a head, by main address.
+/// The body of a hierarchical TC (HTC), which lists a cluster head's members by main address. The
+/// members include those of lower-level clusters.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Htc {
-    /// All of them, or as many as fit.
+    /// A list of all members, or of as many as fit. Any others follow in updates.
     Full {
-        /// Counts the head's full and update HTCs.
+        /// The sequence number, which counts the head's full and update HTCs together.
         sequence: u16,
-        /// The nodes.
+        /// The main addresses of the members.
         members: Vec<Ipv4Addr>,
     },
-    /// The changes since the HTC before.
+    /// The changes in membership since the head's previous HTC.
     Update {
-        /// Counts the head's full and update HTCs.
+        /// The sequence number, which counts the head's full and update HTCs together.
         sequence: u16,
-        /// The new members.
+        /// The main addresses of the nodes that have become members.
         joined: Vec<Ipv4Addr>,
-        /// The former ones.
+        /// The main addresses of the nodes that are no longer members.
         left: Vec<Ipv4Addr>,
     },
-    /// Asks this head for a full one.
+    /// A request that the head with this main address send a full HTC.
     Request(Ipv4Addr),
 }
 
 impl Htc {
-    /// The most addresses in one.
+    /// The most addresses that fit in one HTC.
     pub const ROOM: usize = (MAX_BODY_BYTES - 8) / 4;
 
-    /// Reads a body.
+    /// Decodes the body of an HTC.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let (&[form, _, s0, s1, n0, n1, _, _], rest) =
             bytes.split_first_chunk().ok_or(Malformed("truncated HTC"))?;
@@ -74,11 +76,11 @@ impl Htc {
                 Ok(Self::Update { sequence, joined: joined.into(), left: left.into() })
             }
             (3, Some((&[head], []))) => Ok(Self::Request(head)),
-            _ => Err(Malformed("unknown form of HTC")),
+            _ => Err(Malformed("unknown HTC type or wrong address count")),
         }
     }
 
-    /// Writes it.
+    /// Encodes the HTC as a message body.
     pub fn encode(&self) -> Vec<u8> {
         let (form, sequence, first, second): (u8, _, &[_], &[_]) = match self {
             Self::Full { sequence, members } => (1, *sequence, members, &[]),
@@ -87,85 +89,90 @@ impl Htc {
         };
         let mut bytes = vec![form, 0];
         [sequence, first.len() as u16, 0].into_iter().for_each(|field| bytes.put_u16(field));
-        put(&mut bytes, first);
-        put(&mut bytes, second);
+        put_addresses(&mut bytes, first);
+        put_addresses(&mut bytes, second);
         bytes
     }
 }
 
-/// Who sends a fast hello.
+/// The mode of a fast hello's sender, which decides what the hello lists.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
-    /// A node in default mode. It lists the fast nodes that it hears.
+    /// The sender is in default mode, and lists the fast-mode nodes that it hears.
     Anchor = 0,
-    /// A node in fast mode. It lists its MPRs.
+    /// The sender is in fast mode, and lists its MPRs.
     Mover = 1,
-    /// A node that has just left fast mode. It lists the MPRs that it had.
+    /// The sender has just left fast mode, and lists the MPRs that it had.
     Settler = 2,
 }
 
-/// The body of a fast hello.
+/// The body of a fast hello, the frequent short hello of Fast-OLSR.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct FastHello {
-    /// The sender's part.
+    /// The sender's mode.
     pub role: Role,
-    /// The sender's willingness to relay.
+    /// The sender's willingness to relay, from 0 for never to 7 for always.
     pub willingness: u8,
-    /// How long it is to be believed, in whole milliseconds, since Vtime is too coarse.
+    /// How long the hello stays valid. It is sent in whole milliseconds, because the header's Vtime
+    /// is too coarse.
     pub hold: Duration,
-    /// Main addresses.
+    /// The main addresses of the listed nodes. [`Role`] says which nodes those are.
     pub listed: Vec<Ipv4Addr>,
 }
 
 impl FastHello {
-    /// The most addresses in one.
+    /// The most addresses that fit in one fast hello.
     pub const ROOM: usize = (MAX_BODY_BYTES - 4) / 4;
 
-    /// Reads a body.
+    /// Decodes the body of a fast hello.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let (&[role, willingness, h0, h1], rest) =
             bytes.split_first_chunk().ok_or(Malformed("truncated fast hello"))?;
         let roles = [Role::Anchor, Role::Mover, Role::Settler];
         Ok(Self {
-            role: *roles.get(usize::from(role)).ok_or(Malformed("unknown role"))?,
+            role: *roles.get(usize::from(role)).ok_or(Malformed("unknown role in fast hello"))?,
             willingness,
             hold: Duration::from_millis(u16::from_be_bytes([h0, h1]).into()),
             listed: addresses(rest)?,
         })
     }
 
-    /// Writes it.
+    /// Encodes the fast hello as a message body.
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = vec![self.role as u8, self.willingness];
         bytes.put_u16((self.hold.as_nanos() / 1_000_000).try_into().unwrap_or(u16::MAX));
-        put(&mut bytes, &self.listed);
+        put_addresses(&mut bytes, &self.listed);
         bytes
     }
 }
 
-/// How a node moves, and how stable it and its links are.
+/// The body of stable OLSR's motion message: how the sender moves, and how stable it and its links
+/// are.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
-    /// Where it is as it sends.
+    /// The sender's position and velocity at the time of sending.
     pub fix: Fix,
-    /// From 0 to 1.
+    /// The sender's stability, from 0 if all its neighbours changed since its last hello to 1 if
+    /// none did.
     pub node_stability: f64,
-    /// From 0 to 2 for each symmetric neighbour, in order of main address.
+    /// The main address of each symmetric neighbour, in ascending order, with the stability of the
+    /// link to it, from 0 to 2.
     pub links: Vec<(Ipv4Addr, f64)>,
 }
 
 impl Motion {
-    /// The most links in one.
-    pub const ROOM: usize = (MAX_BODY_BYTES - 28) / runs::MOST_BYTES_AN_ADDRESS;
-    /// A link's stability goes in steps of one in this many.
+    /// The most links that are sure to fit in one motion message.
+    pub const ROOM: usize = (MAX_BODY_BYTES - 28) / runs::MAX_BYTES_PER_ADDRESS;
+    /// A link's stability is sent as a whole number of steps, with this many steps to 1.
     const STEPS: f64 = 127.0;
 
-    /// Reads a body.
+    /// Decodes the body of a motion message.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
-        let (fixed, rest) = bytes.split_first_chunk::<25>().ok_or(Malformed("truncated motion"))?;
-        let number = |place: usize| f64::from(f32::from_be_bytes(fixed.as_chunks().0[place]));
+        let (fixed, rest) =
+            bytes.split_first_chunk::<25>().ok_or(Malformed("truncated motion message"))?;
+        let number = |index: usize| f64::from(f32::from_be_bytes(fixed.as_chunks().0[index]));
         if !(0..6).map(number).all(f64::is_finite) {
-            return Err(Malformed("motion that is not a number"));
+            return Err(Malformed("position or velocity is not finite"));
         }
         let links = runs::decode::<8>(rest)?.into_iter();
         Ok(Self {
@@ -177,7 +184,7 @@ impl Motion {
         })
     }
 
-    /// Writes it.
+    /// Encodes the motion as a message body.
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let numbers = self.fix.position.into_iter().chain(self.fix.velocity);

@@ -1,7 +1,9 @@
-//! OLSR's wire format (RFC 3626, sections 3.3, 5.1, 6.1, 9.1 and 12.1), apart from its behaviour.
+//! OLSR's wire format (RFC 3626, sections 3.3, 5.1, 6.1, 9.1 and 12.1). This module only encodes
+//! and decodes, and holds no protocol behaviour.
 //!
-//! A [`Packet`] leaves its messages' bodies as bytes, because most flooded messages are duplicates
-//! and a relay must pass on even those it cannot read. [`Body::decode`] opens one.
+//! A [`Packet`] leaves the bodies of its messages as bytes, because most flooded messages are
+//! duplicates, and because a relay must forward even the types that it cannot read.
+//! [`Body::decode`] decodes a body.
 
 mod body;
 mod extended;
@@ -19,17 +21,18 @@ pub use packet::{
 };
 pub use vtime::Vtime;
 
-/// OLSR's UDP port (3.1).
+/// OLSR's UDP port (RFC 3626, section 3.1).
 pub const PORT: u16 = 698;
 
-/// A node that is never a relay (18.8).
+/// The willingness of a node that is never selected as a relay (RFC 3626, section 18.8).
 pub const WILL_NEVER: u8 = 0;
-/// The usual willingness.
+/// The willingness that a node has unless it is configured otherwise.
 pub const WILL_DEFAULT: u8 = 3;
-/// A node that is always a relay.
+/// The willingness of a node that is always selected as a relay.
 pub const WILL_ALWAYS: u8 = 7;
 
-/// Whether the sequence number `a` is more recent than `b`, across wrap-around (19).
+/// Returns whether the sequence number `a` is more recent than `b`, allowing for wrap-around (RFC
+/// 3626, section 19).
 pub fn is_newer(a: u16, b: u16) -> bool {
     const HALF: u16 = u16::MAX / 2;
     (a > b && a - b <= HALF) || (b > a && b - a > HALF)

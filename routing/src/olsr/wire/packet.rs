@@ -11,48 +11,48 @@ pub const PACKET_HEADER_BYTES: usize = 4;
 /// The size of a message's header.
 pub const MESSAGE_HEADER_BYTES: usize = 12;
 
-/// What is left of the MTU after IP and UDP.
+/// The largest OLSR packet: the MTU less the IPv4 and UDP headers.
 pub const MAX_PACKET_BYTES: usize = hoplab_proto::MTU - 28;
-/// The largest body that fits in a packet.
+/// The size of the largest message body that fits in a packet.
 pub const MAX_BODY_BYTES: usize = MAX_PACKET_BYTES - PACKET_HEADER_BYTES - MESSAGE_HEADER_BYTES;
 
-/// The payload of one UDP datagram.
+/// An OLSR packet, which is the payload of one UDP datagram.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Packet<'a> {
-    /// Counts the packets of one interface.
+    /// The packet sequence number, which counts the packets sent on one interface.
     pub sequence: u16,
-    /// At least one.
+    /// The packet's messages. A valid packet has at least one.
     pub messages: Vec<Message<'a>>,
 }
 
-/// A message whose body is still bytes.
+/// A message whose body has not been decoded.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Message<'a> {
-    /// What all types of message have.
+    /// The fields that every type of message has.
     pub header: Header,
-    /// The rest.
+    /// The encoded body, whose format depends on the message type.
     pub body: Cow<'a, [u8]>,
 }
 
-/// What all types of message have.
+/// The message header, which every type of message has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Header {
-    /// The message type.
+    /// The message type, usually one of the constants in [`kind`](super::kind).
     pub kind: u8,
-    /// How long the message is to be believed.
+    /// How long the message's information stays valid after it is received.
     pub vtime: Vtime,
-    /// The main address of the node that made it.
+    /// The main address of the node that created the message.
     pub originator: Ipv4Addr,
-    /// The hops that it may yet go.
+    /// How many more hops the message may travel.
     pub ttl: u8,
-    /// The hops that it has gone.
+    /// How many hops the message has travelled.
     pub hop_count: u8,
-    /// Counts the originator's messages.
+    /// The message sequence number, which counts the originator's messages.
     pub sequence: u16,
 }
 
 impl Message<'_> {
-    /// Its size on the wire.
+    /// Returns the message's size on the wire in bytes, including its header.
     pub fn size(&self) -> usize {
         MESSAGE_HEADER_BYTES + self.body.len()
     }
@@ -66,7 +66,7 @@ impl Message<'_> {
     }
 }
 
-/// The first message of `bytes`, and the rest.
+/// Splits `bytes` into its first message and the bytes that follow.
 #[inline]
 fn split(bytes: &[u8]) -> Result<(Message<'_>, &[u8]), Malformed> {
     let &[kind, vtime, z0, z1, a, b, c, d, ttl, hop_count, q0, q1] =
@@ -79,13 +79,14 @@ fn split(bytes: &[u8]) -> Result<(Message<'_>, &[u8]), Malformed> {
 }
 
 impl<'a> Packet<'a> {
-    /// Reads a packet. Bytes beyond its stated length are ignored.
+    /// Decodes a packet. Bytes beyond its stated length are ignored.
     pub fn decode(bytes: &'a [u8]) -> Result<Self, Malformed> {
         Self::open(bytes)
             .map(|(sequence, messages)| Self { sequence, messages: messages.collect() })
     }
 
-    /// The same as its number and its messages, which needs no memory.
+    /// Checks a packet as [`Packet::decode`] does, but without allocating. Returns the packet's
+    /// sequence number and an iterator over its messages.
     pub fn open(
         bytes: &'a [u8],
     ) -> Result<(u16, impl Iterator<Item = Message<'a>> + Clone), Malformed> {
@@ -110,7 +111,7 @@ impl<'a> Packet<'a> {
         ((length as u32) << 16 | u32::from(sequence)).to_be_bytes()
     }
 
-    /// Writes the packet, which must be under 64 KiB.
+    /// Encodes the packet, which must be smaller than 64 KiB.
     pub fn encode(&self) -> Vec<u8> {
         let length = PACKET_HEADER_BYTES + self.messages.iter().map(Message::size).sum::<usize>();
         let mut bytes = Vec::with_capacity(length);

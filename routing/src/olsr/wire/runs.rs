@@ -1,28 +1,29 @@
 //! Address compression (the FOI report, section 3.2), in the format of `docs/routing.md`.
 //!
-//! A run is an address, a count less one, and then a field of a few bits for each of that many
-//! consecutive addresses. A field of all ones stands for an address that is not listed.
+//! A list of addresses is sent as *runs* of consecutive addresses. A run holds its first address,
+//! its length less one, and then a field of a few bits for each address. A field of all ones marks
+//! an address that is not in the list.
 
 use std::net::Ipv4Addr;
 
 use crate::router::Malformed;
 
 const RUN_HEADER_BYTES: usize = 5;
-const LONGEST_RUN: u32 = 256;
-/// What the most scattered addresses cost, each in a run of its own.
-pub const MOST_BYTES_AN_ADDRESS: usize = RUN_HEADER_BYTES + 1;
+const MAX_RUN_LENGTH: u32 = 256;
+/// The most bytes that one address can take, which happens when it needs a run of its own.
+pub const MAX_BYTES_PER_ADDRESS: usize = RUN_HEADER_BYTES + 1;
 
-/// Appends `entries`, which must be sorted by address, and pads `bytes` to a multiple of four.
-/// `BITS` must divide eight.
+/// Appends `entries` to `bytes` with a field of `BITS` bits each, and pads `bytes` to a multiple of
+/// four. `entries` must be sorted by address, and `BITS` must divide eight.
 pub fn encode<const BITS: u32>(entries: &[(Ipv4Addr, u8)], bytes: &mut Vec<u8>) {
     let absent = u8::MAX >> (8 - BITS);
     let mut rest = entries;
     while let Some(&(first, _)) = rest.first() {
         let offset = |address: Ipv4Addr| u32::from(address) - u32::from(first);
-        // A gap is bridged where that is cheaper than a new run.
+        // A run continues across a gap if that takes less space than starting a new run.
         let joins = |pair: &&[(Ipv4Addr, u8)]| {
             let (last, next) = (offset(pair[0].0), offset(pair[1].0));
-            next < LONGEST_RUN && (next - last) * BITS <= 8 * RUN_HEADER_BYTES as u32
+            next < MAX_RUN_LENGTH && (next - last) * BITS <= 8 * RUN_HEADER_BYTES as u32
         };
         let run;
         (run, rest) = rest.split_at(1 + rest.windows(2).take_while(joins).count());
@@ -39,19 +40,20 @@ pub fn encode<const BITS: u32>(entries: &[(Ipv4Addr, u8)], bytes: &mut Vec<u8>) 
     bytes.resize(bytes.len().next_multiple_of(4), 0);
 }
 
-/// The addresses that are listed, each with its field.
+/// Decodes runs with fields of `BITS` bits. Returns each listed address with the value of its
+/// field.
 pub fn decode<const BITS: u32>(mut bytes: &[u8]) -> Result<Vec<(Ipv4Addr, u8)>, Malformed> {
     let absent = u8::MAX >> (8 - BITS);
     let mut entries = Vec::new();
     while bytes.len() >= 4 {
         let (&[a, b, c, d, last], rest) =
-            bytes.split_first_chunk().ok_or(Malformed("truncated run"))?;
+            bytes.split_first_chunk().ok_or(Malformed("truncated address run"))?;
         let (first, last) = (u32::from_be_bytes([a, b, c, d]), u32::from(last));
-        first.checked_add(last).ok_or(Malformed("run past the last address"))?;
+        first.checked_add(last).ok_or(Malformed("address run goes past 255.255.255.255"))?;
         let vector;
         (vector, bytes) = rest
             .split_at_checked(((last + 1) * BITS).div_ceil(8) as usize)
-            .ok_or(Malformed("truncated run"))?;
+            .ok_or(Malformed("truncated address run"))?;
         for offset in 0..=last {
             let bit = offset * BITS;
             let value = vector[bit as usize / 8] >> (8 - BITS - bit % 8) & absent;
@@ -68,7 +70,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn twelve_consecutive_addresses_fit_in_the_room_of_three() {
+    fn twelve_consecutive_addresses_compress_to_twelve_bytes() {
         let entries: Vec<_> = (1..=12).map(|host| (Ipv4Addr::new(10, 1, 0, host), 6)).collect();
         let mut bytes = Vec::new();
         encode::<4>(&entries, &mut bytes);

@@ -2,18 +2,18 @@
 
 use hoplab_proto::Duration;
 
-/// A sixteenth of the scaling factor C, which is itself a sixteenth of a second.
+/// A sixteenth of the RFC's scaling factor C, in nanoseconds. C itself is a sixteenth of a second.
 const STEP_NANOS: u64 = 1_000_000_000 / 256;
 
-/// A time as a four-bit mantissa and a four-bit exponent.
+/// A duration encoded in one byte, as a four-bit mantissa and a four-bit exponent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Vtime(pub u8);
 
 impl Vtime {
-    /// The longest time that the field can hold.
+    /// The longest duration that the field can hold, which is 3,968 seconds.
     pub const LONGEST: Duration = Self(0xff).duration();
 
-    /// The shortest value that is at least `time`, or the longest there is.
+    /// Encodes `time`, rounding up. A time beyond [`Vtime::LONGEST`] is encoded as that maximum.
     pub fn at_least(time: Duration) -> Self {
         let steps = time.min(Self::LONGEST).as_nanos().div_ceil(STEP_NANOS).max(16);
         let exponent = steps.ilog2() - 4;
@@ -23,7 +23,7 @@ impl Vtime {
         }
     }
 
-    /// The time that it stands for.
+    /// Returns the duration that this value encodes.
     pub const fn duration(self) -> Duration {
         Duration::from_nanos((STEP_NANOS * (16 + (self.0 >> 4) as u64)) << (self.0 & 15))
     }
@@ -41,7 +41,7 @@ mod tests {
     }
 
     #[test]
-    fn a_time_rounds_up_to_the_next_value_there_is() {
+    fn a_time_rounds_up_to_the_next_encodable_value() {
         let mut values: Vec<_> = (0..=255).map(Vtime).collect();
         values.sort_by_key(|value| value.duration());
         for pair in values.windows(2) {

@@ -1,4 +1,4 @@
-//! The settings of the protocols that extend OLSR.
+//! The settings of the protocols that extend OLSR: `holsr`, `fast-olsr` and `stable-olsr`.
 
 use hoplab_proto::units::Meters;
 use hoplab_proto::{ConfigError, Duration, require};
@@ -7,13 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::Vtime;
 
-/// The settings of `holsr`.
+/// The settings of `holsr`, hierarchical OLSR. A cluster head lists its members to the level above
+/// in hierarchical topology control (HTC) messages.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct HierarchyConfig {
-    /// The time between two full HTCs. Each is believed for three.
+    /// The time between two full HTC messages, which list all of a cluster head's members. Each
+    /// message stays valid for three times this interval.
     pub htc_interval: Duration,
-    /// The least time between two HTCs of one head.
+    /// The minimum time between two HTC messages of one cluster head, when a change or a request
+    /// triggers one early. At least 250ms.
     pub htc_min_interval: Duration,
 }
 
@@ -34,35 +37,40 @@ impl HierarchyConfig {
     }
 }
 
-/// Whether a node of `fast-olsr` counts as moving fast.
+/// How a `fast-olsr` node decides whether it is in fast mode.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Mode {
-    /// It does while its neighbours keep changing.
+    /// The node is in fast mode while its neighbours keep changing.
     Auto,
-    /// It always does.
+    /// The node is always in fast mode.
     Fast,
-    /// It never does.
+    /// The node is never in fast mode. It still answers nodes that are.
     Default,
 }
 
-/// The settings of `fast-olsr`.
+/// The settings of `fast-olsr`, in which a fast-moving node keeps a few links alive with frequent
+/// fast hellos.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct FastConfig {
-    /// How the node's mode is chosen.
+    /// Whether the node is in fast mode always, never, or while its neighbours keep changing.
     pub mode: Mode,
-    /// Fast-hello-interval.
+    /// The time between fast hellos, from 10ms to 20s (Fast-hello-interval in the Fast-OLSR paper).
     pub hello_interval: Duration,
-    /// Fast-neighbor-hold-time; three intervals if left out.
+    /// How long a link lasts without a fast hello, at most 60s (Fast-neighbor-hold-time in the
+    /// Fast-OLSR paper). Defaults to three times the fast `hello_interval`.
     pub hold_time: Option<Duration>,
-    /// Max-Default-MPR.
+    /// The most multipoint relays that a node in fast mode selects (Max-Default-MPR in the
+    /// Fast-OLSR paper).
     pub max_mprs: u8,
-    /// How far back changes of neighbours count.
+    /// The period over which `auto` mode counts the neighbours that were gained and lost.
     pub churn_window: Duration,
-    /// The share of replaced neighbours at which the node turns fast. It turns back under half that.
+    /// The share of recent neighbours, above 0 and up to 1, that must have been replaced for `auto`
+    /// mode to enter fast mode. The node leaves fast mode when the share falls below half of this.
     pub churn_threshold: f64,
-    /// Whether what went over a fast link just before it broke is sent again.
+    /// Whether to keep copies of the data packets sent over a fast link, and to resend the latest
+    /// ones if the link breaks.
     pub buffering: bool,
 }
 
@@ -102,29 +110,35 @@ impl FastConfig {
     }
 }
 
-/// What makes a neighbour a good MPR. The numbers are those of the paper's equations.
+/// How `stable-olsr` ranks a neighbour as a multipoint relay. The equation numbers are those of the
+/// paper by Wang, Shi and Wang.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Weight {
-    /// Its stability times its degree (2).
+    /// The neighbour's own stability times the number of two-hop neighbours that it reaches
+    /// (equation 2).
     Node,
-    /// The sum of the stabilities of its links to our two-hop neighbours (13).
+    /// The sum of the stabilities of the neighbour's links to two-hop neighbours (equation 13).
     Link,
-    /// The mean of those and its own stability, each with a coefficient (15).
+    /// `link_coefficient` times the mean stability of the neighbour's links to two-hop neighbours,
+    /// plus `node_coefficient` times the neighbour's own stability (equation 15).
     Combined,
 }
 
-/// The settings of `stable-olsr`.
+/// The settings of `stable-olsr`, which prefers stable neighbours as multipoint relays.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct StabilityConfig {
-    /// How neighbours are ranked.
+    /// The formula that ranks neighbours as multipoint relays.
     pub weight: Weight,
-    /// λ1 of equation 15.
+    /// How much link stability counts in the `combined` weight, from 0 to 1 (λ1 in equation 15 of
+    /// Wang, Shi and Wang).
     pub link_coefficient: f64,
-    /// λ2.
+    /// How much node stability counts in the `combined` weight, from 0 to 1 (λ2 in equation 15 of
+    /// Wang, Shi and Wang).
     pub node_coefficient: f64,
-    /// The distance at which links break; that of each radio if left out.
+    /// The distance at which a link is expected to break, for example `250m`. Defaults to the range
+    /// of each link's radio.
     pub range: Option<Meters>,
 }
 

@@ -1,5 +1,8 @@
-//! Spots the nodes that a TC brings word of for the first time (the FOI report, appendix B). After
-//! a merge they need every MPR's TC, and would otherwise wait out a long interval for it.
+//! The state behind `extra_reactive_tc` (the FOI report, appendix B).
+//!
+//! After two parts of a network merge, the nodes of each part need a TC from every MPR of the
+//! other, and would otherwise wait a long TC interval for it. [`KnownNodes`] detects that a TC
+//! names a new node. [`TcRequests`] covers a restart, which does not make a node look new.
 
 use std::net::Ipv4Addr;
 
@@ -10,40 +13,42 @@ use super::config::OlsrConfig;
 
 /// The reachable nodes that TCs have named.
 ///
-/// The report counts a node that only hellos have named as known. An MPR two hops from a node that
-/// joins would then stay silent, and leave it without routes to that MPR's selectors.
+/// The FOI report also counts a node as known if only hellos have named it. An MPR two hops from a
+/// joining node would then stay silent, and leave that node without routes to the MPR's selectors.
 #[derive(Debug, Default)]
-pub struct Newcomers {
+pub struct KnownNodes {
     known: FxHashSet<Ipv4Addr>,
-    /// A route may have gone since all were last found reachable.
-    is_in_doubt: bool,
+    /// Whether a route may have been lost since all known nodes were last found reachable.
+    may_be_stale: bool,
 }
 
-impl Newcomers {
-    pub fn doubt(&mut self) {
-        self.is_in_doubt = true;
+impl KnownNodes {
+    /// Notes that some known node may have become unreachable.
+    pub fn mark_stale(&mut self) {
+        self.may_be_stale = true;
     }
 
-    /// Forgets the nodes that have gone, so that they are newcomers when they come back.
+    /// Forgets the nodes that have become unreachable, so that they count as new when they come
+    /// back.
     pub fn forget_unreachable(&mut self, mut is_reachable: impl FnMut(Ipv4Addr) -> bool) {
-        if std::mem::take(&mut self.is_in_doubt) {
+        if std::mem::take(&mut self.may_be_stale) {
             self.known.retain(|&node| is_reachable(node));
         }
     }
 
-    pub fn knows(&self, node: Ipv4Addr) -> bool {
+    pub fn contains(&self, node: Ipv4Addr) -> bool {
         self.known.contains(&node)
     }
 
-    /// Notes the nodes that a TC names, and says whether any is new.
-    pub fn greet(
+    /// Records the reachable nodes among those that a TC names. Returns whether any of them is new.
+    pub fn record(
         &mut self,
         named: impl Iterator<Item = Ipv4Addr>,
         mut is_reachable: impl FnMut(Ipv4Addr) -> bool,
     ) -> bool {
         let before = self.known.len();
         for node in named {
-            if !self.knows(node) && is_reachable(node) {
+            if !self.contains(node) && is_reachable(node) {
                 self.known.insert(node);
             }
         }
@@ -51,7 +56,8 @@ impl Newcomers {
     }
 }
 
-/// A node that restarts quickly never looks new to the others, so it asks them for their TCs.
+/// Schedules the TC requests of a restarted node. A node that restarts quickly never looks new to
+/// the others, so it must ask for their TCs.
 #[derive(Debug)]
 pub struct TcRequests {
     left: u8,
@@ -67,8 +73,8 @@ impl TcRequests {
         }
     }
 
-    /// The first request waits until hellos have gone there, back and there again, since only MPRs
-    /// will spread it.
+    /// Schedules the first request when the neighbourhood first changes. Only MPRs forward a
+    /// request, so it waits for the three hellos that it takes to select them.
     pub fn handle_change(&mut self, now: Instant, config: &OlsrConfig) {
         if self.left > 0 && self.due == Instant::NEVER {
             self.due = now + (config.hello_min_interval + config.max_jitter()) * 3;
@@ -79,6 +85,7 @@ impl TcRequests {
         self.due
     }
 
+    /// Returns whether a request is due now, and if so schedules the next.
     pub fn take_due(&mut self, now: Instant, config: &OlsrConfig) -> bool {
         let is_due = self.due <= now;
         if is_due {

@@ -1,55 +1,59 @@
-//! A head's HTCs: all that is beneath it now and then, and the changes in between.
+//! Sends a cluster head's hierarchical TCs (HTCs): the full list of its members periodically, and
+//! updates in between.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use crate::olsr::cadence::{Cadence, Occasion};
 use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
+use crate::olsr::message_timer::{MessageTimer, SendReason};
 use crate::olsr::wire::{Foreign, Htc, kind};
 
-/// A restarted head counts on from the number of these since time zero, which is beyond its last.
+/// A head's first sequence number is the number of these ticks since time zero. After a restart,
+/// that is higher than any number it used before.
 const SEQUENCE_TICK: Duration = Duration::from_millis(125);
 
+/// Sends the HTCs of one cluster head on the level above its cluster.
 #[derive(Debug)]
-pub struct Report {
-    full: Cadence,
-    updates: Cadence,
+pub struct HtcSender {
+    full: MessageTimer,
+    updates: MessageTimer,
     hold: Duration,
     sequence: u16,
     sent: BTreeSet<Ipv4Addr>,
 }
 
-impl Report {
+impl HtcSender {
     pub fn new(now: Instant, config: &OlsrConfig, rng: &mut Rng) -> Self {
-        let own = config.hierarchy.clone().unwrap_or_default();
-        let cadence = || Cadence::new(own.htc_interval, own.htc_min_interval, config);
+        let hierarchy = config.hierarchy.clone().unwrap_or_default();
+        let timer =
+            || MessageTimer::new(hierarchy.htc_interval, hierarchy.htc_min_interval, config);
         Self {
-            full: cadence().starting(now + rng.within(own.htc_interval), rng),
-            updates: cadence(),
-            hold: own.htc_interval * 3,
+            full: timer().starting(now + rng.within(hierarchy.htc_interval), rng),
+            updates: timer(),
+            hold: hierarchy.htc_interval * 3,
             sequence: (now.as_nanos() / SEQUENCE_TICK.as_nanos()) as u16,
             sent: BTreeSet::new(),
         }
     }
 
-    /// The members may have changed.
+    /// Triggers an update, because the members may have changed.
     pub fn handle_change(&mut self, now: Instant, rng: &mut Rng) {
-        self.updates.trigger(now, Occasion::Change, rng);
+        self.updates.trigger(now, SendReason::Change, rng);
     }
 
-    /// Somebody lacks the full list.
+    /// Triggers a full HTC, because some node lacks the full list of members.
     pub fn handle_request(&mut self, now: Instant, rng: &mut Rng) {
-        self.full.trigger(now, Occasion::Newcomer, rng);
+        self.full.trigger(now, SendReason::Resync, rng);
     }
 
     pub fn poll_timeout(&self) -> Instant {
         self.full.next().min(self.updates.next())
     }
 
-    /// Sends what is due through the engine of the level above.
+    /// Sends any HTC that is due, through the `engine` of the level above the cluster.
     pub fn handle_timeout(
         &mut self,
         now: Instant,
@@ -64,21 +68,21 @@ impl Report {
         } else if members == self.sent {
             return;
         }
-        // Updates have no timetable, and only keep their distance from the last HTC.
+        // Updates are not periodic. Their timer only keeps the minimum gap after the last HTC.
         self.updates.sent(now, false, &mut engine.rng);
         self.updates.stop();
         let mut joined = members.difference(&self.sent).copied().peekable();
         let mut left = self.sent.difference(&members).copied().peekable();
-        // What does not fit in a full HTC follows in updates.
+        // Members that do not fit in a full HTC follow in updates.
         for part in 0.. {
             self.sequence = self.sequence.wrapping_add(1);
-            let (sequence, these) =
+            let (sequence, batch) =
                 (self.sequence, Vec::from_iter(joined.by_ref().take(Htc::ROOM)));
             let htc = if is_full && part == 0 {
-                Htc::Full { sequence, members: these }
+                Htc::Full { sequence, members: batch }
             } else {
-                let left = left.by_ref().take(Htc::ROOM - these.len()).collect();
-                Htc::Update { sequence, joined: these, left }
+                let left = left.by_ref().take(Htc::ROOM - batch.len()).collect();
+                Htc::Update { sequence, joined: batch, left }
             };
             engine.outbox.flood(now, &Foreign(kind::HTC, htc.encode()), self.hold);
             if joined.peek().or(left.peek()).is_none() {

@@ -1,0 +1,53 @@
+//! Sends the messages whose content never changes: MID (RFC 3626, section 5.2) and HNA (section
+//! 12.3).
+
+use hoplab_proto::{Duration, Instant, Rng};
+
+use super::config::{OlsrConfig, Timing};
+use super::message_timer::MessageTimer;
+use super::outbox::Outbox;
+use super::wire::{Body, MAX_BODY_BYTES};
+use crate::router::RouterContext;
+
+/// Periodically floods either this node's MID messages or its HNA messages.
+#[derive(Debug)]
+pub struct MidHnaSender {
+    parts: Vec<Body>,
+    hold: Duration,
+    timer: MessageTimer,
+}
+
+impl MidHnaSender {
+    /// Creates a sender for MID messages and one for HNA messages, leaving out either if the node
+    /// has nothing to announce in it.
+    pub fn all(
+        now: Instant,
+        context: &RouterContext,
+        config: &OlsrConfig,
+        rng: &mut Rng,
+    ) -> Vec<Self> {
+        let aliases: Vec<_> =
+            context.interfaces[1..].iter().filter(|_| config.mid).map(|net| net.addr()).collect();
+        let networks: Vec<_> =
+            config.hna.iter().map(|net| (net.network(), net.netmask())).collect();
+        let mid = aliases.chunks(MAX_BODY_BYTES / 4).map(|part| Body::Mid(part.into())).collect();
+        let hna = networks.chunks(MAX_BODY_BYTES / 8).map(|part| Body::Hna(part.into())).collect();
+        let new_sender = |(parts, timing): (Vec<Body>, Timing)| {
+            let timer = MessageTimer::new(timing.interval, Duration::ZERO, config)
+                .starting(now + rng.within(timing.interval), rng);
+            (!parts.is_empty()).then_some(Self { parts, hold: timing.hold, timer })
+        };
+        [(mid, config.mid()), (hna, config.hna())].into_iter().filter_map(new_sender).collect()
+    }
+
+    pub fn poll_timeout(&self) -> Instant {
+        self.timer.next()
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant, outbox: &mut Outbox, rng: &mut Rng) {
+        if self.timer.due(now).is_some() {
+            self.timer.sent(now, false, rng);
+            self.parts.iter().for_each(|part| outbox.flood(now, part, self.hold));
+        }
+    }
+}
