@@ -1,41 +1,5 @@
-//! `hoplab`: the command line, and the orchestrator behind it.
+//! The `hoplab` executable. Everything that it does is in the library of the same name.
 
-mod authority;
-mod bench;
-mod builtin;
-mod chart;
-mod child;
-mod cli;
-mod commands;
-mod docker;
-mod failure;
-mod inspect;
-mod keys;
-mod live;
-mod parts;
-mod programs;
-mod progress;
-mod remote;
-mod report;
-mod results;
-mod run;
-mod sandbox;
-mod scene;
-mod secret;
-mod sim;
-mod state;
-mod suggest;
-mod swarm;
-mod sweep;
-mod system;
-mod text;
-mod topology;
-mod yaml;
-
-use std::process::ExitCode;
-
-use clap::Parser;
-
-fn main() -> ExitCode {
-    commands::execute(cli::Cli::parse().command).unwrap_or_else(failure::report)
+fn main() -> std::process::ExitCode {
+    hoplab::main()
 }

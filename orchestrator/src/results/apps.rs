@@ -13,7 +13,8 @@ use crate::topology::Plan;
 
 #[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Debug)]
 #[serde(rename_all = "lowercase")]
-pub enum State {
+#[non_exhaustive]
+pub enum AppState {
     #[default]
     Waiting,
     Running,
@@ -22,9 +23,10 @@ pub enum State {
     Stopped,
 }
 
-#[derive(Serialize, Deserialize, Clone, Default)]
+#[derive(Serialize, Deserialize, Clone, Default, Debug)]
+#[non_exhaustive]
 pub struct AppRecord {
-    pub state: State,
+    pub state: AppState,
     pub starts: u64,
     /// Of the last time that it ended by itself.
     pub exit_status: Option<i32>,
@@ -90,13 +92,13 @@ impl Apps {
             Kind::Output(bytes) => return self.logs[number].append(&bytes).map(|()| None),
             Kind::Started(_) => {
                 record.starts += 1;
-                (State::Running, "app_started")
+                (AppState::Running, "app_started")
             }
             Kind::Exited(status) => {
                 (record.exit_status, details["exit_status"]) = (Some(status), status.into());
-                (State::Exited, "app_exited")
+                (AppState::Exited, "app_exited")
             }
-            Kind::Stopped(_) => (State::Stopped, "app_stopped"),
+            Kind::Stopped(_) => (AppState::Stopped, "app_stopped"),
         };
         Ok(Some((event, details)))
     }

@@ -8,33 +8,27 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::log::Log;
-use crate::yaml::Problem;
+use crate::common::format::file_name;
+use crate::error::InputError;
 
 /// Room on the disk that a run keeps for its last summary.
 const RESERVE: &str = ".reserve";
 
 pub struct Directory(PathBuf);
 
-/// The letters and digits of `text`, with a dash for each run of anything else.
-pub fn file_name(text: &str) -> String {
-    let words: Vec<_> =
-        text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    words.join("-").chars().take(60).collect()
-}
-
 impl Directory {
     pub fn existing(path: PathBuf) -> Self {
         Self(path)
     }
     /// Makes `path`, which may exist if it is empty, or else a new directory under `runs`.
-    pub fn create(path: Option<&Path>, name: &str) -> Result<Self, Problem> {
+    pub fn create(path: Option<&Path>, name: &str) -> Result<Self, InputError> {
         let cannot = |path: &Path, error| {
-            Problem::new(format!("cannot create the directory {}: {error}", path.display()))
+            InputError::new(format!("cannot create the directory {}: {error}", path.display()))
         };
         if let Some(path) = path {
             fs::create_dir_all(path).map_err(|error| cannot(path, error))?;
             if path.read_dir().map_err(|error| cannot(path, error))?.next().is_some() {
-                let problem = Problem::new(format!(
+                let problem = InputError::new(format!(
                     "{} is not empty, and results are never overwritten",
                     path.display()
                 ));

@@ -5,18 +5,18 @@ use serde_json::{Value, json};
 
 use super::summary::{Host, Status, Summary, Verdict};
 use super::totals::Totals;
+use crate::error::InputError;
 use crate::topology::{Bounds, Plan};
-use crate::yaml::Problem;
 
 /// The figure at a dotted path.
-pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, Problem> {
+pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, InputError> {
     let found = path.split('.').try_fold(summary, |value, key| {
         let known = value.as_object().into_iter().flat_map(|keys| keys.keys());
-        value.get(key).ok_or_else(|| Problem::unknown(&format!("part of `{path}`:"), key, known))
+        value.get(key).ok_or_else(|| InputError::unknown(&format!("part of `{path}`:"), key, known))
     })?;
     match found.as_object() {
-        Some(keys) => Err(Problem::new(format!("`{path}` is not one figure"))
-            .help(crate::suggest::suggest("", keys.keys()))),
+        Some(keys) => Err(InputError::new(format!("`{path}` is not one figure"))
+            .help(crate::common::suggest::suggest("", keys.keys()))),
         None => Ok(found),
     }
 }
@@ -27,7 +27,7 @@ pub fn blank(plan: &Plan) -> Value {
 }
 
 /// Refuses, before the run, an expectation that no run could meet or fail.
-pub fn validate(plan: &Plan) -> Result<(), Problem> {
+pub fn validate(plan: &Plan) -> Result<(), InputError> {
     let blank = blank(plan);
     for (path, Bounds { min, max, equals }) in &plan.expect {
         let blame = |problem| plan.document.blame_key("expect", path, problem);
@@ -40,7 +40,7 @@ pub fn validate(plan: &Plan) -> Result<(), Problem> {
             }
             _ => continue,
         };
-        return Err(blame(Problem::new(format!("`{path}` {problem}"))));
+        return Err(blame(InputError::new(format!("`{path}` {problem}"))));
     }
     Ok(())
 }

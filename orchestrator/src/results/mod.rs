@@ -7,20 +7,22 @@ mod directory;
 pub mod events;
 pub mod expect;
 mod growth;
+mod histogram;
 pub mod intervals;
 pub mod log;
 pub mod pcap;
-pub mod print;
 mod recent;
 mod recorder;
 pub mod routes;
 mod series;
-mod spread;
 mod summary;
 mod totals;
 
-pub use directory::{Directory, file_name};
+pub use apps::{AppRecord, AppState};
+pub use directory::Directory;
 pub use growth::Growth;
+pub use histogram::{LatencyHistogram, Quantiles};
 pub use recorder::{Clock, Ending, Recorder};
-pub use spread::Spread;
-pub use summary::{Flow, Host, NOT_REACHED, Network, Spell, Status, Summary};
+pub use summary::{
+    ControlRates, Flow, Host, NOT_REACHED, Network, Stall, Status, Summary, Verdict,
+};

@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 use super::apps::Apps;
 use super::delivery::Delivery;
 use super::directory::Directory;
+use super::histogram::LatencyHistogram;
 use super::intervals::{self, Intervals};
 use super::log::Log;
 use super::recent::Recent;
 use super::series::Series;
-use super::spread::Spread;
 use super::summary::{Host, Status, Summary};
 use super::totals::Totals;
 use super::{expect, pcap, routes};
@@ -209,7 +209,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// By flow.
-    pub fn latencies(&self) -> &[Spread] {
+    pub fn latencies(&self) -> &[LatencyHistogram] {
         &self.totals.latencies
     }
 

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::apps::{self, AppRecords};
 use super::directory::Directory;
-use super::spread::{Quantiles, Spread};
+use super::histogram::{LatencyHistogram, Quantiles};
 use super::totals::{Drops, Totals};
+use crate::error::InputError;
 use crate::topology::{Bounds, Mode, Plan};
-use crate::yaml::Problem;
 
 /// The version of the run directory's format.
 const FORMAT: u32 = 1;
@@ -21,6 +21,7 @@ pub const NOT_REACHED: &str = "not_reached";
 
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Status {
     Running,
     Completed,
@@ -28,7 +29,8 @@ pub enum Status {
     Failed,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
 pub struct Summary {
     pub format: u32,
     pub name: String,
@@ -48,7 +50,8 @@ pub struct Summary {
     pub host: Host,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
 pub struct Flow {
     pub sent: u64,
     pub expected: u64,
@@ -59,7 +62,8 @@ pub struct Flow {
     pub lost: IndexMap<String, u64>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
 pub struct Network {
     pub l3_control_bps: ControlRates,
     pub l3_control_packets_per_s: f64,
@@ -72,7 +76,7 @@ pub struct Network {
 
 impl Network {
     /// Its control traffic by kind, in bits a second.
-    pub fn overhead(&self) -> [(&'static str, f64); 4] {
+    pub(crate) fn overhead(&self) -> [(&'static str, f64); 4] {
         let ControlRates { hello, tc, total } = self.l3_control_bps;
         let other = Some(total - hello - tc).filter(|&rest| rest > total * 1e-9).unwrap_or(0.0);
         [
@@ -84,7 +88,8 @@ impl Network {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
 pub struct ControlRates {
     pub hello: f64,
     pub tc: f64,
@@ -92,7 +97,8 @@ pub struct ControlRates {
 }
 
 /// Whether a figure met its `expect`. The figure itself stands at `path`.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
 pub struct Verdict {
     pub path: String,
     pub bounds: Bounds,
@@ -100,7 +106,8 @@ pub struct Verdict {
 }
 
 /// All that depends on the machine.
-#[derive(Serialize, Deserialize, Clone, Default)]
+#[derive(Serialize, Deserialize, Clone, Default, Debug)]
+#[non_exhaustive]
 pub struct Host {
     pub runtime: String,
     pub speed: Option<f64>,
@@ -115,7 +122,7 @@ pub struct Host {
     #[serde(default)]
     pub memory_growth: Option<f64>,
     #[serde(default)]
-    pub late: Vec<Spell>,
+    pub late: Vec<Stall>,
     #[serde(default)]
     pub times_late: u64,
     #[serde(default)]
@@ -123,8 +130,9 @@ pub struct Host {
 }
 
 /// A stretch of model time in which the host was very late, and by how much at worst.
-#[derive(Serialize, Deserialize, Clone, Copy)]
-pub struct Spell {
+#[derive(Serialize, Deserialize, Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Stall {
     pub from_s: f64,
     pub to_s: f64,
     pub by_ms: f64,
@@ -132,7 +140,7 @@ pub struct Spell {
 
 impl Host {
     /// One of which nothing has been measured, with every key that a real one has.
-    pub fn blank() -> Self {
+    pub(crate) fn blank() -> Self {
         Self {
             refused: hoplab_proto::v1::refusal::Reason::all()
                 .map(|reason| (reason.key(), 0))
@@ -153,10 +161,10 @@ fn by_cause(count: impl Fn(Cause) -> u64) -> IndexMap<String, u64> {
 
 impl Summary {
     /// The summary in a run directory, of this release or an earlier one.
-    pub fn read(directory: &Path) -> Result<Self, Problem> {
+    pub fn read(directory: &Path) -> Result<Self, InputError> {
         let path = directory.join("summary.json");
         let cannot = |why: &dyn std::fmt::Display| {
-            Problem::new(format!("cannot read {}: {why}", path.display()))
+            InputError::new(format!("cannot read {}: {why}", path.display()))
         };
         let bytes = std::fs::read(&path).map_err(|error| cannot(&error))?;
         let value: serde_json::Value =
@@ -170,7 +178,7 @@ impl Summary {
         }
     }
     /// The same for a run whose orchestrator has gone, which has failed if it did not say otherwise.
-    pub fn close(directory: &Path) -> anyhow::Result<Self> {
+    pub(crate) fn close(directory: &Path) -> anyhow::Result<Self> {
         let mut summary = Self::read(directory)?;
         if summary.status == Status::Running {
             (summary.status, summary.error) =
@@ -182,7 +190,13 @@ impl Summary {
     }
 
     /// The figures of a run that has got as far as `reached`.
-    pub fn new(plan: &Plan, totals: &Totals, reached: Instant, status: Status, host: Host) -> Self {
+    pub(crate) fn new(
+        plan: &Plan,
+        totals: &Totals,
+        reached: Instant,
+        status: Status,
+        host: Host,
+    ) -> Self {
         let flows = plan
             .flows
             .iter()
@@ -236,7 +250,7 @@ impl Flow {
     /// The flows with these numbers, together.
     fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
         let flows = || numbers.iter().map(|&n| (&plan.flows[n], &totals.counts.flows[n]));
-        let mut latency = Spread::default();
+        let mut latency = LatencyHistogram::default();
         numbers.iter().for_each(|&n| latency.add(&totals.latencies[n]));
         let (expected, received) = (flows().map(|flow| flow.1.expected).sum(), latency.count());
 

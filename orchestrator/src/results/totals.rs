@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::v1::{Cause, NetworkTally, Tally};
 
-use super::spread::Spread;
+use super::histogram::LatencyHistogram;
 use crate::topology::Plan;
 
 #[derive(Clone, Default)]
@@ -125,12 +125,15 @@ impl Counts {
 /// The counts of a whole run, and each flow's latencies.
 pub struct Totals {
     pub counts: Counts,
-    pub latencies: Vec<Spread>,
+    pub latencies: Vec<LatencyHistogram>,
 }
 
 impl Totals {
     pub fn new(plan: &Plan) -> Self {
-        Self { counts: Counts::new(plan), latencies: vec![Spread::default(); plan.flows.len()] }
+        Self {
+            counts: Counts::new(plan),
+            latencies: vec![LatencyHistogram::default(); plan.flows.len()],
+        }
     }
 
     pub fn add(&mut self, tally: &Tally) {

@@ -9,7 +9,7 @@ use hoplab_proto::Instant;
 
 use super::{Simulation, step};
 use crate::results::{Clock, Host, Recorder, Summary};
-use crate::{topology, yaml};
+use crate::topology::{self, yaml};
 
 /// Two groups and their gateways, on the waveform that a protocol is meant for. `west-1` is never
 /// restarted and sends more than 65,536 of all that it numbers in 16 bits.

@@ -4,6 +4,7 @@
 mod endurance;
 mod simulation;
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -11,16 +12,16 @@ use anyhow::Result;
 use hoplab_proto::{Duration, Instant, usage};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::progress::Progress;
-use crate::results::{Ending, Growth, Host, Recorder, Spread, Status, Summary};
+use crate::common::progress::Progress;
+use crate::error::{INTERRUPTED_STATUS, InputError};
+use crate::results::{Clock, Ending, Growth, Host, LatencyHistogram, Recorder, Status, Summary};
 use crate::topology::Plan;
-use crate::yaml::Problem;
 pub use simulation::Simulation;
 
 const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(3);
 
 /// Refuses a plan that virtual time cannot run.
-pub fn check(plan: &Plan) -> Result<(), Problem> {
+pub fn check(plan: &Plan) -> Result<(), InputError> {
     plan.refuse_kernels("virtual time")?;
     let problem = "must have an end in virtual time; give --duration";
     plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
@@ -32,7 +33,7 @@ pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         signal_hook::flag::register_conditional_shutdown(
             signal,
-            crate::failure::INTERRUPTED.into(),
+            INTERRUPTED_STATUS.into(),
             flag.clone(),
         )?;
         signal_hook::flag::register(signal, flag.clone())?;
@@ -40,11 +41,18 @@ pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     Ok(flag)
 }
 
-pub fn run(plan: &Plan, recorder: Recorder) -> Result<Summary> {
-    let mut progress = Progress::new(plan.seconds(), "s");
-    play(plan, recorder, &*interrupt_flag()?, |second, recorder| {
-        progress.show(second, || recorder.headline())
-    })
+/// Simulates a plan until its end or until `interrupted` is set, and returns the summary and the run
+/// directory. Without `out`, the run directory is a new one under `runs`.
+pub fn run(
+    plan: &Plan,
+    out: Option<&Path>,
+    interrupted: &AtomicBool,
+    progress: &mut dyn Progress,
+) -> Result<(Summary, PathBuf)> {
+    check(plan)?;
+    let recorder = Recorder::create(plan, out, Clock::Virtual)?;
+    let directory = recorder.directory().to_owned();
+    Ok((simulate(plan, recorder, interrupted, progress)?, directory))
 }
 
 /// The CPU time of this thread. A sweep's other threads are doing other runs.
@@ -66,17 +74,17 @@ fn step(
     simulation.report(|tally| recorder.add(tally))
 }
 
-/// Runs a plan to its end or until `interrupted`, calling `each_second` as model time passes.
-pub fn play(
+/// The body of [`run`]: advances the simulation a second at a time, and records each second.
+fn simulate(
     plan: &Plan,
     mut recorder: Recorder,
     interrupted: &AtomicBool,
-    mut each_second: impl FnMut(u64, &Recorder),
+    progress: &mut dyn Progress,
 ) -> Result<Summary> {
     let (began, cpu_before) = (std::time::Instant::now(), cpu_s());
     let mut simulation = Simulation::new(plan);
     // In virtual time every frame is on time.
-    let mut on_time = Spread::default();
+    let mut on_time = LatencyHistogram::default();
     on_time.record(0);
     let mut host = Host {
         runtime: "sim".into(),
@@ -110,7 +118,7 @@ pub fn play(
             if before < settles_at && settles_at <= reached {
                 measure(reached);
             }
-            each_second(reached.as_secs(), &recorder);
+            progress.report(reached.as_secs(), &|| recorder.headline());
         }
         anyhow::Ok(simulation.check()?)
     };

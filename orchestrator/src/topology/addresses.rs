@@ -6,14 +6,15 @@ use ipnet::Ipv4Net;
 
 use super::roster::Roster;
 use super::spec::Spec;
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 fn overlap(a: &Ipv4Net, b: &Ipv4Net) -> bool {
     a.contains(b) || b.contains(a)
 }
 
 /// By network: its own `subnet`, or else the next of 10.1.0.0/16, 10.2.0.0/16, ... that is free.
-pub fn subnets(spec: &Spec, roster: &Roster, document: &Node) -> Result<Vec<Ipv4Net>, Problem> {
+pub fn subnets(spec: &Spec, roster: &Roster, document: &Node) -> Result<Vec<Ipv4Net>, InputError> {
     let chosen: Vec<_> = spec.networks.values().filter_map(|network| network.subnet).collect();
     let defaults = (1..=255).map(|number| Ipv4Net::new_assert(Ipv4Addr::new(10, number, 0, 0), 16));
     let mut defaults = defaults.filter(|subnet| !chosen.iter().any(|taken| overlap(subnet, taken)));
@@ -26,7 +27,7 @@ pub fn subnets(spec: &Spec, roster: &Roster, document: &Node) -> Result<Vec<Ipv4
         let Some(subnet) = network.subnet.or_else(|| defaults.next()) else {
             return Err(document.blame(
                 &path,
-                Problem::new(format!("`{path}` is needed: the default subnets have run out")),
+                InputError::new(format!("`{path}` is needed: the default subnets have run out")),
             ));
         };
         document.require(

@@ -8,8 +8,9 @@ use hoplab_proto::Instant;
 use super::plan::AppPlan;
 use super::roster::{Roster, check_names};
 use super::spec::{AppSpec, Spec};
-use crate::results::file_name;
-use crate::yaml::{Node, Problem, Value};
+use crate::common::format::file_name;
+use crate::error::InputError;
+use crate::topology::yaml::{Node, Value};
 
 /// Makes the apps' paths absolute, so that the copy of the topology in a run directory means the same.
 pub fn anchor_paths(document: &mut Node, folder: &Path) {
@@ -41,7 +42,7 @@ pub fn expand(
     roster: &Roster,
     document: &Node,
     nodes: &[NodeConfig],
-) -> Result<Vec<AppPlan>, Problem> {
+) -> Result<Vec<AppPlan>, InputError> {
     let mut apps: Vec<AppPlan> = Vec::new();
     for (node, member) in nodes.iter().zip(roster.nodes.values()) {
         let (group, group_spec) =
@@ -93,7 +94,7 @@ fn config(
     node: &NodeConfig,
     document: &Node,
     path: &str,
-) -> Result<AppConfig, Problem> {
+) -> Result<AppConfig, InputError> {
     let key = |key: &str| format!("{path}.{key}");
     let mut command = app.command.clone().map(|command| command.0).unwrap_or_default();
     document.require(

@@ -5,13 +5,18 @@ use hoplab_radio_emulator::{Action, Event, FaultKind, FaultProcess};
 
 use super::roster::Roster;
 use super::spec::ChaosSpec;
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// Of one kind: a second, and under way at once on average.
 const MAX_RATE: f64 = 1_000.0;
 const MAX_AT_ONCE: f64 = 1_000.0;
 
-pub fn events(spec: &ChaosSpec, roster: &Roster, document: &Node) -> Result<Vec<Event>, Problem> {
+pub fn events(
+    spec: &ChaosSpec,
+    roster: &Roster,
+    document: &Node,
+) -> Result<Vec<Event>, InputError> {
     let (mut events, stop) = (Vec::new(), spec.stop.unwrap_or(Instant::NEVER));
     document.require(spec.start < stop, "chaos.stop", "must be after `start`")?;
     let kinds = [

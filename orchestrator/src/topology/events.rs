@@ -5,7 +5,8 @@ use hoplab_radio_emulator::{Action, Event};
 
 use super::roster::Roster;
 use super::spec::EventSpec;
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// The event that stands at `path` in `document`.
 pub fn resolve(
@@ -14,7 +15,7 @@ pub fn resolve(
     roster: &Roster,
     document: &Node,
     path: &str,
-) -> Result<Event, Problem> {
+) -> Result<Event, InputError> {
     let select =
         |key: &str, names: &[String]| roster.select(document, &format!("{path}.{key}"), names);
     let network = spec
@@ -41,7 +42,7 @@ pub fn resolve(
             &format!("{path}.{key}"),
             "names no link: its ends are not two nodes on one network",
         )?;
-        Ok::<_, Problem>(ends)
+        Ok::<_, InputError>(ends)
     };
 
     let mut actions = Vec::new();

@@ -12,9 +12,10 @@ use super::plan::{NetworkPlan, Plan};
 use super::roster::{Roster, check_names};
 use super::spec::Spec;
 use super::{addresses, apps, chaos, events, files, flows};
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
-pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Plan, Problem> {
+pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Plan, InputError> {
     document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
     let roster = Roster::new(&spec, &document)?;
     let subnets = addresses::subnets(&spec, &roster, &document)?;
@@ -73,7 +74,7 @@ pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Pla
     })
 }
 
-fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig, Problem> {
+fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig, InputError> {
     let mut sites = Vec::new();
     for (name, member) in &roster.nodes {
         let (group, node) = spec.nodes.get_index(member.group).expect("members come from groups");
@@ -114,7 +115,7 @@ fn jammers(
     roster: &Roster,
     document: &Node,
     sites: &mut Vec<Placement>,
-) -> Result<Vec<JammerConfig>, Problem> {
+) -> Result<Vec<JammerConfig>, InputError> {
     check_names(document, "jammers", spec.jammers.keys())?;
     let mut jammers = Vec::new();
     for (name, jammer) in &spec.jammers {
@@ -152,7 +153,7 @@ fn network(
     index: usize,
     roster: &Roster,
     document: &Node,
-) -> Result<NetworkConfig, Problem> {
+) -> Result<NetworkConfig, InputError> {
     let (name, network) = spec.networks.get_index(index).expect("the index is in range");
     let path = |key: &str| format!("networks.{name}.{key}");
     document.require(
@@ -185,7 +186,7 @@ fn network(
             let path = path(&format!("propagation.links.{number}"));
             for (end, site) in [&link.0, &link.1].into_iter().enumerate() {
                 if !roster.nodes.contains_key(site) && !spec.jammers.contains_key(site) {
-                    let problem = Problem::unknown(
+                    let problem = InputError::unknown(
                         "node",
                         site,
                         roster.nodes.keys().chain(spec.jammers.keys()),
@@ -244,7 +245,7 @@ fn nodes(
     networks: &[NetworkPlan],
     medium: &MediumConfig,
     document: &Node,
-) -> Result<Vec<NodeConfig>, Problem> {
+) -> Result<Vec<NodeConfig>, InputError> {
     document.check("routing", spec.routing.validate())?;
     for (name, group) in &spec.nodes {
         document.check(
@@ -309,7 +310,7 @@ fn nodes(
         if let Some(InterfaceConfig { name, .. }) =
             node.interfaces.iter().find(|radio| !radio.link.knows_peers())
         {
-            let problem = Problem::new(format!(
+            let problem = InputError::new(format!(
                 "the router of `{}` takes its links from layer 2, and `link: direct` knows none",
                 node.name
             ))

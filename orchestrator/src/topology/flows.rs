@@ -6,7 +6,8 @@ use hoplab_proto::{FlowId, Instant, NodeId};
 use super::plan::FlowPlan;
 use super::roster::{Roster, check_names};
 use super::spec::{FlowSpec, Mode, Spec};
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// A packet every microsecond: thousands of times what any radio here carries.
 const MAX_RATE: f64 = 1e6;
@@ -16,7 +17,7 @@ pub fn assign(
     roster: &Roster,
     document: &Node,
     nodes: &mut [NodeConfig],
-) -> Result<Vec<FlowPlan>, Problem> {
+) -> Result<Vec<FlowPlan>, InputError> {
     check_names(document, "traffic", spec.traffic.keys())?;
     let mut flows = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
@@ -73,7 +74,7 @@ fn check(
     flow: &FlowSpec,
     roster: &Roster,
     document: &Node,
-) -> Result<FlowPlan, Problem> {
+) -> Result<FlowPlan, InputError> {
     let path = |key: &str| format!("traffic.{name}.{key}");
     let FlowSpec { mode, rate, size, start, .. } = *flow;
     let stop = flow.stop.unwrap_or(Instant::NEVER);

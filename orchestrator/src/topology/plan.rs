@@ -1,7 +1,6 @@
 //! A topology that has been expanded and checked.
 
 use std::net::Ipv4Addr;
-use std::path::PathBuf;
 
 use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig};
 use hoplab_proto::units::{Rate, Size};
@@ -14,7 +13,8 @@ use super::events;
 use super::files::{self, Files};
 use super::roster::Roster;
 use super::spec::{Bounds, Mode, Rotation};
-use crate::yaml::{self, Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::{self, Node};
 
 pub struct Plan {
     pub name: String,
@@ -43,27 +43,6 @@ pub struct AppPlan {
     pub config: AppConfig,
 }
 
-impl AppPlan {
-    /// Where its program is on this host. It must have a command.
-    pub fn program(&self, plan: &Plan) -> Result<PathBuf, Problem> {
-        let (program, directory) =
-            (&self.config.command[0], self.config.directory.clone().unwrap_or_default());
-        plan.document.require(
-            directory.is_dir(),
-            &format!("{}.directory", self.path),
-            "is not a directory",
-        )?;
-        let found = match program.contains('/') {
-            true => Some(directory.join(program).components().collect())
-                .filter(|file: &PathBuf| file.is_file()),
-            false => crate::programs::which(program),
-        };
-        let problem = Problem::new(format!("this host has no program `{program}`"))
-            .help("install it, or give its path from the topology's directory");
-        found.ok_or_else(|| plan.document.blame(&format!("{}.command.0", self.path), problem))
-    }
-}
-
 /// What the medium's config does not say of a network.
 pub struct NetworkPlan {
     pub waveform: String,
@@ -84,17 +63,17 @@ pub struct FlowPlan {
 }
 
 impl Plan {
-    pub fn node(&self, name: &str) -> Result<NodeId, Problem> {
+    pub fn node(&self, name: &str) -> Result<NodeId, InputError> {
         let index = self
             .roster
             .nodes
             .get_index_of(name)
-            .ok_or_else(|| Problem::unknown("node", name, self.roster.nodes.keys()))?;
+            .ok_or_else(|| InputError::unknown("node", name, self.roster.nodes.keys()))?;
         Ok(NodeId(index as u16))
     }
 
     /// The nodes that the names of a command-line `option` stand for.
-    pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, Problem> {
+    pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
         self.roster.select(&Node::default(), option, names)
     }
 
@@ -110,7 +89,7 @@ impl Plan {
     }
 
     /// Reads all of each file, and not only what the run would.
-    pub fn inspect_files(&mut self) -> Result<(), Problem> {
+    pub fn inspect_files(&mut self) -> Result<(), InputError> {
         files::inspect_losses(&self.medium, &mut self.files.warnings)
     }
 
@@ -120,7 +99,7 @@ impl Plan {
         text: &str,
         now: Instant,
         id: u32,
-    ) -> Result<(Event, serde_json::Value), Problem> {
+    ) -> Result<(Event, serde_json::Value), InputError> {
         let mut written = yaml::parse("event", text)?;
         written.fill_from(&Node::single("at", &Node::scalar(now)));
         let document = Node::single("event", &written);
@@ -134,7 +113,7 @@ impl Plan {
     }
 
     /// Refuses apps and external routers, which `place` has no kernel for.
-    pub fn refuse_kernels(&self, place: &str) -> Result<(), Problem> {
+    pub fn refuse_kernels(&self, place: &str) -> Result<(), InputError> {
         let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
             let group = self
                 .document
@@ -147,7 +126,7 @@ impl Plan {
         });
         match self.apps.first().map(|app| (app.path.clone(), "apps")).or(external) {
             Some((path, what)) => {
-                let problem = Problem::new(format!(
+                let problem = InputError::new(format!(
                     "{place} cannot run {what}: its nodes have no kernel of their own"
                 ));
                 Err(self.document.blame(

@@ -3,7 +3,8 @@
 use hoplab_routing::RoutingConfig;
 use serde_json::json;
 
-use crate::yaml::{self, Node, Problem, Value};
+use crate::error::InputError;
+use crate::topology::yaml::{self, Node, Value};
 
 pub fn waveforms() -> Node {
     yaml::parse("waveforms.yaml", include_str!("waveforms.yaml"))
@@ -11,7 +12,7 @@ pub fn waveforms() -> Node {
         .into_defaults()
 }
 
-pub fn fill(document: &mut Node, name: &str) -> Result<(), Problem> {
+pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     let defaults = json!({ "name": name, "duration": "60s", "seed": 1, "routing": {} });
     document.fill_from(&Node::from_json(&defaults));
 
@@ -36,19 +37,18 @@ pub fn fill(document: &mut Node, name: &str) -> Result<(), Problem> {
     Ok(())
 }
 
-fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), Problem> {
+fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> {
     let Value::Map(known) = &waveforms.value else { unreachable!("the presets are a mapping") };
     let Value::Map(keys) = &network.value else {
-        return Err(
-            Problem::new("a network needs keys, such as { waveform: wb-tdma }").at(&network.origin)
-        );
+        return Err(InputError::new("a network needs keys, such as { waveform: wb-tdma }")
+            .at(&network.origin));
     };
     let Some((_, waveform)) = keys.get("waveform") else {
         return Err(
             match keys.iter().find(|(key, _)| strsim::damerau_levenshtein(key, "waveform") <= 2) {
-                Some((key, entry)) => Problem::unknown("key", key, ["waveform"]).at(&entry.0),
-                None => Problem::new("the key `waveform` is missing")
-                    .help(crate::suggest::suggest("", known.keys()))
+                Some((key, entry)) => InputError::unknown("key", key, ["waveform"]).at(&entry.0),
+                None => InputError::new("the key `waveform` is missing")
+                    .help(crate::common::suggest::suggest("", known.keys()))
                     .at(&network.origin),
             },
         );
@@ -56,7 +56,7 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), Problem> {
     let name = waveform.text().map_or_else(|| waveform.to_flow(), Into::into);
     let preset = waveforms
         .get(&name)
-        .ok_or_else(|| Problem::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
+        .ok_or_else(|| InputError::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
     network.fill_from(preset);
     if network.get("propagation").is_none_or(|given| matches!(given.value, Value::Null)) {
         network.fill_from(&Node::from_json(&json!({ "propagation": { "model": "egli" } })));

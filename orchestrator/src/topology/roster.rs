@@ -4,7 +4,8 @@ use hoplab_proto::{NetworkId, NodeId};
 use indexmap::IndexMap;
 
 use super::spec::{NodeSpec, Spec};
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// Far above what one emulator can carry, and within a link address.
 const MAX_NODES: usize = 20_000;
@@ -33,7 +34,7 @@ pub fn check_names<'a>(
     document: &Node,
     section: &str,
     names: impl ExactSizeIterator<Item = &'a String>,
-) -> Result<(), Problem> {
+) -> Result<(), InputError> {
     document.require(
         names.len() <= MAX_NODES,
         section,
@@ -43,10 +44,10 @@ pub fn check_names<'a>(
         let is_word = name.starts_with(char::is_alphanumeric)
             && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
         let problem = if !is_word || name.len() > MAX_NAME {
-            Problem::new(format!("`{name}` cannot be a name"))
+            InputError::new(format!("`{name}` cannot be a name"))
                 .help(format!("use up to {MAX_NAME} letters, digits, `-` and `_`, starting with a letter or a digit"))
         } else if name == "all" && section != "traffic" {
-            Problem::new("the name `all` is taken: it selects every node")
+            InputError::new("the name `all` is taken: it selects every node")
         } else {
             continue;
         };
@@ -56,7 +57,7 @@ pub fn check_names<'a>(
 }
 
 impl Roster {
-    pub fn new(spec: &Spec, document: &Node) -> Result<Self, Problem> {
+    pub fn new(spec: &Spec, document: &Node) -> Result<Self, InputError> {
         check_names(document, "networks", spec.networks.keys())?;
         check_names(document, "nodes", spec.nodes.keys())?;
         document.require(!spec.nodes.is_empty(), "nodes", "needs at least one node")?;
@@ -74,7 +75,7 @@ impl Roster {
         group: usize,
         name: &str,
         spec: &NodeSpec,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), InputError> {
         let (path, count) = (format!("nodes.{name}"), spec.count.unwrap_or(1));
         document.require(count >= 1, &format!("{path}.count"), "must be at least 1")?;
         let fits = self.nodes.len() + usize::from(count) <= MAX_NODES;
@@ -141,7 +142,7 @@ impl Roster {
                 return Err(document.blame_key(
                     "nodes",
                     name,
-                    Problem::new(format!("there are two nodes called `{member}`")),
+                    InputError::new(format!("there are two nodes called `{member}`")),
                 ));
             }
         }
@@ -149,10 +150,15 @@ impl Roster {
     }
 
     /// The network that is named at `path`.
-    pub fn network(&self, document: &Node, path: &str, name: &str) -> Result<NetworkId, Problem> {
+    pub fn network(
+        &self,
+        document: &Node,
+        path: &str,
+        name: &str,
+    ) -> Result<NetworkId, InputError> {
         let index = self.networks.get_index_of(name).map(|index| NetworkId(index as u16));
         index.ok_or_else(|| {
-            document.blame(path, Problem::unknown("network", name, self.networks.keys()))
+            document.blame(path, InputError::unknown("network", name, self.networks.keys()))
         })
     }
 
@@ -162,7 +168,7 @@ impl Roster {
         document: &Node,
         path: &str,
         names: &[String],
-    ) -> Result<Vec<NodeId>, Problem> {
+    ) -> Result<Vec<NodeId>, InputError> {
         let mut nodes = Vec::new();
         for (index, name) in names.iter().enumerate() {
             nodes.extend(
@@ -176,7 +182,7 @@ impl Roster {
         Ok(nodes)
     }
 
-    fn meaning(&self, name: &str) -> Result<Vec<NodeId>, Problem> {
+    fn meaning(&self, name: &str) -> Result<Vec<NodeId>, InputError> {
         if name == "all" {
             return Ok((0..self.nodes.len() as u16).map(NodeId).collect());
         }
@@ -185,15 +191,17 @@ impl Roster {
             [node.as_ref(), self.groups.get(name), self.networks.get(name)].into_iter().flatten();
         let Some(first) = meanings.next() else {
             let known = self.groups.keys().chain(self.networks.keys()).chain(self.nodes.keys());
-            return Err(Problem::unknown(
+            return Err(InputError::unknown(
                 "node, group or network",
                 name,
                 known.map(String::as_str).chain(["all"]),
             ));
         };
         if meanings.any(|other| other != first) {
-            return Err(Problem::new(format!("`{name}` names two things with different members"))
-                .help("rename one of them"));
+            return Err(InputError::new(format!(
+                "`{name}` names two things with different members"
+            ))
+            .help("rename one of them"));
         }
         Ok(first.clone())
     }

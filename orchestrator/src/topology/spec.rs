@@ -223,6 +223,7 @@ impl Default for Rotation {
 /// What a figure of the summary must meet.
 #[derive(Serialize, Deserialize, Clone, Debug, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Bounds {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min: Option<f64>,

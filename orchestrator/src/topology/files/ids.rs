@@ -2,7 +2,8 @@
 
 use hoplab_proto::OneOrMany;
 
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// The id that `text` means. `7` also finds `007`.
 fn find(known: &[&str], text: &str) -> Option<usize> {
@@ -34,7 +35,7 @@ pub fn choose(
     listed: Option<&OneOrMany<String>>,
     known: &[&str],
     count: usize,
-) -> Result<Vec<usize>, Problem> {
+) -> Result<Vec<usize>, InputError> {
     let Some(listed) = listed else {
         let problem =
             format!("has only {} ids ({}), for {count} nodes", known.len(), summary(known));
@@ -49,7 +50,7 @@ pub fn choose(
         };
         for id in ids {
             places.push(find(known, &id).ok_or_else(|| {
-                let problem = Problem::new(format!("the file has no id `{id}`"))
+                let problem = InputError::new(format!("the file has no id `{id}`"))
                     .help(format!("it has: {}", summary(known)));
                 document.blame(&format!("{path}.ids.{entry}"), problem)
             })?);

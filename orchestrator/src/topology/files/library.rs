@@ -11,11 +11,11 @@ use hoplab_proto::Instant;
 use hoplab_proto::units::Hertz;
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
 
-use crate::yaml::Problem;
+use crate::error::InputError;
 
-struct Shelf<T>(Mutex<BTreeMap<String, (Arc<T>, Warnings)>>);
+struct Catalog<T>(Mutex<BTreeMap<String, (Arc<T>, Warnings)>>);
 
-impl<T> Shelf<T> {
+impl<T> Catalog<T> {
     const fn new() -> Self {
         Self(Mutex::new(BTreeMap::new()))
     }
@@ -26,14 +26,15 @@ impl<T> Shelf<T> {
         (file, how): (&Path, String),
         warnings: &mut BTreeSet<String>,
         read: impl FnOnce(&mut Warnings) -> Result<T, Error>,
-    ) -> Result<Arc<T>, Problem> {
-        let (key, mut shelf) =
+    ) -> Result<Arc<T>, InputError> {
+        let (key, mut catalog) =
             (format!("{file:?} {how}"), self.0.lock().expect("a panic ends the program"));
-        if !shelf.contains_key(&key) {
+        if !catalog.contains_key(&key) {
             let mut noted = Warnings::default();
-            shelf.insert(key.clone(), (Arc::new(read(&mut noted).map_err(Problem::new)?), noted));
+            catalog
+                .insert(key.clone(), (Arc::new(read(&mut noted).map_err(InputError::new)?), noted));
         }
-        let (value, noted) = &shelf[&key];
+        let (value, noted) = &catalog[&key];
         warnings.extend(noted.0.iter().map(|warning| format!("{}: {warning}", file.display())));
         Ok(value.clone())
     }
@@ -43,14 +44,14 @@ pub fn trace(
     format: Format,
     file: &Path,
     warnings: &mut BTreeSet<String>,
-) -> Result<Arc<Trace>, Problem> {
-    static TRACES: Shelf<Trace> = Shelf::new();
+) -> Result<Arc<Trace>, InputError> {
+    static TRACES: Catalog<Trace> = Catalog::new();
     TRACES.get((file, format!("{format:?}")), warnings, |noted| movement::read(format, file, noted))
 }
 
 /// The NEMs that a file has path losses for.
-pub fn nems(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Vec<u32>>, Problem> {
-    static NEMS: Shelf<Vec<u32>> = Shelf::new();
+pub fn nems(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Vec<u32>>, InputError> {
+    static NEMS: Catalog<Vec<u32>> = Catalog::new();
     NEMS.get((file, String::new()), warnings, |noted| eel::ids(file, noted))
 }
 
@@ -60,8 +61,8 @@ pub fn rehearse(
     frequency: Hertz,
     stretch: &RangeInclusive<Instant>,
     warnings: &mut BTreeSet<String>,
-) -> Result<Arc<Vec<usize>>, Problem> {
-    static RUNS: Shelf<Vec<usize>> = Shelf::new();
+) -> Result<Arc<Vec<usize>>, InputError> {
+    static RUNS: Catalog<Vec<usize>> = Catalog::new();
     RUNS.get((&config.file, format!("{config:?} {stretch:?}")), warnings, |noted| {
         let mut losses = config.open(frequency, *stretch.start())?;
         losses.advance(config.time(*stretch.end()))?;
@@ -74,8 +75,8 @@ pub fn rehearse(
 pub fn inspect_losses(
     medium: &MediumConfig,
     warnings: &mut BTreeSet<String>,
-) -> Result<(), Problem> {
-    static WHOLE: Shelf<Vec<u32>> = Shelf::new();
+) -> Result<(), InputError> {
+    static WHOLE: Catalog<Vec<u32>> = Catalog::new();
     for network in &medium.networks {
         if let PropagationConfig::Eel(RecordedConfig { file, .. }) = &network.propagation {
             WHOLE.get((file, String::new()), warnings, |noted| eel::inspect(file, noted))?;

@@ -7,7 +7,8 @@ use hoplab_proto::{Instant, OneOrMany};
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig};
 
 use super::{ids, library};
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// The matrix of losses is held whole.
 const MAX_MEMBERS: usize = 4096;
@@ -19,7 +20,7 @@ pub fn check(
     stretch: &RangeInclusive<Instant>,
     medium: &mut MediumConfig,
     warnings: &mut BTreeSet<String>,
-) -> Result<(), Problem> {
+) -> Result<(), InputError> {
     let jammed = Vec::from_iter(
         medium.jammers.iter().map(|jammer| medium.networks[jammer.network.index()].band),
     );
@@ -48,7 +49,7 @@ pub fn check(
         let places = ids::choose(document, &path, listed.as_ref(), &known, count)?;
         if let Some(twice) = (0..count).find(|&member| places[..member].contains(&places[member])) {
             let problem =
-                Problem::new(format!("two members would both be nem:{}", known[places[twice]]));
+                InputError::new(format!("two members would both be nem:{}", known[places[twice]]));
             return Err(document
                 .blame(&format!("{path}.ids"), problem.help("give each its own with `ids`")));
         }

@@ -14,7 +14,8 @@ use std::path::PathBuf;
 use hoplab_proto::Instant;
 use hoplab_radio_emulator::MediumConfig;
 
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 pub use library::inspect_losses;
 pub use paths::anchor_paths;
 
@@ -32,7 +33,7 @@ pub fn load(
     keys: &[String],
     stretch: RangeInclusive<Instant>,
     medium: &mut MediumConfig,
-) -> Result<Files, Problem> {
+) -> Result<Files, InputError> {
     let mut warnings = BTreeSet::new();
     let nems = movement::load(document, keys, *stretch.end(), medium, &mut warnings)?;
     losses::check(document, &nems, &stretch, medium, &mut warnings)?;

@@ -9,32 +9,33 @@ use hoplab_proto::{Duration, Instant};
 use hoplab_radio_emulator::{MediumConfig, TraceConfig};
 
 use super::{ids, library};
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// For all sites together. They go to the emulator in one message.
 const MAX_SAMPLES: usize = 3_000_000;
 
 /// The file's time at the start of the run.
-fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, Problem> {
+fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, InputError> {
     let Some(text) = &config.start else { return Ok(0.0) };
     match (text.parse::<Duration>(), hoplab_formats::timestamp(text), trace.epoch) {
         (Ok(time), ..) => Ok(time.as_secs_f64()),
         (_, Ok((time, _)), Some(epoch)) => Ok(time - epoch),
-        (_, Ok(_), None) => Err(Problem::new("`start` is a date, and the file has none")),
+        (_, Ok(_), None) => Err(InputError::new("`start` is a date, and the file has none")),
         (Err(error), ..) => {
-            Err(Problem::new(error).help("a file with dates also takes 2024-12-31T23:59:59Z"))
+            Err(InputError::new(error).help("a file with dates also takes 2024-12-31T23:59:59Z"))
         }
     }
 }
 
 /// What to take off the file's heights, or nothing if its nodes stay on the ground.
-fn ground(config: &TraceConfig, trace: &Trace) -> Result<Option<f64>, Problem> {
+fn ground(config: &TraceConfig, trace: &Trace) -> Result<Option<f64>, InputError> {
     match config.ground.as_deref() {
         None => Ok((trace.heights == Heights::AboveGround).then_some(0.0)),
         Some("follow") => Ok(None),
         Some(text) => match text.parse::<Meters>() {
             Ok(altitude) => Ok(Some(altitude.0)),
-            Err(error) => Err(Problem::new(error).help("or write `follow`")),
+            Err(error) => Err(InputError::new(error).help("or write `follow`")),
         },
     }
 }
@@ -53,7 +54,7 @@ pub fn load(
     end: Instant,
     MediumConfig { origin, sites, .. }: &mut MediumConfig,
     warnings: &mut BTreeSet<String>,
-) -> Result<Vec<Option<String>>, Problem> {
+) -> Result<Vec<Option<String>>, InputError> {
     let (mut nems, mut kept) = (Vec::new(), 0);
     for group in sites.chunk_by_mut(|_, next| next.place > 0) {
         let path = format!("{}.mobility", keys[nems.len()]);

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::yaml::{Node, Value};
+use crate::topology::yaml::{Node, Value};
 
 pub fn anchor_paths(document: &mut Node, folder: &Path) {
     for (section, model) in

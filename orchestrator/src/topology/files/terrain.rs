@@ -8,7 +8,8 @@ use hoplab_formats::srtm::{self, Tiles};
 use hoplab_proto::{Duration, Instant};
 use hoplab_radio_emulator::{Field, MediumConfig, PropagationConfig};
 
-use crate::yaml::{Node, Problem};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
 
 /// The moments at which the sites are looked at, and the longest time that those are spread over.
 /// A tile that this misses fails the run when it is needed.
@@ -19,11 +20,11 @@ pub fn check(
     document: &Node,
     stretch: &RangeInclusive<Instant>,
     medium: &MediumConfig,
-) -> Result<(), Problem> {
+) -> Result<(), InputError> {
     for network in &medium.networks {
         let PropagationConfig::Terrain(config) = &network.propagation else { continue };
         let path = format!("networks.{}.propagation", network.name);
-        let problem = Problem::new("terrain needs to know where on earth the topology is")
+        let problem = InputError::new("terrain needs to know where on earth the topology is")
             .help("add `origin: [latitude, longitude]` at the top level");
         let frame = Frame::new(medium.origin.ok_or_else(|| document.blame(&path, problem))?);
         let (mut tiles, mut field) =
@@ -40,7 +41,7 @@ pub fn check(
             {
                 tiles
                     .profile([from, to], 64, &mut Vec::new())
-                    .map_err(|error| document.blame(&path, Problem::new(error)))?;
+                    .map_err(|error| document.blame(&path, InputError::new(error)))?;
             }
         }
     }

@@ -1,0 +1,66 @@
+//! The entry points of a lab's child processes: the emulator, the agents and the app runners.
+
+use std::io::Read;
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use hoplab_proto::session::LabGone;
+use hoplab_proto::tls::Credential;
+use hoplab_proto::way::Way;
+use nix::sys::signal::Signal;
+use tracing::{Span, debug_span};
+
+use super::args::{ChildArgs, Command};
+use crate::runtime::child::heed_sigterm;
+
+/// How often a child with `--wait` looks for an orchestrator that starts after it.
+const WAIT_INTERVAL: Duration = Duration::from_millis(250);
+/// How many times the child looks before it gives up: ten minutes in all.
+const WAIT_ATTEMPTS: usize = 2400;
+
+/// Runs async code on this thread. No process starts worker threads, because a hundred processes
+/// share a few cores.
+pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+}
+
+/// The span that says in the log which child this process is. Other commands get no span.
+pub fn span(command: &Command) -> Span {
+    match command {
+        Command::RadioEmulator(_) => debug_span!("child", role = %"emulator"),
+        Command::NodeAgent { name, .. } => debug_span!("child", role = %"agent", node = %name),
+        Command::NodeApp { name, app, .. } => {
+            debug_span!("child", role = %"app", node = %name, app = %app)
+        }
+        _ => Span::none(),
+    }
+}
+
+/// Runs `serve` as a child of the lab that `args` names.
+///
+/// It succeeds if the lab has gone, so that Docker does not restart the child.
+pub fn run_child(args: &ChildArgs, serve: impl AsyncFnOnce(&Way) -> Result<()>) -> Result<()> {
+    heed_sigterm()?;
+    // A local child that is stopped when its orchestrator dies must wake up to notice. A remote child
+    // ends with the `hoplab join` or the container that started it.
+    let is_remote = args.credential.is_some();
+    nix::sys::prctl::set_pdeathsig(if is_remote { Signal::SIGKILL } else { Signal::SIGCONT })?;
+    let endpoint = match &args.credential {
+        Some(file) => Way::Remote(args.lab.to_string_lossy().into(), Credential::read(file)?),
+        None => Way::Local(args.lab.clone()),
+    };
+    for _ in (0..WAIT_ATTEMPTS).take_while(|_| args.wait && UnixStream::connect(&args.lab).is_err())
+    {
+        std::thread::sleep(WAIT_INTERVAL);
+    }
+    block_on(serve(&endpoint))
+        .or_else(|error| if error.is::<LabGone>() { Ok(()) } else { Err(error) })
+}
+
+/// Blocks until the orchestrator that listens on the socket `lab` has gone.
+pub fn wait_for_lab_to_end(lab: &Path) -> Result<()> {
+    UnixStream::connect(lab).and_then(|mut stream| stream.read_to_end(&mut Vec::new())).ok();
+    Ok(())
+}

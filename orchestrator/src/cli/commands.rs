@@ -1,0 +1,219 @@
+//! What each command does, from its parsed arguments to its exit status.
+
+use std::io::{Write, stdout};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::CommandFactory;
+use hoplab_proto::Instant;
+
+use super::args::{BenchArgs, Cli, Command, RunArgs, SweepArgs, TopologyArgs};
+use super::child_main::{block_on, run_child, wait_for_lab_to_end};
+use super::progress::ProgressDisplay;
+use super::{detach, exec, exit, join, lab_commands, logging, print};
+use crate::common::progress::NoProgress;
+use crate::error::INTERRUPTED_STATUS;
+use crate::lab::{self, RunOptions, live};
+use crate::results::expect;
+use crate::runtime::state::State;
+use crate::runtime::{docker, sandbox, swarm};
+use crate::sim;
+use crate::study::bench::{self, Bench, chatter};
+use crate::study::sweep::{self, Study, StudyOptions};
+use crate::topology::catalog::{STUDIES, TOPOLOGIES};
+use crate::topology::{self, Plan};
+use crate::view::report;
+
+pub fn execute(command: Command) -> Result<ExitCode> {
+    let out = &mut stdout();
+    match command {
+        Command::Run(args) if args.detach && !args.detached => return detach::launch(),
+        Command::Run(args) => return run(args),
+        Command::Sim { topology, out } => return simulate(&topology, out.out.as_deref()),
+        Command::Sweep(args) => return run_sweep(args, out),
+        Command::Report { directories, out: file } => {
+            writeln!(out, "{}", report::write(&directories, file, State::has_live_lab)?.display())?
+        }
+        Command::Bench(args) => run_benchmarks(args, out)?,
+        Command::Schema => writeln!(out, "{:#}", topology::schema())?,
+        Command::Completions { shell } => out.write_all(&completions(shell))?,
+        Command::Check(args) => {
+            let mut plan = topology::load(&args.topology, &args.overrides.to_overrides(), None)?;
+            plan.inspect_files()?;
+            print::describe(&validate_and_warn(plan)?, out)?
+        }
+        Command::Positions(args) => {
+            print::positions(&load(&args.topology, Some(args.at))?, args.at, out)?
+        }
+        Command::Links(args) => print::links(&load(&args.topology, Some(args.at))?, args.at, out)?,
+        Command::Examples { name, studies } => examples(name.as_deref(), studies, out)?,
+
+        Command::Compose { topology, out, swarm: true, registry, .. } => {
+            swarm::stack::export(&load(&topology, None)?, &out, registry.as_deref())?
+        }
+        Command::Compose { topology, out, image, web, .. } => {
+            let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
+            docker::export::compose(&load(&topology, None)?, &out, image.as_deref(), web)?;
+            tracing::info!(
+                "run `docker compose up` in {0}; the results will be under {0}/runs",
+                out.display()
+            );
+        }
+        Command::Image { tag } => docker::export::image(&tag)?,
+        Command::Join { address, credentials } => return join::join(&address, &credentials),
+
+        Command::Status { lab, json } => block_on(lab_commands::status(&lab, json, out))?,
+        Command::Routes { lab, node } => block_on(lab_commands::routes(&lab, node, out))?,
+        Command::Why { lab, from, to, json } => {
+            return block_on(lab_commands::why(&lab, from, to, json, out));
+        }
+        Command::Exec(args) => return exec::exec(&args),
+        Command::Event { lab, yaml } => block_on(lab_commands::event(&lab, yaml))?,
+        Command::Capture { lab, node, count } => {
+            block_on(lab_commands::capture(&lab, node, count, out))?
+        }
+        Command::Down { lab, check } => return block_on(lab_commands::down(&lab, check, out)),
+
+        // The remaining commands are hidden: hoplab starts them itself.
+        Command::RadioEmulator(args) => {
+            run_child(&args, async |_| hoplab_radio_emulator::serve(&args.lab).await)?
+        }
+        Command::NodeAgent { child, name, evicts, namespace } => {
+            run_child(&child, async |endpoint| {
+                hoplab_node_agent::serve_by(endpoint, &name, namespace.as_deref()).await
+            })?;
+            if evicts && UnixStream::connect(&child.lab).is_err() {
+                sandbox::evict();
+            }
+        }
+        Command::NodeApp { child, name, app, through, command } => {
+            run_child(&child, async |endpoint| {
+                hoplab_node_agent::serve_app_by(endpoint, [&name, &app], through, command).await
+            })?
+        }
+        Command::NodeKeeper(args) => run_child(&args, async |_| wait_for_lab_to_end(&args.lab))?,
+        Command::NodeContainer { inside } => return swarm::container::host(&inside),
+        Command::NodeConfine { user, command } => {
+            return swarm::container::confine(&user, &command);
+        }
+        Command::Sandbox(args) => {
+            match (&args.hostname, &args.hosts) {
+                (Some(hostname), Some(hosts)) => sandbox::create(hostname, hosts, &args.sysctl)?,
+                _ => sandbox::join(&args.join)?,
+            }
+            return Ok(sandbox::become_command(&args.command, None));
+        }
+        Command::BenchChatter => chatter::chatter(out)?,
+        Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Loads the topology that the arguments name. With `moment`, the plan is only valid at that time.
+fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan> {
+    validate_and_warn(topology::load(&args.topology, &args.overrides.to_overrides(), moment)?)
+}
+
+fn validate_and_warn(plan: Plan) -> Result<Plan> {
+    expect::validate(&plan)?;
+    topology::log_warnings(&plan);
+    Ok(plan)
+}
+
+fn run(args: RunArgs) -> Result<ExitCode> {
+    let mut plan = load(&args.topology, None)?;
+    let options = RunOptions {
+        out: args.out.out,
+        runtime: args.runtime,
+        speed: args.speed,
+        transport: args.transport,
+        web: args.web.web,
+        remote: args.remote,
+        listen: args.listen,
+        registry: args.registry,
+        home: args.home,
+        on_ready: if args.detached { detach::release } else { |_| Ok(()) },
+    };
+    let (summary, directory) = if args.detached {
+        block_on(lab::run(&mut plan, &options, &mut NoProgress))?
+    } else {
+        let mut progress = ProgressDisplay::new(plan.seconds(), "s");
+        block_on(lab::run(&mut plan, &options, &mut progress))?
+    };
+    Ok(exit::report_run(&summary, &directory))
+}
+
+fn simulate(args: &TopologyArgs, out: Option<&Path>) -> Result<ExitCode> {
+    let (plan, interrupted) = (load(args, None)?, sim::interrupt_flag()?);
+    let (summary, directory) =
+        sim::run(&plan, out, &interrupted, &mut ProgressDisplay::new(plan.seconds(), "s"))?;
+    report::conclude(&directory, Some(&plan));
+    Ok(exit::report_run(&summary, &directory))
+}
+
+fn run_sweep(args: SweepArgs, out: &mut impl Write) -> Result<ExitCode> {
+    let study = Study::load(&StudyOptions {
+        study: args.study,
+        topology: args.topology,
+        overrides: args.overrides.to_overrides(),
+        seeds: args.seeds,
+    })?;
+    let runs = (study.variants.len() * study.seeds.len()) as u64;
+    let (table, directory) = sweep::run(
+        &study,
+        args.out.out.as_deref(),
+        args.jobs,
+        &mut ProgressDisplay::new(Some(runs), "runs"),
+    )?;
+    let directory = directory.display();
+    let Some(table) = table else {
+        tracing::info!(
+            "interrupted: run the same command again to resume the sweep in {directory}"
+        );
+        return Ok(INTERRUPTED_STATUS.into());
+    };
+    table.unmet.iter().for_each(|unmet| logging::final_error(unmet));
+    // The results are on disk, so a closed or full stdout does not change the exit status.
+    print::sweep(&table, &study, out).and_then(|()| writeln!(out, "\nresults: {directory}")).ok();
+    Ok(if table.unmet.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// A benchmark that cannot run on this host is an error only if the user has asked for it by name.
+fn run_benchmarks(args: BenchArgs, out: &mut impl Write) -> Result<()> {
+    let cases = bench::select(&args.cases)?;
+    let mut bench = Bench::new(args.transport, args.ns3)?;
+    for case in cases {
+        writeln!(out, "{}: {}", case.name, case.about)?;
+        match (case.run)(&mut bench) {
+            Ok(lines) => lines.iter().try_for_each(|line| writeln!(out, "  {line}"))?,
+            Err(error) if args.cases.is_empty() => writeln!(out, "  not run: {error:#}")?,
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Prints the built-in topology or study called `name`, or else lists them.
+fn examples(name: Option<&str>, studies: bool, out: &mut impl Write) -> Result<()> {
+    let is_study = studies || name.is_some_and(|name| STUDIES.has(name));
+    let catalog = if is_study { STUDIES } else { TOPOLOGIES };
+    match name {
+        Some(name) => out.write_all(catalog.text(name)?.as_bytes())?,
+        None => catalog.list().try_for_each(|(name, about)| writeln!(out, "{name:18} {about}"))?,
+    }
+    Ok(())
+}
+
+/// A shell's completion script. It leaves out the hidden commands, which clap would otherwise offer.
+fn completions(shell: clap_complete::Shell) -> Vec<u8> {
+    let all = Cli::command();
+    let mut command = clap::Command::new("hoplab")
+        .version(env!("CARGO_PKG_VERSION"))
+        .args(all.get_arguments())
+        .subcommands(all.get_subcommands().filter(|command| !command.is_hide_set()).cloned());
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, "hoplab", &mut script);
+    script
+}

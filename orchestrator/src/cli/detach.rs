@@ -1,0 +1,46 @@
+//! `run --detach`: the command starts a copy of itself, and returns once that copy's lab is up.
+//!
+//! The copy says that its lab is up by printing the run directory and a NUL byte to a pipe.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::{Command, ExitCode, Stdio};
+
+use anyhow::{Context, Result};
+
+/// Starts the copy, and prints its run directory. Until its lab is up, the copy shares this
+/// process's stderr and gets its Ctrl-C.
+pub fn launch() -> Result<ExitCode> {
+    let mut arguments = Vec::from_iter(std::env::args_os().skip(1));
+    let subcommand = arguments.iter().position(|word| word == "run").expect("the command is `run`");
+    arguments.insert(subcommand + 1, "--detached".into());
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped());
+    let mut copy = command.spawn().context("cannot start the orchestrator")?;
+    let mut output = Vec::new();
+    copy.stdout.take().expect("stdout is piped").read_to_end(&mut output)?;
+    // Without the NUL byte, the output is the summary of a lab that failed to start.
+    if let Some(directory) = output.strip_suffix(b"\0") {
+        let advice = "the lab is up, but its run directory cannot be printed; see `hoplab status`";
+        std::io::stdout().write_all(directory).context(advice)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    std::io::stdout().write_all(&output).ok();
+    Ok(copy.wait()?.code().map_or(ExitCode::FAILURE, |code| (code as u8).into()))
+}
+
+/// In the copy: lets the waiting command return, and from now on writes to a log file.
+pub fn release(directory: &Path) -> Result<()> {
+    let log = File::create(directory.join("logs/orchestrator.log"))
+        .context("cannot create the orchestrator's log")?;
+    // The lab goes on even if the waiting command has been killed.
+    let mut out = std::io::stdout();
+    out.write_all(&[directory.as_os_str().as_bytes(), b"\n\0"].concat())
+        .and_then(|()| out.flush())
+        .ok();
+    nix::unistd::setsid().ok();
+    nix::unistd::dup2_stderr(&log)?;
+    Ok(nix::unistd::dup2_stdout(&log)?)
+}

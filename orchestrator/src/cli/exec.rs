@@ -1,0 +1,78 @@
+//! `hoplab exec`: becomes a command on a node, so that the terminal, signals and the exit status are
+//! the command's own.
+
+use std::io::IsTerminal;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result, ensure};
+
+use super::args::ExecArgs;
+use crate::error::InputError;
+use crate::lab::client::find_running;
+use crate::runtime::docker::tool::{self, PROJECT_LABEL};
+use crate::runtime::sandbox;
+use crate::runtime::state::Entrance;
+
+pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
+    let lab = find_running(args.lab.lab.as_deref())?;
+    if !["netns", "docker", "swarm"].contains(&lab.runtime.as_str()) {
+        let problem = InputError::new(format!(
+            "the nodes of the `{}` runtime cannot be entered from here",
+            lab.runtime
+        ));
+        return Err(problem.help("start the lab with --runtime netns or --runtime docker").into());
+    }
+    ensure!(!lab.entrances.is_empty(), "the lab is still starting");
+    let entrance = lab
+        .entrances
+        .get(&args.node)
+        .ok_or_else(|| InputError::unknown("node", &args.node, lab.entrances.keys()))?;
+    let mut command = args.command.clone();
+    let container = match entrance {
+        Entrance::Container(container) => container.clone(),
+        _ if args.image.is_some() => {
+            return Err(InputError::new("--image needs the `docker` runtime").into());
+        }
+        Entrance::Task { service, through } => {
+            command.extend(command.is_empty().then(|| "sh".into()));
+            command.splice(..0, through.iter().map(Into::into));
+            let advice = format!(
+                "`{}` is not on this host: see `docker service ps {service}`, and there run `docker exec CONTAINER {} COMMAND`",
+                args.node,
+                through.join(" ")
+            );
+            tool::task_container(service)?.context(advice)?
+        }
+        Entrance::Namespaces(join) => {
+            if command.is_empty() {
+                command.push(std::env::var_os("SHELL").unwrap_or("sh".into()));
+            }
+            sandbox::join(join)?;
+            return Ok(sandbox::become_command(&command, None));
+        }
+    };
+    let mut docker = Command::new("docker");
+    let terminal =
+        (std::io::stdin().is_terminal() && std::io::stdout().is_terminal()).then_some("--tty");
+    match &args.image {
+        Some(image) => {
+            docker
+                .args(["run", "--rm", "--interactive", "--pull=never", "--cap-add=NET_ADMIN"])
+                .args(terminal);
+            docker.arg(format!("--network=container:{container}"));
+            docker.arg(format!("--volume={}/hosts:/etc/hosts:ro", lab.home.display()));
+            docker
+                .arg(format!("--label={PROJECT_LABEL}={}", lab.docker_project.unwrap_or_default()))
+                .args(["--", image]);
+        }
+        None => {
+            docker
+                .args(["exec", "--interactive"])
+                .args(terminal)
+                .arg(container)
+                .args(command.is_empty().then_some("sh"));
+        }
+    }
+    Err(docker.args(command).exec()).context("cannot run `docker`")
+}

@@ -1,0 +1,83 @@
+//! Results for a person at a terminal.
+
+use std::io::{Result, Write};
+use std::path::Path;
+
+use crate::common::format::{bit_rate, count, millis, percent, table};
+use crate::results::{Host, Stall, Summary};
+use crate::view::rows::{app_rows, flow_row, verdicts};
+
+pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
+    let Summary { name, nodes, seed, duration_s, status, .. } = summary;
+    let status = format!("{status:?}").to_lowercase();
+    writeln!(out, "{name}: {status}; {}, {duration_s:.1} s, seed {seed}", count(*nodes, "node"))?;
+    flows(summary, out)?;
+    let rows = summary.networks.iter().map(|(name, network)| {
+        [
+            name.clone(),
+            percent(network.airtime_used),
+            bit_rate(network.l3_control_bps.total),
+            bit_rate(network.l2_control_bps),
+            format!("{:.2}", network.tx_per_data_packet),
+            network.dropped.values().sum::<u64>().to_string(),
+        ]
+    });
+    table(
+        out,
+        1,
+        ["network", "airtime", "L3 control", "L2 control", "tx a packet", "dropped"],
+        rows,
+    )?;
+    table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], app_rows(summary))?;
+    table(out, 4, ["expect", "wanted", "got", ""], verdicts(summary).into_iter())?;
+    writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
+}
+
+fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
+    let flows = || summary.flows.iter().map(|(name, flow)| (name.as_str(), flow));
+    let all = (summary.flows.len() > 1).then_some(("(all)", &summary.traffic));
+    let header =
+        ["flow", "sent", "expected", "received", "delivered", "goodput", "latency p50", "p99"];
+    table(out, 1, header, flows().chain(all).map(|(name, flow)| flow_row(name, flow)))?;
+    let losses = flows().filter_map(|(name, flow)| {
+        let causes: Vec<_> = flow
+            .lost
+            .iter()
+            .filter(|lost| *lost.1 > 0)
+            .map(|(cause, n)| format!("{n} {cause}"))
+            .collect();
+        (!causes.is_empty()).then(|| [name.into(), causes.join(", ")])
+    });
+    table(out, 2, ["flow", "lost"], losses)
+}
+
+fn host(host: &Host) -> String {
+    let Host { processes, startup_s, wall_s, cpu_s, peak_pss_mib, lateness_ms, .. } = host;
+    if host.speed.is_none() {
+        return format!("host: virtual time; took {wall_s:.2} s and {peak_pss_mib:.0} MiB");
+    }
+    let verdict = if host.kept_up {
+        "kept up"
+    } else {
+        "DID NOT KEEP UP, which may have changed the results (try a lower --speed)"
+    };
+    let worst = host.late.iter().max_by(|a, b| a.by_ms.total_cmp(&b.by_ms)).map(
+        |Stall { from_s, by_ms, .. }| {
+            format!(
+                "\n      very late {}, worst by {by_ms:.0} ms from {from_s:.1} s",
+                count(host.times_late as usize, "time")
+            )
+        },
+    );
+    let refused = host.refused.iter().filter(|(_, count)| **count > 0);
+    let refused = refused
+        .map(|(reason, count)| format!("\n      refused {count} of the agents' inputs: {reason}"));
+    let more = String::from_iter(worst.into_iter().chain(refused));
+    format!(
+        "host: {verdict}; frames were late by {} at p99 and {} at most\n      \
+         {processes} processes, up in {startup_s:.2} s, {:.2} cores, {peak_pss_mib:.0} MiB{more}",
+        millis(lateness_ms.p99),
+        millis(lateness_ms.max),
+        cpu_s / wall_s,
+    )
+}

@@ -1,6 +1,0 @@
-//! Labs in containers: the image, the compose file, and the tools that run them.
-
-pub mod compose;
-pub mod export;
-pub mod image;
-pub mod tool;

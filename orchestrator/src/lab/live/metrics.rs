@@ -1,0 +1,184 @@
+//! The figures so far, in Prometheus's text format.
+
+use prometheus::TextEncoder;
+use prometheus::proto::{
+    Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType,
+};
+
+use super::handle::View;
+use crate::results::{Flow, LatencyHistogram, Network};
+
+/// The upper bounds of the latency histogram's buckets.
+const BUCKETS_MS: [u64; 14] =
+    [1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 2_000, 5_000, 10_000, 30_000];
+
+type Labels<'a> = Vec<(&'static str, &'a str)>;
+
+#[derive(Default)]
+struct Families(Vec<MetricFamily>);
+
+impl Families {
+    fn add<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        kind: MetricType,
+        metrics: impl Iterator<Item = (Labels<'a>, Metric)>,
+    ) {
+        let metrics = Vec::from_iter(metrics.map(|(labels, mut metric)| {
+            let pairs = labels.into_iter().map(|(name, value)| {
+                let mut pair = LabelPair::default();
+                pair.set_name(name.into());
+                pair.set_value(value.into());
+                pair
+            });
+            metric.set_label(pairs.collect());
+            metric
+        }));
+        if !metrics.is_empty() {
+            let mut family = MetricFamily::default();
+            family.set_name(format!("hoplab_{name}"));
+            family.set_help(help.into());
+            family.set_field_type(kind);
+            family.set_metric(metrics);
+            self.0.push(family);
+        }
+    }
+
+    /// Counters if the name ends in `_total`, and else gauges.
+    fn numbers<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        samples: impl IntoIterator<Item = (Labels<'a>, f64)>,
+    ) {
+        let kind = if name.ends_with("_total") { MetricType::COUNTER } else { MetricType::GAUGE };
+        let metrics = samples.into_iter().map(|(labels, value)| {
+            let (mut metric, mut counter, mut gauge) =
+                (Metric::default(), Counter::default(), Gauge::default());
+            counter.set_value(value);
+            gauge.set_value(value);
+            metric.set_counter(counter);
+            metric.set_gauge(gauge);
+            (labels, metric)
+        });
+        self.add(name, help, kind, metrics);
+    }
+
+    fn number(&mut self, name: &str, help: &str, value: f64) {
+        self.numbers(name, help, [(vec![], value)]);
+    }
+}
+
+fn histogram(spread: &LatencyHistogram) -> Metric {
+    let buckets = BUCKETS_MS.map(|millis| {
+        let mut bucket = Bucket::default();
+        bucket.set_upper_bound(millis as f64 / 1e3);
+        bucket.set_cumulative_count(spread.count_up_to(millis * 1_000_000));
+        bucket
+    });
+    let (mut metric, mut histogram) = (Metric::default(), Histogram::default());
+    histogram.set_bucket(buckets.into());
+    histogram.set_sample_count(spread.count());
+    histogram.set_sample_sum(spread.sum_s());
+    metric.set_histogram(histogram);
+    metric
+}
+
+pub fn text(view: &View) -> prometheus::Result<String> {
+    let (summary, mut all) = (view.summary(), Families::default());
+    let (seconds, host) = (summary.duration_s, &summary.host);
+    let about = vec![
+        ("name", &summary.name[..]),
+        ("runtime", &host.runtime),
+        ("version", env!("CARGO_PKG_VERSION")),
+    ];
+    all.numbers("lab_info", "The lab.", [(about, 1.0)]);
+    all.number("model_time_seconds", "How far model time has got.", seconds);
+    let on = view.scene.plan.nodes.iter().filter(|node| view.scene.field.is_on(node.id)).count();
+    let states = [("on", on), ("off", summary.nodes - on)];
+    all.numbers(
+        "nodes",
+        "Nodes, by whether they are switched on.",
+        states.map(|(state, n)| (vec![("state", state)], n as f64)),
+    );
+
+    let flows = |figure: fn(&Flow) -> u64| {
+        summary
+            .flows
+            .iter()
+            .map(move |(name, flow)| (vec![("flow", &name[..])], figure(flow) as f64))
+    };
+    all.numbers(
+        "packets_sent_total",
+        "Packets that a flow's senders made.",
+        flows(|flow| flow.sent),
+    );
+    all.numbers(
+        "packets_expected_total",
+        "One for each intended receiver of each packet.",
+        flows(|flow| flow.expected),
+    );
+    all.numbers(
+        "packets_received_total",
+        "Arrivals at intended receivers.",
+        flows(|flow| flow.received),
+    );
+    let lost = summary.flows.iter().flat_map(|(name, flow)| {
+        flow.lost
+            .iter()
+            .map(move |(cause, &n)| (vec![("flow", &name[..]), ("cause", cause)], n as f64))
+    });
+    // A gauge, since a copy can make a loss good, and a broadcast on its way has not reached anybody.
+    all.numbers("packets_lost", "A flow's losses so far, by cause.", lost);
+    let latencies = summary.flows.keys().zip(view.recorder.latencies());
+    let latencies = latencies.map(|(name, spread)| (vec![("flow", &name[..])], histogram(spread)));
+    all.add(
+        "latency_seconds",
+        "From sending to arrival, in model time.",
+        MetricType::HISTOGRAM,
+        latencies,
+    );
+
+    let networks =
+        || summary.networks.iter().map(|(name, network): (_, &Network)| (&name[..], network));
+    let control = networks().flat_map(|(name, network)| {
+        network.overhead().map(|(kind, bps)| {
+            (vec![("network", name), ("kind", kind)], (bps * seconds / 8.0).round())
+        })
+    });
+    all.numbers("control_bytes_total", "Control messages, without UDP and IP.", control);
+    let airtime = networks().map(|(name, network)| {
+        (vec![("network", name)], (network.airtime_used * seconds * 1e6).round() / 1e6)
+    });
+    all.numbers("airtime_seconds_total", "Time on air.", airtime);
+    let dropped = networks().flat_map(|(name, network)| {
+        network
+            .dropped
+            .iter()
+            .map(move |(cause, &n)| (vec![("network", name), ("cause", cause)], n as f64))
+    });
+    all.numbers("packets_dropped_total", "All that a network dropped, by cause.", dropped);
+
+    all.number("host_cpu_seconds_total", "CPU time of all of hoplab's processes.", host.cpu_s);
+    all.number(
+        "host_peak_memory_bytes",
+        "The highest sum of their proportional set sizes.",
+        host.peak_pss_mib * 1_048_576.0,
+    );
+    all.number("host_kept_up", "1 while the host has kept up.", f64::from(u8::from(host.kept_up)));
+    let lateness = [("downlink", host.lateness_ms), ("uplink", host.uplink_lateness_ms)]
+        .into_iter()
+        .flat_map(|(way, late)| {
+            let figures = [("p50", late.p50), ("p99", late.p99), ("max", late.max)].into_iter();
+            figures.filter_map(move |(figure, millis)| {
+                Some((vec![("direction", way), ("figure", figure)], millis? / 1e3))
+            })
+        });
+    all.numbers(
+        "host_lateness_seconds",
+        "How late processes have had frames, over the whole run.",
+        lateness,
+    );
+    TextEncoder::new().encode_to_string(&all.0)
+}

@@ -1,0 +1,63 @@
+//! What the live view shows of one node: its radios and their queues, its neighbours and its routes.
+
+use hoplab_proto::{NetworkId, NodeId, v1};
+use indexmap::IndexMap;
+use serde_json::{Value, json};
+use tonic::Status;
+
+use super::handle::LabHandle;
+use super::path::Backlog;
+use crate::results::routes;
+use crate::runtime::child::Child;
+use crate::view::network::NetworkView;
+
+pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status> {
+    let node = handle.node(name).await?;
+    let (insight, queues) = tokio::join!(handle.inspect(Child::Agent(node), None), handle.queues());
+    handle.look(move |view| {
+        let (plan, scene) = (view.scene.plan, view.scene);
+        let config = &plan.nodes[node.index()];
+        let radios = config.interfaces.iter().map(|radio| {
+            let queue = Backlog::of(&queues, node, radio.network);
+            json!({ "network": radio.name, "address": radio.address().addr(), "queue": queue })
+        });
+        json!({
+            "name": config.name,
+            "is_on": scene.field.is_on(node),
+            "is_restarting": scene.field.is_restarting(node),
+            "answers": insight.is_some(),
+            "is_external": config.routing.is_external(),
+            "radios": Vec::from_iter(radios),
+            "neighbors": insight.as_ref().map_or(Vec::new(), |it| neighbors(scene, node, &it.neighbors)),
+            "routes": insight.map_or(Vec::new(), |insight| routes::rows(plan, &insight.routes)),
+        })
+    })
+    .await
+}
+
+/// One for each link. Where both layers know it, the mesh's word counts: it is about the radios.
+fn neighbors(scene: &mut NetworkView, node: NodeId, links: &[v1::Neighbor]) -> Vec<Value> {
+    let plan = scene.plan;
+    let is_meshed =
+        |network| links.iter().any(|link| link.network == network && link.is_link_layer);
+    let mut known = IndexMap::new();
+    for link in links.iter().filter(|link| link.is_link_layer || !is_meshed(link.network)) {
+        let (Some(other), Some(config)) =
+            (plan.owner(link.address.into()), plan.medium.networks.get(link.network as usize))
+        else {
+            continue;
+        };
+        let margin = scene.link(NetworkId(link.network as u16), node, other).margin.0;
+        known.entry((link.network, other)).or_insert_with(|| {
+            json!({
+                "name": plan.name_of(other),
+                "network": config.name,
+                "margin_db": margin,
+                "is_symmetric": link.is_symmetric,
+                "is_mpr": link.is_mpr,
+                "is_selector": link.is_selector,
+            })
+        });
+    }
+    known.into_values().collect()
+}

@@ -1,0 +1,24 @@
+//! A lab: a run in real time, with the emulator and each node in a process of its own.
+//!
+//! [`run`] starts a lab on a runtime and supervises it until it ends. [`client`] and [`down`] are
+//! for other processes, which find a running lab by its saved state and talk to it over gRPC.
+
+mod child_table;
+pub mod client;
+mod control;
+mod down;
+mod host_meter;
+pub mod live;
+mod options;
+mod remote_access;
+mod requests;
+mod run;
+mod service;
+mod signals;
+mod stall_log;
+mod supervisor;
+mod swarm;
+
+pub use down::down;
+pub use options::{RunOptions, Transport};
+pub use run::run;

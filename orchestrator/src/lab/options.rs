@@ -1,0 +1,49 @@
+//! The settings of a real-time run that are not part of its topology.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use crate::runtime::RuntimeKind;
+
+/// How and where to run a lab. Most fields are the flags of `hoplab run`.
+pub struct RunOptions {
+    /// The run directory. Without one, a new directory is made under `runs`.
+    pub out: Option<PathBuf>,
+    pub runtime: RuntimeKind,
+    /// Model seconds for each second of the host's clock.
+    pub speed: f64,
+    pub transport: Transport,
+    /// Whether to serve the live view. `Some(None)` serves it on the default address.
+    pub web: Option<Option<SocketAddr>>,
+    /// The nodes, groups or networks that `hoplab join` runs on other hosts.
+    pub remote: Vec<String>,
+    /// Where the orchestrator listens for the `remote` nodes. The emulator takes the next port.
+    pub listen: Option<SocketAddr>,
+    /// The registry to push a swarm's images to.
+    pub registry: Option<String>,
+    /// For an orchestrator inside a swarm's stack: the lab's private directory, which belongs to the
+    /// command on the manager that deployed the stack.
+    pub home: Option<PathBuf>,
+    /// Called once with the run directory, when every node is up.
+    pub on_ready: fn(&Path) -> anyhow::Result<()>,
+}
+
+/// How frames pass between the emulator and the agents on its own host.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub enum Transport {
+    /// A gRPC stream, as between hosts.
+    #[default]
+    Grpc,
+    /// The same messages over a bare Unix socket, without HTTP/2.
+    Unix,
+}
+
+impl Transport {
+    /// The value of `--transport` that selects this transport.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Grpc => "grpc",
+            Self::Unix => "unix",
+        }
+    }
+}

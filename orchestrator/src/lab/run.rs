@@ -1,0 +1,95 @@
+//! Prepares a lab, runs it to its end, and cleans up after it.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+use super::options::RunOptions;
+use super::remote_access::RemoteAccess;
+use super::{signals, supervisor, swarm};
+use crate::common::progress::Progress;
+use crate::lab::live::web::Web;
+use crate::results::{Clock, Recorder, Summary};
+use crate::runtime::child::Child;
+use crate::runtime::credentials::keys::Keys;
+use crate::runtime::docker::compose::SOCKETS;
+use crate::runtime::state::{Home, State};
+use crate::runtime::{self, RuntimeKind};
+use crate::topology::Plan;
+
+/// Runs a plan, and gives its summary and its run directory.
+pub async fn run(
+    plan: &mut Plan,
+    options: &RunOptions,
+    progress: &mut dyn Progress,
+) -> Result<(Summary, PathBuf)> {
+    match options.runtime {
+        RuntimeKind::Process => plan.refuse_kernels("the `process` runtime")?,
+        RuntimeKind::Swarm => return swarm::run(plan, options, progress).await,
+        _ => plan.nodes.iter_mut().for_each(|node| node.has_kernel = true),
+    }
+    let signals = signals::Signals::catch()?;
+    // Both servers hold a connection to each node, and the usual soft limit is 1,024.
+    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most, most).ok();
+    let home = Home::create()?;
+    let is_contained = matches!(options.runtime, RuntimeKind::Compose | RuntimeKind::Stack);
+    let sockets = sockets(if is_contained { Path::new(".") } else { home.path() })?;
+    let remote_access = RemoteAccess::prepare(plan, options)?;
+
+    // Whatever the host lacks is found here, before there is anything to clean up.
+    let mut state = State {
+        name: plan.name.clone(),
+        pid: std::process::id(),
+        home: options.home.clone().unwrap_or(home.path().into()),
+        keys: if is_contained { Keys::load()? } else { Keys::new(plan)? },
+        ..State::default()
+    };
+    let mut runtime = runtime::prepare(
+        options.runtime,
+        plan,
+        &sockets,
+        &mut state,
+        remote_access.as_ref().map(|it| it.children.clone()).unwrap_or_default(),
+    )?;
+    let web = options.web.map(Web::bind).transpose()?;
+    state.web = web.as_ref().map(Web::url);
+    let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
+    let recorder = Recorder::create(plan, options.out.as_deref(), clock)?;
+    let directory = recorder.directory().to_owned();
+    state.directory = std::path::absolute(&directory)?;
+
+    let lab = supervisor::Lab::new(
+        plan,
+        options,
+        recorder,
+        runtime.as_mut(),
+        state.clone(),
+        remote_access,
+    );
+    let summary = lab.play(&sockets, web, signals, progress).await;
+    crate::view::report::conclude(&directory, Some(plan));
+    RemoteAccess::withdraw(&directory);
+    match runtime.shut_down(&state) {
+        Ok(()) if options.home.is_some() => {}
+        Ok(()) => state.forget(),
+        Err(error) => {
+            tracing::warn!("{error:#}; try `hoplab down --lab {}`", directory.display());
+            home.keep();
+        }
+    }
+    Ok((summary?, directory))
+}
+
+/// Makes the directory of sockets: open to any container that mounts it, and to nobody on the host.
+fn sockets(base: &Path) -> Result<PathBuf> {
+    let sockets = base.join(SOCKETS);
+    fs::create_dir_all(&sockets)
+        .and_then(|()| fs::set_permissions(sockets.join(".."), PermissionsExt::from_mode(0o700)))
+        .and_then(|()| fs::set_permissions(&sockets, PermissionsExt::from_mode(0o777)))
+        .with_context(|| format!("cannot create {}", sockets.display()))?;
+    Ok(sockets)
+}

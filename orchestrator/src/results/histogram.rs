@@ -1,0 +1,95 @@
+//! A distribution of times, in an HDR histogram.
+
+use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
+
+/// Its size grows with the logarithm of the longest time, and not with the number of samples.
+#[derive(Clone)]
+pub struct LatencyHistogram {
+    /// In microseconds, to three digits.
+    histogram: Histogram<u64>,
+    /// Exact, in nanoseconds.
+    least: u64,
+    most: u64,
+    sum: u128,
+}
+
+/// In milliseconds; null without samples.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
+#[non_exhaustive]
+pub struct Quantiles {
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub p50: Option<f64>,
+    pub p99: Option<f64>,
+    pub max: Option<f64>,
+}
+
+impl Default for LatencyHistogram {
+    fn default() -> Self {
+        Self {
+            histogram: Histogram::new(3).expect("three digits are possible"),
+            least: u64::MAX,
+            most: 0,
+            sum: 0,
+        }
+    }
+}
+
+impl LatencyHistogram {
+    pub fn record(&mut self, nanos: u64) {
+        self.sum += u128::from(nanos);
+        self.histogram.record(nanos / 1_000).expect("the histogram grows as needed");
+        (self.least, self.most) = (self.least.min(nanos), self.most.max(nanos));
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.sum += other.sum;
+        self.histogram.add(&other.histogram).expect("the histogram grows as needed");
+        (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
+    }
+
+    pub fn count(&self) -> u64 {
+        self.histogram.len()
+    }
+
+    /// How many are at most `nanos`, to three digits.
+    pub fn count_up_to(&self, nanos: u64) -> u64 {
+        self.histogram.count_between(0, nanos / 1_000)
+    }
+
+    pub fn sum_s(&self) -> f64 {
+        self.sum as f64 / 1e9
+    }
+
+    pub fn quantiles(&self) -> Quantiles {
+        if self.count() == 0 {
+            return Quantiles::default();
+        }
+        let millis = |nanos: u64| Some(nanos.clamp(self.least, self.most) as f64 / 1e6);
+        let at =
+            |quantile| millis(self.histogram.value_at_quantile(quantile).saturating_mul(1_000));
+        Quantiles {
+            min: millis(self.least),
+            mean: Some(self.sum as f64 / self.count() as f64 / 1e6),
+            p50: at(0.5),
+            p99: at(0.99),
+            max: millis(self.most),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_are_right_to_three_digits_and_extremes_exact() {
+        let mut spread = LatencyHistogram::default();
+        (1..=1000).for_each(|millis| spread.record(millis * 1_000_000 + 1));
+        let Quantiles { min, mean, p50, p99, max } = spread.quantiles();
+        assert_eq!(mean, Some(500.500_001));
+        assert_eq!((min, max), (Some(1.000_001), Some(1_000.000_001)));
+        assert!((p50.unwrap() - 500.0).abs() < 0.5 && (p99.unwrap() - 990.0).abs() < 1.0);
+    }
+}

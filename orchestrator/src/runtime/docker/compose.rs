@@ -1,0 +1,247 @@
+//! The compose file of a lab, in the dialect that Compose 1.29 and 2 both accept.
+
+use std::net::SocketAddr;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use hoplab_proto::NodeId;
+use hoplab_proto::admission::KEY_VARIABLE;
+
+use super::image::EXECUTABLE;
+use crate::common::log_settings;
+use crate::runtime::child::{Child, LAB_SOCKET, agent_tunables};
+use crate::runtime::credentials::keys::Keys;
+use crate::runtime::node_os;
+use crate::topology::{AppPlan, Plan};
+
+/// The directory of sockets, from the compose file. Its parent keeps the host's other users out.
+pub const SOCKETS: &str = ".private/sockets";
+/// Where a user's image finds the files of hoplab's.
+pub const GUEST_MOUNT: &str = "/.hoplab";
+const SOCKETS_MOUNT: &str = "/run/hoplab";
+const EMULATOR: &str = "radio-emulator";
+const ORCHESTRATOR: &str = "orchestrator";
+
+/// What the file depends on, besides the plan.
+pub struct Lab<'a> {
+    pub plan: &'a Plan,
+    pub keys: &'a Keys,
+    pub project: &'a str,
+    pub image: &'a str,
+    /// The command that runs hoplab in a user's image.
+    pub guest_command: Vec<String>,
+    /// By app, what its image runs by default.
+    pub image_commands: Vec<Vec<String>>,
+    /// Whether the orchestrator is one of its services, and whether `up` builds the image.
+    pub has_orchestrator: bool,
+    pub builds: bool,
+    /// Where the host publishes the orchestrator's live view.
+    pub web: Option<SocketAddr>,
+}
+
+/// A string that stays text, through YAML and through Compose's variables.
+fn quote(text: &str) -> String {
+    serde_json::Value::from(text.replace('$', "$$")).to_string()
+}
+
+fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
+    format!(
+        "[{}]",
+        items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", ")
+    )
+}
+
+/// A node's own name, where Compose allows it. Names never hold a dot, so the others are all distinct.
+pub fn service(plan: &Plan, child: Child) -> String {
+    match child {
+        Child::Emulator => EMULATOR.into(),
+        Child::Agent(node) => match &plan.nodes[node.index()].name[..] {
+            name if name.is_ascii() && ![EMULATOR, ORCHESTRATOR].contains(&name) => name.into(),
+            _ => format!("node.{}", node.0),
+        },
+        Child::App(number) => {
+            let AppPlan { node, name, .. } = &plan.apps[number];
+            let name = if name.is_ascii() { name.clone() } else { format!("no.{number}") };
+            format!("{}.app.{name}", service(plan, Child::Agent(*node)))
+        }
+    }
+}
+
+/// The service that owns a node's network. Apps would be cut off if it were restarted, so a node
+/// that has any gets a keeper for it, which does nothing else and so has no cause to fail.
+pub fn owner(plan: &Plan, node: NodeId) -> String {
+    let suffix = if plan.apps.iter().any(|app| app.node == node) { ".net" } else { "" };
+    service(plan, Child::Agent(node)) + suffix
+}
+
+pub fn container(project: &str, service: &str) -> String {
+    format!("{project}-{service}")
+}
+
+impl Lab<'_> {
+    /// Writes the compose file and the files that it mounts.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let services = 2 + 2 * self.plan.nodes.len() + self.plan.apps.len();
+        let environment = format!(
+            "COMPOSE_PROJECT_NAME={}\n\
+             # Compose 1.29 hangs unless this exceeds the number of services.\n\
+             COMPOSE_PARALLEL_LIMIT={}\nCOMPOSE_HTTP_TIMEOUT=600\n",
+            self.project,
+            services + 64
+        );
+        [("compose.yaml", self.text()), (".env", environment), ("hosts", node_os::hosts(self.plan))]
+            .iter()
+            .try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
+            .with_context(|| format!("cannot write to {}", folder.display()))
+    }
+
+    fn text(&self) -> String {
+        let mut text = format!(
+            "# Written by hoplab. A node has no network but its radios, which it reaches through a socket.\n\
+             x-hoplab: &hoplab\n  image: {}\n  cap_drop: [ALL]\n  volumes: {}\n\
+             x-node: &node\n  <<: *hoplab\n  cap_add: [NET_ADMIN]\n  devices: [/dev/net/tun]\n  restart: on-failure\n  \
+             depends_on: [{EMULATOR}]\n\nservices:\n",
+            quote(self.image),
+            list(mounts()),
+        );
+        let mut names = Vec::new();
+        let mut add = |name: String, keys: Vec<(&str, String)>| {
+            text += &format!("  {}:\n", quote(&name));
+            let container = (!self.has_orchestrator)
+                .then(|| ("container_name", quote(&container(self.project, &name))));
+            keys.into_iter()
+                .chain(container)
+                .for_each(|(key, value)| text += &format!("    {key}: {value}\n"));
+            names.push(name);
+        };
+        let isolated = || ("network_mode", "none".to_owned());
+
+        let mut keys = vec![
+            ("<<", "*hoplab".into()),
+            isolated(),
+            ("command", list(self.command(Child::Emulator))),
+        ];
+        let files = self.plan.files.paths.iter().map(|path| format!("{0}:{0}:ro", path.display()));
+        if files.len() > 0 {
+            keys.push(("volumes", list(mounts().into_iter().chain(files.clone()))));
+        }
+        keys.extend(self.builds.then(|| ("build", "./image".into())));
+        keys.push(self.environment(Child::Emulator));
+        add(EMULATOR.into(), keys);
+        for node in &self.plan.nodes {
+            let (name, owner) =
+                (service(self.plan, Child::Agent(node.id)), owner(self.plan, node.id));
+            let mut network = vec![isolated(), ("hostname", quote(&name))];
+            network.extend(
+                Some(node_os::sysctls(node))
+                    .filter(|all| !all.is_empty())
+                    .map(|all| ("sysctls", list(all))),
+            );
+            if owner != name {
+                let keeper = [
+                    ("<<", "*hoplab".into()),
+                    ("depends_on", list([EMULATOR])),
+                    ("command", list(self.joining(["node-keeper"]))),
+                ];
+                add(owner.clone(), keeper.into_iter().chain(network).collect());
+                network = vec![("network_mode", quote(&format!("service:{owner}")))];
+            }
+            let agent =
+                [("<<", "*node".into()), ("command", list(self.command(Child::Agent(node.id))))];
+            add(
+                name,
+                agent
+                    .into_iter()
+                    .chain([self.environment(Child::Agent(node.id))])
+                    .chain(network)
+                    .collect(),
+            );
+        }
+        for number in 0..self.plan.apps.len() {
+            add(
+                service(self.plan, Child::App(number)),
+                self.app(number)
+                    .into_iter()
+                    .chain([self.environment(Child::App(number))])
+                    .collect(),
+            );
+        }
+        if self.has_orchestrator {
+            // Compose starts it last and stops it first, so Ctrl-C lets it wind the others down.
+            let mut command =
+                ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
+            let mut network = "none".to_owned();
+            if let Some(address) = self.web {
+                command.push(format!("--web=0.0.0.0:{}", address.port()));
+                network = format!(
+                    "bridge\n    ports: {}",
+                    list([format!("{address}:{}", address.port())])
+                );
+            }
+            text += &format!(
+                "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: {network}\n    command: {}\n    working_dir: /lab\n    \
+                 volumes: {}\n    environment: {}\n    stop_grace_period: 1m\n    depends_on:\n",
+                quote(self.image),
+                list(command),
+                list([".:/lab".into()].into_iter().chain(files)),
+                list(log_settings::VARIABLES),
+            );
+            names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
+        }
+        text
+    }
+
+    /// A child's variables. The log's have no value here, so Compose takes them from its own environment.
+    fn environment(&self, child: Child) -> (&'static str, String) {
+        let key = self.keys.of(self.plan, child);
+        let key = (!key.is_empty()).then(|| (KEY_VARIABLE, key.to_string()));
+        let all = key.into_iter().chain(matches!(child, Child::Agent(_)).then(agent_tunables));
+        let variables = all.map(|(name, value)| format!("{name}={value}"));
+        ("environment", list(variables.chain(log_settings::VARIABLES.map(String::from))))
+    }
+
+    fn joining<'w>(&self, words: impl IntoIterator<Item = &'w str>) -> Vec<String> {
+        let lab = ["--lab".into(), format!("{SOCKETS_MOUNT}/{LAB_SOCKET}")];
+        words
+            .into_iter()
+            .map(String::from)
+            .chain(lab)
+            .chain(self.has_orchestrator.then(|| "--wait".into()))
+            .collect()
+    }
+
+    fn command(&self, child: Child) -> Vec<String> {
+        self.joining(child.arguments(self.plan))
+    }
+
+    fn app(&self, number: usize) -> Vec<(&'static str, String)> {
+        let app = &self.plan.apps[number];
+        let mut volumes: Vec<_> = mounts().into_iter().chain(app.volumes.clone()).collect();
+        let entrypoint = if app.image.is_some() {
+            volumes.push(format!("./image/rootfs:{GUEST_MOUNT}:ro"));
+            self.guest_command.clone()
+        } else {
+            let directory =
+                app.config.directory.iter().filter(|directory| directory.parent().is_some());
+            volumes.extend(directory.map(|directory| format!("{0}:{0}", directory.display())));
+            vec![EXECUTABLE.into()]
+        };
+        let command = self
+            .command(Child::App(number))
+            .into_iter()
+            .chain(["--".into()])
+            .chain(self.image_commands[number].clone());
+        vec![
+            ("image", quote(app.image.as_deref().unwrap_or(self.image))),
+            ("network_mode", quote(&format!("service:{}", owner(self.plan, app.node)))),
+            ("cap_add", "[NET_ADMIN]".into()),
+            ("entrypoint", list(entrypoint)),
+            ("command", list(command)),
+            ("volumes", list(volumes)),
+        ]
+    }
+}
+
+fn mounts() -> [String; 2] {
+    [format!("./{SOCKETS}:{SOCKETS_MOUNT}"), "./hosts:/etc/hosts:ro".into()]
+}

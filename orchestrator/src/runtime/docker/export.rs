@@ -1,0 +1,71 @@
+//! `hoplab compose` and `hoplab image`: labs that plain `docker compose up` runs.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::SocketAddr;
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::compose::{GUEST_MOUNT, Lab};
+use super::image::Image;
+use super::tool::{self, docker};
+use crate::error::InputError;
+use crate::results::Directory;
+use crate::runtime::credentials::keys::Keys;
+use crate::topology::Plan;
+
+/// Writes a lab into `out`: self-contained, or else using the image `tag`, which `hoplab image` makes.
+pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAddr>) -> Result<()> {
+    if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
+        let problem =
+            InputError::new("a lab with apps needs an image made for it").help("leave out --image");
+        return Err(plan.document.blame(&app.path, problem).into());
+    }
+    let image = tag.is_none().then(|| Image::gather(Some(plan))).transpose()?;
+    // Docker is asked only what it alone knows, so a lab can be written where it is not installed.
+    let image_command = |app: &crate::topology::AppPlan| match app.config.command.is_empty() {
+        true => tool::check_daemon().and_then(|()| tool::image_command(plan, app)),
+        false => Ok(Vec::new()),
+    };
+    let image_commands = plan.apps.iter().map(image_command).collect::<Result<_>>()?;
+    let directory = Directory::create(Some(out), &plan.name)?;
+
+    // Two labs in directories of the same name must not be taken for one project.
+    let mut hasher = DefaultHasher::new();
+    tag.is_none().then(|| std::path::absolute(out).ok()).hash(&mut hasher);
+    let name: String = crate::common::format::file_name(&plan.name)
+        .to_ascii_lowercase()
+        .chars()
+        .filter(char::is_ascii)
+        .collect();
+    let suffix =
+        if tag.is_none() { format!("-{:06x}", hasher.finish() >> 40) } else { String::new() };
+    // A lab that only names its image is the same wherever it is written, so it can have no secrets.
+    let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
+    tag.map_or_else(|| keys.save(out), |_| Ok(()))?;
+    let lab = Lab {
+        plan,
+        keys: &keys,
+        project: &format!("hoplab-{name}{suffix}"),
+        image: image.as_ref().map_or(tag.unwrap_or_default(), |image| &image.tag),
+        guest_command: image
+            .as_ref()
+            .map(|image| image.guest_command(GUEST_MOUNT))
+            .unwrap_or_default(),
+        image_commands,
+        has_orchestrator: true,
+        web,
+        builds: image.is_some(),
+    };
+    lab.write(out)?;
+    image.iter().try_for_each(|image| image.stage(&out.join("image")))?;
+    directory.replace("topology.yaml", plan.document.to_yaml())
+}
+
+/// Builds hoplab's image, and gives it the name `tag`.
+pub fn image(tag: &str) -> Result<()> {
+    tool::check_daemon()?;
+    let image = Image::gather(None)?;
+    image.build(tempfile::tempdir()?.path())?;
+    docker(["tag", &image.tag, tag]).map(drop)
+}

@@ -1,0 +1,169 @@
+//! hoplab's own image, made from the running executable and the host's files, with no registry.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use super::tool::docker;
+use crate::error::InputError;
+use crate::runtime::programs::{self, which};
+use crate::topology::Plan;
+
+const DOCKERFILE: &str = include_str!("../../../../docker/Dockerfile");
+pub const EXECUTABLE: &str = "/usr/local/bin/hoplab";
+/// Taken from the host where it has them, for `hoplab exec`. BusyBox brings all its applets.
+const TOOLS: [&str; 11] =
+    ["sh", "ping", "traceroute", "ip", "ss", "iperf3", "cat", "ls", "sleep", "env", "busybox"];
+/// Without these, names of users, protocols and hosts do not resolve.
+const ETC: [(&str, &str); 4] = [
+    ("passwd", "root:x:0:0:root:/:/bin/sh\n"),
+    ("group", "root:x:0:\n"),
+    ("protocols", "icmp 1 ICMP\ntcp 6 TCP\nudp 17 UDP\n"),
+    ("nsswitch.conf", "hosts: files dns\n"),
+];
+
+pub struct Image {
+    /// Each file's path in the image, and on the host.
+    files: BTreeMap<PathBuf, PathBuf>,
+    /// Those that hoplab itself needs, its loader among them.
+    own_libraries: Vec<PathBuf>,
+    /// It is named after its content, so it is built only once.
+    pub tag: String,
+}
+
+/// The shared libraries of a program, or none if it is static or a script.
+fn libraries(program: &Path) -> Result<Vec<PathBuf>> {
+    let output = Command::new("ldd")
+        .arg(program)
+        .output()
+        .context("cannot run `ldd`, to find a program's libraries")?;
+    let words = String::from_utf8_lossy(&output.stdout).into_owned();
+    let paths =
+        words.split_whitespace().filter(|word| word.starts_with('/') && !word.ends_with(':'));
+    Ok(paths.map(PathBuf::from).collect())
+}
+
+impl Image {
+    /// The image for a plan also has the programs of its apps that have no image of their own.
+    pub fn gather(plan: Option<&Plan>) -> Result<Self> {
+        let own = std::env::current_exe().context("cannot find hoplab's own executable")?;
+        let mut image =
+            Self { files: BTreeMap::new(), own_libraries: libraries(&own)?, tag: String::new() };
+        image.add(EXECUTABLE.into(), own)?;
+        let in_bin = |name: &str| Path::new("/bin").join(name);
+        for (tool, found) in TOOLS.iter().filter_map(|tool| Some((tool, which(tool)?))) {
+            image.add(in_bin(tool), found)?;
+        }
+        for (plan, app) in
+            plan.into_iter().flat_map(|plan| plan.apps.iter().map(move |app| (plan, app)))
+        {
+            if app.image.is_none() {
+                let (program, found) = (&app.config.command[0], programs::of_app(plan, app)?);
+                // A relative path leads into the app's directory, which is mounted.
+                let inside = if program.contains('/') { found.clone() } else { in_bin(program) };
+                image.add(inside, found)?;
+            }
+        }
+        let mut hasher = DefaultHasher::new();
+        (DOCKERFILE, ETC).hash(&mut hasher);
+        for (inside, source) in &image.files {
+            (
+                inside,
+                fs::read(source).with_context(|| format!("cannot read {}", source.display()))?,
+            )
+                .hash(&mut hasher);
+        }
+        image.tag = format!("hoplab:{}-{:016x}", env!("CARGO_PKG_VERSION"), hasher.finish());
+        Ok(image)
+    }
+
+    fn add(&mut self, inside: PathBuf, source: PathBuf) -> Result<()> {
+        self.files
+            .extend(libraries(&source)?.into_iter().map(|library| (library.clone(), library)));
+        self.files.insert(inside, source);
+        Ok(())
+    }
+
+    /// The command that runs hoplab in any image, with this one's files mounted at `mount`.
+    pub fn guest_command(&self, mount: &str) -> Vec<String> {
+        let mounted = |path: &Path| format!("{mount}{}", path.display());
+        let is_loader = |path: &&PathBuf| {
+            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"ld-"))
+        };
+        let mut folders: Vec<_> =
+            self.own_libraries.iter().filter_map(|library| library.parent()).map(mounted).collect();
+        folders.dedup();
+        let loader = self
+            .own_libraries
+            .iter()
+            .find(is_loader)
+            .map(|loader| [mounted(loader), "--library-path".into(), folders.join(":")]);
+        loader.into_iter().flatten().chain([mounted(Path::new(EXECUTABLE))]).collect()
+    }
+
+    /// Writes the build context: the Dockerfile, and the files under `rootfs`.
+    pub fn stage(&self, context: &Path) -> Result<()> {
+        let root = context.join("rootfs");
+        let make = |folder: &Path, mode| {
+            fs::create_dir_all(folder)?;
+            // A container's user may be anybody, whatever the umask here.
+            let mut made = folder.ancestors().take_while(|each| each.starts_with(&root));
+            made.try_for_each(|each| {
+                fs::set_permissions(
+                    each,
+                    PermissionsExt::from_mode(if each == folder { mode } else { 0o755 }),
+                )
+            })
+        };
+        let stage = || {
+            for (inside, source) in &self.files {
+                let target = root.join(inside.strip_prefix("/").unwrap_or(inside));
+                make(target.parent().unwrap_or(&root), 0o755)?;
+                fs::copy(source, &target)?;
+                fs::set_permissions(&target, PermissionsExt::from_mode(0o755))?;
+            }
+            [
+                ("etc", 0o755),
+                ("run", 0o755),
+                ("tmp", 0o1777),
+                ("var/run", 0o755),
+                ("var/lib", 0o755),
+                ("usr/bin", 0o755),
+            ]
+            .iter()
+            .try_for_each(|(folder, mode)| make(&root.join(folder), *mode))?;
+            ETC.iter().try_for_each(|(name, text)| fs::write(root.join("etc").join(name), text))?;
+            symlink("/bin/env", root.join("usr/bin/env")).ok();
+            if let Some(busybox) = self.files.get(Path::new("/bin/busybox")) {
+                let applets =
+                    String::from_utf8_lossy(&Command::new(busybox).arg("--list").output()?.stdout)
+                        .into_owned();
+                // The host's own tools are there already, and stay.
+                applets
+                    .lines()
+                    .for_each(|applet| drop(symlink("busybox", root.join("bin").join(applet))));
+            }
+            fs::write(context.join("Dockerfile"), DOCKERFILE)
+        };
+        stage().with_context(|| format!("cannot write {}", context.display()))
+    }
+
+    /// Stages the image in `context`, and builds it unless Docker has it.
+    pub fn build(&self, context: &Path) -> Result<()> {
+        self.stage(context)?;
+        if docker(["image", "inspect", &self.tag]).is_err() {
+            tracing::info!("building the image {}", self.tag);
+            let context = context.to_str().ok_or_else(|| {
+                InputError::new("the path of the temporary directory is not UTF-8")
+            })?;
+            docker(["build", "--quiet", "--force-rm", "--tag", &self.tag, context])
+                .context("cannot build hoplab's image")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! The `docker` command, and whichever Compose is installed.
+
+use std::io::ErrorKind;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use crate::common::log_settings;
+use crate::error::InputError;
+use crate::topology::{AppPlan, Plan};
+
+/// Both kinds of Compose put it on all that they make for a project.
+pub const PROJECT_LABEL: &str = "com.docker.compose.project";
+
+/// Ctrl-C does not reach it, so it never leaves its work half done.
+pub fn quiet(program: &str) -> Command {
+    let mut command = Command::new(program);
+    command.envs(log_settings::child_environment()).stdin(Stdio::null()).process_group(0);
+    command
+}
+
+/// Runs `docker`, and gives what it printed.
+pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
+    let output = quiet("docker").args(arguments).output().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => {
+            anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
+        }
+        _ => anyhow!("cannot run `docker`: {error}"),
+    })?;
+    if !output.status.success() {
+        bail!(
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+                .trim()
+                .lines()
+                .last()
+                .unwrap_or("`docker` failed")
+        );
+    }
+    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
+}
+
+pub fn check_daemon() -> Result<()> {
+    docker(["--version"])?;
+    let advice = "cannot reach the Docker daemon; start it, or join the group `docker`";
+    docker(["version", "--format", "{{.Server.Version}}"]).map(drop).context(advice)
+}
+
+/// The command that runs Compose.
+pub fn compose() -> Result<Command> {
+    if docker(["compose", "version"]).is_ok() {
+        let mut command = quiet("docker");
+        command.arg("compose");
+        return Ok(command);
+    }
+    let advice = "neither `docker compose` nor `docker-compose` is installed: install one, or use --runtime netns";
+    crate::runtime::programs::which("docker-compose")
+        .map(|_| quiet("docker-compose"))
+        .context(advice)
+}
+
+/// What an app's image runs when it is given no command. The image must be here already.
+pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
+    let Some(image) = &app.image else { return Ok(Vec::new()) };
+    let blame = |problem: InputError| plan.document.blame(&format!("{}.image", app.path), problem);
+    let text = docker([
+        "image",
+        "inspect",
+        "--format",
+        "[{{json .Config.Entrypoint}},{{json .Config.Cmd}}]",
+        image,
+    ])
+    .map_err(|_| {
+        blame(
+            InputError::new(format!("Docker has no image `{image}`"))
+                .help(format!("build it, or run `docker pull {image}`")),
+        )
+    })?;
+    let parts: Vec<Option<Vec<String>>> =
+        serde_json::from_str(&text).context("cannot read what Docker says of an image")?;
+    let command: Vec<_> = parts.into_iter().flatten().flatten().collect();
+    if command.is_empty() && app.config.command.is_empty() {
+        return Err(blame(
+            InputError::new(format!("the image `{image}` has no command of its own"))
+                .help("give the app a `command`"),
+        )
+        .into());
+    }
+    Ok(command)
+}
+
+/// Removes every container of a project, and nothing else.
+pub fn remove_project(project: &str) -> Result<()> {
+    let list = || {
+        docker(["ps", "--all", "--quiet", "--filter", &format!("label={PROJECT_LABEL}={project}")])
+    };
+    // The daemon may still be making some that were asked for, or removing some already.
+    for _ in 0..20 {
+        let containers = list()?;
+        if containers.is_empty() {
+            return Ok(());
+        }
+        if docker(["rm", "--force", "--volumes"].into_iter().chain(containers.lines())).is_err() {
+            std::thread::sleep(std::time::Duration::from_millis(500));
+        }
+    }
+    bail!("Docker will not remove the containers with the label {PROJECT_LABEL}={project}")
+}
+
+/// The container of a swarm's service, if it runs on this host.
+pub fn task_container(service: &str) -> Result<Option<String>> {
+    let found = docker([
+        "ps",
+        "--quiet",
+        &format!("--filter=label=com.docker.swarm.service.name={service}"),
+    ])?;
+    Ok(found.lines().next().map(Into::into))
+}
+
+/// Removes a stack, and waits until nothing of it is left on this host.
+pub fn remove_stack(stack: &str) -> Result<()> {
+    let filter = format!("--filter=label=com.docker.stack.namespace={stack}");
+    let kinds =
+        [["service", "ls"], ["ps", "--all"], ["network", "ls"], ["secret", "ls"], ["config", "ls"]];
+    // Its orchestrator has a minute to wind down, and a network goes only after its containers.
+    for attempt in 0..300 {
+        if attempt % 20 == 0 {
+            docker(["stack", "rm", stack]).ok();
+        }
+        if kinds.iter().all(|kind| {
+            docker([kind[0], kind[1], "--quiet", &filter]).is_ok_and(|left| left.is_empty())
+        }) {
+            return Ok(());
+        }
+        std::thread::sleep(std::time::Duration::from_millis(500));
+    }
+    bail!("Docker will not remove the stack {stack}")
+}

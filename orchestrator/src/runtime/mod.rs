@@ -1,0 +1,48 @@
+//! What the emulator, the agents and the apps run in. A runtime only starts and ends them: all else
+//! passes over gRPC, the same on every runtime.
+
+pub mod child;
+pub mod credentials;
+pub mod docker;
+mod in_container;
+mod interface;
+mod kind;
+mod netns;
+mod node_os;
+mod process;
+mod programs;
+pub mod sandbox;
+pub mod state;
+pub mod swarm;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::topology::Plan;
+use child::Child;
+pub use interface::Runtime;
+pub use kind::RuntimeKind;
+use state::State;
+
+/// Checks that the host has all that the runtime needs, and starts nothing.
+pub fn prepare(
+    kind: RuntimeKind,
+    plan: &Plan,
+    sockets: &Path,
+    state: &mut State,
+    remote: BTreeSet<Child>,
+) -> Result<Box<dyn Runtime>> {
+    state.runtime = kind.name().into();
+    Ok(match kind {
+        RuntimeKind::Process => Box::new(process::Processes::new(sockets, remote)?),
+        RuntimeKind::Netns => Box::new(netns::Namespaces::prepare(plan, sockets, state)?),
+        RuntimeKind::Docker => Box::new(docker::Containers::prepare(plan, state)?),
+        RuntimeKind::Swarm | RuntimeKind::Stack => {
+            state.runtime = "swarm".into();
+            Box::new(in_container::Compose::IN_A_STACK)
+        }
+        RuntimeKind::Compose => Box::new(in_container::Compose::PLAIN),
+    })
+}

@@ -1,0 +1,121 @@
+//! The `process` runtime: plain child processes of the orchestrator.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail};
+use hoplab_proto::NodeId;
+use hoplab_proto::admission::KEY_VARIABLE;
+
+use super::interface::Runtime;
+use crate::common::log_settings;
+use crate::results::log;
+use crate::runtime::child::{Child, LAB_SOCKET, inherited_agent_tunables};
+use crate::runtime::state::State;
+use crate::topology::Plan;
+
+pub struct Processes {
+    pub executable: PathBuf,
+    lab_socket: PathBuf,
+    /// Those that other hosts start.
+    remote: BTreeSet<Child>,
+    children: BTreeMap<Child, std::process::Child>,
+}
+
+fn end(process: &mut std::process::Child) {
+    process.kill().ok();
+    process.wait().ok();
+}
+
+impl Processes {
+    pub fn new(sockets: &Path, remote: BTreeSet<Child>) -> Result<Self> {
+        let executable = std::env::current_exe().context("cannot find hoplab's own executable")?;
+        Ok(Self {
+            executable,
+            remote,
+            lab_socket: sockets.join(LAB_SOCKET),
+            children: BTreeMap::new(),
+        })
+    }
+
+    /// Starts a child in place of any earlier one, behind `hoplab sandbox` if that has arguments.
+    pub fn spawn(
+        &mut self,
+        plan: &Plan,
+        state: &State,
+        child: Child,
+        sandbox: &[OsString],
+    ) -> Result<()> {
+        if self.remote.contains(&child) {
+            return Ok(());
+        }
+        self.children.remove(&child).iter_mut().for_each(end);
+        let path = state.directory.join(child.log(plan));
+        let length = path.metadata().map_or(0, |file| file.len());
+        let rotation = plan.rotation.filter(|rotation| length > rotation.size.0 as u64);
+        rotation.map_or(Ok(()), |rotation| log::rotate(&path, rotation))?;
+        let log = File::options()
+            .create(true)
+            .append(true)
+            .open(&path)
+            .with_context(|| format!("cannot open {}", path.display()))?;
+        let mut command = Command::new(&self.executable);
+        if !sandbox.is_empty() {
+            command.arg("sandbox").args(sandbox).arg("--").arg(&self.executable);
+        }
+        command.args(child.arguments(plan)).arg("--lab").arg(&self.lab_socket);
+        command.envs(log_settings::child_environment());
+        command.env(KEY_VARIABLE, state.keys.of(plan, child));
+        command.envs(matches!(child, Child::Agent(_)).then(inherited_agent_tunables));
+        command
+            .args((!sandbox.is_empty() && matches!(child, Child::Agent(_))).then_some("--evicts"));
+        // Ctrl-C must reach the orchestrator alone, which then winds the run down.
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).process_group(0);
+        self.children.insert(
+            child,
+            command.spawn().with_context(|| format!("cannot start {}", child.title(plan)))?,
+        );
+        Ok(())
+    }
+
+    pub fn id(&self, child: Child) -> u32 {
+        self.children[&child].id()
+    }
+}
+
+impl Runtime for Processes {
+    fn launch(&mut self, plan: &Plan, state: &State) -> Result<()> {
+        Child::all(plan).try_for_each(|child| self.spawn(plan, state, child, &[]))
+    }
+
+    fn is_launching(&mut self, plan: &Plan, state: &State) -> Result<bool> {
+        for (child, process) in &mut self.children {
+            if let Some(status) = process.try_wait()? {
+                let log = std::fs::read_to_string(state.directory.join(child.log(plan)))
+                    .unwrap_or_default();
+                let why = log_settings::last_error(&log).unwrap_or(status.to_string());
+                bail!("{} could not start: {why}", child.title(plan));
+            }
+        }
+        Ok(false)
+    }
+
+    fn kill(&mut self, _: &Plan, node: NodeId) -> Result<()> {
+        self.children.get_mut(&Child::Agent(node)).into_iter().for_each(|agent| drop(agent.kill()));
+        Ok(())
+    }
+
+    fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {
+        self.spawn(plan, state, Child::Agent(node), &[])
+    }
+
+    fn shut_down(&mut self, _: &State) -> Result<()> {
+        self.children.values_mut().for_each(|process| drop(process.kill()));
+        std::mem::take(&mut self.children).values_mut().for_each(end);
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! Finds programs on this host, as a shell would.
+
+use std::path::{Path, PathBuf};
+
+use nix::unistd::{AccessFlags, access};
+
+use crate::error::InputError;
+use crate::topology::{AppPlan, Plan};
+
+fn is_executable(file: &Path) -> bool {
+    file.is_file() && access(file, AccessFlags::X_OK).is_ok()
+}
+
+/// The files that the bare name `program` could mean, in the order of `PATH`. The directories
+/// that usually only root's `PATH` has come last.
+fn candidates(program: &str) -> Vec<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let folders = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]);
+    folders.map(|folder| folder.join(program)).collect()
+}
+
+/// The first executable file called `program` on the `PATH`.
+pub fn which(program: &str) -> Option<PathBuf> {
+    candidates(program).into_iter().find(|file| is_executable(file))
+}
+
+/// The executable file that an app's command starts. The app must have a command.
+pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
+    let (program, directory) =
+        (&app.config.command[0], app.config.directory.clone().unwrap_or_default());
+    plan.document.require(
+        directory.is_dir(),
+        &format!("{}.directory", app.path),
+        "is not a directory",
+    )?;
+    let candidates = match program.contains('/') {
+        true => vec![directory.join(program).components().collect()],
+        false => candidates(program),
+    };
+    first_executable(program, &candidates)
+        .map_err(|error| plan.document.blame(&format!("{}.command.0", app.path), error))
+}
+
+fn first_executable(program: &str, candidates: &[PathBuf]) -> Result<PathBuf, InputError> {
+    if let Some(found) = candidates.iter().find(|file| is_executable(file)) {
+        return Ok(found.clone());
+    }
+    Err(match candidates.iter().find(|file| file.is_file()) {
+        Some(file) => InputError::new(format!("{} is not executable", file.display()))
+            .help("run `chmod +x` on it, or put its interpreter first in `command`"),
+        None => InputError::new(format!("this host has no program `{program}`"))
+            .help("install it, or give its path from the topology's directory"),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn a_file_without_the_execute_bit_is_passed_over_and_named_if_it_is_the_only_one() {
+        let directory = tempfile::tempdir().unwrap();
+        let files = [("data", 0o644), ("program", 0o755)].map(|(name, mode)| {
+            let file = directory.path().join(name);
+            std::fs::write(&file, "#!/bin/sh\n").unwrap();
+            std::fs::set_permissions(&file, PermissionsExt::from_mode(mode)).unwrap();
+            file
+        });
+        assert_eq!(first_executable("x", &files).unwrap(), files[1]);
+        let message = |files| first_executable("x", files).unwrap_err().to_string();
+        assert_eq!(message(&files[..1]), format!("{} is not executable", files[0].display()));
+        assert_eq!(message(&[directory.path().into()]), "this host has no program `x`");
+    }
+}

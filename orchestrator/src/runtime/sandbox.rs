@@ -1,0 +1,121 @@
+//! The hidden command `hoplab sandbox`: makes or joins a node's namespaces, and then becomes another
+//! program. It is a process of its own because only a single thread can change its user namespace.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result, anyhow};
+use nix::mount::{MsFlags, mount};
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Pid, getegid, geteuid, sethostname};
+
+/// A node's namespaces, in the order in which they can be joined.
+pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
+/// What a shell gives for a command that it cannot run.
+const CANNOT_RUN: u8 = 127;
+
+/// Returns only if it cannot. The command gets `home` as its `HOME`.
+pub fn become_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
+    let error =
+        Command::new(&command[0]).args(&command[1..]).envs(home.map(|home| ("HOME", home))).exec();
+    tracing::error!("cannot run {:?}: {error}", command[0]);
+    CANNOT_RUN.into()
+}
+
+/// Moves this process into new namespaces for a node, with its host name, `/etc/hosts` and sysctls.
+pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
+    let flags = CloneFlags::CLONE_NEWNET | CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS;
+    let refused = |error: &dyn std::fmt::Display| {
+        anyhow!(
+            "cannot create a network namespace ({error}): run as root, or allow unprivileged user namespaces \
+             (the sysctls user.max_user_namespaces, kernel.unprivileged_userns_clone and \
+             kernel.apparmor_restrict_unprivileged_userns)"
+        )
+    };
+    if unshare(flags).is_err() {
+        let maps = [
+            ("setgroups", "deny".into()),
+            ("uid_map", format!("0 {} 1", geteuid())),
+            ("gid_map", format!("0 {} 1", getegid())),
+        ];
+        unshare(flags | CloneFlags::CLONE_NEWUSER).map_err(|error| refused(&error))?;
+        maps.iter()
+            .try_for_each(|(file, text)| fs::write(format!("/proc/self/{file}"), text))
+            .map_err(|error| refused(&error))?;
+    }
+    // From here on no mount of ours can reach the host.
+    let none = None::<&str>;
+    mount(none, "/", none, MsFlags::MS_REC | MsFlags::MS_SLAVE, none)
+        .map_err(|error| refused(&error))?;
+    mount(Some(hosts), "/etc/hosts", none, MsFlags::MS_BIND, none)
+        .context("cannot give the node its own /etc/hosts")?;
+    sethostname(hostname).context("cannot set the node's host name")?;
+    // These two are refinements that a kernel may lack: /sys/class/net, and IPv6's settings.
+    mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), none).ok();
+    set(sysctls)
+}
+
+/// Applies settings of the form `net.ipv4.ip_forward=1`.
+pub fn set(sysctls: &[String]) -> Result<()> {
+    for (key, value) in sysctls.iter().filter_map(|setting| setting.split_once('=')) {
+        let written = fs::write(Path::new("/proc/sys").join(key.replace('.', "/")), value);
+        if !key.contains("ipv6") {
+            written.with_context(|| format!("cannot set {key}"))?;
+        }
+    }
+    Ok(())
+}
+
+/// Moves this process into a node's namespaces, which are given in the order of [`KINDS`].
+pub fn join(namespaces: &[PathBuf]) -> Result<()> {
+    enter_all(namespaces).context("cannot enter the node; has its lab ended?")
+}
+
+fn enter_all(namespaces: &[PathBuf]) -> Result<()> {
+    let directory = std::env::current_dir();
+    let mut foreign = Vec::new();
+    for (path, kind) in namespaces.iter().zip(KINDS) {
+        let file = File::open(path)?;
+        if file.metadata()?.ino() != fs::metadata(format!("/proc/self/ns/{kind}"))?.ino() {
+            foreign.push(file);
+        }
+    }
+    foreign.iter().try_for_each(|file| setns(file, CloneFlags::empty()))?;
+    // Joining a mount namespace goes to its root.
+    directory.and_then(std::env::set_current_dir).ok();
+    Ok(())
+}
+
+pub fn network_namespace(process: &Path) -> Option<u64> {
+    Some(fs::metadata(process.join("ns/net")).ok()?.ino())
+}
+
+/// Signals every other process in these network namespaces, and gives their number.
+pub fn signal_all(namespaces: &BTreeSet<u64>, signal: Signal) -> usize {
+    let residents = fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|process| {
+        let id = Pid::from_raw(process.file_name().to_str()?.parse().ok()?);
+        (id != Pid::this() && namespaces.contains(&network_namespace(&process.path())?))
+            .then_some(id)
+    });
+    residents.filter(|&id| kill(id, signal).is_ok()).count()
+}
+
+/// Ends all else that runs on this process's node: by asking, and after a grace by force.
+pub fn evict() {
+    // Only a node's agent is told to, and the node's devices show that this is one.
+    let devices = fs::read_to_string("/proc/self/net/dev").unwrap_or_default();
+    let is_on_a_node = devices
+        .lines()
+        .any(|line| ["hop0:", "radio0:"].iter().any(|name| line.trim_start().starts_with(name)));
+    let own =
+        BTreeSet::from_iter(network_namespace(Path::new("/proc/self")).filter(|_| is_on_a_node));
+    if signal_all(&own, Signal::SIGTERM) > 0 {
+        std::thread::sleep(std::time::Duration::from_secs(3));
+        signal_all(&own, Signal::SIGKILL);
+    }
+}

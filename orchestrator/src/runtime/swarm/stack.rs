@@ -1,0 +1,242 @@
+//! The files of a stack: one service a node, and the emulator and the orchestrator on this manager.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use hoplab_node_agent::NodeConfig;
+use hoplab_proto::tls;
+use ipnet::Ipv4Net;
+use serde_json::{Value, json};
+
+use super::container::Inside;
+use super::images::{self, Images};
+use super::names::{self, EMULATOR, ORCHESTRATOR};
+use crate::common::log_settings;
+use crate::results::Directory;
+use crate::runtime::child::{Child, LAB_SOCKET};
+use crate::runtime::credentials::authority::Authority;
+use crate::runtime::docker::compose::SOCKETS;
+use crate::runtime::docker::tool::{self, docker};
+use crate::runtime::node_os;
+use crate::topology::Plan;
+
+pub const FILE: &str = "stack.yaml";
+/// Where the orchestrator and the emulator have the stack's folder.
+const FOLDER: &str = "/lab";
+const SECRETS: &str = "secrets";
+
+pub struct Stack<'a> {
+    plan: &'a Plan,
+    images: Images,
+    /// By app, what its image runs by default.
+    image_commands: Vec<Vec<String>>,
+    /// This host's name in the swarm.
+    manager: String,
+}
+
+fn mount(source: &Path, target: &Path, is_read_only: bool) -> Value {
+    json!({ "type": "bind", "source": source, "target": target, "read_only": is_read_only })
+}
+
+/// Swarm's own choice would hold 254 tasks. This has room for each to be replaced, and lies somewhere
+/// in the upper half of Swarm's pool, which it fills from below.
+fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
+    let host_bits = (2 * nodes + 256).next_power_of_two().ilog2() as u8;
+    let address = Ipv4Addr::new(10, 128, 0, 0) | Ipv4Addr::from_bits(random >> 9);
+    Ipv4Net::new_assert(address, 32 - host_bits).trunc()
+}
+
+impl<'a> Stack<'a> {
+    /// Checks the plan, and builds its images.
+    pub fn prepare(plan: &'a Plan, registry: Option<&str>) -> Result<Self> {
+        images::check(plan)?;
+        tool::check_daemon()?;
+        let image_commands =
+            plan.apps.iter().map(|app| tool::image_command(plan, app)).collect::<Result<_>>()?;
+        Ok(Self {
+            plan,
+            image_commands,
+            images: Images::build(plan, registry)?,
+            manager: docker(["info", "--format", "{{.Name}}"])?,
+        })
+    }
+
+    pub fn tags(&self) -> std::collections::BTreeSet<&str> {
+        self.images
+            .guests
+            .values()
+            .chain([&self.images.own])
+            .map(|flavour| &flavour.tag[..])
+            .collect()
+    }
+
+    /// What runs a command on a node, from within its container.
+    pub fn confinement(&self, node: &NodeConfig) -> Vec<String> {
+        let flavour = self.images.of(node.id);
+        [
+            &flavour.hoplab[..],
+            &["node-confine".into(), format!("--user={}", flavour.user), "--".into()],
+        ]
+        .concat()
+    }
+
+    /// `arguments` go to the orchestrator's `run`, which also gets `shared` at the same paths.
+    pub fn write(&self, folder: &Path, arguments: &[String], shared: &[&Path]) -> Result<()> {
+        let (plan, folder, authority) =
+            (self.plan, std::path::absolute(folder)?, Authority::new()?);
+        let (directory, secrets) = (
+            Directory::existing(folder.clone()),
+            Directory::create(Some(&folder.join(SECRETS)), "")?,
+        );
+        let parts =
+            (0..Child::all(plan).count()).map(|part| (names::secret(part), tls::name(part)));
+        let mut declared = BTreeMap::new();
+        for (secret, name) in parts.chain([(ORCHESTRATOR.into(), tls::ORCHESTRATOR.into())]) {
+            secrets.replace(&secret, authority.issue(&name)?)?;
+            declared.insert(secret.clone(), json!({ "file": format!("./{SECRETS}/{secret}") }));
+        }
+        let mut services = self.servers(&folder, arguments, shared);
+        plan.nodes.iter().for_each(|node| services[names::service(node)] = self.node(node));
+        let subnet =
+            overlay_subnet(plan.nodes.len(), crate::runtime::credentials::secret::random()? as u32);
+        let stack = json!({
+            "version": "3.8",
+            "services": services,
+            "networks": { "default": { "driver": "overlay", "internal": true, "ipam": { "config": [{ "subnet": subnet }] } } },
+            "configs": { "hosts": { "file": "./hosts" } },
+            "secrets": declared,
+        });
+        std::fs::create_dir_all(folder.join(SOCKETS))
+            .context("cannot create the directory for sockets")?;
+        directory.replace("hosts", node_os::hosts(plan))?;
+        directory.replace("topology.yaml", plan.document.to_yaml())?;
+        // JSON is YAML in which all text stays text, once Docker's variables are out of the way.
+        directory.replace(
+            FILE,
+            format!("# Written by hoplab, for `docker stack deploy`.\n{stack:#}\n")
+                .replace('$', "$$"),
+        )
+    }
+
+    fn servers(&self, folder: &Path, arguments: &[String], shared: &[&Path]) -> Value {
+        let files = self.plan.files.paths.iter().map(|path| mount(path, path, true));
+        let volumes = files
+            .chain([mount(folder, Path::new(FOLDER), false)])
+            .chain(shared.iter().map(|path| mount(path, path, false)));
+        let server = json!({
+            "image": self.images.own.tag,
+            // The results then belong to whoever owns the lab.
+            "user": format!("{}:{}", nix::unistd::geteuid(), nix::unistd::getegid()),
+            "cap_drop": ["ALL"],
+            "working_dir": FOLDER,
+            // Docker makes the parents of a shared home, under /tmp, open to all.
+            "environment": ["TMPDIR=/dev/shm", log_settings::FILTER_VARIABLE, log_settings::FORMAT_VARIABLE],
+            "volumes": Vec::from_iter(volumes),
+            "stop_grace_period": "1m",
+            "deploy": {
+                "endpoint_mode": "dnsrr",
+                "restart_policy": { "condition": "none" },
+                "placement": { "constraints": ["node.role == manager", format!("node.hostname == {}", self.manager)] },
+            },
+        });
+        let (mut orchestrator, mut emulator) = (server.clone(), server);
+        let run = ["run", "topology.yaml", "--runtime=stack"].map(String::from);
+        (orchestrator["command"], orchestrator["secrets"]) =
+            (json!([&run, arguments].concat()), json!([ORCHESTRATOR, names::secret(0)]));
+        emulator["command"] = json!([
+            "radio-emulator",
+            "--wait",
+            "--lab",
+            format!("{FOLDER}/{SOCKETS}/{LAB_SOCKET}")
+        ]);
+        json!({ ORCHESTRATOR: orchestrator, EMULATOR: emulator })
+    }
+
+    fn node(&self, node: &NodeConfig) -> Value {
+        let (plan, flavour) = (self.plan, self.images.of(node.id));
+        let apps = || plan.apps.iter().enumerate().filter(|(_, app)| app.node == node.id);
+        let command = |child: Child, more: Vec<String>| {
+            let credential = names::secret_path(&names::secret(child.number(plan)));
+            let way = [
+                format!("--lab=tasks.{ORCHESTRATOR}:{}", names::LAB_PORT),
+                format!("--credential={}", credential.display()),
+            ];
+            let own = child.arguments(plan).into_iter().map(String::from);
+            flavour.hoplab.iter().cloned().chain(own).chain(way).chain(more).collect()
+        };
+        let through =
+            Vec::from_iter(self.confinement(node).iter().map(|word| format!("--through={word}")));
+        let inside = Inside {
+            agent: command(
+                Child::Agent(node.id),
+                vec![format!("--namespace={}", names::NAMESPACE)],
+            ),
+            runners: apps()
+                .map(|(number, _)| {
+                    command(
+                        Child::App(number),
+                        [&through[..], &["--".into()], &self.image_commands[number]].concat(),
+                    )
+                })
+                .collect(),
+            directories: apps()
+                .filter(|(_, app)| app.image.is_none())
+                .filter_map(|(_, app)| app.config.directory.clone())
+                .collect(),
+            sysctls: node_os::sysctls(node),
+        };
+        let children = std::iter::once(Child::Agent(node.id))
+            .chain(apps().map(|(number, _)| Child::App(number)));
+        let secrets = children
+            .map(|child| json!({ "source": names::secret(child.number(plan)), "mode": 0o400 }));
+        json!({
+            "image": flavour.tag,
+            "entrypoint": flavour.hoplab,
+            "command": ["node-container", json!(inside).to_string()],
+            "hostname": if node.name.is_ascii() { node.name.clone() } else { names::service(node) },
+            "environment": log_settings::VARIABLES,
+            "user": "0:0",
+            "cap_add": ["NET_ADMIN", "SYS_ADMIN"],
+            "healthcheck": { "disable": true },
+            "secrets": Vec::from_iter(secrets),
+            "configs": [{ "source": "hosts", "target": names::HOSTS }],
+            "volumes": std::collections::BTreeSet::from_iter(apps().flat_map(|(_, app)| &app.volumes)),
+            "deploy": {
+                "endpoint_mode": "dnsrr",
+                // An agent that finds no lab fails after ten minutes, and must not try for ever.
+                "restart_policy": { "condition": "on-failure", "delay": "1s", "max_attempts": 3, "window": "1h" },
+            },
+        })
+    }
+}
+
+/// `hoplab compose --swarm`.
+pub fn export(plan: &Plan, out: &Path, registry: Option<&str>) -> Result<()> {
+    let stack = Stack::prepare(plan, registry)?;
+    Directory::create(Some(out), &plan.name)?;
+    stack.write(out, &[], &[])?;
+    tracing::info!(
+        "run `docker stack deploy --compose-file {0}/{FILE} NAME` here; the results will be under {0}/runs",
+        out.display()
+    );
+    if registry.is_none() {
+        tracing::info!(
+            "each host needs the images {}, or give --registry",
+            Vec::from_iter(stack.tags()).join(" and ")
+        );
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_overlay_has_room_for_any_lab() {
+        assert_eq!(overlay_subnet(3, 0).to_string(), "10.128.0.0/23");
+        assert_eq!(overlay_subnet(960, u32::MAX).to_string(), "10.255.240.0/20");
+    }
+}

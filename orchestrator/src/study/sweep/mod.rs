@@ -1,0 +1,45 @@
+//! `hoplab sweep`: the variants of a topology, each with several seeds, in virtual time.
+
+mod metric;
+mod plot;
+mod runner;
+mod spec;
+mod statistics;
+mod store;
+mod study;
+mod table;
+
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::common::progress::Progress;
+use crate::view::report;
+pub use statistics::Estimate;
+use store::Store;
+pub use study::{Study, StudyOptions};
+pub use table::Table;
+
+/// Does the runs of a study that are still missing, `jobs` at a time, and then writes its table,
+/// plots and report.
+///
+/// Returns the table and the sweep's directory. There is no table if Ctrl-C stopped the sweep.
+pub fn run(
+    study: &Study,
+    out: Option<&Path>,
+    jobs: Option<NonZero<usize>>,
+    progress: &mut dyn Progress,
+) -> Result<(Option<Table>, PathBuf)> {
+    plot::validate(study)?;
+    let store = Store::open(study, out)?;
+    let directory = store.directory.path().to_owned();
+    if !runner::run(study, &store, jobs, progress)? {
+        return Ok((None, directory));
+    }
+    let table = Table::gather(study, &store)?;
+    plot::draw_all(study, &store, &table)?;
+    store.directory.replace(store::RESULTS, table.csv(study)?)?;
+    report::conclude(&directory, None);
+    Ok((Some(table), directory))
+}

@@ -1,0 +1,74 @@
+//! Does the runs that a sweep still lacks, on all cores.
+
+use std::num::NonZero;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use anyhow::{Context, Result};
+
+use super::store::Store;
+use super::study::Study;
+use crate::common::progress::{NoProgress, Progress};
+use crate::results::Status;
+use crate::sim;
+
+/// Gives whether all runs are now done, which only Ctrl-C prevents.
+pub fn run(
+    study: &Study,
+    store: &Store,
+    jobs: Option<NonZero<usize>>,
+    progress: &mut dyn Progress,
+) -> Result<bool> {
+    let all: Vec<_> = study
+        .seeds
+        .iter()
+        .flat_map(|&seed| (0..study.variants.len()).map(move |variant| (variant, seed)))
+        .collect();
+    let wanted: Vec<_> = all
+        .iter()
+        .filter(|&&(variant, seed)| store.summary(study, variant, seed).is_none())
+        .collect();
+    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(all.len() - wanted.len()));
+    if wanted.len() < all.len() {
+        tracing::info!("resuming: {} of {} runs are done", all.len() - wanted.len(), all.len());
+    }
+    let stop = sim::interrupt_flag()?;
+    let progress = Mutex::new(progress);
+    let work = || {
+        while let Some(&&(variant, seed)) = wanted.get(next.fetch_add(1, Ordering::Relaxed))
+            && !stop.load(Ordering::Relaxed)
+        {
+            let completed = one(study, store, variant, seed, &stop)
+                .inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+            let done = done.fetch_add(completed.into(), Ordering::Relaxed) + usize::from(completed);
+            progress
+                .lock()
+                .expect("no worker panics")
+                .report(done as u64, &|| study.variants[variant].labels.join(", "));
+        }
+        anyhow::Ok(())
+    };
+    let jobs = jobs
+        .or(std::thread::available_parallelism().ok())
+        .map_or(1, NonZero::get)
+        .min(wanted.len());
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..jobs).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().try_for_each(|worker| worker.join().expect("no worker panics"))
+    })?;
+    Ok(done.into_inner() == all.len())
+}
+
+fn one(study: &Study, store: &Store, variant: usize, seed: u64, stop: &AtomicBool) -> Result<bool> {
+    let (plan, path) =
+        (study.plan(&study.variants[variant], seed)?, store.run(study, variant, seed));
+    if path.exists() {
+        std::fs::remove_dir_all(&path)
+            .with_context(|| format!("cannot clear the unfinished run {}", path.display()))?;
+    }
+    let (summary, _) = sim::run(&plan, Some(&path), stop, &mut NoProgress)?;
+    if let Some(error) = summary.error {
+        anyhow::bail!("the run in {} failed: {error}", path.display());
+    }
+    Ok(summary.status == Status::Completed)
+}

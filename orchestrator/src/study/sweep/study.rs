@@ -1,0 +1,217 @@
+//! A study that has been expanded into variants, each of which has been checked as a topology.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde_json::Value as Json;
+
+use super::metric::{self, Metric};
+use super::spec::{Plot, Spec};
+use crate::error::InputError;
+use crate::results::expect;
+use crate::sim;
+use crate::topology::catalog::{STUDIES, TOPOLOGIES};
+use crate::topology::yaml::{Node, Value};
+use crate::topology::{self, Overrides, Plan};
+
+const MAX_RUNS: usize = 100_000;
+/// The columns of `results.csv` that follow the axes, and the one axis that every plot can have.
+const RESERVED: [&str; 7] = ["metric", "n", "mean", "sd", "ci95_low", "ci95_high", "time"];
+
+/// Which study to load, and the changes that the command line makes to it.
+pub struct StudyOptions {
+    /// A study file, or the name of a built-in study.
+    pub study: String,
+    /// A topology to use in place of the study's own.
+    pub topology: Option<String>,
+    pub overrides: Overrides,
+    /// Use the seeds from 1 to this number in place of the study's own.
+    pub seeds: Option<u64>,
+}
+
+pub struct Study {
+    pub name: String,
+    pub document: Node,
+    pub axes: Vec<String>,
+    pub variants: Vec<Variant>,
+    pub seeds: Vec<u64>,
+    pub metrics: IndexMap<String, Metric>,
+    pub plots: IndexMap<String, Plot>,
+    file: PathBuf,
+}
+
+#[derive(Clone)]
+pub struct Variant {
+    /// Its choice on each axis.
+    pub labels: Vec<String>,
+    pub topology: Node,
+}
+
+/// A label, and the changes that it stands for.
+type Choice = (String, Node);
+
+impl Study {
+    pub fn load(options: &StudyOptions) -> Result<Self, InputError> {
+        let mut document = STUDIES.read(Path::new(""), &options.study)?;
+        for metric in document.get_mut("metrics").into_iter().flat_map(Node::values_mut) {
+            metric.spell_out("figure");
+        }
+        let spec: Spec = document.typed()?;
+        let path = Path::new(&options.study);
+        let folder = path.parent().filter(|_| path.is_file()).unwrap_or(Path::new(""));
+        let mut base = match &options.topology {
+            Some(topology) => TOPOLOGIES.read(Path::new(""), topology)?,
+            None => TOPOLOGIES
+                .read(folder, &spec.topology)
+                .map_err(|problem| document.blame("topology", problem))?,
+        };
+        document.get("set").map_or(Ok(()), |changes| base.set_all(changes))?;
+
+        let seeds = seeds(options, &spec, &document)?;
+        let mut variants = vec![Variant { labels: Vec::new(), topology: base }];
+        let axes = axes(&document)?;
+        for (_, choices) in &axes {
+            let fits = variants.len() * choices.len() * seeds.len() <= MAX_RUNS;
+            document.require(
+                fits,
+                "variants",
+                format!("and `seeds` make more than the limit of {MAX_RUNS} runs"),
+            )?;
+            variants = variants
+                .iter()
+                .flat_map(|variant| choices.iter().map(|choice| variant.with(choice)))
+                .collect::<Result<_, _>>()?;
+        }
+        variants
+            .iter_mut()
+            .try_for_each(|variant| topology::apply(&mut variant.topology, &options.overrides))?;
+
+        let mut study = Self {
+            name: spec
+                .name
+                .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
+            document,
+            axes: axes.into_iter().map(|(name, _)| name).collect(),
+            variants,
+            seeds,
+            metrics: spec.metrics,
+            plots: spec.plots,
+            file: options.topology.as_ref().map_or(folder.join(spec.topology), Into::into),
+        };
+        study.check()?;
+        Ok(study)
+    }
+
+    pub fn plan(&self, variant: &Variant, seed: u64) -> Result<Plan, InputError> {
+        let mut document = variant.topology.clone();
+        document.set(&format!("seed={seed}"))?;
+        topology::plan(document, &self.file, None)
+    }
+
+    /// Checks every variant and metric, so that no mistake shows only hours in.
+    fn check(&mut self) -> Result<(), InputError> {
+        let (mut blanks, mut warnings) = (Vec::new(), BTreeSet::new());
+        for variant in &self.variants {
+            let plan = self.plan(variant, self.seeds[0])?;
+            sim::check(&plan)?;
+            expect::validate(&plan)?;
+            warnings.extend(topology::warnings(&plan));
+            blanks.push(expect::blank(&plan));
+        }
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        if self.metrics.is_empty() {
+            blanks.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
+        }
+        for (name, metric) in &self.metrics {
+            let blame = |problem| self.document.blame_key("metrics", name, problem);
+            let [pattern] = metric.patterns().collect::<Vec<_>>()[..] else {
+                return Err(blame(InputError::new(format!(
+                    "`{name}` needs exactly one of figure, sum and mean"
+                ))));
+            };
+            let is_figure = |value: &&Json| value.is_number() || value.is_null();
+            if metric.figure.as_ref().is_some_and(|path| path.contains('*')) {
+                return Err(blame(
+                    InputError::new(format!("`{pattern}` may be several figures"))
+                        .help("take their `sum` or their `mean`"),
+                ));
+            }
+            if !blanks.iter().any(|blank| metric::select(blank, pattern).iter().any(is_figure)) {
+                let hint =
+                    expect::figure(&blanks[0], pattern).err().filter(|_| !pattern.contains('*'));
+                return Err(blame(hint.unwrap_or_else(|| {
+                    InputError::new(format!("`{pattern}` matches no number of a summary"))
+                })));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Variant {
+    fn with(&self, (label, changes): &Choice) -> Result<Self, InputError> {
+        let mut variant = self.clone();
+        variant.labels.push(label.clone());
+        variant.topology.set_all(changes)?;
+        Ok(variant)
+    }
+}
+
+/// A list of seeds, or a count of them from 1.
+fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64>, InputError> {
+    let count = match (
+        options.overrides.seed,
+        options.seeds,
+        document.get("seeds").filter(|_| spec.seeds.is_some()),
+    ) {
+        (Some(seed), ..) => return Ok(vec![seed]),
+        (_, Some(count), _) => count,
+        (.., Some(list @ Node { value: Value::List(_), .. })) => {
+            let seeds: Vec<u64> = list.typed()?;
+            let is_a_set = !seeds.is_empty() && BTreeSet::from_iter(&seeds).len() == seeds.len();
+            document.require(is_a_set, "seeds", "must list at least one seed, and each once")?;
+            return Ok(seeds);
+        }
+        (.., Some(count)) => count.typed()?,
+        (.., None) => 1,
+    };
+    document.require(
+        (1..=MAX_RUNS as u64).contains(&count),
+        "seeds",
+        format!("must be from 1 to {MAX_RUNS}"),
+    )?;
+    Ok((1..=count).collect())
+}
+
+/// Each axis with its choices.
+fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
+    let mut axes = Vec::new();
+    for (name, axis) in document.get("variants").into_iter().flat_map(Node::entries) {
+        let choices: Vec<Choice> = match &axis.value {
+            // The axis is named after the one key that it changes.
+            Value::List(values) => values
+                .iter()
+                .map(|value| {
+                    (
+                        value.text().map_or_else(|| value.to_flow(), Into::into),
+                        Node::single(name, value),
+                    )
+                })
+                .collect(),
+            _ => axis.entries().map(|(label, changes)| (label.clone(), changes.clone())).collect(),
+        };
+        let labels: BTreeSet<_> = choices.iter().map(|choice| &choice.0).collect();
+        let problem = if choices.is_empty() || labels.len() < choices.len() {
+            InputError::new(format!("the axis `{name}` needs one or more different choices"))
+                .help("write `path.to.key: [value, ...]`, or `name: { label: { path.to.key: value }, ... }`")
+        } else if RESERVED.contains(&name.as_str()) {
+            InputError::new(format!("an axis cannot be called `{name}`"))
+        } else {
+            axes.push((name.clone(), choices));
+            continue;
+        };
+        return Err(document.blame_key("variants", name, problem));
+    }
+    Ok(axes)
+}

@@ -1,0 +1,70 @@
+//! The topologies and studies that are built into the executable, and the choice between one of
+//! those and a user's file.
+
+use std::path::Path;
+
+use crate::error::InputError;
+use crate::topology::text;
+use crate::topology::yaml::{self, Node, Value};
+
+/// Texts by name. The first line of each says what it is.
+pub struct Catalog {
+    kind: &'static str,
+    texts: &'static [(&'static str, &'static str)],
+}
+
+macro_rules! texts {
+    ($folder:literal: $($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../", $folder, "/", $name, ".yaml")))),*]
+    };
+}
+
+pub const TOPOLOGIES: Catalog = Catalog {
+    kind: "topology",
+    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "soak-96", "brigade-960", "bench-broadcast-96", "bench-manet-96", "foi-96", "net-merge", "manet-24", "vehicles-82", "battlefield-131", "drive-by", "drones-20", "foi-anglova"),
+};
+
+pub const STUDIES: Catalog = Catalog {
+    kind: "study",
+    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols"),
+};
+
+impl Catalog {
+    pub fn has(&self, name: &str) -> bool {
+        self.texts.iter().any(|(each, _)| *each == name)
+    }
+
+    pub fn text(&self, name: &str) -> Result<&'static str, InputError> {
+        let found = self.texts.iter().find(|(each, _)| *each == name).map(|(_, text)| *text);
+        found.ok_or_else(|| {
+            InputError::unknown(
+                &format!("file or built-in {}", self.kind),
+                name,
+                self.texts.iter().map(|each| each.0),
+            )
+        })
+    }
+
+    /// The name of each entry, and its one-line description.
+    pub fn list(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let description =
+            |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches("# ");
+        self.texts.iter().map(move |&(name, text)| (name, description(text)))
+    }
+
+    /// The file `name` in `folder`, or else the built-in text, without its `x-` keys.
+    pub fn read(&self, folder: &Path, name: &str) -> Result<Node, InputError> {
+        let path = folder.join(name);
+        let is_a_path = path.is_file() || (!self.has(name) && name.contains(['/', '.']));
+        let mut document = match is_a_path {
+            true => yaml::parse(&path.to_string_lossy(), &text::read(&path)?)?,
+            false => yaml::parse(name, self.text(name)?)?,
+        };
+        let Value::Map(keys) = &mut document.value else {
+            let problem = InputError::new(format!("{name} is not a {}: it has no keys", self.kind));
+            return Err(problem.help(format!("`hoplab examples {}` prints one", self.texts[0].0)));
+        };
+        keys.retain(|key, _| !key.starts_with("x-"));
+        Ok(document)
+    }
+}

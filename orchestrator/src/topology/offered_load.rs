@@ -1,0 +1,123 @@
+//! A lower bound on the load that the flows put on each radio: every packet crosses as few networks
+//! as it can, once each, and control traffic is left out.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use hoplab_proto::{Instant, NetworkId, NodeId};
+use hoplab_radio_emulator::Charge;
+
+use super::plan::{FlowPlan, Plan};
+use super::spec::Mode;
+
+/// What IP and UDP add.
+const HEADER_BYTES: usize = 28;
+
+/// Who puts packets on a network.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sender {
+    Node(NodeId),
+    /// The gateways from another network. Routes tend to pick the same one.
+    GatewayFrom(NetworkId),
+}
+
+/// Bits a second, link headers included.
+pub type Loads = BTreeMap<(NetworkId, Sender), f64>;
+
+/// The highest load of each sender over the run, and of each network.
+pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
+    let (mut senders, mut networks) = (Loads::new(), BTreeMap::new());
+    if plan.medium.airtime.traffic == Charge::Free {
+        return (senders, networks);
+    }
+    let flows: Vec<_> = plan.flows.iter().map(|flow| (flow, loads(plan, flow))).collect();
+    let starts: std::collections::BTreeSet<Instant> =
+        plan.flows.iter().map(|flow| flow.start).collect();
+    for moment in starts.range(..plan.end()) {
+        let (mut by_sender, mut by_network) = (Loads::new(), BTreeMap::new());
+        let active = flows.iter().filter(|(flow, _)| (flow.start..flow.stop).contains(moment));
+        for (&key, load) in active.flat_map(|(_, loads)| loads) {
+            *by_sender.entry(key).or_default() += load;
+            *by_network.entry(key.0).or_default() += load;
+        }
+        raise(&mut senders, by_sender);
+        raise(&mut networks, by_network);
+    }
+    (senders, networks)
+}
+
+fn raise<K: Ord>(peaks: &mut BTreeMap<K, f64>, loads: BTreeMap<K, f64>) {
+    for (key, load) in loads {
+        let peak = peaks.entry(key).or_default();
+        *peak = load.max(*peak);
+    }
+}
+
+fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
+    let mut loads = Loads::new();
+    let mut add = |network: NetworkId, sender, packets: f64| {
+        let payload =
+            flow.size.0 + HEADER_BYTES + plan.networks[network.index()].link.header_bytes();
+        *loads.entry((network, sender)).or_default() +=
+            packets * 8.0 * plan.medium.networks[network.index()].bytes_on_air(payload);
+    };
+    let mut trees = BTreeMap::new();
+    for &sender in &flow.senders {
+        let own: Vec<_> =
+            plan.nodes[sender.index()].interfaces.iter().map(|radio| radio.network).collect();
+        if flow.mode == Mode::Broadcast {
+            add(own[0], Sender::Node(sender), flow.rate.0);
+            continue;
+        }
+        let tree = trees.entry(own).or_insert_with_key(|own| tree(plan, own));
+        let receivers: Vec<_> =
+            flow.receivers.iter().filter(|&&receiver| receiver != sender).collect();
+        let mut shares = vec![0.0; plan.networks.len()];
+        for receiver in &receivers {
+            let networks =
+                plan.nodes[receiver.index()].interfaces.iter().map(|radio| radio.network);
+            let mut next = networks
+                .filter_map(|network| Some((tree[network.index()]?.0, network)))
+                .min()
+                .map(|near| near.1);
+            while let Some(network) = next {
+                shares[network.index()] += 1.0 / receivers.len() as f64;
+                next = tree[network.index()].and_then(|reached| reached.1);
+            }
+        }
+        if flow.mode == Mode::Multicast {
+            // One packet serves all receivers behind a network.
+            shares.iter_mut().for_each(|share| *share = f64::from(*share > 0.0));
+        }
+        for (share, network) in shares.into_iter().zip((0..).map(NetworkId)) {
+            if let Some((_, before)) = tree[network.index()] {
+                add(
+                    network,
+                    before.map_or(Sender::Node(sender), Sender::GatewayFrom),
+                    share * flow.rate.0,
+                );
+            }
+        }
+    }
+    loads
+}
+
+/// For each network that can be reached from `roots`: how many lie before it, and the last of those.
+fn tree(plan: &Plan, roots: &[NetworkId]) -> Vec<Option<(usize, Option<NetworkId>)>> {
+    let mut tree = vec![None; plan.networks.len()];
+    roots.iter().for_each(|root| tree[root.index()] = Some((0, None)));
+    let mut queue: VecDeque<_> = roots.iter().map(|&root| (root, 0)).collect();
+    while let Some((network, depth)) = queue.pop_front() {
+        let members = &plan.medium.networks[network.index()].members;
+        for next in members
+            .iter()
+            .flat_map(|node| &plan.nodes[node.index()].interfaces)
+            .map(|radio| radio.network)
+        {
+            if tree[next.index()].is_none() {
+                tree[next.index()] = Some((depth + 1, Some(network)));
+                queue.push_back((next, depth + 1));
+            }
+        }
+    }
+    tree
+}

@@ -1,0 +1,131 @@
+//! What is legal in a topology, and probably not what its author meant.
+
+use hoplab_proto::{Instant, NetworkId};
+use hoplab_radio_emulator::{Field, PropagationConfig};
+
+use super::link::Link;
+use super::offered_load::{self, Sender};
+use super::plan::Plan;
+use crate::common::format::bit_rate;
+
+const MOST_NAMED: usize = 5;
+
+pub fn warnings(plan: &Plan) -> Vec<String> {
+    let mut warnings = Vec::from_iter(plan.files.warnings.iter().cloned());
+    overloads(plan, &mut warnings);
+    networks(plan, &mut warnings);
+    let late = plan.flows.iter().filter(|flow| flow.start >= plan.end());
+    warnings.extend(late.map(|flow| {
+        format!("flow `{}` starts at {}, when the run is over", flow.name, flow.start)
+    }));
+    let late = plan.medium.events.iter().filter(|event| event.at >= plan.end());
+    warnings.extend(
+        late.map(|event| format!("the event at {} comes when the run is over", event.at))
+            .take(MOST_NAMED),
+    );
+    warnings
+}
+
+/// Sends each of the plan's [`warnings`] to the log.
+pub fn log_warnings(plan: &Plan) {
+    warnings(plan).iter().for_each(|warning| tracing::warn!("{warning}"));
+}
+
+fn some_of(names: &[String]) -> String {
+    match names.split_at_checked(MOST_NAMED) {
+        Some((first, rest)) if !rest.is_empty() => {
+            format!("{} and {} more", first.join(", "), rest.len())
+        }
+        _ => names.join(", "),
+    }
+}
+
+fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
+    let (senders, totals) = offered_load::peaks(plan);
+    for (id, total) in totals {
+        let network = &plan.medium.networks[id.index()];
+        let (name, all, one) = (&network.name, network.user_rate().0, network.station_rate().0);
+        let over = senders.iter().filter(|((on, _), load)| *on == id && **load > one);
+        let over: Vec<_> = over
+            .map(|((_, sender), load)| match sender {
+                Sender::Node(node) => {
+                    format!("{} ({})", plan.nodes[node.index()].name, bit_rate(*load))
+                }
+                Sender::GatewayFrom(from) => format!(
+                    "the gateway from {} ({})",
+                    plan.medium.networks[from.index()].name,
+                    bit_rate(*load)
+                ),
+            })
+            .collect();
+        if total > all && !network.reuses_space() {
+            warnings.push(format!(
+                "traffic on `{name}` is above capacity: at least {}, of {}",
+                bit_rate(total),
+                bit_rate(all)
+            ));
+        } else if !over.is_empty() {
+            warnings.push(format!(
+                "traffic on `{name}` is above one node's capacity of {}: {}",
+                bit_rate(one),
+                some_of(&over)
+            ));
+        }
+    }
+}
+
+fn networks(plan: &Plan, warnings: &mut Vec<String>) {
+    let mut field = Field::at(&plan.medium, Instant::ZERO);
+    for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
+        let (name, members) = (&network.name, &network.members);
+        let (mut deaf, mut unplaced) = (Vec::new(), Vec::new());
+        for &node in members {
+            let mut others = members.iter().filter(|&&other| other != node);
+            let site = &plan.medium.sites[node.index()];
+            if field.is_on(node)
+                && !others.any(|&other| {
+                    Link::measure(plan, &mut field, Instant::ZERO, id, other, node).is_usable
+                })
+            {
+                deaf.push(site.name.clone());
+            }
+            if site.position.is_none() && site.mobility.is_none() && site.step == Default::default()
+            {
+                unplaced.push(site.name.clone());
+            }
+        }
+        if members.is_empty() {
+            warnings.push(format!("network `{name}` has no nodes"));
+        }
+        if !deaf.is_empty() {
+            let verb = if deaf.len() == 1 { "hears" } else { "hear" };
+            warnings.push(format!("{} {verb} nobody on `{name}` at the start", some_of(&deaf)));
+        }
+        let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
+        if unplaced.len() > 1
+            && !is_wire
+            && !matches!(
+                network.propagation,
+                PropagationConfig::Matrix { .. } | PropagationConfig::Eel(_)
+            )
+        {
+            warnings
+                .push(format!("{} have no position, and all stand at [0, 0]", some_of(&unplaced)));
+        }
+        let mutes = |node: &hoplab_proto::NodeId| {
+            plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute)
+        };
+        if !plan.networks[id.index()].link.knows_peers()
+            && network.discovery_room().is_none()
+            && members.iter().any(mutes)
+        {
+            warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
+        }
+        let needed = network.phy.rate.0 / network.phy.bandwidth.0;
+        if needed > network.phy.threshold() && !is_wire {
+            let advice =
+                "raise `phy.bandwidth` or `phy.capacity_threshold`, or its range is too good";
+            warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! Gives the tree its types, through serde, placing every error on the way out.
+//!
+//! An enum with settings is a mapping whose `model` or `protocol` key names the variant. serde's own
+//! tagged enums would buffer the mapping, and lose its places.
+
+use std::str::FromStr;
+
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
+
+use super::tree::{Map, Node, Value};
+use crate::error::{InputError, Origin};
+
+type Result<T> = std::result::Result<T, InputError>;
+
+impl Node {
+    pub fn typed<T: DeserializeOwned>(&self) -> Result<T> {
+        self.feed(std::marker::PhantomData)
+    }
+
+    fn feed<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value> {
+        seed.deserialize(self).map_err(|problem| problem.at(&self.origin))
+    }
+
+    fn mismatch(&self, expected: &str) -> InputError {
+        let found = match &self.value {
+            Value::Null => de::Unexpected::Unit,
+            Value::Scalar(text) => de::Unexpected::Str(text),
+            Value::List(_) => de::Unexpected::Seq,
+            Value::Map(_) => de::Unexpected::Map,
+        };
+        InputError::invalid_type(found, &expected)
+    }
+
+    fn parsed<T: FromStr>(&self, expected: &str) -> Result<T> {
+        self.text()
+            .and_then(|text| text.to_ascii_lowercase().parse().ok())
+            .ok_or_else(|| self.mismatch(expected))
+    }
+}
+
+macro_rules! whole_numbers {
+    ($($deserialize:ident $visit:ident $kind:ident),*) => {$(
+        fn $deserialize<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+            let limit = if $kind::BITS <= 16 { format!(" to {}", $kind::MAX) } else { String::new() };
+            visitor.$visit(self.parsed(&format!("a whole number from 0{limit}"))?)
+        }
+    )*};
+}
+
+impl<'de> de::Deserializer<'de> for &Node {
+    type Error = InputError;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match &self.value {
+            Value::Null => visitor.visit_unit(),
+            Value::Scalar(text) => visitor.visit_str(text),
+            Value::Map(map) => visitor.visit_map(Entries::new(Some(map), None)),
+            Value::List(items) => {
+                let mut rest = Items(items.iter());
+                let value = visitor.visit_seq(&mut rest)?;
+                rest.0.next().map_or(Ok(value), |extra| {
+                    Err(InputError::new("this list has too many items").at(&extra.origin))
+                })
+            }
+        }
+    }
+
+    whole_numbers!(deserialize_u8 visit_u8 u8, deserialize_u16 visit_u16 u16, deserialize_u32 visit_u32 u32, deserialize_u64 visit_u64 u64);
+
+    fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.parsed::<f64>("a number")? {
+            number if number.is_finite() => visitor.visit_f64(number),
+            _ => Err(self.mismatch("a finite number")),
+        }
+    }
+
+    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        match self.parsed::<String>("true or false")?.as_str() {
+            "true" | "yes" | "on" => visitor.visit_bool(true),
+            "false" | "no" | "off" => visitor.visit_bool(false),
+            _ => Err(self.mismatch("true or false")),
+        }
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        if let Value::Null = self.value { visitor.visit_none() } else { visitor.visit_some(self) }
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        visitor: V,
+    ) -> Result<V::Value> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        if let Value::Null = self.value {
+            visitor.visit_seq(Items([].iter()))
+        } else {
+            self.deserialize_any(visitor)
+        }
+    }
+
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        if let Value::Null = self.value {
+            visitor.visit_map(Entries::new(None, None))
+        } else {
+            self.deserialize_any(visitor)
+        }
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        keys: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value> {
+        match self.value {
+            Value::Null | Value::Map(_) => self.deserialize_map(visitor),
+            _ => Err(self
+                .mismatch("keys and values")
+                .help(format!("the keys here are: {}", keys.join(", ")))),
+        }
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        kinds: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value> {
+        match (&self.value, self.tag()) {
+            (Value::Scalar(_), _) => {
+                visitor.visit_enum(Variant { name: self, settings: Entries::new(None, None) })
+            }
+            (Value::Map(map), Some((tag, name))) => {
+                visitor.visit_enum(Variant { name, settings: Entries::new(Some(map), Some(tag)) })
+            }
+            (Value::Map(_), None) => Err(InputError::missing_field("model")
+                .help(format!("choose from: {}", kinds.join(", ")))),
+            _ => Err(self.mismatch(&format!("one of {}", kinds.join(", ")))),
+        }
+    }
+
+    serde::forward_to_deserialize_any! {
+        i8 i16 i32 i64 f32 char str string bytes byte_buf unit unit_struct tuple tuple_struct identifier ignored_any
+    }
+}
+
+struct Items<'a>(std::slice::Iter<'a, Node>);
+
+impl<'de> de::SeqAccess<'de> for Items<'_> {
+    type Error = InputError;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        self.0.next().map(|item| item.feed(seed)).transpose()
+    }
+}
+
+/// The entries of a mapping, without its tag.
+struct Entries<'a> {
+    rest: std::vec::IntoIter<(&'a String, &'a (Origin, Node))>,
+    value: Option<&'a Node>,
+}
+
+impl<'a> Entries<'a> {
+    fn new(map: Option<&'a Map>, tag: Option<&str>) -> Self {
+        let entries: Vec<_> =
+            map.into_iter().flatten().filter(|(key, _)| Some(key.as_str()) != tag).collect();
+        Self { rest: entries.into_iter(), value: None }
+    }
+}
+
+impl<'de> de::MapAccess<'de> for Entries<'_> {
+    type Error = InputError;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
+        let Some((key, (origin, value))) = self.rest.next() else { return Ok(None) };
+        self.value = Some(value);
+        seed.deserialize(key.as_str().into_deserializer())
+            .map(Some)
+            .map_err(|problem: InputError| problem.at(origin))
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
+        self.value.take().expect("serde asks for a key before its value").feed(seed)
+    }
+}
+
+struct Variant<'a> {
+    name: &'a Node,
+    settings: Entries<'a>,
+}
+
+impl<'de, 'a> de::EnumAccess<'de> for Variant<'a> {
+    type Error = InputError;
+    type Variant = Entries<'a>;
+
+    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Entries<'a>)> {
+        Ok((self.name.feed(seed)?, self.settings))
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Entries<'_> {
+    type Error = InputError;
+
+    fn unit_variant(mut self) -> Result<()> {
+        self.rest
+            .next()
+            .map_or(Ok(()), |(key, entry)| Err(InputError::unknown_field(key, &[]).at(&entry.0)))
+    }
+
+    fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
+        seed.deserialize(de::value::MapAccessDeserializer::new(self))
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
+        visitor.visit_map(self)
+    }
+
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        _: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value> {
+        visitor.visit_map(self)
+    }
+}

@@ -1,0 +1,235 @@
+//! Builds the tree from the parser's events, expanding aliases and merge keys within limits.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use miette::NamedSource;
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, Span, StrInput};
+
+use super::tree::{Map, Node, Value};
+use crate::error::{InputError, Origin};
+
+/// A topology nests about six deep.
+const MAX_DEPTH: usize = 64;
+/// Values in all, counting each use of an alias in full. Long scalars count as several.
+const MAX_VALUES: usize = 2_000_000;
+const BYTES_PER_VALUE: usize = 64;
+
+/// Reads the one document in `text`. Errors call the text `name`.
+pub fn parse(name: &str, text: &str) -> Result<Node, InputError> {
+    parse_from(name, text, 0)
+}
+
+/// Reads the document that starts `skip` bytes into `text`.
+pub fn parse_from(name: &str, text: &str, skip: usize) -> Result<Node, InputError> {
+    let mut builder = Builder {
+        parser: Parser::new_from_str(&text[skip..]),
+        source: Arc::new(NamedSource::new(name, text.to_owned())),
+        lines: std::iter::once(skip)
+            .chain(text[skip..].match_indices('\n').map(|(at, _)| skip + at + 1))
+            .collect(),
+        cursor: (0, 0, skip),
+        anchors: HashMap::new(),
+        values: 0,
+    };
+    let mut document = None;
+    loop {
+        match builder.next()? {
+            (Event::StreamEnd, _) => return Ok(document.unwrap_or_default()),
+            (
+                Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing,
+                _,
+            ) => {}
+            (event, span) => match builder.node(event, span, 0)? {
+                Node { value: Value::Null, .. } => {}
+                node if document.is_some() => {
+                    return Err(
+                        InputError::new("there is more than one YAML document").at(&node.origin)
+                    );
+                }
+                node => document = Some(node),
+            },
+        }
+    }
+}
+
+struct Builder<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    source: Arc<NamedSource<String>>,
+    /// Where each line starts.
+    lines: Vec<usize>,
+    /// The last line, column and offset looked up, so that a very long line is walked only once.
+    cursor: (usize, usize, usize),
+    /// Each anchor's node, and how many values it holds.
+    anchors: HashMap<usize, (Node, usize)>,
+    values: usize,
+}
+
+fn depth_of(node: &Node) -> usize {
+    match &node.value {
+        Value::List(items) => 1 + items.iter().map(depth_of).max().unwrap_or(0),
+        Value::Map(map) => 1 + map.values().map(|entry| depth_of(&entry.1)).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+impl<'a> Builder<'a> {
+    fn offset(&mut self, marker: Marker) -> usize {
+        let text = self.source.inner();
+        let (line, column) = (marker.line(), marker.col());
+        let (from_column, from) = match self.cursor {
+            (same, before, offset) if same == line && before <= column => (before, offset),
+            _ => (0, self.lines.get(line.saturating_sub(1)).copied().unwrap_or(text.len())),
+        };
+        let offset = text[from..]
+            .char_indices()
+            .nth(column - from_column)
+            .map_or(text.len(), |(at, _)| from + at);
+        self.cursor = (line, column, offset);
+        offset
+    }
+
+    fn origin(&self, range: Range<usize>) -> Origin {
+        Origin(Some((self.source.clone(), range)))
+    }
+
+    fn next(&mut self) -> Result<(Event<'a>, Span), InputError> {
+        match self.parser.next_event() {
+            None => Ok((Event::StreamEnd, Span::default())),
+            Some(Ok(event)) => Ok(event),
+            Some(Err(error)) => {
+                let at = self.offset(*error.marker()).min(self.source.inner().trim_end().len());
+                let problem = InputError::new(format!("this is not valid YAML: {}", error.info()))
+                    .at(&self.origin(at..at));
+                Err(match pasting_fault(self.source.inner()) {
+                    Some(fault) => problem.help(fault),
+                    None => problem,
+                })
+            }
+        }
+    }
+
+    fn node(&mut self, event: Event, span: Span, depth: usize) -> Result<Node, InputError> {
+        let (start, stop) = (self.offset(span.start), self.offset(span.end));
+        let mut origin = self.origin(start..stop.max(start));
+        let too_deep = || {
+            InputError::new(format!("this nests deeper than the limit of {MAX_DEPTH}")).at(&origin)
+        };
+        let values_before = self.values;
+        self.values += match &event {
+            Event::Alias(anchor) => self.anchors.get(anchor).map_or(1, |anchor| anchor.1),
+            Event::Scalar(text, ..) => 1 + text.len() / BYTES_PER_VALUE,
+            _ => 1,
+        };
+        if self.values > MAX_VALUES {
+            return Err(InputError::new(format!(
+                "with aliases expanded, this passes the limit of {MAX_VALUES} values"
+            ))
+            .at(&origin));
+        }
+        let (value, anchor, end) =
+            match event {
+                _ if depth > MAX_DEPTH => return Err(too_deep()),
+                Event::Alias(anchor) => {
+                    return match self.anchors.get(&anchor) {
+                        Some((node, _)) if depth + depth_of(node) > MAX_DEPTH => Err(too_deep()),
+                        Some((node, _)) => Ok(node.clone()),
+                        None => Err(InputError::new("an alias cannot stand inside its own anchor")
+                            .at(&origin)),
+                    };
+                }
+                Event::Scalar(text, style, anchor, _) => {
+                    let is_null = style == ScalarStyle::Plain
+                        && matches!(&*text, "" | "~" | "null" | "Null" | "NULL");
+                    (if is_null { Value::Null } else { Value::Scalar(text.into()) }, anchor, span)
+                }
+                Event::SequenceStart(anchor, _) => {
+                    let (items, end) = self.list(depth + 1)?;
+                    (Value::List(items), anchor, end)
+                }
+                Event::MappingStart(anchor, _) => {
+                    let (map, end) = self.map(depth + 1)?;
+                    (Value::Map(map), anchor, end)
+                }
+                _ => return Err(InputError::new("this is not valid YAML").at(&origin)),
+            };
+        if end.end.line() == span.start.line() {
+            let stop = self.offset(end.end);
+            origin = self.origin(start..stop.max(start));
+        }
+        let node = Node { value, origin };
+        if anchor != 0 {
+            self.anchors.insert(anchor, (node.clone(), self.values - values_before));
+        }
+        Ok(node)
+    }
+
+    fn list(&mut self, depth: usize) -> Result<(Vec<Node>, Span), InputError> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd, end) => return Ok((items, end)),
+                (event, span) => items.push(self.node(event, span, depth)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<(Map, Span), InputError> {
+        let (mut map, mut merged) = (Map::new(), Vec::new());
+        let end = loop {
+            let key = match self.next()? {
+                (Event::MappingEnd, end) => break end,
+                (event, span) => self.node(event, span, depth)?,
+            };
+            let (event, span) = self.next()?;
+            let mut value = self.node(event, span, depth)?;
+            // A block has no one place of its own, and its key is the best name for it.
+            if value.origin.0.as_ref().is_none_or(|(_, range)| range.is_empty()) {
+                value.origin = key.origin.clone();
+            }
+            match (key.value, value.value) {
+                (Value::Scalar(name), Value::List(items)) if name == "<<" => merged.extend(items),
+                (Value::Scalar(name), one) if name == "<<" => {
+                    merged.push(Node { value: one, ..value })
+                }
+                (Value::Scalar(name), _) if map.contains_key(&name) => {
+                    return Err(
+                        InputError::new(format!("the key `{name}` is given twice")).at(&key.origin)
+                    );
+                }
+                (Value::Scalar(name), one) => {
+                    drop(map.insert(name, (key.origin, Node { value: one, ..value })))
+                }
+                _ => return Err(InputError::new("a key must be a name").at(&key.origin)),
+            }
+        };
+        let mut whole = Map::new();
+        for other in merged {
+            let Value::Map(keys) = other.value else {
+                return Err(InputError::new("`<<` merges mappings only").at(&other.origin));
+            };
+            for (key, entry) in keys {
+                whole.entry(key).or_insert(entry);
+            }
+        }
+        whole.extend(map);
+        Ok((whole, end))
+    }
+}
+
+/// What copying from a page may have left in a text. The parser trips over it only some lines later.
+fn pasting_fault(text: &str) -> Option<String> {
+    text.lines().zip(1..).find_map(|(line, number)| {
+        let code = line.split('#').next()?;
+        let odd_space = code.chars().find(|char| char.is_whitespace() && !char.is_ascii());
+        match odd_space.map(u32::from) {
+            Some(space) => Some(format!(
+                "line {number} has U+{space:04X}, which looks like a space but is none to YAML"
+            )),
+            None => code
+                .starts_with("```")
+                .then(|| format!("line {number} is a Markdown fence; remove it")),
+        }
+    })
+}

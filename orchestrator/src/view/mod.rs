@@ -1,0 +1,6 @@
+//! Presents results and networks to people: HTML reports, charts, table rows and the map.
+
+pub mod chart;
+pub mod network;
+pub mod report;
+pub mod rows;

@@ -1,0 +1,42 @@
+//! A copy of the emulator's field, at one moment.
+
+use hoplab_proto::{Instant, NetworkId};
+use hoplab_radio_emulator::{Event, Field, JammerConfig, Script};
+
+use crate::topology::Plan;
+
+pub struct NetworkView<'a> {
+    pub plan: &'a Plan,
+    pub now: Instant,
+    pub field: Field,
+    script: Script,
+}
+
+impl<'a> NetworkView<'a> {
+    pub fn new(plan: &'a Plan, script: Script) -> Self {
+        Self { plan, now: Instant::ZERO, field: Field::new(&plan.medium), script }
+    }
+
+    pub fn add(&mut self, event: Event) {
+        self.script.add(self.now, event);
+    }
+
+    pub fn advance(&mut self, now: Instant) {
+        self.now = self.now.max(now);
+        self.field.follow(&mut self.script, self.now);
+    }
+
+    /// The jammers that are switched on, on a network's band or on any.
+    pub(super) fn jammers(
+        &self,
+        network: Option<NetworkId>,
+    ) -> impl Iterator<Item = &'a JammerConfig> + use<'a> {
+        let (medium, now) = (&self.plan.medium, self.now);
+        let band = |network: NetworkId| medium.networks[network.index()].band;
+        medium.jammers.iter().filter(move |jammer| {
+            jammer.channels > 0
+                && (jammer.start..jammer.stop).contains(&now)
+                && network.is_none_or(|network| band(network) == band(jammer.network))
+        })
+    }
+}

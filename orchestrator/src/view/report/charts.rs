@@ -1,0 +1,172 @@
+//! A report's plots. One run's have a series for each flow or kind, and several runs' one for each run.
+
+use anyhow::Result;
+use hdrhistogram::Histogram;
+use indexmap::IndexMap;
+
+use super::run::Run;
+use crate::results::Network;
+use crate::view::chart::{Chart, Point};
+
+const MOST_POINTS: usize = 120;
+/// As many as there are colours, and as many as have room for their names.
+const MOST_FLOWS: usize = 8;
+const MOST_NETWORKS: usize = 7;
+
+/// Each plot that has something to show, by the name of its file.
+pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
+    let charts = [
+        ("delivery", delivery(runs)),
+        ("latency", latency(runs)),
+        ("overhead", overhead(runs)),
+        ("lateness", lateness(runs)),
+        ("memory", memory(runs)),
+    ];
+    let charts = charts
+        .into_iter()
+        .filter(|(_, chart)| chart.series.values().any(|points| !points.is_empty()));
+    charts.map(|(name, chart)| Ok((name, chart.svg()?))).collect()
+}
+
+fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec<Point>>) -> Chart {
+    Chart {
+        title: title.into(),
+        x_label: x_label.into(),
+        y_label: y_label.into(),
+        series,
+        y_includes: vec![0.0],
+        is_compact: true,
+        ..Chart::default()
+    }
+}
+
+fn by_run(runs: &[Run], points: impl Fn(&Run) -> Vec<Point>) -> IndexMap<String, Vec<Point>> {
+    let label = |run: &Run| if runs.len() > 1 { run.label.clone() } else { String::new() };
+    runs.iter().map(|run| (label(run), points(run))).collect()
+}
+
+/// The unit of the time axis, and its length in seconds.
+fn time_unit(runs: &[Run]) -> (&'static str, f64) {
+    match runs.iter().map(|run| run.summary.duration_s).fold(0.0, f64::max) {
+        ..=1_200.0 => ("s", 1.0),
+        ..=14_400.0 => ("min", 60.0),
+        _ => ("h", 3_600.0),
+    }
+}
+
+fn binned<T>(rows: &[T]) -> std::slice::Chunks<'_, T> {
+    rows.chunks(rows.len().div_ceil(MOST_POINTS).max(1))
+}
+
+fn delivery(runs: &[Run]) -> Chart {
+    let (unit, seconds) = time_unit(runs);
+    let series = by_run(runs, |run| {
+        let points = binned(&run.delivery).filter_map(|rows| {
+            let (expected, received) = rows.iter().fold((0.0, 0.0), |sum, row| {
+                (sum.0 + row.expected as f64, sum.1 + row.received as f64)
+            });
+            (expected > 0.0)
+                .then(|| Point::new(rows[0].time_s as f64 / seconds, 100.0 * received / expected))
+        });
+        points.collect()
+    });
+    let chart =
+        chart("Delivery over time", &format!("Time sent ({unit})"), "Delivered (%)", series);
+    Chart { y_includes: vec![0.0, 100.0], ..chart }
+}
+
+fn cumulative(histogram: &Histogram<u64>) -> Vec<Point> {
+    let shares =
+        (0..100).map(f64::from).chain([99.5, 99.9, 100.0]).filter(|_| !histogram.is_empty());
+    shares
+        .map(|share| {
+            Point::new(histogram.value_at_percentile(share).max(1_000) as f64 / 1e6, share)
+        })
+        .collect()
+}
+
+fn latency(runs: &[Run]) -> Chart {
+    let series = match runs {
+        [run] if run.latency.len() <= MOST_FLOWS => {
+            let flows = run.summary.flows.keys().filter_map(|flow| run.latency.get_key_value(flow));
+            flows.map(|(flow, histogram)| (flow.clone(), cumulative(histogram))).collect()
+        }
+        _ => by_run(runs, |run| {
+            let all = run.latency.values().cloned().reduce(|mut sum, part| {
+                sum.add(part).ok();
+                sum
+            });
+            all.as_ref().map(cumulative).unwrap_or_default()
+        }),
+    };
+    let chart = chart(
+        "Latency distribution",
+        "Latency (ms, logarithmic)",
+        "Packets at or below (%)",
+        series,
+    );
+    Chart { is_logarithmic: true, ..chart }
+}
+
+/// For people, in the order of [`Network::overhead`].
+pub const KINDS: [&str; 4] = ["Hello", "TC", "Other routing", "Link layer"];
+
+fn overhead(runs: &[Run]) -> Chart {
+    let kbps = |network: &Network, kind: usize| network.overhead()[kind].1 / 1e3;
+    let total = |network: &Network| (0..KINDS.len()).map(|kind| kbps(network, kind)).sum::<f64>();
+    let (mut title, mut x_label) = ("Control overhead", "Message type, all networks together");
+    let mut series = by_run(runs, |run| {
+        let sum = |kind| run.summary.networks.values().map(|network| kbps(network, kind)).sum();
+        KINDS.iter().enumerate().map(|(kind, name)| Point::new(name, sum(kind))).collect()
+    });
+    if let [run] = runs {
+        let mut networks = Vec::from_iter(&run.summary.networks);
+        if networks.len() > MOST_NETWORKS {
+            networks.sort_by(|a, b| total(b.1).total_cmp(&total(a.1)));
+            networks.truncate(MOST_NETWORKS);
+            title = "Control overhead of the busiest networks";
+        }
+        // The space keeps a name that is a number from being taken for one.
+        let bars = |kind| {
+            networks
+                .iter()
+                .map(|(name, network)| Point::new(format!("{name} "), kbps(network, kind)))
+                .collect()
+        };
+        (series, x_label) = (
+            KINDS.iter().enumerate().map(|(kind, name)| (name.to_string(), bars(kind))).collect(),
+            "Network",
+        );
+    }
+    if series.values().flatten().all(|point| point.y == 0.0) {
+        series.clear();
+    }
+    chart(title, x_label, "Mean rate (kbit/s)", series)
+}
+
+fn lateness(runs: &[Run]) -> Chart {
+    let (unit, seconds) = time_unit(runs);
+    let worst = |run: &Run, figure: usize| {
+        let most = |rows: &[[f64; 3]]| rows.iter().map(|row| row[figure]).fold(0.0, f64::max);
+        binned(&run.lateness).map(|rows| Point::new(rows[0][0] / seconds, most(rows))).collect()
+    };
+    let series = match runs {
+        [run] => [("p99".into(), worst(run, 1)), ("maximum".into(), worst(run, 2))].into(),
+        _ => by_run(runs, |run| worst(run, 1)),
+    };
+    let y_label = if runs.len() > 1 { "Lateness at p99 (ms)" } else { "Lateness (ms)" };
+    chart("How late the host was with frames", &format!("Model time ({unit})"), y_label, series)
+}
+
+fn memory(runs: &[Run]) -> Chart {
+    let (unit, seconds) = time_unit(runs);
+    let series = by_run(runs, |run| {
+        run.memory.iter().map(|&[at, mib]| Point::new(at / seconds, mib)).collect()
+    });
+    chart(
+        "Memory of all processes",
+        &format!("Model time ({unit})"),
+        "Proportional set size (MiB)",
+        series,
+    )
+}

@@ -1,0 +1,143 @@
+//! The report of one run, or of several side by side.
+
+use maud::{Markup, PreEscaped, html};
+use serde_json::json;
+
+use super::html::document;
+use super::run::Run;
+use super::tables;
+use crate::common::format::{bit_rate, count, millis, percent};
+use crate::results::Status;
+
+/// In the order of their imports.
+const SCRIPTS: [&str; 5] = [
+    include_str!("../../../web/dom.js"),
+    include_str!("../../../web/links.js"),
+    include_str!("../../../web/legend.js"),
+    include_str!("../../../web/map.js"),
+    include_str!("../../../web/replay.js"),
+];
+
+pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
+    let chart = |name: &str| html! { @for (_, svg) in charts.iter().filter(|chart| chart.0 == name) { figure { (PreEscaped(svg)) } } };
+    let each = |part: fn(&Run) -> Markup| {
+        html! {
+            @for run in runs { @let part = part(run); @if runs.len() > 1 && !part.0.is_empty() { h3 { (run.label) } } (part) }
+        }
+    };
+    let section = |title: &str, content: Markup| html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } };
+    let body = html! {
+        @for run in runs { (warning(run, runs.len() > 1)) }
+        @if let [run] = runs { (tiles(run)) } @else { section { (tables::side_by_side(runs)) } }
+        (section("Map", replays(runs)))
+        (section("Delivery and latency", html! { @if runs.iter().any(|run| !run.summary.flows.is_empty()) {
+            div.figures { (chart("delivery")) (chart("latency")) }
+            (each(tables::flows))
+        } }))
+        (section("Where packets were lost", tables::losses(runs)))
+        (section("Overhead", html! { div.figures { (chart("overhead")) } (each(tables::networks)) }))
+        (section("Did the host keep up?", html! { (each(host)) div.figures { (chart("lateness")) (chart("memory")) } }))
+        (section("Expectations", each(tables::expectations)))
+        (section("Applications", each(tables::apps)))
+        (section("Events", each(tables::events)))
+    };
+    match runs {
+        [run] => {
+            let summary = &run.summary;
+            let about = [
+                tables::status(run).into(),
+                count(summary.nodes, "node"),
+                tables::duration(summary.duration_s),
+                format!("seed {}", summary.seed),
+                tables::clock(run),
+            ];
+            document(&summary.name, &about.join(" · "), body)
+        }
+        _ => document(&format!("{} side by side", count(runs.len(), "run")), "", body),
+    }
+}
+
+/// What a reader must know before trusting the figures.
+fn warning(run: &Run, is_named: bool) -> Markup {
+    let summary = &run.summary;
+    let mut warnings =
+        Vec::from_iter(summary.error.as_ref().map(|error| format!("The run failed: {error}.")));
+    if summary.status == Status::Running {
+        let why = if run.was_killed { "was killed" } else { "has not finished" };
+        warnings.push(format!(
+            "The run {why}. These are its figures up to {}.",
+            tables::duration(summary.duration_s)
+        ));
+    }
+    warnings.extend(
+        (!summary.host.kept_up)
+            .then(|| "The host did not keep up, which may have changed the results.".into()),
+    );
+    let unmet = summary.expect.iter().filter(|verdict| !verdict.met);
+    warnings
+        .extend(unmet.map(|verdict| format!("The expectation of {} was not met.", verdict.path)));
+    html! { @for warning in warnings { p.warning { @if is_named { strong { (run.label) ": " } } (warning) } } }
+}
+
+fn tiles(run: &Run) -> Markup {
+    let traffic = &run.summary.traffic;
+    let tiles = [
+        (
+            "Delivered",
+            traffic.pdr.map_or("-".into(), percent),
+            format!("{} of {} packets", traffic.received, traffic.expected),
+        ),
+        (
+            "Median latency",
+            millis(traffic.latency_ms.p50),
+            format!("{} at p99", millis(traffic.latency_ms.p99)),
+        ),
+        ("Goodput", bit_rate(traffic.goodput_bps), "payload, all flows".into()),
+        ("Control overhead", bit_rate(tables::overhead(run)), "all networks and layers".into()),
+        ("Host", tables::kept_up(run).into(), tables::clock(run)),
+    ];
+    html! { div.tiles { @for (name, figure, more) in tiles { div.tile { span.quiet { (name) } b { (figure) } span.quiet { (more) } } } } }
+}
+
+fn host(run: &Run) -> Markup {
+    let host = &run.summary.host;
+    if host.speed.is_none() {
+        return html! { p { "This run was in virtual time, where every frame is on time." } };
+    }
+    let late = [host.lateness_ms, host.uplink_lateness_ms]
+        .map(|late| format!("{} late at p99 and {} at most", millis(late.p99), millis(late.max)));
+    html! { p {
+        strong { (if host.kept_up { "Yes." } else { "No." }) }
+        " Frames reached the nodes " (late[0]) ", and the emulator " (late[1]) ". "
+        (format!("Its {} processes took {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
+        @if let Some(growth) = host.memory_growth { (format!(" Once the run had settled, their memory changed by {:+.1}%.", 100.0 * growth)) }
+    } (tables::spells(run)) }
+}
+
+fn replays(runs: &[Run]) -> Markup {
+    let replays = runs
+        .iter()
+        .filter_map(|run| Some(json!({ "label": run.label, "replay": run.replay.as_ref().ok()? })));
+    let mut replays = Vec::from_iter(replays);
+    // A run's report is the same wherever its directory is.
+    replays.iter_mut().filter(|_| runs.len() == 1).for_each(|replay| replay["label"] = "".into());
+    let lines = SCRIPTS
+        .iter()
+        .flat_map(|script| script.lines())
+        .filter(|line| !line.starts_with("import "));
+    html! {
+        @if !replays.is_empty() {
+            div #map .map {}
+            div.player {
+                select #run aria-label="Run" hidden[replays.len() == 1] {}
+                button #play { "Play" }
+                input #time type="range" aria-label="Time" min="0" step="any" value="0";
+                output #clock {}
+            }
+            // Within a script only `<` can end the text, and JSON has another way to write it.
+            script #replays type="application/json" { (PreEscaped(json!(replays).to_string().replace('<', "\\u003c"))) }
+            script type="module" { @for line in lines { (PreEscaped(line)) "\n" } }
+        }
+        @for run in runs { @if let Err(why) = &run.replay { p.quiet { "There is no replay of " (run.label) ": " (why) } } }
+    }
+}

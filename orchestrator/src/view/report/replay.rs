@@ -1,0 +1,81 @@
+//! The frames of a report's map. They are worked out from the topology and the events that were
+//! carried out, and saved, since the files that the topology names may later be gone.
+
+use std::path::Path;
+
+use anyhow::Result;
+use hoplab_proto::{Duration, Instant};
+use hoplab_radio_emulator::{Action, Script};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::results::{Directory, Summary, events};
+use crate::topology::{self, Overrides, Plan};
+use crate::view::network::{self, Frame, NetworkView};
+
+const FILE: &str = "replay.json";
+
+/// However long the run, there are at most so many frames, and in all of them together so many
+/// positions and pairs of radios.
+const MOST_FRAMES: u64 = 200;
+const MOST_PLACES: u64 = 20_000;
+const MOST_PAIRS: u64 = 500_000;
+
+#[derive(Serialize, Deserialize)]
+pub struct Replay {
+    layout: Value,
+    frames: Vec<Frame>,
+}
+
+fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
+    // The log has the events that came from outside too, and the seed gives the faults again.
+    let mut medium = plan.medium.clone();
+    medium.events.retain(|event| matches!(event.action, Action::Chaos(_)));
+    let mut scene = NetworkView::new(plan, Script::new(&medium));
+    for (mut line, id) in events::read(directory).zip(0..) {
+        let Some(keys) = line.as_object_mut() else { continue };
+        let (at, kind) =
+            (keys.remove("time_s").unwrap_or_default(), keys.remove("event").unwrap_or_default());
+        if kind.as_str().is_some_and(|action| keys.contains_key(action)) {
+            keys.insert("at".into(), at);
+            scene.add(plan.event(&line.to_string(), Instant::ZERO, id)?.0);
+        }
+    }
+    let room = (MOST_PLACES / plan.medium.sites.len() as u64)
+        .min(MOST_PAIRS / network::pairs(plan).max(1) as u64);
+    let step =
+        (summary.duration_s / room.clamp(2, MOST_FRAMES - 1) as f64).ceil().max(1.0) as usize;
+    let end = Instant::ZERO + Duration::from_secs_f64(summary.duration_s);
+    let moments = (0..)
+        .step_by(step)
+        .map(Instant::from_secs)
+        .take_while(|&at| at < end)
+        .chain([end.just_before()]);
+    let frames = Vec::from_iter(moments.map(|at| {
+        scene.advance(at);
+        scene.frame()
+    }));
+    scene.field.check()?;
+    Ok(Replay { layout: network::layout(plan), frames })
+}
+
+/// A run whose files have failed it has none.
+pub fn save(directory: &Path, plan: &Plan) -> Result<()> {
+    let replay =
+        Summary::read(directory).ok().and_then(|summary| make(directory, plan, &summary).ok());
+    replay.map_or(Ok(()), |replay| {
+        Directory::existing(directory.into()).replace(FILE, serde_json::to_vec(&replay)?)
+    })
+}
+
+pub fn load(directory: &Path, summary: &Summary) -> Result<Replay, String> {
+    let saved = std::fs::read(directory.join(FILE))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok());
+    saved.map(Ok).unwrap_or_else(|| {
+        let topology = directory.join("topology.yaml");
+        let plan = topology::load(&topology.to_string_lossy(), &Overrides::default(), None);
+        make(directory, &plan.map_err(|problem| problem.to_string())?, summary)
+            .map_err(|error| error.to_string())
+    })
+}

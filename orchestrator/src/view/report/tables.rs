@@ -1,0 +1,182 @@
+//! The tables of a report of runs.
+
+use maud::{Markup, html};
+use serde_json::Value;
+
+use super::charts::KINDS;
+use super::html::table;
+use super::run::Run;
+use crate::common::format::{bit_rate, millis, percent};
+use crate::results::{Status, Summary, causes};
+use crate::view::rows::{app_rows, flow_row, verdicts};
+
+pub fn duration(seconds: f64) -> String {
+    let whole = seconds.round() as u64;
+    match whole {
+        ..600 => format!("{} s", (seconds * 10.0).round() / 10.0),
+        600..7_200 => format!("{} min {} s", whole / 60, whole % 60),
+        _ => format!("{} h {} min {} s", whole / 3_600, whole / 60 % 60, whole % 60),
+    }
+}
+
+pub fn status(run: &Run) -> &'static str {
+    match run.summary.status {
+        Status::Running if run.was_killed => "killed",
+        Status::Running => "unfinished",
+        Status::Completed => "completed",
+        Status::Interrupted => "interrupted",
+        Status::Failed => "failed",
+    }
+}
+
+pub fn clock(run: &Run) -> String {
+    match (run.summary.host.speed, &run.summary.host.runtime) {
+        (None, _) => "virtual time".into(),
+        (Some(1.0), runtime) => format!("real time, {runtime}"),
+        (Some(speed), runtime) => format!("{speed} × real time, {runtime}"),
+    }
+}
+
+pub fn kept_up(run: &Run) -> &'static str {
+    if run.summary.host.kept_up { "kept up" } else { "fell behind" }
+}
+
+pub fn overhead(run: &Run) -> f64 {
+    run.summary
+        .networks
+        .values()
+        .map(|network| network.l3_control_bps.total + network.l2_control_bps)
+        .sum()
+}
+
+pub fn side_by_side(runs: &[Run]) -> Markup {
+    type Figure = fn(&Run) -> String;
+    let figures: [(&str, Figure); 13] = [
+        ("Topology", |run| run.summary.name.clone()),
+        ("Status", |run| status(run).into()),
+        ("Nodes", |run| run.summary.nodes.to_string()),
+        ("Duration", |run| duration(run.summary.duration_s)),
+        ("Seed", |run| run.summary.seed.to_string()),
+        ("Clock", clock),
+        ("Packets expected", |run| run.summary.traffic.expected.to_string()),
+        ("Delivered", |run| run.summary.traffic.pdr.map_or("-".into(), percent)),
+        ("Median latency", |run| millis(run.summary.traffic.latency_ms.p50)),
+        ("Latency at p99", |run| millis(run.summary.traffic.latency_ms.p99)),
+        ("Goodput", |run| bit_rate(run.summary.traffic.goodput_bps)),
+        ("Control overhead", |run| bit_rate(overhead(run))),
+        ("Host", |run| kept_up(run).into()),
+    ];
+    let header = Vec::from_iter(std::iter::once("").chain(runs.iter().map(|run| &run.label[..])));
+    table(
+        1,
+        &header,
+        figures.map(|(name, figure)| {
+            std::iter::once(name.to_owned()).chain(runs.iter().map(figure)).collect()
+        }),
+    )
+}
+
+pub fn flows(run: &Run) -> Markup {
+    let rows = run.summary.flows.iter().map(|(name, flow)| flow_row(name, flow).into());
+    table(
+        1,
+        &["Flow", "Sent", "Expected", "Received", "Delivered", "Goodput", "Median latency", "p99"],
+        rows,
+    )
+}
+
+/// A row for each cause, the commonest first, and a column for each run.
+pub fn losses(runs: &[Run]) -> Markup {
+    let lost = |run: &Run, cause: &str| run.summary.traffic.lost.get(cause).copied().unwrap_or(0);
+    let total = |cause: &str| runs.iter().map(|run| lost(run, cause) as f64).sum::<f64>();
+    let causes = indexmap::IndexSet::<_>::from_iter(
+        runs.iter().flat_map(|run| run.summary.traffic.lost.keys()),
+    );
+    let mut causes = Vec::from_iter(causes.into_iter().filter(|cause| total(cause) > 0.0));
+    causes.sort_by(|a, b| total(b).total_cmp(&total(a)));
+    let open = |Run { summary: Summary { traffic, .. }, .. }: &Run| {
+        traffic.expected.saturating_sub(traffic.received + traffic.lost.values().sum::<u64>())
+    };
+    let under_way = html! {
+        @for run in runs.iter().filter(|run| open(run) > 0) {
+            p { (open(run)) " packets of " (run.label) " were still on their way when its figures stop." }
+        }
+    };
+    if causes.is_empty() {
+        let is_whole = runs.iter().any(|run| run.summary.traffic.expected > 0)
+            && runs.iter().all(|run| open(run) == 0);
+        return html! { @if is_whole { p { "No packet of any flow was lost." } } (under_way) };
+    }
+    let rows = causes.into_iter().map(|cause| {
+        let counts = runs.iter().map(|run| {
+            let (lost, traffic) = (lost(run, cause), &run.summary.traffic);
+            html! {
+                (lost) span.quiet { (format!(" ({:.2}%) ", 100.0 * lost as f64 / traffic.expected.max(1) as f64)) }
+                meter value=(lost) max=(traffic.lost.values().max().unwrap_or(&1)) {}
+            }
+        });
+        [html! { (causes::explain(cause)) }, html! { code { (cause) } }].into_iter().chain(counts).collect()
+    });
+    let labels = runs
+        .iter()
+        .map(|run| if runs.len() > 1 { &run.label[..] } else { "Packets (share of all expected)" });
+    let header = Vec::from_iter(["What happened", "Key"].into_iter().chain(labels));
+    html! { (table(2, &header, rows)) (under_way) }
+}
+
+pub fn networks(run: &Run) -> Markup {
+    let rows = run.summary.networks.iter().map(|(name, network)| {
+        let rates = network.overhead().map(|(_, bps)| bit_rate(bps));
+        let more =
+            [percent(network.airtime_used), network.dropped.values().sum::<u64>().to_string()];
+        std::iter::once(name.clone()).chain(rates).chain(more).collect()
+    });
+    table(1, &[&["Network"][..], &KINDS, &["Airtime used", "Packets dropped"]].concat(), rows)
+}
+
+pub fn spells(run: &Run) -> Markup {
+    let rows =
+        run.summary.host.late.iter().map(|spell| {
+            vec![duration(spell.from_s), duration(spell.to_s), millis(Some(spell.by_ms))]
+        });
+    table(2, &["Very late from", "Until", "By at most"], rows)
+}
+
+pub fn expectations(run: &Run) -> Markup {
+    table(4, &["Figure", "Wanted", "Got", ""], verdicts(&run.summary).into_iter().map(Vec::from))
+}
+
+pub fn apps(run: &Run) -> Markup {
+    table(
+        4,
+        &["Node", "App", "State", "Log", "Starts", "Exit status"],
+        app_rows(&run.summary).map(Vec::from),
+    )
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Array(items) => format!("[{}]", Vec::from_iter(items.iter().map(plain)).join(", ")),
+        Value::Object(keys) => {
+            let shown = keys.iter().filter(|(key, _)| !["time_s", "event"].contains(&key.as_str()));
+            Vec::from_iter(shown.map(|(key, value)| format!("{key}: {}", plain(value)))).join(", ")
+        }
+        other => other.to_string(),
+    }
+}
+
+pub fn events(run: &Run) -> Markup {
+    let (events, all) = &run.events;
+    let rows = events.iter().map(|line| {
+        vec![
+            duration(line["time_s"].as_f64().unwrap_or_default()),
+            plain(&line["event"]),
+            plain(line),
+        ]
+    });
+    html! {
+        (table(3, &["Time", "Event", "Details"], rows))
+        @if *all > events.len() { p.quiet { "These are the first " (events.len()) " of " (all) " in events.jsonl." } }
+    }
+}
