@@ -58,7 +58,7 @@ impl Topology {
         let never_interrupted = AtomicBool::new(false);
         let (summary, directory) =
             sim::run(&plan, Some(directory.as_ref()), &never_interrupted, &mut NoProgress)?;
-        report::conclude(&directory, Some(&plan));
+        report::write_after_run(&directory, Some(&plan));
         Ok(summary)
     }
 

@@ -6,14 +6,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
+use hoplab_proto::endpoint::LabEndpoint;
 use hoplab_proto::session::LabGone;
 use hoplab_proto::tls::Credential;
-use hoplab_proto::way::Way;
 use nix::sys::signal::Signal;
 use tracing::{Span, debug_span};
 
 use super::args::{ChildArgs, Command};
-use crate::runtime::child::heed_sigterm;
+use crate::runtime::child::exit_on_sigterm;
 
 /// How often a child with `--wait` looks for an orchestrator that starts after it.
 const WAIT_INTERVAL: Duration = Duration::from_millis(250);
@@ -41,15 +41,20 @@ pub fn span(command: &Command) -> Span {
 /// Runs `serve` as a child of the lab that `args` names.
 ///
 /// It succeeds if the lab has gone, so that Docker does not restart the child.
-pub fn run_child(args: &ChildArgs, serve: impl AsyncFnOnce(&Way) -> Result<()>) -> Result<()> {
-    heed_sigterm()?;
+pub fn run_child(
+    args: &ChildArgs,
+    serve: impl AsyncFnOnce(&LabEndpoint) -> Result<()>,
+) -> Result<()> {
+    exit_on_sigterm()?;
     // A local child that is stopped when its orchestrator dies must wake up to notice. A remote child
     // ends with the `hoplab join` or the container that started it.
     let is_remote = args.credential.is_some();
     nix::sys::prctl::set_pdeathsig(if is_remote { Signal::SIGKILL } else { Signal::SIGCONT })?;
     let endpoint = match &args.credential {
-        Some(file) => Way::Remote(args.lab.to_string_lossy().into(), Credential::read(file)?),
-        None => Way::Local(args.lab.clone()),
+        Some(file) => {
+            LabEndpoint::Remote(args.lab.to_string_lossy().into(), Credential::read(file)?)
+        }
+        None => LabEndpoint::Local(args.lab.clone()),
     };
     for _ in (0..WAIT_ATTEMPTS).take_while(|_| args.wait && UnixStream::connect(&args.lab).is_err())
     {

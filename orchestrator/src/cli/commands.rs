@@ -17,7 +17,7 @@ use crate::common::progress::NoProgress;
 use crate::error::INTERRUPTED_STATUS;
 use crate::lab::{self, RunOptions, live};
 use crate::results::expect;
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 use crate::runtime::{docker, sandbox, swarm};
 use crate::sim;
 use crate::study::bench::{self, Bench, chatter};
@@ -33,9 +33,11 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Run(args) => return run(args),
         Command::Sim { topology, out } => return simulate(&topology, out.out.as_deref()),
         Command::Sweep(args) => return run_sweep(args, out),
-        Command::Report { directories, out: file } => {
-            writeln!(out, "{}", report::write(&directories, file, State::has_live_lab)?.display())?
-        }
+        Command::Report { directories, out: file } => writeln!(
+            out,
+            "{}",
+            report::write(&directories, file, LabState::has_live_lab)?.display()
+        )?,
         Command::Bench(args) => run_benchmarks(args, out)?,
         Command::Schema => writeln!(out, "{:#}", topology::schema())?,
         Command::Completions { shell } => out.write_all(&completions(shell))?,
@@ -85,7 +87,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
                 hoplab_node_agent::serve_by(endpoint, &name, namespace.as_deref()).await
             })?;
             if evicts && UnixStream::connect(&child.lab).is_err() {
-                sandbox::evict();
+                sandbox::end_node_processes();
             }
         }
         Command::NodeApp { child, name, app, through, command } => {
@@ -94,7 +96,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             })?
         }
         Command::NodeKeeper(args) => run_child(&args, async |_| wait_for_lab_to_end(&args.lab))?,
-        Command::NodeContainer { inside } => return swarm::container::host(&inside),
+        Command::NodeContainer { inside } => return swarm::container::run_init(&inside),
         Command::NodeConfine { user, command } => {
             return swarm::container::confine(&user, &command);
         }
@@ -103,7 +105,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
                 (Some(hostname), Some(hosts)) => sandbox::create(hostname, hosts, &args.sysctl)?,
                 _ => sandbox::join(&args.join)?,
             }
-            return Ok(sandbox::become_command(&args.command, None));
+            return Ok(sandbox::exec_command(&args.command, None));
         }
         Command::BenchChatter => chatter::chatter(out)?,
         Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,
@@ -149,7 +151,7 @@ fn simulate(args: &TopologyArgs, out: Option<&Path>) -> Result<ExitCode> {
     let (plan, interrupted) = (load(args, None)?, sim::interrupt_flag()?);
     let (summary, directory) =
         sim::run(&plan, out, &interrupted, &mut ProgressDisplay::new(plan.seconds(), "s"))?;
-    report::conclude(&directory, Some(&plan));
+    report::write_after_run(&directory, Some(&plan));
     Ok(exit::report_run(&summary, &directory))
 }
 

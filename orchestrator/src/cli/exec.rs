@@ -12,7 +12,7 @@ use crate::error::InputError;
 use crate::lab::client::find_running;
 use crate::runtime::docker::tool::{self, PROJECT_LABEL};
 use crate::runtime::sandbox;
-use crate::runtime::state::Entrance;
+use crate::runtime::state::NodeAccess;
 
 pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
     let lab = find_running(args.lab.lab.as_deref())?;
@@ -30,11 +30,11 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         .ok_or_else(|| InputError::unknown("node", &args.node, lab.entrances.keys()))?;
     let mut command = args.command.clone();
     let container = match entrance {
-        Entrance::Container(container) => container.clone(),
+        NodeAccess::Container(container) => container.clone(),
         _ if args.image.is_some() => {
             return Err(InputError::new("--image needs the `docker` runtime").into());
         }
-        Entrance::Task { service, through } => {
+        NodeAccess::Task { service, through } => {
             command.extend(command.is_empty().then(|| "sh".into()));
             command.splice(..0, through.iter().map(Into::into));
             let advice = format!(
@@ -44,12 +44,12 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
             );
             tool::task_container(service)?.context(advice)?
         }
-        Entrance::Namespaces(join) => {
+        NodeAccess::Namespaces(join) => {
             if command.is_empty() {
                 command.push(std::env::var_os("SHELL").unwrap_or("sh".into()));
             }
             sandbox::join(join)?;
-            return Ok(sandbox::become_command(&command, None));
+            return Ok(sandbox::exec_command(&command, None));
         }
     };
     let mut docker = Command::new("docker");

@@ -11,7 +11,7 @@ use crate::error::InputError;
 use crate::lab::client::{Client, find_running};
 use crate::lab::{self, live};
 use crate::results::{Summary, pcap};
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 
 async fn connect(args: &LabArgs) -> Result<Client> {
     Client::connect(&find_running(args.lab.as_deref())?).await
@@ -19,7 +19,7 @@ async fn connect(args: &LabArgs) -> Result<Client> {
 
 /// Prints a lab's figures so far. Without `--lab` or `--json`, it prints those of every running lab.
 pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Result<()> {
-    let mut labs = State::all();
+    let mut labs = LabState::all();
     labs.retain(|lab| args.lab.is_none() && !as_json && lab.is_alive());
     if labs.is_empty() {
         labs.push(find_running(args.lab.as_deref())?);

@@ -7,11 +7,11 @@ use hoplab_proto::v1::{self, Empty, Ends, Text};
 use tonic::transport::Channel;
 
 use crate::error::InputError;
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 
 /// Finds the lab with this run directory, or else the only lab. It must be running.
-pub fn find_running(directory: Option<&std::path::Path>) -> Result<State> {
-    let lab = State::find(directory)?.context(match directory {
+pub fn find_running(directory: Option<&std::path::Path>) -> Result<LabState> {
+    let lab = LabState::find(directory)?.context(match directory {
         Some(directory) => format!("the lab of {} has ended", directory.display()),
         None => "no lab is running; start one with `hoplab run`".into(),
     })?;
@@ -36,7 +36,7 @@ fn text_of(answer: Result<tonic::Response<Text>, tonic::Status>) -> Result<Strin
 pub struct Client(ControlClient<Channel>);
 
 impl Client {
-    pub async fn connect(lab: &State) -> Result<Self> {
+    pub async fn connect(lab: &LabState) -> Result<Self> {
         let channel = connect(&lab.control_socket()).await?;
         Ok(Self(ControlClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES)))
     }

@@ -10,7 +10,7 @@ use nix::unistd::Pid;
 use super::client::Client;
 use crate::results::{Status, Summary};
 use crate::runtime::docker::tool;
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 
 /// How long an orchestrator that has been killed may take to go.
 const DYING: Duration = Duration::from_secs(15);
@@ -19,7 +19,7 @@ const WIND_DOWN: Duration = Duration::from_secs(300);
 
 /// Gives the lab's summary and its run directory, if there was one that had got so far.
 pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>> {
-    let Some(lab) = State::find(directory)? else {
+    let Some(lab) = LabState::find(directory)? else {
         tracing::info!("no lab is running");
         return Ok(None);
     };
@@ -42,13 +42,13 @@ pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>
     }
     lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
     lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
-    lab.forget();
+    lab.remove_files();
     if Summary::read(&lab.directory).is_err() {
         return Ok(None);
     }
-    let summary = Summary::close(&lab.directory)?;
+    let summary = Summary::read_ended(&lab.directory)?;
     if summary.status == Status::Failed {
-        crate::view::report::conclude(&lab.directory, None);
+        crate::view::report::write_after_run(&lab.directory, None);
     }
     Ok(Some((summary, lab.directory)))
 }
@@ -57,7 +57,7 @@ fn is_stopped(pid: u32) -> bool {
     std::fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") T "))
 }
 
-async fn wait_for_end(lab: &State, patience: Duration) {
+async fn wait_for_end(lab: &LabState, patience: Duration) {
     let deadline = Instant::now() + patience;
     while lab.is_alive() && Instant::now() < deadline {
         tokio::time::sleep(Duration::from_millis(20)).await;

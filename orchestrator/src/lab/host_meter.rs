@@ -7,7 +7,7 @@ use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::{usage, v1};
 
 use super::stall_log::StallLog;
-use crate::results::{Growth, Host, LatencyHistogram};
+use crate::results::{Host, LatencyHistogram, MemoryGrowth};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
@@ -33,7 +33,7 @@ pub struct HostMeter {
     usage: BTreeMap<Child, Meter>,
     own: v1::Usage,
     peak_pss_kib: u64,
-    growth: Growth,
+    growth: MemoryGrowth,
     memory_growth: Option<f64>,
     lateness: LatencyHistogram,
     uplink_lateness: LatencyHistogram,
@@ -51,7 +51,7 @@ impl HostMeter {
             usage: Child::all(plan).map(|child| (child, Default::default())).collect(),
             own: v1::Usage::default(),
             peak_pss_kib: 0,
-            growth: Growth::new(plan),
+            growth: MemoryGrowth::new(plan),
             memory_growth: None,
             lateness: LatencyHistogram::default(),
             uplink_lateness: LatencyHistogram::default(),

@@ -105,7 +105,7 @@ impl<'a> Requests<'a> {
         if !children.send(Child::Emulator, command::Kind::Inject(v1::Inject { event_json })) {
             return Err(Status::unavailable("the radio emulator is not up"));
         }
-        recorder.expect_event(written);
+        recorder.register_event(written);
         Ok(event)
     }
 

@@ -16,7 +16,7 @@ use crate::results::{Clock, Recorder, Summary};
 use crate::runtime::child::Child;
 use crate::runtime::credentials::keys::Keys;
 use crate::runtime::docker::compose::SOCKETS;
-use crate::runtime::state::{Home, State};
+use crate::runtime::state::{LabState, PrivateDirectory};
 use crate::runtime::{self, RuntimeKind};
 use crate::topology::Plan;
 
@@ -27,7 +27,7 @@ pub async fn run(
     progress: &mut dyn Progress,
 ) -> Result<(Summary, PathBuf)> {
     match options.runtime {
-        RuntimeKind::Process => plan.refuse_kernels("the `process` runtime")?,
+        RuntimeKind::Process => plan.require_no_kernel("the `process` runtime")?,
         RuntimeKind::Swarm => return swarm::run(plan, options, progress).await,
         _ => plan.nodes.iter_mut().for_each(|node| node.has_kernel = true),
     }
@@ -35,18 +35,18 @@ pub async fn run(
     // Both servers hold a connection to each node, and the usual soft limit is 1,024.
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most, most).ok();
-    let home = Home::create()?;
+    let home = PrivateDirectory::create()?;
     let is_contained = matches!(options.runtime, RuntimeKind::Compose | RuntimeKind::Stack);
     let sockets = sockets(if is_contained { Path::new(".") } else { home.path() })?;
     let remote_access = RemoteAccess::prepare(plan, options)?;
 
     // Whatever the host lacks is found here, before there is anything to clean up.
-    let mut state = State {
+    let mut state = LabState {
         name: plan.name.clone(),
         pid: std::process::id(),
         home: options.home.clone().unwrap_or(home.path().into()),
         keys: if is_contained { Keys::load()? } else { Keys::new(plan)? },
-        ..State::default()
+        ..LabState::default()
     };
     let mut runtime = runtime::prepare(
         options.runtime,
@@ -71,11 +71,11 @@ pub async fn run(
         remote_access,
     );
     let summary = lab.play(&sockets, web, signals, progress).await;
-    crate::view::report::conclude(&directory, Some(plan));
+    crate::view::report::write_after_run(&directory, Some(plan));
     RemoteAccess::withdraw(&directory);
     match runtime.shut_down(&state) {
         Ok(()) if options.home.is_some() => {}
-        Ok(()) => state.forget(),
+        Ok(()) => state.remove_files(),
         Err(error) => {
             tracing::warn!("{error:#}; try `hoplab down --lab {}`", directory.display());
             home.keep();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, Place, Proof};
+use hoplab_proto::admission::{self, ClientSlot, PeerCredentials};
 use hoplab_proto::pacing::host_nanos;
 use hoplab_proto::session;
 use hoplab_proto::v1::lab_server::{Lab, LabServer};
@@ -36,7 +36,7 @@ pub enum Message {
 
 struct Service {
     /// By the names of its node and its app.
-    children: HashMap<(Option<String>, Option<String>), (Child, Place)>,
+    children: HashMap<(Option<String>, Option<String>), (Child, ClientSlot)>,
     inbox: mpsc::Sender<(Child, Message)>,
 }
 
@@ -52,7 +52,7 @@ pub fn listen(
         let (node, app) = child.names(plan);
         (
             (node.map(Into::into), app.map(Into::into)),
-            (child, Place::new(child.number(plan), keys.of(plan, child).into())),
+            (child, ClientSlot::new(child.number(plan), keys.of(plan, child).into())),
         )
     });
     let service = LabServer::new(Service { children: children.collect(), inbox })
@@ -73,7 +73,7 @@ impl Lab for Service {
         &self,
         request: Request<Streaming<v1::Report>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
-        let (proof, mut reports) = (Proof::of(&request), request.into_inner());
+        let (proof, mut reports) = (PeerCredentials::from_request(&request), request.into_inner());
         let Some(report::Kind::Hello(hello)) =
             reports.message().await?.and_then(|report| report.kind)
         else {
@@ -107,7 +107,9 @@ impl Lab for Service {
                         tell(Message::Report(kind)).await?
                     }
                     outcome => {
-                        if let Some(reason) = outcome.err().as_ref().and_then(admission::fault_of) {
+                        if let Some(reason) =
+                            outcome.err().as_ref().and_then(admission::refusal_reason)
+                        {
                             tell(Message::Refused(reason)).await?;
                         }
                         return tell(Message::Left).await;

@@ -11,7 +11,7 @@ use crate::common::progress::Progress;
 use crate::error::{InputError, Interrupted};
 use crate::results::{Directory, Status, Summary};
 use crate::runtime::docker::tool::{self, docker};
-use crate::runtime::state::{Entrance, Home, State};
+use crate::runtime::state::{LabState, NodeAccess, PrivateDirectory};
 use crate::runtime::swarm::names::{self, ORCHESTRATOR};
 use crate::runtime::swarm::stack::{FILE, Stack};
 use crate::topology::Plan;
@@ -40,15 +40,16 @@ pub async fn run(
         is_manager,
         "this host is not a manager of a swarm: run `docker swarm init`, or use --runtime docker"
     );
-    let (stack, home) = (Stack::prepare(plan, options.registry.as_deref())?, Home::create()?);
+    let (stack, home) =
+        (Stack::prepare(plan, options.registry.as_deref())?, PrivateDirectory::create()?);
     let mut signals = Signals::catch()?;
     let directory = Directory::create(options.out.as_deref(), &plan.name)?.path().to_owned();
     let name = format!("hoplab-{}", &crate::runtime::credentials::secret::token()?[..10]);
-    let entrance = |node| Entrance::Task {
+    let entrance = |node| NodeAccess::Task {
         service: format!("{name}_{}", names::service(node)),
-        through: stack.confinement(node),
+        through: stack.exec_prefix(node),
     };
-    let state = State {
+    let state = LabState {
         name: plan.name.clone(),
         runtime: "swarm".into(),
         pid: std::process::id(),
@@ -56,7 +57,7 @@ pub async fn run(
         home: home.path().into(),
         entrances: plan.nodes.iter().map(|node| (node.name.clone(), entrance(node))).collect(),
         docker_stack: Some(name.clone()),
-        ..State::default()
+        ..LabState::default()
     };
     let arguments = [
         ("out", state.directory.display().to_string()),
@@ -88,21 +89,21 @@ pub async fn run(
     }
     .await;
     match tool::remove_stack(&name) {
-        Ok(()) => state.forget(),
+        Ok(()) => state.remove_files(),
         Err(error) => {
             tracing::warn!("{error:#}; try `hoplab down --lab {}`", directory.display());
             home.keep();
         }
     }
     outcome?;
-    Ok((Summary::close(&directory)?, directory))
+    Ok((Summary::read_ended(&directory)?, directory))
 }
 
 /// Returns when the orchestrator has ended.
 async fn follow(
     plan: &Plan,
     options: &RunOptions,
-    state: &State,
+    state: &LabState,
     directory: &std::path::Path,
     signals: &mut Signals,
     progress: &mut dyn Progress,
@@ -171,8 +172,9 @@ fn failure(task: &str) -> anyhow::Error {
     let [name, host, error] =
         <[_; 3]>::try_from(Vec::from_iter(task.splitn(3, ' '))).unwrap_or_default();
     let service = name.split('.').next().unwrap_or_default();
-    let log =
-        tool::quiet("docker").options(["service", "logs", "--raw", "--tail=3", service]).output();
+    let log = tool::background_command("docker")
+        .args(["service", "logs", "--raw", "--tail=3", service])
+        .output();
     let log = log.map(|log| String::from_utf8_lossy(&log.stderr).into_owned()).unwrap_or_default();
     let advice = if error.contains("No such image") {
         "give --registry, or load the image on each host"

@@ -30,8 +30,8 @@ pub fn blank(plan: &Plan) -> Value {
 pub fn validate(plan: &Plan) -> Result<(), InputError> {
     let blank = blank(plan);
     for (path, Bounds { min, max, equals }) in &plan.expect {
-        let blame = |problem| plan.document.blame_key("expect", path, problem);
-        let figure = figure(&blank, path).map_err(blame)?;
+        let locate = |problem| plan.document.locate_key("expect", path, problem);
+        let figure = figure(&blank, path).map_err(locate)?;
         let problem = match (min, max, equals) {
             (None, None, None) => "needs `min`, `max` or `equals`",
             (Some(min), Some(max), _) if min > max => "has `min` above `max`",
@@ -40,7 +40,7 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
             }
             _ => continue,
         };
-        return Err(blame(InputError::new(format!("`{path}` {problem}"))));
+        return Err(locate(InputError::new(format!("`{path}` {problem}"))));
     }
     Ok(())
 }

@@ -7,12 +7,12 @@ use crate::topology::Plan;
 /// A run has settled after this long, or at its middle if that comes first.
 const SETTLING: Duration = Duration::from_secs(600);
 
-pub struct Growth {
+pub struct MemoryGrowth {
     pub settles_at: Instant,
     baseline_kib: Option<u64>,
 }
 
-impl Growth {
+impl MemoryGrowth {
     pub fn new(plan: &Plan) -> Self {
         Self { settles_at: Instant::ZERO + SETTLING.min(plan.duration / 2), baseline_kib: None }
     }

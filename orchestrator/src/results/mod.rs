@@ -20,9 +20,9 @@ mod totals;
 
 pub use apps::{AppRecord, AppState};
 pub use directory::Directory;
-pub use growth::Growth;
+pub use growth::MemoryGrowth;
 pub use histogram::{LatencyHistogram, Quantiles};
-pub use recorder::{Clock, Ending, Recorder};
+pub use recorder::{Clock, Recorder, RunOutcome};
 pub use summary::{
     ControlRates, Flow, Host, NOT_REACHED, Network, Stall, Status, Summary, Verdict,
 };

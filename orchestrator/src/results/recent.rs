@@ -22,12 +22,12 @@ pub struct Moment {
 }
 
 #[derive(Default)]
-pub struct Recent {
+pub struct RecentHistory {
     moments: BTreeMap<u64, Moment>,
     complete_before: u64,
 }
 
-impl Recent {
+impl RecentHistory {
     fn at(&mut self, time_s: u64) -> &mut Moment {
         self.moments.entry(time_s).or_default()
     }

@@ -12,7 +12,7 @@ use super::directory::Directory;
 use super::histogram::LatencyHistogram;
 use super::intervals::{self, Intervals};
 use super::log::Log;
-use super::recent::Recent;
+use super::recent::RecentHistory;
 use super::series::Series;
 use super::summary::{Host, Status, Summary};
 use super::totals::Totals;
@@ -55,7 +55,7 @@ pub struct Recorder<'a> {
     latency: Intervals,
     /// Only under the host's clock, as is `recent`.
     lateness: Option<Intervals>,
-    recent: Option<Recent>,
+    recent: Option<RecentHistory>,
     events: Log,
     /// Each event of the medium as it was written, by its id.
     written: Vec<Value>,
@@ -64,7 +64,7 @@ pub struct Recorder<'a> {
 }
 
 /// How a run ended.
-pub struct Ending {
+pub struct RunOutcome {
     pub status: Status,
     pub error: Option<String>,
     pub reached: Instant,
@@ -100,7 +100,7 @@ impl<'a> Recorder<'a> {
         let mut recorder = Self {
             latency: Intervals::new(directory.log(intervals::LATENCY)?, flows)?,
             lateness: lateness.transpose()?,
-            recent: is_paced.then(Recent::default),
+            recent: is_paced.then(RecentHistory::default),
             written,
             apps,
             captures,
@@ -111,9 +111,10 @@ impl<'a> Recorder<'a> {
             delivery: Delivery::new(),
             events,
         };
-        let summary = serde_json::to_vec_pretty(&recorder.so_far(Instant::ZERO, Host::blank()))?;
+        let summary =
+            serde_json::to_vec_pretty(&recorder.summary_so_far(Instant::ZERO, Host::blank()))?;
         recorder.directory.reserve(2 * summary.len() + 16_384)?;
-        recorder.note(Instant::ZERO, "start", json!({}))?;
+        recorder.log_event(Instant::ZERO, "start", json!({}))?;
         Ok(recorder)
     }
 
@@ -122,7 +123,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Adds a line to `events.jsonl`.
-    pub fn note(&mut self, at: Instant, event: &str, details: Value) -> Result<()> {
+    pub fn log_event(&mut self, at: Instant, event: &str, details: Value) -> Result<()> {
         let mut line = json!({ "time_s": at.as_secs_f64(), "event": event });
         for (key, value) in
             details.as_object().into_iter().flatten().filter(|(key, _)| *key != "at")
@@ -149,7 +150,7 @@ impl<'a> Recorder<'a> {
                     fault.nodes.iter().map(|&node| self.plan.name_of(NodeId(node as u16))),
                 );
                 let event = if fault.is_over { "fault_over" } else { "fault" };
-                self.note(
+                self.log_event(
                     Instant::from_nanos(applied.at_ns),
                     event,
                     json!({ "kind": kind, "nodes": nodes }),
@@ -164,7 +165,7 @@ impl<'a> Recorder<'a> {
                 .find(|key| !["at", "network"].contains(&key.as_str()))
                 .cloned()
                 .unwrap_or_default();
-            self.note(Instant::from_nanos(applied.at_ns), &action, details)?;
+            self.log_event(Instant::from_nanos(applied.at_ns), &action, details)?;
         }
         Ok(())
     }
@@ -204,7 +205,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// The last minutes, under the host's clock.
-    pub fn recent(&self) -> Option<&Recent> {
+    pub fn recent(&self) -> Option<&RecentHistory> {
         self.recent.as_ref()
     }
 
@@ -214,7 +215,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// An agent has died without its last figures, so the unicast packets that are missing were with it.
-    pub fn write_off(&mut self, now: Instant) -> Result<()> {
+    pub fn count_missing_as_lost(&mut self, now: Instant) -> Result<()> {
         let flows = self.plan.flows.iter().zip(&self.totals.counts.flows).zip(0..);
         let drops = flows.filter(|((flow, _), _)| flow.mode == Mode::Unicast).map(
             |((_, counted), flow)| v1::Dropped {
@@ -233,7 +234,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Takes that event as it was written, to log it once the medium has carried it out.
-    pub fn expect_event(&mut self, written: Value) {
+    pub fn register_event(&mut self, written: Value) {
         self.written.push(written);
     }
 
@@ -241,12 +242,14 @@ impl<'a> Recorder<'a> {
         let is_new = self.apps.is_new(number, &event);
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
         match self.apps.add(self.plan, number, kind)? {
-            Some((name, details)) => self.note(Instant::from_nanos(event.at_ns), name, details),
+            Some((name, details)) => {
+                self.log_event(Instant::from_nanos(event.at_ns), name, details)
+            }
             None => Ok(()),
         }
     }
 
-    pub fn so_far(&self, reached: Instant, host: Host) -> Summary {
+    pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
             apps: self.apps.records.clone(),
             ..Summary::new(self.plan, &self.totals, reached, Status::Running, host)
@@ -265,7 +268,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// A few words on the run so far.
-    pub fn headline(&self) -> String {
+    pub fn status_line(&self) -> String {
         let counts = &self.totals.counts;
         format!(
             "{} of {} packets delivered",
@@ -277,7 +280,7 @@ impl<'a> Recorder<'a> {
     /// Saves the figures so far.
     pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
         self.directory.replace("delivery.csv", self.delivery.csv())?;
-        self.save(&self.so_far(reached, host))
+        self.save(&self.summary_so_far(reached, host))
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
@@ -285,9 +288,9 @@ impl<'a> Recorder<'a> {
     }
 
     /// Writes the rest. If it cannot, the run has failed, and the summary says so if anything can.
-    pub fn finish(mut self, ending: Ending) -> Result<Summary> {
-        let Ending { status, error, reached, routes, host } = ending;
-        let mut summary = Summary { status, error, ..self.so_far(reached, host) };
+    pub fn finish(mut self, outcome: RunOutcome) -> Result<Summary> {
+        let RunOutcome { status, error, reached, routes, host } = outcome;
+        let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
         if status == Status::Completed {
             summary.expect = expect::judge(self.plan, &summary);
         }
@@ -312,6 +315,6 @@ impl<'a> Recorder<'a> {
         self.directory.replace("delivery.csv", self.delivery.csv())?;
         let tables = (0..).map(NodeId).zip(routes.iter().map(Vec::as_slice));
         self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
-        self.note(reached, "end", json!({ "status": status }))
+        self.log_event(reached, "end", json!({ "status": status }))
     }
 }

@@ -178,7 +178,7 @@ impl Summary {
         }
     }
     /// The same for a run whose orchestrator has gone, which has failed if it did not say otherwise.
-    pub(crate) fn close(directory: &Path) -> anyhow::Result<Self> {
+    pub(crate) fn read_ended(directory: &Path) -> anyhow::Result<Self> {
         let mut summary = Self::read(directory)?;
         if summary.status == Status::Running {
             (summary.status, summary.error) =

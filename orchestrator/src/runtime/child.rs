@@ -19,7 +19,7 @@ const LEAN_HEAP: &str = "glibc.malloc.tcache_count=0";
 pub const RESTART_PAUSE: Duration = Duration::from_secs(1);
 
 /// The first process of a container would otherwise ignore `docker stop`.
-pub fn heed_sigterm() -> std::io::Result<()> {
+pub fn exit_on_sigterm() -> std::io::Result<()> {
     if std::process::id() == 1 {
         let always = std::sync::Arc::new(true.into());
         signal_hook::flag::register_conditional_shutdown(signal_hook::consts::SIGTERM, 0, always)?;

@@ -10,7 +10,7 @@ use hoplab_proto::NodeId;
 use super::interface::Runtime;
 use crate::runtime::child::Child;
 use crate::runtime::docker::compose;
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 use crate::runtime::swarm::names;
 use crate::topology::Plan;
 
@@ -35,19 +35,19 @@ fn give(path: &Path, owner: &std::fs::Metadata) {
 }
 
 impl Runtime for Compose {
-    fn launch(&mut self, _: &Plan, _: &State) -> Result<()> {
+    fn launch(&mut self, _: &Plan, _: &LabState) -> Result<()> {
         Ok(())
     }
 
-    fn is_launching(&mut self, _: &Plan, _: &State) -> Result<bool> {
+    fn is_launching(&mut self, _: &Plan, _: &LabState) -> Result<bool> {
         Ok(false)
     }
 
-    fn restart(&mut self, _: &Plan, _: &State, _: NodeId) -> Result<()> {
+    fn restart(&mut self, _: &Plan, _: &LabState, _: NodeId) -> Result<()> {
         Ok(())
     }
 
-    fn log(&mut self, plan: &Plan, _: &State, child: Child) -> String {
+    fn log(&mut self, plan: &Plan, _: &LabState, child: Child) -> String {
         let service = compose::service(plan, child);
         if !self.is_a_stack {
             return format!("shown by `docker compose logs {service}`");
@@ -61,7 +61,7 @@ impl Runtime for Compose {
     }
 
     /// A container writes as root, and the results belong to whoever owns the lab.
-    fn shut_down(&mut self, _: &State) -> Result<()> {
+    fn shut_down(&mut self, _: &LabState) -> Result<()> {
         let owner = std::fs::metadata(".")?;
         ["runs", compose::SOCKETS.split('/').next().unwrap_or_default()]
             .iter()

@@ -24,14 +24,14 @@ use crate::topology::Plan;
 use child::Child;
 pub use interface::Runtime;
 pub use kind::RuntimeKind;
-use state::State;
+use state::LabState;
 
 /// Checks that the host has all that the runtime needs, and starts nothing.
 pub fn prepare(
     kind: RuntimeKind,
     plan: &Plan,
     sockets: &Path,
-    state: &mut State,
+    state: &mut LabState,
     remote: BTreeSet<Child>,
 ) -> Result<Box<dyn Runtime>> {
     state.runtime = kind.name().into();

@@ -21,7 +21,7 @@ use crate::common::log_settings::last_error;
 use crate::error::InputError;
 use crate::runtime::child::Child;
 use crate::runtime::sandbox::network_namespace;
-use crate::runtime::state::{Entrance, State};
+use crate::runtime::state::{LabState, NodeAccess};
 use crate::runtime::{node_os, programs, sandbox};
 use crate::topology::Plan;
 
@@ -33,12 +33,12 @@ pub struct Namespaces {
 }
 
 impl Namespaces {
-    pub fn prepare(plan: &Plan, sockets: &Path, state: &State) -> Result<Self> {
+    pub fn prepare(plan: &Plan, sockets: &Path, state: &LabState) -> Result<Self> {
         for app in &plan.apps {
             if app.image.is_some() {
                 let problem = InputError::new("the `netns` runtime cannot run an image")
                     .help("use --runtime docker, or remove `image`");
-                return Err(plan.document.blame(&format!("{}.image", app.path), problem).into());
+                return Err(plan.document.locate(&format!("{}.image", app.path), problem).into());
             }
             programs::of_app(plan, app)?;
         }
@@ -81,7 +81,13 @@ impl Namespaces {
             .collect()
     }
 
-    fn spawn_on(&mut self, plan: &Plan, state: &State, node: NodeId, child: Child) -> Result<()> {
+    fn spawn_on(
+        &mut self,
+        plan: &Plan,
+        state: &LabState,
+        node: NodeId,
+        child: Child,
+    ) -> Result<()> {
         let join: Vec<_> =
             self.paths(node).into_iter().flat_map(|path| ["--join".into(), path.into()]).collect();
         self.processes.spawn(plan, state, child, &join)
@@ -89,7 +95,7 @@ impl Namespaces {
 }
 
 impl Runtime for Namespaces {
-    fn launch(&mut self, plan: &Plan, state: &State) -> Result<()> {
+    fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
         self.processes.spawn(plan, state, Child::Emulator, &[])?;
         plan.nodes.iter().try_for_each(|node| {
             self.processes.spawn(
@@ -101,7 +107,7 @@ impl Runtime for Namespaces {
         })
     }
 
-    fn node_ready(&mut self, plan: &Plan, state: &mut State, node: NodeId) -> Result<()> {
+    fn node_ready(&mut self, plan: &Plan, state: &mut LabState, node: NodeId) -> Result<()> {
         let agent = PathBuf::from(format!("/proc/{}", self.processes.id(Child::Agent(node))));
         ensure!(
             network_namespace(&agent) != network_namespace(Path::new("/proc/self")),
@@ -112,14 +118,15 @@ impl Runtime for Namespaces {
             node,
             files.collect::<Result<_, _>>().context("cannot open a node's namespaces")?,
         );
-        state
-            .entrances
-            .insert(plan.nodes[node.index()].name.clone(), Entrance::Namespaces(self.paths(node)));
+        state.entrances.insert(
+            plan.nodes[node.index()].name.clone(),
+            NodeAccess::Namespaces(self.paths(node)),
+        );
         let mut apps = (0..plan.apps.len()).filter(|&number| plan.apps[number].node == node);
         apps.try_for_each(|number| self.spawn_on(plan, state, node, Child::App(number)))
     }
 
-    fn is_launching(&mut self, plan: &Plan, state: &State) -> Result<bool> {
+    fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool> {
         self.processes.is_launching(plan, state)
     }
 
@@ -127,12 +134,12 @@ impl Runtime for Namespaces {
         self.processes.kill(plan, node)
     }
 
-    fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {
+    fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()> {
         self.spawn_on(plan, state, node, Child::Agent(node))
     }
 
     /// Also ends what `exec` started and what apps left behind: all that is on a node.
-    fn shut_down(&mut self, state: &State) -> Result<()> {
+    fn shut_down(&mut self, state: &LabState) -> Result<()> {
         self.processes.shut_down(state)?;
         let ours: BTreeSet<_> =
             self.held.values().filter_map(|files| Some(files[1].metadata().ok()?.ino())).collect();

@@ -15,7 +15,7 @@ use super::interface::Runtime;
 use crate::common::log_settings;
 use crate::results::log;
 use crate::runtime::child::{Child, LAB_SOCKET, inherited_agent_tunables};
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 use crate::topology::Plan;
 
 pub struct Processes {
@@ -46,7 +46,7 @@ impl Processes {
     pub fn spawn(
         &mut self,
         plan: &Plan,
-        state: &State,
+        state: &LabState,
         child: Child,
         sandbox: &[OsString],
     ) -> Result<()> {
@@ -88,11 +88,11 @@ impl Processes {
 }
 
 impl Runtime for Processes {
-    fn launch(&mut self, plan: &Plan, state: &State) -> Result<()> {
+    fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
         Child::all(plan).try_for_each(|child| self.spawn(plan, state, child, &[]))
     }
 
-    fn is_launching(&mut self, plan: &Plan, state: &State) -> Result<bool> {
+    fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool> {
         for (child, process) in &mut self.children {
             if let Some(status) = process.try_wait()? {
                 let log = std::fs::read_to_string(state.directory.join(child.log(plan)))
@@ -109,11 +109,11 @@ impl Runtime for Processes {
         Ok(())
     }
 
-    fn restart(&mut self, plan: &Plan, state: &State, node: NodeId) -> Result<()> {
+    fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()> {
         self.spawn(plan, state, Child::Agent(node), &[])
     }
 
-    fn shut_down(&mut self, _: &State) -> Result<()> {
+    fn shut_down(&mut self, _: &LabState) -> Result<()> {
         self.children.values_mut().for_each(|process| drop(process.kill()));
         std::mem::take(&mut self.children).values_mut().for_each(end);
         Ok(())

@@ -38,7 +38,7 @@ pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
         false => candidates(program),
     };
     first_executable(program, &candidates)
-        .map_err(|error| plan.document.blame(&format!("{}.command.0", app.path), error))
+        .map_err(|error| plan.document.locate(&format!("{}.command.0", app.path), error))
 }
 
 fn first_executable(program: &str, candidates: &[PathBuf]) -> Result<PathBuf, InputError> {

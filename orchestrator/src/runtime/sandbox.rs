@@ -20,7 +20,7 @@ pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
 const CANNOT_RUN: u8 = 127;
 
 /// Returns only if it cannot. The command gets `home` as its `HOME`.
-pub fn become_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
+pub fn exec_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
     let error =
         Command::new(&command[0]).args(&command[1..]).envs(home.map(|home| ("HOME", home))).exec();
     tracing::error!("cannot run {:?}: {error}", command[0]);
@@ -106,7 +106,7 @@ pub fn signal_all(namespaces: &BTreeSet<u64>, signal: Signal) -> usize {
 }
 
 /// Ends all else that runs on this process's node: by asking, and after a grace by force.
-pub fn evict() {
+pub fn end_node_processes() {
     // Only a node's agent is told to, and the node's devices show that this is one.
     let devices = fs::read_to_string("/proc/self/net/dev").unwrap_or_default();
     let is_on_a_node = devices

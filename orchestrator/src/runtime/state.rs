@@ -23,7 +23,7 @@ const LONGEST_TEMP_PATH: usize = 50;
 /// The way into a node.
 #[derive(Serialize, Deserialize, Clone)]
 #[serde(rename_all = "lowercase")]
-pub enum Entrance {
+pub enum NodeAccess {
     Namespaces(Vec<PathBuf>),
     /// The container that owns its network.
     Container(String),
@@ -35,7 +35,7 @@ pub enum Entrance {
 }
 
 #[derive(Serialize, Deserialize, Clone, Default)]
-pub struct State {
+pub struct LabState {
     pub name: String,
     pub runtime: String,
     /// The orchestrator's process. The number means nothing once the lock is free.
@@ -50,7 +50,7 @@ pub struct State {
     pub web: Option<String>,
     #[serde(skip)]
     pub keys: Keys,
-    pub entrances: BTreeMap<String, Entrance>,
+    pub entrances: BTreeMap<String, NodeAccess>,
 }
 
 /// The directory that holds the homes of this user's labs.
@@ -67,12 +67,12 @@ fn is_private(path: &Path) -> bool {
 }
 
 /// A lab's home. It is removed when this is dropped.
-pub struct Home {
+pub struct PrivateDirectory {
     directory: tempfile::TempDir,
     _lock: File,
 }
 
-impl Home {
+impl PrivateDirectory {
     pub fn create() -> Result<Self> {
         let registry = registry();
         DirBuilder::new().mode(0o700).create(&registry).ok();
@@ -100,7 +100,7 @@ impl Home {
     }
 }
 
-impl State {
+impl LabState {
     pub fn control_socket(&self) -> PathBuf {
         self.home.join("control.sock")
     }
@@ -123,7 +123,7 @@ impl State {
     }
 
     /// Removes the saved state, and the home if it is still the lab's.
-    pub fn forget(&self) {
+    pub fn remove_files(&self) {
         fs::remove_file(self.directory.join(FILE)).ok();
         Directory::existing(self.directory.clone()).release_reserve();
         if Self::read(&self.home).is_some_and(|saved| saved.home == self.home) {

@@ -63,7 +63,7 @@ fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
     }));
     simulation.finish();
     simulation.report(|tally| recorder.add(tally)).unwrap();
-    (recorder.so_far(reached, Host::blank()), hours)
+    (recorder.summary_so_far(reached, Host::blank()), hours)
 }
 
 #[test]

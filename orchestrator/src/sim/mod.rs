@@ -14,7 +14,9 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::common::progress::Progress;
 use crate::error::{INTERRUPTED_STATUS, InputError};
-use crate::results::{Clock, Ending, Growth, Host, LatencyHistogram, Recorder, Status, Summary};
+use crate::results::{
+    Clock, Host, LatencyHistogram, MemoryGrowth, Recorder, RunOutcome, Status, Summary,
+};
 use crate::topology::Plan;
 pub use simulation::Simulation;
 
@@ -22,7 +24,7 @@ const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(
 
 /// Refuses a plan that virtual time cannot run.
 pub fn check(plan: &Plan) -> Result<(), InputError> {
-    plan.refuse_kernels("virtual time")?;
+    plan.require_no_kernel("virtual time")?;
     let problem = "must have an end in virtual time; give --duration";
     plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
 }
@@ -95,7 +97,7 @@ fn simulate(
         kept_up: true,
         ..Host::blank()
     };
-    let mut growth = Growth::new(plan);
+    let mut growth = MemoryGrowth::new(plan);
     let settles_at = growth.settles_at;
     let mut measure = |now| {
         let usage = usage::measure();
@@ -118,7 +120,7 @@ fn simulate(
             if before < settles_at && settles_at <= reached {
                 measure(reached);
             }
-            progress.report(reached.as_secs(), &|| recorder.headline());
+            progress.report(reached.as_secs(), &|| recorder.status_line());
         }
         anyhow::Ok(simulation.check()?)
     };
@@ -132,5 +134,5 @@ fn simulate(
         None => Status::Completed,
     };
     let host = measure(reached);
-    recorder.finish(Ending { status, error, reached, routes: simulation.routes(), host })
+    recorder.finish(RunOutcome { status, error, reached, routes: simulation.routes(), host })
 }

@@ -1,7 +1,7 @@
 //! The medium and all nodes, driven from one event queue.
 
 use hoplab_node_agent::Node;
-use hoplab_proto::{Agenda, Instant, NodeId, v1};
+use hoplab_proto::{Instant, NodeId, TimerQueue, v1};
 use hoplab_radio_emulator::Medium;
 
 use crate::topology::Plan;
@@ -10,21 +10,21 @@ pub struct Simulation {
     medium: Medium,
     nodes: Vec<Node>,
     /// Each node's next timeout. Ties go to the lower id, and the medium goes before all nodes.
-    agenda: Agenda,
+    timers: TimerQueue,
 }
 
 impl Simulation {
     pub fn new(plan: &Plan) -> Self {
         let nodes: Vec<_> = plan.nodes.iter().cloned().map(Node::new).collect();
-        let mut agenda = Agenda::new(nodes.len());
-        nodes.iter().enumerate().for_each(|(id, node)| agenda.set(id, node.poll_timeout()));
-        Self { medium: Medium::new(&plan.medium), nodes, agenda }
+        let mut timers = TimerQueue::new(nodes.len());
+        nodes.iter().enumerate().for_each(|(id, node)| timers.set(id, node.poll_timeout()));
+        Self { medium: Medium::new(&plan.medium), nodes, timers }
     }
 
     /// Does all that is due before `end`.
     pub fn run_until(&mut self, end: Instant) {
         loop {
-            let (node_due, id) = self.agenda.first();
+            let (node_due, id) = self.timers.first();
             let medium_due = self.medium.poll_timeout();
             if medium_due.min(node_due) >= end {
                 break;
@@ -53,7 +53,7 @@ impl Simulation {
             self.medium.handle_frame(at, id, frame);
         }
         if node.poll_timeout() != due {
-            self.agenda.set(id.index(), node.poll_timeout());
+            self.timers.set(id.index(), node.poll_timeout());
         }
     }
 
@@ -62,8 +62,8 @@ impl Simulation {
         &mut self,
         mut read: impl FnMut(&v1::Tally) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut ledgers = self.nodes.iter_mut().map(Node::ledger).chain([self.medium.ledger()]);
-        ledgers.try_for_each(|ledger| ledger.lend(&mut read))
+        let mut ledgers = self.nodes.iter_mut().map(Node::ledger).chain([self.medium.stats()]);
+        ledgers.try_for_each(|ledger| ledger.drain_with(&mut read))
     }
 
     /// Ends the run, counting what was still on its way.

@@ -25,7 +25,7 @@ pub fn subnets(spec: &Spec, roster: &Roster, document: &Node) -> Result<Vec<Ipv4
     for (name, network) in &spec.networks {
         let path = format!("networks.{name}.subnet");
         let Some(subnet) = network.subnet.or_else(|| defaults.next()) else {
-            return Err(document.blame(
+            return Err(document.locate(
                 &path,
                 InputError::new(format!("`{path}` is needed: the default subnets have run out")),
             ));

@@ -191,7 +191,7 @@ fn network(
                         site,
                         roster.nodes.keys().chain(spec.jammers.keys()),
                     );
-                    return Err(document.blame(&format!("{path}.{end}"), problem));
+                    return Err(document.locate(&format!("{path}.{end}"), problem));
                 }
             }
             document.require(link.0 != link.1, &path, "joins a node to itself")?;
@@ -219,7 +219,7 @@ fn network(
         mac: network.mac.clone(),
         propagation: network.propagation.clone(),
     };
-    match (network.link.discovery_bytes(config.members.len()), config.discovery_room()) {
+    match (network.link.discovery_bytes(config.members.len()), config.max_discovery_bytes()) {
         (Some(_), None) => document.require(
             false,
             &path("link"),
@@ -315,7 +315,7 @@ fn nodes(
                 node.name
             ))
             .help("use `link: olsr` or `link: nhd`, or set routing.l2_link_sensing to false");
-            return Err(document.blame(&format!("networks.{name}.link"), problem));
+            return Err(document.locate(&format!("networks.{name}.link"), problem));
         }
     }
     let mut sends_mid = nodes.iter().filter_map(|node| Some(node.routing.olsr()?.mid));

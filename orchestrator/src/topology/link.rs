@@ -2,7 +2,7 @@
 
 use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::Field;
+use hoplab_radio_emulator::ChannelModel;
 
 use super::plan::Plan;
 
@@ -16,7 +16,7 @@ pub struct Link {
 impl Link {
     pub fn measure(
         plan: &Plan,
-        field: &mut Field,
+        channel: &mut ChannelModel,
         at: Instant,
         network: NetworkId,
         from: NodeId,
@@ -24,12 +24,12 @@ impl Link {
     ) -> Self {
         let phy = &plan.medium.networks[network.index()].phy;
         let sent_mw = phy.power.milliwatts();
-        let received_mw = field.received_mw(at, network, from, to, sent_mw);
+        let received_mw = channel.received_mw(at, network, from, to, sent_mw);
         let (snr, closes) = phy.margin(received_mw);
         Self {
             loss: Db::from_ratio(sent_mw / received_mw),
             snr,
-            is_usable: closes && field.is_on(from) && field.is_on(to),
+            is_usable: closes && channel.is_on(from) && channel.is_on(to),
         }
     }
 }

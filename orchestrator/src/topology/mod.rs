@@ -28,7 +28,7 @@ use crate::error::InputError;
 use crate::topology::catalog::TOPOLOGIES;
 use crate::topology::yaml::Node;
 pub use link::Link;
-pub use plan::{AppPlan, FlowPlan, Plan};
+pub use plan::{AppPlan, Plan};
 pub use schema::schema;
 pub use spec::{Bounds, Mode, Rotation};
 pub use warnings::{log_warnings, warnings};

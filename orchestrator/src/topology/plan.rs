@@ -113,7 +113,7 @@ impl Plan {
     }
 
     /// Refuses apps and external routers, which `place` has no kernel for.
-    pub fn refuse_kernels(&self, place: &str) -> Result<(), InputError> {
+    pub fn require_no_kernel(&self, place: &str) -> Result<(), InputError> {
         let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
             let group = self
                 .document
@@ -129,7 +129,7 @@ impl Plan {
                 let problem = InputError::new(format!(
                     "{place} cannot run {what}: its nodes have no kernel of their own"
                 ));
-                Err(self.document.blame(
+                Err(self.document.locate(
                     &path,
                     problem.help("use `hoplab run` with --runtime netns or --runtime docker"),
                 ))

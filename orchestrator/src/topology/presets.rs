@@ -22,7 +22,7 @@ pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     }
 
     let shared = document.get_mut("routing").expect("it has a default");
-    shared.spell_out("protocol");
+    shared.expand_shorthand("protocol");
     if shared.get("protocol").is_none() {
         shared.fill_from(&Node::from_json(&json!({ "protocol": "olsr" })));
     }

@@ -51,7 +51,7 @@ pub fn check_names<'a>(
         } else {
             continue;
         };
-        return Err(document.blame_key(section, name, problem));
+        return Err(document.locate_key(section, name, problem));
     }
     Ok(())
 }
@@ -139,7 +139,7 @@ impl Roster {
                 .insert(member.clone(), Member { group, place: (number - 1).into(), networks })
                 .is_some()
             {
-                return Err(document.blame_key(
+                return Err(document.locate_key(
                     "nodes",
                     name,
                     InputError::new(format!("there are two nodes called `{member}`")),
@@ -158,7 +158,7 @@ impl Roster {
     ) -> Result<NetworkId, InputError> {
         let index = self.networks.get_index_of(name).map(|index| NetworkId(index as u16));
         index.ok_or_else(|| {
-            document.blame(path, InputError::unknown("network", name, self.networks.keys()))
+            document.locate(path, InputError::unknown("network", name, self.networks.keys()))
         })
     }
 
@@ -173,7 +173,7 @@ impl Roster {
         for (index, name) in names.iter().enumerate() {
             nodes.extend(
                 self.meaning(name)
-                    .map_err(|problem| document.blame(&format!("{path}.{index}"), problem))?,
+                    .map_err(|problem| document.locate(&format!("{path}.{index}"), problem))?,
             );
         }
         document.require(!nodes.is_empty(), path, "selects no node")?;

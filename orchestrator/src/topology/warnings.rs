@@ -1,7 +1,7 @@
 //! What is legal in a topology, and probably not what its author meant.
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::{Field, PropagationConfig};
+use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
 
 use super::link::Link;
 use super::offered_load::{self, Sender};
@@ -75,16 +75,16 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
 }
 
 fn networks(plan: &Plan, warnings: &mut Vec<String>) {
-    let mut field = Field::at(&plan.medium, Instant::ZERO);
+    let mut channel = ChannelModel::at(&plan.medium, Instant::ZERO);
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let (name, members) = (&network.name, &network.members);
         let (mut deaf, mut unplaced) = (Vec::new(), Vec::new());
         for &node in members {
             let mut others = members.iter().filter(|&&other| other != node);
             let site = &plan.medium.sites[node.index()];
-            if field.is_on(node)
+            if channel.is_on(node)
                 && !others.any(|&other| {
-                    Link::measure(plan, &mut field, Instant::ZERO, id, other, node).is_usable
+                    Link::measure(plan, &mut channel, Instant::ZERO, id, other, node).is_usable
                 })
             {
                 deaf.push(site.name.clone());
@@ -116,7 +116,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute)
         };
         if !plan.networks[id.index()].link.knows_peers()
-            && network.discovery_room().is_none()
+            && network.max_discovery_bytes().is_none()
             && members.iter().any(mutes)
         {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));

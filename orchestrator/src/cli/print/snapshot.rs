@@ -3,30 +3,30 @@
 use std::io::{BufWriter, Result, Write};
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::Field;
+use hoplab_radio_emulator::ChannelModel;
 
 use crate::topology::{Link, Plan};
 
 pub fn positions(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
-    let (mut field, mut out) = (Field::at(&plan.medium, at), BufWriter::new(out));
+    let (mut channel, mut out) = (ChannelModel::at(&plan.medium, at), BufWriter::new(out));
     writeln!(out, "node,x,y,z")?;
     for node in &plan.nodes {
-        let position = field.position(at, node.id);
+        let position = channel.position(at, node.id);
         writeln!(out, "{},{:.3},{:.3},{:.3}", node.name, position.x, position.y, position.z)?;
     }
     out.flush()
 }
 
 pub fn links(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
-    let (mut field, mut out) = (Field::at(&plan.medium, at), BufWriter::new(out));
+    let (mut channel, mut out) = (ChannelModel::at(&plan.medium, at), BufWriter::new(out));
     writeln!(out, "network,from,to,distance_m,pathloss_db,snr_db,usable")?;
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         for &from in &network.members {
             for &to in network.members.iter().filter(|&&to| to != from) {
-                let distance = field.position(at, from).distance(field.position(at, to)).0;
+                let distance = channel.position(at, from).distance(channel.position(at, to)).0;
                 let Link { loss, snr, is_usable } =
-                    Link::measure(plan, &mut field, at, id, from, to);
-                field.check().map_err(std::io::Error::other)?;
+                    Link::measure(plan, &mut channel, at, id, from, to);
+                channel.check().map_err(std::io::Error::other)?;
                 let (from, to) = (&plan.nodes[from.index()].name, &plan.nodes[to.index()].name);
                 writeln!(
                     out,

@@ -33,7 +33,7 @@ pub enum Call {
 
 /// The lab at one moment.
 pub struct View<'v, 'a> {
-    pub scene: &'v mut NetworkView<'a>,
+    pub network_view: &'v mut NetworkView<'a>,
     pub recorder: &'v Recorder<'a>,
     pub host: Host,
     pub mprs: Vec<NodeId>,
@@ -41,7 +41,7 @@ pub struct View<'v, 'a> {
 
 impl View<'_, '_> {
     pub fn summary(&self) -> Summary {
-        self.recorder.so_far(self.scene.now, self.host.clone())
+        self.recorder.summary_so_far(self.network_view.now, self.host.clone())
     }
 }
 
@@ -88,6 +88,6 @@ impl LabHandle {
     }
 
     pub async fn node(&self, name: String) -> Result<NodeId, Status> {
-        self.look(move |view| view.scene.plan.node(&name).map_err(invalid)).await?
+        self.look(move |view| view.network_view.plan.node(&name).map_err(invalid)).await?
     }
 }

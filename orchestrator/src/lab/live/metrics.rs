@@ -95,7 +95,13 @@ pub fn text(view: &View) -> prometheus::Result<String> {
     ];
     all.numbers("lab_info", "The lab.", [(about, 1.0)]);
     all.number("model_time_seconds", "How far model time has got.", seconds);
-    let on = view.scene.plan.nodes.iter().filter(|node| view.scene.field.is_on(node.id)).count();
+    let on = view
+        .network_view
+        .plan
+        .nodes
+        .iter()
+        .filter(|node| view.network_view.channel.is_on(node.id))
+        .count();
     let states = [("on", on), ("off", summary.nodes - on)];
     all.numbers(
         "nodes",

@@ -15,7 +15,7 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
     let node = handle.node(name).await?;
     let (insight, queues) = tokio::join!(handle.inspect(Child::Agent(node), None), handle.queues());
     handle.look(move |view| {
-        let (plan, scene) = (view.scene.plan, view.scene);
+        let (plan, network_view) = (view.network_view.plan, view.network_view);
         let config = &plan.nodes[node.index()];
         let radios = config.interfaces.iter().map(|radio| {
             let queue = Backlog::of(&queues, node, radio.network);
@@ -23,12 +23,12 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
         });
         json!({
             "name": config.name,
-            "is_on": scene.field.is_on(node),
-            "is_restarting": scene.field.is_restarting(node),
+            "is_on": network_view.channel.is_on(node),
+            "is_restarting": network_view.channel.is_restarting(node),
             "answers": insight.is_some(),
             "is_external": config.routing.is_external(),
             "radios": Vec::from_iter(radios),
-            "neighbors": insight.as_ref().map_or(Vec::new(), |it| neighbors(scene, node, &it.neighbors)),
+            "neighbors": insight.as_ref().map_or(Vec::new(), |it| neighbors(network_view, node, &it.neighbors)),
             "routes": insight.map_or(Vec::new(), |insight| routes::rows(plan, &insight.routes)),
         })
     })
@@ -36,8 +36,8 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
 }
 
 /// One for each link. Where both layers know it, the mesh's word counts: it is about the radios.
-fn neighbors(scene: &mut NetworkView, node: NodeId, links: &[v1::Neighbor]) -> Vec<Value> {
-    let plan = scene.plan;
+fn neighbors(network_view: &mut NetworkView, node: NodeId, links: &[v1::Neighbor]) -> Vec<Value> {
+    let plan = network_view.plan;
     let is_meshed =
         |network| links.iter().any(|link| link.network == network && link.is_link_layer);
     let mut known = IndexMap::new();
@@ -47,7 +47,7 @@ fn neighbors(scene: &mut NetworkView, node: NodeId, links: &[v1::Neighbor]) -> V
         else {
             continue;
         };
-        let margin = scene.link(NetworkId(link.network as u16), node, other).margin.0;
+        let margin = network_view.link(NetworkId(link.network as u16), node, other).margin.0;
         known.entry((link.network, other)).or_insert_with(|| {
             json!({
                 "name": plan.name_of(other),

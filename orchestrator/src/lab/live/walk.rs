@@ -35,8 +35,8 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
     let (at, goal) = (handle.node(from.clone()).await?, handle.node(to.clone()).await?);
     let (address, time_s) = handle
         .look(move |view| {
-            let address = view.scene.plan.nodes[goal.index()].interfaces[0].address().addr();
-            (address.into(), view.scene.now.as_secs_f64())
+            let address = view.network_view.plan.nodes[goal.index()].interfaces[0].address().addr();
+            (address.into(), view.network_view.now.as_secs_f64())
         })
         .await?;
     let path = Path { from, to, time_s, ..Path::default() };
@@ -52,8 +52,8 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
         let insight = handle.inspect(Child::Agent(walk.at), Some(address)).await;
         walk = handle
             .look(move |view| {
-                if let Err(reason) = walk.step(view.scene, insight) {
-                    walk.path.breaks_at = Some(view.scene.plan.name_of(walk.at).into());
+                if let Err(reason) = walk.step(view.network_view, insight) {
+                    walk.path.breaks_at = Some(view.network_view.plan.name_of(walk.at).into());
                     walk.path.reason = Some(reason);
                 }
                 walk
@@ -65,17 +65,17 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
 
 /// What is wrong with a link.
 fn describe(
-    scene: &NetworkView,
+    network_view: &NetworkView,
     network: NetworkId,
     [from, to]: [NodeId; 2],
     reception: Reception,
 ) -> Option<String> {
-    let name = |site: NodeId| &scene.plan.medium.sites[site.index()].name;
+    let name = |site: NodeId| &network_view.plan.medium.sites[site.index()].name;
     let link = format!(
         "the link from {} to {} on {}",
         name(from),
         name(to),
-        scene.plan.medium.networks[network.index()].name
+        network_view.plan.medium.networks[network.index()].name
     );
     let lack = -reception.margin.0;
     Some(match reception.obstacle? {
@@ -91,24 +91,25 @@ fn describe(
 }
 
 /// Why nothing leads from `from` to `to`, whatever the routers do, if that is so.
-fn gap(scene: &mut NetworkView, from: NodeId, to: NodeId) -> Option<String> {
-    let plan = scene.plan;
-    if !scene.field.is_on(to) {
+fn gap(network_view: &mut NetworkView, from: NodeId, to: NodeId) -> Option<String> {
+    let plan = network_view.plan;
+    if !network_view.channel.is_on(to) {
         return Some(format!("{} is switched off", plan.name_of(to)));
     }
-    let here = Some(scene.island(from)).filter(|island| !island.contains(&to))?;
-    let there = scene.island(to);
+    let here = Some(network_view.island(from)).filter(|island| !island.contains(&to))?;
+    let there = network_view.island(to);
     let mut links = Vec::new();
     for (config, network) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         for &a in config.members.iter().filter(|node| here.contains(node)) {
             for &b in config.members.iter().filter(|node| !here.contains(node)) {
-                let ways =
-                    [[a, b], [b, a]].map(|ends| (ends, scene.link(network, ends[0], ends[1])));
+                let ways = [[a, b], [b, a]]
+                    .map(|ends| (ends, network_view.link(network, ends[0], ends[1])));
                 let Some((ends, reception)) = ways.into_iter().find(|way| way.1.obstacle.is_some())
                 else {
                     continue;
                 };
-                let [here, other] = [a, b].map(|node| scene.field.position(scene.now, node));
+                let [here, other] =
+                    [a, b].map(|node| network_view.channel.position(network_view.now, node));
                 // A link that only a fault keeps down tells the most, then one to the other side.
                 let rank = (
                     reception.margin.0 >= 0.0,
@@ -122,8 +123,8 @@ fn gap(scene: &mut NetworkView, from: NodeId, to: NodeId) -> Option<String> {
     }
     let best =
         links.into_iter().max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
-    let cause =
-        best.and_then(|(_, network, ends, reception)| describe(scene, network, ends, reception));
+    let cause = best
+        .and_then(|(_, network, ends, reception)| describe(network_view, network, ends, reception));
     let apart = format!(
         "no chain of radio links leads there from its group of {}",
         count(here.len(), "node")
@@ -135,11 +136,11 @@ impl Walk {
     /// Takes one hop, by what the node that has the packet says.
     fn step(
         &mut self,
-        scene: &mut NetworkView,
+        network_view: &mut NetworkView,
         insight: Option<v1::Insight>,
     ) -> Result<(), String> {
-        let (plan, at) = (scene.plan, self.at);
-        if !scene.field.is_on(at) {
+        let (plan, at) = (network_view.plan, self.at);
+        if !network_view.channel.is_on(at) {
             return Err("it is switched off".into());
         }
         let insight = insight.ok_or("its agent does not answer")?;
@@ -149,7 +150,7 @@ impl Walk {
         let crossing = match (self.crossing, insight.way) {
             (Some(crossing), _) => crossing,
             (None, Some(way)) => Crossing { network: way.network, address: way.next_hop },
-            (None, None) => return Err(self.lacks_route(scene)),
+            (None, None) => return Err(self.lacks_route(network_view)),
         };
         let network =
             plan.networks.get(crossing.network as usize).ok_or("its route names no network")?;
@@ -160,8 +161,8 @@ impl Walk {
             let route =
                 insight.link_routes.iter().find(|route| route.destination == crossing.address);
             let Some(route) = route else {
-                let why =
-                    gap(scene, at, goal).unwrap_or("its own routing has yet to find one".into());
+                let why = gap(network_view, at, goal)
+                    .unwrap_or("its own routing has yet to find one".into());
                 let network = &plan.medium.networks[id.index()].name;
                 return Err(format!(
                     "the mesh of {network} has no route to {}: {why}",
@@ -170,15 +171,15 @@ impl Walk {
             };
             next = owner(route.next_hop)?;
         }
-        self.cross(scene, id, next)?;
+        self.cross(network_view, id, next)?;
         (self.at, self.crossing) = (next, (next != goal).then_some(crossing));
         Ok(())
     }
 
-    fn lacks_route(&self, scene: &mut NetworkView) -> String {
+    fn lacks_route(&self, network_view: &mut NetworkView) -> String {
         let (name, routing) =
-            (scene.plan.name_of(self.at), &scene.plan.nodes[self.at.index()].routing);
-        let why = gap(scene, self.at, self.to).unwrap_or_else(|| match routing {
+            (network_view.plan.name_of(self.at), &network_view.plan.nodes[self.at.index()].routing);
+        let why = gap(network_view, self.at, self.to).unwrap_or_else(|| match routing {
             RoutingConfig::External {} => {
                 format!("its routes are its kernel's; try `hoplab exec {name} -- ip route`")
             }
@@ -196,12 +197,13 @@ impl Walk {
 
     fn cross(
         &mut self,
-        scene: &mut NetworkView,
+        network_view: &mut NetworkView,
         network: NetworkId,
         next: NodeId,
     ) -> Result<(), String> {
-        let (plan, reception) = (scene.plan, scene.hop(network, self.at, next));
-        let [from, to] = [self.at, next].map(|node| scene.field.position(scene.now, node));
+        let (plan, reception) = (network_view.plan, network_view.hop(network, self.at, next));
+        let [from, to] =
+            [self.at, next].map(|node| network_view.channel.position(network_view.now, node));
         let config = &plan.medium.networks[network.index()];
         let relays =
             (reception.slots > 1).then(|| format!("relayed by SCB over {} slots", reception.slots));
@@ -215,9 +217,9 @@ impl Walk {
             (MacConfig::Scb(_), Some(Obstacle::Weak { .. }))
         );
         let fault = is_relayed
-            .then(|| gap(scene, self.at, next))
+            .then(|| gap(network_view, self.at, next))
             .flatten()
-            .or_else(|| describe(scene, network, [self.at, next], reception));
+            .or_else(|| describe(network_view, network, [self.at, next], reception));
         let notes =
             fault.as_ref().map(|_| "broken".to_owned()).into_iter().chain(relays).chain(jamming);
         self.path.hops.push(Hop {

@@ -151,12 +151,14 @@ async fn guard(State(guard): State<Guard>, request: extract::Request, next: Next
 }
 
 async fn layout(State(handle): State<LabHandle>) -> Response {
-    respond(handle.look(|view| Json(network::layout(view.scene.plan))).await)
+    respond(handle.look(|view| Json(network::layout(view.network_view.plan))).await)
 }
 
 async fn frame(State(handle): State<LabHandle>) -> Response {
     respond(
-        handle.look(|view| Json(json!({ "frame": view.scene.frame(), "mprs": view.mprs }))).await,
+        handle
+            .look(|view| Json(json!({ "frame": view.network_view.frame(), "mprs": view.mprs })))
+            .await,
     )
 }
 

@@ -14,9 +14,14 @@ impl Lab<'_> {
                 self.requests.inspect(&self.children, child, destination, reply)
             }
             Call::Look(look) => {
-                self.scene.advance(self.now());
+                self.network_view.advance(self.now());
                 let (host, mprs) = (self.meter.host(), self.children.mprs());
-                look(View { scene: &mut self.scene, recorder: &self.recorder, host, mprs });
+                look(View {
+                    network_view: &mut self.network_view,
+                    recorder: &self.recorder,
+                    host,
+                    mprs,
+                });
             }
         }
         Ok(())
@@ -25,16 +30,16 @@ impl Lab<'_> {
     fn serve(&mut self, request: Request, reply: Reply) -> Result<()> {
         let now = self.now();
         let answer = match request {
-            Request::Status => {
-                Ok(serde_json::to_string_pretty(&self.recorder.so_far(now, self.meter.host()))?)
-            }
+            Request::Status => Ok(serde_json::to_string_pretty(
+                &self.recorder.summary_so_far(now, self.meter.host()),
+            )?),
             Request::Routes(node) => {
                 self.requests.routes(&self.children, &node, reply);
                 return Ok(());
             }
             Request::Inject(yaml) => {
                 self.requests.inject(&self.children, &mut self.recorder, now, &yaml).map(|event| {
-                    self.scene.add(event);
+                    self.network_view.add(event);
                     String::new()
                 })
             }

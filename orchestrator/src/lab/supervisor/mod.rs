@@ -1,7 +1,7 @@
 //! The orchestrator's side of a running lab. All of it happens in one loop.
 
 mod calls;
-mod play;
+mod main_loop;
 mod reports;
 mod state;
 mod supervision;

@@ -43,7 +43,7 @@ impl Lab<'_> {
             {
                 seat.commands = None;
                 let details = json!({ "node": self.plan.name_of(node), "error": failed.message.chars().take(500).collect::<String>() });
-                self.recorder.note(self.now(), "agent_failed", details)?;
+                self.recorder.log_event(self.now(), "agent_failed", details)?;
                 self.lose(child)?;
             }
             (report::Kind::Progress(progress), _) => {
@@ -123,7 +123,7 @@ impl Lab<'_> {
             return Ok(());
         }
         let node = claimed.and_then(|child| child.names(self.plan).0);
-        self.recorder.note(
+        self.recorder.log_event(
             self.now(),
             "input_refused",
             json!({ "node": node, "reason": reason.key() }),
@@ -144,14 +144,14 @@ impl Lab<'_> {
                 ..start
             });
             let Child::Agent(id) = child else {
-                return self.recorder.note(
+                return self.recorder.log_event(
                     now,
                     "app_runner_returned",
                     json!({ "node": node, "app": app }),
                 );
             };
             self.requests.renew(&self.children, id);
-            return self.recorder.note(now, "agent_restarted", json!({ "node": node }));
+            return self.recorder.log_event(now, "agent_restarted", json!({ "node": node }));
         }
         match child {
             Child::Emulator => self.configure()?,

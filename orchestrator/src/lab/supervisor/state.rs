@@ -17,7 +17,7 @@ use crate::lab::requests::Requests;
 use crate::results::{Recorder, Status};
 use crate::runtime::Runtime;
 use crate::runtime::child::Child;
-use crate::runtime::state::State;
+use crate::runtime::state::LabState;
 use crate::topology::Plan;
 use crate::view::network::NetworkView;
 
@@ -30,9 +30,9 @@ pub struct Lab<'a> {
     pub(super) options: &'a RunOptions,
     pub(super) recorder: Recorder<'a>,
     pub(super) runtime: &'a mut dyn Runtime,
-    pub(super) state: State,
+    pub(super) state: LabState,
     pub(super) remote_access: Option<RemoteAccess>,
-    pub(super) scene: NetworkView<'a>,
+    pub(super) network_view: NetworkView<'a>,
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
@@ -56,7 +56,7 @@ impl<'a> Lab<'a> {
         options: &'a RunOptions,
         recorder: Recorder<'a>,
         runtime: &'a mut dyn Runtime,
-        state: State,
+        state: LabState,
         remote_access: Option<RemoteAccess>,
     ) -> Self {
         Self {
@@ -65,7 +65,7 @@ impl<'a> Lab<'a> {
             options,
             recorder,
             runtime,
-            scene: NetworkView::new(plan, Script::new(&plan.medium)),
+            network_view: NetworkView::new(plan, Script::new(&plan.medium)),
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),

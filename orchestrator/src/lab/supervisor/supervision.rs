@@ -64,7 +64,7 @@ impl Lab<'_> {
             // A replacement that is not up yet has nothing to do.
             _ if is_over && seat.stage < Stage::Started => seat.stage = Stage::Done,
             Child::Agent(id) if !is_over && seat.silence == PATIENCE && seat.commands.is_some() => {
-                self.recorder.note(now, "agent_frozen", json!({ "node": node }))?;
+                self.recorder.log_event(now, "agent_frozen", json!({ "node": node }))?;
                 self.runtime.kill(self.plan, id)?;
             }
             Child::Agent(_)
@@ -79,7 +79,7 @@ impl Lab<'_> {
                     Some(app) => ("app_runner_frozen", json!({ "node": node, "app": app })),
                     None => ("agent_frozen", json!({ "node": node })),
                 };
-                self.recorder.note(now, event, details)?;
+                self.recorder.log_event(now, event, details)?;
             }
             _ => {}
         }
@@ -109,16 +109,24 @@ impl Lab<'_> {
             // It may be alive, and only cut off.
             Child::App(_) if is_remote => {
                 seat.stage = Stage::Launched;
-                self.recorder.note(now, "app_runner_lost", json!({ "node": node, "app": app }))?;
+                self.recorder.log_event(
+                    now,
+                    "app_runner_lost",
+                    json!({ "node": node, "app": app }),
+                )?;
             }
             Child::Agent(_) if self.start.is_some() && seat.deaths.len() <= DEATHS_A_MINUTE => {
-                self.recorder.note(now, "agent_died", json!({ "node": node }))?;
+                self.recorder.log_event(now, "agent_died", json!({ "node": node }))?;
                 if is_running {
                     self.replace(child)?;
                 }
             }
             Child::App(number) if self.start.is_some() => {
-                self.recorder.note(now, "app_runner_died", json!({ "node": node, "app": app }))?;
+                self.recorder.log_event(
+                    now,
+                    "app_runner_died",
+                    json!({ "node": node, "app": app }),
+                )?;
                 let killed = v1::app_event::Kind::Exited(128 + nix::sys::signal::SIGKILL as i32);
                 self.recorder.add_app(
                     number,

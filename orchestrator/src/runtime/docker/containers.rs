@@ -13,7 +13,7 @@ use crate::runtime::docker::compose::{self, GUEST_MOUNT, Lab};
 use crate::runtime::docker::image::Image;
 use crate::runtime::docker::tool;
 use crate::runtime::interface::Runtime;
-use crate::runtime::state::{Entrance, State};
+use crate::runtime::state::{LabState, NodeAccess};
 use crate::topology::Plan;
 
 const COMPOSE_LOG: &str = "logs/compose.log";
@@ -30,7 +30,7 @@ pub struct Containers {
 }
 
 impl Containers {
-    pub fn prepare(plan: &Plan, state: &mut State) -> Result<Self> {
+    pub fn prepare(plan: &Plan, state: &mut LabState) -> Result<Self> {
         tool::check_daemon()?;
         let compose = tool::compose()?;
         let image_commands =
@@ -68,18 +68,18 @@ impl Containers {
     /// Has Docker do something to an agent's container, without waiting for it.
     fn order(&mut self, words: &[&str], plan: &Plan, node: NodeId) -> Result<()> {
         self.restarts.retain_mut(|restart| matches!(restart.try_wait(), Ok(None)));
-        let mut command = tool::quiet("docker");
+        let mut command = tool::background_command("docker");
         command.args(words).arg(self.container(plan, Child::Agent(node)));
         self.restarts.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         Ok(())
     }
 
     /// Copies a child's stderr from Docker to the run directory, unless that has been done.
-    fn save_log(&mut self, state: &State, child: Child) {
+    fn save_log(&mut self, state: &LabState, child: Child) {
         let Some((container, file)) = self.unsaved_logs.remove(&child) else { return };
         if let Ok(log) = File::options().create(true).append(true).open(state.directory.join(file))
         {
-            let mut command = tool::quiet("docker");
+            let mut command = tool::background_command("docker");
             command.args(["logs", &container]).stdout(Stdio::null()).stderr(log).status().ok();
         }
     }
@@ -90,7 +90,7 @@ impl Containers {
 }
 
 impl Runtime for Containers {
-    fn launch(&mut self, plan: &Plan, state: &State) -> Result<()> {
+    fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
         self.unsaved_logs = Child::all(plan)
             .map(|child| (child, (self.container(plan, child), child.log(plan))))
             .collect();
@@ -108,15 +108,15 @@ impl Runtime for Containers {
         Ok(())
     }
 
-    fn node_ready(&mut self, plan: &Plan, state: &mut State, node: NodeId) -> Result<()> {
+    fn node_ready(&mut self, plan: &Plan, state: &mut LabState, node: NodeId) -> Result<()> {
         let container = self.container(plan, Child::Agent(node));
         state
             .entrances
-            .insert(plan.nodes[node.index()].name.clone(), Entrance::Container(container));
+            .insert(plan.nodes[node.index()].name.clone(), NodeAccess::Container(container));
         Ok(())
     }
 
-    fn is_launching(&mut self, _: &Plan, state: &State) -> Result<bool> {
+    fn is_launching(&mut self, _: &Plan, state: &LabState) -> Result<bool> {
         let Some(launch) = &mut self.launch else { return Ok(false) };
         match launch.try_wait()? {
             Some(status) if !status.success() => {
@@ -137,7 +137,7 @@ impl Runtime for Containers {
     }
 
     /// Docker restarts an agent that has crashed, but not one whose container was killed or stopped.
-    fn restart(&mut self, plan: &Plan, _: &State, node: NodeId) -> Result<()> {
+    fn restart(&mut self, plan: &Plan, _: &LabState, node: NodeId) -> Result<()> {
         self.order(&["restart", "--time=0"], plan, node)
     }
 
@@ -145,12 +145,12 @@ impl Runtime for Containers {
         self.order(&["kill"], plan, node)
     }
 
-    fn log(&mut self, plan: &Plan, state: &State, child: Child) -> String {
+    fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {
         self.save_log(state, child);
         state.directory.join(child.log(plan)).display().to_string()
     }
 
-    fn shut_down(&mut self, state: &State) -> Result<()> {
+    fn shut_down(&mut self, state: &LabState) -> Result<()> {
         let Some(launch) = self.launch.take() else { return Ok(()) };
         for mut helper in self.restarts.drain(..).chain([launch]) {
             if let Ok(None) = helper.try_wait() {

@@ -19,7 +19,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
             InputError::new("a lab with apps needs an image made for it").help("leave out --image");
-        return Err(plan.document.blame(&app.path, problem).into());
+        return Err(plan.document.locate(&app.path, problem).into());
     }
     let image = tag.is_none().then(|| Image::gather(Some(plan))).transpose()?;
     // Docker is asked only what it alone knows, so a lab can be written where it is not installed.

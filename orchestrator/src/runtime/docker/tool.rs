@@ -14,7 +14,7 @@ use crate::topology::{AppPlan, Plan};
 pub const PROJECT_LABEL: &str = "com.docker.compose.project";
 
 /// Ctrl-C does not reach it, so it never leaves its work half done.
-pub fn quiet(program: &str) -> Command {
+pub fn background_command(program: &str) -> Command {
     let mut command = Command::new(program);
     command.envs(log_settings::child_environment()).stdin(Stdio::null()).process_group(0);
     command
@@ -22,12 +22,15 @@ pub fn quiet(program: &str) -> Command {
 
 /// Runs `docker`, and gives what it printed.
 pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
-    let output = quiet("docker").args(arguments).output().map_err(|error| match error.kind() {
-        ErrorKind::NotFound => {
-            anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
-        }
-        _ => anyhow!("cannot run `docker`: {error}"),
-    })?;
+    let output =
+        background_command("docker").args(arguments).output().map_err(|error| {
+            match error.kind() {
+                ErrorKind::NotFound => {
+                    anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
+                }
+                _ => anyhow!("cannot run `docker`: {error}"),
+            }
+        })?;
     if !output.status.success() {
         bail!(
             "{}",
@@ -50,20 +53,21 @@ pub fn check_daemon() -> Result<()> {
 /// The command that runs Compose.
 pub fn compose() -> Result<Command> {
     if docker(["compose", "version"]).is_ok() {
-        let mut command = quiet("docker");
+        let mut command = background_command("docker");
         command.arg("compose");
         return Ok(command);
     }
     let advice = "neither `docker compose` nor `docker-compose` is installed: install one, or use --runtime netns";
     crate::runtime::programs::which("docker-compose")
-        .map(|_| quiet("docker-compose"))
+        .map(|_| background_command("docker-compose"))
         .context(advice)
 }
 
 /// What an app's image runs when it is given no command. The image must be here already.
 pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
     let Some(image) = &app.image else { return Ok(Vec::new()) };
-    let blame = |problem: InputError| plan.document.blame(&format!("{}.image", app.path), problem);
+    let locate =
+        |problem: InputError| plan.document.locate(&format!("{}.image", app.path), problem);
     let text = docker([
         "image",
         "inspect",
@@ -72,7 +76,7 @@ pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
         image,
     ])
     .map_err(|_| {
-        blame(
+        locate(
             InputError::new(format!("Docker has no image `{image}`"))
                 .help(format!("build it, or run `docker pull {image}`")),
         )
@@ -81,7 +85,7 @@ pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
         serde_json::from_str(&text).context("cannot read what Docker says of an image")?;
     let command: Vec<_> = parts.into_iter().flatten().flatten().collect();
     if command.is_empty() && app.config.command.is_empty() {
-        return Err(blame(
+        return Err(locate(
             InputError::new(format!("the image `{image}` has no command of its own"))
                 .help("give the app a `command`"),
         )

@@ -19,7 +19,7 @@ use nix::unistd::{Gid, Group, Pid, Uid, User};
 use serde::{Deserialize, Serialize};
 
 use super::names::{HOSTS, NAMESPACE};
-use crate::runtime::child::{RESTART_PAUSE, heed_sigterm, inherited_agent_tunables};
+use crate::runtime::child::{RESTART_PAUSE, exit_on_sigterm, inherited_agent_tunables};
 use crate::runtime::sandbox;
 
 const TUN: &str = "/dev/net/tun";
@@ -61,9 +61,9 @@ fn spawn(command: &[String], variable: Option<(&str, String)>) -> Result<Pid> {
 }
 
 /// The container's first process. It replaces an agent that crashes, and ends when all the others have.
-pub fn host(inside: &str) -> Result<ExitCode> {
+pub fn run_init(inside: &str) -> Result<ExitCode> {
     let inside: Inside = serde_json::from_str(inside)?;
-    heed_sigterm()?;
+    exit_on_sigterm()?;
     if !Path::new(TUN).exists() {
         fs::create_dir_all("/dev/net")?;
         mknod(TUN, SFlag::S_IFCHR, Mode::from_bits_truncate(0o600), makedev(10, 200))
@@ -139,5 +139,5 @@ pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     // The container runs as root, whose home Docker has filled in unless somebody chose one.
     let has_roots_home =
         std::env::var_os("HOME").is_none_or(|home| home == home_of(Uid::from_raw(0)));
-    Ok(sandbox::become_command(command, has_roots_home.then(|| home_of(Uid::current())).as_deref()))
+    Ok(sandbox::exec_command(command, has_roots_home.then(|| home_of(Uid::current())).as_deref()))
 }

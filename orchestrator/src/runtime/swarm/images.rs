@@ -39,7 +39,7 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
         InputError::new("in a swarm, the apps of one node must all have the same `image`, or none");
     Err(plan
         .document
-        .blame(&app.path, problem.help("Swarm cannot give two containers one network")))
+        .locate(&app.path, problem.help("Swarm cannot give two containers one network")))
 }
 
 /// Pushes an image if there is a registry, and gives the name by which the hosts find it.

@@ -73,7 +73,7 @@ impl<'a> Stack<'a> {
     }
 
     /// What runs a command on a node, from within its container.
-    pub fn confinement(&self, node: &NodeConfig) -> Vec<String> {
+    pub fn exec_prefix(&self, node: &NodeConfig) -> Vec<String> {
         let flavour = self.images.of(node.id);
         [
             &flavour.hoplab[..],
@@ -167,7 +167,7 @@ impl<'a> Stack<'a> {
             flavour.hoplab.iter().cloned().chain(own).chain(way).chain(more).collect()
         };
         let through =
-            Vec::from_iter(self.confinement(node).iter().map(|word| format!("--through={word}")));
+            Vec::from_iter(self.exec_prefix(node).iter().map(|word| format!("--through={word}")));
         let inside = Inside {
             agent: command(
                 Child::Agent(node.id),

@@ -40,6 +40,6 @@ pub fn run(
     let table = Table::gather(study, &store)?;
     plot::draw_all(study, &store, &table)?;
     store.directory.replace(store::RESULTS, table.csv(study)?)?;
-    report::conclude(&directory, None);
+    report::write_after_run(&directory, None);
     Ok((Some(table), directory))
 }

@@ -29,7 +29,7 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
             true => Ok(()),
             false => Err(study
                 .document
-                .blame(&format!("plots.{name}.{key}"), InputError::unknown(kind, value, known))),
+                .locate(&format!("plots.{name}.{key}"), InputError::unknown(kind, value, known))),
         };
         let axes = || study.axes.iter().map(String::as_str);
         among("x", "axis", &plot.x, axes().chain([TIME]).collect())?;

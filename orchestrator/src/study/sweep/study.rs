@@ -55,7 +55,7 @@ impl Study {
     pub fn load(options: &StudyOptions) -> Result<Self, InputError> {
         let mut document = STUDIES.read(Path::new(""), &options.study)?;
         for metric in document.get_mut("metrics").into_iter().flat_map(Node::values_mut) {
-            metric.spell_out("figure");
+            metric.expand_shorthand("figure");
         }
         let spec: Spec = document.typed()?;
         let path = Path::new(&options.study);
@@ -64,7 +64,7 @@ impl Study {
             Some(topology) => TOPOLOGIES.read(Path::new(""), topology)?,
             None => TOPOLOGIES
                 .read(folder, &spec.topology)
-                .map_err(|problem| document.blame("topology", problem))?,
+                .map_err(|problem| document.locate("topology", problem))?,
         };
         document.get("set").map_or(Ok(()), |changes| base.set_all(changes))?;
 
@@ -124,15 +124,15 @@ impl Study {
             blanks.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
         }
         for (name, metric) in &self.metrics {
-            let blame = |problem| self.document.blame_key("metrics", name, problem);
+            let locate = |problem| self.document.locate_key("metrics", name, problem);
             let [pattern] = metric.patterns().collect::<Vec<_>>()[..] else {
-                return Err(blame(InputError::new(format!(
+                return Err(locate(InputError::new(format!(
                     "`{name}` needs exactly one of figure, sum and mean"
                 ))));
             };
             let is_figure = |value: &&Json| value.is_number() || value.is_null();
             if metric.figure.as_ref().is_some_and(|path| path.contains('*')) {
-                return Err(blame(
+                return Err(locate(
                     InputError::new(format!("`{pattern}` may be several figures"))
                         .help("take their `sum` or their `mean`"),
                 ));
@@ -140,7 +140,7 @@ impl Study {
             if !blanks.iter().any(|blank| metric::select(blank, pattern).iter().any(is_figure)) {
                 let hint =
                     expect::figure(&blanks[0], pattern).err().filter(|_| !pattern.contains('*'));
-                return Err(blame(hint.unwrap_or_else(|| {
+                return Err(locate(hint.unwrap_or_else(|| {
                     InputError::new(format!("`{pattern}` matches no number of a summary"))
                 })));
             }
@@ -211,7 +211,7 @@ fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
             axes.push((name.clone(), choices));
             continue;
         };
-        return Err(document.blame_key("variants", name, problem));
+        return Err(document.locate_key("variants", name, problem));
     }
     Ok(axes)
 }

@@ -52,7 +52,7 @@ pub fn choose(
             places.push(find(known, &id).ok_or_else(|| {
                 let problem = InputError::new(format!("the file has no id `{id}`"))
                     .help(format!("it has: {}", summary(known)));
-                document.blame(&format!("{path}.ids.{entry}"), problem)
+                document.locate(&format!("{path}.ids.{entry}"), problem)
             })?);
         }
     }

@@ -38,9 +38,9 @@ pub fn check(
             &path,
             format!("is for at most {MAX_MEMBERS} members"),
         )?;
-        let blame = |problem| document.blame(&format!("{path}.file"), problem);
+        let locate = |problem| document.locate(&format!("{path}.file"), problem);
         let known = Vec::from_iter(
-            library::nems(&config.file, warnings).map_err(blame)?.iter().map(u32::to_string),
+            library::nems(&config.file, warnings).map_err(locate)?.iter().map(u32::to_string),
         );
         let known = Vec::from_iter(known.iter().map(String::as_str));
         let by_movement =
@@ -51,11 +51,11 @@ pub fn check(
             let problem =
                 InputError::new(format!("two members would both be nem:{}", known[places[twice]]));
             return Err(document
-                .blame(&format!("{path}.ids"), problem.help("give each its own with `ids`")));
+                .locate(&format!("{path}.ids"), problem.help("give each its own with `ids`")));
         }
         config.ids = Some(OneOrMany(places.iter().map(|&place| known[place].into()).collect()));
         for &member in library::rehearse(config, network.phy.frequency, stretch, warnings)
-            .map_err(blame)?
+            .map_err(locate)?
             .iter()
         {
             let (file, id) = (config.file.display(), known[places[member]]);

@@ -63,11 +63,11 @@ pub fn load(
             nems.resize(nems.len() + group.len(), None);
             continue;
         };
-        let blame = |key: &str, problem| document.blame(&format!("{path}.{key}"), problem);
+        let locate = |key: &str, problem| document.locate(&format!("{path}.{key}"), problem);
         let trace = library::trace(format, &config.file, warnings)
-            .map_err(|problem| blame("file", problem))?;
-        let start = start(config, &trace).map_err(|problem| blame("start", problem))?;
-        let ground = ground(config, &trace).map_err(|problem| blame("ground", problem))?;
+            .map_err(|problem| locate("file", problem))?;
+        let start = start(config, &trace).map_err(|problem| locate("start", problem))?;
+        let ground = ground(config, &trace).map_err(|problem| locate("ground", problem))?;
         let ends = trace.tracks.iter().map(|(_, track)| track[track.len() - 1].time);
         if let Some(last) = ends.reduce(f64::max).filter(|&last| last < start) {
             warnings

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use hoplab_formats::geo::Frame;
 use hoplab_formats::srtm::{self, Tiles};
 use hoplab_proto::{Duration, Instant};
-use hoplab_radio_emulator::{Field, MediumConfig, PropagationConfig};
+use hoplab_radio_emulator::{ChannelModel, MediumConfig, PropagationConfig};
 
 use crate::error::InputError;
 use crate::topology::yaml::Node;
@@ -26,9 +26,9 @@ pub fn check(
         let path = format!("networks.{}.propagation", network.name);
         let problem = InputError::new("terrain needs to know where on earth the topology is")
             .help("add `origin: [latitude, longitude]` at the top level");
-        let frame = Frame::new(medium.origin.ok_or_else(|| document.blame(&path, problem))?);
+        let frame = Frame::new(medium.origin.ok_or_else(|| document.locate(&path, problem))?);
         let (mut tiles, mut field) =
-            (Tiles::new(&config.tiles), Field::at(medium, *stretch.start()));
+            (Tiles::new(&config.tiles), ChannelModel::at(medium, *stretch.start()));
         for moment in 0..=MOMENTS {
             let now = *stretch.start()
                 + (*stretch.end() - *stretch.start()).min(LONGEST) * moment / MOMENTS;
@@ -41,7 +41,7 @@ pub fn check(
             {
                 tiles
                     .profile([from, to], 64, &mut Vec::new())
-                    .map_err(|error| document.blame(&path, InputError::new(error)))?;
+                    .map_err(|error| document.locate(&path, InputError::new(error)))?;
             }
         }
     }

@@ -117,13 +117,13 @@ impl Node {
         };
         if let Some((_, tag)) = SHORTHANDS.iter().find(|(name, _)| name == key && !rest.is_empty())
         {
-            child.spell_out(tag);
+            child.expand_shorthand(tag);
         }
         child.put(rest, value, origin)
     }
 
     /// Turns `olsr` into `{ TAG: olsr }`.
-    pub fn spell_out(&mut self, tag: &str) {
+    pub fn expand_shorthand(&mut self, tag: &str) {
         if let Value::Scalar(_) = self.value {
             *self = Self::single(tag, self);
         }
@@ -133,7 +133,7 @@ impl Node {
     /// one it names do not apply.
     pub fn fill_from(&mut self, defaults: &Node) {
         if let Some((tag, kind)) = defaults.tag() {
-            self.spell_out(tag);
+            self.expand_shorthand(tag);
             if self.get(tag).is_some_and(|own| own.text() != kind.text()) {
                 return;
             }

@@ -91,7 +91,7 @@ impl Node {
     }
 
     /// The nearest place to a dotted path that the user wrote, rather than a preset.
-    fn locate(&self, path: &str) -> (&Node, Origin) {
+    fn nearest(&self, path: &str) -> (&Node, Origin) {
         let (mut node, mut origin) = (self, Origin::default());
         for key in path.split('.') {
             let Some(child) = node.get(key) else { break };
@@ -104,15 +104,15 @@ impl Node {
     }
 
     /// Points a problem at the value under a dotted path.
-    pub fn blame(&self, path: &str, problem: InputError) -> InputError {
-        problem.at(&self.locate(path).1)
+    pub fn locate(&self, path: &str, problem: InputError) -> InputError {
+        problem.at(&self.nearest(path).1)
     }
 
     /// Points a problem at a key of the mapping under a dotted path.
-    pub fn blame_key(&self, path: &str, key: &str, problem: InputError) -> InputError {
-        match &self.locate(path).0.value {
+    pub fn locate_key(&self, path: &str, key: &str, problem: InputError) -> InputError {
+        match &self.nearest(path).0.value {
             Value::Map(map) if map.contains_key(key) => problem.at(&map[key].0),
-            _ => self.blame(path, problem),
+            _ => self.locate(path, problem),
         }
     }
 
@@ -120,7 +120,7 @@ impl Node {
     pub fn check(&self, path: &str, outcome: Result<(), ConfigError>) -> Result<(), InputError> {
         outcome.map_err(|ConfigError { key, problem }| {
             let path = if path.is_empty() { key } else { format!("{path}.{key}") };
-            self.blame(&path, InputError::new(format!("`{path}` {problem}")))
+            self.locate(&path, InputError::new(format!("`{path}` {problem}")))
         })
     }
 

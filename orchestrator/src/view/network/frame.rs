@@ -54,7 +54,7 @@ pub fn pairs(plan: &Plan) -> usize {
 impl NetworkView<'_> {
     pub fn frame(&mut self) -> Frame {
         let sites = (0..self.plan.medium.sites.len() as u16).map(NodeId);
-        let places = sites.map(|site| self.field.position(self.now, site));
+        let places = sites.map(|site| self.channel.position(self.now, site));
         let networks = if pairs(self.plan) <= MOST_PAIRS { self.plan.networks.len() } else { 0 };
         Frame {
             places: places
@@ -66,7 +66,7 @@ impl NetworkView<'_> {
                 .nodes
                 .iter()
                 .map(|node| node.id)
-                .filter(|&node| !self.field.is_on(node))
+                .filter(|&node| !self.channel.is_on(node))
                 .collect(),
             jamming: self.jammers(None).map(|jammer| jammer.site).collect(),
             links: (0..networks as u16).map(|network| self.links(NetworkId(network))).collect(),
@@ -74,24 +74,24 @@ impl NetworkView<'_> {
     }
 
     fn links(&mut self, network: NetworkId) -> String {
-        let (config, now, field) =
-            (&self.plan.medium.networks[network.index()], self.now, &mut self.field);
+        let (config, now, channel) =
+            (&self.plan.medium.networks[network.index()], self.now, &mut self.channel);
         let (sent_mw, least_mw) =
             (config.phy.power.milliwatts(), config.phy.sensitivity_mw(config.phy.rate));
         let grades = GRADES.map(|(grade, margin)| (grade, least_mw * margin.ratio()));
         let mut grade = |a: NodeId, b: NodeId| {
-            if !field.is_on(a) || !field.is_on(b) {
+            if !channel.is_on(a) || !channel.is_on(b) {
                 return NONE;
             }
-            if field.is_cut(network, a, b) {
-                return match field.modelled_mw(now, network, a, b, sent_mw) >= least_mw {
-                    true if field.is_severed(a, b) => FAULT,
+            if channel.is_cut(network, a, b) {
+                return match channel.modelled_mw(now, network, a, b, sent_mw) >= least_mw {
+                    true if channel.is_severed(a, b) => FAULT,
                     true => CUT,
                     false => NONE,
                 };
             }
             let [there, back] =
-                [(a, b), (b, a)].map(|(a, b)| field.received_mw(now, network, a, b, sent_mw));
+                [(a, b), (b, a)].map(|(a, b)| channel.received_mw(now, network, a, b, sent_mw));
             match grades.iter().find(|(_, least_mw)| there.min(back) >= *least_mw) {
                 Some((grade, _)) => *grade,
                 None if there.max(back) >= least_mw => ONE_WAY,

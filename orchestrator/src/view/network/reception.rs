@@ -37,20 +37,20 @@ impl NetworkView<'_> {
     fn burst(&mut self, network: NetworkId, senders: &[NodeId], to: NodeId) -> Reception {
         let (config, now) = (&self.plan.medium.networks[network.index()], self.now);
         let (phy, sent_mw) = (&config.phy, config.phy.power.milliwatts());
-        let is_cut = senders.iter().all(|&from| self.field.is_cut(network, from, to));
+        let is_cut = senders.iter().all(|&from| self.channel.is_cut(network, from, to));
         let powers = senders.iter().map(|&from| match is_cut {
-            true => self.field.modelled_mw(now, network, from, to, sent_mw),
-            false => self.field.received_mw(now, network, from, to, sent_mw),
+            true => self.channel.modelled_mw(now, network, from, to, sent_mw),
+            false => self.channel.received_mw(now, network, from, to, sent_mw),
         });
         let wanted_mw: f64 = powers.sum();
         let ratio = wanted_mw / phy.sensitivity_mw(phy.rate);
         let drowning = self.jammers(Some(network)).filter(|jammer| {
             let each_mw = jammer.power.milliwatts() / f64::from(jammer.channels);
-            let noise_mw = self.field.received_mw(now, network, jammer.site, to, each_mw);
+            let noise_mw = self.channel.received_mw(now, network, jammer.site, to, each_mw);
             ratio >= 1.0 && ratio < 1.0 + noise_mw / phy.noise().milliwatts()
         });
         let jamming = drowning.map(|jammer| (jammer.site, jammer.channels)).max_by_key(|it| it.1);
-        let off = [senders[0], to].into_iter().find(|&node| !self.field.is_on(node));
+        let off = [senders[0], to].into_iter().find(|&node| !self.channel.is_on(node));
         let passes_broadcasts =
             phy.broadcast_rate.is_some_and(|rate| wanted_mw >= phy.sensitivity_mw(rate));
         let obstacle = match (off, jamming) {

@@ -1,20 +1,20 @@
-//! A copy of the emulator's field, at one moment.
+//! A copy of the emulator's channel, at one moment.
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::{Event, Field, JammerConfig, Script};
+use hoplab_radio_emulator::{ChannelModel, Event, JammerConfig, Script};
 
 use crate::topology::Plan;
 
 pub struct NetworkView<'a> {
     pub plan: &'a Plan,
     pub now: Instant,
-    pub field: Field,
+    pub channel: ChannelModel,
     script: Script,
 }
 
 impl<'a> NetworkView<'a> {
     pub fn new(plan: &'a Plan, script: Script) -> Self {
-        Self { plan, now: Instant::ZERO, field: Field::new(&plan.medium), script }
+        Self { plan, now: Instant::ZERO, channel: ChannelModel::new(&plan.medium), script }
     }
 
     pub fn add(&mut self, event: Event) {
@@ -23,7 +23,7 @@ impl<'a> NetworkView<'a> {
 
     pub fn advance(&mut self, now: Instant) {
         self.now = self.now.max(now);
-        self.field.follow(&mut self.script, self.now);
+        self.channel.apply_script(&mut self.script, self.now);
     }
 
     /// The jammers that are switched on, on a network's band or on any.

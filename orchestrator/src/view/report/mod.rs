@@ -21,7 +21,7 @@ use run::{HasLiveLab, Run};
 const FILE: &str = "report.html";
 
 /// Writes the report of a run or a sweep that has just ended. The results stand without it.
-pub fn conclude(directory: &Path, plan: Option<&Plan>) {
+pub fn write_after_run(directory: &Path, plan: Option<&Plan>) {
     let written = plan.map_or(Ok(()), |plan| replay::save(directory, plan));
     if (directory.join("summary.json").exists() || is_sweep(directory))
         && let Err(error) = written.and_then(|()| write(&[directory.into()], None, |_| false))

@@ -31,14 +31,14 @@ fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     // The log has the events that came from outside too, and the seed gives the faults again.
     let mut medium = plan.medium.clone();
     medium.events.retain(|event| matches!(event.action, Action::Chaos(_)));
-    let mut scene = NetworkView::new(plan, Script::new(&medium));
+    let mut network_view = NetworkView::new(plan, Script::new(&medium));
     for (mut line, id) in events::read(directory).zip(0..) {
         let Some(keys) = line.as_object_mut() else { continue };
         let (at, kind) =
             (keys.remove("time_s").unwrap_or_default(), keys.remove("event").unwrap_or_default());
         if kind.as_str().is_some_and(|action| keys.contains_key(action)) {
             keys.insert("at".into(), at);
-            scene.add(plan.event(&line.to_string(), Instant::ZERO, id)?.0);
+            network_view.add(plan.event(&line.to_string(), Instant::ZERO, id)?.0);
         }
     }
     let room = (MOST_PLACES / plan.medium.sites.len() as u64)
@@ -52,10 +52,10 @@ fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
         .take_while(|&at| at < end)
         .chain([end.just_before()]);
     let frames = Vec::from_iter(moments.map(|at| {
-        scene.advance(at);
-        scene.frame()
+        network_view.advance(at);
+        network_view.frame()
     }));
-    scene.field.check()?;
+    network_view.channel.check()?;
     Ok(Replay { layout: network::layout(plan), frames })
 }
 

@@ -13,7 +13,7 @@ use crate::lab::live::LabHandle;
 use crate::lab::live::web::Web;
 use crate::lab::signals::Signals;
 use crate::lab::{control, service};
-use crate::results::{Ending, Host, Summary};
+use crate::results::{Host, RunOutcome, Summary};
 use crate::runtime::child::{Child, LAB_SOCKET};
 
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
@@ -34,13 +34,13 @@ impl Lab<'_> {
         let is_whole = has_finished(Child::Emulator);
         let reached = if is_whole { self.now() } else { self.reported.min(self.now()) };
         if is_whole && !self.plan.nodes.iter().all(|node| has_finished(Child::Agent(node.id))) {
-            self.recorder.write_off(reached.just_before())?;
+            self.recorder.count_missing_as_lost(reached.just_before())?;
         }
         let host = self.measure();
         let agents =
             self.children.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
         let routes = agents.map(|(_, seat)| seat.routes.unwrap_or_default()).collect();
-        self.recorder.finish(Ending {
+        self.recorder.finish(RunOutcome {
             status: self.status,
             error: self.error,
             reached,
@@ -88,7 +88,7 @@ impl Lab<'_> {
                 Some(call) = calls.recv() => self.answer(call)?,
                 _ = ticks.tick() => {
                     self.watch()?;
-                    progress.report(self.now().as_secs(), &|| self.recorder.headline());
+                    progress.report(self.now().as_secs(), &|| self.recorder.status_line());
                 }
                 _ = checkpoints.tick() => {
                     let host = self.measure();
