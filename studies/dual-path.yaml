@@ -1,4 +1,4 @@
-# Dual-path routing against AODV in the scenario of Choi, Ko, Kim and Jin.
+# Compares dual-path routing with AODV, in the scenario of the paper by Choi, Ko, Kim and Jin.
 name: dual-path
 topology: vehicles-82
 seeds: 20

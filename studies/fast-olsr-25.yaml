@@ -1,4 +1,4 @@
-# Fast-OLSR's loss at hand-offs between cells that overlap by 25%, beside plain OLSR's.
+# Compares the packet loss of Fast-OLSR and plain OLSR at hand-offs between cells that overlap by 25%.
 name: fast-olsr-25
 topology: drive-by
 seeds: 3
@@ -9,7 +9,8 @@ variants:
     olsr: { routing: olsr }
     fast-olsr: {}
     buffering: { routing.fast.buffering: true }
-  # The stream lasts from entering the ninth cell until leaving the last, 54 cells in all.
+  # At each speed, the stream starts when the car enters the ninth cell and stops when it leaves the
+  # last, so it covers 54 cells.
   speed_km_h:
     20: { nodes.car.mobility.speed: 20km/h, traffic.stream.start: 198.00s, traffic.stream.stop: 1665.00s, duration: 1668s }
     50: { nodes.car.mobility.speed: 50km/h, traffic.stream.start: 79.20s, traffic.stream.stop: 666.00s, duration: 669s }

@@ -1,4 +1,4 @@
-# Fast-OLSR's loss at hand-offs between cells that overlap by 3%, beside plain OLSR's.
+# Compares the packet loss of Fast-OLSR and plain OLSR at hand-offs between cells that overlap by 3%.
 name: fast-olsr-3
 topology: drive-by
 seeds: 3
@@ -9,7 +9,8 @@ variants:
     olsr: { routing: olsr }
     fast-olsr: {}
     buffering: { routing.fast.buffering: true }
-  # The stream lasts from entering the ninth cell until leaving the last, 54 cells in all.
+  # At each speed, the stream starts when the car enters the ninth cell and stops when it leaves the
+  # last, so it covers 54 cells.
   speed_km_h:
     20: { nodes.car.mobility.speed: 20km/h, traffic.stream.start: 261.36s, traffic.stream.stop: 2148.12s, duration: 2151s }
     50: { nodes.car.mobility.speed: 50km/h, traffic.stream.start: 104.54s, traffic.stream.stop: 859.25s, duration: 862s }

@@ -1,4 +1,4 @@
-# The FOI report's 96-node comparison with airtime charged, at its own load and at a tenth of it.
+# The FOI report's 96-node comparison with packets using airtime, at the report's load and a tenth of it.
 name: foi-charged
 topology: foi-96
 seeds: 5

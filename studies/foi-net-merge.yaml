@@ -1,4 +1,4 @@
-# The FOI report's appendix B: how soon traffic resumes after two partitions merge.
+# Measures how soon traffic flows after two partitions merge, as in appendix B of the FOI report.
 name: foi-net-merge
 topology: net-merge
 seeds: 5

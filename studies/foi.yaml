@@ -1,4 +1,7 @@
-# The FOI report's figures 5.1 to 5.12 and table 5.1: four sizes, two kinds of traffic, six designs.
+# Repeats the FOI report's comparison of routing designs: its figures 5.1 to 5.12 and table 5.1.
+#
+# The variants are four network sizes, two kinds of traffic, two waveforms and three routers. In the
+# metrics, WB is a company's wideband network and MB is the mediumband trunk.
 name: foi
 topology: foi-96
 seeds: 5

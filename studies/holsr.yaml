@@ -1,4 +1,4 @@
-# HOLSR against flat OLSR in the scenario of Ge, Lamont and Villasenor.
+# Compares hierarchical OLSR with flat OLSR, in the scenario of the paper by Ge, Lamont and Villasenor.
 name: holsr
 topology: battlefield-131
 seeds: 3

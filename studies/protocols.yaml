@@ -1,4 +1,4 @@
-# Every protocol on one scenario: 131 moving nodes on 802.11b, in four levels.
+# Compares every built-in routing protocol on one scenario: 131 nodes on 802.11b, in four levels.
 name: protocols
 topology: battlefield-131
 seeds: 3

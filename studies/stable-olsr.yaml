@@ -1,4 +1,4 @@
-# Stability-based MPRs against plain OLSR, at top speeds from 5 to 30 m/s.
+# Compares stability-based relay (MPR) selection with plain OLSR, at top speeds from 5 to 30 m/s.
 name: stable-olsr
 topology: drones-20
 seeds: 20

@@ -1,9 +1,9 @@
-# The same battalion on static TDMA with standard OLSR.
+# The nodes and movement of battalion-96, on statically scheduled TDMA with standard OLSR.
 name: battalion-96-tdma
 duration: 90s
 
 networks:
-  # Wooded ground: a company's radios reach about 1.3 km, and the trunk's about 6.4 km.
+  # `terrain_loss` models wooded ground. Company radios reach about 1.3 km, and trunk radios about 6.4 km.
   wb1: &wideband { waveform: wb-tdma, propagation: { model: egli, terrain_loss: 18dB } }
   wb2: *wideband
   wb3: *wideband
@@ -14,7 +14,8 @@ x-company: &company
   count: 24
   gateways: { trunk: [1, 2, 13, 16, 19, 22] }
 
-# The columns are one radio hop long at first, and stretch to two in the second half.
+# Each company drives in a column that is one radio hop long at first, and stretches to two hops in
+# the second half of the run.
 x-column: &column
   model: convoy
   speed: 15km/h
@@ -41,7 +42,8 @@ nodes:
 
 routing: { protocol: olsr }
 
-# A gateway owns a 24th of the trunk, 8.1 kbit/s, and OLSR takes nearly half of that.
+# The traffic is light because each gateway gets only a 24th of the trunk's capacity, or 8.1 kbit/s,
+# and OLSR's own messages take nearly half of that.
 traffic:
   reports: { from: all, to: all, rate: 0.1/s, size: 64, arrivals: poisson, start: 25s, stop: 88s }
   positions: { from: all, mode: broadcast, rate: 0.2/s, size: 32, start: 25s, stop: 88s }

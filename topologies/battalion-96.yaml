@@ -1,13 +1,14 @@
-# Four companies of 24 on the march, joined by a trunk: SCB, OLSR-XL2, demand scheduling.
+# Four moving companies of 24 nodes and a trunk network, on cooperative broadcast with cross-layer OLSR.
 #
-# A synthetic stand-in for the scenario of the FOI report (see docs/models.md). In each company,
-# numbers 1 to 12 are the command and logistics group, and 13 to 24 four platoons of three. The
-# commander, the deputy and the platoon leaders also have a radio on the trunk.
+# This is a synthetic stand-in for the scenario of the FOI report (see docs/models.md). The radios use
+# Synchronized Cooperative Broadcast (SCB), with slots scheduled on demand. In each company, nodes
+# 1 to 12 are the command and logistics group, and nodes 13 to 24 are four platoons of three. The
+# commander, the deputy and the platoon leaders are gateways: they also have a radio on the trunk.
 name: battalion-96
 duration: 90s
 
 networks:
-  # Wooded ground: a company's radios reach about 1.3 km, and the trunk's about 6.4 km.
+  # `terrain_loss` models wooded ground. Company radios reach about 1.3 km, and trunk radios about 6.4 km.
   wb1: &wideband
     waveform: wb-scb
     mac: { schedule: demand }
@@ -24,7 +25,8 @@ x-company: &company
   count: 24
   gateways: { trunk: [1, 2, 13, 16, 19, 22] }
 
-# The columns are one radio hop long at first, and stretch to two in the second half.
+# Each company drives in a column that is one radio hop long at first, and stretches to two hops in
+# the second half of the run.
 x-column: &column
   model: convoy
   speed: 15km/h
@@ -51,7 +53,8 @@ nodes:
 
 routing: { protocol: olsr-xl2 }
 
-# Discovery on the trunk takes two rounds of 12 s, and the routers a few seconds more.
+# Traffic starts at 35 s. Neighbour discovery on the trunk takes two rounds of 12 s, and the routers
+# then need a few more seconds to find their routes.
 traffic:
   reports: { from: all, to: all, rate: 0.1/s, size: 64, arrivals: poisson, start: 35s, stop: 88s }
   positions: { from: all, mode: broadcast, rate: 0.2/s, size: 32, start: 35s, stop: 88s }

@@ -1,4 +1,4 @@
-# Soldiers, tanks and command posts in two squares and on four levels, under HOLSR: see `sweep holsr`.
+# 131 soldiers, tanks and command posts on four levels of hierarchical OLSR. Used by `sweep holsr`.
 name: battlefield-131
 duration: 900s
 
@@ -12,7 +12,8 @@ networks:
   east-3: *posts
   east-trunk: *trunk
 
-# The squares have networks of their own, so they can share their coordinates.
+# The nodes are in two square areas, west and east. Each area has its own networks, so the areas can
+# use the same coordinates without hearing each other.
 nodes:
   hq: { networks: [west-trunk, east-trunk], position: [600, 1500] }
 

@@ -1,4 +1,4 @@
-# A benchmark of real time: four TDMA networks of 24, in which every node broadcasts to the other 23.
+# A real-time benchmark: four TDMA networks of 24 nodes, in which each node broadcasts to the other 23.
 name: bench-broadcast-96
 duration: 32s
 

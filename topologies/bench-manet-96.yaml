@@ -1,4 +1,4 @@
-# A benchmark of virtual time: OLSR over 802.11b, among 96 wandering nodes with ten neighbours each.
+# A virtual-time benchmark: OLSR over 802.11b among 96 moving nodes, with about ten neighbours each.
 name: bench-manet-96
 duration: 100s
 

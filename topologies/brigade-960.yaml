@@ -1,8 +1,11 @@
-# Forty companies of 24, in ten battalions with a trunk each, under a brigade trunk.
+# 960 nodes: ten battalions of four companies, joined by ten battalion trunks and one brigade trunk.
 #
-# Companies a to d of each battalion patrol a square of their own. Two of each company are on its
-# battalion's trunk, and the first of each `a` company is also on the brigade's. Each battalion
-# comes on the air 1.1 frames after the last, or all 960 nodes would be woken in the same slots.
+# Each battalion has companies a to d, of 24 nodes each, and each company patrols its own square.
+# Nodes 1 and 2 of each company also have a radio on their battalion's trunk. Node 1 of each `a`
+# company has a third radio, on the brigade trunk.
+#
+# `mac.offset` starts each battalion's slot schedule 1.1 frames after the previous battalion's.
+# Without the offsets, the host would have to wake all 960 nodes in the same slots.
 name: brigade-960
 duration: 120s
 
@@ -11,7 +14,7 @@ x-trunk: &trunk { waveform: mb-scb, mac: { schedule: demand }, propagation: { mo
 x-patrol: &patrol { model: random-waypoint, area: [1km, 1km], speed: [5km/h, 25km/h], pause: 20s }
 
 networks:
-  # Masts and clear ground: it reaches across the whole brigade.
+  # With antennas on masts and no terrain loss, this network reaches across the whole brigade.
   brigade: { waveform: wb-scb, mac: { schedule: demand }, phy: { antenna_height: 20m } }
   trunk-1: *trunk
   wb-a1: *wideband

@@ -1,4 +1,4 @@
-# A car passes 62 cells at 80 km/h while a stream is sent to it, under Fast-OLSR: see `sweep fast-olsr-25`.
+# A car receives a stream over Fast-OLSR as it passes 62 cells at 80 km/h. Used by `sweep fast-olsr-25`.
 name: drive-by
 duration: 420s
 
@@ -15,7 +15,7 @@ nodes:
 
 routing: { protocol: fast-olsr }
 
-# The first eight cells are a run-up, in which the car turns to fast mode.
+# The stream starts at the ninth cell. The first eight give the car's router time to switch to fast mode.
 traffic:
   stream: { from: sender, to: car, rate: 20/s, size: 64, start: 49.5s, stop: 416.25s }
 

@@ -1,4 +1,4 @@
-# 20 drones in 500 m by 500 m, under stability-based OLSR: see `sweep stable-olsr`.
+# 20 drones in a 500 m square, routed by stability-based OLSR. Used by `sweep stable-olsr`.
 name: drones-20
 duration: 200s
 

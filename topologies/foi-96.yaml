@@ -1,10 +1,10 @@
-# The battalion over 1,001 s, with the FOI report's traffic and no size on air: see `sweep foi`.
+# A 96-node battalion for 1,001 s, with the FOI report's traffic and free airtime. Used by `sweep foi`.
 name: foi-96
 duration: 1001s
 airtime: { control: free, traffic: free }
 
 networks:
-  # Wooded ground: a company's radios reach about 1.3 km, and the trunk's about 6.4 km.
+  # `terrain_loss` models wooded ground. Company radios reach about 1.3 km, and trunk radios about 6.4 km.
   wb1: &wideband { waveform: wb-scb, propagation: { model: egli, terrain_loss: 18dB } }
   wb2: *wideband
   wb3: *wideband
@@ -15,8 +15,8 @@ x-company: &company
   count: 24
   gateways: { trunk: [1, 2, 13, 16, 19, 22] }
 
-# The columns are one radio hop long at first, and stretch to three in the second half, when the
-# outer companies also fan out until the trunk needs two.
+# Each company drives in a column that is one radio hop long at first. In the second half of the run,
+# the columns stretch to three hops, and the outer companies fan out until the trunk is two hops across.
 x-column: &column
   model: convoy
   speed: 15km/h

@@ -1,9 +1,10 @@
-# The FOI report's own scenario, once you have put in your Anglova files: see `sweep foi --topology`.
+# The FOI report's real scenario. Add the paths of your Anglova files, then use `sweep foi --topology`.
 name: foi-anglova
 duration: 1001s
 airtime: { control: free, traffic: free }
 
-# Anglova publishes these three in EEL. Paths count from this file.
+# The Anglova scenario publishes these three files in EMANE's EEL format. Replace the paths with your
+# own. A relative path starts from the directory of this file.
 x-positions: &positions { model: eel, start: 5500s, ground: follow, file: anglova/positions.eel }
 x-wideband: &wideband { model: eel, start: 5500s, file: anglova/pathloss-300MHz.eel }
 x-mediumband: &mediumband { model: eel, start: 5500s, file: anglova/pathloss-50MHz.eel }
@@ -19,7 +20,8 @@ x-company: &company
   count: 24
   gateways: { trunk: [1, 2, 13, 16, 19, 22] }
 
-# The report grows its network by companies 1, 3, 4 and 2, in that order.
+# To make its larger networks, the report adds Anglova's companies in the order 1, 3, 4, 2. The ids
+# of alpha to delta follow that order.
 nodes:
   alpha: { <<: *company, networks: [wb1], mobility: { <<: *positions, ids: 1-24 } }
   bravo: { <<: *company, networks: [wb2], mobility: { <<: *positions, ids: 49-72 } }

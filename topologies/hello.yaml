@@ -3,7 +3,7 @@ name: hello
 duration: 20s
 
 networks:
-  # `direct` leaves all relaying to the layer-3 router, so that routes.csv shows the hops.
+  # `link: direct` leaves all relaying to the layer-3 router, so that routes.csv shows each hop.
   radio: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } }
 
 nodes:
@@ -14,9 +14,9 @@ nodes:
 routing: { protocol: olsr }
 
 traffic:
-  # OLSR needs a few hellos, two seconds apart, to find the route.
+  # The flow starts at 10 s because OLSR needs a few hellos, two seconds apart, to find the route.
   greetings: { from: alice, to: bob, rate: 10/s, size: 100, start: 10s, stop: 19s }
 
-# hoplab exits with 1 unless these figures of summary.json hold.
+# hoplab exits with status 1 unless summary.json meets these bounds. `pdr` is the packet delivery ratio.
 expect:
   flows.greetings.pdr: { min: 1 }

@@ -1,10 +1,10 @@
-# A patrol drives past a jammer, on a hopping radio defined in the topology itself.
+# A patrol drives past a jammer. Shows how to define your own frequency-hopping radio.
 name: jammed-patrol
 duration: 2min
 
 networks:
   vhf:
-    waveform: mb-tdma # the starting point; the keys below replace its values
+    waveform: mb-tdma # a preset; the keys below override its values
     phy: { frequency: 60MHz, power: 5W }
     hopping: { channels: 40 }
     mac: { slot: 10ms }
@@ -21,8 +21,8 @@ nodes:
       points: [[100, 0], { position: [700, 0], pause: 20s }, [700, 600]]
 
 jammers:
-  # A slot is coded over three hops and survives one of them being jammed. With half of the
-  # channels jammed, half of the slots get through.
+  # A slot is coded over three frequency hops, and is still received if one of them is jammed. This
+  # jammer covers half of the channels, so half of the slots get through.
   spoiler: { network: vhf, position: [800, 100], power: 100W, channels: 20, start: 40s, stop: 80s }
 
 routing: { protocol: none }

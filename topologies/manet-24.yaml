@@ -1,4 +1,4 @@
-# 24 walkers on 802.11b, each sending to the others at random, under AODV.
+# 24 moving nodes on 802.11b, routed by AODV. Each node sends to random other nodes.
 name: manet-24
 duration: 100s
 

@@ -1,4 +1,4 @@
-# Two partitions merge after 30 minutes, as in appendix B of the FOI report.
+# Two parts of a partitioned network merge after 30 minutes, as in appendix B of the FOI report.
 name: net-merge
 duration: 1h
 airtime: { control: free, traffic: free }
@@ -9,7 +9,8 @@ networks:
   wb3: *chain
   mb: { waveform: mb-scb, propagation: { model: matrix, links: [[b-5, c-1, 120dB]] } }
 
-# Three chains of five, whose ends have a radio on `mb`. The report numbers them 1 to 15.
+# There are three chains of five nodes. The two end nodes of each chain also have a radio on `mb`.
+# The report numbers the nodes 1 to 15.
 nodes:
   a: &row { count: 5, networks: [wb1], gateways: { mb: [1, 5] }, position: [0, 0], step: [900, 0] }
   b: { <<: *row, networks: [wb2], position: [5km, 0] }
@@ -21,7 +22,8 @@ events:
   - { at: 30min, pathloss: [a-5, b-1, 120dB] }
 
 traffic:
-  # At one packet a second, each one lost is a second of waiting.
+  # The flow starts at the merge and sends one packet a second. The number of lost packets is
+  # therefore the number of seconds that routing takes to find the new path.
   merged: { from: a-1, to: c-5, rate: 1/s, size: 32, start: 30min, stop: 59min }
 
 expect:

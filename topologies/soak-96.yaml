@@ -1,6 +1,7 @@
-# Two hours of restarts, link flaps and partitions, among four companies that never stand still.
+# A two-hour soak test: four moving companies with random node restarts, link flaps and partitions.
 #
-# Each company has a post, which is the place for real applications (see docs/soaking.md).
+# Each company has one stationary node, post-a to post-d, on which you can run real applications
+# (see docs/soaking.md).
 name: soak-96
 duration: 2h
 

@@ -1,4 +1,4 @@
-# 33 vehicles on three 802.11a channels carry calls between 49 users on 802.11b: see `sweep dual-path`.
+# 33 vehicles on three 802.11a channels relay calls among 49 users on 802.11b. Used by `sweep dual-path`.
 name: vehicles-82
 duration: 1000s
 
@@ -17,7 +17,7 @@ nodes:
 
 routing: { protocol: dual-path }
 
-# Users are placed at random, so these are random pairs.
+# The users start at random positions, so these fixed pairs of users are in effect random pairs.
 traffic:
   call-1: &call { from: user-1, to: user-26, rate: 1/s, size: 1024, stop: 995s }
   call-2: { <<: *call, from: user-2, to: user-27 }
