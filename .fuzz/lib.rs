@@ -1,11 +1,13 @@
-//! What the fuzz targets hold the readers to.
+//! The checks that the fuzz targets share. This file has those for the movement file readers, and
+//! [`wire`] has those for packets and messages.
 
 pub mod wire;
 
 use hoplab_formats::movement::{Format, parse};
 use hoplab_formats::{Warnings, text};
 
-/// Any bytes are refused, or give tracks that are finite and in order.
+/// Parses `bytes` as a movement file. The reader must either reject the bytes, or return tracks
+/// that are not empty, are in order of time, and have finite coordinates.
 pub fn movement(format: Format, bytes: &[u8]) {
     let warnings = &mut Warnings::default();
     let trace = text::decode(bytes, warnings).and_then(|text| parse(format, &text, warnings));

@@ -1,4 +1,4 @@
-//! A node and a medium that take whatever is sent to them, and must neither panic nor hang.
+//! Routers, a node and a medium to feed with arbitrary input. They must neither panic nor hang.
 
 use hoplab_node_agent::{Node, NodeConfig};
 use hoplab_proto::{Class, Duration, Frame, Instant, NetworkId, Notice, Protocol, Seed, Station};
@@ -6,7 +6,11 @@ use hoplab_radio_emulator::Medium;
 use hoplab_routing::{Identity, Origin, RoutingConfig};
 use serde_json::json;
 
-/// The input as packets, each after a pause: a byte for the pause and the sender, and one for the length.
+/// Splits the fuzzer's input into packets, and yields each one's model time, a four-bit selector
+/// and its bytes.
+///
+/// Two bytes come before each packet. The first has the pause before the packet in its high four
+/// bits and the selector in its low four. The second is the packet's length.
 fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Instant, u8, &[u8])> {
     let mut now = Instant::ZERO;
     std::iter::from_fn(move || {
@@ -18,7 +22,8 @@ fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Instant, u8, &[u8])> {
     })
 }
 
-/// The first byte picks one of `protocols`, whose router gets the rest as UDP payloads.
+/// Feeds the input to a router as UDP payloads. The first byte picks one of `protocols`, and each
+/// packet's selector picks its interface, its source and whether it is a broadcast.
 pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
     let (&choice, bytes) = bytes.split_first()?;
     let interfaces = ["10.1.0.1/16", "10.2.0.1/16"].map(|address| address.parse().unwrap()).into();
@@ -54,7 +59,8 @@ pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// The first of five members of one network, with the link layer and the router that a byte picks.
+/// Builds the first node of a network with five members. `choice` picks the node's link layer and
+/// its router.
 pub fn node(choice: u8) -> Node {
     let link = ["direct", "olsr", "nhd"][usize::from(choice % 3)];
     let routing = ["olsr", "aodv", "external"][usize::from(choice / 3 % 3)];
@@ -69,8 +75,8 @@ pub fn node(choice: u8) -> Node {
     Node::new(serde_json::from_value::<NodeConfig>(config).unwrap())
 }
 
-/// Mends the checksum of what may be an IPv4 header, which the fuzzer would seldom get right.
-fn mend(packet: &mut [u8]) {
+/// Sets the checksum of what may be an IPv4 header, which the fuzzer would seldom get right.
+fn fix_checksum(packet: &mut [u8]) {
     let length = packet.first().map_or(0, |first| 4 * usize::from(first & 15));
     if let Some(header) = packet.get_mut(..length).filter(|_| length >= 20) {
         header[10..12].fill(0);
@@ -81,7 +87,8 @@ fn mend(packet: &mut [u8]) {
     }
 }
 
-/// Frames from the radio, and packets or Ethernet frames from the kernel.
+/// Feeds the input to a node. Each packet's selector decides whether it is a frame from the radio,
+/// or an IP packet or Ethernet frame from the kernel.
 pub fn frames(bytes: &[u8]) -> Option<()> {
     let (&choice, bytes) = bytes.split_first()?;
     let mut node = node(choice);
@@ -93,7 +100,7 @@ pub fn frames(bytes: &[u8]) -> Option<()> {
             (Protocol::Discovery, 999),
         ][usize::from(kind & 3)];
         let mut payload = packet.to_vec();
-        payload.get_mut(header..).into_iter().for_each(mend);
+        payload.get_mut(header..).into_iter().for_each(fix_checksum);
         let (from, to) = (Station(1), (kind & 4 == 0).then_some(Station(0)));
         let frame = Frame {
             network: NetworkId(0),
@@ -111,7 +118,7 @@ pub fn frames(bytes: &[u8]) -> Option<()> {
     Some(())
 }
 
-/// Three nodes, all on one network of each MAC.
+/// Builds a medium with one network of each MAC, and three nodes that are members of them all.
 pub fn medium() -> Medium {
     let phy = json!({
         "frequency": 3e8, "bandwidth": 1e6, "rate": 1e6, "power": 47, "noise_figure": 10,

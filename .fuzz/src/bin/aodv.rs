@@ -1,3 +1,5 @@
+//! Fuzzes the AODV and dual-path routers with arbitrary packets.
+
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

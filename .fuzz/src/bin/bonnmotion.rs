@@ -1,3 +1,5 @@
+//! Fuzzes the reader of BonnMotion movement files.
+
 #![no_main]
 
 use hoplab_formats::movement::Format;

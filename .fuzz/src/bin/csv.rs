@@ -1,3 +1,5 @@
+//! Fuzzes the reader of CSV movement files.
+
 #![no_main]
 
 use hoplab_formats::movement::Format;

@@ -1,3 +1,5 @@
+//! Fuzzes a node with `Downlink` messages, as if from the emulator.
+
 #![no_main]
 
 use hoplab_proto::{Instant, v1};

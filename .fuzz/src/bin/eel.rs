@@ -1,3 +1,5 @@
+//! Fuzzes the reader of positions in EEL files.
+
 #![no_main]
 
 use hoplab_formats::movement::Format;

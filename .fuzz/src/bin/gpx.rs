@@ -1,3 +1,5 @@
+//! Fuzzes the reader of GPX tracks.
+
 #![no_main]
 
 use hoplab_formats::movement::Format;

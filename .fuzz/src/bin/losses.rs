@@ -1,3 +1,5 @@
+//! Fuzzes the reader of path losses in EEL files.
+
 #![no_main]
 
 use hoplab_formats::eel::{Losses, Reader};

@@ -1,3 +1,5 @@
+//! Fuzzes the OLSR router and its variants with arbitrary packets.
+
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

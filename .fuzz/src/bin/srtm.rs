@@ -1,3 +1,5 @@
+//! Fuzzes the decoder of SRTM terrain tiles.
+
 #![no_main]
 
 use hoplab_formats::srtm::Tile;

@@ -1,3 +1,5 @@
+//! Fuzzes the medium with `Uplink` messages, as if from an agent.
+
 #![no_main]
 
 use hoplab_proto::{Instant, NodeId, v1};
