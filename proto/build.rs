@@ -9,7 +9,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             ["."],
         )?;
         #[cfg(feature = "grpc")]
-        tonic_prost_build::configure().bytes(".").compile_fds(files)?;
+        tonic_prost_build::configure()
+            .bytes(".")
+            .codec_path("crate::child::codec::ProtobufCodec")
+            .compile_fds(files)?;
         #[cfg(not(feature = "grpc"))]
         prost_build::Config::new().bytes(["."]).compile_fds(files)?;
     }

@@ -1,7 +1,64 @@
-//! The types that all of hoplab's crates share: time, units, seeds, node ids and frames.
+//! The types that all of hoplab's crates share, and the gRPC contract between its processes.
 //!
-//! The `grpc` feature adds the contract in `hoplab/v1/`, and what a child process needs in order to
-//! speak it.
+//! hoplab emulates multi-hop radio networks. In a real-time run, called a *lab*, an orchestrator
+//! starts *child* processes: one radio emulator, an agent for each node, and a runner for each app.
+//! This crate has three layers, so that each user compiles only what it needs.
+//!
+//! # Plain types (no feature)
+//!
+//! - [`Instant`] and [`Duration`] are *model time*: emulated time, in integer nanoseconds.
+//!   [`TimerQueue`] finds the earliest of many deadlines.
+//! - [`units`] has distances, powers, rates and sizes, which parse from text such as `2km`.
+//! - [`Seed`] and [`Rng`] give each component its own repeatable random stream.
+//! - A node hands a [`Frame`] to the medium, and the medium gives a [`Notice`] to a node.
+//!   [`NodeId`], [`NetworkId`], [`FlowId`] and [`Station`] say whom they concern.
+//!
+//! This example schedules three nodes' first hello messages, each with its own random jitter:
+//!
+//! ```
+//! use hoplab_proto::units::Dbm;
+//! use hoplab_proto::{Duration, Instant, Seed, TimerQueue};
+//!
+//! let interval: Duration = "2s".parse()?;
+//! let jitter = |node: &str| Seed(1).named(node).rng().within(interval);
+//!
+//! let nodes = ["a", "b", "c"];
+//! let mut timers = TimerQueue::new(nodes.len());
+//! for (number, node) in nodes.into_iter().enumerate() {
+//!     timers.set(number, Instant::ZERO + jitter(node));
+//! }
+//!
+//! // A seed and a name always give the same draws.
+//! let (deadline, number) = timers.first();
+//! assert_eq!(deadline, Instant::ZERO + jitter(nodes[number]));
+//! assert!(deadline < Instant::from_secs(2));
+//!
+//! // Quantities are converted to their base unit.
+//! assert_eq!("100W".parse(), Ok(Dbm(50.0)));
+//! # Ok::<(), hoplab_proto::units::UnitError>(())
+//! ```
+//!
+//! # Messages (feature `messages`)
+//!
+//! This layer needs prost, but not tokio or tonic.
+//!
+//! - `v1` has the messages generated from `hoplab/v1/*.proto`. The comments in those files describe
+//!   the contract for a client in any language.
+//! - `stats` has `StatsCollector`, in which the nodes and the medium count packets and drops.
+//!
+//! # A child process (feature `grpc`)
+//!
+//! This layer adds the gRPC clients and servers to `v1`, and these modules:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `endpoint` | Finds the orchestrator, on this host or another, and retries |
+//! | `session` | Joins the lab with a `Handshake`, and then reports through a `Session` |
+//! | `pacing` | Ties model time to the host's clock, and sleeps until a model time |
+//! | `admission` | Lets a server authenticate each child, by secret key or certificate |
+//! | `tls` | Sets up mutual TLS between hosts |
+//! | `unix` | Carries frames over a bare Unix socket instead of gRPC, for `--transport unix` |
+//! | `usage` | Measures the process's CPU time and memory |
 
 #[cfg(feature = "grpc")]
 mod child;

@@ -1,10 +1,14 @@
-//! Who may play which part of a lab: only the holder of its key, and one at a time.
+//! Authenticates the clients of the `Lab` and `Radio` services.
+//!
+//! A server keeps one [`ClientSlot`] for each child process that it expects. The slot admits only a
+//! client that has that child's secret key or certificate, and only one client at a time.
 
+use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{Mutex, OwnedMutexGuard};
-use tonic::{Request, Status};
+use tonic::{Code, Request, Status};
 
 #[allow(deprecated)]
 pub use crate::compat::admission::*;
@@ -12,23 +16,24 @@ use crate::tls;
 use crate::v1::KEY_METADATA;
 use crate::v1::refusal::Reason;
 
-/// The environment variable in which a child gets its key.
+/// The environment variable in which a child process gets its secret key.
 pub const KEY_VARIABLE: &str = "HOPLAB_KEY";
 
-/// How long a replacement waits for the server to notice that its forerunner has gone.
-const HANDOVER: Duration = Duration::from_secs(3);
+/// How long a client waits for an occupied slot. A restarted child may connect before the server
+/// has noticed that the previous process has gone.
+const HANDOVER_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Whether two secrets are the same, in a time that does not say where they differ.
+/// Compares two secrets in constant time, so that timing does not reveal where they differ.
 pub fn is_same_secret(a: &str, b: &str) -> bool {
     subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
 }
 
-/// This process's key, or nothing.
+/// Returns this process's secret key from [`KEY_VARIABLE`], or an empty string if it has none.
 pub fn own_key() -> String {
     std::env::var(KEY_VARIABLE).unwrap_or_default()
 }
 
-/// A request that carries this process's key, if it has one.
+/// Wraps `message` in a request whose metadata carries this process's secret key, if it has one.
 pub fn with_key<T>(message: T) -> Request<T> {
     let mut request = Request::new(message);
     if let Ok(key) = own_key().parse() {
@@ -37,16 +42,17 @@ pub fn with_key<T>(message: T) -> Request<T> {
     request
 }
 
-/// What a client has shown of who it is.
+/// What a client has presented to prove which child process it is.
 pub enum PeerCredentials {
-    /// On a Unix socket.
+    /// The secret key of a client on a Unix socket. It is empty if the client sent none.
     Key(String),
-    /// Over TLS, in DER.
+    /// The certificate of a client over TLS, in DER form.
     Certificate(Vec<u8>),
 }
 
 impl PeerCredentials {
-    /// That which came with a request.
+    /// Returns the client's certificate if the request came over TLS, and otherwise the key in the
+    /// request's metadata.
     pub fn from_request<T>(request: &Request<T>) -> Self {
         if let Some(chain) = request.peer_certs() {
             return Self::Certificate(chain.first().map(|own| own.to_vec()).unwrap_or_default());
@@ -62,53 +68,70 @@ impl PeerCredentials {
     }
 }
 
-/// Whether a stream has failed through what its peer sent, rather than by the peer's going.
+/// Classifies the error that ended an incoming stream, on either transport.
+///
+/// Returns the reason to count if the peer sent an oversized or undecodable message. Returns `None`
+/// for any other error, for example if the peer has gone.
 pub fn refusal_reason(status: &Status) -> Option<Reason> {
     match status.code() {
-        tonic::Code::OutOfRange | tonic::Code::ResourceExhausted => Some(Reason::Oversized),
-        _ => status.message().starts_with("failed to decode").then_some(Reason::Malformed),
+        Code::OutOfRange | Code::ResourceExhausted => Some(Reason::Oversized),
+        _ => status.source()?.is::<prost::DecodeError>().then_some(Reason::Malformed),
     }
 }
 
-/// One part.
+/// A server's record of one child process that may connect: how to authenticate the child, and
+/// whether it is connected now.
 pub struct ClientSlot {
-    /// As [`tls::name`] numbers them.
-    part: usize,
-    /// Empty if anybody on the host may take it.
+    /// The child's number, as [`tls::name`] takes it.
+    child: usize,
+    /// The child's secret key. If it is empty, any process on this host may take the slot.
     key: String,
-    holder: Arc<Mutex<()>>,
+    /// Locked while a client is connected.
+    occupied: Arc<Mutex<()>>,
 }
 
-/// Holds a place for as long as it lives.
+/// Keeps a [`ClientSlot`] occupied until it is dropped. Hold it while the client's stream is open.
 pub type SlotGuard = OwnedMutexGuard<()>;
 
 impl ClientSlot {
-    /// A place for the holder of `key`, or of the part's certificate.
-    pub fn new(part: usize, key: String) -> Self {
-        Self { part, key, holder: Arc::default() }
+    /// Creates the slot for the child with this number, as [`tls::name`] takes it. A local client
+    /// must present `key`, unless that is empty. A client over TLS must have the child's
+    /// certificate.
+    pub fn new(child: usize, key: String) -> Self {
+        Self { child, key, occupied: Arc::default() }
     }
 
-    /// Lets in one who has shown `proof`.
-    pub async fn admit(&self, proof: &PeerCredentials) -> Result<SlotGuard, Status> {
-        let is_theirs = match proof {
+    /// Checks a client's credentials, and gives it the slot.
+    ///
+    /// Fails with `PermissionDenied` if the credentials are not this child's, and with
+    /// `AlreadyExists` if another client still has the slot after three seconds.
+    pub async fn admit(&self, credentials: &PeerCredentials) -> Result<SlotGuard, Status> {
+        let is_authentic = match credentials {
             PeerCredentials::Key(key) => self.key.is_empty() || is_same_secret(key, &self.key),
-            PeerCredentials::Certificate(certificate) => tls::is_of(certificate, self.part),
+            PeerCredentials::Certificate(certificate) => tls::is_issued_to(certificate, self.child),
         };
-        if !is_theirs {
-            return Err(Status::permission_denied("that part of the lab is another's"));
+        if !is_authentic {
+            return Err(Status::permission_denied(
+                "the key or certificate does not belong to the requested node, app or emulator",
+            ));
         }
-        let ticket = tokio::time::timeout(HANDOVER, self.holder.clone().lock_owned()).await;
-        ticket.map_err(|_| Status::already_exists("another process plays that part of the lab"))
+        let guard =
+            tokio::time::timeout(HANDOVER_TIMEOUT, self.occupied.clone().lock_owned()).await;
+        guard.map_err(|_| {
+            Status::already_exists(
+                "another process is already connected as the requested node, app or emulator",
+            )
+        })
     }
 }
 
 impl Reason {
-    /// Every reason, in the order of their numbers.
+    /// Returns every reason, in the order of their numbers in the `.proto` file.
     pub fn all() -> impl Iterator<Item = Self> {
         (0..).map_while(|number| Self::try_from(number).ok())
     }
 
-    /// Its name in results, such as `impostor`.
+    /// Returns the name under which results list this reason, such as `impostor`.
     pub fn key(self) -> String {
         self.as_str_name().trim_start_matches("REASON_").to_ascii_lowercase()
     }

@@ -1,29 +1,39 @@
-//! How a child gets to its lab: by a Unix socket, or from another host.
+//! How a child process reaches its orchestrator: by a Unix socket on the same host, or over TLS
+//! from another host, where it also retries.
 
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use tokio::net::UnixListener;
 use tokio_stream::wrappers::UnixListenerStream;
 use tonic::transport::{Channel, Endpoint};
+use tonic::{Code, Status};
 
-use crate::tls::{self, Credential};
+use crate::tls::{self, Credential, UnusableCredential};
 
-/// A child on another host tries this often to reach its lab, and for so long. Once it has been in,
-/// it soon gives up on a host that answers and has no lab.
-const PAUSE: Duration = Duration::from_millis(500);
-const PATIENCE: Duration = Duration::from_secs(600);
-const PATIENCE_WITH_REFUSALS: Duration = Duration::from_secs(3);
+/// How long a child on another host waits between attempts to join its lab.
+const RETRY_INTERVAL: Duration = Duration::from_millis(500);
+/// How long a child on another host keeps trying to join its lab.
+const JOIN_TIMEOUT: Duration = Duration::from_secs(600);
+/// How long a rejoining child keeps trying while its connections are refused. A refusal shows that
+/// the host is reachable and that the orchestrator is no longer listening.
+const REFUSED_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a child tries to join before it logs a warning.
+const WARNING_DELAY: Duration = Duration::from_secs(3);
 
-/// The lab has ended, or its orchestrator has died. That is no fault of the child's.
+/// The error that a child gets when its lab has ended or its orchestrator has died. It is not a
+/// failure of the child, which should exit successfully.
 #[derive(Debug, thiserror::Error)]
 #[error("the orchestrator has gone")]
 pub struct LabGone;
 
-/// Listens on a Unix socket, in place of any that an earlier run left. Its directory decides who
-/// can reach it, since a container's user may be anybody.
+/// Listens on a Unix socket, replacing any socket that an earlier run left at that path.
+///
+/// Every user may connect to the socket, because a container may run as any user. The permissions
+/// of the socket's directory must therefore limit who can reach it.
 pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
     std::fs::remove_file(socket).ok();
     let listener = UnixListener::bind(socket)
@@ -38,16 +48,20 @@ pub async fn connect(socket: &Path) -> Result<Channel> {
     endpoint.connect().await.with_context(|| format!("cannot connect to {}", socket.display()))
 }
 
-/// Where the orchestrator is.
+/// Where a child process finds the orchestrator's `Lab` service.
 #[derive(Clone)]
 pub enum LabEndpoint {
-    /// Its socket.
+    /// The orchestrator is on this host, and listens on this Unix socket.
     Local(PathBuf),
-    /// Its `HOST:PORT`, and who the child is.
+    /// The orchestrator is at this `HOST:PORT`, and the child authenticates with this credential.
     Remote(String, Credential),
 }
 
 impl LabEndpoint {
+    pub(crate) fn is_remote(&self) -> bool {
+        matches!(self, Self::Remote(..))
+    }
+
     pub(crate) async fn connect(&self) -> Result<Channel> {
         match self {
             Self::Local(socket) => connect(socket).await.context(LabGone),
@@ -57,53 +71,100 @@ impl LabEndpoint {
         }
     }
 
-    /// Whether a child that has met `error` should come back.
+    /// Whether a child whose session has ended with `error` should join again. That is so when a
+    /// child on another host has lost its orchestrator, because only the network may have failed.
     pub fn should_rejoin_after(&self, error: &anyhow::Error) -> bool {
-        matches!(self, Self::Remote(..)) && error.is::<LabGone>()
+        self.is_remote() && error.is::<LabGone>()
     }
 
-    /// Makes attempts until one succeeds, or there is no hope. `None` if the lab of a child that
-    /// `is_returning` has gone for good.
+    /// Calls `attempt`, which should join the lab, until it succeeds. A local endpoint gets only
+    /// one attempt.
+    ///
+    /// For a remote endpoint it fails at once if the credential is rejected, and otherwise after
+    /// ten minutes. Set `is_rejoining` if the child has been in the lab before. The result is then
+    /// `Ok(None)` if that lab has ended, which shows as a rejected credential or as three seconds
+    /// of refused connections.
     pub async fn retry<T>(
         &self,
-        is_returning: bool,
+        is_rejoining: bool,
         attempt: impl AsyncFn() -> Result<T>,
     ) -> Result<Option<T>> {
-        let (began, mut refused_since, mut has_complained) = (Instant::now(), None, false);
+        let (began, mut refused_since, mut has_warned) = (Instant::now(), None, false);
         loop {
-            let error = match (attempt().await, self) {
-                (Err(error), Self::Remote(..)) => error,
-                (outcome, _) => return outcome.map(Some),
+            let error = match attempt().await {
+                Err(error) if self.is_remote() => error,
+                outcome => return outcome.map(Some),
             };
-            let is_refused =
-                error.chain().any(|cause| cause.to_string().contains("Connection refused"));
-            refused_since =
-                (is_refused && is_returning).then(|| refused_since.unwrap_or_else(Instant::now));
-            let is_stranger = format!("{error:#?}").to_lowercase().contains("certificate")
-                || error.downcast_ref().is_some_and(|status: &tonic::Status| {
-                    matches!(status.code(), tonic::Code::PermissionDenied | tonic::Code::NotFound)
-                });
-            if is_stranger
-                || began.elapsed() > PATIENCE
-                || refused_since.is_some_and(|since| since.elapsed() > PATIENCE_WITH_REFUSALS)
+            let failure = JoinFailure::classify(&error);
+            refused_since = (failure == JoinFailure::ConnectionRefused && is_rejoining)
+                .then(|| refused_since.unwrap_or_else(Instant::now));
+            let has_timed_out = began.elapsed() > JOIN_TIMEOUT;
+            if failure == JoinFailure::CredentialRejected
+                || has_timed_out
+                || refused_since.is_some_and(|since| since.elapsed() > REFUSED_TIMEOUT)
             {
-                let advice = if is_stranger {
-                    "the credential is not for this run, or not for this part of it"
-                } else {
-                    "the lab does not answer"
+                if is_rejoining && !has_timed_out {
+                    return Ok(None);
+                }
+                let problem = match failure {
+                    JoinFailure::CredentialRejected => {
+                        "the credential is not for this run, or not for this node or app"
+                    }
+                    _ => "the lab does not answer",
                 };
-                return if is_returning && began.elapsed() <= PATIENCE {
-                    Ok(None)
-                } else {
-                    Err(anyhow::anyhow!("{advice}: {}", error.root_cause()))
-                };
+                return Err(anyhow!("{problem}: {}", error.root_cause()));
             }
-            if began.elapsed() > PATIENCE_WITH_REFUSALS
-                && !std::mem::replace(&mut has_complained, true)
-            {
-                eprintln!("still trying: {error}: {}", error.root_cause());
+            if began.elapsed() > WARNING_DELAY && !std::mem::replace(&mut has_warned, true) {
+                tracing::warn!(%error, cause = %error.root_cause(), "still trying to join the lab");
             }
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(RETRY_INTERVAL).await;
         }
+    }
+}
+
+/// Why an attempt to join a lab on another host has failed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum JoinFailure {
+    /// The host is reachable, and nothing listens on the port.
+    ConnectionRefused,
+    /// The credential is damaged, or is for another run or another child. Retrying cannot help.
+    CredentialRejected,
+    /// Any other failure, such as a timeout, which may be temporary.
+    Other,
+}
+
+impl JoinFailure {
+    fn classify(error: &anyhow::Error) -> Self {
+        let io_errors = || error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+        let code = error.downcast_ref().map(Status::code);
+        if matches!(code, Some(Code::PermissionDenied | Code::NotFound))
+            || error.is::<UnusableCredential>()
+            || io_errors().any(is_certificate_error)
+        {
+            Self::CredentialRejected
+        } else if io_errors().any(|error| error.kind() == ErrorKind::ConnectionRefused) {
+            Self::ConnectionRefused
+        } else {
+            Self::Other
+        }
+    }
+}
+
+/// Whether an I/O error on a new TLS connection means that one end has rejected the other's
+/// certificate.
+fn is_certificate_error(error: &io::Error) -> bool {
+    use rustls::AlertDescription::{BadCertificate, CertificateRequired, DecryptError, UnknownCA};
+
+    match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(_)) => true,
+        Some(rustls::Error::AlertReceived(alert)) => {
+            matches!(alert, BadCertificate | CertificateRequired | DecryptError | UnknownCA)
+        }
+        // For example, the server does not speak TLS.
+        Some(_) => false,
+        // In TLS 1.3 the client's handshake ends before the server has checked the client's
+        // certificate, so the server's alert reaches the HTTP/2 layer.
+        // `h2` drops the `rustls::Error` and keeps the kind, which only TLS errors have here.
+        None => error.kind() == ErrorKind::InvalidData,
     }
 }

@@ -4,7 +4,10 @@
 
 pub mod admission;
 mod clock_offset;
+pub(crate) mod codec;
+mod connection;
 pub mod endpoint;
+mod handshake;
 pub mod pacing;
 pub mod session;
 pub mod tls;

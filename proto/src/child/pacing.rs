@@ -1,4 +1,6 @@
-//! Ties model time to the host's clock, for the drivers that run in real time.
+//! Ties model time to the host's clock, for the processes that run in real time.
+//!
+//! [`ModelClock`] says what model time it is, and [`Alarm`] sleeps until a given model time.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -9,31 +11,36 @@ use tokio::net::unix::pipe;
 
 use crate::{Instant, v1};
 
-/// A process that wakes this much too late has been held up by the host.
-const HELD_UP: std::time::Duration = std::time::Duration::from_millis(5);
+/// A process that wakes later than this, in the host's time, is taken to have been stalled by the
+/// host.
+const STALL_THRESHOLD: std::time::Duration = std::time::Duration::from_millis(5);
 
-/// The host's `CLOCK_MONOTONIC`, in nanoseconds. All processes of a host read the same one.
+/// Reads the host's `CLOCK_MONOTONIC`, in nanoseconds. All processes on a host share this clock.
 pub fn host_nanos() -> u64 {
     let now = nix::time::ClockId::CLOCK_MONOTONIC.now().expect("Linux has a monotonic clock");
     std::time::Duration::from(now).as_nanos() as u64
 }
 
-/// How much faster model time goes while it catches up.
-const CATCH_UP: u64 = 2;
+/// How many times faster than usual model time runs while it catches up after a stall.
+const CATCH_UP_FACTOR: u64 = 2;
 
-/// Model time as a linear function of the host's clock, so that it cannot drift. After a stall it
-/// goes on from where the emulator stood, and faster, until it is back on that line.
+/// Gives model time as a linear function of the host's clock, so that it cannot drift.
+///
+/// Model time does not jump over a stall of the host. It resumes from where the emulator stopped,
+/// and runs twice as fast until it is back on schedule.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ModelClock {
+    /// The monotonic clock of the orchestrator's host at model time zero, in nanoseconds.
     epoch_ns: u64,
-    /// How far the clock that `epoch_ns` is of runs ahead of this host's.
+    /// How far the clock of the orchestrator's host is ahead of this host's, in nanoseconds.
     offset_ns: i64,
+    /// Seconds of model time per second of the host's time.
     speed: f64,
     pace: v1::Pace,
 }
 
 impl ModelClock {
-    /// The clock that `start` describes.
+    /// Creates the clock that the orchestrator's `Start` command describes.
     pub fn new(start: &v1::Start) -> Self {
         Self {
             epoch_ns: start.epoch_ns,
@@ -47,12 +54,13 @@ impl ModelClock {
         self.offset_ns = nanos;
     }
 
-    /// Takes note of a stall.
+    /// Applies the emulator's report of a stall, after which the clock catches up as `pace` says.
     pub fn set_pace(&mut self, pace: v1::Pace) {
         self.pace = pace;
     }
 
-    /// Where model time would be now if the host had never stalled; zero until the run starts.
+    /// Returns the scheduled time: what model time would be now if the host had never stalled. It
+    /// is zero until the run starts.
     pub fn due(&self) -> Instant {
         Instant::from_nanos(
             (host_nanos().saturating_add_signed(self.offset_ns).saturating_sub(self.epoch_ns)
@@ -61,25 +69,29 @@ impl ModelClock {
         )
     }
 
-    /// Model time now.
+    /// Returns the current model time, which is behind [`Self::due`] while it catches up after a
+    /// stall.
     pub fn now(&self) -> Instant {
         self.at(self.due())
     }
 
-    /// Model time at the moment when it should be at `due`.
+    /// Converts a scheduled time, such as [`Self::due`] returns, to the actual model time at that
+    /// moment.
     pub fn at(&self, due: Instant) -> Instant {
         let since = due - Instant::from_nanos(self.pace.due_ns);
-        due.min(Instant::from_nanos(self.pace.from_ns) + since * CATCH_UP)
+        due.min(Instant::from_nanos(self.pace.from_ns) + since * CATCH_UP_FACTOR)
     }
 
-    /// How far model time goes while the host's goes `span`.
+    /// Converts a span of the host's time to model time, at the run's normal speed.
     pub fn scale(&self, span: std::time::Duration) -> crate::Duration {
         crate::Duration::from_secs_f64(span.as_secs_f64() * self.speed)
     }
 
+    /// Returns the value of this host's monotonic clock at which model time reaches `at`.
     fn host_time(&self, at: Instant) -> TimeSpec {
         let behind = at.as_nanos().saturating_sub(self.pace.from_ns);
-        let due = at.as_nanos().max(self.pace.due_ns.saturating_add(behind.div_ceil(CATCH_UP)));
+        let due =
+            at.as_nanos().max(self.pace.due_ns.saturating_add(behind.div_ceil(CATCH_UP_FACTOR)));
         let nanos = (due as f64 / self.speed).ceil() as u64;
         std::time::Duration::from_nanos(
             self.epoch_ns.saturating_add(nanos).saturating_sub_signed(self.offset_ns).max(1),
@@ -88,45 +100,51 @@ impl ModelClock {
     }
 }
 
-/// Wakes a task at a moment of model time. It uses a timerfd, because tokio's own timer ticks in
-/// milliseconds and a slot lasts only two or three.
+/// A timer that wakes a task at a given model time. It uses a timerfd, because tokio's own timer
+/// ticks in whole milliseconds and a TDMA slot lasts only two or three.
 pub struct Alarm {
     clock: ModelClock,
     timer: TimerFd,
-    /// The same descriptor. A pipe is tokio's one way to wait on any descriptor without `unsafe`.
-    bell: pipe::Receiver,
+    /// A duplicate of the timer's descriptor, which becomes readable when the timer expires. It
+    /// poses as a pipe, which is tokio's only way to wait on an arbitrary descriptor without
+    /// `unsafe`.
+    expiry: pipe::Receiver,
+    /// The model time for which the timer is currently set.
     set_for: Option<Instant>,
 }
 
 impl Alarm {
-    /// An alarm on `clock`.
+    /// Creates an alarm that follows `clock`. It must be called inside a tokio runtime.
     pub fn new(clock: ModelClock) -> io::Result<Self> {
         let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
         let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?;
-        let bell = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
-        Ok(Self { clock, timer, bell, set_for: None })
+        let expiry = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
+        Ok(Self { clock, timer, expiry, set_for: None })
     }
 
-    /// Goes by a clock that may have changed.
+    /// Replaces the alarm's copy of the clock. Call it before each wait, because a stall or a new
+    /// estimate of the clock offset may have changed the clock.
     pub fn set_clock(&mut self, clock: ModelClock) {
         if std::mem::replace(&mut self.clock, clock) != clock {
             self.set_for = None;
         }
     }
 
-    async fn hear(&mut self) -> io::Result<()> {
-        self.bell.readable().await?;
-        // Setting the timer resets it, so it needs no read, only tokio's readiness cleared.
-        self.bell.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
+    async fn expired(&mut self) -> io::Result<()> {
+        self.expiry.readable().await?;
+        // Setting the timer again resets it, so the descriptor need not be read. Only tokio's
+        // readiness flag must be cleared, which a `WouldBlock` does.
+        self.expiry.try_io(|| Err::<(), _>(io::ErrorKind::WouldBlock.into())).ok();
         self.set_for = None;
         Ok(())
     }
 
-    /// Returns once the clock has reached `at`. Safe to cancel.
+    /// Waits until model time has reached `at`. It is cancel safe.
     pub async fn wait(&mut self, at: Instant) -> io::Result<()> {
-        // Most waits go on from one that was cancelled, and need not read the clock.
+        // Most waits resume one that was cancelled. The timer is then already set, and the clock
+        // need not be read first.
         if self.set_for == Some(at) {
-            self.hear().await?;
+            self.expired().await?;
         }
         while self.clock.now() < at {
             if self.set_for != Some(at) {
@@ -134,10 +152,11 @@ impl Alarm {
                 self.timer.set(expiration, TimerSetTimeFlags::TFD_TIMER_ABSTIME)?;
                 self.set_for = Some(at);
             }
-            self.hear().await?;
+            self.expired().await?;
         }
-        if self.clock.now() > at + self.clock.scale(HELD_UP) {
-            // What came in meanwhile may be older than this deadline: let it be read first.
+        if self.clock.now() > at + self.clock.scale(STALL_THRESHOLD) {
+            // Input that arrived during the stall may be older than this deadline, so let the
+            // caller read that input first.
             tokio::task::yield_now().await;
         }
         Ok(())

@@ -1,276 +1,151 @@
-//! A child process's side of `Lab.Join`: the handshake, the reports and the farewell.
+//! A child process's side of `Lab.Join`.
+//!
+//! A child starts with a [`Handshake`], which gets its configuration. Once the child has set itself
+//! up, [`Handshake::ready`] gives a [`Session`], through which it receives commands and sends
+//! reports until the run ends.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration as HostDuration;
 
-use anyhow::{Context, Result, bail};
-use serde::de::DeserializeOwned;
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
+use anyhow::Result;
 
-use tonic::transport::Channel;
-
-use super::clock_offset::ClockOffset;
+use super::connection::LabConnection;
+pub use super::handshake::Handshake;
 #[allow(deprecated)]
 pub use crate::compat::session::*;
-use crate::endpoint::LabEndpoint;
 pub use crate::endpoint::{LabGone, connect, listen};
 use crate::pacing::{ModelClock, host_nanos};
 use crate::stats::StatsCollector;
-use crate::v1::lab_client::LabClient;
+use crate::usage::UsageSampler;
 use crate::v1::{self, command, report};
-use crate::{Duration, Instant, admission, tls, usage};
+use crate::{Duration, Instant, Seed};
 
-/// How often a child reports, by the host's clock. Those that have little to say do so only at every
-/// so many of these, which is also how often all say what they cost.
-const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
-const REPORTS_PER_USAGE: u64 = 5;
-
-/// The most that a message from the orchestrator or the emulator may hold.
+/// The largest message that a child accepts from the orchestrator or the emulator, in bytes.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
-/// A child on another host asks for the clock so many times before it is ready, and then each second.
-const FIRST_CLOCK_QUESTIONS: usize = 4;
+/// How often a child that reports frequently does so, in the host's time.
+pub(super) const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
 
-/// A frame that is this late, in model time, has its time and lateness reported.
+/// Every child reports its CPU time and memory once in this many report intervals. A child that
+/// does not report frequently sends no regular reports in between.
+const REPORTS_PER_USAGE: u64 = 5;
+
+/// Input that is handled this late or later, in model time, is reported in `Progress.late`.
 const VERY_LATE: Duration = Duration::from_millis(100);
 
-/// A child that has its configuration and is setting itself up.
-pub struct Handshake {
-    reports: mpsc::Sender<v1::Report>,
-    commands: mpsc::Receiver<command::Kind>,
-    /// The emulator's figures and a remote child's clock cannot wait for long.
-    is_talkative: bool,
-    way: LabEndpoint,
-    offset: ClockOffset,
-    radio_address: String,
-    /// For the emulator, where to serve agents on other hosts.
-    pub listen: Option<v1::Listen>,
-    /// Where the emulator serves `Radio` on its own host.
-    pub radio_socket: PathBuf,
-    /// For the emulator, each node's key.
-    pub node_keys: Vec<String>,
-    /// Whether an agent should attach by a [lane](crate::unix).
-    pub uses_lanes: bool,
+/// A report is sent early once this many lateness samples are waiting, which bounds its size.
+const MAX_LATENESS_SAMPLES: usize = 1 << 17;
+
+/// A child process's connection to a running lab. It holds the run's clock, receives the
+/// orchestrator's commands, and sends reports when they are due.
+pub struct Session {
+    connection: LabConnection,
+    /// Whether a report is due at every [`REPORT_INTERVAL`], and not only along with the usage.
+    reports_frequently: bool,
+    /// The clock that gives the run's model time.
+    pub clock: ModelClock,
+    /// The model time at which this child begins: zero, unless it replaces a child that has died.
+    pub begin: Instant,
+    /// The model time at which the run ends. A `Stop` command can bring it forward.
+    pub end: Instant,
+    /// Whether the agent's node is an OLSR multipoint relay (MPR). Each report carries this value.
+    pub is_mpr: bool,
+    /// When the next report is due, in scheduled time ([`ModelClock::due`]), which stalls do not
+    /// delay.
+    next_report: Instant,
+    interval: Duration,
+    reports_sent: u64,
+    /// Which report in each [`REPORTS_PER_USAGE`] carries the usage.
+    usage_phase: u64,
+    sampler: UsageSampler,
+    /// The next report so far. A child may add to it; the session fills in the tallies and the
+    /// usage.
+    pub progress: v1::Progress,
 }
 
-impl Handshake {
-    /// Joins the lab at `socket`.
-    pub async fn new<C: DeserializeOwned>(socket: &Path, hello: v1::Hello) -> Result<(Self, C)> {
-        Self::join(&LabEndpoint::Local(socket.into()), hello).await
-    }
-
-    /// Makes one attempt to join the lab.
-    pub async fn join<C: DeserializeOwned>(
-        way: &LabEndpoint,
-        hello: v1::Hello,
-    ) -> Result<(Self, C)> {
-        let (reports, outgoing) = mpsc::channel(16);
-        let is_talkative = hello.node.is_none() || matches!(way, LabEndpoint::Remote(..));
-        reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await?;
-        let mut lab =
-            LabClient::new(way.connect().await?).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let mut stream =
-            lab.join(admission::with_key(ReceiverStream::new(outgoing))).await?.into_inner();
-        // A driver looks for a command each time it wakes, and a channel is much cheaper to look at.
-        let (forward, commands) = mpsc::channel(16);
-        tokio::spawn(async move {
-            while let Ok(Some(v1::Command { kind: Some(kind) })) = tokio::select! {
-                command = stream.message() => command,
-                () = forward.closed() => Ok(None),
-            } {
-                forward.send(kind).await.ok();
-            }
-        });
-        let mut joined = Self {
-            is_talkative,
-            reports,
-            commands,
-            way: way.clone(),
-            offset: ClockOffset::default(),
-            radio_address: String::new(),
-            listen: None,
-            radio_socket: PathBuf::new(),
-            node_keys: Vec::new(),
-            uses_lanes: false,
-        };
-        let command::Kind::Configure(configure) = joined.command().await? else {
-            bail!("the orchestrator sent no configuration");
-        };
-        (joined.node_keys, joined.listen) = (configure.node_keys, configure.listen);
-        match way {
-            LabEndpoint::Local(socket) => {
-                (joined.radio_socket, joined.uses_lanes) =
-                    (socket.with_file_name(configure.radio_socket), configure.uses_lanes)
-            }
-            LabEndpoint::Remote(lab, _) => {
-                let host =
-                    lab.rsplit_once(':').filter(|_| configure.radio_address.starts_with(':'));
-                joined.radio_address =
-                    format!("{}{}", host.unwrap_or_default().0, configure.radio_address);
-            }
-        }
-        let config = serde_json::from_str(&configure.config_json)
-            .context("cannot read the configuration; are all processes the same hoplab?")?;
-        Ok((joined, config))
-    }
-
-    async fn command(&mut self) -> Result<command::Kind> {
-        let command = self.commands.recv().await.ok_or(LabGone)?;
-        if let command::Kind::ClockAnswer(answer) = command {
-            self.offset.add(answer, host_nanos());
-        }
-        Ok(command)
-    }
-
-    /// A connection to the emulator's `Radio`.
-    pub async fn connect_to_radio(&self) -> Result<Channel> {
-        match &self.way {
-            LabEndpoint::Local(_) => connect(&self.radio_socket).await,
-            LabEndpoint::Remote(_, credential) => {
-                credential.connect(&self.radio_address, &tls::name(0)).await
-            }
-        }
-    }
-
-    /// Says whether there was any need to.
-    async fn ask_for_clock(&self) -> Result<bool> {
-        let is_remote = matches!(self.way, LabEndpoint::Remote(..));
-        if is_remote {
-            self.send(report::Kind::ClockQuestion(v1::ClockQuestion { asked_ns: host_nanos() }))
-                .await?;
-        }
-        Ok(is_remote)
-    }
-
-    async fn send(&self, kind: report::Kind) -> Result<()> {
-        Ok(self.reports.send(v1::Report { kind: Some(kind) }).await.map_err(|_| LabGone)?)
-    }
-
-    /// Waits for the orchestrator to close the stream.
-    async fn linger(&mut self) {
-        while self.command().await.is_ok() {}
-    }
-
-    /// Passes on the outcome of setting up, and tells the orchestrator if it is a failure.
-    pub async fn report_if_failed<T>(&mut self, outcome: Result<T>) -> Result<T> {
-        if let Err(error) = &outcome {
-            self.send(report::Kind::Failed(v1::Failed { message: format!("{error:#}") })).await?;
-            self.linger().await;
-        }
-        outcome.context(LabGone)
-    }
-
-    /// Says that the child is ready, and waits for the run to start.
-    pub async fn ready(mut self) -> Result<Session> {
-        for _ in 0..FIRST_CLOCK_QUESTIONS {
-            if self.ask_for_clock().await? {
-                self.command().await?;
-            }
-        }
-        self.send(report::Kind::Ready(v1::Ready {})).await?;
-        // Other hosts may take minutes to join, in which the clocks drift apart.
-        let start = loop {
-            match tokio::time::timeout(REPORT_INTERVAL, self.command()).await.ok().transpose()? {
-                Some(command::Kind::Start(start)) => break start,
-                Some(command::Kind::ClockAnswer(_)) => {}
-                Some(_) => bail!("the orchestrator did not start the run"),
-                None => drop(self.ask_for_clock().await?),
-            }
-        };
-        let mut clock = ModelClock::new(&start);
-        clock.set_offset(self.offset.nanos());
-        // Each child has its own moment to report at, or they would all wake at once.
-        let (begin, turn) =
-            (Instant::from_nanos(start.begin_ns), crate::Seed(host_nanos()).numbered(0).0);
+impl Session {
+    /// Begins the session that the orchestrator's `Start` command describes.
+    pub(super) fn new(
+        connection: LabConnection,
+        start: &v1::Start,
+        reports_frequently: bool,
+    ) -> Self {
+        let mut clock = ModelClock::new(start);
+        clock.set_offset(connection.clock_offset_ns());
+        // Each child reports at a random phase, so that the children do not all wake at once.
+        let (begin, phase) =
+            (Instant::from_nanos(start.begin_ns), Seed(host_nanos()).numbered(0).0);
         let interval =
-            clock.scale(REPORT_INTERVAL) * if self.is_talkative { 1 } else { REPORTS_PER_USAGE };
-        Ok(Session {
-            joined: self,
+            clock.scale(REPORT_INTERVAL) * if reports_frequently { 1 } else { REPORTS_PER_USAGE };
+        Self {
+            connection,
+            reports_frequently,
             interval,
             clock,
             begin,
             end: Instant::from_nanos(start.end_ns),
             is_mpr: false,
-            next_report: begin + interval * (turn % 1_000 + 1) / 1_000,
+            next_report: begin + interval * (phase % 1_000 + 1) / 1_000,
             reports_sent: 0,
-            usage_turn: (turn >> 32) % REPORTS_PER_USAGE,
-            sampler: usage::UsageSampler::default(),
+            usage_phase: (phase >> 32) % REPORTS_PER_USAGE,
+            sampler: UsageSampler::default(),
             progress: v1::Progress::default(),
-        })
+        }
     }
-}
 
-/// A child's part in a running lab.
-pub struct Session {
-    joined: Handshake,
-    /// The run's clock.
-    pub clock: ModelClock,
-    /// When this child's part begins: at zero, unless it replaces one that has died.
-    pub begin: Instant,
-    /// When the run ends.
-    pub end: Instant,
-    /// What the next report says of the node.
-    pub is_mpr: bool,
-    /// By the clock that no stall holds up.
-    next_report: Instant,
-    interval: Duration,
-    reports_sent: u64,
-    usage_turn: u64,
-    sampler: usage::UsageSampler,
-    /// What the next report has besides the tallies.
-    pub progress: v1::Progress,
-}
-
-impl Session {
-    /// The latest time at which the driver must wake for the session's sake.
+    /// Returns the model time by which the child must wake: for its next report, or the run's end.
     pub fn deadline(&self) -> Instant {
         self.report_deadline().min(self.end)
     }
 
-    /// When the next report is due.
+    /// Returns the model time at which the next report is due.
     pub fn report_deadline(&self) -> Instant {
         self.clock.at(self.next_report)
     }
 
-    /// Whether that has come, or so much waits that it had better go now.
+    /// Whether a report should be sent now, because its time has come or because many lateness
+    /// samples are waiting.
     pub fn is_report_due(&self) -> bool {
         self.is_report_due_at(self.clock.due())
     }
 
-    /// The same, for one who has just read [`ModelClock::due`].
+    /// Like [`Self::is_report_due`], for a caller that has just read [`ModelClock::due`] and wants
+    /// to avoid reading the clock again.
     pub fn is_report_due_at(&self, due: Instant) -> bool {
         due >= self.next_report
-            || self.progress.lateness_us.len() + self.progress.agents_lateness_us.len() >= 1 << 17
+            || self.progress.lateness_us.len() + self.progress.agents_lateness_us.len()
+                >= MAX_LATENESS_SAMPLES
     }
 
-    /// The last moment that belongs to the run.
+    /// Returns the last model time that belongs to the run, which is one nanosecond before its end.
     pub fn last_moment(&self) -> Instant {
         self.end.just_before()
     }
 
-    /// Waits for the next command, and takes note of a new end. Safe to cancel.
+    /// Waits for the orchestrator's next command. A `Stop` also updates [`Self::end`]. Fails with
+    /// [`LabGone`] if the stream has ended. It is cancel safe.
     pub async fn command(&mut self) -> Result<command::Kind> {
-        let command = self.joined.command().await?;
-        self.clock.set_offset(self.joined.offset.nanos());
+        let command = self.connection.receive().await?;
+        self.clock.set_offset(self.connection.clock_offset_ns());
         if let command::Kind::Stop(stop) = &command {
             self.end = self.end.min(Instant::from_nanos(stop.end_ns));
         }
         Ok(command)
     }
 
-    /// Sends a report at once.
+    /// Sends one message to the orchestrator now, for example the answer to a command.
     pub async fn send(&self, report: report::Kind) -> Result<()> {
-        self.joined.send(report).await
+        self.connection.send(report).await
     }
 
-    /// Notes that the process has only `now` got a frame that the model gave it at `due`.
+    /// Records the lateness of a frame that was due at model time `due`, and that this process
+    /// received at `now`.
     pub fn note_lateness(&mut self, now: Instant, due: Instant) {
         self.progress.lateness_us.push((now - due).as_nanos() / 1_000);
         self.note_delay(now, due);
     }
 
-    /// The same for something other than a frame.
+    /// Records that something due at model time `due` was handled at `now`, if that is 100 ms or
+    /// more late. Unlike [`Self::note_lateness`], it adds no sample to the lateness of frames.
     pub fn note_delay(&mut self, now: Instant, due: Instant) {
         if now - due >= VERY_LATE {
             let late = self.progress.late.get_or_insert(v1::Late {
@@ -283,7 +158,8 @@ impl Session {
         }
     }
 
-    /// Reports if it is time to. `reached` is how far the child's model has got.
+    /// Sends a progress report if one is due, with the tallies taken from `stats`. `reached` is the
+    /// model time that the child's node or medium has reached.
     pub async fn report_if_due(
         &mut self,
         reached: Instant,
@@ -298,14 +174,15 @@ impl Session {
                 interval * ((now - self.next_report).as_nanos() / interval.as_nanos() + 1);
         }
         self.reports_sent += 1;
-        self.joined.ask_for_clock().await?;
-        let usage = !self.joined.is_talkative
+        self.connection.ask_for_clock().await?;
+        let usage = !self.reports_frequently
             || self.reports_sent == 1
-            || self.reports_sent % REPORTS_PER_USAGE == self.usage_turn;
+            || self.reports_sent % REPORTS_PER_USAGE == self.usage_phase;
         self.report(reached, stats, usage).await
     }
 
-    /// Reports now, with or without what the process costs.
+    /// Sends a progress report now, with the tallies taken from `stats`. If `usage` is true, the
+    /// report includes this process's CPU time and memory.
     pub async fn report(
         &mut self,
         reached: Instant,
@@ -322,8 +199,11 @@ impl Session {
         self.send(report::Kind::Progress(progress)).await
     }
 
-    /// Sends the last figures, and waits until the orchestrator has everybody's. Leaving earlier
-    /// would raise the others' share of the common pages while they measure it.
+    /// Sends the final report and an agent's `routes`, and waits until the orchestrator has every
+    /// child's final report.
+    ///
+    /// A child that exited earlier would raise the other children's share of the shared memory
+    /// pages while they are measuring it.
     pub async fn finish(
         mut self,
         stats: &mut StatsCollector,
@@ -332,7 +212,7 @@ impl Session {
         self.sampler.reset();
         self.report(self.end, stats, true).await?;
         self.send(report::Kind::Finished(v1::Finished { routes })).await?;
-        self.joined.linger().await;
+        self.connection.wait_until_closed().await;
         Ok(())
     }
 }

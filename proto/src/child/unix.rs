@@ -1,7 +1,11 @@
-//! The messages of `Radio.Attach` over a bare Unix socket, each after its length in four bytes.
+//! The `unix` transport: the messages of `Radio.Attach` over a bare Unix socket, without gRPC.
 //!
-//! On one host nearly all that a frame costs is waking its receiver, and HTTP/2 more than doubles
-//! that. The first message each way is a [`v1::Greeting`](crate::v1::Greeting).
+//! gRPC is the default transport, and `--transport unix` selects this one for the agents on the
+//! emulator's host. On one host nearly all of a frame's cost is in waking its receiver, and HTTP/2
+//! more than doubles that cost.
+//!
+//! Each message is preceded by its length, as a four-byte big-endian number. The first message in
+//! each direction is a [`Greeting`](crate::v1::Greeting).
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Write};
@@ -15,18 +19,23 @@ use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe;
 use tonic::Status;
 
+use super::codec::decode_error_status;
+
 const LENGTH_BYTES: usize = 4;
 const READ_BYTES: usize = 4 << 10;
 
-/// Where the emulator has its lanes, from where it serves gRPC.
+/// Returns the path of the emulator's socket for this transport, given the path of its gRPC socket.
+/// The extension, `lane`, is part of the contract in `radio.proto`.
 pub fn path(radio_socket: &Path) -> PathBuf {
     radio_socket.with_extension("lane")
 }
 
-/// Both halves of a connection.
+/// Splits a connected socket into a reader and a writer. The reader rejects any message that is
+/// longer than `max_message_bytes`. This function must be called inside a tokio runtime.
 pub fn open(stream: UnixStream, max_message_bytes: usize) -> io::Result<(Reader, Writer)> {
     stream.set_nonblocking(true)?;
-    // Unlike tokio's own socket, this does not wake its process whenever the peer has read.
+    // The socket poses as a pipe because tokio's own socket type also waits for writability, and so
+    // wakes this process whenever the peer has read.
     let input = pipe::Receiver::from_owned_fd_unchecked(stream.try_clone()?.into())?;
     let reader = Reader { input, buffer: BytesMut::new(), max_message_bytes };
     Ok((
@@ -38,14 +47,18 @@ pub fn open(stream: UnixStream, max_message_bytes: usize) -> io::Result<(Reader,
     ))
 }
 
-/// The way in.
+/// The receiving half of a connection.
 pub struct Reader {
     input: pipe::Receiver,
     buffer: BytesMut,
     max_message_bytes: usize,
 }
 
-/// Takes the first message off `buffer`, if it is all there. It fails as a gRPC stream would.
+/// Removes the first message from `buffer` and decodes it. Returns `None` if the message is not
+/// complete yet.
+///
+/// An oversized or undecodable message gives the same status as on a gRPC stream, so that
+/// [`refusal_reason`](crate::admission::refusal_reason) works for both transports.
 pub fn split<M: Message + Default>(
     buffer: &mut BytesMut,
     max_message_bytes: usize,
@@ -54,25 +67,29 @@ pub fn split<M: Message + Default>(
         return Ok(None);
     };
     if length > max_message_bytes {
-        return Err(Status::out_of_range("the message is too large"));
+        return Err(Status::out_of_range(format!(
+            "the message is too large: it has {length} bytes, and the limit is {max_message_bytes}"
+        )));
     }
     if buffer.len() < LENGTH_BYTES + length {
         return Ok(None);
     }
-    // Decoding copies each payload, so that one in a queue does not keep a whole buffer alive.
+    // Decoding from a slice copies each payload. A queued payload therefore does not keep the whole
+    // read buffer allocated.
     let message = M::decode(&buffer[LENGTH_BYTES..LENGTH_BYTES + length]);
     buffer.advance(LENGTH_BYTES + length);
-    message.map(Some).map_err(|error| Status::internal(error.to_string()))
+    message.map(Some).map_err(decode_error_status)
 }
 
 impl Reader {
-    /// The next message, or `None` once the peer has closed its side. Safe to cancel.
+    /// Receives the next message, or `None` once the peer has closed its side. It is cancel safe.
     pub async fn message<M: Message + Default>(&mut self) -> Result<Option<M>, Status> {
         loop {
             if let Some(message) = split(&mut self.buffer, self.max_message_bytes)? {
                 return Ok(Some(message));
             }
-            // Using the same few bytes again and again keeps them in the cache.
+            // Replace a buffer that has grown large, because reusing a small one keeps it in the
+            // CPU's cache.
             if self.buffer.is_empty() && self.buffer.capacity() > 4 * READ_BYTES {
                 self.buffer = BytesMut::new();
             }
@@ -84,10 +101,12 @@ impl Reader {
     }
 }
 
-/// Dropping the last of it tells the peer that no more will come.
+/// The state that a [`Writer`] shares with the task that drains its backlog. When both have dropped
+/// it, the peer sees the end of the stream.
 struct Shared {
     stream: UnixStream,
-    /// What the socket has had no room for. While there is any, a task is at work on it.
+    /// The bytes that the socket has had no room for. Whenever there are any, a task is running
+    /// [`Shared::drain`].
     backlog: Mutex<VecDeque<u8>>,
 }
 
@@ -102,6 +121,7 @@ impl Shared {
         self.backlog.lock().expect("a panic ends the program")
     }
 
+    /// Writes the backlog to the socket as room appears, until it is empty or a write fails.
     async fn drain(self: Arc<Self>) -> io::Result<()> {
         let output = pipe::Sender::from_owned_fd_unchecked(self.stream.try_clone()?.into())?;
         loop {
@@ -119,19 +139,20 @@ impl Shared {
     }
 }
 
-/// The way out. It never waits.
+/// The sending half of a connection. It never blocks: what does not fit in the socket is queued.
 pub struct Writer {
     shared: Arc<Shared>,
     encoded: Vec<u8>,
 }
 
 impl Writer {
-    /// The bytes that wait for the peer to read on.
+    /// Returns how many bytes are queued because the peer has not read enough. The queue has no
+    /// limit of its own, so a caller should check this before it sends more.
     pub fn backlog(&self) -> usize {
         self.shared.backlog().len()
     }
 
-    /// Sends a message, and says whether the peer is still there.
+    /// Sends or queues a message. Returns `false` if the peer is found to have gone.
     pub fn send(&mut self, message: &impl Message) -> bool {
         self.encoded.clear();
         self.encoded.shrink_to(READ_BYTES);
@@ -162,7 +183,7 @@ mod tests {
     use crate::v1::Text;
 
     #[tokio::test]
-    async fn messages_outlast_a_full_socket_and_come_in_order_before_the_end() {
+    async fn messages_sent_to_a_full_socket_arrive_in_order_before_the_end_of_the_stream() {
         let (ours, theirs) = UnixStream::pair().unwrap();
         let ((_, mut writer), (mut reader, _)) =
             (open(ours, 0).unwrap(), open(theirs, 5_000).unwrap());

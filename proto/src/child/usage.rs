@@ -1,4 +1,4 @@
-//! What this process costs the host.
+//! Measures the CPU time and the memory that this process uses.
 
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
@@ -6,13 +6,14 @@ use nix::sys::time::TimeValLike;
 use crate::v1::Usage;
 use crate::{Duration, Instant};
 
-/// A [`UsageSampler`] reads the memory anew after so much model time,
-const LONGEST_REUSE: Duration = Duration::from_secs(30);
-/// or once page faults may have added this fraction to it.
+/// A [`UsageSampler`] measures memory again after this much model time at the latest.
+const MAX_SAMPLE_AGE: Duration = Duration::from_secs(30);
+/// A [`UsageSampler`] also measures memory again once page faults may have added one part in this
+/// many to the anonymous memory.
 const GROWTH_DIVISOR: u64 = 16;
 const PAGE_KIB: u64 = 4;
 
-/// The CPU time in seconds, and the page faults.
+/// Returns this process's CPU time in seconds and its number of page faults, both since it started.
 fn counters() -> (f64, u64) {
     getrusage(UsageWho::RUSAGE_SELF).map_or((0.0, 0), |usage| {
         let micros = (usage.user_time() + usage.system_time()).num_microseconds();
@@ -20,7 +21,8 @@ fn counters() -> (f64, u64) {
     })
 }
 
-/// Its CPU time so far and its memory now. What the kernel hides reads as zero.
+/// Measures this process's CPU time so far and its current memory. A figure that the kernel does
+/// not give is zero.
 pub fn measure() -> Usage {
     let rollup = std::fs::read_to_string("/proc/self/smaps_rollup").unwrap_or_default();
     let kib = |key: &str| {
@@ -32,8 +34,10 @@ pub fn measure() -> Usage {
     Usage { cpu_s: counters().0, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
 }
 
-/// Measures again and again. To tell the memory the kernel walks the page tables, which would cost an
-/// idle node much of its CPU time, so that figure is reused while it cannot have grown much.
+/// Measures this process's usage repeatedly and cheaply.
+///
+/// The kernel walks the page tables to report memory, which would take much of an idle node's CPU
+/// time. So the sampler reuses its last memory figures as long as they cannot have grown much.
 #[derive(Debug, Default)]
 pub(crate) struct UsageSampler {
     latest: Usage,
@@ -46,7 +50,7 @@ impl UsageSampler {
         self.read_with(now, counters(), measure)
     }
 
-    /// Has the next reading be exact.
+    /// Forgets the last memory figures, so that the next reading measures them again.
     pub fn reset(&mut self) {
         *self = Self::default();
     }
@@ -59,7 +63,7 @@ impl UsageSampler {
     ) -> Usage {
         let growth_kib = faults.saturating_sub(self.faults) * PAGE_KIB;
         if now >= self.stale_at || growth_kib >= self.latest.anonymous_kib / GROWTH_DIVISOR {
-            *self = Self { latest: measure(), faults, stale_at: now + LONGEST_REUSE };
+            *self = Self { latest: measure(), faults, stale_at: now + MAX_SAMPLE_AGE };
         }
         Usage { cpu_s, ..self.latest }
     }
@@ -70,7 +74,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn memory_is_read_anew_after_growth_or_half_a_minute_and_cpu_time_always() {
+    fn memory_is_measured_again_after_growth_or_30_seconds_and_cpu_time_always() {
         let mut sampler = UsageSampler::default();
         let readings = [(0, 100), (5, 109), (10, 110), (39, 110), (40, 110)].map(|(at, faults)| {
             let memory = || Usage { cpu_s: 0.0, pss_kib: at, anonymous_kib: 640 };

@@ -1,4 +1,4 @@
-//! Between the plain types and their gRPC form.
+//! Conversions between the plain types and their protobuf messages.
 
 use crate::{
     Class, Fix, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, Protocol, Station, v1,
@@ -31,7 +31,7 @@ impl From<Frame> for v1::Frame {
 }
 
 impl v1::Frame {
-    /// The plain form, or `None` if a field is out of range.
+    /// Converts the message to a plain [`Frame`]. Returns `None` if a field is out of range.
     pub fn into_plain(self) -> Option<Frame> {
         let narrow = |number: Option<u32>| number.map(u16::try_from).transpose().ok();
         Some(Frame {
@@ -56,7 +56,7 @@ impl v1::Frame {
 }
 
 impl v1::Notice {
-    /// The gRPC form of a notice that is due at `at`.
+    /// Creates the message for a notice that is due at model time `at`.
     pub fn new(at: Instant, notice: Notice) -> Self {
         let kind = match notice {
             Notice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
@@ -77,7 +77,8 @@ impl v1::Notice {
         Self { at_ns: at.as_nanos(), kind: Some(kind) }
     }
 
-    /// The plain form and its time, or `None` if a field is missing or out of range.
+    /// Converts the message to its model time and a plain [`Notice`]. Returns `None` if a field is
+    /// missing or out of range.
     pub fn into_plain(self) -> Option<(Instant, Notice)> {
         let notice = match self.kind? {
             v1::notice::Kind::Frame(frame) => Notice::Frame(frame.into_plain()?),
@@ -112,7 +113,7 @@ mod tests {
     }
 
     #[test]
-    fn a_notice_survives_its_grpc_form() {
+    fn a_notice_is_unchanged_by_conversion_to_protobuf_and_back() {
         let (at, notice) = (Instant::from_nanos(7), Notice::Frame(frame()));
         assert_eq!(v1::Notice::new(at, notice.clone()).into_plain(), Some((at, notice)));
     }

@@ -1,56 +1,55 @@
-//! Where the medium and the nodes count what happens, second by second of model time.
+//! The counters in which the medium and the nodes record what happens, by second of model time.
 
 use crate::v1::{AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally};
 use crate::{Class, FlowId, Instant, NetworkId, NodeId};
 
-/// The tallies that a driver has yet to collect. Seconds in which nothing happened have none.
+/// Collects statistics as one [`Tally`] for each second of model time, until the code that drives
+/// the node or the medium takes them. A second in which nothing happened has no tally.
 #[derive(Debug, Default)]
 pub struct StatsCollector {
     tallies: Vec<Tally>,
-    /// Empty ones that [`StatsCollector::drain_with`] has kept for their memory.
+    /// An empty tally and empty flow tallies, which [`StatsCollector::drain_with`] has kept so that
+    /// their allocations can be reused.
     spare: Tally,
     spare_flows: Vec<FlowTally>,
 }
 
-/// The item that `is_it` picks, added if there is none.
-fn entry<T>(items: &mut Vec<T>, is_it: impl Fn(&T) -> bool, new: impl FnOnce() -> T) -> &mut T {
-    let place = items.iter().rposition(is_it).unwrap_or_else(|| {
+/// Returns the last item for which `matches` is true, after appending `new()` if there is none.
+fn entry<T>(items: &mut Vec<T>, matches: impl Fn(&T) -> bool, new: impl FnOnce() -> T) -> &mut T {
+    let index = items.iter().rposition(matches).unwrap_or_else(|| {
         items.push(new());
         items.len() - 1
     });
-    &mut items[place]
+    &mut items[index]
 }
 
 impl StatsCollector {
     fn tally(&mut self, now: Instant) -> &mut Tally {
-        Self::tally_among(&mut self.tallies, &mut self.spare, now)
+        Self::tally_in(&mut self.tallies, &mut self.spare, now)
     }
 
-    fn tally_among<'a>(
-        tallies: &'a mut Vec<Tally>,
-        spare: &mut Tally,
-        now: Instant,
-    ) -> &'a mut Tally {
+    fn tally_in<'a>(tallies: &'a mut Vec<Tally>, spare: &mut Tally, now: Instant) -> &'a mut Tally {
         let second = now.as_secs();
         entry(tallies, |t| t.second == second, || Tally { second, ..std::mem::take(spare) })
     }
 
-    /// The counters of a flow.
+    /// Returns the counters of `flow` for the second that contains `now`.
     pub fn flow(&mut self, now: Instant, flow: FlowId) -> &mut FlowTally {
         let flow = flow.0.into();
         let new = || FlowTally { flow, ..self.spare_flows.pop().unwrap_or_default() };
-        let tally = Self::tally_among(&mut self.tallies, &mut self.spare, now);
+        let tally = Self::tally_in(&mut self.tallies, &mut self.spare, now);
         entry(&mut tally.flows, |tally| tally.flow == flow, new)
     }
 
-    /// The counters of a network.
+    /// Returns the counters of `network` for the second that contains `now`.
     pub fn network(&mut self, now: Instant, network: NetworkId) -> &mut NetworkTally {
         let network = network.0.into();
         let new = || NetworkTally { network, ..NetworkTally::default() };
         entry(&mut self.tally(now).networks, |tally| tally.network == network, new)
     }
 
-    /// Counts a dropped packet.
+    /// Counts a dropped packet. `network` is `None` if the packet was dropped before a network was
+    /// chosen.
     pub fn record_drop(
         &mut self,
         now: Instant,
@@ -64,32 +63,33 @@ impl StatsCollector {
             flow: class.flow().map(|flow| flow.0.into()),
             count: 0,
         };
-        let is_it = |dropped: &Dropped| Dropped { count: 0, ..*dropped } == kind;
-        entry(&mut self.tally(now).drops, is_it, || kind).count += 1;
+        let matches = |dropped: &Dropped| Dropped { count: 0, ..*dropped } == kind;
+        entry(&mut self.tally(now).drops, matches, || kind).count += 1;
     }
 
-    /// Notes that an event has been carried out.
+    /// Records that the event with this `id` has been carried out.
     pub fn record_event(&mut self, now: Instant, id: u32) {
         self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos(), fault: None });
     }
 
-    /// Notes that a fault has begun or ended.
+    /// Records that a random fault has begun or ended.
     pub fn record_fault(&mut self, now: Instant, fault: Fault) {
         let event = AppliedEvent { id: u32::MAX, at_ns: now.as_nanos(), fault: Some(fault) };
         self.tally(now).events.push(event);
     }
 
-    /// Takes what another has counted.
+    /// Adds tallies that were counted elsewhere, for example by an agent.
     pub fn extend(&mut self, tallies: impl IntoIterator<Item = Tally>) {
         self.tallies.extend(tallies);
     }
 
-    /// How many tallies it holds.
+    /// Returns how many tallies are waiting to be taken.
     pub fn tally_count(&self) -> usize {
         self.tallies.len()
     }
 
-    /// Keeps a packet that a node has sent or received.
+    /// Records a captured packet that `node` has sent or received. `frame` is the packet in an
+    /// Ethernet frame.
     pub fn record_capture(&mut self, now: Instant, node: NodeId, frame: bytes::Bytes) {
         self.tally(now).captures.push(Captured {
             node: node.0.into(),
@@ -98,17 +98,21 @@ impl StatsCollector {
         });
     }
 
-    /// Whether it holds any such packet.
+    /// Whether any captured packet is waiting to be taken.
     pub fn has_captures(&self) -> bool {
         self.tallies.iter().any(|tally| !tally.captures.is_empty())
     }
 
-    /// Hands over all that has been counted. A second may come in several parts, which add up.
+    /// Removes and returns all the tallies. A second may be spread over several tallies, which add
+    /// up.
     pub fn take(&mut self) -> Vec<Tally> {
         std::mem::take(&mut self.tallies)
     }
 
-    /// The same for a reader in this process, after which the next second needs no new memory.
+    /// Passes each tally to `read`, and then removes them all. Unlike [`Self::take`], it keeps
+    /// their allocations for the next second, so prefer it when the reader is in this process.
+    ///
+    /// The first error from `read` is returned, and the remaining tallies are discarded unread.
     pub fn drain_with<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
         let outcome = self.tallies.iter().try_for_each(read);
         if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
@@ -125,20 +129,23 @@ impl StatsCollector {
 }
 
 impl Tally {
-    /// Whether an honest agent of `node` could have counted it by `now`. Sums of such cannot overflow.
+    /// Whether an honest agent of `node` could have counted this tally by `now`. Check every tally
+    /// from an untrusted process: sums of tallies that pass cannot overflow.
     pub fn is_plausible(&self, now: Instant, node: NodeId) -> bool {
-        let flows =
-            self.flows.iter().flat_map(|it| [it.sent, it.expected, it.recovered.unsigned_abs()]);
-        let networks = self.networks.iter().flat_map(|it| {
+        let flows = self
+            .flows
+            .iter()
+            .flat_map(|counts| [counts.sent, counts.expected, counts.recovered.unsigned_abs()]);
+        let networks = self.networks.iter().flat_map(|counts| {
             [
-                it.l3_packets,
-                it.l3_bytes,
-                it.l3_hello_bytes,
-                it.l3_tc_bytes,
-                it.l3_relayed_bytes,
-                it.l2_bytes,
-                it.data_transmissions,
-                it.airtime_ns,
+                counts.l3_packets,
+                counts.l3_bytes,
+                counts.l3_hello_bytes,
+                counts.l3_tc_bytes,
+                counts.l3_relayed_bytes,
+                counts.l2_bytes,
+                counts.data_transmissions,
+                counts.airtime_ns,
             ]
         });
         self.second <= now.as_secs() + 1
@@ -151,18 +158,18 @@ impl Tally {
             && self.flows.iter().all(|flow| flow.latency_ns.len() == flow.sent_second.len())
             && flows
                 .chain(networks)
-                .chain(self.drops.iter().map(|it| it.count))
+                .chain(self.drops.iter().map(|counts| counts.count))
                 .all(|count| count < 1 << 36)
     }
 }
 
 impl Cause {
-    /// Every cause, in the order of their numbers.
+    /// Returns every cause, in the order of their numbers in the `.proto` file.
     pub fn all() -> impl Iterator<Item = Self> {
         (0..).map_while(|number| Self::try_from(number).ok())
     }
 
-    /// Its name in results, such as `no_route`.
+    /// Returns the name under which results list this cause, such as `no_route`.
     pub fn key(self) -> String {
         self.as_str_name().trim_start_matches("CAUSE_").to_ascii_lowercase()
     }
@@ -173,7 +180,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn what_has_been_lent_leaves_no_trace_in_later_tallies() {
+    fn reused_allocations_leave_no_trace_in_later_tallies() {
         let (mut reused, mut rng) = (StatsCollector::default(), crate::Seed(1).rng());
         for second in 0..100 {
             let mut fresh = StatsCollector::default();
@@ -188,12 +195,12 @@ mod tests {
                     stats.record_drop(now, None, Class::Routing, Cause::NoRoute);
                 }
             }
-            let mut lent = Vec::new();
+            let mut drained = Vec::new();
             let read = |tally: &Tally| {
-                lent.push(tally.clone());
+                drained.push(tally.clone());
                 Ok::<(), ()>(())
             };
-            assert_eq!((reused.drain_with(read), lent), (Ok(()), fresh.take()));
+            assert_eq!((reused.drain_with(read), drained), (Ok(()), fresh.take()));
         }
     }
 }

@@ -1,4 +1,5 @@
-//! What the crates' typed configs have in common.
+//! Helpers that the config types of all crates share: a validation error, and a list that may be
+//! written as a single value.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,16 +15,18 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub struct ConfigError {
     /// The setting's dotted path within the config that was checked.
     pub key: String,
-    /// What is wrong, as the rest of a sentence that starts with the key.
+    /// What is wrong, worded to follow the key in a sentence, for example "cannot be negative".
     pub problem: String,
 }
 
-/// Fails with a [`ConfigError`] unless `holds`.
+/// Checks one condition on the setting `key`. Returns a [`ConfigError`] with `problem` if `holds`
+/// is false.
 pub fn require(holds: bool, key: &str, problem: impl fmt::Display) -> Result<(), ConfigError> {
     if holds { Ok(()) } else { Err(ConfigError { key: key.into(), problem: problem.to_string() }) }
 }
 
-/// A list that may be written as its only member.
+/// A list in a config file. A list with one member may be written as that member alone: `a` means
+/// the same as `[a]`.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct OneOrMany<T>(pub Vec<T>);
 

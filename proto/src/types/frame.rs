@@ -1,4 +1,4 @@
-//! What passes between a node and the medium.
+//! What passes between a node and the medium: frames and other notices, and the ids that they use.
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ macro_rules! index {
         pub struct $name(pub u16);
 
         impl $name {
-            /// The number, for indexing a list.
+            /// Returns the id as a `usize`, for indexing a list.
             pub fn index(self) -> usize {
                 self.0.into()
             }
@@ -22,55 +22,58 @@ macro_rules! index {
 }
 
 index! {
-    /// A node's place in the topology. Jammers are numbered on from the last node.
+    /// A node's index in the topology. Jammers have ids too, which follow the last node's.
     NodeId
 }
 index! {
-    /// A network's place in the topology.
+    /// A network's index in the topology.
     NetworkId
 }
 index! {
-    /// A built-in flow's place in the topology.
+    /// A built-in traffic flow's index in the topology.
     FlowId
 }
 index! {
-    /// A radio's place among its network's members: its link address, and its slot in the frame.
+    /// A radio's index among its network's members. The index is the radio's link address, and also
+    /// its slot in a TDMA frame.
     Station
 }
 
-/// What a frame's payload is.
+/// The format of a frame's payload, like an EtherType.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Protocol {
-    /// An IP packet of either version.
+    /// An IPv4 or IPv6 packet.
     Ip,
-    /// A mesh header and an IP packet.
+    /// A layer-2 mesh header, followed by an IP packet.
     Mesh,
-    /// An OLSR packet of the layer-2 mesh.
+    /// An OLSR packet of the layer-2 mesh, without IP or UDP headers.
     MeshControl,
-    /// A neighbourhood discovery message, which the radio repeats until it gets another.
+    /// A neighbourhood discovery message. The radio repeats the message until it is given another.
     Discovery,
 }
 
-/// Whose frame it is.
+/// What kind of sender produced a frame. The class decides the frame's priority and how it is
+/// counted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Class {
-    /// A real application's.
+    /// Data from a real application.
     Application,
-    /// A built-in flow's. A unicast flow is named, so that a loss can be charged to it.
+    /// Data from a built-in traffic flow. A unicast flow gives its id, so that a loss can be
+    /// counted against the flow.
     Traffic(Option<FlowId>),
-    /// The layer-3 router's.
+    /// A control message from the layer-3 router.
     Routing,
-    /// The link layer's own.
+    /// A control message from the link layer.
     LinkControl,
 }
 
 impl Class {
-    /// Whether it goes before data.
+    /// Whether frames of this class are control traffic, which a radio sends before data.
     pub fn is_control(self) -> bool {
         matches!(self, Self::Routing | Self::LinkControl)
     }
 
-    /// The unicast flow that is charged for a loss.
+    /// The unicast flow against which the loss of such a frame is counted, if there is one.
     pub fn flow(self) -> Option<FlowId> {
         match self {
             Self::Traffic(flow) => flow,
@@ -79,62 +82,62 @@ impl Class {
     }
 }
 
-/// A link-layer packet.
+/// A link-layer packet, as a node hands it to a radio or receives it from one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Frame {
-    /// The network it travels on.
+    /// The network that the frame travels on.
     pub network: NetworkId,
-    /// The radio that sends it.
+    /// The radio that sends the frame.
     pub from: Station,
-    /// The radio it is for, or `None` for all that hear it.
+    /// The radio that the frame is addressed to, or `None` for a broadcast.
     pub to: Option<Station>,
-    /// What the payload is.
+    /// The format of the payload.
     pub protocol: Protocol,
-    /// Whose it is.
+    /// What kind of sender produced the frame.
     pub class: Class,
-    /// Shared by all receivers.
+    /// The bytes that the frame carries. All receivers share one copy.
     pub payload: Bytes,
 }
 
-/// What a MAC with acknowledgements has learnt of one link.
+/// What a MAC with acknowledgements has learnt about the link to one neighbour.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LinkFeedback {
-    /// The network.
+    /// The network that the link is on.
     pub network: NetworkId,
-    /// The neighbour.
+    /// The neighbour at the other end of the link.
     pub to: Station,
-    /// A moving average of the share of attempts that failed.
+    /// A moving average of the fraction of transmission attempts that failed, from 0 to 1.
     pub error_rate: f32,
-    /// A frame was given up on.
+    /// Whether the MAC has given up on a frame to this neighbour.
     pub is_broken: bool,
 }
 
-/// Where a node is and how it moves: east, north and up.
+/// A node's position and velocity, like a GPS fix.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fix {
-    /// In metres.
+    /// The coordinates east, north and up, in metres.
     pub position: [f64; 3],
-    /// In metres a second.
+    /// The velocity east, north and up, in metres per second.
     pub velocity: [f64; 3],
 }
 
 impl Fix {
-    /// The same after `time`, if the node holds its course.
+    /// Predicts the fix `time` later, assuming that the node keeps its velocity.
     pub fn after(self, time: crate::Duration) -> Self {
         let moved = |axis: usize| self.position[axis] + self.velocity[axis] * time.as_secs_f64();
         Self { position: [0, 1, 2].map(moved), ..self }
     }
 }
 
-/// One thing that the medium tells a node.
+/// One input from the medium to a node.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Notice {
-    /// A radio received this frame.
+    /// One of the node's radios received this frame.
     Frame(Frame),
-    /// The node was switched on or off.
+    /// The node was switched on (`true`) or off (`false`).
     Power(bool),
-    /// A radio has news of a link.
+    /// One of the node's radios reports on its link to a neighbour.
     Link(LinkFeedback),
-    /// The node's position, if it has asked for it.
+    /// The node's position and velocity. Only nodes that are configured to use fixes get them.
     Fix(Fix),
 }

@@ -1,4 +1,7 @@
-//! Model time, in integer nanoseconds. Arithmetic saturates, so "never" stays never.
+//! Model time, which is emulated time, in integer nanoseconds.
+//!
+//! Arithmetic saturates: adding to [`Instant::NEVER`] gives `NEVER`, and subtracting a later time
+//! from an earlier one gives zero.
 
 use std::fmt;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
@@ -8,7 +11,8 @@ use crate::units::{Unit, UnitError, parse, serde_as_text};
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
-/// A length of model time.
+/// A length of model time, with a resolution of one nanosecond. As text it is a number and a unit,
+/// such as `30s` or `2.7ms`, or the word `forever`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Duration(u64);
 
@@ -17,42 +21,43 @@ pub struct Duration(u64);
 pub struct Instant(u64);
 
 impl Duration {
-    /// No time at all.
+    /// A duration of zero.
     pub const ZERO: Self = Self(0);
-    /// Longer than any run.
+    /// A duration longer than any run.
     pub const FOREVER: Self = Self(u64::MAX);
 
-    /// From nanoseconds.
+    /// Creates a duration from nanoseconds.
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
 
-    /// From microseconds.
+    /// Creates a duration from microseconds.
     pub const fn from_micros(micros: u64) -> Self {
         Self(micros.saturating_mul(1_000))
     }
 
-    /// From milliseconds.
+    /// Creates a duration from milliseconds.
     pub const fn from_millis(millis: u64) -> Self {
         Self(millis.saturating_mul(1_000_000))
     }
 
-    /// From whole seconds.
+    /// Creates a duration from whole seconds.
     pub const fn from_secs(seconds: u64) -> Self {
         Self(seconds.saturating_mul(NANOS_PER_SECOND))
     }
 
-    /// From seconds, to the nearest nanosecond. Negative values give zero.
+    /// Creates a duration from seconds, rounded to the nearest nanosecond. A negative value gives
+    /// zero.
     pub fn from_secs_f64(seconds: f64) -> Self {
         Self((seconds * 1e9).round() as u64)
     }
 
-    /// In nanoseconds.
+    /// Returns the duration in nanoseconds.
     pub const fn as_nanos(self) -> u64 {
         self.0
     }
 
-    /// In seconds.
+    /// Returns the duration in seconds.
     pub fn as_secs_f64(self) -> f64 {
         self.0 as f64 / 1e9
     }
@@ -61,35 +66,36 @@ impl Duration {
 impl Instant {
     /// The start of the run.
     pub const ZERO: Self = Self(0);
-    /// After the end of any run.
+    /// A moment after the end of any run. As a deadline, it means that no timer is set.
     pub const NEVER: Self = Self(u64::MAX);
 
-    /// From nanoseconds since the start.
+    /// Creates the moment `nanos` nanoseconds after the start of the run.
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
 
-    /// From whole seconds since the start.
+    /// Creates the moment `seconds` seconds after the start of the run.
     pub const fn from_secs(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds).0)
     }
 
-    /// In nanoseconds since the start.
+    /// Returns the nanoseconds since the start of the run.
     pub const fn as_nanos(self) -> u64 {
         self.0
     }
 
-    /// The last moment of a period that ends at this one.
+    /// Returns the moment one nanosecond earlier, which is the last moment of a period that ends at
+    /// `self`.
     pub const fn just_before(self) -> Self {
         Self(self.0.saturating_sub(1))
     }
 
-    /// In whole seconds since the start, rounded down.
+    /// Returns the whole seconds since the start of the run, rounded down.
     pub const fn as_secs(self) -> u64 {
         self.0 / NANOS_PER_SECOND
     }
 
-    /// In seconds since the start.
+    /// Returns the seconds since the start of the run.
     pub fn as_secs_f64(self) -> f64 {
         Duration(self.0).as_secs_f64()
     }
@@ -195,8 +201,18 @@ impl fmt::Display for Instant {
     }
 }
 
-serde_as_text!(Duration, "a time, such as 30s");
-serde_as_text!(Instant, "a time, such as 30s");
+serde_as_text!(
+    Duration,
+    "a time, such as 30s",
+    "A length of time, such as `30s`, `2.5ms` or `forever`. The units are ns, us, ms, s, min, h \
+     and d. A number without a unit is in seconds."
+);
+serde_as_text!(
+    Instant,
+    "a time, such as 30s",
+    "A time since the start of the run, such as `30s` or `5min`. The units are ns, us, ms, s, \
+     min, h and d. A number without a unit is in seconds."
+);
 
 #[cfg(test)]
 mod tests {
@@ -219,13 +235,13 @@ mod tests {
     }
 
     #[test]
-    fn a_negative_time_or_a_distance_is_no_time() {
+    fn a_negative_time_or_a_distance_is_rejected() {
         assert!("-1s".parse::<Duration>().is_err());
         assert!("5m".parse::<Duration>().unwrap_err().to_string().contains("min"));
     }
 
     #[test]
-    fn never_stays_never() {
+    fn adding_to_never_gives_never() {
         assert_eq!(Instant::NEVER + Duration::from_secs(1), Instant::NEVER);
     }
 }

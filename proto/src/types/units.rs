@@ -1,19 +1,22 @@
-//! Physical quantities as types, read from and written as text such as `2km` or `47dBm`.
+//! Physical quantities as types, which are read from and written as text such as `2km` or `47dBm`.
+//!
+//! Each type holds its value in a base unit, and a number without a unit is read in that unit.
 
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Add, Sub};
 use std::str::FromStr;
 
-/// Text that is not a quantity of the kind wanted.
+/// The error from parsing text that is not a quantity of the expected kind. Its message is written
+/// for the user.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct UnitError(pub(crate) String);
 
-/// A unit's symbol and its size in the base unit.
+/// A unit's symbol, and how many of the base unit it equals.
 pub(crate) type Unit = (&'static str, f64);
 
-/// Splits `1.5 km` into its number and its unit.
+/// Splits text such as `1.5 km` into its number and its unit.
 fn split(text: &str) -> Option<(f64, &str)> {
     let text = text.trim();
     let numeric = |c: char| c.is_ascii_digit() || "+-.eE".contains(c);
@@ -21,18 +24,20 @@ fn split(text: &str) -> Option<(f64, &str)> {
     Some((number.parse().ok().filter(|number: &f64| number.is_finite())?, unit.trim_start()))
 }
 
-/// Reads a number and one of `units`, giving the base unit. A bare number is in the base unit.
+/// Parses a number followed by one of `units`, and returns the value in the base unit. A number
+/// without a unit is in the base unit. `kind` names the quantity in the error message.
 pub(crate) fn parse(text: &str, kind: &str, units: &[Unit]) -> Result<f64, UnitError> {
-    // Case is forgiven except where it is the whole difference: milli and mega, bits and bytes.
-    let loosely = |unit: &str, symbol: &str| {
-        let telling = |c: char| "mMbB".contains(c);
-        let same = |s: &str| s.chars().filter(|&c| telling(c)).collect::<String>();
+    // Case is ignored, except where it changes the meaning: milli or mega, and bits or bytes.
+    let is_symbol = |unit: &str, symbol: &str| {
+        let is_significant = |c: char| "mMbB".contains(c);
+        let significant = |s: &str| s.chars().filter(|&c| is_significant(c)).collect::<String>();
         let ambiguous =
             symbol.ends_with("bps") || matches!(symbol, "B" | "kB" | "MB" | "GB" | "mW");
-        unit.eq_ignore_ascii_case(symbol) && (!ambiguous || same(unit) == same(symbol))
+        unit.eq_ignore_ascii_case(symbol)
+            && (!ambiguous || significant(unit) == significant(symbol))
     };
     let value = split(text).and_then(|(number, unit)| {
-        let scale = match units.iter().find(|(symbol, _)| loosely(unit, symbol)) {
+        let scale = match units.iter().find(|(symbol, _)| is_symbol(unit, symbol)) {
             Some((_, scale)) => *scale,
             None if unit.is_empty() => 1.0,
             None => return None,
@@ -48,7 +53,8 @@ pub(crate) fn parse(text: &str, kind: &str, units: &[Unit]) -> Result<f64, UnitE
     })
 }
 
-/// Reads any quantity from text or from a bare number.
+/// A serde visitor that reads a quantity from text or from a bare number. The string says what was
+/// expected, for error messages.
 pub(crate) struct TextVisitor<T>(pub &'static str, pub PhantomData<T>);
 
 impl<T: FromStr<Err = UnitError>> serde::de::Visitor<'_> for TextVisitor<T> {
@@ -75,8 +81,10 @@ impl<T: FromStr<Err = UnitError>> serde::de::Visitor<'_> for TextVisitor<T> {
     }
 }
 
+/// Implements serde and JSON Schema for a type through its `Display` and `FromStr`. `$expecting`
+/// completes "expected ..." in an error message, and `$description` is shown in the user's editor.
 macro_rules! serde_as_text {
-    ($name:ident, $expecting:expr) => {
+    ($name:ident, $expecting:expr, $description:expr) => {
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 serializer.collect_str(self)
@@ -97,7 +105,7 @@ macro_rules! serde_as_text {
             fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
                 let pattern = r"^\s*([-+.0-9]|[Ff]orever)";
                 schemars::json_schema!({
-                    "description": $expecting, "type": ["number", "string"], "pattern": pattern
+                    "description": $description, "type": ["number", "string"], "pattern": pattern
                 })
             }
         }
@@ -105,8 +113,10 @@ macro_rules! serde_as_text {
 }
 pub(crate) use serde_as_text;
 
+/// Defines a quantity: its type, its name in messages, its base unit, its schema description, and
+/// then either a parser or its other units.
 macro_rules! quantity {
-    ($(#[$doc:meta])* $name:ident, $kind:literal, $base:literal; $read:expr) => {
+    ($(#[$doc:meta])* $name:ident, $kind:literal, $base:literal, $description:literal; $read:expr) => {
         $(#[$doc])*
         #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
         pub struct $name(pub f64);
@@ -125,15 +135,20 @@ macro_rules! quantity {
             }
         }
 
-        serde_as_text!($name, concat!("a ", $kind, ", such as 10", $base));
+        serde_as_text!($name, concat!("a ", $kind, ", such as 10", $base), $description);
     };
-    ($(#[$doc:meta])* $name:ident, $kind:literal, $base:literal $(, $symbol:literal = $scale:expr)*) => {
-        quantity!($(#[$doc])* $name, $kind, $base; |text, kind| {
+    (
+        $(#[$doc:meta])* $name:ident, $kind:literal, $base:literal, $description:literal
+        $(, $symbol:literal = $scale:expr)*
+    ) => {
+        quantity!($(#[$doc])* $name, $kind, $base, $description; |text, kind| {
             parse(text, kind, &[($base, 1.0) $(, ($symbol, $scale))*])
         });
     };
 }
 
+/// Parses a power into dBm. Decibel units are offsets and not multiples, so they are handled apart;
+/// they are in the table only so that an error message lists them.
 fn parse_power(text: &str, kind: &str) -> Result<f64, UnitError> {
     const WATTS: &[Unit] = &[("dBm", 0.0), ("W", 1e3), ("mW", 1.0), ("kW", 1e6), ("dBW", 0.0)];
     match split(text) {
@@ -148,63 +163,57 @@ fn parse_power(text: &str, kind: &str) -> Result<f64, UnitError> {
     }
 }
 
-quantity!(
-    #[doc = "A distance."]
-    Meters,
-    "distance",
-    "m",
-    "km" = 1e3,
-    "cm" = 1e-2
-);
-quantity!(
-    #[doc = "A speed, in metres a second."]
-    Speed,
-    "speed",
-    "m/s",
-    "km/h" = 1.0 / 3.6,
-    "kn" = 1852.0 / 3600.0,
-    "mph" = 0.44704
-);
-quantity!(
-    #[doc = "A frequency or a bandwidth."]
-    Hertz,
-    "frequency",
-    "Hz",
-    "kHz" = 1e3,
-    "MHz" = 1e6,
-    "GHz" = 1e9
-);
-quantity!(
-    #[doc = "Bits a second."]
-    BitRate,
-    "bit rate",
-    "bit/s",
-    "kbit/s" = 1e3,
-    "Mbit/s" = 1e6,
-    "Gbit/s" = 1e9,
-    "bps" = 1.0,
-    "kbps" = 1e3,
-    "Mbps" = 1e6,
-    "Gbps" = 1e9
-);
-quantity!(
-    #[doc = "Occurrences a second."]
-    Rate,
-    "rate",
-    "/s",
-    "/min" = 1.0 / 60.0,
-    "/h" = 1.0 / 3600.0,
-    "Hz" = 1.0
-);
-quantity!(
-    #[doc = "A ratio of powers, in decibels."]
-    Db,
-    "level",
-    "dB"
-);
-quantity!(#[doc = "A power, in decibels over a milliwatt."] Dbm, "power", "dBm"; parse_power);
+quantity! {
+    /// A distance, in metres.
+    Meters, "distance", "m",
+    "A distance, such as `250m` or `2km`. The units are cm, m and km. A number without a unit is \
+     in metres.",
+    "km" = 1e3, "cm" = 1e-2
+}
+quantity! {
+    /// A speed, in metres per second.
+    Speed, "speed", "m/s",
+    "A speed, such as `10m/s` or `50km/h`. The units are m/s, km/h, kn (knots) and mph. A number \
+     without a unit is in metres per second.",
+    "km/h" = 1.0 / 3.6, "kn" = 1852.0 / 3600.0, "mph" = 0.44704
+}
+quantity! {
+    /// A frequency or a bandwidth, in hertz.
+    Hertz, "frequency", "Hz",
+    "A frequency or a bandwidth, such as `300MHz`. The units are Hz, kHz, MHz and GHz. A number \
+     without a unit is in hertz.",
+    "kHz" = 1e3, "MHz" = 1e6, "GHz" = 1e9
+}
+quantity! {
+    /// A bit rate, in bits per second.
+    BitRate, "bit rate", "bit/s",
+    "A bit rate, such as `1Mbit/s`. The units are bit/s, kbit/s, Mbit/s and Gbit/s, or bps, kbps, \
+     Mbps and Gbps. A number without a unit is in bits per second.",
+    "kbit/s" = 1e3, "Mbit/s" = 1e6, "Gbit/s" = 1e9,
+    "bps" = 1.0, "kbps" = 1e3, "Mbps" = 1e6, "Gbps" = 1e9
+}
+quantity! {
+    /// How often something happens, in occurrences per second.
+    Rate, "rate", "/s",
+    "How often something happens, such as `10/s` or `6/min`. The units are /s, /min, /h and Hz. A \
+     number without a unit is per second.",
+    "/min" = 1.0 / 60.0, "/h" = 1.0 / 3600.0, "Hz" = 1.0
+}
+quantity! {
+    /// A ratio of two powers, such as a gain or a loss, in decibels.
+    Db, "level", "dB",
+    "A gain, a loss or another ratio of powers in decibels, such as `10dB`. The unit may be left \
+     out."
+}
+quantity! {
+    /// A power, in decibels relative to one milliwatt.
+    Dbm, "power", "dBm",
+    "A power, such as `47dBm` or `50W`. The units are dBm, dBW, mW, W and kW. A number without a \
+     unit is in dBm.";
+    parse_power
+}
 
-/// A number of bytes.
+/// A size, in bytes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Size(pub usize);
 
@@ -237,22 +246,27 @@ impl fmt::Display for Size {
     }
 }
 
-serde_as_text!(Size, "a size, such as 64B");
+serde_as_text!(
+    Size,
+    "a size, such as 64B",
+    "A size, such as `64B` or `1.5MB`, which must be a whole number of bytes. The units are B, kB, \
+     MB, GB, KiB, MiB, GiB and bit. A number without a unit is in bytes."
+);
 
 impl Db {
-    /// The level of a ratio of powers.
+    /// Converts a linear ratio of powers to decibels.
     pub fn from_ratio(ratio: f64) -> Self {
         Self(10.0 * libm::log10(ratio))
     }
 
-    /// As a ratio of powers.
+    /// Converts the decibels to a linear ratio of powers.
     pub fn ratio(self) -> f64 {
         libm::exp10(self.0 / 10.0)
     }
 }
 
 impl Dbm {
-    /// In milliwatts.
+    /// Converts the power to milliwatts.
     pub fn milliwatts(self) -> f64 {
         Db(self.0).ratio()
     }
@@ -290,7 +304,7 @@ mod tests {
     }
 
     #[test]
-    fn what_could_mean_two_things_is_refused() {
+    fn ambiguous_or_impossible_quantities_are_rejected() {
         assert!("1,5km".parse::<Meters>().is_err());
         assert!("1MBps".parse::<BitRate>().is_err());
         assert!("1kb".parse::<Size>().is_err());
