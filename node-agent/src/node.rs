@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use crate::config::NodeConfig;
 use crate::insight::Routers;
 use crate::network::{self, NetworkLayer};
-use crate::outlet::{Outlet, ToHost};
+use crate::outlet::{Outlet, ToKernel};
 use crate::traffic::{Sink, Source};
 
 /// One node of the topology.
@@ -66,7 +66,7 @@ impl Node {
     }
 
     /// What it has counted.
-    pub fn ledger(&mut self) -> &mut Ledger {
+    pub fn stats(&mut self) -> &mut Ledger {
         &mut self.outlet.ledger
     }
 
@@ -117,10 +117,10 @@ impl Node {
     }
 
     /// Takes what the kernel has written to one of the node's devices.
-    pub fn handle_host(&mut self, at: Instant, device: usize, bytes: Bytes) {
+    pub fn handle_kernel(&mut self, at: Instant, device: usize, bytes: Bytes) {
         self.handle_timeout(at);
         match &mut self.network {
-            Some(network) => network.handle_host(&mut self.outlet, device, bytes),
+            Some(network) => network.handle_kernel(&mut self.outlet, device, bytes),
             None => self.outlet.lose(None, Class::Application, Cause::NodeDown),
         }
         self.schedule();
@@ -185,10 +185,10 @@ impl Node {
     }
 
     /// The packets of unicast flows that it holds, by flow. A flow may come more than once.
-    pub fn held(&self) -> Vec<(FlowId, u64)> {
+    pub fn held_packets(&self) -> Vec<(FlowId, u64)> {
         let frames =
             self.outlet.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
-        frames.chain(self.network.iter().flat_map(|network| network.held())).collect()
+        frames.chain(self.network.iter().flat_map(|network| network.held_packets())).collect()
     }
 
     /// Ends the run, counting every packet that the node still holds.
@@ -212,7 +212,7 @@ impl Node {
     }
 
     /// The next thing for its kernel.
-    pub fn poll_host(&mut self) -> Option<ToHost> {
+    pub fn poll_kernel(&mut self) -> Option<ToKernel> {
         self.outlet.host.as_mut()?.pop_front()
     }
 

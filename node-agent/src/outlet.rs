@@ -13,7 +13,7 @@ use crate::traffic::Sink;
 
 /// Something for the kernel of the node's namespace.
 #[derive(Debug, PartialEq)]
-pub enum ToHost {
+pub enum ToKernel {
     /// An IP packet for the TUN device, or an Ethernet frame for the TAP of one radio.
     Device(usize, Bytes),
     /// A built-in flow's payload, to be sent from a socket so that the kernel routes it.
@@ -28,7 +28,7 @@ pub struct Outlet {
     pub arrived: Instant,
     pub frames: VecDeque<(Instant, Frame)>,
     /// Absent if the node has no kernel of its own.
-    pub host: Option<VecDeque<ToHost>>,
+    pub host: Option<VecDeque<ToKernel>>,
     pub ledger: Ledger,
     pub is_capturing: bool,
     pub sink: Sink,
@@ -57,7 +57,7 @@ impl Outlet {
         self.sink.handle_packet(self.now, self.arrived, unicast, packet, &mut self.ledger)
     }
 
-    pub fn hand_to_host(&mut self, item: ToHost) {
+    pub fn hand_to_host(&mut self, item: ToKernel) {
         self.host.iter_mut().zip([item]).for_each(|(queue, item)| queue.push_back(item));
     }
 }

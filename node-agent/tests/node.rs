@@ -61,7 +61,7 @@ fn hand(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, V
     };
     node.handle_notice(Instant::ZERO, Notice::Frame(frame));
     let causes = node
-        .ledger()
+        .stats()
         .take()
         .iter()
         .flat_map(|tally| &tally.drops)
@@ -119,8 +119,8 @@ fn an_external_node_answers_arp_for_the_other_members_only() {
             &[0; 6],
             &[10, 1, 0, host],
         ];
-        node.handle_host(Instant::ZERO, 0, request.concat().into());
-        node.poll_host()
+        node.handle_kernel(Instant::ZERO, 0, request.concat().into());
+        node.poll_kernel()
     };
     let other = [2, b'h', 0, 1, 0, 3];
     let reply = [
@@ -134,7 +134,7 @@ fn an_external_node_answers_arp_for_the_other_members_only() {
     ];
     assert_eq!(
         [ask(3), ask(1), ask(4)],
-        [Some(hoplab_node_agent::ToHost::Device(0, reply.concat().into())), None, None]
+        [Some(hoplab_node_agent::ToKernel::Device(0, reply.concat().into())), None, None]
     );
 }
 
@@ -153,7 +153,7 @@ fn a_flows_packet_counts_once_however_often_it_comes() {
     for nanos in [5, 6] {
         node.handle_notice(Instant::from_nanos(nanos), Notice::Frame(frame.clone()));
     }
-    assert_eq!(node.ledger().take()[0].flows[0].latency_ns, [5]);
+    assert_eq!(node.stats().take()[0].flows[0].latency_ns, [5]);
 }
 
 proptest! {
@@ -178,7 +178,7 @@ proptest! {
         let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
         let (frames, causes) = hand(&mut node(link.clone(), "olsr"), protocol, payload);
         for routing in ["olsr", "external"] {
-            node(link.clone(), routing).handle_host(Instant::ZERO, 0, bytes.clone().into());
+            node(link.clone(), routing).handle_kernel(Instant::ZERO, 0, bytes.clone().into());
         }
         let forwarded = frames.iter().filter(|frame| frame.class == Class::Application);
         prop_assert!(forwarded.count() + causes.len() <= 1);

@@ -11,7 +11,7 @@ use super::interface::Interface;
 use super::layer::NetworkLayer;
 use crate::ethernet::{self, Request};
 use crate::ip::Packet;
-use crate::outlet::{Outlet, ToHost};
+use crate::outlet::{Outlet, ToKernel};
 use crate::traffic::{self, Emission};
 
 /// The UDP ports of MANET protocols (OLSRv2 among them), RIP, RIPng, AODV, OLSR and Babel.
@@ -42,7 +42,7 @@ impl Bridge {
         Self { interfaces, in_kernel: BTreeMap::new() }
     }
 
-    fn enter_kernel(&mut self, outlet: &mut Outlet, class: Class, item: ToHost) {
+    fn enter_kernel(&mut self, outlet: &mut Outlet, class: Class, item: ToKernel) {
         if let Some(flow) = class.flow() {
             *self.in_kernel.entry(flow).or_default() += 1;
         }
@@ -74,17 +74,21 @@ impl Bridge {
 impl NetworkLayer for Bridge {
     fn send(&mut self, outlet: &mut Outlet, emission: Emission) {
         let payload = emission.packet.slice(crate::ip::UDP_OVERHEAD..);
-        self.enter_kernel(outlet, emission.class, ToHost::Datagram(emission.destination, payload));
+        self.enter_kernel(
+            outlet,
+            emission.class,
+            ToKernel::Datagram(emission.destination, payload),
+        );
     }
 
-    fn handle_host(&mut self, outlet: &mut Outlet, device: usize, frame: Bytes) {
+    fn handle_kernel(&mut self, outlet: &mut Outlet, device: usize, frame: Bytes) {
         let config = &self.interfaces[device].config;
         match ethernet::unwrap(config, &frame) {
             Some(Request::Send(to, packet)) => {
                 let class = self.classify(outlet, device, to.is_some(), &packet);
                 self.interfaces[device].send(outlet, to, class, packet);
             }
-            Some(Request::Answer(reply)) => outlet.hand_to_host(ToHost::Device(device, reply)),
+            Some(Request::Answer(reply)) => outlet.hand_to_host(ToKernel::Device(device, reply)),
             Some(Request::Ignore) => {}
             None => outlet.lose(Some(config.network), Class::Application, Cause::Malformed),
         }
@@ -110,7 +114,7 @@ impl NetworkLayer for Bridge {
             arrival.to,
             &arrival.packet,
         );
-        self.enter_kernel(outlet, class, ToHost::Device(interface, frame));
+        self.enter_kernel(outlet, class, ToKernel::Device(interface, frame));
     }
 
     fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback) {
@@ -131,7 +135,7 @@ impl NetworkLayer for Bridge {
         self.interfaces[interface?].router()
     }
 
-    fn held(&self) -> Vec<(FlowId, u64)> {
+    fn held_packets(&self) -> Vec<(FlowId, u64)> {
         self.in_kernel.iter().map(|(&flow, &count)| (flow, count)).collect()
     }
 

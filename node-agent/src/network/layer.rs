@@ -12,7 +12,7 @@ pub trait NetworkLayer {
     fn send(&mut self, outlet: &mut Outlet, emission: Emission);
 
     /// Takes what the kernel has written to one of the node's devices.
-    fn handle_host(&mut self, outlet: &mut Outlet, device: usize, bytes: Bytes);
+    fn handle_kernel(&mut self, outlet: &mut Outlet, device: usize, bytes: Bytes);
 
     /// Takes a frame from the radio of one interface.
     fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame);
@@ -30,7 +30,7 @@ pub trait NetworkLayer {
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router>;
 
     /// The packets of unicast flows that it holds, by flow.
-    fn held(&self) -> Vec<(FlowId, u64)>;
+    fn held_packets(&self) -> Vec<(FlowId, u64)>;
 
     /// Counts the packets that it still holds as lost, since it is about to go.
     fn abandon(&mut self, _outlet: &mut Outlet, _cause: hoplab_proto::v1::Cause) {}

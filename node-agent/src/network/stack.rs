@@ -18,7 +18,7 @@ use super::waiting::Waiting;
 use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
 use crate::link::Arrival;
-use crate::outlet::{Outlet, ToHost};
+use crate::outlet::{Outlet, ToKernel};
 use crate::traffic::Emission;
 
 /// How far a destination address reaches, seen from this node.
@@ -178,7 +178,7 @@ impl Stack {
         let is_own = self.is_ours(packet.source);
         let from = if is_own { DUMMY_SOURCE } else { self.interfaces[0].config.address().addr() };
         match self.icmp.error(outlet.now, from, packet, fault) {
-            Some(error) if is_own => outlet.hand_to_host(ToHost::Device(0, error)),
+            Some(error) if is_own => outlet.hand_to_host(ToKernel::Device(0, error)),
             Some(error) => self.originate(outlet, class, error),
             None => {}
         }
@@ -261,7 +261,7 @@ impl Stack {
                     );
                 }
                 if !outlet.count_arrival(&packet, matches!(scope, Scope::Local).then_some(class)) {
-                    outlet.hand_to_host(ToHost::Device(0, arrival.packet));
+                    outlet.hand_to_host(ToKernel::Device(0, arrival.packet));
                 }
             }
         }
@@ -333,7 +333,7 @@ impl NetworkLayer for Stack {
         self.follow_router(outlet);
     }
 
-    fn handle_host(&mut self, outlet: &mut Outlet, _device: usize, bytes: Bytes) {
+    fn handle_kernel(&mut self, outlet: &mut Outlet, _device: usize, bytes: Bytes) {
         // The kernel looks for IPv6 routers on every device.
         if !is_ipv6(&bytes) {
             self.originate(outlet, Class::Application, bytes);
@@ -362,7 +362,7 @@ impl NetworkLayer for Stack {
         self.router.handle_fix(outlet.now, fix);
     }
 
-    fn held(&self) -> Vec<(FlowId, u64)> {
+    fn held_packets(&self) -> Vec<(FlowId, u64)> {
         self.waiting.flows().map(|flow| (flow, 1)).collect()
     }
 

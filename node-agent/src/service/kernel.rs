@@ -13,7 +13,7 @@ use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 
 use crate::config::NodeConfig;
 use crate::ethernet;
-use crate::outlet::ToHost;
+use crate::outlet::ToKernel;
 use crate::traffic;
 
 const TUN_NAME: &str = "hop0";
@@ -145,15 +145,15 @@ impl Kernel {
 
     /// The kernel may refuse it, as when a device is down or there is no route. That is the
     /// emulated node's own behaviour, and no error of the agent's.
-    pub fn write(&self, item: ToHost) {
+    pub fn write(&self, item: ToKernel) {
         let _refused = match (item, &self.socket) {
-            (ToHost::Device(device, bytes), _) => {
+            (ToKernel::Device(device, bytes), _) => {
                 nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into)
             }
-            (ToHost::Datagram(to, payload), Some(socket)) => {
+            (ToKernel::Datagram(to, payload), Some(socket)) => {
                 socket.send_to(&payload, (to, traffic::PORT))
             }
-            (ToHost::Datagram(..), None) => return,
+            (ToKernel::Datagram(..), None) => return,
         };
     }
 }

@@ -29,15 +29,10 @@ const RETURN_INTERVAL: Duration = Duration::from_secs(8);
 /// So many captured packets go to the orchestrator at once.
 const MAX_CAPTURES: usize = 1 << 10;
 
-/// Joins the lab whose orchestrator listens on `lab_socket`, and plays the node `name` to the end.
-pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
-    serve_by(&Way::Local(lab_socket.into()), name, None).await
-}
-
 /// The same from any host, and with the node's devices in another network `namespace` if there is one.
 /// After a break in the connection, the node comes back as if it had been restarted.
 #[inline(never)]
-pub fn serve_by<'a>(
+pub fn run_agent<'a>(
     way: &'a Way,
     name: &'a str,
     namespace: Option<&'a Path>,
@@ -125,10 +120,10 @@ async fn play(
         if packet.is_some() {
             wanted = shell.session.clock.now().min(last);
             if let Some((device, bytes)) = packet.take_if(|_| wanted <= shell.lease.limit()) {
-                shell.node.handle_host(wanted, device, bytes);
+                shell.node.handle_kernel(wanted, device, bytes);
             }
         }
-        while let Some(item) = shell.node.poll_host() {
+        while let Some(item) = shell.node.poll_kernel() {
             kernel.write(item);
         }
         shell.send(wanted).await?;
@@ -139,7 +134,7 @@ async fn play(
     shell.node.finish();
     // What it has counted since its last account, the emulator may already have counted as lost.
     let mut ledger = shell.captures();
-    ledger.extend(shell.node.ledger().take().into_iter().filter(|_| is_dismissed));
+    ledger.extend(shell.node.stats().take().into_iter().filter(|_| is_dismissed));
     shell.session.finish(&mut ledger, shell.node.routes()).await
 }
 
@@ -211,11 +206,11 @@ impl Shell {
         let due = clock.due();
         let wants_time = self.lease.ask(now.max(wanted).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();
-        if self.account_due == Instant::NEVER && self.node.ledger().size() > 0 {
+        if self.account_due == Instant::NEVER && self.node.stats().size() > 0 {
             self.account_due = due + clock.scale(ACCOUNT_DELAY);
         }
         let has_news = self.account_due <= due + clock.scale(ACCOUNT_LEEWAY)
-            || (self.is_watched && self.node.ledger().has_captures());
+            || (self.is_watched && self.node.stats().has_captures());
         if self.node.has_frames() || has_news || wants_time || is_last {
             self.radio
                 .send(&mut self.node, &mut self.session.progress.lateness_us, wants_time, is_last)

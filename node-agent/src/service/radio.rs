@@ -51,9 +51,9 @@ impl Radio {
                 at_ns: at.as_nanos(),
                 frame: Some(frame.into()),
             }));
-            let (is_all, mut tallies) = (!node.has_frames(), node.ledger().take());
+            let (is_all, mut tallies) = (!node.has_frames(), node.stats().take());
             tallies.iter_mut().for_each(|tally| self.captures.append(&mut tally.captures));
-            let held = node.held().into_iter().map(|(flow, count)| v1::Dropped {
+            let held = node.held_packets().into_iter().map(|(flow, count)| v1::Dropped {
                 cause: Cause::AgentStalled.into(),
                 network: None,
                 flow: Some(flow.0.into()),
@@ -76,7 +76,7 @@ impl Radio {
             }
         }
         while let Some((at, frame)) = node.poll_frame() {
-            node.ledger().dropped(at, Some(frame.network), frame.class, Cause::RunEnded);
+            node.stats().dropped(at, Some(frame.network), frame.class, Cause::RunEnded);
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{PipeWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::Result;
@@ -59,19 +59,9 @@ pub enum Restart {
     Always,
 }
 
-/// Joins the lab at `lab_socket`, and runs the application `app` of the node `node` to the end.
-pub async fn serve_app(
-    lab_socket: &Path,
-    node: &str,
-    app: &str,
-    image_command: Vec<String>,
-) -> Result<()> {
-    serve_app_by(&Way::Local(lab_socket.into()), [node, app], Vec::new(), image_command).await
-}
-
 /// The same from any host, with `through` before the application's command. A break in the
 /// connection leaves the application running.
-pub async fn serve_app_by(
+pub async fn run_app(
     way: &Way,
     [node, app]: [&str; 2],
     through: Vec<String>,

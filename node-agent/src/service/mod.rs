@@ -10,6 +10,6 @@ mod namespace;
 mod radio;
 mod transport;
 
-pub use agent::{serve, serve_by};
-pub use app::{AppConfig, Restart, serve_app, serve_app_by};
+pub use agent::run_agent;
+pub use app::{AppConfig, Restart, run_app};
 pub use kernel::probe_tun;
