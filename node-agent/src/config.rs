@@ -1,4 +1,5 @@
-//! All that a node is told before a run.
+//! The settings that the orchestrator gives a node before a run, and the address plan that follows
+//! from them.
 
 use std::net::Ipv4Addr;
 
@@ -10,81 +11,88 @@ use serde::{Deserialize, Serialize};
 use crate::link::config::LinkConfig;
 use crate::traffic::SourceConfig;
 
-/// One node. Its parts must have passed their `validate`.
+/// The settings of one node. The routing and link settings in it must have passed their `validate`
+/// methods.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct NodeConfig {
-    /// Its place in the topology.
+    /// The node's index in the topology.
     pub id: NodeId,
-    /// Its name.
+    /// The node's name. It labels the node's log events and, with `seed`, selects its random
+    /// numbers.
     pub name: String,
-    /// The run's seed.
+    /// The seed of the whole run.
     pub seed: Seed,
-    /// Its radios. The first has its main address; there must be one.
+    /// The node's radios, of which there must be at least one. The first radio's address is the
+    /// node's main address.
     pub interfaces: Vec<InterfaceConfig>,
-    /// Its layer-3 router.
+    /// The node's layer-3 routing protocol.
     pub routing: RoutingConfig,
-    /// Every node's further addresses, each with that node's main address.
+    /// The secondary addresses of all nodes in the topology, as pairs of a secondary address and
+    /// its node's main address.
     pub aliases: Vec<(Ipv4Addr, Ipv4Addr)>,
-    /// The flows that it sends.
+    /// The built-in flows that the node sends.
     pub sources: Vec<SourceConfig>,
-    /// The flows that it is an intended receiver of.
+    /// The built-in flows that the node is an intended receiver of. The node counts arrivals only
+    /// for these flows.
     pub sinks: Vec<FlowId>,
-    /// Whether it has a network namespace of its own, and so can have applications.
+    /// Whether the node has a network namespace of its own, and so can run applications. Without
+    /// one, packets for applications are discarded.
     pub has_kernel: bool,
-    /// Whether its packets are captured from the start.
+    /// Whether the node captures its packets from the start of the run.
     pub pcap: bool,
-    /// Where on earth `[0, 0]` is, if its applications can read its position.
+    /// The latitude and longitude of the map's point `[0, 0]`. If it is set, the agent serves the
+    /// node's position to applications as NMEA.
     pub gps: Option<hoplab_formats::geo::LatLon>,
 }
 
-/// One radio.
+/// The settings of one of a node's radios, and of the network that the radio is on.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct InterfaceConfig {
-    /// The node that has it.
+    /// The node that the radio belongs to.
     pub node: NodeId,
-    /// The network it is on.
+    /// The network that the radio is on.
     pub network: NetworkId,
-    /// That network's name.
+    /// The network's name.
     pub name: String,
-    /// That network's addresses.
+    /// The network's IPv4 subnet.
     pub subnet: Ipv4Net,
-    /// The number of that network's members.
+    /// The number of radios on the network.
     pub stations: u16,
-    /// This radio's place among them.
+    /// This radio's index among the network's radios, which is also its link address.
     pub station: Station,
-    /// The time after which that network's schedule repeats.
+    /// The length of the network's MAC frame: the time after which its slot schedule repeats.
     pub frame_length: Duration,
-    /// When its first frame begins.
+    /// The model time at which the network's first MAC frame begins.
     #[serde(default)]
     pub frame_offset: Duration,
-    /// The largest IP packet that it forwards whole, in bytes.
+    /// The size in bytes of the largest IP packet that the interface sends without fragmenting it.
     pub mtu: usize,
-    /// What a router may know of it.
+    /// The properties of the radio that a routing protocol may use, such as its bit rate.
     pub radio: Radio,
-    /// Its link layer.
+    /// The link layer that runs on the radio.
     pub link: LinkConfig,
 }
 
-/// The address of a network's member. Addresses follow the stations' order without gaps, so
-/// resolving one needs no protocol.
+/// Returns the IPv4 address of `station` in `subnet`. Station 0 has the subnet's first host address
+/// and the others follow without gaps, so address resolution needs no protocol.
 pub fn station_address(subnet: Ipv4Net, station: Station) -> Ipv4Addr {
     (u32::from(subnet.network()).wrapping_add(1 + u32::from(station.0))).into()
 }
 
 impl InterfaceConfig {
-    /// Its own address, with the subnet's prefix length.
+    /// Returns this interface's address, with the subnet's prefix length.
     pub fn address(&self) -> Ipv4Net {
         Ipv4Net::new_assert(self.address_of(self.station), self.subnet.prefix_len())
     }
 
-    /// The address of a member of its network.
+    /// Returns the address of `station` on this interface's network.
     pub fn address_of(&self, station: Station) -> Ipv4Addr {
         station_address(self.subnet, station)
     }
 
-    /// The member of its network that has an address.
+    /// Returns the station on this interface's network that has `address`, if there is one.
     pub fn station_of(&self, address: Ipv4Addr) -> Option<Station> {
-        let place = u32::from(address).wrapping_sub(self.address_of(Station(0)).into());
-        (place < self.stations.into()).then_some(Station(place as u16))
+        let index = u32::from(address).wrapping_sub(self.address_of(Station(0)).into());
+        (index < self.stations.into()).then_some(Station(index as u16))
     }
 }

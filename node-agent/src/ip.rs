@@ -1,16 +1,16 @@
-//! Reading, building and forwarding IPv4 packets.
+//! Parses, builds, forwards and fragments IPv4 packets.
 
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use etherparse::{IpNumber, Ipv4Header, Ipv4Slice, UdpHeader, UdpSlice};
 
-/// What IP and UDP add to a payload.
+/// The bytes that the IPv4 and UDP headers add to a payload.
 pub const UDP_OVERHEAD: usize = Ipv4Header::MIN_LEN + UdpHeader::LEN;
-/// The time to live of a packet that is to be routed.
+/// The initial time to live of the routable packets that the node builds.
 pub const DEFAULT_TTL: u8 = 64;
 
-/// A packet whose header is whole and has the right checksum.
+/// A view of an IPv4 packet whose header is complete and has a correct checksum.
 pub struct Packet<'a> {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
@@ -19,6 +19,7 @@ pub struct Packet<'a> {
 }
 
 impl<'a> Packet<'a> {
+    /// Returns `None` if `bytes` are not an IPv4 packet, or if the header checksum is wrong.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let slice = Ipv4Slice::from_slice(bytes).ok()?;
         let header = slice.header();
@@ -29,7 +30,7 @@ impl<'a> Packet<'a> {
         is_intact.then_some(Self { source, destination, bytes, slice })
     }
 
-    /// The destination port and the payload, if it is a whole UDP datagram.
+    /// Returns the destination port and the payload, if the packet is an unfragmented UDP datagram.
     pub fn udp(&self) -> Option<(u16, &'a [u8])> {
         let payload = self.slice.payload();
         let is_udp = payload.ip_number == IpNumber::UDP && !payload.fragmented;
@@ -37,12 +38,13 @@ impl<'a> Packet<'a> {
         Some((udp.destination_port(), udp.payload()))
     }
 
-    /// The packet as the next hop should get it, or `None` if its time to live has run out.
+    /// Returns a copy of the packet with its time to live decremented, for the next hop. Returns
+    /// `None` if the time to live has run out.
     pub fn forwarded(&self) -> Option<Bytes> {
         (self.ttl() > 1).then(|| self.rewritten(|header| header.time_to_live -= 1))
     }
 
-    /// A copy with a change to its header.
+    /// Returns a copy of the packet with `change` applied to its header, and the checksum updated.
     pub fn rewritten(&self, change: impl FnOnce(&mut Ipv4Header)) -> Bytes {
         let mut header = self.header();
         change(&mut header);
@@ -61,24 +63,25 @@ impl<'a> Packet<'a> {
         self.slice.header().to_header()
     }
 
-    /// The packet in pieces of at most `mtu` bytes, unless it forbids that (RFC 791, section 3.2).
+    /// Splits the packet into fragments of at most `mtu` bytes (RFC 791, section 3.2). Returns
+    /// `None` if the Don't Fragment flag is set, or if a fragment's offset would overflow.
     pub fn fragments(&self, mtu: usize) -> Option<Vec<Bytes>> {
-        let whole = Some(self.header()).filter(|header| !header.dont_fragment)?;
-        let units = (mtu - whole.header_len()) / 8;
-        let pieces = self.body().chunks(8 * units);
-        let last = pieces.len().saturating_sub(1);
-        let fragment = |(number, piece): (usize, &[u8])| {
-            let mut header = whole.clone();
+        let original = Some(self.header()).filter(|header| !header.dont_fragment)?;
+        let blocks = (mtu - original.header_len()) / 8;
+        let chunks = self.body().chunks(8 * blocks);
+        let last = chunks.len().saturating_sub(1);
+        let fragment = |(number, chunk): (usize, &[u8])| {
+            let mut header = original.clone();
             header.fragment_offset =
-                (whole.fragment_offset.value() + (number * units) as u16).try_into().ok()?;
+                (original.fragment_offset.value() + (number * blocks) as u16).try_into().ok()?;
             header.more_fragments |= number < last;
-            header.set_payload_len(piece.len()).ok()?;
-            Some(assemble(header, piece))
+            header.set_payload_len(chunk.len()).ok()?;
+            Some(assemble(header, chunk))
         };
-        pieces.enumerate().map(fragment).collect()
+        chunks.enumerate().map(fragment).collect()
     }
 
-    /// All that follows the header.
+    /// Returns the IP payload: the bytes after the header, up to the packet's total length.
     pub fn body(&self) -> &'a [u8] {
         let header = self.slice.header();
         &self.bytes[header.slice().len()..header.total_len().into()]
@@ -88,19 +91,20 @@ impl<'a> Packet<'a> {
         self.slice.header().is_fragmenting_payload()
     }
 
-    /// What no router changes: the length, the identification and the fragment's place; the
-    /// protocol; the addresses; and the body.
-    pub fn immutable(&self) -> [&'a [u8]; 4] {
+    /// Returns the four parts of the packet that forwarding does not change: the length,
+    /// identification, flags and fragment offset; the protocol; the two addresses; and the payload.
+    pub fn immutable_parts(&self) -> [&'a [u8]; 4] {
         [&self.bytes[2..8], &self.bytes[9..10], &self.bytes[12..20], self.body()]
     }
 }
 
+/// Joins a header and a payload, and fills in the header checksum.
 fn assemble(mut header: Ipv4Header, body: &[u8]) -> Bytes {
     header.header_checksum = header.calc_header_checksum();
     [&header.to_bytes(), body].concat().into()
 }
 
-/// A UDP datagram from and to the same port.
+/// A UDP datagram to be encoded, whose source port and destination port are both `port`.
 pub struct Datagram<'a> {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
@@ -110,6 +114,7 @@ pub struct Datagram<'a> {
 }
 
 impl Datagram<'_> {
+    /// Returns the datagram as an IPv4 packet.
     pub fn encode(&self) -> Bytes {
         let builder = etherparse::PacketBuilder::ipv4(
             self.source.octets(),
@@ -118,7 +123,9 @@ impl Datagram<'_> {
         )
         .udp(self.port, self.port);
         let mut bytes = Vec::with_capacity(builder.size(self.payload.len()));
-        builder.write(&mut bytes, self.payload).expect("our payloads fit in a datagram");
+        builder
+            .write(&mut bytes, self.payload)
+            .expect("flows and routers keep their payloads below the UDP limit");
         bytes.into()
     }
 }
@@ -127,21 +134,22 @@ impl Datagram<'_> {
 mod tests {
     use super::*;
 
-    /// The widely quoted worked example of the header checksum, with its 95 bytes of payload.
+    /// The widely quoted worked example of the IPv4 header checksum, followed by the 95 bytes of
+    /// payload that its length field calls for.
     fn example() -> Vec<u8> {
         let header = [0x4500, 0x0073, 0, 0x4000, 0x4011, 0xb861, 0xc0a8, 0x0001, 0xc0a8, 0x00c7u16];
         header.iter().flat_map(|word| word.to_be_bytes()).chain([0; 95]).collect()
     }
 
     #[test]
-    fn forwarding_lowers_the_ttl_and_mends_the_checksum() {
+    fn forwarding_decrements_the_ttl_and_updates_the_checksum() {
         let (before, mut after) = (example(), example());
         (after[8], after[10]) = (0x3f, 0xb9);
         assert_eq!(Packet::parse(&before).unwrap().forwarded().unwrap(), after);
     }
 
     #[test]
-    fn a_packet_with_a_ttl_of_one_goes_no_further() {
+    fn a_packet_with_a_ttl_of_one_is_not_forwarded() {
         let at = Ipv4Addr::LOCALHOST;
         let bytes =
             Datagram { source: at, destination: at, ttl: 1, port: 9, payload: b"x" }.encode();
@@ -150,7 +158,7 @@ mod tests {
     }
 
     #[test]
-    fn any_flipped_bit_of_the_header_is_noticed() {
+    fn a_header_with_any_bit_flipped_is_rejected() {
         for bit in 0..160 {
             let mut bytes = example();
             bytes[bit / 8] ^= 1 << (bit % 8);

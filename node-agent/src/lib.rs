@@ -1,28 +1,119 @@
-//! One node: its link layers, IPv4 forwarding, router and built-in traffic.
+//! One node of an emulated radio network: its link layers, IPv4 forwarding, router and built-in
+//! traffic.
 //!
-//! [`Node`] is a state machine without I/O. `run_agent` drives it by the host's
-//! clock, and joins it to the radio emulator over gRPC and to applications through a TUN device.
-//! `run_app` runs one of those applications.
+//! # The parts of a node
+//!
+//! ```text
+//!    applications (TUN)    built-in flows      SourceConfig
+//!                 \          /
+//!               IPv4 forwarding <--- router    RoutingConfig, from hoplab-routing
+//!                 /          \
+//!           link layer    link layer           LinkConfig
+//!                |            |
+//!              radio        radio              InterfaceConfig
+//! ```
+//!
+//! A [`NodeConfig`] describes all of these. The radios themselves, with their queues, MAC and
+//! propagation, are in `hoplab-radio-emulator`. A node only exchanges frames with them.
+//!
+//! # Driving a node
+//!
+//! [`Node`] is a state machine that does no I/O and reads no clock. Its driver passes in each input
+//! with its model time, which is the emulated time since the start of the run, and then collects
+//! the outputs:
+//!
+//! | | Input | Output |
+//! |---|---|---|
+//! | Radios | [`Node::handle_notice`] | [`Node::poll_frame`] |
+//! | Applications | [`Node::handle_kernel`] | [`Node::poll_kernel`] |
+//! | Timers | [`Node::handle_timeout`] | [`Node::poll_timeout`] |
+//!
+//! [`Node::stats`] has what the node has counted, including the cause of every dropped packet.
+//!
+//! This example joins two nodes by a perfect link, and runs them until OLSR has found the route:
+//!
+//! ```
+//! use std::net::Ipv4Addr;
+//!
+//! use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
+//! use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Notice, Seed, Station};
+//! use hoplab_routing::RoutingConfig;
+//!
+//! let node = |index, name: &str| {
+//!     let interface = InterfaceConfig {
+//!         node: NodeId(index),
+//!         network: NetworkId(0),
+//!         name: "field".into(),
+//!         subnet: "10.1.0.0/24".parse().unwrap(),
+//!         stations: 2,
+//!         station: Station(index),
+//!         frame_length: Duration::from_millis(50),
+//!         frame_offset: Duration::ZERO,
+//!         mtu: 1500,
+//!         radio: Default::default(),
+//!         link: LinkConfig::Direct {},
+//!     };
+//!     Node::new(NodeConfig {
+//!         id: NodeId(index),
+//!         name: name.into(),
+//!         seed: Seed(1),
+//!         interfaces: vec![interface],
+//!         routing: RoutingConfig::preset("olsr").unwrap(),
+//!         aliases: vec![],
+//!         sources: vec![],
+//!         sinks: vec![],
+//!         has_kernel: false,
+//!         pcap: false,
+//!         gps: None,
+//!     })
+//! };
+//! let mut nodes = [node(0, "alice"), node(1, "bob")];
+//!
+//! while nodes[0].routes().is_empty() {
+//!     // Jump to the next timer of either node.
+//!     let now = nodes[0].poll_timeout().min(nodes[1].poll_timeout());
+//!     assert!(now < Instant::from_secs(10), "a few HELLO messages should be enough");
+//!     for (sender, receiver) in [(0, 1), (1, 0)] {
+//!         nodes[sender].handle_timeout(now);
+//!         while let Some((sent_at, frame)) = nodes[sender].poll_frame() {
+//!             nodes[receiver].handle_notice(sent_at, Notice::Frame(frame));
+//!         }
+//!     }
+//! }
+//!
+//! let route = &nodes[0].routes()[0];
+//! assert_eq!((Ipv4Addr::from(route.destination), route.hops), (Ipv4Addr::new(10, 1, 0, 2), 1));
+//! ```
+//!
+//! # The `service` feature
+//!
+//! The default feature `service` adds the child processes of a real-time run. `run_agent` drives a
+//! `Node` by the host's clock, and connects it to the radio emulator and to the node's TUN or TAP
+//! devices. `run_app` supervises one application on a node. Without the feature, the crate needs
+//! neither tokio nor tonic.
+
+// Printing panics if the stream is closed, and blocks if it is full.
+#![deny(clippy::print_stdout, clippy::print_stderr)]
 
 mod compat;
 mod config;
+mod context;
 mod ethernet;
-mod insight;
+mod inspect;
 mod ip;
 mod link;
 mod network;
 mod node;
-mod outlet;
+mod sequence_window;
 #[cfg(feature = "service")]
 mod service;
 mod traffic;
-mod window;
 
 pub use compat::*;
 pub use config::{InterfaceConfig, NodeConfig, station_address};
+pub use context::ToKernel;
 pub use link::config::LinkConfig;
 pub use node::Node;
-pub use outlet::ToKernel;
 #[cfg(feature = "service")]
 pub use service::{AppConfig, Restart, probe_tun, run_agent, run_app};
 pub use traffic::{Arrivals, PAYLOAD_BYTES, SourceConfig, Target};

@@ -1,5 +1,4 @@
-//! A node as one state machine: notices, applications' packets and the time go in; frames and
-//! packets for the applications come out.
+//! [`Node`], the state machine that joins a node's network layer and its built-in flows.
 
 use std::net::Ipv4Addr;
 
@@ -10,228 +9,250 @@ use hoplab_proto::{Class, FlowId, Frame, Instant, NetworkId, Notice, v1};
 use smallvec::SmallVec;
 
 use crate::config::NodeConfig;
-use crate::insight::Routers;
+use crate::context::{NodeContext, ToKernel};
+use crate::inspect::RouterInspector;
 use crate::network::{self, NetworkLayer};
-use crate::outlet::{Outlet, ToKernel};
 use crate::traffic::{Sink, Source};
 
-/// One node of the topology.
+/// One node of the topology, as a state machine without I/O.
+///
+/// The `handle_*` methods take an input and its model time, and the `poll_*` methods return the
+/// outputs. The node's clock never goes backwards: an input with a time in the past is handled at
+/// the current time. The [crate's front page](crate) has an example.
 pub struct Node {
     config: NodeConfig,
-    /// Absent while the node is switched off.
+    /// The network layer, which is `None` while the node is switched off.
     network: Option<Box<dyn NetworkLayer>>,
-    /// That of each interface. Like `sources_due`, it saves every frame a look into colder memory.
-    networks: SmallVec<[NetworkId; 8]>,
+    /// The network of each interface. This is a copy from `config`, so that handling a frame
+    /// touches less memory.
+    network_ids: SmallVec<[NetworkId; 8]>,
     sources: Vec<Source>,
-    sources_due: Instant,
-    outlet: Outlet,
-    /// When it next has something to do.
-    due: Instant,
+    /// The earliest timeout among `sources`, cached so that handling a frame need not read them.
+    next_source_timeout: Instant,
+    context: NodeContext,
+    /// The earliest timeout of the network layer and the sources.
+    next_timeout: Instant,
 }
 
 impl Node {
-    /// The node at the start of a run.
+    /// Creates a node that is switched on at the start of the run.
     pub fn new(config: NodeConfig) -> Self {
         Self::starting_at(Instant::ZERO, config)
     }
 
-    /// The node as it comes up at `now`, with nothing learnt and its flows where they would be.
+    /// Creates a node that is switched on at `now`, for example to replace one whose agent has
+    /// died. Its routers know nothing yet, and its flows continue their schedules without sending
+    /// the packets that were due earlier.
     pub fn starting_at(now: Instant, config: NodeConfig) -> Self {
         let seed = config.seed.named("traffic").named(&config.name);
         let mut node = Self {
             network: None,
-            networks: config.interfaces.iter().map(|each| each.network).collect(),
-            sources_due: Instant::ZERO,
+            network_ids: config.interfaces.iter().map(|each| each.network).collect(),
+            next_source_timeout: Instant::ZERO,
             sources: config
                 .sources
                 .iter()
                 .map(|source| Source::new(source.clone(), seed))
                 .collect(),
-            outlet: Outlet::new(Instant::ZERO, Sink::new(config.sinks.clone())),
-            due: Instant::ZERO,
+            context: NodeContext::new(Instant::ZERO, Sink::new(config.sinks.clone())),
+            next_timeout: Instant::ZERO,
             config,
         };
-        node.outlet.host = node.config.has_kernel.then(Default::default);
-        node.outlet.sink.since = now;
+        node.context.to_kernel = node.config.has_kernel.then(Default::default);
+        node.context.sink.started_at = now;
         node.set_live_capture(false);
-        node.schedule_sources();
-        node.schedule();
+        node.update_source_timeout();
+        node.update_timeout();
         node.handle_notice(now, Notice::Power(true));
         node
     }
 
-    /// How far its clock has got.
+    /// Returns the model time that the node has reached.
     pub fn now(&self) -> Instant {
-        self.outlet.now
+        self.context.now
     }
 
-    /// What it has counted.
+    /// Returns the statistics and captured packets that the node has collected. The driver should
+    /// take them regularly, because they grow until it does.
     pub fn stats(&mut self) -> &mut Ledger {
-        &mut self.outlet.ledger
+        &mut self.context.stats
     }
 
-    /// Has it capture packets, whether or not its config says so.
+    /// Switches packet capture on or off. Capture stays on if [`NodeConfig::pcap`] is set.
     pub fn set_live_capture(&mut self, on: bool) {
-        self.outlet.is_capturing = on || self.config.pcap;
+        self.context.is_capturing = on || self.config.pcap;
     }
 
-    /// Takes what the medium says happened at `at`. If the node is already past that, it acts now.
+    /// Handles something that happened in the medium at model time `at`: a received frame, a report
+    /// on a link, a position fix, or the node being switched on or off. Timers that are due earlier
+    /// run first.
     pub fn handle_notice(&mut self, at: Instant, notice: Notice) {
         match notice {
             Notice::Power(on) => {
-                // What is due at the very moment that the node comes up is its to send.
-                self.catch_up(at);
-                self.outlet.now = self.now().max(at);
-                self.abandon(Cause::NodeDown);
-                self.network = on.then(|| network::boot(self.now(), &self.config));
+                // Timers due exactly at `at` run after the switch, so that a node that comes up
+                // then sends the packets due then.
+                self.run_timers_before(at);
+                self.context.now = self.now().max(at);
+                self.drop_held_packets(Cause::NodeDown);
+                self.network = on.then(|| network::build(self.now(), &self.config));
             }
             Notice::Fix(fix) => {
                 self.handle_timeout(at);
                 self.network
                     .iter_mut()
-                    .for_each(|network| network.handle_fix(&mut self.outlet, fix));
+                    .for_each(|network| network.handle_fix(&mut self.context, fix));
             }
             Notice::Link(feedback) => {
                 self.handle_timeout(at);
                 let interface = self.interface_on(feedback.network);
                 if let (Some(network), Some(interface)) = (&mut self.network, interface) {
-                    network.handle_feedback(&mut self.outlet, interface, feedback);
+                    network.handle_feedback(&mut self.context, interface, feedback);
                 }
             }
             Notice::Frame(frame) => {
                 self.handle_timeout(at);
-                self.outlet.arrived = at;
+                self.context.arrival_time = at;
                 let interface = self.interface_on(frame.network);
                 match (&mut self.network, interface) {
                     (Some(network), Some(interface)) => {
-                        network.handle_frame(&mut self.outlet, interface, frame)
+                        network.handle_frame(&mut self.context, interface, frame)
                     }
                     (None, _) => {
-                        self.outlet.lose(Some(frame.network), frame.class, Cause::NodeDown)
+                        self.context.drop_packet(Some(frame.network), frame.class, Cause::NodeDown)
                     }
-                    (_, None) => self.outlet.lose(None, frame.class, Cause::Malformed),
+                    (_, None) => self.context.drop_packet(None, frame.class, Cause::Malformed),
                 }
             }
         }
-        self.schedule();
+        self.update_timeout();
     }
 
-    /// Takes what the kernel has written to one of the node's devices.
+    /// Handles a packet that the node's kernel sent at model time `at`.
+    ///
+    /// `bytes` are an IP packet from the TUN device, which is device 0. Under `protocol: external`
+    /// they are an Ethernet frame from the TAP device of the interface with index `device`.
     pub fn handle_kernel(&mut self, at: Instant, device: usize, bytes: Bytes) {
         self.handle_timeout(at);
         match &mut self.network {
-            Some(network) => network.handle_kernel(&mut self.outlet, device, bytes),
-            None => self.outlet.lose(None, Class::Application, Cause::NodeDown),
+            Some(network) => network.handle_kernel(&mut self.context, device, bytes),
+            None => self.context.drop_packet(None, Class::Application, Cause::NodeDown),
         }
-        self.schedule();
+        self.update_timeout();
     }
 
-    /// Does all that is due up to and including `until`, each thing at its own time.
+    /// Advances the node's clock to `until`, and runs each timer that is due by then at the timer's
+    /// own time.
     pub fn handle_timeout(&mut self, until: Instant) {
-        self.catch_up(until + hoplab_proto::Duration::from_nanos(1));
-        self.outlet.now = self.now().max(until);
+        self.run_timers_before(until + hoplab_proto::Duration::from_nanos(1));
+        self.context.now = self.now().max(until);
     }
 
-    /// Does all that is due before `end`.
-    fn catch_up(&mut self, end: Instant) {
-        while self.due < end {
-            let now = self.now().max(self.due);
-            self.outlet.now = now;
+    /// Runs the timers that are due before `end`, but not those due exactly at `end`.
+    fn run_timers_before(&mut self, end: Instant) {
+        while self.next_timeout < end {
+            let now = self.now().max(self.next_timeout);
+            self.context.now = now;
             if let Some(network) = &mut self.network {
-                network.handle_timeout(&mut self.outlet);
+                network.handle_timeout(&mut self.context);
             }
-            if self.sources_due <= now {
-                self.emit(now);
+            if self.next_source_timeout <= now {
+                self.send_due_packets(now);
             }
-            self.schedule();
+            self.update_timeout();
         }
     }
 
-    /// Sends a packet of each source that is due.
-    fn emit(&mut self, now: Instant) {
+    /// Sends one packet from each source that is due.
+    fn send_due_packets(&mut self, now: Instant) {
         let address = self.config.interfaces[0].address();
         for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
-            // A source keeps its timetable while the node is off, and sends nothing.
+            // While the node is off, a source keeps to its schedule but sends nothing.
             let Some(network) = &mut self.network else {
                 source.skip();
                 continue;
             };
-            let emission = source.emit(address);
-            emission.count(now, &mut self.outlet.ledger);
-            network.send(&mut self.outlet, emission);
+            let generated = source.generate(address);
+            generated.count(now, &mut self.context.stats);
+            network.send(&mut self.context, generated);
         }
-        self.schedule_sources();
+        self.update_source_timeout();
     }
 
-    fn schedule_sources(&mut self) {
-        self.sources_due =
+    fn update_source_timeout(&mut self) {
+        self.next_source_timeout =
             self.sources.iter().map(Source::poll_timeout).fold(Instant::NEVER, Instant::min);
     }
 
-    fn schedule(&mut self) {
+    fn update_timeout(&mut self) {
         let network =
             self.network.as_ref().map_or(Instant::NEVER, |network| network.poll_timeout());
-        self.due = network.min(self.sources_due);
+        self.next_timeout = network.min(self.next_source_timeout);
     }
 
     fn interface_on(&self, network: NetworkId) -> Option<usize> {
-        self.networks.iter().position(|&each| each == network)
+        self.network_ids.iter().position(|&each| each == network)
     }
 
-    fn abandon(&mut self, cause: Cause) {
+    fn drop_held_packets(&mut self, cause: Cause) {
         if let Some(network) = &mut self.network {
-            network.abandon(&mut self.outlet, cause);
+            network.drop_held_packets(&mut self.context, cause);
         }
     }
 
-    /// The packets of unicast flows that it holds, by flow. A flow may come more than once.
+    /// Returns how many packets of each unicast flow are inside the node, and would be lost if its
+    /// agent died. A flow may be listed more than once.
     pub fn held_packets(&self) -> Vec<(FlowId, u64)> {
         let frames =
-            self.outlet.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
+            self.context.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
         frames.chain(self.network.iter().flat_map(|network| network.held_packets())).collect()
     }
 
-    /// Ends the run, counting every packet that the node still holds.
+    /// Ends the run. The packets that the network layer still holds are counted as dropped.
     pub fn finish(&mut self) {
-        self.abandon(Cause::RunEnded);
+        self.drop_held_packets(Cause::RunEnded);
     }
 
-    /// When it next has something to do.
+    /// Returns the model time at which [`Node::handle_timeout`] should next be called, or
+    /// `Instant::NEVER` if no timer is set. Any input can change it.
     pub fn poll_timeout(&self) -> Instant {
-        self.due
+        self.next_timeout
     }
 
-    /// Whether it has any frame for a radio.
+    /// Whether [`Node::poll_frame`] has a frame to return.
     pub fn has_frames(&self) -> bool {
-        !self.outlet.frames.is_empty()
+        !self.context.frames.is_empty()
     }
 
-    /// The next frame for a radio, and when it was handed down.
+    /// Returns the next frame to transmit, with the model time at which the node passed it to the
+    /// radio. Call this until it returns `None` after every input.
     pub fn poll_frame(&mut self) -> Option<(Instant, Frame)> {
-        self.outlet.frames.pop_front()
+        self.context.frames.pop_front()
     }
 
-    /// The next thing for its kernel.
+    /// Returns the next packet for the node's kernel. There is never one unless
+    /// [`NodeConfig::has_kernel`] is set.
     pub fn poll_kernel(&mut self) -> Option<ToKernel> {
-        self.outlet.host.as_mut()?.pop_front()
+        self.context.to_kernel.as_mut()?.pop_front()
     }
 
-    fn routers(&mut self) -> Option<Routers<'_>> {
-        let (now, interfaces) = (self.outlet.now, &self.config.interfaces);
-        Some(Routers { now, interfaces, network: self.network.as_deref_mut()? })
+    fn routers(&mut self) -> Option<RouterInspector<'_>> {
+        let (now, interfaces) = (self.context.now, &self.config.interfaces);
+        Some(RouterInspector { now, interfaces, network: self.network.as_deref_mut()? })
     }
 
-    /// Its routing table.
+    /// Returns the layer-3 routing table. It is empty while the node is switched off, and under
+    /// `protocol: external`.
     pub fn routes(&mut self) -> Vec<v1::Route> {
         self.routers().map(|mut routers| routers.routes(None)).unwrap_or_default()
     }
 
-    /// Its neighbours and routes at both layers, and its way to `destination`.
+    /// Returns the node's neighbours and routes at layers 2 and 3, and its layer-3 route to
+    /// `destination`.
     pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
         self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
     }
 
-    /// Whether some neighbour has chosen it as MPR, at layer 2 or 3.
+    /// Whether a neighbour has selected this node as a multipoint relay (MPR), at layer 2 or 3.
     pub fn is_mpr(&mut self) -> bool {
         self.routers().is_some_and(|mut routers| routers.is_mpr())
     }

@@ -1,4 +1,4 @@
-//! A node through its public interface.
+//! Tests of one `Node`, driven through its public interface.
 
 use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
 use hoplab_proto::v1::Cause;
@@ -8,7 +8,7 @@ use hoplab_proto::{
 use hoplab_routing::RoutingConfig;
 use proptest::prelude::*;
 
-/// The first of three members of 10.1.0.0/16.
+/// Builds the node 10.1.0.1, which is the first of three stations on 10.1.0.0/16.
 fn node(link: LinkConfig, routing: &str) -> Node {
     let subnet = "10.1.0.0/16".parse().unwrap();
     let interface = InterfaceConfig {
@@ -39,6 +39,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
     })
 }
 
+/// Builds a UDP datagram from the second station, 10.1.0.2.
 fn datagram(to: [u8; 4], ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
     let mut bytes = Vec::new();
     etherparse::PacketBuilder::ipv4([10, 1, 0, 2], to, ttl)
@@ -48,8 +49,9 @@ fn datagram(to: [u8; 4], ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
     bytes
 }
 
-/// Gives the node a frame, and returns what it sent and dropped.
-fn hand(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, Vec<Cause>) {
+/// Gives the node a frame from the second station. Returns the frames that the node sent, and the
+/// causes of the drops that it counted.
+fn receive(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, Vec<Cause>) {
     let (network, class) = (NetworkId(0), Class::Application);
     let frame = Frame {
         network,
@@ -73,21 +75,22 @@ fn hand(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, V
 #[test]
 fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
     let mut node = node(LinkConfig::Direct {}, "none");
-    let mut forward = |to, ttl| hand(&mut node, Protocol::Ip, datagram(to, ttl, 7, b"x"));
+    let mut forward = |to, ttl| receive(&mut node, Protocol::Ip, datagram(to, ttl, 7, b"x"));
     let (frames, _) = forward([10, 1, 0, 3], 2);
     assert_eq!(
         (frames[0].to, &frames[0].payload[..]),
         (Some(Station(2)), &datagram([10, 1, 0, 3], 1, 7, b"x")[..])
     );
     assert_eq!(forward([10, 1, 255, 255], 9), (vec![], vec![]));
-    // Each error goes back to the sender, with its ICMP type and code and the start of the packet.
+    // Each ICMP error goes back to the sender, has the type and code of RFC 792, and quotes the
+    // start of the dropped packet.
     for (to, ttl, size, cause, icmp) in [
         (3, 1, 1, Cause::TtlExpired, [11, 0]),
         (4, 9, 1, Cause::NoRoute, [3, 1]),
         (3, 9, 573, Cause::TooBig, [3, 4]),
     ] {
         let packet = datagram([10, 1, 0, to], ttl, 7, &vec![0; size]);
-        let (frames, causes) = hand(&mut node, Protocol::Ip, packet.clone());
+        let (frames, causes) = receive(&mut node, Protocol::Ip, packet.clone());
         assert_eq!(
             (frames[0].to, &frames[0].payload[20..22], causes),
             (Some(Station(1)), &icmp[..], vec![cause])
@@ -97,10 +100,10 @@ fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
 }
 
 #[test]
-fn errors_are_rationed() {
+fn icmp_errors_are_limited_to_a_burst_of_twenty() {
     let mut node = node(LinkConfig::Direct {}, "none");
     let errors: usize = (0..100)
-        .map(|_| hand(&mut node, Protocol::Ip, datagram([10, 9, 0, 1], 9, 7, b"x")).0.len())
+        .map(|_| receive(&mut node, Protocol::Ip, datagram([10, 9, 0, 1], 9, 7, b"x")).0.len())
         .sum();
     assert_eq!(errors, 20);
 }
@@ -139,7 +142,7 @@ fn an_external_node_answers_arp_for_the_other_members_only() {
 }
 
 #[test]
-fn a_flows_packet_counts_once_however_often_it_comes() {
+fn a_duplicate_of_a_flows_packet_is_not_counted() {
     let mut node = node(LinkConfig::Direct {}, "none");
     let payload = datagram([10, 1, 0, 1], 9, 9, &[b"hl", &[0; 14][..]].concat()).into();
     let frame = Frame {
@@ -165,7 +168,7 @@ proptest! {
     })]
 
     #[test]
-    fn no_bytes_panic_a_node_or_are_dropped_twice(
+    fn arbitrary_bytes_cause_no_panic_and_are_forwarded_or_dropped_at_most_once(
         bytes in prop::collection::vec(prop_oneof![0..3u8, any::<u8>()], 0..60),
         protocol in prop::sample::select(vec![Protocol::Ip, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]),
         port in prop::option::of(prop::sample::select(vec![9, 698])),
@@ -176,7 +179,7 @@ proptest! {
         ]),
     ) {
         let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
-        let (frames, causes) = hand(&mut node(link.clone(), "olsr"), protocol, payload);
+        let (frames, causes) = receive(&mut node(link.clone(), "olsr"), protocol, payload);
         for routing in ["olsr", "external"] {
             node(link.clone(), routing).handle_kernel(Instant::ZERO, 0, bytes.clone().into());
         }

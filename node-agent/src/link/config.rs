@@ -1,38 +1,43 @@
-//! The list of link layers, and their settings.
+//! The choice of link layer for a network, and each link layer's settings.
 
 use hoplab_proto::{ConfigError, require};
 use hoplab_routing::olsr::OlsrConfig;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// What the mesh adds to each packet.
+/// The size of the header that the layer-2 mesh adds to each packet.
 pub const MESH_HEADER_BYTES: usize = 6;
-/// What a discovery message has before its vector.
+/// The size of a neighbourhood discovery message's header, which precedes the stations' states.
 pub const DISCOVERY_HEADER_BYTES: usize = 4;
 
-/// A link layer and its settings.
+/// A network's link layer, which carries IP packets between the radios of that network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
-#[allow(clippy::large_enum_variant, reason = "there is one for each radio")]
+#[allow(clippy::large_enum_variant, reason = "a node has only one of these for each radio")]
 pub enum LinkConfig {
-    /// Packets go to whoever the radio reaches.
+    /// Each packet is sent as one frame, and gets only as far as the radio reaches. The link layer
+    /// does no relaying.
     Direct {},
-    /// A mesh routed by its own OLSR, which makes the network look like one hop to layer 3.
+    /// A layer-2 mesh that relays packets along routes from its own instance of OLSR. To layer 3,
+    /// every reachable member of the network is then one hop away.
     Olsr(OlsrConfig),
-    /// `Direct`, with neighbourhood discovery in the administrative slot of SCB.
+    /// Packets are sent as with `direct`, and neighbourhood discovery tells layer 3 which members
+    /// are reachable. Discovery uses the administrative slot of the SCB (synchronised cooperative
+    /// broadcast) MAC, so the network must use that MAC.
     Nhd {
-        /// How many messages in a row must name a node before the link is symmetric.
-        #[serde(default = "one")]
+        /// How many discovery messages in a row from a neighbour must list this node before the
+        /// link counts as symmetric. At least 1.
+        #[serde(default = "default_confirmations")]
         confirmations: u8,
     },
 }
 
-fn one() -> u8 {
+fn default_confirmations() -> u8 {
     1
 }
 
 impl LinkConfig {
-    /// Refuses settings that cannot work.
+    /// Checks the settings, and returns an error that names the first key that cannot work.
     pub fn validate(&self) -> Result<(), ConfigError> {
         match self {
             Self::Direct {} => Ok(()),
@@ -50,17 +55,18 @@ impl LinkConfig {
         }
     }
 
-    /// What it adds to each packet.
+    /// Returns the number of bytes that the link layer adds to each IP packet.
     pub fn header_bytes(&self) -> usize {
         if matches!(self, Self::Olsr(_)) { MESH_HEADER_BYTES } else { 0 }
     }
 
-    /// The longest discovery message among so many stations, if it sends any.
+    /// Returns the size in bytes of the longest discovery message in a network of `stations`
+    /// radios, or `None` if the link layer sends no discovery messages.
     pub fn discovery_bytes(&self, stations: usize) -> Option<usize> {
         matches!(self, Self::Nhd { .. }).then_some(DISCOVERY_HEADER_BYTES + stations.div_ceil(4))
     }
 
-    /// Whether it can tell layer 3 which members it reaches.
+    /// Whether the link layer can tell layer 3 which members of the network it reaches.
     pub fn knows_peers(&self) -> bool {
         !matches!(self, Self::Direct {})
     }

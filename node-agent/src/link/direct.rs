@@ -1,19 +1,20 @@
-//! The link layer that adds nothing: an IP packet is a frame.
+//! The `direct` link layer, which sends each IP packet as one frame, with no header and no
+//! relaying.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Protocol};
 
-use super::layer::{Arrival, LinkLayer};
-use super::port::Port;
+use super::context::LinkContext;
+use super::layer::{LinkLayer, ReceivedPacket};
 
 pub struct Direct;
 
 impl LinkLayer for Direct {
-    fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival> {
+    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Ip {
-            port.lose(frame.class, Cause::Malformed);
+            link.drop_packet(frame.class, Cause::Malformed);
             return None;
         }
-        Some(Arrival { from: frame.from, to: frame.to, packet: frame.payload })
+        Some(ReceivedPacket { from: frame.from, to: frame.to, packet: frame.payload })
     }
 }

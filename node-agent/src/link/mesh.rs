@@ -1,52 +1,58 @@
-//! The `olsr` link layer. Its own OLSR routes unicast and floods broadcast through MPRs, so that
-//! layer 3 sees the whole network as one hop.
+//! The `olsr` link layer: a layer-2 mesh.
+//!
+//! The mesh runs its own instance of OLSR. It relays unicast packets along that router's routes and
+//! floods broadcasts through its multipoint relays (MPRs), so layer 3 sees the whole network as one
+//! hop.
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Seed, Station};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
-use hoplab_routing::{Identity, LinkReport, Origin, Router};
+use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
 use super::config::MESH_HEADER_BYTES;
-use super::layer::{Arrival, LinkLayer};
-use super::port::Port;
+use super::context::LinkContext;
+use super::layer::{LinkLayer, ReceivedPacket};
 use crate::config::InterfaceConfig;
 use crate::ip::UDP_OVERHEAD;
-use crate::window::Window;
+use crate::sequence_window::SequenceWindow;
 
+/// The most hops that a packet can travel in the mesh.
 const INITIAL_TTL: u8 = 64;
 
 /// Where a mesh packet is going.
 #[derive(Debug, Clone, Copy)]
-enum Heading {
-    To(Station),
-    /// To everybody, under this sequence number.
+enum Destination {
+    Unicast(Station),
+    /// To all stations. The number is the origin's sequence number, for duplicate detection.
     Flood(u16),
 }
 
-/// On the wire: a flood flag, the TTL, the origin, and the destination or the sequence number.
+/// The mesh header. On the wire it is a flood flag (1 byte), the TTL (1 byte), the origin (2
+/// bytes), and the destination station or the flood's sequence number (2 bytes), all big-endian.
 #[derive(Debug, Clone, Copy)]
 struct Header {
     ttl: u8,
     origin: Station,
-    heading: Heading,
+    destination: Destination,
 }
 
 impl Header {
     fn decode(bytes: &[u8]) -> Option<Self> {
         let &[is_flood, ttl, o0, o1, h0, h1] = bytes.first_chunk()?;
-        let heading = match (is_flood, u16::from_be_bytes([h0, h1])) {
-            (0, station) => Heading::To(Station(station)),
-            (1, sequence) => Heading::Flood(sequence),
+        let destination = match (is_flood, u16::from_be_bytes([h0, h1])) {
+            (0, station) => Destination::Unicast(Station(station)),
+            (1, sequence) => Destination::Flood(sequence),
             _ => return None,
         };
-        Some(Self { ttl, origin: Station(u16::from_be_bytes([o0, o1])), heading })
+        Some(Self { ttl, origin: Station(u16::from_be_bytes([o0, o1])), destination })
     }
 
-    fn before(self, packet: &[u8]) -> Bytes {
-        let (is_flood, number) = match self.heading {
-            Heading::To(station) => (0, station.0),
-            Heading::Flood(sequence) => (1, sequence),
+    /// Returns a frame's payload: this header, followed by the IP packet.
+    fn encode_with(self, packet: &[u8]) -> Bytes {
+        let (is_flood, number) = match self.destination {
+            Destination::Unicast(station) => (0, station.0),
+            Destination::Flood(sequence) => (1, sequence),
         };
         [&[is_flood, self.ttl], &self.origin.0.to_be_bytes(), &number.to_be_bytes(), packet]
             .concat()
@@ -54,141 +60,164 @@ impl Header {
     }
 }
 
+/// One radio's part in the mesh.
 pub struct Mesh {
     router: Olsr,
-    /// By origin: what has been seen, and when the last new one came.
-    floods: Vec<(Window, Instant)>,
-    flood_hold: Duration,
+    /// For each origin station, the sequence numbers of its floods that have been seen, and when
+    /// its last new flood arrived.
+    floods: Vec<(SequenceWindow, Instant)>,
+    /// How long an origin's sequence numbers are remembered after its last new flood.
+    flood_hold_time: Duration,
+    /// The sequence number of this station's last flood.
     sequence: u16,
 }
 
 impl Mesh {
     pub fn new(now: Instant, config: &OlsrConfig, interface: &InterfaceConfig, seed: Seed) -> Self {
-        let identity = Identity {
+        let router_context = RouterContext {
             interfaces: vec![interface.address()],
             radios: Vec::new(),
             aliases: Vec::new(),
             seed,
         };
         Self {
-            router: Olsr::new(now, config.clone(), identity),
+            router: Olsr::new(now, config.clone(), router_context),
             floods: vec![Default::default(); interface.stations.into()],
-            flood_hold: config.duplicate_hold_time,
-            // A restarted node's floods must not be taken for its earlier ones.
+            flood_hold_time: config.duplicate_hold_time,
+            // A random first number keeps a restarted node's floods from being discarded as
+            // duplicates of its earlier ones.
             sequence: seed.named("floods").0 as u16,
         }
     }
 
-    fn send_control(&mut self, port: &mut Port) {
+    fn send_control(&mut self, link: &mut LinkContext) {
         while let Some(transmit) = self.router.poll_transmit() {
-            port.transmit(None, Protocol::MeshControl, Class::LinkControl, transmit.payload);
+            link.transmit(None, Protocol::MeshControl, Class::LinkControl, transmit.payload);
         }
     }
 
-    fn pass_on(&mut self, port: &mut Port, header: Header, class: Class, packet: &[u8]) {
-        let next = match header.heading {
-            Heading::Flood(_) => None,
-            Heading::To(destination) => {
-                let route = self.router.route(port.interface.address_of(destination));
-                match route.and_then(|route| port.interface.station_of(route.next_hop)) {
-                    None => return port.lose(class, Cause::NoLinkRoute),
+    /// Sends a packet to the next hop towards its destination, or to all neighbours if it is a
+    /// flood.
+    fn send_to_next_hop(
+        &mut self,
+        link: &mut LinkContext,
+        header: Header,
+        class: Class,
+        packet: &[u8],
+    ) {
+        let next = match header.destination {
+            Destination::Flood(_) => None,
+            Destination::Unicast(destination) => {
+                let route = self.router.route(link.interface.address_of(destination));
+                match route.and_then(|route| link.interface.station_of(route.next_hop)) {
+                    None => return link.drop_packet(class, Cause::NoLinkRoute),
                     next => next,
                 }
             }
         };
-        port.transmit(next, Protocol::Mesh, class, header.before(packet));
+        link.transmit(next, Protocol::Mesh, class, header.encode_with(packet));
     }
 
-    fn relay(&mut self, port: &mut Port, header: Header, class: Class, packet: &[u8]) {
+    /// Sends another station's packet on, with its TTL decremented.
+    fn relay(&mut self, link: &mut LinkContext, header: Header, class: Class, packet: &[u8]) {
         if header.ttl <= 1 {
-            return port.lose(class, Cause::TtlExpired);
+            return link.drop_packet(class, Cause::TtlExpired);
         }
         if class == Class::Routing {
-            port.tally().l3_relayed_bytes += packet.len().saturating_sub(UDP_OVERHEAD) as u64;
+            link.tally().l3_relayed_bytes += packet.len().saturating_sub(UDP_OVERHEAD) as u64;
         }
-        self.pass_on(port, Header { ttl: header.ttl - 1, ..header }, class, packet);
+        self.send_to_next_hop(link, Header { ttl: header.ttl - 1, ..header }, class, packet);
     }
 
-    fn is_new(&mut self, now: Instant, origin: Station, sequence: u16) -> bool {
-        let Some((window, renewed)) = self.floods.get_mut(origin.index()) else { return false };
-        // An origin that has restarted just behind its old numbers is not ignored for long.
-        if now - *renewed > self.flood_hold {
-            *window = Window::default();
+    /// Records a flood's sequence number, and returns whether the flood is new.
+    fn record_flood(&mut self, now: Instant, origin: Station, sequence: u16) -> bool {
+        let Some((window, last_new_at)) = self.floods.get_mut(origin.index()) else { return false };
+        // An origin may restart with numbers just below its old ones. Expiring the window limits
+        // how long its floods are then taken for duplicates.
+        if now - *last_new_at > self.flood_hold_time {
+            *window = SequenceWindow::default();
         }
         let is_new = window.record(sequence);
         if is_new {
-            *renewed = now;
+            *last_new_at = now;
         }
         is_new
     }
 
-    fn handle_data(&mut self, port: &mut Port, header: Header, frame: Frame) -> Option<Arrival> {
-        let (own, packet) = (port.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
-        match header.heading {
-            Heading::To(destination) if destination == own => {}
-            Heading::To(_) => {
-                self.relay(port, header, frame.class, &packet);
+    /// Relays a data frame if necessary, and returns its IP packet if that is for this station.
+    fn handle_data(
+        &mut self,
+        link: &mut LinkContext,
+        header: Header,
+        frame: Frame,
+    ) -> Option<ReceivedPacket> {
+        let (own, packet) = (link.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
+        match header.destination {
+            Destination::Unicast(destination) if destination == own => {}
+            Destination::Unicast(_) => {
+                self.relay(link, header, frame.class, &packet);
                 return None;
             }
-            Heading::Flood(sequence) => {
-                if header.origin == own || !self.is_new(port.now, header.origin, sequence) {
+            Destination::Flood(sequence) => {
+                if header.origin == own || !self.record_flood(link.now, header.origin, sequence) {
                     return None;
                 }
-                if self.router.relays(0, port.interface.address_of(frame.from), 0) {
-                    self.relay(port, header, frame.class, &packet);
+                if self.router.relays(0, link.interface.address_of(frame.from), 0) {
+                    self.relay(link, header, frame.class, &packet);
                 }
             }
         }
-        Some(Arrival {
+        Some(ReceivedPacket {
             from: header.origin,
-            to: matches!(header.heading, Heading::To(_)).then_some(own),
+            to: matches!(header.destination, Destination::Unicast(_)).then_some(own),
             packet,
         })
     }
 }
 
 impl LinkLayer for Mesh {
-    fn send(&mut self, port: &mut Port, to: Option<Station>, class: Class, packet: Bytes) {
-        let heading = to.map(Heading::To).unwrap_or_else(|| {
+    fn send(&mut self, link: &mut LinkContext, to: Option<Station>, class: Class, packet: Bytes) {
+        let destination = to.map(Destination::Unicast).unwrap_or_else(|| {
             self.sequence = self.sequence.wrapping_add(1);
-            Heading::Flood(self.sequence)
+            Destination::Flood(self.sequence)
         });
-        self.pass_on(
-            port,
-            Header { ttl: INITIAL_TTL, origin: port.interface.station, heading },
+        self.send_to_next_hop(
+            link,
+            Header { ttl: INITIAL_TTL, origin: link.interface.station, destination },
             class,
             &packet,
         );
     }
 
-    fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival> {
-        let is_understood = match (frame.protocol, Header::decode(&frame.payload)) {
-            (Protocol::Mesh, Some(header)) => return self.handle_data(port, header, frame),
+    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
+        let is_valid = match (frame.protocol, Header::decode(&frame.payload)) {
+            (Protocol::Mesh, Some(header)) => return self.handle_data(link, header, frame),
             (Protocol::MeshControl, _) => {
-                let source = port.interface.address_of(frame.from);
+                let source = link.interface.address_of(frame.from);
                 self.router
-                    .handle_packet(port.now, Origin::neighbor(0, source), &frame.payload)
+                    .handle_packet(link.now, Origin::neighbor(0, source), &frame.payload)
                     .is_ok()
             }
             _ => false,
         };
-        if !is_understood {
-            port.lose(frame.class, Cause::Malformed);
+        if !is_valid {
+            link.drop_packet(frame.class, Cause::Malformed);
         }
-        self.send_control(port);
+        self.send_control(link);
         None
     }
 
-    /// Its neighbours are not layer 3's, which it may well reach another way.
-    fn handle_feedback(&mut self, port: &mut Port, report: LinkReport) -> bool {
-        self.router.handle_link_report(port.now, LinkReport { interface: 0, ..report });
-        self.send_control(port);
+    /// Keeps the report from layer 3. A broken radio link does not mean a lost layer-3 neighbour,
+    /// because the mesh may reach that station by another path.
+    fn handle_feedback(&mut self, link: &mut LinkContext, report: LinkReport) -> bool {
+        self.router.handle_link_report(link.now, LinkReport { interface: 0, ..report });
+        self.send_control(link);
         false
     }
 
-    fn handle_timeout(&mut self, port: &mut Port) {
-        self.router.handle_timeout(port.now);
-        self.send_control(port);
+    fn handle_timeout(&mut self, link: &mut LinkContext) {
+        self.router.handle_timeout(link.now);
+        self.send_control(link);
     }
 
     fn poll_timeout(&self) -> Instant {
@@ -199,12 +228,12 @@ impl LinkLayer for Mesh {
         Some(&mut self.router)
     }
 
-    fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
-        let routes = self.router.take_routes_changed().then(|| self.router.routes(port.now))?;
+    fn poll_peers(&mut self, link: &LinkContext) -> Option<Vec<Station>> {
+        let routes = self.router.take_routes_changed().then(|| self.router.routes(link.now))?;
         Some(
             routes
                 .iter()
-                .filter_map(|(destination, _)| port.interface.station_of(destination.addr()))
+                .filter_map(|(destination, _)| link.interface.station_of(destination.addr()))
                 .collect(),
         )
     }

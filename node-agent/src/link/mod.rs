@@ -1,20 +1,22 @@
-//! The link layers, which carry IP packets between the members of one network. A link layer is a
-//! config and a [`LinkLayer`] built from it.
+//! The link layers, which carry IP packets between the radios of one network.
+//!
+//! Each link layer is a variant of [`LinkConfig`] and an implementation of [`LinkLayer`].
 
 pub mod config;
+mod context;
 mod direct;
 mod layer;
 mod mesh;
 mod nhd;
-mod port;
 
 use hoplab_proto::{Instant, Seed};
 
 use crate::config::InterfaceConfig;
 use config::LinkConfig;
-pub use layer::{Arrival, LinkLayer};
-pub use port::Port;
+pub use context::LinkContext;
+pub use layer::{LinkLayer, ReceivedPacket};
 
+/// Builds the link layer that the interface's settings name.
 pub fn build(now: Instant, interface: &InterfaceConfig, seed: Seed) -> Box<dyn LinkLayer> {
     match &interface.link {
         LinkConfig::Direct {} => Box::new(direct::Direct),

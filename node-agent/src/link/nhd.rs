@@ -1,30 +1,36 @@
-//! The `nhd` link layer: neighbourhood discovery over SCB (the FOI report, section 3.3).
+//! The `nhd` link layer: neighbourhood discovery over synchronised cooperative broadcast (SCB), as
+//! in section 3.3 of the FOI report.
 //!
-//! SCB itself carries a frame to the whole network, so data passes unchanged. Discovery only tells
-//! layer 3 which members are there.
+//! SCB itself carries each frame to the whole network, so data packets pass through unchanged.
+//! Discovery only tells layer 3 which stations are reachable.
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Station};
 
 use super::config::DISCOVERY_HEADER_BYTES;
+use super::context::LinkContext;
 use super::direct::Direct;
-use super::layer::{Arrival, LinkLayer};
-use super::port::Port;
+use super::layer::{LinkLayer, ReceivedPacket};
 use crate::config::InterfaceConfig;
 
-/// The two bits that a message has for each station.
+/// The state of the link with one station. A discovery message carries it in two bits.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 enum State {
+    /// The station has never been heard.
     #[default]
     Unknown = 0,
+    /// The station is heard, but has not yet confirmed that it hears this one.
     Asymmetric = 1,
+    /// The link works in both directions.
     Symmetric = 2,
+    /// The station was heard before, and its next message is overdue.
     Lost = 3,
 }
 
-/// On the wire: the first station and the count, two bytes each, and then two bits a station from
-/// the high end of each byte. Unknown stations at either end are left out.
+/// Encodes a discovery message. On the wire it is the first listed station and the number of listed
+/// stations, two bytes each, and then two bits for each station, starting at the high end of each
+/// byte. Unknown stations at either end of the list are left out.
 fn encode(states: &[State]) -> Bytes {
     let is_known = |state: &State| *state != State::Unknown;
     let first = states.iter().position(is_known).unwrap_or(0);
@@ -36,113 +42,125 @@ fn encode(states: &[State]) -> Bytes {
     header.chain(listed.chunks(4).map(pack)).collect()
 }
 
-/// What a message says of one station, or `None` if it is malformed.
+/// Returns the state that a discovery message gives for `station`, or `None` if the message is
+/// malformed.
 fn decode(message: &[u8], station: Station) -> Option<State> {
-    let (&[f0, f1, c0, c1], vector) = message.split_first_chunk::<DISCOVERY_HEADER_BYTES>()?;
+    let (&[f0, f1, c0, c1], packed_states) =
+        message.split_first_chunk::<DISCOVERY_HEADER_BYTES>()?;
     let (first, count) = (u16::from_be_bytes([f0, f1]), usize::from(u16::from_be_bytes([c0, c1])));
-    (vector.len() == count.div_ceil(4)).then(|| {
-        let place = station.0.checked_sub(first).map(usize::from).filter(|&place| place < count);
-        let bits = place.map_or(0, |place| vector[place / 4] >> (6 - 2 * (place % 4)) & 3);
+    (packed_states.len() == count.div_ceil(4)).then(|| {
+        let index = station.0.checked_sub(first).map(usize::from).filter(|&index| index < count);
+        let bits = index.map_or(0, |index| packed_states[index / 4] >> (6 - 2 * (index % 4)) & 3);
         [State::Unknown, State::Asymmetric, State::Symmetric, State::Lost][usize::from(bits)]
     })
 }
 
+/// What has recently been heard from one other station.
 #[derive(Clone, Copy)]
 struct Peer {
-    /// Its messages in a row that have named us.
+    /// How many of the station's messages in a row have listed this node as heard.
     confirmations: u8,
-    overdue_at: Instant,
+    /// When the link is lost, unless another message arrives first.
+    expires_at: Instant,
 }
 
-const SILENT: Peer = Peer { confirmations: 0, overdue_at: Instant::NEVER };
+const SILENT_PEER: Peer = Peer { confirmations: 0, expires_at: Instant::NEVER };
 
+/// One radio's neighbourhood discovery.
 pub struct Nhd {
+    /// How many messages in a row must list this node before a link is symmetric.
     confirmations: u8,
-    /// How long after one of a station's messages its next counts as missed.
-    patience: Duration,
+    /// How long after a station's message its next message counts as missed.
+    hold_time: Duration,
+    /// The state of the link with each station, by station number.
     states: Vec<State>,
     peers: Vec<Peer>,
-    due: Instant,
-    /// The radio holds a message that says what `states` says.
-    is_posted: bool,
+    next_timeout: Instant,
+    /// Whether the message that the radio is repeating still matches `states`.
+    is_message_current: bool,
+    /// Whether the set of symmetric links has changed since layer 3 was last told.
     peers_changed: bool,
-    /// When every member will have had the turns that discovery takes. Until then layer 3 is told
-    /// nothing, or it would announce each of the partial views on the way.
+    /// When every station will have had enough turns to complete discovery. Layer 3 is told nothing
+    /// until then, or it would announce each partial list of neighbours on the way.
     settles_at: Instant,
 }
 
 impl Nhd {
     pub fn new(now: Instant, confirmations: u8, interface: &InterfaceConfig) -> Self {
+        // The stations take turns in the administrative slot, one in each MAC frame.
         let period = interface.frame_length * interface.stations.into();
         Self {
             confirmations,
-            // A message that has come to need more than one CB slot is a frame or two later.
-            patience: period + (period / 2).min(interface.frame_length * 2),
+            // A message that has grown to need more than one cooperative broadcast slot arrives a
+            // frame or two later than usual.
+            hold_time: period + (period / 2).min(interface.frame_length * 2),
             states: vec![State::Unknown; interface.stations.into()],
-            peers: vec![SILENT; interface.stations.into()],
-            due: now,
-            is_posted: false,
+            peers: vec![SILENT_PEER; interface.stations.into()],
+            next_timeout: now,
+            is_message_current: false,
             peers_changed: false,
             settles_at: now.max(Instant::ZERO + interface.frame_offset)
                 + period * (u64::from(confirmations) + 1),
         }
     }
 
-    fn set(&mut self, station: usize, state: State) {
+    fn set_state(&mut self, station: usize, state: State) {
         let old = std::mem::replace(&mut self.states[station], state);
-        self.is_posted &= old == state;
+        self.is_message_current &= old == state;
         self.peers_changed |= (old == State::Symmetric) != (state == State::Symmetric);
     }
 
-    /// Gives the radio a new message if the old one is out of date, and sets the next timeout.
-    fn post(&mut self, port: &mut Port) {
-        if !std::mem::replace(&mut self.is_posted, true) {
-            port.transmit(None, Protocol::Discovery, Class::LinkControl, encode(&self.states));
+    /// Gives the radio a new discovery message if the old one is out of date, and sets the next
+    /// timeout.
+    fn update_message(&mut self, link: &mut LinkContext) {
+        if !std::mem::replace(&mut self.is_message_current, true) {
+            link.transmit(None, Protocol::Discovery, Class::LinkControl, encode(&self.states));
         }
-        let settles_at = if port.now < self.settles_at { self.settles_at } else { Instant::NEVER };
-        self.due = self.peers.iter().map(|peer| peer.overdue_at).fold(settles_at, Instant::min);
+        let settles_at = if link.now < self.settles_at { self.settles_at } else { Instant::NEVER };
+        self.next_timeout =
+            self.peers.iter().map(|peer| peer.expires_at).fold(settles_at, Instant::min);
     }
 }
 
 impl LinkLayer for Nhd {
-    fn handle_frame(&mut self, port: &mut Port, frame: Frame) -> Option<Arrival> {
+    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Discovery {
-            return Direct.handle_frame(port, frame);
+            return Direct.handle_frame(link, frame);
         }
         let sender = frame.from.index();
-        let (Some(ours), Some(peer)) =
-            (decode(&frame.payload, port.interface.station), self.peers.get_mut(sender))
+        let (Some(our_state), Some(peer)) =
+            (decode(&frame.payload, link.interface.station), self.peers.get_mut(sender))
         else {
-            port.lose(frame.class, Cause::Malformed);
+            link.drop_packet(frame.class, Cause::Malformed);
             return None;
         };
-        let names_us = matches!(ours, State::Asymmetric | State::Symmetric);
-        let confirmations = if names_us { peer.confirmations.saturating_add(1) } else { 0 };
-        *peer = Peer { confirmations, overdue_at: port.now + self.patience };
-        self.set(
+        let hears_us = matches!(our_state, State::Asymmetric | State::Symmetric);
+        let confirmations = if hears_us { peer.confirmations.saturating_add(1) } else { 0 };
+        *peer = Peer { confirmations, expires_at: link.now + self.hold_time };
+        self.set_state(
             sender,
             if confirmations >= self.confirmations { State::Symmetric } else { State::Asymmetric },
         );
-        self.post(port);
+        self.update_message(link);
         None
     }
 
-    fn handle_timeout(&mut self, port: &mut Port) {
+    fn handle_timeout(&mut self, link: &mut LinkContext) {
         for station in 0..self.peers.len() {
-            if self.peers[station].overdue_at <= port.now {
-                self.peers[station] = SILENT;
-                self.set(station, State::Lost);
+            if self.peers[station].expires_at <= link.now {
+                self.peers[station] = SILENT_PEER;
+                self.set_state(station, State::Lost);
             }
         }
-        self.post(port);
+        self.update_message(link);
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.due
+        self.next_timeout
     }
 
-    fn poll_peers(&mut self, port: &Port) -> Option<Vec<Station>> {
-        if port.now < self.settles_at {
+    fn poll_peers(&mut self, link: &LinkContext) -> Option<Vec<Station>> {
+        if link.now < self.settles_at {
             return None;
         }
         let symmetric =
@@ -158,8 +176,8 @@ mod tests {
 
     use super::State::*;
     use super::*;
+    use crate::context::NodeContext;
     use crate::link::config::LinkConfig;
-    use crate::outlet::Outlet;
     use crate::traffic::Sink;
 
     #[test]
@@ -172,7 +190,7 @@ mod tests {
     }
 
     #[test]
-    fn a_link_needs_n_messages_in_a_row_and_is_lost_with_one() {
+    fn a_link_needs_consecutive_confirmations_and_is_lost_when_one_message_is_missed() {
         let interface = InterfaceConfig {
             network: NetworkId(0),
             node: hoplab_proto::NodeId(0),
@@ -186,10 +204,13 @@ mod tests {
             frame_offset: Duration::ZERO,
             link: LinkConfig::Nhd { confirmations: 2 },
         };
-        let (mut nhd, mut outlet) =
-            (Nhd::new(Instant::ZERO, 2, &interface), Outlet::new(Instant::ZERO, Sink::new(vec![])));
-        let mut port = Port { now: Instant::ZERO, interface: &interface, outlet: &mut outlet };
-        for (round, (ours, peers)) in [
+        let (mut nhd, mut context) = (
+            Nhd::new(Instant::ZERO, 2, &interface),
+            NodeContext::new(Instant::ZERO, Sink::new(vec![])),
+        );
+        let mut link =
+            LinkContext { now: Instant::ZERO, interface: &interface, node: &mut context };
+        for (round, (our_state, peers)) in [
             (Asymmetric, None),
             (Lost, None),
             (Asymmetric, None),
@@ -198,25 +219,25 @@ mod tests {
         .into_iter()
         .enumerate()
         {
-            port.now = Instant::from_secs(100 + 10 * round as u64);
+            link.now = Instant::from_secs(100 + 10 * round as u64);
             let (network, protocol, class) =
                 (NetworkId(0), Protocol::Discovery, Class::LinkControl);
             nhd.handle_frame(
-                &mut port,
+                &mut link,
                 Frame {
                     network,
                     from: Station(3),
                     to: None,
                     protocol,
                     class,
-                    payload: encode(&[ours]),
+                    payload: encode(&[our_state]),
                 },
             );
-            assert_eq!(nhd.poll_peers(&port), peers);
+            assert_eq!(nhd.poll_peers(&link), peers);
         }
-        port.now = nhd.poll_timeout();
-        nhd.handle_timeout(&mut port);
-        assert_eq!((port.now, nhd.poll_peers(&port)), (Instant::from_secs(142), Some(vec![])));
-        assert_eq!(decode(&outlet.frames.back().unwrap().1.payload, Station(3)), Some(Lost));
+        link.now = nhd.poll_timeout();
+        nhd.handle_timeout(&mut link);
+        assert_eq!((link.now, nhd.poll_peers(&link)), (Instant::from_secs(142), Some(vec![])));
+        assert_eq!(decode(&context.frames.back().unwrap().1.payload, Station(3)), Some(Lost));
     }
 }

@@ -1,4 +1,5 @@
-//! `protocol: external`: each radio is a TAP device, and the node's kernel does the routing.
+//! The network layer for `protocol: external`. Each radio is bridged to a TAP device, and the
+//! node's kernel does the routing, usually with a routing daemon of the user's.
 
 use std::collections::BTreeMap;
 
@@ -9,21 +10,24 @@ use hoplab_proto::{Class, FlowId, Frame, Instant, LinkFeedback};
 
 use super::interface::Interface;
 use super::layer::NetworkLayer;
-use crate::ethernet::{self, Request};
+use crate::context::{NodeContext, ToKernel};
+use crate::ethernet::{self, KernelFrame};
 use crate::ip::Packet;
-use crate::outlet::{Outlet, ToKernel};
-use crate::traffic::{self, Emission};
+use crate::traffic::{self, GeneratedPacket};
 
-/// The UDP ports of MANET protocols (OLSRv2 among them), RIP, RIPng, AODV, OLSR and Babel.
+/// The UDP ports that mark a packet as routing traffic. In order: the MANET protocols (OLSRv2 among
+/// them), RIP, RIPng, AODV, OLSR and Babel.
 const ROUTING_PORTS: [u16; 6] = [269, 520, 521, 654, 698, 6696];
 
-pub struct Bridge {
+/// Passes packets between each interface and the TAP device with the same index.
+pub struct TapBridge {
     interfaces: Vec<Interface>,
-    /// The packets of each unicast flow that have gone into the kernel and not come out.
+    /// For each unicast flow, how many packets have gone into the kernel and not come out again.
     in_kernel: BTreeMap<FlowId, u64>,
 }
 
-/// The size of the routing message in a packet, if it holds one.
+/// Returns the size in bytes of the routing message in an IP packet, or `None` if the packet is
+/// neither OSPF nor UDP to a routing port.
 fn routing_bytes(packet: &[u8]) -> Option<usize> {
     let sliced = SlicedPacket::from_ip(packet).ok()?;
     match &sliced.transport {
@@ -37,28 +41,30 @@ fn routing_bytes(packet: &[u8]) -> Option<usize> {
     }
 }
 
-impl Bridge {
+impl TapBridge {
     pub fn new(interfaces: Vec<Interface>) -> Self {
         Self { interfaces, in_kernel: BTreeMap::new() }
     }
 
-    fn enter_kernel(&mut self, outlet: &mut Outlet, class: Class, item: ToKernel) {
+    /// Gives a packet to the kernel, and counts it as held there if it belongs to a unicast flow.
+    fn enter_kernel(&mut self, context: &mut NodeContext, class: Class, item: ToKernel) {
         if let Some(flow) = class.flow() {
             *self.in_kernel.entry(flow).or_default() += 1;
         }
-        outlet.hand_to_host(item);
+        context.send_to_kernel(item);
     }
 
-    /// Whose a packet that comes out of the kernel is.
+    /// Works out the class of a packet that the kernel sends, from the packet's bytes. Also counts
+    /// routing overhead, and notes that a flow's packet has left the kernel.
     fn classify(
         &mut self,
-        outlet: &mut Outlet,
+        context: &mut NodeContext,
         device: usize,
         is_unicast: bool,
         bytes: &[u8],
     ) -> Class {
         if let Some(size) = routing_bytes(bytes) {
-            let tally = outlet.ledger.network(outlet.now, self.interfaces[device].config.network);
+            let tally = context.stats.network(context.now, self.interfaces[device].config.network);
             tally.l3_packets += 1;
             tally.l3_bytes += size as u64;
             return Class::Routing;
@@ -71,59 +77,68 @@ impl Bridge {
     }
 }
 
-impl NetworkLayer for Bridge {
-    fn send(&mut self, outlet: &mut Outlet, emission: Emission) {
-        let payload = emission.packet.slice(crate::ip::UDP_OVERHEAD..);
+impl NetworkLayer for TapBridge {
+    fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket) {
+        let payload = generated.packet.slice(crate::ip::UDP_OVERHEAD..);
         self.enter_kernel(
-            outlet,
-            emission.class,
-            ToKernel::Datagram(emission.destination, payload),
+            context,
+            generated.class,
+            ToKernel::Datagram(generated.destination, payload),
         );
     }
 
-    fn handle_kernel(&mut self, outlet: &mut Outlet, device: usize, frame: Bytes) {
+    fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, frame: Bytes) {
         let config = &self.interfaces[device].config;
-        match ethernet::unwrap(config, &frame) {
-            Some(Request::Send(to, packet)) => {
-                let class = self.classify(outlet, device, to.is_some(), &packet);
-                self.interfaces[device].send(outlet, to, class, packet);
+        match ethernet::parse_frame(config, &frame) {
+            Some(KernelFrame::Ip(to, packet)) => {
+                let class = self.classify(context, device, to.is_some(), &packet);
+                self.interfaces[device].send(context, to, class, packet);
             }
-            Some(Request::Answer(reply)) => outlet.hand_to_host(ToKernel::Device(device, reply)),
-            Some(Request::Ignore) => {}
-            None => outlet.lose(Some(config.network), Class::Application, Cause::Malformed),
+            Some(KernelFrame::ArpReply(reply)) => {
+                context.send_to_kernel(ToKernel::Device(device, reply))
+            }
+            Some(KernelFrame::Ignored) => {}
+            None => context.drop_packet(Some(config.network), Class::Application, Cause::Malformed),
         }
     }
 
-    fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame) {
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame) {
         let class = frame.class;
-        let Some(arrival) = self.interfaces[interface].handle_frame(outlet, frame) else { return };
-        if let Some(packet) = Packet::parse(&arrival.packet) {
-            let is_ours = self
+        let Some(received) = self.interfaces[interface].handle_frame(context, frame) else {
+            return;
+        };
+        if let Some(packet) = Packet::parse(&received.packet) {
+            let is_local = self
                 .interfaces
                 .iter()
                 .any(|each| each.config.address().addr() == packet.destination);
-            if (is_ours || arrival.to.is_none())
-                && outlet.count_arrival(&packet, is_ours.then_some(class))
+            if (is_local || received.to.is_none())
+                && context.deliver_to_sink(&packet, is_local.then_some(class))
             {
                 return;
             }
         }
-        let frame = ethernet::wrap(
+        let frame = ethernet::encode_frame(
             &self.interfaces[interface].config,
-            arrival.from,
-            arrival.to,
-            &arrival.packet,
+            received.from,
+            received.to,
+            &received.packet,
         );
-        self.enter_kernel(outlet, class, ToKernel::Device(interface, frame));
+        self.enter_kernel(context, class, ToKernel::Device(interface, frame));
     }
 
-    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback) {
-        self.interfaces[interface].handle_feedback(outlet, interface, feedback);
+    fn handle_feedback(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        feedback: LinkFeedback,
+    ) {
+        self.interfaces[interface].handle_feedback(context, interface, feedback);
     }
 
-    fn handle_timeout(&mut self, outlet: &mut Outlet) {
+    fn handle_timeout(&mut self, context: &mut NodeContext) {
         for interface in &mut self.interfaces {
-            interface.handle_timeout(outlet);
+            interface.handle_timeout(context);
         }
     }
 
@@ -139,10 +154,13 @@ impl NetworkLayer for Bridge {
         self.in_kernel.iter().map(|(&flow, &count)| (flow, count)).collect()
     }
 
-    fn abandon(&mut self, outlet: &mut Outlet, _: Cause) {
+    fn drop_held_packets(&mut self, context: &mut NodeContext, _: Cause) {
+        // The kernel does not say which packets it has dropped, or why. Whatever has not come out
+        // by now is therefore put down to the external router.
         for (flow, count) in std::mem::take(&mut self.in_kernel) {
-            (0..count)
-                .for_each(|_| outlet.lose(None, Class::Traffic(Some(flow)), Cause::ExternalRouter));
+            (0..count).for_each(|_| {
+                context.drop_packet(None, Class::Traffic(Some(flow)), Cause::ExternalRouter)
+            });
         }
     }
 }

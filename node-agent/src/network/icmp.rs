@@ -1,4 +1,5 @@
-//! The ICMP errors that a router owes to applications (RFC 792; RFC 1812, section 4.3).
+//! Builds the ICMP errors that a router sends when it drops an application's packet (RFC 792; RFC
+//! 1812, section 4.3).
 
 use std::net::Ipv4Addr;
 
@@ -9,64 +10,82 @@ use hoplab_proto::{Duration, Instant};
 
 use crate::ip::{DEFAULT_TTL, Packet};
 
-/// What the agent signs errors to its own node with. The kernel would drop a packet that came in
-/// from one of its own addresses, and RFC 7600 sets this one aside for the purpose.
+/// The source address of ICMP errors for the node's own applications. The kernel would drop an
+/// incoming packet from one of its own addresses, and RFC 7600 reserves this address for errors
+/// from a sender that has no other.
 pub const DUMMY_SOURCE: Ipv4Addr = Ipv4Addr::new(192, 0, 0, 8);
-/// Enough of a packet for its owner to recognise it. RFC 1812 allows more, but airtime is dear.
+/// How many bytes of the dropped packet's payload an error quotes, which is enough for the sender
+/// to recognise the packet. RFC 1812 allows more, but airtime is scarce.
 const QUOTED_BODY_BYTES: usize = 64;
-/// At most ten errors a second, in bursts of up to twenty (4.3.2.8).
-const SPACING: Duration = Duration::from_millis(100);
-const BURST: u64 = 20;
+/// The average interval between errors at the rate limit, which is ten errors a second (RFC 1812,
+/// section 4.3.2.8).
+const ERROR_INTERVAL: Duration = Duration::from_millis(100);
+/// The most errors that may be sent in one burst.
+const MAX_BURST: u64 = 20;
 
-pub enum Fault {
+/// The reason for an ICMP error.
+pub enum IcmpError {
+    /// There is no route to the destination.
     Unreachable,
+    /// The packet's time to live has run out.
     TimeExceeded,
+    /// The packet exceeds the next network's MTU, in bytes, and must not be fragmented.
     TooBig { mtu: usize },
 }
 
+/// Builds one node's ICMP errors, and limits their rate.
 #[derive(Default)]
-pub struct Icmp {
-    /// When the errors sent so far will have been paid for.
+pub struct IcmpGenerator {
+    /// The rate limiter's state: the time by which the errors so far would all have been sent, at
+    /// one each `ERROR_INTERVAL`.
     busy_until: Instant,
 }
 
-impl Icmp {
-    /// The error about a unicast packet, unless the RFC or the rate limit forbids one (4.3.2.7).
-    pub fn error(
+impl IcmpGenerator {
+    /// Builds an ICMP error from the address `from` about a dropped unicast packet.
+    ///
+    /// Returns `None` if the rate limit is reached, or if RFC 1812, section 4.3.2.7, forbids an
+    /// error: the packet is itself an ICMP error, has no unicast source, or is a fragment other
+    /// than the first.
+    pub fn build_error(
         &mut self,
         now: Instant,
         from: Ipv4Addr,
-        about: &Packet,
-        fault: Fault,
+        dropped: &Packet,
+        reason: IcmpError,
     ) -> Option<Bytes> {
-        let header = about.header();
+        let header = dropped.header();
         let is_error = header.protocol == IpNumber::ICMP
-            && matches!(about.body().first(), Some(3 | 4 | 5 | 11 | 12));
-        let has_one_source = !(about.source.is_multicast()
-            || about.source.is_broadcast()
-            || about.source.is_unspecified());
+            && matches!(dropped.body().first(), Some(3 | 4 | 5 | 11 | 12));
+        let has_unicast_source = !(dropped.source.is_multicast()
+            || dropped.source.is_broadcast()
+            || dropped.source.is_unspecified());
         if is_error
-            || !has_one_source
+            || !has_unicast_source
             || header.fragment_offset.value() != 0
-            || self.busy_until - now >= SPACING * BURST
+            || self.busy_until - now >= ERROR_INTERVAL * MAX_BURST
         {
             return None;
         }
-        self.busy_until = self.busy_until.max(now) + SPACING;
-        let kind = match fault {
-            Fault::Unreachable => Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Host),
-            Fault::TimeExceeded => Icmpv4Type::TimeExceeded(TimeExceededCode::TtlExceededInTransit),
-            Fault::TooBig { mtu } => {
+        self.busy_until = self.busy_until.max(now) + ERROR_INTERVAL;
+        let kind = match reason {
+            IcmpError::Unreachable => {
+                Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Host)
+            }
+            IcmpError::TimeExceeded => {
+                Icmpv4Type::TimeExceeded(TimeExceededCode::TtlExceededInTransit)
+            }
+            IcmpError::TooBig { mtu } => {
                 Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::FragmentationNeeded {
                     next_hop_mtu: mtu as u16,
                 })
             }
         };
         let quote =
-            [&header.to_bytes(), &about.body()[..about.body().len().min(QUOTED_BODY_BYTES)]]
+            [&header.to_bytes(), &dropped.body()[..dropped.body().len().min(QUOTED_BODY_BYTES)]]
                 .concat();
         let mut bytes = Vec::new();
-        PacketBuilder::ipv4(from.octets(), about.source.octets(), DEFAULT_TTL)
+        PacketBuilder::ipv4(from.octets(), dropped.source.octets(), DEFAULT_TTL)
             .icmpv4(kind)
             .write(&mut bytes, &quote)
             .ok()?;

@@ -1,86 +1,118 @@
-//! One radio as IP sees it: a link layer, and the place where packets are captured.
+//! A network interface: one radio's link layer as the IP layer sees it. Packets are captured here,
+//! on their way into and out of the link layer.
 
 use bytes::Bytes;
 use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
 use crate::config::InterfaceConfig;
+use crate::context::NodeContext;
 use crate::ethernet;
-use crate::link::{self, Arrival, LinkLayer, Port};
-use crate::outlet::Outlet;
+use crate::link::{self, LinkContext, LinkLayer, ReceivedPacket};
 
+/// One radio's settings and its link layer.
 pub struct Interface {
     pub config: InterfaceConfig,
-    link: Box<dyn LinkLayer>,
+    layer: Box<dyn LinkLayer>,
 }
 
 impl Interface {
     pub fn new(now: Instant, config: &InterfaceConfig, seed: Seed) -> Self {
-        Self { link: link::build(now, config, seed), config: config.clone() }
+        Self { layer: link::build(now, config, seed), config: config.clone() }
     }
 
-    fn open<'a>(&'a mut self, outlet: &'a mut Outlet) -> (&'a mut dyn LinkLayer, Port<'a>) {
-        (self.link.as_mut(), Port { now: outlet.now, interface: &self.config, outlet })
+    /// Borrows the link layer together with the context that its methods take.
+    fn layer_and_context<'a>(
+        &'a mut self,
+        context: &'a mut NodeContext,
+    ) -> (&'a mut dyn LinkLayer, LinkContext<'a>) {
+        (
+            self.layer.as_mut(),
+            LinkContext { now: context.now, interface: &self.config, node: context },
+        )
     }
 
-    fn capture(&self, outlet: &mut Outlet, from: Station, to: Option<Station>, packet: &[u8]) {
-        if outlet.is_capturing {
-            outlet.ledger.captured(
-                outlet.now,
+    fn capture(
+        &self,
+        context: &mut NodeContext,
+        from: Station,
+        to: Option<Station>,
+        packet: &[u8],
+    ) {
+        if context.is_capturing {
+            context.stats.captured(
+                context.now,
                 self.config.node,
-                ethernet::wrap(&self.config, from, to, packet),
+                ethernet::encode_frame(&self.config, from, to, packet),
             );
         }
     }
 
-    pub fn send(&mut self, outlet: &mut Outlet, to: Option<Station>, class: Class, packet: Bytes) {
-        self.capture(outlet, self.config.station, to, &packet);
-        let (link, mut port) = self.open(outlet);
-        link.send(&mut port, to, class, packet);
+    /// Sends an IP packet to a station, or to all stations if `to` is `None`.
+    pub fn send(
+        &mut self,
+        context: &mut NodeContext,
+        to: Option<Station>,
+        class: Class,
+        packet: Bytes,
+    ) {
+        self.capture(context, self.config.station, to, &packet);
+        let (layer, mut link) = self.layer_and_context(context);
+        layer.send(&mut link, to, class, packet);
     }
 
-    pub fn handle_frame(&mut self, outlet: &mut Outlet, frame: Frame) -> Option<Arrival> {
-        let (link, mut port) = self.open(outlet);
-        let arrival = link.handle_frame(&mut port, frame)?;
-        self.capture(outlet, arrival.from, arrival.to, &arrival.packet);
-        Some(arrival)
+    /// Passes a received frame to the link layer, and returns the IP packet in it if that is for
+    /// this node's layer 3.
+    pub fn handle_frame(
+        &mut self,
+        context: &mut NodeContext,
+        frame: Frame,
+    ) -> Option<ReceivedPacket> {
+        let (layer, mut link) = self.layer_and_context(context);
+        let received = layer.handle_frame(&mut link, frame)?;
+        self.capture(context, received.from, received.to, &received.packet);
+        Some(received)
     }
 
-    /// Gives what layer 3 should hear of it, for which this is interface `number`.
+    /// Passes the radio's feedback on a link to the link layer. Returns a report if the layer-3
+    /// router should get one too. `index` is this interface's index in that router.
     pub fn handle_feedback(
         &mut self,
-        outlet: &mut Outlet,
-        number: usize,
+        context: &mut NodeContext,
+        index: usize,
         feedback: LinkFeedback,
     ) -> Option<LinkReport> {
         let (neighbor, error_rate) =
             (self.config.address_of(feedback.to), feedback.error_rate.into());
         let report =
-            LinkReport { interface: number, neighbor, error_rate, is_broken: feedback.is_broken };
-        let (link, mut port) = self.open(outlet);
-        link.handle_feedback(&mut port, report).then_some(report)
+            LinkReport { interface: index, neighbor, error_rate, is_broken: feedback.is_broken };
+        let (layer, mut link) = self.layer_and_context(context);
+        layer.handle_feedback(&mut link, report).then_some(report)
     }
 
-    /// Says whether anything was due.
-    pub fn handle_timeout(&mut self, outlet: &mut Outlet) -> bool {
-        let (link, mut port) = self.open(outlet);
-        let is_due = link.poll_timeout() <= port.now;
+    /// Runs the link layer's timers, and returns whether any was due.
+    pub fn handle_timeout(&mut self, context: &mut NodeContext) -> bool {
+        let (layer, mut link) = self.layer_and_context(context);
+        let is_due = layer.poll_timeout() <= link.now;
         if is_due {
-            link.handle_timeout(&mut port);
+            layer.handle_timeout(&mut link);
         }
         is_due
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.link.poll_timeout()
+        self.layer.poll_timeout()
     }
 
+    /// Returns the link layer's own router, if it has one.
     pub fn router(&mut self) -> Option<&mut dyn Router> {
-        self.link.router()
+        self.layer.router()
     }
 
-    pub fn poll_peers(&mut self, outlet: &mut Outlet) -> Option<Vec<Station>> {
-        let (link, port) = self.open(outlet);
-        link.poll_peers(&port)
+    /// Returns the stations that the link layer reaches, if they may have changed since the last
+    /// call.
+    pub fn poll_peers(&mut self, context: &mut NodeContext) -> Option<Vec<Station>> {
+        let (layer, link) = self.layer_and_context(context);
+        layer.poll_peers(&link)
     }
 }

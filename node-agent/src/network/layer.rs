@@ -1,37 +1,52 @@
-//! The seam between a node and whatever routes its packets: our own stack, or its kernel.
+//! The interface between a node and whatever routes its packets, which is either hoplab's own IP
+//! stack or the node's kernel.
 
 use bytes::Bytes;
 use hoplab_proto::{Fix, FlowId, Frame, Instant, LinkFeedback};
 use hoplab_routing::Router;
 
-use crate::outlet::Outlet;
-use crate::traffic::Emission;
+use crate::context::NodeContext;
+use crate::traffic::GeneratedPacket;
 
+/// The layer-3 half of a node that is switched on. Methods take the time from the `NodeContext`,
+/// and put their output in it.
 pub trait NetworkLayer {
     /// Sends a packet of a built-in flow.
-    fn send(&mut self, outlet: &mut Outlet, emission: Emission);
+    fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket);
 
-    /// Takes what the kernel has written to one of the node's devices.
-    fn handle_kernel(&mut self, outlet: &mut Outlet, device: usize, bytes: Bytes);
+    /// Handles a packet or Ethernet frame that the kernel has sent on the TUN or TAP device with
+    /// index `device`.
+    fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, bytes: Bytes);
 
-    /// Takes a frame from the radio of one interface.
-    fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame);
+    /// Handles a frame that the radio of `interface` has received.
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame);
 
-    /// Takes the word of the radio of one interface on a link.
-    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback);
+    /// Handles a report from the radio of `interface` on the quality of a link.
+    fn handle_feedback(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        feedback: LinkFeedback,
+    );
 
-    fn handle_fix(&mut self, _outlet: &mut Outlet, _fix: Fix) {}
+    /// Handles an update of the node's position and velocity.
+    fn handle_fix(&mut self, _context: &mut NodeContext, _fix: Fix) {}
 
-    fn handle_timeout(&mut self, outlet: &mut Outlet);
+    /// Runs the timers that are due.
+    fn handle_timeout(&mut self, context: &mut NodeContext);
 
+    /// Returns the model time at which the next timer is due.
     fn poll_timeout(&self) -> Instant;
 
-    /// Layer 3's router, or that of one interface's link layer, for people to look at.
+    /// Returns a router for inspection: the one in the link layer of `interface`, or the layer-3
+    /// router if `interface` is `None`.
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router>;
 
-    /// The packets of unicast flows that it holds, by flow.
+    /// Returns how many packets of each unicast flow the layer holds. A flow may be listed more
+    /// than once.
     fn held_packets(&self) -> Vec<(FlowId, u64)>;
 
-    /// Counts the packets that it still holds as lost, since it is about to go.
-    fn abandon(&mut self, _outlet: &mut Outlet, _cause: hoplab_proto::v1::Cause) {}
+    /// Counts the packets that the layer still holds as dropped. The node calls this when it is
+    /// switched off and when the run ends.
+    fn drop_held_packets(&mut self, _context: &mut NodeContext, _cause: hoplab_proto::v1::Cause) {}
 }

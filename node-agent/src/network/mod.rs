@@ -1,36 +1,42 @@
-//! A node's network layer: all of it that is lost when the node is switched off.
+//! A node's network layer: its interfaces, its router and the packets that they hold.
+//!
+//! The node discards all of this state when it is switched off, and builds it anew when it is
+//! switched on.
 
 mod bridge;
-mod copies;
 mod icmp;
 mod interface;
 mod layer;
 mod multicast;
+mod pending;
+mod salvage;
 mod stack;
-mod waiting;
 
 use hoplab_proto::Instant;
-use hoplab_routing::Identity;
+use hoplab_routing::RouterContext;
 
 use crate::config::{InterfaceConfig, NodeConfig};
 use interface::Interface;
 pub use layer::NetworkLayer;
 
-pub fn boot(now: Instant, config: &NodeConfig) -> Box<dyn NetworkLayer> {
+/// Builds the network layer of a node that is switched on at `now`: hoplab's own IP stack, or a
+/// bridge to the kernel under `protocol: external`.
+pub fn build(now: Instant, config: &NodeConfig) -> Box<dyn NetworkLayer> {
+    // The time is part of the seed, so that a restarted node does not repeat its random draws.
     let seed = config.seed.named("node").named(&config.name).numbered(now.as_nanos());
     let interface =
         |each: &InterfaceConfig| Interface::new(now, each, seed.named("link").named(&each.name));
     let interfaces = config.interfaces.iter().map(interface).collect();
-    let identity = Identity {
+    let router_context = RouterContext {
         interfaces: config.interfaces.iter().map(InterfaceConfig::address).collect(),
         radios: config.interfaces.iter().map(|interface| interface.radio).collect(),
         aliases: config.aliases.clone(),
         seed: seed.named("router"),
     };
-    match config.routing.build(now, identity) {
+    match config.routing.build(now, router_context) {
         Some(router) => {
-            Box::new(stack::Stack::new(interfaces, router, config.routing.announced().into()))
+            Box::new(stack::IpStack::new(interfaces, router, config.routing.announced().into()))
         }
-        None => Box::new(bridge::Bridge::new(interfaces)),
+        None => Box::new(bridge::TapBridge::new(interfaces)),
     }
 }

@@ -1,45 +1,56 @@
-//! Duplicate detection for flooded multicast, by a hash of what forwarding leaves alone, as in
-//! RFC 6621, section 6.2.2. It needs no header of its own, so it suits any application's packets.
+//! Duplicate detection for flooded multicast packets.
+//!
+//! A packet is identified by a hash of the fields that forwarding does not change, as in RFC 6621,
+//! section 6.2.2. That needs no extra header, so it works for any application's packets.
 
 use std::hash::BuildHasher;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::{Duration, Instant};
-use hoplab_routing::{FloodSet, Flooding};
+use hoplab_routing::{FloodSet, FloodState};
 
 use crate::ip::Packet;
 use crate::traffic::sent_at;
 
-/// About as long as a small packet waits in a full data queue of the slowest preset.
-const MEMORY: Duration = Duration::from_secs(75);
+/// How long a packet is remembered. This is about as long as a small packet waits in a full data
+/// queue of the slowest radio preset.
+const HOLD_TIME: Duration = Duration::from_secs(75);
 
-pub struct Floods {
-    seen: FloodSet<Mark>,
+/// The multicast packets that a node has recently sent or received.
+pub struct DuplicateDetector {
+    seen: FloodSet<PacketId>,
+    /// The last IP identification that was given to a repeated packet of this node.
     identification: u16,
 }
 
-/// Something that tends to rise from one packet of a source to the next, and the hash.
-type Mark = (u64, u64);
+/// Identifies a packet among those of its source. The first number tends to rise from one packet to
+/// the next: it is a built-in flow's send time, or else the IP identification. The second number is
+/// the packet's hash.
+type PacketId = (u64, u64);
 
-/// The hash never leaves the node, so it need not be the RFC's SHA-1.
-fn key(packet: &Packet) -> (Ipv4Addr, Mark) {
+/// Returns the source and the id under which a packet is remembered. The hash never leaves the
+/// node, so it need not be the RFC's SHA-1.
+fn key(packet: &Packet) -> (Ipv4Addr, PacketId) {
     let order = sent_at(packet).map_or(packet.identification().into(), Instant::as_nanos);
-    (packet.source, (order, rustc_hash::FxBuildHasher.hash_one(packet.immutable())))
+    (packet.source, (order, rustc_hash::FxBuildHasher.hash_one(packet.immutable_parts())))
 }
 
-impl Floods {
+impl DuplicateDetector {
     pub fn new() -> Self {
-        Self { seen: FloodSet::with_hold(MEMORY), identification: 0 }
+        Self { seen: FloodSet::with_hold(HOLD_TIME), identification: 0 }
     }
 
-    /// Records a packet of the node's own. An application may well send the same bytes twice with
-    /// the same IP identification; the second then gets another, or all would take it for a copy.
+    /// Records a packet that starts at this node, and returns the bytes to send.
+    ///
+    /// An application may send the same bytes twice with the same IP identification. The second
+    /// packet then gets a new identification, because every receiver would otherwise discard it as
+    /// a duplicate.
     pub fn originate(&mut self, now: Instant, mut bytes: Bytes) -> Bytes {
         for _ in 0..=u16::MAX {
             let Some(packet) = Packet::parse(&bytes) else { break };
-            let (is_new, flooding) = self.seen.record(now, key(&packet));
-            *flooding = Flooding::ORIGINATED;
+            let (is_new, flood_state) = self.seen.record(now, key(&packet));
+            *flood_state = FloodState::ORIGINATED;
             if is_new || packet.is_fragment() {
                 break;
             }
@@ -49,8 +60,9 @@ impl Floods {
         bytes
     }
 
-    /// Records a packet that has come in. Gives whether it is new, and what has been done with it.
-    pub fn record(&mut self, now: Instant, packet: &Packet) -> (bool, &mut Flooding) {
+    /// Records a received packet. Returns whether the packet is new, and the record of whether it
+    /// has been relayed.
+    pub fn record(&mut self, now: Instant, packet: &Packet) -> (bool, &mut FloodState) {
         self.seen.record(now, key(packet))
     }
 }
@@ -64,7 +76,7 @@ mod tests {
     fn a_forwarded_copy_is_a_duplicate_and_the_same_bytes_sent_again_are_not() {
         let (source, destination) = (Ipv4Addr::new(10, 1, 0, 1), Ipv4Addr::new(239, 1, 1, 1));
         let bytes = Datagram { source, destination, ttl: 9, port: 7, payload: b"alive" }.encode();
-        let (mut sender, mut receiver) = (Floods::new(), Floods::new());
+        let (mut sender, mut receiver) = (DuplicateDetector::new(), DuplicateDetector::new());
         for _ in 0..3 {
             let sent = sender.originate(Instant::ZERO, bytes.clone());
             let forwarded = Packet::parse(&sent).unwrap().forwarded().unwrap();

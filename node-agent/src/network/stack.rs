@@ -1,4 +1,5 @@
-//! IPv4 forwarding between a node's link layers and its applications, steered by its router.
+//! hoplab's own IPv4 stack. It forwards packets between a node's link layers, applications and
+//! built-in flows, along the routes that the node's router chooses.
 
 use std::net::Ipv4Addr;
 
@@ -9,38 +10,43 @@ use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 use smallvec::SmallVec;
 
-use super::copies::Copies;
-use super::icmp::{DUMMY_SOURCE, Fault, Icmp};
+use super::icmp::{DUMMY_SOURCE, IcmpError, IcmpGenerator};
 use super::interface::Interface;
 use super::layer::NetworkLayer;
-use super::multicast::Floods;
-use super::waiting::Waiting;
+use super::multicast::DuplicateDetector;
+use super::pending::PendingPackets;
+use super::salvage::SalvageBuffer;
+use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
-use crate::link::Arrival;
-use crate::outlet::{Outlet, ToKernel};
-use crate::traffic::Emission;
+use crate::link::ReceivedPacket;
+use crate::traffic::GeneratedPacket;
 
-/// How far a destination address reaches, seen from this node.
+/// The kind of destination that a packet has, seen from this node.
 enum Scope {
+    /// An address of this node.
     Local,
-    /// The members of this interface's network.
+    /// A broadcast to the network of the interface with this index.
     Link(usize),
+    /// A multicast group, whose packets are flooded.
     Multicast,
+    /// A unicast address of another node.
     Remote,
 }
 
-pub struct Stack {
+/// The network layer of a node that runs one of the built-in routing protocols.
+pub struct IpStack {
     interfaces: SmallVec<[Interface; 1]>,
     router: Box<dyn Router>,
+    /// The prefixes that the node announces itself as a gateway to.
     announced: Vec<Ipv4Net>,
-    floods: Floods,
-    icmp: Icmp,
-    waiting: Waiting,
-    copies: Copies,
+    duplicates: DuplicateDetector,
+    icmp: IcmpGenerator,
+    pending: PendingPackets,
+    salvage: SalvageBuffer,
 }
 
-impl Stack {
+impl IpStack {
     pub fn new(
         interfaces: Vec<Interface>,
         router: Box<dyn Router>,
@@ -50,13 +56,14 @@ impl Stack {
             interfaces: interfaces.into(),
             router,
             announced,
-            floods: Floods::new(),
-            icmp: Icmp::default(),
-            waiting: Waiting::default(),
-            copies: Copies::default(),
+            duplicates: DuplicateDetector::new(),
+            icmp: IcmpGenerator::default(),
+            pending: PendingPackets::default(),
+            salvage: SalvageBuffer::default(),
         }
     }
 
+    /// Returns the index of the interface that has `address`.
     fn interface_with(&self, address: Ipv4Addr) -> Option<usize> {
         self.interfaces.iter().position(|interface| interface.config.address().addr() == address)
     }
@@ -73,38 +80,43 @@ impl Stack {
             None if destination.is_broadcast() => {
                 Scope::Link(self.interface_with(packet.source).unwrap_or(0))
             }
-            None if self.is_ours(destination) => Scope::Local,
+            None if self.is_local(destination) => Scope::Local,
             None => Scope::Remote,
         }
     }
 
-    /// Whether the address is the node's, or in a prefix that it announces with no route nearer.
-    fn is_ours(&mut self, address: Ipv4Addr) -> bool {
+    /// Whether packets for `address` end at this node. They do if an interface has the address, or
+    /// if it is in a prefix that the node announces and the router has no route to it.
+    fn is_local(&mut self, address: Ipv4Addr) -> bool {
         self.interface_with(address).is_some()
             || (self.announced.iter().any(|prefix| prefix.contains(&address))
                 && self.router.route(address).is_none())
     }
 
-    /// Sends a packet that starts at this node.
-    fn originate(&mut self, outlet: &mut Outlet, class: Class, bytes: Bytes) {
+    /// Sends a packet without decrementing its time to live. The packet either starts at this node,
+    /// or has been held here and is being routed again.
+    fn originate(&mut self, context: &mut NodeContext, class: Class, bytes: Bytes) {
         let Some(packet) = Packet::parse(&bytes) else {
-            return outlet.lose(None, class, Cause::Malformed);
+            return context.drop_packet(None, class, Cause::Malformed);
         };
         match self.scope(&packet) {
-            Scope::Link(interface) => self.output(outlet, interface, None, class, bytes),
+            Scope::Link(interface) => self.output(context, interface, None, class, bytes),
             Scope::Multicast => {
-                let bytes = self.floods.originate(outlet.now, bytes);
+                let bytes = self.duplicates.originate(context.now, bytes);
                 (0..self.interfaces.len())
-                    .for_each(|onto| self.output(outlet, onto, None, class, bytes.clone()));
+                    .for_each(|onto| self.output(context, onto, None, class, bytes.clone()));
             }
-            Scope::Local | Scope::Remote => self.route(outlet, class, &packet, None, bytes.clone()),
+            Scope::Local | Scope::Remote => {
+                self.route(context, class, &packet, None, bytes.clone())
+            }
         }
     }
 
-    /// Sends `bytes`, which are `packet` as the next hop should get it.
+    /// Asks the router what to do with a unicast packet, and does it. `packet` is the packet as it
+    /// arrived, which an ICMP error quotes, and `bytes` are what the next hop should receive.
     fn route(
         &mut self,
-        outlet: &mut Outlet,
+        context: &mut NodeContext,
         class: Class,
         packet: &Packet,
         previous_hop: Option<(usize, Ipv4Addr)>,
@@ -112,16 +124,16 @@ impl Stack {
     ) {
         let traffic =
             Traffic { source: packet.source, destination: packet.destination, previous_hop };
-        let route = match self.router.forward(outlet.now, &traffic) {
+        let route = match self.router.forward(context.now, &traffic) {
             Verdict::Send(route) => Some(route),
-            Verdict::SendAndKeep(route, time) => {
-                self.copies.keep(outlet.now, time, route, class, bytes.clone());
+            Verdict::SendAndKeep(route, hold_time) => {
+                self.salvage.push(context.now, hold_time, route, class, bytes.clone());
                 Some(route)
             }
             Verdict::NoRoute => None,
-            Verdict::Wait(search) => {
-                if !self.waiting.push(search, class, bytes) {
-                    outlet.lose(None, class, Cause::QueueFull);
+            Verdict::Wait(target) => {
+                if !self.pending.push(target, class, bytes) {
+                    context.drop_packet(None, class, Cause::QueueFull);
                 }
                 return;
             }
@@ -133,20 +145,20 @@ impl Stack {
             ))
         });
         let Some((interface, station)) = hop else {
-            return self.refuse(outlet, class, packet, Fault::Unreachable);
+            return self.reject(context, class, packet, IcmpError::Unreachable);
         };
         match self.interfaces[interface].config.mtu {
             mtu if bytes.len() > mtu && packet.header().dont_fragment => {
-                self.refuse(outlet, class, packet, Fault::TooBig { mtu })
+                self.reject(context, class, packet, IcmpError::TooBig { mtu })
             }
-            _ => self.output(outlet, interface, Some(station), class, bytes),
+            _ => self.output(context, interface, Some(station), class, bytes),
         }
     }
 
-    /// Hands a packet to a link layer, in fragments if it is above the MTU.
+    /// Passes a packet to the link layer of `interface`, in fragments if it exceeds the MTU.
     fn output(
         &mut self,
-        outlet: &mut Outlet,
+        context: &mut NodeContext,
         interface: usize,
         to: Option<Station>,
         class: Class,
@@ -154,73 +166,86 @@ impl Stack {
     ) {
         let interface = &mut self.interfaces[interface];
         if bytes.len() <= interface.config.mtu {
-            return interface.send(outlet, to, class, bytes);
+            return interface.send(context, to, class, bytes);
         }
         match Packet::parse(&bytes).and_then(|packet| packet.fragments(interface.config.mtu)) {
             Some(fragments) => fragments
                 .into_iter()
-                .for_each(|fragment| interface.send(outlet, to, class, fragment)),
-            None => outlet.lose(Some(interface.config.network), class, Cause::TooBig),
+                .for_each(|fragment| interface.send(context, to, class, fragment)),
+            None => context.drop_packet(Some(interface.config.network), class, Cause::TooBig),
         }
     }
 
-    /// Drops a unicast packet, and tells the application that sent it why.
-    fn refuse(&mut self, outlet: &mut Outlet, class: Class, packet: &Packet, fault: Fault) {
-        let cause = match fault {
-            Fault::Unreachable => Cause::NoRoute,
-            Fault::TimeExceeded => Cause::TtlExpired,
-            Fault::TooBig { .. } => Cause::TooBig,
+    /// Drops a unicast packet. If an application sent the packet, also sends an ICMP error to its
+    /// source.
+    fn reject(
+        &mut self,
+        context: &mut NodeContext,
+        class: Class,
+        packet: &Packet,
+        reason: IcmpError,
+    ) {
+        let cause = match reason {
+            IcmpError::Unreachable => Cause::NoRoute,
+            IcmpError::TimeExceeded => Cause::TtlExpired,
+            IcmpError::TooBig { .. } => Cause::TooBig,
         };
-        outlet.lose(None, class, cause);
+        context.drop_packet(None, class, cause);
         if class != Class::Application {
             return;
         }
-        let is_own = self.is_ours(packet.source);
-        let from = if is_own { DUMMY_SOURCE } else { self.interfaces[0].config.address().addr() };
-        match self.icmp.error(outlet.now, from, packet, fault) {
-            Some(error) if is_own => outlet.hand_to_host(ToKernel::Device(0, error)),
-            Some(error) => self.originate(outlet, class, error),
+        let is_local_source = self.is_local(packet.source);
+        let from =
+            if is_local_source { DUMMY_SOURCE } else { self.interfaces[0].config.address().addr() };
+        match self.icmp.build_error(context.now, from, packet, reason) {
+            Some(error) if is_local_source => context.send_to_kernel(ToKernel::Device(0, error)),
+            Some(error) => self.originate(context, class, error),
             None => {}
         }
     }
 
-    /// Relays a multicast packet if it came from an MPR selector, and says whether it is new.
+    /// Relays a multicast packet if it came from an MPR selector. Returns whether the packet is
+    /// new, and so should be delivered locally too.
     fn handle_multicast(
         &mut self,
-        outlet: &mut Outlet,
+        context: &mut NodeContext,
         from: usize,
         neighbor: Ipv4Addr,
         class: Class,
         packet: &Packet,
     ) -> bool {
-        let (is_new, flooding) = self.floods.record(outlet.now, packet);
+        let (is_new, flood_state) = self.duplicates.record(context.now, packet);
         let onto =
             (0..self.interfaces.len()).filter(|&onto| self.router.relays(from, neighbor, onto));
-        // 224.0.0.0/24 stays on its link, whatever its time to live (RFC 5771, section 4).
+        // Packets for 224.0.0.0/24 stay on their link, whatever their time to live (RFC 5771,
+        // section 4).
         let is_routable = packet.destination.octets()[..3] != [224, 0, 0];
-        if flooding.consider(from, || is_routable && onto.clone().next().is_some())
+        if flood_state.consider(from, || is_routable && onto.clone().next().is_some())
             && let Some(forwarded) = packet.forwarded()
         {
             for onto in onto.collect::<Vec<_>>() {
-                self.output(outlet, onto, None, class, forwarded.clone());
+                self.output(context, onto, None, class, forwarded.clone());
             }
         }
         is_new
     }
 
+    /// Handles an IP packet from a link layer: forwards it, or delivers it to the router, the
+    /// traffic sink or the kernel.
     fn handle_packet(
         &mut self,
-        outlet: &mut Outlet,
+        context: &mut NodeContext,
         interface: usize,
         class: Class,
-        arrival: Arrival,
+        received: ReceivedPacket,
     ) {
         let config = &self.interfaces[interface].config;
-        let (network, neighbor) = (Some(config.network), config.address_of(arrival.from));
-        let Some(packet) = Packet::parse(&arrival.packet) else {
-            // IPv6 is for the external nodes on the network.
-            return if !is_ipv6(&arrival.packet) {
-                outlet.lose(network, class, Cause::Malformed)
+        let (network, neighbor) = (Some(config.network), config.address_of(received.from));
+        let Some(packet) = Packet::parse(&received.packet) else {
+            // IPv6 packets are meant for the network's `external` nodes, so they do not count as
+            // malformed.
+            return if !is_ipv6(&received.packet) {
+                context.drop_packet(network, class, Cause::Malformed)
             };
         };
         let scope = self.scope(&packet);
@@ -228,13 +253,13 @@ impl Stack {
             Scope::Remote => {
                 return match packet.forwarded() {
                     Some(forwarded) => {
-                        self.route(outlet, class, &packet, Some((interface, neighbor)), forwarded)
+                        self.route(context, class, &packet, Some((interface, neighbor)), forwarded)
                     }
-                    None => self.refuse(outlet, class, &packet, Fault::TimeExceeded),
+                    None => self.reject(context, class, &packet, IcmpError::TimeExceeded),
                 };
             }
             Scope::Multicast
-                if !self.handle_multicast(outlet, interface, neighbor, class, &packet) =>
+                if !self.handle_multicast(context, interface, neighbor, class, &packet) =>
             {
                 return;
             }
@@ -246,65 +271,70 @@ impl Stack {
                     interface,
                     source: neighbor,
                     ttl: packet.ttl(),
-                    is_broadcast: arrival.to.is_none(),
+                    is_broadcast: received.to.is_none(),
                 };
-                if self.router.handle_packet(outlet.now, origin, payload).is_err() {
-                    outlet.lose(network, class, Cause::Malformed);
+                if self.router.handle_packet(context.now, origin, payload).is_err() {
+                    context.drop_packet(network, class, Cause::Malformed);
                 }
             }
             _ => {
                 if let Scope::Local = scope {
                     let (source, destination) = (packet.source, packet.destination);
                     self.router.handle_delivery(
-                        outlet.now,
+                        context.now,
                         &Traffic { source, destination, previous_hop: Some((interface, neighbor)) },
                     );
                 }
-                if !outlet.count_arrival(&packet, matches!(scope, Scope::Local).then_some(class)) {
-                    outlet.hand_to_host(ToKernel::Device(0, arrival.packet));
+                if !context.deliver_to_sink(&packet, matches!(scope, Scope::Local).then_some(class))
+                {
+                    context.send_to_kernel(ToKernel::Device(0, received.packet));
                 }
             }
         }
     }
 
-    /// Tells the router whom a link layer reaches, if it wants to know and that has changed.
-    fn pass_peers(&mut self, outlet: &mut Outlet, number: usize) {
-        let interface = &mut self.interfaces[number];
+    /// Tells the router which stations the link layer of interface `index` reaches, if the router
+    /// uses that information and it may have changed.
+    fn update_peers(&mut self, context: &mut NodeContext, index: usize) {
+        let interface = &mut self.interfaces[index];
         if self.router.uses_peers()
-            && let Some(stations) = interface.poll_peers(outlet)
+            && let Some(stations) = interface.poll_peers(context)
         {
             let peers: Vec<_> =
                 stations.into_iter().map(|station| interface.config.address_of(station)).collect();
-            self.router.handle_peers(outlet.now, number, &peers);
+            self.router.handle_peers(context.now, index, &peers);
         }
     }
 
-    /// Does what the router wants done, after anything that it has been told.
-    fn follow_router(&mut self, outlet: &mut Outlet) {
-        self.send_control(outlet);
-        while let Some(recall) = self.router.poll_recall() {
-            for (class, bytes) in self.copies.take(outlet.now, recall) {
-                self.originate(outlet, class, bytes);
+    /// Carries out the router's pending requests: sends its control packets, resends the packets
+    /// that it wants salvaged, and releases those whose route discovery has ended. Call this after
+    /// giving the router any input.
+    fn drain_router(&mut self, context: &mut NodeContext) {
+        self.send_control(context);
+        while let Some(request) = self.router.poll_recall() {
+            for (class, bytes) in self.salvage.take(context.now, request) {
+                self.originate(context, class, bytes);
             }
         }
-        while let Some((search, has_route)) = self.router.poll_search() {
-            for (class, bytes) in self.waiting.take(Some(search)) {
+        while let Some((target, has_route)) = self.router.poll_search() {
+            for (class, bytes) in self.pending.take(Some(target)) {
                 match Packet::parse(&bytes) {
                     Some(packet) if !has_route => {
-                        self.refuse(outlet, class, &packet, Fault::Unreachable)
+                        self.reject(context, class, &packet, IcmpError::Unreachable)
                     }
-                    _ => self.originate(outlet, class, bytes),
+                    _ => self.originate(context, class, bytes),
                 }
             }
         }
     }
 
-    fn send_control(&mut self, outlet: &mut Outlet) {
+    /// Sends the router's control packets as UDP datagrams, and counts them as layer-3 overhead.
+    fn send_control(&mut self, context: &mut NodeContext) {
         while let Some(transmit) = self.router.poll_transmit()
             && let Some(port) = self.router.port()
         {
             let interface = &mut self.interfaces[transmit.interface];
-            let tally = outlet.ledger.network(outlet.now, interface.config.network);
+            let tally = context.stats.network(context.now, interface.config.network);
             tally.l3_packets += 1;
             tally.l3_bytes += transmit.payload.len() as u64;
             tally.l3_hello_bytes += transmit.hello_bytes as u64;
@@ -322,64 +352,72 @@ impl Stack {
                 port,
                 payload: &transmit.payload,
             };
-            interface.send(outlet, to, Class::Routing, datagram.encode());
+            interface.send(context, to, Class::Routing, datagram.encode());
         }
     }
 }
 
-impl NetworkLayer for Stack {
-    fn send(&mut self, outlet: &mut Outlet, emission: Emission) {
-        self.originate(outlet, emission.class, emission.packet);
-        self.follow_router(outlet);
+impl NetworkLayer for IpStack {
+    fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket) {
+        self.originate(context, generated.class, generated.packet);
+        self.drain_router(context);
     }
 
-    fn handle_kernel(&mut self, outlet: &mut Outlet, _device: usize, bytes: Bytes) {
-        // The kernel looks for IPv6 routers on every device.
+    fn handle_kernel(&mut self, context: &mut NodeContext, _device: usize, bytes: Bytes) {
+        // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
         if !is_ipv6(&bytes) {
-            self.originate(outlet, Class::Application, bytes);
-            self.follow_router(outlet);
+            self.originate(context, Class::Application, bytes);
+            self.drain_router(context);
         }
     }
 
-    fn handle_frame(&mut self, outlet: &mut Outlet, interface: usize, frame: Frame) {
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame) {
         let class = frame.class;
-        match self.interfaces[interface].handle_frame(outlet, frame) {
-            Some(arrival) => self.handle_packet(outlet, interface, class, arrival),
-            None => self.pass_peers(outlet, interface),
+        match self.interfaces[interface].handle_frame(context, frame) {
+            Some(received) => self.handle_packet(context, interface, class, received),
+            None => self.update_peers(context, interface),
         }
-        self.follow_router(outlet);
+        self.drain_router(context);
     }
 
-    fn handle_feedback(&mut self, outlet: &mut Outlet, interface: usize, feedback: LinkFeedback) {
-        match self.interfaces[interface].handle_feedback(outlet, interface, feedback) {
-            Some(report) => self.router.handle_link_report(outlet.now, report),
-            None => self.pass_peers(outlet, interface),
+    fn handle_feedback(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        feedback: LinkFeedback,
+    ) {
+        match self.interfaces[interface].handle_feedback(context, interface, feedback) {
+            Some(report) => self.router.handle_link_report(context.now, report),
+            None => self.update_peers(context, interface),
         }
-        self.follow_router(outlet);
+        self.drain_router(context);
     }
 
-    fn handle_fix(&mut self, outlet: &mut Outlet, fix: Fix) {
-        self.router.handle_fix(outlet.now, fix);
+    fn handle_fix(&mut self, context: &mut NodeContext, fix: Fix) {
+        self.router.handle_fix(context.now, fix);
     }
 
     fn held_packets(&self) -> Vec<(FlowId, u64)> {
-        self.waiting.flows().map(|flow| (flow, 1)).collect()
+        self.pending.flows().map(|flow| (flow, 1)).collect()
     }
 
-    fn abandon(&mut self, outlet: &mut Outlet, cause: Cause) {
-        self.waiting.take(None).into_iter().for_each(|(class, _)| outlet.lose(None, class, cause));
+    fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
+        self.pending
+            .take(None)
+            .into_iter()
+            .for_each(|(class, _)| context.drop_packet(None, class, cause));
     }
 
-    fn handle_timeout(&mut self, outlet: &mut Outlet) {
+    fn handle_timeout(&mut self, context: &mut NodeContext) {
         for interface in 0..self.interfaces.len() {
-            if self.interfaces[interface].handle_timeout(outlet) {
-                self.pass_peers(outlet, interface);
+            if self.interfaces[interface].handle_timeout(context) {
+                self.update_peers(context, interface);
             }
         }
-        if self.router.poll_timeout() <= outlet.now {
-            self.router.handle_timeout(outlet.now);
+        if self.router.poll_timeout() <= context.now {
+            self.router.handle_timeout(context.now);
         }
-        self.follow_router(outlet);
+        self.drain_router(context);
     }
 
     fn poll_timeout(&self) -> Instant {

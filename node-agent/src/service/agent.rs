@@ -1,4 +1,7 @@
-//! The `node-agent` process: drives one node by the host's clock.
+//! The `node-agent` process, which drives one [`Node`] by the host's clock.
+//!
+//! Its event loop waits for commands from the orchestrator, frames from the emulator, the node's
+//! timers and packets from the node's kernel.
 
 use std::path::Path;
 use std::pin::Pin;
@@ -12,51 +15,65 @@ use hoplab_proto::v1::{self, command, report};
 use hoplab_proto::way::Way;
 use hoplab_proto::{Instant, Notice};
 
-use super::gps::Gps;
-use super::kernel::Kernel;
-use super::lease::Lease;
+use super::gps::NmeaServer;
+use super::kernel::KernelDevices;
 use super::namespace;
-use super::radio::Radio;
+use super::radio::RadioConnection;
+use super::run_ahead::RunAheadLimit;
 use crate::config::NodeConfig;
 use crate::node::Node;
 
-/// An account follows a count within this time, and goes with any frame that wakes the agent in its last part.
+/// The longest that the agent keeps new statistics, in host time, before it sends them to the
+/// emulator in an `Account`.
 const ACCOUNT_DELAY: Duration = Duration::from_millis(1_100);
-const ACCOUNT_LEEWAY: Duration = Duration::from_millis(100);
-/// Returns from breaks keep this far apart, or the orchestrator would take them for a crash that
-/// repeats itself, and fail the run.
-const RETURN_INTERVAL: Duration = Duration::from_secs(8);
-/// So many captured packets go to the orchestrator at once.
+/// An agent that is awake anyway sends its `Account` up to this much early, to save a wake-up.
+const ACCOUNT_SLACK: Duration = Duration::from_millis(100);
+/// The least time between one reconnection and the next. The orchestrator would take more frequent
+/// ones for a crash loop, and fail the run.
+const RECONNECT_INTERVAL: Duration = Duration::from_secs(8);
+/// The number of waiting captured packets at which they are sent without waiting for a report.
 const MAX_CAPTURES: usize = 1 << 10;
 
-/// The same from any host, and with the node's devices in another network `namespace` if there is one.
-/// After a break in the connection, the node comes back as if it had been restarted.
+/// Joins the lab at `endpoint` as the agent of the node `name`, and drives the node until the run
+/// ends.
+///
+/// The node's devices are created in the network namespace at the path `namespace`, or in the
+/// current one if that is `None`. If the connection to a lab on another host is lost, the agent
+/// reconnects, and the node comes back as if it had been restarted.
 #[inline(never)]
 pub fn run_agent<'a>(
-    way: &'a Way,
+    endpoint: &'a Way,
     name: &'a str,
     namespace: Option<&'a Path>,
 ) -> Pin<Box<dyn Future<Output = Result<()>> + 'a>> {
-    // Boxing has it compiled here, for speed, and not with its caller.
-    Box::pin(keep_playing(way, name, namespace))
+    // Boxing the future makes it compile in this crate, which is optimised for speed, and not in
+    // the caller's.
+    Box::pin(run_and_reconnect(endpoint, name, namespace))
 }
 
-async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
-    let join = async || Joined::by(way, v1::Hello { node: Some(name.into()), app: None }).await;
-    let mut is_returning = false;
-    while let Some((joined, config)) = way.persist(is_returning, join).await? {
-        let next_return = tokio::time::Instant::now() + RETURN_INTERVAL;
-        match play(way, joined, config, namespace).await {
-            // It could not set itself up, and another try would be no better.
-            Err(error) if way.is_broken_by(&error) && !is_returning && error.source().is_some() => {
+/// Runs one session after another, until the run ends or the lab cannot be reached again.
+async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
+    let join =
+        async || Joined::by(endpoint, v1::Hello { node: Some(name.into()), app: None }).await;
+    let mut is_reconnecting = false;
+    while let Some((joined, config)) = endpoint.persist(is_reconnecting, join).await? {
+        let next_reconnect = tokio::time::Instant::now() + RECONNECT_INTERVAL;
+        match run_session(endpoint, joined, config, namespace).await {
+            // An error with a source means that setting up failed, which another attempt would not
+            // fix. The first link of the chain only says that the lab has gone, so skip it.
+            Err(error)
+                if endpoint.is_broken_by(&error)
+                    && !is_reconnecting
+                    && error.source().is_some() =>
+            {
                 bail!(
                     "{}",
                     Vec::from_iter(error.chain().skip(1).map(ToString::to_string)).join(": ")
                 )
             }
-            Err(error) if way.is_broken_by(&error) => {
-                if std::mem::replace(&mut is_returning, true) {
-                    tokio::time::sleep_until(next_return).await;
+            Err(error) if endpoint.is_broken_by(&error) => {
+                if std::mem::replace(&mut is_reconnecting, true) {
+                    tokio::time::sleep_until(next_reconnect).await;
                 }
             }
             outcome => return outcome,
@@ -65,93 +82,109 @@ async fn keep_playing(way: &Way, name: &str, namespace: Option<&Path>) -> Result
     Ok(())
 }
 
-async fn play(
-    way: &Way,
+/// Sets the node up and runs its event loop, for as long as one connection to the lab lasts.
+async fn run_session(
+    endpoint: &Way,
     mut joined: Joined,
     config: NodeConfig,
     namespace: Option<&Path>,
 ) -> Result<()> {
-    let devices = namespace::within(namespace, async {
-        let kernel = Kernel::open(&config).await?;
-        Ok((kernel, config.gps.filter(|_| config.has_kernel).map(Gps::listen).transpose()?))
+    let devices = namespace::run_in(namespace, async {
+        let kernel = KernelDevices::open(&config).await?;
+        Ok((kernel, config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?))
     })
     .await;
     let (mut kernel, gps) = joined.or_report(devices).await?;
-    let radio = Radio::attach(&joined, config.id).await;
+    let radio = RadioConnection::attach(&joined, config.id).await;
     let radio = joined.or_report(radio).await?;
     let session = joined.ready().await?;
     let mut alarm = Alarm::new(session.clock)?;
-    let (node, lease) = (Node::starting_at(session.begin, config), Lease::new(session.begin));
-    let mut shell =
-        Shell { node, gps, session, radio, lease, is_watched: false, account_due: Instant::NEVER };
+    let (node, run_ahead) =
+        (Node::starting_at(session.begin, config), RunAheadLimit::new(session.begin));
+    let mut agent = Agent {
+        node,
+        gps,
+        session,
+        radio,
+        run_ahead,
+        is_capturing_live: false,
+        account_deadline: Instant::NEVER,
+    };
     let mut packet = None;
-    let is_dismissed = loop {
-        let (last, horizon, mut wanted) =
-            (shell.session.last_moment(), shell.lease.horizon(), Instant::ZERO);
-        let timer = Some(shell.node.poll_timeout().min(last))
-            .filter(|&at| at <= horizon && shell.radio.is_open());
+    let has_final_message = loop {
+        let (last, wake_limit, mut target_time) =
+            (agent.session.last_moment(), agent.run_ahead.wake_limit(), Instant::ZERO);
+        let timer = Some(agent.node.poll_timeout().min(last))
+            .filter(|&at| at <= wake_limit && agent.radio.is_open());
         let wake = timer
             .unwrap_or(Instant::NEVER)
-            .min(shell.session.report_deadline())
-            .min(shell.session.clock.at(shell.account_due));
-        alarm.follow(shell.session.clock);
-        // Frames go before timers, so that a late process does not give up on a neighbour whose
-        // hellos are waiting to be read. Applications go last, since they may never stop.
+            .min(agent.session.report_deadline())
+            .min(agent.session.clock.at(agent.account_deadline));
+        alarm.follow(agent.session.clock);
+        // Frames go before timers, so that a delayed agent does not time out a neighbour whose
+        // HELLOs are waiting to be read. Applications go last, because they may never stop sending.
         tokio::select! {
             biased;
-            command = shell.session.command() => shell.obey(command?).await?,
-            message = shell.radio.receive() => match message {
-                Some(message) if !message.is_last => shell.take(message),
-                // Without a last message the emulator has died, or given up on this agent.
+            command = agent.session.command() => agent.handle_command(command?).await?,
+            message = agent.radio.receive() => match message {
+                Some(message) if !message.is_last => agent.handle_downlink(message),
+                // If the stream ends without a final message, the emulator has died or has
+                // disconnected this agent.
                 last => break last.is_some(),
             },
-            rang = alarm.wait(wake) => {
-                rang?;
+            expired = alarm.wait(wake) => {
+                expired?;
                 if timer == Some(wake) {
-                    wanted = wake;
-                    if wake <= shell.lease.limit() {
-                        shell.node.handle_timeout(wake);
+                    target_time = wake;
+                    if wake <= agent.run_ahead.limit() {
+                        agent.node.handle_timeout(wake);
                     }
                 }
             }
-            read = kernel.read(), if shell.radio.is_open() && packet.is_none() => packet = Some(read?),
+            read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
         }
-        // An application's packet moves the node's clock too, and so waits as a timer would.
+        // An application's packet advances the node's clock too, so the run-ahead limit holds it
+        // back as it would a timer.
         if packet.is_some() {
-            wanted = shell.session.clock.now().min(last);
-            if let Some((device, bytes)) = packet.take_if(|_| wanted <= shell.lease.limit()) {
-                shell.node.handle_kernel(wanted, device, bytes);
+            target_time = agent.session.clock.now().min(last);
+            if let Some((device, bytes)) =
+                packet.take_if(|_| target_time <= agent.run_ahead.limit())
+            {
+                agent.node.handle_kernel(target_time, device, bytes);
             }
         }
-        while let Some(item) = shell.node.poll_kernel() {
+        while let Some(item) = agent.node.poll_kernel() {
             kernel.write(item);
         }
-        shell.send(wanted).await?;
+        agent.flush(target_time).await?;
     };
-    if !is_dismissed && matches!(way, Way::Remote(..)) {
+    if !has_final_message && matches!(endpoint, Way::Remote(..)) {
         return Err(LabGone.into());
     }
-    shell.node.finish();
-    // What it has counted since its last account, the emulator may already have counted as lost.
-    let mut ledger = shell.captures();
-    ledger.extend(shell.node.stats().take().into_iter().filter(|_| is_dismissed));
-    shell.session.finish(&mut ledger, shell.node.routes()).await
+    agent.node.finish();
+    // Without the final message, the emulator may already have counted this node's latest packets
+    // as lost. Reporting the remaining statistics would then count those packets twice.
+    let mut stats = agent.take_captures();
+    stats.extend(agent.node.stats().take().into_iter().filter(|_| has_final_message));
+    agent.session.finish(&mut stats, agent.node.routes()).await
 }
 
-struct Shell {
+/// A node, and its connections to the orchestrator and the emulator.
+struct Agent {
     node: Node,
-    gps: Option<Gps>,
+    gps: Option<NmeaServer>,
     session: Session,
-    radio: Radio,
-    lease: Lease,
-    /// Somebody is capturing its packets live.
-    is_watched: bool,
-    /// When it must give an account of what it has counted, by the clock that no stall holds up.
-    account_due: Instant,
+    radio: RadioConnection,
+    run_ahead: RunAheadLimit,
+    /// Whether a client is capturing the node's packets live, and so wants each one at once.
+    is_capturing_live: bool,
+    /// When the next `Account` must be sent, or `Instant::NEVER` if there is nothing to send. This
+    /// is a time on the scale of `ModelClock::due`, which does not pause during a stall.
+    account_deadline: Instant,
 }
 
-impl Shell {
-    async fn obey(&mut self, command: command::Kind) -> Result<()> {
+impl Agent {
+    async fn handle_command(&mut self, command: command::Kind) -> Result<()> {
         match command {
             command::Kind::ListRoutes(_) => {
                 self.session
@@ -163,7 +196,7 @@ impl Shell {
                 self.session.send(report::Kind::Insight(insight)).await?;
             }
             command::Kind::Watch(watch) => {
-                self.is_watched = watch.on;
+                self.is_capturing_live = watch.on;
                 self.node.set_live_capture(watch.on);
             }
             _ => {}
@@ -171,59 +204,65 @@ impl Shell {
         Ok(())
     }
 
-    fn take(&mut self, downlink: v1::Downlink) {
+    /// Passes the notices in a message from the emulator to the node.
+    fn handle_downlink(&mut self, downlink: v1::Downlink) {
         downlink.pace.into_iter().for_each(|pace| self.session.clock.set_pace(pace));
-        self.lease.renew(Instant::from_nanos(downlink.reached_ns));
+        self.run_ahead.set_medium_time(Instant::from_nanos(downlink.reached_ns));
         let due = self.session.clock.due();
         for (at, notice) in downlink.notices.into_iter().filter_map(v1::Notice::into_plain) {
             match (&notice, &mut self.gps) {
                 (Notice::Frame(frame), _) => {
                     self.session.note_lateness(due, at);
-                    // The packet would count as lost if the agent died before that.
-                    self.account_due =
-                        self.account_due.min(frame.class.flow().map_or(Instant::NEVER, |_| due));
+                    // Acknowledge a unicast flow's packet at once. Until then, it would count as
+                    // lost if the agent died.
+                    self.account_deadline = self
+                        .account_deadline
+                        .min(frame.class.flow().map_or(Instant::NEVER, |_| due));
                 }
-                (Notice::Fix(fix), Some(gps)) => gps.tell(fix),
+                (Notice::Fix(fix), Some(gps)) => gps.send_fix(fix),
                 _ => {}
             }
             self.node.handle_notice(at, notice);
         }
     }
 
-    fn captures(&mut self) -> Ledger {
-        let (mut ledger, captures) = (Ledger::default(), std::mem::take(&mut self.radio.captures));
-        ledger.extend((!captures.is_empty()).then(|| v1::Tally {
+    /// Takes the captured packets that are waiting, in the form that a report carries them.
+    fn take_captures(&mut self) -> Ledger {
+        let (mut stats, captures) = (Ledger::default(), std::mem::take(&mut self.radio.captures));
+        stats.extend((!captures.is_empty()).then(|| v1::Tally {
             second: self.node.now().as_secs(),
             captures,
             ..Default::default()
         }));
-        ledger
+        stats
     }
 
-    /// Tells the emulator and the orchestrator what is due to them. The node has `wanted` to get that far.
-    async fn send(&mut self, wanted: Instant) -> Result<()> {
+    /// Sends the emulator and the orchestrator whatever is due to them. `target_time` is the model
+    /// time that the node is trying to reach, which may be beyond the run-ahead limit.
+    async fn flush(&mut self, target_time: Instant) -> Result<()> {
         let (now, clock) = (self.node.now(), self.session.clock);
         let due = clock.due();
-        let wants_time = self.lease.ask(now.max(wanted).min(clock.at(due)));
+        let wants_time = self.run_ahead.poll_request(now.max(target_time).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();
-        if self.account_due == Instant::NEVER && self.node.stats().size() > 0 {
-            self.account_due = due + clock.scale(ACCOUNT_DELAY);
+        if self.account_deadline == Instant::NEVER && self.node.stats().size() > 0 {
+            self.account_deadline = due + clock.scale(ACCOUNT_DELAY);
         }
-        let has_news = self.account_due <= due + clock.scale(ACCOUNT_LEEWAY)
-            || (self.is_watched && self.node.stats().has_captures());
-        if self.node.has_frames() || has_news || wants_time || is_last {
+        let has_urgent_stats = self.account_deadline <= due + clock.scale(ACCOUNT_SLACK)
+            || (self.is_capturing_live && self.node.stats().has_captures());
+        if self.node.has_frames() || has_urgent_stats || wants_time || is_last {
             self.radio
                 .send(&mut self.node, &mut self.session.progress.lateness_us, wants_time, is_last)
                 .await;
-            self.account_due = Instant::NEVER;
+            self.account_deadline = Instant::NEVER;
         }
         if self.session.is_report_due_at(due) {
             self.session.is_mpr = self.node.is_mpr();
-            let mut ledger = self.captures();
-            self.session.report_if_due(clock.at(due), &mut ledger).await?;
-        } else if self.radio.captures.len() >= if self.is_watched { 1 } else { MAX_CAPTURES } {
-            let mut ledger = self.captures();
-            self.session.report(now, &mut ledger, false).await?;
+            let mut stats = self.take_captures();
+            self.session.report_if_due(clock.at(due), &mut stats).await?;
+        } else if self.radio.captures.len() >= if self.is_capturing_live { 1 } else { MAX_CAPTURES }
+        {
+            let mut stats = self.take_captures();
+            self.session.report(now, &mut stats, false).await?;
         }
         Ok(())
     }

@@ -1,5 +1,9 @@
-//! The `node-app` process: runs one application on a node, at its time and by its restart policy,
-//! and passes its output and its exit statuses to the orchestrator.
+//! The `node-app` process, or app runner. It starts one application on a node at the configured
+//! time, restarts it according to its policy, and sends its output and exit statuses to the
+//! orchestrator.
+//!
+//! The application's stdout and stderr are a pipe that the runner reads. The runner never copies
+//! that output to its own streams, so it does not matter whether those are full or closed.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{PipeWriter, Write};
@@ -19,69 +23,82 @@ use serde::{Deserialize, Serialize};
 use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::family;
+use super::process_group;
 
-/// Keeps an application that fails at once from using up the host.
-const RESTART_PAUSE: std::time::Duration = std::time::Duration::from_secs(1);
-/// More starts and exits than fit in the time that it takes to notice a break.
-const REPEATED_EVENTS: usize = 64;
-/// What a shell gives for a command that it cannot run.
-const CANNOT_RUN: i32 = 127;
+/// The wait, in host time, before an application is restarted. It keeps an application that fails
+/// at once from using up the host's CPU.
+const RESTART_DELAY: std::time::Duration = std::time::Duration::from_secs(1);
+/// How many of the latest start and exit events are sent again after a reconnection. This is more
+/// than can happen in the time that it takes to notice a lost connection.
+const MAX_RECENT_EVENTS: usize = 64;
+/// The exit status reported for a command that cannot be started. Shells use the same status.
+const CANNOT_RUN_STATUS: i32 = 127;
 
-/// One application.
+/// The settings of one application on one node.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct AppConfig {
-    /// The program and its arguments. If empty, its image's own.
+    /// The program and its arguments. If the list is empty, the container image's default command
+    /// is run.
     pub command: Vec<String>,
-    /// Added to the runner's own environment.
+    /// Environment variables for the application, in addition to those of its runner.
     pub environment: BTreeMap<String, String>,
-    /// Its working directory, if not the runner's.
+    /// The application's working directory. By default it is the runner's.
     pub directory: Option<PathBuf>,
-    /// When it is first started.
+    /// The model time at which the application is first started.
     pub start: Instant,
-    /// When it is ended, if before the run is.
+    /// The model time at which the application is stopped, unless the run ends first.
     pub stop: Instant,
-    /// What happens when it exits.
+    /// Whether the application is started again after it exits.
     pub restart: Restart,
 }
 
-/// When an application that has exited is started again.
+/// Whether an application is started again after it exits. A restart follows the exit by one
+/// second.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Restart {
-    /// It is not.
+    /// The application is never restarted.
     #[default]
     #[serde(alias = "no", alias = "false")]
     Never,
-    /// Unless its status was zero.
+    /// The application is restarted if it exits with a status other than 0, or is killed by a
+    /// signal.
     OnFailure,
-    /// Whatever its status was.
+    /// The application is restarted whenever it exits, whatever its status.
     Always,
 }
 
-/// The same from any host, with `through` before the application's command. A break in the
-/// connection leaves the application running.
+/// Joins the lab at `endpoint` as the runner of the application `app` on the node `node`, and
+/// supervises the application until its stop time or the end of the run.
+///
+/// `image_command` is run if the application's settings name no command. `command_prefix` goes
+/// before the command in either case, for example to enter a container first. If the connection to
+/// a lab on another host is lost, the application keeps running while the runner reconnects.
+///
+/// The calling process adopts, reaps and finally terminates all of its descendants, so it should be
+/// a process that does nothing else.
 pub async fn run_app(
-    way: &Way,
+    endpoint: &Way,
     [node, app]: [&str; 2],
-    through: Vec<String>,
+    command_prefix: Vec<String>,
     image_command: Vec<String>,
 ) -> Result<()> {
-    family::adopt_orphans()?;
+    process_group::adopt_orphans()?;
     let join = async || {
         let (joined, config) = Joined::by::<AppConfig>(
-            way,
+            endpoint,
             v1::Hello { node: Some(node.into()), app: Some(app.into()) },
         )
         .await?;
         Ok((joined.ready().await?, config))
     };
-    let Some((session, mut config)) = way.persist(false, join).await? else { return Ok(()) };
+    let Some((session, mut config)) = endpoint.persist(false, join).await? else { return Ok(()) };
     if config.command.is_empty() {
         config.command = image_command;
     }
-    config.command.splice(..0, through);
-    // One pipe serves every start, and whatever the application leaves running in the background.
+    config.command.splice(..0, command_prefix);
+    // One pipe collects the output of every start, and of any process that the application leaves
+    // running in the background.
     let (reader, writer) = std::io::pipe()?;
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
     let mut runner = Runner {
@@ -91,38 +108,40 @@ pub async fn run_app(
         running: None,
         output,
         writer,
-        latest: VecDeque::new(),
+        recent_events: VecDeque::new(),
     };
     let mut outcome = runner.supervise().await;
-    while outcome.as_ref().is_err_and(|error| way.is_broken_by(error)) {
-        // The orchestrator lets nobody take its part while the old stream is open.
+    while outcome.as_ref().is_err_and(|error| endpoint.is_broken_by(error)) {
+        // Close the old stream first. While it is open, the orchestrator refuses another runner for
+        // the same application.
         drop(runner.session);
-        let returned = tokio::select! {
-            returned = way.persist(true, join) => returned.ok().flatten(),
-            _ = discard(&runner.output) => None,
+        let rejoined = tokio::select! {
+            rejoined = endpoint.persist(true, join) => rejoined.ok().flatten(),
+            _ = discard_output(&runner.output) => None,
         };
-        let Some((session, _)) = returned else {
-            family::end_all().await;
+        let Some((session, _)) = rejoined else {
+            process_group::terminate_all().await;
             return Ok(());
         };
         runner.session = session;
-        for event in &runner.latest {
+        for event in &runner.recent_events {
             let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
             runner.session.send(report::Kind::App(repeat)).await.ok();
         }
         outcome = runner.supervise().await;
     }
-    family::end_all().await;
+    process_group::terminate_all().await;
     outcome?;
     if runner.running.is_some() {
-        runner.tell(v1::app_event::Kind::Stopped(true)).await?;
+        runner.send_event(v1::app_event::Kind::Stopped(true)).await?;
     }
-    while runner.pass_output().await? {}
+    while runner.forward_output().await? {}
     runner.session.finish(&mut Ledger::default(), Vec::new()).await
 }
 
-/// Keeps an application from blocking on its output while nobody takes that. Returns on SIGTERM.
-async fn discard(output: &pipe::Receiver) -> Result<()> {
+/// Reads and discards the application's output while the runner is disconnected, so that the
+/// application does not block on a full pipe. Returns when the runner receives SIGTERM.
+async fn discard_output(output: &pipe::Receiver) -> Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
     loop {
         tokio::select! {
@@ -132,18 +151,25 @@ async fn discard(output: &pipe::Receiver) -> Result<()> {
     }
 }
 
+/// Supervises one application.
 struct Runner {
     config: AppConfig,
     session: Session,
+    /// The application's process, while it runs.
     running: Option<Pid>,
+    /// The model time of the next start, or `Instant::NEVER` if none is planned.
     next_start: Instant,
+    /// The reading end of the pipe that is the application's stdout and stderr.
     output: pipe::Receiver,
+    /// The writing end of the output pipe, which each start gets a copy of.
     writer: PipeWriter,
-    /// Its last starts and exits.
-    latest: VecDeque<v1::AppEvent>,
+    /// The latest start and exit events, which are sent again after a reconnection.
+    recent_events: VecDeque<v1::AppEvent>,
 }
 
 impl Runner {
+    /// Starts and restarts the application, and forwards its output. Returns at the stop time, at
+    /// the end of the run or on SIGTERM, and fails if the connection to the lab is lost.
     async fn supervise(&mut self) -> Result<()> {
         let (mut exits, mut terminate) =
             (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
@@ -159,10 +185,10 @@ impl Runner {
                 _ = exits.recv() => self.reap().await,
                 readable = self.output.readable() => {
                     readable?;
-                    self.pass_output().await?;
+                    self.forward_output().await?;
                 }
-                rang = alarm.wait(wake) => {
-                    rang?;
+                expired = alarm.wait(wake) => {
+                    expired?;
                     if wake == end {
                         self.reap().await;
                         return Ok(());
@@ -181,30 +207,32 @@ impl Runner {
         v1::AppEvent { at_ns, kind: Some(kind), is_repeat: false }
     }
 
-    async fn tell(&self, kind: v1::app_event::Kind) -> Result<()> {
+    async fn send_event(&self, kind: v1::app_event::Kind) -> Result<()> {
         self.session.send(report::Kind::App(self.event(kind))).await
     }
 
-    /// Tells of a start or an exit, now or on the return from a break.
-    async fn record(&mut self, kind: v1::app_event::Kind) {
+    /// Reports a start or an exit to the orchestrator. The event is also kept, so that it can be
+    /// sent again if the connection turns out to be lost.
+    async fn record_event(&mut self, kind: v1::app_event::Kind) {
         let event = self.event(kind);
-        if self.latest.len() == REPEATED_EVENTS {
-            self.latest.pop_front();
+        if self.recent_events.len() == MAX_RECENT_EVENTS {
+            self.recent_events.pop_front();
         }
-        self.latest.push_back(event.clone());
+        self.recent_events.push_back(event.clone());
         self.session.send(report::Kind::App(event)).await.ok();
     }
 
-    /// Says whether there was any.
-    async fn pass_output(&mut self) -> Result<bool> {
+    /// Sends the orchestrator up to 64 KiB of the application's waiting output. Returns whether
+    /// there was any.
+    async fn forward_output(&mut self) -> Result<bool> {
         let mut bytes = vec![0; 1 << 16];
         let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(false) };
         bytes.truncate(length);
-        self.tell(v1::app_event::Kind::Output(bytes.into())).await.map(|()| true)
+        self.send_event(v1::app_event::Kind::Output(bytes.into())).await.map(|()| true)
     }
 
     async fn start(&mut self) -> Result<()> {
-        self.record(v1::app_event::Kind::Started(true)).await;
+        self.record_event(v1::app_event::Kind::Started(true)).await;
         self.next_start = Instant::NEVER;
         let (program, arguments) =
             self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
@@ -223,27 +251,29 @@ impl Runner {
             Err(error) => {
                 let mut message = Vec::new();
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
-                self.tell(v1::app_event::Kind::Output(message.into())).await.ok();
-                self.exited(CANNOT_RUN).await;
+                self.send_event(v1::app_event::Kind::Output(message.into())).await.ok();
+                self.handle_exit(CANNOT_RUN_STATUS).await;
             }
         }
         Ok(())
     }
 
+    /// Reaps every child process that has ended, and handles the exit if one is the application.
     async fn reap(&mut self) {
-        while let Some((id, status)) = family::reap() {
+        while let Some((id, status)) = process_group::reap() {
             if self.running.take_if(|running| *running == id).is_some() {
-                self.exited(status).await;
+                self.handle_exit(status).await;
             }
         }
     }
 
-    async fn exited(&mut self, status: i32) {
+    /// Reports the application's exit, and schedules a restart if its policy asks for one.
+    async fn handle_exit(&mut self, status: i32) {
         if self.config.restart == Restart::Always
             || (self.config.restart == Restart::OnFailure && status != 0)
         {
-            self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_PAUSE);
+            self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_DELAY);
         }
-        self.record(v1::app_event::Kind::Exited(status)).await
+        self.record_event(v1::app_event::Kind::Exited(status)).await
     }
 }

@@ -1,5 +1,7 @@
-//! The devices through which a node's kernel reaches its radios: one TUN with all the node's
-//! addresses, or under `protocol: external` a TAP for each radio.
+//! The network devices through which a node's kernel reaches its radios.
+//!
+//! A node normally has one TUN device, which carries all the node's addresses. Under `protocol:
+//! external` it has a TAP device for each radio instead.
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, UdpSocket};
@@ -12,28 +14,34 @@ use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
 use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 
 use crate::config::NodeConfig;
+use crate::context::ToKernel;
 use crate::ethernet;
-use crate::outlet::ToKernel;
 use crate::traffic;
 
 const TUN_NAME: &str = "hop0";
 const LOOPBACK_INDEX: u32 = 1;
-/// The longest IP packet and an Ethernet header, in case somebody raises a device's MTU.
+/// The size of the read buffer. It fits the longest IP packet and an Ethernet header, in case an
+/// application raises a device's MTU.
 const BUFFER_BYTES: usize = 65_535 + 14;
 
-/// With no devices, it never has anything to read.
+/// The node's TUN or TAP devices. A node without a network namespace has none, and `read` then
+/// never returns.
 #[derive(Default)]
-pub struct Kernel {
+pub struct KernelDevices {
     devices: Vec<AsyncDevice>,
-    /// For the built-in flows of an external node.
+    /// The socket that an `external` node sends its built-in flows from, so that the kernel routes
+    /// them.
     socket: Option<UdpSocket>,
     buffer: Vec<u8>,
-    /// The device that is read first, so that a busy one cannot starve the others.
-    turn: usize,
+    /// The device that the next read tries first. It rotates, so that a busy device cannot starve
+    /// the others.
+    next_device: usize,
 }
 
-fn create(name: &str, layer: Layer) -> Result<AsyncDevice> {
-    // Opening it would make the device file, which is not ours to make.
+/// Creates a TUN (layer 3) or TAP (layer 2) device, or attaches to a persistent one of that name.
+fn create_device(name: &str, layer: Layer) -> Result<AsyncDevice> {
+    // Check for the device file first. `tun-rs` would create a missing one, and hoplab should not
+    // change the host's `/dev`.
     let built = std::fs::metadata("/dev/net/tun")
         .and_then(|_| DeviceBuilder::new().name(name).layer(layer).build_async());
     built.map_err(|error| match error.kind() {
@@ -41,17 +49,18 @@ fn create(name: &str, layer: Layer) -> Result<AsyncDevice> {
         ErrorKind::PermissionDenied => {
             anyhow!("cannot open a TUN device ({error}): run as root, or let users open it with `chmod 666 /dev/net/tun`")
         }
-        _ => anyhow!("cannot create the device {name}: {error}"),
+        _ => anyhow!("cannot create the network device {name}: {error}"),
     })
 }
 
-/// Fails, with what to do about it, unless this process can make a TUN device.
+/// Checks that this process can create a TUN device. The error says what the user can do about it.
 pub async fn probe_tun() -> Result<()> {
-    create(TUN_NAME, Layer::L3).map(drop)
+    create_device(TUN_NAME, Layer::L3).map(drop)
 }
 
-impl Kernel {
-    /// Sets the node's namespace up. A restarted agent finds that done, and takes the devices over.
+impl KernelDevices {
+    /// Creates the node's devices, addresses and default route in the current network namespace. A
+    /// restarted agent finds them already there, and takes the devices over.
     pub async fn open(config: &NodeConfig) -> Result<Self> {
         let mut kernel = Self::default();
         if config.has_kernel {
@@ -64,9 +73,10 @@ impl Kernel {
         Ok(kernel)
     }
 
-    /// Makes a device that outlives the agent, with its addresses and its applications' sockets.
-    fn add(&mut self, name: &str, layer: Layer) -> Result<u32> {
-        let device = create(name, layer)?;
+    /// Creates a device and returns its interface index. The device is persistent, so that its
+    /// addresses and the applications' sockets survive a restart of the agent.
+    fn add_device(&mut self, name: &str, layer: Layer) -> Result<u32> {
+        let device = create_device(name, layer)?;
         device.persist()?;
         let index = device.if_index()?;
         self.devices.push(device);
@@ -80,27 +90,30 @@ impl Kernel {
             .set(link(LOOPBACK_INDEX).build())
             .execute()
             .await
-            .context("cannot bring up `lo`")?;
-        let tun =
-            if config.routing.is_external() { None } else { Some(self.add(TUN_NAME, Layer::L3)?) };
+            .context("cannot bring up the node's loopback device `lo`")?;
+        let tun = if config.routing.is_external() {
+            None
+        } else {
+            Some(self.add_device(TUN_NAME, Layer::L3)?)
+        };
         for (number, interface) in config.interfaces.iter().enumerate() {
             let settings = match tun {
                 Some(index) => link(index)
                     .mtu(config.interfaces.iter().map(|each| each.mtu).max().unwrap_or_default()
                         as u32),
-                None => link(self.add(&format!("radio{number}"), Layer::L2)?)
-                    .address(ethernet::mac(interface, interface.station).into())
+                None => link(self.add_device(&format!("radio{number}"), Layer::L2)?)
+                    .address(ethernet::mac_address(interface, interface.station).into())
                     .mtu(interface.mtu as u32),
             };
             let (settings, address) = (settings.build(), interface.address());
             let index = settings.header.index;
-            netlink.link().set(settings).execute().await.context("cannot bring up a device")?;
+            netlink.link().set(settings).execute().await.with_context(|| {
+                format!("cannot bring up the device for the network `{}`", interface.name)
+            })?;
             let request = netlink.address().add(index, address.addr().into(), address.prefix_len());
-            request
-                .replace()
-                .execute()
-                .await
-                .with_context(|| format!("cannot add the address {address}"))?;
+            request.replace().execute().await.with_context(|| {
+                format!("cannot add the address {address} to the node's device")
+            })?;
         }
         if let Some(index) = tun {
             let main = config.interfaces[0].address().addr();
@@ -114,7 +127,7 @@ impl Kernel {
                 .replace()
                 .execute()
                 .await
-                .context("cannot add the default route")?;
+                .context("cannot add the node's default route")?;
         } else {
             let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
             socket.set_broadcast(true).and(socket.set_nonblocking(true))?;
@@ -123,15 +136,16 @@ impl Kernel {
         Ok(())
     }
 
-    /// The next packet or frame that the kernel sends, and its device. Safe to cancel.
+    /// Waits for the next packet or Ethernet frame that the kernel sends, and returns it with the
+    /// index of its device. Safe to cancel.
     pub async fn read(&mut self) -> Result<(usize, Bytes)> {
         std::future::poll_fn(|context| {
             for step in 0..self.devices.len() {
-                let device = (self.turn + step) % self.devices.len();
+                let device = (self.next_device + step) % self.devices.len();
                 if let Poll::Ready(read) = self.devices[device].poll_recv(context, &mut self.buffer)
                 {
-                    self.turn = device + 1;
-                    let length = read.context("cannot read from a device")?;
+                    self.next_device = device + 1;
+                    let length = read.context("cannot read from the node's TUN or TAP device")?;
                     return Poll::Ready(Ok((
                         device,
                         Bytes::copy_from_slice(&self.buffer[..length]),
@@ -143,8 +157,9 @@ impl Kernel {
         .await
     }
 
-    /// The kernel may refuse it, as when a device is down or there is no route. That is the
-    /// emulated node's own behaviour, and no error of the agent's.
+    /// Passes a packet to the kernel without blocking. The kernel may refuse it, for example when a
+    /// device is down or there is no route. That is the emulated node's own behaviour, so it is
+    /// logged and is not an error.
     pub fn write(&self, item: ToKernel) {
         let _refused = match (item, &self.socket) {
             (ToKernel::Device(device, bytes), _) => {

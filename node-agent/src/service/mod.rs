@@ -1,13 +1,14 @@
-//! The processes that run on a node, and all the I/O of this crate.
+//! The two kinds of child process that run for a node: its agent, and a runner for each of its
+//! applications. All of this crate's I/O is in this module.
 
 mod agent;
 mod app;
-mod family;
 mod gps;
 mod kernel;
-mod lease;
 mod namespace;
+mod process_group;
 mod radio;
+mod run_ahead;
 mod transport;
 
 pub use agent::run_agent;

@@ -1,4 +1,5 @@
-//! A visit to the node's network namespace, for an agent that itself must stay outside to reach its lab.
+//! Enters a node's network namespace temporarily. An agent on another host needs this: it opens the
+//! node's devices inside the namespace, but must stay outside to reach its lab.
 
 use std::fs::File;
 use std::path::Path;
@@ -6,15 +7,18 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use nix::sched::{CloneFlags, setns};
 
-/// Does `work` with this thread in the namespace, if there is one. What it opens stays there.
-pub async fn within<T>(
+/// Runs `work` with this thread in the network namespace at the path `namespace`, or in the current
+/// one if that is `None`. Sockets and devices that `work` opens stay in that namespace after the
+/// thread has left.
+pub async fn run_in<T>(
     namespace: Option<&Path>,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T> {
     let Some(path) = namespace else { return work.await };
-    let (home, node) = (File::open("/proc/thread-self/ns/net")?, File::open(path)?);
+    let (original, node) = (File::open("/proc/thread-self/ns/net")?, File::open(path)?);
     setns(node, CloneFlags::CLONE_NEWNET).context("cannot enter the node's network namespace")?;
     let outcome = work.await;
-    setns(home, CloneFlags::CLONE_NEWNET).context("cannot leave the node's network namespace")?;
+    setns(original, CloneFlags::CLONE_NEWNET)
+        .context("cannot leave the node's network namespace")?;
     outcome
 }

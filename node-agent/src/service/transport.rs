@@ -1,4 +1,5 @@
-//! The connection to the emulator: a gRPC stream, or a lane.
+//! The two transports between an agent and the emulator: a gRPC stream, or the `unix` transport,
+//! which sends the same messages over a bare Unix socket.
 
 use std::time::Duration;
 
@@ -10,28 +11,32 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
 
-/// What may wait for the emulator. Beyond that, the node waits.
-const BACKLOG_MESSAGES: usize = 256;
-const BACKLOG_BYTES: usize = 1 << 20;
-const REFUSED: &str = "the radio emulator refused us";
+/// How many messages may be queued for the emulator on a gRPC stream before the agent waits.
+const MAX_BACKLOG_MESSAGES: usize = 256;
+/// How many bytes may be queued for the emulator on the `unix` transport before the agent waits.
+const MAX_BACKLOG_BYTES: usize = 1 << 20;
+const REFUSED: &str = "the radio emulator refused the agent's connection";
 
-/// Dropping it closes it.
+/// The sending half of the connection to the emulator. Dropping it closes that direction.
 pub enum Uplink {
-    Stream(mpsc::Sender<v1::Uplink>),
-    Lane(lane::Writer),
+    Grpc(mpsc::Sender<v1::Uplink>),
+    Unix(lane::Writer),
 }
 
-#[allow(clippy::large_enum_variant, reason = "there is only one")]
+/// The receiving half of the connection to the emulator.
+#[allow(clippy::large_enum_variant, reason = "an agent has only one downlink")]
 pub enum Downlink {
-    Stream(Streaming<v1::Downlink>),
-    Lane(lane::Reader),
+    Grpc(Streaming<v1::Downlink>),
+    Unix(lane::Reader),
 }
 
+/// Connects to the emulator as `node`, by the transport that the orchestrator has chosen.
 pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)> {
     if joined.uses_lanes {
         let path = lane::path(&joined.radio_socket);
-        let stream = std::os::unix::net::UnixStream::connect(&path)
-            .with_context(|| format!("cannot connect to {}", path.display()))?;
+        let stream = std::os::unix::net::UnixStream::connect(&path).with_context(|| {
+            format!("cannot connect to the radio emulator at {}", path.display())
+        })?;
         let (mut reader, mut writer) = lane::open(stream, MAX_MESSAGE_BYTES)?;
         writer.send(&v1::Greeting {
             node: Some(node.0.into()),
@@ -41,27 +46,28 @@ pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)>
         if let Some(refusal) = reader.message::<v1::Greeting>().await?.context(REFUSED)?.refusal {
             bail!("{REFUSED}: {refusal}");
         }
-        return Ok((Uplink::Lane(writer), Downlink::Lane(reader)));
+        return Ok((Uplink::Unix(writer), Downlink::Unix(reader)));
     }
-    let (uplink, frames) = mpsc::channel(BACKLOG_MESSAGES);
+    let (uplink, frames) = mpsc::channel(MAX_BACKLOG_MESSAGES);
     let mut request = admission::with_key(ReceiverStream::new(frames));
     request.metadata_mut().insert(v1::NODE_METADATA, node.0.into());
     request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
     let mut radio = RadioClient::new(joined.connect_to_radio().await?)
         .max_decoding_message_size(MAX_MESSAGE_BYTES);
     Ok((
-        Uplink::Stream(uplink),
-        Downlink::Stream(radio.attach(request).await.context(REFUSED)?.into_inner()),
+        Uplink::Grpc(uplink),
+        Downlink::Grpc(radio.attach(request).await.context(REFUSED)?.into_inner()),
     ))
 }
 
 impl Uplink {
-    /// Says whether the emulator is still there.
+    /// Sends a message, first waiting if too much is queued. Returns `false` if the emulator has
+    /// gone.
     pub async fn send(&mut self, message: v1::Uplink) -> bool {
         match self {
-            Self::Stream(sender) => sender.send(message).await.is_ok(),
-            Self::Lane(writer) => {
-                while writer.backlog() > BACKLOG_BYTES {
+            Self::Grpc(sender) => sender.send(message).await.is_ok(),
+            Self::Unix(writer) => {
+                while writer.backlog() > MAX_BACKLOG_BYTES {
                     tokio::time::sleep(Duration::from_millis(1)).await;
                 }
                 writer.send(&message)
@@ -71,11 +77,11 @@ impl Uplink {
 }
 
 impl Downlink {
-    /// `None` once the emulator has gone. Safe to cancel.
+    /// Waits for the next message. Returns `None` once the emulator has gone. Safe to cancel.
     pub async fn receive(&mut self) -> Option<v1::Downlink> {
         match self {
-            Self::Stream(stream) => stream.message().await.ok()?,
-            Self::Lane(reader) => reader.message().await.ok()?,
+            Self::Grpc(stream) => stream.message().await.ok()?,
+            Self::Unix(reader) => reader.message().await.ok()?,
         }
     }
 }

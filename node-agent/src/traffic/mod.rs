@@ -1,4 +1,7 @@
-//! Built-in flows: real UDP datagrams whose first bytes say which flow they are of and when they left.
+//! Built-in traffic flows: the sources that generate their packets, and the sink that counts them.
+//!
+//! The packets are real UDP datagrams. Each payload starts with a header that gives the flow, a
+//! sequence number and the time of sending, from which the sink measures delivery and latency.
 
 mod sink;
 mod source;
@@ -10,35 +13,39 @@ use hoplab_proto::{FlowId, Instant, MTU};
 use crate::ip::{Packet, UDP_OVERHEAD};
 pub(crate) use sink::Sink;
 pub use source::{Arrivals, SourceConfig, Target};
-pub(crate) use source::{Emission, Source};
+pub(crate) use source::{GeneratedPacket, Source};
 
-/// The sizes that a flow's payload can have: from its stamp alone to what fills the MTU.
-pub const PAYLOAD_BYTES: RangeInclusive<usize> = STAMP_BYTES..=MTU - UDP_OVERHEAD;
+/// The sizes in bytes that a built-in flow's UDP payload can have. The smallest holds only the flow
+/// header, and the largest fills the MTU.
+pub const PAYLOAD_BYTES: RangeInclusive<usize> = HEADER_BYTES..=MTU - UDP_OVERHEAD;
 
-/// The discard port, which no application on a node is likely to want.
+/// The UDP port of built-in flows. It is the discard port, which no application on a node is likely
+/// to use.
 pub(crate) const PORT: u16 = 9;
+/// The first bytes of a flow header, which tell it from other traffic to the discard port.
 const MAGIC: [u8; 2] = *b"hl";
-const STAMP_BYTES: usize = 16;
+const HEADER_BYTES: usize = 16;
 
-/// The built-in flow that a packet is of, if any.
+/// Returns the built-in flow that a packet belongs to, if any.
 pub(crate) fn flow_of(packet: &Packet) -> Option<FlowId> {
-    Stamp::decode(packet).map(|stamp| stamp.flow)
+    FlowHeader::decode(packet).map(|header| header.flow)
 }
 
-/// When a packet of a built-in flow left.
+/// Returns the model time at which a packet was sent, if it belongs to a built-in flow.
 pub(crate) fn sent_at(packet: &Packet) -> Option<Instant> {
-    Stamp::decode(packet).map(|stamp| stamp.sent)
+    FlowHeader::decode(packet).map(|header| header.sent)
 }
 
-/// On the wire: the magic, the flow, the sequence number and the time, all big-endian.
-struct Stamp {
+/// The start of a built-in flow's payload. On the wire it is `MAGIC`, the flow (2 bytes), the
+/// sequence number (4 bytes) and the send time in nanoseconds (8 bytes), all big-endian.
+struct FlowHeader {
     flow: FlowId,
     sequence: u32,
     sent: Instant,
 }
 
-impl Stamp {
-    /// A payload of `size` bytes that starts with the stamp.
+impl FlowHeader {
+    /// Returns a payload of `size` bytes: this header, followed by zeros.
     fn encode(&self, size: usize) -> Vec<u8> {
         let mut payload = Vec::with_capacity(size);
         payload.extend(MAGIC);

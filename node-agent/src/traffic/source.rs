@@ -1,4 +1,5 @@
-//! One node's sending of one flow.
+//! The sending end of built-in flows. A source generates one node's packets of one flow, on a
+//! periodic or a Poisson schedule.
 
 use std::net::Ipv4Addr;
 
@@ -10,76 +11,85 @@ use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{PORT, Stamp};
+use super::{FlowHeader, PORT};
 use crate::ip::{DEFAULT_TTL, Datagram};
 
-/// One node's part in a flow.
+/// The settings for one node's sending of one built-in flow.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SourceConfig {
-    /// The flow.
+    /// The flow that the packets belong to.
     pub flow: FlowId,
-    /// Its name, which seeds its draws.
+    /// The flow's name, which seeds the source's random numbers.
     pub name: String,
-    /// Who the packets are for.
+    /// Where the packets are sent.
     pub target: Target,
-    /// Packets a second, above zero.
+    /// The mean number of packets a second, which must be above zero.
     pub rate: Rate,
-    /// The UDP payload of each.
+    /// The size of each packet's UDP payload, which must be within
+    /// [`PAYLOAD_BYTES`](crate::PAYLOAD_BYTES).
     pub size: Size,
-    /// How they are spaced.
+    /// How the packets are spaced in time.
     pub arrivals: Arrivals,
-    /// None is sent before this.
+    /// The model time before which no packet is sent.
     pub start: Instant,
-    /// None is sent from this on.
+    /// The model time from which no more packets are sent.
     pub stop: Instant,
 }
 
-/// Who a source's packets are for.
+/// Where a source sends its packets.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Target {
-    /// One of these, drawn for each packet. There must be one.
+    /// Each packet goes to one of these addresses, chosen at random. The list must not be empty.
     Unicast(Vec<Ipv4Addr>),
-    /// The sender's first network, where this many are meant to receive it.
+    /// Each packet is broadcast on the sender's first network. The number is how many nodes are
+    /// meant to receive it.
     Broadcast(u64),
-    /// The flow's own group, which is flooded to all and has this many other members.
+    /// Each packet goes to the flow's own multicast group, and is flooded to all nodes. The number
+    /// is how many members the group has besides the sender.
     Multicast(u64),
 }
 
-/// How a source spaces its packets.
+/// How a flow's packets are spaced in time.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Arrivals {
-    /// Evenly, from a random phase.
+    /// Packets are evenly spaced. Each sender starts at a random point in the first interval, so
+    /// that senders are not in step.
     #[default]
     Periodic,
-    /// As a Poisson process.
+    /// The gaps between packets are random and exponentially distributed, as in a Poisson process.
+    /// The flow's rate is the average.
     Poisson,
 }
 
-/// A packet that a source has made.
-pub struct Emission {
+/// A packet that a source has generated, ready to be sent.
+pub struct GeneratedPacket {
     pub destination: Ipv4Addr,
     pub class: Class,
     pub packet: Bytes,
     flow: FlowId,
+    /// How many nodes are meant to receive the packet.
     receivers: u64,
 }
 
-impl Emission {
-    pub fn count(&self, now: Instant, ledger: &mut Ledger) {
-        let tally = ledger.flow(now, self.flow);
+impl GeneratedPacket {
+    /// Counts the packet as sent, and as expected by each of its receivers.
+    pub fn count(&self, now: Instant, stats: &mut Ledger) {
+        let tally = stats.flow(now, self.flow);
         tally.sent += 1;
         tally.expected += self.receivers;
     }
 }
 
+/// Generates one node's packets of one flow.
 pub struct Source {
     config: SourceConfig,
     rng: Rng,
     sequence: u32,
-    /// The time of the next packet, in mean intervals after the start. Counting in intervals keeps
-    /// a periodic source from drifting by the rounding of each one.
+    /// The time of the next packet, in mean intervals after the flow's start. Adding up rounded
+    /// durations instead would make a periodic source drift.
     intervals: f64,
+    /// The model time of the next packet, or `Instant::NEVER` once the flow has stopped.
     next: Instant,
 }
 
@@ -89,46 +99,59 @@ impl Source {
         let first =
             if config.arrivals == Arrivals::Periodic { rng.unit() } else { rng.exponential() };
         let mut source = Self { config, rng, sequence: 0, intervals: 0.0, next: Instant::NEVER };
-        source.wait(first);
+        source.schedule_after(first);
         source
     }
 
-    fn wait(&mut self, intervals: f64) {
+    /// Schedules the next packet, this many mean intervals after the previous one.
+    fn schedule_after(&mut self, intervals: f64) {
         self.intervals += intervals;
         let next = self.config.start + Duration::from_secs_f64(self.intervals / self.config.rate.0);
         self.next = if next < self.config.stop { next } else { Instant::NEVER };
     }
 
+    /// Returns the model time at which the next packet is due.
     pub fn poll_timeout(&self) -> Instant {
         self.next
     }
 
-    /// Makes the packet that is due, from the node's main address.
-    pub fn emit(&mut self, own: Ipv4Net) -> Emission {
+    /// Generates the packet that is due, and schedules the next. `main_address` is the node's main
+    /// address with its prefix length.
+    pub fn generate(&mut self, main_address: Ipv4Net) -> GeneratedPacket {
         let flow = self.config.flow;
         let (destination, receivers, class) = match &self.config.target {
-            Target::Unicast(all) => {
-                (all[self.rng.below(all.len() as u64) as usize], 1, Class::Traffic(Some(flow)))
+            Target::Unicast(addresses) => (
+                addresses[self.rng.below(addresses.len() as u64) as usize],
+                1,
+                Class::Traffic(Some(flow)),
+            ),
+            Target::Broadcast(receivers) => {
+                (main_address.broadcast(), *receivers, Class::Traffic(None))
             }
-            Target::Broadcast(receivers) => (own.broadcast(), *receivers, Class::Traffic(None)),
             Target::Multicast(receivers) => {
                 let [high, low] = flow.0.to_be_bytes();
                 (Ipv4Addr::new(239, 104, high, low), *receivers, Class::Traffic(None))
             }
         };
-        let payload =
-            &Stamp { flow, sequence: self.sequence, sent: self.next }.encode(self.config.size.0);
-        let packet =
-            Datagram { source: own.addr(), destination, ttl: DEFAULT_TTL, port: PORT, payload }
-                .encode();
+        let payload = &FlowHeader { flow, sequence: self.sequence, sent: self.next }
+            .encode(self.config.size.0);
+        let packet = Datagram {
+            source: main_address.addr(),
+            destination,
+            ttl: DEFAULT_TTL,
+            port: PORT,
+            payload,
+        }
+        .encode();
         self.advance();
-        Emission { destination, class, packet, flow, receivers }
+        GeneratedPacket { destination, class, packet, flow, receivers }
     }
 
-    /// Lets the packet that is due go unsent, with the same draws.
+    /// Skips the packet that is due. This draws the same random numbers as `generate`, so that
+    /// later packets are the same either way.
     pub fn skip(&mut self) {
-        if let Target::Unicast(all) = &self.config.target {
-            self.rng.below(all.len() as u64);
+        if let Target::Unicast(addresses) = &self.config.target {
+            self.rng.below(addresses.len() as u64);
         }
         self.advance();
     }
@@ -137,6 +160,6 @@ impl Source {
         self.sequence = self.sequence.wrapping_add(1);
         let gap =
             if self.config.arrivals == Arrivals::Periodic { 1.0 } else { self.rng.exponential() };
-        self.wait(gap);
+        self.schedule_after(gap);
     }
 }

@@ -1,4 +1,5 @@
-//! What a node's routers know, in the form that reports take. Looking changes nothing.
+//! Reads the routes and neighbours of a node's routers into the messages that reports carry.
+//! Inspecting a router does not change its behaviour.
 
 use std::net::Ipv4Addr;
 
@@ -9,24 +10,32 @@ use ipnet::Ipv4Net;
 use crate::config::InterfaceConfig;
 use crate::network::NetworkLayer;
 
-/// A router is named by the interface whose link layer has it, and layer 3's by `None`.
-pub struct Routers<'a> {
+/// Access to all the routers of one node.
+///
+/// The methods identify a router by an `Option<usize>`: `None` is the layer-3 router, and
+/// `Some(index)` is the router in the link layer of that interface.
+pub struct RouterInspector<'a> {
     pub now: Instant,
     pub interfaces: &'a [InterfaceConfig],
     pub network: &'a mut (dyn NetworkLayer + 'static),
 }
 
-impl Routers<'_> {
-    fn all(&self) -> impl Iterator<Item = Option<usize>> + use<> {
+impl RouterInspector<'_> {
+    fn router_ids(&self) -> impl Iterator<Item = Option<usize>> + use<> {
         std::iter::once(None).chain((0..self.interfaces.len()).map(Some))
     }
 
-    /// The network of an interface, as a router numbers it.
+    /// Returns the id of the network that `router` means by its interface number `interface`. A
+    /// link layer's router has only one interface, so it always means that link layer's network.
     fn network_of(&self, router: Option<usize>, interface: usize) -> u32 {
         self.interfaces[router.unwrap_or(interface)].network.0.into()
     }
 
-    fn row(&self, router: Option<usize>, (destination, route): (Ipv4Net, Route)) -> v1::Route {
+    fn route_message(
+        &self,
+        router: Option<usize>,
+        (destination, route): (Ipv4Net, Route),
+    ) -> v1::Route {
         v1::Route {
             destination: destination.addr().into(),
             prefix_length: destination.prefix_len().into(),
@@ -36,9 +45,10 @@ impl Routers<'_> {
         }
     }
 
+    /// Returns the routing table of `router`, which is empty if there is no such router.
     pub fn routes(&mut self, router: Option<usize>) -> Vec<v1::Route> {
         let routes = self.network.router(router).map(|router| router.routes(self.now));
-        routes.into_iter().flatten().map(|route| self.row(router, route)).collect()
+        routes.into_iter().flatten().map(|route| self.route_message(router, route)).collect()
     }
 
     fn neighbors(&mut self, router: Option<usize>) -> Vec<v1::Neighbor> {
@@ -54,19 +64,22 @@ impl Routers<'_> {
         neighbors.collect()
     }
 
+    /// Returns the routes and neighbours of all routers, and the layer-3 route to `destination`.
     pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
-        let way =
+        let route =
             destination.and_then(|to| Some((to.into(), self.network.router(None)?.route(to)?)));
         v1::Insight {
-            way: way.map(|way| self.row(None, way)),
+            way: route.map(|route| self.route_message(None, route)),
             routes: self.routes(None),
-            link_routes: self.all().skip(1).flat_map(|router| self.routes(router)).collect(),
-            neighbors: self.all().flat_map(|router| self.neighbors(router)).collect(),
+            link_routes: self.router_ids().skip(1).flat_map(|router| self.routes(router)).collect(),
+            neighbors: self.router_ids().flat_map(|router| self.neighbors(router)).collect(),
             ..v1::Insight::default()
         }
     }
 
+    /// Whether a neighbour has selected any of the node's routers as a multipoint relay.
     pub fn is_mpr(&mut self) -> bool {
-        self.all().any(|router| self.network.router(router).is_some_and(|router| router.is_mpr()))
+        self.router_ids()
+            .any(|router| self.network.router(router).is_some_and(|router| router.is_mpr()))
     }
 }

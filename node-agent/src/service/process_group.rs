@@ -1,4 +1,7 @@
-//! An application's processes, however they fork and detach.
+//! Tracks and terminates all the processes of an application.
+//!
+//! The group is every descendant of the app runner, found through `/proc`. Unlike a POSIX process
+//! group, it cannot be left by forking twice or by starting a new session.
 
 use std::time::Duration;
 
@@ -6,16 +9,18 @@ use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
 
-/// How long an application has to end by itself once it has been asked to.
-const GRACE: Duration = Duration::from_secs(2);
-const POLL: Duration = Duration::from_millis(10);
+/// How long the processes have to exit after a signal, before the next signal is sent.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How often `terminate_all` checks whether the processes have exited.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
-/// Makes this process the parent of every descendant whose own parent ends.
+/// Makes this process the parent of every descendant whose own parent exits.
 pub fn adopt_orphans() -> nix::Result<()> {
     nix::sys::prctl::set_child_subreaper(true)
 }
 
-/// The next child that has ended, with its status as a shell would give it.
+/// Reaps one child process that has ended, without blocking. Returns its id and its status as a
+/// shell reports it: the exit code, or 128 plus the number of the signal that killed it.
 pub fn reap() -> Option<(Pid, i32)> {
     match waitpid(None, Some(WaitPidFlag::WNOHANG)).ok()? {
         WaitStatus::Exited(id, status) => Some((id, status)),
@@ -24,6 +29,7 @@ pub fn reap() -> Option<(Pid, i32)> {
     }
 }
 
+/// Returns the ids of all descendants of this process.
 fn descendants() -> Vec<Pid> {
     let parent_of = |entry: std::fs::DirEntry| {
         let id = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?);
@@ -40,21 +46,22 @@ fn descendants() -> Vec<Pid> {
     found.split_off(1)
 }
 
-/// Whether any child is left, once those that have ended have been reaped.
-fn any_left() -> bool {
+/// Reaps the child processes that have ended, and returns whether any are still running.
+fn has_children() -> bool {
     while reap().is_some() {}
     waitpid(None, Some(WaitPidFlag::WNOHANG)).is_ok()
 }
 
-/// Ends every descendant: by asking, and after a grace by force.
-pub async fn end_all() {
+/// Terminates every descendant with SIGTERM, and after a timeout with SIGKILL. SIGKILL is sent
+/// twice, to catch processes that were forked during the first round.
+pub async fn terminate_all() {
     for signal in [Signal::SIGTERM, Signal::SIGKILL, Signal::SIGKILL] {
-        let deadline = std::time::Instant::now() + GRACE;
-        if any_left() {
+        let deadline = std::time::Instant::now() + EXIT_TIMEOUT;
+        if has_children() {
             descendants().into_iter().for_each(|id| kill(id, signal).unwrap_or_default());
         }
-        while any_left() && std::time::Instant::now() < deadline {
-            tokio::time::sleep(POLL).await;
+        while has_children() && std::time::Instant::now() < deadline {
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
 }

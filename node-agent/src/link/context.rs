@@ -1,24 +1,27 @@
-//! What a link layer sees of its node: a radio to hand frames to, and counters.
+//! A link layer's view of its node: a radio to pass frames to, and the statistics of its network.
 
 use bytes::Bytes;
 use hoplab_proto::v1::{Cause, NetworkTally};
 use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
 
 use crate::config::InterfaceConfig;
-use crate::outlet::Outlet;
+use crate::context::NodeContext;
 
-/// One radio at one moment.
-pub struct Port<'a> {
+/// What a link layer is given with each call: the model time, its interface's settings and the
+/// node's outputs.
+pub struct LinkContext<'a> {
     pub now: Instant,
     pub interface: &'a InterfaceConfig,
-    pub outlet: &'a mut Outlet,
+    pub node: &'a mut NodeContext,
 }
 
-impl Port<'_> {
+impl LinkContext<'_> {
+    /// Returns the counters of this interface's network for the current second.
     pub fn tally(&mut self) -> &mut NetworkTally {
-        self.outlet.ledger.network(self.now, self.interface.network)
+        self.node.stats.network(self.now, self.interface.network)
     }
 
+    /// Queues a frame for the radio, and counts it. A `to` of `None` is a broadcast.
     pub fn transmit(
         &mut self,
         to: Option<Station>,
@@ -28,18 +31,19 @@ impl Port<'_> {
     ) {
         match class {
             Class::Traffic(_) => self.tally().data_transmissions += 1,
-            // The radio repeats a discovery message, and counts it each time.
+            // The radio repeats a discovery message, so the emulator counts each transmission.
             Class::LinkControl if protocol == Protocol::Discovery => {}
             Class::LinkControl => self.tally().l2_bytes += payload.len() as u64,
             Class::Routing | Class::Application => {}
         }
         let InterfaceConfig { network, station: from, .. } = *self.interface;
-        self.outlet
+        self.node
             .frames
             .push_back((self.now, Frame { network, from, to, protocol, class, payload }));
     }
 
-    pub fn lose(&mut self, class: Class, cause: Cause) {
-        self.outlet.lose(Some(self.interface.network), class, cause);
+    /// Counts a packet as dropped on this interface's network.
+    pub fn drop_packet(&mut self, class: Class, cause: Cause) {
+        self.node.drop_packet(Some(self.interface.network), class, cause);
     }
 }
