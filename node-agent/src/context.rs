@@ -9,6 +9,7 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Frame, Instant, NetworkId};
 
 use crate::ip::Packet;
+use crate::logging::{self, DroppedPacket};
 use crate::traffic::Sink;
 
 /// A packet that a node passes to the kernel of its network namespace.
@@ -53,9 +54,28 @@ impl NodeContext {
         }
     }
 
-    /// Counts a dropped packet under `cause`, and under `network` if it was dropped on one.
-    pub fn drop_packet(&mut self, network: Option<NetworkId>, class: Class, cause: Cause) {
-        self.stats.dropped(self.now, network, class, cause);
+    /// Counts and logs a dropped packet, under `cause`, and under `network` if it was dropped on one.
+    pub fn drop_packet(
+        &mut self,
+        network: Option<NetworkId>,
+        class: Class,
+        cause: Cause,
+        packet: DroppedPacket,
+    ) {
+        self.drop_packet_at(self.now, network, class, cause, packet);
+    }
+
+    /// Counts and logs a packet as dropped at model time `time`. Every drop in a node ends up here.
+    pub fn drop_packet_at(
+        &mut self,
+        time: Instant,
+        network: Option<NetworkId>,
+        class: Class,
+        cause: Cause,
+        packet: DroppedPacket,
+    ) {
+        self.stats.dropped(time, network, class, cause);
+        logging::packet_dropped(time, class, cause, packet);
     }
 
     /// Offers a packet that is addressed to this node to the traffic sink. Returns whether it

@@ -6,8 +6,10 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Instant, v1};
 use hoplab_routing::Route;
 use ipnet::Ipv4Net;
+use tracing::span::EnteredSpan;
 
 use crate::config::InterfaceConfig;
+use crate::logging;
 use crate::network::NetworkLayer;
 
 /// Access to all the routers of one node.
@@ -23,6 +25,12 @@ pub struct RouterInspector<'a> {
 impl RouterInspector<'_> {
     fn router_ids(&self) -> impl Iterator<Item = Option<usize>> + use<> {
         std::iter::once(None).chain((0..self.interfaces.len()).map(Some))
+    }
+
+    /// Enters the mesh's span if `router` is a link layer's. A router may compute its routes, and
+    /// log them, only when it is asked for them.
+    fn enter_span(&self, router: Option<usize>) -> Option<EnteredSpan> {
+        router.map(|interface| logging::enter_mesh(&self.interfaces[interface]))
     }
 
     /// Returns the id of the network that `router` means by its interface number `interface`. A
@@ -47,11 +55,13 @@ impl RouterInspector<'_> {
 
     /// Returns the routing table of `router`, which is empty if there is no such router.
     pub fn routes(&mut self, router: Option<usize>) -> Vec<v1::Route> {
+        let _span = self.enter_span(router);
         let routes = self.network.router(router).map(|router| router.routes(self.now));
         routes.into_iter().flatten().map(|route| self.route_message(router, route)).collect()
     }
 
     fn neighbors(&mut self, router: Option<usize>) -> Vec<v1::Neighbor> {
+        let _span = self.enter_span(router);
         let links = self.network.router(router).map(|router| router.neighbors(self.now));
         let neighbors = links.into_iter().flatten().map(|link| v1::Neighbor {
             network: self.network_of(router, link.interface),
@@ -79,7 +89,9 @@ impl RouterInspector<'_> {
 
     /// Whether a neighbour has selected any of the node's routers as a multipoint relay.
     pub fn is_mpr(&mut self) -> bool {
-        self.router_ids()
-            .any(|router| self.network.router(router).is_some_and(|router| router.is_mpr()))
+        self.router_ids().any(|router| {
+            let _span = self.enter_span(router);
+            self.network.router(router).is_some_and(|router| router.is_mpr())
+        })
     }
 }

@@ -51,6 +51,10 @@ impl<'a> Packet<'a> {
         assemble(header, self.body())
     }
 
+    pub fn as_bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
     pub fn ttl(&self) -> u8 {
         self.slice.header().ttl()
     }

@@ -85,6 +85,16 @@
 //! assert_eq!((Ipv4Addr::from(route.destination), route.hops), (Ipv4Addr::new(10, 1, 0, 2), 1));
 //! ```
 //!
+//! # Logging
+//!
+//! A node logs through `tracing`, at the debug level. Its events and those of its routers are inside
+//! the span `node{name=...}`, and a layer-2 mesh adds the span `mesh{network=...}`. Each dropped
+//! packet is an event with the model time, the cause, and the packet's addresses where known:
+//!
+//! ```text
+//! node{name=alice}: packet dropped time=3s cause=no_route source=10.1.0.1 destination=10.9.0.1 class=application
+//! ```
+//!
 //! # The `service` feature
 //!
 //! The default feature `service` adds the child processes of a real-time run. `run_agent` drives a
@@ -102,6 +112,7 @@ mod ethernet;
 mod inspect;
 mod ip;
 mod link;
+mod logging;
 mod network;
 mod node;
 mod sequence_window;

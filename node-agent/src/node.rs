@@ -7,10 +7,12 @@ use hoplab_proto::ledger::Ledger;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, FlowId, Frame, Instant, NetworkId, Notice, v1};
 use smallvec::SmallVec;
+use tracing::debug;
 
 use crate::config::NodeConfig;
 use crate::context::{NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
+use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
 use crate::traffic::{Sink, Source};
 
@@ -87,30 +89,32 @@ impl Node {
     /// on a link, a position fix, or the node being switched on or off. Timers that are due earlier
     /// run first.
     pub fn handle_notice(&mut self, at: Instant, notice: Notice) {
+        let _span = logging::enter_node(&self.config);
         match notice {
             Notice::Power(on) => {
                 // Timers due exactly at `at` run after the switch, so that a node that comes up
                 // then sends the packets due then.
                 self.run_timers_before(at);
                 self.context.now = self.now().max(at);
+                debug!(time = %self.now(), on, "power switched");
                 self.drop_held_packets(Cause::NodeDown);
                 self.network = on.then(|| network::build(self.now(), &self.config));
             }
             Notice::Fix(fix) => {
-                self.handle_timeout(at);
+                self.advance_to(at);
                 self.network
                     .iter_mut()
                     .for_each(|network| network.handle_fix(&mut self.context, fix));
             }
             Notice::Link(feedback) => {
-                self.handle_timeout(at);
+                self.advance_to(at);
                 let interface = self.interface_on(feedback.network);
                 if let (Some(network), Some(interface)) = (&mut self.network, interface) {
                     network.handle_feedback(&mut self.context, interface, feedback);
                 }
             }
             Notice::Frame(frame) => {
-                self.handle_timeout(at);
+                self.advance_to(at);
                 self.context.arrival_time = at;
                 let interface = self.interface_on(frame.network);
                 match (&mut self.network, interface) {
@@ -118,9 +122,19 @@ impl Node {
                         network.handle_frame(&mut self.context, interface, frame)
                     }
                     (None, _) => {
-                        self.context.drop_packet(Some(frame.network), frame.class, Cause::NodeDown)
+                        let interface = interface.map(|index| &self.config.interfaces[index]);
+                        let packet = DroppedPacket::Frame(&frame, interface);
+                        self.context.drop_packet(
+                            Some(frame.network),
+                            frame.class,
+                            Cause::NodeDown,
+                            packet,
+                        )
                     }
-                    (_, None) => self.context.drop_packet(None, frame.class, Cause::Malformed),
+                    (_, None) => {
+                        let packet = DroppedPacket::Frame(&frame, None);
+                        self.context.drop_packet(None, frame.class, Cause::Malformed, packet)
+                    }
                 }
             }
         }
@@ -132,10 +146,18 @@ impl Node {
     /// `bytes` are an IP packet from the TUN device, which is device 0. Under `protocol: external`
     /// they are an Ethernet frame from the TAP device of the interface with index `device`.
     pub fn handle_kernel(&mut self, at: Instant, device: usize, bytes: Bytes) {
-        self.handle_timeout(at);
+        let _span = logging::enter_node(&self.config);
+        self.advance_to(at);
         match &mut self.network {
             Some(network) => network.handle_kernel(&mut self.context, device, bytes),
-            None => self.context.drop_packet(None, Class::Application, Cause::NodeDown),
+            None => {
+                let packet = if self.config.routing.is_external() {
+                    DroppedPacket::Ethernet(&bytes)
+                } else {
+                    DroppedPacket::Ip(&bytes)
+                };
+                self.context.drop_packet(None, Class::Application, Cause::NodeDown, packet)
+            }
         }
         self.update_timeout();
     }
@@ -143,6 +165,12 @@ impl Node {
     /// Advances the node's clock to `until`, and runs each timer that is due by then at the timer's
     /// own time.
     pub fn handle_timeout(&mut self, until: Instant) {
+        let _span = logging::enter_node(&self.config);
+        self.advance_to(until);
+    }
+
+    /// Runs the timers that are due up to and including `until`, and sets the clock to that time.
+    fn advance_to(&mut self, until: Instant) {
         self.run_timers_before(until + hoplab_proto::Duration::from_nanos(1));
         self.context.now = self.now().max(until);
     }
@@ -209,6 +237,7 @@ impl Node {
 
     /// Ends the run. The packets that the network layer still holds are counted as dropped.
     pub fn finish(&mut self) {
+        let _span = logging::enter_node(&self.config);
         self.drop_held_packets(Cause::RunEnded);
     }
 
@@ -229,6 +258,24 @@ impl Node {
         self.context.frames.pop_front()
     }
 
+    /// Drops the frames that wait for a radio, because the connection to the emulator is closed.
+    #[cfg(feature = "service")]
+    pub(crate) fn drop_unsent_frames(&mut self) {
+        let _span = logging::enter_node(&self.config);
+        while let Some((at, frame)) = self.poll_frame() {
+            let interface =
+                self.interface_on(frame.network).map(|index| &self.config.interfaces[index]);
+            let packet = DroppedPacket::Frame(&frame, interface);
+            self.context.drop_packet_at(
+                at,
+                Some(frame.network),
+                frame.class,
+                Cause::RunEnded,
+                packet,
+            );
+        }
+    }
+
     /// Returns the next packet for the node's kernel. There is never one unless
     /// [`NodeConfig::has_kernel`] is set.
     pub fn poll_kernel(&mut self) -> Option<ToKernel> {
@@ -243,17 +290,20 @@ impl Node {
     /// Returns the layer-3 routing table. It is empty while the node is switched off, and under
     /// `protocol: external`.
     pub fn routes(&mut self) -> Vec<v1::Route> {
+        let _span = logging::enter_node(&self.config);
         self.routers().map(|mut routers| routers.routes(None)).unwrap_or_default()
     }
 
     /// Returns the node's neighbours and routes at layers 2 and 3, and its layer-3 route to
     /// `destination`.
     pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
+        let _span = logging::enter_node(&self.config);
         self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
     }
 
     /// Whether a neighbour has selected this node as a multipoint relay (MPR), at layer 2 or 3.
     pub fn is_mpr(&mut self) -> bool {
+        let _span = logging::enter_node(&self.config);
         self.routers().is_some_and(|mut routers| routers.is_mpr())
     }
 }

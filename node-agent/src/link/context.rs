@@ -6,6 +6,7 @@ use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
 
 use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
+use crate::logging::DroppedPacket;
 
 /// What a link layer is given with each call: the model time, its interface's settings and the
 /// node's outputs.
@@ -42,8 +43,19 @@ impl LinkContext<'_> {
             .push_back((self.now, Frame { network, from, to, protocol, class, payload }));
     }
 
-    /// Counts a packet as dropped on this interface's network.
-    pub fn drop_packet(&mut self, class: Class, cause: Cause) {
-        self.node.drop_packet(Some(self.interface.network), class, cause);
+    /// Counts an IP packet as dropped on this interface's network.
+    pub fn drop_packet(&mut self, class: Class, cause: Cause, packet: &[u8]) {
+        self.node.drop_packet(
+            Some(self.interface.network),
+            class,
+            cause,
+            DroppedPacket::Ip(packet),
+        );
+    }
+
+    /// Counts a received frame as dropped, because the link layer cannot parse it.
+    pub fn drop_malformed(&mut self, frame: &Frame) {
+        let packet = DroppedPacket::Frame(frame, Some(self.interface));
+        self.node.drop_packet(Some(self.interface.network), frame.class, Cause::Malformed, packet);
     }
 }

@@ -1,7 +1,6 @@
 //! The `direct` link layer, which sends each IP packet as one frame, with no header and no
 //! relaying.
 
-use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Protocol};
 
 use super::context::LinkContext;
@@ -12,7 +11,7 @@ pub struct Direct;
 impl LinkLayer for Direct {
     fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Ip {
-            link.drop_packet(frame.class, Cause::Malformed);
+            link.drop_malformed(&frame);
             return None;
         }
         Some(ReceivedPacket { from: frame.from, to: frame.to, packet: frame.payload })

@@ -15,6 +15,7 @@ use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
 use crate::config::InterfaceConfig;
 use crate::ip::UDP_OVERHEAD;
+use crate::logging;
 use crate::sequence_window::SequenceWindow;
 
 /// The most hops that a packet can travel in the mesh.
@@ -74,6 +75,7 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn new(now: Instant, config: &OlsrConfig, interface: &InterfaceConfig, seed: Seed) -> Self {
+        let _span = logging::enter_mesh(interface);
         let router_context = RouterContext {
             interfaces: vec![interface.address()],
             radios: Vec::new(),
@@ -110,7 +112,7 @@ impl Mesh {
             Destination::Unicast(destination) => {
                 let route = self.router.route(link.interface.address_of(destination));
                 match route.and_then(|route| link.interface.station_of(route.next_hop)) {
-                    None => return link.drop_packet(class, Cause::NoLinkRoute),
+                    None => return link.drop_packet(class, Cause::NoLinkRoute, packet),
                     next => next,
                 }
             }
@@ -121,7 +123,7 @@ impl Mesh {
     /// Sends another station's packet on, with its TTL decremented.
     fn relay(&mut self, link: &mut LinkContext, header: Header, class: Class, packet: &[u8]) {
         if header.ttl <= 1 {
-            return link.drop_packet(class, Cause::TtlExpired);
+            return link.drop_packet(class, Cause::TtlExpired, packet);
         }
         if class == Class::Routing {
             link.tally().l3_relayed_bytes += packet.len().saturating_sub(UDP_OVERHEAD) as u64;
@@ -177,6 +179,7 @@ impl Mesh {
 
 impl LinkLayer for Mesh {
     fn send(&mut self, link: &mut LinkContext, to: Option<Station>, class: Class, packet: Bytes) {
+        let _span = logging::enter_mesh(link.interface);
         let destination = to.map(Destination::Unicast).unwrap_or_else(|| {
             self.sequence = self.sequence.wrapping_add(1);
             Destination::Flood(self.sequence)
@@ -190,6 +193,7 @@ impl LinkLayer for Mesh {
     }
 
     fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
+        let _span = logging::enter_mesh(link.interface);
         let is_valid = match (frame.protocol, Header::decode(&frame.payload)) {
             (Protocol::Mesh, Some(header)) => return self.handle_data(link, header, frame),
             (Protocol::MeshControl, _) => {
@@ -201,21 +205,23 @@ impl LinkLayer for Mesh {
             _ => false,
         };
         if !is_valid {
-            link.drop_packet(frame.class, Cause::Malformed);
+            link.drop_malformed(&frame);
         }
         self.send_control(link);
         None
     }
 
-    /// Keeps the report from layer 3. A broken radio link does not mean a lost layer-3 neighbour,
-    /// because the mesh may reach that station by another path.
+    /// Gives the report to the mesh's router only. A broken radio link does not mean a lost layer-3
+    /// neighbour, because the mesh may reach that station by another path.
     fn handle_feedback(&mut self, link: &mut LinkContext, report: LinkReport) -> bool {
+        let _span = logging::enter_mesh(link.interface);
         self.router.handle_link_report(link.now, LinkReport { interface: 0, ..report });
         self.send_control(link);
         false
     }
 
     fn handle_timeout(&mut self, link: &mut LinkContext) {
+        let _span = logging::enter_mesh(link.interface);
         self.router.handle_timeout(link.now);
         self.send_control(link);
     }
@@ -229,6 +235,7 @@ impl LinkLayer for Mesh {
     }
 
     fn poll_peers(&mut self, link: &LinkContext) -> Option<Vec<Station>> {
+        let _span = logging::enter_mesh(link.interface);
         let routes = self.router.take_routes_changed().then(|| self.router.routes(link.now))?;
         Some(
             routes

@@ -5,7 +5,6 @@
 //! Discovery only tells layer 3 which stations are reachable.
 
 use bytes::Bytes;
-use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Station};
 
 use super::config::DISCOVERY_HEADER_BYTES;
@@ -131,7 +130,7 @@ impl LinkLayer for Nhd {
         let (Some(our_state), Some(peer)) =
             (decode(&frame.payload, link.interface.station), self.peers.get_mut(sender))
         else {
-            link.drop_packet(frame.class, Cause::Malformed);
+            link.drop_malformed(&frame);
             return None;
         };
         let hears_us = matches!(our_state, State::Asymmetric | State::Symmetric);

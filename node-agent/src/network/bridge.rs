@@ -13,6 +13,7 @@ use super::layer::NetworkLayer;
 use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::{self, KernelFrame};
 use crate::ip::Packet;
+use crate::logging::DroppedPacket;
 use crate::traffic::{self, GeneratedPacket};
 
 /// The UDP ports that mark a packet as routing traffic. In order: the MANET protocols (OLSRv2 among
@@ -98,7 +99,12 @@ impl NetworkLayer for TapBridge {
                 context.send_to_kernel(ToKernel::Device(device, reply))
             }
             Some(KernelFrame::Ignored) => {}
-            None => context.drop_packet(Some(config.network), Class::Application, Cause::Malformed),
+            None => context.drop_packet(
+                Some(config.network),
+                Class::Application,
+                Cause::Malformed,
+                DroppedPacket::Ethernet(&frame),
+            ),
         }
     }
 
@@ -159,7 +165,12 @@ impl NetworkLayer for TapBridge {
         // by now is therefore put down to the external router.
         for (flow, count) in std::mem::take(&mut self.in_kernel) {
             (0..count).for_each(|_| {
-                context.drop_packet(None, Class::Traffic(Some(flow)), Cause::ExternalRouter)
+                context.drop_packet(
+                    None,
+                    Class::Traffic(Some(flow)),
+                    Cause::ExternalRouter,
+                    DroppedPacket::Unknown,
+                )
             });
         }
     }

@@ -20,7 +20,11 @@ use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
 use crate::link::ReceivedPacket;
+use crate::logging::{self, DroppedPacket};
 use crate::traffic::GeneratedPacket;
+
+/// The reason that is logged for an IPv6 packet.
+const NO_IPV6: &str = "the built-in routers carry only IPv4";
 
 /// The kind of destination that a packet has, seen from this node.
 enum Scope {
@@ -97,7 +101,7 @@ impl IpStack {
     /// or has been held here and is being routed again.
     fn originate(&mut self, context: &mut NodeContext, class: Class, bytes: Bytes) {
         let Some(packet) = Packet::parse(&bytes) else {
-            return context.drop_packet(None, class, Cause::Malformed);
+            return context.drop_packet(None, class, Cause::Malformed, DroppedPacket::Ip(&bytes));
         };
         match self.scope(&packet) {
             Scope::Link(interface) => self.output(context, interface, None, class, bytes),
@@ -133,7 +137,12 @@ impl IpStack {
             Verdict::NoRoute => None,
             Verdict::Wait(target) => {
                 if !self.pending.push(target, class, bytes) {
-                    context.drop_packet(None, class, Cause::QueueFull);
+                    context.drop_packet(
+                        None,
+                        class,
+                        Cause::QueueFull,
+                        DroppedPacket::Ip(packet.as_bytes()),
+                    );
                 }
                 return;
             }
@@ -172,7 +181,12 @@ impl IpStack {
             Some(fragments) => fragments
                 .into_iter()
                 .for_each(|fragment| interface.send(context, to, class, fragment)),
-            None => context.drop_packet(Some(interface.config.network), class, Cause::TooBig),
+            None => context.drop_packet(
+                Some(interface.config.network),
+                class,
+                Cause::TooBig,
+                DroppedPacket::Ip(&bytes),
+            ),
         }
     }
 
@@ -190,7 +204,7 @@ impl IpStack {
             IcmpError::TimeExceeded => Cause::TtlExpired,
             IcmpError::TooBig { .. } => Cause::TooBig,
         };
-        context.drop_packet(None, class, cause);
+        context.drop_packet(None, class, cause, DroppedPacket::Ip(packet.as_bytes()));
         if class != Class::Application {
             return;
         }
@@ -244,8 +258,15 @@ impl IpStack {
         let Some(packet) = Packet::parse(&received.packet) else {
             // IPv6 packets are meant for the network's `external` nodes, so they do not count as
             // malformed.
-            return if !is_ipv6(&received.packet) {
-                context.drop_packet(network, class, Cause::Malformed)
+            return if is_ipv6(&received.packet) {
+                logging::packet_ignored(context.now, NO_IPV6, &received.packet)
+            } else {
+                context.drop_packet(
+                    network,
+                    class,
+                    Cause::Malformed,
+                    DroppedPacket::Ip(&received.packet),
+                )
             };
         };
         let scope = self.scope(&packet);
@@ -274,7 +295,8 @@ impl IpStack {
                     is_broadcast: received.to.is_none(),
                 };
                 if self.router.handle_packet(context.now, origin, payload).is_err() {
-                    context.drop_packet(network, class, Cause::Malformed);
+                    let dropped = DroppedPacket::Ip(packet.as_bytes());
+                    context.drop_packet(network, class, Cause::Malformed, dropped);
                 }
             }
             _ => {
@@ -365,7 +387,9 @@ impl NetworkLayer for IpStack {
 
     fn handle_kernel(&mut self, context: &mut NodeContext, _device: usize, bytes: Bytes) {
         // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
-        if !is_ipv6(&bytes) {
+        if is_ipv6(&bytes) {
+            logging::packet_ignored(context.now, NO_IPV6, &bytes);
+        } else {
             self.originate(context, Class::Application, bytes);
             self.drain_router(context);
         }
@@ -402,10 +426,9 @@ impl NetworkLayer for IpStack {
     }
 
     fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
-        self.pending
-            .take(None)
-            .into_iter()
-            .for_each(|(class, _)| context.drop_packet(None, class, cause));
+        for (class, bytes) in self.pending.take(None) {
+            context.drop_packet(None, class, cause, DroppedPacket::Ip(&bytes));
+        }
     }
 
     fn handle_timeout(&mut self, context: &mut NodeContext) {

@@ -14,6 +14,7 @@ use hoplab_proto::session::{Joined, LabGone, Session};
 use hoplab_proto::v1::{self, command, report};
 use hoplab_proto::way::Way;
 use hoplab_proto::{Instant, Notice};
+use tracing::debug;
 
 use super::gps::NmeaServer;
 use super::kernel::KernelDevices;
@@ -57,6 +58,7 @@ async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>)
         async || Joined::by(endpoint, v1::Hello { node: Some(name.into()), app: None }).await;
     let mut is_reconnecting = false;
     while let Some((joined, config)) = endpoint.persist(is_reconnecting, join).await? {
+        debug!(is_reconnecting, "joined the lab");
         let next_reconnect = tokio::time::Instant::now() + RECONNECT_INTERVAL;
         match run_session(endpoint, joined, config, namespace).await {
             // An error with a source means that setting up failed, which another attempt would not
@@ -72,6 +74,7 @@ async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>)
                 )
             }
             Err(error) if endpoint.is_broken_by(&error) => {
+                debug!(error = %format_args!("{error:#}"), "lost the connection to the lab; reconnecting");
                 if std::mem::replace(&mut is_reconnecting, true) {
                     tokio::time::sleep_until(next_reconnect).await;
                 }
@@ -79,6 +82,7 @@ async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>)
             outcome => return outcome,
         }
     }
+    debug!("the lab has gone; no longer reconnecting");
     Ok(())
 }
 
@@ -97,7 +101,9 @@ async fn run_session(
     let (mut kernel, gps) = joined.or_report(devices).await?;
     let radio = RadioConnection::attach(&joined, config.id).await;
     let radio = joined.or_report(radio).await?;
+    debug!("attached to the radio emulator");
     let session = joined.ready().await?;
+    debug!(time = %session.begin, "starting the node");
     let mut alarm = Alarm::new(session.clock)?;
     let (node, run_ahead) =
         (Node::starting_at(session.begin, config), RunAheadLimit::new(session.begin));
@@ -158,6 +164,7 @@ async fn run_session(
         }
         agent.flush(target_time).await?;
     };
+    debug!(time = %agent.node.now(), has_final_message, "detached from the radio emulator");
     if !has_final_message && matches!(endpoint, Way::Remote(..)) {
         return Err(LabGone.into());
     }

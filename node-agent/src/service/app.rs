@@ -22,6 +22,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
+use tracing::debug;
 
 use super::process_group;
 
@@ -93,6 +94,7 @@ pub async fn run_app(
         Ok((joined.ready().await?, config))
     };
     let Some((session, mut config)) = endpoint.persist(false, join).await? else { return Ok(()) };
+    debug!(app, "joined the lab");
     if config.command.is_empty() {
         config.command = image_command;
     }
@@ -102,6 +104,7 @@ pub async fn run_app(
     let (reader, writer) = std::io::pipe()?;
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
     let mut runner = Runner {
+        name: app.into(),
         next_start: config.start,
         config,
         session,
@@ -112,6 +115,7 @@ pub async fn run_app(
     };
     let mut outcome = runner.supervise().await;
     while outcome.as_ref().is_err_and(|error| endpoint.is_broken_by(error)) {
+        debug!(app, "lost the connection to the lab; reconnecting");
         // Close the old stream first. While it is open, the orchestrator refuses another runner for
         // the same application.
         drop(runner.session);
@@ -120,9 +124,11 @@ pub async fn run_app(
             _ = discard_output(&runner.output) => None,
         };
         let Some((session, _)) = rejoined else {
+            debug!(app, "no longer reconnecting; stopping the app");
             process_group::terminate_all().await;
             return Ok(());
         };
+        debug!(app, "reconnected to the lab");
         runner.session = session;
         for event in &runner.recent_events {
             let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
@@ -133,6 +139,7 @@ pub async fn run_app(
     process_group::terminate_all().await;
     outcome?;
     if runner.running.is_some() {
+        debug!(time = %runner.session.clock.now(), app, "app stopped");
         runner.send_event(v1::app_event::Kind::Stopped(true)).await?;
     }
     while runner.forward_output().await? {}
@@ -153,6 +160,8 @@ async fn discard_output(output: &pipe::Receiver) -> Result<()> {
 
 /// Supervises one application.
 struct Runner {
+    /// The application's name, for log events.
+    name: String,
     config: AppConfig,
     session: Session,
     /// The application's process, while it runs.
@@ -247,8 +256,12 @@ impl Runner {
             command.current_dir(directory);
         }
         match command.spawn() {
-            Ok(child) => self.running = Some(Pid::from_raw(child.id() as i32)),
+            Ok(child) => {
+                debug!(time = %self.session.clock.now(), app = self.name, program, pid = child.id(), "app started");
+                self.running = Some(Pid::from_raw(child.id() as i32));
+            }
             Err(error) => {
+                debug!(time = %self.session.clock.now(), app = self.name, program, %error, "app cannot be started");
                 let mut message = Vec::new();
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
                 self.send_event(v1::app_event::Kind::Output(message.into())).await.ok();
@@ -274,6 +287,8 @@ impl Runner {
         {
             self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_DELAY);
         }
+        let will_restart = self.next_start != Instant::NEVER;
+        debug!(time = %self.session.clock.now(), app = self.name, status, will_restart, "app exited");
         self.record_event(v1::app_event::Kind::Exited(status)).await
     }
 }

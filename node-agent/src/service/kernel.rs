@@ -11,6 +11,7 @@ use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use rtnetlink::packet_route::route::RouteScope;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
+use tracing::debug;
 use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 
 use crate::config::NodeConfig;
@@ -161,7 +162,7 @@ impl KernelDevices {
     /// device is down or there is no route. That is the emulated node's own behaviour, so it is
     /// logged and is not an error.
     pub fn write(&self, item: ToKernel) {
-        let _refused = match (item, &self.socket) {
+        let result = match (item, &self.socket) {
             (ToKernel::Device(device, bytes), _) => {
                 nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into)
             }
@@ -170,5 +171,8 @@ impl KernelDevices {
             }
             (ToKernel::Datagram(..), None) => return,
         };
+        if let Err(error) = result {
+            debug!(%error, "the node's kernel refused a packet");
+        }
     }
 }

@@ -90,8 +90,6 @@ impl RadioConnection {
                 return;
             }
         }
-        while let Some((at, frame)) = node.poll_frame() {
-            node.stats().dropped(at, Some(frame.network), frame.class, Cause::RunEnded);
-        }
+        node.drop_unsent_frames();
     }
 }

@@ -10,6 +10,7 @@ use hoplab_proto::{NodeId, admission, lane, v1};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
+use tracing::debug;
 
 /// How many messages may be queued for the emulator on a gRPC stream before the agent waits.
 const MAX_BACKLOG_MESSAGES: usize = 256;
@@ -34,6 +35,7 @@ pub enum Downlink {
 pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)> {
     if joined.uses_lanes {
         let path = lane::path(&joined.radio_socket);
+        debug!(transport = "unix", socket = %path.display(), "attaching to the radio emulator");
         let stream = std::os::unix::net::UnixStream::connect(&path).with_context(|| {
             format!("cannot connect to the radio emulator at {}", path.display())
         })?;
@@ -48,6 +50,7 @@ pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)>
         }
         return Ok((Uplink::Unix(writer), Downlink::Unix(reader)));
     }
+    debug!(transport = "grpc", "attaching to the radio emulator");
     let (uplink, frames) = mpsc::channel(MAX_BACKLOG_MESSAGES);
     let mut request = admission::with_key(ReceiverStream::new(frames));
     request.metadata_mut().insert(v1::NODE_METADATA, node.0.into());

@@ -1,0 +1,110 @@
+//! The spans that say which node or mesh a log event belongs to, and the event for a dropped packet.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use etherparse::Ethernet2Header;
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Class, Frame, Instant, Protocol};
+use tracing::span::EnteredSpan;
+use tracing::{Level, debug, debug_span};
+
+use crate::config::{InterfaceConfig, NodeConfig};
+use crate::link::config::MESH_HEADER_BYTES;
+
+/// Enters the span `node`, until the result is dropped.
+///
+/// The span is made for each call and not stored. It therefore nests in the caller's current span,
+/// and costs only a check of the log level when logging is off.
+#[inline]
+pub fn enter_node(config: &NodeConfig) -> EnteredSpan {
+    debug_span!("node", name = %config.name).entered()
+}
+
+/// Enters the span `mesh`, which tells the events of a link layer's OLSR from those of layer 3.
+#[inline]
+pub fn enter_mesh(interface: &InterfaceConfig) -> EnteredSpan {
+    debug_span!("mesh", network = %interface.name).entered()
+}
+
+/// What is known of a dropped packet. It is only parsed if the drop is logged.
+#[derive(Clone, Copy)]
+pub enum DroppedPacket<'a> {
+    /// An IP packet, which may be malformed.
+    Ip(&'a [u8]),
+    /// An Ethernet frame from a TAP device.
+    Ethernet(&'a [u8]),
+    /// A radio frame, with the node's interface on the frame's network if it has one.
+    Frame(&'a Frame, Option<&'a InterfaceConfig>),
+    /// A packet whose bytes the node no longer has.
+    Unknown,
+}
+
+impl DroppedPacket<'_> {
+    /// Returns the packet's IP source and destination. For a radio frame with no IP packet in it,
+    /// these are the addresses of the stations that the frame went between.
+    fn addresses(self) -> Option<(IpAddr, IpAddr)> {
+        match self {
+            Self::Ip(packet) => ip_addresses(packet),
+            Self::Ethernet(frame) => ip_addresses(frame.get(Ethernet2Header::LEN..)?),
+            Self::Frame(frame, interface) => {
+                let packet = match frame.protocol {
+                    Protocol::Ip => Some(&frame.payload[..]),
+                    Protocol::Mesh => frame.payload.get(MESH_HEADER_BYTES..),
+                    Protocol::MeshControl | Protocol::Discovery => None,
+                };
+                packet.and_then(ip_addresses).or_else(|| {
+                    let interface = interface?;
+                    let to = frame.to.map_or(Ipv4Addr::BROADCAST, |to| interface.address_of(to));
+                    Some((interface.address_of(frame.from).into(), to.into()))
+                })
+            }
+            Self::Unknown => None,
+        }
+    }
+}
+
+/// Reads the source and destination from an IPv4 or IPv6 header, without checking the rest of it.
+fn ip_addresses(packet: &[u8]) -> Option<(IpAddr, IpAddr)> {
+    let v4 = |offset| packet.get(offset..)?.first_chunk::<4>().copied().map(IpAddr::from);
+    let v6 = |offset| packet.get(offset..)?.first_chunk::<16>().copied().map(IpAddr::from);
+    match packet.first()? >> 4 {
+        4 => v4(12).zip(v4(16)),
+        6 => v6(8).zip(v6(24)),
+        _ => None,
+    }
+}
+
+/// Logs a dropped packet. `cause` is spelt as in a run's results, and unknown fields are left out.
+pub fn packet_dropped(time: Instant, class: Class, cause: Cause, packet: DroppedPacket) {
+    if !tracing::enabled!(Level::DEBUG) {
+        return;
+    }
+    let (source, destination) = packet.addresses().unzip();
+    let kind = match class {
+        Class::Application => "application",
+        Class::Traffic(_) => "traffic",
+        Class::Routing => "routing",
+        Class::LinkControl => "link_control",
+    };
+    debug!(
+        time = %time,
+        cause = %cause.key(),
+        source = source.map(display),
+        destination = destination.map(display),
+        class = %kind,
+        flow = class.flow().map(|flow| flow.0),
+        "packet dropped"
+    );
+}
+
+/// Logs a packet that the node discards without counting a drop, because no flow or application
+/// has lost anything that the node could have delivered.
+pub fn packet_ignored(time: Instant, reason: &'static str, packet: &[u8]) {
+    debug!(
+        time = %time,
+        reason,
+        source = ip_addresses(packet).map(|(source, _)| display(source)),
+        destination = ip_addresses(packet).map(|(_, destination)| display(destination)),
+        "packet ignored"
+    );
+}
