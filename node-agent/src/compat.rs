@@ -1,7 +1,7 @@
 //! The released names of items that have since been renamed. Each forwards to its replacement.
 
 use bytes::Bytes;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::{FlowId, Instant};
 
 use crate::{Node, ToKernel};
@@ -15,7 +15,7 @@ pub use service::*;
 impl Node {
     /// The former name of [`Node::stats`].
     #[deprecated(note = "renamed to `stats`")]
-    pub fn ledger(&mut self) -> &mut Ledger {
+    pub fn ledger(&mut self) -> &mut StatsCollector {
         self.stats()
     }
 
@@ -44,24 +44,24 @@ mod service {
     use std::pin::Pin;
 
     use anyhow::Result;
-    use hoplab_proto::way::Way;
+    use hoplab_proto::endpoint::LabEndpoint;
 
     use crate::{run_agent, run_app};
 
     /// Calls [`run_agent`] for a lab whose orchestrator listens on the Unix socket `lab_socket`.
     #[deprecated(note = "use `run_agent` with a local endpoint")]
     pub async fn serve(lab_socket: &Path, name: &str) -> Result<()> {
-        run_agent(&Way::Local(lab_socket.into()), name, None).await
+        run_agent(&LabEndpoint::Local(lab_socket.into()), name, None).await
     }
 
     /// The former name of [`run_agent`].
     #[deprecated(note = "renamed to `run_agent`")]
     pub fn serve_by<'a>(
-        way: &'a Way,
+        endpoint: &'a LabEndpoint,
         name: &'a str,
         namespace: Option<&'a Path>,
     ) -> Pin<Box<dyn Future<Output = Result<()>> + 'a>> {
-        run_agent(way, name, namespace)
+        run_agent(endpoint, name, namespace)
     }
 
     /// Calls [`run_app`] for a lab whose orchestrator listens on the Unix socket `lab_socket`.
@@ -72,17 +72,18 @@ mod service {
         app: &str,
         image_command: Vec<String>,
     ) -> Result<()> {
-        run_app(&Way::Local(lab_socket.into()), [node, app], Vec::new(), image_command).await
+        run_app(&LabEndpoint::Local(lab_socket.into()), [node, app], Vec::new(), image_command)
+            .await
     }
 
     /// The former name of [`run_app`].
     #[deprecated(note = "renamed to `run_app`")]
     pub async fn serve_app_by(
-        way: &Way,
+        endpoint: &LabEndpoint,
         names: [&str; 2],
         command_prefix: Vec<String>,
         image_command: Vec<String>,
     ) -> Result<()> {
-        run_app(way, names, command_prefix, image_command).await
+        run_app(endpoint, names, command_prefix, image_command).await
     }
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Frame, Instant, NetworkId};
 
@@ -36,7 +36,7 @@ pub struct NodeContext {
     pub frames: VecDeque<(Instant, Frame)>,
     /// The packets waiting for the kernel, or `None` if the node has no network namespace.
     pub to_kernel: Option<VecDeque<ToKernel>>,
-    pub stats: Ledger,
+    pub stats: StatsCollector,
     pub is_capturing: bool,
     pub sink: Sink,
 }
@@ -48,7 +48,7 @@ impl NodeContext {
             arrival_time: now,
             frames: VecDeque::new(),
             to_kernel: None,
-            stats: Ledger::default(),
+            stats: StatsCollector::default(),
             is_capturing: false,
             sink,
         }
@@ -74,7 +74,7 @@ impl NodeContext {
         cause: Cause,
         packet: DroppedPacket,
     ) {
-        self.stats.dropped(time, network, class, cause);
+        self.stats.record_drop(time, network, class, cause);
         logging::packet_dropped(time, class, cause, packet);
     }
 

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, FlowId, Frame, Instant, NetworkId, Notice, v1};
 use smallvec::SmallVec;
@@ -76,7 +76,7 @@ impl Node {
 
     /// Returns the statistics and captured packets that the node has collected. The driver should
     /// take them regularly, because they grow until it does.
-    pub fn stats(&mut self) -> &mut Ledger {
+    pub fn stats(&mut self) -> &mut StatsCollector {
         &mut self.context.stats
     }
 

@@ -40,7 +40,7 @@ impl Interface {
         packet: &[u8],
     ) {
         if context.is_capturing {
-            context.stats.captured(
+            context.stats.record_capture(
                 context.now,
                 self.config.node,
                 ethernet::encode_frame(&self.config, from, to, packet),

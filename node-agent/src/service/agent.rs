@@ -8,11 +8,11 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::endpoint::LabEndpoint;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Joined, LabGone, Session};
+use hoplab_proto::session::{Handshake, LabGone, Session};
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, command, report};
-use hoplab_proto::way::Way;
 use hoplab_proto::{Instant, Notice};
 use tracing::debug;
 
@@ -43,7 +43,7 @@ const MAX_CAPTURES: usize = 1 << 10;
 /// reconnects, and the node comes back as if it had been restarted.
 #[inline(never)]
 pub fn run_agent<'a>(
-    endpoint: &'a Way,
+    endpoint: &'a LabEndpoint,
     name: &'a str,
     namespace: Option<&'a Path>,
 ) -> Pin<Box<dyn Future<Output = Result<()>> + 'a>> {
@@ -53,18 +53,22 @@ pub fn run_agent<'a>(
 }
 
 /// Runs one session after another, until the run ends or the lab cannot be reached again.
-async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>) -> Result<()> {
+async fn run_and_reconnect(
+    endpoint: &LabEndpoint,
+    name: &str,
+    namespace: Option<&Path>,
+) -> Result<()> {
     let join =
-        async || Joined::by(endpoint, v1::Hello { node: Some(name.into()), app: None }).await;
+        async || Handshake::join(endpoint, v1::Hello { node: Some(name.into()), app: None }).await;
     let mut is_reconnecting = false;
-    while let Some((joined, config)) = endpoint.persist(is_reconnecting, join).await? {
+    while let Some((handshake, config)) = endpoint.retry(is_reconnecting, join).await? {
         debug!(is_reconnecting, "joined the lab");
         let next_reconnect = tokio::time::Instant::now() + RECONNECT_INTERVAL;
-        match run_session(endpoint, joined, config, namespace).await {
+        match run_session(endpoint, handshake, config, namespace).await {
             // An error with a source means that setting up failed, which another attempt would not
             // fix. The first link of the chain only says that the lab has gone, so skip it.
             Err(error)
-                if endpoint.is_broken_by(&error)
+                if endpoint.should_rejoin_after(&error)
                     && !is_reconnecting
                     && error.source().is_some() =>
             {
@@ -73,7 +77,7 @@ async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>)
                     Vec::from_iter(error.chain().skip(1).map(ToString::to_string)).join(": ")
                 )
             }
-            Err(error) if endpoint.is_broken_by(&error) => {
+            Err(error) if endpoint.should_rejoin_after(&error) => {
                 debug!(error = %format_args!("{error:#}"), "lost the connection to the lab; reconnecting");
                 if std::mem::replace(&mut is_reconnecting, true) {
                     tokio::time::sleep_until(next_reconnect).await;
@@ -88,8 +92,8 @@ async fn run_and_reconnect(endpoint: &Way, name: &str, namespace: Option<&Path>)
 
 /// Sets the node up and runs its event loop, for as long as one connection to the lab lasts.
 async fn run_session(
-    endpoint: &Way,
-    mut joined: Joined,
+    endpoint: &LabEndpoint,
+    mut handshake: Handshake,
     config: NodeConfig,
     namespace: Option<&Path>,
 ) -> Result<()> {
@@ -98,11 +102,11 @@ async fn run_session(
         Ok((kernel, config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?))
     })
     .await;
-    let (mut kernel, gps) = joined.or_report(devices).await?;
-    let radio = RadioConnection::attach(&joined, config.id).await;
-    let radio = joined.or_report(radio).await?;
+    let (mut kernel, gps) = handshake.report_if_failed(devices).await?;
+    let radio = RadioConnection::attach(&handshake, config.id).await;
+    let radio = handshake.report_if_failed(radio).await?;
     debug!("attached to the radio emulator");
-    let session = joined.ready().await?;
+    let session = handshake.ready().await?;
     debug!(time = %session.begin, "starting the node");
     let mut alarm = Alarm::new(session.clock)?;
     let (node, run_ahead) =
@@ -126,7 +130,7 @@ async fn run_session(
             .unwrap_or(Instant::NEVER)
             .min(agent.session.report_deadline())
             .min(agent.session.clock.at(agent.account_deadline));
-        alarm.follow(agent.session.clock);
+        alarm.set_clock(agent.session.clock);
         // Frames go before timers, so that a delayed agent does not time out a neighbour whose
         // HELLOs are waiting to be read. Applications go last, because they may never stop sending.
         tokio::select! {
@@ -165,7 +169,7 @@ async fn run_session(
         agent.flush(target_time).await?;
     };
     debug!(time = %agent.node.now(), has_final_message, "detached from the radio emulator");
-    if !has_final_message && matches!(endpoint, Way::Remote(..)) {
+    if !has_final_message && matches!(endpoint, LabEndpoint::Remote(..)) {
         return Err(LabGone.into());
     }
     agent.node.finish();
@@ -234,8 +238,9 @@ impl Agent {
     }
 
     /// Takes the captured packets that are waiting, in the form that a report carries them.
-    fn take_captures(&mut self) -> Ledger {
-        let (mut stats, captures) = (Ledger::default(), std::mem::take(&mut self.radio.captures));
+    fn take_captures(&mut self) -> StatsCollector {
+        let (mut stats, captures) =
+            (StatsCollector::default(), std::mem::take(&mut self.radio.captures));
         stats.extend((!captures.is_empty()).then(|| v1::Tally {
             second: self.node.now().as_secs(),
             captures,
@@ -251,7 +256,7 @@ impl Agent {
         let due = clock.due();
         let wants_time = self.run_ahead.poll_request(now.max(target_time).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();
-        if self.account_deadline == Instant::NEVER && self.node.stats().size() > 0 {
+        if self.account_deadline == Instant::NEVER && self.node.stats().tally_count() > 0 {
             self.account_deadline = due + clock.scale(ACCOUNT_DELAY);
         }
         let has_urgent_stats = self.account_deadline <= due + clock.scale(ACCOUNT_SLACK)

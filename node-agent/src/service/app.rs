@@ -12,11 +12,11 @@ use std::process::{Command, Stdio};
 
 use anyhow::Result;
 use hoplab_proto::Instant;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::endpoint::LabEndpoint;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Joined, Session};
+use hoplab_proto::session::{Handshake, Session};
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, report};
-use hoplab_proto::way::Way;
 use nix::unistd::Pid;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -79,21 +79,21 @@ pub enum Restart {
 /// The calling process adopts, reaps and finally terminates all of its descendants, so it should be
 /// a process that does nothing else.
 pub async fn run_app(
-    endpoint: &Way,
+    endpoint: &LabEndpoint,
     [node, app]: [&str; 2],
     command_prefix: Vec<String>,
     image_command: Vec<String>,
 ) -> Result<()> {
     process_group::adopt_orphans()?;
     let join = async || {
-        let (joined, config) = Joined::by::<AppConfig>(
+        let (handshake, config) = Handshake::join::<AppConfig>(
             endpoint,
             v1::Hello { node: Some(node.into()), app: Some(app.into()) },
         )
         .await?;
-        Ok((joined.ready().await?, config))
+        Ok((handshake.ready().await?, config))
     };
-    let Some((session, mut config)) = endpoint.persist(false, join).await? else { return Ok(()) };
+    let Some((session, mut config)) = endpoint.retry(false, join).await? else { return Ok(()) };
     debug!(app, "joined the lab");
     if config.command.is_empty() {
         config.command = image_command;
@@ -114,13 +114,13 @@ pub async fn run_app(
         recent_events: VecDeque::new(),
     };
     let mut outcome = runner.supervise().await;
-    while outcome.as_ref().is_err_and(|error| endpoint.is_broken_by(error)) {
+    while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
         debug!(app, "lost the connection to the lab; reconnecting");
         // Close the old stream first. While it is open, the orchestrator refuses another runner for
         // the same application.
         drop(runner.session);
         let rejoined = tokio::select! {
-            rejoined = endpoint.persist(true, join) => rejoined.ok().flatten(),
+            rejoined = endpoint.retry(true, join) => rejoined.ok().flatten(),
             _ = discard_output(&runner.output) => None,
         };
         let Some((session, _)) = rejoined else {
@@ -143,7 +143,7 @@ pub async fn run_app(
         runner.send_event(v1::app_event::Kind::Stopped(true)).await?;
     }
     while runner.forward_output().await? {}
-    runner.session.finish(&mut Ledger::default(), Vec::new()).await
+    runner.session.finish(&mut StatsCollector::default(), Vec::new()).await
 }
 
 /// Reads and discards the application's output while the runner is disconnected, so that the
@@ -185,7 +185,7 @@ impl Runner {
         let mut alarm = Alarm::new(self.session.clock)?;
         self.reap().await;
         loop {
-            alarm.follow(self.session.clock);
+            alarm.set_clock(self.session.clock);
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             tokio::select! {
@@ -205,7 +205,7 @@ impl Runner {
                     if wake == self.next_start {
                         self.start().await?;
                     }
-                    self.session.report_if_due(wake, &mut Ledger::default()).await?;
+                    self.session.report_if_due(wake, &mut StatsCollector::default()).await?;
                 }
             }
         }

@@ -6,7 +6,7 @@
 
 use anyhow::Result;
 use hoplab_proto::NodeId;
-use hoplab_proto::session::Joined;
+use hoplab_proto::session::Handshake;
 use hoplab_proto::v1::{self, Cause};
 
 use super::transport::{self, Downlink, Uplink};
@@ -30,8 +30,8 @@ pub struct RadioConnection {
 }
 
 impl RadioConnection {
-    pub async fn attach(joined: &Joined, node: NodeId) -> Result<Self> {
-        let (uplink, downlink) = transport::attach(joined, node).await?;
+    pub async fn attach(handshake: &Handshake, node: NodeId) -> Result<Self> {
+        let (uplink, downlink) = transport::attach(handshake, node).await?;
         Ok(Self { uplink: Some(uplink), downlink, handled: 0, captures: Vec::new() })
     }
 

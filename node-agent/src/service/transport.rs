@@ -4,9 +4,9 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use hoplab_proto::session::{Joined, MAX_MESSAGE_BYTES};
+use hoplab_proto::session::{Handshake, MAX_MESSAGE_BYTES};
 use hoplab_proto::v1::radio_client::RadioClient;
-use hoplab_proto::{NodeId, admission, lane, v1};
+use hoplab_proto::{NodeId, admission, unix, v1};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
@@ -21,25 +21,25 @@ const REFUSED: &str = "the radio emulator refused the agent's connection";
 /// The sending half of the connection to the emulator. Dropping it closes that direction.
 pub enum Uplink {
     Grpc(mpsc::Sender<v1::Uplink>),
-    Unix(lane::Writer),
+    Unix(unix::Writer),
 }
 
 /// The receiving half of the connection to the emulator.
 #[allow(clippy::large_enum_variant, reason = "an agent has only one downlink")]
 pub enum Downlink {
     Grpc(Streaming<v1::Downlink>),
-    Unix(lane::Reader),
+    Unix(unix::Reader),
 }
 
 /// Connects to the emulator as `node`, by the transport that the orchestrator has chosen.
-pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)> {
-    if joined.uses_lanes {
-        let path = lane::path(&joined.radio_socket);
+pub async fn attach(handshake: &Handshake, node: NodeId) -> Result<(Uplink, Downlink)> {
+    if handshake.uses_lanes {
+        let path = unix::path(&handshake.radio_socket);
         debug!(transport = "unix", socket = %path.display(), "attaching to the radio emulator");
         let stream = std::os::unix::net::UnixStream::connect(&path).with_context(|| {
             format!("cannot connect to the radio emulator at {}", path.display())
         })?;
-        let (mut reader, mut writer) = lane::open(stream, MAX_MESSAGE_BYTES)?;
+        let (mut reader, mut writer) = unix::open(stream, MAX_MESSAGE_BYTES)?;
         writer.send(&v1::Greeting {
             node: Some(node.0.into()),
             key: admission::own_key(),
@@ -55,7 +55,7 @@ pub async fn attach(joined: &Joined, node: NodeId) -> Result<(Uplink, Downlink)>
     let mut request = admission::with_key(ReceiverStream::new(frames));
     request.metadata_mut().insert(v1::NODE_METADATA, node.0.into());
     request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
-    let mut radio = RadioClient::new(joined.connect_to_radio().await?)
+    let mut radio = RadioClient::new(handshake.connect_to_radio().await?)
         .max_decoding_message_size(MAX_MESSAGE_BYTES);
     Ok((
         Uplink::Grpc(uplink),

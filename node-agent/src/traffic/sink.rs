@@ -3,7 +3,7 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::{Class, Duration, FlowId, Instant};
 use rustc_hash::FxHashMap;
 
@@ -56,7 +56,7 @@ impl Sink {
         arrival_time: Instant,
         unicast: Option<Class>,
         packet: &Packet,
-        stats: &mut Ledger,
+        stats: &mut StatsCollector,
     ) -> bool {
         let Some(header) = FlowHeader::decode(packet) else {
             return false;
@@ -98,7 +98,7 @@ mod tests {
     #[test]
     fn the_table_shrinks_when_senders_expire() {
         let flow = FlowId(0);
-        let (mut sink, mut stats) = (Sink::new(vec![flow]), Ledger::default());
+        let (mut sink, mut stats) = (Sink::new(vec![flow]), StatsCollector::default());
         let mut receive = |sender: u32, second| {
             let now = Instant::from_secs(second);
             let payload = &FlowHeader { flow, sequence: 0, sent: now }.encode(HEADER_BYTES);

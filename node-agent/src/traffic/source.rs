@@ -4,7 +4,7 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Class, Duration, FlowId, Instant, Rng, Seed};
 use ipnet::Ipv4Net;
@@ -74,7 +74,7 @@ pub struct GeneratedPacket {
 
 impl GeneratedPacket {
     /// Counts the packet as sent, and as expected by each of its receivers.
-    pub fn count(&self, now: Instant, stats: &mut Ledger) {
+    pub fn count(&self, now: Instant, stats: &mut StatsCollector) {
         let tally = stats.flow(now, self.flow);
         tally.sent += 1;
         tally.expected += self.receivers;
