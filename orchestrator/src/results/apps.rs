@@ -1,4 +1,4 @@
-//! What became of each application: its record in the summary, and its log.
+//! Tracks the applications on the nodes: each app's record in the summary, and its log file.
 
 use anyhow::Result;
 use hoplab_proto::v1::AppEvent;
@@ -11,32 +11,42 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 
+/// Where an app is in its life cycle.
 #[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Debug)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum AppState {
+    /// The app has not been started yet.
     #[default]
     Waiting,
+    /// The app is running.
     Running,
+    /// The app ended by itself.
     Exited,
-    /// It was still running at its `stop` or at the end of the run.
+    /// hoplab ended the app, because it was still running at its `stop` time or at the end of the
+    /// run.
     Stopped,
 }
 
+/// What happened to one app (a real program on a node) during a run.
 #[derive(Serialize, Deserialize, Clone, Default, Debug)]
 #[non_exhaustive]
 pub struct AppRecord {
+    /// The app's latest state.
     pub state: AppState,
+    /// How many times the app was started, including restarts.
     pub starts: u64,
-    /// Of the last time that it ended by itself.
+    /// The exit status from the last time that the app ended by itself, if it ever did. The status
+    /// is 128 plus the signal's number if the app was killed, and 127 if it could not be run.
     pub exit_status: Option<i32>,
+    /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
 }
 
-/// By node, and then by name.
+/// The record of each app, by the node's name and then by the app's name.
 pub type AppRecords = IndexMap<String, IndexMap<String, AppRecord>>;
 
-/// The records of apps that have yet to start.
+/// The records of the plan's apps before any of them has started.
 pub fn blank(plan: &Plan) -> AppRecords {
     let mut records = AppRecords::new();
     for app in &plan.apps {
@@ -48,11 +58,12 @@ pub fn blank(plan: &Plan) -> AppRecords {
     records
 }
 
+/// Keeps the apps' records up to date and writes their output to log files.
 pub struct Apps {
     pub records: AppRecords,
-    /// In the order of the plan, as the records are.
+    /// Each app's log file, in the order of `plan.apps`.
     logs: Vec<Log>,
-    /// When each last started or ended, in nanoseconds.
+    /// When each app last started or ended, in nanoseconds of model time.
     changed: Vec<Option<u64>>,
 }
 
@@ -67,7 +78,8 @@ impl Apps {
         Ok(Self { records, logs, changed: vec![None; plan.apps.len()] })
     }
 
-    /// Notes an event's time, and says whether it is other than a repeat of one that has arrived.
+    /// Whether an event is new, and not a repeat of an event that has already arrived. Also
+    /// remembers the time of a new start or end, to recognise its repeats.
     pub fn is_new(&mut self, number: usize, event: &AppEvent) -> bool {
         let is_new = !event.is_repeat || self.changed[number] < Some(event.at_ns);
         if is_new && !matches!(event.kind, Some(Kind::Output(_))) {
@@ -76,7 +88,8 @@ impl Apps {
         is_new
     }
 
-    /// Takes an event of the app with this number, and gives what `events.jsonl` should say of it.
+    /// Records an event of the app with this index in `plan.apps`. Returns the name and details of
+    /// the line for `events.jsonl`, or `None` for output, which goes to the app's log.
     pub fn add(
         &mut self,
         plan: &Plan,

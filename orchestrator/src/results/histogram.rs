@@ -1,27 +1,34 @@
-//! A distribution of times, in an HDR histogram.
+//! The distribution of latency or lateness over a whole run, kept in an HDR histogram.
 
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-/// Its size grows with the logarithm of the longest time, and not with the number of samples.
+/// A histogram of durations. Its size grows with the logarithm of the longest duration, and not
+/// with the number of samples.
 #[derive(Clone)]
 pub struct LatencyHistogram {
-    /// In microseconds, to three digits.
+    /// The samples in microseconds, to three significant digits.
     histogram: Histogram<u64>,
-    /// Exact, in nanoseconds.
+    /// The exact minimum, maximum and sum of the samples, in nanoseconds.
     least: u64,
     most: u64,
     sum: u128,
 }
 
-/// In milliseconds; null without samples.
+/// Statistics of a set of durations, in milliseconds. Every field is `None` if there were no
+/// samples.
 #[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
 #[non_exhaustive]
 pub struct Quantiles {
+    /// The shortest duration, exactly.
     pub min: Option<f64>,
+    /// The arithmetic mean.
     pub mean: Option<f64>,
+    /// The median, to three significant digits.
     pub p50: Option<f64>,
+    /// The 99th percentile, to three significant digits.
     pub p99: Option<f64>,
+    /// The longest duration, exactly.
     pub max: Option<f64>,
 }
 
@@ -43,6 +50,7 @@ impl LatencyHistogram {
         (self.least, self.most) = (self.least.min(nanos), self.most.max(nanos));
     }
 
+    /// Adds all the samples of `other` to this histogram.
     pub fn add(&mut self, other: &Self) {
         self.sum += other.sum;
         self.histogram.add(&other.histogram).expect("the histogram grows as needed");
@@ -53,11 +61,12 @@ impl LatencyHistogram {
         self.histogram.len()
     }
 
-    /// How many are at most `nanos`, to three digits.
+    /// The number of samples that are at most `nanos`, compared to three significant digits.
     pub fn count_up_to(&self, nanos: u64) -> u64 {
         self.histogram.count_between(0, nanos / 1_000)
     }
 
+    /// The sum of all samples, in seconds.
     pub fn sum_s(&self) -> f64 {
         self.sum as f64 / 1e9
     }

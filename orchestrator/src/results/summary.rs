@@ -1,4 +1,5 @@
-//! `summary.json`. `docs/metrics.md` defines each figure.
+//! The types of `summary.json`, and the arithmetic that turns a run's counters into its figures.
+//! `docs/metrics.md` is the user's reference for each figure.
 
 use std::path::Path;
 
@@ -14,68 +15,119 @@ use super::totals::{Drops, Totals};
 use crate::error::InputError;
 use crate::topology::{Bounds, Mode, Plan};
 
-/// The version of the run directory's format.
+/// The version of the run directory's format that this release writes, and the newest it can read.
 const FORMAT: u32 = 1;
-/// The losses of broadcasts and multicasts, which have no one cause.
+/// The key under `lost` for the receivers that a broadcast or a multicast missed. Such a packet has
+/// many copies, so its loss has no single cause.
 pub const NOT_REACHED: &str = "not_reached";
 
+/// Whether a run is still going, or how it ended.
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Status {
+    /// The run is still going, so the figures are those so far.
     Running,
+    /// The run reached the end of its `duration`.
     Completed,
+    /// The run was stopped before its end, for example by Ctrl-C.
     Interrupted,
+    /// The run broke off because of an error, which [`Summary::error`] describes.
     Failed,
 }
 
+/// The results of one run: the contents of `summary.json` in its run directory.
+///
+/// In virtual time, one topology and seed always give the same summary, except for
+/// [`host`](Self::host).
 #[derive(Serialize, Deserialize, Clone, Debug)]
 #[non_exhaustive]
 pub struct Summary {
+    /// The version of the run directory's format, currently 1.
     pub format: u32,
+    /// The topology's name.
     pub name: String,
+    /// The seed from which all of the run's random numbers were derived.
     pub seed: u64,
+    /// The number of nodes in the topology.
     pub nodes: usize,
+    /// How far model time got, in seconds.
     pub duration_s: f64,
+    /// Whether the run is still going, or how it ended.
     pub status: Status,
+    /// What went wrong, if the status is [`Status::Failed`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// The figures of all built-in flows together.
     pub traffic: Flow,
+    /// The figures of each built-in flow, by its name under `traffic` in the topology.
     pub flows: IndexMap<String, Flow>,
+    /// The figures of each network, by its name.
     pub networks: IndexMap<String, Network>,
+    /// The number of dropped packets by cause, such as `queue_full`. Control packets count too.
     pub dropped: IndexMap<String, u64>,
+    /// The record of each app, by the node's name and then by the app's name.
     #[serde(default)]
     pub apps: AppRecords,
+    /// A verdict on each entry of the topology's `expect`. Empty unless the run completed.
     pub expect: Vec<Verdict>,
+    /// The figures that depend on the machine, such as CPU time and lateness.
     pub host: Host,
 }
 
+/// The delivery and latency of one built-in flow, or of all flows together.
 #[derive(Serialize, Deserialize, Clone, Debug)]
 #[non_exhaustive]
 pub struct Flow {
+    /// The number of packets that the senders generated.
     pub sent: u64,
+    /// The number of deliveries that were intended: one for each receiver of each packet.
     pub expected: u64,
+    /// The number of packets that arrived at an intended receiver, not counting duplicates.
     pub received: u64,
+    /// The packet delivery ratio, `received / expected`. `None` if nothing was expected.
     pub pdr: Option<f64>,
+    /// The payload received, in bit/s, over the time from the flow's `start` to its `stop` or to
+    /// the end of the run.
     pub goodput_bps: f64,
+    /// The one-way latency of the received packets, in milliseconds of model time.
     pub latency_ms: Quantiles,
+    /// The number of lost packets by cause, such as `no_route`. The receivers that a broadcast or a
+    /// multicast missed count as `not_reached`.
+    ///
+    /// Once a run has ended in an orderly way, `expected` equals `received` plus all of these
+    /// counts.
     pub lost: IndexMap<String, u64>,
 }
 
+/// The control overhead, load and drops of one network. Rates are means over the whole run,
+/// including its start.
 #[derive(Serialize, Deserialize, Clone, Debug)]
 #[non_exhaustive]
 pub struct Network {
+    /// The rate of the routing packets that all layer-3 routers handed to this network, including
+    /// forwarded packets.
     pub l3_control_bps: ControlRates,
+    /// The number of layer-3 routing packets handed to this network per second.
     pub l3_control_packets_per_s: f64,
+    /// The bit rate of the layer-3 routing packets, including the link layer's relaying of them, as
+    /// a fraction of the network's user rate.
     pub l3_control_load: f64,
+    /// The rate of the link layer's own control messages, in bit/s.
     pub l2_control_bps: f64,
+    /// The number of built-in flows' packets that were handed to this network's MAC, including
+    /// relayed packets, divided by the number of packets that all flows sent.
     pub tx_per_data_packet: f64,
+    /// The fraction of time taken by slots or frames that carried charged bytes. The fraction can
+    /// exceed 1 where distant 802.11 radios, or wires, send at the same time.
     pub airtime_used: f64,
+    /// The number of packets dropped on this network, by cause. A broadcast counts only if it never
+    /// went on air.
     pub dropped: IndexMap<String, u64>,
 }
 
 impl Network {
-    /// Its control traffic by kind, in bits a second.
+    /// The network's control traffic in bit/s, split into kinds that do not overlap.
     pub(crate) fn overhead(&self) -> [(&'static str, f64); 4] {
         let ControlRates { hello, tc, total } = self.l3_control_bps;
         let other = Some(total - hello - tc).filter(|&rest| rest > total * 1e-9).unwrap_or(0.0);
@@ -88,58 +140,90 @@ impl Network {
     }
 }
 
+/// The rate of layer-3 routing packets in bit/s, without their UDP and IP headers. A packet's own
+/// header counts with its first message.
 #[derive(Serialize, Deserialize, Clone, Debug)]
 #[non_exhaustive]
 pub struct ControlRates {
+    /// The rate of hello messages, including CIAs, fast hellos and motion messages.
     pub hello: f64,
+    /// The rate of topology control (TC) messages, including hierarchical TCs.
     pub tc: f64,
+    /// The rate of all routing messages, including those that are neither hellos nor TCs.
     pub total: f64,
 }
 
-/// Whether a figure met its `expect`. The figure itself stands at `path`.
+/// Whether one figure of the summary met the bounds that the topology's `expect` sets for it.
 #[derive(Serialize, Deserialize, Clone, Debug)]
 #[non_exhaustive]
 pub struct Verdict {
+    /// The dotted path of the figure in `summary.json`, such as `flows.reports.pdr`.
     pub path: String,
+    /// The bounds that the figure had to meet.
     pub bounds: Bounds,
+    /// Whether the figure met all of the bounds. A figure that is null meets none.
     pub met: bool,
 }
 
-/// All that depends on the machine.
+/// The figures that depend on the machine: what the run cost, and whether it kept up with real
+/// time.
+///
+/// Lateness is measured in model time, so `--speed 10` makes it ten times larger.
 #[derive(Serialize, Deserialize, Clone, Default, Debug)]
 #[non_exhaustive]
 pub struct Host {
+    /// Where the nodes ran, such as `netns` or `docker`. In virtual time this is `sim`.
     pub runtime: String,
+    /// Seconds of model time per second of real time, as set by `--speed`. `None` in virtual time.
     pub speed: Option<f64>,
+    /// The number of hoplab's processes, including the orchestrator.
     pub processes: usize,
+    /// The real time from launch until every node had attached, in seconds.
     pub startup_s: f64,
+    /// The real time that the run took, in seconds.
     pub wall_s: f64,
+    /// The user and system CPU time of all of hoplab's processes, in seconds.
     pub cpu_s: f64,
+    /// The highest sum of the proportional set sizes (PSS) of hoplab's processes, in MiB. The sum
+    /// is sampled every five seconds.
     pub peak_pss_mib: f64,
+    /// How long after its modelled arrival a frame reached its node's agent, in milliseconds.
     pub lateness_ms: Quantiles,
+    /// How long after a node handed a frame down the frame reached the emulator, in milliseconds.
     pub uplink_lateness_ms: Quantiles,
+    /// Whether the host kept up with real time: the 99th percentile of both kinds of lateness is at
+    /// most 50 ms, and no stall was worse than 1 s.
     pub kept_up: bool,
+    /// The fraction by which the processes' heaps and stacks have grown since ten minutes of model
+    /// time, or since the middle of a run shorter than twenty minutes. `None` before then.
     #[serde(default)]
     pub memory_growth: Option<f64>,
+    /// The 20 worst stalls.
     #[serde(default)]
     pub late: Vec<Stall>,
+    /// The number of stalls, including those that `late` has no room for.
     #[serde(default)]
     pub times_late: u64,
+    /// How often input was refused, by reason: `impostor`, `oversized`, `malformed` or `flooding`.
     #[serde(default)]
     pub refused: IndexMap<String, u64>,
 }
 
-/// A stretch of model time in which the host was very late, and by how much at worst.
+/// A period of model time in which one of hoplab's processes was at least 100 ms late.
 #[derive(Serialize, Deserialize, Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Stall {
+    /// When the stall began, in seconds of model time.
     pub from_s: f64,
+    /// When the stall ended, in seconds of model time.
     pub to_s: f64,
+    /// The worst lateness during the stall, in milliseconds.
     pub by_ms: f64,
 }
 
 impl Host {
-    /// One of which nothing has been measured, with every key that a real one has.
+    /// Host figures before anything has been measured. They serialise with every key that measured
+    /// figures have, so paths into a summary can be checked before a run.
     pub(crate) fn blank() -> Self {
         Self {
             refused: hoplab_proto::v1::refusal::Reason::all()
@@ -150,7 +234,7 @@ impl Host {
     }
 }
 
-/// A quotient that is zero where there is nothing to divide by.
+/// Divides `amount` by `base`, or returns zero if `base` is zero.
 fn per(amount: f64, base: f64) -> f64 {
     if base > 0.0 { amount / base } else { 0.0 }
 }
@@ -160,7 +244,12 @@ fn by_cause(count: impl Fn(Cause) -> u64) -> IndexMap<String, u64> {
 }
 
 impl Summary {
-    /// The summary in a run directory, of this release or an earlier one.
+    /// Reads `summary.json` from a run directory that this release or an earlier one wrote.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file is missing or is not a summary, or if a newer hoplab wrote it in a newer
+    /// format.
     pub fn read(directory: &Path) -> Result<Self, InputError> {
         let path = directory.join("summary.json");
         let cannot = |why: &dyn std::fmt::Display| {
@@ -177,7 +266,8 @@ impl Summary {
             _ => serde_json::from_value(value).map_err(|error| cannot(&error)),
         }
     }
-    /// The same for a run whose orchestrator has gone, which has failed if it did not say otherwise.
+    /// Reads the summary of a run whose orchestrator has exited. If the summary still says
+    /// `running`, the orchestrator died, so the run is marked as failed, in the file too.
     pub(crate) fn read_ended(directory: &Path) -> anyhow::Result<Self> {
         let mut summary = Self::read(directory)?;
         if summary.status == Status::Running {
@@ -189,7 +279,7 @@ impl Summary {
         Ok(summary)
     }
 
-    /// The figures of a run that has got as far as `reached`.
+    /// Computes the summary of a run that has got as far as the model time `reached`.
     pub(crate) fn new(
         plan: &Plan,
         totals: &Totals,
@@ -247,7 +337,7 @@ impl Summary {
 }
 
 impl Flow {
-    /// The flows with these numbers, together.
+    /// Computes the combined figures of the flows with these indices in `plan.flows`.
     fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
         let flows = || numbers.iter().map(|&n| (&plan.flows[n], &totals.counts.flows[n]));
         let mut latency = LatencyHistogram::default();

@@ -220,15 +220,19 @@ impl Default for Rotation {
     }
 }
 
-/// What a figure of the summary must meet.
+/// The bounds that one figure of the run's summary must meet. At least one of `min`, `max` and
+/// `equals` is needed, and a figure that is null meets none of them.
 #[derive(Serialize, Deserialize, Clone, Debug, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Bounds {
+    /// The lowest value that the figure may have, in the figure's own unit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub min: Option<f64>,
+    /// The highest value that the figure may have, in the figure's own unit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max: Option<f64>,
+    /// The exact value that the figure must have: a number, `true`, `false` or a word.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub equals: Option<String>,
 }
