@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use super::config::OlsrConfig;
 use super::hello::HelloSender;
 use super::information_base::InformationBase;
+use super::logging;
 use super::message_timer::SendReason;
 use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
@@ -148,11 +149,14 @@ impl Engine {
         }
         // Any message but a hello is processed and forwarded only if a symmetric neighbour sent it.
         if !self.info.is_symmetric(link.1) {
+            logging::discarded(now, link.1, header, "the sender is not a symmetric neighbour");
             return Ok(false);
         }
         let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
 
-        if is_new && let Some(body) = Body::decode(header.kind, &message.body)? {
+        if !is_new {
+            logging::discarded_routinely(now, link.1, header, "duplicate");
+        } else if let Some(body) = Body::decode(header.kind, &message.body)? {
             self.info.handle_flooded(now, header, &body);
         }
         if seen.consider(link.0, || header.ttl > 1 && self.info.is_selector(link.1)) {

@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 
 use super::config::OlsrConfig;
 use super::interface_association::InterfaceAssociationSet;
+use super::logging::{Causes, MprLog};
 use super::mpr::{self, MprPreferences};
 use super::neighbor::{LinkId, Neighbor};
 use super::neighborhood::{Changes, Neighborhood, ReceivedHello};
@@ -61,6 +62,11 @@ pub struct InformationBase {
     known_nodes: KnownNodes,
     changes: Changes,
     routes_changed: bool,
+    /// Why the routes have become stale since they were last logged.
+    route_causes: Causes,
+    /// Why the MPR set has become stale since it was last logged.
+    mpr_causes: Causes,
+    mpr_log: MprLog,
 }
 
 impl InformationBase {
@@ -90,6 +96,9 @@ impl InformationBase {
             known_nodes: KnownNodes::default(),
             changes: Changes::default(),
             routes_changed: false,
+            route_causes: Causes::default(),
+            mpr_causes: Causes::default(),
+            mpr_log: MprLog::default(),
         }
     }
 
@@ -115,7 +124,8 @@ impl InformationBase {
     pub fn set_excluded(&mut self, mut excluded: Vec<Ipv4Addr>) {
         excluded.sort_unstable();
         if excluded != self.preferences.excluded {
-            (self.preferences.excluded, self.mprs, self.routes_changed) = (excluded, None, true);
+            (self.preferences.excluded, self.routes_changed) = (excluded, true);
+            self.invalidate_mprs(Causes::EXCLUDED);
         }
     }
 
@@ -126,7 +136,8 @@ impl InformationBase {
 
     /// Sets each neighbour's weight for MPR selection. A higher weight is preferred.
     pub fn set_weights(&mut self, weights: FxHashMap<Ipv4Addr, u32>) {
-        (self.preferences.weights, self.mprs) = (weights, None);
+        self.preferences.weights = weights;
+        self.invalidate_mprs(Causes::WEIGHTS);
     }
 
     /// Sets whether the node relays for all its symmetric neighbours and advertises them, even if
@@ -149,10 +160,10 @@ impl InformationBase {
         self.symmetric.extend(self.neighborhood.symmetric().map(|(main, _)| main));
     }
 
-    /// Empties the topology set.
+    /// Empties the topology set, because the node has joined another cluster.
     pub fn clear_topology(&mut self) {
         self.topology.clear();
-        self.invalidate_routes();
+        self.invalidate_routes(Causes::CLUSTER_HEAD);
     }
 
     /// Returns the symmetric neighbour that has the interface address `address`.
@@ -205,27 +216,53 @@ impl InformationBase {
         std::mem::take(&mut self.routes_changed)
     }
 
+    /// Records, for the log, why routes may have changed. An extension calls this for the routes
+    /// that it adds to those of the routing table.
+    pub fn note_route_cause(&mut self, cause: Causes) {
+        self.route_causes |= cause;
+    }
+
+    /// Returns why routes may have changed since the last call.
+    pub fn take_route_causes(&mut self) -> Causes {
+        std::mem::take(&mut self.route_causes)
+    }
+
+    /// Logs the MPR set if it has changed. This computes the set, so call it only while logging.
+    pub fn log_mprs(&mut self, now: Instant) {
+        let causes = std::mem::take(&mut self.mpr_causes);
+        if !causes.is_empty() {
+            let mprs = self.mprs().to_vec();
+            self.mpr_log.update(now, &mprs, causes);
+        }
+    }
+
+    fn invalidate_mprs(&mut self, cause: Causes) {
+        self.mprs = None;
+        self.mpr_causes |= cause;
+    }
+
     /// Marks the routing table stale after a change that may have made some node unreachable.
-    fn invalidate_routes(&mut self) {
-        self.invalidate_routes_after_additions();
+    fn invalidate_routes(&mut self, cause: Causes) {
+        self.invalidate_routes_after_additions(cause);
         self.known_nodes.mark_stale();
     }
 
     /// Marks the routing table stale after a change that can only have added or shortened routes.
-    fn invalidate_routes_after_additions(&mut self) {
+    fn invalidate_routes_after_additions(&mut self, cause: Causes) {
+        self.note_route_cause(cause);
         (self.table_state, self.routes_changed) = (TableState::Stale, true);
     }
 
     /// Invalidates whatever depends on the neighbourhood, if the neighbourhood has changed, and
     /// makes sure that expiry runs by `next_change`.
-    fn apply_neighborhood_changes(&mut self, next_change: Instant) {
+    fn apply_neighborhood_changes(&mut self, next_change: Instant, cause: Causes) {
         self.next_expiry = self.next_expiry.min(next_change);
         let changes = self.neighborhood.take_changes();
         if changes.neighborhood {
             self.cache_neighbor_lists();
-            self.mprs = None;
+            self.invalidate_mprs(cause);
             self.revision += 1;
-            self.invalidate_routes();
+            self.invalidate_routes(cause);
         }
         self.changes |= changes;
     }
@@ -233,7 +270,7 @@ impl InformationBase {
     fn insert_alias(&mut self, now: Instant, alias: Ipv4Addr, main: Ipv4Addr, until: Instant) {
         if !self.context.owns(alias) && self.aliases.insert(alias, main, until) {
             self.neighborhood.rename(now, alias, main);
-            self.invalidate_routes();
+            self.invalidate_routes(Causes::ALIAS);
         }
     }
 
@@ -242,14 +279,14 @@ impl InformationBase {
     pub fn handle_packet(&mut self, now: Instant, id: LinkId, number: u16) {
         if self.config.hysteresis || self.config.reactive_hellos {
             let next_change = self.neighborhood.handle_packet(now, id, number, &self.config);
-            self.apply_neighborhood_changes(next_change);
+            self.apply_neighborhood_changes(next_change, Causes::HYSTERESIS);
         }
     }
 
     pub fn handle_link_failure(&mut self, now: Instant, id: LinkId) {
         let next_change =
             self.neighborhood.update_link(now, id, |link| link.handle_failure(now, &self.config));
-        self.apply_neighborhood_changes(next_change);
+        self.apply_neighborhood_changes(next_change, Causes::LINK_FEEDBACK);
     }
 
     pub fn handle_hello(&mut self, now: Instant, received: &ReceivedHello) {
@@ -264,20 +301,20 @@ impl InformationBase {
             &self.aliases,
             &self.config,
         );
-        self.apply_neighborhood_changes(next_change.min(received.valid_until));
+        self.apply_neighborhood_changes(next_change.min(received.valid_until), Causes::HELLO);
     }
 
     pub fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         let next_change =
             self.neighborhood.handle_peers(now, interface, peers, &self.aliases, &self.config);
-        self.apply_neighborhood_changes(next_change);
+        self.apply_neighborhood_changes(next_change, Causes::LAYER_2);
     }
 
-    fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) {
+    fn handle_tc(&mut self, now: Instant, originator: Ipv4Addr, tc: &Tc, until: Instant) {
         if self.config.extra_reactive_tc {
-            self.handle_tc_and_detect_new_nodes(originator, tc, until);
-        } else if self.topology.handle_tc(originator, tc, until) {
-            self.invalidate_routes();
+            self.handle_tc_and_detect_new_nodes(now, originator, tc, until);
+        } else if self.topology.handle_tc(now, originator, tc, until) {
+            self.invalidate_routes(Causes::TC);
         }
     }
 
@@ -286,13 +323,19 @@ impl InformationBase {
     ///
     /// While a network forms, most TCs only add links. Those need no check of which known nodes are
     /// still reachable.
-    fn handle_tc_and_detect_new_nodes(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) {
+    fn handle_tc_and_detect_new_nodes(
+        &mut self,
+        now: Instant,
+        originator: Ipv4Addr,
+        tc: &Tc,
+        until: Instant,
+    ) {
         let mut known_nodes = std::mem::take(&mut self.known_nodes);
         known_nodes.forget_unreachable(|node| self.table().lookup(node).is_some());
         let keeps_all =
             self.topology.graph.advertised_by(originator).all(|node| tc.advertised.contains(&node));
-        if self.topology.handle_tc(originator, tc, until) {
-            self.invalidate_routes_after_additions();
+        if self.topology.handle_tc(now, originator, tc, until) {
+            self.invalidate_routes_after_additions(Causes::TC);
             if !keeps_all {
                 known_nodes.mark_stale();
             }
@@ -322,7 +365,7 @@ impl InformationBase {
         match body {
             Body::Hello(_) => {}
             Body::TcRequest => self.changes.tc_needed |= self.config.extra_reactive_tc,
-            Body::Tc(tc) => self.handle_tc(originator, tc, until),
+            Body::Tc(tc) => self.handle_tc(now, originator, tc, until),
             Body::Mid(aliases) => {
                 aliases.iter().for_each(|&a| self.insert_alias(now, a, originator, until))
             }
@@ -335,15 +378,21 @@ impl InformationBase {
             }
         }
         if changed {
-            self.invalidate_routes();
+            self.invalidate_routes(Causes::HNA);
         }
-        self.apply_neighborhood_changes(until);
+        self.apply_neighborhood_changes(until, Causes::ALIAS);
     }
 
     /// Removes every entry that has expired.
     pub fn expire(&mut self, now: Instant) {
-        if self.aliases.expire(now) | self.topology.expire(now) | self.associations.expire(now) {
-            self.invalidate_routes();
+        if self.aliases.expire(now) {
+            self.invalidate_routes(Causes::ALIAS_TIMEOUT);
+        }
+        if self.topology.expire(now) {
+            self.invalidate_routes(Causes::TOPOLOGY_TIMEOUT);
+        }
+        if self.associations.expire(now) {
+            self.invalidate_routes(Causes::HNA_TIMEOUT);
         }
         self.next_expiry = self
             .aliases
@@ -351,7 +400,7 @@ impl InformationBase {
             .min(self.topology.graph.next_expiry())
             .min(self.associations.next_expiry());
         let next_change = self.neighborhood.expire(now, &self.config);
-        self.apply_neighborhood_changes(next_change);
+        self.apply_neighborhood_changes(next_change, Causes::NEIGHBORHOOD_TIMEOUT);
     }
 
     /// Returns the MPR set in ascending order, computing it if necessary.
@@ -418,7 +467,7 @@ mod tests {
             }
             known.retain(|&each| searched.route(each).is_some());
             for info in [&mut ours, &mut searched] {
-                info.handle_tc(originator, &tc, now + Duration::from_secs(20));
+                info.handle_tc(now, originator, &tc, now + Duration::from_secs(20));
             }
             known.retain(|&each| searched.route(each).is_some());
             let (before, named) = (known.len(), tc.advertised.iter().copied().chain([originator]));

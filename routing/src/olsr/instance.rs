@@ -4,10 +4,13 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Fix, Instant};
 use ipnet::Ipv4Net;
+use tracing::span::EnteredSpan;
+use tracing::{debug, debug_span};
 
 use super::config::OlsrConfig;
 use super::engine::Engine;
 use super::extension::{Extension, Plain};
+use super::logging::{self, RouteLog};
 use super::neighbor::LinkId;
 use super::wire::{Message, PORT, Packet};
 use crate::router::{
@@ -27,6 +30,9 @@ pub struct Instance<E> {
     /// The earlier of the engine's and the extension's next timeout. It is cached because it is
     /// read far more often than it changes.
     due: Instant,
+    /// The level of a hierarchical router that this instance runs, if it is part of one.
+    level: Option<u8>,
+    route_log: RouteLog,
 }
 
 /// A router that runs plain OLSR (RFC 3626), with any cross-layer options that its [`OlsrConfig`]
@@ -49,11 +55,12 @@ impl<E: Extension> Instance<E> {
         extension: E,
     ) -> Self {
         let interfaces = Vec::from_iter(0..context.interfaces.len());
-        Self::from_parts(Engine::new(now, config, context, &interfaces), extension)
+        Self::from_parts(Engine::new(now, config, context, &interfaces), extension, None)
     }
 
-    pub(super) fn from_parts(engine: Engine, extension: E) -> Self {
-        Self { due: engine.poll_timeout().min(extension.poll_timeout()), engine, extension }
+    pub(super) fn from_parts(engine: Engine, extension: E, level: Option<u8>) -> Self {
+        let due = engine.poll_timeout().min(extension.poll_timeout());
+        Self { engine, extension, due, level, route_log: RouteLog::default() }
     }
 
     /// Returns the main addresses of this node's multipoint relays (MPRs), in ascending order.
@@ -71,11 +78,35 @@ impl<E: Extension> Instance<E> {
         self.engine.react(now);
         self.extension.update(&mut self.engine, now);
         self.engine.react(now);
-        self.schedule();
+        self.finish_input(now);
     }
 
-    fn schedule(&mut self) {
+    /// Sets the next timeout, and logs what the input has changed.
+    fn finish_input(&mut self, now: Instant) {
         self.due = self.engine.poll_timeout().min(self.extension.poll_timeout());
+        if logging::is_enabled() {
+            self.log_changes(now);
+        }
+    }
+
+    #[cold]
+    fn log_changes(&mut self, now: Instant) {
+        self.engine.info.log_mprs(now);
+        // A hierarchical router logs the routes of all its levels as one table.
+        if self.level.is_none() {
+            let causes = self.engine.info.take_route_causes();
+            if !causes.is_empty() {
+                let routes = self.routes(now);
+                self.route_log.update(now, routes, causes);
+            }
+        }
+    }
+
+    /// Enters the span that tells this instance's events from those of a node's other instances.
+    #[inline]
+    fn enter_span(&self) -> EnteredSpan {
+        let context = &self.engine.info.context;
+        debug_span!("olsr", address = %context.main(), level = self.level).entered()
     }
 
     fn handle_message(
@@ -86,9 +117,12 @@ impl<E: Extension> Instance<E> {
         message: &Message,
     ) -> Result<(), Malformed> {
         let Self { engine, extension, .. } = self;
-        if message.header.ttl > 0
-            && !engine.info.context.owns(message.header.originator)
-            && extension.intercept(engine, now, link, message)?
+        let header = &message.header;
+        if header.ttl == 0 {
+            logging::discarded(now, link.1, header, "the time to live is zero");
+        } else if engine.info.context.owns(header.originator) {
+            logging::discarded_routinely(now, link.1, header, "this node originated it");
+        } else if extension.intercept(engine, now, link, message)?
             && engine.handle_message(now, link, packet, message)?
         {
             extension.handle_flooded(engine, now, message)?;
@@ -108,7 +142,10 @@ impl<E: Extension> Router for Instance<E> {
         origin: Origin,
         payload: &[u8],
     ) -> Result<(), Malformed> {
-        let (sequence, messages) = Packet::open(payload)?;
+        let _span = self.enter_span();
+        let (sequence, messages) = Packet::open(payload).inspect_err(|error| {
+debug!(time = %now, from = %origin.source, reason = error.to_string(), "packet discarded");
+})?;
         let link = (origin.interface, origin.source);
         self.engine.expire_if_due(now);
         self.engine.info.handle_packet(now, link, sequence);
@@ -118,7 +155,10 @@ impl<E: Extension> Router for Instance<E> {
         // A malformed message does not stop the other messages of its packet from being processed.
         let mut outcome = Ok(());
         for message in messages {
-            outcome = outcome.and(self.handle_message(now, link, sequence, &message));
+            if let Err(error) = self.handle_message(now, link, sequence, &message) {
+                logging::malformed(now, link.1, &message.header, error);
+                outcome = outcome.and(Err(error));
+            }
         }
         self.react(now);
         outcome
@@ -126,6 +166,7 @@ impl<E: Extension> Router for Instance<E> {
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
         if report.is_broken && self.engine.info.config.link_feedback {
+            let _span = self.enter_span();
             self.engine.expire_if_due(now);
             self.engine.info.handle_link_failure(now, (report.interface, report.neighbor));
             self.react(now);
@@ -155,6 +196,7 @@ impl<E: Extension> Router for Instance<E> {
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         if self.uses_peers() {
+            let _span = self.enter_span();
             self.engine.expire_if_due(now);
             self.engine.info.handle_peers(now, interface, peers);
             self.react(now);
@@ -162,6 +204,7 @@ impl<E: Extension> Router for Instance<E> {
     }
 
     fn handle_timeout(&mut self, now: Instant) {
+        let _span = self.enter_span();
         // A hello has woken the router anyway, so sweep now. That refreshes the next expiry time,
         // which then usually falls after the next hello and needs no wake-up of its own.
         if self.engine.hellos[0].poll_timeout() <= now {
@@ -177,7 +220,7 @@ impl<E: Extension> Router for Instance<E> {
             }
         }
         self.engine.send(now);
-        self.schedule();
+        self.finish_input(now);
     }
 
     fn poll_timeout(&self) -> Instant {

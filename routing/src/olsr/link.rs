@@ -190,6 +190,32 @@ impl Link {
         }
     }
 
+    /// Explains, for the log, why a link that has just become symmetric is so.
+    pub fn symmetric_reason(&self) -> &'static str {
+        if self.follows_layer_2() {
+            "layer 2 reaches the neighbour"
+        } else if self.quality.is_some() {
+            "the neighbour hears this node, and hysteresis accepts the link"
+        } else {
+            "the neighbour hears this node"
+        }
+    }
+
+    /// Explains, for the log, why a link that was symmetric no longer is.
+    pub fn loss_reason(&self, now: Instant) -> &'static str {
+        if self.follows_layer_2() {
+            "layer 2 no longer reaches the neighbour"
+        } else if self.quality.as_ref().is_some_and(|quality| quality.pending) {
+            "hysteresis: link quality fell below the low threshold"
+        } else if self.lost_until > now {
+            "link-layer feedback"
+        } else if self.symmetric_until == Instant::ZERO {
+            "the neighbour lists the link as lost"
+        } else {
+            "hold time expired"
+        }
+    }
+
     /// Returns when the link next changes if no packet arrives.
     pub fn next_change(&self, now: Instant) -> Instant {
         // A packet that arrives exactly one interval after the previous packet is on time.

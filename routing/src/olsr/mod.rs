@@ -26,6 +26,24 @@
 //!
 //! In comments, a section number with no source refers to RFC 3626. "The FOI report" is the report
 //! on cross-layer OLSR that `docs/models.md` cites.
+//!
+//! # Logging
+//!
+//! At debug level, a router logs through [`tracing`] why its routes change. Every event has the
+//! model time in the field `time`, and most have a `reason`. Events are inside a span `olsr` with
+//! the router's main `address`, and with a `level` for one level of a [`Holsr`].
+//!
+//! | Subject | Messages |
+//! |---|---|
+//! | Routes | `route added`, `route changed`, `route removed` |
+//! | Links | `link became symmetric`, `link lost` |
+//! | Topology | `topology entry added`, `topology entry removed`, `advertised set changed` |
+//! | Relays | `MPR set changed`, `fast MPR set changed` |
+//! | Fast-OLSR | `fast mode entered`, `fast mode left` |
+//! | Hierarchical OLSR | `cluster head changed`, `cluster members changed` |
+//! | Discards | `packet discarded`, `message discarded`, `TC discarded`, `HTC discarded` |
+//!
+//! Routine discards, such as duplicates, are logged at trace level. Logging changes no result.
 
 mod config;
 mod engine;
@@ -39,6 +57,7 @@ mod information_base;
 mod instance;
 mod interface_association;
 mod link;
+mod logging;
 mod message_timer;
 mod mid_hna;
 mod mpr;

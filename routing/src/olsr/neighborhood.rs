@@ -4,6 +4,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
+use tracing::{Level, debug, enabled};
 
 use super::config::OlsrConfig;
 use super::interface_association::InterfaceAssociationSet;
@@ -114,9 +115,14 @@ impl Neighborhood {
         config: &OlsrConfig,
     ) -> Instant {
         let ReceivedHello { link: id, originator, valid_until, hello, .. } = *received;
-        if self.links.len() < MAX_ENTRIES && self.links.get(id).is_none() {
-            self.links.get_or_insert(id, || Link::new(originator, received.packet, config));
-            self.update_neighbor_set(now);
+        if self.links.get(id).is_none() {
+            if self.links.len() < MAX_ENTRIES {
+                self.links.get_or_insert(id, || Link::new(originator, received.packet, config));
+                self.update_neighbor_set(now);
+            } else {
+                let reason = "the link set is full";
+                debug!(time = %now, from = %id.1, %originator, reason, "message discarded");
+            }
         }
         let own = context.interfaces[id.0].addr();
         let listed = hello.groups().find_map(|(link, _, addresses)| {
@@ -224,10 +230,35 @@ impl Neighborhood {
         next
     }
 
+    /// Logs the links whose symmetry has changed since the neighbour set was last updated.
+    fn log_link_changes(&self, now: Instant) {
+        let is_symmetric = |link: &Link| link.state(now) == Some(LinkType::Symmetric);
+        let mut before = Vec::new();
+        self.neighbors().for_each(|(_, neighbor)| before.extend(&neighbor.symmetric_links));
+        before.sort_unstable();
+        for id @ (interface, neighbor) in before.iter().copied() {
+            let reason = match self.links.get(id) {
+                Some(link) if is_symmetric(link) => continue,
+                Some(link) => link.loss_reason(now),
+                None => "hold time expired",
+            };
+            debug!(time = %now, interface, %neighbor, reason, "link lost");
+        }
+        for (id @ (interface, neighbor), link) in self.links() {
+            if is_symmetric(link) && before.binary_search(&id).is_err() {
+                let reason = link.symmetric_reason();
+                debug!(time = %now, interface, %neighbor, reason, "link became symmetric");
+            }
+        }
+    }
+
     /// Updates the neighbour set from the link set (RFC 3626, section 8.1), and handles neighbour
     /// loss (section 8.5).
     fn update_neighbor_set(&mut self, now: Instant) {
         self.updated_at = now;
+        if enabled!(Level::DEBUG) {
+            self.log_link_changes(now);
+        }
         let mut links: Vec<_> = self
             .links()
             .map(|(id, link)| (link.main, id, link.state(now) == Some(LinkType::Symmetric)))

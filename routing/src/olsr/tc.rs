@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
+use tracing::debug;
 
 use super::config::OlsrConfig;
 use super::information_base::InformationBase;
@@ -60,6 +61,7 @@ impl TcSender {
             .map(|(main, _)| main)
             .collect();
         if advertised != self.advertised {
+            debug!(time = %now, ?advertised, "advertised set changed");
             self.advertised = advertised;
             self.timer.trigger(now, SendReason::Change, rng);
         }

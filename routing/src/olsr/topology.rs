@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 use rustc_hash::FxHashMap;
+use tracing::{Level, debug, enabled};
 
 use super::graph::Graph;
 use super::timed_set::{MAX_ENTRIES, TimedSet};
@@ -27,21 +28,60 @@ pub struct TopologySet {
 impl TopologySet {
     /// Updates the set from a TC that is valid until `until`. Returns whether any link was added or
     /// removed.
-    pub fn handle_tc(&mut self, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
+    pub fn handle_tc(
+        &mut self,
+        now: Instant,
+        originator: Ipv4Addr,
+        tc: &Tc,
+        until: Instant,
+    ) -> bool {
+        let before = self.snapshot_for_log(originator);
+        let has_changed = self.apply_tc(now, originator, tc, until);
+        if let Some(before) = before {
+            self.log_changes(now, originator, &before, "a newer TC does not list it");
+        }
+        has_changed
+    }
+
+    /// Returns the nodes that `originator` advertises, or `None` if debug logging is off.
+    #[inline]
+    fn snapshot_for_log(&self, originator: Ipv4Addr) -> Option<Vec<Ipv4Addr>> {
+        enabled!(Level::DEBUG).then(|| self.graph.advertised_by(originator).collect())
+    }
+
+    /// Logs how the nodes that `originator` advertises differ from `before`. `reason` says why any
+    /// were removed.
+    fn log_changes(&self, now: Instant, originator: Ipv4Addr, before: &[Ipv4Addr], reason: &str) {
+        let after = Vec::from_iter(self.graph.advertised_by(originator));
+        for advertised in after.iter().filter(|node| before.binary_search(node).is_err()) {
+            debug!(time = %now, %originator, %advertised, "topology entry added");
+        }
+        for advertised in before.iter().filter(|node| after.binary_search(node).is_err()) {
+            debug!(time = %now, %originator, %advertised, reason, "topology entry removed");
+        }
+    }
+
+    fn apply_tc(&mut self, now: Instant, originator: Ipv4Addr, tc: &Tc, until: Instant) -> bool {
         if !tc.advertised.is_sorted_by(|a, b| a < b) {
             let mut tc = tc.clone();
             tc.advertised.sort_unstable();
             tc.advertised.dedup();
-            return self.handle_tc(originator, &tc, until);
+            return self.apply_tc(now, originator, &tc, until);
         }
         let advertised = tc.advertised.iter().copied().take(MAX_ENTRIES);
         let row = self.graph.row(originator);
         let room =
             (MAX_LINKS + row.map_or(0, |row| row.span().len())).saturating_sub(self.graph.size());
+        let discard = |reason: &str| {
+            debug!(time = %now, %originator, ansn = tc.ansn, reason, "TC discarded");
+            false
+        };
         match row {
-            _ if tc.advertised.len() > room => false,
+            _ if tc.advertised.len() > room => discard("the topology set is full"),
             None if tc.advertised.is_empty() => false,
-            Some(row) if is_newer(row.ansn, tc.ansn) => false,
+            Some(row) if is_newer(row.ansn, tc.ansn) => {
+                discard("a TC with a newer ANSN has been received")
+            }
             Some(&row) if !is_newer(tc.ansn, row.ansn) => {
                 if self.graph.advertised_by(originator).eq(advertised.clone()) {
                     self.drop_tuple_expiries(originator);
@@ -81,12 +121,16 @@ impl TopologySet {
     pub fn expire(&mut self, now: Instant) -> bool {
         let mut has_changed = false;
         for originator in self.graph.due(now) {
+            let before = self.snapshot_for_log(originator);
             let ansn = self.graph.row(originator).map_or(0, |row| row.ansn);
             let mut rest = self.tuple_expiries.remove(&originator).unwrap_or_default();
             rest.expire(now);
             has_changed |= self.graph.assign(originator, ansn, rest.next_expiry(), rest.keys());
             if !rest.is_empty() {
                 self.tuple_expiries.insert(originator, rest);
+            }
+            if let Some(before) = before {
+                self.log_changes(now, originator, &before, "hold time expired");
             }
         }
         has_changed
@@ -111,7 +155,7 @@ mod tests {
         let mut topology = TopologySet::default();
         for &(ansn, advertised) in tcs {
             let tc = Tc { ansn, advertised: advertised.iter().map(|&a| a.into()).collect() };
-            topology.handle_tc(Ipv4Addr::LOCALHOST, &tc, Instant::NEVER);
+            topology.handle_tc(Instant::ZERO, Ipv4Addr::LOCALHOST, &tc, Instant::NEVER);
         }
         topology.graph.advertised_by(Ipv4Addr::LOCALHOST).map(Into::into).collect()
     }
@@ -130,7 +174,7 @@ mod tests {
         for forged in 0..2_000 {
             let advertised = (0..300).map(|node| Ipv4Addr::from_bits(forged * 300 + node));
             let tc = Tc { ansn: 0, advertised: advertised.collect() };
-            topology.handle_tc((forged / 2).into(), &tc, Instant::NEVER);
+            topology.handle_tc(Instant::ZERO, (forged / 2).into(), &tc, Instant::NEVER);
         }
         assert!(topology.graph.size().abs_diff(MAX_LINKS) <= 300);
     }
@@ -156,7 +200,7 @@ mod tests {
                     tuples.retain(|link, tuple| link.0 != last || tuple.0 == ansn);
                     tuples.extend(tc.advertised.iter().map(|&node| ((last, node), (ansn, until))));
                 }
-                topology.handle_tc(last, &tc, until)
+                topology.handle_tc(now, last, &tc, until)
             };
             let links = (0..3)
                 .map(Ipv4Addr::from_bits)

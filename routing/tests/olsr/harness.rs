@@ -66,6 +66,7 @@ impl<R: Router> Net<R> {
         edges: &[Edge],
         config: impl Fn(usize) -> OlsrConfig,
     ) -> Self {
+        crate::log_capture::install();
         let hears: BTreeSet<_> =
             edges.iter().flat_map(|&(net, a, b)| [(net, a, b), (net, b, a)]).collect();
         let networks = (0..nodes).map(|node| {

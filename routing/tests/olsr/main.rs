@@ -6,5 +6,7 @@ mod cross_layer;
 mod fast;
 mod harness;
 mod hierarchy;
+mod log_capture;
+mod logging;
 mod properties;
 mod stable;

@@ -9,6 +9,7 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 use rustc_hash::FxBuildHasher;
+use tracing::debug;
 
 use super::churn::Churn;
 use super::handoff::Handoff;
@@ -17,6 +18,7 @@ use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
 use crate::olsr::extension_config::{FastConfig, Mode};
 use crate::olsr::instance::Instance;
+use crate::olsr::logging::{self, Causes};
 use crate::olsr::neighbor::LinkId;
 use crate::olsr::neighborhood::ReceivedHello;
 use crate::olsr::wire::{
@@ -169,7 +171,7 @@ impl Fast {
                 neighbor.has_chosen_us != known.is_some_and(|known| known.has_chosen_us);
             if known.is_none() {
                 self.exclude_fast_nodes(engine);
-                self.choose_mprs();
+                self.choose_mprs(engine, now);
             }
             if known.is_none() && !self.is_fast {
                 let jitter = engine.rng.within(self.config.hello_interval / 4);
@@ -186,8 +188,8 @@ impl Fast {
     }
 
     /// Keeps each MPR while its link lasts, and fills any vacancy with the newest candidate.
-    fn choose_mprs(&mut self) {
-        let mut mprs = std::mem::take(&mut self.mprs);
+    fn choose_mprs(&mut self, engine: &mut Engine, now: Instant) {
+        let mut mprs = self.mprs.clone();
         mprs.retain(|&mpr| self.is_fast_neighbor(mpr));
         while self.is_fast && mprs.len() < self.config.max_mprs.into() {
             let candidates = self.fast_neighbors.values().filter(|neighbor| {
@@ -196,6 +198,19 @@ impl Fast {
             });
             let Some(latest) = candidates.max_by_key(|neighbor| neighbor.since) else { break };
             mprs.push(latest.main);
+        }
+        self.set_mprs(engine, now, mprs, "a fast link was added or lost");
+    }
+
+    /// Replaces the fast MPRs, and logs `reason` if they have changed.
+    fn set_mprs(&mut self, engine: &mut Engine, now: Instant, mprs: Vec<Ipv4Addr>, reason: &str) {
+        if mprs != self.mprs {
+            debug!(time = %now, old_mprs = ?self.mprs, ?mprs, reason, "fast MPR set changed");
+        }
+        // The default route can move to another link of the same MPR, so note the cause whenever
+        // there is or was such a route.
+        if !(mprs.is_empty() && self.mprs.is_empty()) {
+            engine.info.note_route_cause(Causes::FAST_MPRS);
         }
         self.mprs = mprs;
     }
@@ -217,7 +232,7 @@ impl Fast {
         }
         if !broken.is_empty() {
             self.exclude_fast_nodes(engine);
-            self.choose_mprs();
+            self.choose_mprs(engine, now);
         }
     }
 
@@ -235,8 +250,9 @@ impl Fast {
         self.leaving_hellos_left = if self.is_fast { LEAVING_HELLOS } else { 0 };
         (self.is_fast, self.next_hello) = (!self.is_fast, now);
         self.exclude_fast_nodes(engine);
+        engine.info.note_route_cause(Causes::FAST_MPRS);
         if self.is_fast {
-            self.mprs.clear();
+            self.set_mprs(engine, now, Vec::new(), "fast mode entered");
         }
     }
 
@@ -265,7 +281,7 @@ impl Fast {
         }
         self.leaving_hellos_left = self.leaving_hellos_left.saturating_sub(1);
         if !self.is_fast && self.leaving_hellos_left == 0 {
-            self.mprs.clear();
+            self.set_mprs(engine, now, Vec::new(), "fast mode left");
         }
         let interval = self.config.hello_interval;
         self.next_hello =
@@ -290,7 +306,11 @@ impl Extension for Fast {
             self.handle_fast_hello(engine, now, link, header.originator, &hello);
             return Ok(false);
         }
-        Ok(!(header.is_hello() && self.is_fast_neighbor(header.originator)))
+        if header.is_hello() && self.is_fast_neighbor(header.originator) {
+            logging::discarded_routinely(now, link.1, header, "fast hellos maintain this link");
+            return Ok(false);
+        }
+        Ok(true)
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
@@ -300,7 +320,15 @@ impl Extension for Fast {
                 neighbors.map(|(main, _)| (main, !self.is_fast && self.is_fast_neighbor(main)));
             let neighbors = neighbors.collect();
             let threshold = self.config.churn_threshold / if self.is_fast { 2.0 } else { 1.0 };
-            if (self.churn.sample(now, neighbors) >= threshold) != self.is_fast {
+            let churn = self.churn.sample(now, neighbors);
+            if (churn >= threshold) != self.is_fast {
+                if self.is_fast {
+                    let reason = "few neighbours have been replaced";
+                    debug!(time = %now, churn, threshold, reason, "fast mode left");
+                } else {
+                    let reason = "many neighbours have been replaced";
+                    debug!(time = %now, churn, threshold, reason, "fast mode entered");
+                }
                 self.switch_mode(engine, now);
             }
         }

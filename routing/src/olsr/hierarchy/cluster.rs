@@ -5,11 +5,13 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
+use tracing::{debug, field};
 
 use super::election::Election;
 use super::membership::Membership;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
+use crate::olsr::logging::{self, Causes};
 use crate::olsr::message_timer::SendReason;
 use crate::olsr::neighbor::LinkId;
 use crate::olsr::wire::{Cia, Foreign, Htc, Message, kind};
@@ -40,10 +42,20 @@ impl Cluster {
     }
 
     fn choose(&mut self, engine: &mut Engine, now: Instant) {
-        let before = self.election.head();
+        let (old_head, old_route) = (self.election.head(), self.election.route_to_head());
         self.election.choose(engine.info.neighborhood());
         engine.info.set_excluded(self.election.neighbors_in_other_clusters());
-        if self.election.head() != before {
+        if self.election.route_to_head() != old_route {
+            engine.info.note_route_cause(Causes::CLUSTER_HEAD);
+        }
+        if self.election.head() != old_head {
+            debug!(
+                time = %now,
+                old_head = old_head.map(field::display),
+                head = self.election.head().map(field::display),
+                reason = self.election.change_reason(old_head, engine.info.neighborhood()),
+                "cluster head changed"
+            );
             // Send hellos at once. Until the neighbours learn of the new head, they take this
             // node's floods for those of its old cluster.
             engine.hellos.iter_mut().for_each(|hello| hello.trigger_now(now, SendReason::Resync));
@@ -79,7 +91,11 @@ impl Extension for Cluster {
             self.has_new_cia = true;
             return Ok(false);
         }
-        Ok(header.is_hello() || !engine.info.is_excluded(link.1))
+        if !header.is_hello() && engine.info.is_excluded(link.1) {
+            logging::discarded_routinely(now, link.1, header, "the sender is in another cluster");
+            return Ok(false);
+        }
+        Ok(true)
     }
 
     fn handle_flooded(
@@ -94,6 +110,7 @@ impl Extension for Cluster {
             self.full_htc_requested |= htc == Htc::Request(engine.info.context.main());
             let ask_at = now + engine.rng.within(engine.info.config.max_jitter());
             self.membership.handle_htc(
+                now,
                 header.originator,
                 htc,
                 now + header.vtime.duration(),
@@ -119,6 +136,9 @@ impl Extension for Cluster {
         for head in self.membership.handle_timeout(now) {
             let hold = engine.info.config.duplicate_hold_time;
             engine.outbox.flood(now, &Foreign(kind::HTC, Htc::Request(head).encode()), hold);
+        }
+        if self.membership.has_changed {
+            engine.info.note_route_cause(Causes::CLUSTER_MEMBERS);
         }
     }
 

@@ -84,6 +84,25 @@ impl Election {
             })
     }
 
+    /// Explains, for the log, why [`Election::choose`] has just replaced the head `old`.
+    pub fn change_reason(
+        &self,
+        old: Option<Ipv4Addr>,
+        neighborhood: &Neighborhood,
+    ) -> &'static str {
+        let Some(old) = old else { return "a neighbour announced a head" };
+        let is_still_offered = self.received.iter().any(|(&main, (cia, _))| {
+            cia.head == old
+                && self.is_feasible(cia)
+                && neighborhood.symmetric_neighbor(main).is_some()
+        });
+        if is_still_offered {
+            "another head is nearer"
+        } else {
+            "no neighbour leads to the old head"
+        }
+    }
+
     /// Chooses the nearest head that a symmetric neighbour announces. A tie leaves the node in its
     /// current cluster.
     pub fn choose(&mut self, neighborhood: &Neighborhood) {

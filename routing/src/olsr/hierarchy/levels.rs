@@ -6,6 +6,7 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 use ipnet::Ipv4Net;
+use tracing::debug_span;
 
 use super::cluster::Cluster;
 use super::election::Election;
@@ -13,6 +14,7 @@ use super::htc::HtcSender;
 use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
+use crate::olsr::logging::{self, Causes, RouteLog};
 use crate::olsr::wire::PORT;
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit,
@@ -63,6 +65,7 @@ pub struct Holsr {
     levels: Vec<Level>,
     /// For each interface, the index of its level in `levels`.
     level_of_interface: Vec<usize>,
+    route_log: RouteLog,
 }
 
 impl Holsr {
@@ -74,7 +77,7 @@ impl Holsr {
             groups.entry(level).or_default().push(interface);
         }
         let mut level_of_interface = vec![0; context.interfaces.len()];
-        let levels = groups.values().enumerate().map(|(index, interfaces)| {
+        let levels = groups.iter().enumerate().map(|(index, (&level, interfaces))| {
             interfaces.iter().for_each(|&interface| level_of_interface[interface] = index);
             let as_head = (index + 1 < groups.len()).then(|| context.main());
             let context =
@@ -82,9 +85,9 @@ impl Holsr {
             let mut engine = Engine::new(now, config.clone(), context, interfaces);
             let htc_sender = (index > 0).then(|| HtcSender::new(now, &config, &mut engine.rng));
             let cluster = Cluster::new(Election::new(as_head, config.hello_interval));
-            Level { olsr: Instance::from_parts(engine, cluster), htc_sender }
+            Level { olsr: Instance::from_parts(engine, cluster, Some(level)), htc_sender }
         });
-        Self { levels: levels.collect(), level_of_interface }
+        Self { levels: levels.collect(), level_of_interface, route_log: RouteLog::default() }
     }
 
     /// Returns the head of the node's cluster on each of its levels, lowest first. `None` means
@@ -99,6 +102,29 @@ impl Holsr {
 
     fn route_to_head(&self) -> Option<Route> {
         self.levels.last()?.olsr.extension.election.route_to_head()
+    }
+
+    /// Passes on, and logs, what an input to any level has changed.
+    fn finish_input(&mut self, now: Instant) {
+        self.notify_htc_senders(now);
+        if logging::is_enabled() {
+            self.log_routes(now);
+        }
+    }
+
+    /// Logs the changes to the one routing table that the levels make up together.
+    #[cold]
+    fn log_routes(&mut self, now: Instant) {
+        let mut causes = Causes::default();
+        for level in &mut self.levels {
+            causes |= level.olsr.engine.info.take_route_causes();
+        }
+        if !causes.is_empty() {
+            let address = self.levels[0].olsr.engine.info.context.main();
+            let _span = debug_span!("olsr", %address).entered();
+            let routes = self.routes(now);
+            self.route_log.update(now, routes, causes);
+        }
     }
 
     /// Tells each level's HTC sender of changes on the levels below it, and of requests for a full
@@ -132,13 +158,13 @@ impl Router for Holsr {
         payload: &[u8],
     ) -> Result<(), Malformed> {
         let outcome = self.level(origin.interface).handle_packet(now, origin, payload);
-        self.notify_htc_senders(now);
+        self.finish_input(now);
         outcome
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
         self.level(report.interface).handle_link_report(now, report);
-        self.notify_htc_senders(now);
+        self.finish_input(now);
     }
 
     fn uses_peers(&self) -> bool {
@@ -147,7 +173,7 @@ impl Router for Holsr {
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         self.level(interface).handle_peers(now, interface, peers);
-        self.notify_htc_senders(now);
+        self.finish_input(now);
     }
 
     /// Drops a packet that would go back to its previous hop. Otherwise it would loop while a head
@@ -176,7 +202,7 @@ impl Router for Holsr {
                 olsr.handle_timeout(now);
             }
         }
-        self.notify_htc_senders(now);
+        self.finish_input(now);
     }
 
     fn poll_timeout(&self) -> Instant {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
+use tracing::debug;
 
 use crate::olsr::timed_set::MAX_ENTRIES;
 use crate::olsr::wire::{Htc, is_newer};
@@ -27,10 +28,37 @@ pub struct Membership {
     pub has_changed: bool,
 }
 
+/// Logs the members that `head` has gained and lost.
+fn log_change(
+    now: Instant,
+    head: Ipv4Addr,
+    before: &BTreeSet<Ipv4Addr>,
+    after: &BTreeSet<Ipv4Addr>,
+    reason: &str,
+) {
+    if before != after {
+        debug!(
+            time = %now,
+            %head,
+            joined = ?Vec::from_iter(after.difference(before)),
+            left = ?Vec::from_iter(before.difference(after)),
+            reason,
+            "cluster members changed"
+        );
+    }
+}
+
 impl Membership {
     /// Handles an HTC from `head` that is valid until `until`. If the HTC shows that an earlier one
     /// was lost, a request is scheduled for `ask_at`.
-    pub fn handle_htc(&mut self, head: Ipv4Addr, htc: Htc, until: Instant, ask_at: Instant) {
+    pub fn handle_htc(
+        &mut self,
+        now: Instant,
+        head: Ipv4Addr,
+        htc: Htc,
+        until: Instant,
+        ask_at: Instant,
+    ) {
         let known = self.heads.get(&head).map(|entry| entry.sequence);
         let (sequence, joined, left) = match htc {
             // Another node has asked already, and the answer is flooded to every node.
@@ -39,6 +67,11 @@ impl Membership {
             Htc::Update { sequence, joined, left } => (sequence, joined, Some(left)),
         };
         if known.map_or(self.heads.len() >= MAX_ENTRIES, |known| !is_newer(sequence, known)) {
+            let reason = match known {
+                Some(_) => "a newer HTC has been received",
+                None => "the table of heads is full",
+            };
+            debug!(time = %now, %head, sequence, reason, "HTC discarded");
             return;
         }
         let before = self.heads.remove(&head).map(|entry| entry.members).unwrap_or_default();
@@ -54,13 +87,19 @@ impl Membership {
                 }
             }
         }
-        self.has_changed |= members != before;
+        if members != before {
+            self.has_changed = true;
+            log_change(now, head, &before, &members, "HTC received");
+        }
         self.heads.insert(head, HeadEntry { sequence, until, members });
     }
 
     /// Removes the entries that have expired, and returns the heads to which a request is now due.
     pub fn handle_timeout(&mut self, now: Instant) -> Vec<Ipv4Addr> {
-        self.has_changed |= self.heads.extract_if(.., |_, entry| entry.until <= now).count() > 0;
+        for (head, entry) in self.heads.extract_if(.., |_, entry| entry.until <= now) {
+            self.has_changed = true;
+            log_change(now, head, &entry.members, &BTreeSet::new(), "hold time expired");
+        }
         self.requests.extract_if(.., |_, due| *due <= now).map(|(head, _)| head).collect()
     }
 
