@@ -1,6 +1,5 @@
 //! `hoplab compose` and `hoplab image`: labs that plain `docker compose up` runs.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::SocketAddr;
 use std::path::Path;
 
@@ -9,6 +8,7 @@ use anyhow::Result;
 use super::compose::{GUEST_MOUNT, Lab};
 use super::image::Image;
 use super::tool::{self, docker};
+use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
@@ -31,15 +31,14 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
     let directory = Directory::create(Some(out), &plan.name)?;
 
     // Two labs in directories of the same name must not be taken for one project.
-    let mut hasher = DefaultHasher::new();
-    tag.is_none().then(|| std::path::absolute(out).ok()).hash(&mut hasher);
+    let location =
+        Digest::new().add(std::path::absolute(out)?.as_os_str().as_encoded_bytes()).hex();
     let name: String = crate::common::format::file_name(&plan.name)
         .to_ascii_lowercase()
         .chars()
         .filter(char::is_ascii)
         .collect();
-    let suffix =
-        if tag.is_none() { format!("-{:06x}", hasher.finish() >> 40) } else { String::new() };
+    let suffix = if tag.is_none() { format!("-{}", &location[..6]) } else { String::new() };
     // A lab that only names its image is the same wherever it is written, so it can have no secrets.
     let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
     tag.map_or_else(|| keys.save(out), |_| Ok(()))?;

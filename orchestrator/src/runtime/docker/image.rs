@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -10,6 +9,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use super::tool::docker;
+use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::runtime::programs::{self, which};
 use crate::topology::Plan;
@@ -69,16 +69,18 @@ impl Image {
                 image.add(inside, found)?;
             }
         }
-        let mut hasher = DefaultHasher::new();
-        (DOCKERFILE, ETC).hash(&mut hasher);
-        for (inside, source) in &image.files {
-            (
-                inside,
-                fs::read(source).with_context(|| format!("cannot read {}", source.display()))?,
-            )
-                .hash(&mut hasher);
+        let mut digest = Digest::new();
+        digest.add(DOCKERFILE);
+        for (name, text) in ETC {
+            digest.add(name).add(text);
         }
-        image.tag = format!("hoplab:{}-{:016x}", env!("CARGO_PKG_VERSION"), hasher.finish());
+        for (inside, source) in &image.files {
+            digest
+                .add(inside.as_os_str().as_encoded_bytes())
+                .add_file(source)
+                .with_context(|| format!("cannot read {}", source.display()))?;
+        }
+        image.tag = format!("hoplab:{}-{}", env!("CARGO_PKG_VERSION"), digest.hex());
         Ok(image)
     }
 

@@ -1,12 +1,12 @@
 //! The images of a stack. Other hosts cannot mount hoplab's files, so a user's image gets a copy.
 
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
 
+use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::runtime::docker::compose::GUEST_MOUNT;
 use crate::runtime::docker::image::{EXECUTABLE, Image};
@@ -78,9 +78,8 @@ impl Images {
 
 fn guest(image: &Image, base: &str, context: &Path, registry: Option<&str>) -> Result<Flavour> {
     let about = docker(["image", "inspect", "--format", "{{.Id}} {{.Config.User}}", base])?;
-    let mut hasher = DefaultHasher::new();
-    (&about, &image.tag).hash(&mut hasher);
-    let tag = format!("hoplab:{}-guest-{:016x}", env!("CARGO_PKG_VERSION"), hasher.finish());
+    let digest = Digest::new().add(&about).add(&image.tag).hex();
+    let tag = format!("hoplab:{}-guest-{digest}", env!("CARGO_PKG_VERSION"));
     std::fs::write(
         context.join("Dockerfile"),
         format!("FROM {base}\nCOPY rootfs/ {GUEST_MOUNT}/\n"),
