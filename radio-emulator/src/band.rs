@@ -1,4 +1,7 @@
-//! What is on air in a set of shared channels, and who overlaps whom there.
+//! A band: a set of channels that one or more networks and jammers share.
+//!
+//! The band remembers recent bursts. When a burst ends, the band works out which other bursts and
+//! jammers were on the same channel at the same time, hop by hop.
 
 use std::cell::OnceCell;
 use std::collections::VecDeque;
@@ -9,30 +12,33 @@ use smallvec::SmallVec;
 
 use crate::config::JammerConfig;
 
-/// One signal, sent by one radio or by several at once.
+/// One transmission. Under SCB, several radios transmit the same burst at once.
 #[derive(Debug, Clone)]
 pub struct Burst {
     pub network: NetworkId,
     pub during: Range<Instant>,
     pub senders: SmallVec<[NodeId; 8]>,
-    /// Each sender's power.
+    /// The transmit power of each sender.
     pub power_mw: f64,
-    /// With the start time, this decides the channels, so a network's radios all hop together.
-    pub pattern: Pattern,
+    /// The network's hopping pattern. A hop's channel depends only on the pattern and the hop's
+    /// start time, so all radios of a network hop together.
+    pub pattern: HoppingPattern,
 }
 
-/// A network's hopping sequence.
+/// A network's pseudo-random frequency-hopping sequence.
 #[derive(Debug, Clone, Copy)]
-pub struct Pattern {
+pub struct HoppingPattern {
     pub seed: Seed,
+    /// The number of channels that a hop can use.
     pub channels: u32,
+    /// The number of hops in one burst.
     pub hops: u32,
 }
 
 impl Burst {
-    /// The time and the channel of each hop.
+    /// The time span and the channel number of each of the burst's hops.
     fn hops(&self) -> impl Iterator<Item = (Range<Instant>, u32)> {
-        let Pattern { seed, channels, hops } = self.pattern;
+        let HoppingPattern { seed, channels, hops } = self.pattern;
         let Range { start, end } = self.during;
         let edge = move |hop: u64| start + (end - start) * hop / hops.into();
         (0..hops.into()).map(move |hop| {
@@ -45,58 +51,70 @@ impl Burst {
     }
 }
 
-/// Unwanted power on the channel of one hop.
+/// A jammer, or a sender of another burst, on the same channel as one hop of the wanted burst.
 #[derive(Debug, Clone)]
-pub struct Emitter {
+pub struct Interferer {
     pub site: NodeId,
+    /// The power that the interferer transmits on that channel.
     pub power_mw: f64,
     pub is_jammer: bool,
+    /// The index of the wanted burst's hop.
     hop: usize,
+    /// When the interferer is on the channel. This span need not overlap the hop.
     during: Range<Instant>,
 }
 
-/// A part of a burst in which the same emitters share its channel.
+/// A part of a burst during which the set of active interferers does not change.
 #[derive(Debug)]
 pub struct Overlap {
-    pub share: f64,
+    /// The part's length, as a fraction of the whole burst.
+    pub fraction: f64,
+    /// Whether the part begins a hop, where the receiver has to detect a preamble.
     pub starts_hop: bool,
-    /// Their places among all.
-    pub emitters: SmallVec<[usize; 4]>,
+    /// The active interferers, as indices into [`Interference::interferers`].
+    pub interferers: SmallVec<[usize; 4]>,
 }
 
-/// What else was on air during a burst.
+/// Everything else that was on air while one burst was being sent.
 #[derive(Debug, Default)]
-pub struct Surroundings {
-    pub emitters: Vec<Emitter>,
-    /// The radios of its network that were sending something else, and so heard nothing.
-    pub deaf: SmallVec<[NodeId; 8]>,
+pub struct Interference {
+    pub interferers: Vec<Interferer>,
+    /// The nodes that were transmitting another burst of the same network. Radios are half duplex,
+    /// so these nodes cannot have received the wanted burst.
+    pub transmitting: SmallVec<[NodeId; 8]>,
+    /// The time span of each hop of the wanted burst.
     hops: SmallVec<[Range<Instant>; 3]>,
-    /// Most receivers are too far from all emitters to need them.
+    /// The cached result of [`Interference::overlaps`]. It is computed on demand, because most
+    /// receivers are too far from every interferer to need it.
     overlaps: OnceCell<Vec<Overlap>>,
 }
 
-impl Surroundings {
-    /// The whole burst in order.
+impl Interference {
+    /// Divides the burst, in order of time, into parts with constant sets of interferers.
     pub fn overlaps(&self) -> &[Overlap] {
         self.overlaps.get_or_init(|| {
             let mut overlaps = Vec::new();
             for (number, hop) in self.hops.iter().enumerate() {
                 let present = || {
-                    self.emitters.iter().enumerate().filter(|(_, emitter)| emitter.hop == number)
+                    self.interferers
+                        .iter()
+                        .enumerate()
+                        .filter(|(_, interferer)| interferer.hop == number)
                 };
-                let edges =
-                    present().flat_map(|(_, emitter)| [emitter.during.start, emitter.during.end]);
+                let edges = present()
+                    .flat_map(|(_, interferer)| [interferer.during.start, interferer.during.end]);
                 let mut edges: SmallVec<[_; 16]> =
                     edges.filter(|edge| hop.contains(edge)).chain([hop.start, hop.end]).collect();
                 edges.sort_unstable();
                 edges.dedup();
-                // Every hop weighs the same, although one may be a nanosecond longer than another.
-                let whole = (hop.end - hop.start).as_secs_f64() * self.hops.len() as f64;
+                // Every hop has the same weight, although rounding can make one a nanosecond
+                // longer.
+                let burst_seconds = (hop.end - hop.start).as_secs_f64() * self.hops.len() as f64;
                 overlaps.extend(edges.windows(2).map(|pair| {
                     Overlap {
-                        share: (pair[1] - pair[0]).as_secs_f64() / whole,
+                        fraction: (pair[1] - pair[0]).as_secs_f64() / burst_seconds,
                         starts_hop: pair[0] == hop.start,
-                        emitters: present()
+                        interferers: present()
                             .filter(|(_, it)| it.during.contains(&pair[0]))
                             .map(|it| it.0)
                             .collect(),
@@ -108,28 +126,33 @@ impl Surroundings {
     }
 }
 
-/// Names a burst for as long as it is on air.
+/// Identifies a burst in its [`Band`]. The id is valid until the burst has ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct BurstId(u64);
 
+/// The jammers and the recent bursts on one set of channels.
 #[derive(Debug, Default)]
 pub struct Band {
     pub jammers: Vec<JammerConfig>,
-    /// Whether several networks are on it, and the bursts that the others have yet to be told of.
+    /// Whether more than one network uses the band.
     pub is_shared: bool,
-    pub untold: Vec<Burst>,
+    /// New bursts that the other networks' MACs have not been told about yet. Only a shared band
+    /// collects them.
+    pub unannounced: Vec<Burst>,
     bursts: VecDeque<Burst>,
-    /// The number of the oldest burst kept.
-    first: u64,
+    /// The id of the first burst in `bursts`.
+    first_id: u64,
+    /// The length of the longest burst so far, which decides how long old bursts must be kept.
     longest: Duration,
 }
 
-fn overlap(a: &Range<Instant>, b: &Range<Instant>) -> bool {
+fn ranges_overlap(a: &Range<Instant>, b: &Range<Instant>) -> bool {
     a.start < b.end && b.start < a.end
 }
 
 impl Band {
-    /// Records a burst as it starts, and forgets those that can overlap nothing still on air.
+    /// Records a burst as it starts. Also forgets the bursts that ended too long ago to overlap any
+    /// burst that is still on air.
     pub fn add(&mut self, burst: Burst) -> BurstId {
         self.longest = self.longest.max(burst.during.end - burst.during.start);
         while self
@@ -137,37 +160,38 @@ impl Band {
             .pop_front_if(|old| old.during.end + self.longest <= burst.during.start)
             .is_some()
         {
-            self.first += 1;
+            self.first_id += 1;
         }
-        self.untold.extend(self.is_shared.then(|| burst.clone()));
+        self.unannounced.extend(self.is_shared.then(|| burst.clone()));
         self.bursts.push_back(burst);
-        BurstId(self.first + self.bursts.len() as u64 - 1)
+        BurstId(self.first_id + self.bursts.len() as u64 - 1)
     }
 
     pub fn burst(&self, id: BurstId) -> &Burst {
-        &self.bursts[(id.0 - self.first) as usize]
+        &self.bursts[(id.0 - self.first_id) as usize]
     }
 
-    /// What shared the band with a burst that has just ended.
-    pub fn surroundings(&self, id: BurstId) -> Surroundings {
+    /// Collects the jammers and the other bursts that shared a channel with a burst that has just
+    /// ended.
+    pub fn interference(&self, id: BurstId) -> Interference {
         let burst = self.burst(id);
         let others = || {
-            let numbered = self.bursts.iter().zip(self.first..);
+            let numbered = self.bursts.iter().zip(self.first_id..);
             numbered
-                .filter(|(other, n)| *n != id.0 && overlap(&other.during, &burst.during))
+                .filter(|(other, n)| *n != id.0 && ranges_overlap(&other.during, &burst.during))
                 .map(|(other, _)| other)
         };
         if self.jammers.is_empty() && others().next().is_none() {
-            return Surroundings::default();
+            return Interference::default();
         }
-        let mut all = Surroundings::default();
+        let mut interference = Interference::default();
         for (hop, (time, channel)) in burst.hops().enumerate() {
             for jammer in self.jammers.iter().filter(|jammer| channel < jammer.channels) {
                 let (power_mw, during) = (
                     jammer.power.milliwatts() / f64::from(jammer.channels),
                     jammer.start..jammer.stop,
                 );
-                all.emitters.push(Emitter {
+                interference.interferers.push(Interferer {
                     site: jammer.site,
                     power_mw,
                     is_jammer: true,
@@ -177,21 +201,21 @@ impl Band {
             }
             for other in others() {
                 for (during, _) in other.hops().filter(|(_, theirs)| *theirs == channel) {
-                    let emitter = |&site| Emitter {
+                    let interferer = |&site| Interferer {
                         site,
                         power_mw: other.power_mw,
                         is_jammer: false,
                         hop,
                         during: during.clone(),
                     };
-                    all.emitters.extend(other.senders.iter().map(emitter));
+                    interference.interferers.extend(other.senders.iter().map(interferer));
                 }
             }
-            all.hops.push(time);
+            interference.hops.push(time);
         }
         others()
             .filter(|other| other.network == burst.network)
-            .for_each(|own| all.deaf.extend_from_slice(&own.senders));
-        all
+            .for_each(|own| interference.transmitting.extend_from_slice(&own.senders));
+        interference
     }
 }

@@ -1,71 +1,89 @@
-//! Where everything is, and how much of one radio's power reaches another.
+//! The channel model: where every node and jammer is, and how much of a transmitter's power reaches
+//! a receiver.
+//!
+//! It combines the mobility models and the propagation models with the effects of events and
+//! faults, such as cut links and nodes that are switched off.
 
 use hoplab_formats::Error;
 use hoplab_proto::units::Db;
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 use rustc_hash::FxHashMap;
 
-use crate::chaos::{Fault, FaultKind};
 use crate::config::MediumConfig;
 use crate::event::{Action, Event};
+use crate::fault::{Fault, FaultKind};
 use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
 use crate::propagation::Propagation;
 
-/// A margin that covers all rounding of positions.
+/// A safety margin on distances, large enough to cover all rounding errors in positions.
 const ROUNDING_METERS: f64 = 1.0;
 
+/// The state of one site, which is a node or a jammer.
 struct Site {
     trajectory: Box<dyn Trajectory>,
-    /// The last position asked for. One slot asks for the sender's once for each receiver.
+    /// The last position that was computed, with its model time. The cache matters because a slot
+    /// needs the sender's position once for each receiver.
     cached: (Instant, Point),
-    /// That of the trajectory.
+    /// The trajectory's [`Trajectory::top_speed`], in metres per second.
     top_speed: f64,
+    /// Whether events have left the site switched on.
     is_on: bool,
-    /// How many faults keep it off besides.
-    faults: u32,
+    /// The number of restart faults in progress. The site is off while this is above zero, even if
+    /// `is_on` is set.
+    restarts: u32,
 }
 
-struct Paths {
+/// The path losses of one network.
+struct NetworkLinks {
     model: Propagation,
-    /// The gains that events have fixed. A cut link's is zero.
-    fixed: FxHashMap<(NodeId, NodeId), f64>,
+    /// The gains that events have set, by sender and receiver. They override `model`. A cut link
+    /// has a gain of zero.
+    overrides: FxHashMap<(NodeId, NodeId), f64>,
 }
 
-/// Positions, path losses and power switches. The times passed to it must never go backwards.
+/// The positions, path losses and power switches of all nodes and jammers.
+///
+/// A [`Medium`](crate::Medium) has a channel model of its own. Create a separate one to look at a
+/// topology without sending frames, for example to list its links or to draw a map. The model times
+/// passed to its methods must never decrease.
 pub struct ChannelModel {
     sites: Vec<Site>,
-    networks: Vec<Paths>,
-    /// The flaps and partitions that are under way. They leave jammers, which follow the nodes, alone.
-    severances: Vec<Fault>,
-    nodes: usize,
+    networks: Vec<NetworkLinks>,
+    /// The flaps and partitions in progress. They do not affect the signals of jammers.
+    link_faults: Vec<Fault>,
+    /// The number of nodes. The sites from this index on are jammers.
+    node_count: usize,
+    /// The number of events applied so far.
     revision: u64,
-    /// What was wrong with the first file that failed.
-    fault: Option<Error>,
+    /// The first error from reading a path-loss or terrain file.
+    file_error: Option<Error>,
 }
 
 impl Site {
     fn new(now: Instant, mut trajectory: Box<dyn Trajectory>) -> Self {
         let (top_speed, cached) = (trajectory.top_speed(), (now, trajectory.position(now)));
-        Self { trajectory, cached, top_speed, is_on: true, faults: 0 }
+        Self { trajectory, cached, top_speed, is_on: true, restarts: 0 }
     }
 
-    /// It is no further than this from the last position asked for. Not a number, if it may jump.
+    /// An upper bound, in metres, on how far the site is from its cached position at `now`. The
+    /// bound is infinite or NaN if the trajectory can jump.
     #[inline]
-    fn drift(&self, now: Instant) -> f64 {
+    fn max_drift(&self, now: Instant) -> f64 {
         self.top_speed * 1e-9 * now.as_nanos().abs_diff(self.cached.0.as_nanos()) as i64 as f64
     }
 }
 
 impl ChannelModel {
-    /// The field before any event.
+    /// Creates the channel model at model time zero, before any event. [`ChannelModel::at`] applies
+    /// the events too.
     pub fn new(config: &MediumConfig) -> Self {
         let sites = config
             .sites
             .iter()
             .map(|placement| Site::new(Instant::ZERO, placement.trajectory(config.seed)));
         let shadowing = config.seed.named("shadowing");
-        let networks = (config.networks.iter()).map(|network| Paths {
+        let networks = (config.networks.iter()).map(|network| NetworkLinks {
             model: Propagation::new(
                 &network.propagation,
                 &network.phy,
@@ -74,24 +92,25 @@ impl ChannelModel {
                 config.origin,
                 shadowing.named(&network.name),
             ),
-            fixed: FxHashMap::default(),
+            overrides: FxHashMap::default(),
         });
         Self {
             sites: sites.collect(),
             networks: networks.collect(),
-            severances: Vec::new(),
+            link_faults: Vec::new(),
             revision: 0,
-            nodes: config.sites.len() - config.jammers.len(),
-            fault: None,
+            node_count: config.sites.len() - config.jammers.len(),
+            file_error: None,
         }
     }
 
-    /// Fails once a file of path losses or of terrain has been found wanting.
+    /// Returns the first error from reading a path-loss or terrain file. After such an error the
+    /// propagation models give no signal.
     pub fn check(&self) -> Result<(), Error> {
-        self.fault.clone().map_or(Ok(()), Err)
+        self.file_error.clone().map_or(Ok(()), Err)
     }
 
-    /// Where a node or a jammer is.
+    /// The position of a node or a jammer at model time `now`.
     #[inline]
     pub fn position(&mut self, now: Instant, node: NodeId) -> Point {
         let site = &mut self.sites[node.index()];
@@ -101,29 +120,35 @@ impl ChannelModel {
         site.cached.1
     }
 
-    /// Whether a node is switched on.
+    /// Whether a node is switched on, and is not being restarted by a fault.
     pub fn is_on(&self, node: NodeId) -> bool {
         let site = &self.sites[node.index()];
-        site.is_on && site.faults == 0
+        site.is_on && site.restarts == 0
     }
 
-    /// Whether a fault keeps it off, which no event can undo.
+    /// Whether a restart fault is keeping a node off. An event cannot switch the node on until the
+    /// fault ends.
     pub fn is_restarting(&self, node: NodeId) -> bool {
-        self.sites[node.index()].faults > 0
+        self.sites[node.index()].restarts > 0
     }
 
-    /// Whether a flap or a partition keeps two nodes apart, which no event can undo either.
+    /// Whether a flap or a partition is cutting the link from `from` to `to`. An event cannot
+    /// restore the link until the fault ends.
     pub fn is_severed(&self, from: NodeId, to: NodeId) -> bool {
-        self.severances.iter().any(|fault| from.index() < self.nodes && fault.severs(from, to))
+        self.link_faults
+            .iter()
+            .any(|fault| from.index() < self.node_count && fault.cuts_link(from, to))
     }
 
-    /// Whether an event has severed a link.
+    /// Whether the link from `from` to `to` on `network` is cut, by an event or by a fault.
     pub fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
         self.is_severed(from, to)
-            || self.networks[network.index()].fixed.get(&(from, to)) == Some(&0.0)
+            || self.networks[network.index()].overrides.get(&(from, to)) == Some(&0.0)
     }
 
-    /// The power that reaches `to`'s radio on `network` when `from` sends `sent_mw`.
+    /// The power, in milliwatts, that reaches the radio of `to` on `network` when `from` transmits
+    /// `sent_mw` milliwatts. It includes the effects of events and faults on the link, but not
+    /// whether the two nodes are switched on.
     #[inline]
     pub fn received_mw(
         &mut self,
@@ -139,13 +164,15 @@ impl ChannelModel {
         if self.is_severed(from, to) {
             return 0.0;
         }
-        if let Some(gain) = self.networks[network.index()].fixed.get(&(from, to)) {
+        if let Some(gain) = self.networks[network.index()].overrides.get(&(from, to)) {
             return sent_mw * gain;
         }
         self.modelled_mw(now, network, from, to, sent_mw)
     }
 
-    /// The same by the propagation model, whatever events have done to the link.
+    /// The received power, in milliwatts, according to the network's propagation model alone.
+    /// Unlike [`ChannelModel::received_mw`], it ignores cuts and path losses that events or faults
+    /// have set.
     #[inline]
     pub fn modelled_mw(
         &mut self,
@@ -156,14 +183,16 @@ impl ChannelModel {
         sent_mw: f64,
     ) -> f64 {
         let (here, there) = (&self.sites[from.index()], &self.sites[to.index()]);
-        let doubt = || here.drift(now) + there.drift(now) + ROUNDING_METERS;
+        let uncertainty = || here.max_drift(now) + there.max_drift(now) + ROUNDING_METERS;
         let model = &self.networks[network.index()].model;
-        match model.settled_mw([here.cached.1, there.cached.1], doubt) {
-            Some(received_mw) if self.fault.is_none() => received_mw,
+        match model.received_mw_if_certain([here.cached.1, there.cached.1], uncertainty) {
+            Some(received_mw) if self.file_error.is_none() => received_mw,
             _ => self.exact_mw(now, network, [from, to], sent_mw),
         }
     }
 
+    /// Evaluates the propagation model at the two sites' current positions. A file error is kept
+    /// for [`ChannelModel::check`], and gives zero power.
     fn exact_mw(
         &mut self,
         now: Instant,
@@ -172,22 +201,23 @@ impl ChannelModel {
         sent_mw: f64,
     ) -> f64 {
         let ends = [(from, self.position(now, from)), (to, self.position(now, to))];
-        if self.fault.is_none() {
+        if self.file_error.is_none() {
             match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {
                 Ok(received_mw) => return received_mw,
-                Err(error) => self.fault = Some(*error),
+                Err(error) => self.file_error = Some(*error),
             }
         }
         0.0
     }
 
-    /// How many events it has had.
+    /// The number of events applied so far. A cache of link properties is stale once this changes.
     pub(crate) fn revision(&self) -> u64 {
         self.revision
     }
 
-    /// No more than this arrives during `span` from now, unless some event comes first.
-    pub(crate) fn most_mw(
+    /// An upper bound on the power, in milliwatts, that `to` receives from `from` during the next
+    /// `span`. The bound holds until the next event. It is infinite if no bound is known.
+    pub(crate) fn max_received_mw(
         &mut self,
         now: Instant,
         span: Duration,
@@ -195,34 +225,35 @@ impl ChannelModel {
         [from, to]: [NodeId; 2],
         sent_mw: f64,
     ) -> f64 {
-        let way = (self.sites[from.index()].top_speed + self.sites[to.index()].top_speed)
+        let max_travel = (self.sites[from.index()].top_speed + self.sites[to.index()].top_speed)
             * span.as_secs_f64();
-        let paths = &self.networks[network.index()];
+        let links = &self.networks[network.index()];
         if from == to
-            || !way.is_finite()
-            || !paths.model.falls_with_distance()
-            || paths.fixed.contains_key(&(from, to))
+            || !max_travel.is_finite()
+            || !links.model.decreases_with_distance()
+            || links.overrides.contains_key(&(from, to))
         {
             return f64::INFINITY;
         }
         let (here, there) = (self.position(now, from), self.position(now, to));
-        let apart =
-            (Point { z: here.z, ..there }.distance(here).0 - way - ROUNDING_METERS).max(0.0);
-        let ends = [(from, here), (to, Point { x: here.x + apart, y: here.y, z: there.z })];
+        let min_distance =
+            (Point { z: here.z, ..there }.distance(here).0 - max_travel - ROUNDING_METERS).max(0.0);
+        let ends = [(from, here), (to, Point { x: here.x + min_distance, y: here.y, z: there.z })];
         self.networks[network.index()]
             .model
             .received_mw(now, ends, sent_mw)
             .unwrap_or(f64::INFINITY)
     }
 
+    /// Changes the links, trajectories or power switches as an event says.
     pub(crate) fn apply(&mut self, now: Instant, event: &Event) {
         self.revision += 1;
         let gain = |loss: &Db| Some(1.0 / loss.ratio());
         match &event.action {
-            Action::Cut(these, those) => self.fix(event, these, those, [Some(0.0); 2]),
-            Action::Restore(these, those) => self.fix(event, these, those, [None; 2]),
-            Action::PathLoss(these, those, there, back) => {
-                self.fix(event, these, those, [there, back].map(gain))
+            Action::Cut(these, those) => self.override_gains(event, these, those, [Some(0.0); 2]),
+            Action::Restore(these, those) => self.override_gains(event, these, those, [None; 2]),
+            Action::PathLoss(these, those, forward, reverse) => {
+                self.override_gains(event, these, those, [forward, reverse].map(gain))
             }
             Action::Move(nodes, to, speed) => {
                 for &node in nodes {
@@ -232,22 +263,22 @@ impl ChannelModel {
                     let site = &mut self.sites[node.index()];
                     *site = Site {
                         is_on: site.is_on,
-                        faults: site.faults,
+                        restarts: site.restarts,
                         ..Site::new(now, Box::new(leg))
                     };
                 }
             }
             Action::Chaos(_) => {}
-            Action::Fault(Fault { kind: FaultKind::Restart, nodes }, begins) => {
+            Action::Fault(Fault { kind: FaultKind::Restart, nodes }, starts) => {
                 for node in nodes {
-                    let faults = &mut self.sites[node.index()].faults;
-                    *faults = faults.saturating_add_signed(if *begins { 1 } else { -1 });
+                    let restarts = &mut self.sites[node.index()].restarts;
+                    *restarts = restarts.saturating_add_signed(if *starts { 1 } else { -1 });
                 }
             }
-            Action::Fault(fault, true) => self.severances.push(fault.clone()),
+            Action::Fault(fault, true) => self.link_faults.push(fault.clone()),
             Action::Fault(fault, false) => {
-                if let Some(place) = self.severances.iter().position(|each| each == fault) {
-                    self.severances.remove(place);
+                if let Some(index) = self.link_faults.iter().position(|each| each == fault) {
+                    self.link_faults.remove(index);
                 }
             }
             Action::Power(nodes, on) => {
@@ -256,22 +287,24 @@ impl ChannelModel {
         }
     }
 
-    fn fix(
+    /// Overrides the gain of every link between `these` and `those`, on the event's network or on
+    /// all networks. A gain of `None` removes the override.
+    fn override_gains(
         &mut self,
         event: &Event,
         these: &[NodeId],
         those: &[NodeId],
-        [there, back]: [Option<f64>; 2],
+        [forward, reverse]: [Option<f64>; 2],
     ) {
-        for (paths, id) in self.networks.iter_mut().zip((0..).map(NetworkId)) {
+        for (links, id) in self.networks.iter_mut().zip((0..).map(NetworkId)) {
             if event.network.is_some_and(|only| only != id) {
                 continue;
             }
             for (&a, &b) in these.iter().flat_map(|a| those.iter().map(move |b| (a, b))) {
-                for (pair, gain) in [((a, b), there), ((b, a), back)] {
+                for (pair, gain) in [((a, b), forward), ((b, a), reverse)] {
                     match gain {
-                        Some(gain) => paths.fixed.insert(pair, gain),
-                        None => paths.fixed.remove(&pair),
+                        Some(gain) => links.overrides.insert(pair, gain),
+                        None => links.overrides.remove(&pair),
                     };
                 }
             }

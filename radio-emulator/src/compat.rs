@@ -1,7 +1,7 @@
 //! Deprecated aliases for released names, so that code written against them still compiles.
 
 use hoplab_proto::Instant;
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 
 use crate::{ChannelModel, Medium, NetworkConfig, Script};
 
@@ -20,7 +20,7 @@ impl ChannelModel {
 impl Medium {
     /// The former name of [`Medium::stats`].
     #[deprecated(note = "renamed to `stats`")]
-    pub fn ledger(&mut self) -> &mut Ledger {
+    pub fn ledger(&mut self) -> &mut StatsCollector {
         self.stats()
     }
 

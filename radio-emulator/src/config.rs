@@ -1,4 +1,7 @@
-//! All that the medium is told before a run.
+//! The medium's configuration.
+//!
+//! The orchestrator builds a [`MediumConfig`] from a topology file. A library user can build one
+//! directly, or deserialise it.
 
 use hoplab_proto::units::Dbm;
 use hoplab_proto::{Class, Instant, NetworkId, NodeId, Seed};
@@ -11,85 +14,96 @@ use crate::mobility::Placement;
 use crate::phy::{HoppingConfig, PhyConfig};
 use crate::propagation::PropagationConfig;
 
-/// The whole medium. Its parts must have passed their `validate`, and its ids must be in range.
+/// Everything that the medium needs to know before a run.
+///
+/// The medium does not check its configuration, and may panic on an invalid one. Call `validate` on
+/// each part that has such a method, and make sure that every node and network id is in range.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MediumConfig {
-    /// The run's seed.
+    /// The run's seed, from which every random stream is derived.
     pub seed: Seed,
-    /// Where each node is, and after them each jammer, by [`NodeId`].
+    /// The position and movement of each site, indexed by [`NodeId`]. A site is a node or a jammer.
+    /// All nodes come first, and the jammers follow.
     pub sites: Vec<Placement>,
-    /// By [`NetworkId`].
+    /// The networks, indexed by [`NetworkId`].
     pub networks: Vec<NetworkConfig>,
-    /// The jammers.
+    /// The jammers. Each also has an entry in `sites`.
     pub jammers: Vec<JammerConfig>,
-    /// The timed events.
+    /// The scripted events, and the processes of random faults.
     pub events: Vec<Event>,
-    /// Which packets take room on air.
+    /// Which kinds of packet use airtime.
     pub airtime: Airtime,
-    /// The nodes that are told where they are.
+    /// The nodes that get a position fix once a second, as if from a GPS receiver.
     pub tracked: Vec<NodeId>,
-    /// Where on earth `[0, 0]` is. Terrain needs it.
+    /// The latitude and longitude of the position `[0, 0]`. The terrain model requires it.
     pub origin: Option<hoplab_formats::geo::LatLon>,
 }
 
-/// A set of radios with one waveform.
+/// One network: a set of radios that use the same waveform and can exchange frames.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct NetworkConfig {
-    /// Seeds its hopping pattern and its shadowing.
+    /// The network's name. It appears in logs, and seeds the network's hopping pattern, shadowing
+    /// and backoff.
     pub name: String,
-    /// The node of each station.
+    /// The nodes that have a radio on the network. A node's index in this list is its station
+    /// number. The `eel` propagation model requires the list to be in ascending order.
     pub members: Vec<NodeId>,
-    /// Networks with the same number share channels.
+    /// The number of the network's band. Networks with the same number share channels, and so
+    /// interfere with each other.
     pub band: usize,
-    /// The radios.
+    /// The physical-layer settings of the network's radios.
     pub phy: PhyConfig,
-    /// Their frequency hopping.
+    /// The network's frequency-hopping settings.
     pub hopping: HoppingConfig,
-    /// How they share the channel.
+    /// The MAC, which decides when each radio transmits.
     pub mac: MacConfig,
-    /// How signals reach them, from members and from others on the band.
+    /// The model for the path loss to this network's radios. It applies to signals from members,
+    /// and to interference from other networks and jammers on the band.
     pub propagation: PropagationConfig,
 }
 
-/// Noise on some of a band's channels.
+/// A jammer, which transmits noise on some of a band's channels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct JammerConfig {
-    /// Where it is.
+    /// The jammer's index in [`MediumConfig::sites`], which gives its position.
     pub site: NodeId,
-    /// A network on the band that it jams.
+    /// Any network on the band that is jammed. The jammer affects every network on that band.
     pub network: NetworkId,
-    /// Its whole power, spread evenly over its channels.
+    /// The jammer's total power, which is spread evenly over its channels.
     pub power: Dbm,
-    /// How many channels it covers, from the lowest.
+    /// The number of channels that are jammed, counted from the band's lowest channel.
     pub channels: u32,
-    /// When it is switched on.
+    /// The model time at which the jammer is switched on.
     pub start: Instant,
-    /// When it is switched off.
+    /// The model time at which the jammer is switched off.
     pub stop: Instant,
 }
 
-/// Which packets take room on air. Real applications' always do.
+/// Which kinds of packet use airtime. Making one kind free shows how the network would behave
+/// without that load. Packets of real applications always use airtime.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Airtime {
-    /// Routing and link-layer messages.
+    /// Whether routing messages and link-layer control messages use airtime.
     pub control: Charge,
-    /// Built-in flows.
+    /// Whether the packets of built-in traffic flows use airtime.
     pub traffic: Charge,
 }
 
-/// Whether a kind of packet takes room on air.
+/// Whether a kind of packet uses airtime.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Charge {
-    /// It takes its size.
+    /// The packet uses airtime according to its size.
     #[default]
     Charged,
-    /// It takes none, but still waits for its slot and can still be lost.
+    /// The packet's bytes use no airtime. The packet still waits for its turn to be sent, and can
+    /// still be lost.
     Free,
 }
 
 impl Airtime {
+    /// Whether frames of this class are sent without using airtime.
     pub(crate) fn is_free(self, class: Class) -> bool {
         match class {
             Class::Application => false,

@@ -1,44 +1,56 @@
-//! The medium as one state machine: frames and the time go in, notices for the nodes come out.
+//! The radio medium as one state machine. Frames and model time go in, and notices for the nodes
+//! come out.
+//!
+//! [`Medium`] owns one MAC for each network, the script of events and the position feed. It runs
+//! whichever of them has the earliest timeout.
 
-use hoplab_proto::ledger::Ledger;
+use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Frame, Instant, MTU, NetworkId, NodeId, Notice, Station};
 use rustc_hash::FxHashMap;
 
-use crate::air::{Air, Ether, Radios};
 use crate::band::Band;
 use crate::channel_model::ChannelModel;
-use crate::chaos::Fault;
 use crate::config::{Airtime, MediumConfig};
 use crate::event::{Action, Event};
-use crate::fixes::Fixes;
+use crate::fault::Fault;
 use crate::mac::{self, Mac};
+use crate::mac_context::{MacContext, Radios, SharedMedium};
+use crate::position_feed::PositionFeed;
 use crate::script::Script;
 
-/// The largest payload of a frame: an IP packet, and room for the link layer's header.
+/// The largest frame payload, in bytes: an IP packet plus room for a link-layer header.
 pub const MAX_PAYLOAD: usize = MTU + 32;
 
+/// One network: its radios, and the MAC that decides when they transmit.
 struct Network {
     radios: Radios,
     mac: Box<dyn Mac>,
 }
 
-/// All networks, and all that they share.
+/// Every emulated network, together with the positions, path losses and bands that they share.
+///
+/// A driver passes in frames with [`Medium::handle_frame`], advances model time with
+/// [`Medium::handle_timeout`], and collects the results with [`Medium::poll_notice`]. The [crate's
+/// front page](crate) has an example.
 pub struct Medium {
     now: Instant,
     networks: Vec<Network>,
-    /// What each MAC last said of its next timeout, and the earliest of those.
-    dues: Vec<Instant>,
-    due: Instant,
+    /// Each MAC's next timeout, by network. It is refreshed after every call into that MAC.
+    mac_timeouts: Vec<Instant>,
+    /// The earliest of `mac_timeouts`.
+    next_mac_timeout: Instant,
+    /// The station number of each node on each network that it belongs to.
     stations: FxHashMap<(NodeId, NetworkId), Station>,
-    ether: Ether,
+    shared: SharedMedium,
     script: Script,
-    fixes: Fixes,
+    position_feed: PositionFeed,
     airtime: Airtime,
 }
 
 impl Medium {
-    /// The medium at the start of a run.
+    /// Creates the medium at model time zero. `config` must be valid, as [`MediumConfig`]
+    /// describes.
     pub fn new(config: &MediumConfig) -> Self {
         let mut bands = Vec::new();
         bands.resize_with(
@@ -58,72 +70,81 @@ impl Medium {
         }
         Self {
             now: Instant::ZERO,
-            dues: vec![Instant::NEVER; networks.len()],
-            due: Instant::NEVER,
+            mac_timeouts: vec![Instant::NEVER; networks.len()],
+            next_mac_timeout: Instant::NEVER,
             networks,
             stations,
-            ether: Ether {
-                field: ChannelModel::new(config),
+            shared: SharedMedium {
+                channel: ChannelModel::new(config),
                 bands,
                 notices: Default::default(),
-                ledger: Ledger::default(),
+                stats: StatsCollector::default(),
             },
             script: Script::new(config),
-            fixes: Fixes::new(config.tracked.clone()),
+            position_feed: PositionFeed::new(config.tracked.clone()),
             airtime: config.airtime,
         }
     }
 
-    /// How far its clock has got.
+    /// The model time that the medium has advanced to.
     pub fn now(&self) -> Instant {
         self.now
     }
 
-    /// Opens its files now, which would otherwise hold up the first frames.
+    /// Opens the path-loss and terrain files now, so that reading them does not delay the first
+    /// frames of a real-time run. Without this call, each file is opened when it is first needed.
     pub fn prepare(&mut self) -> Result<(), hoplab_formats::Error> {
         for Network { radios, .. } in &self.networks {
             for pair in radios.members.windows(2) {
-                self.ether.field.received_mw(self.now, radios.network, pair[0], pair[1], 1.0);
+                self.shared.channel.received_mw(self.now, radios.network, pair[0], pair[1], 1.0);
             }
         }
         self.check()
     }
 
-    /// Fails once one of its files has been found wanting. Nothing it says after that holds.
+    /// Returns the first error from reading a path-loss or terrain file. After such an error the
+    /// propagation models give no signal, so the medium's results are no longer valid.
     pub fn check(&self) -> Result<(), hoplab_formats::Error> {
-        self.ether.field.check()
+        self.shared.channel.check()
     }
 
-    /// What it has counted.
-    pub fn stats(&mut self) -> &mut Ledger {
-        &mut self.ether.ledger
+    /// The medium's statistics: airtime, dropped frames and applied events. The driver should take
+    /// them out from time to time, because they accumulate until it does.
+    pub fn stats(&mut self) -> &mut StatsCollector {
+        &mut self.shared.stats
     }
 
-    /// Takes a frame that `node` handed down at `at`, or now if the medium is already past that.
+    /// Queues a frame that `node` handed to its radio at model time `at`.
+    ///
+    /// The medium first advances to `at`. If it is already past `at`, the frame is queued at the
+    /// current model time. The medium overwrites `frame.from` with the node's station number. A
+    /// frame that cannot be sent is counted as dropped in [`Medium::stats`].
     pub fn handle_frame(&mut self, at: Instant, node: NodeId, mut frame: Frame) {
         self.handle_timeout(at);
         let Some(&station) = self.stations.get(&(node, frame.network)) else {
-            return self.ether.ledger.dropped(self.now, None, frame.class, Cause::Malformed);
+            return self.shared.stats.record_drop(self.now, None, frame.class, Cause::Malformed);
         };
         frame.from = station;
-        let (is_on, is_free) = (self.ether.field.is_on(node), self.airtime.is_free(frame.class));
-        self.with_mac(frame.network.index(), |mac, air| {
+        let (is_on, is_free) = (self.shared.channel.is_on(node), self.airtime.is_free(frame.class));
+        self.with_mac(frame.network.index(), |mac, ctx| {
             if frame.payload.len() > MAX_PAYLOAD {
-                air.lose(&frame, Cause::Malformed);
+                ctx.drop_frame(&frame, Cause::Malformed);
             } else if frame
                 .to
-                .is_some_and(|to| to == station || to.index() >= air.radios.members.len())
+                .is_some_and(|to| to == station || to.index() >= ctx.radios.members.len())
             {
-                air.lose(&frame, Cause::NoLinkRoute);
+                ctx.drop_frame(&frame, Cause::NoLinkRoute);
             } else if !is_on {
-                air.lose(&frame, Cause::NodeDown);
+                ctx.drop_frame(&frame, Cause::NodeDown);
             } else {
-                mac.handle_frame(air, frame, is_free);
+                mac.handle_frame(ctx, frame, is_free);
             }
         });
     }
 
-    /// Does all that is due up to and including `until`, each thing at its own time.
+    /// Advances model time to `until`, running every timeout that is due up to and including
+    /// `until`. Each timeout runs at its own model time, so the results do not depend on how often
+    /// this method is called.
     pub fn handle_timeout(&mut self, until: Instant) {
         loop {
             let due = self.poll_timeout();
@@ -131,36 +152,38 @@ impl Medium {
                 break;
             }
             self.now = self.now.max(due);
-            match self.dues.iter().position(|&each| each == due) {
-                Some(index) => self.with_mac(index, |mac, air| mac.handle_timeout(air)),
+            match self.mac_timeouts.iter().position(|&each| each == due) {
+                Some(index) => self.with_mac(index, |mac, ctx| mac.handle_timeout(ctx)),
                 None if due == Instant::NEVER => break,
                 None if due == self.script.poll_timeout() => {
-                    if let Some(event) = self.script.poll_event(&mut self.ether.field) {
+                    if let Some(event) = self.script.poll_event(&mut self.shared.channel) {
                         self.apply(&event);
                     }
                 }
                 None => {
-                    let fixes = self.fixes.handle_timeout(self.now, &mut self.ether.field);
+                    let fixes =
+                        self.position_feed.handle_timeout(self.now, &mut self.shared.channel);
                     let notices =
                         fixes.into_iter().map(|(node, fix)| (self.now, node, Notice::Fix(fix)));
-                    self.ether.notices.extend(notices);
+                    self.shared.notices.extend(notices);
                 }
             }
         }
         self.now = self.now.max(until);
     }
 
-    /// Takes one more event. If its time has passed, it happens next.
+    /// Adds an event to the script during a run. An event whose time has passed is applied at the
+    /// current model time, the next time that the medium advances.
     pub fn handle_event(&mut self, event: Event) {
         self.script.add(self.now, event);
     }
 
-    /// Whether a node is switched on.
+    /// Whether a node is switched on, and is not being restarted by a fault.
     pub fn is_on(&self, node: NodeId) -> bool {
-        self.ether.field.is_on(node)
+        self.shared.channel.is_on(node)
     }
 
-    /// The radios' queues that are not empty.
+    /// The packets and bytes that wait at each radio. Radios with empty queues are left out.
     pub fn queues(&self) -> Vec<v1::Queue> {
         let queues = self.networks.iter().flat_map(|Network { radios, mac, .. }| {
             radios.members.iter().zip((0..).map(Station)).map(|(node, station)| {
@@ -172,82 +195,98 @@ impl Medium {
         queues.filter(|queue| queue.packets > 0).collect()
     }
 
+    /// The model time of the next scripted event, fault or position sample.
     fn next_event(&self) -> Instant {
-        self.script.poll_timeout().min(self.fixes.poll_timeout())
+        self.script.poll_timeout().min(self.position_feed.poll_timeout())
     }
 
-    /// When it next has something to do.
+    /// The model time at which [`Medium::handle_timeout`] next has work to do, or
+    /// [`Instant::NEVER`] if the medium is idle.
     pub fn poll_timeout(&self) -> Instant {
-        self.due.min(self.next_event())
+        self.next_mac_timeout.min(self.next_event())
     }
 
-    /// No notice is due before this. A driver that waits for this rather than for
-    /// [`Medium::poll_timeout`] wakes half as often, and gets the same results.
+    /// A lower bound on the model time of the next notice, provided that no frame or event is
+    /// added.
+    ///
+    /// A slotted MAC has one timeout at the start of a slot and another at its end, but delivers
+    /// only at the end. A real-time driver that sleeps until this time, instead of until
+    /// [`Medium::poll_timeout`], therefore wakes half as often and gets the same results.
     pub fn earliest_notice(&self) -> Instant {
-        // No outcome comes before its MAC's timeout, so few need asking.
-        self.networks.iter().zip(&self.dues).fold(self.next_event(), |first, (network, &due)| {
-            if due < first { first.min(network.mac.earliest_notice()) } else { first }
-        })
+        // A MAC delivers nothing before its timeout, so only MACs with an early timeout are asked.
+        self.networks.iter().zip(&self.mac_timeouts).fold(
+            self.next_event(),
+            |first, (network, &due)| {
+                if due < first { first.min(network.mac.earliest_notice()) } else { first }
+            },
+        )
     }
 
-    /// The next notice, with its time and its node.
+    /// Takes the oldest pending notice, with its model time and the node that it is for. A notice
+    /// is a received frame, a power change, link feedback or a position fix.
     pub fn poll_notice(&mut self) -> Option<(Instant, NodeId, Notice)> {
-        self.ether.notices.pop_front()
+        self.shared.notices.pop_front()
     }
 
-    /// Ends the run, counting every frame that is still on its way.
+    /// Ends the run. Every frame that is still queued or on air is counted as dropped, with the
+    /// cause `run_ended`.
     pub fn finish(&mut self) {
         for index in 0..self.networks.len() {
-            self.with_mac(index, |mac, air| mac.finish(air));
+            self.with_mac(index, |mac, ctx| mac.finish(ctx));
         }
     }
 
-    fn with_mac(&mut self, index: usize, act: impl FnOnce(&mut dyn Mac, &mut Air)) {
+    /// Calls `act` on the MAC of network `index`. Then tells the other MACs on its band about the
+    /// bursts that it started, and refreshes the cached timeouts.
+    fn with_mac(&mut self, index: usize, act: impl FnOnce(&mut dyn Mac, &mut MacContext)) {
         let Network { radios, mac } = &mut self.networks[index];
-        act(mac.as_mut(), &mut Air { now: self.now, radios, ether: &mut self.ether });
-        self.dues[index] = mac.poll_timeout();
+        act(mac.as_mut(), &mut MacContext { now: self.now, radios, shared: &mut self.shared });
+        self.mac_timeouts[index] = mac.poll_timeout();
         let band = radios.band;
-        for burst in std::mem::take(&mut self.ether.bands[band].untold) {
+        for burst in std::mem::take(&mut self.shared.bands[band].unannounced) {
             let others = self
                 .networks
                 .iter_mut()
                 .filter(|other| other.radios.band == band && other.radios.network != burst.network);
             for Network { radios, mac } in others {
-                mac.handle_foreign(
-                    &mut Air { now: self.now, radios, ether: &mut self.ether },
+                mac.handle_foreign_burst(
+                    &mut MacContext { now: self.now, radios, shared: &mut self.shared },
                     &burst,
                 );
-                self.dues[radios.network.index()] = mac.poll_timeout();
+                self.mac_timeouts[radios.network.index()] = mac.poll_timeout();
             }
         }
-        self.due = self.dues.iter().copied().fold(Instant::NEVER, Instant::min);
+        self.next_mac_timeout =
+            self.mac_timeouts.iter().copied().fold(Instant::NEVER, Instant::min);
     }
 
+    /// Applies an event or a fault, and notifies each node that it switches on or off.
     fn apply(&mut self, event: &Event) {
         let switched = match &event.action {
             Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _) => &nodes[..],
             _ => &[],
         };
         let before = Vec::from_iter(switched.iter().map(|&node| (node, self.is_on(node))));
-        self.ether.field.apply(self.now, event);
+        self.shared.channel.apply(self.now, event);
         for (node, was_on) in before {
             if self.is_on(node) != was_on {
-                self.ether.notices.push_back((self.now, node, Notice::Power(!was_on)));
+                self.shared.notices.push_back((self.now, node, Notice::Power(!was_on)));
                 self.empty_queues(node);
             }
         }
         match &event.action {
-            Action::Fault(fault, begins) => {
-                self.ether.ledger.fault(self.now, fault.report(!begins))
+            Action::Fault(fault, starts) => {
+                self.shared.stats.record_fault(self.now, fault.report(!starts))
             }
-            _ => self.ether.ledger.applied(self.now, event.id),
+            _ => self.shared.stats.record_event(self.now, event.id),
         }
     }
 
+    /// Drops every frame that a node holds, on all of its networks.
     fn empty_queues(&mut self, node: NodeId) {
         for index in 0..self.networks.len() {
             if let Some(&station) = self.stations.get(&(node, NetworkId(index as u16))) {
-                self.with_mac(index, |mac, air| mac.flush(air, station, Cause::NodeDown));
+                self.with_mac(index, |mac, ctx| mac.flush(ctx, station, Cause::NodeDown));
             }
         }
     }

@@ -1,79 +1,90 @@
-//! The capacity-based physical layer of the FOI report's appendix C.4.
+//! The physical layer, which decides from a burst's SINR whether the burst is received.
+//!
+//! The model is the capacity-based one of appendix C.4 in the FOI report (FOI-R-5061--SE): a burst
+//! is received if the channel's capacity, averaged over the burst, reaches a threshold.
 
 use hoplab_proto::units::{BitRate, Db, Dbm, Hertz, Meters};
 use hoplab_proto::{ConfigError, require};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Thermal noise in one hertz.
+/// The thermal noise power in one hertz of bandwidth.
 const THERMAL_NOISE: Dbm = Dbm(-174.0);
-/// Lets a link that lies exactly on a threshold close, whichever way its last bit was rounded.
-const ROUNDING: f64 = 1.0 - 1e-9;
+/// A factor just below one that is applied to thresholds. It lets a signal that lies exactly on a
+/// threshold be received, whichever way floating-point rounding went.
+const ROUNDING_TOLERANCE: f64 = 1.0 - 1e-9;
 
-/// A network's radios.
+/// The physical-layer settings that all radios of a network share.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PhyConfig {
-    /// The centre frequency, for path loss.
+    /// The centre frequency, such as `300MHz`. The propagation model uses it to compute path loss.
     pub frequency: Hertz,
-    /// The width of one channel, for noise.
+    /// The width of one channel, such as `1MHz`. It sets the receiver's noise power.
     pub bandwidth: Hertz,
-    /// The link rate.
+    /// The bit rate on air, such as `1Mbit/s`.
     pub rate: BitRate,
-    /// Under 802.11, the rate of broadcasts; `rate` if left out.
+    /// The bit rate of broadcast frames, for 802.11 only. The default is `rate`.
     pub broadcast_rate: Option<BitRate>,
-    /// Under 802.11, the rate of acknowledgements; `rate` if left out.
+    /// The bit rate of acknowledgements, for 802.11 only. The default is `rate`.
     pub control_rate: Option<BitRate>,
-    /// The transmit power.
+    /// The transmit power, in dBm.
     pub power: Dbm,
-    /// The receiver's noise figure.
+    /// The receiver's noise figure, in dB. It is added to the thermal noise.
     pub noise_figure: Db,
-    /// Taken off the wanted signal, but not off interference.
+    /// The receiver's implementation loss, in dB. It is subtracted from the wanted signal, but not
+    /// from interference.
     pub implementation_loss: Db,
-    /// Added to a node's height.
+    /// The height of the antenna above the node's position, in metres.
     pub antenna_height: Meters,
-    /// The mean capacity that a burst at `rate` needs, in bit/s/Hz; `rate / bandwidth` if left out.
+    /// The channel capacity, in bit/s/Hz and averaged over a burst, that is needed to receive a
+    /// burst sent at `rate`. The default is `rate / bandwidth`.
     pub capacity_threshold: Option<f64>,
-    /// The most that the modulation can use, in bit/s/Hz. If left out it is the threshold, so that no
-    /// part of a burst can make up for another.
+    /// The highest capacity that the modulation can use, in bit/s/Hz. A value above
+    /// `capacity_threshold` lets a clean part of a burst make up for a jammed part. The default is
+    /// `capacity_threshold`, so that every part of the burst must be good enough.
     pub max_capacity: Option<f64>,
-    /// A hop that starts below this SINR carries nothing.
+    /// The SINR, in dB, that the receiver needs in order to detect the preamble at the start of a
+    /// frequency hop. A hop that starts below this SINR carries no data.
     pub preamble_threshold: Db,
 }
 
-/// A network's frequency hopping.
+/// A network's frequency-hopping settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct HoppingConfig {
-    /// Each hop draws one of this many channels.
+    /// The number of channels. Each hop uses one of them, chosen pseudo-randomly.
     pub channels: u32,
-    /// A slot is coded over this many hops.
+    /// The number of frequency hops in one slot, from 1 to 64. The slot's data is coded across all
+    /// of its hops.
     pub hops_per_slot: u32,
 }
 
 impl PhyConfig {
-    /// The noise in one channel.
+    /// The receiver's noise power in one channel: thermal noise plus the noise figure.
     pub fn noise(&self) -> Dbm {
         THERMAL_NOISE + Db::from_ratio(self.bandwidth.0) + self.noise_figure
     }
 
-    /// The mean capacity that a burst at `rate` needs.
+    /// The mean capacity, in bit/s/Hz, that is needed to receive a burst sent at `self.rate`.
     pub fn threshold(&self) -> f64 {
         self.capacity_threshold.unwrap_or(self.rate.0 / self.bandwidth.0)
     }
 
-    /// The least power at which a burst at `rate` is received on a quiet channel.
+    /// The lowest power, in milliwatts, at which a burst sent at `rate` is received when there is
+    /// no interference.
     pub fn sensitivity_mw(&self, rate: BitRate) -> f64 {
         Receiver::at_rate(self, rate).sensitivity_mw
     }
 
-    /// The SINR of a signal on a quiet channel, and whether a slot is received at it.
+    /// The SINR of a signal of `received_mw` milliwatts when there is no interference, and whether
+    /// a burst at `self.rate` is received at that SINR. The SINR includes the implementation loss.
     pub fn margin(&self, received_mw: f64) -> (Db, bool) {
         let receiver = Receiver::new(self);
         (Db::from_ratio(receiver.sinr(received_mw, 0.0)), receiver.decodes_alone(received_mw))
     }
 
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         for (value, key) in [
             (self.frequency.0, "frequency"),
@@ -86,7 +97,7 @@ impl PhyConfig {
         ] {
             require(value > 0.0, key, "must be above zero")?;
         }
-        let reachable = self.max_capacity.is_none_or(|most| most >= self.threshold());
+        let reachable = self.max_capacity.is_none_or(|max| max >= self.threshold());
         require(
             reachable,
             "capacity_threshold",
@@ -96,82 +107,99 @@ impl PhyConfig {
 }
 
 impl HoppingConfig {
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         require(self.channels >= 1, "channels", "must be at least 1")?;
         require((1..=64).contains(&self.hops_per_slot), "hops_per_slot", "must be from 1 to 64")
     }
 }
 
-/// The receiver's constants as plain ratios and milliwatts.
+/// A receiver for one bit rate. Its constants are linear ratios and milliwatts, so that deciding on
+/// a burst needs no conversion from decibels.
 #[derive(Debug)]
 pub struct Receiver {
     noise_mw: f64,
+    /// The fraction of the wanted power that remains after the implementation loss.
     efficiency: f64,
-    preamble: f64,
+    /// The SINR that a hop needs at its start.
+    preamble_sinr: f64,
+    /// The highest capacity that the modulation can use, in bit/s/Hz.
     max_capacity: f64,
+    /// The mean capacity that a burst needs, in bit/s/Hz.
     threshold: f64,
+    /// The lowest power that is decoded when there is no interference.
     sensitivity_mw: f64,
 }
 
 impl Receiver {
+    /// A receiver for the network's main rate, `phy.rate`.
     pub fn new(phy: &PhyConfig) -> Self {
         Self::at_rate(phy, phy.rate)
     }
 
-    /// A lower rate needs less capacity, in proportion.
+    /// A receiver for bursts sent at `rate`. The capacity that it needs is proportional to the
+    /// rate.
     pub fn at_rate(phy: &PhyConfig, rate: BitRate) -> Self {
         let needed = phy.threshold() * (rate.0 / phy.rate.0);
         let (noise_mw, efficiency) =
             (phy.noise().milliwatts(), 1.0 / phy.implementation_loss.ratio());
-        let (preamble, threshold) = (phy.preamble_threshold.ratio() * ROUNDING, needed * ROUNDING);
-        let sensitivity_mw = preamble.max(libm::exp2(threshold) - 1.0) * noise_mw / efficiency;
+        let (preamble_sinr, threshold) =
+            (phy.preamble_threshold.ratio() * ROUNDING_TOLERANCE, needed * ROUNDING_TOLERANCE);
+        let sensitivity_mw = preamble_sinr.max(libm::exp2(threshold) - 1.0) * noise_mw / efficiency;
         Self {
             noise_mw,
             efficiency,
-            preamble,
+            preamble_sinr,
             max_capacity: phy.max_capacity.unwrap_or(needed),
             threshold,
             sensitivity_mw,
         }
     }
 
-    /// The ratio inside equation C.2.
-    pub fn sinr(&self, wanted_mw: f64, other_mw: f64) -> f64 {
-        wanted_mw * self.efficiency / (self.noise_mw + other_mw)
+    /// The linear SINR of a wanted signal, given the total interference power. This is the ratio
+    /// inside equation C.2 of the FOI report.
+    pub fn sinr(&self, wanted_mw: f64, interference_mw: f64) -> f64 {
+        wanted_mw * self.efficiency / (self.noise_mw + interference_mw)
     }
 
-    /// What [`Self::decodes`] gives when there is nothing else on the band.
+    /// Whether a signal is decoded when there is no interference. This is a shortcut for
+    /// [`Self::decodes`] in that case.
     pub fn decodes_alone(&self, wanted_mw: f64) -> bool {
         wanted_mw >= self.sensitivity_mw
     }
 
-    /// Whether a signal that it would decode alone is safe from all of `other_mw` at once.
-    pub fn shrugs_off(&self, wanted_mw: f64, other_mw: f64) -> bool {
-        other_mw == 0.0
-            || wanted_mw * ROUNDING >= self.sensitivity_mw * (1.0 + other_mw / self.noise_mw)
+    /// Whether a signal above the sensitivity would still be decoded if `interference_mw` were
+    /// present during the whole burst. If so, the caller can skip the slower [`Self::decodes`].
+    pub fn tolerates(&self, wanted_mw: f64, interference_mw: f64) -> bool {
+        interference_mw == 0.0
+            || wanted_mw * ROUNDING_TOLERANCE
+                >= self.sensitivity_mw * (1.0 + interference_mw / self.noise_mw)
     }
 
-    /// Equation C.1, over the stretches of a slot in which the interference is constant.
-    pub fn decodes(&self, wanted_mw: f64, stretches: impl Iterator<Item = Stretch>) -> bool {
+    /// Whether a burst is decoded: whether its capacity, averaged over `segments`, reaches the
+    /// threshold (equation C.1 of the FOI report). A hop whose preamble is missed contributes
+    /// nothing.
+    pub fn decodes(&self, wanted_mw: f64, segments: impl Iterator<Item = Segment>) -> bool {
         let (mut mean, mut is_synchronised) = (0.0, false);
-        for stretch in stretches {
-            let sinr = self.sinr(wanted_mw, stretch.other_mw);
-            if stretch.starts_hop {
-                is_synchronised = sinr >= self.preamble;
+        for segment in segments {
+            let sinr = self.sinr(wanted_mw, segment.interference_mw);
+            if segment.starts_hop {
+                is_synchronised = sinr >= self.preamble_sinr;
             }
             if is_synchronised {
-                mean += stretch.share * libm::log2(1.0 + sinr).min(self.max_capacity);
+                mean += segment.fraction * libm::log2(1.0 + sinr).min(self.max_capacity);
             }
         }
         mean >= self.threshold
     }
 }
 
-/// A part of a slot with constant interference.
-pub struct Stretch {
-    /// Its share of the slot.
-    pub share: f64,
+/// A part of a burst during which the interference at one receiver is constant.
+pub struct Segment {
+    /// The segment's length, as a fraction of the whole burst.
+    pub fraction: f64,
+    /// Whether the segment begins a hop, where the receiver has to detect a preamble.
     pub starts_hop: bool,
-    pub other_mw: f64,
+    /// The total power that the receiver gets from all interferers.
+    pub interference_mw: f64,
 }

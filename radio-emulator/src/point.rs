@@ -1,4 +1,4 @@
-//! Positions in the topology's flat frame.
+//! Positions in the topology's flat coordinate system, where x is east, y is north and z is up.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -6,20 +6,21 @@ use hoplab_proto::units::Meters;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// A position or a displacement, in metres. `z` is the height above the ground.
+/// A position or a displacement in metres, written as `[x, y]` or `[x, y, z]`. `x` is east, `y` is
+/// north, and `z` is the height above the ground.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<Meters>", into = "Vec<Meters>")]
 pub struct Point {
-    /// East.
+    /// Metres east of the origin.
     pub x: f64,
-    /// North.
+    /// Metres north of the origin.
     pub y: f64,
-    /// Up.
+    /// Metres above the ground.
     pub z: f64,
 }
 
 impl Point {
-    /// A point on the ground.
+    /// A point on the ground, `x` metres east and `y` metres north of the origin.
     pub fn new(x: f64, y: f64) -> Self {
         Self { x, y, z: 0.0 }
     }
@@ -30,9 +31,9 @@ impl Point {
         Meters((x * x + y * y + z * z).sqrt())
     }
 
-    /// The point that lies `share` of the way to `other`.
-    pub(crate) fn towards(self, other: Self, share: f64) -> Self {
-        self + (other - self) * share
+    /// Interpolates linearly: a `fraction` of 0 gives `self`, and 1 gives `other`.
+    pub(crate) fn interpolate(self, other: Self, fraction: f64) -> Self {
+        self + (other - self) * fraction
     }
 }
 

@@ -1,5 +1,6 @@
-//! Path loss between two places. The models work in gain, the linear inverse of loss, because that
-//! is what the receiver adds up.
+//! Propagation models, which give the path loss between two positions.
+//!
+//! The models compute gain, the linear inverse of loss, because the receiver adds up linear powers.
 
 use std::f64::consts::PI;
 use std::path::PathBuf;
@@ -16,56 +17,63 @@ use serde::{Deserialize, Serialize};
 use crate::mobility::Placement;
 use crate::phy::PhyConfig;
 use crate::point::Point;
-use crate::recorded::{Recorded, RecordedConfig};
+use crate::recorded::{RecordedConfig, RecordedLosses};
 use crate::terrain::{Terrain, TerrainConfig};
 
+/// The speed of light, in metres per second.
 pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
-/// The SINR, over noise alone, of any transmitter within range.
+/// The SINR, without interference, that the `range` model gives to any transmitter within range.
 const IN_RANGE_SINR: Db = Db(30.0);
-/// The formulas hold in the far field only, so shorter distances count as this one.
-const NEAREST: f64 = 1.0;
+/// The shortest distance, in metres, that the formulas are applied to. They hold only in the far
+/// field, so a shorter distance counts as this one.
+const MIN_DISTANCE: f64 = 1.0;
 
-/// A propagation model and its settings.
+/// The propagation model, which decides the path loss between two radios.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum PropagationConfig {
-    /// A strong signal within a distance, and none beyond it.
+    /// A disc model: the signal is strong up to a fixed distance, and absent beyond it.
     Range {
-        /// That distance.
+        /// The greatest distance at which a signal is received, in metres.
         range: Meters,
     },
-    /// Losses given pair by pair. Other pairs have no link.
+    /// Path losses that are listed pair by pair. A pair that is not listed has no link.
     Matrix {
-        /// Later entries win.
+        /// The pairs and their losses. If a pair is listed twice, the later entry applies.
         links: Vec<MatrixLink>,
     },
-    /// Friis's formula.
+    /// Free-space loss, by Friis's formula.
     FreeSpace {},
-    /// Free space up to the crossover distance, and the plane-earth formula beyond it.
+    /// Two-ray ground reflection: free-space loss up to the crossover distance, and the plane-earth
+    /// formula beyond it.
     TwoRay {},
-    /// A loss at one distance that grows with a power of the distance.
+    /// Log-distance loss: a known loss at a reference distance, which grows by `10 * exponent` dB
+    /// for each tenfold increase in distance.
     LogDistance {
-        /// That power.
+        /// The path-loss exponent. Free space has 2, and obstructed paths have more.
         #[serde(default = "default_exponent")]
         exponent: f64,
-        /// That distance.
+        /// The distance, in metres, at which the loss is `reference_loss`.
         #[serde(default = "default_reference_distance")]
         reference_distance: Meters,
-        /// The loss there; that of free space if left out.
+        /// The loss at `reference_distance`, in dB. The default is the free-space loss at that
+        /// distance.
         reference_loss: Option<Db>,
-        /// The deviation of a log-normal loss, drawn once for each pair.
+        /// The standard deviation of log-normal shadowing, in dB. The shadowing is drawn once for
+        /// each pair of nodes, and is the same in both directions.
         #[serde(default)]
         shadowing: Db,
     },
-    /// Egli's fit to measurements over irregular terrain.
+    /// Egli's empirical model of the median loss over irregular terrain.
     Egli {
-        /// Added to the median loss, for rougher or wooded ground.
+        /// An extra loss, in dB, for rough or wooded ground.
         #[serde(default)]
         terrain_loss: Db,
     },
-    /// Losses over time, from an EEL file. Pairs that it does not name have no link.
+    /// Path losses that change over time, read from an EMANE event log (EEL) file. A pair that the
+    /// file does not name has no link.
     Eel(RecordedConfig),
-    /// Free space, and diffraction over real ground.
+    /// Free-space loss plus diffraction over real terrain, from SRTM elevation tiles.
     Terrain(TerrainConfig),
 }
 
@@ -77,27 +85,33 @@ fn default_reference_distance() -> Meters {
     Meters(1.0)
 }
 
-/// Two nodes or jammers by name, the loss from the first to the second, and the loss back if it
-/// differs.
+/// One entry of a path-loss matrix: `[from, to, loss]` or `[from, to, loss, loss back]`. `from` and
+/// `to` name nodes or jammers, and the losses are in dB. Without `loss back`, the loss is the same
+/// in both directions.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(expecting = "[from, to, loss] or [from, to, loss, loss back]")]
 pub struct MatrixLink(pub String, pub String, pub Db, #[serde(default)] pub Option<Db>);
 
 impl MatrixLink {
-    /// The loss there and the loss back.
+    /// The loss from the first site to the second, and the loss in the opposite direction.
     pub fn losses(&self) -> (Db, Db) {
         (self.2, self.3.unwrap_or(self.2))
     }
 
-    /// Refuses a gain written where a loss belongs.
+    /// Checks that neither loss is negative, which usually means that a gain was written by
+    /// mistake. `key` is the entry's key, for the error.
     pub fn validate(&self, key: &str) -> Result<(), ConfigError> {
-        let (there, back) = self.losses();
-        require(there.0.min(back.0) >= 0.0, key, "has a negative loss; write 120dB, not -120dB")
+        let (forward, reverse) = self.losses();
+        require(
+            forward.0.min(reverse.0) >= 0.0,
+            key,
+            "has a negative loss; write 120dB, not -120dB",
+        )
     }
 }
 
 impl PropagationConfig {
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         match self {
             Self::Range { range } => require(range.0 > 0.0, "range", "must be above zero"),
@@ -115,7 +129,7 @@ impl PropagationConfig {
         }
     }
 
-    /// The file or the folder that it reads.
+    /// The file or folder that the model reads, if it reads one.
     pub fn path(&self) -> Option<&PathBuf> {
         match self {
             Self::Eel(config) => Some(&config.file),
@@ -125,20 +139,24 @@ impl PropagationConfig {
     }
 }
 
-/// One end of a path.
-pub type End = (NodeId, Point);
+/// One end of a radio path: a node or jammer, and its position.
+pub type PathEnd = (NodeId, Point);
 
-/// A model with its constants worked out.
+/// A propagation model that is ready to use, with its constants precomputed as linear gains.
 pub enum Propagation {
     Range {
         range: Meters,
-        arrives_mw: f64,
+        /// The power that is received from any transmitter within range.
+        in_range_mw: f64,
     },
+    /// The gain of each listed link, by sender and receiver.
     Matrix(FxHashMap<(NodeId, NodeId), f64>),
     FreeSpace {
+        /// The free-space gain at a distance of one metre.
         at_one_meter: f64,
     },
-    /// Two-ray and Egli differ only in `factor`.
+    /// The two-ray and Egli models. Both scale the plane-earth gain by `factor`, which is 1 for
+    /// two-ray. Only Egli has a `terrain` gain other than 1.
     PlaneEarth {
         at_one_meter: f64,
         factor: f64,
@@ -151,21 +169,26 @@ pub enum Propagation {
         at_reference: f64,
         shadowing: Option<Shadowing>,
     },
-    Recorded(Box<Recorded>),
+    Recorded(Box<RecordedLosses>),
     Terrain {
         at_one_meter: f64,
         ground: Box<Terrain>,
     },
 }
 
+/// Log-normal shadowing: a random gain for each pair of sites, which never changes.
 pub struct Shadowing {
     deviation: Db,
-    /// By site. They derive from names, so that adding a node leaves other pairs' draws alone.
+    /// Each site's seed. The seeds derive from the sites' names, so that adding a node does not
+    /// change the shadowing of other pairs.
     seeds: Vec<Seed>,
+    /// The gains that have been drawn so far.
     drawn: FxHashMap<(NodeId, NodeId), f64>,
 }
 
 impl Shadowing {
+    /// The shadowing gain between two sites. It is the same in both directions, because XOR
+    /// combines their seeds.
     fn gain(&mut self, a: NodeId, b: NodeId) -> f64 {
         *self.drawn.entry((a, b)).or_insert_with(|| {
             let seed = Seed(self.seeds[a.index()].0 ^ self.seeds[b.index()].0);
@@ -175,6 +198,8 @@ impl Shadowing {
 }
 
 impl Propagation {
+    /// Builds the model for one network. `origin` is required for terrain, and `seed` is used for
+    /// shadowing.
     pub fn new(
         config: &PropagationConfig,
         phy: &PhyConfig,
@@ -189,19 +214,19 @@ impl Propagation {
         match *config {
             PropagationConfig::Range { range } => Self::Range {
                 range,
-                arrives_mw: (phy.noise() + phy.implementation_loss + IN_RANGE_SINR).milliwatts(),
+                in_range_mw: (phy.noise() + phy.implementation_loss + IN_RANGE_SINR).milliwatts(),
             },
             PropagationConfig::Matrix { ref links } => {
                 let ids: FxHashMap<_, _> =
                     sites.iter().map(|site| &site.name).zip((0..).map(NodeId)).collect();
                 let directions = links.iter().flat_map(|link| {
-                    let (a, b, (there, back)) = (ids[&link.0], ids[&link.1], link.losses());
-                    [((a, b), 1.0 / there.ratio()), ((b, a), 1.0 / back.ratio())]
+                    let (a, b, (forward, reverse)) = (ids[&link.0], ids[&link.1], link.losses());
+                    [((a, b), 1.0 / forward.ratio()), ((b, a), 1.0 / reverse.ratio())]
                 });
                 Self::Matrix(directions.collect())
             }
             PropagationConfig::Eel(ref config) => {
-                Self::Recorded(Box::new(Recorded::new(config, phy.frequency, members)))
+                Self::Recorded(Box::new(RecordedLosses::new(config, phy.frequency, members)))
             }
             PropagationConfig::Terrain(ref config) => {
                 let origin = origin.expect("a config with terrain has an origin");
@@ -234,34 +259,43 @@ impl Propagation {
         }
     }
 
-    /// Whether a pair's signal never grows as they part, at the same heights and at any time.
-    pub fn falls_with_distance(&self) -> bool {
+    /// Whether the model guarantees that a pair's signal never gets stronger as the two move apart
+    /// at constant heights, and does not otherwise change with time.
+    pub fn decreases_with_distance(&self) -> bool {
         !matches!(self, Self::Recorded(_) | Self::Terrain { .. })
     }
 
-    /// The power between two points, if it stays the same when their distance is off by up to `doubt`
-    /// metres. Only a range has such power, and then few pairs need their positions worked out.
+    /// The received power in milliwatts, if it can be decided from approximate positions whose
+    /// distance is wrong by at most `uncertainty` metres.
+    ///
+    /// Only the `range` model can decide this, for pairs that are clearly in range or clearly out
+    /// of range. That spares most pairs the computation of their exact positions.
     #[inline]
-    pub fn settled_mw(&self, [from, to]: [Point; 2], doubt: impl FnOnce() -> f64) -> Option<f64> {
-        let Self::Range { range, arrives_mw } = self else { return None };
+    pub fn received_mw_if_certain(
+        &self,
+        [from, to]: [Point; 2],
+        uncertainty: impl FnOnce() -> f64,
+    ) -> Option<f64> {
+        let Self::Range { range, in_range_mw } = self else { return None };
         let beyond = from.distance(to).0 - range.0;
-        (beyond.abs() > doubt()).then_some(if beyond < 0.0 { *arrives_mw } else { 0.0 })
+        (beyond.abs() > uncertainty()).then_some(if beyond < 0.0 { *in_range_mw } else { 0.0 })
     }
 
-    /// The power that arrives at the second end when the first sends `sent_mw`.
+    /// The power, in milliwatts, that the second end receives when the first end transmits
+    /// `sent_mw`. Fails if a path-loss or terrain file cannot be read.
     #[inline]
     pub fn received_mw(
         &mut self,
         now: Instant,
-        ends: [End; 2],
+        ends: [PathEnd; 2],
         sent_mw: f64,
     ) -> Result<f64, Box<Error>> {
         let [(a, from), (b, to)] = ends;
         let distance = from.distance(to).0;
-        let square = distance.max(NEAREST) * distance.max(NEAREST);
+        let square = distance.max(MIN_DISTANCE) * distance.max(MIN_DISTANCE);
         let gain = match self {
-            Self::Range { range, arrives_mw } => {
-                return Ok(if distance <= range.0 { *arrives_mw } else { 0.0 });
+            Self::Range { range, in_range_mw } => {
+                return Ok(if distance <= range.0 { *in_range_mw } else { 0.0 });
             }
             Self::Recorded(recorded) => recorded.gain(now, [a, b])?,
             Self::Terrain { at_one_meter, ground } => *at_one_meter / square * ground.gain(ends)?,

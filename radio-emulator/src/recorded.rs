@@ -1,4 +1,6 @@
-//! Path losses from an EEL file, read as the run goes.
+//! The `eel` propagation model, which replays path losses from an EMANE event log (EEL) file.
+//!
+//! The file is read as model time advances, so it may be larger than memory.
 
 use std::path::PathBuf;
 
@@ -9,47 +11,53 @@ use hoplab_proto::{Duration, Instant, NodeId, OneOrMany};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The settings of `propagation: eel`.
+/// The settings of the `eel` propagation model, which replays recorded path losses.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RecordedConfig {
-    /// The file.
+    /// The EMANE event log (EEL) file that holds the path losses.
     pub file: PathBuf,
-    /// The NEM of each member. The medium needs them spelt out, as one number each.
+    /// The NEM id (EMANE's radio id) of each member of the network, in order. A topology may use
+    /// ranges such as `5-9`, or leave the ids out; they are expanded to one number for each member
+    /// before the medium gets them.
     pub ids: Option<OneOrMany<String>>,
-    /// The file's time at the start of the run.
+    /// The time in the file that corresponds to the start of the run, such as `5500s`.
     #[serde(default)]
     pub start: Duration,
 }
 
 impl RecordedConfig {
-    /// The file's time at a moment of the run, in seconds.
+    /// The time in the file, in seconds, that corresponds to model time `now`.
     pub fn time(&self, now: Instant) -> f64 {
-        // Half a tick makes up for the rounding of times that are meant to be equal.
+        // Add half a nanosecond, so that rounding cannot hide an entry for exactly this time.
         (now + self.start).as_secs_f64() + 0.5e-9
     }
 
-    /// The losses at a moment of the run.
+    /// Opens the file at model time `now`. Where the file has losses for several frequencies, the
+    /// nearest to `frequency` is used.
     pub fn open(&self, frequency: Hertz, now: Instant) -> Result<Losses, Error> {
         let ids = self.ids.iter().flat_map(|ids| &ids.0).map(|id| id.parse().map_err(Error::new));
         Losses::open(&self.file, &ids.collect::<Result<Vec<_>, _>>()?, frequency.0, self.time(now))
     }
 }
 
-pub struct Recorded {
+/// The recorded path losses of one network.
+pub struct RecordedLosses {
     config: RecordedConfig,
     frequency: Hertz,
-    /// In order.
+    /// The network's nodes, in ascending order. A node's index here is its index in `losses`.
     members: Vec<NodeId>,
-    /// The file is entered at the first moment that is asked for.
+    /// The open file. It is opened on first use, at the model time of that use.
     losses: Option<Losses>,
 }
 
-impl Recorded {
+impl RecordedLosses {
     pub fn new(config: &RecordedConfig, frequency: Hertz, members: &[NodeId]) -> Self {
         Self { config: config.clone(), frequency, members: members.into(), losses: None }
     }
 
+    /// The gain from the first end to the second at model time `now`. It is zero if either end is
+    /// not a member of the network.
     pub fn gain(&mut self, now: Instant, ends: [NodeId; 2]) -> Result<f64, Error> {
         let losses = match &mut self.losses {
             Some(losses) => losses,

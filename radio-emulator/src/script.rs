@@ -1,4 +1,4 @@
-//! The events that have yet to happen, in order.
+//! The script of a run: the events and random faults that have not happened yet, in order of time.
 
 use std::collections::BTreeMap;
 
@@ -7,85 +7,100 @@ use hoplab_proto::Instant;
 use crate::channel_model::ChannelModel;
 use crate::config::MediumConfig;
 use crate::event::{Action, Event};
-use crate::saboteur::Saboteur;
+use crate::fault_injector::FaultInjector;
 
-/// What is still to be done to the field.
+/// The events and random faults that are still to happen in a run.
+///
+/// A [`Medium`](crate::Medium) has a script of its own. Use a separate one with
+/// [`ChannelModel::apply_script`] to replay a run's events without sending frames.
 pub struct Script {
-    /// By time, and then by id. The ends of faults are numbered on from the last id there can be.
+    /// The pending events, ordered by time and then by id. The ends of faults have keys above
+    /// `u32::MAX`, so that they cannot collide with an event's id.
     events: BTreeMap<(Instant, u64), Event>,
-    saboteurs: Vec<Saboteur>,
-    faults: u64,
+    injectors: Vec<FaultInjector>,
+    /// The number of random faults started so far.
+    fault_count: u64,
+    /// The model time of the next event or fault.
     due: Instant,
 }
 
 impl Script {
-    /// All that a config has happen.
+    /// Creates the script for a configuration's events, including its processes of random faults.
     pub fn new(config: &MediumConfig) -> Self {
-        let mut script =
-            Self { events: BTreeMap::new(), saboteurs: Vec::new(), faults: 0, due: Instant::NEVER };
+        let mut script = Self {
+            events: BTreeMap::new(),
+            injectors: Vec::new(),
+            fault_count: 0,
+            due: Instant::NEVER,
+        };
         for event in &config.events {
             match &event.action {
                 Action::Chaos(process) => {
-                    script.saboteurs.push(Saboteur::new(process, event.at, config))
+                    script.injectors.push(FaultInjector::new(process, event.at, config))
                 }
                 _ => script.add(Instant::ZERO, event.clone()),
             }
         }
-        script.schedule();
+        script.update_due();
         script
     }
 
-    /// Takes one more event. If its time has passed, it happens `now`.
+    /// Adds an event. An event whose time is before `now` is scheduled for `now`.
     pub fn add(&mut self, now: Instant, event: Event) {
         let at = event.at.max(now);
         self.events.insert((at, event.id.into()), Event { at, ..event });
         self.due = self.due.min(at);
     }
 
-    fn schedule(&mut self) {
+    /// Recomputes the time of the next event or fault.
+    fn update_due(&mut self) {
         let event = self.events.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
-        self.due = self.saboteurs.iter().map(|saboteur| saboteur.due).fold(event, Instant::min);
+        self.due = self.injectors.iter().map(|injector| injector.due).fold(event, Instant::min);
     }
 
-    /// When the next event happens.
+    /// The model time of the next event or fault, or [`Instant::NEVER`] if there is none.
     pub fn poll_timeout(&self) -> Instant {
         self.due
     }
 
-    /// What is due at that time, unless it is a fault that finds nothing to strike.
-    pub(crate) fn poll_event(&mut self, field: &mut ChannelModel) -> Option<Event> {
+    /// Takes the event that is due at [`Script::poll_timeout`]. Returns `None` if a random fault
+    /// was due, but found no link to affect.
+    pub(crate) fn poll_event(&mut self, channel: &mut ChannelModel) -> Option<Event> {
         let event = match self.events.first_entry().filter(|entry| entry.key().0 == self.due) {
             Some(entry) => Some(entry.remove()),
-            None => self.strike(field),
+            None => self.draw_fault(channel),
         };
-        self.schedule();
+        self.update_due();
         event
     }
 
-    fn strike(&mut self, field: &mut ChannelModel) -> Option<Event> {
+    /// Draws the fault that is due and schedules its end. Returns the event that starts the fault.
+    fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<Event> {
         let (fault, end) =
-            self.saboteurs.iter_mut().find(|each| each.due == self.due)?.strike(field)?;
-        let event = |at, begins| Event {
+            self.injectors.iter_mut().find(|each| each.due == self.due)?.draw_fault(channel)?;
+        let event = |at, starts| Event {
             id: u32::MAX,
             at,
             network: None,
-            action: Action::Fault(fault.clone(), begins),
+            action: Action::Fault(fault.clone(), starts),
         };
-        self.faults += 1;
-        self.events.insert((end, u64::from(u32::MAX) + self.faults), event(end, false));
+        self.fault_count += 1;
+        self.events.insert((end, u64::from(u32::MAX) + self.fault_count), event(end, false));
         Some(event(self.due, true))
     }
 }
 
 impl ChannelModel {
-    /// The field as it is at `now`, after the events up to then.
+    /// Creates the channel model as it is at model time `now`, with every event and fault up to and
+    /// including `now` applied.
     pub fn at(config: &MediumConfig, now: Instant) -> Self {
-        let mut field = Self::new(config);
-        field.apply_script(&mut Script::new(config), now);
-        field
+        let mut channel = Self::new(config);
+        channel.apply_script(&mut Script::new(config), now);
+        channel
     }
 
-    /// Carries out a script's events up to and including `until`.
+    /// Applies a script's events and faults up to and including model time `until`, and removes
+    /// them from the script.
     pub fn apply_script(&mut self, script: &mut Script, until: Instant) {
         while script.due <= until && script.due != Instant::NEVER {
             if let Some(event) = script.poll_event(self) {

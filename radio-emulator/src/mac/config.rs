@@ -1,4 +1,4 @@
-//! The list of MACs, and their settings.
+//! The settings of each MAC, their validation, and the sizes and times that follow from them.
 
 use hoplab_proto::units::{BitRate, Dbm, Size};
 use hoplab_proto::{ConfigError, Duration, require};
@@ -7,78 +7,90 @@ use serde::{Deserialize, Serialize};
 
 use crate::phy::PhyConfig;
 
-/// What each packet or fragment costs on air besides its bytes: two for the addressee, two for the
-/// length and the protocol, and two to number the packet and the fragment.
+/// The size of the header that a slotted MAC adds to each packet or fragment. Two bytes hold the
+/// addressee, two the length and the protocol, and two the numbers of the packet and the fragment.
 pub const HEADER_BYTES: usize = 6;
 
-/// A MAC and its settings.
+/// The medium access control (MAC) protocol, which decides when each radio transmits.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MacConfig {
-    /// One slot a node a frame, without retransmission.
+    /// Time-division multiple access: each node has one slot in every frame. Lost packets are not
+    /// retransmitted.
     Tdma(SlottedConfig),
-    /// Synchronized Cooperative Broadcast: all who decode a packet resend it at once.
+    /// Synchronized Cooperative Broadcast (SCB): all nodes that decode a packet relay it together
+    /// in the next slot, so the packet floods the network.
     Scb(SlottedConfig),
-    /// The distributed coordination function of IEEE 802.11.
+    /// The distributed coordination function of IEEE 802.11: carrier sense, random backoff, and
+    /// acknowledgements for unicast frames.
     Csma(CsmaConfig),
-    /// A lossless link with a rate and a delay.
+    /// A cable with a fixed rate and delay, and without interference.
     Wire(WireConfig),
 }
 
-/// The MAC header, the LLC and SNAP headers and the checksum of an 802.11 data frame.
+/// The bytes that an 802.11 data frame adds to its payload: the MAC header, the LLC and SNAP
+/// headers and the checksum.
 const DATA_OVERHEAD_BYTES: usize = 36;
+/// The size of an 802.11 acknowledgement frame.
 const ACK_BYTES: usize = 14;
-/// The service field and the tail of an OFDM frame.
+/// The bits that an OFDM frame adds to its data: the service field and the tail.
 const OFDM_EXTRA_BITS: f64 = 22.0;
 
-/// Timing, backoff and queues of 802.11.
+/// The timing, backoff and queue settings of the 802.11 MAC.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CsmaConfig {
-    /// A backoff slot.
+    /// The length of a backoff slot, such as `20us`.
     pub slot: Duration,
-    /// The short interframe space. DIFS is two slots more.
+    /// The short interframe space (SIFS), such as `10us`. DIFS is SIFS plus two slots.
     pub sifs: Duration,
-    /// The preamble and the PHY's header.
+    /// The time that the preamble and the PHY header take at the start of every frame, such as
+    /// `192us`.
     pub preamble: Duration,
-    /// An OFDM symbol, of which a frame has a whole number; zero for DSSS.
+    /// The length of an OFDM symbol, such as `4us`. A frame is padded to a whole number of symbols.
+    /// Use zero for DSSS.
     pub symbol: Duration,
-    /// The first contention window.
+    /// The contention window for a frame's first attempt, in slots.
     pub cw_min: u16,
-    /// What it can double to.
+    /// The largest contention window, in slots. The window doubles after each failed attempt, up to
+    /// this size.
     pub cw_max: u16,
-    /// How often a unicast frame is sent before it is given up on.
+    /// The most times that a unicast frame is sent, including the first, before it is dropped.
     pub attempts: u8,
-    /// A transmission that arrives this strong makes a radio wait.
+    /// The carrier-sense threshold, in dBm. A radio defers to any transmission that arrives with at
+    /// least this power.
     pub carrier_sense: Dbm,
-    /// O of the airtime metric, which dual-path routing uses.
+    /// The channel access overhead, which is the term O in the airtime metric. Only dual-path
+    /// routing uses it, and it does not change the MAC's timing.
     pub access_overhead: Duration,
-    /// The most packets in a radio's control queue, and in its data queue.
+    /// The most packets that each of a radio's two queues, control and data, can hold.
     pub queue_packets: usize,
-    /// The most bytes in its data queue.
+    /// The most bytes that a radio's data queue can hold.
     pub queue_bytes: Size,
-    /// The most bytes in its control queue.
+    /// The most bytes that a radio's control queue can hold.
     pub control_queue_bytes: Size,
 }
 
-/// A wire's delay and queues.
+/// The delay and queue settings of a wired network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct WireConfig {
-    /// From a frame's last bit leaving to its arrival.
+    /// The time from when a frame's last bit is sent until the frame arrives, such as `1ms`.
     pub delay: Duration,
-    /// The most packets in a port's control queue, and in its data queue.
+    /// The most packets that each of a port's two queues, control and data, can hold.
     pub queue_packets: usize,
-    /// The most bytes in each of them.
+    /// The most bytes that each of a port's two queues, control and data, can hold.
     pub queue_bytes: Size,
 }
 
 impl CsmaConfig {
+    /// The DCF interframe space: how long the channel must be idle before a backoff counts down.
     pub(super) fn difs(&self) -> Duration {
         self.sifs + self.slot * 2
     }
 
-    fn time(&self, bytes: usize, rate: BitRate) -> Duration {
+    /// The time on air of a MAC frame of `bytes` bytes, including the preamble.
+    fn time_on_air(&self, bytes: usize, rate: BitRate) -> Duration {
         let bits = 8.0 * bytes as f64;
         self.preamble
             + match self.symbol {
@@ -91,18 +103,22 @@ impl CsmaConfig {
             }
     }
 
+    /// The time on air of a data frame that carries `payload` bytes.
     pub(super) fn frame_time(&self, payload: usize, rate: BitRate) -> Duration {
-        self.time(payload + DATA_OVERHEAD_BYTES, rate)
+        self.time_on_air(payload + DATA_OVERHEAD_BYTES, rate)
     }
 
+    /// The time on air of an acknowledgement.
     pub(super) fn ack_time(&self, rate: BitRate) -> Duration {
-        self.time(ACK_BYTES, rate)
+        self.time_on_air(ACK_BYTES, rate)
     }
 
     fn validate(&self) -> Result<(), ConfigError> {
         let lengths = Duration::from_micros(1)..=Duration::from_secs(1);
-        for (time, key) in [(self.slot, "slot"), (self.sifs, "sifs"), (self.preamble, "preamble")] {
-            require(lengths.contains(&time), key, "must be from 1us to 1s")?;
+        for (duration, key) in
+            [(self.slot, "slot"), (self.sifs, "sifs"), (self.preamble, "preamble")]
+        {
+            require(lengths.contains(&duration), key, "must be from 1us to 1s")?;
         }
         require(self.symbol <= *lengths.end(), "symbol", "cannot exceed 1s")?;
         require(self.cw_min <= self.cw_max, "cw_min", "cannot exceed `cw_max`")?;
@@ -117,55 +133,71 @@ fn validate_queues(packets: usize, bytes: Size, control_bytes: Size) -> Result<(
     require(control_bytes.0 >= 1, "control_queue_bytes", "must be at least 1")
 }
 
-/// Who gets which slot.
+/// How the slots of a TDMA or SCB frame are assigned to nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Policy {
-    /// Each node has its own, used or not.
+    /// Each node may use only its own slot. The slot stays idle if the node has nothing to send.
     Static,
-    /// A slot that its owner has no use for is lent to the backlogged nodes in turn.
+    /// A slot whose owner has nothing to send is lent to the nodes that have a backlog, in turn.
+    /// The scheduler sees every queue and needs no signalling, so the results are an upper bound
+    /// for a real MAC.
     Demand,
 }
 
-/// Slots and queues.
+/// The slot and queue settings of the TDMA and SCB MACs.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SlottedConfig {
-    /// The length of a slot.
+    /// The length of a slot, such as `2.7ms`.
     pub slot: Duration,
-    /// The part of a slot that guard time, tuning and preambles take.
+    /// The time in each slot that carries no data, because guard time, tuning and preambles take
+    /// it.
     pub overhead: Duration,
-    /// Who gets which slot.
+    /// How slots are assigned to nodes.
     pub schedule: Policy,
-    /// The most packets in a radio's control queue, and in its data queue.
+    /// The most packets that each of a radio's two queues, control and data, can hold.
     pub queue_packets: usize,
-    /// The most bytes in its data queue.
+    /// The most bytes that a radio's data queue can hold.
     pub queue_bytes: Size,
-    /// The most bytes in its control queue. Hellos that wait longer than their hold time break
-    /// links, which makes more control traffic, so this should be a few seconds' worth.
+    /// The most bytes that a radio's control queue can hold. Keep this to what the radio can send
+    /// in a few seconds. In a longer queue, hellos wait past their hold time and links break, which
+    /// causes even more control traffic.
     pub control_queue_bytes: Size,
-    /// D, the slots in a CB slot. Only SCB has more than one.
-    #[serde(default = "one")]
+    /// The number of slots, D, in a cooperative broadcast (CB) slot, for SCB only. A packet travels
+    /// up to this many hops in each of its source's turns.
+    #[serde(default = "default_reuse_distance")]
     pub reuse_distance: u8,
-    /// Whether a source's CB slot shrinks to the hops that its last discovery message needed.
+    /// Whether each source's CB slot shrinks to the number of hops that its last discovery message
+    /// needed, for SCB only.
     #[serde(default)]
     pub adaptive: bool,
-    /// When the first frame begins. Networks with the same settings are otherwise in step.
+    /// The time at which the first frame of slots begins, such as `1ms`. Without an offset,
+    /// networks that have the same settings have their slots aligned.
     #[serde(default)]
     pub offset: Duration,
 }
 
-fn one() -> u8 {
+fn default_reuse_distance() -> u8 {
     1
 }
 
 impl MacConfig {
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work with the network's `phy`. The error names the key that is
+    /// wrong.
     pub fn validate(&self, phy: &PhyConfig) -> Result<(), ConfigError> {
         match self {
             Self::Tdma(config) => {
-                require(config.reuse_distance == 1, "reuse_distance", "belongs to SCB")?;
-                require(!config.adaptive, "adaptive", "belongs to SCB")?;
+                require(
+                    config.reuse_distance == 1,
+                    "reuse_distance",
+                    "applies only to SCB, and this network uses TDMA",
+                )?;
+                require(
+                    !config.adaptive,
+                    "adaptive",
+                    "applies only to SCB, and this network uses TDMA",
+                )?;
                 config.validate(phy)
             }
             Self::Scb(config) => config.validate(phy),
@@ -178,7 +210,7 @@ impl MacConfig {
 }
 
 impl SlottedConfig {
-    /// The bytes that a slot carries.
+    /// The number of bytes that one slot carries, including the header of each packet or fragment.
     pub fn payload(&self, phy: &PhyConfig) -> usize {
         ((self.slot - self.overhead).as_nanos() as f64 * phy.rate.0 / 8e9) as usize
     }
@@ -188,7 +220,7 @@ impl SlottedConfig {
         require(lengths.contains(&self.slot), "slot", "must be from 10us to 60s")?;
         let (payload, overhead) = (self.payload(phy), self.overhead);
         let problem = format!(
-            "carries {payload} bytes after {overhead} of overhead at {}, and a header takes {HEADER_BYTES}",
+            "is too short: it carries {payload} bytes after {overhead} of overhead at {}, and a header alone takes {HEADER_BYTES}",
             phy.rate
         );
         require(payload > HEADER_BYTES, "slot", problem)?;

@@ -1,83 +1,95 @@
-//! The distributed coordination function of IEEE 802.11, without RTS/CTS.
+//! The distributed coordination function (DCF) of IEEE 802.11, without RTS/CTS.
 //!
-//! Backoff slots are not stepped through. Each station knows when the medium next falls idle and
-//! how many slots it has left, so its next attempt is a sum, which changes only when it senses
-//! another transmission.
+//! The model does not step through backoff slots. Each station knows when the channel next becomes
+//! idle and how many backoff slots it has left, so the time of its next attempt can be computed.
+//! That time changes only when the station senses another transmission.
 
 use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Agenda, Duration, Frame, Instant, NodeId, Rng, Seed, Station};
+use hoplab_proto::{Duration, Frame, Instant, NodeId, Rng, Seed, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
-use super::access::Mac;
 use super::config::CsmaConfig;
-use super::queue::{Queue, Whole};
-use super::vicinity::Vicinity;
-use crate::air::Air;
+use super::interface::Mac;
+use super::nearby::NearbyCache;
+use super::queue::{Queue, WholeFrame};
 use crate::band::{Burst, BurstId};
+use crate::mac_context::MacContext;
 use crate::phy::{PhyConfig, Receiver};
 
-/// The weight of each attempt in a link's frame error rate.
-const ERROR_WEIGHT: f32 = 0.1;
-/// A router hears of that rate when it has moved by this much.
-const ERROR_STEP: f32 = 0.05;
+/// The weight of the latest attempt in the moving average of a link's frame error rate.
+const ERROR_RATE_WEIGHT: f32 = 0.1;
+/// A link's frame error rate is reported to the sender's node when it has changed by this much.
+const ERROR_RATE_REPORT_STEP: f32 = 0.05;
 
-/// What a station is waiting for. Only `Idle` has no deadline.
+/// What a station is waiting for. Every phase but `Idle` has a timeout.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
+    /// The station has nothing to send.
     Idle,
-    /// Its backoff to run out.
+    /// The station waits for its backoff to run out.
     Contending,
-    /// The same, too soon for anything that it senses now to stop it.
+    /// The station's backoff runs out too soon for carrier sense to stop it. It will transmit
+    /// although another transmission has started.
     Committed,
-    /// The end of its frame.
+    /// The station waits for the end of its own frame.
     Sending(BurstId),
-    /// The start of the acknowledgement that its addressee is going to send.
+    /// The addressee has decoded the frame, and the station waits for the acknowledgement to start.
     Turnaround,
-    /// The end of that acknowledgement, or of the time in which one could have come.
+    /// The station waits for the end of the acknowledgement. With `None`, no acknowledgement was
+    /// sent, and the station waits for as long as one would have taken.
     AwaitingAck(Option<BurstId>),
 }
 
+/// The DCF state of one station.
 struct Radio {
     queue: Queue,
     rng: Rng,
     phase: Phase,
+    /// The model time at which the current phase ends.
     due: Instant,
-    /// The frame in hand, the attempts made at it, and why the last one failed.
-    current: Option<(Whole, u8, Cause)>,
+    /// The frame being sent, the number of attempts so far, and the reason why the addressee last
+    /// failed to decode the frame.
+    current: Option<(WholeFrame, u8, Cause)>,
+    /// The contention window, in slots.
     window: u16,
-    /// The slots of backoff left, counted from `idle_from`.
+    /// The number of backoff slots that are left, counted from `idle_from`.
     backoff: u64,
-    /// A DIFS after the medium was last busy, by carrier sense or by a frame's duration field.
+    /// The model time from which the backoff counts down: one DIFS after the channel was last busy,
+    /// according to carrier sense or to a frame's duration field.
     idle_from: Instant,
-    /// Those that might decode the frame it is sending.
-    audience: Vec<Station>,
+    /// The stations that might decode the frame that this station is sending.
+    candidates: Vec<Station>,
 }
 
-/// A rate, and what it takes to receive it.
-struct Mode(BitRate, Receiver);
+/// A bit rate, and the receiver that decodes frames sent at that rate.
+struct RateMode(BitRate, Receiver);
 
+/// The 802.11 MAC of one network.
 pub struct Csma {
     config: CsmaConfig,
-    unicast: Mode,
-    broadcast: Mode,
-    control: Mode,
-    sensed_mw: f64,
-    vicinity: Vicinity,
-    /// Kept for its memory.
+    unicast: RateMode,
+    broadcast: RateMode,
+    control: RateMode,
+    /// The carrier-sense threshold.
+    carrier_sense_mw: f64,
+    nearby_cache: NearbyCache,
+    /// The stations that might decode the transmission that [`Csma::mark_busy`] last handled. The
+    /// vector is reused to avoid allocation.
     nearby: Vec<Station>,
     radios: Vec<Radio>,
-    agenda: Agenda,
-    /// By sender and addressee: the frame error rate, and what the sender was last told.
-    errors: FxHashMap<(Station, Station), (f32, f32)>,
+    /// Each station's timeout, by station number.
+    timers: TimerQueue,
+    /// Each link's frame error rate and the rate that was last reported, by sender and addressee.
+    error_rates: FxHashMap<(Station, Station), (f32, f32)>,
 }
 
 impl Csma {
-    /// `seeds` has one for each station.
+    /// Creates the MAC. `seeds` yields one seed for each station, for its backoff draws.
     pub fn new(config: &CsmaConfig, phy: &PhyConfig, seeds: impl Iterator<Item = Seed>) -> Self {
         let mode = |rate: Option<BitRate>| {
-            rate.map(|rate| Mode(rate, Receiver::at_rate(phy, rate)))
-                .unwrap_or(Mode(phy.rate, Receiver::new(phy)))
+            rate.map(|rate| RateMode(rate, Receiver::at_rate(phy, rate)))
+                .unwrap_or(RateMode(phy.rate, Receiver::new(phy)))
         };
         let radios = seeds.map(|seed| Radio {
             queue: Queue::new(config.queue_packets, config.control_queue_bytes, config.queue_bytes),
@@ -88,40 +100,43 @@ impl Csma {
             window: config.cw_min,
             backoff: 0,
             idle_from: Instant::ZERO,
-            audience: Vec::new(),
+            candidates: Vec::new(),
         });
         let radios = Vec::from_iter(radios);
         let decoded_mw = phy.sensitivity_mw(phy.broadcast_rate.unwrap_or(phy.rate));
         Self {
-            vicinity: Vicinity::new(config.carrier_sense.milliwatts().min(decoded_mw)),
+            nearby_cache: NearbyCache::new(config.carrier_sense.milliwatts().min(decoded_mw)),
             nearby: Vec::new(),
             unicast: mode(None),
             broadcast: mode(phy.broadcast_rate),
             control: mode(phy.control_rate),
-            sensed_mw: config.carrier_sense.milliwatts(),
-            agenda: Agenda::new(radios.len()),
+            carrier_sense_mw: config.carrier_sense.milliwatts(),
+            timers: TimerQueue::new(radios.len()),
             radios,
-            errors: FxHashMap::default(),
+            error_rates: FxHashMap::default(),
             config: config.clone(),
         }
     }
 
-    fn enter(&mut self, station: Station, phase: Phase, due: Instant) {
+    /// Moves a station to `phase`, which ends at `due`.
+    fn set_phase(&mut self, station: Station, phase: Phase, due: Instant) {
         let radio = &mut self.radios[station.index()];
         (radio.phase, radio.due) = (phase, due);
-        self.agenda.set(station.index(), due);
+        self.timers.set(station.index(), due);
     }
 
+    /// Schedules a station's next attempt for the time at which its backoff runs out.
     fn contend(&mut self, now: Instant, station: Station) {
         let radio = &self.radios[station.index()];
-        self.enter(
+        self.set_phase(
             station,
             Phase::Contending,
             now.max(radio.idle_from + self.config.slot * radio.backoff),
         );
     }
 
-    /// A station finds the medium busy from `now`, give or take `delay` in flight, until `until`.
+    /// Freezes a station's backoff, because the channel is busy from `now` until `until`. `delay`
+    /// gives the time that the signal takes to reach the station.
     fn defer(
         &mut self,
         now: Instant,
@@ -130,7 +145,7 @@ impl Csma {
         until: Instant,
     ) {
         let (slot, radio) = (self.config.slot, &mut self.radios[station.index()]);
-        // Sensing takes a slot, which is what a slot is for.
+        // Carrier sense takes one slot, so a station that is about to transmit cannot stop in time.
         if radio.phase == Phase::Contending && radio.due < now + delay() + slot {
             radio.phase = Phase::Committed;
         }
@@ -144,18 +159,19 @@ impl Csma {
         }
     }
 
-    /// Has all that sense `site` defer until `until`, and leaves in `nearby` those that might decode it.
-    fn occupy(&mut self, air: &mut Air, site: NodeId, sent_mw: f64, until: Instant) {
+    /// Makes every station that senses a transmission from `site` defer until `until`. Leaves the
+    /// stations that might decode the transmission in `self.nearby`.
+    fn mark_busy(&mut self, ctx: &mut MacContext, site: NodeId, sent_mw: f64, until: Instant) {
         let mut nearby = std::mem::take(&mut self.nearby);
         nearby.clear();
-        nearby.extend(self.vicinity.of(air, site, sent_mw, until));
+        nearby.extend(self.nearby_cache.stations_near(ctx, site, sent_mw, until));
         nearby.retain(|&station| {
-            let (node, _) = air.transmitter(station);
+            let (node, _) = ctx.transmitter(station);
             let received_mw =
-                air.ether.field.received_mw(air.now, air.radios.network, site, node, sent_mw);
-            if received_mw >= self.sensed_mw && received_mw > 0.0 {
-                let now = air.now;
-                self.defer(now, station, || air.flight_between(site, node), until);
+                ctx.shared.channel.received_mw(ctx.now, ctx.radios.network, site, node, sent_mw);
+            if received_mw >= self.carrier_sense_mw && received_mw > 0.0 {
+                let now = ctx.now;
+                self.defer(now, station, || ctx.propagation_delay_between(site, node), until);
             }
             received_mw > 0.0
         });
@@ -166,169 +182,176 @@ impl Csma {
         self.config.ack_time(self.control.0)
     }
 
-    fn send(&mut self, air: &mut Air, station: Station) {
+    /// Starts an attempt at the station's current frame, or at the next frame in its queue.
+    fn send(&mut self, ctx: &mut MacContext, station: Station) {
         let radio = &mut self.radios[station.index()];
         if radio.current.is_none() {
             radio.current = radio.queue.pop().map(|whole| (whole, 0, Cause::WeakSignal));
         }
         let Some((whole, attempts, _)) = &mut radio.current else {
-            return self.enter(station, Phase::Idle, Instant::NEVER);
+            return self.set_phase(station, Phase::Idle, Instant::NEVER);
         };
         *attempts += 1;
-        let (to, bytes, is_charged) = (whole.to, whole.bytes, whole.load.is_charged);
+        let (to, bytes, is_charged) = (whole.to, whole.bytes, whole.payload.is_charged);
         let length = self
             .config
             .frame_time(bytes, if to.is_some() { self.unicast.0 } else { self.broadcast.0 });
-        let end = air.now + length;
+        let end = ctx.now + length;
         if is_charged {
-            air.charge(length);
+            ctx.add_airtime(length);
         }
-        // Those that decode the frame wait for its acknowledgement because it tells them to, and
-        // those that fail to because of EIFS. It comes to the same.
+        // Stations that decode a unicast frame defer until after its acknowledgement because of the
+        // duration field. Stations that only sense it defer as long because of EIFS, so one time
+        // serves for both.
         let reserved = to.map_or(end, |to| {
-            end + self.config.sifs + air.flight(station, to) * 2 + self.ack_time()
+            end + self.config.sifs + ctx.propagation_delay(station, to) * 2 + self.ack_time()
         });
-        self.enter(station, Phase::Sending(air.transmit(&[station], air.now..end)), end);
-        let (site, power_mw) = air.transmitter(station);
-        self.occupy(air, site, power_mw, reserved);
-        std::mem::swap(&mut self.radios[station.index()].audience, &mut self.nearby);
+        self.set_phase(station, Phase::Sending(ctx.transmit(&[station], ctx.now..end)), end);
+        let (site, power_mw) = ctx.transmitter(station);
+        self.mark_busy(ctx, site, power_mw, reserved);
+        std::mem::swap(&mut self.radios[station.index()].candidates, &mut self.nearby);
     }
 
-    fn end_frame(&mut self, air: &mut Air, station: Station, burst: BurstId) {
-        let (ended, radio) = (air.end(burst), &mut self.radios[station.index()]);
+    /// Handles the end of a data frame: delivers it to the stations that decoded it, and for a
+    /// unicast frame starts the wait for the acknowledgement.
+    fn end_frame(&mut self, ctx: &mut MacContext, station: Station, burst: BurstId) {
+        let (ended, radio) = (ctx.end_burst(burst), &mut self.radios[station.index()]);
         let Some((whole, _, cause)) = &mut radio.current else {
-            return self.conclude(air, station, true);
+            return self.finish_attempt(ctx, station, true);
         };
         let Some(to) = whole.to else {
-            for &other in radio.audience.iter().filter(|&&other| other != station) {
-                if air.hears_with(&self.broadcast.1, &ended, other).is_ok() {
-                    whole.load.hear(air, other);
+            for &other in radio.candidates.iter().filter(|&&other| other != station) {
+                if ctx.decodes_with(&self.broadcast.1, &ended, other).is_ok() {
+                    whole.payload.receive(ctx, other);
                 }
             }
-            return self.conclude(air, station, true);
+            return self.finish_attempt(ctx, station, true);
         };
-        let turnaround = air.now + self.config.sifs + air.flight(station, to) * 2;
-        match air.hears_with(&self.unicast.1, &ended, to) {
+        let turnaround = ctx.now + self.config.sifs + ctx.propagation_delay(station, to) * 2;
+        match ctx.decodes_with(&self.unicast.1, &ended, to) {
             Ok(()) => {
-                whole.load.hear(air, to);
-                self.defer(air.now, to, || Duration::ZERO, turnaround + self.ack_time());
-                self.enter(station, Phase::Turnaround, turnaround);
+                whole.payload.receive(ctx, to);
+                self.defer(ctx.now, to, || Duration::ZERO, turnaround + self.ack_time());
+                self.set_phase(station, Phase::Turnaround, turnaround);
             }
-            Err(why) => {
-                *cause = why;
-                self.enter(station, Phase::AwaitingAck(None), turnaround + self.ack_time());
+            Err(failure) => {
+                *cause = failure;
+                self.set_phase(station, Phase::AwaitingAck(None), turnaround + self.ack_time());
             }
         }
     }
 
-    fn send_ack(&mut self, air: &mut Air, station: Station) {
-        let end = air.now + self.ack_time();
-        let Some((Whole { to: Some(addressee), load, .. }, ..)) =
+    /// Transmits the addressee's acknowledgement of the frame that `station` has sent.
+    fn send_ack(&mut self, ctx: &mut MacContext, station: Station) {
+        let end = ctx.now + self.ack_time();
+        let Some((WholeFrame { to: Some(addressee), payload, .. }, ..)) =
             &self.radios[station.index()].current
         else {
-            return self.conclude(air, station, true);
+            return self.finish_attempt(ctx, station, true);
         };
         let addressee = *addressee;
-        if load.is_charged {
-            air.charge(self.ack_time());
+        if payload.is_charged {
+            ctx.add_airtime(self.ack_time());
         }
-        self.enter(
+        self.set_phase(
             station,
-            Phase::AwaitingAck(Some(air.transmit(&[addressee], air.now..end))),
+            Phase::AwaitingAck(Some(ctx.transmit(&[addressee], ctx.now..end))),
             end,
         );
-        let (site, power_mw) = air.transmitter(addressee);
-        self.occupy(air, site, power_mw, end);
+        let (site, power_mw) = ctx.transmitter(addressee);
+        self.mark_busy(ctx, site, power_mw, end);
     }
 
-    /// An attempt is over. Whatever came of it, the station backs off before its next.
-    fn conclude(&mut self, air: &mut Air, station: Station, succeeded: bool) {
+    /// Ends an attempt: updates the link's error rate, and drops the frame if it has no attempts
+    /// left. The station then draws a new backoff, whether or not the attempt succeeded.
+    fn finish_attempt(&mut self, ctx: &mut MacContext, station: Station, succeeded: bool) {
         let radio = &mut self.radios[station.index()];
-        let is_spent = radio
+        let is_last_attempt = radio
             .current
             .as_ref()
             .is_some_and(|(_, attempts, _)| *attempts >= self.config.attempts);
-        if let Some((Whole { to: Some(to), load, .. }, _, cause)) = &radio.current {
-            let is_broken = is_spent && !succeeded;
+        if let Some((WholeFrame { to: Some(to), payload, .. }, _, cause)) = &radio.current {
+            let is_broken = is_last_attempt && !succeeded;
             if is_broken {
-                load.miss(air, *to, *cause);
+                payload.drop_for(ctx, *to, *cause);
             }
-            let (rate, told) = self.errors.entry((station, *to)).or_default();
-            *rate += ERROR_WEIGHT * (f32::from(!succeeded) - *rate);
-            if is_broken || (*rate - *told).abs() >= ERROR_STEP {
-                *told = *rate;
-                air.report_link(station, *to, *rate, is_broken);
+            let (rate, reported) = self.error_rates.entry((station, *to)).or_default();
+            *rate += ERROR_RATE_WEIGHT * (f32::from(!succeeded) - *rate);
+            if is_broken || (*rate - *reported).abs() >= ERROR_RATE_REPORT_STEP {
+                *reported = *rate;
+                ctx.report_link(station, *to, *rate, is_broken);
             }
         }
-        if succeeded || is_spent {
+        if succeeded || is_last_attempt {
             (radio.current, radio.window) = (None, self.config.cw_min);
         } else {
             radio.window = radio.window.saturating_mul(2).saturating_add(1).min(self.config.cw_max);
         }
         radio.backoff = radio.rng.below(u64::from(radio.window) + 1);
-        radio.idle_from = radio.idle_from.max(air.now + self.config.difs());
+        radio.idle_from = radio.idle_from.max(ctx.now + self.config.difs());
         match radio.current.is_some() || !radio.queue.is_empty() {
-            true => self.contend(air.now, station),
-            false => self.enter(station, Phase::Idle, Instant::NEVER),
+            true => self.contend(ctx.now, station),
+            false => self.set_phase(station, Phase::Idle, Instant::NEVER),
         }
     }
 }
 
 impl Mac for Csma {
-    fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
+    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
         let (station, radio) = (frame.from, &mut self.radios[frame.from.index()]);
-        radio.queue.push(air, frame, is_free);
+        radio.queue.push(ctx, frame, is_free);
         if radio.phase == Phase::Idle {
-            // Only a frame that finds the medium idle may go without a backoff.
-            if radio.idle_from > air.now && radio.backoff == 0 {
+            // A frame may be sent without a backoff only if it finds the channel idle.
+            if radio.idle_from > ctx.now && radio.backoff == 0 {
                 radio.backoff = radio.rng.below(u64::from(radio.window) + 1);
             }
-            self.contend(air.now, station);
+            self.contend(ctx.now, station);
         }
     }
 
-    fn handle_foreign(&mut self, air: &mut Air, burst: &Burst) {
-        // A hopping signal is on this channel too seldom to be told from noise.
+    fn handle_foreign_burst(&mut self, ctx: &mut MacContext, burst: &Burst) {
+        // A frequency-hopping signal is on this channel too rarely to be told apart from noise.
         if burst.pattern.channels == 1 {
             burst
                 .senders
                 .iter()
-                .for_each(|&site| self.occupy(air, site, burst.power_mw, burst.during.end));
+                .for_each(|&site| self.mark_busy(ctx, site, burst.power_mw, burst.during.end));
         }
     }
 
-    fn handle_timeout(&mut self, air: &mut Air) {
-        let (due, first) = self.agenda.first();
+    fn handle_timeout(&mut self, ctx: &mut MacContext) {
+        let (due, first) = self.timers.first();
         if due == Instant::NEVER {
             return;
         }
         let station = Station(first as u16);
         match self.radios[station.index()].phase {
-            Phase::Idle | Phase::Contending | Phase::Committed => self.send(air, station),
-            Phase::Sending(burst) => self.end_frame(air, station, burst),
-            Phase::Turnaround => self.send_ack(air, station),
+            Phase::Idle | Phase::Contending | Phase::Committed => self.send(ctx, station),
+            Phase::Sending(burst) => self.end_frame(ctx, station, burst),
+            Phase::Turnaround => self.send_ack(ctx, station),
             Phase::AwaitingAck(burst) => {
-                let ended = burst.map(|burst| air.end(burst));
-                let is_heard = ended
-                    .is_some_and(|ended| air.hears_with(&self.control.1, &ended, station).is_ok());
-                self.conclude(air, station, is_heard);
+                let ended = burst.map(|burst| ctx.end_burst(burst));
+                let is_acknowledged = ended.is_some_and(|ended| {
+                    ctx.decodes_with(&self.control.1, &ended, station).is_ok()
+                });
+                self.finish_attempt(ctx, station, is_acknowledged);
             }
         }
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.agenda.first().0
+        self.timers.first().0
     }
 
     fn queue(&self, station: Station) -> &Queue {
         &self.radios[station.index()].queue
     }
 
-    fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
+    fn flush(&mut self, ctx: &mut MacContext, station: Station, cause: Cause) {
         let radio = &mut self.radios[station.index()];
-        radio.queue.flush(air, cause);
+        radio.queue.flush(ctx, cause);
         if let Some((whole, ..)) = radio.current.take() {
-            whole.load.lose(air, cause);
+            whole.payload.drop_all(ctx, cause);
         }
     }
 }

@@ -1,22 +1,27 @@
-//! How a network's radios share their channel. A MAC is a config and a [`Mac`] built from it.
+//! The MAC protocols, which decide when each of a network's radios transmits.
+//!
+//! Each MAC has a variant in [`MacConfig`] and an implementation of [`Mac`]: `tdma`, `scb`, `csma`
+//! and `wire`. They share the transmit queues in `queue` and the delivery of frames in
+//! `reassembly`.
 
-mod access;
 mod capacity;
 pub mod config;
 mod csma;
+mod flood;
+mod interface;
+mod nearby;
 mod queue;
+mod reassembly;
 mod scb;
 mod schedule;
 mod tdma;
-mod transit;
-mod vicinity;
-mod wave;
 mod wire;
 
 use crate::config::{MediumConfig, NetworkConfig};
-pub use access::Mac;
 use config::MacConfig;
+pub use interface::Mac;
 
+/// Builds the MAC that a network's configuration names.
 pub fn build(network: &NetworkConfig, medium: &MediumConfig) -> Box<dyn Mac> {
     let (phy, stations) = (&network.phy, network.members.len());
     match &network.mac {

@@ -1,4 +1,8 @@
-//! A radio's bounded queues, and the cutting and packing of their frames into slots.
+//! A station's bounded transmit queues.
+//!
+//! Control frames have their own queue, so that data cannot crowd them out. A slotted MAC takes a
+//! slot's worth of fragments with [`Queue::fill_slot`], and other MACs take one whole frame with
+//! [`Queue::pop`].
 
 use std::collections::VecDeque;
 
@@ -7,101 +11,149 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Frame, Station};
 
 use super::config::{HEADER_BYTES, SlottedConfig};
-use super::transit::{Load, Transit};
-use crate::air::Air;
+use super::reassembly::{BurstPayload, InFlightFrame};
+use crate::mac_context::MacContext;
 
+/// A frame in a queue.
+struct QueuedFrame {
+    frame: InFlightFrame,
+    /// The payload bytes that have not been sent yet. A frame that is free of airtime has none.
+    unsent_bytes: usize,
+}
+
+/// One first-in, first-out queue of frames.
 #[derive(Default)]
-struct Lane {
-    /// Each frame, with the number of its bytes that are still to be sent.
-    frames: VecDeque<(Transit, usize)>,
+struct Fifo {
+    frames: VecDeque<QueuedFrame>,
+    /// The sum of the frames' `unsent_bytes`.
     bytes: usize,
 }
 
-/// A frame that goes on air uncut.
-pub struct Whole {
-    pub load: Load,
+/// The frames of one priority, which is either control or data.
+struct PriorityClass {
+    /// The frames that use no airtime. They have their own packet limit, and are sent first.
+    free: Fifo,
+    /// The frames that use airtime.
+    charged: Fifo,
+    /// The most bytes that `charged` may hold.
+    max_bytes: usize,
+}
+
+/// A frame that is sent in one piece.
+pub struct WholeFrame {
+    pub payload: BurstPayload,
+    /// The addressee, or `None` for a broadcast.
     pub to: Option<Station>,
-    /// None, if it is free.
+    /// The payload bytes that use airtime. This is zero for a free frame.
     pub bytes: usize,
 }
 
+/// All the frames that wait at one station.
 pub struct Queue {
-    /// Free control, free data, control and data, served in that order.
-    lanes: [Lane; 4],
+    control: PriorityClass,
+    data: PriorityClass,
+    /// The most frames that each [`Fifo`] may hold.
     max_packets: usize,
-    /// For control, and for data.
-    max_bytes: [usize; 2],
+}
+
+impl PriorityClass {
+    fn new(max_bytes: Size) -> Self {
+        Self { free: Fifo::default(), charged: Fifo::default(), max_bytes: max_bytes.0 }
+    }
+
+    /// Takes the oldest free frame, or else the oldest charged frame.
+    fn pop(&mut self) -> Option<WholeFrame> {
+        let is_charged = self.free.frames.is_empty();
+        let fifo = if is_charged { &mut self.charged } else { &mut self.free };
+        let QueuedFrame { frame, unsent_bytes } = fifo.frames.pop_front()?;
+        fifo.bytes -= unsent_bytes;
+        let (to, mut payload) = (frame.addressee(), BurstPayload::default());
+        payload.add(frame, true);
+        payload.is_charged = is_charged;
+        Some(WholeFrame { payload, to, bytes: unsent_bytes })
+    }
 }
 
 impl Queue {
+    /// Creates empty queues with a limit on packets, and limits on control and data bytes.
     pub fn new(max_packets: usize, control_bytes: Size, data_bytes: Size) -> Self {
-        Self { lanes: Default::default(), max_packets, max_bytes: [control_bytes.0, data_bytes.0] }
+        Self {
+            control: PriorityClass::new(control_bytes),
+            data: PriorityClass::new(data_bytes),
+            max_packets,
+        }
     }
 
+    /// Creates empty queues with the limits of a TDMA or SCB network.
     pub fn slotted(config: &SlottedConfig) -> Self {
         Self::new(config.queue_packets, config.control_queue_bytes, config.queue_bytes)
     }
 
-    /// Takes the next frame in one piece, control first.
-    pub fn pop(&mut self) -> Option<Whole> {
-        let number =
-            [0, 2, 1, 3].into_iter().find(|&number| !self.lanes[number].frames.is_empty())?;
-        let (transit, bytes) = self.lanes[number].frames.pop_front()?;
-        self.lanes[number].bytes -= bytes;
-        let mut whole = Whole { to: transit.addressee(), bytes, load: Load::default() };
-        whole.load.add(transit, true);
-        whole.load.is_charged = number >= 2;
-        Some(whole)
+    fn fifos(&self) -> [&Fifo; 4] {
+        [&self.control.free, &self.data.free, &self.control.charged, &self.data.charged]
+    }
+
+    /// Takes the next frame in one piece. Control frames go before data frames.
+    pub fn pop(&mut self) -> Option<WholeFrame> {
+        self.control.pop().or_else(|| self.data.pop())
     }
 
     pub fn is_empty(&self) -> bool {
-        self.lanes.iter().all(|lane| lane.frames.is_empty())
+        self.fifos().iter().all(|fifo| fifo.frames.is_empty())
     }
 
-    /// The packets and the bytes in it.
+    /// The number of waiting frames, and the number of their bytes that have not been sent yet.
     pub fn backlog(&self) -> (usize, usize) {
-        self.lanes.iter().fold((0, 0), |sum, lane| (sum.0 + lane.frames.len(), sum.1 + lane.bytes))
+        self.fifos().iter().fold((0, 0), |(packets, bytes), fifo| {
+            (packets + fifo.frames.len(), bytes + fifo.bytes)
+        })
     }
 
-    /// Queues a frame, or drops it if its lane is full.
-    pub fn push(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
-        let rank = usize::from(!frame.class.is_control());
-        let lane = &mut self.lanes[2 * usize::from(!is_free) + rank];
-        let bytes = if is_free { 0 } else { frame.payload.len() };
-        if lane.frames.len() >= self.max_packets || lane.bytes + bytes > self.max_bytes[rank] {
-            return air.lose(&frame, Cause::QueueFull);
+    /// Queues a frame, or drops it if its queue is full. If `is_free` is set, the frame's bytes use
+    /// no airtime and do not count towards the byte limit.
+    pub fn push(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+        let class = if frame.class.is_control() { &mut self.control } else { &mut self.data };
+        let (fifo, bytes) =
+            if is_free { (&mut class.free, 0) } else { (&mut class.charged, frame.payload.len()) };
+        if fifo.frames.len() >= self.max_packets || fifo.bytes + bytes > class.max_bytes {
+            return ctx.drop_frame(&frame, Cause::QueueFull);
         }
-        lane.bytes += bytes;
-        lane.frames.push_back((Transit::new(frame), bytes));
+        fifo.bytes += bytes;
+        let frame = InFlightFrame::new(frame);
+        fifo.frames.push_back(QueuedFrame { frame, unsent_bytes: bytes });
     }
 
-    /// Takes as much as fits in a slot of `capacity` bytes.
-    pub fn fill(&mut self, capacity: usize) -> Load {
-        let (free, charged) = self.lanes.split_at_mut(2);
-        let mut load = Load::default();
-        for (transit, _) in free.iter_mut().flat_map(|lane| lane.frames.drain(..)) {
-            load.add(transit, true);
+    /// Takes the payload for a slot of `capacity` bytes: every free frame, and then as much charged
+    /// control and data, in that order, as fits. The last frame is fragmented if necessary.
+    pub fn fill_slot(&mut self, capacity: usize) -> BurstPayload {
+        let mut payload = BurstPayload::default();
+        for fifo in [&mut self.control.free, &mut self.data.free] {
+            fifo.frames.drain(..).for_each(|queued| payload.add(queued.frame, true));
         }
         let mut room = capacity;
-        for lane in charged {
+        for fifo in [&mut self.control.charged, &mut self.data.charged] {
             while room > HEADER_BYTES
-                && let Some((transit, left)) = lane.frames.front_mut()
+                && let Some(QueuedFrame { frame, unsent_bytes }) = fifo.frames.front_mut()
             {
-                let taken = (*left).min(room - HEADER_BYTES);
+                let taken = (*unsent_bytes).min(room - HEADER_BYTES);
                 room -= HEADER_BYTES + taken;
-                lane.bytes -= taken;
-                *left -= taken;
-                load.add(transit.clone(), *left == 0);
-                lane.frames.pop_front_if(|(_, left)| *left == 0);
+                fifo.bytes -= taken;
+                *unsent_bytes -= taken;
+                payload.add(frame.clone(), *unsent_bytes == 0);
+                fifo.frames.pop_front_if(|queued| queued.unsent_bytes == 0);
             }
         }
-        load.is_charged = room < capacity;
-        load
+        payload.is_charged = room < capacity;
+        payload
     }
 
-    pub fn flush(&mut self, air: &mut Air, cause: Cause) {
-        for lane in &mut self.lanes {
-            std::mem::take(lane).frames.iter().for_each(|(transit, _)| transit.lose(air, cause));
+    /// Drops every waiting frame, and counts each under `cause`.
+    pub fn flush(&mut self, ctx: &mut MacContext, cause: Cause) {
+        let Self { control, data, .. } = self;
+        for fifo in [&mut control.free, &mut data.free, &mut control.charged, &mut data.charged] {
+            for queued in std::mem::take(fifo).frames {
+                queued.frame.drop_once(ctx, cause);
+            }
         }
     }
 }

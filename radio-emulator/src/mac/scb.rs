@@ -1,102 +1,118 @@
-//! Synchronized Cooperative Broadcast (the FOI report, sections 2.1 and 3.3).
+//! Synchronized Cooperative Broadcast (SCB), from sections 2.1 and 3.3 of the FOI report
+//! (FOI-R-5061--SE).
 //!
-//! A frame is one CB slot for each station and then an administrative one, which the stations take
-//! in turn. A CB slot is D slots for one source: each of that source's waves goes one hop in each,
-//! and one that is not done by the last waits for the source's next CB slot.
+//! An SCB frame has one cooperative broadcast (CB) slot for each station, followed by an
+//! administrative CB slot that the stations take in turn for discovery messages. A CB slot consists
+//! of D slots for one source. In each of those slots, each of the source's floods advances by one
+//! hop. A flood that has not finished after the last slot waits for the source's next CB slot.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Frame, Instant, Protocol, Station};
 
-use super::access::Mac;
 use super::config::{HEADER_BYTES, SlottedConfig};
+use super::flood::Flood;
+use super::interface::Mac;
 use super::queue::Queue;
+use super::reassembly::{BurstPayload, InFlightFrame};
 use super::schedule::Schedule;
-use super::transit::{Load, Transit};
-use super::wave::Wave;
-use crate::air::Air;
+use crate::mac_context::MacContext;
 use crate::phy::PhyConfig;
 
+/// The state of one station as the source of floods.
 struct Source {
     queue: Queue,
-    /// Oldest, and so furthest out, first.
-    waves: Vec<Wave>,
-    /// Its latest discovery message, and whether that is free. It goes out in each of the source's
-    /// administrative turns until it is replaced.
-    beacon: Option<(Frame, bool)>,
+    /// The source's unfinished floods. The oldest, which has travelled furthest, comes first.
+    floods: Vec<Flood>,
+    /// The source's latest discovery message, and whether it is free of airtime. The message is
+    /// sent in each of the source's administrative turns until a new one replaces it.
+    discovery: Option<(Frame, bool)>,
 }
 
-/// A CB slot's place in the schedule.
+/// One CB slot in the schedule.
 #[derive(Clone, Copy)]
 struct Turn {
+    /// The number of the SCB frame, counted from zero.
     frame: u64,
-    /// Its owner, or the number of stations for the administrative one.
-    place: usize,
+    /// The CB slot's index in the frame. This is its owner's station number, or the number of
+    /// stations for the administrative CB slot.
+    index: usize,
     start: Instant,
 }
 
-/// The CB slot that is under way.
-struct Active {
+/// The CB slot that is in progress.
+struct ActiveTurn {
     source: Station,
     slot_end: Instant,
     slots_left: u8,
-    /// Adaptation has cut it short, so its waves end with it.
+    /// Whether adaptation has shortened the CB slot to what its source needs. If so, the source's
+    /// floods end with the CB slot instead of waiting for the next one.
     is_shortened: bool,
 }
 
+/// The SCB MAC of one network.
 pub struct Scb {
     slot: Duration,
-    payload: usize,
+    /// The number of bytes that one slot carries.
+    slot_bytes: usize,
     reuse_distance: u8,
     is_adaptive: bool,
     sources: Vec<Source>,
-    /// The slots in each place of the frame.
+    /// The number of slots in each CB slot, by its index in the frame.
     lengths: Vec<u8>,
     schedule: Schedule,
-    beacons: usize,
-    /// The first CB slot that has not begun, and the first from there that will be used.
+    /// The number of stations that have a discovery message.
+    discovery_count: usize,
+    /// The first CB slot that has not begun.
     cursor: Turn,
+    /// The first CB slot, from `cursor` on, in which something will be sent.
     next: Option<Turn>,
-    active: Option<Active>,
+    active: Option<ActiveTurn>,
 }
 
 impl Scb {
     pub fn new(config: &SlottedConfig, phy: &PhyConfig, stations: usize) -> Self {
         Self {
             slot: config.slot,
-            payload: config.payload(phy),
+            slot_bytes: config.payload(phy),
             reuse_distance: config.reuse_distance,
             is_adaptive: config.adaptive,
             sources: (0..stations)
-                .map(|_| Source { queue: Queue::slotted(config), waves: Vec::new(), beacon: None })
+                .map(|_| Source {
+                    queue: Queue::slotted(config),
+                    floods: Vec::new(),
+                    discovery: None,
+                })
                 .collect(),
             lengths: vec![config.reuse_distance; stations + 1],
             schedule: Schedule::new(config.schedule),
-            beacons: 0,
-            cursor: Turn { frame: 0, place: 0, start: Instant::ZERO + config.offset },
+            discovery_count: 0,
+            cursor: Turn { frame: 0, index: 0, start: Instant::ZERO + config.offset },
             next: None,
             active: None,
         }
     }
 
-    fn span(&self, places: std::ops::Range<usize>) -> Duration {
-        self.slot * self.lengths[places].iter().map(|&slots| u64::from(slots)).sum()
+    /// The total length of the CB slots with these indices.
+    fn span(&self, indices: std::ops::Range<usize>) -> Duration {
+        self.slot * self.lengths[indices].iter().map(|&slots| u64::from(slots)).sum()
     }
 
-    /// The first turn in `place`, from `turn` on.
-    fn seek(&self, turn: Turn, place: usize) -> Turn {
-        if place >= turn.place {
-            return Turn { place, start: turn.start + self.span(turn.place..place), ..turn };
+    /// The first CB slot with the given `index`, at or after `turn`.
+    fn seek(&self, turn: Turn, index: usize) -> Turn {
+        if index >= turn.index {
+            return Turn { index, start: turn.start + self.span(turn.index..index), ..turn };
         }
-        let start = turn.start + self.span(turn.place..self.lengths.len()) + self.span(0..place);
-        Turn { frame: turn.frame + 1, place, start }
+        let start = turn.start + self.span(turn.index..self.lengths.len()) + self.span(0..index);
+        Turn { frame: turn.frame + 1, index, start }
     }
 
+    /// The CB slot that follows `turn`.
     fn after(&self, turn: Turn) -> Turn {
-        self.seek(turn, (turn.place + 1) % self.lengths.len())
+        self.seek(turn, (turn.index + 1) % self.lengths.len())
     }
 
-    /// Moves the cursor over the turns that have passed unused.
-    fn pass_time(&mut self, now: Instant) {
+    /// Moves the cursor past the CB slots that have begun, unused, by `now`.
+    fn skip_past_turns(&mut self, now: Instant) {
         let frame = self.span(0..self.lengths.len());
         let frames = (now - self.cursor.start).as_nanos() / frame.as_nanos();
         (self.cursor.frame, self.cursor.start) =
@@ -106,102 +122,116 @@ impl Scb {
         }
     }
 
-    /// Works out the next turn to be used, after a change to what `station` holds.
-    fn plan(&mut self, station: Station) {
+    /// Finds the next CB slot that will be used. Call it whenever the queue, the floods or the
+    /// discovery message of `station` have changed.
+    fn update_next(&mut self, station: Station) {
         let source = &self.sources[station.index()];
-        self.schedule.set_backlogged(station, !source.queue.is_empty() || !source.waves.is_empty());
+        self.schedule
+            .set_backlogged(station, !source.queue.is_empty() || !source.floods.is_empty());
         let stations = self.sources.len();
-        let owner = self.schedule.next_used(Station((self.cursor.place % stations) as u16));
-        let places =
-            owner.map(Station::index).into_iter().chain((self.beacons > 0).then_some(stations));
-        self.next = places.map(|place| self.seek(self.cursor, place)).min_by_key(|turn| turn.start);
+        let owner = self.schedule.next_used(Station((self.cursor.index % stations) as u16));
+        let indices = owner
+            .map(Station::index)
+            .into_iter()
+            .chain((self.discovery_count > 0).then_some(stations));
+        self.next =
+            indices.map(|index| self.seek(self.cursor, index)).min_by_key(|turn| turn.start);
     }
 
-    fn set_beacon(&mut self, station: Station, beacon: Option<(Frame, bool)>) {
-        self.beacons += usize::from(beacon.is_some());
-        let old = std::mem::replace(&mut self.sources[station.index()].beacon, beacon);
-        self.beacons -= usize::from(old.is_some());
+    /// Replaces or removes a station's discovery message.
+    fn set_discovery(&mut self, station: Station, discovery: Option<(Frame, bool)>) {
+        self.discovery_count += usize::from(discovery.is_some());
+        let old = std::mem::replace(&mut self.sources[station.index()].discovery, discovery);
+        self.discovery_count -= usize::from(old.is_some());
     }
 
-    fn begin(&mut self, air: &mut Air, turn: Turn) {
+    /// Begins a CB slot: chooses its source, and starts a new flood if the source has something to
+    /// send.
+    fn begin_turn(&mut self, ctx: &mut MacContext, turn: Turn) {
         self.cursor = self.after(turn);
-        let is_administrative = turn.place == self.sources.len();
+        let is_administrative = turn.index == self.sources.len();
         let station = match is_administrative {
             true => Station((turn.frame % self.sources.len() as u64) as u16),
-            false => self.schedule.grant(Station(turn.place as u16)),
+            false => self.schedule.grant(Station(turn.index as u16)),
         };
-        // A borrowed turn keeps its length, so a source that needs more slots may fall short in it.
-        let slots = self.lengths[turn.place];
+        // A borrowed CB slot keeps its owner's length, which may be less than the borrower needs.
+        // The borrower's floods then wait for a later CB slot instead of ending.
+        let slots = self.lengths[turn.index];
         let is_shortened = slots < self.reuse_distance && slots >= self.lengths[station.index()];
         let source = &mut self.sources[station.index()];
-        let load = match &source.beacon {
+        let payload = match &source.discovery {
             _ if !is_administrative => {
-                (!source.queue.is_empty()).then(|| source.queue.fill(self.payload))
+                (!source.queue.is_empty()).then(|| source.queue.fill_slot(self.slot_bytes))
             }
             None => None,
             Some((frame, is_free)) => {
-                air.count_link_control(frame.payload.len());
-                let mut load = Load::default();
-                load.add(Transit::new(frame.clone()), true);
-                load.is_charged = !is_free;
-                Some(load)
+                ctx.count_link_control(frame.payload.len());
+                let mut payload = BurstPayload::default();
+                payload.add(InFlightFrame::new(frame.clone()), true);
+                payload.is_charged = !is_free;
+                Some(payload)
             }
         };
-        source.waves.extend(load.map(|load| Wave::new(air, station, load, is_administrative)));
-        if source.waves.iter().any(|wave| wave.load.is_charged) {
-            air.charge(self.slot * slots.into());
+        source
+            .floods
+            .extend(payload.map(|payload| Flood::new(ctx, station, payload, is_administrative)));
+        if source.floods.iter().any(|flood| flood.payload.is_charged) {
+            ctx.add_airtime(self.slot * slots.into());
         }
         self.start_slot(
-            air,
-            Active { source: station, slot_end: air.now, slots_left: slots, is_shortened },
+            ctx,
+            ActiveTurn { source: station, slot_end: ctx.now, slots_left: slots, is_shortened },
         );
     }
 
-    /// Starts the next slot of a CB slot, or ends the CB slot if it has no more use or no more slots.
-    fn start_slot(&mut self, air: &mut Air, active: Active) {
-        let waves = &mut self.sources[active.source.index()].waves;
+    /// Starts the next slot of a CB slot. Ends the CB slot instead if it has no slots left, or if
+    /// its source has no floods left.
+    fn start_slot(&mut self, ctx: &mut MacContext, active: ActiveTurn) {
+        let floods = &mut self.sources[active.source.index()].floods;
         if active.slots_left == 0 && active.is_shortened {
-            waves.drain(..).for_each(|wave| wave.die(air));
+            floods.drain(..).for_each(|flood| flood.finish(ctx));
         }
-        if active.slots_left == 0 || waves.is_empty() {
-            return self.plan(active.source);
+        if active.slots_left == 0 || floods.is_empty() {
+            return self.update_next(active.source);
         }
-        let slot_end = air.now + self.slot;
-        waves.iter_mut().for_each(|wave| wave.transmit(air, air.now..slot_end));
-        self.active = Some(Active { slot_end, slots_left: active.slots_left - 1, ..active });
+        let slot_end = ctx.now + self.slot;
+        floods.iter_mut().for_each(|flood| flood.transmit(ctx, ctx.now..slot_end));
+        self.active = Some(ActiveTurn { slot_end, slots_left: active.slots_left - 1, ..active });
     }
 
-    fn end_slot(&mut self, air: &mut Air, active: Active) {
-        let waves = &mut self.sources[active.source.index()].waves;
-        waves.iter_mut().for_each(|wave| wave.advance(air));
-        for wave in waves.extract_if(.., |wave| !wave.is_alive()) {
-            if wave.is_discovery && self.is_adaptive {
-                self.lengths[active.source.index()] = wave.hops.clamp(1, self.reuse_distance);
+    /// Ends a slot: advances each flood by one hop, removes the floods that have finished, and
+    /// starts the next slot.
+    fn end_slot(&mut self, ctx: &mut MacContext, active: ActiveTurn) {
+        let floods = &mut self.sources[active.source.index()].floods;
+        floods.iter_mut().for_each(|flood| flood.advance(ctx));
+        for flood in floods.extract_if(.., |flood| !flood.is_spreading()) {
+            if flood.is_discovery && self.is_adaptive {
+                self.lengths[active.source.index()] = flood.hops.clamp(1, self.reuse_distance);
             }
-            wave.die(air);
+            flood.finish(ctx);
         }
-        self.start_slot(air, active);
+        self.start_slot(ctx, active);
     }
 }
 
 impl Mac for Scb {
-    fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
-        self.pass_time(air.now);
+    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+        self.skip_past_turns(ctx.now);
         let station = frame.from;
         if frame.protocol != Protocol::Discovery {
-            self.sources[station.index()].queue.push(air, frame, is_free);
-        } else if frame.payload.len() + HEADER_BYTES <= self.payload {
-            self.set_beacon(station, Some((frame, is_free)));
+            self.sources[station.index()].queue.push(ctx, frame, is_free);
+        } else if frame.payload.len() + HEADER_BYTES <= self.slot_bytes {
+            self.set_discovery(station, Some((frame, is_free)));
         } else {
-            air.lose(&frame, Cause::Malformed);
+            ctx.drop_frame(&frame, Cause::Malformed);
         }
-        self.plan(station);
+        self.update_next(station);
     }
 
-    fn handle_timeout(&mut self, air: &mut Air) {
+    fn handle_timeout(&mut self, ctx: &mut MacContext) {
         match (self.active.take(), self.next) {
-            (Some(active), _) => self.end_slot(air, active),
-            (None, Some(turn)) => self.begin(air, turn),
+            (Some(active), _) => self.end_slot(ctx, active),
+            (None, Some(turn)) => self.begin_turn(ctx, turn),
             (None, None) => {}
         }
     }
@@ -219,18 +249,19 @@ impl Mac for Scb {
         &self.sources[station.index()].queue
     }
 
-    /// Its waves go on: the relays hold them.
-    fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
-        self.pass_time(air.now);
-        self.sources[station.index()].queue.flush(air, cause);
-        self.set_beacon(station, None);
-        self.plan(station);
+    /// Drops the station's queue and its discovery message. Its unfinished floods continue, because
+    /// the relays hold them.
+    fn flush(&mut self, ctx: &mut MacContext, station: Station, cause: Cause) {
+        self.skip_past_turns(ctx.now);
+        self.sources[station.index()].queue.flush(ctx, cause);
+        self.set_discovery(station, None);
+        self.update_next(station);
     }
 
-    fn finish(&mut self, air: &mut Air) {
+    fn finish(&mut self, ctx: &mut MacContext) {
         for source in &mut self.sources {
-            source.queue.flush(air, Cause::RunEnded);
-            source.waves.iter().for_each(|wave| wave.load.lose(air, Cause::RunEnded));
+            source.queue.flush(ctx, Cause::RunEnded);
+            source.floods.iter().for_each(|flood| flood.payload.drop_all(ctx, Cause::RunEnded));
         }
     }
 }

@@ -1,4 +1,7 @@
-//! Who uses which turn. Each station owns one turn of a frame.
+//! Assigns turns to stations under TDMA and SCB.
+//!
+//! A turn is a slot under TDMA and a CB slot under SCB. Each station owns one turn in every frame.
+//! The `demand` policy lends the turn of an idle owner to a station that has a backlog.
 
 use std::collections::BTreeSet;
 
@@ -6,11 +9,12 @@ use hoplab_proto::Station;
 
 use super::config::Policy;
 
+/// Tracks which stations have something to send, and decides which of them uses each turn.
 #[derive(Debug)]
 pub struct Schedule {
     policy: Policy,
     backlogged: BTreeSet<Station>,
-    /// Where the search for the next borrower starts.
+    /// The station at which the round-robin search for the next borrower starts.
     next_borrower: Station,
 }
 
@@ -19,6 +23,7 @@ impl Schedule {
         Self { policy, backlogged: BTreeSet::new(), next_borrower: Station(0) }
     }
 
+    /// Records whether a station has something to send.
     pub fn set_backlogged(&mut self, station: Station, is_backlogged: bool) {
         if is_backlogged {
             self.backlogged.insert(station);
@@ -27,19 +32,21 @@ impl Schedule {
         }
     }
 
-    /// The first backlogged station from `first` on, round the frame.
+    /// The first station with a backlog at or after `first`, wrapping round to station 0.
     fn backlogged_from(&self, first: Station) -> Option<Station> {
         self.backlogged.range(first..).next().or(self.backlogged.first()).copied()
     }
 
-    /// The owner of the first turn, from `first`'s on and round the frame, that will be used.
-    /// Idle turns are so skipped at no cost.
+    /// The owner of the next turn that will be used, searching from the turn of `first` and
+    /// wrapping round. Returns `None` if no station has a backlog. This lets a MAC skip idle turns
+    /// at no cost.
     pub fn next_used(&self, first: Station) -> Option<Station> {
         let backlogged = self.backlogged_from(first)?;
         Some(if self.policy == Policy::Demand { first } else { backlogged })
     }
 
-    /// Gives out the turn of `owner`, which [`Schedule::next_used`] has named, and says to whom.
+    /// Returns the station that sends in the turn of `owner`: the owner if it has a backlog, and
+    /// otherwise the next borrower. `owner` must come from [`Schedule::next_used`].
     pub fn grant(&mut self, owner: Station) -> Station {
         if self.backlogged.contains(&owner) {
             return owner;

@@ -1,34 +1,40 @@
-//! TDMA: one sender a slot, heard by those in range, without retransmission.
+//! Time-division multiple access (TDMA), without retransmission.
+//!
+//! Each slot has one sender, which every station in range can receive. The MAC sets timeouts only
+//! for slots that are used, so idle slots cost nothing.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Frame, Instant, Station};
 
-use super::access::Mac;
 use super::config::SlottedConfig;
+use super::interface::Mac;
 use super::queue::Queue;
+use super::reassembly::BurstPayload;
 use super::schedule::Schedule;
-use super::transit::Load;
-use crate::air::Air;
 use crate::band::BurstId;
+use crate::mac_context::MacContext;
 use crate::phy::PhyConfig;
 
-struct OnAir {
+/// The transmission in the current slot.
+struct Transmission {
     burst: BurstId,
     sender: Station,
-    load: Load,
+    payload: BurstPayload,
     end: Instant,
 }
 
+/// The TDMA MAC of one network.
 pub struct Tdma {
-    /// When slot 0 begins.
+    /// The model time at which slot 0 begins.
     origin: Instant,
     slot: Duration,
-    payload: usize,
+    /// The number of bytes that one slot carries.
+    slot_bytes: usize,
     queues: Vec<Queue>,
     schedule: Schedule,
-    /// The first slot that has not begun.
-    earliest: u64,
-    on_air: Option<OnAir>,
+    /// The number of the first slot that has not begun.
+    first_future_slot: u64,
+    on_air: Option<Transmission>,
 }
 
 impl Tdma {
@@ -36,69 +42,83 @@ impl Tdma {
         Self {
             origin: Instant::ZERO + config.offset,
             slot: config.slot,
-            payload: config.payload(phy),
+            slot_bytes: config.payload(phy),
             queues: (0..stations).map(|_| Queue::slotted(config)).collect(),
             schedule: Schedule::new(config.schedule),
-            earliest: 0,
+            first_future_slot: 0,
             on_air: None,
         }
     }
 
     /// The number and the owner of the next slot that will be used.
-    fn next(&self) -> Option<(u64, Station)> {
+    fn next_used_slot(&self) -> Option<(u64, Station)> {
         let stations = self.queues.len() as u64;
-        let first = self.earliest.checked_rem(stations)?;
+        let first = self.first_future_slot.checked_rem(stations)?;
         let owner = self.schedule.next_used(Station(first as u16))?;
-        Some((self.earliest + (u64::from(owner.0) + stations - first) % stations, owner))
+        Some((self.first_future_slot + (u64::from(owner.0) + stations - first) % stations, owner))
     }
 
+    /// The start of the next slot that will be used, or `Instant::NEVER` if every queue is empty.
     fn next_start(&self) -> Instant {
-        self.next().map_or(Instant::NEVER, |(slot, _)| self.origin + self.slot * slot)
+        self.next_used_slot().map_or(Instant::NEVER, |(slot, _)| self.origin + self.slot * slot)
     }
 
-    fn begin(&mut self, air: &mut Air) {
-        let Some((slot, owner)) = self.next() else { return };
+    /// Chooses the slot's sender, fills the slot from its queue, and starts the burst.
+    fn begin_slot(&mut self, ctx: &mut MacContext) {
+        let Some((slot, owner)) = self.next_used_slot() else { return };
         let sender = self.schedule.grant(owner);
-        self.earliest = slot + 1;
+        self.first_future_slot = slot + 1;
         let queue = &mut self.queues[sender.index()];
-        let load = queue.fill(self.payload);
+        let payload = queue.fill_slot(self.slot_bytes);
         self.schedule.set_backlogged(sender, !queue.is_empty());
-        let end = air.now + self.slot;
-        self.on_air =
-            Some(OnAir { burst: air.transmit(&[sender], air.now..end), sender, load, end });
+        let end = ctx.now + self.slot;
+        self.on_air = Some(Transmission {
+            burst: ctx.transmit(&[sender], ctx.now..end),
+            sender,
+            payload,
+            end,
+        });
     }
 
-    fn end_slot(&self, air: &mut Air, OnAir { burst, sender, load, .. }: OnAir) {
-        if load.is_charged {
-            air.charge(self.slot);
+    /// Delivers the slot's fragments to the stations that decoded the burst, and drops the frames
+    /// whose addressees did not.
+    fn end_slot(
+        &self,
+        ctx: &mut MacContext,
+        Transmission { burst, sender, payload, .. }: Transmission,
+    ) {
+        if payload.is_charged {
+            ctx.add_airtime(self.slot);
         }
-        let ended = air.end(burst);
-        for station in air.stations().filter(|&station| station != sender && load.concerns(station))
+        let ended = ctx.end_burst(burst);
+        for station in
+            ctx.stations().filter(|&station| station != sender && payload.has_fragment_for(station))
         {
-            match air.hears(&ended, station) {
-                Ok(()) => load.hear(air, station),
-                Err(cause) => load.miss(air, station, cause),
+            match ctx.decodes(&ended, station) {
+                Ok(()) => payload.receive(ctx, station),
+                Err(cause) => payload.drop_for(ctx, station, cause),
             }
         }
     }
 }
 
 impl Mac for Tdma {
-    fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
-        // A frame that comes at the very start of a slot is too late for it, as it is in real time.
-        if air.now >= self.origin {
-            let begun = (air.now - self.origin).as_nanos() / self.slot.as_nanos() + 1;
-            self.earliest = self.earliest.max(begun);
+    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+        // A frame that arrives exactly at the start of a slot misses that slot, as it would in a
+        // real-time run.
+        if ctx.now >= self.origin {
+            let begun = (ctx.now - self.origin).as_nanos() / self.slot.as_nanos() + 1;
+            self.first_future_slot = self.first_future_slot.max(begun);
         }
         let (station, queue) = (frame.from, &mut self.queues[frame.from.index()]);
-        queue.push(air, frame, is_free);
+        queue.push(ctx, frame, is_free);
         self.schedule.set_backlogged(station, !queue.is_empty());
     }
 
-    fn handle_timeout(&mut self, air: &mut Air) {
+    fn handle_timeout(&mut self, ctx: &mut MacContext) {
         match self.on_air.take() {
-            Some(on_air) => self.end_slot(air, on_air),
-            None => self.begin(air),
+            Some(on_air) => self.end_slot(ctx, on_air),
+            None => self.begin_slot(ctx),
         }
     }
 
@@ -114,11 +134,11 @@ impl Mac for Tdma {
         &self.queues[station.index()]
     }
 
-    fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
-        self.queues[station.index()].flush(air, cause);
+    fn flush(&mut self, ctx: &mut MacContext, station: Station, cause: Cause) {
+        self.queues[station.index()].flush(ctx, cause);
         self.schedule.set_backlogged(station, false);
         if let Some(on_air) = self.on_air.as_ref().filter(|on_air| on_air.sender == station) {
-            on_air.load.lose(air, cause);
+            on_air.payload.drop_all(ctx, cause);
         }
     }
 }

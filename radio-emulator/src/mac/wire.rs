@@ -1,4 +1,6 @@
-//! A lossless link with a rate and a delay. Each member has a full-duplex port of its own.
+//! A wired network with a fixed rate and delay, and without interference.
+//!
+//! Each member has its own full-duplex port, so members never wait for each other.
 
 use std::collections::BTreeMap;
 
@@ -6,26 +8,31 @@ use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Frame, Instant, Station};
 
-use super::access::Mac;
 use super::config::WireConfig;
+use super::interface::Mac;
 use super::queue::Queue;
-use super::transit::Load;
-use crate::air::Air;
+use super::reassembly::BurstPayload;
+use crate::mac_context::MacContext;
 
+/// Something that happens to a frame after its port has started to send it.
 enum Step {
-    /// The port has put the last bit of a frame on the wire.
-    Free,
-    Arrive(Load),
+    /// The port has sent the frame's last bit, and can start on the next frame.
+    Sent,
+    /// The frame reaches the other ports.
+    Arrived(BurstPayload),
 }
 
+/// The MAC of one wired network.
 pub struct Wire {
     rate: BitRate,
     delay: Duration,
-    /// Each port's queue, and whether it is sending.
+    /// Each port's queue, and whether the port is sending a frame.
     ports: Vec<(Queue, bool)>,
-    /// By time, and then in the order of entry.
-    agenda: BTreeMap<(Instant, u64), (Station, Step)>,
-    entries: u64,
+    /// The pending steps, each with the sending station. They are ordered by time, and then by the
+    /// order in which they were added.
+    steps: BTreeMap<(Instant, u64), (Station, Step)>,
+    /// The number of steps added so far, which breaks ties between equal times.
+    step_count: u64,
 }
 
 impl Wire {
@@ -36,45 +43,48 @@ impl Wire {
             rate,
             delay: config.delay,
             ports: (0..stations).map(port).collect(),
-            agenda: BTreeMap::new(),
-            entries: 0,
+            steps: BTreeMap::new(),
+            step_count: 0,
         }
     }
 
-    fn send_next(&mut self, air: &mut Air, station: Station) {
+    /// Starts to send the next frame in a port's queue, or marks the port idle if there is none.
+    fn send_next(&mut self, ctx: &mut MacContext, station: Station) {
         let (queue, is_sending) = &mut self.ports[station.index()];
         let next = queue.pop();
         *is_sending = next.is_some();
         let Some(whole) = next else { return };
         let length = Duration::from_secs_f64(8.0 * whole.bytes as f64 / self.rate.0);
-        air.charge(length);
-        for (after, step) in [(length, Step::Free), (length + self.delay, Step::Arrive(whole.load))]
+        ctx.add_airtime(length);
+        for (after, step) in
+            [(length, Step::Sent), (length + self.delay, Step::Arrived(whole.payload))]
         {
-            self.entries += 1;
-            self.agenda.insert((air.now + after, self.entries), (station, step));
+            self.step_count += 1;
+            self.steps.insert((ctx.now + after, self.step_count), (station, step));
         }
     }
 }
 
 impl Mac for Wire {
-    fn handle_frame(&mut self, air: &mut Air, frame: Frame, is_free: bool) {
+    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
         let (station, (queue, is_sending)) = (frame.from, &mut self.ports[frame.from.index()]);
-        queue.push(air, frame, is_free);
+        queue.push(ctx, frame, is_free);
         if !*is_sending {
-            self.send_next(air, station);
+            self.send_next(ctx, station);
         }
     }
 
-    fn handle_timeout(&mut self, air: &mut Air) {
-        match self.agenda.pop_first() {
-            Some((_, (station, Step::Free))) => self.send_next(air, station),
-            Some((_, (station, Step::Arrive(load)))) => {
-                for other in
-                    air.stations().filter(|&other| other != station && load.concerns(other))
+    fn handle_timeout(&mut self, ctx: &mut MacContext) {
+        match self.steps.pop_first() {
+            Some((_, (station, Step::Sent))) => self.send_next(ctx, station),
+            Some((_, (station, Step::Arrived(payload)))) => {
+                for other in ctx
+                    .stations()
+                    .filter(|&other| other != station && payload.has_fragment_for(other))
                 {
-                    match air.connects(station, other) {
-                        Ok(()) => load.hear(air, other),
-                        Err(cause) => load.miss(air, other, cause),
+                    match ctx.check_link(station, other) {
+                        Ok(()) => payload.receive(ctx, other),
+                        Err(cause) => payload.drop_for(ctx, other, cause),
                     }
                 }
             }
@@ -83,18 +93,18 @@ impl Mac for Wire {
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.agenda.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
+        self.steps.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
     }
 
     fn queue(&self, station: Station) -> &Queue {
         &self.ports[station.index()].0
     }
 
-    fn flush(&mut self, air: &mut Air, station: Station, cause: Cause) {
-        self.ports[station.index()].0.flush(air, cause);
-        for (sender, step) in self.agenda.values() {
-            if let (true, Step::Arrive(load)) = (*sender == station, step) {
-                load.lose(air, cause);
+    fn flush(&mut self, ctx: &mut MacContext, station: Station, cause: Cause) {
+        self.ports[station.index()].0.flush(ctx, cause);
+        for (sender, step) in self.steps.values() {
+            if let (true, Step::Arrived(payload)) = (*sender == station, step) {
+                payload.drop_all(ctx, cause);
             }
         }
     }

@@ -1,4 +1,6 @@
-//! A group in column along a route, its first member in the lead.
+//! The `convoy` mobility model: a group that drives in a column along a route.
+//!
+//! The group's first member leads. The column stops when the leader reaches the end of the route.
 
 use hoplab_proto::units::{Meters, Speed};
 use hoplab_proto::{ConfigError, Instant, require};
@@ -8,42 +10,50 @@ use serde::{Deserialize, Serialize};
 use super::{Placement, Trajectory};
 use crate::point::Point;
 
+/// The settings of the `convoy` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
+    /// The positions that the column passes through, in order. There must be at least two.
     route: Vec<Point>,
-    /// The speed of the column's middle.
+    /// The speed of the middle of the column, such as `15km/h`.
     speed: Speed,
-    /// The distance between one member and the next, along the route.
+    /// The initial distance between one member and the next, in metres along the route.
     spacing: Meters,
-    /// How far along the route the last member starts.
+    /// How far along the route the last member starts, in metres.
     #[serde(default)]
     offset: Meters,
-    /// When the column sets out.
+    /// The time at which the column starts to move, such as `30s`.
     #[serde(default)]
     start: Instant,
-    /// Later spacings. The column passes evenly from each to the next.
+    /// Later values of the spacing, in order of time. The spacing changes linearly from each value
+    /// to the next.
     #[serde(default)]
     stretch: Vec<Spacing>,
 }
 
+/// The spacing of a convoy at one time.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Spacing {
+    /// The time at which the convoy has this spacing, such as `500s`.
     at: Instant,
+    /// The distance between one member and the next, in metres along the route.
     spacing: Meters,
 }
 
 impl Config {
-    /// How far along the route each of its points lies.
-    fn milestones(&self) -> Vec<f64> {
-        let mut milestones = vec![0.0];
+    /// The distance along the route, in metres, of each of the route's points.
+    fn route_distances(&self) -> Vec<f64> {
+        let mut route_distances = vec![0.0];
         for pair in self.route.windows(2) {
-            milestones.push(milestones[milestones.len() - 1] + pair[0].distance(pair[1]).0);
+            route_distances
+                .push(route_distances[route_distances.len() - 1] + pair[0].distance(pair[1]).0);
         }
-        milestones
+        route_distances
     }
 
+    /// Checks the settings, and that the whole column starts on the route.
     pub fn validate(&self, placement: &Placement) -> Result<(), ConfigError> {
         require(
             placement.position.is_none(),
@@ -72,32 +82,36 @@ impl Config {
             )?;
             last = change.at;
         }
-        let head = self.offset.0 + (placement.group_size - 1) as f64 * self.spacing.0;
-        let length = self.milestones()[self.route.len() - 1];
+        let leader = self.offset.0 + (placement.group_size - 1) as f64 * self.spacing.0;
+        let length = self.route_distances()[self.route.len() - 1];
         require(
-            head <= length,
+            leader <= length,
             "route",
-            format!("is {length:.0}m long, and the column starts {head:.0}m along it"),
+            format!(
+                "is {length:.0}m long, but the convoy's leader would start {leader:.0}m along it"
+            ),
         )
     }
 
-    pub fn build(&self, placement: &Placement, offset: Point) -> Member {
-        let half = (placement.group_size - 1) as f64 / 2.0;
-        Member {
+    /// The trajectory of one member of the convoy, displaced by `offset`.
+    pub fn build(&self, placement: &Placement, offset: Point) -> ConvoyMember {
+        let gaps_to_middle = (placement.group_size - 1) as f64 / 2.0;
+        ConvoyMember {
             config: self.clone(),
-            milestones: self.milestones(),
-            place: placement.place as f64,
-            half,
+            route_distances: self.route_distances(),
+            index: placement.place as f64,
+            gaps_to_middle,
             offset,
         }
     }
 
+    /// The spacing in metres at model time `now`, interpolated between the `stretch` entries.
     fn spacing_at(&self, now: Instant) -> f64 {
         let mut last = Spacing { at: Instant::ZERO, spacing: self.spacing };
         for &next in &self.stretch {
             if now < next.at {
-                let share = (now - last.at).as_secs_f64() / (next.at - last.at).as_secs_f64();
-                return last.spacing.0 + (next.spacing.0 - last.spacing.0) * share;
+                let fraction = (now - last.at).as_secs_f64() / (next.at - last.at).as_secs_f64();
+                return last.spacing.0 + (next.spacing.0 - last.spacing.0) * fraction;
             }
             last = next;
         }
@@ -105,26 +119,32 @@ impl Config {
     }
 }
 
-pub struct Member {
+/// The trajectory of one member of a convoy.
+pub struct ConvoyMember {
     config: Config,
-    milestones: Vec<f64>,
-    place: f64,
-    /// The number of gaps between the head and the middle.
-    half: f64,
+    route_distances: Vec<f64>,
+    /// The member's position in the column. The leader has 0.
+    index: f64,
+    /// The number of gaps between the leader and the middle of the column.
+    gaps_to_middle: f64,
     offset: Point,
 }
 
-impl Trajectory for Member {
+impl Trajectory for ConvoyMember {
     fn position(&mut self, now: Instant) -> Point {
-        let Self { config, milestones, .. } = self;
+        let Self { config, route_distances, .. } = self;
         let spacing = config.spacing_at(now);
         let travelled = config.speed.0 * (now - config.start).as_secs_f64();
-        let middle = config.offset.0 + self.half * config.spacing.0 + travelled;
-        let head = (middle + self.half * spacing).min(milestones[milestones.len() - 1]);
-        let along = head - self.place * spacing;
-        // A tail that stretches back past the route's start follows its first leg backwards.
-        let to = milestones.partition_point(|&mark| mark <= along).clamp(1, milestones.len() - 1);
-        let share = (along - milestones[to - 1]) / (milestones[to] - milestones[to - 1]);
-        config.route[to - 1].towards(config.route[to], share) + self.offset
+        let middle = config.offset.0 + self.gaps_to_middle * config.spacing.0 + travelled;
+        let leader = (middle + self.gaps_to_middle * spacing)
+            .min(route_distances[route_distances.len() - 1]);
+        let along = leader - self.index * spacing;
+        // If the column stretches back past the route's start, the first leg is extended backwards.
+        let to = route_distances
+            .partition_point(|&distance| distance <= along)
+            .clamp(1, route_distances.len() - 1);
+        let fraction =
+            (along - route_distances[to - 1]) / (route_distances[to] - route_distances[to - 1]);
+        config.route[to - 1].interpolate(config.route[to], fraction) + self.offset
     }
 }

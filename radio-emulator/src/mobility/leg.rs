@@ -1,4 +1,5 @@
-//! Movement in a straight line at one speed, which most models are made of.
+//! A leg: movement in a straight line at a constant speed. Most mobility models are built from
+//! legs.
 
 use hoplab_proto::units::Speed;
 use hoplab_proto::{Duration, Instant};
@@ -6,7 +7,7 @@ use hoplab_proto::{Duration, Instant};
 use super::Trajectory;
 use crate::point::Point;
 
-/// At `from` until `depart`, and at `to` from `arrive`.
+/// A straight movement. The node is at `from` until `depart`, and at `to` from `arrive` on.
 #[derive(Debug, Clone, Copy)]
 pub struct Leg {
     pub from: Point,
@@ -15,7 +16,8 @@ pub struct Leg {
     pub arrive: Instant,
 }
 
-/// As [`Trajectory::top_speed`], for a straight way.
+/// The speed, in metres per second, of a straight movement that takes `seconds`. It is infinite if
+/// the height changes, as [`Trajectory::top_speed`] requires.
 pub fn top_speed(from: Point, to: Point, seconds: f64) -> f64 {
     match (from == to, from.z == to.z) {
         (true, _) => 0.0,
@@ -25,10 +27,12 @@ pub fn top_speed(from: Point, to: Point, seconds: f64) -> f64 {
 }
 
 impl Leg {
+    /// A leg that stays at one position for ever.
     pub fn standing(at: Point) -> Self {
         Self { from: at, to: at, depart: Instant::ZERO, arrive: Instant::ZERO }
     }
 
+    /// A leg whose arrival time follows from its length and `speed`.
     pub fn at_speed(from: Point, to: Point, depart: Instant, speed: Speed) -> Self {
         Self {
             from,
@@ -38,12 +42,13 @@ impl Leg {
         }
     }
 
+    /// The position at model time `now`.
     pub fn at(&self, now: Instant) -> Point {
         if now >= self.arrive {
             return self.to;
         }
         let whole = (self.arrive - self.depart).as_nanos().max(1);
-        self.from.towards(self.to, (now - self.depart).as_nanos() as f64 / whole as f64)
+        self.from.interpolate(self.to, (now - self.depart).as_nanos() as f64 / whole as f64)
     }
 }
 

@@ -1,4 +1,7 @@
-//! How nodes move. A model is a config and a [`Trajectory`] built from it.
+//! Mobility models, which say where each node and jammer is at any model time.
+//!
+//! Each model has a config type, which is a variant of [`MobilityConfig`], and a [`Trajectory`]
+//! that is built from the config.
 
 mod convoy;
 mod leg;
@@ -15,42 +18,44 @@ use crate::point::Point;
 pub(crate) use leg::Leg;
 pub use track::TraceConfig;
 
-/// A node's position as a function of time. The times asked for never go backwards.
+/// A node's position as a function of model time.
 pub(crate) trait Trajectory {
+    /// The position at model time `now`. The caller never passes an earlier time than before.
     fn position(&mut self, now: Instant) -> Point;
 
-    /// It never goes faster, in metres a second. Infinite if it may jump, or change its height.
+    /// An upper bound on the speed, in metres per second. It must be infinite if the node can jump
+    /// or change its height. The channel model uses the bound to avoid recomputing positions.
     fn top_speed(&self) -> f64 {
         f64::INFINITY
     }
 }
 
-/// A mobility model and its settings.
+/// The mobility model, which decides how a node or a jammer moves.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum MobilityConfig {
-    /// From point to point, at a speed or by a timetable.
+    /// Moves through a list of points, either at a given speed or to arrive at given times.
     Waypoints(waypoints::Config),
-    /// To one random point after another.
+    /// Moves in a straight line to one random point after another, within a rectangle.
     RandomWaypoint(random_waypoint::Config),
-    /// A group in column along a route.
+    /// Moves a group of nodes in a column along a route, with the first member in the lead.
     Convoy(convoy::Config),
-    /// By a script for ns-2.
+    /// Replays an ns-2 movement script.
     Ns2(TraceConfig),
-    /// By BonnMotion's own format.
+    /// Replays a file in BonnMotion's native format.
     Bonnmotion(TraceConfig),
-    /// By EMANE's event log.
+    /// Replays the locations in an EMANE event log (EEL) file.
     Eel(TraceConfig),
-    /// By GPX tracks.
+    /// Replays the tracks in a GPX file.
     Gpx(TraceConfig),
-    /// By SUMO's floating car data.
+    /// Replays SUMO's floating car data (FCD) output.
     Sumo(TraceConfig),
-    /// By a table.
+    /// Replays a CSV table of times and positions.
     Csv(TraceConfig),
 }
 
 impl MobilityConfig {
-    /// The format and the settings of its file, if it has one.
+    /// The file format and the settings of a model that replays a file, or `None` for other models.
     pub fn trace(&self) -> Option<(Format, &TraceConfig)> {
         Some(match self {
             Self::Waypoints(_) | Self::RandomWaypoint(_) | Self::Convoy(_) => return None,
@@ -64,27 +69,32 @@ impl MobilityConfig {
     }
 }
 
-/// Where one node or jammer is, and how it moves.
+/// The starting position and the movement of one node or jammer.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Placement {
-    /// Seeds its movement and its shadowing.
+    /// The name of the node or jammer. It appears in logs and path-loss matrices, and seeds the
+    /// site's random movement and shadowing.
     pub name: String,
-    /// Where it starts, if not where its model says.
+    /// The starting position. If it is `None`, the mobility model decides, and a site without a
+    /// model stands at the origin.
     pub position: Option<Point>,
-    /// Its model, if it moves.
+    /// The mobility model, or `None` for a site that does not move.
     pub mobility: Option<MobilityConfig>,
-    /// Its place in its group, from zero.
+    /// The site's index in its group, counted from zero.
     pub place: usize,
-    /// The size of its group.
+    /// The number of members in the site's group. A site on its own has 1.
     pub group_size: usize,
-    /// How far each member of the group is displaced from the one before.
+    /// The displacement between one member of the group and the next. This site is displaced by
+    /// `step * place`.
     pub step: Point,
-    /// What its model's file says of it, once that has been read.
+    /// The site's samples from its movement file, each `[seconds, x, y, z]`, in order of time. The
+    /// caller must fill this in if `mobility` replays a file, because the medium does not read the
+    /// file.
     pub track: Option<track::Samples>,
 }
 
 impl Placement {
-    /// Something on its own that stands at `position`.
+    /// A node or jammer that stands still at `position`, and is not part of a group.
     pub fn fixed(name: &str, position: Point) -> Self {
         Self {
             name: name.into(),
@@ -97,7 +107,7 @@ impl Placement {
         }
     }
 
-    /// Refuses movement that cannot work. Keys are relative to `mobility`.
+    /// Checks that the mobility settings can work. The key in the error is relative to `mobility`.
     pub fn validate(&self) -> Result<(), ConfigError> {
         match &self.mobility {
             None => Ok(()),
@@ -108,19 +118,22 @@ impl Placement {
                 require(
                     self.position.is_none(),
                     "file",
-                    "says where the node starts, so leave out `position`",
+                    "gives the starting position, so leave out `position`",
                 )?;
                 match other.trace().map(|(format, config)| (format, config.dimensions)) {
                     Some((Format::BonnMotion(Some(count)), _)) => {
                         require((2..=3).contains(&count), "dimensions", "must be 2 or 3")
                     }
-                    Some((_, Some(_))) => require(false, "dimensions", "belongs to `bonnmotion`"),
+                    Some((_, Some(_))) => {
+                        require(false, "dimensions", "applies only to the `bonnmotion` model")
+                    }
                     _ => Ok(()),
                 }
             }
         }
     }
 
+    /// Builds the site's trajectory. The placement must have passed [`Placement::validate`].
     pub(crate) fn trajectory(&self, seed: Seed) -> Box<dyn Trajectory> {
         let offset = self.step * self.place as f64;
         match &self.mobility {
@@ -147,7 +160,7 @@ mod tests {
 
     use super::*;
 
-    fn placed(mobility: serde_json::Value, place: usize, group_size: usize) -> Placement {
+    fn placement_with(mobility: serde_json::Value, place: usize, group_size: usize) -> Placement {
         let mobility = Some(serde_json::from_value(mobility).unwrap());
         Placement {
             position: None,
@@ -158,6 +171,7 @@ mod tests {
         }
     }
 
+    /// Checks a placement's position at each of the `(seconds, x, y)` in `expected`.
     fn assert_track(placement: &Placement, expected: &[(u64, f64, f64)]) {
         placement.validate().unwrap();
         let mut trajectory = placement.trajectory(Seed(1));
@@ -171,7 +185,7 @@ mod tests {
     fn waypoints_follow_speeds_timetables_and_pauses() {
         let points =
             json!([[0, 0], {"position": [100, 0], "pause": 5}, {"position": [100, 50], "at": 20}]);
-        let placement = placed(json!({"waypoints": {"points": points, "speed": 10}}), 0, 1);
+        let placement = placement_with(json!({"waypoints": {"points": points, "speed": 10}}), 0, 1);
         assert_track(
             &placement,
             &[
@@ -188,13 +202,14 @@ mod tests {
     fn repeated_waypoints_lead_back_to_the_start() {
         let config =
             json!({"waypoints": {"points": [[0, 0], [100, 0]], "speed": 10, "repeat": true}});
-        assert_track(&placed(config, 0, 1), &[(12, 80.0, 0.0), (203, 30.0, 0.0)]);
+        assert_track(&placement_with(config, 0, 1), &[(12, 80.0, 0.0), (203, 30.0, 0.0)]);
     }
 
     #[test]
     fn a_timetable_that_runs_backwards_is_refused() {
         let points = json!([{"position": [0, 0], "at": 9}, {"position": [1, 0], "at": 3}]);
-        let error = placed(json!({"waypoints": {"points": points}}), 0, 1).validate().unwrap_err();
+        let error =
+            placement_with(json!({"waypoints": {"points": points}}), 0, 1).validate().unwrap_err();
         assert_eq!(error.key, "points.1.at");
     }
 
@@ -202,19 +217,22 @@ mod tests {
     fn a_convoy_turns_corners_in_column_and_halts_at_the_end() {
         let config = json!({"convoy": {"route": [[0, 0], [100, 0], [100, 100]], "speed": 10, "spacing": 20}});
         assert_track(
-            &placed(config.clone(), 0, 3),
+            &placement_with(config.clone(), 0, 3),
             &[(0, 40.0, 0.0), (7, 100.0, 10.0), (99, 100.0, 100.0)],
         );
-        assert_track(&placed(config, 2, 3), &[(0, 0.0, 0.0), (7, 70.0, 0.0), (99, 100.0, 60.0)]);
+        assert_track(
+            &placement_with(config, 2, 3),
+            &[(0, 0.0, 0.0), (7, 70.0, 0.0), (99, 100.0, 60.0)],
+        );
     }
 
     #[test]
     fn a_convoy_stretches_about_its_middle() {
         let stretch = json!([{"at": 10, "spacing": 20}, {"at": 20, "spacing": 40}]);
         let config = json!({"convoy": {"route": [[0, 0], [999, 0]], "speed": 10, "spacing": 20, "stretch": stretch}});
-        assert_track(&placed(config.clone(), 1, 3), &[(10, 120.0, 0.0), (20, 220.0, 0.0)]);
+        assert_track(&placement_with(config.clone(), 1, 3), &[(10, 120.0, 0.0), (20, 220.0, 0.0)]);
         assert_track(
-            &placed(config, 0, 3),
+            &placement_with(config, 0, 3),
             &[(10, 140.0, 0.0), (15, 200.0, 0.0), (30, 360.0, 0.0)],
         );
     }
@@ -222,14 +240,17 @@ mod tests {
     #[test]
     fn random_waypoint_keeps_to_its_area_and_its_speed() {
         let config = json!({"random-waypoint": {"area": [200, 100], "origin": [1000, 0], "speed": ["4m/s"]}});
-        let mut trajectory = placed(config, 0, 1).trajectory(Seed(1));
+        let mut trajectory = placement_with(config, 0, 1).trajectory(Seed(1));
         let track: Vec<_> =
             (0..5000).map(|second| trajectory.position(Instant::from_secs(second))).collect();
         assert!(
             track.iter().all(|p| (1000.0..=1200.0).contains(&p.x) && (0.0..=100.0).contains(&p.y))
         );
-        let strides: Vec<_> = track.windows(2).map(|pair| pair[0].distance(pair[1]).0).collect();
-        assert!(strides.iter().all(|&stride| stride < 4.001));
-        assert!(strides.iter().sum::<f64>() / 5000.0 > 3.8, "only turns shorten a stride");
+        let steps: Vec<_> = track.windows(2).map(|pair| pair[0].distance(pair[1]).0).collect();
+        assert!(steps.iter().all(|&step| step < 4.0 + 1e-6));
+        // Only a turn shortens a second's step. The mean leg in this area is 80 m, so one step in
+        // 20 has a turn, and even a reversal leaves half of the step on average.
+        let mean = steps.iter().sum::<f64>() / steps.len() as f64;
+        assert!(mean > 4.0 * (1.0 - 0.5 / 20.0), "{mean}");
     }
 }

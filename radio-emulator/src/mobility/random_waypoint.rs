@@ -1,4 +1,5 @@
-//! Movement to one uniformly random point after another.
+//! The `random-waypoint` mobility model: straight movement to one uniformly random point after
+//! another.
 
 use hoplab_proto::units::{Meters, Speed};
 use hoplab_proto::{ConfigError, Duration, Instant, OneOrMany, Rng, require};
@@ -8,25 +9,30 @@ use serde::{Deserialize, Serialize};
 use super::{Leg, Trajectory};
 use crate::point::Point;
 
-/// No leg and its pause are shorter, so that a tiny area cannot make a run crawl.
+/// The shortest time that a leg and its pause take together. Without this limit, a tiny area would
+/// need so many legs that the run would hardly advance.
 const SHORTEST_LEG: Duration = Duration::from_millis(1);
 
+/// The settings of the `random-waypoint` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
-    /// The width and the height.
+    /// The size of the rectangle in which the node moves, as `[width, height]` in metres.
     area: [Meters; 2],
-    /// The corner with the lowest coordinates.
+    /// The corner of the rectangle that has the lowest coordinates.
     #[serde(default)]
     origin: Point,
-    /// One speed, or the lowest and the highest. Each leg draws its own.
+    /// One speed, such as `5m/s`, or `[lowest, highest]`. With two, each leg's speed is drawn
+    /// uniformly between them.
     speed: OneOrMany<Speed>,
-    /// The stay at each point.
+    /// How long the node waits at each point, such as `10s`.
     #[serde(default)]
     pause: Duration,
 }
 
 impl Config {
+    /// The lowest and highest speed in metres per second, or `None` unless `speed` has one or two
+    /// values.
     fn speeds(&self) -> Option<(f64, f64)> {
         match self.speed.0[..] {
             [only] => Some((only.0, only.0)),
@@ -41,34 +47,43 @@ impl Config {
         require(is_range, "speed", "must be one speed or [lowest, highest], and not negative")
     }
 
-    pub fn build(&self, start: Option<Point>, mut rng: Rng) -> Wander {
-        let start = start.unwrap_or_else(|| self.draw(&mut rng));
-        Wander { config: self.clone(), rng, leg: Leg::standing(start), leave: Instant::ZERO }
+    /// The trajectory of a node that starts at `start`, or at a random point if that is `None`.
+    pub fn build(&self, start: Option<Point>, mut rng: Rng) -> RandomWaypoint {
+        let start = start.unwrap_or_else(|| self.random_point(&mut rng));
+        RandomWaypoint {
+            config: self.clone(),
+            rng,
+            leg: Leg::standing(start),
+            next_departure: Instant::ZERO,
+        }
     }
 
-    fn draw(&self, rng: &mut Rng) -> Point {
+    fn random_point(&self, rng: &mut Rng) -> Point {
         self.origin + Point::new(self.area[0].0 * rng.unit(), self.area[1].0 * rng.unit())
     }
 }
 
-pub struct Wander {
+/// The trajectory of one node. Its legs are drawn as model time advances.
+pub struct RandomWaypoint {
     config: Config,
     rng: Rng,
     leg: Leg,
-    leave: Instant,
+    /// The model time at which the current leg's pause ends.
+    next_departure: Instant,
 }
 
-impl Trajectory for Wander {
+impl Trajectory for RandomWaypoint {
     fn position(&mut self, now: Instant) -> Point {
-        while self.leave < now {
+        while self.next_departure < now {
             let (low, high) = self.config.speeds().expect("the config has been validated");
             if high == 0.0 {
                 break;
             }
-            let to = self.config.draw(&mut self.rng);
+            let to = self.config.random_point(&mut self.rng);
             let speed = Speed(high - (high - low) * self.rng.unit());
-            self.leg = Leg::at_speed(self.leg.to, to, self.leave, speed);
-            self.leave = (self.leg.arrive + self.config.pause).max(self.leave + SHORTEST_LEG);
+            self.leg = Leg::at_speed(self.leg.to, to, self.next_departure, speed);
+            self.next_departure =
+                (self.leg.arrive + self.config.pause).max(self.next_departure + SHORTEST_LEG);
         }
         self.leg.at(now)
     }

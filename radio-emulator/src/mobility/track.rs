@@ -1,4 +1,7 @@
-//! Movement that comes from a file. The orchestrator reads the file, and the medium gets the points.
+//! Movement that is replayed from a file.
+//!
+//! The orchestrator reads the file, whatever its format, and gives the medium a list of samples for
+//! each node.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -10,51 +13,57 @@ use serde::{Deserialize, Serialize};
 use super::Trajectory;
 use crate::point::Point;
 
-/// The settings of the models that have a `file`.
+/// The settings of the mobility models that replay a file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TraceConfig {
-    /// The file.
+    /// The movement file. A relative path starts from the topology's directory.
     pub file: PathBuf,
-    /// The file's id for each member of the group, or ranges of them.
+    /// The id in the file of each member of the group, in order. An entry such as `5-9` is a range.
+    /// The default is the file's lowest ids.
     pub ids: Option<OneOrMany<String>>,
-    /// The file's time at the start of the run: a length of time, or a date.
+    /// The time in the file that corresponds to the start of the run: a duration such as `90s`, or
+    /// a date if the file has dates.
     pub start: Option<String>,
-    /// The altitude of the ground, or `follow` for nodes that stay on it.
+    /// The altitude of the ground in metres, which is subtracted from the file's altitudes. Write
+    /// `follow` instead to keep the nodes on the ground.
     pub ground: Option<String>,
-    /// Of a BonnMotion file.
+    /// The number of coordinates in each position, 2 or 3, for BonnMotion files only. The default
+    /// is whichever fits the file.
     pub dimensions: Option<u8>,
 }
 
-/// Seconds into the run, and x, y and z: at least one, in order of time.
+/// A node's samples, each `[seconds of model time, x, y, z]`. There is at least one sample, and
+/// they are in order of time.
 pub type Samples = Arc<[[f64; 4]]>;
 
-/// Goes straight from each sample to the next, and waits before the first and after the last.
+/// A trajectory that moves in a straight line from each sample to the next. The node stands still
+/// before the first sample and after the last.
 pub struct Track {
     samples: Samples,
     offset: Point,
-    /// The last sample that is not in the future, or else the first.
-    place: usize,
+    /// The index of the latest sample whose time has been reached, or 0 before the first sample.
+    index: usize,
 }
 
 impl Track {
     pub fn new(samples: Samples, offset: Point) -> Self {
-        Self { samples, offset, place: 0 }
+        Self { samples, offset, index: 0 }
     }
 }
 
 impl Trajectory for Track {
     fn position(&mut self, now: Instant) -> Point {
-        // Half a tick makes up for the rounding of times that are meant to be equal.
+        // Allow half a nanosecond, so that rounding cannot hide a sample for exactly this time.
         let (now, slack) = (now.as_secs_f64(), 0.5e-9);
-        while self.samples.get(self.place + 1).is_some_and(|next| next[0] <= now + slack) {
-            self.place += 1;
+        while self.samples.get(self.index + 1).is_some_and(|next| next[0] <= now + slack) {
+            self.index += 1;
         }
         let point = |[_, x, y, z]: [f64; 4]| Point { x, y, z } + self.offset;
-        let last = self.samples[self.place];
-        match self.samples.get(self.place + 1) {
+        let last = self.samples[self.index];
+        match self.samples.get(self.index + 1) {
             Some(&next) if now > last[0] => {
-                point(last).towards(point(next), (now - last[0]) / (next[0] - last[0]))
+                point(last).interpolate(point(next), (now - last[0]) / (next[0] - last[0]))
             }
             _ => point(last),
         }

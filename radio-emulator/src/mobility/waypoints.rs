@@ -1,4 +1,5 @@
-//! Movement from point to point, at a speed or by a timetable.
+//! The `waypoints` mobility model: movement through a list of points, at given speeds or to arrive
+//! at given times.
 
 use std::fmt;
 
@@ -11,34 +12,41 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use super::{Leg, Trajectory};
 use crate::point::Point;
 
+/// The settings of the `waypoints` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
+    /// The points to visit, in order. Each is a position such as `[0, 0]`, or a waypoint such as `{
+    /// position: [0, 0], at: 30s }`.
     points: Vec<Entry>,
-    /// The speed towards points that have neither a time nor a speed of their own.
+    /// The speed, such as `5m/s`, towards each point that has neither `at` nor a `speed` of its
+    /// own.
     speed: Option<Speed>,
-    /// When the node sets out.
+    /// The time at which the node starts to move, such as `30s`.
     #[serde(default)]
     start: Instant,
-    /// Whether it goes back to where it started, and round again.
+    /// Whether the node returns to its starting position after the last point, and then repeats the
+    /// route.
     #[serde(default)]
     repeat: bool,
 }
 
+/// A point on a node's route, with how the node gets there and how long it stays.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Waypoint {
+    /// The position of the point.
     position: Point,
-    /// When the node arrives.
+    /// The time at which the node arrives, such as `30s`. Give either `at` or `speed`.
     at: Option<Instant>,
-    /// How fast it goes there.
+    /// The speed at which the node moves to this point, such as `5m/s`.
     speed: Option<Speed>,
-    /// How long it stays.
+    /// How long the node waits at this point, such as `10s`.
     #[serde(default)]
     pause: Duration,
 }
 
-/// A waypoint, which may be written as its position alone.
+/// An entry of `points`: a waypoint, which may be written as only its position.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 struct Entry(Waypoint);
 
@@ -79,20 +87,22 @@ impl<'de> Deserialize<'de> for Entry {
 }
 
 impl Config {
-    /// One round from `position`, or from the first point.
+    /// The legs of one lap of the route, which starts at `position`, or at the first point if that
+    /// is `None`. Fails if the settings cannot work, so it also serves as their validation.
     pub fn legs(&self, position: Option<Point>) -> Result<Vec<Leg>, ConfigError> {
         require(!self.points.is_empty(), "points", "needs at least one point")?;
         require(self.speed.is_none_or(|speed| speed.0 > 0.0), "speed", "must be above zero")?;
-        let home = position.unwrap_or(self.points[0].0.position);
-        let back = Waypoint { position: home, ..Waypoint::default() };
+        let first = position.unwrap_or(self.points[0].0.position);
+        let back = Waypoint { position: first, ..Waypoint::default() };
         let points = self.points.iter().map(|entry| &entry.0).chain(self.repeat.then_some(&back));
-        let (mut legs, mut from, mut depart) = (Vec::new(), home, self.start);
+        let (mut legs, mut from, mut depart) = (Vec::new(), first, self.start);
         for (number, point) in points.enumerate() {
             let (key, to) = (format!("points.{number}"), point.position);
             let leg = match (point.at, point.speed.or(self.speed)) {
                 (Some(arrive), _) => {
                     require(point.speed.is_none(), &key, "has both `at` and `speed`; give one")?;
-                    let problem = format!("is before the node leaves the last point, at {depart}");
+                    let problem =
+                        format!("is before the node leaves the previous point, at {depart}");
                     require(arrive >= depart, &format!("{key}.at"), problem)?;
                     Leg { from, to, depart, arrive }
                 }
@@ -104,7 +114,7 @@ impl Config {
                     require(
                         from == to,
                         "speed",
-                        "is needed, unless every point has `at` and the last leads home",
+                        "is needed to reach a point that has no `at` or `speed`, or to return to the start with `repeat`",
                     )?;
                     Leg { from, to, depart, arrive: depart }
                 }
@@ -112,29 +122,36 @@ impl Config {
             legs.push(leg);
             (from, depart) = (to, leg.arrive + point.pause);
         }
-        require(!self.repeat || depart > self.start, "repeat", "needs a round that takes time")?;
+        require(
+            !self.repeat || depart > self.start,
+            "repeat",
+            "needs a route that takes longer than zero seconds",
+        )?;
         Ok(legs)
     }
 
-    pub fn build(&self, position: Option<Point>, offset: Point) -> Tour {
+    /// The trajectory of a node that starts at `position`, with its whole route displaced by
+    /// `offset`.
+    pub fn build(&self, position: Option<Point>, offset: Point) -> WaypointRoute {
         let legs = self.legs(position).expect("the config has been validated");
-        let round = self.repeat.then(|| legs[legs.len() - 1].arrive - self.start);
-        Tour { legs, offset, start: self.start, round }
+        let lap = self.repeat.then(|| legs[legs.len() - 1].arrive - self.start);
+        WaypointRoute { legs, offset, start: self.start, lap }
     }
 }
 
-pub struct Tour {
+/// The trajectory of a node that follows waypoints.
+pub struct WaypointRoute {
     legs: Vec<Leg>,
     offset: Point,
     start: Instant,
-    round: Option<Duration>,
+    /// The time that one lap takes, if the route repeats.
+    lap: Option<Duration>,
 }
 
-impl Trajectory for Tour {
+impl Trajectory for WaypointRoute {
     fn position(&mut self, mut now: Instant) -> Point {
-        if let Some(round) = self.round.filter(|_| now > self.start) {
-            now =
-                self.start + Duration::from_nanos((now - self.start).as_nanos() % round.as_nanos());
+        if let Some(lap) = self.lap.filter(|_| now > self.start) {
+            now = self.start + Duration::from_nanos((now - self.start).as_nanos() % lap.as_nanos());
         }
         let begun = self.legs.partition_point(|leg| leg.depart <= now);
         self.legs[begun.saturating_sub(1)].at(now) + self.offset

@@ -1,28 +1,37 @@
-//! The way to one agent, over either transport. It never waits.
+//! The sending half of the connection to one agent, over gRPC or the `unix` transport.
+//!
+//! Sending never blocks, so an agent that stops reading cannot delay the medium. Messages for such
+//! an agent wait in a bounded backlog.
 
-use hoplab_proto::{lane, v1};
+use hoplab_proto::{unix, v1};
 use tokio::sync::mpsc;
 use tonic::Status;
 
-/// What may wait for an agent that is not reading: some minutes of a full network.
+/// The most messages that may wait for an agent on gRPC. That is some minutes of a fully loaded
+/// network.
 pub const BACKLOG_MESSAGES: usize = 1 << 16;
+/// The most bytes that may wait for an agent on the `unix` transport. Urgent messages may fill the
+/// backlog to twice this size.
 const BACKLOG_BYTES: usize = 16 << 20;
-/// The end of a stream's backlog is kept for what is urgent.
-const RESERVE: usize = 1 << 10;
+/// The number of places in a gRPC backlog that only urgent messages may use.
+const URGENT_RESERVE: usize = 1 << 10;
 
+/// Sends `Downlink` messages to one agent.
 pub enum Downlink {
-    Stream(mpsc::Sender<Result<v1::Downlink, Status>>),
-    Lane(lane::Writer),
+    Grpc(mpsc::Sender<Result<v1::Downlink, Status>>),
+    Unix(unix::Writer),
 }
 
 impl Downlink {
-    /// Says whether there was room. What `is_urgent` the agent must not miss, such as being switched off.
+    /// Queues a message, and returns `false` if the backlog is full or the agent has gone. Set
+    /// `is_urgent` for a message that the agent must not miss, such as being switched off.
     pub fn send(&mut self, message: v1::Downlink, is_urgent: bool) -> bool {
         match self {
-            Self::Stream(sender) => {
-                (is_urgent || sender.capacity() > RESERVE) && sender.try_send(Ok(message)).is_ok()
+            Self::Grpc(sender) => {
+                (is_urgent || sender.capacity() > URGENT_RESERVE)
+                    && sender.try_send(Ok(message)).is_ok()
             }
-            Self::Lane(writer) => {
+            Self::Unix(writer) => {
                 writer.backlog() < BACKLOG_BYTES << u8::from(is_urgent) && writer.send(&message)
             }
         }

@@ -1,8 +1,12 @@
-//! The `radio-emulator` process: drives the medium by the host's clock.
+//! The `radio-emulator` child process, which drives a [`Medium`] in real time.
+//!
+//! `server` accepts the agents' connections, and `dispatcher` passes messages between the agents
+//! and the medium. The main loop, in this file, sleeps until a message arrives or the medium has
+//! something to deliver. It also detects stalls of the host and reports to the orchestrator.
 
-mod attachment;
+mod connection;
+mod dispatcher;
 mod downlink;
-mod exchange;
 mod server;
 
 use std::path::Path;
@@ -11,90 +15,99 @@ use std::time::Duration;
 
 use anyhow::Result;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::Joined;
+use hoplab_proto::session::Handshake;
 use hoplab_proto::{Instant, v1};
 
 use crate::config::MediumConfig;
 use crate::medium::Medium;
-use exchange::Exchange;
+use dispatcher::Dispatcher;
 
-/// The emulator looks at the clock this often, and takes being this late for a stall of the host.
-const HEARTBEAT: Duration = Duration::from_millis(100);
-/// An agent gives an account of what it has counted within 1.1 s, and this leaves some room.
-const ACCOUNTS_DUE: Duration = Duration::from_millis(1_250);
-/// After the end, it waits so many heartbeats for agents that are behind.
-const LAST_HEARTBEATS: u32 = 50;
+/// The main loop wakes at least this often, in host time. If it wakes late by more than this
+/// interval, the host is considered to have stalled.
+const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(100);
+/// How long, in host time, the emulator waits before it reports a moment's statistics as complete.
+/// An agent sends its account within 1.1 s, and the rest is a margin.
+const ACCOUNT_TIMEOUT: Duration = Duration::from_millis(1_250);
+/// How many heartbeats the emulator waits, after the end of the run, for agents that are behind.
+const SHUTDOWN_HEARTBEATS: u32 = 50;
 
-/// Joins the lab whose orchestrator listens on `lab_socket`, and plays its medium to the end.
+/// Runs the radio emulator for the lab whose orchestrator listens on `lab_socket`.
+///
+/// The emulator gets its configuration from the orchestrator, serves the node agents in real time,
+/// and returns when the run has ended. It must be called within a tokio runtime.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
-    play_boxed(lab_socket).await
+    run_boxed(lab_socket).await
 }
 
-/// Boxing has it compiled here, for speed, and not with its caller.
+/// Boxes the future so that its code is generated in this crate, which is optimised for speed.
+/// Otherwise it would be generated in the caller's crate, which is optimised for size.
 #[inline(never)]
-fn play_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>> {
-    Box::pin(play(lab_socket))
+fn run_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>> {
+    Box::pin(run(lab_socket))
 }
 
-async fn play(lab_socket: &Path) -> Result<()> {
-    let (mut joined, config) =
-        Joined::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
+async fn run(lab_socket: &Path) -> Result<()> {
+    let (mut handshake, config) =
+        Handshake::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
     let (mut keys, nodes) =
-        (std::mem::take(&mut joined.node_keys), config.sites.len() - config.jammers.len());
+        (std::mem::take(&mut handshake.node_keys), config.sites.len() - config.jammers.len());
     keys.resize(nodes, String::new());
-    let mut inbound = joined
-        .or_report(server::listen(&joined.radio_socket, joined.listen.as_ref(), keys))
+    let mut inbound = handshake
+        .report_if_failed(server::listen(&handshake.radio_socket, handshake.listen.as_ref(), keys))
         .await?;
     let mut medium = Medium::new(&config);
-    joined.or_report(medium.prepare().map_err(Into::into)).await?;
-    let mut exchange = Exchange::new(medium, joined.ready().await?, nodes);
-    let mut alarm = Alarm::new(exchange.session.clock)?;
-    let heartbeat = exchange.session.clock.scale(HEARTBEAT);
-    let (mut patience, mut next_beat) = (LAST_HEARTBEATS, Instant::ZERO);
+    handshake.report_if_failed(medium.prepare().map_err(Into::into)).await?;
+    let mut dispatcher = Dispatcher::new(medium, handshake.ready().await?, nodes);
+    let mut alarm = Alarm::new(dispatcher.session.clock)?;
+    let heartbeat = dispatcher.session.clock.scale(HEARTBEAT_INTERVAL);
+    let (mut heartbeats_left, mut next_heartbeat) = (SHUTDOWN_HEARTBEATS, Instant::ZERO);
     loop {
-        let is_over = exchange.medium.now() >= exchange.session.last_moment();
-        if is_over && (patience == 0 || (!exchange.any_open() && inbound.is_empty())) {
-            // An agent that comes now must be turned away, or it would wait for ever.
+        let is_over = dispatcher.medium.now() >= dispatcher.session.last_moment();
+        if is_over && (heartbeats_left == 0 || (!dispatcher.any_open() && inbound.is_empty())) {
+            // Refuse any agent that attaches from now on, because it would wait for ever.
             drop(inbound);
-            return exchange.finish().await;
+            return dispatcher.finish().await;
         }
         let wake = if is_over {
-            next_beat
+            next_heartbeat
         } else {
-            exchange.earliest_notice().min(exchange.session.deadline()).min(next_beat)
+            dispatcher.earliest_notice().min(dispatcher.session.deadline()).min(next_heartbeat)
         };
-        alarm.follow(exchange.session.clock);
+        alarm.set_clock(dispatcher.session.clock);
         tokio::select! {
             biased;
-            command = exchange.session.command() => obey(&mut exchange, command?).await?,
-            Some(message) = inbound.recv() => exchange.take(message),
-            rang = alarm.wait(wake) => rang?,
+            command = dispatcher.session.command() => handle_command(&mut dispatcher, command?).await?,
+            Some(message) = inbound.recv() => dispatcher.handle_inbound(message),
+            woken = alarm.wait(wake) => woken?,
         }
         for _ in 0..inbound.len() {
-            if !exchange.is_full()
+            if !dispatcher.has_account_backlog()
                 && let Ok(message) = inbound.try_recv()
             {
-                exchange.take(message);
+                dispatcher.handle_inbound(message);
             }
         }
-        let mut now = exchange.session.clock.now();
-        if now > wake.max(exchange.medium.now()) + heartbeat && !is_over {
-            // Telling all of the stall may itself take so long as to be one, so some way is made first.
-            exchange.step(exchange.medium.now() + heartbeat / 4, Instant::ZERO);
-            exchange.slip();
-            (now, next_beat) = (exchange.medium.now(), Instant::ZERO);
+        let mut now = dispatcher.session.clock.now();
+        if now > wake.max(dispatcher.medium.now()) + heartbeat && !is_over {
+            // Notifying every agent is slow enough to look like another stall, so advance the
+            // medium a little first.
+            dispatcher.step(dispatcher.medium.now() + heartbeat / 4, Instant::ZERO);
+            dispatcher.recover_from_stall();
+            (now, next_heartbeat) = (dispatcher.medium.now(), Instant::ZERO);
         }
-        exchange.step(now, wake);
-        if now >= next_beat {
-            (next_beat, patience) = (now + heartbeat, patience - u32::from(is_over));
+        dispatcher.step(now, wake);
+        if now >= next_heartbeat {
+            (next_heartbeat, heartbeats_left) =
+                (now + heartbeat, heartbeats_left - u32::from(is_over));
         }
-        exchange.medium.check()?;
-        report(&mut exchange).await?;
+        dispatcher.medium.check()?;
+        report(&mut dispatcher).await?;
     }
 }
 
-async fn obey(
-    Exchange { medium, session, .. }: &mut Exchange,
+/// Carries out a command from the orchestrator: adds an event, or reports the radios' queues.
+async fn handle_command(
+    Dispatcher { medium, session, .. }: &mut Dispatcher,
     command: v1::command::Kind,
 ) -> Result<()> {
     match command {
@@ -110,16 +123,17 @@ async fn obey(
     Ok(())
 }
 
-async fn report(exchange: &mut Exchange) -> Result<()> {
-    let is_full = exchange.is_full();
-    if !is_full && !exchange.session.is_report_due() {
+/// Sends the statistics to the orchestrator if a report is due, or if many accounts are waiting.
+async fn report(dispatcher: &mut Dispatcher) -> Result<()> {
+    let has_account_backlog = dispatcher.has_account_backlog();
+    if !has_account_backlog && !dispatcher.session.is_report_due() {
         return Ok(());
     }
-    exchange.prepare_report();
-    let Exchange { medium, session, .. } = exchange;
+    dispatcher.prepare_report();
+    let Dispatcher { medium, session, .. } = dispatcher;
     let complete =
-        Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNTS_DUE)));
-    match is_full {
+        Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNT_TIMEOUT)));
+    match has_account_backlog {
         true => session.report(complete, medium.stats(), false).await,
         false => session.report_if_due(complete, medium.stats()).await,
     }

@@ -1,16 +1,18 @@
-//! The `Radio` service and its lanes: lets each node's agent in, and turns all that they send into
-//! messages on one channel.
+//! The server side of the `Radio` service, over gRPC and over the `unix` transport.
+//!
+//! The server authenticates each node's agent and limits the rate at which the agent may send. It
+//! passes everything that the agents send to the main loop, through one channel.
 
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, Place, Proof, Ticket};
+use hoplab_proto::admission::{self, ClientSlot, PeerCredentials, SlotGuard};
 use hoplab_proto::tls::Credential;
 use hoplab_proto::v1::radio_server::{Radio, RadioServer};
 use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::{NodeId, lane, session, v1};
+use hoplab_proto::{NodeId, session, unix, v1};
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
@@ -19,77 +21,101 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::downlink::{BACKLOG_MESSAGES, Downlink};
 
-/// The messages that may wait for the medium. Beyond that, the agents wait.
+/// The most messages that may wait for the main loop. When the channel is full, the server stops
+/// reading from the agents.
 const INBOUND_BACKLOG: usize = 1 << 12;
+/// The largest encoded message that an agent may send.
 const MAX_UPLINK_BYTES: usize = 4 << 20;
 
-/// What one agent may send in a second of the host's: frames, and for each message so many more.
-const BUDGET: f64 = 200_000.0;
-const MESSAGE_COST: usize = 10;
-const ACCOUNT_BYTES_A_FRAME: usize = 32;
-/// One that has spent it is not read for so long.
-const PENALTY: Duration = Duration::from_millis(10);
+/// The rate limit for one agent, in tokens per second of host time. It is also the size of the
+/// agent's token bucket. A frame costs one token.
+const TOKENS_PER_SECOND: f64 = 200_000.0;
+/// The tokens that each message costs, in addition to those for its frames and its account.
+const TOKENS_PER_MESSAGE: usize = 10;
+/// An account costs one token for this many encoded bytes.
+const ACCOUNT_BYTES_PER_TOKEN: usize = 32;
+/// How long the server stops reading from an agent that has exceeded its rate limit, in addition to
+/// the time that repays the excess. The server also pauses this long after a failed `accept`.
+const READ_PAUSE: Duration = Duration::from_millis(10);
 
+/// What the connection tasks tell the main loop.
 pub enum Inbound {
-    /// With whether it will give accounts.
+    /// A node's agent has attached. The flag says whether the agent will send accounts.
     Attached(NodeId, Downlink, bool),
-    /// With whether it is within the agent's budget.
+    /// An agent has sent a message. The flag says whether the message is within the agent's rate
+    /// limit.
     Message(NodeId, v1::Uplink, bool),
-    /// An agent that had attached will send no more.
+    /// An attached agent's stream has ended, so the agent will send no more.
     Closed(NodeId),
+    /// A connection or a message was refused. The node is the one that the peer claimed to be.
     Refused(Option<NodeId>, Reason),
 }
 
+/// The receiving half of the connection to one agent.
 #[allow(clippy::large_enum_variant, reason = "there is one for each agent")]
 enum Uplink {
-    Stream(Streaming<v1::Uplink>),
-    Lane(lane::Reader),
+    Grpc(Streaming<v1::Uplink>),
+    Unix(unix::Reader),
 }
 
 #[derive(Clone)]
-struct Service {
-    places: Arc<[Place]>,
+struct RadioService {
+    /// One slot for each node, which admits only that node's agent.
+    slots: Arc<[ClientSlot]>,
     inbound: mpsc::Sender<Inbound>,
 }
 
-/// Serves `Radio` on `socket`, lanes beside it, and other hosts if asked to, for the nodes that have these keys.
+/// Starts serving `Radio`, and returns the channel on which the agents' messages arrive.
+///
+/// gRPC is served on `socket`, and the `unix` transport on a second socket beside it. If `remote`
+/// is given, gRPC is also served over TLS for agents on other hosts. `keys` has each node's secret,
+/// by node.
 pub fn listen(
     socket: &Path,
-    outward: Option<&v1::Listen>,
+    remote: Option<&v1::Listen>,
     keys: Vec<String>,
 ) -> Result<mpsc::Receiver<Inbound>> {
-    let (connections, mut lanes) =
-        (session::listen(socket)?, session::listen(&lane::path(socket))?);
+    let (connections, mut unix_connections) =
+        (session::listen(socket)?, session::listen(&unix::path(socket))?);
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
-    let service = Service {
-        places: (1..).zip(keys).map(|(part, key)| Place::new(part, key)).collect(),
+    let service = RadioService {
+        slots: (1..).zip(keys).map(|(child, key)| ClientSlot::new(child, key)).collect(),
         inbound,
     };
     let server = RadioServer::new(service.clone()).max_decoding_message_size(MAX_UPLINK_BYTES);
-    if let Some(v1::Listen { address, credential }) = outward {
-        let (outward, connections) = Credential::parse(credential)?.listen(address.parse()?)?;
-        tokio::spawn(outward.serve_with_incoming(server.clone(), connections));
+    if let Some(v1::Listen { address, credential }) = remote {
+        let (remote, connections) = Credential::parse(credential)?.listen(address.parse()?)?;
+        tokio::spawn(remote.serve_with_incoming(server.clone(), connections));
     }
     tokio::spawn(Server::builder().serve_with_incoming(server, connections));
     tokio::spawn(async move {
-        while let Some(stream) = lanes.next().await {
+        while let Some(stream) = unix_connections.next().await {
             match stream.and_then(tokio::net::UnixStream::into_std) {
-                Ok(stream) => drop(tokio::spawn(service.clone().serve_lane(stream))),
-                Err(_) => tokio::time::sleep(PENALTY).await,
+                Ok(stream) => drop(tokio::spawn(service.clone().serve_unix(stream))),
+                Err(_) => tokio::time::sleep(READ_PAUSE).await,
             }
         }
     });
     Ok(messages)
 }
 
-impl Service {
-    async fn admit(&self, node: Option<u32>, proof: &Proof) -> Result<(NodeId, Ticket), Status> {
-        let claimed = node
-            .filter(|&node| (node as usize) < self.places.len())
-            .map(|node| NodeId(node as u16));
+impl RadioService {
+    /// Checks that a peer is the agent of the node that it claims to be. The node's slot stays
+    /// taken until the returned guard is dropped.
+    async fn admit(
+        &self,
+        node: Option<u32>,
+        credentials: &PeerCredentials,
+    ) -> Result<(NodeId, SlotGuard), Status> {
+        let claimed =
+            node.filter(|&node| (node as usize) < self.slots.len()).map(|node| NodeId(node as u16));
         let admitted = match claimed {
-            Some(node) => self.places[node.index()].admit(proof).await.map(|ticket| (node, ticket)),
-            None => Err(Status::invalid_argument("the metadata names no node of this lab")),
+            Some(node) => {
+                self.slots[node.index()].admit(credentials).await.map(|guard| (node, guard))
+            }
+            None => Err(Status::invalid_argument(
+                "the agent gave no node index, or one that this lab does not have",
+            )),
         };
         if admitted.is_err() {
             self.inbound.send(Inbound::Refused(claimed, Reason::Impostor)).await.ok();
@@ -97,47 +123,51 @@ impl Service {
         admitted
     }
 
-    async fn serve_lane(self, stream: std::os::unix::net::UnixStream) -> Option<()> {
-        let (mut reader, mut writer) = lane::open(stream, MAX_UPLINK_BYTES).ok()?;
+    /// Exchanges greetings on a new `unix` connection, and then reads the agent's messages.
+    async fn serve_unix(self, stream: std::os::unix::net::UnixStream) -> Option<()> {
+        let (mut reader, mut writer) = unix::open(stream, MAX_UPLINK_BYTES).ok()?;
         let greeting = reader.message::<v1::Greeting>().await.ok().flatten().unwrap_or_default();
-        let admitted = self.admit(greeting.node, &Proof::Key(greeting.key)).await;
+        let admitted = self.admit(greeting.node, &PeerCredentials::Key(greeting.key)).await;
         let refusal = admitted.as_ref().err().map(|status| status.message().into());
         writer.send(&v1::Greeting { refusal, ..Default::default() });
-        let (node, ticket) = admitted.ok()?;
-        self.inbound.send(Inbound::Attached(node, Downlink::Lane(writer), true)).await.ok()?;
-        self.read(node, Uplink::Lane(reader), ticket).await
+        let (node, guard) = admitted.ok()?;
+        self.inbound.send(Inbound::Attached(node, Downlink::Unix(writer), true)).await.ok()?;
+        self.read_uplink(node, Uplink::Unix(reader), guard).await
     }
 
-    async fn read(self, node: NodeId, mut uplink: Uplink, _ticket: Ticket) -> Option<()> {
-        let (mut left, mut then) = (BUDGET, Instant::now());
+    /// Forwards an agent's messages to the main loop until the stream ends, and applies the rate
+    /// limit.
+    async fn read_uplink(self, node: NodeId, mut uplink: Uplink, _guard: SlotGuard) -> Option<()> {
+        let (mut tokens, mut last_refill) = (TOKENS_PER_SECOND, Instant::now());
         loop {
             let outcome = match &mut uplink {
-                Uplink::Stream(stream) => stream.message().await,
-                Uplink::Lane(reader) => reader.message().await,
+                Uplink::Grpc(stream) => stream.message().await,
+                Uplink::Unix(reader) => reader.message().await,
             };
             let Ok(Some(message)) = outcome else {
-                if let Some(reason) = outcome.err().as_ref().and_then(admission::fault_of) {
+                if let Some(reason) = outcome.err().as_ref().and_then(admission::refusal_reason) {
                     self.inbound.send(Inbound::Refused(Some(node), reason)).await.ok()?;
                 }
                 return self.inbound.send(Inbound::Closed(node)).await.ok();
             };
-            let tallies = message
-                .account
-                .as_ref()
-                .map_or(0, |account| prost::Message::encoded_len(account) / ACCOUNT_BYTES_A_FRAME);
-            let (now, cost) =
-                (Instant::now(), (MESSAGE_COST + message.frames.len() + tallies) as f64);
-            (left, then) = (BUDGET.min(left + BUDGET * (now - then).as_secs_f64()) - cost, now);
-            self.inbound.send(Inbound::Message(node, message, left >= 0.0)).await.ok()?;
-            if left < 0.0 {
-                tokio::time::sleep(PENALTY + Duration::from_secs_f64(-left / BUDGET)).await;
+            let account_cost = message.account.as_ref().map_or(0, |account| {
+                prost::Message::encoded_len(account) / ACCOUNT_BYTES_PER_TOKEN
+            });
+            let cost = (TOKENS_PER_MESSAGE + message.frames.len() + account_cost) as f64;
+            let now = Instant::now();
+            let refill = TOKENS_PER_SECOND * (now - last_refill).as_secs_f64();
+            (tokens, last_refill) = (TOKENS_PER_SECOND.min(tokens + refill) - cost, now);
+            self.inbound.send(Inbound::Message(node, message, tokens >= 0.0)).await.ok()?;
+            if tokens < 0.0 {
+                let until_refilled = Duration::from_secs_f64(-tokens / TOKENS_PER_SECOND);
+                tokio::time::sleep(READ_PAUSE + until_refilled).await;
             }
         }
     }
 }
 
 #[tonic::async_trait]
-impl Radio for Service {
+impl Radio for RadioService {
     type AttachStream = ReceiverStream<Result<v1::Downlink, Status>>;
 
     async fn attach(
@@ -148,16 +178,16 @@ impl Radio for Service {
             .metadata()
             .get(v1::NODE_METADATA)
             .and_then(|value| value.to_str().ok()?.parse().ok());
-        let proof = Proof::of(&request);
-        let ((node, ticket), (downlink, notices)) =
-            (self.admit(claimed, &proof).await?, mpsc::channel(BACKLOG_MESSAGES));
+        let credentials = PeerCredentials::from_request(&request);
+        let ((node, guard), (downlink, notices)) =
+            (self.admit(claimed, &credentials).await?, mpsc::channel(BACKLOG_MESSAGES));
         let attached = Inbound::Attached(
             node,
-            Downlink::Stream(downlink),
+            Downlink::Grpc(downlink),
             request.metadata().contains_key(v1::ACCOUNTS_METADATA),
         );
         self.inbound.send(attached).await.map_err(|_| Status::unavailable("the run is over"))?;
-        tokio::spawn(self.clone().read(node, Uplink::Stream(request.into_inner()), ticket));
+        tokio::spawn(self.clone().read_uplink(node, Uplink::Grpc(request.into_inner()), guard));
         Ok(Response::new(ReceiverStream::new(notices)))
     }
 }

@@ -1,68 +1,79 @@
-//! The delta-Bullington method of ITU-R P.526 and P.1812 (section 4.3), over land. Distances are in
-//! kilometres, heights in metres and frequencies in gigahertz, as they are there.
+//! Diffraction loss over land, by the delta-Bullington method of ITU-R P.526 and P.1812 (section
+//! 4.3).
+//!
+//! The units and the short variable names are those of the recommendations: distances are in
+//! kilometres, heights in metres and frequencies in gigahertz.
 
 use std::f64::consts::PI;
 
 use libm::{acos, cbrt, cos, exp, log10, pow};
 
-/// Of average land.
+/// The relative permittivity of average land.
 const PERMITTIVITY: f64 = 22.0;
+/// The conductivity of average land, in siemens per metre.
 const CONDUCTIVITY: f64 = 0.003;
 
-/// A radio path.
+/// A radio path over a terrain profile. [`Path::diffraction`] computes its diffraction loss.
 #[derive(Debug, Clone, Copy)]
 pub struct Path<'a> {
-    /// Its length, which must be above zero.
+    /// The length of the path, in kilometres. It must be above zero.
     pub length: f64,
-    /// The heights of the ground at even steps from one end to the other; at least three.
+    /// The terrain profile: the ground's altitude in metres, at equal steps from one end of the
+    /// path to the other. It must have at least three points.
     pub ground: &'a [f64],
-    /// The height of what covers the ground between the ends.
+    /// The height, in metres, of the trees or buildings that cover the ground between the two ends.
     pub clutter: f64,
-    /// The heights of the antennas above the ground, which must be above zero.
+    /// The height of each end's antenna above the ground, in metres. Both must be above zero.
     pub antennas: [f64; 2],
-    /// The frequency.
+    /// The frequency, in gigahertz.
     pub frequency: f64,
-    /// Whether the polarization is vertical, and not horizontal.
+    /// Whether the polarization is vertical (`true`) or horizontal (`false`).
     pub is_vertical: bool,
-    /// The earth's radius as refraction makes it seem.
+    /// The effective radius of the earth, in kilometres: the true radius, enlarged to allow for
+    /// atmospheric refraction.
     pub earth_radius: f64,
 }
 
-/// Losses beyond that of free space, in dB.
+/// The diffraction loss of a [`Path`], which comes on top of the free-space loss.
 #[derive(Debug, Clone, Copy)]
 pub struct Diffraction {
-    /// Bullington's, over the actual profile: Lbulla.
+    /// The Bullington loss over the actual terrain profile, in dB. ITU-R P.1812 calls it Lbulla.
     pub bullington: f64,
-    /// With what a smooth earth adds to that: Ld.
+    /// The whole diffraction loss, in dB: the Bullington loss plus a correction for the curvature
+    /// of a smooth earth. ITU-R P.1812 calls it Ld.
     pub total: f64,
 }
 
-/// The loss over one knife edge, J(ν).
+/// The loss in dB over a single knife edge, J(ν), for the diffraction parameter `nu`.
 fn knife_edge(nu: f64) -> f64 {
     let nu = nu - 0.1;
     if nu > -0.88 { 6.9 + 20.0 * log10((nu * nu + 1.0).sqrt() + nu) } else { 0.0 }
 }
 
 impl Path<'_> {
+    /// The wavelength, in metres.
     fn wavelength(&self) -> f64 {
         0.2998 / self.frequency
     }
 
-    /// The distance and the height of each point of the profile.
+    /// Each point of the profile, as its distance from the first end and its altitude.
     fn points(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
         let step = self.length / (self.ground.len() - 1) as f64;
-        self.ground.iter().enumerate().map(move |(place, &height)| (place as f64 * step, height))
+        self.ground.iter().enumerate().map(move |(index, &height)| (index as f64 * step, height))
     }
 
-    fn between_ends(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+    /// The points of the profile, without the two ends.
+    fn interior_points(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
         self.points().take(self.ground.len() - 1).skip(1)
     }
 
-    /// The height at distance `x` of the straight line between two heights at the ends.
+    /// The altitude, at distance `x`, of the straight line between the altitudes `near` and `far`
+    /// at the path's ends.
     fn sight_line(&self, [near, far]: [f64; 2], x: f64) -> f64 {
         near + (far - near) * x / self.length
     }
 
+    /// The Bullington loss in dB over `profile`, for antennas at the altitudes `ends`.
     fn bullington(&self, profile: impl Iterator<Item = (f64, f64)> + Clone, ends: [f64; 2]) -> f64 {
         let d = self.length;
         let bulged =
@@ -78,14 +89,15 @@ impl Path<'_> {
         let edge = knife_edge(if from_near <= (ends[1] - ends[0]) / d + 1e-9 {
             bulged.map(nu).fold(f64::MIN, f64::max)
         } else {
-            // The two horizon rays meet at one equivalent edge.
+            // There is no line of sight. The two horizon rays meet at one equivalent knife edge.
             let x = (ends[1] - ends[0] + from_far * d) / (from_near + from_far);
             nu((x, ends[0] + from_near * x))
         });
         edge + (1.0 - exp(-edge / 6.0)) * (10.0 + 0.02 * d)
     }
 
-    /// The antennas' heights above the smooth surface that fits the profile.
+    /// The antennas' heights above the smooth surface that is fitted to the profile. `ends` has the
+    /// antennas' altitudes.
     fn effective_heights(&self, ends: [f64; 2]) -> [f64; 2] {
         let d = self.length;
         let (v1, v2) = self.points().zip(self.points().skip(1)).fold(
@@ -97,7 +109,7 @@ impl Path<'_> {
         );
         let fitted = [(2.0 * v1 * d - v2) / (d * d), (v2 - v1 * d) / (d * d)];
         let [highest, near, far] =
-            self.between_ends().fold([0.0; 3], |[highest, near, far]: [f64; 3], (x, height)| {
+            self.interior_points().fold([0.0; 3], |[highest, near, far]: [f64; 3], (x, height)| {
                 let above = height - self.sight_line(ends, x);
                 [highest.max(above), near.max(above / x), far.max(above / (d - x))]
             });
@@ -108,7 +120,8 @@ impl Path<'_> {
         })
     }
 
-    /// The first term of the series for a sphere of radius `radius`.
+    /// The spherical-earth diffraction loss in dB, from the first term of the residue series, for
+    /// an earth of radius `radius` and antennas at `heights`.
     fn first_term(&self, radius: f64, heights: [f64; 2]) -> f64 {
         let (f, conduction) = (self.frequency, 18.0 * CONDUCTIVITY / self.frequency);
         let norm = |real: f64| (real * real + conduction * conduction).sqrt();
@@ -132,6 +145,8 @@ impl Path<'_> {
         -by_distance - by_height[0] - by_height[1]
     }
 
+    /// The diffraction loss in dB over a smooth spherical earth, for antennas at the effective
+    /// `heights`.
     fn spherical_earth(&self, heights @ [near, far]: [f64; 2]) -> f64 {
         let (d, radius, roots) = (self.length, self.earth_radius, near.sqrt() + far.sqrt());
         if d >= (0.002 * radius).sqrt() * roots {
@@ -148,15 +163,15 @@ impl Path<'_> {
         (1.0 - clearance / needed).max(0.0) * self.first_term(grazing_radius, heights).max(0.0)
     }
 
-    /// Its diffraction loss.
+    /// Computes the path's diffraction loss.
     pub fn diffraction(&self) -> Diffraction {
         let ends = [
             self.ground[0] + self.antennas[0],
             self.ground[self.ground.len() - 1] + self.antennas[1],
         ];
-        let covered = self.between_ends().map(|(x, height)| (x, height + self.clutter));
+        let covered = self.interior_points().map(|(x, height)| (x, height + self.clutter));
         let (bullington, heights) = (self.bullington(covered, ends), self.effective_heights(ends));
-        let smooth = self.bullington(self.between_ends().map(|(x, _)| (x, 0.0)), heights);
+        let smooth = self.bullington(self.interior_points().map(|(x, _)| (x, 0.0)), heights);
         Diffraction {
             bullington,
             total: bullington + (self.spherical_earth(heights) - smooth).max(0.0),

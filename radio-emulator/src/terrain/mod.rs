@@ -1,7 +1,10 @@
-//! Path loss over real ground: free space, and diffraction over the profile between the ends.
+//! The `terrain` propagation model: free-space loss, plus diffraction over the ground between the
+//! two antennas.
+//!
+//! `model` reads the terrain profile from SRTM tiles, and `diffraction` computes the loss over it.
 
 mod diffraction;
-mod ground;
+mod model;
 
 pub use diffraction::{Diffraction, Path};
-pub use ground::{Polarization, Terrain, TerrainConfig};
+pub use model::{Polarization, Terrain, TerrainConfig};

@@ -1,7 +1,9 @@
-//! Diffraction, against the ITU's validation logs for P.1812 and against arithmetic.
+//! Tests of the diffraction loss, against arithmetic and against the ITU's validation logs for
+//! P.1812.
 
 use hoplab_radio_emulator::Path;
 
+/// A path of `length` kilometres at 300 MHz, with both antennas `antenna` metres above the ground.
 fn path(ground: &[f64], length: f64, antenna: f64) -> Path<'_> {
     let (antennas, is_vertical) = ([antenna; 2], true);
     Path {
@@ -16,18 +18,21 @@ fn path(ground: &[f64], length: f64, antenna: f64) -> Path<'_> {
 }
 
 #[test]
-fn a_clear_path_costs_nothing_and_a_grazed_ridge_costs_a_knife_edge_and_its_correction() {
+fn a_clear_path_has_no_loss_and_a_grazed_ridge_has_the_corrected_knife_edge_loss() {
     assert_eq!(path(&[500.0, 0.0, 500.0], 2.0, 300.0).diffraction().total, 0.0);
-    // J(0) is 6.03 dB, to which Bullington adds (1 - exp(-6.03 / 6)) * 10.04.
+    // The ridge and the earth's bulge of 0.059 m just touch the line of sight. J(0) is 6.033 dB, to
+    // which Bullington's method adds (1 - exp(-6.033 / 6)) * 10.04 = 6.367 dB.
     let grazed = path(&[0.0, 299.941, 0.0], 2.0, 300.0).diffraction();
-    assert!((grazed.bullington - 12.40).abs() < 0.01, "{grazed:?}");
+    assert!((grazed.bullington - 12.399).abs() < 0.001, "{grazed:?}");
 }
 
 #[test]
-fn low_antennas_on_a_plain_lose_about_what_two_rays_do() {
-    // Plane earth exceeds free space by 20 log10(wavelength * d / (4 pi h h)).
+fn low_antennas_on_flat_ground_have_about_the_plane_earth_loss() {
+    // The plane-earth loss exceeds the free-space loss by 20 log10(wavelength * d / (4 pi h h)).
     let expected = 20.0 * (0.9993 * 3000.0 / (4.0 * std::f64::consts::PI * 9.0)).log10();
     let total = path(&[0.0; 30], 3.0, 3.0).diffraction().total;
+    // The spherical-earth series and the plane-earth formula are different approximations, so they
+    // agree only roughly.
     assert!((total - expected).abs() < 2.0, "{total} against {expected}");
 }
 
@@ -66,14 +71,15 @@ fn lbulla_and_ld50_match_the_logs_of_p_1812() {
                 is_vertical: logged("pol") == 2.0,
                 earth_radius: logged("ae (km)"),
             };
-            // The logs give Lbulla for the radius that is exceeded for β0 of the time.
+            // The logs give Lbulla for the effective earth radius that is exceeded for β0 % of the
+            // time.
             let rare = Path { earth_radius: 3.0 * 6371.0, ..median };
             let errors = [
                 rare.diffraction().bullington - logged("Lbulla"),
                 median.diffraction().total - logged("Ld50"),
             ];
-            println!("{name}: {errors:?}");
-            assert!(errors.iter().all(|error| error.abs() < 0.001), "{name}: {errors:?}");
+            // The logs give ten significant digits.
+            assert!(errors.iter().all(|error| error.abs() < 1e-8), "{name}: {errors:?}");
         }
     }
 }

@@ -1,8 +1,9 @@
-//! The medium through its public interface. Expected values come from the arithmetic in the docs.
+//! Tests of the medium through its public interface. The expected values follow by arithmetic from
+//! `docs/models.md`.
 
-mod bench;
 mod diffraction;
 mod phy;
 mod propagation;
 mod scb;
 mod tdma;
+mod util;

@@ -1,22 +1,24 @@
-//! Path losses against the formulas in decibels.
+//! Tests of the propagation models, against their formulas in decibels.
 
 use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use hoplab_radio_emulator::{ChannelModel, Point};
 use serde_json::{Value, json};
 
-use crate::bench::*;
+use crate::util::*;
 
-/// The losses there and back between site 0 and each of `others` sites `distance` away.
+/// The losses in dB, in both directions, between site 0 and each of `others` sites that stand
+/// `distance` metres away.
 fn losses(model: Value, distance: f64, others: u16) -> Vec<[f64; 2]> {
     let mut config =
         config(others + 1, vec![wideband("net", 0..2, serde_json::from_value(model).unwrap())]);
     config.sites[0].position = Some(Point::new(distance, 0.0));
-    let mut field = ChannelModel::at(&config, Instant::ZERO);
+    let mut channel = ChannelModel::at(&config, Instant::ZERO);
     let sent_mw = Db(47.0).ratio();
     let mut loss = |(a, b)| {
         Db::from_ratio(
-            sent_mw / field.received_mw(Instant::ZERO, NetworkId(0), NodeId(a), NodeId(b), sent_mw),
+            sent_mw
+                / channel.received_mw(Instant::ZERO, NetworkId(0), NodeId(a), NodeId(b), sent_mw),
         )
         .0
     };
@@ -26,25 +28,25 @@ fn losses(model: Value, distance: f64, others: u16) -> Vec<[f64; 2]> {
 #[test]
 fn each_model_gives_its_formulas_loss_at_300_mhz() {
     for (model, distance, expected) in [
-        // 32.45 + 20 log 300 + 20 log km
-        (json!({"free-space": {}}), 1000.0, 81.99),
-        // 40 log d - 20 log 9 beyond the crossover at 113 m, and free space before it
-        (json!({"two-ray": {}}), 1000.0, 100.92),
-        (json!({"two-ray": {}}), 100.0, 61.99),
-        // The same, plus 20 log (300 / 40)
-        (json!({"egli": {}}), 1000.0, 118.42),
-        (json!({"egli": {"terrain_loss": 10}}), 1000.0, 128.42),
-        (json!({"log-distance": {}}), 1000.0, 21.99 + 90.0),
+        // 32.448 + 20 log 300 + 20 log (d in km)
+        (json!({"free-space": {}}), 1000.0, 81.990),
+        // 40 log d - 20 log 9 beyond the crossover at 113 m, and the free-space loss before it
+        (json!({"two-ray": {}}), 1000.0, 100.915),
+        (json!({"two-ray": {}}), 100.0, 61.990),
+        // The two-ray loss plus 20 log (300 / 40)
+        (json!({"egli": {}}), 1000.0, 118.416),
+        (json!({"egli": {"terrain_loss": 10}}), 1000.0, 128.416),
+        (json!({"log-distance": {}}), 1000.0, 21.990 + 90.0),
         (
             json!({"log-distance": {"exponent": 3.5, "reference_distance": 10, "reference_loss": 50}}),
             1000.0,
             120.0,
         ),
-        // 30 dB inside the budget
+        // 30 dB less than the link budget of 141 dB
         (json!({"range": {"range": 1000}}), 1000.0, 111.0),
     ] {
         let loss = losses(model.clone(), distance, 1)[0][0];
-        assert!((loss - expected).abs() < 0.01, "{model}: {loss}");
+        assert!((loss - expected).abs() < 0.0005, "{model}: {loss}");
     }
     assert_eq!(losses(json!({"range": {"range": 1000}}), 1000.1, 1)[0][0], f64::INFINITY);
 }
@@ -56,15 +58,16 @@ fn a_matrix_may_differ_by_direction() {
 }
 
 #[test]
-fn shadowing_is_reciprocal_and_has_its_deviation() {
+fn shadowing_is_reciprocal_and_has_the_configured_standard_deviation() {
     let losses = losses(json!({"log-distance": {"shadowing": 8}}), 1000.0, 4000);
-    assert!(losses.iter().all(|[there, back]| there == back));
+    assert!(losses.iter().all(|[forward, reverse]| forward == reverse));
     let variance = losses.iter().map(|[loss, _]| (loss - 111.99).powi(2)).sum::<f64>() / 4000.0;
+    // The bound is a little over three standard errors, each 8 / sqrt(2 * 4000) = 0.09 dB.
     assert!((variance.sqrt() - 8.0).abs() < 0.3);
 }
 
 #[test]
-fn a_range_holds_to_the_moment_among_moving_nodes() {
+fn the_range_model_agrees_with_exact_distances_while_nodes_move() {
     let model = serde_json::from_value(json!({"range": {"range": 250}})).unwrap();
     let mut config = config(6, vec![wideband("net", 0..6, model)]);
     let movements = [
@@ -77,15 +80,15 @@ fn a_range_holds_to_the_moment_among_moving_nodes() {
     for (site, mobility) in config.sites.iter_mut().zip(movements) {
         (site.position, site.mobility) = (None, Some(serde_json::from_value(mobility).unwrap()));
     }
-    // Asking for a position would bring it up to date, so another field is asked.
-    let [mut field, mut exact] = [(); 2].map(|_| ChannelModel::new(&config));
-    let mut heard = [0; 2];
+    // Asking for a position refreshes its cache, so the exact positions come from a second model.
+    let [mut channel, mut exact] = [(); 2].map(|_| ChannelModel::new(&config));
+    let mut counts = [0; 2];
     for now in (0..10_000).map(|step| at(step * 30_000)) {
         for (a, b) in (0..6).flat_map(|a| (0..a).map(move |b| (NodeId(a), NodeId(b)))) {
             let is_in_range = exact.position(now, a).distance(exact.position(now, b)).0 <= 250.0;
-            assert_eq!(field.received_mw(now, NetworkId(0), a, b, 1.0) > 0.0, is_in_range);
-            heard[usize::from(is_in_range)] += 1;
+            assert_eq!(channel.received_mw(now, NetworkId(0), a, b, 1.0) > 0.0, is_in_range);
+            counts[usize::from(is_in_range)] += 1;
         }
     }
-    assert!(heard.iter().all(|&count| count > 10_000), "{heard:?}");
+    assert!(counts.iter().all(|&count| count > 10_000), "{counts:?}");
 }

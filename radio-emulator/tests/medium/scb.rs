@@ -1,20 +1,23 @@
-//! Cooperative broadcast, and demand scheduling.
+//! Tests of Synchronized Cooperative Broadcast (SCB), and of the `demand` schedule.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Frame, Protocol};
 use hoplab_radio_emulator::{MacConfig, MediumConfig, Policy, SlottedConfig};
 
-use crate::bench::*;
+use crate::util::*;
 
-const CB_US: u64 = 4 * SLOT_US;
+/// The length of a CB slot of four slots, in microseconds.
+const CB_SLOT_US: u64 = 4 * SLOT_US;
 
+/// The slot settings of the first network.
 fn slots(config: &mut MediumConfig) -> &mut SlottedConfig {
     let (MacConfig::Tdma(slots) | MacConfig::Scb(slots)) = &mut config.networks[0].mac else {
-        panic!("it has no slots")
+        panic!("the first network has no slotted MAC")
     };
     slots
 }
 
+/// A medium with one SCB network, with a reuse distance of 4 and the given path losses.
 fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumConfig {
     let mut config = config(nodes, vec![wideband("net", 0..nodes, matrix(links))]);
     config.networks[0].mac =
@@ -22,18 +25,18 @@ fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumConfig {
     config
 }
 
-/// Nodes in a row, each hearing only the next.
+/// An SCB network of nodes in a row, in which each node receives only its direct neighbours.
 fn chain(nodes: u16) -> MediumConfig {
     scb(nodes, &(1..nodes).map(|node| (node - 1, node, 120.0)).collect::<Vec<_>>())
 }
 
-fn beacon() -> Frame {
+fn discovery_frame() -> Frame {
     Frame { protocol: Protocol::Discovery, class: Class::LinkControl, ..data(None, 5) }
 }
 
 #[test]
 fn an_eight_hop_chain_delivers_in_the_sources_second_cb_slot() {
-    let frame = 10 * CB_US;
+    let frame = 10 * CB_SLOT_US;
     let outcome = run(&chain(9), [(1, 0, data(None, 9))]);
     let expected: Vec<_> = (0..8)
         .map(|hop| ((1 + hop / 4) * frame + (1 + hop % 4) * SLOT_US, hop as u16 + 1, 9))
@@ -49,7 +52,7 @@ fn an_offset_moves_the_whole_schedule_of_either_mac() {
         let in_step = times(run(&config, sends(0)));
         slots(&mut config).offset = hoplab_proto::Duration::from_micros(100_001);
         assert_eq!(times(run(&config, sends(100_001))), [0, 1].map(|n| in_step[n] + 100_001));
-        // What is handed down before the first frame waits for it.
+        // A frame that is queued before the schedule begins waits for it.
         assert_eq!(times(run(&config, [sends(0)[0].clone()])), [in_step[0] + 100_001]);
     }
 }
@@ -59,20 +62,21 @@ fn relays_add_their_powers() {
     let links = [(0, 1, 120.0), (0, 2, 120.0), (1, 3, 143.0), (2, 3, 143.0)];
     assert_eq!(
         run(&scb(4, &links), [(1, 0, data(Some(3), 9))]).delivered,
-        [(5 * CB_US + 2 * SLOT_US, 3, 9)]
+        [(5 * CB_SLOT_US + 2 * SLOT_US, 3, 9)]
     );
     assert_eq!(run(&scb(4, &links[..3]), [(1, 0, data(Some(3), 9))]).dropped, [Cause::WeakSignal]);
 }
 
 #[test]
-fn a_waiting_wave_meets_the_sources_next_packet() {
-    // Node 5 needs node 4's faint signal, and the source is too faint to decode but not to disturb.
+fn the_sources_next_packet_interferes_with_an_unfinished_flood() {
+    // Node 5 depends on node 4's weak signal. The source's signal is too weak for node 5 to decode,
+    // but strong enough to interfere.
     let links =
         [(0, 1, 120.0), (1, 2, 120.0), (2, 3, 120.0), (3, 4, 120.0), (4, 5, 140.0), (0, 5, 142.0)];
     let outcome = run(&scb(6, &links), [(1, 0, data(Some(5), 244)), (1, 0, data(Some(5), 243))]);
     assert_eq!(
         (outcome.delivered, outcome.dropped),
-        (vec![(3 * 7 * CB_US + SLOT_US, 5, 243)], vec![Cause::Interference])
+        (vec![(3 * 7 * CB_SLOT_US + SLOT_US, 5, 243)], vec![Cause::Interference])
     );
 }
 
@@ -80,7 +84,7 @@ fn a_waiting_wave_meets_the_sources_next_packet() {
 fn fragments_follow_each_other_down_a_chain() {
     assert_eq!(
         run(&chain(9), [(1, 0, data(Some(8), 700))]).delivered,
-        [(4 * 10 * CB_US + CB_US, 8, 700)]
+        [(4 * 10 * CB_SLOT_US + CB_SLOT_US, 8, 700)]
     );
 }
 
@@ -93,9 +97,14 @@ fn a_relay_that_is_sending_misses_a_packet_that_follows_too_closely() {
 
 #[test]
 fn the_administrative_slot_repeats_each_nodes_latest_message_in_turn() {
-    let outcome = run_for(8 * 3 * CB_US, &chain(2), [(0, 0, beacon()), (0, 1, beacon())]);
-    let expected: Vec<_> =
-        (0..8).map(|frame| ((3 * frame + 2) * CB_US + SLOT_US, 1 - frame as u16 % 2, 5)).collect();
+    let outcome = run_for(
+        8 * 3 * CB_SLOT_US,
+        &chain(2),
+        [(0, 0, discovery_frame()), (0, 1, discovery_frame())],
+    );
+    let expected: Vec<_> = (0..8)
+        .map(|frame| ((3 * frame + 2) * CB_SLOT_US + SLOT_US, 1 - frame as u16 % 2, 5))
+        .collect();
     assert_eq!(outcome.delivered, expected);
 }
 
@@ -104,10 +113,14 @@ fn adaptive_cb_slots_shrink_to_each_sources_hops() {
     let gap = |adaptive| {
         let mut config = chain(3);
         slots(&mut config).adaptive = adaptive;
-        let frames =
-            (0..3)
-                .map(|node| (0, node, beacon()))
-                .chain(vec![(1_000_000, 0, data(Some(2), 244)); 2]);
+        let frames = (0..3).map(|node| (0, node, discovery_frame())).chain(vec![
+            (
+                1_000_000,
+                0,
+                data(Some(2), 244)
+            );
+            2
+        ]);
         let outcome = run_for(2_000_000, &config, frames);
         let times: Vec<_> = outcome
             .delivered
@@ -117,25 +130,26 @@ fn adaptive_cb_slots_shrink_to_each_sources_hops() {
             .collect();
         (times[1] - times[0]) / SLOT_US
     };
-    // The ends need two hops and the middle one. The administrative slot stays whole.
+    // The two end nodes need two hops each, and the middle node needs one. The administrative CB
+    // slot keeps its four slots.
     assert_eq!((gap(false), gap(true)), (4 * 4, 2 + 1 + 2 + 4));
 }
 
 #[test]
-fn demand_lends_idle_slots_to_the_backlogged_in_turn() {
+fn demand_lends_idle_slots_to_backlogged_nodes_in_turn() {
     let mut config = clique(8);
     slots(&mut config).schedule = Policy::Demand;
     let frames = [(2, 242), (2, 242), (2, 242), (4, 244), (4, 244), (4, 244)];
     let outcome = run(&config, frames.map(|(node, size)| (1, node, data(Some(0), size))));
     let senders: Vec<_> =
         outcome.delivered.iter().map(|&(at, _, size)| (at / SLOT_US - 1, size % 10)).collect();
-    // Slots 2 and 4 go to their owners; 1, 3, 5 and 6 are lent.
+    // Slots 2 and 4 go to their owners. Slots 1, 3, 5 and 6 are lent.
     assert_eq!(senders, [(1, 2), (2, 2), (3, 4), (4, 4), (5, 2), (6, 4)]);
 }
 
 #[test]
-fn under_demand_a_wave_goes_on_in_the_next_idle_cb_slot() {
+fn under_demand_a_flood_continues_in_the_next_idle_cb_slot() {
     let mut config = chain(9);
     slots(&mut config).schedule = Policy::Demand;
-    assert_eq!(run(&config, [(1, 0, data(Some(8), 9))]).delivered, [(3 * CB_US, 8, 9)]);
+    assert_eq!(run(&config, [(1, 0, data(Some(8), 9))]).delivered, [(3 * CB_SLOT_US, 8, 9)]);
 }

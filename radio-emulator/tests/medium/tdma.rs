@@ -1,10 +1,10 @@
-//! Slots, queues, fragments and events.
+//! Tests of TDMA: slot timing, queues, fragmentation, and the effects of events.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Frame, NetworkId, NodeId};
 use hoplab_radio_emulator::{Action, Charge, Event};
 
-use crate::bench::*;
+use crate::util::*;
 
 #[test]
 fn a_frame_arrives_at_the_end_of_its_senders_next_slot() {
@@ -47,7 +47,7 @@ fn a_full_data_queue_drops_data_and_not_control() {
 }
 
 #[test]
-fn free_packets_wait_for_their_slot_but_take_no_room() {
+fn free_packets_wait_for_their_slot_but_use_no_airtime() {
     let mut config = clique(2);
     config.airtime.traffic = Charge::Free;
     assert_eq!(
@@ -57,7 +57,7 @@ fn free_packets_wait_for_their_slot_but_take_no_room() {
 }
 
 #[test]
-fn one_missed_fragment_loses_the_frame_once_and_only_for_who_missed_it() {
+fn a_missed_fragment_loses_the_frame_once_and_only_at_that_receiver() {
     let mut config = clique(3);
     let ends = || (vec![NodeId(1)], vec![NodeId(0)]);
     config.events = vec![
@@ -96,7 +96,7 @@ fn a_node_that_is_off_loses_its_queue_and_hears_nothing() {
 }
 
 #[test]
-fn a_frame_that_cannot_be_sent_is_counted() {
+fn a_frame_that_cannot_be_sent_is_counted_as_dropped() {
     let foreign = Frame { network: NetworkId(7), ..data(None, 1) };
     let mut dropped =
         run(&clique(2), [foreign, data(None, 9000), data(Some(5), 1)].map(|f| (1, 1, f))).dropped;

@@ -1,5 +1,7 @@
-//! What passes between the agents and the medium, in the model's order. Nothing that an agent says
-//! is taken unchecked.
+//! Passes frames from the agents to the medium, and notices from the medium to the agents.
+//!
+//! Frames arrive in the order that the host happens to give them, so they are sorted by model time
+//! before the medium sees them. Everything that an agent sends is checked first.
 
 use std::collections::BTreeMap;
 
@@ -8,27 +10,34 @@ use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Class, Frame, Instant, NodeId, Notice};
 
-use super::attachment::Attachment;
+use super::connection::AgentConnection;
 use super::server::Inbound;
 use crate::medium::{MAX_PAYLOAD, Medium};
 
-/// So much of the agents' accounts goes to the orchestrator at once.
+/// Once this many bytes of agents' accounts have arrived, a report goes to the orchestrator without
+/// waiting for the report interval.
 const MAX_ACCOUNT_BYTES: usize = 1 << 17;
 
-pub struct Exchange {
+/// The medium, the agents that are attached to it, and the session with the orchestrator.
+pub struct Dispatcher {
+    /// The encoded size of the accounts that have arrived since the last report.
     account_bytes: usize,
     pub medium: Medium,
     pub session: Session,
-    agents: Vec<Option<Attachment>>,
-    /// Frames whose time the medium has yet to reach.
+    /// The attached agents, by node.
+    agents: Vec<Option<AgentConnection>>,
+    /// Frames from agents that have not been passed to the medium yet, each with the model time at
+    /// which its node handed it down.
     frames: Vec<(Instant, NodeId, Frame)>,
-    /// The agents that may be due a message without a notice.
-    askers: Vec<NodeId>,
+    /// The nodes whose agents may need a message with the model time, even without a notice.
+    time_requests: Vec<NodeId>,
+    /// The clock adjustment after the latest stall of the host, if there has been a stall.
     pace: Option<v1::Pace>,
+    /// The refusals since the last report, counted by node and reason.
     refusals: BTreeMap<(Option<NodeId>, Reason), u64>,
 }
 
-impl Exchange {
+impl Dispatcher {
     pub fn new(medium: Medium, session: Session, nodes: usize) -> Self {
         let agents = (0..nodes).map(|_| None).collect();
         Self {
@@ -37,44 +46,51 @@ impl Exchange {
             session,
             agents,
             frames: Vec::new(),
-            askers: Vec::new(),
+            time_requests: Vec::new(),
             pace: None,
             refusals: BTreeMap::new(),
         }
     }
 
+    /// Whether any agent may still send messages.
     pub fn any_open(&self) -> bool {
         self.agents.iter().flatten().any(|agent| agent.is_open)
     }
 
-    /// Whether it is time for a report, however recent the last.
-    pub fn is_full(&self) -> bool {
+    /// Whether so many accounts have arrived that a report should go now, however recent the last
+    /// one was.
+    pub fn has_account_backlog(&self) -> bool {
         self.account_bytes >= MAX_ACCOUNT_BYTES
     }
 
-    /// No notice is due before this.
+    /// A lower bound on the model time of the next notice, which allows for the pending frames.
     pub fn earliest_notice(&self) -> Instant {
         self.medium
             .earliest_notice()
             .min(self.frames.first().map_or(Instant::NEVER, |frame| frame.0))
     }
 
+    /// Counts a refused connection, frame or account for the next report. `node` is the node that
+    /// the peer claimed to be, if it named a valid one.
     fn refuse(&mut self, node: Option<NodeId>, reason: Reason) {
         *self.refusals.entry((node, reason)).or_default() += 1;
     }
 
-    fn dismiss(&mut self, node: NodeId) {
+    /// Closes the connection to a node's agent, if one is attached.
+    fn disconnect(&mut self, node: NodeId) {
         if let Some(agent) = self.agents[node.index()].take() {
-            agent.dismiss(self.medium.now(), self.medium.stats());
+            agent.disconnect(self.medium.now(), self.medium.stats());
         }
     }
 
-    pub fn take(&mut self, message: Inbound) {
+    /// Handles one message from the server's connection tasks.
+    pub fn handle_inbound(&mut self, message: Inbound) {
         match message {
-            Inbound::Attached(node, downlink, gives_accounts) => {
-                self.dismiss(node);
+            Inbound::Attached(node, downlink, sends_accounts) => {
+                self.disconnect(node);
                 let (agent, now) = (
-                    self.agents[node.index()].insert(Attachment::new(downlink, gives_accounts)),
+                    self.agents[node.index()]
+                        .insert(AgentConnection::new(downlink, sends_accounts)),
                     self.medium.now(),
                 );
                 let notice = (!self.medium.is_on(node)).then_some((now, &Notice::Power(false)));
@@ -82,18 +98,20 @@ impl Exchange {
                     agent.send(notice.into_iter(), now, self.pace);
                 }
             }
-            Inbound::Message(node, uplink, is_within_budget) => {
-                self.take_uplink(node, uplink, is_within_budget)
+            Inbound::Message(node, uplink, is_within_limit) => {
+                self.handle_uplink(node, uplink, is_within_limit)
             }
             Inbound::Closed(node) => match &mut self.agents[node.index()] {
                 Some(agent) if agent.is_finished => agent.is_open = false,
-                _ => self.dismiss(node),
+                _ => self.disconnect(node),
             },
             Inbound::Refused(node, reason) => self.refuse(node, reason),
         }
     }
 
-    fn take_uplink(&mut self, node: NodeId, uplink: v1::Uplink, is_within_budget: bool) {
+    /// Checks an agent's message, keeps its valid frames for [`Self::step`], and records its
+    /// account. If the message exceeds the agent's rate limit, its frames are dropped.
+    fn handle_uplink(&mut self, node: NodeId, uplink: v1::Uplink, is_within_limit: bool) {
         let (due, now) = (self.session.clock.due(), self.medium.now());
         for timed in uplink.frames {
             let at = Instant::from_nanos(timed.at_ns).min(due);
@@ -103,7 +121,7 @@ impl Exchange {
                 Some(frame) if frame.payload.len() > MAX_PAYLOAD => {
                     (frame.class, Reason::Oversized, Cause::Malformed)
                 }
-                Some(frame) if !is_within_budget => {
+                Some(frame) if !is_within_limit => {
                     (frame.class, Reason::Flooding, Cause::QueueFull)
                 }
                 Some(frame) => {
@@ -111,13 +129,13 @@ impl Exchange {
                     continue;
                 }
             };
-            self.medium.stats().dropped(now, None, class, cause);
+            self.medium.stats().record_drop(now, None, class, cause);
             self.refuse(Some(node), reason);
         }
         let Some(agent) = &mut self.agents[node.index()] else { return };
         if uplink.wants_time {
             agent.wants_time = true;
-            self.askers.push(node);
+            self.time_requests.push(node);
         }
         self.account_bytes += uplink.account.as_ref().map_or(0, prost::Message::encoded_len);
         if let Some(v1::Account { tallies, handled, held, is_last, lateness_us }) = uplink.account {
@@ -129,29 +147,32 @@ impl Exchange {
             {
                 return self.refuse(Some(node), Reason::Malformed);
             }
-            agent.settle(handled, held.drops, is_last);
+            agent.record_account(handled, held.drops, is_last);
             self.medium.stats().extend(tallies);
             self.session.progress.agents_lateness_us.extend(lateness_us);
         }
     }
 
-    /// The host has stalled. All go on from where the medium stands, rather than leap over the gap,
-    /// in which routers would have heard nothing and radios sent nothing.
-    pub fn slip(&mut self) {
+    /// Sets every model clock back to the medium's time, after the host has stalled. Jumping over
+    /// the stall instead would leave a gap in which routers heard nothing and radios sent nothing.
+    pub fn recover_from_stall(&mut self) {
         let (due, from) = (self.session.clock.due(), self.medium.now());
         self.session.note_delay(due, from);
         let pace = *self.pace.insert(v1::Pace { due_ns: due.as_nanos(), from_ns: from.as_nanos() });
         self.session.clock.set_pace(pace);
-        self.askers = (0..self.agents.len() as u16).map(NodeId).collect();
+        self.time_requests = (0..self.agents.len() as u16).map(NodeId).collect();
         self.agents.iter_mut().flatten().for_each(|agent| agent.wants_time = true);
     }
 
-    /// Takes in all that has come, and only then lets time pass, if `wake` has. A frame that was
-    /// handed down before its slot began can so still use it, although it got here later.
+    /// Passes the frames up to `now` to the medium, then advances the medium to `now` if `wake` has
+    /// been reached, and sends the resulting notices.
+    ///
+    /// The frames go first so that a frame that was handed down before its slot began can still use
+    /// that slot, even if it reached the emulator later.
     pub fn step(&mut self, now: Instant, wake: Instant) {
         self.frames.sort_by_key(|(at, ..)| *at);
-        let ripe = self.frames.partition_point(|(at, ..)| *at <= now);
-        for (at, node, frame) in self.frames.drain(..ripe) {
+        let due_count = self.frames.partition_point(|(at, ..)| *at <= now);
+        for (at, node, frame) in self.frames.drain(..due_count) {
             self.medium.handle_frame(at.min(self.session.last_moment()), node, frame);
         }
         if now >= wake {
@@ -160,7 +181,8 @@ impl Exchange {
         self.send_notices(now);
     }
 
-    /// Sends each agent all that is due for it in one message.
+    /// Sends each agent all of its pending notices in one message. A frame for an agent that is
+    /// stalled or not attached is counted as dropped.
     fn send_notices(&mut self, now: Instant) {
         let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_notice()).collect();
         due.sort_by_key(|(_, node, _)| *node);
@@ -172,7 +194,7 @@ impl Exchange {
             {
                 for (at, notice) in notices {
                     if let Notice::Frame(frame) = notice {
-                        self.medium.stats().dropped(
+                        self.medium.stats().record_drop(
                             at,
                             Some(frame.network),
                             frame.class,
@@ -182,7 +204,7 @@ impl Exchange {
                 }
             }
         }
-        for node in self.askers.drain(..) {
+        for node in self.time_requests.drain(..) {
             if let Some(agent) = self.agents[node.index()].as_mut().filter(|agent| agent.wants_time)
             {
                 agent.send(std::iter::empty(), now, self.pace);
@@ -190,7 +212,8 @@ impl Exchange {
         }
     }
 
-    /// Puts what is not in the ledger into the next report.
+    /// Adds the refusals and the clock adjustment to the next report. They are not part of the
+    /// medium's statistics.
     pub fn prepare_report(&mut self) {
         let refusals =
             std::mem::take(&mut self.refusals).into_iter().map(|((node, reason), count)| {
@@ -200,10 +223,11 @@ impl Exchange {
         (self.session.progress.pace, self.account_bytes) = (self.pace, 0);
     }
 
+    /// Ends the run: delivers what is still due, disconnects the agents and sends the last report.
     pub async fn finish(mut self) -> anyhow::Result<()> {
         self.step(Instant::NEVER, Instant::NEVER);
         self.medium.finish();
-        (0..self.agents.len() as u16).for_each(|node| self.dismiss(NodeId(node)));
+        (0..self.agents.len() as u16).for_each(|node| self.disconnect(NodeId(node)));
         self.prepare_report();
         self.session.finish(self.medium.stats(), Vec::new()).await
     }

@@ -1,4 +1,5 @@
-//! Builds small media with the wideband waveform, and records what comes out of them.
+//! Test helpers that build small media with the wideband waveform, run them, and record the
+//! results.
 
 use hoplab_proto::units::Db;
 use hoplab_proto::v1::Cause;
@@ -6,19 +7,24 @@ use hoplab_proto::{Class, Frame, Instant, NetworkId, NodeId, Notice, Protocol, S
 use hoplab_radio_emulator::*;
 use serde_json::json;
 
+/// The length of a wideband slot, in microseconds.
 pub const SLOT_US: u64 = 2700;
 
+/// The model time `micros` microseconds after the start of the run.
 pub fn at(micros: u64) -> Instant {
     Instant::from_nanos(micros * 1000)
 }
 
-/// Sites are named by their numbers.
+/// A path-loss matrix from `(site, site, loss in dB)`. Each site's name is its number.
 pub fn matrix(links: &[(u16, u16, f64)]) -> PropagationConfig {
     let link =
         |&(a, b, loss): &(u16, u16, f64)| MatrixLink(a.to_string(), b.to_string(), Db(loss), None);
     PropagationConfig::Matrix { links: links.iter().map(link).collect() }
 }
 
+/// A TDMA network with the wideband waveform and short queues. A slot carries 250 bytes. A link
+/// works up to 141 dB of loss: 47 dBm of power, less 10 dB of implementation loss, over -104 dBm of
+/// noise.
 pub fn wideband(
     name: &str,
     members: std::ops::Range<u16>,
@@ -40,6 +46,7 @@ pub fn wideband(
     .unwrap()
 }
 
+/// A medium with `sites` sites, which all stand at the origin.
 pub fn config(sites: u16, networks: Vec<NetworkConfig>) -> MediumConfig {
     let sites =
         (0..sites).map(|site| Placement::fixed(&site.to_string(), Point::default())).collect();
@@ -55,11 +62,12 @@ pub fn config(sites: u16, networks: Vec<NetworkConfig>) -> MediumConfig {
     }
 }
 
-/// One network whose members all hear each other.
+/// A medium with one TDMA network, whose members all receive each other.
 pub fn clique(nodes: u16) -> MediumConfig {
     config(nodes, vec![wideband("net", 0..nodes, PropagationConfig::FreeSpace {})])
 }
 
+/// A data frame on network 0 for station `to`, or a broadcast if `to` is `None`.
 pub fn data(to: Option<u16>, bytes: usize) -> Frame {
     Frame {
         network: NetworkId(0),
@@ -71,20 +79,22 @@ pub fn data(to: Option<u16>, bytes: usize) -> Frame {
     }
 }
 
-/// What came of a run.
+/// The frames that a run delivered and dropped.
 #[derive(Debug, Default)]
 pub struct Outcome {
-    /// The time in microseconds, the receiver and the size of each frame delivered.
+    /// Each delivery's time in microseconds, receiving node and payload size in bytes.
     pub delivered: Vec<(u64, u16, usize)>,
+    /// The cause of each drop.
     pub dropped: Vec<Cause>,
 }
 
-/// Hands each frame down at its time in microseconds from its node, and runs until all is quiet.
+/// Sends each `(time in microseconds, node, frame)`, and runs the medium for long enough to empty
+/// every queue.
 pub fn run(config: &MediumConfig, frames: impl IntoIterator<Item = (u64, u16, Frame)>) -> Outcome {
     run_for(100_000_000_000, config, frames)
 }
 
-/// The same, for so many microseconds.
+/// Sends each `(time in microseconds, node, frame)`, and ends the run after `micros` microseconds.
 pub fn run_for(
     micros: u64,
     config: &MediumConfig,

@@ -1,0 +1,71 @@
+//! The types that describe random faults: node restarts, link flaps and network partitions.
+//!
+//! The `fault_injector` module draws the faults. One seed always gives the same faults.
+
+use hoplab_proto::units::Rate;
+use hoplab_proto::{Duration, Instant, NodeId, v1};
+use serde::{Deserialize, Serialize};
+
+/// A kind of random fault.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum FaultKind {
+    /// A node is switched off for the length of the fault. It comes back without the state that it
+    /// had learnt, such as its routes.
+    Restart,
+    /// The link between two neighbours is cut in both directions.
+    Flap,
+    /// Every link between a set of nodes and all other nodes is cut in both directions.
+    Partition,
+}
+
+/// One occurrence of a random fault.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    /// The kind of fault.
+    pub kind: FaultKind,
+    /// The affected nodes, in ascending order: the node that restarts, the two ends of the link
+    /// that flaps, or the nodes on one side of the partition.
+    pub nodes: Vec<NodeId>,
+}
+
+/// A Poisson process that generates random faults of one kind.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct FaultProcess {
+    /// The kind of fault that the process generates.
+    pub kind: FaultKind,
+    /// The mean number of faults per second, for all of `nodes` together. It must be above zero.
+    pub rate: Rate,
+    /// The shortest and the longest duration of a fault. Each fault's duration is drawn uniformly
+    /// between the two.
+    pub lasts: [Duration; 2],
+    /// The nodes that a fault may affect, in ascending order. The list must not be empty.
+    pub nodes: Vec<NodeId>,
+    /// The model time at which the process stops. A fault that would last longer ends at this time.
+    pub stop: Instant,
+}
+
+impl Fault {
+    /// Whether this fault cuts the link between nodes `a` and `b`.
+    pub(crate) fn cuts_link(&self, a: NodeId, b: NodeId) -> bool {
+        let [has_a, has_b] = [a, b].map(|node| self.nodes.binary_search(&node).is_ok());
+        match self.kind {
+            FaultKind::Restart => false,
+            FaultKind::Flap => has_a && has_b,
+            FaultKind::Partition => has_a != has_b,
+        }
+    }
+
+    /// The message that tells the orchestrator that this fault has started or ended.
+    pub(crate) fn report(&self, is_over: bool) -> v1::Fault {
+        let kind = match self.kind {
+            FaultKind::Restart => v1::fault::Kind::Restart,
+            FaultKind::Flap => v1::fault::Kind::Flap,
+            FaultKind::Partition => v1::fault::Kind::Partition,
+        };
+        v1::Fault {
+            kind: kind.into(),
+            nodes: self.nodes.iter().map(|node| node.0.into()).collect(),
+            is_over,
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! Tracks each frame from its sender's queue to its receivers.
+//!
+//! A slotted MAC can split a frame into fragments, and can pack fragments of several frames into
+//! one burst. This module reassembles the fragments at each receiver. It also makes sure that a
+//! unicast frame has exactly one outcome: it is delivered once, or counted as dropped once.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Frame, Station};
+use smallvec::SmallVec;
+
+use crate::mac_context::MacContext;
+
+struct State {
+    frame: Frame,
+    /// The number of fragments that have been sent so far.
+    fragments: u16,
+    /// Whether the frame's last fragment has been sent.
+    is_fully_sent: bool,
+    /// The number of fragments that each station has received. It stays empty for a frame that is
+    /// sent in one piece.
+    received: Vec<u16>,
+    /// Whether the frame has been counted as dropped, or has been delivered to its addressee.
+    has_outcome: bool,
+}
+
+/// A handle to a frame that is queued or on air. The queue and every burst that carries one of the
+/// frame's fragments share it.
+#[derive(Clone)]
+pub struct InFlightFrame(Rc<RefCell<State>>);
+
+impl InFlightFrame {
+    pub fn new(frame: Frame) -> Self {
+        Self(Rc::new(RefCell::new(State {
+            frame,
+            fragments: 0,
+            is_fully_sent: false,
+            received: Vec::new(),
+            has_outcome: false,
+        })))
+    }
+
+    /// The station that the frame is addressed to, or `None` for a broadcast.
+    pub fn addressee(&self) -> Option<Station> {
+        self.0.borrow().frame.to
+    }
+
+    /// Records that `station` has received one more fragment, and delivers the frame if the station
+    /// now has all of them.
+    fn receive(&self, ctx: &mut MacContext, station: Station) {
+        let state = &mut *self.0.borrow_mut();
+        let mut received = 1;
+        if !(state.is_fully_sent && state.fragments == 1) {
+            state.received.resize(ctx.radios.members.len(), 0);
+            state.received[station.index()] += 1;
+            received = state.received[station.index()];
+        }
+        if state.is_fully_sent && received == state.fragments && !state.has_outcome {
+            state.has_outcome = state.frame.to.is_some();
+            ctx.deliver(station, state.frame.clone());
+        }
+    }
+
+    /// Counts the frame as dropped, unless it has already been dropped or delivered to its
+    /// addressee.
+    pub fn drop_once(&self, ctx: &mut MacContext, cause: Cause) {
+        let state = &mut *self.0.borrow_mut();
+        if !std::mem::replace(&mut state.has_outcome, true) {
+            ctx.drop_frame(&state.frame, cause);
+        }
+    }
+}
+
+/// What one burst carries: one fragment each of one or more frames. A frame that is sent in one
+/// piece counts as a single fragment.
+#[derive(Default)]
+pub struct BurstPayload {
+    fragments: SmallVec<[InFlightFrame; 2]>,
+    /// Whether any of the fragments uses airtime.
+    pub is_charged: bool,
+}
+
+impl BurstPayload {
+    /// Adds the next fragment of a frame. `is_last` says whether the fragment completes the frame.
+    pub fn add(&mut self, frame: InFlightFrame, is_last: bool) {
+        let mut state = frame.0.borrow_mut();
+        (state.fragments, state.is_fully_sent) = (state.fragments + 1, is_last);
+        drop(state);
+        self.fragments.push(frame);
+    }
+
+    /// The fragments that are broadcast or addressed to `station`.
+    fn fragments_for(&self, station: Station) -> impl Iterator<Item = &InFlightFrame> {
+        self.fragments.iter().filter(move |frame| frame.addressee().is_none_or(|to| to == station))
+    }
+
+    /// Whether any fragment is broadcast or addressed to `station`.
+    pub fn has_fragment_for(&self, station: Station) -> bool {
+        self.fragments_for(station).next().is_some()
+    }
+
+    /// Passes the fragments that are meant for `station` to it, because it has decoded the burst.
+    pub fn receive(&self, ctx: &mut MacContext, station: Station) {
+        self.fragments_for(station).for_each(|frame| frame.receive(ctx, station));
+    }
+
+    /// Drops the frames that are addressed to `station`, because it will never decode the burst. A
+    /// broadcast that a station misses does not count as dropped.
+    pub fn drop_for(&self, ctx: &mut MacContext, station: Station, cause: Cause) {
+        let addressed = self.fragments.iter().filter(|frame| frame.addressee() == Some(station));
+        addressed.for_each(|frame| frame.drop_once(ctx, cause));
+    }
+
+    /// Drops every frame in the burst, because no further station will decode it.
+    pub fn drop_all(&self, ctx: &mut MacContext, cause: Cause) {
+        self.fragments.iter().for_each(|frame| frame.drop_once(ctx, cause));
+    }
+}

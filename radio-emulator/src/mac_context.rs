@@ -1,0 +1,243 @@
+//! The interface through which a MAC uses the medium.
+//!
+//! A MAC decides only who transmits and when. Through a [`MacContext`] it starts a burst (one
+//! transmission), asks which stations decoded the burst once it has ended, and then delivers or
+//! drops the frames that the burst carried.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use hoplab_proto::stats::StatsCollector;
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{
+    Duration, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, Seed, Station,
+};
+
+use smallvec::SmallVec;
+
+use crate::band::{Band, Burst, BurstId, HoppingPattern, Interference};
+use crate::channel_model::ChannelModel;
+use crate::config::NetworkConfig;
+use crate::phy::{Receiver, Segment};
+use crate::propagation::SPEED_OF_LIGHT;
+
+/// The fixed properties of one network's radios. All radios of a network are identical.
+pub struct Radios {
+    pub network: NetworkId,
+    /// The index of the network's band in [`SharedMedium::bands`].
+    pub band: usize,
+    /// The node of each station, by station number.
+    pub members: Vec<NodeId>,
+    /// Each radio's transmit power.
+    power_mw: f64,
+    pattern: HoppingPattern,
+    /// The receiver for the network's main rate, `phy.rate`.
+    receiver: Receiver,
+}
+
+impl Radios {
+    pub fn new(network: NetworkId, config: &NetworkConfig, seed: Seed) -> Self {
+        Self {
+            network,
+            band: config.band,
+            members: config.members.clone(),
+            power_mw: config.phy.power.milliwatts(),
+            pattern: HoppingPattern {
+                seed: seed.named("hopping").named(&config.name),
+                channels: config.hopping.channels,
+                hops: config.hopping.hops_per_slot,
+            },
+            receiver: Receiver::new(&config.phy),
+        }
+    }
+}
+
+/// The state that all networks share.
+pub struct SharedMedium {
+    pub channel: ChannelModel,
+    pub bands: Vec<Band>,
+    /// The notices that the driver has not collected yet, oldest first.
+    pub notices: VecDeque<(Instant, NodeId, Notice)>,
+    pub stats: StatsCollector,
+}
+
+/// One network's view of the medium at one model time. The medium passes it to the MAC with every
+/// call that can transmit, deliver or drop.
+pub struct MacContext<'a> {
+    pub now: Instant,
+    pub radios: &'a Radios,
+    pub shared: &'a mut SharedMedium,
+}
+
+/// A burst that has just ended, and the interference that it met. The interference is collected
+/// once and then used for every receiver.
+pub struct EndedBurst {
+    id: BurstId,
+    interference: Interference,
+}
+
+impl MacContext<'_> {
+    /// Every station of the network, in order.
+    pub fn stations(&self) -> impl Iterator<Item = Station> + use<> {
+        (0..self.radios.members.len() as u16).map(Station)
+    }
+
+    /// Starts a burst that all of `senders` transmit at once. Only SCB has more than one sender.
+    pub fn transmit(&mut self, senders: &[Station], during: Range<Instant>) -> BurstId {
+        let Radios { network, band, ref members, power_mw, pattern, .. } = *self.radios;
+        let senders = senders.iter().map(|station| members[station.index()]).collect();
+        self.shared.bands[band].add(Burst { network, during, senders, power_mw, pattern })
+    }
+
+    /// Adds `time` to the airtime that the network has used.
+    pub fn add_airtime(&mut self, time: Duration) {
+        self.shared.stats.network(self.now, self.radios.network).airtime_ns += time.as_nanos();
+    }
+
+    /// Counts the bytes of a link-layer control message that the MAC sends on its own initiative,
+    /// such as a repeated discovery message.
+    pub fn count_link_control(&mut self, bytes: usize) {
+        self.shared.stats.network(self.now, self.radios.network).l2_bytes += bytes as u64;
+    }
+
+    /// Collects the interference that a burst met. Call it at the moment when the burst ends.
+    pub fn end_burst(&self, id: BurstId) -> EndedBurst {
+        EndedBurst { id, interference: self.shared.bands[self.radios.band].interference(id) }
+    }
+
+    /// Whether `station` decoded a burst that was sent at the network's main rate. The error is the
+    /// reason why it did not.
+    pub fn decodes(&mut self, ended: &EndedBurst, station: Station) -> Result<(), Cause> {
+        self.decodes_with(&self.radios.receiver, ended, station)
+    }
+
+    /// Whether the signal of station `from` is strong enough for station `to`, ignoring all
+    /// interference. The wire MAC uses this, because a wire has no interference.
+    pub fn check_link(&mut self, from: Station, to: Station) -> Result<(), Cause> {
+        let Radios { network, power_mw, ref receiver, .. } = *self.radios;
+        let channel = &mut self.shared.channel;
+        let [from, to] = [from, to].map(|station| self.radios.members[station.index()]);
+        match receiver.decodes_alone(channel.received_mw(self.now, network, from, to, power_mw)) {
+            _ if !channel.is_on(to) => Err(Cause::NodeDown),
+            true => Ok(()),
+            false => Err(if channel.is_cut(network, from, to) {
+                Cause::LinkCut
+            } else {
+                Cause::WeakSignal
+            }),
+        }
+    }
+
+    /// A station's node, and its transmit power in milliwatts.
+    pub fn transmitter(&self, station: Station) -> (NodeId, f64) {
+        (self.radios.members[station.index()], self.radios.power_mw)
+    }
+
+    /// The time that a signal takes from one site to another, at the speed of light.
+    pub fn propagation_delay_between(&mut self, from: NodeId, to: NodeId) -> Duration {
+        let (from, to) = (
+            self.shared.channel.position(self.now, from),
+            self.shared.channel.position(self.now, to),
+        );
+        Duration::from_secs_f64(from.distance(to).0 / SPEED_OF_LIGHT)
+    }
+
+    /// The time that a signal takes from one station of this network to another.
+    pub fn propagation_delay(&mut self, from: Station, to: Station) -> Duration {
+        self.propagation_delay_between(
+            self.radios.members[from.index()],
+            self.radios.members[to.index()],
+        )
+    }
+
+    /// Tells the node of `station` about its link to station `to`. `is_broken` means that a frame
+    /// has used up all of its attempts.
+    pub fn report_link(&mut self, station: Station, to: Station, error_rate: f32, is_broken: bool) {
+        let feedback = LinkFeedback { network: self.radios.network, to, error_rate, is_broken };
+        self.shared.notices.push_back((
+            self.now,
+            self.radios.members[station.index()],
+            Notice::Link(feedback),
+        ));
+    }
+
+    /// Whether `station` decoded a burst, given the `receiver` for the rate at which the burst was
+    /// sent. The error is the reason why it did not. The cause is `Jammed` only if the burst would
+    /// have been decoded without the jammers.
+    pub fn decodes_with(
+        &mut self,
+        receiver: &Receiver,
+        ended: &EndedBurst,
+        station: Station,
+    ) -> Result<(), Cause> {
+        let Radios { network, band, .. } = *self.radios;
+        let (now, node) = (self.now, self.radios.members[station.index()]);
+        let SharedMedium { channel, bands, .. } = self.shared;
+        let burst = bands[band].burst(ended.id);
+
+        let mut wanted_mw = 0.0;
+        for &sender in &burst.senders {
+            if channel.is_on(sender) {
+                wanted_mw += channel.received_mw(now, network, sender, node, burst.power_mw);
+            }
+        }
+        if !channel.is_on(node) || !burst.senders.iter().any(|&sender| channel.is_on(sender)) {
+            return Err(Cause::NodeDown);
+        }
+        if !receiver.decodes_alone(wanted_mw) {
+            let is_cut = burst.senders.iter().any(|&sender| channel.is_cut(network, sender, node));
+            return Err(if is_cut { Cause::LinkCut } else { Cause::WeakSignal });
+        }
+        let interference = &ended.interference;
+        if interference.transmitting.contains(&node) {
+            return Err(Cause::Interference);
+        }
+        let mut powers = SmallVec::<[f64; 16]>::new();
+        for interferer in &interference.interferers {
+            powers.push(channel.received_mw(
+                now,
+                network,
+                interferer.site,
+                node,
+                interferer.power_mw,
+            ));
+        }
+        let decodes = |with_jammers: bool| {
+            let is_included =
+                |&index: &usize| with_jammers || !interference.interferers[index].is_jammer;
+            let segments = interference.overlaps().iter().map(|overlap| {
+                let interference_mw = overlap
+                    .interferers
+                    .iter()
+                    .copied()
+                    .filter(is_included)
+                    .map(|index| powers[index])
+                    .sum();
+                Segment {
+                    fraction: overlap.fraction,
+                    starts_hop: overlap.starts_hop,
+                    interference_mw,
+                }
+            });
+            receiver.decodes(wanted_mw, segments)
+        };
+        if receiver.tolerates(wanted_mw, powers.iter().sum()) || decodes(true) {
+            Ok(())
+        } else if decodes(false) {
+            Err(Cause::Jammed)
+        } else {
+            Err(Cause::Interference)
+        }
+    }
+
+    /// Passes a completely received frame to the node of `station`.
+    pub fn deliver(&mut self, station: Station, frame: Frame) {
+        let node = self.radios.members[station.index()];
+        self.shared.notices.push_back((self.now, node, Notice::Frame(frame)));
+    }
+
+    /// Counts and logs a frame of this network as dropped.
+    pub fn drop_frame(&mut self, frame: &Frame, cause: Cause) {
+        self.shared.stats.record_drop(self.now, Some(frame.network), frame.class, cause);
+    }
+}
