@@ -82,6 +82,12 @@
 //!
 //! A frame that is lost gives no notice. [`Medium::stats`] counts it under its cause.
 //!
+//! # Logging
+//!
+//! The medium emits [`tracing`] events at the debug level, each with the model time in the field
+//! `time`: `frame dropped` for every drop that it counts, `event applied`, `fault started` and
+//! `fault ended`. The service adds `agent attached`, `agent detached` and `agent refused`.
+//!
 //! # Features
 //!
 //! The default feature `service` adds `serve`, which drives a medium by the host's clock and
@@ -91,6 +97,7 @@ mod band;
 mod channel_model;
 mod compat;
 mod config;
+mod debug_log;
 mod event;
 mod fault;
 mod fault_injector;

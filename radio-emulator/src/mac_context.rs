@@ -18,6 +18,7 @@ use smallvec::SmallVec;
 use crate::band::{Band, Burst, BurstId, HoppingPattern, Interference};
 use crate::channel_model::ChannelModel;
 use crate::config::NetworkConfig;
+use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::phy::{Receiver, Segment};
 use crate::propagation::SPEED_OF_LIGHT;
 
@@ -59,6 +60,16 @@ pub struct SharedMedium {
     /// The notices that the driver has not collected yet, oldest first.
     pub notices: VecDeque<(Instant, NodeId, Notice)>,
     pub stats: StatsCollector,
+    pub log: DebugLog,
+}
+
+impl SharedMedium {
+    /// Counts a dropped frame under its cause, and logs it. Every frame that the medium or its
+    /// service drops goes through this method, so that the log agrees with the statistics.
+    pub fn record_drop(&mut self, now: Instant, dropped: DroppedFrame) {
+        self.log.frame_dropped(now, &dropped);
+        self.stats.record_drop(now, dropped.network, dropped.class, dropped.cause);
+    }
 }
 
 /// One network's view of the medium at one model time. The medium passes it to the MAC with every
@@ -238,6 +249,14 @@ impl MacContext<'_> {
 
     /// Counts and logs a frame of this network as dropped.
     pub fn drop_frame(&mut self, frame: &Frame, cause: Cause) {
-        self.shared.stats.record_drop(self.now, Some(frame.network), frame.class, cause);
+        let members = &self.radios.members;
+        let dropped = DroppedFrame {
+            node: members[frame.from.index()],
+            to: frame.to.and_then(|to| members.get(to.index()).copied()),
+            network: Some(frame.network),
+            class: frame.class,
+            cause,
+        };
+        self.shared.record_drop(self.now, dropped);
     }
 }

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 use crate::band::Band;
 use crate::channel_model::ChannelModel;
 use crate::config::{Airtime, MediumConfig};
+use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::event::{Action, Event};
 use crate::fault::Fault;
 use crate::mac::{self, Mac};
@@ -79,6 +80,7 @@ impl Medium {
                 bands,
                 notices: Default::default(),
                 stats: StatsCollector::default(),
+                log: DebugLog::new(config),
             },
             script: Script::new(config),
             position_feed: PositionFeed::new(config.tracked.clone()),
@@ -114,6 +116,17 @@ impl Medium {
         &mut self.shared.stats
     }
 
+    /// Counts and logs a frame that was dropped outside a MAC, at model time `at`.
+    pub(crate) fn record_drop(&mut self, at: Instant, dropped: DroppedFrame) {
+        self.shared.record_drop(at, dropped);
+    }
+
+    /// A node's name, for the service's log.
+    #[cfg(feature = "service")]
+    pub(crate) fn node_name(&self, node: NodeId) -> &str {
+        self.shared.log.node_name(node)
+    }
+
     /// Queues a frame that `node` handed to its radio at model time `at`.
     ///
     /// The medium first advances to `at`. If it is already past `at`, the frame is queued at the
@@ -122,7 +135,11 @@ impl Medium {
     pub fn handle_frame(&mut self, at: Instant, node: NodeId, mut frame: Frame) {
         self.handle_timeout(at);
         let Some(&station) = self.stations.get(&(node, frame.network)) else {
-            return self.shared.stats.record_drop(self.now, None, frame.class, Cause::Malformed);
+            let (class, cause) = (frame.class, Cause::Malformed);
+            return self.record_drop(
+                self.now,
+                DroppedFrame { node, to: None, network: None, class, cause },
+            );
         };
         frame.from = station;
         let (is_on, is_free) = (self.shared.channel.is_on(node), self.airtime.is_free(frame.class));
@@ -262,6 +279,7 @@ impl Medium {
 
     /// Applies an event or a fault, and notifies each node that it switches on or off.
     fn apply(&mut self, event: &Event) {
+        self.shared.log.event_applied(self.now, event);
         let switched = match &event.action {
             Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _) => &nodes[..],
             _ => &[],

@@ -6,11 +6,12 @@
 
 use std::collections::VecDeque;
 
-use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Class, Instant, NetworkId, Notice};
+use hoplab_proto::{Class, Instant, NetworkId, NodeId, Notice};
 
 use super::downlink::Downlink;
+use crate::debug_log::DroppedFrame;
+use crate::medium::Medium;
 
 /// The most delivered packets that may wait for an agent's account. Beyond this number the agent is
 /// treated as stalled, and gets only urgent messages.
@@ -98,14 +99,19 @@ impl AgentConnection {
     /// Closes the connection to the agent of `node`. An agent that has finished reports its
     /// remaining packets itself. For any other agent, the packets that it held or had not accounted
     /// for are counted as lost.
-    pub fn disconnect(mut self, now: Instant, stats: &mut StatsCollector) {
+    pub fn disconnect(mut self, node: NodeId, medium: &mut Medium) {
         if self.is_finished {
             self.downlink.send(v1::Downlink { is_last: true, ..Default::default() }, true);
             return;
         }
+        let (now, cause) = (medium.now(), Cause::AgentStalled);
         for (_, network, class) in self.unaccounted {
-            stats.record_drop(now, Some(network), class, Cause::AgentStalled);
+            medium.record_drop(
+                now,
+                DroppedFrame { node, to: None, network: Some(network), class, cause },
+            );
         }
-        stats.extend([v1::Tally { second: now.as_secs(), drops: self.held, ..Default::default() }]);
+        let held = v1::Tally { second: now.as_secs(), drops: self.held, ..Default::default() };
+        medium.stats().extend([held]);
     }
 }

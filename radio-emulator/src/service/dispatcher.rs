@@ -9,9 +9,11 @@ use hoplab_proto::session::Session;
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, Cause};
 use hoplab_proto::{Class, Frame, Instant, NodeId, Notice};
+use tracing::debug;
 
 use super::connection::AgentConnection;
 use super::server::Inbound;
+use crate::debug_log::DroppedFrame;
 use crate::medium::{MAX_PAYLOAD, Medium};
 
 /// Once this many bytes of agents' accounts have arrived, a report goes to the orchestrator without
@@ -70,16 +72,27 @@ impl Dispatcher {
             .min(self.frames.first().map_or(Instant::NEVER, |frame| frame.0))
     }
 
-    /// Counts a refused connection, frame or account for the next report. `node` is the node that
-    /// the peer claimed to be, if it named a valid one.
+    /// Logs a refused connection, frame or account, and counts it for the next report. `node` is
+    /// the node that the peer claimed to be, if it named a valid one.
     fn refuse(&mut self, node: Option<NodeId>, reason: Reason) {
+        debug!(
+            time = %self.medium.now(),
+            node = node.map(|node| self.medium.node_name(node)),
+            reason = match reason {
+                Reason::Impostor => "impostor",
+                Reason::Oversized => "oversized",
+                Reason::Malformed => "malformed",
+                Reason::Flooding => "flooding",
+            },
+            "agent refused"
+        );
         *self.refusals.entry((node, reason)).or_default() += 1;
     }
 
     /// Closes the connection to a node's agent, if one is attached.
     fn disconnect(&mut self, node: NodeId) {
         if let Some(agent) = self.agents[node.index()].take() {
-            agent.disconnect(self.medium.now(), self.medium.stats());
+            agent.disconnect(node, &mut self.medium);
         }
     }
 
@@ -87,6 +100,13 @@ impl Dispatcher {
     pub fn handle_inbound(&mut self, message: Inbound) {
         match message {
             Inbound::Attached(node, downlink, sends_accounts) => {
+                debug!(
+                    time = %self.medium.now(),
+                    node = self.medium.node_name(node),
+                    transport = downlink.transport(),
+                    sends_accounts,
+                    "agent attached"
+                );
                 self.disconnect(node);
                 let (agent, now) = (
                     self.agents[node.index()]
@@ -101,11 +121,25 @@ impl Dispatcher {
             Inbound::Message(node, uplink, is_within_limit) => {
                 self.handle_uplink(node, uplink, is_within_limit)
             }
-            Inbound::Closed(node) => match &mut self.agents[node.index()] {
-                Some(agent) if agent.is_finished => agent.is_open = false,
-                _ => self.disconnect(node),
-            },
+            Inbound::Closed(node) => self.handle_closed(node),
             Inbound::Refused(node, reason) => self.refuse(node, reason),
+        }
+    }
+
+    /// Handles the end of an agent's stream. An agent that has finished stays attached, so that it
+    /// gets the notices that are still due. Any other agent has died, and is disconnected.
+    fn handle_closed(&mut self, node: NodeId) {
+        let Some(agent) = &mut self.agents[node.index()] else { return };
+        debug!(
+            time = %self.medium.now(),
+            node = self.medium.node_name(node),
+            finished = agent.is_finished,
+            "agent detached"
+        );
+        if agent.is_finished {
+            agent.is_open = false;
+        } else {
+            self.disconnect(node);
         }
     }
 
@@ -129,7 +163,8 @@ impl Dispatcher {
                     continue;
                 }
             };
-            self.medium.stats().record_drop(now, None, class, cause);
+            self.medium
+                .record_drop(now, DroppedFrame { node, to: None, network: None, class, cause });
             self.refuse(Some(node), reason);
         }
         let Some(agent) = &mut self.agents[node.index()] else { return };
@@ -187,19 +222,22 @@ impl Dispatcher {
         let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_notice()).collect();
         due.sort_by_key(|(_, node, _)| *node);
         for batch in due.chunk_by(|a, b| a.1 == b.1) {
+            let node = batch[0].1;
             let notices = batch.iter().map(|(at, _, notice)| (*at, notice));
-            if !self.agents[batch[0].1.index()]
+            if !self.agents[node.index()]
                 .as_mut()
                 .is_some_and(|agent| agent.send(notices.clone(), now, self.pace))
             {
                 for (at, notice) in notices {
                     if let Notice::Frame(frame) = notice {
-                        self.medium.stats().record_drop(
-                            at,
-                            Some(frame.network),
-                            frame.class,
-                            Cause::AgentStalled,
-                        );
+                        let dropped = DroppedFrame {
+                            node,
+                            to: None,
+                            network: Some(frame.network),
+                            class: frame.class,
+                            cause: Cause::AgentStalled,
+                        };
+                        self.medium.record_drop(at, dropped);
                     }
                 }
             }

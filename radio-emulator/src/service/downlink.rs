@@ -23,6 +23,14 @@ pub enum Downlink {
 }
 
 impl Downlink {
+    /// The transport's name, for the log.
+    pub fn transport(&self) -> &'static str {
+        match self {
+            Self::Grpc(_) => "grpc",
+            Self::Unix(_) => "unix",
+        }
+    }
+
     /// Queues a message, and returns `false` if the backlog is full or the agent has gone. Set
     /// `is_urgent` for a message that the agent must not miss, such as being switched off.
     pub fn send(&mut self, message: v1::Downlink, is_urgent: bool) -> bool {
