@@ -1,9 +1,10 @@
-//! What is wrong with a file, and what has been left out of it.
+//! The error for a file that cannot be used, and the warnings about a file that can.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-/// A file that cannot be used.
+/// The reason why a file cannot be used, with the file's path and the line number if they are
+/// known. It is displayed as `path:line: cause`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Error {
     file: Option<PathBuf>,
@@ -12,17 +13,17 @@ pub struct Error {
 }
 
 impl Error {
-    /// One that has no place yet.
+    /// Creates an error that has no path or line number yet.
     pub fn new(cause: impl fmt::Display) -> Self {
         Self { file: None, line: None, cause: cause.to_string() }
     }
 
-    /// Places it on a line, counted from 1, unless it has one.
+    /// Adds a line number, counted from 1, unless the error already has one.
     pub fn at(self, line: u64) -> Self {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
-    /// Places it in a file, unless it has one or the path is empty.
+    /// Adds the file's path, unless the error already has one or `file` is empty.
     pub fn in_file(self, file: &Path) -> Self {
         Self { file: self.file.or_else(|| (file != "").then(|| file.into())), ..self }
     }
@@ -48,29 +49,30 @@ impl From<std::io::Error> for Error {
     }
 }
 
-/// Fails unless `holds`.
-pub fn ensure(holds: bool, cause: impl FnOnce() -> String) -> Result<(), Error> {
-    if holds { Ok(()) } else { Err(Error::new(cause())) }
+/// Returns an error with the message from `cause` if `condition` is false.
+pub fn ensure(condition: bool, cause: impl FnOnce() -> String) -> Result<(), Error> {
+    if condition { Ok(()) } else { Err(Error::new(cause())) }
 }
 
-/// A piece of a file, short enough for a message.
+/// Quotes text from a file for an error message: in backticks, escaped, and cut to 40 characters.
 pub fn quoted(text: &str) -> String {
     let start: String = text.trim().chars().take(40).flat_map(char::escape_debug).collect();
     format!("`{start}{}`", if text.trim().chars().nth(40).is_some() { "..." } else { "" })
 }
 
-/// What a reader has left out or assumed, each thing once.
+/// The messages about what a reader has ignored or assumed in a file that it could still use. Each
+/// message appears once.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Warnings(pub Vec<String>);
 
 impl Warnings {
-    /// A file with more kinds of oddity than this is of some other format.
-    const MOST: usize = 32;
+    /// The most warnings that are kept. A file that causes more is probably in some other format.
+    const MAX_WARNINGS: usize = 32;
 
-    /// Adds one, unless it is there.
+    /// Adds a warning, unless the list already has it or is full.
     pub fn add(&mut self, warning: impl fmt::Display) {
         let warning = warning.to_string();
-        if self.0.len() < Self::MOST && !self.0.contains(&warning) {
+        if self.0.len() < Self::MAX_WARNINGS && !self.0.contains(&warning) {
             self.0.push(warning);
         }
     }

@@ -1,4 +1,5 @@
-//! The flat frame in which a topology's geographic positions lie.
+//! Converts between latitude and longitude and the flat coordinates, in metres, that a topology
+//! uses.
 
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
 use schemars::JsonSchema;
@@ -6,13 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ensure};
 
-/// Degrees north and east, on WGS 84.
+/// A position on the Earth, as `[latitude, longitude]` in degrees north and east on WGS 84.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "[f64; 2]", into = "[f64; 2]")]
 pub struct LatLon {
-    /// From -90 to 90.
+    /// Degrees north of the equator, from -90 to 90.
     pub latitude: f64,
-    /// From -180 to 180.
+    /// Degrees east of Greenwich, from -180 to 180.
     pub longitude: f64,
 }
 
@@ -20,9 +21,11 @@ impl TryFrom<[f64; 2]> for LatLon {
     type Error = Error;
 
     fn try_from([latitude, longitude]: [f64; 2]) -> Result<Self, Error> {
-        ensure(latitude.abs() <= 90.0, || format!("the latitude {latitude} is beyond 90 degrees"))?;
+        ensure(latitude.abs() <= 90.0, || {
+            format!("the latitude {latitude} is outside -90 to 90 degrees")
+        })?;
         ensure(longitude.abs() <= 360.0, || {
-            format!("the longitude {longitude} is beyond 360 degrees")
+            format!("the longitude {longitude} is outside -360 to 360 degrees")
         })?;
         let turns = if longitude.abs() > 180.0 { longitude.signum() } else { 0.0 };
         Ok(Self { latitude, longitude: longitude - 360.0 * turns })
@@ -30,12 +33,13 @@ impl TryFrom<[f64; 2]> for LatLon {
 }
 
 impl From<LatLon> for [f64; 2] {
-    fn from(place: LatLon) -> Self {
-        [place.latitude, place.longitude]
+    fn from(position: LatLon) -> Self {
+        [position.latitude, position.longitude]
     }
 }
 
-/// The azimuthal equidistant projection: distances and bearings from the origin are true.
+/// A flat coordinate frame around a geographic origin, with x to the east and y to the north. It
+/// uses the azimuthal equidistant projection, so distances and bearings from the origin are exact.
 #[derive(Debug, Clone)]
 pub struct Frame {
     origin: LatLon,
@@ -43,21 +47,22 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// The frame whose `[0, 0]` is at `origin`.
+    /// Creates the frame whose point `[0, 0]` is at `origin`.
     pub fn new(origin: LatLon) -> Self {
         Self { origin, earth: Geodesic::wgs84() }
     }
 
-    /// Metres east and north.
-    pub fn local(&self, place: LatLon) -> [f64; 2] {
+    /// Converts a geographic position to metres east and north of the origin.
+    pub fn local(&self, position: LatLon) -> [f64; 2] {
         let LatLon { latitude, longitude } = self.origin;
         let (distance, bearing, _, _): (f64, f64, f64, f64) =
-            self.earth.inverse(latitude, longitude, place.latitude, place.longitude);
-        // Adding zero makes a negative zero positive.
-        [bearing.to_radians().sin(), bearing.to_radians().cos()].map(|share| distance * share + 0.0)
+            self.earth.inverse(latitude, longitude, position.latitude, position.longitude);
+        // Adding zero turns -0.0 into 0.0, which would otherwise be printed with a minus sign.
+        [bearing.to_radians().sin(), bearing.to_radians().cos()]
+            .map(|fraction| distance * fraction + 0.0)
     }
 
-    /// The reverse.
+    /// Converts metres east and north of the origin to a geographic position.
     pub fn geographic(&self, [east, north]: [f64; 2]) -> LatLon {
         let (bearing, distance) = (east.atan2(north).to_degrees(), east.hypot(north));
         let (latitude, longitude) =

@@ -1,6 +1,38 @@
 //! Reads the files that users bring from other tools, and writes NMEA.
 //!
-//! Every reader says what it leaves out in [`Warnings`], and what is wrong in an [`Error`].
+//! | Module | What it is for |
+//! |---|---|
+//! | [`movement`] | Movement traces in the formats of ns-2, BonnMotion, EMANE, GPX, SUMO and CSV |
+//! | [`eel`] | Path losses over time, from EMANE's event logs |
+//! | [`srtm`] | Terrain heights, from SRTM tiles |
+//! | [`geo`] | Conversion between latitude and longitude and a topology's flat coordinates |
+//! | [`nmea`] | A position as the sentences of a GPS receiver |
+//! | [`text`] | Text files in any common encoding, gzipped or not |
+//!
+//! A reader that cannot use a file returns an [`Error`], which names the file, the line and the
+//! cause. When a reader ignores part of a file or has to guess, it adds a message to the caller's
+//! [`Warnings`] and carries on.
+//!
+//! # Example
+//!
+//! ```
+//! use hoplab_formats::Warnings;
+//! use hoplab_formats::movement::{self, Format};
+//!
+//! let mut warnings = Warnings::default();
+//! let csv = "time,node,x (km),y (km)\n0,truck,0,0\n60,truck,1.5,0\n";
+//! let trace = movement::parse(Format::Csv, csv, &mut warnings)?;
+//!
+//! // Whatever the file's units, a trace is in seconds and metres.
+//! let (id, samples) = &trace.tracks[0];
+//! assert_eq!(id, "truck");
+//! assert_eq!((samples[1].time, samples[1].metres), (60.0, [1500.0, 0.0, 0.0]));
+//! assert!(warnings.0.is_empty());
+//!
+//! let error = movement::parse(Format::Csv, "time,x,y\n0,one,0\n", &mut warnings).unwrap_err();
+//! assert_eq!(error.to_string(), "line 2: the x `one` is not a number");
+//! # Ok::<(), hoplab_formats::Error>(())
+//! ```
 
 pub mod eel;
 mod error;

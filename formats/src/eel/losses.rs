@@ -1,48 +1,55 @@
-//! The path losses among some NEMs, kept up with the time by reading on.
+//! Tracks the path losses between NEMs over time, by reading an EEL file as far as the current
+//! time.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::reader::{Reader, SMALL_BYTES};
+use super::reader::{MAX_IN_MEMORY_BYTES, Reader};
 use super::sentence::Sentence;
 use crate::error::{Error, Warnings, ensure};
 
-/// A matrix of losses at one time. Its memory does not depend on the length of the file.
+/// The path losses between a set of NEMs at one point in an EEL file's time. [`Losses::advance`]
+/// moves that point forward. A large file is streamed, so memory use does not grow with its length.
 pub struct Losses {
     path: PathBuf,
     reader: Reader,
-    /// The time of the sentence that has been read and is not yet due.
+    /// The time of the sentence that has been read but is not due yet.
     pending: Option<f64>,
-    table: Table,
-    /// What has been left out so far.
+    matrix: LossMatrix,
+    /// The warnings about the part of the file that has been read so far.
     pub warnings: Warnings,
 }
 
-struct Table {
-    /// Each NEM and its place, in order of NEM.
-    places: Vec<(u32, usize)>,
+struct LossMatrix {
+    /// Pairs of a NEM's id and its index in the matrix, sorted by id.
+    indexes: Vec<(u32, usize)>,
+    /// The frequency in Hz for which losses are wanted.
     frequency: f64,
-    /// In dB, row by row; infinite where the file has said nothing.
+    /// The losses in dB, with a row for each sender. A loss that the file has not given is
+    /// infinite.
     losses: Vec<f64>,
-    /// Whether the file has named each NEM, by place.
+    /// For each index, whether a path loss sentence has named that NEM.
     named: Vec<bool>,
 }
 
-impl Table {
-    fn take(&mut self, sentence: &Sentence) -> Result<(), Error> {
-        let Self { places, losses, named, frequency } = self;
-        let place = |id| Some(places[places.binary_search_by_key(&id, |place| place.0).ok()?].1);
-        let Some(from) = place(sentence.id) else { return Ok(()) };
-        sentence.losses(*frequency, |other, [there, back]| {
+impl LossMatrix {
+    /// Stores the losses that `sentence` gives between NEMs of the matrix.
+    fn apply(&mut self, sentence: &Sentence) -> Result<(), Error> {
+        let Self { indexes, losses, named, frequency } = self;
+        let index = |id| Some(indexes[indexes.binary_search_by_key(&id, |pair| pair.0).ok()?].1);
+        let Some(from) = index(sentence.id) else { return Ok(()) };
+        sentence.for_each_loss(*frequency, |other, [forward, reverse]| {
             named[from] = true;
-            if let Some(to) = place(other) {
-                (losses[from * named.len() + to], losses[to * named.len() + from]) = (there, back);
+            if let Some(to) = index(other) {
+                (losses[from * named.len() + to], losses[to * named.len() + from]) =
+                    (forward, reverse);
                 named[to] = true;
             }
         })
     }
 
-    fn is_full(&self) -> bool {
+    /// Whether every pair of different NEMs has a loss.
+    fn is_complete(&self) -> bool {
         let count = self.named.len();
         self.losses
             .iter()
@@ -52,93 +59,103 @@ impl Table {
 }
 
 impl Losses {
-    /// The losses among `ids`, which must differ, as they are at `time` on the frequency nearest this.
+    /// Opens an EEL file, and reads the losses between the NEMs `ids` as they are at `time`, in
+    /// seconds. The ids must be distinct. Where the file gives losses for several frequencies, the
+    /// nearest to `frequency`, in Hz, is used.
     pub fn open(path: &Path, ids: &[u32], frequency: f64, time: f64) -> Result<Self, Error> {
         let mut warnings = Warnings::default();
         let reader = Reader::open(path, &mut warnings).map_err(|error| error.in_file(path))?;
         let mut losses = Self::of(reader, ids, frequency);
         (losses.path, losses.warnings) = (path.into(), warnings);
-        losses.skip(time).map_err(|error| error.in_file(path))?;
+        losses.seek(time).map_err(|error| error.in_file(path))?;
         Ok(losses)
     }
 
-    /// The same before anything that `reader` has to say.
+    /// Prepares to read the losses between the NEMs `ids` from `reader`. Every loss is infinite
+    /// until [`Losses::advance`] is called. `ids` and `frequency` are as for [`Losses::open`].
     pub fn of(reader: Reader, ids: &[u32], frequency: f64) -> Self {
-        let mut places = Vec::from_iter(ids.iter().copied().zip(0..));
-        places.sort_unstable();
+        let mut indexes = Vec::from_iter(ids.iter().copied().zip(0..));
+        indexes.sort_unstable();
         let (losses, named) = (vec![f64::INFINITY; ids.len() * ids.len()], vec![false; ids.len()]);
-        let table = Table { places, frequency, losses, named };
-        Self { path: PathBuf::new(), reader, pending: None, table, warnings: Warnings::default() }
+        let matrix = LossMatrix { indexes, frequency, losses, named };
+        Self { path: PathBuf::new(), reader, pending: None, matrix, warnings: Warnings::default() }
     }
 
-    /// Later lines win, so only as much need be read before `time` as names every pair.
-    fn skip(&mut self, time: f64) -> Result<(), Error> {
-        let Some(near) = self.reader.search(time)? else { return self.advance(time) };
+    /// Moves to `time` without reading the whole of a large file. Later sentences override earlier
+    /// ones, so it is enough to start at a point from which every pair gets a loss. The start is
+    /// moved further and further back until that is so.
+    fn seek(&mut self, time: f64) -> Result<(), Error> {
+        let Some(near) = self.reader.find_offset(time)? else { return self.advance(time) };
         for span in (0..).map(|step| 1 << (20 + 3 * step)) {
-            (self.reader, self.pending) = (self.reader.reopened(near.saturating_sub(span))?, None);
+            (self.reader, self.pending) = (self.reader.reopen_at(near.saturating_sub(span))?, None);
             self.advance(time)?;
-            if span >= near || self.table.is_full() {
+            if span >= near || self.matrix.is_complete() {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Takes in all sentences up to and including `time`.
+    /// Applies all sentences up to and including `time`, in seconds.
     pub fn advance(&mut self, time: f64) -> Result<(), Error> {
-        // The end of the file is pending for ever.
+        // The end of the file counts as a pending sentence at infinity, which must never become
+        // due.
         while self.pending.is_none_or(|pending| pending <= time.min(f64::MAX)) {
             let next = match self.pending.take() {
-                Some(_) => self.reader.again(&mut self.warnings).map(Some),
-                None => self.reader.sentence(&mut self.warnings),
+                Some(_) => self.reader.current_sentence(&mut self.warnings).map(Some),
+                None => self.reader.next_sentence(&mut self.warnings),
             };
             let outcome = match next.map_err(|error| error.in_file(&self.path))? {
-                Some(sentence) if sentence.time <= time => self.table.take(&sentence),
+                Some(sentence) if sentence.time <= time => self.matrix.apply(&sentence),
                 later => {
                     self.pending = Some(later.map_or(f64::INFINITY, |sentence| sentence.time));
                     break;
                 }
             };
-            outcome.map_err(|error| self.reader.blame(error).in_file(&self.path))?;
+            outcome.map_err(|error| self.reader.add_line_number(error).in_file(&self.path))?;
         }
         Ok(())
     }
 
-    /// In dB, between two NEMs by their places in `ids`; infinite if there is no link.
+    /// The path loss in dB from one NEM to another, or infinity if the file has given none. `from`
+    /// and `to` are indexes into the `ids` that this value was created with.
     pub fn loss(&self, from: usize, to: usize) -> f64 {
-        self.table.losses[from * self.table.named.len() + to]
+        self.matrix.losses[from * self.matrix.named.len() + to]
     }
 
-    /// The places of the NEMs that no sentence about these has named so far.
+    /// The indexes into `ids` of the NEMs that no sentence applied so far has named. Only path loss
+    /// sentences from one of the `ids` count.
     pub fn unnamed(&self) -> impl Iterator<Item = usize> {
-        (0..self.table.named.len()).filter(|&place| !self.table.named[place])
+        (0..self.matrix.named.len()).filter(|&index| !self.matrix.named[index])
     }
 }
 
-/// The NEMs that sentences on path loss name, within `limit` bytes of the top.
-fn survey(path: &Path, limit: u64, warnings: &mut Warnings) -> Result<Vec<u32>, Error> {
+/// Collects the NEMs that path loss sentences name in the first `limit` bytes of a file.
+fn collect_ids(path: &Path, limit: u64, warnings: &mut Warnings) -> Result<Vec<u32>, Error> {
     let (mut reader, mut ids) = (Reader::open(path, warnings)?, BTreeSet::new());
     while reader.bytes_read() <= limit
-        && let Some(sentence) = reader.sentence(warnings)?
+        && let Some(sentence) = reader.next_sentence(warnings)?
     {
         let mut is_about_loss = false;
-        let outcome = sentence.losses(0.0, |other, _| {
+        let outcome = sentence.for_each_loss(0.0, |other, _| {
             is_about_loss = true;
             ids.insert(other);
         });
         ids.extend(is_about_loss.then_some(sentence.id));
-        outcome.map_err(|error| reader.blame(error))?;
+        outcome.map_err(|error| reader.add_line_number(error))?;
     }
-    ensure(!ids.is_empty(), || "it has no `pathloss` sentences".into())?;
+    ensure(!ids.is_empty(), || "the file has no `pathloss` sentences".into())?;
     Ok(ids.into_iter().collect())
 }
 
-/// The NEMs that have path losses, in order. Of a large file, only the top is read.
+/// Returns the ids of the NEMs that have path losses in an EEL file, in ascending order. Only the
+/// first 16 MiB of the file are read.
 pub fn ids(path: &Path, warnings: &mut Warnings) -> Result<Vec<u32>, Error> {
-    survey(path, SMALL_BYTES + 1, warnings).map_err(|error| error.in_file(path))
+    collect_ids(path, MAX_IN_MEMORY_BYTES + 1, warnings).map_err(|error| error.in_file(path))
 }
 
-/// Reads every line of a file of path losses, and gives its NEMs.
+/// Checks every line of an EEL file, and returns the ids of the NEMs that have path losses, in
+/// ascending order.
 pub fn inspect(path: &Path, warnings: &mut Warnings) -> Result<Vec<u32>, Error> {
-    survey(path, u64::MAX, warnings).map_err(|error| error.in_file(path))
+    collect_ids(path, u64::MAX, warnings).map_err(|error| error.in_file(path))
 }

@@ -1,4 +1,5 @@
-//! The sentences of an event log in order of time: a small file's sorted, and a large one's streamed.
+//! Reads the sentences of an EEL file in order of time. A small file is sorted in memory. A large
+//! file is streamed, and must already be sorted.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
@@ -8,34 +9,38 @@ use super::sentence::{self, Sentence};
 use crate::error::{Error, Warnings, ensure};
 use crate::text;
 
-/// A file up to this size is read whole, and so may be in any order and any encoding.
-pub(super) const SMALL_BYTES: u64 = 16 << 20;
+/// A file of up to this size is read into memory, and so may be in any order and any encoding.
+pub(super) const MAX_IN_MEMORY_BYTES: u64 = 16 << 20;
 const MAX_LINE_BYTES: u64 = 16 << 20;
 
-/// How to tell which line of the file the nth that was read is.
-enum Numbering {
+/// Maps the count of lines read to a line number in the file, for error messages.
+enum LineNumbers {
+    /// The lines were sorted. This holds the original line number of each.
     Sorted(Vec<u64>),
-    /// They are in the file's order, from this byte.
-    From(PathBuf, u64),
+    /// The lines are streamed from this file, starting at this byte offset.
+    Streamed(PathBuf, u64),
 }
 
-/// Reads sentences.
+/// A source of EEL sentences in order of time, from a file or from a string. Pass it to
+/// [`Losses::of`](super::Losses::of).
 pub struct Reader {
     input: Box<dyn BufRead + Send>,
-    numbering: Numbering,
-    /// The size of a file that can be entered anywhere.
+    line_numbers: LineNumbers,
+    /// The file's size in bytes if it is streamed and seekable, which a gzipped file is not.
     size: Option<u64>,
     lines_read: u64,
     bytes_read: u64,
+    /// The line that was read last, in lower case.
     line: String,
+    /// The time of the last sentence, to detect sentences that are out of order.
     time: f64,
 }
 
 impl Reader {
-    fn new(input: Box<dyn BufRead + Send>, numbering: Numbering, size: Option<u64>) -> Self {
+    fn new(input: Box<dyn BufRead + Send>, line_numbers: LineNumbers, size: Option<u64>) -> Self {
         Self {
             input,
-            numbering,
+            line_numbers,
             size,
             lines_read: 0,
             bytes_read: 0,
@@ -44,55 +49,64 @@ impl Reader {
         }
     }
 
-    /// Starts at the top of a file.
+    /// Opens an EEL file at its start. The file may be gzipped. If it is larger than 16 MiB, it
+    /// must be in ASCII or UTF-8 and sorted by time.
     pub fn open(path: &Path, warnings: &mut Warnings) -> Result<Self, Error> {
-        if let Some(bytes) = text::bytes_within(path, SMALL_BYTES)? {
+        if let Some(bytes) = text::read_bytes(path, MAX_IN_MEMORY_BYTES)? {
             return Self::from_text(&text::decode(&bytes, warnings)?);
         }
         let mut opened = text::open(path)?;
         ensure(!opened.bytes.fill_buf()?.iter().take(4).any(|&byte| byte == 0), || {
-            format!("a file over {} MiB must be ASCII or UTF-8", SMALL_BYTES >> 20)
+            format!("a file over {} MiB must be ASCII or UTF-8", MAX_IN_MEMORY_BYTES >> 20)
         })?;
-        Ok(Self::new(opened.bytes, Numbering::From(path.into(), 0), opened.size))
+        Ok(Self::new(opened.bytes, LineNumbers::Streamed(path.into(), 0), opened.size))
     }
 
-    /// Sorts text by time. Lines with one time keep their order.
+    /// Creates a reader for the sentences in `text`, sorted by time. Sentences with the same time
+    /// keep their order.
     pub fn from_text(text: &str) -> Result<Self, Error> {
         let lines =
-            text.lines().map(sentence::content).zip(1..).filter(|(line, _)| !line.is_empty());
-        let timed = lines.map(|(line, place)| {
-            Ok((sentence::time(line).map_err(|error| error.at(place))? + 0.0, place, line))
+            text.lines().map(sentence::strip_comment).zip(1..).filter(|(line, _)| !line.is_empty());
+        let timed = lines.map(|(line, line_number)| {
+            Ok((
+                sentence::parse_time(line).map_err(|error| error.at(line_number))? + 0.0,
+                line_number,
+                line,
+            ))
         });
         let mut lines = timed.collect::<Result<Vec<_>, Error>>()?;
         lines.sort_by(|a, b| a.0.total_cmp(&b.0));
         let sorted = String::from_iter(lines.iter().flat_map(|line| [line.2, "\n"]));
-        let numbering = Numbering::Sorted(lines.iter().map(|line| line.1).collect());
-        Ok(Self::new(Box::new(Cursor::new(sorted)), numbering, None))
+        let line_numbers = LineNumbers::Sorted(lines.iter().map(|line| line.1).collect());
+        Ok(Self::new(Box::new(Cursor::new(sorted)), line_numbers, None))
     }
 
-    /// The same file from the first whole line after a byte, or from its top for zero.
-    pub(super) fn reopened(&self, offset: u64) -> Result<Self, Error> {
-        let Numbering::From(path, _) = &self.numbering else {
-            unreachable!("only streams have a size")
+    /// Opens the same file again at the first line that starts after the byte `offset`, or at the
+    /// start of the file if `offset` is zero.
+    pub(super) fn reopen_at(&self, offset: u64) -> Result<Self, Error> {
+        let LineNumbers::Streamed(path, _) = &self.line_numbers else {
+            unreachable!("only a streamed file is reopened")
         };
         let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
         file.seek(SeekFrom::Start(offset))?;
         let start = offset + if offset == 0 { 0 } else { file.skip_until(b'\n')? as u64 };
-        Ok(Self::new(Box::new(file), Numbering::From(path.clone(), start), self.size))
+        Ok(Self::new(Box::new(file), LineNumbers::Streamed(path.clone(), start), self.size))
     }
 
-    /// A byte shortly before the first sentence after `time`, if the file can be entered anywhere.
-    pub(super) fn search(&self, time: f64) -> Result<Option<u64>, Error> {
+    /// Finds, by bisection, a byte offset shortly before the first sentence that is later than
+    /// `time`. Returns `None` if the file is not seekable.
+    pub(super) fn find_offset(&self, time: f64) -> Result<Option<u64>, Error> {
         let Some(size) = self.size else { return Ok(None) };
         let ((mut low, mut earlier), (mut high, mut later)) =
             ((0, f64::NEG_INFINITY), (size, f64::INFINITY));
         while high - low > 1 << 16 {
             let middle = low.midpoint(high);
-            let mut probe = self.reopened(middle)?;
-            let found =
-                probe.sentence(&mut Warnings::default())?.map_or(later, |sentence| sentence.time);
+            let mut probe = self.reopen_at(middle)?;
+            let found = probe
+                .next_sentence(&mut Warnings::default())?
+                .map_or(later, |sentence| sentence.time);
             ensure((earlier..=later).contains(&found), out_of_order)
-                .map_err(|error| probe.blame(error))?;
+                .map_err(|error| probe.add_line_number(error))?;
             match found <= time {
                 true => (low, earlier) = (middle, found),
                 false => (high, later) = (middle, found),
@@ -105,13 +119,14 @@ impl Reader {
         self.bytes_read
     }
 
-    /// Places an error on the line that was read last.
-    pub(crate) fn blame(&self, error: Error) -> Error {
-        self.numbering.blame(self.lines_read, error)
+    /// Adds the number of the line that was read last to `error`.
+    pub(crate) fn add_line_number(&self, error: Error) -> Error {
+        self.line_numbers.add_line_number(self.lines_read, error)
     }
 
-    /// Moves on to the next line that has content, and says whether there is one.
-    fn advance(&mut self) -> Result<bool, Error> {
+    /// Reads the next line that is neither blank nor only a comment. Returns false at the end of
+    /// the file.
+    fn next_line(&mut self) -> Result<bool, Error> {
         loop {
             let mut bytes = std::mem::take(&mut self.line).into_bytes();
             bytes.clear();
@@ -128,49 +143,52 @@ impl Reader {
             if self.line.starts_with('\u{feff}') {
                 self.line.remove(0);
             }
-            if length == 0 || !sentence::content(&self.line).is_empty() {
+            if length == 0 || !sentence::strip_comment(&self.line).is_empty() {
                 return Ok(length > 0);
             }
         }
     }
 
-    /// The next sentence.
-    pub(crate) fn sentence(
+    /// Reads and parses the next sentence. Returns `None` at the end of the file.
+    pub(crate) fn next_sentence(
         &mut self,
         warnings: &mut Warnings,
     ) -> Result<Option<Sentence<'_>>, Error> {
-        match self.advance().map_err(|error| self.blame(error))? {
-            true => self.again(warnings).map(Some),
+        match self.next_line().map_err(|error| self.add_line_number(error))? {
+            true => self.current_sentence(warnings).map(Some),
             false => Ok(None),
         }
     }
 
-    /// The sentence that was read last.
-    pub(super) fn again(&mut self, warnings: &mut Warnings) -> Result<Sentence<'_>, Error> {
+    /// Parses the line that was read last, without moving on.
+    pub(super) fn current_sentence(
+        &mut self,
+        warnings: &mut Warnings,
+    ) -> Result<Sentence<'_>, Error> {
         let sentence =
-            Sentence::parse(sentence::content(&self.line), warnings).and_then(|sentence| {
+            Sentence::parse(sentence::strip_comment(&self.line), warnings).and_then(|sentence| {
                 ensure(
                     std::mem::replace(&mut self.time, sentence.time) <= sentence.time,
                     out_of_order,
                 )?;
                 Ok(sentence)
             });
-        sentence.map_err(|error| self.numbering.blame(self.lines_read, error))
+        sentence.map_err(|error| self.line_numbers.add_line_number(self.lines_read, error))
     }
 }
 
 fn out_of_order() -> String {
     format!(
         "its time is out of order; sort a file over {} MiB, with `sort -s -g -k1,1`",
-        SMALL_BYTES >> 20
+        MAX_IN_MEMORY_BYTES >> 20
     )
 }
 
-impl Numbering {
-    fn blame(&self, lines_read: u64, error: Error) -> Error {
+impl LineNumbers {
+    fn add_line_number(&self, lines_read: u64, error: Error) -> Error {
         let line = match self {
             Self::Sorted(lines) => lines.get(lines_read as usize - 1).copied(),
-            Self::From(path, offset) => File::open(path).ok().map(|file| {
+            Self::Streamed(path, offset) => File::open(path).ok().map(|file| {
                 lines_read
                     + BufReader::new(file.take(*offset)).split(b'\n').map_while(Result::ok).count()
                         as u64

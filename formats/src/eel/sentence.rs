@@ -1,27 +1,32 @@
-//! One line of an event log.
+//! Parses a sentence: one line of an EEL file.
 
 use crate::error::{Error, Warnings, quoted};
-use crate::numbers::{amount, number};
+use crate::numbers::{non_negative, number};
 
+/// The type of a sentence.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Keyword {
     PathLoss,
     PathLossEx,
     Location,
     Velocity,
+    /// Any other keyword. The sentence is ignored, with a warning.
     Unmodelled,
 }
 
 #[derive(Debug)]
 pub struct Sentence<'a> {
+    /// The sentence's time in seconds. Files use minus infinity for their initial state.
     pub time: f64,
+    /// The NEM that the sentence is about.
     pub id: u32,
     pub keyword: Keyword,
-    /// In lower case.
+    /// The text after the keyword, in lower case.
     pub rest: &'a str,
 }
 
-fn word(text: &str) -> (&str, &str) {
+/// Splits `text` into its first word and the rest.
+fn split_word(text: &str) -> (&str, &str) {
     let text = text.trim_start();
     text.split_once(char::is_whitespace).unwrap_or((text, ""))
 }
@@ -33,74 +38,83 @@ fn read_id(digits: &str) -> Result<u32, Error> {
         .map_err(|_| Error::new(format!("{} is not the number of a NEM", quoted(digits))))
 }
 
-/// What a line says, without its comment.
-pub fn content(line: &str) -> &str {
+/// Returns a line without its comment and its surrounding whitespace.
+pub fn strip_comment(line: &str) -> &str {
     line.split('#').next().unwrap_or_default().trim()
 }
 
-/// The time of a line that has content.
-pub fn time(content: &str) -> Result<f64, Error> {
-    match word(content).0 {
+/// Parses the time in seconds at the start of a line. The line's comment must have been removed.
+pub fn parse_time(content: &str) -> Result<f64, Error> {
+    match split_word(content).0 {
         time if time.eq_ignore_ascii_case("-inf") => Ok(f64::NEG_INFINITY),
         time => number(time, "time"),
     }
 }
 
 impl<'a> Sentence<'a> {
-    /// Reads the content of a line that is in lower case.
+    /// Parses a line that is in lower case and whose comment has been removed.
     pub fn parse(content: &'a str, warnings: &mut Warnings) -> Result<Self, Error> {
-        let (time, after) = (time(content)?, word(content).1.trim_start());
-        let not_one =
+        let (time, after) = (parse_time(content)?, split_word(content).1.trim_start());
+        let malformed =
             || Error::new(format!("{} is not `TIME nem:ID KEYWORD ...`", quoted(content)));
-        let (id, after) = word(after.strip_prefix("nem:").ok_or_else(not_one)?);
-        let (keyword, rest) = word(after);
+        let (id, after) = split_word(after.strip_prefix("nem:").ok_or_else(malformed)?);
+        let (keyword, rest) = split_word(after);
         let keyword = match keyword {
             "pathloss" => Keyword::PathLoss,
             "pathlossex" => Keyword::PathLossEx,
             "location" => Keyword::Location,
             "velocity" => Keyword::Velocity,
             other if other.is_empty() || !other.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
-                return Err(not_one());
+                return Err(malformed());
             }
             other => {
-                warnings.add(format!("its {} sentences are not modelled", quoted(other)));
+                warnings
+                    .add(format!("{} sentences are not modelled, and are ignored", quoted(other)));
                 Keyword::Unmodelled
             }
         };
         Ok(Self { time, id: read_id(id)?, keyword, rest: rest.trim_start() })
     }
 
-    /// Gives `take` each other NEM of a sentence on path loss, with the dB there and back. Of several
-    /// frequencies, that nearest to `frequency` counts.
-    pub fn losses(&self, frequency: f64, mut take: impl FnMut(u32, [f64; 2])) -> Result<(), Error> {
+    /// Calls `visit` for each NEM that a path loss sentence lists, with the loss in dB to that NEM
+    /// and the loss back from it. Where the sentence gives several frequencies, the nearest to
+    /// `frequency`, in Hz, is used. Other types of sentence cause no call.
+    pub fn for_each_loss(
+        &self,
+        frequency: f64,
+        mut visit: impl FnMut(u32, [f64; 2]),
+    ) -> Result<(), Error> {
         if !matches!(self.keyword, Keyword::PathLoss | Keyword::PathLossEx) {
             return Ok(());
         }
         let form =
             if self.keyword == Keyword::PathLoss { "nem:ID,dB[,dB]" } else { "nem:ID,Hz:dB[:dB]" };
-        let wrong = |text: &str| Error::new(format!("{} is not `{form}`", quoted(text)));
+        let malformed = |text: &str| Error::new(format!("{} is not `{form}`", quoted(text)));
         let pair = |text: &str, mark: char| {
-            let loss = |text: &str| amount(text.trim_end().trim_end_matches("db"), "loss");
+            let loss = |text: &str| non_negative(text.trim_end().trim_end_matches("db"), "loss");
             match text.split_once(mark) {
-                Some((there, back)) => Ok([loss(there)?, loss(back)?]),
+                Some((forward, reverse)) => Ok([loss(forward)?, loss(reverse)?]),
                 None => loss(text).map(|both| [both; 2]),
             }
         };
-        for entry in self.rest.strip_prefix("nem:").ok_or_else(|| wrong(self.rest))?.split("nem:") {
+        for entry in
+            self.rest.strip_prefix("nem:").ok_or_else(|| malformed(self.rest))?.split("nem:")
+        {
             let (id, values) = entry
                 .trim_end_matches([' ', '\t', ','])
                 .split_once(',')
-                .ok_or_else(|| wrong(entry))?;
+                .ok_or_else(|| malformed(entry))?;
             let mut nearest = (f64::INFINITY, [0.0; 2]);
             if self.keyword == Keyword::PathLoss {
                 nearest.1 = pair(values, ',')?;
             }
             for value in values.split(',').filter(|_| self.keyword == Keyword::PathLossEx) {
-                let (hertz, losses) = value.split_once(':').ok_or_else(|| wrong(entry))?;
-                let offer = ((amount(hertz, "frequency")? - frequency).abs(), pair(losses, ':')?);
-                nearest = if offer.0 < nearest.0 { offer } else { nearest };
+                let (hertz, losses) = value.split_once(':').ok_or_else(|| malformed(entry))?;
+                let candidate =
+                    ((non_negative(hertz, "frequency")? - frequency).abs(), pair(losses, ':')?);
+                nearest = if candidate.0 < nearest.0 { candidate } else { nearest };
             }
-            take(read_id(id)?, nearest.1);
+            visit(read_id(id)?, nearest.1);
         }
         Ok(())
     }

@@ -1,32 +1,32 @@
-//! GPX. Each track is a node, numbered from 1, and its segments follow one another.
+//! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined.
 
-use super::trace::{Builder, Heights, Sample, Trace};
-use super::xml::{self, Step};
+use super::trace::{Heights, Sample, Trace, TraceBuilder};
+use super::xml::{self, XmlEvent};
 use crate::error::{Error, Warnings};
 use crate::numbers::{number, timestamp};
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
-    let (mut builder, mut track) = (Builder::default(), 0);
-    // A point without an elevation keeps that of the one before.
-    let (mut place, mut time, mut is_in_point) = ([0.0; 3], None, false);
-    xml::walk(text, "gpx", |depth, step| {
-        match (depth, step) {
-            (1, Step::Open("trk", _)) => (track, place) = (track + 1, [0.0; 3]),
-            (1, Step::Open("wpt" | "rte", _)) => {
-                warnings.add("its waypoints and routes are left out")
+    let (mut builder, mut track) = (TraceBuilder::default(), 0);
+    // A point without an elevation keeps the elevation of the previous point in its track.
+    let (mut position, mut time, mut is_in_point) = ([0.0; 3], None, false);
+    xml::walk(text, "gpx", |depth, event| {
+        match (depth, event) {
+            (1, XmlEvent::Open("trk", _)) => (track, position) = (track + 1, [0.0; 3]),
+            (1, XmlEvent::Open("wpt" | "rte", _)) => {
+                warnings.add("waypoints and routes are ignored; only tracks are read")
             }
-            (_, Step::Open("trkpt", attributes)) => {
-                place[0] = number(&attributes.required("lat")?, "latitude")?;
-                place[1] = number(&attributes.required("lon")?, "longitude")?;
+            (_, XmlEvent::Open("trkpt", attributes)) => {
+                position[0] = number(&attributes.required("lat")?, "latitude")?;
+                position[1] = number(&attributes.required("lon")?, "longitude")?;
                 (time, is_in_point) = (None, true);
             }
-            (4, Step::Close("ele", text)) if is_in_point && !text.trim().is_empty() => {
-                place[2] = number(text, "elevation")?;
+            (4, XmlEvent::Close("ele", text)) if is_in_point && !text.trim().is_empty() => {
+                position[2] = number(text, "elevation")?;
             }
-            (4, Step::Close("time", text)) if is_in_point => time = Some(timestamp(text)?.0),
-            (_, Step::Close("trkpt", _)) => {
+            (4, XmlEvent::Close("time", text)) if is_in_point => time = Some(timestamp(text)?.0),
+            (_, XmlEvent::Close("trkpt", _)) => {
                 let time = time.ok_or_else(|| Error::new("this track point has no time"))?;
-                builder.push(&track.to_string(), Sample::geographic(time, place)?)?;
+                builder.push(&track.to_string(), Sample::geographic(time, position)?)?;
                 is_in_point = false;
             }
             _ => {}

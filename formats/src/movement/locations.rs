@@ -1,22 +1,26 @@
-//! The `location` and `velocity` sentences of an EEL file. Each holds until the next.
+//! Reads movement from the `location` and `velocity` sentences of an EEL file. A node keeps its
+//! location and its velocity until another sentence changes them.
 
 use std::collections::BTreeMap;
 
-use super::trace::{Builder, Heights, Sample, Trace};
+use super::trace::{Heights, Sample, Trace, TraceBuilder};
 use crate::eel::{Keyword, Reader, Sentence};
 use crate::error::{Error, Warnings, quoted};
 use crate::numbers::number;
 
-/// A node that the file leaves moving goes on for this many seconds.
-const YEAR: f64 = 365.0 * 86_400.0;
+/// How long a node keeps moving if it still has a velocity at the end of the file, in seconds.
+const FINAL_LEG_SECONDS: f64 = 365.0 * 86_400.0;
 
 #[derive(Default)]
 struct Node {
+    /// The node's position at the time of its last sentence, once it has had a location.
     last: Option<Sample>,
+    /// The velocity east, north and up, in metres per second.
     velocity: [f64; 3],
 }
 
 impl Node {
+    /// Extrapolates the node's position to `time`. Returns `None` if it has had no location yet.
     fn at(&self, time: f64) -> Option<Sample> {
         let last = self.last?;
         let metres =
@@ -25,7 +29,8 @@ impl Node {
     }
 }
 
-/// Three numbers with commas between them, of which the third may be left out if it has a default.
+/// Parses three comma-separated numbers. The third may be missing if there is a `default` for it.
+/// `names` names the numbers in error messages.
 fn triple(text: &str, names: [&str; 3], default: Option<&str>) -> Result<[f64; 3], Error> {
     match (&Vec::from_iter(text.split(','))[..], default) {
         (&[a, b, c], _) | (&[a, b], Some(c)) => {
@@ -35,10 +40,11 @@ fn triple(text: &str, names: [&str; 3], default: Option<&str>) -> Result<[f64; 3
     }
 }
 
-fn follow(
+/// Applies a `location` or `velocity` sentence to its node, and adds the resulting samples.
+fn apply_sentence(
     sentence: &Sentence,
     nodes: &mut BTreeMap<u32, Node>,
-    builder: &mut Builder,
+    builder: &mut TraceBuilder,
 ) -> Result<(), Error> {
     let (time, node) = (sentence.time.max(0.0), nodes.entry(sentence.id).or_default());
     let reached = node.at(time);
@@ -46,34 +52,36 @@ fn follow(
     if sentence.keyword == Keyword::Velocity {
         let [azimuth, elevation, speed] =
             triple(sentence.rest, ["azimuth", "elevation", "speed"], None)?;
-        let ((east, north), (up, level)) =
+        let ((east, north), (up, horizontal)) =
             (azimuth.to_radians().sin_cos(), elevation.to_radians().sin_cos());
-        node.velocity = [east * level, north * level, up].map(|share| share * speed);
+        node.velocity =
+            [east * horizontal, north * horizontal, up].map(|fraction| fraction * speed);
     } else {
         let not_gps = || Error::new("a location is written `gps latitude,longitude,altitude`");
-        let place = sentence.rest.strip_prefix("gps").ok_or_else(not_gps)?;
+        let position = sentence.rest.strip_prefix("gps").ok_or_else(not_gps)?;
         // Some files say how the altitude is measured.
-        let place =
-            place.trim_end_matches("msl").trim_end_matches("agl").trim_end_matches([',', ' ']);
-        let place = triple(place, ["latitude", "longitude", "altitude"], Some("0"))?;
-        node.last = Some(Sample::geographic(time, place)?);
+        let position =
+            position.trim_end_matches("msl").trim_end_matches("agl").trim_end_matches([',', ' ']);
+        let position = triple(position, ["latitude", "longitude", "altitude"], Some("0"))?;
+        node.last = Some(Sample::geographic(time, position)?);
     }
     let (id, changed) = (sentence.id.to_string(), node.last.filter(|&last| Some(last) != reached));
     reached.into_iter().chain(changed).try_for_each(|sample| builder.push(&id, sample))
 }
 
 pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Trace, Error> {
-    let (mut nodes, mut builder) = (BTreeMap::new(), Builder::default());
-    while let Some(sentence) = reader.sentence(warnings)? {
+    let (mut nodes, mut builder) = (BTreeMap::new(), TraceBuilder::default());
+    while let Some(sentence) = reader.next_sentence(warnings)? {
         if matches!(sentence.keyword, Keyword::Location | Keyword::Velocity) {
-            follow(&sentence, &mut nodes, &mut builder).map_err(|error| reader.blame(error))?;
+            apply_sentence(&sentence, &mut nodes, &mut builder)
+                .map_err(|error| reader.add_line_number(error))?;
         }
     }
     for (id, node) in nodes.iter().filter(|(_, node)| node.velocity != [0.0; 3]) {
-        match node.last.and_then(|last| node.at(last.time + YEAR)) {
+        match node.last.and_then(|last| node.at(last.time + FINAL_LEG_SECONDS)) {
             Some(end) => builder.push(&id.to_string(), end)?,
             None => {
-                warnings.add(format!("nem:{id} has a velocity and no location, and is left out"))
+                warnings.add(format!("nem:{id} has a velocity and no location, and is ignored"))
             }
         }
     }

@@ -1,4 +1,5 @@
-//! Movement traces. Every format becomes a [`Trace`]: for each id, places at times.
+//! Reads movement traces. Every [`Format`] becomes a [`Trace`], which lists each node's positions
+//! over time. Use [`read`] for a file and [`parse`] for text in memory.
 
 mod bonnmotion;
 mod gpx;
@@ -16,27 +17,29 @@ use crate::error::{Error, Warnings};
 use crate::text;
 pub use trace::{Heights, Sample, Trace};
 
-/// Anglova's whole battalion at one place a second is a tenth of this, in the wordiest format.
+/// The largest trace file, in MiB. The whole battalion of the Anglova scenario, with one position a
+/// second in the most verbose format, takes a tenth of this.
 const LIMIT_MIB: u64 = 1024;
 
-/// The formats.
+/// The file format of a movement trace.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Format {
-    /// Tcl for ns-2, as `setdest` and many other tools write it.
+    /// A Tcl movement script for ns-2, as `setdest` and many other tools write it.
     Ns2,
-    /// BonnMotion's own, in two or three dimensions, or in whichever fits.
+    /// BonnMotion's native format. The value is the number of dimensions, 2 or 3, or `None` to
+    /// detect it.
     BonnMotion(Option<u8>),
-    /// EMANE's event log.
+    /// The `location` and `velocity` sentences of an EMANE event log (EEL).
     Eel,
-    /// GPX tracks.
+    /// The tracks of a GPX file, one for each node.
     Gpx,
-    /// SUMO's floating car data.
+    /// The floating car data that the traffic simulator SUMO writes with `--fcd-output`.
     Sumo,
-    /// A table with a header.
+    /// A CSV file whose header names the columns for time, position and, optionally, node.
     Csv,
 }
 
-/// Reads a trace from a file.
+/// Reads a trace from a file, which may be gzipped and in any common encoding.
 pub fn read(format: Format, path: &Path, warnings: &mut Warnings) -> Result<Trace, Error> {
     let trace = match format {
         Format::Eel => {
@@ -47,7 +50,7 @@ pub fn read(format: Format, path: &Path, warnings: &mut Warnings) -> Result<Trac
     trace.map_err(|error| error.in_file(path))
 }
 
-/// Reads a trace from text with `\n` line ends.
+/// Parses a trace from text that has `\n` line endings.
 pub fn parse(format: Format, text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     match format {
         Format::Ns2 => ns2::parse(text),

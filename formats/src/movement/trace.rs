@@ -1,27 +1,30 @@
-//! What all movement formats come to.
+//! The trace that every movement format is converted to, and the builder that the parsers fill.
 
 use std::collections::HashMap;
 
 use crate::error::{Error, ensure};
 use crate::geo::LatLon;
 
+/// The most nodes in one trace.
 const MAX_IDS: usize = 1 << 20;
+/// The most samples in one trace, over all nodes.
 const MAX_SAMPLES: usize = 20_000_000;
 
-/// Where a node is at one time. It goes straight and evenly to the next, or jumps if that has the
-/// same time.
+/// A node's position at one time. The node moves to its next sample in a straight line at constant
+/// speed, or jumps there if both samples have the same time.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sample {
-    /// In seconds.
+    /// The time in seconds, counted from [`Trace::epoch`] if the trace has one.
     pub time: f64,
-    /// The geographic place that `metres` count from, if they do not count from the origin.
+    /// The geographic position that `metres` is relative to. If this is `None`, `metres` is
+    /// relative to the topology's origin.
     pub from: Option<LatLon>,
-    /// East, north and up.
+    /// The distances east, north and up, in metres.
     pub metres: [f64; 3],
 }
 
 impl Sample {
-    pub(super) fn flat(time: f64, metres: [f64; 3]) -> Self {
+    pub(super) fn cartesian(time: f64, metres: [f64; 3]) -> Self {
         Self { time, from: None, metres }
     }
 
@@ -33,36 +36,38 @@ impl Sample {
     }
 }
 
-/// What a trace's third coordinate is.
+/// What the third coordinate of a trace's samples is measured from.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Heights {
-    /// The height above the ground.
+    /// The coordinate is the height above the ground.
     #[default]
     AboveGround,
-    /// The altitude of something that is on the ground, most likely.
+    /// The coordinate is the altitude above sea level, most likely of a node that is on the ground.
     AboveSea,
 }
 
 /// The movement of all nodes in a file.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Trace {
-    /// In ascending order of id, each with at least one sample and those in order of time.
+    /// Each node's id and samples, in natural order of id (`car.2` before `car.10`). Every node has
+    /// at least one sample, and its samples are in order of time.
     pub tracks: Vec<(String, Vec<Sample>)>,
-    /// The seconds since 1970 that its times count from, if it has dates.
+    /// If the file has dates, its earliest date in seconds since 1970. The samples' times count
+    /// from it.
     pub epoch: Option<f64>,
-    /// What its third coordinate is.
+    /// What the third coordinate of the samples is measured from.
     pub heights: Heights,
 }
 
-/// Gathers samples in any order.
+/// Collects samples in any order, and sorts them into a [`Trace`].
 #[derive(Default)]
-pub(super) struct Builder {
+pub(super) struct TraceBuilder {
     tracks: HashMap<String, Vec<Sample>>,
     samples: usize,
 }
 
-/// Orders `car.2` before `car.10`.
-fn natural(id: &str) -> Vec<(usize, String)> {
+/// A sort key that compares runs of digits as numbers, so that `car.2` comes before `car.10`.
+fn natural_sort_key(id: &str) -> Vec<(usize, String)> {
     let characters = Vec::from_iter(id.chars());
     let parts = characters.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(|part| {
         let text = String::from_iter(part);
@@ -72,22 +77,25 @@ fn natural(id: &str) -> Vec<(usize, String)> {
     parts.chain([(0, id.into())]).collect()
 }
 
-impl Builder {
+impl TraceBuilder {
     pub fn push(&mut self, id: &str, sample: Sample) -> Result<(), Error> {
         self.samples += 1;
-        ensure(self.samples <= MAX_SAMPLES, || format!("it has over {MAX_SAMPLES} positions"))?;
+        ensure(self.samples <= MAX_SAMPLES, || {
+            format!("the file has over {MAX_SAMPLES} positions")
+        })?;
         match self.tracks.get_mut(id) {
             Some(track) => track.push(sample),
             None => drop(self.tracks.insert(id.into(), vec![sample])),
         }
-        ensure(self.tracks.len() <= MAX_IDS, || format!("it has over {MAX_IDS} nodes"))
+        ensure(self.tracks.len() <= MAX_IDS, || format!("the file has over {MAX_IDS} nodes"))
     }
 
-    /// `lack` says what a file without any position lacks. Dated times come to count from the first.
-    pub fn finish(self, is_dated: bool, heights: Heights, lack: &str) -> Result<Trace, Error> {
-        ensure(!self.tracks.is_empty(), || format!("it has no {lack}"))?;
+    /// Sorts the samples into a trace. If `is_dated`, the times are shifted so that the earliest is
+    /// zero. If there are no samples, the error says that the file has no `expected`.
+    pub fn finish(self, is_dated: bool, heights: Heights, expected: &str) -> Result<Trace, Error> {
+        ensure(!self.tracks.is_empty(), || format!("it has no {expected}"))?;
         let mut tracks = Vec::from_iter(self.tracks);
-        tracks.sort_by_cached_key(|(id, _)| natural(id));
+        tracks.sort_by_cached_key(|(id, _)| natural_sort_key(id));
         tracks.iter_mut().for_each(|(_, track)| track.sort_by(|a, b| a.time.total_cmp(&b.time)));
         let first = tracks.iter().map(|(_, track)| track[0].time).reduce(f64::min);
         let epoch = first.filter(|_| is_dated);

@@ -1,4 +1,4 @@
-//! Walks an XML document, for the formats that are one.
+//! A streaming XML reader for the formats that are XML: GPX and SUMO's floating car data.
 
 use quick_xml::events::{BytesStart, Event};
 
@@ -6,10 +6,12 @@ use crate::error::{Error, ensure, quoted};
 
 const MAX_DEPTH: usize = 64;
 
-/// What a walk comes to. Names have no namespace, and are in lower case.
-pub enum Step<'a> {
+/// An event in an XML document. Element names are in lower case and have no namespace prefix.
+pub enum XmlEvent<'a> {
+    /// The start of an element: its name and its attributes.
     Open(&'a str, Attributes<'a>),
-    /// An element's end, and the text since its start or its last child.
+    /// The end of an element: its name, and the text since its start or since its last child
+    /// element.
     Close(&'a str, &'a str),
     Comment(&'a str),
 }
@@ -34,30 +36,34 @@ impl Attributes<'_> {
     }
 }
 
-/// Has `visit` see each step, with the number of elements around it. The outermost must be `root`.
+/// Calls `visit` for each event in the document, with the number of elements that enclose the
+/// event. The outermost element must be called `root`. Any error gets the number of the current
+/// line.
 pub fn walk(
     text: &str,
     root: &str,
-    mut visit: impl FnMut(usize, Step) -> Result<(), Error>,
+    mut visit: impl FnMut(usize, XmlEvent) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let mut reader = quick_xml::Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let (mut open, mut content) = (Vec::<String>::new(), String::new());
-    let mut step = |reader: &mut quick_xml::Reader<&[u8]>| {
-        match reader.read_event().map_err(|error| Error::new(format!("broken XML: {error}")))? {
+    let mut read_next = |reader: &mut quick_xml::Reader<&[u8]>| {
+        match reader.read_event().map_err(|error| Error::new(format!("invalid XML: {error}")))? {
             Event::Start(start) => {
                 let name = start.local_name().as_ref().to_ascii_lowercase();
                 ensure(!open.is_empty() || name == root, || {
                     format!("it starts with {} and not `{root}`", quoted(&name))
                 })?;
-                ensure(open.len() < MAX_DEPTH, || format!("it is nested over {MAX_DEPTH} deep"))?;
+                ensure(open.len() < MAX_DEPTH, || {
+                    format!("elements are nested over {MAX_DEPTH} deep")
+                })?;
                 content.clear();
-                visit(open.len(), Step::Open(&name, Attributes(&start)))?;
+                visit(open.len(), XmlEvent::Open(&name, Attributes(&start)))?;
                 open.push(name);
             }
             Event::End(_) => {
                 let name = open.pop().unwrap_or_default();
-                visit(open.len(), Step::Close(&name, &std::mem::take(&mut content)))?;
+                visit(open.len(), XmlEvent::Close(&name, &std::mem::take(&mut content)))?;
             }
             Event::Text(text) => content += &text,
             Event::CData(text) => content += &text,
@@ -65,7 +71,7 @@ pub fn walk(
                 let character = name.resolve_char_ref().map_err(Error::new)?;
                 content.push(character.unwrap_or(char::REPLACEMENT_CHARACTER));
             }
-            Event::Comment(text) => visit(open.len(), Step::Comment(&text))?,
+            Event::Comment(text) => visit(open.len(), XmlEvent::Comment(&text))?,
             Event::Eof => {
                 let cut =
                     |name: &String| Error::new(format!("it is cut off inside {}", quoted(name)));
@@ -76,7 +82,7 @@ pub fn walk(
         Ok::<_, Error>(true)
     };
     loop {
-        match step(&mut reader) {
+        match read_next(&mut reader) {
             Ok(true) => {}
             Ok(false) => return Ok(()),
             Err(error) => {

@@ -1,4 +1,4 @@
-//! Path losses in EEL, from small files and from streamed ones.
+//! Tests reading path losses from EEL files, both small ones and those large enough to be streamed.
 
 use std::io::Write;
 use std::path::Path;
@@ -7,7 +7,7 @@ use hoplab_formats::Warnings;
 use hoplab_formats::eel::{Losses, Reader, inspect};
 
 #[test]
-fn sentences_are_read_as_their_authors_meant() {
+fn path_loss_sentences_are_read_in_any_spelling_and_order() {
     let text = "-Inf nem:010 pathLoss nem:2, 90 nem:7,80.5 , 81
 5 nem:2 pathloss nem:10,95 # and back
 9 nem:2 pathlossex nem:7,50e6:60,300000000:70:71
@@ -36,13 +36,15 @@ fn a_broken_sentence_is_refused_with_its_line() {
     }
 }
 
-/// Over 16 MiB. NEM 1's loss to 2 is the second, and that to 3 is given only at the top.
-fn write_large(path: &Path, odd: Option<(u32, &str)>) {
+/// Writes an EEL file of over 16 MiB. Each second, the loss from NEM 1 to NEM 2 is set to the
+/// number of that second. The loss to NEM 3 is given only on the first line. `replacement` is a
+/// second and the line to write for it instead.
+fn write_large(path: &Path, replacement: Option<(u32, &str)>) {
     let mut file = std::io::BufWriter::new(std::fs::File::create(path).unwrap());
     writeln!(file, "\u{feff}-Inf nem:1 pathloss nem:3,33\r").unwrap();
     let padding = "x".repeat(3000);
     for second in 0..6000 {
-        match odd.filter(|odd| odd.0 == second) {
+        match replacement.filter(|replacement| replacement.0 == second) {
             Some((_, line)) => writeln!(file, "{line}"),
             None => writeln!(file, "{second}.0 nem:1 pathLoss nem:2,{second} # {padding}\r"),
         }
@@ -51,7 +53,7 @@ fn write_large(path: &Path, odd: Option<(u32, &str)>) {
 }
 
 #[test]
-fn a_large_file_is_entered_near_its_time_and_read_back_only_as_far_as_it_must() {
+fn a_large_file_is_read_from_only_as_far_before_the_start_time_as_needed() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("large.eel");
     write_large(&path, None);
@@ -71,7 +73,7 @@ fn a_large_file_is_entered_near_its_time_and_read_back_only_as_far_as_it_must() 
 }
 
 #[test]
-fn a_fault_far_into_a_large_file_has_its_line() {
+fn an_error_far_into_a_large_file_has_its_line_number() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("large.eel");
     write_large(&path, Some((5700, "12 nem:1 pathloss nem:2,1")));

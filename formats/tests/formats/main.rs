@@ -1,4 +1,4 @@
-//! The readers through their public interface.
+//! Tests the readers and the NMEA writer through their public interface.
 
 mod losses;
 mod movement;

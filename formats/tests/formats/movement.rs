@@ -1,4 +1,4 @@
-//! Each movement format's meaning, and its faults.
+//! Tests how each movement format is interpreted, and the errors for invalid files.
 
 use hoplab_formats::Warnings;
 use hoplab_formats::movement::{Format, Trace, parse};
@@ -13,15 +13,16 @@ pub fn assert_refused(format: Format, text: &str, message: &str) {
     assert!(error.contains(message), "{error}");
 }
 
-/// The first node's metres at a time.
+/// The first node's position at `time`, interpolated and rounded to a micrometre.
 pub fn at(trace: &Trace, time: f64) -> [f64; 3] {
     let track = &trace.tracks[0].1;
-    let place = track.partition_point(|sample| sample.time <= time);
-    let (last, next) = (track[place.max(1) - 1], track[place.min(track.len() - 1)]);
-    let share =
+    let index = track.partition_point(|sample| sample.time <= time);
+    let (last, next) = (track[index.max(1) - 1], track[index.min(track.len() - 1)]);
+    let fraction =
         if next.time > last.time { (time - last.time) / (next.time - last.time) } else { 0.0 };
     [0, 1, 2].map(|axis| {
-        ((last.metres[axis] + (next.metres[axis] - last.metres[axis]) * share) * 1e6).round() / 1e6
+        ((last.metres[axis] + (next.metres[axis] - last.metres[axis]) * fraction) * 1e6).round()
+            / 1e6
     })
 }
 
@@ -29,13 +30,14 @@ fn ids(trace: &Trace) -> Vec<&str> {
     trace.tracks.iter().map(|track| &track.0[..]).collect()
 }
 
-fn ns2(orders: &[(u32, &str)]) -> Trace {
-    let orders =
-        orders.iter().map(|(time, order)| format!("$ns_ at {time} \"$node_(0) {order}\"\n"));
+/// Parses an ns-2 script with these timed commands, for one node that starts at (250, 50, 7).
+fn ns2(commands: &[(u32, &str)]) -> Trace {
+    let commands =
+        commands.iter().map(|(time, command)| format!("$ns_ at {time} \"$node_(0) {command}\"\n"));
     // Some generators put the starting positions last.
     read(
         Format::Ns2,
-        &(String::from_iter(orders)
+        &(String::from_iter(commands)
             + "$node_(0) set X_ 250\n  $node_(0) set Y_ 50;\n$node_(0) set Z_ 7"),
     )
 }
@@ -71,7 +73,7 @@ fn a_timed_set_is_a_jump() {
 }
 
 #[test]
-fn ns2_skips_only_comments_and_the_god() {
+fn ns2_ignores_only_comments_and_god_commands() {
     let node = |id| format!("$NODE_({id}) SET x_ 1; $node_({id}) set Y_ 1 # here\n");
     let text = format!(
         "$god_ set-dist 0 1 2\n$ns_ at 1 \"$god_ set-dist 0 1 1\"\n{}{}",
@@ -97,7 +99,7 @@ fn ns2_skips_only_comments_and_the_god() {
 }
 
 #[test]
-fn bonnmotion_finds_its_dimensions_or_asks() {
+fn bonnmotion_dimensions_are_detected_unless_ambiguous() {
     let auto = Format::BonnMotion(None);
     assert_eq!(at(&read(auto, "10 0 0 20 100 0"), 15.0), [50.0, 0.0, 0.0]);
     assert_eq!(at(&read(auto, "\n0 90 90 0 10 90 90 20 20 10 10 20"), 5.0), [90.0, 90.0, 10.0]);
@@ -125,7 +127,7 @@ fn an_eel_location_holds_unless_there_is_a_velocity() {
 }
 
 #[test]
-fn gpx_times_are_one_clock_whatever_their_zones() {
+fn gpx_times_in_different_zones_share_one_time_base() {
     let point = |time| format!("<trkpt lat='1' lon='2'><ele>9</ele><time>{time}</time></trkpt>\n");
     let gpx = |points: &str| format!("<gpx><trk><trkseg/><trkseg>\n{points}</trkseg></trk></gpx>");
     let times = [
@@ -146,7 +148,7 @@ fn gpx_times_are_one_clock_whatever_their_zones() {
 }
 
 #[test]
-fn sumo_orders_its_ids_naturally_and_knows_degrees_by_its_settings() {
+fn sumo_ids_sort_naturally_and_the_settings_comment_selects_degrees() {
     let text = "<fcd-export><timestep time='00:01:00'><vehicle id='car.10' x='5' y='6'/><person id='car.9' x='-1' y='2'/></timestep></fcd-export>";
     let trace = read(Format::Sumo, text);
     assert_eq!(

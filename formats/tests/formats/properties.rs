@@ -1,4 +1,4 @@
-//! What holds for every reader, on random traces and on damaged files.
+//! Property tests of every reader, on random traces and on corrupted files.
 
 use hoplab_formats::eel::{Losses, Reader};
 use hoplab_formats::movement::{Format, parse};
@@ -12,7 +12,8 @@ use crate::tiles::{hgt, zipped};
 const FORMATS: [Format; 6] =
     [Format::Ns2, Format::BonnMotion(Some(2)), Format::Csv, Format::Sumo, Format::Gpx, Format::Eel];
 
-/// One node at `[a, b]` each second, in metres or in degrees as the format has it.
+/// Writes a trace in which one node is at the next of `points` each second. The coordinates are
+/// metres or degrees, whichever the format uses.
 fn write(format: Format, points: &[[f64; 2]]) -> String {
     let lines = points.iter().enumerate().map(|(t, [a, b])| match format {
         Format::Ns2 if t == 0 => format!("$node_(0) set X_ {a}\n$node_(0) set Y_ {b}\n"),
@@ -45,15 +46,17 @@ fn points(rng: &mut Rng) -> Vec<[f64; 2]> {
     (0..1 + rng.below(8)).map(|_| [0; 2].map(|_| 160.0 * rng.unit() - 80.0)).collect()
 }
 
-fn damaged(mut bytes: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
+/// Replaces up to three short ranges of `bytes` with random bytes or with text that troubles
+/// parsers.
+fn corrupted(mut bytes: Vec<u8>, rng: &mut Rng) -> Vec<u8> {
     const PIECES: [&str; 14] =
         ["", "\n", " ", ",", ";", "-", "e308", "e-320", "\"", "<", "&", "é", ":", "nan"];
     for _ in 0..1 + rng.below(3) {
-        let place = rng.below(bytes.len() as u64 + 1) as usize;
-        let end = bytes.len().min(place + rng.below(3) as usize);
+        let start = rng.below(bytes.len() as u64 + 1) as usize;
+        let end = bytes.len().min(start + rng.below(3) as usize);
         match rng.below(8) {
-            0 => drop(bytes.splice(place..end, (place..end).map(|_| rng.below(256) as u8))),
-            _ => drop(bytes.splice(place..end, PIECES[rng.below(14) as usize].bytes())),
+            0 => drop(bytes.splice(start..end, (start..end).map(|_| rng.below(256) as u8))),
+            _ => drop(bytes.splice(start..end, PIECES[rng.below(14) as usize].bytes())),
         }
     }
     bytes
@@ -72,18 +75,18 @@ fn every_format_gives_back_the_points_that_were_written() {
                 .rfind(|sample| sample.time < second as f64 + 1e-9)
                 .unwrap();
             let [a, b] = sample.from.map_or([sample.metres[0], sample.metres[1]], Into::into);
-            assert!((a - point[0]).hypot(b - point[1]) < 1e-6, "{format:?}: {points:?}");
+            assert!((a - point[0]).hypot(b - point[1]) < 1e-9, "{format:?}: {points:?}");
         }
     }
 }
 
 #[test]
-fn a_damaged_file_is_refused_or_gives_finite_samples_in_order() {
+fn a_corrupted_file_is_refused_or_gives_finite_samples_in_order() {
     let (mut rng, mut outcomes) = (Seed(2).rng(), [0; 2]);
     for format in FORMATS.into_iter().cycle().take(30_000) {
         let (bytes, warnings) =
             (write(format, &points(&mut rng)).into_bytes(), &mut Warnings::default());
-        let Ok(text) = text::decode(&damaged(bytes, &mut rng), warnings) else { continue };
+        let Ok(text) = text::decode(&corrupted(bytes, &mut rng), warnings) else { continue };
         let trace = parse(format, &text, warnings);
         outcomes[usize::from(trace.is_ok())] += 1;
         for (_, track) in trace.into_iter().flat_map(|trace| trace.tracks) {
@@ -91,8 +94,8 @@ fn a_damaged_file_is_refused_or_gives_finite_samples_in_order() {
             assert!(
                 track
                     .iter()
-                    .flat_map(|it| it.metres.iter().chain([&it.time]))
-                    .all(|it| it.is_finite()),
+                    .flat_map(|sample| sample.metres.iter().chain([&sample.time]))
+                    .all(|value| value.is_finite()),
                 "{text}"
             );
         }
@@ -106,7 +109,7 @@ fn a_damaged_file_is_refused_or_gives_finite_samples_in_order() {
 }
 
 #[test]
-fn filled_voids_lie_between_the_heights_around_them_and_damage_panics_nothing() {
+fn filled_voids_lie_between_the_known_heights_and_corrupted_tiles_cause_no_panic() {
     let mut rng = Seed(3).rng();
     for _ in 0..500 {
         let mut heights =
@@ -116,7 +119,7 @@ fn filled_voids_lie_between_the_heights_around_them_and_damage_panics_nothing() 
         let tile = Tile::decode(&archive).unwrap();
         assert!((0..50).all(|_| (100.0..150.0).contains(&tile.height(rng.unit(), rng.unit()))));
         assert!(
-            Tile::decode(&damaged(archive, &mut rng))
+            Tile::decode(&corrupted(archive, &mut rng))
                 .map_or(true, |tile| tile.height(0.5, 0.5).is_finite())
         );
     }

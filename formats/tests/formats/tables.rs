@@ -1,4 +1,4 @@
-//! CSV as spreadsheets and people write it.
+//! Tests the many ways in which spreadsheets and people write CSV.
 
 use hoplab_formats::movement::Format::Csv;
 use hoplab_formats::movement::parse;
@@ -62,7 +62,7 @@ fn dates_count_from_the_first_row() {
 }
 
 #[test]
-fn a_title_is_not_left_out_in_silence() {
+fn text_above_the_header_causes_a_warning() {
     let mut warnings = Warnings::default();
     parse(Csv, &format!("Patrol\n{CLEAN}"), &mut warnings).unwrap();
     assert_eq!(warnings.0, ["what is above its header, on line 2, is left out"]);

@@ -1,4 +1,4 @@
-//! SRTM tiles, the geographic frame and NMEA.
+//! Tests SRTM tiles, the geographic frame and NMEA sentences.
 
 use std::io::{Cursor, Write};
 
@@ -18,7 +18,7 @@ pub fn zipped(bytes: &[u8]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-fn place(latitude: f64, longitude: f64) -> LatLon {
+fn lat_lon(latitude: f64, longitude: f64) -> LatLon {
     LatLon { latitude, longitude }
 }
 
@@ -37,26 +37,30 @@ fn a_profile_crosses_tiles_and_a_missing_one_is_named() {
     std::fs::write(folder.path().join("S01W001.hgt"), hgt(&[10; 4])).unwrap();
     std::fs::write(folder.path().join("s01e000.SRTMGL3.hgt.zip"), zipped(&hgt(&[20; 4]))).unwrap();
     let (mut tiles, mut heights) = (Tiles::new(folder.path()), Vec::new());
-    tiles.profile([place(-0.5, -0.75), place(-0.5, 0.75)], 4, &mut heights).unwrap();
+    tiles.profile([lat_lon(-0.5, -0.75), lat_lon(-0.5, 0.75)], 4, &mut heights).unwrap();
     assert_eq!(heights, [10.0, 10.0, 20.0, 20.0]);
-    let error = tiles.profile([place(-0.5, 0.5), place(0.5, 0.5)], 4, &mut heights).unwrap_err();
+    let error =
+        tiles.profile([lat_lon(-0.5, 0.5), lat_lon(0.5, 0.5)], 4, &mut heights).unwrap_err();
     assert!(error.to_string().contains("the tile N00E000.hgt"));
 }
 
 #[test]
 fn a_degree_at_the_equator_has_its_length_and_the_frame_spans_the_date_line() {
-    let frame = Frame::new(place(0.0, 179.5));
-    let ([east, _], [_, north]) = (frame.local(place(0.0, -179.5)), frame.local(place(1.0, 179.5)));
-    assert!((east - 111_319.49).abs() < 0.01 && (north - 110_574.39).abs() < 0.01);
+    let frame = Frame::new(lat_lon(0.0, 179.5));
+    let ([east, _], [_, north]) =
+        (frame.local(lat_lon(0.0, -179.5)), frame.local(lat_lon(1.0, 179.5)));
+    // On WGS 84, a degree of the equator is 6,378,137 m x pi / 180. The meridian arc from 0 to 1
+    // degree north is the integral of the meridian's radius of curvature.
+    assert!((east - 111_319.490_793).abs() < 1e-6 && (north - 110_574.388_558).abs() < 1e-6);
     let back = frame.local(frame.geographic([70e3, -40e3]));
     assert!((back[0] - 70e3).hypot(back[1] + 40e3) < 1e-6);
 }
 
 #[test]
-fn nmea_has_minutes_knots_and_checksums() {
+fn nmea_sentences_use_minutes_and_knots_and_have_valid_checksums() {
     let fix = Fix { position: [0.0, 0.0, 12.0], velocity: [-1852.0 / 360.0, 0.0, 0.0] };
     let time = "2024-03-01T09:08:07.5Z".parse().unwrap();
-    let text = nmea::sentences(&Frame::new(place(-33.999_999_999_9, 7.25)), &fix, time);
+    let text = nmea::sentences(&Frame::new(lat_lon(-33.999_999_999_9, 7.25)), &fix, time);
     let lines = Vec::from_iter(text.lines().map(|line| line[1..].split_once('*').unwrap()));
     assert_eq!(lines[0].0, "GPGGA,090807.50,3400.00000,S,00715.00000,E,1,12,1.0,12.0,M,0.0,M,,");
     assert_eq!(lines[1].0, "GPRMC,090807.50,A,3400.00000,S,00715.00000,E,10.00,270.0,010324,,,A");

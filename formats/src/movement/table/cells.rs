@@ -1,74 +1,86 @@
-//! The values in a table, which must all be written in one way.
+//! Parses the cells of a CSV file: lengths, angles and times. A file may choose its decimal mark
+//! and its kind of time, but must then keep to them.
 
 use hoplab_proto::Duration;
 use hoplab_proto::units::Meters;
 
 use crate::error::{Error, ensure, quoted};
-use crate::numbers::{clock, number, timestamp};
+use crate::numbers::{elapsed_seconds, number, timestamp};
 
-/// Seconds beyond this are a date: September 2001, counted from 1970.
-const UNIX_TIMES: f64 = 1e9;
+/// A time of at least this many seconds is a Unix timestamp. The value corresponds to September
+/// 2001.
+const MIN_UNIX_TIME: f64 = 1e9;
 
+/// How a file writes its times.
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Clock {
+enum TimeKind {
+    /// Time since the start of the trace.
     Elapsed,
+    /// A date with a time zone, or a Unix timestamp.
     Zoned,
+    /// A date without a time zone.
     Unzoned,
 }
 
-pub struct Cells {
+/// Parses cells, and remembers the conventions that earlier cells of the file have used.
+pub struct CellParser {
     has_comma_delimiter: bool,
     decimal_mark: Option<char>,
-    clock: Option<Clock>,
+    time_kind: Option<TimeKind>,
 }
 
-/// Whether `mark` could be what parts the thousands of this whole number.
+/// Whether `mark` could be the thousands separator in `whole`, the integer part of a number.
 fn is_grouped(whole: &str, mark: char) -> bool {
     let mut groups = whole.trim_start_matches(['-', '+']).split(mark);
     groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'))
         && groups.all(|group| group.len() == 3)
 }
 
-impl Cells {
+impl CellParser {
     pub fn new(delimiter: u8) -> Self {
-        Self { has_comma_delimiter: delimiter == b',', decimal_mark: None, clock: None }
+        Self { has_comma_delimiter: delimiter == b',', decimal_mark: None, time_kind: None }
     }
 
+    /// Whether the times so far have been dates rather than elapsed times.
     pub fn is_dated(&self) -> bool {
-        self.clock.is_some_and(|clock| clock != Clock::Elapsed)
+        self.time_kind.is_some_and(|time_kind| time_kind != TimeKind::Elapsed)
     }
 
-    /// The number with a decimal point and no grouping, and what follows it.
-    fn plain(&mut self, cell: &str, what: &str) -> Result<(f64, String), Error> {
+    /// Parses a number that may have a decimal comma and thousands separators. Returns its value
+    /// and the text that follows it, such as a unit.
+    fn number_and_suffix(&mut self, cell: &str, what: &str) -> Result<(f64, String), Error> {
         let text =
             cell.replace('−', "-").replace(|c: char| c.is_whitespace() || "'’".contains(c), "");
         let digits = text.trim_end_matches(|c: char| !c.is_ascii_digit() && !".,".contains(c));
         let mut plain = String::from(if digits.is_empty() { &text } else { digits });
-        if let Some(place) = digits.rfind(['.', ',']) {
+        if let Some(mark_index) = digits.rfind(['.', ',']) {
             let (mark, other) =
-                if digits[place..].starts_with('.') { ('.', ',') } else { (',', '.') };
-            let unclear = || {
+                if digits[mark_index..].starts_with('.') { ('.', ',') } else { (',', '.') };
+            let ambiguous = || {
                 format!(
                     "the {what} {} could have a decimal mark or a thousands mark; write all numbers as 1234.5",
                     quoted(cell)
                 )
             };
             let is_grouped_too = digits.contains(other);
-            ensure(!is_grouped_too || is_grouped(&digits[..place], other), unclear)?;
-            // Where commas part the cells, one inside a cell is more often for thousands.
-            let is_doubtful =
+            ensure(!is_grouped_too || is_grouped(&digits[..mark_index], other), ambiguous)?;
+            // In a comma-separated file, a comma inside a cell is more often a thousands separator.
+            let may_be_thousands =
                 mark == ',' && self.has_comma_delimiter && self.decimal_mark.is_none();
-            ensure(!is_doubtful || is_grouped_too || !is_grouped(digits, ','), unclear)?;
-            ensure(*self.decimal_mark.get_or_insert(mark) == mark, unclear)?;
+            ensure(!may_be_thousands || is_grouped_too || !is_grouped(digits, ','), ambiguous)?;
+            ensure(*self.decimal_mark.get_or_insert(mark) == mark, ambiguous)?;
             plain = digits.replace(other, "").replace(',', ".");
         }
         Ok((number(&plain, what)?, text[digits.len()..].into()))
     }
 
+    /// Parses a length into metres. `unit` is the column's unit, which applies if the cell has
+    /// none.
     pub fn metres(&mut self, cell: &str, unit: &str, what: &str) -> Result<f64, Error> {
-        let (value, own) = self.plain(cell, what)?;
-        let one: Meters =
-            format!("1{}", if own.is_empty() { unit } else { &own }).parse().map_err(|_| {
+        let (value, suffix) = self.number_and_suffix(cell, what)?;
+        let one: Meters = format!("1{}", if suffix.is_empty() { unit } else { &suffix })
+            .parse()
+            .map_err(|_| {
                 Error::new(format!(
                     "the {what} {} is not in cm, m or km",
                     quoted(&format!("{cell} {unit}"))
@@ -77,14 +89,15 @@ impl Cells {
         Ok(value * one.0)
     }
 
-    /// `hemispheres` are the letters that may follow it: the positive, and the negative.
+    /// Parses a latitude or longitude into degrees. `hemispheres` holds the two letters that may
+    /// follow the number: first the positive hemisphere's, then the negative one's.
     pub fn degrees(
         &mut self,
         cell: &str,
         hemispheres: [&str; 2],
         what: &str,
     ) -> Result<f64, Error> {
-        let (value, rest) = self.plain(cell, what)?;
+        let (value, rest) = self.number_and_suffix(cell, what)?;
         match &rest.trim_start_matches('°').to_ascii_uppercase()[..] {
             "" | "DEG" => Ok(value),
             side if side == hemispheres[0] => Ok(value),
@@ -93,6 +106,9 @@ impl Cells {
         }
     }
 
+    /// Parses a time into seconds, which count from 1970 if the cell is a date. `unit` is the
+    /// column's
+    /// unit, which applies if the cell has none.
     pub fn seconds(&mut self, cell: &str, unit: &str) -> Result<f64, Error> {
         let cell = cell.trim();
         let has_date = cell.contains(':') && cell.contains(['-', '/', 'T', 't'])
@@ -101,24 +117,27 @@ impl Cells {
                 && !cell.starts_with('-');
         let (seconds, kind) = if has_date {
             let (seconds, has_zone) = timestamp(cell)?;
-            (seconds, if has_zone { Clock::Zoned } else { Clock::Unzoned })
+            (seconds, if has_zone { TimeKind::Zoned } else { TimeKind::Unzoned })
         } else if cell.contains(':') {
-            (clock(&cell.replace(',', "."))?, Clock::Elapsed)
+            (elapsed_seconds(&cell.replace(',', "."))?, TimeKind::Elapsed)
         } else {
-            let (value, own) = self.plain(cell, "time")?;
-            let unit = if own.is_empty() { unit } else { &own };
+            let (value, suffix) = self.number_and_suffix(cell, "time")?;
+            let unit = if suffix.is_empty() { unit } else { &suffix };
             let one: Duration = format!("1{unit}").parse().map_err(Error::new)?;
             let seconds = value * one.as_secs_f64();
-            ensure(seconds < 100.0 * UNIX_TIMES, || {
+            ensure(seconds < 100.0 * MIN_UNIX_TIME, || {
                 format!(
-                    "the time {} is too large for seconds; call the column `time_ms` if it is in those",
+                    "the time {} is too large for seconds; call the column `time_ms` if it is in milliseconds",
                     quoted(cell)
                 )
             })?;
-            (seconds, if seconds >= UNIX_TIMES { Clock::Zoned } else { Clock::Elapsed })
+            (seconds, if seconds >= MIN_UNIX_TIME { TimeKind::Zoned } else { TimeKind::Elapsed })
         };
-        ensure(*self.clock.get_or_insert(kind) == kind, || {
-            format!("the time {} differs from those above in having a date or a zone", quoted(cell))
+        ensure(*self.time_kind.get_or_insert(kind) == kind, || {
+            format!(
+                "the time {} is not written like the earlier times; all or none must have a date, and all or none a zone",
+                quoted(cell)
+            )
         })?;
         Ok(seconds)
     }

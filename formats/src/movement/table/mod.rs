@@ -1,4 +1,5 @@
-//! CSV: a row for each node and time, under a header that says which column is which.
+//! Reads movement from CSV. Each row gives one node's position at one time, and a header names the
+//! columns.
 
 mod cells;
 mod header;
