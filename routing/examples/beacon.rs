@@ -1,5 +1,6 @@
-//! A whole routing protocol: every node floods a numbered beacon, and a route leads back the way
-//! that the first copy came. `docs/adding-a-protocol.md` walks through it.
+//! A complete routing protocol in about a hundred lines. Every node floods a numbered beacon, and
+//! the route to a node leads through the neighbour that delivered the first copy of its latest
+//! beacon. `docs/adding-a-protocol.md` walks through the code.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
@@ -8,13 +9,16 @@ use hoplab_proto::{Duration, Instant, Rng, Seed};
 use hoplab_routing::{Addressee, Malformed, Origin, Route, Router, RouterContext, Transmit};
 use ipnet::Ipv4Net;
 
-const INTERVAL: Duration = Duration::from_secs(2);
-const HOLD: Duration = Duration::from_secs(6);
+/// The longest time between a node's beacons.
+const BEACON_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a route stays valid after the beacon that created it.
+const ROUTE_LIFETIME: Duration = Duration::from_secs(6);
 
+/// The routing table's entry for one destination.
 struct Entry {
     route: Route,
-    number: u32,
-    until: Instant,
+    sequence: u32,
+    expires_at: Instant,
 }
 
 struct Beacon {
@@ -28,13 +32,14 @@ struct Beacon {
 impl Beacon {
     fn new(now: Instant, context: RouterContext) -> Self {
         let mut rng = context.seed.rng();
-        let next_beacon = now + rng.within(INTERVAL);
+        let next_beacon = now + rng.within(BEACON_INTERVAL);
         Self { context, rng, next_beacon, table: BTreeMap::new(), outbox: VecDeque::new() }
     }
 
-    /// On the wire: the originator, the number and the hops so far.
-    fn broadcast(&mut self, originator: Ipv4Addr, number: u32, hops: u8) {
-        let payload = [&originator.octets()[..], &number.to_be_bytes(), &[hops]].concat();
+    /// Queues a beacon on every interface. Its payload is the originator's address (4 bytes), the
+    /// sequence number (4 bytes) and the hop count so far (1 byte).
+    fn broadcast(&mut self, originator: Ipv4Addr, sequence: u32, hops: u8) {
+        let payload = [&originator.octets()[..], &sequence.to_be_bytes(), &[hops]].concat();
         self.outbox.extend((0..self.context.interfaces.len()).map(|interface| Transmit {
             interface,
             to: Addressee::Subnet,
@@ -58,34 +63,36 @@ impl Router for Beacon {
         payload: &[u8],
     ) -> Result<(), Malformed> {
         let &[a, b, c, d, n0, n1, n2, n3, hops] = payload else {
-            return Err(Malformed("not a beacon"));
+            return Err(Malformed("a beacon must have 9 bytes"));
         };
-        let (originator, number) =
+        let (originator, sequence) =
             (Ipv4Addr::new(a, b, c, d), u32::from_be_bytes([n0, n1, n2, n3]));
-        let is_news = self.table.get(&originator).is_none_or(|entry| number > entry.number);
-        if is_news && !self.context.owns(originator) && hops < u8::MAX {
+        let is_new = self.table.get(&originator).is_none_or(|entry| sequence > entry.sequence);
+        if is_new && !self.context.owns(originator) && hops < u8::MAX {
             let route = Route {
                 interface: origin.interface,
                 next_hop: origin.source,
                 hops: u32::from(hops) + 1,
             };
-            self.table.insert(originator, Entry { route, number, until: now + HOLD });
-            self.broadcast(originator, number, hops + 1);
+            self.table
+                .insert(originator, Entry { route, sequence, expires_at: now + ROUTE_LIFETIME });
+            self.broadcast(originator, sequence, hops + 1);
         }
         Ok(())
     }
 
     fn handle_timeout(&mut self, now: Instant) {
-        self.table.retain(|_, entry| entry.until > now);
+        self.table.retain(|_, entry| entry.expires_at > now);
         if self.next_beacon <= now {
-            // Numbering by the clock lets a node that has restarted count on.
+            // The sequence number comes from the clock, so that it keeps increasing after a
+            // restart.
             self.broadcast(self.context.main(), now.as_secs() as u32, 0);
-            self.next_beacon = now + (INTERVAL - self.rng.within(INTERVAL / 4));
+            self.next_beacon = now + (BEACON_INTERVAL - self.rng.within(BEACON_INTERVAL / 4));
         }
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.table.values().map(|entry| entry.until).fold(self.next_beacon, Instant::min)
+        self.table.values().map(|entry| entry.expires_at).fold(self.next_beacon, Instant::min)
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
@@ -101,7 +108,7 @@ impl Router for Beacon {
     }
 }
 
-/// Runs four nodes in a row for ten seconds, and gives the first one's routes.
+/// Runs a chain of four nodes for ten seconds of model time, and returns the first node's routes.
 fn routes_of_a_chain() -> Result<Vec<(Ipv4Net, Route)>, Malformed> {
     let address = |node: usize| Ipv4Addr::new(10, 0, 0, node as u8 + 1);
     let mut routers = Vec::from_iter((0..4).map(|node| {
@@ -138,7 +145,7 @@ fn main() -> Result<(), Malformed> {
 }
 
 #[test]
-fn the_end_of_a_chain_reaches_all_through_its_neighbour() {
+fn the_end_of_a_chain_reaches_every_node_through_its_neighbour() {
     let routes = routes_of_a_chain().unwrap();
     let found = routes.iter().map(|(_, route)| (route.next_hop.octets()[3], route.hops));
     assert_eq!(Vec::from_iter(found), [(2, 1), (2, 2), (2, 3)]);

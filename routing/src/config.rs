@@ -1,4 +1,5 @@
-//! The list of protocols. A new one is a module that implements [`Router`], and an entry here.
+//! The list of routing protocols, with their presets and the checks on their settings. To add a
+//! protocol, implement [`Router`] in a module of its own and add a variant to [`RoutingConfig`].
 
 use hoplab_proto::{ConfigError, Instant, require};
 use ipnet::Ipv4Net;
@@ -10,34 +11,38 @@ use crate::olsr::{FastOlsr, Holsr, Olsr, OlsrConfig, StableOlsr};
 use crate::on_link::OnLink;
 use crate::router::{Router, RouterContext};
 
-/// A protocol and its settings.
+/// A routing protocol and its settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub enum RoutingConfig {
-    /// No protocol: a node reaches the members of its own networks.
+    /// No routing protocol. A node reaches only the members of its own networks.
     None {},
-    /// No router of ours: the node's kernel and the user's own daemon do the routing.
+    /// No built-in router. The node's kernel forwards packets, along the routes that your own
+    /// routing daemon installs.
     External {},
-    /// RFC 3626.
+    /// OLSR, the proactive link-state protocol of RFC 3626.
     Olsr(OlsrConfig),
-    /// OLSR whose settings start from [`OlsrConfig::xl1`].
+    /// OLSR with the cross-layer preset XL1, from the FOI report, as its default settings.
     OlsrXl1(OlsrConfig),
-    /// OLSR whose settings start from [`OlsrConfig::xl2`].
+    /// OLSR with the cross-layer preset XL2, from the FOI report, as its default settings.
     OlsrXl2(OlsrConfig),
-    /// Hierarchical OLSR.
+    /// Hierarchical OLSR, which groups nodes into clusters on each level of a hierarchy of
+    /// networks.
     Holsr(OlsrConfig),
-    /// OLSR with fast links for nodes that move fast.
+    /// Fast-OLSR, in which a node that moves fast exchanges frequent hellos with a few neighbours.
     FastOlsr(OlsrConfig),
-    /// OLSR that prefers stable neighbours as MPRs.
+    /// OLSR that prefers neighbours with stable links as multipoint relays (MPRs).
     StableOlsr(OlsrConfig),
-    /// RFC 3561.
+    /// AODV, the on-demand distance-vector protocol of RFC 3561.
     Aodv(AodvConfig),
-    /// AODV with a master and a slave route, chosen by airtime.
+    /// AODV with two routes to a destination, ranked by airtime. The slave route takes over when
+    /// the master route breaks.
     DualPath(AodvConfig),
 }
 
 impl RoutingConfig {
-    /// The protocol called `name`, with its default settings.
+    /// Returns the protocol called `name`, such as `"olsr"` or `"dual-path"`, with its default
+    /// settings. Returns `None` if no protocol has that name.
     pub fn preset(name: &str) -> Option<Self> {
         let olsr = OlsrConfig::default();
         Some(match name {
@@ -59,7 +64,7 @@ impl RoutingConfig {
         })
     }
 
-    /// Its settings, if it is a kind of OLSR.
+    /// The OLSR settings, if the protocol is OLSR or one of its variants.
     pub fn olsr(&self) -> Option<&OlsrConfig> {
         match self {
             Self::None {} | Self::External {} | Self::Aodv(_) | Self::DualPath(_) => None,
@@ -72,39 +77,45 @@ impl RoutingConfig {
         }
     }
 
-    /// The prefixes that the node announces, and so accepts packets for.
+    /// The prefixes that the node announces in OLSR's HNA messages. The node accepts packets for
+    /// them.
     pub fn announced(&self) -> &[Ipv4Net] {
         self.olsr().map_or(&[], |config| &config.hna)
     }
 
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work together. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
-        let own = match self {
+        let name = match self {
             Self::Holsr(_) => "holsr",
             Self::FastOlsr(_) => "fast-olsr",
             Self::StableOlsr(_) => "stable-olsr",
             _ => "",
         };
         for (key, protocol) in self.olsr().into_iter().flat_map(OlsrConfig::extensions) {
-            require(protocol == own, key, format!("belongs to `{protocol}`"))?;
+            require(protocol == name, key, format!("belongs to `{protocol}`"))?;
         }
         match self {
             Self::Holsr(config) => {
                 require(
                     !config.mid,
                     "mid",
-                    "would not leave its cluster; `holsr` uses the address plan",
+                    "must be false under `holsr`: MID messages would not leave their cluster, so it uses the address plan",
                 )?;
-                require(config.hna.is_empty(), "hna", "would not leave its cluster under `holsr`")?;
+                require(
+                    config.hna.is_empty(),
+                    "hna",
+                    "must be empty under `holsr`: HNA messages would not leave their cluster",
+                )?;
                 require(
                     !config.reactive_hellos,
                     "reactive_hellos",
-                    "are too rare for the CIAs of `holsr`",
+                    "must be false under `holsr`, whose cluster announcements (CIAs) need regular hellos",
                 )?;
                 config.validate()
             }
             Self::FastOlsr(config) => {
-                let problem = "would overrule the fast hellos of `fast-olsr`";
+                let problem =
+                    "must be false under `fast-olsr`, because it would overrule the fast hellos";
                 require(!config.l2_link_sensing, "l2_link_sensing", problem)?;
                 config.validate()
             }
@@ -113,7 +124,7 @@ impl RoutingConfig {
                 require(
                     config.hellos,
                     "hellos",
-                    "are what keeps the slave routes of dual-path alive",
+                    "must be true under `dual-path`, because hellos keep its slave routes alive",
                 )?;
                 config.validate()
             }
@@ -121,7 +132,7 @@ impl RoutingConfig {
         }
     }
 
-    /// Whether the router wants [`Router::handle_fix`].
+    /// Whether the router needs the node's position, through [`Router::handle_fix`].
     pub fn uses_fixes(&self) -> bool {
         matches!(self, Self::StableOlsr(_))
     }
@@ -131,7 +142,8 @@ impl RoutingConfig {
         matches!(self, Self::External {})
     }
 
-    /// Starts a router at `now`, unless routing is external.
+    /// Creates the protocol's router, which starts at `now`. Returns `None` if routing is external.
+    /// The settings must have passed [`RoutingConfig::validate`].
     pub fn build(&self, now: Instant, context: RouterContext) -> Option<Box<dyn Router>> {
         match self {
             Self::External {} => None,

@@ -1,4 +1,5 @@
-//! Routing without a protocol: every member of the node's own networks is taken to be one hop away.
+//! Routing without a protocol. Every member of the node's own networks is assumed to be one hop
+//! away.
 
 use std::net::Ipv4Addr;
 
@@ -6,18 +7,19 @@ use ipnet::Ipv4Net;
 
 use crate::router::{Route, Router, RouterContext};
 
-/// The router of `protocol: none`.
+/// The router of `protocol: none`. It sends no packets, and routes only to the node's own subnets.
 #[derive(Debug)]
 pub struct OnLink {
     context: RouterContext,
 }
 
 impl OnLink {
-    /// A router for the node `context`.
+    /// Creates the router for the node that `context` describes.
     pub fn new(context: RouterContext) -> Self {
         Self { context }
     }
 
+    /// The one-hop route to `next_hop`, if that address is on one of the node's subnets.
     fn direct(&self, next_hop: Ipv4Addr) -> Option<Route> {
         let interface = self.context.interfaces.iter().position(|net| net.contains(&next_hop))?;
         Some(Route { interface, next_hop, hops: 1 })
@@ -26,7 +28,9 @@ impl OnLink {
 
 impl Router for OnLink {
     fn route(&mut self, destination: Ipv4Addr) -> Option<Route> {
-        // A node's main address may lie on a network we are not on, although we share another.
+        // The destination's main address may be on a network that this node is not on. The
+        // destination can still be reached if it has a secondary address on a network that they
+        // share.
         self.direct(destination).or_else(|| {
             let aliases = self.context.aliases.iter().filter(|(_, main)| *main == destination);
             aliases.filter_map(|(alias, _)| self.direct(*alias)).next()
@@ -48,7 +52,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_gateway_is_reached_on_the_network_it_shares_with_us() {
+    fn a_gateway_is_reached_through_its_address_on_a_shared_network() {
         let (main, alias) = (Ipv4Addr::new(10, 1, 0, 1), Ipv4Addr::new(10, 2, 0, 1));
         let mut router = OnLink::new(RouterContext {
             interfaces: vec!["10.2.0.2/16".parse().unwrap()],

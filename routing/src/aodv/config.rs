@@ -1,48 +1,63 @@
-//! AODV's settings. The defaults are those of RFC 3561, section 10.
+//! The settings of AODV and dual-path, and the timeouts that RFC 3561 derives from them. The
+//! defaults follow section 10 of the RFC.
 
 use hoplab_proto::{ConfigError, Duration, require};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The settings of one AODV or dual-path router.
+/// The settings of an AODV or dual-path router. Names in capitals and section numbers refer to RFC
+/// 3561.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AodvConfig {
-    /// ACTIVE_ROUTE_TIMEOUT.
+    /// How long a route stays valid after it last carried data (ACTIVE_ROUTE_TIMEOUT).
     pub active_route_timeout: Duration,
-    /// Whether nodes on active routes send hellos, and take silence for a broken link (6.9).
+    /// Whether nodes on an active route send hellos, and treat a next hop that falls silent as a
+    /// broken link (section 6.9).
     pub hellos: bool,
-    /// HELLO_INTERVAL.
+    /// The time between a node's hellos (HELLO_INTERVAL).
     pub hello_interval: Duration,
-    /// ALLOWED_HELLO_LOSS.
+    /// For how many hello intervals a neighbour may be silent before its link counts as broken
+    /// (ALLOWED_HELLO_LOSS).
     pub allowed_hello_loss: u8,
-    /// Whether the link layer's word on broken links and frame errors is used (6.10).
+    /// Whether to use the link layer's reports of broken links and frame errors (section 6.10).
+    /// They reveal a broken link sooner than missed hellos do.
     pub link_feedback: bool,
-    /// NET_DIAMETER.
+    /// The greatest number of hops between two nodes (NET_DIAMETER). It is the TTL of a route
+    /// request that searches the whole network.
     pub net_diameter: u8,
-    /// NODE_TRAVERSAL_TIME.
+    /// An estimate of the time that a packet takes over one hop, including queueing
+    /// (NODE_TRAVERSAL_TIME). The timeouts of route discovery are multiples of it.
     pub node_traversal_time: Duration,
-    /// RREQ_RETRIES.
+    /// How many times a route request to the whole network is repeated before the discovery fails
+    /// (RREQ_RETRIES). Each retry waits twice as long for a reply. At most 16.
     pub rreq_retries: u8,
-    /// RREQ_RATELIMIT, a second.
+    /// The most route requests that a node originates per second (RREQ_RATELIMIT).
     pub rreq_ratelimit: u16,
-    /// RERR_RATELIMIT, a second.
+    /// The most route errors that a node sends per second (RERR_RATELIMIT).
     pub rerr_ratelimit: u16,
-    /// TTL_START. Section 10 advises 2 where hellos are used.
+    /// The TTL, in hops, of the first route request of an expanding ring search (TTL_START).
+    /// Section 10 advises at least 2 when hellos are used.
     pub ttl_start: u8,
-    /// TTL_INCREMENT.
+    /// How many hops the TTL grows by after each unanswered route request (TTL_INCREMENT).
     pub ttl_increment: u8,
-    /// TTL_THRESHOLD.
+    /// The largest TTL, in hops, of an expanding ring search (TTL_THRESHOLD). After that, a route
+    /// request goes to the whole network.
     pub ttl_threshold: u8,
-    /// TIMEOUT_BUFFER.
+    /// A margin for congestion, in hops, that is added to a route request's TTL to work out how
+    /// long to wait for a reply (TIMEOUT_BUFFER).
     pub timeout_buffer: u8,
-    /// The most that a broadcast is held back, so that neighbours do not all send at once.
+    /// The longest random delay before a broadcast, which keeps neighbours from all sending at
+    /// once. At most half of `hello_interval`.
     pub max_jitter: Duration,
-    /// Whether requests have the G flag.
+    /// Whether route requests have the G flag. A relay that answers such a request also gives the
+    /// destination a route back to the originator (section 6.6.3).
     pub gratuitous_rrep: bool,
-    /// Whether requests have the D flag. Those of dual-path always have it.
+    /// Whether route requests have the D flag, which lets only the destination answer. Dual-path
+    /// always sets the flag.
     pub destination_only: bool,
-    /// Whether replies have the A flag, to find one-way links (6.8).
+    /// Whether route replies have the A flag, which asks for an acknowledgement and so detects
+    /// links that work in one direction only (section 6.8).
     pub rrep_ack: bool,
 }
 
@@ -72,36 +87,42 @@ impl Default for AodvConfig {
 }
 
 impl AodvConfig {
+    /// NET_TRAVERSAL_TIME: how long to wait for a RREP from anywhere in the network.
     pub(super) fn net_traversal_time(&self) -> Duration {
         self.node_traversal_time * 2 * self.net_diameter.into()
     }
 
+    /// PATH_DISCOVERY_TIME: how long a RREQ is remembered, to recognise its duplicates.
     pub(super) fn path_discovery_time(&self) -> Duration {
         self.net_traversal_time() * 2
     }
 
+    /// RING_TRAVERSAL_TIME: how long to wait for a RREP from within `ttl` hops.
     pub(super) fn ring_traversal_time(&self, ttl: u8) -> Duration {
         self.node_traversal_time * 2 * (u64::from(ttl) + u64::from(self.timeout_buffer))
     }
 
+    /// MY_ROUTE_TIMEOUT: the lifetime in a RREP that the destination itself sends.
     pub(super) fn my_route_timeout(&self) -> Duration {
         self.active_route_timeout * 2
     }
 
+    /// DELETE_PERIOD, with K = 5: how long a node stays out of route discovery after a restart.
     pub(super) fn delete_period(&self) -> Duration {
         self.active_route_timeout.max(self.hello_interval) * 5
     }
 
-    /// How long a neighbour that should be sending hellos may be silent.
-    pub(super) fn hello_hold(&self) -> Duration {
+    /// How long a neighbour that should be sending hellos may be silent before its link is lost.
+    pub(super) fn hello_timeout(&self) -> Duration {
         self.hello_interval * self.allowed_hello_loss.into()
     }
 
+    /// BLACKLIST_TIMEOUT: how long the RREQs that arrive over a one-way link are ignored.
     pub(super) fn blacklist_timeout(&self) -> Duration {
         self.net_traversal_time() * self.rreq_retries.max(1).into()
     }
 
-    /// Refuses settings that cannot work.
+    /// Checks that the settings can work together. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         for (time, key) in [
             (self.active_route_timeout, "active_route_timeout"),
@@ -111,7 +132,7 @@ impl AodvConfig {
             require(
                 (Duration::from_millis(1)..=Duration::from_secs(86_400)).contains(&time),
                 key,
-                "must be from 1ms to a day",
+                "must be from 1ms to one day",
             )?;
         }
         for (count, key) in [
@@ -127,16 +148,17 @@ impl AodvConfig {
         require(
             self.rreq_retries <= 16,
             "rreq_retries",
-            "cannot exceed 16, since each doubles the wait",
+            "cannot exceed 16, because each retry doubles the wait",
         )?;
         require(
             self.max_jitter <= self.hello_interval / 2,
             "max_jitter",
             "cannot exceed half of `hello_interval`",
         )?;
-        let outlasts = !self.hellos || self.active_route_timeout > self.hello_hold();
+        let outlasts_hello_timeout =
+            !self.hellos || self.active_route_timeout > self.hello_timeout();
         require(
-            outlasts,
+            outlasts_hello_timeout,
             "active_route_timeout",
             "must exceed `allowed_hello_loss` times `hello_interval`",
         )

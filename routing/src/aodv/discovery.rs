@@ -1,87 +1,118 @@
-//! The searches under way: expanding rings, and then retries with backoff (RFC 3561, 6.3 and 6.4).
+//! The route discoveries that this node has started, and when each sends its next RREQ.
+//!
+//! A discovery begins with an expanding ring search, in which each RREQ has a larger TTL than the
+//! last (RFC 3561, section 6.4). It then floods the whole network, and retries with binary
+//! exponential backoff (6.3).
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
+use tracing::debug;
 
 use super::config::AodvConfig;
 use super::outbox::RateLimit;
 
-const MAX_SEARCHES: usize = 256;
+/// The most discoveries that can be in progress at once.
+const MAX_DISCOVERIES: usize = 256;
 
 #[derive(Debug)]
-struct Search {
-    /// That of the next request.
+struct Discovery {
+    /// The IP TTL of the next RREQ.
     ttl: u8,
-    /// The requests that have gone to the whole network.
-    full_attempts: u8,
+    /// How many RREQs have been sent, with any TTL.
+    attempts: u16,
+    /// How many RREQs have been sent to the whole network, with a TTL of NET_DIAMETER.
+    network_wide_attempts: u8,
+    /// When to send the next RREQ, or to give up if no retry is left.
     due: Instant,
 }
 
 #[derive(Debug, Default)]
-pub struct Searches {
-    open: BTreeMap<Ipv4Addr, Search>,
-    limit: RateLimit,
-    /// The destinations whose search has ended, and whether it found a route.
-    pub ended: VecDeque<(Ipv4Addr, bool)>,
+pub struct Discoveries {
+    /// The discoveries in progress, by destination.
+    active: BTreeMap<Ipv4Addr, Discovery>,
+    /// Enforces RREQ_RATELIMIT across all discoveries.
+    rate_limit: RateLimit,
+    /// The destination of each discovery that has finished, and whether a route was found.
+    pub finished: VecDeque<(Ipv4Addr, bool)>,
 }
 
-fn ring(ttl: u8, config: &AodvConfig) -> u8 {
+/// The TTL to use for a ring of radius `ttl`. Beyond TTL_THRESHOLD, a RREQ goes to the whole
+/// network.
+fn ring_ttl(ttl: u8, config: &AodvConfig) -> u8 {
     if ttl > config.ttl_threshold { config.net_diameter } else { ttl.min(config.net_diameter) }
 }
 
-impl Searches {
-    /// Says whether a search is now under way.
-    pub fn begin(
+impl Discoveries {
+    /// Starts a discovery for `destination`, unless one is in progress. Returns false if there is
+    /// no room for another. `last_hops` is the length of the previous route, if there was one.
+    pub fn start(
         &mut self,
         now: Instant,
         destination: Ipv4Addr,
         last_hops: Option<u8>,
         config: &AodvConfig,
     ) -> bool {
-        if self.open.len() < MAX_SEARCHES {
-            let ttl = last_hops
-                .map_or(config.ttl_start, |hops| hops.saturating_add(config.ttl_increment));
-            self.open.entry(destination).or_insert(Search {
-                ttl: ring(ttl, config),
-                full_attempts: 0,
-                due: now,
-            });
+        if self.active.contains_key(&destination) {
+            return true;
         }
-        self.open.contains_key(&destination)
+        if self.active.len() >= MAX_DISCOVERIES {
+            let reason = "too many discoveries";
+            debug!(time = %now, %destination, reason, "route discovery not started");
+            return false;
+        }
+        let radius =
+            last_hops.map_or(config.ttl_start, |hops| hops.saturating_add(config.ttl_increment));
+        let ttl = ring_ttl(radius, config);
+        debug!(time = %now, %destination, ttl, "route discovery started");
+        let discovery = Discovery { ttl, attempts: 0, network_wide_attempts: 0, due: now };
+        self.active.insert(destination, discovery);
+        true
     }
 
-    /// Ends the searches that `has_route` says have succeeded.
-    pub fn settle(&mut self, mut has_route: impl FnMut(Ipv4Addr) -> bool) {
-        let found = self.open.extract_if(.., |&destination, _| has_route(destination));
-        self.ended.extend(found.map(|(destination, _)| (destination, true)));
+    /// Finishes every discovery for whose destination `has_route` returns true.
+    pub fn finish_successful(&mut self, now: Instant, mut has_route: impl FnMut(Ipv4Addr) -> bool) {
+        let found = self.active.extract_if(.., |&destination, _| has_route(destination));
+        for (destination, Discovery { attempts, .. }) in found {
+            debug!(time = %now, %destination, attempts, "route discovery succeeded");
+            self.finished.push_back((destination, true));
+        }
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.open.values().map(|search| search.due).min().unwrap_or(Instant::NEVER)
+        self.active.values().map(|discovery| discovery.due).min().unwrap_or(Instant::NEVER)
     }
 
-    /// The destination and the TTL of the next request that is due.
+    /// Returns the destination and the TTL of the next RREQ that is due. Discoveries whose last
+    /// retry has timed out finish as failures.
     pub fn next_request(&mut self, now: Instant, config: &AodvConfig) -> Option<(Ipv4Addr, u8)> {
-        let spent = self.open.extract_if(.., |_, search| {
-            search.due <= now && search.full_attempts > config.rreq_retries
+        let failed = self.active.extract_if(.., |_, discovery| {
+            discovery.due <= now && discovery.network_wide_attempts > config.rreq_retries
         });
-        self.ended.extend(spent.map(|(destination, _)| (destination, false)));
-        for (&destination, search) in self.open.iter_mut().filter(|(_, search)| search.due <= now) {
-            if let Err(later) = self.limit.admit(now, config.rreq_ratelimit) {
-                search.due = later;
+        for (destination, Discovery { attempts, .. }) in failed {
+            debug!(time = %now, %destination, attempts, reason = "no RREP", "route discovery failed");
+            self.finished.push_back((destination, false));
+        }
+        let due = self.active.iter_mut().filter(|(_, discovery)| discovery.due <= now);
+        for (&destination, discovery) in due {
+            if let Err(later) = self.rate_limit.try_acquire(now, config.rreq_ratelimit) {
+                discovery.due = later;
                 continue;
             }
-            let ttl = search.ttl;
+            let ttl = discovery.ttl;
             if ttl < config.net_diameter {
-                (search.due, search.ttl) = (
-                    now + config.ring_traversal_time(ttl),
-                    ring(ttl.saturating_add(config.ttl_increment), config),
-                );
+                discovery.due = now + config.ring_traversal_time(ttl);
+                discovery.ttl = ring_ttl(ttl.saturating_add(config.ttl_increment), config);
             } else {
-                search.due = now + config.net_traversal_time() * (1 << search.full_attempts);
-                search.full_attempts += 1;
+                let backoff = 1 << discovery.network_wide_attempts;
+                discovery.due = now + config.net_traversal_time() * backoff;
+                discovery.network_wide_attempts += 1;
+            }
+            discovery.attempts += 1;
+            if discovery.attempts > 1 {
+                let attempt = discovery.attempts;
+                debug!(time = %now, %destination, ttl, attempt, "route discovery retried");
             }
             return Some((destination, ttl));
         }

@@ -1,9 +1,10 @@
-//! Dual-path routing (Choi, Ko, Kim and Jin): the destination answers the two best copies of a
-//! request, and nodes keep a slave route beside their master.
+//! Dual-path routing, after Choi, Ko, Kim and Jin, "A Dual-path On-demand Routing Protocol for
+//! Tactical Wireless Networks". The destination answers the two best copies of a RREQ. A node sends
+//! data along the better route, the *master*, and keeps the other in reserve as the *slave*.
 //!
-//! Each node forwards a request once, so the copies' paths form a tree, and the destination takes a
-//! new sequence number for each request. All paths with one number so lie in one tree, which is why
-//! a node can keep two of them without risking a loop.
+//! A node can keep two paths without risking a loop for the following reason. Each node forwards a
+//! RREQ only once, so the paths of its copies form a tree. The destination takes a new sequence
+//! number for each RREQ, so all paths with the same sequence number lie in the same tree.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -12,169 +13,185 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant};
 
 use super::config::AodvConfig;
-use super::path_record::{MAX_UPDATES, PathRecord, Update};
+use super::extensions::{MAX_UPDATES, PathRecord, RouteUpdate};
+use super::log::{self, RESTART_WAIT, Reason};
 use super::policy::Policy;
 use super::state::State;
 use super::table::{Entry, Link, Path};
 use super::wire::{Message, Packet, Reply, Request};
 use crate::duplicates::DuplicateSet;
 
-/// B_t of the paper's equation 1.
+/// The size of the frame whose airtime is a link's cost: B_t in the paper's equation 1.
 const TEST_FRAME_BITS: f64 = 8192.0;
-/// Keeps the cost of a link that has only failed finite.
-const WORST_ERROR_RATE: f64 = 0.95;
+/// A cap on a link's error rate, which keeps the cost finite when every frame has failed.
+const MAX_ERROR_RATE: f64 = 0.95;
+/// The most RREQs whose copies a node collects at the same time.
 const MAX_PENDING: usize = 1 << 10;
+/// The most copies of one RREQ that a node collects.
 const MAX_COPIES: usize = 64;
 
-/// A request's originator and id.
+/// Identifies a RREQ by its originator and RREQ ID.
 type RequestId = (Ipv4Addr, u32);
 
+/// One copy of a RREQ, as it arrived over one link.
 #[derive(Debug)]
-struct Copy {
+struct RequestCopy {
     from: Link,
+    /// The TTL of the copy's IP packet.
     ttl: u8,
     request: Request,
+    /// The path that the copy has taken, including the link `from`.
     record: PathRecord,
 }
 
+/// The policy of dual-path: a node collects the copies of a RREQ for a short time, and then acts on
+/// the best.
 #[derive(Debug)]
-pub struct TwoPaths {
-    /// The link to our parent in each request's tree, once we have passed the request on.
+pub struct DualPathPolicy {
+    /// The RREQs that have been seen recently. The value is the link to this node's parent in the
+    /// RREQ's tree, once the best copy has been chosen. RREPs return over that link.
     parents: DuplicateSet<RequestId, Option<Link>>,
-    /// The requests whose copies are still being collected, and until when.
-    pending: BTreeMap<RequestId, (Instant, Vec<Copy>)>,
+    /// The RREQs whose copies are still being collected, each with the time at which that ends.
+    pending: BTreeMap<RequestId, (Instant, Vec<RequestCopy>)>,
 }
 
-/// Less airtime first, and then more changes of channel.
+/// The sort key that puts the best path first: the least airtime, then the most channel changes.
 fn rank(path: &Path) -> (u32, Reverse<u8>) {
-    (path.cost, Reverse(path.changes))
+    (path.cost, Reverse(path.channel_changes))
 }
 
-impl Copy {
-    fn path(&self) -> Path {
+impl RequestCopy {
+    /// The path back to the originator that this copy offers.
+    fn reverse_path(&self) -> Path {
         Path {
             link: self.from,
             hops: self.request.hop_count,
             cost: self.record.cost,
-            changes: self.record.changes,
+            channel_changes: self.record.channel_changes,
         }
+    }
+
+    /// Adds this copy's reverse path to the originator's entry, and returns the entry.
+    fn add_reverse_path<'a>(&self, state: &'a mut State) -> &'a mut Entry {
+        let expires_at = state.reverse_route_expiry(self.request.hop_count);
+        let entry = state.table.entry(state.now, self.request.originator);
+        entry.modify(state.now, Reason::Request, |entry| {
+            add_path(entry, self.request.originator_sequence, self.reverse_path(), expires_at)
+        });
+        entry
     }
 }
 
-/// Takes a path from a discovery. The better of two becomes master, and the other slave.
-fn learn(entry: &mut Entry, sequence: u32, path: Path, until: Instant) -> bool {
-    if entry.outdates(sequence) {
-        return false;
+/// Adds a path that a RREQ or RREP has brought, unless its sequence number is stale. A path with a
+/// newer number replaces the entry's paths. Of the paths that share a number, the best becomes the
+/// master and the second best the slave.
+fn add_path(entry: &mut Entry, sequence: u32, path: Path, expires_at: Instant) {
+    if entry.is_newer_than(sequence) {
+        return;
     }
-    if entry.sequence != Some(sequence) || !entry.is_confirmed || entry.paths.is_empty() {
-        entry.replace(sequence, path, until);
+    if entry.sequence != Some(sequence) || !entry.is_confirmed || !entry.is_valid() {
+        entry.replace(sequence, path, expires_at);
     } else if entry.paths.iter().all(|own| own.link != path.link) {
         entry.paths.push(path);
         entry.paths.sort_by_key(rank);
         entry.paths.truncate(2);
-        entry.extend(until);
+        entry.extend_lifetime(expires_at);
     }
-    true
 }
 
-impl TwoPaths {
-    fn pass_on(&mut self, state: &mut State, id: RequestId, best: Copy) {
+impl DualPathPolicy {
+    /// Records the sender of the best copy as this node's parent, and rebroadcasts that copy.
+    fn forward_request(&mut self, state: &mut State, id: RequestId, best: RequestCopy) {
         *self.parents.record(state.now, id).1 = Some(best.from);
-        if best.ttl > 1 {
-            let mut request = best.request;
-            state.freshen(&mut request);
-            state.broadcast(
-                state.now,
-                best.ttl - 1,
-                &Packet {
-                    message: Message::Request(request),
-                    extensions: vec![best.record.extension()],
-                },
-            );
+        let mut request = best.request;
+        if best.ttl <= 1 {
+            return log::request_discarded(state.now, best.from, &request, "TTL exhausted");
         }
+        state.raise_destination_sequence(&mut request);
+        let extensions = vec![best.record.to_extension()];
+        let packet = Packet { message: Message::Request(request), extensions };
+        state.broadcast(state.now, best.ttl - 1, &packet);
     }
 
-    /// Answers the best copy, and the best from another neighbour or else on another channel.
-    fn answer(state: &mut State, copies: &[Copy]) {
-        let (best, rest) = copies.split_first().expect("a request is pending because a copy came");
-        let other_node =
-            rest.iter().find(|copy| state.main(copy.from.1) != state.main(best.from.1));
-        copies.iter().for_each(|copy| state.adopt(copy.request.wanted_sequence()));
+    /// Answers a RREQ for this node, whose `copies` are sorted best first. One RREP answers the
+    /// best copy. A second answers the best copy from another neighbour or, if there is none, the
+    /// same neighbour's next best copy, which came on another channel.
+    fn send_replies(state: &mut State, copies: &[RequestCopy]) {
+        let (best, rest) = copies.split_first().expect("a pending RREQ has at least one copy");
+        let sender = |copy: &RequestCopy| state.main_address(copy.from.neighbor);
+        let second = rest.iter().find(|copy| sender(copy) != sender(best)).or(rest.first());
+        copies.iter().for_each(|copy| state.raise_own_sequence(copy.request.wanted_sequence()));
         state.sequence = state.sequence.wrapping_add(1);
-        for copy in std::iter::once(best).chain(other_node.or(rest.first())) {
-            let (Request { originator, originator_sequence, hop_count, .. }, now) =
-                (copy.request, state.now);
-            let until = state.reverse_route_end(hop_count);
-            learn(state.table.entry(now, originator), originator_sequence, copy.path(), until);
+        for copy in std::iter::once(best).chain(second) {
+            copy.add_reverse_path(state);
+            let reply = state.own_reply(copy.request.originator, state.config.my_route_timeout());
             let record = PathRecord { cost: 0, ..copy.record.clone() };
-            state.send_reply(
-                copy.from,
-                state.own_reply(originator, state.config.my_route_timeout()),
-                vec![record.extension()],
-            );
+            state.send_reply(copy.from, reply, vec![record.to_extension()]);
+        }
+        for copy in rest.iter().filter(|&copy| second.is_none_or(|it| !std::ptr::eq(it, copy))) {
+            log::request_discarded(state.now, copy.from, &copy.request, "better copy received");
         }
     }
 
-    /// Takes what a neighbour's hello says of one of its routes.
-    fn update(state: &mut State, from: Link, update: Update) {
-        let (now, until, cost) = (
-            state.now,
-            state.active_route_end(),
-            Self::link_cost(state, from).saturating_add(update.cost),
-        );
-        let is_keeper = update.keeper == state.context.main();
-        if is_keeper {
+    /// Applies what a neighbour's hello says about one of that neighbour's routes.
+    fn handle_route_update(state: &mut State, from: Link, update: RouteUpdate) {
+        let (now, until) = (state.now, state.active_route_expiry());
+        let cost = Self::link_cost(state, from).saturating_add(update.cost);
+        let is_keepalive = update.keepalive_for == state.context.main();
+        if is_keepalive {
             state.active_until = until;
         }
         let Some(entry) = state.table.valid(now, update.destination) else {
-            if is_keeper && update.destination != state.context.main() {
-                state.report(&[update.destination], Some(from));
+            // The neighbour's slave route depends on a route that this node no longer has.
+            if is_keepalive && update.destination != state.context.main() {
+                state.send_error(&[update.destination], Some(from));
             }
             return;
         };
-        if is_keeper {
-            entry.extend(until);
-            entry.kept_at = Some(now);
+        if is_keepalive {
+            entry.extend_lifetime(until);
+            entry.keepalive_at = Some(now);
             entry.add_precursor(from);
         }
-        // Rule 1: a path whose link is heard again returns, unless its far end has since lost it.
-        let is_intact =
-            entry.is_confirmed && !entry.outdates(update.sequence) && entry.paths.len() < 2;
-        entry.paths.extend(entry.suspended.take_if(|path| path.link == from && is_intact));
+        // The paper's rule 1: restore a suspended path when its link is heard again. An older
+        // sequence number in the update means that the neighbour no longer has the rest of the
+        // path.
+        let can_restore =
+            entry.is_confirmed && !entry.is_newer_than(update.sequence) && entry.paths.len() < 2;
+        if let Some(path) = entry.suspended.take_if(|path| path.link == from && can_restore) {
+            entry.modify(now, Reason::LinkRestored, |entry| entry.paths.push(path));
+        }
         entry.paths.iter_mut().filter(|path| path.link == from).for_each(|path| path.cost = cost);
-        // Rule 2: the roles change when the slave has become the better.
-        if let [master, slave] = &mut entry.paths[..]
+        // The paper's rule 2: master and slave swap roles when the slave has become cheaper.
+        if let [master, slave] = entry.paths[..]
             && slave.cost < master.cost
         {
-            std::mem::swap(master, slave);
+            entry.modify(now, Reason::LowerAirtime, |entry| entry.paths.swap(0, 1));
         }
     }
 }
 
-impl Policy for TwoPaths {
-    const HELLOS_HAVE_CONTENT: bool = true;
+impl Policy for DualPathPolicy {
+    const HELLOS_CARRY_ROUTES: bool = true;
 
     fn new(config: &AodvConfig) -> Self {
         Self { parents: DuplicateSet::new(config.path_discovery_time()), pending: BTreeMap::new() }
     }
 
-    /// Equation 1, in microseconds.
+    /// The airtime of a test frame in microseconds, including retries (the paper's equation 1). If
+    /// the radio is unknown, every link costs 1.
     fn link_cost(state: &mut State, link: Link) -> u32 {
-        let Some(radio) = state.context.radios.get(link.0) else { return 1 };
+        let Some(radio) = state.context.radios.get(link.interface) else { return 1 };
         let airtime_us =
             (radio.access_overhead.as_secs_f64() + TEST_FRAME_BITS / radio.rate.0) * 1e6;
-        (airtime_us / (1.0 - state.neighbors.get(link).error_rate.min(WORST_ERROR_RATE))).round()
-            as u32
+        let error_rate = state.neighbors.get(link).error_rate.min(MAX_ERROR_RATE);
+        (airtime_us / (1.0 - error_rate)).round() as u32
     }
 
     fn originate(&mut self, mut request: Request) -> Packet {
         request.flags |= Request::DESTINATION_ONLY;
-        Packet {
-            message: Message::Request(request),
-            extensions: vec![
-                PathRecord { request: request.id, ..PathRecord::default() }.extension(),
-            ],
-        }
+        let extensions = vec![PathRecord::empty(request.id).to_extension()];
+        Packet { message: Message::Request(request), extensions }
     }
 
     fn handle_request(
@@ -185,119 +202,134 @@ impl Policy for TwoPaths {
         request: Request,
         packet: &Packet,
     ) {
-        let id = (request.originator, request.id);
-        if self.parents.record(state.now, id).0
-            && self.pending.len() < MAX_PENDING
-            && !state.is_quiet()
-        {
-            // A relay waits out its jitter anyway. The destination also waits for a longer path.
-            let is_ours = request.destination == state.context.main();
-            let due = if is_ours {
-                state.now + state.config.node_traversal_time
+        let (now, id) = (state.now, (request.originator, request.id));
+        let discard = |reason| log::request_discarded(now, from, &request, reason);
+        let (is_new, _) = self.parents.record(now, id);
+        if is_new && self.pending.len() < MAX_PENDING && !state.is_in_restart_wait() {
+            // A relay collects copies during the jitter that it has to wait anyway. The destination
+            // waits for longer, to give a copy with one more hop the time to arrive.
+            let due = if request.destination == state.context.main() {
+                now + state.config.node_traversal_time
             } else {
-                state.jittered()
+                state.now_with_jitter()
             };
             self.pending.insert(id, (due, Vec::new()));
         }
-        if let Some((_, copies)) =
-            self.pending.get_mut(&id).filter(|(_, copies)| copies.len() < MAX_COPIES)
-        {
-            let mut record = PathRecord::of(packet)
-                .unwrap_or(PathRecord { request: request.id, ..PathRecord::default() });
-            record.extend(
-                state.context.radios.get(from.0).map_or(0, |radio| radio.channel),
-                Self::link_cost(state, from),
-            );
-            copies.push(Copy { from, ttl, request, record });
+        match self.pending.get_mut(&id) {
+            Some((_, copies)) if copies.len() < MAX_COPIES => {
+                let mut record =
+                    PathRecord::from_packet(packet).unwrap_or(PathRecord::empty(request.id));
+                let radio = state.context.radios.get(from.interface);
+                record
+                    .add_link(radio.map_or(0, |radio| radio.channel), Self::link_cost(state, from));
+                copies.push(RequestCopy { from, ttl, request, record });
+            }
+            Some(_) => discard("too many copies"),
+            None if !is_new => discard("duplicate"),
+            None if state.is_in_restart_wait() => discard(RESTART_WAIT),
+            None => discard("too many pending RREQs"),
         }
     }
 
     fn handle_reply(&mut self, state: &mut State, from: Link, reply: Reply, packet: &Packet) {
-        let Some(mut record) = PathRecord::of(packet) else { return };
+        let now = state.now;
+        let discard = |reason| log::reply_discarded(now, from, &reply, reason);
+        let Some(mut record) = PathRecord::from_packet(packet) else {
+            return discard("no path record");
+        };
         record.cost = record.cost.saturating_add(Self::link_cost(state, from));
-        let path =
-            Path { link: from, hops: reply.hop_count, cost: record.cost, changes: record.changes };
-        let until = state.now + Duration::from_millis(reply.lifetime_ms.into());
-        let entry = state.table.entry(state.now, reply.destination);
-        learn(entry, reply.destination_sequence, path, until);
-        // A node with a later route of its own passes the reply on too: its number is no lower.
-        if !entry.paths.is_empty()
-            && entry.is_confirmed
-            && reply.originator != state.context.main()
-            && let Some(parent) =
-                *self.parents.record(state.now, (reply.originator, record.request)).1
-        {
-            state.send_reply(parent, reply, vec![record.extension()]);
+        let PathRecord { cost, channel_changes, .. } = record;
+        let path = Path { link: from, hops: reply.hop_count, cost, channel_changes };
+        let expires_at = now + Duration::from_millis(reply.lifetime_ms.into());
+        let entry = state.table.entry(now, reply.destination);
+        let is_stale = entry.is_newer_than(reply.destination_sequence);
+        entry.modify(now, Reason::Reply, |entry| {
+            add_path(entry, reply.destination_sequence, path, expires_at)
+        });
+        // A relay forwards even a stale RREP if it has a newer route itself. That cannot form a
+        // loop, because the relay's sequence number is no lower than the RREP's.
+        if entry.is_valid() && entry.is_confirmed && reply.originator != state.context.main() {
+            match *self.parents.record(now, (reply.originator, record.request_id)).1 {
+                Some(parent) => state.send_reply(parent, reply, vec![record.to_extension()]),
+                None => discard("no matching RREQ"),
+            }
+        } else if is_stale {
+            discard("stale sequence number");
         }
     }
 
-    /// Data keeps a master route alive. Nothing flows on a slave, so hellos keep it, hop by hop.
+    /// Adds an update for each route that a neighbour depends on or that needs a keepalive.
+    ///
+    /// Data packets keep a master route from expiring, but no data flows on a slave route. A node
+    /// that uses a route therefore asks the slave's next hop to keep its own route, and that node
+    /// asks its next hop in turn.
     fn extend_hello(&mut self, state: &mut State, hello: &mut Packet) {
         let (now, until, timeout) =
-            (state.now, state.active_route_end(), state.config.active_route_timeout);
+            (state.now, state.active_route_expiry(), state.config.active_route_timeout);
         let is_recent = |time: Option<Instant>| time.is_some_and(|time| now < time + timeout);
         let mut routes = Vec::new();
         for (destination, entry) in
             state.table.all_valid(now).filter(|(_, entry)| entry.is_confirmed)
         {
-            let kept = if is_recent(entry.used_at) {
+            let idle_path = if is_recent(entry.used_at) {
                 entry.paths.get(1)
             } else {
-                entry.paths.first().filter(|_| is_recent(entry.kept_at))
+                entry.paths.first().filter(|_| is_recent(entry.keepalive_at))
             };
-            if kept.is_some() || !entry.precursors.is_empty() {
-                routes.push((
-                    kept.map(|path| path.link),
-                    destination,
-                    entry.sequence.unwrap_or(0),
-                    entry.paths[0].cost,
-                ));
+            if idle_path.is_some() || !entry.precursors.is_empty() {
+                let (sequence, cost) = (entry.sequence.unwrap_or(0), entry.paths[0].cost);
+                routes.push((idle_path.map(|path| path.link), destination, sequence, cost));
             }
         }
-        routes.sort_by_key(|route| route.0.is_none());
-        let updates =
-            routes.into_iter().take(MAX_UPDATES).map(|(kept, destination, sequence, cost)| {
-                kept.into_iter().for_each(|link| state.neighbors.watch(now, link, until));
-                Update {
-                    destination,
-                    sequence,
-                    cost,
-                    keeper: kept.map_or(Ipv4Addr::UNSPECIFIED, |link| state.main(link.1)),
-                }
-            });
-        hello.extensions.extend(Update::extensions(&updates.collect::<Vec<_>>()));
+        // Keepalives go first, in case the hello has no room for every update.
+        routes.sort_by_key(|(keepalive, ..)| keepalive.is_none());
+        let mut updates = Vec::new();
+        for (keepalive, destination, sequence, cost) in routes.into_iter().take(MAX_UPDATES) {
+            keepalive.into_iter().for_each(|link| state.neighbors.monitor(now, link, until));
+            let keepalive_for =
+                keepalive.map_or(Ipv4Addr::UNSPECIFIED, |link| state.main_address(link.neighbor));
+            updates.push(RouteUpdate { destination, sequence, cost, keepalive_for });
+        }
+        hello.extensions.extend(RouteUpdate::to_extensions(&updates));
     }
 
     fn handle_hello(&mut self, state: &mut State, from: Link, hello: &Packet) {
         let Message::Reply(Reply { destination_sequence: sequence, .. }) = hello.message else {
             return;
         };
-        let itself = Update {
-            destination: state.main(from.1),
+        // The hello itself is an update on the route to its sender.
+        let sender = RouteUpdate {
+            destination: state.main_address(from.neighbor),
             sequence,
             cost: 0,
-            keeper: Ipv4Addr::UNSPECIFIED,
+            keepalive_for: Ipv4Addr::UNSPECIFIED,
         };
-        std::iter::once(itself)
-            .chain(Update::all_in(hello))
-            .for_each(|update| Self::update(state, from, update));
+        std::iter::once(sender)
+            .chain(RouteUpdate::from_packet(hello))
+            .for_each(|update| Self::handle_route_update(state, from, update));
     }
 
+    /// Answers or forwards each RREQ whose time for collecting copies has ended.
     fn handle_timeout(&mut self, state: &mut State) {
-        let due: Vec<_> = self.pending.extract_if(.., |_, (due, _)| *due <= state.now).collect();
+        let now = state.now;
+        let due: Vec<_> = self.pending.extract_if(.., |_, (due, _)| *due <= now).collect();
         for (id, (_, mut copies)) in due {
-            copies.sort_by_key(|copy| rank(&copy.path()));
+            copies.sort_by_key(|copy| rank(&copy.reverse_path()));
             if copies[0].request.destination == state.context.main() {
-                Self::answer(state, &copies);
+                Self::send_replies(state, &copies);
                 continue;
             }
             let best = copies.swap_remove(0);
-            let until = state.reverse_route_end(best.request.hop_count);
-            let entry = state.table.entry(state.now, id.0);
-            learn(entry, best.request.originator_sequence, best.path(), until);
-            // Those after us will route to the originator through us, so we must have a way there.
-            if !entry.paths.is_empty() && entry.is_confirmed {
-                self.pass_on(state, id, best);
+            for copy in &copies {
+                log::request_discarded(now, copy.from, &copy.request, "better copy received");
+            }
+            // Nodes that receive the RREQ from this node will route to the originator through it,
+            // so this node must have a route there itself.
+            let reverse = best.add_reverse_path(state);
+            if reverse.is_valid() && reverse.is_confirmed {
+                self.forward_request(state, id, best);
+            } else {
+                log::request_discarded(now, best.from, &best.request, "no reverse route");
             }
         }
     }

@@ -1,26 +1,30 @@
-//! Messages on their way out: jitter and rate limits.
+//! The queue of outgoing control packets, and the rate limiter for RREQs and RERRs. A unicast is
+//! ready at once, and a broadcast is delayed by its jitter.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use hoplab_proto::{Duration, Instant};
+use tracing::debug;
 
 use super::table::Link;
 use super::wire::{Message, Packet};
 use crate::router::{Addressee, Transmit};
 
-/// Broadcasts beyond this many are not held back, but dropped as a full queue would drop them.
-const MAX_HELD: usize = 1 << 12;
+/// The most broadcasts that can wait for their jitter. Further ones are dropped, as by a full
+/// queue.
+const MAX_DELAYED: usize = 1 << 12;
 
-/// So many a second (6.3, 6.11).
+/// Limits messages to a number per second (6.3, 6.11). For each message of the last second, it
+/// holds the time at which that message stops counting.
 #[derive(Debug, Default)]
 pub struct RateLimit(VecDeque<Instant>);
 
 impl RateLimit {
-    /// Counts one, or says when there will be room for it.
-    pub fn admit(&mut self, now: Instant, per_second: u16) -> Result<(), Instant> {
-        while self.0.pop_front_if(|frees_at| *frees_at <= now).is_some() {}
+    /// Counts one message if the limit allows it. Otherwise, returns the time at which it will.
+    pub fn try_acquire(&mut self, now: Instant, per_second: u16) -> Result<(), Instant> {
+        while self.0.pop_front_if(|expires_at| *expires_at <= now).is_some() {}
         match self.0.front() {
-            Some(&frees_at) if self.0.len() >= per_second.into() => Err(frees_at),
+            Some(&expires_at) if self.0.len() >= per_second.into() => Err(expires_at),
             _ => {
                 self.0.push_back(now + Duration::from_secs(1));
                 Ok(())
@@ -31,9 +35,12 @@ impl RateLimit {
 
 #[derive(Debug, Default)]
 pub struct Outbox {
-    /// By time, and then in the order of entry.
-    held: BTreeMap<(Instant, u64), Transmit>,
-    entries: u64,
+    /// The broadcasts that are waiting for their jitter, keyed by due time and then by order of
+    /// arrival.
+    delayed: BTreeMap<(Instant, u64), Transmit>,
+    /// How many broadcasts have been queued so far.
+    broadcast_count: u64,
+    /// The packets that can be sent now.
     ready: VecDeque<Transmit>,
 }
 
@@ -52,29 +59,44 @@ fn transmit(interface: usize, to: Addressee, ttl: u8, packet: &Packet) -> Transm
 
 impl Outbox {
     pub fn unicast(&mut self, link: Link, packet: &Packet) {
-        self.ready.push_back(transmit(link.0, Addressee::Neighbor(link.1), 1, packet));
+        self.ready.push_back(transmit(
+            link.interface,
+            Addressee::Neighbor(link.neighbor),
+            1,
+            packet,
+        ));
     }
 
+    /// Queues `packet` for broadcast on each of `interfaces` at the time `due`.
     pub fn broadcast(
         &mut self,
+        now: Instant,
         due: Instant,
         interfaces: impl Iterator<Item = usize>,
         ttl: u8,
         packet: &Packet,
     ) {
-        for interface in interfaces.take(MAX_HELD.saturating_sub(self.held.len())) {
-            self.entries += 1;
-            self.held.insert((due, self.entries), transmit(interface, Addressee::All, ttl, packet));
+        for interface in interfaces {
+            if self.delayed.len() >= MAX_DELAYED {
+                debug!(time = %now, reason = "broadcast queue full", "control packet not sent");
+                break;
+            }
+            self.broadcast_count += 1;
+            self.delayed.insert(
+                (due, self.broadcast_count),
+                transmit(interface, Addressee::All, ttl, packet),
+            );
         }
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.held.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
+        self.delayed.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0)
     }
 
+    /// Makes the broadcasts that are due by `now` ready to send.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.ready.extend(
-            self.held.extract_if(..=(now, u64::MAX), |_, _| true).map(|(_, transmit)| transmit),
+            self.delayed.extract_if(..=(now, u64::MAX), |_, _| true).map(|(_, transmit)| transmit),
         );
     }
 

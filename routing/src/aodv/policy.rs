@@ -1,4 +1,4 @@
-//! The seam between what AODV and dual-path share, and what they do differently.
+//! The trait that separates what AODV and dual-path do differently from the code that they share.
 
 use hoplab_proto::Instant;
 
@@ -7,23 +7,27 @@ use super::state::State;
 use super::table::Link;
 use super::wire::{Packet, Reply, Request};
 
-/// Requests and replies reach it with their hop count already raised, and their addresses as main ones.
+/// How an on-demand protocol handles RREQs and RREPs, and what it adds to hellos.
+///
+/// Before a RREQ or RREP reaches the policy, its hop count has been incremented and its addresses
+/// have been replaced by the nodes' main addresses.
 pub trait Policy {
-    /// Whether its hellos say more than that the node is there, so that no other broadcast can
-    /// stand in for one.
-    const HELLOS_HAVE_CONTENT: bool;
+    /// Whether hellos carry routing information. If they only show that the node is in range, any
+    /// other broadcast does the same job and postpones the next hello (6.9).
+    const HELLOS_CARRY_ROUTES: bool;
 
     fn new(config: &AodvConfig) -> Self;
 
-    /// What the link to a neighbour adds to a path's cost.
+    /// What the link to a neighbour adds to the cost of a path, in microseconds of airtime.
     fn link_cost(_state: &mut State, _link: Link) -> u32 {
         0
     }
 
-    /// The packet for a request of our own.
+    /// Builds the packet for a RREQ that this node originates.
     fn originate(&mut self, request: Request) -> Packet;
 
-    /// `ttl` is that of the IP packet.
+    /// Handles a RREQ that arrived over `from`. `ttl` is the TTL of its IP packet, and `packet`
+    /// holds its extensions.
     fn handle_request(
         &mut self,
         state: &mut State,
@@ -33,14 +37,19 @@ pub trait Policy {
         packet: &Packet,
     );
 
+    /// Handles a RREP that arrived over `from` and is not a hello. `packet` holds its extensions.
     fn handle_reply(&mut self, state: &mut State, from: Link, reply: Reply, packet: &Packet);
 
+    /// Adds extensions to a hello that this node is about to send.
     fn extend_hello(&mut self, _state: &mut State, _hello: &mut Packet) {}
 
+    /// Handles a hello, after the route to its sender has been refreshed.
     fn handle_hello(&mut self, _state: &mut State, _from: Link, _hello: &Packet) {}
 
+    /// Runs the policy's timers that are due.
     fn handle_timeout(&mut self, _state: &mut State) {}
 
+    /// When the policy's next timer is due.
     fn poll_timeout(&self) -> Instant {
         Instant::NEVER
     }

@@ -1,50 +1,58 @@
-//! Requests and replies as RFC 3561 has them (sections 6.5 to 6.7).
+//! Plain AODV's handling of RREQs and RREPs (RFC 3561, sections 6.5 to 6.7).
 
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Duration;
 
 use super::config::AodvConfig;
+use super::log::{self, RESTART_WAIT, Reason};
 use super::policy::Policy;
 use super::state::{State, milliseconds};
 use super::table::{Link, Path};
-use super::wire::{Message, Packet, Reply, Request};
+use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::duplicates::DuplicateSet;
 
+/// The policy of RFC 3561: a node acts on the first copy of a RREQ, and keeps one route to each
+/// destination.
 #[derive(Debug)]
-pub struct Standard {
+pub struct StandardPolicy {
+    /// The originator and RREQ ID of each RREQ that has been handled recently.
     seen: DuplicateSet<(Ipv4Addr, u32)>,
 }
 
-/// A reply from our own table, if that has a valid route with a number that its destination issued.
-fn from_table(
+/// Builds a RREP that advertises this node's route to `destination` (6.6.2), and returns it with
+/// the route's path. The route must be valid, with a sequence number that the destination issued.
+fn reply_from_table(
     state: &mut State,
     destination: Ipv4Addr,
     originator: Ipv4Addr,
 ) -> Option<(Reply, Path)> {
     let entry = state.table.valid(state.now, destination).filter(|entry| entry.is_confirmed)?;
-    let (path, destination_sequence, lifetime_ms) =
-        (entry.master()?, entry.sequence?, milliseconds(entry.until - state.now));
-    Some((
-        Reply {
-            flags: 0,
-            prefix_size: 0,
-            hop_count: path.hops,
-            destination,
-            destination_sequence,
-            originator,
-            lifetime_ms,
-        },
-        path,
-    ))
+    let path = entry.master()?;
+    let reply = Reply {
+        flags: 0,
+        prefix_size: 0,
+        hop_count: path.hops,
+        destination,
+        destination_sequence: entry.sequence?,
+        originator,
+        lifetime_ms: milliseconds(entry.expires_at - state.now),
+    };
+    Some((reply, path))
 }
 
-fn way_to(state: &mut State, destination: Ipv4Addr) -> Option<Link> {
-    Some(state.table.valid(state.now, destination)?.master()?.link)
+/// The first link of the reverse route, over which a RREP goes to `originator`. If this node may
+/// not send a RREP there, the error is the reason to log.
+fn reverse_link(state: &mut State, originator: Ipv4Addr) -> Result<Link, &'static str> {
+    let path = state.table.valid(state.now, originator).and_then(|entry| entry.master());
+    if state.is_in_restart_wait() {
+        return Err(RESTART_WAIT);
+    }
+    path.map(|path| path.link).ok_or("no reverse route")
 }
 
-impl Policy for Standard {
-    const HELLOS_HAVE_CONTENT: bool = false;
+impl Policy for StandardPolicy {
+    const HELLOS_CARRY_ROUTES: bool = false;
 
     fn new(config: &AodvConfig) -> Self {
         Self { seen: DuplicateSet::new(config.path_discovery_time()) }
@@ -62,70 +70,77 @@ impl Policy for Standard {
         mut request: Request,
         packet: &Packet,
     ) {
-        let Request { originator, destination, hop_count, .. } = request;
-        if !self.seen.record(state.now, (originator, request.id)).0 {
-            return;
+        let (now, Request { originator, destination, hop_count, .. }) = (state.now, request);
+        let (is_new, ()) = self.seen.record(now, (originator, request.id));
+        if !is_new {
+            return log::request_discarded(now, from, &request, "duplicate");
         }
-        let until = state.reverse_route_end(hop_count);
-        state.table.entry(state.now, originator).offer(
-            request.originator_sequence,
-            Path::new(from, hop_count),
-            until,
-        );
-        let Some(back) = way_to(state, originator).filter(|_| !state.is_quiet()) else { return };
+        let expires_at = state.reverse_route_expiry(hop_count);
+        state.table.entry(now, originator).modify(now, Reason::Request, |entry| {
+            entry.update_route(request.originator_sequence, Path::new(from, hop_count), expires_at)
+        });
+        let reverse = match reverse_link(state, originator) {
+            Ok(link) => link,
+            Err(reason) => return log::request_discarded(now, from, &request, reason),
+        };
         if destination == state.context.main() {
-            state.adopt(request.wanted_sequence());
-            return state.send_reply(
-                back,
-                state.own_reply(originator, state.config.my_route_timeout()),
-                Vec::new(),
-            );
+            state.raise_own_sequence(request.wanted_sequence());
+            let reply = state.own_reply(originator, state.config.my_route_timeout());
+            return state.send_reply(reverse, reply, Vec::new());
         }
-        let answer = from_table(state, destination, originator).filter(|(reply, path)| {
+        let answer = reply_from_table(state, destination, originator).filter(|(reply, path)| {
             let is_fresh = request
                 .wanted_sequence()
-                .is_none_or(|wanted| !super::wire::is_newer(wanted, reply.destination_sequence));
-            // A route that leads back through the asker is one that it has already lost.
+                .is_none_or(|wanted| !is_newer(wanted, reply.destination_sequence));
+            // A route whose next hop sent this RREQ is useless: that neighbour has no route itself.
             is_fresh
                 && request.flags & Request::DESTINATION_ONLY == 0
-                && state.main(path.link.1) != state.main(from.1)
+                && state.main_address(path.link.neighbor) != state.main_address(from.neighbor)
         });
-        if let Some((reply, onward)) = answer {
-            state.send_reply(back, reply, Vec::new());
-            if let Some((gratuitous, _)) = from_table(state, originator, destination)
+        if let Some((reply, forward)) = answer {
+            state.send_reply(reverse, reply, Vec::new());
+            // A gratuitous RREP gives the destination a route to the originator (6.6.3).
+            if let Some((gratuitous, _)) = reply_from_table(state, originator, destination)
                 .filter(|_| request.flags & Request::GRATUITOUS != 0)
             {
-                state.send_reply(onward.link, gratuitous, Vec::new());
+                state.send_reply(forward.link, gratuitous, Vec::new());
             }
         } else if ttl > 1 {
-            state.freshen(&mut request);
-            let due = state.jittered();
-            state.broadcast(
-                due,
-                ttl - 1,
-                &Packet {
-                    message: Message::Request(request),
-                    extensions: packet.extensions.clone(),
-                },
-            );
+            state.raise_destination_sequence(&mut request);
+            let (due, extensions) = (state.now_with_jitter(), packet.extensions.clone());
+            let packet = Packet { message: Message::Request(request), extensions };
+            state.broadcast(due, ttl - 1, &packet);
+        } else {
+            log::request_discarded(now, from, &request, "TTL exhausted");
         }
     }
 
     fn handle_reply(&mut self, state: &mut State, from: Link, reply: Reply, _: &Packet) {
-        let Reply { destination, originator, .. } = reply;
-        let until = state.now + Duration::from_millis(reply.lifetime_ms.into());
-        state.table.entry(state.now, destination).offer(
-            reply.destination_sequence,
-            Path::new(from, reply.hop_count),
-            until,
-        );
-        // The RFC drops a reply that taught us nothing, which leaves its asker waiting. Passing on
-        // the route that we have is as safe.
-        if let Some(back) = way_to(state, originator).filter(|_| !state.is_quiet())
-            && let Some((reply, _)) =
-                from_table(state, destination, originator).filter(|(_, path)| path.link != back)
+        let (now, Reply { destination, originator, .. }) = (state.now, reply);
+        let expires_at = now + Duration::from_millis(reply.lifetime_ms.into());
+        let entry = state.table.entry(now, destination);
+        let is_stale = entry.is_newer_than(reply.destination_sequence);
+        entry.modify(now, Reason::Reply, |entry| {
+            let path = Path::new(from, reply.hop_count);
+            entry.update_route(reply.destination_sequence, path, expires_at)
+        });
+        // The RFC drops a RREP that does not update the table, which leaves the originator waiting.
+        // Advertising the route that this node already has is just as safe from loops.
+        let forwarded = reverse_link(state, originator).and_then(|reverse| {
+            let (reply, path) =
+                reply_from_table(state, destination, originator).ok_or("no forward route")?;
+            if path.link == reverse {
+                return Err("forward and reverse routes share a next hop");
+            }
+            state.send_reply(reverse, reply, Vec::new());
+            Ok(())
+        });
+        if is_stale {
+            log::reply_discarded(now, from, &reply, "stale sequence number");
+        } else if let Err(reason) = forwarded
+            && originator != state.context.main()
         {
-            state.send_reply(back, reply, Vec::new());
+            log::reply_discarded(now, from, &reply, reason);
         }
     }
 }

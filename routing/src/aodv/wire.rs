@@ -1,4 +1,5 @@
-//! AODV's wire format (RFC 3561, sections 5 and 9), apart from its behaviour.
+//! Encodes and decodes AODV's messages (RFC 3561, sections 5 and 9). This module holds no protocol
+//! behaviour, so it can also be used to inspect captured packets.
 
 use std::net::Ipv4Addr;
 
@@ -6,96 +7,100 @@ use bytes::{Buf, BufMut, TryGetError};
 
 use crate::router::Malformed;
 
-/// AODV's UDP port (6).
+/// The UDP port that AODV sends from and listens on (section 6).
 pub const PORT: u16 = 654;
-/// The extension that gives the sender's hello interval in milliseconds (9.1).
+/// The type of the extension that gives the sender's hello interval in milliseconds (section 9.1).
 pub const HELLO_INTERVAL_EXTENSION: u8 = 1;
 
-/// The payload of one UDP datagram.
+/// An AODV message with its extensions: the payload of one UDP datagram.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Packet {
-    /// What it says.
+    /// The message at the start of the datagram.
     pub message: Message,
-    /// Each extension's type, and its data of at most 255 bytes.
+    /// The extensions that follow the message. Each is a type and at most 255 bytes of data.
     pub extensions: Vec<(u8, Vec<u8>)>,
 }
 
-/// One of the four messages.
+/// One of AODV's four types of message.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Message {
-    /// RREQ (5.1).
+    /// A route request, or RREQ (section 5.1).
     Request(Request),
-    /// RREP (5.2), which also serves as hello.
+    /// A route reply, or RREP (section 5.2). A RREP that is broadcast is a hello.
     Reply(Reply),
-    /// RERR (5.3).
+    /// A route error, or RERR (section 5.3), which lists destinations that have become unreachable.
     Error {
-        /// N: the link is being repaired, so routes should stay.
+        /// The N flag: the sender has repaired the link locally, so receivers should keep their
+        /// routes.
         no_delete: bool,
-        /// From 1 to 255 destinations, each with its sequence number.
+        /// The unreachable destinations, each with its sequence number. There are from 1 to 255.
         unreachable: Vec<(Ipv4Addr, u32)>,
     },
-    /// RREP-ACK (5.4).
+    /// A route reply acknowledgement, or RREP-ACK (section 5.4).
     ReplyAck,
 }
 
-/// A route request.
+/// A route request (RREQ), which a node floods to find a route to a destination.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Request {
-    /// The constants of this type, or'ed together.
+    /// A bitwise OR of [`Request::GRATUITOUS`], [`Request::DESTINATION_ONLY`] and
+    /// [`Request::UNKNOWN_SEQUENCE`].
     pub flags: u8,
-    /// The hops from the originator.
+    /// The number of hops from the originator to the node that sent this copy.
     pub hop_count: u8,
-    /// With the originator, names the request.
+    /// The RREQ ID, which together with `originator` identifies the request.
     pub id: u32,
-    /// Whom a route is wanted to.
+    /// The node to which a route is wanted.
     pub destination: Ipv4Addr,
-    /// The latest of its sequence numbers known on the way.
+    /// The newest sequence number of the destination that the originator or a relay knew. It has no
+    /// meaning if [`Request::UNKNOWN_SEQUENCE`] is set.
     pub destination_sequence: u32,
-    /// Who wants it.
+    /// The node that wants the route.
     pub originator: Ipv4Addr,
-    /// Its own sequence number.
+    /// The originator's own sequence number, for the reverse route.
     pub originator_sequence: u32,
 }
 
 impl Request {
-    /// G: a node that answers for the destination also tells the destination.
+    /// The G flag: a relay that answers the request also sends a RREP to the destination.
     pub const GRATUITOUS: u8 = 0x20;
-    /// D: only the destination may answer.
+    /// The D flag: only the destination may answer the request.
     pub const DESTINATION_ONLY: u8 = 0x10;
-    /// U: no sequence number of the destination is known.
+    /// The U flag: the destination's sequence number is unknown.
     pub const UNKNOWN_SEQUENCE: u8 = 0x08;
 
-    /// The destination's sequence number, if the request has one.
+    /// The oldest destination sequence number that a reply may have, or `None` if the U flag is
+    /// set.
     pub fn wanted_sequence(&self) -> Option<u32> {
         (self.flags & Self::UNKNOWN_SEQUENCE == 0).then_some(self.destination_sequence)
     }
 }
 
-/// A route reply.
+/// A route reply (RREP), which advertises a route to a destination.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Reply {
-    /// [`Reply::ACKNOWLEDGE`], or nothing.
+    /// The flags: [`Reply::ACKNOWLEDGE`] or zero.
     pub flags: u8,
-    /// If not zero, the route serves the destination's whole subnet.
+    /// If not zero, the length in bits of a prefix of `destination`, all of which the route serves.
     pub prefix_size: u8,
-    /// The hops to the destination.
+    /// The number of hops from the node that sent this copy to the destination.
     pub hop_count: u8,
-    /// Whom the route leads to.
+    /// The node to which the route leads.
     pub destination: Ipv4Addr,
-    /// Its sequence number.
+    /// The destination's sequence number, which tells how fresh the route is.
     pub destination_sequence: u32,
-    /// Who asked.
+    /// The node that asked for the route, and to which the reply travels.
     pub originator: Ipv4Addr,
-    /// How long the route is valid.
+    /// How long the route stays valid after the reply is received, in milliseconds.
     pub lifetime_ms: u32,
 }
 
 impl Reply {
-    /// A: the receiver must send a RREP-ACK.
+    /// The A flag: the neighbour that receives the reply must return a RREP-ACK.
     pub const ACKNOWLEDGE: u8 = 0x40;
 }
 
-/// Whether the sequence number `a` is more recent than `b`, across wrap-around (6.1).
+/// Whether sequence number `a` is newer than `b`, allowing for wrap-around (section 6.1).
 pub fn is_newer(a: u32, b: u32) -> bool {
     a.wrapping_sub(b) as i32 > 0
 }
@@ -113,7 +118,9 @@ impl From<Message> for Packet {
 }
 
 impl Packet {
-    /// Reads a packet.
+    /// Decodes a UDP payload. Fails if the payload is truncated, has an unknown message type, is a
+    /// RERR without destinations, or has unknown extension that may not be skipped (type 128 or
+    /// above).
     pub fn decode(mut bytes: &[u8]) -> Result<Self, Malformed> {
         let (kind, flags) = (bytes.try_get_u8()?, bytes.try_get_u8()?);
         let message = match kind {
@@ -138,7 +145,7 @@ impl Packet {
             3 => {
                 let count = Some(bytes.try_get_u16()? as u8)
                     .filter(|&count| count > 0)
-                    .ok_or(Malformed("an error about nobody"))?;
+                    .ok_or(Malformed("RERR without destinations"))?;
                 let unreachable =
                     (0..count).map(|_| Ok((bytes.try_get_u32()?.into(), bytes.try_get_u32()?)));
                 Message::Error {
@@ -156,33 +163,33 @@ impl Packet {
             (extension, bytes) =
                 bytes.split_at_checked(length.into()).ok_or(Malformed("truncated extension"))?;
             if kind >= 128 {
-                return Err(Malformed("an extension that may not be skipped"));
+                return Err(Malformed("unknown extension that may not be skipped"));
             }
             extensions.push((kind, extension.to_vec()));
         }
         Ok(Self { message, extensions })
     }
 
-    /// Writes the packet.
+    /// Encodes the packet as a UDP payload.
     pub fn encode(&self) -> Vec<u8> {
         let (head, words) = match &self.message {
-            Message::Request(it) => (
-                vec![1, it.flags, 0, it.hop_count],
+            Message::Request(message) => (
+                vec![1, message.flags, 0, message.hop_count],
                 vec![
-                    it.id,
-                    it.destination.into(),
-                    it.destination_sequence,
-                    it.originator.into(),
-                    it.originator_sequence,
+                    message.id,
+                    message.destination.into(),
+                    message.destination_sequence,
+                    message.originator.into(),
+                    message.originator_sequence,
                 ],
             ),
-            Message::Reply(it) => (
-                vec![2, it.flags, it.prefix_size, it.hop_count],
+            Message::Reply(message) => (
+                vec![2, message.flags, message.prefix_size, message.hop_count],
                 vec![
-                    it.destination.into(),
-                    it.destination_sequence,
-                    it.originator.into(),
-                    it.lifetime_ms,
+                    message.destination.into(),
+                    message.destination_sequence,
+                    message.originator.into(),
+                    message.lifetime_ms,
                 ],
             ),
             Message::Error { no_delete, unreachable } => (
@@ -203,7 +210,7 @@ impl Packet {
         bytes
     }
 
-    /// The data of each extension of one type.
+    /// Returns the data of every extension of the type `kind`.
     pub fn extensions(&self, kind: u8) -> impl Iterator<Item = &[u8]> {
         self.extensions
             .iter()

@@ -1,4 +1,5 @@
-//! A short memory of the flooded messages that have been seen.
+//! Duplicate detection for flooded messages. A node must process and retransmit each message only
+//! once, so it remembers the messages that it has seen recently.
 
 mod numbered;
 
@@ -10,22 +11,25 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
-/// A generation ends early once it has this many entries.
+/// The most keys in one generation. A full generation is rotated early, which bounds the memory.
 const CAPACITY: usize = 1 << 15;
 
-/// The keys that were first recorded in one stretch of time, and their values.
+/// The storage for the keys that a [`DuplicateSet`] first recorded during one period, and their
+/// values.
 pub trait Generation<K, V>: Default {
-    /// Adds `key` unless it is here or in the `older` one. Gives whether it did, and the value.
+    /// Inserts `key` unless this generation or the `older` one already has it. Returns whether the
+    /// key is new, and its value.
     fn record<'a>(&'a mut self, key: K, older: &'a mut Self) -> (bool, &'a mut V);
 
-    /// How many keys it has.
+    /// The number of keys in this generation.
     fn size(&self) -> usize;
 
-    /// Drops them all.
-    fn forget(&mut self);
+    /// Removes all keys.
+    fn clear(&mut self);
 }
 
-/// Adds `key` to `map` unless it is there or `elsewhere`.
+/// Inserts `key` into `map` unless it is already there or `elsewhere` finds it. Returns whether the
+/// key is new, and its value.
 fn record_in<'a, K: Eq + Hash, V: Default>(
     map: &'a mut FxHashMap<K, V>,
     key: K,
@@ -49,91 +53,105 @@ impl<K: Eq + Hash, V: Default> Generation<K, V> for FxHashMap<K, V> {
         self.len()
     }
 
-    fn forget(&mut self) {
-        self.clear();
+    fn clear(&mut self) {
+        FxHashMap::clear(self);
     }
 }
 
-/// Remembers a value for each key, for at least the hold time from when it was first
-/// recorded, and at most three. Forgetting a whole generation at once is much cheaper than timing each entry.
+/// A set of recently seen keys, each with a value, for recognising duplicate messages.
+///
+/// A key is remembered for at least the hold time after it was first recorded, and for at most
+/// three hold times. The set keeps two generations of keys and drops the older one as a whole,
+/// which is much cheaper than a timer for each key. Keys are dropped early only if 32,768 new ones
+/// arrive within one hold time.
 #[derive(Debug)]
 pub struct DuplicateSet<K, V = (), G = FxHashMap<K, V>> {
     hold: Duration,
-    young: G,
-    old: G,
-    /// When the young generation grows old.
-    turnover: Instant,
+    current: G,
+    previous: G,
+    /// When `current` becomes `previous`, and the keys in `previous` are dropped.
+    next_rotation: Instant,
     entries: PhantomData<(K, V)>,
 }
 
 impl<K: Copy + Eq + Hash, V: Default> DuplicateSet<K, V> {
-    /// A set that remembers for at least `hold`.
+    /// Creates an empty set that remembers each key for at least `hold`.
     pub fn new(hold: Duration) -> Self {
         Self::with_hold(hold)
     }
 }
 
 impl<K: Copy, V, G: Generation<K, V>> DuplicateSet<K, V, G> {
-    /// The same for any kind of generation.
+    /// Creates an empty set that remembers each key for at least `hold`. Unlike
+    /// [`DuplicateSet::new`], this works with any type of storage, such as a [`FloodSet`]'s.
     pub fn with_hold(hold: Duration) -> Self {
         Self {
             hold,
-            young: G::default(),
-            old: G::default(),
-            turnover: Instant::ZERO,
+            current: G::default(),
+            previous: G::default(),
+            next_rotation: Instant::ZERO,
             entries: PhantomData,
         }
     }
 
-    /// Records `key`. Gives whether it is new, and its value.
+    /// Records that `key` has been seen at `now`. Returns whether the key is new, and its value. A
+    /// new key starts with the default value.
     #[inline]
     pub fn record(&mut self, now: Instant, key: K) -> (bool, &mut V) {
-        if now >= self.turnover || self.young.size() >= CAPACITY {
-            self.turn_over(now);
+        if now >= self.next_rotation || self.current.size() >= CAPACITY {
+            self.rotate(now);
         }
-        self.young.record(key, &mut self.old)
+        self.current.record(key, &mut self.previous)
     }
 
     #[cold]
-    fn turn_over(&mut self, now: Instant) {
-        if now >= self.turnover + self.hold {
-            self.young.forget();
+    fn rotate(&mut self, now: Instant) {
+        if now >= self.next_rotation + self.hold {
+            self.current.clear();
         }
-        std::mem::swap(&mut self.young, &mut self.old);
-        self.young.forget();
-        self.turnover = now + self.hold;
+        std::mem::swap(&mut self.current, &mut self.previous);
+        self.current.clear();
+        self.next_rotation = now + self.hold;
     }
 }
 
-/// The floods seen, by originator and number. It is quickest if each originator's numbers rise.
+/// The flooded messages that a node has seen, keyed by originator and sequence number. The set is
+/// fastest when each originator's sequence numbers arrive in increasing order.
 pub type FloodSet<N> = DuplicateSet<(Ipv4Addr, N), FloodState, numbered::Numbered<N>>;
 
 impl<N: PartialEq> FloodSet<N> {
-    /// Whether it is the last of its originator to have been recorded, which most copies are.
+    /// Whether `id` has the highest sequence number recently recorded for its originator. This
+    /// cheap test recognises most duplicates, but false does not mean that the message is new.
     #[inline]
     pub(crate) fn is_latest(&self, id: (Ipv4Addr, N)) -> bool {
-        self.young.is_highest(id)
+        self.current.is_highest(id)
     }
 }
 
-/// What a node has done with one flooded message, on up to 64 interfaces: the rest of a duplicate
-/// tuple of RFC 3626, section 3.4.
+/// Records on which of up to 64 interfaces a flooded message has arrived, and whether it has been
+/// retransmitted. With its key in a [`FloodSet`], it forms a duplicate tuple of RFC 3626, section
+/// 3.4.
 #[derive(Debug, Default)]
-// Beside an address and a number, that saves a third of a table that every copy is looked up in.
+// Packing to 4 bytes removes the padding after the key's address and number. That saves a third of
+// a table in which every received copy is looked up.
 #[repr(Rust, packed(4))]
 pub struct FloodState {
-    /// D_iface_list, one bit an interface; all of them once the message has been retransmitted.
+    /// The RFC's D_iface_list, with one bit for each interface. All bits are set once the message
+    /// has been retransmitted.
     considered: u64,
 }
 
 impl FloodState {
-    /// A message that the node itself has sent.
+    /// The state of a message that this node originated, and so must never retransmit.
     pub const ORIGINATED: Self = Self { considered: u64::MAX };
 
-    /// Takes a copy that came in on `interface`, and says whether to retransmit it. Only the first
-    /// copy on each interface is considered, and only one is ever retransmitted.
-    pub fn consider(&mut self, interface: usize, is_ours_to_relay: impl FnOnce() -> bool) -> bool {
-        let relays = self.considered & 1 << interface == 0 && is_ours_to_relay();
+    /// Records a copy of the message that arrived on `interface`, and returns whether to retransmit
+    /// it.
+    ///
+    /// `should_relay` is asked only about the first copy on each interface, and a message is
+    /// retransmitted at most once.
+    pub fn consider(&mut self, interface: usize, should_relay: impl FnOnce() -> bool) -> bool {
+        let relays = self.considered & 1 << interface == 0 && should_relay();
         self.considered |= if relays { u64::MAX } else { 1 << interface };
         relays
     }
@@ -144,18 +162,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_key_is_a_duplicate_for_its_hold_time_and_not_for_ever() {
+    fn a_key_is_a_duplicate_for_its_hold_time_and_is_then_forgotten() {
         let mut set = DuplicateSet::<u8>::new(Duration::from_secs(30));
         let new: Vec<_> = [0, 29, 30, 60].map(|t| set.record(Instant::from_secs(t), 1).0).into();
         assert_eq!(new, [true, false, false, true]);
     }
 
     #[test]
-    fn a_flood_of_keys_cannot_grow_it_without_bound() {
+    fn the_set_never_holds_more_than_two_full_generations() {
         let mut set = DuplicateSet::<usize>::new(Duration::FOREVER);
         for key in 0..5 * CAPACITY {
             set.record(Instant::ZERO, key);
         }
-        assert_eq!(set.young.len() + set.old.len(), 2 * CAPACITY);
+        assert_eq!(set.current.len() + set.previous.len(), 2 * CAPACITY);
     }
 }

@@ -1,5 +1,6 @@
-//! A generation of floods, kept so that most touch little memory: nearly each is its originator's
-//! latest, or a new one after that.
+//! The storage behind `FloodSet`, laid out so that most lookups touch little memory. Nearly every
+//! message either has its originator's highest sequence number so far or a higher one, so the
+//! highest number of each originator is kept in a small map of its own.
 
 use std::collections::hash_map::Entry;
 use std::hash::Hash;
@@ -9,9 +10,10 @@ use rustc_hash::FxHashMap;
 
 use super::{FloodState, Generation, record_in};
 
+/// One generation of flooded messages, keyed by originator and sequence number.
 #[derive(Debug, Default)]
 pub struct Numbered<N> {
-    /// Each originator's message with the highest number.
+    /// For each originator, the message with the highest sequence number.
     highest: FxHashMap<Ipv4Addr, Highest<N>>,
     lower: Lower<N>,
 }
@@ -20,11 +22,13 @@ pub struct Numbered<N> {
 struct Highest<N> {
     number: N,
     state: FloodState,
-    /// The older generation has no higher number, and need not be asked about one.
-    tops_older: bool,
+    /// Whether this number is above all of the originator's numbers in the older generation. If it
+    /// is, a still higher number need not be looked up there.
+    is_above_older: bool,
 }
 
-/// The other messages. They are only listed until one of them is asked for.
+/// The messages that do not have their originator's highest number. They are appended to a list,
+/// and moved into a hash map only when one of them is looked up.
 #[derive(Debug, Default)]
 struct Lower<N> {
     listed: Vec<((Ipv4Addr, N), FloodState)>,
@@ -32,6 +36,7 @@ struct Lower<N> {
 }
 
 impl<N: Eq + Hash> Lower<N> {
+    /// Moves the listed messages into the hash map, and returns the map.
     fn index(&mut self) -> &mut FxHashMap<(Ipv4Addr, N), FloodState> {
         self.indexed.extend(self.listed.drain(..));
         &mut self.indexed
@@ -46,6 +51,7 @@ impl<N: PartialEq> Numbered<N> {
 }
 
 impl<N: Copy + Ord + Hash> Numbered<N> {
+    /// Whether every number that this generation has from `originator` is below `number`.
     fn is_below(&self, (originator, number): (Ipv4Addr, N)) -> bool {
         self.highest.get(&originator).is_none_or(|highest| highest.number < number)
     }
@@ -75,12 +81,12 @@ impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), FloodState> for N
             }
             entry => entry,
         };
-        let tops_older = matches!(&entry, Entry::Occupied(entry) if entry.get().tops_older)
+        let is_above_older = matches!(&entry, Entry::Occupied(entry) if entry.get().is_above_older)
             || older.is_below(id);
-        if !tops_older && let Some(state) = older.find(id) {
+        if !is_above_older && let Some(state) = older.find(id) {
             return (false, state);
         }
-        let new = Highest { number, state: FloodState::default(), tops_older };
+        let new = Highest { number, state: FloodState::default(), is_above_older };
         let highest = match entry {
             Entry::Vacant(entry) => entry.insert(new),
             Entry::Occupied(mut entry) => {
@@ -96,7 +102,7 @@ impl<N: Copy + Default + Ord + Hash> Generation<(Ipv4Addr, N), FloodState> for N
         self.highest.len() + self.lower.listed.len() + self.lower.indexed.len()
     }
 
-    fn forget(&mut self) {
+    fn clear(&mut self) {
         self.highest.clear();
         self.lower.listed.clear();
         self.lower.indexed.clear();
@@ -111,18 +117,18 @@ mod tests {
     use crate::duplicates::{DuplicateSet, FloodSet};
 
     #[test]
-    fn it_answers_as_a_plain_map_does_in_any_order_and_across_the_wrap() {
+    fn a_flood_set_matches_a_plain_map_for_reordered_and_wrapping_numbers() {
         let (hold, mut rng) = (Duration::from_secs(30), Seed(1).rng());
-        let (mut ours, mut plain) =
+        let (mut flood_set, mut plain) =
             (FloodSet::with_hold(hold), DuplicateSet::<_, FloodState>::new(hold));
         for step in 0..20_000 {
             let number = 65_000u16.wrapping_add((step / 20 + rng.below(4)) as u16);
             let (now, id) =
                 (Instant::from_secs(step / 10), (Ipv4Addr::from_bits(rng.below(3) as u32), number));
             let (interface, relays) = (rng.below(3) as usize, rng.below(3) == 0);
-            let [ours, plain] = [ours.record(now, id), plain.record(now, id)]
+            let [flood_set, plain] = [flood_set.record(now, id), plain.record(now, id)]
                 .map(|(is_new, state)| (is_new, state.consider(interface, || relays)));
-            assert_eq!(ours, plain);
+            assert_eq!(flood_set, plain);
         }
     }
 }

@@ -1,23 +1,23 @@
-//! The rules of RFC 3561.
+//! Tests that AODV follows the rules of RFC 3561.
 
 use hoplab_proto::Duration;
-use hoplab_routing::Addressee;
 use hoplab_routing::aodv::wire::Message;
 use hoplab_routing::aodv::{Aodv, AodvConfig};
+use hoplab_routing::{Addressee, Router, Traffic, Verdict};
 
 use crate::harness::*;
 
-fn chain(nodes: usize) -> Net<Aodv> {
-    Net::chain(nodes, AodvConfig::default())
+fn chain(nodes: usize) -> TestNetwork<Aodv> {
+    TestNetwork::chain(nodes, AodvConfig::default())
 }
 
 #[test]
-fn a_search_widens_its_ring_backs_off_and_gives_up() {
-    let mut net = Net::<Aodv>::new(
+fn a_discovery_expands_its_ring_backs_off_and_then_fails() {
+    let mut net = TestNetwork::<Aodv>::new(
         2,
         &[],
         AodvConfig { ttl_start: 1, max_jitter: Duration::ZERO, ..AodvConfig::default() },
-        plain_radio,
+        wifi_radio,
     );
     net.send(0, 1);
     net.run(30_000);
@@ -26,13 +26,14 @@ fn a_search_widens_its_ring_backs_off_and_gives_up() {
         .iter()
         .map(|(at, transmit, _)| (at.as_nanos() / 1_000_000, transmit.ttl))
         .collect();
-    // Rings wait 80 ms x (TTL + 2), and the whole network 2.8 s, doubled each time.
+    // Each ring waits RING_TRAVERSAL_TIME, 80 ms x (TTL + 2). A network-wide RREQ waits
+    // NET_TRAVERSAL_TIME, 2.8 s, which doubles with each retry.
     assert_eq!(
         requests,
         [(0, 1), (240, 3), (640, 5), (1200, 7), (1920, 35), (4720, 35), (10_320, 35)]
     );
     assert_eq!(
-        net.searches
+        net.discoveries
             .iter()
             .map(|(at, _, found)| (at.as_nanos() / 1_000_000, *found))
             .collect::<Vec<_>>(),
@@ -41,45 +42,54 @@ fn a_search_widens_its_ring_backs_off_and_gives_up() {
 }
 
 #[test]
-fn at_most_ten_requests_leave_in_a_second() {
-    let mut net = Net::<Aodv>::new(30, &[], AodvConfig::default(), plain_radio);
+fn a_node_originates_at_most_ten_rreqs_a_second() {
+    let mut net = TestNetwork::<Aodv>::new(30, &[], AodvConfig::default(), wifi_radio);
     (1..30).for_each(|to| drop(net.send(0, to)));
-    net.run(990);
+    net.run(999);
     assert_eq!(net.count(0, is_request), 10);
+    // The next ten are released after one second, and each has up to 10 ms of jitter.
+    net.run(11);
+    assert_eq!(net.count(0, is_request), 20);
 }
 
 #[test]
-fn a_route_is_found_kept_while_used_and_then_expires_in_silence() {
+fn a_route_is_found_kept_while_used_and_then_expires_without_any_message() {
     let mut net = chain(5);
     net.run(5000);
     assert!(net.log.is_empty(), "an idle network sends nothing");
     assert_eq!(net.stream(0, 4, 30), [0, 1, 2, 3, 4]);
     assert_eq!((net.count(0, is_request), net.send(4, 0)), (2, vec![4, 3, 2, 1, 0]));
-    net.run(7000);
+    // The route and the hellos both end ACTIVE_ROUTE_TIMEOUT after the last data packet.
+    net.run(2999);
+    assert_eq!(net.next_hops(0, 4), [1]);
+    net.run(1);
+    assert!(net.next_hops(0, 4).is_empty());
+    // A hello that was already queued may still be waiting for its jitter.
+    net.run(10);
     net.log.clear();
-    net.run(5000);
-    assert!(net.log.is_empty() && net.next_hops(0, 4).is_empty());
+    net.run(10_000);
+    assert!(net.log.is_empty());
 }
 
 #[test]
 fn a_relay_with_a_fresh_route_answers_and_tells_the_destination() {
-    for (destination_only, askers) in [(false, 0), (true, 1)] {
+    for (destination_only, forwarded) in [(false, 0), (true, 1)] {
         let mut net =
-            Net::<Aodv>::chain(5, AodvConfig { destination_only, ..AodvConfig::default() });
+            TestNetwork::<Aodv>::chain(5, AodvConfig { destination_only, ..AodvConfig::default() });
         net.stream(1, 4, 2);
         net.log.clear();
         assert_eq!(net.stream(0, 4, 1), [0, 1, 2, 3, 4]);
-        assert_eq!((net.count(3, is_request), net.next_hops(4, 0)), (askers, vec![3]));
+        assert_eq!((net.count(3, is_request), net.next_hops(4, 0)), (forwarded, vec![3]));
     }
 }
 
 #[test]
-fn an_error_goes_to_precursors_only_and_by_unicast_to_a_single_one() {
-    let mut net = Net::<Aodv>::new(
+fn a_rerr_goes_to_precursors_only_and_by_unicast_to_a_single_one() {
+    let mut net = TestNetwork::<Aodv>::new(
         5,
         &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 2, 4)],
         AodvConfig::default(),
-        plain_radio,
+        wifi_radio,
     );
     net.stream(0, 3, 3);
     net.cut(2, 3);
@@ -102,33 +112,41 @@ fn an_error_goes_to_precursors_only_and_by_unicast_to_a_single_one() {
 #[test]
 fn without_feedback_two_missed_hellos_break_a_link() {
     let mut net =
-        Net::<Aodv>::chain(3, AodvConfig { link_feedback: false, ..AodvConfig::default() });
+        TestNetwork::<Aodv>::chain(3, AodvConfig { link_feedback: false, ..AodvConfig::default() });
     net.stream(0, 2, 5);
     net.cut(1, 2);
-    assert_eq!(net.stream(0, 2, 1).len() + net.count(1, is_error), 2);
-    net.stream(0, 2, 1);
+    let (last_hello, ..) = *net.log.iter().rfind(|(_, sender, _)| *sender == 2).unwrap();
+    net.stream(0, 2, 2);
     net.run(5);
-    assert!(net.count(1, is_error) > 0 && net.next_hops(0, 2).is_empty());
+    // The hello took 1 ms to arrive, and ALLOWED_HELLO_LOSS x HELLO_INTERVAL is 2 s.
+    let first_error = net.sent(1).iter().find(|sent| is_error(&sent.2)).unwrap().0;
+    assert_eq!(first_error, last_hello + Duration::from_millis(2001));
+    assert!(net.next_hops(0, 2).is_empty());
 }
 
 #[test]
 fn routes_cross_interfaces() {
-    let mut net =
-        Net::<Aodv>::new(4, &[(0, 0, 1), (1, 1, 2), (2, 2, 3)], AodvConfig::default(), plain_radio);
+    let mut net = TestNetwork::<Aodv>::new(
+        4,
+        &[(0, 0, 1), (1, 1, 2), (2, 2, 3)],
+        AodvConfig::default(),
+        wifi_radio,
+    );
     assert_eq!(net.stream(0, 3, 2), [0, 1, 2, 3]);
 }
 
 #[test]
-fn an_unacknowledged_reply_blacklists_a_one_way_link() {
+fn an_unacknowledged_rrep_blacklists_a_one_way_link() {
     for (rrep_ack, reaches) in [(true, true), (false, false)] {
-        let mut net = Net::<Aodv>::new(
+        let mut net = TestNetwork::<Aodv>::new(
             4,
             &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 0, 3)],
-            // The destination's hello would give its other neighbour a route to answer with.
+            // Hellos are off because the destination's hello would give its other neighbour a route
+            // with which to answer the RREQ.
             AodvConfig { rrep_ack, hellos: false, ..AodvConfig::default() },
-            plain_radio,
+            wifi_radio,
         );
-        net.hears.remove(&(0, 3, 0));
+        net.links.remove(&(0, 3, 0));
         assert_eq!(net.stream(0, 3, 3) == [0, 1, 2, 3], reaches);
         assert_eq!(net.count(2, |message| *message == Message::ReplyAck) > 0, reaches);
     }
@@ -138,9 +156,22 @@ fn an_unacknowledged_reply_blacklists_a_one_way_link() {
 fn a_restarted_node_keeps_out_of_discoveries_for_the_delete_period() {
     let mut net = chain(3);
     net.stream(0, 2, 5);
-    net.routers[1] = net.boot(1);
+    net.routers[1] = net.new_router(1);
     net.log.clear();
     assert_eq!(net.stream(0, 2, 14), [0]);
     assert_eq!(net.sent(1).len(), net.count(1, is_error));
     assert_eq!(net.stream(0, 2, 25), [0, 1, 2]);
+}
+
+#[test]
+fn the_wait_after_a_restart_is_five_active_route_timeouts() {
+    let mut net = chain(2);
+    net.run(1000);
+    net.routers[0] = net.new_router(0);
+    let (source, destination) = (net.main_address(0), net.main_address(1));
+    let packet = Traffic { source, destination, previous_hop: None };
+    net.run(14_999);
+    assert_eq!(net.routers[0].forward(net.now, &packet), Verdict::NoRoute);
+    net.run(1);
+    assert_eq!(net.routers[0].forward(net.now, &packet), Verdict::Wait(destination));
 }

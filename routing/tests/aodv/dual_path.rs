@@ -1,4 +1,5 @@
-//! The paper's figure 1, and its three switching rules.
+//! Tests dual-path on the network in figure 1 of its paper, including the paper's three rules for
+//! switching between the master and the slave route.
 
 use hoplab_proto::Duration;
 use hoplab_proto::units::BitRate;
@@ -17,7 +18,8 @@ const G: usize = 6;
 const H: usize = 7;
 const I: usize = 8;
 
-/// Each link with its channel and its airtime. Where the paper gives only a path's sum, the split is ours.
+/// The links of figure 1: two nodes, a channel and an airtime in microseconds. Where the paper
+/// gives only the total for a path, this test chooses how to divide it among the links.
 const FIGURE_1: [(usize, usize, u8, f64); 12] = [
     (A, B, 1, 120.0),
     (A, C, 2, 150.0),
@@ -33,10 +35,10 @@ const FIGURE_1: [(usize, usize, u8, f64); 12] = [
     (H, I, 1, 160.0),
 ];
 
-/// With traffic flowing from A to I.
-fn figure_1() -> Net<DualPath> {
+/// The network of figure 1, after one second of traffic from A to I.
+fn figure_1() -> TestNetwork<DualPath> {
     let edges: Vec<_> = (0..).zip(FIGURE_1).map(|(network, (a, b, ..))| (network, a, b)).collect();
-    let mut net = Net::new(9, &edges, AodvConfig::default(), |network| {
+    let mut net = TestNetwork::new(9, &edges, AodvConfig::default(), |network| {
         let (.., channel, airtime_us) = FIGURE_1[usize::from(network)];
         Radio {
             channel,
@@ -49,8 +51,9 @@ fn figure_1() -> Net<DualPath> {
     net
 }
 
-fn costs(net: &mut Net<DualPath>) -> Vec<(usize, u32, u32)> {
-    let destination = net.main(I);
+/// The next hop, hop count and airtime of each of A's routes to I, starting with the master.
+fn costs(net: &mut TestNetwork<DualPath>) -> Vec<(usize, u32, u32)> {
+    let destination = net.main_address(I);
     net.routers[A]
         .paths(destination)
         .iter()
@@ -85,17 +88,18 @@ fn breaking_the_master_anywhere_moves_traffic_to_the_slave_with_no_new_discovery
 #[test]
 fn the_master_takes_over_again_when_its_link_recovers() {
     let mut net = figure_1();
-    let whole = net.hears.clone();
+    let all_links = net.links.clone();
     net.cut(A, D);
     assert_eq!(net.stream(A, I, 1), [A, B, E, G, I]);
-    net.hears = whole;
-    assert_eq!(net.stream(A, I, 2), [A, D, F, I]);
+    net.links = all_links;
+    // D's next hello restores the route, and comes within one hello interval.
+    assert_eq!(net.stream(A, I, 1), [A, D, F, I]);
 }
 
 #[test]
 fn frame_errors_downstream_make_the_slave_the_master() {
     let mut net = figure_1();
-    // Two attempts in three fail on F-I, which triples its 100.
+    // Two of every three transmissions from F to I fail, which triples that link's cost of 100.
     let report = LinkReport {
         interface: net.interface(F, 8),
         neighbor: address(8, I),
@@ -103,7 +107,8 @@ fn frame_errors_downstream_make_the_slave_the_master() {
         is_broken: false,
     };
     net.routers[F].handle_link_report(net.now, report);
-    assert_eq!(net.stream(A, I, 5), [A, B, E, G, I]);
+    // The new cost reaches A in three hellos, each within a second: I's, F's and then D's.
+    assert_eq!(net.stream(A, I, 3), [A, B, E, G, I]);
     assert_eq!(costs(&mut net), [(B, 4, 470), (D, 3, 550)]);
 }
 
@@ -118,10 +123,10 @@ fn a_slave_that_has_broken_is_dropped_before_it_is_needed() {
 #[test]
 fn of_equal_paths_the_one_that_changes_channel_wins() {
     let edges = [(0, 0, 1), (0, 1, 2), (1, 1, 2)];
-    let mut net = Net::<DualPath>::new(3, &edges, AodvConfig::default(), plain_radio);
+    let mut net = TestNetwork::<DualPath>::new(3, &edges, AodvConfig::default(), wifi_radio);
     net.stream(0, 2, 1);
-    let (source, replies) = (net.main(0), net.sent(2));
+    let (source, replies) = (net.main_address(0), net.sent(2));
     assert_eq!(replies.iter().map(|reply| reply.1.interface).collect::<Vec<_>>(), [1, 0]);
-    // Equation 1 for two links of 802.11a: 185 + 8192 / 54 each.
+    // By equation 1, each of the two 802.11a links costs 185 + 8192 / 54 = 337 microseconds.
     assert_eq!(net.routers[2].paths(source)[0].1, 2 * 337);
 }

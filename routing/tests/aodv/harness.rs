@@ -1,4 +1,5 @@
-//! Joins on-demand routers by links that take a millisecond, and walks data packets across them.
+//! A test network of on-demand routers. Control packets take a millisecond to cross a link, and
+//! data packets are followed from hop to hop at once.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
@@ -12,7 +13,7 @@ use hoplab_routing::{
 };
 use ipnet::Ipv4Net;
 
-/// A network and two nodes.
+/// A link: the number of its network, and the indexes of its two nodes.
 pub type Edge = (u8, usize, usize);
 
 pub fn address(network: u8, node: usize) -> Ipv4Addr {
@@ -23,15 +24,16 @@ pub fn node_of(address: Ipv4Addr) -> usize {
     usize::from(address.octets()[3]) - 1
 }
 
-pub trait Kind: Router {
+/// What the tests need from [`Aodv`] and [`DualPath`] beyond [`Router`].
+pub trait TestRouter: Router {
     fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self;
-    /// The next hops to a destination, the master's first.
+    /// The nodes that are next hops to `destination`, starting with the master route's.
     fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize>;
 }
 
-macro_rules! kinds {
-    ($($kind:ty),*) => {$(
-        impl Kind for $kind {
+macro_rules! impl_test_router {
+    ($($router:ty),*) => {$(
+        impl TestRouter for $router {
             fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
                 Self::new(now, config, context)
             }
@@ -42,27 +44,30 @@ macro_rules! kinds {
         }
     )*};
 }
-kinds!(Aodv, DualPath);
+impl_test_router!(Aodv, DualPath);
 
-pub struct Net<R> {
+pub struct TestNetwork<R> {
     pub now: Instant,
     pub routers: Vec<R>,
-    /// Who hears whom, as (network, sender, receiver).
-    pub hears: BTreeSet<Edge>,
-    /// Each packet sent, with its time and its sender.
+    /// The links that work, in one direction each, as (network, sender, receiver).
+    pub links: BTreeSet<Edge>,
+    /// Every control packet that has been sent, with its time and its sender.
     pub log: Vec<(Instant, usize, Transmit)>,
-    /// The searches that have ended: the time, the node and whether it found a route.
-    pub searches: Vec<(Instant, usize, bool)>,
-    /// The share of packets lost, and the most that one is delayed beyond its millisecond.
-    pub noise: (f64, Duration),
+    /// The route discoveries that have finished: the time, the node and whether it found a route.
+    pub discoveries: Vec<(Instant, usize, bool)>,
+    /// The fraction of control packets that are lost, and the longest random delay that is added to
+    /// a packet's millisecond.
+    pub impairment: (f64, Duration),
+    /// For each node, the network of each of its interfaces.
     networks: Vec<Vec<u8>>,
     radio: fn(u8) -> Radio,
     config: AodvConfig,
-    flying: BTreeMap<(Instant, usize, usize), (Origin, bytes::Bytes)>,
+    in_flight: BTreeMap<(Instant, usize, usize), (Origin, bytes::Bytes)>,
     rng: Rng,
 }
 
-pub fn plain_radio(network: u8) -> Radio {
+/// An 802.11a radio at 54 Mbit/s, on a channel that only `network` uses.
+pub fn wifi_radio(network: u8) -> Radio {
     Radio {
         channel: network,
         rate: BitRate(54e6),
@@ -71,31 +76,31 @@ pub fn plain_radio(network: u8) -> Radio {
     }
 }
 
-impl<R: Kind> Net<R> {
+impl<R: TestRouter> TestNetwork<R> {
     pub fn new(nodes: usize, edges: &[Edge], config: AodvConfig, radio: fn(u8) -> Radio) -> Self {
-        let hears: BTreeSet<_> =
+        let links: BTreeSet<_> =
             edges.iter().flat_map(|&(net, a, b)| [(net, a, b), (net, b, a)]).collect();
         let own = |node| {
-            BTreeSet::from_iter(hears.iter().filter(|edge| edge.1 == node).map(|edge| edge.0))
+            BTreeSet::from_iter(links.iter().filter(|edge| edge.1 == node).map(|edge| edge.0))
         };
         let networks = (0..nodes)
             .map(|node| if own(node).is_empty() { vec![0] } else { Vec::from_iter(own(node)) })
             .collect();
-        let (log, searches, flying, noise) = Default::default();
+        let (log, discoveries, in_flight, impairment) = Default::default();
         let mut net = Self {
             now: Instant::ZERO,
             routers: Vec::new(),
-            hears,
+            links,
             log,
-            searches,
-            noise,
+            discoveries,
+            impairment,
             networks,
             radio,
             config,
-            flying,
+            in_flight,
             rng: Seed(1).rng(),
         };
-        net.routers = (0..nodes).map(|node| net.boot(node)).collect();
+        net.routers = (0..nodes).map(|node| net.new_router(node)).collect();
         net
     }
 
@@ -104,11 +109,12 @@ impl<R: Kind> Net<R> {
             nodes,
             &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))),
             config,
-            plain_radio,
+            wifi_radio,
         )
     }
 
-    pub fn boot(&self, node: usize) -> R {
+    /// Creates a new router for `node`, which starts at the current time.
+    pub fn new_router(&self, node: usize) -> R {
         let aliases = self.networks.iter().enumerate().flat_map(|(node, all)| {
             all[1..].iter().map(move |&net| (address(net, node), address(all[0], node)))
         });
@@ -124,7 +130,7 @@ impl<R: Kind> Net<R> {
         R::start(self.now, self.config.clone(), context)
     }
 
-    pub fn main(&self, node: usize) -> Ipv4Addr {
+    pub fn main_address(&self, node: usize) -> Ipv4Addr {
         address(self.networks[node][0], node)
     }
 
@@ -133,22 +139,24 @@ impl<R: Kind> Net<R> {
     }
 
     pub fn next_hops(&mut self, from: usize, to: usize) -> Vec<usize> {
-        let destination = self.main(to);
+        let destination = self.main_address(to);
         self.routers[from].handle_timeout(self.now);
         self.routers[from].next_hops(destination)
     }
 
+    /// Breaks every link between two nodes, in both directions.
     pub fn cut(&mut self, a: usize, b: usize) {
-        self.hears.retain(|&(_, from, to)| (from, to) != (a, b) && (from, to) != (b, a));
+        self.links.retain(|&(_, from, to)| (from, to) != (a, b) && (from, to) != (b, a));
     }
 
-    fn collect(&mut self, node: usize) {
+    /// Puts the packets that `node` wants to send in flight, and records its finished discoveries.
+    fn poll_outputs(&mut self, node: usize) {
         while let Some(transmit) = self.routers[node].poll_transmit() {
             let network = self.networks[node][transmit.interface];
-            for &(_, _, to) in self.hears.range((network, node, 0)..(network, node + 1, 0)) {
+            for &(_, _, to) in self.links.range((network, node, 0)..(network, node + 1, 0)) {
                 let is_broadcast = transmit.to == Addressee::All;
                 if (is_broadcast || transmit.to == Addressee::Neighbor(address(network, to)))
-                    && self.rng.unit() >= self.noise.0
+                    && self.rng.unit() >= self.impairment.0
                 {
                     let origin = Origin {
                         interface: self.interface(to, network),
@@ -156,28 +164,30 @@ impl<R: Kind> Net<R> {
                         ttl: transmit.ttl,
                         is_broadcast,
                     };
-                    let at = self.now + Duration::from_millis(1) + self.rng.within(self.noise.1);
-                    self.flying
+                    let at =
+                        self.now + Duration::from_millis(1) + self.rng.within(self.impairment.1);
+                    self.in_flight
                         .insert((at, self.log.len(), to), (origin, transmit.payload.clone()));
                 }
             }
             self.log.push((self.now, node, transmit));
         }
         while let Some((_, found)) = self.routers[node].poll_search() {
-            self.searches.push((self.now, node, found));
+            self.discoveries.push((self.now, node, found));
         }
     }
 
+    /// Advances the time by `millis` milliseconds, delivering packets and running timers.
     pub fn run(&mut self, millis: u64) {
         let end = self.now + Duration::from_millis(millis);
         for _ in 0..1_000_000 {
-            (0..self.routers.len()).for_each(|node| self.collect(node));
+            (0..self.routers.len()).for_each(|node| self.poll_outputs(node));
             let (timeout, node) =
                 self.routers.iter().map(Router::poll_timeout).zip(0..).min().unwrap();
-            let arrival = self.flying.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
+            let arrival = self.in_flight.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
             self.now = self.now.max(timeout.min(arrival).min(end));
             if arrival <= self.now {
-                let ((.., to), (origin, payload)) = self.flying.pop_first().unwrap();
+                let ((.., to), (origin, payload)) = self.in_flight.pop_first().unwrap();
                 self.routers[to].handle_packet(self.now, origin, &payload).unwrap();
             } else if timeout <= self.now {
                 self.routers[node].handle_timeout(self.now);
@@ -185,20 +195,24 @@ impl<R: Kind> Net<R> {
                 return;
             }
         }
-        panic!("the routers never came to rest");
+        panic!("the routers never became idle");
     }
 
-    /// Sends a data packet, and gives the nodes that it visited. A broken link is reported.
+    /// Sends a data packet, and returns the nodes that it visited. If the packet meets a broken
+    /// link, the router that chose the link gets link-layer feedback.
     pub fn send(&mut self, from: usize, to: usize) -> Vec<usize> {
-        let mut traffic =
-            Traffic { source: self.main(from), destination: self.main(to), previous_hop: None };
+        let mut traffic = Traffic {
+            source: self.main_address(from),
+            destination: self.main_address(to),
+            previous_hop: None,
+        };
         let mut path = vec![from];
         while let Some(&node) = path.last().filter(|&&node| node != to) {
             let Verdict::Send(route) = self.routers[node].forward(self.now, &traffic) else {
                 return path;
             };
             let (network, next) = (self.networks[node][route.interface], node_of(route.next_hop));
-            if !self.hears.contains(&(network, node, next)) {
+            if !self.links.contains(&(network, node, next)) {
                 let report = LinkReport {
                     interface: route.interface,
                     neighbor: route.next_hop,
@@ -216,7 +230,7 @@ impl<R: Kind> Net<R> {
         path
     }
 
-    /// Sends ten packets a second, and gives the path of the last.
+    /// Sends ten data packets a second, and returns the nodes that the last packet visited.
     pub fn stream(&mut self, from: usize, to: usize, seconds: u64) -> Vec<usize> {
         for _ in 0..10 * seconds {
             self.send(from, to);
@@ -225,7 +239,7 @@ impl<R: Kind> Net<R> {
         self.send(from, to)
     }
 
-    /// What a node has sent, apart from hellos.
+    /// The control packets other than hellos that `node` has sent.
     pub fn sent(&self, node: usize) -> Vec<(Instant, &Transmit, Message)> {
         let own = self
             .log
@@ -237,8 +251,9 @@ impl<R: Kind> Net<R> {
         .collect()
     }
 
-    pub fn count(&self, node: usize, is_it: fn(&Message) -> bool) -> usize {
-        self.sent(node).iter().filter(|sent| is_it(&sent.2)).count()
+    /// Counts the messages other than hellos that `node` has sent and that `matches` accepts.
+    pub fn count(&self, node: usize, matches: fn(&Message) -> bool) -> usize {
+        self.sent(node).iter().filter(|sent| matches(&sent.2)).count()
     }
 }
 

@@ -1,4 +1,4 @@
-//! AODV and dual-path through their public interface.
+//! Tests AODV and dual-path through their public interface.
 
 mod behaviour;
 mod captures;

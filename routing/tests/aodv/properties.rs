@@ -1,4 +1,4 @@
-//! What must hold under any churn, and for any bytes.
+//! Property tests: routes never form a loop however the links change, and no packet causes a panic.
 
 use std::collections::BTreeSet;
 
@@ -11,22 +11,28 @@ use proptest::prelude::*;
 
 use crate::harness::*;
 
-/// No chain of masters and slaves towards any destination may come back on itself.
-fn assert_no_loop<R: Kind>(net: &mut Net<R>) {
+/// Asserts that the next hops towards each destination, of master and slave routes alike, form no
+/// cycle. Edges to nodes without a next hop are removed repeatedly, and only a cycle survives that.
+fn assert_no_loop<R: TestRouter>(net: &mut TestNetwork<R>) {
     let nodes = net.routers.len();
     for to in 0..nodes {
-        let mut arcs: Vec<_> = (0..nodes).map(|from| net.next_hops(from, to)).collect();
+        let mut successors: Vec<_> = (0..nodes).map(|from| net.next_hops(from, to)).collect();
         for _ in 0..nodes {
-            let is_sink: Vec<_> = arcs.iter().map(Vec::is_empty).collect();
-            arcs.iter_mut().for_each(|next_hops| next_hops.retain(|&next| !is_sink[next]));
+            let is_sink: Vec<_> = successors.iter().map(Vec::is_empty).collect();
+            successors.iter_mut().for_each(|next_hops| next_hops.retain(|&next| !is_sink[next]));
         }
-        assert!(arcs.iter().all(Vec::is_empty), "towards {to} at {}: {arcs:?}", net.now);
+        assert!(
+            successors.iter().all(Vec::is_empty),
+            "towards {to} at {}: {successors:?}",
+            net.now
+        );
     }
 }
 
-/// Links come and go under traffic, while packets are lost and overtake each other. Then all is
-/// calm, and every pair that is connected must find its route. The nodes boot at `start`.
-fn churn<R: Kind>(seed: u64, start: Instant) -> Net<R> {
+/// Breaks and restores random links under traffic, while control packets are lost and reordered,
+/// and checks for loops after each step. Then restores all links, and checks that node 0 reaches
+/// every other node. The routers start at `start`.
+fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
     let rng = &mut Seed(seed).rng();
     let (nodes, networks) = (4 + rng.below(7) as usize, 1 + rng.below(2));
     let mut pick = |bound: usize| rng.below(bound as u64) as usize;
@@ -38,17 +44,17 @@ fn churn<R: Kind>(seed: u64, start: Instant) -> Net<R> {
             .filter(|edge| edge.1 != edge.2),
     );
     let config = AodvConfig { link_feedback: pick(2) == 0, ..AodvConfig::default() };
-    let mut net = Net::<R>::new(nodes, &edges, config, plain_radio);
+    let mut net = TestNetwork::<R>::new(nodes, &edges, config, wifi_radio);
     net.now = start;
-    net.routers = (0..nodes).map(|node| net.boot(node)).collect();
+    net.routers = (0..nodes).map(|node| net.new_router(node)).collect();
     net.run(if start > Instant::ZERO { 30_000 } else { 0 });
-    let (whole, targets) = (net.hears.clone(), 1 + pick(nodes));
-    net.noise = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));
+    let (all_links, targets) = (net.links.clone(), 1 + pick(nodes));
+    net.impairment = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));
     for _ in 0..400 {
         let (network, a, b) = edges[pick(edges.len())];
         match pick(12) {
             0 => net.cut(a, b),
-            1 | 2 => net.hears.extend([(network, a, b), (network, b, a)]),
+            1 | 2 => net.links.extend([(network, a, b), (network, b, a)]),
             _ => {}
         }
         let (from, to) = (pick(nodes), pick(targets));
@@ -59,7 +65,7 @@ fn churn<R: Kind>(seed: u64, start: Instant) -> Net<R> {
         net.run(pick(pause) as u64);
         assert_no_loop(&mut net);
     }
-    (net.hears, net.noise) = (whole, (0.0, Duration::ZERO));
+    (net.links, net.impairment) = (all_links, (0.0, Duration::ZERO));
     net.run(30_000);
     for to in 1..nodes {
         assert_eq!(net.stream(0, to, 3).last(), Some(&to));
@@ -67,18 +73,19 @@ fn churn<R: Kind>(seed: u64, start: Instant) -> Net<R> {
     net
 }
 
-/// A node numbers on from the hundredths of a second at which it booted. Serial arithmetic has two
-/// seams: where the sign changes, and where the numbers wrap.
-fn churn_across_seams<R: Kind>(seed: u64) {
-    for seam in [1u64 << 31, 1 << 32] {
-        let net = churn::<R>(seed, Instant::ZERO + Duration::from_millis(10 * (seam - 4)));
+/// Runs [`churn`] while the sequence numbers pass 2^31, where their sign changes, and 2^32, where
+/// they wrap. A router's first sequence number is its start time in hundredths of a second, so the
+/// routers are started just before each boundary.
+fn churn_across_wraparound<R: TestRouter>(seed: u64) {
+    for boundary in [1u64 << 31, 1 << 32] {
+        let net = churn::<R>(seed, Instant::ZERO + Duration::from_millis(10 * (boundary - 4)));
         let sides = BTreeSet::from_iter(net.log.iter().filter_map(|(.., sent)| {
             match Packet::decode(&sent.payload).unwrap().message {
                 Message::Request(request) => Some(request.originator_sequence >> 31),
                 _ => None,
             }
         }));
-        assert_eq!(sides.len(), 2, "no number crossed {seam}");
+        assert_eq!(sides.len(), 2, "no number crossed {boundary}");
     }
 }
 
@@ -110,9 +117,9 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn neither_loops_while_sequence_numbers_wrap(seed: u64) {
-        churn_across_seams::<Aodv>(seed);
-        churn_across_seams::<DualPath>(seed);
+    fn neither_protocol_loops_while_sequence_numbers_wrap(seed: u64) {
+        churn_across_wraparound::<Aodv>(seed);
+        churn_across_wraparound::<DualPath>(seed);
     }
 }
 
@@ -120,16 +127,16 @@ proptest! {
     #![proptest_config(seeded(2000))]
 
     #[test]
-    fn damaged_packets_panic_nothing(pick: prop::sample::Index, damage in vec(any::<(prop::sample::Index, u8)>(), 0..4), cut in 0..3usize, is_broadcast: bool) {
-        let mut net = Net::<DualPath>::chain(3, AodvConfig::default());
+    fn corrupted_packets_cause_no_panic(pick: prop::sample::Index, damage in vec(any::<(prop::sample::Index, u8)>(), 0..4), cut in 0..3usize, is_broadcast: bool) {
+        let mut net = TestNetwork::<DualPath>::chain(3, AodvConfig::default());
         net.stream(0, 2, 1);
         let mut bytes = pick.get(&net.log).2.payload.to_vec();
-        damage.iter().for_each(|(place, value)| *place.get_mut(&mut bytes) = *value);
+        damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);
         bytes.truncate(bytes.len() - cut);
         let origin = Origin { interface: 0, source: address(0, 0), ttl: 9, is_broadcast };
         let decoded = Packet::decode(&bytes);
         prop_assert_eq!(net.routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
-        prop_assert_eq!(Net::<Aodv>::chain(3, AodvConfig::default()).routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
+        prop_assert_eq!(TestNetwork::<Aodv>::chain(3, AodvConfig::default()).routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
         net.run(3000);
         if let Ok(packet) = decoded {
             prop_assert_eq!(Packet::decode(&packet.encode()), Ok(packet));
