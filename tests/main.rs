@@ -22,6 +22,7 @@ mod inspect;
 mod install;
 mod lab;
 mod live;
+mod logging;
 mod netns;
 mod real_time;
 mod reference;

@@ -88,11 +88,11 @@
 //! # Logging
 //!
 //! A node logs through `tracing`, at the debug level. Its events and those of its routers are inside
-//! the span `node{name=...}`, and a layer-2 mesh adds the span `mesh{network=...}`. Each dropped
+//! the span `node{id=...}`, and a layer-2 mesh adds the span `mesh{network=...}`. Each dropped
 //! packet is an event with the model time, the cause, and the packet's addresses where known:
 //!
 //! ```text
-//! node{name=alice}: packet dropped time=3s cause=no_route source=10.1.0.1 destination=10.9.0.1 class=application
+//! node{id=alice}: packet dropped time=3s cause=no_route source=10.1.0.1 destination=10.9.0.1 class=application
 //! ```
 //!
 //! # The `service` feature

@@ -17,7 +17,8 @@ use crate::link::config::MESH_HEADER_BYTES;
 /// and costs only a check of the log level when logging is off.
 #[inline]
 pub fn enter_node(config: &NodeConfig) -> EnteredSpan {
-    debug_span!("node", name = %config.name).entered()
+    // The field cannot be called `name`, because JSON logs use that key for the span's own name.
+    debug_span!("node", id = %config.name).entered()
 }
 
 /// Enters the span `mesh`, which tells the events of a link layer's OLSR from those of layer 3.

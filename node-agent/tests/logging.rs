@@ -98,9 +98,9 @@ fn a_drop_is_logged_with_its_node_time_cause_and_addresses() {
     assert_eq!(
         take_lines("packet dropped"),
         [
-            "node{name=alice}: packet dropped time=3s cause=ttl_expired source=10.7.0.1 \
+            "node{id=alice}: packet dropped time=3s cause=ttl_expired source=10.7.0.1 \
              destination=10.1.0.3 class=traffic flow=4",
-            "node{name=alice}: packet dropped time=3s cause=no_route source=10.7.0.1 \
+            "node{id=alice}: packet dropped time=3s cause=no_route source=10.7.0.1 \
              destination=10.9.0.1 class=traffic flow=4",
         ]
     );
@@ -114,9 +114,9 @@ fn a_drop_in_the_mesh_names_the_network() {
     assert_eq!(
         take_lines("packet dropped"),
         [
-            "node{name=alice}:mesh{network=field}: packet dropped time=2s cause=no_link_route \
+            "node{id=alice}:mesh{network=field}: packet dropped time=2s cause=no_link_route \
              source=10.7.0.1 destination=10.1.0.3 class=application",
-            "node{name=alice}:mesh{network=field}: packet dropped time=3s cause=malformed \
+            "node{id=alice}:mesh{network=field}: packet dropped time=3s cause=malformed \
              source=10.1.0.2 destination=10.1.0.1 class=link_control",
         ]
     );
@@ -129,7 +129,7 @@ fn a_node_that_is_off_logs_the_addresses_inside_mesh_and_ethernet_frames() {
     let packet = datagram([10, 1, 0, 3], 9);
     receive(&mut node, Protocol::Mesh, Class::Application, [&[0; 6][..], &packet].concat());
     node.handle_kernel(Instant::from_secs(3), 0, [&[0; 14][..], &packet].concat().into());
-    let line = "node{name=alice}: packet dropped time=3s cause=node_down source=10.7.0.1 \
+    let line = "node{id=alice}: packet dropped time=3s cause=node_down source=10.7.0.1 \
                 destination=10.1.0.3 class=application";
     assert_eq!(take_lines("packet dropped"), [line, line]);
 }
@@ -148,7 +148,7 @@ fn every_counted_drop_is_logged_once_and_inside_one_node_span() {
     node.finish();
 
     let lines = take_lines("");
-    assert!(lines.iter().all(|line| line.matches("node{name=alice}").count() == 1), "{lines:#?}");
+    assert!(lines.iter().all(|line| line.matches("node{id=alice}").count() == 1), "{lines:#?}");
     let drops = Vec::from_iter(node.stats().take().into_iter().flat_map(|tally| tally.drops));
     for cause in hoplab_proto::v1::Cause::all() {
         let counted = drops.iter().filter(|each| each.cause() == cause).map(|each| each.count);

@@ -1,9 +1,12 @@
 //! Turns `HOPLAB_LOG`, `-v` and `-q` into the filter that decides which events are logged.
 
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::EnvFilter;
-use tracing_subscriber::filter::{Directive, FilterExt, filter_fn};
-use tracing_subscriber::layer::Filter;
+use tracing::span::{Attributes, Id, Record};
+use tracing::subscriber::Interest;
+use tracing::{Metadata, Subscriber};
+use tracing_subscriber::filter::Directive;
+use tracing_subscriber::layer::Context;
+use tracing_subscriber::{EnvFilter, Layer};
 
 use crate::common::log_settings::FILTER_VARIABLE;
 use crate::error::InputError;
@@ -38,19 +41,66 @@ pub fn directives(variable: &str, level: Option<LevelFilter>) -> Result<String, 
     Ok(directives.join(","))
 }
 
-/// The filter for checked [`directives`]. Of two directives for one target, the later one wins.
-pub fn build<S>(directives: &str) -> impl Filter<S> + use<S> {
-    let events = EnvFilter::builder()
-        .with_regex(false)
-        .parse_lossy(format!("{OWN_TARGETS}=info,{directives},{FINAL_ERROR_TARGET}=error"));
-    // An event of one crate is only useful with the spans of the others, which name its node.
-    let max_level = events.max_level_hint().unwrap_or(LevelFilter::TRACE);
-    let own_spans = filter_fn(move |metadata| {
+/// An [`EnvFilter`] that also enables all of hoplab's spans. An event of one crate is only useful
+/// with the spans of the other crates, which name its node.
+///
+/// This is a layer, which filters for the whole subscriber. With a per-layer filter, a call of
+/// `tracing::enabled!` can disable the span that follows it.
+pub struct LogFilter {
+    events: EnvFilter,
+    max_level: LevelFilter,
+}
+
+impl LogFilter {
+    /// Creates the filter for checked [`directives`]. Of two directives for one target, the later
+    /// one wins.
+    pub fn new(directives: &str) -> Self {
+        let events = EnvFilter::builder()
+            .with_regex(false)
+            .parse_lossy(format!("{OWN_TARGETS}=info,{directives},{FINAL_ERROR_TARGET}=error"));
+        Self { max_level: events.max_level_hint().unwrap_or(LevelFilter::TRACE), events }
+    }
+
+    fn is_own_span(&self, metadata: &Metadata) -> bool {
         metadata.is_span()
             && metadata.target().starts_with(OWN_TARGETS)
-            && *metadata.level() <= max_level
-    });
-    events.or(own_spans.with_max_level_hint(max_level))
+            && *metadata.level() <= self.max_level
+    }
+}
+
+impl<S: Subscriber> Layer<S> for LogFilter {
+    fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
+        let interest = Layer::<S>::register_callsite(&self.events, metadata);
+        if self.is_own_span(metadata) { Interest::always() } else { interest }
+    }
+
+    fn enabled(&self, metadata: &Metadata, context: Context<S>) -> bool {
+        self.is_own_span(metadata) || self.events.enabled(metadata, context)
+    }
+
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(self.max_level)
+    }
+
+    fn on_new_span(&self, attributes: &Attributes, id: &Id, context: Context<S>) {
+        self.events.on_new_span(attributes, id, context);
+    }
+
+    fn on_record(&self, id: &Id, values: &Record, context: Context<S>) {
+        self.events.on_record(id, values, context);
+    }
+
+    fn on_enter(&self, id: &Id, context: Context<S>) {
+        self.events.on_enter(id, context);
+    }
+
+    fn on_exit(&self, id: &Id, context: Context<S>) {
+        self.events.on_exit(id, context);
+    }
+
+    fn on_close(&self, id: Id, context: Context<S>) {
+        self.events.on_close(id, context);
+    }
 }
 
 #[cfg(test)]

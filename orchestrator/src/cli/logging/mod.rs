@@ -14,7 +14,7 @@ use tracing_subscriber::layer::SubscriberExt;
 
 use crate::common::log_settings::{self, FILTER_VARIABLE, FORMAT_VARIABLE};
 use crate::error::InputError;
-use filter::FINAL_ERROR_TARGET;
+use filter::{FINAL_ERROR_TARGET, LogFilter};
 use stderr::Stderr;
 
 /// The flags that every command has.
@@ -77,14 +77,14 @@ pub fn init(args: &LogArgs, never_wait: bool) -> Result<(), InputError> {
     FORMAT.set(format).ok();
     let directives = filter::directives(&variable(FILTER_VARIABLE), args.level());
     // A wrong filter is reported through the log too, so that the error has the chosen format.
-    let filter = filter::build(directives.as_deref().unwrap_or_default());
+    let filter = LogFilter::new(directives.as_deref().unwrap_or_default());
     stderr::set_never_wait(never_wait);
     let layer = tracing_subscriber::fmt::layer().with_writer(|| Stderr).log_internal_errors(false);
     let layer = match format {
         LogFormat::Text => layer.event_format(text::TextFormat).boxed(),
         LogFormat::Json => layer.json().flatten_event(true).with_current_span(false).boxed(),
     };
-    let subscriber = tracing_subscriber::registry().with(layer.with_filter(filter));
+    let subscriber = tracing_subscriber::registry().with(layer).with(filter);
     tracing::subscriber::set_global_default(subscriber).ok();
     let format_name = if format == LogFormat::Json { "json" } else { "text" };
     log_settings::set_child_environment(vec![
