@@ -1,4 +1,4 @@
-//! The command line's grammar.
+//! The commands and their flags. The doc comments in this file are the text of `--help`.
 
 use std::ffi::OsString;
 use std::net::SocketAddr;
@@ -27,23 +27,23 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Emulate a topology in real time, with a process for each node
+    /// Emulate a topology in real time, with one process per node
     Run(RunArgs),
-    /// Run a topology in virtual time: as fast as the CPU goes, and the same every time
+    /// Simulate a topology in virtual time: as fast as the CPU allows, with repeatable results
     Sim {
         #[command(flatten)]
         topology: TopologyArgs,
         #[command(flatten)]
         out: OutArgs,
     },
-    /// Run a study's variants and seeds in virtual time on all cores, resuming where it stopped
+    /// Simulate every variant and seed of a study on all cores; an interrupted sweep resumes
     Sweep(SweepArgs),
     /// Write one self-contained HTML page for a run, a sweep, or several runs side by side
     Report {
-        /// Run directories, or one sweep's
+        /// One or more run directories, or the directory of one sweep
         #[arg(required = true, value_name = "DIR")]
         directories: Vec<PathBuf>,
-        /// Where to write it [default: DIR/report.html, or comparison.html for several]
+        /// Where to write the page [default: DIR/report.html, or comparison.html for several runs]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
@@ -63,18 +63,18 @@ pub enum Command {
     },
     /// Measure what the benchmarks cost on this host
     Bench(BenchArgs),
-    /// Print the JSON Schema of a topology, for an editor
+    /// Print the JSON Schema of a topology file, for completion and help in an editor
     Schema,
-    /// Print a shell's completions
+    /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
-    /// Write a lab that plain `docker compose up` runs
+    /// Write a directory with a lab that plain `docker compose up` runs
     Compose {
         #[command(flatten)]
         topology: TopologyArgs,
-        /// Where to write it; it must be new or empty
+        /// The directory to write; it must be new or empty
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
-        /// Use this image, from `hoplab image`, instead of carrying the files of one
+        /// Use this image, built by `hoplab image`, instead of copying an image's files into DIR
         #[arg(long, value_name = "TAG")]
         image: Option<String>,
         #[command(flatten)]
@@ -82,29 +82,29 @@ pub enum Command {
         /// Write a stack for `docker stack deploy` instead, and build its images
         #[arg(long, conflicts_with_all = ["image", "web"])]
         swarm: bool,
-        /// Push the stack's images there, for the other hosts
+        /// Push the stack's images to this registry, so that the swarm's other hosts can pull them
         #[arg(long, value_name = "HOST/PATH", requires = "swarm")]
         registry: Option<String>,
     },
-    /// Build hoplab's container image from this executable, with no registry
+    /// Build hoplab's container image from this executable, without pulling a base image
     Image {
-        /// Its name
+        /// The name to give the image
         #[arg(long, default_value = "hoplab:local")]
         tag: String,
     },
-    /// Play the --remote nodes of a lab on another host, until it ends
+    /// Run some nodes on this host for a lab that was started elsewhere with --remote
     Join {
-        /// What that lab was told to --listen on, as HOST:PORT
+        /// The lab's --listen address, as HOST:PORT
         address: String,
-        /// A file from the lab's `credentials` for each node, under its own name
+        /// One file per node, from `credentials` in the lab's run directory; keep the files' names
         #[arg(required = true, value_name = "FILE")]
         credentials: Vec<PathBuf>,
     },
-    /// Show the figures so far of the running labs
+    /// Show the results so far of every running lab
     Status {
         #[command(flatten)]
         lab: LabArgs,
-        /// Print one lab's as in summary.json
+        /// Print one lab's results as JSON, in the format of summary.json
         #[arg(long)]
         json: bool,
     },
@@ -112,15 +112,18 @@ pub enum Command {
     Routes {
         #[command(flatten)]
         lab: LabArgs,
+        /// The node's name
         node: String,
     },
-    /// Show a running lab's path between two nodes, or where it breaks and why (exit status 1)
+    /// Show the path between two nodes of a running lab, or where and why it breaks (exit status 1)
     Why {
         #[command(flatten)]
         lab: LabArgs,
+        /// The sending node
         from: String,
+        /// The receiving node
         to: String,
-        /// Print it as JSON
+        /// Print the path as JSON
         #[arg(long)]
         json: bool,
     },
@@ -130,45 +133,47 @@ pub enum Command {
     Capture {
         #[command(flatten)]
         lab: LabArgs,
+        /// The node's name
         node: String,
-        /// End after so many packets
+        /// Stop after this many packets
         #[arg(long, short)]
         count: Option<u64>,
     },
-    /// Make something happen in a running lab
+    /// Inject an event into a running lab, such as cutting a link
     Event {
         #[command(flatten)]
         lab: LabArgs,
-        /// An event as in a topology, such as 'cut: [a, b]'; without `at`, it happens now
+        /// The event, written as in a topology, such as 'cut: [a, b]'; without `at`, it happens now
         yaml: String,
     },
-    /// End a running lab, and remove all that it made
+    /// End a running lab, and remove its processes and containers
     Down {
         #[command(flatten)]
         lab: LabArgs,
-        /// Exit as `hoplab run` would have. With --lab, also for a lab that has ended by itself
+        /// Exit with the status that `hoplab run` would have. With --lab, this also works for a lab
+        /// that has already ended
         #[arg(long)]
         check: bool,
     },
 
-    /// Play the medium of a lab
+    /// Run the radio emulator of a lab
     #[command(hide = true)]
     RadioEmulator(ChildArgs),
-    /// Play one node of a lab
+    /// Run the agent of one node
     #[command(hide = true)]
     NodeAgent {
         #[command(flatten)]
         child: ChildArgs,
         #[arg(long)]
         name: String,
-        /// When the lab has gone, end all else in this network namespace
+        /// When the lab has gone, end every other process in this network namespace
         #[arg(long)]
         evicts: bool,
         /// Make the node's devices in this network namespace
         #[arg(long)]
         namespace: Option<PathBuf>,
     },
-    /// Run one app of a node
+    /// Start and supervise one app of a node
     #[command(hide = true)]
     NodeApp {
         #[command(flatten)]
@@ -180,17 +185,17 @@ pub enum Command {
         /// Words to put before the app's command
         #[arg(long)]
         through: Vec<String>,
-        /// What to run if the topology gives no command
+        /// The command to run if the topology gives none
         #[arg(last = true)]
         command: Vec<String>,
     },
-    /// Hold a container's network open until the lab ends
+    /// Keep a container's network namespace open until the lab ends
     #[command(hide = true)]
     NodeKeeper(ChildArgs),
     /// Be the first process of a node's container in a swarm
     #[command(hide = true)]
     NodeContainer { inside: String },
-    /// Run a command on the node of this container
+    /// Run a command in the network namespace of this swarm container's node
     #[command(hide = true)]
     NodeConfine {
         #[arg(long)]
@@ -201,7 +206,7 @@ pub enum Command {
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),
-    /// Be the application of the `sockets` benchmark
+    /// Send and count broadcasts, as the application of the `sockets` benchmark
     #[command(hide = true)]
     BenchChatter,
     /// Fail unless a TUN device can be made here
@@ -225,12 +230,12 @@ impl Command {
 
 #[derive(Args)]
 pub struct ChildArgs {
-    /// The orchestrator's socket, or with --credential its HOST:PORT
+    /// The path of the orchestrator's socket, or with --credential its HOST:PORT
     #[arg(long)]
     pub lab: PathBuf,
     #[arg(long)]
     pub credential: Option<PathBuf>,
-    /// Wait for it to appear
+    /// Wait for the orchestrator's socket to appear
     #[arg(long)]
     pub wait: bool,
 }
@@ -240,13 +245,13 @@ pub struct SandboxArgs {
     /// Make new namespaces, with this host name
     #[arg(long, requires = "hosts", required_unless_present = "join")]
     pub hostname: Option<String>,
-    /// Their /etc/hosts
+    /// The file to mount as /etc/hosts in the new namespaces
     #[arg(long)]
     pub hosts: Option<PathBuf>,
-    /// Their kernel settings
+    /// A kernel setting for the new namespaces, as KEY=VALUE
     #[arg(long)]
     pub sysctl: Vec<String>,
-    /// Join these namespaces instead
+    /// Join these existing namespaces instead of making new ones
     #[arg(long, conflicts_with = "hostname")]
     pub join: Vec<PathBuf>,
     #[arg(last = true, required = true)]
@@ -255,7 +260,7 @@ pub struct SandboxArgs {
 
 #[derive(Args)]
 pub struct LabArgs {
-    /// The run directory of the lab, if there are several
+    /// The run directory of the lab; needed if several labs are running
     #[arg(long, value_name = "DIR")]
     pub lab: Option<PathBuf>,
 }
@@ -264,9 +269,11 @@ pub struct LabArgs {
 pub struct ExecArgs {
     #[command(flatten)]
     pub lab: LabArgs,
-    /// Run it in a new container of this image, on the node's network (the `docker` runtime)
+    /// Run the command in a new container of this image, on the node's network (`docker` runtime
+    /// only)
     #[arg(long)]
     pub image: Option<String>,
+    /// The node's name
     pub node: String,
     /// The command, after `--` [default: a shell]
     #[arg(trailing_var_arg = true)]
@@ -302,14 +309,15 @@ impl OverrideArgs {
 
 #[derive(Args)]
 pub struct OutArgs {
-    /// Where to write the results: new or empty, unless a sweep goes on in it [default: runs/NAME-TIMESTAMP]
+    /// The directory for the results: new, empty, or that of a sweep to resume [default:
+    /// runs/NAME-TIMESTAMP]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
 }
 
 #[derive(Args)]
 pub struct WebArgs {
-    /// Serve a live view and /metrics, on a PORT of loopback or on HOST:PORT [default: 8080]
+    /// Serve a live view and /metrics on HOST:PORT, or on a PORT of 127.0.0.1 [default: 8080]
     #[arg(long, value_name = "ADDR", value_parser = address)]
     pub web: Option<Option<SocketAddr>>,
 }
@@ -323,7 +331,7 @@ pub struct RunArgs {
     /// What the nodes run in
     #[arg(long, value_enum, default_value_t)]
     pub runtime: RuntimeKind,
-    /// Model seconds to a second of the host's clock
+    /// How fast model time passes: 2 is twice as fast as real time
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
     /// How frames pass between the emulator and the agents on its host
@@ -331,22 +339,23 @@ pub struct RunArgs {
     pub transport: Transport,
     #[command(flatten)]
     pub web: WebArgs,
-    /// Leave these nodes, groups or networks to `hoplab join` on other hosts
+    /// Do not start these nodes, groups or networks here; `hoplab join` runs them on other hosts
     #[arg(long, value_name = "NODES", value_delimiter = ',', requires = "listen")]
     pub remote: Vec<String>,
-    /// Serve those over mutual TLS, on this port and the next
+    /// Listen for the --remote nodes on this address and on the next port, with mutual TLS
     #[arg(long, value_name = "ADDR", value_parser = address, requires = "remote")]
     pub listen: Option<SocketAddr>,
-    /// Under --runtime swarm, push the images there for the other hosts
+    /// With --runtime swarm, push the images to this registry, so that the other hosts can pull
+    /// them
     #[arg(long, value_name = "HOST/PATH")]
     pub registry: Option<String>,
-    /// The home of the command that stands in for this orchestrator outside its container
+    /// Inside a swarm's stack: the private directory of the command that deployed the stack
     #[arg(long, hide = true)]
     pub home: Option<PathBuf>,
     /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
     #[arg(long, short)]
     pub detach: bool,
-    /// This is the copy that goes on after --detach has returned
+    /// Marks the background copy that --detach starts
     #[arg(long, hide = true)]
     pub detached: bool,
 }
@@ -363,7 +372,7 @@ pub struct SweepArgs {
     /// Use the seeds from 1 to N
     #[arg(long, value_name = "N", conflicts_with = "seed")]
     pub seeds: Option<u64>,
-    /// How many runs go at once [default: one a core]
+    /// How many runs to simulate at once [default: one per core]
     #[arg(long, value_name = "N")]
     pub jobs: Option<std::num::NonZero<usize>>,
     #[command(flatten)]
@@ -374,7 +383,7 @@ pub struct SweepArgs {
 pub struct SnapshotArgs {
     #[command(flatten)]
     pub topology: TopologyArgs,
-    /// The moment, such as 30s
+    /// The model time, such as 30s
     #[arg(long, default_value = "0s", value_parser = moment)]
     pub at: Instant,
 }
@@ -387,7 +396,7 @@ pub struct BenchArgs {
     /// An ns-3 program to run beside manet-96 and manet-384 (see docs/performance.md)
     #[arg(long, value_name = "PROGRAM")]
     pub ns3: Option<PathBuf>,
-    /// As for `run`
+    /// The transport of the benchmarks that run in real time
     #[arg(long, value_enum, default_value_t)]
     pub transport: Transport,
 }
