@@ -148,7 +148,10 @@ fn only_the_token_changes_the_lab_and_only_local_names_reach_it() {
         .hoplab(&format!("run t.yaml --web {port}"))
         .exits_with(2)
         .says(&["cannot serve the live view"]);
-    scratch.hoplab("run --web t.yaml").exits_with(2).says(&["a topology goes before --web"]);
+    scratch
+        .hoplab("run --web t.yaml")
+        .exits_with(2)
+        .says(&["if this is the topology, put it before --web"]);
 }
 
 /// Once some packets have arrived.

@@ -15,18 +15,18 @@ use tracing::{Span, debug_span};
 use super::args::{ChildArgs, Command};
 use crate::runtime::child::exit_on_sigterm;
 
-/// How often a child with `--wait` looks for an orchestrator that starts after it.
+/// How often a child with `--wait` tries to connect to an orchestrator that has not started yet.
 const WAIT_INTERVAL: Duration = Duration::from_millis(250);
-/// How many times the child looks before it gives up: ten minutes in all.
+/// How many times a child with `--wait` tries to connect before it gives up: ten minutes in all.
 const WAIT_ATTEMPTS: usize = 2400;
 
-/// Runs async code on this thread. No process starts worker threads, because a hundred processes
-/// share a few cores.
+/// Runs a future to completion on this thread. No hoplab process starts tokio's worker threads,
+/// because a hundred processes may share a few cores.
 pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
-/// The span that says in the log which child this process is. Other commands get no span.
+/// The span that names this process in the log, if the process is a child of a lab.
 pub fn span(command: &Command) -> Span {
     match command {
         Command::RadioEmulator(_) => debug_span!("child", role = %"emulator"),
@@ -40,14 +40,14 @@ pub fn span(command: &Command) -> Span {
 
 /// Runs `serve` as a child of the lab that `args` names.
 ///
-/// It succeeds if the lab has gone, so that Docker does not restart the child.
+/// Finding that the lab has ended counts as success, so that Docker does not restart the child.
 pub fn run_child(
     args: &ChildArgs,
     serve: impl AsyncFnOnce(&LabEndpoint) -> Result<()>,
 ) -> Result<()> {
     exit_on_sigterm()?;
-    // A local child that is stopped when its orchestrator dies must wake up to notice. A remote child
-    // ends with the `hoplab join` or the container that started it.
+    // When the parent dies, a local child gets SIGCONT: if the child was stopped, it must wake up to
+    // notice. A remote child is killed along with the `hoplab join` or container that started it.
     let is_remote = args.credential.is_some();
     nix::sys::prctl::set_pdeathsig(if is_remote { Signal::SIGKILL } else { Signal::SIGCONT })?;
     let endpoint = match &args.credential {
@@ -64,7 +64,7 @@ pub fn run_child(
         .or_else(|error| if error.is::<LabGone>() { Ok(()) } else { Err(error) })
 }
 
-/// Blocks until the orchestrator that listens on the socket `lab` has gone.
+/// Blocks until the orchestrator that listens on the socket `lab` has exited.
 pub fn wait_for_lab_to_end(lab: &Path) -> Result<()> {
     UnixStream::connect(lab).and_then(|mut stream| stream.read_to_end(&mut Vec::new())).ok();
     Ok(())

@@ -26,6 +26,7 @@ use crate::topology::catalog::{STUDIES, TOPOLOGIES};
 use crate::topology::{self, Plan};
 use crate::view::report;
 
+/// Runs a command, and returns its exit status.
 pub fn execute(command: Command) -> Result<ExitCode> {
     let out = &mut stdout();
     match command {
@@ -84,7 +85,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         }
         Command::NodeAgent { child, name, evicts, namespace } => {
             run_child(&child, async |endpoint| {
-                hoplab_node_agent::serve_by(endpoint, &name, namespace.as_deref()).await
+                hoplab_node_agent::run_agent(endpoint, &name, namespace.as_deref()).await
             })?;
             if evicts && UnixStream::connect(&child.lab).is_err() {
                 sandbox::end_node_processes();
@@ -92,7 +93,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         }
         Command::NodeApp { child, name, app, through, command } => {
             run_child(&child, async |endpoint| {
-                hoplab_node_agent::serve_app_by(endpoint, [&name, &app], through, command).await
+                hoplab_node_agent::run_app(endpoint, [&name, &app], through, command).await
             })?
         }
         Command::NodeKeeper(args) => run_child(&args, async |_| wait_for_lab_to_end(&args.lab))?,
@@ -113,7 +114,8 @@ pub fn execute(command: Command) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// Loads the topology that the arguments name. With `moment`, the plan is only valid at that time.
+/// Loads the topology that the arguments name. If `moment` is given, the plan is valid only for
+/// that model time.
 fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan> {
     validate_and_warn(topology::load(&args.topology, &args.overrides.to_overrides(), moment)?)
 }
@@ -136,7 +138,7 @@ fn run(args: RunArgs) -> Result<ExitCode> {
         listen: args.listen,
         registry: args.registry,
         home: args.home,
-        on_ready: if args.detached { detach::release } else { |_| Ok(()) },
+        on_ready: if args.detached { detach::finish } else { |_| Ok(()) },
     };
     let (summary, directory) = if args.detached {
         block_on(lab::run(&mut plan, &options, &mut NoProgress))?
@@ -182,7 +184,8 @@ fn run_sweep(args: SweepArgs, out: &mut impl Write) -> Result<ExitCode> {
     Ok(if table.unmet.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// A benchmark that cannot run on this host is an error only if the user has asked for it by name.
+/// Runs `hoplab bench`. A benchmark that cannot run on this host is an error only if the user has
+/// asked for it by name.
 fn run_benchmarks(args: BenchArgs, out: &mut impl Write) -> Result<()> {
     let cases = bench::select(&args.cases)?;
     let mut bench = Bench::new(args.transport, args.ns3)?;
@@ -197,7 +200,8 @@ fn run_benchmarks(args: BenchArgs, out: &mut impl Write) -> Result<()> {
     Ok(())
 }
 
-/// Prints the built-in topology or study called `name`, or else lists them.
+/// Prints the built-in topology or study called `name`. Without a name, lists the built-in
+/// topologies or studies.
 fn examples(name: Option<&str>, studies: bool, out: &mut impl Write) -> Result<()> {
     let is_study = studies || name.is_some_and(|name| STUDIES.has(name));
     let catalog = if is_study { STUDIES } else { TOPOLOGIES };
@@ -208,7 +212,7 @@ fn examples(name: Option<&str>, studies: bool, out: &mut impl Write) -> Result<(
     Ok(())
 }
 
-/// A shell's completion script. It leaves out the hidden commands, which clap would otherwise offer.
+/// Generates a shell's completion script, without the hidden commands that clap would include.
 fn completions(shell: clap_complete::Shell) -> Vec<u8> {
     let all = Cli::command();
     let mut command = clap::Command::new("hoplab")

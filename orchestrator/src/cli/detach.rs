@@ -1,6 +1,7 @@
-//! `run --detach`: the command starts a copy of itself, and returns once that copy's lab is up.
+//! `run --detach`: starts the orchestrator in the background, and returns once its lab is up.
 //!
-//! The copy says that its lab is up by printing the run directory and a NUL byte to a pipe.
+//! The orchestrator reports that the lab is up by writing the run directory and a NUL byte to its
+//! stdout, which is a pipe to the waiting command.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -10,17 +11,17 @@ use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result};
 
-/// Starts the copy, and prints its run directory. Until its lab is up, the copy shares this
-/// process's stderr and gets its Ctrl-C.
+/// Starts the background orchestrator, and prints its run directory. Until the lab is up, the
+/// orchestrator shares this process's stderr and also receives Ctrl-C.
 pub fn launch() -> Result<ExitCode> {
     let mut arguments = Vec::from_iter(std::env::args_os().skip(1));
     let subcommand = arguments.iter().position(|word| word == "run").expect("the command is `run`");
     arguments.insert(subcommand + 1, "--detached".into());
     let mut command = Command::new(std::env::current_exe()?);
     command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped());
-    let mut copy = command.spawn().context("cannot start the orchestrator")?;
+    let mut orchestrator = command.spawn().context("cannot start the orchestrator")?;
     let mut output = Vec::new();
-    copy.stdout.take().expect("stdout is piped").read_to_end(&mut output)?;
+    orchestrator.stdout.take().expect("stdout is piped").read_to_end(&mut output)?;
     // Without the NUL byte, the output is the summary of a lab that failed to start.
     if let Some(directory) = output.strip_suffix(b"\0") {
         let advice = "the lab is up, but its run directory cannot be printed; see `hoplab status`";
@@ -28,11 +29,12 @@ pub fn launch() -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     std::io::stdout().write_all(&output).ok();
-    Ok(copy.wait()?.code().map_or(ExitCode::FAILURE, |code| (code as u8).into()))
+    Ok(orchestrator.wait()?.code().map_or(ExitCode::FAILURE, |code| (code as u8).into()))
 }
 
-/// In the copy: lets the waiting command return, and from now on writes to a log file.
-pub fn release(directory: &Path) -> Result<()> {
+/// Detaches the background orchestrator from the waiting command, which can then return. Redirects
+/// stdout and stderr to a log file in the run directory.
+pub fn finish(directory: &Path) -> Result<()> {
     let log = File::create(directory.join("logs/orchestrator.log"))
         .context("cannot create the orchestrator's log")?;
     // The lab goes on even if the waiting command has been killed.

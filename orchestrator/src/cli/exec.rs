@@ -1,5 +1,5 @@
-//! `hoplab exec`: becomes a command on a node, so that the terminal, signals and the exit status are
-//! the command's own.
+//! `hoplab exec`: runs a command on a node. The command replaces this process, so it gets the
+//! terminal and signals directly, and its exit status is the exit status of `hoplab exec`.
 
 use std::io::IsTerminal;
 use std::os::unix::process::CommandExt;
@@ -14,33 +14,34 @@ use crate::runtime::docker::tool::{self, PROJECT_LABEL};
 use crate::runtime::sandbox;
 use crate::runtime::state::NodeAccess;
 
+/// Replaces this process with a command on a node. Returns only if that fails.
 pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
     let lab = find_running(args.lab.lab.as_deref())?;
     if !["netns", "docker", "swarm"].contains(&lab.runtime.as_str()) {
         let problem = InputError::new(format!(
-            "the nodes of the `{}` runtime cannot be entered from here",
+            "`hoplab exec` cannot run a command on a node of the `{}` runtime",
             lab.runtime
         ));
         return Err(problem.help("start the lab with --runtime netns or --runtime docker").into());
     }
-    ensure!(!lab.entrances.is_empty(), "the lab is still starting");
-    let entrance = lab
-        .entrances
+    ensure!(!lab.node_access.is_empty(), "the lab is still starting");
+    let access = lab
+        .node_access
         .get(&args.node)
-        .ok_or_else(|| InputError::unknown("node", &args.node, lab.entrances.keys()))?;
+        .ok_or_else(|| InputError::unknown("node", &args.node, lab.node_access.keys()))?;
     let mut command = args.command.clone();
-    let container = match entrance {
+    let container = match access {
         NodeAccess::Container(container) => container.clone(),
         _ if args.image.is_some() => {
             return Err(InputError::new("--image needs the `docker` runtime").into());
         }
-        NodeAccess::Task { service, through } => {
+        NodeAccess::Task { service, command_prefix } => {
             command.extend(command.is_empty().then(|| "sh".into()));
-            command.splice(..0, through.iter().map(Into::into));
+            command.splice(..0, command_prefix.iter().map(Into::into));
             let advice = format!(
-                "`{}` is not on this host: see `docker service ps {service}`, and there run `docker exec CONTAINER {} COMMAND`",
+                "`{}` is not on this host: find its host with `docker service ps {service}`, and run `docker exec CONTAINER {} COMMAND` there",
                 args.node,
-                through.join(" ")
+                command_prefix.join(" ")
             );
             tool::task_container(service)?.context(advice)?
         }
@@ -74,5 +75,7 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
                 .args(command.is_empty().then_some("sh"));
         }
     }
+    // The user's command is added after logging, because its arguments may hold secrets.
+    tool::log_command(&docker);
     Err(docker.args(command).exec()).context("cannot run `docker`")
 }

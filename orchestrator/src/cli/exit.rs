@@ -12,7 +12,7 @@ const BAD_INPUT_STATUS: u8 = 2;
 
 /// Reports the error that ends a command, and returns the exit status for it.
 pub fn report_error(error: anyhow::Error) -> ExitCode {
-    // The reader of stdout has all that it wanted, as in `hoplab links T | head`.
+    // A reader that closes stdout early, as in `hoplab links T | head`, is not a failure.
     if error.downcast_ref::<std::io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }

@@ -34,7 +34,8 @@ pub fn join(address: &str, credentials: &[PathBuf]) -> Result<ExitCode> {
     Ok(if successes.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 
-/// Runs one agent, and starts it again whenever a signal kills it. Returns whether it ended well.
+/// Runs one agent, and restarts it whenever a signal kills it. Returns whether the agent finally
+/// exited with success.
 fn supervise(hoplab: &Path, address: &str, credential: &Path) -> Result<bool> {
     let mut agent = Command::new(hoplab);
     agent

@@ -17,7 +17,8 @@ async fn connect(args: &LabArgs) -> Result<Client> {
     Client::connect(&find_running(args.lab.as_deref())?).await
 }
 
-/// Prints a lab's figures so far. Without `--lab` or `--json`, it prints those of every running lab.
+/// Prints a lab's summary so far. Without `--lab` or `--json`, prints the summary of every running
+/// lab.
 pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Result<()> {
     let mut labs = LabState::all();
     labs.retain(|lab| args.lab.is_none() && !as_json && lab.is_alive());
@@ -31,7 +32,7 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
             continue;
         }
         let summary: Summary = serde_json::from_str(&json)
-            .context("cannot read the lab's status; is it the same hoplab?")?;
+            .context("cannot read the lab's status; does the lab run another version of hoplab?")?;
         write!(out, "{}", if number > 0 { "\n" } else { "" })?;
         print::summary(&summary, &lab.directory, out)?;
         lab.web.iter().try_for_each(|url| writeln!(out, "live view: {url}"))?;
@@ -54,7 +55,7 @@ pub async fn why(
 ) -> Result<ExitCode> {
     let json = connect(args).await?.why(from, to).await?;
     let path: live::Path = serde_json::from_str(&json)
-        .context("cannot read the lab's answer; is it the same hoplab?")?;
+        .context("cannot read the lab's answer; does the lab run another version of hoplab?")?;
     match as_json {
         true => writeln!(out, "{json}")?,
         false => print::path(&path, out)?,
@@ -67,7 +68,8 @@ pub async fn event(args: &LabArgs, yaml: String) -> Result<()> {
     connect(args).await?.inject(yaml).await
 }
 
-/// Streams pcap until the lab ends, the reader leaves, or `count` packets have been written.
+/// Writes a node's packets to stdout as pcap, until the lab ends, stdout is closed, or `count`
+/// packets have been written.
 pub async fn capture(
     args: &LabArgs,
     node: String,
@@ -87,7 +89,8 @@ pub async fn capture(
     Ok(())
 }
 
-/// Ends a lab and prints its summary. With `check`, the exit status is the run's own.
+/// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would
+/// have returned for that run.
 pub async fn down(args: &LabArgs, check: bool, out: &mut impl Write) -> Result<ExitCode> {
     match (lab::down(args.lab.as_deref()).await?, check) {
         (Some((summary, directory)), false) => print::summary(&summary, &directory, out)?,

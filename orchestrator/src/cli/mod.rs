@@ -1,6 +1,6 @@
 //! The command line: arguments, printing, progress bars, the log's format and the exit status.
 //!
-//! This is the only module that knows clap or writes to the terminal.
+//! This is the only module that uses clap or writes to the terminal.
 
 mod args;
 mod child_main;

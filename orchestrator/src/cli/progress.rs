@@ -8,10 +8,12 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::logging::{self, stderr};
 use crate::common::progress::Progress;
 
+/// How often progress is logged when there is no progress bar.
 const LINE_INTERVAL: Duration = Duration::from_secs(10);
 
+/// Shows the progress of a run or a sweep on stderr.
 pub struct ProgressDisplay {
-    /// Absent unless stderr is a terminal that shows the text log at its default level.
+    /// The progress bar, if stderr is a terminal that shows the text log at its default level.
     bar: Option<ProgressBar>,
     total: Option<u64>,
     unit: &'static str,
@@ -19,7 +21,8 @@ pub struct ProgressDisplay {
 }
 
 impl ProgressDisplay {
-    /// A display for work of `total` units, if it has an end. `unit` is printed after the count.
+    /// Creates a display for `total` units of work, or for endless work if `total` is `None`.
+    /// `unit` is printed after the count.
     pub fn new(total: Option<u64>, unit: &'static str) -> Self {
         let has_bar = std::io::stderr().is_terminal()
             && !logging::is_json()
@@ -43,7 +46,7 @@ fn new_bar(total: Option<u64>, unit: &str) -> ProgressBar {
 impl Progress for ProgressDisplay {
     fn report(&mut self, done: u64, describe: &dyn Fn() -> String) {
         match &self.bar {
-            // A terminal has no room while its user has paused it with Ctrl-S.
+            // Writing would block while the user has paused the terminal with Ctrl-S.
             Some(bar) if stderr::has_room() => {
                 bar.set_position(done);
                 bar.set_message(describe());

@@ -53,7 +53,7 @@ pub fn speed(text: &str) -> Result<f64, &'static str> {
         .ok_or("must be a number from 0.001 to 10000")
 }
 
-/// Parses `HOST:PORT`, or a bare port, which then is on loopback.
+/// Parses `HOST:PORT`, or a bare port, which means that port on the loopback address.
 pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let on_loopback =
         text.trim_start_matches(':').parse().map(|port| (Ipv4Addr::LOCALHOST, port).into());
@@ -61,7 +61,7 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     on_loopback
         .ok()
         .or_else(named)
-        .ok_or("must be a port or HOST:PORT; a topology goes before --web")
+        .ok_or("must be a port or HOST:PORT; if this is the topology, put it before --web")
 }
 
 /// Parses a point in model time, such as `30s`.

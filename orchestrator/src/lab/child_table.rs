@@ -1,4 +1,5 @@
-//! How far each child has got in its handshake, and the way to reach it.
+//! The orchestrator's table of its children: how far each child has got in its handshake, and the
+//! channel for sending it commands.
 
 use std::collections::BTreeMap;
 
@@ -13,33 +14,43 @@ use crate::runtime::child::{Child, RADIO_SOCKET};
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+/// The stages of a child's life, in order.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Stage {
+    /// The child is expected, but has not connected yet.
     #[default]
     Launched,
+    /// The child has connected and sent `Hello`.
     Joined,
+    /// The child has been sent its configuration.
     Configured,
+    /// The child has reported `Ready`.
     Ready,
+    /// The child has been sent `Start`, and is running.
     Started,
-    /// It has finished, or gone for good.
+    /// The child has finished, or has gone and will not be replaced.
     Done,
 }
 
+/// What the orchestrator knows about one child.
 #[derive(Default)]
 pub struct ChildState {
     pub stage: Stage,
+    /// The channel for commands to the child, while the child is connected.
     pub commands: Option<Commands>,
-    /// The ticks since it last said anything.
-    pub silence: u32,
+    /// The number of supervision ticks since the child's last message.
+    pub silent_ticks: u32,
+    /// Whether the child's node was an MPR at the child's last report.
     pub is_mpr: bool,
-    /// Present once it has finished.
+    /// The child's final routing table. It is `Some` once the child has reported `Finished`.
     pub routes: Option<Vec<v1::Route>>,
-    /// When it has lately died.
+    /// The times of the child's recent deaths, for the limit on restarts.
     pub deaths: Vec<std::time::Instant>,
 }
 
 impl ChildState {
-    /// A child that has gone is noticed through its reports.
+    /// Queues a command for the child, and returns whether that was possible. A failure needs no
+    /// handling here, because a child that has gone is noticed when its stream of reports ends.
     fn send(&self, kind: command::Kind) -> bool {
         self.commands
             .as_ref()
@@ -47,6 +58,7 @@ impl ChildState {
     }
 }
 
+/// The state of every child of a lab.
 pub struct ChildTable(pub BTreeMap<Child, ChildState>);
 
 impl ChildTable {
@@ -54,20 +66,21 @@ impl ChildTable {
         Self(Child::all(plan).map(|child| (child, ChildState::default())).collect())
     }
 
-    pub fn seat(&mut self, child: Child) -> &mut ChildState {
+    pub fn state_mut(&mut self, child: Child) -> &mut ChildState {
         self.0.get_mut(&child).expect("only the plan's children can join")
     }
 
     pub fn all_are(&self, stage: Stage) -> bool {
-        self.0.values().all(|seat| seat.stage == stage)
+        self.0.values().all(|entry| entry.stage == stage)
     }
 
-    /// Sends a command to a child that is running, and says whether it could.
+    /// Sends a command to a child if the child is running. Returns whether the command was queued.
     pub fn send(&self, child: Child, kind: command::Kind) -> bool {
         self.0[&child].stage == Stage::Started && self.0[&child].send(kind)
     }
 
-    /// Configures those that have joined; the agents only once the emulator listens.
+    /// Sends each child that has joined its configuration. Agents get theirs only once the emulator
+    /// is listening for them.
     pub fn configure(
         &mut self,
         plan: &Plan,
@@ -76,7 +89,7 @@ impl ChildTable {
         remote_access: Option<&RemoteAccess>,
     ) -> Result<()> {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
-        for (child, seat) in self.0.iter_mut().filter(|(_, seat)| seat.stage == Stage::Joined) {
+        for (child, entry) in self.0.iter_mut().filter(|(_, entry)| entry.stage == Stage::Joined) {
             let config_json = match *child {
                 Child::Emulator => serde_json::to_string(&plan.medium)?,
                 Child::Agent(node) if is_listening => {
@@ -86,7 +99,7 @@ impl ChildTable {
                 Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,
             };
             let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
-            seat.send(command::Kind::Configure(v1::Configure {
+            entry.send(command::Kind::Configure(v1::Configure {
                 node_keys: nodes.map(|node| keys.of(plan, Child::Agent(node.id)).into()).collect(),
                 listen: remote_access
                     .filter(|_| *child == Child::Emulator)
@@ -96,33 +109,33 @@ impl ChildTable {
                 config_json,
                 radio_socket: RADIO_SOCKET.into(),
             }));
-            seat.stage = Stage::Configured;
+            entry.stage = Stage::Configured;
         }
         Ok(())
     }
 
-    /// Starts those that are ready.
+    /// Sends `Start` to each child that is ready.
     pub fn start(&mut self, start: v1::Start) {
-        for seat in self.0.values_mut().filter(|seat| seat.stage == Stage::Ready) {
-            seat.send(command::Kind::Start(start));
-            (seat.stage, seat.silence) = (Stage::Started, 0);
+        for entry in self.0.values_mut().filter(|entry| entry.stage == Stage::Ready) {
+            entry.send(command::Kind::Start(start));
+            (entry.stage, entry.silent_ticks) = (Stage::Started, 0);
         }
     }
 
     /// The nodes that were MPRs at their last report.
     pub fn mprs(&self) -> Vec<NodeId> {
-        let nodes = self.0.iter().filter_map(|(child, seat)| match child {
-            Child::Agent(node) if seat.is_mpr => Some(*node),
+        let nodes = self.0.iter().filter_map(|(child, entry)| match child {
+            Child::Agent(node) if entry.is_mpr => Some(*node),
             _ => None,
         });
         nodes.collect()
     }
 
-    /// The one that holds the others up.
+    /// The first child in the earliest stage, which the start-up timeout's message names.
     pub fn furthest_behind(&self) -> Child {
         self.0
             .iter()
-            .min_by_key(|(_, seat)| seat.stage)
+            .min_by_key(|(_, entry)| entry.stage)
             .map_or(Child::Emulator, |(&child, _)| child)
     }
 }

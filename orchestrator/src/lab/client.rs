@@ -9,7 +9,7 @@ use tonic::transport::Channel;
 use crate::error::InputError;
 use crate::runtime::state::LabState;
 
-/// Finds the lab with this run directory, or else the only lab. It must be running.
+/// Finds the running lab with this run directory. Without a directory, finds the only running lab.
 pub fn find_running(directory: Option<&std::path::Path>) -> Result<LabState> {
     let lab = LabState::find(directory)?.context(match directory {
         Some(directory) => format!("the lab of {} has ended", directory.display()),
@@ -20,7 +20,7 @@ pub fn find_running(directory: Option<&std::path::Path>) -> Result<LabState> {
     Ok(lab)
 }
 
-/// Converts the lab's answer to an error. An invalid argument is the user's mistake.
+/// Converts a gRPC status to an error. `InvalidArgument` becomes an [`InputError`].
 fn to_error(status: tonic::Status) -> anyhow::Error {
     match status.code() {
         tonic::Code::InvalidArgument => InputError::new(status.message()).into(),
@@ -66,7 +66,7 @@ impl Client {
         Ok(Capture(self.0.capture(Text { text: node }).await.map_err(to_error)?.into_inner()))
     }
 
-    /// Asks the lab to end. It returns before the lab has ended.
+    /// Asks the lab to end, and returns without waiting for the end.
     pub async fn end(&mut self) -> Result<()> {
         self.0.end(Empty {}).await.map(drop).map_err(to_error)
     }
@@ -76,7 +76,8 @@ impl Client {
 pub struct Capture(tonic::Streaming<v1::Captured>);
 
 impl Capture {
-    /// The next packet, or `None` once the lab has ended. It fails if the reader fell too far behind.
+    /// Returns the next packet, or `None` once the lab has ended. Fails if the lab has stopped the
+    /// capture because this client fell too far behind.
     pub async fn next(&mut self) -> Result<Option<v1::Captured>> {
         match self.0.message().await {
             Err(status) if status.code() == tonic::Code::ResourceExhausted => Err(to_error(status)),

@@ -1,4 +1,5 @@
-//! The `Control` service: turns other commands' calls into questions to the lab.
+//! The `Control` gRPC service, which commands such as `hoplab status` call. It passes each call to
+//! the supervisor as a [`Request`].
 
 use std::path::Path;
 
@@ -13,11 +14,12 @@ use tonic::{Response, Status};
 
 use crate::lab::live::{self, LabHandle, Request};
 
-/// The packets that may wait for a capture's reader.
+/// How many captured packets may be queued for a client.
 const CAPTURE_BACKLOG: usize = 1 << 14;
 
 struct Service(LabHandle);
 
+/// Starts serving `Control` on a Unix socket, in a background task.
 pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
     let service = ControlServer::new(Service(handle));
     tokio::spawn(Server::builder().serve_with_incoming(service, session::listen(socket)?));
@@ -25,8 +27,8 @@ pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
 }
 
 impl Service {
-    async fn ask(&self, request: Request) -> Result<Response<Text>, Status> {
-        Ok(Response::new(Text { text: self.0.ask(request).await? }))
+    async fn request(&self, request: Request) -> Result<Response<Text>, Status> {
+        Ok(Response::new(Text { text: self.0.request(request).await? }))
     }
 }
 
@@ -35,11 +37,11 @@ impl Control for Service {
     type CaptureStream = ReceiverStream<Result<Captured, Status>>;
 
     async fn status(&self, _: tonic::Request<Empty>) -> Result<Response<Text>, Status> {
-        self.ask(Request::Status).await
+        self.request(Request::Status).await
     }
 
     async fn routes(&self, node: tonic::Request<Text>) -> Result<Response<Text>, Status> {
-        self.ask(Request::Routes(node.into_inner().text)).await
+        self.request(Request::Routes(node.into_inner().text)).await
     }
 
     async fn why(&self, ends: tonic::Request<Ends>) -> Result<Response<Text>, Status> {
@@ -49,21 +51,21 @@ impl Control for Service {
     }
 
     async fn inject(&self, event: tonic::Request<Text>) -> Result<Response<Empty>, Status> {
-        Ok(self.ask(Request::Inject(event.into_inner().text)).await?.map(|_| Empty {}))
+        Ok(self.request(Request::Inject(event.into_inner().text)).await?.map(|_| Empty {}))
     }
 
     async fn capture(
         &self,
         node: tonic::Request<Text>,
     ) -> Result<Response<Self::CaptureStream>, Status> {
-        let (watcher, packets) = mpsc::channel(CAPTURE_BACKLOG);
+        let (sender, packets) = mpsc::channel(CAPTURE_BACKLOG);
         Ok(self
-            .ask(Request::Capture(node.into_inner().text, watcher))
+            .request(Request::Capture(node.into_inner().text, sender))
             .await?
             .map(|_| ReceiverStream::new(packets)))
     }
 
     async fn end(&self, _: tonic::Request<Empty>) -> Result<Response<Empty>, Status> {
-        Ok(self.ask(Request::End).await?.map(|_| Empty {}))
+        Ok(self.request(Request::End).await?.map(|_| Empty {}))
     }
 }

@@ -1,4 +1,4 @@
-//! `hoplab down`: ends a lab, and removes what its saved state says that it made.
+//! `hoplab down`: ends a lab, and removes the containers and files that its saved state lists.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -12,33 +12,35 @@ use crate::results::{Status, Summary};
 use crate::runtime::docker::tool;
 use crate::runtime::state::LabState;
 
-/// How long an orchestrator that has been killed may take to go.
-const DYING: Duration = Duration::from_secs(15);
-/// How long it has to answer, and then to wind down, which includes removing its containers.
-const WIND_DOWN: Duration = Duration::from_secs(300);
+/// How long to wait for an orchestrator to exit after SIGKILL.
+const KILL_TIMEOUT: Duration = Duration::from_secs(15);
+/// How long to wait for an orchestrator to answer, and then how long to wait for it to shut down,
+/// which includes removing its containers.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Gives the lab's summary and its run directory, if there was one that had got so far.
+/// Ends the lab with this run directory, or else the only lab. Returns the lab's summary and run
+/// directory, or `None` if there is no lab or the lab never wrote a summary.
 pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>> {
     let Some(lab) = LabState::find(directory)? else {
         tracing::info!("no lab is running");
         return Ok(None);
     };
     if lab.is_alive() {
-        // One that is still starting does not listen yet.
-        let ask = async {
+        // Retry, because an orchestrator that is still starting does not listen yet.
+        let request_end = async {
             let end = async || Client::connect(&lab).await?.end().await;
             while lab.is_alive() && end().await.is_err() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
         };
-        let patience = if is_stopped(lab.pid) { Duration::ZERO } else { WIND_DOWN };
-        if tokio::time::timeout(patience, ask).await.is_ok() {
-            wait_for_end(&lab, patience).await;
+        let timeout = if is_stopped(lab.pid) { Duration::ZERO } else { SHUTDOWN_TIMEOUT };
+        if tokio::time::timeout(timeout, request_end).await.is_ok() {
+            wait_for_end(&lab, timeout).await;
         }
     }
     if lab.is_alive() {
         kill(Pid::from_raw(lab.pid as i32), Signal::SIGKILL)?;
-        wait_for_end(&lab, DYING).await;
+        wait_for_end(&lab, KILL_TIMEOUT).await;
     }
     lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
     lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
@@ -53,12 +55,13 @@ pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>
     Ok(Some((summary, lab.directory)))
 }
 
+/// Whether a process is stopped, for example by SIGSTOP, and so cannot answer.
 fn is_stopped(pid: u32) -> bool {
     std::fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") T "))
 }
 
-async fn wait_for_end(lab: &LabState, patience: Duration) {
-    let deadline = Instant::now() + patience;
+async fn wait_for_end(lab: &LabState, timeout: Duration) {
+    let deadline = Instant::now() + timeout;
     while lab.is_alive() && Instant::now() < deadline {
         tokio::time::sleep(Duration::from_millis(20)).await;
     }

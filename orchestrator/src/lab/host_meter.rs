@@ -1,4 +1,4 @@
-//! What a lab costs its host, and whether the host keeps up.
+//! Measures the CPU time and memory that a lab uses, and whether the host keeps up with real time.
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -11,33 +11,38 @@ use crate::results::{Host, LatencyHistogram, MemoryGrowth};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
-/// A host keeps up while 99% of frames, each way, are at most this late in model time. It is less
-/// than the frame of a 24-node network, so lateness costs such a packet one turn at most.
-const USUAL_LATENESS_MS: f64 = 50.0;
-/// No frame may be later than this, which is half of the usual hello interval.
-const WORST_LATENESS_MS: f64 = 1000.0;
+/// A host has kept up only if 99% of frames, in each direction, are at most this late in model
+/// time. The limit is shorter than the TDMA frame of a 24-node network, so lateness makes a packet
+/// on such a network miss at most one turn to send.
+const MAX_P99_LATENESS_MS: f64 = 50.0;
+/// A host has kept up only if no frame is later than this, which is half the usual hello interval.
+const MAX_LATENESS_MS: f64 = 1000.0;
 
+/// The resource usage of one child, across its restarts.
 #[derive(Default)]
-struct Meter {
+struct ChildUsage {
     latest: v1::Usage,
-    /// That of the processes that this one has replaced.
+    /// The CPU time of the child's earlier processes, before its last restart.
     earlier_cpu_s: f64,
-    has_left: bool,
+    /// Whether the child has disconnected since its last report of usage.
+    has_disconnected: bool,
 }
 
+/// Collects the figures for the `host` section of a lab's summary.
 pub struct HostMeter {
     runtime: String,
     speed: f64,
     began: Instant,
     startup_s: f64,
-    usage: BTreeMap<Child, Meter>,
+    usage: BTreeMap<Child, ChildUsage>,
+    /// The usage of the orchestrator itself.
     own: v1::Usage,
     peak_pss_kib: u64,
     growth: MemoryGrowth,
     memory_growth: Option<f64>,
     lateness: LatencyHistogram,
     uplink_lateness: LatencyHistogram,
-    spells: StallLog,
+    stalls: StallLog,
     refused: BTreeMap<Reason, u64>,
 }
 
@@ -55,61 +60,67 @@ impl HostMeter {
             memory_growth: None,
             lateness: LatencyHistogram::default(),
             uplink_lateness: LatencyHistogram::default(),
-            spells: StallLog::default(),
+            stalls: StallLog::default(),
             refused: Reason::all().map(|reason| (reason, 0)).collect(),
         }
     }
 
-    /// Since the launch.
-    pub fn age(&self) -> std::time::Duration {
+    /// The host time since the lab was launched.
+    pub fn elapsed(&self) -> std::time::Duration {
         self.began.elapsed()
     }
 
-    /// Every child is up.
-    pub fn started(&mut self) {
+    /// Records the start-up time. Call this when every child is ready.
+    pub fn record_startup(&mut self) {
         self.startup_s = self.began.elapsed().as_secs_f64();
     }
 
-    /// Gives the child's usage if the report has it, with the CPU time of its forerunners.
+    /// Records the lateness and usage in a child's report. Returns the child's usage if the report
+    /// has a plausible one, with the CPU time of the child's earlier processes added.
     pub fn add(&mut self, child: Child, progress: &v1::Progress) -> Option<v1::Usage> {
-        let spread =
+        let histogram =
             if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
-        progress.lateness_us.iter().for_each(|&micros| spread.record(micros.saturating_mul(1_000)));
+        progress
+            .lateness_us
+            .iter()
+            .for_each(|&micros| histogram.record(micros.saturating_mul(1_000)));
         progress
             .agents_lateness_us
             .iter()
             .for_each(|&micros| self.lateness.record(micros.saturating_mul(1_000)));
-        progress.late.into_iter().for_each(|late| self.spells.add(late));
-        let Meter { latest, earlier_cpu_s, has_left } = self.usage.get_mut(&child)?;
+        progress.late.into_iter().for_each(|late| self.stalls.add(late));
+        let ChildUsage { latest, earlier_cpu_s, has_disconnected } = self.usage.get_mut(&child)?;
         let usage = progress
             .usage
             .filter(|it| it.cpu_s.is_finite() && it.pss_kib.max(it.anonymous_kib) < 1 << 40)?;
-        // One that has only lost its connection counts on from where it was.
-        if std::mem::take(has_left) && usage.cpu_s + *earlier_cpu_s < latest.cpu_s {
+        // A restarted child counts CPU time from zero, whereas a child that only lost its
+        // connection continues its count.
+        if std::mem::take(has_disconnected) && usage.cpu_s + *earlier_cpu_s < latest.cpu_s {
             *earlier_cpu_s = latest.cpu_s;
         }
         *latest = v1::Usage { cpu_s: usage.cpu_s + *earlier_cpu_s, ..usage };
         Some(*latest)
     }
 
-    /// A child has gone, and any that replaces it counts from zero.
-    pub fn retire(&mut self, child: Child) {
-        self.usage.entry(child).and_modify(|meter| meter.has_left = true);
+    /// Records that a child has disconnected, so its next report may come from a new process.
+    pub fn record_disconnect(&mut self, child: Child) {
+        self.usage.entry(child).and_modify(|meter| meter.has_disconnected = true);
     }
 
-    pub fn refuse(&mut self, reason: Reason, count: u64) {
+    /// Counts inputs from agents that the lab has refused.
+    pub fn count_refused(&mut self, reason: Reason, count: u64) {
         *self.refused.entry(reason).or_default() += count;
     }
 
     fn total(&self) -> v1::Usage {
-        self.usage.values().fold(self.own, |sum, Meter { latest: usage, .. }| v1::Usage {
+        self.usage.values().fold(self.own, |sum, ChildUsage { latest: usage, .. }| v1::Usage {
             cpu_s: sum.cpu_s + usage.cpu_s,
             pss_kib: sum.pss_kib + usage.pss_kib,
             anonymous_kib: sum.anonymous_kib + usage.anonymous_kib,
         })
     }
 
-    /// Measures the orchestrator, and gives its usage and that of all.
+    /// Measures the orchestrator's usage. Returns that usage, and the total of all processes.
     pub fn sample(&mut self, now: hoplab_proto::Instant) -> [v1::Usage; 2] {
         self.own = usage::measure();
         let total = self.total();
@@ -120,13 +131,14 @@ impl HostMeter {
         [self.own, total]
     }
 
+    /// The host's figures so far.
     pub fn host(&self) -> Host {
         let (lateness_ms, uplink_lateness_ms) =
             (self.lateness.quantiles(), self.uplink_lateness.quantiles());
-        let (late, times_late) = self.spells.list();
+        let (late, times_late) = self.stalls.list();
         let is_usually_on_time = [lateness_ms, uplink_lateness_ms]
             .iter()
-            .all(|it| it.p99.unwrap_or(0.0) <= USUAL_LATENESS_MS);
+            .all(|it| it.p99.unwrap_or(0.0) <= MAX_P99_LATENESS_MS);
         Host {
             runtime: self.runtime.clone(),
             speed: Some(self.speed),
@@ -138,8 +150,7 @@ impl HostMeter {
             memory_growth: self.memory_growth,
             lateness_ms,
             uplink_lateness_ms,
-            kept_up: is_usually_on_time
-                && late.iter().all(|spell| spell.by_ms <= WORST_LATENESS_MS),
+            kept_up: is_usually_on_time && late.iter().all(|stall| stall.by_ms <= MAX_LATENESS_MS),
             late,
             times_late,
             refused: self.refused.iter().map(|(reason, &count)| (reason.key(), count)).collect(),

@@ -1,7 +1,7 @@
 //! A lab: a run in real time, with the emulator and each node in a process of its own.
 //!
-//! [`run`] starts a lab on a runtime and supervises it until it ends. [`client`] and [`down`] are
-//! for other processes, which find a running lab by its saved state and talk to it over gRPC.
+//! [`run()`] starts a lab on a runtime and supervises it until it ends. [`client`] and [`down()`]
+//! are for other processes, which find a running lab by its saved state and talk to it over gRPC.
 
 mod child_table;
 pub mod client;

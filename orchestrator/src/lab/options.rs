@@ -7,7 +7,7 @@ use crate::runtime::RuntimeKind;
 
 /// How and where to run a lab. Most fields are the flags of `hoplab run`.
 pub struct RunOptions {
-    /// The run directory. Without one, a new directory is made under `runs`.
+    /// The run directory. If this is `None`, a new directory is made under `runs`.
     pub out: Option<PathBuf>,
     pub runtime: RuntimeKind,
     /// Model seconds for each second of the host's clock.
@@ -31,10 +31,10 @@ pub struct RunOptions {
 /// How frames pass between the emulator and the agents on its own host.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub enum Transport {
-    /// A gRPC stream, as between hosts.
+    /// A gRPC stream, which is also what agents on other hosts use.
     #[default]
     Grpc,
-    /// The same messages over a bare Unix socket, without HTTP/2.
+    /// The gRPC stream's messages over a bare Unix socket, without HTTP/2.
     Unix,
 }
 

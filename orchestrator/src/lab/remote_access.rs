@@ -1,4 +1,4 @@
-//! What a lab needs for children on other hosts: who they are, where they call, and their credentials.
+//! The addresses and TLS credentials that let children on other hosts join a lab.
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
@@ -17,22 +17,28 @@ use crate::runtime::credentials::authority::Authority;
 use crate::runtime::swarm::names;
 use crate::topology::Plan;
 
+/// The folder, in the run directory, that holds the remote children's credentials.
 const CREDENTIALS: &str = "credentials";
 
+/// A lab's settings for children on other hosts.
 pub struct RemoteAccess {
+    /// The children that run on other hosts.
     pub children: BTreeSet<Child>,
-    /// The orchestrator's.
+    /// The address on which the orchestrator listens.
     pub address: SocketAddr,
+    /// The orchestrator's credential.
     pub credential: Credential,
-    /// The emulator's.
+    /// The address on which the emulator listens, and the emulator's credential.
     pub listen: v1::Listen,
-    /// Where the children find the emulator; without a host, on the orchestrator's.
+    /// The address at which agents reach the emulator. An empty host means the orchestrator's host.
     pub radio_address: String,
-    /// Absent if they have their credentials already.
+    /// The issuer of the children's credentials. It is `None` in a swarm, where the children get
+    /// their credentials as Docker secrets.
     authority: Option<Authority>,
 }
 
 impl RemoteAccess {
+    /// Checks the options and makes the servers' credentials. Returns `None` if every child is local.
     pub fn prepare(plan: &Plan, options: &RunOptions) -> Result<Option<Self>> {
         if options.runtime == RuntimeKind::Stack {
             let [address, radio] =
@@ -51,7 +57,7 @@ impl RemoteAccess {
         }
         let Some(address) = options.listen else { return Ok(None) };
         if options.runtime != RuntimeKind::Process {
-            let problem = InputError::new("--remote is for the `process` runtime");
+            let problem = InputError::new("--remote works only with the `process` runtime");
             return Err(problem
                 .help("for applications on several hosts, use --runtime swarm")
                 .into());
@@ -61,7 +67,7 @@ impl RemoteAccess {
             address.ip(),
             next.ok_or_else(|| {
                 InputError::new(
-                    "--listen needs a port from 1 to 65534, since the emulator takes the next",
+                    "--listen needs a port from 1 to 65534, because the emulator uses the next port",
                 )
             })?,
         );
@@ -87,8 +93,8 @@ impl RemoteAccess {
         }))
     }
 
-    /// Puts the credentials into the run directory, and says what to do with them.
-    pub fn invite(&self, plan: &Plan, directory: &Path) -> Result<()> {
+    /// Writes each remote child's credential to the run directory, and tells the user how to join.
+    pub fn write_credentials(&self, plan: &Plan, directory: &Path) -> Result<()> {
         let Some(authority) = &self.authority else { return Ok(()) };
         let folder = Directory::create(Some(&directory.join(CREDENTIALS)), "")?;
         for &child in &self.children {
@@ -101,14 +107,14 @@ impl RemoteAccess {
             self.address.to_string()
         };
         tracing::info!(
-            "waiting for the remote nodes: copy each one's file from {} to its host, and there run\n  hoplab join {host} FILE...",
+            "waiting for the remote nodes: copy each node's file from {} to its host, and there run\n  hoplab join {host} FILE...",
             folder.path().display()
         );
         Ok(())
     }
 
-    /// They are of no more use once the run is over.
-    pub fn withdraw(directory: &Path) {
+    /// Removes the credentials from the run directory. They are useless once the run is over.
+    pub fn remove_credentials(directory: &Path) {
         std::fs::remove_dir_all(directory.join(CREDENTIALS)).ok();
     }
 }

@@ -1,4 +1,5 @@
-//! The requests that involve a child: routing tables, events and live captures.
+//! Handles the clients' requests that need a child's help: routing tables, inspections, injected
+//! events and live captures.
 
 use std::collections::BTreeMap;
 
@@ -10,32 +11,35 @@ use tonic::Status;
 
 use super::child_table::ChildTable;
 use crate::error::InputError;
-use crate::lab::live::{Reply, Watcher, invalid};
+use crate::lab::live::{CaptureSender, Reply, invalid_argument};
 use crate::results::{Recorder, routes};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
+/// The requests that are waiting for a child's answer, and the captures in progress.
 pub struct Requests<'a> {
     plan: &'a Plan,
-    /// Those who wait for each node's routing table.
-    askers: BTreeMap<NodeId, Vec<Reply>>,
-    watchers: BTreeMap<NodeId, Vec<Watcher>>,
-    /// Those who wait for an insight, by whom they asked and the id of their question.
-    inspectors: BTreeMap<(Child, u64), oneshot::Sender<v1::Insight>>,
-    questions: u64,
+    /// The clients that are waiting for each node's routing table.
+    route_replies: BTreeMap<NodeId, Vec<Reply>>,
+    /// The clients that are capturing each node's packets.
+    captures: BTreeMap<NodeId, Vec<CaptureSender>>,
+    /// The callers that are waiting for an `Insight`, by the child and the id of the `Inspect`.
+    insight_replies: BTreeMap<(Child, u64), oneshot::Sender<v1::Insight>>,
+    last_inspect_id: u64,
 }
 
 impl<'a> Requests<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         Self {
             plan,
-            askers: BTreeMap::new(),
-            watchers: BTreeMap::new(),
-            inspectors: BTreeMap::new(),
-            questions: 0,
+            route_replies: BTreeMap::new(),
+            captures: BTreeMap::new(),
+            insight_replies: BTreeMap::new(),
+            last_inspect_id: 0,
         }
     }
 
+    /// Sends `Inspect` to a child. If the child is not running, `reply` is dropped.
     pub fn inspect(
         &mut self,
         children: &ChildTable,
@@ -43,18 +47,20 @@ impl<'a> Requests<'a> {
         destination: Option<u32>,
         reply: oneshot::Sender<v1::Insight>,
     ) {
-        self.inspectors.retain(|_, inspector| !inspector.is_closed());
-        self.questions += 1;
-        if children
-            .send(child, command::Kind::Inspect(v1::Inspect { id: self.questions, destination }))
-        {
-            self.inspectors.insert((child, self.questions), reply);
+        self.insight_replies.retain(|_, reply| !reply.is_closed());
+        self.last_inspect_id += 1;
+        if children.send(
+            child,
+            command::Kind::Inspect(v1::Inspect { id: self.last_inspect_id, destination }),
+        ) {
+            self.insight_replies.insert((child, self.last_inspect_id), reply);
         }
     }
 
+    /// Passes a child's `Insight` to the caller that asked for it.
     pub fn answer_insight(&mut self, child: Child, insight: v1::Insight) {
-        if let Some(inspector) = self.inspectors.remove(&(child, insight.id)) {
-            inspector.send(insight).ok();
+        if let Some(reply) = self.insight_replies.remove(&(child, insight.id)) {
+            reply.send(insight).ok();
         }
     }
 
@@ -65,32 +71,37 @@ impl<'a> Requests<'a> {
         name: &str,
         kind: command::Kind,
     ) -> Result<NodeId, Status> {
-        let node = self.plan.node(name).map_err(invalid)?;
+        let node = self.plan.node(name).map_err(invalid_argument)?;
         children
             .send(Child::Agent(node), kind)
             .then_some(node)
             .ok_or_else(|| Status::unavailable(format!("the agent of `{name}` is not up")))
     }
 
+    /// Asks the agent of the node called `name` for its routing table.
     pub fn routes(&mut self, children: &ChildTable, name: &str, reply: Reply) {
-        let asked = self.command(children, name, command::Kind::ListRoutes(v1::ListRoutes {}));
-        match asked {
+        let sent = self.command(children, name, command::Kind::ListRoutes(v1::ListRoutes {}));
+        match sent {
             Ok(node) if self.plan.nodes[node.index()].routing.is_external() => {
-                let problem = InputError::new(format!("the routes of `{name}` are its kernel's"))
-                    .help(format!("try `hoplab exec {name} -- ip route`"));
-                reply.send(Err(invalid(problem))).ok();
+                let problem = InputError::new(format!(
+                    "`{name}` is an external node, so its routes are in its kernel"
+                ))
+                .help(format!("try `hoplab exec {name} -- ip route`"));
+                reply.send(Err(invalid_argument(problem))).ok();
             }
-            Ok(node) => self.askers.entry(node).or_default().push(reply),
+            Ok(node) => self.route_replies.entry(node).or_default().push(reply),
             Err(status) => drop(reply.send(Err(status))),
         }
     }
 
+    /// Sends a node's routing table, as CSV, to every client that is waiting for it.
     pub fn answer_routes(&mut self, node: NodeId, table: &[v1::Route]) {
-        for reply in self.askers.remove(&node).unwrap_or_default() {
+        for reply in self.route_replies.remove(&node).unwrap_or_default() {
             reply.send(Ok(routes::csv(self.plan, [(node, table)]))).ok();
         }
     }
 
+    /// Parses an event from YAML, sends it to the emulator, and registers it with the recorder.
     pub fn inject(
         &self,
         children: &ChildTable,
@@ -99,7 +110,7 @@ impl<'a> Requests<'a> {
         yaml: &str,
     ) -> Result<Event, Status> {
         let (event, written) =
-            self.plan.event(yaml, now, recorder.next_event_id()).map_err(invalid)?;
+            self.plan.event(yaml, now, recorder.next_event_id()).map_err(invalid_argument)?;
         let event_json =
             serde_json::to_string(&event).map_err(|error| Status::internal(error.to_string()))?;
         if !children.send(Child::Emulator, command::Kind::Inject(v1::Inject { event_json })) {
@@ -109,42 +120,49 @@ impl<'a> Requests<'a> {
         Ok(event)
     }
 
-    pub fn watch(
+    /// Starts sending the packets of the node called `name` to a client.
+    pub fn start_capture(
         &mut self,
         children: &ChildTable,
         name: &str,
-        watcher: Watcher,
+        sender: CaptureSender,
     ) -> Result<(), Status> {
         let node = self.command(children, name, command::Kind::Watch(v1::Watch { on: true }))?;
-        self.watchers.entry(node).or_default().push(watcher);
+        self.captures.entry(node).or_default().push(sender);
         Ok(())
     }
 
-    /// Passes a node's packets to those who watch it. One that cannot keep up is told so and dropped,
-    /// rather than left with gaps.
-    pub fn pass_on(&mut self, children: &ChildTable, node: NodeId, packets: &[v1::Captured]) {
-        let Some(watchers) = self.watchers.get_mut(&node) else { return };
-        watchers.retain(|watcher| {
-            let has_room = watcher.capacity() > packets.len();
+    /// Sends a node's packets to the clients that are capturing them. A client that cannot keep up
+    /// gets an error and is disconnected, so that no capture has silent gaps.
+    pub fn forward_captures(
+        &mut self,
+        children: &ChildTable,
+        node: NodeId,
+        packets: &[v1::Captured],
+    ) {
+        let Some(captures) = self.captures.get_mut(&node) else { return };
+        captures.retain(|sender| {
+            let has_room = sender.capacity() > packets.len();
             if !has_room {
-                watcher
+                sender
                     .try_send(Err(Status::resource_exhausted(
                         "the capture's reader has fallen too far behind",
                     )))
                     .ok();
             }
-            has_room && packets.iter().all(|packet| watcher.try_send(Ok(packet.clone())).is_ok())
+            has_room && packets.iter().all(|packet| sender.try_send(Ok(packet.clone())).is_ok())
         });
-        if watchers.is_empty() {
-            self.watchers.remove(&node);
+        if captures.is_empty() {
+            self.captures.remove(&node);
             children.send(Child::Agent(node), command::Kind::Watch(v1::Watch { on: false }));
         }
     }
 
-    /// A node has a new agent, which knows nothing of what the last was asked.
-    pub fn renew(&mut self, children: &ChildTable, node: NodeId) {
-        self.askers.remove(&node);
-        if self.watchers.contains_key(&node) {
+    /// Handles the restart of a node's agent, which knows nothing of earlier requests. Pending
+    /// requests for the node's routes fail, and captures resume.
+    pub fn handle_restart(&mut self, children: &ChildTable, node: NodeId) {
+        self.route_replies.remove(&node);
+        if self.captures.contains_key(&node) {
             children.send(Child::Agent(node), command::Kind::Watch(v1::Watch { on: true }));
         }
     }

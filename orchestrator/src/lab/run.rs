@@ -11,7 +11,7 @@ use super::options::RunOptions;
 use super::remote_access::RemoteAccess;
 use super::{signals, supervisor, swarm};
 use crate::common::progress::Progress;
-use crate::lab::live::web::Web;
+use crate::lab::live::web::WebServer;
 use crate::results::{Clock, Recorder, Summary};
 use crate::runtime::child::Child;
 use crate::runtime::credentials::keys::Keys;
@@ -20,7 +20,7 @@ use crate::runtime::state::{LabState, PrivateDirectory};
 use crate::runtime::{self, RuntimeKind};
 use crate::topology::Plan;
 
-/// Runs a plan, and gives its summary and its run directory.
+/// Runs a plan in real time, and returns the run's summary and its run directory.
 pub async fn run(
     plan: &mut Plan,
     options: &RunOptions,
@@ -32,20 +32,22 @@ pub async fn run(
         _ => plan.nodes.iter_mut().for_each(|node| node.has_kernel = true),
     }
     let signals = signals::Signals::catch()?;
-    // Both servers hold a connection to each node, and the usual soft limit is 1,024.
-    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most, most).ok();
+    // The orchestrator and the emulator each hold a connection to every node, and the usual soft
+    // limit on open files is 1,024.
+    let (_, hard_limit) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, hard_limit, hard_limit).ok();
     let home = PrivateDirectory::create()?;
-    let is_contained = matches!(options.runtime, RuntimeKind::Compose | RuntimeKind::Stack);
-    let sockets = sockets(if is_contained { Path::new(".") } else { home.path() })?;
+    let is_in_container = matches!(options.runtime, RuntimeKind::Compose | RuntimeKind::Stack);
+    let sockets =
+        create_socket_directory(if is_in_container { Path::new(".") } else { home.path() })?;
     let remote_access = RemoteAccess::prepare(plan, options)?;
 
-    // Whatever the host lacks is found here, before there is anything to clean up.
+    // Check the host's prerequisites first, while there is nothing to clean up.
     let mut state = LabState {
         name: plan.name.clone(),
         pid: std::process::id(),
         home: options.home.clone().unwrap_or(home.path().into()),
-        keys: if is_contained { Keys::load()? } else { Keys::new(plan)? },
+        keys: if is_in_container { Keys::load()? } else { Keys::new(plan)? },
         ..LabState::default()
     };
     let mut runtime = runtime::prepare(
@@ -55,14 +57,14 @@ pub async fn run(
         &mut state,
         remote_access.as_ref().map(|it| it.children.clone()).unwrap_or_default(),
     )?;
-    let web = options.web.map(Web::bind).transpose()?;
-    state.web = web.as_ref().map(Web::url);
+    let web = options.web.map(WebServer::bind).transpose()?;
+    state.web = web.as_ref().map(WebServer::url);
     let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
     let recorder = Recorder::create(plan, options.out.as_deref(), clock)?;
     let directory = recorder.directory().to_owned();
     state.directory = std::path::absolute(&directory)?;
 
-    let lab = supervisor::Lab::new(
+    let supervisor = supervisor::Supervisor::new(
         plan,
         options,
         recorder,
@@ -70,9 +72,9 @@ pub async fn run(
         state.clone(),
         remote_access,
     );
-    let summary = lab.play(&sockets, web, signals, progress).await;
+    let summary = supervisor.run(&sockets, web, signals, progress).await;
     crate::view::report::write_after_run(&directory, Some(plan));
-    RemoteAccess::withdraw(&directory);
+    RemoteAccess::remove_credentials(&directory);
     match runtime.shut_down(&state) {
         Ok(()) if options.home.is_some() => {}
         Ok(()) => state.remove_files(),
@@ -84,8 +86,9 @@ pub async fn run(
     Ok((summary?, directory))
 }
 
-/// Makes the directory of sockets: open to any container that mounts it, and to nobody on the host.
-fn sockets(base: &Path) -> Result<PathBuf> {
+/// Creates the directory for the lab's sockets. Any user in a container that mounts the directory
+/// can use it, but its private parent keeps the host's other users out.
+fn create_socket_directory(base: &Path) -> Result<PathBuf> {
     let sockets = base.join(SOCKETS);
     fs::create_dir_all(&sockets)
         .and_then(|()| fs::set_permissions(sockets.join(".."), PermissionsExt::from_mode(0o700)))

@@ -1,4 +1,5 @@
-//! The `Lab` service: lets each child in, and turns their streams into messages on one channel.
+//! The `Lab` gRPC service, which children call to join the lab. It authenticates each child, and
+//! merges all children's reports into one channel for the supervisor.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -20,26 +21,31 @@ use crate::runtime::child::Child;
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
 
-/// A second of a saturated emulator, several times over.
+/// The size limit for one report: several times what a saturated emulator reports in a second.
 const MAX_REPORT_BYTES: usize = 64 << 20;
 
-/// The way to one child.
+/// The channel that carries commands to one child.
 pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
 
+/// What the service tells the supervisor about a child.
 pub enum Message {
+    /// The child has connected and been authenticated.
     Joined(Commands),
     Report(report::Kind),
-    /// What claimed to be from the child has not been taken.
+    /// A connection or a report that claimed to come from the child has been refused.
     Refused(Reason),
+    /// The child's stream of reports has ended.
     Left,
 }
 
 struct Service {
-    /// By the names of its node and its app.
+    /// Each child and its connection slot, by the names of the child's node and app.
     children: HashMap<(Option<String>, Option<String>), (Child, ClientSlot)>,
     inbox: mpsc::Sender<(Child, Message)>,
 }
 
+/// Starts serving `Lab` on a Unix socket, and also over TLS if the lab has remote children. Returns
+/// the channel on which the children's messages arrive.
 pub fn listen(
     socket: &Path,
     plan: &Plan,
@@ -58,8 +64,8 @@ pub fn listen(
     let service = LabServer::new(Service { children: children.collect(), inbox })
         .max_decoding_message_size(MAX_REPORT_BYTES);
     if let Some(RemoteAccess { credential, address, .. }) = remote_access {
-        let (outward, connections) = credential.listen(*address)?;
-        tokio::spawn(outward.serve_with_incoming(service.clone(), connections));
+        let (tls_server, connections) = credential.listen(*address)?;
+        tokio::spawn(tls_server.serve_with_incoming(service.clone(), connections));
     }
     tokio::spawn(Server::builder().serve_with_incoming(service, connections));
     Ok(messages)
@@ -73,27 +79,29 @@ impl Lab for Service {
         &self,
         request: Request<Streaming<v1::Report>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
-        let (proof, mut reports) = (PeerCredentials::from_request(&request), request.into_inner());
+        let (peer, mut reports) = (PeerCredentials::from_request(&request), request.into_inner());
         let Some(report::Kind::Hello(hello)) =
             reports.message().await?.and_then(|report| report.kind)
         else {
             return Err(Status::invalid_argument("the first report must be Hello"));
         };
-        let &(child, ref place) = self
+        let &(child, ref slot) = self
             .children
             .get(&(hello.node, hello.app))
             .ok_or_else(|| Status::not_found("this lab has no such node or app"))?;
-        let admitted = place.admit(&proof).await;
+        let admitted = slot.admit(&peer).await;
         if admitted.is_err() {
             self.inbox.send((child, Message::Refused(Reason::Impostor))).await.ok();
         }
-        let (ticket, (commands, outgoing), inbox) =
+        let (guard, (commands, outgoing), inbox) =
             (admitted?, mpsc::channel(64), self.inbox.clone());
         tokio::spawn(async move {
-            let (_ticket, tell) = (ticket, async |message| inbox.send((child, message)).await.ok());
-            // The lab ends the stream by dropping the other.
+            let (_guard, forward) =
+                (guard, async |message| inbox.send((child, message)).await.ok());
+            // Keep only a weak sender, so that the supervisor can end the stream by dropping its
+            // sender.
             let answers = commands.downgrade();
-            tell(Message::Joined(commands)).await?;
+            forward(Message::Joined(commands)).await?;
             loop {
                 match reports.message().await {
                     Ok(Some(v1::Report { kind: Some(report::Kind::ClockQuestion(question)) })) => {
@@ -104,15 +112,15 @@ impl Lab for Service {
                         answers.upgrade().and_then(|answers| answers.try_send(Ok(command)).ok());
                     }
                     Ok(Some(v1::Report { kind: Some(kind) })) => {
-                        tell(Message::Report(kind)).await?
+                        forward(Message::Report(kind)).await?
                     }
                     outcome => {
                         if let Some(reason) =
                             outcome.err().as_ref().and_then(admission::refusal_reason)
                         {
-                            tell(Message::Refused(reason)).await?;
+                            forward(Message::Refused(reason)).await?;
                         }
-                        return tell(Message::Left).await;
+                        return forward(Message::Left).await;
                     }
                 }
             }

@@ -1,7 +1,8 @@
-//! The signals that ask a lab to wind down.
+//! The signals that ask a lab to shut down: SIGINT, SIGTERM and SIGHUP.
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
+/// The handlers for the shutdown signals.
 pub struct Signals([Signal; 3]);
 
 impl Signals {
@@ -13,6 +14,7 @@ impl Signals {
         ]))
     }
 
+    /// Waits for the next shutdown signal.
     pub async fn next(&mut self) {
         let [interrupt, terminate, hangup] = &mut self.0;
         tokio::select! {

@@ -1,4 +1,7 @@
-//! `--runtime swarm`: deploys a lab as a stack, stands in for it on the manager, and removes it.
+//! `--runtime swarm`: deploys a lab as a Docker stack, monitors it from the manager, and removes it.
+//!
+//! The orchestrator runs inside the stack. This process shows its progress, forwards Ctrl-C to it,
+//! and saves the state by which other commands find the lab.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -16,13 +19,14 @@ use crate::runtime::swarm::names::{self, ORCHESTRATOR};
 use crate::runtime::swarm::stack::{FILE, Stack};
 use crate::topology::Plan;
 
-const POLL: Duration = Duration::from_millis(500);
-/// Docker is asked about the tasks at every so many polls, which is less dear.
-const POLLS_PER_QUESTION: u64 = 6;
+/// How often the run's summary is read.
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
+/// Docker is asked for the stack's tasks only once in this many polls, because asking is expensive.
+const POLLS_PER_TASK_CHECK: u64 = 6;
 /// A node that has failed to start this often fails the run.
 const NODE_ATTEMPTS: usize = 3;
 
-/// Runs a plan, and gives its summary and its run directory.
+/// Runs a plan on the swarm, and returns the run's summary and its run directory.
 pub async fn run(
     plan: &Plan,
     options: &RunOptions,
@@ -30,9 +34,11 @@ pub async fn run(
 ) -> Result<(Summary, PathBuf)> {
     if options.web.is_some() || options.listen.is_some() {
         let problem = InputError::new(
-            "a swarm takes neither --web nor --listen: it can publish a port only on every address",
+            "--runtime swarm supports neither --web nor --listen, because Swarm can publish a port only on every address",
         );
-        return Err(problem.help("`hoplab status`, `why` and `report` work there").into());
+        return Err(problem
+            .help("use `hoplab status`, `hoplab why` and `hoplab report` instead")
+            .into());
     }
     tool::check_daemon()?;
     let is_manager = docker(["info", "--format", "{{.Swarm.ControlAvailable}}"])? == "true";
@@ -45,9 +51,9 @@ pub async fn run(
     let mut signals = Signals::catch()?;
     let directory = Directory::create(options.out.as_deref(), &plan.name)?.path().to_owned();
     let name = format!("hoplab-{}", &crate::runtime::credentials::secret::token()?[..10]);
-    let entrance = |node| NodeAccess::Task {
+    let access = |node| NodeAccess::Task {
         service: format!("{name}_{}", names::service(node)),
-        through: stack.exec_prefix(node),
+        command_prefix: stack.exec_prefix(node),
     };
     let state = LabState {
         name: plan.name.clone(),
@@ -55,7 +61,7 @@ pub async fn run(
         pid: std::process::id(),
         directory: std::path::absolute(&directory)?,
         home: home.path().into(),
-        entrances: plan.nodes.iter().map(|node| (node.name.clone(), entrance(node))).collect(),
+        node_access: plan.nodes.iter().map(|node| (node.name.clone(), access(node))).collect(),
         docker_stack: Some(name.clone()),
         ..LabState::default()
     };
@@ -70,7 +76,7 @@ pub async fn run(
         &arguments.map(|(key, value)| format!("--{key}={value}")),
         &[&state.directory, &state.home],
     )?;
-    // The orchestrator wants its run directory empty.
+    // Do not save the state in the run directory yet: the orchestrator requires that to be empty.
     state.save_in(&state.home)?;
     let resolve =
         if options.registry.is_some() { "--with-registry-auth" } else { "--resolve-image=never" };
@@ -85,7 +91,7 @@ pub async fn run(
     .context("cannot deploy the stack");
     let outcome = async {
         deployed.and(Ok(()))?;
-        follow(plan, options, &state, &directory, &mut signals, progress).await
+        monitor(plan, options, &state, &directory, &mut signals, progress).await
     }
     .await;
     match tool::remove_stack(&name) {
@@ -99,8 +105,8 @@ pub async fn run(
     Ok((Summary::read_ended(&directory)?, directory))
 }
 
-/// Returns when the orchestrator has ended.
-async fn follow(
+/// Shows the lab's progress and forwards signals to its orchestrator, until the orchestrator exits.
+async fn monitor(
     plan: &Plan,
     options: &RunOptions,
     state: &LabState,
@@ -113,7 +119,7 @@ async fn follow(
     let mut is_up = false;
     for poll in 0.. {
         tokio::select! {
-            () = tokio::time::sleep(POLL) => {}
+            () = tokio::time::sleep(POLL_INTERVAL) => {}
             () = signals.next() => match tool::task_container(&orchestrator)? {
                 Some(container) => drop(docker(["kill", "--signal=INT", &container])),
                 None if Summary::read(directory).is_ok() => break,
@@ -133,7 +139,7 @@ async fn follow(
             });
         }
         let is_over = summary.as_ref().is_some_and(|summary| summary.status != Status::Running);
-        if is_over || poll % POLLS_PER_QUESTION == 0 {
+        if is_over || poll % POLLS_PER_TASK_CHECK == 0 {
             let ended = docker([
                 "stack",
                 "ps",
@@ -144,9 +150,9 @@ async fn follow(
             ])
             .unwrap_or_default();
             let has_ended = ended.lines().any(|task| task.starts_with(&format!("{orchestrator}.")));
-            match hopeless(&ended, stack) {
+            match fatal_failure(&ended, stack) {
                 _ if has_ended && summary.is_some() => break,
-                Some(task) if !is_up && !is_over => return Err(failure(task)),
+                Some(task) if !is_up && !is_over => return Err(task_error(task)),
                 _ => {}
             }
         }
@@ -154,9 +160,11 @@ async fn follow(
     Ok(())
 }
 
-/// A task among those that have `ended` whose failure stands. Swarm starts a node again, and among
-/// hundreds that start at once Docker fumbles a few.
-fn hopeless<'a>(ended: &'a str, stack: &str) -> Option<&'a str> {
+/// Finds a task whose failure is fatal to the run. `ended` lists the ended tasks, one on each line.
+///
+/// One failure of the orchestrator or the emulator is fatal. A node gets several attempts, because
+/// Swarm restarts it, and Docker fails to start a few containers when hundreds start at once.
+fn fatal_failure<'a>(ended: &'a str, stack: &str) -> Option<&'a str> {
     let failed = || ended.lines().filter(|task| task.split_whitespace().count() > 2);
     let service = |task: &'a str| task.split('.').next().unwrap_or_default();
     failed().find(|&task| {
@@ -167,14 +175,15 @@ fn hopeless<'a>(ended: &'a str, stack: &str) -> Option<&'a str> {
     })
 }
 
-/// What went wrong with a task, given as its name, its host and Docker's error.
-fn failure(task: &str) -> anyhow::Error {
+/// Builds the error for a failed task. `task` holds its name, its host and Docker's error.
+fn task_error(task: &str) -> anyhow::Error {
     let [name, host, error] =
         <[_; 3]>::try_from(Vec::from_iter(task.splitn(3, ' '))).unwrap_or_default();
     let service = name.split('.').next().unwrap_or_default();
-    let log = tool::background_command("docker")
-        .args(["service", "logs", "--raw", "--tail=3", service])
-        .output();
+    let mut command = tool::background_command("docker");
+    command.args(["service", "logs", "--raw", "--tail=3", service]);
+    tool::log_command(&command);
+    let log = command.output();
     let log = log.map(|log| String::from_utf8_lossy(&log.stderr).into_owned()).unwrap_or_default();
     let advice = if error.contains("No such image") {
         "give --registry, or load the image on each host"
@@ -189,11 +198,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_node_gets_three_tries_and_a_server_one() {
+    fn a_node_may_fail_twice_but_the_orchestrator_may_not_fail_at_all() {
         let (node, server) = ("s_n1-a.1 host \"busy\"\n", "s_orchestrator.1 host \"busy\"\n");
         let others = "s_n2-b.1 host \"busy\"\ns_radio-emulator.1 host \n";
         let verdicts = [node.repeat(2), node.repeat(3), server.into()]
-            .map(|ended| hopeless(&(others.to_owned() + &ended), "s").map(str::to_owned));
+            .map(|ended| fatal_failure(&(others.to_owned() + &ended), "s").map(str::to_owned));
         assert_eq!(verdicts, [None, Some(node.trim().into()), Some(server.trim().into())]);
     }
 }

@@ -1,24 +1,27 @@
-//! The processes of a lab, by role.
+//! The child processes of a lab: their roles, names, arguments and environment.
 
 use std::time::Duration;
 
 use hoplab_proto::NodeId;
+use tracing::{Span, debug_span};
 
 use crate::topology::Plan;
 
-/// The orchestrator's socket and the emulator's, within the lab's directory of sockets.
+/// The file name of the orchestrator's socket, in the lab's directory of sockets.
 pub const LAB_SOCKET: &str = "lab.sock";
+/// The file name of the emulator's socket, in the lab's directory of sockets.
 pub const RADIO_SOCKET: &str = "radio.sock";
 
 const TUNABLES: &str = "GLIBC_TUNABLES";
-/// The C library would otherwise hoard freed blocks of every size that it has ever met, and an agent
-/// would go on growing for hours.
-const LEAN_HEAP: &str = "glibc.malloc.tcache_count=0";
+/// Turns off glibc's per-thread cache. The cache keeps freed blocks of every size that it has seen,
+/// which makes an agent's memory grow for hours.
+const NO_THREAD_CACHE: &str = "glibc.malloc.tcache_count=0";
 
-/// Keeps an agent that crashes at once from using up the host.
+/// The pause before an agent is restarted, so that a crash loop does not use up the host's CPU.
 pub const RESTART_PAUSE: Duration = Duration::from_secs(1);
 
-/// The first process of a container would otherwise ignore `docker stop`.
+/// Makes SIGTERM end this process if it is a container's first process. Such a process has no
+/// default signal handlers, and would ignore `docker stop`.
 pub fn exit_on_sigterm() -> std::io::Result<()> {
     if std::process::id() == 1 {
         let always = std::sync::Arc::new(true.into());
@@ -27,22 +30,24 @@ pub fn exit_on_sigterm() -> std::io::Result<()> {
     Ok(())
 }
 
-/// The variable for an agent that inherits no environment.
+/// The name and value of `GLIBC_TUNABLES` for an agent that inherits no environment.
 pub fn agent_tunables() -> (&'static str, String) {
-    (TUNABLES, LEAN_HEAP.into())
+    (TUNABLES, NO_THREAD_CACHE.into())
 }
 
-/// The same for one that inherits this process's. The user's tunables come last, and so prevail.
+/// The name and value of `GLIBC_TUNABLES` for an agent that inherits this process's environment.
+/// The user's own tunables come last, so they take precedence.
 pub fn inherited_agent_tunables() -> (&'static str, String) {
-    let theirs = std::env::var(TUNABLES).ok().filter(|theirs| !theirs.is_empty());
-    theirs.map_or_else(agent_tunables, |theirs| (TUNABLES, format!("{LEAN_HEAP}:{theirs}")))
+    let inherited = std::env::var(TUNABLES).ok().filter(|value| !value.is_empty());
+    inherited.map_or_else(agent_tunables, |value| (TUNABLES, format!("{NO_THREAD_CACHE}:{value}")))
 }
 
+/// Identifies one child process of a lab.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Child {
     Emulator,
     Agent(NodeId),
-    /// The runner of the app with this place in the plan.
+    /// The runner of the app with this index in the plan's apps.
     App(usize),
 }
 
@@ -53,7 +58,7 @@ impl Child {
         std::iter::once(Self::Emulator).chain(agents).chain((0..plan.apps.len()).map(Self::App))
     }
 
-    /// The names of its node and its app, where it has them.
+    /// The names of the child's node and app. The emulator has neither, and an agent has no app.
     pub fn names(self, plan: &Plan) -> (Option<&str>, Option<&str>) {
         let name = |node: NodeId| Some(plan.nodes[node.index()].name.as_str());
         match self {
@@ -63,7 +68,7 @@ impl Child {
         }
     }
 
-    /// Its place among all.
+    /// The child's index in [`Self::all`].
     pub fn number(self, plan: &Plan) -> usize {
         match self {
             Self::Emulator => 0,
@@ -72,7 +77,7 @@ impl Child {
         }
     }
 
-    /// Its name in results.
+    /// The child's name in results and in the log, such as `emulator` or `nodes.alpha`.
     pub fn label(self, plan: &Plan) -> String {
         match self.names(plan) {
             (None, _) => "emulator".into(),
@@ -81,6 +86,13 @@ impl Child {
         }
     }
 
+    /// The span for log events about the child. The span has no parent, so that an event never
+    /// appears under two children.
+    pub fn span(self, plan: &Plan) -> Span {
+        debug_span!(parent: None, "child", name = %self.label(plan))
+    }
+
+    /// A phrase that names the child in error messages.
     pub fn title(self, plan: &Plan) -> String {
         match self.names(plan) {
             (None, _) => "the radio emulator".into(),
@@ -89,7 +101,7 @@ impl Child {
         }
     }
 
-    /// Its log, within the run directory.
+    /// The path of the child's log, relative to the run directory.
     pub fn log(self, plan: &Plan) -> String {
         match self.names(plan) {
             (None, _) => "logs/radio-emulator.log".into(),
@@ -97,7 +109,7 @@ impl Child {
         }
     }
 
-    /// The arguments that make `hoplab` play it, less the orchestrator's address.
+    /// The arguments that make `hoplab` run as this child, without the orchestrator's address.
     pub fn arguments(self, plan: &Plan) -> Vec<&str> {
         match self.names(plan) {
             (None, _) => vec!["radio-emulator"],

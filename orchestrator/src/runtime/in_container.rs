@@ -1,5 +1,5 @@
-//! The runtime of an orchestrator that is itself a service, of a compose lab or of a stack. Docker
-//! has started the others, and restarts them.
+//! The runtime of an orchestrator that itself runs in a container, as a service of a compose lab or
+//! of a swarm's stack. Docker starts and restarts the children, so this runtime has little to do.
 
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::Path;
@@ -14,27 +14,29 @@ use crate::runtime::state::LabState;
 use crate::runtime::swarm::names;
 use crate::topology::Plan;
 
-pub struct Compose {
-    is_a_stack: bool,
+/// The `compose` and `stack` runtimes.
+pub struct InContainer {
+    is_stack: bool,
 }
 
-impl Compose {
-    pub const PLAIN: Self = Self { is_a_stack: false };
-    pub const IN_A_STACK: Self = Self { is_a_stack: true };
+impl InContainer {
+    pub const COMPOSE: Self = Self { is_stack: false };
+    pub const STACK: Self = Self { is_stack: true };
 }
 
-fn give(path: &Path, owner: &std::fs::Metadata) {
+/// Gives `path`, and everything under it, the user and group of `owner`. Errors are ignored.
+fn chown_recursively(path: &Path, owner: &std::fs::Metadata) {
     lchown(path, Some(owner.uid()), Some(owner.gid())).ok();
     if !path.is_symlink() {
         path.read_dir()
             .into_iter()
             .flatten()
             .flatten()
-            .for_each(|entry| give(&entry.path(), owner));
+            .for_each(|entry| chown_recursively(&entry.path(), owner));
     }
 }
 
-impl Runtime for Compose {
+impl Runtime for InContainer {
     fn launch(&mut self, _: &Plan, _: &LabState) -> Result<()> {
         Ok(())
     }
@@ -49,7 +51,7 @@ impl Runtime for Compose {
 
     fn log(&mut self, plan: &Plan, _: &LabState, child: Child) -> String {
         let service = compose::service(plan, child);
-        if !self.is_a_stack {
+        if !self.is_stack {
             return format!("shown by `docker compose logs {service}`");
         }
         let service = match child {
@@ -60,12 +62,12 @@ impl Runtime for Compose {
         format!("shown by `docker service logs STACK_{service}`")
     }
 
-    /// A container writes as root, and the results belong to whoever owns the lab.
+    /// Hands the files that the containers wrote as root to the owner of the lab's directory.
     fn shut_down(&mut self, _: &LabState) -> Result<()> {
         let owner = std::fs::metadata(".")?;
         ["runs", compose::SOCKETS.split('/').next().unwrap_or_default()]
             .iter()
-            .for_each(|made| give(Path::new(made), &owner));
+            .for_each(|made| chown_recursively(Path::new(made), &owner));
         Ok(())
     }
 }

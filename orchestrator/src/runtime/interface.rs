@@ -1,4 +1,4 @@
-//! The seam between a lab and its runtime.
+//! The interface that every runtime offers to the supervisor.
 
 use anyhow::Result;
 use hoplab_proto::NodeId;
@@ -7,20 +7,21 @@ use crate::runtime::child::Child;
 use crate::runtime::state::LabState;
 use crate::topology::Plan;
 
+/// Starts, restarts and ends the children of one lab.
 pub trait Runtime {
     /// Starts the children, without waiting for them.
     fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()>;
 
-    /// A node's agent has set the node up.
+    /// Called during start-up, when a node's agent has set up the node's network.
     fn node_ready(&mut self, _plan: &Plan, _state: &mut LabState, _node: NodeId) -> Result<()> {
         Ok(())
     }
 
-    /// Asked while the lab starts. Fails if some child never will, and else says whether the runtime
-    /// is still at work on them.
+    /// Returns whether the runtime is still starting children. Fails if some child can never start.
+    /// The supervisor polls this until the run starts.
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool>;
 
-    /// Ends an agent that is frozen, if it can.
+    /// Kills a frozen agent, if this runtime is able to.
     fn kill(&mut self, _plan: &Plan, _node: NodeId) -> Result<()> {
         Ok(())
     }
@@ -28,11 +29,11 @@ pub trait Runtime {
     /// Replaces an agent that has died.
     fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()>;
 
-    /// Where the last words of a child can be read.
+    /// Says where the user can read a child's log, for error messages.
     fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {
         state.directory.join(child.log(plan)).display().to_string()
     }
 
-    /// Ends and removes all that it started.
+    /// Ends every process, and removes every container, that the runtime has started.
     fn shut_down(&mut self, state: &LabState) -> Result<()>;
 }

@@ -1,5 +1,7 @@
-//! What the emulator, the agents and the apps run in. A runtime only starts and ends them: all else
-//! passes over gRPC, the same on every runtime.
+//! The runtimes: what the emulator, the agents and the apps run in.
+//!
+//! A runtime only starts and ends those processes. Everything else passes over gRPC, in the same
+//! way on every runtime.
 
 pub mod child;
 pub mod credentials;
@@ -26,7 +28,7 @@ pub use interface::Runtime;
 pub use kind::RuntimeKind;
 use state::LabState;
 
-/// Checks that the host has all that the runtime needs, and starts nothing.
+/// Creates a runtime, and checks that the host has everything that it needs. No child starts yet.
 pub fn prepare(
     kind: RuntimeKind,
     plan: &Plan,
@@ -41,8 +43,8 @@ pub fn prepare(
         RuntimeKind::Docker => Box::new(docker::Containers::prepare(plan, state)?),
         RuntimeKind::Swarm | RuntimeKind::Stack => {
             state.runtime = "swarm".into();
-            Box::new(in_container::Compose::IN_A_STACK)
+            Box::new(in_container::InContainer::STACK)
         }
-        RuntimeKind::Compose => Box::new(in_container::Compose::PLAIN),
+        RuntimeKind::Compose => Box::new(in_container::InContainer::COMPOSE),
     })
 }

@@ -1,7 +1,7 @@
-//! The `netns` runtime: each node's processes are in namespaces of its own.
+//! The `netns` runtime: each node's processes run in that node's own Linux namespaces.
 //!
-//! The namespaces have no name. The orchestrator holds them open, so they outlast an agent's
-//! restart and go when the lab does, however it ends.
+//! The namespaces have no names. The orchestrator holds them open, so they survive an agent's
+//! restart, and they disappear when the lab ends, however it ends.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
@@ -25,14 +25,17 @@ use crate::runtime::state::{LabState, NodeAccess};
 use crate::runtime::{node_os, programs, sandbox};
 use crate::topology::Plan;
 
+/// The `netns` runtime.
 pub struct Namespaces {
     processes: Processes,
+    /// The file that the nodes see as `/etc/hosts`.
     hosts: PathBuf,
-    /// By node, in the order of [`sandbox::KINDS`].
-    held: BTreeMap<NodeId, Vec<File>>,
+    /// Each node's open namespace files, in the order of [`sandbox::KINDS`].
+    namespace_files: BTreeMap<NodeId, Vec<File>>,
 }
 
 impl Namespaces {
+    /// Checks the apps' programs, and that this host can create a namespace with a TUN device.
     pub fn prepare(plan: &Plan, sockets: &Path, state: &LabState) -> Result<Self> {
         for app in &plan.apps {
             if app.image.is_some() {
@@ -45,14 +48,14 @@ impl Namespaces {
         let runtime = Self {
             processes: Processes::new(sockets, BTreeSet::new())?,
             hosts: state.home.join("hosts"),
-            held: BTreeMap::new(),
+            namespace_files: BTreeMap::new(),
         };
         fs::write(&runtime.hosts, node_os::hosts(plan))
             .context("cannot write the nodes' /etc/hosts")?;
         let hoplab = &runtime.processes.executable;
         let probe = Command::new(hoplab)
             .arg("sandbox")
-            .args(runtime.creation("probe", &[]))
+            .args(runtime.creation_arguments("probe", &[]))
             .arg("--")
             .arg(hoplab)
             .arg("probe-tun")
@@ -65,7 +68,8 @@ impl Namespaces {
         Ok(runtime)
     }
 
-    fn creation(&self, hostname: &str, sysctls: &[String]) -> Vec<OsString> {
+    /// The arguments that make `hoplab sandbox` create a node's namespaces.
+    fn creation_arguments(&self, hostname: &str, sysctls: &[String]) -> Vec<OsString> {
         let fixed =
             ["--hostname".into(), hostname.into(), "--hosts".into(), self.hosts.clone().into()];
         fixed
@@ -74,13 +78,15 @@ impl Namespaces {
             .collect()
     }
 
+    /// The paths by which other processes can open a node's namespaces.
     fn paths(&self, node: NodeId) -> Vec<PathBuf> {
-        self.held[&node]
+        self.namespace_files[&node]
             .iter()
             .map(|file| format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd()).into())
             .collect()
     }
 
+    /// Starts a child in a node's existing namespaces.
     fn spawn_on(
         &mut self,
         plan: &Plan,
@@ -102,7 +108,7 @@ impl Runtime for Namespaces {
                 plan,
                 state,
                 Child::Agent(node.id),
-                &self.creation(&node.name, &node_os::sysctls(node)),
+                &self.creation_arguments(&node.name, &node_os::sysctls(node)),
             )
         })
     }
@@ -114,11 +120,11 @@ impl Runtime for Namespaces {
             "an agent is not in a namespace of its own"
         );
         let files = sandbox::KINDS.iter().map(|kind| File::open(agent.join("ns").join(kind)));
-        self.held.insert(
+        self.namespace_files.insert(
             node,
             files.collect::<Result<_, _>>().context("cannot open a node's namespaces")?,
         );
-        state.entrances.insert(
+        state.node_access.insert(
             plan.nodes[node.index()].name.clone(),
             NodeAccess::Namespaces(self.paths(node)),
         );
@@ -138,12 +144,15 @@ impl Runtime for Namespaces {
         self.spawn_on(plan, state, node, Child::Agent(node))
     }
 
-    /// Also ends what `exec` started and what apps left behind: all that is on a node.
+    /// Kills every process on every node, including those that `hoplab exec` or an app started.
     fn shut_down(&mut self, state: &LabState) -> Result<()> {
         self.processes.shut_down(state)?;
-        let ours: BTreeSet<_> =
-            self.held.values().filter_map(|files| Some(files[1].metadata().ok()?.ino())).collect();
-        sandbox::signal_all(&ours, Signal::SIGKILL);
+        let networks: BTreeSet<_> = self
+            .namespace_files
+            .values()
+            .filter_map(|files| Some(files[1].metadata().ok()?.ino()))
+            .collect();
+        sandbox::signal_all(&networks, Signal::SIGKILL);
         Ok(())
     }
 }

@@ -1,10 +1,11 @@
-//! What a node with a kernel of its own needs besides its devices, on any runtime.
+//! The `/etc/hosts` and the kernel settings of a node that has its own network namespace.
 
 use hoplab_node_agent::NodeConfig;
 
 use crate::topology::Plan;
 
-/// `/etc/hosts`: each node's name for its main address, and `NODE.NETWORK` for each of its addresses.
+/// The text of `/etc/hosts`. A node's name maps to its main address, and `NODE.NETWORK` maps to the
+/// node's address on that network.
 pub fn hosts(plan: &Plan) -> String {
     let mut text = String::from("127.0.0.1 localhost\n::1 localhost\n");
     for node in &plan.nodes {
@@ -17,7 +18,7 @@ pub fn hosts(plan: &Plan) -> String {
 }
 
 /// The kernel settings that make an external node a router on a multi-hop radio network, where a
-/// packet often leaves by the device it came in on.
+/// packet often leaves by the device that it came in on. Other nodes need no settings.
 pub fn sysctls(node: &NodeConfig) -> Vec<String> {
     let each_device = [
         "ipv4.conf.*.send_redirects=0",

@@ -5,11 +5,12 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result, bail};
 use hoplab_proto::NodeId;
 use hoplab_proto::admission::KEY_VARIABLE;
+use tracing::debug;
 
 use super::interface::Runtime;
 use crate::common::log_settings;
@@ -18,17 +19,19 @@ use crate::runtime::child::{Child, LAB_SOCKET, inherited_agent_tunables};
 use crate::runtime::state::LabState;
 use crate::topology::Plan;
 
+/// The `process` runtime. The `netns` runtime also starts its children through this type.
 pub struct Processes {
     pub executable: PathBuf,
     lab_socket: PathBuf,
-    /// Those that other hosts start.
+    /// The children that other hosts start.
     remote: BTreeSet<Child>,
     children: BTreeMap<Child, std::process::Child>,
 }
 
-fn end(process: &mut std::process::Child) {
+/// Kills a process if it is still running, and returns its exit status.
+fn kill_and_wait(process: &mut std::process::Child) -> std::io::Result<ExitStatus> {
     process.kill().ok();
-    process.wait().ok();
+    process.wait()
 }
 
 impl Processes {
@@ -42,7 +45,8 @@ impl Processes {
         })
     }
 
-    /// Starts a child in place of any earlier one, behind `hoplab sandbox` if that has arguments.
+    /// Starts a child, after ending any earlier process of that child. Unless `sandbox` is empty,
+    /// the child runs under `hoplab sandbox` with those arguments.
     pub fn spawn(
         &mut self,
         plan: &Plan,
@@ -53,7 +57,12 @@ impl Processes {
         if self.remote.contains(&child) {
             return Ok(());
         }
-        self.children.remove(&child).iter_mut().for_each(end);
+        let _span = child.span(plan).entered();
+        if let Some(mut earlier) = self.children.remove(&child)
+            && let Ok(status) = kill_and_wait(&mut earlier)
+        {
+            debug!(pid = earlier.id(), %status, "exited");
+        }
         let path = state.directory.join(child.log(plan));
         let length = path.metadata().map_or(0, |file| file.len());
         let rotation = plan.rotation.filter(|rotation| length > rotation.size.0 as u64);
@@ -73,15 +82,16 @@ impl Processes {
         command.envs(matches!(child, Child::Agent(_)).then(inherited_agent_tunables));
         command
             .args((!sandbox.is_empty() && matches!(child, Child::Agent(_))).then_some("--evicts"));
-        // Ctrl-C must reach the orchestrator alone, which then winds the run down.
+        // Ctrl-C must reach only the orchestrator, which then shuts the run down in order.
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log).process_group(0);
-        self.children.insert(
-            child,
-            command.spawn().with_context(|| format!("cannot start {}", child.title(plan)))?,
-        );
+        let process =
+            command.spawn().with_context(|| format!("cannot start {}", child.title(plan)))?;
+        debug!(pid = process.id(), "started");
+        self.children.insert(child, process);
         Ok(())
     }
 
+    /// The process id of a child, which must have been started.
     pub fn id(&self, child: Child) -> u32 {
         self.children[&child].id()
     }
@@ -95,6 +105,7 @@ impl Runtime for Processes {
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool> {
         for (child, process) in &mut self.children {
             if let Some(status) = process.try_wait()? {
+                child.span(plan).in_scope(|| debug!(pid = process.id(), %status, "exited"));
                 let log = std::fs::read_to_string(state.directory.join(child.log(plan)))
                     .unwrap_or_default();
                 let why = log_settings::last_error(&log).unwrap_or(status.to_string());
@@ -115,7 +126,9 @@ impl Runtime for Processes {
 
     fn shut_down(&mut self, _: &LabState) -> Result<()> {
         self.children.values_mut().for_each(|process| drop(process.kill()));
-        std::mem::take(&mut self.children).values_mut().for_each(end);
+        std::mem::take(&mut self.children)
+            .values_mut()
+            .for_each(|process| drop(kill_and_wait(process)));
         Ok(())
     }
 }

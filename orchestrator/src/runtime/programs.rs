@@ -11,8 +11,8 @@ fn is_executable(file: &Path) -> bool {
     file.is_file() && access(file, AccessFlags::X_OK).is_ok()
 }
 
-/// The files that the bare name `program` could mean, in the order of `PATH`. The directories
-/// that usually only root's `PATH` has come last.
+/// The files that the bare name `program` could mean, in the order of `PATH`. `/usr/sbin` and
+/// `/sbin` come last, because usually only root's `PATH` has them.
 fn candidates(program: &str) -> Vec<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let folders = std::env::split_paths(&path).chain(["/usr/sbin".into(), "/sbin".into()]);
@@ -60,7 +60,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_file_without_the_execute_bit_is_passed_over_and_named_if_it_is_the_only_one() {
+    fn a_file_without_the_execute_bit_is_skipped_and_the_error_names_it() {
         let directory = tempfile::tempdir().unwrap();
         let files = [("data", 0o644), ("program", 0o755)].map(|(name, mode)| {
             let file = directory.path().join(name);

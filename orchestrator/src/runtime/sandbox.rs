@@ -1,5 +1,6 @@
-//! The hidden command `hoplab sandbox`: makes or joins a node's namespaces, and then becomes another
-//! program. It is a process of its own because only a single thread can change its user namespace.
+//! The hidden command `hoplab sandbox`, which creates or joins a node's namespaces and then executes
+//! another program. It is a separate process because only a single-threaded process can change its
+//! user namespace.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -16,10 +17,11 @@ use nix::unistd::{Pid, getegid, geteuid, sethostname};
 
 /// A node's namespaces, in the order in which they can be joined.
 pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
-/// What a shell gives for a command that it cannot run.
+/// The exit status that a shell returns for a command that it cannot run.
 const CANNOT_RUN: u8 = 127;
 
-/// Returns only if it cannot. The command gets `home` as its `HOME`.
+/// Replaces this process with `command`, and sets its `HOME` to `home` if that is given. Returns
+/// only if the command cannot be run.
 pub fn exec_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
     let error =
         Command::new(&command[0]).args(&command[1..]).envs(home.map(|home| ("HOME", home))).exec();
@@ -48,20 +50,21 @@ pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
             .try_for_each(|(file, text)| fs::write(format!("/proc/self/{file}"), text))
             .map_err(|error| refused(&error))?;
     }
-    // From here on no mount of ours can reach the host.
+    // Stop the mounts below from propagating to the host.
     let none = None::<&str>;
     mount(none, "/", none, MsFlags::MS_REC | MsFlags::MS_SLAVE, none)
         .map_err(|error| refused(&error))?;
     mount(Some(hosts), "/etc/hosts", none, MsFlags::MS_BIND, none)
         .context("cannot give the node its own /etc/hosts")?;
     sethostname(hostname).context("cannot set the node's host name")?;
-    // These two are refinements that a kernel may lack: /sys/class/net, and IPv6's settings.
+    // A kernel may not allow this mount, which only makes /sys/class/net list the node's devices.
     mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), none).ok();
-    set(sysctls)
+    set_sysctls(sysctls)
 }
 
-/// Applies settings of the form `net.ipv4.ip_forward=1`.
-pub fn set(sysctls: &[String]) -> Result<()> {
+/// Applies sysctls of the form `net.ipv4.ip_forward=1`. Failures of IPv6 settings are ignored,
+/// because the kernel may lack IPv6.
+pub fn set_sysctls(sysctls: &[String]) -> Result<()> {
     for (key, value) in sysctls.iter().filter_map(|setting| setting.split_once('=')) {
         let written = fs::write(Path::new("/proc/sys").join(key.replace('.', "/")), value);
         if !key.contains("ipv6") {
@@ -78,36 +81,38 @@ pub fn join(namespaces: &[PathBuf]) -> Result<()> {
 
 fn enter_all(namespaces: &[PathBuf]) -> Result<()> {
     let directory = std::env::current_dir();
-    let mut foreign = Vec::new();
+    let mut to_enter = Vec::new();
     for (path, kind) in namespaces.iter().zip(KINDS) {
         let file = File::open(path)?;
         if file.metadata()?.ino() != fs::metadata(format!("/proc/self/ns/{kind}"))?.ino() {
-            foreign.push(file);
+            to_enter.push(file);
         }
     }
-    foreign.iter().try_for_each(|file| setns(file, CloneFlags::empty()))?;
-    // Joining a mount namespace goes to its root.
+    to_enter.iter().try_for_each(|file| setns(file, CloneFlags::empty()))?;
+    // Joining a mount namespace changes the working directory to its root, so change back.
     directory.and_then(std::env::set_current_dir).ok();
     Ok(())
 }
 
+/// The inode number of a process's network namespace. `process` is its directory under `/proc`.
 pub fn network_namespace(process: &Path) -> Option<u64> {
     Some(fs::metadata(process.join("ns/net")).ok()?.ino())
 }
 
-/// Signals every other process in these network namespaces, and gives their number.
+/// Signals every other process in these network namespaces, and returns how many were signalled.
 pub fn signal_all(namespaces: &BTreeSet<u64>, signal: Signal) -> usize {
-    let residents = fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|process| {
+    let processes = fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|process| {
         let id = Pid::from_raw(process.file_name().to_str()?.parse().ok()?);
         (id != Pid::this() && namespaces.contains(&network_namespace(&process.path())?))
             .then_some(id)
     });
-    residents.filter(|&id| kill(id, signal).is_ok()).count()
+    processes.filter(|&id| kill(id, signal).is_ok()).count()
 }
 
-/// Ends all else that runs on this process's node: by asking, and after a grace by force.
+/// Ends every other process on this process's node, with SIGTERM and three seconds later SIGKILL.
 pub fn end_node_processes() {
-    // Only a node's agent is told to, and the node's devices show that this is one.
+    // Only a node's agent should call this. As a safeguard, do nothing unless this network
+    // namespace has a node's devices.
     let devices = fs::read_to_string("/proc/self/net/dev").unwrap_or_default();
     let is_on_a_node = devices
         .lines()

@@ -1,5 +1,7 @@
-//! A running lab's saved state: how other commands find it, and what `down` must clean up even if
-//! its orchestrator has died.
+//! A running lab's saved state. Other commands use the state to find the lab, and `hoplab down`
+//! uses it to clean up, even if the orchestrator has died.
+//!
+//! A lab's *home* is a private temporary directory that holds its state, lock and sockets.
 
 use std::collections::BTreeMap;
 use std::fs::{self, DirBuilder, File};
@@ -13,32 +15,37 @@ use crate::error::InputError;
 use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
 
-/// It stands in the lab's home and in its run directory, for as long as there is a lab.
+/// The state's file. While the lab exists, its home and its run directory each have a copy.
 const FILE: &str = "lab.json";
-/// The orchestrator holds a lock on it for as long as it lives.
+/// The file, in the lab's home, that the orchestrator keeps locked for as long as it runs.
 const LOCK: &str = "lock";
-/// A socket's whole path may be only about 100 bytes long.
-const LONGEST_TEMP_PATH: usize = 50;
+/// The longest temporary directory that is usable, in bytes. The whole path of a socket under it
+/// may be only about 100 bytes long.
+const MAX_TEMP_PATH_BYTES: usize = 50;
 
-/// The way into a node.
+/// How `hoplab exec` runs a command on a node.
 #[derive(Serialize, Deserialize, Clone)]
 #[serde(rename_all = "lowercase")]
 pub enum NodeAccess {
+    /// The paths of the node's namespaces.
     Namespaces(Vec<PathBuf>),
-    /// The container that owns its network.
+    /// The name of a container that is on the node's network.
     Container(String),
-    /// Its service in a swarm, and what runs a command on the node from within that container.
+    /// The node's service in a swarm.
     Task {
         service: String,
-        through: Vec<String>,
+        /// The words that make a command run on the node, from within the service's container.
+        #[serde(rename = "through")]
+        command_prefix: Vec<String>,
     },
 }
 
+/// The contents of `lab.json`.
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct LabState {
     pub name: String,
     pub runtime: String,
-    /// The orchestrator's process. The number means nothing once the lock is free.
+    /// The orchestrator's process id. It is valid only while the orchestrator holds the lab's lock.
     pub pid: u32,
     /// The run directory.
     pub directory: PathBuf,
@@ -50,23 +57,26 @@ pub struct LabState {
     pub web: Option<String>,
     #[serde(skip)]
     pub keys: Keys,
-    pub entrances: BTreeMap<String, NodeAccess>,
+    /// How to run a command on each node, by the node's name.
+    #[serde(rename = "entrances")]
+    pub node_access: BTreeMap<String, NodeAccess>,
 }
 
 /// The directory that holds the homes of this user's labs.
-fn registry() -> PathBuf {
+fn homes_directory() -> PathBuf {
     let temp = Some(std::env::temp_dir())
-        .filter(|temp| temp.is_absolute() && temp.as_os_str().len() <= LONGEST_TEMP_PATH);
+        .filter(|temp| temp.is_absolute() && temp.as_os_str().len() <= MAX_TEMP_PATH_BYTES);
     temp.unwrap_or("/tmp".into()).join(format!("hoplab-{}", nix::unistd::geteuid()))
 }
 
+/// Whether `path` is a directory that belongs to this user and that no other user can access.
 fn is_private(path: &Path) -> bool {
     fs::symlink_metadata(path).is_ok_and(|it| {
         it.is_dir() && it.uid() == nix::unistd::geteuid().as_raw() && it.mode() & 0o077 == 0
     })
 }
 
-/// A lab's home. It is removed when this is dropped.
+/// A lab's home, with its lock held. Dropping this value removes the directory.
 pub struct PrivateDirectory {
     directory: tempfile::TempDir,
     _lock: File,
@@ -74,16 +84,16 @@ pub struct PrivateDirectory {
 
 impl PrivateDirectory {
     pub fn create() -> Result<Self> {
-        let registry = registry();
-        DirBuilder::new().mode(0o700).create(&registry).ok();
+        let homes_directory = homes_directory();
+        DirBuilder::new().mode(0o700).create(&homes_directory).ok();
         ensure!(
-            is_private(&registry),
-            "{} is not a private directory of yours; remove it, or set TMPDIR",
-            registry.display()
+            is_private(&homes_directory),
+            "{} is not a directory that only you can access; remove it, or set TMPDIR",
+            homes_directory.display()
         );
         let directory = tempfile::Builder::new()
             .prefix("lab-")
-            .tempdir_in(&registry)
+            .tempdir_in(&homes_directory)
             .context("cannot create a directory for sockets")?;
         let lock = File::create(directory.path().join(LOCK))?;
         lock.lock()?;
@@ -94,7 +104,7 @@ impl PrivateDirectory {
         self.directory.path()
     }
 
-    /// Leaves it in place, for `down` to finish what could not be cleaned up.
+    /// Leaves the directory in place, so that `hoplab down` can finish a clean-up that failed.
     pub fn keep(mut self) {
         self.directory.disable_cleanup(true);
     }
@@ -105,6 +115,7 @@ impl LabState {
         self.home.join("control.sock")
     }
 
+    /// Writes the state to the lab's home and to its run directory.
     pub fn save(&self) -> Result<()> {
         self.save_in(&self.home).and_then(|()| self.save_in(&self.directory))
     }
@@ -113,6 +124,7 @@ impl LabState {
         Directory::existing(folder.into()).replace(FILE, serde_json::to_string_pretty(self)?)
     }
 
+    /// Whether the lab's orchestrator is still running, which its lock shows.
     pub fn is_alive(&self) -> bool {
         File::open(self.home.join(LOCK)).is_ok_and(|lock| lock.try_lock_shared().is_err())
     }
@@ -122,7 +134,7 @@ impl LabState {
         Self::find(Some(directory)).is_ok_and(|lab| lab.is_some_and(|lab| lab.is_alive()))
     }
 
-    /// Removes the saved state, and the home if it is still the lab's.
+    /// Removes the saved state, and also the home if that still belongs to this lab.
     pub fn remove_files(&self) {
         fs::remove_file(self.directory.join(FILE)).ok();
         Directory::existing(self.directory.clone()).release_reserve();
@@ -135,11 +147,11 @@ impl LabState {
         serde_json::from_str(&fs::read_to_string(folder.join(FILE)).ok()?).ok()
     }
 
-    /// This user's labs, those with a dead orchestrator too.
+    /// All of this user's labs, including labs whose orchestrator has died.
     pub fn all() -> Vec<Self> {
-        let homes = Some(registry())
-            .filter(|registry| is_private(registry))
-            .and_then(|registry| registry.read_dir().ok());
+        let homes = Some(homes_directory())
+            .filter(|homes_directory| is_private(homes_directory))
+            .and_then(|homes_directory| homes_directory.read_dir().ok());
         let mut labs: Vec<_> = homes
             .into_iter()
             .flatten()
@@ -150,7 +162,8 @@ impl LabState {
         labs
     }
 
-    /// The lab with this run directory, or else the only one.
+    /// Finds the lab with this run directory. Without a directory, finds the only lab, and prefers
+    /// a running lab to a dead one.
     pub fn find(directory: Option<&Path>) -> Result<Option<Self>, InputError> {
         let mut labs = Self::all();
         if let Some(directory) = directory {

@@ -5,16 +5,17 @@ use std::io::{Result, Write};
 use crate::common::format::{bit_rate, count, table};
 use crate::topology::Plan;
 
+/// Prints a plan's networks, nodes and flows as tables.
 pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     let (nodes, networks, flows) = (plan.nodes.len(), plan.networks.len(), plan.flows.len());
     let parts = [count(nodes, "node"), count(networks, "network"), count(flows, "flow")].join(", ");
     writeln!(out, "{}: {parts}, {}, seed {}", plan.name, plan.duration, plan.medium.seed.0)?;
 
-    let rows = plan.medium.networks.iter().zip(&plan.networks).map(|(network, more)| {
+    let rows = plan.medium.networks.iter().zip(&plan.networks).map(|(network, network_plan)| {
         [
             network.name.clone(),
-            more.waveform.clone(),
-            more.subnet.to_string(),
+            network_plan.waveform.clone(),
+            network_plan.subnet.to_string(),
             network.members.len().to_string(),
             if network.reuses_space() {
                 "-".into()
@@ -28,7 +29,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     table(
         out,
         3,
-        ["network", "waveform", "subnet", "nodes", "frame", "user rate", "one node"],
+        ["network", "waveform", "subnet", "nodes", "frame", "user rate", "per node"],
         rows,
     )?;
 

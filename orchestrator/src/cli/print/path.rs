@@ -5,12 +5,13 @@ use std::io::{Result, Write};
 use crate::common::format::{count, table};
 use crate::lab::live::Path;
 
+/// Prints whether a path is complete, and then a table of its hops.
 pub fn path(path: &Path, out: &mut impl Write) -> Result<()> {
     let Path { from, to, time_s, .. } = path;
     match (&path.breaks_at, &path.reason) {
-        (Some(place), Some(reason)) => writeln!(
+        (Some(node), Some(reason)) => writeln!(
             out,
-            "at {time_s:.1} s the path from {from} to {to} stops at {place}: {reason}"
+            "at {time_s:.1} s the path from {from} to {to} stops at {node}: {reason}"
         )?,
         _ => writeln!(
             out,

@@ -1,4 +1,6 @@
-//! Positions and links at one moment, as CSV. Names need no quoting: they hold no commas.
+//! Prints the nodes' positions and links at one model time, as CSV.
+//!
+//! Names need no quoting, because they cannot contain commas.
 
 use std::io::{BufWriter, Result, Write};
 
@@ -7,6 +9,7 @@ use hoplab_radio_emulator::ChannelModel;
 
 use crate::topology::{Link, Plan};
 
+/// Prints each node's position at the model time `at`.
 pub fn positions(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
     let (mut channel, mut out) = (ChannelModel::at(&plan.medium, at), BufWriter::new(out));
     writeln!(out, "node,x,y,z")?;
@@ -17,6 +20,7 @@ pub fn positions(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
     out.flush()
 }
 
+/// Prints the link between each ordered pair of members of each network, at the model time `at`.
 pub fn links(plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
     let (mut channel, mut out) = (ChannelModel::at(&plan.medium, at), BufWriter::new(out));
     writeln!(out, "network,from,to,distance_m,pathloss_db,snr_db,usable")?;

@@ -1,4 +1,4 @@
-//! Results for a person at a terminal.
+//! Prints a run's summary as text for people to read.
 
 use std::io::{Result, Write};
 use std::path::Path;
@@ -7,6 +7,7 @@ use crate::common::format::{bit_rate, count, millis, percent, table};
 use crate::results::{Host, Stall, Summary};
 use crate::view::rows::{app_rows, flow_row, verdicts};
 
+/// Prints the tables of a run's flows, networks, apps and expectations, and the host's figures.
 pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
     let Summary { name, nodes, seed, duration_s, status, .. } = summary;
     let status = format!("{status:?}").to_lowercase();
@@ -25,7 +26,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
     table(
         out,
         1,
-        ["network", "airtime", "L3 control", "L2 control", "tx a packet", "dropped"],
+        ["network", "airtime", "L3 control", "L2 control", "tx per packet", "dropped"],
         rows,
     )?;
     table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], app_rows(summary))?;
@@ -51,6 +52,7 @@ fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
     table(out, 2, ["flow", "lost"], losses)
 }
 
+/// Describes what the run cost the host and, for a real-time run, whether the host kept up.
 fn host(host: &Host) -> String {
     let Host { processes, startup_s, wall_s, cpu_s, peak_pss_mib, lateness_ms, .. } = host;
     if host.speed.is_none() {
@@ -64,7 +66,7 @@ fn host(host: &Host) -> String {
     let worst = host.late.iter().max_by(|a, b| a.by_ms.total_cmp(&b.by_ms)).map(
         |Stall { from_s, by_ms, .. }| {
             format!(
-                "\n      very late {}, worst by {by_ms:.0} ms from {from_s:.1} s",
+                "\n      stalled {}; the worst stall began at {from_s:.1} s and made frames {by_ms:.0} ms late",
                 count(host.times_late as usize, "time")
             )
         },

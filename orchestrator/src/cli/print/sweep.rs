@@ -5,9 +5,10 @@ use std::io::Write;
 use crate::common::format::{self, rounded};
 use crate::study::sweep::{Estimate, Study, Table};
 
-/// The terminal gets this many metrics, and the file all.
+/// How many of a study's metrics are printed. The results file has all of them.
 const METRICS_PRINTED: usize = 4;
 
+/// Prints a row for each variant, with the mean and the confidence interval of each metric.
 pub fn sweep(table: &Table, study: &Study, out: &mut impl Write) -> std::io::Result<()> {
     let (variants, seeds) =
         (format::count(study.variants.len(), "variant"), format::count(study.seeds.len(), "seed"));

@@ -1,4 +1,4 @@
-//! The figures so far, in Prometheus's text format.
+//! `/metrics`: a running lab's figures so far, in Prometheus's text format.
 
 use prometheus::TextEncoder;
 use prometheus::proto::{
@@ -45,7 +45,7 @@ impl Families {
         }
     }
 
-    /// Counters if the name ends in `_total`, and else gauges.
+    /// Adds a family of counters if `name` ends in `_total`, and a family of gauges otherwise.
     fn numbers<'a>(
         &mut self,
         name: &str,
@@ -70,21 +70,22 @@ impl Families {
     }
 }
 
-fn histogram(spread: &LatencyHistogram) -> Metric {
+fn histogram(latencies: &LatencyHistogram) -> Metric {
     let buckets = BUCKETS_MS.map(|millis| {
         let mut bucket = Bucket::default();
         bucket.set_upper_bound(millis as f64 / 1e3);
-        bucket.set_cumulative_count(spread.count_up_to(millis * 1_000_000));
+        bucket.set_cumulative_count(latencies.count_up_to(millis * 1_000_000));
         bucket
     });
     let (mut metric, mut histogram) = (Metric::default(), Histogram::default());
     histogram.set_bucket(buckets.into());
-    histogram.set_sample_count(spread.count());
-    histogram.set_sample_sum(spread.sum_s());
+    histogram.set_sample_count(latencies.count());
+    histogram.set_sample_sum(latencies.sum_s());
     metric.set_histogram(histogram);
     metric
 }
 
+/// Renders all of the lab's metrics.
 pub fn text(view: &View) -> prometheus::Result<String> {
     let (summary, mut all) = (view.summary(), Families::default());
     let (seconds, host) = (summary.duration_s, &summary.host);
@@ -93,8 +94,12 @@ pub fn text(view: &View) -> prometheus::Result<String> {
         ("runtime", &host.runtime),
         ("version", env!("CARGO_PKG_VERSION")),
     ];
-    all.numbers("lab_info", "The lab.", [(about, 1.0)]);
-    all.number("model_time_seconds", "How far model time has got.", seconds);
+    all.numbers(
+        "lab_info",
+        "The lab's name, runtime and hoplab version, as labels.",
+        [(about, 1.0)],
+    );
+    all.number("model_time_seconds", "The current model time.", seconds);
     let on = view
         .network_view
         .plan
@@ -117,17 +122,17 @@ pub fn text(view: &View) -> prometheus::Result<String> {
     };
     all.numbers(
         "packets_sent_total",
-        "Packets that a flow's senders made.",
+        "Packets that a flow's senders have generated.",
         flows(|flow| flow.sent),
     );
     all.numbers(
         "packets_expected_total",
-        "One for each intended receiver of each packet.",
+        "Expected deliveries: one for each intended receiver of each packet.",
         flows(|flow| flow.expected),
     );
     all.numbers(
         "packets_received_total",
-        "Arrivals at intended receivers.",
+        "Packets that have arrived at their intended receivers.",
         flows(|flow| flow.received),
     );
     let lost = summary.flows.iter().flat_map(|(name, flow)| {
@@ -135,13 +140,15 @@ pub fn text(view: &View) -> prometheus::Result<String> {
             .iter()
             .map(move |(cause, &n)| (vec![("flow", &name[..]), ("cause", cause)], n as f64))
     });
-    // A gauge, since a copy can make a loss good, and a broadcast on its way has not reached anybody.
+    // Losses are a gauge because they can fall. A lost packet's resent copy may arrive, and a
+    // broadcast counts as `not_reached` while it is still in flight.
     all.numbers("packets_lost", "A flow's losses so far, by cause.", lost);
     let latencies = summary.flows.keys().zip(view.recorder.latencies());
-    let latencies = latencies.map(|(name, spread)| (vec![("flow", &name[..])], histogram(spread)));
+    let latencies =
+        latencies.map(|(name, latencies)| (vec![("flow", &name[..])], histogram(latencies)));
     all.add(
         "latency_seconds",
-        "From sending to arrival, in model time.",
+        "The time from a packet's sending to its arrival, in model time.",
         MetricType::HISTOGRAM,
         latencies,
     );
@@ -153,37 +160,53 @@ pub fn text(view: &View) -> prometheus::Result<String> {
             (vec![("network", name), ("kind", kind)], (bps * seconds / 8.0).round())
         })
     });
-    all.numbers("control_bytes_total", "Control messages, without UDP and IP.", control);
+    all.numbers(
+        "control_bytes_total",
+        "Bytes of control messages, without UDP and IP headers.",
+        control,
+    );
     let airtime = networks().map(|(name, network)| {
         (vec![("network", name)], (network.airtime_used * seconds * 1e6).round() / 1e6)
     });
-    all.numbers("airtime_seconds_total", "Time on air.", airtime);
+    all.numbers(
+        "airtime_seconds_total",
+        "The time for which transmissions have occupied a network's channel.",
+        airtime,
+    );
     let dropped = networks().flat_map(|(name, network)| {
         network
             .dropped
             .iter()
             .map(move |(cause, &n)| (vec![("network", name), ("cause", cause)], n as f64))
     });
-    all.numbers("packets_dropped_total", "All that a network dropped, by cause.", dropped);
+    all.numbers(
+        "packets_dropped_total",
+        "Packets of any kind that a network has dropped, by cause.",
+        dropped,
+    );
 
     all.number("host_cpu_seconds_total", "CPU time of all of hoplab's processes.", host.cpu_s);
     all.number(
         "host_peak_memory_bytes",
-        "The highest sum of their proportional set sizes.",
+        "The peak total proportional set size of hoplab's processes.",
         host.peak_pss_mib * 1_048_576.0,
     );
-    all.number("host_kept_up", "1 while the host has kept up.", f64::from(u8::from(host.kept_up)));
+    all.number(
+        "host_kept_up",
+        "1 if the host has kept up with real time so far, and 0 otherwise.",
+        f64::from(u8::from(host.kept_up)),
+    );
     let lateness = [("downlink", host.lateness_ms), ("uplink", host.uplink_lateness_ms)]
         .into_iter()
-        .flat_map(|(way, late)| {
+        .flat_map(|(direction, late)| {
             let figures = [("p50", late.p50), ("p99", late.p99), ("max", late.max)].into_iter();
             figures.filter_map(move |(figure, millis)| {
-                Some((vec![("direction", way), ("figure", figure)], millis? / 1e3))
+                Some((vec![("direction", direction), ("figure", figure)], millis? / 1e3))
             })
         });
     all.numbers(
         "host_lateness_seconds",
-        "How late processes have had frames, over the whole run.",
+        "How long after their due time frames were handled, over the whole run.",
         lateness,
     );
     TextEncoder::new().encode_to_string(&all.0)

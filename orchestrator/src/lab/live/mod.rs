@@ -1,12 +1,12 @@
-//! Looking into a running lab: the live view, `why` and `/metrics`.
+//! Inspection of a running lab: the live view, `hoplab why` and `/metrics`.
 
 mod handle;
 mod metrics;
 mod node;
 mod path;
-mod walk;
+mod trace;
 pub mod web;
 
-pub use handle::{Call, LabHandle, Reply, Request, View, Watcher, invalid};
+pub use handle::{Call, CaptureSender, LabHandle, Reply, Request, View, invalid_argument};
 pub use path::Path;
-pub use walk::why;
+pub use trace::why;

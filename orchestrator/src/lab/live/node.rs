@@ -6,19 +6,20 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::handle::LabHandle;
-use super::path::Backlog;
+use super::path::QueueLength;
 use crate::results::routes;
 use crate::runtime::child::Child;
 use crate::view::network::NetworkView;
 
+/// Describes the node called `name`, as the JSON of `/api/node/NAME`.
 pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status> {
     let node = handle.node(name).await?;
     let (insight, queues) = tokio::join!(handle.inspect(Child::Agent(node), None), handle.queues());
-    handle.look(move |view| {
+    handle.with_view(move |view| {
         let (plan, network_view) = (view.network_view.plan, view.network_view);
         let config = &plan.nodes[node.index()];
         let radios = config.interfaces.iter().map(|radio| {
-            let queue = Backlog::of(&queues, node, radio.network);
+            let queue = QueueLength::of(&queues, node, radio.network);
             json!({ "network": radio.name, "address": radio.address().addr(), "queue": queue })
         });
         json!({
@@ -35,7 +36,8 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
     .await
 }
 
-/// One for each link. Where both layers know it, the mesh's word counts: it is about the radios.
+/// Lists a node's neighbours, with one entry for each link. On a mesh, where layers 2 and 3 both
+/// have neighbours, only layer 2's are listed, because they are the radio links.
 fn neighbors(network_view: &mut NetworkView, node: NodeId, links: &[v1::Neighbor]) -> Vec<Value> {
     let plan = network_view.plan;
     let is_meshed =

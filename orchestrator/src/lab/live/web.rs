@@ -18,13 +18,14 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::handle::{LabHandle, Request};
-use super::{metrics, node, walk};
+use super::{metrics, node, trace};
 use crate::error::InputError;
 use crate::results::{NOT_REACHED, causes};
 use crate::view::network;
 
 pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
 
+/// The content security policy of every response.
 const POLICY: &str = "default-src 'self'; img-src data:; frame-ancestors 'none'";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const FILES: [(&str, &str, &str); 9] = [
@@ -39,15 +40,17 @@ const FILES: [(&str, &str, &str); 9] = [
     ("/live.js", SCRIPT, include_str!("../../../web/live.js")),
 ];
 
-/// A port that has been taken, before there is a lab to serve.
-pub struct Web {
+/// The live view's server. Its port is bound before the lab starts, so that a bad address fails early.
+pub struct WebServer {
     listener: TcpListener,
-    guard: Guard,
+    access: AccessControl,
 }
 
+/// What the server needs in order to decide whether to allow a request.
 #[derive(Clone)]
-struct Guard {
+struct AccessControl {
     address: SocketAddr,
+    /// The secret that a request must carry in order to change the lab.
     token: String,
 }
 
@@ -57,19 +60,24 @@ struct Ends {
     to: String,
 }
 
+/// Converts the supervisor's answer to an HTTP response.
 fn respond(outcome: Result<impl IntoResponse, tonic::Status>) -> Response {
     outcome
         .map_err(|status| {
-            let is_mistake = status.code() == tonic::Code::InvalidArgument;
-            let code =
-                if is_mistake { StatusCode::BAD_REQUEST } else { StatusCode::SERVICE_UNAVAILABLE };
+            let is_bad_request = status.code() == tonic::Code::InvalidArgument;
+            let code = if is_bad_request {
+                StatusCode::BAD_REQUEST
+            } else {
+                StatusCode::SERVICE_UNAVAILABLE
+            };
             (code, status.message().to_owned())
         })
         .into_response()
 }
 
-impl Web {
-    /// Without an address, the default one, or any port of loopback if another lab has that.
+impl WebServer {
+    /// Binds `address`. Without an address, binds the default address, or any free loopback port if
+    /// the default is in use.
     pub fn bind(address: Option<SocketAddr>) -> Result<Self> {
         let bound = match address {
             Some(address) => TcpListener::bind(address),
@@ -83,22 +91,23 @@ impl Web {
             ))
             .help("give --web another address")
         })?;
-        let guard = Guard {
+        let access = AccessControl {
             address: listener.local_addr()?,
             token: crate::runtime::credentials::secret::token()?,
         };
-        Ok(Self { listener, guard })
+        Ok(Self { listener, access })
     }
 
-    /// A browser keeps what follows the `#` to itself.
+    /// The live view's URL. The token is in the fragment, which a browser does not send to servers.
     pub fn url(&self) -> String {
-        let Guard { mut address, ref token } = self.guard;
+        let AccessControl { mut address, ref token } = self.access;
         if address.ip().is_unspecified() {
             address.set_ip(DEFAULT_ADDRESS.ip());
         }
         format!("http://{address}/#token={token}")
     }
 
+    /// Starts serving in a background task, and logs the URL.
     pub fn serve(self, handle: LabHandle) -> Result<()> {
         tracing::info!("live view: {}", self.url());
         let files = FILES.into_iter().fold(Router::new(), |router, (path, kind, text)| {
@@ -112,7 +121,7 @@ impl Web {
             .route("/api/why", get(why))
             .route("/api/event", post(event))
             .route("/metrics", get(prometheus))
-            .layer(middleware::from_fn_with_state(self.guard, guard))
+            .layer(middleware::from_fn_with_state(self.access, check_access))
             .with_state(handle);
         self.listener.set_nonblocking(true)?;
         tokio::spawn(
@@ -122,21 +131,30 @@ impl Web {
     }
 }
 
-async fn guard(State(guard): State<Guard>, request: extract::Request, next: Next) -> Response {
+/// Checks a request's `Host` header and token, and adds security headers to the response.
+async fn check_access(
+    State(access): State<AccessControl>,
+    request: extract::Request,
+    next: Next,
+) -> Response {
     let headers = request.headers().clone();
     let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    // Any web site can point a name of its own at loopback, and would then be let in as this page.
+    // Guard against DNS rebinding: any web site can point one of its names at the loopback address,
+    // and the browser would then let that site's scripts call this server.
     let is_local = header(HOST).parse().is_ok_and(|host: Authority| {
         host.host() == "localhost" || host.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
     });
-    if guard.address.ip().is_loopback() && !is_local {
-        return (StatusCode::FORBIDDEN, "ask for this page by its address, or as localhost")
+    if access.address.ip().is_loopback() && !is_local {
+        return (StatusCode::FORBIDDEN, "request this page by its IP address, or as localhost")
             .into_response();
     }
     let token = header(AUTHORIZATION).strip_prefix("Bearer ").unwrap_or_default();
-    if !request.method().is_safe() && !hoplab_proto::admission::is_same_secret(token, &guard.token)
+    if !request.method().is_safe() && !hoplab_proto::admission::is_same_secret(token, &access.token)
     {
-        return (StatusCode::UNAUTHORIZED, "this needs the token that hoplab printed at the start")
+        return (
+            StatusCode::UNAUTHORIZED,
+            "this request needs the token that hoplab printed when the lab started",
+        )
             .into_response();
     }
     let mut response = next.run(request).await;
@@ -151,21 +169,23 @@ async fn guard(State(guard): State<Guard>, request: extract::Request, next: Next
 }
 
 async fn layout(State(handle): State<LabHandle>) -> Response {
-    respond(handle.look(|view| Json(network::layout(view.network_view.plan))).await)
+    respond(handle.with_view(|view| Json(network::layout(view.network_view.plan))).await)
 }
 
 async fn frame(State(handle): State<LabHandle>) -> Response {
     respond(
         handle
-            .look(|view| Json(json!({ "frame": view.network_view.frame(), "mprs": view.mprs })))
+            .with_view(|view| {
+                Json(json!({ "frame": view.network_view.frame(), "mprs": view.mprs }))
+            })
             .await,
     )
 }
 
 async fn figures(State(handle): State<LabHandle>) -> Response {
-    let figures = handle.look(|view| {
+    let figures = handle.with_view(|view| {
         let (mut summary, recent) = (view.summary(), view.recorder.recent());
-        // The last seconds' packets would count as lost until their receivers had reported.
+        // Leave out the last seconds' packets, which count as lost until their receivers report.
         let [expected, received] = recent.map_or([0; 2], |recent| recent.pending());
         let traffic = &mut summary.traffic;
         traffic.lost[NOT_REACHED] = traffic.lost[NOT_REACHED].saturating_sub(expected.saturating_sub(received));
@@ -185,15 +205,15 @@ async fn one_node(
 }
 
 async fn why(State(handle): State<LabHandle>, Query(Ends { from, to }): Query<Ends>) -> Response {
-    respond(walk::why(&handle, from, to).await.map(Json))
+    respond(trace::why(&handle, from, to).await.map(Json))
 }
 
 async fn event(State(handle): State<LabHandle>, yaml: String) -> Response {
-    respond(handle.ask(Request::Inject(yaml)).await)
+    respond(handle.request(Request::Inject(yaml)).await)
 }
 
 async fn prometheus(State(handle): State<LabHandle>) -> Response {
-    let text = handle.look(|view| metrics::text(&view)).await;
+    let text = handle.with_view(|view| metrics::text(&view)).await;
     let text =
         text.and_then(|text| text.map_err(|error| tonic::Status::internal(error.to_string())));
     respond(text.map(|text| ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)))

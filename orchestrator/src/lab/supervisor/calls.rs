@@ -1,22 +1,22 @@
-//! What other commands and the live view ask of the lab.
+//! Handles the calls that reach the supervisor from other commands and from the live view.
 
 use anyhow::Result;
 
-use super::state::Lab;
+use super::state::Supervisor;
 use crate::lab::live::{Call, Reply, Request, View};
 use crate::results::Status;
 
-impl Lab<'_> {
-    pub(super) fn answer(&mut self, call: Call) -> Result<()> {
+impl Supervisor<'_> {
+    pub(super) fn handle_call(&mut self, call: Call) -> Result<()> {
         match call {
-            Call::Request(request, reply) => self.serve(request, reply)?,
+            Call::Request(request, reply) => self.handle_request(request, reply)?,
             Call::Inspect(child, destination, reply) => {
                 self.requests.inspect(&self.children, child, destination, reply)
             }
-            Call::Look(look) => {
+            Call::WithView(read) => {
                 self.network_view.advance(self.now());
                 let (host, mprs) = (self.meter.host(), self.children.mprs());
-                look(View {
+                read(View {
                     network_view: &mut self.network_view,
                     recorder: &self.recorder,
                     host,
@@ -27,7 +27,7 @@ impl Lab<'_> {
         Ok(())
     }
 
-    fn serve(&mut self, request: Request, reply: Reply) -> Result<()> {
+    fn handle_request(&mut self, request: Request, reply: Reply) -> Result<()> {
         let now = self.now();
         let answer = match request {
             Request::Status => Ok(serde_json::to_string_pretty(
@@ -43,18 +43,18 @@ impl Lab<'_> {
                     String::new()
                 })
             }
-            Request::Capture(node, watcher) => {
-                self.requests.watch(&self.children, &node, watcher).map(|()| String::new())
+            Request::Capture(node, sender) => {
+                self.requests.start_capture(&self.children, &node, sender).map(|()| String::new())
             }
             Request::End => {
-                // For a run without an end of its own, this is the way it is meant to end.
+                // A run that has no duration is meant to end like this, so it is not interrupted.
                 if self.status == Status::Completed
                     && (self.start.is_none()
                         || (self.plan.seconds().is_some() && self.is_running()))
                 {
                     self.status = Status::Interrupted;
                 }
-                self.wind_down();
+                self.begin_shutdown();
                 Ok(String::new())
             }
         };

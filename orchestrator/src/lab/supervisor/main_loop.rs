@@ -1,29 +1,31 @@
-//! The loop, from the launch to the last results.
+//! The supervisor's event loop, which runs from the launch of the children to the final results.
 
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
+use tracing::debug;
 
-use super::state::Lab;
+use super::state::Supervisor;
 use super::supervision::TICK;
 use crate::common::progress::Progress;
 use crate::lab::child_table::Stage;
 use crate::lab::live::LabHandle;
-use crate::lab::live::web::Web;
+use crate::lab::live::web::WebServer;
 use crate::lab::signals::Signals;
 use crate::lab::{control, service};
 use crate::results::{Host, RunOutcome, Summary};
 use crate::runtime::child::{Child, LAB_SOCKET};
 
+/// How often the results so far are written to the run directory.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
 
-impl Lab<'_> {
-    /// Runs the lab to its end. Whatever goes wrong, the results so far are written.
-    pub async fn play(
+impl Supervisor<'_> {
+    /// Runs the lab to its end. Even if the run fails, the results so far are written.
+    pub async fn run(
         mut self,
         sockets: &Path,
-        web: Option<Web>,
+        web: Option<WebServer>,
         signals: Signals,
         progress: &mut dyn Progress,
     ) -> Result<Summary> {
@@ -31,15 +33,17 @@ impl Lab<'_> {
             self.fail(format!("{error:#}"));
         }
         let has_finished = |child| self.children.0[&child].routes.is_some();
-        let is_whole = has_finished(Child::Emulator);
-        let reached = if is_whole { self.now() } else { self.reported.min(self.now()) };
-        if is_whole && !self.plan.nodes.iter().all(|node| has_finished(Child::Agent(node.id))) {
+        let emulator_finished = has_finished(Child::Emulator);
+        let reached = if emulator_finished { self.now() } else { self.reported.min(self.now()) };
+        if emulator_finished
+            && !self.plan.nodes.iter().all(|node| has_finished(Child::Agent(node.id)))
+        {
             self.recorder.count_missing_as_lost(reached.just_before())?;
         }
         let host = self.measure();
         let agents =
             self.children.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
-        let routes = agents.map(|(_, seat)| seat.routes.unwrap_or_default()).collect();
+        let routes = agents.map(|(_, entry)| entry.routes.unwrap_or_default()).collect();
         self.recorder.finish(RunOutcome {
             status: self.status,
             error: self.error,
@@ -49,6 +53,7 @@ impl Lab<'_> {
         })
     }
 
+    /// Samples the lab's resource usage for the recorder, and returns the host's figures so far.
     fn measure(&mut self) -> Host {
         let now = self.now();
         let [own, total] = self.meter.sample(now);
@@ -56,10 +61,11 @@ impl Lab<'_> {
         self.meter.host()
     }
 
+    /// Starts the servers and the children, and handles events until every child is done.
     async fn supervise(
         &mut self,
         sockets: &Path,
-        web: Option<Web>,
+        web: Option<WebServer>,
         mut signals: Signals,
         progress: &mut dyn Progress,
     ) -> Result<()> {
@@ -74,20 +80,24 @@ impl Lab<'_> {
         )?;
         self.save()?;
         self.remote_access.iter().try_for_each(|remote_access| {
-            remote_access.invite(self.plan, self.recorder.directory())
+            remote_access.write_credentials(self.plan, self.recorder.directory())
         })?;
         self.runtime.launch(self.plan, &self.state)?;
+        for child in Child::all(self.plan) {
+            let _span = child.span(self.plan).entered();
+            debug!(is_remote = self.is_remote(child), "waiting for the child to attach");
+        }
         let [mut ticks, mut checkpoints] = [TICK, CHECKPOINT_INTERVAL].map(tokio::time::interval);
-        // A stall of the whole host is one tick, and so no child's silence.
+        // Count a stall of the whole host as one tick, so that it does not make children look frozen.
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         checkpoints.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        while !(self.is_abandoned || self.children.all_are(Stage::Done)) {
+        while !(self.is_aborted || self.children.all_are(Stage::Done)) {
             tokio::select! {
                 () = signals.next() => self.interrupt(),
-                Some((child, message)) = inbox.recv() => self.take(child, message)?,
-                Some(call) = calls.recv() => self.answer(call)?,
+                Some((child, message)) = inbox.recv() => self.handle_message(child, message)?,
+                Some(call) = calls.recv() => self.handle_call(call)?,
                 _ = ticks.tick() => {
-                    self.watch()?;
+                    self.check_children()?;
                     progress.report(self.now().as_secs(), &|| self.recorder.status_line());
                 }
                 _ = checkpoints.tick() => {

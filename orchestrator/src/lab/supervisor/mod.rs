@@ -1,4 +1,5 @@
-//! The orchestrator's side of a running lab. All of it happens in one loop.
+//! The supervisor: the part of the orchestrator that starts a lab's children, collects their
+//! reports, restarts them and answers clients. All of that happens in one event loop.
 
 mod calls;
 mod main_loop;
@@ -6,4 +7,4 @@ mod reports;
 mod state;
 mod supervision;
 
-pub use state::Lab;
+pub use state::Supervisor;

@@ -1,4 +1,6 @@
-//! What the children say: their handshakes, and their figures. Only the emulator is trusted.
+//! Handles the children's messages: their handshakes and their reports of progress.
+//!
+//! Only the emulator is trusted. The figures of agents and runners are checked before they count.
 
 use anyhow::{Result, bail};
 use hoplab_proto::pacing::host_nanos;
@@ -6,49 +8,60 @@ use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, report};
 use hoplab_proto::{Instant, NodeId};
 use serde_json::json;
+use tracing::debug;
 
-use super::state::Lab;
+use super::state::Supervisor;
 use crate::lab::child_table::Stage;
 use crate::lab::service::Message;
 use crate::runtime::child::Child;
 
-impl Lab<'_> {
-    pub(super) fn take(&mut self, child: Child, message: Message) -> Result<()> {
-        let seat = self.children.seat(child);
+impl Supervisor<'_> {
+    /// Handles one message from a child. A message that does not fit the child's stage is ignored.
+    pub(super) fn handle_message(&mut self, child: Child, message: Message) -> Result<()> {
+        let _span = child.span(self.plan).entered();
+        let now = self.now();
+        let entry = self.children.state_mut(child);
         let report = match message {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
-            Message::Joined(commands) if seat.stage == Stage::Launched => {
-                (seat.stage, seat.commands, seat.silence) = (Stage::Joined, Some(commands), 0);
+            Message::Joined(commands) if entry.stage == Stage::Launched => {
+                debug!(time = %now, "attached");
+                (entry.stage, entry.commands, entry.silent_ticks) =
+                    (Stage::Joined, Some(commands), 0);
                 return self.configure();
             }
-            Message::Left if seat.commands.take().is_some() && seat.stage != Stage::Done => {
-                return self.lose(child);
+            Message::Left if entry.commands.take().is_some() && entry.stage != Stage::Done => {
+                debug!(time = %now, "exited or lost its connection before it had finished");
+                return self.handle_disconnect(child);
             }
-            Message::Report(report) if seat.commands.is_some() && seat.stage != Stage::Done => {
+            Message::Report(report) if entry.commands.is_some() && entry.stage != Stage::Done => {
                 report
             }
             _ => return Ok(()),
         };
-        seat.silence = 0;
+        entry.silent_ticks = 0;
         match (report, child) {
-            (report::Kind::Ready(_), _) if seat.stage == Stage::Configured => {
-                seat.stage = Stage::Ready;
-                self.welcome(child)?;
+            (report::Kind::Ready(_), _) if entry.stage == Stage::Configured => {
+                debug!(time = %now, "ready");
+                entry.stage = Stage::Ready;
+                self.handle_ready(child)?;
             }
             (report::Kind::Failed(failed), _) if self.start.is_none() => {
+                debug!(time = %now, error = ?failed.message, "failed to start");
                 bail!("{} could not start: {}", child.title(self.plan), failed.message)
             }
             (report::Kind::Failed(failed), Child::Agent(node))
-                if seat.stage == Stage::Configured =>
+                if entry.stage == Stage::Configured =>
             {
-                seat.commands = None;
-                let details = json!({ "node": self.plan.name_of(node), "error": failed.message.chars().take(500).collect::<String>() });
-                self.recorder.log_event(self.now(), "agent_failed", details)?;
-                self.lose(child)?;
+                entry.commands = None;
+                let error = String::from_iter(failed.message.chars().take(500));
+                debug!(time = %now, ?error, "failed to start after a restart");
+                let details = json!({ "node": self.plan.name_of(node), "error": error });
+                self.recorder.log_event(now, "agent_failed", details)?;
+                self.handle_disconnect(child)?;
             }
             (report::Kind::Progress(progress), _) => {
-                seat.is_mpr = progress.is_mpr;
-                self.take_progress(child, progress)?;
+                entry.is_mpr = progress.is_mpr;
+                self.handle_progress(child, progress)?;
             }
             (report::Kind::Routes(table), Child::Agent(node)) => {
                 self.requests.answer_routes(node, &table.routes)
@@ -57,10 +70,11 @@ impl Lab<'_> {
             (report::Kind::App(event), Child::App(number)) => {
                 self.recorder.add_app(number, event)?
             }
-            (report::Kind::Finished(finished), _) if seat.stage == Stage::Started => {
-                (seat.stage, seat.routes) = (Stage::Done, Some(finished.routes));
+            (report::Kind::Finished(finished), _) if entry.stage == Stage::Started => {
+                debug!(time = %now, "finished");
+                (entry.stage, entry.routes) = (Stage::Done, Some(finished.routes));
                 if child == Child::Emulator {
-                    self.children.0.values_mut().for_each(|seat| seat.silence = 0);
+                    self.children.0.values_mut().for_each(|entry| entry.silent_ticks = 0);
                 }
             }
             _ => {}
@@ -77,16 +91,17 @@ impl Lab<'_> {
         )
     }
 
-    fn take_progress(&mut self, child: Child, progress: v1::Progress) -> Result<()> {
+    /// Records the figures in a child's report, or refuses the whole report if it is implausible.
+    fn handle_progress(&mut self, child: Child, progress: v1::Progress) -> Result<()> {
         let due = self.clock().map_or(Instant::ZERO, |clock| clock.due());
-        let is_sound = match child {
+        let is_plausible = match child {
             Child::Emulator => true,
             Child::Agent(node) => {
                 progress.tallies.iter().all(|tally| tally.is_plausible(due, node))
             }
             Child::App(_) => progress.tallies.is_empty(),
         };
-        if !is_sound {
+        if !is_plausible {
             return self.refuse(Some(child), Reason::Malformed, 1);
         }
         if child == Child::Emulator {
@@ -102,7 +117,7 @@ impl Lab<'_> {
         for tally in &progress.tallies {
             self.recorder.add(tally)?;
             if let Child::Agent(node) = child {
-                self.requests.pass_on(&self.children, node, &tally.captures);
+                self.requests.forward_captures(&self.children, node, &tally.captures);
             }
         }
         if child == Child::Emulator {
@@ -110,15 +125,15 @@ impl Lab<'_> {
                 let claimed = refusal.node.map(|node| Child::Agent(NodeId(node as u16)));
                 self.refuse(claimed, refusal.reason(), refusal.count)?;
             }
-            // The agents count the last second after the emulator has.
+            // The current second is not complete yet, because the agents count it after the emulator.
             self.recorder.complete_before(progress.complete_before_s.min(now.as_secs()))?;
         }
         Ok(())
     }
 
-    /// Counts it, and logs the first of its kind.
+    /// Counts refused inputs. Only the first refusal for each child and reason is logged as an event.
     fn refuse(&mut self, claimed: Option<Child>, reason: Reason, count: u64) -> Result<()> {
-        self.meter.refuse(reason, count);
+        self.meter.count_refused(reason, count);
         if !self.refusals.insert((claimed, reason)) {
             return Ok(());
         }
@@ -130,14 +145,17 @@ impl Lab<'_> {
         )
     }
 
-    /// A child is ready. The run starts with the last of them, and a replacement at once.
-    fn welcome(&mut self, child: Child) -> Result<()> {
-        if self.children.seat(Child::Emulator).stage == Stage::Done {
-            self.children.seat(child).stage = Stage::Done;
+    /// Handles a child's `Ready`. The run starts when the last child is ready. A child that becomes
+    /// ready during the run is a replacement, and starts at once.
+    fn handle_ready(&mut self, child: Child) -> Result<()> {
+        if self.children.state_mut(Child::Emulator).stage == Stage::Done {
+            debug!(time = %self.now(), "not resumed, because the emulator has already finished");
+            self.children.state_mut(child).stage = Stage::Done;
             return Ok(());
         }
         if let Some(start) = self.start {
             let (now, (node, app)) = (self.now(), child.names(self.plan));
+            debug!(time = %now, "restarted or reconnected, and running again");
             self.children.start(v1::Start {
                 begin_ns: now.as_nanos(),
                 end_ns: self.end.as_nanos(),
@@ -150,7 +168,7 @@ impl Lab<'_> {
                     json!({ "node": node, "app": app }),
                 );
             };
-            self.requests.renew(&self.children, id);
+            self.requests.handle_restart(&self.children, id);
             return self.recorder.log_event(now, "agent_restarted", json!({ "node": node }));
         }
         match child {
@@ -160,7 +178,7 @@ impl Lab<'_> {
         }
         if self.children.all_are(Stage::Ready) {
             self.save()?;
-            let epoch_ns = host_nanos() + self.notice().as_nanos() as u64;
+            let epoch_ns = host_nanos() + self.lead_time().as_nanos() as u64;
             let start = v1::Start {
                 epoch_ns,
                 speed: self.options.speed,
@@ -168,7 +186,7 @@ impl Lab<'_> {
                 begin_ns: 0,
             };
             self.children.start(*self.start.insert(start));
-            self.meter.started();
+            self.meter.record_startup();
             tracing::info!(
                 "{} is up: 1 radio emulator and {} node agents",
                 self.plan.name,

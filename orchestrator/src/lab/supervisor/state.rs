@@ -1,4 +1,4 @@
-//! What the lab knows, and the ways in which it ends.
+//! The supervisor's state, its model clock, and the ways in which it ends a run.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -21,11 +21,14 @@ use crate::runtime::state::LabState;
 use crate::topology::Plan;
 use crate::view::network::NetworkView;
 
-/// The start and an early end lie this far ahead for each child, so that all hear of them in time.
-const NOTICE_PER_CHILD: Duration = Duration::from_micros(500);
-const LEAST_NOTICE: Duration = Duration::from_millis(20);
+/// The start of a run, and an early end, are scheduled ahead so that every child hears of them in
+/// time. This is the lead time that each child adds.
+const LEAD_TIME_PER_CHILD: Duration = Duration::from_micros(500);
+/// The part of the lead time that does not depend on the number of children.
+const BASE_LEAD_TIME: Duration = Duration::from_millis(20);
 
-pub struct Lab<'a> {
+/// Supervises one lab, and owns all of the lab's state.
+pub struct Supervisor<'a> {
     pub(super) plan: &'a Plan,
     pub(super) options: &'a RunOptions,
     pub(super) recorder: Recorder<'a>,
@@ -36,21 +39,23 @@ pub struct Lab<'a> {
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
-    /// Present from the start of the run.
+    /// The `Start` command that began the run, or `None` while the lab is still starting.
     pub(super) start: Option<v1::Start>,
+    /// The emulator's latest correction to the model clock, which stalls make necessary.
     pub(super) pace: v1::Pace,
+    /// The model time at which the run ends. An early shutdown brings it forward.
     pub(super) end: Instant,
-    /// How far the emulator had got at its last report.
+    /// The model time at the emulator's last report.
     pub(super) reported: Instant,
     pub(super) status: Status,
     pub(super) error: Option<String>,
-    /// The refusals that `events.jsonl` has told of.
+    /// The children and reasons for which a refusal has been written to `events.jsonl`.
     pub(super) refusals: BTreeSet<(Option<Child>, Reason)>,
-    /// There is no point in waiting for the children any longer.
-    pub(super) is_abandoned: bool,
+    /// Whether the loop should end without waiting for the children to finish.
+    pub(super) is_aborted: bool,
 }
 
-impl<'a> Lab<'a> {
+impl<'a> Supervisor<'a> {
     pub fn new(
         plan: &'a Plan,
         options: &'a RunOptions,
@@ -77,11 +82,12 @@ impl<'a> Lab<'a> {
             status: Status::Completed,
             error: None,
             refusals: BTreeSet::new(),
-            is_abandoned: false,
+            is_aborted: false,
         }
     }
 
-    /// Lets other commands find the lab, unless one that stands in for it does that.
+    /// Saves the state by which other commands find the lab. In a swarm, the command that deployed
+    /// the stack saves the state instead.
     pub(super) fn save(&self) -> anyhow::Result<()> {
         self.options.home.as_ref().map_or_else(|| self.state.save(), |_| Ok(()))
     }
@@ -106,33 +112,37 @@ impl<'a> Lab<'a> {
         self.start.is_some() && self.now() < self.end
     }
 
-    pub(super) fn notice(&self) -> Duration {
-        LEAST_NOTICE + NOTICE_PER_CHILD * self.children.0.len() as u32
+    /// How far ahead, in host time, the start or an early end of the run is scheduled.
+    pub(super) fn lead_time(&self) -> Duration {
+        BASE_LEAD_TIME + LEAD_TIME_PER_CHILD * self.children.0.len() as u32
     }
 
+    /// Marks the run as failed, and shuts it down. Only the first error is kept.
     pub(super) fn fail(&mut self, error: String) {
         self.status = Status::Failed;
         self.error.get_or_insert(error);
-        self.wind_down();
+        self.begin_shutdown();
     }
 
+    /// Handles a shutdown signal. The first signal shuts the run down in order. A signal to a run
+    /// that is already interrupted or has failed ends it at once.
     pub(super) fn interrupt(&mut self) {
         match self.status {
             Status::Completed => {
                 self.status = Status::Interrupted;
-                self.wind_down();
+                self.begin_shutdown();
             }
-            _ => self.is_abandoned = true,
+            _ => self.is_aborted = true,
         }
     }
 
-    /// Brings the end forward to the first moment that every child can still stop at.
-    pub(super) fn wind_down(&mut self) {
+    /// Brings the end of the run forward to the earliest time at which every child can still stop.
+    pub(super) fn begin_shutdown(&mut self) {
         let Some(clock) = self.clock() else {
-            self.is_abandoned = true;
+            self.is_aborted = true;
             return;
         };
-        self.end = self.end.min(clock.at(clock.due() + clock.scale(self.notice())));
+        self.end = self.end.min(clock.at(clock.due() + clock.scale(self.lead_time())));
         for child in Child::all(self.plan) {
             self.children
                 .send(child, command::Kind::Stop(v1::Stop { end_ns: self.end.as_nanos() }));

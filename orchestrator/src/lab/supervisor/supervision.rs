@@ -1,53 +1,66 @@
-//! Children that die or fall silent. Each reports at least every five seconds.
+//! Detects children that have died or frozen, and restarts them or fails the run.
+//!
+//! A healthy child reports at least every five seconds, so a long silence means that it is frozen.
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use hoplab_proto::v1;
 use serde_json::json;
+use tracing::debug;
 
-use super::state::Lab;
+use super::state::Supervisor;
 use crate::lab::child_table::{ChildState, Stage};
 use crate::runtime::child::Child;
 
+/// How often the supervisor checks its children.
 pub const TICK: Duration = Duration::from_millis(500);
-/// A child that has been silent for so many ticks is taken to be frozen. The emulator cannot be
-/// replaced, and gets longer.
-const PATIENCE: u32 = 40;
-const EMULATORS_PATIENCE: u32 = 120;
-/// The same once the emulator has finished, and only last reports are to come.
-const LAST_PATIENCE: u32 = 16;
-/// How long children on other hosts have for joining.
-const REMOTES_PATIENCE: Duration = Duration::from_secs(600);
-/// An agent that dies more often than this in a minute has a fault that restarting will not mend.
-const DEATHS_A_MINUTE: usize = 10;
+/// The ticks of silence after which an agent is considered frozen. Start-up fails if all children
+/// are silent for this long.
+const SILENCE_TIMEOUT_TICKS: u32 = 40;
+/// The ticks of silence after which the emulator is considered frozen. The emulator gets longer
+/// than an agent, because it cannot be replaced.
+const EMULATOR_TIMEOUT_TICKS: u32 = 120;
+/// The ticks after which an agent is restarted again if its replacement has not connected.
+const RESTART_TIMEOUT_TICKS: u32 = 120;
+/// The ticks that a silent child gets for its final report, once the emulator has finished.
+const FINAL_REPORT_TIMEOUT_TICKS: u32 = 16;
+/// How long children on other hosts have to join the lab.
+const REMOTE_JOIN_TIMEOUT: Duration = Duration::from_secs(600);
+/// An agent that dies more often than this in a minute has a fault that a restart will not fix.
+const MAX_DEATHS_PER_MINUTE: usize = 10;
 
-impl Lab<'_> {
-    /// Called at each tick.
-    pub(super) fn watch(&mut self) -> Result<()> {
+impl Supervisor<'_> {
+    /// Counts one more tick of silence for each child, and acts on the timeouts that have expired.
+    pub(super) fn check_children(&mut self) -> Result<()> {
         if self.start.is_none()
             && (self.runtime.is_launching(self.plan, &self.state)? || self.awaits_remotes())
         {
             return Ok(());
         }
-        self.children.0.values_mut().for_each(|seat| seat.silence += 1);
+        self.children.0.values_mut().for_each(|entry| entry.silent_ticks += 1);
         if self.start.is_some() {
-            return Child::all(self.plan).try_for_each(|child| self.check_on(child));
+            return Child::all(self.plan).try_for_each(|child| self.check_child(child));
         }
-        if self.children.0.values().all(|seat| seat.silence > PATIENCE) {
-            return self.give_up_on(self.children.furthest_behind());
+        if self.children.0.values().all(|entry| entry.silent_ticks > SILENCE_TIMEOUT_TICKS) {
+            return self.fail_unresponsive(self.children.furthest_behind());
         }
         Ok(())
     }
 
+    /// Whether a remote child has not joined yet, and still has time to join.
     fn awaits_remotes(&self) -> bool {
-        let is_absent = |(child, seat): (&Child, &ChildState)| {
-            seat.stage == Stage::Launched && self.is_remote(*child)
+        let is_absent = |(child, entry): (&Child, &ChildState)| {
+            entry.stage == Stage::Launched && self.is_remote(*child)
         };
-        self.meter.age() < REMOTES_PATIENCE && self.children.0.iter().any(is_absent)
+        self.meter.elapsed() < REMOTE_JOIN_TIMEOUT && self.children.0.iter().any(is_absent)
     }
 
-    fn give_up_on(&mut self, child: Child) -> Result<()> {
+    /// Returns the error that ends the run because `child` does not respond.
+    fn fail_unresponsive(&mut self, child: Child) -> Result<()> {
+        let _span = child.span(self.plan).entered();
+        let stage = self.children.0[&child].stage;
+        debug!(time = %self.now(), ?stage, "timed out, so the run fails");
         if self.is_remote(child) {
             bail!("{} has not joined from its host", child.title(self.plan));
         }
@@ -55,26 +68,44 @@ impl Lab<'_> {
         bail!("{} does not answer; its log is {log}", child.title(self.plan))
     }
 
-    fn check_on(&mut self, child: Child) -> Result<()> {
-        let (now, is_over) = (self.now(), self.children.seat(Child::Emulator).stage == Stage::Done);
-        let (seat, (node, app)) = (self.children.seat(child), child.names(self.plan));
+    /// Acts on one child's silence during the run.
+    fn check_child(&mut self, child: Child) -> Result<()> {
+        let _span = child.span(self.plan).entered();
+        let (now, emulator_finished) =
+            (self.now(), self.children.state_mut(Child::Emulator).stage == Stage::Done);
+        let (entry, (node, app)) = (self.children.state_mut(child), child.names(self.plan));
         match child {
-            _ if seat.stage == Stage::Done => {}
-            Child::Emulator if seat.silence > EMULATORS_PATIENCE => self.give_up_on(child)?,
-            // A replacement that is not up yet has nothing to do.
-            _ if is_over && seat.stage < Stage::Started => seat.stage = Stage::Done,
-            Child::Agent(id) if !is_over && seat.silence == PATIENCE && seat.commands.is_some() => {
+            _ if entry.stage == Stage::Done => {}
+            Child::Emulator if entry.silent_ticks > EMULATOR_TIMEOUT_TICKS => {
+                self.fail_unresponsive(child)?
+            }
+            _ if emulator_finished && entry.stage < Stage::Started => {
+                debug!(time = %now, "abandoned, because the run ended before its replacement was up");
+                entry.stage = Stage::Done;
+            }
+            Child::Agent(id)
+                if !emulator_finished
+                    && entry.silent_ticks == SILENCE_TIMEOUT_TICKS
+                    && entry.commands.is_some() =>
+            {
+                let silent_for = TICK * entry.silent_ticks;
+                debug!(time = %now, ?silent_for, "frozen; asking the runtime to kill it");
                 self.recorder.log_event(now, "agent_frozen", json!({ "node": node }))?;
                 self.runtime.kill(self.plan, id)?;
             }
             Child::Agent(_)
-                if !is_over && seat.silence >= EMULATORS_PATIENCE && seat.commands.is_none() =>
+                if !emulator_finished
+                    && entry.silent_ticks >= RESTART_TIMEOUT_TICKS
+                    && entry.commands.is_none() =>
             {
-                seat.silence = 0;
-                self.replace(child)?;
+                entry.silent_ticks = 0;
+                self.restart(child, "its replacement has not attached")?;
             }
-            Child::Agent(_) | Child::App(_) if is_over && seat.silence > LAST_PATIENCE => {
-                seat.stage = Stage::Done;
+            Child::Agent(_) | Child::App(_)
+                if emulator_finished && entry.silent_ticks > FINAL_REPORT_TIMEOUT_TICKS =>
+            {
+                debug!(time = %now, "abandoned, because it has sent no final report");
+                entry.stage = Stage::Done;
                 let (event, details) = match app {
                     Some(app) => ("app_runner_frozen", json!({ "node": node, "app": app })),
                     None => ("agent_frozen", json!({ "node": node })),
@@ -86,42 +117,54 @@ impl Lab<'_> {
         Ok(())
     }
 
-    fn replace(&mut self, child: Child) -> Result<()> {
-        self.children.seat(child).stage = Stage::Launched;
+    /// Has the runtime restart an agent, and expects the agent to join again. `reason` is for the log.
+    fn restart(&mut self, child: Child, reason: &str) -> Result<()> {
+        debug!(time = %self.now(), reason, "restarting");
+        self.children.state_mut(child).stage = Stage::Launched;
         match child {
             Child::Agent(node) => self.runtime.restart(self.plan, &self.state, node),
             _ => Ok(()),
         }
     }
 
-    /// A child has gone before it finished.
-    pub(super) fn lose(&mut self, child: Child) -> Result<()> {
+    /// Handles a child that has gone before it finished. An agent is restarted, a remote child may
+    /// join again, and a local runner's app counts as killed. In any other case the run fails.
+    pub(super) fn handle_disconnect(&mut self, child: Child) -> Result<()> {
         let (now, is_running, (node, app)) =
             (self.now(), self.is_running(), child.names(self.plan));
         let is_remote = self.is_remote(child);
-        self.meter.retire(child);
-        let seat = self.children.seat(child);
-        (seat.stage, seat.silence) = (Stage::Done, 0);
-        seat.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
-        seat.deaths.push(Instant::now());
+        self.meter.record_disconnect(child);
+        let entry = self.children.state_mut(child);
+        (entry.stage, entry.silent_ticks) = (Stage::Done, 0);
+        entry.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
+        entry.deaths.push(Instant::now());
         match child {
-            _ if is_remote && self.start.is_none() => seat.stage = Stage::Launched,
-            // It may be alive, and only cut off.
+            _ if is_remote && self.start.is_none() => {
+                debug!(time = %now, "waiting for the remote child to attach again");
+                entry.stage = Stage::Launched;
+            }
+            // A remote runner may still be alive, and have lost only its connection.
             Child::App(_) if is_remote => {
-                seat.stage = Stage::Launched;
+                debug!(time = %now, "waiting for the remote runner to attach again");
+                entry.stage = Stage::Launched;
                 self.recorder.log_event(
                     now,
                     "app_runner_lost",
                     json!({ "node": node, "app": app }),
                 )?;
             }
-            Child::Agent(_) if self.start.is_some() && seat.deaths.len() <= DEATHS_A_MINUTE => {
+            Child::Agent(_)
+                if self.start.is_some() && entry.deaths.len() <= MAX_DEATHS_PER_MINUTE =>
+            {
                 self.recorder.log_event(now, "agent_died", json!({ "node": node }))?;
                 if is_running {
-                    self.replace(child)?;
+                    self.restart(child, "the agent died")?;
+                } else {
+                    debug!(time = %now, "not restarted, because the run has reached its end");
                 }
             }
             Child::App(number) if self.start.is_some() => {
+                debug!(time = %now, "not restarted; its app counts as killed");
                 self.recorder.log_event(
                     now,
                     "app_runner_died",
@@ -134,6 +177,12 @@ impl Lab<'_> {
                 )?;
             }
             _ => {
+                let reason = match child {
+                    _ if self.start.is_none() => "the lab is still starting",
+                    Child::Emulator => "the emulator cannot be replaced",
+                    _ => "the agent has died too often in one minute",
+                };
+                debug!(time = %now, reason, "not restarted, so the run fails");
                 let log = self.runtime.log(self.plan, &self.state, child);
                 self.fail(format!("{} ended early; its log is {log}", child.title(self.plan)));
             }

@@ -1,8 +1,9 @@
-//! The certificates of one run. The authority's own key never leaves memory.
+//! Issues the TLS certificates of one run.
 
 use anyhow::Result;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
+/// A certificate authority for one run. Its private key never leaves memory.
 pub struct Authority(CertifiedIssuer<'static, KeyPair>);
 
 impl Authority {
@@ -16,7 +17,8 @@ impl Authority {
         Ok(Self(CertifiedIssuer::self_signed(params, KeyPair::generate()?)?))
     }
 
-    /// A credential, as PEM. Its dates span centuries, so that no host needs the right time.
+    /// Issues a credential for `name`, as PEM: a certificate, its key and the authority's
+    /// certificate. The certificate is valid for centuries, so that no host needs a correct clock.
     pub fn issue(&self, name: &str) -> Result<String> {
         let (mut params, key) = (CertificateParams::new([name.into()])?, KeyPair::generate()?);
         params.distinguished_name.push(DnType::CommonName, name);

@@ -1,4 +1,4 @@
-//! The secret by which each child of a lab shows which part is its own.
+//! The secret keys with which the children of a lab prove which child they are.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -9,31 +9,34 @@ use crate::results::Directory;
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
-/// Where a compose lab has them, from its compose file.
+/// The file that holds a compose lab's keys, relative to its compose file.
 const FILE: &str = ".private/keys.json";
 
-/// By the children's labels. A part that has none goes to whoever asks first.
+/// Each child's key, by the child's label. If a child has no key, the first process that asks to
+/// join as that child is admitted.
 #[derive(Clone, Default)]
 pub struct Keys(BTreeMap<String, String>);
 
 impl Keys {
+    /// Generates a random key for each child.
     pub fn new(plan: &Plan) -> Result<Self> {
         let keys = Child::all(plan)
             .map(|child| Ok((child.label(plan), crate::runtime::credentials::secret::token()?)));
         keys.collect::<Result<_>>().map(Self)
     }
 
-    /// Empty if it has none.
+    /// A child's key, or an empty string if the child has no key.
     pub fn of(&self, plan: &Plan, child: Child) -> &str {
         self.0.get(&child.label(plan)).map_or("", String::as_str)
     }
 
+    /// Writes the keys into the compose lab in the directory `lab`.
     pub fn save(&self, lab: &Path) -> Result<()> {
         Directory::create(lab.join(FILE).parent(), "")?;
         Directory::existing(lab.into()).replace(FILE, serde_json::to_vec(&self.0)?)
     }
 
-    /// Those of the compose lab in the working directory.
+    /// Reads the keys of the compose lab in the working directory. A lab may have no keys.
     pub fn load() -> Result<Self> {
         if !Path::new(FILE).exists() {
             return Ok(Self::default());

@@ -1,7 +1,8 @@
-//! Secrets that are made for one run.
+//! Generates the random secrets of a run.
 
 use anyhow::{Context, Result};
 
+/// 128 random bits from the operating system.
 pub fn random() -> Result<u128> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).context("the host has no source of randomness")?;

@@ -1,4 +1,4 @@
-//! The compose file of a lab, in the dialect that Compose 1.29 and 2 both accept.
+//! Writes a lab's compose file, in the dialect that Compose 1.29 and 2 both accept.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -14,32 +14,34 @@ use crate::runtime::credentials::keys::Keys;
 use crate::runtime::node_os;
 use crate::topology::{AppPlan, Plan};
 
-/// The directory of sockets, from the compose file. Its parent keeps the host's other users out.
+/// The directory of sockets, relative to the compose file. Its parent directory keeps the host's
+/// other users out.
 pub const SOCKETS: &str = ".private/sockets";
-/// Where a user's image finds the files of hoplab's.
+/// Where the files of hoplab's image appear in a container that runs a user's image.
 pub const GUEST_MOUNT: &str = "/.hoplab";
 const SOCKETS_MOUNT: &str = "/run/hoplab";
 const EMULATOR: &str = "radio-emulator";
 const ORCHESTRATOR: &str = "orchestrator";
 
-/// What the file depends on, besides the plan.
-pub struct Lab<'a> {
+/// Everything that is needed to write a lab's compose file.
+pub struct ComposeFile<'a> {
     pub plan: &'a Plan,
     pub keys: &'a Keys,
     pub project: &'a str,
     pub image: &'a str,
     /// The command that runs hoplab in a user's image.
     pub guest_command: Vec<String>,
-    /// By app, what its image runs by default.
+    /// The default command of each app's image, in the order of the plan's apps.
     pub image_commands: Vec<Vec<String>>,
-    /// Whether the orchestrator is one of its services, and whether `up` builds the image.
+    /// Whether the orchestrator is one of the file's services.
     pub has_orchestrator: bool,
+    /// Whether `docker compose up` builds the image.
     pub builds: bool,
     /// Where the host publishes the orchestrator's live view.
     pub web: Option<SocketAddr>,
 }
 
-/// A string that stays text, through YAML and through Compose's variables.
+/// Quotes `text` so that neither YAML nor Compose's substitution of variables changes it.
 fn quote(text: &str) -> String {
     serde_json::Value::from(text.replace('$', "$$")).to_string()
 }
@@ -51,7 +53,8 @@ fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
     )
 }
 
-/// A node's own name, where Compose allows it. Names never hold a dot, so the others are all distinct.
+/// The name of a child's service. An agent's service has its node's name if Compose allows that.
+/// Generated names contain a dot, which a node's name cannot, so names never collide.
 pub fn service(plan: &Plan, child: Child) -> String {
     match child {
         Child::Emulator => EMULATOR.into(),
@@ -67,18 +70,21 @@ pub fn service(plan: &Plan, child: Child) -> String {
     }
 }
 
-/// The service that owns a node's network. Apps would be cut off if it were restarted, so a node
-/// that has any gets a keeper for it, which does nothing else and so has no cause to fail.
-pub fn owner(plan: &Plan, node: NodeId) -> String {
+/// The name of the service that owns a node's network namespace.
+///
+/// Restarting that service would disconnect the node's apps. A node with apps therefore gets an
+/// idle `node-keeper` service as the owner, which has no reason to fail.
+pub fn network_owner(plan: &Plan, node: NodeId) -> String {
     let suffix = if plan.apps.iter().any(|app| app.node == node) { ".net" } else { "" };
     service(plan, Child::Agent(node)) + suffix
 }
 
+/// The name of a service's container.
 pub fn container(project: &str, service: &str) -> String {
     format!("{project}-{service}")
 }
 
-impl Lab<'_> {
+impl ComposeFile<'_> {
     /// Writes the compose file and the files that it mounts.
     pub fn write(&self, folder: &Path) -> Result<()> {
         let services = 2 + 2 * self.plan.nodes.len() + self.plan.apps.len();
@@ -97,7 +103,7 @@ impl Lab<'_> {
 
     fn text(&self) -> String {
         let mut text = format!(
-            "# Written by hoplab. A node has no network but its radios, which it reaches through a socket.\n\
+            "# Written by hoplab. A node's only network is its radios, which reach the emulator through a socket.\n\
              x-hoplab: &hoplab\n  image: {}\n  cap_drop: [ALL]\n  volumes: {}\n\
              x-node: &node\n  <<: *hoplab\n  cap_add: [NET_ADMIN]\n  devices: [/dev/net/tun]\n  restart: on-failure\n  \
              depends_on: [{EMULATOR}]\n\nservices:\n",
@@ -130,7 +136,7 @@ impl Lab<'_> {
         add(EMULATOR.into(), keys);
         for node in &self.plan.nodes {
             let (name, owner) =
-                (service(self.plan, Child::Agent(node.id)), owner(self.plan, node.id));
+                (service(self.plan, Child::Agent(node.id)), network_owner(self.plan, node.id));
             let mut network = vec![isolated(), ("hostname", quote(&name))];
             network.extend(
                 Some(node_os::sysctls(node))
@@ -141,7 +147,7 @@ impl Lab<'_> {
                 let keeper = [
                     ("<<", "*hoplab".into()),
                     ("depends_on", list([EMULATOR])),
-                    ("command", list(self.joining(["node-keeper"]))),
+                    ("command", list(self.with_lab_arguments(["node-keeper"]))),
                 ];
                 add(owner.clone(), keeper.into_iter().chain(network).collect());
                 network = vec![("network_mode", quote(&format!("service:{owner}")))];
@@ -167,7 +173,8 @@ impl Lab<'_> {
             );
         }
         if self.has_orchestrator {
-            // Compose starts it last and stops it first, so Ctrl-C lets it wind the others down.
+            // Compose starts the orchestrator last and stops it first, so after Ctrl-C it can still
+            // shut the children down in order.
             let mut command =
                 ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
             let mut network = "none".to_owned();
@@ -191,7 +198,8 @@ impl Lab<'_> {
         text
     }
 
-    /// A child's variables. The log's have no value here, so Compose takes them from its own environment.
+    /// A child's `environment` entry. The logging variables are listed without values, so that
+    /// Compose takes them from its own environment.
     fn environment(&self, child: Child) -> (&'static str, String) {
         let key = self.keys.of(self.plan, child);
         let key = (!key.is_empty()).then(|| (KEY_VARIABLE, key.to_string()));
@@ -200,7 +208,8 @@ impl Lab<'_> {
         ("environment", list(variables.chain(log_settings::VARIABLES.map(String::from))))
     }
 
-    fn joining<'w>(&self, words: impl IntoIterator<Item = &'w str>) -> Vec<String> {
+    /// Appends the arguments that make a hoplab command connect to the orchestrator.
+    fn with_lab_arguments<'w>(&self, words: impl IntoIterator<Item = &'w str>) -> Vec<String> {
         let lab = ["--lab".into(), format!("{SOCKETS_MOUNT}/{LAB_SOCKET}")];
         words
             .into_iter()
@@ -211,9 +220,10 @@ impl Lab<'_> {
     }
 
     fn command(&self, child: Child) -> Vec<String> {
-        self.joining(child.arguments(self.plan))
+        self.with_lab_arguments(child.arguments(self.plan))
     }
 
+    /// The entries of the service that runs the app with this index.
     fn app(&self, number: usize) -> Vec<(&'static str, String)> {
         let app = &self.plan.apps[number];
         let mut volumes: Vec<_> = mounts().into_iter().chain(app.volumes.clone()).collect();
@@ -233,7 +243,7 @@ impl Lab<'_> {
             .chain(self.image_commands[number].clone());
         vec![
             ("image", quote(app.image.as_deref().unwrap_or(self.image))),
-            ("network_mode", quote(&format!("service:{}", owner(self.plan, app.node)))),
+            ("network_mode", quote(&format!("service:{}", network_owner(self.plan, app.node)))),
             ("cap_add", "[NET_ADMIN]".into()),
             ("entrypoint", list(entrypoint)),
             ("command", list(command)),
@@ -242,6 +252,7 @@ impl Lab<'_> {
     }
 }
 
+/// The volumes that every child's container has.
 fn mounts() -> [String; 2] {
     [format!("./{SOCKETS}:{SOCKETS_MOUNT}"), "./hosts:/etc/hosts:ro".into()]
 }

@@ -6,10 +6,11 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use hoplab_proto::NodeId;
+use tracing::debug;
 use tracing::level_filters::LevelFilter;
 
 use crate::runtime::child::Child;
-use crate::runtime::docker::compose::{self, GUEST_MOUNT, Lab};
+use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::image::Image;
 use crate::runtime::docker::tool;
 use crate::runtime::interface::Runtime;
@@ -18,18 +19,20 @@ use crate::topology::Plan;
 
 const COMPOSE_LOG: &str = "logs/compose.log";
 
+/// The `docker` runtime.
 pub struct Containers {
     project: String,
     compose: Command,
-    /// `compose up`, until it has started them all.
+    /// The `compose up` process, which exits once it has started every container.
     launch: Option<std::process::Child>,
     /// Each `docker restart` or `docker kill` that has yet to be reaped.
-    restarts: Vec<std::process::Child>,
+    pending_commands: Vec<std::process::Child>,
     /// For each child whose log is still only in Docker: its container, and its file in the run directory.
     unsaved_logs: BTreeMap<Child, (String, String)>,
 }
 
 impl Containers {
+    /// Checks Docker and the apps' images, builds hoplab's image, and writes the compose file.
     pub fn prepare(plan: &Plan, state: &mut LabState) -> Result<Self> {
         tool::check_daemon()?;
         let compose = tool::compose()?;
@@ -38,12 +41,12 @@ impl Containers {
         if !std::path::Path::new("/dev/net/tun").exists() {
             bail!("there is no /dev/net/tun: run `modprobe tun`");
         }
-        let image = Image::gather(Some(plan))?;
+        let image = Image::collect(Some(plan))?;
         image.build(&state.home.join("image"))?;
         let project =
             format!("hoplab-{:x}-{:x}", state.pid, hoplab_proto::pacing::host_nanos() as u32);
         let guest_command = image.guest_command(GUEST_MOUNT);
-        let lab = Lab {
+        let lab = ComposeFile {
             plan,
             keys: &state.keys,
             project: &project,
@@ -60,27 +63,30 @@ impl Containers {
             project,
             compose,
             launch: None,
-            restarts: Vec::new(),
+            pending_commands: Vec::new(),
             unsaved_logs: BTreeMap::new(),
         })
     }
 
-    /// Has Docker do something to an agent's container, without waiting for it.
-    fn order(&mut self, words: &[&str], plan: &Plan, node: NodeId) -> Result<()> {
-        self.restarts.retain_mut(|restart| matches!(restart.try_wait(), Ok(None)));
+    /// Starts a `docker` command on an agent's container, without waiting for the command to end.
+    fn spawn_docker(&mut self, words: &[&str], plan: &Plan, node: NodeId) -> Result<()> {
+        self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
         let mut command = tool::background_command("docker");
         command.args(words).arg(self.container(plan, Child::Agent(node)));
-        self.restarts.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
+        tool::log_command(&command);
+        self.pending_commands.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         Ok(())
     }
 
-    /// Copies a child's stderr from Docker to the run directory, unless that has been done.
+    /// Copies a child's stderr from Docker to the run directory, unless it has been copied already.
     fn save_log(&mut self, state: &LabState, child: Child) {
         let Some((container, file)) = self.unsaved_logs.remove(&child) else { return };
         if let Ok(log) = File::options().create(true).append(true).open(state.directory.join(file))
         {
             let mut command = tool::background_command("docker");
-            command.args(["logs", &container]).stdout(Stdio::null()).stderr(log).status().ok();
+            command.args(["logs", &container]).stdout(Stdio::null()).stderr(log);
+            tool::log_command(&command);
+            command.status().ok();
         }
     }
 
@@ -104,14 +110,19 @@ impl Runtime for Containers {
             "--detach",
         ]);
         self.compose.current_dir(&state.home).stdout(log.try_clone()?).stderr(log);
+        tool::log_command(&self.compose);
         self.launch = Some(self.compose.spawn().context("cannot run Compose")?);
+        for child in Child::all(plan) {
+            let _span = child.span(plan).entered();
+            debug!(container = %self.container(plan, child), "starting in a container");
+        }
         Ok(())
     }
 
     fn node_ready(&mut self, plan: &Plan, state: &mut LabState, node: NodeId) -> Result<()> {
         let container = self.container(plan, Child::Agent(node));
         state
-            .entrances
+            .node_access
             .insert(plan.nodes[node.index()].name.clone(), NodeAccess::Container(container));
         Ok(())
     }
@@ -136,13 +147,14 @@ impl Runtime for Containers {
         }
     }
 
-    /// Docker restarts an agent that has crashed, but not one whose container was killed or stopped.
+    /// Restarts the agent's container. Docker itself restarts an agent that has crashed, but not an
+    /// agent whose container was killed or stopped.
     fn restart(&mut self, plan: &Plan, _: &LabState, node: NodeId) -> Result<()> {
-        self.order(&["restart", "--time=0"], plan, node)
+        self.spawn_docker(&["restart", "--time=0"], plan, node)
     }
 
     fn kill(&mut self, plan: &Plan, node: NodeId) -> Result<()> {
-        self.order(&["kill"], plan, node)
+        self.spawn_docker(&["kill"], plan, node)
     }
 
     fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {
@@ -152,16 +164,16 @@ impl Runtime for Containers {
 
     fn shut_down(&mut self, state: &LabState) -> Result<()> {
         let Some(launch) = self.launch.take() else { return Ok(()) };
-        for mut helper in self.restarts.drain(..).chain([launch]) {
-            if let Ok(None) = helper.try_wait() {
-                // `docker compose` does its work in a child of its own.
+        for mut process in self.pending_commands.drain(..).chain([launch]) {
+            if let Ok(None) = process.try_wait() {
+                // Kill the whole process group, because `docker compose` works in a subprocess.
                 nix::sys::signal::killpg(
-                    nix::unistd::Pid::from_raw(helper.id() as i32),
+                    nix::unistd::Pid::from_raw(process.id() as i32),
                     nix::sys::signal::SIGKILL,
                 )
                 .ok();
-                helper.wait().ok();
-                // Requests that it had sent may yet make containers.
+                process.wait().ok();
+                // The daemon may still create containers for requests that Compose had sent.
                 std::thread::sleep(std::time::Duration::from_secs(1));
             }
         }

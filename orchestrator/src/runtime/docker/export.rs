@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::compose::{GUEST_MOUNT, Lab};
+use super::compose::{ComposeFile, GUEST_MOUNT};
 use super::image::Image;
 use super::tool::{self, docker};
 use crate::common::digest::Digest;
@@ -14,15 +14,17 @@ use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
 
-/// Writes a lab into `out`: self-contained, or else using the image `tag`, which `hoplab image` makes.
+/// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image` builds.
+/// Without `tag`, the lab includes the files to build its own image.
 pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAddr>) -> Result<()> {
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
-            InputError::new("a lab with apps needs an image made for it").help("leave out --image");
+            InputError::new("a lab with apps must build its own image").help("leave out --image");
         return Err(plan.document.locate(&app.path, problem).into());
     }
-    let image = tag.is_none().then(|| Image::gather(Some(plan))).transpose()?;
-    // Docker is asked only what it alone knows, so a lab can be written where it is not installed.
+    let image = tag.is_none().then(|| Image::collect(Some(plan))).transpose()?;
+    // Ask Docker only for an image's default command, so that most labs can be written on a host
+    // without Docker.
     let image_command = |app: &crate::topology::AppPlan| match app.config.command.is_empty() {
         true => tool::check_daemon().and_then(|()| tool::image_command(plan, app)),
         false => Ok(Vec::new()),
@@ -30,7 +32,8 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
     let image_commands = plan.apps.iter().map(image_command).collect::<Result<_>>()?;
     let directory = Directory::create(Some(out), &plan.name)?;
 
-    // Two labs in directories of the same name must not be taken for one project.
+    // Put a hash of the path in the project's name, so that Compose tells apart two labs in
+    // directories of the same name.
     let location =
         Digest::new().add(std::path::absolute(out)?.as_os_str().as_encoded_bytes()).hex();
     let name: String = crate::common::format::file_name(&plan.name)
@@ -39,10 +42,10 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         .filter(char::is_ascii)
         .collect();
     let suffix = if tag.is_none() { format!("-{}", &location[..6]) } else { String::new() };
-    // A lab that only names its image is the same wherever it is written, so it can have no secrets.
+    // A lab that uses `tag` must have the same files wherever it is written, so it gets no keys.
     let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
     tag.map_or_else(|| keys.save(out), |_| Ok(()))?;
-    let lab = Lab {
+    let lab = ComposeFile {
         plan,
         keys: &keys,
         project: &format!("hoplab-{name}{suffix}"),
@@ -57,14 +60,14 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         builds: image.is_some(),
     };
     lab.write(out)?;
-    image.iter().try_for_each(|image| image.stage(&out.join("image")))?;
+    image.iter().try_for_each(|image| image.write_context(&out.join("image")))?;
     directory.replace("topology.yaml", plan.document.to_yaml())
 }
 
 /// Builds hoplab's image, and gives it the name `tag`.
 pub fn image(tag: &str) -> Result<()> {
     tool::check_daemon()?;
-    let image = Image::gather(None)?;
+    let image = Image::collect(None)?;
     image.build(tempfile::tempdir()?.path())?;
     docker(["tag", &image.tag, tag]).map(drop)
 }

@@ -1,4 +1,4 @@
-//! hoplab's own image, made from the running executable and the host's files, with no registry.
+//! Builds hoplab's Docker image from the running executable and the host's files, with no registry.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -15,11 +15,13 @@ use crate::runtime::programs::{self, which};
 use crate::topology::Plan;
 
 const DOCKERFILE: &str = include_str!("../../../../docker/Dockerfile");
+/// The path of hoplab in the image.
 pub const EXECUTABLE: &str = "/usr/local/bin/hoplab";
-/// Taken from the host where it has them, for `hoplab exec`. BusyBox brings all its applets.
+/// The tools that the image gets for `hoplab exec`, if the host has them. With BusyBox, the image
+/// also gets all of its applets.
 const TOOLS: [&str; 11] =
     ["sh", "ping", "traceroute", "ip", "ss", "iperf3", "cat", "ls", "sleep", "env", "busybox"];
-/// Without these, names of users, protocols and hosts do not resolve.
+/// The files in `/etc` that the names of users, protocols and hosts need in order to resolve.
 const ETC: [(&str, &str); 4] = [
     ("passwd", "root:x:0:0:root:/:/bin/sh\n"),
     ("group", "root:x:0:\n"),
@@ -27,12 +29,13 @@ const ETC: [(&str, &str); 4] = [
     ("nsswitch.conf", "hosts: files dns\n"),
 ];
 
+/// The contents of hoplab's image.
 pub struct Image {
-    /// Each file's path in the image, and on the host.
+    /// Maps each file's path in the image to its path on the host.
     files: BTreeMap<PathBuf, PathBuf>,
-    /// Those that hoplab itself needs, its loader among them.
+    /// The shared libraries that hoplab itself needs, including the dynamic loader.
     own_libraries: Vec<PathBuf>,
-    /// It is named after its content, so it is built only once.
+    /// The image's tag. It has a digest of the contents, so the same image is built only once.
     pub tag: String,
 }
 
@@ -49,8 +52,9 @@ fn libraries(program: &Path) -> Result<Vec<PathBuf>> {
 }
 
 impl Image {
-    /// The image for a plan also has the programs of its apps that have no image of their own.
-    pub fn gather(plan: Option<&Plan>) -> Result<Self> {
+    /// Collects the image's files. With a plan, they include the programs of the apps that have no
+    /// image of their own.
+    pub fn collect(plan: Option<&Plan>) -> Result<Self> {
         let own = std::env::current_exe().context("cannot find hoplab's own executable")?;
         let mut image =
             Self { files: BTreeMap::new(), own_libraries: libraries(&own)?, tag: String::new() };
@@ -84,6 +88,7 @@ impl Image {
         Ok(image)
     }
 
+    /// Adds the host's program `source` at the path `inside`, with its shared libraries.
     fn add(&mut self, inside: PathBuf, source: PathBuf) -> Result<()> {
         self.files
             .extend(libraries(&source)?.into_iter().map(|library| (library.clone(), library)));
@@ -91,7 +96,7 @@ impl Image {
         Ok(())
     }
 
-    /// The command that runs hoplab in any image, with this one's files mounted at `mount`.
+    /// The command that runs hoplab in a user's image, where this image's files are at `mount`.
     pub fn guest_command(&self, mount: &str) -> Vec<String> {
         let mounted = |path: &Path| format!("{mount}{}", path.display());
         let is_loader = |path: &&PathBuf| {
@@ -109,11 +114,11 @@ impl Image {
     }
 
     /// Writes the build context: the Dockerfile, and the files under `rootfs`.
-    pub fn stage(&self, context: &Path) -> Result<()> {
+    pub fn write_context(&self, context: &Path) -> Result<()> {
         let root = context.join("rootfs");
         let make = |folder: &Path, mode| {
             fs::create_dir_all(folder)?;
-            // A container's user may be anybody, whatever the umask here.
+            // Set the modes explicitly, whatever the umask, because a container may run as any user.
             let mut made = folder.ancestors().take_while(|each| each.starts_with(&root));
             made.try_for_each(|each| {
                 fs::set_permissions(
@@ -122,7 +127,7 @@ impl Image {
                 )
             })
         };
-        let stage = || {
+        let write_context = || {
             for (inside, source) in &self.files {
                 let target = root.join(inside.strip_prefix("/").unwrap_or(inside));
                 make(target.parent().unwrap_or(&root), 0o755)?;
@@ -145,19 +150,19 @@ impl Image {
                 let applets =
                     String::from_utf8_lossy(&Command::new(busybox).arg("--list").output()?.stdout)
                         .into_owned();
-                // The host's own tools are there already, and stay.
+                // Linking fails where the host's own tool is already present, so that tool is kept.
                 applets
                     .lines()
                     .for_each(|applet| drop(symlink("busybox", root.join("bin").join(applet))));
             }
             fs::write(context.join("Dockerfile"), DOCKERFILE)
         };
-        stage().with_context(|| format!("cannot write {}", context.display()))
+        write_context().with_context(|| format!("cannot write {}", context.display()))
     }
 
-    /// Stages the image in `context`, and builds it unless Docker has it.
+    /// Writes the build context to `context`, and builds the image unless Docker already has it.
     pub fn build(&self, context: &Path) -> Result<()> {
-        self.stage(context)?;
+        self.write_context(context)?;
         if docker(["image", "inspect", &self.tag]).is_err() {
             tracing::info!("building the image {}", self.tag);
             let context = context.to_str().ok_or_else(|| {

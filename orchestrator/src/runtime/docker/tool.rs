@@ -1,5 +1,6 @@
-//! The `docker` command, and whichever Compose is installed.
+//! Runs the `docker` command, and whichever Compose is installed.
 
+use std::ffi::OsStr;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
@@ -10,27 +11,40 @@ use crate::common::log_settings;
 use crate::error::InputError;
 use crate::topology::{AppPlan, Plan};
 
-/// Both kinds of Compose put it on all that they make for a project.
+/// The label that both Compose 1 and Compose 2 put on everything that they create for a project.
 pub const PROJECT_LABEL: &str = "com.docker.compose.project";
 
-/// Ctrl-C does not reach it, so it never leaves its work half done.
+/// Creates a command in its own process group, so that Ctrl-C cannot leave its work half done.
 pub fn background_command(program: &str) -> Command {
     let mut command = Command::new(program);
     command.envs(log_settings::child_environment()).stdin(Stdio::null()).process_group(0);
     command
 }
 
-/// Runs `docker`, and gives what it printed.
+/// Logs a Docker or Compose command that is about to run.
+///
+/// Only the program and its arguments are logged, and not its environment. hoplab gives secrets to
+/// Docker in files, and never in arguments.
+pub fn log_command(command: &Command) {
+    tracing::debug!(command = ?command_line(command), "running a Docker command");
+}
+
+fn command_line(command: &Command) -> String {
+    let words = std::iter::once(command.get_program()).chain(command.get_args());
+    Vec::from_iter(words.map(OsStr::to_string_lossy)).join(" ")
+}
+
+/// Runs `docker`, and returns its stdout. If it fails, the error is the last line of its stderr.
 pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
-    let output =
-        background_command("docker").args(arguments).output().map_err(|error| {
-            match error.kind() {
-                ErrorKind::NotFound => {
-                    anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
-                }
-                _ => anyhow!("cannot run `docker`: {error}"),
-            }
-        })?;
+    let mut command = background_command("docker");
+    command.args(arguments);
+    log_command(&command);
+    let output = command.output().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => {
+            anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
+        }
+        _ => anyhow!("cannot run `docker`: {error}"),
+    })?;
     if !output.status.success() {
         bail!(
             "{}",
@@ -44,6 +58,7 @@ pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String
     Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
+/// Checks that Docker is installed, and that this user can reach its daemon.
 pub fn check_daemon() -> Result<()> {
     docker(["--version"])?;
     let advice = "cannot reach the Docker daemon; start it, or join the group `docker`";
@@ -63,7 +78,8 @@ pub fn compose() -> Result<Command> {
         .context(advice)
 }
 
-/// What an app's image runs when it is given no command. The image must be here already.
+/// The default command of an app's image, which Docker must already have. The command is empty if
+/// the app has no image.
 pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
     let Some(image) = &app.image else { return Ok(Vec::new()) };
     let locate =
@@ -82,7 +98,7 @@ pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
         )
     })?;
     let parts: Vec<Option<Vec<String>>> =
-        serde_json::from_str(&text).context("cannot read what Docker says of an image")?;
+        serde_json::from_str(&text).context("cannot parse the output of `docker image inspect`")?;
     let command: Vec<_> = parts.into_iter().flatten().flatten().collect();
     if command.is_empty() && app.config.command.is_empty() {
         return Err(locate(
@@ -99,7 +115,7 @@ pub fn remove_project(project: &str) -> Result<()> {
     let list = || {
         docker(["ps", "--all", "--quiet", "--filter", &format!("label={PROJECT_LABEL}={project}")])
     };
-    // The daemon may still be making some that were asked for, or removing some already.
+    // Retry, because the daemon may still be creating some containers, or already removing some.
     for _ in 0..20 {
         let containers = list()?;
         if containers.is_empty() {
@@ -109,7 +125,7 @@ pub fn remove_project(project: &str) -> Result<()> {
             std::thread::sleep(std::time::Duration::from_millis(500));
         }
     }
-    bail!("Docker will not remove the containers with the label {PROJECT_LABEL}={project}")
+    bail!("Docker did not remove the containers with the label {PROJECT_LABEL}={project}")
 }
 
 /// The container of a swarm's service, if it runs on this host.
@@ -127,7 +143,8 @@ pub fn remove_stack(stack: &str) -> Result<()> {
     let filter = format!("--filter=label=com.docker.stack.namespace={stack}");
     let kinds =
         [["service", "ls"], ["ps", "--all"], ["network", "ls"], ["secret", "ls"], ["config", "ls"]];
-    // Its orchestrator has a minute to wind down, and a network goes only after its containers.
+    // The stack's orchestrator has a minute to shut down, and Docker removes a network only after
+    // the network's containers.
     for attempt in 0..300 {
         if attempt % 20 == 0 {
             docker(["stack", "rm", stack]).ok();
@@ -139,5 +156,17 @@ pub fn remove_stack(stack: &str) -> Result<()> {
         }
         std::thread::sleep(std::time::Duration::from_millis(500));
     }
-    bail!("Docker will not remove the stack {stack}")
+    bail!("Docker did not remove the stack {stack}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_logged_command_has_its_arguments_but_not_its_environment() {
+        let mut command = background_command("docker");
+        command.args(["kill", "lab-a"]).env("TOKEN", "secret");
+        assert_eq!(command_line(&command), "docker kill lab-a");
+    }
 }

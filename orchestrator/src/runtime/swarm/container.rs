@@ -1,5 +1,7 @@
-//! The inside of a node's container. Swarm gives it no devices, and one network: the stack's. The agent
-//! and the runners stay on that, and the node gets a network namespace of its own, with only its radios.
+//! The code that runs inside a node's container in a swarm.
+//!
+//! Swarm gives the container no devices, and only the stack's overlay network. The agent and the
+//! runners stay on that network. The node gets its own network namespace, which has only its radios.
 
 use std::ffi::{CString, OsString};
 use std::fs::{self, File};
@@ -23,32 +25,37 @@ use crate::runtime::child::{RESTART_PAUSE, exit_on_sigterm, inherited_agent_tuna
 use crate::runtime::sandbox;
 
 const TUN: &str = "/dev/net/tun";
-const NOTHING: Option<&str> = None;
+const NONE: Option<&str> = None;
 
-/// What a container is told.
+/// What a node's container must set up and run. The container gets this as a JSON argument.
 #[derive(Serialize, Deserialize)]
-pub struct Inside {
+pub struct ContainerSpec {
+    /// The agent's command line.
     pub agent: Vec<String>,
+    /// The command line of each app's runner.
     pub runners: Vec<Vec<String>>,
-    /// The apps' working directories, which are the manager's and so start empty here.
+    /// The apps' working directories. They are paths on the manager, so the container creates them
+    /// empty.
     pub directories: Vec<PathBuf>,
+    /// The kernel settings for the node's network namespace.
     pub sysctls: Vec<String>,
 }
 
-/// A thread makes it, so that the process stays where it is.
+/// Creates the node's network namespace. A temporary thread does that, so that the process itself
+/// stays on the stack's network.
 fn make_namespace(sysctls: Vec<String>) -> Result<File> {
     let make = move || {
         unshare(CloneFlags::CLONE_NEWNET)
             .context("cannot create a network namespace; the service needs SYS_ADMIN")?;
         if !sysctls.is_empty() {
             unshare(CloneFlags::CLONE_NEWNS)
-                .and_then(|()| mount(NOTHING, "/proc/sys", NOTHING, MsFlags::MS_REMOUNT | MsFlags::MS_BIND, NOTHING))
+                .and_then(|()| mount(NONE, "/proc/sys", NONE, MsFlags::MS_REMOUNT | MsFlags::MS_BIND, NONE))
                 .context("cannot make /proc/sys writable, as an external router needs; AppArmor forbids that")?;
-            sandbox::set(&sysctls)?;
+            sandbox::set_sysctls(&sysctls)?;
         }
         Ok(File::open("/proc/thread-self/ns/net")?)
     };
-    std::thread::spawn(make).join().expect("it does not panic")
+    std::thread::spawn(make).join().expect("creating the namespace does not panic")
 }
 
 fn spawn(command: &[String], variable: Option<(&str, String)>) -> Result<Pid> {
@@ -60,24 +67,25 @@ fn spawn(command: &[String], variable: Option<(&str, String)>) -> Result<Pid> {
     Ok(Pid::from_raw(child.id() as i32))
 }
 
-/// The container's first process. It replaces an agent that crashes, and ends when all the others have.
-pub fn run_init(inside: &str) -> Result<ExitCode> {
-    let inside: Inside = serde_json::from_str(inside)?;
+/// Runs as the container's first process. Starts the agent and the runners, restarts the agent if a
+/// signal kills it, and returns when they have all exited or the agent has failed.
+pub fn run_init(spec: &str) -> Result<ExitCode> {
+    let spec: ContainerSpec = serde_json::from_str(spec)?;
     exit_on_sigterm()?;
     if !Path::new(TUN).exists() {
         fs::create_dir_all("/dev/net")?;
         mknod(TUN, SFlag::S_IFCHR, Mode::from_bits_truncate(0o600), makedev(10, 200))
             .context("cannot make /dev/net/tun")?;
     }
-    let namespace = make_namespace(inside.sysctls)?;
+    let namespace = make_namespace(spec.sysctls)?;
     symlink(format!("/proc/{}/fd/{}", std::process::id(), namespace.as_raw_fd()), NAMESPACE)?;
-    // Docker's own entry would give the host name the container's address in the stack.
+    // Replace Docker's /etc/hosts, which maps the node's name to its address on the overlay network.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
-    inside.directories.iter().try_for_each(fs::create_dir_all)?;
-    let start_agent = || spawn(&inside.agent, Some(inherited_agent_tunables()));
+    spec.directories.iter().try_for_each(fs::create_dir_all)?;
+    let start_agent = || spawn(&spec.agent, Some(inherited_agent_tunables()));
     let mut agent = start_agent()?;
     let mut runners =
-        inside.runners.iter().map(|runner| spawn(runner, None)).collect::<Result<Vec<_>>>()?;
+        spec.runners.iter().map(|runner| spawn(runner, None)).collect::<Result<Vec<_>>>()?;
     let mut has_finished = false;
     while !(has_finished && runners.is_empty()) {
         match wait()? {
@@ -93,12 +101,12 @@ pub fn run_init(inside: &str) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// What Docker makes a user's `HOME`.
+/// The `HOME` that Docker would give a user.
 fn home_of(user: Uid) -> PathBuf {
     User::from_uid(user).ok().flatten().map_or("/".into(), |entry| entry.dir)
 }
 
-/// An image's `USER[:GROUP]`, by numbers or names.
+/// Switches to an image's `USER[:GROUP]`, in which each part is a number or a name.
 fn become_user(spec: &str) -> Result<()> {
     let (user, group) =
         spec.split_once(':').map_or((spec, None), |(user, group)| (user, Some(group)));
@@ -122,13 +130,14 @@ fn become_user(spec: &str) -> Result<()> {
     Ok(())
 }
 
-/// Becomes a command on the node, without the power to leave it again.
+/// Replaces this process with a command on the node. The command lacks `CAP_SYS_ADMIN`, so it cannot
+/// leave the node's network namespace.
 pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     let namespace = File::open(NAMESPACE).context("cannot find the node's network namespace")?;
     setns(namespace, CloneFlags::CLONE_NEWNET).context("cannot enter the node")?;
-    // Where mounting is forbidden, /sys/class/net goes on listing devices that cannot be used.
+    // If mounting is forbidden, /sys/class/net keeps listing devices that the node cannot use.
     unshare(CloneFlags::CLONE_NEWNS)
-        .and_then(|()| mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::MS_RDONLY, NOTHING))
+        .and_then(|()| mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::MS_RDONLY, NONE))
         .ok();
     for set in [CapSet::Bounding, CapSet::Inheritable] {
         caps::drop(None, set, Capability::CAP_SYS_ADMIN).context("cannot give up SYS_ADMIN")?;
@@ -136,7 +145,8 @@ pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     if !user.is_empty() {
         become_user(user).with_context(|| format!("cannot run as `{user}`"))?;
     }
-    // The container runs as root, whose home Docker has filled in unless somebody chose one.
+    // The container runs as root, so Docker has set `HOME` to root's home unless the image chose
+    // another. Replace only that default.
     let has_roots_home =
         std::env::var_os("HOME").is_none_or(|home| home == home_of(Uid::from_raw(0)));
     Ok(sandbox::exec_command(command, has_roots_home.then(|| home_of(Uid::current())).as_deref()))

@@ -1,4 +1,5 @@
-//! The images of a stack. Other hosts cannot mount hoplab's files, so a user's image gets a copy.
+//! Builds the images of a stack. Other hosts cannot mount hoplab's files, so hoplab builds a *guest
+//! image* from each user's image, with a copy of those files.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -13,19 +14,22 @@ use crate::runtime::docker::image::{EXECUTABLE, Image};
 use crate::runtime::docker::tool::docker;
 use crate::topology::Plan;
 
+/// An image that a stack's containers can run.
 #[derive(Clone)]
-pub struct Flavour {
+pub struct StackImage {
     pub tag: String,
-    /// The command that runs hoplab in it.
+    /// The command that runs hoplab in the image.
     pub hoplab: Vec<String>,
-    /// Whom it runs its programs as, if not root.
+    /// The user that the image runs programs as. It is empty for root.
     pub user: String,
 }
 
-/// hoplab's own, and by node those made from users'.
+/// All the images of a stack.
 pub struct Images {
-    pub own: Flavour,
-    pub guests: BTreeMap<NodeId, Flavour>,
+    /// hoplab's own image.
+    pub own: StackImage,
+    /// The guest image of each node whose apps name an image.
+    pub guests: BTreeMap<NodeId, StackImage>,
 }
 
 /// Refuses a node whose apps would need more than one container.
@@ -37,12 +41,13 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
     };
     let problem =
         InputError::new("in a swarm, the apps of one node must all have the same `image`, or none");
-    Err(plan
-        .document
-        .locate(&app.path, problem.help("Swarm cannot give two containers one network")))
+    Err(plan.document.locate(
+        &app.path,
+        problem.help("Swarm cannot put two containers in one network namespace"),
+    ))
 }
 
-/// Pushes an image if there is a registry, and gives the name by which the hosts find it.
+/// Pushes an image if there is a registry, and returns the name by which the hosts find the image.
 fn publish(tag: &str, registry: Option<&str>) -> Result<String> {
     let Some(registry) = registry else { return Ok(tag.into()) };
     let name = format!("{}/{tag}", registry.trim_end_matches('/'));
@@ -54,9 +59,9 @@ fn publish(tag: &str, registry: Option<&str>) -> Result<String> {
 
 impl Images {
     pub fn build(plan: &Plan, registry: Option<&str>) -> Result<Self> {
-        let (image, context) = (Image::gather(Some(plan))?, tempfile::tempdir()?);
+        let (image, context) = (Image::collect(Some(plan))?, tempfile::tempdir()?);
         image.build(context.path())?;
-        let own = Flavour {
+        let own = StackImage {
             tag: publish(&image.tag, registry)?,
             hoplab: vec![EXECUTABLE.into()],
             user: String::new(),
@@ -64,19 +69,26 @@ impl Images {
         let (mut made, mut guests) = (BTreeMap::new(), BTreeMap::new());
         for (app, base) in plan.apps.iter().filter_map(|app| Some((app, app.image.as_ref()?))) {
             if !made.contains_key(base) {
-                made.insert(base, guest(&image, base, context.path(), registry)?);
+                made.insert(base, build_guest(&image, base, context.path(), registry)?);
             }
             guests.insert(app.node, made[base].clone());
         }
         Ok(Self { own, guests })
     }
 
-    pub fn of(&self, node: NodeId) -> &Flavour {
+    /// The image that a node's container runs.
+    pub fn of(&self, node: NodeId) -> &StackImage {
         self.guests.get(&node).unwrap_or(&self.own)
     }
 }
 
-fn guest(image: &Image, base: &str, context: &Path, registry: Option<&str>) -> Result<Flavour> {
+/// Builds and publishes a guest image: the user's image `base`, with the files of hoplab's `image`.
+fn build_guest(
+    image: &Image,
+    base: &str,
+    context: &Path,
+    registry: Option<&str>,
+) -> Result<StackImage> {
     let about = docker(["image", "inspect", "--format", "{{.Id}} {{.Config.User}}", base])?;
     let digest = Digest::new().add(&about).add(&image.tag).hex();
     let tag = format!("hoplab:{}-guest-{digest}", env!("CARGO_PKG_VERSION"));
@@ -87,5 +99,5 @@ fn guest(image: &Image, base: &str, context: &Path, registry: Option<&str>) -> R
     docker(["build", "--quiet", "--force-rm", "--tag", &tag, &context.to_string_lossy()])
         .with_context(|| format!("cannot add hoplab to the image {base}"))?;
     let user = about.split_once(' ').unwrap_or_default().1.into();
-    Ok(Flavour { tag: publish(&tag, registry)?, hoplab: image.guest_command(GUEST_MOUNT), user })
+    Ok(StackImage { tag: publish(&tag, registry)?, hoplab: image.guest_command(GUEST_MOUNT), user })
 }

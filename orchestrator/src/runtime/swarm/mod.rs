@@ -1,4 +1,5 @@
-//! Labs as stacks of Docker Swarm: the stack's files and images, and the inside of a node's container.
+//! Labs as Docker Swarm stacks: a stack's files and images, and the code that runs in a node's
+//! container.
 
 pub mod container;
 mod images;

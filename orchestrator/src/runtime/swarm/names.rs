@@ -1,29 +1,35 @@
-//! What the parts of a stack call each other.
+//! The names, ports and paths that the services of a stack agree on.
 
 use std::path::PathBuf;
 
 use hoplab_node_agent::NodeConfig;
 
-/// Services. The orchestrator's secret has the same name.
+/// The name of the orchestrator's service, and of the Docker secret that holds its credential.
 pub const ORCHESTRATOR: &str = "orchestrator";
+/// The name of the emulator's service.
 pub const EMULATOR: &str = "radio-emulator";
+/// The port on which the orchestrator listens.
 pub const LAB_PORT: u16 = 7700;
+/// The port on which the emulator listens.
 pub const RADIO_PORT: u16 = 7701;
 
-/// In a node's container: its network namespace, and the names of all nodes.
+/// The path of the node's network namespace, in a node's container.
 pub const NAMESPACE: &str = "/dev/hoplab-netns";
+/// The path of the hosts file that lists all nodes, in a node's container.
 pub const HOSTS: &str = "/.hoplab-hosts";
 
-/// The credential of the child with this number.
-pub fn secret(part: usize) -> String {
-    format!("part-{part}")
+/// The name of the Docker secret that holds the credential of the child with this number.
+pub fn secret(child_number: usize) -> String {
+    format!("part-{child_number}")
 }
 
+/// The path at which Docker mounts a secret in a container.
 pub fn secret_path(secret: &str) -> PathBuf {
     ["/run/secrets", secret].iter().collect()
 }
 
-/// With the stack's name before it, it must still be a label of DNS.
+/// The name of a node's service. The name is short and ASCII, because it must still be a valid DNS
+/// label with the stack's name before it.
 pub fn service(node: &NodeConfig) -> String {
     let name: String =
         node.name.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').take(20).collect();

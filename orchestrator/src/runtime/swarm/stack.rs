@@ -1,4 +1,5 @@
-//! The files of a stack: one service a node, and the emulator and the orchestrator on this manager.
+//! Writes the files of a stack. The stack has a service for each node, and services for the emulator
+//! and the orchestrator, which both run on this manager.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -10,7 +11,7 @@ use hoplab_proto::tls;
 use ipnet::Ipv4Net;
 use serde_json::{Value, json};
 
-use super::container::Inside;
+use super::container::ContainerSpec;
 use super::images::{self, Images};
 use super::names::{self, EMULATOR, ORCHESTRATOR};
 use crate::common::log_settings;
@@ -22,15 +23,17 @@ use crate::runtime::docker::tool::{self, docker};
 use crate::runtime::node_os;
 use crate::topology::Plan;
 
+/// The name of the stack's compose file.
 pub const FILE: &str = "stack.yaml";
-/// Where the orchestrator and the emulator have the stack's folder.
+/// Where the stack's folder is mounted in the orchestrator's and the emulator's containers.
 const FOLDER: &str = "/lab";
 const SECRETS: &str = "secrets";
 
+/// A lab whose images are built, and whose stack is ready to be written.
 pub struct Stack<'a> {
     plan: &'a Plan,
     images: Images,
-    /// By app, what its image runs by default.
+    /// The default command of each app's image, in the order of the plan's apps.
     image_commands: Vec<Vec<String>>,
     /// This host's name in the swarm.
     manager: String,
@@ -40,8 +43,10 @@ fn mount(source: &Path, target: &Path, is_read_only: bool) -> Value {
     json!({ "type": "bind", "source": source, "target": target, "read_only": is_read_only })
 }
 
-/// Swarm's own choice would hold 254 tasks. This has room for each to be replaced, and lies somewhere
-/// in the upper half of Swarm's pool, which it fills from below.
+/// Chooses the subnet of the stack's overlay network.
+///
+/// Swarm's default subnet holds only 254 tasks, whereas this subnet has room to replace every node's
+/// task. It lies at random in the upper half of Swarm's address pool, which Swarm fills from below.
 fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
     let host_bits = (2 * nodes + 256).next_power_of_two().ilog2() as u8;
     let address = Ipv4Addr::new(10, 128, 0, 0) | Ipv4Addr::from_bits(random >> 9);
@@ -63,26 +68,21 @@ impl<'a> Stack<'a> {
         })
     }
 
+    /// The tags of all the images that the stack uses.
     pub fn tags(&self) -> std::collections::BTreeSet<&str> {
-        self.images
-            .guests
-            .values()
-            .chain([&self.images.own])
-            .map(|flavour| &flavour.tag[..])
-            .collect()
+        self.images.guests.values().chain([&self.images.own]).map(|image| &image.tag[..]).collect()
     }
 
-    /// What runs a command on a node, from within its container.
+    /// The words that make a command run on a node, from within the node's container.
     pub fn exec_prefix(&self, node: &NodeConfig) -> Vec<String> {
-        let flavour = self.images.of(node.id);
-        [
-            &flavour.hoplab[..],
-            &["node-confine".into(), format!("--user={}", flavour.user), "--".into()],
-        ]
-        .concat()
+        let image = self.images.of(node.id);
+        [&image.hoplab[..], &["node-confine".into(), format!("--user={}", image.user), "--".into()]]
+            .concat()
     }
 
-    /// `arguments` go to the orchestrator's `run`, which also gets `shared` at the same paths.
+    /// Writes the stack's files to `folder`. `arguments` are added to the orchestrator's `run`
+    /// command. The `shared` directories are mounted at the same paths in the orchestrator's and
+    /// the emulator's containers.
     pub fn write(&self, folder: &Path, arguments: &[String], shared: &[&Path]) -> Result<()> {
         let (plan, folder, authority) =
             (self.plan, std::path::absolute(folder)?, Authority::new()?);
@@ -90,10 +90,10 @@ impl<'a> Stack<'a> {
             Directory::existing(folder.clone()),
             Directory::create(Some(&folder.join(SECRETS)), "")?,
         );
-        let parts =
-            (0..Child::all(plan).count()).map(|part| (names::secret(part), tls::name(part)));
+        let children =
+            (0..Child::all(plan).count()).map(|number| (names::secret(number), tls::name(number)));
         let mut declared = BTreeMap::new();
-        for (secret, name) in parts.chain([(ORCHESTRATOR.into(), tls::ORCHESTRATOR.into())]) {
+        for (secret, name) in children.chain([(ORCHESTRATOR.into(), tls::ORCHESTRATOR.into())]) {
             secrets.replace(&secret, authority.issue(&name)?)?;
             declared.insert(secret.clone(), json!({ "file": format!("./{SECRETS}/{secret}") }));
         }
@@ -112,7 +112,8 @@ impl<'a> Stack<'a> {
             .context("cannot create the directory for sockets")?;
         directory.replace("hosts", node_os::hosts(plan))?;
         directory.replace("topology.yaml", plan.document.to_yaml())?;
-        // JSON is YAML in which all text stays text, once Docker's variables are out of the way.
+        // JSON is valid YAML in which every string is quoted. Doubling `$` stops Docker from
+        // substituting variables.
         directory.replace(
             FILE,
             format!("# Written by hoplab, for `docker stack deploy`.\n{stack:#}\n")
@@ -120,6 +121,7 @@ impl<'a> Stack<'a> {
         )
     }
 
+    /// The services of the orchestrator and the emulator.
     fn servers(&self, folder: &Path, arguments: &[String], shared: &[&Path]) -> Value {
         let files = self.plan.files.paths.iter().map(|path| mount(path, path, true));
         let volumes = files
@@ -127,11 +129,12 @@ impl<'a> Stack<'a> {
             .chain(shared.iter().map(|path| mount(path, path, false)));
         let server = json!({
             "image": self.images.own.tag,
-            // The results then belong to whoever owns the lab.
+            // Run as this user, so that the results belong to whoever owns the lab.
             "user": format!("{}:{}", nix::unistd::geteuid(), nix::unistd::getegid()),
             "cap_drop": ["ALL"],
             "working_dir": FOLDER,
-            // Docker makes the parents of a shared home, under /tmp, open to all.
+            // Avoid /tmp: Docker creates the mounted home's parents there, open to all users, and
+            // hoplab refuses to keep a lab's state in such a directory.
             "environment": ["TMPDIR=/dev/shm", log_settings::FILTER_VARIABLE, log_settings::FORMAT_VARIABLE],
             "volumes": Vec::from_iter(volumes),
             "stop_grace_period": "1m",
@@ -154,21 +157,22 @@ impl<'a> Stack<'a> {
         json!({ ORCHESTRATOR: orchestrator, EMULATOR: emulator })
     }
 
+    /// The service of a node.
     fn node(&self, node: &NodeConfig) -> Value {
-        let (plan, flavour) = (self.plan, self.images.of(node.id));
+        let (plan, image) = (self.plan, self.images.of(node.id));
         let apps = || plan.apps.iter().enumerate().filter(|(_, app)| app.node == node.id);
         let command = |child: Child, more: Vec<String>| {
             let credential = names::secret_path(&names::secret(child.number(plan)));
-            let way = [
+            let connection = [
                 format!("--lab=tasks.{ORCHESTRATOR}:{}", names::LAB_PORT),
                 format!("--credential={}", credential.display()),
             ];
             let own = child.arguments(plan).into_iter().map(String::from);
-            flavour.hoplab.iter().cloned().chain(own).chain(way).chain(more).collect()
+            image.hoplab.iter().cloned().chain(own).chain(connection).chain(more).collect()
         };
-        let through =
+        let prefix_flags =
             Vec::from_iter(self.exec_prefix(node).iter().map(|word| format!("--through={word}")));
-        let inside = Inside {
+        let spec = ContainerSpec {
             agent: command(
                 Child::Agent(node.id),
                 vec![format!("--namespace={}", names::NAMESPACE)],
@@ -177,7 +181,7 @@ impl<'a> Stack<'a> {
                 .map(|(number, _)| {
                     command(
                         Child::App(number),
-                        [&through[..], &["--".into()], &self.image_commands[number]].concat(),
+                        [&prefix_flags[..], &["--".into()], &self.image_commands[number]].concat(),
                     )
                 })
                 .collect(),
@@ -192,9 +196,9 @@ impl<'a> Stack<'a> {
         let secrets = children
             .map(|child| json!({ "source": names::secret(child.number(plan)), "mode": 0o400 }));
         json!({
-            "image": flavour.tag,
-            "entrypoint": flavour.hoplab,
-            "command": ["node-container", json!(inside).to_string()],
+            "image": image.tag,
+            "entrypoint": image.hoplab,
+            "command": ["node-container", json!(spec).to_string()],
             "hostname": if node.name.is_ascii() { node.name.clone() } else { names::service(node) },
             "environment": log_settings::VARIABLES,
             "user": "0:0",
@@ -205,14 +209,15 @@ impl<'a> Stack<'a> {
             "volumes": std::collections::BTreeSet::from_iter(apps().flat_map(|(_, app)| &app.volumes)),
             "deploy": {
                 "endpoint_mode": "dnsrr",
-                // An agent that finds no lab fails after ten minutes, and must not try for ever.
+                // An agent that finds no lab fails after ten minutes. Limit its restarts, so that it
+                // does not try for ever.
                 "restart_policy": { "condition": "on-failure", "delay": "1s", "max_attempts": 3, "window": "1h" },
             },
         })
     }
 }
 
-/// `hoplab compose --swarm`.
+/// Runs `hoplab compose --swarm`: builds the images, and writes a stack's files to `out`.
 pub fn export(plan: &Plan, out: &Path, registry: Option<&str>) -> Result<()> {
     let stack = Stack::prepare(plan, registry)?;
     Directory::create(Some(out), &plan.name)?;
@@ -223,7 +228,7 @@ pub fn export(plan: &Plan, out: &Path, registry: Option<&str>) -> Result<()> {
     );
     if registry.is_none() {
         tracing::info!(
-            "each host needs the images {}, or give --registry",
+            "each host needs the images {}: load them there, or give --registry",
             Vec::from_iter(stack.tags()).join(" and ")
         );
     }

@@ -1,5 +1,5 @@
-//! Follows the way that a packet would take now, by asking each node on it, and finds the reason
-//! where it ends.
+//! `hoplab why`: traces the path that a packet would take, by asking each node on the path for its
+//! next hop. If the path stops short of the destination, the trace finds the reason.
 
 use std::collections::BTreeSet;
 
@@ -10,61 +10,66 @@ use hoplab_routing::RoutingConfig;
 use tonic::Status;
 
 use super::handle::LabHandle;
-use super::path::{Backlog, Hop, Path};
+use super::path::{Hop, Path, QueueLength};
 use crate::common::format::count;
 use crate::runtime::child::Child;
 use crate::view::network::{NetworkView, Obstacle, Reception};
 
-/// Layer 3's next hop, while a layer-2 mesh carries the packet there.
+/// The next hop at layer 3. A layer-2 mesh may need several radio hops to carry a packet there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Crossing {
+struct NextHop {
     network: u32,
     address: u32,
 }
 
-struct Walk {
+/// A trace in progress.
+struct PathTrace {
+    /// The node that the trace has reached.
     at: NodeId,
     to: NodeId,
-    crossing: Option<Crossing>,
-    visited: BTreeSet<(NodeId, Option<Crossing>)>,
+    /// The layer-3 next hop, while the trace is part of the way through a mesh.
+    next_hop: Option<NextHop>,
+    visited: BTreeSet<(NodeId, Option<NextHop>)>,
     queues: Vec<v1::Queue>,
     path: Path,
 }
 
+/// Traces the path between the nodes called `from` and `to`.
 pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, Status> {
-    let (at, goal) = (handle.node(from.clone()).await?, handle.node(to.clone()).await?);
+    let (at, target) = (handle.node(from.clone()).await?, handle.node(to.clone()).await?);
     let (address, time_s) = handle
-        .look(move |view| {
-            let address = view.network_view.plan.nodes[goal.index()].interfaces[0].address().addr();
+        .with_view(move |view| {
+            let address =
+                view.network_view.plan.nodes[target.index()].interfaces[0].address().addr();
             (address.into(), view.network_view.now.as_secs_f64())
         })
         .await?;
     let path = Path { from, to, time_s, ..Path::default() };
-    let mut walk = Walk {
+    let mut trace = PathTrace {
         at,
-        to: goal,
-        crossing: None,
+        to: target,
+        next_hop: None,
         visited: BTreeSet::new(),
         queues: handle.queues().await,
         path,
     };
-    while walk.path.reason.is_none() && (walk.at != walk.to || walk.crossing.is_some()) {
-        let insight = handle.inspect(Child::Agent(walk.at), Some(address)).await;
-        walk = handle
-            .look(move |view| {
-                if let Err(reason) = walk.step(view.network_view, insight) {
-                    walk.path.breaks_at = Some(view.network_view.plan.name_of(walk.at).into());
-                    walk.path.reason = Some(reason);
+    while trace.path.reason.is_none() && (trace.at != trace.to || trace.next_hop.is_some()) {
+        let insight = handle.inspect(Child::Agent(trace.at), Some(address)).await;
+        trace = handle
+            .with_view(move |view| {
+                if let Err(reason) = trace.step(view.network_view, insight) {
+                    trace.path.breaks_at = Some(view.network_view.plan.name_of(trace.at).into());
+                    trace.path.reason = Some(reason);
                 }
-                walk
+                trace
             })
             .await?;
     }
-    Ok(Path { is_whole: walk.path.reason.is_none(), ..walk.path })
+    Ok(Path { is_whole: trace.path.reason.is_none(), ..trace.path })
 }
 
-/// What is wrong with a link.
-fn describe(
+/// Says why a link does not work. Returns `None` if the link works.
+fn describe_obstacle(
     network_view: &NetworkView,
     network: NetworkId,
     [from, to]: [NodeId; 2],
@@ -77,21 +82,24 @@ fn describe(
         name(to),
         network_view.plan.medium.networks[network.index()].name
     );
-    let lack = -reception.margin.0;
+    let shortfall_db = -reception.margin.0;
     Some(match reception.obstacle? {
         Obstacle::Off(node) => format!("{} is switched off", name(node)),
         Obstacle::Cut => format!("{link} is cut"),
         Obstacle::Jammed(jammer) => format!("{link} is jammed by {}", name(jammer)),
-        Obstacle::Weak { .. } if !lack.is_finite() => format!("{link} is out of range"),
-        Obstacle::Weak { passes_broadcasts: false } => format!("{link} is {lack:.1} dB too weak"),
+        Obstacle::Weak { .. } if !shortfall_db.is_finite() => format!("{link} is out of range"),
+        Obstacle::Weak { passes_broadcasts: false } => {
+            format!("{link} is {shortfall_db:.1} dB too weak")
+        }
         Obstacle::Weak { .. } => format!(
-            "{link} is {lack:.1} dB too weak for data, though hellos pass at their lower rate"
+            "{link} is {shortfall_db:.1} dB too weak for data, though hellos pass at their lower rate"
         ),
     })
 }
 
-/// Why nothing leads from `from` to `to`, whatever the routers do, if that is so.
-fn gap(network_view: &mut NetworkView, from: NodeId, to: NodeId) -> Option<String> {
+/// Explains why no chain of working radio links leads from `from` to `to`, in which case no router
+/// could find a path. Returns `None` if there is such a chain.
+fn explain_partition(network_view: &mut NetworkView, from: NodeId, to: NodeId) -> Option<String> {
     let plan = network_view.plan;
     if !network_view.channel.is_on(to) {
         return Some(format!("{} is switched off", plan.name_of(to)));
@@ -102,15 +110,17 @@ fn gap(network_view: &mut NetworkView, from: NodeId, to: NodeId) -> Option<Strin
     for (config, network) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         for &a in config.members.iter().filter(|node| here.contains(node)) {
             for &b in config.members.iter().filter(|node| !here.contains(node)) {
-                let ways = [[a, b], [b, a]]
+                let directions = [[a, b], [b, a]]
                     .map(|ends| (ends, network_view.link(network, ends[0], ends[1])));
-                let Some((ends, reception)) = ways.into_iter().find(|way| way.1.obstacle.is_some())
+                let Some((ends, reception)) =
+                    directions.into_iter().find(|(_, it)| it.obstacle.is_some())
                 else {
                     continue;
                 };
                 let [here, other] =
                     [a, b].map(|node| network_view.channel.position(network_view.now, node));
-                // A link that only a fault keeps down tells the most, then one to the other side.
+                // Choose the most informative link to name. Prefer a link that would work but for a
+                // fault, then a link to the destination's partition, then the strongest and shortest.
                 let rank = (
                     reception.margin.0 >= 0.0,
                     there.contains(&b),
@@ -123,17 +133,19 @@ fn gap(network_view: &mut NetworkView, from: NodeId, to: NodeId) -> Option<Strin
     }
     let best =
         links.into_iter().max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
-    let cause = best
-        .and_then(|(_, network, ends, reception)| describe(network_view, network, ends, reception));
+    let cause = best.and_then(|(_, network, ends, reception)| {
+        describe_obstacle(network_view, network, ends, reception)
+    });
     let apart = format!(
-        "no chain of radio links leads there from its group of {}",
+        "no chain of radio links leads there from its partition of {}",
         count(here.len(), "node")
     );
     Some(format!("{apart}; {}", cause.unwrap_or("no gateway joins their networks".into())))
 }
 
-impl Walk {
-    /// Takes one hop, by what the node that has the packet says.
+impl PathTrace {
+    /// Advances the trace by one radio hop, using the routes in the current node's `insight`. The
+    /// error is the reason why the path stops at that node.
     fn step(
         &mut self,
         network_view: &mut NetworkView,
@@ -144,58 +156,64 @@ impl Walk {
             return Err("it is switched off".into());
         }
         let insight = insight.ok_or("its agent does not answer")?;
-        if !self.visited.insert((at, self.crossing)) {
+        if !self.visited.insert((at, self.next_hop)) {
             return Err("the routes lead back here in a loop".into());
         }
-        let crossing = match (self.crossing, insight.way) {
-            (Some(crossing), _) => crossing,
-            (None, Some(way)) => Crossing { network: way.network, address: way.next_hop },
-            (None, None) => return Err(self.lacks_route(network_view)),
+        let next_hop = match (self.next_hop, insight.way) {
+            (Some(next_hop), _) => next_hop,
+            (None, Some(way)) => NextHop { network: way.network, address: way.next_hop },
+            (None, None) => return Err(self.explain_missing_route(network_view)),
         };
-        let network =
-            plan.networks.get(crossing.network as usize).ok_or("its route names no network")?;
-        let owner = |address: u32| plan.owner(address.into()).ok_or("its route names no node");
-        let (goal, id) = (owner(crossing.address)?, NetworkId(crossing.network as u16));
-        let mut next = goal;
+        let network = plan
+            .networks
+            .get(next_hop.network as usize)
+            .ok_or("its route uses an unknown network")?;
+        let owner = |address: u32| {
+            plan.owner(address.into()).ok_or("its route's next hop is not the address of any node")
+        };
+        let (target, id) = (owner(next_hop.address)?, NetworkId(next_hop.network as u16));
+        let mut next = target;
         if let LinkConfig::Olsr(_) = network.link {
             let route =
-                insight.link_routes.iter().find(|route| route.destination == crossing.address);
+                insight.link_routes.iter().find(|route| route.destination == next_hop.address);
             let Some(route) = route else {
-                let why = gap(network_view, at, goal)
-                    .unwrap_or("its own routing has yet to find one".into());
+                let why = explain_partition(network_view, at, target)
+                    .unwrap_or("the radios have a path, but the mesh has not found it yet".into());
                 let network = &plan.medium.networks[id.index()].name;
                 return Err(format!(
                     "the mesh of {network} has no route to {}: {why}",
-                    plan.name_of(goal)
+                    plan.name_of(target)
                 ));
             };
             next = owner(route.next_hop)?;
         }
-        self.cross(network_view, id, next)?;
-        (self.at, self.crossing) = (next, (next != goal).then_some(crossing));
+        self.add_hop(network_view, id, next)?;
+        (self.at, self.next_hop) = (next, (next != target).then_some(next_hop));
         Ok(())
     }
 
-    fn lacks_route(&self, network_view: &mut NetworkView) -> String {
+    /// Explains why the current node has no layer-3 route to the destination.
+    fn explain_missing_route(&self, network_view: &mut NetworkView) -> String {
         let (name, routing) =
             (network_view.plan.name_of(self.at), &network_view.plan.nodes[self.at.index()].routing);
-        let why = gap(network_view, self.at, self.to).unwrap_or_else(|| match routing {
+        let why = explain_partition(network_view, self.at, self.to).unwrap_or_else(|| match routing {
             RoutingConfig::External {} => {
-                format!("its routes are its kernel's; try `hoplab exec {name} -- ip route`")
+                format!("it is an external node, so its routes are in its kernel; try `hoplab exec {name} -- ip route`")
             }
             RoutingConfig::None {} => {
                 "under `protocol: none` it reaches only its own networks".into()
             }
             RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_) => {
-                "the radios have a path, and it searches for one only when it has a packet to send"
+                "the radios have a path, but the node searches for a route only when it has a packet to send"
                     .into()
             }
-            _ => "the radios have a path, which routing has yet to find".into(),
+            _ => "the radios have a path, but routing has not found it yet".into(),
         });
         if routing.is_external() { why } else { format!("it has no route: {why}") }
     }
 
-    fn cross(
+    /// Adds the hop from the current node to `next` to the path. Fails if the hop does not work.
+    fn add_hop(
         &mut self,
         network_view: &mut NetworkView,
         network: NetworkId,
@@ -211,15 +229,15 @@ impl Walk {
             let (name, all) = (&plan.medium.sites[jammer.index()].name, config.hopping.channels);
             format!("jammed by {name} on {} of {all} channels", channels.min(all))
         });
-        // A wave may have died on its way, which the direct link says nothing about.
+        // An SCB wave may have died out at any relay, so the direct link does not explain the loss.
         let is_relayed = matches!(
             (&config.mac, reception.obstacle),
             (MacConfig::Scb(_), Some(Obstacle::Weak { .. }))
         );
         let fault = is_relayed
-            .then(|| gap(network_view, self.at, next))
+            .then(|| explain_partition(network_view, self.at, next))
             .flatten()
-            .or_else(|| describe(network_view, network, [self.at, next], reception));
+            .or_else(|| describe_obstacle(network_view, network, [self.at, next], reception));
         let notes =
             fault.as_ref().map(|_| "broken".to_owned()).into_iter().chain(relays).chain(jamming);
         self.path.hops.push(Hop {
@@ -228,7 +246,7 @@ impl Walk {
             network: config.name.clone(),
             distance_m: from.distance(to).0,
             margin_db: Some(reception.margin.0).filter(|margin| margin.is_finite()),
-            queue: Backlog::of(&self.queues, self.at, network),
+            queue: QueueLength::of(&self.queues, self.at, network),
             works: fault.is_none(),
             note: Vec::from_iter(notes).join("; "),
         });
