@@ -72,7 +72,7 @@ fn a_mistake_on_the_command_line_is_named() {
         ("sim batallion-96", "did you mean `battalion-96`?"),
         ("sim missing.yaml", "missing.yaml: cannot read it"),
         ("sim t.yaml --set routing.tc_intervall=1s", "did you mean `tc_interval`?"),
-        ("sim t.yaml --set events.3.at=1s", "in this list of 1"),
+        ("sim t.yaml --set events.3.at=1s", "`3` is not an index of this list"),
         ("sim t.yaml --set seed", "path.to.key=value"),
         ("sim t.yaml --duration forever", "must have an end"),
         ("run t.yaml --speed 0", "from 0.001"),

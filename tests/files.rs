@@ -57,7 +57,7 @@ fn check_names_the_file_the_line_and_the_cause() {
         ("count=4", "has only 3 ids (3, 7, 12), for 4 nodes"),
         ("mobility.file=bad.csv", "bad.csv:3: the x `one` is not a number"),
         ("mobility.file=gone.csv", "gone.csv: cannot read it"),
-        ("mobility.start=2024-01-01T00:00:00Z", "the file has none"),
+        ("mobility.start=2024-01-01T00:00:00Z", "the file has no dates"),
     ] {
         scratch.hoplab(&format!("check t.yaml --set nodes.n.{set}")).exits_with(2).says(&[message]);
     }

@@ -13,7 +13,7 @@ fn every_run_has_a_report_with_its_losses_in_words_and_its_plots_as_files() {
     let summary = scratch.sim("jammed-patrol --set routing=olsr --set expect=null");
     let page = scratch.read("out/report.html");
     assert!(page.contains(&format!(
-        "A jammer drowned it</td><td class=\"\"><code>jammed</code></td><td class=\"number\">{}<",
+        "A jammer prevented reception</td><td class=\"\"><code>jammed</code></td><td class=\"number\">{}<",
         summary["traffic"]["lost"]["jammed"]
     )));
     for (plot, unit) in

@@ -2,13 +2,15 @@
 
 use std::io::{Result, Write};
 
-/// The letters and digits of `text`, with a dash for each run of anything else.
+/// Makes `text` safe for use in a file name: keeps its letters and digits, joins the words with
+/// dashes, and cuts the result to 60 characters.
 pub fn file_name(text: &str) -> String {
     let words: Vec<_> =
         text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
     words.join("-").chars().take(60).collect()
 }
 
+/// Formats a rate in bit/s with a suitable unit, such as `12.5 kbit/s`.
 pub fn bit_rate(bps: f64) -> String {
     match bps {
         ..1e3 => format!("{bps:.0} bit/s"),
@@ -17,27 +19,31 @@ pub fn bit_rate(bps: f64) -> String {
     }
 }
 
+/// Formats a number with a noun in the singular or plural, such as `1 node` or `3 nodes`.
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// To four significant digits of `scale`.
+/// Formats `value` with as many decimals as show `scale` to four significant digits, but at most
+/// six. Values that share a scale therefore line up.
 pub fn rounded(value: f64, scale: f64) -> String {
     let decimals =
         if scale == 0.0 { 0.0 } else { (3.0 - scale.abs().log10().floor()).clamp(0.0, 6.0) };
     format!("{value:.*}", decimals as usize)
 }
 
+/// Formats a fraction as a percentage with one decimal, rounded down.
 pub fn percent(share: f64) -> String {
-    // Rounding down keeps 100% for what lost nothing.
+    // Rounding down means that 100% is shown only if nothing at all was lost.
     format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
 }
 
+/// Formats a time in milliseconds, or a dash if there is no value.
 pub fn millis(value: Option<f64>) -> String {
     value.map_or("-".into(), |millis| format!("{millis:.1} ms"))
 }
 
-/// A blank line and aligned columns, the first `text_columns` to the left. Nothing without rows.
+/// Writes a table with a header, laid out as by [`columns`]. Writes nothing if there are no rows.
 pub fn table<const N: usize>(
     out: &mut impl Write,
     text_columns: usize,
@@ -49,7 +55,9 @@ pub fn table<const N: usize>(
     if rows.len() == 1 { Ok(()) } else { columns(out, text_columns, &rows) }
 }
 
-/// The same for rows of any one length, the header among them.
+/// Writes a blank line and then `rows` in aligned columns. The first `text_columns` columns are
+/// aligned left, and the others right. There must be at least one row, and all rows must have the
+/// same length.
 pub fn columns(out: &mut impl Write, text_columns: usize, rows: &[Vec<String>]) -> Result<()> {
     let width = |n: usize| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0);
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();

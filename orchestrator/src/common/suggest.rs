@@ -1,9 +1,10 @@
-//! Help for a name that is not among those known.
+//! Suggests what the user meant by a name that is not known.
 
-/// A list longer than this is cut short.
-const MOST_LISTED: usize = 24;
+/// The most names that a suggestion lists.
+const MAX_LISTED: usize = 24;
 
-/// The nearest of `known` as a question, or else a list of them.
+/// Returns a hint for the unknown `name`: "did you mean ...?" if one of `known` is spelt similarly
+/// or starts with `name`, and otherwise a list of the known names.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     let known: Vec<_> = known.into_iter().map(|each| each.as_ref().to_owned()).collect();
     let name = name.to_lowercase();
@@ -13,10 +14,10 @@ pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) ->
     let longer = || known.iter().find(|each| name.len() >= 3 && each.starts_with(&name));
     match nearest.or_else(longer) {
         Some(nearest) => format!("did you mean `{nearest}`?"),
-        None if known.is_empty() => "there are none to choose from here".into(),
+        None if known.is_empty() => "there are no valid choices here".into(),
         None => {
-            let more = if known.len() > MOST_LISTED { ", ..." } else { "" };
-            format!("choose from: {}{more}", known[..known.len().min(MOST_LISTED)].join(", "))
+            let more = if known.len() > MAX_LISTED { ", ..." } else { "" };
+            format!("choose from: {}{more}", known[..known.len().min(MAX_LISTED)].join(", "))
         }
     }
 }
@@ -26,7 +27,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_near_miss_gets_a_question_and_a_far_one_a_list() {
+    fn a_similar_name_is_suggested_and_otherwise_all_names_are_listed() {
         assert_eq!(suggest("Wavefrom", ["phy", "waveform"]), "did you mean `waveform`?");
         assert_eq!(suggest("freq", ["phy", "frequency"]), "did you mean `frequency`?");
         assert_eq!(suggest("colour", ["phy", "mac"]), "choose from: phy, mac");

@@ -1,10 +1,11 @@
-//! Why packets were lost, in plain words.
+//! Explains each cause of packet loss in plain words, for the report and the live view.
 
 use hoplab_proto::v1::Cause;
 
 use super::summary::NOT_REACHED;
 
-/// A sentence for a key of `lost` or `dropped`.
+/// Returns a sentence that explains a key of the summary's `lost` or `dropped`, or an empty string
+/// for an unknown key.
 pub fn explain(key: &str) -> &'static str {
     let Some(cause) = Cause::all().find(|cause| cause.key() == key) else {
         return if key == NOT_REACHED {
@@ -14,19 +15,25 @@ pub fn explain(key: &str) -> &'static str {
         };
     };
     match cause {
-        Cause::NoRoute => "A router knew no way to the destination",
-        Cause::NoLinkRoute => "The radio network's own mesh knew no way to the next hop",
-        Cause::TtlExpired => "It ran out of hops, usually in a loop while routes were changing",
+        Cause::NoRoute => "A router had no route to the destination",
+        Cause::NoLinkRoute => "The radio network's layer-2 mesh had no route to the next hop",
+        Cause::TtlExpired => {
+            "The packet's TTL ran out, usually in a loop while routes were changing"
+        }
         Cause::QueueFull => "A queue was full: more was sent than the radio could carry",
         Cause::WeakSignal => "The next hop was out of range",
-        Cause::Interference => "Other radios were sending at the same time, and drowned it",
-        Cause::Jammed => "A jammer drowned it",
+        Cause::Interference => "Other radios were sending at the same time, and interfered",
+        Cause::Jammed => "A jammer prevented reception",
         Cause::LinkCut => "The link had been cut",
-        Cause::NodeDown => "The node that held it, or the next one, was switched off",
-        Cause::Malformed => "It was damaged, or not a packet at all",
+        Cause::NodeDown => "The node that held the packet, or the next hop, was switched off",
+        Cause::Malformed => "The packet was damaged or could not be parsed",
         Cause::AgentStalled => "A node's process had crashed or frozen",
-        Cause::RunEnded => "It was still on its way when the run ended",
-        Cause::TooBig => "It was above a network's MTU, and was not to be fragmented",
-        Cause::ExternalRouter => "It went into a node's own kernel, and never came out",
+        Cause::RunEnded => "The packet was still on its way when the run ended",
+        Cause::TooBig => {
+            "The packet exceeded a network's MTU, and was not allowed to be fragmented"
+        }
+        Cause::ExternalRouter => {
+            "The packet entered an external router's kernel, and never came out"
+        }
     }
 }

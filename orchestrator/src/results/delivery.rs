@@ -1,21 +1,28 @@
-//! `delivery.csv`: how many of the packets sent at each time of the run arrived, whenever they did.
+//! `delivery.csv`: packet delivery by the time of sending. A packet counts in the row in which it
+//! was sent, however much later it arrived.
 
 use hoplab_proto::v1::Tally;
 use serde::{Deserialize, Serialize};
 
-/// When a run outgrows this many rows, they are merged in pairs.
-const MOST_ROWS: u64 = 4096;
+/// The most rows in the file. When a run needs more, neighbouring rows are merged in pairs.
+const MAX_ROWS: u64 = 4096;
 
+/// One row of `delivery.csv`.
 #[derive(Serialize, Deserialize, Clone, Copy)]
 pub struct Row {
+    /// The start of the row's interval, in seconds of model time.
     pub time_s: u64,
+    /// The number of intended deliveries of the packets that were sent in the interval.
     pub expected: u64,
+    /// How many of the intended deliveries happened.
     pub received: u64,
 }
 
+/// The contents of `delivery.csv` while a run goes on.
 pub struct Delivery {
+    /// The length of each row's interval, in seconds.
     width_s: u64,
-    /// Expected, and received.
+    /// The `[expected, received]` counts of each row.
     bins: Vec<[u64; 2]>,
 }
 
@@ -24,8 +31,9 @@ impl Delivery {
         Self { width_s: 1, bins: Vec::new() }
     }
 
+    /// The counts of the row that covers `second`. Rows are added or widened as needed.
     fn bin(&mut self, second: u64) -> &mut [u64; 2] {
-        while second / self.width_s >= MOST_ROWS {
+        while second / self.width_s >= MAX_ROWS {
             self.width_s *= 2;
             self.bins = self
                 .bins
@@ -33,9 +41,9 @@ impl Delivery {
                 .map(|pair| [0, 1].map(|n| pair.iter().map(|bin| bin[n]).sum()))
                 .collect();
         }
-        let place = (second / self.width_s) as usize;
-        self.bins.resize(self.bins.len().max(place + 1), [0; 2]);
-        &mut self.bins[place]
+        let index = (second / self.width_s) as usize;
+        self.bins.resize(self.bins.len().max(index + 1), [0; 2]);
+        &mut self.bins[index]
     }
 
     pub fn add(&mut self, tally: &Tally) {

@@ -1,4 +1,4 @@
-//! The run directory on disk.
+//! Creates the run directory, and the files in it.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -11,16 +11,20 @@ use super::log::Log;
 use crate::common::format::file_name;
 use crate::error::InputError;
 
-/// Room on the disk that a run keeps for its last summary.
+/// The file that reserves disk space for the final summary, in case the disk fills up.
 const RESERVE: &str = ".reserve";
 
+/// The directory that holds the results of one run.
 pub struct Directory(PathBuf);
 
 impl Directory {
+    /// Refers to a directory that exists already, without checking it.
     pub fn existing(path: PathBuf) -> Self {
         Self(path)
     }
-    /// Makes `path`, which may exist if it is empty, or else a new directory under `runs`.
+
+    /// Creates the directory `path`, which may exist already if it is empty. Without a path,
+    /// creates `runs/NAME-TIMESTAMP`, with a numeric suffix if that name is taken.
     pub fn create(path: Option<&Path>, name: &str) -> Result<Self, InputError> {
         let cannot = |path: &Path, error| {
             InputError::new(format!("cannot create the directory {}: {error}", path.display()))
@@ -52,19 +56,23 @@ impl Directory {
         Ok(Self::private(path))
     }
 
-    /// Some file systems have no permissions, and a directory that another user has made stays theirs.
+    /// Restricts a directory to its owner, if possible. Failure is ignored, because some file
+    /// systems have no permissions and the directory may belong to another user.
     fn private(path: PathBuf) -> Self {
         fs::set_permissions(&path, PermissionsExt::from_mode(0o700)).ok();
         Self(path)
     }
 
+    /// Occupies about `bytes` of disk space until [`release_reserve`](Self::release_reserve) is
+    /// called.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
-        // Zeros would take no room where the file system compresses.
+        // The content is pseudo-random, because zeros take no space on a compressing file system.
         let noise = (0..bytes as u64 / 8)
             .flat_map(|number| hoplab_proto::Seed(0).numbered(number).0.to_ne_bytes());
         self.replace(RESERVE, Vec::from_iter(noise))
     }
 
+    /// Frees the reserved disk space, so that the final summary fits on a full disk.
     pub fn release_reserve(&self) {
         fs::remove_file(self.0.join(RESERVE)).ok();
     }
@@ -73,7 +81,7 @@ impl Directory {
         &self.0
     }
 
-    /// Writes a file so that a reader finds the old content or the new, and never a part.
+    /// Writes a file atomically: a reader sees the old content or the new, and never a part.
     pub fn replace(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
         let (path, partial) = (self.0.join(name), self.0.join(format!("{name}.partial")));
         fs::write(&partial, content)
@@ -82,6 +90,7 @@ impl Directory {
             .with_context(|| format!("cannot write {}", path.display()))
     }
 
+    /// Creates an append-only file in the directory. Fails if the file exists.
     pub fn log(&self, name: &str) -> Result<Log> {
         Log::create(self.0.join(name))
     }

@@ -1,4 +1,5 @@
-//! A topology's `expect`: bounds on figures of the summary.
+//! Checks a topology's `expect`, the bounds on figures of the summary: before the run that they
+//! make sense, and afterwards whether they were met.
 
 use hoplab_proto::Instant;
 use serde_json::{Value, json};
@@ -8,25 +9,30 @@ use super::totals::Totals;
 use crate::error::InputError;
 use crate::topology::{Bounds, Plan};
 
-/// The figure at a dotted path.
+/// Looks up the figure at a dotted path in a summary's JSON. Fails, with a suggestion, if the path
+/// does not exist or leads to a group of figures.
 pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, InputError> {
     let found = path.split('.').try_fold(summary, |value, key| {
         let known = value.as_object().into_iter().flat_map(|keys| keys.keys());
         value.get(key).ok_or_else(|| InputError::unknown(&format!("part of `{path}`:"), key, known))
     })?;
     match found.as_object() {
-        Some(keys) => Err(InputError::new(format!("`{path}` is not one figure"))
-            .help(crate::common::suggest::suggest("", keys.keys()))),
+        Some(keys) => {
+            Err(InputError::new(format!("`{path}` is a group of figures, not a single figure"))
+                .help(crate::common::suggest::suggest("", keys.keys())))
+        }
         None => Ok(found),
     }
 }
 
-/// The summary of a run in which nothing has happened, which has every path that a real one has.
+/// The summary of a run in which nothing has happened yet, as JSON. It has every path that a real
+/// summary has, so paths can be checked against it before a run.
 pub fn blank(plan: &Plan) -> Value {
     json!(Summary::new(plan, &Totals::new(plan), Instant::ZERO, Status::Running, Host::blank()))
 }
 
-/// Refuses, before the run, an expectation that no run could meet or fail.
+/// Refuses, before the run, an `expect` entry with an unknown path, or with bounds that are
+/// missing, contradictory or of the wrong type.
 pub fn validate(plan: &Plan) -> Result<(), InputError> {
     let blank = blank(plan);
     for (path, Bounds { min, max, equals }) in &plan.expect {
@@ -45,8 +51,8 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
     Ok(())
 }
 
-/// A figure that is null meets no bound.
-pub fn judge(plan: &Plan, summary: &Summary) -> Vec<Verdict> {
+/// Returns a verdict on each `expect` entry. A figure that is null meets no bound.
+pub fn verdicts(plan: &Plan, summary: &Summary) -> Vec<Verdict> {
     let summary = json!(summary);
     let verdict = |(path, bounds): (&String, &Bounds)| {
         let value = figure(&summary, path).unwrap_or(&Value::Null);

@@ -10,8 +10,8 @@ pub struct LatencyHistogram {
     /// The samples in microseconds, to three significant digits.
     histogram: Histogram<u64>,
     /// The exact minimum, maximum and sum of the samples, in nanoseconds.
-    least: u64,
-    most: u64,
+    min: u64,
+    max: u64,
     sum: u128,
 }
 
@@ -36,8 +36,8 @@ impl Default for LatencyHistogram {
     fn default() -> Self {
         Self {
             histogram: Histogram::new(3).expect("three digits are possible"),
-            least: u64::MAX,
-            most: 0,
+            min: u64::MAX,
+            max: 0,
             sum: 0,
         }
     }
@@ -47,14 +47,14 @@ impl LatencyHistogram {
     pub fn record(&mut self, nanos: u64) {
         self.sum += u128::from(nanos);
         self.histogram.record(nanos / 1_000).expect("the histogram grows as needed");
-        (self.least, self.most) = (self.least.min(nanos), self.most.max(nanos));
+        (self.min, self.max) = (self.min.min(nanos), self.max.max(nanos));
     }
 
     /// Adds all the samples of `other` to this histogram.
     pub fn add(&mut self, other: &Self) {
         self.sum += other.sum;
         self.histogram.add(&other.histogram).expect("the histogram grows as needed");
-        (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
 
     pub fn count(&self) -> u64 {
@@ -75,15 +75,15 @@ impl LatencyHistogram {
         if self.count() == 0 {
             return Quantiles::default();
         }
-        let millis = |nanos: u64| Some(nanos.clamp(self.least, self.most) as f64 / 1e6);
+        let millis = |nanos: u64| Some(nanos.clamp(self.min, self.max) as f64 / 1e6);
         let at =
             |quantile| millis(self.histogram.value_at_quantile(quantile).saturating_mul(1_000));
         Quantiles {
-            min: millis(self.least),
+            min: millis(self.min),
             mean: Some(self.sum as f64 / self.count() as f64 / 1e6),
             p50: at(0.5),
             p99: at(0.99),
-            max: millis(self.most),
+            max: millis(self.max),
         }
     }
 }
@@ -94,9 +94,9 @@ mod tests {
 
     #[test]
     fn quantiles_are_right_to_three_digits_and_extremes_exact() {
-        let mut spread = LatencyHistogram::default();
-        (1..=1000).for_each(|millis| spread.record(millis * 1_000_000 + 1));
-        let Quantiles { min, mean, p50, p99, max } = spread.quantiles();
+        let mut histogram = LatencyHistogram::default();
+        (1..=1000).for_each(|millis| histogram.record(millis * 1_000_000 + 1));
+        let Quantiles { min, mean, p50, p99, max } = histogram.quantiles();
         assert_eq!(mean, Some(500.500_001));
         assert_eq!((min, max), (Some(1.000_001), Some(1_000.000_001)));
         assert!((p50.unwrap() - 500.0).abs() < 0.5 && (p99.unwrap() - 990.0).abs() < 1.0);

@@ -1,5 +1,6 @@
-//! Times in HdrHistogram's interval-log format: for every ten seconds, a histogram of all samples,
-//! and a tagged one for each kind.
+//! Writes and reads the `.hlog` files, which are in HdrHistogram's interval log format. For every
+//! ten seconds of model time, a log has one untagged histogram of all samples, and one tagged
+//! histogram for each flow or direction.
 
 use std::collections::BTreeMap;
 use std::io::BufRead;
@@ -16,7 +17,9 @@ use hoplab_proto::Instant;
 
 use super::log::Log;
 
+/// The name of the log of packet latencies, which is tagged by flow.
 pub const LATENCY: &str = "latency.hlog";
+/// The name of the log of the host's lateness, which is tagged `downlink` and `uplink`.
 pub const LATENESS: &str = "lateness.hlog";
 
 const INTERVAL_S: u64 = 10;
@@ -26,21 +29,25 @@ const HEADER: &str = r#"#[Histogram log format version 1.3]
 #[BaseTime: 0.000 (seconds since epoch)]
 "StartTimestamp","Interval_Length","Interval_Max","Interval_Compressed_Histogram""#;
 
-/// What the compressed form of a histogram starts with.
+/// The magic number that starts a compressed histogram in HdrHistogram's V2 encoding.
 const COMPRESSED_COOKIE: u32 = 0x1c84_9314;
 
+/// A writer of one interval log.
 pub struct Intervals {
-    /// The library would make one for each histogram, which leaves the heap in pieces of a third of a megabyte.
+    /// One compressor for all histograms. The `hdrhistogram` crate's own log writer allocates a new
+    /// one of a third of a megabyte for each histogram, which fragments the heap.
     compressor: Compress,
     log: Log,
     tags: Vec<String>,
-    /// The samples of the intervals that have yet to be written, by interval and then by tag.
+    /// The samples of the intervals that are not written yet, by interval number and then by index
+    /// in `tags`.
     open: BTreeMap<u64, BTreeMap<usize, Histogram<u32>>>,
-    /// The first of those.
+    /// The number of the first interval that is not written yet.
     next: u64,
 }
 
-/// From a microsecond, to three digits. It grows as needed.
+/// An empty histogram of nanoseconds, with a resolution of one microsecond and three significant
+/// digits. Its range grows as needed.
 fn histogram() -> Histogram<u32> {
     let mut histogram = Histogram::new_with_bounds(1_000, 2_000, 3).expect("the bounds are valid");
     histogram.auto(true);
@@ -59,7 +66,8 @@ impl Intervals {
         })
     }
 
-    /// Samples whose interval has been written go into the next.
+    /// Records samples, in nanoseconds, under the tag with index `tag`. If the interval of `second`
+    /// has been written already, the samples go into the first interval that has not.
     pub fn add(&mut self, second: u64, tag: usize, nanos: impl ExactSizeIterator<Item = u64>) {
         if nanos.len() > 0 && tag < self.tags.len() {
             let interval = self.open.entry((second / INTERVAL_S).max(self.next)).or_default();
@@ -70,10 +78,12 @@ impl Intervals {
         }
     }
 
+    /// Writes the intervals that end at or before `second`.
     pub fn write_before(&mut self, second: u64) -> Result<()> {
         self.write(second / INTERVAL_S, Duration::MAX)
     }
 
+    /// Writes all remaining intervals. The last is shortened to end at `reached`.
     pub fn finish(&mut self, reached: Instant) -> Result<()> {
         self.write(u64::MAX, Duration::from_nanos(reached.as_nanos()))
     }
@@ -98,6 +108,7 @@ impl Intervals {
         Ok(())
     }
 
+    /// Formats one histogram as a line of the log, without a tag.
     fn line(
         &mut self,
         start: Duration,
@@ -113,14 +124,14 @@ impl Intervals {
             [&COMPRESSED_COOKIE.to_be_bytes(), &(packed.len() as u32).to_be_bytes(), &packed[..]]
                 .concat(),
         );
-        let [start, length, most] =
+        let [start, length, max] =
             [start.as_secs_f64(), length.as_secs_f64(), histogram.max() as f64 / 1e6];
-        Ok(format!("{start:.3},{length:.3},{most:.3},{encoded}\n"))
+        Ok(format!("{start:.3},{length:.3},{max:.3},{encoded}\n"))
     }
 }
 
-/// Each histogram of a log, with its start in seconds and its tag. Lines that a crash has cut short
-/// are left out, and a run that has no such file has none.
+/// Reads each histogram of a log, with its start time in seconds and its tag. Lines that a crash
+/// has cut short are skipped, and a missing file has no histograms.
 pub fn read(path: &Path) -> impl Iterator<Item = (f64, Option<String>, Histogram<u64>)> + use<> {
     let file = std::fs::File::open(path).map(std::io::BufReader::new);
     file.into_iter().flat_map(|file| file.lines().map_while(Result::ok)).filter_map(|line| {

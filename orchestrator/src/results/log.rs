@@ -1,4 +1,4 @@
-//! Files that only grow, and their rotation.
+//! Append-only files, and their rotation.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -8,11 +8,13 @@ use anyhow::{Context, Result};
 
 use crate::topology::Rotation;
 
+/// An append-only file, which may be rotated when it reaches a size limit.
 pub struct Log {
     file: File,
     path: PathBuf,
+    /// The size of the current file, in bytes.
     length: u64,
-    /// With what each of its files starts with.
+    /// The rotation settings, and the header that each new file starts with.
     rotation: Option<(Rotation, Vec<u8>)>,
 }
 
@@ -24,7 +26,8 @@ fn open(path: &Path) -> Result<File> {
         .with_context(|| format!("cannot create {}", path.display()))
 }
 
-/// Moves `FILE` to `FILE.1`, that to `FILE.2` and so on, and drops what is beyond those to keep.
+/// Renames `FILE` to `FILE.1`, the previous `FILE.1` to `FILE.2`, and so on. At most `keep` old
+/// files remain.
 pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
     let numbered = |number: u16| path.with_added_extension(number.to_string());
     let last = (1..keep).find(|&number| !numbered(number).exists()).unwrap_or(keep);
@@ -38,11 +41,13 @@ pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
 }
 
 impl Log {
+    /// Creates the file. Fails if it exists already.
     pub fn create(path: PathBuf) -> Result<Self> {
         Ok(Self { file: open(&path)?, path, length: 0, rotation: None })
     }
 
-    /// Starts it with `header`, as it will each file that takes its place.
+    /// Writes `header`, and turns rotation on if `rotation` is given. Each new file after a
+    /// rotation starts with the same header.
     pub fn rotating(mut self, rotation: Option<Rotation>, header: Vec<u8>) -> Result<Self> {
         self.append(&header)?;
         Ok(Self { rotation: rotation.zip(Some(header)), ..self })
@@ -52,7 +57,8 @@ impl Log {
         self.append(format!("{line}\n").as_bytes())
     }
 
-    /// Writes all of it, or on a full disk none.
+    /// Appends `bytes`, after rotating the file if they would take it past the size limit. If the
+    /// write fails, for example on a full disk, no part of `bytes` stays in the file.
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
         if let Some((rotation, header)) = &self.rotation
             && self.length > header.len() as u64

@@ -1,4 +1,8 @@
-//! From the tallies of the medium and the nodes to the run directory.
+//! The run directory and the figures in it.
+//!
+//! The emulator and the nodes report their counters as `Tally` messages, each of which covers one
+//! second of model time. A [`Recorder`] adds them up and writes the run directory, whose main file
+//! is the [`Summary`]. `docs/metrics.md` describes every file and figure.
 
 mod apps;
 pub mod causes;

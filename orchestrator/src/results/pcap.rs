@@ -1,4 +1,5 @@
-//! Captured packets in the pcap format, as Ethernet, stamped with model time.
+//! Writes captured packets in the pcap format, as Ethernet frames with model time as their
+//! timestamps.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -11,12 +12,12 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 
-/// What a file or a stream starts with.
+/// The header that starts every pcap file or stream.
 pub fn header() -> Result<Vec<u8>> {
     Ok(PcapWriter::new(Vec::new())?.into_inner())
 }
 
-/// The records of some packets.
+/// Encodes packets as pcap records, without the file header.
 pub fn records<'a>(packets: impl IntoIterator<Item = &'a Captured>) -> Result<Vec<u8>> {
     let mut writer = PcapWriter::new(Vec::new())?;
     for Captured { at_ns, frame, .. } in packets {
@@ -29,7 +30,7 @@ pub fn records<'a>(packets: impl IntoIterator<Item = &'a Captured>) -> Result<Ve
     Ok(writer.into_inner().split_off(header()?.len()))
 }
 
-/// The files that the topology asks for, by node.
+/// The capture files of the nodes that the topology's `pcap` key selects, by node id.
 pub struct Files(BTreeMap<u32, Log>);
 
 impl Files {
@@ -44,6 +45,7 @@ impl Files {
         Ok(Self(files))
     }
 
+    /// Appends each packet to its node's file. Packets of nodes that have no file are ignored.
     pub fn add(&mut self, packets: &[Captured]) -> Result<()> {
         for packets in packets.chunk_by(|a, b| a.node == b.node) {
             if let Some(file) = self.0.get_mut(&packets[0].node) {

@@ -1,4 +1,4 @@
-//! The last minutes of a run second by second, for the live view's plots.
+//! The counters of the last few minutes of a run, second by second, for the live view's plots.
 
 use std::collections::BTreeMap;
 
@@ -7,38 +7,44 @@ use serde::Serialize;
 
 const SECONDS_KEPT: u64 = 300;
 
+/// The counters of all flows and networks for one second of model time.
 #[derive(Serialize, Clone, Copy, Default)]
-pub struct Moment {
+pub struct SecondCounts {
     time_s: u64,
-    /// Of the packets sent in this second, whenever they arrive.
+    /// The number of intended deliveries of the packets that were sent in this second.
     expected: u64,
+    /// How many of the intended deliveries have happened, in this second or later.
     received: u64,
-    /// Of the packets that arrived in it.
+    /// The number of packets that arrived in this second, whenever they were sent.
     arrivals: u64,
+    /// The sum of the latencies of the packets that arrived in this second.
     latency_sum_ms: f64,
+    /// The bits of layer-2 and layer-3 control traffic.
     control_bits: u64,
-    /// The worst.
+    /// The worst lateness that was reported in this second.
     lateness_ms: f64,
 }
 
+/// The counters of the last `SECONDS_KEPT` complete seconds, and of the seconds after those.
 #[derive(Default)]
 pub struct RecentHistory {
-    moments: BTreeMap<u64, Moment>,
+    seconds: BTreeMap<u64, SecondCounts>,
+    /// The first second for which tallies may still arrive.
     complete_before: u64,
 }
 
 impl RecentHistory {
-    fn at(&mut self, time_s: u64) -> &mut Moment {
-        self.moments.entry(time_s).or_default()
+    fn at(&mut self, time_s: u64) -> &mut SecondCounts {
+        self.seconds.entry(time_s).or_default()
     }
 
     pub fn add(&mut self, tally: &Tally) {
         for flow in &tally.flows {
             flow.sent_second.iter().for_each(|&sent| self.at(sent.min(tally.second)).received += 1);
-            let moment = self.at(tally.second);
-            moment.expected += flow.expected;
-            moment.arrivals += flow.latency_ns.len() as u64;
-            moment.latency_sum_ms += flow.latency_ns.iter().map(|&ns| ns as f64 / 1e6).sum::<f64>();
+            let counts = self.at(tally.second);
+            counts.expected += flow.expected;
+            counts.arrivals += flow.latency_ns.len() as u64;
+            counts.latency_sum_ms += flow.latency_ns.iter().map(|&ns| ns as f64 / 1e6).sum::<f64>();
         }
         for network in &tally.networks {
             self.at(tally.second).control_bits += 8 * (network.l3_bytes + network.l2_bytes);
@@ -47,25 +53,31 @@ impl RecentHistory {
 
     pub fn add_lateness(&mut self, second: u64, micros: &[u64]) {
         let worst = &mut self.at(second).lateness_ms;
-        *worst = worst.max(micros.iter().max().map_or(0.0, |&most| most as f64 / 1e3));
+        *worst = worst.max(micros.iter().max().map_or(0.0, |&max| max as f64 / 1e3));
     }
 
+    /// Declares that every tally for the seconds before `second` has arrived, and forgets the
+    /// seconds that are now too old.
     pub fn complete_before(&mut self, second: u64) {
         self.complete_before = self.complete_before.max(second);
-        self.moments = self.moments.split_off(&self.complete_before.saturating_sub(SECONDS_KEPT));
+        self.seconds = self.seconds.split_off(&self.complete_before.saturating_sub(SECONDS_KEPT));
     }
 
-    /// What has been expected and received of the seconds that some have yet to report.
+    /// The `[expected, received]` counts of the seconds that are not complete yet, because some
+    /// process has still to report them.
     pub fn pending(&self) -> [u64; 2] {
-        let moments = self.moments.range(self.complete_before..);
-        moments
-            .fold([0; 2], |sum, (_, moment)| [sum[0] + moment.expected, sum[1] + moment.received])
+        let seconds = self.seconds.range(self.complete_before..);
+        seconds
+            .fold([0; 2], |sum, (_, counts)| [sum[0] + counts.expected, sum[1] + counts.received])
     }
 
-    pub fn moments(&self) -> Vec<Moment> {
-        let seconds = self.complete_before.saturating_sub(SECONDS_KEPT)..self.complete_before;
-        let moment =
-            |time_s| Moment { time_s, ..self.moments.get(&time_s).copied().unwrap_or_default() };
-        seconds.map(moment).collect()
+    /// The counters of each complete second that is kept, oldest first and without gaps.
+    pub fn complete_seconds(&self) -> Vec<SecondCounts> {
+        let kept = self.complete_before.saturating_sub(SECONDS_KEPT)..self.complete_before;
+        let counts = |time_s| SecondCounts {
+            time_s,
+            ..self.seconds.get(&time_s).copied().unwrap_or_default()
+        };
+        kept.map(counts).collect()
     }
 }

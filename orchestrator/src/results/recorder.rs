@@ -1,4 +1,5 @@
-//! Keeps a run directory up to date while tallies come in, whichever clock drives the run.
+//! The [`Recorder`], which keeps a run directory up to date as counters arrive. Runs in virtual
+//! time and in real time both use it.
 
 use std::path::Path;
 
@@ -19,22 +20,28 @@ use super::totals::Totals;
 use super::{expect, pcap, routes};
 use crate::topology::{Mode, Plan};
 
+/// The comment at the top of the run directory's `topology.yaml`.
 const TOPOLOGY_HEADER: &str = "\
-# This run's topology, with every --set and every preset written out. Running it repeats the run.
+# This run's topology, with every --set and every preset written_events out. Running it repeats the run.
 # To try another waveform or protocol, start from the original: these values override presets.
 ";
 
-/// What drives a run.
+/// The clock that drives a run. Only a real-time run records lateness and the usage of each
+/// process.
 pub enum Clock {
+    /// Virtual time, as under `hoplab sim`.
     Virtual,
-    /// With the labels of the children.
+    /// Real time. Holds a label for each child process, such as `emulator` or `nodes.hq`, which
+    /// names that child's columns in `series.csv`.
     Host(Vec<String>),
 }
 
-/// The series' columns about the host: lateness, and then these for all, the orchestrator and each child.
+/// The columns of `series.csv` that each process has, and that all processes have together.
 const USAGE: [&str; 2] = ["cpu_s", "pss_mib"];
 
 impl Clock {
+    /// The names of the `host.` columns of `series.csv`: lateness first, and then `USAGE` for all
+    /// processes together, for the orchestrator and for each child.
     fn columns(&self) -> Vec<String> {
         let Self::Host(children) = self else { return Vec::new() };
         let owners = ["host".into(), "host.orchestrator".into()]
@@ -46,6 +53,7 @@ impl Clock {
     }
 }
 
+/// Adds up the counters of one run, and writes every file of results in its run directory.
 pub struct Recorder<'a> {
     plan: &'a Plan,
     directory: Directory,
@@ -53,45 +61,50 @@ pub struct Recorder<'a> {
     series: Series<'a>,
     delivery: Delivery,
     latency: Intervals,
-    /// Only under the host's clock, as is `recent`.
+    /// The lateness histograms, in real time only.
     lateness: Option<Intervals>,
+    /// The last few minutes of counters for the live view, in real time only.
     recent: Option<RecentHistory>,
     events: Log,
-    /// Each event of the medium as it was written, by its id.
-    written: Vec<Value>,
+    /// Each event as the user wrote it, indexed by the event's id. The emulator reports only ids.
+    written_events: Vec<Value>,
     apps: Apps,
     captures: pcap::Files,
 }
 
-/// How a run ended.
+/// How a run ended, and the final state that goes into its results.
 pub struct RunOutcome {
     pub status: Status,
+    /// What went wrong, if the run failed.
     pub error: Option<String>,
+    /// How far model time got.
     pub reached: Instant,
-    /// By node.
+    /// Each node's final routing table, indexed by `NodeId`.
     pub routes: Vec<Vec<v1::Route>>,
     pub host: Host,
 }
 
 impl<'a> Recorder<'a> {
+    /// Creates the run directory at `path`, or a new one under `runs`, and starts its files.
     pub fn create(plan: &'a Plan, path: Option<&Path>, clock: Clock) -> Result<Self> {
         let directory = Directory::create(path, &plan.name)?;
-        // This comes first because it fails if another run has taken the directory meanwhile.
+        // The event log is created first, because that fails if another run has taken the directory
+        // in the meantime.
         let events = directory.log(super::events::FILE)?;
         directory
             .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?, clock.columns())?;
-        let written = plan
+        let written_events = plan
             .document
             .get("events")
             .and_then(|events| events.to_json().as_array().cloned())
             .unwrap_or_default();
         let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
         let flows = plan.flows.iter().map(|flow| flow.name.clone()).collect();
-        let is_paced = matches!(clock, Clock::Host(_));
-        let lateness = is_paced.then(|| {
+        let is_real_time = matches!(clock, Clock::Host(_));
+        let lateness = is_real_time.then(|| {
             Intervals::new(
                 directory.log(intervals::LATENESS)?,
                 vec!["downlink".into(), "uplink".into()],
@@ -100,8 +113,8 @@ impl<'a> Recorder<'a> {
         let mut recorder = Self {
             latency: Intervals::new(directory.log(intervals::LATENCY)?, flows)?,
             lateness: lateness.transpose()?,
-            recent: is_paced.then(RecentHistory::default),
-            written,
+            recent: is_real_time.then(RecentHistory::default),
+            written_events,
             apps,
             captures,
             plan,
@@ -122,7 +135,8 @@ impl<'a> Recorder<'a> {
         self.directory.path()
     }
 
-    /// Adds a line to `events.jsonl`.
+    /// Appends a line to `events.jsonl`, with the keys of the object `details`. A key `at` is left
+    /// out, because `time_s` replaces it.
     pub fn log_event(&mut self, at: Instant, event: &str, details: Value) -> Result<()> {
         let mut line = json!({ "time_s": at.as_secs_f64(), "event": event });
         for (key, value) in
@@ -133,6 +147,8 @@ impl<'a> Recorder<'a> {
         self.events.line(line)
     }
 
+    /// Records one tally: its counters, its captured packets, and the events and faults that the
+    /// emulator has carried out.
     pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
         self.totals.add(tally);
         self.series.add(tally);
@@ -157,7 +173,7 @@ impl<'a> Recorder<'a> {
                 )?;
                 continue;
             }
-            let details = self.written.get(applied.id as usize).cloned().unwrap_or_default();
+            let details = self.written_events.get(applied.id as usize).cloned().unwrap_or_default();
             let given =
                 details.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
             let mut keys = given.map(|(key, _)| key);
@@ -170,7 +186,8 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    /// Takes how late the agents or the emulator have had frames, up to `second`.
+    /// Records samples of lateness, in microseconds, that were reported up to `second`. Uplink
+    /// lateness is that of frames reaching the emulator; otherwise the frames were reaching agents.
     pub fn add_lateness(&mut self, second: u64, is_uplink: bool, micros: &[u64]) {
         if let (Some(lateness), Some(recent)) = (&mut self.lateness, &mut self.recent) {
             lateness.add(
@@ -183,38 +200,44 @@ impl<'a> Recorder<'a> {
                 .iter()
                 .max()
                 .into_iter()
-                .for_each(|&most| self.series.sample(second, 0, most as f64 / 1e3));
+                .for_each(|&max| self.series.sample(second, 0, max as f64 / 1e3));
         }
     }
 
-    /// Takes what the child with this number costs.
+    /// Records the CPU time and memory of the child process with this index among the labels of
+    /// [`Clock::Host`].
     pub fn add_usage(&mut self, now: Instant, child: usize, usage: v1::Usage) {
         self.sample(now, 2 + child, usage);
     }
 
-    /// Takes what the orchestrator costs, and what all processes do.
+    /// Records the CPU time and memory of the orchestrator (`own`) and of all processes (`total`).
     pub fn add_totals(&mut self, now: Instant, own: v1::Usage, total: v1::Usage) {
         self.sample(now, 0, total);
         self.sample(now, 1, own);
     }
 
+    /// Records one set of `USAGE` columns. `owner` is 0 for all processes together, 1 for the
+    /// orchestrator, and 2 onwards for the children.
     fn sample(&mut self, now: Instant, owner: usize, usage: v1::Usage) {
-        for (place, value) in [usage.cpu_s, usage.pss_kib as f64 / 1024.0].into_iter().enumerate() {
-            self.series.sample(now.as_secs(), 1 + owner * USAGE.len() + place, value);
+        for (column, value) in [usage.cpu_s, usage.pss_kib as f64 / 1024.0].into_iter().enumerate()
+        {
+            self.series.sample(now.as_secs(), 1 + owner * USAGE.len() + column, value);
         }
     }
 
-    /// The last minutes, under the host's clock.
+    /// The counters of the last few minutes. `None` in virtual time.
     pub fn recent(&self) -> Option<&RecentHistory> {
         self.recent.as_ref()
     }
 
-    /// By flow.
+    /// Each flow's latency histogram, indexed by `FlowId`.
     pub fn latencies(&self) -> &[LatencyHistogram] {
         &self.totals.latencies
     }
 
-    /// An agent has died without its last figures, so the unicast packets that are missing were with it.
+    /// Counts every unicast packet that is neither received nor lost as lost with the cause
+    /// `agent_stalled`. Call this if an agent died without sending its final counters, because the
+    /// missing packets were then in that agent.
     pub fn count_missing_as_lost(&mut self, now: Instant) -> Result<()> {
         let flows = self.plan.flows.iter().zip(&self.totals.counts.flows).zip(0..);
         let drops = flows.filter(|((flow, _), _)| flow.mode == Mode::Unicast).map(
@@ -228,16 +251,19 @@ impl<'a> Recorder<'a> {
         self.add(&v1::Tally { second: now.as_secs(), drops: drops.collect(), ..Default::default() })
     }
 
-    /// The id for an event that the topology does not have.
+    /// The id to give to the next event that is sent to the running lab.
     pub fn next_event_id(&self) -> u32 {
-        self.written.len() as u32
+        self.written_events.len() as u32
     }
 
-    /// Takes that event as it was written, to log it once the medium has carried it out.
+    /// Remembers the event with the id [`next_event_id`](Self::next_event_id) as the user wrote it,
+    /// so that it can be logged once the emulator has carried it out.
     pub fn register_event(&mut self, written: Value) {
-        self.written.push(written);
+        self.written_events.push(written);
     }
 
+    /// Records output, a start or an end of the app with this index in `plan.apps`. Repeated events
+    /// are ignored.
     pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
         let is_new = self.apps.is_new(number, &event);
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
@@ -249,6 +275,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
+    /// The summary up to the model time `reached`, with the status `Running`.
     pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
             apps: self.apps.records.clone(),
@@ -256,7 +283,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Every tally for the seconds before this one has come in.
+    /// Declares that every tally for the seconds before `second` has arrived, and writes the rows
+    /// and histograms for those seconds.
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
         self.recent.iter_mut().for_each(|recent| recent.complete_before(second));
         self.intervals().try_for_each(|log| log.write_before(second))?;
@@ -267,7 +295,7 @@ impl<'a> Recorder<'a> {
         std::iter::once(&mut self.latency).chain(&mut self.lateness)
     }
 
-    /// A few words on the run so far.
+    /// A short description of the run so far, for the progress line.
     pub fn status_line(&self) -> String {
         let counts = &self.totals.counts;
         format!(
@@ -277,7 +305,7 @@ impl<'a> Recorder<'a> {
         )
     }
 
-    /// Saves the figures so far.
+    /// Replaces `summary.json` and `delivery.csv` with the figures so far.
     pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
         self.directory.replace("delivery.csv", self.delivery.csv())?;
         self.save(&self.summary_so_far(reached, host))
@@ -287,12 +315,14 @@ impl<'a> Recorder<'a> {
         self.directory.replace("summary.json", serde_json::to_string_pretty(summary)? + "\n")
     }
 
-    /// Writes the rest. If it cannot, the run has failed, and the summary says so if anything can.
+    /// Completes all files, and returns the final summary. If a file cannot be written, the run
+    /// counts as failed and the summary says why. An error is returned only if the summary cannot
+    /// be written either.
     pub fn finish(mut self, outcome: RunOutcome) -> Result<Summary> {
         let RunOutcome { status, error, reached, routes, host } = outcome;
         let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
         if status == Status::Completed {
-            summary.expect = expect::judge(self.plan, &summary);
+            summary.expect = expect::verdicts(self.plan, &summary);
         }
         let rest = self.write_rest(status, reached, &routes).and_then(|()| self.save(&summary));
         self.directory.release_reserve();
@@ -304,6 +334,7 @@ impl<'a> Recorder<'a> {
         Ok(summary)
     }
 
+    /// Completes every file except `summary.json`.
     fn write_rest(
         &mut self,
         status: Status,

@@ -1,4 +1,5 @@
-//! Routing tables as CSV, with nodes by name.
+//! Formats routing tables for people, with the names of nodes and networks in place of addresses
+//! and ids.
 
 use std::fmt::Write;
 use std::net::Ipv4Addr;
@@ -8,7 +9,7 @@ use serde::Serialize;
 
 use crate::topology::Plan;
 
-/// A route, with nodes by name.
+/// One route, with nodes and networks given by name.
 #[derive(Serialize)]
 pub struct Row<'a> {
     destination: String,
@@ -17,7 +18,8 @@ pub struct Row<'a> {
     hops: u32,
 }
 
-/// A row for each destination node and each prefix. Routes to a node's further addresses are left out.
+/// Converts one node's routes to rows: one for each destination node and each prefix. Routes to a
+/// node's addresses other than its main address are left out.
 pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
     let owner = |address: u32| plan.owner(address.into()).map(|node| &plan.nodes[node.index()]);
     let row = |route: &v1::Route| {
@@ -38,6 +40,7 @@ pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
     routes.iter().filter_map(row).collect()
 }
 
+/// Formats the routing tables of some nodes as CSV, as in `routes.csv`.
 pub fn csv<'a>(plan: &Plan, tables: impl IntoIterator<Item = (NodeId, &'a [v1::Route])>) -> String {
     let mut text = String::from("node,destination,next_hop,network,hops\n");
     for (node, routes) in tables {

@@ -1,4 +1,5 @@
-//! `series.csv`: a row for each second of model time, written once all have reported it.
+//! `series.csv`: one row for each second of model time. A row is written once every process has
+//! reported that second.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -11,20 +12,26 @@ use super::log::Log;
 use super::totals::{Counts, FlowTotals, NetworkTotals};
 use crate::topology::Plan;
 
+/// The writer of `series.csv`.
 pub struct Series<'a> {
     plan: &'a Plan,
     log: Log,
+    /// The counts of the seconds that have no row yet.
     open: BTreeMap<u64, Counts>,
-    /// How many columns about the host follow, and the samples for them by second and column.
+    /// The number of `host.` columns, which come last in each row.
     host_columns: usize,
+    /// The values for the `host.` columns of rows that are not written yet, by second and column.
     samples: BTreeMap<(u64, usize), f64>,
     /// The first second that has no row yet.
     next: u64,
 }
 
+/// The columns for each flow, and for all flows together.
 const TRAFFIC: [&str; 5] = ["sent", "expected", "received", "lost", "latency_ms_mean"];
+/// The columns for each network.
 const NETWORK: [&str; 4] = ["l3_control_bits", "l2_control_bits", "airtime_s", "dropped"];
 
+/// The names of all columns except the `host.` columns.
 fn header(plan: &Plan) -> Vec<String> {
     let flows = plan
         .flows
@@ -38,7 +45,7 @@ fn header(plan: &Plan) -> Vec<String> {
     ["time_s"].into_iter().chain(TRAFFIC).map(String::from).chain(flows).chain(networks).collect()
 }
 
-/// The cells under that header.
+/// Formats one second's counts as the cells of the columns that [`header`] names.
 fn row(second: u64, counts: &Counts) -> Result<String> {
     let mut line = second.to_string();
     for flows in std::iter::once(&counts.flows[..]).chain(counts.flows.chunks(1)) {
@@ -81,13 +88,15 @@ impl<'a> Series<'a> {
         })
     }
 
-    /// A cell about the host has the highest of its samples, or is empty.
+    /// Records a sample for the `host.` column with this index. A cell holds the highest of its
+    /// samples, and is empty if it has none.
     pub fn sample(&mut self, second: u64, column: usize, value: f64) {
         let cell = self.samples.entry((second.max(self.next), column)).or_insert(value);
         *cell = cell.max(value);
     }
 
-    /// A tally whose second has been written goes into the next row, so that columns still add up.
+    /// Adds a tally to its second's row. If that row has been written already, the tally goes into
+    /// the first unwritten row, so that each column still adds up to the run's total.
     pub fn add(&mut self, tally: &Tally) {
         self.open
             .entry(tally.second.max(self.next))
@@ -95,6 +104,7 @@ impl<'a> Series<'a> {
             .add(tally);
     }
 
+    /// Writes the rows of all seconds before `second`.
     pub fn write_before(&mut self, second: u64) -> Result<()> {
         while self.next < second {
             let counts = self.open.remove(&self.next).unwrap_or_else(|| Counts::new(self.plan));
@@ -111,6 +121,7 @@ impl<'a> Series<'a> {
         Ok(())
     }
 
+    /// Writes all remaining rows, at least up to the model time `reached`.
     pub fn finish(&mut self, reached: Instant) -> Result<()> {
         let last_open = self.open.last_key_value().map_or(0, |(second, _)| second + 1);
         self.write_before(last_open.max(reached.as_secs_f64().ceil() as u64))

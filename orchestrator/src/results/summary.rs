@@ -260,12 +260,13 @@ impl Summary {
             serde_json::from_slice(&bytes).map_err(|error| cannot(&error))?;
         match value["format"].as_u64() {
             Some(format) if format > FORMAT.into() => {
-                Err(cannot(&format!("its format {format} is of a later hoplab"))
+                Err(cannot(&format!("a later hoplab wrote it, in format {format}"))
                     .help("upgrade hoplab"))
             }
             _ => serde_json::from_value(value).map_err(|error| cannot(&error)),
         }
     }
+
     /// Reads the summary of a run whose orchestrator has exited. If the summary still says
     /// `running`, the orchestrator died, so the run is marked as failed, in the file too.
     pub(crate) fn read_ended(directory: &Path) -> anyhow::Result<Self> {

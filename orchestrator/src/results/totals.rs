@@ -1,4 +1,4 @@
-//! Sums of tallies, over a second or over a run.
+//! Adds up the `Tally` messages of the emulator and the nodes, over one second or over a whole run.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,7 @@ use hoplab_proto::v1::{Cause, NetworkTally, Tally};
 use super::histogram::LatencyHistogram;
 use crate::topology::Plan;
 
+/// Numbers of dropped packets, by cause.
 #[derive(Clone, Default)]
 pub struct Drops(BTreeMap<Cause, u64>);
 
@@ -24,6 +25,7 @@ impl Drops {
     }
 }
 
+/// The packet counts of one flow.
 #[derive(Clone, Default)]
 pub struct FlowTotals {
     pub sent: u64,
@@ -31,11 +33,14 @@ pub struct FlowTotals {
     pub received: u64,
     pub latency_sum_ns: u128,
     dropped: Drops,
+    /// How many dropped packets were delivered after all, by a copy that a router resent.
     recovered: i64,
 }
 
 impl FlowTotals {
-    /// The drops, less those that a copy made good. Those are taken to be the link's.
+    /// The flow's losses by cause: its drops, minus the packets that a resent copy delivered after
+    /// all. The cause of those packets' drops is not known, so they are subtracted first from the
+    /// causes that mean a broken link.
     pub fn lost(&self) -> Drops {
         let (mut lost, mut left) = (self.dropped.clone(), self.recovered.max(0).unsigned_abs());
         if left == 0 {
@@ -45,25 +50,27 @@ impl FlowTotals {
             [Cause::WeakSignal, Cause::LinkCut, Cause::Interference].into_iter().chain(Cause::all())
         {
             if let Some(count) = lost.0.get_mut(&cause) {
-                let made_good = left.min(*count);
-                (*count, left) = (*count - made_good, left - made_good);
+                let subtracted = left.min(*count);
+                (*count, left) = (*count - subtracted, left - subtracted);
             }
         }
         lost
     }
 }
 
+/// The load and the drops of one network.
 #[derive(Clone, Default)]
 pub struct NetworkTotals {
     pub load: NetworkTally,
     pub dropped: Drops,
 }
 
-/// Counts, by flow and by network.
+/// Packet counts over some period, for each flow and each network.
 #[derive(Clone)]
 pub struct Counts {
     pub flows: Vec<FlowTotals>,
     pub networks: Vec<NetworkTotals>,
+    /// All drops, including those of packets that belong to no flow.
     pub dropped: Drops,
 }
 
@@ -76,7 +83,7 @@ impl Counts {
         }
     }
 
-    /// Adds a tally. What it says of flows and networks that do not exist is left out.
+    /// Adds a tally. Counts for a flow or network that does not exist are ignored.
     pub fn add(&mut self, tally: &Tally) {
         for part in &tally.flows {
             let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
@@ -116,13 +123,13 @@ impl Counts {
         }
     }
 
-    /// A sum over all flows.
+    /// Sums one figure over all flows.
     pub fn sum(&self, figure: impl Fn(&FlowTotals) -> u64) -> u64 {
         self.flows.iter().map(figure).sum()
     }
 }
 
-/// The counts of a whole run, and each flow's latencies.
+/// The counts of a whole run, and each flow's latency histogram.
 pub struct Totals {
     pub counts: Counts,
     pub latencies: Vec<LatencyHistogram>,
@@ -139,8 +146,8 @@ impl Totals {
     pub fn add(&mut self, tally: &Tally) {
         self.counts.add(tally);
         for part in &tally.flows {
-            if let Some(spread) = self.latencies.get_mut(part.flow as usize) {
-                part.latency_ns.iter().for_each(|&nanos| spread.record(nanos));
+            if let Some(histogram) = self.latencies.get_mut(part.flow as usize) {
+                part.latency_ns.iter().for_each(|&nanos| histogram.record(nanos));
             }
         }
     }

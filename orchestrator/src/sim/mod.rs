@@ -98,7 +98,7 @@ fn simulate(
         ..Host::blank()
     };
     let mut growth = MemoryGrowth::new(plan);
-    let settles_at = growth.settles_at;
+    let warm_up_end = growth.warm_up_end;
     let mut measure = |now| {
         let usage = usage::measure();
         host.memory_growth = growth.measure(now, usage.anonymous_kib);
@@ -117,7 +117,7 @@ fn simulate(
             }
             let before = reached;
             step(&mut simulation, &mut recorder, &mut reached, plan.end())?;
-            if before < settles_at && settles_at <= reached {
+            if before < warm_up_end && warm_up_end <= reached {
                 measure(reached);
             }
             progress.report(reached.as_secs(), &|| recorder.status_line());

@@ -1,19 +1,21 @@
-//! The real applications of a topology's nodes.
+//! Checks the `apps` of a topology's nodes, and builds the config that each app is run with.
 
 use std::path::{Path, PathBuf};
 
 use hoplab_node_agent::{AppConfig, NodeConfig};
 use hoplab_proto::Instant;
 
+use super::names::{NameTable, check_names};
 use super::plan::AppPlan;
-use super::roster::{Roster, check_names};
 use super::spec::{AppSpec, Spec};
 use crate::common::format::file_name;
 use crate::error::InputError;
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the apps' paths absolute, so that the copy of the topology in a run directory means the same.
-pub fn anchor_paths(document: &mut Node, folder: &Path) {
+/// Makes the apps' host paths absolute, relative to `folder`, so that the copy of the topology in a
+/// run directory refers to the same files. An app without an image gets `folder` as its default
+/// working directory.
+pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     let absolute = |path: &str| {
         std::path::absolute(folder.join(path).join("."))
             .unwrap_or_default()
@@ -37,14 +39,16 @@ pub fn anchor_paths(document: &mut Node, folder: &Path) {
     }
 }
 
+/// Builds a plan for each app on each node, in the order of the nodes. If two apps on a node have
+/// the same default name, the later one gets its position in the list as a suffix.
 pub fn expand(
     spec: &Spec,
-    roster: &Roster,
+    name_table: &NameTable,
     document: &Node,
     nodes: &[NodeConfig],
 ) -> Result<Vec<AppPlan>, InputError> {
     let mut apps: Vec<AppPlan> = Vec::new();
-    for (node, member) in nodes.iter().zip(roster.nodes.values()) {
+    for (node, member) in nodes.iter().zip(name_table.nodes.values()) {
         let (group, group_spec) =
             spec.nodes.get_index(member.group).expect("members come from groups");
         let first = apps.len();
@@ -56,7 +60,7 @@ pub fn expand(
                 document.require(
                     app.name.is_none(),
                     &format!("{path}.name"),
-                    "is that of another app on this node",
+                    "is already used by another app on this node",
                 )?;
                 name = format!("{name}-{}", number + 1);
             }
@@ -74,7 +78,7 @@ pub fn expand(
     Ok(apps)
 }
 
-/// That of its program, or else of its image.
+/// The name for an app that has no `name` key: the base name of its program, or else of its image.
 fn default_name(app: &AppSpec) -> String {
     let program = app
         .command
@@ -89,6 +93,7 @@ fn default_name(app: &AppSpec) -> String {
         .unwrap_or("app".into())
 }
 
+/// Checks the app at the dotted `path` in `document`, and builds its config for one node.
 fn config(
     app: &AppSpec,
     node: &NodeConfig,
@@ -131,7 +136,7 @@ fn config(
     document.require(
         app.environment.keys().all(is_variable),
         &key("environment"),
-        "has a name that no variable can have",
+        "has a variable name that is empty or contains `=`",
     )?;
 
     let mut environment = app.environment.clone();

@@ -1,5 +1,5 @@
-//! The topologies and studies that are built into the executable, and the choice between one of
-//! those and a user's file.
+//! The topologies and studies that are built into the executable. This module also decides whether
+//! a name on the command line means a built-in document or a user's file.
 
 use std::path::Path;
 
@@ -7,9 +7,11 @@ use crate::error::InputError;
 use crate::topology::text;
 use crate::topology::yaml::{self, Node, Value};
 
-/// Texts by name. The first line of each says what it is.
+/// A set of built-in YAML documents.
 pub struct Catalog {
+    /// What the documents are, for error messages: "topology" or "study".
     kind: &'static str,
+    /// Each document's name and text. The first line of each text is a comment that describes it.
     texts: &'static [(&'static str, &'static str)],
 }
 
@@ -19,11 +21,13 @@ macro_rules! texts {
     };
 }
 
+/// The built-in topologies, from the repository's `topologies` directory.
 pub const TOPOLOGIES: Catalog = Catalog {
     kind: "topology",
     texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "soak-96", "brigade-960", "bench-broadcast-96", "bench-manet-96", "foi-96", "net-merge", "manet-24", "vehicles-82", "battlefield-131", "drive-by", "drones-20", "foi-anglova"),
 };
 
+/// The built-in studies, from the repository's `studies` directory.
 pub const STUDIES: Catalog = Catalog {
     kind: "study",
     texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols"),
@@ -34,6 +38,7 @@ impl Catalog {
         self.texts.iter().any(|(each, _)| *each == name)
     }
 
+    /// The YAML text of the built-in document called `name`.
     pub fn text(&self, name: &str) -> Result<&'static str, InputError> {
         let found = self.texts.iter().find(|(each, _)| *each == name).map(|(_, text)| *text);
         found.ok_or_else(|| {
@@ -52,7 +57,8 @@ impl Catalog {
         self.texts.iter().map(move |&(name, text)| (name, description(text)))
     }
 
-    /// The file `name` in `folder`, or else the built-in text, without its `x-` keys.
+    /// Parses the file `name` in `folder` if there is one, and otherwise the built-in document of
+    /// that name. Top-level keys that start with `x-` only hold YAML anchors, and are removed.
     pub fn read(&self, folder: &Path, name: &str) -> Result<Node, InputError> {
         let path = folder.join(name);
         let is_a_path = path.is_file() || (!self.has(name) && name.contains(['/', '.']));
@@ -62,7 +68,9 @@ impl Catalog {
         };
         let Value::Map(keys) = &mut document.value else {
             let problem = InputError::new(format!("{name} is not a {}: it has no keys", self.kind));
-            return Err(problem.help(format!("`hoplab examples {}` prints one", self.texts[0].0)));
+            return Err(
+                problem.help(format!("`hoplab examples {}` prints an example", self.texts[0].0))
+            );
         };
         keys.retain(|key, _| !key.starts_with("x-"));
         Ok(document)

@@ -1,4 +1,5 @@
-//! Builds the medium's config and the nodes' from a typed topology, checking each part.
+//! Builds a [`Plan`] from a deserialised topology: the medium's config and each node's config.
+//! Every part is checked on the way.
 
 use hoplab_node_agent::{InterfaceConfig, NodeConfig};
 use hoplab_proto::{Duration, Instant, MTU, NodeId, Seed, Station};
@@ -8,17 +9,19 @@ use hoplab_radio_emulator::{
 
 use hoplab_routing::Radio;
 
+use super::names::{NameTable, check_names};
 use super::plan::{NetworkPlan, Plan};
-use super::roster::{Roster, check_names};
 use super::spec::Spec;
 use super::{addresses, apps, chaos, events, files, flows};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Plan, InputError> {
+/// Checks `spec` and builds its plan. `document` is the YAML tree that `spec` was deserialised
+/// from, and lets errors point at a line. `only_at` limits the loading of files to one instant.
+pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Plan, InputError> {
     document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
-    let roster = Roster::new(&spec, &document)?;
-    let subnets = addresses::subnets(&spec, &roster, &document)?;
+    let name_table = NameTable::new(&spec, &document)?;
+    let subnets = addresses::subnets(&spec, &name_table, &document)?;
     let networks: Vec<_> = (spec.networks.values().zip(subnets))
         .map(|(network, subnet)| NetworkPlan {
             waveform: network.waveform.clone(),
@@ -27,26 +30,25 @@ pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Pla
             link: network.link.clone(),
         })
         .collect();
-    let mut medium = medium(&spec, &roster, &document)?;
-    let group = |member: &super::roster::Member| {
+    let mut medium = medium(&spec, &name_table, &document)?;
+    let group = |member: &super::names::NodeEntry| {
         spec.nodes.get_index(member.group).expect("members come from groups").0
     };
-    let keys = roster.nodes.values().map(|member| format!("nodes.{}", group(member)));
-    let keys =
-        Vec::from_iter(keys.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
-    let stretch =
-        moment.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |moment| moment..=moment);
-    let files = files::load(&document, &keys, stretch, &mut medium)?;
-    let mut nodes = nodes(&spec, &roster, &networks, &medium, &document)?;
+    let site_paths = name_table.nodes.values().map(|member| format!("nodes.{}", group(member)));
+    let site_paths =
+        Vec::from_iter(site_paths.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
+    let period = only_at.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |at| at..=at);
+    let files = files::load(&document, &site_paths, period, &mut medium)?;
+    let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
     let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
     medium.tracked = tracked.map(|node| node.id).collect();
-    let flows = flows::assign(&spec, &roster, &document, &mut nodes)?;
-    let apps = apps::expand(&spec, &roster, &document, &nodes)?;
+    let flows = flows::assign(&spec, &name_table, &document, &mut nodes)?;
+    let apps = apps::expand(&spec, &name_table, &document, &nodes)?;
     match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
         Some([word]) if word == "true" || word == "false" => {
             nodes.iter_mut().for_each(|node| node.pcap = word == "true")
         }
-        Some(names) => roster
+        Some(names) => name_table
             .select(&document, "pcap", names)?
             .iter()
             .for_each(|node| nodes[node.index()].pcap = true),
@@ -57,11 +59,11 @@ pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Pla
         "rotate.size",
         "must be at least 1kB",
     )?;
-    medium.events.extend(chaos::events(&spec.chaos, &roster, &document)?);
+    medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
     Ok(Plan {
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
-        roster,
+        name_table,
         name: spec.name,
         duration: spec.duration,
         document,
@@ -74,15 +76,21 @@ pub fn expand(spec: Spec, document: Node, moment: Option<Instant>) -> Result<Pla
     })
 }
 
-fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig, InputError> {
+/// Builds the emulator's config. Its sites are the nodes, in the order of their ids, followed by
+/// the jammers.
+fn medium(
+    spec: &Spec,
+    name_table: &NameTable,
+    document: &Node,
+) -> Result<MediumConfig, InputError> {
     let mut sites = Vec::new();
-    for (name, member) in &roster.nodes {
+    for (name, member) in &name_table.nodes {
         let (group, node) = spec.nodes.get_index(member.group).expect("members come from groups");
         let placement = Placement {
             name: name.clone(),
             position: node.position,
             mobility: node.mobility.clone(),
-            place: member.place,
+            place: member.index_in_group,
             group_size: node.count.unwrap_or(1).into(),
             step: node.step,
             track: None,
@@ -90,12 +98,14 @@ fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig,
         document.check(&format!("nodes.{group}.mobility"), placement.validate())?;
         sites.push(placement);
     }
-    let jammers = jammers(spec, roster, document, &mut sites)?;
+    let jammers = jammers(spec, name_table, document, &mut sites)?;
     let events = (spec.events.iter().zip(0..))
-        .map(|(event, id)| events::resolve(event, id, roster, document, &format!("events.{id}")))
+        .map(|(event, id)| {
+            events::resolve(event, id, name_table, document, &format!("events.{id}"))
+        })
         .collect::<Result<_, _>>()?;
     let networks = (0..spec.networks.len())
-        .map(|index| network(spec, index, roster, document))
+        .map(|index| network(spec, index, name_table, document))
         .collect::<Result<_, _>>()?;
     Ok(MediumConfig {
         seed: Seed(spec.seed),
@@ -109,10 +119,10 @@ fn medium(spec: &Spec, roster: &Roster, document: &Node) -> Result<MediumConfig,
     })
 }
 
-/// Adds each jammer's place to `sites`.
+/// Builds the jammers' configs, and appends each jammer's placement to `sites`.
 fn jammers(
     spec: &Spec,
-    roster: &Roster,
+    name_table: &NameTable,
     document: &Node,
     sites: &mut Vec<Placement>,
 ) -> Result<Vec<JammerConfig>, InputError> {
@@ -121,18 +131,18 @@ fn jammers(
     for (name, jammer) in &spec.jammers {
         let path = |key: &str| format!("jammers.{name}.{key}");
         document.require(
-            !roster.nodes.contains_key(name),
+            !name_table.nodes.contains_key(name),
             &format!("jammers.{name}"),
-            "has the name of a node",
+            "has the same name as a node",
         )?;
-        let network = roster.network(document, &path("network"), &jammer.network)?;
+        let network = name_table.network(document, &path("network"), &jammer.network)?;
         let target = &spec.networks[network.index()];
         let (all, stop) = (target.hopping.channels, jammer.stop.unwrap_or(Instant::NEVER));
         let channels = jammer.channels.unwrap_or(all);
         document.require(
             (0..=all).contains(&channels),
             &path("channels"),
-            format!("cannot exceed the network's {all}"),
+            format!("cannot exceed the network's {all} channels"),
         )?;
         document.require(jammer.start < stop, &path("stop"), "must be after `start`")?;
         let placement = Placement {
@@ -148,10 +158,11 @@ fn jammers(
     Ok(jammers)
 }
 
+/// Checks the network with this index in `spec.networks`, and builds its config for the emulator.
 fn network(
     spec: &Spec,
     index: usize,
-    roster: &Roster,
+    name_table: &NameTable,
     document: &Node,
 ) -> Result<NetworkConfig, InputError> {
     let (name, network) = spec.networks.get_index(index).expect("the index is in range");
@@ -165,8 +176,7 @@ fn network(
     document.check(&path("hopping"), network.hopping.validate())?;
     document.check(&path("mac"), network.mac.validate(&network.phy))?;
     let is_csma = matches!(network.mac, hoplab_radio_emulator::MacConfig::Csma(_));
-    let problem =
-        "is not for 802.11, which stays on one channel; give each channel a network and a band";
+    let problem = "is not supported by 802.11, which stays on one channel; use a separate network and band for each channel";
     document.require(
         !is_csma || (network.hopping.channels, network.hopping.hops_per_slot) == (1, 1),
         &path("hopping"),
@@ -176,7 +186,7 @@ fn network(
         (network.phy.broadcast_rate, "phy.broadcast_rate"),
         (network.phy.control_rate, "phy.control_rate"),
     ] {
-        document.require(is_csma || rate.is_none(), &path(key), "belongs to 802.11")?;
+        document.require(is_csma || rate.is_none(), &path(key), "applies only to 802.11")?;
     }
     document.check(&path("link"), network.link.validate())?;
     document.check(&path("propagation"), network.propagation.validate())?;
@@ -185,11 +195,11 @@ fn network(
         for (number, link) in links.iter().enumerate() {
             let path = path(&format!("propagation.links.{number}"));
             for (end, site) in [&link.0, &link.1].into_iter().enumerate() {
-                if !roster.nodes.contains_key(site) && !spec.jammers.contains_key(site) {
+                if !name_table.nodes.contains_key(site) && !spec.jammers.contains_key(site) {
                     let problem = InputError::unknown(
                         "node",
                         site,
-                        roster.nodes.keys().chain(spec.jammers.keys()),
+                        name_table.nodes.keys().chain(spec.jammers.keys()),
                     );
                     return Err(document.locate(&format!("{path}.{end}"), problem));
                 }
@@ -198,21 +208,22 @@ fn network(
         }
     }
 
-    let shares =
+    // A band is identified by the index of the first network on it.
+    let shares_band =
         |other: &super::spec::NetworkSpec| other.band.is_some() && other.band == network.band;
-    let band = spec.networks.values().position(shares).unwrap_or(index);
+    let band = spec.networks.values().position(shares_band).unwrap_or(index);
     let (first_name, first) = spec.networks.get_index(band).expect("the index is in range");
-    let is_alike = (first.phy.frequency, first.phy.bandwidth)
+    let has_same_spectrum = (first.phy.frequency, first.phy.bandwidth)
         == (network.phy.frequency, network.phy.bandwidth);
     document.require(
-        is_alike,
+        has_same_spectrum,
         &path("band"),
         format!("is shared with `{first_name}`, whose frequency or bandwidth differs"),
     )?;
 
     let config = NetworkConfig {
         name: name.clone(),
-        members: roster.networks[index].clone(),
+        members: name_table.networks[index].clone(),
         band,
         phy: network.phy.clone(),
         hopping: network.hopping.clone(),
@@ -223,13 +234,15 @@ fn network(
         (Some(_), None) => document.require(
             false,
             &path("link"),
-            "cannot be `nhd` without the administrative slot of SCB",
+            "can be `nhd` only with an SCB MAC, whose administrative slot it uses",
         )?,
-        (Some(needed), Some(room)) => {
+        (Some(needed), Some(available)) => {
             document.require(
-                needed <= room,
+                needed <= available,
                 &path("link"),
-                format!("needs {needed} bytes for so many nodes, and a slot has {room}"),
+                format!(
+                    "needs {needed} bytes for this number of nodes, but a slot has only {available}"
+                ),
             )?;
         }
         (None, _) => {
@@ -239,9 +252,10 @@ fn network(
     Ok(config)
 }
 
+/// Builds each node's config, without its flows and captures, which the caller adds.
 fn nodes(
     spec: &Spec,
-    roster: &Roster,
+    name_table: &NameTable,
     networks: &[NetworkPlan],
     medium: &MediumConfig,
     document: &Node,
@@ -261,10 +275,12 @@ fn nodes(
         range: config.range(),
     });
     let (radios, mut nodes) = (Vec::from_iter(radios), Vec::new());
-    for ((name, member), id) in roster.nodes.iter().zip((0..).map(NodeId)) {
+    for ((name, member), id) in name_table.nodes.iter().zip((0..).map(NodeId)) {
         let interfaces = member.networks.iter().map(|&network| {
-            let (name, members) =
-                roster.networks.get_index(network.index()).expect("ids come from the roster");
+            let (name, members) = name_table
+                .networks
+                .get_index(network.index())
+                .expect("ids come from the name table");
             let NetworkPlan { subnet, mtu, ref link, .. } = networks[network.index()];
             let config = &medium.networks[network.index()];
             let station = Station(members.partition_point(|&other| other < id) as u16);
@@ -311,7 +327,7 @@ fn nodes(
             node.interfaces.iter().find(|radio| !radio.link.knows_peers())
         {
             let problem = InputError::new(format!(
-                "the router of `{}` takes its links from layer 2, and `link: direct` knows none",
+                "the router of `{}` takes its links from layer 2, but `link: direct` does not detect links",
                 node.name
             ))
             .help("use `link: olsr` or `link: nhd`, or set routing.l2_link_sensing to false");
@@ -319,8 +335,8 @@ fn nodes(
         }
     }
     let mut sends_mid = nodes.iter().filter_map(|node| Some(node.routing.olsr()?.mid));
-    let is_agreed = sends_mid.next().is_none_or(|first| sends_mid.all(|other| other == first));
-    document.require(is_agreed, "routing.mid", "must be the same on every node")?;
+    let is_consistent = sends_mid.next().is_none_or(|first| sends_mid.all(|other| other == first));
+    document.require(is_consistent, "routing.mid", "must be the same on every node")?;
     let aliases: Vec<_> = (nodes.iter())
         .flat_map(|node| {
             node.interfaces[1..]

@@ -1,27 +1,30 @@
-//! Hands each flow to its senders and its receivers.
+//! Checks a topology's `traffic`, and configures each flow on its senders and its receivers.
 
 use hoplab_node_agent::{NodeConfig, PAYLOAD_BYTES, SourceConfig, Target};
 use hoplab_proto::{FlowId, Instant, NodeId};
 
+use super::names::{NameTable, check_names};
 use super::plan::FlowPlan;
-use super::roster::{Roster, check_names};
 use super::spec::{FlowSpec, Mode, Spec};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-/// A packet every microsecond: thousands of times what any radio here carries.
+/// The highest packet rate of one sender, per second. A packet every microsecond is thousands of
+/// times what any of the modelled radios carries.
 const MAX_RATE: f64 = 1e6;
 
+/// Adds each flow's sources and sinks to the configs in `nodes`, and returns the flows in the order
+/// of their ids. A sender that has nobody to send to is left out of its flow.
 pub fn assign(
     spec: &Spec,
-    roster: &Roster,
+    name_table: &NameTable,
     document: &Node,
     nodes: &mut [NodeConfig],
 ) -> Result<Vec<FlowPlan>, InputError> {
     check_names(document, "traffic", spec.traffic.keys())?;
     let mut flows = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
-        let mut plan = check(name, flow, roster, document)?;
+        let mut plan = check(name, flow, name_table, document)?;
         let is_external = |sender: &NodeId| nodes[sender.index()].routing.is_external();
         let is_routable = flow.mode != Mode::Multicast || !plan.senders.iter().any(is_external);
         document.require(
@@ -36,7 +39,7 @@ pub fn assign(
             .min()
             .map_or(usize::MAX, |mtu| mtu.0);
         let problem =
-            format!("and 28 bytes of headers must fit the smallest `mtu`, which is {mtu}");
+            format!("plus 28 bytes of headers must fit the smallest `mtu`, which is {mtu}");
         document.require(flow.size.0 + 28 <= mtu, &format!("traffic.{name}.size"), problem)?;
         plan.senders.retain(|&sender| {
             let Some(target) = target(flow.mode, sender, &plan.receivers, nodes) else {
@@ -69,10 +72,11 @@ pub fn assign(
     Ok(flows)
 }
 
+/// Checks one flow's values, and resolves its senders and receivers.
 fn check(
     name: &str,
     flow: &FlowSpec,
-    roster: &Roster,
+    name_table: &NameTable,
     document: &Node,
 ) -> Result<FlowPlan, InputError> {
     let path = |key: &str| format!("traffic.{name}.{key}");
@@ -83,25 +87,25 @@ fn check(
         &path("rate"),
         format!("must be from 0 to {MAX_RATE}/s"),
     )?;
-    let (least, most) = PAYLOAD_BYTES.into_inner();
+    let (min, max) = PAYLOAD_BYTES.into_inner();
     let problem = format!(
-        "must be from {least} bytes, which number and time a packet, to {most}, which fill the MTU"
+        "must be from {min} bytes (a packet's sequence number and timestamp) to {max} bytes (a full MTU)"
     );
     document.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
     document.require(start < stop, &path("stop"), "must be after `start`")?;
     document.require(
         flow.to.is_some() || mode == Mode::Broadcast,
         &path("to"),
-        "is needed, except for a broadcast",
+        "is required, except for a broadcast",
     )?;
-    let everybody = ["all".to_owned()];
+    let all_nodes = ["all".to_owned()];
     Ok(FlowPlan {
         name: name.into(),
-        senders: roster.select(document, &path("from"), &flow.from.0)?,
-        receivers: roster.select(
+        senders: name_table.select(document, &path("from"), &flow.from.0)?,
+        receivers: name_table.select(
             document,
             &path("to"),
-            flow.to.as_ref().map_or(&everybody, |to| &to.0),
+            flow.to.as_ref().map_or(&all_nodes, |to| &to.0),
         )?,
         mode,
         rate,
@@ -111,7 +115,7 @@ fn check(
     })
 }
 
-/// Who a sender's packets are for, if it has anybody to send to.
+/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender.
 fn target(
     mode: Mode,
     sender: NodeId,

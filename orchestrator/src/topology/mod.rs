@@ -1,5 +1,10 @@
-//! From a topology file to a [`Plan`]: the typed configs of the medium and of every node, checked
-//! in full before anything starts.
+//! Turns a topology file into a [`Plan`]: the typed configs of the medium and of every node,
+//! checked in full before anything starts.
+//!
+//! Loading has four steps. [`yaml`] parses the text into a tree that remembers where each value was
+//! written. [`apply`] makes the changes from the command line. `presets` fills in every default.
+//! Finally the tree is deserialised into the types of `spec`, and `expand` checks those and builds
+//! the plan.
 
 mod addresses;
 mod apps;
@@ -10,10 +15,10 @@ mod expand;
 mod files;
 mod flows;
 mod link;
+mod names;
 mod offered_load;
 mod plan;
 mod presets;
-mod roster;
 mod schema;
 mod spec;
 mod text;
@@ -36,24 +41,28 @@ pub use warnings::{log_warnings, warnings};
 /// Changes to a topology that are given apart from its file, as on the command line.
 #[derive(Clone, Default)]
 pub struct Overrides {
-    /// Assignments of the form `path.to.key=value`.
+    /// Assignments of the form `path.to.key=value`, applied in order.
     pub set: Vec<String>,
+    /// A replacement for the topology's `seed`.
     pub seed: Option<u64>,
-    /// As it is written in a topology, such as `90s`.
+    /// A replacement for the topology's `duration`, written as in a topology, such as `90s`.
     pub duration: Option<String>,
 }
 
-/// The plan of a run, or with `moment` one that is good for looking at that moment only.
+/// Loads the topology that `source` names, which is a file's path or the name of a built-in
+/// topology. See [`plan()`] for `only_at`.
 pub fn load(
     source: &str,
     overrides: &Overrides,
-    moment: Option<Instant>,
+    only_at: Option<Instant>,
 ) -> Result<Plan, InputError> {
     let mut document = TOPOLOGIES.read(Path::new(""), source)?;
     apply(&mut document, overrides)?;
-    plan(document, Path::new(source), moment)
+    plan(document, Path::new(source), only_at)
 }
 
+/// Applies the overrides to a parsed topology. `seed` and `duration` come last, so they win over a
+/// `--set` of the same key.
 pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputError> {
     let seed = overrides.seed.map(|seed| format!("seed={seed}"));
     let duration = overrides.duration.as_ref().map(|duration| format!("duration={duration}"));
@@ -65,11 +74,15 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputErro
         .try_for_each(|assignment| document.set(assignment))
 }
 
-/// Fills a document in from the presets and expands it. It is named after `file` unless it has a name.
-pub fn plan(mut document: Node, file: &Path, moment: Option<Instant>) -> Result<Plan, InputError> {
+/// Fills in a parsed topology's defaults, checks it and builds its plan. The path `file` gives the
+/// default name, and the directory at which relative paths start.
+///
+/// With `only_at`, movement, path loss and terrain files are loaded and checked only as far as that
+/// instant needs. Such a plan suits commands such as `hoplab links --at`, but cannot be run.
+pub fn plan(mut document: Node, file: &Path, only_at: Option<Instant>) -> Result<Plan, InputError> {
     presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
     let folder = file.parent().unwrap_or(Path::new(""));
-    apps::anchor_paths(&mut document, folder);
-    files::anchor_paths(&mut document, folder);
-    expand::expand(document.typed()?, document, moment)
+    apps::make_paths_absolute(&mut document, folder);
+    files::make_paths_absolute(&mut document, folder);
+    expand::expand(document.typed()?, document, only_at)
 }

@@ -1,5 +1,7 @@
-//! A lower bound on the load that the flows put on each radio: every packet crosses as few networks
-//! as it can, once each, and control traffic is left out.
+//! Estimates the load that the flows offer to each radio, for the warnings about capacity.
+//!
+//! The estimate is a lower bound. It assumes that every packet crosses as few networks as possible
+//! and is sent once on each, and it leaves out control traffic.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -9,21 +11,24 @@ use hoplab_radio_emulator::Charge;
 use super::plan::{FlowPlan, Plan};
 use super::spec::Mode;
 
-/// What IP and UDP add.
+/// The size of a packet's IPv4 and UDP headers.
 const HEADER_BYTES: usize = 28;
 
-/// Who puts packets on a network.
+/// A source of load on a network.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sender {
+    /// A node that sends its own packets.
     Node(NodeId),
-    /// The gateways from another network. Routes tend to pick the same one.
+    /// The gateways that forward packets from this other network. They count as one sender, because
+    /// routes tend to pick the same gateway.
     GatewayFrom(NetworkId),
 }
 
-/// Bits a second, link headers included.
+/// The load of each sender on each network, in bit/s including link-layer headers.
 pub type Loads = BTreeMap<(NetworkId, Sender), f64>;
 
-/// The highest load of each sender over the run, and of each network.
+/// Returns the peak load over the run of each sender and of each network, in bit/s. Load rises only
+/// when a flow starts, so only those instants are examined.
 pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
     let (mut senders, mut networks) = (Loads::new(), BTreeMap::new());
     if plan.medium.airtime.traffic == Charge::Free {
@@ -32,9 +37,9 @@ pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
     let flows: Vec<_> = plan.flows.iter().map(|flow| (flow, loads(plan, flow))).collect();
     let starts: std::collections::BTreeSet<Instant> =
         plan.flows.iter().map(|flow| flow.start).collect();
-    for moment in starts.range(..plan.end()) {
+    for start in starts.range(..plan.end()) {
         let (mut by_sender, mut by_network) = (Loads::new(), BTreeMap::new());
-        let active = flows.iter().filter(|(flow, _)| (flow.start..flow.stop).contains(moment));
+        let active = flows.iter().filter(|(flow, _)| (flow.start..flow.stop).contains(start));
         for (&key, load) in active.flat_map(|(_, loads)| loads) {
             *by_sender.entry(key).or_default() += load;
             *by_network.entry(key.0).or_default() += load;
@@ -45,6 +50,7 @@ pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
     (senders, networks)
 }
 
+/// Raises each entry of `peaks` to the matching entry of `loads`, if that is higher.
 fn raise<K: Ord>(peaks: &mut BTreeMap<K, f64>, loads: BTreeMap<K, f64>) {
     for (key, load) in loads {
         let peak = peaks.entry(key).or_default();
@@ -52,6 +58,7 @@ fn raise<K: Ord>(peaks: &mut BTreeMap<K, f64>, loads: BTreeMap<K, f64>) {
     }
 }
 
+/// The load that one flow offers while it is active.
 fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
     let mut loads = Loads::new();
     let mut add = |network: NetworkId, sender, packets: f64| {
@@ -101,7 +108,9 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
     loads
 }
 
-/// For each network that can be reached from `roots`: how many lie before it, and the last of those.
+/// Searches breadth-first from the networks `roots`, through the nodes that join networks. Returns,
+/// for each network, its distance from the roots and the previous network on the way there, or
+/// `None` if it cannot be reached.
 fn tree(plan: &Plan, roots: &[NetworkId]) -> Vec<Option<(usize, Option<NetworkId>)>> {
     let mut tree = vec![None; plan.networks.len()];
     roots.iter().for_each(|root| tree[root.index()] = Some((0, None)));

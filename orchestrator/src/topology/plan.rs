@@ -1,4 +1,4 @@
-//! A topology that has been expanded and checked.
+//! The [`Plan`]: a topology that has been expanded and checked, and is ready to run.
 
 use std::net::Ipv4Addr;
 
@@ -11,89 +11,113 @@ use ipnet::Ipv4Net;
 
 use super::events;
 use super::files::{self, Files};
-use super::roster::Roster;
+use super::names::NameTable;
 use super::spec::{Bounds, Mode, Rotation};
 use crate::error::InputError;
 use crate::topology::yaml::{self, Node};
 
+/// Everything that is needed to run a topology, in virtual time or in real time.
 pub struct Plan {
     pub name: String,
+    /// The length of the run in model time. `Duration::FOREVER` means that the run has no end.
     pub duration: Duration,
-    /// The topology with every `--set` and default in place. Loading it gives this plan again.
+    /// The topology's YAML tree, with every `--set` and default applied. Loading this document
+    /// gives the same plan again.
     pub document: Node,
+    /// The emulator's config.
     pub medium: MediumConfig,
+    /// Each node's config, indexed by `NodeId`.
     pub nodes: Vec<NodeConfig>,
+    /// The networks, indexed by `NetworkId`.
     pub networks: Vec<NetworkPlan>,
+    /// The built-in flows, indexed by `FlowId`.
     pub flows: Vec<FlowPlan>,
+    /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
+    /// The bounds that the results must meet, by their dotted path in the summary.
     pub expect: IndexMap<String, Bounds>,
+    /// The movement, path loss and terrain files that the topology refers to.
     pub files: Files,
+    /// How logs and captures are rotated, if they are.
     pub rotation: Option<Rotation>,
-    pub(super) roster: Roster,
+    pub(super) name_table: NameTable,
 }
 
+/// One app on one node.
 pub struct AppPlan {
     pub node: NodeId,
-    /// Unique on its node.
+    /// The app's name, which is unique on its node.
     pub name: String,
-    /// Where it stands in the document.
+    /// The dotted path of the app in the document, such as `nodes.hq.apps.0`, for error messages.
     pub path: String,
+    /// The container image, if the app runs in one.
     pub image: Option<String>,
+    /// The container's mounts, as `HOST_PATH:/CONTAINER_PATH` with absolute host paths.
     pub volumes: Vec<String>,
     pub config: AppConfig,
 }
 
-/// What the medium's config does not say of a network.
+/// The settings of a network that the emulator does not need. The rest are in `Plan::medium`.
 pub struct NetworkPlan {
+    /// The name of the waveform preset.
     pub waveform: String,
     pub subnet: Ipv4Net,
+    /// The largest IP packet, in bytes.
     pub mtu: usize,
     pub link: LinkConfig,
 }
 
+/// One built-in flow, with its selectors resolved to nodes.
 pub struct FlowPlan {
     pub name: String,
     pub mode: Mode,
     pub senders: Vec<NodeId>,
     pub receivers: Vec<NodeId>,
+    /// The packet rate of each sender.
     pub rate: Rate,
+    /// The size of each packet's UDP payload.
     pub size: Size,
     pub start: Instant,
+    /// When sending stops, or `Instant::NEVER` if the flow lasts for the whole run.
     pub stop: Instant,
 }
 
 impl Plan {
+    /// Looks a node up by its name.
     pub fn node(&self, name: &str) -> Result<NodeId, InputError> {
         let index = self
-            .roster
+            .name_table
             .nodes
             .get_index_of(name)
-            .ok_or_else(|| InputError::unknown("node", name, self.roster.nodes.keys()))?;
+            .ok_or_else(|| InputError::unknown("node", name, self.name_table.nodes.keys()))?;
         Ok(NodeId(index as u16))
     }
 
-    /// The nodes that the names of a command-line `option` stand for.
+    /// Resolves the selector that was given to a command-line option, to node ids in ascending
+    /// order. `option` names the option in error messages.
     pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
-        self.roster.select(&Node::default(), option, names)
+        self.name_table.select(&Node::default(), option, names)
     }
 
     pub fn name_of(&self, node: NodeId) -> &str {
         &self.nodes[node.index()].name
     }
 
-    /// The node that has an address.
+    /// The node that has this IPv4 address on any of its networks, if there is one.
     pub fn owner(&self, address: Ipv4Addr) -> Option<NodeId> {
         let network = self.networks.iter().position(|network| network.subnet.contains(&address))?;
-        let place = u32::from(address) - u32::from(self.networks[network].subnet.network());
-        self.medium.networks[network].members.get(place.checked_sub(1)? as usize).copied()
+        let host_number = u32::from(address) - u32::from(self.networks[network].subnet.network());
+        self.medium.networks[network].members.get(host_number.checked_sub(1)? as usize).copied()
     }
 
-    /// Reads all of each file, and not only what the run would.
+    /// Checks every line of the path loss files, including those that the run would not read.
     pub fn inspect_files(&mut self) -> Result<(), InputError> {
         files::inspect_losses(&self.medium, &mut self.files.warnings)
     }
 
-    /// Reads one more event, which happens `now` unless it says when. Also gives it as it was written.
+    /// Parses and checks the YAML `text` of an event that is sent to a running lab. The event
+    /// happens `now` unless it has an `at` key. Returns the emulator's event, and the event as it
+    /// was written, for `events.jsonl`.
     pub fn event(
         &self,
         text: &str,
@@ -103,7 +127,7 @@ impl Plan {
         let mut written = yaml::parse("event", text)?;
         written.fill_from(&Node::single("at", &Node::scalar(now)));
         let document = Node::single("event", &written);
-        let event = events::resolve(&written.typed()?, id, &self.roster, &document, "event")?;
+        let event = events::resolve(&written.typed()?, id, &self.name_table, &document, "event")?;
         document.require(
             event.at >= now,
             "event.at",
@@ -112,13 +136,14 @@ impl Plan {
         Ok((event, written.to_json()))
     }
 
-    /// Refuses apps and external routers, which `place` has no kernel for.
-    pub fn require_no_kernel(&self, place: &str) -> Result<(), InputError> {
+    /// Fails if the topology has apps or external routers, which need a kernel network stack on
+    /// each node. `runtime` names the way of running that lacks one, for the error message.
+    pub fn require_no_kernel(&self, runtime: &str) -> Result<(), InputError> {
         let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
             let group = self
                 .document
                 .get("nodes")
-                .and_then(|groups| groups.entries().nth(self.roster.nodes[&node.name].group));
+                .and_then(|groups| groups.entries().nth(self.name_table.nodes[&node.name].group));
             let own = group
                 .filter(|(_, group)| group.get("routing").is_some())
                 .map(|(name, _)| format!("nodes.{name}.routing"));
@@ -127,7 +152,7 @@ impl Plan {
         match self.apps.first().map(|app| (app.path.clone(), "apps")).or(external) {
             Some((path, what)) => {
                 let problem = InputError::new(format!(
-                    "{place} cannot run {what}: its nodes have no kernel of their own"
+                    "{runtime} cannot run {what}: its nodes have no kernel network stack of their own"
                 ));
                 Err(self.document.locate(
                     &path,
@@ -137,12 +162,13 @@ impl Plan {
             None => Ok(()),
         }
     }
-    /// The first moment that is not part of the run.
+
+    /// The first instant that is not part of the run.
     pub fn end(&self) -> Instant {
         Instant::ZERO + self.duration
     }
 
-    /// The length of the run in whole seconds, if it has an end.
+    /// The length of the run in seconds, rounded up, or `None` if the run has no end.
     pub fn seconds(&self) -> Option<u64> {
         (self.duration != Duration::FOREVER).then(|| self.end().just_before().as_secs() + 1)
     }

@@ -1,4 +1,6 @@
-//! Lays the defaults under a document, so that the copy saved with a run states every value.
+//! Fills in the values that a topology leaves out: the top-level defaults, the waveform presets and
+//! the routing protocols' defaults. This is done on the YAML tree, so that the copy of the topology
+//! in a run directory states every value.
 
 use hoplab_routing::RoutingConfig;
 use serde_json::json;
@@ -6,12 +8,14 @@ use serde_json::json;
 use crate::error::InputError;
 use crate::topology::yaml::{self, Node, Value};
 
+/// The waveform presets, as a mapping from each waveform's name to its settings.
 pub fn waveforms() -> Node {
     yaml::parse("waveforms.yaml", include_str!("waveforms.yaml"))
         .expect("the presets are YAML")
         .into_defaults()
 }
 
+/// Fills in all defaults. `name` becomes the topology's name if it has none.
 pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     let defaults = json!({ "name": name, "duration": "60s", "seed": 1, "routing": {} });
     document.fill_from(&Node::from_json(&defaults));
@@ -37,6 +41,7 @@ pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     Ok(())
 }
 
+/// Fills in one network from the preset that its `waveform` key names.
 fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> {
     let Value::Map(known) = &waveforms.value else { unreachable!("the presets are a mapping") };
     let Value::Map(keys) = &network.value else {
@@ -64,7 +69,8 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> 
     Ok(())
 }
 
-/// A protocol that has no preset is left for the types to refuse.
+/// Fills in the default settings of the protocol that `routing` names. An unknown protocol is left
+/// alone, because deserialisation reports it later.
 fn fill_routing(routing: &mut Node) {
     let Some(name) = routing.get("protocol").and_then(Node::text) else { return };
     let Some(preset) = RoutingConfig::preset(name) else { return };

@@ -1,5 +1,8 @@
-//! The JSON Schema of a topology. It comes from the types, and is then loosened to what the YAML
-//! reader and the presets make of them.
+//! The JSON Schema of a topology, which `hoplab schema` prints for editors.
+//!
+//! The schema is derived from the types in `spec`. It is then adjusted to accept what users may
+//! actually write: keys that the presets fill in are optional, aliases are allowed, and enums take
+//! the forms that the YAML deserialiser reads.
 
 use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
@@ -7,7 +10,8 @@ use serde_json::{Value, json};
 use super::presets;
 use super::spec::Spec;
 
-/// The enums that have settings: the key that names the variant, and whether a preset gives it.
+/// The enums whose variants have settings. Each entry has the type's name, the tag (the key that
+/// names the variant), and whether a preset supplies the tag, so that users may leave it out.
 const TAGGED: [(&str, &str, bool); 5] = [
     ("RoutingConfig", "protocol", true),
     ("MacConfig", "model", true),
@@ -16,11 +20,11 @@ const TAGGED: [(&str, &str, bool); 5] = [
     ("MobilityConfig", "model", false),
 ];
 
-/// The types whose every key a waveform gives.
+/// The types that have no required keys, because the waveform preset supplies all of them.
 const PRESET: [&str; 5] =
     ["PhyConfig", "HoppingConfig", "SlottedConfig", "CsmaConfig", "WireConfig"];
 
-/// Further names that the reader takes: a type, a key of it, and the other name.
+/// Alternative spellings of keys, as (type, key, alias). `schemars` ignores serde's aliases.
 const ALIASES: [(&str, &str, &str); 4] = [
     ("AppSpec", "environment", "env"),
     ("MoveSpec", "to", "position"),
@@ -28,6 +32,15 @@ const ALIASES: [(&str, &str, &str); 4] = [
     ("TerrainConfig", "tiles", "directory"),
 ];
 
+/// Descriptions of the types whose schemas are not derived, and so do not include a doc comment.
+const DESCRIPTIONS: [(&str, &str); 4] = [
+    ("OneOrMany_string", "One string, or a list of strings."),
+    ("OneOrMany_Speed", "One speed, or a list of speeds."),
+    ("OneOrMany_Duration", "One length of time, or a list of lengths of time."),
+    ("PointOrWaypoint", "A waypoint, which may be written as only its position."),
+];
+
+/// Builds the JSON Schema (draft 7) of a topology file.
 pub fn schema() -> Value {
     let mut schema =
         SchemaSettings::draft07().into_generator().into_root_schema_for::<Spec>().to_value();
@@ -36,6 +49,7 @@ pub fn schema() -> Value {
     schema["patternProperties"] = json!({ "^x-": {} });
     let types = &mut schema["definitions"];
     PRESET.iter().for_each(|name| types[name]["required"] = json!([]));
+    DESCRIPTIONS.iter().for_each(|&(name, text)| types[name]["description"] = text.into());
     for (name, key, alias) in ALIASES {
         types[name]["properties"][alias] = types[name]["properties"][key].clone();
         types[name]["required"]
@@ -45,18 +59,23 @@ pub fn schema() -> Value {
     }
     let waveforms = Vec::from_iter(presets::waveforms().entries().map(|(name, _)| name.clone()));
     types["NetworkSpec"]["required"] = json!(["waveform"]);
-    types["NetworkSpec"]["properties"]["waveform"] = json!({ "enum": waveforms });
-    types["Restart"] = json!({ "anyOf": [types["Restart"], { "enum": ["no", false] }] });
+    let waveform = &mut types["NetworkSpec"]["properties"]["waveform"];
+    *waveform = json!({ "description": waveform["description"], "enum": waveforms });
+    let never = json!({ "description": "Other spellings of `never`.", "enum": ["no", false] });
+    let restart = &mut types["Restart"];
+    *restart = json!({ "description": restart["description"], "anyOf": [restart, never] });
     types["MatrixLink"]["minItems"] = 3.into();
     (types["Point"]["minItems"], types["Point"]["maxItems"]) = (2.into(), 3.into());
     for (name, tag, is_preset) in TAGGED {
         types[name] = tagged(&types[name], types, tag, is_preset);
     }
-    loosen(&mut schema);
+    relax(&mut schema);
     schema
 }
 
-/// Turns `{ variant: settings }` into the variant's name alone, or its settings with a tag.
+/// Rewrites an enum's schema from serde's form, `{ variant: settings }`, to the two forms of a
+/// topology: `{ TAG: variant, ...settings }`, and the variant's name alone if none of its settings
+/// is required.
 fn tagged(enumeration: &Value, types: &Value, tag: &str, is_preset: bool) -> Value {
     let mut forms = Vec::new();
     for variant in enumeration["oneOf"].as_array().into_iter().flatten() {
@@ -68,17 +87,19 @@ fn tagged(enumeration: &Value, types: &Value, tag: &str, is_preset: bool) -> Val
             forms.extend(required.is_empty().then(|| named.clone()));
             required.extend((!is_preset).then(|| tag.into()));
             (settings["properties"][tag], settings["required"]) = (named, required.into());
+            settings["description"] = variant["description"].clone();
             forms.push(settings);
         }
     }
     json!({ "description": enumeration["description"], "anyOf": forms })
 }
 
-/// Any scalar can be text, and a key without a value takes its default. The types' defaults go,
-/// because the presets override them.
-fn loosen(schema: &mut Value) {
+/// Relaxes a schema, recursively, to match the YAML deserialiser, which accepts any scalar as a
+/// string and gives a key without a value its default. Also removes `format`, and the types' own
+/// defaults, which would mislead because the presets override them.
+fn relax(schema: &mut Value) {
     match schema {
-        Value::Array(items) => items.iter_mut().for_each(loosen),
+        Value::Array(items) => items.iter_mut().for_each(relax),
         Value::Object(keys) => {
             keys.retain(|key, value| {
                 !matches!(key.as_str(), "default" | "format") && !value.is_null()
@@ -89,8 +110,43 @@ fn loosen(schema: &mut Value) {
             {
                 keys["type"] = json!(["string", "number", "boolean", "null"]);
             }
-            keys.values_mut().for_each(loosen);
+            keys.values_mut().for_each(relax);
         }
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Collects the path and the description of every type, key and choice below `schema`.
+    fn descriptions<'a>(schema: &'a Value, path: &str, found: &mut Vec<(String, &'a str)>) {
+        let named = ["definitions", "properties"]
+            .into_iter()
+            .flat_map(|section| schema[section].as_object().into_iter().flatten());
+        for (name, child) in named {
+            let path = format!("{path}/{name}");
+            descriptions(child, &path, found);
+            found.push((path, child["description"].as_str().unwrap_or_default()));
+        }
+        for choice in ["anyOf", "oneOf"].iter().filter_map(|key| schema[key].as_array()).flatten() {
+            if let Some(name) = choice["const"].as_str() {
+                let description = choice["description"].as_str().unwrap_or_default();
+                found.push((format!("{path}/{name}"), description));
+            }
+            descriptions(choice, path, found);
+        }
+    }
+
+    #[test]
+    fn every_type_key_and_choice_has_a_description_that_can_be_read_alone() {
+        let (schema, mut found) = (schema(), Vec::new());
+        descriptions(&schema, "", &mut found);
+        assert!(found.iter().any(|(path, _)| path == "/CsmaConfig/cw_min"));
+        found.retain(|(_, text)| {
+            text.is_empty() || ["The same", "That of"].iter().any(|start| text.starts_with(start))
+        });
+        assert_eq!(found, []);
     }
 }

@@ -1,4 +1,8 @@
-//! The topology format, as types. `docs/topology.md` describes each key.
+//! The topology format, as the types that a YAML document is deserialised into.
+//!
+//! The doc comments here become the descriptions in the JSON Schema, which users read in their
+//! editor. Some keys look required here, but are filled in by `presets` before deserialisation.
+//! `docs/topology.md` is the reference for the format.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -17,109 +21,204 @@ use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Names of nodes, groups and networks, or `all`.
+/// A set of nodes, written as one name or a list of names. Each name is a node, a group, a
+/// network, or `all`.
 pub type Selector = OneOrMany<String>;
 
+/// A hoplab topology: radio networks, the nodes on them, and what happens during a run.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Spec {
+    /// The topology's name, which appears in the results and in the default name of the run
+    /// directory. The default is the file's name without its extension.
     pub name: String,
+    /// How long the run lasts in model (emulated) time, such as `5min`. The default is `60s`.
+    /// `hoplab run` also accepts `forever`.
     pub duration: Duration,
+    /// The seed from which all random numbers are derived. Under `hoplab sim`, one topology and
+    /// seed always give the same results. The default is 1.
     pub seed: u64,
-    /// Where on earth `[0, 0]` is.
+    /// The latitude and longitude of the position `[0, 0]`, in degrees. Terrain and `gps` need an
+    /// origin. If it is left out, the first geographic position in a movement file becomes the
+    /// origin.
     pub origin: Option<LatLon>,
+    /// The networks, by name. A network is a set of radios that use one waveform and one IPv4
+    /// subnet.
     pub networks: IndexMap<String, NetworkSpec>,
+    /// The nodes, by name. An entry with `count` defines a group of similar nodes.
     pub nodes: IndexMap<String, NodeSpec>,
+    /// The layer-3 routing protocol and its settings, for every node that has no `routing` of its
+    /// own. The default is `olsr`.
     pub routing: RoutingConfig,
+    /// The built-in traffic flows, by name. The results give each flow's delivery ratio, latency
+    /// and causes of loss.
     #[serde(default)]
     pub traffic: IndexMap<String, FlowSpec>,
+    /// The jammers, by name. A jammer radiates noise on the band of one network.
     #[serde(default)]
     pub jammers: IndexMap<String, JammerSpec>,
+    /// Changes that happen at fixed times during the run, such as cutting a link or switching a
+    /// node off.
     #[serde(default)]
     pub events: Vec<EventSpec>,
+    /// Faults that happen at random times: node restarts, link flaps and network partitions.
     #[serde(default)]
     pub chaos: ChaosSpec,
-    /// When logs and captures are rotated. Only a run without an end does that unasked.
+    /// When log files and packet captures are rotated. Without this key, a run with `duration:
+    /// forever` rotates at 64MB and keeps 4 old files, and other runs do not rotate.
     pub rotate: Option<Rotation>,
+    /// Whether control messages and built-in traffic take up time on air. By default both do.
     #[serde(default)]
     pub airtime: Airtime,
-    /// The nodes whose packets go to files.
+    /// The nodes whose packets are captured to `pcap/NODE.pcap` in the run directory: a node, a
+    /// group, a network, `all`, or a list of those. `true` captures every node, and `false` none.
     pub pcap: Option<Selector>,
+    /// Bounds that the results must meet, or else hoplab exits with status 1. Each key is a dotted
+    /// path into `summary.json`, such as `flows.reports.pdr`.
     #[serde(default)]
     pub expect: IndexMap<String, Bounds>,
 }
 
+/// One network: a waveform preset, and any settings that differ from the preset.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NetworkSpec {
+    /// The preset that supplies this network's `phy`, `hopping`, `mac` and `link` settings. In the
+    /// names, `wb` is wideband, `mb` is mediumband, and `scb` is Synchronized Cooperative
+    /// Broadcast.
     pub waveform: String,
+    /// The physical layer's settings, such as frequency, bit rate and transmit power. Keys that are
+    /// left out come from the waveform.
     pub phy: PhyConfig,
+    /// The frequency hopping settings. Keys that are left out come from the waveform.
     pub hopping: HoppingConfig,
+    /// The medium access control (MAC) settings, such as slot length and queue limits. Keys that
+    /// are left out come from the waveform.
     pub mac: MacConfig,
+    /// The link layer, which decides whether this network relays packets below IP. The default
+    /// comes from the waveform.
     pub link: LinkConfig,
+    /// The model that gives the path loss between two radios. The default is `egli`, except on a
+    /// `wire`, which connects all of its members.
     pub propagation: PropagationConfig,
+    /// A name of your choice for the frequency band. Networks that name the same band share its
+    /// channels and interfere with each other, and must have the same frequency and bandwidth. By
+    /// default each network has a band of its own.
     pub band: Option<String>,
+    /// The network's IPv4 subnet, such as `192.168.1.0/24`. Members get addresses from `.1`
+    /// upwards, in the order in which they are declared. The default is the first free one of
+    /// 10.1.0.0/16, 10.2.0.0/16 and so on.
     #[schemars(with = "Option<String>")]
     pub subnet: Option<Ipv4Net>,
+    /// The largest IP packet that the network carries, from 576 to 1500 bytes. The default is 1500.
     pub mtu: Option<Size>,
-    /// Its place in the hierarchy of `holsr`.
+    /// The network's level in the hierarchy of the `holsr` routing protocol. The default is 1, and
+    /// backbone networks have higher levels.
     pub level: Option<u8>,
 }
 
-/// One node, or with `count` a group.
+/// One node, or a group of similar nodes if `count` is given.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NodeSpec {
+    /// The number of nodes in the group. They are named `NAME-1`, `NAME-2` and so on. Without
+    /// `count`, the entry is a single node called `NAME`.
     pub count: Option<u16>,
+    /// The network, or list of networks, on which the node has a radio. The node's main address is
+    /// its address on the first of them.
     pub networks: OneOrMany<String>,
-    /// Further networks, each with the numbers of the group's members that are on it.
+    /// Extra radios for some members of the group. For example, `{ trunk: [1, 13] }` gives members
+    /// 1 and 13 a radio on the network `trunk`.
     #[serde(default)]
     pub gateways: IndexMap<String, Vec<u16>>,
+    /// The node's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
+    /// ground. With `waypoints` or `random-waypoint` mobility, the node starts here. A convoy or a
+    /// movement file takes no position.
     pub position: Option<Point>,
+    /// The offset in metres from each member of the group to the next, such as `[400, 0]`. The
+    /// offset also shifts each member's waypoints or route. The default is no offset.
     #[serde(default)]
     pub step: Point,
+    /// How the node moves. Without this key, the node stays at its `position`.
     pub mobility: Option<MobilityConfig>,
+    /// The node's own routing settings. They override single keys of the top-level `routing`, or
+    /// replace all of it if they name another protocol.
     pub routing: Option<RoutingConfig>,
+    /// Real programs to run on the node, or on each member of the group. Apps need a runtime that
+    /// gives each node its own network stack, such as `netns` or `docker`.
     #[serde(default)]
     pub apps: Vec<AppSpec>,
-    /// Whether its apps can read its position.
+    /// Whether the node's apps can read its position, as from a GPS receiver. This needs the
+    /// top-level `origin`. The default is false.
     #[serde(default)]
     pub gps: bool,
 }
 
+/// A real program that runs on a node. An app needs a `command`, an `image` or both.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AppSpec {
+    /// The app's name in the summary and in the name of its log file. The default is the name of
+    /// its program or image.
     pub name: Option<String>,
-    /// A program and its arguments, or one line for `sh`.
+    /// What to run: a list of the program and its arguments, or one string for `sh` to run. With an
+    /// `image`, the command replaces the image's entrypoint.
     pub command: Option<OneOrMany<String>>,
+    /// The container image to run the app in. Docker must already have the image.
     pub image: Option<String>,
+    /// When the app is started, in model time from the start of the run. The default is `0s`.
     #[serde(default)]
     pub start: Instant,
+    /// When the app is stopped, in model time from the start of the run. The app gets SIGTERM, and
+    /// SIGKILL 2 s later. The default is the end of the run.
     pub stop: Option<Instant>,
+    /// Whether the app is started again after it exits: `never` (the default), `on-failure` or
+    /// `always`.
     #[serde(default)]
     pub restart: Restart,
+    /// Extra environment variables for the app. hoplab also sets `HOPLAB_NODE` to the node's name
+    /// and `HOPLAB_ADDRESS` to its main address.
     #[serde(default, alias = "env")]
     pub environment: BTreeMap<String, String>,
+    /// The app's working directory. Without an `image`, the path is relative to the topology file's
+    /// directory, which is also the default. With an `image`, the path is inside the container.
     pub directory: Option<PathBuf>,
+    /// Host paths to mount into the container of an app that has an `image`. Each is
+    /// `HOST_PATH:/CONTAINER_PATH`, optionally followed by `:ro`. A relative host path starts at
+    /// the topology file's directory.
     #[serde(default)]
     pub volumes: Vec<String>,
 }
 
+/// A flow of UDP packets that hoplab generates and measures itself.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlowSpec {
+    /// The senders: a node, a group, a network, `all`, or a list of those. Each sender sends at
+    /// `rate`.
     pub from: Selector,
+    /// The receivers: a node, a group, a network, `all`, or a list of those. A sender never sends
+    /// to itself. This key is required, except for a broadcast, where the default is `all`.
     pub to: Option<Selector>,
+    /// How each packet is addressed: `unicast` (the default), `multicast` or `broadcast`.
     #[serde(default)]
     pub mode: Mode,
+    /// How many packets each sender sends, such as `10/s` or `2/min`.
     pub rate: Rate,
+    /// The UDP payload of each packet, from 16 to 1472 bytes. The default is 64 bytes.
     #[serde(default = "default_size")]
     pub size: Size,
+    /// How each sender spaces its packets: `periodic` (the default), starting at a random phase, or
+    /// `poisson`.
     #[serde(default)]
     pub arrivals: Arrivals,
+    /// When the senders start sending, in model time from the start of the run. The default is
+    /// `0s`.
     #[serde(default)]
     pub start: Instant,
+    /// When the senders stop sending, in model time from the start of the run. The default is the
+    /// end of the run. Packets that are still on their way at the end count as lost, so it is best
+    /// to stop a little earlier.
     pub stop: Option<Instant>,
 }
 
@@ -127,77 +226,126 @@ fn default_size() -> Size {
     Size(64)
 }
 
+/// How the packets of a flow are addressed.
 #[derive(Deserialize, Clone, Copy, Default, PartialEq, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Mode {
+    /// Each packet is routed to one of the flow's receivers, picked at random.
     #[default]
     Unicast,
+    /// Each packet is flooded, across networks, to all of the flow's receivers.
     Multicast,
+    /// Each packet is one link-layer broadcast on the sender's first network.
     Broadcast,
 }
 
+/// A transmitter of noise, which disturbs every network on one band.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct JammerSpec {
+    /// The network to jam. Other networks on the same `band` are jammed too.
     pub network: String,
+    /// The jammer's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
+    /// ground.
     pub position: Option<Point>,
+    /// How the jammer moves. Without this key, the jammer stays at its `position`.
     pub mobility: Option<MobilityConfig>,
-    /// That of the network's own radios, if left out.
+    /// The jammer's total transmit power, which is spread evenly over its `channels`. The default
+    /// is the transmit power of the jammed network's radios.
     pub power: Option<Dbm>,
-    /// All of them, if left out.
+    /// How many of the network's frequency hopping channels the jammer covers. The default is all
+    /// of them.
     pub channels: Option<u32>,
+    /// When the jammer is switched on, in model time from the start of the run. The default is
+    /// `0s`.
     #[serde(default)]
     pub start: Instant,
+    /// When the jammer is switched off, in model time from the start of the run. By default it
+    /// stays on.
     pub stop: Option<Instant>,
 }
 
-/// A time and exactly one action.
+/// A change at a fixed time. An event has `at` and exactly one action: `cut`, `restore`,
+/// `pathloss`, `move`, `node_down` or `node_up`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventSpec {
+    /// When the event happens, in model time from the start of the run.
     pub at: Instant,
+    /// The only network on which a `cut`, `restore` or `pathloss` takes effect. By default these
+    /// actions apply to every network.
     pub network: Option<String>,
+    /// Cuts every link between two sets of nodes, in both directions. For example, `cut: [hq,
+    /// rovers]`.
     pub cut: Option<Ends>,
+    /// Undoes any `cut` or `pathloss` between two sets of nodes. For example, `restore: [hq,
+    /// rovers]`.
     pub restore: Option<Ends>,
+    /// Fixes the path loss between two nodes or sets of nodes, whatever the propagation model says.
+    /// For example, `pathloss: [a, b, 130dB]`. An optional fourth value is the loss from `b` to
+    /// `a`.
     pub pathloss: Option<MatrixLink>,
+    /// Sends nodes to a new position, where they then stay.
     pub r#move: Option<MoveSpec>,
+    /// The nodes to switch off: a node, a group, a network, `all`, or a list of those. They lose
+    /// their queued packets and routing state, and their flows pause. Their apps keep running.
     pub node_down: Option<Selector>,
+    /// The nodes to switch on again after a `node_down`: a node, a group, a network, `all`, or a
+    /// list of those.
     pub node_up: Option<Selector>,
 }
 
+/// The two ends of a set of links, `[a, b]`. Each end is a node, a group, a network, `all`, or a
+/// list of those.
 #[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "two ends, such as [a, b]")]
 pub struct Ends(pub Selector, pub Selector);
 
+/// Which nodes a `move` event moves, where to, and how fast.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MoveSpec {
+    /// The nodes to move: a node, a group, a network, `all`, or a list of those.
     pub node: Selector,
+    /// The position to move to, `[x, y]` or `[x, y, z]` in metres.
     #[serde(alias = "position")]
     pub to: Point,
+    /// How fast the nodes travel, such as `30km/h`. Without a speed, they arrive at once.
     pub speed: Option<Speed>,
 }
 
-/// Faults that come at random, and the same for one seed.
+/// Faults that happen at random times. One seed always gives the same faults.
 #[derive(Deserialize, Default, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ChaosSpec {
+    /// When random faults may begin, in model time from the start of the run. The default is `0s`.
     pub start: Instant,
-    /// All faults are over by then.
+    /// When all random faults are over, in model time from the start of the run. By default faults
+    /// go on until the end of the run.
     pub stop: Option<Instant>,
+    /// Random node restarts. Each fault switches one node off, and the node comes back without its
+    /// routing state.
     pub restarts: Option<FaultSpec>,
+    /// Random link flaps. Each fault cuts one link for a while.
     pub flaps: Option<FaultSpec>,
+    /// Random partitions. Each fault cuts a quarter to a half of the nodes off from the rest for a
+    /// while.
     pub partitions: Option<FaultSpec>,
 }
 
+/// How often one kind of random fault happens, how long it lasts, and which nodes it can hit.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FaultSpec {
-    /// Among all its nodes together.
+    /// The mean rate of faults, such as `4/min`, for all of `nodes` together. Faults arrive as a
+    /// Poisson process.
     pub rate: Rate,
-    /// One time, or the shortest and the longest.
+    /// How long each fault lasts: one time, or `[shortest, longest]` for a random time in that
+    /// range. The default is `10s`.
     #[serde(default = "default_lasts")]
     pub lasts: OneOrMany<Duration>,
+    /// The nodes that the faults can hit: a node, a group, a network, or a list of those. The
+    /// default is `all`.
     pub nodes: Option<Selector>,
 }
 
@@ -205,12 +353,14 @@ fn default_lasts() -> OneOrMany<Duration> {
     OneOrMany(vec![Duration::from_secs(10)])
 }
 
+/// The rotation of log files and packet captures. A full `FILE` is renamed to `FILE.1`, the
+/// previous `FILE.1` to `FILE.2`, and so on.
 #[derive(Deserialize, Clone, Copy, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Rotation {
-    /// The most that one file holds.
+    /// The size at which a file is rotated, at least 1kB. The default is 64MB.
     pub size: Size,
-    /// How many older files are kept.
+    /// How many old files are kept beside the current file. The default is 4.
     pub keep: u16,
 }
 

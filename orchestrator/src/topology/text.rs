@@ -1,4 +1,4 @@
-//! Reads topologies and studies, however their editor saved them.
+//! Reads the text of a topology or study file, whichever encoding and line endings it has.
 
 use std::path::Path;
 
@@ -6,10 +6,11 @@ use hoplab_formats::Warnings;
 
 use crate::error::InputError;
 
-/// A topology of ten thousand nodes, each written out, is a twentieth of this.
+/// The size limit of a file. A topology that lists ten thousand nodes one by one takes about a
+/// twentieth of this.
 const LIMIT_MIB: u64 = 32;
 
-/// The file's text with `\n` line ends.
+/// Returns the file's text with `\n` line endings, and logs any warnings about its encoding.
 pub fn read(path: &Path) -> Result<String, InputError> {
     let mut warnings = Warnings::default();
     let text =

@@ -1,4 +1,4 @@
-//! What is legal in a topology, and probably not what its author meant.
+//! Warnings about what is valid in a topology, but probably not what its author meant.
 
 use hoplab_proto::{Instant, NetworkId};
 use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
@@ -8,8 +8,10 @@ use super::offered_load::{self, Sender};
 use super::plan::Plan;
 use crate::common::format::bit_rate;
 
-const MOST_NAMED: usize = 5;
+/// The most nodes that one warning lists, and the most events that are warned about.
+const MAX_LISTED: usize = 5;
 
+/// Returns all warnings about a plan, each as one line for the user.
 pub fn warnings(plan: &Plan) -> Vec<String> {
     let mut warnings = Vec::from_iter(plan.files.warnings.iter().cloned());
     overloads(plan, &mut warnings);
@@ -21,7 +23,7 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     let late = plan.medium.events.iter().filter(|event| event.at >= plan.end());
     warnings.extend(
         late.map(|event| format!("the event at {} comes when the run is over", event.at))
-            .take(MOST_NAMED),
+            .take(MAX_LISTED),
     );
     warnings
 }
@@ -31,8 +33,9 @@ pub fn log_warnings(plan: &Plan) {
     warnings(plan).iter().for_each(|warning| tracing::warn!("{warning}"));
 }
 
-fn some_of(names: &[String]) -> String {
-    match names.split_at_checked(MOST_NAMED) {
+/// Joins the first few names with commas, and says how many more there are.
+fn list_names(names: &[String]) -> String {
+    match names.split_at_checked(MAX_LISTED) {
         Some((first, rest)) if !rest.is_empty() => {
             format!("{} and {} more", first.join(", "), rest.len())
         }
@@ -40,13 +43,15 @@ fn some_of(names: &[String]) -> String {
     }
 }
 
+/// Warns where the flows offer more traffic than a network, or one node on it, can carry.
 fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
     let (senders, totals) = offered_load::peaks(plan);
     for (id, total) in totals {
         let network = &plan.medium.networks[id.index()];
-        let (name, all, one) = (&network.name, network.user_rate().0, network.station_rate().0);
-        let over = senders.iter().filter(|((on, _), load)| *on == id && **load > one);
-        let over: Vec<_> = over
+        let (name, capacity, per_node) =
+            (&network.name, network.user_rate().0, network.station_rate().0);
+        let overloaded = senders.iter().filter(|((on, _), load)| *on == id && **load > per_node);
+        let overloaded: Vec<_> = overloaded
             .map(|((_, sender), load)| match sender {
                 Sender::Node(node) => {
                     format!("{} ({})", plan.nodes[node.index()].name, bit_rate(*load))
@@ -58,27 +63,29 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
                 ),
             })
             .collect();
-        if total > all && !network.reuses_space() {
+        if total > capacity && !network.reuses_space() {
             warnings.push(format!(
-                "traffic on `{name}` is above capacity: at least {}, of {}",
+                "traffic on `{name}` is above capacity: at least {} offered, and {} available",
                 bit_rate(total),
-                bit_rate(all)
+                bit_rate(capacity)
             ));
-        } else if !over.is_empty() {
+        } else if !overloaded.is_empty() {
             warnings.push(format!(
                 "traffic on `{name}` is above one node's capacity of {}: {}",
-                bit_rate(one),
-                some_of(&over)
+                bit_rate(per_node),
+                list_names(&overloaded)
             ));
         }
     }
 }
 
+/// Warns of empty networks, nodes that hear nobody or have no position, and settings that do not
+/// suit a network.
 fn networks(plan: &Plan, warnings: &mut Vec<String>) {
     let mut channel = ChannelModel::at(&plan.medium, Instant::ZERO);
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let (name, members) = (&network.name, &network.members);
-        let (mut deaf, mut unplaced) = (Vec::new(), Vec::new());
+        let (mut isolated, mut unplaced) = (Vec::new(), Vec::new());
         for &node in members {
             let mut others = members.iter().filter(|&&other| other != node);
             let site = &plan.medium.sites[node.index()];
@@ -87,7 +94,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
                     Link::measure(plan, &mut channel, Instant::ZERO, id, other, node).is_usable
                 })
             {
-                deaf.push(site.name.clone());
+                isolated.push(site.name.clone());
             }
             if site.position.is_none() && site.mobility.is_none() && site.step == Default::default()
             {
@@ -97,9 +104,10 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         if members.is_empty() {
             warnings.push(format!("network `{name}` has no nodes"));
         }
-        if !deaf.is_empty() {
-            let verb = if deaf.len() == 1 { "hears" } else { "hear" };
-            warnings.push(format!("{} {verb} nobody on `{name}` at the start", some_of(&deaf)));
+        if !isolated.is_empty() {
+            let verb = if isolated.len() == 1 { "hears" } else { "hear" };
+            warnings
+                .push(format!("{} {verb} nobody on `{name}` at the start", list_names(&isolated)));
         }
         let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
         if unplaced.len() > 1
@@ -110,7 +118,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             )
         {
             warnings
-                .push(format!("{} have no position, and all stand at [0, 0]", some_of(&unplaced)));
+                .push(format!("{} have no position, and are all at [0, 0]", list_names(&unplaced)));
         }
         let mutes = |node: &hoplab_proto::NodeId| {
             plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute)
@@ -123,8 +131,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         }
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
         if needed > network.phy.threshold() && !is_wire {
-            let advice =
-                "raise `phy.bandwidth` or `phy.capacity_threshold`, or its range is too good";
+            let advice = "raise `phy.bandwidth` or `phy.capacity_threshold`, or the modelled range will be too long";
             warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));
         }
     }

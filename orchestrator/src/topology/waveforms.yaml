@@ -1,7 +1,8 @@
-# The waveform presets. A network's own keys are laid over these.
+# The waveform presets. A network's own keys override the values here.
 #
-# The slotted ones are those of the FOI report's appendix C. `overhead` is what its user rates leave
-# of a slot. The number of channels and the queue limits are our own choice.
+# The TDMA and SCB presets follow appendix C of the FOI report. `overhead` is the part of a slot
+# that is left over at the report's user rates. The number of channels and the queue limits are
+# hoplab's own choice.
 
 wb-tdma:
   phy: &wideband
@@ -53,8 +54,9 @@ mb-scb:
   mac: { <<: *mediumband-slots, model: scb, reuse_distance: 4, adaptive: false }
   link: *discovery
 
-# The timing is the standard's, with long preambles. The receiver needs the capacity that its rate
-# takes of the bandwidth, after the implementation loss, during the whole of a frame.
+# The 802.11 presets use the standard's timing, with long preambles. To decode a frame, the receiver
+# needs a capacity of `rate` / `bandwidth`, after the implementation loss, for the whole length of
+# the frame.
 802.11b:
   phy: &wifi
     frequency: 2.437GHz
@@ -96,7 +98,8 @@ mb-scb:
   mac: { <<: *dcf, slot: 9us, sifs: 16us, preamble: 20us, symbol: 4us, cw_min: 15, access_overhead: 185us }
   link: *direct
 
-# Of `phy`, only the rate matters, unless a `matrix` says who is connected to whom.
+# A wire uses only `rate` from `phy`. The other `phy` values matter only if the network's
+# propagation is a `matrix`, which says who is connected to whom.
 wire:
   phy: { <<: *wideband, rate: 100Mbit/s }
   hopping: *one-channel

@@ -192,7 +192,7 @@ async fn figures(State(handle): State<LabHandle>) -> Response {
         let pdr = traffic.received.saturating_sub(received) as f64 / traffic.expected.saturating_sub(expected) as f64;
         let lost = summary.traffic.lost.iter().filter(|(_, count)| **count > 0);
         let losses = lost.map(|(key, count)| json!({ "key": key, "count": count, "words": causes::explain(key) }));
-        Json(json!({ "pdr": pdr, "host": summary.host, "losses": Vec::from_iter(losses), "recent": recent.map(|it| it.moments()) }))
+        Json(json!({ "pdr": pdr, "host": summary.host, "losses": Vec::from_iter(losses), "recent": recent.map(|it| it.complete_seconds()) }))
     });
     respond(figures.await)
 }

@@ -1,4 +1,5 @@
-//! Gives the members of each network with `propagation: eel` their NEMs, and tries its file.
+//! Checks the networks with `propagation: eel`, whose path losses come from an EMANE event log
+//! (EEL). Each member of such a network is matched to a NEM, which is EMANE's name for a radio.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -6,18 +7,21 @@ use std::ops::RangeInclusive;
 use hoplab_proto::{Instant, OneOrMany};
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig};
 
-use super::{ids, library};
+use super::{cache, ids};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-/// The matrix of losses is held whole.
+/// The most members of a network with recorded losses. The emulator holds the full matrix of losses
+/// in memory.
 const MAX_MEMBERS: usize = 4096;
 
-/// `nems` are those that the sites have from their movement.
+/// Sets the `ids` of each EEL network in `medium`, and checks its file for `period`. `nems` has,
+/// for each site, the NEM id that the site got from an EEL movement file. A network without an
+/// `ids` key uses those ids if all of its members have one.
 pub fn check(
     document: &Node,
     nems: &[Option<String>],
-    stretch: &RangeInclusive<Instant>,
+    period: &RangeInclusive<Instant>,
     medium: &mut MediumConfig,
     warnings: &mut BTreeSet<String>,
 ) -> Result<(), InputError> {
@@ -31,36 +35,42 @@ pub fn check(
         document.require(
             !jammed.contains(&network.band),
             &path,
-            "has no losses for the jammers on its band",
+            "cannot have jammers on its band, because an EEL file has no losses for jammers",
         )?;
         document.require(
             count <= MAX_MEMBERS,
             &path,
-            format!("is for at most {MAX_MEMBERS} members"),
+            format!("supports at most {MAX_MEMBERS} members with an EEL file"),
         )?;
         let locate = |problem| document.locate(&format!("{path}.file"), problem);
         let known = Vec::from_iter(
-            library::nems(&config.file, warnings).map_err(locate)?.iter().map(u32::to_string),
+            cache::nems(&config.file, warnings).map_err(locate)?.iter().map(u32::to_string),
         );
         let known = Vec::from_iter(known.iter().map(String::as_str));
         let by_movement =
             || network.members.iter().map(|node| nems[node.index()].clone()).collect::<Option<_>>();
         let listed = config.ids.take().or_else(|| by_movement().map(OneOrMany));
-        let places = ids::choose(document, &path, listed.as_ref(), &known, count)?;
-        if let Some(twice) = (0..count).find(|&member| places[..member].contains(&places[member])) {
-            let problem =
-                InputError::new(format!("two members would both be nem:{}", known[places[twice]]));
-            return Err(document
-                .locate(&format!("{path}.ids"), problem.help("give each its own with `ids`")));
+        let indices = ids::choose(document, &path, listed.as_ref(), &known, count)?;
+        if let Some(duplicate) =
+            (0..count).find(|&member| indices[..member].contains(&indices[member]))
+        {
+            let problem = InputError::new(format!(
+                "two members would both be nem:{}",
+                known[indices[duplicate]]
+            ));
+            return Err(document.locate(
+                &format!("{path}.ids"),
+                problem.help("use `ids` to give each member a different NEM"),
+            ));
         }
-        config.ids = Some(OneOrMany(places.iter().map(|&place| known[place].into()).collect()));
-        for &member in library::rehearse(config, network.phy.frequency, stretch, warnings)
+        config.ids = Some(OneOrMany(indices.iter().map(|&index| known[index].into()).collect()));
+        for &member in cache::check_losses(config, network.phy.frequency, period, warnings)
             .map_err(locate)?
             .iter()
         {
-            let (file, id) = (config.file.display(), known[places[member]]);
+            let (file, id) = (config.file.display(), known[indices[member]]);
             warnings.insert(format!(
-                "{file}: nem:{id} has no loss to any member of `{}`",
+                "{file}: nem:{id} has no path loss to any member of `{}`",
                 network.name
             ));
         }

@@ -1,7 +1,7 @@
-//! The files that a topology names: movement traces, path losses and terrain.
+//! Loads and checks the files that a topology refers to: movement traces, path losses and terrain.
 
+mod cache;
 mod ids;
-mod library;
 mod losses;
 mod movement;
 mod paths;
@@ -16,28 +16,29 @@ use hoplab_radio_emulator::MediumConfig;
 
 use crate::error::InputError;
 use crate::topology::yaml::Node;
-pub use library::inspect_losses;
-pub use paths::anchor_paths;
+pub use cache::inspect_losses;
+pub use paths::make_paths_absolute;
 
-/// What reading them has shown.
+/// The files that a topology refers to, and the warnings from reading them.
 pub struct Files {
-    /// All of them, for the containers that need them.
+    /// The absolute path of every file or directory, so that containers can mount them.
     pub paths: BTreeSet<PathBuf>,
+    /// The warnings, each of which starts with the path of its file.
     pub warnings: BTreeSet<String>,
 }
 
-/// Reads and checks the files for a stretch of the run, and puts what the medium needs of them into
-/// its config. `keys` are the places of the sites in the document.
+/// Reads and checks the files for `period` of the run, and puts what the emulator needs from them
+/// into `medium`. `site_paths` has the dotted path of each site in `document`, such as `nodes.hq`.
 pub fn load(
     document: &Node,
-    keys: &[String],
-    stretch: RangeInclusive<Instant>,
+    site_paths: &[String],
+    period: RangeInclusive<Instant>,
     medium: &mut MediumConfig,
 ) -> Result<Files, InputError> {
     let mut warnings = BTreeSet::new();
-    let nems = movement::load(document, keys, *stretch.end(), medium, &mut warnings)?;
-    losses::check(document, &nems, &stretch, medium, &mut warnings)?;
-    terrain::check(document, &stretch, medium)?;
+    let nems = movement::load(document, site_paths, *period.end(), medium, &mut warnings)?;
+    losses::check(document, &nems, &period, medium, &mut warnings)?;
+    terrain::check(document, &period, medium)?;
     let traces =
         medium.sites.iter().filter_map(|site| Some(&site.mobility.as_ref()?.trace()?.1.file));
     let others = medium.networks.iter().filter_map(|network| network.propagation.path());

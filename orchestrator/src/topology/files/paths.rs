@@ -1,10 +1,12 @@
-//! Makes the files' paths absolute, so that the copy of a topology in a run directory means the same.
+//! Makes the paths of a topology's input files absolute, so that the copy of the topology in a run
+//! directory refers to the same files.
 
 use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-pub fn anchor_paths(document: &mut Node, folder: &Path) {
+/// Makes the paths in all `mobility` and `propagation` settings absolute, relative to `folder`.
+pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     for (section, model) in
         [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
     {

@@ -1,4 +1,4 @@
-//! Looks, before a run, for the tiles that it will need.
+//! Checks before a run that the terrain tiles it will need are present and readable.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -11,14 +11,17 @@ use hoplab_radio_emulator::{ChannelModel, MediumConfig, PropagationConfig};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-/// The moments at which the sites are looked at, and the longest time that those are spread over.
-/// A tile that this misses fails the run when it is needed.
-const MOMENTS: u64 = 200;
-const LONGEST: Duration = Duration::from_secs(86_400);
+/// The number of steps in which the nodes' positions are sampled. If the sampling misses a tile
+/// that is absent, the run fails when it needs that tile.
+const STEPS: u64 = 200;
+/// The longest time that the samples are spread over, for very long or endless runs.
+const MAX_PERIOD: Duration = Duration::from_secs(86_400);
 
+/// Reads the tiles under and between the members of each network with `propagation: terrain`, at
+/// sampled instants of `period`.
 pub fn check(
     document: &Node,
-    stretch: &RangeInclusive<Instant>,
+    period: &RangeInclusive<Instant>,
     medium: &MediumConfig,
 ) -> Result<(), InputError> {
     for network in &medium.networks {
@@ -27,17 +30,18 @@ pub fn check(
         let problem = InputError::new("terrain needs to know where on earth the topology is")
             .help("add `origin: [latitude, longitude]` at the top level");
         let frame = Frame::new(medium.origin.ok_or_else(|| document.locate(&path, problem))?);
-        let (mut tiles, mut field) =
-            (Tiles::new(&config.tiles), ChannelModel::at(medium, *stretch.start()));
-        for moment in 0..=MOMENTS {
-            let now = *stretch.start()
-                + (*stretch.end() - *stretch.start()).min(LONGEST) * moment / MOMENTS;
-            let places = network.members.iter().map(|&node| field.position(now, node));
-            let places = places.map(|at| frame.geographic([at.x, at.y]));
-            // One site stands for all on its tile.
-            let places = BTreeMap::from_iter(places.map(|place| (srtm::corner(place), place)));
+        let (mut tiles, mut channel) =
+            (Tiles::new(&config.tiles), ChannelModel::at(medium, *period.start()));
+        for step in 0..=STEPS {
+            let now =
+                *period.start() + (*period.end() - *period.start()).min(MAX_PERIOD) * step / STEPS;
+            let positions = network.members.iter().map(|&node| channel.position(now, node));
+            let positions = positions.map(|at| frame.geographic([at.x, at.y]));
+            // One position per tile is enough to find the tiles that paths cross.
+            let positions =
+                BTreeMap::from_iter(positions.map(|position| (srtm::corner(position), position)));
             for (&from, &to) in
-                places.values().flat_map(|from| places.values().map(move |to| (from, to)))
+                positions.values().flat_map(|from| positions.values().map(move |to| (from, to)))
             {
                 tiles
                     .profile([from, to], 64, &mut Vec::new())

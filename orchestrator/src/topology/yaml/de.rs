@@ -1,7 +1,8 @@
-//! Gives the tree its types, through serde, placing every error on the way out.
+//! A serde deserialiser over the YAML tree, which attaches a source location to every error.
 //!
-//! An enum with settings is a mapping whose `model` or `protocol` key names the variant. serde's own
-//! tagged enums would buffer the mapping, and lose its places.
+//! An enum with settings is written as a mapping whose `model` or `protocol` key names the variant.
+//! That is handled here because serde's own internally tagged enums would buffer the mapping and
+//! lose its source locations.
 
 use std::str::FromStr;
 
@@ -13,14 +14,18 @@ use crate::error::{InputError, Origin};
 type Result<T> = std::result::Result<T, InputError>;
 
 impl Node {
+    /// Deserialises this node into `T`. An error points at the value or key that caused it.
     pub fn typed<T: DeserializeOwned>(&self) -> Result<T> {
-        self.feed(std::marker::PhantomData)
+        self.deserialize_with(std::marker::PhantomData)
     }
 
-    fn feed<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value> {
+    /// Deserialises this node with `seed`, and points any error that has no location yet at the
+    /// node.
+    fn deserialize_with<'de, S: DeserializeSeed<'de>>(&self, seed: S) -> Result<S::Value> {
         seed.deserialize(self).map_err(|problem| problem.at(&self.origin))
     }
 
+    /// The error for a node that is not what the type expects.
     fn mismatch(&self, expected: &str) -> InputError {
         let found = match &self.value {
             Value::Null => de::Unexpected::Unit,
@@ -31,6 +36,7 @@ impl Node {
         InputError::invalid_type(found, &expected)
     }
 
+    /// Parses this node as a scalar, ignoring case. `expected` describes `T` for the error message.
     fn parsed<T: FromStr>(&self, expected: &str) -> Result<T> {
         self.text()
             .and_then(|text| text.to_ascii_lowercase().parse().ok())
@@ -148,19 +154,22 @@ impl<'de> de::Deserializer<'de> for &Node {
     }
 }
 
+/// The remaining items of a list that is being deserialised.
 struct Items<'a>(std::slice::Iter<'a, Node>);
 
 impl<'de> de::SeqAccess<'de> for Items<'_> {
     type Error = InputError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
-        self.0.next().map(|item| item.feed(seed)).transpose()
+        self.0.next().map(|item| item.deserialize_with(seed)).transpose()
     }
 }
 
-/// The entries of a mapping, without its tag.
+/// The remaining entries of a mapping that is being deserialised, without its `model` or `protocol`
+/// key if that named an enum's variant.
 struct Entries<'a> {
     rest: std::vec::IntoIter<(&'a String, &'a (Origin, Node))>,
+    /// The value of the key that serde has just read.
     value: Option<&'a Node>,
 }
 
@@ -184,10 +193,11 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
-        self.value.take().expect("serde asks for a key before its value").feed(seed)
+        self.value.take().expect("serde asks for a key before its value").deserialize_with(seed)
     }
 }
 
+/// An enum that is being deserialised: the node that names the variant, and the variant's settings.
 struct Variant<'a> {
     name: &'a Node,
     settings: Entries<'a>,
@@ -198,7 +208,7 @@ impl<'de, 'a> de::EnumAccess<'de> for Variant<'a> {
     type Variant = Entries<'a>;
 
     fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, Entries<'a>)> {
-        Ok((self.name.feed(seed)?, self.settings))
+        Ok((self.name.deserialize_with(seed)?, self.settings))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Words serde's errors for somebody who writes YAML and knows nothing of Rust's types.
+//! Rephrases serde's errors for a user who writes YAML and knows nothing of Rust's types.
 
 use std::fmt::Display;
 

@@ -1,10 +1,12 @@
-//! Changes to the tree: `--set`, and defaults laid under what the user wrote.
+//! Edits the YAML tree: applies `--set` assignments, and fills in defaults where the user wrote
+//! nothing.
 
 use super::parse::parse_from;
 use super::tree::{Map, Node, Value};
 use crate::error::{InputError, Origin};
 
-/// The keys whose mapping may be written as the name of its kind alone, and the tag that names it.
+/// The keys that accept a shorthand, each with the tag that the shorthand stands for. For example,
+/// `link: direct` is short for `link: { model: direct }`.
 const SHORTHANDS: [(&str, &str); 5] = [
     ("routing", "protocol"),
     ("link", "model"),
@@ -13,7 +15,7 @@ const SHORTHANDS: [(&str, &str); 5] = [
     ("mac", "model"),
 ];
 
-/// Whether `key` is `pattern`, in which one `*` stands for any text.
+/// Whether `key` matches `pattern`, in which one `*` stands for any text.
 pub fn matches(pattern: &str, key: &str) -> bool {
     match pattern.split_once('*') {
         Some((before, after)) => key.strip_prefix(before).is_some_and(|rest| rest.ends_with(after)),
@@ -22,7 +24,7 @@ pub fn matches(pattern: &str, key: &str) -> bool {
 }
 
 impl Node {
-    /// Carries out a mapping from dotted paths to values.
+    /// Applies `changes`, a mapping from dotted paths to new values, in order.
     pub fn set_all(&mut self, changes: &Node) -> Result<(), InputError> {
         match &changes.value {
             Value::Null => Ok(()),
@@ -35,12 +37,13 @@ impl Node {
             }
         }
     }
-    /// Carries out one `path.to.key=value`.
+
+    /// Applies one assignment of the form `path.to.key=value`, where the value is YAML.
     pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
         let Some((path, _)) =
             assignment.split_once('=').filter(|(path, _)| !path.trim().is_empty())
         else {
-            return Err(InputError::new(format!("`--set {assignment}` names no key and value"))
+            return Err(InputError::new(format!("`--set {assignment}` needs a key and a value"))
                 .help("write --set path.to.key=value"));
         };
         let mut value = parse_from("--set", assignment, path.len() + 1)?;
@@ -50,7 +53,8 @@ impl Node {
         self.set_path(path.trim(), value, &origin)
     }
 
-    /// Puts `value` under a dotted path, making mappings on the way. Null removes what is there.
+    /// Sets the value at a dotted path, creating any mappings that are missing on the way. A null
+    /// value removes the key. `origin` is where the path was written, for error messages.
     pub fn set_path(&mut self, path: &str, value: Node, origin: &Origin) -> Result<(), InputError> {
         // The keys under `expect` are dotted paths themselves.
         let keys: Vec<_> = match path.strip_prefix("expect.") {
@@ -63,6 +67,8 @@ impl Node {
         self.put(&keys, value, origin).map_err(|problem| problem.at(origin))
     }
 
+    /// Sets the value at the path `keys` below this node. A key with `*` applies to every key that
+    /// it matches, and a number selects an item of a list.
     fn put(&mut self, keys: &[&str], value: Node, origin: &Origin) -> Result<(), InputError> {
         let [key, rest @ ..] = keys else {
             *self = value;
@@ -103,7 +109,7 @@ impl Node {
                     Some(index) => &mut items[index],
                     None => {
                         return Err(InputError::new(format!(
-                            "`{key}` is not a place, from 0, in this list of {}",
+                            "`{key}` is not an index of this list, which is numbered from 0 and has length {}",
                             items.len()
                         )));
                     }
@@ -111,7 +117,7 @@ impl Node {
             }
             _ => {
                 return Err(InputError::new(format!(
-                    "there can be no key `{key}` under a single value"
+                    "cannot set the key `{key}` under a single value"
                 )));
             }
         };
@@ -122,15 +128,16 @@ impl Node {
         child.put(rest, value, origin)
     }
 
-    /// Turns `olsr` into `{ TAG: olsr }`.
+    /// Turns a scalar such as `olsr` into the mapping `{ TAG: olsr }`. Other nodes stay as they
+    /// are.
     pub fn expand_shorthand(&mut self, tag: &str) {
         if let Value::Scalar(_) = self.value {
             *self = Self::single(tag, self);
         }
     }
 
-    /// Fills in all that this node leaves out. Defaults for another `model` or `protocol` than the
-    /// one it names do not apply.
+    /// Copies from `defaults`, recursively, every key that this node leaves out. If this node names
+    /// a different `model` or `protocol` than `defaults` does, nothing is copied.
     pub fn fill_from(&mut self, defaults: &Node) {
         if let Some((tag, kind)) = defaults.tag() {
             self.expand_shorthand(tag);
@@ -140,8 +147,8 @@ impl Node {
         }
         match (&mut self.value, &defaults.value) {
             (Value::Null, _) => self.value = defaults.value.clone(),
-            (Value::Map(own), Value::Map(theirs)) => {
-                for (key, entry) in theirs {
+            (Value::Map(own), Value::Map(defaults)) => {
+                for (key, entry) in defaults {
                     own.entry(key.clone())
                         .and_modify(|own| own.1.fill_from(&entry.1))
                         .or_insert_with(|| entry.clone());
@@ -151,7 +158,8 @@ impl Node {
         }
     }
 
-    /// Forgets where it was written, so that errors about it point at the user's text instead.
+    /// Removes the source locations from this tree, so that an error about one of its values points
+    /// at the nearest text that the user wrote.
     pub fn into_defaults(self) -> Self {
         Self::from_json(&self.to_json())
     }

@@ -1,22 +1,25 @@
-//! Writes the tree as YAML that reads back the same: short things on one line, long ones in blocks.
+//! Writes the tree as YAML that parses back to the same tree. Short lists and mappings go on one
+//! line, and long ones in block style.
 
 use super::tree::{Node, Value};
 
+/// The line length, in bytes, from which a list or mapping is written in block style.
 const WIDTH: usize = 100;
 
+/// Writes a scalar, in quotes unless it is sure to read back unchanged without them.
 fn scalar(text: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "._/+-".contains(c);
     let is_safe = text.chars().all(is_plain) && !text.ends_with(['-', '.']) && !text.is_empty();
     if is_safe && !text.eq_ignore_ascii_case("null") {
         text.into()
     } else {
-        // JSON's strings are YAML's too.
+        // A JSON string is also a valid YAML string.
         serde_json::Value::from(text).to_string()
     }
 }
 
 impl Node {
-    /// On one line.
+    /// Writes this node on one line, in YAML's flow style.
     pub fn to_flow(&self) -> String {
         match &self.value {
             Value::Null => "null".into(),
@@ -35,7 +38,7 @@ impl Node {
         }
     }
 
-    /// As a document.
+    /// Writes this node as a YAML document.
     pub fn to_yaml(&self) -> String {
         let mut text = String::new();
         self.write_block("", &mut text);

@@ -1,7 +1,8 @@
 //! YAML as a tree in which every value remembers where it was written.
 //!
-//! A topology is a file, changed by `--set` and filled in from presets, before it is typed and
-//! checked. Keeping the places through all of that lets any later error point at its line.
+//! A topology is parsed from a file, changed by `--set` and filled in from presets before it is
+//! deserialised and checked. The tree keeps source locations through all of those steps, so that an
+//! error at any stage can point at its line.
 
 mod de;
 mod de_error;

@@ -1,4 +1,5 @@
-//! Builds the tree from the parser's events, expanding aliases and merge keys within limits.
+//! Builds the tree from the YAML parser's events. Aliases and merge keys are expanded, within
+//! limits on depth and size.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -10,18 +11,21 @@ use saphyr_parser::{Event, Marker, Parser, ScalarStyle, Span, StrInput};
 use super::tree::{Map, Node, Value};
 use crate::error::{InputError, Origin};
 
-/// A topology nests about six deep.
+/// The deepest nesting that is accepted. A real topology nests about six levels deep.
 const MAX_DEPTH: usize = 64;
-/// Values in all, counting each use of an alias in full. Long scalars count as several.
+/// The most values in a document. Each use of an alias counts in full, so that a small file cannot
+/// expand without bound.
 const MAX_VALUES: usize = 2_000_000;
+/// A scalar counts towards `MAX_VALUES` once more for each this many bytes of its length.
 const BYTES_PER_VALUE: usize = 64;
 
-/// Reads the one document in `text`. Errors call the text `name`.
+/// Parses the single YAML document in `text`. `name` is the file name that errors show.
 pub fn parse(name: &str, text: &str) -> Result<Node, InputError> {
     parse_from(name, text, 0)
 }
 
-/// Reads the document that starts `skip` bytes into `text`.
+/// Parses the YAML document that starts `skip` bytes into `text`. Errors show all of `text`, which
+/// lets them quote a whole `--set` assignment.
 pub fn parse_from(name: &str, text: &str, skip: usize) -> Result<Node, InputError> {
     let mut builder = Builder {
         parser: Parser::new_from_str(&text[skip..]),
@@ -54,15 +58,18 @@ pub fn parse_from(name: &str, text: &str, skip: usize) -> Result<Node, InputErro
     }
 }
 
+/// The state of parsing one text into a tree.
 struct Builder<'a> {
     parser: Parser<'a, StrInput<'a>>,
     source: Arc<NamedSource<String>>,
-    /// Where each line starts.
+    /// The byte offset at which each line starts.
     lines: Vec<usize>,
-    /// The last line, column and offset looked up, so that a very long line is walked only once.
+    /// The line, column and byte offset that were looked up last, so that a very long line is
+    /// scanned only once.
     cursor: (usize, usize, usize),
-    /// Each anchor's node, and how many values it holds.
+    /// Each anchor's node and the number of values in it, by the parser's id for the anchor.
     anchors: HashMap<usize, (Node, usize)>,
+    /// The number of values so far, counted as for `MAX_VALUES`.
     values: usize,
 }
 
@@ -75,6 +82,7 @@ fn depth_of(node: &Node) -> usize {
 }
 
 impl<'a> Builder<'a> {
+    /// Converts the parser's line and column, which counts characters, to a byte offset.
     fn offset(&mut self, marker: Marker) -> usize {
         let text = self.source.inner();
         let (line, column) = (marker.line(), marker.col());
@@ -102,14 +110,15 @@ impl<'a> Builder<'a> {
                 let at = self.offset(*error.marker()).min(self.source.inner().trim_end().len());
                 let problem = InputError::new(format!("this is not valid YAML: {}", error.info()))
                     .at(&self.origin(at..at));
-                Err(match pasting_fault(self.source.inner()) {
-                    Some(fault) => problem.help(fault),
+                Err(match copy_paste_hint(self.source.inner()) {
+                    Some(hint) => problem.help(hint),
                     None => problem,
                 })
             }
         }
     }
 
+    /// Builds the node that starts with `event`, consuming the events of its children.
     fn node(&mut self, event: Event, span: Span, depth: usize) -> Result<Node, InputError> {
         let (start, stop) = (self.offset(span.start), self.offset(span.end));
         let mut origin = self.origin(start..stop.max(start));
@@ -124,36 +133,35 @@ impl<'a> Builder<'a> {
         };
         if self.values > MAX_VALUES {
             return Err(InputError::new(format!(
-                "with aliases expanded, this passes the limit of {MAX_VALUES} values"
+                "with aliases expanded, this exceeds the limit of {MAX_VALUES} values"
             ))
             .at(&origin));
         }
-        let (value, anchor, end) =
-            match event {
-                _ if depth > MAX_DEPTH => return Err(too_deep()),
-                Event::Alias(anchor) => {
-                    return match self.anchors.get(&anchor) {
-                        Some((node, _)) if depth + depth_of(node) > MAX_DEPTH => Err(too_deep()),
-                        Some((node, _)) => Ok(node.clone()),
-                        None => Err(InputError::new("an alias cannot stand inside its own anchor")
-                            .at(&origin)),
-                    };
-                }
-                Event::Scalar(text, style, anchor, _) => {
-                    let is_null = style == ScalarStyle::Plain
-                        && matches!(&*text, "" | "~" | "null" | "Null" | "NULL");
-                    (if is_null { Value::Null } else { Value::Scalar(text.into()) }, anchor, span)
-                }
-                Event::SequenceStart(anchor, _) => {
-                    let (items, end) = self.list(depth + 1)?;
-                    (Value::List(items), anchor, end)
-                }
-                Event::MappingStart(anchor, _) => {
-                    let (map, end) = self.map(depth + 1)?;
-                    (Value::Map(map), anchor, end)
-                }
-                _ => return Err(InputError::new("this is not valid YAML").at(&origin)),
-            };
+        let (value, anchor, end) = match event {
+            _ if depth > MAX_DEPTH => return Err(too_deep()),
+            Event::Alias(anchor) => {
+                return match self.anchors.get(&anchor) {
+                    Some((node, _)) if depth + depth_of(node) > MAX_DEPTH => Err(too_deep()),
+                    Some((node, _)) => Ok(node.clone()),
+                    None => Err(InputError::new("an alias cannot be used inside its own anchor")
+                        .at(&origin)),
+                };
+            }
+            Event::Scalar(text, style, anchor, _) => {
+                let is_null = style == ScalarStyle::Plain
+                    && matches!(&*text, "" | "~" | "null" | "Null" | "NULL");
+                (if is_null { Value::Null } else { Value::Scalar(text.into()) }, anchor, span)
+            }
+            Event::SequenceStart(anchor, _) => {
+                let (items, end) = self.list(depth + 1)?;
+                (Value::List(items), anchor, end)
+            }
+            Event::MappingStart(anchor, _) => {
+                let (map, end) = self.map(depth + 1)?;
+                (Value::Map(map), anchor, end)
+            }
+            _ => return Err(InputError::new("this is not valid YAML").at(&origin)),
+        };
         if end.end.line() == span.start.line() {
             let stop = self.offset(end.end);
             origin = self.origin(start..stop.max(start));
@@ -175,6 +183,8 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Builds a mapping, and returns it with the span of its end. Its own keys win over keys merged
+    /// with `<<`, and an earlier merge wins over a later one.
     fn map(&mut self, depth: usize) -> Result<(Map, Span), InputError> {
         let (mut map, mut merged) = (Map::new(), Vec::new());
         let end = loop {
@@ -184,7 +194,7 @@ impl<'a> Builder<'a> {
             };
             let (event, span) = self.next()?;
             let mut value = self.node(event, span, depth)?;
-            // A block has no one place of its own, and its key is the best name for it.
+            // A block mapping or list has an empty span, so errors about it point at its key.
             if value.origin.0.as_ref().is_none_or(|(_, range)| range.is_empty()) {
                 value.origin = key.origin.clone();
             }
@@ -218,14 +228,15 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// What copying from a page may have left in a text. The parser trips over it only some lines later.
-fn pasting_fault(text: &str) -> Option<String> {
+/// Looks for what copying from a web page often leaves in a text, a non-ASCII space or a Markdown
+/// fence, and returns a hint about it. The parser itself reports an error only some lines later.
+fn copy_paste_hint(text: &str) -> Option<String> {
     text.lines().zip(1..).find_map(|(line, number)| {
         let code = line.split('#').next()?;
         let odd_space = code.chars().find(|char| char.is_whitespace() && !char.is_ascii());
         match odd_space.map(u32::from) {
             Some(space) => Some(format!(
-                "line {number} has U+{space:04X}, which looks like a space but is none to YAML"
+                "line {number} has U+{space:04X}, which looks like a space but is not a space in YAML"
             )),
             None => code
                 .starts_with("```")

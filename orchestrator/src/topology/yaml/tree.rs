@@ -1,20 +1,23 @@
-//! The tree, and finding places in it.
+//! The YAML tree's types, and the methods that point an error at a location in the source text.
 
 use hoplab_proto::ConfigError;
 use indexmap::IndexMap;
 
 use crate::error::{InputError, Origin};
 
-/// The keys that say which kind of thing a mapping describes.
+/// The tags: the keys that say which variant a mapping describes, as in `{ model: egli }`.
 pub const TAGS: [&str; 2] = ["model", "protocol"];
 
+/// A YAML value, and where it was written. This is a node of the tree, not of a radio network.
 #[derive(Debug, Clone, Default)]
 pub struct Node {
     pub value: Value,
+    /// The value's source location. A value that came from a preset has none.
     pub origin: Origin,
 }
 
-/// Scalars stay text until a type asks for them, so `none`, `no` and `802.11b` mean what they say.
+/// The content of a [`Node`]. A scalar stays text until it is deserialised, so YAML's implicit
+/// typing cannot misread values such as `none`, `no` and `802.11b`.
 #[derive(Debug, Clone, Default)]
 pub enum Value {
     #[default]
@@ -24,7 +27,8 @@ pub enum Value {
     Map(Map),
 }
 
-/// Each key with its own place, and its value.
+/// A mapping, in the order in which it was written. Each key has its own source location, and a
+/// value.
 pub type Map = IndexMap<String, (Origin, Node)>;
 
 impl From<Value> for Node {
@@ -38,6 +42,7 @@ impl Node {
         Value::Scalar(text.to_string()).into()
     }
 
+    /// The text of a scalar, or `None` for any other node.
     pub fn text(&self) -> Option<&str> {
         match &self.value {
             Value::Scalar(text) => Some(text),
@@ -45,6 +50,7 @@ impl Node {
         }
     }
 
+    /// The value of a mapping's key, or the item of a list whose index is `key`.
     pub fn get(&self, key: &str) -> Option<&Node> {
         match &self.value {
             Value::Map(map) => map.get(key).map(|entry| &entry.1),
@@ -53,6 +59,7 @@ impl Node {
         }
     }
 
+    /// The value of a mapping's key. Unlike [`get`](Self::get), this does not look into lists.
     pub fn get_mut(&mut self, key: &str) -> Option<&mut Node> {
         match &mut self.value {
             Value::Map(map) => map.get_mut(key).map(|entry| &mut entry.1),
@@ -60,7 +67,7 @@ impl Node {
         }
     }
 
-    /// A mapping with one key, which takes its value's place.
+    /// Builds the mapping `{ key: value }`, with the source location of `value`.
     pub fn single(key: &str, value: &Node) -> Self {
         Self {
             value: Value::Map(Map::from([(key.into(), (value.origin.clone(), value.clone()))])),
@@ -68,29 +75,30 @@ impl Node {
         }
     }
 
-    /// The keys and values of a mapping.
+    /// The keys and values of a mapping. Any other node has none.
     pub fn entries(&self) -> impl Iterator<Item = (&String, &Node)> {
         let map = if let Value::Map(map) = &self.value { Some(map) } else { None };
         map.into_iter().flatten().map(|(key, entry)| (key, &entry.1))
     }
 
-    /// The values of a mapping.
+    /// The values of a mapping. Any other node has none.
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Node> {
         let map = if let Value::Map(map) = &mut self.value { Some(map) } else { None };
         map.into_iter().flat_map(|map| map.values_mut().map(|entry| &mut entry.1))
     }
 
-    /// The items of a list.
+    /// The items of a list. Any other node has none.
     pub fn items_mut(&mut self) -> impl Iterator<Item = &mut Node> {
         if let Value::List(items) = &mut self.value { items.iter_mut() } else { [].iter_mut() }
     }
 
-    /// The tag's key, and the node that names the kind.
+    /// The mapping's tag (`model` or `protocol`) and the tag's value, if it has a tag.
     pub fn tag(&self) -> Option<(&'static str, &Node)> {
         TAGS.into_iter().find_map(|key| Some((key, self.get(key)?)))
     }
 
-    /// The nearest place to a dotted path that the user wrote, rather than a preset.
+    /// Follows a dotted path as far as it exists. Returns the node reached, and the location of the
+    /// last node on the way that the user wrote, as opposed to a preset.
     fn nearest(&self, path: &str) -> (&Node, Origin) {
         let (mut node, mut origin) = (self, Origin::default());
         for key in path.split('.') {
@@ -103,12 +111,13 @@ impl Node {
         (node, origin)
     }
 
-    /// Points a problem at the value under a dotted path.
+    /// Points an error at the value at a dotted path, or at the nearest enclosing value that the
+    /// user wrote.
     pub fn locate(&self, path: &str, problem: InputError) -> InputError {
         problem.at(&self.nearest(path).1)
     }
 
-    /// Points a problem at a key of the mapping under a dotted path.
+    /// Points an error at `key` itself, in the mapping at a dotted path.
     pub fn locate_key(&self, path: &str, key: &str, problem: InputError) -> InputError {
         match &self.nearest(path).0.value {
             Value::Map(map) if map.contains_key(key) => problem.at(&map[key].0),
@@ -116,7 +125,8 @@ impl Node {
         }
     }
 
-    /// Places the outcome of validating the config under a dotted path.
+    /// Converts the result of validating the config at a dotted path. The error names the full path
+    /// of the offending key, and points at its value.
     pub fn check(&self, path: &str, outcome: Result<(), ConfigError>) -> Result<(), InputError> {
         outcome.map_err(|ConfigError { key, problem }| {
             let path = if path.is_empty() { key } else { format!("{path}.{key}") };
@@ -124,7 +134,8 @@ impl Node {
         })
     }
 
-    /// Fails at a dotted path unless `holds`.
+    /// Fails unless `holds` is true. The message is the dotted path followed by `problem`, such as
+    /// "must be above zero", and the error points at the value at that path.
     pub fn require(
         &self,
         holds: bool,
@@ -134,7 +145,8 @@ impl Node {
         self.check("", hoplab_proto::require(holds, path, problem))
     }
 
-    /// A tree of defaults. Nulls in mappings are left out.
+    /// Builds a tree without source locations from JSON, for use as defaults. Keys whose value is
+    /// null are left out.
     pub fn from_json(json: &serde_json::Value) -> Self {
         use serde_json::Value as Json;
         Self::from(match json {
@@ -154,7 +166,7 @@ impl Node {
         })
     }
 
-    /// As JSON, with every scalar a string.
+    /// Converts the tree to JSON, in which every scalar becomes a string.
     pub fn to_json(&self) -> serde_json::Value {
         match &self.value {
             Value::Null => serde_json::Value::Null,

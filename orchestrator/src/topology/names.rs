@@ -1,4 +1,5 @@
-//! The nodes that the groups expand to, and what a selector means among them.
+//! Expands a topology's groups into single nodes, gives nodes and networks their ids, and resolves
+//! selectors (names of nodes, groups and networks) to node ids.
 
 use hoplab_proto::{NetworkId, NodeId};
 use indexmap::IndexMap;
@@ -7,29 +8,38 @@ use super::spec::{NodeSpec, Spec};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-/// Far above what one emulator can carry, and within a link address.
+/// The most nodes in a topology, and the most entries in any of its named sections, such as
+/// `networks`, `traffic` or `jammers`. This is far more than one emulator can run, and keeps every
+/// id and link address within 16 bits.
 const MAX_NODES: usize = 20_000;
+/// The most radios on one node.
 const MAX_RADIOS: usize = 64;
-/// The longest label of a host name.
+/// The longest name in bytes, which is the limit for one label of a host name.
 const MAX_NAME: usize = 63;
 
-pub struct Member {
-    /// Its entry under `nodes`.
+/// Where a node was declared, and which networks it is on.
+pub struct NodeEntry {
+    /// The index of the node's entry under the topology's `nodes` key.
     pub group: usize,
-    /// Its place in that group, from zero.
-    pub place: usize,
+    /// The node's index within its group, counted from zero.
+    pub index_in_group: usize,
+    /// The networks on which the node has a radio. The first gives the node its main address.
     pub networks: Vec<NetworkId>,
 }
 
-pub struct Roster {
-    /// By [`NodeId`].
-    pub nodes: IndexMap<String, Member>,
-    /// By [`NetworkId`], each with its members.
+/// The names and ids of a topology's nodes, groups and networks.
+pub struct NameTable {
+    /// The nodes by name. A node's index in this map is its [`NodeId`].
+    pub nodes: IndexMap<String, NodeEntry>,
+    /// Each network's members in ascending order, by the network's name. A network's index in this
+    /// map is its [`NetworkId`].
     pub networks: IndexMap<String, Vec<NodeId>>,
+    /// The members of each entry under `nodes` that has a `count`.
     groups: IndexMap<String, Vec<NodeId>>,
 }
 
-/// Refuses names that would not survive as file names, host names and parts of dotted paths.
+/// Checks the names in one section of a topology: that there are not too many, and that each can be
+/// used in a file name, a host name and a dotted path.
 pub fn check_names<'a>(
     document: &Node,
     section: &str,
@@ -41,13 +51,13 @@ pub fn check_names<'a>(
         format!("has more than the limit of {MAX_NODES} entries"),
     )?;
     for name in names {
-        let is_word = name.starts_with(char::is_alphanumeric)
+        let is_valid = name.starts_with(char::is_alphanumeric)
             && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
-        let problem = if !is_word || name.len() > MAX_NAME {
+        let problem = if !is_valid || name.len() > MAX_NAME {
             InputError::new(format!("`{name}` cannot be a name"))
                 .help(format!("use up to {MAX_NAME} letters, digits, `-` and `_`, starting with a letter or a digit"))
         } else if name == "all" && section != "traffic" {
-            InputError::new("the name `all` is taken: it selects every node")
+            InputError::new("the name `all` is reserved: it selects every node")
         } else {
             continue;
         };
@@ -56,19 +66,20 @@ pub fn check_names<'a>(
     Ok(())
 }
 
-impl Roster {
+impl NameTable {
     pub fn new(spec: &Spec, document: &Node) -> Result<Self, InputError> {
         check_names(document, "networks", spec.networks.keys())?;
         check_names(document, "nodes", spec.nodes.keys())?;
         document.require(!spec.nodes.is_empty(), "nodes", "needs at least one node")?;
         let networks = spec.networks.keys().map(|name| (name.clone(), Vec::new())).collect();
-        let mut roster = Self { nodes: IndexMap::new(), networks, groups: IndexMap::new() };
+        let mut name_table = Self { nodes: IndexMap::new(), networks, groups: IndexMap::new() };
         for (group, (name, node)) in spec.nodes.iter().enumerate() {
-            roster.add_group(document, group, name, node)?;
+            name_table.add_group(document, group, name, node)?;
         }
-        Ok(roster)
+        Ok(name_table)
     }
 
+    /// Adds the nodes of the entry `name` under `nodes`, whose index there is `group`.
     fn add_group(
         &mut self,
         document: &Node,
@@ -119,7 +130,7 @@ impl Roster {
         document.require(
             !is_repeated,
             &format!("{path}.networks"),
-            "names a network twice, or one that `gateways` names",
+            "names a network twice, or names a network that is also under `gateways`",
         )?;
 
         for number in 1..=count {
@@ -136,7 +147,10 @@ impl Roster {
             }
             if self
                 .nodes
-                .insert(member.clone(), Member { group, place: (number - 1).into(), networks })
+                .insert(
+                    member.clone(),
+                    NodeEntry { group, index_in_group: (number - 1).into(), networks },
+                )
                 .is_some()
             {
                 return Err(document.locate_key(
@@ -149,7 +163,8 @@ impl Roster {
         Ok(())
     }
 
-    /// The network that is named at `path`.
+    /// Looks a network up by its name. If there is no such network, the error points at the dotted
+    /// `path` in `document`.
     pub fn network(
         &self,
         document: &Node,
@@ -162,7 +177,8 @@ impl Roster {
         })
     }
 
-    /// The nodes that the selector at `path` stands for, in order.
+    /// Resolves the selector `names` to node ids, in ascending order and without duplicates. Errors
+    /// point at the dotted `path` in `document`.
     pub fn select(
         &self,
         document: &Node,
@@ -172,7 +188,7 @@ impl Roster {
         let mut nodes = Vec::new();
         for (index, name) in names.iter().enumerate() {
             nodes.extend(
-                self.meaning(name)
+                self.resolve(name)
                     .map_err(|problem| document.locate(&format!("{path}.{index}"), problem))?,
             );
         }
@@ -182,14 +198,16 @@ impl Roster {
         Ok(nodes)
     }
 
-    fn meaning(&self, name: &str) -> Result<Vec<NodeId>, InputError> {
+    /// Resolves one name of a selector. A node, a group and a network may share a name only if they
+    /// consist of the same nodes.
+    fn resolve(&self, name: &str) -> Result<Vec<NodeId>, InputError> {
         if name == "all" {
             return Ok((0..self.nodes.len() as u16).map(NodeId).collect());
         }
         let node = self.nodes.get_index_of(name).map(|index| vec![NodeId(index as u16)]);
-        let mut meanings =
+        let mut candidates =
             [node.as_ref(), self.groups.get(name), self.networks.get(name)].into_iter().flatten();
-        let Some(first) = meanings.next() else {
+        let Some(first) = candidates.next() else {
             let known = self.groups.keys().chain(self.networks.keys()).chain(self.nodes.keys());
             return Err(InputError::unknown(
                 "node, group or network",
@@ -197,9 +215,9 @@ impl Roster {
                 known.map(String::as_str).chain(["all"]),
             ));
         };
-        if meanings.any(|other| other != first) {
+        if candidates.any(|other| other != first) {
             return Err(InputError::new(format!(
-                "`{name}` names two things with different members"
+                "`{name}` is ambiguous: a node, group or network with different members has the same name"
             ))
             .help("rename one of them"));
         }

@@ -1,0 +1,104 @@
+//! A process-wide cache of parsed input files. Each file is read once, however many groups,
+//! networks and runs of a sweep refer to it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use hoplab_formats::movement::{self, Format, Trace};
+use hoplab_formats::{Error, Warnings, eel};
+use hoplab_proto::Instant;
+use hoplab_proto::units::Hertz;
+use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
+
+use crate::error::InputError;
+
+/// The results of reading files, each with the warnings that reading it gave.
+struct Cache<T>(Mutex<BTreeMap<String, (Arc<T>, Warnings)>>);
+
+impl<T> Cache<T> {
+    const fn new() -> Self {
+        Self(Mutex::new(BTreeMap::new()))
+    }
+
+    /// Returns the cached result for `file`, or calls `read` and caches its result. `options`
+    /// distinguishes different ways of reading one file. The file's warnings are added to
+    /// `warnings` on every call.
+    fn get(
+        &self,
+        (file, options): (&Path, String),
+        warnings: &mut BTreeSet<String>,
+        read: impl FnOnce(&mut Warnings) -> Result<T, Error>,
+    ) -> Result<Arc<T>, InputError> {
+        let (key, mut entries) =
+            (format!("{file:?} {options}"), self.0.lock().expect("a panic ends the program"));
+        if !entries.contains_key(&key) {
+            let mut file_warnings = Warnings::default();
+            entries.insert(
+                key.clone(),
+                (Arc::new(read(&mut file_warnings).map_err(InputError::new)?), file_warnings),
+            );
+        }
+        let (value, file_warnings) = &entries[&key];
+        warnings
+            .extend(file_warnings.0.iter().map(|warning| format!("{}: {warning}", file.display())));
+        Ok(value.clone())
+    }
+}
+
+/// Reads a movement file.
+pub fn trace(
+    format: Format,
+    file: &Path,
+    warnings: &mut BTreeSet<String>,
+) -> Result<Arc<Trace>, InputError> {
+    static TRACES: Cache<Trace> = Cache::new();
+    TRACES.get((file, format!("{format:?}")), warnings, |file_warnings| {
+        movement::read(format, file, file_warnings)
+    })
+}
+
+/// The ids of the NEMs (EMANE's name for radios) for which an EEL file has path losses.
+pub fn nems(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Vec<u32>>, InputError> {
+    static NEMS: Cache<Vec<u32>> = Cache::new();
+    NEMS.get((file, String::new()), warnings, |file_warnings| eel::ids(file, file_warnings))
+}
+
+/// Reads the path losses that a run would read during `period`, so that errors in the file show
+/// before the run starts. Returns the indices of the network's members that the file gives no loss
+/// for.
+pub fn check_losses(
+    config: &RecordedConfig,
+    frequency: Hertz,
+    period: &RangeInclusive<Instant>,
+    warnings: &mut BTreeSet<String>,
+) -> Result<Arc<Vec<usize>>, InputError> {
+    static CHECKED_PERIODS: Cache<Vec<usize>> = Cache::new();
+    CHECKED_PERIODS.get(
+        (&config.file, format!("{config:?} {period:?}")),
+        warnings,
+        |file_warnings| {
+            let mut losses = config.open(frequency, *period.start())?;
+            losses.advance(config.time(*period.end()))?;
+            file_warnings.clone_from(&losses.warnings);
+            Ok(losses.unnamed().collect())
+        },
+    )
+}
+
+/// Checks every line of the networks' path loss files, including those that a run would not read.
+pub fn inspect_losses(
+    medium: &MediumConfig,
+    warnings: &mut BTreeSet<String>,
+) -> Result<(), InputError> {
+    static CHECKED_FILES: Cache<Vec<u32>> = Cache::new();
+    for network in &medium.networks {
+        if let PropagationConfig::Eel(RecordedConfig { file, .. }) = &network.propagation {
+            CHECKED_FILES.get((file, String::new()), warnings, |file_warnings| {
+                eel::inspect(file, file_warnings)
+            })?;
+        }
+    }
+    Ok(())
+}
