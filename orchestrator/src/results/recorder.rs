@@ -162,9 +162,8 @@ impl<'a> Recorder<'a> {
             if let Some(fault) = &applied.fault {
                 let kind =
                     fault.kind().as_str_name().trim_start_matches("KIND_").to_ascii_lowercase();
-                let nodes = Vec::from_iter(
-                    fault.nodes.iter().map(|&node| self.plan.name_of(NodeId(node as u16))),
-                );
+                let nodes = fault.nodes.iter().filter_map(|&id| self.plan.nodes.get(id as usize));
+                let nodes = Vec::from_iter(nodes.map(|node| &node.name));
                 let event = if fault.is_over { "fault_over" } else { "fault" };
                 self.log_event(
                     Instant::from_nanos(applied.at_ns),

@@ -12,7 +12,7 @@ use hoplab_routing::Radio;
 use super::names::{NameTable, check_names};
 use super::plan::{NetworkPlan, Plan};
 use super::spec::Spec;
-use super::{addresses, apps, chaos, events, files, flows};
+use super::{addresses, apps, channels, chaos, events, files, flows};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
@@ -267,8 +267,10 @@ fn nodes(
             group.routing.as_ref().map_or(Ok(()), |own| own.validate()),
         )?;
     }
-    let radios = medium.networks.iter().zip(spec.networks.values()).map(|(config, spec)| Radio {
-        channel: config.band as u8,
+    let channels = channels::numbers(spec, name_table, &medium.networks, document)?;
+    let configs = medium.networks.iter().zip(spec.networks.values());
+    let radios = configs.zip(channels).map(|((config, spec), channel)| Radio {
+        channel,
         rate: config.phy.rate,
         access_overhead: config.access_overhead(),
         level: spec.level.unwrap_or(1),

@@ -9,6 +9,7 @@
 mod addresses;
 mod apps;
 pub mod catalog;
+mod channels;
 mod chaos;
 mod events;
 mod expand;

@@ -12,6 +12,8 @@ use crate::topology::yaml::Node;
 /// `networks`, `traffic` or `jammers`. This is far more than one emulator can run, and keeps every
 /// id and link address within 16 bits.
 const MAX_NODES: usize = 20_000;
+// Indices are cast to 16-bit ids. Nodes and jammers share one range of ids, so both must fit in it.
+const _: () = assert!(2 * MAX_NODES < u16::MAX as usize);
 /// The most radios on one node.
 const MAX_RADIOS: usize = 64;
 /// The longest name in bytes, which is the limit for one label of a host name.
