@@ -29,7 +29,7 @@ fn a_mistake_is_shown_at_its_line_with_its_cause() {
         ("model: range", "model: rnage", 3, "did you mean `range`?"),
         (", range: 2km", "", 3, "the key `range` is missing"),
         ("2km }", "2km }, phy: { pwer: 1W }", 3, "did you mean `power`?"),
-        ("2km }", "2km }, phy: { rate: 1kbit/s }", 3, "`networks.red.mac.slot` carries 0 bytes"),
+        ("2km }", "2km }, phy: { rate: 1kbit/s }", 3, "`networks.red.mac.slot` is too short"),
         ("2km }", "2km }, link: { hello_interval: 0s }", 3, "must be at least 10ms"),
         ("2km }", "2km }, subnet: 10.0.0.0/30", 3, "has room for 2 nodes"),
         ("[red], position", "[rde], position", 5, "did you mean `red`?"),
