@@ -5,9 +5,11 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::sys::signal::Signal;
 use serde_json::Value;
 
-use crate::harness::Scratch;
+use crate::harness::{Scratch, signal, wait_until};
+use crate::lab::{Lab, chain};
 
 /// Three nodes in a row. The link from `b` to `c` is cut, so `a` gains and then loses a route to `c`.
 const CHAIN: &str = "
@@ -120,6 +122,31 @@ fn containers_log_as_their_orchestrator_does() {
     children_log_as_their_orchestrator_does("docker");
 }
 
+#[test]
+fn the_orchestrator_logs_the_restart_of_an_agent_in_that_agents_span() {
+    let scratch = Scratch::with(chain(2, ""));
+    let lab = Lab::up(&scratch, "out", "t.yaml -v --log-format json");
+    signal(scratch.process("--name n-2"), Signal::SIGKILL);
+    wait_until("the agent has restarted", || lab.log("events.jsonl").contains("agent_restarted"));
+    lab.down();
+    let mut events = json_lines(&scratch.read("out/logs/orchestrator.log"));
+    events.retain(|event| in_span(event, "id", "nodes.n-2"));
+    assert_eq!(
+        Vec::from_iter(events.iter().map(|event| event["message"].as_str().unwrap())),
+        [
+            "exited or lost its connection before it had finished",
+            "restarting",
+            "exited",
+            "started",
+            "attached",
+            "ready",
+            "restarted or reconnected, and running again",
+            "finished",
+        ]
+    );
+    assert_eq!(events[1]["reason"], "the agent died");
+}
+
 /// Starts a short lab that writes to the given streams.
 fn start_lab(scratch: &Scratch, stdout: Stdio, stderr: Stdio) -> std::process::Child {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hoplab"));
@@ -129,7 +156,7 @@ fn start_lab(scratch: &Scratch, stdout: Stdio, stderr: Stdio) -> std::process::C
 }
 
 fn assert_completes(scratch: &Scratch, mut lab: std::process::Child) {
-    crate::harness::wait_until("the lab has ended", || lab.try_wait().unwrap().is_some());
+    wait_until("the lab has ended", || lab.try_wait().unwrap().is_some());
     assert_eq!(lab.wait().unwrap().code(), Some(0));
     assert_eq!(scratch.summary("out")["status"], "completed");
     assert_eq!(scratch.processes(), []);

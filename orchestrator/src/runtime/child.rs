@@ -89,7 +89,8 @@ impl Child {
     /// The span for log events about the child. The span has no parent, so that an event never
     /// appears under two children.
     pub fn span(self, plan: &Plan) -> Span {
-        debug_span!(parent: None, "child", name = %self.label(plan))
+        // The field is not called `name`, because the JSON log uses that key for the span's name.
+        debug_span!(parent: None, "child", id = %self.label(plan))
     }
 
     /// A phrase that names the child in error messages.
