@@ -128,8 +128,7 @@ fn the_orchestrator_logs_the_restart_of_an_agent_in_that_agents_span() {
     let lab = Lab::up(&scratch, "out", "t.yaml -v --log-format json");
     signal(scratch.process("--name n-2"), Signal::SIGKILL);
     wait_until("the agent has restarted", || lab.log("events.jsonl").contains("agent_restarted"));
-    lab.down();
-    let mut events = json_lines(&scratch.read("out/logs/orchestrator.log"));
+    let mut events = json_lines(&lab.log("logs/orchestrator.log"));
     events.retain(|event| in_span(event, "id", "nodes.n-2"));
     assert_eq!(
         Vec::from_iter(events.iter().map(|event| event["message"].as_str().unwrap())),
@@ -141,7 +140,6 @@ fn the_orchestrator_logs_the_restart_of_an_agent_in_that_agents_span() {
             "attached",
             "ready",
             "restarted or reconnected, and running again",
-            "finished",
         ]
     );
     assert_eq!(events[1]["reason"], "the agent died");
