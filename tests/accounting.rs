@@ -1,8 +1,13 @@
-//! On any topology, every unicast packet is received or lost under a named cause.
+//! Tests that every packet is either received or counted as lost.
+//!
+//! A lost unicast packet is counted where it is dropped, so the summary's own figures check each
+//! other. For broadcast and multicast, hoplab computes `not_reached` as `expected - received`. Those
+//! flows are therefore checked against arithmetic and against the nodes' packet captures.
 
 use std::collections::BTreeSet;
 
 use hoplab_proto::{Rng, Seed};
+use serde_json::Value;
 
 use crate::harness::*;
 
@@ -10,7 +15,8 @@ fn pick<'a>(rng: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[rng.below(choices.len() as u64) as usize]
 }
 
-/// Two networks that may share a band, with movement, overload, a jammer and faults.
+/// Returns a topology with two networks that may share a band, and with movement, overload, a
+/// jammer, a cut and a node that restarts.
 fn random_topology(seed: u64) -> String {
     let rng = &mut Seed(seed).rng();
     let mut text = format!("seed: {seed}\nduration: {}ms\nnetworks:\n", 30_000 + rng.below(20_000));
@@ -70,7 +76,109 @@ fn every_unicast_packet_is_received_or_lost_under_a_named_cause() {
         causes
             .extend(lost.iter().filter(|(_, count)| **count != 0).map(|(cause, _)| cause.clone()));
     }
-    // The topologies are varied enough to lose packets in every way that a healthy lab can.
+    // The topologies are varied enough to lose packets for each of these causes.
     let expected = "interference jammed link_cut no_link_route no_route node_down queue_full run_ended ttl_expired weak_signal";
     assert_eq!(Vec::from_iter(causes).join(" "), expected);
+}
+
+/// Returns how many different packets of a flow are in a node's capture, and how many copies of
+/// them. The flow is identified by its payload size, which no other flow may share.
+fn captured(scratch: &Scratch, node: &str, payload_bytes: usize) -> (usize, usize) {
+    // The Ethernet, IP and UDP headers take 42 bytes, and flows use UDP port 9.
+    let frames =
+        pcap_frames(&std::fs::read(scratch.path(&format!("out/pcap/{node}.pcap"))).unwrap());
+    let payloads = Vec::from_iter(
+        frames
+            .iter()
+            .filter(|frame| frame.len() == 42 + payload_bytes && frame[36..38] == [0, 9])
+            .map(|frame| &frame[42..]),
+    );
+    // A payload holds the packet's sequence number, which tells the packets of one sender apart.
+    (BTreeSet::from_iter(&payloads).len(), payloads.len())
+}
+
+/// Returns a flow's `sent`, `expected`, `received` and `lost.not_reached`.
+fn counts(summary: &Value, flow: &str) -> [usize; 4] {
+    ["sent", "expected", "received", "lost.not_reached"]
+        .map(|figure| number(&summary["flows"][flow], figure) as usize)
+}
+
+/// Six nodes in a row, each in range of its neighbours only. `n-2` sends ten packets before the link
+/// from `n-4` to `n-5` is cut, and ten afterwards. `n-3` relays, but is not an intended receiver.
+const CUT_CHAIN: &str = "
+duration: 60s
+networks: { net: { waveform: wb-tdma, propagation: { model: range, range: 1km } } }
+nodes: { n: { count: 6, networks: net, position: [0, 0], step: [900, 0] } }
+events: [{ at: 45s, cut: [n-4, n-5] }]
+traffic:
+  whole: &flow { from: n-2, to: [n-1, n-2, n-4, n-5, n-6], rate: 2/s, size: 40, start: 35s, stop: 40s }
+  cut: { <<: *flow, size: 41, start: 50s, stop: 55s }
+pcap: all
+";
+
+#[test]
+fn broadcast_and_multicast_miss_exactly_the_receivers_that_they_cannot_reach() {
+    const RECEIVERS: [&str; 4] = ["n-1", "n-4", "n-5", "n-6"];
+    let scratch = Scratch::with(CUT_CHAIN);
+    // The last column is how many of `RECEIVERS` can be reached, before and after the cut.
+    for (mode, waveform, link, routing, reachable) in [
+        ("broadcast", "wb-tdma", "direct", "none", [1, 1]),
+        ("broadcast", "wb-tdma", "olsr", "none", [4, 2]),
+        ("broadcast", "wb-scb", "direct", "none", [4, 2]),
+        ("multicast", "wb-tdma", "direct", "olsr", [4, 2]),
+        ("multicast", "wb-tdma", "direct", "aodv", [4, 2]),
+        ("multicast", "wb-tdma", "olsr", "olsr", [4, 2]),
+    ] {
+        let case = format!(
+            "--set traffic.*.mode={mode} --set networks.net.waveform={waveform} \
+             --set networks.net.link={link} --set routing={routing}"
+        );
+        let summary = scratch.sim(&format!("t.yaml {case}"));
+        for (flow, size, reachable) in [("whole", 40, reachable[0]), ("cut", 41, reachable[1])] {
+            let expected = [10, 10 * 4, 10 * reachable, 10 * (4 - reachable)];
+            assert_eq!(counts(&summary, flow), expected, "{flow}: {case}");
+            let in_captures = RECEIVERS.map(|node| captured(&scratch, node, size).0);
+            let by_arithmetic = [0, 1, 2, 3].map(|index| if index < reachable { 10 } else { 0 });
+            assert_eq!(in_captures, by_arithmetic, "{flow}: {case}");
+        }
+        let not_reached = 10 * (8 - reachable[0] - reachable[1]);
+        assert_eq!(number(&summary, "traffic.lost.not_reached") as usize, not_reached, "{case}");
+    }
+}
+
+#[test]
+fn on_lossy_networks_broadcast_and_multicast_counts_match_the_packet_captures() {
+    let flows = "traffic:
+  broadcast: { from: x-1, to: x, mode: broadcast, rate: 2/s, size: 17, start: 5s, stop: 25s }
+  multicast: { from: x-1, to: [x, y], mode: multicast, rate: 2/s, size: 18, start: 5s, stop: 25s }
+";
+    let (mut total_received, mut total_missed, mut extra_copies) = (0, 0, 0);
+    for seed in 0..18 {
+        let scratch =
+            Scratch::with(random_topology(seed).replace("traffic:\n", flows) + "pcap: all");
+        let summary = scratch.sim("t.yaml");
+        let nodes = rows(&scratch.ok("positions t.yaml"));
+        for (flow, size, groups) in [("broadcast", 17, &['x'][..]), ("multicast", 18, &['x', 'y'])]
+        {
+            let names = nodes.iter().map(|row| &row["node"]);
+            let receivers =
+                Vec::from_iter(names.filter(|name| name.starts_with(groups) && *name != "x-1"));
+            let (sent, mut received) = (2 * 20, 0);
+            for node in &receivers {
+                let (packets, copies) = captured(&scratch, node, size);
+                received += packets;
+                extra_copies += copies - packets;
+            }
+            let expected = sent * receivers.len();
+            assert_eq!(
+                counts(&summary, flow),
+                [sent, expected, received, expected - received],
+                "{flow}, seed {seed}"
+            );
+            total_received += received;
+            total_missed += expected - received;
+        }
+    }
+    // The topologies must exercise all three outcomes.
+    assert!(total_received > 0 && total_missed > 0 && extra_copies > 0);
 }

@@ -1,4 +1,5 @@
-//! Bad input exits with 2 before anything starts, and says what is wrong and where.
+//! Tests that bad input exits with status 2 before anything starts, and that the message says what
+//! is wrong and where.
 
 use crate::harness::*;
 
@@ -19,7 +20,7 @@ expect:
 ";
 
 #[test]
-fn a_mistake_is_shown_at_its_line_with_its_cause() {
+fn a_mistake_in_a_topology_is_reported_with_its_line_and_cause() {
     for (good, bad, line, message) in [
         ("duration", "duraton", 1, "did you mean `duration`?"),
         ("10s", "10m", 1, "`10m` is not a time"),
@@ -104,7 +105,7 @@ fn a_file_that_would_expand_without_bound_is_refused() {
 }
 
 #[test]
-fn what_pasting_left_behind_is_named() {
+fn a_non_breaking_space_or_markdown_fence_is_named_as_the_cause() {
     for (text, cause) in [
         ("# 1\u{a0}km\nname:\u{a0}lab\nduration: 1s\n", "line 2 has U+00A0"),
         ("```yaml\nname: lab\n```\n", "line 1 is a Markdown fence"),

@@ -1,4 +1,4 @@
-//! The topologies that are built into the executable.
+//! Tests of the topologies that are built into the executable.
 
 use crate::harness::*;
 
@@ -15,7 +15,7 @@ fn every_built_in_topology_meets_its_expectations() {
                 .says(&["anglova/positions.eel: cannot read it"]);
             continue;
         }
-        // Only these have nodes that start out alone.
+        // Only these two topologies cause a warning: some of their nodes hear nobody at the start.
         let warnings = scratch.hoplab(&format!("check {name}")).exits_with(0).stderr;
         assert_eq!(
             warnings.is_empty(),

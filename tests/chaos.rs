@@ -1,10 +1,10 @@
-//! `chaos`, and long runs under it.
+//! Tests of the random faults that a topology's `chaos` key injects, and of a long run with them.
 
 use serde_json::Value;
 
 use crate::harness::*;
 
-const TRIO: &str = "
+const THREE_NODES: &str = "
 duration: 1h
 routing: none
 networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
@@ -13,6 +13,7 @@ nodes:
 traffic: { probe: { from: n-1, to: n-2, rate: 2/s } }
 ";
 
+/// Returns the entries of `out/events.jsonl` whose type is `event`.
 fn events(scratch: &Scratch, event: &str) -> Vec<Value> {
     let lines = scratch.read("out/events.jsonl");
     lines
@@ -23,10 +24,12 @@ fn events(scratch: &Scratch, event: &str) -> Vec<Value> {
 }
 
 #[test]
-fn each_kind_of_fault_comes_at_its_rate_and_loses_packets_under_its_cause() {
-    let scratch = Scratch::with(TRIO);
-    // 360 are due, with 0.2 under way on average, and so at least one for 1 - e^-0.2 of the time.
-    // A link that is down cannot flap, which by Erlang's formula leaves out 0.2 / 1.2 of those.
+fn each_kind_of_fault_occurs_at_its_rate_and_its_losses_have_the_right_cause() {
+    let scratch = Scratch::with(THREE_NODES);
+    // Six faults a minute make 360 in the hour. Each lasts 2 s, so 0.2 are in progress on average,
+    // and at least one is in progress for 1 - e^-0.2 = 0.181 of the time. A link that is already
+    // down cannot flap. By Erlang's loss formula, that omits 0.2 / 1.2 of the flaps, which leaves
+    // 300 flaps and a link that is down for 0.167 of the time.
     for (kind, nodes, cause) in [
         ("restart", "n-2", "node_down"),
         ("flap", "[n-1,n-2]", "link_cut"),
@@ -39,15 +42,17 @@ fn each_kind_of_fault_comes_at_its_rate_and_loses_packets_under_its_cause() {
         assert!(faults.iter().all(|fault| fault["kind"] == kind));
         let share =
             number(&summary, &format!("traffic.lost.{cause}")) / number(&summary, "traffic.sent");
-        assert!((share - time_down).abs() < 0.035, "{kind}: {share}");
+        // Like the number of faults, the share may be off by three standard deviations.
+        assert_within(3.0 / f64::sqrt(count), share, time_down, kind);
         assert_accounted_for(&summary);
     }
 }
 
 #[test]
-fn faults_follow_the_seed_end_at_stop_and_leave_other_events_alone() {
+fn faults_depend_on_the_seed_end_at_the_stop_time_and_do_not_undo_events() {
     let chaos = "chaos: { start: 10s, stop: 100s, restarts: { rate: 1/s }, flaps: { rate: 1/s, lasts: [1s, 1min] } }";
-    let scratch = Scratch::with(format!("{TRIO}{chaos}\nevents: [{{ at: 5s, cut: [n-1, n-3] }}]"));
+    let scratch =
+        Scratch::with(format!("{THREE_NODES}{chaos}\nevents: [{{ at: 5s, cut: [n-1, n-3] }}]"));
     let faults = |seed| {
         scratch.sim(&format!("t.yaml --duration 200s --seed {seed}"));
         (events(&scratch, "fault"), events(&scratch, "fault_over"))
@@ -79,12 +84,14 @@ fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {
     let scratch = Scratch::new();
     let lab =
         crate::lab::Lab::up(&scratch, "out", "soak-96 --duration 4min --speed 4 --set expect=null");
-    wait_until("there are faults", || lab.log("events.jsonl").contains("fault_over"));
+    wait_until("a fault has ended", || lab.log("events.jsonl").contains("fault_over"));
     signal(scratch.process("--name alpha-1 "), nix::sys::signal::Signal::SIGKILL);
     for second in [120.0, 180.0, 240.0] {
-        wait_until("it goes on", || number(&scratch.summary("out"), "duration_s") >= second);
+        wait_until("the run has advanced", || {
+            number(&scratch.summary("out"), "duration_s") >= second
+        });
     }
-    wait_until("it has ended", || scratch.summary("out")["status"] != "running");
+    wait_until("the run has ended", || scratch.summary("out")["status"] != "running");
     let (summary, faults) = (scratch.summary("out"), events(&scratch, "fault"));
     assert_eq!(
         (&summary["status"], events(&scratch, "agent_restarted").len()),

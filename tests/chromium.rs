@@ -1,4 +1,4 @@
-//! Headless Chromium at a laptop's size, through WebDriver.
+//! A helper that drives headless Chromium through WebDriver, with a window of a laptop's size.
 
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use crate::harness::*;
 use crate::http;
 
+/// A browser with one page open. Dropping the value kills the browser and its driver.
 pub struct Chromium {
     driver: Child,
     session: String,
@@ -29,7 +30,7 @@ impl Chromium {
         wait_until("the driver listens", || {
             http::request(&format!("{}/status", browser.session), &[], None).0 == 200
         });
-        // No name resolves, so a page that wanted anything from outside would log an error.
+        // No host name resolves, so a page that loads anything from outside logs an error.
         let args = [
             "--headless",
             "--no-sandbox",
@@ -45,6 +46,7 @@ impl Chromium {
         browser
     }
 
+    /// Sends a WebDriver command, and returns the `value` of the response.
     fn call(&self, command: &str, body: Value) -> Value {
         let (status, answer) =
             http::request(&format!("{}/{command}", self.session), &[], Some(&body.to_string()));
@@ -52,7 +54,8 @@ impl Chromium {
         answer.parse::<Value>().unwrap()["value"].take()
     }
 
-    /// An expression of `it`, for each element that a selector finds.
+    /// Evaluates a JavaScript expression for each element that matches `selector`. The expression
+    /// refers to the element as `it`.
     pub fn each(&self, selector: &str, expression: &str) -> Vec<Value> {
         let script = format!(
             "return [...document.querySelectorAll(arguments[0])].map((it) => {expression})"
@@ -63,19 +66,20 @@ impl Chromium {
         .unwrap()
     }
 
+    /// Returns the visible text of all elements that match `selector`, joined together.
     pub fn text(&self, selector: &str) -> String {
         self.each(selector, "it.innerText").iter().filter_map(Value::as_str).collect()
     }
 
-    /// Clicks with the mouse, `share` of the way along the first such element.
-    pub fn click_at(&self, selector: &str, share: f64) {
+    /// Clicks the first element that matches `selector`, at `fraction` of the element's width.
+    pub fn click_at(&self, selector: &str, fraction: f64) {
         wait_until(&format!("there is {selector}"), || !self.each(selector, "0").is_empty());
         let area = &self.each(
             selector,
             "(it.scrollIntoView({block: 'nearest'}), it.getBoundingClientRect().toJSON())",
         )[0];
         let [x, y] = [
-            number(area, "x") + share * number(area, "width"),
+            number(area, "x") + fraction * number(area, "width"),
             number(area, "y") + number(area, "height") / 2.0,
         ];
         let actions = json!([
@@ -93,6 +97,7 @@ impl Chromium {
         self.click_at(selector, 0.5);
     }
 
+    /// Asserts that the page has logged nothing to the browser's console.
     pub fn assert_quiet_console(&self) {
         assert_eq!(self.call("se/log", json!({ "type": "browser" })), json!([]));
     }

@@ -1,37 +1,28 @@
-//! The commands that act on a running lab, as far as they need no privileges.
+//! Tests of the commands that act on a running lab, except those that need privileges.
 
 use nix::sys::signal::Signal;
-use pcap_file::pcap::PcapReader;
 
 use crate::harness::*;
 use crate::lab::{Lab, chain};
 
-const LIVELY: &str = "
+const FAST_HELLOS_AND_PROBE: &str = "
 routing: { hello_interval: 200ms, neighbor_hold_time: 5s }
 traffic: { probe: { from: n-1, to: n-2, rate: 20/s } }";
 
-fn frames(pcap: &[u8]) -> Vec<Vec<u8>> {
-    let (mut reader, mut frames) = (PcapReader::new(pcap).unwrap(), Vec::new());
-    while let Some(frame) = reader.next_packet() {
-        frames.push(frame.unwrap().data().to_vec());
-    }
-    frames
-}
-
 #[test]
-fn a_detached_lab_answers_takes_events_and_comes_down() {
-    let scratch = Scratch::with(chain(3, LIVELY));
+fn a_detached_lab_answers_queries_applies_events_and_stops() {
+    let scratch = Scratch::with(chain(3, FAST_HELLOS_AND_PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
-    let routes = || lab.ask("routes", &["n-1"]).exits_with(0).stdout;
+    let routes = || lab.command("routes", &["n-1"]).exits_with(0).stdout;
     wait_until("there is a route", || routes().contains("n-1,n-3,n-2,net,2\n"));
     assert!(scratch.ok("status").starts_with("t: running; 3 nodes"));
 
-    lab.ask("event", &["cut: [n-2, n-3]"]).exits_with(0);
+    lab.command("event", &["cut: [n-2, n-3]"]).exits_with(0);
     wait_until("the route has gone", || !routes().contains("n-3"));
-    lab.ask("event", &["cut: [n-2, n-33]"]).exits_with(2).says(&["did you mean `n-3`?"]);
-    lab.ask("event", &["{ at: 0s, node_down: n-1 }"]).exits_with(2).says(&["has passed"]);
-    lab.ask("routes", &["n1"]).exits_with(2).says(&["did you mean `n-1`?"]);
-    lab.ask("exec", &["n-1", "true"]).exits_with(2).says(&["--runtime netns"]);
+    lab.command("event", &["cut: [n-2, n-33]"]).exits_with(2).says(&["did you mean `n-3`?"]);
+    lab.command("event", &["{ at: 0s, node_down: n-1 }"]).exits_with(2).says(&["has passed"]);
+    lab.command("routes", &["n1"]).exits_with(2).says(&["did you mean `n-1`?"]);
+    lab.command("exec", &["n-1", "true"]).exits_with(2).says(&["--runtime netns"]);
 
     let summary = lab.down();
     assert_eq!(summary["status"], "completed");
@@ -42,48 +33,53 @@ fn a_detached_lab_answers_takes_events_and_comes_down() {
 }
 
 #[test]
-fn down_gives_the_runs_verdict_only_when_asked() {
-    let scratch =
-        Scratch::with(chain(2, &format!("{LIVELY}\nexpect: {{ traffic.sent: {{ min: 1e9 }} }}")));
+fn down_fails_on_an_unmet_expectation_only_with_check() {
+    let scratch = Scratch::with(chain(
+        2,
+        &format!("{FAST_HELLOS_AND_PROBE}\nexpect: {{ traffic.sent: {{ min: 1e9 }} }}"),
+    ));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     lab.wait_for_more("traffic.sent", 1.0);
     for _ in ["running", "ended"] {
-        assert!(lab.ask("down --check", &[]).exits_with(1).stdout.contains("NOT MET"));
+        assert!(lab.command("down --check", &[]).exits_with(1).stdout.contains("NOT MET"));
     }
-    lab.ask("down", &[]).exits_with(0);
+    lab.command("down", &[]).exits_with(0);
     scratch.hoplab("down --check").exits_with(2).says(&["--lab"]);
 }
 
 #[test]
-fn two_labs_run_side_by_side_and_down_touches_only_its_own() {
-    let scratch = Scratch::with(chain(2, LIVELY));
+fn two_labs_run_at_once_and_down_stops_only_the_named_lab() {
+    let scratch = Scratch::with(chain(2, FAST_HELLOS_AND_PROBE));
     let (first, second) = (Lab::up(&scratch, "a", "t.yaml"), Lab::up(&scratch, "b", "t.yaml"));
     scratch.hoplab("down").exits_with(2).says(&["there are 2 labs", "--lab"]);
     first.down();
     assert_eq!(scratch.processes().len(), 3);
     let before = number(&second.status(), "traffic.received");
-    wait_until("the other goes on delivering", || {
+    wait_until("the second lab has delivered more", || {
         number(&second.status(), "traffic.received") > before
     });
 }
 
 #[test]
 fn down_cleans_up_after_a_dead_orchestrator() {
-    let scratch = Scratch::with(chain(2, LIVELY));
+    let scratch = Scratch::with(chain(2, FAST_HELLOS_AND_PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     wait_until("there is a summary", || scratch.path("out/summary.json").exists());
     let state: serde_json::Value = lab.log("lab.json").parse().unwrap();
     signal(number(&state, "pid") as i32, Signal::SIGKILL);
-    wait_until("its death shows", || lab.ask("status", &[]).stderr.contains("has died"));
+    wait_until("status reports the dead orchestrator", || {
+        lab.command("status", &[]).stderr.contains("has died")
+    });
     assert_eq!(lab.down()["status"], "failed");
     assert!(!std::path::Path::new(state["home"].as_str().unwrap()).exists());
 }
 
 #[test]
-fn a_live_capture_is_pcap_of_the_nodes_packets() {
-    let scratch = Scratch::with(chain(2, LIVELY));
+fn capture_writes_a_nodes_packets_as_pcap() {
+    let scratch = Scratch::with(chain(2, FAST_HELLOS_AND_PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
-    let frames = frames(&lab.start("capture --count 40", &["n-2"]).output());
+    let frames = pcap_frames(&lab.start("capture --count 40", &["n-2"]).output());
+    // Counts the frames whose source MAC address and source IP address are those of a host number.
     let from = |host: u8| {
         frames
             .iter()
@@ -99,8 +95,8 @@ fn a_live_capture_is_pcap_of_the_nodes_packets() {
 fn a_topology_can_ask_for_pcap_files_in_virtual_time() {
     let scratch = Scratch::new();
     scratch.sim("hello --set pcap=[relay]");
-    let frames = frames(&std::fs::read(scratch.path("out/pcap/relay.pcap")).unwrap());
-    // Each greeting comes in with a TTL of 64, and goes out with 63.
+    let frames = pcap_frames(&std::fs::read(scratch.path("out/pcap/relay.pcap")).unwrap());
+    // The relay receives each greeting (UDP port 9) with a TTL of 64, and forwards it with 63.
     let greetings =
         |ttl| frames.iter().filter(|frame| frame[36..38] == [0, 9] && frame[22] == ttl).count();
     assert_eq!((greetings(64), greetings(63)), (90, 90));
@@ -108,7 +104,7 @@ fn a_topology_can_ask_for_pcap_files_in_virtual_time() {
 }
 
 #[test]
-fn what_has_no_kernels_says_that_it_cannot_run_apps() {
+fn sim_and_the_process_runtime_refuse_apps_and_external_routing() {
     let scratch =
         Scratch::with(chain(2, "  a: { networks: net, apps: [{ command: [ping, n-1] }] }"));
     for command in [
@@ -127,7 +123,7 @@ fn what_has_no_kernels_says_that_it_cannot_run_apps() {
 }
 
 #[test]
-fn the_ready_compose_lab_is_what_hoplab_writes() {
+fn the_checked_in_compose_lab_matches_what_hoplab_compose_writes() {
     let scratch = Scratch::new();
     scratch.ok("compose battalion-96 --image hoplab:local --web --out lab");
     for file in ["compose.yaml", ".env", "hosts", "topology.yaml"] {

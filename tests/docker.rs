@@ -1,4 +1,4 @@
-//! Labs in containers. Every image is built here from local files.
+//! Tests of labs in Docker containers. The tests build every image from local files.
 
 use std::process::Command;
 
@@ -8,14 +8,17 @@ use crate::harness::*;
 use crate::http;
 use crate::lab::{DIAMOND, HOSTILE_NAME, Lab, chain};
 
+/// Runs a shell command in a subdirectory of `scratch`.
 pub fn run(scratch: &Scratch, folder: &str, line: &str) -> Outcome {
     Command::new("sh").args(["-c", line]).current_dir(scratch.path(folder)).output().unwrap().into()
 }
 
+/// Runs a `docker` command that must succeed, and returns its stdout.
 pub fn docker(scratch: &Scratch, line: &str) -> String {
     run(scratch, "", &format!("docker {line}")).exits_with(0).stdout
 }
 
+/// Returns the name of the lab's Compose project.
 fn project(lab: &Lab) -> String {
     lab.log("lab.json").parse::<serde_json::Value>().unwrap()["docker_project"]
         .as_str()
@@ -23,8 +26,8 @@ fn project(lab: &Lab) -> String {
         .into()
 }
 
-/// The containers, volumes and networks that a project has.
-fn leftovers(scratch: &Scratch, project: &str) -> String {
+/// Returns the ids of a Compose project's containers, volumes and networks, one on each line.
+fn resources(scratch: &Scratch, project: &str) -> String {
     let kinds = ["ps --all", "volume ls", "network ls"];
     kinds
         .map(|kind| {
@@ -36,7 +39,8 @@ fn leftovers(scratch: &Scratch, project: &str) -> String {
         .concat()
 }
 
-/// A user's image: static BusyBox and no C library, as an ordinary user, serving a page by default.
+/// Builds the image `hoplab-test-user`, which stands for a user's own image. The image has a static
+/// BusyBox and no C library, runs as an ordinary user, and serves a web page by default.
 pub fn build_users_image(scratch: &Scratch) {
     let dockerfile = "FROM scratch\nCOPY busybox /bin/\nCOPY index.html /www/\nCOPY passwd group /etc/\nUSER 1234\n\
                       ENTRYPOINT [\"/bin/busybox\"]\nCMD [\"httpd\", \"-f\", \"-p\", \"8080\", \"-h\", \"/www\"]\n";
@@ -55,22 +59,22 @@ fn ping_crosses_a_battalion_of_containers() {
     let scratch = Scratch::new();
     let lab = Lab::up(&scratch, "out", "battalion-96 --runtime docker --duration forever");
     let project = project(&lab);
-    assert_eq!(leftovers(&scratch, &project).lines().count(), 97);
+    assert_eq!(resources(&scratch, &project).lines().count(), 97);
     let format = "'{{.HostConfig.NetworkMode}} {{.HostConfig.CapDrop}} {{.HostConfig.CapAdd}} {{.HostConfig.Privileged}}'";
     assert_eq!(
         docker(&scratch, &format!("inspect --format {format} {project}-alpha-3")),
         "none [ALL] [NET_ADMIN] false\n"
     );
-    assert!(lab.reach("alpha-3", "delta-24").contains("ttl=62"));
+    assert!(lab.wait_for_ping("alpha-3", "delta-24").contains("ttl=62"));
     lab.sh("bravo-1", "exit 42").exits_with(42);
     let startup = number(&lab.down(), "host.startup_s");
     println!("up in {startup} s");
-    assert_eq!(leftovers(&scratch, &project), "");
+    assert_eq!(resources(&scratch, &project), "");
 }
 
 #[test]
 #[ignore = "needs Docker, Compose and static BusyBox"]
-fn a_users_image_stays_on_its_node_when_the_agent_restarts() {
+fn a_users_container_keeps_running_when_its_nodes_agent_restarts() {
     let scratch = Scratch::with(chain(
         1,
         "  web: { networks: net, position: [9, 0], apps: [{ image: hoplab-test-user }] }\nrouting: none",
@@ -78,8 +82,11 @@ fn a_users_image_stays_on_its_node_when_the_agent_restarts() {
     build_users_image(&scratch);
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
     let fetch = || {
-        lab.ask("exec --image hoplab-test-user", &["n-1", "--", "wget", "-qO-", "http://web:8080/"])
-            .stdout
+        lab.command(
+            "exec --image hoplab-test-user",
+            &["n-1", "--", "wget", "-qO-", "http://web:8080/"],
+        )
+        .stdout
     };
     wait_until("the page is served", || fetch() == "from-the-image\n");
     docker(&scratch, &format!("kill {}-web", project(&lab)));
@@ -95,7 +102,7 @@ fn the_hosts_babeld_routes_external_containers() {
     let babeld = "apps: [{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }], step";
     let scratch = Scratch::with(chain(3, "routing: external").replace("step", babeld));
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
-    assert!(lab.reach("n-1", "n-3").contains("ttl=63"));
+    assert!(lab.wait_for_ping("n-1", "n-3").contains("ttl=63"));
 }
 
 #[test]
@@ -109,9 +116,9 @@ fn containers_end_with_a_killed_orchestrator_and_down_removes_them() {
     let running = || {
         docker(&scratch, &format!("ps --quiet --filter label=com.docker.compose.project={project}"))
     };
-    wait_until("they have ended", || running().is_empty());
+    wait_until("the containers have stopped", || running().is_empty());
     lab.down();
-    assert_eq!(leftovers(&scratch, &project), "");
+    assert_eq!(resources(&scratch, &project), "");
 }
 
 #[test]
@@ -139,7 +146,8 @@ fn a_missing_image_or_daemon_gives_one_message_and_starts_nothing() {
     assert!(!scratch.path("runs").exists());
 }
 
-/// Runs `compose up` in `lab` until it ends by itself, and gives the summary that it left there.
+/// Runs `docker compose up` in the directory `lab` until the lab ends, checks that `down` removes
+/// everything, and returns the run's summary.
 fn compose_up(scratch: &Scratch) -> serde_json::Value {
     let compose = "c() { if docker compose version >/dev/null 2>&1; then timeout 600 docker compose $1; else timeout 600 docker-compose $1; fi; }";
     let up = run(scratch, "lab", &format!("{compose}; c up"));
@@ -147,7 +155,7 @@ fn compose_up(scratch: &Scratch) -> serde_json::Value {
     up.exits_with(0);
     let environment = scratch.read("lab/.env");
     assert_eq!(
-        leftovers(scratch, environment.lines().next().unwrap().split_once('=').unwrap().1),
+        resources(scratch, environment.lines().next().unwrap().split_once('=').unwrap().1),
         ""
     );
     let results = scratch.path("lab/runs").read_dir().unwrap().next().unwrap().unwrap().path();
@@ -170,7 +178,7 @@ fn plain_compose_up_runs_96_containers_to_the_end() {
 
 #[test]
 #[ignore = "needs Docker, Compose and static BusyBox"]
-fn a_compose_lab_runs_its_apps_with_their_text_unchanged() {
+fn a_compose_lab_passes_an_apps_arguments_unchanged() {
     let app = "  a: { networks: net, apps: [{ image: hoplab-test-user, name: say, command: [busybox, echo, '${HOME} \"no\": #'] }] }";
     let scratch = Scratch::with(chain(1, app).replace("forever", "3s"));
     build_users_image(&scratch);
@@ -209,7 +217,7 @@ fn a_compose_lab_publishes_its_live_view() {
         let filters = format!(
             "-f label=com.docker.compose.project={project} -f label=com.docker.compose.service=orchestrator"
         );
-        // The command may go with the container, before it has an exit status of its own.
+        // The container may stop before the command has an exit status, so the status is not checked.
         run(&scratch, "", &format!("docker exec $(docker ps -q {filters}) hoplab down"));
         assert_eq!(up.join().unwrap()["status"], "completed");
     });
@@ -225,7 +233,9 @@ fn a_paused_container_is_replaced_and_a_killed_emulator_fails_the_run() {
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
     let project = project(&lab);
     docker(&scratch, &format!("pause {project}-n-2"));
-    wait_until("it has been replaced", || lab.log("events.jsonl").contains("agent_restarted"));
+    wait_until("the agent has been replaced", || {
+        lab.log("events.jsonl").contains("agent_restarted")
+    });
     lab.wait_for_more("traffic.received", 20.0);
     docker(&scratch, &format!("kill {project}-radio-emulator"));
     wait_until("the lab has gone", || !scratch.path("out/lab.json").exists());
@@ -233,5 +243,5 @@ fn a_paused_container_is_replaced_and_a_killed_emulator_fails_the_run() {
     assert!(
         summary["status"] == "failed" && number(&summary, "traffic.lost.agent_stalled") > 300.0
     );
-    assert_eq!(leftovers(&scratch, &project), "");
+    assert_eq!(resources(&scratch, &project), "");
 }

@@ -1,22 +1,25 @@
-//! HOLSR, Fast-OLSR and stability-based OLSR in their papers' scenarios.
+//! Tests of HOLSR, Fast-OLSR and stability-based OLSR, mostly in their papers' scenarios.
 
 use serde_json::Value;
 
 use crate::harness::*;
 
+/// Returns the routing packets per second, summed over all networks.
 fn control_packets(summary: &Value) -> f64 {
     let networks = summary["networks"].as_object().unwrap().values();
     networks.map(|network| number(network, "l3_control_packets_per_s")).sum()
 }
 
 #[test]
-fn flat_olsr_sends_three_times_the_packets_of_holsr() {
+fn flat_olsr_sends_4_to_4_6_times_as_many_control_packets_as_holsr() {
     let scratch = Scratch::new();
     let [holsr, flat] = ["holsr", "olsr"].map(|protocol| {
-scratch.sim(&format!("battlefield-131 --duration 60s --set expect=null --set routing={protocol} --set routing.mid=false"))
+        scratch.sim(&format!("battlefield-131 --duration 60s --set expect=null --set routing={protocol} --set routing.mid=false"))
 });
     assert_accounted_for(&holsr);
-    assert!(control_packets(&flat) >= 3.0 * control_packets(&holsr));
+    // The range is that of the paper's five pause times.
+    let ratio = control_packets(&flat) / control_packets(&holsr);
+    assert!((4.0..=4.6).contains(&ratio), "{ratio}");
 }
 
 #[test]
@@ -34,14 +37,17 @@ traffic: { news: { from: all, to: all, mode: multicast, rate: 1/s, start: 25s, s
     assert_eq!(number(&scratch.sim("t.yaml"), "traffic.pdr"), 1.0);
 }
 
-/// Drives past 54 cells of 200 m after a run-up of eight, and gives the summary and the paper's unit
-/// of loss: what one fast hello interval at each hand-off comes to.
-fn drive(kmh: f64, overlap: f64, more: &str) -> (Value, f64) {
+/// Simulates a car that receives a stream while it drives past 54 cells of 200 m. The car first
+/// passes eight other cells, which gives its router time to switch to fast mode.
+///
+/// Returns the summary, and the fraction of the stream that is lost if each hand-off loses one fast
+/// hello interval of 120 ms. The paper's bounds on loss are multiples of that fraction.
+fn drive(kmh: f64, overlap: f64, overrides: &str) -> (Value, f64) {
     let (speed, step) = (kmh / 3.6, 200.0 * (1.0 - overlap));
     let (start, time) = ((8.0 * step - 100.0) / speed, (53.0 * step + 200.0) / speed);
     let summary = Scratch::new().sim(&format!(
         "drive-by --set expect=null --set nodes.cell.step=[{step},0] --set nodes.car.mobility.speed={speed} \
-         --set traffic.stream.start={start:.3} --set traffic.stream.stop={:.3} --duration {:.3} {more}",
+         --set traffic.stream.start={start:.3} --set traffic.stream.stop={:.3} --duration {:.3} {overrides}",
         start + time,
         start + time + 2.0
     ));
@@ -65,8 +71,8 @@ fn buffering_makes_hand_offs_lossless() {
 }
 
 #[test]
-fn the_position_feed_steers_stable_olsr_to_the_relay_that_stays() {
-    // Both relays lead from `a` to `d`, and `leaver` flies out of `d`'s range at 50 s.
+fn stable_olsr_uses_positions_to_choose_the_relay_that_stays_in_range() {
+    // Both relays connect `a` to `d`, but `leaver` moves out of `d`'s range at 50 s.
     let scratch = Scratch::with(
         "duration: 40s
 networks: { air: { waveform: 802.11b, propagation: { model: range, range: 250m } } }
@@ -79,7 +85,8 @@ nodes:
   f: { networks: air, position: [-400, 0] }
 pcap: [a]",
     );
-    // A hello lists its MPRs under link code 10, and node a has one towards each side.
+    // A hello lists MPRs under link code 10. Node `a` has two MPRs: `e` (10.1.0.5) on one side, and
+    // either `leaver` (10.1.0.2) or `stayer` (10.1.0.3) on the other.
     let names_as_mpr = |protocol: &str, host: u8| {
         scratch.sim(&format!("t.yaml --set routing={protocol}"));
         let capture = std::fs::read(scratch.path("out/pcap/a.pcap")).unwrap();

@@ -1,4 +1,4 @@
-//! Crashes, freezes, stalls and full disks, on real processes.
+//! Tests of real-time labs whose processes crash, freeze or stall, or whose disk fills up.
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
@@ -9,16 +9,18 @@ use serde_json::Value;
 use crate::harness::*;
 use crate::lab::{Lab, chain};
 
-const STEADY: &str = "
+const TWO_FLOWS: &str = "
 routing: none
 traffic:
   near: { from: n-1, to: n-2, rate: 20/s }
   far: { from: n-2, to: n-3, rate: 20/s }";
 
+/// Returns how many times the lab has logged `event`.
 fn count(lab: &Lab, event: &str) -> usize {
     lab.log("events.jsonl").matches(event).count()
 }
 
+/// Returns the sum of a column of `out/series.csv`.
 fn column_sum(scratch: &Scratch, column: &str) -> f64 {
     rows(&scratch.read("out/series.csv"))
         .iter()
@@ -27,8 +29,9 @@ fn column_sum(scratch: &Scratch, column: &str) -> f64 {
 }
 
 #[test]
-fn crashing_agents_lose_no_packet_from_the_books_and_leak_no_descriptor() {
-    // AODV holds the packets for `lost` while it searches, so that they die with their agent.
+fn agent_crashes_leave_no_packet_uncounted_and_leak_no_file_descriptor() {
+    // AODV buffers the packets for the unreachable node `lost` while it searches for a route, so
+    // those packets are lost when their agent is killed.
     let scratch = Scratch::with(chain(
         3,
         "  lost: { networks: net, position: [9km, 0] }
@@ -46,10 +49,10 @@ traffic:
     for (round, node) in ["n-1", "n-2", "n-3", "n-2", "n-2"].into_iter().enumerate() {
         lab.wait_for_more("traffic.sent", 50.0);
         signal(scratch.process(&format!("--name {node}")), Signal::SIGKILL);
-        wait_until("it has been replaced", || count(&lab, "agent_restarted") > round);
+        wait_until("the agent has been replaced", || count(&lab, "agent_restarted") > round);
     }
     lab.wait_for_more("flows.busy.received", 20.0);
-    wait_until("the descriptors are as many as before", || {
+    wait_until("no more descriptors are open than before", || {
         descriptors().iter().zip(before).all(|(now, then)| *now <= then)
     });
     assert_eq!(count(&lab, "agent_died"), 5);
@@ -62,25 +65,25 @@ traffic:
 }
 
 #[test]
-fn a_frozen_agent_delays_nobody_and_is_replaced() {
-    let scratch = Scratch::with(chain(3, STEADY));
+fn a_frozen_agent_is_replaced_and_does_not_delay_other_nodes() {
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     signal(scratch.process("--name n-3"), Signal::SIGSTOP);
-    wait_until("it has been replaced", || count(&lab, "agent_restarted") == 1);
+    wait_until("the agent has been replaced", || count(&lab, "agent_restarted") == 1);
     assert_eq!(count(&lab, "agent_frozen"), 1);
     lab.wait_for_more("flows.far.received", 20.0);
     let summary = lab.down();
     assert_accounted_for(&summary);
-    assert_eq!(lost_on_the_way(&summary["flows"]["near"]), 0.0);
+    assert_eq!(lost_before_the_end(&summary["flows"]["near"]), 0.0);
     assert!(number(&summary, "flows.far.lost.agent_stalled") > 300.0);
-    // The series went on without it.
+    // The series kept growing while the agent was frozen.
     let rows = rows(&scratch.read("out/series.csv"));
     assert!(rows[..20].iter().all(|row| row["flows.near.sent"] != "0"));
 }
 
 #[test]
 fn an_agent_that_is_frozen_at_the_end_does_not_fail_the_run() {
-    let scratch = Scratch::with(chain(3, STEADY));
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     signal(scratch.process("--name n-3"), Signal::SIGSTOP);
     lab.wait_for_more("flows.far.sent", 20.0);
@@ -90,21 +93,23 @@ fn an_agent_that_is_frozen_at_the_end_does_not_fail_the_run() {
     assert_eq!(scratch.processes(), []);
 }
 
-fn lost_on_the_way(flow: &Value) -> f64 {
+/// Returns a flow's losses, except the packets that were still in flight when the run ended.
+fn lost_before_the_end(flow: &Value) -> f64 {
     number(flow, "expected") - number(flow, "received") - number(flow, "lost.run_ended")
 }
 
-/// Stops some of a lab's processes for longer than its routers' hold time, and than its queues last.
-fn stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
-    let more = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s } }";
-    let scratch = Scratch::with(chain(3, more));
+/// Stops the processes that `pick` returns for 7 s, which is longer than the routers' hold time and
+/// than the queues can buffer. Asserts that the lab then catches up without losing a packet.
+fn assert_survives_stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
+    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s } }";
+    let scratch = Scratch::with(chain(3, extra_yaml));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     lab.wait_for_more("traffic.received", 10.0);
     let (stalled, began) = (pick(&scratch, &lab), number(&lab.status(), "duration_s"));
     stalled.iter().for_each(|&id| signal(id, Signal::SIGSTOP));
     std::thread::sleep(std::time::Duration::from_secs(7));
     stalled.iter().for_each(|&id| signal(id, Signal::SIGCONT));
-    wait_until("it has caught up", || {
+    wait_until("the lab has caught up", || {
         let status = lab.status();
         number(&status, "host.wall_s")
             - number(&status, "host.startup_s")
@@ -113,36 +118,38 @@ fn stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
             && status["host"]["kept_up"] == false
     });
     let summary = lab.down();
-    assert_eq!(lost_on_the_way(&summary["traffic"]), 0.0, "{}", summary["traffic"]);
+    assert_eq!(lost_before_the_end(&summary["traffic"]), 0.0, "{}", summary["traffic"]);
     assert!(
         (number(&summary, "traffic.sent") - 50.0 * (number(&summary, "duration_s") - 5.0)).abs()
             <= 1.0
     );
-    let spells = summary["host"]["late"].as_array().unwrap();
+    let late_periods = summary["host"]["late"].as_array().unwrap();
     assert!(
-        spells.iter().any(|it| number(it, "by_ms") >= 6_900.0 && number(it, "to_s") >= began + 7.0),
-        "{spells:?}"
+        late_periods
+            .iter()
+            .any(|it| number(it, "by_ms") >= 6_900.0 && number(it, "to_s") >= began + 7.0),
+        "{late_periods:?}"
     );
     assert!(scratch.read("out/report.html").contains("Very late from"));
 }
 
 #[test]
 fn a_stalled_host_catches_up_and_loses_no_frame() {
-    stall(|scratch, lab| {
+    assert_survives_stall(|scratch, lab| {
         scratch.processes().iter().map(|process| process.0).chain([lab.orchestrator()]).collect()
     });
 }
 
 #[test]
 fn the_agents_wait_for_a_stalled_emulator() {
-    stall(|scratch, _| vec![scratch.process("radio-emulator")]);
+    assert_survives_stall(|scratch, _| vec![scratch.process("radio-emulator")]);
 }
 
 #[test]
 #[ignore = "needs root or user namespaces, and a TUN device"]
-fn an_applications_packet_does_not_carry_its_node_over_a_stall() {
-    let more = "routing: { hello_interval: 500ms, neighbor_hold_time: 4s }\ntraffic: { probe: { from: n-1, to: n-2, rate: 50/s, start: 4s } }";
-    let scratch = Scratch::with(chain(2, more));
+fn an_applications_packet_does_not_advance_its_nodes_clock_over_a_stall() {
+    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 4s }\ntraffic: { probe: { from: n-1, to: n-2, rate: 50/s, start: 4s } }";
+    let scratch = Scratch::with(chain(2, extra_yaml));
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
     let _ping = lab.spawn("n-1", "exec ping -q -i 0.2 -w 60 n-2");
     lab.wait_for_more("traffic.received", 10.0);
@@ -151,12 +158,12 @@ fn an_applications_packet_does_not_carry_its_node_over_a_stall() {
     std::thread::sleep(std::time::Duration::from_secs(6));
     stalled.iter().rev().for_each(|&id| signal(id, Signal::SIGCONT));
     lab.wait_for_more("traffic.received", 400.0);
-    assert_eq!(lost_on_the_way(&lab.down()["traffic"]), 0.0);
+    assert_eq!(lost_before_the_end(&lab.down()["traffic"]), 0.0);
 }
 
 #[test]
-fn a_killed_run_has_a_report_and_even_frozen_children_end() {
-    let scratch = Scratch::with(chain(3, STEADY));
+fn a_killed_run_can_be_reported_and_its_frozen_children_end() {
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     wait_until("a summary has packets", || {
         number(&scratch.summary("out"), "traffic.received") > 0.0
@@ -179,8 +186,8 @@ fn a_killed_run_has_a_report_and_even_frozen_children_end() {
 }
 
 #[test]
-fn the_series_has_each_processs_cost_and_only_its_user_can_get_at_a_lab() {
-    let scratch = Scratch::with(chain(3, STEADY));
+fn the_series_has_the_cost_of_each_process_and_a_labs_directories_are_private() {
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     let home = std::path::PathBuf::from(
         lab.log("lab.json").parse::<Value>().unwrap()["home"].as_str().unwrap(),
@@ -190,17 +197,17 @@ fn the_series_has_each_processs_cost_and_only_its_user_can_get_at_a_lab() {
     }
     lab.wait_for_more("traffic.received", 1.0);
     let (summary, rows) = (lab.down(), rows(&scratch.read("out/series.csv")));
-    let most = |column: String| {
+    let maximum = |column: String| {
         rows.iter().filter_map(|row| row[&column].parse().ok()).fold(0.0, f64::max)
     };
     let processes = ["orchestrator", "emulator", "nodes.n-1", "nodes.n-2", "nodes.n-3"];
-    assert!(processes.iter().all(|name| most(format!("host.{name}.pss_mib")) > 0.1));
-    let cpu_s: f64 = processes.iter().map(|name| most(format!("host.{name}.cpu_s"))).sum();
+    assert!(processes.iter().all(|name| maximum(format!("host.{name}.pss_mib")) > 0.1));
+    let cpu_s: f64 = processes.iter().map(|name| maximum(format!("host.{name}.cpu_s"))).sum();
     assert!((cpu_s - number(&summary, "host.cpu_s")).abs() < 0.005);
 }
 
 #[test]
-fn captures_rotate_into_whole_files() {
+fn captures_rotate_into_valid_pcap_files() {
     let scratch = Scratch::new();
     scratch.sim("hello --set pcap=relay --set rotate.size=4kB --set rotate.keep=2");
     let times = ["relay.pcap.2", "relay.pcap.1", "relay.pcap"].map(|name| {
@@ -215,10 +222,10 @@ fn captures_rotate_into_whole_files() {
 
 #[test]
 #[ignore = "needs root, to mount a small disk"]
-fn a_full_disk_fails_the_run_and_spoils_no_file() {
+fn a_full_disk_fails_the_run_and_corrupts_no_file() {
     for command in ["run t.yaml", "sim t.yaml --duration 1h"] {
         let scratch =
-            Scratch::with(chain(3, STEADY).replace("20/s", "100/s, size: 200") + "\npcap: all");
+            Scratch::with(chain(3, TWO_FLOWS).replace("20/s", "100/s, size: 200") + "\npcap: all");
         let line = format!(
             "mkdir disk && mount -t tmpfs -o size=400k none disk && {{ timeout 100 {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
             env!("CARGO_BIN_EXE_hoplab")
@@ -248,33 +255,33 @@ fn a_full_disk_fails_the_run_and_spoils_no_file() {
 
 #[test]
 #[ignore = "needs root or user namespaces, and a TUN device"]
-fn all_on_a_node_ends_with_a_killed_orchestrator_and_an_apps_log_rotates() {
+fn an_apps_log_rotates_and_every_process_on_a_node_ends_with_a_killed_orchestrator() {
     let app = "  a: { networks: net, apps: [{ name: chat, command: 'trap \"\" TERM; while :; do seq 300; sleep 0.1; done # @' }] }\nrotate: { size: 2kB, keep: 1 }";
     let scratch = Scratch::new();
     let mark = scratch.path("").display().to_string();
     std::fs::write(scratch.path("t.yaml"), chain(1, app).replace('@', &mark)).unwrap();
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
-    let _visitor = lab.spawn("n-1", &format!("while :; do sleep 0.1; done # visitor {mark}"));
+    let _exec = lab.spawn("n-1", &format!("while :; do sleep 0.1; done # visitor {mark}"));
     wait_until("the log has rotated", || scratch.path("out/logs/app-a.chat.log.1").exists());
-    wait_until("the visitor is in", || {
+    wait_until("the exec command is running", || {
         scratch
             .processes()
             .iter()
             .any(|(_, line)| line.starts_with("sh ") && line.contains("visitor"))
     });
-    // The app outlives its runner, and so has nobody left to end it in the usual way.
+    // Killing the runner first leaves the app without the process that would normally stop it.
     signal(scratch.process("node-app"), Signal::SIGKILL);
     signal(lab.orchestrator(), Signal::SIGKILL);
-    wait_until("all have gone", || scratch.processes().is_empty());
+    wait_until("every process has ended", || scratch.processes().is_empty());
     assert!(!scratch.path("out/logs/app-a.chat.log.2").exists());
 }
 
 #[test]
-fn agents_get_a_lean_heap_and_keep_the_tunables_of_the_user() {
-    let scratch = Scratch::with(chain(3, STEADY));
-    let lab = Lab::of(&scratch, "out");
+fn agents_run_without_the_malloc_cache_and_keep_the_users_glibc_tunables() {
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
+    let lab = Lab::existing(&scratch, "out");
     scratch
-        .start_behind(
+        .start_with_prefix(
             "env GLIBC_TUNABLES=glibc.malloc.arena_max=3",
             "run t.yaml --out out --detach --duration forever",
             &[],

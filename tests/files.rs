@@ -1,9 +1,10 @@
-//! Topologies that name files.
+//! Tests of topologies that read movement, path losses or terrain from files.
 
 use std::io::Write;
 
 use crate::harness::*;
 
+/// Creates a scratch directory with a topology and with further files, given by name and content.
 fn with_files(topology: &str, files: &[(&str, &[u8])]) -> Scratch {
     let scratch = Scratch::with(topology);
     for (name, bytes) in files {
@@ -13,6 +14,7 @@ fn with_files(topology: &str, files: &[(&str, &[u8])]) -> Scratch {
     scratch
 }
 
+/// Returns a topology in which `n-1` sends ten packets a second to `n-2`.
 fn pair(propagation: &str, mobility: &str) -> String {
     format!(
         "duration: 20s\nrouting: none
@@ -22,26 +24,27 @@ traffic: {{ probe: {{ from: n-1, to: n-2, rate: 10/s, stop: 19s }} }}"
     )
 }
 
-fn losses(scratch: &Scratch, words: &str) -> Vec<f64> {
-    let links = rows(&scratch.ok(&format!("links t.yaml {words}")));
+/// Returns the path loss in dB of each row that `hoplab links` prints.
+fn losses(scratch: &Scratch, args: &str) -> Vec<f64> {
+    let links = rows(&scratch.ok(&format!("links t.yaml {args}")));
     links.iter().map(|row| row["pathloss_db"].parse().unwrap()).collect()
 }
 
-const TABLE: &[u8] = b"time,node,x,y\n0,12,0,0\n100,12,100,0\n0,3,0,3\n0,7,0,7\n";
+const CSV_TRACE: &[u8] = b"time,node,x,y\n0,12,0,0\n100,12,100,0\n0,3,0,3\n0,7,0,7\n";
 
 #[test]
-fn members_take_ids_in_order_or_as_listed_and_stay_where_the_trace_ends() {
+fn nodes_take_trace_ids_in_order_or_as_listed_and_stop_where_the_trace_ends() {
     let mut zipped = flate2::write::GzEncoder::new(Vec::new(), Default::default());
-    zipped.write_all(TABLE).unwrap();
+    zipped.write_all(CSV_TRACE).unwrap();
     let topology = pair("egli", "mobility: { model: csv, file: data/t.csv.gz }");
     let scratch = with_files(&topology, &[("data/t.csv.gz", &zipped.finish().unwrap())]);
     let positions =
-        |words: &str| scratch.ok(&format!("positions t.yaml {words}")).replace(".000", "");
+        |args: &str| scratch.ok(&format!("positions t.yaml {args}")).replace(".000", "");
     assert_eq!(positions(""), "node,x,y,z\nn-1,0,3,0\nn-2,0,7,0\n");
     let listed = "--set nodes.n.mobility.ids=[12,3] --set nodes.n.mobility.start=30s";
     assert_eq!(positions(&format!("{listed} --at 45s")), "node,x,y,z\nn-1,75,0,0\nn-2,0,3,0\n");
     assert!(positions(&format!("{listed} --at 1h")).contains("n-1,100,0,0"));
-    // The run's own copy of the topology finds the file from anywhere.
+    // The copy of the topology in the run directory must still find the trace file.
     scratch.sim("t.yaml");
     scratch.ok("check out/topology.yaml");
 }
@@ -50,7 +53,7 @@ fn members_take_ids_in_order_or_as_listed_and_stay_where_the_trace_ends() {
 fn check_names_the_file_the_line_and_the_cause() {
     let topology = pair("egli", "mobility: { model: csv, file: t.csv }");
     let scratch =
-        with_files(&topology, &[("t.csv", TABLE), ("bad.csv", b"time,x,y\n0,0,0\n1,one,0\n")]);
+        with_files(&topology, &[("t.csv", CSV_TRACE), ("bad.csv", b"time,x,y\n0,0,0\n1,one,0\n")]);
     for (set, message) in [
         ("mobility.ids=[3,4]", "the file has no id `4`"),
         ("mobility.ids=3", "must name one id for each of the 2 nodes"),
@@ -66,7 +69,7 @@ fn check_names_the_file_the_line_and_the_cause() {
 }
 
 #[test]
-fn files_of_different_formats_share_one_frame() {
+fn files_of_different_formats_share_one_coordinate_system() {
     let scratch = with_files(
         "networks: { net: { waveform: wb-tdma } }
 nodes:
@@ -81,6 +84,7 @@ nodes:
     assert!(scratch.ok("positions t.yaml --set origin=[0,10.01]").contains("a,-1113.195,"));
 }
 
+/// Creates a topology whose only link gets its path loss from an EEL file, and fails at 10 s.
 pub fn fading_link() -> Scratch {
     let eel = b"0 nem:4 pathloss nem:9,200\r\n100 nem:4 pathLoss nem:9,100,110\r\n110 nem:9 pathloss nem:4,150\r\n110 nem:9 commeffect nem:4,0\r\n";
     with_files(&pair("{ model: eel, file: t.eel, start: 100s }", ""), &[("t.eel", eel)])
@@ -105,7 +109,7 @@ fn recorded_losses_decide_delivery_in_virtual_and_in_real_time() {
 }
 
 #[test]
-fn the_foi_study_runs_on_files_in_anglovas_form() {
+fn the_foi_study_runs_on_files_in_the_anglova_format() {
     let line = |from: u32| {
         format!(
             "0 nem:{from} pathloss {}\n",
@@ -131,7 +135,8 @@ fn the_foi_study_runs_on_files_in_anglovas_form() {
     assert!(scratch.read("study/results.csv").contains("96,multicast,TDMA,XL2"));
 }
 
-/// A plain with a ridge of 200 m from north to south, half a degree from its western edge.
+/// Returns an SRTM tile of a flat plain with a ridge of 200 m. The ridge runs from north to south,
+/// half a degree from the tile's western edge.
 fn ridge() -> Vec<u8> {
     (0..101 * 101)
         .flat_map(|cell| if cell % 101 == 50 { 200_i16 } else { 0 }.to_be_bytes())
@@ -139,14 +144,15 @@ fn ridge() -> Vec<u8> {
 }
 
 #[test]
-fn a_ridge_blocks_a_link_that_masts_restore_and_a_missing_tile_is_named() {
+fn a_ridge_adds_loss_that_high_antennas_avoid_and_a_missing_tile_is_named() {
     let topology = pair("{ model: terrain, tiles: dem }", "position: [-3km, 0], step: [6km, 0]");
     let scratch =
         with_files(&format!("origin: [0.5, 10.5]\n{topology}"), &[("dem/N00E010.hgt", &ridge())]);
     let free_space = losses(&scratch, "--set networks.net.propagation=free-space")[0];
     let (across, beside) = (losses(&scratch, ""), losses(&scratch, "--set nodes.n.step=[0,6km]"));
-    // The ridge is a knife edge with ν = 7.2, which takes 30 dB, and Bullington adds 10.
-    assert!(across[0] == across[1] && (39.0..41.0).contains(&(across[0] - free_space)));
+    // The ridge is a knife edge with ν = 7.2, which costs 30 dB. Bullington's correction adds 10 dB.
+    assert_eq!(across[0], across[1]);
+    assert_within(0.01, across[0] - free_space, 40.0, "diffraction loss");
     assert!(free_space < beside[0] && beside[0] < across[0]);
     assert_eq!(losses(&scratch, "--set networks.net.phy.antenna_height=300m")[0], free_space);
 

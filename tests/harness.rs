@@ -1,49 +1,76 @@
-//! Runs `hoplab` in a scratch directory, and reads what it leaves.
+//! Helpers that run `hoplab` in a temporary directory and read the files that it writes.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use pcap_file::pcap::PcapReader;
 use serde_json::Value;
 
-/// Only a hang takes this long.
-const GIVE_UP: Duration = Duration::from_secs(120);
+/// How long [`wait_until`] waits. Only a hang takes this long, even on a busy host.
+const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
 
+/// A temporary directory in which a test runs `hoplab`. Dropping the value deletes the directory.
 pub struct Scratch(tempfile::TempDir);
 
+/// The exit status and the output of a command that has ended.
 pub struct Outcome {
+    /// The exit status, or `None` if a signal ended the command.
     pub status: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
-/// A command that is still running. Dropping it kills it.
+/// A command that is still running. Dropping the value kills the command.
 pub struct Running(Option<Child>);
 
+/// One row of a CSV file, keyed by column name.
 pub type Row = HashMap<String, String>;
 
+/// Parses CSV text that starts with a header line.
 pub fn rows(text: &str) -> Vec<Row> {
     csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
 }
 
-pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+/// Returns the Ethernet frames in a pcap file.
+pub fn pcap_frames(pcap: &[u8]) -> Vec<Vec<u8>> {
+    let (mut reader, mut frames) = (PcapReader::new(pcap).unwrap(), Vec::new());
+    while let Some(frame) = reader.next_packet() {
+        frames.push(frame.unwrap().data().to_vec());
+    }
+    frames
+}
+
+/// Polls `condition` until it is true. Panics with `description` if that takes too long.
+pub fn wait_until(description: &str, mut condition: impl FnMut() -> bool) {
     let began = Instant::now();
-    while !holds() {
-        assert!(began.elapsed() < GIVE_UP, "gave up waiting until {what}");
+    while !condition() {
+        assert!(began.elapsed() < WAIT_TIMEOUT, "gave up waiting until {description}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
-/// The number at a dotted path.
+/// Returns the number at a dotted path in a JSON value, for example `flows.probe.sent`.
 pub fn number(summary: &Value, path: &str) -> f64 {
     path.split('.')
         .fold(summary, |value, key| &value[key])
         .as_f64()
-        .unwrap_or_else(|| panic!("{path} is no number"))
+        .unwrap_or_else(|| panic!("{path} is not a number"))
 }
 
-/// Every packet of every flow was received, or lost under a cause.
+/// Asserts that `measured` differs from `expected` by at most the fraction `tolerance`.
+#[track_caller]
+pub fn assert_within(tolerance: f64, measured: f64, expected: f64, description: &str) {
+    let error = measured / expected - 1.0;
+    assert!(error.abs() <= tolerance, "{description}: {measured}, {error:+.4} from {expected}");
+}
+
+/// Asserts that every packet of every flow was either received or lost under a cause.
+///
+/// For a broadcast or multicast flow this shows only that no more packets were received than
+/// expected, because hoplab computes `not_reached` as the difference. The tests in `accounting`
+/// check such flows against independent counts.
 pub fn assert_accounted_for(summary: &Value) {
     for (name, flow) in summary["flows"].as_object().unwrap() {
         let lost: f64 =
@@ -57,7 +84,7 @@ impl Scratch {
         Self(tempfile::tempdir().unwrap())
     }
 
-    /// With `topology` in the file `t.yaml`.
+    /// Creates a directory whose file `t.yaml` contains `topology`.
     pub fn with(topology: impl AsRef<[u8]>) -> Self {
         let scratch = Self::new();
         std::fs::write(scratch.path("t.yaml"), topology).unwrap();
@@ -72,23 +99,29 @@ impl Scratch {
         std::fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
+    /// Reads the `summary.json` of the run in `directory`.
     pub fn summary(&self, directory: &str) -> Value {
         serde_json::from_str(&self.read(&format!("{directory}/summary.json"))).unwrap()
     }
 
-    /// `words` is split at spaces, and `more` follow as they are.
-    pub fn start(&self, words: &str, more: &[&str]) -> Running {
-        self.start_behind("", words, more)
+    /// Starts `hoplab` with the arguments in `args`, which are split at whitespace, followed by
+    /// `verbatim_args`, which are not split.
+    pub fn start(&self, args: &str, verbatim_args: &[&str]) -> Running {
+        self.start_with_prefix("", args, verbatim_args)
     }
 
-    /// The same with other words `before` the executable.
-    pub fn start_behind(&self, before: &str, words: &str, more: &[&str]) -> Running {
-        let mut all = before
+    /// Like [`Scratch::start`], but runs `hoplab` through a wrapper command such as `env A=1`.
+    pub fn start_with_prefix(&self, prefix: &str, args: &str, verbatim_args: &[&str]) -> Running {
+        let mut argv = prefix
             .split_whitespace()
             .chain([env!("CARGO_BIN_EXE_hoplab")])
-            .chain(words.split_whitespace());
-        let mut command = Command::new(all.next().unwrap());
-        command.args(all).args(more).current_dir(self.0.path()).env("TMPDIR", self.0.path());
+            .chain(args.split_whitespace());
+        let mut command = Command::new(argv.next().unwrap());
+        command
+            .args(argv)
+            .args(verbatim_args)
+            .current_dir(self.0.path())
+            .env("TMPDIR", self.0.path());
         Running(Some(
             command
                 .stdin(Stdio::null())
@@ -99,23 +132,24 @@ impl Scratch {
         ))
     }
 
-    pub fn hoplab(&self, words: &str) -> Outcome {
-        self.start(words, &[]).wait()
+    /// Runs `hoplab` with `args` and waits for it to end.
+    pub fn hoplab(&self, args: &str) -> Outcome {
+        self.start(args, &[]).wait()
     }
 
-    /// Runs a command that must succeed, and gives its output.
-    pub fn ok(&self, words: &str) -> String {
-        self.hoplab(words).exits_with(0).stdout
+    /// Runs a `hoplab` command that must succeed, and returns its stdout.
+    pub fn ok(&self, args: &str) -> String {
+        self.hoplab(args).exits_with(0).stdout
     }
 
-    /// Simulates into `out`, which must succeed, and gives the summary.
-    pub fn sim(&self, words: &str) -> Value {
+    /// Runs `hoplab sim` into the directory `out`, and returns the summary. The run must succeed.
+    pub fn sim(&self, args: &str) -> Value {
         std::fs::remove_dir_all(self.path("out")).ok();
-        self.ok(&format!("sim {words} --out out"));
+        self.ok(&format!("sim {args} --out out"));
         self.summary("out")
     }
 
-    /// The id of the one of those that has `part` in its command line.
+    /// Returns the id of the first of [`Scratch::processes`] whose command line contains `part`.
     pub fn process(&self, part: &str) -> i32 {
         self.processes()
             .iter()
@@ -124,7 +158,8 @@ impl Scratch {
             .0
     }
 
-    /// The id and the command line of each live process of a lab that was started here.
+    /// Returns the id and the command line of each running process whose command line names this
+    /// directory. These are the children of the labs that were started here.
     pub fn processes(&self) -> Vec<(i32, String)> {
         let entries = std::fs::read_dir("/proc").unwrap().flatten();
         let processes = entries.filter_map(|entry| {
@@ -137,6 +172,7 @@ impl Scratch {
     }
 }
 
+/// Sends a signal to the process `id`, or to a process group if `id` is negative.
 pub fn signal(id: i32, signal: nix::sys::signal::Signal) {
     nix::sys::signal::kill(nix::unistd::Pid::from_raw(id), signal).unwrap();
 }
@@ -150,7 +186,7 @@ impl Running {
         self.0.take().unwrap().wait_with_output().unwrap().into()
     }
 
-    /// What it has written to stdout by its end, which need not be text.
+    /// Waits for the command to end, and returns its stdout as bytes.
     pub fn output(mut self) -> Vec<u8> {
         self.0.take().unwrap().wait_with_output().unwrap().stdout
     }
@@ -177,13 +213,14 @@ impl Drop for Running {
 }
 
 impl Outcome {
+    /// Asserts that the command exited with `status`.
     #[track_caller]
     pub fn exits_with(self, status: i32) -> Self {
         assert_eq!(self.status, Some(status), "{}\n{}", self.stdout, self.stderr);
         self
     }
 
-    /// Its errors and warnings hold each of these.
+    /// Asserts that the command's stderr contains each of `parts`.
     #[track_caller]
     pub fn says(self, parts: &[&str]) -> Self {
         for part in parts {

@@ -1,4 +1,5 @@
-//! Labs over several hosts. Network namespaces stand in for those, each joined to the lab's by a veth.
+//! Tests of labs that span several hosts. Each host is a network namespace, joined to the
+//! orchestrator's namespace by a veth pair.
 
 use std::process::Command;
 
@@ -21,7 +22,8 @@ traffic:
   near: { from: n-1, to: n-2, rate: 10/s, start: 5s }
   far: { from: n-1, to: n-4, rate: 10/s, start: 5s }";
 
-/// Host 0 has the lab, and hosts 1 and 2 reach it at 192.0.2.1 and 192.0.2.5.
+/// Three hosts. Host 0 runs the orchestrator, which host 1 reaches at 192.0.2.1 and host 2 reaches
+/// at 192.0.2.5. Dropping the value deletes the hosts.
 struct Hosts<'a> {
     scratch: &'a Scratch,
     prefix: String,
@@ -50,21 +52,22 @@ impl<'a> Hosts<'a> {
         hosts
     }
 
-    /// Each host's clock is a day ahead of the one before.
-    fn start(&self, host: u64, words: &str) -> Running {
+    /// Starts `hoplab` on a host. Each host's monotonic clock is a day ahead of the previous host's.
+    fn start(&self, host: u64, args: &str) -> Running {
         let before = format!(
             "ip netns exec {}{host} unshare --time --monotonic {}",
             self.prefix,
             86_400 * host
         );
-        self.scratch.start_behind(&before, words, &[])
+        self.scratch.start_with_prefix(&before, args, &[])
     }
 
-    /// Starts a lab with `n-2` and `n-3` on host 1 and `n-4` on host 2. The first of the three is the lab's.
-    fn lab(&self, words: &str) -> [Running; 3] {
+    /// Starts a lab with `n-2` and `n-3` on host 1, and `n-4` on host 2. Returns the `hoplab run`
+    /// command, followed by the two `hoplab join` commands.
+    fn lab(&self, args: &str) -> [Running; 3] {
         let lab = self.start(
             0,
-            &format!("run t.yaml --out out --listen 0.0.0.0:7700 --remote n-2,n-3,n-4 {words}"),
+            &format!("run t.yaml --out out --listen 0.0.0.0:7700 --remote n-2,n-3,n-4 {args}"),
         );
         wait_until("there are credentials", || {
             self.scratch.path("out/credentials/n-4.pem").exists()
@@ -89,24 +92,24 @@ impl Drop for Hosts<'_> {
 
 #[test]
 #[ignore = "needs root and iproute2"]
-fn three_hosts_with_three_clocks_deliver_what_one_does() {
+fn three_hosts_with_different_clocks_deliver_the_same_packets_as_one_host() {
     let scratch = Scratch::with(chain(4, ROUTED));
     let (hosts, alone) =
         (Hosts::new(&scratch), scratch.start("run t.yaml --duration 12s --out alone", &[]));
     for running in hosts.lab("--duration 12s").into_iter().chain([alone]) {
         running.wait().exits_with(0);
     }
-    let [spread, alone] = ["out", "alone"].map(|directory| scratch.summary(directory));
+    let [distributed, alone] = ["out", "alone"].map(|directory| scratch.summary(directory));
     let figures = |summary: &Value| {
         ["sent", "received", "lost"].map(|key| summary["flows"]["all"][key].clone())
     };
-    assert_eq!(figures(&spread), figures(&alone));
+    assert_eq!(figures(&distributed), figures(&alone));
     assert!(
-        number(&spread, "flows.all.received") > 100.0
-            && number(&spread, "flows.all.lost.no_route") > 50.0
+        number(&distributed, "flows.all.received") > 100.0
+            && number(&distributed, "flows.all.lost.no_route") > 50.0
     );
-    assert_accounted_for(&spread);
-    assert!(number(&spread, "host.lateness_ms.p50") < 1_000.0);
+    assert_accounted_for(&distributed);
+    assert!(number(&distributed, "host.lateness_ms.p50") < 1_000.0);
     assert!(!scratch.path("out/credentials").exists());
 }
 
@@ -115,20 +118,20 @@ fn three_hosts_with_three_clocks_deliver_what_one_does() {
 fn a_host_that_is_cut_off_drops_out_and_rejoins() {
     let scratch = Scratch::with(chain(4, ROUTED));
     let hosts = Hosts::new(&scratch);
-    let (running, lab) = (hosts.lab(""), Lab::of(&scratch, "out"));
+    let (running, lab) = (hosts.lab(""), Lab::existing(&scratch, "out"));
     lab.wait_for_more("flows.far.received", 10.0);
     sh(&format!("ip -n {}0 link set to2 down", hosts.prefix));
-    wait_until("its node has dropped out", || {
+    wait_until("n-4 has dropped out", || {
         lab.log("events.jsonl").contains(r#""agent_died","node":"n-4""#)
     });
     lab.wait_for_more("flows.near.received", 20.0);
-    // For a while it reaches the orchestrator, and not the emulator.
+    // For a while, host 2 can reach the orchestrator (port 7700) but not the emulator (port 7701).
     let rule = |verb| format!("ip -n {}2 rule {verb} dport 7701 prohibit", hosts.prefix);
     sh(&format!("{}; ip -n {}0 link set to2 up", rule("add"), hosts.prefix));
-    wait_until("it has tried", || lab.log("events.jsonl").contains("agent_failed"));
+    wait_until("n-4 has failed to attach", || lab.log("events.jsonl").contains("agent_failed"));
     lab.wait_for_more("flows.near.received", 20.0);
     sh(&rule("delete"));
-    wait_until("it is back", || {
+    wait_until("n-4 has rejoined", || {
         lab.log("events.jsonl").contains(r#""agent_restarted","node":"n-4""#)
     });
     lab.wait_for_more("flows.far.received", 20.0);
@@ -142,8 +145,9 @@ fn a_host_that_is_cut_off_drops_out_and_rejoins() {
     running.into_iter().for_each(|each| drop(each.wait().exits_with(0)));
 }
 
-/// Starts a lab on loopback that waits for `n-1` and `n-2`, and gives its port.
-fn waiting(scratch: &Scratch, directory: &str) -> (Running, u16) {
+/// Starts a lab on loopback that waits for `n-1` and `n-2` to join. Returns the running command and
+/// the orchestrator's port. The emulator listens on the next port.
+fn start_waiting_lab(scratch: &Scratch, directory: &str) -> (Running, u16) {
     let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", port + 1)).is_ok();
     let port = std::iter::repeat_with(free_port).find(is_free).unwrap();
     let lab =
@@ -154,7 +158,8 @@ fn waiting(scratch: &Scratch, directory: &str) -> (Running, u16) {
     (lab, port)
 }
 
-/// Why the orchestrator, or else the emulator, does not let a client play `n-1`.
+/// Tries to join the orchestrator, or to attach to the emulator, as node `n-1`. Returns the status
+/// code of the refusal, or `None` if the server accepts the client.
 async fn refusal(channel: anyhow::Result<Channel>, is_orchestrator: bool) -> Option<Code> {
     let Ok(channel) = channel else { return Some(Code::Unavailable) };
     let hello = v1::Report {
@@ -170,18 +175,20 @@ async fn refusal(channel: anyhow::Result<Channel>, is_orchestrator: bool) -> Opt
 }
 
 #[tokio::test]
-async fn only_a_nodes_own_certificate_of_this_run_lets_it_in() {
+async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
     let scratch = Scratch::with(chain(
         2,
         "routing: none\ntraffic: { probe: { from: n-1, to: n-2, rate: 20/s } }",
     ));
-    let ((lab, port), _other) = (waiting(&scratch, "out"), waiting(&scratch, "other"));
-    let [own, neighbours, strangers] =
+    let ((lab, port), _other) =
+        (start_waiting_lab(&scratch, "out"), start_waiting_lab(&scratch, "other"));
+    let [own, other_node, other_run] =
         ["out/credentials/n-1", "out/credentials/n-2", "other/credentials/n-1"]
             .map(|file| scratch.read(&format!("{file}.pem")));
-    // These two clients trust the servers, so it is the servers that refuse them.
+    // The anonymous client and the client from the other run both trust this run's authority, so
+    // any refusal comes from the server.
     let authority = &own[own.rfind("-----BEGIN").unwrap()..];
-    let strangers = strangers[..strangers.rfind("-----BEGIN").unwrap()].to_owned() + authority;
+    let other_run = other_run[..other_run.rfind("-----BEGIN").unwrap()].to_owned() + authority;
     for (port, server) in [(port, tls::ORCHESTRATOR.to_owned()), (port + 1, tls::name(0))] {
         let (address, is_orchestrator) = (format!("127.0.0.1:{port}"), server == tls::ORCHESTRATOR);
         let with = async |pem: &str| {
@@ -202,8 +209,8 @@ async fn only_a_nodes_own_certificate_of_this_run_lets_it_in() {
             let code = refusal(endpoint.connect().await.map_err(Into::into), is_orchestrator).await;
             assert!(code.is_some_and(|code| code != Code::PermissionDenied), "{code:?}");
         }
-        assert!(with(&strangers).await.is_some_and(|code| code != Code::PermissionDenied));
-        assert_eq!(with(&neighbours).await, Some(Code::PermissionDenied));
+        assert!(with(&other_run).await.is_some_and(|code| code != Code::PermissionDenied));
+        assert_eq!(with(&other_node).await, Some(Code::PermissionDenied));
     }
     let join = format!("join 127.0.0.1:{port}");
     scratch
@@ -214,11 +221,13 @@ async fn only_a_nodes_own_certificate_of_this_run_lets_it_in() {
 
     let start =
         || scratch.start(&format!("{join} out/credentials/n-1.pem out/credentials/n-2.pem"), &[]);
-    let (agents, control) = (start(), Lab::of(&scratch, "out"));
+    let (agents, control) = (start(), Lab::existing(&scratch, "out"));
     control.wait_for_more("traffic.received", 10.0);
-    // Agents end with their `join`, and leave their places to another's.
+    // Killing a `hoplab join` ends its agents, and another `hoplab join` can then take their nodes.
     drop(agents);
-    wait_until("both have gone", || control.log("events.jsonl").matches("agent_died").count() == 2);
+    wait_until("both agents have ended", || {
+        control.log("events.jsonl").matches("agent_died").count() == 2
+    });
     let agents = start();
     control.wait_for_more("traffic.received", 10.0);
     assert_accounted_for(&control.down());

@@ -1,8 +1,8 @@
-//! `check`, `positions` and `links`.
+//! Tests of `hoplab check`, `hoplab positions` and `hoplab links`.
 
 use crate::harness::*;
 
-const FIELD: &str = "
+const TWO_NETWORKS: &str = "
 networks:
   net: { waveform: wb-tdma, propagation: free-space }
   trunk: { waveform: mb-tdma, subnet: 10.1.0.0/24, propagation: { model: matrix, links: [[hq, n-2, 120dB, 150dB]] } }
@@ -14,8 +14,8 @@ events:
 ";
 
 #[test]
-fn check_gives_addresses_frames_and_rates() {
-    let report = Scratch::with(FIELD).ok("check t.yaml");
+fn check_prints_addresses_frame_lengths_and_rates() {
+    let report = Scratch::with(TWO_NETWORKS).ok("check t.yaml");
     let words = report.split_whitespace().collect::<Vec<_>>().join(" ");
     for line in [
         "net wb-tdma 10.2.0.0/16 24 64.8 ms 740.7 kbit/s 30.9 kbit/s",
@@ -27,9 +27,9 @@ fn check_gives_addresses_frames_and_rates() {
 }
 
 #[test]
-fn check_warns_of_deaf_nodes_and_of_overload() {
+fn check_warns_of_isolated_nodes_and_of_overload() {
     let scratch = Scratch::with(format!(
-        "{FIELD}traffic: {{ flood: {{ from: n-1, to: hq, rate: 50/s, size: 200 }} }}"
+        "{TWO_NETWORKS}traffic: {{ flood: {{ from: n-1, to: hq, rate: 50/s, size: 200 }} }}"
     ));
     scratch
         .hoplab("check t.yaml")
@@ -46,14 +46,14 @@ fn check_warns_of_deaf_nodes_and_of_overload() {
 
 #[test]
 fn positions_follow_steps_and_events() {
-    let text = Scratch::with(FIELD).ok("positions t.yaml --at 30s");
+    let text = Scratch::with(TWO_NETWORKS).ok("positions t.yaml --at 30s");
     assert!(text.starts_with(
         "node,x,y,z\nhq,-200.000,0.000,0.000\nn-1,1000.000,0.000,0.000\nn-2,1000.000,10.000,1.000\n"
     ));
 }
 
 #[test]
-fn adding_a_node_leaves_the_others_movement_alone() {
+fn adding_a_node_does_not_change_how_the_other_nodes_move() {
     let scratch = Scratch::new();
     let (few, more) = (
         scratch.ok("positions two-companies --at 99s"),
@@ -64,7 +64,7 @@ fn adding_a_node_leaves_the_others_movement_alone() {
 
 #[test]
 fn links_has_a_row_for_each_direction() {
-    let text = Scratch::with(FIELD).ok("links t.yaml");
+    let text = Scratch::with(TWO_NETWORKS).ok("links t.yaml");
     assert!(text.starts_with("network,from,to,distance_m,pathloss_db,snr_db,usable\nnet,hq,n-1,1000.000,81.990,59.010,true\n"));
     assert!(text.ends_with(
         "trunk,hq,n-2,1000.050,120.000,21.021,true\ntrunk,n-2,hq,1000.050,150.000,-8.979,false\n"
@@ -73,8 +73,8 @@ fn links_has_a_row_for_each_direction() {
 }
 
 #[test]
-fn a_topology_reads_the_same_however_it_was_saved() {
-    let text = format!("# Fjärran\nname: Försök{FIELD}");
+fn a_topology_reads_the_same_in_utf_8_utf_16_and_latin_1() {
+    let text = format!("# Fjärran\nname: Försök{TWO_NETWORKS}");
     let expected = Scratch::with(&text).ok("check t.yaml");
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
         text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()

@@ -1,4 +1,4 @@
-//! What `./package` builds.
+//! Tests of the archive and the Debian package that `./package` builds.
 
 use std::process::Command;
 

@@ -1,50 +1,54 @@
-//! A detached lab, for tests that act on one.
+//! Helpers that start and control a detached lab, and topologies that several tests share.
 
 use serde_json::Value;
 
 use crate::harness::*;
 
-/// Dropping it takes it down.
+/// A lab that runs in the background. Dropping the value stops the lab with `hoplab down`.
 pub struct Lab<'a> {
     scratch: &'a Scratch,
     directory: &'a str,
 }
 
 impl<'a> Lab<'a> {
-    /// One that has been started otherwise.
-    pub fn of(scratch: &'a Scratch, directory: &'a str) -> Self {
+    /// Returns a handle to a lab that the test has started itself, with `--out directory`.
+    pub fn existing(scratch: &'a Scratch, directory: &'a str) -> Self {
         Self { scratch, directory }
     }
 
-    /// Starts `hoplab run WORDS` into `directory`.
-    pub fn up(scratch: &'a Scratch, directory: &'a str, words: &str) -> Self {
+    /// Starts a lab with `hoplab run ARGS --detach --out DIRECTORY`.
+    pub fn up(scratch: &'a Scratch, directory: &'a str, args: &str) -> Self {
         let lab = Self { scratch, directory };
         assert_eq!(
-            scratch.ok(&format!("run {words} --detach --out {directory}")),
+            scratch.ok(&format!("run {args} --detach --out {directory}")),
             format!("{directory}\n")
         );
         lab
     }
 
-    pub fn start(&self, command: &str, more: &[&str]) -> Running {
-        self.scratch.start(&format!("{command} --lab {}", self.directory), more)
+    /// Starts a `hoplab` command that acts on this lab. The arguments are those of
+    /// [`Scratch::start`].
+    pub fn start(&self, args: &str, verbatim_args: &[&str]) -> Running {
+        self.scratch.start(&format!("{args} --lab {}", self.directory), verbatim_args)
     }
 
-    pub fn ask(&self, command: &str, more: &[&str]) -> Outcome {
-        self.start(command, more).wait()
+    /// Runs a `hoplab` command that acts on this lab, and waits for the command to end.
+    pub fn command(&self, args: &str, verbatim_args: &[&str]) -> Outcome {
+        self.start(args, verbatim_args).wait()
     }
 
-    /// Starts a line of shell on a node.
+    /// Starts a shell command on a node.
     pub fn spawn(&self, node: &str, line: &str) -> Running {
         self.start("exec", &[node, "--", "sh", "-c", line])
     }
 
+    /// Runs a shell command on a node, and waits for the command to end.
     pub fn sh(&self, node: &str, line: &str) -> Outcome {
         self.spawn(node, line).wait()
     }
 
-    /// Waits until routing has made a ping possible, and gives its output.
-    pub fn reach(&self, from: &str, to: &str) -> String {
+    /// Waits until the node `from` can ping `to`, and returns the successful ping's output.
+    pub fn wait_for_ping(&self, from: &str, to: &str) -> String {
         let mut output = String::new();
         wait_until(&format!("{from} can ping {to}"), || {
             let outcome = self.sh(from, &format!("ping -c 1 -W 3 {to} || (sleep 0.5; false)"));
@@ -54,54 +58,61 @@ impl<'a> Lab<'a> {
         output
     }
 
+    /// Returns the lab's current summary.
     pub fn status(&self) -> Value {
-        self.ask("status --json", &[]).exits_with(0).stdout.parse().unwrap()
+        self.command("status --json", &[]).exits_with(0).stdout.parse().unwrap()
     }
 
-    /// Waits until a figure of the summary has grown by so much.
-    pub fn wait_for_more(&self, path: &str, more: f64) {
+    /// Waits until the summary's figure at `path` has grown by at least `increase`.
+    pub fn wait_for_more(&self, path: &str, increase: f64) {
         let before = number(&self.status(), path);
-        wait_until(&format!("{path} has grown"), || number(&self.status(), path) >= before + more);
+        wait_until(&format!("{path} has grown"), || {
+            number(&self.status(), path) >= before + increase
+        });
     }
 
+    /// Returns the process id of the lab's orchestrator.
     pub fn orchestrator(&self) -> i32 {
         number(&self.log("lab.json").parse().unwrap(), "pid") as i32
     }
 
-    /// The address of its live view, with the token.
+    /// Returns the URL of the lab's live view, including the token.
     pub fn url(&self) -> String {
         self.log("lab.json").parse::<Value>().unwrap()["web"].as_str().unwrap().into()
     }
 
+    /// Reads a file in the lab's run directory, such as `events.jsonl`.
     pub fn log(&self, name: &str) -> String {
         self.scratch.read(&format!("{}/{name}", self.directory))
     }
 
-    /// Takes it down, and gives its summary.
+    /// Stops the lab, and returns its final summary.
     pub fn down(self) -> Value {
-        self.ask("down", &[]).exits_with(0);
+        self.command("down", &[]).exits_with(0);
         self.scratch.summary(self.directory)
     }
 }
 
 impl Drop for Lab<'_> {
     fn drop(&mut self) {
-        self.ask("down", &[]);
+        self.command("down", &[]);
     }
 }
 
-/// Nodes `n-1`, `n-2` and so on in a row, each in range of the next, on a lab without an end.
-pub fn chain(nodes: usize, more: &str) -> String {
+/// Returns a topology that runs forever, with nodes `n-1`, `n-2` and so on in a row. Each node is
+/// in range of its neighbours only. `extra_yaml` is appended right after the entry under `nodes`,
+/// so its indented lines add nodes.
+pub fn chain(nodes: usize, extra_yaml: &str) -> String {
     format!(
         "duration: forever
 networks: {{ net: {{ waveform: wb-tdma, link: direct, mac: {{ schedule: demand }}, propagation: {{ model: range, range: 1km }} }} }}
 nodes:
   n: {{ count: {nodes}, networks: net, position: [0, 0], step: [900, 0] }}
-{more}"
+{extra_yaml}"
     )
 }
 
-/// Two ways from `west` to `east`, on a lab without an end.
+/// A topology that runs forever, with two paths from `west` to `east`: by `north` and by `south`.
 pub const DIAMOND: &str = "
 duration: forever
 networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
@@ -114,5 +125,6 @@ routing: { hello_interval: 200ms, neighbor_hold_time: 3s }
 traffic: { probe: { from: west, to: east, rate: 10/s } }
 ";
 
-/// It would break out of HTML, a script, a metric's label or a compose file.
+/// A lab name that would break out of HTML, a script, a metric's label or a Compose file unless it
+/// is escaped.
 pub const HOSTILE_NAME: &str = "</script><!-- <img src=x onerror=alert(1)> \"} \\ ${HOME}\n- x: 'y";

@@ -1,4 +1,4 @@
-//! `--web`, `/metrics` and `why`, without a browser.
+//! Tests of the web server, `/metrics` and `hoplab why` that need no browser.
 
 use std::process::Command;
 
@@ -9,7 +9,7 @@ use crate::http;
 use crate::lab::{DIAMOND, HOSTILE_NAME, Lab};
 
 fn why(lab: &Lab, from: &str, to: &str) -> Value {
-    lab.ask("why --json", &[from, to]).stdout.parse().unwrap()
+    lab.command("why --json", &[from, to]).stdout.parse().unwrap()
 }
 
 fn wait_for_reason(lab: &Lab, from: &str, to: &str, reason: &str) {
@@ -20,7 +20,8 @@ fn wait_for_reason(lab: &Lab, from: &str, to: &str, reason: &str) {
 
 #[test]
 fn why_gives_each_hops_margin_and_then_the_reason_for_a_break() {
-    // 47 dBm, less 10 dB of implementation loss, over a noise of -104 dBm: a link closes at 141 dB.
+    // The power is 47 dBm, the implementation loss is 10 dB and the noise is -104 dBm, so a link
+    // works up to a path loss of 141 dB.
     let scratch = Scratch::with(
         "
 duration: forever
@@ -53,21 +54,21 @@ routing: { hello_interval: 200ms, tc_interval: 500ms, neighbor_hold_time: 4s, to
         [r#""b" 20.0 """#, r#""c" 7.0 """#, r#""e" 3.0 "relayed by SCB over 2 slots""#]
     );
 
-    let stdout = lab.ask("why", &["a", "far"]).exits_with(1).stdout;
+    let stdout = lab.command("why", &["a", "far"]).exits_with(1).stdout;
     assert!(
         stdout.contains("stops at a: it has no route")
             && stdout.contains("from c to far on mesh is 3.0 dB too weak"),
         "{stdout}"
     );
-    lab.ask("event", &["cut: [b, c]"]).exits_with(0);
+    lab.command("event", &["cut: [b, c]"]).exits_with(0);
     wait_for_reason(&lab, "a", "e", "the link from b to c on mesh is cut");
-    lab.ask("event", &["node_down: b"]).exits_with(0);
+    lab.command("event", &["node_down: b"]).exits_with(0);
     wait_for_reason(&lab, "a", "b", "b is switched off");
-    lab.ask("why", &["a", "farr"]).exits_with(2).says(&["did you mean `far`?"]);
+    lab.command("why", &["a", "farr"]).exits_with(2).says(&["did you mean `far`?"]);
 }
 
 #[test]
-fn why_names_the_link_at_which_a_wave_dies() {
+fn why_names_the_link_at_which_scb_relaying_stops() {
     let scratch = Scratch::with(
         "
 duration: forever
@@ -80,7 +81,7 @@ events: [{ at: 0s, cut: [b, c] }]",
 }
 
 #[test]
-fn faults_are_told_from_what_a_user_could_undo() {
+fn the_api_distinguishes_injected_faults_from_a_users_events() {
     let faults = "{ rate: 2/s, lasts: forever, nodes: NODES }";
     let (flaps, restarts) =
         (faults.replace("NODES", "[west, north]"), faults.replace("NODES", "east"));
@@ -89,10 +90,14 @@ fn faults_are_told_from_what_a_user_could_undo() {
     ));
     let lab = Lab::up(&scratch, "out", "t.yaml --web 0");
     let url = lab.url();
-    let ask = |path| http::json(&format!("{}/api/{path}", url.split_once("/#").unwrap().0));
-    wait_until("both have struck", || ask("frame")["frame"]["links"][0] == "ydn4");
+    let get = |path| http::json(&format!("{}/api/{path}", url.split_once("/#").unwrap().0));
+    // `links` has a letter for each pair of nodes, with runs shortened by a count. Here one link is
+    // cut by a fault (y), one is usable (d), and four are not (n4).
+    wait_until("the flap and the restart have begun", || {
+        get("frame")["frame"]["links"][0] == "ydn4"
+    });
     assert_eq!(
-        ["node/east", "node/west"].map(|node| ask(node)["is_restarting"] == true),
+        ["node/east", "node/west"].map(|node| get(node)["is_restarting"] == true),
         [true, false]
     );
 }
@@ -114,7 +119,7 @@ traffic: { flood: { from: a, to: b, rate: 2000/s, size: 1000 } }",
 }
 
 #[test]
-fn only_the_token_changes_the_lab_and_only_local_names_reach_it() {
+fn the_web_server_requires_the_token_for_events_and_a_local_host_name() {
     let scratch = Scratch::with(DIAMOND);
     let lab = Lab::up(&scratch, "out", "t.yaml --web 0");
     let url = lab.url();
@@ -127,7 +132,7 @@ fn only_the_token_changes_the_lab_and_only_local_names_reach_it() {
             Some(event),
         )
     };
-    // West and east are out of range, as are north and south.
+    // West and east are out of each other's range, as are north and south.
     let links = || http::json(&format!("{base}/api/frame"))["frame"]["links"][0].clone();
     assert_eq!(
         (post("", "cut: [west, north]").0, post(&token[1..], "cut: [west, north]").0),
@@ -154,7 +159,7 @@ fn only_the_token_changes_the_lab_and_only_local_names_reach_it() {
         .says(&["if this is the topology, put it before --web"]);
 }
 
-/// Once some packets have arrived.
+/// Starts a lab, waits until a packet has arrived, and returns the text of `/metrics`.
 fn metrics(scratch: &Scratch) -> String {
     let lab = Lab::up(scratch, "out", "t.yaml --web 0");
     wait_until("packets arrive", || number(&lab.status(), "traffic.received") > 0.0);
@@ -176,7 +181,7 @@ fn metrics_count_packets_and_escape_their_labels() {
 
 #[test]
 #[ignore = "needs promtool"]
-fn promtool_passes_the_metrics() {
+fn promtool_accepts_the_metrics() {
     let scratch = Scratch::with(format!("{DIAMOND}name: {HOSTILE_NAME:?}"));
     std::fs::write(scratch.path("metrics"), metrics(&scratch)).unwrap();
     let input = std::fs::File::open(scratch.path("metrics")).unwrap();

@@ -58,7 +58,7 @@ fn a_filter_selects_one_crate_or_one_node_and_events_still_name_their_node() {
     let scratch = Scratch::with(CHAIN);
     let events = |filter: &str| {
         let before = format!("env HOPLAB_LOG={filter}");
-        let run = scratch.start_behind(&before, "sim t.yaml --log-format json", &[]);
+        let run = scratch.start_with_prefix(&before, "sim t.yaml --log-format json", &[]);
         json_lines(&run.wait().exits_with(0).stderr)
     };
     let routing = events("hoplab_routing=debug");
@@ -80,9 +80,9 @@ fn quiet_hides_warnings_but_never_the_error() {
     let check = |flags: &str| scratch.hoplab(&format!("check t.yaml --duration 1s {flags}"));
     check("-q").exits_with(0).says(&["warning: the event at 3s"]);
     assert_eq!(check("-qq").exits_with(0).stderr, "");
-    let silenced = scratch.start_behind("env HOPLAB_LOG=off", "status", &[]);
+    let silenced = scratch.start_with_prefix("env HOPLAB_LOG=off", "status", &[]);
     silenced.wait().exits_with(1).says(&["error: no lab is running"]);
-    let misspelt = scratch.start_behind("env HOPLAB_LOG=debgu", "check t.yaml", &[]);
+    let misspelt = scratch.start_with_prefix("env HOPLAB_LOG=debgu", "check t.yaml", &[]);
     misspelt.wait().exits_with(2).says(&["HOPLAB_LOG", "did you mean `debug`?"]);
 }
 

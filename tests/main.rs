@@ -1,7 +1,7 @@
-//! End-to-end tests, through the `hoplab` executable.
+//! End-to-end tests, which run the `hoplab` executable.
 //!
 //! Exact figures are asserted in virtual time. Tests in real time assert only what holds however
-//! slow the host is.
+//! slow the host is. `harness`, `lab`, `http` and `chromium` are helpers that the tests share.
 
 mod accounting;
 mod bad_input;

@@ -1,4 +1,4 @@
-//! Real programs on the `netns` runtime.
+//! Tests that run real programs on the `netns` runtime, and that check captures with tshark.
 
 use std::process::Command;
 
@@ -8,15 +8,15 @@ use crate::harness::*;
 use crate::lab::{Lab, chain};
 
 const NETNS: &str = "t.yaml --runtime netns";
-const QUICK: &str = "routing: { hello_interval: 500ms, tc_interval: 1s, tc_min_interval: 500ms, neighbor_hold_time: 3s }";
+const SHORT_TIMERS: &str = "routing: { hello_interval: 500ms, tc_interval: 1s, tc_min_interval: 500ms, neighbor_hold_time: 3s }";
 
 #[test]
 #[ignore = "needs root and ping"]
 fn ping_crosses_the_battalion() {
     let scratch = Scratch::new();
     let lab = Lab::up(&scratch, "out", "battalion-96 --runtime netns --duration forever");
-    // Two gateways have forwarded it.
-    assert!(lab.reach("alpha-3", "delta-24").contains("(10.4.0.24): icmp_seq=1 ttl=62"));
+    // Two gateways have forwarded the reply, each lowering its TTL of 64 by one.
+    assert!(lab.wait_for_ping("alpha-3", "delta-24").contains("(10.4.0.24): icmp_seq=1 ttl=62"));
     lab.down();
     assert_eq!(scratch.processes(), []);
 }
@@ -36,7 +36,8 @@ fn ping_takes_what_the_slot_schedule_predicts() {
         .filter_map(|line| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok());
     let mut times: Vec<f64> = times.collect();
     times.sort_by(f64::total_cmp);
-    // A wait of up to a frame of 64.8 ms for slot 1, and then 13 slots until slot 13 has ended.
+    // The request waits up to one frame of 64.8 ms for slot 1. The reply arrives 13 slots of 2.7 ms
+    // later, at the end of slot 13.
     let predicted = |share: f64| 13.0 * 2.7 + share * 64.8;
     assert!(times.len() == 100 && times[0] >= predicted(0.0) - 0.1, "{times:?}");
     assert!((times[50] - predicted(0.5)).abs() < 15.0, "{times:?}");
@@ -52,7 +53,7 @@ fn tcp_fills_one_hop_under_demand_scheduling() {
         &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.link=olsr"),
     );
     let _server = lab.spawn("n-2", "iperf3 --server --one-off");
-    lab.reach("n-1", "n-2");
+    lab.wait_for_ping("n-1", "n-2");
     let report: serde_json::Value = lab
         .sh("n-1", "iperf3 --client n-2 --time 15 --length 1448 --json")
         .exits_with(0)
@@ -67,9 +68,9 @@ fn tcp_fills_one_hop_under_demand_scheduling() {
 #[test]
 #[ignore = "needs root, BusyBox and curl"]
 fn a_file_arrives_intact_across_a_link_failure() {
-    // A ring of seven: three hops one way round, and four the other.
+    // In a ring of seven nodes, `n-4` is three hops from `n-1` in one direction and four in the other.
     let links: Vec<_> = (1..=7).map(|n| format!("[n-{n}, n-{}, 120dB]", n % 7 + 1)).collect();
-    let scratch = Scratch::with(chain(7, QUICK).replace(
+    let scratch = Scratch::with(chain(7, SHORT_TIMERS).replace(
         "model: range, range: 1km",
         &format!("model: matrix, links: [{}]", links.join(", ")),
     ));
@@ -78,16 +79,16 @@ fn a_file_arrives_intact_across_a_link_failure() {
     std::fs::write(scratch.path("file"), &content).unwrap();
     let lab = Lab::up(&scratch, "out", NETNS);
     let _server = lab.spawn("n-4", "busybox httpd -f");
-    wait_until("the short way is in use", || lab.reach("n-1", "n-4").contains("ttl=62"));
+    wait_until("the shorter path is in use", || lab.wait_for_ping("n-1", "n-4").contains("ttl=62"));
 
     let download = lab.spawn("n-1", "curl --silent --show-error --noproxy '*' --no-buffer --max-time 110 --output copy http://n-4/file");
-    wait_until("it is under way", || {
+    wait_until("the download has begun", || {
         std::fs::metadata(scratch.path("copy")).is_ok_and(|copy| copy.len() > 30_000)
     });
-    lab.ask("event", &["cut: [n-2, n-3]"]).exits_with(0);
+    lab.command("event", &["cut: [n-2, n-3]"]).exits_with(0);
     download.wait().exits_with(0);
     assert!(std::fs::read(scratch.path("copy")).unwrap() == content);
-    assert!(lab.ask("routes", &["n-1"]).stdout.contains("n-1,n-4,n-7,net,4\n"));
+    assert!(lab.command("routes", &["n-1"]).stdout.contains("n-1,n-4,n-7,net,4\n"));
     assert!(number(&lab.down(), "dropped.link_cut") > 0.0);
 }
 
@@ -95,14 +96,14 @@ fn a_file_arrives_intact_across_a_link_failure() {
 #[ignore = "needs root, ping, traceroute and socat"]
 fn icmp_broadcast_and_multicast_cross_two_companies() {
     let scratch = Scratch::with(format!(
-        "duration: forever\n{QUICK}
+        "duration: forever\n{SHORT_TIMERS}
 networks: {{ red: &wb {{ waveform: wb-tdma }}, blue: *wb, trunk: {{ waveform: wb-tdma, mtu: 1000 }} }}
 nodes:
   r: &company {{ count: 3, networks: red, gateways: {{ trunk: [1] }}, position: [0, 0] }}
   b: {{ <<: *company, networks: blue }}"
     ));
     let lab = Lab::up(&scratch, "out", NETNS);
-    lab.reach("r-2", "b-2");
+    lab.wait_for_ping("r-2", "b-2");
     let path = lab.sh("r-2", "traceroute -q 1 -N 1 -w 10 b-2").exits_with(0).stdout;
     let hops: Vec<_> =
         path.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
@@ -143,16 +144,17 @@ nodes:
         lab.sh("r-2", &format!("echo {word} | socat -u - UDP4-DATAGRAM:{to}; sleep 0.3"))
             .exits_with(0)
     };
-    // With DF forced, Linux gives every packet the same identification.
+    // With "don't fragment" forced, Linux gives every packet the same IP identification. Duplicate
+    // detection must still tell the packets apart.
     let group = "239.1.2.3:5000,ip-multicast-ttl=8,sourceport=5000,bind=:5000,mtudiscover=2";
-    wait_until("all listen", || {
+    wait_until("every listener has joined the group", || {
         send("ready", group).status.is_some()
             && ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "ready") > 0)
     });
     send("local", "10.1.255.255:5000,broadcast");
     (0..3).for_each(|_| drop(send("same", group)));
     send("last", group);
-    wait_until("all has arrived", || {
+    wait_until("the last packet has arrived", || {
         ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "last") == 1)
     });
     assert_eq!(
@@ -195,13 +197,13 @@ fn apps_start_restart_log_and_end_with_the_lab() {
 
 #[test]
 #[ignore = "needs root and socat"]
-fn a_connection_outlasts_its_agents_restart() {
+fn a_tcp_connection_survives_a_restart_of_both_agents() {
     let scratch = Scratch::with(chain(2, "routing: none"));
     let lab = Lab::up(&scratch, "out", NETNS);
     let _server = lab.spawn("n-2", "socat -u TCP4-LISTEN:7 CREATE:got");
     let client = lab.spawn("n-1", "(echo before; until test -e go; do sleep 0.1; done; echo after) | socat -u - TCP4:n-2:7,retry=100,interval=0.2");
     let got = || std::fs::read_to_string(scratch.path("got")).unwrap_or_default();
-    wait_until("it is connected", || got() == "before\n");
+    wait_until("the connection is open", || got() == "before\n");
     scratch
         .processes()
         .iter()
@@ -219,7 +221,7 @@ fn babeld_routes_over_three_hops_of_external_nodes() {
     let traffic = "routing: external\ntraffic: { probe: { from: n-1, to: n-4, rate: 5/s } }";
     let scratch = Scratch::with(chain(4, traffic).replace("step", babeld));
     let lab = Lab::up(&scratch, "out", NETNS);
-    assert!(lab.reach("n-1", "n-4").contains("ttl=62"));
+    assert!(lab.wait_for_ping("n-1", "n-4").contains("ttl=62"));
     wait_until("the built-in flow gets through too", || {
         number(&lab.status(), "flows.probe.received") > 0.0
     });
@@ -236,13 +238,14 @@ fn external_and_built_in_nodes_share_a_network() {
         "  x: { networks: net, position: [9, 0], routing: external }\nrouting: none",
     ));
     let lab = Lab::up(&scratch, "out", NETNS);
-    lab.reach("x", "n-1");
-    lab.reach("n-1", "x");
+    lab.wait_for_ping("x", "n-1");
+    lab.wait_for_ping("n-1", "x");
     assert_eq!(number(&lab.down(), "dropped.malformed"), 0.0);
 }
 
-/// Runs hoplab as nobody, where /dev/net/tun has the given mode. The host's own is left alone.
-fn unprivileged(scratch: &Scratch, tun_mode: &str) -> Outcome {
+/// Runs hoplab as the user `nobody`, in a mount namespace whose `/dev/net/tun` has the permissions
+/// `tun_mode`. The host's own device is not changed.
+fn run_unprivileged(scratch: &Scratch, tun_mode: &str) -> Outcome {
     std::fs::copy(env!("CARGO_BIN_EXE_hoplab"), scratch.path("hoplab")).unwrap();
     let script = format!(
         "chmod 777 . && chmod 644 t.yaml && mount -t tmpfs tmpfs /dev/net && mknod -m {tun_mode} /dev/net/tun c 10 200 && \
@@ -261,15 +264,15 @@ fn unprivileged(scratch: &Scratch, tun_mode: &str) -> Outcome {
 fn an_ordinary_user_needs_only_the_tun_device() {
     let pinger = "  a: { networks: net, position: [9, 0], apps: [{ command: [ping, -c, '1', n-1] }] }\nrouting: none";
     let scratch = Scratch::with(chain(1, pinger).replace("forever", "6s"));
-    let refused = unprivileged(&scratch, "600").exits_with(1).says(&["chmod 666 /dev/net/tun"]);
+    let refused = run_unprivileged(&scratch, "600").exits_with(1).says(&["chmod 666 /dev/net/tun"]);
     assert!(refused.stderr.lines().count() == 1 && !scratch.path("out").exists());
-    unprivileged(&scratch, "666").exits_with(0);
+    run_unprivileged(&scratch, "666").exits_with(0);
     assert_eq!(scratch.summary("out")["apps"]["a"]["ping"]["exit_status"], 0);
 }
 
 #[test]
 #[ignore = "needs root and ping"]
-fn ping_finds_its_own_route_under_the_on_demand_protocols() {
+fn the_first_ping_discovers_its_route_under_aodv_and_dual_path() {
     for protocol in ["aodv", "dual-path"] {
         let scratch = Scratch::with(
             chain(4, &format!("routing: {protocol}"))
@@ -282,7 +285,7 @@ fn ping_finds_its_own_route_under_the_on_demand_protocols() {
 
 #[test]
 #[ignore = "needs root and ping"]
-fn ping_crosses_each_extension_of_olsr() {
+fn ping_crosses_three_hops_under_each_extension_of_olsr() {
     let hierarchy = "duration: forever
 networks:
   west: &squad { waveform: 802.11b, propagation: { model: range, range: 1km } }
@@ -302,7 +305,7 @@ routing: holsr";
     ] {
         let scratch = Scratch::with(topology);
         let lab = Lab::up(&scratch, "out", &format!("{NETNS} --set routing.hello_interval=500ms"));
-        assert!(lab.reach("n-1", "n-4").contains("ttl=62"));
+        assert!(lab.wait_for_ping("n-1", "n-4").contains("ttl=62"));
     }
 }
 
@@ -323,7 +326,7 @@ fn gpsd_reads_a_nodes_position() {
     assert!((number(&report, "speed") - 2.0).abs() < 0.01 && number(&report, "track") == 90.0);
 }
 
-/// How many packets of a capture match a display filter.
+/// Returns how many packets in a node's capture match a Wireshark display filter.
 fn tshark(scratch: &Scratch, node: &str, filter: &str) -> usize {
     let checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"];
     let output = Command::new("tshark")
@@ -337,7 +340,7 @@ fn tshark(scratch: &Scratch, node: &str, filter: &str) -> usize {
 
 #[test]
 #[ignore = "needs tshark"]
-fn tshark_finds_nothing_wrong_with_our_aodv() {
+fn tshark_decodes_aodv_packets_without_warnings() {
     for protocol in ["aodv", "dual-path"] {
         let scratch = Scratch::new();
         scratch.sim(&format!("manet-24 --set pcap=[n-1] --set routing={protocol} --set routing.rrep_ack=true --set expect=null"));
@@ -355,7 +358,7 @@ fn tshark_finds_nothing_wrong_with_our_aodv() {
 
 #[test]
 #[ignore = "needs tshark"]
-fn tshark_finds_nothing_wrong_with_our_olsr() {
+fn tshark_decodes_olsr_packets_without_warnings() {
     let scratch = Scratch::new();
     scratch.sim("two-companies --set pcap=[hq] --set nodes.relay.routing.hna=[192.168.0.0/24]");
     let tshark = |filter: &str| tshark(&scratch, "hq", filter);

@@ -1,4 +1,4 @@
-//! `hoplab run` on the `process` runtime.
+//! Tests of `hoplab run` on the `process` runtime.
 
 use nix::sys::signal::Signal;
 
@@ -15,19 +15,19 @@ traffic:
   load: { from: all, to: all, rate: 50/s, size: 300 }
 ";
 
-/// Starts `BUSY`, and returns once packets have arrived.
+/// Starts a lab with the topology `BUSY`, and returns once the lab has recorded its first second.
 fn busy_lab() -> (Scratch, Running) {
     let scratch = Scratch::with(BUSY);
     let running = scratch.start("run t.yaml --out out", &[]);
     let series = || std::fs::read_to_string(scratch.path("out/series.csv")).unwrap_or_default();
-    wait_until("a second has been written", || series().lines().count() >= 2);
+    wait_until("the first second has been recorded", || series().lines().count() >= 2);
     (scratch, running)
 }
 
 #[test]
 fn three_processes_route_through_a_relay() {
     let scratch = Scratch::new();
-    // The long hold time outlasts any stall of the host.
+    // The hold time is long so that a stall of the host cannot break the route.
     scratch
         .ok("run hello --speed 2 --set routing.neighbor_hold_time=60s --set expect={} --out out");
     let summary = scratch.summary("out");
@@ -42,27 +42,30 @@ fn three_processes_route_through_a_relay() {
 }
 
 #[test]
-fn grpc_and_lanes_carry_the_same() {
+fn every_transport_delivers_the_same_packets_as_virtual_time() {
     let scratch = Scratch::with(BUSY);
-    let runs = ["grpc", "lane"].map(|transport| {
-        scratch.start(&format!("run t.yaml --transport {transport} --duration 4s --set traffic.load.stop=2s --out {transport}"), &[])
-    });
+    let args = "t.yaml --duration 4s --set traffic.load.stop=2s";
+    // `lane` is the released name of `unix`.
+    let transports = ["grpc", "unix", "lane"];
+    let runs = transports
+        .map(|name| scratch.start(&format!("run {args} --transport {name} --out {name}"), &[]));
     runs.into_iter().for_each(|run| drop(run.wait().exits_with(0)));
-    let simulated = scratch.sim("t.yaml --duration 4s --set traffic.load.stop=2s");
-    for transport in ["grpc", "lane"] {
-        let figures = |summary: &serde_json::Value| {
-            ["sent", "received", "lost"].map(|key| summary["traffic"][key].clone())
-        };
-        assert_eq!(figures(&scratch.summary(transport)), figures(&simulated));
+    let figures = |summary: &serde_json::Value| {
+        ["sent", "received", "lost"].map(|key| summary["traffic"][key].clone())
+    };
+    let simulated = scratch.sim(args);
+    assert!(number(&simulated, "traffic.received") > 0.0);
+    for name in transports {
+        assert_eq!(figures(&scratch.summary(name)), figures(&simulated), "{name}");
     }
 }
 
 #[test]
-fn ninety_six_nodes_send_what_they_send_in_virtual_time() {
+fn ninety_six_nodes_send_the_same_traffic_in_real_and_in_virtual_time() {
     let scratch = Scratch::new();
-    let sets = "battalion-96 --duration 8s --set traffic.positions.start=0s --set expect={}";
-    scratch.ok(&format!("run {sets} --out real"));
-    let (real, simulated) = (scratch.summary("real"), scratch.sim(sets));
+    let overrides = "battalion-96 --duration 8s --set traffic.positions.start=0s --set expect={}";
+    scratch.ok(&format!("run {overrides} --out real"));
+    let (real, simulated) = (scratch.summary("real"), scratch.sim(overrides));
     assert_eq!(number(&real, "host.processes"), 98.0);
     assert_eq!(number(&real, "traffic.expected"), number(&simulated, "traffic.expected"));
     assert!(number(&real, "traffic.received") > 0.0);

@@ -1,4 +1,4 @@
-//! `report.html`, `hoplab report`, and the interval logs.
+//! Tests of `report.html`, `hoplab report` and the latency histogram log.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hdrhistogram::serialization::Deserializer;
@@ -8,7 +8,7 @@ use crate::harness::*;
 use crate::lab::HOSTILE_NAME;
 
 #[test]
-fn every_run_has_a_report_with_its_losses_in_words_and_its_plots_as_files() {
+fn a_runs_report_explains_its_losses_and_its_plots_are_also_saved_as_files() {
     let scratch = Scratch::new();
     let summary = scratch.sim("jammed-patrol --set routing=olsr --set expect=null");
     let page = scratch.read("out/report.html");
@@ -44,7 +44,7 @@ fn the_replay_has_the_events_that_were_carried_out() {
 }
 
 #[test]
-fn a_report_of_ten_hours_is_no_larger_than_twice_one_of_ten_minutes() {
+fn a_report_of_ten_hours_is_less_than_twice_the_size_of_a_report_of_ten_minutes() {
     let scratch = Scratch::new();
     let size = |duration| {
         scratch.sim(&format!("hello --set expect=null --set traffic.greetings.stop=null --set traffic.greetings.rate=0.2/s --duration {duration}"));
@@ -54,7 +54,7 @@ fn a_report_of_ten_hours_is_no_larger_than_twice_one_of_ten_minutes() {
 }
 
 #[test]
-fn runs_stand_side_by_side_and_no_other_file_is_overwritten() {
+fn report_compares_runs_and_overwrites_only_its_own_files() {
     let scratch = Scratch::new();
     scratch.ok("sim hello --out a/run");
     scratch
@@ -93,7 +93,7 @@ fn runs_stand_side_by_side_and_no_other_file_is_overwritten() {
 }
 
 #[test]
-fn a_compose_lab_is_killed_once_it_stops_writing_and_its_open_packets_are_told() {
+fn a_compose_run_with_a_stale_summary_is_reported_as_killed_with_packets_in_flight() {
     let scratch = Scratch::new();
     let mut summary = scratch.sim("hello");
     (summary["status"], summary["traffic"]["received"]) = ("running".into(), 86.into());
@@ -111,7 +111,7 @@ fn a_compose_lab_is_killed_once_it_stops_writing_and_its_open_packets_are_told()
 }
 
 #[test]
-fn a_sweeps_labels_stay_text_in_its_report_its_plots_and_its_table() {
+fn a_sweeps_labels_are_escaped_in_its_report_plots_and_table() {
     let scratch = Scratch::with(
         "topology: hello\nseeds: 2\nvariants: { kind: { '=1+1': {}, '<img src=x>': { routing.hello_interval: 1s } } }",
     );
@@ -129,7 +129,7 @@ fn a_sweeps_labels_stay_text_in_its_report_its_plots_and_its_table() {
 }
 
 #[test]
-fn a_run_directory_of_format_1_opens_whole() {
+fn a_run_directory_of_format_1_gives_a_complete_report() {
     let scratch = Scratch::new();
     scratch.ok(&format!(
         "report {}/../tests/data/format-1 --out page.html",
@@ -151,7 +151,7 @@ fn the_interval_log_holds_every_latency() {
     let scratch = Scratch::new();
     let summary = scratch.sim("two-companies");
     let log = scratch.read("out/latency.hlog");
-    let (mut counts, mut most) = (std::collections::BTreeMap::<_, u64>::new(), 0.0f64);
+    let (mut counts, mut max_latency) = (std::collections::BTreeMap::<_, u64>::new(), 0.0f64);
     for entry in IntervalLogIterator::new(log.as_bytes()) {
         let LogEntry::Interval(entry) = entry.unwrap() else { continue };
         let bytes = BASE64_STANDARD.decode(entry.encoded_histogram()).unwrap();
@@ -159,11 +159,11 @@ fn the_interval_log_holds_every_latency() {
         *counts
             .entry(entry.tag().map_or("traffic".into(), |tag| format!("flows.{}", tag.as_str())))
             .or_default() += histogram.len();
-        most = most.max(entry.max());
+        max_latency = max_latency.max(entry.max());
     }
     assert_eq!(counts.len(), 1 + summary["flows"].as_object().unwrap().len());
     counts.iter().for_each(|(path, &count)| {
         assert_eq!(count as f64, number(&summary, &format!("{path}.received")))
     });
-    assert!((most / number(&summary, "traffic.latency_ms.max") - 1.0).abs() < 0.002);
+    assert!((max_latency / number(&summary, "traffic.latency_ms.max") - 1.0).abs() < 0.002);
 }

@@ -1,15 +1,17 @@
-//! Public traces and tiles, as their authors published them.
+//! Tests on public movement traces and terrain tiles, unchanged from how they were published.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use crate::harness::*;
 
+/// Returns the path of a file in the reference directory.
 fn reference(name: &str) -> String {
     PathBuf::from(std::env::var("HOPLAB_REFERENCE_DIR").unwrap()).join(name).display().to_string()
 }
 
-fn moving_by(model: &str, file: &str, count: usize) -> Scratch {
+/// Creates a topology whose `count` nodes move as a trace in the reference data says.
+fn topology_with_trace(model: &str, file: &str, count: usize) -> Scratch {
     let file = reference(&format!("data/{file}"));
     Scratch::with(format!(
         "networks: {{ net: {{ waveform: wb-tdma }} }}
@@ -17,7 +19,8 @@ nodes: {{ n: {{ count: {count}, networks: net, mobility: {{ model: {model}, file
     ))
 }
 
-/// The hop count of each directed pair at a time, by the trace's own `$god_` lines.
+/// Returns the hop count of each ordered pair of nodes at time `at`, as the ns-2 trace's own
+/// `$god_` lines give it.
 fn hop_counts(at: f64) -> BTreeMap<(String, String), String> {
     let text = std::fs::read_to_string(reference("data/ns2/scen-670x670-50-600-20-2")).unwrap();
     let lines = text.lines().filter_map(|line| line.split_once("$god_ set-dist "));
@@ -38,7 +41,7 @@ fn hop_counts(at: f64) -> BTreeMap<(String, String), String> {
 
 #[test]
 #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn routes_and_links_are_those_that_the_ns2_trace_itself_gives() {
+fn routes_and_links_match_the_hop_counts_in_the_ns2_trace() {
     let (scratch, topology) = (Scratch::new(), reference("topologies/ns2-hop-counts.yaml"));
     scratch.sim(&topology);
     let routes = rows(&scratch.read("out/routes.csv"));
@@ -60,27 +63,31 @@ fn routes_and_links_are_those_that_the_ns2_trace_itself_gives() {
 
 #[test]
 #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn the_bonnmotion_file_and_its_ns2_twin_agree_to_a_centimetre() {
-    let twins = [
-        moving_by("bonnmotion", "bonnmotion/rwp_10.movements.gz", 10),
-        moving_by("ns2", "ns2/rwp_10.ns_movements", 10),
+fn a_bonnmotion_trace_and_its_ns2_export_agree_to_a_centimetre() {
+    let scratches = [
+        topology_with_trace("bonnmotion", "bonnmotion/rwp_10.movements.gz", 10),
+        topology_with_trace("ns2", "ns2/rwp_10.ns_movements", 10),
     ];
     for at in (0..=600).step_by(20) {
-        let [own, twin] = twins
+        let [bonnmotion, ns2] = scratches
             .each_ref()
             .map(|scratch| rows(&scratch.ok(&format!("positions t.yaml --at {at}"))));
-        assert_eq!((own.len(), twin.len()), (10, 10));
-        for (own, twin) in own.iter().zip(twin) {
-            let shift =
-                |axis: &str| twin[axis].parse::<f64>().unwrap() - own[axis].parse::<f64>().unwrap();
-            assert!((shift("x") - 10.0).hypot(shift("y") - 10.0) < 0.01, "at {at} s: {own:?}");
+        assert_eq!((bonnmotion.len(), ns2.len()), (10, 10));
+        for (bonnmotion, ns2) in bonnmotion.iter().zip(ns2) {
+            let shift = |axis: &str| {
+                ns2[axis].parse::<f64>().unwrap() - bonnmotion[axis].parse::<f64>().unwrap()
+            };
+            assert!(
+                (shift("x") - 10.0).hypot(shift("y") - 10.0) < 0.01,
+                "at {at} s: {bonnmotion:?}"
+            );
         }
     }
 }
 
 #[test]
 #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn every_sample_loads_or_is_refused_for_what_it_lacks() {
+fn every_sample_loads_or_is_refused_with_what_it_lacks() {
     let mut refused = Vec::new();
     for (model, folder) in [
         ("ns2", "ns2"),
@@ -92,13 +99,13 @@ fn every_sample_loads_or_is_refused_for_what_it_lacks() {
         let files = std::fs::read_dir(reference(&format!("data/{folder}"))).unwrap();
         let names = files.map(|entry| entry.unwrap().file_name().into_string().unwrap());
         for name in names.filter(|name| !name.ends_with("params")) {
-            let scratch = moving_by(model, &format!("{folder}/{name}"), 1);
+            let scratch = topology_with_trace(model, &format!("{folder}/{name}"), 1);
             let mut outcome = scratch.hoplab("check t.yaml");
             if outcome.stderr.contains("no `location` sentences") {
                 let file = reference(&format!("data/eel/{name}"));
-                let sets = "--set nodes.n.mobility=null --set nodes.n.count=4 --set networks.net.propagation.model=eel";
+                let overrides = "--set nodes.n.mobility=null --set nodes.n.count=4 --set networks.net.propagation.model=eel";
                 outcome = scratch.hoplab(&format!(
-                    "check t.yaml {sets} --set networks.net.propagation.file={file}"
+                    "check t.yaml {overrides} --set networks.net.propagation.file={file}"
                 ));
             }
             if outcome.status != Some(0) {
@@ -112,7 +119,7 @@ fn every_sample_loads_or_is_refused_for_what_it_lacks() {
 
 #[test]
 #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn real_hills_in_both_hemispheres_make_equal_paths_unequal() {
+fn real_terrain_in_both_hemispheres_gives_paths_of_equal_length_different_losses() {
     for origin in ["[49.5, 11.5]", "[-28.5, -71.1]"] {
         let scratch = Scratch::with(format!(
             "origin: {origin}
@@ -123,7 +130,7 @@ nodes: {{ n: {{ count: 12, networks: net, position: [0, 0], step: [0, 3km] }} }}
         let links = rows(&scratch.ok("links t.yaml"));
         let hops = links.iter().filter(|row| row["distance_m"] == "3000.000");
         let losses = Vec::from_iter(hops.map(|row| row["pathloss_db"].parse::<f64>().unwrap()));
-        // Free space takes 91.5 dB.
+        // Terrain can only add to the free-space loss, which is 91.5 dB over 3 km.
         assert!(losses.iter().all(|loss| (91.5..160.0).contains(loss)), "{losses:?}");
         assert!(losses.iter().any(|loss| (loss - losses[0]).abs() > 5.0), "{losses:?}");
     }

@@ -1,10 +1,10 @@
-//! `hoplab schema` and `hoplab completions`.
+//! Tests of `hoplab schema` and `hoplab completions`.
 
 use std::process::Command;
 
 use crate::harness::*;
 
-/// Whether Debian's validator takes a topology.
+/// Validates a topology against `schema.json` with Debian's `python3-jsonschema`.
 fn validate(scratch: &Scratch, topology: &str) -> Outcome {
     std::fs::write(scratch.path("t.yaml"), topology).unwrap();
     let script = "import json, jsonschema, yaml; jsonschema.validate(yaml.safe_load(open('t.yaml')), json.load(open('schema.json')))";
@@ -45,14 +45,14 @@ fn the_examples_validate_against_the_schema_and_mistakes_do_not() {
 #[test]
 fn bash_completes_commands_and_options() {
     let scratch = Scratch::new();
-    let complete = |words: &str, place: usize| {
-        let ask = format!(
-            "COMP_WORDS=({words}); COMP_CWORD={place}; _hoplab hoplab ${{COMP_WORDS[{place}]}} ${{COMP_WORDS[{}]}}; echo ${{COMPREPLY[@]}}",
-            place - 1
+    let complete = |words: &str, index: usize| {
+        let script = format!(
+            "COMP_WORDS=({words}); COMP_CWORD={index}; _hoplab hoplab ${{COMP_WORDS[{index}]}} ${{COMP_WORDS[{}]}}; echo ${{COMPREPLY[@]}}",
+            index - 1
         );
         Outcome::from(
             Command::new("bash")
-                .args(["-c", &(scratch.ok("completions bash") + &ask)])
+                .args(["-c", &(scratch.ok("completions bash") + &script)])
                 .output()
                 .unwrap(),
         )

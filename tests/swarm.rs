@@ -1,10 +1,11 @@
-//! Labs as stacks, on a swarm of this host alone that is advertised on loopback.
+//! Tests of labs as Docker stacks, on a swarm that has only this host and listens on loopback.
 
 use crate::docker::{build_users_image, docker, run};
 use crate::harness::*;
 use crate::lab::{HOSTILE_NAME, Lab, chain};
 
-/// Leaves again, unless the host was in a swarm already.
+/// Keeps the host in a swarm. Dropping the value leaves the swarm, unless the host was already in
+/// one before the test.
 struct Swarm<'a>(Option<&'a Scratch>);
 
 impl<'a> Swarm<'a> {
@@ -23,7 +24,8 @@ impl Drop for Swarm<'_> {
     }
 }
 
-fn leftovers(scratch: &Scratch, stack: &str) -> String {
+/// Returns the ids of a stack's services, containers, networks, secrets and configs.
+fn resources(scratch: &Scratch, stack: &str) -> String {
     let kinds = ["service ls", "ps --all", "network ls", "secret ls", "config ls"];
     kinds
         .map(|kind| {
@@ -38,11 +40,11 @@ fn leftovers(scratch: &Scratch, stack: &str) -> String {
 #[test]
 #[ignore = "needs Docker with Swarm, and static BusyBox"]
 fn a_stack_carries_a_ping_and_a_users_image_and_is_removed_cleanly() {
-    let more = "  web: { networks: net, position: [1800, 0], apps: [{ image: hoplab-test-user }] }
+    let extra_yaml = "  web: { networks: net, position: [1800, 0], apps: [{ image: hoplab-test-user }] }
   far: { networks: net, position: [9km, 0], apps: [{ name: wait, command: 'until [ -e /dev/go ]; do sleep 1; done; exit 7' }] }
 routing: { hello_interval: 500ms, neighbor_hold_time: 9s }
 traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
-    let scratch = Scratch::with(chain(2, more));
+    let scratch = Scratch::with(chain(2, extra_yaml));
     let _swarm = Swarm::init(&scratch);
     build_users_image(&scratch);
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime swarm");
@@ -50,16 +52,16 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         .as_str()
         .unwrap()
         .to_owned();
-    assert!(lab.reach("n-1", "web").contains("ttl=63"));
+    assert!(lab.wait_for_ping("n-1", "web").contains("ttl=63"));
     wait_until("the page is served", || {
         lab.sh("n-1", "wget -qO- http://web:8080/").stdout == "from-the-image\n"
     });
-    assert!(lab.ask("why", &["n-1", "web"]).exits_with(0).stdout.contains("in 2 hops"));
+    assert!(lab.command("why", &["n-1", "web"]).exits_with(0).stdout.contains("in 2 hops"));
 
-    let on_web = |words: &str| {
-        lab.ask(
+    let on_web = |args: &str| {
+        lab.command(
             "exec",
-            &[&["web", "--", "/bin/busybox"], &Vec::from_iter(words.split(' '))[..]].concat(),
+            &[&["web", "--", "/bin/busybox"], &Vec::from_iter(args.split(' '))[..]].concat(),
         )
     };
     let devices = on_web("ip -o link show up").stdout;
@@ -71,15 +73,19 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
     assert!(on_web("env").stdout.contains("HOME=/www\n"));
     assert_ne!(lab.sh("n-1", "nsenter -t 1 -n true").status, Some(0));
 
-    // An app ends while its host is cut off, and nobody has noticed the break yet.
+    // An app exits while its container is cut off. Its exit status must arrive once the link is back.
     let task = docker(&scratch, &format!("ps --quiet --filter name={stack}_n4-far"));
     let process = docker(&scratch, &format!("inspect --format {{{{.State.Pid}}}} {}", task.trim()));
     let link = |state| format!("nsenter -t {} -n ip link set eth0 {state}", process.trim());
     run(&scratch, "", &format!("{} && touch /proc/{}/root/dev/go", link("down"), process.trim()))
         .exits_with(0);
-    wait_until("it is lost", || lab.log("events.jsonl").contains("app_runner_lost"));
+    wait_until("the runner is reported lost", || {
+        lab.log("events.jsonl").contains("app_runner_lost")
+    });
     run(&scratch, "", &link("up")).exits_with(0);
-    wait_until("its end is known", || lab.log("events.jsonl").contains(r#""exit_status":7"#));
+    wait_until("the app's exit status is reported", || {
+        lab.log("events.jsonl").contains(r#""exit_status":7"#)
+    });
 
     let summary = lab.down();
     assert_eq!(summary["apps"]["far"]["wait"]["starts"], 1);
@@ -89,13 +95,13 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
     );
     assert_eq!(summary["apps"]["web"]["hoplab-test-user"]["state"], "stopped");
     assert_accounted_for(&summary);
-    assert_eq!(leftovers(&scratch, &stack), "");
+    assert_eq!(resources(&scratch, &stack), "");
     assert!(scratch.path("out/report.html").exists());
 }
 
 #[test]
 #[ignore = "needs Docker with Swarm, and babeld"]
-fn a_written_stack_runs_the_hosts_daemon_with_its_text_unchanged() {
+fn a_generated_stack_runs_the_hosts_babeld_and_passes_arguments_unchanged() {
     let apps = format!(
         "apps: [{{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }}, {{ name: say, command: [echo, {HOSTILE_NAME:?}] }}, \
          {{ name: reach, command: 'until ping -c 1 -W 1 n-1 && ping -c 1 -W 1 n-3; do sleep 0.5; done' }}], step"
@@ -115,7 +121,7 @@ fn a_written_stack_runs_the_hosts_daemon_with_its_text_unchanged() {
     };
     wait_until("each node has reached both ends", || ends() == 3);
     docker(&scratch, "stack rm hoplab-test");
-    wait_until("nothing is left", || leftovers(&scratch, "hoplab-test").is_empty());
+    wait_until("nothing is left", || resources(&scratch, "hoplab-test").is_empty());
     assert_eq!(
         run(&scratch, "lab", "cat runs/*/logs/app-n-2.say.log").stdout,
         format!("{HOSTILE_NAME}\n")

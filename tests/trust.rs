@@ -1,8 +1,9 @@
-//! What the servers of a lab make of a client that breaks the contract. The tests play that client.
+//! Tests of how a lab's gRPC servers treat a client that breaks the protocol. Each test acts as
+//! that client, against a lab that it has started.
 
 use std::path::PathBuf;
 
-use hoplab_proto::session::connect;
+use hoplab_proto::endpoint::connect;
 use hoplab_proto::v1::lab_client::LabClient;
 use hoplab_proto::v1::radio_client::RadioClient;
 use hoplab_proto::v1::{self, notice, report};
@@ -16,11 +17,13 @@ use crate::lab::{Lab, chain};
 
 const PROBE: &str = "routing: none\ntraffic: { probe: { from: n-3, to: n-4, rate: 20/s } }";
 
+/// Returns the path of one of the lab's Unix sockets.
 fn socket(lab: &Lab, name: &str) -> PathBuf {
     let state: serde_json::Value = lab.log("lab.json").parse().unwrap();
     [state["home"].as_str().unwrap(), ".private/sockets", name].iter().collect()
 }
 
+/// Returns the secret that the orchestrator gave to a node's agent.
 fn key(scratch: &Scratch, node: &str) -> String {
     let environment =
         std::fs::read(format!("/proc/{}/environ", scratch.process(&format!("--name {node}"))))
@@ -32,25 +35,28 @@ fn key(scratch: &Scratch, node: &str) -> String {
         .into()
 }
 
-fn signed<T>(message: T, key: &str) -> Request<T> {
+/// Wraps a message in a request that carries a child's secret.
+fn with_key<T>(message: T, key: &str) -> Request<T> {
     let mut request = Request::new(message);
     request.metadata_mut().insert(v1::KEY_METADATA, key.parse().unwrap());
     request
 }
 
+/// Attaches to the emulator as the agent of `node`, and returns the uplink and the downlink.
 async fn attach(
     lab: &Lab<'_>,
     node: u16,
     key: &str,
 ) -> Result<(mpsc::Sender<v1::Uplink>, Streaming<v1::Downlink>), Status> {
     let (uplink, frames) = mpsc::channel(4);
-    let mut request = signed(ReceiverStream::new(frames), key);
+    let mut request = with_key(ReceiverStream::new(frames), key);
     request.metadata_mut().insert(v1::NODE_METADATA, node.into());
     request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
     let mut radio = RadioClient::new(connect(&socket(lab, "radio.sock")).await.unwrap());
     Ok((uplink, radio.attach(request).await?.into_inner()))
 }
 
+/// Returns an uplink message with `count` copies of `frame`.
 fn frames(count: usize, frame: v1::Frame) -> v1::Uplink {
     v1::Uplink {
         frames: vec![v1::TimedFrame { at_ns: u64::MAX, frame: Some(frame) }; count],
@@ -63,7 +69,7 @@ fn wait_for_refusals(lab: &Lab, reason: &str, count: f64) {
 }
 
 #[tokio::test]
-async fn nobody_takes_a_nodes_part_without_its_key_or_while_it_is_taken() {
+async fn a_client_cannot_act_as_a_node_without_its_key_or_while_its_agent_is_connected() {
     let scratch = Scratch::with(chain(4, PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     let (own, other) = (key(&scratch, "n-3"), key(&scratch, "n-1"));
@@ -78,7 +84,7 @@ async fn nobody_takes_a_nodes_part_without_its_key_or_while_it_is_taken() {
         };
         let mut client = LabClient::new(connect(&socket(&lab, "lab.sock")).await.unwrap());
         assert_eq!(
-            client.join(signed(tokio_stream::once(hello), key)).await.unwrap_err().code(),
+            client.join(with_key(tokio_stream::once(hello), key)).await.unwrap_err().code(),
             code
         );
     }
@@ -95,7 +101,7 @@ async fn nobody_takes_a_nodes_part_without_its_key_or_while_it_is_taken() {
 async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted() {
     let scratch = Scratch::with(chain(4, PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
-    // While the orchestrator is stopped it replaces nobody, which leaves two parts to the test.
+    // A stopped orchestrator restarts no agent, so the test can attach in place of two killed ones.
     let keys = ["n-1", "n-2"].map(|node| key(&scratch, node));
     signal(lab.orchestrator(), Signal::SIGSTOP);
     ["--name n-1", "--name n-2"]
@@ -113,11 +119,11 @@ async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted(
     };
     assert_eq!(notice.kind, Some(notice::Kind::Frame(v1::Frame { from: 0, ..frame.clone() })));
 
-    let boast = v1::Tally {
+    let impossible_tally = v1::Tally {
         flows: vec![v1::FlowTally { sent: u64::MAX, ..Default::default() }],
         ..Default::default()
     };
-    let account = Some(v1::Account { tallies: vec![boast], ..Default::default() });
+    let account = Some(v1::Account { tallies: vec![impossible_tally], ..Default::default() });
     for message in [
         frames(1, v1::Frame { protocol: 99, ..frame.clone() }),
         v1::Uplink { account, ..Default::default() },
@@ -132,7 +138,9 @@ async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted(
     while let Ok(Some(_)) = heard.message().await {}
     signal(lab.orchestrator(), Signal::SIGCONT);
     wait_for_refusals(&lab, "oversized", 2.0);
-    wait_until("both are back", || lab.log("events.jsonl").matches("agent_restarted").count() == 2);
+    wait_until("both agents have restarted", || {
+        lab.log("events.jsonl").matches("agent_restarted").count() == 2
+    });
     let summary = lab.down();
     assert_eq!(
         ["malformed", "oversized", "flooding"]

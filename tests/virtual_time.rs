@@ -1,4 +1,4 @@
-//! `hoplab sim`, and the run directory.
+//! Tests of `hoplab sim` and of the files in its run directory.
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -15,7 +15,8 @@ traffic:
   probe: { from: n-1, to: n-4, rate: 2/s, size: 100, start: 30s, stop: 55s }
 ";
 
-fn outside_host(mut summary: Value) -> Value {
+/// Removes the `host` section of a summary, which differs from one run to the next.
+fn without_host(mut summary: Value) -> Value {
     summary["host"].take();
     summary
 }
@@ -26,7 +27,7 @@ fn one_seed_gives_the_same_bytes_and_the_saved_topology_repeats_the_run() {
     scratch.ok("sim battalion-96 --set traffic.reports.size=80 --seed 7 --out a");
     scratch.ok("sim a/topology.yaml --out b");
     scratch.ok("sim a/topology.yaml --seed 8 --out c");
-    assert_eq!(outside_host(scratch.summary("a")), outside_host(scratch.summary("b")));
+    assert_eq!(without_host(scratch.summary("a")), without_host(scratch.summary("b")));
     for file in
         ["series.csv", "routes.csv", "events.jsonl", "topology.yaml", "latency.hlog", "report.html"]
     {
@@ -66,24 +67,26 @@ fn a_broadcast_is_flooded_by_the_mesh_and_goes_one_hop_without_it() {
 }
 
 #[test]
-fn latency_on_an_idle_network_is_one_slot_to_a_frame_and_a_slot() {
-    let sets = "--set nodes.n.count=24 --set nodes.n.step=[1,0] --set routing=none --set networks.net.link=direct";
-    let summary = Scratch::with(CHAIN).sim(&format!("t.yaml {sets} --set traffic.probe.rate=13/s"));
+fn latency_on_an_idle_network_is_one_slot_plus_a_wait_of_up_to_one_frame() {
+    let overrides = "--set nodes.n.count=24 --set nodes.n.step=[1,0] --set routing=none --set networks.net.link=direct";
+    let summary =
+        Scratch::with(CHAIN).sim(&format!("t.yaml {overrides} --set traffic.probe.rate=13/s"));
     let latency = |figure| number(&summary, &format!("flows.probe.latency_ms.{figure}"));
     assert!(
         (2.7..3.7).contains(&latency("min")) && (66.5..=67.5).contains(&latency("max")),
         "{summary}"
     );
     assert!((latency("p50") - 35.1).abs() < 1.5);
-    // 325 packets, a slot each, in 60 s.
+    // The flow sends 325 packets in the run's 60 s, and each takes one slot of 2.7 ms.
     assert!((number(&summary, "networks.net.airtime_used") - 325.0 * 0.0027 / 60.0).abs() < 1e-9);
 }
 
 #[test]
-fn hello_overhead_is_what_the_arithmetic_gives() {
+fn hello_overhead_matches_the_size_and_rate_of_hellos() {
     let summary = Scratch::with(CHAIN)
         .sim("t.yaml --set nodes.n.count=24 --set nodes.n.step=[1,0] --duration 400s");
-    // 24 hellos of 24 + 23 x 4 bytes, every 1.75 s on average. Nobody needs a relay, or sends TCs.
+    // Each of the 24 nodes sends a hello of 24 + 23 x 4 bytes every 1.75 s on average. All nodes are
+    // neighbours, so there are no MPRs and no TCs.
     let expected = 24.0 * 116.0 * 8.0 / 1.75;
     for figure in ["l3_control_bps.hello", "l3_control_bps.total", "l2_control_bps"] {
         assert!(
@@ -173,7 +176,7 @@ fn an_unmet_expectation_exits_with_1_and_keeps_the_results() {
 fn ctrl_c_keeps_the_results_so_far() {
     let scratch = Scratch::new();
     let running = scratch.start("sim battalion-96 --duration 1000h --out out", &[]);
-    wait_until("it has begun", || scratch.path("out/summary.json").exists());
+    wait_until("the run has begun", || scratch.path("out/summary.json").exists());
     signal(running.id(), Signal::SIGINT);
     running.wait().exits_with(130);
     assert_eq!(scratch.summary("out")["status"], "interrupted");

@@ -1,11 +1,15 @@
-//! 802.11 and wires, against arithmetic and Bianchi's model.
+//! Tests of the 802.11 and `wire` models, against arithmetic and Bianchi's model.
 
 use serde_json::Value;
 
 use crate::harness::*;
 
-/// `senders` saturate one channel towards `sink`, with 1,472-byte payloads.
-fn saturated(senders: usize, sets: &str) -> Value {
+/// The goodput of one saturated 802.11b sender, which takes 1,983.1 µs for each 1,472-byte payload.
+const SINGLE_SENDER_BPS: f64 = 1472.0 * 8.0 / 1983.1e-6;
+
+/// Simulates `senders` nodes that saturate one 802.11b channel with 1,472-byte payloads for the
+/// node `sink`, and returns the summary.
+fn saturated(senders: usize, overrides: &str) -> Value {
     Scratch::with(format!(
         "duration: 20s\nrouting: none
 networks: {{ air: {{ waveform: 802.11b, propagation: {{ model: range, range: 100m }} }} }}
@@ -13,9 +17,10 @@ nodes: {{ sink: {{ networks: air, position: [0, 0] }}, n: {{ count: {senders}, n
 traffic: {{ load: {{ from: n, to: sink, rate: {}/s, size: 1472 }} }}",
         100 + 600 / senders
     ))
-    .sim(&format!("t.yaml {sets}"))
+    .sim(&format!("t.yaml {overrides}"))
 }
 
+/// Returns the total goodput in bit/s, after checking that every packet is accounted for.
 fn goodput(summary: &Value) -> f64 {
     assert_accounted_for(summary);
     number(summary, "traffic.goodput_bps")
@@ -23,12 +28,12 @@ fn goodput(summary: &Value) -> f64 {
 
 #[test]
 fn one_saturated_sender_takes_1983_us_a_packet() {
-    assert!((goodput(&saturated(1, "")) / 5.94e6 - 1.0).abs() < 0.005);
+    assert!((goodput(&saturated(1, "")) / SINGLE_SENDER_BPS - 1.0).abs() < 0.005);
 }
 
 #[test]
 fn one_saturated_802_11a_sender_takes_409_5_us_a_packet() {
-    // DIFS 34, backoff 7.5 x 9, data 20 + 57 x 4, SIFS 16, and the acknowledgement 20 + 6 x 4.
+    // In microseconds: DIFS 34, backoff 7.5 x 9, data 20 + 57 x 4, SIFS 16, and ACK 20 + 6 x 4.
     let summary = saturated(
         1,
         "--set networks.air.waveform=802.11a --set traffic.load.rate=3000/s --duration 5s",
@@ -36,8 +41,8 @@ fn one_saturated_802_11a_sender_takes_409_5_us_a_packet() {
     assert!((goodput(&summary) / (1472.0 * 8.0 / 409.5e-6) - 1.0).abs() < 0.005);
 }
 
-/// Saturation throughput by Bianchi (IEEE JSAC 18(3), 2000) for W = 32 and m = 5, in bit/s. With
-/// EIFS, a collision holds the channel as long as a success does.
+/// Returns the saturation throughput in bit/s by Bianchi's model (IEEE JSAC 18(3), 2000), for
+/// W = 32 and m = 5. Because of EIFS, a collision occupies the channel for as long as a success.
 fn bianchi(stations: i32) -> f64 {
     let mut tau: f64 = 0.01;
     for _ in 0..1000 {
@@ -52,21 +57,20 @@ fn bianchi(stations: i32) -> f64 {
 }
 
 #[test]
-fn contenders_agree_with_bianchis_model() {
+fn the_throughput_of_contending_senders_agrees_with_bianchis_model() {
     for stations in [5, 20] {
         let (measured, model) = (goodput(&saturated(stations as usize, "")), bianchi(stations));
         println!("{stations}: {measured} against {model}");
-        assert!((measured / model - 1.0).abs() < 0.05, "{stations}: {measured} against {model}");
+        assert!((measured / model - 1.0).abs() < 0.01, "{stations}: {measured} against {model}");
     }
 }
 
 #[test]
 fn hidden_senders_collide_unless_one_is_strong_enough_to_capture() {
     let apart = saturated(2, "--set nodes.n.position=[-90,0] --set nodes.n.step=[180,0]");
-    assert!(
-        goodput(&apart) < 0.8 * goodput(&saturated(2, ""))
-            && number(&apart, "traffic.lost.interference") > 0.0
-    );
+    // No formula covers hidden senders. The figure is hoplab's own mean over five seeds.
+    assert_within(0.02, goodput(&apart), 3.71e6, "hidden senders");
+    assert!(number(&apart, "traffic.lost.interference") > 0.0);
     let scratch = Scratch::with(
         "duration: 10s\nrouting: none
 networks: { air: { waveform: 802.11b, propagation: { model: matrix, links: [[near, sink, 60dB], [far, sink, 90dB]] } } }
@@ -74,14 +78,14 @@ nodes: { sink: &n { networks: air }, near: *n, far: *n }
 traffic: { near: &load { from: near, to: sink, rate: 600/s, size: 1472 }, far: { <<: *load, from: far } }",
     );
     let summary = scratch.sim("t.yaml");
-    assert!(
-        number(&summary, "flows.near.goodput_bps") > 5.8e6
-            && number(&summary, "flows.far.goodput_bps") < 0.1e6
-    );
+    // The near sender wins every collision, so it sends almost as if it were alone.
+    let [near, far] = ["near", "far"].map(|flow| number(&summary["flows"][flow], "goodput_bps"));
+    assert_within(0.005, near, SINGLE_SENDER_BPS, "the near sender");
+    assert!(far < 0.005 * near, "{far}");
 }
 
 #[test]
-fn a_long_link_waits_for_its_acknowledgement() {
+fn a_long_link_adds_its_round_trip_time_to_each_packet() {
     let far =
         saturated(1, "--set networks.air.propagation.range=50km --set nodes.n.position=[30km,0]");
     assert!((goodput(&far) / (1472.0 * 8.0 / (1983.1e-6 + 200.1e-6)) - 1.0).abs() < 0.005);
@@ -95,19 +99,22 @@ networks: { a: &net { waveform: 802.11b, band: one }, b: *net }
 nodes: { x: { count: 2, networks: a, position: [0, 0], step: [5, 0] }, y: { count: 2, networks: b, position: [0, 5], step: [5, 0] } }
 traffic: { x: &load { from: x-1, to: x-2, rate: 600/s, size: 1472 }, y: { <<: *load, from: y-1, to: y-2 } }",
     );
-    assert!((5.5e6..6.6e6).contains(&goodput(&scratch.sim("t.yaml"))));
-    assert!(goodput(&scratch.sim("t.yaml --set networks.b.band=two")) > 11.8e6);
+    // Two networks on one channel carry as much as the same four nodes on a single network.
+    let single = scratch.sim("t.yaml --set nodes.y.networks=a --set networks.b=null");
+    assert_within(0.01, goodput(&scratch.sim("t.yaml")), goodput(&single), "on one channel");
+    let apart = scratch.sim("t.yaml --set networks.b.band=two");
+    assert_within(0.005, goodput(&apart), 2.0 * SINGLE_SENDER_BPS, "on two channels");
 }
 
 #[test]
-fn a_broadcast_goes_once_at_its_own_rate() {
-    // DIFS 50, backoff 310, and 192 + 1,536 x 8 at 1 Mbit/s.
+fn a_broadcast_is_sent_once_at_the_broadcast_rate() {
+    // In microseconds: DIFS 50, backoff 310, preamble 192, and 1,536 x 8 bits at 1 Mbit/s.
     let summary = saturated(1, "--set traffic.load.mode=broadcast");
     assert!((goodput(&summary) / (1472.0 * 8.0 / 12_840e-6) - 1.0).abs() < 0.005);
 }
 
 #[test]
-fn a_wire_has_its_rate_and_its_delay() {
+fn a_wire_delivers_at_its_configured_rate_and_delay() {
     let wire = "--set networks.air=null --set networks.air.waveform=wire --set networks.air.phy.rate=1Mbit/s --set networks.air.mac.delay=40ms";
     let light =
         saturated(1, &format!("{wire} --set traffic.load.rate=10/s --set traffic.load.stop=19s"));
@@ -119,16 +126,19 @@ fn a_wire_has_its_rate_and_its_delay() {
 }
 
 #[test]
-fn link_feedback_spares_olsr_the_wait_for_its_hold_time() {
+fn link_feedback_lets_olsr_reroute_before_the_hold_time_expires() {
     let scratch = Scratch::with(
         "networks: { air: { waveform: 802.11b, propagation: { model: range, range: 100m } } }
 nodes: { n: { count: 3, networks: air, position: [0, 0], step: [10, 0] } }
 events: [{ at: 30s, cut: [n-1, n-3] }]
 traffic: { probe: { from: n-1, to: n-3, rate: 10/s, start: 20s, stop: 59s } }",
     );
-    let lost =
-        |sets: &str| number(&scratch.sim(&format!("t.yaml {sets}")), "traffic.lost.link_cut");
-    assert!(lost("") >= 40.0);
+    let lost = |overrides: &str| {
+        number(&scratch.sim(&format!("t.yaml {overrides}")), "traffic.lost.link_cut")
+    };
+    // The link expires 6 s after the last hello, which came up to 2 s before the cut.
+    let without_feedback = lost("");
+    assert!((40.0..=60.0).contains(&without_feedback), "{without_feedback}");
     assert_eq!(lost("--set routing.link_feedback=true"), 1.0);
     assert_eq!(
         lost("--set networks.air.link=olsr --set networks.air.link.link_feedback=true"),
@@ -137,12 +147,12 @@ traffic: { probe: { from: n-1, to: n-3, rate: 10/s, start: 20s, stop: 59s } }",
 }
 
 #[test]
-fn packets_wait_for_a_discovery_up_to_a_limit() {
+fn up_to_64_packets_are_buffered_during_route_discovery() {
     for protocol in ["aodv", "dual-path"] {
-        let sets = format!(
+        let overrides = format!(
             "--set routing={protocol} --set nodes.n.position=[900,0] --set traffic.load.stop=1s --duration 30s"
         );
-        let lost = &saturated(1, &sets)["traffic"]["lost"];
+        let lost = &saturated(1, &overrides)["traffic"]["lost"];
         assert_eq!((number(lost, "no_route"), number(lost, "queue_full")), (64.0, 700.0 - 64.0));
         let summary = Scratch::new().sim(&format!("hello --set routing={protocol}"));
         assert_eq!(number(&summary, "traffic.pdr"), 1.0, "even the first packet arrives");
