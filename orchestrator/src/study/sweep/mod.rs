@@ -1,5 +1,7 @@
 //! `hoplab sweep`: the variants of a topology, each with several seeds, in virtual time.
 
+mod inputs;
+mod manifest;
 mod metric;
 mod plot;
 mod runner;

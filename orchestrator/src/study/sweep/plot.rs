@@ -7,7 +7,7 @@ use hoplab_proto::OneOrMany;
 use indexmap::{IndexMap, IndexSet};
 
 use super::spec::Plot;
-use super::store::Store;
+use super::store::{PLOTS, Store};
 use super::study::Study;
 use super::table::Table;
 use crate::common::format::file_name;
@@ -83,7 +83,7 @@ pub fn draw_all(study: &Study, store: &Store, table: &Table) -> Result<()> {
         }
         None => [against(TIME, OVER_TIME[0])].into(),
     };
-    let folder = Directory::existing(store.directory.path().join("plots"));
+    let folder = Directory::existing(store.directory.path().join(PLOTS));
     std::fs::create_dir_all(folder.path()).context("cannot create the directory for plots")?;
     for (name, plot) in if study.plots.is_empty() { &defaults } else { &study.plots } {
         folder.replace(

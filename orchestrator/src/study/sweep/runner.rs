@@ -19,11 +19,7 @@ pub fn run(
     jobs: Option<NonZero<usize>>,
     progress: &mut dyn Progress,
 ) -> Result<bool> {
-    let all: Vec<_> = study
-        .seeds
-        .iter()
-        .flat_map(|&seed| (0..study.variants.len()).map(move |variant| (variant, seed)))
-        .collect();
+    let all = Vec::from_iter(study.runs());
     let wanted: Vec<_> = all
         .iter()
         .filter(|&&(variant, seed)| store.summary(study, variant, seed).is_none())
@@ -70,5 +66,9 @@ fn one(study: &Study, store: &Store, variant: usize, seed: u64, stop: &AtomicBoo
     if let Some(error) = summary.error {
         anyhow::bail!("the run in {} failed: {error}", path.display());
     }
-    Ok(summary.status == Status::Completed)
+    let completed = summary.status == Status::Completed;
+    if completed {
+        store.record_inputs(study, variant, seed)?;
+    }
+    Ok(completed)
 }

@@ -1,95 +1,165 @@
-//! A sweep's directory, which is also its memory of how far it has got.
+//! A sweep's directory. It holds the completed runs, from which an interrupted sweep resumes.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use serde_json::{Value, json};
+use serde_json::Value;
 
+use super::inputs::{InputDigests, RunInputs};
+use super::manifest::{self, Manifest};
 use super::study::Study;
-use crate::common::format::file_name;
+use crate::common::format::{count, file_name};
 use crate::error::InputError;
 use crate::results::Directory;
+use crate::view::report;
 
-/// Written last, so a sweep that has it is finished.
+/// The table of results. It is written after the last run, so it marks a sweep as finished.
 pub const RESULTS: &str = "results.csv";
-const MANIFEST: &str = "sweep.json";
+pub const PLOTS: &str = "plots";
+/// The folder that keeps stale runs, with a numbered subfolder for each time that some were found.
+const STALE: &str = "stale";
 
 pub struct Store {
     pub directory: Directory,
-    /// Held for as long as the sweep runs.
+    /// The current inputs of each variant.
+    inputs: Vec<RunInputs>,
+    /// A lock on the manifest, which keeps a second sweep out of the directory.
     _lock: File,
 }
 
-/// What decides the runs' results. Seeds, metrics and plots may change between sittings.
-fn manifest(study: &Study) -> Result<Value, InputError> {
-    let variants = study.variants.iter().map(|variant| {
-        let mut hasher = DefaultHasher::new();
-        study.plan(variant, 0)?.document.to_yaml().hash(&mut hasher);
-        Ok(json!({ "labels": variant.labels, "topology_digest": format!("{:016x}", hasher.finish()) }))
-    });
-    let variants = variants.collect::<Result<Vec<_>, InputError>>()?;
-    Ok(
-        json!({ "format": 1, "hoplab": env!("CARGO_PKG_VERSION"), "axes": study.axes, "variants": variants }),
-    )
+/// Returns `path` if it holds a sweep of `study`, and `None` if it holds no sweep.
+fn named_sweep(path: &Path, study: &Study, topologies: &[String]) -> Result<Option<PathBuf>> {
+    let Some(manifest) = Manifest::read(path) else { return Ok(None) };
+    manifest.check(study, topologies).map_err(|mismatch| {
+        let path = path.display();
+        InputError::new(format!("{path} holds a sweep of other variants or settings: {mismatch}"))
+            .help("choose another --out, or remove it")
+    })?;
+    Ok(Some(path.into()))
 }
 
-fn manifest_in(directory: &Path) -> Option<Value> {
-    fs::read_to_string(directory.join(MANIFEST)).ok()?.parse().ok()
+/// Finds the latest unfinished sweep of `study` under `runs`. If there is none, but an unfinished
+/// sweep has the study's name, the user is told why that sweep is not resumed.
+fn latest_unfinished_sweep(study: &Study, topologies: &[String]) -> Option<PathBuf> {
+    let entries = fs::read_dir("runs").into_iter().flatten().flatten();
+    let mut paths = Vec::from_iter(entries.map(|entry| entry.path()));
+    paths.retain(|path| !path.join(RESULTS).exists());
+    paths.sort();
+    let (prefix, mut rejected) = (format!("runs/{}-", file_name(&study.name)), None);
+    for path in paths.into_iter().rev() {
+        match Manifest::read(&path).map(|manifest| manifest.check(study, topologies)) {
+            Some(Ok(())) => return Some(path),
+            Some(Err(mismatch)) if path.to_string_lossy().starts_with(&prefix) => {
+                rejected.get_or_insert((path, mismatch));
+            }
+            _ => {}
+        }
+    }
+    if let Some((path, mismatch)) = rejected {
+        tracing::info!(
+            "starting a new sweep, and leaving {} unfinished: {mismatch}",
+            path.display()
+        );
+    }
+    None
 }
 
 impl Store {
-    /// Takes up an earlier sitting of the same study, in `path` or the latest under `runs`, or else
-    /// makes a new directory.
+    /// Opens an earlier sweep of the same study, or else creates a new directory. The earlier sweep
+    /// is the one in `path` or, without `path`, the latest unfinished one under `runs`.
+    ///
+    /// Stale runs are moved aside, so every completed run that remains can be reused.
     pub fn open(study: &Study, path: Option<&Path>) -> Result<Self> {
-        let manifest = manifest(study)?;
-        let is_ours = |path: &Path| manifest_in(path).as_ref() == Some(&manifest);
+        let (mut topologies, mut inputs) = (Vec::new(), Vec::new());
+        let mut digests = InputDigests::default();
+        for variant in &study.variants {
+            // The seed is fixed, so that all runs of a variant have the same digest.
+            let plan = study.plan(variant, 0)?;
+            topologies.push(plan.document.to_yaml());
+            inputs.push(digests.of_plan(&plan)?);
+        }
         let earlier = match path {
-            Some(path) if manifest_in(path).is_some() && !is_ours(path) => {
-                let problem = InputError::new(format!(
-                    "{} holds a sweep of other variants or settings",
-                    path.display()
-                ));
-                return Err(problem.help("choose another --out, or remove it").into());
-            }
-            Some(path) => is_ours(path).then(|| path.to_owned()),
-            None => {
-                let paths =
-                    fs::read_dir("runs").into_iter().flatten().flatten().map(|entry| entry.path());
-                paths.filter(|path| is_ours(path) && !path.join(RESULTS).exists()).max()
-            }
+            Some(path) => named_sweep(path, study, &topologies)?,
+            None => latest_unfinished_sweep(study, &topologies),
         };
         let directory = match earlier {
             Some(path) => Directory::existing(path),
             None => {
                 let directory = Directory::create(path, &study.name)?;
-                directory.replace(MANIFEST, format!("{manifest:#}\n"))?;
+                let text = serde_json::to_string_pretty(&Manifest::new(study, &topologies))?;
+                directory.replace(manifest::FILE, text + "\n")?;
                 directory
             }
         };
-        let lock = File::open(directory.path().join(MANIFEST))
+        let lock = File::open(directory.path().join(manifest::FILE))
             .context("cannot open the sweep's manifest")?;
         if lock.try_lock().is_err() {
-            return Err(InputError::new(format!(
-                "another sweep is at work in {}",
-                directory.path().display()
-            ))
-            .into());
+            let path = directory.path().display();
+            return Err(InputError::new(format!("another sweep is running in {path}")).into());
         }
-        directory.replace("study.yaml", study.document.to_yaml())?;
-        Ok(Self { directory, _lock: lock })
+        let store = Self { directory, inputs, _lock: lock };
+        store.move_stale_runs(study)?;
+        store.directory.replace("study.yaml", study.document.to_yaml())?;
+        Ok(store)
     }
 
-    /// The run directory of a variant, by number, and a seed.
+    /// Moves the stale runs to a new folder under [`STALE`], and tells the user why. The table,
+    /// plots and report move too, because they were computed from those runs.
+    fn move_stale_runs(&self, study: &Study) -> Result<()> {
+        let mut stale = BTreeMap::<_, Vec<_>>::new();
+        for (variant, seed) in study.runs() {
+            if self.summary(study, variant, seed).is_some()
+                && let Err(reason) = self.inputs[variant].check(&self.run(study, variant, seed))
+            {
+                stale.entry(reason).or_default().push(relative_run_path(study, variant, seed));
+            }
+        }
+        if stale.is_empty() {
+            return Ok(());
+        }
+        let root = self.directory.path();
+        let mut folders = (1u64..).map(|number| root.join(STALE).join(number.to_string()));
+        let folder = folders.find(|folder| !folder.exists()).expect("the numbers never end");
+        let move_aside = |relative: &Path| {
+            let (from, to) = (root.join(relative), folder.join(relative));
+            fs::create_dir_all(to.parent().unwrap_or(&folder))
+                .and_then(|()| fs::rename(&from, &to))
+                .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
+        };
+        for name in [RESULTS, PLOTS, report::FILE].iter().filter(|name| root.join(name).exists()) {
+            move_aside(Path::new(name))?;
+        }
+        for (reason, runs) in stale {
+            runs.iter().try_for_each(|run| move_aside(run))?;
+            tracing::warn!(
+                "repeating {}, because {reason}; the earlier results are in {}",
+                count(runs.len(), "run"),
+                folder.display()
+            );
+        }
+        Ok(())
+    }
+
+    /// The run directory for a seed and the variant with index `variant`.
     pub fn run(&self, study: &Study, variant: usize, seed: u64) -> PathBuf {
-        let name = file_name(&format!("{variant:03} {}", study.variants[variant].labels.join(" ")));
-        self.directory.path().join("runs").join(name).join(format!("seed-{seed}"))
+        self.directory.path().join(relative_run_path(study, variant, seed))
     }
 
-    /// The summary of a run that has been completed.
+    /// Records the inputs of a run that has just completed.
+    pub fn record_inputs(&self, study: &Study, variant: usize, seed: u64) -> Result<()> {
+        self.inputs[variant].write(&self.run(study, variant, seed))
+    }
+
+    /// The summary of a run, or `None` if the run has not completed.
     pub fn summary(&self, study: &Study, variant: usize, seed: u64) -> Option<Value> {
         let text = fs::read_to_string(self.run(study, variant, seed).join("summary.json")).ok()?;
         text.parse().ok().filter(|summary: &Value| summary["status"] == "completed")
     }
+}
+
+/// The path of a run's directory within the sweep's directory.
+fn relative_run_path(study: &Study, variant: usize, seed: u64) -> PathBuf {
+    Path::new("runs").join(study.directory_name(variant)).join(format!("seed-{seed}"))
 }

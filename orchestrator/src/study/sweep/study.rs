@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::metric::{self, Metric};
 use super::spec::{Plot, Spec};
+use crate::common::format::file_name;
 use crate::error::InputError;
 use crate::results::expect;
 use crate::sim;
@@ -101,6 +102,19 @@ impl Study {
         };
         study.check()?;
         Ok(study)
+    }
+
+    /// The variant's index and the seed of every run, in the order in which the runs are started.
+    pub fn runs(&self) -> impl Iterator<Item = (usize, u64)> {
+        let variants = 0..self.variants.len();
+        self.seeds
+            .iter()
+            .flat_map(move |&seed| variants.clone().map(move |variant| (variant, seed)))
+    }
+
+    /// The name of the directory that holds the runs of the variant with index `variant`.
+    pub fn directory_name(&self, variant: usize) -> String {
+        file_name(&format!("{variant:03} {}", self.variants[variant].labels.join(" ")))
     }
 
     pub fn plan(&self, variant: &Variant, seed: u64) -> Result<Plan, InputError> {

@@ -18,7 +18,7 @@ use crate::results::Directory;
 use crate::topology::Plan;
 use run::{HasLiveLab, Run};
 
-const FILE: &str = "report.html";
+pub const FILE: &str = "report.html";
 
 /// Writes the report of a run or a sweep that has just ended. The results stand without it.
 pub fn write_after_run(directory: &Path, plan: Option<&Plan>) {
