@@ -1,4 +1,4 @@
-//! `hoplab sweep`.
+//! Tests of `hoplab sweep`: its table and plots, resuming, stale runs, and mistakes in a study.
 
 use nix::sys::signal::Signal;
 
@@ -62,7 +62,7 @@ fn the_table_holds_the_mean_and_interval_of_the_runs() {
 }
 
 #[test]
-fn each_plot_is_an_svg_in_which_labels_stay_text() {
+fn each_plot_is_an_svg_with_escaped_labels() {
     let scratch = scratch();
     scratch.ok("sweep s.yaml --out out");
     for (plot, shape) in [("lines", "<polyline"), ("bars", "<rect"), ("timeline", "Time sent (s)")]

@@ -1,4 +1,4 @@
-// Building elements. Strings always become text, so no name from a topology can become markup.
+// Helpers that build DOM elements. Strings always become text, so a name from a topology cannot inject markup.
 
 /** @typedef {Node | string} Content */
 
@@ -41,14 +41,14 @@ export function byId(id) {
 }
 
 /**
- * Gives an element new children, and keeps those of the old that are the same, so that a refresh
- * disturbs neither a click nor the focus nor the scrolling.
+ * Replaces an element's children, but keeps the old children that have not changed. A refresh
+ * therefore does not disturb a click, the focus or the scroll position.
  * @param {Node} parent
  * @param {Node[]} children
  */
 export function refresh(parent, children) {
-  children.forEach((child, place) => {
-    const old = parent.childNodes[place];
+  children.forEach((child, index) => {
+    const old = parent.childNodes[index];
     if (!old) parent.appendChild(child);
     else if (child.hasChildNodes() && old.cloneNode().isEqualNode(child.cloneNode())) {
       refresh(old, [...child.childNodes]);

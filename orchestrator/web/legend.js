@@ -1,9 +1,9 @@
-// The map's symbols, and the legend that explains them and chooses what is drawn.
+// The map's symbols, and the legend, which explains them and selects what the map draws.
 
 import { html, svg } from "./dom.js";
 import { GRADES, networkColour } from "./links.js";
 
-/** Around the origin. */
+/** The SVG path of each symbol, centred on the origin. */
 export const SHAPES = {
   node: "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0",
   gateway: "M-5 -5h10v10h-10z",
@@ -12,7 +12,7 @@ export const SHAPES = {
 
 /**
  * @param {string} label
- * @param {string} kind The classes of a site.
+ * @param {string} kind The CSS classes that style the symbol.
  * @param {string} shape
  */
 function symbol(label, kind, shape) {
@@ -63,8 +63,8 @@ export class Legend {
 
   explainGrades() {
     const samples = Object.values(GRADES).map(({ label, colour, width, alpha, dash }) => {
-      const ink = this.byMargin ? { stroke: colour, opacity: 1 } : { stroke: "#000000", opacity: alpha };
-      const line = svg("path", { d: "M0 5h18", ...ink, "stroke-width": 1.5 * width, "stroke-dasharray": dash.join() });
+      const style = this.byMargin ? { stroke: colour, opacity: 1 } : { stroke: "#000000", opacity: alpha };
+      const line = svg("path", { d: "M0 5h18", ...style, "stroke-width": 1.5 * width, "stroke-dasharray": dash.join() });
       return html("span", {}, svg("svg", { width: 18, height: 10 }, line), label);
     });
     this.grades.replaceChildren(...samples);

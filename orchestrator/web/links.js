@@ -1,6 +1,6 @@
-// The links of a frame: reading them, and drawing them on a canvas.
+// Decodes the links of a frame, and draws them on a canvas.
 
-/** Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. */
+/** Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness. */
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#b8a900"];
 const ALARM = "#d55e00";
 
@@ -8,7 +8,7 @@ const ALARM = "#d55e00";
 export const networkColour = (network) => COLOURS[network % COLOURS.length];
 
 /**
- * How each grade looks. By network, a stronger link is wider and more solid.
+ * The style of each link grade. When links are coloured by network, a stronger link is wider and more opaque.
  * @type {Record<string, {label: string, colour: string, width: number, alpha: number, dash: number[]}>}
  */
 export const GRADES = {
@@ -42,7 +42,7 @@ export function readLinks(layout, frame) {
 }
 
 /**
- * A slight bend keeps the links of a column of nodes from lying on top of each other.
+ * Adds a link to the canvas path. A slight bend keeps the links between nodes in a straight line from overlapping.
  * @param {CanvasRenderingContext2D} context
  * @param {number[]} from
  * @param {number[]} to
@@ -55,15 +55,15 @@ function arc(context, [x0, y0], [x1, y1]) {
 /**
  * @param {CanvasRenderingContext2D} context
  * @param {Link[]} links
- * @param {number[][]} points Each site on the screen.
+ * @param {number[][]} points Each site's position on the screen.
  * @param {boolean} byMargin
- * @param {number} strength From 0 to 1.
+ * @param {number} strength The factor by which the links' opacity is multiplied.
  */
 export function drawLinks(context, links, points, byMargin, strength) {
-  links.forEach((link, place) => {
-    const next = links[place + 1];
+  links.forEach((link, index) => {
+    const next = links[index + 1];
     arc(context, points[link.a], points[link.b]);
-    if (next && next.grade === link.grade && next.network === link.network && place % 16 > 0) return;
+    if (next && next.grade === link.grade && next.network === link.network && index % 16 > 0) return;
     const { colour, width, alpha, dash } = GRADES[link.grade];
     const isBroken = link.grade === "x" || link.grade === "y";
     context.strokeStyle = byMargin || isBroken ? colour : networkColour(link.network);

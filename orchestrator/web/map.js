@@ -1,17 +1,17 @@
-// The map of the live view and of a report: links on a canvas, and above them the nodes as SVG.
+// The map in the live view and in reports. Links are drawn on a canvas, and nodes as SVG above it.
 
 import { html, roundBelow, set, svg } from "./dom.js";
 import { Legend, SHAPES } from "./legend.js";
 import { drawLinks, drawPath, networkColour, readLinks } from "./links.js";
 
-/** Across and down. The first leaves room for names. */
+/** The horizontal and vertical padding in pixels. The horizontal padding leaves room for names. */
 const PADDING = [70, 30];
 
 /**
- * The places, or a ring if all are the same, as they may be where a matrix gives the links.
+ * Returns the positions, or a ring if they are all equal, as they can be when a matrix defines the links.
  * @param {number[][]} places
  */
-function spread(places) {
+function ringIfCoincident(places) {
   if (places.some(([x, y]) => x !== places[0][0] || y !== places[0][1])) return places;
   const angles = places.map((_, site) => (2 * Math.PI * site) / places.length);
   return angles.map((angle) => [Math.sin(angle), Math.cos(angle)]);
@@ -25,9 +25,9 @@ export class NetworkMap {
    */
   constructor(root, layout, showsMprs) {
     this.layout = layout;
-    /** @type {number[][]} In decimetres. */
+    /** @type {number[][]} Each site's position, in decimetres. */
     this.places = [];
-    /** @type {number[][]} What the view must hold, if more than the places. */
+    /** @type {number[][]} Further positions that the view must include when it fits the map. */
     this.extent = [];
     /** @type {Link[]} */
     this.links = [];
@@ -85,7 +85,7 @@ export class NetworkMap {
       if (dragged < 5) this.onPick(node >= 0 && node < this.layout.nodes ? node : null);
     };
     layer.onwheel = (event) => {
-      // In a page that scrolls, the wheel alone is for that.
+      // A report scrolls with the wheel, so there the map zooms only with Ctrl held.
       if (document.body.classList.contains("report") && !event.ctrlKey) return;
       event.preventDefault();
       const box = this.stage.getBoundingClientRect();
@@ -100,7 +100,7 @@ export class NetworkMap {
   }
 
   /**
-   * Takes all of a frame but its places.
+   * Shows a frame's links and states. `move` sets the positions.
    * @param {Frame} frame
    * @param {number[]} mprs
    */
@@ -112,7 +112,7 @@ export class NetworkMap {
   }
 
   /**
-   * Puts the sites `share` of the way between two sets of places.
+   * Interpolates the sites' positions. A `share` of 0 gives `from`, and 1 gives `to`.
    * @param {number[][]} from
    * @param {number[][]} to
    * @param {number} share
@@ -136,7 +136,7 @@ export class NetworkMap {
   mark(state, sites) {
     const marked = new Set(sites);
     this.sites.forEach((element, site) => {
-      // What has just been marked comes to the front of a crowd.
+      // Draw a newly marked site on top of any sites that overlap it.
       if (marked.has(site) && !element.classList.contains(state)) this.layer.append(element);
       element.classList.toggle(state, marked.has(site));
     });
@@ -153,8 +153,8 @@ export class NetworkMap {
    * @param {number[]} size
    */
   fit(places, size) {
-    const [low, high] = [Math.min, Math.max].map((most) =>
-      [0, 1].map((axis) => places.reduce((end, place) => most(end, place[axis]), places[0][axis])),
+    const [low, high] = [Math.min, Math.max].map((extreme) =>
+      [0, 1].map((axis) => places.reduce((end, place) => extreme(end, place[axis]), places[0][axis])),
     );
     const scales = size.map((side, axis) => Math.max(side - 2 * PADDING[axis], 1) / Math.max(high[axis] - low[axis], 1));
     this.view = { x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, scale: Math.min(...scales), follows: true };
@@ -164,7 +164,7 @@ export class NetworkMap {
     this.isPending = false;
     if (this.places.length === 0) return;
     const [width, height] = [this.stage.clientWidth, this.stage.clientHeight];
-    const places = spread(this.places);
+    const places = ringIfCoincident(this.places);
     if (this.view.follows) this.fit(places === this.places ? places.concat(this.extent) : places, [width, height]);
     const { x, y, scale } = this.view;
     const points = places.map(([east, north]) => [width / 2 + (east - x) * scale, height / 2 - (north - y) * scale]);
@@ -188,7 +188,7 @@ export class NetworkMap {
   }
 
   /**
-   * Names the sites that matter now, and then those whose names cover nothing.
+   * Shows the names of the selected nodes, the path's nodes and the jammers, and then every name that overlaps nothing.
    * @param {number[][]} points
    */
   label(points) {

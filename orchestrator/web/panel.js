@@ -1,4 +1,4 @@
-// What the live view says beside the map: of the whole lab, of a node, or of a path.
+// The panel beside the live view's map, which describes the whole lab, a node or a path.
 
 import { html } from "./dom.js";
 
@@ -16,7 +16,7 @@ function section(id, title, header, rows) {
 }
 
 /**
- * A button that makes an event happen.
+ * A button that sends an event to the lab.
  * @param {string} label
  * @param {object} event
  */
@@ -31,9 +31,9 @@ const backlog = ({ packets, bytes }) => (packets === 0 ? "empty" : `${packets} (
 /** @param {Figures} figures */
 export function overview({ losses }) {
   const rows = losses.sort((a, b) => b.count - a.count).map(({ key, count, words }) => {
-    return [html("span", { title: key, class: "words" }, words), count.toLocaleString("en")];
+    return [html("span", { title: key, class: "explanation" }, words), count.toLocaleString("en")];
   });
-  const hint = "Click a node for its neighbours, routes and queues, and a second one for the path between them.";
+  const hint = "Click a node to see its neighbours, routes and queues. Click a second node to see the path between the two.";
   return [html("p", { class: "quiet" }, hint), section("losses", "Where packets were lost", ["What happened", "Packets"], rows)];
 }
 
@@ -41,29 +41,29 @@ export function overview({ losses }) {
 export function nodePanel({ name, is_on, is_restarting, answers, is_external, radios, neighbors, routes }) {
   const power = is_on ? action("Stop node", { node_down: name }) : action("Start node", { node_up: name });
   const notes = [
-    is_on ? "" : is_restarting ? "A fault from `chaos` has switched it off for a while." : "It is switched off.",
-    answers ? "" : "Its agent does not answer.",
-    is_external ? "Its routes are its kernel's." : "",
+    is_on ? "" : is_restarting ? "A `chaos` fault has switched this node off temporarily." : "This node is switched off.",
+    answers ? "" : "This node's agent does not answer.",
+    is_external ? "This node is routed by its kernel." : "",
   ];
   const links = neighbors.map((other) => {
     const roles = [other.is_mpr ? "MPR" : "", other.is_selector ? "selector" : "", other.is_symmetric ? "" : "one way"];
     const cut = action("Cut", { cut: [name, other.name], network: other.network });
     return [other.name, other.network, decibels(other.margin_db), roles.filter(Boolean).join(", "), cut];
   });
-  const ways = routes.map((route) => [route.destination, route.next_hop, route.network, String(route.hops)]);
+  const routeRows = routes.map((route) => [route.destination, route.next_hop, route.network, String(route.hops)]);
   return [
     html("h2", {}, name, is_restarting ? "" : power),
     ...notes.filter(Boolean).map((note) => html("p", { class: "warning" }, note)),
     section("radios", "Radios", ["Network", "Address", "Queue"], radios.map((it) => [it.network, it.address, backlog(it.queue)])),
     section("neighbors", `Neighbours (${links.length})`, ["Node", "Network", "Margin", "Role", ""], links),
-    section("routes", `Routes (${ways.length})`, ["To", "Next hop", "Network", "Hops"], ways),
+    section("routes", `Routes (${routeRows.length})`, ["To", "Next hop", "Network", "Hops"], routeRows),
   ];
 }
 
 /** @param {PathDetails} path */
 export function pathPanel({ from, to, is_whole, hops, breaks_at, reason }) {
   const verdict = is_whole
-    ? html("p", { id: "verdict" }, `The path is whole, in ${hops.length} ${hops.length === 1 ? "hop" : "hops"}.`)
+    ? html("p", { id: "verdict" }, `The path is complete, with ${hops.length} ${hops.length === 1 ? "hop" : "hops"}.`)
     : html("p", { id: "verdict", class: "warning" }, `The path stops at ${breaks_at}: ${reason}.`);
   const rows = hops.map((hop) => [
     html("span", {}, `${hop.from} → ${hop.to}`, html("small", {}, [hop.network, hop.note].filter(Boolean).join(" · "))),
@@ -75,7 +75,7 @@ export function pathPanel({ from, to, is_whole, hops, breaks_at, reason }) {
 }
 
 /**
- * The links that are cut, each with the way to mend it.
+ * Lists the links that are cut, each with a button that restores it.
  * @param {Layout} layout
  * @param {Link[]} links
  */

@@ -1,8 +1,8 @@
-// The live view's plots of the last minutes.
+// The live view's plots of the last few minutes.
 
 import { clockTime, html, refresh, roundBelow, svg } from "./dom.js";
 
-/** Each point is over this many seconds, or single packets would make the lines jump. */
+/** Each point averages this many seconds, so that single packets do not make the lines jump. */
 const WINDOW = 5;
 const [LEFT, HEIGHT] = [40, 84];
 
@@ -28,13 +28,13 @@ export function drawPlots(root, moments) {
   const width = Math.max(root.clientWidth / PLOTS.length - 26, 2 * LEFT);
   const [start, span] = [moments.length > 0 ? moments[0].time_s : 0, Math.max(moments.length - 1, 60)];
   const plots = PLOTS.map(({ title, unit, top, value }) => {
-    const values = moments.map((_, place) => value(moments.slice(Math.max(place + 1 - WINDOW, 0), place + 1)));
-    const most = Math.max(0.01, ...values.filter(Number.isFinite));
-    const ceiling = top || Math.ceil(most / roundBelow(most)) * roundBelow(most);
+    const values = moments.map((_, index) => value(moments.slice(Math.max(index + 1 - WINDOW, 0), index + 1)));
+    const highest = Math.max(0.01, ...values.filter(Number.isFinite));
+    const ceiling = top || Math.ceil(highest / roundBelow(highest)) * roundBelow(highest);
     const y = (/** @type {number} */ figure) => Math.round(10 * (6 + (HEIGHT - 24) * (1 - figure / ceiling))) / 10;
-    const line = values.map((figure, place) => {
-      const pen = Number.isFinite(values[place - 1]) ? "L" : "M";
-      return Number.isFinite(figure) ? `${pen}${(LEFT + ((width - LEFT) * place) / span).toFixed(1)} ${y(figure)}` : "";
+    const line = values.map((figure, index) => {
+      const command = Number.isFinite(values[index - 1]) ? "L" : "M";
+      return Number.isFinite(figure) ? `${command}${(LEFT + ((width - LEFT) * index) / span).toFixed(1)} ${y(figure)}` : "";
     });
     const grid = [0, ceiling / 2, ceiling].flatMap((level) => [
       svg("path", { class: "grid", d: `M${LEFT} ${y(level)}H${width}` }),

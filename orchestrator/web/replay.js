@@ -3,7 +3,7 @@
 import { byId, clockTime, html } from "./dom.js";
 import { NetworkMap } from "./map.js";
 
-/** How long playing a whole run takes, at most. */
+/** The longest time that playing a whole run takes. */
 const PLAY_MS = 20000;
 
 /** @type {{label: string, replay: {layout: Layout, frames: Frame[]}}[]} */

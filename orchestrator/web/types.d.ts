@@ -1,9 +1,9 @@
-// What the orchestrator sends. `scene/frame.rs`, `live/` and `results/recent.rs` write it.
+// The JSON that the orchestrator sends, from `view/network/frame.rs`, `lab/live/` and `results/recent.rs`.
 
 interface Layout {
   name: string;
   nodes: number;
-  /** The nodes' names, and then the jammers'. */
+  /** The names of the nodes, followed by the names of the jammers. */
   sites: string[];
   networks: { name: string; waveform: string; members: number[] }[];
 }

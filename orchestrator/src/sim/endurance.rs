@@ -1,7 +1,8 @@
-//! A day of faults under every protocol.
+//! Tests that every routing protocol survives a simulated day of faults without leaking memory.
 //!
-//! Memory here is the bytes that a run has allocated and not freed, which are the same on every host.
-//! `host.memory_growth` also has the gaps between them, which for so small a run differ by several percent.
+//! The test counts the bytes that a run has allocated and not freed, which are the same on every host.
+//! `host.memory_growth` would also count heap fragmentation, which varies by several percent in a run
+//! this small.
 
 use std::path::Path;
 
@@ -11,8 +12,8 @@ use super::{Simulation, step};
 use crate::results::{Clock, Host, Recorder, Summary};
 use crate::topology::{self, yaml};
 
-/// Two groups and their gateways, on the waveform that a protocol is meant for. `west-1` is never
-/// restarted and sends more than 65,536 of all that it numbers in 16 bits.
+/// A topology of two groups joined by gateways, on the waveform that `protocol` is designed for.
+/// `west-1` is never restarted and sends more than 65,536 messages, so its 16-bit sequence numbers wrap.
 fn day_of_faults(protocol: &str) -> String {
     let (waveform, routing) = match protocol {
         "olsr-xl1" => ("waveform: wb-tdma, link: { hello_interval: 1s }", ""),
@@ -42,7 +43,7 @@ chaos:
     )
 }
 
-/// Gives the figures, and the bytes held at the end of each hour.
+/// Simulates the day. Returns the summary, and the bytes allocated at the end of each hour.
 fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
     let document = yaml::parse("day.yaml", &day_of_faults(protocol)).unwrap();
     let plan = topology::plan(document, Path::new("day.yaml"), None).unwrap();
@@ -68,11 +69,11 @@ fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
 
 #[test]
 #[ignore = "takes minutes"]
-fn every_protocol_lasts_a_day_of_faults_with_flat_memory_and_recovers() {
+fn every_protocol_recovers_from_a_day_of_faults_without_memory_growth() {
     let day = |protocol: &str| {
         let (summary, hours) = run_day(protocol);
         let [during, after] = ["always", "after"].map(|flow| summary.flows[flow].pdr.unwrap());
-        // Buffers fill and empty, so peaks are compared. The last hour has more traffic than the rest.
+        // Buffers fill and empty, so compare the peaks. Leave out the last hour, which has more traffic.
         let [early, late] = [&hours[..12], &hours[12..23]].map(|half| *half.iter().max().unwrap());
         println!(
             "{protocol}: {during:.3} under faults, {after:.4} after them, {early} then {late} bytes"

@@ -1,4 +1,4 @@
-//! `hoplab sim`: a run in virtual time.
+//! `hoplab sim`: runs a topology in virtual time, on one thread, and records the results.
 
 #[cfg(test)]
 mod endurance;
@@ -29,7 +29,7 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
     plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
 }
 
-/// A flag that Ctrl-C raises. A second Ctrl-C ends the process at once.
+/// Returns a flag that is set by Ctrl-C, SIGTERM or SIGHUP. A second signal ends the process at once.
 pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM, SIGHUP] {
@@ -57,13 +57,13 @@ pub fn run(
     Ok((simulate(plan, recorder, interrupted, progress)?, directory))
 }
 
-/// The CPU time of this thread. A sweep's other threads are doing other runs.
+/// The CPU seconds that this thread has used. The process's total would include a sweep's other runs.
 fn cpu_s() -> f64 {
     let time = nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now();
     time.map_or(0.0, |time| std::time::Duration::from(time).as_secs_f64())
 }
 
-/// Runs and records a second from `reached`, or what is left before `end`.
+/// Simulates and records one second from `reached`, or up to `end` if that comes sooner.
 fn step(
     simulation: &mut Simulation,
     recorder: &mut Recorder,

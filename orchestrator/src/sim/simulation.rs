@@ -1,4 +1,4 @@
-//! The medium and all nodes, driven from one event queue.
+//! Drives the medium and all nodes from one event queue, in the order of model time.
 
 use hoplab_node_agent::Node;
 use hoplab_proto::{Instant, NodeId, TimerQueue, v1};
@@ -9,7 +9,8 @@ use crate::topology::Plan;
 pub struct Simulation {
     medium: Medium,
     nodes: Vec<Node>,
-    /// Each node's next timeout. Ties go to the lower id, and the medium goes before all nodes.
+    /// Each node's next timeout. Among equal timeouts the medium's runs first, and then the nodes' in
+    /// the order of their ids.
     timers: TimerQueue,
 }
 
@@ -21,7 +22,7 @@ impl Simulation {
         Self { medium: Medium::new(&plan.medium), nodes, timers }
     }
 
-    /// Does all that is due before `end`.
+    /// Processes every event that is due before `end`.
     pub fn run_until(&mut self, end: Instant) {
         loop {
             let (node_due, id) = self.timers.first();
@@ -31,21 +32,22 @@ impl Simulation {
             } else if medium_due <= node_due {
                 self.medium.handle_timeout(medium_due);
             } else {
-                self.wake(NodeId(id as u16), |node| node.handle_timeout(node_due));
+                self.drive_node(NodeId(id as u16), |node| node.handle_timeout(node_due));
             }
             while let Some((at, id, notice)) = self.medium.poll_notice() {
-                self.wake(id, |node| node.handle_notice(at, notice));
+                self.drive_node(id, |node| node.handle_notice(at, notice));
             }
         }
         self.medium.handle_timeout(end.just_before());
     }
 
-    /// Fails once the medium has found one of its files wanting.
+    /// Fails if the medium has found an error in a path-loss or terrain file.
     pub fn check(&self) -> Result<(), hoplab_formats::Error> {
         self.medium.check()
     }
 
-    fn wake(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
+    /// Calls `act` on a node, passes the frames that it sends to the medium, and updates its timer.
+    fn drive_node(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
         let node = &mut self.nodes[id.index()];
         let due = node.poll_timeout();
         act(node);
@@ -57,16 +59,16 @@ impl Simulation {
         }
     }
 
-    /// Has `read` take all that has been counted since the last call.
+    /// Calls `read` with each tally that the nodes and the medium have counted since the last call.
     pub fn report<E>(
         &mut self,
         mut read: impl FnMut(&v1::Tally) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut ledgers = self.nodes.iter_mut().map(Node::ledger).chain([self.medium.stats()]);
-        ledgers.try_for_each(|ledger| ledger.drain_with(&mut read))
+        let mut collectors = self.nodes.iter_mut().map(Node::stats).chain([self.medium.stats()]);
+        collectors.try_for_each(|collector| collector.drain_with(&mut read))
     }
 
-    /// Ends the run, counting what was still on its way.
+    /// Ends the run, and counts the packets that are still in transit.
     pub fn finish(&mut self) {
         self.medium.finish();
         self.nodes.iter_mut().for_each(Node::finish);

@@ -1,11 +1,11 @@
-//! Draws a chart as SVG: lines where the x values are numbers, and groups of bars where they are not.
+//! Draws a chart as SVG: a line chart if the x values are numbers, and a grouped bar chart otherwise.
 
 use anyhow::Result;
 use indexmap::{IndexMap, IndexSet};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-/// Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+/// Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness.
 const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(230, 159, 0),
@@ -17,14 +17,14 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(240, 228, 66),
 ];
 const FONT: &str = "sans-serif";
-/// Without the legend.
+/// A chart's width and height in pixels, without its legend.
 const SIZE: [u32; 2] = [720, 460];
 const COMPACT_SIZE: [u32; 2] = [520, 340];
 
 pub struct Point {
     pub x: String,
     pub y: f64,
-    /// Half the height of its error bar.
+    /// Half the height of the point's error bar.
     pub margin: Option<f64>,
 }
 
@@ -34,11 +34,12 @@ pub struct Chart {
     pub x_label: String,
     pub y_label: String,
     pub series: IndexMap<String, Vec<Point>>,
-    /// The x values are above zero, and spaced by their logarithms.
+    /// Whether the x axis is logarithmic. All x values must then be above zero.
     pub is_logarithmic: bool,
-    /// It is for half of a page's width, where the full size would make its text too small.
+    /// Whether to draw a smaller chart for half a page's width, where scaling down a full-size chart
+    /// would make its text too small.
     pub is_compact: bool,
-    /// Values that the y axis spans, besides those of the points.
+    /// Values that the y axis must include, in addition to the points' values.
     pub y_includes: Vec<f64>,
 }
 
@@ -54,22 +55,23 @@ fn colour(series: usize) -> RGBColor {
     COLOURS[series % COLOURS.len()]
 }
 
-/// From the least value to the greatest, with some room at both ends.
-fn span(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
+/// The range of an axis: from the least value to the greatest, with 5% of padding at each end.
+fn axis_range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
     let (low, high) = values
-        .fold(None, |span, v| {
-            span.map_or(Some((v, v)), |(low, high): (f64, f64)| Some((low.min(v), high.max(v))))
+        .fold(None, |range, v| {
+            range.map_or(Some((v, v)), |(low, high): (f64, f64)| Some((low.min(v), high.max(v))))
         })
         .unwrap_or_default();
-    let room = if high - low > 1e-9 { (high - low) * 0.05 } else { high.abs().max(1.0) * 0.05 };
-    low - room..high + room
+    let padding = if high - low > 1e-9 { (high - low) * 0.05 } else { high.abs().max(1.0) * 0.05 };
+    low - padding..high + padding
 }
 
 fn tick(value: &f64) -> String {
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
 }
 
-/// The number with this logarithm, if it is a power of ten.
+/// The label for a tick on a logarithmic axis: 10 to the power `exponent`, or empty unless `exponent`
+/// is a whole number.
 fn logarithmic_tick(exponent: &f64) -> String {
     let is_whole = (exponent - exponent.round()).abs() < 1e-6;
     if is_whole { tick(&10f64.powf(*exponent)) } else { String::new() }
@@ -99,8 +101,8 @@ impl Chart {
 
     fn plot(&self, area: &Area) -> Result<()> {
         let points = || self.series.values().flatten();
-        let place = |x: f64| if self.is_logarithmic { x.log10() } else { x };
-        let number = |point: &Point| point.x.parse().ok().map(place).filter(|x| x.is_finite());
+        let scale_x = |x: f64| if self.is_logarithmic { x.log10() } else { x };
+        let number = |point: &Point| point.x.parse().ok().map(scale_x).filter(|x| x.is_finite());
         let names: IndexSet<_> = points().map(|point| point.x.as_str()).collect();
         let has_bars = points().any(|point| number(point).is_none());
         let ends = points()
@@ -109,13 +111,13 @@ impl Chart {
         let (xs, ys) = match has_bars {
             true => (
                 -0.5..names.len() as f64 - 0.5,
-                points().map(|p| p.y).fold(0.0, f64::min)..span(ends.chain([0.0])).end,
+                points().map(|p| p.y).fold(0.0, f64::min)..axis_range(ends.chain([0.0])).end,
             ),
             false if self.is_logarithmic => {
                 let decades = points().filter_map(number).flat_map(|x| [x.floor(), x.ceil()]);
-                (span(decades), span(ends))
+                (axis_range(decades), axis_range(ends))
             }
-            false => (span(points().filter_map(number)), span(ends)),
+            false => (axis_range(points().filter_map(number)), axis_range(ends)),
         };
         let mut chart = ChartBuilder::on(area)
             .caption(&self.title, (FONT, 19))
@@ -155,25 +157,26 @@ impl Chart {
             };
             let x =
                 |point: &Point| number(point).filter(|_| !has_bars).unwrap_or_else(|| bar(point));
-            let ink = colour(series);
+            let series_colour = colour(series);
             if has_bars {
                 chart.draw_series(points.iter().map(|p| {
                     Rectangle::new(
                         [(x(p) - width * 0.45, 0.0), (x(p) + width * 0.45, p.y)],
-                        ink.filled(),
+                        series_colour.filled(),
                     )
                 }))?;
             } else {
                 let mut line: Vec<_> = points.iter().map(|point| (x(point), point.y)).collect();
                 line.sort_by(|a, b| a.0.total_cmp(&b.0));
-                // Earlier series are wider, so that those that coincide all still show.
+                // Earlier series get wider lines, so that lines that coincide all remain visible.
                 let stroke = 2 + ((self.series.len() - 1 - series) % 3) as u32;
                 let dot = if line.len() > 20 { 0 } else { stroke + 1 };
                 chart.draw_series(
-                    LineSeries::new(line, ink.filled().stroke_width(stroke)).point_size(dot),
+                    LineSeries::new(line, series_colour.filled().stroke_width(stroke))
+                        .point_size(dot),
                 )?;
             }
-            let whiskers = if has_bars { BLACK } else { ink };
+            let whiskers = if has_bars { BLACK } else { series_colour };
             let margins = points.iter().filter_map(|p| Some((x(p), p.y, p.margin?)));
             chart.draw_series(margins.flat_map(|(x, y, margin)| {
                 [[(x, y - margin), (x, y + margin)]]

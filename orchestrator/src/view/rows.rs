@@ -36,7 +36,7 @@ pub fn flow_row(name: &str, flow: &Flow) -> [String; 8] {
     ]
 }
 
-/// For each `expect`: its path, what it wanted, what it got, and whether that was enough.
+/// A row for each `expect`: its path, its bounds, the measured value, and whether the bounds were met.
 pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
     let figures = json!(summary);
     let rows = summary.expect.iter().map(|verdict| {

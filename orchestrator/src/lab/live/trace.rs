@@ -104,8 +104,8 @@ fn explain_partition(network_view: &mut NetworkView, from: NodeId, to: NodeId) -
     if !network_view.channel.is_on(to) {
         return Some(format!("{} is switched off", plan.name_of(to)));
     }
-    let here = Some(network_view.island(from)).filter(|island| !island.contains(&to))?;
-    let there = network_view.island(to);
+    let here = Some(network_view.connected_nodes(from)).filter(|island| !island.contains(&to))?;
+    let there = network_view.connected_nodes(to);
     let mut links = Vec::new();
     for (config, network) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         for &a in config.members.iter().filter(|node| here.contains(node)) {

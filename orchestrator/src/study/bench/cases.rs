@@ -1,4 +1,4 @@
-//! The benchmarks.
+//! The list of benchmarks, and the commands that each benchmark runs.
 
 use anyhow::Result;
 
@@ -14,19 +14,19 @@ pub struct Case {
 pub const CASES: [Case; 9] = [
     Case {
         name: "broadcast",
-        about: "bench-broadcast-96 in real time, 1 packet/s a node",
+        about: "bench-broadcast-96 in real time, 1 packet/s per node",
         run: |bench| Ok(vec![bench.run("run bench-broadcast-96", &[])?.figures()]),
     },
     Case {
         name: "broadcast-10",
-        about: "the same at 10 packets/s",
+        about: "bench-broadcast-96 in real time, 10 packets/s per node",
         run: |bench| {
             Ok(vec![bench.run("run bench-broadcast-96", &["traffic.chatter.rate=10/s"])?.figures()])
         },
     },
     Case {
         name: "sockets",
-        about: "the same from a real socket on each node, under netns",
+        about: "bench-broadcast-96 under netns, 10 packets/s from a real socket on each node",
         run: sockets,
     },
     Case {
@@ -46,7 +46,7 @@ pub const CASES: [Case; 9] = [
     },
     Case {
         name: "manet-384",
-        about: "the same with 384 nodes, for 25 s",
+        about: "bench-manet-96 with 384 nodes in virtual time, for 25 s",
         run: |bench| manet(bench, 384, 25),
     },
     Case { name: "foi", about: "the FOI study with one seed, on all cores", run: foi },
@@ -65,14 +65,14 @@ fn sockets(bench: &mut Bench) -> Result<Vec<String>> {
     )?;
     let logs = run.summary.apps.values().flat_map(|apps| apps.values());
     let counts = logs.filter_map(|app| {
-        chatter::read(&std::fs::read_to_string(run.directory.join(&app.log)).ok()?)
+        chatter::parse_output(&std::fs::read_to_string(run.directory.join(&app.log)).ok()?)
     });
     let [received, cpu_s] =
         counts.fold([0.0; 2], |sum, counts| [sum[0] + counts[0], sum[1] + counts[1]]);
     let expected = f64::from(96 * 23 * chatter::PACKETS);
     Ok(vec![
         run.line(Some(received / expected)),
-        format!("the applications took {:.3} cores more", cpu_s / run.summary.host.wall_s),
+        format!("the applications used a further {:.3} cores", cpu_s / run.summary.host.wall_s),
     ])
 }
 

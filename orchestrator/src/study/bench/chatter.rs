@@ -1,4 +1,5 @@
-//! The application of the `sockets` benchmark: broadcasts from a real socket, and counts what it hears.
+//! The application that the `sockets` benchmark runs on each node. It broadcasts from a real socket,
+//! and counts the packets that it receives from other nodes.
 
 use std::io::Write;
 use std::net::{Ipv4Addr, UdpSocket};
@@ -11,12 +12,14 @@ pub const PACKETS: u32 = 300;
 const INTERVAL: Duration = Duration::from_millis(100);
 const BYTES: usize = 200;
 const PORT: u16 = 4000;
-/// Before the first packet, for all to be listening; and after the last, for it to arrive.
+/// The wait before the first packet, so that every node is listening, and after the last packet, so
+/// that the packet can arrive.
 const MARGIN: Duration = Duration::from_secs(2);
 
 pub fn chatter(out: &mut impl Write) -> Result<()> {
-    let own: Ipv4Addr =
-        std::env::var("HOPLAB_ADDRESS").context("this is for a node of a lab")?.parse()?;
+    let own: Ipv4Addr = std::env::var("HOPLAB_ADDRESS")
+        .context("HOPLAB_ADDRESS is not set; this command runs only on a node of a lab")?
+        .parse()?;
     let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, PORT))?;
     socket.set_broadcast(true)?;
     let (sender, began) = (socket.try_clone()?, std::time::Instant::now());
@@ -37,8 +40,8 @@ pub fn chatter(out: &mut impl Write) -> Result<()> {
     Ok(writeln!(out, "{received} {}", hoplab_proto::usage::measure().cpu_s)?)
 }
 
-/// What it printed: the packets that it received, and its CPU seconds.
-pub fn read(log: &str) -> Option<[f64; 2]> {
+/// Parses the output of [`chatter`]: the number of packets received, and the CPU seconds used.
+pub fn parse_output(log: &str) -> Option<[f64; 2]> {
     let (received, cpu_s) = log.trim().split_once(' ')?;
     Some([received.parse().ok()?, cpu_s.parse().ok()?])
 }

@@ -1,4 +1,4 @@
-//! Runs one command of a benchmark, and says what it cost.
+//! Runs one command of a benchmark, and measures its time and memory.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -20,7 +20,7 @@ pub struct Bench {
     ns3: Option<PathBuf>,
 }
 
-/// From a process's start to its end, its report included.
+/// The time that a process took from start to exit, which includes writing its report, and its stdout.
 pub struct Cost {
     pub wall_s: f64,
     pub cpu_s: f64,
@@ -56,7 +56,8 @@ impl Bench {
         Ok(Self { scratch: tempfile::tempdir()?, runs: 0, transport, ns3 })
     }
 
-    /// `words` is split at spaces, and each of `sets` is one `--set`.
+    /// Runs hoplab with the arguments in `words`, which are separated by spaces, and a `--set` for each
+    /// of `sets`. Returns the cost and the output directory.
     pub fn hoplab(&mut self, words: &str, sets: &[&str]) -> Result<(Cost, PathBuf)> {
         self.runs += 1;
         let (mut command, directory) = (
@@ -80,7 +81,8 @@ impl Bench {
         Ok(Measured { cost, summary: Summary::read(&directory)?, directory })
     }
 
-    /// How a run in virtual time compares with the same work under ns-3, if there is a program for that.
+    /// Runs the same workload as `ours` under ns-3, and returns a line that compares the two. Returns
+    /// `None` if the user has named no ns-3 program.
     pub fn against_ns3(&self, ours: &Measured) -> Result<Option<String>> {
         let Some(program) = &self.ns3 else { return Ok(None) };
         let (nodes, seconds) = (ours.summary.nodes, ours.summary.duration_s);
@@ -108,7 +110,7 @@ impl Bench {
 }
 
 impl Measured {
-    /// With the share that was delivered, if there was traffic.
+    /// Formats the run's cost as one line, with the delivery ratio `delivered` if there is one.
     pub fn line(&self, delivered: Option<f64>) -> String {
         let host = &self.summary.host;
         let delivered =

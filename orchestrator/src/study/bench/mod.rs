@@ -1,5 +1,5 @@
-//! `hoplab bench`: what the benchmarks of `docs/performance.md` cost on this host. Each is a run of
-//! this executable, one after the other.
+//! `hoplab bench`: measures the benchmarks of `docs/performance.md` on this host. The benchmarks run
+//! one at a time, each as a child process of this executable.
 
 mod cases;
 pub mod chatter;

@@ -1,4 +1,4 @@
-//! A number that a study takes from each run's summary.
+//! Metrics: the numbers that a study takes from each run's summary.
 
 use indexmap::IndexMap;
 use serde::Deserialize;
@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use crate::topology::yaml::matches;
 
-/// Exactly one of `figure`, `sum` and `mean`. A `*` in the last two matches any part of a key.
+/// An entry under a study's `metrics`. It has exactly one of `figure`, `sum` and `mean`. In the path
+/// of a `sum` or a `mean`, `*` matches any part of a key.
 #[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields)]
 pub struct Metric {
@@ -14,11 +15,11 @@ pub struct Metric {
     pub sum: Option<String>,
     pub mean: Option<String>,
     pub scale: Option<f64>,
-    /// For a plot's axis.
+    /// The metric's name on a plot's y axis.
     pub label: Option<String>,
 }
 
-/// All that a dotted pattern matches.
+/// Returns every value in `summary` whose dotted path matches `pattern`.
 pub fn select<'a>(summary: &'a Value, pattern: &str) -> Vec<&'a Value> {
     pattern.split('.').fold(vec![summary], |values, part| {
         let entries = values.into_iter().filter_map(Value::as_object).flatten();
@@ -31,7 +32,7 @@ impl Metric {
         [&self.figure, &self.sum, &self.mean].into_iter().flatten()
     }
 
-    /// `None` if the run has no such figure, or it is null.
+    /// The metric's value for one run, or `None` if the summary has no number at the metric's path.
     pub fn read(&self, summary: &Value) -> Option<f64> {
         let numbers: Vec<_> = select(summary, self.patterns().next()?)
             .into_iter()
@@ -42,7 +43,8 @@ impl Metric {
             .then(|| numbers.iter().sum::<f64>() / count * self.scale.unwrap_or(1.0))
     }
 
-    /// What a study without `metrics` gets: the main figures of each flow and network, by path.
+    /// Adds the metrics for a study that lists none: the main figures of each flow and network in
+    /// `summary`. Each metric is named after its path.
     pub fn defaults(summary: &Value, metrics: &mut IndexMap<String, Self>) {
         let names = |section: &str| -> Vec<_> {
             summary[section]

@@ -1,4 +1,5 @@
-//! `hoplab sweep`: the variants of a topology, each with several seeds, in virtual time.
+//! `hoplab sweep`: runs each variant of a topology with several seeds, in virtual time, and writes a
+//! table and plots of the results.
 
 mod inputs;
 mod manifest;

@@ -1,4 +1,4 @@
-//! From a study's `plots` to the series of a chart.
+//! Checks a study's `plots`, and draws them from the sweep's results.
 
 use std::collections::BTreeMap;
 
@@ -17,13 +17,13 @@ use crate::view::chart::{Chart, Point};
 
 const TIME: &str = "time";
 const OVER_TIME: [&str; 2] = ["pdr", "received"];
-/// A study without `plots` gets one for each of its first metrics.
+/// A study without `plots` gets a plot for each of its metrics, up to this many.
 const DEFAULT_PLOTS: usize = 4;
 
 pub fn validate(study: &Study) -> Result<(), InputError> {
     let mut files = IndexSet::new();
     for (name, plot) in &study.plots {
-        let among = |key: &str, kind: &str, value: &str, known: Vec<&str>| match known
+        let require_known = |key: &str, kind: &str, value: &str, known: Vec<&str>| match known
             .contains(&value)
         {
             true => Ok(()),
@@ -32,7 +32,7 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
                 .locate(&format!("plots.{name}.{key}"), InputError::unknown(kind, value, known))),
         };
         let axes = || study.axes.iter().map(String::as_str);
-        among("x", "axis", &plot.x, axes().chain([TIME]).collect())?;
+        require_known("x", "axis", &plot.x, axes().chain([TIME]).collect())?;
         study.document.require(
             !plot.y.0.is_empty(),
             &format!("plots.{name}.y"),
@@ -49,15 +49,15 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
             } else {
                 study.metrics.keys().map(String::as_str).collect()
             };
-            among("y", "metric", metric, known)?;
+            require_known("y", "metric", metric, known)?;
         }
         for (axis, labels) in &plot.r#where {
-            among("where", "axis", axis, axes().collect())?;
+            require_known("where", "axis", axis, axes().collect())?;
             let axis = axes().position(|each| each == axis).unwrap_or_default();
             let known: IndexSet<_> =
                 study.variants.iter().map(|variant| variant.labels[axis].as_str()).collect();
             labels.0.iter().try_for_each(|label| {
-                among("where", "choice", label, known.iter().copied().collect())
+                require_known("where", "choice", label, known.iter().copied().collect())
             })?;
         }
     }
@@ -65,7 +65,7 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
 }
 
 pub fn draw_all(study: &Study, store: &Store, table: &Table) -> Result<()> {
-    let against = |x: &str, y: &str| {
+    let default_plot = |x: &str, y: &str| {
         (
             y.to_owned(),
             Plot {
@@ -78,10 +78,13 @@ pub fn draw_all(study: &Study, store: &Store, table: &Table) -> Result<()> {
         )
     };
     let defaults: IndexMap<_, _> = match study.axes.first() {
-        Some(axis) => {
-            study.metrics.keys().take(DEFAULT_PLOTS).map(|metric| against(axis, metric)).collect()
-        }
-        None => [against(TIME, OVER_TIME[0])].into(),
+        Some(axis) => study
+            .metrics
+            .keys()
+            .take(DEFAULT_PLOTS)
+            .map(|metric| default_plot(axis, metric))
+            .collect(),
+        None => [default_plot(TIME, OVER_TIME[0])].into(),
     };
     let folder = Directory::existing(store.directory.path().join(PLOTS));
     std::fs::create_dir_all(folder.path()).context("cannot create the directory for plots")?;
@@ -95,8 +98,8 @@ pub fn draw_all(study: &Study, store: &Store, table: &Table) -> Result<()> {
 }
 
 fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Chart> {
-    let kept = |axis: &String| plot.r#where.get(axis).map(|labels| &labels.0[..]);
-    let fixed = study.axes.iter().filter_map(|axis| match kept(axis) {
+    let selected = |axis: &String| plot.r#where.get(axis).map(|labels| &labels.0[..]);
+    let fixed = study.axes.iter().filter_map(|axis| match selected(axis) {
         Some([label]) => Some(format!("{axis}: {label}")),
         _ => None,
     });
@@ -106,18 +109,20 @@ fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Cha
         Some(_) => (plot.x.clone(), study.metrics[first].label.clone().unwrap_or(first.clone())),
         None => (
             "Time sent (s)".into(),
-            if first == "pdr" { "Delivery ratio" } else { "Packets received a second" }.into(),
+            if first == "pdr" { "Delivery ratio" } else { "Packets received per second" }.into(),
         ),
     };
     let mut chart =
         Chart { title: plot.title.clone().unwrap_or(title), x_label, y_label, ..Chart::default() };
     for (number, variant) in study.variants.iter().enumerate() {
         let choices = || study.axes.iter().zip(&variant.labels);
-        if choices().any(|(axis, label)| kept(axis).is_some_and(|labels| !labels.contains(label))) {
+        if choices()
+            .any(|(axis, label)| selected(axis).is_some_and(|labels| !labels.contains(label)))
+        {
             continue;
         }
         let varying = choices().filter(|(axis, _)| {
-            **axis != plot.x && kept(axis).is_none_or(|labels| labels.len() > 1)
+            **axis != plot.x && selected(axis).is_none_or(|labels| labels.len() > 1)
         });
         for metric in &plot.y.0 {
             let words = varying
@@ -141,7 +146,7 @@ fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Cha
     Ok(chart)
 }
 
-/// A variant's delivery by time of sending, all seeds together.
+/// The points of a variant's `pdr` or `received` against the time of sending, with all seeds pooled.
 fn over_time(
     study: &Study,
     store: &Store,

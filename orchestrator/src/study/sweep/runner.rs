@@ -1,4 +1,4 @@
-//! Does the runs that a sweep still lacks, on all cores.
+//! Does the runs of a sweep that have not completed yet, on several threads.
 
 use std::num::NonZero;
 use std::sync::Mutex;
@@ -12,7 +12,7 @@ use crate::common::progress::{NoProgress, Progress};
 use crate::results::Status;
 use crate::sim;
 
-/// Gives whether all runs are now done, which only Ctrl-C prevents.
+/// Does the missing runs, `jobs` at a time. Returns `false` if Ctrl-C stopped the sweep first.
 pub fn run(
     study: &Study,
     store: &Store,
@@ -20,21 +20,21 @@ pub fn run(
     progress: &mut dyn Progress,
 ) -> Result<bool> {
     let all = Vec::from_iter(study.runs());
-    let wanted: Vec<_> = all
+    let missing: Vec<_> = all
         .iter()
         .filter(|&&(variant, seed)| store.summary(study, variant, seed).is_none())
         .collect();
-    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(all.len() - wanted.len()));
-    if wanted.len() < all.len() {
-        tracing::info!("resuming: {} of {} runs are done", all.len() - wanted.len(), all.len());
+    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(all.len() - missing.len()));
+    if missing.len() < all.len() {
+        tracing::info!("resuming: {} of {} runs are done", all.len() - missing.len(), all.len());
     }
     let stop = sim::interrupt_flag()?;
     let progress = Mutex::new(progress);
     let work = || {
-        while let Some(&&(variant, seed)) = wanted.get(next.fetch_add(1, Ordering::Relaxed))
+        while let Some(&&(variant, seed)) = missing.get(next.fetch_add(1, Ordering::Relaxed))
             && !stop.load(Ordering::Relaxed)
         {
-            let completed = one(study, store, variant, seed, &stop)
+            let completed = run_one(study, store, variant, seed, &stop)
                 .inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
             let done = done.fetch_add(completed.into(), Ordering::Relaxed) + usize::from(completed);
             progress
@@ -47,7 +47,7 @@ pub fn run(
     let jobs = jobs
         .or(std::thread::available_parallelism().ok())
         .map_or(1, NonZero::get)
-        .min(wanted.len());
+        .min(missing.len());
     std::thread::scope(|scope| {
         let workers: Vec<_> = (0..jobs).map(|_| scope.spawn(work)).collect();
         workers.into_iter().try_for_each(|worker| worker.join().expect("no worker panics"))
@@ -55,7 +55,14 @@ pub fn run(
     Ok(done.into_inner() == all.len())
 }
 
-fn one(study: &Study, store: &Store, variant: usize, seed: u64, stop: &AtomicBool) -> Result<bool> {
+/// Does one run, in place of any unfinished attempt at it. Returns whether the run completed.
+fn run_one(
+    study: &Study,
+    store: &Store,
+    variant: usize,
+    seed: u64,
+    stop: &AtomicBool,
+) -> Result<bool> {
     let (plan, path) =
         (study.plan(&study.variants[variant], seed)?, store.run(study, variant, seed));
     if path.exists() {

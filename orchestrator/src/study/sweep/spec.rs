@@ -1,4 +1,4 @@
-//! The study format, as types. `docs/studies.md` describes each key.
+//! The types into which a study file is parsed. `docs/studies.md` describes each key.
 
 use hoplab_proto::{Duration, OneOrMany};
 use indexmap::IndexMap;
@@ -7,7 +7,8 @@ use serde::de::IgnoredAny;
 
 use super::metric::Metric;
 
-/// `set` and `variants` hold pieces of topology, which stay in the document.
+/// A study file. `set` and `variants` hold parts of a topology, so they are read from the YAML
+/// document and only their shape is checked here.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Spec {
@@ -28,13 +29,13 @@ pub struct Spec {
 #[serde(deny_unknown_fields)]
 pub struct Plot {
     pub title: Option<String>,
-    /// An axis of the variants, or `time`.
+    /// The name of an axis under `variants`, or `time`.
     pub x: String,
-    /// Metrics; over time, `pdr` or `received`.
+    /// The metrics to plot. If `x` is `time`, each must be `pdr` or `received`.
     pub y: OneOrMany<String>,
-    /// The choices to keep of some axes.
+    /// Limits the plot to the variants that have one of the listed choices on each listed axis.
     #[serde(default)]
     pub r#where: IndexMap<String, OneOrMany<String>>,
-    /// Over time, how much of it each point covers.
+    /// If `x` is `time`, how much time each point covers.
     pub bin: Option<Duration>,
 }

@@ -1,4 +1,4 @@
-//! A mean over seeds, and how sure it is.
+//! The mean of a metric over the seeds, with its confidence interval.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -6,7 +6,7 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 pub struct Estimate {
     pub count: usize,
     pub mean: f64,
-    /// The sample's standard deviation. One run has none.
+    /// The sample standard deviation, or `None` if there is only one sample.
     pub deviation: Option<f64>,
 }
 
@@ -23,7 +23,7 @@ impl Estimate {
         })
     }
 
-    /// Half the width of the mean's 95% confidence interval, by Student's t.
+    /// Half the width of the mean's 95% confidence interval, from Student's t-distribution.
     pub fn margin(&self) -> Option<f64> {
         let count = self.count as f64;
         Some(
@@ -38,7 +38,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn five_samples_use_the_tabled_t_of_2_776() {
+    fn the_interval_of_five_samples_uses_the_t_value_2_776() {
         let estimate = Estimate::of(&[1.0, 2.0, 3.0, 4.0, 5.0]).unwrap();
         assert_eq!(estimate.mean, 3.0);
         assert!((estimate.margin().unwrap() - 2.776 * (2.5f64 / 5.0).sqrt()).abs() < 1e-3);

@@ -1,4 +1,4 @@
-//! A study that has been expanded into variants, each of which has been checked as a topology.
+//! Loads a study, expands it into variants, and checks each variant as a topology.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ use crate::topology::yaml::{Node, Value};
 use crate::topology::{self, Overrides, Plan};
 
 const MAX_RUNS: usize = 100_000;
-/// The columns of `results.csv` that follow the axes, and the one axis that every plot can have.
+/// The names that an axis cannot have: the other columns of `results.csv`, and the plots' `time`.
 const RESERVED: [&str; 7] = ["metric", "n", "mean", "sd", "ci95_low", "ci95_high", "time"];
 
 /// Which study to load, and the changes that the command line makes to it.
@@ -44,12 +44,12 @@ pub struct Study {
 
 #[derive(Clone)]
 pub struct Variant {
-    /// Its choice on each axis.
+    /// The label of the variant's choice on each axis.
     pub labels: Vec<String>,
     pub topology: Node,
 }
 
-/// A label, and the changes that it stands for.
+/// One choice on an axis: its label, and the changes that it makes to the topology.
 type Choice = (String, Node);
 
 impl Study {
@@ -117,25 +117,27 @@ impl Study {
         file_name(&format!("{variant:03} {}", self.variants[variant].labels.join(" ")))
     }
 
+    /// The plan for one run of `variant`.
     pub fn plan(&self, variant: &Variant, seed: u64) -> Result<Plan, InputError> {
         let mut document = variant.topology.clone();
         document.set(&format!("seed={seed}"))?;
         topology::plan(document, &self.file, None)
     }
 
-    /// Checks every variant and metric, so that no mistake shows only hours in.
+    /// Checks every variant and metric, so that a mistake is reported before the first run. Also
+    /// chooses the default metrics if the study has none.
     fn check(&mut self) -> Result<(), InputError> {
-        let (mut blanks, mut warnings) = (Vec::new(), BTreeSet::new());
+        let (mut blank_summaries, mut warnings) = (Vec::new(), BTreeSet::new());
         for variant in &self.variants {
             let plan = self.plan(variant, self.seeds[0])?;
             sim::check(&plan)?;
             expect::validate(&plan)?;
             warnings.extend(topology::warnings(&plan));
-            blanks.push(expect::blank(&plan));
+            blank_summaries.push(expect::blank(&plan));
         }
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         if self.metrics.is_empty() {
-            blanks.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
+            blank_summaries.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
         }
         for (name, metric) in &self.metrics {
             let locate = |problem| self.document.locate_key("metrics", name, problem);
@@ -147,15 +149,19 @@ impl Study {
             let is_figure = |value: &&Json| value.is_number() || value.is_null();
             if metric.figure.as_ref().is_some_and(|path| path.contains('*')) {
                 return Err(locate(
-                    InputError::new(format!("`{pattern}` may be several figures"))
-                        .help("take their `sum` or their `mean`"),
+                    InputError::new(format!("`{pattern}` can match several figures"))
+                        .help("use `sum` or `mean` to combine them"),
                 ));
             }
-            if !blanks.iter().any(|blank| metric::select(blank, pattern).iter().any(is_figure)) {
-                let hint =
-                    expect::figure(&blanks[0], pattern).err().filter(|_| !pattern.contains('*'));
+            if !blank_summaries
+                .iter()
+                .any(|blank| metric::select(blank, pattern).iter().any(is_figure))
+            {
+                let hint = expect::figure(&blank_summaries[0], pattern)
+                    .err()
+                    .filter(|_| !pattern.contains('*'));
                 return Err(locate(hint.unwrap_or_else(|| {
-                    InputError::new(format!("`{pattern}` matches no number of a summary"))
+                    InputError::new(format!("`{pattern}` matches no number in a run's summary"))
                 })));
             }
         }
@@ -172,7 +178,8 @@ impl Variant {
     }
 }
 
-/// A list of seeds, or a count of them from 1.
+/// The seeds to run. `--seed` takes precedence over `--seeds`, and both over the study's `seeds`,
+/// which is a list of seeds or a count N that stands for the seeds 1 to N.
 fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64>, InputError> {
     let count = match (
         options.overrides.seed,
@@ -183,8 +190,12 @@ fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64
         (_, Some(count), _) => count,
         (.., Some(list @ Node { value: Value::List(_), .. })) => {
             let seeds: Vec<u64> = list.typed()?;
-            let is_a_set = !seeds.is_empty() && BTreeSet::from_iter(&seeds).len() == seeds.len();
-            document.require(is_a_set, "seeds", "must list at least one seed, and each once")?;
+            let is_valid = !seeds.is_empty() && BTreeSet::from_iter(&seeds).len() == seeds.len();
+            document.require(
+                is_valid,
+                "seeds",
+                "must list at least one seed, and no seed twice",
+            )?;
             return Ok(seeds);
         }
         (.., Some(count)) => count.typed()?,
@@ -198,12 +209,12 @@ fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64
     Ok((1..=count).collect())
 }
 
-/// Each axis with its choices.
+/// Reads `variants`, and returns the name and the choices of each axis.
 fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
     let mut axes = Vec::new();
     for (name, axis) in document.get("variants").into_iter().flat_map(Node::entries) {
         let choices: Vec<Choice> = match &axis.value {
-            // The axis is named after the one key that it changes.
+            // An axis that is a list of values is named after the key that it changes.
             Value::List(values) => values
                 .iter()
                 .map(|value| {
@@ -217,7 +228,7 @@ fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
         };
         let labels: BTreeSet<_> = choices.iter().map(|choice| &choice.0).collect();
         let problem = if choices.is_empty() || labels.len() < choices.len() {
-            InputError::new(format!("the axis `{name}` needs one or more different choices"))
+            InputError::new(format!("the axis `{name}` needs at least one choice, and no choice twice"))
                 .help("write `path.to.key: [value, ...]`, or `name: { label: { path.to.key: value }, ... }`")
         } else if RESERVED.contains(&name.as_str()) {
             InputError::new(format!("an axis cannot be called `{name}`"))

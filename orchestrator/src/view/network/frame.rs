@@ -1,4 +1,4 @@
-//! What the map draws, in the form that `web/map.js` reads.
+//! The data that the map draws, in the form that `web/map.js` reads.
 
 use std::fmt::Write;
 
@@ -10,32 +10,35 @@ use serde_json::{Value, json};
 use super::state::NetworkView;
 use crate::topology::Plan;
 
-/// A map of more pairs of radios than this has no links.
-const MOST_PAIRS: usize = 1_000_000;
+/// The map shows no links if the topology has more pairs of radios than this.
+const MAX_PAIRS: usize = 1_000_000;
 
-/// The grades of a link that works both ways, each with its least margin.
+/// The grades of a link that works in both directions: each grade's letter and minimum margin.
 const GRADES: [(char, Db); 4] = [('d', Db(20.0)), ('c', Db(10.0)), ('b', Db(5.0)), ('a', Db(0.0))];
 const ONE_WAY: char = 'o';
 const CUT: char = 'x';
 const FAULT: char = 'y';
 const NONE: char = 'n';
 
+/// The state of the map at one moment.
 #[derive(Serialize, Deserialize)]
 pub struct Frame {
     time_s: f64,
-    /// East and north of each node and then each jammer, in decimetres.
+    /// The east and north coordinates of each node and then each jammer, in decimetres.
     places: Vec<[i64; 2]>,
-    /// The nodes that are switched off, and the jammers that are on.
+    /// The nodes that are switched off.
     off: Vec<NodeId>,
+    /// The jammers that are switched on.
     jamming: Vec<NodeId>,
-    /// By network: the grade of each pair of members in order, and after a run its length.
+    /// For each network, a grade letter for each pair of members, in the order (0, 1), (0, 2) and so
+    /// on. The letters are run-length encoded, so `d3n` stands for `dddn`.
     links: Vec<String>,
 }
 
-/// All that stays the same through a run.
+/// The parts of the map that do not change during a run: the names, and each network's members.
 pub fn layout(plan: &Plan) -> Value {
-    let networks = plan.medium.networks.iter().zip(&plan.networks).map(|(network, more)| {
-        json!({ "name": network.name, "waveform": more.waveform, "members": network.members })
+    let networks = plan.medium.networks.iter().zip(&plan.networks).map(|(network, network_plan)| {
+        json!({ "name": network.name, "waveform": network_plan.waveform, "members": network.members })
     });
     json!({
         "name": plan.name,
@@ -55,7 +58,7 @@ impl NetworkView<'_> {
     pub fn frame(&mut self) -> Frame {
         let sites = (0..self.plan.medium.sites.len() as u16).map(NodeId);
         let places = sites.map(|site| self.channel.position(self.now, site));
-        let networks = if pairs(self.plan) <= MOST_PAIRS { self.plan.networks.len() } else { 0 };
+        let networks = if pairs(self.plan) <= MAX_PAIRS { self.plan.networks.len() } else { 0 };
         Frame {
             places: places
                 .map(|at| [at.x, at.y].map(|metres| (metres * 10.0).round() as i64))
@@ -76,31 +79,31 @@ impl NetworkView<'_> {
     fn links(&mut self, network: NetworkId) -> String {
         let (config, now, channel) =
             (&self.plan.medium.networks[network.index()], self.now, &mut self.channel);
-        let (sent_mw, least_mw) =
+        let (sent_mw, threshold_mw) =
             (config.phy.power.milliwatts(), config.phy.sensitivity_mw(config.phy.rate));
-        let grades = GRADES.map(|(grade, margin)| (grade, least_mw * margin.ratio()));
+        let grades = GRADES.map(|(grade, margin)| (grade, threshold_mw * margin.ratio()));
         let mut grade = |a: NodeId, b: NodeId| {
             if !channel.is_on(a) || !channel.is_on(b) {
                 return NONE;
             }
             if channel.is_cut(network, a, b) {
-                return match channel.modelled_mw(now, network, a, b, sent_mw) >= least_mw {
+                return match channel.modelled_mw(now, network, a, b, sent_mw) >= threshold_mw {
                     true if channel.is_severed(a, b) => FAULT,
                     true => CUT,
                     false => NONE,
                 };
             }
-            let [there, back] =
+            let [forward, reverse] =
                 [(a, b), (b, a)].map(|(a, b)| channel.received_mw(now, network, a, b, sent_mw));
-            match grades.iter().find(|(_, least_mw)| there.min(back) >= *least_mw) {
+            match grades.iter().find(|(_, threshold_mw)| forward.min(reverse) >= *threshold_mw) {
                 Some((grade, _)) => *grade,
-                None if there.max(back) >= least_mw => ONE_WAY,
+                None if forward.max(reverse) >= threshold_mw => ONE_WAY,
                 None => NONE,
             }
         };
         let mut all = Vec::new();
-        for (place, &a) in config.members.iter().enumerate() {
-            all.extend(config.members[place + 1..].iter().map(|&b| grade(a, b)));
+        for (index, &a) in config.members.iter().enumerate() {
+            all.extend(config.members[index + 1..].iter().map(|&b| grade(a, b)));
         }
         let mut text = String::new();
         for run in all.chunk_by(|a, b| a == b) {

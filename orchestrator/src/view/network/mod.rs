@@ -1,7 +1,7 @@
-//! The network as people see it: where the nodes are, and which links they have.
+//! Computes where the nodes are and which links they have, for the map and for `hoplab why`.
 //!
-//! Positions and path losses follow from the topology and the events alone. The orchestrator works
-//! them out for itself, so that looking costs the emulator nothing.
+//! Positions and path losses follow from the topology and the events alone. The orchestrator
+//! computes them itself, so that viewing them adds no load to the emulator.
 
 mod frame;
 mod reception;

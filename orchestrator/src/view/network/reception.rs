@@ -1,5 +1,5 @@
-//! Whether one radio gets through to another, with what margin, and if not, what is in the way.
-//! Other radios' traffic is left out.
+//! Computes whether one radio can receive another, with what margin, and what prevents it otherwise.
+//! Interference from other radios' traffic is ignored.
 
 use std::collections::BTreeSet;
 
@@ -9,31 +9,33 @@ use hoplab_radio_emulator::MacConfig;
 
 use super::state::NetworkView;
 
+/// Why a transmission is not received.
 #[derive(Clone, Copy)]
 pub enum Obstacle {
     Off(NodeId),
     Cut,
-    /// It is too weak, though perhaps not for the broadcasts, which have a lower rate.
+    /// The signal is too weak. Broadcasts may still pass, if they use a lower rate.
     Weak {
         passes_broadcasts: bool,
     },
-    /// On every channel.
+    /// This jammer blocks the signal on every channel.
     Jammed(NodeId),
 }
 
 #[derive(Clone, Copy)]
 pub struct Reception {
-    /// Over the least signal that is received on a quiet channel. A cut link's is what it would be.
+    /// How far the signal is above the receiver's sensitivity on a quiet channel. For a cut link, this
+    /// is the margin that the link would have without the cut.
     pub margin: Db,
-    /// Under SCB, the slot in which the wave arrives.
+    /// The slot in which an SCB wave arrives, counted from 1. It is always 1 under other MACs.
     pub slots: u32,
-    /// The jammer that drowns it on the most channels, and their number.
+    /// The jammer that blocks the signal on the most channels, and the number of those channels.
     pub jamming: Option<(NodeId, u32)>,
     pub obstacle: Option<Obstacle>,
 }
 
 impl NetworkView<'_> {
-    /// What `to` makes of a burst that all of `senders` send at once.
+    /// The reception at `to` of a burst that all of `senders` transmit together.
     fn burst(&mut self, network: NetworkId, senders: &[NodeId], to: NodeId) -> Reception {
         let (config, now) = (&self.plan.medium.networks[network.index()], self.now);
         let (phy, sent_mw) = (&config.phy, config.phy.power.milliwatts());
@@ -44,12 +46,12 @@ impl NetworkView<'_> {
         });
         let wanted_mw: f64 = powers.sum();
         let ratio = wanted_mw / phy.sensitivity_mw(phy.rate);
-        let drowning = self.jammers(Some(network)).filter(|jammer| {
+        let blocking = self.jammers(Some(network)).filter(|jammer| {
             let each_mw = jammer.power.milliwatts() / f64::from(jammer.channels);
             let noise_mw = self.channel.received_mw(now, network, jammer.site, to, each_mw);
             ratio >= 1.0 && ratio < 1.0 + noise_mw / phy.noise().milliwatts()
         });
-        let jamming = drowning.map(|jammer| (jammer.site, jammer.channels)).max_by_key(|it| it.1);
+        let jamming = blocking.map(|jammer| (jammer.site, jammer.channels)).max_by_key(|it| it.1);
         let off = [senders[0], to].into_iter().find(|&node| !self.channel.is_on(node));
         let passes_broadcasts =
             phy.broadcast_rate.is_some_and(|rate| wanted_mw >= phy.sensitivity_mw(rate));
@@ -65,25 +67,26 @@ impl NetworkView<'_> {
         Reception { margin: Db::from_ratio(ratio), slots: 1, jamming, obstacle }
     }
 
-    /// One radio to another, with nobody's help.
+    /// The reception at `to` of a direct transmission by `from`, without relays.
     pub fn link(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> Reception {
         self.burst(network, &[from], to)
     }
 
-    /// All that a frame of `from` gets to: under SCB with the help of the others, and else directly.
-    fn reach(&mut self, network: NetworkId, from: NodeId) -> Vec<(NodeId, Reception)> {
+    /// The nodes that receive a frame sent by `from`. Under SCB, this includes the nodes that the frame
+    /// reaches through relays.
+    fn receivers(&mut self, network: NetworkId, from: NodeId) -> Vec<(NodeId, Reception)> {
         let config = &self.plan.medium.networks[network.index()];
         let mut waiting =
             Vec::from_iter(config.members.iter().copied().filter(|&node| node != from));
-        let (mut reached, mut front, mut slots) = (Vec::new(), vec![from], 0);
-        while !front.is_empty() && (slots == 0 || matches!(config.mac, MacConfig::Scb(_))) {
+        let (mut reached, mut relays, mut slots) = (Vec::new(), vec![from], 0);
+        while !relays.is_empty() && (slots == 0 || matches!(config.mac, MacConfig::Scb(_))) {
             slots += 1;
-            let senders = std::mem::take(&mut front);
+            let senders = std::mem::take(&mut relays);
             waiting.retain(|&node| {
                 let reception = Reception { slots, ..self.burst(network, &senders, node) };
                 if reception.obstacle.is_none() {
                     reached.push((node, reception));
-                    front.push(node);
+                    relays.push(node);
                 }
                 reception.obstacle.is_some()
             });
@@ -91,31 +94,31 @@ impl NetworkView<'_> {
         reached
     }
 
-    /// What becomes of a frame that `from` addresses to `to`.
+    /// The reception of a frame that `from` addresses to `to`, through relays if the MAC is SCB.
     pub fn hop(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> Reception {
-        let reached = self.reach(network, from).into_iter().find(|(node, _)| *node == to);
+        let reached = self.receivers(network, from).into_iter().find(|(node, _)| *node == to);
         reached.map_or_else(|| self.link(network, from, to), |(_, reception)| reception)
     }
 
-    /// The nodes to which some chain of two-way links leads from `from`, itself among them.
-    pub fn island(&mut self, from: NodeId) -> BTreeSet<NodeId> {
-        let (plan, mut island, mut next) = (self.plan, BTreeSet::from([from]), vec![from]);
+    /// The nodes that `from` can reach through links that work in both directions, including `from`.
+    pub fn connected_nodes(&mut self, from: NodeId) -> BTreeSet<NodeId> {
+        let (plan, mut connected, mut next) = (self.plan, BTreeSet::from([from]), vec![from]);
         while let Some(node) = next.pop() {
             for network in plan.nodes[node.index()].interfaces.iter().map(|radio| radio.network) {
                 if plan.medium.networks[network.index()]
                     .members
                     .iter()
-                    .all(|member| island.contains(member))
+                    .all(|member| connected.contains(member))
                 {
                     continue;
                 }
-                for (other, reception) in self.reach(network, node) {
+                for (other, reception) in self.receivers(network, node) {
                     let is_two_way =
                         reception.slots > 1 || self.link(network, other, node).obstacle.is_none();
-                    next.extend((is_two_way && island.insert(other)).then_some(other));
+                    next.extend((is_two_way && connected.insert(other)).then_some(other));
                 }
             }
         }
-        island
+        connected
     }
 }

@@ -1,4 +1,4 @@
-//! A copy of the emulator's channel, at one moment.
+//! The orchestrator's own copy of the emulator's channel model, which it advances through model time.
 
 use hoplab_proto::{Instant, NetworkId};
 use hoplab_radio_emulator::{ChannelModel, Event, JammerConfig, Script};
@@ -26,7 +26,7 @@ impl<'a> NetworkView<'a> {
         self.channel.apply_script(&mut self.script, self.now);
     }
 
-    /// The jammers that are switched on, on a network's band or on any.
+    /// The jammers that are switched on. With `network`, only the jammers on that network's band.
     pub(super) fn jammers(
         &self,
         network: Option<NetworkId>,

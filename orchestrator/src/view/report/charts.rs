@@ -1,4 +1,5 @@
-//! A report's plots. One run's have a series for each flow or kind, and several runs' one for each run.
+//! The plots in a report. For one run, a plot has a series for each flow or message type. For several
+//! runs, it has a series for each run.
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
@@ -8,12 +9,13 @@ use super::run::Run;
 use crate::results::Network;
 use crate::view::chart::{Chart, Point};
 
-const MOST_POINTS: usize = 120;
-/// As many as there are colours, and as many as have room for their names.
-const MOST_FLOWS: usize = 8;
-const MOST_NETWORKS: usize = 7;
+const MAX_POINTS: usize = 120;
+/// The most flows that get their own series, which is the number of colours.
+const MAX_FLOWS: usize = 8;
+/// The most networks whose names fit under a bar chart.
+const MAX_NETWORKS: usize = 7;
 
-/// Each plot that has something to show, by the name of its file.
+/// Draws each plot that has data, and returns its file name without the extension, and its SVG.
 pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
     let charts = [
         ("delivery", delivery(runs)),
@@ -55,7 +57,7 @@ fn time_unit(runs: &[Run]) -> (&'static str, f64) {
 }
 
 fn binned<T>(rows: &[T]) -> std::slice::Chunks<'_, T> {
-    rows.chunks(rows.len().div_ceil(MOST_POINTS).max(1))
+    rows.chunks(rows.len().div_ceil(MAX_POINTS).max(1))
 }
 
 fn delivery(runs: &[Run]) -> Chart {
@@ -87,7 +89,7 @@ fn cumulative(histogram: &Histogram<u64>) -> Vec<Point> {
 
 fn latency(runs: &[Run]) -> Chart {
     let series = match runs {
-        [run] if run.latency.len() <= MOST_FLOWS => {
+        [run] if run.latency.len() <= MAX_FLOWS => {
             let flows = run.summary.flows.keys().filter_map(|flow| run.latency.get_key_value(flow));
             flows.map(|(flow, histogram)| (flow.clone(), cumulative(histogram))).collect()
         }
@@ -108,7 +110,7 @@ fn latency(runs: &[Run]) -> Chart {
     Chart { is_logarithmic: true, ..chart }
 }
 
-/// For people, in the order of [`Network::overhead`].
+/// The display names of the kinds of control traffic, in the order of [`Network::overhead`].
 pub const KINDS: [&str; 4] = ["Hello", "TC", "Other routing", "Link layer"];
 
 fn overhead(runs: &[Run]) -> Chart {
@@ -121,12 +123,12 @@ fn overhead(runs: &[Run]) -> Chart {
     });
     if let [run] = runs {
         let mut networks = Vec::from_iter(&run.summary.networks);
-        if networks.len() > MOST_NETWORKS {
+        if networks.len() > MAX_NETWORKS {
             networks.sort_by(|a, b| total(b.1).total_cmp(&total(a.1)));
-            networks.truncate(MOST_NETWORKS);
+            networks.truncate(MAX_NETWORKS);
             title = "Control overhead of the busiest networks";
         }
-        // The space keeps a name that is a number from being taken for one.
+        // The trailing space keeps a numeric network name from turning this into a line chart.
         let bars = |kind| {
             networks
                 .iter()
@@ -155,7 +157,7 @@ fn lateness(runs: &[Run]) -> Chart {
         _ => by_run(runs, |run| worst(run, 1)),
     };
     let y_label = if runs.len() > 1 { "Lateness at p99 (ms)" } else { "Lateness (ms)" };
-    chart("How late the host was with frames", &format!("Model time ({unit})"), y_label, series)
+    chart("Lateness of frames on the host", &format!("Model time ({unit})"), y_label, series)
 }
 
 fn memory(runs: &[Run]) -> Chart {

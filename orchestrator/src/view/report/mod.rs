@@ -1,4 +1,5 @@
-//! `report.html`: one file that opens offline, for a run, a sweep, or runs side by side.
+//! Writes `report.html`: a single file that opens offline, and shows a run, a sweep, or several runs
+//! side by side.
 
 mod charts;
 mod html;
@@ -20,13 +21,14 @@ use run::{HasLiveLab, Run};
 
 pub const FILE: &str = "report.html";
 
-/// Writes the report of a run or a sweep that has just ended. The results stand without it.
+/// Writes the report of a run or a sweep that has just ended. A failure is only a warning, because
+/// the results are complete without a report.
 pub fn write_after_run(directory: &Path, plan: Option<&Plan>) {
     let written = plan.map_or(Ok(()), |plan| replay::save(directory, plan));
     if (directory.join("summary.json").exists() || is_sweep(directory))
         && let Err(error) = written.and_then(|()| write(&[directory.into()], None, |_| false))
     {
-        tracing::warn!("there is no report: {error:#}");
+        tracing::warn!("cannot write the report: {error:#}");
     }
 }
 
@@ -34,7 +36,7 @@ fn is_sweep(directory: &Path) -> bool {
     directory.join("sweep.json").exists()
 }
 
-/// Writes the page and its plots, and says where the page is.
+/// Writes the report of `directories` and its plots, and returns the path of the report.
 pub fn write(
     directories: &[PathBuf],
     out: Option<PathBuf>,
@@ -51,7 +53,7 @@ pub fn write(
         _ => {
             if let Some(sweep) = directories.iter().find(|directory| is_sweep(directory)) {
                 let help = format!(
-                    "give it alone, or compare some of the runs under {}/runs",
+                    "name only the sweep, or compare some of the runs under {}/runs",
                     sweep.display()
                 );
                 return Err(InputError::new(format!("{} is a sweep", sweep.display()))
@@ -92,14 +94,14 @@ pub fn write(
 
 fn refuse_to_overwrite(file: &Path) -> Result<(), InputError> {
     let Ok(metadata) = file.symlink_metadata() else { return Ok(()) };
-    let is_ours = || {
+    let is_report = || {
         let mut start = Vec::new();
         let read =
             std::fs::File::open(file).and_then(|file| file.take(512).read_to_end(&mut start));
         read.is_ok()
             && (start.is_empty() || String::from_utf8_lossy(&start).contains(html::GENERATOR))
     };
-    if !(metadata.is_file() && is_ours()) {
+    if !(metadata.is_file() && is_report()) {
         let problem = InputError::new(format!("{} exists, and is not a report", file.display()));
         return Err(problem.help("choose another --out, or remove it"));
     }

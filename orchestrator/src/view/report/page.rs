@@ -9,7 +9,7 @@ use super::tables;
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
 
-/// In the order of their imports.
+/// The map's scripts, which are joined into one. Each script comes after the scripts that it imports.
 const SCRIPTS: [&str; 5] = [
     include_str!("../../../web/dom.js"),
     include_str!("../../../web/links.js"),
@@ -57,7 +57,8 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
     }
 }
 
-/// What a reader must know before trusting the figures.
+/// The warnings that a reader must see before trusting a run's figures. With `is_named`, each warning
+/// starts with the run's label.
 fn warning(run: &Run, is_named: bool) -> Markup {
     let summary = &run.summary;
     let mut warnings =
@@ -75,7 +76,7 @@ fn warning(run: &Run, is_named: bool) -> Markup {
     );
     let unmet = summary.expect.iter().filter(|verdict| !verdict.met);
     warnings
-        .extend(unmet.map(|verdict| format!("The expectation of {} was not met.", verdict.path)));
+        .extend(unmet.map(|verdict| format!("The expectation for {} was not met.", verdict.path)));
     html! { @for warning in warnings { p.warning { @if is_named { strong { (run.label) ": " } } (warning) } } }
 }
 
@@ -108,10 +109,10 @@ fn host(run: &Run) -> Markup {
         .map(|late| format!("{} late at p99 and {} at most", millis(late.p99), millis(late.max)));
     html! { p {
         strong { (if host.kept_up { "Yes." } else { "No." }) }
-        " Frames reached the nodes " (late[0]) ", and the emulator " (late[1]) ". "
-        (format!("Its {} processes took {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
-        @if let Some(growth) = host.memory_growth { (format!(" Once the run had settled, their memory changed by {:+.1}%.", 100.0 * growth)) }
-    } (tables::spells(run)) }
+        " Frames reached the nodes " (late[0]) ". They reached the emulator " (late[1]) ". "
+        (format!("The lab's {} processes used {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
+        @if let Some(growth) = host.memory_growth { (format!(" After the warm-up, their memory changed by {:+.1}%.", 100.0 * growth)) }
+    } (tables::late_periods(run)) }
 }
 
 fn replays(runs: &[Run]) -> Markup {
@@ -119,7 +120,7 @@ fn replays(runs: &[Run]) -> Markup {
         .iter()
         .filter_map(|run| Some(json!({ "label": run.label, "replay": run.replay.as_ref().ok()? })));
     let mut replays = Vec::from_iter(replays);
-    // A run's report is the same wherever its directory is.
+    // Omit a single run's label, so that its report does not depend on its directory's name.
     replays.iter_mut().filter(|_| runs.len() == 1).for_each(|replay| replay["label"] = "".into());
     let lines = SCRIPTS
         .iter()
@@ -134,7 +135,7 @@ fn replays(runs: &[Run]) -> Markup {
                 input #time type="range" aria-label="Time" min="0" step="any" value="0";
                 output #clock {}
             }
-            // Within a script only `<` can end the text, and JSON has another way to write it.
+            // Only `<` can end a script element early, so replace it with its JSON escape.
             script #replays type="application/json" { (PreEscaped(json!(replays).to_string().replace('<', "\\u003c"))) }
             script type="module" { @for line in lines { (PreEscaped(line)) "\n" } }
         }

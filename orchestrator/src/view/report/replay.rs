@@ -1,5 +1,5 @@
-//! The frames of a report's map. They are worked out from the topology and the events that were
-//! carried out, and saved, since the files that the topology names may later be gone.
+//! The frames of a report's map. They are computed from the topology and the event log. They are also
+//! saved in the run directory, because the files that the topology names may later be removed.
 
 use std::path::Path;
 
@@ -15,11 +15,12 @@ use crate::view::network::{self, Frame, NetworkView};
 
 const FILE: &str = "replay.json";
 
-/// However long the run, there are at most so many frames, and in all of them together so many
-/// positions and pairs of radios.
-const MOST_FRAMES: u64 = 200;
-const MOST_PLACES: u64 = 20_000;
-const MOST_PAIRS: u64 = 500_000;
+/// The most frames in a replay, however long the run.
+const MAX_FRAMES: u64 = 200;
+/// The most positions in all frames together.
+const MAX_POSITIONS: u64 = 20_000;
+/// The most pairs of radios in all frames together.
+const MAX_PAIRS: u64 = 500_000;
 
 #[derive(Serialize, Deserialize)]
 pub struct Replay {
@@ -27,8 +28,9 @@ pub struct Replay {
     frames: Vec<Frame>,
 }
 
-fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
-    // The log has the events that came from outside too, and the seed gives the faults again.
+fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
+    // Take the events from the log, which also has those added during the run. Keep only the plan's
+    // chaos events, from which the seed reproduces the same faults.
     let mut medium = plan.medium.clone();
     medium.events.retain(|event| matches!(event.action, Action::Chaos(_)));
     let mut network_view = NetworkView::new(plan, Script::new(&medium));
@@ -41,10 +43,10 @@ fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
             network_view.add(plan.event(&line.to_string(), Instant::ZERO, id)?.0);
         }
     }
-    let room = (MOST_PLACES / plan.medium.sites.len() as u64)
-        .min(MOST_PAIRS / network::pairs(plan).max(1) as u64);
-    let step =
-        (summary.duration_s / room.clamp(2, MOST_FRAMES - 1) as f64).ceil().max(1.0) as usize;
+    let frame_budget = (MAX_POSITIONS / plan.medium.sites.len() as u64)
+        .min(MAX_PAIRS / network::pairs(plan).max(1) as u64);
+    let step = (summary.duration_s / frame_budget.clamp(2, MAX_FRAMES - 1) as f64).ceil().max(1.0)
+        as usize;
     let end = Instant::ZERO + Duration::from_secs_f64(summary.duration_s);
     let moments = (0..)
         .step_by(step)
@@ -59,15 +61,17 @@ fn make(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     Ok(Replay { layout: network::layout(plan), frames })
 }
 
-/// A run whose files have failed it has none.
+/// Saves the replay in the run directory. Nothing is saved if the replay cannot be computed, for
+/// example if the run failed on an error in an input file.
 pub fn save(directory: &Path, plan: &Plan) -> Result<()> {
     let replay =
-        Summary::read(directory).ok().and_then(|summary| make(directory, plan, &summary).ok());
+        Summary::read(directory).ok().and_then(|summary| compute(directory, plan, &summary).ok());
     replay.map_or(Ok(()), |replay| {
         Directory::existing(directory.into()).replace(FILE, serde_json::to_vec(&replay)?)
     })
 }
 
+/// Reads the saved replay, or else computes the replay from the run's `topology.yaml`.
 pub fn load(directory: &Path, summary: &Summary) -> Result<Replay, String> {
     let saved = std::fs::read(directory.join(FILE))
         .ok()
@@ -75,7 +79,7 @@ pub fn load(directory: &Path, summary: &Summary) -> Result<Replay, String> {
     saved.map(Ok).unwrap_or_else(|| {
         let topology = directory.join("topology.yaml");
         let plan = topology::load(&topology.to_string_lossy(), &Overrides::default(), None);
-        make(directory, &plan.map_err(|problem| problem.to_string())?, summary)
+        compute(directory, &plan.map_err(|problem| problem.to_string())?, summary)
             .map_err(|error| error.to_string())
     })
 }

@@ -1,5 +1,5 @@
-//! What a report takes from a run directory, which may be of an earlier release, still growing, or
-//! cut short by a crash. However long the run, it keeps a bounded amount.
+//! Reads what a report needs from a run directory. The directory may come from an earlier release, a
+//! run in progress, or a run that crashed. The memory used is bounded, however long the run.
 
 use std::path::{Path, PathBuf};
 
@@ -11,33 +11,33 @@ use super::replay::{self, Replay};
 use crate::error::InputError;
 use crate::results::{Status, Summary, delivery, events, intervals};
 
-/// Each of these makes a page some hundred kilobytes longer.
-const MOST_REPLAYS: usize = 4;
-const MOST_EVENTS: usize = 200;
+/// The most map replays on a page. Each replay adds a few hundred kilobytes.
+const MAX_REPLAYS: usize = 4;
+const MAX_EVENTS: usize = 200;
 
 /// Says whether an orchestrator on this host is still writing to a run directory.
 pub type HasLiveLab = fn(&Path) -> bool;
 
 pub struct Run {
-    /// What tells it from the others on the page.
+    /// The name that distinguishes this run from the other runs on the page.
     pub label: String,
     pub summary: Summary,
-    /// Its orchestrator died before it could say how the run ended.
+    /// Whether the orchestrator died before it could record how the run ended.
     pub was_killed: bool,
     pub delivery: Vec<delivery::Row>,
-    /// By flow, in nanoseconds.
+    /// Each flow's latencies, in nanoseconds.
     pub latency: IndexMap<String, Histogram<u64>>,
-    /// For each interval: its start, and p99 and the maximum in milliseconds.
+    /// For each interval: its start in seconds, and the p99 and maximum lateness in milliseconds.
     pub lateness: Vec<[f64; 3]>,
-    /// Times, each with the memory of all processes in MiB.
+    /// Samples of the time in seconds and the memory of all processes in MiB.
     pub memory: Vec<[f64; 2]>,
-    /// The first few, and how many there are.
+    /// The first [`MAX_EVENTS`] events, and the total number of events.
     pub events: (Vec<Value>, usize),
-    /// Or why there is none.
+    /// The replay for the map, or the reason why there is no replay.
     pub replay: Result<Replay, String>,
 }
 
-/// Some hundred samples from the series. A run in virtual time has none.
+/// Reads about 120 samples of memory use from `series.csv`. A run in virtual time has no samples.
 fn memory(directory: &Path, duration_s: f64) -> Option<Vec<[f64; 2]>> {
     let mut reader = csv::Reader::from_path(directory.join("series.csv")).ok()?;
     let column = reader.headers().ok()?.iter().position(|name| name == "host.pss_mib")?;
@@ -51,17 +51,17 @@ fn memory(directory: &Path, duration_s: f64) -> Option<Vec<[f64; 2]>> {
                 .then_some(sample),
         );
     }
-    // The first is from before the children had reported.
+    // The first sample was taken before the children had reported their memory.
     Some(samples.into_iter().skip(1).collect())
 }
 
-/// Whether the summary is as new as a running lab keeps it.
+/// Whether `summary.json` was written so recently that its lab is probably still running.
 fn is_fresh(directory: &Path) -> bool {
     let modified = directory.join("summary.json").metadata().and_then(|file| file.modified());
     modified.is_ok_and(|time| time.elapsed().unwrap_or_default().as_secs() < 10)
 }
 
-/// The directories' last parts, as many as it takes to tell them apart.
+/// A label for each directory: as many of its last path components as make the labels distinct.
 fn labels(directories: &[PathBuf]) -> Vec<String> {
     let tail = |directory: &PathBuf, length: usize| {
         let parts = Vec::from_iter(directory.iter().map(|part| part.to_string_lossy()));
@@ -83,7 +83,7 @@ impl Run {
     ) -> Result<Vec<Self>, InputError> {
         let runs = directories.iter().zip(labels(directories)).enumerate();
         runs.map(|(number, (directory, label))| {
-            Self::read(directory, label, number < MOST_REPLAYS, has_live_lab)
+            Self::read(directory, label, number < MAX_REPLAYS, has_live_lab)
         })
         .collect()
     }
@@ -97,12 +97,14 @@ impl Run {
         if !directory.join("summary.json").exists() {
             let problem =
                 InputError::new(format!("{} is not a run directory", directory.display()));
-            return Err(problem.help("a run's has a summary.json, and a sweep's a sweep.json"));
+            return Err(problem.help(
+                "a run directory has a summary.json, and a sweep's directory has a sweep.json",
+            ));
         }
         let summary = Summary::read(directory)?;
         let is_alive = || {
             has_live_lab(directory)
-                // An orchestrator in a container shows only by what it writes.
+                // An orchestrator in a container can be detected only by the files that it writes.
                 || (["compose", "swarm"].contains(&&summary.host.runtime[..]) && is_fresh(directory))
         };
         let rows = csv::Reader::from_path(directory.join("delivery.csv")).into_iter();
@@ -133,10 +135,10 @@ impl Run {
                     [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]
                 })
                 .collect(),
-            events: (notable().take(MOST_EVENTS).collect(), notable().count()),
+            events: (notable().take(MAX_EVENTS).collect(), notable().count()),
             replay: match has_replay {
                 true => replay::load(directory, &summary),
-                false => Err(format!("a page holds the first {MOST_REPLAYS}")),
+                false => Err(format!("a report has replays of only its first {MAX_REPLAYS} runs")),
             },
             summary,
         })

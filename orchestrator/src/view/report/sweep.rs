@@ -6,41 +6,40 @@ use anyhow::Result;
 use indexmap::{IndexMap, IndexSet};
 use maud::{Markup, html};
 
-use super::html::{document, picture, table};
+use super::html::{document, svg_image, table};
 use crate::common::format::{count, rounded};
 use crate::error::InputError;
 use crate::topology::yaml::{self};
 
-/// `results.csv` has them all.
-const MOST_VARIANTS: usize = 2_000;
-/// Its columns after the axes: metric, n, mean, sd, ci95_low and ci95_high.
-const FIGURES: usize = 6;
+/// The most variants that the report's table shows. `results.csv` has all variants.
+const MAX_VARIANTS: usize = 2_000;
+/// The number of columns after the axes in `results.csv`: metric, n, mean, sd, ci95_low and ci95_high.
+const FIXED_COLUMNS: usize = 6;
 
 pub fn page(directory: &Path) -> Result<Markup> {
     let path = directory.join("results.csv");
     if !path.exists() {
         let problem =
             InputError::new(format!("the sweep in {} has not finished", directory.display()));
-        return Err(problem
-            .help("run the same `hoplab sweep` again, which goes on from there")
-            .into());
+        return Err(problem.help("run the same `hoplab sweep` command again to resume it").into());
     }
-    let cannot = |why: &dyn std::fmt::Display| {
-        InputError::new(format!("cannot read {}: {why}", path.display()))
+    let read_error = |why: &dyn std::fmt::Display| {
+        InputError::new(format!("read_error read {}: {why}", path.display()))
     };
-    let mut reader = csv::Reader::from_path(&path).map_err(|error| cannot(&error))?;
-    let header =
-        Vec::from_iter(reader.headers().map_err(|error| cannot(&error))?.iter().map(String::from));
+    let mut reader = csv::Reader::from_path(&path).map_err(|error| read_error(&error))?;
+    let header = Vec::from_iter(
+        reader.headers().map_err(|error| read_error(&error))?.iter().map(String::from),
+    );
     let axes = header
         .len()
-        .checked_sub(FIGURES)
+        .checked_sub(FIXED_COLUMNS)
         .filter(|&axes| header[axes] == "metric")
-        .ok_or_else(|| cannot(&"it is not a sweep's table"))?;
+        .ok_or_else(|| read_error(&"it is not a sweep's table"))?;
     let (mut variants, mut metrics, mut seeds) =
         (IndexMap::<_, IndexMap<_, _>>::new(), IndexSet::new(), 0);
     for record in reader.records() {
-        let record = record.map_err(|error| cannot(&error))?;
-        // An apostrophe keeps a spreadsheet from taking a label for a formula.
+        let record = record.map_err(|error| read_error(&error))?;
+        // Remove the apostrophe that keeps a spreadsheet from evaluating a label as a formula.
         let text =
             |column: usize| record[column].strip_prefix('\'').unwrap_or(&record[column]).to_owned();
         let cell = match [2, 5].map(|offset| record[axes + offset].parse::<f64>()) {
@@ -56,7 +55,7 @@ pub fn page(directory: &Path) -> Result<Markup> {
             .or_default()
             .insert(metrics.insert_full(text(axes)).0, cell);
     }
-    let rows = variants.iter().take(MOST_VARIANTS).map(|(labels, cells)| {
+    let rows = variants.iter().take(MAX_VARIANTS).map(|(labels, cells)| {
         labels
             .iter()
             .cloned()
@@ -80,12 +79,12 @@ pub fn page(directory: &Path) -> Result<Markup> {
         .and_then(|study| Some(study.get("name")?.text()?.to_owned()));
     let body = html! {
         section { h2 { "Plots" } div.figures {
-            @for plot in &plots { (picture(&plot.file_stem().unwrap_or_default().to_string_lossy(), &std::fs::read(plot)?)) }
+            @for plot in &plots { (svg_image(&plot.file_stem().unwrap_or_default().to_string_lossy(), &std::fs::read(plot)?)) }
         } }
         section {
             h2 { "Means over the seeds, with 95% confidence intervals" }
             (table(axes, &Vec::from_iter(header[..axes].iter().chain(&metrics)), rows))
-            @if variants.len() > MOST_VARIANTS { p.quiet { "These are the first " (MOST_VARIANTS) " in results.csv." } }
+            @if variants.len() > MAX_VARIANTS { p.quiet { "The table shows the first " (MAX_VARIANTS) " variants. results.csv has all of them." } }
         }
         section { h2 { "The study" } pre { (study) } }
     };

@@ -1,4 +1,4 @@
-//! The tables of a report of runs.
+//! The tables in the report of one or more runs.
 
 use maud::{Markup, html};
 use serde_json::Value;
@@ -85,7 +85,7 @@ pub fn flows(run: &Run) -> Markup {
     )
 }
 
-/// A row for each cause, the commonest first, and a column for each run.
+/// The table of lost packets: a row for each cause, most frequent first, and a column for each run.
 pub fn losses(runs: &[Run]) -> Markup {
     let lost = |run: &Run, cause: &str| run.summary.traffic.lost.get(cause).copied().unwrap_or(0);
     let total = |cause: &str| runs.iter().map(|run| lost(run, cause) as f64).sum::<f64>();
@@ -94,18 +94,18 @@ pub fn losses(runs: &[Run]) -> Markup {
     );
     let mut causes = Vec::from_iter(causes.into_iter().filter(|cause| total(cause) > 0.0));
     causes.sort_by(|a, b| total(b).total_cmp(&total(a)));
-    let open = |Run { summary: Summary { traffic, .. }, .. }: &Run| {
+    let in_transit = |Run { summary: Summary { traffic, .. }, .. }: &Run| {
         traffic.expected.saturating_sub(traffic.received + traffic.lost.values().sum::<u64>())
     };
-    let under_way = html! {
-        @for run in runs.iter().filter(|run| open(run) > 0) {
-            p { (open(run)) " packets of " (run.label) " were still on their way when its figures stop." }
+    let in_transit_notes = html! {
+        @for run in runs.iter().filter(|run| in_transit(run) > 0) {
+            p { (in_transit(run)) " packets of " (run.label) " were still in transit when its figures were recorded." }
         }
     };
     if causes.is_empty() {
-        let is_whole = runs.iter().any(|run| run.summary.traffic.expected > 0)
-            && runs.iter().all(|run| open(run) == 0);
-        return html! { @if is_whole { p { "No packet of any flow was lost." } } (under_way) };
+        let is_lossless = runs.iter().any(|run| run.summary.traffic.expected > 0)
+            && runs.iter().all(|run| in_transit(run) == 0);
+        return html! { @if is_lossless { p { "No packet of any flow was lost." } } (in_transit_notes) };
     }
     let rows = causes.into_iter().map(|cause| {
         let counts = runs.iter().map(|run| {
@@ -121,7 +121,7 @@ pub fn losses(runs: &[Run]) -> Markup {
         .iter()
         .map(|run| if runs.len() > 1 { &run.label[..] } else { "Packets (share of all expected)" });
     let header = Vec::from_iter(["What happened", "Key"].into_iter().chain(labels));
-    html! { (table(2, &header, rows)) (under_way) }
+    html! { (table(2, &header, rows)) (in_transit_notes) }
 }
 
 pub fn networks(run: &Run) -> Markup {
@@ -134,11 +134,10 @@ pub fn networks(run: &Run) -> Markup {
     table(1, &[&["Network"][..], &KINDS, &["Airtime used", "Packets dropped"]].concat(), rows)
 }
 
-pub fn spells(run: &Run) -> Markup {
-    let rows =
-        run.summary.host.late.iter().map(|spell| {
-            vec![duration(spell.from_s), duration(spell.to_s), millis(Some(spell.by_ms))]
-        });
+pub fn late_periods(run: &Run) -> Markup {
+    let rows = run.summary.host.late.iter().map(|period| {
+        vec![duration(period.from_s), duration(period.to_s), millis(Some(period.by_ms))]
+    });
     table(2, &["Very late from", "Until", "By at most"], rows)
 }
 
@@ -154,13 +153,16 @@ pub fn apps(run: &Run) -> Markup {
     )
 }
 
-fn plain(value: &Value) -> String {
+fn plain_text(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
-        Value::Array(items) => format!("[{}]", Vec::from_iter(items.iter().map(plain)).join(", ")),
+        Value::Array(items) => {
+            format!("[{}]", Vec::from_iter(items.iter().map(plain_text)).join(", "))
+        }
         Value::Object(keys) => {
             let shown = keys.iter().filter(|(key, _)| !["time_s", "event"].contains(&key.as_str()));
-            Vec::from_iter(shown.map(|(key, value)| format!("{key}: {}", plain(value)))).join(", ")
+            Vec::from_iter(shown.map(|(key, value)| format!("{key}: {}", plain_text(value))))
+                .join(", ")
         }
         other => other.to_string(),
     }
@@ -171,8 +173,8 @@ pub fn events(run: &Run) -> Markup {
     let rows = events.iter().map(|line| {
         vec![
             duration(line["time_s"].as_f64().unwrap_or_default()),
-            plain(&line["event"]),
-            plain(line),
+            plain_text(&line["event"]),
+            plain_text(line),
         ]
     });
     html! {
