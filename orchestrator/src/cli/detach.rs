@@ -44,5 +44,7 @@ pub fn finish(directory: &Path) -> Result<()> {
         .ok();
     nix::unistd::setsid().ok();
     nix::unistd::dup2_stderr(&log)?;
-    Ok(nix::unistd::dup2_stdout(&log)?)
+    // The closing table is text, so it must stay out of a JSON log. `summary.json` has its figures.
+    let stdout = if super::logging::is_json() { File::create("/dev/null")? } else { log };
+    Ok(nix::unistd::dup2_stdout(&stdout)?)
 }

@@ -185,6 +185,7 @@ fn task_error(task: &str) -> anyhow::Error {
     tool::log_command(&command);
     let log = command.output();
     let log = log.map(|log| String::from_utf8_lossy(&log.stderr).into_owned()).unwrap_or_default();
+    // Docker reports why a task failed only as text. That text chooses nothing but the advice.
     let advice = if error.contains("No such image") {
         "give --registry, or load the image on each host"
     } else {
