@@ -82,7 +82,7 @@ pub fn refusal_reason(status: &Status) -> Option<Reason> {
 /// A server's record of one child process that may connect: how to authenticate the child, and
 /// whether it is connected now.
 pub struct ClientSlot {
-    /// The child's number, as [`tls::name`] takes it.
+    /// The child's number, which [`tls::name`] turns into the name in the child's certificate.
     child: usize,
     /// The child's secret key. If it is empty, any process on this host may take the slot.
     key: String,
@@ -94,9 +94,9 @@ pub struct ClientSlot {
 pub type SlotGuard = OwnedMutexGuard<()>;
 
 impl ClientSlot {
-    /// Creates the slot for the child with this number, as [`tls::name`] takes it. A local client
-    /// must present `key`, unless that is empty. A client over TLS must have the child's
-    /// certificate.
+    /// Creates the slot for the child with this number. [`tls::name`] describes the numbering. A
+    /// local client must present `key`, unless that is empty. A client over TLS must have the
+    /// child's certificate.
     pub fn new(child: usize, key: String) -> Self {
         Self { child, key, occupied: Arc::default() }
     }

@@ -32,7 +32,8 @@ pub struct Handshake {
     pub radio_socket: PathBuf,
     /// For the emulator: each node's secret key, or an empty string for a node without one.
     pub node_keys: Vec<String>,
-    /// Whether an agent should attach by the [`unix`](crate::unix) transport instead of gRPC.
+    /// Whether an agent should attach by the [`unix`](crate::unix) transport instead of gRPC. The
+    /// name comes from the `uses_lanes` field of `Configure` in `lab.proto`.
     pub uses_lanes: bool,
 }
 

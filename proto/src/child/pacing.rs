@@ -105,9 +105,9 @@ impl ModelClock {
 pub struct Alarm {
     clock: ModelClock,
     timer: TimerFd,
-    /// A duplicate of the timer's descriptor, which becomes readable when the timer expires. It
-    /// poses as a pipe, which is tokio's only way to wait on an arbitrary descriptor without
-    /// `unsafe`.
+    /// A duplicate of the timer's descriptor, which becomes readable when the timer expires. It is
+    /// wrapped in tokio's pipe type, which is tokio's only way to wait on an arbitrary descriptor
+    /// without `unsafe`.
     expiry: pipe::Receiver,
     /// The model time for which the timer is currently set.
     set_for: Option<Instant>,
@@ -141,8 +141,8 @@ impl Alarm {
 
     /// Waits until model time has reached `at`. It is cancel safe.
     pub async fn wait(&mut self, at: Instant) -> io::Result<()> {
-        // Most waits resume one that was cancelled. The timer is then already set, and the clock
-        // need not be read first.
+        // A caller's `select!` usually cancels a wait and then waits again for the same `at`. The
+        // timer is then already set, and the clock need not be read first.
         if self.set_for == Some(at) {
             self.expired().await?;
         }

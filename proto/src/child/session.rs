@@ -22,11 +22,12 @@ use crate::{Duration, Instant, Seed};
 /// The largest message that a child accepts from the orchestrator or the emulator, in bytes.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
-/// How often a child that reports frequently does so, in the host's time.
+/// How often the emulator, and each child on another host, sends a progress report, in the host's
+/// time. Other children report once in [`REPORTS_PER_USAGE`] of these intervals.
 pub(super) const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
 
-/// Every child reports its CPU time and memory once in this many report intervals. A child that
-/// does not report frequently sends no regular reports in between.
+/// Every child reports its CPU time and memory once in this many report intervals. The agents and
+/// runners on the orchestrator's host send no regular reports in between.
 const REPORTS_PER_USAGE: u64 = 5;
 
 /// Input that is handled this late or later, in model time, is reported in `Progress.late`.
@@ -39,7 +40,8 @@ const MAX_LATENESS_SAMPLES: usize = 1 << 17;
 /// orchestrator's commands, and sends reports when they are due.
 pub struct Session {
     connection: LabConnection,
-    /// Whether a report is due at every [`REPORT_INTERVAL`], and not only along with the usage.
+    /// Whether a report is due at every [`REPORT_INTERVAL`]. Otherwise one is due only once in
+    /// [`REPORTS_PER_USAGE`] intervals.
     reports_frequently: bool,
     /// The clock that gives the run's model time.
     pub clock: ModelClock,
@@ -54,11 +56,12 @@ pub struct Session {
     next_report: Instant,
     interval: Duration,
     reports_sent: u64,
-    /// Which report in each [`REPORTS_PER_USAGE`] carries the usage.
+    /// The position, within each cycle of [`REPORTS_PER_USAGE`] reports, of the report that carries
+    /// the CPU time and memory.
     usage_phase: u64,
     sampler: UsageSampler,
-    /// The next report so far. A child may add to it; the session fills in the tallies and the
-    /// usage.
+    /// The next progress report, while it is being assembled. A child may add to it. The session
+    /// fills in the tallies, the CPU time and the memory when it sends the report.
     pub progress: v1::Progress,
 }
 
@@ -202,8 +205,9 @@ impl Session {
     /// Sends the final report and an agent's `routes`, and waits until the orchestrator has every
     /// child's final report.
     ///
-    /// A child that exited earlier would raise the other children's share of the shared memory
-    /// pages while they are measuring it.
+    /// The wait keeps the final memory figures right. Each child measures its proportional set size
+    /// (PSS), which divides shared pages among the processes that map them. If one child exited
+    /// early, the PSS of the children that have yet to measure would rise.
     pub async fn finish(
         mut self,
         stats: &mut StatsCollector,

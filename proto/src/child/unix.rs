@@ -34,8 +34,8 @@ pub fn path(radio_socket: &Path) -> PathBuf {
 /// longer than `max_message_bytes`. This function must be called inside a tokio runtime.
 pub fn open(stream: UnixStream, max_message_bytes: usize) -> io::Result<(Reader, Writer)> {
     stream.set_nonblocking(true)?;
-    // The socket poses as a pipe because tokio's own socket type also waits for writability, and so
-    // wakes this process whenever the peer has read.
+    // Wrap the socket in tokio's pipe type. tokio's own socket type also waits for writability, and
+    // so would wake this process whenever the peer has read.
     let input = pipe::Receiver::from_owned_fd_unchecked(stream.try_clone()?.into())?;
     let reader = Reader { input, buffer: BytesMut::new(), max_message_bytes };
     Ok((

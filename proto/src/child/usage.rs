@@ -8,8 +8,8 @@ use crate::{Duration, Instant};
 
 /// A [`UsageSampler`] measures memory again after this much model time at the latest.
 const MAX_SAMPLE_AGE: Duration = Duration::from_secs(30);
-/// A [`UsageSampler`] also measures memory again once page faults may have added one part in this
-/// many to the anonymous memory.
+/// A [`UsageSampler`] also measures memory again once the page faults since the last measurement
+/// could have grown the anonymous memory by 1/`GROWTH_DIVISOR` of its size.
 const GROWTH_DIVISOR: u64 = 16;
 const PAGE_KIB: u64 = 4;
 

@@ -56,8 +56,9 @@ impl NetworkConfig {
         }
     }
 
-    /// How much of [`NetworkConfig::user_rate`], in bytes, a frame with `payload` bytes uses on a
-    /// busy network. It includes headers, and for 802.11 also DIFS and the mean backoff.
+    /// The airtime that a frame with `payload` bytes takes on a busy network, expressed as the
+    /// bytes that [`NetworkConfig::user_rate`] carries in that time. It includes headers, and for
+    /// 802.11 also DIFS and the mean backoff.
     pub fn bytes_on_air(&self, payload: usize) -> f64 {
         match &self.mac {
             MacConfig::Tdma(config) | MacConfig::Scb(config) => {

@@ -60,8 +60,9 @@ pub struct CsmaConfig {
     /// The carrier-sense threshold, in dBm. A radio defers to any transmission that arrives with at
     /// least this power.
     pub carrier_sense: Dbm,
-    /// The channel access overhead, which is the term O in the airtime metric. Only dual-path
-    /// routing uses it, and it does not change the MAC's timing.
+    /// The fixed time that it costs to get access to the channel for one frame, such as `699us`.
+    /// Dual-path routing adds it to the cost of each link, as the term O of its airtime metric.
+    /// Nothing else uses it, and it does not change the MAC's timing.
     pub access_overhead: Duration,
     /// The most packets that each of a radio's two queues, control and data, can hold.
     pub queue_packets: usize,
@@ -168,8 +169,8 @@ pub struct SlottedConfig {
     /// up to this many hops in each of its source's turns.
     #[serde(default = "default_reuse_distance")]
     pub reuse_distance: u8,
-    /// Whether each source's CB slot shrinks to the number of hops that its last discovery message
-    /// needed, for SCB only.
+    /// Whether each source's cooperative broadcast (CB) slot shrinks to the number of hops that the
+    /// source's last neighbour discovery message took to cross the network, for SCB only.
     #[serde(default)]
     pub adaptive: bool,
     /// The time at which the first frame of slots begins, such as `1ms`. Without an offset,

@@ -200,9 +200,10 @@ impl Csma {
         if is_charged {
             ctx.add_airtime(length);
         }
-        // Stations that decode a unicast frame defer until after its acknowledgement because of the
-        // duration field. Stations that only sense it defer as long because of EIFS, so one time
-        // serves for both.
+        // Stations that decode a unicast frame defer until after its acknowledgement, because the
+        // frame's duration field tells them to. Stations that sense the frame but cannot decode it
+        // defer equally long, because they wait an extended interframe space (EIFS). `reserved` is
+        // therefore the end of the wait for both.
         let reserved = to.map_or(end, |to| {
             end + self.config.sifs + ctx.propagation_delay(station, to) * 2 + self.ack_time()
         });

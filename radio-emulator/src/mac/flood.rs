@@ -1,5 +1,5 @@
 //! A cooperative flood: one slot's payload spreading through an SCB network, by one hop in each
-//! slot.
+//! slot. The manual calls a flood a *wave*.
 //!
 //! The stations that decode the payload for the first time in one slot all relay it in the next.
 
@@ -18,8 +18,9 @@ pub struct Flood {
     /// The stations that transmit in the next slot: at first the source, and then the stations that
     /// first decoded the payload in the previous slot.
     relays: Vec<Station>,
-    /// The stations that have not decoded the payload yet. Each has the cause to count if it never
-    /// does: its latest cause other than a weak signal, if it has had one.
+    /// The stations that have not decoded the payload yet, each with the cause to count if the
+    /// flood never reaches it. That cause is `WeakSignal` unless the station has failed to decode
+    /// for another reason, in which case it is the latest such reason.
     unreached: Vec<(Station, Cause)>,
     /// The relays' burst, while it is on air.
     burst: Option<BurstId>,

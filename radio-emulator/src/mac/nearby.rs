@@ -20,8 +20,8 @@ const FRAME_MARGIN: Duration = Duration::from_secs(1);
 struct NearbyList {
     stations: Vec<Station>,
     expires: Instant,
-    /// The channel model's revision when the list was computed. Any later event makes the list
-    /// stale.
+    /// The channel model's revision when the list was computed. The revision changes with every
+    /// event, such as cutting a link, and the list is then stale.
     revision: u64,
 }
 
@@ -29,7 +29,8 @@ struct NearbyList {
 pub struct NearbyCache {
     /// The weakest signal that a station can sense or decode.
     threshold_mw: f64,
-    /// The lists, by the transmitter's site and the bits of its power in milliwatts.
+    /// The lists, by the transmitter's site (a node or a jammer) and its power in milliwatts. The
+    /// power is stored as `f64::to_bits`, because a float cannot be a key.
     lists: FxHashMap<(NodeId, u64), NearbyList>,
 }
 

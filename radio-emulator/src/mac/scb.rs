@@ -2,9 +2,11 @@
 //! (FOI-R-5061--SE).
 //!
 //! An SCB frame has one cooperative broadcast (CB) slot for each station, followed by an
-//! administrative CB slot that the stations take in turn for discovery messages. A CB slot consists
-//! of D slots for one source. In each of those slots, each of the source's floods advances by one
-//! hop. A flood that has not finished after the last slot waits for the source's next CB slot.
+//! administrative CB slot that the stations take in turn for neighbour discovery messages. A CB
+//! slot consists of `reuse_distance` slots (the report's D) for one source. A flood is one slot's
+//! payload on its way through the network. In each slot of a CB slot, each of the source's floods
+//! advances by one hop. A flood that has not finished after the last slot waits for the source's
+//! next CB slot.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Frame, Instant, Protocol, Station};
@@ -44,8 +46,9 @@ struct ActiveTurn {
     source: Station,
     slot_end: Instant,
     slots_left: u8,
-    /// Whether adaptation has shortened the CB slot to what its source needs. If so, the source's
-    /// floods end with the CB slot instead of waiting for the next one.
+    /// Whether the `adaptive` setting has made the CB slot shorter than `reuse_distance`, but no
+    /// shorter than its source needs. If so, the source's floods end with the CB slot instead of
+    /// waiting for the next one.
     is_shortened: bool,
 }
 
@@ -154,8 +157,9 @@ impl Scb {
             true => Station((turn.frame % self.sources.len() as u64) as u16),
             false => self.schedule.grant(Station(turn.index as u16)),
         };
-        // A borrowed CB slot keeps its owner's length, which may be less than the borrower needs.
-        // The borrower's floods then wait for a later CB slot instead of ending.
+        // The `demand` schedule can lend an idle station's CB slot to another station. The CB slot
+        // keeps its owner's length, which may be less than the borrower needs. The borrower's
+        // floods then wait for a later CB slot instead of ending.
         let slots = self.lengths[turn.index];
         let is_shortened = slots < self.reuse_distance && slots >= self.lengths[station.index()];
         let source = &mut self.sources[station.index()];

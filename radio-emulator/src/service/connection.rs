@@ -2,7 +2,8 @@
 //!
 //! An agent can die while it holds packets, and those packets must still be counted as lost. The
 //! agent therefore sends an `Account` with its frames, which says how many downlink messages it has
-//! handled and which packets it holds. This module remembers what no account has covered yet.
+//! handled and which packets it holds. This module remembers the packets that the agent last held,
+//! and those that were sent to it in messages that it has not confirmed handling.
 
 use std::collections::VecDeque;
 
@@ -14,7 +15,7 @@ use crate::debug_log::DroppedFrame;
 use crate::medium::Medium;
 
 /// The most delivered packets that may wait for an agent's account. Beyond this number the agent is
-/// treated as stalled, and gets only urgent messages.
+/// treated as stalled, and gets only urgent messages: those that switch its node on or off.
 const MAX_UNACCOUNTED: usize = 1 << 18;
 
 /// The connection to one agent, and the packets that would be lost if the agent died.

@@ -31,7 +31,8 @@ pub struct Dispatcher {
     /// Frames from agents that have not been passed to the medium yet, each with the model time at
     /// which its node handed it down.
     frames: Vec<(Instant, NodeId, Frame)>,
-    /// The nodes whose agents may need a message with the model time, even without a notice.
+    /// The nodes whose agents are to be told the medium's model time. Each gets an empty message
+    /// for that purpose, unless a message with notices tells it first.
     time_requests: Vec<NodeId>,
     /// The clock adjustment after the latest stall of the host, if there has been a stall.
     pace: Option<v1::Pace>,
@@ -65,7 +66,8 @@ impl Dispatcher {
         self.account_bytes >= MAX_ACCOUNT_BYTES
     }
 
-    /// A lower bound on the model time of the next notice, which allows for the pending frames.
+    /// A lower bound on the model time of the next notice. It also covers the notices that may
+    /// result from frames that have not been passed to the medium yet.
     pub fn earliest_notice(&self) -> Instant {
         self.medium
             .earliest_notice()
@@ -188,8 +190,9 @@ impl Dispatcher {
         }
     }
 
-    /// Sets every model clock back to the medium's time, after the host has stalled. Jumping over
-    /// the stall instead would leave a gap in which routers heard nothing and radios sent nothing.
+    /// Sets the emulator's model clock back to the medium's time after the host has stalled, and
+    /// arranges for every agent to be told to do the same. Jumping over the stall instead would
+    /// leave a gap in which routers heard nothing and radios sent nothing.
     pub fn recover_from_stall(&mut self) {
         let (due, from) = (self.session.clock.due(), self.medium.now());
         self.session.note_delay(due, from);

@@ -25,8 +25,9 @@ use dispatcher::Dispatcher;
 /// The main loop wakes at least this often, in host time. If it wakes late by more than this
 /// interval, the host is considered to have stalled.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(100);
-/// How long, in host time, the emulator waits before it reports a moment's statistics as complete.
-/// An agent sends its account within 1.1 s, and the rest is a margin.
+/// How long, in host time, the emulator waits after a second of model time has ended before it
+/// reports that second's statistics as complete. An agent sends its counts, in an `Account`
+/// message, within 1.1 s, and the rest of the wait is a margin.
 const ACCOUNT_TIMEOUT: Duration = Duration::from_millis(1_250);
 /// How many heartbeats the emulator waits, after the end of the run, for agents that are behind.
 const SHUTDOWN_HEARTBEATS: u32 = 50;

@@ -35,7 +35,8 @@ const TOKENS_PER_MESSAGE: usize = 10;
 /// An account costs one token for this many encoded bytes.
 const ACCOUNT_BYTES_PER_TOKEN: usize = 32;
 /// How long the server stops reading from an agent that has exceeded its rate limit, in addition to
-/// the time that repays the excess. The server also pauses this long after a failed `accept`.
+/// the time that the agent's token bucket takes to refill to zero. The server also pauses this long
+/// after a failed `accept`.
 const READ_PAUSE: Duration = Duration::from_millis(10);
 
 /// What the connection tasks tell the main loop.

@@ -1,4 +1,5 @@
-//! Handles the calls that reach the supervisor from other commands and from the live view.
+//! Handles the calls that reach the supervisor from the live view and from commands such as `hoplab
+//! status`.
 
 use anyhow::Result;
 
@@ -47,7 +48,8 @@ impl Supervisor<'_> {
                 self.requests.start_capture(&self.children, &node, sender).map(|()| String::new())
             }
             Request::End => {
-                // A run that has no duration is meant to end like this, so it is not interrupted.
+                // An `End` request is the normal end of a run with `duration: forever`, so such a
+                // run stays `Completed` if it has started.
                 if self.status == Status::Completed
                     && (self.start.is_none()
                         || (self.plan.seconds().is_some() && self.is_running()))

@@ -88,7 +88,8 @@ impl Supervisor<'_> {
             debug!(is_remote = self.is_remote(child), "waiting for the child to attach");
         }
         let [mut ticks, mut checkpoints] = [TICK, CHECKPOINT_INTERVAL].map(tokio::time::interval);
-        // Count a stall of the whole host as one tick, so that it does not make children look frozen.
+        // Count a stall of the whole host as one tick, so that it does not make children look
+        // frozen.
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         checkpoints.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         while !(self.is_aborted || self.children.all_are(Stage::Done)) {

@@ -125,13 +125,15 @@ impl Supervisor<'_> {
                 let claimed = refusal.node.map(|node| Child::Agent(NodeId(node as u16)));
                 self.refuse(claimed, refusal.reason(), refusal.count)?;
             }
-            // The current second is not complete yet, because the agents count it after the emulator.
+            // Never declare the current second complete, because the agents' counts for that second
+            // arrive later than the emulator's.
             self.recorder.complete_before(progress.complete_before_s.min(now.as_secs()))?;
         }
         Ok(())
     }
 
-    /// Counts refused inputs. Only the first refusal for each child and reason is logged as an event.
+    /// Counts refused inputs. Only the first refusal for each child and reason is logged as an
+    /// event.
     fn refuse(&mut self, claimed: Option<Child>, reason: Reason, count: u64) -> Result<()> {
         self.meter.count_refused(reason, count);
         if !self.refusals.insert((claimed, reason)) {

@@ -21,8 +21,8 @@ use crate::runtime::state::LabState;
 use crate::topology::Plan;
 use crate::view::network::NetworkView;
 
-/// The start of a run, and an early end, are scheduled ahead so that every child hears of them in
-/// time. This is the lead time that each child adds.
+/// The host time that each child adds to the lead time. The start of a run, and an early end, are
+/// scheduled that lead time ahead, so that every child gets the command before it takes effect.
 const LEAD_TIME_PER_CHILD: Duration = Duration::from_micros(500);
 /// The part of the lead time that does not depend on the number of children.
 const BASE_LEAD_TIME: Duration = Duration::from_millis(20);
@@ -41,7 +41,8 @@ pub struct Supervisor<'a> {
     pub(super) meter: HostMeter,
     /// The `Start` command that began the run, or `None` while the lab is still starting.
     pub(super) start: Option<v1::Start>,
-    /// The emulator's latest correction to the model clock, which stalls make necessary.
+    /// How model time catches up after the latest stall of the host, as the emulator has reported
+    /// it.
     pub(super) pace: v1::Pace,
     /// The model time at which the run ends. An early shutdown brings it forward.
     pub(super) end: Instant,
@@ -86,8 +87,8 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    /// Saves the state by which other commands find the lab. In a swarm, the command that deployed
-    /// the stack saves the state instead.
+    /// Writes `lab.json`, by which commands such as `hoplab status` find the lab. In a swarm, the
+    /// command that deployed the stack writes that file instead.
     pub(super) fn save(&self) -> anyhow::Result<()> {
         self.options.home.as_ref().map_or_else(|| self.state.save(), |_| Ok(()))
     }
@@ -136,7 +137,8 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    /// Brings the end of the run forward to the earliest time at which every child can still stop.
+    /// Ends the run one [`Self::lead_time`] from now, unless it ends sooner anyway, and sends every
+    /// child `Stop`. If the run has not started, the event loop ends at once instead.
     pub(super) fn begin_shutdown(&mut self) {
         let Some(clock) = self.clock() else {
             self.is_aborted = true;

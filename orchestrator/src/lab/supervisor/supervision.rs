@@ -13,7 +13,7 @@ use super::state::Supervisor;
 use crate::lab::child_table::{ChildState, Stage};
 use crate::runtime::child::Child;
 
-/// How often the supervisor checks its children.
+/// How often the supervisor checks its children. The `_TICKS` timeouts count these intervals.
 pub const TICK: Duration = Duration::from_millis(500);
 /// The ticks of silence after which an agent is considered frozen. Start-up fails if all children
 /// are silent for this long.
@@ -117,7 +117,8 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Has the runtime restart an agent, and expects the agent to join again. `reason` is for the log.
+    /// Asks the runtime to restart an agent, and expects the agent to join again. `reason` is for
+    /// the log.
     fn restart(&mut self, child: Child, reason: &str) -> Result<()> {
         debug!(time = %self.now(), reason, "restarting");
         self.children.state_mut(child).stage = Stage::Launched;

@@ -72,8 +72,9 @@ pub fn service(plan: &Plan, child: Child) -> String {
 
 /// The name of the service that owns a node's network namespace.
 ///
-/// Restarting that service would disconnect the node's apps. A node with apps therefore gets an
-/// idle `node-keeper` service as the owner, which has no reason to fail.
+/// Restarting that service would disconnect the node's apps. A node with apps therefore gets a
+/// separate service as the owner. That service runs `hoplab node-keeper`, which only waits for the
+/// lab to end, and so is unlikely to crash.
 pub fn network_owner(plan: &Plan, node: NodeId) -> String {
     let suffix = if plan.apps.iter().any(|app| app.node == node) { ".net" } else { "" };
     service(plan, Child::Agent(node)) + suffix

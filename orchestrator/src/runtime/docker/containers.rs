@@ -1,4 +1,5 @@
-//! The `docker` runtime: the children are a Compose project, and the orchestrator stays on the host.
+//! The `docker` runtime: the children are a Compose project, and the orchestrator stays on the
+//! host.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -27,7 +28,8 @@ pub struct Containers {
     launch: Option<std::process::Child>,
     /// Each `docker restart` or `docker kill` that has yet to be reaped.
     pending_commands: Vec<std::process::Child>,
-    /// For each child whose log is still only in Docker: its container, and its file in the run directory.
+    /// For each child whose log is still only in Docker: its container, and its file in the run
+    /// directory.
     unsaved_logs: BTreeMap<Child, (String, String)>,
 }
 
@@ -177,7 +179,8 @@ impl Runtime for Containers {
                 std::thread::sleep(std::time::Duration::from_secs(1));
             }
         }
-        // Removing a container removes its log. Below the debug level, a healthy child logs nothing.
+        // Removing a container removes its log, so save the logs first. That is worthwhile only at
+        // `debug` or `trace`, because at other levels a healthy child logs nothing.
         if LevelFilter::current() >= LevelFilter::DEBUG {
             Vec::from_iter(self.unsaved_logs.keys().copied())
                 .into_iter()

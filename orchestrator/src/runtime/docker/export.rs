@@ -1,4 +1,5 @@
-//! `hoplab compose` and `hoplab image`: labs that plain `docker compose up` runs.
+//! `hoplab compose`, which writes a lab that runs with `docker compose up` alone, and `hoplab
+//! image`, which builds the image for such a lab.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -14,8 +15,8 @@ use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
 
-/// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image` builds.
-/// Without `tag`, the lab includes the files to build its own image.
+/// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image`
+/// builds. Without `tag`, the lab includes the files to build its own image.
 pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAddr>) -> Result<()> {
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
@@ -42,7 +43,8 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         .filter(char::is_ascii)
         .collect();
     let suffix = if tag.is_none() { format!("-{}", &location[..6]) } else { String::new() };
-    // A lab that uses `tag` must have the same files wherever it is written, so it gets no keys.
+    // A lab that uses `tag` must have the same files wherever it is written, so its children get no
+    // random secret keys.
     let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
     tag.map_or_else(|| keys.save(out), |_| Ok(()))?;
     let lab = ComposeFile {

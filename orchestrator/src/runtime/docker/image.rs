@@ -68,7 +68,8 @@ impl Image {
         {
             if app.image.is_none() {
                 let (program, found) = (&app.config.command[0], programs::of_app(plan, app)?);
-                // A relative path leads into the app's directory, which is mounted.
+                // A program that is named by a path keeps its host path in the image. A relative
+                // path then still works, because the app's directory is mounted at its host path.
                 let inside = if program.contains('/') { found.clone() } else { in_bin(program) };
                 image.add(inside, found)?;
             }
@@ -118,7 +119,8 @@ impl Image {
         let root = context.join("rootfs");
         let make = |folder: &Path, mode| {
             fs::create_dir_all(folder)?;
-            // Set the modes explicitly, whatever the umask, because a container may run as any user.
+            // Set the modes explicitly, whatever the umask, because a container may run as any
+            // user.
             let mut made = folder.ancestors().take_while(|each| each.starts_with(&root));
             made.try_for_each(|each| {
                 fs::set_permissions(

@@ -1,4 +1,5 @@
-//! `sweep.json`, which records the variants in a sweep's directory so that the sweep can be resumed.
+//! `sweep.json`, which records the variants in a sweep's directory so that the sweep can be
+//! resumed.
 //!
 //! Seeds, metrics and plots are not recorded, because the user may change them and then resume.
 

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use crate::topology::yaml::matches;
 
-/// An entry under a study's `metrics`. It has exactly one of `figure`, `sum` and `mean`. In the path
-/// of a `sum` or a `mean`, `*` matches any part of a key.
+/// An entry under a study's `metrics`. It has exactly one of `figure`, `sum` and `mean`. In the
+/// path of a `sum` or a `mean`, `*` matches any part of a key.
 #[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields)]
 pub struct Metric {

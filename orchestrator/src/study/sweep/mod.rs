@@ -1,5 +1,5 @@
-//! `hoplab sweep`: runs each variant of a topology with several seeds, in virtual time, and writes a
-//! table and plots of the results.
+//! `hoplab sweep`: runs each variant of a topology with several seeds, in virtual time, and writes
+//! a table and plots of the results.
 
 mod inputs;
 mod manifest;
@@ -24,8 +24,8 @@ use store::Store;
 pub use study::{Study, StudyOptions};
 pub use table::Table;
 
-/// Does the runs of a study that are still missing, `jobs` at a time, and then writes its table,
-/// plots and report.
+/// Simulates the runs of a study that have not completed yet, `jobs` at a time, and then writes the
+/// study's table, plots and report.
 ///
 /// Returns the table and the sweep's directory. There is no table if Ctrl-C stopped the sweep.
 pub fn run(

@@ -146,7 +146,8 @@ fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Cha
     Ok(chart)
 }
 
-/// The points of a variant's `pdr` or `received` against the time of sending, with all seeds pooled.
+/// The points of a variant's `pdr` or `received` against the time of sending, with all seeds
+/// pooled.
 fn over_time(
     study: &Study,
     store: &Store,

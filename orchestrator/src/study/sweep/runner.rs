@@ -1,4 +1,4 @@
-//! Does the runs of a sweep that have not completed yet, on several threads.
+//! Simulates the runs of a sweep that have not completed yet, on several threads.
 
 use std::num::NonZero;
 use std::sync::Mutex;
@@ -12,7 +12,8 @@ use crate::common::progress::{NoProgress, Progress};
 use crate::results::Status;
 use crate::sim;
 
-/// Does the missing runs, `jobs` at a time. Returns `false` if Ctrl-C stopped the sweep first.
+/// Simulates the runs that have not completed yet, `jobs` at a time. Returns `false` if Ctrl-C
+/// stopped the sweep first.
 pub fn run(
     study: &Study,
     store: &Store,
@@ -55,7 +56,8 @@ pub fn run(
     Ok(done.into_inner() == all.len())
 }
 
-/// Does one run, in place of any unfinished attempt at it. Returns whether the run completed.
+/// Simulates one run, after deleting the directory of any unfinished attempt at that run. Returns
+/// whether the run completed.
 fn run_one(
     study: &Study,
     store: &Store,

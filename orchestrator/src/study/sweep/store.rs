@@ -18,7 +18,8 @@ use crate::view::report;
 /// The table of results. It is written after the last run, so it marks a sweep as finished.
 pub const RESULTS: &str = "results.csv";
 pub const PLOTS: &str = "plots";
-/// The folder that keeps stale runs, with a numbered subfolder for each time that some were found.
+/// The folder for stale runs, which are completed runs whose inputs have since changed. Each
+/// `hoplab sweep` that finds stale runs moves them to a new, numbered subfolder.
 const STALE: &str = "stale";
 
 pub struct Store {
@@ -29,7 +30,8 @@ pub struct Store {
     _lock: File,
 }
 
-/// Returns `path` if it holds a sweep of `study`, and `None` if it holds no sweep.
+/// Returns `path` if it holds a sweep of `study`, and `None` if it holds no sweep. Fails if it
+/// holds a sweep of other variants or settings.
 fn named_sweep(path: &Path, study: &Study, topologies: &[String]) -> Result<Option<PathBuf>> {
     let Some(manifest) = Manifest::read(path) else { return Ok(None) };
     manifest.check(study, topologies).map_err(|mismatch| {
