@@ -29,7 +29,7 @@ pub trait Mac {
 
     /// Reacts to a burst that another network on the same band has just started. Only a MAC with
     /// carrier sense needs this.
-    fn handle_foreign_burst(&mut self, _air: &mut MacContext, _burst: &Burst) {}
+    fn handle_foreign_burst(&mut self, _ctx: &mut MacContext, _burst: &Burst) {}
 
     /// A station's transmit queues.
     fn queue(&self, station: Station) -> &Queue;

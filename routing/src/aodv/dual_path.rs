@@ -15,9 +15,10 @@ use hoplab_proto::{Duration, Instant};
 use super::config::AodvConfig;
 use super::extensions::{MAX_UPDATES, PathRecord, RouteUpdate};
 use super::log::{self, RESTART_WAIT, Reason};
+use super::path::{Link, Path};
 use super::policy::Policy;
 use super::state::State;
-use super::table::{Entry, Link, Path};
+use super::table::Entry;
 use super::wire::{Message, Packet, Reply, Request};
 use crate::duplicates::DuplicateSet;
 

@@ -11,10 +11,10 @@ use super::config::AodvConfig;
 use super::dual_path::DualPathPolicy;
 use super::log::{self, RESTART_WAIT, Reason};
 use super::neighbors::Timeout;
+use super::path::Link;
 use super::policy::Policy;
 use super::standard::StandardPolicy;
 use super::state::{State, milliseconds};
-use super::table::Link;
 use super::wire::{HELLO_INTERVAL_EXTENSION, Message, PORT, Packet, Reply, Request};
 use crate::router::{
     LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit, Verdict,

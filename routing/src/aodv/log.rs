@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::Instant;
 use tracing::debug;
 
-use super::table::{Link, Path};
+use super::path::{Link, Path};
 use super::wire::{Reply, Request};
 
 /// Why a route changed.

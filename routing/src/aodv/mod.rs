@@ -47,6 +47,7 @@ mod instance;
 mod log;
 mod neighbors;
 mod outbox;
+mod path;
 mod policy;
 mod standard;
 mod state;

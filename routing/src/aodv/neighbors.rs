@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::{Duration, Instant};
 
-use super::table::Link;
+use super::path::Link;
 
 /// The most links that are tracked. A full table drops the link that sorts last.
 const MAX_NEIGHBORS: usize = 1 << 12;

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, VecDeque};
 use hoplab_proto::{Duration, Instant};
 use tracing::debug;
 
-use super::table::Link;
+use super::path::Link;
 use super::wire::{Message, Packet};
 use crate::router::{Addressee, Transmit};
 

@@ -3,8 +3,8 @@
 use hoplab_proto::Instant;
 
 use super::config::AodvConfig;
+use super::path::Link;
 use super::state::State;
-use super::table::Link;
 use super::wire::{Packet, Reply, Request};
 
 /// How an on-demand protocol handles RREQs and RREPs, and what it adds to hellos.

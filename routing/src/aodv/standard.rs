@@ -6,9 +6,9 @@ use hoplab_proto::Duration;
 
 use super::config::AodvConfig;
 use super::log::{self, RESTART_WAIT, Reason};
+use super::path::{Link, Path};
 use super::policy::Policy;
 use super::state::{State, milliseconds};
-use super::table::{Link, Path};
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::duplicates::DuplicateSet;
 

@@ -13,7 +13,8 @@ use super::discovery::Discoveries;
 use super::log::{self, Reason};
 use super::neighbors::Neighbors;
 use super::outbox::{Outbox, RateLimit};
-use super::table::{Link, Path, Table};
+use super::path::{Link, Path};
+use super::table::Table;
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::router::RouterContext;
 

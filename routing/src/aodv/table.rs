@@ -13,45 +13,14 @@ use hoplab_proto::Instant;
 use tracing::{Level, debug, enabled};
 
 use super::log::{self, Reason};
+use super::path::{Link, Path};
 use super::wire::is_newer;
-use crate::router::Route;
 
 /// The most entries in the table. A full table drops its invalid entries, and then as many valid
 /// ones as it takes to be less than half full.
 const MAX_ENTRIES: usize = 1 << 14;
 /// The most precursors that one entry records.
 const MAX_PRECURSORS: usize = 64;
-
-/// A link from this node to a neighbour.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Link {
-    /// The index of the local interface.
-    pub interface: usize,
-    /// The neighbour's address on that interface's network.
-    pub neighbor: Ipv4Addr,
-}
-
-/// One path to a destination: its first link, and its metrics.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Path {
-    pub link: Link,
-    pub hops: u8,
-    /// The airtime of the whole path in microseconds. Only dual-path uses it.
-    pub cost: u32,
-    /// How often the channel changes from one link of the path to the next. Only dual-path uses it.
-    pub channel_changes: u8,
-}
-
-impl Path {
-    pub fn new(link: Link, hops: u8) -> Self {
-        Self { link, hops, cost: 0, channel_changes: 0 }
-    }
-
-    pub fn route(&self) -> Route {
-        let Link { interface, neighbor } = self.link;
-        Route { interface, next_hop: neighbor, hops: self.hops.into() }
-    }
-}
 
 /// The routing table's entry for one destination.
 #[derive(Debug)]
