@@ -109,7 +109,7 @@ fn every_sample_loads_or_is_refused_with_what_it_lacks() {
                 ));
             }
             if outcome.status != Some(0) {
-                outcome.exits_with(2).says(&["it has no "]);
+                outcome.exits_with(2).says(&[" has no "]);
                 refused.push(name);
             }
         }
