@@ -27,6 +27,7 @@ mod netns;
 mod real_time;
 mod reference;
 mod report;
+mod routing;
 mod samples;
 mod schema;
 mod swarm;

@@ -107,10 +107,17 @@ nodes:
     let path = lab.sh("r-2", "traceroute -q 1 -N 1 -w 10 b-2").exits_with(0).stdout;
     let hops: Vec<_> =
         path.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
-    assert_eq!(hops, ["r-1", "b-1", "b-2"]);
-    assert!(
-        lab.sh("r-2", "ping -c 1 -W 10 10.2.0.77").stdout.contains("Destination Host Unreachable")
-    );
+    assert_eq!(hops, ["r-1", "b-1.trunk", "b-2"]);
+    // r-2 is on the network 10.1.0.0/16, but not on 10.2.0.0/16.
+    for (address, error) in [("10.1.0.77", "Host Unreachable"), ("10.2.0.77", "Net Unreachable")] {
+        assert!(lab.sh("r-2", &format!("ping -c 1 -W 10 {address}")).stdout.contains(error));
+    }
+    // Each node records the address of the interface on which it sends the packet.
+    let recorded = lab.sh("r-2", "ping -n -c 1 -W 10 -R b-2").exits_with(0).stdout;
+    let addresses = recorded.split("RR:").nth(1).unwrap().split_whitespace();
+    assert_eq!(Vec::from_iter(addresses.take(4)), ["10.1.0.2", "10.3.0.1", "10.2.0.1", "10.2.0.2"]);
+    // b-1's main address is 10.2.0.1, but its error leaves by the trunk.
+    assert!(lab.sh("r-2", "ping -n -c 1 -W 10 -t 2 b-2").stdout.contains("From 10.3.0.2"));
     assert!(
         lab.sh("r-2", "ping -c 1 -W 10 -M do -s 1200 b-2")
             .stdout

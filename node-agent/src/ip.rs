@@ -5,6 +5,8 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use etherparse::{IpNumber, Ipv4Header, Ipv4Slice, UdpHeader, UdpSlice};
 
+use crate::ip_options;
+
 /// The bytes that the IPv4 and UDP headers add to a payload.
 pub const UDP_OVERHEAD: usize = Ipv4Header::MIN_LEN + UdpHeader::LEN;
 /// The initial time to live of the routable packets that the node builds.
@@ -55,6 +57,10 @@ impl<'a> Packet<'a> {
         self.bytes
     }
 
+    pub fn has_options(&self) -> bool {
+        !self.slice.header().options().is_empty()
+    }
+
     pub fn ttl(&self) -> u8 {
         self.slice.header().ttl()
     }
@@ -76,6 +82,10 @@ impl<'a> Packet<'a> {
         let last = chunks.len().saturating_sub(1);
         let fragment = |(number, chunk): (usize, &[u8])| {
             let mut header = original.clone();
+            if number > 0 {
+                header.options =
+                    ip_options::for_later_fragments(&original.options)[..].try_into().ok()?;
+            }
             header.fragment_offset =
                 (original.fragment_offset.value() + (number * blocks) as u16).try_into().ok()?;
             header.more_fragments |= number < last;

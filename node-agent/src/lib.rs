@@ -109,12 +109,15 @@ mod compat;
 mod config;
 mod context;
 mod ethernet;
+mod flood_jitter;
 mod inspect;
 mod ip;
+mod ip_options;
 mod link;
 mod logging;
 mod network;
 mod node;
+mod options;
 mod sequence_window;
 #[cfg(feature = "service")]
 mod service;
@@ -125,6 +128,7 @@ pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use context::ToKernel;
 pub use link::config::LinkConfig;
 pub use node::Node;
+pub use options::{InterfaceOptions, NodeOptions};
 #[cfg(feature = "service")]
 pub use service::{AppConfig, Restart, probe_tun, run_agent, run_app};
 pub use traffic::{Arrivals, PAYLOAD_BYTES, SourceConfig, Target};

@@ -14,6 +14,7 @@ use crate::context::{NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
+use crate::options::NodeOptions;
 use crate::traffic::{Sink, Source};
 
 /// One node of the topology, as a state machine without I/O.
@@ -23,6 +24,7 @@ use crate::traffic::{Sink, Source};
 /// the current time. The [crate's front page](crate) has an example.
 pub struct Node {
     config: NodeConfig,
+    options: NodeOptions,
     /// The network layer, which is `None` while the node is switched off.
     network: Option<Box<dyn NetworkLayer>>,
     /// The network of each interface. This is a copy from `config`, so that handling a frame
@@ -46,6 +48,11 @@ impl Node {
     /// died. Its routers know nothing yet, and its flows continue their schedules without sending
     /// the packets that were due earlier.
     pub fn starting_at(now: Instant, config: NodeConfig) -> Self {
+        Self::with_options(now, config, NodeOptions::default())
+    }
+
+    /// Creates a node as [`Node::starting_at`] does, with further settings.
+    pub fn with_options(now: Instant, config: NodeConfig, options: NodeOptions) -> Self {
         let seed = config.seed.named("traffic").named(&config.name);
         let mut node = Self {
             network: None,
@@ -59,6 +66,7 @@ impl Node {
             context: NodeContext::new(Instant::ZERO, Sink::new(config.sinks.clone())),
             next_timeout: Instant::ZERO,
             config,
+            options,
         };
         node.context.to_kernel = node.config.has_kernel.then(Default::default);
         node.context.sink.started_at = now;
@@ -98,7 +106,7 @@ impl Node {
                 self.context.now = self.now().max(at);
                 debug!(time = %self.now(), on, "power switched");
                 self.drop_held_packets(Cause::NodeDown);
-                self.network = on.then(|| network::build(self.now(), &self.config));
+                self.network = on.then(|| network::build(self.now(), &self.config, &self.options));
             }
             Notice::Fix(fix) => {
                 self.advance_to(at);

@@ -187,3 +187,21 @@ proptest! {
         prop_assert!(forwarded.count() + causes.len() <= 1);
     }
 }
+
+#[test]
+fn an_icmp_error_says_whether_the_network_or_the_host_is_unknown_and_points_at_a_wrong_option() {
+    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut error_for =
+        |packet| receive(&mut node, Protocol::Ip, packet).0[0].payload[20..25].to_vec();
+    assert_eq!(error_for(datagram([10, 1, 0, 4], 9, 7, b"x"))[..2], [3, 1]);
+    assert_eq!(error_for(datagram([10, 9, 0, 4], 9, 7, b"x"))[..2], [3, 0]);
+
+    // The option's pointer, which is byte 22 of the packet, leaves room for three bytes of an address.
+    let mut header =
+        etherparse::Ipv4Header::new(0, 9, 17.into(), [10, 1, 0, 2], [10, 1, 0, 3]).unwrap();
+    header.options = [7, 7, 5, 0, 0, 0, 0, 0].into();
+    header.set_payload_len(0).unwrap();
+    header.header_checksum = header.calc_header_checksum();
+    let error = error_for(header.to_bytes().to_vec());
+    assert_eq!((error[0], error[4]), (12, 22));
+}

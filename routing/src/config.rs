@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::aodv::{Aodv, AodvConfig, DualPath};
 use crate::olsr::{FastOlsr, Holsr, Olsr, OlsrConfig, StableOlsr};
 use crate::on_link::OnLink;
+use crate::options::RoutingOptions;
 use crate::router::{Router, RouterContext};
 
 /// A routing protocol and its settings.
@@ -145,18 +146,34 @@ impl RoutingConfig {
     /// Creates the protocol's router, which starts at `now`. Returns `None` if routing is external.
     /// The settings must have passed [`RoutingConfig::validate`].
     pub fn build(&self, now: Instant, context: RouterContext) -> Option<Box<dyn Router>> {
+        self.build_with_options(now, context, &RoutingOptions::default())
+    }
+
+    /// Creates the protocol's router as [`RoutingConfig::build`] does, with further settings. They
+    /// must have passed [`RoutingOptions::validate`].
+    pub fn build_with_options(
+        &self,
+        now: Instant,
+        context: RouterContext,
+        options: &RoutingOptions,
+    ) -> Option<Box<dyn Router>> {
+        let RoutingOptions { olsr } = options;
         match self {
             Self::External {} => None,
             Self::Aodv(config) => Some(Box::new(Aodv::new(now, config.clone(), context))),
             Self::DualPath(config) => Some(Box::new(DualPath::new(now, config.clone(), context))),
             Self::None {} => Some(Box::new(OnLink::new(context))),
-            Self::Holsr(config) => Some(Box::new(Holsr::new(now, config.clone(), context))),
-            Self::FastOlsr(config) => Some(Box::new(FastOlsr::new(now, config.clone(), context))),
+            Self::Holsr(config) => {
+                Some(Box::new(Holsr::new(now, config.clone(), context).with_options(olsr)))
+            }
+            Self::FastOlsr(config) => {
+                Some(Box::new(FastOlsr::new(now, config.clone(), context).with_options(olsr)))
+            }
             Self::StableOlsr(config) => {
-                Some(Box::new(StableOlsr::new(now, config.clone(), context)))
+                Some(Box::new(StableOlsr::new(now, config.clone(), context).with_options(olsr)))
             }
             Self::Olsr(config) | Self::OlsrXl1(config) | Self::OlsrXl2(config) => {
-                Some(Box::new(Olsr::new(now, config.clone(), context)))
+                Some(Box::new(Olsr::new(now, config.clone(), context).with_options(olsr)))
             }
         }
     }

@@ -12,6 +12,7 @@
 //! | [`Router`] | The trait that a node drives. Implement it to add a protocol, as `examples/beacon.rs` does |
 //! | [`RouterContext`] | What a router is told when it starts: addresses, radios and a random seed |
 //! | [`RoutingConfig`] | Names the protocols, checks their settings and builds their routers |
+//! | [`RoutingOptions`] | Further settings, for [`RoutingConfig::build_with_options`] |
 //! | [`olsr`] | OLSR (RFC 3626) and its variants, which keep routes to all nodes at all times |
 //! | [`aodv`] | AODV (RFC 3561) and dual-path, which look for a route when a packet needs one |
 //! | [`OnLink`] | The router for a node that runs no protocol |
@@ -75,6 +76,7 @@ mod config;
 mod duplicates;
 pub mod olsr;
 mod on_link;
+mod options;
 mod router;
 
 #[allow(deprecated)]
@@ -82,6 +84,7 @@ pub use compat::{Flooding, Identity, Recall};
 pub use config::RoutingConfig;
 pub use duplicates::{DuplicateSet, FloodSet, FloodState};
 pub use on_link::OnLink;
+pub use options::RoutingOptions;
 pub use router::{
     Addressee, Adjacency, LinkReport, Malformed, Origin, Radio, Route, Router, RouterContext,
     SalvageRequest, Traffic, Transmit, Verdict,

@@ -4,6 +4,8 @@
 //! floods broadcasts through its multipoint relays (MPRs), so layer 3 sees the whole network as one
 //! hop.
 
+use std::net::Ipv4Addr;
+
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Seed, Station};
@@ -14,8 +16,10 @@ use super::config::MESH_HEADER_BYTES;
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
 use crate::config::InterfaceConfig;
+use crate::flood_jitter::FloodJitter;
 use crate::ip::UDP_OVERHEAD;
 use crate::logging;
+use crate::options::InterfaceOptions;
 use crate::sequence_window::SequenceWindow;
 
 /// The most hops that a packet can travel in the mesh.
@@ -61,12 +65,24 @@ impl Header {
     }
 }
 
+/// The sequence numbers of one origin's recent floods.
+#[derive(Clone, Default)]
+struct RecentFloods {
+    /// The floods that have arrived at all, and so have been delivered.
+    received: SequenceWindow,
+    /// The floods that have arrived from a symmetric neighbour, and so have been considered for
+    /// relaying. A copy over a one-way link does not count (RFC 3626, section 3.4.1, step 1).
+    considered: SequenceWindow,
+    /// When the last new flood arrived.
+    last_new_at: Instant,
+}
+
 /// One radio's part in the mesh.
 pub struct Mesh {
     router: Olsr,
-    /// For each origin station, the sequence numbers of its floods that have been seen, and when
-    /// its last new flood arrived.
-    floods: Vec<(SequenceWindow, Instant)>,
+    /// The recent floods of each origin station.
+    floods: Vec<RecentFloods>,
+    jitter: Option<Box<FloodJitter>>,
     /// How long an origin's sequence numbers are remembered after its last new flood.
     flood_hold_time: Duration,
     /// The sequence number of this station's last flood.
@@ -74,7 +90,13 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    pub fn new(now: Instant, config: &OlsrConfig, interface: &InterfaceConfig, seed: Seed) -> Self {
+    pub fn new(
+        now: Instant,
+        config: &OlsrConfig,
+        options: &InterfaceOptions,
+        interface: &InterfaceConfig,
+        seed: Seed,
+    ) -> Self {
         let _span = logging::enter_mesh(interface);
         let router_context = RouterContext {
             interfaces: vec![interface.address()],
@@ -83,8 +105,9 @@ impl Mesh {
             seed,
         };
         Self {
-            router: Olsr::new(now, config.clone(), router_context),
+            router: Olsr::new(now, config.clone(), router_context).with_options(&options.mesh),
             floods: vec![Default::default(); interface.stations.into()],
+            jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("mesh jitter")),
             flood_hold_time: config.duplicate_hold_time,
             // A random first number keeps a restarted node's floods from being discarded as
             // duplicates of its earlier ones.
@@ -128,22 +151,38 @@ impl Mesh {
         if class == Class::Routing {
             link.tally().l3_relayed_bytes += packet.len().saturating_sub(UDP_OVERHEAD) as u64;
         }
-        self.send_to_next_hop(link, Header { ttl: header.ttl - 1, ..header }, class, packet);
+        let header = Header { ttl: header.ttl - 1, ..header };
+        match (header.destination, &mut self.jitter) {
+            (Destination::Flood(_), Some(jitter)) => {
+                jitter.push(link.now, class, header.encode_with(packet))
+            }
+            _ => self.send_to_next_hop(link, header, class, packet),
+        }
     }
 
-    /// Records a flood's sequence number, and returns whether the flood is new.
-    fn record_flood(&mut self, now: Instant, origin: Station, sequence: u16) -> bool {
-        let Some((window, last_new_at)) = self.floods.get_mut(origin.index()) else { return false };
-        // An origin may restart with numbers just below its old ones. Expiring the window limits
+    /// Records a copy of a flood from `neighbor`. Returns whether the flood is new, and whether to relay
+    /// this copy.
+    fn record_flood(
+        &mut self,
+        now: Instant,
+        origin: Station,
+        sequence: u16,
+        neighbor: Ipv4Addr,
+    ) -> (bool, bool) {
+        let Some(floods) = self.floods.get_mut(origin.index()) else { return (false, false) };
+        // An origin may restart with numbers just below its old ones. Expiring the windows limits
         // how long its floods are then taken for duplicates.
-        if now - *last_new_at > self.flood_hold_time {
-            *window = SequenceWindow::default();
+        if now - floods.last_new_at > self.flood_hold_time {
+            *floods = RecentFloods::default();
         }
-        let is_new = window.record(sequence);
+        let is_new = floods.received.record(sequence);
         if is_new {
-            *last_new_at = now;
+            floods.last_new_at = now;
         }
-        is_new
+        let relays = self.router.accepts_floods_from(0, neighbor)
+            && floods.considered.record(sequence)
+            && self.router.relays(0, neighbor, 0);
+        (is_new, relays)
     }
 
     /// Relays a data frame if necessary, and returns its IP packet if that is for this station.
@@ -160,12 +199,16 @@ impl Mesh {
                 self.relay(link, header, frame.class, &packet);
                 return None;
             }
+            Destination::Flood(_) if header.origin == own => return None,
             Destination::Flood(sequence) => {
-                if header.origin == own || !self.record_flood(link.now, header.origin, sequence) {
-                    return None;
-                }
-                if self.router.relays(0, link.interface.address_of(frame.from), 0) {
+                let neighbor = link.interface.address_of(frame.from);
+                let (is_new, relays) =
+                    self.record_flood(link.now, header.origin, sequence, neighbor);
+                if relays {
                     self.relay(link, header, frame.class, &packet);
+                }
+                if !is_new {
+                    return None;
                 }
             }
         }
@@ -222,12 +265,21 @@ impl LinkLayer for Mesh {
 
     fn handle_timeout(&mut self, link: &mut LinkContext) {
         let _span = logging::enter_mesh(link.interface);
-        self.router.handle_timeout(link.now);
+        while let Some((class, payload)) =
+            self.jitter.as_mut().and_then(|jitter| jitter.pop_due(link.now))
+        {
+            link.transmit(None, Protocol::Mesh, class, payload);
+        }
+        if self.router.poll_timeout() <= link.now {
+            self.router.handle_timeout(link.now);
+        }
         self.send_control(link);
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.router.poll_timeout()
+        self.router
+            .poll_timeout()
+            .min(self.jitter.as_deref().map_or(Instant::NEVER, FloodJitter::poll_timeout))
     }
 
     fn router(&mut self) -> Option<&mut dyn Router> {

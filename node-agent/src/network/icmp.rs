@@ -4,11 +4,12 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use etherparse::icmpv4::{DestUnreachableHeader, TimeExceededCode};
-use etherparse::{Icmpv4Type, IpNumber, PacketBuilder};
+use etherparse::icmpv4::{DestUnreachableHeader, ParameterProblemHeader, TimeExceededCode};
+use etherparse::{Icmpv4Type, IpNumber, Ipv4Header, PacketBuilder};
 use hoplab_proto::{Duration, Instant};
 
 use crate::ip::{DEFAULT_TTL, Packet};
+use crate::ip_options::InvalidOption;
 
 /// The source address of ICMP errors for the node's own applications. The kernel would drop an
 /// incoming packet from one of its own addresses, and RFC 7600 reserves this address for errors
@@ -25,8 +26,12 @@ const MAX_BURST: u64 = 20;
 
 /// The reason for an ICMP error.
 pub enum IcmpError {
-    /// There is no route to the destination.
-    Unreachable,
+    /// There is no route to the destination, which is on none of this node's networks.
+    NetworkUnreachable,
+    /// There is no route to the destination, although it is on one of this node's networks.
+    HostUnreachable,
+    /// An IP option is invalid.
+    ParameterProblem(InvalidOption),
     /// The packet's time to live has run out.
     TimeExceeded,
     /// The packet exceeds the next network's MTU, in bytes, and must not be fragmented.
@@ -69,7 +74,14 @@ impl IcmpGenerator {
         }
         self.busy_until = self.busy_until.max(now) + ERROR_INTERVAL;
         let kind = match reason {
-            IcmpError::Unreachable => {
+            IcmpError::NetworkUnreachable => {
+                Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Network)
+            }
+            IcmpError::ParameterProblem(InvalidOption(offset)) => {
+                let pointer = (Ipv4Header::MIN_LEN + offset) as u8;
+                Icmpv4Type::ParameterProblem(ParameterProblemHeader::PointerIndicatesError(pointer))
+            }
+            IcmpError::HostUnreachable => {
                 Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Host)
             }
             IcmpError::TimeExceeded => {

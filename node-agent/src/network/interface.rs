@@ -8,17 +8,29 @@ use hoplab_routing::{LinkReport, Router};
 use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
 use crate::ethernet;
+use crate::flood_jitter::FloodJitter;
 use crate::link::{self, LinkContext, LinkLayer, ReceivedPacket};
+use crate::options::InterfaceOptions;
 
 /// One radio's settings and its link layer.
 pub struct Interface {
     pub config: InterfaceConfig,
     layer: Box<dyn LinkLayer>,
+    jitter: Option<Box<FloodJitter>>,
 }
 
 impl Interface {
-    pub fn new(now: Instant, config: &InterfaceConfig, seed: Seed) -> Self {
-        Self { layer: link::build(now, config, seed), config: config.clone() }
+    pub fn new(
+        now: Instant,
+        config: &InterfaceConfig,
+        options: &InterfaceOptions,
+        seed: Seed,
+    ) -> Self {
+        Self {
+            layer: link::build(now, config, options, seed),
+            jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("multicast jitter")),
+            config: config.clone(),
+        }
     }
 
     /// Borrows the link layer together with the context that its methods take.
@@ -61,6 +73,14 @@ impl Interface {
         layer.send(&mut link, to, class, packet);
     }
 
+    /// Broadcasts another node's flooded packet, after a random delay if the network calls for one.
+    pub fn relay_flood(&mut self, context: &mut NodeContext, class: Class, packet: Bytes) {
+        match &mut self.jitter {
+            Some(jitter) => jitter.push(context.now, class, packet),
+            None => self.send(context, None, class, packet),
+        }
+    }
+
     /// Passes a received frame to the link layer, and returns the IP packet in it if that is for
     /// this node's layer 3.
     pub fn handle_frame(
@@ -90,8 +110,14 @@ impl Interface {
         layer.handle_feedback(&mut link, report).then_some(report)
     }
 
-    /// Runs the link layer's timers, and returns whether any was due.
+    /// Sends the delayed floods that are due, and runs the link layer's timers. Returns whether any of
+    /// those timers was due.
     pub fn handle_timeout(&mut self, context: &mut NodeContext) -> bool {
+        while let Some((class, packet)) =
+            self.jitter.as_mut().and_then(|jitter| jitter.pop_due(context.now))
+        {
+            self.send(context, None, class, packet);
+        }
         let (layer, mut link) = self.layer_and_context(context);
         let is_due = layer.poll_timeout() <= link.now;
         if is_due {
@@ -101,7 +127,9 @@ impl Interface {
     }
 
     pub fn poll_timeout(&self) -> Instant {
-        self.layer.poll_timeout()
+        self.layer
+            .poll_timeout()
+            .min(self.jitter.as_deref().map_or(Instant::NEVER, FloodJitter::poll_timeout))
     }
 
     /// Returns the link layer's own router, if it has one.

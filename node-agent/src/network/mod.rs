@@ -16,25 +16,30 @@ use hoplab_proto::Instant;
 use hoplab_routing::RouterContext;
 
 use crate::config::{InterfaceConfig, NodeConfig};
+use crate::options::NodeOptions;
 use interface::Interface;
 pub use layer::NetworkLayer;
 
 /// Builds the network layer of a node that is switched on at `now`: hoplab's own IP stack, or a
 /// bridge to the kernel under `protocol: external`.
-pub fn build(now: Instant, config: &NodeConfig) -> Box<dyn NetworkLayer> {
+pub fn build(now: Instant, config: &NodeConfig, options: &NodeOptions) -> Box<dyn NetworkLayer> {
     // The time is part of the seed, so that a restarted node does not repeat its random draws.
     let seed = config.seed.named("node").named(&config.name).numbered(now.as_nanos());
-    let interface =
-        |each: &InterfaceConfig| Interface::new(now, each, seed.named("link").named(&each.name));
-    let interfaces = config.interfaces.iter().map(interface).collect();
+    let interfaces = config.interfaces.iter().enumerate().map(|(index, each)| {
+        let options = options.interfaces.get(index).cloned().unwrap_or_default();
+        Interface::new(now, each, &options, seed.named("link").named(&each.name))
+    });
+    let interfaces = interfaces.collect();
     let router_context = RouterContext {
         interfaces: config.interfaces.iter().map(InterfaceConfig::address).collect(),
         radios: config.interfaces.iter().map(|interface| interface.radio).collect(),
         aliases: config.aliases.clone(),
         seed: seed.named("router"),
     };
-    match config.routing.build(now, router_context) {
-        Some(router) => {
+    match config.routing.build_with_options(now, router_context, &options.routing) {
+        Some(mut router) => {
+            let mtus = config.interfaces.iter().map(|interface| interface.mtu);
+            router.set_mtu(mtus.chain(options.smallest_mtu).fold(hoplab_proto::MTU, usize::min));
             Box::new(stack::IpStack::new(interfaces, router, config.routing.announced().into()))
         }
         None => Box::new(bridge::TapBridge::new(interfaces)),

@@ -19,6 +19,7 @@ use super::salvage::SalvageBuffer;
 use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
+use crate::ip_options::{self, InvalidOption};
 use crate::link::ReceivedPacket;
 use crate::logging::{self, DroppedPacket};
 use crate::traffic::GeneratedPacket;
@@ -36,6 +37,15 @@ enum Scope {
     Multicast,
     /// A unicast address of another node.
     Remote,
+}
+
+/// How a packet leaves on an interface.
+#[derive(Clone, Copy)]
+enum Delivery {
+    To(Station),
+    Broadcast,
+    /// As a broadcast that passes another node's flood on.
+    Relay,
 }
 
 /// The network layer of a node that runs one of the built-in routing protocols.
@@ -104,11 +114,14 @@ impl IpStack {
             return context.drop_packet(None, class, Cause::Malformed, DroppedPacket::Ip(&bytes));
         };
         match self.scope(&packet) {
-            Scope::Link(interface) => self.output(context, interface, None, class, bytes),
+            Scope::Link(interface) => {
+                self.output(context, interface, Delivery::Broadcast, class, bytes)
+            }
             Scope::Multicast => {
                 let bytes = self.duplicates.originate(context.now, bytes);
-                (0..self.interfaces.len())
-                    .for_each(|onto| self.output(context, onto, None, class, bytes.clone()));
+                (0..self.interfaces.len()).for_each(|onto| {
+                    self.output(context, onto, Delivery::Broadcast, class, bytes.clone())
+                });
             }
             Scope::Local | Scope::Remote => {
                 self.route(context, class, &packet, None, bytes.clone())
@@ -154,14 +167,31 @@ impl IpStack {
             ))
         });
         let Some((interface, station)) = hop else {
-            return self.reject(context, class, packet, IcmpError::Unreachable);
+            return self.reject_unroutable(context, class, packet);
         };
-        match self.interfaces[interface].config.mtu {
-            mtu if bytes.len() > mtu && packet.header().dont_fragment => {
-                self.reject(context, class, packet, IcmpError::TooBig { mtu })
-            }
-            _ => self.output(context, interface, Some(station), class, bytes),
+        let mtu = self.interfaces[interface].config.mtu;
+        if bytes.len() > mtu && packet.header().dont_fragment {
+            return self.reject(context, class, packet, IcmpError::TooBig { mtu });
         }
+        let is_forwarded = packet.has_options() && !self.is_local(packet.source);
+        match if is_forwarded { self.record_hop(context.now, interface, bytes) } else { Ok(bytes) }
+        {
+            Ok(bytes) => self.output(context, interface, Delivery::To(station), class, bytes),
+            Err(option) => self.reject(context, class, packet, IcmpError::ParameterProblem(option)),
+        }
+    }
+
+    /// Fills in the IP options of a packet that is forwarded on the interface `onto`.
+    fn record_hop(&self, now: Instant, onto: usize, bytes: Bytes) -> Result<Bytes, InvalidOption> {
+        let Some(packet) = Packet::parse(&bytes).filter(Packet::has_options) else {
+            return Ok(bytes);
+        };
+        let (outgoing, mut outcome) = (self.interfaces[onto].config.address().addr(), Ok(()));
+        let is_own = |address| self.interface_with(address).is_some();
+        let recorded = packet.rewritten(|header| {
+            outcome = ip_options::record_hop(header.options.as_mut_slice(), now, outgoing, is_own);
+        });
+        outcome.map(|()| recorded)
     }
 
     /// Passes a packet to the link layer of `interface`, in fragments if it exceeds the MTU.
@@ -169,25 +199,47 @@ impl IpStack {
         &mut self,
         context: &mut NodeContext,
         interface: usize,
-        to: Option<Station>,
+        delivery: Delivery,
         class: Class,
         bytes: Bytes,
     ) {
         let interface = &mut self.interfaces[interface];
-        if bytes.len() <= interface.config.mtu {
-            return interface.send(context, to, class, bytes);
+        let (mtu, network) = (interface.config.mtu, interface.config.network);
+        let mut send = |packet| match delivery {
+            Delivery::To(station) => interface.send(context, Some(station), class, packet),
+            Delivery::Broadcast => interface.send(context, None, class, packet),
+            Delivery::Relay => interface.relay_flood(context, class, packet),
+        };
+        if bytes.len() <= mtu {
+            return send(bytes);
         }
-        match Packet::parse(&bytes).and_then(|packet| packet.fragments(interface.config.mtu)) {
-            Some(fragments) => fragments
-                .into_iter()
-                .for_each(|fragment| interface.send(context, to, class, fragment)),
-            None => context.drop_packet(
-                Some(interface.config.network),
-                class,
-                Cause::TooBig,
-                DroppedPacket::Ip(&bytes),
-            ),
+        match Packet::parse(&bytes).and_then(|packet| packet.fragments(mtu)) {
+            Some(fragments) => fragments.into_iter().for_each(send),
+            None => {
+                context.drop_packet(Some(network), class, Cause::TooBig, DroppedPacket::Ip(&bytes))
+            }
         }
+    }
+
+    /// Rejects a packet that has no route, with the code that RFC 1812, section 4.3.3.1, gives.
+    fn reject_unroutable(&mut self, context: &mut NodeContext, class: Class, packet: &Packet) {
+        let reason = match self.interface_on_subnet_of(packet.destination) {
+            Some(_) => IcmpError::HostUnreachable,
+            None => IcmpError::NetworkUnreachable,
+        };
+        self.reject(context, class, packet, reason);
+    }
+
+    fn interface_on_subnet_of(&self, address: Ipv4Addr) -> Option<usize> {
+        self.interfaces.iter().position(|interface| interface.config.subnet.contains(&address))
+    }
+
+    /// Returns the source address for an ICMP error to `destination`: that of the interface on which
+    /// the error will leave (RFC 1812, section 4.3.2.4). An on-demand router may not know that yet.
+    fn error_source(&mut self, destination: Ipv4Addr) -> Ipv4Addr {
+        let routed = self.router.route(destination).map(|route| route.interface);
+        let interface = routed.or_else(|| self.interface_on_subnet_of(destination)).unwrap_or(0);
+        self.interfaces[interface].config.address().addr()
     }
 
     /// Drops a unicast packet. If an application sent the packet, also sends an ICMP error to its
@@ -200,7 +252,8 @@ impl IpStack {
         reason: IcmpError,
     ) {
         let cause = match reason {
-            IcmpError::Unreachable => Cause::NoRoute,
+            IcmpError::NetworkUnreachable | IcmpError::HostUnreachable => Cause::NoRoute,
+            IcmpError::ParameterProblem(_) => Cause::Malformed,
             IcmpError::TimeExceeded => Cause::TtlExpired,
             IcmpError::TooBig { .. } => Cause::TooBig,
         };
@@ -209,8 +262,7 @@ impl IpStack {
             return;
         }
         let is_local_source = self.is_local(packet.source);
-        let from =
-            if is_local_source { DUMMY_SOURCE } else { self.interfaces[0].config.address().addr() };
+        let from = if is_local_source { DUMMY_SOURCE } else { self.error_source(packet.source) };
         match self.icmp.build_error(context.now, from, packet, reason) {
             Some(error) if is_local_source => context.send_to_kernel(ToKernel::Device(0, error)),
             Some(error) => self.originate(context, class, error),
@@ -234,11 +286,22 @@ impl IpStack {
         // Packets for 224.0.0.0/24 stay on their link, whatever their time to live (RFC 5771,
         // section 4).
         let is_routable = packet.destination.octets()[..3] != [224, 0, 0];
-        if flood_state.consider(from, || is_routable && onto.clone().next().is_some())
+        // A copy over a one-way link must not stop the relaying of a later copy from an MPR selector
+        // (RFC 3626, section 3.4.1, step 1).
+        if self.router.accepts_floods_from(from, neighbor)
+            && flood_state.consider(from, || is_routable && onto.clone().next().is_some())
             && let Some(forwarded) = packet.forwarded()
         {
             for onto in onto.collect::<Vec<_>>() {
-                self.output(context, onto, None, class, forwarded.clone());
+                match self.record_hop(context.now, onto, forwarded.clone()) {
+                    Ok(bytes) => self.output(context, onto, Delivery::Relay, class, bytes),
+                    Err(_) => context.drop_packet(
+                        None,
+                        class,
+                        Cause::Malformed,
+                        DroppedPacket::Ip(&forwarded),
+                    ),
+                }
             }
         }
         is_new
@@ -341,9 +404,7 @@ impl IpStack {
         while let Some((target, has_route)) = self.router.poll_search() {
             for (class, bytes) in self.pending.take(Some(target)) {
                 match Packet::parse(&bytes) {
-                    Some(packet) if !has_route => {
-                        self.reject(context, class, &packet, IcmpError::Unreachable)
-                    }
+                    Some(packet) if !has_route => self.reject_unroutable(context, class, &packet),
                     _ => self.originate(context, class, bytes),
                 }
             }
@@ -355,7 +416,7 @@ impl IpStack {
         while let Some(transmit) = self.router.poll_transmit()
             && let Some(port) = self.router.port()
         {
-            let interface = &mut self.interfaces[transmit.interface];
+            let interface = &self.interfaces[transmit.interface];
             let tally = context.stats.network(context.now, interface.config.network);
             tally.l3_packets += 1;
             tally.l3_bytes += transmit.payload.len() as u64;
@@ -374,7 +435,8 @@ impl IpStack {
                 port,
                 payload: &transmit.payload,
             };
-            interface.send(context, to, Class::Routing, datagram.encode());
+            let delivery = to.map_or(Delivery::Broadcast, Delivery::To);
+            self.output(context, transmit.interface, delivery, Class::Routing, datagram.encode());
         }
     }
 }

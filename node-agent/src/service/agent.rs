@@ -23,6 +23,7 @@ use super::radio::RadioConnection;
 use super::run_ahead::RunAheadLimit;
 use crate::config::NodeConfig;
 use crate::node::Node;
+use crate::options::NodeOptions;
 
 /// The longest that the agent keeps new statistics, in host time, before it sends them to the
 /// emulator in an `Account`.
@@ -34,6 +35,15 @@ const ACCOUNT_SLACK: Duration = Duration::from_millis(100);
 const RECONNECT_INTERVAL: Duration = Duration::from_secs(8);
 /// The number of waiting captured packets at which they are sent without waiting for a report.
 const MAX_CAPTURES: usize = 1 << 10;
+
+/// The JSON that the orchestrator sends to an agent.
+#[derive(serde::Deserialize)]
+struct AgentConfig {
+    #[serde(flatten)]
+    config: NodeConfig,
+    #[serde(default)]
+    options: NodeOptions,
+}
 
 /// Joins the lab at `endpoint` as the agent of the node `name`, and drives the node until the run
 /// ends.
@@ -94,7 +104,7 @@ async fn run_and_reconnect(
 async fn run_session(
     endpoint: &LabEndpoint,
     mut handshake: Handshake,
-    config: NodeConfig,
+    AgentConfig { config, options }: AgentConfig,
     namespace: Option<&Path>,
 ) -> Result<()> {
     let devices = namespace::run_in(namespace, async {
@@ -110,7 +120,7 @@ async fn run_session(
     debug!(time = %session.begin, "starting the node");
     let mut alarm = Alarm::new(session.clock)?;
     let (node, run_ahead) =
-        (Node::starting_at(session.begin, config), RunAheadLimit::new(session.begin));
+        (Node::with_options(session.begin, config, options), RunAheadLimit::new(session.begin));
     let mut agent = Agent {
         node,
         gps,

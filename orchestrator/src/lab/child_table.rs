@@ -93,7 +93,9 @@ impl ChildTable {
             let config_json = match *child {
                 Child::Emulator => serde_json::to_string(&plan.medium)?,
                 Child::Agent(node) if is_listening => {
-                    serde_json::to_string(&plan.nodes[node.index()])?
+                    let mut config = serde_json::to_value(&plan.nodes[node.index()])?;
+                    config["options"] = serde_json::to_value(&plan.node_options[node.index()])?;
+                    config.to_string()
                 }
                 Child::Agent(_) => continue,
                 Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,

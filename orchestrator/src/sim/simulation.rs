@@ -1,7 +1,7 @@
 //! Drives the medium and all nodes from one event queue, in the order of model time.
 
 use hoplab_node_agent::Node;
-use hoplab_proto::{Instant, NodeId, TimerQueue, v1};
+use hoplab_proto::{Frame, Instant, NodeId, Notice, TimerQueue, v1};
 use hoplab_radio_emulator::Medium;
 
 use crate::topology::Plan;
@@ -16,7 +16,10 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(plan: &Plan) -> Self {
-        let nodes: Vec<_> = plan.nodes.iter().cloned().map(Node::new).collect();
+        let settings = plan.nodes.iter().cloned().zip(plan.node_options.iter().cloned());
+        let nodes = Vec::from_iter(
+            settings.map(|(config, options)| Node::with_options(Instant::ZERO, config, options)),
+        );
         let mut timers = TimerQueue::new(nodes.len());
         nodes.iter().enumerate().for_each(|(id, node)| timers.set(id, node.poll_timeout()));
         Self { medium: Medium::new(&plan.medium), nodes, timers }
@@ -24,6 +27,16 @@ impl Simulation {
 
     /// Processes every event that is due before `end`.
     pub fn run_until(&mut self, end: Instant) {
+        self.run_with_losses(end, |_, _, _| false);
+    }
+
+    /// Runs as [`Self::run_until`] does, but discards each received frame for which `is_lost` returns
+    /// true, given the time and the receiver. Such a loss is not counted.
+    pub(super) fn run_with_losses(
+        &mut self,
+        end: Instant,
+        mut is_lost: impl FnMut(Instant, NodeId, &Frame) -> bool,
+    ) {
         loop {
             let (node_due, id) = self.timers.first();
             let medium_due = self.medium.poll_timeout();
@@ -35,7 +48,9 @@ impl Simulation {
                 self.drive_node(NodeId(id as u16), |node| node.handle_timeout(node_due));
             }
             while let Some((at, id, notice)) = self.medium.poll_notice() {
-                self.drive_node(id, |node| node.handle_notice(at, notice));
+                if !matches!(&notice, Notice::Frame(frame) if is_lost(at, id, frame)) {
+                    self.drive_node(id, |node| node.handle_notice(at, notice));
+                }
             }
         }
         self.medium.handle_timeout(end.just_before());
@@ -47,7 +62,7 @@ impl Simulation {
     }
 
     /// Calls `act` on a node, passes the frames that it sends to the medium, and updates its timer.
-    fn drive_node(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
+    pub(super) fn drive_node(&mut self, id: NodeId, act: impl FnOnce(&mut Node)) {
         let node = &mut self.nodes[id.index()];
         let due = node.poll_timeout();
         act(node);

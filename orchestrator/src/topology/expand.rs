@@ -61,6 +61,7 @@ pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Pl
     )?;
     medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
     Ok(Plan {
+        node_options: super::options::of_nodes(&spec, &name_table, &document)?,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
         name_table,

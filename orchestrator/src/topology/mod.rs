@@ -18,6 +18,7 @@ mod flows;
 mod link;
 mod names;
 mod offered_load;
+mod options;
 mod plan;
 mod presets;
 mod schema;

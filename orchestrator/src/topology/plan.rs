@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig};
+use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig, NodeOptions};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NodeId};
 use hoplab_radio_emulator::{Event, MediumConfig};
@@ -28,6 +28,8 @@ pub struct Plan {
     pub medium: MediumConfig,
     /// Each node's config, indexed by `NodeId`.
     pub nodes: Vec<NodeConfig>,
+    /// Each node's further settings, indexed by `NodeId`.
+    pub node_options: Vec<NodeOptions>,
     /// The networks, indexed by `NetworkId`.
     pub networks: Vec<NetworkPlan>,
     /// The built-in flows, indexed by `FlowId`.

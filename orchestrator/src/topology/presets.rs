@@ -3,6 +3,7 @@
 //! in a run directory states every value.
 
 use hoplab_routing::RoutingConfig;
+use hoplab_routing::olsr::OlsrOptions;
 use serde_json::json;
 
 use crate::error::InputError;
@@ -76,4 +77,7 @@ fn fill_routing(routing: &mut Node) {
     let Some(preset) = RoutingConfig::preset(name) else { return };
     let defaults = Node::from_json(&json!(preset)[name]);
     routing.fill_from(&defaults);
+    if preset.olsr().is_some() {
+        routing.fill_from(&Node::from_json(&json!(OlsrOptions::default())));
+    }
 }

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::presets;
 use super::spec::Spec;
+use super::yaml::OPTION_KEYS;
 
 /// The enums whose variants have settings. Each entry has the type's name, the tag (the key that
 /// names the variant), and whether a preset supplies the tag, so that users may leave it out.
@@ -50,6 +51,9 @@ pub fn schema() -> Value {
     let types = &mut schema["definitions"];
     PRESET.iter().for_each(|name| types[name]["required"] = json!([]));
     DESCRIPTIONS.iter().for_each(|&(name, text)| types[name]["description"] = text.into());
+    for (name, options) in OPTION_KEYS.iter() {
+        options.iter().for_each(|(key, option)| types[name]["properties"][key] = option.clone());
+    }
     for (name, key, alias) in ALIASES {
         types[name]["properties"][alias] = types[name]["properties"][key].clone();
         types[name]["required"]

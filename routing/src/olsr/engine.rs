@@ -16,9 +16,11 @@ use super::message_timer::SendReason;
 use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
 use super::neighborhood::ReceivedHello;
+use super::options::OlsrOptions;
 use super::outbox::Outbox;
-use super::reactive_tc::TcRequests;
+use super::recovery::{Recovery, RecoveryContext};
 use super::tc::TcSender;
+use super::wire::summary::{Summary, TcQuery};
 use super::wire::{Body, Header, Message, kind};
 use crate::duplicates::FloodSet;
 use crate::router::{Malformed, RouterContext};
@@ -33,7 +35,7 @@ pub struct Engine {
     pub outbox: Outbox,
     pub rng: Rng,
     duplicates: FloodSet<u16>,
-    requests: TcRequests,
+    recovery: Option<Box<Recovery>>,
     mid_hna_senders: Vec<MidHnaSender>,
 }
 
@@ -46,18 +48,33 @@ impl Engine {
         interfaces: &[usize],
     ) -> Self {
         let mut rng = context.seed.rng();
-        Self {
+        let mut engine = Self {
             duplicates: FloodSet::with_hold(config.duplicate_hold_time),
             hellos: interfaces
                 .iter()
                 .map(|&i| HelloSender::new(now, i, &config, &mut rng))
                 .collect(),
             tc: TcSender::new(&config),
-            requests: TcRequests::new(now, &config),
+            recovery: None,
             mid_hna_senders: MidHnaSender::all(now, &context, &config, &mut rng),
             outbox: Outbox::new(&context, interfaces, config.compression, &mut rng),
             info: InformationBase::new(config, context),
             rng,
+        };
+        engine.set_options(&OlsrOptions::default());
+        engine
+    }
+
+    /// Applies `options`. Call this before the engine's first input.
+    pub fn set_options(&mut self, options: &OlsrOptions) {
+        self.recovery =
+            Recovery::new(&self.info.config, options.summary_interval, &self.hellos).map(Box::new);
+    }
+
+    /// Calls `act` if the router recovers lost messages.
+    fn recover(&mut self, now: Instant, act: impl FnOnce(&mut Recovery, &mut RecoveryContext)) {
+        if let Self { recovery: Some(recovery), info, hellos, tc, outbox, rng, .. } = self {
+            act(recovery, &mut RecoveryContext { now, info, hellos, tc, outbox, rng });
         }
     }
 
@@ -71,7 +88,7 @@ impl Engine {
     pub fn react(&mut self, now: Instant) {
         let changes = self.info.take_changes();
         if changes.neighborhood {
-            self.requests.handle_change(now, &self.info.config);
+            self.recover(now, |recovery, context| recovery.handle_change(now, context.rng));
             self.tc.handle_change(now, &mut self.info, &mut self.rng);
         }
         if changes.tc_needed {
@@ -91,7 +108,7 @@ impl Engine {
         let rest = self
             .tc
             .poll_timeout()
-            .min(self.requests.poll_timeout())
+            .min(self.recovery.as_deref().map_or(Instant::NEVER, Recovery::poll_timeout))
             .min(self.outbox.poll_timeout());
         hellos.chain(mid_hna_senders).fold(rest.min(self.info.next_expiry()), Instant::min)
     }
@@ -102,10 +119,8 @@ impl Engine {
         self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, info, outbox, rng));
         self.tc.handle_timeout(now, &info.config, outbox, rng);
         self.mid_hna_senders.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
-        if self.requests.take_due(now, &info.config) {
-            outbox.flood(now, &Body::TcRequest, info.config.duplicate_hold_time);
-        }
-        outbox.handle_timeout(now);
+        self.recover(now, Recovery::handle_timeout);
+        self.outbox.handle_timeout(now);
     }
 
     /// Loads into the CPU cache the state that the messages with these headers will need. Changes
@@ -139,7 +154,8 @@ impl Engine {
                     packet: Some(packet),
                     originator: header.originator,
                     valid_until: now + header.vtime.duration(),
-                    is_compressed: header.kind == kind::COMPRESSED_HELLO,
+                    is_last_part: hello
+                        .is_last_within(self.outbox.limit(), header.kind == kind::COMPRESSED_HELLO),
                     hello,
                     digest: FxBuildHasher.hash_one((header.kind, &message.body)),
                 };
@@ -152,6 +168,13 @@ impl Engine {
             logging::discarded(now, link.1, header, "the sender is not a symmetric neighbour");
             return Ok(false);
         }
+        if header.kind == kind::SUMMARY {
+            let summary = Summary::decode(&message.body)?;
+            self.recover(now, |recovery, context| {
+                recovery.handle_summary(context, link.0, &summary)
+            });
+            return Ok(false);
+        }
         let (is_new, seen) = self.duplicates.record(now, (header.originator, header.sequence));
 
         if !is_new {
@@ -161,6 +184,10 @@ impl Engine {
         }
         if seen.consider(link.0, || header.ttl > 1 && self.info.is_selector(link.1)) {
             self.forward(now, link, message);
+        }
+        if is_new && header.kind == kind::TC_QUERY {
+            let query = TcQuery::decode(&message.body)?;
+            self.recover(now, |recovery, context| recovery.handle_query(context, &query));
         }
         Ok(is_new)
     }

@@ -2,9 +2,10 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{Instant, Rng};
+use hoplab_proto::{Duration, Instant, Rng};
 
 use super::config::OlsrConfig;
+use super::digest;
 use super::information_base::InformationBase;
 use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
@@ -38,6 +39,10 @@ impl HelloSender {
         self.timer.trigger_now(now, reason);
     }
 
+    pub fn was_sent_within(&self, now: Instant, time: Duration) -> bool {
+        self.timer.was_sent_within(now, time)
+    }
+
     pub fn poll_timeout(&self) -> Instant {
         self.timer.next()
     }
@@ -63,7 +68,7 @@ impl HelloSender {
         self.sent = entries;
         // The last part of a hello is never full. That is how a receiver recognises it.
         let config = &info.config;
-        let room = Hello::room(config.compression);
+        let room = outbox.limit().hello(config.compression);
         for part in
             self.sent.chunks(room).chain(self.sent.len().is_multiple_of(room).then_some(&[][..]))
         {
@@ -72,6 +77,16 @@ impl HelloSender {
             outbox.send_local(now, self.interface, &Body::Hello(hello), config.hello().hold);
         }
     }
+}
+
+/// Returns the digest of this node's hellos, which is the same on every interface.
+pub fn digest(info: &mut InformationBase) -> u64 {
+    let mprs = info.mprs().to_vec();
+    let listed = info.neighborhood().symmetric().filter(|(main, _)| !info.is_excluded(*main));
+    let kind =
+        |main| if mprs.contains(&main) { NeighborType::Mpr } else { NeighborType::Symmetric };
+    let neighbors = digest::of_neighbors(listed.map(|(main, _)| (main, kind(main))));
+    digest::of_hello(neighbors, info.config.willingness)
 }
 
 /// Returns the sorted entries of a hello on `interface`: the links of that interface, and every

@@ -274,10 +274,9 @@ impl InformationBase {
         }
     }
 
-    /// Records the sequence number of a packet received on a link. Only hysteresis and reactive
-    /// hellos use it.
+    /// Records the sequence number of a packet received on a link. Only hysteresis uses it.
     pub fn handle_packet(&mut self, now: Instant, id: LinkId, number: u16) {
-        if self.config.hysteresis || self.config.reactive_hellos {
+        if self.config.hysteresis {
             let next_change = self.neighborhood.handle_packet(now, id, number, &self.config);
             self.apply_neighborhood_changes(next_change, Causes::HYSTERESIS);
         }

@@ -12,6 +12,7 @@ use super::engine::Engine;
 use super::extension::{Extension, Plain};
 use super::logging::{self, RouteLog};
 use super::neighbor::LinkId;
+use super::options::OlsrOptions;
 use super::wire::{Message, PORT, Packet};
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, SalvageRequest,
@@ -61,6 +62,14 @@ impl<E: Extension> Instance<E> {
     pub(super) fn from_parts(engine: Engine, extension: E, level: Option<u8>) -> Self {
         let due = engine.poll_timeout().min(extension.poll_timeout());
         Self { engine, extension, due, level, route_log: RouteLog::default() }
+    }
+
+    /// Applies `options` to a router that has had no input yet. They must have passed
+    /// [`OlsrOptions::validate`].
+    #[must_use]
+    pub fn with_options(mut self, options: &OlsrOptions) -> Self {
+        self.engine.set_options(options);
+        self
     }
 
     /// Returns the main addresses of this node's multipoint relays (MPRs), in ascending order.
@@ -134,6 +143,10 @@ impl<E: Extension> Instance<E> {
 impl<E: Extension> Router for Instance<E> {
     fn port(&self) -> Option<u16> {
         Some(PORT)
+    }
+
+    fn set_mtu(&mut self, bytes: usize) {
+        self.engine.outbox.set_mtu(bytes);
     }
 
     fn handle_packet(
@@ -246,6 +259,10 @@ debug!(time = %now, from = %origin.source, reason = error.to_string(), "packet d
 
     fn is_mpr(&self) -> bool {
         self.engine.info.has_selectors()
+    }
+
+    fn accepts_floods_from(&self, _from: usize, neighbor: Ipv4Addr) -> bool {
+        self.engine.info.is_symmetric(neighbor)
     }
 
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {

@@ -119,8 +119,7 @@ impl Link {
     }
 
     /// Records the sequence number of a packet received on the link (RFC 3626, section 14.3).
-    /// Returns whether the number shows that the neighbour has restarted.
-    pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) -> bool {
+    pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) {
         let last = *self.last_packet.get_or_insert(number);
         let (ahead, behind) = (number.wrapping_sub(last), last.wrapping_sub(number));
         // A packet that arrives out of order must not make the packets that overtook it look lost.
@@ -134,7 +133,6 @@ impl Link {
             (0..lost).for_each(|_| self.update_quality(now, false, config));
             self.update_quality(now, true, config);
         }
-        ahead.min(behind) > MAX_SEQUENCE_GAP
     }
 
     /// Counts a lost packet for each hello interval of silence up to `now` (RFC 3626, section
@@ -253,7 +251,7 @@ mod tests {
         let mut link = heard_at_zero(&config);
         [0, 1, 3, 4, 2, 5]
             .into_iter()
-            .for_each(|number| assert!(!link.handle_packet(at(1), number, &config)));
+            .for_each(|number| link.handle_packet(at(1), number, &config));
         assert_eq!(link.state(at(1)), Some(LinkType::Symmetric));
     }
 

@@ -64,6 +64,11 @@ impl MessageTimer {
         self.scheduled().min(self.triggered.map_or(Instant::NEVER, |triggered| triggered.0))
     }
 
+    /// Returns whether a message was sent less than `time` before `now`.
+    pub fn was_sent_within(&self, now: Instant, time: Duration) -> bool {
+        self.last.is_some_and(|last| now < last + time)
+    }
+
     /// Schedules a message for `now` plus jitter, or later if the minimum gap requires that.
     pub fn trigger(&mut self, now: Instant, reason: SendReason, rng: &mut Rng) {
         self.triggered = Some(match self.triggered {

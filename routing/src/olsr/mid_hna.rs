@@ -6,13 +6,13 @@ use hoplab_proto::{Duration, Instant, Rng};
 use super::config::{OlsrConfig, Timing};
 use super::message_timer::MessageTimer;
 use super::outbox::Outbox;
-use super::wire::{Body, MAX_BODY_BYTES};
+use super::wire::Body;
 use crate::router::RouterContext;
 
 /// Periodically floods either this node's MID messages or its HNA messages.
 #[derive(Debug)]
 pub struct MidHnaSender {
-    parts: Vec<Body>,
+    body: Body,
     hold: Duration,
     timer: MessageTimer,
 }
@@ -30,12 +30,12 @@ impl MidHnaSender {
             context.interfaces[1..].iter().filter(|_| config.mid).map(|net| net.addr()).collect();
         let networks: Vec<_> =
             config.hna.iter().map(|net| (net.network(), net.netmask())).collect();
-        let mid = aliases.chunks(MAX_BODY_BYTES / 4).map(|part| Body::Mid(part.into())).collect();
-        let hna = networks.chunks(MAX_BODY_BYTES / 8).map(|part| Body::Hna(part.into())).collect();
-        let new_sender = |(parts, timing): (Vec<Body>, Timing)| {
+        let mid = (!aliases.is_empty()).then_some(Body::Mid(aliases));
+        let hna = (!networks.is_empty()).then_some(Body::Hna(networks));
+        let new_sender = |(body, timing): (Option<Body>, Timing)| {
             let timer = MessageTimer::new(timing.interval, Duration::ZERO, config)
                 .starting(now + rng.within(timing.interval), rng);
-            (!parts.is_empty()).then_some(Self { parts, hold: timing.hold, timer })
+            Some(Self { body: body?, hold: timing.hold, timer })
         };
         [(mid, config.mid()), (hna, config.hna())].into_iter().filter_map(new_sender).collect()
     }
@@ -47,7 +47,15 @@ impl MidHnaSender {
     pub fn handle_timeout(&mut self, now: Instant, outbox: &mut Outbox, rng: &mut Rng) {
         if self.timer.due(now).is_some() {
             self.timer.sent(now, false, rng);
-            self.parts.iter().for_each(|part| outbox.flood(now, part, self.hold));
+            match &self.body {
+                Body::Hna(networks) => {
+                    for part in networks.chunks(outbox.limit().hna()) {
+                        outbox.flood(now, &Body::Hna(part.into()), self.hold);
+                    }
+                }
+                // A MID lists at most 63 addresses, which fit any MTU.
+                mid => outbox.flood(now, mid, self.hold),
+            }
         }
     }
 }

@@ -46,6 +46,7 @@
 //! Routine discards, such as duplicates, are logged at trace level. Logging changes no result.
 
 mod config;
+mod digest;
 mod engine;
 mod extension;
 mod extension_config;
@@ -65,8 +66,10 @@ mod neighbor;
 mod neighbor_index;
 mod neighborhood;
 mod numbering;
+mod options;
 mod outbox;
 mod reactive_tc;
+mod recovery;
 mod search;
 mod sorted_map;
 mod stable;
@@ -81,4 +84,5 @@ pub use extension_config::{FastConfig, HierarchyConfig, Mode, StabilityConfig, W
 pub use fast::FastOlsr;
 pub use hierarchy::Holsr;
 pub use instance::{Instance, Olsr};
+pub use options::OlsrOptions;
 pub use stable::{StableOlsr, link_lifetime, link_stability};

@@ -3,8 +3,9 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::Instant;
+use hoplab_proto::{Duration, Instant};
 
+use super::digest;
 use super::interface_association::InterfaceAssociationSet;
 use super::timed_set::TimedSet;
 use super::wire::{Hello, NeighborType, WILL_DEFAULT};
@@ -31,9 +32,13 @@ pub struct Neighbor {
     listed_us: Option<bool>,
     /// While a hello is arriving in several parts, the expiry time of its first part.
     first_part: Option<Instant>,
-    /// The digest and expiry time of the neighbour's last hello, as long as nothing that it said
-    /// has been removed.
+    /// The hash of the bytes of the neighbour's last hello, and its expiry time, as long as nothing
+    /// that the hello said has been removed.
     last_hello: Option<(u64, Instant)>,
+    /// With reactive hellos, the digest and expiry time of the content of the last complete hello.
+    content: Option<(u64, Instant)>,
+    /// While a hello is arriving in several parts, the digest of the neighbours listed so far.
+    partial_content: u64,
 }
 
 impl Default for Neighbor {
@@ -47,6 +52,8 @@ impl Default for Neighbor {
             listed_us: None,
             first_part: None,
             last_hello: None,
+            content: None,
+            partial_content: 0,
         }
     }
 }
@@ -107,6 +114,43 @@ impl Neighbor {
         changed
     }
 
+    /// Returns `valid_until`, delayed if necessary to follow the expiry of the last reactive hello.
+    /// Two hellos can arrive in one slot, and [`Neighbor::forget_unlisted`] tells their entries
+    /// apart by expiry time.
+    pub fn later_than_last_hello(&self, valid_until: Instant) -> Instant {
+        let after_last = self.content.map(|(_, until)| until + Duration::from_nanos(1));
+        valid_until.max(after_last.unwrap_or(Instant::ZERO))
+    }
+
+    /// Returns the digest of the content of the neighbour's last reactive hello, if one is held.
+    pub fn hello_digest(&self) -> Option<u64> {
+        self.content.map(|(digest, _)| digest)
+    }
+
+    /// Adds one part of a reactive hello to the digest of its content. If a part is lost, the digest
+    /// is wrong, and so shows that the hello must be sent again.
+    pub fn add_to_digest(
+        &mut self,
+        hello: &Hello,
+        is_last_part: bool,
+        valid_until: Instant,
+        context: &RouterContext,
+        aliases: &InterfaceAssociationSet,
+    ) {
+        let main = |address| match context.owns(address) {
+            true => context.main(),
+            false => aliases.main_address(address),
+        };
+        let listed = hello.groups().flat_map(|(_, kind, addresses)| {
+            addresses.iter().map(move |&address| (main(address), kind))
+        });
+        self.partial_content = self.partial_content.wrapping_add(digest::of_neighbors(listed));
+        if is_last_part {
+            let neighbors = std::mem::take(&mut self.partial_content);
+            self.content = Some((digest::of_hello(neighbors, hello.willingness), valid_until));
+        }
+    }
+
     /// After the last part of a hello, removes the entries that the hello did not renew (the FOI
     /// report, appendix A). Returns whether there were any.
     pub fn forget_unlisted(&mut self, valid_until: Instant, is_last_part: bool) -> bool {
@@ -144,6 +188,7 @@ impl Neighbor {
     /// selector state was among them.
     pub fn expire(&mut self, now: Instant) -> bool {
         self.last_hello.take_if(|(_, until)| *until <= now);
+        self.content.take_if(|(_, until)| *until <= now);
         self.listed_until.take_if(|until| *until <= now);
         self.two_hop.expire(now) | self.selector_until.take_if(|until| *until <= now).is_some()
     }

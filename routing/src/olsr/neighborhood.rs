@@ -22,7 +22,7 @@ pub struct Changes {
     pub neighborhood: bool,
     /// The state of a link has changed.
     pub links: bool,
-    /// A neighbour has restarted or lists this node again, so it may lack this node's last hello.
+    /// A neighbour lists this node again, so it may lack this node's last hello.
     pub hello_needed: bool,
     /// Some node in the network may lack this node's last TC.
     pub tc_needed: bool,
@@ -45,7 +45,8 @@ pub struct ReceivedHello<'a> {
     pub originator: Ipv4Addr,
     /// When the hello's information expires.
     pub valid_until: Instant,
-    pub is_compressed: bool,
+    /// Whether this is a complete hello, or the last part of a split one.
+    pub is_last_part: bool,
     pub hello: &'a Hello,
     /// A hash of the hello's bytes, for recognising a hello that is identical to the previous one.
     pub digest: u64,
@@ -140,13 +141,15 @@ impl Neighborhood {
         // Layer 2 may bring the link up at the other end first. Keep the hello that follows,
         // because it may never be repeated.
         if neighbor.is_symmetric() || config.l2_link_sensing {
+            let valid_until = neighbor.later_than_last_hello(valid_until);
             if !neighbor.renew(received.digest, valid_until) {
                 self.changes.neighborhood |=
                     neighbor.apply_hello(hello, received.digest, valid_until, context, aliases);
             }
             if config.reactive_hellos {
-                let is_last = hello.is_last(received.is_compressed);
+                let is_last = received.is_last_part;
                 self.changes.neighborhood |= neighbor.forget_unlisted(valid_until, is_last);
+                neighbor.add_to_digest(hello, is_last, valid_until, context, aliases);
                 self.changes.hello_needed |= is_last && neighbor.lists_us_again();
             }
         }
@@ -162,11 +165,7 @@ impl Neighborhood {
         number: u16,
         config: &OlsrConfig,
     ) -> Instant {
-        let mut has_restarted = false;
-        let next_change = self
-            .update_link(now, id, |link| has_restarted = link.handle_packet(now, number, config));
-        self.changes.hello_needed |= has_restarted;
-        next_change
+        self.update_link(now, id, |link| link.handle_packet(now, number, config))
     }
 
     /// Makes the sorted `peers`, which layer 2 reaches, the symmetric links of `interface`. Returns

@@ -7,9 +7,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Rng};
 use smallvec::SmallVec;
 
-use super::wire::{
-    Content, Header, MAX_PACKET_BYTES, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind,
-};
+use super::wire::{BodyLimit, Content, Header, Message, PACKET_HEADER_BYTES, Packet, Vtime, kind};
 use crate::router::{Addressee, RouterContext, Transmit};
 
 /// The packet that is being filled for one interface.
@@ -28,6 +26,7 @@ struct PendingPacket {
 pub struct Outbox {
     originator: Ipv4Addr,
     compresses: bool,
+    limit: BodyLimit,
     message_sequence: u16,
     /// The interfaces on which flooded messages are sent.
     flooded: Vec<usize>,
@@ -56,10 +55,20 @@ impl Outbox {
             originator: context.main(),
             flooded: flooded.into(),
             compresses,
+            limit: BodyLimit::LARGEST,
             pending: pending.collect(),
             message_sequence: number(),
             ready: VecDeque::new(),
         }
+    }
+
+    pub fn set_mtu(&mut self, bytes: usize) {
+        self.limit = BodyLimit::for_mtu(bytes);
+    }
+
+    /// Returns the limit that the body of every message must keep to.
+    pub(super) fn limit(&self) -> BodyLimit {
+        self.limit
     }
 
     fn originate(&mut self, body: &impl Content, hold: Duration, ttl: u8) -> Message<'static> {
@@ -92,7 +101,7 @@ impl Outbox {
     /// Queues a message to be sent by `due`. It leaves earlier if its packet fills up or another
     /// message in the packet is due.
     pub fn push(&mut self, interface: usize, message: &Message, due: Instant) {
-        if self.pending[interface].bytes.len() + message.size() > MAX_PACKET_BYTES {
+        if self.pending[interface].bytes.len() + message.size() > self.limit.packet_bytes() {
             self.finish_packet(interface);
         }
         let pending = &mut self.pending[interface];
@@ -102,10 +111,13 @@ impl Outbox {
         pending.due = pending.due.min(due);
         let size = pending.bytes.len() - before;
         match message.header.kind {
-            kind::HELLO | kind::COMPRESSED_HELLO | kind::CIA | kind::FAST_HELLO | kind::MOTION => {
-                pending.hello_bytes += size
-            }
-            kind::TC | kind::COMPRESSED_TC | kind::HTC => pending.tc_bytes += size,
+            kind::HELLO
+            | kind::COMPRESSED_HELLO
+            | kind::CIA
+            | kind::FAST_HELLO
+            | kind::MOTION
+            | kind::SUMMARY => pending.hello_bytes += size,
+            kind::TC | kind::COMPRESSED_TC | kind::HTC | kind::TC_QUERY => pending.tc_bytes += size,
             _ => {}
         }
     }

@@ -2,14 +2,11 @@
 //!
 //! After two parts of a network merge, the nodes of each part need a TC from every MPR of the
 //! other, and would otherwise wait a long TC interval for it. [`KnownNodes`] detects that a TC
-//! names a new node. [`TcRequests`] covers a restart, which does not make a node look new.
+//! names a new node.
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::Instant;
 use rustc_hash::FxHashSet;
-
-use super::config::OlsrConfig;
 
 /// The reachable nodes that TCs have named.
 ///
@@ -53,46 +50,5 @@ impl KnownNodes {
             }
         }
         self.known.len() > before
-    }
-}
-
-/// Schedules the TC requests of a restarted node. A node that restarts quickly never looks new to
-/// the others, so it must ask for their TCs.
-#[derive(Debug)]
-pub struct TcRequests {
-    left: u8,
-    due: Instant,
-}
-
-impl TcRequests {
-    pub fn new(now: Instant, config: &OlsrConfig) -> Self {
-        let is_restart = now > Instant::ZERO;
-        Self {
-            left: if is_restart && config.extra_reactive_tc { 2 } else { 0 },
-            due: Instant::NEVER,
-        }
-    }
-
-    /// Schedules the first request when the neighbourhood first changes. Only MPRs forward a
-    /// request, so it waits for the three hellos that it takes to select them.
-    pub fn handle_change(&mut self, now: Instant, config: &OlsrConfig) {
-        if self.left > 0 && self.due == Instant::NEVER {
-            self.due = now + (config.hello_min_interval + config.max_jitter()) * 3;
-        }
-    }
-
-    pub fn poll_timeout(&self) -> Instant {
-        self.due
-    }
-
-    /// Returns whether a request is due now, and if so schedules the next.
-    pub fn take_due(&mut self, now: Instant, config: &OlsrConfig) -> bool {
-        let is_due = self.due <= now;
-        if is_due {
-            self.left -= 1;
-            self.due =
-                if self.left > 0 { now + config.additional_interval } else { Instant::NEVER };
-        }
-        is_due
     }
 }

@@ -6,6 +6,7 @@ use hoplab_proto::{Duration, Instant, Rng};
 use tracing::debug;
 
 use super::config::OlsrConfig;
+use super::digest;
 use super::information_base::InformationBase;
 use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
@@ -31,6 +32,8 @@ pub struct TcSender {
     ansn: u64,
     /// When the last non-empty TC expires at its receivers.
     valid_until: Instant,
+    /// Whether the next TC must be sent, with a new ANSN, even if it is empty or unchanged.
+    must_send: bool,
 }
 
 impl TcSender {
@@ -41,7 +44,17 @@ impl TcSender {
             sent: Vec::new(),
             ansn: 0,
             valid_until: Instant::ZERO,
+            must_send: false,
         }
+    }
+
+    /// Returns the digest of the advertised set, or `None` if the set is empty.
+    pub fn digest(&self) -> Option<u64> {
+        digest::of_tc(self.advertised.iter().copied())
+    }
+
+    pub fn was_sent_within(&self, now: Instant, time: Duration) -> bool {
+        self.timer.was_sent_within(now, time)
     }
 
     pub fn poll_timeout(&self) -> Instant {
@@ -79,6 +92,13 @@ impl TcSender {
         }
     }
 
+    /// Triggers a TC for a node that holds a wrong one. The TC is sent even if it is empty, because
+    /// the wrong one may date from before this node restarted.
+    pub fn send_again(&mut self, now: Instant, rng: &mut Rng) {
+        self.must_send = true;
+        self.timer.trigger(now, SendReason::Resync, rng);
+    }
+
     pub fn handle_timeout(
         &mut self,
         now: Instant,
@@ -92,23 +112,23 @@ impl TcSender {
         else {
             return;
         };
-        let hold = config.tc().hold;
+        let (hold, must_send) = (config.tc().hold, std::mem::take(&mut self.must_send));
         if !self.advertised.is_empty() {
             self.valid_until = now + hold;
-        } else if now >= self.valid_until {
+        } else if now >= self.valid_until && !must_send {
             // Empty TCs are sent only while an earlier non-empty TC may still be valid.
             self.sent.clear();
             return self.timer.stop();
         }
         self.timer.sent(now, has_changed || reason == SendReason::Resync, rng);
         let ticks = now.as_nanos() / ANSN_TICK.as_nanos();
-        if has_changed || ticks > self.ansn + ANSN_MAX_LAG {
+        if has_changed || must_send || ticks > self.ansn + ANSN_MAX_LAG {
             self.sent.clone_from(&self.advertised);
             self.ansn = ticks.max(self.ansn + 1);
         }
         for part in self
             .sent
-            .chunks(Tc::room(config.compression))
+            .chunks(outbox.limit().tc(config.compression))
             .chain(self.sent.is_empty().then_some(&[][..]))
         {
             outbox.flood(

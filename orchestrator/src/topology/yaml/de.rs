@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
 
+use super::option_keys;
 use super::tree::{Map, Node, Value};
 use crate::error::{InputError, Origin};
 
@@ -118,12 +119,15 @@ impl<'de> de::Deserializer<'de> for &Node {
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         keys: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value> {
-        match self.value {
-            Value::Null | Value::Map(_) => self.deserialize_map(visitor),
+        match &self.value {
+            Value::Null => self.deserialize_map(visitor),
+            Value::Map(map) => {
+                Entries::new(Some(map), None).deserialize_struct(name, keys, visitor)
+            }
             _ => Err(self
                 .mismatch("keys and values")
                 .help(format!("the keys here are: {}", keys.join(", ")))),
@@ -181,6 +185,37 @@ impl<'a> Entries<'a> {
     }
 }
 
+impl<'de> de::Deserializer<'de> for Entries<'_> {
+    type Error = InputError;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        visitor.visit_map(self)
+    }
+
+    /// Leaves out the struct's options, which are read separately.
+    fn deserialize_struct<V: Visitor<'de>>(
+        mut self,
+        name: &'static str,
+        keys: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value> {
+        if let Some(options) = option_keys::of_struct(name) {
+            let own = Vec::from_iter(self.rest.filter(|(key, _)| !options.contains_key(*key)));
+            if let Some((key, entry)) = own.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
+                let known = keys.iter().copied().chain(options.keys().map(String::as_str));
+                return Err(InputError::unknown("key", key, known).at(&entry.0));
+            }
+            self.rest = own.into_iter();
+        }
+        visitor.visit_map(self)
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool u8 u16 u32 u64 i8 i16 i32 i64 f32 f64 char str string bytes byte_buf option unit unit_struct
+        newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+    }
+}
+
 impl<'de> de::MapAccess<'de> for Entries<'_> {
     type Error = InputError;
 
@@ -222,7 +257,7 @@ impl<'de> de::VariantAccess<'de> for Entries<'_> {
     }
 
     fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value> {
-        seed.deserialize(de::value::MapAccessDeserializer::new(self))
+        seed.deserialize(self)
     }
 
     fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {

@@ -8,9 +8,11 @@ mod de;
 mod de_error;
 mod edit;
 mod emit;
+mod option_keys;
 mod parse;
 mod tree;
 
 pub use edit::matches;
+pub use option_keys::OPTION_KEYS;
 pub use parse::parse;
 pub use tree::{Node, Value};

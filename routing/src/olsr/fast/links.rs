@@ -109,7 +109,7 @@ fn inject_hello(
         packet: None,
         originator: neighbor.main,
         valid_until: neighbor.until,
-        is_compressed: false,
+        is_last_part: true,
         hello: &Hello::new(htime, neighbor.willingness, &[(code, own)]),
         digest: FxBuildHasher.hash_one(code.0),
     };
@@ -164,7 +164,8 @@ impl Fast {
                 self.exclude_fast_nodes(engine);
                 self.is_tc_urgent = true;
             }
-        } else if known.is_some() || self.fast_neighbors.len() < FastHello::ROOM {
+        } else if known.is_some() || self.fast_neighbors.len() < engine.outbox.limit().fast_hello()
+        {
             inject_hello(engine, now, link, &neighbor, code);
             self.fast_neighbors.insert(link, neighbor);
             self.is_tc_urgent |=

@@ -74,14 +74,14 @@ impl HtcSender {
         let mut joined = members.difference(&self.sent).copied().peekable();
         let mut left = self.sent.difference(&members).copied().peekable();
         // Members that do not fit in a full HTC follow in updates.
+        let room = engine.outbox.limit().htc();
         for part in 0.. {
             self.sequence = self.sequence.wrapping_add(1);
-            let (sequence, batch) =
-                (self.sequence, Vec::from_iter(joined.by_ref().take(Htc::ROOM)));
+            let (sequence, batch) = (self.sequence, Vec::from_iter(joined.by_ref().take(room)));
             let htc = if is_full && part == 0 {
                 Htc::Full { sequence, members: batch }
             } else {
-                let left = left.by_ref().take(Htc::ROOM - batch.len()).collect();
+                let left = left.by_ref().take(room - batch.len()).collect();
                 Htc::Update { sequence, joined: batch, left }
             };
             engine.outbox.flood(now, &Foreign(kind::HTC, htc.encode()), self.hold);

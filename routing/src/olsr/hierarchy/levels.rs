@@ -15,6 +15,7 @@ use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
 use crate::olsr::logging::{self, Causes, RouteLog};
+use crate::olsr::options::OlsrOptions;
 use crate::olsr::wire::PORT;
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit,
@@ -90,6 +91,14 @@ impl Holsr {
         Self { levels: levels.collect(), level_of_interface, route_log: RouteLog::default() }
     }
 
+    /// Applies `options` to every level of a router that has had no input yet. They must have
+    /// passed [`OlsrOptions::validate`].
+    #[must_use]
+    pub fn with_options(mut self, options: &OlsrOptions) -> Self {
+        self.levels.iter_mut().for_each(|level| level.olsr.engine.set_options(options));
+        self
+    }
+
     /// Returns the head of the node's cluster on each of its levels, lowest first. `None` means
     /// that the node reaches no head on that level.
     pub fn heads(&self) -> Vec<Option<Ipv4Addr>> {
@@ -149,6 +158,10 @@ impl Holsr {
 impl Router for Holsr {
     fn port(&self) -> Option<u16> {
         Some(PORT)
+    }
+
+    fn set_mtu(&mut self, bytes: usize) {
+        self.levels.iter_mut().for_each(|level| level.olsr.set_mtu(bytes));
     }
 
     fn handle_packet(
@@ -244,6 +257,10 @@ impl Router for Holsr {
 
     fn is_mpr(&self) -> bool {
         self.levels.iter().any(|level| level.olsr.is_mpr())
+    }
+
+    fn accepts_floods_from(&self, from: usize, neighbor: Ipv4Addr) -> bool {
+        self.levels[self.level_of_interface[from]].olsr.accepts_floods_from(from, neighbor)
     }
 
     /// MPRs cover only their own cluster. A head therefore relays every flood, and so does any node

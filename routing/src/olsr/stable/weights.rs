@@ -83,7 +83,7 @@ impl Stability {
             let range = self.range(&info.context, neighbor);
             Some((main, range.map_or(2.0, |range| link_stability(&fix, &theirs, range))))
         });
-        let links = links.take(Motion::ROOM).collect();
+        let links = links.collect();
         Some(Motion { fix, node_stability: self.node_stability, links })
     }
 
@@ -132,7 +132,8 @@ impl Extension for Stability {
             let weights = weights.collect();
             info.set_weights(weights);
         }
-        if let Some(motion) = self.motion(now, info) {
+        if let Some(mut motion) = self.motion(now, info) {
+            motion.links.truncate(engine.outbox.limit().motion());
             let hold = info.config.hello().hold;
             engine.outbox.send_local(now, interface, &Foreign(kind::MOTION, motion.encode()), hold);
         }

@@ -3,7 +3,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::packet::MAX_BODY_BYTES;
+use super::packet::BodyLimit;
 use super::runs;
 use super::vtime::Vtime;
 use crate::router::Malformed;
@@ -34,19 +34,17 @@ pub mod kind {
     pub const FAST_HELLO: u8 = 166;
     /// A motion message of stable OLSR, with the sender's position, velocity and stability.
     pub const MOTION: u8 = 167;
-}
-
-/// Returns how many addresses are sure to fit in a body that also has `headers` bytes of other
-/// fields.
-fn room(headers: usize, compressed: bool) -> usize {
-    (MAX_BODY_BYTES - headers) / if compressed { runs::MAX_BYTES_PER_ADDRESS } else { 4 }
+    /// A summary of the hellos and TCs that the sender holds, for noticing lost ones.
+    pub const SUMMARY: u8 = 168;
+    /// A request for the TCs that the originator lacks, with a list of those that it holds.
+    pub const TC_QUERY: u8 = 169;
 }
 
 impl Tc {
-    /// Returns the most addresses that hoplab puts in one TC. A longer list is split over several
-    /// TCs.
+    /// Returns the most addresses that hoplab puts in one TC, at the largest MTU. A longer list is
+    /// split over several TCs.
     pub fn room(compressed: bool) -> usize {
-        room(4, compressed)
+        BodyLimit::LARGEST.tc(compressed)
     }
 }
 
@@ -63,7 +61,7 @@ pub enum Body {
     /// An HNA, which lists the networks that the originator is a gateway to, as pairs of address
     /// and netmask (RFC 3626, section 12.1).
     Hna(Vec<(Ipv4Addr, Ipv4Addr)>),
-    /// A request for TCs, from an originator that has restarted and so has none.
+    /// A request that every MPR send its TC. Routers answer it, but ask with a TC query instead.
     TcRequest,
 }
 
@@ -181,16 +179,22 @@ impl Hello {
         Self { htime, willingness, links: links.collect() }
     }
 
-    /// Returns the most addresses that hoplab puts in one hello. This leaves space for a link
-    /// message header for each of the eleven valid link codes.
+    /// Returns the most addresses that hoplab puts in one hello, at the largest MTU.
     pub fn room(compressed: bool) -> usize {
-        room(4 + 11 * 4, compressed)
+        BodyLimit::LARGEST.hello(compressed)
     }
 
     /// Returns whether this message is a complete hello or the last part of a split one. hoplab
-    /// fills every part but the last to [`Hello::room`] addresses.
+    /// fills every part but the last to [`Hello::room`] addresses, at the largest MTU.
     pub fn is_last(&self, compressed: bool) -> bool {
-        self.links.iter().map(|group| group.addresses.len()).sum::<usize>() < Self::room(compressed)
+        self.is_last_within(BodyLimit::LARGEST, compressed)
+    }
+
+    /// Returns whether this message is a complete hello or the last part of one that was split to fit
+    /// `limit`.
+    pub(crate) fn is_last_within(&self, limit: BodyLimit, compressed: bool) -> bool {
+        self.links.iter().map(|group| group.addresses.len()).sum::<usize>()
+            < limit.hello(compressed)
     }
 
     /// Iterates over the link messages that have a valid code, as link type, neighbour type and

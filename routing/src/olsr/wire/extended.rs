@@ -6,7 +6,7 @@ use bytes::BufMut;
 use hoplab_proto::{Duration, Fix};
 
 use super::body::{addresses, put_addresses};
-use super::packet::MAX_BODY_BYTES;
+use super::packet::BodyLimit;
 use super::runs;
 use crate::router::Malformed;
 
@@ -63,7 +63,7 @@ pub enum Htc {
 
 impl Htc {
     /// The most addresses that fit in one HTC.
-    pub const ROOM: usize = (MAX_BODY_BYTES - 8) / 4;
+    pub const ROOM: usize = BodyLimit::LARGEST.htc();
 
     /// Decodes the body of an HTC.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
@@ -122,7 +122,7 @@ pub struct FastHello {
 
 impl FastHello {
     /// The most addresses that fit in one fast hello.
-    pub const ROOM: usize = (MAX_BODY_BYTES - 4) / 4;
+    pub const ROOM: usize = BodyLimit::LARGEST.fast_hello();
 
     /// Decodes the body of a fast hello.
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
@@ -162,7 +162,7 @@ pub struct Motion {
 
 impl Motion {
     /// The most links that are sure to fit in one motion message.
-    pub const ROOM: usize = (MAX_BODY_BYTES - 28) / runs::MAX_BYTES_PER_ADDRESS;
+    pub const ROOM: usize = BodyLimit::LARGEST.motion();
     /// A link's stability is sent as a whole number of steps, with this many steps to 1.
     const STEPS: f64 = 127.0;
 

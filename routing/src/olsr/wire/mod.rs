@@ -9,12 +9,14 @@ mod body;
 mod extended;
 mod packet;
 mod runs;
+pub(super) mod summary;
 mod vtime;
 
 pub use body::{
     Body, Content, Foreign, Hello, LinkCode, LinkMessage, LinkType, NeighborType, Tc, kind,
 };
 pub use extended::{Cia, FastHello, Htc, Motion, Role};
+pub(crate) use packet::BodyLimit;
 pub use packet::{
     Header, MAX_BODY_BYTES, MAX_PACKET_BYTES, MESSAGE_HEADER_BYTES, Message, PACKET_HEADER_BYTES,
     Packet,

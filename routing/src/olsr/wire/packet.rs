@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::net::Ipv4Addr;
 
+use super::runs;
 use super::vtime::Vtime;
 use crate::router::Malformed;
 
@@ -15,6 +16,54 @@ pub const MESSAGE_HEADER_BYTES: usize = 12;
 pub const MAX_PACKET_BYTES: usize = hoplab_proto::MTU - 28;
 /// The size of the largest message body that fits in a packet.
 pub const MAX_BODY_BYTES: usize = MAX_PACKET_BYTES - PACKET_HEADER_BYTES - MESSAGE_HEADER_BYTES;
+
+/// The size in bytes that a message body may have, and how many addresses that leaves room for.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct BodyLimit(usize);
+
+impl BodyLimit {
+    pub const LARGEST: Self = Self(MAX_BODY_BYTES);
+
+    /// Returns the limit for IP packets of `mtu` bytes, but at least for 576 bytes.
+    pub fn for_mtu(mtu: usize) -> Self {
+        Self(MAX_BODY_BYTES - (hoplab_proto::MTU - mtu.clamp(576, hoplab_proto::MTU)))
+    }
+
+    pub fn packet_bytes(self) -> usize {
+        PACKET_HEADER_BYTES + MESSAGE_HEADER_BYTES + self.0
+    }
+
+    /// Returns how many addresses are sure to fit beside `fixed` bytes of other fields.
+    const fn addresses(self, fixed: usize, compressed: bool) -> usize {
+        (self.0 - fixed) / if compressed { runs::MAX_BYTES_PER_ADDRESS } else { 4 }
+    }
+
+    /// A hello leaves space for a link message header for each of the eleven valid link codes.
+    pub const fn hello(self, compressed: bool) -> usize {
+        self.addresses(4 + 11 * 4, compressed)
+    }
+
+    pub const fn tc(self, compressed: bool) -> usize {
+        self.addresses(4, compressed)
+    }
+
+    /// An HNA has an address and a netmask for each network.
+    pub const fn hna(self) -> usize {
+        self.addresses(0, false) / 2
+    }
+
+    pub const fn htc(self) -> usize {
+        self.addresses(8, false)
+    }
+
+    pub const fn fast_hello(self) -> usize {
+        self.addresses(4, false)
+    }
+
+    pub const fn motion(self) -> usize {
+        self.addresses(28, true)
+    }
+}
 
 /// An OLSR packet, which is the payload of one UDP datagram.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,0 +1,39 @@
+//! The settings of a node that [`NodeConfig`] does not hold.
+//!
+//! Callers can write `NodeConfig` as a literal, so it cannot gain fields. [`NodeOptions`] can: start
+//! from its `default()`, and assign to the fields.
+
+use hoplab_proto::Duration;
+use hoplab_routing::RoutingOptions;
+use hoplab_routing::olsr::OlsrOptions;
+use serde::{Deserialize, Serialize};
+
+#[cfg(doc)]
+use crate::NodeConfig;
+
+/// Further settings of a node. They must have passed their `validate` methods.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct NodeOptions {
+    /// The options of the layer-3 router.
+    pub routing: RoutingOptions,
+    /// The smallest MTU of any network in the topology, which the router's messages must fit because
+    /// floods cross networks. Without it, they fit the MTUs of the node's own interfaces.
+    pub smallest_mtu: Option<usize>,
+    /// The options of each interface, in the order of [`NodeConfig::interfaces`]. An interface
+    /// beyond the end of the list has the defaults.
+    pub interfaces: Vec<InterfaceOptions>,
+}
+
+/// Further settings of one of a node's interfaces.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct InterfaceOptions {
+    /// The options of the link layer's own router, under `link: olsr`.
+    pub mesh: OlsrOptions,
+    /// The longest random delay before a flooded packet is relayed, for each byte of its frame. Use
+    /// it where relays contend for the channel. With zero, the default, floods are relayed at once.
+    pub flood_jitter_per_byte: Duration,
+}

@@ -1,0 +1,108 @@
+//! Reads each node's `NodeOptions`: the settings that stand beside those of its `NodeConfig` in the
+//! topology. `yaml::option_keys` says why they are separate.
+
+use hoplab_node_agent::{InterfaceOptions, NodeOptions};
+use hoplab_proto::Duration;
+use hoplab_routing::RoutingOptions;
+use serde::de::DeserializeOwned;
+
+use super::names::NameTable;
+use super::spec::{NetworkSpec, Spec};
+use super::yaml::{Node, Value};
+use crate::error::InputError;
+
+/// Returns the options of each node, indexed by `NodeId`.
+pub fn of_nodes(
+    spec: &Spec,
+    name_table: &NameTable,
+    document: &Node,
+) -> Result<Vec<NodeOptions>, InputError> {
+    let shared = routing(document, "routing")?;
+    let groups = spec.nodes.iter().map(|(name, group)| match group.routing {
+        Some(_) => routing(document, &format!("nodes.{name}.routing")),
+        None => Ok(shared.clone()),
+    });
+    let groups = groups.collect::<Result<Vec<_>, _>>()?;
+    let networks = spec.networks.iter().map(|(name, network)| interface(document, name, network));
+    let networks = networks.collect::<Result<Vec<_>, _>>()?;
+    let smallest_mtu = spec.networks.values().filter_map(|network| Some(network.mtu?.0)).min();
+    let nodes = name_table.nodes.values().map(|node| {
+        let mut options = NodeOptions::default();
+        options.smallest_mtu = smallest_mtu;
+        options.routing = groups[node.group].clone();
+        options.interfaces = node.networks.iter().map(|id| networks[id.index()].clone()).collect();
+        options
+    });
+    Ok(nodes.collect())
+}
+
+fn routing(document: &Node, path: &str) -> Result<RoutingOptions, InputError> {
+    let mut options = RoutingOptions::default();
+    options.olsr = read(document, path)?;
+    document.check(path, options.validate()).map(|()| options)
+}
+
+fn interface(
+    document: &Node,
+    name: &str,
+    network: &NetworkSpec,
+) -> Result<InterfaceOptions, InputError> {
+    let (path, mut options) = (format!("networks.{name}.link"), InterfaceOptions::default());
+    let jitter = network.flood_jitter.unwrap_or(0.0);
+    let key = format!("networks.{name}.flood_jitter");
+    document.require((0.0..=100.0).contains(&jitter), &key, "must be from 0 to 100")?;
+    let rate = network.phy.broadcast_rate.unwrap_or(network.phy.rate);
+    options.flood_jitter_per_byte = Duration::from_secs_f64(jitter * 8.0 / rate.0);
+    options.mesh = read(document, &path)?;
+    document.check(&path, options.mesh.validate()).map(|()| options)
+}
+
+/// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.
+fn read<T: DeserializeOwned + Default>(document: &Node, path: &str) -> Result<T, InputError> {
+    match path.split('.').try_fold(document, Node::get) {
+        Some(node) if matches!(node.value, Value::Map(_)) => node.typed(),
+        _ => Ok(T::default()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use hoplab_proto::Duration;
+
+    use crate::error::InputError;
+    use crate::topology::{self, Plan, yaml};
+
+    fn plan(routing: &str) -> Result<Plan, InputError> {
+        let text = format!(
+            "
+networks:
+  net: {{ waveform: wb-tdma, link: {{ summary_interval: 3s }} }}
+nodes:
+  a: {{ networks: net, position: [0, 0] }}
+  b: {{ networks: net, position: [9, 0], routing: {{ summary_interval: 5s }} }}
+routing: {routing}"
+        );
+        topology::plan(yaml::parse("t.yaml", &text)?, Path::new("t.yaml"), None)
+    }
+
+    #[test]
+    fn options_are_read_for_the_router_of_each_node_and_for_its_link_layers() {
+        let plan = plan("{ protocol: olsr-xl2, summary_interval: 7s }").unwrap();
+        let [a, b] = &plan.node_options[..] else { panic!("there are two nodes") };
+        let intervals = [&a.routing.olsr, &b.routing.olsr, &a.interfaces[0].mesh];
+        assert_eq!(intervals.map(|each| each.summary_interval), [7, 5, 3].map(Duration::from_secs));
+    }
+
+    #[test]
+    fn a_wrong_option_gets_the_same_errors_as_any_key() {
+        let error = |routing| plan(routing).err().unwrap();
+        let misspelt = error("{ sumary_interval: 7s }");
+        assert_eq!(misspelt.advice(), Some("did you mean `summary_interval`?"));
+        let too_short = error("{ summary_interval: 1ms }");
+        assert!(too_short.to_string().starts_with("`routing.summary_interval` must be zero, or"));
+        assert_eq!(too_short.location().map(|(_, line)| line), Some(7));
+        assert_eq!(error("aodv").to_string(), "unknown key `summary_interval`");
+    }
+}

@@ -1,0 +1,28 @@
+//! The keys that a topology writes beside those of a `Config` struct, but that belong to an `Options`
+//! struct.
+//!
+//! The libraries' `Config` structs cannot gain fields without breaking their callers, so a further
+//! setting goes into an `Options` struct. The deserialiser skips its key when it reads the `Config`
+//! struct, and `topology::options` reads the `Options` struct from the same mapping.
+
+use std::sync::LazyLock;
+
+use hoplab_routing::olsr::OlsrOptions;
+use schemars::JsonSchema;
+use schemars::generate::SchemaSettings;
+use serde_json::{Map, Value};
+
+/// The name of each `Config` struct that has options, and the JSON Schema of each option by key.
+pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> =
+    LazyLock::new(|| vec![("OlsrConfig", keys_of::<OlsrOptions>())]);
+
+fn keys_of<T: JsonSchema>() -> Map<String, Value> {
+    let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+    let schema = settings.into_generator().into_root_schema_for::<T>();
+    schema.get("properties").and_then(Value::as_object).expect("options are a struct").clone()
+}
+
+/// Returns the options that may stand among the keys of the struct called `name`, if it has any.
+pub fn of_struct(name: &str) -> Option<&'static Map<String, Value>> {
+    OPTION_KEYS.iter().find(|(config, _)| *config == name).map(|(_, keys)| keys)
+}

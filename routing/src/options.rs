@@ -1,0 +1,25 @@
+//! The routing settings that [`RoutingConfig`](crate::RoutingConfig) does not hold.
+//!
+//! Callers can write the `Config` structs as literals, so those cannot gain fields. The `Options`
+//! structs can: start from their `default()`, and assign to the fields.
+
+use hoplab_proto::ConfigError;
+use serde::{Deserialize, Serialize};
+
+use crate::olsr::OlsrOptions;
+
+/// The further settings of every protocol. A router reads only those of its own protocol.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RoutingOptions {
+    /// The options of OLSR and its variants.
+    pub olsr: OlsrOptions,
+}
+
+impl RoutingOptions {
+    /// Checks that the settings can work. The error names the first key that is wrong.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        self.olsr.validate()
+    }
+}
