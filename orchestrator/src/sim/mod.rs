@@ -2,6 +2,8 @@
 
 #[cfg(test)]
 mod endurance;
+#[cfg(test)]
+mod healing;
 mod simulation;
 
 use std::path::{Path, PathBuf};
