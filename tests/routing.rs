@@ -35,7 +35,7 @@ fn jitter_lets_floods_reach_a_node_between_two_relays_that_cannot_hear_each_othe
     let scratch = Scratch::with(
         "
 duration: 110s
-networks: { air: { waveform: 802.11b, propagation: { model: range, range: 120m } } }
+networks: { air: { waveform: 802.11a, propagation: { model: range, range: 120m } } }
 nodes:
   s: { networks: air, position: [0, 0] }
   relay: { count: 2, networks: air, position: [80, -80], step: [0, 160] }
@@ -44,7 +44,7 @@ routing: aodv
 traffic: { f: { from: s, to: d, mode: multicast, rate: 10/s, size: 1000, stop: 100s } }",
     );
     let delivered = |overrides| number(&scratch.sim(overrides), "flows.f.pdr");
-    // A frame of 8.7 ms outlasts the longest backoff, so without jitter the two relays always overlap.
+    // A frame of 1.4 ms outlasts the longest backoff, so without jitter the two relays always overlap.
     assert_eq!(delivered("t.yaml --set networks.air.flood_jitter=0"), 0.0);
     // Two delays that are uniform over 8 frame times differ by more than one with probability (7/8)^2.
     assert_within(0.05, delivered("t.yaml"), (7.0f64 / 8.0).powi(2), "delivery with jitter");
@@ -74,10 +74,46 @@ pcap: hub",
             .exits_with(0);
         let summary = scratch.summary(&run.to_string());
         assert_eq!(number(&summary, "flows.f.pdr"), 1.0, "{routing}");
-        assert!(summary["dropped"]["too_big"].is_null(), "{routing}");
+        assert_eq!(number(&summary, "dropped.too_big"), 0.0, "{routing}");
         let frames =
             pcap_frames(&std::fs::read(scratch.path(&format!("{run}/pcap/hub.pcap"))).unwrap());
         let largest = frames.iter().map(|frame| frame.len() - 14).max().unwrap();
         assert!((550..=576).contains(&largest), "{routing}: {largest}");
+    }
+}
+
+#[test]
+fn check_warns_where_broadcasts_reach_further_than_data_and_its_advice_helps() {
+    let scratch = Scratch::with(
+        "
+duration: 80s
+networks: { air: { waveform: 802.11b } }
+nodes:
+  a: { count: 6, networks: air, position: [0, 0], step: [40, 0] }
+  b: { count: 6, networks: air, position: [0, 40], step: [40, 0] }
+traffic: { f: { from: all, to: all, rate: 1/s, start: 30s, stop: 78s } }",
+    );
+    scratch.hoplab("check t.yaml").exits_with(0).says(&["on `air`, broadcasts at", "from a-1 to"]);
+    assert!(number(&scratch.sim("t.yaml"), "flows.f.pdr") < 0.5);
+    let advised = "t.yaml --set networks.air.phy.broadcast_rate=11Mbit/s";
+    assert_eq!(scratch.hoplab(&format!("check {advised}")).exits_with(0).stderr, "");
+    assert!(number(&scratch.sim(advised), "flows.f.pdr") > 0.99);
+}
+
+#[test]
+fn links_calls_usable_exactly_the_links_that_carry_data() {
+    // 11 Mbit/s in 22 MHz needs an SNR of 2^0.5 - 1, or -3.83 dB. A loss of 103.4 dB leaves -3.82 dB.
+    for (loss, usable) in [(103.3, true), (103.5, false)] {
+        let scratch = Scratch::with(format!(
+            "
+duration: 5s
+routing: none
+networks: {{ air: {{ waveform: 802.11b, propagation: {{ model: matrix, links: [[a, b, {loss}dB]] }} }} }}
+nodes: {{ a: {{ networks: air }}, b: {{ networks: air }} }}
+traffic: {{ f: {{ from: a, to: b, rate: 5/s, stop: 4s }} }}"
+        ));
+        let links = rows(&scratch.hoplab("links t.yaml").exits_with(0).stdout);
+        assert_eq!(links[0]["usable"], usable.to_string());
+        assert_eq!(number(&scratch.sim("t.yaml"), "flows.f.pdr"), f64::from(u8::from(usable)));
     }
 }

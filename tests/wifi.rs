@@ -58,8 +58,9 @@ fn bianchi(stations: i32) -> f64 {
 
 #[test]
 fn the_throughput_of_contending_senders_agrees_with_bianchis_model() {
-    for stations in [5, 20] {
-        let (measured, model) = (goodput(&saturated(stations as usize, "")), bianchi(stations));
+    for (stations, step) in [(5, 0), (20, 0), (5, 1), (20, 1)] {
+        let summary = saturated(stations as usize, &format!("--set nodes.n.step=[{step},0]"));
+        let (measured, model) = (goodput(&summary), bianchi(stations));
         println!("{stations}: {measured} against {model}");
         assert!((measured / model - 1.0).abs() < 0.01, "{stations}: {measured} against {model}");
     }

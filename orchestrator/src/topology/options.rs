@@ -3,6 +3,7 @@
 
 use hoplab_node_agent::{InterfaceOptions, NodeOptions};
 use hoplab_proto::Duration;
+use hoplab_radio_emulator::MacConfig;
 use hoplab_routing::RoutingOptions;
 use serde::de::DeserializeOwned;
 
@@ -48,10 +49,12 @@ fn interface(
     network: &NetworkSpec,
 ) -> Result<InterfaceOptions, InputError> {
     let (path, mut options) = (format!("networks.{name}.link"), InterfaceOptions::default());
-    let jitter = network.flood_jitter.unwrap_or(0.0);
+    let rate = network.phy.broadcast_rate.unwrap_or(network.phy.rate);
+    // At 1 Mbit/s, a frame survives an equally strong one that overlaps it, so relays need no jitter.
+    let relays_collide = matches!(network.mac, MacConfig::Csma(_)) && rate.0 > 1e6;
+    let jitter = network.flood_jitter.unwrap_or(if relays_collide { 8.0 } else { 0.0 });
     let key = format!("networks.{name}.flood_jitter");
     document.require((0.0..=100.0).contains(&jitter), &key, "must be from 0 to 100")?;
-    let rate = network.phy.broadcast_rate.unwrap_or(network.phy.rate);
     options.flood_jitter_per_byte = Duration::from_secs_f64(jitter * 8.0 / rate.0);
     options.mesh = read(document, &path)?;
     document.check(&path, options.mesh.validate()).map(|()| options)

@@ -84,6 +84,16 @@ pub struct FlowPlan {
     pub stop: Instant,
 }
 
+fn remove_default_options(node: &mut Node) {
+    if let yaml::Value::Map(entries) = &mut node.value {
+        entries.retain(|key, (_, value)| {
+            let option = yaml::OPTION_KEYS.iter().find_map(|(_, options)| options.get(key));
+            option.is_none_or(|option| Node::from_json(&option["default"]).text() != value.text())
+        });
+    }
+    node.values_mut().for_each(remove_default_options);
+}
+
 impl Plan {
     /// Looks a node up by its name.
     pub fn node(&self, name: &str) -> Result<NodeId, InputError> {
@@ -99,6 +109,14 @@ impl Plan {
     /// order. `option` names the option in error messages.
     pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
         self.name_table.select(&Node::default(), option, names)
+    }
+
+    /// The text by which a sweep recognises this topology: the document without the options that have
+    /// their defaults. A release that adds an option then still recognises a stored sweep.
+    pub fn identity(&self) -> String {
+        let mut document = self.document.clone();
+        remove_default_options(&mut document);
+        document.to_yaml()
     }
 
     pub fn name_of(&self, node: NodeId) -> &str {

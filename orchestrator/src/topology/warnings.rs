@@ -1,7 +1,8 @@
 //! Warnings about what is valid in a topology, but probably not what its author meant.
 
-use hoplab_proto::{Instant, NetworkId};
+use hoplab_proto::{Instant, NetworkId, NodeId};
 use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
+use hoplab_routing::RoutingConfig;
 
 use super::link::Link;
 use super::offered_load::{self, Sender};
@@ -120,19 +121,67 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             warnings
                 .push(format!("{} have no position, and are all at [0, 0]", list_names(&unplaced)));
         }
-        let mutes = |node: &hoplab_proto::NodeId| {
-            plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute)
-        };
+        let mutes =
+            |node: &NodeId| plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute);
         if !plan.networks[id.index()].link.knows_peers()
             && network.max_discovery_bytes().is_none()
             && members.iter().any(mutes)
         {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
         }
+        warnings.extend(grey_zone(plan, &mut channel, id));
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
         if needed > network.phy.threshold() && !is_wire {
             let advice = "raise `phy.bandwidth` or `phy.capacity_threshold`, or the modelled range will be too long";
             warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));
         }
     }
+}
+
+/// Warns if broadcasts reach further than data does. A router judges a link by the broadcasts that
+/// cross it, and so would choose links that lose every data frame.
+fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<String> {
+    let network = &plan.medium.networks[id.index()];
+    let (phy, members) = (&network.phy, &network.members);
+    let broadcast_rate = phy.broadcast_rate.unwrap_or(phy.rate);
+    let zone = phy.sensitivity_mw(broadcast_rate)..phy.sensitivity_mw(phy.rate);
+    let has_router = |node: &NodeId| plan.nodes[node.index()].routing != RoutingConfig::None {};
+    let is_routed = plan.networks[id.index()].link.knows_peers() || members.iter().any(has_router);
+    // Under `range`, every signal that arrives at all is strong.
+    if zone.is_empty()
+        || !is_routed
+        || matches!(network.propagation, PropagationConfig::Range { .. })
+    {
+        return None;
+    }
+    let mut pairs = members.iter().flat_map(|&from| members.iter().map(move |&to| (from, to)));
+    let example = pairs.find(|&(from, to)| {
+        from != to
+            && zone.contains(&channel.received_mw(
+                Instant::ZERO,
+                id,
+                from,
+                to,
+                phy.power.milliwatts(),
+            ))
+    });
+    let links_change = match network.propagation {
+        PropagationConfig::Matrix { .. } => false,
+        PropagationConfig::Eel(_) => true,
+        _ => members.iter().any(|node| plan.medium.sites[node.index()].mobility.is_some()),
+    };
+    let place = match example {
+        Some((from, to)) => {
+            format!("for example from {} to {}", plan.name_of(from), plan.name_of(to))
+        }
+        None if links_change => "as links weaken".into(),
+        None => return None,
+    };
+    Some(format!(
+        "on `{}`, broadcasts at {} reach further than data at {}, {place}. Routers may choose such links, \
+         and lose the data: set `phy.broadcast_rate` to `phy.rate`",
+        network.name,
+        bit_rate(broadcast_rate.0),
+        bit_rate(phy.rate.0)
+    ))
 }

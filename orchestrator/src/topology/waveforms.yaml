@@ -85,7 +85,6 @@ mb-scb:
     queue_bytes: 150kB
     control_queue_bytes: 32kB
   link: &direct { model: direct }
-  flood_jitter: 8
 
 802.11a:
   phy:
@@ -98,7 +97,6 @@ mb-scb:
   hopping: *one-channel
   mac: { <<: *dcf, slot: 9us, sifs: 16us, preamble: 20us, symbol: 4us, cw_min: 15, access_overhead: 185us }
   link: *direct
-  flood_jitter: 8
 
 # A wire uses only `rate` from `phy`. The other `phy` values matter only if the network's
 # propagation is a `matrix`, which says who is connected to whom.

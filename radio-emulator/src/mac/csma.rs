@@ -21,6 +21,8 @@ use crate::phy::{PhyConfig, Receiver};
 const ERROR_RATE_WEIGHT: f32 = 0.1;
 /// A link's frame error rate is reported to the sender's node when it has changed by this much.
 const ERROR_RATE_REPORT_STEP: f32 = 0.05;
+/// The signal's flight time that IEEE 802.11 includes in a backoff slot (aAirPropagationTime).
+const FLIGHT_IN_SLOT: Duration = Duration::from_micros(1);
 
 /// What a station is waiting for. Every phase but `Idle` has a timeout.
 #[derive(Clone, Copy, PartialEq)]
@@ -146,7 +148,9 @@ impl Csma {
     ) {
         let (slot, radio) = (self.config.slot, &mut self.radios[station.index()]);
         // Carrier sense takes one slot, so a station that is about to transmit cannot stop in time.
-        if radio.phase == Phase::Contending && radio.due < now + delay() + slot {
+        // A slot already allows for a short flight, so neighbouring slots collide only on long links.
+        let is_too_late = |due| due < now + (delay().max(FLIGHT_IN_SLOT) - FLIGHT_IN_SLOT) + slot;
+        if radio.phase == Phase::Contending && is_too_late(radio.due) {
             radio.phase = Phase::Committed;
         }
         if radio.backoff > 0 {

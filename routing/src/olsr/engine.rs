@@ -16,7 +16,7 @@ use super::message_timer::SendReason;
 use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
 use super::neighborhood::ReceivedHello;
-use super::options::OlsrOptions;
+use super::options::{OlsrOptions, TieBreak};
 use super::outbox::Outbox;
 use super::recovery::{Recovery, RecoveryContext};
 use super::tc::TcSender;
@@ -67,6 +67,7 @@ impl Engine {
 
     /// Applies `options`. Call this before the engine's first input.
     pub fn set_options(&mut self, options: &OlsrOptions) {
+        self.info.prefer_newest_links(options.tie_break == TieBreak::NewestLink);
         self.recovery =
             Recovery::new(&self.info.config, options.summary_interval, &self.hellos).map(Box::new);
     }

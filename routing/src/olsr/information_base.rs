@@ -134,6 +134,12 @@ impl InformationBase {
         !excluded.is_empty() && excluded.binary_search(&self.main_address(address)).is_ok()
     }
 
+    /// Sets whether equal routes are ranked by the age of their second link. Call this before the
+    /// first hello.
+    pub fn prefer_newest_links(&mut self, prefers: bool) {
+        self.neighborhood.records_link_ages = prefers;
+    }
+
     /// Sets each neighbour's weight for MPR selection. A higher weight is preferred.
     pub fn set_weights(&mut self, weights: FxHashMap<Ipv4Addr, u32>) {
         self.preferences.weights = weights;

@@ -84,5 +84,5 @@ pub use extension_config::{FastConfig, HierarchyConfig, Mode, StabilityConfig, W
 pub use fast::FastOlsr;
 pub use hierarchy::Holsr;
 pub use instance::{Instance, Olsr};
-pub use options::OlsrOptions;
+pub use options::{OlsrOptions, TieBreak};
 pub use stable::{StableOlsr, link_lifetime, link_stability};

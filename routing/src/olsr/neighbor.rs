@@ -7,6 +7,7 @@ use hoplab_proto::{Duration, Instant};
 
 use super::digest;
 use super::interface_association::InterfaceAssociationSet;
+use super::sorted_map::SortedMap;
 use super::timed_set::TimedSet;
 use super::wire::{Hello, NeighborType, WILL_DEFAULT};
 use crate::router::RouterContext;
@@ -23,6 +24,8 @@ pub struct Neighbor {
     pub symmetric_links: Vec<LinkId>,
     /// The main addresses of the neighbour's own symmetric neighbours, except this node.
     pub two_hop: TimedSet<Ipv4Addr>,
+    /// When this node learnt of each entry of `two_hop`. It is kept only for `TieBreak::NewestLink`.
+    pub two_hop_since: SortedMap<Ipv4Addr, Instant>,
     /// Until when the neighbour is an MPR selector of this node (MS_time), if it is one.
     selector_until: Option<Instant>,
     /// Until when the neighbour lists this node as a symmetric neighbour or MPR, if it does.
@@ -47,6 +50,7 @@ impl Default for Neighbor {
             willingness: WILL_DEFAULT,
             symmetric_links: Vec::new(),
             two_hop: TimedSet::default(),
+            two_hop_since: SortedMap::default(),
             selector_until: None,
             listed_until: None,
             listed_us: None,
@@ -112,6 +116,14 @@ impl Neighbor {
             }
         }
         changed
+    }
+
+    /// Brings `two_hop_since` into line with `two_hop`. New entries date from `now`.
+    pub fn update_link_ages(&mut self, now: Instant) {
+        let old = std::mem::take(&mut self.two_hop_since);
+        for node in self.two_hop.keys() {
+            self.two_hop_since.get_or_insert(node, || old.get(node).copied().unwrap_or(now));
+        }
     }
 
     /// Returns `valid_until`, delayed if necessary to follow the expiry of the last reactive hello.

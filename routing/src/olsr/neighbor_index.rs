@@ -22,6 +22,9 @@ pub struct NeighborIndex {
     pub link_numbers: Vec<[u32; 2]>,
     /// The numbers of the neighbours that are willing to relay, with the preferred next hop first.
     pub relays: Vec<u32>,
+    /// If the newest links are preferred, the numbers of the relay and of the far end of every link
+    /// from a relay, with the preferred link first. Otherwise empty.
+    pub ranked_links: Vec<[u32; 2]>,
     /// The numbers of the two-hop neighbours, grouped by relay, for the relays indexed so far.
     two_hop: Vec<u32>,
     /// The two-hop neighbours through relay `i` are `two_hop[bounds[i]..bounds[i + 1]]`.
@@ -56,6 +59,22 @@ impl NeighborIndex {
         relays.sort_by_key(|relay| relay.0);
         self.relays.clear();
         self.relays.extend(relays.iter().map(|relay| relay.1));
+        if neighborhood.records_link_ages {
+            self.rank_links(neighborhood, numbers);
+        }
+    }
+
+    fn rank_links(&mut self, neighborhood: &Neighborhood, numbers: &mut Numbering) {
+        let mut links = Vec::new();
+        for (main, relay) in neighborhood.symmetric().filter(|(_, it)| it.willingness != WILL_NEVER)
+        {
+            for node in relay.two_hop.keys() {
+                let rank = Reverse((relay.willingness, relay.two_hop_since.get(node).copied()));
+                links.push((rank, [numbers.number(main), numbers.number(node)]));
+            }
+        }
+        links.sort_by_key(|link| link.0);
+        self.ranked_links = links.into_iter().map(|link| link.1).collect();
     }
 
     /// Numbers the two-hop neighbours through `relays[index]`, unless that has been done already.

@@ -60,6 +60,8 @@ pub struct Neighborhood {
     /// When the neighbour set was last updated from the link set.
     updated_at: Instant,
     changes: Changes,
+    /// Whether each neighbour's `two_hop_since` is kept, and routes prefer the newest links.
+    pub records_link_ages: bool,
 }
 
 impl Neighborhood {
@@ -143,8 +145,15 @@ impl Neighborhood {
         if neighbor.is_symmetric() || config.l2_link_sensing {
             let valid_until = neighbor.later_than_last_hello(valid_until);
             if !neighbor.renew(received.digest, valid_until) {
+                // Ages are updated before the hello too, so that a link that has expired is new again.
+                if self.records_link_ages {
+                    neighbor.update_link_ages(now);
+                }
                 self.changes.neighborhood |=
                     neighbor.apply_hello(hello, received.digest, valid_until, context, aliases);
+                if self.records_link_ages {
+                    neighbor.update_link_ages(now);
+                }
             }
             if config.reactive_hellos {
                 let is_last = received.is_last_part;

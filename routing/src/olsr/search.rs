@@ -117,6 +117,10 @@ impl RouteSearch {
         let relays = &self.neighbors.relays;
         self.queue[..relays.len()].copy_from_slice(relays);
         (self.reached, self.expanded) = (relays.len(), 0);
+        for &[relay, node] in &self.neighbors.ranked_links {
+            let onward = self.routes[relay as usize].plus_one_hop();
+            self.reached = visit(&mut self.routes, &mut self.queue, self.reached, &[node], onward);
+        }
     }
 
     fn set_if_unreached(&mut self, address: Ipv4Addr, route: PackedRoute, numbers: &mut Numbering) {

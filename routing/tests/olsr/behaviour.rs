@@ -3,11 +3,11 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
-use hoplab_routing::olsr::OlsrConfig;
 use hoplab_routing::olsr::wire::{Body, Header, Message, Packet, Vtime, kind};
-use hoplab_routing::{LinkReport, Origin, Router};
+use hoplab_routing::olsr::{Olsr, OlsrConfig, OlsrOptions, TieBreak};
+use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
-use crate::harness::{Net, address, node_of};
+use crate::harness::{Constructor, Net, address, node_of};
 
 fn standard(_: usize) -> OlsrConfig {
     OlsrConfig::default()
@@ -254,4 +254,28 @@ fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_minimum_inter
     net.hears = links;
     net.run(30);
     assert_eq!(net.hops(0, 3), Some(3));
+}
+
+#[test]
+fn of_two_equal_routes_the_lowest_address_or_the_newest_link_wins() {
+    fn newest(now: Instant, config: OlsrConfig, context: RouterContext) -> Olsr {
+        let mut options = OlsrOptions::default();
+        options.tie_break = TieBreak::NewestLink;
+        Olsr::new(now, config, context).with_options(&options)
+    }
+    // Node 0 reaches node 3, and node 4 behind it, through node 1 or node 2. Their links to node 3
+    // are renewed in turn.
+    let next_hops = |start: Constructor<Olsr>| {
+        let edges = [(0, 0, 1), (0, 0, 2), (0, 1, 2), (0, 1, 3), (0, 2, 3), (0, 3, 4)];
+        let mut net = Net::of(start, 5, &edges, |_| OlsrConfig::default());
+        [2, 1, 2].map(|relay| {
+            net.cut(relay, 3);
+            net.run(30);
+            net.join(0, relay, 3);
+            net.run(30);
+            [3, 4].map(|to| node_of(net.route(0, to).unwrap().next_hop))
+        })
+    };
+    assert_eq!(next_hops(Olsr::new), [[1, 1]; 3]);
+    assert_eq!(next_hops(newest), [[2, 2], [1, 1], [2, 2]]);
 }

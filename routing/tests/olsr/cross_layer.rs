@@ -155,3 +155,40 @@ fn xl2_follows_every_change_while_its_message_numbers_wrap() {
     }
     panic!("the numbers never wrapped");
 }
+
+/// Returns how many messages of type `kind` all nodes have originated.
+fn originated(net: &Net, kind: u8) -> usize {
+    let messages = (0..net.routers.len()).flat_map(|node| net.messages(node));
+    messages.filter(|(_, header, _)| header.kind == kind && header.hop_count == 0).count()
+}
+
+#[test]
+fn a_network_in_which_nothing_is_lost_sends_one_summary_an_interval_and_no_query() {
+    let edges = Vec::from_iter((0..8).flat_map(|a| (0..a).map(move |b| (0, a, b))));
+    let mut net = Net::new(8, &edges, |_| OlsrConfig::xl2());
+    // Routers that all start late have not restarted.
+    net.run(0);
+    net.now = Instant::from_secs(5_000);
+    net.routers = (0..8).map(|node| net.boot(node)).collect();
+    net.run(100);
+    assert_eq!(originated(&net, kind::TC_QUERY) + originated(&net, kind::TC_REQUEST), 0);
+    net.log.clear();
+    net.run(1_000);
+    assert_eq!((net.log.len(), originated(&net, kind::SUMMARY)), (50, 50));
+    assert!(net.log.iter().all(|sent| sent.payload.len() == 24));
+}
+
+#[test]
+fn a_lost_hello_or_tc_is_recovered_within_a_minute() {
+    for (lost, sender) in [(kind::COMPRESSED_HELLO, 4), (kind::COMPRESSED_TC, 4)] {
+        let mut net = gateways(6, OlsrConfig { additional_messages: false, ..OlsrConfig::xl2() });
+        net.run(100);
+        // Node 0 learns only from node 4's TC that node 5 has gone, and node 3 only from its hello.
+        net.cut(4, 5);
+        net.lose_next = Some((lost, sender));
+        net.run(3);
+        assert!(net.lose_next.is_none() && (0..4).any(|node| net.hops(node, 5).is_some()));
+        net.run(57);
+        assert!((0..4).all(|node| net.hops(node, 5).is_none()), "type {lost}");
+    }
+}

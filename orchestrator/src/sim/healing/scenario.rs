@@ -86,7 +86,14 @@ impl Scenario {
         let extra_routing_keys = rng.pick(match protocol {
             Protocol::Xl1 | Protocol::Xl2 => &[""][..],
             Protocol::Aodv | Protocol::DualPath => &["", "", ", rrep_ack: true"],
-            _ => &["", "", "", ", link_feedback: true", ", tc_redundancy: 2", ", mpr_coverage: 2"],
+            _ => &[
+                "",
+                "",
+                ", tie_break: newest-link",
+                ", link_feedback: true",
+                ", tc_redundancy: 2",
+                ", mpr_coverage: 2",
+            ],
         });
         let faults = Faults::generate(rng, &layout, fault_time(slowdown));
         Self { protocol, seed, layout, faults, slowdown, steady_flows, extra_routing_keys }

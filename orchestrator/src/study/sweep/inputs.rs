@@ -76,7 +76,7 @@ impl InputDigests {
     pub fn of_plan(&mut self, plan: &Plan) -> Result<RunInputs> {
         let files = plan.files.paths.iter().map(|path| Ok((path.clone(), self.of_path(path)?)));
         Ok(RunInputs {
-            topology: topology_digest(&plan.document.to_yaml()),
+            topology: topology_digest(&plan.identity()),
             files: files.collect::<Result<_>>()?,
             executable: self
                 .of_path(Path::new(EXECUTABLE))?

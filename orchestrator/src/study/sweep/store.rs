@@ -79,7 +79,7 @@ impl Store {
         for variant in &study.variants {
             // The seed is fixed, so that all runs of a variant have the same digest.
             let plan = study.plan(variant, 0)?;
-            topologies.push(plan.document.to_yaml());
+            topologies.push(plan.identity());
             inputs.push(digests.of_plan(&plan)?);
         }
         let earlier = match path {
