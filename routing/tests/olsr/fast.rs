@@ -1,6 +1,7 @@
 //! Tests of Fast-OLSR: fast links, MPR selection in fast mode, and switching between modes.
 
 use hoplab_proto::Duration;
+use hoplab_routing::Router;
 use hoplab_routing::olsr::{FastConfig, FastOlsr, Mode, OlsrConfig};
 
 use crate::harness::{Net, node_of};
@@ -105,4 +106,20 @@ fn a_fast_node_reaches_the_fixed_network_through_another_fast_node() {
     net.run(30);
     assert_eq!(net.path(0, 6), [0, 1, 2, 3, 4, 5, 6]);
     assert_eq!(net.path(6, 0), [6, 5, 4, 3, 2, 1, 0]);
+}
+
+#[test]
+fn an_unwilling_fast_node_does_not_relay_for_another_fast_node() {
+    let config = |node| OlsrConfig {
+        fast: Some(FastConfig {
+            mode: if node < 2 { Mode::Fast } else { Mode::Default },
+            ..FastConfig::default()
+        }),
+        willingness: if node == 1 { 0 } else { 3 },
+        ..OlsrConfig::default()
+    };
+    let mut net = Net::of(FastOlsr::new, 4, &[(0, 0, 1), (0, 1, 2), (0, 2, 3)], config);
+    net.run(30);
+    assert!(!net.routers[1].is_mpr());
+    assert_eq!((net.hops(3, 1), net.hops(3, 0)), (Some(2), None));
 }

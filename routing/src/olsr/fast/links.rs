@@ -22,7 +22,8 @@ use crate::olsr::logging::{self, Causes};
 use crate::olsr::neighbor::LinkId;
 use crate::olsr::neighborhood::ReceivedHello;
 use crate::olsr::wire::{
-    FastHello, Foreign, Hello, LinkCode, LinkType, Message, NeighborType, Role, Vtime, kind,
+    FastHello, Foreign, Hello, LinkCode, LinkType, Message, NeighborType, Role, Vtime, WILL_NEVER,
+    kind,
 };
 use crate::router::{Malformed, Route, RouterContext, SalvageRequest, Verdict};
 
@@ -145,8 +146,8 @@ impl Fast {
                 // Other fast nodes may reach the network only through this node, and then need it
                 // to relay floods.
                 let mut neighbors = engine.info.neighborhood().symmetric();
-                let is_relay =
-                    neighbors.any(|(node, _)| node != main && !self.is_fast_neighbor(node));
+                let is_relay = engine.info.config.willingness != WILL_NEVER
+                    && neighbors.any(|(node, _)| node != main && !self.is_fast_neighbor(node));
                 match is_relay && self.mprs.contains(&main) {
                     true => chosen,
                     false => LinkCode::new(LinkType::Symmetric, NeighborType::Symmetric),
@@ -194,8 +195,7 @@ impl Fast {
         mprs.retain(|&mpr| self.is_fast_neighbor(mpr));
         while self.is_fast && mprs.len() < self.config.max_mprs.into() {
             let candidates = self.fast_neighbors.values().filter(|neighbor| {
-                !mprs.contains(&neighbor.main)
-                    && neighbor.willingness != crate::olsr::wire::WILL_NEVER
+                !mprs.contains(&neighbor.main) && neighbor.willingness != WILL_NEVER
             });
             let Some(latest) = candidates.max_by_key(|neighbor| neighbor.since) else { break };
             mprs.push(latest.main);
@@ -317,9 +317,11 @@ impl Extension for Fast {
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
         if interface == 0 && self.config.mode == Mode::Auto {
             let neighbors = engine.info.neighborhood().symmetric();
-            let neighbors =
-                neighbors.map(|(main, _)| (main, !self.is_fast && self.is_fast_neighbor(main)));
-            let neighbors = neighbors.collect();
+            let mut neighbors = BTreeMap::from_iter(neighbors.map(|(main, _)| (main, false)));
+            if !self.is_fast {
+                neighbors
+                    .extend(self.fast_neighbors.values().map(|neighbor| (neighbor.main, true)));
+            }
             let threshold = self.config.churn_threshold / if self.is_fast { 2.0 } else { 1.0 };
             let churn = self.churn.sample(now, neighbors);
             if (churn >= threshold) != self.is_fast {
