@@ -81,6 +81,28 @@ events: [{ at: 0s, cut: [b, c] }]",
 }
 
 #[test]
+fn why_says_that_holsr_needs_a_path_between_the_heads_on_their_upper_level() {
+    let scratch = Scratch::with(
+        "
+duration: forever
+networks:
+  low: { waveform: 802.11b, propagation: { model: range, range: 120m } }
+  top: { waveform: wire, level: 2 }
+nodes:
+  h1: { networks: [low, top], position: [0, 0] }
+  n: { count: 4, networks: low, position: [100, 0], step: [100, 0] }
+  h2: { networks: [low, top], position: [500, 0] }
+routing: { protocol: holsr, hello_interval: 200ms, tc_interval: 500ms, hierarchy: { htc_interval: 1s } }",
+    );
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    wait_until("there is a path", || why(&lab, "n-1", "n-4")["is_whole"] == true);
+    lab.command("event", &["cut: [h1, h2]"]).exits_with(0);
+    let reason = "only through their heads, and no chain of links on level 2 leads from h1 to h2";
+    wait_for_reason(&lab, "n-1", "n-4", &format!("{reason}, the head above n-4"));
+    wait_for_reason(&lab, "n-1", "h2", reason);
+}
+
+#[test]
 fn the_api_distinguishes_injected_faults_from_a_users_events() {
     let faults = "{ rate: 2/s, lasts: forever, nodes: NODES }";
     let (flaps, restarts) =

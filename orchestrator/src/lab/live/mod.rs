@@ -1,5 +1,6 @@
 //! Inspection of a running lab: the live view, `hoplab why` and `/metrics`.
 
+mod cluster_heads;
 mod handle;
 mod metrics;
 mod node;

@@ -9,11 +9,14 @@ use hoplab_radio_emulator::MacConfig;
 use hoplab_routing::RoutingConfig;
 use tonic::Status;
 
+use super::cluster_heads::{explain_missing_backbone, path_to_top};
 use super::handle::LabHandle;
 use super::path::{Hop, Path, QueueLength};
 use crate::common::format::count;
 use crate::runtime::child::Child;
 use crate::view::network::{NetworkView, Obstacle, Reception};
+
+const NOT_FOUND_YET: &str = "the radios have a path, but routing has not found it yet";
 
 /// The next hop at layer 3. A layer-2 mesh may need several radio hops to carry a packet there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +30,8 @@ struct PathTrace {
     /// The node that the trace has reached.
     at: NodeId,
     to: NodeId,
+    /// Under HOLSR, the nodes from the destination up to its highest cluster head.
+    path_to_top: Vec<NodeId>,
     /// The layer-3 next hop, while the trace is part of the way through a mesh.
     next_hop: Option<NextHop>,
     visited: BTreeSet<(NodeId, Option<NextHop>)>,
@@ -48,6 +53,7 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
     let mut trace = PathTrace {
         at,
         to: target,
+        path_to_top: path_to_top(handle, target).await?,
         next_hop: None,
         visited: BTreeSet::new(),
         queues: handle.queues().await,
@@ -207,7 +213,9 @@ impl PathTrace {
                 "the radios have a path, but the node searches for a route only when it has a packet to send"
                     .into()
             }
-            _ => "the radios have a path, but routing has not found it yet".into(),
+            RoutingConfig::Holsr(_) => explain_missing_backbone(network_view, self.at, &self.path_to_top)
+                .unwrap_or(NOT_FOUND_YET.into()),
+            _ => NOT_FOUND_YET.into(),
         });
         if routing.is_external() { why } else { format!("it has no route: {why}") }
     }

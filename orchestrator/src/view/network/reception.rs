@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use hoplab_node_agent::InterfaceConfig;
 use hoplab_proto::units::Db;
 use hoplab_proto::{NetworkId, NodeId};
 use hoplab_radio_emulator::MacConfig;
@@ -102,9 +103,19 @@ impl NetworkView<'_> {
 
     /// The nodes that `from` can reach through links that work in both directions, including `from`.
     pub fn connected_nodes(&mut self, from: NodeId) -> BTreeSet<NodeId> {
+        self.connected_nodes_on(from, |_| true)
+    }
+
+    /// The [`connected_nodes`](Self::connected_nodes) of `from`, using only the radios that pass `is_used`.
+    pub fn connected_nodes_on(
+        &mut self,
+        from: NodeId,
+        is_used: impl Fn(&InterfaceConfig) -> bool,
+    ) -> BTreeSet<NodeId> {
         let (plan, mut connected, mut next) = (self.plan, BTreeSet::from([from]), vec![from]);
         while let Some(node) = next.pop() {
-            for network in plan.nodes[node.index()].interfaces.iter().map(|radio| radio.network) {
+            let radios = plan.nodes[node.index()].interfaces.iter().filter(|radio| is_used(radio));
+            for network in radios.map(|radio| radio.network) {
                 if plan.medium.networks[network.index()]
                     .members
                     .iter()
