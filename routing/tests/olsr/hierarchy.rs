@@ -2,16 +2,29 @@
 
 use std::collections::BTreeSet;
 
-use hoplab_proto::{Instant, Seed};
-use hoplab_routing::RoutingConfig;
-use hoplab_routing::olsr::Holsr;
+use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::olsr::wire::{Htc, Packet, kind};
+use hoplab_routing::olsr::{Holsr, OlsrConfig};
+use hoplab_routing::{Router, RoutingConfig};
 
-use crate::harness::{Edge, Net, node_of};
+use crate::harness::{Edge, Net, address, node_of};
+
+fn preset() -> OlsrConfig {
+    RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone()
+}
 
 fn holsr(nodes: usize, edges: &[Edge]) -> Net<Holsr> {
-    let config = RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone();
-    Net::of(Holsr::new, nodes, edges, |_| config.clone())
+    Net::of(Holsr::new, nodes, edges, |_| preset())
+}
+
+fn with_unwilling_node(unwilling: usize, nodes: usize, edges: &[Edge]) -> Net<Holsr> {
+    let willingness = |node| if node == unwilling { 0 } else { 3 };
+    let mut net = Net::of(Holsr::new, nodes, edges, |node| OlsrConfig {
+        willingness: willingness(node),
+        ..preset()
+    });
+    net.run(30);
+    net
 }
 
 // The nodes of figure 2 in the paper by Ge, Lamont and Villasenor. Soldiers 1-B to 1-E are in the
@@ -94,8 +107,8 @@ fn no_tc_leaves_its_cluster_or_its_level() {
 
 #[test]
 fn a_change_is_sent_as_an_update_and_a_lost_htc_brings_a_request() {
-    let mut config = RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone();
-    config.hierarchy.as_mut().unwrap().htc_interval = hoplab_proto::Duration::from_secs(600);
+    let mut config = preset();
+    config.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
     let mut net =
         Net::of(Holsr::new, 5, &[(1, 0, 1), (1, 0, 2), (1, 0, 3), (2, 0, 4)], |_| config.clone());
     (2..=3).for_each(|node| net.cut(0, node));
@@ -189,4 +202,61 @@ fn all_pairs_are_joined_on_random_hierarchies_after_links_have_changed() {
             assert_eq!(path.last(), Some(&to), "seed {seed}: {path:?}");
         }
     }
+}
+
+#[test]
+fn an_unwilling_node_is_not_a_head_and_relays_nothing_between_its_levels() {
+    let mut net =
+        with_unwilling_node(1, 5, &[(1, 0, 1), (2, 1, 4), (1, 0, 2), (1, 2, 3), (2, 3, 4)]);
+    assert_eq!(net.path(0, 4), [0, 2, 3, 4]);
+    assert_eq!(net.path(4, 0), [4, 3, 2, 0]);
+    assert_eq!(net.path(1, 4), [1, 4]);
+    assert!(!net.routers[1].relays(0, address(1, 0), 1));
+}
+
+#[test]
+fn an_unwilling_node_belongs_to_the_clusters_on_both_its_sides() {
+    // Node 2 cuts nodes 3 to 6 off from the head, which is node 0.
+    let chain = (1..7).map(|node| (1, node - 1, node));
+    let mut net = with_unwilling_node(2, 8, &Vec::from_iter(chain.chain([(2, 0, 7)])));
+    assert_eq!([1, 2, 3].map(|node| head(&net, node, 0)), [Some(0), Some(0), None]);
+    assert_eq!(net.path(7, 2), [7, 0, 1, 2]);
+    assert_eq!(net.path(6, 2), [6, 5, 4, 3, 2]);
+    assert_eq!(net.path(2, 6), [2, 3, 4, 5, 6]);
+    assert_eq!(net.path(3, 1), [3]);
+}
+
+#[test]
+fn a_restarted_heads_htcs_are_accepted_whatever_the_time() {
+    let mut config = preset();
+    config.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
+    for uptime in (1_000..10_000).step_by(1_500) {
+        let mut net =
+            Net::of(Holsr::new, 4, &[(1, 0, 1), (1, 0, 2), (2, 0, 3)], |_| config.clone());
+        net.cut(0, 2);
+        net.run(uptime);
+        net.routers[0] = net.boot(0);
+        net.run(10);
+        net.join(1, 0, 2);
+        net.run(15);
+        assert_eq!(net.path(3, 2), [3, 0, 2], "after {uptime} s");
+    }
+}
+
+#[test]
+fn a_head_that_returns_is_followed_however_long_its_cias_are_remembered() {
+    // A node remembers its own CIAs for three hold times, or 12,000 hello intervals.
+    let config = OlsrConfig {
+        hello_interval: Duration::from_millis(500),
+        neighbor_hold_time: Some(Duration::from_secs(2_000)),
+        ..preset()
+    };
+    let mut net = Net::of(Holsr::new, 3, &[(1, 0, 1), (2, 0, 2)], |_| config.clone());
+    net.run(10);
+    net.cut(0, 1);
+    net.run(5_000);
+    assert_eq!(head(&net, 1, 0), None);
+    net.join(1, 0, 1);
+    net.run(5);
+    assert_eq!(head(&net, 1, 0), Some(0));
 }

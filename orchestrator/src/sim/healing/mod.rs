@@ -3,11 +3,13 @@
 //!
 //! A case is a protocol and a number, from which [`layout`] draws the nodes and networks, and
 //! [`faults`] draws what happens to them. [`scenario`] writes the topology, and [`probe`] sends
-//! packets between the pairs that [`connectivity`] expects to be connected.
+//! packets between the pairs that [`connectivity`] expects to be connected. Under HOLSR,
+//! [`clusters`] exempts from unicast the pairs that the protocol's design cannot connect.
 //!
 //! `HOPLAB_HEALING_CASES=0..2500` chooses other cases. With a single case, such as `17..18`, the test
 //! prints the topology, and `HOPLAB_LOG` shows the routers' reasons. Run it with `--nocapture`.
 
+mod clusters;
 mod connectivity;
 mod faults;
 mod layout;
@@ -80,14 +82,14 @@ fn heals(protocol: Protocol) {
         let log = tracing_subscriber::fmt().with_env_filter(EnvFilter::from_env("HOPLAB_LOG"));
         tracing::subscriber::set_default(log.without_time().with_test_writer().finish())
     });
-    let (mut pairs, mut failed) = (0, Vec::new());
+    let (mut pairs, mut exempt, mut failed) = (0, 0, Vec::new());
     for case in cases.clone() {
         let scenario = Scenario::generate(protocol, case);
         if is_single {
             println!("{}", scenario.to_yaml());
         }
         match probe::all_pairs(&scenario, &mut play(&scenario)) {
-            Ok(count) => pairs += count,
+            Ok(count) => (pairs, exempt) = (pairs + count.connected, exempt + count.exempt),
             Err(failure) => {
                 println!("{} case {case} ({}): {failure}", protocol.name(), scenario.outline());
                 failed.push(case);
@@ -96,6 +98,9 @@ fn heals(protocol: Protocol) {
     }
     let count = cases.end - cases.start;
     println!("{}: {count} cases, {pairs} pairs, {} failures", protocol.name(), failed.len());
+    if exempt > 0 {
+        println!("{}: {exempt} of those pairs were exempt from unicast", protocol.name());
+    }
     assert!(failed.is_empty(), "these cases did not heal: {failed:?}");
     assert!(pairs > 0 || is_single, "nothing was probed");
 }

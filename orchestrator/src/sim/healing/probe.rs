@@ -12,8 +12,9 @@ use hoplab_node_agent::ToKernel;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, NodeId};
 
+use super::clusters::Clusters;
 use super::connectivity::Connectivity;
-use super::scenario::Scenario;
+use super::scenario::{Protocol, Scenario};
 use super::{Draw, Simulation};
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 1, 1);
@@ -62,17 +63,36 @@ struct Prober<'a> {
     probes_sent: u32,
 }
 
-/// Probes every connected pair, from the end of the healing time on. Returns the number of pairs.
-pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<usize, String> {
+/// The numbers of ordered pairs of nodes in a case.
+#[derive(Default)]
+pub struct PairCount {
+    pub connected: usize,
+    /// The connected pairs between which HOLSR's design carries only multicast.
+    pub exempt: usize,
+}
+
+/// Probes every connected pair, from the end of the healing time on.
+pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<PairCount, String> {
     let now = scenario.faults_end() + scenario.healing_time();
     let (connectivity, mut rng) =
         (Connectivity::after_faults(scenario), scenario.seed.named("probes").rng());
-    let mut pairs = 0;
-    let senders = Vec::from_iter((0..scenario.layout.nodes.len()).map(|source| {
+    let clusters = (scenario.protocol == Protocol::Holsr)
+        .then(|| Clusters::form(&scenario.layout, &connectivity, simulation))
+        .transpose()?;
+    let (mut pairs, mut senders) = (PairCount::default(), Vec::new());
+    for source in 0..scenario.layout.nodes.len() {
         let reachable = connectivity.reachable(source);
-        pairs += reachable.len();
+        pairs.connected += reachable.len();
+        let by_design = clusters.as_ref().map(|clusters| (clusters, clusters.destinations(source)));
         let mut tasks = VecDeque::new();
         for &destination in &reachable {
+            if let Some((clusters, destinations)) = &by_design
+                && !destinations.contains(&destination)
+            {
+                clusters.check_for_loop(source, destination)?;
+                pairs.exempt += 1;
+                continue;
+            }
             let is_steady = scenario.steady_flows.contains(&(source, destination));
             let task = Task::unicast(destination, if is_steady { STEADY_STREAK } else { 1 });
             tasks.insert(rng.index(tasks.len() + 1), task);
@@ -86,8 +106,8 @@ pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<usi
             };
             tasks.insert(rng.index(tasks.len() + 1), multicast);
         }
-        Sender { tasks, in_flight: None, next_send: now }
-    }));
+        senders.push(Sender { tasks, in_flight: None, next_send: now });
+    }
     Prober { scenario, simulation, now, senders, probes_sent: 0 }.run().map(|()| pairs)
 }
 

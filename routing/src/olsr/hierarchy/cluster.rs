@@ -14,8 +14,8 @@ use crate::olsr::extension::Extension;
 use crate::olsr::logging::{self, Causes};
 use crate::olsr::message_timer::SendReason;
 use crate::olsr::neighbor::LinkId;
-use crate::olsr::wire::{Cia, Foreign, Htc, Message, kind};
-use crate::router::{Malformed, Route};
+use crate::olsr::wire::{Cia, Foreign, Htc, Message, WILL_NEVER, kind};
+use crate::router::Malformed;
 
 /// A node's view of its cluster on one level.
 #[derive(Debug)]
@@ -41,10 +41,31 @@ impl Cluster {
         }
     }
 
+    /// Excludes the neighbours in other clusters from hellos, MPR selection and control floods.
+    ///
+    /// A node that never relays cannot carry one cluster's floods into another. Such a node therefore
+    /// belongs to the cluster of each of its neighbours, so that all of those clusters reach it.
+    fn exclude_other_clusters(&self, engine: &mut Engine) {
+        let info = &mut engine.info;
+        let is_willing = |&main: &Ipv4Addr| {
+            let neighbor = info.neighborhood().symmetric_neighbor(main);
+            info.config.willingness != WILL_NEVER
+                && neighbor.is_none_or(|neighbor| neighbor.willingness != WILL_NEVER)
+        };
+        let excluded = self.election.neighbors_with_other_heads().filter(is_willing).collect();
+        info.set_excluded(excluded);
+    }
+
+    /// Returns whether a symmetric neighbour belongs to another cluster.
+    pub fn is_on_border(&self, engine: &Engine) -> bool {
+        let mut others = self.election.neighbors_with_other_heads();
+        others.any(|main| engine.info.is_excluded(main) && engine.info.is_symmetric(main))
+    }
+
     fn choose(&mut self, engine: &mut Engine, now: Instant) {
         let (old_head, old_route) = (self.election.head(), self.election.route_to_head());
         self.election.choose(engine.info.neighborhood());
-        engine.info.set_excluded(self.election.neighbors_in_other_clusters());
+        self.exclude_other_clusters(engine);
         if self.election.route_to_head() != old_route {
             engine.info.note_route_cause(Causes::CLUSTER_HEAD);
         }
@@ -65,13 +86,22 @@ impl Cluster {
     }
 
     /// Returns the main addresses of the other nodes in the cluster.
-    pub fn members(engine: &mut Engine) -> BTreeSet<Ipv4Addr> {
-        let hosts = Vec::from_iter(engine.info.table().hosts());
+    pub fn members(engine: &Engine) -> BTreeSet<Ipv4Addr> {
         let info = &engine.info;
-        let is_member = |&(host, route): &(_, Route)| {
-            info.main_address(host) == host && !info.is_excluded(route.next_hop)
-        };
-        hosts.into_iter().filter(is_member).map(|(host, _)| host).collect()
+        let (mut members, mut unexplored) = (BTreeSet::new(), Vec::new());
+        for (main, neighbor) in info.neighborhood().symmetric() {
+            if !info.is_excluded(main) {
+                unexplored.push(main);
+                unexplored
+                    .extend(neighbor.two_hop.keys().filter(|_| neighbor.willingness != WILL_NEVER));
+            }
+        }
+        while let Some(node) = unexplored.pop() {
+            if !info.context.owns(node) && !info.is_excluded(node) && members.insert(node) {
+                unexplored.extend(info.topology().graph.advertised_by(node));
+            }
+        }
+        members
     }
 }
 
@@ -87,7 +117,7 @@ impl Extension for Cluster {
         if header.kind == kind::CIA {
             let until = now + header.vtime.duration();
             self.election.handle_cia(header.originator, Cia::decode(&message.body)?, until);
-            engine.info.set_excluded(self.election.neighbors_in_other_clusters());
+            self.exclude_other_clusters(engine);
             self.has_new_cia = true;
             return Ok(false);
         }

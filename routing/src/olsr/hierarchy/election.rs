@@ -2,21 +2,28 @@
 //! announcements (CIAs).
 //!
 //! Distances spread as in a distance-vector protocol, and would count to infinity once a head had
-//! failed. A node therefore accepts only an announcement that is newer or nearer than its own last
-//! announcement for that head. An announcement derived from its own can be neither.
+//! failed. A node therefore accepts only an announcement that is newer or nearer than each of its own
+//! recent announcements for that head. An announcement derived from its own can be neither.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 
+use crate::olsr::config::OlsrConfig;
+use crate::olsr::neighbor::Neighbor;
 use crate::olsr::neighborhood::Neighborhood;
 use crate::olsr::timed_set::MAX_ENTRIES;
-use crate::olsr::wire::{Cia, is_newer};
+use crate::olsr::wire::{Cia, WILL_NEVER, is_newer};
 use crate::router::Route;
 
 /// The announcement of a node that reaches no head.
 const NO_HEAD: Cia = Cia { head: Ipv4Addr::UNSPECIFIED, distance: u8::MAX, sequence: 0 };
+
+/// The most ticks of a head's sequence number in one neighbour hold time. A number is remembered for
+/// about four hold times, in which the clock must advance by less than the half of the number space
+/// that counts as newer (RFC 3626, section 19).
+const MAX_TICKS_PER_HOLD_TIME: u64 = 4096;
 
 /// The announcements that a node has received and sent on one level, and the head that it has
 /// chosen.
@@ -29,18 +36,19 @@ pub struct Election {
     tick: Duration,
     /// Each neighbour's last announcement, with its expiry time.
     received: BTreeMap<Ipv4Addr, (Cia, Instant)>,
-    /// This node's last announcement for each head, with the time until which other nodes may be
-    /// repeating it.
-    announced: BTreeMap<Ipv4Addr, (Cia, Instant)>,
+    /// This node's recent announcements, each with the time until which other nodes may be repeating
+    /// it. An announcement is left out once a later one for its head is at least as new and as near.
+    announced: Vec<(Cia, Instant)>,
     own: Cia,
     route_to_head: Option<Route>,
 }
 
 impl Election {
-    pub fn new(as_head: Option<Ipv4Addr>, hello_interval: Duration) -> Self {
+    pub fn new(as_head: Option<Ipv4Addr>, config: &OlsrConfig) -> Self {
         let own = as_head.map_or(NO_HEAD, |head| Cia { head, distance: 0, sequence: 0 });
         let (received, announced) = Default::default();
-        Self { as_head, tick: hello_interval / 4, received, announced, own, route_to_head: None }
+        let tick = (config.hello_interval / 4).max(config.hello().hold / MAX_TICKS_PER_HOLD_TIME);
+        Self { as_head, tick, received, announced, own, route_to_head: None }
     }
 
     pub fn head(&self) -> Option<Ipv4Addr> {
@@ -52,10 +60,10 @@ impl Election {
         self.route_to_head
     }
 
-    /// Returns the neighbours that belong to other clusters.
-    pub fn neighbors_in_other_clusters(&self) -> Vec<Ipv4Addr> {
+    /// Returns the neighbours that announce another head than this node's, or none where it has one.
+    pub fn neighbors_with_other_heads(&self) -> impl Iterator<Item = Ipv4Addr> {
         let others = self.received.iter().filter(|(_, (cia, _))| cia.head != self.own.head);
-        others.map(|(&neighbor, _)| neighbor).collect()
+        others.map(|(&neighbor, _)| neighbor)
     }
 
     pub fn handle_cia(&mut self, neighbor: Ipv4Addr, cia: Cia, until: Instant) {
@@ -68,20 +76,37 @@ impl Election {
     /// nearer are accepted for the same head.
     pub fn announce(&mut self, now: Instant, until: Instant) -> Cia {
         self.received.retain(|_, received| received.1 > now);
-        self.announced.retain(|_, announced| announced.1 > now);
+        self.announced.retain(|announced| announced.1 > now);
         if self.as_head.is_some() {
             self.own.sequence = (now.as_nanos() / self.tick.as_nanos()) as u16;
         }
-        self.announced.insert(self.own.head, (self.own, until));
-        self.own
+        let own = self.own;
+        self.announced.retain(|(old, _)| {
+            old.head != own.head
+                || is_newer(old.sequence, own.sequence)
+                || old.distance < own.distance
+        });
+        self.announced.push((own, until));
+        own
     }
 
     fn is_feasible(&self, cia: &Cia) -> bool {
+        let mut announced = self.announced.iter().filter(|(own, _)| own.head == cia.head);
         cia.distance < u8::MAX - 1
-            && self.announced.get(&cia.head).is_none_or(|(announced, _)| {
-                is_newer(cia.sequence, announced.sequence)
-                    || (cia.sequence == announced.sequence && cia.distance < announced.distance)
-            })
+            && announced
+                .all(|(own, _)| is_newer(cia.sequence, own.sequence) || cia.distance < own.distance)
+    }
+
+    /// Iterates over the announcements that this node may follow, each with the symmetric neighbour
+    /// that sent it. A neighbour that never relays leads to no head.
+    fn offers<'a>(
+        &'a self,
+        neighborhood: &'a Neighborhood,
+    ) -> impl Iterator<Item = (Cia, &'a Neighbor)> {
+        let feasible = self.received.iter().filter(|(_, (cia, _))| self.is_feasible(cia));
+        feasible
+            .filter_map(|(&main, &(cia, _))| Some((cia, neighborhood.symmetric_neighbor(main)?)))
+            .filter(|(_, neighbor)| neighbor.willingness != WILL_NEVER)
     }
 
     /// Explains, for the log, why [`Election::choose`] has just replaced the head `old`.
@@ -91,12 +116,7 @@ impl Election {
         neighborhood: &Neighborhood,
     ) -> &'static str {
         let Some(old) = old else { return "a neighbour announced a head" };
-        let is_still_offered = self.received.iter().any(|(&main, (cia, _))| {
-            cia.head == old
-                && self.is_feasible(cia)
-                && neighborhood.symmetric_neighbor(main).is_some()
-        });
-        if is_still_offered {
+        if self.offers(neighborhood).any(|(cia, _)| cia.head == old) {
             "another head is nearer"
         } else {
             "no neighbour leads to the old head"
@@ -109,10 +129,8 @@ impl Election {
         if self.as_head.is_some() {
             return;
         }
-        let offers = self.received.iter().filter(|(_, (cia, _))| self.is_feasible(cia));
-        let offers = offers.filter_map(|(&main, &(cia, _))| {
-            Some((cia, neighborhood.symmetric_neighbor(main)?.symmetric_links[0]))
-        });
+        let offers =
+            self.offers(neighborhood).map(|(cia, neighbor)| (cia, neighbor.symmetric_links[0]));
         let best =
             offers.min_by_key(|(cia, _)| (cia.distance, cia.head != self.own.head, cia.head));
         self.own = best.map_or(NO_HEAD, |(cia, _)| Cia { distance: cia.distance + 1, ..cia });

@@ -11,9 +11,11 @@ use crate::olsr::engine::Engine;
 use crate::olsr::message_timer::{MessageTimer, SendReason};
 use crate::olsr::wire::{Foreign, Htc, kind};
 
-/// A head's first sequence number is the number of these ticks since time zero. After a restart,
-/// that is higher than any number it used before.
-const SEQUENCE_TICK: Duration = Duration::from_millis(125);
+/// A full HTC's sequence number is at least the number of ticks since time zero, with this many ticks
+/// in one HTC interval. A restarted head therefore continues above its last number. Receivers hold
+/// that number for three intervals, in which the clock advances by less than the half of the number
+/// space that counts as newer (RFC 3626, section 19).
+const TICKS_PER_INTERVAL: u64 = 4096;
 
 /// Sends the HTCs of one cluster head on the level above its cluster.
 #[derive(Debug)]
@@ -21,7 +23,9 @@ pub struct HtcSender {
     full: MessageTimer,
     updates: MessageTimer,
     hold: Duration,
-    sequence: u16,
+    tick: Duration,
+    /// The sequence number of the last HTC, before it is wrapped to 16 bits.
+    sequence: u64,
     sent: BTreeSet<Ipv4Addr>,
 }
 
@@ -30,11 +34,13 @@ impl HtcSender {
         let hierarchy = config.hierarchy.clone().unwrap_or_default();
         let timer =
             || MessageTimer::new(hierarchy.htc_interval, hierarchy.htc_min_interval, config);
+        let tick = hierarchy.htc_interval / TICKS_PER_INTERVAL;
         Self {
             full: timer().starting(now + rng.within(hierarchy.htc_interval), rng),
             updates: timer(),
             hold: hierarchy.htc_interval * 3,
-            sequence: (now.as_nanos() / SEQUENCE_TICK.as_nanos()) as u16,
+            tick,
+            sequence: now.as_nanos() / tick.as_nanos(),
             sent: BTreeSet::new(),
         }
     }
@@ -65,6 +71,8 @@ impl HtcSender {
         if is_full {
             self.full.sent(now, false, &mut engine.rng);
             self.sent.clear();
+            // Only a full HTC may skip numbers. A gap before an update means that an HTC was lost.
+            self.sequence = self.sequence.max(now.as_nanos() / self.tick.as_nanos());
         } else if members == self.sent {
             return;
         }
@@ -76,8 +84,9 @@ impl HtcSender {
         // Members that do not fit in a full HTC follow in updates.
         let room = engine.outbox.limit().htc();
         for part in 0.. {
-            self.sequence = self.sequence.wrapping_add(1);
-            let (sequence, batch) = (self.sequence, Vec::from_iter(joined.by_ref().take(room)));
+            self.sequence += 1;
+            let (sequence, batch) =
+                (self.sequence as u16, Vec::from_iter(joined.by_ref().take(room)));
             let htc = if is_full && part == 0 {
                 Htc::Full { sequence, members: batch }
             } else {

@@ -16,7 +16,7 @@ use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
 use crate::olsr::logging::{self, Causes, RouteLog};
 use crate::olsr::options::OlsrOptions;
-use crate::olsr::wire::PORT;
+use crate::olsr::wire::{PORT, WILL_NEVER};
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit,
     Verdict,
@@ -26,7 +26,7 @@ use crate::router::{
 struct Level {
     olsr: Instance<Cluster>,
     /// Sends the HTCs that list the members of all lower levels on this level. The lowest level has
-    /// none.
+    /// none, and nor has a node that never relays.
     htc_sender: Option<HtcSender>,
 }
 
@@ -47,8 +47,8 @@ impl Level {
 
     /// Returns the nodes of the cluster, and the members of those that are heads of lower-level
     /// clusters.
-    fn members(&mut self) -> BTreeSet<Ipv4Addr> {
-        let mut members = Cluster::members(&mut self.olsr.engine);
+    fn members(&self) -> BTreeSet<Ipv4Addr> {
+        let mut members = Cluster::members(&self.olsr.engine);
         let membership =
             self.olsr.extension.membership.iter().filter(|(head, _)| members.contains(head));
         let lower_members =
@@ -59,7 +59,7 @@ impl Level {
 }
 
 /// A router that runs hierarchical OLSR. The node is a cluster head on each of its levels except
-/// the highest.
+/// the highest, unless its willingness says that it never relays.
 #[derive(Debug)]
 pub struct Holsr {
     /// The node's levels, lowest first.
@@ -78,14 +78,16 @@ impl Holsr {
             groups.entry(level).or_default().push(interface);
         }
         let mut level_of_interface = vec![0; context.interfaces.len()];
+        let is_willing = config.willingness != WILL_NEVER;
         let levels = groups.iter().enumerate().map(|(index, (&level, interfaces))| {
             interfaces.iter().for_each(|&interface| level_of_interface[interface] = index);
-            let as_head = (index + 1 < groups.len()).then(|| context.main());
+            let as_head = (is_willing && index + 1 < groups.len()).then(|| context.main());
             let context =
                 RouterContext { seed: context.seed.numbered(index as u64), ..context.clone() };
             let mut engine = Engine::new(now, config.clone(), context, interfaces);
-            let htc_sender = (index > 0).then(|| HtcSender::new(now, &config, &mut engine.rng));
-            let cluster = Cluster::new(Election::new(as_head, config.hello_interval));
+            let htc_sender =
+                (is_willing && index > 0).then(|| HtcSender::new(now, &config, &mut engine.rng));
+            let cluster = Cluster::new(Election::new(as_head, &config));
             Level { olsr: Instance::from_parts(engine, cluster, Some(level)), htc_sender }
         });
         Self { levels: levels.collect(), level_of_interface, route_log: RouteLog::default() }
@@ -109,8 +111,10 @@ impl Holsr {
         &mut self.levels[self.level_of_interface[interface]].olsr
     }
 
+    /// Returns the route to the node's own head. Only a node that never relays can have a head on
+    /// several levels, and it takes the highest.
     fn route_to_head(&self) -> Option<Route> {
-        self.levels.last()?.olsr.extension.election.route_to_head()
+        self.levels.iter().rev().find_map(|level| level.olsr.extension.election.route_to_head())
     }
 
     /// Passes on, and logs, what an input to any level has changed.
@@ -207,7 +211,7 @@ impl Router for Holsr {
                 htc_sender.as_mut().filter(|htc_sender| htc_sender.poll_timeout() <= now);
             let is_due = htc_sender.is_some() || olsr.poll_timeout() <= now;
             if let Some(htc_sender) = htc_sender {
-                let mut members = BTreeSet::from_iter(lower.iter_mut().flat_map(Level::members));
+                let mut members = BTreeSet::from_iter(lower.iter().flat_map(Level::members));
                 members.remove(&olsr.engine.info.context.main());
                 htc_sender.handle_timeout(now, members, &mut olsr.engine);
             }
@@ -263,12 +267,16 @@ impl Router for Holsr {
         self.levels[self.level_of_interface[from]].olsr.accepts_floods_from(from, neighbor)
     }
 
-    /// MPRs cover only their own cluster. A head therefore relays every flood, and so does any node
-    /// that first hears the flood from another cluster.
+    /// MPRs cover only their own cluster. A head therefore relays every flood, and so does a node
+    /// with a neighbour in another cluster.
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
         let olsr = &self.levels[0].olsr;
+        let config = &olsr.engine.info.config;
+        if config.willingness == WILL_NEVER || (config.mute && from == onto) {
+            return false;
+        }
         self.levels.len() > 1
-            || olsr.engine.info.is_excluded(neighbor)
             || olsr.relays(from, neighbor, onto)
+            || olsr.extension.is_on_border(&olsr.engine)
     }
 }
