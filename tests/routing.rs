@@ -22,6 +22,14 @@ fn every_case_meets_its_expectations() {
 }
 
 #[test]
+fn dual_path_avoids_one_way_links_and_grey_zones_too() {
+    for name in ["aodv-oneway.yaml", "grey-zone.yaml"] {
+        let summary = case(name).sim("t.yaml --set routing=dual-path");
+        assert!(number(&summary, "flows.f.pdr") >= 0.9, "{name}");
+    }
+}
+
+#[test]
 fn a_one_way_link_does_not_block_the_floods_of_the_layer_2_mesh() {
     let mesh = "--set networks.air.link=olsr --set routing=none --set traffic.mc.mode=broadcast";
     assert_eq!(

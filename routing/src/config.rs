@@ -157,11 +157,15 @@ impl RoutingConfig {
         context: RouterContext,
         options: &RoutingOptions,
     ) -> Option<Box<dyn Router>> {
-        let RoutingOptions { olsr } = options;
+        let RoutingOptions { olsr, aodv } = options;
         match self {
             Self::External {} => None,
-            Self::Aodv(config) => Some(Box::new(Aodv::new(now, config.clone(), context))),
-            Self::DualPath(config) => Some(Box::new(DualPath::new(now, config.clone(), context))),
+            Self::Aodv(config) => {
+                Some(Box::new(Aodv::new(now, config.clone(), context).with_options(aodv)))
+            }
+            Self::DualPath(config) => {
+                Some(Box::new(DualPath::new(now, config.clone(), context).with_options(aodv)))
+            }
             Self::None {} => Some(Box::new(OnLink::new(context))),
             Self::Holsr(config) => {
                 Some(Box::new(Holsr::new(now, config.clone(), context).with_options(olsr)))

@@ -6,6 +6,7 @@
 use hoplab_proto::ConfigError;
 use serde::{Deserialize, Serialize};
 
+use crate::aodv::AodvOptions;
 use crate::olsr::OlsrOptions;
 
 /// The further settings of every protocol. A router reads only those of its own protocol.
@@ -15,6 +16,8 @@ use crate::olsr::OlsrOptions;
 pub struct RoutingOptions {
     /// The options of OLSR and its variants.
     pub olsr: OlsrOptions,
+    /// The options of AODV and dual-path.
+    pub aodv: AodvOptions,
 }
 
 impl RoutingOptions {

@@ -182,7 +182,8 @@ fn a_hello_from_the_destination_changes_a_longer_route() {
     let mut net = network::<Aodv>(3, &CHAIN, without_jitter());
     net.stream(0, 2, 2);
     net.links.extend([(0, 0, 2), (0, 2, 0)]);
-    let events = capture(|| net.stream(0, 2, 1));
+    // The first hello starts a link check, and the second changes the route.
+    let events = capture(|| net.stream(0, 2, 2));
     assert_eq!(history(&events, "10.0.0.3"), ["route changed (hello) via 10.0.0.3"]);
     let change = [("destination", "10.0.0.3"), ("old_next_hop", "10.0.0.2"), ("hops", "1")];
     assert_eq!(matching(&events, &change).len(), 1);
@@ -212,7 +213,7 @@ fn dual_path_logs_its_slave_route_and_every_switch() {
     let neighbor = address(0, 2);
     let report = LinkReport { interface: 0, neighbor, error_rate: 0.5, is_broken: false };
     net.routers[0].handle_link_report(net.now, report);
-    let events = capture(|| net.stream(0, 3, 1));
+    let events = capture(|| net.stream(0, 3, 2));
     assert_eq!(
         history(&events, "10.0.0.4"),
         [
@@ -281,7 +282,7 @@ fn other_discarded_packets_have_their_reasons() {
         (reply(2, u32::MAX), "stale sequence number"),
         (reply(8, 1), "no reverse route"),
         (reply(0, 1), "route to this node"),
-        (error(true), "no-delete flag set"),
+        (error(true), "no route through its sender"),
         (error(false), "no route through its sender"),
     ] {
         let origin = Origin { is_broadcast: false, ..Origin::neighbor(0, address(0, 1)) };

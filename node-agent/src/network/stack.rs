@@ -14,7 +14,7 @@ use super::icmp::{DUMMY_SOURCE, IcmpError, IcmpGenerator};
 use super::interface::Interface;
 use super::layer::NetworkLayer;
 use super::multicast::DuplicateDetector;
-use super::pending::PendingPackets;
+use super::pending::{PendingPacket, PendingPackets};
 use super::salvage::SalvageBuffer;
 use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::is_ipv6;
@@ -149,7 +149,7 @@ impl IpStack {
             }
             Verdict::NoRoute => None,
             Verdict::Wait(target) => {
-                if !self.pending.push(target, class, bytes) {
+                if !self.pending.push(target, PendingPacket { class, previous_hop, bytes }) {
                     context.drop_packet(
                         None,
                         class,
@@ -402,12 +402,17 @@ impl IpStack {
             }
         }
         while let Some((target, has_route)) = self.router.poll_search() {
-            for (class, bytes) in self.pending.take(Some(target)) {
+            for PendingPacket { class, previous_hop, bytes } in self.pending.take(Some(target)) {
                 match Packet::parse(&bytes) {
                     Some(packet) if !has_route => self.reject_unroutable(context, class, &packet),
-                    _ => self.originate(context, class, bytes),
+                    Some(packet) => {
+                        self.route(context, class, &packet, previous_hop, bytes.clone())
+                    }
+                    None => self.originate(context, class, bytes),
                 }
             }
+            // Routing the held packets may have made the router queue control packets.
+            self.send_control(context);
         }
     }
 
@@ -488,7 +493,7 @@ impl NetworkLayer for IpStack {
     }
 
     fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
-        for (class, bytes) in self.pending.take(None) {
+        for PendingPacket { class, bytes, .. } in self.pending.take(None) {
             context.drop_packet(None, class, cause, DroppedPacket::Ip(&bytes));
         }
     }

@@ -40,6 +40,7 @@ pub fn of_nodes(
 fn routing(document: &Node, path: &str) -> Result<RoutingOptions, InputError> {
     let mut options = RoutingOptions::default();
     options.olsr = read(document, path)?;
+    options.aodv = read(document, path)?;
     document.check(path, options.validate()).map(|()| options)
 }
 
@@ -96,6 +97,24 @@ routing: {routing}"
         let [a, b] = &plan.node_options[..] else { panic!("there are two nodes") };
         let intervals = [&a.routing.olsr, &b.routing.olsr, &a.interfaces[0].mesh];
         assert_eq!(intervals.map(|each| each.summary_interval), [7, 5, 3].map(Duration::from_secs));
+    }
+
+    #[test]
+    fn local_repair_is_a_key_of_the_on_demand_protocols_only() {
+        let local_repair = |routing: &str| {
+            let text = format!(
+                "networks: {{ net: {{ waveform: wire }} }}
+nodes: {{ a: {{ networks: net, position: [0, 0] }} }}
+routing: {routing}"
+            );
+            topology::plan(yaml::parse("t.yaml", &text)?, Path::new("t.yaml"), None)
+                .map(|plan| plan.node_options[0].routing.aodv.local_repair)
+        };
+        assert!(!local_repair("aodv").unwrap());
+        assert!(local_repair("{ protocol: aodv, local_repair: true }").unwrap());
+        assert!(local_repair("{ protocol: dual-path, local_repair: true }").unwrap());
+        let error = local_repair("{ protocol: olsr, local_repair: true }").unwrap_err();
+        assert_eq!(error.to_string(), "unknown key `local_repair`");
     }
 
     #[test]

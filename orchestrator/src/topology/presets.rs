@@ -3,6 +3,7 @@
 //! in a run directory states every value.
 
 use hoplab_routing::RoutingConfig;
+use hoplab_routing::aodv::AodvOptions;
 use hoplab_routing::olsr::OlsrOptions;
 use serde_json::json;
 
@@ -79,5 +80,8 @@ fn fill_routing(routing: &mut Node) {
     routing.fill_from(&defaults);
     if preset.olsr().is_some() {
         routing.fill_from(&Node::from_json(&json!(OlsrOptions::default())));
+    }
+    if matches!(preset, RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_)) {
+        routing.fill_from(&Node::from_json(&json!(AodvOptions::default())));
     }
 }

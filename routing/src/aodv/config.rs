@@ -56,8 +56,9 @@ pub struct AodvConfig {
     /// Whether route requests have the D flag, which lets only the destination answer. Dual-path
     /// always sets the flag.
     pub destination_only: bool,
-    /// Whether route replies have the A flag, which asks for an acknowledgement and so detects
-    /// links that work in one direction only (section 6.8).
+    /// Whether all route replies have the A flag, which asks for an acknowledgement and so detects
+    /// links that work in one direction only (section 6.8). If false, a reply has the flag only if
+    /// nothing else shows that its link works in both directions.
     pub rrep_ack: bool,
 }
 
@@ -107,7 +108,8 @@ impl AodvConfig {
         self.active_route_timeout * 2
     }
 
-    /// DELETE_PERIOD, with K = 5: how long a node stays out of route discovery after a restart.
+    /// DELETE_PERIOD, with K = 5: how long a node stays out of route discovery after a restart,
+    /// and how long a link that has passed a check is trusted.
     pub(super) fn delete_period(&self) -> Duration {
         self.active_route_timeout.max(self.hello_interval) * 5
     }
@@ -117,9 +119,21 @@ impl AodvConfig {
         self.hello_interval * self.allowed_hello_loss.into()
     }
 
-    /// BLACKLIST_TIMEOUT: how long the RREQs that arrive over a one-way link are ignored.
-    pub(super) fn blacklist_timeout(&self) -> Duration {
-        self.net_traversal_time() * self.rreq_retries.max(1).into()
+    /// How long to wait for the RREP-ACK that `rrep_ack` asks for: one hop's time, and
+    /// NEXT_HOP_WAIT.
+    pub(super) fn reply_ack_timeout(&self) -> Duration {
+        self.node_traversal_time * 2 + Duration::from_millis(10)
+    }
+
+    /// How long a link check waits for each RREP-ACK. The wait is generous, because a slotted
+    /// waveform is often slower than `node_traversal_time` says.
+    pub(super) fn link_check_timeout(&self) -> Duration {
+        self.reply_ack_timeout().max(self.hello_interval)
+    }
+
+    /// MAX_REPAIR_TTL: the longest route, in hops, that a relay repairs locally.
+    pub(super) fn max_repair_ttl(&self) -> u8 {
+        (u16::from(self.net_diameter) * 3 / 10) as u8
     }
 
     /// Checks that the settings can work together. The error names the key that is wrong.

@@ -34,7 +34,8 @@ pub struct Discoveries {
     active: BTreeMap<Ipv4Addr, Discovery>,
     /// Enforces RREQ_RATELIMIT across all discoveries.
     rate_limit: RateLimit,
-    /// The destination of each discovery that has finished, and whether a route was found.
+    /// The destination of each discovery or local repair that has finished, and whether a route
+    /// was found.
     pub finished: VecDeque<(Ipv4Addr, bool)>,
 }
 
@@ -69,6 +70,16 @@ impl Discoveries {
         let discovery = Discovery { ttl, attempts: 0, network_wide_attempts: 0, due: now };
         self.active.insert(destination, discovery);
         true
+    }
+
+    pub fn contains(&self, destination: Ipv4Addr) -> bool {
+        self.active.contains_key(&destination)
+    }
+
+    /// Counts a RREQ that belongs to no discovery against RREQ_RATELIMIT. Returns false if the
+    /// limit does not allow the RREQ.
+    pub fn try_extra_request(&mut self, now: Instant, config: &AodvConfig) -> bool {
+        self.rate_limit.try_acquire(now, config.rreq_ratelimit).is_ok()
     }
 
     /// Finishes every discovery for whose destination `has_route` returns true.

@@ -11,9 +11,10 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
+use tracing::debug;
 
 use super::config::AodvConfig;
-use super::extensions::{MAX_UPDATES, PathRecord, RouteUpdate};
+use super::extensions::{PathRecord, RouteUpdate};
 use super::log::{self, RESTART_WAIT, Reason};
 use super::path::{Link, Path};
 use super::policy::Policy;
@@ -21,6 +22,7 @@ use super::state::State;
 use super::table::Entry;
 use super::wire::{Message, Packet, Reply, Request};
 use crate::duplicates::DuplicateSet;
+use crate::router::Radio;
 
 /// The size of the frame whose airtime is a link's cost: B_t in the paper's equation 1.
 const TEST_FRAME_BITS: f64 = 8192.0;
@@ -59,6 +61,11 @@ pub struct DualPathPolicy {
 /// The sort key that puts the best path first: the least airtime, then the most channel changes.
 fn rank(path: &Path) -> (u32, Reverse<u8>) {
     (path.cost, Reverse(path.channel_changes))
+}
+
+/// The airtime of a test frame on `radio` in microseconds, without retries.
+fn airtime_us(radio: &Radio) -> f64 {
+    (radio.access_overhead.as_secs_f64() + TEST_FRAME_BITS / radio.rate.0) * 1e6
 }
 
 impl RequestCopy {
@@ -124,7 +131,7 @@ impl DualPathPolicy {
         copies.iter().for_each(|copy| state.raise_own_sequence(copy.request.wanted_sequence()));
         state.sequence = state.sequence.wrapping_add(1);
         for copy in std::iter::once(best).chain(second) {
-            copy.add_reverse_path(state);
+            copy.add_reverse_path(state).is_ranked = true;
             let reply = state.own_reply(copy.request.originator, state.config.my_route_timeout());
             let record = PathRecord { cost: 0, ..copy.record.clone() };
             state.send_reply(copy.from, reply, vec![record.to_extension()]);
@@ -144,7 +151,10 @@ impl DualPathPolicy {
         }
         let Some(entry) = state.table.valid(now, update.destination) else {
             // The neighbour's slave route depends on a route that this node no longer has.
-            if is_keepalive && update.destination != state.context.main() {
+            if is_keepalive
+                && update.destination != state.context.main()
+                && !state.is_repairable(update.destination)
+            {
                 state.send_error(&[update.destination], Some(from));
             }
             return;
@@ -183,10 +193,40 @@ impl Policy for DualPathPolicy {
     /// the radio is unknown, every link costs 1.
     fn link_cost(state: &mut State, link: Link) -> u32 {
         let Some(radio) = state.context.radios.get(link.interface) else { return 1 };
-        let airtime_us =
-            (radio.access_overhead.as_secs_f64() + TEST_FRAME_BITS / radio.rate.0) * 1e6;
+        let airtime_us = airtime_us(radio);
         let error_rate = state.neighbors.get(link).error_rate.min(MAX_ERROR_RATE);
         (airtime_us / (1.0 - error_rate)).round() as u32
+    }
+
+    fn with_direct_path(paths: &[Path], direct: Path) -> Option<Vec<Path>> {
+        if paths.iter().any(|path| path.link == direct.link) {
+            return None;
+        }
+        let position = paths.iter().take_while(|path| rank(path) <= rank(&direct)).count();
+        (position < 2).then(|| {
+            let mut paths = paths.to_vec();
+            paths.insert(position, direct);
+            paths.truncate(2);
+            paths
+        })
+    }
+
+    /// A direct route that was only overheard has never been compared with any other. If it uses a
+    /// slower radio than the node's fastest, several hops may be cheaper.
+    fn search_for_better_route(state: &mut State, destination: Ipv4Addr) -> Option<u8> {
+        let now = state.now;
+        let entry = state.table.valid(now, destination).filter(|entry| !entry.is_ranked)?;
+        let direct = entry.master().filter(|path| path.hops == 1 && entry.next_search <= now)?;
+        let radios = &state.context.radios;
+        let fastest = radios.iter().map(airtime_us).fold(f64::INFINITY, f64::min);
+        let slowness = airtime_us(radios.get(direct.link.interface)?) / fastest;
+        if slowness <= 1.0 || !state.discoveries.try_extra_request(now, &state.config) {
+            return None;
+        }
+        entry.next_search = now + state.config.delete_period();
+        let ttl = (slowness.ceil() as u8).min(state.config.net_diameter);
+        debug!(time = %now, %destination, ttl, "searching for a cheaper route");
+        Some(ttl)
     }
 
     fn originate(&mut self, mut request: Request) -> Packet {
@@ -236,7 +276,11 @@ impl Policy for DualPathPolicy {
         let now = state.now;
         let discard = |reason| log::reply_discarded(now, from, &reply, reason);
         let Some(mut record) = PathRecord::from_packet(packet) else {
-            return discard("no path record");
+            // A neighbour's link check is a RREP for the neighbour itself, and needs no record.
+            if reply.hop_count > 1 {
+                discard("no path record");
+            }
+            return;
         };
         record.cost = record.cost.saturating_add(Self::link_cost(state, from));
         let PathRecord { cost, channel_changes, .. } = record;
@@ -247,6 +291,7 @@ impl Policy for DualPathPolicy {
         entry.modify(now, Reason::Reply, |entry| {
             add_path(entry, reply.destination_sequence, path, expires_at)
         });
+        entry.is_ranked |= !is_stale && reply.originator == state.context.main();
         // A relay forwards even a stale RREP if it has a newer route itself. That cannot form a
         // loop, because the relay's sequence number is no lower than the RREP's.
         if entry.is_valid() && entry.is_confirmed && reply.originator != state.context.main() {
@@ -284,8 +329,9 @@ impl Policy for DualPathPolicy {
         }
         // Keepalives go first, in case the hello has no room for every update.
         routes.sort_by_key(|(keepalive, ..)| keepalive.is_none());
+        let room = RouteUpdate::capacity(state.max_payload.saturating_sub(hello.encode().len()));
         let mut updates = Vec::new();
-        for (keepalive, destination, sequence, cost) in routes.into_iter().take(MAX_UPDATES) {
+        for (keepalive, destination, sequence, cost) in routes.into_iter().take(room) {
             keepalive.into_iter().for_each(|link| state.neighbors.monitor(now, link, until));
             let keepalive_for =
                 keepalive.map_or(Ipv4Addr::UNSPECIFIED, |link| state.main_address(link.neighbor));

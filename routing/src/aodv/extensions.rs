@@ -14,8 +14,8 @@ const ROUTE_UPDATES_TYPE: u8 = 65;
 const MAX_CHANNELS: usize = 240;
 const UPDATE_BYTES: usize = 16;
 const UPDATES_PER_EXTENSION: usize = 15;
-/// The most route updates in one hello, which must fit a 1500-byte IP packet.
-pub const MAX_UPDATES: usize = 5 * UPDATES_PER_EXTENSION;
+/// The size of an extension's type and length.
+const EXTENSION_HEADER_BYTES: usize = 2;
 
 /// Describes the path that a RREQ has taken so far, or along which a RREP is returning.
 #[derive(Debug, Clone, PartialEq)]
@@ -92,6 +92,13 @@ impl RouteUpdate {
                 std::array::from_fn(|n| u32::from_be_bytes(bytes.as_chunks().0[n]));
             Self { destination: destination.into(), sequence, cost, keepalive_for: neighbor.into() }
         })
+    }
+
+    /// How many updates fit in `bytes` of extensions.
+    pub fn capacity(bytes: usize) -> usize {
+        let full = EXTENSION_HEADER_BYTES + UPDATES_PER_EXTENSION * UPDATE_BYTES;
+        bytes / full * UPDATES_PER_EXTENSION
+            + (bytes % full).saturating_sub(EXTENSION_HEADER_BYTES) / UPDATE_BYTES
     }
 
     /// Encodes `updates` in as many extensions as they need.

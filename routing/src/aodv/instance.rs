@@ -9,9 +9,10 @@ use tracing::debug;
 
 use super::config::AodvConfig;
 use super::dual_path::DualPathPolicy;
-use super::log::{self, RESTART_WAIT, Reason};
+use super::log::{self, BLACKLISTED, RESTART_WAIT, Reason};
 use super::neighbors::Timeout;
-use super::path::Link;
+use super::options::AodvOptions;
+use super::path::{Link, Path};
 use super::policy::Policy;
 use super::standard::StandardPolicy;
 use super::state::{State, milliseconds};
@@ -57,6 +58,13 @@ impl<P: Policy> OnDemandRouter<P> {
         }
     }
 
+    /// Gives a new router the settings that [`AodvConfig`] does not hold.
+    #[must_use]
+    pub fn with_options(mut self, options: &AodvOptions) -> Self {
+        self.state.options = options.clone();
+        self
+    }
+
     /// Returns the master route to `destination`, followed by the slave route if there is one. Each
     /// comes with its airtime in microseconds, which is zero under plain AODV.
     pub fn paths(&mut self, destination: Ipv4Addr) -> Vec<(Route, u32)> {
@@ -74,14 +82,16 @@ impl<P: Policy> OnDemandRouter<P> {
         if config.hellos && due.max(*now) < *active_until { due } else { Instant::NEVER }
     }
 
-    /// Finishes the discoveries that now have a route, and works out the next timeout. Every method
-    /// that takes an input calls this last.
+    /// Finishes the repairs and discoveries that have a route, and works out the next timeout. Every
+    /// method that takes an input calls this last.
     fn after_input(&mut self) {
+        self.state.finish_repairs();
         let State { discoveries, table, now, .. } = &mut self.state;
         discoveries.finish_successful(*now, |destination| table.valid(*now, destination).is_some());
-        let State { discoveries, neighbors, outbox, .. } = &self.state;
+        let State { discoveries, repairs, neighbors, outbox, .. } = &self.state;
         let timeouts = [
             discoveries.poll_timeout(),
+            repairs.poll_timeout(),
             neighbors.poll_timeout(),
             outbox.poll_timeout(),
             self.policy.poll_timeout(),
@@ -110,24 +120,68 @@ impl<P: Policy> OnDemandRouter<P> {
             state.config.max_jitter + state.rng.within(state.config.hello_interval / 10);
     }
 
+    fn send_request(&mut self, destination: Ipv4Addr, ttl: u8) {
+        let packet = self.policy.originate(self.state.new_request(destination));
+        let due = self.state.now_with_jitter();
+        self.state.broadcast(due, ttl, &packet);
+    }
+
+    /// Creates or refreshes the one-hop route to a neighbour whose message has just arrived (6.5,
+    /// 6.7, 6.9). A one-hop route cannot be part of a loop, so it needs no sequence number.
+    ///
+    /// The link joins a valid route only if it is known to work in the other direction too. If that
+    /// is unknown and the route is in use, a link check finds out.
+    fn update_neighbor_route(state: &mut State, link: Link, until: Instant, reason: Reason) {
+        let direct = Path { cost: P::link_cost(state, link), ..Path::new(link, 1) };
+        let (now, timeout) = (state.now, state.config.active_route_timeout);
+        let entry = state.table.entry(now, state.main_address(link.neighbor));
+        let mut should_check = false;
+        if !entry.is_valid() {
+            entry.expires_at = until;
+            entry.modify(now, reason, |entry| entry.paths = vec![direct]);
+        } else if let Some(paths) = P::with_direct_path(&entry.paths, direct) {
+            let neighbor = state.neighbors.get(link);
+            if neighbor.is_reliable(now) {
+                entry.modify(now, reason, |entry| entry.paths = paths);
+            }
+            should_check =
+                neighbor.is_unchecked(now) && entry.used_at.is_some_and(|at| now < at + timeout);
+        }
+        entry.extend_lifetime_over(link, until);
+        if should_check {
+            state.start_link_check(link);
+        }
+    }
+
+    /// Returns whether `link`, over which a message has just arrived, is blacklisted. If it is, checks
+    /// from time to time whether the link has recovered.
+    fn is_still_blacklisted(state: &mut State, link: Link) -> bool {
+        if state.neighbors.get(link).take_due_recheck(state.now, &state.config) {
+            state.request_ack(link);
+        }
+        state.neighbors.get(link).is_blacklisted()
+    }
+
     /// Refreshes the route to a hello's sender, and starts to monitor the link (6.9).
     fn handle_hello(&mut self, from: Link, hello: Reply, packet: &Packet) {
         let (state, lifetime) = (&mut self.state, Duration::from_millis(hello.lifetime_ms.into()));
-        let (now, cost) = (state.now, P::link_cost(state, from));
+        let (now, sequence) = (state.now, hello.destination_sequence);
+        if Self::is_still_blacklisted(state, from) {
+            return log::packet_discarded(now, from, Some("hello"), BLACKLISTED);
+        }
         state.neighbors.get(from).hello_timeout = Some(lifetime);
         if state.config.hellos {
             state.neighbors.monitor(now, from, now + lifetime);
         }
-        state.update_neighbor_route(from, now + lifetime, cost, Reason::Hello);
+        Self::update_neighbor_route(state, from, now + lifetime, Reason::Hello);
+        // A longer path keeps the sequence number under which it was learnt, because it could form
+        // a loop under a newer one.
         let entry = state.table.entry(now, state.main_address(from.neighbor));
-        if !entry.is_newer_than(hello.destination_sequence) {
-            // A longer path was learnt under an older sequence number, and could form a loop under
-            // the new one. Only the direct path is safe to keep.
-            if entry.sequence != Some(hello.destination_sequence) {
-                entry.modify(now, Reason::Hello, |entry| entry.paths.retain(|path| path.hops == 1));
+        if !entry.is_newer_than(sequence) && entry.paths.iter().all(|path| path.hops == 1) {
+            if entry.sequence != Some(sequence) {
                 entry.suspended = None;
             }
-            (entry.sequence, entry.is_confirmed) = (Some(hello.destination_sequence), true);
+            (entry.sequence, entry.is_confirmed) = (Some(sequence), true);
         }
         self.policy.handle_hello(state, from, packet);
     }
@@ -135,11 +189,10 @@ impl<P: Policy> OnDemandRouter<P> {
     /// Refreshes the route to the neighbour that sent a RREQ, and passes the RREQ to the policy.
     fn handle_request(&mut self, from: Link, ttl: u8, request: Request, packet: &Packet) {
         let state = &mut self.state;
-        if state.neighbors.get(from).blacklisted_until > state.now {
-            return log::request_discarded(state.now, from, &request, "neighbor blacklisted");
+        if Self::is_still_blacklisted(state, from) {
+            return log::request_discarded(state.now, from, &request, BLACKLISTED);
         }
-        let cost = P::link_cost(state, from);
-        state.update_neighbor_route(from, state.active_route_expiry(), cost, Reason::Request);
+        Self::update_neighbor_route(state, from, state.active_route_expiry(), Reason::Request);
         let originator = state.main_address(request.originator);
         let destination = state.main_address(request.destination);
         if originator == state.context.main() {
@@ -159,10 +212,19 @@ impl<P: Policy> OnDemandRouter<P> {
         if reply.flags & Reply::ACKNOWLEDGE != 0 {
             state.outbox.unicast(from, &Message::ReplyAck.into());
         }
-        let cost = P::link_cost(state, from);
-        state.update_neighbor_route(from, state.active_route_expiry(), cost, Reason::Reply);
         let originator = state.main_address(reply.originator);
         let destination = state.main_address(reply.destination);
+        // A RREP shows that its sender has heard this node, unless it is the sender's link check.
+        let is_link_check = reply.hop_count == 0
+            && originator == state.context.main()
+            && !state.discoveries.contains(destination)
+            && !state.repairs.contains(destination);
+        if !is_link_check {
+            state.verify_link(from);
+        } else if Self::is_still_blacklisted(state, from) {
+            return log::reply_discarded(state.now, from, &reply, BLACKLISTED);
+        }
+        Self::update_neighbor_route(state, from, state.active_route_expiry(), Reason::Reply);
         if destination == state.context.main() {
             return log::reply_discarded(state.now, from, &reply, "route to this node");
         }
@@ -181,11 +243,36 @@ impl<P: Policy> OnDemandRouter<P> {
             Message::Error { no_delete: false, ref unreachable } => {
                 self.state.handle_error(from, unreachable)
             }
-            Message::Error { no_delete: true, .. } => {
-                log::packet_discarded(self.state.now, from, Some("RERR"), "no-delete flag set")
+            Message::Error { no_delete: true, ref unreachable } => {
+                self.state.handle_no_delete_error(from, unreachable)
             }
-            Message::ReplyAck => self.state.neighbors.get(from).ack_due = None,
+            Message::ReplyAck => self.state.verify_link(from),
         }
+    }
+
+    /// Removes every path whose first link is `link`. For each destination that becomes unreachable,
+    /// sends a RERR (6.11, case i) or leaves the route to local repair (6.12).
+    fn handle_link_break(&mut self, link: Link, reason: Reason) {
+        let mut lost = self.state.remove_link(link, reason);
+        if self.state.options.local_repair
+            && let Some((destination, source)) = self.state.flag_repairable(&mut lost)
+            && !self.repair(destination, source)
+        {
+            lost.push(destination);
+        }
+        self.state.send_error(&lost, None);
+    }
+
+    /// Starts the local repair of the route to `destination` for a packet from `source`, if the route
+    /// is flagged as repairable. Returns whether a repair is in progress.
+    fn repair(&mut self, destination: Ipv4Addr, source: Ipv4Addr) -> bool {
+        if !self.state.repairs.contains(destination)
+            && self.state.is_repairable(destination)
+            && let Some(ttl) = self.state.start_repair(destination, source)
+        {
+            self.send_request(destination, ttl);
+        }
+        self.state.repairs.contains(destination)
     }
 
     /// Marks the node as active, and extends the lifetimes of the routes to a data packet's source
@@ -196,47 +283,67 @@ impl<P: Policy> OnDemandRouter<P> {
         state.active_until = until;
         let Some(previous) = incoming_link(traffic) else { return };
         state.neighbors.record_reception(now, previous);
+        // With hellos, a neighbour stops sending data when it stops hearing this node.
+        if state.config.hellos && !state.neighbors.get(previous).is_blacklisted() {
+            state.verify_link(previous);
+        }
         for node in [traffic.source, previous.neighbor].map(|address| state.main_address(address)) {
-            // The packet says nothing about a reverse route that uses a different link.
-            if let Some(entry) = state.table.valid(now, node)
-                && entry.paths[0].link == previous
-            {
-                entry.extend_lifetime(until);
+            if let Some(entry) = state.table.valid(now, node) {
+                entry.extend_lifetime_over(previous, until);
             }
         }
     }
 
     /// Looks up the route for a data packet. Without a route, the packet's source starts a
-    /// discovery, and any other node sends a RERR.
+    /// discovery, and any other node repairs the route or sends a RERR.
     fn route_data(&mut self, traffic: &Traffic) -> Verdict {
         let state = &mut self.state;
         let (now, until) = (state.now, state.active_route_expiry());
         let (destination, previous) =
             (state.main_address(traffic.destination), incoming_link(traffic));
+        let source = state.main_address(traffic.source);
         let must_not_relay = state.is_in_restart_wait() && previous.is_some();
         let entry = state.table.entry(now, destination);
         match (entry.master(), previous) {
             (Some(path), _) if !must_not_relay => {
                 entry.extend_lifetime(until);
                 entry.used_at = Some(now);
-                previous.into_iter().for_each(|link| entry.add_precursor(link));
+                if let Some(link) = previous {
+                    entry.add_precursor(link);
+                    entry.last_relayed = Some((now, source));
+                }
                 let next_hop = state.main_address(path.link.neighbor);
                 if let Some(entry) = state.table.valid(now, next_hop) {
-                    entry.extend_lifetime(until);
+                    entry.extend_lifetime_over(path.link, until);
                 }
                 if state.config.hellos {
                     state.neighbors.monitor(now, path.link, until);
                 }
+                if state.neighbors.needs_check(now, path.link) {
+                    state.start_link_check(path.link);
+                }
+                if previous.is_none()
+                    && !state.is_in_restart_wait()
+                    && let Some(ttl) = P::search_for_better_route(state, destination)
+                {
+                    self.send_request(destination, ttl);
+                }
                 self.refresh_reverse_routes(traffic);
                 Verdict::Send(path.route())
             }
-            // Section 6.11, case ii.
             (_, Some(previous)) => {
+                if self.repair(destination, source) {
+                    self.state.table.entry(now, destination).add_precursor(previous);
+                    self.refresh_reverse_routes(traffic);
+                    return Verdict::Wait(destination);
+                }
+                let state = &mut self.state;
                 // The neighbour still has a route from before this node restarted, so the wait
                 // starts again (6.13).
                 if must_not_relay {
                     state.restart_wait_until = now + state.config.delete_period();
                 }
+                // Section 6.11, case ii.
                 state.send_error(&[destination], Some(previous));
                 Verdict::NoRoute
             }
@@ -254,15 +361,6 @@ impl<P: Policy> OnDemandRouter<P> {
             }
         }
     }
-
-    /// Ignores RREQs that arrive over `link` for BLACKLIST_TIMEOUT, because the link seems to work
-    /// only towards this node (6.8).
-    fn blacklist(&mut self, link: Link, reason: &str) {
-        let now = self.state.now;
-        let until = now + self.state.config.blacklist_timeout();
-        debug!(time = %now, neighbor = %link.neighbor, %until, reason, "neighbor blacklisted");
-        self.state.neighbors.get(link).blacklisted_until = until;
-    }
 }
 
 /// The link over which a data packet arrived, or `None` if this node is its source.
@@ -273,6 +371,10 @@ fn incoming_link(traffic: &Traffic) -> Option<Link> {
 impl<P: Policy> Router for OnDemandRouter<P> {
     fn port(&self) -> Option<u16> {
         Some(PORT)
+    }
+
+    fn set_mtu(&mut self, bytes: usize) {
+        self.state.set_mtu(bytes);
     }
 
     fn handle_packet(
@@ -301,16 +403,11 @@ impl<P: Policy> Router for OnDemandRouter<P> {
         }
         self.state.set_time(now);
         let link = Link { interface: report.interface, neighbor: report.neighbor };
-        let neighbor = self.state.neighbors.get(link);
-        neighbor.error_rate = report.error_rate;
+        self.state.neighbors.record_feedback(link, report.error_rate);
         if report.is_broken {
-            // The report does not say which frame failed. Soon after a RREP, assume it was the
-            // RREP.
-            let round_trip = self.state.config.node_traversal_time * 2;
-            if neighbor.reply_sent_at.is_some_and(|at| now <= at + round_trip) {
-                self.blacklist(link, "link broke after a RREP");
-            }
-            self.state.handle_link_break(link, Reason::LinkFeedback);
+            // Broadcasts may still arrive over the link, because they often use a more robust rate.
+            self.state.blacklist(link, Reason::LinkFeedback);
+            self.handle_link_break(link, Reason::LinkFeedback);
         }
         self.after_input();
     }
@@ -319,17 +416,19 @@ impl<P: Policy> Router for OnDemandRouter<P> {
         self.state.set_time(now);
         for (link, timeout) in self.state.neighbors.handle_timeout(now) {
             match timeout {
-                Timeout::Hello => self.state.handle_link_break(link, Reason::HelloLoss),
-                Timeout::ReplyAck => self.blacklist(link, "no RREP-ACK"),
+                Timeout::Hello => self.handle_link_break(link, Reason::HelloLoss),
+                Timeout::ReplyAck => {
+                    self.state.blacklist(link, Reason::NoReplyAck);
+                    self.state.request_ack(link);
+                }
+                Timeout::LinkCheck => self.handle_link_break(link, Reason::NoReplyAck),
             }
         }
         self.policy.handle_timeout(&mut self.state);
         while let Some((destination, ttl)) =
             self.state.discoveries.next_request(now, &self.state.config)
         {
-            let packet = self.policy.originate(self.state.new_request(destination));
-            let due = self.state.now_with_jitter();
-            self.state.broadcast(due, ttl, &packet);
+            self.send_request(destination, ttl);
         }
         if self.next_hello() <= now {
             self.send_hello();

@@ -19,6 +19,8 @@ pub enum Reason {
     Hello,
     HelloLoss,
     LinkFeedback,
+    /// A neighbour did not acknowledge the RREPs that asked it to.
+    NoReplyAck,
     TableFull,
     /// Dual-path heard a hello over a link that had broken.
     LinkRestored,
@@ -36,6 +38,7 @@ impl Reason {
             Self::Hello => "hello",
             Self::HelloLoss => "hello loss",
             Self::LinkFeedback => "link-layer feedback",
+            Self::NoReplyAck => "no RREP-ACK",
             Self::TableFull => "routing table full",
             Self::LinkRestored => "link heard again",
             Self::LowerAirtime => "lower airtime",
@@ -45,6 +48,9 @@ impl Reason {
 
 /// The `reason` for anything that a node refuses to do during the wait of section 6.13.
 pub const RESTART_WAIT: &str = "waiting after a restart";
+
+/// The `reason` for ignoring a message that arrived over a blacklisted link (6.8).
+pub const BLACKLISTED: &str = "neighbor blacklisted";
 
 /// Logs how the master and the slave path to `destination` differ between `before` and `after`.
 /// A change of cost alone is not logged, because any hello can bring one.

@@ -11,7 +11,7 @@
 //!
 //! ```text
 //! packet -> instance -> policy (standard | dual_path) -> state -> outbox -> packet
-//!              |                                          ^  (table, neighbors, discovery)
+//!              |                                          ^  (table, neighbors, discovery, repair)
 //!              +------------ RERRs, hellos, data ---------+
 //! ```
 //!
@@ -22,14 +22,18 @@
 //!
 //! | Message | Values of `reason` |
 //! |---|---|
-//! | `route added`, `route changed`, `route invalidated` | `RREQ`, `RREP`, `RERR`, `hello`, `hello loss`, `link-layer feedback`, `routing table full`; under dual-path also `link heard again`, `lower airtime` |
+//! | `route added`, `route changed`, `route invalidated` | `RREQ`, `RREP`, `RERR`, `hello`, `hello loss`, `link-layer feedback`, `no RREP-ACK`, `routing table full`; under dual-path also `link heard again`, `lower airtime` |
 //! | `slave route added`, `slave route changed`, `slave route removed` | As for `route added` |
 //! | `route expired` | `lifetime` |
 //! | `route discovery started`, `route discovery retried`, `route discovery succeeded` | |
 //! | `route discovery failed` | `no RREP` |
 //! | `route discovery not started` | `waiting after a restart`, `too many discoveries` |
-//! | `link lost` | `hello loss`, `link-layer feedback` |
-//! | `neighbor blacklisted` | `no RREP-ACK`, `link broke after a RREP` |
+//! | `local repair started`, `local repair succeeded` | |
+//! | `local repair failed` | `no RREP`, `RREQ rate limit` |
+//! | `link lost` | `hello loss`, `link-layer feedback`, `no RREP-ACK` |
+//! | `neighbor blacklisted` | `no RREP-ACK`, `link-layer feedback` |
+//! | `neighbor removed from the blacklist` | |
+//! | `searching for a cheaper route` (dual-path) | |
 //! | `control packet discarded` | Why the router went no further with a packet, such as `duplicate` or `TTL exhausted` |
 //! | `control packet not sent` | `RERR rate limit`, `broadcast queue full` |
 //!
@@ -46,9 +50,11 @@ mod extensions;
 mod instance;
 mod log;
 mod neighbors;
+mod options;
 mod outbox;
 mod path;
 mod policy;
+mod repair;
 mod standard;
 mod state;
 mod table;
@@ -56,3 +62,4 @@ pub mod wire;
 
 pub use config::AodvConfig;
 pub use instance::{Aodv, DualPath};
+pub use options::AodvOptions;

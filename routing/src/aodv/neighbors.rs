@@ -1,14 +1,41 @@
-//! The state of the link to each neighbour: whether the neighbour is still heard, whether it
-//! acknowledges RREPs, and the link's error rate (RFC 3561, sections 6.8 to 6.10).
+//! The state of the link to each neighbour: whether the neighbour is still heard, whether it hears
+//! this node, and the link's error rate (RFC 3561, sections 6.8 to 6.10).
+//!
+//! Hearing a neighbour does not show that the neighbour receives this node's unicasts. A *link
+//! check* finds that out: the node sends a RREP with the A flag, and waits for the RREP-ACK. A link
+//! that fails is blacklisted until it passes a later check.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hoplab_proto::{Duration, Instant};
 
+use super::config::AodvConfig;
 use super::path::Link;
 
 /// The most links that are tracked. A full table drops the link that sorts last.
 const MAX_NEIGHBORS: usize = 1 << 12;
+/// How many RREPs in a row may go unacknowledged before the link counts as lost.
+const CHECK_ATTEMPTS: u8 = 3;
+/// How many times the wait between the checks of a blacklisted link doubles.
+const MAX_CHECK_BACKOFF: u8 = 2;
+/// The highest error rate at which a link may displace a route that works. On a marginal link, the
+/// short frames of a check can get through although data frames do not.
+const MAX_SHORTCUT_ERROR_RATE: f64 = 0.3;
+
+/// A link check that is waiting for its RREP-ACK.
+#[derive(Debug, Clone, Copy)]
+struct Check {
+    due: Instant,
+    /// How many RREPs the check has sent.
+    attempts: u8,
+}
+
+/// The schedule for checking a blacklisted link again.
+#[derive(Debug, Clone, Copy)]
+struct Blacklisting {
+    next_check: Instant,
+    backoff: u8,
+}
 
 /// The state of the link to one neighbour.
 #[derive(Debug, Default)]
@@ -21,21 +48,65 @@ pub struct Neighbor {
     monitored_until: Instant,
     /// How long the neighbour may be silent, as the lifetime in its last hello states.
     pub hello_timeout: Option<Duration>,
-    /// When the wait for a RREP-ACK from the neighbour ends, if one is expected.
-    pub ack_due: Option<Instant>,
-    /// When this node last sent the neighbour a RREP.
-    pub reply_sent_at: Option<Instant>,
-    /// Until this time the neighbour's RREQs are ignored (6.8).
-    pub blacklisted_until: Instant,
+    /// Until this time the neighbour is known to hear this node.
+    verified_until: Instant,
+    check: Option<Check>,
+    /// While this is set, the neighbour's RREQs and hellos are ignored (6.8).
+    blacklisting: Option<Blacklisting>,
     /// The fraction of transmissions to the neighbour that fail, as the link layer last reported.
     pub error_rate: f64,
+}
+
+impl Neighbor {
+    pub fn is_blacklisted(&self) -> bool {
+        self.blacklisting.is_some()
+    }
+
+    /// Whether the link is known to work well enough to displace a route that works.
+    pub fn is_reliable(&self, now: Instant) -> bool {
+        now < self.verified_until && self.error_rate <= MAX_SHORTCUT_ERROR_RATE
+    }
+
+    /// Whether nothing recent shows that the neighbour hears this node, and no check is under way.
+    pub fn is_unchecked(&self, now: Instant) -> bool {
+        self.verified_until <= now && self.check.is_none()
+    }
+
+    /// Records that the neighbour hears this node, which ends any check and any blacklisting.
+    pub fn verify(&mut self, until: Instant) {
+        (self.verified_until, self.check, self.blacklisting) = (until, None, None);
+    }
+
+    /// Blacklists the link. Returns false if it was blacklisted already.
+    pub fn blacklist(&mut self, now: Instant) -> bool {
+        let is_new = !self.is_blacklisted();
+        self.verified_until = Instant::ZERO;
+        self.blacklisting.get_or_insert(Blacklisting { next_check: now, backoff: 0 });
+        is_new
+    }
+
+    /// Returns whether a blacklisted link is due for another check, and if so schedules the next.
+    pub fn take_due_recheck(&mut self, now: Instant, config: &AodvConfig) -> bool {
+        match &mut self.blacklisting {
+            Some(schedule) if self.check.is_none() && schedule.next_check <= now => {
+                schedule.next_check = now + config.link_check_timeout() * (1 << schedule.backoff);
+                schedule.backoff = MAX_CHECK_BACKOFF.min(schedule.backoff + 1);
+                true
+            }
+            _ => false,
+        }
+    }
 }
 
 #[derive(Debug)]
 pub struct Neighbors {
     links: BTreeMap<Link, Neighbor>,
+    /// The interfaces whose link layer has given feedback, and so reports the unicasts that fail.
+    interfaces_with_feedback: BTreeSet<usize>,
     /// How long a neighbour may be silent if it has not sent a hello that says otherwise.
     default_timeout: Duration,
+    /// How long a link check waits for a RREP-ACK after repeating its RREP.
+    check_timeout: Duration,
     /// No neighbour's timer expires before this time.
     due: Instant,
 }
@@ -44,13 +115,22 @@ pub struct Neighbors {
 pub enum Timeout {
     /// Neither a hello nor any other packet has arrived, so the link is lost (6.9).
     Hello,
-    /// A RREP has not been acknowledged, so the link may work in one direction only (6.8).
+    /// A RREP has not been acknowledged, so the link may work in one direction only (6.8). The link
+    /// check goes on, and needs another RREP.
     ReplyAck,
+    /// None of a link check's RREPs has been acknowledged, so the link is lost (6.10).
+    LinkCheck,
 }
 
 impl Neighbors {
-    pub fn new(default_timeout: Duration) -> Self {
-        Self { links: BTreeMap::new(), default_timeout, due: Instant::NEVER }
+    pub fn new(config: &AodvConfig) -> Self {
+        Self {
+            links: BTreeMap::new(),
+            interfaces_with_feedback: BTreeSet::new(),
+            default_timeout: config.hello_timeout(),
+            check_timeout: config.link_check_timeout(),
+            due: Instant::NEVER,
+        }
     }
 
     /// Returns the state of `link`, and creates it if the link is new.
@@ -85,9 +165,20 @@ impl Neighbors {
         self.due = self.due.min(lost_at);
     }
 
+    /// Records the link layer's feedback on `link`.
+    pub fn record_feedback(&mut self, link: Link, error_rate: f64) {
+        self.interfaces_with_feedback.insert(link.interface);
+        self.get(link).error_rate = error_rate;
+    }
+
+    /// Whether a unicast over `link` could be lost to a one-way link without this node noticing.
+    pub fn needs_check(&mut self, now: Instant, link: Link) -> bool {
+        !self.interfaces_with_feedback.contains(&link.interface) && self.get(link).is_unchecked(now)
+    }
+
     /// Expects a RREP-ACK over `link` by `due`. The deadline of an earlier RREP is not postponed.
     pub fn await_ack(&mut self, link: Link, due: Instant) {
-        self.get(link).ack_due.get_or_insert(due);
+        self.get(link).check.get_or_insert(Check { due, attempts: 1 });
         self.due = self.due.min(due);
     }
 
@@ -106,12 +197,18 @@ impl Neighbors {
                         .filter(|&at| at <= neighbor.monitored_until)
                         .map(|_| (link, Timeout::Hello)),
                 );
-                timeouts.extend(
-                    neighbor.ack_due.take_if(|at| *at <= now).map(|_| (link, Timeout::ReplyAck)),
-                );
+                match neighbor.check.take_if(|check| check.due <= now) {
+                    Some(Check { attempts, .. }) if attempts < CHECK_ATTEMPTS => {
+                        let due = now + self.check_timeout;
+                        neighbor.check = Some(Check { due, attempts: attempts + 1 });
+                        timeouts.push((link, Timeout::ReplyAck));
+                    }
+                    Some(_) => timeouts.push((link, Timeout::LinkCheck)),
+                    None => {}
+                }
             }
-            let times =
-                self.links.values().flat_map(|neighbor| [neighbor.lost_at, neighbor.ack_due]);
+            let times = (self.links.values())
+                .flat_map(|neighbor| [neighbor.lost_at, neighbor.check.map(|check| check.due)]);
             self.due = times.flatten().min().unwrap_or(Instant::NEVER);
         }
         timeouts

@@ -1,9 +1,11 @@
 //! The trait that separates what AODV and dual-path do differently from the code that they share.
 
+use std::net::Ipv4Addr;
+
 use hoplab_proto::Instant;
 
 use super::config::AodvConfig;
-use super::path::Link;
+use super::path::{Link, Path};
 use super::state::State;
 use super::wire::{Packet, Reply, Request};
 
@@ -21,6 +23,16 @@ pub trait Policy {
     /// What the link to a neighbour adds to the cost of a path, in microseconds of airtime.
     fn link_cost(_state: &mut State, _link: Link) -> u32 {
         0
+    }
+
+    /// Returns what a valid route's `paths` would become if they took in `direct`, a one-hop path to
+    /// the destination. Returns `None` if `direct` would not improve them.
+    fn with_direct_path(paths: &[Path], direct: Path) -> Option<Vec<Path>>;
+
+    /// Called when this node sends a packet of its own on a valid route. Returns the TTL of a RREQ
+    /// that should look for a better route meanwhile, if there may be one.
+    fn search_for_better_route(_state: &mut State, _destination: Ipv4Addr) -> Option<u8> {
+        None
     }
 
     /// Builds the packet for a RREQ that this node originates.

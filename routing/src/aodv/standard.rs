@@ -58,6 +58,10 @@ impl Policy for StandardPolicy {
         Self { seen: DuplicateSet::new(config.path_discovery_time()) }
     }
 
+    fn with_direct_path(paths: &[Path], direct: Path) -> Option<Vec<Path>> {
+        paths.iter().all(|path| path.hops > 1).then(|| vec![direct])
+    }
+
     fn originate(&mut self, request: Request) -> Packet {
         Message::Request(request).into()
     }
@@ -108,7 +112,11 @@ impl Policy for StandardPolicy {
         } else if ttl > 1 {
             state.raise_destination_sequence(&mut request);
             let (due, extensions) = (state.now_with_jitter(), packet.extensions.clone());
-            let packet = Packet { message: Message::Request(request), extensions };
+            let mut packet = Packet { message: Message::Request(request), extensions };
+            // Another implementation's extensions may be too long. All of them can be skipped (9).
+            while !packet.extensions.is_empty() && packet.encode().len() > state.max_payload {
+                packet.extensions.pop();
+            }
             state.broadcast(due, ttl - 1, &packet);
         } else {
             log::request_discarded(now, from, &request, "TTL exhausted");

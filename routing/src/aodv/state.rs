@@ -1,5 +1,5 @@
 //! The state that AODV and dual-path both keep, and the operations on it that both use: sequence
-//! numbers, routes to neighbours, and sending RREPs and RERRs.
+//! numbers, link checks, and sending RREPs and RERRs.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
@@ -12,8 +12,10 @@ use super::config::AodvConfig;
 use super::discovery::Discoveries;
 use super::log::{self, Reason};
 use super::neighbors::Neighbors;
+use super::options::AodvOptions;
 use super::outbox::{Outbox, RateLimit};
-use super::path::{Link, Path};
+use super::path::Link;
+use super::repair::Repairs;
 use super::table::Table;
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::router::RouterContext;
@@ -22,12 +24,21 @@ use crate::router::RouterContext;
 /// that restarts is therefore ahead of any number that other nodes remember, and they do not take
 /// its RREQs for stale.
 const SEQUENCE_TICK: Duration = Duration::from_millis(10);
-/// The most unreachable destinations in one RERR. At 8 bytes each, they fit a 1500-byte IP packet.
-const DESTINATIONS_PER_ERROR: usize = 180;
+/// The size of the IPv4 and UDP headers.
+const HEADER_BYTES: usize = 28;
+/// The range of MTUs that [`Router::set_mtu`](crate::Router::set_mtu) may give.
+const MIN_MTU: usize = 576;
+const MAX_MTU: usize = 1500;
+/// The size of a RERR's header, and of each destination that it lists (5.3).
+const ERROR_HEADER_BYTES: usize = 4;
+const UNREACHABLE_BYTES: usize = 8;
 
 #[derive(Debug)]
 pub struct State {
     pub config: AodvConfig,
+    pub options: AodvOptions,
+    /// The size in bytes of the largest UDP payload that fits the MTU.
+    pub max_payload: usize,
     /// The node's interfaces and radios. Its `aliases` have been moved to `main_addresses`.
     pub context: RouterContext,
     /// Maps every node's secondary addresses to its main address.
@@ -41,6 +52,7 @@ pub struct State {
     pub table: Table,
     pub neighbors: Neighbors,
     pub discoveries: Discoveries,
+    pub repairs: Repairs,
     pub outbox: Outbox,
     /// Enforces RERR_RATELIMIT.
     error_rate_limit: RateLimit,
@@ -64,7 +76,10 @@ impl State {
             sequence: ticks,
             request_id: ticks,
             table: Table::default(),
-            neighbors: Neighbors::new(config.hello_timeout()),
+            neighbors: Neighbors::new(&config),
+            repairs: Repairs::default(),
+            options: AodvOptions::default(),
+            max_payload: MAX_MTU - HEADER_BYTES,
             discoveries: Discoveries::default(),
             outbox: Outbox::default(),
             error_rate_limit: RateLimit::default(),
@@ -75,6 +90,10 @@ impl State {
             config,
             context,
         }
+    }
+
+    pub fn set_mtu(&mut self, bytes: usize) {
+        self.max_payload = bytes.clamp(MIN_MTU, MAX_MTU) - HEADER_BYTES;
     }
 
     /// Records the model time of the input that is about to be handled.
@@ -110,26 +129,44 @@ impl State {
         self.outbox.broadcast(self.now, due, 0..self.context.interfaces.len(), ttl, packet);
     }
 
-    /// Creates or refreshes the one-hop route to a neighbour whose message has just arrived (6.5,
-    /// 6.7, 6.9). A one-hop route cannot be part of a loop, so it needs no sequence number.
-    pub fn update_neighbor_route(&mut self, link: Link, until: Instant, cost: u32, reason: Reason) {
-        let entry = self.table.entry(self.now, self.main_address(link.neighbor));
-        if !entry.is_valid() {
-            entry.expires_at = until;
-        }
-        if !entry.paths.iter().any(|path| path.hops == 1) {
-            let direct = Path { cost, ..Path::new(link, 1) };
-            entry.modify(self.now, reason, |entry| entry.paths = vec![direct]);
-        }
-        entry.extend_lifetime(until);
+    /// When the reverse route expires that a RREQ sets up to an originator `hops` away. Section 6.5
+    /// calls this time MinimalLifetime. The route must not outlast the wait of a next hop that
+    /// restarts, or that neighbour could be offered a route through itself.
+    pub fn reverse_route_expiry(&self, hops: u8) -> Instant {
+        let lifetime =
+            self.config.path_discovery_time() - self.config.node_traversal_time * 2 * hops.into();
+        self.now + lifetime.min(self.config.delete_period())
     }
 
-    /// When the reverse route expires that a RREQ sets up to an originator `hops` away. Section 6.5
-    /// calls this time MinimalLifetime.
-    pub fn reverse_route_expiry(&self, hops: u8) -> Instant {
-        self.now
-            + (self.config.path_discovery_time()
-                - self.config.node_traversal_time * 2 * hops.into())
+    /// Starts a check that the neighbour at the far end of `link` hears this node.
+    pub fn start_link_check(&mut self, link: Link) {
+        self.neighbors.await_ack(link, self.now + self.config.link_check_timeout());
+        self.request_ack(link);
+    }
+
+    /// Sends a neighbour a RREP whose only purpose is to be acknowledged.
+    pub fn request_ack(&mut self, link: Link) {
+        let reply = self.own_reply(self.main_address(link.neighbor), self.config.hello_timeout());
+        let reply = Reply { flags: Reply::ACKNOWLEDGE, ..reply };
+        self.outbox.unicast(link, &Message::Reply(reply).into());
+    }
+
+    /// Records that the neighbour at the far end of `link` hears this node.
+    pub fn verify_link(&mut self, link: Link) {
+        let neighbor = self.neighbors.get(link);
+        if neighbor.is_blacklisted() {
+            debug!(time = %self.now, neighbor = %link.neighbor, "neighbor removed from the blacklist");
+        }
+        neighbor.verify(self.now + self.config.delete_period());
+    }
+
+    /// Ignores the RREQs and hellos that arrive over `link` until the link passes a check, because it
+    /// seems to work only towards this node (6.8).
+    pub fn blacklist(&mut self, link: Link, reason: Reason) {
+        if self.neighbors.get(link).blacklist(self.now) {
+            let reason = reason.as_str();
+            debug!(time = %self.now, neighbor = %link.neighbor, reason, "neighbor blacklisted");
+        }
     }
 
     /// Builds a RREQ for `destination`, with this node's next sequence number and RREQ ID (6.3).
@@ -199,19 +236,20 @@ impl State {
             reverse.extend_lifetime(active_until);
             forward.into_iter().for_each(|path| reverse.add_precursor(path.link));
         }
-        reply.flags = if self.config.rrep_ack { Reply::ACKNOWLEDGE } else { 0 };
-        if self.config.rrep_ack {
-            let timeout = self.config.node_traversal_time * 2 + Duration::from_millis(10);
-            self.neighbors.await_ack(link, now + timeout);
-        }
-        self.neighbors.get(link).reply_sent_at = Some(now);
+        let ack_timeout = if self.config.rrep_ack {
+            Some(self.config.reply_ack_timeout())
+        } else {
+            self.neighbors.needs_check(now, link).then(|| self.config.link_check_timeout())
+        };
+        reply.flags = if ack_timeout.is_some() { Reply::ACKNOWLEDGE } else { 0 };
+        ack_timeout.into_iter().for_each(|timeout| self.neighbors.await_ack(link, now + timeout));
         self.active_until = active_until;
         self.outbox.unicast(link, &Packet { message: Message::Reply(reply), extensions });
     }
 
-    /// Removes every path whose first link is `link`, and sends a RERR for the destinations that
-    /// become unreachable (6.11, case i).
-    pub fn handle_link_break(&mut self, link: Link, reason: Reason) {
+    /// Removes every path whose first link is `link`, and returns the destinations that become
+    /// unreachable.
+    pub fn remove_link(&mut self, link: Link, reason: Reason) -> Vec<Ipv4Addr> {
         let now = self.now;
         debug!(
             time = %now,
@@ -226,7 +264,22 @@ impl State {
                 lost.push(destination);
             }
         }
-        self.send_error(&lost, None);
+        lost
+    }
+
+    /// Handles a RERR with the N flag, which says that a route has been repaired and is longer. The
+    /// routes stay, and the RERR is passed on for those whose next hop sent it (6.12).
+    pub fn handle_no_delete_error(&mut self, from: Link, repaired: &[(Ipv4Addr, u32)]) {
+        let (now, sender) = (self.now, self.main_address(from.neighbor));
+        let mut affected = Vec::from_iter(repaired.iter().map(|&(destination, _)| destination));
+        affected.retain(|&destination| {
+            let master = self.table.valid(now, destination).and_then(|entry| entry.master());
+            master.is_some_and(|path| self.main_address(path.link.neighbor) == sender)
+        });
+        if affected.is_empty() {
+            log::packet_discarded(now, from, Some("RERR"), "no route through its sender");
+        }
+        self.send_no_delete_error(&affected);
     }
 
     /// Handles a RERR: removes the paths to its destinations that lead through its sender, and
@@ -259,7 +312,7 @@ impl State {
     }
 
     /// Sends a RERR for `destinations` to their precursors, and to the neighbour `upstream` if one
-    /// is given. The RERR is unicast if it has one recipient, and broadcast otherwise (6.11).
+    /// is given.
     pub fn send_error(&mut self, destinations: &[Ipv4Addr], upstream: Option<Link>) {
         let (mut recipients, mut unreachable) = (BTreeSet::from_iter(upstream), Vec::new());
         for &destination in destinations {
@@ -269,12 +322,37 @@ impl State {
                 unreachable.push((destination, entry.sequence.unwrap_or(0)));
             }
         }
-        for chunk in unreachable.chunks(DESTINATIONS_PER_ERROR) {
+        self.transmit_error(false, &unreachable, &recipients);
+    }
+
+    /// Sends a RERR with the N flag for `destinations` to their precursors, which stay precursors.
+    pub fn send_no_delete_error(&mut self, destinations: &[Ipv4Addr]) {
+        let (mut recipients, mut repaired) = (BTreeSet::new(), Vec::new());
+        for &destination in destinations {
+            let entry = self.table.entry(self.now, destination);
+            if !entry.precursors.is_empty() {
+                recipients.extend(&entry.precursors);
+                repaired.push((destination, entry.sequence.unwrap_or(0)));
+            }
+        }
+        self.transmit_error(true, &repaired, &recipients);
+    }
+
+    /// Sends `unreachable` in as many RERRs as the MTU requires. They are unicast if they have one
+    /// recipient, and broadcast otherwise (6.11).
+    fn transmit_error(
+        &mut self,
+        no_delete: bool,
+        unreachable: &[(Ipv4Addr, u32)],
+        recipients: &BTreeSet<Link>,
+    ) {
+        for chunk in unreachable.chunks((self.max_payload - ERROR_HEADER_BYTES) / UNREACHABLE_BYTES)
+        {
             if self.error_rate_limit.try_acquire(self.now, self.config.rerr_ratelimit).is_err() {
                 debug!(time = %self.now, reason = "RERR rate limit", "control packet not sent");
                 break;
             }
-            let packet = Message::Error { no_delete: false, unreachable: chunk.into() }.into();
+            let packet = Message::Error { no_delete, unreachable: chunk.into() }.into();
             match recipients.first() {
                 Some(&only) if recipients.len() == 1 => self.outbox.unicast(only, &packet),
                 _ => {

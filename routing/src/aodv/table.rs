@@ -42,6 +42,15 @@ pub struct Entry {
     pub expires_at: Instant,
     /// When the route last carried a data packet.
     pub used_at: Option<Instant>,
+    /// When the route last carried another node's data packet, and that packet's source.
+    pub last_relayed: Option<(Instant, Ipv4Addr)>,
+    /// Until this time a data packet for the broken route starts a local repair (6.12).
+    pub repairable_until: Instant,
+    /// Whether the paths are those that a dual-path discovery between this node and the destination
+    /// ranked best. This is false for a route that was only overheard, or that has lost a path.
+    pub is_ranked: bool,
+    /// The earliest time at which dual-path may next search for a cheaper route.
+    pub next_search: Instant,
     /// When a neighbour's hello last asked this node to keep the route, as part of a slave route.
     pub keepalive_at: Option<Instant>,
     /// The hop count of the last valid route, from which the next discovery takes its TTL (6.4).
@@ -62,6 +71,10 @@ impl Entry {
             is_confirmed: false,
             expires_at: Instant::ZERO,
             used_at: None,
+            last_relayed: None,
+            repairable_until: Instant::ZERO,
+            is_ranked: false,
+            next_search: Instant::ZERO,
             keepalive_at: None,
             last_hops: None,
             precursors: Vec::new(),
@@ -122,12 +135,20 @@ impl Entry {
         self.expires_at =
             if self.is_valid() { self.expires_at.max(expires_at) } else { expires_at };
         (self.sequence, self.is_confirmed) = (Some(sequence), true);
-        (self.paths, self.suspended) = (vec![path], None);
+        (self.paths, self.suspended, self.is_ranked) = (vec![path], None, false);
     }
 
     /// Makes the route's lifetime last at least until `until`.
     pub fn extend_lifetime(&mut self, until: Instant) {
         self.expires_at = self.expires_at.max(until);
+    }
+
+    /// Extends the lifetime if the master path starts with `link`. A packet that has crossed one
+    /// link says nothing about a route that uses another.
+    pub fn extend_lifetime_over(&mut self, link: Link, until: Instant) {
+        if self.master().is_some_and(|path| path.link == link) {
+            self.extend_lifetime(until);
+        }
     }
 
     pub fn add_precursor(&mut self, link: Link) {
@@ -142,7 +163,8 @@ impl Entry {
     /// with that number, and a second increment would make the destination's own number look stale.
     fn invalidate(&mut self) {
         self.last_hops = self.master().map(|path| path.hops).or(self.last_hops);
-        (self.paths, self.suspended) = (Vec::new(), None);
+        (self.paths, self.suspended, self.is_ranked) = (Vec::new(), None, false);
+        self.repairable_until = Instant::ZERO;
         if std::mem::take(&mut self.is_confirmed) {
             self.sequence = self.sequence.map(|sequence| sequence.wrapping_add(1));
         }
@@ -157,7 +179,7 @@ impl Entry {
             return true;
         }
         self.paths.retain(|path| !is_broken(path.link));
-        self.suspended = Some(lost);
+        (self.suspended, self.is_ranked) = (Some(lost), false);
         false
     }
 

@@ -1,7 +1,6 @@
 //! Tests that AODV follows the rules of RFC 3561.
 
 use hoplab_proto::Duration;
-use hoplab_routing::aodv::wire::Message;
 use hoplab_routing::aodv::{Aodv, AodvConfig};
 use hoplab_routing::{Addressee, Router, Traffic, Verdict};
 
@@ -136,30 +135,13 @@ fn routes_cross_interfaces() {
 }
 
 #[test]
-fn an_unacknowledged_rrep_blacklists_a_one_way_link() {
-    for (rrep_ack, reaches) in [(true, true), (false, false)] {
-        let mut net = TestNetwork::<Aodv>::new(
-            4,
-            &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 0, 3)],
-            // Hellos are off because the destination's hello would give its other neighbour a route
-            // with which to answer the RREQ.
-            AodvConfig { rrep_ack, hellos: false, ..AodvConfig::default() },
-            wifi_radio,
-        );
-        net.links.remove(&(0, 3, 0));
-        assert_eq!(net.stream(0, 3, 3) == [0, 1, 2, 3], reaches);
-        assert_eq!(net.count(2, |message| *message == Message::ReplyAck) > 0, reaches);
-    }
-}
-
-#[test]
 fn a_restarted_node_keeps_out_of_discoveries_for_the_delete_period() {
     let mut net = chain(3);
     net.stream(0, 2, 5);
     net.routers[1] = net.new_router(1);
     net.log.clear();
     assert_eq!(net.stream(0, 2, 14), [0]);
-    assert_eq!(net.sent(1).len(), net.count(1, is_error));
+    assert_eq!((net.count(1, is_request), net.count(1, is_reply)), (0, 0));
     assert_eq!(net.stream(0, 2, 25), [0, 1, 2]);
 }
 

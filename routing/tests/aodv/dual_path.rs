@@ -67,8 +67,8 @@ fn figure_1_yields_its_master_and_its_slave_and_drops_the_third_path() {
     assert_eq!(costs(&mut net), [(D, 3, 350), (B, 4, 470)]);
     assert_eq!(net.send(A, I), [A, D, F, I]);
     assert_eq!(
-        (net.sent(I).len(), net.sent(H).len()),
-        (2, net.count(H, is_request)),
+        (net.count(I, is_reply), net.count(H, is_reply)),
+        (2, 0),
         "two replies, and none through H"
     );
 }
@@ -92,8 +92,8 @@ fn the_master_takes_over_again_when_its_link_recovers() {
     net.cut(A, D);
     assert_eq!(net.stream(A, I, 1), [A, B, E, G, I]);
     net.links = all_links;
-    // D's next hello restores the route, and comes within one hello interval.
-    assert_eq!(net.stream(A, I, 1), [A, D, F, I]);
+    // D's next hello makes A check the link, and the hello after that restores the route.
+    assert_eq!(net.stream(A, I, 2), [A, D, F, I]);
 }
 
 #[test]
@@ -129,4 +129,32 @@ fn of_equal_paths_the_one_that_changes_channel_wins() {
     assert_eq!(replies.iter().map(|reply| reply.1.interface).collect::<Vec<_>>(), [1, 0]);
     // By equation 1, each of the two 802.11a links costs 185 + 8192 / 54 = 337 microseconds.
     assert_eq!(net.routers[2].paths(source)[0].1, 2 * 337);
+}
+
+/// Nodes 0 and 2 share a link at 1 Mbit/s on network 1. Network 0 links both to node 1 at 54 Mbit/s.
+fn slow_shortcut() -> TestNetwork<DualPath> {
+    let edges = [(0, 0, 1), (0, 1, 2), (1, 0, 2)];
+    TestNetwork::new(3, &edges, AodvConfig::default(), |network| match network {
+        0 => wifi_radio(0),
+        _ => Radio { rate: BitRate(1e6), ..wifi_radio(1) },
+    })
+}
+
+#[test]
+fn hearing_the_destination_directly_does_not_displace_a_cheaper_path() {
+    let mut net = slow_shortcut();
+    net.stream(0, 2, 1);
+    for _ in 0..40 {
+        assert_eq!((net.stream(0, 2, 1), net.next_hops(0, 2)), (vec![0, 1, 2], vec![1, 2]));
+    }
+}
+
+#[test]
+fn a_source_that_has_only_overheard_a_slow_link_looks_for_a_cheaper_path() {
+    let mut net = slow_shortcut();
+    net.stream(1, 2, 3);
+    net.log.clear();
+    assert_eq!(net.send(0, 2), [0, 2], "node 2's hellos have given node 0 a route");
+    assert_eq!(net.stream(0, 2, 40), [0, 1, 2]);
+    assert_eq!(net.count(0, is_request), 2, "one RREQ on each interface");
 }

@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::units::BitRate;
 use hoplab_proto::{Duration, Instant, Rng, Seed};
 use hoplab_routing::aodv::wire::{Message, Packet};
-use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvConfig, AodvOptions, DualPath};
 use hoplab_routing::{
     Addressee, LinkReport, Origin, Radio, Router, RouterContext, Traffic, Transmit, Verdict,
 };
@@ -27,6 +27,7 @@ pub fn node_of(address: Ipv4Addr) -> usize {
 /// What the tests need from [`Aodv`] and [`DualPath`] beyond [`Router`].
 pub trait TestRouter: Router {
     fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self;
+    fn with(self, options: &AodvOptions) -> Self;
     /// The nodes that are next hops to `destination`, starting with the master route's.
     fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize>;
 }
@@ -36,6 +37,10 @@ macro_rules! impl_test_router {
         impl TestRouter for $router {
             fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
                 Self::new(now, config, context)
+            }
+
+            fn with(self, options: &AodvOptions) -> Self {
+                self.with_options(options)
             }
 
             fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize> {
@@ -113,6 +118,14 @@ impl<R: TestRouter> TestNetwork<R> {
         )
     }
 
+    /// Turns local repair on in every router.
+    pub fn with_local_repair(mut self) -> Self {
+        let mut options = AodvOptions::default();
+        options.local_repair = true;
+        self.routers = self.routers.into_iter().map(|router| router.with(&options)).collect();
+        self
+    }
+
     /// Creates a new router for `node`, which starts at the current time.
     pub fn new_router(&self, node: usize) -> R {
         let aliases = self.networks.iter().enumerate().flat_map(|(node, all)| {
@@ -147,6 +160,13 @@ impl<R: TestRouter> TestNetwork<R> {
     /// Breaks every link between two nodes, in both directions.
     pub fn cut(&mut self, a: usize, b: usize) {
         self.links.retain(|&(_, from, to)| (from, to) != (a, b) && (from, to) != (b, a));
+    }
+
+    /// Links each node of `path` to the next on network 0, in both directions.
+    pub fn join(&mut self, path: &[usize]) {
+        for pair in path.windows(2) {
+            self.links.extend([(0, pair[0], pair[1]), (0, pair[1], pair[0])]);
+        }
     }
 
     /// Puts the packets that `node` wants to send in flight, and records its finished discoveries.
@@ -259,6 +279,10 @@ impl<R: TestRouter> TestNetwork<R> {
 
 pub fn is_request(message: &Message) -> bool {
     matches!(message, Message::Request(_))
+}
+
+pub fn is_reply(message: &Message) -> bool {
+    matches!(message, Message::Reply(_))
 }
 
 pub fn is_error(message: &Message) -> bool {

@@ -4,4 +4,7 @@ mod behaviour;
 mod captures;
 mod dual_path;
 mod harness;
+mod local_repair;
+mod mtu;
+mod one_way_links;
 mod properties;

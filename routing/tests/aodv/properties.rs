@@ -47,6 +47,9 @@ fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
     let mut net = TestNetwork::<R>::new(nodes, &edges, config, wifi_radio);
     net.now = start;
     net.routers = (0..nodes).map(|node| net.new_router(node)).collect();
+    if pick(3) == 0 {
+        net = net.with_local_repair();
+    }
     net.run(if start > Instant::ZERO { 30_000 } else { 0 });
     let (all_links, targets) = (net.links.clone(), 1 + pick(nodes));
     net.impairment = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));

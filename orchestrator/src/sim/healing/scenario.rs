@@ -85,7 +85,9 @@ impl Scenario {
         let steady_flows = steady_flows.collect();
         let extra_routing_keys = rng.pick(match protocol {
             Protocol::Xl1 | Protocol::Xl2 => &[""][..],
-            Protocol::Aodv | Protocol::DualPath => &["", "", ", rrep_ack: true"],
+            Protocol::Aodv | Protocol::DualPath => {
+                &["", "", ", rrep_ack: true", ", local_repair: true"]
+            }
             _ => &[
                 "",
                 "",

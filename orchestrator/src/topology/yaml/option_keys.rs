@@ -7,14 +7,16 @@
 
 use std::sync::LazyLock;
 
+use hoplab_routing::aodv::AodvOptions;
 use hoplab_routing::olsr::OlsrOptions;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value};
 
 /// The name of each `Config` struct that has options, and the JSON Schema of each option by key.
-pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> =
-    LazyLock::new(|| vec![("OlsrConfig", keys_of::<OlsrOptions>())]);
+pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> = LazyLock::new(|| {
+    vec![("OlsrConfig", keys_of::<OlsrOptions>()), ("AodvConfig", keys_of::<AodvOptions>())]
+});
 
 fn keys_of<T: JsonSchema>() -> Map<String, Value> {
     let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
