@@ -200,6 +200,8 @@ routing:
   additional_count: 1
   additional_interval: 12s
   extra_reactive_tc: true
+  summary_interval: 20s
+  tie_break: lowest-address
 traffic:
   reports: { from: all, to: all, rate: 0.1/s, size: 64, arrivals: poisson, start: 35s, stop: 88s }
   positions: { from: all, mode: broadcast, rate: 0.2/s, size: 32, start: 35s, stop: 88s }

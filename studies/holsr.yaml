@@ -2,7 +2,8 @@
 name: holsr
 topology: battlefield-131
 seeds: 3
-set: { expect: null, routing.mid: false }
+# The paper's routers sent each message in a packet of its own, which a short jitter comes close to.
+set: { expect: null, routing.mid: false, routing.max_jitter: 20ms, traffic.reports.rate: 0.5/s }
 
 variants:
   routing.protocol: [olsr, holsr]

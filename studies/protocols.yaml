@@ -9,6 +9,7 @@ variants:
     none: { routing: none }
     olsr: { routing: olsr }
     olsr with feedback: { routing: { protocol: olsr, link_feedback: true } }
+    olsr over mesh: { routing: olsr, networks.*.link: { model: olsr } }
     olsr-xl1: { routing: olsr-xl1, networks.*.link: { model: olsr } }
     olsr-xl2: { routing: olsr-xl2, networks.*.link: { model: olsr } }
     holsr: { routing: holsr }

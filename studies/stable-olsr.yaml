@@ -20,6 +20,7 @@ variants:
 
 metrics:
   pdr: { figure: traffic.pdr, label: Delivery ratio }
+  throughput_kbps: { figure: traffic.goodput_bps, scale: 0.001, label: Throughput (kbit/s) }
   delay_ms: { figure: traffic.latency_ms.mean, label: Mean delay (ms) }
   control_packets: { figure: networks.air.l3_control_packets_per_s, label: Control packets a second }
   control_kbps: { figure: networks.air.l3_control_bps.total, scale: 0.001, label: Control traffic (kbit/s) }
@@ -29,3 +30,4 @@ plots:
   figure-2-bytes: { x: top_speed_m_s, y: control_kbps }
   figure-3: { x: top_speed_m_s, y: delay_ms }
   figure-4: { x: top_speed_m_s, y: pdr }
+  figure-5: { x: time, y: received, bin: 10s, where: { top_speed_m_s: 20 } }

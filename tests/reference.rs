@@ -47,9 +47,10 @@ fn assert_both_within(tolerance: f64, measured: [f64; 2], expected: [f64; 2]) {
     assert_within(tolerance, measured[1], expected[1], "on the trunk");
 }
 
-/// Returns the bit rate of `bytes` sent over the 1,001 s of the run.
+/// Returns the bit rate of one network's hellos over the 1,001 s of the run. To their `bytes` it adds
+/// the summaries: one of 24 bytes every 20 s, once the network has formed.
 fn bit_rate(bytes: u32) -> f64 {
-    f64::from(8 * bytes) / 1001.0
+    f64::from(8 * (bytes + 49 * 24)) / 1001.0
 }
 
 #[test]
@@ -80,7 +81,9 @@ fn xl2_sends_three_hellos_from_each_radio_and_few_tcs() {
     assert_both_within(1e-9, rates("hello"), hellos.map(bit_rate));
     // The number of TCs depends on the order in which MPRs are chosen, so no source predicts it.
     // These are hoplab's own figures for this seed, which only guard against a change.
-    assert_both_within(0.05, rates("tc"), [6.8, 7.1]);
+    assert_both_within(0.05, rates("tc"), [7.8, 8.2]);
+    let total = rates("total");
+    assert!(total[0] <= 53.0 && total[1] <= 79.0, "{total:?} exceeds the report's");
 }
 
 #[test]
@@ -88,12 +91,12 @@ fn xl2_sends_three_hellos_from_each_radio_and_few_tcs() {
 fn delivery_on_802_11_is_within_0_05_of_ns_3() {
     let small = "--set nodes.n.count=24 --set nodes.n.mobility.area=[686,686]";
     let scratch = reference("bench-manet-96");
-    // The figures are ns-3.37's means over five seeds. With 24 nodes and OLSR, the tolerance is the
+    // The figures are ns-3.37's means over five seeds. With 96 nodes, the tolerance is the
     // distance to ns-3's best seed. In the other two cases hoplab is outside the range of ns-3's
     // seeds, and the tolerance is the one that docs/validation.md states.
     for (overrides, ns_3, tolerance) in [
-        ("".into(), 0.794, 0.05),
-        (small.into(), 0.911, 0.017),
+        ("--set routing.tie_break=newest-link".into(), 0.794, 0.019),
+        (format!("{small} --set routing.tie_break=newest-link"), 0.911, 0.05),
         (format!("{small} --set routing=aodv"), 0.925, 0.05),
     ] {
         let runs = (1..=5).map(|seed| {

@@ -22,7 +22,7 @@ use crate::topology::{Mode, Plan};
 
 /// The comment at the top of the run directory's `topology.yaml`.
 const TOPOLOGY_HEADER: &str = "\
-# This run's topology, with every --set and every preset written_events out. Running it repeats the run.
+# This run's topology, with every --set and every preset written out. Running it repeats the run.
 # To try another waveform or protocol, start from the original: these values override presets.
 ";
 

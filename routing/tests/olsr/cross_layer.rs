@@ -75,7 +75,7 @@ fn a_changed_hello_is_repeated_once_after_twelve_seconds() {
     net.run(600);
     let times = hello_times(&net, 0);
     assert!(times.len() == 2 && (12.0..12.5).contains(&(times[1] - times[0]).as_secs_f64()));
-    assert!(net.messages(0).iter().all(|(_, header, _)| header.kind == kind::COMPRESSED_HELLO));
+    assert!(net.messages(0).iter().all(|(_, header, _)| header.kind != kind::HELLO));
 }
 
 #[test]

@@ -21,6 +21,8 @@ pub struct Clusters<'a> {
     layout: &'a Layout,
     /// Each node's layer-3 neighbours, by level and node.
     links: BTreeMap<usize, Vec<Vec<usize>>>,
+    /// The levels of each node's networks.
+    levels: Vec<BTreeSet<usize>>,
     /// Each node's routing table.
     next_hops: Vec<NextHops>,
     /// The head to which each node's default route leads, if it has such a route.
@@ -43,7 +45,10 @@ impl<'a> Clusters<'a> {
             }
         }
         let next_hops = (0..count).map(|node| read_next_hops(layout, simulation, node)).collect();
-        let mut clusters = Self { layout, links, next_hops, heads: Vec::new() };
+        let level_of = |&network: &usize| layout.networks[network].level;
+        let levels = layout.nodes.iter().map(|node| node.networks.iter().map(level_of).collect());
+        let levels = levels.collect();
+        let mut clusters = Self { layout, links, levels, next_hops, heads: Vec::new() };
         clusters.heads =
             (0..count).map(|node| clusters.checked_head(node)).collect::<Result<_, _>>()?;
         Ok(clusters)
@@ -53,13 +58,8 @@ impl<'a> Clusters<'a> {
         self.layout.nodes[node].is_willing
     }
 
-    fn levels(&self, node: usize) -> BTreeSet<usize> {
-        let networks = self.layout.nodes[node].networks.iter();
-        networks.map(|&network| self.layout.networks[network].level).collect()
-    }
-
     fn is_head(&self, node: usize, level: usize) -> bool {
-        self.is_willing(node) && self.levels(node).last() > Some(&level)
+        self.is_willing(node) && self.levels[node].last() > Some(&level)
     }
 
     /// Returns the hops from `start` to the nearest head on `level`, through willing nodes.
@@ -79,7 +79,7 @@ impl<'a> Clusters<'a> {
     /// Follows the default routes from `start` to its head, and checks that no head is nearer.
     fn checked_head(&self, start: usize) -> Result<Option<usize>, String> {
         let levels =
-            self.levels(start).into_iter().rev().filter(|&level| !self.is_head(start, level));
+            self.levels[start].iter().copied().rev().filter(|&level| !self.is_head(start, level));
         let nearest =
             levels.filter_map(|level| Some((level, self.distance_to_head(start, level)?))).next();
         let Some((level, distance)) = nearest else {
@@ -117,7 +117,7 @@ impl<'a> Clusters<'a> {
     fn cluster_and_beneath(&self, node: usize, level: usize) -> BTreeSet<usize> {
         let mut nodes = self.cluster(node, level);
         for head in nodes.clone().into_iter().filter(|&member| self.is_willing(member)) {
-            for &lower in self.levels(head).range(..level) {
+            for &lower in self.levels[head].range(..level) {
                 nodes.extend(self.cluster_and_beneath(head, lower));
             }
         }
@@ -141,7 +141,7 @@ impl<'a> Clusters<'a> {
     pub fn destinations(&self, source: usize) -> BTreeSet<usize> {
         let mut nodes = BTreeSet::new();
         for node in std::iter::successors(Some(source), |&node| self.heads[node]) {
-            for level in self.levels(node) {
+            for &level in &self.levels[node] {
                 nodes.extend(self.cluster_and_beneath(node, level));
                 nodes.extend(self.within_two_hops(node, level));
             }

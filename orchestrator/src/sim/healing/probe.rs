@@ -93,7 +93,8 @@ pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<Pai
                 pairs.exempt += 1;
                 continue;
             }
-            let is_steady = scenario.steady_flows.contains(&(source, destination));
+            let is_steady = scenario.steady_flows.contains(&(source, destination))
+                && !scenario.has_lossy_links();
             let task = Task::unicast(destination, if is_steady { STEADY_STREAK } else { 1 });
             tasks.insert(rng.index(tasks.len() + 1), task);
         }

@@ -134,6 +134,12 @@ impl Scenario {
         self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Csma | Mac::Scb))
     }
 
+    /// Returns whether a link can lose a steady share of its frames. Under SCB, a source's wave can
+    /// meet the source's previous wave where a one-way link carries that back.
+    pub fn has_lossy_links(&self) -> bool {
+        self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Scb))
+    }
+
     /// Describes the case in a few words.
     pub fn outline(&self) -> String {
         let networks = self.layout.networks.iter();
@@ -269,7 +275,9 @@ fn slowdown(protocol: Protocol, network: &Network, nodes: usize) -> f64 {
     let layer_3 = match protocol {
         Protocol::Xl2 => 0.0,
         Protocol::Xl1 => floods / 2.0,
-        Protocol::Aodv | Protocol::DualPath => 150.0,
+        Protocol::Aodv => 150.0,
+        // A hello has 16 bytes for each active route, and the probes make most routes active.
+        Protocol::DualPath => 150.0 + 12.0 * nodes,
         _ => hellos + floods,
     };
     let load = match (network.link, network.waveform.mac) {
