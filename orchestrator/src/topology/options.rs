@@ -51,9 +51,12 @@ fn interface(
 ) -> Result<InterfaceOptions, InputError> {
     let (path, mut options) = (format!("networks.{name}.link"), InterfaceOptions::default());
     let rate = network.phy.broadcast_rate.unwrap_or(network.phy.rate);
-    // At 1 Mbit/s, a frame survives an equally strong one that overlaps it, so relays need no jitter.
-    let relays_collide = matches!(network.mac, MacConfig::Csma(_)) && rate.0 > 1e6;
-    let jitter = network.flood_jitter.unwrap_or(if relays_collide { 8.0 } else { 0.0 });
+    let jitter = network.flood_jitter.unwrap_or(match network.mac {
+        // At 1 Mbit/s, a frame survives one equally strong frame that overlaps it, though not two.
+        MacConfig::Csma(_) if rate.0 <= 1e6 => 2.0,
+        MacConfig::Csma(_) => 8.0,
+        _ => 0.0,
+    });
     let key = format!("networks.{name}.flood_jitter");
     document.require((0.0..=100.0).contains(&jitter), &key, "must be from 0 to 100")?;
     options.flood_jitter_per_byte = Duration::from_secs_f64(jitter * 8.0 / rate.0);

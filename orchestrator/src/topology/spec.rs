@@ -114,7 +114,7 @@ pub struct NetworkSpec {
     pub mtu: Option<Size>,
     /// The longest random delay before a node relays a flooded packet, as a multiple of the packet's
     /// time on air, from 0 to 100. The delay keeps relays that cannot hear each other from colliding.
-    /// The default is 8 on 802.11 with broadcasts faster than 1Mbit/s, and otherwise 0.
+    /// The default on 802.11 is 2 for broadcasts at 1Mbit/s, and 8 for faster ones. Otherwise it is 0.
     pub flood_jitter: Option<f64>,
     /// The network's level in the hierarchy of the `holsr` routing protocol. The default is 1, and
     /// backbone networks have higher levels.
