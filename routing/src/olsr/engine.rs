@@ -17,6 +17,7 @@ use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
 use super::neighborhood::ReceivedHello;
 use super::options::{OlsrOptions, TieBreak};
+use super::neighbor::Neighbor;
 use super::outbox::Outbox;
 use super::recovery::{Recovery, RecoveryContext};
 use super::tc::TcSender;
@@ -210,6 +211,15 @@ impl Engine {
     /// Returns whether a flood that arrived over the link `from` is relayed on the interface
     /// `onto`.
     pub fn relays(&self, from: LinkId, onto: usize) -> bool {
-        !(self.info.config.mute && from.0 == onto) && self.info.is_selector(from.1)
+        self.info.is_selector(from.1) && !self.is_muted(from, onto)
+    }
+
+    /// Returns whether `mute` keeps a flood that arrived over the link `from` off the interface `onto`.
+    /// Layer 2 does not relay a flood that came over a one-way link, so that flood is not muted.
+    pub fn is_muted(&self, from: LinkId, onto: usize) -> bool {
+        let is_one_way = |neighbor: &Neighbor| !neighbor.symmetric_links.contains(&from);
+        self.info.config.mute
+            && from.0 == onto
+            && !self.info.symmetric_neighbor(from.1).is_some_and(is_one_way)
     }
 }

@@ -272,7 +272,7 @@ impl Router for Holsr {
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
         let olsr = &self.levels[0].olsr;
         let config = &olsr.engine.info.config;
-        if config.willingness == WILL_NEVER || (config.mute && from == onto) {
+        if config.willingness == WILL_NEVER || olsr.engine.is_muted((from, neighbor), onto) {
             return false;
         }
         self.levels.len() > 1
