@@ -135,7 +135,7 @@ impl Scenario {
     }
 
     /// Returns whether a link can lose a steady share of its frames. Under SCB, a source's wave can
-    /// meet the source's previous wave where a one-way link carries that back.
+    /// turn back and destroy the source's next wave.
     pub fn has_lossy_links(&self) -> bool {
         self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Scb))
     }
