@@ -87,6 +87,6 @@ fn a_reports_slider_moves_the_nodes_and_the_lab_name_is_escaped() {
         node_positions(&page).iter().zip(&first).all(|(now, then)| now != then)
     });
     assert!(page.text("#clock").starts_with("01:2"));
-    assert_eq!(page.each("figure svg", "0").len(), 3);
+    assert_eq!(page.each("figure svg", "0").len(), 4);
     page.assert_quiet_console();
 }

@@ -53,6 +53,17 @@ pub fn build_users_image(scratch: &Scratch) {
     docker(scratch, "build --quiet --tag hoplab-test-user user");
 }
 
+/// Asserts that the run in `out` measured the user's image on the node `web`, and its replies to `n-1`.
+pub fn assert_web_app_was_measured(scratch: &Scratch, summary: &serde_json::Value) {
+    assert_accounted_for(summary);
+    let replies = row(&scratch.read("out/conversations.csv"), "web,n-1,tcp,8080");
+    assert!(cells(&replies, ["bytes"])[0] >= "from-the-image\n".len() as f64);
+    let app = &summary["apps"]["web"]["hoplab-test-user"];
+    // BusyBox's server is far smaller than hoplab's runner, and has three streams and one socket.
+    assert!((0.1..4.0).contains(&number(app, "peak_memory_mib")), "{app}");
+    assert!((4.0..12.0).contains(&number(app, "descriptors")), "{app}");
+}
+
 #[test]
 #[ignore = "needs Docker and Compose"]
 fn ping_crosses_a_battalion_of_containers() {
@@ -92,7 +103,9 @@ fn a_users_container_keeps_running_when_its_nodes_agent_restarts() {
     docker(&scratch, &format!("kill {}-web", project(&lab)));
     wait_until("the agent is back", || lab.log("events.jsonl").contains("agent_restarted"));
     wait_until("the page is served again", || fetch() == "from-the-image\n");
-    let app = &lab.down()["apps"]["web"]["hoplab-test-user"];
+    let summary = lab.down();
+    assert_web_app_was_measured(&scratch, &summary);
+    let app = &summary["apps"]["web"]["hoplab-test-user"];
     assert_eq!((number(app, "starts"), &app["state"]), (1.0, &"stopped".into()));
 }
 

@@ -33,6 +33,19 @@ pub fn rows(text: &str) -> Vec<Row> {
     csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
 }
 
+/// Returns the one row whose first cells, joined by commas, are `keys`.
+#[track_caller]
+pub fn row(text: &str, keys: &str) -> Row {
+    let line = text.lines().find(|line| line.starts_with(&format!("{keys},")));
+    let line = line.unwrap_or_else(|| panic!("no row {keys} in:\n{text}"));
+    rows(&format!("{}\n{line}", text.lines().next().unwrap())).remove(0)
+}
+
+/// Returns the numbers in some columns of a row.
+pub fn cells<const N: usize>(row: &Row, columns: [&str; N]) -> [f64; N] {
+    columns.map(|column| row[column].parse().unwrap_or_else(|_| panic!("{column} of {row:?}")))
+}
+
 /// Returns the Ethernet frames in a pcap file.
 pub fn pcap_frames(pcap: &[u8]) -> Vec<Vec<u8>> {
     let (mut reader, mut frames) = (PcapReader::new(pcap).unwrap(), Vec::new());
@@ -66,13 +79,14 @@ pub fn assert_within(tolerance: f64, measured: f64, expected: f64, description: 
     assert!(error.abs() <= tolerance, "{description}: {measured}, {error:+.4} from {expected}");
 }
 
-/// Asserts that every packet of every flow was either received or lost under a cause.
+/// Asserts that every packet of every flow and application was either received or lost under a cause.
 ///
 /// For a broadcast or multicast flow this shows only that no more packets were received than
 /// expected, because hoplab computes `not_reached` as the difference. The tests in `accounting`
 /// check such flows against independent counts.
 pub fn assert_accounted_for(summary: &Value) {
-    for (name, flow) in summary["flows"].as_object().unwrap() {
+    let apps = summary["app_traffic"].as_object().into_iter().flatten();
+    for (name, flow) in summary["flows"].as_object().unwrap().iter().chain(apps) {
         let lost: f64 =
             flow["lost"].as_object().unwrap().values().map(|count| count.as_f64().unwrap()).sum();
         assert_eq!(number(flow, "expected"), number(flow, "received") + lost, "{name}: {flow}");

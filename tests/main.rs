@@ -4,6 +4,7 @@
 //! slow the host is. `harness`, `lab`, `http` and `chromium` are helpers that the tests share.
 
 mod accounting;
+mod app_traffic;
 mod bad_input;
 mod browser;
 mod built_in;
@@ -30,6 +31,7 @@ mod report;
 mod routing;
 mod samples;
 mod schema;
+mod scripts;
 mod swarm;
 mod sweep;
 mod trust;

@@ -94,7 +94,7 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         (&"completed".into(), &"swarm".into())
     );
     assert_eq!(summary["apps"]["web"]["hoplab-test-user"]["state"], "stopped");
-    assert_accounted_for(&summary);
+    crate::docker::assert_web_app_was_measured(&scratch, &summary);
     assert_eq!(resources(&scratch, &stack), "");
     assert!(scratch.path("out/report.html").exists());
 }

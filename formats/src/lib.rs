@@ -5,6 +5,9 @@
 //! | [`movement`] | Movement traces in the formats of ns-2, BonnMotion, EMANE, GPX, SUMO and CSV |
 //! | [`eel`] | Path losses over time, from EMANE's event logs |
 //! | [`srtm`] | Terrain heights, from SRTM tiles |
+//! | [`capture`] | The packets in a pcap or pcapng file |
+//! | [`ip`] | The headers of an IPv4 or IPv6 packet |
+//! | [`mgen`] | The scripts of the traffic generator MGEN |
 //! | [`geo`] | Conversion between latitude and longitude and a topology's flat coordinates |
 //! | [`nmea`] | A position as the sentences of a GPS receiver |
 //! | [`text`] | Text files in any common encoding, gzipped or not |
@@ -34,9 +37,12 @@
 //! # Ok::<(), hoplab_formats::Error>(())
 //! ```
 
+pub mod capture;
 pub mod eel;
 mod error;
 pub mod geo;
+pub mod ip;
+pub mod mgen;
 pub mod movement;
 pub mod nmea;
 mod numbers;

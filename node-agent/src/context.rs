@@ -4,12 +4,15 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
+use hoplab_formats::ip::Headers;
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, NetworkId};
+use hoplab_proto::{Class, Envelope, Frame, Instant, NetworkId, NodeId, PacketId};
 
+use crate::config::InterfaceConfig;
 use crate::ip::Packet;
 use crate::logging::{self, DroppedPacket};
+use crate::tracking::Tracker;
 use crate::traffic::Sink;
 
 /// A packet that a node passes to the kernel of its network namespace.
@@ -27,28 +30,33 @@ pub enum ToKernel {
 /// The clock, output queues and statistics of a node, which the node lends to its layers with each
 /// input. Unlike the layers, the context survives when the node is switched off.
 pub struct NodeContext {
+    id: NodeId,
     /// The node's current model time.
     pub now: Instant,
     /// The model time at which the frame being handled arrived. It is earlier than `now` if a busy
     /// host delivered the frame late.
     pub arrival_time: Instant,
-    /// The frames waiting for the radios, each with the model time at which it was sent.
-    pub frames: VecDeque<(Instant, Frame)>,
+    /// The frames waiting for the radios, each with the model time at which it was sent and the id
+    /// of the tracked packet in it.
+    pub frames: VecDeque<(Instant, Frame, Option<PacketId>)>,
     /// The packets waiting for the kernel, or `None` if the node has no network namespace.
     pub to_kernel: Option<VecDeque<ToKernel>>,
     pub stats: StatsCollector,
     pub is_capturing: bool,
     pub sink: Sink,
+    pub tracker: Tracker,
 }
 
 impl NodeContext {
-    pub fn new(now: Instant, sink: Sink) -> Self {
+    pub fn new(id: NodeId, interfaces: &[InterfaceConfig], sink: Sink) -> Self {
         Self {
-            now,
-            arrival_time: now,
+            id,
+            now: Instant::ZERO,
+            arrival_time: Instant::ZERO,
+            tracker: Tracker::new(id, interfaces),
             frames: VecDeque::new(),
             to_kernel: None,
-            stats: StatsCollector::default(),
+            stats: StatsCollector::for_node(id),
             is_capturing: false,
             sink,
         }
@@ -58,11 +66,11 @@ impl NodeContext {
     pub fn drop_packet(
         &mut self,
         network: Option<NetworkId>,
-        class: Class,
+        envelope: Envelope,
         cause: Cause,
         packet: DroppedPacket,
     ) {
-        self.drop_packet_at(self.now, network, class, cause, packet);
+        self.drop_packet_at(self.now, network, envelope, cause, packet);
     }
 
     /// Counts and logs a packet as dropped at model time `time`. Every drop in a node ends up here.
@@ -70,12 +78,32 @@ impl NodeContext {
         &mut self,
         time: Instant,
         network: Option<NetworkId>,
-        class: Class,
+        envelope: Envelope,
         cause: Cause,
         packet: DroppedPacket,
     ) {
-        self.stats.record_drop(time, network, class, cause);
-        logging::packet_dropped(time, class, cause, packet);
+        self.stats.record_drop(time, network, envelope.class, cause);
+        envelope.id.into_iter().for_each(|id| self.stats.record_loss(time, id, self.id, cause));
+        logging::packet_dropped(time, envelope.class, cause, packet);
+    }
+
+    /// Reports a packet that an application has sent, and returns its envelope.
+    pub fn track_application_packet(&mut self, packet: &[u8]) -> Envelope {
+        match Headers::parse(packet) {
+            Some(headers) => self.tracker.handle_outgoing(self.now, &headers, &mut self.stats),
+            None => Class::Application.into(),
+        }
+    }
+
+    /// Reports that the packet in the frame being handled has reached this node, if it is tracked.
+    /// Returns whether it belongs to a built-in flow, and so is not for the kernel.
+    pub fn track_arrival(&mut self, envelope: Envelope, packet: &[u8]) -> bool {
+        let Some(id) = envelope.id else { return false };
+        if Headers::parse(packet).is_some_and(|headers| self.tracker.handle_incoming(id, &headers))
+        {
+            self.stats.record_arrival(self.now, id, self.arrival_time);
+        }
+        envelope.class != Class::Application
     }
 
     /// Offers a packet that is addressed to this node to the traffic sink. Returns whether it

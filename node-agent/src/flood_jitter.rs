@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Duration, Instant, Rng, Seed};
+use hoplab_proto::{Duration, Envelope, Instant, Rng, Seed};
 
 /// About how many bytes could be sent in the time that 802.11's preamble and headers take.
 const FRAME_OVERHEAD_BYTES: usize = 60;
@@ -16,7 +16,7 @@ pub struct FloodJitter {
     /// The longest delay, for each byte of a frame. Longer frames overlap more easily.
     per_byte: Duration,
     rng: Rng,
-    waiting: VecDeque<(Instant, Class, Bytes)>,
+    waiting: VecDeque<(Instant, Envelope, Bytes)>,
 }
 
 impl FloodJitter {
@@ -26,9 +26,9 @@ impl FloodJitter {
             .then(|| Box::new(Self { per_byte, rng: seed.rng(), waiting: VecDeque::new() }))
     }
 
-    pub fn push(&mut self, now: Instant, class: Class, packet: Bytes) {
+    pub fn push(&mut self, now: Instant, envelope: Envelope, packet: Bytes) {
         let longest = self.per_byte * (packet.len() + FRAME_OVERHEAD_BYTES) as u64;
-        self.waiting.push_back((now + self.rng.within(longest), class, packet));
+        self.waiting.push_back((now + self.rng.within(longest), envelope, packet));
     }
 
     /// Returns when the first packet is due. Later packets wait for it, even if they are due sooner.
@@ -37,8 +37,10 @@ impl FloodJitter {
     }
 
     /// Returns the next packet to send at `now`, if there is one.
-    pub fn pop_due(&mut self, now: Instant) -> Option<(Class, Bytes)> {
-        self.waiting.pop_front_if(|(due, ..)| *due <= now).map(|(_, class, packet)| (class, packet))
+    pub fn pop_due(&mut self, now: Instant) -> Option<(Envelope, Bytes)> {
+        self.waiting
+            .pop_front_if(|(due, ..)| *due <= now)
+            .map(|(_, envelope, packet)| (envelope, packet))
     }
 }
 
@@ -50,7 +52,11 @@ mod tests {
     fn packets_leave_in_order_within_the_longest_delay() {
         let mut jitter = FloodJitter::new(Duration::from_micros(100), Seed(1)).unwrap();
         (0..20).for_each(|number| {
-            jitter.push(Instant::ZERO, Class::Application, vec![number; 40].into())
+            jitter.push(
+                Instant::ZERO,
+                hoplab_proto::Class::Application.into(),
+                vec![number; 40].into(),
+            )
         });
         assert!(jitter.poll_timeout() > Instant::ZERO && jitter.pop_due(Instant::ZERO).is_none());
         let sent = std::iter::from_fn(|| jitter.pop_due(Instant::ZERO + Duration::from_millis(10)));

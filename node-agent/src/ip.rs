@@ -4,6 +4,7 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use etherparse::{IpNumber, Ipv4Header, Ipv4Slice, UdpHeader, UdpSlice};
+use hoplab_proto::Dscp;
 
 use crate::ip_options;
 
@@ -110,6 +111,14 @@ impl<'a> Packet<'a> {
     pub fn immutable_parts(&self) -> [&'a [u8]; 4] {
         [&self.bytes[2..8], &self.bytes[9..10], &self.bytes[12..20], self.body()]
     }
+}
+
+/// Sets the code point of an IPv4 packet that has none.
+pub fn with_dscp(bytes: Bytes, dscp: Dscp) -> Bytes {
+    let Some(packet) = (dscp != Dscp::default()).then(|| Packet::parse(&bytes)).flatten() else {
+        return bytes;
+    };
+    packet.rewritten(|header| header.dscp = dscp.value().try_into().expect("a DSCP has six bits"))
 }
 
 /// Joins a header and a payload, and fills in the header checksum.

@@ -121,6 +121,7 @@ mod options;
 mod sequence_window;
 #[cfg(feature = "service")]
 mod service;
+mod tracking;
 mod traffic;
 
 pub use compat::*;
@@ -131,4 +132,7 @@ pub use node::Node;
 pub use options::{InterfaceOptions, NodeOptions};
 #[cfg(feature = "service")]
 pub use service::{AppConfig, Restart, probe_tun, run_agent, run_app};
-pub use traffic::{Arrivals, PAYLOAD_BYTES, SourceConfig, Target};
+pub use traffic::{
+    Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptConfig, ScriptedPacket, SourceConfig,
+    SourceOptions, Target,
+};

@@ -1,11 +1,13 @@
 //! [`Node`], the state machine that joins a node's network layer and its built-in flows.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use bytes::Bytes;
+use etherparse::Ethernet2Header;
+use hoplab_formats::ip::Headers;
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, FlowId, Frame, Instant, NetworkId, Notice, v1};
+use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, NetworkId, Notice, PacketId, v1};
 use smallvec::SmallVec;
 use tracing::debug;
 
@@ -15,7 +17,7 @@ use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
 use crate::options::NodeOptions;
-use crate::traffic::{Sink, Source};
+use crate::traffic::{ScriptedSource, Sink, Source};
 
 /// One node of the topology, as a state machine without I/O.
 ///
@@ -31,7 +33,8 @@ pub struct Node {
     /// touches less memory.
     network_ids: SmallVec<[NetworkId; 8]>,
     sources: Vec<Source>,
-    /// The earliest timeout among `sources`, cached so that handling a frame need not read them.
+    scripts: Vec<ScriptedSource>,
+    /// The earliest timeout among `sources` and `scripts`, cached so that handling a frame need not read them.
     next_source_timeout: Instant,
     context: NodeContext,
     /// The earliest timeout of the network layer and the sources.
@@ -58,12 +61,18 @@ impl Node {
             network: None,
             network_ids: config.interfaces.iter().map(|each| each.network).collect(),
             next_source_timeout: Instant::ZERO,
-            sources: config
-                .sources
-                .iter()
-                .map(|source| Source::new(source.clone(), seed))
+            sources: (config.sources.iter().enumerate())
+                .map(|(index, source)| {
+                    let own = options.sources.get(index).copied().unwrap_or_default();
+                    Source::new(source.clone(), own, seed)
+                })
                 .collect(),
-            context: NodeContext::new(Instant::ZERO, Sink::new(config.sinks.clone())),
+            scripts: options.scripts.iter().map(ScriptedSource::new).collect(),
+            context: NodeContext::new(
+                config.id,
+                &config.interfaces,
+                Sink::new(config.sinks.clone()),
+            ),
             next_timeout: Instant::ZERO,
             config,
             options,
@@ -97,6 +106,11 @@ impl Node {
     /// on a link, a position fix, or the node being switched on or off. Timers that are due earlier
     /// run first.
     pub fn handle_notice(&mut self, at: Instant, notice: Notice) {
+        self.handle_tracked_notice(at, notice, None);
+    }
+
+    /// Handles a notice as [`Node::handle_notice`] does, with the id of the tracked packet in its frame.
+    pub fn handle_tracked_notice(&mut self, at: Instant, notice: Notice, id: Option<PacketId>) {
         let _span = logging::enter_node(&self.config);
         match notice {
             Notice::Power(on) => {
@@ -125,23 +139,24 @@ impl Node {
                 self.advance_to(at);
                 self.context.arrival_time = at;
                 let interface = self.interface_on(frame.network);
+                let envelope = Envelope::new(frame.class, id);
                 match (&mut self.network, interface) {
                     (Some(network), Some(interface)) => {
-                        network.handle_frame(&mut self.context, interface, frame)
+                        network.handle_frame(&mut self.context, interface, frame, envelope)
                     }
                     (None, _) => {
                         let interface = interface.map(|index| &self.config.interfaces[index]);
                         let packet = DroppedPacket::Frame(&frame, interface);
                         self.context.drop_packet(
                             Some(frame.network),
-                            frame.class,
+                            envelope,
                             Cause::NodeDown,
                             packet,
                         )
                     }
                     (_, None) => {
                         let packet = DroppedPacket::Frame(&frame, None);
-                        self.context.drop_packet(None, frame.class, Cause::Malformed, packet)
+                        self.context.drop_packet(None, envelope, Cause::Malformed, packet)
                     }
                 }
             }
@@ -159,15 +174,40 @@ impl Node {
         match &mut self.network {
             Some(network) => network.handle_kernel(&mut self.context, device, bytes),
             None => {
-                let packet = if self.config.routing.is_external() {
+                let is_external = self.config.routing.is_external();
+                let start = if is_external { Ethernet2Header::LEN } else { 0 };
+                let packet = bytes.get(start..).unwrap_or_default();
+                let envelope = match Headers::parse(packet) {
+                    Some(headers) if is_external && headers.is_routing() => Class::Routing.into(),
+                    _ => self.context.track_application_packet(packet),
+                };
+                let packet = if is_external {
                     DroppedPacket::Ethernet(&bytes)
                 } else {
                     DroppedPacket::Ip(&bytes)
                 };
-                self.context.drop_packet(None, Class::Application, Cause::NodeDown, packet)
+                self.context.drop_packet(None, envelope, Cause::NodeDown, packet)
             }
         }
         self.update_timeout();
+    }
+
+    /// Whether the kernel has sent a sign that its multicast groups have changed, since the last call.
+    /// If so, pass the groups to [`Node::handle_groups`].
+    pub fn poll_groups_changed(&mut self) -> bool {
+        std::mem::take(&mut self.context.tracker.are_groups_stale)
+    }
+
+    /// Reports the multicast groups that the node's programs have joined, which makes the node a
+    /// receiver of the applications' packets to those groups.
+    pub fn handle_groups(&mut self, groups: impl Iterator<Item = IpAddr>) {
+        self.context.stats.record_groups(self.context.now, groups);
+    }
+
+    /// Tells an `external` node which addresses its kernel has. A packet to one of them has arrived,
+    /// whereas any other packet that stays in the kernel is lost.
+    pub fn handle_addresses(&mut self, addresses: impl Iterator<Item = IpAddr>) {
+        self.context.tracker.kernel_addresses = addresses.collect();
     }
 
     /// Advances the node's clock to `until`, and runs each timer that is due by then at the timer's
@@ -207,16 +247,31 @@ impl Node {
                 source.skip();
                 continue;
             };
-            let generated = source.generate(address);
-            generated.count(now, &mut self.context.stats);
+            let generated = source.generate(now, address, &mut self.context.stats);
             network.send(&mut self.context, generated);
+        }
+        for script in &mut self.scripts {
+            match (&mut self.network, script.poll_timeout() <= now) {
+                (_, false) => {}
+                (None, true) => script.skip(),
+                (Some(network), true) => {
+                    if let Some(generated) = script.generate(address.addr(), &mut self.context) {
+                        network.send(&mut self.context, generated);
+                    }
+                }
+            }
         }
         self.update_source_timeout();
     }
 
     fn update_source_timeout(&mut self) {
-        self.next_source_timeout =
-            self.sources.iter().map(Source::poll_timeout).fold(Instant::NEVER, Instant::min);
+        let scripts = self.scripts.iter_mut().map(ScriptedSource::poll_timeout);
+        self.next_source_timeout = self
+            .sources
+            .iter()
+            .map(Source::poll_timeout)
+            .chain(scripts)
+            .fold(Instant::NEVER, Instant::min);
     }
 
     fn update_timeout(&mut self) {
@@ -239,7 +294,7 @@ impl Node {
     /// agent died. A flow may be listed more than once.
     pub fn held_packets(&self) -> Vec<(FlowId, u64)> {
         let frames =
-            self.context.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
+            self.context.frames.iter().filter_map(|(_, frame, _)| Some((frame.class.flow()?, 1)));
         frames.chain(self.network.iter().flat_map(|network| network.held_packets())).collect()
     }
 
@@ -263,6 +318,11 @@ impl Node {
     /// Returns the next frame to transmit, with the model time at which the node passed it to the
     /// radio. Call this until it returns `None` after every input.
     pub fn poll_frame(&mut self) -> Option<(Instant, Frame)> {
+        self.poll_tracked_frame().map(|(at, frame, _)| (at, frame))
+    }
+
+    /// Returns a frame as [`Node::poll_frame`] does, with the id of the tracked packet in it.
+    pub fn poll_tracked_frame(&mut self) -> Option<(Instant, Frame, Option<PacketId>)> {
         self.context.frames.pop_front()
     }
 
@@ -270,14 +330,14 @@ impl Node {
     #[cfg(feature = "service")]
     pub(crate) fn drop_unsent_frames(&mut self) {
         let _span = logging::enter_node(&self.config);
-        while let Some((at, frame)) = self.poll_frame() {
+        while let Some((at, frame, id)) = self.poll_tracked_frame() {
             let interface =
                 self.interface_on(frame.network).map(|index| &self.config.interfaces[index]);
             let packet = DroppedPacket::Frame(&frame, interface);
             self.context.drop_packet_at(
                 at,
                 Some(frame.network),
-                frame.class,
+                Envelope::new(frame.class, id),
                 Cause::RunEnded,
                 packet,
             );

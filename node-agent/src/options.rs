@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 #[cfg(doc)]
 use crate::NodeConfig;
+use crate::traffic::{ScriptConfig, SourceOptions};
 
 /// Further settings of a node. They must have passed their `validate` methods.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -24,6 +25,11 @@ pub struct NodeOptions {
     /// The options of each interface, in the order of [`NodeConfig::interfaces`]. An interface
     /// beyond the end of the list has the defaults.
     pub interfaces: Vec<InterfaceOptions>,
+    /// The options of each source, in the order of [`NodeConfig::sources`]. A source beyond the end of
+    /// the list has the defaults.
+    pub sources: Vec<SourceOptions>,
+    /// The replays and MGEN flows that the node sends. An `external` node cannot send any.
+    pub scripts: Vec<ScriptConfig>,
 }
 
 /// Further settings of one of a node's interfaces.

@@ -56,7 +56,7 @@ pub use api::Topology;
 pub use cli::main;
 pub use error::{Error, InputError};
 pub use results::{
-    AppRecord, AppState, ControlRates, Flow, Host, Network, Quantiles, Stall, Status, Summary,
-    Verdict,
+    AppRecord, AppState, AppTraffic, ControlRates, Conversation, Conversations, Flow, Host,
+    Network, Quantiles, Stall, Status, Summary, TcpCounts, Verdict,
 };
 pub use topology::Bounds;

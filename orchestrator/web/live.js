@@ -31,6 +31,12 @@ async function sendEvent(event) {
   showNotice(await response.text());
 }
 
+/**
+ * @param {number | null} pdr
+ * @param {string} words
+ */
+const describeDelivery = (pdr, words) => (pdr === null ? "" : `${(Math.floor(pdr * 1000 + 1e-9) / 10).toFixed(1)}% ${words}`);
+
 class LiveView {
   /** @param {Layout} layout */
   constructor(layout) {
@@ -100,12 +106,13 @@ class LiveView {
   async pollFigures() {
     /** @type {Figures} */
     const figures = await fetchJson("figures");
-    const { pdr } = figures;
+    const { apps } = figures;
+    const shares = [describeDelivery(apps ? apps.pdr : null, "of apps' packets delivered"), describeDelivery(figures.pdr, "delivered")];
     this.figures = figures;
-    byId("delivered").textContent = pdr === null ? "no traffic yet" : `${(Math.floor(pdr * 1000 + 1e-9) / 10).toFixed(1)}% delivered`;
+    byId("delivered").textContent = shares.filter(Boolean).join(" · ") || "no traffic yet";
     byId("host").textContent = figures.host.kept_up ? "the host is keeping up" : "the host has fallen behind";
     byId("host").classList.toggle("warning", !figures.host.kept_up);
-    drawPlots(byId("plots"), figures.recent);
+    drawPlots(byId("plots"), figures.recent, apps ? apps.recent : []);
     await this.updatePanel();
   }
 }

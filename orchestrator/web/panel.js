@@ -28,13 +28,32 @@ const decibels = (margin) => (margin === null ? "no signal" : `${margin.toFixed(
 /** @param {Backlog} queue */
 const backlog = ({ packets, bytes }) => (packets === 0 ? "empty" : `${packets} (${bytes} B)`);
 
-/** @param {Figures} figures */
-export function overview({ losses }) {
+/**
+ * @param {string} id
+ * @param {string} title
+ * @param {Traffic} traffic
+ */
+function lossesSection(id, title, { losses }) {
   const rows = losses.sort((a, b) => b.count - a.count).map(({ key, count, words }) => {
     return [html("span", { title: key, class: "explanation" }, words), count.toLocaleString("en")];
   });
+  return section(id, title, ["What happened", "Packets"], rows);
+}
+
+/** @param {Figures} figures */
+export function overview(figures) {
   const hint = "Click a node to see its neighbours, routes and queues. Click a second node to see the path between the two.";
-  return [html("p", { class: "quiet" }, hint), section("losses", "Where packets were lost", ["What happened", "Packets"], rows)];
+  const { apps } = figures;
+  const parts = [html("p", { class: "quiet" }, hint)];
+  if (apps) {
+    const rows = apps.conversations.map(({ from, to, service, sent, delivered, latency }) => {
+      return [html("span", { class: "explanation" }, `${from} → ${to}`, html("small", {}, service)), sent, delivered, latency];
+    });
+    parts.push(section("conversations", "The busiest conversations", ["Between", "Sent", "Delivered", "Latency"], rows));
+    parts.push(lossesSection("app-losses", "Where apps' packets were lost", apps));
+  }
+  if (!apps || figures.pdr !== null) parts.push(lossesSection("losses", "Where packets were lost", figures));
+  return parts;
 }
 
 /** @param {NodeDetails} node */

@@ -20,11 +20,18 @@ const PLOTS = [
   { title: "Host's worst lateness", unit: "ms", value: (all) => all[all.length - 1].lateness_ms },
 ];
 
+/** @type {(keyof Moment)[]} */
+const PACKET_COUNTS = ["expected", "received", "arrivals", "latency_sum_ms"];
+
 /**
+ * Plots the packets of the built-in flows and of the applications together.
  * @param {HTMLElement} root
- * @param {Moment[]} moments
+ * @param {Moment[]} flows
+ * @param {Moment[]} apps The same seconds as `flows`, or none.
  */
-export function drawPlots(root, moments) {
+export function drawPlots(root, flows, apps) {
+  const moments = flows.map((moment) => ({ ...moment }));
+  apps.forEach((moment, index) => PACKET_COUNTS.forEach((key) => (moments[index][key] += moment[key])));
   const width = Math.max(root.clientWidth / PLOTS.length - 26, 2 * LEFT);
   const [start, span] = [moments.length > 0 ? moments[0].time_s : 0, Math.max(moments.length - 1, 60)];
   const plots = PLOTS.map(({ title, unit, top, value }) => {

@@ -73,9 +73,14 @@ interface Moment {
   lateness_ms: number;
 }
 
-interface Figures {
+interface Traffic {
   pdr: number | null;
-  host: { kept_up: boolean };
   losses: { key: string; count: number; words: string }[];
   recent: Moment[];
+}
+
+/** The figures of the built-in flows and the host. `apps` is null until an application sends a packet. */
+interface Figures extends Traffic {
+  host: { kept_up: boolean };
+  apps: (Traffic & { conversations: Record<"from" | "to" | "service" | "sent" | "delivered" | "latency", string>[] }) | null;
 }

@@ -12,6 +12,7 @@
 //! - [`Seed`] and [`Rng`] give each component its own repeatable random stream.
 //! - A node hands a [`Frame`] to the medium, and the medium gives a [`Notice`] to a node.
 //!   [`NodeId`], [`NetworkId`], [`FlowId`] and [`Station`] say whom they concern.
+//! - An [`Envelope`] travels beside a packet, so that the packet's arrival or loss can be counted.
 //!
 //! This example schedules three nodes' first hello messages, each with its own random jitter:
 //!
@@ -74,6 +75,8 @@ pub use compat::root::*;
 #[cfg(feature = "messages")]
 pub use messages::{stats, v1};
 pub use types::config::{ConfigError, OneOrMany, require};
+pub use types::dscp::Dscp;
+pub use types::envelope::{Envelope, PacketId};
 pub use types::frame::{
     Class, Fix, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,
 };

@@ -5,7 +5,7 @@
 //! event is enabled, so nothing here allocates while debug logging is off.
 
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Instant, NetworkId, NodeId};
+use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId};
 use tracing::debug;
 
 use crate::config::MediumConfig;
@@ -20,7 +20,7 @@ pub struct DroppedFrame {
     pub to: Option<NodeId>,
     /// The frame's network, or `None` if the frame was refused before it reached a radio.
     pub network: Option<NetworkId>,
-    pub class: Class,
+    pub envelope: Envelope,
     pub cause: Cause,
 }
 
@@ -59,7 +59,7 @@ impl DebugLog {
             node = self.node_name(dropped.node),
             to = dropped.to.map(|to| self.node_name(to)),
             network = self.network_name(dropped.network),
-            class = match dropped.class {
+            class = match dropped.envelope.class {
                 Class::Application => "application",
                 Class::Traffic(_) => "traffic",
                 Class::Routing => "routing",

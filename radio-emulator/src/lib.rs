@@ -101,6 +101,7 @@ mod debug_log;
 mod event;
 mod fault;
 mod fault_injector;
+mod link_stats;
 mod mac;
 mod mac_context;
 mod medium;

@@ -8,9 +8,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::v1::{Cause, LinkTally};
 use hoplab_proto::{
-    Duration, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, Seed, Station,
+    Duration, Envelope, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, PacketId, Seed,
+    Station,
 };
 
 use smallvec::SmallVec;
@@ -19,6 +20,7 @@ use crate::band::{Band, Burst, BurstId, HoppingPattern, Interference};
 use crate::channel_model::ChannelModel;
 use crate::config::NetworkConfig;
 use crate::debug_log::{DebugLog, DroppedFrame};
+use crate::link_stats::LinkStats;
 use crate::phy::{Receiver, Segment};
 use crate::propagation::SPEED_OF_LIGHT;
 
@@ -57,9 +59,11 @@ impl Radios {
 pub struct SharedMedium {
     pub channel: ChannelModel,
     pub bands: Vec<Band>,
-    /// The notices that the driver has not collected yet, oldest first.
-    pub notices: VecDeque<(Instant, NodeId, Notice)>,
+    /// The notices that the driver has not collected yet, oldest first. A frame's notice has the id of
+    /// the tracked packet in the frame.
+    pub notices: VecDeque<(Instant, NodeId, Notice, Option<PacketId>)>,
     pub stats: StatsCollector,
+    pub links: LinkStats,
     pub log: DebugLog,
 }
 
@@ -68,7 +72,10 @@ impl SharedMedium {
     /// service drops goes through this method, so that the log agrees with the statistics.
     pub fn record_drop(&mut self, now: Instant, dropped: DroppedFrame) {
         self.log.frame_dropped(now, &dropped);
-        self.stats.record_drop(now, dropped.network, dropped.class, dropped.cause);
+        let DroppedFrame { node, to, network, envelope, cause } = dropped;
+        self.stats.record_drop(now, network, envelope.class, cause);
+        envelope.id.into_iter().for_each(|id| self.stats.record_loss(now, id, node, cause));
+        LinkStats::count_drop(self.links.link(network, node, to), cause);
     }
 }
 
@@ -78,6 +85,16 @@ pub struct MacContext<'a> {
     pub now: Instant,
     pub radios: &'a Radios,
     pub shared: &'a mut SharedMedium,
+}
+
+/// A frame that a node has handed to its radio.
+#[derive(Clone)]
+pub struct OutgoingFrame {
+    pub frame: Frame,
+    /// The id of the tracked packet in the frame, if there is one.
+    pub id: Option<PacketId>,
+    /// Whether the frame's bytes use no airtime.
+    pub is_free: bool,
 }
 
 /// A burst that has just ended, and the interference that it met. The interference is collected
@@ -103,6 +120,16 @@ impl MacContext<'_> {
     /// Adds `time` to the airtime that the network has used.
     pub fn add_airtime(&mut self, time: Duration) {
         self.shared.stats.network(self.now, self.radios.network).airtime_ns += time.as_nanos();
+    }
+
+    /// Returns the counters of the link from one station to another, or of the station's broadcasts.
+    pub fn link_tally(&mut self, from: Station, to: Option<Station>) -> &mut LinkTally {
+        let Radios { network, ref members, .. } = *self.radios;
+        self.shared.links.link(
+            Some(network),
+            members[from.index()],
+            to.map(|to| members[to.index()]),
+        )
     }
 
     /// Counts the bytes of a link-layer control message that the MAC sends on its own initiative,
@@ -169,6 +196,7 @@ impl MacContext<'_> {
             self.now,
             self.radios.members[station.index()],
             Notice::Link(feedback),
+            None,
         ));
     }
 
@@ -242,19 +270,24 @@ impl MacContext<'_> {
     }
 
     /// Passes a completely received frame to the node of `station`.
-    pub fn deliver(&mut self, station: Station, frame: Frame) {
+    pub fn deliver(&mut self, station: Station, outgoing: &OutgoingFrame) {
         let node = self.radios.members[station.index()];
-        self.shared.notices.push_back((self.now, node, Notice::Frame(frame)));
+        self.shared.notices.push_back((
+            self.now,
+            node,
+            Notice::Frame(outgoing.frame.clone()),
+            outgoing.id,
+        ));
     }
 
     /// Counts and logs a frame of this network as dropped.
-    pub fn drop_frame(&mut self, frame: &Frame, cause: Cause) {
-        let members = &self.radios.members;
+    pub fn drop_frame(&mut self, outgoing: &OutgoingFrame, cause: Cause) {
+        let (frame, members) = (&outgoing.frame, &self.radios.members);
         let dropped = DroppedFrame {
             node: members[frame.from.index()],
             to: frame.to.and_then(|to| members.get(to.index()).copied()),
             network: Some(frame.network),
-            class: frame.class,
+            envelope: Envelope::new(frame.class, outgoing.id),
             cause,
         };
         self.shared.record_drop(self.now, dropped);

@@ -6,7 +6,7 @@
 
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Frame, Instant, MTU, NetworkId, NodeId, Notice, Station};
+use hoplab_proto::{Envelope, Frame, Instant, MTU, NetworkId, NodeId, Notice, PacketId, Station};
 use rustc_hash::FxHashMap;
 
 use crate::band::Band;
@@ -15,8 +15,9 @@ use crate::config::{Airtime, MediumConfig};
 use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::event::{Action, Event};
 use crate::fault::Fault;
+use crate::link_stats::LinkStats;
 use crate::mac::{self, Mac};
-use crate::mac_context::{MacContext, Radios, SharedMedium};
+use crate::mac_context::{MacContext, OutgoingFrame, Radios, SharedMedium};
 use crate::position_feed::PositionFeed;
 use crate::script::Script;
 
@@ -80,6 +81,7 @@ impl Medium {
                 bands,
                 notices: Default::default(),
                 stats: StatsCollector::default(),
+                links: LinkStats::new(config.sites.len()),
                 log: DebugLog::new(config),
             },
             script: Script::new(config),
@@ -113,6 +115,7 @@ impl Medium {
     /// The medium's statistics: airtime, dropped frames and applied events. The driver should take
     /// them out from time to time, because they accumulate until it does.
     pub fn stats(&mut self) -> &mut StatsCollector {
+        self.shared.links.report_if_due(self.now, &mut self.shared.stats);
         &mut self.shared.stats
     }
 
@@ -132,29 +135,40 @@ impl Medium {
     /// The medium first advances to `at`. If it is already past `at`, the frame is queued at the
     /// current model time. The medium overwrites `frame.from` with the node's station number. A
     /// frame that cannot be sent is counted as dropped in [`Medium::stats`].
-    pub fn handle_frame(&mut self, at: Instant, node: NodeId, mut frame: Frame) {
+    pub fn handle_frame(&mut self, at: Instant, node: NodeId, frame: Frame) {
+        self.handle_tracked_frame(at, node, frame, None);
+    }
+
+    /// Queues a frame as [`Medium::handle_frame`] does, with the id of the tracked packet in it. The id
+    /// is reported if the frame is dropped, and comes out of [`Medium::poll_tracked_notice`] otherwise.
+    pub fn handle_tracked_frame(
+        &mut self,
+        at: Instant,
+        node: NodeId,
+        mut frame: Frame,
+        id: Option<PacketId>,
+    ) {
         self.handle_timeout(at);
         let Some(&station) = self.stations.get(&(node, frame.network)) else {
-            let (class, cause) = (frame.class, Cause::Malformed);
+            let (envelope, cause) = (Envelope::new(frame.class, id), Cause::Malformed);
             return self.record_drop(
                 self.now,
-                DroppedFrame { node, to: None, network: None, class, cause },
+                DroppedFrame { node, to: None, network: None, envelope, cause },
             );
         };
         frame.from = station;
         let (is_on, is_free) = (self.shared.channel.is_on(node), self.airtime.is_free(frame.class));
-        self.with_mac(frame.network.index(), |mac, ctx| {
-            if frame.payload.len() > MAX_PAYLOAD {
-                ctx.drop_frame(&frame, Cause::Malformed);
-            } else if frame
-                .to
-                .is_some_and(|to| to == station || to.index() >= ctx.radios.members.len())
-            {
-                ctx.drop_frame(&frame, Cause::NoLinkRoute);
+        let (network, to, bytes) = (frame.network, frame.to, frame.payload.len());
+        let outgoing = OutgoingFrame { frame, id, is_free };
+        self.with_mac(network.index(), |mac, ctx| {
+            if bytes > MAX_PAYLOAD {
+                ctx.drop_frame(&outgoing, Cause::Malformed);
+            } else if to.is_some_and(|to| to == station || to.index() >= ctx.radios.members.len()) {
+                ctx.drop_frame(&outgoing, Cause::NoLinkRoute);
             } else if !is_on {
-                ctx.drop_frame(&frame, Cause::NodeDown);
+                ctx.drop_frame(&outgoing, Cause::NodeDown);
             } else {
-                mac.handle_frame(ctx, frame, is_free);
+                mac.handle_frame(ctx, outgoing);
             }
         });
     }
@@ -180,8 +194,9 @@ impl Medium {
                 None => {
                     let fixes =
                         self.position_feed.handle_timeout(self.now, &mut self.shared.channel);
-                    let notices =
-                        fixes.into_iter().map(|(node, fix)| (self.now, node, Notice::Fix(fix)));
+                    let notices = fixes
+                        .into_iter()
+                        .map(|(node, fix)| (self.now, node, Notice::Fix(fix), None));
                     self.shared.notices.extend(notices);
                 }
             }
@@ -242,6 +257,11 @@ impl Medium {
     /// Takes the oldest pending notice, with its model time and the node that it is for. A notice
     /// is a received frame, a power change, link feedback or a position fix.
     pub fn poll_notice(&mut self) -> Option<(Instant, NodeId, Notice)> {
+        self.poll_tracked_notice().map(|(at, node, notice, _)| (at, node, notice))
+    }
+
+    /// Takes a notice as [`Medium::poll_notice`] does, with the id of the tracked packet in its frame.
+    pub fn poll_tracked_notice(&mut self) -> Option<(Instant, NodeId, Notice, Option<PacketId>)> {
         self.shared.notices.pop_front()
     }
 
@@ -251,6 +271,7 @@ impl Medium {
         for index in 0..self.networks.len() {
             self.with_mac(index, |mac, ctx| mac.finish(ctx));
         }
+        self.shared.links.finish();
     }
 
     /// Calls `act` on the MAC of network `index`. Then tells the other MACs on its band about the
@@ -288,7 +309,7 @@ impl Medium {
         self.shared.channel.apply(self.now, event);
         for (node, was_on) in before {
             if self.is_on(node) != was_on {
-                self.shared.notices.push_back((self.now, node, Notice::Power(!was_on)));
+                self.shared.notices.push_back((self.now, node, Notice::Power(!was_on), None));
                 self.empty_queues(node);
             }
         }

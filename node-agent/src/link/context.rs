@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use hoplab_proto::v1::{Cause, NetworkTally};
-use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Class, Envelope, Frame, Instant, Protocol, Station};
 
 use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
@@ -27,9 +27,10 @@ impl LinkContext<'_> {
         &mut self,
         to: Option<Station>,
         protocol: Protocol,
-        class: Class,
+        envelope: Envelope,
         payload: Bytes,
     ) {
+        let class = envelope.class;
         match class {
             Class::Traffic(_) => self.tally().data_transmissions += 1,
             // The radio repeats a discovery message, so the emulator counts each transmission.
@@ -38,24 +39,26 @@ impl LinkContext<'_> {
             Class::Routing | Class::Application => {}
         }
         let InterfaceConfig { network, station: from, .. } = *self.interface;
-        self.node
-            .frames
-            .push_back((self.now, Frame { network, from, to, protocol, class, payload }));
+        self.node.frames.push_back((
+            self.now,
+            Frame { network, from, to, protocol, class, payload },
+            envelope.id,
+        ));
     }
 
     /// Counts an IP packet as dropped on this interface's network.
-    pub fn drop_packet(&mut self, class: Class, cause: Cause, packet: &[u8]) {
+    pub fn drop_packet(&mut self, envelope: Envelope, cause: Cause, packet: &[u8]) {
         self.node.drop_packet(
             Some(self.interface.network),
-            class,
+            envelope,
             cause,
             DroppedPacket::Ip(packet),
         );
     }
 
     /// Counts a received frame as dropped, because the link layer cannot parse it.
-    pub fn drop_malformed(&mut self, frame: &Frame) {
+    pub fn drop_malformed(&mut self, frame: &Frame, envelope: Envelope) {
         let packet = DroppedPacket::Frame(frame, Some(self.interface));
-        self.node.drop_packet(Some(self.interface.network), frame.class, Cause::Malformed, packet);
+        self.node.drop_packet(Some(self.interface.network), envelope, Cause::Malformed, packet);
     }
 }

@@ -1,7 +1,7 @@
 //! The `direct` link layer, which sends each IP packet as one frame, with no header and no
 //! relaying.
 
-use hoplab_proto::{Frame, Protocol};
+use hoplab_proto::{Envelope, Frame, Protocol};
 
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
@@ -9,9 +9,14 @@ use super::layer::{LinkLayer, ReceivedPacket};
 pub struct Direct;
 
 impl LinkLayer for Direct {
-    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
+    fn handle_frame(
+        &mut self,
+        link: &mut LinkContext,
+        frame: Frame,
+        envelope: Envelope,
+    ) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Ip {
-            link.drop_malformed(&frame);
+            link.drop_malformed(&frame, envelope);
             return None;
         }
         Some(ReceivedPacket { from: frame.from, to: frame.to, packet: frame.payload })

@@ -1,7 +1,7 @@
 //! The interface between the IP layer and a link layer.
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Envelope, Frame, Instant, Protocol, Station};
 
 use hoplab_routing::{LinkReport, Router};
 
@@ -22,13 +22,24 @@ pub struct ReceivedPacket {
 /// layer with no header, timers or router.
 pub trait LinkLayer {
     /// Sends an IP packet to a station, or to all stations if `to` is `None`.
-    fn send(&mut self, link: &mut LinkContext, to: Option<Station>, class: Class, packet: Bytes) {
-        link.transmit(to, Protocol::Ip, class, packet);
+    fn send(
+        &mut self,
+        link: &mut LinkContext,
+        to: Option<Station>,
+        envelope: Envelope,
+        packet: Bytes,
+    ) {
+        link.transmit(to, Protocol::Ip, envelope, packet);
     }
 
     /// Handles a frame from the radio, and returns the IP packet in it if that is for this node's
     /// layer 3.
-    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket>;
+    fn handle_frame(
+        &mut self,
+        link: &mut LinkContext,
+        frame: Frame,
+        envelope: Envelope,
+    ) -> Option<ReceivedPacket>;
 
     /// Handles the radio's report on a link. Returns whether the layer-3 router should get the
     /// report too.

@@ -8,7 +8,7 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Seed, Station};
+use hoplab_proto::{Class, Duration, Envelope, Frame, Instant, Protocol, Seed, Station};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
 use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
@@ -117,7 +117,7 @@ impl Mesh {
 
     fn send_control(&mut self, link: &mut LinkContext) {
         while let Some(transmit) = self.router.poll_transmit() {
-            link.transmit(None, Protocol::MeshControl, Class::LinkControl, transmit.payload);
+            link.transmit(None, Protocol::MeshControl, Class::LinkControl.into(), transmit.payload);
         }
     }
 
@@ -127,7 +127,7 @@ impl Mesh {
         &mut self,
         link: &mut LinkContext,
         header: Header,
-        class: Class,
+        envelope: Envelope,
         packet: &[u8],
     ) {
         let next = match header.destination {
@@ -135,28 +135,28 @@ impl Mesh {
             Destination::Unicast(destination) => {
                 let route = self.router.route(link.interface.address_of(destination));
                 match route.and_then(|route| link.interface.station_of(route.next_hop)) {
-                    None => return link.drop_packet(class, Cause::NoLinkRoute, packet),
+                    None => return link.drop_packet(envelope, Cause::NoLinkRoute, packet),
                     next => next,
                 }
             }
         };
-        link.transmit(next, Protocol::Mesh, class, header.encode_with(packet));
+        link.transmit(next, Protocol::Mesh, envelope, header.encode_with(packet));
     }
 
     /// Sends another station's packet on, with its TTL decremented.
-    fn relay(&mut self, link: &mut LinkContext, header: Header, class: Class, packet: &[u8]) {
+    fn relay(&mut self, link: &mut LinkContext, header: Header, envelope: Envelope, packet: &[u8]) {
         if header.ttl <= 1 {
-            return link.drop_packet(class, Cause::TtlExpired, packet);
+            return link.drop_packet(envelope, Cause::TtlExpired, packet);
         }
-        if class == Class::Routing {
+        if envelope.class == Class::Routing {
             link.tally().l3_relayed_bytes += packet.len().saturating_sub(UDP_OVERHEAD) as u64;
         }
         let header = Header { ttl: header.ttl - 1, ..header };
         match (header.destination, &mut self.jitter) {
             (Destination::Flood(_), Some(jitter)) => {
-                jitter.push(link.now, class, header.encode_with(packet))
+                jitter.push(link.now, envelope, header.encode_with(packet))
             }
-            _ => self.send_to_next_hop(link, header, class, packet),
+            _ => self.send_to_next_hop(link, header, envelope, packet),
         }
     }
 
@@ -191,12 +191,13 @@ impl Mesh {
         link: &mut LinkContext,
         header: Header,
         frame: Frame,
+        envelope: Envelope,
     ) -> Option<ReceivedPacket> {
         let (own, packet) = (link.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
         match header.destination {
             Destination::Unicast(destination) if destination == own => {}
             Destination::Unicast(_) => {
-                self.relay(link, header, frame.class, &packet);
+                self.relay(link, header, envelope, &packet);
                 return None;
             }
             Destination::Flood(_) if header.origin == own => return None,
@@ -205,7 +206,7 @@ impl Mesh {
                 let (is_new, relays) =
                     self.record_flood(link.now, header.origin, sequence, neighbor);
                 if relays {
-                    self.relay(link, header, frame.class, &packet);
+                    self.relay(link, header, envelope, &packet);
                 }
                 if !is_new {
                     return None;
@@ -221,7 +222,13 @@ impl Mesh {
 }
 
 impl LinkLayer for Mesh {
-    fn send(&mut self, link: &mut LinkContext, to: Option<Station>, class: Class, packet: Bytes) {
+    fn send(
+        &mut self,
+        link: &mut LinkContext,
+        to: Option<Station>,
+        envelope: Envelope,
+        packet: Bytes,
+    ) {
         let _span = logging::enter_mesh(link.interface);
         let destination = to.map(Destination::Unicast).unwrap_or_else(|| {
             self.sequence = self.sequence.wrapping_add(1);
@@ -230,15 +237,22 @@ impl LinkLayer for Mesh {
         self.send_to_next_hop(
             link,
             Header { ttl: INITIAL_TTL, origin: link.interface.station, destination },
-            class,
+            envelope,
             &packet,
         );
     }
 
-    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
+    fn handle_frame(
+        &mut self,
+        link: &mut LinkContext,
+        frame: Frame,
+        envelope: Envelope,
+    ) -> Option<ReceivedPacket> {
         let _span = logging::enter_mesh(link.interface);
         let is_valid = match (frame.protocol, Header::decode(&frame.payload)) {
-            (Protocol::Mesh, Some(header)) => return self.handle_data(link, header, frame),
+            (Protocol::Mesh, Some(header)) => {
+                return self.handle_data(link, header, frame, envelope);
+            }
             (Protocol::MeshControl, _) => {
                 let source = link.interface.address_of(frame.from);
                 self.router
@@ -248,7 +262,7 @@ impl LinkLayer for Mesh {
             _ => false,
         };
         if !is_valid {
-            link.drop_malformed(&frame);
+            link.drop_malformed(&frame, envelope);
         }
         self.send_control(link);
         None
@@ -265,10 +279,10 @@ impl LinkLayer for Mesh {
 
     fn handle_timeout(&mut self, link: &mut LinkContext) {
         let _span = logging::enter_mesh(link.interface);
-        while let Some((class, payload)) =
+        while let Some((envelope, payload)) =
             self.jitter.as_mut().and_then(|jitter| jitter.pop_due(link.now))
         {
-            link.transmit(None, Protocol::Mesh, class, payload);
+            link.transmit(None, Protocol::Mesh, envelope, payload);
         }
         if self.router.poll_timeout() <= link.now {
             self.router.handle_timeout(link.now);

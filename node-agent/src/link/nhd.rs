@@ -5,7 +5,7 @@
 //! Discovery only tells layer 3 which stations are reachable.
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Duration, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Class, Duration, Envelope, Frame, Instant, Protocol, Station};
 
 use super::config::DISCOVERY_HEADER_BYTES;
 use super::context::LinkContext;
@@ -113,7 +113,12 @@ impl Nhd {
     /// timeout.
     fn update_message(&mut self, link: &mut LinkContext) {
         if !std::mem::replace(&mut self.is_message_current, true) {
-            link.transmit(None, Protocol::Discovery, Class::LinkControl, encode(&self.states));
+            link.transmit(
+                None,
+                Protocol::Discovery,
+                Class::LinkControl.into(),
+                encode(&self.states),
+            );
         }
         let settles_at = if link.now < self.settles_at { self.settles_at } else { Instant::NEVER };
         self.next_timeout =
@@ -122,15 +127,20 @@ impl Nhd {
 }
 
 impl LinkLayer for Nhd {
-    fn handle_frame(&mut self, link: &mut LinkContext, frame: Frame) -> Option<ReceivedPacket> {
+    fn handle_frame(
+        &mut self,
+        link: &mut LinkContext,
+        frame: Frame,
+        envelope: Envelope,
+    ) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Discovery {
-            return Direct.handle_frame(link, frame);
+            return Direct.handle_frame(link, frame, envelope);
         }
         let sender = frame.from.index();
         let (Some(our_state), Some(peer)) =
             (decode(&frame.payload, link.interface.station), self.peers.get_mut(sender))
         else {
-            link.drop_malformed(&frame);
+            link.drop_malformed(&frame, envelope);
             return None;
         };
         let hears_us = matches!(our_state, State::Asymmetric | State::Symmetric);
@@ -205,7 +215,7 @@ mod tests {
         };
         let (mut nhd, mut context) = (
             Nhd::new(Instant::ZERO, 2, &interface),
-            NodeContext::new(Instant::ZERO, Sink::new(vec![])),
+            NodeContext::new(interface.node, &[], Sink::new(vec![])),
         );
         let mut link =
             LinkContext { now: Instant::ZERO, interface: &interface, node: &mut context };
@@ -231,6 +241,7 @@ mod tests {
                     class,
                     payload: encode(&[our_state]),
                 },
+                class.into(),
             );
             assert_eq!(nhd.poll_peers(&link), peers);
         }

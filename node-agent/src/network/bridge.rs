@@ -4,58 +4,42 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use etherparse::{IpNumber, SlicedPacket, TransportSlice};
+use hoplab_formats::ip::Headers;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, FlowId, Frame, Instant, LinkFeedback};
+use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, LinkFeedback};
 
 use super::interface::Interface;
 use super::layer::NetworkLayer;
+use super::transit::Transit;
 use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::{self, KernelFrame};
 use crate::ip::Packet;
+use crate::link::ReceivedPacket;
 use crate::logging::DroppedPacket;
 use crate::traffic::{self, GeneratedPacket};
-
-/// The UDP ports that mark a packet as routing traffic. In order: the MANET protocols (OLSRv2 among
-/// them), RIP, RIPng, AODV, OLSR and Babel.
-const ROUTING_PORTS: [u16; 6] = [269, 520, 521, 654, 698, 6696];
 
 /// Passes packets between each interface and the TAP device with the same index.
 pub struct TapBridge {
     interfaces: Vec<Interface>,
     /// For each unicast flow, how many packets have gone into the kernel and not come out again.
     in_kernel: BTreeMap<FlowId, u64>,
-}
-
-/// Returns the size in bytes of the routing message in an IP packet, or `None` if the packet is
-/// neither OSPF nor UDP to a routing port.
-fn routing_bytes(packet: &[u8]) -> Option<usize> {
-    let sliced = SlicedPacket::from_ip(packet).ok()?;
-    match &sliced.transport {
-        Some(TransportSlice::Udp(udp)) => {
-            ROUTING_PORTS.contains(&udp.destination_port()).then(|| udp.payload().len())
-        }
-        _ => sliced
-            .ip_payload()
-            .filter(|payload| payload.ip_number == IpNumber::OSPFIGP)
-            .map(|ospf| ospf.payload.len()),
-    }
+    transit: Transit,
 }
 
 impl TapBridge {
     pub fn new(interfaces: Vec<Interface>) -> Self {
-        Self { interfaces, in_kernel: BTreeMap::new() }
+        Self { interfaces, in_kernel: BTreeMap::new(), transit: Transit::default() }
     }
 
     /// Gives a packet to the kernel, and counts it as held there if it belongs to a unicast flow.
-    fn enter_kernel(&mut self, context: &mut NodeContext, class: Class, item: ToKernel) {
-        if let Some(flow) = class.flow() {
+    fn enter_kernel(&mut self, context: &mut NodeContext, envelope: Envelope, item: ToKernel) {
+        if let Some(flow) = envelope.class.flow() {
             *self.in_kernel.entry(flow).or_default() += 1;
         }
         context.send_to_kernel(item);
     }
 
-    /// Works out the class of a packet that the kernel sends, from the packet's bytes. Also counts
+    /// Works out the envelope of a packet that the kernel sends, from the packet's bytes. Also counts
     /// routing overhead, and notes that a flow's packet has left the kernel.
     fn classify(
         &mut self,
@@ -63,18 +47,46 @@ impl TapBridge {
         device: usize,
         is_unicast: bool,
         bytes: &[u8],
-    ) -> Class {
-        if let Some(size) = routing_bytes(bytes) {
+    ) -> Envelope {
+        let Some(headers) = Headers::parse(bytes) else { return Class::Application.into() };
+        if headers.is_routing() {
             let tally = context.stats.network(context.now, self.interfaces[device].config.network);
             tally.l3_packets += 1;
-            tally.l3_bytes += size as u64;
-            return Class::Routing;
+            tally.l3_bytes += headers.payload_bytes() as u64;
+            return Class::Routing.into();
+        }
+        if let Some(forwarded) = self.transit.leave(&headers) {
+            return forwarded;
         }
         let Some(flow) = Packet::parse(bytes).and_then(|packet| traffic::flow_of(&packet)) else {
-            return Class::Application;
+            return context.track_application_packet(bytes);
         };
         let held = self.in_kernel.get_mut(&flow).filter(|held| is_unicast && **held > 0);
-        Class::Traffic(held.map(|held| *held -= 1).map(|()| flow))
+        Class::Traffic(held.map(|held| *held -= 1).map(|()| flow)).into()
+    }
+
+    /// Reports a tracked packet that has reached this node, or notes that the kernel may forward it.
+    /// Returns whether the packet belongs to a built-in flow and ends here.
+    fn track(
+        context: &mut NodeContext,
+        transit: &mut Transit,
+        envelope: Envelope,
+        received: &ReceivedPacket,
+    ) -> bool {
+        let Some(headers) = envelope.id.and_then(|_| Headers::parse(&received.packet)) else {
+            return false;
+        };
+        if context.tracker.is_local(headers.destination) {
+            return context.track_arrival(envelope, &received.packet);
+        }
+        let is_flood = received.to.is_none();
+        if is_flood {
+            context.track_arrival(envelope, &received.packet);
+        }
+        if !is_flood || headers.destination.is_multicast() && headers.ttl > 1 {
+            transit.enter(context, envelope, &headers, is_flood);
+        }
+        false
     }
 }
 
@@ -83,7 +95,7 @@ impl NetworkLayer for TapBridge {
         let payload = generated.packet.slice(crate::ip::UDP_OVERHEAD..);
         self.enter_kernel(
             context,
-            generated.class,
+            generated.envelope,
             ToKernel::Datagram(generated.destination, payload),
         );
     }
@@ -92,8 +104,8 @@ impl NetworkLayer for TapBridge {
         let config = &self.interfaces[device].config;
         match ethernet::parse_frame(config, &frame) {
             Some(KernelFrame::Ip(to, packet)) => {
-                let class = self.classify(context, device, to.is_some(), &packet);
-                self.interfaces[device].send(context, to, class, packet);
+                let envelope = self.classify(context, device, to.is_some(), &packet);
+                self.interfaces[device].send(context, to, envelope, packet);
             }
             Some(KernelFrame::ArpReply(reply)) => {
                 context.send_to_kernel(ToKernel::Device(device, reply))
@@ -101,25 +113,34 @@ impl NetworkLayer for TapBridge {
             Some(KernelFrame::Ignored) => {}
             None => context.drop_packet(
                 Some(config.network),
-                Class::Application,
+                Class::Application.into(),
                 Cause::Malformed,
                 DroppedPacket::Ethernet(&frame),
             ),
         }
     }
 
-    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame) {
-        let class = frame.class;
-        let Some(received) = self.interfaces[interface].handle_frame(context, frame) else {
+    fn handle_frame(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        frame: Frame,
+        envelope: Envelope,
+    ) {
+        let Some(received) = self.interfaces[interface].handle_frame(context, frame, envelope)
+        else {
             return;
         };
+        if Self::track(context, &mut self.transit, envelope, &received) {
+            return;
+        }
         if let Some(packet) = Packet::parse(&received.packet) {
             let is_local = self
                 .interfaces
                 .iter()
                 .any(|each| each.config.address().addr() == packet.destination);
             if (is_local || received.to.is_none())
-                && context.deliver_to_sink(&packet, is_local.then_some(class))
+                && context.deliver_to_sink(&packet, is_local.then_some(envelope.class))
             {
                 return;
             }
@@ -130,7 +151,7 @@ impl NetworkLayer for TapBridge {
             received.to,
             &received.packet,
         );
-        self.enter_kernel(context, class, ToKernel::Device(interface, frame));
+        self.enter_kernel(context, envelope, ToKernel::Device(interface, frame));
     }
 
     fn handle_feedback(
@@ -146,10 +167,14 @@ impl NetworkLayer for TapBridge {
         for interface in &mut self.interfaces {
             interface.handle_timeout(context);
         }
+        self.transit.expire(context, context.now);
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.interfaces.iter().map(Interface::poll_timeout).fold(Instant::NEVER, Instant::min)
+        self.interfaces
+            .iter()
+            .map(Interface::poll_timeout)
+            .fold(self.transit.poll_timeout(), Instant::min)
     }
 
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn hoplab_routing::Router> {
@@ -163,11 +188,12 @@ impl NetworkLayer for TapBridge {
     fn drop_held_packets(&mut self, context: &mut NodeContext, _: Cause) {
         // The kernel does not say which packets it has dropped, or why. Whatever has not come out
         // by now is therefore put down to the external router.
+        self.transit.expire(context, Instant::NEVER);
         for (flow, count) in std::mem::take(&mut self.in_kernel) {
             (0..count).for_each(|_| {
                 context.drop_packet(
                     None,
-                    Class::Traffic(Some(flow)),
+                    Class::Traffic(Some(flow)).into(),
                     Cause::ExternalRouter,
                     DroppedPacket::Unknown,
                 )

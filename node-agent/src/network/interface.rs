@@ -2,7 +2,7 @@
 //! on their way into and out of the link layer.
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Frame, Instant, LinkFeedback, Seed, Station};
+use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
 use crate::config::InterfaceConfig;
@@ -65,19 +65,19 @@ impl Interface {
         &mut self,
         context: &mut NodeContext,
         to: Option<Station>,
-        class: Class,
+        envelope: Envelope,
         packet: Bytes,
     ) {
         self.capture(context, self.config.station, to, &packet);
         let (layer, mut link) = self.layer_and_context(context);
-        layer.send(&mut link, to, class, packet);
+        layer.send(&mut link, to, envelope, packet);
     }
 
     /// Broadcasts another node's flooded packet, after a random delay if the network calls for one.
-    pub fn relay_flood(&mut self, context: &mut NodeContext, class: Class, packet: Bytes) {
+    pub fn relay_flood(&mut self, context: &mut NodeContext, envelope: Envelope, packet: Bytes) {
         match &mut self.jitter {
-            Some(jitter) => jitter.push(context.now, class, packet),
-            None => self.send(context, None, class, packet),
+            Some(jitter) => jitter.push(context.now, envelope, packet),
+            None => self.send(context, None, envelope, packet),
         }
     }
 
@@ -87,9 +87,10 @@ impl Interface {
         &mut self,
         context: &mut NodeContext,
         frame: Frame,
+        envelope: Envelope,
     ) -> Option<ReceivedPacket> {
         let (layer, mut link) = self.layer_and_context(context);
-        let received = layer.handle_frame(&mut link, frame)?;
+        let received = layer.handle_frame(&mut link, frame, envelope)?;
         self.capture(context, received.from, received.to, &received.packet);
         Some(received)
     }
@@ -113,10 +114,10 @@ impl Interface {
     /// Sends the delayed floods that are due, and runs the link layer's timers. Returns whether any of
     /// those timers was due.
     pub fn handle_timeout(&mut self, context: &mut NodeContext) -> bool {
-        while let Some((class, packet)) =
+        while let Some((envelope, packet)) =
             self.jitter.as_mut().and_then(|jitter| jitter.pop_due(context.now))
         {
-            self.send(context, None, class, packet);
+            self.send(context, None, envelope, packet);
         }
         let (layer, mut link) = self.layer_and_context(context);
         let is_due = layer.poll_timeout() <= link.now;

@@ -2,7 +2,7 @@
 //! stack or the node's kernel.
 
 use bytes::Bytes;
-use hoplab_proto::{Fix, FlowId, Frame, Instant, LinkFeedback};
+use hoplab_proto::{Envelope, Fix, FlowId, Frame, Instant, LinkFeedback};
 use hoplab_routing::Router;
 
 use crate::context::NodeContext;
@@ -19,7 +19,13 @@ pub trait NetworkLayer {
     fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, bytes: Bytes);
 
     /// Handles a frame that the radio of `interface` has received.
-    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame);
+    fn handle_frame(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        frame: Frame,
+        envelope: Envelope,
+    );
 
     /// Handles a report from the radio of `interface` on the quality of a link.
     fn handle_feedback(

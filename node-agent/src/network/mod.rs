@@ -11,6 +11,7 @@ mod multicast;
 mod pending;
 mod salvage;
 mod stack;
+mod transit;
 
 use hoplab_proto::Instant;
 use hoplab_routing::RouterContext;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::{Class, FlowId};
+use hoplab_proto::{Envelope, FlowId};
 
 /// The most packets that can wait, for all route discoveries together.
 const MAX_PACKETS: usize = 256;
@@ -14,7 +14,7 @@ const MAX_PACKETS_PER_TARGET: usize = 64;
 
 /// A data packet that waits for a route.
 pub struct PendingPacket {
-    pub class: Class,
+    pub envelope: Envelope,
     /// The interface and the neighbour from which the packet came, or `None` for this node's own
     /// packet. A relay holds other nodes' packets while it repairs a route.
     pub previous_hop: Option<(usize, Ipv4Addr)>,
@@ -41,7 +41,7 @@ impl PendingPackets {
 
     /// Returns the flow of each waiting packet that belongs to a unicast flow.
     pub fn flows(&self) -> impl Iterator<Item = FlowId> {
-        self.0.iter().filter_map(|(_, packet)| packet.class.flow())
+        self.0.iter().filter_map(|(_, packet)| packet.envelope.class.flow())
     }
 
     /// Removes and returns the packets that wait for `target`, or all packets if `target` is

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Duration, Instant};
+use hoplab_proto::{Class, Duration, Envelope, Instant};
 use hoplab_routing::{Route, SalvageRequest};
 
 /// The most copies that a node keeps. Beyond that, the oldest copy is discarded.
@@ -17,7 +17,7 @@ struct SentPacket {
     sent: Instant,
     expires_at: Instant,
     route: Route,
-    class: Class,
+    envelope: Envelope,
     packet: Bytes,
 }
 
@@ -32,7 +32,7 @@ impl SalvageBuffer {
         now: Instant,
         hold_time: Duration,
         route: Route,
-        class: Class,
+        envelope: Envelope,
         packet: Bytes,
     ) {
         while self.0.len() >= MAX_PACKETS
@@ -42,24 +42,25 @@ impl SalvageBuffer {
         }
         // The copy does not name its flow, so that if both the original and the copy are lost, the
         // flow counts one loss.
-        let class = if class.flow().is_some() { Class::Traffic(None) } else { class };
+        let class =
+            if envelope.class.flow().is_some() { Class::Traffic(None) } else { envelope.class };
         self.0.push_back(SentPacket {
             sent: now,
             expires_at: now + hold_time,
             route,
-            class,
+            envelope: Envelope::new(class, envelope.id),
             packet,
         });
     }
 
     /// Removes and returns the copies that were sent over the request's link while it may have been
     /// broken.
-    pub fn take(&mut self, now: Instant, request: SalvageRequest) -> Vec<(Class, Bytes)> {
+    pub fn take(&mut self, now: Instant, request: SalvageRequest) -> Vec<(Envelope, Bytes)> {
         let taken: VecDeque<_>;
         (taken, self.0) = self.0.drain(..).partition(|copy| {
             (copy.route.interface, copy.route.next_hop) == (request.interface, request.next_hop)
                 && copy.sent + request.doubt >= now
         });
-        taken.into_iter().map(|copy| (copy.class, copy.packet)).collect()
+        taken.into_iter().map(|copy| (copy.envelope, copy.packet)).collect()
     }
 }

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Fix, FlowId, Frame, Instant, LinkFeedback, Station};
+use hoplab_proto::{Class, Envelope, Fix, FlowId, Frame, Instant, LinkFeedback, Station};
 use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 use smallvec::SmallVec;
@@ -109,22 +109,27 @@ impl IpStack {
 
     /// Sends a packet without decrementing its time to live. The packet either starts at this node,
     /// or has been held here and is being routed again.
-    fn originate(&mut self, context: &mut NodeContext, class: Class, bytes: Bytes) {
+    fn originate(&mut self, context: &mut NodeContext, envelope: Envelope, bytes: Bytes) {
         let Some(packet) = Packet::parse(&bytes) else {
-            return context.drop_packet(None, class, Cause::Malformed, DroppedPacket::Ip(&bytes));
+            return context.drop_packet(
+                None,
+                envelope,
+                Cause::Malformed,
+                DroppedPacket::Ip(&bytes),
+            );
         };
         match self.scope(&packet) {
             Scope::Link(interface) => {
-                self.output(context, interface, Delivery::Broadcast, class, bytes)
+                self.output(context, interface, Delivery::Broadcast, envelope, bytes)
             }
             Scope::Multicast => {
                 let bytes = self.duplicates.originate(context.now, bytes);
                 (0..self.interfaces.len()).for_each(|onto| {
-                    self.output(context, onto, Delivery::Broadcast, class, bytes.clone())
+                    self.output(context, onto, Delivery::Broadcast, envelope, bytes.clone())
                 });
             }
             Scope::Local | Scope::Remote => {
-                self.route(context, class, &packet, None, bytes.clone())
+                self.route(context, envelope, &packet, None, bytes.clone())
             }
         }
     }
@@ -134,7 +139,7 @@ impl IpStack {
     fn route(
         &mut self,
         context: &mut NodeContext,
-        class: Class,
+        envelope: Envelope,
         packet: &Packet,
         previous_hop: Option<(usize, Ipv4Addr)>,
         bytes: Bytes,
@@ -144,15 +149,15 @@ impl IpStack {
         let route = match self.router.forward(context.now, &traffic) {
             Verdict::Send(route) => Some(route),
             Verdict::SendAndKeep(route, hold_time) => {
-                self.salvage.push(context.now, hold_time, route, class, bytes.clone());
+                self.salvage.push(context.now, hold_time, route, envelope, bytes.clone());
                 Some(route)
             }
             Verdict::NoRoute => None,
             Verdict::Wait(target) => {
-                if !self.pending.push(target, PendingPacket { class, previous_hop, bytes }) {
+                if !self.pending.push(target, PendingPacket { envelope, previous_hop, bytes }) {
                     context.drop_packet(
                         None,
-                        class,
+                        envelope,
                         Cause::QueueFull,
                         DroppedPacket::Ip(packet.as_bytes()),
                     );
@@ -167,17 +172,19 @@ impl IpStack {
             ))
         });
         let Some((interface, station)) = hop else {
-            return self.reject_unroutable(context, class, packet);
+            return self.reject_unroutable(context, envelope, packet);
         };
         let mtu = self.interfaces[interface].config.mtu;
         if bytes.len() > mtu && packet.header().dont_fragment {
-            return self.reject(context, class, packet, IcmpError::TooBig { mtu });
+            return self.reject(context, envelope, packet, IcmpError::TooBig { mtu });
         }
         let is_forwarded = packet.has_options() && !self.is_local(packet.source);
         match if is_forwarded { self.record_hop(context.now, interface, bytes) } else { Ok(bytes) }
         {
-            Ok(bytes) => self.output(context, interface, Delivery::To(station), class, bytes),
-            Err(option) => self.reject(context, class, packet, IcmpError::ParameterProblem(option)),
+            Ok(bytes) => self.output(context, interface, Delivery::To(station), envelope, bytes),
+            Err(option) => {
+                self.reject(context, envelope, packet, IcmpError::ParameterProblem(option))
+            }
         }
     }
 
@@ -200,34 +207,42 @@ impl IpStack {
         context: &mut NodeContext,
         interface: usize,
         delivery: Delivery,
-        class: Class,
+        envelope: Envelope,
         bytes: Bytes,
     ) {
         let interface = &mut self.interfaces[interface];
         let (mtu, network) = (interface.config.mtu, interface.config.network);
         let mut send = |packet| match delivery {
-            Delivery::To(station) => interface.send(context, Some(station), class, packet),
-            Delivery::Broadcast => interface.send(context, None, class, packet),
-            Delivery::Relay => interface.relay_flood(context, class, packet),
+            Delivery::To(station) => interface.send(context, Some(station), envelope, packet),
+            Delivery::Broadcast => interface.send(context, None, envelope, packet),
+            Delivery::Relay => interface.relay_flood(context, envelope, packet),
         };
         if bytes.len() <= mtu {
             return send(bytes);
         }
         match Packet::parse(&bytes).and_then(|packet| packet.fragments(mtu)) {
             Some(fragments) => fragments.into_iter().for_each(send),
-            None => {
-                context.drop_packet(Some(network), class, Cause::TooBig, DroppedPacket::Ip(&bytes))
-            }
+            None => context.drop_packet(
+                Some(network),
+                envelope,
+                Cause::TooBig,
+                DroppedPacket::Ip(&bytes),
+            ),
         }
     }
 
     /// Rejects a packet that has no route, with the code that RFC 1812, section 4.3.3.1, gives.
-    fn reject_unroutable(&mut self, context: &mut NodeContext, class: Class, packet: &Packet) {
+    fn reject_unroutable(
+        &mut self,
+        context: &mut NodeContext,
+        envelope: Envelope,
+        packet: &Packet,
+    ) {
         let reason = match self.interface_on_subnet_of(packet.destination) {
             Some(_) => IcmpError::HostUnreachable,
             None => IcmpError::NetworkUnreachable,
         };
-        self.reject(context, class, packet, reason);
+        self.reject(context, envelope, packet, reason);
     }
 
     fn interface_on_subnet_of(&self, address: Ipv4Addr) -> Option<usize> {
@@ -247,7 +262,7 @@ impl IpStack {
     fn reject(
         &mut self,
         context: &mut NodeContext,
-        class: Class,
+        envelope: Envelope,
         packet: &Packet,
         reason: IcmpError,
     ) {
@@ -257,15 +272,15 @@ impl IpStack {
             IcmpError::TimeExceeded => Cause::TtlExpired,
             IcmpError::TooBig { .. } => Cause::TooBig,
         };
-        context.drop_packet(None, class, cause, DroppedPacket::Ip(packet.as_bytes()));
-        if class != Class::Application {
+        context.drop_packet(None, envelope, cause, DroppedPacket::Ip(packet.as_bytes()));
+        if envelope.class != Class::Application {
             return;
         }
         let is_local_source = self.is_local(packet.source);
         let from = if is_local_source { DUMMY_SOURCE } else { self.error_source(packet.source) };
         match self.icmp.build_error(context.now, from, packet, reason) {
             Some(error) if is_local_source => context.send_to_kernel(ToKernel::Device(0, error)),
-            Some(error) => self.originate(context, class, error),
+            Some(error) => self.originate(context, Class::Application.into(), error),
             None => {}
         }
     }
@@ -277,7 +292,7 @@ impl IpStack {
         context: &mut NodeContext,
         from: usize,
         neighbor: Ipv4Addr,
-        class: Class,
+        envelope: Envelope,
         packet: &Packet,
     ) -> bool {
         let (is_new, flood_state) = self.duplicates.record(context.now, packet);
@@ -294,10 +309,10 @@ impl IpStack {
         {
             for onto in onto.collect::<Vec<_>>() {
                 match self.record_hop(context.now, onto, forwarded.clone()) {
-                    Ok(bytes) => self.output(context, onto, Delivery::Relay, class, bytes),
+                    Ok(bytes) => self.output(context, onto, Delivery::Relay, envelope, bytes),
                     Err(_) => context.drop_packet(
                         None,
-                        class,
+                        envelope,
                         Cause::Malformed,
                         DroppedPacket::Ip(&forwarded),
                     ),
@@ -313,20 +328,22 @@ impl IpStack {
         &mut self,
         context: &mut NodeContext,
         interface: usize,
-        class: Class,
+        envelope: Envelope,
         received: ReceivedPacket,
     ) {
         let config = &self.interfaces[interface].config;
         let (network, neighbor) = (Some(config.network), config.address_of(received.from));
         let Some(packet) = Packet::parse(&received.packet) else {
-            // IPv6 packets are meant for the network's `external` nodes, so they do not count as
-            // malformed.
-            return if is_ipv6(&received.packet) {
+            // IPv6 broadcasts are meant for the network's `external` nodes, so they are not lost here.
+            return if is_ipv6(&received.packet) && received.to.is_none() {
                 logging::packet_ignored(context.now, NO_IPV6, &received.packet)
+            } else if is_ipv6(&received.packet) {
+                let dropped = DroppedPacket::Ip(&received.packet);
+                context.drop_packet(network, envelope, Cause::Unsupported, dropped)
             } else {
                 context.drop_packet(
                     network,
-                    class,
+                    envelope,
                     Cause::Malformed,
                     DroppedPacket::Ip(&received.packet),
                 )
@@ -336,19 +353,24 @@ impl IpStack {
         match scope {
             Scope::Remote => {
                 return match packet.forwarded() {
-                    Some(forwarded) => {
-                        self.route(context, class, &packet, Some((interface, neighbor)), forwarded)
-                    }
-                    None => self.reject(context, class, &packet, IcmpError::TimeExceeded),
+                    Some(forwarded) => self.route(
+                        context,
+                        envelope,
+                        &packet,
+                        Some((interface, neighbor)),
+                        forwarded,
+                    ),
+                    None => self.reject(context, envelope, &packet, IcmpError::TimeExceeded),
                 };
             }
             Scope::Multicast
-                if !self.handle_multicast(context, interface, neighbor, class, &packet) =>
+                if !self.handle_multicast(context, interface, neighbor, envelope, &packet) =>
             {
                 return;
             }
             _ => {}
         }
+        let is_scripted = context.track_arrival(envelope, packet.as_bytes());
         match packet.udp() {
             Some((port, payload)) if Some(port) == self.router.port() => {
                 let origin = Origin {
@@ -359,7 +381,7 @@ impl IpStack {
                 };
                 if self.router.handle_packet(context.now, origin, payload).is_err() {
                     let dropped = DroppedPacket::Ip(packet.as_bytes());
-                    context.drop_packet(network, class, Cause::Malformed, dropped);
+                    context.drop_packet(network, envelope, Cause::Malformed, dropped);
                 }
             }
             _ => {
@@ -370,8 +392,8 @@ impl IpStack {
                         &Traffic { source, destination, previous_hop: Some((interface, neighbor)) },
                     );
                 }
-                if !context.deliver_to_sink(&packet, matches!(scope, Scope::Local).then_some(class))
-                {
+                let unicast = matches!(scope, Scope::Local).then_some(envelope.class);
+                if !(is_scripted || context.deliver_to_sink(&packet, unicast)) {
                     context.send_to_kernel(ToKernel::Device(0, received.packet));
                 }
             }
@@ -397,18 +419,20 @@ impl IpStack {
     fn drain_router(&mut self, context: &mut NodeContext) {
         self.send_control(context);
         while let Some(request) = self.router.poll_recall() {
-            for (class, bytes) in self.salvage.take(context.now, request) {
-                self.originate(context, class, bytes);
+            for (envelope, bytes) in self.salvage.take(context.now, request) {
+                self.originate(context, envelope, bytes);
             }
         }
         while let Some((target, has_route)) = self.router.poll_search() {
-            for PendingPacket { class, previous_hop, bytes } in self.pending.take(Some(target)) {
+            for PendingPacket { envelope, previous_hop, bytes } in self.pending.take(Some(target)) {
                 match Packet::parse(&bytes) {
-                    Some(packet) if !has_route => self.reject_unroutable(context, class, &packet),
-                    Some(packet) => {
-                        self.route(context, class, &packet, previous_hop, bytes.clone())
+                    Some(packet) if !has_route => {
+                        self.reject_unroutable(context, envelope, &packet)
                     }
-                    None => self.originate(context, class, bytes),
+                    Some(packet) => {
+                        self.route(context, envelope, &packet, previous_hop, bytes.clone())
+                    }
+                    None => self.originate(context, envelope, bytes),
                 }
             }
             // Routing the held packets may have made the router queue control packets.
@@ -441,31 +465,47 @@ impl IpStack {
                 payload: &transmit.payload,
             };
             let delivery = to.map_or(Delivery::Broadcast, Delivery::To);
-            self.output(context, transmit.interface, delivery, Class::Routing, datagram.encode());
+            self.output(
+                context,
+                transmit.interface,
+                delivery,
+                Class::Routing.into(),
+                datagram.encode(),
+            );
         }
     }
 }
 
 impl NetworkLayer for IpStack {
     fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket) {
-        self.originate(context, generated.class, generated.packet);
+        self.originate(context, generated.envelope, generated.packet);
         self.drain_router(context);
     }
 
     fn handle_kernel(&mut self, context: &mut NodeContext, _device: usize, bytes: Bytes) {
-        // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
-        if is_ipv6(&bytes) {
-            logging::packet_ignored(context.now, NO_IPV6, &bytes);
-        } else {
-            self.originate(context, Class::Application, bytes);
-            self.drain_router(context);
+        let envelope = context.track_application_packet(&bytes);
+        match (is_ipv6(&bytes), envelope.id) {
+            // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
+            (true, None) => logging::packet_ignored(context.now, NO_IPV6, &bytes),
+            (true, Some(_)) => {
+                context.drop_packet(None, envelope, Cause::Unsupported, DroppedPacket::Ip(&bytes))
+            }
+            (false, _) => {
+                self.originate(context, envelope, bytes);
+                self.drain_router(context);
+            }
         }
     }
 
-    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: Frame) {
-        let class = frame.class;
-        match self.interfaces[interface].handle_frame(context, frame) {
-            Some(received) => self.handle_packet(context, interface, class, received),
+    fn handle_frame(
+        &mut self,
+        context: &mut NodeContext,
+        interface: usize,
+        frame: Frame,
+        envelope: Envelope,
+    ) {
+        match self.interfaces[interface].handle_frame(context, frame, envelope) {
+            Some(received) => self.handle_packet(context, interface, envelope, received),
             None => self.update_peers(context, interface),
         }
         self.drain_router(context);
@@ -493,8 +533,8 @@ impl NetworkLayer for IpStack {
     }
 
     fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
-        for PendingPacket { class, bytes, .. } in self.pending.take(None) {
-            context.drop_packet(None, class, cause, DroppedPacket::Ip(&bytes));
+        for PendingPacket { envelope, bytes, .. } in self.pending.take(None) {
+            context.drop_packet(None, envelope, cause, DroppedPacket::Ip(&bytes));
         }
     }
 

@@ -3,6 +3,8 @@
 //! Its event loop waits for commands from the orchestrator, frames from the emulator, the node's
 //! timers and packets from the node's kernel.
 
+use std::collections::BTreeSet;
+use std::net::IpAddr;
 use std::path::Path;
 use std::pin::Pin;
 use std::time::Duration;
@@ -18,6 +20,7 @@ use tracing::debug;
 
 use super::gps::NmeaServer;
 use super::kernel::KernelDevices;
+use super::kernel_tables::KernelTables;
 use super::namespace;
 use super::radio::RadioConnection;
 use super::run_ahead::RunAheadLimit;
@@ -109,10 +112,15 @@ async fn run_session(
 ) -> Result<()> {
     let devices = namespace::run_in(namespace, async {
         let kernel = KernelDevices::open(&config).await?;
-        Ok((kernel, config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?))
+        let tables = config.has_kernel.then(|| KernelTables::open(config.routing.is_external()));
+        Ok((
+            kernel,
+            tables,
+            config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?,
+        ))
     })
     .await;
-    let (mut kernel, gps) = handshake.report_if_failed(devices).await?;
+    let (mut kernel, tables, gps) = handshake.report_if_failed(devices).await?;
     let radio = RadioConnection::attach(&handshake, config.id).await;
     let radio = handshake.report_if_failed(radio).await?;
     debug!("attached to the radio emulator");
@@ -124,12 +132,15 @@ async fn run_session(
     let mut agent = Agent {
         node,
         gps,
+        tables: tables.unwrap_or_default(),
+        groups: BTreeSet::new(),
         session,
         radio,
         run_ahead,
         is_capturing_live: false,
         account_deadline: Instant::NEVER,
     };
+    agent.update_groups();
     let mut packet = None;
     let has_final_message = loop {
         let (last, wake_limit, mut target_time) =
@@ -171,6 +182,9 @@ async fn run_session(
                 packet.take_if(|_| target_time <= agent.run_ahead.limit())
             {
                 agent.node.handle_kernel(target_time, device, bytes);
+                if agent.node.poll_groups_changed() {
+                    agent.update_groups();
+                }
             }
         }
         while let Some(item) = agent.node.poll_kernel() {
@@ -182,6 +196,7 @@ async fn run_session(
     if !has_final_message && matches!(endpoint, LabEndpoint::Remote(..)) {
         return Err(LabGone.into());
     }
+    agent.node.handle_addresses(agent.tables.addresses().into_iter());
     agent.node.finish();
     // Without the final message, the emulator may already have counted this node's latest packets
     // as lost. Reporting the remaining statistics would then count those packets twice.
@@ -194,6 +209,9 @@ async fn run_session(
 struct Agent {
     node: Node,
     gps: Option<NmeaServer>,
+    tables: KernelTables,
+    /// The multicast groups that were last reported.
+    groups: BTreeSet<IpAddr>,
     session: Session,
     radio: RadioConnection,
     run_ahead: RunAheadLimit,
@@ -230,7 +248,9 @@ impl Agent {
         downlink.pace.into_iter().for_each(|pace| self.session.clock.set_pace(pace));
         self.run_ahead.set_medium_time(Instant::from_nanos(downlink.reached_ns));
         let due = self.session.clock.due();
-        for (at, notice) in downlink.notices.into_iter().filter_map(v1::Notice::into_plain) {
+        for notice in downlink.notices {
+            let id = notice.id();
+            let Some((at, notice)) = notice.into_plain() else { continue };
             match (&notice, &mut self.gps) {
                 (Notice::Frame(frame), _) => {
                     self.session.note_lateness(due, at);
@@ -243,7 +263,17 @@ impl Agent {
                 (Notice::Fix(fix), Some(gps)) => gps.send_fix(fix),
                 _ => {}
             }
-            self.node.handle_notice(at, notice);
+            self.node.handle_tracked_notice(at, notice, id);
+        }
+    }
+
+    /// Reports the kernel's multicast groups at once, if they have changed. The orchestrator must know
+    /// a group's members before it counts the next packet to the group.
+    fn update_groups(&mut self) {
+        let groups = self.tables.groups();
+        if groups != self.groups {
+            self.node.handle_groups(groups.iter().copied());
+            (self.groups, self.account_deadline) = (groups, self.session.clock.due());
         }
     }
 
@@ -279,6 +309,7 @@ impl Agent {
         }
         if self.session.is_report_due_at(due) {
             self.session.is_mpr = self.node.is_mpr();
+            self.node.handle_addresses(self.tables.addresses().into_iter());
             let mut stats = self.take_captures();
             self.session.report_if_due(clock.at(due), &mut stats).await?;
         } else if self.radio.captures.len() >= if self.is_capturing_live { 1 } else { MAX_CAPTURES }

@@ -25,6 +25,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::debug;
 
 use super::process_group;
+use super::program_meter::ProgramMeter;
 
 /// The wait, in host time, before an application is restarted. It keeps an application that fails
 /// at once from using up the host's CPU.
@@ -112,6 +113,7 @@ pub async fn run_app(
         output,
         writer,
         recent_events: VecDeque::new(),
+        meter: ProgramMeter::new(),
     };
     let mut outcome = runner.supervise().await;
     while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
@@ -136,7 +138,9 @@ pub async fn run_app(
         }
         outcome = runner.supervise().await;
     }
+    runner.measure();
     process_group::terminate_all().await;
+    runner.measure();
     outcome?;
     if runner.running.is_some() {
         debug!(time = %runner.session.clock.now(), app, "app stopped");
@@ -174,6 +178,7 @@ struct Runner {
     writer: PipeWriter,
     /// The latest start and exit events, which are sent again after a reconnection.
     recent_events: VecDeque<v1::AppEvent>,
+    meter: ProgramMeter,
 }
 
 impl Runner {
@@ -188,6 +193,7 @@ impl Runner {
             alarm.set_clock(self.session.clock);
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
+            let wake = wake.min(self.meter.next_sample);
             tokio::select! {
                 command = self.session.command() => drop(command?),
                 _ = terminate.recv() => return Ok(()),
@@ -204,11 +210,18 @@ impl Runner {
                     }
                     if wake == self.next_start {
                         self.start().await?;
+                    } else {
+                        self.measure();
                     }
                     self.session.report_if_due(wake, &mut StatsCollector::default()).await?;
                 }
             }
         }
+    }
+
+    /// Samples what the application uses, for the next report.
+    fn measure(&mut self) {
+        self.session.progress.program = self.meter.sample(self.session.clock.now());
     }
 
     fn event(&self, kind: v1::app_event::Kind) -> v1::AppEvent {
@@ -243,6 +256,7 @@ impl Runner {
     async fn start(&mut self) -> Result<()> {
         self.record_event(v1::app_event::Kind::Started(true)).await;
         self.next_start = Instant::NEVER;
+        self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.config.stop));
         let (program, arguments) =
             self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
         let mut command = Command::new(program);

@@ -61,10 +61,11 @@ impl RadioConnection {
         is_last: bool,
     ) {
         while let Some(uplink) = &mut self.uplink {
-            let frames = std::iter::from_fn(|| node.poll_frame()).take(MAX_FRAMES_PER_MESSAGE);
-            let frames = Vec::from_iter(frames.map(|(at, frame)| v1::TimedFrame {
+            let frames =
+                std::iter::from_fn(|| node.poll_tracked_frame()).take(MAX_FRAMES_PER_MESSAGE);
+            let frames = Vec::from_iter(frames.map(|(at, frame, id)| v1::TimedFrame {
                 at_ns: at.as_nanos(),
-                frame: Some(frame.into()),
+                frame: Some(v1::Frame::tracked(frame, id)),
             }));
             let (is_drained, mut tallies) = (!node.has_frames(), node.stats().take());
             tallies.iter_mut().for_each(|tally| self.captures.append(&mut tally.captures));

@@ -2,7 +2,9 @@
 //!
 //! The packets are real UDP datagrams. Each payload starts with a header that gives the flow, a
 //! sequence number and the time of sending, from which the sink measures delivery and latency.
+//! Flows that follow a script are the exception: see `scripted`.
 
+mod scripted;
 mod sink;
 mod source;
 
@@ -11,8 +13,10 @@ use std::ops::RangeInclusive;
 use hoplab_proto::{FlowId, Instant, MTU};
 
 use crate::ip::{Packet, UDP_OVERHEAD};
+pub(crate) use scripted::ScriptedSource;
+pub use scripted::{Script, ScriptConfig, ScriptedPacket};
 pub(crate) use sink::Sink;
-pub use source::{Arrivals, SourceConfig, Target};
+pub use source::{Arrivals, Bursts, SourceConfig, SourceOptions, Target};
 pub(crate) use source::{GeneratedPacket, Source};
 
 /// The sizes in bytes that a built-in flow's UDP payload can have. The smallest holds only the flow

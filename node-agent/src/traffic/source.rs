@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::units::{Rate, Size};
-use hoplab_proto::{Class, Duration, FlowId, Instant, Rng, Seed};
+use hoplab_proto::{Class, Dscp, Duration, Envelope, FlowId, Instant, Rng, Seed};
 use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -62,28 +62,55 @@ pub enum Arrivals {
     Poisson,
 }
 
+/// Periods of sending and of silence that alternate, as in push-to-talk speech.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Bursts {
+    /// How long each burst lasts, such as `3s`. During a burst, a sender sends at the flow's `rate`.
+    pub on: Duration,
+    /// How long a sender is silent after each burst, such as `12s`.
+    pub off: Duration,
+}
+
+impl Bursts {
+    /// The share of the time for which a sender sends.
+    pub fn duty_cycle(self) -> f64 {
+        self.on.as_secs_f64() / (self.on + self.off).as_secs_f64()
+    }
+
+    /// Returns how long it takes to spend `active` in bursts, from `phase` into a cycle on.
+    fn elapsed(self, phase: Duration, active: Duration) -> Duration {
+        let active = active + phase.min(self.on);
+        active + self.off * (active.as_nanos() / self.on.as_nanos()) - phase
+    }
+}
+
+/// The settings of a source that [`SourceConfig`] does not hold.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SourceOptions {
+    /// When the source sends and is silent. Each sender starts at a random point of the cycle.
+    /// `on` must be above zero.
+    pub bursts: Option<Bursts>,
+    /// The code point in the packets' IP headers.
+    pub dscp: Dscp,
+}
+
 /// A packet that a source has generated, ready to be sent.
 pub struct GeneratedPacket {
     pub destination: Ipv4Addr,
-    pub class: Class,
+    pub envelope: Envelope,
     pub packet: Bytes,
-    flow: FlowId,
-    /// How many nodes are meant to receive the packet.
-    receivers: u64,
-}
-
-impl GeneratedPacket {
-    /// Counts the packet as sent, and as expected by each of its receivers.
-    pub fn count(&self, now: Instant, stats: &mut StatsCollector) {
-        let tally = stats.flow(now, self.flow);
-        tally.sent += 1;
-        tally.expected += self.receivers;
-    }
 }
 
 /// Generates one node's packets of one flow.
 pub struct Source {
     config: SourceConfig,
+    options: SourceOptions,
+    /// How far into its cycle of bursts the source is at the flow's start.
+    burst_phase: Duration,
     rng: Rng,
     sequence: u32,
     /// The time of the next packet, in mean intervals after the flow's start. Adding up rounded
@@ -94,11 +121,21 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn new(config: SourceConfig, seed: Seed) -> Self {
+    pub fn new(config: SourceConfig, options: SourceOptions, seed: Seed) -> Self {
         let mut rng = seed.named(&config.name).rng();
         let first =
             if config.arrivals == Arrivals::Periodic { rng.unit() } else { rng.exponential() };
-        let mut source = Self { config, rng, sequence: 0, intervals: 0.0, next: Instant::NEVER };
+        let burst_phase =
+            options.bursts.map_or(Duration::ZERO, |Bursts { on, off }| rng.within(on + off));
+        let mut source = Self {
+            config,
+            options,
+            burst_phase,
+            rng,
+            sequence: 0,
+            intervals: 0.0,
+            next: Instant::NEVER,
+        };
         source.schedule_after(first);
         source
     }
@@ -106,7 +143,9 @@ impl Source {
     /// Schedules the next packet, this many mean intervals after the previous one.
     fn schedule_after(&mut self, intervals: f64) {
         self.intervals += intervals;
-        let next = self.config.start + Duration::from_secs_f64(self.intervals / self.config.rate.0);
+        let active = Duration::from_secs_f64(self.intervals / self.config.rate.0);
+        let next = self.config.start
+            + self.options.bursts.map_or(active, |bursts| bursts.elapsed(self.burst_phase, active));
         self.next = if next < self.config.stop { next } else { Instant::NEVER };
     }
 
@@ -115,9 +154,14 @@ impl Source {
         self.next
     }
 
-    /// Generates the packet that is due, and schedules the next. `main_address` is the node's main
-    /// address with its prefix length.
-    pub fn generate(&mut self, main_address: Ipv4Net) -> GeneratedPacket {
+    /// Generates and counts the packet that is due, and schedules the next. `main_address` is the
+    /// node's main address with its prefix length.
+    pub fn generate(
+        &mut self,
+        now: Instant,
+        main_address: Ipv4Net,
+        stats: &mut StatsCollector,
+    ) -> GeneratedPacket {
         let flow = self.config.flow;
         let (destination, receivers, class) = match &self.config.target {
             Target::Unicast(addresses) => (
@@ -143,8 +187,12 @@ impl Source {
             payload,
         }
         .encode();
+        let packet = crate::ip::with_dscp(packet, self.options.dscp);
+        let tally = stats.flow(now, flow);
+        tally.sent += 1;
+        tally.expected += receivers;
         self.advance();
-        GeneratedPacket { destination, class, packet, flow, receivers }
+        GeneratedPacket { destination, envelope: class.into(), packet }
     }
 
     /// Skips the packet that is due. This draws the same random numbers as `generate`, so that

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use hoplab_node_agent::{NodeConfig, NodeOptions};
 use hoplab_proto::NodeId;
 use hoplab_proto::v1::{self, command};
 
@@ -13,6 +14,14 @@ use super::service::Commands;
 use crate::runtime::child::{Child, RADIO_SOCKET};
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
+
+/// The JSON that an agent gets as its configuration.
+#[derive(serde::Serialize)]
+struct AgentConfig<'a> {
+    #[serde(flatten)]
+    config: &'a NodeConfig,
+    options: &'a NodeOptions,
+}
 
 /// The stages of a child's life, in order.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -93,9 +102,9 @@ impl ChildTable {
             let config_json = match *child {
                 Child::Emulator => serde_json::to_string(&plan.medium)?,
                 Child::Agent(node) if is_listening => {
-                    let mut config = serde_json::to_value(&plan.nodes[node.index()])?;
-                    config["options"] = serde_json::to_value(&plan.node_options[node.index()])?;
-                    config.to_string()
+                    let (config, options) =
+                        (&plan.nodes[node.index()], &plan.node_options[node.index()]);
+                    serde_json::to_string(&AgentConfig { config, options })?
                 }
                 Child::Agent(_) => continue,
                 Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,

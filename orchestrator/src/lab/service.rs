@@ -28,6 +28,7 @@ const MAX_REPORT_BYTES: usize = 64 << 20;
 pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
 
 /// What the service tells the supervisor about a child.
+#[expect(clippy::large_enum_variant, reason = "nearly every message is a report")]
 pub enum Message {
     /// The child has connected and been authenticated.
     Joined(Commands),

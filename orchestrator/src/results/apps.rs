@@ -1,8 +1,8 @@
 //! Tracks the applications on the nodes: each app's record in the summary, and its log file.
 
 use anyhow::Result;
-use hoplab_proto::v1::AppEvent;
 use hoplab_proto::v1::app_event::Kind;
+use hoplab_proto::v1::{AppEvent, ProgramUsage};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -41,6 +41,17 @@ pub struct AppRecord {
     pub exit_status: Option<i32>,
     /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
+    /// The user and system CPU time of the app and every process that it started, in seconds. `None`
+    /// until it has been reported.
+    pub cpu_s: Option<f64>,
+    /// The most resident memory that those processes had together, in MiB. `None` if the app never ran
+    /// for long enough to be sampled.
+    pub peak_memory_mib: Option<f64>,
+    /// The fraction by which their heaps and stacks have grown since the app's warm-up: ten minutes of
+    /// model time, or half of the app's time if that is less. `None` before then.
+    pub memory_growth: Option<f64>,
+    /// The most file descriptors that they had open together.
+    pub descriptors: Option<u64>,
 }
 
 /// The record of each app, by the node's name and then by the app's name.
@@ -86,6 +97,15 @@ impl Apps {
             self.changed[number] = Some(event.at_ns);
         }
         is_new
+    }
+
+    /// Records what the app with this index in `plan.apps` uses.
+    pub fn set_usage(&mut self, plan: &Plan, number: usize, usage: ProgramUsage) {
+        let app = &plan.apps[number];
+        let record = &mut self.records[plan.name_of(app.node)][&app.name];
+        (record.cpu_s, record.memory_growth) = (Some(usage.cpu_s), usage.memory_growth);
+        record.peak_memory_mib = usage.peak_memory_kib.map(|kib| kib as f64 / 1024.0);
+        record.descriptors = usage.peak_descriptors;
     }
 
     /// Records an event of the app with this index in `plan.apps`. Returns the name and details of

@@ -2,7 +2,7 @@
 
 use hoplab_proto::v1::Cause;
 
-use super::summary::NOT_REACHED;
+use super::totals::NOT_REACHED;
 
 /// Returns a sentence that explains a key of the summary's `lost` or `dropped`, or an empty string
 /// for an unknown key.
@@ -32,6 +32,7 @@ pub fn explain(key: &str) -> &'static str {
         Cause::TooBig => {
             "The packet exceeded a network's MTU, and was not allowed to be fragmented"
         }
+        Cause::Unsupported => "The node's router cannot carry this kind of packet, such as IPv6",
         Cause::ExternalRouter => {
             "The packet entered an external router's kernel, and never came out"
         }

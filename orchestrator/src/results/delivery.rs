@@ -1,8 +1,14 @@
-//! `delivery.csv`: packet delivery by the time of sending. A packet counts in the row in which it
-//! was sent, however much later it arrived.
+//! `delivery.csv` and `app_delivery.csv`: packet delivery by the time of sending. A packet counts in the
+//! row in which it was sent, however much later it arrived.
 
 use hoplab_proto::v1::Tally;
 use serde::{Deserialize, Serialize};
+
+use super::packet_event::{Outcome, PacketEvent};
+
+/// The file for the built-in flows, and the file for the applications' packets.
+pub const FLOWS: &str = "delivery.csv";
+pub const APPS: &str = "app_delivery.csv";
 
 /// The most rows in the file. When a run needs more, neighbouring rows are merged in pairs.
 const MAX_ROWS: u64 = 4096;
@@ -50,6 +56,14 @@ impl Delivery {
         for flow in &tally.flows {
             self.bin(tally.second)[0] += flow.expected;
             flow.sent_second.iter().for_each(|&second| self.bin(second.min(tally.second))[1] += 1);
+        }
+    }
+
+    pub fn record(&mut self, event: &PacketEvent) {
+        match event.outcome {
+            Outcome::Sent { expected, .. } => self.bin(event.at.as_secs())[0] += expected,
+            Outcome::Arrived { sent, .. } => self.bin(sent.as_secs())[1] += 1,
+            Outcome::Lost(_) => {}
         }
     }
 

@@ -1,6 +1,6 @@
 //! Writes and reads the `.hlog` files, which are in HdrHistogram's interval log format. For every
 //! ten seconds of model time, a log has one untagged histogram of all samples, and one tagged
-//! histogram for each flow or direction.
+//! histogram for each flow or direction. The applications' packets have only tagged histograms.
 
 use std::collections::BTreeMap;
 use std::io::BufRead;
@@ -21,6 +21,9 @@ use super::log::Log;
 pub const LATENCY: &str = "latency.hlog";
 /// The name of the log of the host's lateness, which is tagged `downlink` and `uplink`.
 pub const LATENESS: &str = "lateness.hlog";
+
+/// Starts the tag of a part of the applications' traffic. A flow's name cannot contain a dot.
+pub const APP_TAG_PREFIX: &str = "app_traffic.";
 
 const INTERVAL_S: u64 = 10;
 const HEADER: &str = r#"#[Histogram log format version 1.3]
@@ -98,11 +101,15 @@ impl Intervals {
                 .clamp(Duration::from_millis(1), Duration::from_secs(INTERVAL_S));
             let (mut text, mut all) = (String::new(), histogram());
             for (&tag, histogram) in &tagged {
-                all.add(histogram)?;
+                if !self.tags[tag].starts_with(APP_TAG_PREFIX) {
+                    all.add(histogram)?;
+                }
                 let line = self.line(start, length, histogram)?;
                 text += &format!("Tag={},{line}", self.tags[tag]);
             }
-            text += &self.line(start, length, &all)?;
+            if !all.is_empty() {
+                text += &self.line(start, length, &all)?;
+            }
             self.log.append(text.as_bytes())?;
         }
         Ok(())

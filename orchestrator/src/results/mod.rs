@@ -13,7 +13,10 @@ pub mod expect;
 mod growth;
 mod histogram;
 pub mod intervals;
+pub mod links;
 pub mod log;
+mod packet_event;
+mod packets;
 pub mod pcap;
 mod recent;
 mod recorder;
@@ -26,7 +29,11 @@ pub use apps::{AppRecord, AppState};
 pub use directory::Directory;
 pub use growth::MemoryGrowth;
 pub use histogram::{LatencyHistogram, Quantiles};
-pub use recorder::{Clock, Recorder, RunOutcome};
+pub use packets::{Conversation, Conversations};
+pub use recent::RecentHistory;
+pub use recorder::{CONVERSATIONS, Recorder, RunOutcome};
+pub use series::Clock;
 pub use summary::{
-    ControlRates, Flow, Host, NOT_REACHED, Network, Stall, Status, Summary, Verdict,
+    AppTraffic, ControlRates, Flow, Host, Network, Stall, Status, Summary, TcpCounts, Verdict,
 };
+pub use totals::NOT_REACHED;

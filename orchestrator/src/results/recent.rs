@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use hoplab_proto::v1::Tally;
 use serde::Serialize;
 
+use super::packet_event::{Outcome, PacketEvent};
+
 const SECONDS_KEPT: u64 = 300;
 
 /// The counters of all flows and networks for one second of model time.
@@ -48,6 +50,19 @@ impl RecentHistory {
         }
         for network in &tally.networks {
             self.at(tally.second).control_bits += 8 * (network.l3_bytes + network.l2_bytes);
+        }
+    }
+
+    pub fn record(&mut self, event: &PacketEvent) {
+        match event.outcome {
+            Outcome::Sent { expected, .. } => self.at(event.at.as_secs()).expected += expected,
+            Outcome::Arrived { sent, .. } => {
+                self.at(sent.as_secs()).received += 1;
+                let counts = self.at(event.at.as_secs());
+                counts.arrivals += 1;
+                counts.latency_sum_ms += (event.at - sent).as_secs_f64() * 1e3;
+            }
+            Outcome::Lost(_) => {}
         }
     }
 

@@ -8,15 +8,18 @@ use hoplab_proto::{Instant, NodeId, v1};
 use serde_json::{Value, json};
 
 use super::apps::Apps;
-use super::delivery::Delivery;
+use super::delivery::{self, Delivery};
 use super::directory::Directory;
 use super::histogram::LatencyHistogram;
 use super::intervals::{self, Intervals};
+use super::links::LinkTotals;
 use super::log::Log;
+use super::packet_event::{Outcome, PacketEvent, Subject};
+use super::packets::PacketTable;
 use super::recent::RecentHistory;
-use super::series::Series;
+use super::series::{Clock, Series};
 use super::summary::{Host, Status, Summary};
-use super::totals::Totals;
+use super::totals::{Stream, Totals};
 use super::{expect, pcap, routes};
 use crate::topology::{Mode, Plan};
 
@@ -26,32 +29,10 @@ const TOPOLOGY_HEADER: &str = "\
 # To try another waveform or protocol, start from the original: these values override presets.
 ";
 
-/// The clock that drives a run. Only a real-time run records lateness and the usage of each
-/// process.
-pub enum Clock {
-    /// Virtual time, as under `hoplab sim`.
-    Virtual,
-    /// Real time. Holds a label for each child process, such as `emulator` or `nodes.hq`, which
-    /// names that child's columns in `series.csv`.
-    Host(Vec<String>),
-}
-
-/// The columns of `series.csv` that each process has, and that all processes have together.
-const USAGE: [&str; 2] = ["cpu_s", "pss_mib"];
-
-impl Clock {
-    /// The names of the `host.` columns of `series.csv`: lateness first, and then `USAGE` for all
-    /// processes together, for the orchestrator and for each child.
-    fn columns(&self) -> Vec<String> {
-        let Self::Host(children) = self else { return Vec::new() };
-        let owners = ["host".into(), "host.orchestrator".into()]
-            .into_iter()
-            .chain(children.iter().map(|label| format!("host.{label}")));
-        let usage =
-            owners.flat_map(|owner: String| USAGE.map(|figure| format!("{owner}.{figure}")));
-        std::iter::once("host.lateness_ms_max".into()).chain(usage).collect()
-    }
-}
+/// The file with a row for each of the applications' conversations.
+pub const CONVERSATIONS: &str = "conversations.csv";
+/// The least host time between two writings of the tables that may have thousands of rows.
+const TABLE_INTERVAL: std::time::Duration = std::time::Duration::from_secs(15);
 
 /// Adds up the counters of one run, and writes every file of results in its run directory.
 pub struct Recorder<'a> {
@@ -59,12 +40,18 @@ pub struct Recorder<'a> {
     directory: Directory,
     totals: Totals,
     series: Series<'a>,
-    delivery: Delivery,
+    /// The delivery over time of the built-in flows, and of the applications' packets.
+    delivery: [Delivery; 2],
+    packets: PacketTable<'a>,
+    links: LinkTotals,
+    /// When the conversations, the radios and the links were last written.
+    tables_written: std::time::Instant,
     latency: Intervals,
     /// The lateness histograms, in real time only.
     lateness: Option<Intervals>,
-    /// The last few minutes of counters for the live view, in real time only.
-    recent: Option<RecentHistory>,
+    /// The last few minutes of counters for the live view, in real time only: those of the built-in
+    /// flows and the networks, and those of the applications' packets.
+    recent: Option<[RecentHistory; 2]>,
     events: Log,
     /// Each event as the user wrote it, indexed by the event's id. The emulator reports only ids.
     written_events: Vec<Value>,
@@ -95,14 +82,16 @@ impl<'a> Recorder<'a> {
             .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
-        let series = Series::new(plan, directory.log("series.csv")?, clock.columns())?;
+        let series = Series::new(plan, directory.log("series.csv")?, &clock)?;
         let written_events = plan
             .document
             .get("events")
             .and_then(|events| events.to_json().as_array().cloned())
             .unwrap_or_default();
         let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
-        let flows = plan.flows.iter().map(|flow| flow.name.clone()).collect();
+        let measures =
+            plan.measures.iter().map(|it| format!("{}{}", intervals::APP_TAG_PREFIX, it.name));
+        let tags = plan.flows.iter().map(|flow| flow.name.clone()).chain(measures).collect();
         let is_real_time = matches!(clock, Clock::Host(_));
         let lateness = is_real_time.then(|| {
             Intervals::new(
@@ -111,9 +100,12 @@ impl<'a> Recorder<'a> {
             )
         });
         let mut recorder = Self {
-            latency: Intervals::new(directory.log(intervals::LATENCY)?, flows)?,
+            latency: Intervals::new(directory.log(intervals::LATENCY)?, tags)?,
+            packets: PacketTable::new(plan, &directory)?,
+            links: LinkTotals::default(),
+            tables_written: std::time::Instant::now(),
             lateness: lateness.transpose()?,
-            recent: is_real_time.then(RecentHistory::default),
+            recent: is_real_time.then(Default::default),
             written_events,
             apps,
             captures,
@@ -121,12 +113,12 @@ impl<'a> Recorder<'a> {
             directory,
             totals: Totals::new(plan),
             series,
-            delivery: Delivery::new(),
+            delivery: [Delivery::new(), Delivery::new()],
             events,
         };
         let summary =
             serde_json::to_vec_pretty(&recorder.summary_so_far(Instant::ZERO, Host::blank()))?;
-        recorder.directory.reserve(2 * summary.len() + 16_384)?;
+        recorder.directory.reserve(2 * summary.len() + 32_768)?;
         recorder.log_event(Instant::ZERO, "start", json!({}))?;
         Ok(recorder)
     }
@@ -152,9 +144,12 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
         self.totals.add(tally);
         self.series.add(tally);
-        self.delivery.add(tally);
-        self.recent.iter_mut().for_each(|recent| recent.add(tally));
-        for flow in &tally.flows {
+        self.delivery[0].add(tally);
+        self.recent.iter_mut().for_each(|[recent, _]| recent.add(tally));
+        self.links.add(self.plan, tally);
+        self.packets.add(tally)?;
+        self.count_packet_events();
+        for flow in tally.flows.iter().filter(|flow| (flow.flow as usize) < self.plan.flows.len()) {
             self.latency.add(tally.second, flow.flow as usize, flow.latency_ns.iter().copied());
         }
         self.captures.add(&tally.captures)?;
@@ -185,10 +180,46 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
+    /// Counts what the table of tracked packets has found since the last call.
+    fn count_packet_events(&mut self) {
+        let mut events = std::mem::take(&mut self.packets.events);
+        for event in events.drain(..) {
+            match event.subject {
+                Subject::Flow(index) => self.count_in(Stream::Flow(index.into()), &event),
+                Subject::Apps { measures, conversation } => {
+                    self.packets.conversations.record(conversation, &event);
+                    let indices =
+                        (0..self.plan.measures.len()).filter(|index| measures >> index & 1 == 1);
+                    indices.for_each(|index| self.count_in(Stream::Apps(index), &event));
+                }
+            }
+            let side = usize::from(matches!(event.subject, Subject::Apps { .. }));
+            self.delivery[side].record(&event);
+            self.recent.iter_mut().for_each(|recent| recent[side].record(&event));
+        }
+        self.packets.events = events;
+    }
+
+    fn count_in(&mut self, stream: Stream, event: &PacketEvent) {
+        self.totals.record(stream, event);
+        self.series.record(stream, event);
+        if let Outcome::Arrived { sent, .. } = event.outcome {
+            let tag = match stream {
+                Stream::Flow(index) => index,
+                Stream::Apps(index) => self.plan.flows.len() + index,
+            };
+            self.latency.add(
+                event.at.as_secs(),
+                tag,
+                std::iter::once((event.at - sent).as_nanos()),
+            );
+        }
+    }
+
     /// Records samples of lateness, in microseconds, that were reported up to `second`. Uplink
     /// lateness is that of frames reaching the emulator; otherwise the frames were reaching agents.
     pub fn add_lateness(&mut self, second: u64, is_uplink: bool, micros: &[u64]) {
-        if let (Some(lateness), Some(recent)) = (&mut self.lateness, &mut self.recent) {
+        if let (Some(lateness), Some([recent, _])) = (&mut self.lateness, &mut self.recent) {
             lateness.add(
                 second,
                 is_uplink.into(),
@@ -199,33 +230,33 @@ impl<'a> Recorder<'a> {
                 .iter()
                 .max()
                 .into_iter()
-                .for_each(|&max| self.series.sample(second, 0, max as f64 / 1e3));
+                .for_each(|&max| self.series.sample_lateness(second, max as f64 / 1e3));
         }
     }
 
     /// Records the CPU time and memory of the child process with this index among the labels of
     /// [`Clock::Host`].
     pub fn add_usage(&mut self, now: Instant, child: usize, usage: v1::Usage) {
-        self.sample(now, 2 + child, usage);
+        self.series.sample_usage(now, 2 + child, usage);
     }
 
     /// Records the CPU time and memory of the orchestrator (`own`) and of all processes (`total`).
     pub fn add_totals(&mut self, now: Instant, own: v1::Usage, total: v1::Usage) {
-        self.sample(now, 0, total);
-        self.sample(now, 1, own);
+        self.series.sample_usage(now, 0, total);
+        self.series.sample_usage(now, 1, own);
     }
 
-    /// Records one set of `USAGE` columns. `owner` is 0 for all processes together, 1 for the
-    /// orchestrator, and 2 onwards for the children.
-    fn sample(&mut self, now: Instant, owner: usize, usage: v1::Usage) {
-        for (column, value) in [usage.cpu_s, usage.pss_kib as f64 / 1024.0].into_iter().enumerate()
-        {
-            self.series.sample(now.as_secs(), 1 + owner * USAGE.len() + column, value);
+    /// Records what the app with this index in `plan.apps` uses.
+    pub fn add_program_usage(&mut self, now: Instant, app: usize, usage: v1::ProgramUsage) {
+        if usage.cpu_s.is_finite() {
+            self.apps.set_usage(self.plan, app, usage);
+            self.series.sample_program(now, app, usage);
         }
     }
 
-    /// The counters of the last few minutes. `None` in virtual time.
-    pub fn recent(&self) -> Option<&RecentHistory> {
+    /// The counters of the last few minutes: those of the built-in flows and the networks, and those of
+    /// the applications' packets. `None` in virtual time.
+    pub fn recent(&self) -> Option<&[RecentHistory; 2]> {
         self.recent.as_ref()
     }
 
@@ -234,19 +265,24 @@ impl<'a> Recorder<'a> {
         &self.totals.latencies
     }
 
+    /// Each measure's latency histogram, in the order of `plan.measures`.
+    pub fn app_latencies(&self) -> &[LatencyHistogram] {
+        &self.totals.app_latencies
+    }
+
     /// Counts every unicast packet that is neither received nor lost as lost with the cause
     /// `agent_stalled`. Call this if an agent died without sending its final counters, because the
     /// missing packets were then in that agent.
     pub fn count_missing_as_lost(&mut self, now: Instant) -> Result<()> {
         let flows = self.plan.flows.iter().zip(&self.totals.counts.flows).zip(0..);
-        let drops = flows.filter(|((flow, _), _)| flow.mode == Mode::Unicast).map(
-            |((_, counted), flow)| v1::Dropped {
+        let drops = flows
+            .filter(|((flow, _), _)| flow.mode == Mode::Unicast && flow.script.is_none())
+            .map(|((_, counted), flow)| v1::Dropped {
                 cause: v1::Cause::AgentStalled.into(),
                 network: None,
                 flow: Some(flow),
                 count: counted.expected.saturating_sub(counted.received + counted.lost().total()),
-            },
-        );
+            });
         self.add(&v1::Tally { second: now.as_secs(), drops: drops.collect(), ..Default::default() })
     }
 
@@ -278,6 +314,7 @@ impl<'a> Recorder<'a> {
     pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
             apps: self.apps.records.clone(),
+            conversations: self.packets.conversations.summary(self.plan),
             ..Summary::new(self.plan, &self.totals, reached, Status::Running, host)
         }
     }
@@ -285,7 +322,9 @@ impl<'a> Recorder<'a> {
     /// Declares that every tally for the seconds before `second` has arrived, and writes the rows
     /// and histograms for those seconds.
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
-        self.recent.iter_mut().for_each(|recent| recent.complete_before(second));
+        self.packets.settle(Instant::from_secs(second), false)?;
+        self.count_packet_events();
+        self.recent.iter_mut().flatten().for_each(|recent| recent.complete_before(second));
         self.intervals().try_for_each(|log| log.write_before(second))?;
         self.series.write_before(second)
     }
@@ -296,18 +335,44 @@ impl<'a> Recorder<'a> {
 
     /// A short description of the run so far, for the progress line.
     pub fn status_line(&self) -> String {
-        let counts = &self.totals.counts;
-        format!(
-            "{} of {} packets delivered",
-            counts.sum(|flow| flow.received),
-            counts.sum(|flow| flow.expected)
-        )
+        let (counts, apps) = (&self.totals.counts, &self.totals.counts.measures[0]);
+        let (received, expected) =
+            (counts.sum(|flow| flow.received), counts.sum(|flow| flow.expected));
+        let of_flows = format!("{received} of {expected} packets delivered");
+        let of_apps = format!("{} of {} apps' packets delivered", apps.received, apps.expected);
+        match (self.plan.flows.is_empty(), apps.sent > 0 || !self.plan.apps.is_empty()) {
+            (_, false) => of_flows,
+            (true, true) => of_apps,
+            (false, true) => format!("{of_flows}, and {of_apps}"),
+        }
     }
 
-    /// Replaces `summary.json` and `delivery.csv` with the figures so far.
-    pub fn checkpoint(&self, reached: Instant, host: Host) -> Result<()> {
-        self.directory.replace("delivery.csv", self.delivery.csv())?;
+    /// Replaces `summary.json` and the files on delivery with the figures so far, and from time to time
+    /// the larger tables too.
+    pub fn checkpoint(&mut self, reached: Instant, host: Host) -> Result<()> {
+        self.write_delivery()?;
+        if self.tables_written.elapsed() >= TABLE_INTERVAL {
+            self.write_tables(reached)?;
+        }
         self.save(&self.summary_so_far(reached, host))
+    }
+
+    fn write_delivery(&self) -> Result<()> {
+        let files = [delivery::FLOWS, delivery::APPS].into_iter().zip(&self.delivery);
+        let count = if self.plan.has_kernels() { 2 } else { 1 };
+        files
+            .take(count)
+            .try_for_each(|(name, delivery)| self.directory.replace(name, delivery.csv()))
+    }
+
+    fn write_tables(&mut self, reached: Instant) -> Result<()> {
+        self.tables_written = std::time::Instant::now();
+        let conversations = self
+            .plan
+            .has_kernels()
+            .then(|| (CONVERSATIONS, self.packets.conversations.csv(self.plan)));
+        let mut files = self.links.files(self.plan, reached).into_iter().chain(conversations);
+        files.try_for_each(|(name, text)| self.directory.replace(name, text))
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
@@ -319,11 +384,16 @@ impl<'a> Recorder<'a> {
     /// be written either.
     pub fn finish(mut self, outcome: RunOutcome) -> Result<Summary> {
         let RunOutcome { status, error, reached, routes, host } = outcome;
+        // A run that broke off leaves packets on their way, which were not lost with an agent.
+        let settled = self.packets.settle(reached.just_before(), status != Status::Failed);
+        self.count_packet_events();
         let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
         if status == Status::Completed {
             summary.expect = expect::verdicts(self.plan, &summary);
         }
-        let rest = self.write_rest(status, reached, &routes).and_then(|()| self.save(&summary));
+        let rest = settled
+            .and_then(|()| self.write_rest(status, reached, &routes))
+            .and_then(|()| self.save(&summary));
         self.directory.release_reserve();
         if let Err(error) = rest {
             summary.status = Status::Failed;
@@ -342,7 +412,8 @@ impl<'a> Recorder<'a> {
     ) -> Result<()> {
         self.series.finish(reached)?;
         self.intervals().try_for_each(|log| log.finish(reached))?;
-        self.directory.replace("delivery.csv", self.delivery.csv())?;
+        self.write_delivery()?;
+        self.write_tables(reached)?;
         let tables = (0..).map(NodeId).zip(routes.iter().map(Vec::as_slice));
         self.directory.replace("routes.csv", routes::csv(self.plan, tables))?;
         self.log_event(reached, "end", json!({ "status": status }))

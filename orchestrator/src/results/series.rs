@@ -6,11 +6,44 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use hoplab_proto::Instant;
-use hoplab_proto::v1::Tally;
+use hoplab_proto::v1::{ProgramUsage, Tally, Usage};
 
 use super::log::Log;
-use super::totals::{Counts, FlowTotals, NetworkTotals};
+use super::packet_event::PacketEvent;
+use super::totals::{Counts, FlowTotals, NetworkTotals, Stream};
 use crate::topology::Plan;
+
+/// The clock that drives a run. Only a real-time run records lateness and the usage of each
+/// process.
+pub enum Clock {
+    /// Virtual time, as under `hoplab sim`.
+    Virtual,
+    /// Real time. Holds a label for each child process, such as `emulator` or `nodes.hq`, which
+    /// names that child's columns in `series.csv`.
+    Host(Vec<String>),
+}
+
+/// The columns that each app has.
+const PROGRAM: [&str; 3] = ["cpu_s", "memory_mib", "descriptors"];
+/// The columns that each process has, and that all processes have together.
+const USAGE: [&str; 2] = ["cpu_s", "pss_mib"];
+
+impl Clock {
+    /// The names of the columns that hold samples: lateness first, then `USAGE` for all processes
+    /// together, for the orchestrator and for each child, and last `PROGRAM` for each app.
+    fn columns(&self, plan: &Plan) -> Vec<String> {
+        let Self::Host(children) = self else { return Vec::new() };
+        let owners = ["host".into(), "host.orchestrator".into()]
+            .into_iter()
+            .chain(children.iter().map(|label| format!("host.{label}")));
+        let usage =
+            owners.flat_map(|owner: String| USAGE.map(|figure| format!("{owner}.{figure}")));
+        let programs = plan.apps.iter().flat_map(|app| {
+            PROGRAM.map(|figure| format!("apps.{}.{}.{figure}", plan.name_of(app.node), app.name))
+        });
+        std::iter::once("host.lateness_ms_max".into()).chain(usage).chain(programs).collect()
+    }
+}
 
 /// The writer of `series.csv`.
 pub struct Series<'a> {
@@ -18,10 +51,12 @@ pub struct Series<'a> {
     log: Log,
     /// The counts of the seconds that have no row yet.
     open: BTreeMap<u64, Counts>,
-    /// The number of `host.` columns, which come last in each row.
+    /// The number of columns that hold samples. They follow the networks' columns.
     host_columns: usize,
-    /// The values for the `host.` columns of rows that are not written yet, by second and column.
+    /// The samples for the rows that are not written yet, by second and column.
     samples: BTreeMap<(u64, usize), f64>,
+    /// The number of measures that have columns.
+    measures: usize,
     /// The first second that has no row yet.
     next: u64,
 }
@@ -31,7 +66,7 @@ const TRAFFIC: [&str; 5] = ["sent", "expected", "received", "lost", "latency_ms_
 /// The columns for each network.
 const NETWORK: [&str; 4] = ["l3_control_bits", "l2_control_bits", "airtime_s", "dropped"];
 
-/// The names of all columns except the `host.` columns.
+/// The names of the columns of the flows and the networks.
 fn header(plan: &Plan) -> Vec<String> {
     let flows = plan
         .flows
@@ -45,22 +80,34 @@ fn header(plan: &Plan) -> Vec<String> {
     ["time_s"].into_iter().chain(TRAFFIC).map(String::from).chain(flows).chain(networks).collect()
 }
 
+/// The names of the columns of the applications' traffic, which come last in each row.
+fn app_header(plan: &Plan) -> Vec<String> {
+    let measures = plan.measures.iter().filter(|_| plan.has_kernels());
+    let names = TRAFFIC.iter().chain(&["bytes", "retransmissions"]);
+    measures
+        .flat_map(|measure| {
+            names.clone().map(|name| format!("app_traffic.{}.{name}", measure.name))
+        })
+        .collect()
+}
+
+/// Appends the `TRAFFIC` cells of some flows together.
+fn write_traffic(line: &mut String, flows: &[FlowTotals]) -> std::fmt::Result {
+    let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
+    let (received, lost) = (sum(|flow| flow.received), sum(|flow| flow.lost().total()));
+    write!(line, ",{},{},{received},{lost},", sum(|flow| flow.sent), sum(|flow| flow.expected))?;
+    if received > 0 {
+        let latency_ns: u128 = flows.iter().map(|flow| flow.latency_sum_ns).sum();
+        write!(line, "{:.3}", latency_ns as f64 / received as f64 / 1e6)?;
+    }
+    Ok(())
+}
+
 /// Formats one second's counts as the cells of the columns that [`header`] names.
 fn row(second: u64, counts: &Counts) -> Result<String> {
     let mut line = second.to_string();
     for flows in std::iter::once(&counts.flows[..]).chain(counts.flows.chunks(1)) {
-        let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
-        let (received, lost) = (sum(|flow| flow.received), sum(|flow| flow.lost().total()));
-        write!(
-            line,
-            ",{},{},{received},{lost},",
-            sum(|flow| flow.sent),
-            sum(|flow| flow.expected)
-        )?;
-        if received > 0 {
-            let latency_ns: u128 = flows.iter().map(|flow| flow.latency_sum_ns).sum();
-            write!(line, "{:.3}", latency_ns as f64 / received as f64 / 1e6)?;
-        }
+        write_traffic(&mut line, flows)?;
     }
     for NetworkTotals { load, dropped } in &counts.networks {
         write!(
@@ -76,21 +123,43 @@ fn row(second: u64, counts: &Counts) -> Result<String> {
 }
 
 impl<'a> Series<'a> {
-    pub fn new(plan: &'a Plan, mut log: Log, host_columns: Vec<String>) -> Result<Self> {
-        log.line([header(plan), host_columns.clone()].concat().join(","))?;
+    pub fn new(plan: &'a Plan, mut log: Log, clock: &Clock) -> Result<Self> {
+        let host_columns = clock.columns(plan);
+        log.line([header(plan), host_columns.clone(), app_header(plan)].concat().join(","))?;
         Ok(Self {
             plan,
             log,
             open: BTreeMap::new(),
             host_columns: host_columns.len(),
             samples: BTreeMap::new(),
+            measures: if plan.has_kernels() { plan.measures.len() } else { 0 },
             next: 0,
         })
     }
 
-    /// Records a sample for the `host.` column with this index. A cell holds the highest of its
-    /// samples, and is empty if it has none.
-    pub fn sample(&mut self, second: u64, column: usize, value: f64) {
+    /// Records the worst lateness that was reported in `second`.
+    pub fn sample_lateness(&mut self, second: u64, millis: f64) {
+        self.sample(second, 0, millis);
+    }
+
+    /// Records one set of `USAGE` columns. `owner` is 0 for all processes together, 1 for the
+    /// orchestrator, and 2 onwards for the children.
+    pub fn sample_usage(&mut self, now: Instant, owner: usize, usage: Usage) {
+        for (column, value) in [usage.cpu_s, usage.pss_kib as f64 / 1024.0].into_iter().enumerate()
+        {
+            self.sample(now.as_secs(), 1 + owner * USAGE.len() + column, value);
+        }
+    }
+
+    /// Records the `PROGRAM` columns of the app with this index in `plan.apps`.
+    pub fn sample_program(&mut self, now: Instant, app: usize, usage: ProgramUsage) {
+        let first = self.host_columns - (self.plan.apps.len() - app) * PROGRAM.len();
+        let values = [usage.cpu_s, usage.memory_kib as f64 / 1024.0, usage.descriptors as f64];
+        (first..).zip(values).for_each(|(column, value)| self.sample(now.as_secs(), column, value));
+    }
+
+    /// A cell holds the highest of its samples, and is empty if it has none.
+    fn sample(&mut self, second: u64, column: usize, value: f64) {
         let cell = self.samples.entry((second.max(self.next), column)).or_insert(value);
         *cell = cell.max(value);
     }
@@ -98,10 +167,16 @@ impl<'a> Series<'a> {
     /// Adds a tally to its second's row. If that row has been written already, the tally goes into
     /// the first unwritten row, so that each column still adds up to the run's total.
     pub fn add(&mut self, tally: &Tally) {
-        self.open
-            .entry(tally.second.max(self.next))
-            .or_insert_with(|| Counts::new(self.plan))
-            .add(tally);
+        self.counts(tally.second).add(tally);
+    }
+
+    /// Adds what has happened to a tracked packet, as [`Self::add`] adds a tally.
+    pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
+        self.counts(event.at.as_secs()).record(stream, event);
+    }
+
+    fn counts(&mut self, second: u64) -> &mut Counts {
+        self.open.entry(second.max(self.next)).or_insert_with(|| Counts::new(self.plan))
     }
 
     /// Writes the rows of all seconds before `second`.
@@ -114,6 +189,10 @@ impl<'a> Series<'a> {
                 if let Some(value) = self.samples.remove(&(self.next, column)) {
                     line += &((value * 1e3).round() / 1e3).to_string();
                 }
+            }
+            for measure in counts.measures.chunks(1).take(self.measures) {
+                write_traffic(&mut line, measure)?;
+                write!(line, ",{},{}", measure[0].payload_bytes, measure[0].tcp[1])?;
             }
             self.log.line(line)?;
             self.next += 1;

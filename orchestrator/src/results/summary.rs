@@ -11,15 +11,13 @@ use serde::{Deserialize, Serialize};
 use super::apps::{self, AppRecords};
 use super::directory::Directory;
 use super::histogram::{LatencyHistogram, Quantiles};
-use super::totals::{Drops, Totals};
+use super::packets::Conversations;
+use super::totals::{Drops, FlowTotals, NOT_REACHED, Totals};
 use crate::error::InputError;
-use crate::topology::{Bounds, Mode, Plan};
+use crate::topology::{Bounds, FlowPlan, Mode, Plan};
 
 /// The version of the run directory's format that this release writes, and the newest it can read.
 const FORMAT: u32 = 1;
-/// The key under `lost` for the receivers that a broadcast or a multicast missed. Such a packet has
-/// many copies, so its loss has no single cause.
-pub const NOT_REACHED: &str = "not_reached";
 
 /// Whether a run is still going, or how it ended.
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Debug)]
@@ -62,6 +60,13 @@ pub struct Summary {
     pub traffic: Flow,
     /// The figures of each built-in flow, by its name under `traffic` in the topology.
     pub flows: IndexMap<String, Flow>,
+    /// The figures of the applications' packets: under `all`, and under each name in the topology's
+    /// `measure`. Empty in a run of the first release.
+    #[serde(default)]
+    pub app_traffic: IndexMap<String, AppTraffic>,
+    /// The applications' most notable conversations.
+    #[serde(default)]
+    pub conversations: Conversations,
     /// The figures of each network, by its name.
     pub networks: IndexMap<String, Network>,
     /// The number of dropped packets by cause, such as `queue_full`. Control packets count too.
@@ -98,6 +103,34 @@ pub struct Flow {
     /// Once a run has ended in an orderly way, `expected` equals `received` plus all of these
     /// counts.
     pub lost: IndexMap<String, u64>,
+}
+
+/// The delivery and latency of the applications' packets, or of a part of them.
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
+pub struct AppTraffic {
+    /// The figures that a built-in flow has too. Goodput is over the time from the first packet's
+    /// sending to the last packet's arrival, or one second if that is longer.
+    #[serde(flatten)]
+    pub flow: Flow,
+    /// The payload received, in bytes.
+    pub bytes: u64,
+    /// What the TCP packets show.
+    pub tcp: TcpCounts,
+    /// The number of lost unicast packets by the node that held them, for each node that lost any.
+    pub lost_at: IndexMap<String, u64>,
+}
+
+/// Counts of the TCP segments that the nodes' kernels sent.
+#[derive(Serialize, Deserialize, Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct TcpCounts {
+    /// The number of connections that clients tried to open.
+    pub connections: u64,
+    /// The number of segments whose first byte had been sent before.
+    pub retransmissions: u64,
+    /// The number of segments with the RST flag.
+    pub resets: u64,
 }
 
 /// The control overhead, load and drops of one network. Rates are means over the whole run,
@@ -267,6 +300,11 @@ impl Summary {
         }
     }
 
+    /// The figures of all the applications' packets, if they sent any.
+    pub(crate) fn all_app_traffic(&self) -> Option<&AppTraffic> {
+        self.app_traffic.get("all").filter(|all| all.flow.sent > 0)
+    }
+
     /// Reads the summary of a run whose orchestrator has exited. If the summary still says
     /// `running`, the orchestrator died, so the run is marked as failed, in the file too.
     pub(crate) fn read_ended(directory: &Path) -> anyhow::Result<Self> {
@@ -318,7 +356,14 @@ impl Summary {
                 };
                 (config.name.clone(), network)
             });
+        let measured = totals.counts.measures.iter().zip(&totals.app_latencies);
+        let app_traffic =
+            plan.measures.iter().zip(measured).map(|(measure, (counted, latency))| {
+                (measure.name.clone(), AppTraffic::of(plan, counted, latency))
+            });
         Self {
+            app_traffic: app_traffic.collect(),
+            conversations: Conversations::default(),
             format: FORMAT,
             name: plan.name.clone(),
             seed: plan.medium.seed.0,
@@ -337,6 +382,29 @@ impl Summary {
     }
 }
 
+impl AppTraffic {
+    fn of(plan: &Plan, counted: &FlowTotals, latency: &LatencyHistogram) -> Self {
+        let FlowTotals {
+            sent,
+            expected,
+            received,
+            tcp: [connections, retransmissions, resets],
+            ..
+        } = *counted;
+        let flow = Flow {
+            sent,
+            expected,
+            received,
+            pdr: (expected > 0).then(|| received as f64 / expected as f64),
+            goodput_bps: counted.goodput_bps(),
+            latency_ms: latency.quantiles(),
+            lost: counted.lost_by_key(),
+        };
+        let tcp = TcpCounts { connections, retransmissions, resets };
+        Self { flow, bytes: counted.payload_bytes, tcp, lost_at: counted.lost_at(plan) }
+    }
+}
+
 impl Flow {
     /// Computes the combined figures of the flows with these indices in `plan.flows`.
     fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
@@ -345,17 +413,20 @@ impl Flow {
         numbers.iter().for_each(|&n| latency.add(&totals.latencies[n]));
         let (expected, received) = (flows().map(|flow| flow.1.expected).sum(), latency.count());
 
-        let bits: f64 =
-            flows().map(|(flow, counted)| 8.0 * flow.size.0 as f64 * counted.received as f64).sum();
+        let bytes = |(flow, counted): (&FlowPlan, &FlowTotals)| match flow.script {
+            Some(_) => counted.payload_bytes as f64,
+            None => flow.size.0 as f64 * counted.received as f64,
+        };
+        let bits: f64 = flows().map(|flow| 8.0 * bytes(flow)).sum();
         let start = flows().map(|flow| flow.0.start).min().unwrap_or_default();
         let stop = flows().map(|flow| flow.0.stop).max().unwrap_or_default().min(reached);
 
         let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost().of(cause)).sum());
-        let floods = flows().filter(|flow| flow.0.mode != Mode::Unicast);
-        lost.insert(
-            NOT_REACHED.into(),
-            floods.map(|(_, counted)| counted.expected.saturating_sub(counted.received)).sum(),
-        );
+        let not_reached = flows().map(|(flow, counted)| match flow.mode {
+            Mode::Unicast => counted.not_reached(),
+            _ => counted.expected.saturating_sub(counted.received),
+        });
+        lost.insert(NOT_REACHED.into(), not_reached.sum());
         Self {
             sent: flows().map(|flow| flow.1.sent).sum(),
             expected,

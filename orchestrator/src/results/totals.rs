@@ -3,16 +3,23 @@
 use std::collections::BTreeMap;
 
 use hoplab_proto::v1::{Cause, NetworkTally, Tally};
+use hoplab_proto::{Instant, NodeId};
+use indexmap::IndexMap;
 
 use super::histogram::LatencyHistogram;
+use super::packet_event::{Outcome, PacketEvent};
 use crate::topology::Plan;
+
+/// The key under `lost` for the receivers that a broadcast or a multicast missed. Such a packet has
+/// many copies, so its loss has no single cause.
+pub const NOT_REACHED: &str = "not_reached";
 
 /// Numbers of dropped packets, by cause.
 #[derive(Clone, Default)]
 pub struct Drops(BTreeMap<Cause, u64>);
 
 impl Drops {
-    fn count(&mut self, cause: Cause, count: u64) {
+    pub fn count(&mut self, cause: Cause, count: u64) {
         *self.0.entry(cause).or_default() += count;
     }
 
@@ -25,7 +32,7 @@ impl Drops {
     }
 }
 
-/// The packet counts of one flow.
+/// The packet counts of one flow, or of a part of the applications' traffic.
 #[derive(Clone, Default)]
 pub struct FlowTotals {
     pub sent: u64,
@@ -35,9 +42,78 @@ pub struct FlowTotals {
     dropped: Drops,
     /// How many dropped packets were delivered after all, by a copy that a router resent.
     recovered: i64,
+    /// The payload that has arrived. This and the next fields count only tracked packets.
+    pub payload_bytes: u64,
+    /// The intended arrivals of broadcasts and multicasts, minus those that have happened.
+    flood_balance: i64,
+    /// TCP's connections, retransmissions and resets.
+    pub tcp: [u64; 3],
+    lost_by_node: BTreeMap<NodeId, i64>,
+    /// The times of the first and the last sending or arrival.
+    active: Option<(Instant, Instant)>,
 }
 
 impl FlowTotals {
+    /// Counts what has happened to a tracked packet.
+    pub fn record(&mut self, &PacketEvent { at, is_flood, outcome, .. }: &PacketEvent) {
+        match outcome {
+            Outcome::Sent { expected, tcp } => {
+                self.sent += 1;
+                self.expected += expected;
+                self.flood_balance += if is_flood { expected as i64 } else { 0 };
+                self.tcp.iter_mut().zip(tcp).for_each(|(count, flag)| *count += u64::from(flag));
+            }
+            Outcome::Arrived { sent, payload_bytes, earlier_loss } => {
+                self.received += 1;
+                self.latency_sum_ns += u128::from((at - sent).as_nanos());
+                self.payload_bytes += u64::from(payload_bytes);
+                self.flood_balance -= i64::from(is_flood);
+                if let Some(loss) = earlier_loss {
+                    self.recovered += 1;
+                    loss.node
+                        .into_iter()
+                        .for_each(|node| *self.lost_by_node.entry(node).or_default() -= 1);
+                }
+            }
+            Outcome::Lost(loss) => {
+                loss.node
+                    .into_iter()
+                    .for_each(|node| *self.lost_by_node.entry(node).or_default() += 1);
+                return self.dropped.count(loss.cause, 1);
+            }
+        }
+        self.active =
+            Some(self.active.map_or((at, at), |(first, last)| (first.min(at), last.max(at))));
+    }
+
+    /// How many receivers the tracked broadcasts and multicasts have not reached.
+    pub fn not_reached(&self) -> u64 {
+        self.flood_balance.max(0).unsigned_abs()
+    }
+
+    /// The losses under each cause's key, followed by [`Self::not_reached`].
+    pub fn lost_by_key(&self) -> IndexMap<String, u64> {
+        let lost = self.lost();
+        let causes = Cause::all().map(|cause| (cause.key(), lost.of(cause)));
+        causes.chain([(NOT_REACHED.into(), self.not_reached())]).collect()
+    }
+
+    /// The tracked packets' losses by the name of the node where they happened, the most first.
+    pub fn lost_at(&self, plan: &Plan) -> IndexMap<String, u64> {
+        let places = self.lost_by_node.iter().filter(|(_, count)| **count > 0);
+        let mut places = IndexMap::from_iter(
+            places.map(|(&node, &count)| (plan.name_of(node).into(), count as u64)),
+        );
+        places.sort_by(|_, a, _, b| b.cmp(a));
+        places
+    }
+
+    /// The tracked packets' payload in bit/s, over the time for which they were active or one second.
+    pub fn goodput_bps(&self) -> f64 {
+        let seconds = self.active.map_or(0.0, |(first, last)| (last - first).as_secs_f64());
+        8.0 * self.payload_bytes as f64 / seconds.max(1.0)
+    }
+
     /// The flow's losses by cause: its drops, minus the packets that a resent copy delivered after
     /// all. The cause of those packets' drops is not known, so they are subtracted first from the
     /// causes that mean a broken link.
@@ -65,10 +141,20 @@ pub struct NetworkTotals {
     pub dropped: Drops,
 }
 
-/// Packet counts over some period, for each flow and each network.
+/// Traffic that has figures of its own.
+#[derive(Clone, Copy)]
+pub enum Stream {
+    /// The built-in flow with this index.
+    Flow(usize),
+    /// The part of the applications' traffic with this index in `Plan::measures`.
+    Apps(usize),
+}
+
+/// Packet counts over some period, for each flow, each measure and each network.
 #[derive(Clone)]
 pub struct Counts {
     pub flows: Vec<FlowTotals>,
+    pub measures: Vec<FlowTotals>,
     pub networks: Vec<NetworkTotals>,
     /// All drops, including those of packets that belong to no flow.
     pub dropped: Drops,
@@ -78,6 +164,7 @@ impl Counts {
     pub fn new(plan: &Plan) -> Self {
         Self {
             flows: vec![FlowTotals::default(); plan.flows.len()],
+            measures: vec![FlowTotals::default(); plan.measures.len()],
             networks: vec![NetworkTotals::default(); plan.networks.len()],
             dropped: Drops::default(),
         }
@@ -123,16 +210,24 @@ impl Counts {
         }
     }
 
+    pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
+        match stream {
+            Stream::Flow(index) => self.flows[index].record(event),
+            Stream::Apps(index) => self.measures[index].record(event),
+        }
+    }
+
     /// Sums one figure over all flows.
     pub fn sum(&self, figure: impl Fn(&FlowTotals) -> u64) -> u64 {
         self.flows.iter().map(figure).sum()
     }
 }
 
-/// The counts of a whole run, and each flow's latency histogram.
+/// The counts of a whole run, and the latency histogram of each flow and each measure.
 pub struct Totals {
     pub counts: Counts,
     pub latencies: Vec<LatencyHistogram>,
+    pub app_latencies: Vec<LatencyHistogram>,
 }
 
 impl Totals {
@@ -140,6 +235,18 @@ impl Totals {
         Self {
             counts: Counts::new(plan),
             latencies: vec![LatencyHistogram::default(); plan.flows.len()],
+            app_latencies: vec![LatencyHistogram::default(); plan.measures.len()],
+        }
+    }
+
+    pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
+        self.counts.record(stream, event);
+        if let Outcome::Arrived { sent, .. } = event.outcome {
+            let histogram = match stream {
+                Stream::Flow(index) => &mut self.latencies[index],
+                Stream::Apps(index) => &mut self.app_latencies[index],
+            };
+            histogram.record((event.at - sent).as_nanos());
         }
     }
 

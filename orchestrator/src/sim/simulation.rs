@@ -47,9 +47,9 @@ impl Simulation {
             } else {
                 self.drive_node(NodeId(id as u16), |node| node.handle_timeout(node_due));
             }
-            while let Some((at, id, notice)) = self.medium.poll_notice() {
+            while let Some((at, id, notice, packet)) = self.medium.poll_tracked_notice() {
                 if !matches!(&notice, Notice::Frame(frame) if is_lost(at, id, frame)) {
-                    self.drive_node(id, |node| node.handle_notice(at, notice));
+                    self.drive_node(id, |node| node.handle_tracked_notice(at, notice, packet));
                 }
             }
         }
@@ -66,8 +66,8 @@ impl Simulation {
         let node = &mut self.nodes[id.index()];
         let due = node.poll_timeout();
         act(node);
-        while let Some((at, frame)) = node.poll_frame() {
-            self.medium.handle_frame(at, id, frame);
+        while let Some((at, frame, packet)) = node.poll_tracked_frame() {
+            self.medium.handle_tracked_frame(at, id, frame, packet);
         }
         if node.poll_timeout() != due {
             self.timers.set(id.index(), node.poll_timeout());

@@ -42,7 +42,6 @@ pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Pl
     let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
     let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
     medium.tracked = tracked.map(|node| node.id).collect();
-    let flows = flows::assign(&spec, &name_table, &document, &mut nodes)?;
     let apps = apps::expand(&spec, &name_table, &document, &nodes)?;
     match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
         Some([word]) if word == "true" || word == "false" => {
@@ -60,21 +59,23 @@ pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Pl
         "must be at least 1kB",
     )?;
     medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
-    Ok(Plan {
+    let mut plan = Plan {
+        measures: super::measures::expand(&spec, &name_table, &document)?,
         node_options: super::options::of_nodes(&spec, &name_table, &document)?,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
         name_table,
-        name: spec.name,
+        name: spec.name.clone(),
         duration: spec.duration,
         document,
         medium,
         nodes,
         networks,
-        flows,
+        flows: Vec::new(),
         files,
-        expect: spec.expect,
-    })
+        expect: spec.expect.clone(),
+    };
+    flows::assign(&spec, &mut plan).map(|()| plan)
 }
 
 /// Builds the emulator's config. Its sites are the nodes, in the order of their ids, followed by

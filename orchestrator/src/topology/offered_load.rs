@@ -1,7 +1,7 @@
 //! Estimates the load that the flows offer to each radio, for the warnings about capacity.
 //!
 //! The estimate is a lower bound. It assumes that every packet crosses as few networks as possible
-//! and is sent once on each, and it leaves out control traffic.
+//! and is sent once on each, and it leaves out control traffic, MGEN flows and replays.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -34,7 +34,12 @@ pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
     if plan.medium.airtime.traffic == Charge::Free {
         return (senders, networks);
     }
-    let flows: Vec<_> = plan.flows.iter().map(|flow| (flow, loads(plan, flow))).collect();
+    let flows: Vec<_> = plan
+        .flows
+        .iter()
+        .filter(|flow| flow.script.is_none())
+        .map(|flow| (flow, loads(plan, flow)))
+        .collect();
     let starts: std::collections::BTreeSet<Instant> =
         plan.flows.iter().map(|flow| flow.start).collect();
     for start in starts.range(..plan.end()) {

@@ -11,8 +11,9 @@ use ipnet::Ipv4Net;
 
 use super::events;
 use super::files::{self, Files};
+use super::measures::Measure;
 use super::names::NameTable;
-use super::spec::{Bounds, Mode, Rotation};
+use super::spec::{Bounds, Mode, Rotation, Selector};
 use crate::error::InputError;
 use crate::topology::yaml::{self, Node};
 
@@ -34,11 +35,13 @@ pub struct Plan {
     pub networks: Vec<NetworkPlan>,
     /// The built-in flows, indexed by `FlowId`.
     pub flows: Vec<FlowPlan>,
+    /// The parts of the applications' traffic that have figures of their own. The first is `all`.
+    pub measures: Vec<Measure>,
     /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
     /// The bounds that the results must meet, by their dotted path in the summary.
     pub expect: IndexMap<String, Bounds>,
-    /// The movement, path loss and terrain files that the topology refers to.
+    /// The movement, path loss, terrain and traffic files that the topology refers to.
     pub files: Files,
     /// How logs and captures are rotated, if they are.
     pub rotation: Option<Rotation>,
@@ -75,13 +78,31 @@ pub struct FlowPlan {
     pub mode: Mode,
     pub senders: Vec<NodeId>,
     pub receivers: Vec<NodeId>,
-    /// The packet rate of each sender.
+    /// The mean packet rate of each sender.
     pub rate: Rate,
-    /// The size of each packet's UDP payload.
+    /// The mean size of a packet's UDP payload.
     pub size: Size,
     pub start: Instant,
     /// When sending stops, or `Instant::NEVER` if the flow lasts for the whole run.
     pub stop: Instant,
+    /// Present for an MGEN flow or a replay. Each of its packets has its own destination, so `mode`
+    /// and `receivers` do not apply.
+    pub script: Option<ScriptPlan>,
+}
+
+/// Who receives the multicast packets of an MGEN flow or a replay.
+pub struct ScriptPlan {
+    pub members: Vec<Membership>,
+    pub sends_multicast: bool,
+}
+
+/// A period in which a node is a member of a multicast group.
+#[derive(Clone)]
+pub struct Membership {
+    pub node: NodeId,
+    /// The group, or `None` for every group.
+    pub group: Option<Ipv4Addr>,
+    pub period: std::ops::Range<Instant>,
 }
 
 fn remove_default_options(node: &mut Node) {
@@ -109,6 +130,25 @@ impl Plan {
     /// order. `option` names the option in error messages.
     pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
         self.name_table.select(&Node::default(), option, names)
+    }
+
+    /// Resolves the selector at a dotted path in the document. Without one, selects every node.
+    pub(super) fn select_at(
+        &self,
+        path: &str,
+        selector: &Option<Selector>,
+    ) -> Result<Vec<NodeId>, InputError> {
+        let all = ["all".to_owned()];
+        self.name_table.select(
+            &self.document,
+            path,
+            selector.as_ref().map_or(&all, |names| &names.0),
+        )
+    }
+
+    /// Whether the nodes can run applications, so that there may be traffic of theirs to measure.
+    pub fn has_kernels(&self) -> bool {
+        self.nodes.iter().any(|node| node.has_kernel)
     }
 
     /// The text by which a sweep recognises this topology: the document without the options that have

@@ -34,7 +34,8 @@ const ALIASES: [(&str, &str, &str); 4] = [
 ];
 
 /// Descriptions of the types whose schemas are not derived, and so do not include a doc comment.
-const DESCRIPTIONS: [(&str, &str); 4] = [
+const DESCRIPTIONS: [(&str, &str); 5] = [
+    ("OneOrMany_Dscp", "One code point, or a list of code points."),
     ("OneOrMany_string", "One string, or a list of strings."),
     ("OneOrMany_Speed", "One speed, or a list of speeds."),
     ("OneOrMany_Duration", "One length of time, or a list of lengths of time."),

@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use hoplab_formats::geo::LatLon;
-use hoplab_node_agent::{Arrivals, LinkConfig, Restart};
+use hoplab_node_agent::{Arrivals, Bursts, LinkConfig, Restart};
 use hoplab_proto::units::{Dbm, Rate, Size, Speed};
-use hoplab_proto::{Duration, Instant, OneOrMany};
+use hoplab_proto::{Dscp, Duration, Instant, OneOrMany};
 use hoplab_radio_emulator::{
     Airtime, HoppingConfig, MacConfig, MatrixLink, MobilityConfig, PhyConfig, Point,
     PropagationConfig,
@@ -54,6 +54,10 @@ pub struct Spec {
     /// and causes of loss.
     #[serde(default)]
     pub traffic: IndexMap<String, FlowSpec>,
+    /// Names for parts of the applications' traffic. The results give each part's figures under
+    /// `app_traffic.NAME`, beside `app_traffic.all`.
+    #[serde(default)]
+    pub measure: IndexMap<String, MeasureSpec>,
     /// The jammers, by name. A jammer radiates noise on the band of one network.
     #[serde(default)]
     pub jammers: IndexMap<String, JammerSpec>,
@@ -194,28 +198,40 @@ pub struct AppSpec {
     pub volumes: Vec<String>,
 }
 
-/// A flow of UDP packets that hoplab generates and measures itself.
+/// A flow of UDP packets that hoplab generates and measures itself. A flow has exactly one of `rate`,
+/// `mgen` and `replay`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlowSpec {
     /// The senders: a node, a group, a network, `all`, or a list of those. Each sender sends at
-    /// `rate`.
-    pub from: Selector,
+    /// `rate`, or runs the `mgen` script. A `replay` plays only these senders' packets, by default all.
+    pub from: Option<Selector>,
     /// The receivers: a node, a group, a network, `all`, or a list of those. A sender never sends
-    /// to itself. This key is required, except for a broadcast, where the default is `all`.
+    /// to itself. With `rate`, this key is required, except for a broadcast, where the default is
+    /// `all`. With `mgen` or `replay`, these nodes are members of every multicast group.
     pub to: Option<Selector>,
     /// How each packet is addressed: `unicast` (the default), `multicast` or `broadcast`.
-    #[serde(default)]
-    pub mode: Mode,
+    pub mode: Option<Mode>,
     /// How many packets each sender sends, such as `10/s` or `2/min`.
-    pub rate: Rate,
+    pub rate: Option<Rate>,
     /// The UDP payload of each packet, from 16 to 1472 bytes. The default is 64 bytes.
-    #[serde(default = "default_size")]
-    pub size: Size,
+    pub size: Option<Size>,
     /// How each sender spaces its packets: `periodic` (the default), starting at a random phase, or
     /// `poisson`.
+    pub arrivals: Option<Arrivals>,
+    /// Makes each sender alternate between sending at `rate` and being silent, such as `{ on: 3s, off:
+    /// 12s }`. Each sender starts at a random point of that cycle.
+    pub bursts: Option<Bursts>,
+    /// The Differentiated Services code point of the packets, such as `ef`. The default is 0.
+    pub dscp: Option<Dscp>,
+    /// The path of an MGEN script, whose UDP flows each sender plays.
+    pub mgen: Option<PathBuf>,
+    /// The path of a run directory, or of a pcap or pcapng file, whose applications' packets are played.
+    pub replay: Option<PathBuf>,
+    /// The node that stands for each address in a capture or an MGEN script, or for each node of a
+    /// replayed run, such as `{ 192.168.1.5: alpha-1 }`. By default, the topology's own are used.
     #[serde(default)]
-    pub arrivals: Arrivals,
+    pub map: IndexMap<String, String>,
     /// When the senders start sending, in model time from the start of the run. The default is
     /// `0s`.
     #[serde(default)]
@@ -226,8 +242,22 @@ pub struct FlowSpec {
     pub stop: Option<Instant>,
 }
 
-fn default_size() -> Size {
-    Size(64)
+/// A part of the applications' traffic: the packets that match every key that is given.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MeasureSpec {
+    /// The IP protocol: `tcp`, `udp`, `icmp`, `icmpv6`, `sctp`, `gre`, `esp` or a number.
+    pub protocol: Option<String>,
+    /// The service's port, which matches the packets of both directions: a number, a range such as
+    /// `5000-5010`, or a list of those.
+    pub port: Option<OneOrMany<String>>,
+    /// The nodes that sent the packets: a node, a group, a network, `all`, or a list of those.
+    pub from: Option<Selector>,
+    /// Where the packets are addressed: a node, a group, a network, `all`, an IP address such as a
+    /// multicast group's, or a list of those.
+    pub to: Option<Selector>,
+    /// The Differentiated Services code point of the packets, such as `ef`, or a list of code points.
+    pub dscp: Option<OneOrMany<Dscp>>,
 }
 
 /// How the packets of a flow are addressed.

@@ -21,6 +21,17 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     warnings.extend(late.map(|flow| {
         format!("flow `{}` starts at {}, when the run is over", flow.name, flow.start)
     }));
+    let unheard = plan.flows.iter().filter(|flow| {
+        flow.script
+            .as_ref()
+            .is_some_and(|script| script.sends_multicast && script.members.is_empty())
+    });
+    warnings.extend(unheard.map(|flow| {
+        format!(
+            "flow `{}` sends multicast, and no node joins a group: name its receivers with `to`",
+            flow.name
+        )
+    }));
     let late = plan.medium.events.iter().filter(|event| event.at >= plan.end());
     warnings.extend(
         late.map(|event| format!("the event at {} comes when the run is over", event.at))

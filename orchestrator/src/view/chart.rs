@@ -16,6 +16,7 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 0, 0),
     RGBColor(240, 228, 66),
 ];
+const MARK_COLOUR: RGBColor = RGBColor(200, 60, 60);
 const FONT: &str = "sans-serif";
 /// A chart's width and height in pixels, without its legend.
 const SIZE: [u32; 2] = [720, 460];
@@ -41,6 +42,8 @@ pub struct Chart {
     pub is_compact: bool,
     /// Values that the y axis must include, in addition to the points' values.
     pub y_includes: Vec<f64>,
+    /// The x values that get a vertical line, such as the times of faults.
+    pub marks: Vec<f64>,
 }
 
 impl Point {
@@ -148,6 +151,11 @@ impl Chart {
         .y_desc(&self.y_label)
         .label_style((FONT, 15))
         .draw()?;
+
+        let (xs, ys) = (chart.x_range(), chart.y_range());
+        let marks = self.marks.iter().filter(|x| xs.contains(x));
+        let style = MARK_COLOUR.mix(0.5).stroke_width(1);
+        chart.draw_series(marks.map(|&x| PathElement::new([(x, ys.start), (x, ys.end)], style)))?;
 
         let width = 0.8 / self.series.len() as f64;
         for (series, points) in self.series.values().enumerate() {

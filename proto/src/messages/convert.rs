@@ -1,7 +1,12 @@
 //! Conversions between the plain types and their protobuf messages.
 
+use std::net::IpAddr;
+
+use bytes::Bytes;
+
 use crate::{
-    Class, Fix, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, Protocol, Station, v1,
+    Class, Fix, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, PacketId, Protocol,
+    Station, v1,
 };
 
 impl From<Frame> for v1::Frame {
@@ -26,11 +31,36 @@ impl From<Frame> for v1::Frame {
             class: class.into(),
             flow: frame.class.flow().map(|flow| flow.0.into()),
             payload: frame.payload,
+            packet_id: 0,
         }
     }
 }
 
+/// Converts an IP address to the 4 or 16 bytes of a protobuf field.
+pub fn address_to_bytes(address: IpAddr) -> Bytes {
+    match address {
+        IpAddr::V4(address) => Bytes::copy_from_slice(&address.octets()),
+        IpAddr::V6(address) => Bytes::copy_from_slice(&address.octets()),
+    }
+}
+
+/// Converts a protobuf field to an IP address. Returns `None` unless it has 4 or 16 bytes.
+pub fn address_from_bytes(bytes: &[u8]) -> Option<IpAddr> {
+    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+    v4.or(<[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok()
+}
+
 impl v1::Frame {
+    /// Creates the message for a frame, with the id of the tracked packet in it if there is one.
+    pub fn tracked(frame: Frame, id: Option<PacketId>) -> Self {
+        Self { packet_id: id.map_or(0, PacketId::to_bits), ..frame.into() }
+    }
+
+    /// The id of the tracked packet in the frame, if there is one.
+    pub fn id(&self) -> Option<PacketId> {
+        PacketId::from_bits(self.packet_id)
+    }
+
     /// Converts the message to a plain [`Frame`]. Returns `None` if a field is out of range.
     pub fn into_plain(self) -> Option<Frame> {
         let narrow = |number: Option<u32>| number.map(u16::try_from).transpose().ok();
@@ -58,8 +88,21 @@ impl v1::Frame {
 impl v1::Notice {
     /// Creates the message for a notice that is due at model time `at`.
     pub fn new(at: Instant, notice: Notice) -> Self {
+        Self::tracked(at, notice, None)
+    }
+
+    /// The id of the tracked packet in the notice's frame, if there is one.
+    pub fn id(&self) -> Option<PacketId> {
+        match &self.kind {
+            Some(v1::notice::Kind::Frame(frame)) => frame.id(),
+            _ => None,
+        }
+    }
+
+    /// Creates the message for a notice, with the id of the tracked packet in its frame.
+    pub fn tracked(at: Instant, notice: Notice, id: Option<PacketId>) -> Self {
         let kind = match notice {
-            Notice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
+            Notice::Frame(frame) => v1::notice::Kind::Frame(v1::Frame::tracked(frame, id)),
             Notice::Power(on) => v1::notice::Kind::Power(on),
             Notice::Fix(Fix { position, velocity }) => v1::notice::Kind::Fix(v1::Fix {
                 position: position.into(),

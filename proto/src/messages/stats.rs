@@ -1,13 +1,21 @@
 //! The counters in which the medium and the nodes record what happens, by second of model time.
 
-use crate::v1::{AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally};
-use crate::{Class, FlowId, Instant, NetworkId, NodeId};
+use std::net::IpAddr;
+
+use crate::v1::{
+    self, AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally,
+};
+use crate::{Class, FlowId, Instant, NetworkId, NodeId, PacketId};
 
 /// Collects statistics as one [`Tally`] for each second of model time, until the code that drives
 /// the node or the medium takes them. A second in which nothing happened has no tally.
 #[derive(Debug, Default)]
 pub struct StatsCollector {
+    /// The node that counts, or `None` for the medium.
+    node: Option<NodeId>,
     tallies: Vec<Tally>,
+    /// The tallies that were counted elsewhere, and are only passed on.
+    forwarded: Vec<Tally>,
     /// An empty tally and empty flow tallies, which [`StatsCollector::drain_with`] has kept so that
     /// their allocations can be reused.
     spare: Tally,
@@ -24,20 +32,30 @@ fn entry<T>(items: &mut Vec<T>, matches: impl Fn(&T) -> bool, new: impl FnOnce()
 }
 
 impl StatsCollector {
-    fn tally(&mut self, now: Instant) -> &mut Tally {
-        Self::tally_in(&mut self.tallies, &mut self.spare, now)
+    /// Creates a collector whose tallies say that `node` counted them.
+    pub fn for_node(node: NodeId) -> Self {
+        Self { node: Some(node), ..Self::default() }
     }
 
-    fn tally_in<'a>(tallies: &'a mut Vec<Tally>, spare: &mut Tally, now: Instant) -> &'a mut Tally {
-        let second = now.as_secs();
-        entry(tallies, |t| t.second == second, || Tally { second, ..std::mem::take(spare) })
+    fn tally(&mut self, now: Instant) -> &mut Tally {
+        Self::tally_in(&mut self.tallies, &mut self.spare, self.node, now)
+    }
+
+    fn tally_in<'a>(
+        tallies: &'a mut Vec<Tally>,
+        spare: &mut Tally,
+        node: Option<NodeId>,
+        now: Instant,
+    ) -> &'a mut Tally {
+        let (second, node) = (now.as_secs(), node.map(|node| node.0.into()));
+        entry(tallies, |t| t.second == second, || Tally { second, node, ..std::mem::take(spare) })
     }
 
     /// Returns the counters of `flow` for the second that contains `now`.
     pub fn flow(&mut self, now: Instant, flow: FlowId) -> &mut FlowTally {
         let flow = flow.0.into();
         let new = || FlowTally { flow, ..self.spare_flows.pop().unwrap_or_default() };
-        let tally = Self::tally_in(&mut self.tallies, &mut self.spare, now);
+        let tally = Self::tally_in(&mut self.tallies, &mut self.spare, self.node, now);
         entry(&mut tally.flows, |tally| tally.flow == flow, new)
     }
 
@@ -67,6 +85,35 @@ impl StatsCollector {
         entry(&mut self.tally(now).drops, matches, || kind).count += 1;
     }
 
+    /// Records that a tracked packet has started at this node.
+    pub fn record_sent(&mut self, now: Instant, packet: v1::SentPacket) {
+        self.tally(now).sent.push(packet);
+    }
+
+    /// Records that a tracked packet reached this node whole at the model time `at`.
+    pub fn record_arrival(&mut self, now: Instant, id: PacketId, at: Instant) {
+        let tally = self.tally(now);
+        tally.arrived.push(id.to_bits());
+        tally.arrived_at_ns.push(at.as_nanos());
+    }
+
+    /// Records that a tracked packet was dropped while `node` held it. Call [`Self::record_drop`] too.
+    pub fn record_loss(&mut self, now: Instant, id: PacketId, node: NodeId, cause: Cause) {
+        let lost = v1::LostPacket { id: id.to_bits(), cause: cause.into(), node: node.0.into() };
+        self.tally(now).lost.push(lost);
+    }
+
+    /// Records the multicast groups that this node has joined from `now` on.
+    pub fn record_groups(&mut self, now: Instant, groups: impl Iterator<Item = IpAddr>) {
+        let addresses = groups.map(v1::address_to_bytes).collect();
+        self.tally(now).groups.push(v1::Groups { at_ns: now.as_nanos(), addresses });
+    }
+
+    /// Records the load on some links since they were last recorded.
+    pub fn record_links(&mut self, now: Instant, links: impl Iterator<Item = v1::LinkTally>) {
+        links.for_each(|link| self.tally(now).links.push(link));
+    }
+
     /// Records that the event with this `id` has been carried out.
     pub fn record_event(&mut self, now: Instant, id: u32) {
         self.tally(now).events.push(AppliedEvent { id, at_ns: now.as_nanos(), fault: None });
@@ -80,12 +127,12 @@ impl StatsCollector {
 
     /// Adds tallies that were counted elsewhere, for example by an agent.
     pub fn extend(&mut self, tallies: impl IntoIterator<Item = Tally>) {
-        self.tallies.extend(tallies);
+        self.forwarded.extend(tallies);
     }
 
     /// Returns how many tallies are waiting to be taken.
     pub fn tally_count(&self) -> usize {
-        self.tallies.len()
+        self.tallies.len() + self.forwarded.len()
     }
 
     /// Records a captured packet that `node` has sent or received. `frame` is the packet in an
@@ -100,13 +147,17 @@ impl StatsCollector {
 
     /// Whether any captured packet is waiting to be taken.
     pub fn has_captures(&self) -> bool {
-        self.tallies.iter().any(|tally| !tally.captures.is_empty())
+        self.tallies.iter().chain(&self.forwarded).any(|tally| !tally.captures.is_empty())
     }
 
     /// Removes and returns all the tallies. A second may be spread over several tallies, which add
     /// up.
     pub fn take(&mut self) -> Vec<Tally> {
-        std::mem::take(&mut self.tallies)
+        if self.forwarded.is_empty() {
+            return std::mem::take(&mut self.tallies);
+        }
+        self.forwarded.append(&mut self.tallies);
+        std::mem::take(&mut self.forwarded)
     }
 
     /// Passes each tally to `read`, and then removes them all. Unlike [`Self::take`], it keeps
@@ -114,7 +165,8 @@ impl StatsCollector {
     ///
     /// The first error from `read` is returned, and the remaining tallies are discarded unread.
     pub fn drain_with<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
-        let outcome = self.tallies.iter().try_for_each(read);
+        let outcome = self.forwarded.iter().chain(&self.tallies).try_for_each(read);
+        self.forwarded.clear();
         if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
             for FlowTally { mut latency_ns, mut sent_second, .. } in flows.drain(..).rev() {
                 latency_ns.clear();
@@ -150,6 +202,8 @@ impl Tally {
         });
         self.second <= now.as_secs() + 1
             && self.events.is_empty()
+            && self.links.is_empty()
+            && self.has_only_packets_of(node)
             && self.captures.iter().all(|packet| {
                 packet.node == u32::from(node.0)
                     && packet.at_ns / 1_000_000_000 <= self.second
@@ -160,6 +214,21 @@ impl Tally {
                 .chain(networks)
                 .chain(self.drops.iter().map(|counts| counts.count))
                 .all(|count| count < 1 << 36)
+    }
+
+    /// Whether the tally's records of tracked packets are well formed, and speak only for `node`.
+    fn has_only_packets_of(&self, node: NodeId) -> bool {
+        let is_in_time = |at_ns: u64| at_ns / 1_000_000_000 <= self.second;
+        let is_anonymous =
+            self.sent.is_empty() && self.arrived.is_empty() && self.groups.is_empty();
+        self.node.map_or(is_anonymous, |claimed| claimed == u32::from(node.0))
+            && self.sent.iter().all(|packet| {
+                PacketId::from_bits(packet.id).is_some_and(|id| id.origin() == node)
+                    && is_in_time(packet.at_ns)
+            })
+            && self.arrived.len() == self.arrived_at_ns.len()
+            && self.arrived_at_ns.iter().all(|&at_ns| is_in_time(at_ns))
+            && self.lost.iter().all(|packet| packet.node == u32::from(node.0))
     }
 }
 

@@ -2,6 +2,8 @@
 
 #![allow(missing_docs, reason = "the comments are in the .proto files")]
 
+pub use super::convert::{address_from_bytes, address_to_bytes};
+
 include!(concat!(env!("OUT_DIR"), "/hoplab.v1.rs"));
 
 /// The gRPC metadata key that carries an agent's node index, in decimal, to `Radio.Attach`.

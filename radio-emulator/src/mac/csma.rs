@@ -6,7 +6,7 @@
 
 use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, NodeId, Rng, Seed, Station, TimerQueue};
+use hoplab_proto::{Duration, Instant, NodeId, Rng, Seed, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
 use super::config::CsmaConfig;
@@ -14,7 +14,7 @@ use super::interface::Mac;
 use super::nearby::NearbyCache;
 use super::queue::{Queue, WholeFrame};
 use crate::band::{Burst, BurstId};
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 use crate::phy::{PhyConfig, Receiver};
 
 /// The weight of the latest attempt in the moving average of a link's frame error rate.
@@ -190,20 +190,18 @@ impl Csma {
     fn send(&mut self, ctx: &mut MacContext, station: Station) {
         let radio = &mut self.radios[station.index()];
         if radio.current.is_none() {
-            radio.current = radio.queue.pop().map(|whole| (whole, 0, Cause::WeakSignal));
+            radio.current = radio.queue.pop(ctx).map(|whole| (whole, 0, Cause::WeakSignal));
         }
         let Some((whole, attempts, _)) = &mut radio.current else {
             return self.set_phase(station, Phase::Idle, Instant::NEVER);
         };
         *attempts += 1;
-        let (to, bytes, is_charged) = (whole.to, whole.bytes, whole.payload.is_charged);
+        let (to, bytes) = (whole.to, whole.bytes);
         let length = self
             .config
             .frame_time(bytes, if to.is_some() { self.unicast.0 } else { self.broadcast.0 });
         let end = ctx.now + length;
-        if is_charged {
-            ctx.add_airtime(length);
-        }
+        whole.payload.charge(ctx, length);
         // Stations that decode a unicast frame defer until after its acknowledgement, because the
         // frame's duration field tells them to. Stations that sense the frame but cannot decode it
         // defer equally long, because they wait an extended interframe space (EIFS). `reserved` is
@@ -255,9 +253,7 @@ impl Csma {
             return self.finish_attempt(ctx, station, true);
         };
         let addressee = *addressee;
-        if payload.is_charged {
-            ctx.add_airtime(self.ack_time());
-        }
+        payload.charge(ctx, self.ack_time());
         self.set_phase(
             station,
             Phase::AwaitingAck(Some(ctx.transmit(&[addressee], ctx.now..end))),
@@ -302,9 +298,10 @@ impl Csma {
 }
 
 impl Mac for Csma {
-    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
-        let (station, radio) = (frame.from, &mut self.radios[frame.from.index()]);
-        radio.queue.push(ctx, frame, is_free);
+    fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
+        let station = outgoing.frame.from;
+        let radio = &mut self.radios[station.index()];
+        radio.queue.push(ctx, outgoing);
         if radio.phase == Phase::Idle {
             // A frame may be sent without a backoff only if it finds the channel idle.
             if radio.idle_from > ctx.now && radio.backoff == 0 {

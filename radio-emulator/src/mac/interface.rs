@@ -1,18 +1,17 @@
 //! The [`Mac`] trait, through which the medium drives every MAC protocol.
 
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Frame, Instant, Station};
+use hoplab_proto::{Instant, Station};
 
 use super::queue::Queue;
 use crate::band::Burst;
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 
 /// A MAC protocol. One instance holds the queues and the channel access state of all stations of
 /// one network.
 pub trait Mac {
-    /// Queues a frame from the station `frame.from`. If `is_free` is set, the frame's bytes use no
-    /// airtime.
-    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool);
+    /// Queues a frame at the station that sends it.
+    fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame);
 
     /// Handles the one timeout that [`Mac::poll_timeout`] announced. `ctx.now` is that timeout's
     /// time.

@@ -8,17 +8,18 @@ use std::collections::VecDeque;
 
 use hoplab_proto::units::Size;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Frame, Station};
+use hoplab_proto::{Instant, Station};
 
 use super::config::{HEADER_BYTES, SlottedConfig};
 use super::reassembly::{BurstPayload, InFlightFrame};
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 
 /// A frame in a queue.
 struct QueuedFrame {
     frame: InFlightFrame,
     /// The payload bytes that have not been sent yet. A frame that is free of airtime has none.
     unsent_bytes: usize,
+    queued_at: Instant,
 }
 
 /// One first-in, first-out queue of frames.
@@ -62,14 +63,13 @@ impl PriorityClass {
     }
 
     /// Takes the oldest free frame, or else the oldest charged frame.
-    fn pop(&mut self) -> Option<WholeFrame> {
-        let is_charged = self.free.frames.is_empty();
-        let fifo = if is_charged { &mut self.charged } else { &mut self.free };
-        let QueuedFrame { frame, unsent_bytes } = fifo.frames.pop_front()?;
+    fn pop(&mut self, ctx: &mut MacContext) -> Option<WholeFrame> {
+        let fifo = if self.free.frames.is_empty() { &mut self.charged } else { &mut self.free };
+        let QueuedFrame { frame, unsent_bytes, queued_at } = fifo.frames.pop_front()?;
         fifo.bytes -= unsent_bytes;
+        frame.count_sent(ctx, ctx.now - queued_at);
         let (to, mut payload) = (frame.addressee(), BurstPayload::default());
-        payload.add(frame, true);
-        payload.is_charged = is_charged;
+        payload.add(frame, unsent_bytes, true);
         Some(WholeFrame { payload, to, bytes: unsent_bytes })
     }
 }
@@ -94,8 +94,8 @@ impl Queue {
     }
 
     /// Takes the next frame in one piece. Control frames go before data frames.
-    pub fn pop(&mut self) -> Option<WholeFrame> {
-        self.control.pop().or_else(|| self.data.pop())
+    pub fn pop(&mut self, ctx: &mut MacContext) -> Option<WholeFrame> {
+        self.control.pop(ctx).or_else(|| self.data.pop(ctx))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -109,41 +109,51 @@ impl Queue {
         })
     }
 
-    /// Queues a frame, or drops it if its queue is full. If `is_free` is set, the frame's bytes use
-    /// no airtime and do not count towards the byte limit.
-    pub fn push(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+    /// Queues a frame, or drops it if its queue is full. The bytes of a frame that is free of airtime
+    /// do not count towards the byte limit.
+    pub fn push(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
+        let frame = &outgoing.frame;
         let class = if frame.class.is_control() { &mut self.control } else { &mut self.data };
-        let (fifo, bytes) =
-            if is_free { (&mut class.free, 0) } else { (&mut class.charged, frame.payload.len()) };
+        let (fifo, bytes) = match outgoing.is_free {
+            true => (&mut class.free, 0),
+            false => (&mut class.charged, frame.payload.len()),
+        };
         if fifo.frames.len() >= self.max_packets || fifo.bytes + bytes > class.max_bytes {
-            return ctx.drop_frame(&frame, Cause::QueueFull);
+            return ctx.drop_frame(&outgoing, Cause::QueueFull);
         }
         fifo.bytes += bytes;
-        let frame = InFlightFrame::new(frame);
-        fifo.frames.push_back(QueuedFrame { frame, unsent_bytes: bytes });
+        let (from, to) = (frame.from, frame.to);
+        let frame = InFlightFrame::new(outgoing);
+        fifo.frames.push_back(QueuedFrame { frame, unsent_bytes: bytes, queued_at: ctx.now });
+        let link = ctx.link_tally(from, to);
+        link.peak_queue = link.peak_queue.max(self.backlog().0 as u64);
     }
 
     /// Takes the payload for a slot of `capacity` bytes: every free frame, and then as much charged
     /// control and data, in that order, as fits. The last frame is fragmented if necessary.
-    pub fn fill_slot(&mut self, capacity: usize) -> BurstPayload {
+    pub fn fill_slot(&mut self, ctx: &mut MacContext, capacity: usize) -> BurstPayload {
         let mut payload = BurstPayload::default();
         for fifo in [&mut self.control.free, &mut self.data.free] {
-            fifo.frames.drain(..).for_each(|queued| payload.add(queued.frame, true));
+            for QueuedFrame { frame, queued_at, .. } in fifo.frames.drain(..) {
+                frame.count_sent(ctx, ctx.now - queued_at);
+                payload.add(frame, 0, true);
+            }
         }
         let mut room = capacity;
         for fifo in [&mut self.control.charged, &mut self.data.charged] {
             while room > HEADER_BYTES
-                && let Some(QueuedFrame { frame, unsent_bytes }) = fifo.frames.front_mut()
+                && let Some(QueuedFrame { frame, unsent_bytes, .. }) = fifo.frames.front_mut()
             {
                 let taken = (*unsent_bytes).min(room - HEADER_BYTES);
                 room -= HEADER_BYTES + taken;
                 fifo.bytes -= taken;
                 *unsent_bytes -= taken;
-                payload.add(frame.clone(), *unsent_bytes == 0);
-                fifo.frames.pop_front_if(|queued| queued.unsent_bytes == 0);
+                payload.add(frame.clone(), taken, *unsent_bytes == 0);
+                if let Some(sent) = fifo.frames.pop_front_if(|queued| queued.unsent_bytes == 0) {
+                    sent.frame.count_sent(ctx, ctx.now - sent.queued_at);
+                }
             }
         }
-        payload.is_charged = room < capacity;
         payload
     }
 

@@ -8,13 +8,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Frame, Station};
+use hoplab_proto::{Duration, Station};
 use smallvec::SmallVec;
 
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 
 struct State {
-    frame: Frame,
+    outgoing: OutgoingFrame,
     /// The number of fragments that have been sent so far.
     fragments: u16,
     /// Whether the frame's last fragment has been sent.
@@ -32,9 +32,9 @@ struct State {
 pub struct InFlightFrame(Rc<RefCell<State>>);
 
 impl InFlightFrame {
-    pub fn new(frame: Frame) -> Self {
+    pub fn new(outgoing: OutgoingFrame) -> Self {
         Self(Rc::new(RefCell::new(State {
-            frame,
+            outgoing,
             fragments: 0,
             is_fully_sent: false,
             received: Vec::new(),
@@ -44,7 +44,16 @@ impl InFlightFrame {
 
     /// The station that the frame is addressed to, or `None` for a broadcast.
     pub fn addressee(&self) -> Option<Station> {
-        self.0.borrow().frame.to
+        self.0.borrow().outgoing.frame.to
+    }
+
+    /// Counts the frame as sent on its link, after it has waited in the queue for `wait`.
+    pub fn count_sent(&self, ctx: &mut MacContext, wait: Duration) {
+        let frame = &self.0.borrow().outgoing.frame;
+        let link = ctx.link_tally(frame.from, frame.to);
+        link.frames += 1;
+        link.bytes += frame.payload.len() as u64;
+        link.wait_ns += wait.as_nanos();
     }
 
     /// Records that `station` has received one more fragment, and delivers the frame if the station
@@ -58,8 +67,8 @@ impl InFlightFrame {
             received = state.received[station.index()];
         }
         if state.is_fully_sent && received == state.fragments && !state.has_outcome {
-            state.has_outcome = state.frame.to.is_some();
-            ctx.deliver(station, state.frame.clone());
+            state.has_outcome = state.outgoing.frame.to.is_some();
+            ctx.deliver(station, &state.outgoing);
         }
     }
 
@@ -68,7 +77,7 @@ impl InFlightFrame {
     pub fn drop_once(&self, ctx: &mut MacContext, cause: Cause) {
         let state = &mut *self.0.borrow_mut();
         if !std::mem::replace(&mut state.has_outcome, true) {
-            ctx.drop_frame(&state.frame, cause);
+            ctx.drop_frame(&state.outgoing, cause);
         }
     }
 }
@@ -77,23 +86,47 @@ impl InFlightFrame {
 /// piece counts as a single fragment.
 #[derive(Default)]
 pub struct BurstPayload {
-    fragments: SmallVec<[InFlightFrame; 2]>,
-    /// Whether any of the fragments uses airtime.
-    pub is_charged: bool,
+    /// Each fragment's frame, and the fragment's weight in the burst's airtime: its bytes and one
+    /// more, or zero if the frame is free of airtime.
+    fragments: SmallVec<[(InFlightFrame, usize); 2]>,
 }
 
 impl BurstPayload {
-    /// Adds the next fragment of a frame. `is_last` says whether the fragment completes the frame.
-    pub fn add(&mut self, frame: InFlightFrame, is_last: bool) {
+    /// Adds the next `bytes` of a frame. `is_last` says whether they complete the frame.
+    pub fn add(&mut self, frame: InFlightFrame, bytes: usize, is_last: bool) {
         let mut state = frame.0.borrow_mut();
         (state.fragments, state.is_fully_sent) = (state.fragments + 1, is_last);
+        let weight = if state.outgoing.is_free { 0 } else { bytes + 1 };
         drop(state);
-        self.fragments.push(frame);
+        self.fragments.push((frame, weight));
+    }
+
+    /// Whether any of the fragments uses airtime.
+    pub fn is_charged(&self) -> bool {
+        self.fragments.iter().any(|&(_, weight)| weight > 0)
+    }
+
+    /// Counts `time` as the network's airtime, and divides it among the fragments' links by their
+    /// size. Counts nothing if every fragment is free of airtime.
+    pub fn charge(&self, ctx: &mut MacContext, time: Duration) {
+        let total: usize = self.fragments.iter().map(|(_, weight)| weight).sum();
+        if total > 0 {
+            ctx.add_airtime(time);
+            for (frame, weight) in &self.fragments {
+                let frame = &frame.0.borrow().outgoing.frame;
+                let share = time * *weight as u64 / total as u64;
+                ctx.link_tally(frame.from, frame.to).airtime_ns += share.as_nanos();
+            }
+        }
+    }
+
+    fn frames(&self) -> impl Iterator<Item = &InFlightFrame> {
+        self.fragments.iter().map(|(frame, _)| frame)
     }
 
     /// The fragments that are broadcast or addressed to `station`.
     fn fragments_for(&self, station: Station) -> impl Iterator<Item = &InFlightFrame> {
-        self.fragments.iter().filter(move |frame| frame.addressee().is_none_or(|to| to == station))
+        self.frames().filter(move |frame| frame.addressee().is_none_or(|to| to == station))
     }
 
     /// Whether any fragment is broadcast or addressed to `station`.
@@ -109,12 +142,12 @@ impl BurstPayload {
     /// Drops the frames that are addressed to `station`, because it will never decode the burst. A
     /// broadcast that a station misses does not count as dropped.
     pub fn drop_for(&self, ctx: &mut MacContext, station: Station, cause: Cause) {
-        let addressed = self.fragments.iter().filter(|frame| frame.addressee() == Some(station));
+        let addressed = self.frames().filter(|frame| frame.addressee() == Some(station));
         addressed.for_each(|frame| frame.drop_once(ctx, cause));
     }
 
     /// Drops every frame in the burst, because no further station will decode it.
     pub fn drop_all(&self, ctx: &mut MacContext, cause: Cause) {
-        self.fragments.iter().for_each(|frame| frame.drop_once(ctx, cause));
+        self.frames().for_each(|frame| frame.drop_once(ctx, cause));
     }
 }

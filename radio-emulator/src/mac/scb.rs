@@ -9,7 +9,7 @@
 //! next CB slot.
 
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Duration, Instant, Protocol, Station};
 
 use super::config::{HEADER_BYTES, SlottedConfig};
 use super::flood::Flood;
@@ -17,7 +17,7 @@ use super::interface::Mac;
 use super::queue::Queue;
 use super::reassembly::{BurstPayload, InFlightFrame};
 use super::schedule::Schedule;
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 use crate::phy::PhyConfig;
 
 /// The state of one station as the source of floods.
@@ -25,9 +25,9 @@ struct Source {
     queue: Queue,
     /// The source's unfinished floods. The oldest, which has travelled furthest, comes first.
     floods: Vec<Flood>,
-    /// The source's latest discovery message, and whether it is free of airtime. The message is
-    /// sent in each of the source's administrative turns until a new one replaces it.
-    discovery: Option<(Frame, bool)>,
+    /// The source's latest discovery message. It is sent in each of the source's administrative turns
+    /// until a new one replaces it.
+    discovery: Option<OutgoingFrame>,
 }
 
 /// One CB slot in the schedule.
@@ -142,7 +142,7 @@ impl Scb {
     }
 
     /// Replaces or removes a station's discovery message.
-    fn set_discovery(&mut self, station: Station, discovery: Option<(Frame, bool)>) {
+    fn set_discovery(&mut self, station: Station, discovery: Option<OutgoingFrame>) {
         self.discovery_count += usize::from(discovery.is_some());
         let old = std::mem::replace(&mut self.sources[station.index()].discovery, discovery);
         self.discovery_count -= usize::from(old.is_some());
@@ -165,22 +165,22 @@ impl Scb {
         let source = &mut self.sources[station.index()];
         let payload = match &source.discovery {
             _ if !is_administrative => {
-                (!source.queue.is_empty()).then(|| source.queue.fill_slot(self.slot_bytes))
+                (!source.queue.is_empty()).then(|| source.queue.fill_slot(ctx, self.slot_bytes))
             }
             None => None,
-            Some((frame, is_free)) => {
-                ctx.count_link_control(frame.payload.len());
+            Some(outgoing) => {
+                let bytes = outgoing.frame.payload.len();
+                ctx.count_link_control(bytes);
                 let mut payload = BurstPayload::default();
-                payload.add(InFlightFrame::new(frame.clone()), true);
-                payload.is_charged = !is_free;
+                payload.add(InFlightFrame::new(outgoing.clone()), bytes, true);
                 Some(payload)
             }
         };
         source
             .floods
             .extend(payload.map(|payload| Flood::new(ctx, station, payload, is_administrative)));
-        if source.floods.iter().any(|flood| flood.payload.is_charged) {
-            ctx.add_airtime(self.slot * slots.into());
+        if let Some(newest) = source.floods.iter().rfind(|flood| flood.payload.is_charged()) {
+            newest.payload.charge(ctx, self.slot * slots.into());
         }
         self.start_slot(
             ctx,
@@ -219,15 +219,15 @@ impl Scb {
 }
 
 impl Mac for Scb {
-    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+    fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
         self.skip_past_turns(ctx.now);
-        let station = frame.from;
+        let (station, frame) = (outgoing.frame.from, &outgoing.frame);
         if frame.protocol != Protocol::Discovery {
-            self.sources[station.index()].queue.push(ctx, frame, is_free);
+            self.sources[station.index()].queue.push(ctx, outgoing);
         } else if frame.payload.len() + HEADER_BYTES <= self.slot_bytes {
-            self.set_discovery(station, Some((frame, is_free)));
+            self.set_discovery(station, Some(outgoing));
         } else {
-            ctx.drop_frame(&frame, Cause::Malformed);
+            ctx.drop_frame(&outgoing, Cause::Malformed);
         }
         self.update_next(station);
     }

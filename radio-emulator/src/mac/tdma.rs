@@ -4,7 +4,7 @@
 //! for slots that are used, so idle slots cost nothing.
 
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, Station};
+use hoplab_proto::{Duration, Instant, Station};
 
 use super::config::SlottedConfig;
 use super::interface::Mac;
@@ -12,7 +12,7 @@ use super::queue::Queue;
 use super::reassembly::BurstPayload;
 use super::schedule::Schedule;
 use crate::band::BurstId;
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 use crate::phy::PhyConfig;
 
 /// The transmission in the current slot.
@@ -69,7 +69,7 @@ impl Tdma {
         let sender = self.schedule.grant(owner);
         self.first_future_slot = slot + 1;
         let queue = &mut self.queues[sender.index()];
-        let payload = queue.fill_slot(self.slot_bytes);
+        let payload = queue.fill_slot(ctx, self.slot_bytes);
         self.schedule.set_backlogged(sender, !queue.is_empty());
         let end = ctx.now + self.slot;
         self.on_air = Some(Transmission {
@@ -87,9 +87,7 @@ impl Tdma {
         ctx: &mut MacContext,
         Transmission { burst, sender, payload, .. }: Transmission,
     ) {
-        if payload.is_charged {
-            ctx.add_airtime(self.slot);
-        }
+        payload.charge(ctx, self.slot);
         let ended = ctx.end_burst(burst);
         for station in
             ctx.stations().filter(|&station| station != sender && payload.has_fragment_for(station))
@@ -103,15 +101,16 @@ impl Tdma {
 }
 
 impl Mac for Tdma {
-    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
+    fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
         // A frame that arrives exactly at the start of a slot misses that slot, as it would in a
         // real-time run.
         if ctx.now >= self.origin {
             let begun = (ctx.now - self.origin).as_nanos() / self.slot.as_nanos() + 1;
             self.first_future_slot = self.first_future_slot.max(begun);
         }
-        let (station, queue) = (frame.from, &mut self.queues[frame.from.index()]);
-        queue.push(ctx, frame, is_free);
+        let station = outgoing.frame.from;
+        let queue = &mut self.queues[station.index()];
+        queue.push(ctx, outgoing);
         self.schedule.set_backlogged(station, !queue.is_empty());
     }
 

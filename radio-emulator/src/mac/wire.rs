@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, Station};
+use hoplab_proto::{Duration, Instant, Station};
 
 use super::config::WireConfig;
 use super::interface::Mac;
 use super::queue::Queue;
 use super::reassembly::BurstPayload;
-use crate::mac_context::MacContext;
+use crate::mac_context::{MacContext, OutgoingFrame};
 
 /// Something that happens to a frame after its port has started to send it.
 enum Step {
@@ -51,11 +51,11 @@ impl Wire {
     /// Starts to send the next frame in a port's queue, or marks the port idle if there is none.
     fn send_next(&mut self, ctx: &mut MacContext, station: Station) {
         let (queue, is_sending) = &mut self.ports[station.index()];
-        let next = queue.pop();
+        let next = queue.pop(ctx);
         *is_sending = next.is_some();
         let Some(whole) = next else { return };
         let length = Duration::from_secs_f64(8.0 * whole.bytes as f64 / self.rate.0);
-        ctx.add_airtime(length);
+        whole.payload.charge(ctx, length);
         for (after, step) in
             [(length, Step::Sent), (length + self.delay, Step::Arrived(whole.payload))]
         {
@@ -66,9 +66,10 @@ impl Wire {
 }
 
 impl Mac for Wire {
-    fn handle_frame(&mut self, ctx: &mut MacContext, frame: Frame, is_free: bool) {
-        let (station, (queue, is_sending)) = (frame.from, &mut self.ports[frame.from.index()]);
-        queue.push(ctx, frame, is_free);
+    fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
+        let station = outgoing.frame.from;
+        let (queue, is_sending) = &mut self.ports[station.index()];
+        queue.push(ctx, outgoing);
         if !*is_sending {
             self.send_next(ctx, station);
         }

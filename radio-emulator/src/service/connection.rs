@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 
 use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Class, Instant, NetworkId, NodeId, Notice};
+use hoplab_proto::{Class, Instant, NetworkId, NodeId, Notice, PacketId};
 
 use super::downlink::Downlink;
 use crate::debug_log::DroppedFrame;
@@ -60,15 +60,15 @@ impl AgentConnection {
     /// the agent is too far behind or has gone.
     pub fn send<'a>(
         &mut self,
-        notices: impl Iterator<Item = (Instant, &'a Notice)> + Clone,
+        notices: impl Iterator<Item = (Instant, &'a Notice, Option<PacketId>)> + Clone,
         reached: Instant,
         pace: Option<v1::Pace>,
     ) -> bool {
-        let is_urgent = notices.clone().any(|(_, notice)| matches!(notice, Notice::Power(_)));
+        let is_urgent = notices.clone().any(|(_, notice, _)| matches!(notice, Notice::Power(_)));
         let message = v1::Downlink {
             notices: notices
                 .clone()
-                .map(|(at, notice)| v1::Notice::new(at, notice.clone()))
+                .map(|(at, notice, id)| v1::Notice::tracked(at, notice.clone(), id))
                 .collect(),
             reached_ns: reached.as_nanos(),
             pace: pace.filter(|_| pace != self.pace),
@@ -79,7 +79,7 @@ impl AgentConnection {
         {
             return false;
         }
-        let unicasts = notices.filter_map(|(_, notice)| match notice {
+        let unicasts = notices.filter_map(|(_, notice, _)| match notice {
             Notice::Frame(frame) if self.sends_accounts && frame.class.flow().is_some() => {
                 Some((self.messages_sent, frame.network, frame.class))
             }
@@ -109,7 +109,13 @@ impl AgentConnection {
         for (_, network, class) in self.unaccounted {
             medium.record_drop(
                 now,
-                DroppedFrame { node, to: None, network: Some(network), class, cause },
+                DroppedFrame {
+                    node,
+                    to: None,
+                    network: Some(network),
+                    envelope: class.into(),
+                    cause,
+                },
             );
         }
         let held = v1::Tally { second: now.as_secs(), drops: self.held, ..Default::default() };

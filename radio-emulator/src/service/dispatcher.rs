@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use hoplab_proto::session::Session;
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Class, Frame, Instant, NodeId, Notice};
+use hoplab_proto::{Class, Envelope, Frame, Instant, NodeId, Notice, PacketId};
 use tracing::debug;
 
 use super::connection::AgentConnection;
@@ -30,7 +30,7 @@ pub struct Dispatcher {
     agents: Vec<Option<AgentConnection>>,
     /// Frames from agents that have not been passed to the medium yet, each with the model time at
     /// which its node handed it down.
-    frames: Vec<(Instant, NodeId, Frame)>,
+    frames: Vec<(Instant, NodeId, Frame, Option<PacketId>)>,
     /// The nodes whose agents are to be told the medium's model time. Each gets an empty message
     /// for that purpose, unless a message with notices tells it first.
     time_requests: Vec<NodeId>,
@@ -115,7 +115,8 @@ impl Dispatcher {
                         .insert(AgentConnection::new(downlink, sends_accounts)),
                     self.medium.now(),
                 );
-                let notice = (!self.medium.is_on(node)).then_some((now, &Notice::Power(false)));
+                let notice =
+                    (!self.medium.is_on(node)).then_some((now, &Notice::Power(false), None));
                 if notice.is_some() || self.pace.is_some() {
                     agent.send(notice.into_iter(), now, self.pace);
                 }
@@ -152,6 +153,7 @@ impl Dispatcher {
         for timed in uplink.frames {
             let at = Instant::from_nanos(timed.at_ns).min(due);
             self.session.note_lateness(due, at);
+            let id = timed.frame.as_ref().and_then(v1::Frame::id);
             let (class, reason, cause) = match timed.frame.and_then(v1::Frame::into_plain) {
                 None => (Class::Application, Reason::Malformed, Cause::Malformed),
                 Some(frame) if frame.payload.len() > MAX_PAYLOAD => {
@@ -161,12 +163,13 @@ impl Dispatcher {
                     (frame.class, Reason::Flooding, Cause::QueueFull)
                 }
                 Some(frame) => {
-                    self.frames.push((at.min(self.session.last_moment()), node, frame));
+                    self.frames.push((at.min(self.session.last_moment()), node, frame, id));
                     continue;
                 }
             };
+            let envelope = Envelope::new(class, id);
             self.medium
-                .record_drop(now, DroppedFrame { node, to: None, network: None, class, cause });
+                .record_drop(now, DroppedFrame { node, to: None, network: None, envelope, cause });
             self.refuse(Some(node), reason);
         }
         let Some(agent) = &mut self.agents[node.index()] else { return };
@@ -210,8 +213,8 @@ impl Dispatcher {
     pub fn step(&mut self, now: Instant, wake: Instant) {
         self.frames.sort_by_key(|(at, ..)| *at);
         let due_count = self.frames.partition_point(|(at, ..)| *at <= now);
-        for (at, node, frame) in self.frames.drain(..due_count) {
-            self.medium.handle_frame(at.min(self.session.last_moment()), node, frame);
+        for (at, node, frame, id) in self.frames.drain(..due_count) {
+            self.medium.handle_tracked_frame(at.min(self.session.last_moment()), node, frame, id);
         }
         if now >= wake {
             self.medium.handle_timeout(now.min(self.session.last_moment()));
@@ -222,22 +225,22 @@ impl Dispatcher {
     /// Sends each agent all of its pending notices in one message. A frame for an agent that is
     /// stalled or not attached is counted as dropped.
     fn send_notices(&mut self, now: Instant) {
-        let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_notice()).collect();
-        due.sort_by_key(|(_, node, _)| *node);
+        let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_tracked_notice()).collect();
+        due.sort_by_key(|(_, node, ..)| *node);
         for batch in due.chunk_by(|a, b| a.1 == b.1) {
             let node = batch[0].1;
-            let notices = batch.iter().map(|(at, _, notice)| (*at, notice));
+            let notices = batch.iter().map(|(at, _, notice, id)| (*at, notice, *id));
             if !self.agents[node.index()]
                 .as_mut()
                 .is_some_and(|agent| agent.send(notices.clone(), now, self.pace))
             {
-                for (at, notice) in notices {
+                for (at, notice, id) in notices {
                     if let Notice::Frame(frame) = notice {
                         let dropped = DroppedFrame {
                             node,
                             to: None,
                             network: Some(frame.network),
-                            class: frame.class,
+                            envelope: Envelope::new(frame.class, id),
                             cause: Cause::AgentStalled,
                         };
                         self.medium.record_drop(at, dropped);

@@ -5,7 +5,7 @@ use std::io::{Result, Write};
 use crate::common::format::{bit_rate, count, table};
 use crate::topology::Plan;
 
-/// Prints a plan's networks, nodes and flows as tables.
+/// Prints a plan's networks, nodes, flows and measures as tables.
 pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     let (nodes, networks, flows) = (plan.nodes.len(), plan.networks.len(), plan.flows.len());
     let parts = [count(nodes, "node"), count(networks, "network"), count(flows, "flow")].join(", ");
@@ -52,5 +52,13 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
             bit_rate(packets * 8.0 * flow.size.0 as f64),
         ]
     });
-    table(out, 1, ["flow", "senders", "packets/s", "payload"], rows)
+    table(out, 1, ["flow", "senders", "packets/s", "payload"], rows)?;
+
+    let measures = plan.document.get("measure").into_iter().flat_map(|measures| measures.entries());
+    table(
+        out,
+        2,
+        ["measure", "packets"],
+        measures.map(|(name, keys)| [name.clone(), keys.to_flow()]),
+    )
 }

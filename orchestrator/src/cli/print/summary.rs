@@ -5,13 +5,14 @@ use std::path::Path;
 
 use crate::common::format::{bit_rate, count, millis, percent, table};
 use crate::results::{Host, Stall, Summary};
-use crate::view::rows::{app_rows, flow_row, verdicts};
+use crate::view::rows::{self, app_rows, flow_row, list_counts, verdicts};
 
-/// Prints the tables of a run's flows, networks, apps and expectations, and the host's figures.
+/// Prints the tables of a run's traffic, networks, apps and expectations, and the host's figures.
 pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
     let Summary { name, nodes, seed, duration_s, status, .. } = summary;
     let status = format!("{status:?}").to_lowercase();
     writeln!(out, "{name}: {status}; {}, {duration_s:.1} s, seed {seed}", count(*nodes, "node"))?;
+    app_traffic(summary, out)?;
     flows(summary, out)?;
     let rows = summary.networks.iter().map(|(name, network)| {
         [
@@ -29,7 +30,19 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         ["network", "airtime", "L3 control", "L2 control", "tx per packet", "dropped"],
         rows,
     )?;
-    table(out, 4, ["node", "app", "state", "log", "starts", "exit status"], app_rows(summary))?;
+    let header = [
+        "node",
+        "app",
+        "state",
+        "log",
+        "starts",
+        "exit status",
+        "CPU",
+        "memory",
+        "growth",
+        "descriptors",
+    ];
+    table(out, 4, header, app_rows(summary))?;
     table(out, 4, ["expect", "wanted", "got", ""], verdicts(summary).into_iter())?;
     writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
 }
@@ -40,16 +53,45 @@ fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
     let header =
         ["flow", "sent", "expected", "received", "delivered", "goodput", "latency p50", "p99"];
     table(out, 1, header, flows().chain(all).map(|(name, flow)| flow_row(name, flow)))?;
-    let losses = flows().filter_map(|(name, flow)| {
-        let causes: Vec<_> = flow
-            .lost
-            .iter()
-            .filter(|lost| *lost.1 > 0)
-            .map(|(cause, n)| format!("{n} {cause}"))
-            .collect();
-        (!causes.is_empty()).then(|| [name.into(), causes.join(", ")])
+    let losses = flows().map(|(name, flow)| [name.into(), list_counts(&flow.lost, " ")]);
+    table(out, 2, ["flow", "lost"], losses.filter(|[_, causes]| !causes.is_empty()))
+}
+
+fn app_traffic(summary: &Summary, out: &mut impl Write) -> Result<()> {
+    let header = [
+        "app traffic",
+        "sent",
+        "expected",
+        "received",
+        "delivered",
+        "goodput",
+        "latency p50",
+        "p99",
+    ];
+    table(
+        out,
+        1,
+        header,
+        rows::measures(summary).map(|(name, traffic)| flow_row(name, &traffic.flow)),
+    )?;
+    let losses = rows::measures(summary).map(|(name, traffic)| {
+        [name.into(), list_counts(&traffic.flow.lost, " "), list_counts(&traffic.lost_at, " at ")]
     });
-    table(out, 2, ["flow", "lost"], losses)
+    table(
+        out,
+        3,
+        ["app traffic", "lost", "where"],
+        losses.filter(|[_, causes, _]| !causes.is_empty()),
+    )?;
+    table(out, 1, ["TCP", "connections", "retransmissions", "resets"], rows::tcp_rows(summary))?;
+    let header =
+        ["from", "to", "service", "lost", "sent", "delivered", "goodput", "latency p50", "p99"];
+    let conversations = &summary.conversations;
+    table(out, 4, header, conversations.busiest.iter().map(rows::conversation_row))?;
+    if conversations.count > conversations.busiest.len() {
+        writeln!(out, "(the busiest; {})", rows::conversations_note(summary))?;
+    }
+    Ok(())
 }
 
 /// Describes what the run cost the host and, for a real-time run, whether the host kept up.

@@ -6,7 +6,7 @@ use prometheus::proto::{
 };
 
 use super::handle::View;
-use crate::results::{Flow, LatencyHistogram, Network};
+use crate::results::{AppRecord, AppTraffic, Flow, LatencyHistogram, Network, Summary};
 
 /// The upper bounds of the latency histogram's buckets.
 const BUCKETS_MS: [u64; 14] =
@@ -85,6 +85,68 @@ fn histogram(latencies: &LatencyHistogram) -> Metric {
     metric
 }
 
+/// Adds the figures of the applications' packets, for each measure.
+fn add_app_traffic(all: &mut Families, summary: &Summary, latencies: &[LatencyHistogram]) {
+    type Figure = fn(&AppTraffic) -> u64;
+    let counters: [(&str, &str, Figure); 7] = [
+        ("packets_sent", "Packets that applications have sent.", |it| it.flow.sent),
+        ("packets_expected", "Expected deliveries of applications' packets.", |it| {
+            it.flow.expected
+        }),
+        ("packets_received", "Applications' packets that have arrived.", |it| it.flow.received),
+        ("bytes_received", "The payload of applications' packets that have arrived.", |it| {
+            it.bytes
+        }),
+        ("tcp_connections", "TCP connections that clients have tried to open.", |it| {
+            it.tcp.connections
+        }),
+        ("tcp_retransmissions", "TCP segments that have been sent again.", |it| {
+            it.tcp.retransmissions
+        }),
+        ("tcp_resets", "TCP segments that have reset a connection.", |it| it.tcp.resets),
+    ];
+    let measures =
+        || summary.app_traffic.iter().map(|(name, traffic)| (("measure", &name[..]), traffic));
+    for (name, help, figure) in counters {
+        let samples = measures().map(|(label, traffic)| (vec![label], figure(traffic) as f64));
+        all.numbers(&format!("app_{name}_total"), help, samples);
+    }
+    let lost = measures().flat_map(|(label, traffic)| {
+        traffic.flow.lost.iter().map(move |(cause, &n)| (vec![label, ("cause", cause)], n as f64))
+    });
+    all.numbers("app_packets_lost", "Applications' losses so far, by cause.", lost);
+    let histograms = measures()
+        .zip(latencies)
+        .map(|((label, _), latencies)| (vec![label], histogram(latencies)));
+    let help = "The time from an application's sending of a packet to its arrival, in model time.";
+    all.add("app_latency_seconds", help, MetricType::HISTOGRAM, histograms);
+}
+
+/// Adds what each app itself uses.
+fn add_programs(all: &mut Families, summary: &Summary) {
+    type Figure = fn(&AppRecord) -> Option<f64>;
+    let figures: [(&str, &str, Figure); 4] = [
+        ("app_cpu_seconds_total", "CPU time of an app and its children.", |app| app.cpu_s),
+        ("app_peak_memory_bytes", "An app's peak resident memory.", |app| {
+            Some(app.peak_memory_mib? * 1_048_576.0)
+        }),
+        ("app_memory_growth_ratio", "The growth of an app's memory since its warm-up.", |app| {
+            app.memory_growth
+        }),
+        ("app_peak_descriptors", "The most file descriptors that an app has had open.", |app| {
+            Some(app.descriptors? as f64)
+        }),
+    ];
+    for (name, help, figure) in figures {
+        let samples = summary.apps.iter().flat_map(|(node, apps)| {
+            apps.iter().filter_map(move |(app, record)| {
+                Some((vec![("node", &node[..]), ("app", app)], figure(record)?))
+            })
+        });
+        all.numbers(name, help, samples);
+    }
+}
+
 /// Renders all of the lab's metrics.
 pub fn text(view: &View) -> prometheus::Result<String> {
     let (summary, mut all) = (view.summary(), Families::default());
@@ -152,6 +214,11 @@ pub fn text(view: &View) -> prometheus::Result<String> {
         MetricType::HISTOGRAM,
         latencies,
     );
+
+    if view.network_view.plan.has_kernels() {
+        add_app_traffic(&mut all, &summary, view.recorder.app_latencies());
+        add_programs(&mut all, &summary);
+    }
 
     let networks =
         || summary.networks.iter().map(|(name, network): (_, &Network)| (&name[..], network));

@@ -1,6 +1,7 @@
 //! Inspection of a running lab: the live view, `hoplab why` and `/metrics`.
 
 mod cluster_heads;
+mod figures;
 mod handle;
 mod metrics;
 mod node;

@@ -18,9 +18,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::handle::{LabHandle, Request};
-use super::{metrics, node, trace};
+use super::{figures, metrics, node, trace};
 use crate::error::InputError;
-use crate::results::{NOT_REACHED, causes};
 use crate::view::network;
 
 pub const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
@@ -183,18 +182,7 @@ async fn frame(State(handle): State<LabHandle>) -> Response {
 }
 
 async fn figures(State(handle): State<LabHandle>) -> Response {
-    let figures = handle.with_view(|view| {
-        let (mut summary, recent) = (view.summary(), view.recorder.recent());
-        // Leave out the last seconds' packets, which count as lost until their receivers report.
-        let [expected, received] = recent.map_or([0; 2], |recent| recent.pending());
-        let traffic = &mut summary.traffic;
-        traffic.lost[NOT_REACHED] = traffic.lost[NOT_REACHED].saturating_sub(expected.saturating_sub(received));
-        let pdr = traffic.received.saturating_sub(received) as f64 / traffic.expected.saturating_sub(expected) as f64;
-        let lost = summary.traffic.lost.iter().filter(|(_, count)| **count > 0);
-        let losses = lost.map(|(key, count)| json!({ "key": key, "count": count, "words": causes::explain(key) }));
-        Json(json!({ "pdr": pdr, "host": summary.host, "losses": Vec::from_iter(losses), "recent": recent.map(|it| it.complete_seconds()) }))
-    });
-    respond(figures.await)
+    respond(handle.with_view(|view| Json(figures::describe(&view))).await)
 }
 
 async fn one_node(

@@ -114,6 +114,9 @@ impl Supervisor<'_> {
         if let Some(usage) = self.meter.add(child, &progress) {
             self.recorder.add_usage(now, child.number(self.plan), usage);
         }
+        if let (Child::App(number), Some(usage)) = (child, progress.program) {
+            self.recorder.add_program_usage(now, number, usage);
+        }
         for tally in &progress.tallies {
             self.recorder.add(tally)?;
             if let Child::Agent(node) = child {

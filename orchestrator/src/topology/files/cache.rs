@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use hoplab_formats::capture::{self, Datagram};
 use hoplab_formats::movement::{self, Format, Trace};
 use hoplab_formats::{Error, Warnings, eel};
 use hoplab_proto::Instant;
@@ -13,6 +14,7 @@ use hoplab_proto::units::Hertz;
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
 
 use crate::error::InputError;
+use crate::topology::recording::Recording;
 
 /// The results of reading files, each with the warnings that reading it gave.
 struct Cache<T>(Mutex<BTreeMap<String, (Arc<T>, Warnings)>>);
@@ -45,6 +47,25 @@ impl<T> Cache<T> {
             .extend(file_warnings.0.iter().map(|warning| format!("{}: {warning}", file.display())));
         Ok(value.clone())
     }
+}
+
+/// Reads the applications' datagrams in a pcap or pcapng file.
+pub fn capture(
+    file: &Path,
+    warnings: &mut BTreeSet<String>,
+) -> Result<Arc<Vec<Datagram>>, InputError> {
+    static CAPTURES: Cache<Vec<Datagram>> = Cache::new();
+    CAPTURES
+        .get((file, String::new()), warnings, |file_warnings| capture::read(file, file_warnings))
+}
+
+/// Reads the recording of the applications' traffic in a run directory.
+pub fn recording(
+    directory: &Path,
+    warnings: &mut BTreeSet<String>,
+) -> Result<Arc<Recording>, InputError> {
+    static RECORDINGS: Cache<Recording> = Cache::new();
+    RECORDINGS.get((directory, String::new()), warnings, |own| Recording::read(directory, own))
 }
 
 /// Reads a movement file.

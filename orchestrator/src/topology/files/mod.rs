@@ -1,4 +1,5 @@
-//! Loads and checks the files that a topology refers to: movement traces, path losses and terrain.
+//! Loads and checks the files that a topology refers to: movement traces, path losses, terrain and
+//! recorded traffic.
 
 mod cache;
 mod ids;
@@ -16,7 +17,7 @@ use hoplab_radio_emulator::MediumConfig;
 
 use crate::error::InputError;
 use crate::topology::yaml::Node;
-pub use cache::inspect_losses;
+pub use cache::{capture, inspect_losses, recording};
 pub use paths::make_paths_absolute;
 
 /// The files that a topology refers to, and the warnings from reading them.

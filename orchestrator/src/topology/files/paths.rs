@@ -5,20 +5,27 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in all `mobility` and `propagation` settings absolute, relative to `folder`.
+/// Makes the paths in all `mobility`, `propagation` and `traffic` settings absolute, relative to
+/// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     for (section, model) in
         [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
     {
         let owners = document.get_mut(section).into_iter().flat_map(Node::values_mut);
         for settings in owners.filter_map(|owner| owner.get_mut(model)) {
-            for key in ["file", "tiles", "directory"] {
-                if let Some(Value::Scalar(path)) = settings.get_mut(key).map(|node| &mut node.value)
-                {
-                    let absolute = std::path::absolute(folder.join(&*path)).unwrap_or_default();
-                    *path = PathBuf::from_iter(absolute.components()).to_string_lossy().into();
-                }
-            }
+            make_absolute(settings, &["file", "tiles", "directory"], folder);
+        }
+    }
+    for flow in document.get_mut("traffic").into_iter().flat_map(Node::values_mut) {
+        make_absolute(flow, &["mgen", "replay"], folder);
+    }
+}
+
+fn make_absolute(settings: &mut Node, keys: &[&str], folder: &Path) {
+    for key in keys {
+        if let Some(Value::Scalar(path)) = settings.get_mut(key).map(|node| &mut node.value) {
+            let absolute = std::path::absolute(folder.join(&*path)).unwrap_or_default();
+            *path = PathBuf::from_iter(absolute.components()).to_string_lossy().into();
         }
     }
 }

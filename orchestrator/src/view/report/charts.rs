@@ -6,7 +6,8 @@ use hdrhistogram::Histogram;
 use indexmap::IndexMap;
 
 use super::run::Run;
-use crate::results::Network;
+use super::series::Curve;
+use crate::results::{Network, delivery};
 use crate::view::chart::{Chart, Point};
 
 const MAX_POINTS: usize = 120;
@@ -18,8 +19,19 @@ const MAX_NETWORKS: usize = 7;
 /// Draws each plot that has data, and returns its file name without the extension, and its SVG.
 pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
     let charts = [
-        ("delivery", delivery(runs)),
-        ("latency", latency(runs)),
+        ("app-delivery", delivery(runs, |run| &run.app_delivery)),
+        (
+            "app-latency",
+            latency(runs, |run| &run.app_latency, |run| run.app_latency.get("all").cloned()),
+        ),
+        ("app-latency-over-time", app_latency_over_time(runs)),
+        ("app-memory", app_memory(runs)),
+        ("delivery", delivery(runs, |run| &run.delivery)),
+        ("latency", latency(runs, |run| &run.latency, all_flows)),
+        (
+            "latency-over-time",
+            latency_over_time(runs, by_run(runs, |run| points(runs, &run.curves.latency))),
+        ),
         ("overhead", overhead(runs)),
         ("lateness", lateness(runs)),
         ("memory", memory(runs)),
@@ -60,10 +72,57 @@ fn binned<T>(rows: &[T]) -> std::slice::Chunks<'_, T> {
     rows.chunks(rows.len().div_ceil(MAX_POINTS).max(1))
 }
 
-fn delivery(runs: &[Run]) -> Chart {
+fn points(runs: &[Run], curve: &Curve) -> Vec<Point> {
+    let seconds = time_unit(runs).1;
+    curve.iter().map(|&[at, value]| Point::new(at / seconds, value)).collect()
+}
+
+/// Marks the start of each fault in the chart of a single run, whose x axis is time.
+fn with_faults(runs: &[Run], mut chart: Chart) -> Chart {
+    if let [run] = runs
+        && !run.faults.is_empty()
+    {
+        chart.marks = run.faults.iter().map(|at| at / time_unit(runs).1).collect();
+        chart.x_label += "; red lines mark faults";
+    }
+    chart
+}
+
+fn latency_over_time(runs: &[Run], series: IndexMap<String, Vec<Point>>) -> Chart {
+    let x_label = format!("Time of arrival ({})", time_unit(runs).0);
+    with_faults(runs, chart("Latency over time", &x_label, "Mean latency (ms)", series))
+}
+
+fn app_latency_over_time(runs: &[Run]) -> Chart {
+    let series = match runs {
+        [run] => (run.curves.app_latency.iter().take(MAX_FLOWS))
+            .map(|(name, curve)| (name.clone(), points(runs, curve)))
+            .collect(),
+        _ => by_run(runs, |run| {
+            run.curves.app_latency.get("all").map_or(Vec::new(), |all| points(runs, all))
+        }),
+    };
+    latency_over_time(runs, series)
+}
+
+/// Plots the memory of the largest apps.
+fn app_memory(runs: &[Run]) -> Chart {
+    let peak = |curve: &Curve| curve.iter().map(|[_, mib]| *mib).fold(0.0, f64::max);
+    let mut curves = Vec::from_iter(runs.iter().flat_map(|run| {
+        let prefix = if runs.len() > 1 { format!("{}: ", run.label) } else { String::new() };
+        run.curves.app_memory.iter().map(move |(app, curve)| (format!("{prefix}{app}"), curve))
+    }));
+    curves.sort_by(|a, b| peak(b.1).total_cmp(&peak(a.1)));
+    let series =
+        curves.into_iter().take(MAX_FLOWS).map(|(name, curve)| (name, points(runs, curve)));
+    let x_label = format!("Model time ({})", time_unit(runs).0);
+    chart("Memory of the largest apps", &x_label, "Resident memory (MiB)", series.collect())
+}
+
+fn delivery(runs: &[Run], rows: fn(&Run) -> &Vec<delivery::Row>) -> Chart {
     let (unit, seconds) = time_unit(runs);
     let series = by_run(runs, |run| {
-        let points = binned(&run.delivery).filter_map(|rows| {
+        let points = binned(rows(run)).filter_map(|rows| {
             let (expected, received) = rows.iter().fold((0.0, 0.0), |sum, row| {
                 (sum.0 + row.expected as f64, sum.1 + row.received as f64)
             });
@@ -74,7 +133,7 @@ fn delivery(runs: &[Run]) -> Chart {
     });
     let chart =
         chart("Delivery over time", &format!("Time sent ({unit})"), "Delivered (%)", series);
-    Chart { y_includes: vec![0.0, 100.0], ..chart }
+    with_faults(runs, Chart { y_includes: vec![0.0, 100.0], ..chart })
 }
 
 fn cumulative(histogram: &Histogram<u64>) -> Vec<Point> {
@@ -87,19 +146,26 @@ fn cumulative(histogram: &Histogram<u64>) -> Vec<Point> {
         .collect()
 }
 
-fn latency(runs: &[Run]) -> Chart {
+fn all_flows(run: &Run) -> Option<Histogram<u64>> {
+    run.latency.values().cloned().reduce(|mut sum, part| {
+        sum.add(part).ok();
+        sum
+    })
+}
+
+/// Plots each of a single run's `parts` if they are few, and otherwise each run's `whole`.
+fn latency(
+    runs: &[Run],
+    parts: fn(&Run) -> &IndexMap<String, Histogram<u64>>,
+    whole: fn(&Run) -> Option<Histogram<u64>>,
+) -> Chart {
     let series = match runs {
-        [run] if run.latency.len() <= MAX_FLOWS => {
-            let flows = run.summary.flows.keys().filter_map(|flow| run.latency.get_key_value(flow));
-            flows.map(|(flow, histogram)| (flow.clone(), cumulative(histogram))).collect()
+        [run] if parts(run).len() <= MAX_FLOWS => {
+            let names = run.summary.flows.keys().chain(run.summary.app_traffic.keys());
+            let parts = names.filter_map(|name| parts(run).get_key_value(name));
+            parts.map(|(name, histogram)| (name.clone(), cumulative(histogram))).collect()
         }
-        _ => by_run(runs, |run| {
-            let all = run.latency.values().cloned().reduce(|mut sum, part| {
-                sum.add(part).ok();
-                sum
-            });
-            all.as_ref().map(cumulative).unwrap_or_default()
-        }),
+        _ => by_run(runs, |run| whole(run).as_ref().map(cumulative).unwrap_or_default()),
     };
     let chart = chart(
         "Latency distribution",
@@ -161,12 +227,9 @@ fn lateness(runs: &[Run]) -> Chart {
 }
 
 fn memory(runs: &[Run]) -> Chart {
-    let (unit, seconds) = time_unit(runs);
-    let series = by_run(runs, |run| {
-        run.memory.iter().map(|&[at, mib]| Point::new(at / seconds, mib)).collect()
-    });
+    let (unit, series) = (time_unit(runs).0, by_run(runs, |run| points(runs, &run.curves.memory)));
     chart(
-        "Memory of all processes",
+        "Memory of hoplab's processes",
         &format!("Model time ({unit})"),
         "Proportional set size (MiB)",
         series,

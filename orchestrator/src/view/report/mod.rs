@@ -1,11 +1,14 @@
 //! Writes `report.html`: a single file that opens offline, and shows a run, a sweep, or several runs
 //! side by side.
 
+mod app_tables;
 mod charts;
 mod html;
+mod load;
 mod page;
 mod replay;
 mod run;
+mod series;
 mod sweep;
 mod tables;
 

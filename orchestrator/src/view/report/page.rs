@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::html::document;
 use super::run::Run;
-use super::tables;
+use super::{app_tables, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
 
@@ -26,19 +26,40 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
         }
     };
     let section = |title: &str, content: Markup| html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } };
+    let has_app_traffic = runs.iter().any(|run| run.summary.all_app_traffic().is_some());
+    let app_losses = tables::losses(
+        runs,
+        |run| Some(&run.summary.all_app_traffic()?.flow),
+        "No packet of any application was lost.",
+    );
+    let apps = html! {
+        (section("The applications' traffic", html! {
+            @if has_app_traffic { div.figures { (chart("app-delivery")) (chart("app-latency-over-time")) (chart("app-latency")) } }
+            (each(app_tables::measures))
+        }))
+        (section("Where the applications' packets were lost", html! { (app_losses) (each(app_tables::places_of_loss)) }))
+        (section("Who talks to whom", each(app_tables::who_talks_to_whom)))
+        (section("The worst conversations", each(app_tables::worst)))
+        (section("Applications", html! { @if runs.iter().any(|run| !run.summary.apps.is_empty()) {
+            (each(tables::apps)) div.figures { (chart("app-memory")) }
+        } }))
+    };
+    let leads_with_apps = has_app_traffic && runs.iter().all(|run| run.summary.flows.is_empty());
     let body = html! {
         @for run in runs { (warning(run, runs.len() > 1)) }
         @if let [run] = runs { (tiles(run)) } @else { section { (tables::side_by_side(runs)) } }
+        @if leads_with_apps { (apps) }
         (section("Map", replays(runs)))
         (section("Delivery and latency", html! { @if runs.iter().any(|run| !run.summary.flows.is_empty()) {
-            div.figures { (chart("delivery")) (chart("latency")) }
+            div.figures { (chart("delivery")) (chart("latency-over-time")) (chart("latency")) }
             (each(tables::flows))
         } }))
-        (section("Where packets were lost", tables::losses(runs)))
+        (section("Where packets were lost", tables::losses(runs, |run| Some(&run.summary.traffic), "No packet of any flow was lost.")))
+        @if !leads_with_apps { (apps) }
+        (section("Airtime, queues and drops", each(|run| html! { @for table in &run.load { (table.html()) } })))
         (section("Overhead", html! { div.figures { (chart("overhead")) } (each(tables::networks)) }))
         (section("Did the host keep up?", html! { (each(host)) div.figures { (chart("lateness")) (chart("memory")) } }))
         (section("Expectations", each(tables::expectations)))
-        (section("Applications", each(tables::apps)))
         (section("Events", each(tables::events)))
     };
     match runs {
@@ -81,19 +102,22 @@ fn warning(run: &Run, is_named: bool) -> Markup {
 }
 
 fn tiles(run: &Run) -> Markup {
-    let traffic = &run.summary.traffic;
+    let traffic = tables::main_traffic(run);
+    let is_of_apps = run.summary.flows.is_empty() && traffic.sent > 0;
+    let (packets, whose) =
+        if is_of_apps { ("apps' packets", "all apps") } else { ("packets", "all flows") };
     let tiles = [
         (
             "Delivered",
             traffic.pdr.map_or("-".into(), percent),
-            format!("{} of {} packets", traffic.received, traffic.expected),
+            format!("{} of {} {packets}", traffic.received, traffic.expected),
         ),
         (
             "Median latency",
             millis(traffic.latency_ms.p50),
             format!("{} at p99", millis(traffic.latency_ms.p99)),
         ),
-        ("Goodput", bit_rate(traffic.goodput_bps), "payload, all flows".into()),
+        ("Goodput", bit_rate(traffic.goodput_bps), format!("payload, {whose}")),
         ("Control overhead", bit_rate(tables::overhead(run)), "all networks and layers".into()),
         ("Host", tables::kept_up(run).into(), tables::clock(run)),
     ];

@@ -7,16 +7,30 @@ use hdrhistogram::Histogram;
 use indexmap::IndexMap;
 use serde_json::Value;
 
+use super::load::LoadTable;
 use super::replay::{self, Replay};
+use super::series::Curves;
 use crate::error::InputError;
-use crate::results::{Status, Summary, delivery, events, intervals};
+use crate::results::{CONVERSATIONS, Status, Summary, delivery, events, intervals};
 
 /// The most map replays on a page. Each replay adds a few hundred kilobytes.
 const MAX_REPLAYS: usize = 4;
 const MAX_EVENTS: usize = 200;
+/// The events that start a fault, and so are marked in plots over time.
+const FAULTS: [&str; 6] = ["fault", "cut", "pathloss", "node_down", "agent_died", "agent_frozen"];
 
 /// Says whether an orchestrator on this host is still writing to a run directory.
 pub type HasLiveLab = fn(&Path) -> bool;
+
+/// The columns of `conversations.csv` that say who talks to whom.
+#[derive(serde::Deserialize)]
+pub struct Talk {
+    pub from: String,
+    pub to: String,
+    pub sent: u64,
+    pub expected: u64,
+    pub received: u64,
+}
 
 pub struct Run {
     /// The name that distinguishes this run from the other runs on the page.
@@ -25,34 +39,29 @@ pub struct Run {
     /// Whether the orchestrator died before it could record how the run ended.
     pub was_killed: bool,
     pub delivery: Vec<delivery::Row>,
+    pub app_delivery: Vec<delivery::Row>,
     /// Each flow's latencies, in nanoseconds.
     pub latency: IndexMap<String, Histogram<u64>>,
+    /// The latencies of each part of the applications' traffic, in nanoseconds.
+    pub app_latency: IndexMap<String, Histogram<u64>>,
+    pub talks: Vec<Talk>,
+    /// The radios and the links.
+    pub load: [LoadTable; 2],
+    /// The times at which the first [`MAX_EVENTS`] faults began, in seconds.
+    pub faults: Vec<f64>,
     /// For each interval: its start in seconds, and the p99 and maximum lateness in milliseconds.
     pub lateness: Vec<[f64; 3]>,
-    /// Samples of the time in seconds and the memory of all processes in MiB.
-    pub memory: Vec<[f64; 2]>,
+    pub curves: Curves,
     /// The first [`MAX_EVENTS`] events, and the total number of events.
     pub events: (Vec<Value>, usize),
     /// The replay for the map, or the reason why there is no replay.
     pub replay: Result<Replay, String>,
 }
 
-/// Reads about 120 samples of memory use from `series.csv`. A run in virtual time has no samples.
-fn memory(directory: &Path, duration_s: f64) -> Option<Vec<[f64; 2]>> {
-    let mut reader = csv::Reader::from_path(directory.join("series.csv")).ok()?;
-    let column = reader.headers().ok()?.iter().position(|name| name == "host.pss_mib")?;
-    let rows = reader.into_records().flatten();
-    let mut samples = Vec::<[f64; 2]>::new();
-    for sample in rows.filter_map(|row| Some([row[0].parse().ok()?, row[column].parse().ok()?])) {
-        samples.extend(
-            samples
-                .last()
-                .is_none_or(|last| sample[0] - last[0] >= duration_s / 120.0)
-                .then_some(sample),
-        );
-    }
-    // The first sample was taken before the children had reported their memory.
-    Some(samples.into_iter().skip(1).collect())
+/// Reads the rows of a CSV file. A missing file has none, and a damaged row is skipped.
+fn rows<T: serde::de::DeserializeOwned>(file: PathBuf) -> Vec<T> {
+    let reader = csv::Reader::from_path(file).into_iter();
+    reader.flat_map(|reader| reader.into_deserialize().flatten()).collect()
 }
 
 /// Whether `summary.json` was written so recently that its lab is probably still running.
@@ -107,11 +116,15 @@ impl Run {
                 // An orchestrator in a container can be detected only by the files that it writes.
                 || (["compose", "swarm"].contains(&&summary.host.runtime[..]) && is_fresh(directory))
         };
-        let rows = csv::Reader::from_path(directory.join("delivery.csv")).into_iter();
-        let mut latency = IndexMap::<_, Histogram<u64>>::new();
-        for (_, flow, part) in intervals::read(&directory.join(intervals::LATENCY)) {
-            if let Some(flow) = flow {
-                let sum = latency.entry(flow).or_insert_with(|| Histogram::new_from(&part));
+        let [mut latency, mut app_latency] =
+            [(); 2].map(|()| IndexMap::<String, Histogram<u64>>::new());
+        for (_, tag, part) in intervals::read(&directory.join(intervals::LATENCY)) {
+            if let Some(tag) = tag {
+                let sum = match tag.strip_prefix(intervals::APP_TAG_PREFIX) {
+                    Some(measure) => app_latency.entry(measure.into()),
+                    None => latency.entry(tag),
+                };
+                let sum = sum.or_insert_with(|| Histogram::new_from(&part));
                 sum.auto(true);
                 sum.add(part).ok();
             }
@@ -127,9 +140,17 @@ impl Run {
             was_killed: summary.status == Status::Running
                 && summary.host.speed.is_some()
                 && !is_alive(),
-            delivery: rows.flat_map(|reader| reader.into_deserialize().flatten()).collect(),
+            delivery: rows(directory.join(delivery::FLOWS)),
+            app_delivery: rows(directory.join(delivery::APPS)),
             latency,
-            memory: memory(directory, summary.duration_s).unwrap_or_default(),
+            app_latency,
+            talks: rows(directory.join(CONVERSATIONS)),
+            load: LoadTable::read_both(directory),
+            faults: (notable().filter(|line| FAULTS.iter().any(|&fault| line["event"] == fault)))
+                .filter_map(|line| line["time_s"].as_f64())
+                .take(MAX_EVENTS)
+                .collect(),
+            curves: Curves::read(directory, summary.duration_s).unwrap_or_default(),
             lateness: lateness
                 .map(|(start, _, late)| {
                     [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]

@@ -7,8 +7,20 @@ use super::charts::KINDS;
 use super::html::table;
 use super::run::Run;
 use crate::common::format::{bit_rate, millis, percent};
-use crate::results::{Status, Summary, causes};
+use crate::results::{Flow, Status, causes};
 use crate::view::rows::{app_rows, flow_row, verdicts};
+
+/// The columns that follow the name in a row of traffic.
+pub const FLOW_COLUMNS: [&str; 7] =
+    ["Sent", "Expected", "Received", "Delivered", "Goodput", "Median latency", "p99"];
+
+/// Returns the traffic that a run's report leads with: the built-in flows', or else the applications'.
+pub fn main_traffic(run: &Run) -> &Flow {
+    match run.summary.all_app_traffic() {
+        Some(all) if run.summary.flows.is_empty() => &all.flow,
+        _ => &run.summary.traffic,
+    }
+}
 
 pub fn duration(seconds: f64) -> String {
     let whole = seconds.round() as u64;
@@ -58,11 +70,11 @@ pub fn side_by_side(runs: &[Run]) -> Markup {
         ("Duration", |run| duration(run.summary.duration_s)),
         ("Seed", |run| run.summary.seed.to_string()),
         ("Clock", clock),
-        ("Packets expected", |run| run.summary.traffic.expected.to_string()),
-        ("Delivered", |run| run.summary.traffic.pdr.map_or("-".into(), percent)),
-        ("Median latency", |run| millis(run.summary.traffic.latency_ms.p50)),
-        ("Latency at p99", |run| millis(run.summary.traffic.latency_ms.p99)),
-        ("Goodput", |run| bit_rate(run.summary.traffic.goodput_bps)),
+        ("Packets expected", |run| main_traffic(run).expected.to_string()),
+        ("Delivered", |run| main_traffic(run).pdr.map_or("-".into(), percent)),
+        ("Median latency", |run| millis(main_traffic(run).latency_ms.p50)),
+        ("Latency at p99", |run| millis(main_traffic(run).latency_ms.p99)),
+        ("Goodput", |run| bit_rate(main_traffic(run).goodput_bps)),
         ("Control overhead", |run| bit_rate(overhead(run))),
         ("Host", |run| kept_up(run).into()),
     ];
@@ -78,38 +90,35 @@ pub fn side_by_side(runs: &[Run]) -> Markup {
 
 pub fn flows(run: &Run) -> Markup {
     let rows = run.summary.flows.iter().map(|(name, flow)| flow_row(name, flow).into());
-    table(
-        1,
-        &["Flow", "Sent", "Expected", "Received", "Delivered", "Goodput", "Median latency", "p99"],
-        rows,
-    )
+    table(1, &[&["Flow"][..], &FLOW_COLUMNS].concat(), rows)
 }
 
-/// The table of lost packets: a row for each cause, most frequent first, and a column for each run.
-pub fn losses(runs: &[Run]) -> Markup {
-    let lost = |run: &Run, cause: &str| run.summary.traffic.lost.get(cause).copied().unwrap_or(0);
-    let total = |cause: &str| runs.iter().map(|run| lost(run, cause) as f64).sum::<f64>();
-    let causes = indexmap::IndexSet::<_>::from_iter(
-        runs.iter().flat_map(|run| run.summary.traffic.lost.keys()),
-    );
+/// The table of the packets that some `traffic` lost: a row for each cause, most frequent first, and a
+/// column for each run that has such traffic. `lossless` is said if nothing was lost.
+pub fn losses(runs: &[Run], traffic: fn(&Run) -> Option<&Flow>, lossless: &str) -> Markup {
+    let runs = Vec::from_iter(runs.iter().filter_map(|run| Some((&run.label, traffic(run)?))));
+    let lost = |flow: &Flow, cause: &str| flow.lost.get(cause).copied().unwrap_or(0);
+    let total = |cause: &str| runs.iter().map(|(_, flow)| lost(flow, cause) as f64).sum::<f64>();
+    let causes =
+        indexmap::IndexSet::<_>::from_iter(runs.iter().flat_map(|(_, flow)| flow.lost.keys()));
     let mut causes = Vec::from_iter(causes.into_iter().filter(|cause| total(cause) > 0.0));
     causes.sort_by(|a, b| total(b).total_cmp(&total(a)));
-    let in_transit = |Run { summary: Summary { traffic, .. }, .. }: &Run| {
+    let in_transit = |traffic: &Flow| {
         traffic.expected.saturating_sub(traffic.received + traffic.lost.values().sum::<u64>())
     };
     let in_transit_notes = html! {
-        @for run in runs.iter().filter(|run| in_transit(run) > 0) {
-            p { (in_transit(run)) " packets of " (run.label) " were still in transit when its figures were recorded." }
+        @for (label, flow) in runs.iter().filter(|(_, flow)| in_transit(flow) > 0) {
+            p { (in_transit(flow)) " packets of " (label) " were still in transit when its figures were recorded." }
         }
     };
     if causes.is_empty() {
-        let is_lossless = runs.iter().any(|run| run.summary.traffic.expected > 0)
-            && runs.iter().all(|run| in_transit(run) == 0);
-        return html! { @if is_lossless { p { "No packet of any flow was lost." } } (in_transit_notes) };
+        let is_lossless = runs.iter().any(|(_, flow)| flow.expected > 0)
+            && runs.iter().all(|(_, flow)| in_transit(flow) == 0);
+        return html! { @if is_lossless { p { (lossless) } } (in_transit_notes) };
     }
     let rows = causes.into_iter().map(|cause| {
-        let counts = runs.iter().map(|run| {
-            let (lost, traffic) = (lost(run, cause), &run.summary.traffic);
+        let counts = runs.iter().map(|(_, traffic)| {
+            let lost = lost(traffic, cause);
             html! {
                 (lost) span.quiet { (format!(" ({:.2}%) ", 100.0 * lost as f64 / traffic.expected.max(1) as f64)) }
                 meter value=(lost) max=(traffic.lost.values().max().unwrap_or(&1)) {}
@@ -117,9 +126,9 @@ pub fn losses(runs: &[Run]) -> Markup {
         });
         [html! { (causes::explain(cause)) }, html! { code { (cause) } }].into_iter().chain(counts).collect()
     });
-    let labels = runs
-        .iter()
-        .map(|run| if runs.len() > 1 { &run.label[..] } else { "Packets (share of all expected)" });
+    let labels = runs.iter().map(|(label, _)| {
+        if runs.len() > 1 { &label[..] } else { "Packets (share of all expected)" }
+    });
     let header = Vec::from_iter(["What happened", "Key"].into_iter().chain(labels));
     html! { (table(2, &header, rows)) (in_transit_notes) }
 }
@@ -148,7 +157,18 @@ pub fn expectations(run: &Run) -> Markup {
 pub fn apps(run: &Run) -> Markup {
     table(
         4,
-        &["Node", "App", "State", "Log", "Starts", "Exit status"],
+        &[
+            "Node",
+            "App",
+            "State",
+            "Log",
+            "Starts",
+            "Exit status",
+            "CPU",
+            "Peak memory",
+            "Growth",
+            "Descriptors",
+        ],
         app_rows(&run.summary).map(Vec::from),
     )
 }

@@ -1,0 +1,273 @@
+//! `conversations.csv`: the applications' traffic by sender, receiver, protocol and service port.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::net::IpAddr;
+
+use hoplab_formats::ip;
+use hoplab_proto::NodeId;
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::results::packet_event::{Outcome, PacketEvent};
+use crate::results::totals::FlowTotals;
+use crate::topology::{PacketFacts, Plan};
+
+/// The most conversations. Any further ones count in one row, whose every key is `other`.
+const MAX_CONVERSATIONS: usize = 10_000;
+/// The most ports that have rows of their own, for one sender, receiver and protocol.
+const MAX_PORTS: usize = 32;
+/// The most addresses that are not nodes' and have rows of their own, for one sender.
+const MAX_ADDRESSES: usize = 64;
+/// How many conversations each list of the summary has.
+const LISTED: usize = 10;
+/// The significant bits to which a conversation's latencies are rounded, for an error below 0.4%.
+const LATENCY_BITS: u32 = 8;
+const OTHER: &str = "other";
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Receiver {
+    Node(NodeId),
+    Address(IpAddr),
+}
+
+/// Identifies a row. A part that is `None` has been folded into `other`.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Key {
+    from: Option<NodeId>,
+    to: Option<Receiver>,
+    protocol: Option<u8>,
+    /// The inner `None` is a protocol without ports.
+    port: Option<Option<u16>>,
+}
+
+struct Row {
+    key: Key,
+    totals: FlowTotals,
+    /// The number of arrivals with each rounded latency in microseconds. An HDR histogram would take
+    /// kilobytes for each of thousands of rows, most of which have few distinct latencies.
+    latencies: BTreeMap<u64, u64>,
+}
+
+/// The packets that one node's programs sent to one receiver, with one protocol and service port.
+#[derive(Serialize, Deserialize, Clone, Debug)]
+#[non_exhaustive]
+pub struct Conversation {
+    /// The sender's name. Like the next three fields, it is `other` in a row that stands for many.
+    pub from: String,
+    /// The receiver's name, or an IP address that is no node's, such as a multicast group's.
+    pub to: String,
+    /// The IP protocol's name, such as `tcp`, or its number.
+    pub protocol: String,
+    /// The service's port, which is the same for both directions. Empty if the protocol has no ports.
+    pub port: String,
+    /// The number of packets sent.
+    pub sent: u64,
+    /// The number of arrivals at intended receivers.
+    pub received: u64,
+    /// The payload received, in bytes.
+    pub bytes: u64,
+    /// The payload received, in bit/s, from the first packet's sending to the last packet's arrival.
+    pub goodput_bps: f64,
+    /// The median one-way latency, in milliseconds. `None` if nothing arrived.
+    pub latency_ms_p50: Option<f64>,
+    /// The 99th percentile of the one-way latency, in milliseconds.
+    pub latency_ms_p99: Option<f64>,
+    /// The number of intended arrivals: one for each receiver of each packet.
+    pub expected: u64,
+    /// The number of lost packets, for each cause that has any.
+    #[serde(default)]
+    pub lost: IndexMap<String, u64>,
+}
+
+/// The summary's extract of `conversations.csv`.
+#[derive(Serialize, Deserialize, Clone, Default, Debug)]
+#[non_exhaustive]
+pub struct Conversations {
+    /// The number of rows.
+    pub count: usize,
+    /// The number of packets in the rows that have `other` in them, because there were too many.
+    pub folded_packets: u64,
+    /// The ten conversations that sent the most packets.
+    pub busiest: Vec<Conversation>,
+    /// The ten conversations that lost the most packets, or else had the highest mean latency.
+    pub worst: Vec<Conversation>,
+}
+
+/// Every conversation's counts. The limits are never lifted, so one conversation stays in one row.
+#[derive(Default)]
+pub struct ConversationTable {
+    rows: Vec<Row>,
+    indices: FxHashMap<Key, u32>,
+    /// The number of ports with rows, by the key without its port.
+    ports: FxHashMap<Key, usize>,
+    /// The number of addresses with rows, by sender.
+    addresses: FxHashMap<NodeId, usize>,
+}
+
+impl ConversationTable {
+    /// Returns the index of the row in which a packet counts, and adds that row if it is new.
+    pub fn index_of(&mut self, facts: &PacketFacts) -> u32 {
+        let to = Some(facts.to.map_or(Receiver::Address(facts.destination), Receiver::Node));
+        let exact = Key {
+            from: Some(facts.from),
+            to,
+            protocol: Some(facts.protocol),
+            port: Some(facts.port),
+        };
+        if let Some(&index) = self.indices.get(&exact) {
+            return index;
+        }
+        let any_port = Key { port: None, ..exact };
+        let any_address = Key { to: None, ..any_port };
+        let ports = self.ports.get(&any_port).copied().unwrap_or(0);
+        let addresses = self.addresses.entry(facts.from).or_default();
+        let is_new_address = ports == 0 && facts.to.is_none();
+        let mut key = match ports {
+            MAX_PORTS.. => any_port,
+            _ if is_new_address && *addresses >= MAX_ADDRESSES => any_address,
+            _ => exact,
+        };
+        if self.rows.len() >= MAX_CONVERSATIONS && !self.indices.contains_key(&key) {
+            key = Key::default();
+        } else if key == exact {
+            *addresses += usize::from(is_new_address);
+            self.ports.insert(any_port, ports + 1);
+        }
+        *self.indices.entry(key).or_insert_with(|| {
+            self.rows.push(Row { key, totals: FlowTotals::default(), latencies: BTreeMap::new() });
+            self.rows.len() as u32 - 1
+        })
+    }
+
+    pub fn record(&mut self, index: u32, event: &PacketEvent) {
+        let row = &mut self.rows[index as usize];
+        row.totals.record(event);
+        if let Outcome::Arrived { sent, .. } = event.outcome {
+            let micros = (event.at - sent).as_nanos() / 1_000;
+            let step = 1 << (u64::BITS - micros.leading_zeros()).saturating_sub(LATENCY_BITS);
+            *row.latencies.entry(micros / step * step + step / 2).or_default() += 1;
+        }
+    }
+
+    pub fn summary(&self, plan: &Plan) -> Conversations {
+        let top = |rank: fn(&FlowTotals) -> (u64, u128)| {
+            let mut rows = Vec::from_iter(&self.rows);
+            rows.sort_by_cached_key(|row| (Reverse(rank(&row.totals)), row.key));
+            rows.iter().take(LISTED).map(|row| row.describe(plan)).collect()
+        };
+        let folded = self.rows.iter().filter(|row| row.key.port.is_none());
+        Conversations {
+            count: self.rows.len(),
+            folded_packets: folded.map(|row| row.totals.sent).sum(),
+            busiest: top(|totals| (totals.sent, 0)),
+            worst: top(|totals| {
+                let mean_latency = totals.latency_sum_ns / u128::from(totals.received.max(1));
+                (totals.lost().total() + totals.not_reached(), mean_latency)
+            }),
+        }
+    }
+
+    pub fn csv(&self, plan: &Plan) -> String {
+        let causes = Vec::from_iter(FlowTotals::default().lost_by_key().into_keys()).join(",");
+        let mut text = format!(
+            "from,to,protocol,port,sent,received,bytes,goodput_bps,latency_ms_p50,latency_ms_p99,\
+             {causes},expected,connections,retransmissions,resets,lost_at\n"
+        );
+        let mut rows = Vec::from_iter(&self.rows);
+        rows.sort_by_key(|row| row.key);
+        for row in rows {
+            let Conversation {
+                from, to, protocol, port, sent, received, bytes, goodput_bps, ..
+            } = row.describe(plan);
+            let [p50, p99] = [0.5, 0.99]
+                .map(|share| row.latency_ms(share).map_or(String::new(), |ms| ms.to_string()));
+            _ = write!(
+                text,
+                "{from},{to},{protocol},{port},{sent},{received},{bytes},{goodput_bps:.0},{p50},{p99}"
+            );
+            let counts = row.totals.lost_by_key().into_values().chain([row.totals.expected]);
+            counts.chain(row.totals.tcp).for_each(|count| _ = write!(text, ",{count}"));
+            let places =
+                row.totals.lost_at(plan).into_iter().map(|(node, count)| format!("{node}:{count}"));
+            _ = writeln!(text, ",{}", Vec::from_iter(places).join(" "));
+        }
+        text
+    }
+}
+
+impl Row {
+    /// Returns the latency that this share of the arrivals did not exceed.
+    fn latency_ms(&self, share: f64) -> Option<f64> {
+        let (rank, mut seen) = ((share * self.totals.received as f64).ceil() as u64, 0);
+        let (micros, _) = self.latencies.iter().find(|&(_, count)| {
+            seen += count;
+            seen >= rank
+        })?;
+        Some(*micros as f64 / 1e3)
+    }
+
+    fn describe(&self, plan: &Plan) -> Conversation {
+        let (Key { from, to, protocol, port }, totals) = (self.key, &self.totals);
+        let to = to.map(|to| match to {
+            Receiver::Node(node) => plan.name_of(node).into(),
+            Receiver::Address(address) => address.to_string(),
+        });
+        Conversation {
+            from: from.map_or(OTHER, |node| plan.name_of(node)).into(),
+            to: to.unwrap_or(OTHER.into()),
+            protocol: protocol.map_or(OTHER.into(), ip::protocol_name),
+            port: port
+                .map_or(OTHER.into(), |port| port.map_or(String::new(), |port| port.to_string())),
+            sent: totals.sent,
+            received: totals.received,
+            bytes: totals.payload_bytes,
+            goodput_bps: totals.goodput_bps(),
+            latency_ms_p50: self.latency_ms(0.5),
+            latency_ms_p99: self.latency_ms(0.99),
+            expected: totals.expected,
+            lost: totals.lost_by_key().into_iter().filter(|(_, count)| *count > 0).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn packet(from: u16, to: u32, port: u16) -> PacketFacts {
+        let (destination, node) = (IpAddr::V4(to.into()), u16::try_from(to).ok().map(NodeId));
+        PacketFacts {
+            from: NodeId(from),
+            destination,
+            to: node,
+            protocol: ip::TCP,
+            port: Some(port),
+            dscp: Default::default(),
+        }
+    }
+
+    #[test]
+    fn a_scan_of_ports_or_addresses_takes_few_rows_and_leaves_room_for_other_conversations() {
+        let mut table = ConversationTable::default();
+        let first = Vec::from_iter((0..=u16::MAX).map(|port| table.index_of(&packet(0, 1, port))));
+        assert_eq!(table.rows.len(), MAX_PORTS + 1);
+        (1 << 16..1 << 17).for_each(|address| _ = table.index_of(&packet(0, address, 80)));
+        assert_eq!(table.rows.len(), MAX_PORTS + 1 + MAX_ADDRESSES + 1);
+        assert!((0..=u16::MAX).map(|port| table.index_of(&packet(0, 1, port))).eq(first));
+        let later = table.index_of(&packet(0, 2, 1883));
+        assert!(table.rows[later as usize].key.port == Some(Some(1883)));
+    }
+
+    #[test]
+    fn the_table_stops_growing_at_its_limit() {
+        let mut table = ConversationTable::default();
+        (0..200).for_each(|from| (0..200).for_each(|to| _ = table.index_of(&packet(from, to, 80))));
+        assert_eq!(
+            (table.rows.len(), table.ports.len()),
+            (MAX_CONVERSATIONS + 1, MAX_CONVERSATIONS)
+        );
+    }
+}

@@ -1,0 +1,75 @@
+//! Writes the recording of the applications' traffic, whose format `topology::recording` defines.
+
+use std::fmt::Write;
+use std::net::IpAddr;
+
+use anyhow::Result;
+use hoplab_formats::ip;
+use hoplab_proto::v1::SentPacket;
+use hoplab_proto::{Instant, NodeId};
+
+use crate::results::directory::Directory;
+use crate::results::log::Log;
+use crate::topology::recording::{GROUPS, PACKETS};
+use crate::topology::{PacketFacts, Plan};
+
+/// The rows of packets are written once this many bytes of them are waiting, or on `flush`. It is below
+/// the smallest size at which a file can be rotated.
+const BUFFER_BYTES: usize = 800;
+
+pub struct RecordingWriter {
+    packets: Log,
+    waiting: String,
+    groups: Log,
+}
+
+/// Formats a model time as seconds, to the nanosecond.
+fn seconds(nanos: u64) -> String {
+    format!("{}.{:09}", nanos / 1_000_000_000, nanos % 1_000_000_000)
+}
+
+impl RecordingWriter {
+    pub fn create(plan: &Plan, directory: &Directory) -> Result<Self> {
+        let log = |(name, header): (&str, &str)| {
+            directory.log(name)?.rotating(plan.rotation, header.into())
+        };
+        Ok(Self { packets: log(PACKETS)?, waiting: String::new(), groups: log(GROUPS)? })
+    }
+
+    pub fn add_packet(
+        &mut self,
+        plan: &Plan,
+        facts: &PacketFacts,
+        packet: &SentPacket,
+    ) -> Result<()> {
+        let (from, to) = (plan.name_of(facts.from), plan.host_name(facts.destination));
+        let (protocol, port) =
+            (ip::protocol_name(facts.protocol), facts.port.map(|port| port.to_string()));
+        let SentPacket { ttl, ip_bytes, payload_bytes, .. } = packet;
+        let (time, port, dscp) = (seconds(packet.at_ns), port.unwrap_or_default(), facts.dscp);
+        writeln!(
+            self.waiting,
+            "{time},{from},{to},{protocol},{port},{dscp},{ttl},{ip_bytes},{payload_bytes}"
+        )?;
+        if self.waiting.len() >= BUFFER_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    pub fn add_membership(
+        &mut self,
+        plan: &Plan,
+        at: Instant,
+        node: NodeId,
+        (group, joined): (IpAddr, bool),
+    ) -> Result<()> {
+        self.groups.line(format!(
+            "{},{},{group},{joined}",
+            seconds(at.as_nanos()),
+            plan.name_of(node)
+        ))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let rows = std::mem::take(&mut self.waiting);
+        if rows.is_empty() { Ok(()) } else { self.packets.append(rows.as_bytes()) }
+    }
+}

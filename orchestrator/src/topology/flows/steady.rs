@@ -1,0 +1,132 @@
+//! Configures the flows that have a `rate`.
+
+use hoplab_node_agent::{NodeConfig, PAYLOAD_BYTES, SourceConfig, SourceOptions, Target};
+use hoplab_proto::units::{Rate, Size};
+use hoplab_proto::{Duration, FlowId, Instant, NodeId};
+
+use crate::error::InputError;
+use crate::topology::plan::{FlowPlan, Plan};
+use crate::topology::spec::{FlowSpec, Mode};
+
+/// The highest packet rate of one sender, per second. A packet every microsecond is thousands of
+/// times what any of the modelled radios carries.
+const MAX_RATE: f64 = 1e6;
+const DEFAULT_SIZE: Size = Size(64);
+
+/// Adds a flow's sources and sinks to the nodes' settings. A sender that has nobody to send to is left
+/// out of the flow.
+pub fn assign(
+    plan: &mut Plan,
+    (id, name): (FlowId, &str),
+    flow: &FlowSpec,
+) -> Result<FlowPlan, InputError> {
+    let mut flow_plan = check(plan, name, flow)?;
+    let FlowPlan { mode, rate, size, start, stop, .. } = flow_plan;
+    let mut options = SourceOptions::default();
+    (options.bursts, options.dscp) = (flow.bursts, flow.dscp.unwrap_or_default());
+    flow_plan.senders.retain(|&sender| {
+        let Some(target) = target(mode, sender, &flow_plan.receivers, &plan.nodes) else {
+            return false;
+        };
+        let arrivals = flow.arrivals.unwrap_or_default();
+        let source =
+            SourceConfig { flow: id, name: name.into(), target, rate, size, arrivals, start, stop };
+        if rate.0 > 0.0 {
+            plan.nodes[sender.index()].sources.push(source);
+            plan.node_options[sender.index()].sources.push(options);
+        }
+        true
+    });
+    plan.document.require(
+        !flow_plan.senders.is_empty(),
+        &format!("traffic.{name}"),
+        "has no receiver other than its sender",
+    )?;
+    flow_plan.receivers.iter().for_each(|receiver| plan.nodes[receiver.index()].sinks.push(id));
+    flow_plan.rate = Rate(rate.0 * flow.bursts.map_or(1.0, |bursts| bursts.duty_cycle()));
+    Ok(flow_plan)
+}
+
+/// Checks one flow's values, and resolves its senders and receivers.
+fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputError> {
+    let (document, path) = (&plan.document, |key: &str| format!("traffic.{name}.{key}"));
+    let (mode, rate) = (flow.mode.unwrap_or_default(), flow.rate.unwrap_or_default());
+    let size = flow.size.unwrap_or(DEFAULT_SIZE);
+    document.require(
+        (0.0..=MAX_RATE).contains(&rate.0),
+        &path("rate"),
+        format!("must be from 0 to {MAX_RATE}/s"),
+    )?;
+    let (min, max) = PAYLOAD_BYTES.into_inner();
+    let problem = format!(
+        "must be from {min} bytes (a packet's sequence number and timestamp) to {max} bytes (a full MTU)"
+    );
+    document.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
+    let mtu = plan.networks.iter().map(|network| network.mtu).min().unwrap_or(usize::MAX);
+    let problem = format!("plus 28 bytes of headers must fit the smallest `mtu`, which is {mtu}");
+    document.require(size.0 + 28 <= mtu, &path("size"), problem)?;
+    document.require(
+        flow.to.is_some() || mode == Mode::Broadcast,
+        &path("to"),
+        "is required, except for a broadcast",
+    )?;
+    if let Some(bursts) = flow.bursts {
+        let lengths = Duration::from_millis(1)..Duration::FOREVER;
+        document.require(
+            lengths.contains(&bursts.on),
+            &path("bursts.on"),
+            "must be from 1ms, and finite",
+        )?;
+        document.require(bursts.off < lengths.end, &path("bursts.off"), "must be finite")?;
+    }
+    let (senders, receivers) =
+        (plan.select_at(&path("from"), &flow.from)?, plan.select_at(&path("to"), &flow.to)?);
+    let is_external = |sender: &NodeId| plan.nodes[sender.index()].routing.is_external();
+    document.require(
+        mode != Mode::Multicast || !senders.iter().any(is_external),
+        &path("mode"),
+        "cannot be multicast from an external node",
+    )?;
+    let (start, stop) = (flow.start, flow.stop.unwrap_or(Instant::NEVER));
+    Ok(FlowPlan {
+        name: name.into(),
+        senders,
+        receivers,
+        mode,
+        rate,
+        size,
+        start,
+        stop,
+        script: None,
+    })
+}
+
+/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender.
+fn target(
+    mode: Mode,
+    sender: NodeId,
+    receivers: &[NodeId],
+    nodes: &[NodeConfig],
+) -> Option<Target> {
+    let others = receivers
+        .iter()
+        .filter(|&&receiver| receiver != sender)
+        .map(|receiver| &nodes[receiver.index()]);
+    match mode {
+        Mode::Unicast => {
+            let addresses: Vec<_> =
+                others.map(|node| node.interfaces[0].address().addr()).collect();
+            (!addresses.is_empty()).then_some(Target::Unicast(addresses))
+        }
+        Mode::Multicast => {
+            Some(others.count() as u64).filter(|&members| members > 0).map(Target::Multicast)
+        }
+        Mode::Broadcast => {
+            let network = nodes[sender.index()].interfaces[0].network;
+            let listeners = others
+                .filter(|node| node.interfaces.iter().any(|radio| radio.network == network))
+                .count();
+            (listeners > 0).then_some(Target::Broadcast(listeners as u64))
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The report's tables of the applications' traffic.
+
+use indexmap::IndexMap;
+use maud::{Markup, html};
+
+use super::html::table;
+use super::run::{Run, Talk};
+use super::tables::FLOW_COLUMNS;
+use crate::common::format::percent;
+use crate::view::rows::{self, flow_row, list_counts};
+
+/// The most senders, and the most receivers, in the table of who talks to whom.
+const MAX_PARTIES: usize = 16;
+
+pub fn measures(run: &Run) -> Markup {
+    let rows =
+        rows::measures(&run.summary).map(|(name, traffic)| flow_row(name, &traffic.flow).into());
+    let header = [&["Traffic"][..], &FLOW_COLUMNS].concat();
+    let tcp = rows::tcp_rows(&run.summary).map(Vec::from);
+    html! { (table(1, &header, rows)) (table(1, &["TCP", "Connections", "Retransmissions", "Resets"], tcp)) }
+}
+
+/// Names the nodes at which the applications' packets were lost.
+pub fn places_of_loss(run: &Run) -> Markup {
+    let places = run.summary.all_app_traffic().map(|all| list_counts(&all.lost_at, " at "));
+    html! { @if let Some(places) = places.filter(|text| !text.is_empty()) { p { "By the node that held the packet: " (places) "." } } }
+}
+
+pub fn worst(run: &Run) -> Markup {
+    let worst = &run.summary.conversations.worst;
+    let header =
+        ["From", "To", "Service", "Lost", "Sent", "Delivered", "Goodput", "Median latency", "p99"];
+    html! { @if !worst.is_empty() {
+        div #worst { (table(4, &header, worst.iter().map(|it| rows::conversation_row(it).into()))) }
+        p.quiet { "These lost the most packets, or else were the slowest. " (rows::conversations_note(&run.summary)) "." }
+    } }
+}
+
+/// Returns the parties that sent or were sent the most packets, the busiest first.
+fn busiest(talks: &[Talk], party: fn(&Talk) -> &String) -> (Vec<&String>, usize) {
+    let mut totals = IndexMap::<_, u64>::new();
+    talks.iter().for_each(|talk| *totals.entry(party(talk)).or_default() += talk.sent);
+    totals.sort_by(|_, a, _, b| b.cmp(a));
+    (totals.keys().copied().take(MAX_PARTIES).collect(), totals.len())
+}
+
+/// A table with a row for each sender and a column for each receiver, shaded by the packets sent.
+pub fn who_talks_to_whom(run: &Run) -> Markup {
+    let [(senders, all_senders), (receivers, all_receivers)] =
+        [busiest(&run.talks, |talk| &talk.from), busiest(&run.talks, |talk| &talk.to)];
+    let mut pairs = IndexMap::<_, [u64; 3]>::new();
+    for Talk { from, to, sent, expected, received } in &run.talks {
+        let sums = pairs.entry((from, to)).or_default();
+        *sums = [sums[0] + sent, sums[1] + expected, sums[2] + received];
+    }
+    let most = pairs.values().map(|[sent, ..]| *sent).max().unwrap_or(1) as f64;
+    let cell = |from, to| match pairs.get(&(from, to)) {
+        None => html! { td {} },
+        Some(&[sent, expected, received]) => {
+            let delivered = if expected > 0 { received as f64 / expected as f64 } else { 1.0 };
+            let shade =
+                format!("background: rgb(0 114 178 / {:.2})", 0.08 + 0.4 * sent as f64 / most);
+            html! { td.lossy[delivered < 0.99] style=(shade) title={ (percent(delivered)) " delivered" } { (sent) } }
+        }
+    };
+    html! { @if !pairs.is_empty() {
+        div.scroll { table.matrix {
+            thead { tr { th { "From \\ to" } @for to in &receivers { th { (to) } } } }
+            tbody { @for &from in &senders { tr { th { (from) } @for &to in &receivers { (cell(from, to)) } } } }
+        } }
+        p.quiet {
+            "Each cell gives the packets sent. A frame marks a pair that delivered less than 99%."
+            @if all_senders.max(all_receivers) > MAX_PARTIES {
+                " Only the busiest of " (all_senders) " senders and " (all_receivers) " receivers are shown."
+            }
+        }
+    } }
+}
