@@ -58,11 +58,11 @@ fn counts_losses_and_latency_agree_with_mgens_log_for_whole_and_fragmented_datag
         std::fs::read_to_string(scratch.path("rx.log")).is_ok_and(|log| log.contains("5002"))
     });
     // The second flow offers more than the link carries, in datagrams of three fragments.
-    let script = "0 ON 1 UDP DST 10.1.0.3/5001 PERIODIC [20 200]\n2 OFF 1\n2 ON 2 UDP DST 10.1.0.3/5002 PERIODIC [50 4000]\n4 OFF 2\n5 LISTEN UDP 5999";
+    let script = "0 ON 1 UDP DST 10.1.0.3/5001 PERIODIC [20 200]\n2 OFF 1\n2 ON 2 UDP DST 10.1.0.3/5002 PERIODIC [50 4000]\n4 OFF 2\n";
     std::fs::write(scratch.path("tx.mgn"), script).unwrap();
     let _sender = lab.spawn("n-1", "mgen flush txlog output tx.log input tx.mgn");
     wait_until("mgen has finished", || {
-        std::fs::read_to_string(scratch.path("tx.log")).is_ok_and(|log| log.contains("5999"))
+        std::fs::read_to_string(scratch.path("tx.log")).is_ok_and(|log| log.contains("OFF flow>2"))
     });
     lab.wait_for_more("duration_s", 3.0);
     let summary = finish(lab);

@@ -44,6 +44,7 @@ function lossesSection(id, title, { losses }) {
 export function overview(figures) {
   const hint = "Click a node to see its neighbours, routes and queues. Click a second node to see the path between the two.";
   const { apps } = figures;
+  /** @type {HTMLElement[]} */
   const parts = [html("p", { class: "quiet" }, hint)];
   if (apps) {
     const rows = apps.conversations.map(({ from, to, service, sent, delivered, latency }) => {
