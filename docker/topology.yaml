@@ -4,7 +4,7 @@ networks:
   wb1:
     waveform: wb-scb
     mac:
-      schedule: demand
+      schedule: dynamic
       model: scb
       slot: 2700us
       overhead: 700us
@@ -13,6 +13,9 @@ networks:
       control_queue_bytes: 8kB
       reuse_distance: 4
       adaptive: false
+      queue: fifo
+      priorities: rfc4594
+      epoch_frames: 4
     propagation: { model: egli, terrain_loss: 18dB }
     phy:
       frequency: 300MHz
@@ -30,7 +33,7 @@ networks:
   wb2:
     waveform: wb-scb
     mac:
-      schedule: demand
+      schedule: dynamic
       model: scb
       slot: 2700us
       overhead: 700us
@@ -39,6 +42,9 @@ networks:
       control_queue_bytes: 8kB
       reuse_distance: 4
       adaptive: false
+      queue: fifo
+      priorities: rfc4594
+      epoch_frames: 4
     propagation: { model: egli, terrain_loss: 18dB }
     phy:
       frequency: 300MHz
@@ -56,7 +62,7 @@ networks:
   wb3:
     waveform: wb-scb
     mac:
-      schedule: demand
+      schedule: dynamic
       model: scb
       slot: 2700us
       overhead: 700us
@@ -65,6 +71,9 @@ networks:
       control_queue_bytes: 8kB
       reuse_distance: 4
       adaptive: false
+      queue: fifo
+      priorities: rfc4594
+      epoch_frames: 4
     propagation: { model: egli, terrain_loss: 18dB }
     phy:
       frequency: 300MHz
@@ -82,7 +91,7 @@ networks:
   wb4:
     waveform: wb-scb
     mac:
-      schedule: demand
+      schedule: dynamic
       model: scb
       slot: 2700us
       overhead: 700us
@@ -91,6 +100,9 @@ networks:
       control_queue_bytes: 8kB
       reuse_distance: 4
       adaptive: false
+      queue: fifo
+      priorities: rfc4594
+      epoch_frames: 4
     propagation: { model: egli, terrain_loss: 18dB }
     phy:
       frequency: 300MHz
@@ -108,7 +120,7 @@ networks:
   trunk:
     waveform: mb-scb
     mac:
-      schedule: demand
+      schedule: dynamic
       model: scb
       slot: 5136us
       overhead: 1136us
@@ -117,6 +129,9 @@ networks:
       control_queue_bytes: 2kB
       reuse_distance: 4
       adaptive: false
+      queue: fifo
+      priorities: rfc4594
+      epoch_frames: 4
     propagation: { model: egli, terrain_loss: 6dB }
     phy:
       frequency: 50MHz

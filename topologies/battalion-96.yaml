@@ -1,7 +1,7 @@
 # Four moving companies of 24 nodes and a trunk network, on cooperative broadcast with cross-layer OLSR.
 #
 # This is a synthetic stand-in for the scenario of the FOI report (see docs/models.md). The radios use
-# Synchronized Cooperative Broadcast (SCB), with slots scheduled on demand. In each company, nodes
+# Synchronized Cooperative Broadcast (SCB), with the dynamic schedule. In each company, nodes
 # 1 to 12 are the command and logistics group, and nodes 13 to 24 are four platoons of three. The
 # commander, the deputy and the platoon leaders are gateways: they also have a radio on the trunk.
 name: battalion-96
@@ -11,14 +11,14 @@ networks:
   # `terrain_loss` models wooded ground. Company radios reach about 1.3 km, and trunk radios about 6.4 km.
   wb1: &wideband
     waveform: wb-scb
-    mac: { schedule: demand }
+    mac: { schedule: dynamic }
     propagation: { model: egli, terrain_loss: 18dB }
   wb2: *wideband
   wb3: *wideband
   wb4: *wideband
   trunk:
     waveform: mb-scb
-    mac: { schedule: demand }
+    mac: { schedule: dynamic }
     propagation: { model: egli, terrain_loss: 6dB }
 
 x-company: &company

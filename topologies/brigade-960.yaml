@@ -10,12 +10,12 @@ name: brigade-960
 duration: 120s
 
 x-company-net: &wideband { waveform: wb-scb, propagation: { model: egli, terrain_loss: 18dB } }
-x-trunk: &trunk { waveform: mb-scb, mac: { schedule: demand }, propagation: { model: egli, terrain_loss: 6dB } }
+x-trunk: &trunk { waveform: mb-scb, mac: { schedule: dynamic }, propagation: { model: egli, terrain_loss: 6dB } }
 x-patrol: &patrol { model: random-waypoint, area: [1km, 1km], speed: [5km/h, 25km/h], pause: 20s }
 
 networks:
   # With antennas on masts and no terrain loss, this network reaches across the whole brigade.
-  brigade: { waveform: wb-scb, mac: { schedule: demand }, phy: { antenna_height: 20m } }
+  brigade: { waveform: wb-scb, mac: { schedule: dynamic }, phy: { antenna_height: 20m } }
   trunk-1: *trunk
   wb-a1: *wideband
   wb-b1: *wideband

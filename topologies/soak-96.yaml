@@ -8,14 +8,14 @@ duration: 2h
 networks:
   wb1: &wideband
     waveform: wb-scb
-    mac: { schedule: demand }
+    mac: { schedule: dynamic }
     propagation: { model: egli, terrain_loss: 18dB }
   wb2: *wideband
   wb3: *wideband
   wb4: *wideband
   trunk:
     waveform: mb-scb
-    mac: { schedule: demand }
+    mac: { schedule: dynamic }
     propagation: { model: egli, terrain_loss: 6dB }
 
 x-company: &company { count: 23, gateways: { trunk: [1, 2, 3] } }

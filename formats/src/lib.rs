@@ -5,6 +5,7 @@
 //! | [`movement`] | Movement traces in the formats of ns-2, BonnMotion, EMANE, GPX, SUMO and CSV |
 //! | [`eel`] | Path losses over time, from EMANE's event logs |
 //! | [`srtm`] | Terrain heights, from SRTM tiles |
+//! | [`tdma_schedule`] | EMANE's TDMA schedules |
 //! | [`capture`] | The packets in a pcap or pcapng file |
 //! | [`ip`] | The headers of an IPv4 or IPv6 packet |
 //! | [`mgen`] | The scripts of the traffic generator MGEN |
@@ -47,7 +48,9 @@ pub mod movement;
 pub mod nmea;
 mod numbers;
 pub mod srtm;
+pub mod tdma_schedule;
 pub mod text;
+mod xml;
 
 pub use error::{Error, Warnings};
 pub use numbers::timestamp;

@@ -4,12 +4,11 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use etherparse::Ethernet2Header;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, Protocol};
+use hoplab_proto::{Class, Frame, Instant};
 use tracing::span::EnteredSpan;
 use tracing::{Level, debug, debug_span};
 
 use crate::config::{InterfaceConfig, NodeConfig};
-use crate::link::config::MESH_HEADER_BYTES;
 
 /// Enters the span `node`, until the result is dropped.
 ///
@@ -48,12 +47,7 @@ impl DroppedPacket<'_> {
             Self::Ip(packet) => ip_addresses(packet),
             Self::Ethernet(frame) => ip_addresses(frame.get(Ethernet2Header::LEN..)?),
             Self::Frame(frame, interface) => {
-                let packet = match frame.protocol {
-                    Protocol::Ip => Some(&frame.payload[..]),
-                    Protocol::Mesh => frame.payload.get(MESH_HEADER_BYTES..),
-                    Protocol::MeshControl | Protocol::Discovery => None,
-                };
-                packet.and_then(ip_addresses).or_else(|| {
+                frame.ip_packet().and_then(ip_addresses).or_else(|| {
                     let interface = interface?;
                     let to = frame.to.map_or(Ipv4Addr::BROADCAST, |to| interface.address_of(to));
                     Some((interface.address_of(frame.from).into(), to.into()))

@@ -78,7 +78,8 @@ pub use types::config::{ConfigError, OneOrMany, require};
 pub use types::dscp::Dscp;
 pub use types::envelope::{Envelope, PacketId};
 pub use types::frame::{
-    Class, Fix, FlowId, Frame, LinkFeedback, MTU, NetworkId, NodeId, Notice, Protocol, Station,
+    Class, Fix, FlowId, Frame, LinkFeedback, MESH_HEADER_BYTES, MTU, NetworkId, NodeId, Notice,
+    Protocol, Station,
 };
 pub use types::seed::{Rng, Seed};
 pub use types::time::{Duration, Instant};

@@ -33,12 +33,15 @@ pub struct HoppingPattern {
     pub channels: u32,
     /// The number of hops in one burst.
     pub hops: u32,
+    /// The number that is added to each hop's channel, wrapping round. Bursts of one network that have
+    /// different offsets never share a channel.
+    pub offset: u32,
 }
 
 impl Burst {
     /// The time span and the channel number of each of the burst's hops.
     fn hops(&self) -> impl Iterator<Item = (Range<Instant>, u32)> {
-        let HoppingPattern { seed, channels, hops } = self.pattern;
+        let HoppingPattern { seed, channels, hops, offset } = self.pattern;
         let Range { start, end } = self.during;
         let edge = move |hop: u64| start + (end - start) * hop / hops.into();
         (0..hops.into()).map(move |hop| {
@@ -46,7 +49,7 @@ impl Burst {
                 return (start..end, 0);
             }
             let channel = seed.numbered(edge(hop).as_nanos()).0 % u64::from(channels);
-            (edge(hop)..edge(hop + 1), channel as u32)
+            (edge(hop)..edge(hop + 1), ((channel + u64::from(offset)) % u64::from(channels)) as u32)
         })
     }
 }

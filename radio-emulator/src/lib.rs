@@ -121,7 +121,12 @@ pub use compat::*;
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
 pub use fault::{Fault, FaultKind, FaultProcess};
+pub use mac::capacity::{Capacity, StationCapacity};
 pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
+pub use mac::options::{
+    Discipline, DynamicSchedule, MediumOptions, NetworkOptions, PlannedSender, PlannedSlot,
+    Priorities, Priority, Schedule,
+};
 pub use medium::Medium;
 pub use mobility::{MobilityConfig, Placement, TraceConfig};
 pub use phy::{HoppingConfig, PhyConfig};

@@ -49,6 +49,7 @@ impl Radios {
                 seed: seed.named("hopping").named(&config.name),
                 channels: config.hopping.channels,
                 hops: config.hopping.hops_per_slot,
+                offset: 0,
             },
             receiver: Receiver::new(&config.phy),
         }
@@ -112,7 +113,19 @@ impl MacContext<'_> {
 
     /// Starts a burst that all of `senders` transmit at once. Only SCB has more than one sender.
     pub fn transmit(&mut self, senders: &[Station], during: Range<Instant>) -> BurstId {
-        let Radios { network, band, ref members, power_mw, pattern, .. } = *self.radios;
+        self.transmit_with(senders, during, self.radios.power_mw, 0)
+    }
+
+    /// Starts a burst with its own power, on channels that are `offset` above the network's hopping pattern.
+    pub fn transmit_with(
+        &mut self,
+        senders: &[Station],
+        during: Range<Instant>,
+        power_mw: f64,
+        offset: u32,
+    ) -> BurstId {
+        let Radios { network, band, ref members, pattern, .. } = *self.radios;
+        let pattern = HoppingPattern { offset, ..pattern };
         let senders = senders.iter().map(|station| members[station.index()]).collect();
         self.shared.bands[band].add(Burst { network, during, senders, power_mw, pattern })
     }
@@ -136,6 +149,16 @@ impl MacContext<'_> {
     /// such as a repeated discovery message.
     pub fn count_link_control(&mut self, bytes: usize) {
         self.shared.stats.network(self.now, self.radios.network).l2_bytes += bytes as u64;
+    }
+
+    /// Counts the bytes of the dynamic schedule's signalling.
+    pub fn count_mac_control(&mut self, bytes: usize) {
+        self.shared.stats.network(self.now, self.radios.network).mac_bytes += bytes as u64;
+    }
+
+    /// Counts a burst that shared its slot with another sender, and that a receiver lost to interference.
+    pub fn count_slot_collision(&mut self) {
+        self.shared.stats.network(self.now, self.radios.network).slot_collisions += 1;
     }
 
     /// Collects the interference that a burst met. Call it at the moment when the burst ends.

@@ -16,6 +16,7 @@ use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::event::{Action, Event};
 use crate::fault::Fault;
 use crate::link_stats::LinkStats;
+use crate::mac::options::MediumOptions;
 use crate::mac::{self, Mac};
 use crate::mac_context::{MacContext, OutgoingFrame, Radios, SharedMedium};
 use crate::position_feed::PositionFeed;
@@ -54,6 +55,11 @@ impl Medium {
     /// Creates the medium at model time zero. `config` must be valid, as [`MediumConfig`]
     /// describes.
     pub fn new(config: &MediumConfig) -> Self {
+        Self::with_options(config, &MediumOptions::default())
+    }
+
+    /// Creates the medium as [`Medium::new`] does, with further settings, which must be valid too.
+    pub fn with_options(config: &MediumConfig, options: &MediumOptions) -> Self {
         let mut bands = Vec::new();
         bands.resize_with(
             config.networks.iter().map(|network| network.band + 1).max().unwrap_or(0),
@@ -68,7 +74,8 @@ impl Medium {
             bands[network.band].is_shared =
                 config.networks.iter().filter(|other| other.band == network.band).count() > 1;
             let radios = Radios::new(id, network, config.seed);
-            networks.push(Network { radios, mac: mac::build(network, config) });
+            let options = options.networks.get(id.index()).cloned().unwrap_or_default();
+            networks.push(Network { radios, mac: mac::build(network, &options, config) });
         }
         Self {
             now: Instant::ZERO,

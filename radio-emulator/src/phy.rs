@@ -150,7 +150,10 @@ impl Receiver {
             noise_mw,
             efficiency,
             preamble_sinr,
-            max_capacity: phy.max_capacity.unwrap_or(needed),
+            // A faster rate needs a modulation that can use more capacity.
+            max_capacity: phy
+                .max_capacity
+                .map_or(needed, |max| max * (rate.0 / phy.rate.0).max(1.0)),
             threshold,
             sensitivity_mw,
         }

@@ -1,9 +1,9 @@
 //! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined.
 
 use super::trace::{Heights, Sample, Trace, TraceBuilder};
-use super::xml::{self, XmlEvent};
 use crate::error::{Error, Warnings};
 use crate::numbers::{number, timestamp};
+use crate::xml::{self, XmlEvent};
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     let (mut builder, mut track) = (TraceBuilder::default(), 0);

@@ -8,7 +8,6 @@ mod ns2;
 mod sumo;
 mod table;
 mod trace;
-mod xml;
 
 use std::path::Path;
 

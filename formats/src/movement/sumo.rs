@@ -1,9 +1,9 @@
 //! Reads the floating car data that SUMO writes with `--fcd-output`.
 
 use super::trace::{Heights, Sample, Trace, TraceBuilder};
-use super::xml::{self, XmlEvent};
 use crate::error::{Error, Warnings, quoted};
 use crate::numbers::{elapsed_seconds, number};
+use crate::xml::{self, XmlEvent};
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     let (mut builder, mut time, mut is_geographic) = (TraceBuilder::default(), None, false);

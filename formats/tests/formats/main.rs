@@ -6,4 +6,5 @@ mod mgen;
 mod movement;
 mod properties;
 mod tables;
+mod tdma_schedules;
 mod tiles;

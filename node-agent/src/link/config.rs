@@ -5,8 +5,6 @@ use hoplab_routing::olsr::OlsrConfig;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The size of the header that the layer-2 mesh adds to each packet.
-pub const MESH_HEADER_BYTES: usize = 6;
 /// The size of a neighbourhood discovery message's header, which precedes the stations' states.
 pub const DISCOVERY_HEADER_BYTES: usize = 4;
 
@@ -57,7 +55,7 @@ impl LinkConfig {
 
     /// Returns the number of bytes that the link layer adds to each IP packet.
     pub fn header_bytes(&self) -> usize {
-        if matches!(self, Self::Olsr(_)) { MESH_HEADER_BYTES } else { 0 }
+        if matches!(self, Self::Olsr(_)) { hoplab_proto::MESH_HEADER_BYTES } else { 0 }
     }
 
     /// Returns the size in bytes of the longest discovery message in a network of `stations`

@@ -8,11 +8,12 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Duration, Envelope, Frame, Instant, Protocol, Seed, Station};
+use hoplab_proto::{
+    Class, Duration, Envelope, Frame, Instant, MESH_HEADER_BYTES, Protocol, Seed, Station,
+};
 use hoplab_routing::olsr::{Olsr, OlsrConfig};
 use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
-use super::config::MESH_HEADER_BYTES;
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
 use crate::config::InterfaceConfig;

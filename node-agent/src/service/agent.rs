@@ -111,7 +111,7 @@ async fn run_session(
     namespace: Option<&Path>,
 ) -> Result<()> {
     let devices = namespace::run_in(namespace, async {
-        let kernel = KernelDevices::open(&config).await?;
+        let kernel = KernelDevices::open(&config, &options).await?;
         let tables = config.has_kernel.then(|| KernelTables::open(config.routing.is_external()));
         Ok((
             kernel,

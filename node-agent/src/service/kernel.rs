@@ -9,6 +9,7 @@ use std::task::Poll;
 
 use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
+use hoplab_proto::{Dscp, FlowId};
 use rtnetlink::packet_route::route::RouteScope;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
 use tracing::debug;
@@ -17,6 +18,7 @@ use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 use crate::config::NodeConfig;
 use crate::context::ToKernel;
 use crate::ethernet;
+use crate::options::NodeOptions;
 use crate::traffic;
 
 const TUN_NAME: &str = "hop0";
@@ -33,6 +35,8 @@ pub struct KernelDevices {
     /// The socket that an `external` node sends its built-in flows from, so that the kernel routes
     /// them.
     socket: Option<UdpSocket>,
+    /// The code point of each built-in flow that the node sends.
+    flow_marks: Vec<(FlowId, Dscp)>,
     buffer: Vec<u8>,
     /// The device that the next read tries first. It rotates, so that a busy device cannot starve
     /// the others.
@@ -62,8 +66,10 @@ pub async fn probe_tun() -> Result<()> {
 impl KernelDevices {
     /// Creates the node's devices, addresses and default route in the current network namespace. A
     /// restarted agent finds them already there, and takes the devices over.
-    pub async fn open(config: &NodeConfig) -> Result<Self> {
-        let mut kernel = Self::default();
+    pub async fn open(config: &NodeConfig, options: &NodeOptions) -> Result<Self> {
+        let sources = config.sources.iter().zip(&options.sources);
+        let flow_marks = sources.map(|(source, options)| (source.flow, options.dscp)).collect();
+        let mut kernel = Self { flow_marks, ..Self::default() };
         if config.has_kernel {
             let (connection, netlink, _) = rtnetlink::new_connection()?;
             let connection = tokio::spawn(connection);
@@ -167,7 +173,11 @@ impl KernelDevices {
                 nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into)
             }
             (ToKernel::Datagram(to, payload), Some(socket)) => {
-                socket.send_to(&payload, (to, traffic::PORT))
+                let flow = traffic::flow_of_payload(&payload);
+                let mark = self.flow_marks.iter().find(|(marked, _)| Some(*marked) == flow);
+                let tos = mark.map_or(0, |(_, dscp)| dscp.to_tos());
+                let marked = socket2::SockRef::from(socket).set_tos_v4(tos.into());
+                marked.and_then(|()| socket.send_to(&payload, (to, traffic::PORT)))
             }
             (ToKernel::Datagram(..), None) => return,
         };

@@ -71,3 +71,9 @@ impl FlowHeader {
         })
     }
 }
+
+/// The flow that a built-in packet's UDP payload belongs to.
+#[cfg(feature = "service")]
+pub(crate) fn flow_of_payload(payload: &[u8]) -> Option<FlowId> {
+    Some(FlowId(u16::from_be_bytes(*payload.strip_prefix(&MAGIC)?.first_chunk()?)))
+}

@@ -69,3 +69,13 @@ pub fn columns(out: &mut impl Write, text_columns: usize, rows: &[Vec<String>]) 
         writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())
     })
 }
+
+/// Joins the first five names with commas, and says how many more there are.
+pub fn list_names(names: &[String]) -> String {
+    match names.split_at_checked(5) {
+        Some((first, rest)) if !rest.is_empty() => {
+            format!("{} and {} more", first.join(", "), rest.len())
+        }
+        _ => names.join(", "),
+    }
+}

@@ -4,7 +4,6 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use hoplab_node_agent::{NodeConfig, NodeOptions};
 use hoplab_proto::NodeId;
 use hoplab_proto::v1::{self, command};
 
@@ -15,12 +14,12 @@ use crate::runtime::child::{Child, RADIO_SOCKET};
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
 
-/// The JSON that an agent gets as its configuration.
+/// The JSON that a child gets as its configuration.
 #[derive(serde::Serialize)]
-struct AgentConfig<'a> {
+struct ChildConfig<'a, C, O> {
     #[serde(flatten)]
-    config: &'a NodeConfig,
-    options: &'a NodeOptions,
+    config: &'a C,
+    options: &'a O,
 }
 
 /// The stages of a child's life, in order.
@@ -100,11 +99,14 @@ impl ChildTable {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
         for (child, entry) in self.0.iter_mut().filter(|(_, entry)| entry.stage == Stage::Joined) {
             let config_json = match *child {
-                Child::Emulator => serde_json::to_string(&plan.medium)?,
+                Child::Emulator => serde_json::to_string(&ChildConfig {
+                    config: &plan.medium,
+                    options: &plan.medium_options,
+                })?,
                 Child::Agent(node) if is_listening => {
                     let (config, options) =
                         (&plan.nodes[node.index()], &plan.node_options[node.index()]);
-                    serde_json::to_string(&AgentConfig { config, options })?
+                    serde_json::to_string(&ChildConfig { config, options })?
                 }
                 Child::Agent(_) => continue,
                 Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,

@@ -21,6 +21,10 @@ pub fn explain(key: &str) -> &'static str {
             "The packet's TTL ran out, usually in a loop while routes were changing"
         }
         Cause::QueueFull => "A queue was full: more was sent than the radio could carry",
+        Cause::QueueManaged => {
+            "FQ-CoDel dropped the packet, because its flow kept waiting too long"
+        }
+        Cause::NotListening => "The planned schedule did not have the next hop listen to that slot",
         Cause::WeakSignal => "The next hop was out of range",
         Cause::Interference => "Other radios were sending at the same time, and interfered",
         Cause::Jammed => "A jammer prevented reception",

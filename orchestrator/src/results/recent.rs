@@ -49,7 +49,8 @@ impl RecentHistory {
             counts.latency_sum_ms += flow.latency_ns.iter().map(|&ns| ns as f64 / 1e6).sum::<f64>();
         }
         for network in &tally.networks {
-            self.at(tally.second).control_bits += 8 * (network.l3_bytes + network.l2_bytes);
+            self.at(tally.second).control_bits +=
+                8 * (network.l3_bytes + network.l2_bytes + network.mac_bytes);
         }
     }
 

@@ -148,11 +148,21 @@ pub struct Network {
     pub l3_control_load: f64,
     /// The rate of the link layer's own control messages, in bit/s.
     pub l2_control_bps: f64,
+    /// The rate of the dynamic schedule's signalling, in bit/s.
+    #[serde(default)]
+    pub mac_control_bps: f64,
+    /// The number of TDMA bursts that shared their slot with another sender of the network, and that one
+    /// or more receivers lost to interference.
+    #[serde(default)]
+    pub slot_collisions: u64,
+    /// The schedule of a TDMA or SCB network: `static`, `dynamic`, `demand` or `file`.
+    #[serde(default)]
+    pub schedule: Option<String>,
     /// The number of built-in flows' packets that were handed to this network's MAC, including
     /// relayed packets, divided by the number of packets that all flows sent.
     pub tx_per_data_packet: f64,
     /// The fraction of time taken by slots or frames that carried charged bytes. The fraction can
-    /// exceed 1 where distant 802.11 radios, or wires, send at the same time.
+    /// exceed 1 where distant radios, or wires, send at the same time.
     pub airtime_used: f64,
     /// The number of packets dropped on this network, by cause. A broadcast counts only if it never
     /// went on air.
@@ -161,7 +171,7 @@ pub struct Network {
 
 impl Network {
     /// The network's control traffic in bit/s, split into kinds that do not overlap.
-    pub(crate) fn overhead(&self) -> [(&'static str, f64); 4] {
+    pub(crate) fn overhead(&self) -> [(&'static str, f64); 5] {
         let ControlRates { hello, tc, total } = self.l3_control_bps;
         let other = Some(total - hello - tc).filter(|&rest| rest > total * 1e-9).unwrap_or(0.0);
         [
@@ -169,6 +179,7 @@ impl Network {
             ("tc", tc),
             ("other_routing", other),
             ("link_layer", self.l2_control_bps),
+            ("schedule", self.mac_control_bps),
         ]
     }
 }
@@ -335,8 +346,13 @@ impl Summary {
         let seconds = reached.as_secs_f64();
         let bps = |bytes: u64| per(8.0 * bytes as f64, seconds);
         let dropped = |drops: &Drops| by_cause(|cause| drops.of(cause));
-        let networks =
-            plan.medium.networks.iter().zip(&totals.counts.networks).map(|(config, counted)| {
+        let networks = plan
+            .medium
+            .networks
+            .iter()
+            .zip(&plan.networks)
+            .zip(&totals.counts.networks)
+            .map(|((config, planned), counted)| {
                 let load = &counted.load;
                 let network = Network {
                     l3_control_bps: ControlRates {
@@ -347,9 +363,12 @@ impl Summary {
                     l3_control_packets_per_s: per(load.l3_packets as f64, seconds),
                     l3_control_load: per(
                         bps(load.l3_bytes + load.l3_relayed_bytes),
-                        config.user_rate().0,
+                        planned.capacity.user_rate.0,
                     ),
                     l2_control_bps: bps(load.l2_bytes),
+                    mac_control_bps: bps(load.mac_bytes),
+                    slot_collisions: load.slot_collisions,
+                    schedule: planned.schedule.map(Into::into),
                     tx_per_data_packet: per(load.data_transmissions as f64, traffic.sent as f64),
                     airtime_used: per(load.airtime_ns as f64, reached.as_nanos() as f64),
                     dropped: dropped(&counted.dropped),

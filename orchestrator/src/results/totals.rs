@@ -192,6 +192,8 @@ impl Counts {
             load.l3_tc_bytes += part.l3_tc_bytes;
             load.l3_relayed_bytes += part.l3_relayed_bytes;
             load.l2_bytes += part.l2_bytes;
+            load.mac_bytes += part.mac_bytes;
+            load.slot_collisions += part.slot_collisions;
             load.data_transmissions += part.data_transmissions;
             load.airtime_ns += part.airtime_ns;
         }

@@ -22,7 +22,7 @@ impl Simulation {
         );
         let mut timers = TimerQueue::new(nodes.len());
         nodes.iter().enumerate().for_each(|(id, node)| timers.set(id, node.poll_timeout()));
-        Self { medium: Medium::new(&plan.medium), nodes, timers }
+        Self { medium: Medium::with_options(&plan.medium, &plan.medium_options), nodes, timers }
     }
 
     /// Processes every event that is due before `end`.

@@ -12,25 +12,36 @@ use hoplab_routing::Radio;
 use super::names::{NameTable, check_names};
 use super::plan::{NetworkPlan, Plan};
 use super::spec::Spec;
-use super::{addresses, apps, channels, chaos, events, files, flows};
+use super::{addresses, apps, channels, chaos, events, files, flows, mac_options};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
 /// Checks `spec` and builds its plan. `document` is the YAML tree that `spec` was deserialised
 /// from, and lets errors point at a line. `only_at` limits the loading of files to one instant.
-pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Plan, InputError> {
+pub fn expand(
+    mut spec: Spec,
+    document: Node,
+    only_at: Option<Instant>,
+) -> Result<Plan, InputError> {
     document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
     let name_table = NameTable::new(&spec, &document)?;
     let subnets = addresses::subnets(&spec, &name_table, &document)?;
-    let networks: Vec<_> = (spec.networks.values().zip(subnets))
-        .map(|(network, subnet)| NetworkPlan {
+    let mut files = files::Files::default();
+    let medium_options = mac_options::expand(&mut spec, &name_table, &document, &mut files)?;
+    let mut medium = medium(&spec, &name_table, &document)?;
+    let mut networks = Vec::new();
+    for (index, (network, subnet)) in spec.networks.values().zip(subnets).enumerate() {
+        let (config, options) = (&medium.networks[index], &medium_options.networks[index]);
+        document.check(&format!("networks.{}.mac", config.name), options.validate(config))?;
+        networks.push(NetworkPlan {
             waveform: network.waveform.clone(),
             subnet,
             mtu: network.mtu.map_or(MTU, |mtu| mtu.0),
             link: network.link.clone(),
-        })
-        .collect();
-    let mut medium = medium(&spec, &name_table, &document)?;
+            capacity: config.capacity(options),
+            schedule: mac_options::schedule_name(&config.mac, options),
+        });
+    }
     let group = |member: &super::names::NodeEntry| {
         spec.nodes.get_index(member.group).expect("members come from groups").0
     };
@@ -38,7 +49,7 @@ pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Pl
     let site_paths =
         Vec::from_iter(site_paths.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
     let period = only_at.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |at| at..=at);
-    let files = files::load(&document, &site_paths, period, &mut medium)?;
+    files.load(&document, &site_paths, period, &mut medium)?;
     let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
     let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
     medium.tracked = tracked.map(|node| node.id).collect();
@@ -69,6 +80,7 @@ pub fn expand(spec: Spec, document: Node, only_at: Option<Instant>) -> Result<Pl
         duration: spec.duration,
         document,
         medium,
+        medium_options,
         nodes,
         networks,
         flows: Vec::new(),
@@ -285,7 +297,7 @@ fn nodes(
                 .networks
                 .get_index(network.index())
                 .expect("ids come from the name table");
-            let NetworkPlan { subnet, mtu, ref link, .. } = networks[network.index()];
+            let NetworkPlan { subnet, mtu, ref link, ref capacity, .. } = networks[network.index()];
             let config = &medium.networks[network.index()];
             let station = Station(members.partition_point(|&other| other < id) as u16);
             InterfaceConfig {
@@ -296,7 +308,7 @@ fn nodes(
                 subnet,
                 stations: members.len() as u16,
                 station,
-                frame_length: config.frame_length(),
+                frame_length: capacity.frame_length,
                 frame_offset: config.frame_offset(),
                 radio: radios[network.index()],
                 link: link.clone(),

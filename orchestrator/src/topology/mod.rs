@@ -17,6 +17,8 @@ mod files;
 mod flows;
 mod hosts;
 mod link;
+mod mac_options;
+mod mac_warnings;
 mod measures;
 mod names;
 mod offered_load;

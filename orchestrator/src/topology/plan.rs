@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig, NodeOptions};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NodeId};
-use hoplab_radio_emulator::{Event, MediumConfig};
+use hoplab_radio_emulator::{Capacity, Event, MediumConfig, MediumOptions};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
@@ -27,6 +27,8 @@ pub struct Plan {
     pub document: Node,
     /// The emulator's config.
     pub medium: MediumConfig,
+    /// The emulator's further settings. Every network has an entry.
+    pub medium_options: MediumOptions,
     /// Each node's config, indexed by `NodeId`.
     pub nodes: Vec<NodeConfig>,
     /// Each node's further settings, indexed by `NodeId`.
@@ -70,6 +72,9 @@ pub struct NetworkPlan {
     /// The largest IP packet, in bytes.
     pub mtu: usize,
     pub link: LinkConfig,
+    pub capacity: Capacity,
+    /// The name of the schedule: `static`, `dynamic`, `demand` or `file`. A MAC without slots has none.
+    pub schedule: Option<&'static str>,
 }
 
 /// One built-in flow, with its selectors resolved to nodes.
@@ -109,7 +114,8 @@ fn remove_default_options(node: &mut Node) {
     if let yaml::Value::Map(entries) = &mut node.value {
         entries.retain(|key, (_, value)| {
             let option = yaml::OPTION_KEYS.iter().find_map(|(_, options)| options.get(key));
-            option.is_none_or(|option| Node::from_json(&option["default"]).text() != value.text())
+            let default = option.and_then(|option| option.get("default")).map(Node::from_json);
+            default.is_none_or(|default| value.text().is_none() || default.text() != value.text())
         });
     }
     node.values_mut().for_each(remove_default_options);

@@ -5,11 +5,12 @@ use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
 use hoplab_routing::RoutingConfig;
 
 use super::link::Link;
+use super::mac_warnings;
 use super::offered_load::{self, Sender};
 use super::plan::Plan;
-use crate::common::format::bit_rate;
+use crate::common::format::{bit_rate, list_names};
 
-/// The most nodes that one warning lists, and the most events that are warned about.
+/// The most events that are warned about.
 const MAX_LISTED: usize = 5;
 
 /// Returns all warnings about a plan, each as one line for the user.
@@ -45,24 +46,25 @@ pub fn log_warnings(plan: &Plan) {
     warnings(plan).iter().for_each(|warning| tracing::warn!("{warning}"));
 }
 
-/// Joins the first few names with commas, and says how many more there are.
-fn list_names(names: &[String]) -> String {
-    match names.split_at_checked(MAX_LISTED) {
-        Some((first, rest)) if !rest.is_empty() => {
-            format!("{} and {} more", first.join(", "), rest.len())
-        }
-        _ => names.join(", "),
-    }
-}
-
 /// Warns where the flows offer more traffic than a network, or one node on it, can carry.
 fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
     let (senders, totals) = offered_load::peaks(plan);
     for (id, total) in totals {
         let network = &plan.medium.networks[id.index()];
-        let (name, capacity, per_node) =
-            (&network.name, network.user_rate().0, network.station_rate().0);
-        let overloaded = senders.iter().filter(|((on, _), load)| *on == id && **load > per_node);
+        let (name, limits) = (&network.name, &plan.networks[id.index()].capacity);
+        let capacity = limits.user_rate.0;
+        let highest = limits.stations.iter().map(|station| station.rate.0).fold(0.0, f64::max);
+        let rate_of = |sender: &Sender| match sender {
+            Sender::Node(node) => network
+                .members
+                .binary_search(node)
+                .map_or(highest, |station| limits.stations[station].rate.0),
+            Sender::GatewayFrom(_) => highest,
+        };
+        let overloaded =
+            senders.iter().filter(|((on, sender), load)| *on == id && **load > rate_of(sender));
+        let per_node =
+            overloaded.clone().map(|((_, sender), _)| rate_of(sender)).fold(0.0, f64::max);
         let overloaded: Vec<_> = overloaded
             .map(|((_, sender), load)| match sender {
                 Sender::Node(node) => {
@@ -75,7 +77,7 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
                 ),
             })
             .collect();
-        if total > capacity && !network.reuses_space() {
+        if total > capacity && !limits.reuses_space {
             warnings.push(format!(
                 "traffic on `{name}` is above capacity: at least {} offered, and {} available",
                 bit_rate(total),
@@ -141,6 +143,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
         }
         warnings.extend(grey_zone(plan, &mut channel, id));
+        warnings.extend(mac_warnings::warnings(plan, &mut channel, id));
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
         if needed > network.phy.threshold() && !is_wire {
             let advice = "raise `phy.bandwidth` or `phy.capacity_threshold`, or the modelled range will be too long";

@@ -120,3 +120,15 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
     });
     rows.collect()
 }
+
+/// Says that the results of these networks, which use `schedule: demand`, are an ideal. Returns `None` if
+/// there are none.
+pub fn demand_note<'a>(networks: impl Iterator<Item = &'a String>) -> Option<String> {
+    let names = Vec::from_iter(networks.cloned());
+    (!names.is_empty()).then(|| {
+        format!(
+            "`schedule: demand`, on {}, is an ideal: it knows every queue and signals for free. `dynamic` pays for its signalling.",
+            crate::common::format::list_names(&names)
+        )
+    })
+}

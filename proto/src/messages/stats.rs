@@ -198,6 +198,8 @@ impl Tally {
                 counts.l2_bytes,
                 counts.data_transmissions,
                 counts.airtime_ns,
+                counts.mac_bytes,
+                counts.slot_collisions,
             ]
         });
         self.second <= now.as_secs() + 1

@@ -99,6 +99,29 @@ pub struct Frame {
     pub payload: Bytes,
 }
 
+/// The size of the header in front of the IP packet in a frame of [`Protocol::Mesh`], in bytes.
+pub const MESH_HEADER_BYTES: usize = 6;
+
+impl Frame {
+    /// The IP packet in the frame, if the frame's protocol carries one.
+    pub fn ip_packet(&self) -> Option<&[u8]> {
+        match self.protocol {
+            Protocol::Ip => Some(&self.payload),
+            Protocol::Mesh => self.payload.get(MESH_HEADER_BYTES..),
+            Protocol::MeshControl | Protocol::Discovery => None,
+        }
+    }
+
+    /// The code point of the IP packet in the frame, or zero if there is no such packet.
+    pub fn dscp(&self) -> super::dscp::Dscp {
+        super::dscp::Dscp::from_tos(match self.ip_packet() {
+            Some(&[first, tos, ..]) if first >> 4 == 4 => tos,
+            Some(&[first, second, ..]) if first >> 4 == 6 => first << 4 | second >> 4,
+            _ => 0,
+        })
+    }
+}
+
 /// What a MAC with acknowledgements has learnt about the link to one neighbour.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LinkFeedback {

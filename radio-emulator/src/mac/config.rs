@@ -64,9 +64,9 @@ pub struct CsmaConfig {
     /// Dual-path routing adds it to the cost of each link, as the term O of its airtime metric.
     /// Nothing else uses it, and it does not change the MAC's timing.
     pub access_overhead: Duration,
-    /// The most packets that each of a radio's two queues, control and data, can hold.
+    /// The most packets that a radio can hold in each priority class, and of control traffic.
     pub queue_packets: usize,
-    /// The most bytes that a radio's data queue can hold.
+    /// The most bytes that a radio can hold in each priority class.
     pub queue_bytes: Size,
     /// The most bytes that a radio's control queue can hold.
     pub control_queue_bytes: Size,
@@ -78,9 +78,9 @@ pub struct CsmaConfig {
 pub struct WireConfig {
     /// The time from when a frame's last bit is sent until the frame arrives, such as `1ms`.
     pub delay: Duration,
-    /// The most packets that each of a port's two queues, control and data, can hold.
+    /// The most packets that a port can hold in each priority class, and of control traffic.
     pub queue_packets: usize,
-    /// The most bytes that each of a port's two queues, control and data, can hold.
+    /// The most bytes that a port can hold in each priority class, and of control traffic.
     pub queue_bytes: Size,
 }
 
@@ -141,8 +141,7 @@ pub enum Policy {
     /// Each node may use only its own slot. The slot stays idle if the node has nothing to send.
     Static,
     /// A slot whose owner has nothing to send is lent to the nodes that have a backlog, in turn.
-    /// The scheduler sees every queue and needs no signalling, so the results are an upper bound
-    /// for a real MAC.
+    /// The scheduler sees every queue and needs no signalling, so no real MAC can match it.
     Demand,
 }
 
@@ -156,10 +155,11 @@ pub struct SlottedConfig {
     /// it.
     pub overhead: Duration,
     /// How slots are assigned to nodes.
+    #[serde(default = "default_policy")]
     pub schedule: Policy,
-    /// The most packets that each of a radio's two queues, control and data, can hold.
+    /// The most packets that a radio can hold in each priority class, and of control traffic.
     pub queue_packets: usize,
-    /// The most bytes that a radio's data queue can hold.
+    /// The most bytes that a radio can hold in each priority class.
     pub queue_bytes: Size,
     /// The most bytes that a radio's control queue can hold. Keep this to what the radio can send
     /// in a few seconds. In a longer queue, hellos wait past their hold time and links break, which
@@ -183,7 +183,23 @@ fn default_reuse_distance() -> u8 {
     1
 }
 
+fn default_policy() -> Policy {
+    Policy::Static
+}
+
 impl MacConfig {
+    /// The most packets in each priority class, the most bytes of control traffic, and the most bytes in
+    /// each class of data.
+    pub fn queue_limits(&self) -> (usize, Size, Size) {
+        match self {
+            Self::Tdma(mac) | Self::Scb(mac) => {
+                (mac.queue_packets, mac.control_queue_bytes, mac.queue_bytes)
+            }
+            Self::Csma(mac) => (mac.queue_packets, mac.control_queue_bytes, mac.queue_bytes),
+            Self::Wire(mac) => (mac.queue_packets, mac.queue_bytes, mac.queue_bytes),
+        }
+    }
+
     /// Checks that the settings can work with the network's `phy`. The error names the key that is
     /// wrong.
     pub fn validate(&self, phy: &PhyConfig) -> Result<(), ConfigError> {
@@ -213,7 +229,12 @@ impl MacConfig {
 impl SlottedConfig {
     /// The number of bytes that one slot carries, including the header of each packet or fragment.
     pub fn payload(&self, phy: &PhyConfig) -> usize {
-        ((self.slot - self.overhead).as_nanos() as f64 * phy.rate.0 / 8e9) as usize
+        self.payload_at(phy.rate)
+    }
+
+    /// The number of bytes that one slot carries at `rate`.
+    pub(super) fn payload_at(&self, rate: BitRate) -> usize {
+        ((self.slot - self.overhead).as_nanos() as f64 * rate.0 / 8e9) as usize
     }
 
     fn validate(&self, phy: &PhyConfig) -> Result<(), ConfigError> {

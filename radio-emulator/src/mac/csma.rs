@@ -87,14 +87,18 @@ pub struct Csma {
 }
 
 impl Csma {
-    /// Creates the MAC. `seeds` yields one seed for each station, for its backoff draws.
-    pub fn new(config: &CsmaConfig, phy: &PhyConfig, seeds: impl Iterator<Item = Seed>) -> Self {
+    /// Creates the MAC. `stations` yields the seed of each station's backoff draws, and its queues.
+    pub fn new(
+        config: &CsmaConfig,
+        phy: &PhyConfig,
+        stations: impl Iterator<Item = (Seed, Queue)>,
+    ) -> Self {
         let mode = |rate: Option<BitRate>| {
             rate.map(|rate| RateMode(rate, Receiver::at_rate(phy, rate)))
                 .unwrap_or(RateMode(phy.rate, Receiver::new(phy)))
         };
-        let radios = seeds.map(|seed| Radio {
-            queue: Queue::new(config.queue_packets, config.control_queue_bytes, config.queue_bytes),
+        let radios = stations.map(|(seed, queue)| Radio {
+            queue,
             rng: seed.rng(),
             phase: Phase::Idle,
             due: Instant::NEVER,

@@ -13,8 +13,10 @@ use crate::band::BurstId;
 use crate::mac_context::MacContext;
 
 /// The progress of one slot's payload through the network.
-pub struct Flood {
+pub struct Flood<H> {
     pub payload: BurstPayload,
+    /// The signalling of the dynamic schedule that travels with the payload.
+    pub header: Option<H>,
     /// The stations that transmit in the next slot: at first the source, and then the stations that
     /// first decoded the payload in the previous slot.
     relays: Vec<Station>,
@@ -30,7 +32,7 @@ pub struct Flood {
     pub is_discovery: bool,
 }
 
-impl Flood {
+impl<H> Flood<H> {
     pub fn new(
         ctx: &MacContext,
         source: Station,
@@ -39,12 +41,25 @@ impl Flood {
     ) -> Self {
         let others = ctx.stations().filter(|&station| station != source);
         let unreached = others.map(|station| (station, Cause::WeakSignal)).collect();
-        Self { payload, relays: vec![source], unreached, burst: None, hops: 0, is_discovery }
+        Self {
+            payload,
+            header: None,
+            relays: vec![source],
+            unreached,
+            burst: None,
+            hops: 0,
+            is_discovery,
+        }
     }
 
     /// Whether any station is going to relay the payload in the next slot.
     pub fn is_spreading(&self) -> bool {
         !self.relays.is_empty()
+    }
+
+    /// The stations that send the payload in the next slot.
+    pub fn relays(&self) -> &[Station] {
+        &self.relays
     }
 
     /// Starts the relays' burst. The relays transmit even if every station already has the payload,

@@ -101,6 +101,10 @@ impl BurstPayload {
         self.fragments.push((frame, weight));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.fragments.is_empty()
+    }
+
     /// Whether any of the fragments uses airtime.
     pub fn is_charged(&self) -> bool {
         self.fragments.iter().any(|&(_, weight)| weight > 0)

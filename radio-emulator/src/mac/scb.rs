@@ -1,7 +1,7 @@
 //! Synchronized Cooperative Broadcast (SCB), from sections 2.1 and 3.3 of the FOI report
 //! (FOI-R-5061--SE).
 //!
-//! An SCB frame has one cooperative broadcast (CB) slot for each station, followed by an
+//! An SCB frame has a cooperative broadcast (CB) slot for each share of a station, followed by an
 //! administrative CB slot that the stations take in turn for neighbour discovery messages. A CB
 //! slot consists of `reuse_distance` slots (the report's D) for one source. A flood is one slot's
 //! payload on its way through the network. In each slot of a CB slot, each of the source's floods
@@ -16,15 +16,17 @@ use super::flood::Flood;
 use super::interface::Mac;
 use super::queue::Queue;
 use super::reassembly::{BurstPayload, InFlightFrame};
-use super::schedule::Schedule;
+use super::schedule::{Grant, Scheduler};
 use crate::mac_context::{MacContext, OutgoingFrame};
 use crate::phy::PhyConfig;
 
 /// The state of one station as the source of floods.
-struct Source {
+struct Source<H> {
     queue: Queue,
     /// The source's unfinished floods. The oldest, which has travelled furthest, comes first.
-    floods: Vec<Flood>,
+    floods: Vec<Flood<H>>,
+    /// The number of slots in each CB slot that the source owns.
+    turn_length: u8,
     /// The source's latest discovery message. It is sent in each of the source's administrative turns
     /// until a new one replaces it.
     discovery: Option<OutgoingFrame>,
@@ -35,8 +37,7 @@ struct Source {
 struct Turn {
     /// The number of the SCB frame, counted from zero.
     frame: u64,
-    /// The CB slot's index in the frame. This is its owner's station number, or the number of
-    /// stations for the administrative CB slot.
+    /// The CB slot's index in the frame. The administrative CB slot comes last.
     index: usize,
     start: Instant,
 }
@@ -53,16 +54,18 @@ struct ActiveTurn {
 }
 
 /// The SCB MAC of one network.
-pub struct Scb {
+pub struct Scb<S: Scheduler> {
     slot: Duration,
     /// The number of bytes that one slot carries.
     slot_bytes: usize,
     reuse_distance: u8,
     is_adaptive: bool,
-    sources: Vec<Source>,
+    sources: Vec<Source<S::Header>>,
+    /// The owner of each CB slot but the administrative one, by its index in the frame.
+    owners: Vec<Station>,
     /// The number of slots in each CB slot, by its index in the frame.
     lengths: Vec<u8>,
-    schedule: Schedule,
+    scheduler: S,
     /// The number of stations that have a discovery message.
     discovery_count: usize,
     /// The first CB slot that has not begun.
@@ -72,22 +75,25 @@ pub struct Scb {
     active: Option<ActiveTurn>,
 }
 
-impl Scb {
-    pub fn new(config: &SlottedConfig, phy: &PhyConfig, stations: usize) -> Self {
+impl<S: Scheduler> Scb<S> {
+    pub fn new(
+        config: &SlottedConfig,
+        phy: &PhyConfig,
+        queues: Vec<Queue>,
+        scheduler: S,
+        owners: Vec<Station>,
+    ) -> Self {
+        let turn_length = config.reuse_distance;
+        let source = |queue| Source { queue, floods: Vec::new(), turn_length, discovery: None };
         Self {
             slot: config.slot,
             slot_bytes: config.payload(phy),
             reuse_distance: config.reuse_distance,
             is_adaptive: config.adaptive,
-            sources: (0..stations)
-                .map(|_| Source {
-                    queue: Queue::slotted(config),
-                    floods: Vec::new(),
-                    discovery: None,
-                })
-                .collect(),
-            lengths: vec![config.reuse_distance; stations + 1],
-            schedule: Schedule::new(config.schedule),
+            sources: queues.into_iter().map(source).collect(),
+            lengths: vec![turn_length; owners.len() + 1],
+            owners,
+            scheduler,
             discovery_count: 0,
             cursor: Turn { frame: 0, index: 0, start: Instant::ZERO + config.offset },
             next: None,
@@ -109,6 +115,22 @@ impl Scb {
         Turn { frame: turn.frame + 1, index, start }
     }
 
+    /// The scheduler's number for a CB slot. The administrative CB slot has none, and gets the next one's.
+    fn number_of(&self, turn: Turn) -> u64 {
+        turn.frame * self.owners.len() as u64 + turn.index as u64
+    }
+
+    /// The CB slot, at or after the cursor, that has this number in the scheduler.
+    fn numbered(&self, number: u64) -> Turn {
+        let turns = self.owners.len() as u64;
+        let (frame, mut turn) = (number / turns, self.seek(self.cursor, (number % turns) as usize));
+        if frame > turn.frame {
+            let skipped = self.span(0..self.lengths.len()) * (frame - turn.frame);
+            (turn.frame, turn.start) = (frame, turn.start + skipped);
+        }
+        turn
+    }
+
     /// The CB slot that follows `turn`.
     fn after(&self, turn: Turn) -> Turn {
         self.seek(turn, (turn.index + 1) % self.lengths.len())
@@ -125,20 +147,22 @@ impl Scb {
         }
     }
 
-    /// Finds the next CB slot that will be used. Call it whenever the queue, the floods or the
-    /// discovery message of `station` have changed.
-    fn update_next(&mut self, station: Station) {
+    /// Tells the scheduler of a change in the queue or the floods of `station`, and finds the next CB slot.
+    fn update_backlog(&mut self, station: Station) {
         let source = &self.sources[station.index()];
-        self.schedule
-            .set_backlogged(station, !source.queue.is_empty() || !source.floods.is_empty());
-        let stations = self.sources.len();
-        let owner = self.schedule.next_used(Station((self.cursor.index % stations) as u16));
-        let indices = owner
-            .map(Station::index)
-            .into_iter()
-            .chain((self.discovery_count > 0).then_some(stations));
-        self.next =
-            indices.map(|index| self.seek(self.cursor, index)).min_by_key(|turn| turn.start);
+        // A waiting flood needs a CB slot, though no room in it.
+        let bytes = source.queue.slot_bytes_needed().or((!source.floods.is_empty()).then_some(0));
+        self.scheduler.set_backlog(station, bytes);
+        self.find_next();
+    }
+
+    /// Finds the next CB slot that may be used.
+    fn find_next(&mut self) {
+        let scheduled = self.scheduler.next_turn(self.number_of(self.cursor));
+        let administrative =
+            (self.discovery_count > 0).then(|| self.seek(self.cursor, self.owners.len()));
+        let turns = scheduled.map(|number| self.numbered(number)).into_iter().chain(administrative);
+        self.next = turns.min_by_key(|turn| turn.start);
     }
 
     /// Replaces or removes a station's discovery message.
@@ -152,35 +176,42 @@ impl Scb {
     /// send.
     fn begin_turn(&mut self, ctx: &mut MacContext, turn: Turn) {
         self.cursor = self.after(turn);
-        let is_administrative = turn.index == self.sources.len();
-        let station = match is_administrative {
-            true => Station((turn.frame % self.sources.len() as u64) as u16),
-            false => self.schedule.grant(Station(turn.index as u16)),
-        };
-        // The `demand` schedule can lend an idle station's CB slot to another station. The CB slot
-        // keeps its owner's length, which may be less than the borrower needs. The borrower's
-        // floods then wait for a later CB slot instead of ending.
-        let slots = self.lengths[turn.index];
-        let is_shortened = slots < self.reuse_distance && slots >= self.lengths[station.index()];
-        let source = &mut self.sources[station.index()];
-        let payload = match &source.discovery {
-            _ if !is_administrative => {
-                (!source.queue.is_empty()).then(|| source.queue.fill_slot(ctx, self.slot_bytes))
+        let is_administrative = turn.index == self.owners.len();
+        let grant = match is_administrative {
+            true => {
+                let sender = Station((turn.frame % self.sources.len() as u64) as u16);
+                Some(Grant { sender, header: None })
             }
-            None => None,
-            Some(outgoing) => {
-                let bytes = outgoing.frame.payload.len();
-                ctx.count_link_control(bytes);
-                let mut payload = BurstPayload::default();
-                payload.add(InFlightFrame::new(outgoing.clone()), bytes, true);
-                Some(payload)
-            }
+            false => self.scheduler.grants(self.number_of(turn)).pop(),
         };
-        source
-            .floods
-            .extend(payload.map(|payload| Flood::new(ctx, station, payload, is_administrative)));
-        if let Some(newest) = source.floods.iter().rfind(|flood| flood.payload.is_charged()) {
-            newest.payload.charge(ctx, self.slot * slots.into());
+        let Some(Grant { sender: station, header }) = grant else { return self.find_next() };
+        // A CB slot that is lent keeps its owner's length, which may be less than the borrower needs.
+        // The borrower's floods then wait for a later CB slot instead of ending.
+        let (slots, source) = (self.lengths[turn.index], &mut self.sources[station.index()]);
+        let is_shortened = slots < self.reuse_distance && slots >= source.turn_length;
+        let (header, header_bytes) = header.unzip();
+        header_bytes.into_iter().for_each(|bytes| ctx.count_mac_control(bytes));
+        let mut payload = BurstPayload::default();
+        if !is_administrative {
+            payload =
+                source.queue.fill_slot(ctx, self.slot_bytes - header_bytes.unwrap_or(0), None);
+        } else if let Some(outgoing) = &source.discovery {
+            let bytes = outgoing.frame.payload.len();
+            ctx.count_link_control(bytes);
+            payload.add(InFlightFrame::new(outgoing.clone()), bytes, true);
+        }
+        if !payload.is_empty() || header.is_some() {
+            let mut flood = Flood::new(ctx, station, payload, is_administrative);
+            flood.header = header;
+            source.floods.push(flood);
+        }
+        let time = self.slot * slots.into();
+        match source.floods.iter().rfind(|flood| flood.payload.is_charged()) {
+            Some(newest) => newest.payload.charge(ctx, time),
+            None if source.floods.iter().any(|flood| flood.header.is_some()) => {
+                ctx.add_airtime(time)
+            }
+            None => {}
         }
         self.start_slot(
             ctx,
@@ -196,7 +227,7 @@ impl Scb {
             floods.drain(..).for_each(|flood| flood.finish(ctx));
         }
         if active.slots_left == 0 || floods.is_empty() {
-            return self.update_next(active.source);
+            return self.update_backlog(active.source);
         }
         let slot_end = ctx.now + self.slot;
         floods.iter_mut().for_each(|flood| flood.transmit(ctx, ctx.now..slot_end));
@@ -206,11 +237,20 @@ impl Scb {
     /// Ends a slot: advances each flood by one hop, removes the floods that have finished, and
     /// starts the next slot.
     fn end_slot(&mut self, ctx: &mut MacContext, active: ActiveTurn) {
-        let floods = &mut self.sources[active.source.index()].floods;
-        floods.iter_mut().for_each(|flood| flood.advance(ctx));
+        let Source { floods, turn_length, .. } = &mut self.sources[active.source.index()];
+        for flood in floods.iter_mut() {
+            flood.advance(ctx);
+            if let Some(header) = &flood.header {
+                flood.relays().iter().for_each(|&station| self.scheduler.hear(station, header));
+            }
+        }
         for flood in floods.extract_if(.., |flood| !flood.is_spreading()) {
             if flood.is_discovery && self.is_adaptive {
-                self.lengths[active.source.index()] = flood.hops.clamp(1, self.reuse_distance);
+                *turn_length = flood.hops.clamp(1, self.reuse_distance);
+                let turns = self.lengths.iter_mut().zip(&self.owners);
+                turns
+                    .filter(|(_, owner)| **owner == active.source)
+                    .for_each(|(length, _)| *length = *turn_length);
             }
             flood.finish(ctx);
         }
@@ -218,7 +258,7 @@ impl Scb {
     }
 }
 
-impl Mac for Scb {
+impl<S: Scheduler> Mac for Scb<S> {
     fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
         self.skip_past_turns(ctx.now);
         let (station, frame) = (outgoing.frame.from, &outgoing.frame);
@@ -229,7 +269,7 @@ impl Mac for Scb {
         } else {
             ctx.drop_frame(&outgoing, Cause::Malformed);
         }
-        self.update_next(station);
+        self.update_backlog(station);
     }
 
     fn handle_timeout(&mut self, ctx: &mut MacContext) {
@@ -259,7 +299,8 @@ impl Mac for Scb {
         self.skip_past_turns(ctx.now);
         self.sources[station.index()].queue.flush(ctx, cause);
         self.set_discovery(station, None);
-        self.update_next(station);
+        self.scheduler.reset(station, self.number_of(self.cursor));
+        self.update_backlog(station);
     }
 
     fn finish(&mut self, ctx: &mut MacContext) {

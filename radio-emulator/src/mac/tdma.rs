@@ -1,132 +1,190 @@
 //! Time-division multiple access (TDMA), without retransmission.
 //!
-//! Each slot has one sender, which every station in range can receive. The MAC sets timeouts only
-//! for slots that are used, so idle slots cost nothing.
+//! A [`Scheduler`] chooses each slot's senders, which every station in range can receive. The MAC sets
+//! timeouts only for slots that may be used, so idle slots cost nothing.
 
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
 
 use super::config::SlottedConfig;
 use super::interface::Mac;
+use super::options::{PlannedSender, PlannedSlot};
 use super::queue::Queue;
 use super::reassembly::BurstPayload;
-use super::schedule::Schedule;
+use super::schedule::{Grant, Scheduler};
 use crate::band::BurstId;
 use crate::mac_context::{MacContext, OutgoingFrame};
-use crate::phy::PhyConfig;
+use crate::phy::{PhyConfig, Receiver};
 
-/// The transmission in the current slot.
-struct Transmission {
+/// One sender's transmission in the current slot.
+struct Transmission<H> {
     burst: BurstId,
     sender: Station,
     payload: BurstPayload,
-    end: Instant,
+    header: Option<H>,
 }
 
 /// The TDMA MAC of one network.
-pub struct Tdma {
-    /// The model time at which slot 0 begins.
-    origin: Instant,
-    slot: Duration,
-    /// The number of bytes that one slot carries.
+pub struct Tdma<S: Scheduler> {
+    config: SlottedConfig,
+    phy: PhyConfig,
+    /// The number of bytes that one slot carries at the network's main rate.
     slot_bytes: usize,
     queues: Vec<Queue>,
-    schedule: Schedule,
+    scheduler: S,
+    /// The slots of a planned schedule's frame. It is empty under any other schedule.
+    plan: Vec<PlannedSlot>,
     /// The number of the first slot that has not begun.
     first_future_slot: u64,
-    on_air: Option<Transmission>,
+    /// The number of the slot that began last, and its transmissions until it ends.
+    current_slot: u64,
+    on_air: Vec<Transmission<S::Header>>,
 }
 
-impl Tdma {
-    pub fn new(config: &SlottedConfig, phy: &PhyConfig, stations: usize) -> Self {
+/// The entry for a slot in a plan, unless the plan is empty.
+fn planned(plan: &[PlannedSlot], slot: u64) -> Option<&PlannedSlot> {
+    plan.get(slot.checked_rem(plan.len() as u64)? as usize)
+}
+
+impl<S: Scheduler> Tdma<S> {
+    pub fn new(
+        config: &SlottedConfig,
+        phy: &PhyConfig,
+        queues: Vec<Queue>,
+        scheduler: S,
+        plan: Vec<PlannedSlot>,
+    ) -> Self {
         Self {
-            origin: Instant::ZERO + config.offset,
-            slot: config.slot,
+            config: config.clone(),
+            phy: phy.clone(),
             slot_bytes: config.payload(phy),
-            queues: (0..stations).map(|_| Queue::slotted(config)).collect(),
-            schedule: Schedule::new(config.schedule),
+            queues,
+            scheduler,
+            plan,
             first_future_slot: 0,
-            on_air: None,
+            current_slot: 0,
+            on_air: Vec::new(),
         }
     }
 
-    /// The number and the owner of the next slot that will be used.
-    fn next_used_slot(&self) -> Option<(u64, Station)> {
-        let stations = self.queues.len() as u64;
-        let first = self.first_future_slot.checked_rem(stations)?;
-        let owner = self.schedule.next_used(Station(first as u16))?;
-        Some((self.first_future_slot + (u64::from(owner.0) + stations - first) % stations, owner))
+    fn start_of(&self, slot: u64) -> Instant {
+        Instant::ZERO + self.config.offset + self.config.slot * slot
     }
 
-    /// The start of the next slot that will be used, or `Instant::NEVER` if every queue is empty.
-    fn next_start(&self) -> Instant {
-        self.next_used_slot().map_or(Instant::NEVER, |(slot, _)| self.origin + self.slot * slot)
+    /// Skips the slots that have begun by `now`. A frame that arrives exactly at the start of a slot
+    /// misses that slot, as it would in a real-time run.
+    fn skip_past_slots(&mut self, now: Instant) {
+        if now >= self.start_of(0) {
+            let begun = (now - self.start_of(0)).as_nanos() / self.config.slot.as_nanos() + 1;
+            self.first_future_slot = self.first_future_slot.max(begun);
+        }
     }
 
-    /// Chooses the slot's sender, fills the slot from its queue, and starts the burst.
+    /// Starts the bursts of the next slot that may be used.
     fn begin_slot(&mut self, ctx: &mut MacContext) {
-        let Some((slot, owner)) = self.next_used_slot() else { return };
-        let sender = self.schedule.grant(owner);
-        self.first_future_slot = slot + 1;
-        let queue = &mut self.queues[sender.index()];
-        let payload = queue.fill_slot(ctx, self.slot_bytes);
-        self.schedule.set_backlogged(sender, !queue.is_empty());
-        let end = ctx.now + self.slot;
-        self.on_air = Some(Transmission {
-            burst: ctx.transmit(&[sender], ctx.now..end),
-            sender,
-            payload,
-            end,
-        });
+        let Some(slot) = self.scheduler.next_turn(self.first_future_slot) else { return };
+        (self.current_slot, self.first_future_slot) = (slot, slot + 1);
+        for grant in self.scheduler.grants(slot) {
+            self.send(ctx, grant);
+        }
     }
 
-    /// Delivers the slot's fragments to the stations that decoded the burst, and drops the frames
-    /// whose addressees did not.
-    fn end_slot(
-        &self,
-        ctx: &mut MacContext,
-        Transmission { burst, sender, payload, .. }: Transmission,
-    ) {
-        payload.charge(ctx, self.slot);
-        let ended = ctx.end_burst(burst);
-        for station in
-            ctx.stations().filter(|&station| station != sender && payload.has_fragment_for(station))
-        {
-            match ctx.decodes(&ended, station) {
-                Ok(()) => payload.receive(ctx, station),
+    /// Fills the current slot from a sender's queue, and starts the burst.
+    fn send(&mut self, ctx: &mut MacContext, Grant { sender, header }: Grant<S::Header>) {
+        let planned = planned(&self.plan, self.current_slot).and_then(|slot| slot.sender(sender));
+        let (header, header_bytes) = header.unzip();
+        let capacity =
+            planned.map_or(self.slot_bytes, |planned| self.config.payload_at(planned.rate));
+        let queue = &mut self.queues[sender.index()];
+        let only_to = planned.and_then(|planned| planned.destination);
+        let payload = queue.fill_slot(ctx, capacity - header_bytes.unwrap_or(0), only_to);
+        self.scheduler.set_backlog(sender, queue.slot_bytes_needed());
+        if payload.is_empty() && header.is_none() {
+            return;
+        }
+        header_bytes.into_iter().for_each(|bytes| ctx.count_mac_control(bytes));
+        let during = ctx.now..ctx.now + self.config.slot;
+        let burst = match planned {
+            Some(PlannedSender { power, frequency, .. }) => {
+                ctx.transmit_with(&[sender], during, power.milliwatts(), *frequency)
+            }
+            None => ctx.transmit(&[sender], during),
+        };
+        self.on_air.push(Transmission { burst, sender, payload, header });
+    }
+
+    /// Delivers a burst's header and fragments to the stations that decoded it, and drops the frames
+    /// whose addressees did not. Returns whether interference kept the burst from a station.
+    fn deliver(&mut self, ctx: &mut MacContext, transmission: Transmission<S::Header>) -> bool {
+        let Transmission { burst, sender, payload, header } = transmission;
+        payload.charge(ctx, self.config.slot);
+        if header.is_some() && !payload.is_charged() {
+            ctx.add_airtime(self.config.slot);
+        }
+        let planned = planned(&self.plan, self.current_slot).and_then(|slot| {
+            let sender = slot.sender(sender)?;
+            Some((slot, sender.frequency, Receiver::at_rate(&self.phy, sender.rate)))
+        });
+        let (ended, mut has_met_interference) = (ctx.end_burst(burst), false);
+        for station in ctx.stations().filter(|&station| station != sender) {
+            if header.is_none() && !payload.has_fragment_for(station) {
+                continue;
+            }
+            let decoded = match &planned {
+                None => ctx.decodes(&ended, station),
+                Some((slot, frequency, _)) if !slot.listens(station, *frequency) => {
+                    Err(Cause::NotListening)
+                }
+                Some((_, _, receiver)) => ctx.decodes_with(receiver, &ended, station),
+            };
+            has_met_interference |= decoded == Err(Cause::Interference);
+            match decoded {
+                Ok(()) => {
+                    header.iter().for_each(|header| self.scheduler.hear(station, header));
+                    payload.receive(ctx, station);
+                }
                 Err(cause) => payload.drop_for(ctx, station, cause),
             }
         }
+        has_met_interference
+    }
+
+    fn end_slot(&mut self, ctx: &mut MacContext) {
+        let mut on_air = std::mem::take(&mut self.on_air);
+        let is_shared = on_air.len() > 1;
+        for transmission in on_air.drain(..) {
+            if self.deliver(ctx, transmission) && is_shared {
+                ctx.count_slot_collision();
+            }
+        }
+        // The emptied list keeps its allocation.
+        self.on_air = on_air;
     }
 }
 
-impl Mac for Tdma {
+impl<S: Scheduler> Mac for Tdma<S> {
     fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
-        // A frame that arrives exactly at the start of a slot misses that slot, as it would in a
-        // real-time run.
-        if ctx.now >= self.origin {
-            let begun = (ctx.now - self.origin).as_nanos() / self.slot.as_nanos() + 1;
-            self.first_future_slot = self.first_future_slot.max(begun);
-        }
+        self.skip_past_slots(ctx.now);
         let station = outgoing.frame.from;
         let queue = &mut self.queues[station.index()];
         queue.push(ctx, outgoing);
-        self.schedule.set_backlogged(station, !queue.is_empty());
+        self.scheduler.set_backlog(station, queue.slot_bytes_needed());
     }
 
     fn handle_timeout(&mut self, ctx: &mut MacContext) {
-        match self.on_air.take() {
-            Some(on_air) => self.end_slot(ctx, on_air),
-            None => self.begin_slot(ctx),
-        }
+        if self.on_air.is_empty() { self.begin_slot(ctx) } else { self.end_slot(ctx) }
     }
 
     fn poll_timeout(&self) -> Instant {
-        self.on_air.as_ref().map_or_else(|| self.next_start(), |on_air| on_air.end)
+        if !self.on_air.is_empty() {
+            return self.start_of(self.current_slot + 1);
+        }
+        let next = self.scheduler.next_turn(self.first_future_slot);
+        next.map_or(Instant::NEVER, |slot| self.start_of(slot))
     }
 
     fn earliest_notice(&self) -> Instant {
-        self.on_air.as_ref().map_or_else(|| self.next_start() + self.slot, |on_air| on_air.end)
+        self.poll_timeout() + if self.on_air.is_empty() { self.config.slot } else { Duration::ZERO }
     }
 
     fn queue(&self, station: Station) -> &Queue {
@@ -134,10 +192,11 @@ impl Mac for Tdma {
     }
 
     fn flush(&mut self, ctx: &mut MacContext, station: Station, cause: Cause) {
+        self.skip_past_slots(ctx.now);
         self.queues[station.index()].flush(ctx, cause);
-        self.schedule.set_backlogged(station, false);
-        if let Some(on_air) = self.on_air.as_ref().filter(|on_air| on_air.sender == station) {
-            on_air.payload.drop_all(ctx, cause);
-        }
+        self.scheduler.reset(station, self.first_future_slot);
+        self.scheduler.set_backlog(station, None);
+        let own = self.on_air.iter().filter(|on_air| on_air.sender == station);
+        own.for_each(|on_air| on_air.payload.drop_all(ctx, cause));
     }
 }

@@ -36,13 +36,11 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn new(config: &WireConfig, rate: BitRate, stations: usize) -> Self {
-        let port =
-            |_| (Queue::new(config.queue_packets, config.queue_bytes, config.queue_bytes), false);
+    pub fn new(config: &WireConfig, rate: BitRate, queues: Vec<Queue>) -> Self {
         Self {
             rate,
             delay: config.delay,
-            ports: (0..stations).map(port).collect(),
+            ports: queues.into_iter().map(|queue| (queue, false)).collect(),
             steps: BTreeMap::new(),
             step_count: 0,
         }

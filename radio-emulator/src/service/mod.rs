@@ -19,6 +19,7 @@ use hoplab_proto::session::Handshake;
 use hoplab_proto::{Instant, v1};
 
 use crate::config::MediumConfig;
+use crate::mac::options::MediumOptions;
 use crate::medium::Medium;
 use dispatcher::Dispatcher;
 
@@ -47,16 +48,25 @@ fn run_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>
     Box::pin(run(lab_socket))
 }
 
+/// The JSON that the orchestrator sends to the emulator.
+#[derive(serde::Deserialize)]
+struct EmulatorConfig {
+    #[serde(flatten)]
+    config: MediumConfig,
+    #[serde(default)]
+    options: MediumOptions,
+}
+
 async fn run(lab_socket: &Path) -> Result<()> {
-    let (mut handshake, config) =
-        Handshake::new::<MediumConfig>(lab_socket, v1::Hello::default()).await?;
+    let (mut handshake, EmulatorConfig { config, options }) =
+        Handshake::new::<EmulatorConfig>(lab_socket, v1::Hello::default()).await?;
     let (mut keys, nodes) =
         (std::mem::take(&mut handshake.node_keys), config.sites.len() - config.jammers.len());
     keys.resize(nodes, String::new());
     let mut inbound = handshake
         .report_if_failed(server::listen(&handshake.radio_socket, handshake.listen.as_ref(), keys))
         .await?;
-    let mut medium = Medium::new(&config);
+    let mut medium = Medium::with_options(&config, &options);
     handshake.report_if_failed(medium.prepare().map_err(Into::into)).await?;
     let mut dispatcher = Dispatcher::new(medium, handshake.ready().await?, nodes);
     let mut alarm = Alarm::new(dispatcher.session.clock)?;

@@ -2,8 +2,11 @@
 
 use std::io::{Result, Write};
 
+use hoplab_radio_emulator::{MacConfig, Schedule};
+
 use crate::common::format::{bit_rate, count, table};
 use crate::topology::Plan;
+use crate::view::rows::demand_note;
 
 /// Prints a plan's networks, nodes, flows and measures as tables.
 pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
@@ -12,26 +15,30 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     writeln!(out, "{}: {parts}, {}, seed {}", plan.name, plan.duration, plan.medium.seed.0)?;
 
     let rows = plan.medium.networks.iter().zip(&plan.networks).map(|(network, network_plan)| {
+        let (capacity, schedule) = (&network_plan.capacity, network_plan.schedule);
+        let rates = || capacity.stations.iter().map(|station| station.rate.0);
+        let [lowest, highest] =
+            [f64::min, f64::max].map(|pick| bit_rate(rates().reduce(pick).unwrap_or(0.0)));
         [
             network.name.clone(),
             network_plan.waveform.clone(),
             network_plan.subnet.to_string(),
             network.members.len().to_string(),
-            if network.reuses_space() {
-                "-".into()
-            } else {
-                format!("{:.1} ms", network.frame_length().as_secs_f64() * 1e3)
-            },
-            bit_rate(network.user_rate().0),
-            bit_rate(network.station_rate().0),
+            schedule.map_or("-".into(), |_| {
+                format!("{:.1} ms", capacity.frame_length.as_secs_f64() * 1e3)
+            }),
+            bit_rate(capacity.user_rate.0),
+            if lowest == highest { lowest } else { format!("{lowest} to {highest}") },
+            schedule.unwrap_or("-").into(),
         ]
     });
     table(
         out,
         3,
-        ["network", "waveform", "subnet", "nodes", "frame", "user rate", "per node"],
+        ["network", "waveform", "subnet", "nodes", "frame", "user rate", "per node", "schedule"],
         rows,
     )?;
+    schedules(plan, out)?;
 
     let rows = plan.nodes.iter().map(|node| {
         let addresses: Vec<_> = node
@@ -61,4 +68,38 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         ["measure", "packets"],
         measures.map(|(name, keys)| [name.clone(), keys.to_flow()]),
     )
+}
+
+/// Prints what a schedule file decides, each node's rate where the rates can differ, and the note on `demand`.
+fn schedules(plan: &Plan, out: &mut impl Write) -> Result<()> {
+    let networks = || plan.medium.networks.iter().zip(&plan.networks);
+    let on_demand = networks().filter(|(_, network)| network.schedule == Some("demand"));
+    if let Some(note) = demand_note(on_demand.map(|(config, _)| &config.name)) {
+        writeln!(out, "\nnote: {note}")?;
+    }
+    let mut rows = Vec::new();
+    for ((config, network), options) in networks().zip(&plan.medium_options.networks) {
+        if let (Some(Schedule::Planned(slots)), MacConfig::Tdma(mac)) =
+            (&options.schedule, &config.mac)
+        {
+            let (name, phy) = (&config.name, &config.phy);
+            writeln!(
+                out,
+                "\nnote: the file of `{name}` has {} of {}, {} MHz wide at {} MHz, from {} and up to {}",
+                count(slots.len(), "slot"),
+                mac.slot,
+                phy.bandwidth.0 / 1e6,
+                phy.frequency.0 / 1e6,
+                bit_rate(phy.rate.0),
+                phy.power
+            )?;
+        }
+        if matches!(options.schedule, Some(Schedule::Planned(_) | Schedule::Shares(_))) {
+            let stations = config.members.iter().zip(&network.capacity.stations);
+            rows.extend(stations.map(|(&node, station)| {
+                [config.name.clone(), plan.name_of(node).into(), bit_rate(station.rate.0)]
+            }));
+        }
+    }
+    table(out, 2, ["network", "node", "rate"], rows.into_iter())
 }

@@ -20,6 +20,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
             percent(network.airtime_used),
             bit_rate(network.l3_control_bps.total),
             bit_rate(network.l2_control_bps),
+            bit_rate(network.mac_control_bps),
             format!("{:.2}", network.tx_per_data_packet),
             network.dropped.values().sum::<u64>().to_string(),
         ]
@@ -27,7 +28,15 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
     table(
         out,
         1,
-        ["network", "airtime", "L3 control", "L2 control", "tx per packet", "dropped"],
+        [
+            "network",
+            "airtime",
+            "L3 control",
+            "L2 control",
+            "MAC control",
+            "tx per packet",
+            "dropped",
+        ],
         rows,
     )?;
     let header = [

@@ -76,6 +76,10 @@ fn chosen_cases() -> Range<u64> {
 }
 
 fn heals(protocol: Protocol) {
+    heals_under("static", protocol);
+}
+
+fn heals_under(schedule: &'static str, protocol: Protocol) {
     let cases = chosen_cases();
     let is_single = cases.end == cases.start + 1;
     let _log = is_single.then(|| {
@@ -84,7 +88,7 @@ fn heals(protocol: Protocol) {
     });
     let (mut pairs, mut exempt, mut failed) = (0, 0, Vec::new());
     for case in cases.clone() {
-        let scenario = Scenario::generate(protocol, case);
+        let scenario = Scenario { schedule, ..Scenario::generate(protocol, case) };
         if is_single {
             println!("{}", scenario.to_yaml());
         }
@@ -143,6 +147,21 @@ fn aodv_heals() {
 #[test]
 fn dual_path_heals() {
     heals(Protocol::DualPath);
+}
+
+#[test]
+fn the_dynamic_schedule_lets_olsr_heal() {
+    heals_under("dynamic", Protocol::Olsr);
+}
+
+#[test]
+fn the_dynamic_schedule_lets_xl2_heal() {
+    heals_under("dynamic", Protocol::Xl2);
+}
+
+#[test]
+fn the_dynamic_schedule_lets_aodv_heal() {
+    heals_under("dynamic", Protocol::Aodv);
 }
 
 #[test]

@@ -68,6 +68,8 @@ pub struct Scenario {
     pub steady_flows: Vec<(usize, usize)>,
     /// Further keys of `routing`, each after a comma.
     pub extra_routing_keys: &'static str,
+    /// The `schedule` of the TDMA and SCB networks.
+    pub schedule: &'static str,
 }
 
 impl Scenario {
@@ -98,7 +100,16 @@ impl Scenario {
             ],
         });
         let faults = Faults::generate(rng, &layout, fault_time(slowdown));
-        Self { protocol, seed, layout, faults, slowdown, steady_flows, extra_routing_keys }
+        Self {
+            protocol,
+            seed,
+            layout,
+            faults,
+            slowdown,
+            steady_flows,
+            extra_routing_keys,
+            schedule: "static",
+        }
     }
 
     pub fn faults_end(&self) -> Instant {
@@ -189,9 +200,13 @@ impl Scenario {
                 LinkLayer::Olsr => format!("{{ model: olsr, {} }}", self.olsr_timers()),
             };
             let Network { waveform, level, range, .. } = network;
+            let mac = match waveform.mac {
+                Mac::Tdma | Mac::Scb => format!("schedule: {}", self.schedule),
+                Mac::Csma | Mac::Wire => String::new(),
+            };
             _ = writeln!(
                 text,
-                "  net{index}: {{ waveform: {}, level: {level}, link: {link}, \
+                "  net{index}: {{ waveform: {}, level: {level}, link: {link}, mac: {{ {mac} }}, \
                  propagation: {{ model: range, range: {range} }} }}",
                 waveform.name
             );

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use hoplab_formats::capture::{self, Datagram};
 use hoplab_formats::movement::{self, Format, Trace};
-use hoplab_formats::{Error, Warnings, eel};
+use hoplab_formats::{Error, Warnings, eel, tdma_schedule};
 use hoplab_proto::Instant;
 use hoplab_proto::units::Hertz;
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
@@ -66,6 +66,15 @@ pub fn recording(
 ) -> Result<Arc<Recording>, InputError> {
     static RECORDINGS: Cache<Recording> = Cache::new();
     RECORDINGS.get((directory, String::new()), warnings, |own| Recording::read(directory, own))
+}
+
+/// Reads an EMANE TDMA schedule.
+pub fn schedule(
+    file: &Path,
+    warnings: &mut BTreeSet<String>,
+) -> Result<Arc<tdma_schedule::Schedule>, InputError> {
+    static SCHEDULES: Cache<tdma_schedule::Schedule> = Cache::new();
+    SCHEDULES.get((file, String::new()), warnings, |own| tdma_schedule::read(file, own))
 }
 
 /// Reads a movement file.

@@ -1,4 +1,4 @@
-//! Matches the members of a group or a network to the node ids in a movement or path loss file.
+//! Matches the members of a group or a network to the node ids in a movement, path loss or schedule file.
 
 use hoplab_proto::OneOrMany;
 
@@ -33,7 +33,7 @@ fn list_ids(known: &[&str]) -> String {
 
 /// Chooses an id for each of `count` members, and returns the ids' indices in `known`, the ids that
 /// the file has. `listed` is the user's `ids` key; without it, the members take the file's first
-/// ids. `path` is the dotted path of the mobility or propagation settings, for error messages.
+/// ids. `path` is the dotted path of the settings that name the file, for error messages.
 pub fn choose(
     document: &Node,
     path: &str,

@@ -1,11 +1,12 @@
-//! Loads and checks the files that a topology refers to: movement traces, path losses, terrain and
-//! recorded traffic.
+//! Loads and checks the files that a topology refers to: movement traces, path losses, terrain,
+//! schedules and recorded traffic.
 
 mod cache;
 mod ids;
 mod losses;
 mod movement;
 mod paths;
+pub mod schedule;
 mod terrain;
 
 use std::collections::BTreeSet;
@@ -21,6 +22,7 @@ pub use cache::{capture, inspect_losses, recording};
 pub use paths::make_paths_absolute;
 
 /// The files that a topology refers to, and the warnings from reading them.
+#[derive(Default)]
 pub struct Files {
     /// The absolute path of every file or directory, so that containers can mount them.
     pub paths: BTreeSet<PathBuf>,
@@ -28,20 +30,23 @@ pub struct Files {
     pub warnings: BTreeSet<String>,
 }
 
-/// Reads and checks the files for `period` of the run, and puts what the emulator needs from them
-/// into `medium`. `site_paths` has the dotted path of each site in `document`, such as `nodes.hq`.
-pub fn load(
-    document: &Node,
-    site_paths: &[String],
-    period: RangeInclusive<Instant>,
-    medium: &mut MediumConfig,
-) -> Result<Files, InputError> {
-    let mut warnings = BTreeSet::new();
-    let nems = movement::load(document, site_paths, *period.end(), medium, &mut warnings)?;
-    losses::check(document, &nems, &period, medium, &mut warnings)?;
-    terrain::check(document, &period, medium)?;
-    let traces =
-        medium.sites.iter().filter_map(|site| Some(&site.mobility.as_ref()?.trace()?.1.file));
-    let others = medium.networks.iter().filter_map(|network| network.propagation.path());
-    Ok(Files { paths: traces.chain(others).cloned().collect(), warnings })
+impl Files {
+    /// Reads and checks the movement, path loss and terrain files for `period` of the run, and puts what the emulator needs from them
+    /// into `medium`. `site_paths` has the dotted path of each site in `document`, such as `nodes.hq`.
+    pub fn load(
+        &mut self,
+        document: &Node,
+        site_paths: &[String],
+        period: RangeInclusive<Instant>,
+        medium: &mut MediumConfig,
+    ) -> Result<(), InputError> {
+        let nems = movement::load(document, site_paths, *period.end(), medium, &mut self.warnings)?;
+        losses::check(document, &nems, &period, medium, &mut self.warnings)?;
+        terrain::check(document, &period, medium)?;
+        let traces =
+            medium.sites.iter().filter_map(|site| Some(&site.mobility.as_ref()?.trace()?.1.file));
+        let others = medium.networks.iter().filter_map(|network| network.propagation.path());
+        self.paths.extend(traces.chain(others).cloned());
+        Ok(())
+    }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in all `mobility`, `propagation` and `traffic` settings absolute, relative to
+/// Makes the paths in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
 /// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     for (section, model) in
@@ -15,6 +15,10 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
         for settings in owners.filter_map(|owner| owner.get_mut(model)) {
             make_absolute(settings, &["file", "tiles", "directory"], folder);
         }
+    }
+    let networks = document.get_mut("networks").into_iter().flat_map(Node::values_mut);
+    for schedule in networks.filter_map(|network| network.get_mut("mac")?.get_mut("schedule")) {
+        make_absolute(schedule, &["file"], folder);
     }
     for flow in document.get_mut("traffic").into_iter().flat_map(Node::values_mut) {
         make_absolute(flow, &["mgen", "replay"], folder);

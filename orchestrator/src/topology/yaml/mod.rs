@@ -8,6 +8,7 @@ mod de;
 mod de_error;
 mod edit;
 mod emit;
+pub mod mac_keys;
 mod option_keys;
 mod parse;
 mod tree;

@@ -3,7 +3,7 @@
 //!
 //! The libraries' `Config` structs cannot gain fields without breaking their callers, so a further
 //! setting goes into an `Options` struct. The deserialiser skips its key when it reads the `Config`
-//! struct, and `topology::options` reads the `Options` struct from the same mapping.
+//! struct, and `topology::options` or `topology::mac_options` reads the `Options` struct from the same mapping.
 
 use std::sync::LazyLock;
 
@@ -13,9 +13,18 @@ use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value};
 
+use super::mac_keys::{QueueKeys, ScheduleKeys};
+
 /// The name of each `Config` struct that has options, and the JSON Schema of each option by key.
 pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> = LazyLock::new(|| {
-    vec![("OlsrConfig", keys_of::<OlsrOptions>()), ("AodvConfig", keys_of::<AodvOptions>())]
+    let queue = keys_of::<QueueKeys>();
+    vec![
+        ("OlsrConfig", keys_of::<OlsrOptions>()),
+        ("AodvConfig", keys_of::<AodvOptions>()),
+        ("SlottedConfig", keys_of::<ScheduleKeys>().into_iter().chain(queue.clone()).collect()),
+        ("CsmaConfig", queue.clone()),
+        ("WireConfig", queue),
+    ]
 });
 
 fn keys_of<T: JsonSchema>() -> Map<String, Value> {

@@ -177,7 +177,7 @@ fn latency(
 }
 
 /// The display names of the kinds of control traffic, in the order of [`Network::overhead`].
-pub const KINDS: [&str; 4] = ["Hello", "TC", "Other routing", "Link layer"];
+pub const KINDS: [&str; 5] = ["Hello", "TC", "Other routing", "Link layer", "Schedule"];
 
 fn overhead(runs: &[Run]) -> Chart {
     let kbps = |network: &Network, kind: usize| network.overhead()[kind].1 / 1e3;

@@ -57,7 +57,9 @@ pub fn overhead(run: &Run) -> f64 {
     run.summary
         .networks
         .values()
-        .map(|network| network.l3_control_bps.total + network.l2_control_bps)
+        .map(|network| {
+            network.l3_control_bps.total + network.l2_control_bps + network.mac_control_bps
+        })
         .sum()
 }
 
@@ -136,11 +138,25 @@ pub fn losses(runs: &[Run], traffic: fn(&Run) -> Option<&Flow>, lossless: &str) 
 pub fn networks(run: &Run) -> Markup {
     let rows = run.summary.networks.iter().map(|(name, network)| {
         let rates = network.overhead().map(|(_, bps)| bit_rate(bps));
-        let more =
-            [percent(network.airtime_used), network.dropped.values().sum::<u64>().to_string()];
+        let more = [
+            percent(network.airtime_used),
+            network.slot_collisions.to_string(),
+            network.dropped.values().sum::<u64>().to_string(),
+        ];
         std::iter::once(name.clone()).chain(rates).chain(more).collect()
     });
-    table(1, &[&["Network"][..], &KINDS, &["Airtime used", "Packets dropped"]].concat(), rows)
+    let header =
+        [&["Network"][..], &KINDS, &["Airtime used", "Slot collisions", "Packets dropped"]]
+            .concat();
+    let on_demand = run
+        .summary
+        .networks
+        .iter()
+        .filter(|(_, network)| network.schedule.as_deref() == Some("demand"));
+    html! {
+        (table(1, &header, rows))
+        @if let Some(note) = crate::view::rows::demand_note(on_demand.map(|(name, _)| name)) { p.quiet { (note.replace('`', "")) } }
+    }
 }
 
 pub fn late_periods(run: &Run) -> Markup {

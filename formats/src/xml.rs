@@ -1,4 +1,5 @@
-//! A streaming XML reader for the formats that are XML: GPX and SUMO's floating car data.
+//! A streaming XML reader for the formats that are XML: GPX, SUMO's floating car data, and EMANE's
+//! TDMA schedules.
 
 use quick_xml::events::{BytesStart, Event};
 
@@ -29,6 +30,17 @@ impl Attributes<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// Refuses an attribute that is not one of `known`, so that a misspelt one is not ignored.
+    pub fn allow_only(&self, known: &[&str]) -> Result<(), Error> {
+        for attribute in self.0.attributes() {
+            let key = attribute.map_err(Error::new)?.key;
+            ensure(known.iter().any(|name| key.as_ref().eq_ignore_ascii_case(name)), || {
+                format!("the attribute {} does not belong here", quoted(key.as_ref()))
+            })?;
+        }
+        Ok(())
     }
 
     pub fn required(&self, name: &str) -> Result<String, Error> {

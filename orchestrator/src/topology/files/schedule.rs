@@ -1,0 +1,85 @@
+//! Turns an EMANE TDMA schedule into a network's planned schedule.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hoplab_formats::tdma_schedule::{Activity, Transmit};
+use hoplab_proto::units::{BitRate, Dbm, Hertz};
+use hoplab_proto::{Duration, Station};
+use hoplab_radio_emulator::{PhyConfig, PlannedSender, PlannedSlot, SlottedConfig};
+use indexmap::IndexSet;
+
+use super::{cache, ids};
+use crate::error::InputError;
+use crate::topology::yaml::Node;
+use crate::topology::yaml::mac_keys::ScheduleFile;
+
+/// Reads the schedule for a network with this many `stations`. `path` is the dotted path of its keys.
+///
+/// The file's structure replaces the network's slot length, overhead and bandwidth. The network's own
+/// frequency, rate and power, from which links are judged, become the file's first frequency, lowest rate
+/// and highest power.
+pub fn load(
+    document: &Node,
+    path: &str,
+    keys: &ScheduleFile,
+    stations: usize,
+    (phy, slots): (&mut PhyConfig, &mut SlottedConfig),
+    warnings: &mut BTreeSet<String>,
+) -> Result<Vec<PlannedSlot>, InputError> {
+    let file = cache::schedule(&keys.file, warnings)
+        .map_err(|error| document.locate(&format!("{path}.file"), error))?;
+    let names = Vec::from_iter(file.nems.iter().map(u16::to_string));
+    let known = Vec::from_iter(names.iter().map(String::as_str));
+    let chosen = ids::choose(document, path, keys.ids.as_ref(), &known, stations)?;
+    let station_of =
+        BTreeMap::from_iter(chosen.iter().map(|&index| file.nems[index]).zip((0..).map(Station)));
+    document.require(station_of.len() == stations, &format!("{path}.ids"), "names an id twice")?;
+    if stations < known.len() {
+        let (file, ids) = (keys.file.display(), known.len());
+        warnings.insert(format!(
+            "{file}: it schedules {ids} ids for {stations} nodes, so some slots stay idle"
+        ));
+    }
+
+    let (mut frequencies, mut plan) = (IndexSet::new(), Vec::new());
+    for activities in &file.slots {
+        let mut slot = PlannedSlot::default();
+        for (nem, activity) in activities {
+            let Some(&station) = station_of.get(nem) else { continue };
+            match *activity {
+                Activity::Transmit(Transmit { frequency, rate, power, destination, .. }) => {
+                    let frequency = frequencies.insert_full(frequency as u64).0 as u32;
+                    let mut sender =
+                        PlannedSender::new(station, BitRate(rate), Dbm(power), frequency);
+                    sender.destination = destination.and_then(|nem| station_of.get(&nem).copied());
+                    // A slot for a destination that no node stands for can carry nothing.
+                    slot.senders.extend(
+                        (sender.destination.is_some() == destination.is_some()).then_some(sender),
+                    );
+                }
+                Activity::Receive(frequency) => {
+                    let index = frequencies.insert_full(frequency as u64).0;
+                    slot.listeners.resize(slot.listeners.len().max(index + 1), Vec::new());
+                    slot.listeners[index].push(station);
+                }
+                _ => {}
+            }
+        }
+        slot.senders.sort_by_key(|sender| sender.station);
+        slot.listeners.iter_mut().for_each(|listeners| listeners.sort());
+        plan.push(slot);
+    }
+
+    let senders = || plan.iter().flat_map(|slot| &slot.senders);
+    document.require(
+        senders().next().is_some(),
+        &format!("{path}.file"),
+        "gives these nodes no slot to send in",
+    )?;
+    (slots.slot, slots.overhead) =
+        (Duration::from_micros(file.slot_us), Duration::from_micros(file.overhead_us));
+    (phy.bandwidth, phy.frequency) = (Hertz(file.bandwidth), Hertz(frequencies[0] as f64));
+    phy.rate = BitRate(senders().map(|sender| sender.rate.0).fold(f64::MAX, f64::min));
+    phy.power = Dbm(senders().map(|sender| sender.power.0).fold(f64::MIN, f64::max));
+    Ok(plan)
+}

@@ -1,0 +1,148 @@
+//! A station's bounded transmit queues.
+//!
+//! A station has one class for control frames, and one for each [`Priority`] of data. Each class has
+//! its own room, so that no class can crowd out another, and a class is served only while all classes
+//! above it are empty. A slotted MAC takes a slot's worth of fragments with [`Queue::fill_slot`], and
+//! other MACs take one whole frame with [`Queue::pop`].
+
+mod class;
+mod fq_codel;
+mod frame;
+
+use std::rc::Rc;
+
+use hoplab_proto::v1::Cause;
+use hoplab_proto::{Dscp, Station};
+
+use super::config::{HEADER_BYTES, MacConfig};
+use super::options::{Priorities, Priority};
+use super::reassembly::BurstPayload;
+use crate::mac_context::{MacContext, OutgoingFrame};
+use class::PriorityClass;
+pub use fq_codel::CodelTimes;
+use frame::QueuedFrame;
+
+/// The class of each code point, by the code point's value.
+pub type PriorityTable = Rc<[Priority; 64]>;
+
+/// Looks up the class of every code point once, for all queues of a network.
+pub fn priority_table(priorities: &Priorities) -> PriorityTable {
+    Rc::new(std::array::from_fn(|value| priorities.class_of(Dscp::from_tos((value as u8) << 2))))
+}
+
+/// A frame that is sent in one piece.
+pub struct WholeFrame {
+    pub payload: BurstPayload,
+    /// The addressee, or `None` for a broadcast.
+    pub to: Option<Station>,
+    /// The payload bytes that use airtime. This is zero for a free frame.
+    pub bytes: usize,
+}
+
+/// All the frames that wait at one station.
+pub struct Queue {
+    /// The classes that have been used, in the order of service. The control class has no priority.
+    classes: Vec<(Option<Priority>, PriorityClass)>,
+    priorities: PriorityTable,
+    /// The most frames and bytes that each class of data may hold.
+    max_packets: usize,
+    max_bytes: usize,
+    codel: Option<CodelTimes>,
+}
+
+impl Queue {
+    /// Creates empty queues with a MAC's limits. With CoDel's times, the classes of data use FQ-CoDel.
+    pub fn new(mac: &MacConfig, priorities: PriorityTable, codel: Option<CodelTimes>) -> Self {
+        let (max_packets, control_bytes, data_bytes) = mac.queue_limits();
+        let control = PriorityClass::new(max_packets, control_bytes.0, None);
+        let classes = vec![(None, control)];
+        Self { classes, priorities, max_packets, max_bytes: data_bytes.0, codel }
+    }
+
+    /// The class of a frame, which is created when it is first needed.
+    fn class_of(&mut self, OutgoingFrame { frame, .. }: &OutgoingFrame) -> &mut PriorityClass {
+        let priority =
+            (!frame.class.is_control()).then(|| self.priorities[usize::from(frame.dscp().value())]);
+        let index = self.classes.binary_search_by_key(&priority, |class| class.0);
+        if let Err(index) = index {
+            let class = PriorityClass::new(self.max_packets, self.max_bytes, self.codel);
+            self.classes.insert(index, (priority, class));
+        }
+        let (Ok(index) | Err(index)) = index;
+        &mut self.classes[index].1
+    }
+
+    /// Takes the next frame in one piece.
+    pub fn pop(&mut self, ctx: &mut MacContext) -> Option<WholeFrame> {
+        let QueuedFrame { frame, unsent_bytes, queued_at } = (self.classes.iter_mut())
+            .find_map(|(_, class)| class.pop_free(None).or_else(|| class.pop_charged(ctx, None)))?;
+        frame.count_sent(ctx, ctx.now - queued_at);
+        let (to, mut payload) = (frame.addressee(), BurstPayload::default());
+        payload.add(frame, unsent_bytes, true);
+        Some(WholeFrame { payload, to, bytes: unsent_bytes })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.backlog().0 == 0
+    }
+
+    /// The number of waiting frames, and the number of their bytes that have not been sent yet.
+    pub fn backlog(&self) -> (usize, usize) {
+        let backlogs = self.classes.iter().map(|(_, class)| class.backlog());
+        backlogs.fold((0, 0), |sum, class| (sum.0 + class.0, sum.1 + class.1))
+    }
+
+    /// The room that the waiting frames need in slots, with their headers, or `None` if none waits.
+    pub fn slot_bytes_needed(&self) -> Option<usize> {
+        let (packets, bytes) = self.backlog();
+        (packets > 0).then_some(bytes + packets * HEADER_BYTES)
+    }
+
+    /// Queues a frame in its class, or drops it if the class is full.
+    pub fn push(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
+        let (from, to) = (outgoing.frame.from, outgoing.frame.to);
+        if self.class_of(&outgoing).push(ctx, outgoing) {
+            let link = ctx.link_tally(from, to);
+            link.peak_queue = link.peak_queue.max(self.backlog().0 as u64);
+        }
+    }
+
+    /// Takes the payload for a slot of `capacity` bytes: every free frame, and then as many charged
+    /// bytes as fit, class by class. The last frame is fragmented if necessary, and a higher class can
+    /// overtake its remainder. With `only_to`, takes only frames for that addressee.
+    pub fn fill_slot(
+        &mut self,
+        ctx: &mut MacContext,
+        capacity: usize,
+        only_to: Option<Station>,
+    ) -> BurstPayload {
+        let mut payload = BurstPayload::default();
+        for (_, class) in &mut self.classes {
+            while let Some(QueuedFrame { frame, queued_at, .. }) = class.pop_free(only_to) {
+                frame.count_sent(ctx, ctx.now - queued_at);
+                payload.add(frame, 0, true);
+            }
+        }
+        let mut room = capacity;
+        for (_, class) in &mut self.classes {
+            while room > HEADER_BYTES
+                && let Some(mut queued) = class.pop_charged(ctx, only_to)
+            {
+                let taken = queued.unsent_bytes.min(room - HEADER_BYTES);
+                room -= HEADER_BYTES + taken;
+                queued.unsent_bytes -= taken;
+                payload.add(queued.frame.clone(), taken, queued.unsent_bytes == 0);
+                match queued.unsent_bytes {
+                    0 => queued.frame.count_sent(ctx, ctx.now - queued.queued_at),
+                    _ => class.put_back(queued),
+                }
+            }
+        }
+        payload
+    }
+
+    /// Drops every waiting frame, and counts each under `cause`.
+    pub fn flush(&mut self, ctx: &mut MacContext, cause: Cause) {
+        self.classes.iter_mut().for_each(|(_, class)| class.flush(ctx, cause));
+    }
+}
