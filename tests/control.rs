@@ -126,7 +126,7 @@ fn sim_and_the_process_runtime_refuse_apps_and_external_routing() {
 fn the_checked_in_compose_lab_matches_what_hoplab_compose_writes() {
     let scratch = Scratch::new();
     scratch.ok("compose battalion-96 --image hoplab:local --web --out lab");
-    for file in ["compose.yaml", ".env", "hosts", "topology.yaml"] {
+    for file in ["compose.yaml", ".env", ".gitignore", "hosts", "topology.yaml"] {
         let ready =
             std::fs::read_to_string(format!("{}/../docker/{file}", env!("CARGO_MANIFEST_DIR")))
                 .unwrap();

@@ -4,6 +4,7 @@
 //! slow the host is. `harness`, `lab`, `http` and `chromium` are helpers that the tests share.
 
 mod accounting;
+mod app_setup;
 mod app_traffic;
 mod bad_input;
 mod browser;
@@ -25,6 +26,7 @@ mod lab;
 mod live;
 mod logging;
 mod netns;
+mod ports;
 mod queues;
 mod real_time;
 mod reference;

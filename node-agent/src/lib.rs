@@ -129,9 +129,9 @@ pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use context::ToKernel;
 pub use link::config::LinkConfig;
 pub use node::Node;
-pub use options::{InterfaceOptions, NodeOptions};
+pub use options::{AppOptions, Forward, ForwardDirection, InterfaceOptions, NodeOptions};
 #[cfg(feature = "service")]
-pub use service::{AppConfig, Restart, probe_tun, run_agent, run_app};
+pub use service::{AppConfig, ForwardEnd, Forwarder, Restart, probe_tun, run_agent, run_app};
 pub use traffic::{
     Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptConfig, ScriptedPacket, SourceConfig,
     SourceOptions, Target,

@@ -3,6 +3,8 @@
 //! Callers can write `NodeConfig` as a literal, so it cannot gain fields. [`NodeOptions`] can: start
 //! from its `default()`, and assign to the fields.
 
+use std::net::SocketAddr;
+
 use hoplab_proto::Duration;
 use hoplab_routing::RoutingOptions;
 use hoplab_routing::olsr::OlsrOptions;
@@ -30,6 +32,56 @@ pub struct NodeOptions {
     pub sources: Vec<SourceOptions>,
     /// The replays and MGEN flows that the node sends. An `external` node cannot send any.
     pub scripts: Vec<ScriptConfig>,
+    /// The ports that the node's agent forwards to and from the host.
+    pub forwards: Vec<Forward>,
+}
+
+/// A port that is forwarded between the host and a node, beside the radios.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Forward {
+    /// A number that no other forward of the lab has.
+    pub id: usize,
+    /// Which side has the server.
+    pub direction: ForwardDirection,
+    /// The address and port on the host.
+    pub host: SocketAddr,
+    /// The port on the node's loopback address.
+    pub node_port: u16,
+    /// Whether the protocol is UDP, and not TCP.
+    pub is_udp: bool,
+}
+
+impl Forward {
+    /// Creates the forward of a TCP port.
+    pub fn new(id: usize, direction: ForwardDirection, host: SocketAddr, node_port: u16) -> Self {
+        Self { id, direction, host, node_port, is_udp: false }
+    }
+}
+
+/// The direction in which a [`Forward`] passes new connections.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ForwardDirection {
+    /// Clients on the host reach a server on the node.
+    ToNode,
+    /// Clients on the node reach a server on the host.
+    ToHost,
+}
+
+/// Further settings of an application on a node.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct AppOptions {
+    /// How long the application has to exit after SIGTERM, in host time, before it gets SIGKILL.
+    pub stop_timeout: std::time::Duration,
+}
+
+impl Default for AppOptions {
+    fn default() -> Self {
+        Self { stop_timeout: std::time::Duration::from_secs(2) }
+    }
 }
 
 /// Further settings of one of a node's interfaces.

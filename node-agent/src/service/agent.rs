@@ -18,6 +18,7 @@ use hoplab_proto::v1::{self, command, report};
 use hoplab_proto::{Instant, Notice};
 use tracing::debug;
 
+use super::forward::{ForwardEnd, Forwarder};
 use super::gps::NmeaServer;
 use super::kernel::KernelDevices;
 use super::kernel_tables::KernelTables;
@@ -103,6 +104,23 @@ async fn run_and_reconnect(
     Ok(())
 }
 
+/// Starts the node's ends of its forwarded ports.
+fn start_forwarder(
+    endpoint: &LabEndpoint,
+    config: &NodeConfig,
+    options: &NodeOptions,
+) -> Result<Forwarder> {
+    let (key, address) =
+        (hoplab_proto::admission::own_key(), config.interfaces[0].address().addr());
+    let ends = options.forwards.iter().map(|forward| match endpoint {
+        LabEndpoint::Local(socket) => {
+            Ok(ForwardEnd::on_node(forward, address, socket.parent().unwrap_or(socket), &key))
+        }
+        LabEndpoint::Remote(..) => bail!("a node on another host cannot forward ports"),
+    });
+    Forwarder::start(ends.collect::<Result<_>>()?)
+}
+
 /// Sets the node up and runs its event loop, for as long as one connection to the lab lasts.
 async fn run_session(
     endpoint: &LabEndpoint,
@@ -121,6 +139,8 @@ async fn run_session(
     })
     .await;
     let (mut kernel, tables, gps) = handshake.report_if_failed(devices).await?;
+    let _forwarder =
+        handshake.report_if_failed(start_forwarder(endpoint, &config, &options)).await?;
     let radio = RadioConnection::attach(&handshake, config.id).await;
     let radio = handshake.report_if_failed(radio).await?;
     debug!("attached to the radio emulator");

@@ -26,6 +26,7 @@ use tracing::debug;
 
 use super::process_group;
 use super::program_meter::ProgramMeter;
+use crate::options::AppOptions;
 
 /// The wait, in host time, before an application is restarted. It keeps an application that fails
 /// at once from using up the host's CPU.
@@ -52,6 +53,15 @@ pub struct AppConfig {
     pub stop: Instant,
     /// Whether the application is started again after it exits.
     pub restart: Restart,
+}
+
+/// The JSON that the orchestrator sends to an app runner.
+#[derive(Deserialize)]
+struct RunnerConfig {
+    #[serde(flatten)]
+    config: AppConfig,
+    #[serde(default)]
+    options: AppOptions,
 }
 
 /// Whether an application is started again after it exits. A restart follows the exit by one
@@ -87,14 +97,17 @@ pub async fn run_app(
 ) -> Result<()> {
     process_group::adopt_orphans()?;
     let join = async || {
-        let (handshake, config) = Handshake::join::<AppConfig>(
+        let (handshake, config) = Handshake::join::<RunnerConfig>(
             endpoint,
             v1::Hello { node: Some(node.into()), app: Some(app.into()) },
         )
         .await?;
         Ok((handshake.ready().await?, config))
     };
-    let Some((session, mut config)) = endpoint.retry(false, join).await? else { return Ok(()) };
+    let Some((session, RunnerConfig { mut config, options })) = endpoint.retry(false, join).await?
+    else {
+        return Ok(());
+    };
     debug!(app, "joined the lab");
     if config.command.is_empty() {
         config.command = image_command;
@@ -127,7 +140,7 @@ pub async fn run_app(
         };
         let Some((session, _)) = rejoined else {
             debug!(app, "no longer reconnecting; stopping the app");
-            process_group::terminate_all().await;
+            process_group::terminate_all(options.stop_timeout).await;
             return Ok(());
         };
         debug!(app, "reconnected to the lab");
@@ -139,12 +152,12 @@ pub async fn run_app(
         outcome = runner.supervise().await;
     }
     runner.measure();
-    process_group::terminate_all().await;
+    let is_killed = runner.terminate(options.stop_timeout).await;
     runner.measure();
     outcome?;
     if runner.running.is_some() {
         debug!(time = %runner.session.clock.now(), app, "app stopped");
-        runner.send_event(v1::app_event::Kind::Stopped(true)).await?;
+        runner.send_event(v1::app_event::Kind::Stopped(!is_killed)).await?;
     }
     while runner.forward_output().await? {}
     runner.session.finish(&mut StatsCollector::default(), Vec::new()).await
@@ -215,6 +228,18 @@ impl Runner {
                     }
                     self.session.report_if_due(wake, &mut StatsCollector::default()).await?;
                 }
+            }
+        }
+    }
+
+    /// Ends the application, and returns whether it had to be killed. Its output is forwarded meanwhile,
+    /// so that it does not block on a full pipe.
+    async fn terminate(&mut self, stop_timeout: std::time::Duration) -> bool {
+        let mut terminated = std::pin::pin!(process_group::terminate_all(stop_timeout));
+        loop {
+            tokio::select! {
+                is_killed = &mut terminated => return is_killed,
+                _ = self.output.readable() => drop(self.forward_output().await),
             }
         }
     }

@@ -3,6 +3,7 @@
 
 mod agent;
 mod app;
+mod forward;
 mod gps;
 mod kernel;
 mod kernel_tables;
@@ -15,4 +16,5 @@ mod transport;
 
 pub use agent::run_agent;
 pub use app::{AppConfig, Restart, run_app};
+pub use forward::{ForwardEnd, Forwarder};
 pub use kernel::probe_tun;

@@ -10,8 +10,8 @@ use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
 
-/// How long the processes have to exit after a signal, before the next signal is sent.
-const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long the processes have to exit after SIGKILL.
+const KILL_TIMEOUT: Duration = Duration::from_secs(2);
 /// How often `terminate_all` checks whether the processes have exited.
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
@@ -70,16 +70,20 @@ fn has_children() -> bool {
     waitpid(None, Some(WaitPidFlag::WNOHANG)).is_ok()
 }
 
-/// Terminates every descendant with SIGTERM, and after a timeout with SIGKILL. SIGKILL is sent
-/// twice, to catch processes that were forked during the first round.
-pub async fn terminate_all() {
-    for signal in [Signal::SIGTERM, Signal::SIGKILL, Signal::SIGKILL] {
-        let deadline = std::time::Instant::now() + EXIT_TIMEOUT;
+/// Terminates every descendant with SIGTERM, and after `stop_timeout` with SIGKILL. SIGKILL is sent
+/// twice, to catch processes that were forked during the first round. Returns whether it was needed.
+pub async fn terminate_all(stop_timeout: Duration) -> bool {
+    let mut has_killed = false;
+    let kill_round = (Signal::SIGKILL, KILL_TIMEOUT);
+    for (signal, timeout) in [(Signal::SIGTERM, stop_timeout), kill_round, kill_round] {
+        let deadline = std::time::Instant::now() + timeout;
         if has_children() {
+            has_killed |= signal == Signal::SIGKILL;
             descendants().into_iter().for_each(|id| kill(id, signal).unwrap_or_default());
         }
         while has_children() && std::time::Instant::now() < deadline {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
+    has_killed
 }

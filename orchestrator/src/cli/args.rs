@@ -91,6 +91,9 @@ pub enum Command {
         /// The name to give the image
         #[arg(long, default_value = "hoplab:local")]
         tag: String,
+        /// Instead, give a clone of a compose lab the programs that its .gitignore keeps out
+        #[arg(long, value_name = "DIR", conflicts_with = "tag")]
+        lab: Option<PathBuf>,
     },
     /// Run some nodes on this host for a lab that was started elsewhere with --remote
     Join {
@@ -273,6 +276,9 @@ pub struct ExecArgs {
     /// only)
     #[arg(long)]
     pub image: Option<String>,
+    /// Run the command in the container of this app of the node (`docker` runtime only)
+    #[arg(long, conflicts_with = "image")]
+    pub app: Option<String>,
     /// The node's name
     pub node: String,
     /// The command, after `--` [default: a shell]

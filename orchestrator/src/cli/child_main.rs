@@ -69,3 +69,12 @@ pub fn wait_for_lab_to_end(lab: &Path) -> Result<()> {
     UnixStream::connect(lab).and_then(|mut stream| stream.read_to_end(&mut Vec::new())).ok();
     Ok(())
 }
+
+/// Whether the orchestrator that listened on the socket `lab` has died. The answer may take half a second,
+/// because a killed process can close its connections before its listening socket.
+pub fn has_lab_gone(lab: &Path) -> bool {
+    (0..10).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        UnixStream::connect(lab).is_err()
+    })
+}

@@ -1,7 +1,6 @@
 //! What each command does, from its parsed arguments to its exit status.
 
 use std::io::{Write, stdout};
-use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -60,11 +59,12 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
             docker::export::compose(&load(&topology, None)?, &out, image.as_deref(), web)?;
             tracing::info!(
-                "run `docker compose up` in {0}; the results will be under {0}/runs",
+                "run `docker compose up` in {0}, or for an exit status `docker compose run --rm orchestrator`; the results will be under {0}/runs",
                 out.display()
             );
         }
-        Command::Image { tag } => docker::export::image(&tag)?,
+        Command::Image { lab: Some(lab), .. } => docker::export::restore_image(&lab)?,
+        Command::Image { tag, .. } => docker::export::image(&tag)?,
         Command::Join { address, credentials } => return join::join(&address, &credentials),
 
         Command::Status { lab, json } => block_on(lab_commands::status(&lab, json, out))?,
@@ -84,12 +84,13 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             run_child(&args, async |_| hoplab_radio_emulator::serve(&args.lab).await)?
         }
         Command::NodeAgent { child, name, evicts, namespace } => {
-            run_child(&child, async |endpoint| {
+            let outcome = run_child(&child, async |endpoint| {
                 hoplab_node_agent::run_agent(endpoint, &name, namespace.as_deref()).await
-            })?;
-            if evicts && UnixStream::connect(&child.lab).is_err() {
+            });
+            if evicts && super::child_main::has_lab_gone(&child.lab) {
                 sandbox::end_node_processes();
             }
+            outcome?
         }
         Command::NodeApp { child, name, app, through, command } => {
             run_child(&child, async |endpoint| {
@@ -106,7 +107,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
                 (Some(hostname), Some(hosts)) => sandbox::create(hostname, hosts, &args.sysctl)?,
                 _ => sandbox::join(&args.join)?,
             }
-            return Ok(sandbox::exec_command(&args.command, None));
+            return Ok(sandbox::exec_command(&args.command, [] as [(&str, &str); 0]));
         }
         Command::BenchChatter => chatter::chatter(out)?,
         Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,

@@ -11,8 +11,8 @@ use super::args::ExecArgs;
 use crate::error::InputError;
 use crate::lab::client::find_running;
 use crate::runtime::docker::tool::{self, PROJECT_LABEL};
-use crate::runtime::sandbox;
 use crate::runtime::state::NodeAccess;
+use crate::runtime::{node_os, sandbox};
 
 /// Replaces this process with a command on a node. Returns only if that fails.
 pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
@@ -30,10 +30,23 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         .get(&args.node)
         .ok_or_else(|| InputError::unknown("node", &args.node, lab.node_access.keys()))?;
     let mut command = args.command.clone();
+    let hosts = std::fs::read_to_string(lab.home.join("hosts")).unwrap_or_default();
+    let address =
+        node_os::main_address(&hosts, &args.node).map(|address| ("HOPLAB_ADDRESS", address));
+    let variables = Vec::from_iter([("HOPLAB_NODE", &args.node[..])].into_iter().chain(address));
     let container = match access {
-        NodeAccess::Container(container) => container.clone(),
-        _ if args.image.is_some() => {
-            return Err(InputError::new("--image needs the `docker` runtime").into());
+        NodeAccess::Container(container) => match &args.app {
+            None => container.clone(),
+            Some(app) => {
+                let apps = lab.app_containers.get(&args.node).cloned().unwrap_or_default();
+                apps.get(app)
+                    .cloned()
+                    .ok_or_else(|| InputError::unknown("app", app, apps.keys()))?
+            }
+        },
+        _ if args.image.is_some() || args.app.is_some() => {
+            let option = if args.image.is_some() { "--image" } else { "--app" };
+            return Err(InputError::new(format!("{option} needs the `docker` runtime")).into());
         }
         NodeAccess::Task { service, command_prefix } => {
             command.extend(command.is_empty().then(|| "sh".into()));
@@ -50,9 +63,10 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
                 command.push(std::env::var_os("SHELL").unwrap_or("sh".into()));
             }
             sandbox::join(join)?;
-            return Ok(sandbox::exec_command(&command, None));
+            return Ok(sandbox::exec_command(&command, variables));
         }
     };
+    let variables = variables.iter().map(|(name, value)| format!("--env={name}={value}"));
     let mut docker = Command::new("docker");
     let terminal =
         (std::io::stdin().is_terminal() && std::io::stdout().is_terminal()).then_some("--tty");
@@ -60,9 +74,16 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         Some(image) => {
             docker
                 .args(["run", "--rm", "--interactive", "--pull=never", "--cap-add=NET_ADMIN"])
-                .args(terminal);
+                .args(terminal)
+                .args(variables);
             docker.arg(format!("--network=container:{container}"));
             docker.arg(format!("--volume={}/hosts:/etc/hosts:ro", lab.home.display()));
+            if let Some(program) = command.first().and_then(|word| word.to_str())
+                && tool::image_has_program(image, program)
+            {
+                docker.arg(format!("--entrypoint={program}"));
+                command.remove(0);
+            }
             docker
                 .arg(format!("--label={PROJECT_LABEL}={}", lab.docker_project.unwrap_or_default()))
                 .args(["--", image]);
@@ -71,6 +92,7 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
             docker
                 .args(["exec", "--interactive"])
                 .args(terminal)
+                .args(variables)
                 .arg(container)
                 .args(command.is_empty().then_some("sh"));
         }

@@ -109,7 +109,13 @@ impl ChildTable {
                     serde_json::to_string(&ChildConfig { config, options })?
                 }
                 Child::Agent(_) => continue,
-                Child::App(number) => serde_json::to_string(&plan.apps[number].config)?,
+                Child::App(number) => {
+                    let app = &plan.apps[number];
+                    serde_json::to_string(&ChildConfig {
+                        config: &app.config,
+                        options: &app.options,
+                    })?
+                }
             };
             let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
             entry.send(command::Kind::Configure(v1::Configure {

@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use hoplab_node_agent::{ForwardEnd, Forwarder};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use super::options::RunOptions;
@@ -47,7 +48,7 @@ pub async fn run(
         name: plan.name.clone(),
         pid: std::process::id(),
         home: options.home.clone().unwrap_or(home.path().into()),
-        keys: if is_in_container { Keys::load()? } else { Keys::new(plan)? },
+        keys: if is_in_container { Keys::hand_out(plan)? } else { Keys::new(plan)? },
         ..LabState::default()
     };
     let mut runtime = runtime::prepare(
@@ -57,6 +58,7 @@ pub async fn run(
         &mut state,
         remote_access.as_ref().map(|it| it.children.clone()).unwrap_or_default(),
     )?;
+    let _forwarder = start_forwarder(plan, &sockets, &state.keys)?;
     let web = options.web.map(WebServer::bind).transpose()?;
     state.web = web.as_ref().map(WebServer::url);
     let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
@@ -84,6 +86,15 @@ pub async fn run(
         }
     }
     Ok((summary?, directory))
+}
+
+/// Starts the host's ends of the nodes' forwarded ports.
+fn start_forwarder(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Forwarder> {
+    let ends = plan.nodes.iter().zip(&plan.node_options).flat_map(|(node, options)| {
+        let key = keys.of(plan, Child::Agent(node.id));
+        options.forwards.iter().map(move |forward| ForwardEnd::on_host(forward, sockets, key))
+    });
+    Forwarder::start(ends.collect())
 }
 
 /// Creates the directory for the lab's sockets. Any user in a container that mounts the directory

@@ -39,6 +39,9 @@ pub struct AppRecord {
     /// The exit status from the last time that the app ended by itself, if it ever did. The status
     /// is 128 plus the signal's number if the app was killed, and 127 if it could not be run.
     pub exit_status: Option<i32>,
+    /// Whether hoplab stopped the app with SIGKILL, because the app outlasted its `stop_timeout`.
+    #[serde(default)]
+    pub killed: bool,
     /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
     /// The user and system CPU time of the app and every process that it started, in seconds. `None`
@@ -131,7 +134,10 @@ impl Apps {
                 (record.exit_status, details["exit_status"]) = (Some(status), status.into());
                 (AppState::Exited, "app_exited")
             }
-            Kind::Stopped(_) => (AppState::Stopped, "app_stopped"),
+            Kind::Stopped(has_obeyed) => {
+                (record.killed, details["killed"]) = (!has_obeyed, (!has_obeyed).into());
+                (AppState::Stopped, "app_stopped")
+            }
         };
         Ok(Some((event, details)))
     }

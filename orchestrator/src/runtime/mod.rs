@@ -10,7 +10,7 @@ mod in_container;
 mod interface;
 mod kind;
 mod netns;
-mod node_os;
+pub mod node_os;
 mod process;
 mod programs;
 pub mod sandbox;

@@ -17,6 +17,12 @@ pub fn hosts(plan: &Plan) -> String {
     text
 }
 
+/// The main address of a node, from the text that [`hosts`] returned.
+pub fn main_address<'a>(hosts: &'a str, node: &str) -> Option<&'a str> {
+    let mut entries = hosts.lines().filter_map(|line| line.split_once(' '));
+    entries.find(|(_, names)| names.starts_with(&format!("{node} "))).map(|(address, _)| address)
+}
+
 /// The kernel settings that make an external node a router on a multi-hop radio network, where a
 /// packet often leaves by the device that it came in on. Other nodes need no settings.
 pub fn sysctls(node: &NodeConfig) -> Vec<String> {

@@ -24,6 +24,19 @@ pub fn which(program: &str) -> Option<PathBuf> {
     candidates(program).into_iter().find(|file| is_executable(file))
 }
 
+/// The files that `program`, a bare name or a path, could mean to a shell in `directory`.
+fn candidates_in(program: &str, directory: &Path) -> Vec<PathBuf> {
+    match program.contains('/') {
+        true => vec![directory.join(program).components().collect()],
+        false => candidates(program),
+    }
+}
+
+/// The executable file that a shell in `directory` would start for `program`.
+pub fn find(program: &str, directory: &Path) -> Option<PathBuf> {
+    candidates_in(program, directory).into_iter().find(|file| is_executable(file))
+}
+
 /// The executable file that an app's command starts. The app must have a command.
 pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
     let (program, directory) =
@@ -33,11 +46,7 @@ pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
         &format!("{}.directory", app.path),
         "is not a directory",
     )?;
-    let candidates = match program.contains('/') {
-        true => vec![directory.join(program).components().collect()],
-        false => candidates(program),
-    };
-    first_executable(program, &candidates)
+    first_executable(program, &candidates_in(program, &directory))
         .map_err(|error| plan.document.locate(&format!("{}.command.0", app.path), error))
 }
 

@@ -20,11 +20,13 @@ pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
 /// The exit status that a shell returns for a command that it cannot run.
 const CANNOT_RUN: u8 = 127;
 
-/// Replaces this process with `command`, and sets its `HOME` to `home` if that is given. Returns
+/// Replaces this process with `command`, which gets these further environment variables. Returns
 /// only if the command cannot be run.
-pub fn exec_command(command: &[std::ffi::OsString], home: Option<&Path>) -> ExitCode {
-    let error =
-        Command::new(&command[0]).args(&command[1..]).envs(home.map(|home| ("HOME", home))).exec();
+pub fn exec_command(
+    command: &[std::ffi::OsString],
+    variables: impl IntoIterator<Item = (&'static str, impl AsRef<std::ffi::OsStr>)>,
+) -> ExitCode {
+    let error = Command::new(&command[0]).args(&command[1..]).envs(variables).exec();
     tracing::error!("cannot run {:?}: {error}", command[0]);
     CANNOT_RUN.into()
 }

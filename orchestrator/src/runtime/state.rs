@@ -60,6 +60,9 @@ pub struct LabState {
     /// How to run a command on each node, by the node's name.
     #[serde(rename = "entrances")]
     pub node_access: BTreeMap<String, NodeAccess>,
+    /// Under `docker`, the container of each app, by the names of its node and of the app.
+    #[serde(default)]
+    pub app_containers: BTreeMap<String, BTreeMap<String, String>>,
 }
 
 /// The directory that holds the homes of this user's labs.

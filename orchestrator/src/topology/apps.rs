@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use hoplab_node_agent::{AppConfig, NodeConfig};
-use hoplab_proto::Instant;
+use hoplab_node_agent::{AppConfig, AppOptions, NodeConfig};
+use hoplab_proto::{Duration, Instant};
 
 use super::names::{NameTable, check_names};
 use super::plan::AppPlan;
@@ -12,15 +12,17 @@ use crate::common::format::file_name;
 use crate::error::InputError;
 use crate::topology::yaml::{Node, Value};
 
+/// The longest `stop_timeout`. `hoplab down` waits five minutes for a lab to end.
+const MAX_STOP_TIMEOUT: Duration = Duration::from_secs(240);
+
 /// Makes the apps' host paths absolute, relative to `folder`, so that the copy of the topology in a
 /// run directory refers to the same files. An app without an image gets `folder` as its default
 /// working directory.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     let absolute = |path: &str| {
-        std::path::absolute(folder.join(path).join("."))
-            .unwrap_or_default()
-            .components()
-            .collect::<PathBuf>()
+        let in_home = Path::new(path).strip_prefix("~").ok().zip(std::env::home_dir());
+        let path = in_home.map_or(folder.join(path), |(rest, home)| home.join(rest));
+        std::path::absolute(path.join(".")).unwrap_or_default().components().collect::<PathBuf>()
     };
     let groups = document.get_mut("nodes").into_iter().flat_map(Node::values_mut);
     for app in groups.filter_map(|group| group.get_mut("apps")).flat_map(Node::items_mut) {
@@ -65,7 +67,17 @@ pub fn expand(
                 name = format!("{name}-{}", number + 1);
             }
             check_names(document, &format!("{path}.name"), std::iter::once(&name))?;
+            let mut options = AppOptions::default();
+            if let Some(timeout) = app.stop_timeout {
+                document.require(
+                    timeout <= MAX_STOP_TIMEOUT,
+                    &format!("{path}.stop_timeout"),
+                    "cannot exceed 4min",
+                )?;
+                options.stop_timeout = std::time::Duration::from_nanos(timeout.as_nanos());
+            }
             apps.push(AppPlan {
+                options,
                 node: node.id,
                 name,
                 path,
@@ -117,8 +129,7 @@ fn config(
         &key("volumes"),
         "needs an `image`",
     )?;
-    let is_mount =
-        |volume: &String| volume.split(':').nth(1).is_some_and(|inside| inside.starts_with('/'));
+    let is_mount = |volume: &String| volume.contains(":/");
     document.require(
         app.volumes.iter().all(is_mount),
         &key("volumes"),

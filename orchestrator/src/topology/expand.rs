@@ -70,9 +70,11 @@ pub fn expand(
         "must be at least 1kB",
     )?;
     medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
+    let mut node_options = super::options::of_nodes(&spec, &name_table, &document)?;
+    super::ports::assign(&spec, &name_table, &document, &mut node_options)?;
     let mut plan = Plan {
         measures: super::measures::expand(&spec, &name_table, &document)?,
-        node_options: super::options::of_nodes(&spec, &name_table, &document)?,
+        node_options,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
         name_table,

@@ -24,6 +24,7 @@ mod names;
 mod offered_load;
 mod options;
 mod plan;
+mod ports;
 mod presets;
 pub mod recording;
 mod schema;

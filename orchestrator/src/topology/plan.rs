@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_node_agent::{AppConfig, LinkConfig, NodeConfig, NodeOptions};
+use hoplab_node_agent::{AppConfig, AppOptions, LinkConfig, NodeConfig, NodeOptions};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NodeId};
 use hoplab_radio_emulator::{Capacity, Event, MediumConfig, MediumOptions};
@@ -62,6 +62,7 @@ pub struct AppPlan {
     /// The container's mounts, as `HOST_PATH:/CONTAINER_PATH` with absolute host paths.
     pub volumes: Vec<String>,
     pub config: AppConfig,
+    pub options: AppOptions,
 }
 
 /// The settings of a network that the emulator does not need. The rest are in `Plan::medium`.
@@ -215,7 +216,13 @@ impl Plan {
                 .map(|(name, _)| format!("nodes.{name}.routing"));
             (own.unwrap_or("routing".into()), "`protocol: external`")
         });
-        match self.apps.first().map(|app| (app.path.clone(), "apps")).or(external) {
+        match self
+            .apps
+            .first()
+            .map(|app| (app.path.clone(), "apps"))
+            .or(external)
+            .or(self.first_forward())
+        {
             Some((path, what)) => {
                 let problem = InputError::new(format!(
                     "{runtime} cannot run {what}: its nodes have no kernel network stack of their own"
@@ -227,6 +234,20 @@ impl Plan {
             }
             None => Ok(()),
         }
+    }
+
+    /// The dotted path and the name of the first `ports` or `host_ports` key that forwards a port.
+    pub fn first_forward(&self) -> Option<(String, &'static str)> {
+        let mut nodes = self.name_table.nodes.values().zip(&self.node_options);
+        let (member, forward) =
+            nodes.find_map(|(member, options)| Some((member, options.forwards.first()?)))?;
+        let (group, _) = self.document.get("nodes")?.entries().nth(member.group)?;
+        Some(match forward.direction {
+            hoplab_node_agent::ForwardDirection::ToNode => {
+                (format!("nodes.{group}.ports"), "`ports`")
+            }
+            _ => (format!("nodes.{group}.host_ports"), "`host_ports`"),
+        })
     }
 
     /// The first instant that is not part of the run.

@@ -156,6 +156,12 @@ pub struct NodeSpec {
     /// gives each node its own network stack, such as `netns` or `docker`.
     #[serde(default)]
     pub apps: Vec<AppSpec>,
+    /// Ports of the node that are published on the host, such as `"8080:80"` or `"5000:5000/udp"`. They are
+    /// on the host's loopback unless an address comes first. A group needs a range: `"8001-8003:80"`.
+    pub ports: Option<OneOrMany<String>>,
+    /// Ports of the host's loopback that appear on the node's loopback, such as `9092`. They are written
+    /// like `ports`, with the host's port first.
+    pub host_ports: Option<OneOrMany<String>>,
     /// Whether the node's apps can read its position, as from a GPS receiver. This needs the
     /// top-level `origin`. The default is false.
     #[serde(default)]
@@ -177,9 +183,12 @@ pub struct AppSpec {
     /// When the app is started, in model time from the start of the run. The default is `0s`.
     #[serde(default)]
     pub start: Instant,
-    /// When the app is stopped, in model time from the start of the run. The app gets SIGTERM, and
-    /// SIGKILL 2 s later. The default is the end of the run.
+    /// When the app is stopped, in model time from the start of the run. The default is the end of
+    /// the run.
     pub stop: Option<Instant>,
+    /// How long the app has to exit after SIGTERM, in the host's time, before it gets SIGKILL. The
+    /// default is `2s`, and the limit `4min`.
+    pub stop_timeout: Option<Duration>,
     /// Whether the app is started again after it exits: `never` (the default), `on-failure` or
     /// `always`.
     #[serde(default)]
@@ -193,7 +202,7 @@ pub struct AppSpec {
     pub directory: Option<PathBuf>,
     /// Host paths to mount into the container of an app that has an `image`. Each is
     /// `HOST_PATH:/CONTAINER_PATH`, optionally followed by `:ro`. A relative host path starts at
-    /// the topology file's directory.
+    /// the topology file's directory, and `~` is the home directory. The path must exist.
     #[serde(default)]
     pub volumes: Vec<String>,
 }

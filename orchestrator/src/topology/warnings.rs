@@ -22,6 +22,13 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     warnings.extend(late.map(|flow| {
         format!("flow `{}` starts at {}, when the run is over", flow.name, flow.start)
     }));
+    let late = plan.apps.iter().filter(|app| app.config.start >= plan.end());
+    let late = late.map(|app| {
+        format!("app `{}` starts at {}, when the run is over", app.name, app.config.start)
+    });
+    // Every member of a group has the same apps.
+    warnings.extend(indexmap::IndexSet::<_>::from_iter(late));
+    host_names(plan, &mut warnings);
     let unheard = plan.flows.iter().filter(|flow| {
         flow.script
             .as_ref()
@@ -44,6 +51,30 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
 /// Sends each of the plan's [`warnings`] to the log.
 pub fn log_warnings(plan: &Plan) {
     warnings(plan).iter().for_each(|warning| tracing::warn!("{warning}"));
+}
+
+/// Warns of nodes whose names programs cannot look up.
+fn host_names(plan: &Plan, warnings: &mut Vec<String>) {
+    let mut seen = std::collections::BTreeSet::new();
+    let mut by_cause = indexmap::IndexMap::<_, Vec<_>>::new();
+    for node in &plan.nodes {
+        let name = node.name.to_ascii_lowercase();
+        let is_number = match name.strip_prefix("0x") {
+            Some(digits) => u32::from_str_radix(digits, 16).is_ok(),
+            None => name.parse::<u32>().is_ok(),
+        };
+        let cause = match () {
+            _ if is_number => "programs read it as an address",
+            _ if name.len() > 63 => "it is longer than 63 bytes",
+            _ if name == "localhost" => "it means the loopback address",
+            _ if !seen.insert(name) => "it differs from another only in case",
+            _ => continue,
+        };
+        by_cause.entry(cause).or_default().push(node.name.clone());
+    }
+    warnings.extend(by_cause.iter().map(|(cause, names)| {
+        format!("{} cannot work as a host name: {cause}", list_names(names))
+    }));
 }
 
 /// Warns where the flows offer more traffic than a network, or one node on it, can carry.

@@ -16,7 +16,7 @@ pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
         [
             node.clone(),
             name.clone(),
-            format!("{:?}", app.state).to_lowercase(),
+            if app.killed { "killed".into() } else { format!("{:?}", app.state).to_lowercase() },
             app.log.clone(),
             app.starts.to_string(),
             or_dash(app.exit_status.map(|status| status.to_string())),

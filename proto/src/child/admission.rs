@@ -18,6 +18,8 @@ use crate::v1::refusal::Reason;
 
 /// The environment variable in which a child process gets its secret key.
 pub const KEY_VARIABLE: &str = "HOPLAB_KEY";
+/// The file in which a container of a compose lab gets its secret key.
+pub const KEY_FILE: &str = "/run/hoplab-key/key";
 
 /// How long a client waits for an occupied slot. A restarted child may connect before the server
 /// has noticed that the previous process has gone.
@@ -28,9 +30,10 @@ pub fn is_same_secret(a: &str, b: &str) -> bool {
     subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
 }
 
-/// Returns this process's secret key from [`KEY_VARIABLE`], or an empty string if it has none.
+/// Returns this process's secret key from [`KEY_VARIABLE`] or else [`KEY_FILE`], or an empty string if it
+/// has none.
 pub fn own_key() -> String {
-    std::env::var(KEY_VARIABLE).unwrap_or_default()
+    std::env::var(KEY_VARIABLE).or_else(|_| std::fs::read_to_string(KEY_FILE)).unwrap_or_default()
 }
 
 /// Wraps `message` in a request whose metadata carries this process's secret key, if it has one.

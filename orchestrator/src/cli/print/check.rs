@@ -2,6 +2,7 @@
 
 use std::io::{Result, Write};
 
+use hoplab_node_agent::ForwardDirection;
 use hoplab_radio_emulator::{MacConfig, Schedule};
 
 use crate::common::format::{bit_rate, count, table};
@@ -49,6 +50,23 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         [node.name.clone(), addresses.join(", ")]
     });
     table(out, 2, ["node", "addresses"], rows)?;
+
+    let forwards = plan.nodes.iter().zip(&plan.node_options);
+    let rows = forwards.flat_map(|(node, options)| {
+        options.forwards.iter().map(|forward| {
+            let key =
+                if forward.direction == ForwardDirection::ToNode { "ports" } else { "host_ports" };
+            let protocol = if forward.is_udp { "udp" } else { "tcp" };
+            [
+                node.name.clone(),
+                key.into(),
+                protocol.into(),
+                forward.host.to_string(),
+                forward.node_port.to_string(),
+            ]
+        })
+    });
+    table(out, 4, ["node", "forward", "protocol", "on the host", "on the node"], rows)?;
 
     let rows = plan.flows.iter().map(|flow| {
         let packets = flow.rate.0 * flow.senders.len() as f64;

@@ -73,6 +73,12 @@ impl Supervisor<'_> {
         let _span = child.span(self.plan).entered();
         let (now, emulator_finished) =
             (self.now(), self.children.state_mut(Child::Emulator).stage == Stage::Done);
+        let stop_ticks = match child {
+            Child::App(number) => {
+                self.plan.apps[number].options.stop_timeout.div_duration_f64(TICK) as u32
+            }
+            _ => 0,
+        };
         let (entry, (node, app)) = (self.children.state_mut(child), child.names(self.plan));
         match child {
             _ if entry.stage == Stage::Done => {}
@@ -102,7 +108,8 @@ impl Supervisor<'_> {
                 self.restart(child, "its replacement has not attached")?;
             }
             Child::Agent(_) | Child::App(_)
-                if emulator_finished && entry.silent_ticks > FINAL_REPORT_TIMEOUT_TICKS =>
+                if emulator_finished
+                    && entry.silent_ticks > FINAL_REPORT_TIMEOUT_TICKS + stop_ticks =>
             {
                 debug!(time = %now, "abandoned, because it has sent no final report");
                 entry.stage = Stage::Done;

@@ -1,15 +1,17 @@
 //! The secret keys with which the children of a lab prove which child they are.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::results::Directory;
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
-/// The file that holds a compose lab's keys, relative to its compose file.
+/// The parent of the folders in which a compose lab's children get their keys, relative to its compose file.
+const FOLDERS: &str = ".private/keys";
+/// The file in which a compose lab of release 0.1.0 stores its keys.
 const FILE: &str = ".private/keys.json";
 
 /// Each child's key, by the child's label. If a child has no key, the first process that asks to
@@ -30,14 +32,33 @@ impl Keys {
         self.0.get(&child.label(plan)).map_or("", String::as_str)
     }
 
-    /// Writes the keys into the compose lab in the directory `lab`.
-    pub fn save(&self, lab: &Path) -> Result<()> {
-        Directory::create(lab.join(FILE).parent(), "")?;
-        Directory::existing(lab.into()).replace(FILE, serde_json::to_vec(&self.0)?)
+    /// The folder, relative to a compose file, that only this child's container and the orchestrator's mount.
+    pub fn folder(plan: &Plan, child: Child) -> String {
+        format!("{FOLDERS}/{}", Child::all(plan).position(|each| each == child).unwrap_or_default())
     }
 
-    /// Reads the keys of the compose lab in the working directory. A lab may have no keys.
-    pub fn load() -> Result<Self> {
+    /// Generates fresh keys for the compose lab in the working directory, and gives each child its own. A
+    /// lab whose compose file has no folders for them has stored keys instead, or none.
+    pub fn hand_out(plan: &Plan) -> Result<Self> {
+        if !Path::new(FOLDERS).exists() {
+            return Self::load();
+        }
+        let keys = Self::new(plan)?;
+        for child in Child::all(plan) {
+            let folder = PathBuf::from(Self::folder(plan, child));
+            let file = folder.join("key");
+            // A container may run as any user. The folders' private parent keeps the host's users out.
+            std::fs::create_dir_all(&folder)
+                .and_then(|()| std::fs::write(&file, keys.of(plan, child)))
+                .and_then(|()| std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)))
+                .and_then(|()| std::fs::set_permissions(&file, PermissionsExt::from_mode(0o644)))
+                .with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        Ok(keys)
+    }
+
+    /// Reads the stored keys of the compose lab in the working directory. A lab may have no keys.
+    fn load() -> Result<Self> {
         if !Path::new(FILE).exists() {
             return Ok(Self::default());
         }

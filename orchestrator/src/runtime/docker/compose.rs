@@ -1,11 +1,13 @@
 //! Writes a lab's compose file, in the dialect that Compose 1.29 and 2 both accept.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
-use std::path::Path;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
-use hoplab_proto::admission::KEY_VARIABLE;
+use hoplab_proto::admission::{KEY_FILE, KEY_VARIABLE};
 
 use super::image::EXECUTABLE;
 use crate::common::log_settings;
@@ -19,6 +21,8 @@ use crate::topology::{AppPlan, Plan};
 pub const SOCKETS: &str = ".private/sockets";
 /// Where the files of hoplab's image appear in a container that runs a user's image.
 pub const GUEST_MOUNT: &str = "/.hoplab";
+/// The live view's port inside the orchestrator's container, when Docker chooses the host's port.
+const ANY_PORT_INSIDE: u16 = 8080;
 const SOCKETS_MOUNT: &str = "/run/hoplab";
 const EMULATOR: &str = "radio-emulator";
 const ORCHESTRATOR: &str = "orchestrator";
@@ -39,6 +43,9 @@ pub struct ComposeFile<'a> {
     pub builds: bool,
     /// Where the host publishes the orchestrator's live view.
     pub web: Option<SocketAddr>,
+    /// What a container mounts in place of a path of the host, relative to the compose file. A path
+    /// without an entry is mounted itself.
+    pub sources: BTreeMap<PathBuf, PathBuf>,
 }
 
 /// Quotes `text` so that neither YAML nor Compose's substitution of variables changes it.
@@ -59,7 +66,13 @@ pub fn service(plan: &Plan, child: Child) -> String {
     match child {
         Child::Emulator => EMULATOR.into(),
         Child::Agent(node) => match &plan.nodes[node.index()].name[..] {
-            name if name.is_ascii() && ![EMULATOR, ORCHESTRATOR].contains(&name) => name.into(),
+            // Compose takes a key that starts with `x-` for an extension.
+            name if name.is_ascii()
+                && !name.starts_with("x-")
+                && ![EMULATOR, ORCHESTRATOR].contains(&name) =>
+            {
+                name.into()
+            }
             _ => format!("node.{}", node.0),
         },
         Child::App(number) => {
@@ -99,6 +112,10 @@ impl ComposeFile<'_> {
         [("compose.yaml", self.text()), (".env", environment), ("hosts", node_os::hosts(self.plan))]
             .iter()
             .try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
+            // A container may run as any user, whatever the host's umask.
+            .and_then(|()| {
+                std::fs::set_permissions(folder.join("hosts"), PermissionsExt::from_mode(0o644))
+            })
             .with_context(|| format!("cannot write to {}", folder.display()))
     }
 
@@ -128,9 +145,11 @@ impl ComposeFile<'_> {
             isolated(),
             ("command", list(self.command(Child::Emulator))),
         ];
-        let files = self.plan.files.paths.iter().map(|path| format!("{0}:{0}:ro", path.display()));
+        let files = self.data_volumes().into_iter();
+        keys.push(self.volumes(Child::Emulator, files.clone()));
         if files.len() > 0 {
-            keys.push(("volumes", list(mounts().into_iter().chain(files.clone()))));
+            // Without this, root in the container cannot read a private file of the host's user.
+            keys.push(("cap_add", "[DAC_OVERRIDE]".into()));
         }
         keys.extend(self.builds.then(|| ("build", "./image".into())));
         keys.push(self.environment(Child::Emulator));
@@ -138,7 +157,10 @@ impl ComposeFile<'_> {
         for node in &self.plan.nodes {
             let (name, owner) =
                 (service(self.plan, Child::Agent(node.id)), network_owner(self.plan, node.id));
-            let mut network = vec![isolated(), ("hostname", quote(&name))];
+            let mut network = vec![
+                isolated(),
+                ("hostname", quote(if node.name.is_ascii() { &node.name } else { &name })),
+            ];
             network.extend(
                 Some(node_os::sysctls(node))
                     .filter(|all| !all.is_empty())
@@ -159,7 +181,10 @@ impl ComposeFile<'_> {
                 name,
                 agent
                     .into_iter()
-                    .chain([self.environment(Child::Agent(node.id))])
+                    .chain([
+                        self.environment(Child::Agent(node.id)),
+                        self.volumes(Child::Agent(node.id), []),
+                    ])
                     .chain(network)
                     .collect(),
             );
@@ -179,24 +204,83 @@ impl ComposeFile<'_> {
             let mut command =
                 ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
             let mut network = "none".to_owned();
-            if let Some(address) = self.web {
-                command.push(format!("--web=0.0.0.0:{}", address.port()));
-                network = format!(
-                    "bridge\n    ports: {}",
-                    list([format!("{address}:{}", address.port())])
-                );
+            if self.plan.first_forward().is_some() {
+                // The orchestrator holds the host's ends of the forwarded ports.
+                network = "host".into();
+                command.extend(self.web.map(|address| format!("--web={address}")));
+            } else if let Some(address) = self.web {
+                // Docker chooses a free port of the host if the entry leaves that port out.
+                let inside = if address.port() == 0 { ANY_PORT_INSIDE } else { address.port() };
+                let published = address.to_string();
+                let published =
+                    published.strip_suffix(":0").map_or(published.clone(), |ip| format!("{ip}:"));
+                command.push(format!("--web=0.0.0.0:{inside}"));
+                network = format!("bridge\n    ports: {}", list([format!("{published}:{inside}")]));
             }
+            let longest_stop = self.plan.apps.iter().map(|app| app.options.stop_timeout.as_secs());
+            let grace_minutes = 1 + longest_stop.max().unwrap_or(0).saturating_sub(30).div_ceil(60);
             text += &format!(
                 "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: {network}\n    command: {}\n    working_dir: /lab\n    \
-                 volumes: {}\n    environment: {}\n    stop_grace_period: 1m\n    depends_on:\n",
+                 volumes: {}\n    environment: {}\n    stop_grace_period: {grace_minutes}m\n    depends_on:\n",
                 quote(self.image),
                 list(command),
-                list([".:/lab".into()].into_iter().chain(files)),
+                format_args!(
+                    "[{}]",
+                    Vec::from_iter([quote(".:/lab")].into_iter().chain(files)).join(", ")
+                ),
                 list(log_settings::VARIABLES),
             );
             names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
         }
         text
+    }
+
+    /// The volume that mounts `path` of the host, or its entry in `sources`, at `target`, which may end in
+    /// options such as `:ro`.
+    fn bind(&self, path: &Path, target: &str) -> String {
+        let source = self.sources.get(path).map_or(path, PathBuf::as_path).to_string_lossy();
+        let (folder, is_read_only) =
+            target.strip_suffix(":ro").map_or((target, false), |folder| (folder, true));
+        if !self.has_orchestrator || folder.contains(':') {
+            return quote(&format!("{source}:{target}"));
+        }
+        // A stored lab may have been moved. The long form fails if the source is missing, where the short
+        // form would mount an empty folder.
+        format!(
+            "{{ type: bind, source: {}, target: {}, read_only: {is_read_only} }}",
+            quote(&source),
+            quote(folder)
+        )
+    }
+
+    /// The volumes that give a container the topology's data files, at the paths that the topology has.
+    fn data_volumes(&self) -> Vec<String> {
+        let mut volumes = Vec::new();
+        for (number, path) in self.plan.files.paths.iter().enumerate() {
+            // A path such as `/a/b/../c` resolves only if `/a/b` exists. Mounting something in it creates it.
+            let left =
+                path.ancestors().filter(|part| part.ends_with("..")).filter_map(Path::parent);
+            let fillers =
+                left.zip(0..).map(|(folder, step)| folder.join(format!(".hoplab-{number}-{step}")));
+            let targets = fillers.chain([path.clone()]);
+            volumes
+                .extend(targets.map(|target| self.bind(path, &format!("{}:ro", target.display()))));
+        }
+        volumes
+    }
+
+    /// A child's `volumes` entry: the volumes of every child, the folder with its key, and `more`.
+    fn volumes(
+        &self,
+        child: Child,
+        more: impl IntoIterator<Item = String>,
+    ) -> (&'static str, String) {
+        let key_mount = Path::new(KEY_FILE).parent().unwrap_or(Path::new("")).display();
+        let key = self
+            .has_orchestrator
+            .then(|| format!("./{}:{key_mount}:ro", Keys::folder(self.plan, child)));
+        let all = mounts().into_iter().chain(key).map(|volume| quote(&volume)).chain(more);
+        ("volumes", format!("[{}]", Vec::from_iter(all).join(", ")))
     }
 
     /// A child's `environment` entry. The logging variables are listed without values, so that
@@ -227,14 +311,17 @@ impl ComposeFile<'_> {
     /// The entries of the service that runs the app with this index.
     fn app(&self, number: usize) -> Vec<(&'static str, String)> {
         let app = &self.plan.apps[number];
-        let mut volumes: Vec<_> = mounts().into_iter().chain(app.volumes.clone()).collect();
+        let volumes = app.volumes.iter().map(|volume| super::mounts::split(volume));
+        let mut volumes = Vec::from_iter(volumes.map(|(source, target)| self.bind(source, target)));
         let entrypoint = if app.image.is_some() {
-            volumes.push(format!("./image/rootfs:{GUEST_MOUNT}:ro"));
+            volumes.push(self.bind(Path::new("./image/rootfs"), &format!("{GUEST_MOUNT}:ro")));
             self.guest_command.clone()
         } else {
             let directory =
                 app.config.directory.iter().filter(|directory| directory.parent().is_some());
-            volumes.extend(directory.map(|directory| format!("{0}:{0}", directory.display())));
+            volumes.extend(
+                directory.map(|directory| self.bind(directory, &directory.to_string_lossy())),
+            );
             vec![EXECUTABLE.into()]
         };
         let command = self
@@ -248,7 +335,7 @@ impl ComposeFile<'_> {
             ("cap_add", "[NET_ADMIN]".into()),
             ("entrypoint", list(entrypoint)),
             ("command", list(command)),
-            ("volumes", list(volumes)),
+            self.volumes(Child::App(number), volumes),
         ]
     }
 }

@@ -13,7 +13,7 @@ use tracing::level_filters::LevelFilter;
 use crate::runtime::child::Child;
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::image::Image;
-use crate::runtime::docker::tool;
+use crate::runtime::docker::{mounts, tool};
 use crate::runtime::interface::Runtime;
 use crate::runtime::state::{LabState, NodeAccess};
 use crate::topology::Plan;
@@ -36,6 +36,8 @@ pub struct Containers {
 impl Containers {
     /// Checks Docker and the apps' images, builds hoplab's image, and writes the compose file.
     pub fn prepare(plan: &Plan, state: &mut LabState) -> Result<Self> {
+        mounts::check(plan)?;
+        mounts::require_no_colon(&state.home).context("set TMPDIR to another directory")?;
         tool::check_daemon()?;
         let compose = tool::compose()?;
         let image_commands =
@@ -58,8 +60,10 @@ impl Containers {
             has_orchestrator: false,
             web: None,
             builds: false,
+            sources: BTreeMap::new(),
         };
         lab.write(&state.home)?;
+        tool::check_daemon_sees(&state.home.join("compose.yaml"), &image.tag)?;
         state.docker_project = Some(project.clone());
         Ok(Self {
             project,
@@ -126,6 +130,10 @@ impl Runtime for Containers {
         state
             .node_access
             .insert(plan.nodes[node.index()].name.clone(), NodeAccess::Container(container));
+        let apps = plan.apps.iter().enumerate().filter(|(_, app)| app.node == node);
+        let apps =
+            apps.map(|(number, app)| (app.name.clone(), self.container(plan, Child::App(number))));
+        state.app_containers.insert(plan.name_of(node).into(), apps.collect());
         Ok(())
     }
 

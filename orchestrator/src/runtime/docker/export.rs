@@ -4,16 +4,20 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::compose::{ComposeFile, GUEST_MOUNT};
 use super::image::Image;
 use super::tool::{self, docker};
+use super::{mounts, portable};
 use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
+
+/// The file of a compose lab that lists the host's programs that its apps need, one on each line.
+const PROGRAMS: &str = "image/programs.txt";
 
 /// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image`
 /// builds. Without `tag`, the lab includes the files to build its own image.
@@ -23,6 +27,8 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
             InputError::new("a lab with apps must build its own image").help("leave out --image");
         return Err(plan.document.locate(&app.path, problem).into());
     }
+    mounts::check(plan)?;
+    mounts::require_no_colon(&std::path::absolute(out)?)?;
     let image = tag.is_none().then(|| Image::collect(Some(plan))).transpose()?;
     // Ask Docker only for an image's default command, so that most labs can be written on a host
     // without Docker.
@@ -43,13 +49,11 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         .filter(char::is_ascii)
         .collect();
     let suffix = if tag.is_none() { format!("-{}", &location[..6]) } else { String::new() };
-    // A lab that uses `tag` must have the same files wherever it is written, so its children get no
-    // random secret keys.
-    let keys = if tag.is_none() { Keys::new(plan)? } else { Keys::default() };
-    tag.map_or_else(|| keys.save(out), |_| Ok(()))?;
     let lab = ComposeFile {
         plan,
-        keys: &keys,
+        // The orchestrator hands out fresh keys in each run.
+        keys: &Keys::default(),
+        sources: portable::write(plan, out)?,
         project: &format!("hoplab-{name}{suffix}"),
         image: image.as_ref().map_or(tag.unwrap_or_default(), |image| &image.tag),
         guest_command: image
@@ -62,7 +66,11 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         builds: image.is_some(),
     };
     lab.write(out)?;
-    image.iter().try_for_each(|image| image.write_context(&out.join("image")))?;
+    if let Some(image) = &image {
+        image.write_context(&out.join("image"))?;
+        let names = image.programs.iter().map(|name| format!("{name}\n"));
+        directory.replace(PROGRAMS, String::from_iter(names))?;
+    }
     directory.replace("topology.yaml", plan.document.to_yaml())
 }
 
@@ -72,4 +80,19 @@ pub fn image(tag: &str) -> Result<()> {
     let image = Image::collect(None)?;
     image.build(tempfile::tempdir()?.path())?;
     docker(["tag", &image.tag, tag]).map(drop)
+}
+
+/// Fills the image of the compose lab in `lab` with this host's programs, which a clone of the lab lacks.
+pub fn restore_image(lab: &Path) -> Result<()> {
+    let (list, root) = (lab.join(PROGRAMS), lab.join("image/rootfs"));
+    let names = std::fs::read_to_string(&list).map_err(|error| {
+        InputError::new(format!("cannot read {}: {error}", list.display()))
+            .help("name a directory that `hoplab compose` wrote without --image")
+    })?;
+    let image = Image::of_programs(names.lines())?;
+    if root.exists() {
+        std::fs::remove_dir_all(&root)
+            .with_context(|| format!("cannot replace {}", root.display()))?;
+    }
+    image.write_context(&lab.join("image"))
 }

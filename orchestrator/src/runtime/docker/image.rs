@@ -1,13 +1,15 @@
 //! Builds hoplab's Docker image from the running executable and the host's files, with no registry.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::io::Read;
 use std::os::unix::fs::{PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
+use super::shell::program_words;
 use super::tool::docker;
 use crate::common::digest::Digest;
 use crate::error::InputError;
@@ -33,10 +35,18 @@ const ETC: [(&str, &str); 4] = [
 pub struct Image {
     /// Maps each file's path in the image to its path on the host.
     files: BTreeMap<PathBuf, PathBuf>,
+    /// Maps the path of each symbolic link in the image to its target.
+    links: BTreeMap<PathBuf, PathBuf>,
+    /// The names of the programs that the apps need, except those in an app's own directory.
+    pub programs: BTreeSet<String>,
     /// The shared libraries that hoplab itself needs, including the dynamic loader.
     own_libraries: Vec<PathBuf>,
     /// The image's tag. It has a digest of the contents, so the same image is built only once.
     pub tag: String,
+}
+
+fn in_bin(name: &str) -> PathBuf {
+    Path::new("/bin").join(name)
 }
 
 /// The shared libraries of a program, or none if it is static or a script.
@@ -45,10 +55,28 @@ fn libraries(program: &Path) -> Result<Vec<PathBuf>> {
         .arg(program)
         .output()
         .context("cannot run `ldd`, to find a program's libraries")?;
-    let words = String::from_utf8_lossy(&output.stdout).into_owned();
-    let paths =
-        words.split_whitespace().filter(|word| word.starts_with('/') && !word.ends_with(':'));
-    Ok(paths.map(PathBuf::from).collect())
+    Ok(String::from_utf8_lossy(&output.stdout).lines().filter_map(library_in).collect())
+}
+
+/// The path in one line of `ldd`'s output, such as `libc.so.6 => /lib/libc.so.6 (0x7f00)`.
+fn library_in(line: &str) -> Option<PathBuf> {
+    let (line, _) = line.rsplit_once(" (0x")?;
+    let path = Path::new(line.split_once(" => ").map_or(line, |(_, path)| path).trim());
+    // A library that is found through `$ORIGIN` may have `..` in its path.
+    if path.components().any(|part| part == Component::ParentDir) {
+        return Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    }
+    path.is_absolute().then(|| path.into())
+}
+
+/// The text of a shell script, or only the `#!` line of any other script.
+fn shell_text(program: &Path) -> Option<String> {
+    let mut start = [0; 2];
+    fs::File::open(program).ok()?.read_exact(&mut start).ok().filter(|()| &start == b"#!")?;
+    let text = String::from_utf8_lossy(&fs::read(program).ok()?).into_owned();
+    let first_line = text.lines().next()?;
+    let is_shell = first_line.split_whitespace().any(|word| word.ends_with("sh"));
+    Some(if is_shell { text.clone() } else { first_line.into() })
 }
 
 impl Image {
@@ -56,10 +84,14 @@ impl Image {
     /// image of their own.
     pub fn collect(plan: Option<&Plan>) -> Result<Self> {
         let own = std::env::current_exe().context("cannot find hoplab's own executable")?;
-        let mut image =
-            Self { files: BTreeMap::new(), own_libraries: libraries(&own)?, tag: String::new() };
+        let mut image = Self {
+            files: BTreeMap::new(),
+            links: BTreeMap::new(),
+            programs: BTreeSet::new(),
+            own_libraries: libraries(&own)?,
+            tag: String::new(),
+        };
         image.add(EXECUTABLE.into(), own)?;
-        let in_bin = |name: &str| Path::new("/bin").join(name);
         for (tool, found) in TOOLS.iter().filter_map(|tool| Some((tool, which(tool)?))) {
             image.add(in_bin(tool), found)?;
         }
@@ -67,11 +99,11 @@ impl Image {
             plan.into_iter().flat_map(|plan| plan.apps.iter().map(move |app| (plan, app)))
         {
             if app.image.is_none() {
-                let (program, found) = (&app.config.command[0], programs::of_app(plan, app)?);
-                // A program that is named by a path keeps its host path in the image. A relative
-                // path then still works, because the app's directory is mounted at its host path.
-                let inside = if program.contains('/') { found.clone() } else { in_bin(program) };
-                image.add(inside, found)?;
+                let (command, directory) =
+                    (&app.config.command, app.config.directory.clone().unwrap_or_default());
+                image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
+                // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
+                image.add_programs_in(&command.join(" "), &directory)?;
             }
         }
         let mut digest = Digest::new();
@@ -85,8 +117,64 @@ impl Image {
                 .add_file(source)
                 .with_context(|| format!("cannot read {}", source.display()))?;
         }
+        for (link, target) in &image.links {
+            digest
+                .add(link.as_os_str().as_encoded_bytes())
+                .add(target.as_os_str().as_encoded_bytes());
+        }
         image.tag = format!("hoplab:{}-{}", env!("CARGO_PKG_VERSION"), digest.hex());
         Ok(image)
+    }
+
+    /// Collects the files of an image that has these [`Image::programs`]. Its tag does not cover them.
+    pub fn of_programs<'a>(names: impl Iterator<Item = &'a str>) -> Result<Self> {
+        let (mut image, root) = (Self::collect(None)?, Path::new("/"));
+        for name in names {
+            let found = programs::find(name, root).ok_or_else(|| {
+                InputError::new(format!(
+                    "the lab needs the program `{name}`, which this host does not have"
+                ))
+            })?;
+            image.add_program(name, found, root)?;
+        }
+        Ok(image)
+    }
+
+    /// Adds the file `found`, which an app in `directory` calls `name`, and the programs that it starts if it
+    /// is a script.
+    fn add_program(&mut self, name: &str, found: PathBuf, directory: &Path) -> Result<()> {
+        // A program that is named by a path keeps its host path in the image. A relative path then still
+        // works, because the app's directory is mounted at its host path.
+        let inside = if name.contains('/') { found.clone() } else { in_bin(name) };
+        if self.files.contains_key(&inside) || self.links.contains_key(&inside) {
+            return Ok(());
+        }
+        if !name.contains('/') || (name.starts_with('/') && !found.starts_with(directory)) {
+            self.programs.insert(name.into());
+        }
+        // A program outside the system's folders may find its libraries relative to its real place.
+        let real = found.canonicalize()?;
+        if real == inside
+            || ["/bin", "/sbin", "/usr/bin", "/usr/sbin"]
+                .iter()
+                .any(|folder| real.starts_with(folder))
+        {
+            self.add(inside, real.clone())?;
+        } else {
+            self.links.insert(inside, real.clone());
+            self.add(real.clone(), real.clone())?;
+        }
+        shell_text(&real).map_or(Ok(()), |text| self.add_programs_in(&text, directory))
+    }
+
+    /// Adds the host's programs that the shell code `text` starts in `directory`.
+    fn add_programs_in(&mut self, text: &str, directory: &Path) -> Result<()> {
+        for word in program_words(text) {
+            if let Some(found) = programs::find(word, directory) {
+                self.add_program(word, found, directory)?;
+            }
+        }
+        Ok(())
     }
 
     /// Adds the host's program `source` at the path `inside`, with its shared libraries.
@@ -136,6 +224,11 @@ impl Image {
                 fs::copy(source, &target)?;
                 fs::set_permissions(&target, PermissionsExt::from_mode(0o755))?;
             }
+            for (inside, target) in &self.links {
+                let link = root.join(inside.strip_prefix("/").unwrap_or(inside));
+                make(link.parent().unwrap_or(&root), 0o755)?;
+                symlink(target, link)?;
+            }
             [
                 ("etc", 0o755),
                 ("run", 0o755),
@@ -146,7 +239,10 @@ impl Image {
             ]
             .iter()
             .try_for_each(|(folder, mode)| make(&root.join(folder), *mode))?;
-            ETC.iter().try_for_each(|(name, text)| fs::write(root.join("etc").join(name), text))?;
+            for (name, text) in ETC {
+                fs::write(root.join("etc").join(name), text)?;
+                fs::set_permissions(root.join("etc").join(name), PermissionsExt::from_mode(0o644))?;
+            }
             symlink("/bin/env", root.join("usr/bin/env")).ok();
             if let Some(busybox) = self.files.get(Path::new("/bin/busybox")) {
                 let applets =

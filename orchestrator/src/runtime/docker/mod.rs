@@ -4,6 +4,9 @@ pub mod compose;
 mod containers;
 pub mod export;
 pub mod image;
+mod mounts;
+mod portable;
+mod shell;
 pub mod tool;
 
 pub use containers::Containers;

@@ -65,6 +65,21 @@ pub fn check_daemon() -> Result<()> {
     docker(["version", "--format", "{{.Server.Version}}"]).map(drop).context(advice)
 }
 
+/// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap or in a
+/// virtual machine may not see it, and would mount empty folders instead.
+pub fn check_daemon_sees(file: &std::path::Path, image: &str) -> Result<()> {
+    // The fields of a mount are CSV.
+    let source = file.display().to_string().replace('"', "\"\"");
+    let mount = format!("--mount=type=bind,\"source={source}\",target=/probe,readonly");
+    let container = docker(["create", "--network=none", &mount, image]).with_context(|| {
+        format!(
+            "Docker cannot mount {}; set TMPDIR to a directory that its daemon can see",
+            file.display()
+        )
+    })?;
+    docker(["rm", &container]).map(drop)
+}
+
 /// The command that runs Compose.
 pub fn compose() -> Result<Command> {
     if docker(["compose", "version"]).is_ok() {
@@ -108,6 +123,24 @@ pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
         .into());
     }
     Ok(command)
+}
+
+/// Whether an image has `program`, as an absolute path or on the image's `PATH`.
+pub fn image_has_program(image: &str, program: &str) -> bool {
+    let create = ["create", "--pull=never", "--network=none", "--entrypoint=none", "--", image];
+    let Ok(container) = docker(create) else { return false };
+    let environment =
+        docker(["inspect", "--format={{range .Config.Env}}{{println .}}{{end}}", &container])
+            .unwrap_or_default();
+    let path =
+        environment.lines().find_map(|line| line.strip_prefix("PATH=")).unwrap_or("/usr/bin:/bin");
+    let has_file = |file: &str| docker(["cp", &format!("{container}:{file}"), "-"]).is_ok();
+    let has_program = match program.starts_with('/') {
+        true => has_file(program),
+        false => path.split(':').any(|folder| has_file(&format!("{folder}/{program}"))),
+    };
+    docker(["rm", "--volumes", &container]).ok();
+    has_program
 }
 
 /// Removes every container of a project, and nothing else.

@@ -149,5 +149,5 @@ pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     // another. Replace only that default.
     let has_roots_home =
         std::env::var_os("HOME").is_none_or(|home| home == home_of(Uid::from_raw(0)));
-    Ok(sandbox::exec_command(command, has_roots_home.then(|| home_of(Uid::current())).as_deref()))
+    Ok(sandbox::exec_command(command, has_roots_home.then(|| ("HOME", home_of(Uid::current())))))
 }

@@ -56,6 +56,13 @@ fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
 impl<'a> Stack<'a> {
     /// Checks the plan, and builds its images.
     pub fn prepare(plan: &'a Plan, registry: Option<&str>) -> Result<Self> {
+        if let Some((path, key)) = plan.first_forward() {
+            let problem = crate::error::InputError::new(format!("a swarm cannot forward {key}"));
+            return Err(plan
+                .document
+                .locate(&path, problem.help("use --runtime netns or --runtime docker"))
+                .into());
+        }
         images::check(plan)?;
         tool::check_daemon()?;
         let image_commands =

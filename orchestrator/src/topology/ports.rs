@@ -1,0 +1,124 @@
+//! Checks the `ports` and `host_ports` of a topology's nodes, and builds each node's forwards.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::ops::RangeInclusive;
+
+use hoplab_node_agent::{Forward, ForwardDirection, NodeOptions};
+
+use super::names::NameTable;
+use super::spec::Spec;
+use super::yaml::Node;
+use crate::error::InputError;
+
+/// One entry of `ports` or `host_ports`: `[[ADDRESS:]HOST_PORT:]NODE_PORT[/tcp|/udp]`.
+#[derive(Debug, PartialEq)]
+struct Entry {
+    address: IpAddr,
+    /// The host's port, or a range with one port for each member of the group.
+    host_ports: RangeInclusive<u16>,
+    node_port: u16,
+    is_udp: bool,
+}
+
+fn parse(text: &str) -> Option<Entry> {
+    let (text, protocol) = text.split_once('/').unwrap_or((text, "tcp"));
+    let port = |text: &str| text.parse::<u16>().ok().filter(|&port| port > 0);
+    let mut fields = text.rsplitn(3, ':');
+    let node = fields.next()?;
+    let host = fields.next().unwrap_or(node);
+    let (first, last) = host.split_once('-').unwrap_or((host, host));
+    let address = fields.next().map(|address| address.trim_matches(['[', ']']).parse());
+    Some(Entry {
+        address: address.transpose().ok()?.unwrap_or(Ipv4Addr::LOCALHOST.into()),
+        host_ports: port(first)?..=port(last)?,
+        node_port: port(node)?,
+        is_udp: ["tcp", "udp"].contains(&protocol).then_some(protocol == "udp")?,
+    })
+}
+
+/// Whether two forwards would listen on the same port of the host, or of one node.
+fn clash(a: &Forward, b: &Forward, is_same_node: bool) -> bool {
+    let shares_address =
+        a.host.ip() == b.host.ip() || a.host.ip().is_unspecified() || b.host.ip().is_unspecified();
+    (a.direction, a.is_udp) == (b.direction, b.is_udp)
+        && match a.direction {
+            ForwardDirection::ToNode => shares_address && a.host.port() == b.host.port(),
+            _ => is_same_node && a.node_port == b.node_port,
+        }
+}
+
+/// Adds each node's forwards to its entry in `options`.
+pub fn assign(
+    spec: &Spec,
+    name_table: &NameTable,
+    document: &Node,
+    options: &mut [NodeOptions],
+) -> Result<(), InputError> {
+    let mut all = Vec::<(usize, Forward)>::new();
+    for (index, member) in name_table.nodes.values().enumerate() {
+        let (group, group_spec) =
+            spec.nodes.get_index(member.group).expect("members come from groups");
+        let lists = [
+            ("ports", &group_spec.ports, ForwardDirection::ToNode),
+            ("host_ports", &group_spec.host_ports, ForwardDirection::ToHost),
+        ];
+        for (key, list, direction) in lists {
+            for (number, text) in list.iter().flat_map(|list| &list.0).enumerate() {
+                let path = format!("nodes.{group}.{key}.{number}");
+                let entry = parse(text).ok_or_else(|| {
+                    let problem = InputError::new(format!("`{text}` is not a port to forward"));
+                    document.locate(
+                        &path,
+                        problem.help(
+                            "write 8080, \"8080:80\", \"5000:5000/udp\" or \"0.0.0.0:8080:80\"",
+                        ),
+                    )
+                })?;
+                let (count, ports) =
+                    (usize::from(group_spec.count.unwrap_or(1)), entry.host_ports.len());
+                document.require(
+                    ports == count || (ports == 1 && direction == ForwardDirection::ToHost),
+                    &path,
+                    format!("needs one port of the host for each node, which makes {count}: write a range such as \"8001-8003:80\""),
+                )?;
+                let host_port = entry.host_ports.start() + (member.index_in_group % ports) as u16;
+                let mut forward = Forward::new(
+                    all.len(),
+                    direction,
+                    SocketAddr::new(entry.address, host_port),
+                    entry.node_port,
+                );
+                forward.is_udp = entry.is_udp;
+                let is_free =
+                    !all.iter().any(|(node, other)| clash(&forward, other, *node == index));
+                document.require(
+                    is_free,
+                    &path,
+                    "listens on a port that an earlier entry has taken",
+                )?;
+                all.push((index, forward));
+            }
+        }
+    }
+    all.into_iter().for_each(|(node, forward)| options[node].forwards.push(forward));
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn entries_have_composes_short_syntax_and_default_to_the_loopback_address() {
+        let entry = |address: &str, host_ports, node_port, is_udp| {
+            Some(Entry { address: address.parse().unwrap(), host_ports, node_port, is_udp })
+        };
+        assert_eq!(parse("80"), entry("127.0.0.1", 80..=80, 80, false));
+        assert_eq!(parse("5001:5000/udp"), entry("127.0.0.1", 5001..=5001, 5000, true));
+        assert_eq!(parse("0.0.0.0:8001-8003:80/tcp"), entry("0.0.0.0", 8001..=8003, 80, false));
+        assert_eq!(parse("[::1]:81:80"), entry("::1", 81..=81, 80, false));
+        for wrong in ["", "0", "65536", "http", "80/sctp", "1-3", "localhost:80:80", ":80"] {
+            assert_eq!(parse(wrong), None, "{wrong}");
+        }
+    }
+}
