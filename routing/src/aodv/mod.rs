@@ -55,6 +55,7 @@ mod outbox;
 mod path;
 mod policy;
 mod repair;
+mod repair_table;
 mod standard;
 mod state;
 mod table;

@@ -1,38 +1,16 @@
 //! Local repair (RFC 3561, section 6.12). When the link to a relay's next hop breaks, the relay
 //! holds the data packets and sends one RREQ with a small TTL. It sends a RERR only if that fails.
 
-use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 use tracing::debug;
 
+use super::repair_table::Repair;
 use super::state::State;
 
 /// LOCAL_ADD_TTL: how many hops longer than the broken route the repaired route may be.
 const LOCAL_ADD_TTL: u8 = 2;
-
-#[derive(Debug)]
-struct Repair {
-    /// When the wait for a RREP ends.
-    due: Instant,
-    /// The hop count of the broken route.
-    old_hops: u8,
-}
-
-/// The local repairs in progress, by destination. RREQ_RATELIMIT bounds their number.
-#[derive(Debug, Default)]
-pub struct Repairs(BTreeMap<Ipv4Addr, Repair>);
-
-impl Repairs {
-    pub fn contains(&self, destination: Ipv4Addr) -> bool {
-        self.0.contains_key(&destination)
-    }
-
-    pub fn poll_timeout(&self) -> Instant {
-        self.0.values().map(|repair| repair.due).min().unwrap_or(Instant::NEVER)
-    }
-}
 
 impl State {
     /// Flags the routes in `lost` that can be repaired, and removes them from `lost`. Those are the

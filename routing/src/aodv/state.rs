@@ -15,7 +15,7 @@ use super::neighbors::Neighbors;
 use super::options::AodvOptions;
 use super::outbox::{Outbox, RateLimit};
 use super::path::Link;
-use super::repair::Repairs;
+use super::repair_table::Repairs;
 use super::table::Table;
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::router::RouterContext;
