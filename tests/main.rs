@@ -36,6 +36,7 @@ mod samples;
 mod schedules;
 mod schema;
 mod scripts;
+mod static_routes;
 mod swarm;
 mod sweep;
 mod trust;

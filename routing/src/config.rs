@@ -11,6 +11,7 @@ use crate::olsr::{FastOlsr, Holsr, Olsr, OlsrConfig, StableOlsr};
 use crate::on_link::OnLink;
 use crate::options::RoutingOptions;
 use crate::router::{Router, RouterContext};
+use crate::static_routes::StaticRoutes;
 
 /// A routing protocol and its settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -157,7 +158,22 @@ impl RoutingConfig {
         context: RouterContext,
         options: &RoutingOptions,
     ) -> Option<Box<dyn Router>> {
-        let RoutingOptions { olsr, aodv } = options;
+        let interfaces = context.interfaces.clone();
+        let router = self.build_protocol(now, context, options)?;
+        Some(match &options.static_routes[..] {
+            [] => router,
+            routes => Box::new(StaticRoutes::new(router, interfaces, routes)),
+        })
+    }
+
+    /// Creates the router of the protocol itself.
+    fn build_protocol(
+        &self,
+        now: Instant,
+        context: RouterContext,
+        options: &RoutingOptions,
+    ) -> Option<Box<dyn Router>> {
+        let RoutingOptions { olsr, aodv, .. } = options;
         match self {
             Self::External {} => None,
             Self::Aodv(config) => {

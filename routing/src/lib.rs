@@ -78,6 +78,7 @@ pub mod olsr;
 mod on_link;
 mod options;
 mod router;
+mod static_routes;
 
 #[allow(deprecated)]
 pub use compat::{Flooding, Identity, Recall};

@@ -71,6 +71,7 @@ pub fn expand(
     )?;
     medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
     let mut node_options = super::options::of_nodes(&spec, &name_table, &document)?;
+    super::static_routes::assign(&spec, &name_table, &document, &mut nodes, &mut node_options)?;
     super::ports::assign(&spec, &name_table, &document, &mut node_options)?;
     let mut plan = Plan {
         measures: super::measures::expand(&spec, &name_table, &document)?,

@@ -29,6 +29,7 @@ mod presets;
 pub mod recording;
 mod schema;
 mod spec;
+mod static_routes;
 mod text;
 mod warnings;
 pub mod yaml;
@@ -93,5 +94,5 @@ pub fn plan(mut document: Node, file: &Path, only_at: Option<Instant>) -> Result
     let folder = file.parent().unwrap_or(Path::new(""));
     apps::make_paths_absolute(&mut document, folder);
     files::make_paths_absolute(&mut document, folder);
-    expand::expand(document.typed()?, document, only_at)
+    expand::expand(static_routes::without_static(&document).typed()?, document, only_at)
 }

@@ -71,6 +71,10 @@ pub fn schema() -> Value {
     *restart = json!({ "description": restart["description"], "anyOf": [restart, never] });
     types["MatrixLink"]["minItems"] = 3.into();
     (types["Point"]["minItems"], types["Point"]["maxItems"]) = (2.into(), 3.into());
+    let mut keys = schemars::schema_for!(super::static_routes::StaticKeys);
+    keys.remove("$schema");
+    let fixed = json!({ "description": keys.get("description"), "properties": { "static": keys } });
+    types["RoutingConfig"]["oneOf"].as_array_mut().expect("an enum has variants").push(fixed);
     for (name, tag, is_preset) in TAGGED {
         types[name] = tagged(&types[name], types, tag, is_preset);
     }

@@ -207,7 +207,7 @@ impl PathTrace {
                 format!("it is an external node, so its routes are in its kernel; try `hoplab exec {name} -- ip route`")
             }
             RoutingConfig::None {} => {
-                "under `protocol: none` it reaches only its own networks".into()
+                "under `protocol: none` or `static` it reaches only its own networks and its fixed routes".into()
             }
             RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_) => {
                 "the radios have a path, but the node searches for a route only when it has a packet to send"
