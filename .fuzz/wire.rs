@@ -3,7 +3,7 @@
 use hoplab_node_agent::{Node, NodeConfig};
 use hoplab_proto::{Class, Duration, Frame, Instant, NetworkId, Notice, Protocol, Seed, Station};
 use hoplab_radio_emulator::Medium;
-use hoplab_routing::{Identity, Origin, RoutingConfig};
+use hoplab_routing::{Origin, RouterContext, RoutingConfig};
 use serde_json::json;
 
 /// Splits the fuzzer's input into packets, and yields each one's model time, a four-bit selector
@@ -32,14 +32,14 @@ pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
         rate: "1Mbit/s".parse().unwrap(),
         ..Default::default()
     };
-    let identity = Identity {
+    let context = RouterContext {
         interfaces,
         radios: vec![radio(1), radio(2)],
         aliases: Vec::new(),
         seed: Seed(1),
     };
     let config = RoutingConfig::preset(protocols[usize::from(choice) % protocols.len()]).unwrap();
-    let mut router = config.build(Instant::ZERO, identity).unwrap();
+    let mut router = config.build(Instant::ZERO, context).unwrap();
     for (now, sender, packet) in packets(bytes) {
         while router.poll_timeout() <= now {
             router.handle_timeout(router.poll_timeout());
@@ -112,7 +112,7 @@ pub fn frames(bytes: &[u8]) -> Option<()> {
         };
         match kind & 8 {
             0 => node.handle_notice(now, Notice::Frame(frame)),
-            _ => node.handle_host(now, 0, frame.payload),
+            _ => node.handle_kernel(now, 0, frame.payload),
         }
     }
     Some(())
