@@ -3,7 +3,7 @@
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Instant, NodeId};
 
-/// Whose figures a packet counts in.
+/// The flow, or the part of the applications' traffic, in whose figures a packet counts.
 #[derive(Clone, Copy)]
 pub enum Subject {
     /// The built-in flow with this index.

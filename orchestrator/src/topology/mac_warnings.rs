@@ -22,8 +22,7 @@ pub fn warnings(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Vec<S
         }
         _ => {}
     }
-    let mac =
-        ["networks", name, "mac"].into_iter().try_fold(&plan.document, |node, key| node.get(key));
+    let mac = plan.document.get_path(&format!("networks.{name}.mac"));
     let unused = ["reuse", "epoch_frames"]
         .into_iter()
         .filter(|key| mac.is_some_and(|mac| mac.get(key).is_some()));

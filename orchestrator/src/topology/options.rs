@@ -66,7 +66,7 @@ fn interface(
 
 /// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.
 pub fn read<T: DeserializeOwned + Default>(document: &Node, path: &str) -> Result<T, InputError> {
-    match path.split('.').try_fold(document, Node::get) {
+    match document.get_path(path) {
         Some(node) if matches!(node.value, Value::Map(_)) => node.typed(),
         _ => Ok(T::default()),
     }

@@ -167,7 +167,7 @@ pub fn assign(
             "routing".into()
         };
         // The bare name `static` has no routes.
-        let routing = path.split('.').try_fold(document, Node::get);
+        let routing = document.get_path(&path);
         if let Some(routing) =
             routing.filter(|routing| is_static(routing) && routing.text().is_none())
         {

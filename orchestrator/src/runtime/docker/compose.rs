@@ -53,11 +53,13 @@ fn quote(text: &str) -> String {
     serde_json::Value::from(text.replace('$', "$$")).to_string()
 }
 
+/// Writes items that are already YAML as a flow sequence.
+fn sequence(items: impl IntoIterator<Item = String>) -> String {
+    format!("[{}]", Vec::from_iter(items).join(", "))
+}
+
 fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
-    format!(
-        "[{}]",
-        items.into_iter().map(|item| quote(item.as_ref())).collect::<Vec<_>>().join(", ")
-    )
+    sequence(items.into_iter().map(|item| quote(item.as_ref())))
 }
 
 /// The name of a child's service. An agent's service has its node's name if Compose allows that.
@@ -224,10 +226,7 @@ impl ComposeFile<'_> {
                  volumes: {}\n    environment: {}\n    stop_grace_period: {grace_minutes}m\n    depends_on:\n",
                 quote(self.image),
                 list(command),
-                format_args!(
-                    "[{}]",
-                    Vec::from_iter([quote(".:/lab")].into_iter().chain(files)).join(", ")
-                ),
+                sequence([quote(".:/lab")].into_iter().chain(files)),
                 list(log_settings::VARIABLES),
             );
             names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
@@ -280,7 +279,7 @@ impl ComposeFile<'_> {
             .has_orchestrator
             .then(|| format!("./{}:{key_mount}:ro", Keys::folder(self.plan, child)));
         let all = mounts().into_iter().chain(key).map(|volume| quote(&volume)).chain(more);
-        ("volumes", format!("[{}]", Vec::from_iter(all).join(", ")))
+        ("volumes", sequence(all))
     }
 
     /// A child's `environment` entry. The logging variables are listed without values, so that

@@ -97,6 +97,11 @@ impl Node {
         TAGS.into_iter().find_map(|key| Some((key, self.get(key)?)))
     }
 
+    /// The node at a dotted path of keys, if every key on the way exists.
+    pub fn get_path(&self, path: &str) -> Option<&Node> {
+        path.split('.').try_fold(self, Node::get)
+    }
+
     /// Follows a dotted path as far as it exists. Returns the node reached, and the location of the
     /// last node on the way that the user wrote, as opposed to a preset.
     fn nearest(&self, path: &str) -> (&Node, Origin) {
