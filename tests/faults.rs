@@ -60,7 +60,9 @@ traffic:
     assert_eq!(summary["status"], "completed");
     assert_accounted_for(&summary);
     assert!(number(&summary, "flows.held.lost.agent_stalled") > 0.0);
-    assert!(number(&summary, "flows.busy.sent") <= 120.0 * number(&summary, "duration_s") + 3.0);
+    // A replacement does not send its predecessor's packets again. The extra second allows for an
+    // agent that hears late of `hoplab down`.
+    assert!(number(&summary, "flows.busy.sent") <= 120.0 * (number(&summary, "duration_s") + 1.0));
     assert_eq!(column_sum(&scratch, "received"), number(&summary, "traffic.received"));
 }
 
@@ -101,7 +103,7 @@ fn lost_before_the_end(flow: &Value) -> f64 {
 /// Stops the processes that `pick` returns for 7 s, which is longer than the routers' hold time and
 /// than the queues can buffer. Asserts that the lab then catches up without losing a packet.
 fn assert_survives_stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
-    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s } }";
+    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s, stop: 20s } }";
     let scratch = Scratch::with(chain(3, extra_yaml));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     lab.wait_for_more("traffic.received", 10.0);
@@ -116,13 +118,11 @@ fn assert_survives_stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
             - number(&status, "duration_s")
             < 0.5
             && status["host"]["kept_up"] == false
+            && number(&status, "duration_s") > 20.0
     });
     let summary = lab.down();
     assert_eq!(lost_before_the_end(&summary["traffic"]), 0.0, "{}", summary["traffic"]);
-    assert!(
-        (number(&summary, "traffic.sent") - 50.0 * (number(&summary, "duration_s") - 5.0)).abs()
-            <= 1.0
-    );
+    assert_eq!(number(&summary, "traffic.sent"), 50.0 * 15.0);
     let late_periods = summary["host"]["late"].as_array().unwrap();
     assert!(
         late_periods
