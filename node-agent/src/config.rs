@@ -80,7 +80,8 @@ pub fn station_address(subnet: Ipv4Net, station: Station) -> Ipv4Addr {
 }
 
 impl InterfaceConfig {
-    /// Returns this interface's address, with the subnet's prefix length.
+    /// Returns this interface's address, with the subnet's prefix length. This and the other methods here
+    /// hold unless [`InterfaceOptions::addresses`](crate::InterfaceOptions::addresses) lists other addresses.
     pub fn address(&self) -> Ipv4Net {
         Ipv4Net::new_assert(self.address_of(self.station), self.subnet.prefix_len())
     }

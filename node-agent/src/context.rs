@@ -8,8 +8,8 @@ use hoplab_formats::ip::Headers;
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Envelope, Frame, Instant, NetworkId, NodeId, PacketId};
+use ipnet::Ipv4Net;
 
-use crate::config::InterfaceConfig;
 use crate::ip::Packet;
 use crate::logging::{self, DroppedPacket};
 use crate::tracking::Tracker;
@@ -20,7 +20,7 @@ use crate::traffic::Sink;
 pub enum ToKernel {
     /// Bytes to write to the device with this index. They are an IP packet for the TUN device,
     /// which is device 0, or under `protocol: external` an Ethernet frame for one radio's TAP
-    /// device.
+    /// device. For a [plug](crate::InterfaceOptions::plug) they are an Ethernet frame too.
     Device(usize, Bytes),
     /// The destination and UDP payload of a built-in flow's packet, under `protocol: external`. The
     /// driver sends it from an ordinary socket, so that the kernel routes it.
@@ -48,12 +48,12 @@ pub struct NodeContext {
 }
 
 impl NodeContext {
-    pub fn new(id: NodeId, interfaces: &[InterfaceConfig], sink: Sink) -> Self {
+    pub fn new(id: NodeId, addresses: &[Ipv4Net], sink: Sink) -> Self {
         Self {
             id,
             now: Instant::ZERO,
             arrival_time: Instant::ZERO,
-            tracker: Tracker::new(id, interfaces),
+            tracker: Tracker::new(id, addresses),
             frames: VecDeque::new(),
             to_kernel: None,
             stats: StatsCollector::for_node(id),

@@ -64,13 +64,19 @@ pub enum KernelFrame {
 }
 
 /// Interprets an Ethernet frame from the kernel. Returns `None` if no radio can carry the frame: it
-/// is truncated, is neither IP nor ARP, or has a MAC address from outside the network.
-pub fn parse_frame(interface: &InterfaceConfig, frame: &Bytes) -> Option<KernelFrame> {
+/// is truncated, is neither IP nor ARP, or has a MAC address from outside the network. `resolve`
+/// gives the station on whose behalf an ARP request for an address is answered.
+pub fn parse_frame(
+    interface: &InterfaceConfig,
+    frame: &Bytes,
+    resolve: impl Fn(Ipv4Addr) -> Option<Station>,
+) -> Option<KernelFrame> {
     let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
     match header.ether_type {
-        EtherType::ARP => {
-            Some(arp_reply(interface, payload).map_or(KernelFrame::Ignored, KernelFrame::ArpReply))
-        }
+        EtherType::ARP => Some(
+            arp_reply(interface, payload, resolve)
+                .map_or(KernelFrame::Ignored, KernelFrame::ArpReply),
+        ),
         EtherType::IPV4 | EtherType::IPV6 => {
             let [first, .., s0, s1] = header.destination;
             let station = Station(u16::from_be_bytes([s0, s1]).wrapping_sub(1));
@@ -85,9 +91,13 @@ pub fn parse_frame(interface: &InterfaceConfig, frame: &Bytes) -> Option<KernelF
 
 /// Builds the reply to an ARP request for another station's address (RFC 826). The node answers on
 /// that station's behalf, whether or not the station is in range.
-fn arp_reply(interface: &InterfaceConfig, request: &[u8]) -> Option<Bytes> {
+fn arp_reply(
+    interface: &InterfaceConfig,
+    request: &[u8],
+    resolve: impl Fn(Ipv4Addr) -> Option<Station>,
+) -> Option<Bytes> {
     let request = ArpPacket::from_slice(request).ok()?.try_eth_ipv4().ok()?;
-    let station = interface.station_of(Ipv4Addr::from(request.target_ipv4))?;
+    let station = resolve(Ipv4Addr::from(request.target_ipv4))?;
     let reply = ArpEthIpv4Packet {
         operation: ArpOperation::REPLY,
         sender_mac: mac_address(interface, station),
@@ -95,11 +105,12 @@ fn arp_reply(interface: &InterfaceConfig, request: &[u8]) -> Option<Bytes> {
         target_mac: request.sender_mac,
         target_ipv4: request.sender_ipv4,
     };
-    let header = Ethernet2Header {
-        source: reply.sender_mac,
-        destination: reply.target_mac,
-        ether_type: EtherType::ARP,
-    };
-    let needs_reply = request.operation == ArpOperation::REQUEST && station != interface.station;
-    needs_reply.then(|| [&header.to_bytes()[..], &reply.to_bytes()].concat().into())
+    (request.operation == ArpOperation::REQUEST).then(|| encode_arp(&reply, reply.target_mac))
+}
+
+/// Puts an ARP message in an Ethernet frame.
+pub fn encode_arp(message: &ArpEthIpv4Packet, destination: [u8; 6]) -> Bytes {
+    let header =
+        Ethernet2Header { source: message.sender_mac, destination, ether_type: EtherType::ARP };
+    [&header.to_bytes()[..], &message.to_bytes()].concat().into()
 }

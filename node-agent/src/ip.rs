@@ -58,6 +58,12 @@ impl<'a> Packet<'a> {
         self.bytes
     }
 
+    /// Whether the packet is multicast that may leave its link. Packets for 224.0.0.0/24 may not, whatever
+    /// their time to live (RFC 5771, section 4).
+    pub fn is_routable_multicast(&self) -> bool {
+        self.destination.is_multicast() && self.destination.octets()[..3] != [224, 0, 0]
+    }
+
     pub fn has_options(&self) -> bool {
         !self.slice.header().options().is_empty()
     }

@@ -105,6 +105,7 @@
 // Printing panics if the stream is closed, and blocks if it is full.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
+mod address_plan;
 mod compat;
 mod config;
 mod context;
@@ -131,7 +132,10 @@ pub use link::config::LinkConfig;
 pub use node::Node;
 pub use options::{AppOptions, Forward, ForwardDirection, InterfaceOptions, NodeOptions};
 #[cfg(feature = "service")]
-pub use service::{AppConfig, ForwardEnd, Forwarder, Restart, probe_tun, run_agent, run_app};
+pub use service::{
+    AppConfig, ForwardEnd, Forwarder, Plug, PlugTarget, Restart, probe_tun, run_agent, run_app,
+    run_service,
+};
 pub use traffic::{
     Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptConfig, ScriptedPacket, SourceConfig,
     SourceOptions, Target,

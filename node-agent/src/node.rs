@@ -11,6 +11,7 @@ use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, NetworkId, Notice, P
 use smallvec::SmallVec;
 use tracing::debug;
 
+use crate::address_plan::AddressPlan;
 use crate::config::NodeConfig;
 use crate::context::{NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
@@ -32,6 +33,7 @@ pub struct Node {
     /// The network of each interface. This is a copy from `config`, so that handling a frame
     /// touches less memory.
     network_ids: SmallVec<[NetworkId; 8]>,
+    main_address: ipnet::Ipv4Net,
     sources: Vec<Source>,
     scripts: Vec<ScriptedSource>,
     /// The earliest timeout among `sources` and `scripts`, cached so that handling a frame need not read them.
@@ -57,7 +59,9 @@ impl Node {
     /// Creates a node as [`Node::starting_at`] does, with further settings.
     pub fn with_options(now: Instant, config: NodeConfig, options: NodeOptions) -> Self {
         let seed = config.seed.named("traffic").named(&config.name);
+        let addresses = AddressPlan::of_node(&config, &options);
         let mut node = Self {
+            main_address: addresses[0],
             network: None,
             network_ids: config.interfaces.iter().map(|each| each.network).collect(),
             next_source_timeout: Instant::ZERO,
@@ -68,11 +72,7 @@ impl Node {
                 })
                 .collect(),
             scripts: options.scripts.iter().map(ScriptedSource::new).collect(),
-            context: NodeContext::new(
-                config.id,
-                &config.interfaces,
-                Sink::new(config.sinks.clone()),
-            ),
+            context: NodeContext::new(config.id, &addresses, Sink::new(config.sinks.clone())),
             next_timeout: Instant::ZERO,
             config,
             options,
@@ -175,13 +175,14 @@ impl Node {
             Some(network) => network.handle_kernel(&mut self.context, device, bytes),
             None => {
                 let is_external = self.config.routing.is_external();
-                let start = if is_external { Ethernet2Header::LEN } else { 0 };
+                let is_ethernet = is_external || device > 0;
+                let start = if is_ethernet { Ethernet2Header::LEN } else { 0 };
                 let packet = bytes.get(start..).unwrap_or_default();
                 let envelope = match Headers::parse(packet) {
                     Some(headers) if is_external && headers.is_routing() => Class::Routing.into(),
                     _ => self.context.track_application_packet(packet),
                 };
-                let packet = if is_external {
+                let packet = if is_ethernet {
                     DroppedPacket::Ethernet(&bytes)
                 } else {
                     DroppedPacket::Ip(&bytes)
@@ -240,7 +241,7 @@ impl Node {
 
     /// Sends one packet from each source that is due.
     fn send_due_packets(&mut self, now: Instant) {
-        let address = self.config.interfaces[0].address();
+        let address = self.main_address;
         for source in self.sources.iter_mut().filter(|source| source.poll_timeout() <= now) {
             // While the node is off, a source keeps to its schedule but sends nothing.
             let Some(network) = &mut self.network else {

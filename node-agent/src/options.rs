@@ -3,9 +3,9 @@
 //! Callers can write `NodeConfig` as a literal, so it cannot gain fields. [`NodeOptions`] can: start
 //! from its `default()`, and assign to the fields.
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 
-use hoplab_proto::Duration;
+use hoplab_proto::{Duration, Station};
 use hoplab_routing::RoutingOptions;
 use hoplab_routing::olsr::OlsrOptions;
 use serde::{Deserialize, Serialize};
@@ -94,4 +94,9 @@ pub struct InterfaceOptions {
     /// The longest random delay before a flooded packet is relayed, for each byte of its frame. Use
     /// it where relays contend for the channel. With zero, the default, floods are relayed at once.
     pub flood_jitter_per_byte: Duration,
+    /// The address of each station on the network. If the list is empty, they follow from the subnet.
+    pub addresses: Vec<Ipv4Addr>,
+    /// The station at which real equipment is plugged into the network. That station exchanges the
+    /// equipment's Ethernet frames on the device whose index is one more than its interface's.
+    pub plug: Option<Station>,
 }

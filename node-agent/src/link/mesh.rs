@@ -16,6 +16,7 @@ use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
+use crate::address_plan::AddressPlan;
 use crate::config::InterfaceConfig;
 use crate::flood_jitter::FloodJitter;
 use crate::ip::UDP_OVERHEAD;
@@ -81,6 +82,7 @@ struct RecentFloods {
 /// One radio's part in the mesh.
 pub struct Mesh {
     router: Olsr,
+    addresses: AddressPlan,
     /// The recent floods of each origin station.
     floods: Vec<RecentFloods>,
     jitter: Option<Box<FloodJitter>>,
@@ -99,14 +101,16 @@ impl Mesh {
         seed: Seed,
     ) -> Self {
         let _span = logging::enter_mesh(interface);
+        let addresses = AddressPlan::new(interface, options);
         let router_context = RouterContext {
-            interfaces: vec![interface.address()],
+            interfaces: vec![addresses.own()],
             radios: Vec::new(),
             aliases: Vec::new(),
             seed,
         };
         Self {
             router: Olsr::new(now, config.clone(), router_context).with_options(&options.mesh),
+            addresses,
             floods: vec![Default::default(); interface.stations.into()],
             jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("mesh jitter")),
             flood_hold_time: config.duplicate_hold_time,
@@ -134,8 +138,8 @@ impl Mesh {
         let next = match header.destination {
             Destination::Flood(_) => None,
             Destination::Unicast(destination) => {
-                let route = self.router.route(link.interface.address_of(destination));
-                match route.and_then(|route| link.interface.station_of(route.next_hop)) {
+                let route = self.router.route(self.addresses.address_of(destination));
+                match route.and_then(|route| self.addresses.station_of(route.next_hop)) {
                     None => return link.drop_packet(envelope, Cause::NoLinkRoute, packet),
                     next => next,
                 }
@@ -203,7 +207,7 @@ impl Mesh {
             }
             Destination::Flood(_) if header.origin == own => return None,
             Destination::Flood(sequence) => {
-                let neighbor = link.interface.address_of(frame.from);
+                let neighbor = self.addresses.address_of(frame.from);
                 let (is_new, relays) =
                     self.record_flood(link.now, header.origin, sequence, neighbor);
                 if relays {
@@ -255,7 +259,7 @@ impl LinkLayer for Mesh {
                 return self.handle_data(link, header, frame, envelope);
             }
             (Protocol::MeshControl, _) => {
-                let source = link.interface.address_of(frame.from);
+                let source = self.addresses.address_of(frame.from);
                 self.router
                     .handle_packet(link.now, Origin::neighbor(0, source), &frame.payload)
                     .is_ok()
@@ -307,7 +311,7 @@ impl LinkLayer for Mesh {
         Some(
             routes
                 .iter()
-                .filter_map(|(destination, _)| link.interface.station_of(destination.addr()))
+                .filter_map(|(destination, _)| self.addresses.station_of(destination.addr()))
                 .collect(),
         )
     }

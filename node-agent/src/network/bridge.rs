@@ -101,8 +101,10 @@ impl NetworkLayer for TapBridge {
     }
 
     fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, frame: Bytes) {
-        let config = &self.interfaces[device].config;
-        match ethernet::parse_frame(config, &frame) {
+        let Interface { config, addresses, .. } = &self.interfaces[device];
+        let resolve =
+            |address| addresses.resolve(address).filter(|&station| station != config.station);
+        match ethernet::parse_frame(config, &frame, resolve) {
             Some(KernelFrame::Ip(to, packet)) => {
                 let envelope = self.classify(context, device, to.is_some(), &packet);
                 self.interfaces[device].send(context, to, envelope, packet);
@@ -138,7 +140,7 @@ impl NetworkLayer for TapBridge {
             let is_local = self
                 .interfaces
                 .iter()
-                .any(|each| each.config.address().addr() == packet.destination);
+                .any(|each| each.addresses.own().addr() == packet.destination);
             if (is_local || received.to.is_none())
                 && context.deliver_to_sink(&packet, is_local.then_some(envelope.class))
             {

@@ -5,6 +5,7 @@ use bytes::Bytes;
 use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
+use crate::address_plan::AddressPlan;
 use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
 use crate::ethernet;
@@ -15,6 +16,7 @@ use crate::options::InterfaceOptions;
 /// One radio's settings and its link layer.
 pub struct Interface {
     pub config: InterfaceConfig,
+    pub addresses: AddressPlan,
     layer: Box<dyn LinkLayer>,
     jitter: Option<Box<FloodJitter>>,
 }
@@ -30,6 +32,7 @@ impl Interface {
             layer: link::build(now, config, options, seed),
             jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("multicast jitter")),
             config: config.clone(),
+            addresses: AddressPlan::new(config, options),
         }
     }
 
@@ -104,7 +107,7 @@ impl Interface {
         feedback: LinkFeedback,
     ) -> Option<LinkReport> {
         let (neighbor, error_rate) =
-            (self.config.address_of(feedback.to), feedback.error_rate.into());
+            (self.addresses.address_of(feedback.to), feedback.error_rate.into());
         let report =
             LinkReport { interface: index, neighbor, error_rate, is_broken: feedback.is_broken };
         let (layer, mut link) = self.layer_and_context(context);

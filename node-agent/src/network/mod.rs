@@ -9,6 +9,7 @@ mod interface;
 mod layer;
 mod multicast;
 mod pending;
+mod plug;
 mod salvage;
 mod stack;
 mod transit;
@@ -16,7 +17,8 @@ mod transit;
 use hoplab_proto::Instant;
 use hoplab_routing::RouterContext;
 
-use crate::config::{InterfaceConfig, NodeConfig};
+use crate::address_plan::AddressPlan;
+use crate::config::NodeConfig;
 use crate::options::NodeOptions;
 use interface::Interface;
 pub use layer::NetworkLayer;
@@ -32,7 +34,7 @@ pub fn build(now: Instant, config: &NodeConfig, options: &NodeOptions) -> Box<dy
     });
     let interfaces = interfaces.collect();
     let router_context = RouterContext {
-        interfaces: config.interfaces.iter().map(InterfaceConfig::address).collect(),
+        interfaces: AddressPlan::of_node(config, options),
         radios: config.interfaces.iter().map(|interface| interface.radio).collect(),
         aliases: config.aliases.clone(),
         seed: seed.named("router"),

@@ -1,6 +1,8 @@
 //! hoplab's own IPv4 stack. It forwards packets between a node's link layers, applications and
 //! built-in flows, along the routes that the node's router chooses.
 
+mod equipment;
+
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
@@ -15,6 +17,7 @@ use super::interface::Interface;
 use super::layer::NetworkLayer;
 use super::multicast::DuplicateDetector;
 use super::pending::{PendingPacket, PendingPackets};
+use super::plug::PlugPort;
 use super::salvage::SalvageBuffer;
 use crate::context::{NodeContext, ToKernel};
 use crate::ethernet::is_ipv6;
@@ -43,6 +46,8 @@ enum Scope {
 #[derive(Clone, Copy)]
 enum Delivery {
     To(Station),
+    /// To this host of the equipment that is plugged in here.
+    Plug(Ipv4Addr),
     Broadcast,
     /// As a broadcast that passes another node's flood on.
     Relay,
@@ -58,6 +63,7 @@ pub struct IpStack {
     icmp: IcmpGenerator,
     pending: PendingPackets,
     salvage: SalvageBuffer,
+    plugs: Vec<PlugPort>,
 }
 
 impl IpStack {
@@ -66,7 +72,10 @@ impl IpStack {
         router: Box<dyn Router>,
         announced: Vec<Ipv4Net>,
     ) -> Self {
+        let plugged =
+            (0..interfaces.len()).filter(|&index| interfaces[index].addresses.has_own_plug());
         Self {
+            plugs: plugged.map(PlugPort::new).collect(),
             interfaces: interfaces.into(),
             router,
             announced,
@@ -79,7 +88,7 @@ impl IpStack {
 
     /// Returns the index of the interface that has `address`.
     fn interface_with(&self, address: Ipv4Addr) -> Option<usize> {
-        self.interfaces.iter().position(|interface| interface.config.address().addr() == address)
+        self.interfaces.iter().position(|interface| interface.addresses.own().addr() == address)
     }
 
     fn scope(&mut self, packet: &Packet) -> Scope {
@@ -104,6 +113,7 @@ impl IpStack {
     fn is_local(&mut self, address: Ipv4Addr) -> bool {
         self.interface_with(address).is_some()
             || (self.announced.iter().any(|prefix| prefix.contains(&address))
+                && self.hop_to_equipment(address).is_none()
                 && self.router.route(address).is_none())
     }
 
@@ -120,9 +130,11 @@ impl IpStack {
         };
         match self.scope(&packet) {
             Scope::Link(interface) => {
+                self.copy_to_equipment(context, Some(interface), &bytes);
                 self.output(context, interface, Delivery::Broadcast, envelope, bytes)
             }
             Scope::Multicast => {
+                self.copy_to_equipment(context, None, &bytes);
                 let bytes = self.duplicates.originate(context.now, bytes);
                 (0..self.interfaces.len()).for_each(|onto| {
                     self.output(context, onto, Delivery::Broadcast, envelope, bytes.clone())
@@ -144,6 +156,9 @@ impl IpStack {
         previous_hop: Option<(usize, Ipv4Addr)>,
         bytes: Bytes,
     ) {
+        if let Some(hop) = self.hop_to_equipment(packet.destination) {
+            return self.send_on(context, hop, envelope, packet, bytes);
+        }
         let traffic =
             Traffic { source: packet.source, destination: packet.destination, previous_hop };
         let route = match self.router.forward(context.now, &traffic) {
@@ -166,14 +181,24 @@ impl IpStack {
             }
         };
         let hop = route.and_then(|route| {
-            Some((
-                route.interface,
-                self.interfaces[route.interface].config.station_of(route.next_hop)?,
-            ))
+            let station = self.interfaces[route.interface].addresses.station_of(route.next_hop)?;
+            Some((route.interface, Delivery::To(station)))
         });
-        let Some((interface, station)) = hop else {
-            return self.reject_unroutable(context, envelope, packet);
-        };
+        match hop {
+            Some(hop) => self.send_on(context, hop, envelope, packet, bytes),
+            None => self.reject_unroutable(context, envelope, packet),
+        }
+    }
+
+    /// Sends a unicast packet to its next hop. `packet` and `bytes` are as for [`Self::route`].
+    fn send_on(
+        &mut self,
+        context: &mut NodeContext,
+        (interface, delivery): (usize, Delivery),
+        envelope: Envelope,
+        packet: &Packet,
+        bytes: Bytes,
+    ) {
         let mtu = self.interfaces[interface].config.mtu;
         if bytes.len() > mtu && packet.header().dont_fragment {
             return self.reject(context, envelope, packet, IcmpError::TooBig { mtu });
@@ -181,7 +206,7 @@ impl IpStack {
         let is_forwarded = packet.has_options() && !self.is_local(packet.source);
         match if is_forwarded { self.record_hop(context.now, interface, bytes) } else { Ok(bytes) }
         {
-            Ok(bytes) => self.output(context, interface, Delivery::To(station), envelope, bytes),
+            Ok(bytes) => self.output(context, interface, delivery, envelope, bytes),
             Err(option) => {
                 self.reject(context, envelope, packet, IcmpError::ParameterProblem(option))
             }
@@ -193,7 +218,7 @@ impl IpStack {
         let Some(packet) = Packet::parse(&bytes).filter(Packet::has_options) else {
             return Ok(bytes);
         };
-        let (outgoing, mut outcome) = (self.interfaces[onto].config.address().addr(), Ok(()));
+        let (outgoing, mut outcome) = (self.interfaces[onto].addresses.own().addr(), Ok(()));
         let is_own = |address| self.interface_with(address).is_some();
         let recorded = packet.rewritten(|header| {
             outcome = ip_options::record_hop(header.options.as_mut_slice(), now, outgoing, is_own);
@@ -210,10 +235,15 @@ impl IpStack {
         envelope: Envelope,
         bytes: Bytes,
     ) {
+        let mut plug = self.plugs.iter_mut().find(|plug| plug.interface == interface);
         let interface = &mut self.interfaces[interface];
         let (mtu, network) = (interface.config.mtu, interface.config.network);
         let mut send = |packet| match delivery {
             Delivery::To(station) => interface.send(context, Some(station), envelope, packet),
+            Delivery::Plug(host) => plug
+                .as_mut()
+                .expect("only a node with a plug sends to it")
+                .send(context, interface, host, envelope, packet),
             Delivery::Broadcast => interface.send(context, None, envelope, packet),
             Delivery::Relay => interface.relay_flood(context, envelope, packet),
         };
@@ -254,7 +284,7 @@ impl IpStack {
     fn error_source(&mut self, destination: Ipv4Addr) -> Ipv4Addr {
         let routed = self.router.route(destination).map(|route| route.interface);
         let interface = routed.or_else(|| self.interface_on_subnet_of(destination)).unwrap_or(0);
-        self.interfaces[interface].config.address().addr()
+        self.interfaces[interface].addresses.own().addr()
     }
 
     /// Drops a unicast packet. If an application sent the packet, also sends an ICMP error to its
@@ -298,9 +328,7 @@ impl IpStack {
         let (is_new, flood_state) = self.duplicates.record(context.now, packet);
         let onto =
             (0..self.interfaces.len()).filter(|&onto| self.router.relays(from, neighbor, onto));
-        // Packets for 224.0.0.0/24 stay on their link, whatever their time to live (RFC 5771,
-        // section 4).
-        let is_routable = packet.destination.octets()[..3] != [224, 0, 0];
+        let is_routable = packet.is_routable_multicast();
         // A copy over a one-way link must not stop the relaying of a later copy from an MPR selector
         // (RFC 3626, section 3.4.1, step 1).
         if self.router.accepts_floods_from(from, neighbor)
@@ -331,8 +359,8 @@ impl IpStack {
         envelope: Envelope,
         received: ReceivedPacket,
     ) {
-        let config = &self.interfaces[interface].config;
-        let (network, neighbor) = (Some(config.network), config.address_of(received.from));
+        let Interface { config, addresses, .. } = &self.interfaces[interface];
+        let (network, neighbor) = (Some(config.network), addresses.address_of(received.from));
         let Some(packet) = Packet::parse(&received.packet) else {
             // IPv6 broadcasts are meant for the network's `external` nodes, so they are not lost here.
             return if is_ipv6(&received.packet) && received.to.is_none() {
@@ -368,7 +396,9 @@ impl IpStack {
             {
                 return;
             }
-            _ => {}
+            Scope::Multicast => self.copy_to_equipment(context, None, &received.packet),
+            Scope::Link(_) => self.copy_to_equipment(context, Some(interface), &received.packet),
+            Scope::Local => {}
         }
         let is_scripted = context.track_arrival(envelope, packet.as_bytes());
         match packet.udp() {
@@ -407,8 +437,10 @@ impl IpStack {
         if self.router.uses_peers()
             && let Some(stations) = interface.poll_peers(context)
         {
-            let peers: Vec<_> =
-                stations.into_iter().map(|station| interface.config.address_of(station)).collect();
+            let peers: Vec<_> = stations
+                .into_iter()
+                .map(|station| interface.addresses.address_of(station))
+                .collect();
             self.router.handle_peers(context.now, index, &peers);
         }
     }
@@ -451,11 +483,13 @@ impl IpStack {
             tally.l3_bytes += transmit.payload.len() as u64;
             tally.l3_hello_bytes += transmit.hello_bytes as u64;
             tally.l3_tc_bytes += transmit.tc_bytes as u64;
-            let address = interface.config.address();
+            let address = interface.addresses.own();
             let (destination, to) = match transmit.to {
                 Addressee::Subnet => (address.broadcast(), None),
                 Addressee::All => (Ipv4Addr::BROADCAST, None),
-                Addressee::Neighbor(neighbor) => (neighbor, interface.config.station_of(neighbor)),
+                Addressee::Neighbor(neighbor) => {
+                    (neighbor, interface.addresses.station_of(neighbor))
+                }
             };
             let datagram = Datagram {
                 source: address.addr(),
@@ -482,7 +516,11 @@ impl NetworkLayer for IpStack {
         self.drain_router(context);
     }
 
-    fn handle_kernel(&mut self, context: &mut NodeContext, _device: usize, bytes: Bytes) {
+    fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, bytes: Bytes) {
+        if let Some(interface) = device.checked_sub(1) {
+            self.handle_equipment_frame(context, interface, &bytes);
+            return self.drain_router(context);
+        }
         let envelope = context.track_application_packet(&bytes);
         match (is_ipv6(&bytes), envelope.id) {
             // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
@@ -533,6 +571,7 @@ impl NetworkLayer for IpStack {
     }
 
     fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
+        self.plugs.iter_mut().for_each(|plug| plug.drop_waiting(context, cause));
         for PendingPacket { envelope, bytes, .. } in self.pending.take(None) {
             context.drop_packet(None, envelope, cause, DroppedPacket::Ip(&bytes));
         }
@@ -544,6 +583,7 @@ impl NetworkLayer for IpStack {
                 self.update_peers(context, interface);
             }
         }
+        self.handle_plug_timeouts(context);
         if self.router.poll_timeout() <= context.now {
             self.router.handle_timeout(context.now);
         }
@@ -554,6 +594,7 @@ impl NetworkLayer for IpStack {
         self.interfaces
             .iter()
             .map(Interface::poll_timeout)
+            .chain(self.plugs.iter().map(PlugPort::poll_timeout))
             .fold(self.router.poll_timeout(), Instant::min)
     }
 

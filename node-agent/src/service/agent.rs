@@ -23,8 +23,10 @@ use super::gps::NmeaServer;
 use super::kernel::KernelDevices;
 use super::kernel_tables::KernelTables;
 use super::namespace;
+use super::plug::PlugConnection;
 use super::radio::RadioConnection;
 use super::run_ahead::RunAheadLimit;
+use crate::address_plan::AddressPlan;
 use crate::config::NodeConfig;
 use crate::node::Node;
 use crate::options::NodeOptions;
@@ -111,7 +113,7 @@ fn start_forwarder(
     options: &NodeOptions,
 ) -> Result<Forwarder> {
     let (key, address) =
-        (hoplab_proto::admission::own_key(), config.interfaces[0].address().addr());
+        (hoplab_proto::admission::own_key(), AddressPlan::of_node(config, options)[0].addr());
     let ends = options.forwards.iter().map(|forward| match endpoint {
         LabEndpoint::Local(socket) => {
             Ok(ForwardEnd::on_node(forward, address, socket.parent().unwrap_or(socket), &key))
@@ -119,6 +121,26 @@ fn start_forwarder(
         LabEndpoint::Remote(..) => bail!("a node on another host cannot forward ports"),
     });
     Forwarder::start(ends.collect::<Result<_>>()?)
+}
+
+/// Connects to the equipment that is plugged in at the node.
+async fn open_plugs(
+    endpoint: &LabEndpoint,
+    config: &NodeConfig,
+    options: &NodeOptions,
+) -> Result<Vec<PlugConnection>> {
+    let mut plugs = Vec::new();
+    for (index, (wire, options)) in config.interfaces.iter().zip(&options.interfaces).enumerate() {
+        if options.plug == Some(wire.station) {
+            let LabEndpoint::Local(socket) = endpoint else {
+                bail!("a node on another host cannot have a plug")
+            };
+            let (sockets, key) =
+                (socket.parent().unwrap_or(socket), hoplab_proto::admission::own_key());
+            plugs.push(PlugConnection::open(1 + index, wire.network, sockets, &key).await?);
+        }
+    }
+    Ok(plugs)
 }
 
 /// Sets the node up and runs its event loop, for as long as one connection to the lab lasts.
@@ -139,6 +161,8 @@ async fn run_session(
     })
     .await;
     let (mut kernel, tables, gps) = handshake.report_if_failed(devices).await?;
+    kernel.plugs =
+        handshake.report_if_failed(open_plugs(endpoint, &config, &options).await).await?;
     let _forwarder =
         handshake.report_if_failed(start_forwarder(endpoint, &config, &options)).await?;
     let radio = RadioConnection::attach(&handshake, config.id).await;

@@ -17,6 +17,7 @@ use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::{Handshake, Session};
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, report};
+use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -95,6 +96,30 @@ pub async fn run_app(
     command_prefix: Vec<String>,
     image_command: Vec<String>,
 ) -> Result<()> {
+    run(endpoint, [node, app], command_prefix, image_command, None).await.map(drop)
+}
+
+/// Like [`run_app`], as the first process of the container of a Compose service that runs `command`.
+///
+/// The runner behaves as the service itself would. It stops the service's main process with
+/// `stop_signal`. If the service exits and is not restarted, the runner returns its exit status at once,
+/// so that Compose can start the services that wait for it.
+pub async fn run_service(
+    endpoint: &LabEndpoint,
+    names: [&str; 2],
+    command: Vec<String>,
+    stop_signal: i32,
+) -> Result<u8> {
+    run(endpoint, names, Vec::new(), command, Some(stop_signal.try_into()?)).await
+}
+
+async fn run(
+    endpoint: &LabEndpoint,
+    [node, app]: [&str; 2],
+    command_prefix: Vec<String>,
+    image_command: Vec<String>,
+    service_stop_signal: Option<Signal>,
+) -> Result<u8> {
     process_group::adopt_orphans()?;
     let join = async || {
         let (handshake, config) = Handshake::join::<RunnerConfig>(
@@ -106,7 +131,7 @@ pub async fn run_app(
     };
     let Some((session, RunnerConfig { mut config, options })) = endpoint.retry(false, join).await?
     else {
-        return Ok(());
+        return Ok(0);
     };
     debug!(app, "joined the lab");
     if config.command.is_empty() {
@@ -127,6 +152,8 @@ pub async fn run_app(
         writer,
         recent_events: VecDeque::new(),
         meter: ProgramMeter::new(),
+        service_stop_signal,
+        final_status: None,
     };
     let mut outcome = runner.supervise().await;
     while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
@@ -141,7 +168,7 @@ pub async fn run_app(
         let Some((session, _)) = rejoined else {
             debug!(app, "no longer reconnecting; stopping the app");
             process_group::terminate_all(options.stop_timeout).await;
-            return Ok(());
+            return Ok(0);
         };
         debug!(app, "reconnected to the lab");
         runner.session = session;
@@ -160,7 +187,11 @@ pub async fn run_app(
         runner.send_event(v1::app_event::Kind::Stopped(!is_killed)).await?;
     }
     while runner.forward_output().await? {}
-    runner.session.finish(&mut StatsCollector::default(), Vec::new()).await
+    if service_stop_signal.is_some() {
+        runner.session.end = runner.session.end.min(runner.session.clock.now());
+    }
+    runner.session.finish(&mut StatsCollector::default(), Vec::new()).await?;
+    Ok(runner.final_status.unwrap_or(0) as u8)
 }
 
 /// Reads and discards the application's output while the runner is disconnected, so that the
@@ -192,6 +223,10 @@ struct Runner {
     /// The latest start and exit events, which are sent again after a reconnection.
     recent_events: VecDeque<v1::AppEvent>,
     meter: ProgramMeter,
+    /// If the application is a Compose service, the signal that stops it.
+    service_stop_signal: Option<Signal>,
+    /// The exit status of a Compose service that has exited and will not be restarted.
+    final_status: Option<i32>,
 }
 
 impl Runner {
@@ -202,7 +237,7 @@ impl Runner {
             (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
         let mut alarm = Alarm::new(self.session.clock)?;
         self.reap().await;
-        loop {
+        while self.final_status.is_none() {
             alarm.set_clock(self.session.clock);
             let end = self.session.end.min(self.config.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
@@ -230,12 +265,20 @@ impl Runner {
                 }
             }
         }
+        Ok(())
     }
 
     /// Ends the application, and returns whether it had to be killed. Its output is forwarded meanwhile,
     /// so that it does not block on a full pipe.
     async fn terminate(&mut self, stop_timeout: std::time::Duration) -> bool {
-        let mut terminated = std::pin::pin!(process_group::terminate_all(stop_timeout));
+        let main = self.running.zip(self.service_stop_signal);
+        let mut terminated = std::pin::pin!(async {
+            let began = std::time::Instant::now();
+            if let Some((id, signal)) = main {
+                process_group::terminate_one(id, signal, stop_timeout).await;
+            }
+            process_group::terminate_all(stop_timeout.saturating_sub(began.elapsed())).await
+        });
         loop {
             tokio::select! {
                 is_killed = &mut terminated => return is_killed,
@@ -327,6 +370,12 @@ impl Runner {
             self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_DELAY);
         }
         let will_restart = self.next_start != Instant::NEVER;
+        if self.service_stop_signal.is_some() {
+            // A container's other processes end with its main one.
+            self.measure();
+            process_group::terminate_all(std::time::Duration::ZERO).await;
+            self.final_status = (!will_restart).then_some(status);
+        }
         debug!(time = %self.session.clock.now(), app = self.name, status, will_restart, "app exited");
         self.record_event(v1::app_event::Kind::Exited(status)).await
     }

@@ -3,24 +3,23 @@
 //! A forward has two ends, one in the node's agent and one in the orchestrator, which a Unix socket in the
 //! lab's socket directory joins. The *entry* listens on an IP port, and opens one Unix connection for each
 //! TCP connection or UDP client. The *exit* accepts those, and connects to the one address that it was
-//! configured with. Every container can see the Unix socket, so each connection begins with the node's key.
+//! configured with.
 
 use std::collections::HashMap;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use hoplab_proto::admission::is_same_secret;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, copy_bidirectional};
+use tokio::io::copy_bidirectional;
 use tokio::net::{TcpListener, TcpStream, UdpSocket, UnixListener, UnixStream};
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::timeout;
 use tracing::debug;
 
+use super::side_channel::{self, read_message, write_message};
 use crate::options::{Forward, ForwardDirection};
 
 /// The most TCP connections, or UDP clients, that one forward serves at once.
@@ -31,8 +30,6 @@ const MAX_WAITING_DATAGRAMS: usize = 64;
 const MAX_DATAGRAM: usize = u16::MAX as usize;
 /// How long a UDP client is remembered after the last datagram in either direction.
 const UDP_IDLE_TIMEOUT: Duration = Duration::from_secs(120);
-/// How long a Unix connection has to present its key.
-const KEY_TIMEOUT: Duration = Duration::from_secs(5);
 /// The pause after a failure to accept, which usually means that descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
@@ -89,12 +86,7 @@ impl ForwardEnd {
         let cannot_listen =
             |protocol| move || format!("cannot listen on {protocol} port {address}");
         if !self.is_entry {
-            // A restarted agent finds its predecessor's socket. The key guards the socket, not its mode.
-            std::fs::remove_file(&self.unix_socket).ok();
-            let listener = UnixListener::bind(&self.unix_socket)
-                .with_context(|| format!("cannot listen on {}", self.unix_socket.display()))?;
-            std::fs::set_permissions(&self.unix_socket, PermissionsExt::from_mode(0o666))?;
-            tokio::spawn(end.serve_exit(listener));
+            tokio::spawn(end.serve_exit(side_channel::listen(&self.unix_socket)?));
         } else if self.is_udp {
             tokio::spawn(end.serve_udp_entry(
                 UdpSocket::bind(address).await.with_context(cannot_listen("UDP"))?,
@@ -109,8 +101,7 @@ impl ForwardEnd {
 
     /// Opens a connection from the entry to the exit.
     async fn connect_to_exit(&self) -> io::Result<UnixStream> {
-        let mut stream = UnixStream::connect(&self.unix_socket).await?;
-        write_message(&mut stream, self.key.as_bytes()).await.map(|()| stream)
+        side_channel::connect(&self.unix_socket, &self.key).await
     }
 
     async fn serve_tcp_entry(self: Arc<Self>, listener: TcpListener) {
@@ -162,10 +153,7 @@ impl ForwardEnd {
 
     /// Checks the key of a connection from the entry, and joins the connection to the exit's address.
     async fn leave_by_exit(self: Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
-        let key = timeout(KEY_TIMEOUT, read_message(&mut stream)).await??;
-        if !is_same_secret(&String::from_utf8_lossy(&key), &self.key) {
-            return Err(io::Error::new(ErrorKind::PermissionDenied, "the key is wrong"));
-        }
+        side_channel::check_key(&mut stream, &self.key).await?;
         if !self.is_udp {
             let mut server = TcpStream::connect(&self.addresses[..]).await?;
             server.set_nodelay(true)?;
@@ -193,16 +181,6 @@ fn spawn_connection(
         }
         drop(slot);
     });
-}
-
-/// Writes up to 65,535 bytes, after their length.
-async fn write_message(stream: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> io::Result<()> {
-    stream.write_all(&[&(bytes.len() as u16).to_be_bytes(), bytes].concat()).await
-}
-
-async fn read_message(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Vec<u8>> {
-    let mut bytes = vec![0; stream.read_u16().await?.into()];
-    stream.read_exact(&mut bytes).await.map(|_| bytes)
 }
 
 /// Passes datagrams between `stream` and `peer`, until either fails or both have been idle for too long. If

@@ -15,6 +15,8 @@ use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
 use tracing::debug;
 use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 
+use super::plug::PlugConnection;
+use crate::address_plan::AddressPlan;
 use crate::config::NodeConfig;
 use crate::context::ToKernel;
 use crate::ethernet;
@@ -32,6 +34,8 @@ const BUFFER_BYTES: usize = 65_535 + 14;
 #[derive(Default)]
 pub struct KernelDevices {
     devices: Vec<AsyncDevice>,
+    /// The connections to the real equipment that is plugged in at the node.
+    pub plugs: Vec<PlugConnection>,
     /// The socket that an `external` node sends its built-in flows from, so that the kernel routes
     /// them.
     socket: Option<UdpSocket>,
@@ -44,7 +48,7 @@ pub struct KernelDevices {
 }
 
 /// Creates a TUN (layer 3) or TAP (layer 2) device, or attaches to a persistent one of that name.
-fn create_device(name: &str, layer: Layer) -> Result<AsyncDevice> {
+pub fn create_device(name: &str, layer: Layer) -> Result<AsyncDevice> {
     // Check for the device file first. `tun-rs` would create a missing one, and hoplab should not
     // change the host's `/dev`.
     let built = std::fs::metadata("/dev/net/tun")
@@ -73,7 +77,7 @@ impl KernelDevices {
         if config.has_kernel {
             let (connection, netlink, _) = rtnetlink::new_connection()?;
             let connection = tokio::spawn(connection);
-            kernel.configure(config, &netlink).await?;
+            kernel.configure(config, &AddressPlan::of_node(config, options), &netlink).await?;
             connection.abort();
             kernel.buffer = vec![0; BUFFER_BYTES];
         }
@@ -90,7 +94,12 @@ impl KernelDevices {
         Ok(index)
     }
 
-    async fn configure(&mut self, config: &NodeConfig, netlink: &Handle) -> Result<()> {
+    async fn configure(
+        &mut self,
+        config: &NodeConfig,
+        addresses: &[ipnet::Ipv4Net],
+        netlink: &Handle,
+    ) -> Result<()> {
         let link = |index| LinkUnspec::new_with_index(index).up();
         netlink
             .link()
@@ -112,7 +121,7 @@ impl KernelDevices {
                     .address(ethernet::mac_address(interface, interface.station).into())
                     .mtu(interface.mtu as u32),
             };
-            let (settings, address) = (settings.build(), interface.address());
+            let (settings, address) = (settings.build(), addresses[number]);
             let index = settings.header.index;
             netlink.link().set(settings).execute().await.with_context(|| {
                 format!("cannot bring up the device for the network `{}`", interface.name)
@@ -123,7 +132,7 @@ impl KernelDevices {
             })?;
         }
         if let Some(index) = tun {
-            let main = config.interfaces[0].address().addr();
+            let main = addresses[0].addr();
             let route = RouteMessageBuilder::<Ipv4Addr>::new()
                 .output_interface(index)
                 .pref_source(main)
@@ -159,6 +168,11 @@ impl KernelDevices {
                     )));
                 }
             }
+            for plug in &mut self.plugs {
+                if let Poll::Ready(Some(frame)) = plug.incoming.poll_recv(context) {
+                    return Poll::Ready(Ok((plug.device, frame)));
+                }
+            }
             Poll::Pending
         })
         .await
@@ -170,7 +184,12 @@ impl KernelDevices {
     pub fn write(&self, item: ToKernel) {
         let result = match (item, &self.socket) {
             (ToKernel::Device(device, bytes), _) => {
-                nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into)
+                match self.plugs.iter().find(|plug| plug.device == device) {
+                    Some(plug) => {
+                        plug.outgoing.try_send(bytes).map(|()| 0).map_err(std::io::Error::other)
+                    }
+                    None => nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into),
+                }
             }
             (ToKernel::Datagram(to, payload), Some(socket)) => {
                 let flow = traffic::flow_of_payload(&payload);

@@ -8,13 +8,16 @@ mod gps;
 mod kernel;
 mod kernel_tables;
 mod namespace;
+mod plug;
 mod process_group;
 mod program_meter;
 mod radio;
 mod run_ahead;
+mod side_channel;
 mod transport;
 
 pub use agent::run_agent;
-pub use app::{AppConfig, Restart, run_app};
+pub use app::{AppConfig, Restart, run_app, run_service};
 pub use forward::{ForwardEnd, Forwarder};
 pub use kernel::probe_tun;
+pub use plug::{Plug, PlugTarget};

@@ -70,6 +70,17 @@ fn has_children() -> bool {
     waitpid(None, Some(WaitPidFlag::WNOHANG)).is_ok()
 }
 
+/// Sends `signal` to the child process `id`, and waits for up to `timeout` for it to exit.
+pub async fn terminate_one(id: Pid, signal: Signal, timeout: Duration) {
+    let deadline = std::time::Instant::now() + timeout;
+    kill(id, signal).ok();
+    while waitpid(id, Some(WaitPidFlag::WNOHANG)) == Ok(WaitStatus::StillAlive)
+        && std::time::Instant::now() < deadline
+    {
+        tokio::time::sleep(POLL_INTERVAL).await;
+    }
+}
+
 /// Terminates every descendant with SIGTERM, and after `stop_timeout` with SIGKILL. SIGKILL is sent
 /// twice, to catch processes that were forked during the first round. Returns whether it was needed.
 pub async fn terminate_all(stop_timeout: Duration) -> bool {

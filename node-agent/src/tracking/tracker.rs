@@ -11,7 +11,6 @@ use ipnet::Ipv4Net;
 
 use super::connections::Connections;
 use super::recent_map::RecentMap;
-use crate::config::InterfaceConfig;
 
 /// The fragments of one datagram that have arrived.
 #[derive(Default)]
@@ -55,10 +54,10 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(node: NodeId, interfaces: &[InterfaceConfig]) -> Self {
+    pub fn new(node: NodeId, addresses: &[Ipv4Net]) -> Self {
         Self {
             node,
-            addresses: interfaces.iter().map(InterfaceConfig::address).collect(),
+            addresses: addresses.into(),
             kernel_addresses: BTreeSet::new(),
             are_groups_stale: false,
             latest_number: 0,

@@ -8,7 +8,7 @@ use clap::{Args, Parser, Subcommand};
 use hoplab_proto::Instant;
 
 use super::logging::LogArgs;
-use super::values::{address, moment, speed};
+use super::values::{address, moment, signal, speed};
 use crate::lab::Transport;
 use crate::runtime::RuntimeKind;
 use crate::topology::Overrides;
@@ -91,7 +91,7 @@ pub enum Command {
         /// The name to give the image
         #[arg(long, default_value = "hoplab:local")]
         tag: String,
-        /// Instead, give a clone of a compose lab the programs that its .gitignore keeps out
+        /// Instead, give a clone of a compose lab the programs and services that its .gitignore keeps out
         #[arg(long, value_name = "DIR", conflicts_with = "tag")]
         lab: Option<PathBuf>,
     },
@@ -188,6 +188,9 @@ pub enum Command {
         /// Words to put before the app's command
         #[arg(long)]
         through: Vec<String>,
+        /// Run as the first process of a Compose service's container, and stop the service with this signal
+        #[arg(long, value_parser = signal)]
+        service_stop_signal: Option<i32>,
         /// The command to run if the topology gives none
         #[arg(last = true)]
         command: Vec<String>,
@@ -195,6 +198,13 @@ pub enum Command {
     /// Keep a container's network namespace open until the lab ends
     #[command(hide = true)]
     NodeKeeper(ChildArgs),
+    /// Wait until the lab lets the Compose services behind this gate start
+    #[command(hide = true)]
+    StartGate {
+        #[command(flatten)]
+        child: ChildArgs,
+        name: String,
+    },
     /// Be the first process of a node's container in a swarm
     #[command(hide = true)]
     NodeContainer { inside: String },

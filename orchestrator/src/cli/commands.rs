@@ -17,7 +17,7 @@ use crate::error::INTERRUPTED_STATUS;
 use crate::lab::{self, RunOptions, live};
 use crate::results::expect;
 use crate::runtime::state::LabState;
-use crate::runtime::{docker, sandbox, swarm};
+use crate::runtime::{RuntimeKind, docker, sandbox, start_gate, swarm};
 use crate::sim;
 use crate::study::bench::{self, Bench, chatter};
 use crate::study::sweep::{self, Study, StudyOptions};
@@ -43,6 +43,13 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Completions { shell } => out.write_all(&completions(shell))?,
         Command::Check(args) => {
             let mut plan = topology::load(&args.topology, &args.overrides.to_overrides(), None)?;
+            if plan.services().next().is_some() && docker::Compose::find().is_err() {
+                tracing::warn!(
+                    "the `compose` project is not checked, because Compose is not installed"
+                );
+            } else {
+                plan = docker::project::adopt(plan)?;
+            }
             plan.inspect_files()?;
             print::describe(&validate_and_warn(plan)?, out)?
         }
@@ -57,9 +64,14 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         }
         Command::Compose { topology, out, image, web, .. } => {
             let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
-            docker::export::compose(&load(&topology, None)?, &out, image.as_deref(), web)?;
+            let plan = docker::project::adopt(load(&topology, None)?)?;
+            docker::export::compose(&plan, &out, image.as_deref(), web)?;
+            let verdict = match plan.services().next() {
+                None => ", or for an exit status `docker compose run --rm orchestrator`",
+                Some(_) => "",
+            };
             tracing::info!(
-                "run `docker compose up` in {0}, or for an exit status `docker compose run --rm orchestrator`; the results will be under {0}/runs",
+                "run `docker compose up` in {0}{verdict}; the results will be under {0}/runs",
                 out.display()
             );
         }
@@ -92,7 +104,21 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
             outcome?
         }
-        Command::NodeApp { child, name, app, through, command } => {
+        Command::NodeApp {
+            child, name, app, service_stop_signal: Some(signal), command, ..
+        } => {
+            let mut status = 0;
+            run_child(&child, async |endpoint| {
+                status = hoplab_node_agent::run_service(endpoint, [&name, &app], command, signal)
+                    .await?;
+                Ok(())
+            })?;
+            return Ok(status.into());
+        }
+        Command::StartGate { child, name } => {
+            run_child(&child, async |_| start_gate::wait(&child.lab, &name))?
+        }
+        Command::NodeApp { child, name, app, through, command, .. } => {
             run_child(&child, async |endpoint| {
                 hoplab_node_agent::run_app(endpoint, [&name, &app], through, command).await
             })?
@@ -129,6 +155,9 @@ fn validate_and_warn(plan: Plan) -> Result<Plan> {
 
 fn run(args: RunArgs) -> Result<ExitCode> {
     let mut plan = load(&args.topology, None)?;
+    if matches!(args.runtime, RuntimeKind::Docker | RuntimeKind::Podman) {
+        plan = docker::project::adopt(plan)?;
+    }
     let options = RunOptions {
         out: args.out.out,
         runtime: args.runtime,

@@ -10,6 +10,7 @@ use anyhow::{Context, Result, ensure};
 use super::args::ExecArgs;
 use crate::error::InputError;
 use crate::lab::client::find_running;
+use crate::runtime::docker::Engine;
 use crate::runtime::docker::tool::{self, PROJECT_LABEL};
 use crate::runtime::state::NodeAccess;
 use crate::runtime::{node_os, sandbox};
@@ -17,7 +18,7 @@ use crate::runtime::{node_os, sandbox};
 /// Replaces this process with a command on a node. Returns only if that fails.
 pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
     let lab = find_running(args.lab.lab.as_deref())?;
-    if !["netns", "docker", "swarm"].contains(&lab.runtime.as_str()) {
+    if !["netns", "docker", "podman", "swarm"].contains(&lab.runtime.as_str()) {
         let problem = InputError::new(format!(
             "`hoplab exec` cannot run a command on a node of the `{}` runtime",
             lab.runtime
@@ -67,7 +68,8 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         }
     };
     let variables = variables.iter().map(|(name, value)| format!("--env={name}={value}"));
-    let mut docker = Command::new("docker");
+    let engine = Engine::of_runtime(&lab.runtime);
+    let mut docker = Command::new(engine.program());
     let terminal =
         (std::io::stdin().is_terminal() && std::io::stdout().is_terminal()).then_some("--tty");
     match &args.image {
@@ -77,9 +79,14 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
                 .args(terminal)
                 .args(variables);
             docker.arg(format!("--network=container:{container}"));
+            let limits = engine
+                .required_limits()
+                .into_iter()
+                .map(|(name, limit)| format!("--ulimit={name}={limit}"));
+            docker.arg("--security-opt=label=disable").args(limits);
             docker.arg(format!("--volume={}/hosts:/etc/hosts:ro", lab.home.display()));
             if let Some(program) = command.first().and_then(|word| word.to_str())
-                && tool::image_has_program(image, program)
+                && tool::image_has_program(engine, image, program)
             {
                 docker.arg(format!("--entrypoint={program}"));
                 command.remove(0);
@@ -99,5 +106,5 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
     }
     // The user's command is added after logging, because its arguments may hold secrets.
     tool::log_command(&docker);
-    Err(docker.args(command).exec()).context("cannot run `docker`")
+    Err(docker.args(command).exec()).with_context(|| format!("cannot run `{}`", engine.program()))
 }

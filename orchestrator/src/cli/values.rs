@@ -11,7 +11,15 @@ use crate::runtime::RuntimeKind;
 
 impl ValueEnum for RuntimeKind {
     fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Process, Self::Netns, Self::Docker, Self::Swarm, Self::Stack, Self::Compose]
+        &[
+            Self::Process,
+            Self::Netns,
+            Self::Docker,
+            Self::Podman,
+            Self::Swarm,
+            Self::Stack,
+            Self::Compose,
+        ]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
@@ -22,6 +30,7 @@ impl ValueEnum for RuntimeKind {
                 value.help("One network namespace per node, which can run this host's programs")
             }
             Self::Docker => value.help("One container per node, which can run any image"),
+            Self::Podman => value.help("As `docker`, with Podman"),
             Self::Swarm => value
                 .help("One container per node, spread over a Docker swarm; run it on a manager"),
             Self::Stack | Self::Compose => value.hide(true),
@@ -70,4 +79,11 @@ pub fn moment(text: &str) -> Result<Instant, String> {
         Instant::NEVER => Err("must be a finite time".into()),
         at => Ok(at),
     }
+}
+
+/// Parses a signal as Docker does: `SIGQUIT`, `QUIT` or `3`.
+pub fn signal(text: &str) -> Result<i32, &'static str> {
+    let name = format!("SIG{}", text.to_ascii_uppercase().trim_start_matches("SIG"));
+    let named = name.parse::<nix::sys::signal::Signal>().map(|signal| signal as i32);
+    named.or(text.parse()).map_err(|_| "is not a signal that hoplab can send")
 }

@@ -44,6 +44,9 @@ pub enum Stage {
 #[derive(Default)]
 pub struct ChildState {
     pub stage: Stage,
+    /// Whether the child is the runner of a Compose service. Compose starts it during the run, and the user
+    /// may start it again.
+    pub is_service: bool,
     /// The channel for commands to the child, while the child is connected.
     pub commands: Option<Commands>,
     /// The number of supervision ticks since the child's last message.
@@ -71,7 +74,11 @@ pub struct ChildTable(pub BTreeMap<Child, ChildState>);
 
 impl ChildTable {
     pub fn new(plan: &Plan) -> Self {
-        Self(Child::all(plan).map(|child| (child, ChildState::default())).collect())
+        let mut table =
+            Self(Child::all(plan).map(|child| (child, ChildState::default())).collect());
+        plan.services()
+            .for_each(|(number, _)| table.state_mut(Child::App(number)).is_service = true);
+        table
     }
 
     pub fn state_mut(&mut self, child: Child) -> &mut ChildState {
@@ -80,6 +87,11 @@ impl ChildTable {
 
     pub fn all_are(&self, stage: Stage) -> bool {
         self.0.values().all(|entry| entry.stage == stage)
+    }
+
+    /// Whether every child that the start of the run waits for is ready.
+    pub fn can_start(&self) -> bool {
+        self.0.values().all(|entry| entry.is_service || entry.stage == Stage::Ready)
     }
 
     /// Sends a command to a child if the child is running. Returns whether the command was queued.
@@ -154,7 +166,7 @@ impl ChildTable {
     pub fn furthest_behind(&self) -> Child {
         self.0
             .iter()
-            .min_by_key(|(_, entry)| entry.stage)
+            .min_by_key(|(_, entry)| (entry.is_service, entry.stage))
             .map_or(Child::Emulator, |(&child, _)| child)
     }
 }

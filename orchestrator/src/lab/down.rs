@@ -9,7 +9,7 @@ use nix::unistd::Pid;
 
 use super::client::Client;
 use crate::results::{Status, Summary};
-use crate::runtime::docker::tool;
+use crate::runtime::docker::{Engine, tool};
 use crate::runtime::state::LabState;
 
 /// How long to wait for an orchestrator to exit after SIGKILL.
@@ -42,7 +42,8 @@ pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>
         kill(Pid::from_raw(lab.pid as i32), Signal::SIGKILL)?;
         wait_for_end(&lab, KILL_TIMEOUT).await;
     }
-    lab.docker_project.iter().try_for_each(|project| tool::remove_project(project))?;
+    let engine = Engine::of_runtime(&lab.runtime);
+    lab.docker_project.iter().try_for_each(|project| tool::remove_project(engine, project))?;
     lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
     lab.remove_files();
     if Summary::read(&lab.directory).is_err() {

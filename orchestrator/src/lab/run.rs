@@ -5,13 +5,14 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use hoplab_node_agent::{ForwardEnd, Forwarder};
+use hoplab_node_agent::{ForwardEnd, Forwarder, Plug};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use super::options::RunOptions;
 use super::remote_access::RemoteAccess;
 use super::{signals, supervisor, swarm};
 use crate::common::progress::Progress;
+use crate::error::InputError;
 use crate::lab::live::web::WebServer;
 use crate::results::{Clock, Recorder, Summary};
 use crate::runtime::child::Child;
@@ -58,7 +59,8 @@ pub async fn run(
         &mut state,
         remote_access.as_ref().map(|it| it.children.clone()).unwrap_or_default(),
     )?;
-    let _forwarder = start_forwarder(plan, &sockets, &state.keys)?;
+    let forwarder = start_forwarder(plan, &sockets, &state.keys)?;
+    let plugs = start_plugs(plan, &sockets, &state.keys)?;
     let web = options.web.map(WebServer::bind).transpose()?;
     state.web = web.as_ref().map(WebServer::url);
     let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
@@ -75,6 +77,8 @@ pub async fn run(
         remote_access,
     );
     let summary = supervisor.run(&sockets, web, signals, progress).await;
+    // The host gets its ports and interfaces back before `hoplab down` can see that the lab has ended.
+    drop((forwarder, plugs));
     crate::view::report::write_after_run(&directory, Some(plan));
     RemoteAccess::remove_credentials(&directory);
     match runtime.shut_down(&state) {
@@ -95,6 +99,18 @@ fn start_forwarder(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Forwarder
         options.forwards.iter().map(move |forward| ForwardEnd::on_host(forward, sockets, key))
     });
     Forwarder::start(ends.collect())
+}
+
+/// Plugs the real equipment into its wires.
+fn start_plugs(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Vec<Plug>, InputError> {
+    let plugs = plan.plugs.iter().map(|plug| {
+        let (mtu, key) =
+            (plan.networks[plug.network.index()].mtu, keys.of(plan, Child::Agent(plug.node)));
+        Plug::start(plug.target.clone(), plug.network, mtu, sockets, key).map_err(|error| {
+            plan.document.locate(&plug.path, InputError::new(format!("{error:#}")))
+        })
+    });
+    plugs.collect()
 }
 
 /// Creates the directory for the lab's sockets. Any user in a container that mounts the directory

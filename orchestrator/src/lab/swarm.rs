@@ -13,6 +13,7 @@ use super::signals::Signals;
 use crate::common::progress::Progress;
 use crate::error::{InputError, Interrupted};
 use crate::results::{Directory, Status, Summary};
+use crate::runtime::docker::Engine;
 use crate::runtime::docker::tool::{self, docker};
 use crate::runtime::state::{LabState, NodeAccess, PrivateDirectory};
 use crate::runtime::swarm::names::{self, ORCHESTRATOR};
@@ -40,7 +41,7 @@ pub async fn run(
             .help("use `hoplab status`, `hoplab why` and `hoplab report` instead")
             .into());
     }
-    tool::check_daemon()?;
+    Engine::Docker.check()?;
     let is_manager = docker(["info", "--format", "{{.Swarm.ControlAvailable}}"])? == "true";
     ensure!(
         is_manager,

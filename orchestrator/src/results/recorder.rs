@@ -246,6 +246,17 @@ impl<'a> Recorder<'a> {
         self.series.sample_usage(now, 1, own);
     }
 
+    /// Whether the app with this index in `plan.apps` has ever been started.
+    pub fn has_app_started(&self, number: usize) -> bool {
+        self.app(number).starts > 0
+    }
+
+    /// The record so far of the app with this index in `plan.apps`.
+    pub fn app(&self, number: usize) -> &super::apps::AppRecord {
+        let app = &self.plan.apps[number];
+        &self.apps.records[self.plan.name_of(app.node)][&app.name]
+    }
+
     /// Records what the app with this index in `plan.apps` uses.
     pub fn add_program_usage(&mut self, now: Instant, app: usize, usage: v1::ProgramUsage) {
         if usage.cpu_s.is_finite() {

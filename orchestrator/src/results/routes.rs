@@ -25,7 +25,7 @@ pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
     let row = |route: &v1::Route| {
         let address = Ipv4Addr::from(route.destination);
         let destination = match owner(route.destination).filter(|_| route.prefix_length == 32) {
-            Some(node) if node.interfaces[0].address().addr() == address => node.name.clone(),
+            Some(node) if plan.main_address(node.id) == address => node.name.clone(),
             Some(_) => return None,
             None => format!("{address}/{}", route.prefix_length),
         };

@@ -21,6 +21,12 @@ pub trait Runtime {
     /// The supervisor polls this until the run starts.
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool>;
 
+    /// Gets on with starting the user's Compose services, and fails if one can never start. The supervisor
+    /// polls this during the run.
+    fn start_services(&mut self, _plan: &Plan, _state: &LabState) -> Result<()> {
+        Ok(())
+    }
+
     /// Kills a frozen agent, if this runtime is able to.
     fn kill(&mut self, _plan: &Plan, _node: NodeId) -> Result<()> {
         Ok(())

@@ -7,6 +7,7 @@ pub enum RuntimeKind {
     Process,
     Netns,
     Docker,
+    Podman,
     /// The command on a swarm's manager that deploys a stack and follows it.
     Swarm,
     /// The orchestrator inside a swarm's stack.
@@ -22,6 +23,7 @@ impl RuntimeKind {
             Self::Process => "process",
             Self::Netns => "netns",
             Self::Docker => "docker",
+            Self::Podman => "podman",
             Self::Swarm => "swarm",
             Self::Stack => "stack",
             Self::Compose => "compose",

@@ -14,6 +14,7 @@ pub mod node_os;
 mod process;
 mod programs;
 pub mod sandbox;
+pub mod start_gate;
 pub mod state;
 pub mod swarm;
 
@@ -37,10 +38,15 @@ pub fn prepare(
     remote: BTreeSet<Child>,
 ) -> Result<Box<dyn Runtime>> {
     state.runtime = kind.name().into();
+    if kind == RuntimeKind::Netns {
+        plan.require_no_services("the `netns` runtime")?;
+    }
     Ok(match kind {
         RuntimeKind::Process => Box::new(process::Processes::new(sockets, remote)?),
         RuntimeKind::Netns => Box::new(netns::Namespaces::prepare(plan, sockets, state)?),
-        RuntimeKind::Docker => Box::new(docker::Containers::prepare(plan, state)?),
+        RuntimeKind::Docker | RuntimeKind::Podman => {
+            Box::new(docker::Containers::prepare(plan, state)?)
+        }
         RuntimeKind::Swarm | RuntimeKind::Stack => {
             state.runtime = "swarm".into();
             Box::new(in_container::InContainer::STACK)

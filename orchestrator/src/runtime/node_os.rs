@@ -4,14 +4,24 @@ use hoplab_node_agent::NodeConfig;
 
 use crate::topology::Plan;
 
+/// The line of `/etc/hosts` after which the names of Compose services follow.
+pub const SERVICES_HEADING: &str = "# Services\n";
+
 /// The text of `/etc/hosts`. A node's name maps to its main address, and `NODE.NETWORK` maps to the
-/// node's address on that network.
+/// node's address on that network. A service's name maps to the first node that runs it.
 pub fn hosts(plan: &Plan) -> String {
     let mut text = String::from("127.0.0.1 localhost\n::1 localhost\n");
     for node in &plan.nodes {
         for (number, radio) in node.interfaces.iter().enumerate() {
             let main = if number == 0 { format!("{} ", node.name) } else { String::new() };
-            text += &format!("{} {main}{}.{}\n", radio.address().addr(), node.name, radio.name);
+            text += &format!("{} {main}{}.{}\n", plan.address(radio), node.name, radio.name);
+        }
+    }
+    let mut seen = std::collections::BTreeSet::new();
+    for (name, app) in plan.services().filter_map(|(_, app)| Some((app.service.as_ref()?, app))) {
+        text += if seen.is_empty() { SERVICES_HEADING } else { "" };
+        if seen.insert(name) {
+            text += &format!("{} {name}\n", plan.main_address(app.node));
         }
     }
     text

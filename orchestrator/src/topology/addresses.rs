@@ -1,7 +1,9 @@
-//! Assigns an IPv4 subnet to each network, and checks that the subnets are usable and disjoint.
+//! Assigns an IPv4 subnet to each network, and an address in it to each member.
 
 use std::net::Ipv4Addr;
 
+use hoplab_node_agent::station_address;
+use hoplab_proto::Station;
 use ipnet::Ipv4Net;
 
 use super::names::NameTable;
@@ -63,4 +65,67 @@ pub fn subnets(
         subnets.push(subnet);
     }
     Ok(subnets)
+}
+
+/// Whether a host may have `address` in `subnet`.
+pub fn is_host_address(subnet: Ipv4Net, address: Ipv4Addr) -> bool {
+    subnet.network() < address && address < subnet.broadcast()
+}
+
+/// Checks that each key of a group's `addresses` or `plug` names a network that the group is on.
+pub fn check_networks<'a>(
+    name_table: &NameTable,
+    document: &Node,
+    (index, path): (usize, &str),
+    names: impl Iterator<Item = &'a String>,
+) -> Result<(), InputError> {
+    for name in names {
+        let path = format!("{path}.{name}");
+        let network = name_table.network(document, &path, name)?;
+        let mut members = name_table.nodes.values().filter(|member| member.group == index);
+        let is_on_it = members.any(|member| member.networks.contains(&network));
+        document.require(is_on_it, &path, "is for a network that the node is not on")?;
+    }
+    Ok(())
+}
+
+/// Returns the address of each member of the network `name`. Members without a fixed address count up from
+/// the subnet's first. A member whose address is taken gets the first one that is free.
+pub fn of_members(
+    spec: &Spec,
+    name_table: &NameTable,
+    document: &Node,
+    name: &str,
+    subnet: Ipv4Net,
+) -> Result<Vec<Ipv4Addr>, InputError> {
+    let (mut taken, mut addresses) = (std::collections::BTreeSet::new(), Vec::new());
+    let mut counts = vec![0; spec.nodes.len()];
+    for node in &name_table.networks[name] {
+        let index = name_table.nodes[node.index()].group;
+        let (group, group_spec) = spec.nodes.get_index(index).expect("members come from groups");
+        let first = group_spec.addresses.get(name);
+        let fixed =
+            first.map(|&first| Ipv4Addr::from(u32::from(first).saturating_add(counts[index])));
+        counts[index] += 1;
+        if let Some(address) = fixed {
+            let path = format!("nodes.{group}.addresses.{name}");
+            let problem = format!(
+                "gives {address}, which is not a host address in the network's `subnet`, {subnet}"
+            );
+            document.require(is_host_address(subnet, address), &path, problem)?;
+            document.require(
+                taken.insert(address),
+                &path,
+                format!("gives {address}, which another node has"),
+            )?;
+        }
+        addresses.push(fixed);
+    }
+    for (address, station) in addresses.iter_mut().zip((0..).map(Station)) {
+        let usual = station_address(subnet, station);
+        *address = address.or_else(|| taken.insert(usual).then_some(usual));
+    }
+    let mut free = subnet.hosts().filter(|address| !taken.contains(address));
+    let mut next_free = || free.next().expect("the subnet has room for every member");
+    Ok(addresses.into_iter().map(|address| address.unwrap_or_else(&mut next_free)).collect())
 }

@@ -1,4 +1,4 @@
-//! Checks the `apps` of a topology's nodes, and builds the config that each app is run with.
+//! Checks the `apps` and `services` of a topology's nodes, and builds the config that each app is run with.
 
 use std::path::{Path, PathBuf};
 
@@ -6,14 +6,14 @@ use hoplab_node_agent::{AppConfig, AppOptions, NodeConfig};
 use hoplab_proto::{Duration, Instant};
 
 use super::names::{NameTable, check_names};
-use super::plan::AppPlan;
-use super::spec::{AppSpec, Spec};
+use super::plan::{AppPlan, NetworkPlan, address_in};
+use super::spec::{AppSpec, ServiceSpec, Spec};
 use crate::common::format::file_name;
 use crate::error::InputError;
 use crate::topology::yaml::{Node, Value};
 
 /// The longest `stop_timeout`. `hoplab down` waits five minutes for a lab to end.
-const MAX_STOP_TIMEOUT: Duration = Duration::from_secs(240);
+pub const MAX_STOP_TIMEOUT: Duration = Duration::from_secs(240);
 
 /// Makes the apps' host paths absolute, relative to `folder`, so that the copy of the topology in a
 /// run directory refers to the same files. An app without an image gets `folder` as its default
@@ -48,15 +48,30 @@ pub fn expand(
     name_table: &NameTable,
     document: &Node,
     nodes: &[NodeConfig],
+    networks: &[NetworkPlan],
 ) -> Result<Vec<AppPlan>, InputError> {
     let mut apps: Vec<AppPlan> = Vec::new();
     for (node, member) in nodes.iter().zip(name_table.nodes.values()) {
         let (group, group_spec) =
             spec.nodes.get_index(member.group).expect("members come from groups");
         let first = apps.len();
-        for (number, app) in group_spec.apps.iter().enumerate() {
-            let path = format!("nodes.{group}.apps.{number}");
-            let config = config(app, node, document, &path)?;
+        let services = Vec::from_iter(group_spec.services.iter().map(as_app));
+        let own = group_spec.apps.iter().enumerate().map(|(number, app)| ("apps", number, app));
+        let services = services.iter().enumerate().map(|(number, app)| ("services", number, app));
+        for (key, number, app) in own.chain(services) {
+            let path = format!("nodes.{group}.{key}.{number}");
+            let service = (key == "services").then(|| group_spec.services[number].name.clone());
+            match &service {
+                Some(name) => check_service(name, spec, name_table, document, &path, node)?,
+                None => document.require(
+                    app.command.as_ref().is_some_and(|command| !command.0.is_empty())
+                        || app.image.is_some(),
+                    &path,
+                    "needs a `command`, an `image` or both",
+                )?,
+            }
+            let config =
+                config(app, node, address_in(networks, &node.interfaces[0]), document, &path)?;
             let mut name = app.name.clone().unwrap_or_else(|| default_name(app));
             if apps[first..].iter().any(|other| other.name == name) {
                 document.require(
@@ -81,6 +96,7 @@ pub fn expand(
                 node: node.id,
                 name,
                 path,
+                service,
                 image: app.image.clone(),
                 volumes: app.volumes.clone(),
                 config,
@@ -88,6 +104,37 @@ pub fn expand(
         }
     }
     Ok(apps)
+}
+
+/// The settings that a service has in common with an app. Its command comes from its project.
+fn as_app(service: &ServiceSpec) -> AppSpec {
+    AppSpec {
+        // The paths of `expect` are dotted.
+        name: Some(service.name.replace('.', "-")),
+        start: service.start,
+        stop: service.stop,
+        stop_timeout: service.stop_timeout,
+        restart: service.restart,
+        ..AppSpec::default()
+    }
+}
+
+/// Checks the service `name` at the dotted `path`, as far as that is possible without its project.
+fn check_service(
+    name: &str,
+    spec: &Spec,
+    name_table: &NameTable,
+    document: &Node,
+    path: &str,
+    node: &NodeConfig,
+) -> Result<(), InputError> {
+    let has_project = spec.compose.as_ref().is_some_and(|files| !files.0.is_empty());
+    document.require(has_project, path, "needs `compose: FILE` at the top level")?;
+    document.require(
+        name == node.name || !name_table.nodes.contains_key(name),
+        path,
+        "has the name of another node, so that name cannot resolve to both; rename the node",
+    )
 }
 
 /// The name for an app that has no `name` key: the base name of its program, or else of its image.
@@ -109,16 +156,12 @@ fn default_name(app: &AppSpec) -> String {
 fn config(
     app: &AppSpec,
     node: &NodeConfig,
+    main_address: std::net::Ipv4Addr,
     document: &Node,
     path: &str,
 ) -> Result<AppConfig, InputError> {
     let key = |key: &str| format!("{path}.{key}");
     let mut command = app.command.clone().map(|command| command.0).unwrap_or_default();
-    document.require(
-        !command.is_empty() || app.image.is_some(),
-        path,
-        "needs a `command`, an `image` or both",
-    )?;
     if matches!(&command[..], [line] if line.contains(char::is_whitespace)) {
         command.splice(..0, ["sh".into(), "-c".into()]);
     }
@@ -152,9 +195,7 @@ fn config(
 
     let mut environment = app.environment.clone();
     environment.entry("HOPLAB_NODE".into()).or_insert(node.name.clone());
-    environment
-        .entry("HOPLAB_ADDRESS".into())
-        .or_insert(node.interfaces[0].address().addr().to_string());
+    environment.entry("HOPLAB_ADDRESS".into()).or_insert(main_address.to_string());
     Ok(AppConfig {
         command,
         environment,

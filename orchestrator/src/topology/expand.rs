@@ -10,7 +10,7 @@ use hoplab_radio_emulator::{
 use hoplab_routing::Radio;
 
 use super::names::{NameTable, check_names};
-use super::plan::{NetworkPlan, Plan};
+use super::plan::{NetworkPlan, Plan, address_in};
 use super::spec::Spec;
 use super::{addresses, apps, channels, chaos, events, files, flows, mac_options};
 use crate::error::InputError;
@@ -26,6 +26,18 @@ pub fn expand(
     document.require(spec.duration > Duration::ZERO, "duration", "must be above zero")?;
     let name_table = NameTable::new(&spec, &document)?;
     let subnets = addresses::subnets(&spec, &name_table, &document)?;
+    for (index, (name, group)) in spec.nodes.iter().enumerate() {
+        let check = |key, names: Vec<_>| {
+            addresses::check_networks(
+                &name_table,
+                &document,
+                (index, &format!("nodes.{name}.{key}")),
+                names.into_iter(),
+            )
+        };
+        check("addresses", group.addresses.keys().collect())?;
+        check("plug", group.plug.keys().collect())?;
+    }
     let mut files = files::Files::default();
     let medium_options = mac_options::expand(&mut spec, &name_table, &document, &mut files)?;
     let mut medium = medium(&spec, &name_table, &document)?;
@@ -36,6 +48,7 @@ pub fn expand(
         networks.push(NetworkPlan {
             waveform: network.waveform.clone(),
             subnet,
+            addresses: addresses::of_members(&spec, &name_table, &document, &config.name, subnet)?,
             mtu: network.mtu.map_or(MTU, |mtu| mtu.0),
             link: network.link.clone(),
             capacity: config.capacity(options),
@@ -53,7 +66,7 @@ pub fn expand(
     let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
     let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
     medium.tracked = tracked.map(|node| node.id).collect();
-    let apps = apps::expand(&spec, &name_table, &document, &nodes)?;
+    let apps = apps::expand(&spec, &name_table, &document, &nodes, &networks)?;
     match spec.pcap.as_ref().map(|selector| &selector.0[..]) {
         Some([word]) if word == "true" || word == "false" => {
             nodes.iter_mut().for_each(|node| node.pcap = word == "true")
@@ -70,14 +83,22 @@ pub fn expand(
         "must be at least 1kB",
     )?;
     medium.events.extend(chaos::events(&spec.chaos, &name_table, &document)?);
-    let mut node_options = super::options::of_nodes(&spec, &name_table, &document)?;
-    super::static_routes::assign(&spec, &name_table, &document, &mut nodes, &mut node_options)?;
+    let mut node_options = super::options::of_nodes(&spec, &name_table, &document, &networks)?;
+    super::static_routes::assign(
+        &spec,
+        &name_table,
+        &document,
+        &networks,
+        &mut nodes,
+        &mut node_options,
+    )?;
     super::ports::assign(&spec, &name_table, &document, &mut node_options)?;
     let mut plan = Plan {
         measures: super::measures::expand(&spec, &name_table, &document)?,
         node_options,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,
+        compose_files: spec.compose.clone().map(|files| files.0).unwrap_or_default(),
         name_table,
         name: spec.name.clone(),
         duration: spec.duration,
@@ -87,9 +108,11 @@ pub fn expand(
         nodes,
         networks,
         flows: Vec::new(),
+        plugs: Vec::new(),
         files,
         expect: spec.expect.clone(),
     };
+    super::plugs::assign(&spec, &mut plan)?;
     flows::assign(&spec, &mut plan).map(|()| plan)
 }
 
@@ -358,9 +381,9 @@ fn nodes(
     document.require(is_consistent, "routing.mid", "must be the same on every node")?;
     let aliases: Vec<_> = (nodes.iter())
         .flat_map(|node| {
-            node.interfaces[1..]
-                .iter()
-                .map(|radio| (radio.address().addr(), node.interfaces[0].address().addr()))
+            node.interfaces[1..].iter().map(|radio| {
+                (address_in(networks, radio), address_in(networks, &node.interfaces[0]))
+            })
         })
         .collect();
     nodes.iter_mut().for_each(|node| node.aliases.clone_from(&aliases));

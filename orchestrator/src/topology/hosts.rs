@@ -3,8 +3,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use hoplab_node_agent::station_address;
-use hoplab_proto::{NetworkId, NodeId, Station};
+use hoplab_proto::{NetworkId, NodeId};
 
 use super::plan::Plan;
 
@@ -28,7 +27,7 @@ impl Plan {
     }
 
     pub fn main_address(&self, node: NodeId) -> Ipv4Addr {
-        self.nodes[node.index()].interfaces[0].address().addr()
+        self.address(&self.nodes[node.index()].interfaces[0])
     }
 
     /// Names an address: `NODE` for a main address, `NODE.NETWORK` for a node's other addresses, and
@@ -40,7 +39,7 @@ impl Plan {
         let Some(node) = self.owner_of(address).map(|id| &self.nodes[id.index()]) else {
             return address.to_string();
         };
-        match node.interfaces[1..].iter().find(|radio| radio.address().addr() == address) {
+        match node.interfaces[1..].iter().find(|radio| self.address(radio) == address) {
             Some(radio) => format!("{}.{}", node.name, radio.name),
             None => node.name.clone(),
         }
@@ -57,6 +56,6 @@ impl Plan {
         if host == EVERY_MEMBER {
             return Some(subnet.broadcast());
         }
-        Some(station_address(subnet, Station(members.binary_search(&node(host)?).ok()? as u16)))
+        Some(self.networks[index].addresses[members.binary_search(&node(host)?).ok()?])
     }
 }

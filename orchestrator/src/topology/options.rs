@@ -8,6 +8,7 @@ use hoplab_routing::RoutingOptions;
 use serde::de::DeserializeOwned;
 
 use super::names::NameTable;
+use super::plan::NetworkPlan;
 use super::spec::{NetworkSpec, Spec};
 use super::yaml::{Node, Value};
 use crate::error::InputError;
@@ -17,6 +18,7 @@ pub fn of_nodes(
     spec: &Spec,
     name_table: &NameTable,
     document: &Node,
+    plans: &[NetworkPlan],
 ) -> Result<Vec<NodeOptions>, InputError> {
     let shared = routing(document, "routing")?;
     let groups = spec.nodes.iter().map(|(name, group)| match group.routing {
@@ -25,7 +27,12 @@ pub fn of_nodes(
     });
     let groups = groups.collect::<Result<Vec<_>, _>>()?;
     let networks = spec.networks.iter().map(|(name, network)| interface(document, name, network));
-    let networks = networks.collect::<Result<Vec<_>, _>>()?;
+    let mut networks = networks.collect::<Result<Vec<_>, _>>()?;
+    for ((options, plan), name) in networks.iter_mut().zip(plans).zip(spec.networks.keys()) {
+        if spec.nodes.values().any(|group| group.addresses.contains_key(name)) {
+            options.addresses.clone_from(&plan.addresses);
+        }
+    }
     let smallest_mtu = spec.networks.values().filter_map(|network| Some(network.mtu?.0)).min();
     let nodes = name_table.nodes.values().map(|node| {
         let mut options = NodeOptions::default();

@@ -2,9 +2,11 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_node_agent::{AppConfig, AppOptions, LinkConfig, NodeConfig, NodeOptions};
+use hoplab_node_agent::{
+    AppConfig, AppOptions, InterfaceConfig, LinkConfig, NodeConfig, NodeOptions, PlugTarget,
+};
 use hoplab_proto::units::{Rate, Size};
-use hoplab_proto::{Duration, Instant, NodeId};
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 use hoplab_radio_emulator::{Capacity, Event, MediumConfig, MediumOptions};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
@@ -41,6 +43,10 @@ pub struct Plan {
     pub measures: Vec<Measure>,
     /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
+    /// The real equipment on the wires.
+    pub plugs: Vec<PlugPlan>,
+    /// The files of the user's Compose project, as absolute paths.
+    pub compose_files: Vec<std::path::PathBuf>,
     /// The bounds that the results must meet, by their dotted path in the summary.
     pub expect: IndexMap<String, Bounds>,
     /// The movement, path loss, terrain and traffic files that the topology refers to.
@@ -50,6 +56,20 @@ pub struct Plan {
     pub(super) name_table: NameTable,
 }
 
+/// Real equipment that is plugged into a wire at one of its nodes.
+pub struct PlugPlan {
+    pub node: NodeId,
+    pub network: NetworkId,
+    /// The dotted path of the plug in the document, for error messages.
+    pub path: String,
+    pub target: PlugTarget,
+}
+
+/// The address of a node's interface.
+pub(super) fn address_in(networks: &[NetworkPlan], interface: &InterfaceConfig) -> Ipv4Addr {
+    networks[interface.network.index()].addresses[usize::from(interface.station.0)]
+}
+
 /// One app on one node.
 pub struct AppPlan {
     pub node: NodeId,
@@ -57,6 +77,8 @@ pub struct AppPlan {
     pub name: String,
     /// The dotted path of the app in the document, such as `nodes.hq.apps.0`, for error messages.
     pub path: String,
+    /// The name of the service in the user's Compose project, if the app is one.
+    pub service: Option<String>,
     /// The container image, if the app runs in one.
     pub image: Option<String>,
     /// The container's mounts, as `HOST_PATH:/CONTAINER_PATH` with absolute host paths.
@@ -65,11 +87,20 @@ pub struct AppPlan {
     pub options: AppOptions,
 }
 
+impl AppPlan {
+    /// Whether the app's command is a program of the host, and not of an image.
+    pub fn runs_hosts_program(&self) -> bool {
+        self.image.is_none() && self.service.is_none()
+    }
+}
+
 /// The settings of a network that the emulator does not need. The rest are in `Plan::medium`.
 pub struct NetworkPlan {
     /// The name of the waveform preset.
     pub waveform: String,
     pub subnet: Ipv4Net,
+    /// Each member's address, by its station.
+    pub addresses: Vec<Ipv4Addr>,
     /// The largest IP packet, in bytes.
     pub mtu: usize,
     pub link: LinkConfig,
@@ -173,8 +204,18 @@ impl Plan {
     /// The node that has this IPv4 address on any of its networks, if there is one.
     pub fn owner(&self, address: Ipv4Addr) -> Option<NodeId> {
         let network = self.networks.iter().position(|network| network.subnet.contains(&address))?;
-        let host_number = u32::from(address) - u32::from(self.networks[network].subnet.network());
-        self.medium.networks[network].members.get(host_number.checked_sub(1)? as usize).copied()
+        let NetworkPlan { subnet, addresses, .. } = &self.networks[network];
+        let usual = (u32::from(address) - u32::from(subnet.network())).wrapping_sub(1) as usize;
+        let station = match addresses.get(usual) {
+            Some(&found) if found == address => usual,
+            _ => addresses.iter().position(|&each| each == address)?,
+        };
+        Some(self.medium.networks[network].members[station])
+    }
+
+    /// The address of one of a node's interfaces.
+    pub fn address(&self, interface: &InterfaceConfig) -> Ipv4Addr {
+        address_in(&self.networks, interface)
     }
 
     /// Checks every line of the path loss files, including those that the run would not read.
@@ -206,6 +247,7 @@ impl Plan {
     /// Fails if the topology has apps or external routers, which need a kernel network stack on
     /// each node. `runtime` names the way of running that lacks one, for the error message.
     pub fn require_no_kernel(&self, runtime: &str) -> Result<(), InputError> {
+        self.require_no_services(runtime)?;
         let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
             let group = self
                 .document
@@ -222,6 +264,7 @@ impl Plan {
             .map(|app| (app.path.clone(), "apps"))
             .or(external)
             .or(self.first_forward())
+            .or(self.plugs.first().map(|plug| (plug.path.clone(), "`plug`")))
         {
             Some((path, what)) => {
                 let problem = InputError::new(format!(
@@ -234,6 +277,33 @@ impl Plan {
             }
             None => Ok(()),
         }
+    }
+
+    /// The apps that are services of the user's Compose project, each with its index in `apps`.
+    pub fn services(&self) -> impl Iterator<Item = (usize, &AppPlan)> {
+        self.apps.iter().enumerate().filter(|(_, app)| app.service.is_some())
+    }
+
+    /// Fails if the topology has Compose services. `runtime` is named in the error message.
+    pub fn require_no_services(&self, runtime: &str) -> Result<(), InputError> {
+        let Some((_, app)) = self.services().next() else { return Ok(()) };
+        let problem =
+            InputError::new(format!("{runtime} cannot run the services of a Compose project"));
+        Err(self.document.locate(
+            &app.path,
+            problem.help("use `hoplab run --runtime docker`, or `hoplab compose`"),
+        ))
+    }
+
+    /// Fails if the topology has a plug, which needs an orchestrator on the host. `runtime` is named in the
+    /// error message.
+    pub fn require_no_plugs(&self, runtime: &str) -> Result<(), InputError> {
+        let Some(plug) = self.plugs.first() else { return Ok(()) };
+        let problem = InputError::new(format!("{runtime} cannot have a `plug`"));
+        Err(self.document.locate(
+            &plug.path,
+            problem.help("use `hoplab run` with --runtime netns or --runtime docker"),
+        ))
     }
 
     /// The dotted path and the name of the first `ports` or `host_ports` key that forwards a port.

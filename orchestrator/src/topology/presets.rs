@@ -37,6 +37,8 @@ pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     fill_routing(shared);
     let shared = shared.clone();
     for node in document.get_mut("nodes").into_iter().flat_map(Node::values_mut) {
+        let services = node.get_mut("services").into_iter().flat_map(Node::items_mut);
+        services.for_each(|service| service.expand_shorthand("name"));
         if let Some(own) = node.get_mut("routing") {
             own.fill_from(&shared);
             fill_routing(own);

@@ -5,6 +5,7 @@
 //! `docs/topology.md` is the reference for the format.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use hoplab_formats::geo::LatLon;
@@ -42,6 +43,9 @@ pub struct Spec {
     /// origin. If it is left out, the first geographic position in a movement file becomes the
     /// origin.
     pub origin: Option<LatLon>,
+    /// The file of your own Compose project, or a list of files that Compose merges. Nodes run its
+    /// services by naming them under `services`.
+    pub compose: Option<OneOrMany<PathBuf>>,
     /// The networks, by name. A network is a set of radios that use one waveform and one IPv4
     /// subnet.
     pub networks: IndexMap<String, NetworkSpec>,
@@ -110,7 +114,7 @@ pub struct NetworkSpec {
     /// default each network has a band of its own.
     pub band: Option<String>,
     /// The network's IPv4 subnet, such as `192.168.1.0/24`. Members get addresses from `.1`
-    /// upwards, in the order in which they are declared. The default is the first free one of
+    /// upwards, in the order in which they are declared, unless they have `addresses`. The default is the first free one of
     /// 10.1.0.0/16, 10.2.0.0/16 and so on.
     #[schemars(with = "Option<String>")]
     pub subnet: Option<Ipv4Net>,
@@ -139,6 +143,14 @@ pub struct NodeSpec {
     /// 1 and 13 a radio on the network `trunk`.
     #[serde(default)]
     pub gateways: IndexMap<String, Vec<u16>>,
+    /// Fixed addresses, by network, such as `{ lan: 192.168.7.1 }`. Each must be in its network's `subnet`.
+    /// The members of a group on that network count up from it.
+    #[serde(default)]
+    pub addresses: IndexMap<String, Ipv4Addr>,
+    /// Real equipment to plug into a `wire` that the node is on, by the wire's name, such as `{ lan: {
+    /// interface: eth1 } }`. The equipment may use the addresses of the wire's subnet that no node has.
+    #[serde(default)]
+    pub plug: IndexMap<String, PlugSpec>,
     /// The node's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
     /// ground. With `waypoints` or `random-waypoint` mobility, the node starts here. A convoy or a
     /// movement file takes no position.
@@ -156,6 +168,11 @@ pub struct NodeSpec {
     /// gives each node its own network stack, such as `netns` or `docker`.
     #[serde(default)]
     pub apps: Vec<AppSpec>,
+    /// Services of the `compose` project to run on the node, or on each member of the group. Each is a
+    /// name, or a mapping with `name` and further keys.
+    #[serde(default)]
+    #[schemars(with = "Vec<NameOrService>")]
+    pub services: Vec<ServiceSpec>,
     /// Ports of the node that are published on the host, such as `"8080:80"` or `"5000:5000/udp"`. They are
     /// on the host's loopback unless an address comes first. A group needs a range: `"8001-8003:80"`.
     pub ports: Option<OneOrMany<String>>,
@@ -168,8 +185,22 @@ pub struct NodeSpec {
     pub gps: bool,
 }
 
-/// A real program that runs on a node. An app needs a `command`, an `image` or both.
+/// Real equipment on a wire. A plug has either `interface` or `netns`, and needs root.
 #[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PlugSpec {
+    /// An Ethernet interface of the host, which must be up. The host cannot use it while the lab runs.
+    pub interface: Option<String>,
+    /// An existing network namespace: a name from `ip netns`, or an absolute path. It gets a device that is
+    /// named after the wire.
+    pub netns: Option<PathBuf>,
+    /// With `netns`, the address of the new device. The namespace then also gets routes to the lab's other
+    /// networks, through this node. By default the device is left for you to configure.
+    pub address: Option<Ipv4Addr>,
+}
+
+/// A real program that runs on a node. An app needs a `command`, an `image` or both.
+#[derive(Deserialize, Default, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AppSpec {
     /// The app's name in the summary and in the name of its log file. The default is the name of
@@ -205,6 +236,36 @@ pub struct AppSpec {
     /// the topology file's directory, and `~` is the home directory. The path must exist.
     #[serde(default)]
     pub volumes: Vec<String>,
+}
+
+/// A service of the `compose` project on a node.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ServiceSpec {
+    /// The service's name in the project.
+    pub name: String,
+    /// When Compose may start the service, in model time from the start of the run. The default is `0s`.
+    #[serde(default)]
+    pub start: Instant,
+    /// When the service is stopped, in model time from the start of the run. The default is the end of
+    /// the run.
+    pub stop: Option<Instant>,
+    /// How long the service has to exit before it gets SIGKILL. The default is its `stop_grace_period`,
+    /// and the limit `4min`.
+    pub stop_timeout: Option<Duration>,
+    /// Whether the service is started again after it exits: `never`, `on-failure` or `always`. The default
+    /// follows its `restart` in the project.
+    #[serde(default)]
+    pub restart: Restart,
+}
+
+/// A service of the `compose` project: its name alone, or a mapping.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes the shorthand in the schema")]
+enum NameOrService {
+    Name(String),
+    Service(ServiceSpec),
 }
 
 /// A flow of UDP packets that hoplab generates and measures itself. A flow has exactly one of `rate`,

@@ -13,6 +13,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::names::NameTable;
+use super::plan::{NetworkPlan, address_in};
 use super::spec::Spec;
 use super::yaml::Node;
 use crate::error::InputError;
@@ -50,23 +51,45 @@ pub fn without_static(document: &Node) -> Node {
     copy
 }
 
-fn addresses(node: &NodeConfig) -> impl Iterator<Item = Ipv4Addr> {
-    node.interfaces.iter().map(|radio| radio.address().addr())
+fn addresses(networks: &[NetworkPlan], node: &NodeConfig) -> impl Iterator<Item = Ipv4Addr> {
+    node.interfaces.iter().map(|radio| address_in(networks, radio))
 }
 
 /// The address of `other` on the first network of `node` that they share.
-fn address_seen_from(node: &NodeConfig, other: &NodeConfig) -> Option<Ipv4Addr> {
+fn address_seen_from(
+    networks: &[NetworkPlan],
+    node: &NodeConfig,
+    other: &NodeConfig,
+) -> Option<Ipv4Addr> {
     let shared = node
         .interfaces
         .iter()
         .find_map(|own| other.interfaces.iter().find(|radio| radio.network == own.network));
-    shared.filter(|_| node.id != other.id).map(|radio| radio.address().addr())
+    shared.filter(|_| node.id != other.id).map(|radio| address_in(networks, radio))
+}
+
+/// The prefixes that a node announces, if its protocol has HNA messages.
+pub fn hna_of(routing: &mut RoutingConfig) -> Option<&mut Vec<Ipv4Net>> {
+    match routing {
+        RoutingConfig::Olsr(olsr)
+        | RoutingConfig::OlsrXl1(olsr)
+        | RoutingConfig::OlsrXl2(olsr)
+        | RoutingConfig::FastOlsr(olsr)
+        | RoutingConfig::StableOlsr(olsr) => Some(&mut olsr.hna),
+        _ => None,
+    }
+}
+
+/// Whether this is a built-in protocol that cannot announce hosts which do not run it.
+pub fn lacks_hna(routing: &RoutingConfig) -> bool {
+    matches!(routing, RoutingConfig::Holsr(_) | RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_))
 }
 
 /// The topology whose static routes are being resolved.
 struct Resolver<'a> {
     name_table: &'a NameTable,
     document: &'a Node,
+    networks: &'a [NetworkPlan],
     nodes: &'a mut [NodeConfig],
     options: &'a mut [NodeOptions],
 }
@@ -90,10 +113,12 @@ impl Resolver<'_> {
         via: &str,
     ) -> Result<NodeId, InputError> {
         let (host, next) = (&self.nodes[host.index()], self.node(path, via)?);
-        let next_hop = address_seen_from(host, &self.nodes[next.index()]).ok_or_else(|| {
-            let problem = format!("`{via}` is not another node on a network of `{}`", host.name);
-            self.document.locate(path, InputError::new(problem))
-        })?;
+        let next_hop = address_seen_from(self.networks, host, &self.nodes[next.index()])
+            .ok_or_else(|| {
+                let problem =
+                    format!("`{via}` is not another node on a network of `{}`", host.name);
+                self.document.locate(path, InputError::new(problem))
+            })?;
         let routes = &mut self.options[host.id.index()].routing.static_routes;
         routes.extend(prefixes.into_iter().map(|prefix| (prefix, next_hop)));
         Ok(next)
@@ -103,21 +128,15 @@ impl Resolver<'_> {
     fn announce(&mut self, path: &str, gateway: NodeId, host: NodeId) -> Result<(), InputError> {
         let (name, prefixes) = (
             self.nodes[host.index()].name.clone(),
-            Vec::from_iter(addresses(&self.nodes[host.index()]).map(Ipv4Net::from)),
+            Vec::from_iter(addresses(self.networks, &self.nodes[host.index()]).map(Ipv4Net::from)),
         );
-        match &mut self.nodes[gateway.index()].routing {
-            RoutingConfig::Olsr(olsr)
-            | RoutingConfig::OlsrXl1(olsr)
-            | RoutingConfig::OlsrXl2(olsr)
-            | RoutingConfig::FastOlsr(olsr)
-            | RoutingConfig::StableOlsr(olsr) => olsr.hna.extend(&prefixes),
-            RoutingConfig::None {} | RoutingConfig::External {} => {}
-            RoutingConfig::Holsr(_) | RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_) => {
-                let problem = InputError::new("this gateway's protocol cannot announce a static host")
-                    .help("`holsr`, `aodv` and `dual-path` have no HNA messages: let the host run the protocol too");
-                return Err(self.document.locate(path, problem));
-            }
+        let routing = &mut self.nodes[gateway.index()].routing;
+        if lacks_hna(routing) {
+            let problem = InputError::new("this gateway's protocol cannot announce a static host")
+                .help("`holsr`, `aodv` and `dual-path` have no HNA messages: let the host run the protocol too");
+            return Err(self.document.locate(path, problem));
         }
+        hna_of(routing).into_iter().for_each(|hna| hna.extend(&prefixes));
         self.add(path, gateway, prefixes, &name).map(drop)
     }
 
@@ -136,9 +155,11 @@ impl Resolver<'_> {
                         .require(prefix == prefix.trunc(), &path, problem)
                         .map(|()| vec![prefix])?
                 }
-                Err(_) => addresses(&self.nodes[self.node(&path, destination)?.index()])
-                    .map(Ipv4Net::from)
-                    .collect(),
+                Err(_) => {
+                    addresses(self.networks, &self.nodes[self.node(&path, destination)?.index()])
+                        .map(Ipv4Net::from)
+                        .collect()
+                }
             };
             self.add(&path, host, prefixes, via)?;
         }
@@ -154,10 +175,11 @@ pub fn assign(
     spec: &Spec,
     name_table: &NameTable,
     document: &Node,
+    networks: &[NetworkPlan],
     nodes: &mut [NodeConfig],
     options: &mut [NodeOptions],
 ) -> Result<(), InputError> {
-    let mut resolver = Resolver { name_table, document, nodes, options };
+    let mut resolver = Resolver { name_table, document, networks, nodes, options };
     for (member, host) in name_table.nodes.values().zip((0..).map(NodeId)) {
         let (group, group_spec) =
             spec.nodes.get_index(member.group).expect("members come from groups");

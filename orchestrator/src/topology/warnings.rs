@@ -29,6 +29,15 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     // Every member of a group has the same apps.
     warnings.extend(indexmap::IndexSet::<_>::from_iter(late));
     host_names(plan, &mut warnings);
+    for wire in plan.plugs.iter().map(|plug| &plan.medium.networks[plug.network.index()]) {
+        let members = wire.members.iter().map(|node| &plan.nodes[node.index()]);
+        let mute = members.filter(|node| {
+            node.interfaces.len() > 1 && super::static_routes::lacks_hna(&node.routing)
+        });
+        warnings.extend(mute.map(|node| {
+            format!("the protocol of {} has no HNA messages, so other networks get no route through it to the equipment on `{}`", node.name, wire.name)
+        }));
+    }
     let unheard = plan.flows.iter().filter(|flow| {
         flow.script
             .as_ref()

@@ -45,11 +45,23 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         let addresses: Vec<_> = node
             .interfaces
             .iter()
-            .map(|radio| format!("{} ({})", radio.address().addr(), radio.name))
+            .map(|radio| format!("{} ({})", plan.address(radio), radio.name))
             .collect();
         [node.name.clone(), addresses.join(", ")]
     });
     table(out, 2, ["node", "addresses"], rows)?;
+
+    let rows = plan.services().map(|(_, app)| {
+        [plan.name_of(app.node).into(), app.name.clone(), app.config.start.to_string()]
+    });
+    table(out, 3, ["node", "service", "start"], rows)?;
+
+    let rows = plan.plugs.iter().map(|plug| {
+        let keys = plan.document.get_path(&plug.path).map(|keys| keys.to_flow());
+        let wire = plan.medium.networks[plug.network.index()].name.clone();
+        [plan.name_of(plug.node).into(), wire, keys.unwrap_or_default()]
+    });
+    table(out, 3, ["node", "wire", "plug"], rows)?;
 
     let forwards = plan.nodes.iter().zip(&plan.node_options);
     let rows = forwards.flat_map(|(node, options)| {

@@ -20,7 +20,7 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
         let config = &plan.nodes[node.index()];
         let radios = config.interfaces.iter().map(|radio| {
             let queue = QueueLength::of(&queues, node, radio.network);
-            json!({ "network": radio.name, "address": radio.address().addr(), "queue": queue })
+            json!({ "network": radio.name, "address": plan.address(radio), "queue": queue })
         });
         json!({
             "name": config.name,

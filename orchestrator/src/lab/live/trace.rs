@@ -44,8 +44,7 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
     let (at, target) = (handle.node(from.clone()).await?, handle.node(to.clone()).await?);
     let (address, time_s) = handle
         .with_view(move |view| {
-            let address =
-                view.network_view.plan.nodes[target.index()].interfaces[0].address().addr();
+            let address = view.network_view.plan.main_address(target);
             (address.into(), view.network_view.now.as_secs_f64())
         })
         .await?;

@@ -16,6 +16,7 @@ use crate::lab::signals::Signals;
 use crate::lab::{control, service};
 use crate::results::{Host, RunOutcome, Summary};
 use crate::runtime::child::{Child, LAB_SOCKET};
+use crate::runtime::start_gate::ClosedGates;
 
 /// How often the results so far are written to the run directory.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(3);
@@ -32,6 +33,7 @@ impl Supervisor<'_> {
         if let Err(error) = self.supervise(sockets, web, signals, progress).await {
             self.fail(format!("{error:#}"));
         }
+        self.check_services_have_started();
         let has_finished = |child| self.children.0[&child].routes.is_some();
         let emulator_finished = has_finished(Child::Emulator);
         let reached = if emulator_finished { self.now() } else { self.reported.min(self.now()) };
@@ -69,6 +71,7 @@ impl Supervisor<'_> {
         mut signals: Signals,
         progress: &mut dyn Progress,
     ) -> Result<()> {
+        self.gates = ClosedGates::close_all(self.plan, sockets);
         let (handle, mut calls) = LabHandle::new();
         web.map_or(Ok(()), |web| web.serve(handle.clone()))?;
         control::listen(&self.state.control_socket(), handle)?;

@@ -19,7 +19,7 @@ impl Supervisor<'_> {
     /// Handles one message from a child. A message that does not fit the child's stage is ignored.
     pub(super) fn handle_message(&mut self, child: Child, message: Message) -> Result<()> {
         let _span = child.span(self.plan).entered();
-        let now = self.now();
+        let (now, is_running) = (self.now(), self.is_running());
         let entry = self.children.state_mut(child);
         let report = match message {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
@@ -69,6 +69,11 @@ impl Supervisor<'_> {
             (report::Kind::Insight(insight), _) => self.requests.answer_insight(child, insight),
             (report::Kind::App(event), Child::App(number)) => {
                 self.recorder.add_app(number, event)?
+            }
+            (report::Kind::Finished(_), _) if entry.is_service && is_running => {
+                debug!(time = %now, "finished; closing its connection, so that its container ends");
+                (entry.stage, entry.commands) = (Stage::Launched, None);
+                self.meter.record_disconnect(child);
             }
             (report::Kind::Finished(finished), _) if entry.stage == Stage::Started => {
                 debug!(time = %now, "finished");
@@ -166,6 +171,9 @@ impl Supervisor<'_> {
                 end_ns: self.end.as_nanos(),
                 ..start
             });
+            if self.children.0[&child].is_service {
+                return Ok(());
+            }
             let Child::Agent(id) = child else {
                 return self.recorder.log_event(
                     now,
@@ -181,7 +189,7 @@ impl Supervisor<'_> {
             Child::Agent(node) => self.runtime.node_ready(self.plan, &mut self.state, node)?,
             Child::App(_) => {}
         }
-        if self.children.all_are(Stage::Ready) {
+        if self.children.can_start() {
             self.save()?;
             let epoch_ns = host_nanos() + self.lead_time().as_nanos() as u64;
             let start = v1::Start {

@@ -17,6 +17,7 @@ use crate::lab::requests::Requests;
 use crate::results::{Recorder, Status};
 use crate::runtime::Runtime;
 use crate::runtime::child::Child;
+use crate::runtime::start_gate::ClosedGates;
 use crate::runtime::state::LabState;
 use crate::topology::Plan;
 use crate::view::network::NetworkView;
@@ -39,6 +40,7 @@ pub struct Supervisor<'a> {
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
+    pub(super) gates: ClosedGates<'a>,
     /// The `Start` command that began the run, or `None` while the lab is still starting.
     pub(super) start: Option<v1::Start>,
     /// How model time catches up after the latest stall of the host, as the emulator has reported
@@ -75,6 +77,7 @@ impl<'a> Supervisor<'a> {
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
+            gates: ClosedGates::default(),
             state,
             start: None,
             pace: v1::Pace::default(),

@@ -11,7 +11,9 @@ use tracing::debug;
 
 use super::state::Supervisor;
 use crate::lab::child_table::{ChildState, Stage};
+use crate::results::Status;
 use crate::runtime::child::Child;
+use crate::topology::AppPlan;
 
 /// How often the supervisor checks its children. The `_TICKS` timeouts count these intervals.
 pub const TICK: Duration = Duration::from_millis(500);
@@ -39,6 +41,13 @@ impl Supervisor<'_> {
             return Ok(());
         }
         self.children.0.values_mut().for_each(|entry| entry.silent_ticks += 1);
+        if self.is_running() {
+            let now = self.now();
+            self.gates.open(|app| app.config.start <= now)?;
+            if let Err(error) = self.runtime.start_services(self.plan, &self.state) {
+                self.fail(format!("{error:#}"));
+            }
+        }
         if self.start.is_some() {
             return Child::all(self.plan).try_for_each(|child| self.check_child(child));
         }
@@ -46,6 +55,23 @@ impl Supervisor<'_> {
             return self.fail_unresponsive(self.children.furthest_behind());
         }
         Ok(())
+    }
+
+    /// Fails a run that has reached its planned end without one of its Compose services.
+    pub(super) fn check_services_have_started(&mut self) {
+        let is_missing = |(number, app): &(usize, &AppPlan)| {
+            app.config.start < self.end && !self.recorder.has_app_started(*number)
+        };
+        if self.status == Status::Completed
+            && self.end == self.plan.end()
+            && let Some((_, app)) = self.plan.services().find(is_missing)
+        {
+            self.fail(format!(
+                "Compose never started the service `{}` on `{}`; see what it printed, and in a compose lab use `docker compose up`",
+                app.name,
+                self.plan.name_of(app.node)
+            ));
+        }
     }
 
     /// Whether a remote child has not joined yet, and still has time to join.
@@ -173,6 +199,9 @@ impl Supervisor<'_> {
             }
             Child::App(number) if self.start.is_some() => {
                 debug!(time = %now, "not restarted; its app counts as killed");
+                if entry.is_service {
+                    entry.stage = Stage::Launched;
+                }
                 self.recorder.log_event(
                     now,
                     "app_runner_died",

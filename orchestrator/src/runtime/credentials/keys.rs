@@ -34,7 +34,7 @@ impl Keys {
 
     /// The folder, relative to a compose file, that only this child's container and the orchestrator's mount.
     pub fn folder(plan: &Plan, child: Child) -> String {
-        format!("{FOLDERS}/{}", Child::all(plan).position(|each| each == child).unwrap_or_default())
+        format!("{FOLDERS}/{}", child.number(plan))
     }
 
     /// Generates fresh keys for the compose lab in the working directory, and gives each child its own. A

@@ -8,12 +8,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
 use hoplab_proto::admission::{KEY_FILE, KEY_VARIABLE};
+use serde_json::{Map, Value, json};
 
 use super::image::EXECUTABLE;
+use super::project::{Placement, SERVICES_FILE};
+use super::{Engine, document};
 use crate::common::log_settings;
 use crate::runtime::child::{Child, LAB_SOCKET, agent_tunables};
 use crate::runtime::credentials::keys::Keys;
-use crate::runtime::node_os;
+use crate::runtime::{node_os, start_gate};
 use crate::topology::{AppPlan, Plan};
 
 /// The directory of sockets, relative to the compose file. Its parent directory keeps the host's
@@ -23,12 +26,16 @@ pub const SOCKETS: &str = ".private/sockets";
 pub const GUEST_MOUNT: &str = "/.hoplab";
 /// The live view's port inside the orchestrator's container, when Docker chooses the host's port.
 const ANY_PORT_INSIDE: u16 = 8080;
+/// The limit on open files in hoplab's own containers. An engine's default may be 1,024, which is too few for
+/// the emulator of a large lab, or more than an engine without root is allowed to grant.
+const OPEN_FILES: u32 = 16_384;
 const SOCKETS_MOUNT: &str = "/run/hoplab";
 const EMULATOR: &str = "radio-emulator";
 const ORCHESTRATOR: &str = "orchestrator";
 
 /// Everything that is needed to write a lab's compose file.
 pub struct ComposeFile<'a> {
+    pub engine: Engine,
     pub plan: &'a Plan,
     pub keys: &'a Keys,
     pub project: &'a str,
@@ -46,20 +53,6 @@ pub struct ComposeFile<'a> {
     /// What a container mounts in place of a path of the host, relative to the compose file. A path
     /// without an entry is mounted itself.
     pub sources: BTreeMap<PathBuf, PathBuf>,
-}
-
-/// Quotes `text` so that neither YAML nor Compose's substitution of variables changes it.
-fn quote(text: &str) -> String {
-    serde_json::Value::from(text.replace('$', "$$")).to_string()
-}
-
-/// Writes items that are already YAML as a flow sequence.
-fn sequence(items: impl IntoIterator<Item = String>) -> String {
-    format!("[{}]", Vec::from_iter(items).join(", "))
-}
-
-fn list<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
-    sequence(items.into_iter().map(|item| quote(item.as_ref())))
 }
 
 /// The name of a child's service. An agent's service has its node's name if Compose allows that.
@@ -100,18 +93,31 @@ pub fn container(project: &str, service: &str) -> String {
     format!("{project}-{service}")
 }
 
+/// Adds the keys of `more` to `service`, in place of any that it has.
+fn with(mut service: Value, more: Value) -> Value {
+    if let (Value::Object(keys), Value::Object(more)) = (&mut service, more) {
+        keys.extend(more);
+    }
+    service
+}
+
 impl ComposeFile<'_> {
     /// Writes the compose file and the files that it mounts.
     pub fn write(&self, folder: &Path) -> Result<()> {
-        let services = 2 + 2 * self.plan.nodes.len() + self.plan.apps.len();
-        let environment = format!(
+        let services = self.services();
+        let mut environment = format!(
             "COMPOSE_PROJECT_NAME={}\n\
              # Compose 1.29 hangs unless this exceeds the number of services.\n\
              COMPOSE_PARALLEL_LIMIT={}\nCOMPOSE_HTTP_TIMEOUT=600\n",
             self.project,
-            services + 64
+            2 * services.len() + self.plan.apps.len() + 64
         );
-        [("compose.yaml", self.text()), (".env", environment), ("hosts", node_os::hosts(self.plan))]
+        if self.plan.services().next().is_some() {
+            environment += &format!("COMPOSE_FILE=compose.yaml:{SERVICES_FILE}\n");
+        }
+        let comment = "Written by hoplab. A node's only network is its radios, which reach the emulator through a socket.";
+        let text = document::to_text(comment, &json!({ "services": services }));
+        [("compose.yaml", text), (".env", environment), ("hosts", node_os::hosts(self.plan))]
             .iter()
             .try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
             // A container may run as any user, whatever the host's umask.
@@ -121,139 +127,145 @@ impl ComposeFile<'_> {
             .with_context(|| format!("cannot write to {}", folder.display()))
     }
 
-    fn text(&self) -> String {
-        let mut text = format!(
-            "# Written by hoplab. A node's only network is its radios, which reach the emulator through a socket.\n\
-             x-hoplab: &hoplab\n  image: {}\n  cap_drop: [ALL]\n  volumes: {}\n\
-             x-node: &node\n  <<: *hoplab\n  cap_add: [NET_ADMIN]\n  devices: [/dev/net/tun]\n  restart: on-failure\n  \
-             depends_on: [{EMULATOR}]\n\nservices:\n",
-            quote(self.image),
-            list(mounts()),
-        );
-        let mut names = Vec::new();
-        let mut add = |name: String, keys: Vec<(&str, String)>| {
-            text += &format!("  {}:\n", quote(&name));
-            let container = (!self.has_orchestrator)
-                .then(|| ("container_name", quote(&container(self.project, &name))));
-            keys.into_iter()
-                .chain(container)
-                .for_each(|(key, value)| text += &format!("    {key}: {value}\n"));
-            names.push(name);
-        };
-        let isolated = || ("network_mode", "none".to_owned());
-
-        let mut keys = vec![
-            ("<<", "*hoplab".into()),
-            isolated(),
-            ("command", list(self.command(Child::Emulator))),
-        ];
-        let files = self.data_volumes().into_iter();
-        keys.push(self.volumes(Child::Emulator, files.clone()));
-        if files.len() > 0 {
-            // Without this, root in the container cannot read a private file of the host's user.
-            keys.push(("cap_add", "[DAC_OVERRIDE]".into()));
-        }
-        keys.extend(self.builds.then(|| ("build", "./image".into())));
-        keys.push(self.environment(Child::Emulator));
-        add(EMULATOR.into(), keys);
-        for node in &self.plan.nodes {
-            let (name, owner) =
-                (service(self.plan, Child::Agent(node.id)), network_owner(self.plan, node.id));
-            let mut network = vec![
-                isolated(),
-                ("hostname", quote(if node.name.is_ascii() { &node.name } else { &name })),
-            ];
-            network.extend(
-                Some(node_os::sysctls(node))
-                    .filter(|all| !all.is_empty())
-                    .map(|all| ("sysctls", list(all))),
-            );
-            if owner != name {
-                let keeper = [
-                    ("<<", "*hoplab".into()),
-                    ("depends_on", list([EMULATOR])),
-                    ("command", list(self.with_lab_arguments(["node-keeper"]))),
-                ];
-                add(owner.clone(), keeper.into_iter().chain(network).collect());
-                network = vec![("network_mode", quote(&format!("service:{owner}")))];
+    /// Every service by its name, except the copies of the user's own.
+    fn services(&self) -> Map<String, Value> {
+        let mut services = Map::from_iter([(EMULATOR.into(), self.emulator())]);
+        self.plan.nodes.iter().for_each(|node| services.extend(self.node(node.id)));
+        for (number, app) in self.plan.apps.iter().enumerate() {
+            if app.service.is_none() {
+                services.insert(service(self.plan, Child::App(number)), self.app(number));
+            } else {
+                let gate = start_gate::name(app);
+                let command = self.with_lab_arguments(["start-gate", &gate]);
+                services.insert(gate, self.own_service(command));
             }
-            let agent =
-                [("<<", "*node".into()), ("command", list(self.command(Child::Agent(node.id))))];
-            add(
-                name,
-                agent
-                    .into_iter()
-                    .chain([
-                        self.environment(Child::Agent(node.id)),
-                        self.volumes(Child::Agent(node.id), []),
-                    ])
-                    .chain(network)
-                    .collect(),
-            );
-        }
-        for number in 0..self.plan.apps.len() {
-            add(
-                service(self.plan, Child::App(number)),
-                self.app(number)
-                    .into_iter()
-                    .chain([self.environment(Child::App(number))])
-                    .collect(),
-            );
         }
         if self.has_orchestrator {
-            // Compose starts the orchestrator last and stops it first, so after Ctrl-C it can still
-            // shut the children down in order.
-            let mut command =
-                ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
-            let mut network = "none".to_owned();
-            if self.plan.first_forward().is_some() {
-                // The orchestrator holds the host's ends of the forwarded ports.
-                network = "host".into();
-                command.extend(self.web.map(|address| format!("--web={address}")));
-            } else if let Some(address) = self.web {
-                // Docker chooses a free port of the host if the entry leaves that port out.
-                let inside = if address.port() == 0 { ANY_PORT_INSIDE } else { address.port() };
-                let published = address.to_string();
-                let published =
-                    published.strip_suffix(":0").map_or(published.clone(), |ip| format!("{ip}:"));
-                command.push(format!("--web=0.0.0.0:{inside}"));
-                network = format!("bridge\n    ports: {}", list([format!("{published}:{inside}")]));
-            }
-            let longest_stop = self.plan.apps.iter().map(|app| app.options.stop_timeout.as_secs());
-            let grace_minutes = 1 + longest_stop.max().unwrap_or(0).saturating_sub(30).div_ceil(60);
-            text += &format!(
-                "  {ORCHESTRATOR}:\n    image: {}\n    network_mode: {network}\n    command: {}\n    working_dir: /lab\n    \
-                 volumes: {}\n    environment: {}\n    stop_grace_period: {grace_minutes}m\n    depends_on:\n",
-                quote(self.image),
-                list(command),
-                sequence([quote(".:/lab")].into_iter().chain(files)),
-                list(log_settings::VARIABLES),
-            );
-            names.iter().for_each(|name| text += &format!("      - {}\n", quote(name)));
+            let orchestrator = self.orchestrator(services.keys());
+            services.insert(ORCHESTRATOR.into(), orchestrator);
         }
-        text
+        for (name, service) in &mut services {
+            service["pull_policy"] = "never".into();
+            self.add_common_keys(name, service);
+        }
+        services
+    }
+
+    /// Adds the keys that every container of the lab has.
+    fn add_common_keys(&self, name: &str, service: &mut Value) {
+        // SELinux would keep containers from each other's sockets, even with a shared label on the files.
+        service["security_opt"] = json!(["label=disable"]);
+        for (name, limit) in self.engine.required_limits() {
+            service["ulimits"][name] = limit.into();
+        }
+        if !self.has_orchestrator {
+            service["container_name"] = container(self.project, name).into();
+        }
+    }
+
+    /// A service that runs hoplab with `command`, without a network or any capability.
+    fn own_service(&self, command: Vec<String>) -> Value {
+        json!({
+            "image": self.image,
+            "command": command,
+            "network_mode": "none",
+            "cap_drop": ["ALL"],
+            "ulimits": { "nofile": OPEN_FILES },
+            "volumes": mounts(),
+            // Compose builds the image along with the emulator.
+            "depends_on": [EMULATOR],
+        })
+    }
+
+    /// The service of the emulator or of an agent. `volumes` come on top of every child's.
+    fn child(&self, child: Child, volumes: Vec<Value>) -> Value {
+        let keys = json!({ "volumes": self.volumes(child, volumes), "environment": self.environment(child) });
+        with(self.own_service(self.command(child)), keys)
+    }
+
+    fn emulator(&self) -> Value {
+        let mut emulator = self.child(Child::Emulator, self.data_volumes());
+        emulator["depends_on"] = json!([]);
+        if !self.plan.files.paths.is_empty() {
+            // Without this, root in the container cannot read a private file of the host's user.
+            emulator["cap_add"] = json!(["DAC_OVERRIDE"]);
+        }
+        if self.builds {
+            emulator["build"] = "./image".into();
+        }
+        emulator
+    }
+
+    /// The service of a node's agent, after that of the node's [`network_owner`] if that is another.
+    fn node(&self, id: NodeId) -> Vec<(String, Value)> {
+        let (node, child) = (&self.plan.nodes[id.index()], Child::Agent(id));
+        let (name, owner) = (service(self.plan, child), network_owner(self.plan, id));
+        let mut network =
+            json!({ "hostname": if node.name.is_ascii() { &node.name } else { &name } });
+        if let sysctls @ [_, ..] = &node_os::sysctls(node)[..] {
+            network["sysctls"] = json!(sysctls);
+        }
+        let keys = json!({ "cap_add": ["NET_ADMIN"], "devices": ["/dev/net/tun"], "restart": "on-failure" });
+        let agent = with(self.child(child, Vec::new()), keys);
+        if owner == name {
+            return vec![(name, with(agent, network))];
+        }
+        let keeper = with(self.own_service(self.with_lab_arguments(["node-keeper"])), network);
+        let agent = with(agent, json!({ "network_mode": format!("service:{owner}") }));
+        vec![(owner, keeper), (name, agent)]
+    }
+
+    /// The orchestrator's service. Compose starts it after `others` and stops it before them, so after
+    /// Ctrl-C it can still shut the children down in order.
+    fn orchestrator<'n>(&self, others: impl Iterator<Item = &'n String>) -> Value {
+        let mut command =
+            ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
+        let mut network = json!({ "network_mode": "none" });
+        if self.plan.first_forward().is_some() {
+            // The orchestrator holds the host's ends of the forwarded ports.
+            network["network_mode"] = "host".into();
+            command.extend(self.web.map(|address| format!("--web={address}")));
+        } else if let Some(address) = self.web {
+            // Docker chooses a free port of the host if the entry leaves that port out.
+            let inside = if address.port() == 0 { ANY_PORT_INSIDE } else { address.port() };
+            let published = address.to_string();
+            let published =
+                published.strip_suffix(":0").map_or(published.clone(), |ip| format!("{ip}:"));
+            command.push(format!("--web=0.0.0.0:{inside}"));
+            network =
+                json!({ "network_mode": "bridge", "ports": [format!("{published}:{inside}")] });
+        }
+        let longest_stop = self.plan.apps.iter().map(|app| app.options.stop_timeout.as_secs());
+        let grace_minutes = 1 + longest_stop.max().unwrap_or(0).saturating_sub(30).div_ceil(60);
+        let keys = json!({
+            "image": self.image,
+            "command": command,
+            "working_dir": "/lab",
+            "volumes": Vec::from_iter([".:/lab".into()].into_iter().chain(self.data_volumes())),
+            "environment": log_settings::VARIABLES,
+            "ulimits": { "nofile": OPEN_FILES },
+            "stop_grace_period": format!("{grace_minutes}m"),
+            "depends_on": Vec::from_iter(others),
+        });
+        with(keys, network)
     }
 
     /// The volume that mounts `path` of the host, or its entry in `sources`, at `target`, which may end in
     /// options such as `:ro`.
-    fn bind(&self, path: &Path, target: &str) -> String {
+    fn bind(&self, path: &Path, target: &str) -> Value {
         let source = self.sources.get(path).map_or(path, PathBuf::as_path).to_string_lossy();
         let (folder, is_read_only) =
             target.strip_suffix(":ro").map_or((target, false), |folder| (folder, true));
         if !self.has_orchestrator || folder.contains(':') {
-            return quote(&format!("{source}:{target}"));
+            return format!("{source}:{target}").into();
         }
         // A stored lab may have been moved. The long form fails if the source is missing, where the short
         // form would mount an empty folder.
-        format!(
-            "{{ type: bind, source: {}, target: {}, read_only: {is_read_only} }}",
-            quote(&source),
-            quote(folder)
-        )
+        json!({ "type": "bind", "source": source, "target": folder, "read_only": is_read_only })
     }
 
     /// The volumes that give a container the topology's data files, at the paths that the topology has.
-    fn data_volumes(&self) -> Vec<String> {
+    fn data_volumes(&self) -> Vec<Value> {
         let mut volumes = Vec::new();
         for (number, path) in self.plan.files.paths.iter().enumerate() {
             // A path such as `/a/b/../c` resolves only if `/a/b` exists. Mounting something in it creates it.
@@ -268,28 +280,23 @@ impl ComposeFile<'_> {
         volumes
     }
 
-    /// A child's `volumes` entry: the volumes of every child, the folder with its key, and `more`.
-    fn volumes(
-        &self,
-        child: Child,
-        more: impl IntoIterator<Item = String>,
-    ) -> (&'static str, String) {
+    /// A child's volumes: those of every child, the folder with its key, and `more`.
+    fn volumes(&self, child: Child, more: Vec<Value>) -> Value {
         let key_mount = Path::new(KEY_FILE).parent().unwrap_or(Path::new("")).display();
         let key = self
             .has_orchestrator
             .then(|| format!("./{}:{key_mount}:ro", Keys::folder(self.plan, child)));
-        let all = mounts().into_iter().chain(key).map(|volume| quote(&volume)).chain(more);
-        ("volumes", sequence(all))
+        mounts().into_iter().chain(key).map(Value::from).chain(more).collect()
     }
 
-    /// A child's `environment` entry. The logging variables are listed without values, so that
-    /// Compose takes them from its own environment.
-    fn environment(&self, child: Child) -> (&'static str, String) {
+    /// A child's environment. The logging variables have no values, so that Compose takes them from its
+    /// own environment.
+    fn environment(&self, child: Child) -> Value {
         let key = self.keys.of(self.plan, child);
         let key = (!key.is_empty()).then(|| (KEY_VARIABLE, key.to_string()));
         let all = key.into_iter().chain(matches!(child, Child::Agent(_)).then(agent_tunables));
-        let variables = all.map(|(name, value)| format!("{name}={value}"));
-        ("environment", list(variables.chain(log_settings::VARIABLES.map(String::from))))
+        let variables = all.map(|(name, value)| (name, Some(value)));
+        variables.chain(log_settings::VARIABLES.map(|name| (name, None))).collect()
     }
 
     /// Appends the arguments that make a hoplab command connect to the orchestrator.
@@ -307,35 +314,66 @@ impl ComposeFile<'_> {
         self.with_lab_arguments(child.arguments(self.plan))
     }
 
-    /// The entries of the service that runs the app with this index.
-    fn app(&self, number: usize) -> Vec<(&'static str, String)> {
-        let app = &self.plan.apps[number];
+    /// The keys that run the runner of the app with this index on the app's node, without a command yet.
+    fn runner(&self, number: usize) -> Value {
+        let (app, child) = (&self.plan.apps[number], Child::App(number));
         let volumes = app.volumes.iter().map(|volume| super::mounts::split(volume));
         let mut volumes = Vec::from_iter(volumes.map(|(source, target)| self.bind(source, target)));
-        let entrypoint = if app.image.is_some() {
-            volumes.push(self.bind(Path::new("./image/rootfs"), &format!("{GUEST_MOUNT}:ro")));
-            self.guest_command.clone()
-        } else {
+        let entrypoint = if app.runs_hosts_program() {
             let directory =
                 app.config.directory.iter().filter(|directory| directory.parent().is_some());
             volumes.extend(
                 directory.map(|directory| self.bind(directory, &directory.to_string_lossy())),
             );
             vec![EXECUTABLE.into()]
+        } else {
+            volumes.push(self.bind(Path::new("./image/rootfs"), &format!("{GUEST_MOUNT}:ro")));
+            self.guest_command.clone()
         };
-        let command = self
-            .command(Child::App(number))
-            .into_iter()
-            .chain(["--".into()])
-            .chain(self.image_commands[number].clone());
-        vec![
-            ("image", quote(app.image.as_deref().unwrap_or(self.image))),
-            ("network_mode", quote(&format!("service:{}", network_owner(self.plan, app.node)))),
-            ("cap_add", "[NET_ADMIN]".into()),
-            ("entrypoint", list(entrypoint)),
-            ("command", list(command)),
-            self.volumes(Child::App(number), volumes),
-        ]
+        json!({
+            "network_mode": format!("service:{}", network_owner(self.plan, app.node)),
+            "entrypoint": entrypoint,
+            "volumes": self.volumes(child, volumes),
+            "environment": self.environment(child),
+        })
+    }
+
+    /// The service that runs the entry of `apps` with this index.
+    fn app(&self, number: usize) -> Value {
+        let command = [
+            self.command(Child::App(number)),
+            vec!["--".into()],
+            self.image_commands[number].clone(),
+        ];
+        let keys = json!({
+            "image": self.plan.apps[number].image.as_deref().unwrap_or(self.image),
+            "command": command.concat(),
+            "cap_add": ["NET_ADMIN"],
+        });
+        with(keys, self.runner(number))
+    }
+
+    /// Where each copy of the user's own services runs, and the keys that make it run there.
+    pub fn placements(&self) -> Vec<Placement> {
+        let placement = |(number, app): (usize, &AppPlan)| {
+            let name = service(self.plan, Child::App(number));
+            let mut command = self.command(Child::App(number));
+            // The gate has waited for the lab. If the lab is gone after that, it has ended.
+            command.retain(|word| word != "--wait");
+            let gate =
+                json!({ start_gate::name(app): { "condition": "service_completed_successfully" } });
+            let mut keys =
+                with(self.runner(number), json!({ "command": command, "depends_on": gate }));
+            self.add_common_keys(&name, &mut keys);
+            Some(Placement {
+                service: app.service.clone()?,
+                node: service(self.plan, Child::Agent(app.node)),
+                address: self.plan.main_address(app.node),
+                name,
+                keys,
+            })
+        };
+        self.plan.services().filter_map(placement).collect()
     }
 }
 

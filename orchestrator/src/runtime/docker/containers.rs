@@ -1,9 +1,9 @@
-//! The `docker` runtime: the children are a Compose project, and the orchestrator stays on the
+//! The `docker` and `podman` runtimes: the children are a Compose project, and the orchestrator stays on the
 //! host.
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use anyhow::{Context, Result, bail};
 use hoplab_proto::NodeId;
@@ -13,17 +13,21 @@ use tracing::level_filters::LevelFilter;
 use crate::runtime::child::Child;
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::image::Image;
-use crate::runtime::docker::{mounts, tool};
+use crate::runtime::docker::project::{self, SERVICES_FILE};
+use crate::runtime::docker::{Compose, Engine, mounts, tool};
 use crate::runtime::interface::Runtime;
 use crate::runtime::state::{LabState, NodeAccess};
 use crate::topology::Plan;
 
 const COMPOSE_LOG: &str = "logs/compose.log";
 
-/// The `docker` runtime.
+/// The `docker` and `podman` runtimes.
 pub struct Containers {
+    engine: Engine,
     project: String,
-    compose: Command,
+    compose: Compose,
+    /// The copies of the user's services, until Compose is asked to start them.
+    unlaunched_services: Vec<String>,
     /// The `compose up` process, which exits once it has started every container.
     launch: Option<std::process::Child>,
     /// Each `docker restart` or `docker kill` that has yet to be reaped.
@@ -38,19 +42,24 @@ impl Containers {
     pub fn prepare(plan: &Plan, state: &mut LabState) -> Result<Self> {
         mounts::check(plan)?;
         mounts::require_no_colon(&state.home).context("set TMPDIR to another directory")?;
-        tool::check_daemon()?;
-        let compose = tool::compose()?;
-        let image_commands =
-            plan.apps.iter().map(|app| tool::image_command(plan, app)).collect::<Result<_>>()?;
+        let engine = Engine::of_runtime(&state.runtime);
+        engine.check()?;
+        let mut compose = Compose::find()?;
+        let image_commands = plan
+            .apps
+            .iter()
+            .map(|app| tool::image_command(engine, plan, app))
+            .collect::<Result<_>>()?;
         if !std::path::Path::new("/dev/net/tun").exists() {
             bail!("there is no /dev/net/tun: run `modprobe tun`");
         }
         let image = Image::collect(Some(plan))?;
-        image.build(&state.home.join("image"))?;
+        image.build(engine, &state.home.join("image"))?;
         let project =
             format!("hoplab-{:x}-{:x}", state.pid, hoplab_proto::pacing::host_nanos() as u32);
         let guest_command = image.guest_command(GUEST_MOUNT);
         let lab = ComposeFile {
+            engine,
             plan,
             keys: &state.keys,
             project: &project,
@@ -63,22 +72,45 @@ impl Containers {
             sources: BTreeMap::new(),
         };
         lab.write(&state.home)?;
-        tool::check_daemon_sees(&state.home.join("compose.yaml"), &image.tag)?;
+        match engine {
+            Engine::Docker => {
+                tool::check_daemon_sees(&state.home.join("compose.yaml"), &image.tag)?
+            }
+            Engine::Podman => compose.use_podman(&state.home)?,
+        }
+        let placements = lab.placements();
+        if !placements.is_empty() {
+            project::write_copies(engine, &compose, &plan.compose_files, &placements, &state.home)?;
+        }
         state.docker_project = Some(project.clone());
         Ok(Self {
+            engine,
             project,
             compose,
+            unlaunched_services: placements.into_iter().map(|placement| placement.name).collect(),
             launch: None,
             pending_commands: Vec::new(),
             unsaved_logs: BTreeMap::new(),
         })
     }
 
-    /// Starts a `docker` command on an agent's container, without waiting for the command to end.
-    fn spawn_docker(&mut self, words: &[&str], plan: &Plan, node: NodeId) -> Result<()> {
+    /// Starts `compose up` on some of the lab's files, with more `arguments`.
+    fn spawn_up(&mut self, state: &LabState, files: &[&str], arguments: &[String]) -> Result<()> {
+        let log =
+            File::options().create(true).append(true).open(state.directory.join(COMPOSE_LOG))?;
+        let mut command = self.compose.command(files);
+        command.args(["--project-name", &self.project, "up", "--detach"]).args(arguments);
+        command.current_dir(&state.home).stdout(log.try_clone()?).stderr(log);
+        tool::log_command(&command);
+        self.launch = Some(command.spawn().context("cannot run Compose")?);
+        Ok(())
+    }
+
+    /// Starts one of the engine's commands on a child's container, without waiting for the command to end.
+    fn spawn_on(&mut self, words: &[&str], plan: &Plan, child: Child) -> Result<()> {
         self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
-        let mut command = tool::background_command("docker");
-        command.args(words).arg(self.container(plan, Child::Agent(node)));
+        let mut command = tool::background_command(self.engine.program());
+        command.args(words).arg(self.container(plan, child));
         tool::log_command(&command);
         self.pending_commands.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         Ok(())
@@ -89,7 +121,7 @@ impl Containers {
         let Some((container, file)) = self.unsaved_logs.remove(&child) else { return };
         if let Ok(log) = File::options().create(true).append(true).open(state.directory.join(file))
         {
-            let mut command = tool::background_command("docker");
+            let mut command = tool::background_command(self.engine.program());
             command.args(["logs", &container]).stdout(Stdio::null()).stderr(log);
             tool::log_command(&command);
             command.status().ok();
@@ -106,18 +138,7 @@ impl Runtime for Containers {
         self.unsaved_logs = Child::all(plan)
             .map(|child| (child, (self.container(plan, child), child.log(plan))))
             .collect();
-        let log = File::create(state.directory.join(COMPOSE_LOG))?;
-        self.compose.args([
-            "--project-name",
-            &self.project,
-            "--file",
-            "compose.yaml",
-            "up",
-            "--detach",
-        ]);
-        self.compose.current_dir(&state.home).stdout(log.try_clone()?).stderr(log);
-        tool::log_command(&self.compose);
-        self.launch = Some(self.compose.spawn().context("cannot run Compose")?);
+        self.spawn_up(state, &["compose.yaml"], &[])?;
         for child in Child::all(plan) {
             let _span = child.span(plan).entered();
             debug!(container = %self.container(plan, child), "starting in a container");
@@ -157,14 +178,35 @@ impl Runtime for Containers {
         }
     }
 
+    fn start_services(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
+        if !self.is_launching(plan, state)? {
+            let names = std::mem::take(&mut self.unlaunched_services);
+            if !names.is_empty() {
+                let arguments = [vec!["--no-recreate".into()], names].concat();
+                self.spawn_up(state, &["compose.yaml", SERVICES_FILE], &arguments)?;
+            }
+        } else if self.engine == Engine::Podman
+            && !std::path::Path::new("/run/systemd/system").exists()
+        {
+            // Podman leaves the timing of health checks to systemd. Without it, Compose would wait for ever.
+            self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
+            if self.pending_commands.is_empty() {
+                plan.services().try_for_each(|(number, _)| {
+                    self.spawn_on(&["healthcheck", "run"], plan, Child::App(number))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
     /// Restarts the agent's container. Docker itself restarts an agent that has crashed, but not an
     /// agent whose container was killed or stopped.
     fn restart(&mut self, plan: &Plan, _: &LabState, node: NodeId) -> Result<()> {
-        self.spawn_docker(&["restart", "--time=0"], plan, node)
+        self.spawn_on(&["restart", "--time=0"], plan, Child::Agent(node))
     }
 
     fn kill(&mut self, plan: &Plan, node: NodeId) -> Result<()> {
-        self.spawn_docker(&["kill"], plan, node)
+        self.spawn_on(&["kill"], plan, Child::Agent(node))
     }
 
     fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {
@@ -194,6 +236,6 @@ impl Runtime for Containers {
                 .into_iter()
                 .for_each(|child| self.save_log(state, child));
         }
-        tool::remove_project(&self.project)
+        tool::remove_project(self.engine, &self.project)
     }
 }

@@ -2,14 +2,16 @@
 //! image`, which builds the image for such a lab.
 
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
 
 use super::compose::{ComposeFile, GUEST_MOUNT};
 use super::image::Image;
+use super::project::{self, Placement};
 use super::tool::{self, docker};
-use super::{mounts, portable};
+use super::{Compose, Engine, mounts, portable};
 use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::results::Directory;
@@ -18,6 +20,26 @@ use crate::topology::Plan;
 
 /// The file of a compose lab that lists the host's programs that its apps need, one on each line.
 const PROGRAMS: &str = "image/programs.txt";
+/// The file of a compose lab that has its [`Services`].
+const SERVICES: &str = "image/services.json";
+
+/// What a clone of a lab needs in order to write the copies of the user's services again.
+#[derive(Serialize, Deserialize)]
+struct Services {
+    /// The files of the user's project, relative to the lab where that is possible.
+    files: Vec<PathBuf>,
+    placements: Vec<Placement>,
+}
+
+impl Services {
+    fn write_copies(&self, lab: &Path) -> Result<()> {
+        let lab = lab.canonicalize()?;
+        let files = self.files.iter().map(|file| lab.join(file));
+        let files = Vec::from_iter(files.map(|file| file.canonicalize().unwrap_or(file)));
+        Engine::Docker.check()?;
+        project::write_copies(Engine::Docker, &Compose::find()?, &files, &self.placements, &lab)
+    }
+}
 
 /// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image`
 /// builds. Without `tag`, the lab includes the files to build its own image.
@@ -27,13 +49,18 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
             InputError::new("a lab with apps must build its own image").help("leave out --image");
         return Err(plan.document.locate(&app.path, problem).into());
     }
+    plan.require_no_plugs("a compose lab")?;
     mounts::check(plan)?;
     mounts::require_no_colon(&std::path::absolute(out)?)?;
     let image = tag.is_none().then(|| Image::collect(Some(plan))).transpose()?;
     // Ask Docker only for an image's default command, so that most labs can be written on a host
     // without Docker.
-    let image_command = |app: &crate::topology::AppPlan| match app.config.command.is_empty() {
-        true => tool::check_daemon().and_then(|()| tool::image_command(plan, app)),
+    let image_command = |app: &crate::topology::AppPlan| match app.image.is_some()
+        && app.config.command.is_empty()
+    {
+        true => {
+            Engine::Docker.check().and_then(|()| tool::image_command(Engine::Docker, plan, app))
+        }
         false => Ok(Vec::new()),
     };
     let image_commands = plan.apps.iter().map(image_command).collect::<Result<_>>()?;
@@ -50,6 +77,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         .collect();
     let suffix = if tag.is_none() { format!("-{}", &location[..6]) } else { String::new() };
     let lab = ComposeFile {
+        engine: Engine::Docker,
         plan,
         // The orchestrator hands out fresh keys in each run.
         keys: &Keys::default(),
@@ -71,18 +99,28 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         let names = image.programs.iter().map(|name| format!("{name}\n"));
         directory.replace(PROGRAMS, String::from_iter(names))?;
     }
+    if let placements @ [_, ..] = &lab.placements()[..] {
+        let folder = out.canonicalize()?;
+        let movable = |file: &PathBuf| {
+            Ok(portable::relative(&folder, &file.canonicalize()?).unwrap_or(file.clone()))
+        };
+        let files = plan.compose_files.iter().map(movable).collect::<Result<_>>()?;
+        let services = Services { files, placements: placements.to_vec() };
+        directory.replace(SERVICES, serde_json::to_string_pretty(&services)?)?;
+        services.write_copies(out)?;
+    }
     directory.replace("topology.yaml", plan.document.to_yaml())
 }
 
 /// Builds hoplab's image, and gives it the name `tag`.
 pub fn image(tag: &str) -> Result<()> {
-    tool::check_daemon()?;
+    Engine::Docker.check()?;
     let image = Image::collect(None)?;
-    image.build(tempfile::tempdir()?.path())?;
+    image.build(Engine::Docker, tempfile::tempdir()?.path())?;
     docker(["tag", &image.tag, tag]).map(drop)
 }
 
-/// Fills the image of the compose lab in `lab` with this host's programs, which a clone of the lab lacks.
+/// Gives the compose lab in `lab` what a clone of it lacks: this host's programs, and the user's services.
 pub fn restore_image(lab: &Path) -> Result<()> {
     let (list, root) = (lab.join(PROGRAMS), lab.join("image/rootfs"));
     let names = std::fs::read_to_string(&list).map_err(|error| {
@@ -94,5 +132,9 @@ pub fn restore_image(lab: &Path) -> Result<()> {
         std::fs::remove_dir_all(&root)
             .with_context(|| format!("cannot replace {}", root.display()))?;
     }
-    image.write_context(&lab.join("image"))
+    image.write_context(&lab.join("image"))?;
+    let Ok(text) = std::fs::read_to_string(lab.join(SERVICES)) else { return Ok(()) };
+    let services: Services =
+        serde_json::from_str(&text).with_context(|| format!("cannot read {SERVICES}"))?;
+    services.write_copies(lab)
 }

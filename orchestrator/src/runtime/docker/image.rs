@@ -9,8 +9,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
+use super::engine::Engine;
 use super::shell::program_words;
-use super::tool::docker;
 use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::runtime::programs::{self, which};
@@ -98,7 +98,7 @@ impl Image {
         for (plan, app) in
             plan.into_iter().flat_map(|plan| plan.apps.iter().map(move |app| (plan, app)))
         {
-            if app.image.is_none() {
+            if app.runs_hosts_program() {
                 let (command, directory) =
                     (&app.config.command, app.config.directory.clone().unwrap_or_default());
                 image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
@@ -258,15 +258,16 @@ impl Image {
         write_context().with_context(|| format!("cannot write {}", context.display()))
     }
 
-    /// Writes the build context to `context`, and builds the image unless Docker already has it.
-    pub fn build(&self, context: &Path) -> Result<()> {
+    /// Writes the build context to `context`, and builds the image unless the engine already has it.
+    pub fn build(&self, engine: Engine, context: &Path) -> Result<()> {
         self.write_context(context)?;
-        if docker(["image", "inspect", &self.tag]).is_err() {
+        if engine.run(["image", "inspect", &self.tag]).is_err() {
             tracing::info!("building the image {}", self.tag);
             let context = context.to_str().ok_or_else(|| {
                 InputError::new("the path of the temporary directory is not UTF-8")
             })?;
-            docker(["build", "--quiet", "--force-rm", "--tag", &self.tag, context])
+            engine
+                .run(["build", "--quiet", "--force-rm", "--tag", &self.tag, context])
                 .context("cannot build hoplab's image")?;
         }
         Ok(())

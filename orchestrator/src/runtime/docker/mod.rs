@@ -2,11 +2,15 @@
 
 pub mod compose;
 mod containers;
+mod document;
+mod engine;
 pub mod export;
 pub mod image;
 mod mounts;
 mod portable;
+pub mod project;
 mod shell;
 pub mod tool;
 
 pub use containers::Containers;
+pub use engine::{Compose, Engine};

@@ -17,6 +17,9 @@ const GITIGNORE: &str = "\
 /runs/
 # The host's programs. `hoplab image --lab .` puts them back.
 /image/rootfs/
+# The services of your own project, with its variables. The same command writes them again.
+/services.yaml
+/services.hosts/
 ";
 
 /// Copies a file, or a folder and all that it holds.
@@ -38,7 +41,7 @@ fn copy(source: &Path, target: &Path) -> std::io::Result<()> {
 
 /// The path of `target` as seen from `folder`, if both are in one project: that is, if they share more than
 /// their first folder. Both paths must be canonical.
-fn relative(folder: &Path, target: &Path) -> Option<PathBuf> {
+pub fn relative(folder: &Path, target: &Path) -> Option<PathBuf> {
     let shared = folder.components().zip(target.components()).take_while(|(a, b)| a == b).count();
     let up = folder.components().skip(shared).map(|_| Component::ParentDir);
     let parts = [Component::CurDir].into_iter().chain(up).chain(target.components().skip(shared));

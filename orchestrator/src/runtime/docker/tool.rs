@@ -1,12 +1,13 @@
-//! Runs the `docker` command, and whichever Compose is installed.
+//! The questions that hoplab asks of a container engine, and the ways in which it cleans up there.
 
 use std::ffi::OsStr;
-use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
+use serde::Deserialize;
 
+use super::engine::Engine;
 use crate::common::log_settings;
 use crate::error::InputError;
 use crate::topology::{AppPlan, Plan};
@@ -34,35 +35,9 @@ fn command_line(command: &Command) -> String {
     Vec::from_iter(words.map(OsStr::to_string_lossy)).join(" ")
 }
 
-/// Runs `docker`, and returns its stdout. If it fails, the error is the last line of its stderr.
+/// [`Engine::run`], for what only Docker can do.
 pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
-    let mut command = background_command("docker");
-    command.args(arguments);
-    log_command(&command);
-    let output = command.output().map_err(|error| match error.kind() {
-        ErrorKind::NotFound => {
-            anyhow!("`docker` is not installed: install Docker, or use --runtime netns")
-        }
-        _ => anyhow!("cannot run `docker`: {error}"),
-    })?;
-    if !output.status.success() {
-        bail!(
-            "{}",
-            String::from_utf8_lossy(&output.stderr)
-                .trim()
-                .lines()
-                .last()
-                .unwrap_or("`docker` failed")
-        );
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
-}
-
-/// Checks that Docker is installed, and that this user can reach its daemon.
-pub fn check_daemon() -> Result<()> {
-    docker(["--version"])?;
-    let advice = "cannot reach the Docker daemon; start it, or join the group `docker`";
-    docker(["version", "--format", "{{.Server.Version}}"]).map(drop).context(advice)
+    Engine::Docker.run(arguments)
 }
 
 /// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap or in a
@@ -80,41 +55,35 @@ pub fn check_daemon_sees(file: &std::path::Path, image: &str) -> Result<()> {
     docker(["rm", &container]).map(drop)
 }
 
-/// The command that runs Compose.
-pub fn compose() -> Result<Command> {
-    if docker(["compose", "version"]).is_ok() {
-        let mut command = background_command("docker");
-        command.arg("compose");
-        return Ok(command);
-    }
-    let advice = "neither `docker compose` nor `docker-compose` is installed: install one, or use --runtime netns";
-    crate::runtime::programs::which("docker-compose")
-        .map(|_| background_command("docker-compose"))
-        .context(advice)
+/// How an image starts and stops its program.
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct ImageConfig {
+    pub entrypoint: Option<Vec<String>>,
+    pub cmd: Option<Vec<String>>,
+    pub stop_signal: Option<String>,
 }
 
-/// The default command of an app's image, which Docker must already have. The command is empty if
+/// The settings of an image, or `None` if the engine does not have the image.
+pub fn image_config(engine: Engine, image: &str) -> Result<Option<ImageConfig>> {
+    let text = engine.run(["image", "inspect", "--format", "{{json .Config}}", image]).ok();
+    let config = text.map(|text| serde_json::from_str(&text)).transpose();
+    config.with_context(|| format!("cannot parse the settings of the image `{image}`"))
+}
+
+/// The default command of an app's image, which the engine must already have. The command is empty if
 /// the app has no image.
-pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
+pub fn image_command(engine: Engine, plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
     let Some(image) = &app.image else { return Ok(Vec::new()) };
     let locate =
         |problem: InputError| plan.document.locate(&format!("{}.image", app.path), problem);
-    let text = docker([
-        "image",
-        "inspect",
-        "--format",
-        "[{{json .Config.Entrypoint}},{{json .Config.Cmd}}]",
-        image,
-    ])
-    .map_err(|_| {
+    let config = image_config(engine, image)?.ok_or_else(|| {
         locate(
-            InputError::new(format!("Docker has no image `{image}`"))
-                .help(format!("build it, or run `docker pull {image}`")),
+            InputError::new(format!("{} has no image `{image}`", engine.title()))
+                .help(format!("build it, or run `{} pull {image}`", engine.program())),
         )
     })?;
-    let parts: Vec<Option<Vec<String>>> =
-        serde_json::from_str(&text).context("cannot parse the output of `docker image inspect`")?;
-    let command: Vec<_> = parts.into_iter().flatten().flatten().collect();
+    let command: Vec<_> = config.entrypoint.into_iter().chain(config.cmd).flatten().collect();
     if command.is_empty() && app.config.command.is_empty() {
         return Err(locate(
             InputError::new(format!("the image `{image}` has no command of its own"))
@@ -126,39 +95,45 @@ pub fn image_command(plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
 }
 
 /// Whether an image has `program`, as an absolute path or on the image's `PATH`.
-pub fn image_has_program(image: &str, program: &str) -> bool {
+pub fn image_has_program(engine: Engine, image: &str, program: &str) -> bool {
     let create = ["create", "--pull=never", "--network=none", "--entrypoint=none", "--", image];
-    let Ok(container) = docker(create) else { return false };
-    let environment =
-        docker(["inspect", "--format={{range .Config.Env}}{{println .}}{{end}}", &container])
-            .unwrap_or_default();
+    let Ok(container) = engine.run(create) else { return false };
+    let environment = engine
+        .run(["inspect", "--format={{range .Config.Env}}{{println .}}{{end}}", &container])
+        .unwrap_or_default();
     let path =
         environment.lines().find_map(|line| line.strip_prefix("PATH=")).unwrap_or("/usr/bin:/bin");
-    let has_file = |file: &str| docker(["cp", &format!("{container}:{file}"), "-"]).is_ok();
+    let has_file = |file: &str| engine.run(["cp", &format!("{container}:{file}"), "-"]).is_ok();
     let has_program = match program.starts_with('/') {
         true => has_file(program),
         false => path.split(':').any(|folder| has_file(&format!("{folder}/{program}"))),
     };
-    docker(["rm", "--volumes", &container]).ok();
+    engine.run(["rm", "--volumes", &container]).ok();
     has_program
 }
 
-/// Removes every container of a project, and nothing else.
-pub fn remove_project(project: &str) -> Result<()> {
-    let list = || {
-        docker(["ps", "--all", "--quiet", "--filter", &format!("label={PROJECT_LABEL}={project}")])
+/// Removes every container and volume of a project, and nothing else.
+pub fn remove_project(engine: Engine, project: &str) -> Result<()> {
+    let filter = format!("--filter=label={PROJECT_LABEL}={project}");
+    let remove = |list: [&str; 2], remove: [&str; 3]| {
+        // Retry, because the engine may still be creating some containers, or already removing some.
+        for _ in 0..20 {
+            let found = engine.run(list.into_iter().chain(["--quiet", &filter]))?;
+            if found.is_empty() {
+                return Ok(());
+            }
+            if engine == Engine::Podman && list[0] == "ps" {
+                // Podman's `rm --force` would wait for each container to stop.
+                engine.run(["kill"].into_iter().chain(found.lines())).ok();
+            }
+            if engine.run(remove.into_iter().chain(found.lines())).is_err() {
+                std::thread::sleep(std::time::Duration::from_millis(500));
+            }
+        }
+        bail!("{} did not remove all that has the label {PROJECT_LABEL}={project}", engine.title())
     };
-    // Retry, because the daemon may still be creating some containers, or already removing some.
-    for _ in 0..20 {
-        let containers = list()?;
-        if containers.is_empty() {
-            return Ok(());
-        }
-        if docker(["rm", "--force", "--volumes"].into_iter().chain(containers.lines())).is_err() {
-            std::thread::sleep(std::time::Duration::from_millis(500));
-        }
-    }
-    bail!("Docker did not remove the containers with the label {PROJECT_LABEL}={project}")
+    remove(["ps", "--all"], ["rm", "--force", "--volumes"])?;
+    remove(["volume", "ls"], ["volume", "rm", "--force"])
 }
 
 /// The container of a swarm's service, if it runs on this host.

@@ -9,6 +9,7 @@ use hoplab_proto::NodeId;
 
 use crate::common::digest::Digest;
 use crate::error::InputError;
+use crate::runtime::docker::Engine;
 use crate::runtime::docker::compose::GUEST_MOUNT;
 use crate::runtime::docker::image::{EXECUTABLE, Image};
 use crate::runtime::docker::tool::docker;
@@ -60,7 +61,7 @@ fn publish(tag: &str, registry: Option<&str>) -> Result<String> {
 impl Images {
     pub fn build(plan: &Plan, registry: Option<&str>) -> Result<Self> {
         let (image, context) = (Image::collect(Some(plan))?, tempfile::tempdir()?);
-        image.build(context.path())?;
+        image.build(Engine::Docker, context.path())?;
         let own = StackImage {
             tag: publish(&image.tag, registry)?,
             hoplab: vec![EXECUTABLE.into()],

@@ -18,6 +18,7 @@ use crate::common::log_settings;
 use crate::results::Directory;
 use crate::runtime::child::{Child, LAB_SOCKET};
 use crate::runtime::credentials::authority::Authority;
+use crate::runtime::docker::Engine;
 use crate::runtime::docker::compose::SOCKETS;
 use crate::runtime::docker::tool::{self, docker};
 use crate::runtime::node_os;
@@ -63,10 +64,15 @@ impl<'a> Stack<'a> {
                 .locate(&path, problem.help("use --runtime netns or --runtime docker"))
                 .into());
         }
+        plan.require_no_services("a swarm")?;
+        plan.require_no_plugs("a swarm")?;
         images::check(plan)?;
-        tool::check_daemon()?;
-        let image_commands =
-            plan.apps.iter().map(|app| tool::image_command(plan, app)).collect::<Result<_>>()?;
+        Engine::Docker.check()?;
+        let image_commands = plan
+            .apps
+            .iter()
+            .map(|app| tool::image_command(Engine::Docker, plan, app))
+            .collect::<Result<_>>()?;
         Ok(Self {
             plan,
             image_commands,

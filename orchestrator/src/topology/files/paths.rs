@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
+/// Makes the paths in `compose` and in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
 /// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
+    make_absolute(document, &["compose"], folder);
     for (section, model) in
         [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
     {
@@ -27,9 +28,18 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
 
 fn make_absolute(settings: &mut Node, keys: &[&str], folder: &Path) {
     for key in keys {
-        if let Some(Value::Scalar(path)) = settings.get_mut(key).map(|node| &mut node.value) {
-            let absolute = std::path::absolute(folder.join(&*path)).unwrap_or_default();
-            *path = PathBuf::from_iter(absolute.components()).to_string_lossy().into();
+        match settings.get_mut(key) {
+            Some(Node { value: Value::List(paths), .. }) if *key == "compose" => {
+                paths.iter_mut().for_each(|path| join(folder, path))
+            }
+            path => path.into_iter().for_each(|path| join(folder, path)),
         }
+    }
+}
+
+fn join(folder: &Path, path: &mut Node) {
+    if let Value::Scalar(path) = &mut path.value {
+        let absolute = std::path::absolute(folder.join(&*path)).unwrap_or_default();
+        *path = PathBuf::from_iter(absolute.components()).to_string_lossy().into();
     }
 }

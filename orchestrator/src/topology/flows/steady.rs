@@ -1,6 +1,6 @@
 //! Configures the flows that have a `rate`.
 
-use hoplab_node_agent::{NodeConfig, PAYLOAD_BYTES, SourceConfig, SourceOptions, Target};
+use hoplab_node_agent::{PAYLOAD_BYTES, SourceConfig, SourceOptions, Target};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, FlowId, Instant, NodeId};
 
@@ -25,7 +25,7 @@ pub fn assign(
     let mut options = SourceOptions::default();
     (options.bursts, options.dscp) = (flow.bursts, flow.dscp.unwrap_or_default());
     flow_plan.senders.retain(|&sender| {
-        let Some(target) = target(mode, sender, &flow_plan.receivers, &plan.nodes) else {
+        let Some(target) = target(mode, sender, &flow_plan.receivers, plan) else {
             return false;
         };
         let arrivals = flow.arrivals.unwrap_or_default();
@@ -102,27 +102,21 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
 }
 
 /// The destination of one sender's packets, or `None` if the flow has no receiver for that sender.
-fn target(
-    mode: Mode,
-    sender: NodeId,
-    receivers: &[NodeId],
-    nodes: &[NodeConfig],
-) -> Option<Target> {
+fn target(mode: Mode, sender: NodeId, receivers: &[NodeId], plan: &Plan) -> Option<Target> {
     let others = receivers
         .iter()
         .filter(|&&receiver| receiver != sender)
-        .map(|receiver| &nodes[receiver.index()]);
+        .map(|receiver| &plan.nodes[receiver.index()]);
     match mode {
         Mode::Unicast => {
-            let addresses: Vec<_> =
-                others.map(|node| node.interfaces[0].address().addr()).collect();
+            let addresses: Vec<_> = others.map(|node| plan.main_address(node.id)).collect();
             (!addresses.is_empty()).then_some(Target::Unicast(addresses))
         }
         Mode::Multicast => {
             Some(others.count() as u64).filter(|&members| members > 0).map(Target::Multicast)
         }
         Mode::Broadcast => {
-            let network = nodes[sender.index()].interfaces[0].network;
+            let network = plan.nodes[sender.index()].interfaces[0].network;
             let listeners = others
                 .filter(|node| node.interfaces.iter().any(|radio| radio.network == network))
                 .count();

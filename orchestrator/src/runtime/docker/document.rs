@@ -1,0 +1,66 @@
+//! Converts between the text of a compose file and JSON values.
+//!
+//! In the text, `$$` stands for a dollar sign. The values have plain dollar signs.
+
+use anyhow::{Context, Result};
+use saphyr::{LoadableYamlNode, Scalar, Yaml};
+use serde_json::Value;
+
+/// Writes a compose file, with one line for each key of a service.
+pub fn to_text(comment: &str, file: &Value) -> String {
+    fn write(text: &mut String, value: &Value, depth: usize) {
+        let Some(keys) = value.as_object().filter(|keys| depth < 3 && !keys.is_empty()) else {
+            return *text += &format!(" {}", value.to_string().replace('$', "$$"));
+        };
+        for (key, value) in keys {
+            // The keys at depth 1 are names, which YAML might take for numbers.
+            let key = if depth == 1 { Value::from(&key[..]).to_string() } else { key.clone() };
+            *text += &format!("\n{}{key}:", "  ".repeat(depth));
+            write(text, value, depth + 1);
+        }
+    }
+    let mut text = format!("# {comment}");
+    write(&mut text, file, 0);
+    text + "\n"
+}
+
+/// Parses what `docker compose config` prints.
+pub fn from_text(text: &str) -> Result<Value> {
+    fn convert(yaml: &Yaml) -> Value {
+        match yaml {
+            Yaml::Value(Scalar::String(text)) => text.replace("$$", "$").into(),
+            Yaml::Value(Scalar::Boolean(flag)) => (*flag).into(),
+            Yaml::Value(Scalar::Integer(number)) => (*number).into(),
+            Yaml::Value(Scalar::FloatingPoint(number)) => number.0.into(),
+            Yaml::Sequence(items) => items.iter().map(convert).collect(),
+            Yaml::Mapping(keys) => {
+                keys.iter().map(|(key, value)| (text_of(&convert(key)), convert(value))).collect()
+            }
+            _ => Value::Null,
+        }
+    }
+    Ok(convert(Yaml::load_from_str(text)?.first().context("the text is empty")?))
+}
+
+/// A string as it is, or the digits of a number. Null gives an empty text.
+pub fn text_of(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Null => String::new(),
+        other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn types_and_dollar_signs_survive_writing_and_reading() {
+        let service = json!({ "user": "1234", "read_only": true, "cpus": 0.5, "environment": { "A": "$$ ${B}: #", "C": null } });
+        let file = json!({ "services": { "7": service }, "volumes": { "data": {} } });
+        assert_eq!(from_text(&to_text("A comment.", &file)).unwrap(), file);
+    }
+}

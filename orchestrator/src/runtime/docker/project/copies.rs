@@ -1,0 +1,233 @@
+//! Writes the compose file with a copy of each of the user's services for each node that runs it.
+
+use std::fs;
+use std::io::Write;
+use std::net::Ipv4Addr;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::config::{Project, entries, items, volume_source};
+use super::images::{self, ServiceImage};
+use super::refusals;
+use crate::error::InputError;
+use crate::runtime::docker::document::{self, text_of};
+use crate::runtime::docker::{Compose, Engine, portable};
+
+/// The file with the copies, beside the lab's `compose.yaml`. It has the values of the project's
+/// variables, which may be secret.
+pub const SERVICES_FILE: &str = "services.yaml";
+/// The folder with each copy's `/etc/hosts`.
+const HOSTS_FOLDER: &str = "services.hosts";
+/// The keys that a copy does not have, because hoplab has carried them out in another way.
+const REPLACED_KEYS: [&str; 13] = [
+    "build",
+    "command",
+    "container_name",
+    "depends_on",
+    "entrypoint",
+    "expose",
+    "extra_hosts",
+    "hostname",
+    "links",
+    "networks",
+    "ports",
+    "profiles",
+    "restart",
+];
+
+/// One copy of a service, on one node.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Placement {
+    /// The service's name in the user's project.
+    pub service: String,
+    /// The copy's name in the lab's project.
+    pub name: String,
+    /// The name of the service of the node's agent.
+    pub node: String,
+    /// The node's main address.
+    pub address: Ipv4Addr,
+    /// The keys that run the copy on the node, under an app runner. The service's command follows theirs.
+    pub keys: Value,
+}
+
+struct Writer<'a> {
+    project: &'a Project,
+    placements: &'a [Placement],
+    /// The lab's folder, as a canonical path.
+    folder: PathBuf,
+    /// The named volumes of all copies.
+    volumes: Map<String, Value>,
+}
+
+/// Resolves the project in `files`, prepares its images, and writes [`SERVICES_FILE`] into the lab's `folder`.
+pub fn write_copies(
+    engine: Engine,
+    compose: &Compose,
+    files: &[PathBuf],
+    placements: &[Placement],
+    folder: &Path,
+) -> Result<()> {
+    let placed = Vec::from_iter(placements.iter().map(|placement| &placement.service[..]));
+    let project = &Project::read(compose, files, placed.iter().copied())?;
+    placed.iter().try_for_each(|name| refusals::check(project, name, &placed))?;
+    let images = images::prepare(engine, compose, project, placed.iter().copied())?;
+    let mut writer =
+        Writer { project, placements, folder: folder.canonicalize()?, volumes: Map::new() };
+    let mut services = Map::new();
+    for placement in placements {
+        services.insert(
+            placement.name.clone(),
+            writer.copy(placement, &images[&placement.service[..]])?,
+        );
+    }
+    let mut file = json!({ "services": services, "volumes": writer.volumes });
+    for section in ["secrets", "configs"] {
+        for (name, entry) in entries(&project.0[section]) {
+            file[section][name] = entry.clone();
+            if let Some(path) = entry["file"].as_str() {
+                file[section][name]["file"] = writer.movable(path).into();
+            }
+        }
+    }
+    let comment =
+        "Written by hoplab from your Compose project. `hoplab image --lab .` writes it again.";
+    let path = folder.join(SERVICES_FILE);
+    (fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&path))
+        .and_then(|mut out| out.write_all(document::to_text(comment, &file).as_bytes()))
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+impl Writer<'_> {
+    /// The keys of one copy.
+    fn copy(&mut self, placement: &Placement, image: &ServiceImage) -> Result<Value> {
+        let service = self.project.service(&placement.service);
+        let kept = entries(service.0).filter(|(key, _)| !REPLACED_KEYS.contains(&key.as_str()));
+        let mut copy: Value = kept.map(|(key, value)| (key, value.clone())).collect();
+        copy["volumes"] =
+            items(&service.0["volumes"]).map(|volume| self.volume(volume, placement)).collect();
+        for (key, added) in entries(&placement.keys) {
+            match (&mut copy[key], added.clone()) {
+                (Value::Array(own), Value::Array(added)) => own.extend(added),
+                (Value::Object(own), Value::Object(mut added)) => {
+                    // The service's own variables and limits win.
+                    added.append(own);
+                    *own = added;
+                }
+                (own, added) => *own = added,
+            }
+        }
+        let hosts = format!("./{}:/etc/hosts:ro", self.write_hosts(placement)?);
+        let volumes = copy["volumes"].as_array_mut().into_iter().flatten();
+        volumes
+            .filter(|volume| volume_source(volume) == Some("./hosts"))
+            .for_each(|volume| *volume = hosts.clone().into());
+        for (name, condition, _) in service.dependencies() {
+            for other in self.copies_seen_from(placement, name) {
+                copy["depends_on"][&other.name] = json!({ "condition": condition });
+            }
+        }
+        let command =
+            items(&copy["command"]).map(text_of).chain(self.runner_arguments(placement, image)?);
+        copy["command"] = command.collect::<Vec<_>>().into();
+        (copy["image"], copy["pull_policy"]) = (image.tag.clone().into(), "never".into());
+        // The runner restarts the service, and passes the service's own stop signal on to it.
+        copy["stop_signal"] = "SIGTERM".into();
+        if let Some(deploy) = copy.get_mut("deploy").and_then(Value::as_object_mut) {
+            deploy.remove("restart_policy");
+        }
+        Ok(copy)
+    }
+
+    /// The runner's last arguments: how to stop the service, and the command that Docker would have run.
+    fn runner_arguments(&self, placement: &Placement, image: &ServiceImage) -> Result<Vec<String>> {
+        let (service, config) = (self.project.service(&placement.service), &image.config);
+        let (entrypoint, command) = (service.words("entrypoint"), service.words("command"));
+        // A service's own entrypoint also discards the image's command.
+        let command = command.or(config.cmd.clone().filter(|_| entrypoint.is_none()));
+        let words = Vec::from_iter(
+            entrypoint.or(config.entrypoint.clone()).into_iter().chain(command).flatten(),
+        );
+        if words.is_empty() {
+            let problem = format!(
+                "the service `{}` has no command, and nor has its image",
+                placement.service
+            );
+            return Err(InputError::new(problem).into());
+        }
+        let signal = service.0.get("stop_signal").map(text_of).or(config.stop_signal.clone());
+        Ok([
+            vec![
+                format!("--service-stop-signal={}", signal.as_deref().unwrap_or("SIGTERM")),
+                "--".into(),
+            ],
+            words,
+        ]
+        .concat())
+    }
+
+    /// The copies of the service `name` that `placement` deals with: the one on its own node, or else all.
+    fn copies_seen_from(&self, placement: &Placement, name: &str) -> Vec<&Placement> {
+        let all = self.placements.iter().filter(|other| other.service == name);
+        match all.clone().find(|other| other.node == placement.node) {
+            Some(local) => vec![local],
+            None => all.collect(),
+        }
+    }
+
+    /// Writes the `/etc/hosts` of one copy, and returns its path in the lab's folder.
+    fn write_hosts(&self, placement: &Placement) -> Result<String> {
+        let extra = self.project.service(&placement.service).extra_hosts().into_iter();
+        let mut text = String::from_iter(extra.map(|(name, ip)| format!("{ip} {name}\n")));
+        for name in self.project.names() {
+            if let Some(other) = self.copies_seen_from(placement, name).first() {
+                let names = [vec![name.clone()], self.project.aliases(name)].concat();
+                text += &format!("{} {}\n", other.address, names.join(" "));
+            }
+        }
+        // A resolver may return every line that has a name, so the lab's own lines for services are left out.
+        let of_lab = fs::read_to_string(self.folder.join("hosts"))?;
+        text += of_lab.split(crate::runtime::node_os::SERVICES_HEADING).next().unwrap_or_default();
+        let name = format!("{HOSTS_FOLDER}/{}", placement.name);
+        let path = self.folder.join(&name);
+        fs::create_dir_all(self.folder.join(HOSTS_FOLDER))
+            .and_then(|()| fs::write(&path, text))
+            .and_then(|()| fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(name)
+    }
+
+    /// One entry of a copy's `volumes`. A node gets a named volume of its own, because nodes share nothing
+    /// but their radios.
+    fn volume(&mut self, volume: &Value, placement: &Placement) -> Value {
+        let Some(source) = volume_source(volume) else { return volume.clone() };
+        let renamed = match self.project.0["volumes"].get(source) {
+            None => self.movable(source),
+            Some(definition) => {
+                let (mut name, mut definition) = (source.to_owned(), definition.clone());
+                if self.project.owns_volume(source) {
+                    name = format!("{}.{source}", placement.node);
+                    definition.as_object_mut().map(|keys| keys.remove("name"));
+                }
+                self.volumes.insert(name.clone(), definition);
+                name
+            }
+        };
+        match volume.clone() {
+            Value::String(text) => text.replacen(source, &renamed, 1).into(),
+            mut keys => {
+                keys["source"] = renamed.into();
+                keys
+            }
+        }
+    }
+
+    /// A path of the host, relative to the lab if the two belong to one project.
+    fn movable(&self, path: &str) -> String {
+        portable::relative(&self.folder, Path::new(path))
+            .map_or(path.into(), |it| it.display().to_string())
+    }
+}

@@ -1,0 +1,13 @@
+//! The user's own Compose project, whose services run on nodes.
+//!
+//! Compose itself resolves the project, builds its images, orders its services and checks their health.
+//! hoplab adds to each service only its node's network, the names of the others, and when it starts.
+
+mod adopt;
+mod config;
+mod copies;
+mod images;
+mod refusals;
+
+pub use adopt::adopt;
+pub use copies::{Placement, SERVICES_FILE, write_copies};
