@@ -48,7 +48,7 @@ compose: shop/compose.yaml
 networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
 routing: { hello_interval: 200ms, neighbor_hold_time: 5s }
 nodes:
-  depot: { networks: net, position: [0, 0], services: [{ name: db, start: 3s }] }
+  depot: { networks: net, position: [0, 0], services: [db] }
   relay: { networks: net, position: [900, 0], services: [seed] }
   hq: { networks: net, position: [1800, 0], services: [web] }
 expect:

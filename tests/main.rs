@@ -37,6 +37,7 @@ mod routing;
 mod samples;
 mod schedules;
 mod schema;
+mod scripting;
 mod scripts;
 mod static_routes;
 mod swarm;

@@ -1,6 +1,7 @@
 //! [`Node`], the state machine that joins a node's network layer and its built-in flows.
 
 use std::net::{IpAddr, Ipv4Addr};
+use std::ops::Range;
 
 use bytes::Bytes;
 use etherparse::Ethernet2Header;
@@ -18,7 +19,7 @@ use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
 use crate::options::NodeOptions;
-use crate::traffic::{ScriptedSource, Sink, Source};
+use crate::traffic::{ScriptConfig, ScriptedSource, Sink, Source, SourceConfig};
 
 /// One node of the topology, as a state machine without I/O.
 ///
@@ -58,20 +59,14 @@ impl Node {
 
     /// Creates a node as [`Node::starting_at`] does, with further settings.
     pub fn with_options(now: Instant, config: NodeConfig, options: NodeOptions) -> Self {
-        let seed = config.seed.named("traffic").named(&config.name);
         let addresses = AddressPlan::of_node(&config, &options);
         let mut node = Self {
             main_address: addresses[0],
             network: None,
             network_ids: config.interfaces.iter().map(|each| each.network).collect(),
             next_source_timeout: Instant::ZERO,
-            sources: (config.sources.iter().enumerate())
-                .map(|(index, source)| {
-                    let own = options.sources.get(index).copied().unwrap_or_default();
-                    Source::new(source.clone(), own, seed)
-                })
-                .collect(),
-            scripts: options.scripts.iter().map(ScriptedSource::new).collect(),
+            sources: Vec::new(),
+            scripts: Vec::new(),
             context: NodeContext::new(config.id, &addresses, Sink::new(config.sinks.clone())),
             next_timeout: Instant::ZERO,
             config,
@@ -80,10 +75,60 @@ impl Node {
         node.context.to_kernel = node.config.has_kernel.then(Default::default);
         node.context.sink.started_at = now;
         node.set_live_capture(false);
-        node.update_source_timeout();
-        node.update_timeout();
+        let awaiting = node.options.awaiting_routed.clone();
+        let is_due = |flow| awaiting.iter().all(|(other, _)| *other != flow);
+        node.add_sources(|flow| is_due(flow).then_some(Instant::ZERO..Instant::NEVER));
         node.handle_notice(now, Notice::Power(true));
         node
+    }
+
+    /// Starts the flows of [`NodeOptions::awaiting_routed`] at model time `at`. Only the first call has an
+    /// effect. Packets that were due before the node was created are not sent.
+    pub fn handle_routed(&mut self, at: Instant) {
+        let awaiting = std::mem::take(&mut self.options.awaiting_routed);
+        self.add_sources(|flow| {
+            awaiting.iter().find(|(other, _)| *other == flow).map(|&(_, stop)| at..stop)
+        });
+    }
+
+    /// Creates the sources of the flows for which `period_of` gives a period. Each flow's own times count
+    /// from the start of that period.
+    fn add_sources(&mut self, period_of: impl Fn(FlowId) -> Option<Range<Instant>>) {
+        let (seed, created) = (
+            self.config.seed.named("traffic").named(&self.config.name),
+            self.context.sink.started_at,
+        );
+        for (index, config) in self.config.sources.iter().enumerate() {
+            let Some(period) = period_of(config.flow) else { continue };
+            let config = SourceConfig {
+                start: period.start + (config.start - Instant::ZERO),
+                ..config.clone()
+            };
+            let mut source = Source::new(
+                config,
+                self.options.sources.get(index).copied().unwrap_or_default(),
+                seed,
+            );
+            while source.poll_timeout() < created {
+                source.skip();
+            }
+            self.sources.push(source);
+        }
+        for config in &self.options.scripts {
+            let Some(period) = period_of(config.flow) else { continue };
+            let [start, end] = [config.period.start, config.period.end]
+                .map(|time| period.start + (time - Instant::ZERO));
+            let mut script = ScriptedSource::new(&ScriptConfig {
+                period: start..end.min(period.end),
+                ..config.clone()
+            });
+            while script.poll_timeout() < created {
+                script.skip();
+            }
+            self.scripts.push(script);
+        }
+        self.update_source_timeout();
+        self.update_timeout();
     }
 
     /// Returns the model time that the node has reached.

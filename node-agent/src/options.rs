@@ -5,7 +5,7 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
-use hoplab_proto::{Duration, Station};
+use hoplab_proto::{Duration, FlowId, Instant, Station};
 use hoplab_routing::RoutingOptions;
 use hoplab_routing::olsr::OlsrOptions;
 use serde::{Deserialize, Serialize};
@@ -32,6 +32,9 @@ pub struct NodeOptions {
     pub sources: Vec<SourceOptions>,
     /// The replays and MGEN flows that the node sends. An `external` node cannot send any.
     pub scripts: Vec<ScriptConfig>,
+    /// The flows that wait for [`Node::handle_routed`](crate::Node::handle_routed), each with the model
+    /// time at which it stops in any case. Their other times count from that call.
+    pub awaiting_routed: Vec<(FlowId, Instant)>,
     /// The ports that the node's agent forwards to and from the host.
     pub forwards: Vec<Forward>,
 }
@@ -76,11 +79,13 @@ pub enum ForwardDirection {
 pub struct AppOptions {
     /// How long the application has to exit after SIGTERM, in host time, before it gets SIGKILL.
     pub stop_timeout: std::time::Duration,
+    /// Whether the application starts when the orchestrator says that the network is routed.
+    pub awaits_routed: bool,
 }
 
 impl Default for AppOptions {
     fn default() -> Self {
-        Self { stop_timeout: std::time::Duration::from_secs(2) }
+        Self { stop_timeout: std::time::Duration::from_secs(2), awaits_routed: false }
     }
 }
 

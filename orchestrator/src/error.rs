@@ -81,6 +81,11 @@ impl InputError {
         Self { help: Some(help.to_string()), ..self }
     }
 
+    /// The message and any advice, without the place.
+    pub(crate) fn one_line(&self) -> String {
+        self.advice().map_or(self.to_string(), |advice| format!("{self}; {advice}"))
+    }
+
     /// How to correct the input, if hoplab has a suggestion.
     pub fn advice(&self) -> Option<&str> {
         self.help.as_deref()

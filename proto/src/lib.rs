@@ -73,7 +73,7 @@ pub use child::{admission, endpoint, pacing, session, tls, unix, usage};
 #[allow(deprecated)]
 pub use compat::root::*;
 #[cfg(feature = "messages")]
-pub use messages::{stats, v1};
+pub use messages::{api, stats, v1};
 pub use types::config::{ConfigError, OneOrMany, require};
 pub use types::dscp::Dscp;
 pub use types::envelope::{Envelope, PacketId};

@@ -15,7 +15,7 @@ use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::{Handshake, LabGone, Session};
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, command, report};
-use hoplab_proto::{Instant, Notice};
+use hoplab_proto::{Instant, NetworkId, Notice};
 use tracing::debug;
 
 use super::forward::{ForwardEnd, Forwarder};
@@ -168,15 +168,27 @@ async fn run_session(
     let radio = RadioConnection::attach(&handshake, config.id).await;
     let radio = handshake.report_if_failed(radio).await?;
     debug!("attached to the radio emulator");
-    let session = handshake.ready().await?;
+    let mut replayed = None;
+    let new_node = |begin| Node::with_options(begin, config.clone(), options.clone());
+    let play = |command| {
+        replay(replayed.get_or_insert_with(|| new_node(Instant::ZERO)), command);
+        Ok(())
+    };
+    let session = handshake.ready_to_replay(play).await?;
     debug!(time = %session.begin, "starting the node");
     let mut alarm = Alarm::new(session.clock)?;
     let (node, run_ahead) =
-        (Node::with_options(session.begin, config, options), RunAheadLimit::new(session.begin));
+        (replayed.unwrap_or_else(|| new_node(session.begin)), RunAheadLimit::new(session.begin));
+    let external_radios = config
+        .routing
+        .is_external()
+        .then(|| config.interfaces.iter().map(|radio| radio.network).collect());
+    drop((config, options));
     let mut agent = Agent {
         node,
         gps,
         tables: tables.unwrap_or_default(),
+        external_radios,
         groups: BTreeSet::new(),
         session,
         radio,
@@ -246,7 +258,29 @@ async fn run_session(
     // as lost. Reporting the remaining statistics would then count those packets twice.
     let mut stats = agent.take_captures();
     stats.extend(agent.node.stats().take().into_iter().filter(|_| has_final_message));
-    agent.session.finish(&mut stats, agent.node.routes()).await
+    let routes = agent.routes();
+    agent.session.finish(&mut stats, routes).await
+}
+
+/// Brings the node to the state that it has in the orchestrator's simulation, and discards its output.
+fn replay(node: &mut Node, command: command::Kind) {
+    match command {
+        command::Kind::Routed(routed) => node.handle_routed(Instant::from_nanos(routed.at_ns)),
+        command::Kind::Replay(replay) => {
+            for notice in replay.notices {
+                let id = notice.id();
+                notice
+                    .into_plain()
+                    .into_iter()
+                    .for_each(|(at, notice)| node.handle_tracked_notice(at, notice, id));
+                while node.poll_frame().is_some() {}
+            }
+            node.handle_timeout(Instant::from_nanos(replay.until_ns).just_before());
+            while node.poll_frame().is_some() || node.poll_kernel().is_some() {}
+            node.stats().take();
+        }
+        _ => {}
+    }
 }
 
 /// A node, and its connections to the orchestrator and the emulator.
@@ -254,6 +288,8 @@ struct Agent {
     node: Node,
     gps: Option<NmeaServer>,
     tables: KernelTables,
+    /// Under `protocol: external`, the network of each radio.
+    external_radios: Option<Vec<NetworkId>>,
     /// The multicast groups that were last reported.
     groups: BTreeSet<IpAddr>,
     session: Session,
@@ -267,16 +303,32 @@ struct Agent {
 }
 
 impl Agent {
+    /// The node's layer-3 routing table, which under `protocol: external` is its kernel's.
+    fn routes(&mut self) -> Vec<v1::Route> {
+        match &self.external_radios {
+            Some(radios) => self.tables.routes(radios),
+            None => self.node.routes(),
+        }
+    }
+
     async fn handle_command(&mut self, command: command::Kind) -> Result<()> {
         match command {
             command::Kind::ListRoutes(_) => {
-                self.session
-                    .send(report::Kind::Routes(v1::Routes { routes: self.node.routes() }))
-                    .await?;
+                let routes = self.routes();
+                self.session.send(report::Kind::Routes(v1::Routes { routes })).await?;
             }
             command::Kind::Inspect(v1::Inspect { id, destination }) => {
-                let insight = v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
+                let mut insight =
+                    v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
+                if self.external_radios.is_some() {
+                    insight.routes = self.routes();
+                    insight.way = destination
+                        .and_then(|address| v1::Route::look_up(&insight.routes, address));
+                }
                 self.session.send(report::Kind::Insight(insight)).await?;
+            }
+            command::Kind::Routed(routed) => {
+                self.node.handle_routed(Instant::from_nanos(routed.at_ns))
             }
             command::Kind::Watch(watch) => {
                 self.is_capturing_live = watch.on;

@@ -144,7 +144,13 @@ async fn run(
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
     let mut runner = Runner {
         name: app.into(),
-        next_start: config.start,
+        // An application whose `stop` has been fast-forwarded past is never started.
+        next_start: if options.awaits_routed || config.stop <= session.begin {
+            Instant::NEVER
+        } else {
+            config.start
+        },
+        awaits_routed: options.awaits_routed && config.stop > session.begin,
         config,
         session,
         running: None,
@@ -216,6 +222,8 @@ struct Runner {
     running: Option<Pid>,
     /// The model time of the next start, or `Instant::NEVER` if none is planned.
     next_start: Instant,
+    /// Whether the first start is still waiting for the network to be routed.
+    awaits_routed: bool,
     /// The reading end of the pipe that is the application's stdout and stderr.
     output: pipe::Receiver,
     /// The writing end of the output pipe, which each start gets a copy of.
@@ -243,7 +251,11 @@ impl Runner {
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             let wake = wake.min(self.meter.next_sample);
             tokio::select! {
-                command = self.session.command() => drop(command?),
+                command = self.session.command() => {
+                    if let v1::command::Kind::Routed(routed) = command? && std::mem::take(&mut self.awaits_routed) {
+                        self.next_start = Instant::from_nanos(routed.at_ns);
+                    }
+                }
                 _ = terminate.recv() => return Ok(()),
                 _ = exits.recv() => self.reap().await,
                 readable = self.output.readable() => {

@@ -1,9 +1,11 @@
-//! Reads a node's multicast groups and addresses from the tables in `/proc/net`.
+//! Reads a node's multicast groups, addresses and routes from the tables in `/proc/net`.
 
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use hoplab_proto::{NetworkId, v1};
 
 /// One table, which shows the network namespace in which it was opened. A table that the kernel does
 /// not have, for example without IPv6, reads as empty.
@@ -31,10 +33,12 @@ pub struct KernelTables {
     groups_v6: Table,
     addresses_v4: Table,
     addresses_v6: Table,
+    routes_v4: Table,
 }
 
 impl KernelTables {
-    /// Opens the tables of this thread's network namespace. Only an `external` node needs addresses.
+    /// Opens the tables of this thread's network namespace. Only an `external` node needs addresses
+    /// and routes.
     pub fn open(with_addresses: bool) -> Self {
         let addresses = |name| if with_addresses { Table::open(name) } else { Table::default() };
         Self {
@@ -42,6 +46,7 @@ impl KernelTables {
             groups_v6: Table::open("igmp6"),
             addresses_v4: addresses("fib_trie"),
             addresses_v6: addresses("if_inet6"),
+            routes_v4: addresses("route"),
         }
     }
 
@@ -53,6 +58,28 @@ impl KernelTables {
             _ => None,
         });
         parse_igmp(&v4).chain(v6).collect()
+    }
+
+    /// The IPv4 routes of the main table that lead to a radio, in the kernel's order of preference. `radios`
+    /// has the network of each device `radioN`.
+    pub fn routes(&self, radios: &[NetworkId]) -> Vec<v1::Route> {
+        let address = |digits| Some(u32::from_be(u32::from_str_radix(digits, 16).ok()?));
+        let text = self.routes_v4.read();
+        let routes = text.lines().filter_map(|line| {
+            let [device, destination, gateway, _, _, _, _, mask, ..] =
+                Vec::from_iter(line.split_whitespace())[..]
+            else {
+                return None;
+            };
+            Some(v1::Route {
+                network: radios.get(device.strip_prefix("radio")?.parse::<usize>().ok()?)?.0.into(),
+                destination: address(destination)?,
+                prefix_length: address(mask)?.count_ones(),
+                next_hop: address(gateway)?,
+                hops: 0,
+            })
+        });
+        routes.collect()
     }
 
     /// The addresses of all devices.

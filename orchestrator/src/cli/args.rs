@@ -8,10 +8,10 @@ use clap::{Args, Parser, Subcommand};
 use hoplab_proto::Instant;
 
 use super::logging::LogArgs;
-use super::values::{address, moment, signal, speed};
+use super::values::{address, moment, signal, speed, start};
 use crate::lab::Transport;
 use crate::runtime::RuntimeKind;
-use crate::topology::Overrides;
+use crate::topology::{Overrides, Start};
 
 /// Emulates multi-hop radio networks, in real time or in virtual time.
 ///
@@ -35,6 +35,8 @@ pub enum Command {
         topology: TopologyArgs,
         #[command(flatten)]
         out: OutArgs,
+        #[command(flatten)]
+        junit: JunitArgs,
     },
     /// Simulate every variant and seed of a study on all cores; an interrupted sweep resumes
     Sweep(SweepArgs),
@@ -64,7 +66,11 @@ pub enum Command {
     /// Measure what the benchmarks cost on this host
     Bench(BenchArgs),
     /// Print the JSON Schema of a topology file, for completion and help in an editor
-    Schema,
+    Schema {
+        /// Instead, print the gRPC API as a binary protobuf FileDescriptorSet
+        #[arg(long)]
+        grpc: bool,
+    },
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Write a directory with a lab that plain `docker compose up` runs
@@ -149,6 +155,13 @@ pub enum Command {
         /// The event, written as in a topology, such as 'cut: [a, b]'; without `at`, it happens now
         yaml: String,
     },
+    /// Wait until a running lab is routed, has reached a time, or an app has ended; exit status 1 if not
+    Wait(WaitArgs),
+    /// Read positions, path losses and events from stdin, as CSV or JSON lines, into a running lab
+    Feed {
+        #[command(flatten)]
+        lab: LabArgs,
+    },
     /// End a running lab, and remove its processes and containers
     Down {
         #[command(flatten)]
@@ -157,6 +170,11 @@ pub enum Command {
         /// that has already ended
         #[arg(long)]
         check: bool,
+        /// End the run as completed, judge its `expect`, and exit with 0 or 1
+        #[arg(long, conflicts_with = "check")]
+        finish: bool,
+        #[command(flatten)]
+        junit: JunitArgs,
     },
 
     /// Run the radio emulator of a lab
@@ -279,6 +297,35 @@ pub struct LabArgs {
 }
 
 #[derive(Args)]
+pub struct JunitArgs {
+    /// Write a JUnit XML file with a test case for each `expect`
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("condition").required(true).multiple(true))]
+pub struct WaitArgs {
+    #[command(flatten)]
+    pub lab: LabArgs,
+    /// Until every two nodes that the radios connect have a working route; or only FROM and TO, both ways
+    #[arg(long, group = "condition", num_args = 0..=2, value_names = ["FROM", "TO"])]
+    pub routed: Option<Vec<String>>,
+    /// Until this model time, such as 60s
+    #[arg(long, group = "condition", value_name = "TIME", value_parser = moment)]
+    pub until: Option<Instant>,
+    /// Until this app has exited or been stopped
+    #[arg(long, group = "condition", value_name = "NODE.NAME")]
+    pub app: Option<String>,
+    /// Until this app has been started
+    #[arg(long, group = "condition", value_name = "NODE.NAME")]
+    pub app_started: Option<String>,
+    /// Give up after this long by the host's clock [default: 5min for --routed, and otherwise forever]
+    #[arg(long, value_name = "TIME")]
+    pub timeout: Option<hoplab_proto::Duration>,
+}
+
+#[derive(Args)]
 pub struct ExecArgs {
     #[command(flatten)]
     pub lab: LabArgs,
@@ -350,6 +397,11 @@ pub struct RunArgs {
     /// How fast model time passes: 2 is twice as fast as real time
     #[arg(long, default_value_t = 1.0, value_parser = speed)]
     pub speed: f64,
+    /// Play model time as fast as possible until this time, or until the network is `routed`
+    #[arg(long, value_name = "TIME|routed", value_parser = start)]
+    pub fast_forward: Option<Start>,
+    #[command(flatten)]
+    pub junit: JunitArgs,
     /// How frames pass between the emulator and the agents on its host
     #[arg(long, value_enum, default_value_t)]
     pub transport: Transport,
@@ -368,7 +420,7 @@ pub struct RunArgs {
     /// Inside a swarm's stack: the private directory of the command that deployed the stack
     #[arg(long, hide = true)]
     pub home: Option<PathBuf>,
-    /// Return once every node is up, printing the run directory; `hoplab down` ends the lab
+    /// Return once the lab runs in real time, printing the run directory; `hoplab down` ends the lab
     #[arg(long, short)]
     pub detach: bool,
     /// Marks the background copy that --detach starts
@@ -397,8 +449,14 @@ pub struct SweepArgs {
 
 #[derive(Args)]
 pub struct SnapshotArgs {
+    /// A topology file, or the name of a built-in one (see `hoplab examples`)
+    #[arg(required_unless_present = "lab")]
+    pub topology: Option<String>,
     #[command(flatten)]
-    pub topology: TopologyArgs,
+    pub overrides: OverrideArgs,
+    /// Instead of a topology: the run directory of a running lab, to show it as it is now
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["topology", "at", "set", "seed", "duration"])]
+    pub lab: Option<PathBuf>,
     /// The model time, such as 30s
     #[arg(long, default_value = "0s", value_parser = moment)]
     pub at: Instant,

@@ -8,10 +8,13 @@ use anyhow::Result;
 use clap::CommandFactory;
 use hoplab_proto::Instant;
 
-use super::args::{BenchArgs, Cli, Command, RunArgs, SweepArgs, TopologyArgs};
+use super::args::{
+    BenchArgs, Cli, Command, JunitArgs, LabArgs, RunArgs, SnapshotArgs, SweepArgs, TopologyArgs,
+};
 use super::child_main::{block_on, run_child, wait_for_lab_to_end};
 use super::progress::ProgressDisplay;
-use super::{detach, exec, exit, join, lab_commands, logging, print};
+use super::snapshot::{self, Table};
+use super::{detach, exec, exit, feed, join, lab_commands, logging, print, wait};
 use crate::common::progress::NoProgress;
 use crate::error::INTERRUPTED_STATUS;
 use crate::lab::{self, RunOptions, live};
@@ -31,7 +34,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
     match command {
         Command::Run(args) if args.detach && !args.detached => return detach::launch(),
         Command::Run(args) => return run(args),
-        Command::Sim { topology, out } => return simulate(&topology, out.out.as_deref()),
+        Command::Sim { topology, out, junit } => {
+            return simulate(&topology, out.out.as_deref(), &junit);
+        }
         Command::Sweep(args) => return run_sweep(args, out),
         Command::Report { directories, out: file } => writeln!(
             out,
@@ -39,7 +44,8 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             report::write(&directories, file, LabState::has_live_lab)?.display()
         )?,
         Command::Bench(args) => run_benchmarks(args, out)?,
-        Command::Schema => writeln!(out, "{:#}", topology::schema())?,
+        Command::Schema { grpc: true } => out.write_all(hoplab_proto::api::DESCRIPTORS)?,
+        Command::Schema { .. } => writeln!(out, "{:#}", topology::schema())?,
         Command::Completions { shell } => out.write_all(&completions(shell))?,
         Command::Check(args) => {
             let mut plan = topology::load(&args.topology, &args.overrides.to_overrides(), None)?;
@@ -53,10 +59,8 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             plan.inspect_files()?;
             print::describe(&validate_and_warn(plan)?, out)?
         }
-        Command::Positions(args) => {
-            print::positions(&load(&args.topology, Some(args.at))?, args.at, out)?
-        }
-        Command::Links(args) => print::links(&load(&args.topology, Some(args.at))?, args.at, out)?,
+        Command::Positions(args) => print_snapshot(Table::Positions, args, out)?,
+        Command::Links(args) => print_snapshot(Table::Links, args, out)?,
         Command::Examples { name, studies } => examples(name.as_deref(), studies, out)?,
 
         Command::Compose { topology, out, swarm: true, registry, .. } => {
@@ -89,7 +93,13 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Capture { lab, node, count } => {
             block_on(lab_commands::capture(&lab, node, count, out))?
         }
-        Command::Down { lab, check } => return block_on(lab_commands::down(&lab, check, out)),
+        Command::Wait(args) => block_on(wait::wait(&args))?,
+        Command::Feed { lab } => {
+            block_on(async { feed::feed(lab_commands::connect(&lab).await?).await })?
+        }
+        Command::Down { lab, check, finish, junit } => {
+            return block_on(lab_commands::down(&lab, [check, finish], &junit, out));
+        }
 
         // The remaining commands are hidden: hoplab starts them itself.
         Command::RadioEmulator(args) => {
@@ -153,15 +163,28 @@ fn validate_and_warn(plan: Plan) -> Result<Plan> {
     Ok(plan)
 }
 
+fn print_snapshot(table: Table, args: SnapshotArgs, out: &mut impl Write) -> Result<()> {
+    let Some(topology) = args.topology else {
+        return block_on(async {
+            snapshot::of_lab(table, lab_commands::connect(&LabArgs { lab: args.lab }).await?, out)
+                .await
+        });
+    };
+    let plan = load(&TopologyArgs { topology, overrides: args.overrides }, Some(args.at))?;
+    snapshot::of_plan(table, &plan, args.at, out)
+}
+
 fn run(args: RunArgs) -> Result<ExitCode> {
     let mut plan = load(&args.topology, None)?;
     if matches!(args.runtime, RuntimeKind::Docker | RuntimeKind::Podman) {
         plan = docker::project::adopt(plan)?;
     }
+    exit::prepare_junit(&args.junit)?;
     let options = RunOptions {
         out: args.out.out,
         runtime: args.runtime,
         speed: args.speed,
+        fast_forward: args.fast_forward,
         transport: args.transport,
         web: args.web.web,
         remote: args.remote,
@@ -176,15 +199,16 @@ fn run(args: RunArgs) -> Result<ExitCode> {
         let mut progress = ProgressDisplay::new(plan.seconds(), "s");
         block_on(lab::run(&mut plan, &options, &mut progress))?
     };
-    Ok(exit::report_run(&summary, &directory))
+    exit::report_run(&summary, &directory, &args.junit)
 }
 
-fn simulate(args: &TopologyArgs, out: Option<&Path>) -> Result<ExitCode> {
+fn simulate(args: &TopologyArgs, out: Option<&Path>, junit: &JunitArgs) -> Result<ExitCode> {
     let (plan, interrupted) = (load(args, None)?, sim::interrupt_flag()?);
+    exit::prepare_junit(junit)?;
     let (summary, directory) =
         sim::run(&plan, out, &interrupted, &mut ProgressDisplay::new(plan.seconds(), "s"))?;
     report::write_after_run(&directory, Some(&plan));
-    Ok(exit::report_run(&summary, &directory))
+    exit::report_run(&summary, &directory, junit)
 }
 
 fn run_sweep(args: SweepArgs, out: &mut impl Write) -> Result<ExitCode> {

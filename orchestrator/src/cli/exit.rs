@@ -4,9 +4,13 @@ use std::io::{ErrorKind, stdout};
 use std::path::Path;
 use std::process::ExitCode;
 
+use anyhow::Result;
+
+use super::args::JunitArgs;
 use super::{logging, print};
 use crate::error::{Error, INTERRUPTED_STATUS};
 use crate::results::{Status, Summary};
+use crate::view::junit;
 
 const BAD_INPUT_STATUS: u8 = 2;
 
@@ -33,8 +37,17 @@ pub fn report_error(error: anyhow::Error) -> ExitCode {
     }
 }
 
-/// Prints the summary of a run that has ended, and returns the exit status for it.
-pub fn report_run(summary: &Summary, directory: &Path) -> ExitCode {
+/// Checks before a run that the file of `--junit` can be written.
+pub fn prepare_junit(args: &JunitArgs) -> Result<()> {
+    Ok(args.junit.as_deref().map_or(Ok(()), junit::prepare)?)
+}
+
+pub fn write_junit(args: &JunitArgs, summary: &Summary) -> Result<()> {
+    args.junit.as_ref().map_or(Ok(()), |path| junit::write(path, summary))
+}
+
+/// Prints the summary of a run that has ended, writes the file of `--junit`, and returns the exit status.
+pub fn report_run(summary: &Summary, directory: &Path, junit: &JunitArgs) -> Result<ExitCode> {
     if let Some(error) = &summary.error {
         logging::final_error(error);
     }
@@ -42,9 +55,10 @@ pub fn report_run(summary: &Summary, directory: &Path) -> ExitCode {
     if summary.duration_s > 0.0 {
         print::summary(summary, directory, &mut stdout()).ok();
     }
-    match summary.status {
+    write_junit(junit, summary)?;
+    Ok(match summary.status {
         Status::Completed if summary.expect.iter().all(|verdict| verdict.met) => ExitCode::SUCCESS,
         Status::Interrupted => INTERRUPTED_STATUS.into(),
         _ => ExitCode::FAILURE,
-    }
+    })
 }

@@ -4,16 +4,18 @@ use std::io::{IsTerminal, Stdout, Write};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
+use hoplab_proto::api;
+use serde_json::{Value, json};
 
-use super::args::LabArgs;
+use super::args::{JunitArgs, LabArgs};
 use super::{exit, print};
 use crate::error::InputError;
-use crate::lab::client::{Client, find_running};
-use crate::lab::{self, live};
-use crate::results::{Summary, pcap};
+use crate::lab::client::{Client, answer, find_running};
+use crate::lab::{self, control};
+use crate::results::{Summary, pcap, routes};
 use crate::runtime::state::LabState;
 
-async fn connect(args: &LabArgs) -> Result<Client> {
+pub async fn connect(args: &LabArgs) -> Result<Client> {
     Client::connect(&find_running(args.lab.as_deref())?).await
 }
 
@@ -26,9 +28,15 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
         labs.push(find_running(args.lab.as_deref())?);
     }
     for (number, lab) in labs.iter().enumerate() {
-        let json = Client::connect(lab).await?.status().await?;
+        let status =
+            answer(Client::connect(lab).await?.api.get_status(api::GetStatusRequest {}).await)?;
+        let json = status.summary_json;
         if as_json {
-            writeln!(out, "{json}")?;
+            let mut all: Value = json.parse()?;
+            let [web_url, web_token] = [status.web_url, status.web_token]
+                .map(|text| Some(text).filter(|text| !text.is_empty()));
+            all["lab"] = json!({ "socket": lab.control_socket(), "directory": lab.directory, "web_url": web_url, "web_token": web_token });
+            writeln!(out, "{all:#}")?;
             continue;
         }
         let summary: Summary = serde_json::from_str(&json)
@@ -42,7 +50,16 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
 
 /// Prints a node's routing table.
 pub async fn routes(args: &LabArgs, node: String, out: &mut impl Write) -> Result<()> {
-    Ok(out.write_all(connect(args).await?.routes(node).await?.as_bytes())?)
+    let table = answer(
+        connect(args).await?.api.get_routes(api::GetRoutesRequest { node: node.clone() }).await,
+    )?;
+    let rows = table.routes.iter().map(|api::Route { destination, next_hop, network, hops }| {
+        (
+            &node[..],
+            routes::Row { destination: destination.clone(), next_hop, network, hops: *hops },
+        )
+    });
+    Ok(out.write_all(routes::csv_of_rows(rows).as_bytes())?)
 }
 
 /// Prints the path between two nodes. The exit status says whether the path is complete.
@@ -53,11 +70,14 @@ pub async fn why(
     as_json: bool,
     out: &mut impl Write,
 ) -> Result<ExitCode> {
-    let json = connect(args).await?.why(from, to).await?;
-    let path: live::Path = serde_json::from_str(&json)
-        .context("cannot read the lab's answer; does the lab run another version of hoplab?")?;
+    let pair = api::Pair { source: from.clone(), destination: to.clone() };
+    let path = control::path_from_message(
+        from,
+        to,
+        answer(connect(args).await?.api.get_path(pair).await)?,
+    );
     match as_json {
-        true => writeln!(out, "{json}")?,
+        true => writeln!(out, "{:#}", json!(path))?,
         false => print::path(&path, out)?,
     }
     Ok(if path.is_whole { ExitCode::SUCCESS } else { ExitCode::FAILURE })
@@ -65,7 +85,9 @@ pub async fn why(
 
 /// Adds an event to a lab.
 pub async fn event(args: &LabArgs, yaml: String) -> Result<()> {
-    connect(args).await?.inject(yaml).await
+    let event = api::Event { action: Some(api::event::Action::Yaml(yaml)), ..Default::default() };
+    answer(connect(args).await?.api.apply_events(api::Events { events: vec![event] }).await)
+        .map(drop)
 }
 
 /// Writes a node's packets to stdout as pcap, until the lab ends, stdout is closed, or `count`
@@ -89,19 +111,30 @@ pub async fn capture(
     Ok(())
 }
 
-/// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would
-/// have returned for that run.
-pub async fn down(args: &LabArgs, check: bool, out: &mut impl Write) -> Result<ExitCode> {
-    match (lab::down(args.lab.as_deref()).await?, check) {
-        (Some((summary, directory)), false) => print::summary(&summary, &directory, out)?,
-        (Some((summary, directory)), true) => return Ok(exit::report_run(&summary, &directory)),
-        (None, false) => {}
-        (None, true) => {
+/// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would have
+/// returned for that run. With `finish`, the run ends as completed, and the status is 0 or 1.
+pub async fn down(
+    args: &LabArgs,
+    [check, finish]: [bool; 2],
+    junit: &JunitArgs,
+    out: &mut impl Write,
+) -> Result<ExitCode> {
+    exit::prepare_junit(junit)?;
+    let (summary, directory) = match lab::down(args.lab.as_deref(), finish).await? {
+        Some(ended) => ended,
+        None if check || finish || junit.junit.is_some() => {
             let help = "for a lab that has ended, give its run directory with --lab";
             let directory =
-                args.lab.as_ref().ok_or(InputError::new("there is no run to check").help(help))?;
-            return Ok(exit::report_run(&Summary::read(directory)?, directory));
+                args.lab.clone().ok_or(InputError::new("there is no run to check").help(help))?;
+            (Summary::read(&directory)?, directory)
         }
+        None => return Ok(ExitCode::SUCCESS),
+    };
+    if !(check || finish) {
+        exit::write_junit(junit, &summary)?;
+        print::summary(&summary, &directory, out)?;
+        return Ok(ExitCode::SUCCESS);
     }
-    Ok(ExitCode::SUCCESS)
+    let status = exit::report_run(&summary, &directory, junit)?;
+    Ok(if finish && status != ExitCode::SUCCESS { ExitCode::FAILURE } else { status })
 }

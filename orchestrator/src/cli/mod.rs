@@ -8,12 +8,15 @@ mod commands;
 mod detach;
 mod exec;
 mod exit;
+mod feed;
 mod join;
 mod lab_commands;
 mod logging;
 mod print;
 mod progress;
+mod snapshot;
 mod values;
+mod wait;
 
 use std::process::ExitCode;
 

@@ -87,3 +87,8 @@ pub fn signal(text: &str) -> Result<i32, &'static str> {
     let named = name.parse::<nix::sys::signal::Signal>().map(|signal| signal as i32);
     named.or(text.parse()).map_err(|_| "is not a signal that hoplab can send")
 }
+
+/// Parses a model time, or `routed`.
+pub fn start(text: &str) -> Result<crate::topology::Start, &'static str> {
+    text.to_owned().try_into().map_err(|_| "must be a time, such as 5min, or `routed`")
+}

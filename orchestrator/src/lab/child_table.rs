@@ -51,6 +51,8 @@ pub struct ChildState {
     pub commands: Option<Commands>,
     /// The number of supervision ticks since the child's last message.
     pub silent_ticks: u32,
+    /// How many `Replay` commands the child has yet to answer.
+    pub unplayed_batches: u32,
     /// Whether the child's node was an MPR at the child's last report.
     pub is_mpr: bool,
     /// The child's final routing table. It is `Some` once the child has reported `Finished`.
@@ -62,7 +64,7 @@ pub struct ChildState {
 impl ChildState {
     /// Queues a command for the child, and returns whether that was possible. A failure needs no
     /// handling here, because a child that has gone is noticed when its stream of reports ends.
-    fn send(&self, kind: command::Kind) -> bool {
+    pub fn send(&self, kind: command::Kind) -> bool {
         self.commands
             .as_ref()
             .is_some_and(|commands| commands.try_send(Ok(v1::Command { kind: Some(kind) })).is_ok())
@@ -97,6 +99,21 @@ impl ChildTable {
     /// Sends a command to a child if the child is running. Returns whether the command was queued.
     pub fn send(&self, child: Child, kind: command::Kind) -> bool {
         self.0[&child].stage == Stage::Started && self.0[&child].send(kind)
+    }
+
+    /// Sends a child that has not started yet its inputs for a span of a fast-forward.
+    pub fn send_batch(&mut self, child: Child, batch: v1::Replay) {
+        let entry = self.state_mut(child);
+        entry.unplayed_batches += 1;
+        entry.send(command::Kind::Replay(batch));
+    }
+
+    /// Whether so many commands wait for a child that further ones could crowd out a `Stop`.
+    pub fn is_busy(&self, child: Child) -> bool {
+        self.0[&child]
+            .commands
+            .as_ref()
+            .is_some_and(|commands| commands.capacity() < commands.max_capacity() / 2)
     }
 
     /// Sends each child that has joined its configuration. Agents get theirs only once the emulator
@@ -145,10 +162,12 @@ impl ChildTable {
         Ok(())
     }
 
-    /// Sends `Start` to each child that is ready.
-    pub fn start(&mut self, start: v1::Start) {
+    /// Sends `Start` to each child that is ready, and `Routed` too if the network is.
+    pub fn start(&mut self, start: v1::Start, routed_at: Option<hoplab_proto::Instant>) {
         for entry in self.0.values_mut().filter(|entry| entry.stage == Stage::Ready) {
             entry.send(command::Kind::Start(start));
+            routed_at
+                .map(|at| entry.send(command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() })));
             (entry.stage, entry.silent_ticks) = (Stage::Started, 0);
         }
     }

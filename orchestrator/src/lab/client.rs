@@ -1,9 +1,10 @@
-//! A client for the `Control` service of a lab that is running on this host.
+//! A client for the control services of a lab that is running on this host.
 
 use anyhow::{Context, Result, anyhow, ensure};
+use hoplab_proto::api::{self, testbed_client::TestbedClient};
 use hoplab_proto::session::{MAX_MESSAGE_BYTES, connect};
 use hoplab_proto::v1::control_client::ControlClient;
-use hoplab_proto::v1::{self, Empty, Ends, Text};
+use hoplab_proto::v1::{self, Empty, Text};
 use tonic::transport::Channel;
 
 use crate::error::InputError;
@@ -21,54 +22,49 @@ pub fn find_running(directory: Option<&std::path::Path>) -> Result<LabState> {
 }
 
 /// Converts a gRPC status to an error. `InvalidArgument` becomes an [`InputError`].
-fn to_error(status: tonic::Status) -> anyhow::Error {
+pub fn to_error(status: tonic::Status) -> anyhow::Error {
     match status.code() {
         tonic::Code::InvalidArgument => InputError::new(status.message()).into(),
+        tonic::Code::Unimplemented => {
+            anyhow!("the lab runs an older version of hoplab, which only `hoplab down` can talk to")
+        }
         _ => anyhow!("{}", status.message()),
     }
 }
 
-fn text_of(answer: Result<tonic::Response<Text>, tonic::Status>) -> Result<String> {
-    Ok(answer.map_err(to_error)?.into_inner().text)
+/// The message in the answer to a call.
+pub fn answer<T>(outcome: Result<tonic::Response<T>, tonic::Status>) -> Result<T> {
+    outcome.map(tonic::Response::into_inner).map_err(to_error)
 }
 
 /// A connection to a running lab.
-pub struct Client(ControlClient<Channel>);
+pub struct Client {
+    pub api: TestbedClient<Channel>,
+    control: ControlClient<Channel>,
+}
 
 impl Client {
     pub async fn connect(lab: &LabState) -> Result<Self> {
         let channel = connect(&lab.control_socket()).await?;
-        Ok(Self(ControlClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES)))
-    }
-
-    /// The lab's summary so far, as JSON.
-    pub async fn status(&mut self) -> Result<String> {
-        text_of(self.0.status(Empty {}).await)
-    }
-
-    /// A node's routing table, as CSV.
-    pub async fn routes(&mut self, node: String) -> Result<String> {
-        text_of(self.0.routes(Text { text: node }).await)
-    }
-
-    /// The [path](super::live::Path) that a packet would take between two nodes, as JSON.
-    pub async fn why(&mut self, from: String, to: String) -> Result<String> {
-        text_of(self.0.why(Ends { from, to }).await)
-    }
-
-    /// Adds an event, written as in a topology's `events`.
-    pub async fn inject(&mut self, yaml: String) -> Result<()> {
-        self.0.inject(Text { text: yaml }).await.map(drop).map_err(to_error)
+        Ok(Self {
+            api: TestbedClient::new(channel.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            control: ControlClient::new(channel),
+        })
     }
 
     /// Starts to capture what a node's radios send and receive.
     pub async fn capture(&mut self, node: String) -> Result<Capture> {
-        Ok(Capture(self.0.capture(Text { text: node }).await.map_err(to_error)?.into_inner()))
+        answer(self.control.capture(Text { text: node }).await).map(Capture)
     }
 
-    /// Asks the lab to end, and returns without waiting for the end.
-    pub async fn end(&mut self) -> Result<()> {
-        self.0.end(Empty {}).await.map(drop).map_err(to_error)
+    /// Asks the lab to end, as completed if `finish` is set, and returns without waiting for the end.
+    pub async fn end(&mut self, finish: bool) -> Result<()> {
+        match self.api.end(api::EndRequest { finish }).await {
+            Err(status) if status.code() == tonic::Code::Unimplemented => {
+                answer(self.control.end(Empty {}).await).map(drop)
+            }
+            outcome => answer(outcome).map(drop),
+        }
     }
 }
 

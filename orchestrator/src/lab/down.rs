@@ -19,8 +19,9 @@ const KILL_TIMEOUT: Duration = Duration::from_secs(15);
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Ends the lab with this run directory, or else the only lab. Returns the lab's summary and run
-/// directory, or `None` if there is no lab or the lab never wrote a summary.
-pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>> {
+/// directory, or `None` if there is no lab or the lab never wrote a summary. With
+/// `finish`, the run ends as completed.
+pub async fn down(directory: Option<&Path>, finish: bool) -> Result<Option<(Summary, PathBuf)>> {
     let Some(lab) = LabState::find(directory)? else {
         tracing::info!("no lab is running");
         return Ok(None);
@@ -28,7 +29,7 @@ pub async fn down(directory: Option<&Path>) -> Result<Option<(Summary, PathBuf)>
     if lab.is_alive() {
         // Retry, because an orchestrator that is still starting does not listen yet.
         let request_end = async {
-            let end = async || Client::connect(&lab).await?.end().await;
+            let end = async || Client::connect(&lab).await?.end(finish).await;
             while lab.is_alive() && end().await.is_err() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }

@@ -5,7 +5,7 @@
 
 mod child_table;
 pub mod client;
-mod control;
+pub mod control;
 mod down;
 mod host_meter;
 pub mod live;

@@ -12,6 +12,8 @@ pub struct RunOptions {
     pub runtime: RuntimeKind,
     /// Model seconds for each second of the host's clock.
     pub speed: f64,
+    /// How far to play the run as fast as possible, before real time begins.
+    pub fast_forward: Option<crate::topology::Start>,
     pub transport: Transport,
     /// Whether to serve the live view. `Some(None)` serves it on the default address.
     pub web: Option<Option<SocketAddr>>,
@@ -24,7 +26,7 @@ pub struct RunOptions {
     /// For an orchestrator inside a swarm's stack: the lab's private directory, which belongs to the
     /// command on the manager that deployed the stack.
     pub home: Option<PathBuf>,
-    /// Called once with the run directory, when every node is up.
+    /// Called once with the run directory, when real time begins.
     pub on_ready: fn(&Path) -> anyhow::Result<()>,
 }
 

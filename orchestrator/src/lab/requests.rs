@@ -1,18 +1,15 @@
-//! Handles the clients' requests that need a child's help: routing tables, inspections, injected
-//! events and live captures.
+//! Handles the clients' requests that need a child's help: routing tables, inspections and live
+//! captures.
 
 use std::collections::BTreeMap;
 
+use hoplab_proto::NodeId;
 use hoplab_proto::v1::{self, command};
-use hoplab_proto::{Instant, NodeId};
-use hoplab_radio_emulator::Event;
 use tokio::sync::oneshot;
 use tonic::Status;
 
 use super::child_table::ChildTable;
-use crate::error::InputError;
-use crate::lab::live::{CaptureSender, Reply, invalid_argument};
-use crate::results::{Recorder, routes};
+use crate::lab::live::{CaptureSender, Reply};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
@@ -20,7 +17,7 @@ use crate::topology::Plan;
 pub struct Requests<'a> {
     plan: &'a Plan,
     /// The clients that are waiting for each node's routing table.
-    route_replies: BTreeMap<NodeId, Vec<Reply>>,
+    route_replies: BTreeMap<NodeId, Vec<Reply<Vec<v1::Route>>>>,
     /// The clients that are capturing each node's packets.
     captures: BTreeMap<NodeId, Vec<CaptureSender>>,
     /// The callers that are waiting for an `Insight`, by the child and the id of the `Inspect`.
@@ -64,70 +61,41 @@ impl<'a> Requests<'a> {
         }
     }
 
-    /// Sends a command to the agent of the node called `name`.
+    /// Sends a command to a node's agent.
     fn command(
         &self,
         children: &ChildTable,
-        name: &str,
+        node: NodeId,
         kind: command::Kind,
-    ) -> Result<NodeId, Status> {
-        let node = self.plan.node(name).map_err(invalid_argument)?;
-        children
-            .send(Child::Agent(node), kind)
-            .then_some(node)
-            .ok_or_else(|| Status::unavailable(format!("the agent of `{name}` is not up")))
+    ) -> Result<(), Status> {
+        let not_up =
+            || Status::unavailable(format!("the agent of `{}` is not up", self.plan.name_of(node)));
+        children.send(Child::Agent(node), kind).then_some(()).ok_or_else(not_up)
     }
 
-    /// Asks the agent of the node called `name` for its routing table.
-    pub fn routes(&mut self, children: &ChildTable, name: &str, reply: Reply) {
-        let sent = self.command(children, name, command::Kind::ListRoutes(v1::ListRoutes {}));
-        match sent {
-            Ok(node) if self.plan.nodes[node.index()].routing.is_external() => {
-                let problem = InputError::new(format!(
-                    "`{name}` is an external node, so its routes are in its kernel"
-                ))
-                .help(format!("try `hoplab exec {name} -- ip route`"));
-                reply.send(Err(invalid_argument(problem))).ok();
-            }
-            Ok(node) => self.route_replies.entry(node).or_default().push(reply),
+    /// Asks a node's agent for its routing table.
+    pub fn routes(&mut self, children: &ChildTable, node: NodeId, reply: Reply<Vec<v1::Route>>) {
+        match self.command(children, node, command::Kind::ListRoutes(v1::ListRoutes {})) {
+            Ok(()) => self.route_replies.entry(node).or_default().push(reply),
             Err(status) => drop(reply.send(Err(status))),
         }
     }
 
-    /// Sends a node's routing table, as CSV, to every client that is waiting for it.
+    /// Sends a node's routing table to every client that is waiting for it.
     pub fn answer_routes(&mut self, node: NodeId, table: &[v1::Route]) {
         for reply in self.route_replies.remove(&node).unwrap_or_default() {
-            reply.send(Ok(routes::csv(self.plan, [(node, table)]))).ok();
+            reply.send(Ok(table.into())).ok();
         }
     }
 
-    /// Parses an event from YAML, sends it to the emulator, and registers it with the recorder.
-    pub fn inject(
-        &self,
-        children: &ChildTable,
-        recorder: &mut Recorder,
-        now: Instant,
-        yaml: &str,
-    ) -> Result<Event, Status> {
-        let (event, written) =
-            self.plan.event(yaml, now, recorder.next_event_id()).map_err(invalid_argument)?;
-        let event_json =
-            serde_json::to_string(&event).map_err(|error| Status::internal(error.to_string()))?;
-        if !children.send(Child::Emulator, command::Kind::Inject(v1::Inject { event_json })) {
-            return Err(Status::unavailable("the radio emulator is not up"));
-        }
-        recorder.register_event(written);
-        Ok(event)
-    }
-
-    /// Starts sending the packets of the node called `name` to a client.
+    /// Starts sending a node's packets to a client.
     pub fn start_capture(
         &mut self,
         children: &ChildTable,
-        name: &str,
+        node: NodeId,
         sender: CaptureSender,
     ) -> Result<(), Status> {
-        let node = self.command(children, name, command::Kind::Watch(v1::Watch { on: true }))?;
+        self.command(children, node, command::Kind::Watch(v1::Watch { on: true }))?;
         self.captures.entry(node).or_default().push(sender);
         Ok(())
     }

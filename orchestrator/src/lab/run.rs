@@ -28,6 +28,7 @@ pub async fn run(
     options: &RunOptions,
     progress: &mut dyn Progress,
 ) -> Result<(Summary, PathBuf)> {
+    options.fast_forward.map_or(Ok(()), |target| supervisor::fast_forward::check(plan, target))?;
     match options.runtime {
         RuntimeKind::Process => plan.require_no_kernel("the `process` runtime")?,
         RuntimeKind::Swarm => return swarm::run(plan, options, progress).await,

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use anyhow::Result;
 use hoplab_proto::admission::{self, ClientSlot, PeerCredentials};
+use hoplab_proto::endpoint::listen_for_grpc;
 use hoplab_proto::pacing::host_nanos;
-use hoplab_proto::session;
 use hoplab_proto::v1::lab_server::{Lab, LabServer};
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, command, report};
@@ -53,7 +53,7 @@ pub fn listen(
     keys: &Keys,
     remote_access: Option<&RemoteAccess>,
 ) -> Result<mpsc::Receiver<(Child, Message)>> {
-    let connections = session::listen(socket)?;
+    let connections = listen_for_grpc(socket)?;
     let (inbox, messages) = mpsc::channel(1024);
     let children = Child::all(plan).map(|child| {
         let (node, app) = child.names(plan);

@@ -72,9 +72,15 @@ pub async fn run(
         ("speed", options.speed.to_string()),
         ("transport", options.transport.name().into()),
     ];
+    let fast_forward = options.fast_forward.map(|target| ("fast-forward", target.to_string()));
     stack.write(
         &state.home,
-        &arguments.map(|(key, value)| format!("--{key}={value}")),
+        &Vec::from_iter(
+            arguments
+                .into_iter()
+                .chain(fast_forward)
+                .map(|(key, value)| format!("--{key}={value}")),
+        ),
         &[&state.directory, &state.home],
     )?;
     // Do not save the state in the run directory yet: the orchestrator requires that to be empty.

@@ -14,6 +14,7 @@ mod growth;
 mod histogram;
 pub mod intervals;
 pub mod links;
+pub mod live_events;
 pub mod log;
 mod packet_event;
 mod packets;

@@ -13,6 +13,7 @@ use super::directory::Directory;
 use super::histogram::LatencyHistogram;
 use super::intervals::{self, Intervals};
 use super::links::LinkTotals;
+use super::live_events::{self, LiveEvents};
 use super::log::Log;
 use super::packet_event::{Outcome, PacketEvent, Subject};
 use super::packets::PacketTable;
@@ -22,12 +23,6 @@ use super::summary::{Host, Status, Summary};
 use super::totals::{Stream, Totals};
 use super::{expect, pcap, routes};
 use crate::topology::{Mode, Plan};
-
-/// The comment at the top of the run directory's `topology.yaml`.
-const TOPOLOGY_HEADER: &str = "\
-# This run's topology, with every --set and every preset written out. Running it repeats the run.
-# To try another waveform or protocol, start from the original: these values override presets.
-";
 
 /// The file with a row for each of the applications' conversations.
 pub const CONVERSATIONS: &str = "conversations.csv";
@@ -53,8 +48,9 @@ pub struct Recorder<'a> {
     /// flows and the networks, and those of the applications' packets.
     recent: Option<[RecentHistory; 2]>,
     events: Log,
-    /// Each event as the user wrote it, indexed by the event's id. The emulator reports only ids.
-    written_events: Vec<Value>,
+    /// The lines of `events` that [`Self::take_logged`] has yet to return, in real time only.
+    logged: Option<Vec<Value>>,
+    live_events: LiveEvents,
     apps: Apps,
     captures: pcap::Files,
 }
@@ -78,16 +74,10 @@ impl<'a> Recorder<'a> {
         // The event log is created first, because that fails if another run has taken the directory
         // in the meantime.
         let events = directory.log(super::events::FILE)?;
-        directory
-            .replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &plan.document.to_yaml())?;
+        live_events::write_topology(&directory, &plan.document)?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?, &clock)?;
-        let written_events = plan
-            .document
-            .get("events")
-            .and_then(|events| events.to_json().as_array().cloned())
-            .unwrap_or_default();
         let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
         let measures =
             plan.measures.iter().map(|it| format!("{}{}", intervals::APP_TAG_PREFIX, it.name));
@@ -106,7 +96,8 @@ impl<'a> Recorder<'a> {
             tables_written: std::time::Instant::now(),
             lateness: lateness.transpose()?,
             recent: is_real_time.then(Default::default),
-            written_events,
+            logged: is_real_time.then(Vec::new),
+            live_events: LiveEvents::new(plan),
             apps,
             captures,
             plan,
@@ -136,7 +127,24 @@ impl<'a> Recorder<'a> {
         {
             line[key] = value.clone();
         }
+        self.logged.iter_mut().for_each(|logged| logged.push(line.clone()));
         self.events.line(line)
+    }
+
+    /// Returns the lines that have been added to `events.jsonl` since the last call.
+    pub fn take_logged(&mut self) -> Vec<Value> {
+        self.logged.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Records that the network has become routed, so that whatever has `start: routed` starts at `at`.
+    pub fn set_routed(&mut self, at: Instant) -> Result<()> {
+        (self.totals.routed_at, self.packets.routed_at) = (Some(at), Some(at));
+        self.log_event(at, "routed", json!({}))
+    }
+
+    /// When the network became routed, if anything has waited for that.
+    pub fn routed_at(&self) -> Option<Instant> {
+        self.totals.routed_at
     }
 
     /// Records one tally: its counters, its captured packets, and the events and faults that the
@@ -167,7 +175,7 @@ impl<'a> Recorder<'a> {
                 )?;
                 continue;
             }
-            let details = self.written_events.get(applied.id as usize).cloned().unwrap_or_default();
+            let Some(details) = self.live_events.take_written(applied.id) else { continue };
             let given =
                 details.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
             let mut keys = given.map(|(key, _)| key);
@@ -297,15 +305,14 @@ impl<'a> Recorder<'a> {
         self.add(&v1::Tally { second: now.as_secs(), drops: drops.collect(), ..Default::default() })
     }
 
-    /// The id to give to the next event that is sent to the running lab.
-    pub fn next_event_id(&self) -> u32 {
-        self.written_events.len() as u32
+    /// Returns the id for a new event that is sent to the running lab.
+    pub fn new_event_id(&mut self) -> u32 {
+        self.live_events.new_id()
     }
 
-    /// Remembers the event with the id [`next_event_id`](Self::next_event_id) as the user wrote it,
-    /// so that it can be logged once the emulator has carried it out.
-    pub fn register_event(&mut self, written: Value) {
-        self.written_events.push(written);
+    /// Keeps events that have been sent to the running lab, each with its id and as it was written.
+    pub fn add_live_events(&mut self, events: Vec<(u32, Value)>, are_fed: bool) -> Result<()> {
+        self.live_events.add(self.plan, &self.directory, events, are_fed)
     }
 
     /// Records output, a start or an end of the app with this index in `plan.apps`. Repeated events
@@ -399,6 +406,11 @@ impl<'a> Recorder<'a> {
         let settled = self.packets.settle(reached.just_before(), status != Status::Failed);
         self.count_packet_events();
         let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
+        if self.plan.awaits_routed() && self.routed_at().is_none() && status == Status::Completed {
+            tracing::warn!(
+                "the network was never routed, so nothing with `start: routed` has started"
+            );
+        }
         if status == Status::Completed {
             summary.expect = expect::verdicts(self.plan, &summary);
         }

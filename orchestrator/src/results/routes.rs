@@ -12,10 +12,10 @@ use crate::topology::Plan;
 /// One route, with nodes and networks given by name.
 #[derive(Serialize)]
 pub struct Row<'a> {
-    destination: String,
-    next_hop: &'a str,
-    network: &'a str,
-    hops: u32,
+    pub destination: String,
+    pub next_hop: &'a str,
+    pub network: &'a str,
+    pub hops: u32,
 }
 
 /// Converts one node's routes to rows: one for each destination node and each prefix. Routes to a
@@ -42,11 +42,16 @@ pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
 
 /// Formats the routing tables of some nodes as CSV, as in `routes.csv`.
 pub fn csv<'a>(plan: &Plan, tables: impl IntoIterator<Item = (NodeId, &'a [v1::Route])>) -> String {
+    csv_of_rows(tables.into_iter().flat_map(|(node, routes)| {
+        rows(plan, routes).into_iter().map(move |row| (plan.name_of(node), row))
+    }))
+}
+
+/// Formats rows as CSV, each with the name of the node that has the route.
+pub fn csv_of_rows<'a>(rows: impl Iterator<Item = (&'a str, Row<'a>)>) -> String {
     let mut text = String::from("node,destination,next_hop,network,hops\n");
-    for (node, routes) in tables {
-        for Row { destination, next_hop, network, hops } in rows(plan, routes) {
-            writeln!(text, "{},{destination},{next_hop},{network},{hops}", plan.name_of(node)).ok();
-        }
+    for (node, Row { destination, next_hop, network, hops }) in rows {
+        writeln!(text, "{node},{destination},{next_hop},{network},{hops}").ok();
     }
     text
 }

@@ -437,8 +437,13 @@ impl Flow {
             None => flow.size.0 as f64 * counted.received as f64,
         };
         let bits: f64 = flows().map(|flow| 8.0 * bytes(flow)).sum();
-        let start = flows().map(|flow| flow.0.start).min().unwrap_or_default();
-        let stop = flows().map(|flow| flow.0.stop).max().unwrap_or_default().min(reached);
+        let start =
+            flows().map(|flow| flow.0.period(totals.routed_at).start).min().unwrap_or_default();
+        let stop = flows()
+            .map(|flow| flow.0.period(totals.routed_at).end)
+            .max()
+            .unwrap_or_default()
+            .min(reached);
 
         let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost().of(cause)).sum());
         let not_reached = flows().map(|(flow, counted)| match flow.mode {

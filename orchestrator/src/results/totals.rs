@@ -230,11 +230,14 @@ pub struct Totals {
     pub counts: Counts,
     pub latencies: Vec<LatencyHistogram>,
     pub app_latencies: Vec<LatencyHistogram>,
+    /// When the flows with `start: routed` have started.
+    pub routed_at: Option<hoplab_proto::Instant>,
 }
 
 impl Totals {
     pub fn new(plan: &Plan) -> Self {
         Self {
+            routed_at: None,
             counts: Counts::new(plan),
             latencies: vec![LatencyHistogram::default(); plan.flows.len()],
             app_latencies: vec![LatencyHistogram::default(); plan.measures.len()],

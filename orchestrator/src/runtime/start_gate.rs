@@ -17,7 +17,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 /// The name of the gate that holds `app` back, which is also the name of the gate's file.
 pub fn name(app: &AppPlan) -> String {
-    format!("start.{}ns", app.config.start.as_nanos())
+    format!("start.{}", app.start())
 }
 
 /// Blocks until the gate `name` of the lab with the socket `lab` is open. Fails if the lab ends first.

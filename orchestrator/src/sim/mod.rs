@@ -20,7 +20,8 @@ use crate::results::{
     Clock, Host, LatencyHistogram, MemoryGrowth, Recorder, RunOutcome, Status, Summary,
 };
 use crate::topology::Plan;
-pub use simulation::Simulation;
+use crate::view::network::{NetworkView, RoutedCheck};
+pub use simulation::{Inputs, Simulation};
 
 const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(3);
 
@@ -66,7 +67,7 @@ fn cpu_s() -> f64 {
 }
 
 /// Simulates and records one second from `reached`, or up to `end` if that comes sooner.
-fn step(
+pub fn step(
     simulation: &mut Simulation,
     recorder: &mut Recorder,
     reached: &mut Instant,
@@ -110,6 +111,12 @@ fn simulate(
 
     let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
+    let mut routed_check = plan.awaits_routed().then(|| {
+        (
+            RoutedCheck::new(None),
+            NetworkView::new(plan, hoplab_radio_emulator::Script::new(&plan.medium)),
+        )
+    });
     let mut record = || {
         while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
             simulation.check()?;
@@ -119,6 +126,13 @@ fn simulate(
             }
             let before = reached;
             step(&mut simulation, &mut recorder, &mut reached, plan.end())?;
+            if routed_check
+                .take_if(|(check, view)| simulation.find_unrouted(check, view).is_none())
+                .is_some()
+            {
+                simulation.handle_routed(reached);
+                recorder.set_routed(reached)?;
+            }
             if before < warm_up_end && warm_up_end <= reached {
                 measure(reached);
             }

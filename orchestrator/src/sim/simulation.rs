@@ -5,6 +5,7 @@ use hoplab_proto::{Frame, Instant, NodeId, Notice, TimerQueue, v1};
 use hoplab_radio_emulator::Medium;
 
 use crate::topology::Plan;
+use crate::view::network::{NetworkView, RoutedCheck, Step};
 
 pub struct Simulation {
     medium: Medium,
@@ -12,6 +13,16 @@ pub struct Simulation {
     /// Each node's next timeout. Among equal timeouts the medium's runs first, and then the nodes' in
     /// the order of their ids.
     timers: TimerQueue,
+    /// The inputs that the medium and the nodes have had, if they are being kept.
+    pub inputs: Option<Inputs>,
+}
+
+/// What the medium and the nodes have received, in order. Another medium and other nodes that are given
+/// the same reach the same state.
+pub struct Inputs {
+    pub frames: Vec<v1::SentFrame>,
+    /// The notices of each node.
+    pub notices: Vec<Vec<v1::Notice>>,
 }
 
 impl Simulation {
@@ -22,7 +33,12 @@ impl Simulation {
         );
         let mut timers = TimerQueue::new(nodes.len());
         nodes.iter().enumerate().for_each(|(id, node)| timers.set(id, node.poll_timeout()));
-        Self { medium: Medium::with_options(&plan.medium, &plan.medium_options), nodes, timers }
+        Self {
+            medium: Medium::with_options(&plan.medium, &plan.medium_options),
+            nodes,
+            timers,
+            inputs: None,
+        }
     }
 
     /// Processes every event that is due before `end`.
@@ -49,6 +65,13 @@ impl Simulation {
             }
             while let Some((at, id, notice, packet)) = self.medium.poll_tracked_notice() {
                 if !matches!(&notice, Notice::Frame(frame) if is_lost(at, id, frame)) {
+                    if let Some(inputs) = &mut self.inputs {
+                        inputs.notices[id.index()].push(v1::Notice::tracked(
+                            at,
+                            notice.clone(),
+                            packet,
+                        ));
+                    }
                     self.drive_node(id, |node| node.handle_tracked_notice(at, notice, packet));
                 }
             }
@@ -67,8 +90,17 @@ impl Simulation {
         let due = node.poll_timeout();
         act(node);
         while let Some((at, frame, packet)) = node.poll_tracked_frame() {
+            if let Some(inputs) = &mut self.inputs {
+                let timed = v1::TimedFrame {
+                    at_ns: at.as_nanos(),
+                    frame: Some(v1::Frame::tracked(frame.clone(), packet)),
+                };
+                inputs.frames.push(v1::SentFrame { node: id.0.into(), timed: Some(timed) });
+            }
             self.medium.handle_tracked_frame(at, id, frame, packet);
         }
+        // No program runs in virtual time, even if the node has a kernel.
+        while node.poll_kernel().is_some() {}
         if node.poll_timeout() != due {
             self.timers.set(id.index(), node.poll_timeout());
         }
@@ -81,6 +113,31 @@ impl Simulation {
     ) -> Result<(), E> {
         let mut collectors = self.nodes.iter_mut().map(Node::stats).chain([self.medium.stats()]);
         collectors.try_for_each(|collector| collector.drain_with(&mut read))
+    }
+
+    /// Carries `check` out on the nodes' tables as they are now. Returns a pair of nodes without a route, if
+    /// there is one.
+    pub fn find_unrouted(
+        &mut self,
+        check: &mut RoutedCheck,
+        view: &mut NetworkView,
+    ) -> Option<[NodeId; 2]> {
+        view.advance(self.medium.now());
+        loop {
+            match check.step(view) {
+                Step::Routed => return None,
+                Step::Unrouted(pair) => return Some(pair),
+                Step::Needs(nodes) => nodes
+                    .into_iter()
+                    .for_each(|id| check.supply(id, self.nodes[id.index()].insight(None))),
+            }
+        }
+    }
+
+    /// Starts the flows that have `start: routed`.
+    pub fn handle_routed(&mut self, at: Instant) {
+        (0..self.nodes.len() as u16)
+            .for_each(|id| self.drive_node(NodeId(id), |node| node.handle_routed(at)));
     }
 
     /// Ends the run, and counts the packets that are still in transit.

@@ -83,6 +83,7 @@ pub fn expand(
             }
             check_names(document, &format!("{path}.name"), std::iter::once(&name))?;
             let mut options = AppOptions::default();
+            options.awaits_routed = app.start.awaits_routed;
             if let Some(timeout) = app.stop_timeout {
                 document.require(
                     timeout <= MAX_STOP_TIMEOUT,
@@ -166,7 +167,7 @@ fn config(
         command.splice(..0, ["sh".into(), "-c".into()]);
     }
     let stop = app.stop.unwrap_or(Instant::NEVER);
-    document.require(app.start < stop, &key("stop"), "must be after `start`")?;
+    document.require(app.start.at < stop, &key("stop"), "must be after `start`")?;
     document.require(
         app.volumes.is_empty() || app.image.is_some(),
         &key("volumes"),
@@ -200,7 +201,7 @@ fn config(
         command,
         environment,
         directory: app.directory.clone(),
-        start: app.start,
+        start: app.start.at,
         stop,
         restart: app.restart,
     })

@@ -109,11 +109,27 @@ pub fn expand(
         networks,
         flows: Vec::new(),
         plugs: Vec::new(),
+        until: None,
+        written_events: Default::default(),
         files,
         expect: spec.expect.clone(),
     };
+    plan.until = spec.until.as_ref().map(|name| until(&plan, name)).transpose()?;
+    super::event_files::assign(&spec, &mut plan)?;
     super::plugs::assign(&spec, &mut plan)?;
     flows::assign(&spec, &mut plan).map(|()| plan)
+}
+
+/// The index of the app that `until` names.
+fn until(plan: &Plan, name: &str) -> Result<usize, InputError> {
+    let number = plan.app(name).map_err(|problem| plan.document.locate("until", problem))?;
+    let can_end = plan.apps[number].config.restart != hoplab_node_agent::Restart::Always;
+    plan.document.require(
+        can_end,
+        "until",
+        "names an app with `restart: always`, which never ends",
+    )?;
+    Ok(number)
 }
 
 /// Builds the emulator's config. Its sites are the nodes, in the order of their ids, followed by

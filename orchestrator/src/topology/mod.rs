@@ -11,6 +11,7 @@ mod apps;
 pub mod catalog;
 mod channels;
 mod chaos;
+pub mod event_files;
 mod events;
 mod expand;
 mod files;
@@ -47,7 +48,7 @@ pub use link::Link;
 pub use measures::PacketFacts;
 pub use plan::{AppPlan, FlowPlan, Plan};
 pub use schema::schema;
-pub use spec::{Bounds, Mode, Rotation};
+pub use spec::{Bounds, Mode, Rotation, Start};
 pub use warnings::{log_warnings, warnings};
 
 /// Changes to a topology that are given apart from its file, as on the command line.

@@ -1,5 +1,6 @@
 //! The [`Plan`]: a topology that has been expanded and checked, and is ready to run.
 
+use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
 use hoplab_node_agent::{
@@ -43,6 +44,10 @@ pub struct Plan {
     pub measures: Vec<Measure>,
     /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
+    /// The index in `apps` of the app whose exit completes the run.
+    pub until: Option<usize>,
+    /// The events of `medium` that go into `events.jsonl`, by their ids, as they were written.
+    pub written_events: BTreeMap<u32, serde_json::Value>,
     /// The real equipment on the wires.
     pub plugs: Vec<PlugPlan>,
     /// The files of the user's Compose project, as absolute paths.
@@ -88,6 +93,10 @@ pub struct AppPlan {
 }
 
 impl AppPlan {
+    pub fn start(&self) -> super::Start {
+        super::Start { at: self.config.start, awaits_routed: self.options.awaits_routed }
+    }
+
     /// Whether the app's command is a program of the host, and not of an image.
     pub fn runs_hosts_program(&self) -> bool {
         self.image.is_none() && self.service.is_none()
@@ -122,9 +131,26 @@ pub struct FlowPlan {
     pub start: Instant,
     /// When sending stops, or `Instant::NEVER` if the flow lasts for the whole run.
     pub stop: Instant,
+    /// For a flow with `start: routed`, the time at which it stops in any case. Its other times count from
+    /// the moment at which the network is routed.
+    pub routed_stop: Option<Instant>,
     /// Present for an MGEN flow or a replay. Each of its packets has its own destination, so `mode`
     /// and `receivers` do not apply.
     pub script: Option<ScriptPlan>,
+}
+
+impl FlowPlan {
+    /// How much later than planned the flow's times are, if the network was routed at `routed_at`.
+    pub fn delay(&self, routed_at: Option<Instant>) -> Duration {
+        self.routed_stop
+            .map_or(Duration::ZERO, |_| routed_at.unwrap_or(Instant::NEVER) - Instant::ZERO)
+    }
+
+    /// When the flow sends, if the network was routed at `routed_at`.
+    pub fn period(&self, routed_at: Option<Instant>) -> std::ops::Range<Instant> {
+        let [start, stop] = [self.start, self.stop].map(|time| time + self.delay(routed_at));
+        start..stop.min(self.routed_stop.unwrap_or(Instant::NEVER))
+    }
 }
 
 /// Who receives the multicast packets of an MGEN flow or a replay.
@@ -162,6 +188,31 @@ impl Plan {
             .get_index_of(name)
             .ok_or_else(|| InputError::unknown("node", name, self.name_table.nodes.keys()))?;
         Ok(NodeId(index as u16))
+    }
+
+    /// Looks an app up by `NODE.NAME`, and returns its index in `apps`.
+    pub fn app(&self, name: &str) -> Result<usize, InputError> {
+        let names = Vec::from_iter(
+            self.apps.iter().map(|app| format!("{}.{}", self.name_of(app.node), app.name)),
+        );
+        names
+            .iter()
+            .position(|each| each == name)
+            .ok_or_else(|| InputError::unknown("app", name, &names))
+    }
+
+    /// Every radio, as its network and its node, in the order of the networks.
+    pub fn radios(&self) -> Vec<(NetworkId, NodeId)> {
+        let networks = self.medium.networks.iter().zip((0..).map(NetworkId));
+        networks
+            .flat_map(|(network, id)| network.members.iter().map(move |&node| (id, node)))
+            .collect()
+    }
+
+    /// Whether any flow or app has `start: routed`.
+    pub fn awaits_routed(&self) -> bool {
+        self.flows.iter().any(|flow| flow.routed_stop.is_some())
+            || self.apps.iter().any(|app| app.options.awaits_routed)
     }
 
     /// Resolves the selector that was given to a command-line option, to node ids in ascending
@@ -223,25 +274,15 @@ impl Plan {
         files::inspect_losses(&self.medium, &mut self.files.warnings)
     }
 
-    /// Parses and checks the YAML `text` of an event that is sent to a running lab. The event
-    /// happens `now` unless it has an `at` key. Returns the emulator's event, and the event as it
-    /// was written, for `events.jsonl`.
-    pub fn event(
-        &self,
-        text: &str,
-        now: Instant,
-        id: u32,
-    ) -> Result<(Event, serde_json::Value), InputError> {
-        let mut written = yaml::parse("event", text)?;
-        written.fill_from(&Node::single("at", &Node::scalar(now)));
-        let document = Node::single("event", &written);
-        let event = events::resolve(&written.typed()?, id, &self.name_table, &document, "event")?;
-        document.require(
-            event.at >= now,
-            "event.at",
-            format!("has passed: the run is at {now}"),
-        )?;
-        Ok((event, written.to_json()))
+    /// Checks an event that is not in the topology's own file, and gives it the id `id`.
+    pub fn event(&self, written: &Node, id: u32) -> Result<Event, InputError> {
+        events::resolve(
+            &written.typed()?,
+            id,
+            &self.name_table,
+            &Node::single("event", written),
+            "event",
+        )
     }
 
     /// Fails if the topology has apps or external routers, which need a kernel network stack on

@@ -36,9 +36,26 @@ pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
     }
     fill_routing(shared);
     let shared = shared.clone();
+    // A service may itself be the routing daemon of an external node.
+    let is_external =
+        |routing: &Node| routing.get("protocol").unwrap_or(routing).text() == Some("external");
+    let mut groups = document.get("nodes").into_iter().flat_map(Node::entries);
+    let has_external = is_external(&shared)
+        || groups.any(|(_, group)| group.get("routing").is_some_and(is_external));
+    let service_defaults =
+        Node::from_json(&json!({ "start": if has_external { "0s" } else { "routed" } }));
+    drop(groups);
+    if let Some(app) = document.get("until").and_then(Node::text) {
+        let path = format!("apps.{app}.exit_status");
+        if document.get("expect").and_then(|expect| expect.get(&path)).is_none() {
+            document.fill_from(&Node::from_json(&json!({ "expect": { path: { "max": 0 } } })));
+        }
+    }
     for node in document.get_mut("nodes").into_iter().flat_map(Node::values_mut) {
-        let services = node.get_mut("services").into_iter().flat_map(Node::items_mut);
-        services.for_each(|service| service.expand_shorthand("name"));
+        for service in node.get_mut("services").into_iter().flat_map(Node::items_mut) {
+            service.expand_shorthand("name");
+            service.fill_from(&service_defaults);
+        }
         if let Some(own) = node.get_mut("routing") {
             own.fill_from(&shared);
             fill_routing(own);

@@ -26,6 +26,43 @@ use serde::{Deserialize, Serialize};
 /// network, or `all`.
 pub type Selector = OneOrMany<String>;
 
+/// When something starts: a model time from the start of the run, such as `30s`, or `routed`. The network
+/// is routed once every two nodes that are switched on, and that the radios connect, have a working route.
+#[derive(Deserialize, Clone, Copy, Default, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "TimeOrRouted")]
+pub struct Start {
+    /// The time, which is zero for `routed`.
+    pub at: Instant,
+    pub awaits_routed: bool,
+}
+
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes `Start` in the schema")]
+enum TimeOrRouted {
+    Time(Instant),
+    Routed(#[schemars(extend("const" = "routed"))] String),
+}
+
+impl std::fmt::Display for Start {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        if self.awaits_routed { out.write_str("routed") } else { self.at.fmt(out) }
+    }
+}
+
+impl TryFrom<String> for Start {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        if text == "routed" {
+            return Ok(Self { at: Instant::ZERO, awaits_routed: true });
+        }
+        let at = text.parse().map_err(|error| format!("{error}; `start` can also be `routed`"))?;
+        Ok(Self { at, awaits_routed: false })
+    }
+}
+
 /// A hoplab topology: radio networks, the nodes on them, and what happens during a run.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -36,6 +73,9 @@ pub struct Spec {
     /// How long the run lasts in model (emulated) time, such as `5min`. The default is `60s`.
     /// `hoplab run` also accepts `forever`.
     pub duration: Duration,
+    /// An app, as `NODE.NAME`, whose exit completes the run. `duration` is then a time limit, at which the
+    /// run fails. The app must exit with 0, unless `expect` has other bounds on its `exit_status`.
+    pub until: Option<String>,
     /// The seed from which all random numbers are derived. Under `hoplab sim`, one topology and
     /// seed always give the same results. The default is 1.
     pub seed: u64,
@@ -69,6 +109,10 @@ pub struct Spec {
     /// node off.
     #[serde(default)]
     pub events: Vec<EventSpec>,
+    /// Files of further events, each with one event as JSON on each line. The `topology.yaml` of a run
+    /// lists the events that were sent to the running lab here.
+    #[serde(default)]
+    pub event_files: Vec<PathBuf>,
     /// Faults that happen at random times: node restarts, link flaps and network partitions.
     #[serde(default)]
     pub chaos: ChaosSpec,
@@ -211,9 +255,9 @@ pub struct AppSpec {
     pub command: Option<OneOrMany<String>>,
     /// The container image to run the app in. Docker must already have the image.
     pub image: Option<String>,
-    /// When the app is started, in model time from the start of the run. The default is `0s`.
+    /// When the app is started, in model time from the start of the run, or `routed`. The default is `0s`.
     #[serde(default)]
-    pub start: Instant,
+    pub start: Start,
     /// When the app is stopped, in model time from the start of the run. The default is the end of
     /// the run.
     pub stop: Option<Instant>,
@@ -244,9 +288,10 @@ pub struct AppSpec {
 pub struct ServiceSpec {
     /// The service's name in the project.
     pub name: String,
-    /// When Compose may start the service, in model time from the start of the run. The default is `0s`.
+    /// When Compose may start the service, in model time from the start of the run, or `routed`.
+    /// The default is `routed`, or `0s` if the topology has `external` routers.
     #[serde(default)]
-    pub start: Instant,
+    pub start: Start,
     /// When the service is stopped, in model time from the start of the run. The default is the end of
     /// the run.
     pub stop: Option<Instant>,
@@ -302,10 +347,10 @@ pub struct FlowSpec {
     /// replayed run, such as `{ 192.168.1.5: alpha-1 }`. By default, the topology's own are used.
     #[serde(default)]
     pub map: IndexMap<String, String>,
-    /// When the senders start sending, in model time from the start of the run. The default is
-    /// `0s`.
+    /// When the senders start sending, in model time from the start of the run, or `routed`. The
+    /// default is `0s`.
     #[serde(default)]
-    pub start: Instant,
+    pub start: Start,
     /// When the senders stop sending, in model time from the start of the run. The default is the
     /// end of the run. Packets that are still on their way at the end count as lost, so it is best
     /// to stop a little earlier.

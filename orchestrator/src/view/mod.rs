@@ -1,6 +1,7 @@
 //! Presents results and networks to people: HTML reports, charts, table rows and the map.
 
 pub mod chart;
+pub mod junit;
 pub mod network;
 pub mod report;
 pub mod rows;

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 use tokio::net::UnixListener;
 use tokio_stream::wrappers::UnixListenerStream;
+use tokio_stream::{Stream, StreamExt};
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status};
 
+pub use super::authority::GrpcConnection;
 use crate::tls::{self, Credential, UnusableCredential};
 
 /// How long a child on another host waits between attempts to join its lab.
@@ -40,6 +42,13 @@ pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
         .with_context(|| format!("cannot listen on {}", socket.display()))?;
     std::fs::set_permissions(socket, PermissionsExt::from_mode(0o666))?;
     Ok(UnixListenerStream::new(listener))
+}
+
+/// Listens as [`listen`] does, for a gRPC server that accepts any client's default settings.
+pub fn listen_for_grpc(
+    socket: &Path,
+) -> Result<impl Stream<Item = io::Result<GrpcConnection>> + use<>> {
+    Ok(listen(socket)?.map(|stream| stream.map(GrpcConnection::new)))
 }
 
 /// Connects to a gRPC server on a Unix socket.

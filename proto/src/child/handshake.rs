@@ -108,6 +108,15 @@ impl Handshake {
 
     /// Reports that the child is ready, and waits for the orchestrator to start the run.
     pub async fn ready(self) -> Result<Session> {
+        self.ready_to_replay(|_| bail!("this process cannot be fast-forwarded")).await
+    }
+
+    /// Like [`Self::ready`], for a child that can be fast-forwarded. `play` gets each `Replay` and `Routed`
+    /// command that comes before the start.
+    pub async fn ready_to_replay(
+        self,
+        mut play: impl FnMut(command::Kind) -> Result<()>,
+    ) -> Result<Session> {
         let mut connection = self.connection;
         for _ in 0..INITIAL_CLOCK_SAMPLES {
             if connection.ask_for_clock().await? {
@@ -121,6 +130,11 @@ impl Handshake {
             match command.ok().transpose()? {
                 Some(command::Kind::Start(start)) => break start,
                 Some(command::Kind::ClockAnswer(_)) => {}
+                Some(routed @ command::Kind::Routed(_)) => play(routed)?,
+                Some(replay @ command::Kind::Replay(_)) => {
+                    play(replay)?;
+                    connection.send(report::Kind::Replayed(v1::Replayed {})).await?;
+                }
                 Some(_) => bail!("the orchestrator did not start the run"),
                 None => drop(connection.ask_for_clock().await?),
             }

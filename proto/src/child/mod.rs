@@ -3,6 +3,7 @@
 //! A child is the radio emulator, a node's agent or an app's runner.
 
 pub mod admission;
+mod authority;
 mod clock_offset;
 pub(crate) mod codec;
 mod connection;

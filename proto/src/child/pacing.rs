@@ -30,8 +30,11 @@ const CATCH_UP_FACTOR: u64 = 2;
 /// and runs twice as fast until it is back on schedule.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ModelClock {
-    /// The monotonic clock of the orchestrator's host at model time zero, in nanoseconds.
-    epoch_ns: u64,
+    /// The monotonic clock of the orchestrator's host at model time zero, in nanoseconds. After
+    /// a fast-forward, that may be before the host was started.
+    epoch_ns: i64,
+    /// The model time before which the clock stands still.
+    begin: Instant,
     /// How far the clock of the orchestrator's host is ahead of this host's, in nanoseconds.
     offset_ns: i64,
     /// Seconds of model time per second of the host's time.
@@ -43,7 +46,8 @@ impl ModelClock {
     /// Creates the clock that the orchestrator's `Start` command describes.
     pub fn new(start: &v1::Start) -> Self {
         Self {
-            epoch_ns: start.epoch_ns,
+            epoch_ns: start.epoch_ns.cast_signed(),
+            begin: Instant::from_nanos(start.begin_ns),
             offset_ns: 0,
             speed: start.speed,
             pace: v1::Pace::default(),
@@ -60,13 +64,11 @@ impl ModelClock {
     }
 
     /// Returns the scheduled time: what model time would be now if the host had never stalled. It
-    /// is zero until the run starts.
+    /// stands still until the run starts.
     pub fn due(&self) -> Instant {
-        Instant::from_nanos(
-            (host_nanos().saturating_add_signed(self.offset_ns).saturating_sub(self.epoch_ns)
-                as f64
-                * self.speed) as u64,
-        )
+        let elapsed =
+            host_nanos().saturating_add_signed(self.offset_ns).saturating_sub_signed(self.epoch_ns);
+        Instant::from_nanos((elapsed as f64 * self.speed) as u64).max(self.begin)
     }
 
     /// Returns the current model time, which is behind [`Self::due`] while it catches up after a
@@ -94,7 +96,7 @@ impl ModelClock {
             at.as_nanos().max(self.pace.due_ns.saturating_add(behind.div_ceil(CATCH_UP_FACTOR)));
         let nanos = (due as f64 / self.speed).ceil() as u64;
         std::time::Duration::from_nanos(
-            self.epoch_ns.saturating_add(nanos).saturating_sub_signed(self.offset_ns).max(1),
+            nanos.saturating_add_signed(self.epoch_ns).saturating_sub_signed(self.offset_ns).max(1),
         )
         .into()
     }
@@ -178,6 +180,20 @@ mod tests {
         assert_eq!(
             [14, 20, 99].map(|at| clock.host_time(Instant::from_nanos(at)).tv_nsec()),
             [17, 20, 99]
+        );
+    }
+
+    #[test]
+    fn a_run_can_begin_at_a_model_time_beyond_the_hosts_uptime() {
+        let (now, year) = (host_nanos(), 365 * 86_400 * 1_000_000_000);
+        let begin = Instant::from_nanos(now + year);
+        let start =
+            v1::Start { epoch_ns: 0u64.wrapping_sub(year), speed: 1.0, ..v1::Start::default() };
+        let clock = ModelClock::new(&start);
+        assert!(clock.due() + crate::Duration::from_millis(1) > begin);
+        assert!(
+            std::time::Duration::from(clock.host_time(begin)).as_nanos().abs_diff(now.into())
+                < 1_000
         );
     }
 }

@@ -45,7 +45,7 @@ pub struct Session {
     reports_frequently: bool,
     /// The clock that gives the run's model time.
     pub clock: ModelClock,
-    /// The model time at which this child begins: zero, unless it replaces a child that has died.
+    /// The model time at which this child begins: zero, unless it joins late or has been fast-forwarded.
     pub begin: Instant,
     /// The model time at which the run ends. A `Stop` command can bring it forward.
     pub end: Instant,

@@ -140,6 +140,20 @@ impl v1::Notice {
     }
 }
 
+impl v1::Route {
+    /// The first of the routes to `address` with the longest prefix. If that route has no next hop, because
+    /// its prefix is on the link, the result has `address` as its next hop.
+    pub fn look_up<'a>(routes: impl IntoIterator<Item = &'a Self>, address: u32) -> Option<Self> {
+        let covers =
+            |route: &&Self| (route.destination ^ address).leading_zeros() >= route.prefix_length;
+        let best = routes
+            .into_iter()
+            .filter(covers)
+            .min_by_key(|route| std::cmp::Reverse(route.prefix_length))?;
+        Some(Self { next_hop: if best.next_hop == 0 { address } else { best.next_hop }, ..*best })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,5 +1,6 @@
 //! The `messages` feature: the protobuf messages, and the code that builds on them without I/O.
 
+pub mod api;
 mod convert;
 pub mod stats;
 pub mod v1;

@@ -13,10 +13,10 @@ use std::path::Path;
 use std::pin::Pin;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::Handshake;
-use hoplab_proto::{Instant, v1};
+use hoplab_proto::{Instant, NodeId, v1};
 
 use crate::config::MediumConfig;
 use crate::mac::options::MediumOptions;
@@ -68,7 +68,8 @@ async fn run(lab_socket: &Path) -> Result<()> {
         .await?;
     let mut medium = Medium::with_options(&config, &options);
     handshake.report_if_failed(medium.prepare().map_err(Into::into)).await?;
-    let mut dispatcher = Dispatcher::new(medium, handshake.ready().await?, nodes);
+    let session = handshake.ready_to_replay(|command| replay(&mut medium, command)).await?;
+    let mut dispatcher = Dispatcher::new(medium, session, nodes);
     let mut alarm = Alarm::new(dispatcher.session.clock)?;
     let heartbeat = dispatcher.session.clock.scale(HEARTBEAT_INTERVAL);
     let (mut heartbeats_left, mut next_heartbeat) = (SHUTDOWN_HEARTBEATS, Instant::ZERO);
@@ -116,7 +117,24 @@ async fn run(lab_socket: &Path) -> Result<()> {
     }
 }
 
-/// Carries out a command from the orchestrator: adds an event, or reports the radios' queues.
+/// Brings the medium to the state that it has in the orchestrator's simulation, and discards its output.
+fn replay(medium: &mut Medium, command: v1::command::Kind) -> Result<()> {
+    let v1::command::Kind::Replay(replay) = command else { return Ok(()) };
+    for v1::SentFrame { node, timed } in replay.frames {
+        let v1::TimedFrame { at_ns, frame } = timed.unwrap_or_default();
+        let id = frame.as_ref().and_then(v1::Frame::id);
+        let frame =
+            frame.and_then(v1::Frame::into_plain).context("a replayed frame is malformed")?;
+        medium.handle_tracked_frame(Instant::from_nanos(at_ns), NodeId(node as u16), frame, id);
+        while medium.poll_notice().is_some() {}
+    }
+    medium.handle_timeout(Instant::from_nanos(replay.until_ns).just_before());
+    while medium.poll_notice().is_some() {}
+    medium.stats().take();
+    Ok(medium.check()?)
+}
+
+/// Carries out a command from the orchestrator: adds events, or reports the radios' queues.
 async fn handle_command(
     Dispatcher { medium, session, .. }: &mut Dispatcher,
     command: v1::command::Kind,
@@ -124,6 +142,10 @@ async fn handle_command(
     match command {
         v1::command::Kind::Inject(inject) => {
             medium.handle_event(serde_json::from_str(&inject.event_json)?)
+        }
+        v1::command::Kind::InjectAll(inject) => {
+            let events: Vec<_> = serde_json::from_str(&inject.events_json)?;
+            events.into_iter().for_each(|event| medium.handle_event(event))
         }
         v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
             let insight = v1::Insight { id, queues: medium.queues(), ..Default::default() };

@@ -77,7 +77,7 @@ pub fn listen(
     keys: Vec<String>,
 ) -> Result<mpsc::Receiver<Inbound>> {
     let (connections, mut unix_connections) =
-        (session::listen(socket)?, session::listen(&unix::path(socket))?);
+        (hoplab_proto::endpoint::listen_for_grpc(socket)?, session::listen(&unix::path(socket))?);
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
     let service = RadioService {
         slots: (1..).zip(keys).map(|(child, key)| ClientSlot::new(child, key)).collect(),

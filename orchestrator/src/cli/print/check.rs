@@ -51,9 +51,9 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     });
     table(out, 2, ["node", "addresses"], rows)?;
 
-    let rows = plan.services().map(|(_, app)| {
-        [plan.name_of(app.node).into(), app.name.clone(), app.config.start.to_string()]
-    });
+    let rows = plan
+        .services()
+        .map(|(_, app)| [plan.name_of(app.node).into(), app.name.clone(), app.start().to_string()]);
     table(out, 3, ["node", "service", "start"], rows)?;
 
     let rows = plan.plugs.iter().map(|plug| {

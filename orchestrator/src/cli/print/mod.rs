@@ -8,6 +8,6 @@ mod sweep;
 
 pub use check::describe;
 pub use path::path;
-pub use snapshot::{links, positions};
+pub use snapshot::{LINKS_HEADER, links, positions};
 pub use summary::summary;
 pub use sweep::sweep;

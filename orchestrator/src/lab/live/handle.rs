@@ -3,40 +3,62 @@
 
 use std::time::Duration;
 
-use hoplab_proto::{NodeId, v1};
-use tokio::sync::{mpsc, oneshot};
+use hoplab_proto::{Instant, NodeId, v1};
+use tokio::sync::{broadcast, mpsc, oneshot};
 use tonic::Status;
 
 use crate::error::InputError;
 use crate::results::{Host, Recorder, Summary};
 use crate::runtime::child::Child;
+use crate::runtime::state::LabState;
+use crate::topology::yaml::{self, Node};
 use crate::view::network::NetworkView;
 
 /// How long a child has to answer `Inspect` before it is assumed to be frozen.
 const INSPECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The channel for the answer to a [`Request`].
-pub type Reply = oneshot::Sender<Result<String, Status>>;
+/// The pause before events that the lab could not take yet are offered again.
+const SCHEDULE_RETRY: Duration = Duration::from_millis(20);
+
+/// The channel for an answer that may be an error.
+pub type Reply<T> = oneshot::Sender<Result<T, Status>>;
 /// The channel that carries captured packets to a client.
 pub type CaptureSender = mpsc::Sender<Result<v1::Captured, Status>>;
 
-/// A client's request, to which the answer is text.
-pub enum Request {
-    /// Asks for the summary so far, as JSON.
-    Status,
-    /// Asks for the named node's routing table, as CSV.
-    Routes(String),
-    /// Adds an event, which is given as YAML.
-    Inject(String),
-    /// Starts to capture the named node's packets.
-    Capture(String, CaptureSender),
-    /// Ends the lab.
-    End,
+/// Where events come from, which decides how strictly they are taken.
+#[derive(Clone, Copy, PartialEq)]
+pub enum EventSource {
+    /// A wrong or late event is an error for its whole batch.
+    User,
+    /// A wrong event is skipped, a late one happens at once, and an early one has to wait.
+    Feed,
+}
+
+/// What has become of a batch of events.
+#[derive(Default)]
+pub struct Scheduled {
+    /// The model time at which the batch was handled.
+    pub at: Instant,
+    /// The index of each event that was skipped, and why.
+    pub rejections: Vec<(usize, String)>,
+    /// The last events of the batch, if the lab cannot take them yet.
+    pub remaining: Vec<Result<Node, InputError>>,
 }
 
 /// A message from a server to the supervisor's loop.
 pub enum Call {
-    Request(Request, Reply),
+    /// Asks a node's agent for its routing table.
+    Routes(NodeId, Reply<Vec<v1::Route>>),
+    /// Adds events, each written as in a topology.
+    Schedule(Vec<Result<Node, InputError>>, EventSource, Reply<Scheduled>),
+    /// Starts to capture a node's packets.
+    Capture(NodeId, CaptureSender, Reply<()>),
+    /// Subscribes to the new lines of `events.jsonl`.
+    Watch(oneshot::Sender<broadcast::Receiver<serde_json::Value>>),
+    /// Says that the network has become routed.
+    Routed(oneshot::Sender<()>),
+    /// Ends the lab, as completed if `finish` is set.
+    End { finish: bool, reply: oneshot::Sender<()> },
     /// Asks a child for an `Insight`, optionally with its route to an IPv4 destination.
     Inspect(Child, Option<u32>, oneshot::Sender<v1::Insight>),
     /// Runs a function on the lab's current state.
@@ -47,6 +69,9 @@ pub enum Call {
 pub struct View<'v, 'a> {
     pub network_view: &'v mut NetworkView<'a>,
     pub recorder: &'v Recorder<'a>,
+    pub state: &'v LabState,
+    /// Whether the lab runs in real time.
+    pub is_running: bool,
     pub host: Host,
     pub mprs: Vec<NodeId>,
 }
@@ -72,15 +97,46 @@ impl LabHandle {
         (Self(handle), calls)
     }
 
-    async fn call<T>(&self, call: impl FnOnce(oneshot::Sender<T>) -> Call) -> Result<T, Status> {
+    /// Sends a call to the supervisor, and waits for the answer.
+    pub async fn call<T>(
+        &self,
+        call: impl FnOnce(oneshot::Sender<T>) -> Call,
+    ) -> Result<T, Status> {
         let (reply, answer) = oneshot::channel();
         self.0.send(call(reply)).await.ok();
         answer.await.map_err(|_| Status::unavailable("the lab or the node's agent has ended"))
     }
 
-    /// Sends a request to the supervisor, and waits for the answer.
-    pub async fn request(&self, request: Request) -> Result<String, Status> {
-        self.call(|reply| Call::Request(request, reply)).await?
+    /// Schedules events, and waits for as long as the lab cannot take all of them.
+    pub async fn schedule(
+        &self,
+        mut events: Vec<Result<Node, InputError>>,
+        source: EventSource,
+    ) -> Result<Scheduled, Status> {
+        let (total, mut rejections) = (events.len(), Vec::new());
+        loop {
+            let done = total - events.len();
+            let outcome = self.call(|reply| Call::Schedule(events, source, reply)).await??;
+            rejections.extend(
+                outcome.rejections.into_iter().map(|(index, reason)| (done + index, reason)),
+            );
+            if outcome.remaining.is_empty() {
+                return Ok(Scheduled { rejections, ..outcome });
+            }
+            events = outcome.remaining;
+            tokio::time::sleep(SCHEDULE_RETRY).await;
+        }
+    }
+
+    /// Schedules one event that is written in YAML.
+    pub async fn inject(&self, text: &str) -> Result<(), Status> {
+        self.schedule(vec![yaml::parse("event", text)], EventSource::User).await.map(drop)
+    }
+
+    /// The node called `name`, and its routing table.
+    pub async fn routes(&self, name: String) -> Result<(NodeId, Vec<v1::Route>), Status> {
+        let node = self.node(name).await?;
+        Ok((node, self.call(|reply| Call::Routes(node, reply)).await??))
     }
 
     /// Asks a child for an `Insight`. Returns `None` if the child is not up or does not answer.

@@ -6,9 +6,12 @@ mod handle;
 mod metrics;
 mod node;
 mod path;
+pub mod routed;
 mod trace;
 pub mod web;
 
-pub use handle::{Call, CaptureSender, LabHandle, Reply, Request, View, invalid_argument};
-pub use path::Path;
+pub use handle::{
+    Call, CaptureSender, EventSource, LabHandle, Reply, Scheduled, View, invalid_argument,
+};
+pub use path::{Hop, Path, QueueLength};
 pub use trace::why;

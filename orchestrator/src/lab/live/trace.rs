@@ -199,12 +199,8 @@ impl PathTrace {
 
     /// Explains why the current node has no layer-3 route to the destination.
     fn explain_missing_route(&self, network_view: &mut NetworkView) -> String {
-        let (name, routing) =
-            (network_view.plan.name_of(self.at), &network_view.plan.nodes[self.at.index()].routing);
+        let routing = &network_view.plan.nodes[self.at.index()].routing;
         let why = explain_partition(network_view, self.at, self.to).unwrap_or_else(|| match routing {
-            RoutingConfig::External {} => {
-                format!("it is an external node, so its routes are in its kernel; try `hoplab exec {name} -- ip route`")
-            }
             RoutingConfig::None {} => {
                 "under `protocol: none` or `static` it reaches only its own networks and its fixed routes".into()
             }
@@ -216,7 +212,7 @@ impl PathTrace {
                 .unwrap_or(NOT_FOUND_YET.into()),
             _ => NOT_FOUND_YET.into(),
         });
-        if routing.is_external() { why } else { format!("it has no route: {why}") }
+        format!("it has no route: {why}")
     }
 
     /// Adds the hop from the current node to `next` to the path. Fails if the hop does not work.

@@ -17,7 +17,7 @@ use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::handle::{LabHandle, Request};
+use super::handle::LabHandle;
 use super::{figures, metrics, node, trace};
 use crate::error::InputError;
 use crate::view::network;
@@ -197,7 +197,7 @@ async fn why(State(handle): State<LabHandle>, Query(Ends { from, to }): Query<En
 }
 
 async fn event(State(handle): State<LabHandle>, yaml: String) -> Response {
-    respond(handle.request(Request::Inject(yaml)).await)
+    respond(handle.inject(&yaml).await)
 }
 
 async fn prometheus(State(handle): State<LabHandle>) -> Response {

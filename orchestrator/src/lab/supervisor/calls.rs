@@ -2,24 +2,49 @@
 //! status`.
 
 use anyhow::Result;
+use hoplab_proto::v1::{self, command};
 
 use super::state::Supervisor;
-use crate::lab::live::{Call, Reply, Request, View};
+use crate::lab::live::{Call, View};
 use crate::results::Status;
+use crate::runtime::child::Child;
 
 impl Supervisor<'_> {
     pub(super) fn handle_call(&mut self, call: Call) -> Result<()> {
         match call {
-            Call::Request(request, reply) => self.handle_request(request, reply)?,
+            Call::Routes(node, reply) => self.requests.routes(&self.children, node, reply),
             Call::Inspect(child, destination, reply) => {
                 self.requests.inspect(&self.children, child, destination, reply)
             }
+            Call::Schedule(events, source, reply) => {
+                drop(reply.send(self.schedule(events, source)?))
+            }
+            Call::Capture(node, sender, reply) => {
+                reply.send(self.requests.start_capture(&self.children, node, sender)).ok();
+            }
+            Call::Watch(reply) => drop(reply.send(self.watchers.subscribe())),
+            Call::Routed(reply) => {
+                self.handle_routed()?;
+                reply.send(()).ok();
+            }
+            Call::End { finish, reply } => {
+                // Any request is the normal end of a run with `duration: forever`.
+                let is_cut_short = self.plan.seconds().is_some() && self.now() < self.end;
+                if !finish && is_cut_short && !self.is_ending && self.status == Status::Completed {
+                    self.status = Status::Interrupted;
+                }
+                self.finish();
+                reply.send(()).ok();
+            }
             Call::WithView(read) => {
                 self.network_view.advance(self.now());
-                let (host, mprs) = (self.meter.host(), self.children.mprs());
+                let (host, mprs, is_running) =
+                    (self.meter.host(), self.children.mprs(), self.is_running());
                 read(View {
                     network_view: &mut self.network_view,
                     recorder: &self.recorder,
+                    state: &self.state,
+                    is_running,
                     host,
                     mprs,
                 });
@@ -28,39 +53,15 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    fn handle_request(&mut self, request: Request, reply: Reply) -> Result<()> {
-        let now = self.now();
-        let answer = match request {
-            Request::Status => Ok(serde_json::to_string_pretty(
-                &self.recorder.summary_so_far(now, self.meter.host()),
-            )?),
-            Request::Routes(node) => {
-                self.requests.routes(&self.children, &node, reply);
-                return Ok(());
-            }
-            Request::Inject(yaml) => {
-                self.requests.inject(&self.children, &mut self.recorder, now, &yaml).map(|event| {
-                    self.network_view.add(event);
-                    String::new()
-                })
-            }
-            Request::Capture(node, sender) => {
-                self.requests.start_capture(&self.children, &node, sender).map(|()| String::new())
-            }
-            Request::End => {
-                // An `End` request is the normal end of a run with `duration: forever`, so such a
-                // run stays `Completed` if it has started.
-                if self.status == Status::Completed
-                    && (self.start.is_none()
-                        || (self.plan.seconds().is_some() && self.is_running()))
-                {
-                    self.status = Status::Interrupted;
-                }
-                self.begin_shutdown();
-                Ok(String::new())
-            }
+    /// Starts the flows and apps that have `start: routed`, unless a fast-forward has already.
+    fn handle_routed(&mut self) -> Result<()> {
+        let Some(clock) = self.clock().filter(|_| self.recorder.routed_at().is_none()) else {
+            return Ok(());
         };
-        reply.send(answer).ok();
-        Ok(())
+        let at = self.now() + clock.scale(self.lead_time());
+        for child in Child::all(self.plan) {
+            self.children.send(child, command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() }));
+        }
+        self.recorder.set_routed(at)
     }
 }

@@ -10,8 +10,8 @@ use super::state::Supervisor;
 use super::supervision::TICK;
 use crate::common::progress::Progress;
 use crate::lab::child_table::Stage;
-use crate::lab::live::LabHandle;
 use crate::lab::live::web::WebServer;
+use crate::lab::live::{LabHandle, routed};
 use crate::lab::signals::Signals;
 use crate::lab::{control, service};
 use crate::results::{Host, RunOutcome, Summary};
@@ -33,7 +33,7 @@ impl Supervisor<'_> {
         if let Err(error) = self.supervise(sockets, web, signals, progress).await {
             self.fail(format!("{error:#}"));
         }
-        self.check_services_have_started();
+        self.check_planned_end();
         let has_finished = |child| self.children.0[&child].routes.is_some();
         let emulator_finished = has_finished(Child::Emulator);
         let reached = if emulator_finished { self.now() } else { self.reported.min(self.now()) };
@@ -74,6 +74,9 @@ impl Supervisor<'_> {
         self.gates = ClosedGates::close_all(self.plan, sockets);
         let (handle, mut calls) = LabHandle::new();
         web.map_or(Ok(()), |web| web.serve(handle.clone()))?;
+        if self.plan.awaits_routed() {
+            tokio::spawn(routed::announce(handle.clone()));
+        }
         control::listen(&self.state.control_socket(), handle)?;
         let mut inbox = service::listen(
             &sockets.join(LAB_SOCKET),
@@ -100,6 +103,8 @@ impl Supervisor<'_> {
                 () = signals.next() => self.interrupt(),
                 Some((child, message)) = inbox.recv() => self.handle_message(child, message)?,
                 Some(call) = calls.recv() => self.handle_call(call)?,
+                // Yielding lets the tasks that carry the commands and the reports run between the steps.
+                () = tokio::task::yield_now(), if self.can_fast_forward() => self.step_fast_forward()?,
                 _ = ticks.tick() => {
                     self.check_children()?;
                     progress.report(self.now().as_secs(), &|| self.recorder.status_line());
@@ -109,6 +114,7 @@ impl Supervisor<'_> {
                     self.recorder.checkpoint(self.now(), host)?;
                 }
             }
+            self.recorder.take_logged().into_iter().for_each(|line| drop(self.watchers.send(line)));
         }
         Ok(())
     }

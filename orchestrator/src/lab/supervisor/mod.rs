@@ -2,6 +2,8 @@
 //! reports, restarts them and answers clients. All of that happens in one event loop.
 
 mod calls;
+pub mod fast_forward;
+mod live_events;
 mod main_loop;
 mod reports;
 mod state;

@@ -10,6 +10,7 @@ use hoplab_proto::{Instant, NodeId};
 use serde_json::json;
 use tracing::debug;
 
+use super::fast_forward::FastForward;
 use super::state::Supervisor;
 use crate::lab::child_table::Stage;
 use crate::lab::service::Message;
@@ -63,12 +64,27 @@ impl Supervisor<'_> {
                 entry.is_mpr = progress.is_mpr;
                 self.handle_progress(child, progress)?;
             }
+            (report::Kind::Replayed(_), _) => {
+                entry.unplayed_batches = entry.unplayed_batches.saturating_sub(1)
+            }
             (report::Kind::Routes(table), Child::Agent(node)) => {
                 self.requests.answer_routes(node, &table.routes)
             }
             (report::Kind::Insight(insight), _) => self.requests.answer_insight(child, insight),
             (report::Kind::App(event), Child::App(number)) => {
-                self.recorder.add_app(number, event)?
+                let restarts_on_failure =
+                    self.plan.apps[number].config.restart == hoplab_node_agent::Restart::OnFailure;
+                let is_last = match event.kind {
+                    Some(v1::app_event::Kind::Exited(status)) => {
+                        status == 0 || !restarts_on_failure
+                    }
+                    Some(v1::app_event::Kind::Stopped(_)) => is_running,
+                    _ => false,
+                };
+                self.recorder.add_app(number, event)?;
+                if is_last && self.plan.until == Some(number) {
+                    self.finish();
+                }
             }
             (report::Kind::Finished(_), _) if entry.is_service && is_running => {
                 debug!(time = %now, "finished; closing its connection, so that its container ends");
@@ -166,11 +182,10 @@ impl Supervisor<'_> {
         if let Some(start) = self.start {
             let (now, (node, app)) = (self.now(), child.names(self.plan));
             debug!(time = %now, "restarted or reconnected, and running again");
-            self.children.start(v1::Start {
-                begin_ns: now.as_nanos(),
-                end_ns: self.end.as_nanos(),
-                ..start
-            });
+            self.children.start(
+                v1::Start { begin_ns: now.as_nanos(), end_ns: self.end.as_nanos(), ..start },
+                self.recorder.routed_at(),
+            );
             if self.children.0[&child].is_service {
                 return Ok(());
             }
@@ -191,22 +206,32 @@ impl Supervisor<'_> {
         }
         if self.children.can_start() {
             self.save()?;
-            let epoch_ns = host_nanos() + self.lead_time().as_nanos() as u64;
-            let start = v1::Start {
-                epoch_ns,
-                speed: self.options.speed,
-                end_ns: self.end.as_nanos(),
-                begin_ns: 0,
-            };
-            self.children.start(*self.start.insert(start));
             self.meter.record_startup();
-            tracing::info!(
-                "{} is up: 1 radio emulator and {} node agents",
-                self.plan.name,
-                self.plan.nodes.len()
-            );
-            (self.options.on_ready)(self.recorder.directory())?;
+            let nodes = self.plan.nodes.len();
+            tracing::info!("{} is up: 1 radio emulator and {nodes} node agents", self.plan.name);
+            match self
+                .options
+                .fast_forward
+                .filter(|target| target.awaits_routed || target.at > Instant::ZERO)
+            {
+                Some(target) => self.fast_forward = Some(FastForward::new(self.plan, target)),
+                None => self.start_real_time(Instant::ZERO)?,
+            }
         }
         Ok(())
+    }
+
+    /// Ties model time to the host's clock, from the model time `begin` on.
+    pub(super) fn start_real_time(&mut self, begin: Instant) -> Result<()> {
+        let (speed, begin_ns) = (self.options.speed, begin.as_nanos());
+        let epoch_ns = (host_nanos() + self.lead_time().as_nanos() as u64)
+            .wrapping_sub((begin_ns as f64 / speed) as u64);
+        let start = v1::Start { epoch_ns, speed, end_ns: self.end.as_nanos(), begin_ns };
+        self.children.start(*self.start.insert(start), self.recorder.routed_at());
+        if self.is_ending {
+            self.begin_shutdown();
+            return Ok(());
+        }
+        (self.options.on_ready)(self.recorder.directory())
     }
 }

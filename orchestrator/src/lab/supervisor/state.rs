@@ -9,6 +9,7 @@ use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, command};
 use hoplab_radio_emulator::Script;
 
+use super::fast_forward::FastForward;
 use crate::lab::child_table::ChildTable;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::options::RunOptions;
@@ -28,6 +29,9 @@ const LEAD_TIME_PER_CHILD: Duration = Duration::from_micros(500);
 /// The part of the lead time that does not depend on the number of children.
 const BASE_LEAD_TIME: Duration = Duration::from_millis(20);
 
+/// How far a client that watches the lab may fall behind.
+const MAX_UNWATCHED_EVENTS: usize = 4096;
+
 /// Supervises one lab, and owns all of the lab's state.
 pub struct Supervisor<'a> {
     pub(super) plan: &'a Plan,
@@ -40,6 +44,11 @@ pub struct Supervisor<'a> {
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
+    pub(super) fast_forward: Option<FastForward>,
+    /// Passes each new line of `events.jsonl` to the clients that watch the lab.
+    pub(super) watchers: tokio::sync::broadcast::Sender<serde_json::Value>,
+    /// Whether the run is ending before its planned end.
+    pub(super) is_ending: bool,
     pub(super) gates: ClosedGates<'a>,
     /// The `Start` command that began the run, or `None` while the lab is still starting.
     pub(super) start: Option<v1::Start>,
@@ -48,7 +57,7 @@ pub struct Supervisor<'a> {
     pub(super) pace: v1::Pace,
     /// The model time at which the run ends. An early shutdown brings it forward.
     pub(super) end: Instant,
-    /// The model time at the emulator's last report.
+    /// The model time at the emulator's last report, or that a fast-forward has reached.
     pub(super) reported: Instant,
     pub(super) status: Status,
     pub(super) error: Option<String>,
@@ -77,6 +86,9 @@ impl<'a> Supervisor<'a> {
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
+            fast_forward: None,
+            watchers: tokio::sync::broadcast::Sender::new(MAX_UNWATCHED_EVENTS),
+            is_ending: false,
             gates: ClosedGates::default(),
             state,
             start: None,
@@ -109,7 +121,7 @@ impl<'a> Supervisor<'a> {
     }
 
     pub(super) fn now(&self) -> Instant {
-        self.clock().map_or(Instant::ZERO, |clock| clock.now().min(self.end))
+        self.clock().map_or(self.reported, |clock| clock.now().min(self.end))
     }
 
     pub(super) fn is_running(&self) -> bool {
@@ -128,6 +140,14 @@ impl<'a> Supervisor<'a> {
         self.begin_shutdown();
     }
 
+    /// Ends the run as completed, if it has begun.
+    pub(super) fn finish(&mut self) {
+        if self.status == Status::Completed && self.start.is_none() && self.fast_forward.is_none() {
+            self.status = Status::Interrupted;
+        }
+        self.begin_shutdown();
+    }
+
     /// Handles a shutdown signal. The first signal shuts the run down in order. A signal to a run
     /// that is already interrupted or has failed ends it at once.
     pub(super) fn interrupt(&mut self) {
@@ -143,6 +163,13 @@ impl<'a> Supervisor<'a> {
     /// Ends the run one [`Self::lead_time`] from now, unless it ends sooner anyway, and sends every
     /// child `Stop`. If the run has not started, the event loop ends at once instead.
     pub(super) fn begin_shutdown(&mut self) {
+        self.is_ending = true;
+        if let Some(fast_forward) =
+            self.fast_forward.as_mut().filter(|_| self.status != Status::Failed)
+        {
+            // The children end in order only from real time.
+            return fast_forward.stop_soon();
+        }
         let Some(clock) = self.clock() else {
             self.is_aborted = true;
             return;

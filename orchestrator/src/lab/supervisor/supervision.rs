@@ -42,8 +42,10 @@ impl Supervisor<'_> {
         }
         self.children.0.values_mut().for_each(|entry| entry.silent_ticks += 1);
         if self.is_running() {
-            let now = self.now();
-            self.gates.open(|app| app.config.start <= now)?;
+            let (now, is_routed) = (self.now(), self.recorder.routed_at().is_some());
+            self.network_view.advance(now);
+            self.gates
+                .open(|app| app.config.start <= now && (is_routed || !app.options.awaits_routed))?;
             if let Err(error) = self.runtime.start_services(self.plan, &self.state) {
                 self.fail(format!("{error:#}"));
             }
@@ -57,17 +59,30 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Fails a run that has reached its planned end without one of its Compose services.
-    pub(super) fn check_services_have_started(&mut self) {
+    /// Fails a run that has reached its planned end before its `until`, or without one of its Compose services.
+    pub(super) fn check_planned_end(&mut self) {
+        if self.status != Status::Completed || self.is_ending {
+            return;
+        }
+        if let Some(app) = self.plan.until.map(|number| &self.plan.apps[number]) {
+            let (node, limit) = (self.plan.name_of(app.node), self.plan.duration);
+            return self.fail(format!(
+                "the app `{node}.{}` has not exited within the time limit, `duration: {limit}`",
+                app.name
+            ));
+        }
         let is_missing = |(number, app): &(usize, &AppPlan)| {
-            app.config.start < self.end && !self.recorder.has_app_started(*number)
+            app.config.start < self.end
+                && self.options.fast_forward.is_none_or(|target| target.at < app.config.stop)
+                && !self.recorder.has_app_started(*number)
         };
-        if self.status == Status::Completed
-            && self.end == self.plan.end()
-            && let Some((_, app)) = self.plan.services().find(is_missing)
-        {
+        if let Some((_, app)) = self.plan.services().find(is_missing) {
+            let cause = match app.options.awaits_routed && self.recorder.routed_at().is_none() {
+                true => "it waits for the network to be routed; give it another `start`",
+                false => "see what Compose printed, and in a compose lab use `docker compose up`",
+            };
             self.fail(format!(
-                "Compose never started the service `{}` on `{}`; see what it printed, and in a compose lab use `docker compose up`",
+                "the service `{}` on `{}` was never started: {cause}",
                 app.name,
                 self.plan.name_of(app.node)
             ));
@@ -212,6 +227,9 @@ impl Supervisor<'_> {
                     number,
                     v1::AppEvent { at_ns: now.as_nanos(), kind: Some(killed), is_repeat: false },
                 )?;
+                if self.plan.until == Some(number) {
+                    self.finish();
+                }
             }
             _ => {
                 let reason = match child {

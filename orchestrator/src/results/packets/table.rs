@@ -58,6 +58,8 @@ pub struct PacketTable<'a> {
     early: Vec<Report>,
     next_sweep: Instant,
     groups: Groups,
+    /// When the flows with `start: routed` have started.
+    pub routed_at: Option<Instant>,
     /// The recording for `replay`, if the nodes can run applications.
     recording: Option<RecordingWriter>,
     pub conversations: ConversationTable,
@@ -74,6 +76,7 @@ impl<'a> PacketTable<'a> {
             early: Vec::new(),
             next_sweep: Instant::ZERO,
             groups: Groups::default(),
+            routed_at: None,
             recording: plan
                 .has_kernels()
                 .then(|| RecordingWriter::create(plan, directory))
@@ -124,6 +127,9 @@ impl<'a> PacketTable<'a> {
     fn add_sent(&mut self, from: NodeId, packet: &SentPacket) -> Result<()> {
         let (plan, at) = (self.plan, Instant::from_nanos(packet.at_ns));
         let flow = packet.flow.map(|flow| flow as usize);
+        let delay =
+            flow.and_then(|flow| plan.flows.get(flow)).map(|flow| flow.delay(self.routed_at));
+        let planned_at = Instant::ZERO + (at - (Instant::ZERO + delay.unwrap_or_default()));
         let (Some(id), Some(destination), true) = (
             PacketId::from_bits(packet.id),
             v1::address_from_bytes(&packet.destination),
@@ -150,7 +156,7 @@ impl<'a> PacketTable<'a> {
         self.latest[from.index()] = Some(id);
         let subject = flow.map_or_else(|| self.subject(&facts), |flow| Subject::Flow(flow as u16));
         let (expected, timeout, state) =
-            match self.groups.receivers(plan, from, destination, flow, at) {
+            match self.groups.receivers(plan, from, destination, flow, planned_at) {
                 Some(receivers) => (receivers.len(), FLOOD_TIMEOUT, State::Flood(receivers)),
                 None => (1, UNICAST_TIMEOUT, State::Unicast(facts.to)),
             };

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in `compose` and in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
+/// Makes the paths in `compose`, in `event_files` and in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
 /// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
-    make_absolute(document, &["compose"], folder);
+    make_absolute(document, &["compose", "event_files"], folder);
     for (section, model) in
         [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
     {
@@ -29,7 +29,9 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
 fn make_absolute(settings: &mut Node, keys: &[&str], folder: &Path) {
     for key in keys {
         match settings.get_mut(key) {
-            Some(Node { value: Value::List(paths), .. }) if *key == "compose" => {
+            Some(Node { value: Value::List(paths), .. })
+                if ["compose", "event_files"].contains(key) =>
+            {
                 paths.iter_mut().for_each(|path| join(folder, path))
             }
             path => path.into_iter().for_each(|path| join(folder, path)),

@@ -34,11 +34,11 @@ pub fn assign(
     plan.files.paths.extend(script.captures.iter().cloned().chain([file.into()]));
 
     let (stop, mut scripts) = (flow.stop.unwrap_or(Instant::NEVER), Vec::new());
-    let model_time = |time| stop.min(flow.start + (time - script.offset));
+    let model_time = |time| stop.min(flow.start.at + (time - script.offset));
     for node in plan.select_at(&format!("traffic.{name}.from"), &flow.from)? {
         let seed = plan.medium.seed.named("traffic").named(plan.name_of(node)).named(name);
         for (own, number) in script.flows.iter().zip(0..) {
-            let period = flow.start..model_time(own.period().end);
+            let period = flow.start.at..model_time(own.period().end);
             let mut config =
                 ScriptConfig::new(id, Script::Mgen(own.clone()), seed.numbered(number), period);
             config.offset = script.offset;

@@ -18,11 +18,19 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
     let mut mgen_members = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
         check_keys(name, flow, plan)?;
-        let flow_plan = match (&flow.mgen, &flow.replay) {
+        let mut flow_plan = match (&flow.mgen, &flow.replay) {
             (Some(file), _) => mgen::assign(plan, (id, name), flow, file, &mut mgen_members)?,
             (_, Some(path)) => replay::assign(plan, (id, name), flow, path)?,
             _ => steady::assign(plan, (id, name), flow)?,
         };
+        if flow.start.awaits_routed {
+            let stop =
+                *flow_plan.routed_stop.insert(flow.stop.unwrap_or(hoplab_proto::Instant::NEVER));
+            let senders = flow_plan.senders.iter();
+            senders.for_each(|sender| {
+                plan.node_options[sender.index()].awaiting_routed.push((id, stop))
+            });
+        }
         plan.flows.push(flow_plan);
     }
     // A JOIN in one script makes its nodes receivers of the multicast in every script.
@@ -47,7 +55,7 @@ fn check_keys(name: &str, flow: &FlowSpec, plan: &Plan) -> Result<(), InputError
         "from",
         "is required, except for a replay",
     )?;
-    require(flow.start < flow.stop.unwrap_or(Instant::NEVER), "stop", "must be after `start`")?;
+    require(flow.start.at < flow.stop.unwrap_or(Instant::NEVER), "stop", "must be after `start`")?;
     require(
         flow.map.is_empty() || flow.rate.is_none(),
         "map",

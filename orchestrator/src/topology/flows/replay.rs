@@ -29,7 +29,7 @@ pub fn assign(
 ) -> Result<FlowPlan, InputError> {
     let (key, mut warnings) = (format!("traffic.{name}.replay"), BTreeSet::new());
     let locate = |problem| plan.document.locate(&key, problem);
-    let mut replay = Replay::new(plan, HostMap::new(plan, name, flow)?, flow.start);
+    let mut replay = Replay::new(plan, HostMap::new(plan, name, flow)?, flow.start.at);
     let paths = if path.is_dir() {
         let recording = files::recording(path, &mut warnings).map_err(locate)?;
         replay.add_recording(&recording);
@@ -65,7 +65,7 @@ pub fn assign(
     }
     plan.files.warnings.extend(warnings);
     plan.files.paths.extend(paths);
-    let (seed, period) = (plan.medium.seed, flow.start..flow.stop.unwrap_or(Instant::NEVER));
+    let (seed, period) = (plan.medium.seed, flow.start.at..flow.stop.unwrap_or(Instant::NEVER));
     let scripts = packets.into_iter().map(|(node, packets)| {
         (node, ScriptConfig::new(id, Script::Packets(packets.into()), seed, period.clone()))
     });

@@ -87,7 +87,7 @@ pub fn assign(
         plan.node_options[sender.index()].scripts.push(config);
     }
     // A script that only joins groups sends nothing.
-    let start = if start == Instant::NEVER { flow.start } else { start };
+    let start = if start == Instant::NEVER { flow.start.at } else { start };
     let stop = stop.max(start + Duration::from_secs(1));
     let [packets, bytes] = previews
         .iter()
@@ -103,6 +103,7 @@ pub fn assign(
         receivers: Vec::new(),
         start,
         stop,
+        routed_stop: None,
         script: Some(ScriptPlan { members, sends_multicast }),
     })
 }

@@ -87,7 +87,7 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
         &path("mode"),
         "cannot be multicast from an external node",
     )?;
-    let (start, stop) = (flow.start, flow.stop.unwrap_or(Instant::NEVER));
+    let (start, stop) = (flow.start.at, flow.stop.unwrap_or(Instant::NEVER));
     Ok(FlowPlan {
         name: name.into(),
         senders,
@@ -98,6 +98,7 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
         start,
         stop,
         script: None,
+        routed_stop: None,
     })
 }
 

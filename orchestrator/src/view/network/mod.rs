@@ -5,8 +5,10 @@
 
 mod frame;
 mod reception;
+mod routed;
 mod state;
 
 pub use frame::{Frame, layout, pairs};
 pub use reception::{Obstacle, Reception};
+pub use routed::{RoutedCheck, Step};
 pub use state::NetworkView;

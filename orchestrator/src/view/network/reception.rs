@@ -75,7 +75,11 @@ impl NetworkView<'_> {
 
     /// The nodes that receive a frame sent by `from`. Under SCB, this includes the nodes that the frame
     /// reaches through relays.
-    fn receivers(&mut self, network: NetworkId, from: NodeId) -> Vec<(NodeId, Reception)> {
+    pub(super) fn receivers(
+        &mut self,
+        network: NetworkId,
+        from: NodeId,
+    ) -> Vec<(NodeId, Reception)> {
         let config = &self.plan.medium.networks[network.index()];
         let mut waiting =
             Vec::from_iter(config.members.iter().copied().filter(|&node| node != from));

@@ -9,8 +9,9 @@ use hoplab_radio_emulator::{Action, Script};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::results::{Directory, Summary, events};
-use crate::topology::{self, Overrides, Plan};
+use crate::results::{Directory, Summary, events, live_events};
+use crate::topology::yaml::Node;
+use crate::topology::{self, Overrides, Plan, event_files};
 use crate::view::network::{self, Frame, NetworkView};
 
 const FILE: &str = "replay.json";
@@ -29,18 +30,21 @@ pub struct Replay {
 }
 
 fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
-    // Take the events from the log, which also has those added during the run. Keep only the plan's
-    // chaos events, from which the seed reproduces the same faults.
+    // Take the events from the log, which also has those added during the run. Of the plan's own, keep only
+    // those that are not logged: fed events, and chaos, from which the seed reproduces the same faults.
     let mut medium = plan.medium.clone();
-    medium.events.retain(|event| matches!(event.action, Action::Chaos(_)));
+    medium.events.retain(|event| {
+        matches!(event.action, Action::Chaos(_)) || !plan.written_events.contains_key(&event.id)
+    });
     let mut network_view = NetworkView::new(plan, Script::new(&medium));
-    for (mut line, id) in events::read(directory).zip(0..) {
+    let mut ids = plan.next_event_id()..;
+    for (mut line, id) in events::read(directory).zip(&mut ids) {
         let Some(keys) = line.as_object_mut() else { continue };
         let (at, kind) =
             (keys.remove("time_s").unwrap_or_default(), keys.remove("event").unwrap_or_default());
         if kind.as_str().is_some_and(|action| keys.contains_key(action)) {
             keys.insert("at".into(), at);
-            network_view.add(plan.event(&line.to_string(), Instant::ZERO, id)?.0);
+            network_view.add(plan.event(&Node::from_json(&line), id)?);
         }
     }
     let frame_budget = (MAX_POSITIONS / plan.medium.sites.len() as u64)
@@ -53,7 +57,16 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
         .map(Instant::from_secs)
         .take_while(|&at| at < end)
         .chain([end.just_before()]);
+    // A feed may have sent millions of events, so they are read only as they become due.
+    let live = directory.join(live_events::FILE);
+    let live = event_files::read(plan, &live, ids.start).into_iter().flatten().flatten();
+    let mut fed = live.filter_map(|(event, written)| written.is_none().then_some(event)).peekable();
     let frames = Vec::from_iter(moments.map(|at| {
+        while let Some(event) = fed.next_if(|event| event.at <= at) {
+            let due = event.at;
+            network_view.add(event);
+            network_view.advance(due);
+        }
         network_view.advance(at);
         network_view.frame()
     }));

@@ -1,0 +1,19 @@
+"""Start and steer hoplab's emulated radio networks. The manual is docs/scripting.md."""
+
+from .errors import BadInput, HoplabError, WaitTimeout
+from .lab import Lab
+from .records import Event, Hop, Link, Node, Path, Result, Route
+
+__all__ = [
+    "BadInput",
+    "Event",
+    "Hop",
+    "HoplabError",
+    "Lab",
+    "Link",
+    "Node",
+    "Path",
+    "Result",
+    "Route",
+    "WaitTimeout",
+]

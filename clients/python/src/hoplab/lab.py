@@ -1,0 +1,275 @@
+"""A running lab. Commands start and end it, and its gRPC API does the rest."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import pathlib
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import grpc
+
+from .errors import BadInput, HoplabError, WaitTimeout
+from .protocol import hoplab_command, method
+from .records import Event, Hop, Link, Node, Path, Result, Route
+
+Selector = str | Sequence[str]
+"""The name of a node, a group or a network, `all`, or a list of those."""
+
+_BAD_INPUT_STATUS = 2
+_Record = TypeVar("_Record", Link, Route, Hop)
+
+
+def _names(selector: Selector) -> list[str]:
+    return [selector] if isinstance(selector, str) else list(selector)
+
+
+def _record(kind: type[_Record], message: Any) -> _Record:
+    return kind(*(getattr(message, field.name) for field in dataclasses.fields(kind)))
+
+
+def _run(*arguments: str, accepted: Sequence[int] = (0,)) -> subprocess.CompletedProcess[str]:
+    try:
+        done = subprocess.run(hoplab_command(*arguments), capture_output=True, text=True)
+    except OSError as error:
+        raise HoplabError(f"cannot run hoplab; set HOPLAB to its path: {error}") from None
+    if done.returncode not in accepted:
+        kind = BadInput if done.returncode == _BAD_INPUT_STATUS else HoplabError
+        raise kind(done.stderr.strip())
+    return done
+
+
+@contextlib.contextmanager
+def _translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except grpc.RpcError as error:
+        kind = BadInput if error.code() == grpc.StatusCode.INVALID_ARGUMENT else HoplabError
+        raise kind(error.details()) from None
+
+
+class Lab:
+    """A running lab. Leaving a `with` block ends it."""
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        """Connects to the lab that has this run directory."""
+        self.directory = pathlib.Path(directory).absolute()
+        self._lab_option = f"--lab={self.directory}"
+        status = _run("status", "--json", self._lab_option, accepted=(0, 1))
+        # A short run may have ended already. Its results can still be read.
+        socket = json.loads(status.stdout)["lab"]["socket"] if status.stdout else os.devnull
+        options = [("grpc.max_receive_message_length", -1)]
+        self._channel = grpc.insecure_channel(f"unix:{socket}", options)
+
+    @classmethod
+    def start(
+        cls,
+        topology: str | os.PathLike[str],
+        *,
+        runtime: str = "process",
+        duration: str | None = "forever",
+        fast_forward: str | None = None,
+        out: str | os.PathLike[str] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        arguments: Sequence[str] = (),
+    ) -> "Lab":
+        """Starts a lab as `hoplab run` does, and returns once it runs in real time.
+
+        With `duration=None`, the topology's own is kept. Each entry of `overrides` is a `--set`,
+        and `arguments` are further options.
+        """
+        options = {
+            "runtime": runtime,
+            "duration": duration,
+            "fast-forward": fast_forward,
+            "out": out,
+        }
+        words = [f"--{name}={value}" for name, value in options.items() if value is not None]
+        words += [f"--set={key}={json.dumps(value)}" for key, value in (overrides or {}).items()]
+        started = _run("run", "--detach", *words, *arguments, "--", os.fspath(topology))
+        return cls(started.stdout.removesuffix("\n"))
+
+    def __enter__(self) -> "Lab":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finish()
+
+    def finish(self) -> Result:
+        """Ends the run as completed, unless it has ended already, and judges its `expect`."""
+        self._channel.close()
+        done = _run("down", "--finish", self._lab_option, accepted=(0, 1))
+        try:
+            summary = json.loads((self.directory / "summary.json").read_text())
+        except OSError:
+            raise HoplabError(done.stderr.strip()) from None
+        return Result(passed=done.returncode == 0, summary=summary)
+
+    def call(self, name: str, **fields: Any) -> Any:
+        """Makes any call of `hoplab.api.v1.Testbed` that takes one request."""
+        with _translated_errors():
+            return method(self._channel, f"hoplab.api.v1.Testbed.{name}")(fields)
+
+    def exec(
+        self,
+        node: str,
+        command: str | Sequence[str],
+        *,
+        check: bool = True,
+        timeout: float | None = None,
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs a program, or a line for `sh`, on a node. With `check`, it must exit with 0."""
+        done = subprocess.run(
+            self._exec_command(node, command),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
+        if check and done.returncode != 0:
+            raise HoplabError(f"{command!r} on {node} exited with {done.returncode}: {done.stderr}")
+        return done
+
+    def spawn(self, node: str, command: str | Sequence[str]) -> subprocess.Popen[bytes]:
+        """Starts a program, or a line for `sh`, on a node. It ends with the lab at the latest."""
+        return subprocess.Popen(self._exec_command(node, command), stdin=subprocess.DEVNULL)
+
+    def _exec_command(self, node: str, command: str | Sequence[str]) -> list[str]:
+        words = ["sh", "-c", command] if isinstance(command, str) else command
+        return hoplab_command("exec", self._lab_option, node, "--", *words)
+
+    def wait_routed(self, *pair: str, timeout: float = 300) -> float:
+        """Waits until the network is routed, or two nodes are. Returns the model time."""
+        return self._wait(["--routed", *pair], timeout)
+
+    def wait_until(self, time_s: float, *, timeout: float | None = None) -> float:
+        """Waits until this model time, and returns the model time."""
+        return self._wait([f"--until={time_s}"], timeout)
+
+    def wait_app(self, name: str, *, timeout: float | None = None) -> int | None:
+        """Waits until the app `NODE.NAME` ends. Returns its exit status, if it has one."""
+        self._wait([f"--app={name}"], timeout)
+        node, app = name.split(".")
+        status: int | None = self.summary()["apps"][node][app]["exit_status"]
+        return status
+
+    def _wait(self, condition: list[str], timeout: float | None) -> float:
+        # Unlike the gRPC call, the command also succeeds if its condition has ended the lab.
+        limit = [] if timeout is None else [f"--timeout={timeout}"]
+        done = _run("wait", self._lab_option, *limit, *condition, accepted=(0, 1))
+        if done.returncode != 0:
+            kind = WaitTimeout if "gave up waiting" in done.stderr else HoplabError
+            raise kind(done.stderr.strip())
+        return float(self.summary()["duration_s"])
+
+    def cut(self, a: Selector, b: Selector, *, network: str = "") -> None:
+        """Cuts every link between two sets of nodes."""
+        self._apply(cut={"a": _names(a), "b": _names(b)}, network=network)
+
+    def restore(self, a: Selector, b: Selector, *, network: str = "") -> None:
+        """Undoes any cut or path loss between two sets of nodes."""
+        self._apply(restore={"a": _names(a), "b": _names(b)}, network=network)
+
+    def pathloss(self, a: str, b: str, loss_db: float, reverse_db: float | None = None) -> None:
+        """Fixes the path loss between two nodes."""
+        self._apply(pathloss={"a": a, "b": b, "loss_db": loss_db, "reverse_loss_db": reverse_db})
+
+    def move(
+        self, node: str, x: float, y: float, z: float = 0, *, speed: float | None = None
+    ) -> None:
+        """Sends a node to a place in metres, at a speed in m/s or else at once."""
+        self._apply(move={"node": node, "point": {"x": x, "y": y, "z": z}, "speed_mps": speed})
+
+    def node_down(self, nodes: Selector) -> None:
+        """Switches nodes off."""
+        self._apply(node_down={"names": _names(nodes)})
+
+    def node_up(self, nodes: Selector) -> None:
+        """Switches nodes on again."""
+        self._apply(node_up={"names": _names(nodes)})
+
+    def _apply(self, **event: Any) -> None:
+        self.call("ApplyEvents", events=[event])
+
+    def apply(self, *events: Mapping[str, Any]) -> None:
+        """Schedules events that are written as in a topology: all of them, or none."""
+        self.call("ApplyEvents", events=[{"yaml": json.dumps(event)} for event in events])
+
+    def feed(self, steps: Iterable[Mapping[str, Sequence[float]]]) -> None:
+        """Moves nodes as another simulator says. Each step maps nodes to (x, y) or (x, y, z)."""
+
+        def batch(step: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+            points = {node: dict(zip("xyz", place, strict=False)) for node, place in step.items()}
+            return {"events": [{"move": {"node": node, "point": points[node]}} for node in points]}
+
+        with _translated_errors():
+            answers = method(self._channel, "hoplab.api.v1.Testbed.Feed")(map(batch, steps))
+            first_rejection = None
+            for applied in answers:
+                first_rejection = first_rejection or next(iter(applied.rejections), None)
+        if first_rejection:
+            raise BadInput(first_rejection.reason)
+
+    def time(self) -> float:
+        """The model time now, in seconds."""
+        return float(self.call("GetStatus").time_s)
+
+    def summary(self) -> dict[str, Any]:
+        """The results so far, as in summary.json. This also works after the lab has ended."""
+        try:
+            text = self.call("GetStatus").summary_json
+        except (HoplabError, ValueError):
+            # The command waits for the last results of a lab that is ending.
+            _run("down", self._lab_option)
+            text = (self.directory / "summary.json").read_text()
+        return dict(json.loads(text))
+
+    def figure(self, path: str) -> Any:
+        """One of the results so far, by the dotted path that `expect` uses."""
+        value: Any = self.summary()
+        for key in path.split("."):
+            value = value[key]
+        return value
+
+    def nodes(self) -> dict[str, Node]:
+        """The nodes, by name."""
+        return {
+            node.name: Node(node.name, node.is_on, {it.network: it.address for it in node.radios})
+            for node in self.call("ListNodes").nodes
+        }
+
+    def positions(self) -> dict[str, tuple[float, float, float]]:
+        """Where each node is now, in metres."""
+        positions = self.call("GetPositions").positions
+        return {it.node: (it.point.x, it.point.y, it.point.z) for it in positions}
+
+    def links(self, sender: str = "", *, only_usable: bool = False) -> list[Link]:
+        """The links as they are now, from one node or from all."""
+        with _translated_errors():
+            parts = self.call("GetLinks", sender=sender, only_usable=only_usable)
+            return [_record(Link, link) for part in parts for link in part.links]
+
+    def routes(self, node: str) -> list[Route]:
+        """A node's routing table."""
+        return [_record(Route, route) for route in self.call("GetRoutes", node=node).routes]
+
+    def path(self, source: str, destination: str) -> Path:
+        """The path that a packet would take, or where and why that breaks."""
+        path = self.call("GetPath", source=source, destination=destination)
+        hops = [_record(Hop, hop) for hop in path.hops]
+        return Path(path.is_whole, hops, path.breaks_at, path.reason)
+
+    def watch(self) -> Iterator[Event]:
+        """Everything that happens from this call on, until the lab ends."""
+        stream = self.call("Watch")
+        # The headers arrive once the lab has registered the call.
+        stream.initial_metadata()
+
+        def events() -> Iterator[Event]:
+            with _translated_errors():
+                for event in stream:
+                    yield Event(event.time_s, event.kind, json.loads(event.json))
+
+        return events()

@@ -1,0 +1,85 @@
+"""Tests of the client against real labs. They need no root."""
+
+import pathlib
+
+import pytest
+
+from hoplab import BadInput, HoplabError, Lab, Route, WaitTimeout
+
+CHAIN = """
+networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
+nodes: { n: { count: 3, networks: net, position: [0, 0], step: [900, 0] } }
+traffic: { probe: { from: n-1, to: n-3, rate: 5/s, start: routed } }
+expect: { flows.probe.received: { min: 1 } }
+"""
+
+
+@pytest.fixture
+def chain(tmp_path):
+    (tmp_path / "chain.yaml").write_text(CHAIN)
+    return tmp_path / "chain.yaml"
+
+
+def test_a_lab_shows_its_state_and_is_judged_at_the_end(start_lab, chain):
+    lab = start_lab(chain, fast_forward="30s")
+    assert lab.wait_routed() >= 30
+    assert lab.nodes()["n-2"].addresses == {"net": "10.1.0.2"}
+    assert lab.positions()["n-3"] == (1800, 0, 0)
+    assert [link.receiver for link in lab.links("n-1", only_usable=True)] == ["n-2"]
+    assert len(lab.links()) == 6
+    assert Route("n-3", "n-2", "net", 2) in lab.routes("n-1")
+    assert [hop.receiver for hop in lab.path("n-1", "n-3").hops] == ["n-2", "n-3"]
+    assert lab.call("GetStatus").figures["flows.probe.received"] > 100
+    assert lab.finish().passed
+    assert lab.figure("status") == "completed"
+
+
+def test_events_change_the_lab_and_are_streamed(start_lab, chain):
+    lab = start_lab(chain, fast_forward="routed")
+    events = lab.watch()
+    lab.cut("n-2", ["n-3"])
+    with pytest.raises(WaitTimeout, match="is cut"):
+        lab.wait_routed("n-1", "n-3", timeout=0)
+    lab.restore("n-2", "n-3")
+    lab.pathloss("n-1", "n-2", 90)
+    lab.node_down("n-3")
+    assert not lab.nodes()["n-3"].is_on
+    lab.node_up("n-3")
+    lab.move("n-3", 1700, 5)
+    assert lab.positions()["n-3"] == (1700, 5, 0)
+    kinds = ["cut", "restore", "pathloss", "node_down", "node_up", "move"]
+    assert [next(events).kind for _ in kinds] == kinds
+
+
+def test_a_batch_with_a_wrong_event_changes_nothing_and_a_feed_goes_on(start_lab, chain):
+    lab = start_lab(chain)
+    with pytest.raises(BadInput, match="event 1: unknown"):
+        lab.apply({"node_down": "n-1"}, {"node_down": "n-9"})
+    assert lab.nodes()["n-1"].is_on
+    with pytest.raises(BadInput, match="n-9"):
+        lab.feed([{"n-9": (0, 0)}, *({"n-1": (step, 0, 2)} for step in range(100))])
+    assert lab.positions()["n-1"] == (99, 0, 2)
+
+
+def test_a_with_block_ends_its_lab_also_after_an_error(chain, tmp_path):
+    never_met = {"expect.flows.probe.received.min": 1e9}
+    started = Lab.start(chain, out=tmp_path / "out", overrides=never_met)
+    with pytest.raises(HoplabError, match="process"), started as lab:
+        lab.exec("n-1", "true")
+    assert not (tmp_path / "out/lab.json").exists()
+    assert not lab.finish().passed
+
+
+def test_waiting_for_the_end_of_the_run_succeeds(start_lab, chain):
+    assert start_lab(chain, duration="32s", fast_forward="29s").wait_until(32) == 32
+
+
+def test_a_wrong_topology_raises_hoplabs_message(start_lab, chain):
+    with pytest.raises(BadInput, match="did you mean `wb-tdma`"):
+        start_lab(chain, overrides={"networks.net.waveform": "wb-tmda"})
+
+
+def test_the_manual_shows_the_recipe_that_is_run():
+    package = pathlib.Path(__file__).parents[1]
+    recipe = (package / "examples/test_battalion.py").read_text()
+    assert recipe in (package / "../../docs/scripting.md").read_text()

@@ -1,0 +1,157 @@
+//! Builds the API's messages from the lab's state.
+
+use std::collections::HashMap;
+
+use hoplab_proto::{NetworkId, NodeId, api, v1};
+use serde_json::Value;
+
+use crate::lab::live::{Hop, Path, QueueLength, View};
+use crate::results::{AppState, routes};
+use crate::topology::{Link, Plan};
+use crate::view::network::NetworkView;
+
+/// Adds every number under `value`, whose dotted path is `path`, to `figures`.
+fn add_figures(figures: &mut HashMap<String, f64>, path: &str, value: &Value) {
+    figures.extend(value.as_f64().map(|number| (path.into(), number)));
+    for (key, inner) in value.as_object().into_iter().flatten() {
+        add_figures(
+            figures,
+            &if path.is_empty() { key.clone() } else { format!("{path}.{key}") },
+            inner,
+        );
+    }
+}
+
+pub fn status(view: &View) -> api::Status {
+    let (summary, mut figures) = (view.summary(), HashMap::new());
+    let json = serde_json::json!(summary);
+    add_figures(&mut figures, "", &json);
+    let apps = summary.apps.iter().flat_map(|(node, apps)| apps.iter().map(move |app| (node, app)));
+    let apps = apps.map(|(node, (name, record))| {
+        let state = match record.state {
+            AppState::Waiting => api::app::State::Waiting,
+            AppState::Running => api::app::State::Running,
+            AppState::Exited => api::app::State::Exited,
+            AppState::Stopped => api::app::State::Stopped,
+        };
+        api::App {
+            node: node.clone(),
+            name: name.clone(),
+            state: state.into(),
+            starts: record.starts,
+            exit_status: record.exit_status,
+        }
+    });
+    let (web_url, web_token) =
+        view.state.web.as_ref().and_then(|url| url.split_once("#token=")).unwrap_or_default();
+    api::Status {
+        name: view.state.name.clone(),
+        runtime: view.state.runtime.clone(),
+        time_s: view.network_view.now.as_secs_f64(),
+        is_running: view.is_running,
+        directory: view.state.directory.display().to_string(),
+        web_url: web_url.into(),
+        web_token: web_token.into(),
+        figures,
+        apps: apps.collect(),
+        summary_json: json.to_string(),
+    }
+}
+
+pub fn nodes(view: &NetworkView) -> api::Nodes {
+    let nodes = view.plan.nodes.iter().map(|node| {
+        let radios = node.interfaces.iter().map(|radio| api::Radio {
+            network: radio.name.clone(),
+            address: view.plan.address(radio).to_string(),
+        });
+        api::Node {
+            name: node.name.clone(),
+            is_on: view.channel.is_on(node.id),
+            radios: radios.collect(),
+        }
+    });
+    api::Nodes { nodes: nodes.collect() }
+}
+
+pub fn positions(view: &mut NetworkView) -> api::Positions {
+    let positions = view.plan.nodes.iter().map(|node| {
+        let at = view.channel.position(view.now, node.id);
+        api::Position {
+            node: node.name.clone(),
+            point: Some(api::Point { x: at.x, y: at.y, z: at.z }),
+        }
+    });
+    api::Positions { positions: positions.collect(), time_s: view.now.as_secs_f64() }
+}
+
+/// The links from one radio to the other members of its network.
+pub fn links_from(view: &mut NetworkView, (id, from): (NetworkId, NodeId)) -> api::Links {
+    let NetworkView { plan, now, channel, .. } = view;
+    let network = &plan.medium.networks[id.index()];
+    let links = network.members.iter().filter(|&&to| to != from).map(|&to| {
+        let Link { loss, snr, is_usable } = Link::measure(plan, channel, *now, id, from, to);
+        api::Link {
+            network: network.name.clone(),
+            sender: plan.name_of(from).into(),
+            receiver: plan.name_of(to).into(),
+            distance_m: channel.position(*now, from).distance(channel.position(*now, to)).0,
+            pathloss_db: loss.0,
+            snr_db: snr.0,
+            is_usable,
+        }
+    });
+    api::Links { links: links.collect(), time_s: now.as_secs_f64() }
+}
+
+pub fn routes(plan: &Plan, table: &[v1::Route]) -> api::Routes {
+    let rows = routes::rows(plan, table).into_iter().map(|row| api::Route {
+        destination: row.destination,
+        next_hop: row.next_hop.into(),
+        network: row.network.into(),
+        hops: row.hops,
+    });
+    api::Routes { routes: rows.collect() }
+}
+
+pub fn path(Path { time_s, is_whole, hops, breaks_at, reason, .. }: Path) -> api::Path {
+    let hops = hops.into_iter().map(|hop| api::Hop {
+        sender: hop.from,
+        receiver: hop.to,
+        network: hop.network,
+        distance_m: hop.distance_m,
+        margin_db: hop.margin_db,
+        queue_packets: hop.queue.packets,
+        queue_bytes: hop.queue.bytes,
+        works: hop.works,
+        note: hop.note,
+    });
+    api::Path { time_s, is_whole, hops: hops.collect(), breaks_at, reason }
+}
+
+/// The inverse of [`path`], for a client.
+pub fn path_from_message(from: String, to: String, message: api::Path) -> Path {
+    let api::Path { time_s, is_whole, hops, breaks_at, reason } = message;
+    let hops = hops.into_iter().map(|hop| Hop {
+        from: hop.sender,
+        to: hop.receiver,
+        network: hop.network,
+        distance_m: hop.distance_m,
+        margin_db: hop.margin_db,
+        queue: QueueLength { packets: hop.queue_packets, bytes: hop.queue_bytes },
+        works: hop.works,
+        note: hop.note,
+    });
+    Path { from, to, time_s, is_whole, hops: hops.collect(), breaks_at, reason }
+}
+
+pub fn logged_event(line: &Value) -> api::LoggedEvent {
+    let [kind, node, app] =
+        ["event", "node", "app"].map(|key| line[key].as_str().unwrap_or_default().into());
+    api::LoggedEvent {
+        time_s: line["time_s"].as_f64().unwrap_or_default(),
+        kind,
+        node,
+        app,
+        json: line.to_string(),
+    }
+}

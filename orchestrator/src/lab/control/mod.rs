@@ -1,0 +1,35 @@
+//! The gRPC services through which commands, scripts and other simulators reach a running lab.
+
+mod events;
+mod messages;
+mod text;
+mod typed;
+mod wait;
+
+use std::path::Path;
+
+use anyhow::Result;
+use hoplab_proto::api::testbed_server::TestbedServer;
+use hoplab_proto::endpoint::listen_for_grpc;
+use hoplab_proto::v1::control_server::ControlServer;
+use tonic::transport::Server;
+
+use crate::lab::live::LabHandle;
+pub use messages::{links_from, path_from_message, positions};
+
+/// Starts serving on a Unix socket, in a background task.
+pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(hoplab_proto::api::DESCRIPTORS)
+            .with_service_name(hoplab_proto::api::testbed_server::SERVICE_NAME)
+            .with_service_name(hoplab_proto::v1::control_server::SERVICE_NAME)
+    };
+    let router = Server::builder()
+        .add_service(TestbedServer::new(typed::Service(handle.clone())))
+        .add_service(ControlServer::new(text::Service(handle)))
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?);
+    tokio::spawn(router.serve_with_incoming(listen_for_grpc(socket)?));
+    Ok(())
+}

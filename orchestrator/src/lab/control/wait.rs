@@ -1,0 +1,78 @@
+//! The API's `Wait`.
+
+use std::time::{Duration, Instant};
+
+use hoplab_proto::api::{self, wait_request::Condition};
+use tonic::Status;
+
+use crate::lab::live::{LabHandle, View, invalid_argument, routed};
+use crate::results::AppState;
+
+/// How often a condition on the time or on an app is checked.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
+pub async fn wait(
+    handle: &LabHandle,
+    request: api::WaitRequest,
+) -> Result<api::WaitResult, Status> {
+    let timeout = request.timeout_s.map(Duration::try_from_secs_f64).transpose();
+    let timeout = timeout
+        .map_err(|_| Status::invalid_argument("`timeout_s` must be finite, and not negative"))?;
+    let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    let reason = match request
+        .condition
+        .ok_or_else(|| Status::invalid_argument("the request has no condition"))?
+    {
+        Condition::Routed(_) => routed::wait(handle, None, deadline).await?,
+        Condition::RoutedPair(api::Pair { source, destination }) => {
+            let pair = [handle.node(source).await?, handle.node(destination).await?];
+            routed::wait(handle, Some(pair), deadline).await?
+        }
+        Condition::UntilS(time_s) => {
+            poll(handle, deadline, move |view| until(view, time_s)).await?
+        }
+        Condition::AppEnded(name) => {
+            poll(handle, deadline, move |view| app(view, &name, true)).await?
+        }
+        Condition::AppStarted(name) => {
+            poll(handle, deadline, move |view| app(view, &name, false)).await?
+        }
+    };
+    let time_s = handle.with_view(|view| view.network_view.now.as_secs_f64()).await?;
+    Ok(api::WaitResult { is_met: reason.is_none(), time_s, reason: reason.unwrap_or_default() })
+}
+
+/// Calls `unmet` until it gives no reason to wait, or until the deadline. Returns its last answer.
+async fn poll(
+    handle: &LabHandle,
+    deadline: Option<Instant>,
+    unmet: impl Fn(&View) -> Result<Option<String>, Status> + Clone + Send + 'static,
+) -> Result<Option<String>, Status> {
+    loop {
+        let unmet = unmet.clone();
+        let reason = handle.with_view(move |view| unmet(&view)).await??;
+        if reason.is_none() || deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            return Ok(reason);
+        }
+        tokio::time::sleep(POLL_INTERVAL).await;
+    }
+}
+
+fn until(view: &View, time_s: f64) -> Result<Option<String>, Status> {
+    let (now, end) = (view.network_view.now.as_secs_f64(), view.network_view.plan.end());
+    if !(0.0..=end.as_secs_f64()).contains(&time_s) {
+        return Err(Status::invalid_argument(format!(
+            "{time_s} s is not within the run, which ends at {end}"
+        )));
+    }
+    Ok((now < time_s).then(|| format!("the run is at {now:.1} s")))
+}
+
+fn app(view: &View, name: &str, must_have_ended: bool) -> Result<Option<String>, Status> {
+    let number = view.network_view.plan.app(name).map_err(invalid_argument)?;
+    Ok(match view.recorder.app(number).state {
+        AppState::Waiting => Some(format!("`{name}` has not been started")),
+        AppState::Running if must_have_ended => Some(format!("`{name}` is still running")),
+        _ => None,
+    })
+}

@@ -1,0 +1,89 @@
+//! Waits for a running lab's network to be routed, by asking its agents for their tables.
+
+use std::time::{Duration, Instant};
+
+use hoplab_proto::NodeId;
+use tokio::task::JoinSet;
+use tonic::Status;
+
+use super::handle::{Call, LabHandle};
+use super::trace;
+use crate::runtime::child::Child;
+use crate::topology::Plan;
+use crate::view::network::{RoutedCheck, Step};
+
+/// The least pause between two checks. After a check that took longer, the pause is as long as the check.
+const PAUSE: Duration = Duration::from_millis(100);
+/// How long `start: routed` waits before it logs why.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+pub fn describe_unrouted(plan: &Plan, [from, to]: [NodeId; 2]) -> String {
+    format!("{} has no working route to {}", plan.name_of(from), plan.name_of(to))
+}
+
+/// Waits until the network is routed, or with `only` until those two nodes have routes to each other. Returns
+/// the reason if that is not so at the `deadline`.
+pub async fn wait(
+    handle: &LabHandle,
+    only: Option<[NodeId; 2]>,
+    deadline: Option<Instant>,
+) -> Result<Option<String>, Status> {
+    let (mut check, mut began) = (RoutedCheck::new(only), Instant::now());
+    loop {
+        let step;
+        (check, step) = handle
+            .with_view(move |view| {
+                let step = view.is_running.then(|| check.step(view.network_view));
+                (check, step)
+            })
+            .await?;
+        let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        match step {
+            Some(Step::Routed) => return Ok(None),
+            Some(Step::Needs(nodes)) => {
+                let ask = |node| {
+                    let handle = handle.clone();
+                    async move { (node, handle.inspect(Child::Agent(node), None).await) }
+                };
+                for (node, insight) in
+                    JoinSet::from_iter(nodes.into_iter().map(ask)).join_all().await
+                {
+                    check.supply(node, insight.unwrap_or_default());
+                }
+                continue;
+            }
+            Some(Step::Unrouted(pair)) if is_late => return explain(handle, pair).await.map(Some),
+            None if is_late => return Ok(Some("the lab is not running in real time".into())),
+            _ => tokio::time::sleep(PAUSE.max(began.elapsed())).await,
+        }
+        began = Instant::now();
+    }
+}
+
+/// Says where and why the path between two nodes breaks.
+async fn explain(handle: &LabHandle, pair: [NodeId; 2]) -> Result<String, Status> {
+    let names = move |plan: &Plan| {
+        (describe_unrouted(plan, pair), pair.map(|node| plan.name_of(node).into()))
+    };
+    let (problem, [from, to]) = handle.with_view(move |view| names(view.network_view.plan)).await?;
+    let path = trace::why(handle, from, to).await?;
+    Ok(match path.breaks_at.zip(path.reason) {
+        Some((node, reason)) => format!("{problem}; the path stops at {node}: {reason}"),
+        None => problem,
+    })
+}
+
+/// Tells the supervisor when the network is routed for the first time.
+pub async fn announce(handle: LabHandle) -> Result<(), Status> {
+    while !handle.with_view(|view| view.is_running).await? {
+        tokio::time::sleep(PAUSE).await;
+    }
+    if handle.with_view(|view| view.recorder.routed_at().is_some()).await? {
+        return Ok(());
+    }
+    if let Some(reason) = wait(&handle, None, Some(Instant::now() + PATIENCE)).await? {
+        tracing::warn!("`start: routed` is still waiting: {reason}");
+        wait(&handle, None, None).await?;
+    }
+    handle.call(Call::Routed).await
+}

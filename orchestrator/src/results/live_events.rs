@@ -1,0 +1,89 @@
+//! Keeps the events that are sent to a running lab, so that the run's `topology.yaml` repeats them.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use serde_json::Value;
+
+use super::directory::Directory;
+use super::log::Log;
+use crate::topology::Plan;
+use crate::topology::event_files::FED;
+use crate::topology::yaml::Node;
+
+/// The name of the file of live events in the run directory.
+pub const FILE: &str = "live-events.jsonl";
+
+/// The comment at the top of the run directory's `topology.yaml`.
+const TOPOLOGY_HEADER: &str = "\
+# This run's topology, with every --set and every preset written out. Running it repeats the run.
+# To try another waveform or protocol, start from the original: these values override presets.
+";
+
+pub fn write_topology(directory: &Directory, document: &Node) -> Result<()> {
+    directory.replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &document.to_yaml())
+}
+
+pub struct LiveEvents {
+    /// The events that the emulator has yet to carry out, by id, as they were written. It reports only ids.
+    written: BTreeMap<u32, Value>,
+    /// The ids that the topology's own events leave free.
+    ids: std::iter::Cycle<std::ops::Range<u32>>,
+    /// The file, once there has been an event.
+    log: Option<Log>,
+}
+
+impl LiveEvents {
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            written: plan.written_events.clone(),
+            ids: (plan.next_event_id()..u32::MAX).cycle(),
+            log: None,
+        }
+    }
+
+    pub fn new_id(&mut self) -> u32 {
+        self.ids.next().expect("a topology cannot use up the ids")
+    }
+
+    /// How the event with this id was written, unless it came from a feed.
+    pub fn take_written(&mut self, id: u32) -> Option<Value> {
+        self.written.remove(&id)
+    }
+
+    pub fn add(
+        &mut self,
+        plan: &Plan,
+        directory: &Directory,
+        events: Vec<(u32, Value)>,
+        are_fed: bool,
+    ) -> Result<()> {
+        let log = match &mut self.log {
+            Some(log) => log,
+            None => {
+                let (log, mut document) = (directory.log(FILE)?, plan.document.clone());
+                let mut files = document.get("event_files").map_or(Vec::new(), |files| {
+                    files.to_json().as_array().cloned().unwrap_or_default()
+                });
+                files.push(FILE.into());
+                document.set_path(
+                    "event_files",
+                    Node::from_json(&files.into()),
+                    &Default::default(),
+                )?;
+                write_topology(directory, &document)?;
+                self.log.insert(log)
+            }
+        };
+        let mut text = String::new();
+        for (id, mut written) in events {
+            if are_fed {
+                written[FED] = true.into();
+            } else {
+                self.written.insert(id, written.clone());
+            }
+            text += &format!("{written}\n");
+        }
+        log.append(text.as_bytes())
+    }
+}

@@ -1,0 +1,258 @@
+//! Lets any gRPC client connect over a Unix socket, whatever `:authority` it sends.
+//!
+//! Some clients, such as Python's `grpcio`, make that header from the socket's path. The result is no valid host
+//! name, and the HTTP/2 library resets the stream before a service sees it. The server has no use for the
+//! header, so it is replaced in the incoming bytes. Frames other than headers pass unchanged.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use loona_hpack::{Decoder, Encoder};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::UnixStream;
+
+// The sizes, frame types and flags of RFC 9113, sections 3.4, 4.1, 6.2 and 6.10.
+const PREFACE_BYTES: usize = 24;
+const FRAME_HEADER_BYTES: usize = 9;
+const HEADERS: u8 = 0x1;
+const CONTINUATION: u8 = 0x9;
+const END_STREAM: u8 = 0x1;
+const END_HEADERS: u8 = 0x4;
+const PADDED: u8 = 0x8;
+const PRIORITY: u8 = 0x20;
+const PRIORITY_BYTES: usize = 5;
+/// The size of HPACK's dynamic table, which the server does not change.
+const TABLE_BYTES: usize = 4096;
+/// The limit on a request's headers, encoded or not. It is the largest frame that every server accepts.
+const MAX_HEADER_BYTES: usize = 1 << 14;
+
+/// Rewrites the bytes that a client sends.
+struct Rewriter {
+    /// How many of the next bytes pass unchanged, because they belong to a frame that has begun.
+    passing: usize,
+    /// Input that cannot be passed on until more has arrived.
+    held: Vec<u8>,
+    /// The header of the HEADERS frame whose field block is being collected, and the block so far.
+    block: Option<([u8; FRAME_HEADER_BYTES], Vec<u8>)>,
+    decoder: Decoder<'static>,
+    encoder: Encoder<'static>,
+    /// Bytes that are ready for the server.
+    output: Vec<u8>,
+}
+
+fn payload_length(header: &[u8; FRAME_HEADER_BYTES]) -> usize {
+    u32::from_be_bytes([0, header[0], header[1], header[2]]) as usize
+}
+
+impl Rewriter {
+    fn new() -> Self {
+        let mut decoder = Decoder::new();
+        decoder.set_max_allowed_table_size(TABLE_BYTES);
+        let (held, output) = Default::default();
+        Self { passing: PREFACE_BYTES, held, block: None, decoder, encoder: Encoder::new(), output }
+    }
+
+    /// Returns how many of `bytes` pass unchanged, from their start.
+    fn pass(passing: &mut usize, bytes: &[u8]) -> usize {
+        let mut passed = 0;
+        loop {
+            let step = (bytes.len() - passed).min(*passing);
+            (passed, *passing) = (passed + step, *passing - step);
+            match bytes[passed..].first_chunk::<FRAME_HEADER_BYTES>() {
+                Some(header @ [_, _, _, kind, ..]) if ![HEADERS, CONTINUATION].contains(kind) => {
+                    *passing = FRAME_HEADER_BYTES + payload_length(header)
+                }
+                _ => return passed,
+            }
+        }
+    }
+
+    /// Takes the next input. Returns how many of its first bytes the server can have as they are; the
+    /// rest comes out of `output`. Returns `None` if the input is not valid HTTP/2.
+    fn take(&mut self, bytes: &[u8]) -> Option<usize> {
+        let unchanged = if self.held.is_empty() { Self::pass(&mut self.passing, bytes) } else { 0 };
+        self.held.extend(&bytes[unchanged..]);
+        while !self.held.is_empty() {
+            let passed = Self::pass(&mut self.passing, &self.held);
+            self.output.extend(self.held.drain(..passed));
+            let Some(&header) = self.held.first_chunk() else { break };
+            let length =
+                Some(payload_length(&header)).filter(|&length| length <= MAX_HEADER_BYTES)?;
+            if self.held.len() < FRAME_HEADER_BYTES + length {
+                break;
+            }
+            let frame = Vec::from_iter(self.held.drain(..FRAME_HEADER_BYTES + length));
+            self.take_header_frame(header, &frame[FRAME_HEADER_BYTES..])?;
+        }
+        Some(unchanged)
+    }
+
+    fn take_header_frame(
+        &mut self,
+        header: [u8; FRAME_HEADER_BYTES],
+        mut payload: &[u8],
+    ) -> Option<()> {
+        let [_, _, _, kind, flags, ..] = header;
+        if kind == HEADERS {
+            if flags & PADDED != 0 {
+                let (&padding, rest) = payload.split_first()?;
+                payload = &rest[..rest.len().checked_sub(padding.into())?];
+            }
+            payload = payload.get(if flags & PRIORITY != 0 { PRIORITY_BYTES } else { 0 }..)?;
+            self.block = Some((header, Vec::new()));
+        }
+        let (_, block) =
+            self.block.as_mut().filter(|(_, block)| block.len() <= MAX_HEADER_BYTES)?;
+        block.extend(payload);
+        if flags & END_HEADERS != 0 {
+            let (mut first, block) = self.block.take()?;
+            let block = self.replace_authority(&block)?;
+            first[..3].copy_from_slice(&(block.len() as u32).to_be_bytes()[1..]);
+            first[4] = first[4] & END_STREAM | END_HEADERS;
+            self.output.extend(first.into_iter().chain(block));
+        }
+        Some(())
+    }
+
+    fn replace_authority(&mut self, block: &[u8]) -> Option<Vec<u8>> {
+        let (mut fields, mut size) = (Vec::new(), 0);
+        let decoded = self.decoder.decode_with_cb(block, |name, value| {
+            size += name.len() + value.len();
+            if size <= MAX_HEADER_BYTES {
+                let value = if *name == *b":authority" { b"localhost" } else { &value[..] };
+                fields.push((name.to_vec(), value.to_vec()));
+            }
+        });
+        decoded.ok().filter(|()| size <= MAX_HEADER_BYTES)?;
+        Some(self.encoder.encode(fields.iter().map(|(name, value)| (&name[..], &value[..]))))
+    }
+}
+
+/// A client's connection to a gRPC server on a Unix socket.
+pub struct GrpcConnection {
+    stream: UnixStream,
+    rewriter: Box<Rewriter>,
+}
+
+impl GrpcConnection {
+    pub(super) fn new(stream: UnixStream) -> Self {
+        Self { stream, rewriter: Box::new(Rewriter::new()) }
+    }
+}
+
+impl AsyncRead for GrpcConnection {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
+        let (Self { stream, rewriter }, before) = (self.get_mut(), buffer.filled().len());
+        while rewriter.output.is_empty() {
+            ready!(Pin::new(&mut *stream).poll_read(context, buffer))?;
+            let input = &buffer.filled()[before..];
+            let (has_ended, unchanged) =
+                (input.is_empty(), rewriter.take(input).ok_or(io::ErrorKind::InvalidData)?);
+            buffer.set_filled(before + unchanged);
+            if has_ended || unchanged > 0 {
+                return Poll::Ready(Ok(()));
+            }
+        }
+        let length = rewriter.output.len().min(buffer.remaining());
+        buffer.put_slice(rewriter.output.drain(..length).as_slice());
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for GrpcConnection {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        slices: &[io::IoSlice],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write_vectored(context, slices)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
+impl tonic::transport::server::Connected for GrpcConnection {
+    type ConnectInfo = ();
+
+    fn connect_info(&self) {}
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn frame(kind: u8, flags: u8, payload: &[u8]) -> Vec<u8> {
+        [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags, 0, 0, 0, 1], payload].concat()
+    }
+
+    /// The bytes of two requests, each with headers and data. `split` makes the frames of a header block.
+    fn requests(authority: &str, split: impl Fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+        let (mut encoder, mut bytes) = (Encoder::new(), vec![b'P'; PREFACE_BYTES]);
+        for _ in 0..2 {
+            let fields = [(":authority", authority), ("hoplab-key", "secret")];
+            bytes.extend(split(
+                &encoder.encode(fields.map(|(name, value)| (name.as_bytes(), value.as_bytes()))),
+            ));
+            // The data looks like a HEADERS frame, and must not be taken for one.
+            bytes.extend(frame(0, 0, &frame(HEADERS, END_HEADERS, b"x")));
+        }
+        bytes
+    }
+
+    #[test]
+    fn the_authority_is_replaced_however_the_input_is_divided() {
+        let input = requests("tmp%2Fcontrol.sock", |block| {
+            let first = [&[2][..], &[0; PRIORITY_BYTES], &block[..1], &[0; 2]].concat();
+            [
+                frame(HEADERS, PADDED | PRIORITY, &first),
+                frame(CONTINUATION, END_HEADERS, &block[1..]),
+            ]
+            .concat()
+        });
+        let expected = requests("localhost", |block| frame(HEADERS, END_HEADERS, block));
+        for size in 1..=input.len() {
+            let (mut rewriter, mut output) = (Rewriter::new(), Vec::new());
+            for chunk in input.chunks(size) {
+                output.extend(&chunk[..rewriter.take(chunk).unwrap()]);
+                output.append(&mut rewriter.output);
+            }
+            assert_eq!(output, expected, "in chunks of {size}");
+        }
+    }
+
+    #[test]
+    fn headers_that_are_invalid_or_too_large_end_the_connection() {
+        let wrong = [
+            frame(CONTINUATION, END_HEADERS, &[]),
+            frame(HEADERS, END_HEADERS | PADDED, &[9]),
+            frame(HEADERS, END_HEADERS, &[0xff, 0x7f]),
+            frame(HEADERS, END_HEADERS, &[0x81; MAX_HEADER_BYTES]),
+        ];
+        for frame in wrong {
+            assert_eq!(Rewriter::new().take(&[&[b'P'; PREFACE_BYTES], &frame[..]].concat()), None);
+        }
+    }
+}
