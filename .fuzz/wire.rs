@@ -151,3 +151,25 @@ pub fn medium() -> Medium {
     let config = json!({ "seed": 1, "sites": sites, "networks": networks, "jammers": [], "events": [], "airtime": {}, "tracked": [] });
     Medium::new(&serde_json::from_value(config).unwrap())
 }
+
+/// Feeds the input to a DLEP session that has begun, as the router's bytes. Each packet's selector says
+/// which of four neighbours the radio has. Whatever the modem sends must be valid DLEP.
+pub fn dlep(bytes: &[u8]) {
+    use hoplab_node_agent::dlep::{Metrics, Neighbor, Session, wire};
+
+    let metrics = Metrics::new(Default::default(), [100; 2], 1);
+    let mut session = Session::new(Instant::ZERO, metrics, 1500);
+    session.handle_input(Instant::ZERO, b"\0\x01\0\x0d\0\x05\0\x04\0\0\xff\xff\0\x04\0\x01\0");
+    for (now, present, packet) in packets(bytes) {
+        let neighbor = |number| Neighbor { mac: [0, 0, 0, 0, 0, number], address: [10, 0, 0, number].into(), hops: 1, metrics };
+        session.handle_neighbors((0..4).filter(|number| present >> number & 1 == 1).map(neighbor).collect());
+        session.handle_input(now, packet);
+        session.handle_timeout(now);
+    }
+    let mut rest = &session.output[..];
+    while !rest.is_empty() {
+        let body;
+        ((_, body), rest) = wire::split_tlv(rest).unwrap();
+        wire::items(body).unwrap();
+    }
+}

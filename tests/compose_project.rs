@@ -196,6 +196,15 @@ fn a_dependency_that_fails_fails_the_run() {
         .exits_with(1)
         .says(&["Compose could not start"]);
     assert_eq!(number(&scratch.summary("out"), "apps.hq.web.starts"), 0.0);
+    let fails = |project: String| {
+        std::fs::write(scratch.path("shop/compose.yaml"), project).unwrap();
+        scratch.hoplab("run t.yaml --runtime docker").exits_with(1)
+    };
+    let unhealthy = PROJECT.replace("wget -qO- http://127.0.0.1:5432/starts", "echo locked; false");
+    fails(unhealthy.replace("retries: 30", "retries: 1"))
+        .says(&["`db` on `depot` is unhealthy", "locked"]);
+    fails(PROJECT.replace("command: sh -c", "command: nosuch -c"))
+        .says(&["`db` on `depot` cannot run `nosuch`"]);
 }
 
 #[test]

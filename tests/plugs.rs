@@ -98,7 +98,7 @@ fn a_host_on_an_interface_takes_part_and_the_interface_is_left_as_it_was() {
     pc.sh("ip link set eth0 up; ip address add 192.168.7.50/24 dev eth0; ip route add default via 192.168.7.1").exits_with(0);
     let start = |out: &str| {
         let arguments = format!(
-            "run t.yaml --runtime netns --detach --set nodes.truck.plug.lan.interface=eth1 --out {out}"
+            "run t.yaml --runtime netns --fast-forward routed --detach --set nodes.truck.plug.lan.interface=eth1 --out {out}"
         );
         scratch
             .start_with_prefix(&format!("nsenter --net=/run/netns/{}", host.1), &arguments, &[])
@@ -112,6 +112,10 @@ fn a_host_on_an_interface_takes_part_and_the_interface_is_left_as_it_was() {
 
     start("out").exits_with(0);
     let lab = Lab::existing(&scratch, "out");
+    assert_eq!(
+        row(&lab.command("routes", &["hq"]).stdout, "hq,192.168.7.0/24")["network"],
+        "radio"
+    );
     pc.wait_for_ping("10.1.0.3");
     pc.wait_for_ping("192.168.7.2");
     pc.sh("ip neighbor flush all").exits_with(0);

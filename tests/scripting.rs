@@ -18,7 +18,7 @@ fn time_of(scratch: &Scratch, directory: &str, kind: &str) -> Option<f64> {
 }
 
 /// Runs `hoplab feed` on the lab in `out`, with `input` as its stdin.
-fn feed(scratch: &Scratch, input: impl AsRef<[u8]>) -> Outcome {
+pub fn feed(scratch: &Scratch, input: impl AsRef<[u8]>) -> Outcome {
     std::fs::write(scratch.path("input"), input).unwrap();
     run(scratch, "", &format!("{} feed --lab out < input", env!("CARGO_BIN_EXE_hoplab")))
 }

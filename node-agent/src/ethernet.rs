@@ -1,13 +1,19 @@
 //! Ethernet framing for TAP devices and packet captures.
 //!
-//! Ethernet headers never go on air. A radio's link address is its station number, and its MAC
-//! address is only an encoding of that number and the network's.
+//! A radio's link address is its station number, and its MAC address is only an encoding of that number and
+//! the network's. An Ethernet header that follows from those does not go on air. Any other frame of an
+//! `external` node is [wrapped](wrap), and goes on air whole.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use bytes::Bytes;
-use etherparse::{ArpEthIpv4Packet, ArpOperation, ArpPacket, EtherType, Ethernet2Header};
-use hoplab_proto::Station;
+use etherparse::{
+    ArpEthIpv4Packet, ArpOperation, ArpPacket, EtherType, Ethernet2Header, Icmpv6Type, IpNumber,
+    PacketBuilder,
+};
+use hoplab_formats::ip::Headers;
+use hoplab_proto::{Station, WRAPPED_ETHERNET};
+use ipnet::Ipv4Net;
 
 use crate::config::InterfaceConfig;
 
@@ -35,6 +41,16 @@ pub fn encode_frame(
     to: Option<Station>,
     packet: &[u8],
 ) -> Bytes {
+    [&header_for(interface, from, to, packet).to_bytes(), packet].concat().into()
+}
+
+/// The header that [`encode_frame`] gives a packet.
+pub fn header_for(
+    interface: &InterfaceConfig,
+    from: Station,
+    to: Option<Station>,
+    packet: &[u8],
+) -> Ethernet2Header {
     let destination = match (to, is_ipv6(packet), packet.get(16..20), packet.get(36..40)) {
         (Some(station), ..) => mac_address(interface, station),
         // Multicast groups map to MAC addresses by RFC 2464, section 7, for IPv6, and by RFC 1112,
@@ -44,58 +60,97 @@ pub fn encode_frame(
         _ => [0xff; 6],
     };
     let ether_type = if is_ipv6(packet) { EtherType::IPV6 } else { EtherType::IPV4 };
-    [
-        &Ethernet2Header { source: mac_address(interface, from), destination, ether_type }
-            .to_bytes(),
-        packet,
-    ]
-    .concat()
-    .into()
+    Ethernet2Header { source: mac_address(interface, from), destination, ether_type }
 }
 
-/// What the node must do with an Ethernet frame that its kernel has sent on a TAP device.
-pub enum KernelFrame {
-    /// Send this IP packet to a station, or to all stations if `None`.
-    Ip(Option<Station>, Bytes),
-    /// Write this ARP reply back to the TAP device.
-    ArpReply(Bytes),
-    /// Do nothing. The frame is ARP, but is not a request for another station's address.
-    Ignored,
-}
-
-/// Interprets an Ethernet frame from the kernel. Returns `None` if no radio can carry the frame: it
-/// is truncated, is neither IP nor ARP, or has a MAC address from outside the network. `resolve`
-/// gives the station on whose behalf an ARP request for an address is answered.
-pub fn parse_frame(
-    interface: &InterfaceConfig,
-    frame: &Bytes,
-    resolve: impl Fn(Ipv4Addr) -> Option<Station>,
-) -> Option<KernelFrame> {
-    let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
-    match header.ether_type {
-        EtherType::ARP => Some(
-            arp_reply(interface, payload, resolve)
-                .map_or(KernelFrame::Ignored, KernelFrame::ArpReply),
-        ),
-        EtherType::IPV4 | EtherType::IPV6 => {
-            let [first, .., s0, s1] = header.destination;
-            let station = Station(u16::from_be_bytes([s0, s1]).wrapping_sub(1));
-            let is_group = first & 1 == 1;
-            let is_known = is_group || header.destination == mac_address(interface, station);
-            is_known
-                .then(|| KernelFrame::Ip((!is_group).then_some(station), frame.slice_ref(payload)))
-        }
-        _ => None,
+/// Who gets a frame with this destination: a station, or with `Some(None)` all stations. Returns `None` for
+/// a unicast address that is no radio's.
+pub fn addressee(interface: &InterfaceConfig, destination: [u8; 6]) -> Option<Option<Station>> {
+    let [first, .., s0, s1] = destination;
+    let station = Station(u16::from_be_bytes([s0, s1]).wrapping_sub(1));
+    match first & 1 == 1 {
+        true => Some(None),
+        false => (station.0 < interface.stations && destination == mac_address(interface, station))
+            .then_some(Some(station)),
     }
 }
 
-/// Builds the reply to an ARP request for another station's address (RFC 826). The node answers on
-/// that station's behalf, whether or not the station is in range.
-fn arp_reply(
+/// The IP packet in a frame without VLAN tags.
+pub fn untagged_ip(frame: &[u8]) -> Option<&[u8]> {
+    let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
+    [EtherType::IPV4, EtherType::IPV6].contains(&header.ether_type).then_some(payload)
+}
+
+/// The IP packet in a frame, behind any VLAN tags.
+pub fn ip_packet(mut frame: &[u8]) -> Option<&[u8]> {
+    while let [0x81, 0x00, ..] | [0x88, 0xa8, ..] = frame.get(12..)? {
+        frame = frame.get(4..)?;
+    }
+    untagged_ip(frame)
+}
+
+/// Whether a frame belongs to a routing protocol that does not use IP: IS-IS, or the originator and
+/// neighbour messages of batman-adv.
+pub fn is_routing(frame: &[u8]) -> bool {
+    matches!(frame.get(12..), Some([..=5, _, 0xfe, 0xfe, ..] | [0x43, 0x05, 0 | 3 | 4, ..]))
+}
+
+/// Makes a frame into a payload for a link layer: [`WRAPPED_ETHERNET`], the type of service of any IP
+/// packet in it, and the frame.
+pub fn wrap(frame: &[u8]) -> Bytes {
+    let tos = ip_packet(frame).and_then(Headers::parse).map_or(0, |headers| headers.tos);
+    [&[WRAPPED_ETHERNET, tos], frame].concat().into()
+}
+
+/// The frame in a payload that [`wrap`] has made.
+pub fn unwrap(payload: &Bytes) -> Option<Bytes> {
+    (payload.first() == Some(&WRAPPED_ETHERNET) && payload.len() >= 2 + Ethernet2Header::LEN)
+        .then(|| payload.slice(2..))
+}
+
+/// Builds the answer to a neighbour solicitation for the twin of the interface's `address` (RFC 4861,
+/// sections 4.3 and 4.4).
+pub fn neighbor_advertisement(
     interface: &InterfaceConfig,
-    request: &[u8],
+    address: Ipv4Net,
+    packet: &[u8],
+) -> Option<Bytes> {
+    const SOLICITATION: u8 = 135;
+    const ADVERTISEMENT: u8 = 136;
+    /// The Router, Solicited and Override flags.
+    const FLAGS: [u8; 4] = [0xe0, 0, 0, 0];
+    /// The type and the length of the option for the target's MAC address.
+    const OPTION: [u8; 2] = [2, 1];
+
+    let headers = Headers::parse(packet).filter(|it| {
+        it.protocol == IpNumber::IPV6_ICMP.0 && it.body.first() == Some(&SOLICITATION)
+    })?;
+    let target = *headers.body.get(8..)?.first_chunk::<16>()?;
+    let is_own = crate::twin::of_interface(address).iter().any(|own| own.addr().octets() == target);
+    let IpAddr::V6(asker) =
+        Some(headers.source).filter(|source| is_own && !source.is_unspecified())?
+    else {
+        return None;
+    };
+    let kind = Icmpv6Type::Unknown { type_u8: ADVERTISEMENT, code_u8: 0, bytes5to8: FLAGS };
+    let (body, mut bytes) =
+        ([&target[..], &OPTION, &mac_address(interface, interface.station)].concat(), Vec::new());
+    PacketBuilder::ipv6(target, asker.octets(), u8::MAX)
+        .icmpv6(kind)
+        .write(&mut bytes, &body)
+        .ok()?;
+    Some(bytes.into())
+}
+
+/// Builds the reply to a frame that is an ARP request (RFC 826), on behalf of the station that `resolve`
+/// gives for the requested address.
+pub fn arp_reply(
+    interface: &InterfaceConfig,
+    frame: &[u8],
     resolve: impl Fn(Ipv4Addr) -> Option<Station>,
 ) -> Option<Bytes> {
+    let (_, request) =
+        Ethernet2Header::from_slice(frame).ok().filter(|it| it.0.ether_type == EtherType::ARP)?;
     let request = ArpPacket::from_slice(request).ok()?.try_eth_ipv4().ok()?;
     let station = resolve(Ipv4Addr::from(request.target_ipv4))?;
     let reply = ArpEthIpv4Packet {

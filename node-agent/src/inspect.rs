@@ -50,6 +50,7 @@ impl RouterInspector<'_> {
             next_hop: route.next_hop.into(),
             network: self.network_of(router, route.interface),
             hops: route.hops,
+            ipv6_destination: None,
         }
     }
 

@@ -109,6 +109,8 @@ mod address_plan;
 mod compat;
 mod config;
 mod context;
+#[doc(hidden)]
+pub mod dlep;
 mod ethernet;
 mod flood_jitter;
 mod inspect;
@@ -124,19 +126,24 @@ mod sequence_window;
 mod service;
 mod tracking;
 mod traffic;
+mod twin;
 
 pub use compat::*;
 pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use context::ToKernel;
 pub use link::config::LinkConfig;
 pub use node::Node;
-pub use options::{AppOptions, Forward, ForwardDirection, InterfaceOptions, NodeOptions};
+pub use options::{
+    AppOptions, Forward, ForwardDirection, InterfaceOptions, NeighborOptions, NodeOptions,
+    StationRates,
+};
 #[cfg(feature = "service")]
 pub use service::{
-    AppConfig, ForwardEnd, Forwarder, Plug, PlugTarget, Restart, probe_tun, run_agent, run_app,
-    run_service,
+    AppConfig, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart, probe_tun,
+    run_agent, run_app, run_service,
 };
 pub use traffic::{
     Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptConfig, ScriptedPacket, SourceConfig,
     SourceOptions, Target,
 };
+pub use twin::{ipv4_twin, ipv6_twin};

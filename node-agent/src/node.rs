@@ -415,6 +415,21 @@ impl Node {
         self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
     }
 
+    /// Returns the neighbours of each radio, with the name of its network.
+    #[cfg(feature = "service")]
+    pub(crate) fn neighbors(
+        &mut self,
+        now: Instant,
+    ) -> Vec<(String, Vec<crate::link::neighbors::Neighbor>)> {
+        let mut interfaces = self.network.iter_mut().flat_map(|network| network.interfaces());
+        let names = self.config.interfaces.iter().map(|each| each.name.clone());
+        names
+            .map(|name| {
+                (name, interfaces.next().map(|each| each.neighbors(now)).unwrap_or_default())
+            })
+            .collect()
+    }
+
     /// Whether a neighbour has selected this node as a multipoint relay (MPR), at layer 2 or 3.
     pub fn is_mpr(&mut self) -> bool {
         let _span = logging::enter_node(&self.config);

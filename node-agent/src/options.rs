@@ -35,6 +35,11 @@ pub struct NodeOptions {
     /// The flows that wait for [`Node::handle_routed`](crate::Node::handle_routed), each with the model
     /// time at which it stops in any case. Their other times count from that call.
     pub awaiting_routed: Vec<(FlowId, Instant)>,
+    /// Whether the node has the IPv6 twins of its addresses, and its built-in router carries IPv6.
+    pub ipv6: bool,
+    /// Whether the agent serves the radios' neighbour lists to the node's programs. The interfaces then need
+    /// [`InterfaceOptions::neighbors`].
+    pub serves_neighbors: bool,
     /// The ports that the node's agent forwards to and from the host.
     pub forwards: Vec<Forward>,
 }
@@ -81,11 +86,21 @@ pub struct AppOptions {
     pub stop_timeout: std::time::Duration,
     /// Whether the application starts when the orchestrator says that the network is routed.
     pub awaits_routed: bool,
+    /// Whether `${HOPLAB_...}` in the application's command is filled in, because no shell will do that.
+    pub fills_command: bool,
+    /// The name and the text of each file to write into the application's own directory, with
+    /// `${HOPLAB_...}` filled in.
+    pub templates: Vec<(String, String)>,
 }
 
 impl Default for AppOptions {
     fn default() -> Self {
-        Self { stop_timeout: std::time::Duration::from_secs(2), awaits_routed: false }
+        Self {
+            stop_timeout: std::time::Duration::from_secs(2),
+            awaits_routed: false,
+            fills_command: false,
+            templates: Vec::new(),
+        }
     }
 }
 
@@ -104,4 +119,34 @@ pub struct InterfaceOptions {
     /// The station at which real equipment is plugged into the network. That station exchanges the
     /// equipment's Ethernet frames on the device whose index is one more than its interface's.
     pub plug: Option<Station>,
+    /// Whether an `external` node's ARP requests for the other stations' addresses cross the air. By default
+    /// its agent answers them.
+    pub has_real_arp: bool,
+    /// If present, the radio exchanges hellos with the others, and keeps a list of its neighbours.
+    pub neighbors: Option<NeighborOptions>,
+}
+
+/// The settings of a radio's neighbour list.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct NeighborOptions {
+    /// The mean time between the radio's hellos, which must be above zero.
+    pub hello_interval: Duration,
+    /// What the network's MAC gives each station.
+    pub rates: Vec<StationRates>,
+    /// Whether the radio of an `external` node is a DLEP modem.
+    pub dlep: bool,
+}
+
+/// What a MAC's schedule gives one station.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StationRates {
+    /// The rate while all other stations are idle, in bit/s.
+    pub highest_bps: u64,
+    /// The rate while all other stations are busy, in bit/s.
+    pub assured_bps: u64,
+    /// The time that a small packet takes over one hop, from an empty queue.
+    pub latency: Duration,
 }

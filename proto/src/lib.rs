@@ -79,7 +79,7 @@ pub use types::dscp::Dscp;
 pub use types::envelope::{Envelope, PacketId};
 pub use types::frame::{
     Class, Fix, FlowId, Frame, LinkFeedback, MESH_HEADER_BYTES, MTU, NetworkId, NodeId, Notice,
-    Protocol, Station,
+    Protocol, Station, WRAPPED_ETHERNET,
 };
 pub use types::seed::{Rng, Seed};
 pub use types::time::{Duration, Instant};

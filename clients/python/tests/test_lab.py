@@ -58,6 +58,8 @@ def test_a_batch_with_a_wrong_event_changes_nothing_and_a_feed_goes_on(start_lab
     assert lab.nodes()["n-1"].is_on
     with pytest.raises(BadInput, match="n-9"):
         lab.feed([{"n-9": (0, 0)}, *({"n-1": (step, 0, 2)} for step in range(100))])
+    with pytest.raises(BadInput, match="two or three"):
+        lab.feed([{"n-1": (7,)}])
     assert lab.positions()["n-1"] == (99, 0, 2)
 
 

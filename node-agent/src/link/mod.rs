@@ -7,6 +7,7 @@ mod context;
 mod direct;
 mod layer;
 mod mesh;
+pub mod neighbors;
 mod nhd;
 
 use hoplab_proto::{Instant, Seed};

@@ -4,17 +4,19 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use etherparse::{EtherType, Ethernet2Header};
 use hoplab_formats::ip::Headers;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, LinkFeedback};
+use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, LinkFeedback, Station};
 
 use super::interface::Interface;
 use super::layer::NetworkLayer;
+use super::mac_table::MacTable;
 use super::transit::Transit;
 use crate::context::{NodeContext, ToKernel};
-use crate::ethernet::{self, KernelFrame};
+use crate::dlep::Modem;
+use crate::ethernet::{self};
 use crate::ip::Packet;
-use crate::link::ReceivedPacket;
 use crate::logging::DroppedPacket;
 use crate::traffic::{self, GeneratedPacket};
 
@@ -24,11 +26,94 @@ pub struct TapBridge {
     /// For each unicast flow, how many packets have gone into the kernel and not come out again.
     in_kernel: BTreeMap<FlowId, u64>,
     transit: Transit,
+    /// For each interface, the station behind each MAC address that is no radio's.
+    mac_tables: Vec<MacTable>,
+    /// For each interface, its DLEP modem if it has one.
+    modems: Vec<Option<Modem>>,
 }
 
 impl TapBridge {
-    pub fn new(interfaces: Vec<Interface>) -> Self {
-        Self { interfaces, in_kernel: BTreeMap::new(), transit: Transit::default() }
+    pub fn new(now: Instant, interfaces: Vec<Interface>, has_ipv6: bool) -> Self {
+        let modems = interfaces.iter().map(|each| {
+            let (options, own) =
+                (each.neighbor_options().filter(|it| it.dlep)?, each.config.station);
+            Some(Modem::new(now, &each.config, *options.rates.get(own.index())?, has_ipv6))
+        });
+        Self {
+            modems: modems.collect(),
+            mac_tables: interfaces.iter().map(|_| MacTable::default()).collect(),
+            interfaces,
+            in_kernel: BTreeMap::new(),
+            transit: Transit::default(),
+        }
+    }
+
+    /// Lets the modem of one interface act, and passes its frames to the kernel.
+    fn run_modem(&mut self, context: &mut NodeContext, device: usize) {
+        let (Some(modem), interface) = (&mut self.modems[device], &mut self.interfaces[device])
+        else {
+            return;
+        };
+        modem.handle_timeout(context.now, || interface.neighbors(context.now));
+        while let Some(frame) = modem.poll_frame() {
+            interface.capture_frame(context, &frame);
+            context.send_to_kernel(ToKernel::Device(device, frame));
+        }
+    }
+
+    /// Sends a frame of the kernel over the air: only its IP packet if the header follows from the link
+    /// addresses, and otherwise whole.
+    fn transmit(
+        &mut self,
+        context: &mut NodeContext,
+        device: usize,
+        header: &Ethernet2Header,
+        frame: &Bytes,
+    ) {
+        let config = &self.interfaces[device].config;
+        let to = ethernet::addressee(config, header.destination)
+            .unwrap_or_else(|| self.mac_tables[device].station_of(context.now, header.destination));
+        let bare = ethernet::untagged_ip(frame).filter(|packet| {
+            Headers::parse(packet).is_some()
+                && *header == ethernet::header_for(config, config.station, to, packet)
+        });
+        let payload = bare.map_or_else(|| ethernet::wrap(frame), |packet| frame.slice_ref(packet));
+        let envelope = match ethernet::ip_packet(frame) {
+            Some(packet) => self.classify(context, device, to.is_some(), packet),
+            None if ethernet::is_routing(frame) => {
+                self.count_routing(context, device, frame.len() - Ethernet2Header::LEN)
+            }
+            None => Class::Application.into(),
+        };
+        self.interfaces[device].send(context, to, envelope, payload);
+    }
+
+    fn count_routing(&self, context: &mut NodeContext, device: usize, bytes: usize) -> Envelope {
+        let tally = context.stats.network(context.now, self.interfaces[device].config.network);
+        tally.l3_packets += 1;
+        tally.l3_bytes += bytes as u64;
+        Class::Routing.into()
+    }
+
+    /// Counts an IP packet that has been received, which was addressed to `to`. Returns whether it ends
+    /// here, and so is not for the kernel.
+    fn count_received(
+        &mut self,
+        context: &mut NodeContext,
+        envelope: Envelope,
+        to: Option<Station>,
+        bytes: &[u8],
+    ) -> bool {
+        if Self::track(context, &mut self.transit, envelope, to.is_none(), bytes) {
+            return true;
+        }
+        let Some(packet) = Packet::parse(bytes) else { return false };
+        let is_local =
+            self.interfaces.iter().any(|each| each.addresses.own().addr() == packet.destination);
+        let is_counted = (is_local || to.is_none())
+            && context.deliver_to_sink(&packet, is_local.then_some(envelope.class));
+        // The user's multicast router may forward a flow's packet.
+        is_counted && !packet.is_routable_multicast()
     }
 
     /// Gives a packet to the kernel, and counts it as held there if it belongs to a unicast flow.
@@ -50,10 +135,7 @@ impl TapBridge {
     ) -> Envelope {
         let Some(headers) = Headers::parse(bytes) else { return Class::Application.into() };
         if headers.is_routing() {
-            let tally = context.stats.network(context.now, self.interfaces[device].config.network);
-            tally.l3_packets += 1;
-            tally.l3_bytes += headers.payload_bytes() as u64;
-            return Class::Routing.into();
+            return self.count_routing(context, device, headers.payload_bytes());
         }
         if let Some(forwarded) = self.transit.leave(&headers) {
             return forwarded;
@@ -71,17 +153,17 @@ impl TapBridge {
         context: &mut NodeContext,
         transit: &mut Transit,
         envelope: Envelope,
-        received: &ReceivedPacket,
+        is_flood: bool,
+        packet: &[u8],
     ) -> bool {
-        let Some(headers) = envelope.id.and_then(|_| Headers::parse(&received.packet)) else {
+        let Some(headers) = envelope.id.and_then(|_| Headers::parse(packet)) else {
             return false;
         };
         if context.tracker.is_local(headers.destination) {
-            return context.track_arrival(envelope, &received.packet);
+            return context.track_arrival(envelope, packet);
         }
-        let is_flood = received.to.is_none();
         if is_flood {
-            context.track_arrival(envelope, &received.packet);
+            context.track_arrival(envelope, packet);
         }
         if !is_flood || headers.destination.is_multicast() && headers.ttl > 1 {
             transit.enter(context, envelope, &headers, is_flood);
@@ -92,7 +174,16 @@ impl TapBridge {
 
 impl NetworkLayer for TapBridge {
     fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket) {
-        let payload = generated.packet.slice(crate::ip::UDP_OVERHEAD..);
+        // A kernel has no route for a group unless the user gives it one, so these go straight to the radios.
+        if generated.destination.is_multicast() || generated.is_ipv6_broadcast() {
+            let count = if generated.is_ipv6_broadcast() { 1 } else { self.interfaces.len() };
+            for interface in &mut self.interfaces[..count] {
+                interface.send(context, None, generated.envelope, generated.packet.clone());
+            }
+            return;
+        }
+        let datagram = Packet::parse(&generated.packet).and_then(|packet| packet.udp());
+        let payload = generated.packet.slice_ref(datagram.map_or(&[], |(_, payload)| payload));
         self.enter_kernel(
             context,
             generated.envelope,
@@ -101,24 +192,33 @@ impl NetworkLayer for TapBridge {
     }
 
     fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, frame: Bytes) {
-        let Interface { config, addresses, .. } = &self.interfaces[device];
-        let resolve =
-            |address| addresses.resolve(address).filter(|&station| station != config.station);
-        match ethernet::parse_frame(config, &frame, resolve) {
-            Some(KernelFrame::Ip(to, packet)) => {
-                let envelope = self.classify(context, device, to.is_some(), &packet);
-                self.interfaces[device].send(context, to, envelope, packet);
-            }
-            Some(KernelFrame::ArpReply(reply)) => {
-                context.send_to_kernel(ToKernel::Device(device, reply))
-            }
-            Some(KernelFrame::Ignored) => {}
-            None => context.drop_packet(
-                Some(config.network),
-                Class::Application.into(),
-                Cause::Malformed,
-                DroppedPacket::Ethernet(&frame),
-            ),
+        let interface = &self.interfaces[device];
+        let Interface { config, addresses, .. } = interface;
+        let Ok((header, _)) = Ethernet2Header::from_slice(&frame) else {
+            let (envelope, dropped) = (Class::Application.into(), DroppedPacket::Ethernet(&frame));
+            return context.drop_packet(Some(config.network), envelope, Cause::Malformed, dropped);
+        };
+        if let Some(modem) =
+            self.modems[device].as_mut().filter(|modem| modem.is_addressed_by(&frame))
+        {
+            interface.capture_frame(context, &frame);
+            modem.handle_frame(context.now, frame);
+            return self.run_modem(context, device);
+        }
+        let resolve = |address| {
+            let station = if interface.has_real_arp {
+                addresses.plug_for(address)
+            } else {
+                addresses.resolve(address)
+            };
+            station.filter(|&station| station != config.station)
+        };
+        match (header.ether_type == EtherType::ARP)
+            .then(|| ethernet::arp_reply(config, &frame, resolve))
+            .flatten()
+        {
+            Some(reply) => context.send_to_kernel(ToKernel::Device(device, reply)),
+            None => self.transmit(context, device, &header, &frame),
         }
     }
 
@@ -133,26 +233,23 @@ impl NetworkLayer for TapBridge {
         else {
             return;
         };
-        if Self::track(context, &mut self.transit, envelope, &received) {
+        let frame = match ethernet::unwrap(&received.packet) {
+            Some(frame) => {
+                self.mac_tables[interface].learn(context.now, &frame, received.from);
+                frame
+            }
+            None => ethernet::encode_frame(
+                &self.interfaces[interface].config,
+                received.from,
+                received.to,
+                &received.packet,
+            ),
+        };
+        if ethernet::ip_packet(&frame)
+            .is_some_and(|packet| self.count_received(context, envelope, received.to, packet))
+        {
             return;
         }
-        if let Some(packet) = Packet::parse(&received.packet) {
-            let is_local = self
-                .interfaces
-                .iter()
-                .any(|each| each.addresses.own().addr() == packet.destination);
-            if (is_local || received.to.is_none())
-                && context.deliver_to_sink(&packet, is_local.then_some(envelope.class))
-            {
-                return;
-            }
-        }
-        let frame = ethernet::encode_frame(
-            &self.interfaces[interface].config,
-            received.from,
-            received.to,
-            &received.packet,
-        );
         self.enter_kernel(context, envelope, ToKernel::Device(interface, frame));
     }
 
@@ -169,6 +266,7 @@ impl NetworkLayer for TapBridge {
         for interface in &mut self.interfaces {
             interface.handle_timeout(context);
         }
+        (0..self.modems.len()).for_each(|device| self.run_modem(context, device));
         self.transit.expire(context, context.now);
     }
 
@@ -176,7 +274,12 @@ impl NetworkLayer for TapBridge {
         self.interfaces
             .iter()
             .map(Interface::poll_timeout)
+            .chain(self.modems.iter().flatten().map(Modem::poll_timeout))
             .fold(self.transit.poll_timeout(), Instant::min)
+    }
+
+    fn interfaces(&mut self) -> &mut [Interface] {
+        &mut self.interfaces
     }
 
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn hoplab_routing::Router> {

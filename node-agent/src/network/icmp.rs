@@ -1,15 +1,17 @@
 //! Builds the ICMP errors that a router sends when it drops an application's packet (RFC 792; RFC
-//! 1812, section 4.3).
+//! 1812, section 4.3; RFC 4443).
 
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use etherparse::icmpv4::{DestUnreachableHeader, ParameterProblemHeader, TimeExceededCode};
-use etherparse::{Icmpv4Type, IpNumber, Ipv4Header, PacketBuilder};
+use etherparse::{Icmpv4Type, Icmpv6Type, IpNumber, Ipv4Header, PacketBuilder, icmpv6};
+use hoplab_formats::ip::Headers;
 use hoplab_proto::{Duration, Instant};
 
 use crate::ip::{DEFAULT_TTL, Packet};
 use crate::ip_options::InvalidOption;
+use crate::twin::ipv6_twin;
 
 /// The source address of ICMP errors for the node's own applications. The kernel would drop an
 /// incoming packet from one of its own addresses, and RFC 7600 reserves this address for errors
@@ -30,12 +32,30 @@ pub enum IcmpError {
     NetworkUnreachable,
     /// There is no route to the destination, although it is on one of this node's networks.
     HostUnreachable,
+    /// The packet has a link-local IPv6 address, and would have to be forwarded.
+    BeyondScope,
     /// An IP option is invalid.
     ParameterProblem(InvalidOption),
     /// The packet's time to live has run out.
     TimeExceeded,
     /// The packet exceeds the next network's MTU, in bytes, and must not be fragmented.
     TooBig { mtu: usize },
+}
+
+impl IcmpError {
+    fn for_ipv6(&self) -> Option<Icmpv6Type> {
+        let unreachable = Icmpv6Type::DestinationUnreachable;
+        Some(match *self {
+            Self::NetworkUnreachable => unreachable(icmpv6::DestUnreachableCode::NoRoute),
+            Self::HostUnreachable => unreachable(icmpv6::DestUnreachableCode::Address),
+            Self::BeyondScope => unreachable(icmpv6::DestUnreachableCode::BeyondScope),
+            Self::TimeExceeded => {
+                Icmpv6Type::TimeExceeded(icmpv6::TimeExceededCode::HopLimitExceeded)
+            }
+            Self::TooBig { mtu } => Icmpv6Type::PacketTooBig { mtu: mtu as u32 },
+            Self::ParameterProblem(_) => return None,
+        })
+    }
 }
 
 /// Builds one node's ICMP errors, and limits their rate.
@@ -59,21 +79,33 @@ impl IcmpGenerator {
         dropped: &Packet,
         reason: IcmpError,
     ) -> Option<Bytes> {
-        let header = dropped.header();
-        let is_error = header.protocol == IpNumber::ICMP
-            && matches!(dropped.body().first(), Some(3 | 4 | 5 | 11 | 12));
-        let has_unicast_source = !(dropped.source.is_multicast()
+        let headers = Headers::parse(dropped.as_bytes())?;
+        let is_error = matches!(
+            (IpNumber(headers.protocol), headers.body.first()),
+            (IpNumber::ICMP, Some(3 | 4 | 5 | 11 | 12)) | (IpNumber::IPV6_ICMP, Some(..128))
+        );
+        let has_unicast_source = !(headers.source.is_multicast()
             || dropped.source.is_broadcast()
-            || dropped.source.is_unspecified());
+            || headers.source.is_unspecified());
         if is_error
             || !has_unicast_source
-            || header.fragment_offset.value() != 0
+            || headers.offset != 0
             || self.busy_until - now >= ERROR_INTERVAL * MAX_BURST
         {
             return None;
         }
         self.busy_until = self.busy_until.max(now) + ERROR_INTERVAL;
+        let quote =
+            &dropped.as_bytes()[..headers.header_bytes + headers.body.len().min(QUOTED_BODY_BYTES)];
+        let mut bytes = Vec::new();
+        if let Some([source, _]) = dropped.ipv6_addresses() {
+            let builder =
+                PacketBuilder::ipv6(ipv6_twin(from).octets(), source.octets(), DEFAULT_TTL);
+            builder.icmpv6(reason.for_ipv6()?).write(&mut bytes, quote).ok()?;
+            return Some(bytes.into());
+        }
         let kind = match reason {
+            IcmpError::BeyondScope => return None,
             IcmpError::NetworkUnreachable => {
                 Icmpv4Type::DestinationUnreachable(DestUnreachableHeader::Network)
             }
@@ -93,13 +125,9 @@ impl IcmpGenerator {
                 })
             }
         };
-        let quote =
-            [&header.to_bytes(), &dropped.body()[..dropped.body().len().min(QUOTED_BODY_BYTES)]]
-                .concat();
-        let mut bytes = Vec::new();
         PacketBuilder::ipv4(from.octets(), dropped.source.octets(), DEFAULT_TTL)
             .icmpv4(kind)
-            .write(&mut bytes, &quote)
+            .write(&mut bytes, quote)
             .ok()?;
         Some(bytes.into())
     }

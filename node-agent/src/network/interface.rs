@@ -2,7 +2,7 @@
 //! on their way into and out of the link layer.
 
 use bytes::Bytes;
-use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Seed, Station};
+use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Protocol, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
 use crate::address_plan::AddressPlan;
@@ -10,14 +10,17 @@ use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
 use crate::ethernet;
 use crate::flood_jitter::FloodJitter;
+use crate::link::neighbors::{self, Metrics, Neighbor, NeighborList};
 use crate::link::{self, LinkContext, LinkLayer, ReceivedPacket};
-use crate::options::InterfaceOptions;
+use crate::options::{InterfaceOptions, NeighborOptions};
 
 /// One radio's settings and its link layer.
 pub struct Interface {
     pub config: InterfaceConfig,
     pub addresses: AddressPlan,
+    pub has_real_arp: bool,
     layer: Box<dyn LinkLayer>,
+    neighbors: Option<Box<NeighborList>>,
     jitter: Option<Box<FloodJitter>>,
 }
 
@@ -32,6 +35,11 @@ impl Interface {
             layer: link::build(now, config, options, seed),
             jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("multicast jitter")),
             config: config.clone(),
+            has_real_arp: options.has_real_arp,
+            neighbors: options
+                .neighbors
+                .clone()
+                .map(|it| NeighborList::new(now, it, seed.named("neighbours")).into()),
             addresses: AddressPlan::new(config, options),
         }
     }
@@ -52,15 +60,50 @@ impl Interface {
         context: &mut NodeContext,
         from: Station,
         to: Option<Station>,
-        packet: &[u8],
+        packet: &Bytes,
     ) {
         if context.is_capturing {
-            context.stats.record_capture(
-                context.now,
-                self.config.node,
-                ethernet::encode_frame(&self.config, from, to, packet),
-            );
+            let frame = ethernet::unwrap(packet)
+                .unwrap_or_else(|| ethernet::encode_frame(&self.config, from, to, packet));
+            self.capture_frame(context, &frame);
         }
+    }
+
+    /// Adds an Ethernet frame to the node's capture, if there is one.
+    pub fn capture_frame(&self, context: &mut NodeContext, frame: &Bytes) {
+        if context.is_capturing {
+            context.stats.record_capture(context.now, self.config.node, frame.clone());
+        }
+    }
+
+    pub fn neighbor_options(&self) -> Option<&NeighborOptions> {
+        self.neighbors.as_ref().map(|list| &list.options)
+    }
+
+    /// The stations that this radio can exchange frames with. In a mesh, those are the stations that it has a
+    /// route to over a working first hop, and their quality is that hop's.
+    pub fn neighbors(&mut self, now: Instant) -> Vec<Neighbor> {
+        let Some(list) = &self.neighbors else { return Vec::new() };
+        let (links, addresses) = (list.two_way(now), &self.addresses);
+        let paths = match self.layer.router() {
+            None => Vec::from_iter(links.iter().map(|(&station, &quality)| (station, quality, 1))),
+            Some(mesh) => Vec::from_iter(mesh.routes(now).into_iter().filter_map(|(to, route)| {
+                Some((
+                    addresses.station_of(to.addr())?,
+                    *links.get(&addresses.station_of(route.next_hop)?)?,
+                    route.hops,
+                ))
+            })),
+        };
+        let rates =
+            |station: Station| list.options.rates.get(station.index()).copied().unwrap_or_default();
+        let neighbors = paths.into_iter().map(|(station, quality, hops)| Neighbor {
+            mac: ethernet::mac_address(&self.config, station),
+            address: addresses.address_of(station),
+            hops,
+            metrics: Metrics::new([station, self.config.station].map(rates), quality, hops),
+        });
+        neighbors.collect()
     }
 
     /// Sends an IP packet to a station, or to all stations if `to` is `None`.
@@ -92,6 +135,16 @@ impl Interface {
         frame: Frame,
         envelope: Envelope,
     ) -> Option<ReceivedPacket> {
+        if let Some(list) = &mut self.neighbors
+            && frame.protocol == Protocol::Ip
+            && frame.payload.first() == Some(&neighbors::HELLO)
+        {
+            let mut link = LinkContext { now: context.now, interface: &self.config, node: context };
+            if list.handle_hello(&link, frame.from, &frame.payload).is_none() {
+                link.drop_malformed(&frame, envelope);
+            }
+            return None;
+        }
         let (layer, mut link) = self.layer_and_context(context);
         let received = layer.handle_frame(&mut link, frame, envelope)?;
         self.capture(context, received.from, received.to, &received.packet);
@@ -106,6 +159,7 @@ impl Interface {
         index: usize,
         feedback: LinkFeedback,
     ) -> Option<LinkReport> {
+        self.neighbors.iter_mut().for_each(|list| list.handle_feedback(&feedback));
         let (neighbor, error_rate) =
             (self.addresses.address_of(feedback.to), feedback.error_rate.into());
         let report =
@@ -122,6 +176,13 @@ impl Interface {
         {
             self.send(context, None, envelope, packet);
         }
+        if let Some(list) = &mut self.neighbors {
+            list.handle_timeout(&mut LinkContext {
+                now: context.now,
+                interface: &self.config,
+                node: context,
+            });
+        }
         let (layer, mut link) = self.layer_and_context(context);
         let is_due = layer.poll_timeout() <= link.now;
         if is_due {
@@ -134,6 +195,7 @@ impl Interface {
         self.layer
             .poll_timeout()
             .min(self.jitter.as_deref().map_or(Instant::NEVER, FloodJitter::poll_timeout))
+            .min(self.neighbors.as_deref().map_or(Instant::NEVER, NeighborList::poll_timeout))
     }
 
     /// Returns the link layer's own router, if it has one.

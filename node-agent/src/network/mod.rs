@@ -7,6 +7,7 @@ mod bridge;
 mod icmp;
 mod interface;
 mod layer;
+mod mac_table;
 mod multicast;
 mod pending;
 mod plug;
@@ -43,8 +44,11 @@ pub fn build(now: Instant, config: &NodeConfig, options: &NodeOptions) -> Box<dy
         Some(mut router) => {
             let mtus = config.interfaces.iter().map(|interface| interface.mtu);
             router.set_mtu(mtus.chain(options.smallest_mtu).fold(hoplab_proto::MTU, usize::min));
-            Box::new(stack::IpStack::new(interfaces, router, config.routing.announced().into()))
+            let mut stack =
+                stack::IpStack::new(interfaces, router, config.routing.announced().into());
+            stack.carries_ipv6 = options.ipv6;
+            Box::new(stack)
         }
-        None => Box::new(bridge::TapBridge::new(interfaces)),
+        None => Box::new(bridge::TapBridge::new(now, interfaces, options.ipv6)),
     }
 }

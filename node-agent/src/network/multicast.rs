@@ -44,7 +44,7 @@ impl DuplicateDetector {
     /// Records a packet that starts at this node, and returns the bytes to send.
     ///
     /// An application may send the same bytes twice with the same IP identification. The second
-    /// packet then gets a new identification, because every receiver would otherwise discard it as
+    /// packet then gets a new identification, or in IPv6 a new flow label, because every receiver would otherwise discard it as
     /// a duplicate.
     pub fn originate(&mut self, now: Instant, mut bytes: Bytes) -> Bytes {
         for _ in 0..=u16::MAX {
@@ -55,7 +55,7 @@ impl DuplicateDetector {
                 break;
             }
             self.identification = self.identification.wrapping_add(1);
-            bytes = packet.rewritten(|header| header.identification = self.identification);
+            bytes = packet.with_identification(self.identification);
         }
         bytes
     }

@@ -14,7 +14,7 @@ use hoplab_proto::{Duration, Envelope, Instant, Station};
 
 use super::interface::Interface;
 use crate::context::{NodeContext, ToKernel};
-use crate::ethernet::{self, KernelFrame};
+use crate::ethernet::{self};
 use crate::ip::Packet;
 use crate::logging::{self, DroppedPacket};
 
@@ -65,28 +65,24 @@ impl PlugPort {
             self.learn(context, wire, message.sender_ipv4.into(), message.sender_mac);
         }
         let resolve = |address| wire.addresses.station_of(address);
-        match ethernet::parse_frame(&wire.config, frame, resolve)? {
-            KernelFrame::ArpReply(reply) => self.write(context, reply),
-            KernelFrame::Ignored => {}
-            KernelFrame::Ip(to, bytes) => match Packet::parse(&bytes) {
-                Some(packet)
-                    if !is_routing(&bytes) && to.is_none_or(|to| to.0 < wire.config.stations) =>
-                {
-                    self.learn(context, wire, packet.source, header.source);
-                    // Ethernet pads short frames.
-                    return Some((
-                        to,
-                        bytes.slice(..bytes.len().min(packet.header().total_len.into())),
-                    ));
-                }
-                _ => logging::packet_ignored(
-                    context.now,
-                    "a plug carries only the IPv4 packets of hosts",
-                    &bytes,
-                ),
-            },
+        if let Some(reply) = ethernet::arp_reply(&wire.config, frame, resolve) {
+            self.write(context, reply);
         }
-        None
+        let packet = Packet::parse(payload)
+            .filter(|_| header.ether_type == EtherType::IPV4 && is_carried(payload));
+        let (Some(packet), Some(to)) =
+            (packet, ethernet::addressee(&wire.config, header.destination))
+        else {
+            logging::packet_ignored(
+                context.now,
+                "a plug carries only the IPv4 packets of hosts",
+                payload,
+            );
+            return None;
+        };
+        self.learn(context, wire, packet.source, header.source);
+        // Ethernet pads short frames.
+        Some((to, frame.slice_ref(&payload[..packet.header_bytes() + packet.body().len()])))
     }
 
     /// Records the MAC address of a host, and sends the packets that have waited for it.
@@ -140,9 +136,9 @@ impl PlugPort {
         self.queries.entry(host).or_insert(query).packets.push((envelope, bytes));
     }
 
-    /// Passes a broadcast or multicast packet on to the equipment, unless it is a router's.
+    /// Passes a broadcast or multicast packet on to the equipment, if a plug carries it.
     pub fn broadcast(&self, context: &mut NodeContext, wire: &Interface, packet: &[u8]) {
-        if !is_routing(packet) {
+        if is_carried(packet) {
             self.write(
                 context,
                 ethernet::encode_frame(&wire.config, wire.config.station, None, packet),
@@ -193,6 +189,7 @@ impl PlugPort {
     }
 }
 
-fn is_routing(packet: &[u8]) -> bool {
-    Headers::parse(packet).is_some_and(|headers| headers.is_routing())
+/// Whether a packet is IPv4, and is not a router's.
+fn is_carried(packet: &[u8]) -> bool {
+    Headers::parse(packet).is_some_and(|headers| headers.source.is_ipv4() && !headers.is_routing())
 }

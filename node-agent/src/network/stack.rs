@@ -1,7 +1,8 @@
-//! hoplab's own IPv4 stack. It forwards packets between a node's link layers, applications and
+//! hoplab's own IP stack. It forwards packets between a node's link layers, applications and
 //! built-in flows, along the routes that the node's router chooses.
 
 mod equipment;
+mod external_neighbors;
 
 use std::net::Ipv4Addr;
 
@@ -20,7 +21,6 @@ use super::pending::{PendingPacket, PendingPackets};
 use super::plug::PlugPort;
 use super::salvage::SalvageBuffer;
 use crate::context::{NodeContext, ToKernel};
-use crate::ethernet::is_ipv6;
 use crate::ip::{Datagram, Packet};
 use crate::ip_options::{self, InvalidOption};
 use crate::link::ReceivedPacket;
@@ -28,7 +28,7 @@ use crate::logging::{self, DroppedPacket};
 use crate::traffic::GeneratedPacket;
 
 /// The reason that is logged for an IPv6 packet.
-const NO_IPV6: &str = "the built-in routers carry only IPv4";
+const NO_IPV6: &str = "the built-in routers carry IPv6 only with `ipv6: true`";
 
 /// The kind of destination that a packet has, seen from this node.
 enum Scope {
@@ -64,6 +64,7 @@ pub struct IpStack {
     pending: PendingPackets,
     salvage: SalvageBuffer,
     plugs: Vec<PlugPort>,
+    pub carries_ipv6: bool,
 }
 
 impl IpStack {
@@ -75,6 +76,7 @@ impl IpStack {
         let plugged =
             (0..interfaces.len()).filter(|&index| interfaces[index].addresses.has_own_plug());
         Self {
+            carries_ipv6: false,
             plugs: plugged.map(PlugPort::new).collect(),
             interfaces: interfaces.into(),
             router,
@@ -103,6 +105,7 @@ impl IpStack {
             None if destination.is_broadcast() => {
                 Scope::Link(self.interface_with(packet.source).unwrap_or(0))
             }
+            None if packet.is_ipv6() && destination.is_unspecified() => Scope::Remote,
             None if self.is_local(destination) => Scope::Local,
             None => Scope::Remote,
         }
@@ -156,7 +159,14 @@ impl IpStack {
         previous_hop: Option<(usize, Ipv4Addr)>,
         bytes: Bytes,
     ) {
-        if let Some(hop) = self.hop_to_equipment(packet.destination) {
+        if packet.is_ipv6() {
+            if packet.destination.is_unspecified() {
+                return self.reject(context, envelope, packet, IcmpError::NetworkUnreachable);
+            }
+            if packet.is_link_local() && previous_hop.is_some() {
+                return self.reject(context, envelope, packet, IcmpError::BeyondScope);
+            }
+        } else if let Some(hop) = self.hop_to_equipment(packet.destination) {
             return self.send_on(context, hop, envelope, packet, bytes);
         }
         let traffic =
@@ -200,7 +210,7 @@ impl IpStack {
         bytes: Bytes,
     ) {
         let mtu = self.interfaces[interface].config.mtu;
-        if bytes.len() > mtu && packet.header().dont_fragment {
+        if bytes.len() > mtu && !packet.may_be_fragmented() {
             return self.reject(context, envelope, packet, IcmpError::TooBig { mtu });
         }
         let is_forwarded = packet.has_options() && !self.is_local(packet.source);
@@ -220,9 +230,13 @@ impl IpStack {
         };
         let (outgoing, mut outcome) = (self.interfaces[onto].addresses.own().addr(), Ok(()));
         let is_own = |address| self.interface_with(address).is_some();
-        let recorded = packet.rewritten(|header| {
-            outcome = ip_options::record_hop(header.options.as_mut_slice(), now, outgoing, is_own);
-        });
+        let recorded = packet.rewritten(
+            |header| {
+                outcome =
+                    ip_options::record_hop(header.options.as_mut_slice(), now, outgoing, is_own);
+            },
+            |_| {},
+        );
         outcome.map(|()| recorded)
     }
 
@@ -297,16 +311,23 @@ impl IpStack {
         reason: IcmpError,
     ) {
         let cause = match reason {
-            IcmpError::NetworkUnreachable | IcmpError::HostUnreachable => Cause::NoRoute,
+            IcmpError::NetworkUnreachable | IcmpError::HostUnreachable | IcmpError::BeyondScope => {
+                Cause::NoRoute
+            }
             IcmpError::ParameterProblem(_) => Cause::Malformed,
             IcmpError::TimeExceeded => Cause::TtlExpired,
             IcmpError::TooBig { .. } => Cause::TooBig,
         };
         context.drop_packet(None, envelope, cause, DroppedPacket::Ip(packet.as_bytes()));
-        if envelope.class != Class::Application {
-            return;
+        if envelope.class == Class::Application {
+            self.send_error(context, packet, reason);
         }
-        let is_local_source = self.is_local(packet.source);
+    }
+
+    fn send_error(&mut self, context: &mut NodeContext, packet: &Packet, reason: IcmpError) {
+        // Only this node's own kernel can be reached at an IPv6 address that has no twin.
+        let is_local_source =
+            self.is_local(packet.source) || (packet.is_ipv6() && packet.source.is_unspecified());
         let from = if is_local_source { DUMMY_SOURCE } else { self.error_source(packet.source) };
         match self.icmp.build_error(context.now, from, packet, reason) {
             Some(error) if is_local_source => context.send_to_kernel(ToKernel::Device(0, error)),
@@ -362,21 +383,11 @@ impl IpStack {
         let Interface { config, addresses, .. } = &self.interfaces[interface];
         let (network, neighbor) = (Some(config.network), addresses.address_of(received.from));
         let Some(packet) = Packet::parse(&received.packet) else {
-            // IPv6 broadcasts are meant for the network's `external` nodes, so they are not lost here.
-            return if is_ipv6(&received.packet) && received.to.is_none() {
-                logging::packet_ignored(context.now, NO_IPV6, &received.packet)
-            } else if is_ipv6(&received.packet) {
-                let dropped = DroppedPacket::Ip(&received.packet);
-                context.drop_packet(network, envelope, Cause::Unsupported, dropped)
-            } else {
-                context.drop_packet(
-                    network,
-                    envelope,
-                    Cause::Malformed,
-                    DroppedPacket::Ip(&received.packet),
-                )
-            };
+            return self.handle_other_payload(context, interface, envelope, received);
         };
+        if packet.is_ipv6() && !self.admits_ipv6(context, interface, envelope, &received) {
+            return;
+        }
         let scope = self.scope(&packet);
         match scope {
             Scope::Remote => {
@@ -402,7 +413,7 @@ impl IpStack {
         }
         let is_scripted = context.track_arrival(envelope, packet.as_bytes());
         match packet.udp() {
-            Some((port, payload)) if Some(port) == self.router.port() => {
+            Some((port, payload)) if Some(port) == self.router.port() && !packet.is_ipv6() => {
                 let origin = Origin {
                     interface,
                     source: neighbor,
@@ -512,7 +523,12 @@ impl IpStack {
 
 impl NetworkLayer for IpStack {
     fn send(&mut self, context: &mut NodeContext, generated: GeneratedPacket) {
-        self.originate(context, generated.envelope, generated.packet);
+        match generated.is_ipv6_broadcast() {
+            true => {
+                self.output(context, 0, Delivery::Broadcast, generated.envelope, generated.packet)
+            }
+            false => self.originate(context, generated.envelope, generated.packet),
+        }
         self.drain_router(context);
     }
 
@@ -522,17 +538,24 @@ impl NetworkLayer for IpStack {
             return self.drain_router(context);
         }
         let envelope = context.track_application_packet(&bytes);
-        match (is_ipv6(&bytes), envelope.id) {
-            // The kernel sends IPv6 router solicitations on every device. They do not count as drops.
-            (true, None) => logging::packet_ignored(context.now, NO_IPV6, &bytes),
-            (true, Some(_)) => {
-                context.drop_packet(None, envelope, Cause::Unsupported, DroppedPacket::Ip(&bytes))
+        match (crate::ethernet::is_ipv6(&bytes), envelope.id) {
+            // The kernel sends router solicitations and group reports on every device. They are not drops.
+            (true, None) => logging::packet_ignored(
+                context.now,
+                "no node needs a kernel's IPv6 signalling",
+                &bytes,
+            ),
+            (true, Some(_)) if !self.carries_ipv6 => {
+                context.drop_packet(None, envelope, Cause::Unsupported, DroppedPacket::Ip(&bytes));
+                if let Some(packet) =
+                    Packet::parse(&bytes).filter(|packet| !packet.destination.is_multicast())
+                {
+                    self.send_error(context, &packet, IcmpError::NetworkUnreachable);
+                }
             }
-            (false, _) => {
-                self.originate(context, envelope, bytes);
-                self.drain_router(context);
-            }
+            _ => self.originate(context, envelope, bytes),
         }
+        self.drain_router(context);
     }
 
     fn handle_frame(
@@ -596,6 +619,10 @@ impl NetworkLayer for IpStack {
             .map(Interface::poll_timeout)
             .chain(self.plugs.iter().map(PlugPort::poll_timeout))
             .fold(self.router.poll_timeout(), Instant::min)
+    }
+
+    fn interfaces(&mut self) -> &mut [Interface] {
+        &mut self.interfaces
     }
 
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router> {

@@ -21,8 +21,9 @@ use tracing::debug;
 use super::forward::{ForwardEnd, Forwarder};
 use super::gps::NmeaServer;
 use super::kernel::KernelDevices;
-use super::kernel_tables::KernelTables;
+use super::kernel_tables::{self, KernelTables};
 use super::namespace;
+use super::neighbor_server::NeighborServer;
 use super::plug::PlugConnection;
 use super::radio::RadioConnection;
 use super::run_ahead::RunAheadLimit;
@@ -157,10 +158,14 @@ async fn run_session(
             kernel,
             tables,
             config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?,
+            (config.has_kernel && options.serves_neighbors)
+                .then(NeighborServer::listen)
+                .transpose()?,
         ))
     })
     .await;
-    let (mut kernel, tables, gps) = handshake.report_if_failed(devices).await?;
+    let (mut kernel, tables, gps, mut neighbor_server) =
+        handshake.report_if_failed(devices).await?;
     kernel.plugs =
         handshake.report_if_failed(open_plugs(endpoint, &config, &options).await).await?;
     let _forwarder =
@@ -179,10 +184,16 @@ async fn run_session(
     let mut alarm = Alarm::new(session.clock)?;
     let (node, run_ahead) =
         (replayed.unwrap_or_else(|| new_node(session.begin)), RunAheadLimit::new(session.begin));
-    let external_radios = config
-        .routing
-        .is_external()
-        .then(|| config.interfaces.iter().map(|radio| radio.network).collect());
+    let external_radios = config.routing.is_external().then(|| {
+        let options =
+            options.interfaces.iter().cloned().chain(std::iter::repeat_with(Default::default));
+        config
+            .interfaces
+            .iter()
+            .zip(options)
+            .map(|(radio, options)| (radio.network, AddressPlan::new(radio, &options)))
+            .collect()
+    });
     drop((config, options));
     let mut agent = Agent {
         node,
@@ -206,6 +217,7 @@ async fn run_session(
         let wake = timer
             .unwrap_or(Instant::NEVER)
             .min(agent.session.report_deadline())
+            .min(neighbor_server.as_ref().map_or(Instant::NEVER, |server| server.next_send))
             .min(agent.session.clock.at(agent.account_deadline));
         alarm.set_clock(agent.session.clock);
         // Frames go before timers, so that a delayed agent does not time out a neighbour whose
@@ -245,6 +257,9 @@ async fn run_session(
         }
         while let Some(item) = agent.node.poll_kernel() {
             kernel.write(item);
+        }
+        if let Some(server) = &mut neighbor_server {
+            server.send_if_due(agent.session.clock.now(), &mut agent.node);
         }
         agent.flush(target_time).await?;
     };
@@ -288,8 +303,8 @@ struct Agent {
     node: Node,
     gps: Option<NmeaServer>,
     tables: KernelTables,
-    /// Under `protocol: external`, the network of each radio.
-    external_radios: Option<Vec<NetworkId>>,
+    /// Under `protocol: external`, the network and the addresses of each radio.
+    external_radios: Option<Vec<(NetworkId, AddressPlan)>>,
     /// The multicast groups that were last reported.
     groups: BTreeSet<IpAddr>,
     session: Session,
@@ -317,11 +332,18 @@ impl Agent {
                 let routes = self.routes();
                 self.session.send(report::Kind::Routes(v1::Routes { routes })).await?;
             }
-            command::Kind::Inspect(v1::Inspect { id, destination }) => {
+            command::Kind::Inspect(v1::Inspect { id, destination, is_for_ipv6 }) => {
                 let mut insight =
                     v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
                 if self.external_radios.is_some() {
                     insight.routes = self.routes();
+                    if is_for_ipv6 {
+                        insight.routes = insight
+                            .routes
+                            .iter()
+                            .filter_map(kernel_tables::as_twin_route)
+                            .collect();
+                    }
                     insight.way = destination
                         .and_then(|address| v1::Route::look_up(&insight.routes, address));
                 }

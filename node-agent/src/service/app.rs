@@ -122,11 +122,20 @@ async fn run(
 ) -> Result<u8> {
     process_group::adopt_orphans()?;
     let join = async || {
-        let (handshake, config) = Handshake::join::<RunnerConfig>(
+        let (mut handshake, mut config) = Handshake::join::<RunnerConfig>(
             endpoint,
             v1::Hello { node: Some(node.into()), app: Some(app.into()) },
         )
         .await?;
+        if service_stop_signal.is_none() {
+            handshake
+                .report_if_failed(super::templates::prepare(
+                    app,
+                    &mut config.config,
+                    &config.options,
+                ))
+                .await?;
+        }
         Ok((handshake.ready().await?, config))
     };
     let Some((session, RunnerConfig { mut config, options })) = endpoint.retry(false, join).await?
@@ -359,6 +368,10 @@ impl Runner {
                 let mut message = Vec::new();
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
                 self.send_event(v1::app_event::Kind::Output(message.into())).await.ok();
+                if self.service_stop_signal.is_some() {
+                    let failed = v1::Failed { message: format!("cannot run `{program}`: {error}") };
+                    self.session.send(report::Kind::Failed(failed)).await?;
+                }
                 self.handle_exit(CANNOT_RUN_STATUS).await;
             }
         }

@@ -4,12 +4,12 @@
 //! external` it has a TAP device for each radio instead.
 
 use std::io::ErrorKind;
-use std::net::{Ipv4Addr, UdpSocket};
+use std::net::{Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::task::Poll;
 
 use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
-use hoplab_proto::{Dscp, FlowId};
+use hoplab_proto::FlowId;
 use rtnetlink::packet_route::route::RouteScope;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
 use tracing::debug;
@@ -21,7 +21,8 @@ use crate::config::NodeConfig;
 use crate::context::ToKernel;
 use crate::ethernet;
 use crate::options::NodeOptions;
-use crate::traffic;
+use crate::traffic::{self, SourceOptions};
+use crate::twin;
 
 const TUN_NAME: &str = "hop0";
 const LOOPBACK_INDEX: u32 = 1;
@@ -39,8 +40,10 @@ pub struct KernelDevices {
     /// The socket that an `external` node sends its built-in flows from, so that the kernel routes
     /// them.
     socket: Option<UdpSocket>,
-    /// The code point of each built-in flow that the node sends.
-    flow_marks: Vec<(FlowId, Dscp)>,
+    /// The same for flows over IPv6.
+    socket_v6: Option<UdpSocket>,
+    /// The options of each built-in flow that the node sends.
+    flows: Vec<(FlowId, SourceOptions)>,
     buffer: Vec<u8>,
     /// The device that the next read tries first. It rotates, so that a busy device cannot starve
     /// the others.
@@ -48,11 +51,13 @@ pub struct KernelDevices {
 }
 
 /// Creates a TUN (layer 3) or TAP (layer 2) device, or attaches to a persistent one of that name.
+/// A new device is down, because the kernel derives an IPv6 address from the MAC address that it comes up with.
 pub fn create_device(name: &str, layer: Layer) -> Result<AsyncDevice> {
     // Check for the device file first. `tun-rs` would create a missing one, and hoplab should not
     // change the host's `/dev`.
-    let built = std::fs::metadata("/dev/net/tun")
-        .and_then(|_| DeviceBuilder::new().name(name).layer(layer).build_async());
+    let built = std::fs::metadata("/dev/net/tun").and_then(|_| {
+        DeviceBuilder::new().name(name).layer(layer).inherit_enable_state().build_async()
+    });
     built.map_err(|error| match error.kind() {
         ErrorKind::NotFound => anyhow!("there is no /dev/net/tun: run `modprobe tun`, or give the container that device"),
         ErrorKind::PermissionDenied => {
@@ -72,12 +77,15 @@ impl KernelDevices {
     /// restarted agent finds them already there, and takes the devices over.
     pub async fn open(config: &NodeConfig, options: &NodeOptions) -> Result<Self> {
         let sources = config.sources.iter().zip(&options.sources);
-        let flow_marks = sources.map(|(source, options)| (source.flow, options.dscp)).collect();
-        let mut kernel = Self { flow_marks, ..Self::default() };
+        let flows = sources.map(|(source, &options)| (source.flow, options)).collect();
+        let mut kernel = Self { flows, ..Self::default() };
         if config.has_kernel {
             let (connection, netlink, _) = rtnetlink::new_connection()?;
             let connection = tokio::spawn(connection);
             kernel.configure(config, &AddressPlan::of_node(config, options), &netlink).await?;
+            if options.ipv6 {
+                kernel.add_ipv6(config, &AddressPlan::of_node(config, options), &netlink).await.context("cannot give the node IPv6 addresses; is IPv6 disabled in the host's kernel?")?;
+            }
             connection.abort();
             kernel.buffer = vec![0; BUFFER_BYTES];
         }
@@ -152,6 +160,57 @@ impl KernelDevices {
         Ok(())
     }
 
+    /// Gives the devices the twins of their addresses, and the TUN device the default route.
+    async fn add_ipv6(
+        &mut self,
+        config: &NodeConfig,
+        addresses: &[ipnet::Ipv4Net],
+        netlink: &Handle,
+    ) -> Result<()> {
+        let is_external = config.routing.is_external();
+        for (number, &address) in addresses.iter().enumerate() {
+            let index = self.devices[if is_external { number } else { 0 }].if_index()?;
+            // A TAP device has a link-local address already, and daemons expect it to have only one.
+            for twin in &twin::of_interface(address)[..if is_external { 1 } else { 2 }] {
+                netlink
+                    .address()
+                    .add(index, twin.addr().into(), twin.prefix_len())
+                    .replace()
+                    .execute()
+                    .await?;
+            }
+        }
+        if is_external {
+            self.socket_v6
+                .insert(UdpSocket::bind((Ipv6Addr::UNSPECIFIED, 0))?)
+                .set_nonblocking(true)?;
+            return Ok(());
+        }
+        let route =
+            RouteMessageBuilder::<Ipv6Addr>::new().output_interface(self.devices[0].if_index()?);
+        Ok(netlink.route().add(route.build()).replace().execute().await?)
+    }
+
+    /// Sends a packet of an `external` node's built-in flow through the kernel.
+    fn send_datagram(&self, to: Ipv4Addr, payload: &[u8]) -> std::io::Result<usize> {
+        let flow = traffic::flow_of_payload(payload);
+        let options = self
+            .flows
+            .iter()
+            .find(|(each, _)| Some(*each) == flow)
+            .map(|it| it.1)
+            .unwrap_or_default();
+        let socket = if options.ipv6 { &self.socket_v6 } else { &self.socket };
+        let (socket, tos) =
+            (socket.as_ref().ok_or(ErrorKind::Unsupported)?, options.dscp.to_tos().into());
+        if options.ipv6 {
+            socket2::SockRef::from(socket).set_tclass_v6(tos)?;
+            return socket.send_to(payload, (twin::ipv6_twin(to), traffic::PORT));
+        }
+        socket2::SockRef::from(socket).set_tos_v4(tos)?;
+        socket.send_to(payload, (to, traffic::PORT))
+    }
+
     /// Waits for the next packet or Ethernet frame that the kernel sends, and returns it with the
     /// index of its device. Safe to cancel.
     pub async fn read(&mut self) -> Result<(usize, Bytes)> {
@@ -182,8 +241,8 @@ impl KernelDevices {
     /// device is down or there is no route. That is the emulated node's own behaviour, so it is
     /// logged and is not an error.
     pub fn write(&self, item: ToKernel) {
-        let result = match (item, &self.socket) {
-            (ToKernel::Device(device, bytes), _) => {
+        let result = match item {
+            ToKernel::Device(device, bytes) => {
                 match self.plugs.iter().find(|plug| plug.device == device) {
                     Some(plug) => {
                         plug.outgoing.try_send(bytes).map(|()| 0).map_err(std::io::Error::other)
@@ -191,14 +250,7 @@ impl KernelDevices {
                     None => nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into),
                 }
             }
-            (ToKernel::Datagram(to, payload), Some(socket)) => {
-                let flow = traffic::flow_of_payload(&payload);
-                let mark = self.flow_marks.iter().find(|(marked, _)| Some(*marked) == flow);
-                let tos = mark.map_or(0, |(_, dscp)| dscp.to_tos());
-                let marked = socket2::SockRef::from(socket).set_tos_v4(tos.into());
-                marked.and_then(|()| socket.send_to(&payload, (to, traffic::PORT)))
-            }
-            (ToKernel::Datagram(..), None) => return,
+            ToKernel::Datagram(to, payload) => self.send_datagram(to, &payload),
         };
         if let Err(error) = result {
             debug!(%error, "the node's kernel refused a packet");

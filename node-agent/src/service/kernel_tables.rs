@@ -5,7 +5,10 @@ use std::fs::File;
 use std::io::{Read, Seek};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use hoplab_proto::{NetworkId, v1};
+use hoplab_proto::{NetworkId, Station, v1};
+
+use crate::address_plan::AddressPlan;
+use crate::twin;
 
 /// One table, which shows the network namespace in which it was opened. A table that the kernel does
 /// not have, for example without IPv6, reads as empty.
@@ -34,6 +37,7 @@ pub struct KernelTables {
     addresses_v4: Table,
     addresses_v6: Table,
     routes_v4: Table,
+    routes_v6: Table,
 }
 
 impl KernelTables {
@@ -47,6 +51,7 @@ impl KernelTables {
             addresses_v4: addresses("fib_trie"),
             addresses_v6: addresses("if_inet6"),
             routes_v4: addresses("route"),
+            routes_v6: addresses("ipv6_route"),
         }
     }
 
@@ -60,26 +65,48 @@ impl KernelTables {
         parse_igmp(&v4).chain(v6).collect()
     }
 
-    /// The IPv4 routes of the main table that lead to a radio, in the kernel's order of preference. `radios`
-    /// has the network of each device `radioN`.
-    pub fn routes(&self, radios: &[NetworkId]) -> Vec<v1::Route> {
-        let address = |digits| Some(u32::from_be(u32::from_str_radix(digits, 16).ok()?));
-        let text = self.routes_v4.read();
-        let routes = text.lines().filter_map(|line| {
+    /// The routes that lead to a radio, in the kernel's order of preference. `radios` has the network and the
+    /// addresses of each device `radioN`.
+    pub fn routes(&self, radios: &[(NetworkId, AddressPlan)]) -> Vec<v1::Route> {
+        let radio = |device: &str| radios.get(device.strip_prefix("radio")?.parse::<usize>().ok()?);
+        let (v4, v6) = (self.routes_v4.read(), self.routes_v6.read());
+        let v4 = v4.lines().filter_map(|line| {
+            let address = |digits| Some(u32::from_be(u32::from_str_radix(digits, 16).ok()?));
             let [device, destination, gateway, _, _, _, _, mask, ..] =
                 Vec::from_iter(line.split_whitespace())[..]
             else {
                 return None;
             };
             Some(v1::Route {
-                network: radios.get(device.strip_prefix("radio")?.parse::<usize>().ok()?)?.0.into(),
+                network: radio(device)?.0.0.into(),
                 destination: address(destination)?,
                 prefix_length: address(mask)?.count_ones(),
                 next_hop: address(gateway)?,
-                hops: 0,
+                ..v1::Route::default()
             })
         });
-        routes.collect()
+        let v6 = v6.lines().filter_map(|line| {
+            /// The flags of the routes to the node's own addresses: RTF_LOCAL and RTF_ANYCAST.
+            const OWN: u32 = 0x8010_0000;
+            let address = |digits| u128::from_str_radix(digits, 16).ok().map(Ipv6Addr::from);
+            let [destination, length, _, _, gateway, _, _, _, flags, device] =
+                Vec::from_iter(line.split_whitespace())[..]
+            else {
+                return None;
+            };
+            let (destination, (network, addresses)) = (address(destination)?, radio(device)?);
+            let is_listed = !destination.is_multicast()
+                && !destination.is_unicast_link_local()
+                && u32::from_str_radix(flags, 16).ok()? & OWN == 0;
+            is_listed.then_some(v1::Route {
+                network: network.0.into(),
+                ipv6_destination: Some(destination.into()),
+                prefix_length: u32::from_str_radix(length, 16).ok()?,
+                next_hop: ipv4_of_neighbor(address(gateway)?, addresses).into(),
+                ..v1::Route::default()
+            })
+        });
+        v4.chain(v6).collect()
     }
 
     /// The addresses of all devices.
@@ -88,6 +115,31 @@ impl KernelTables {
         let v6 = v6.lines().filter_map(|line| parse_v6(line.split_whitespace().next()?));
         parse_fib_trie(&v4).chain(v6).collect()
     }
+}
+
+/// The IPv4 address of the neighbour with this IPv6 address, or the broadcast address if that is unknown.
+fn ipv4_of_neighbor(gateway: Ipv6Addr, addresses: &AddressPlan) -> Ipv4Addr {
+    match gateway.segments() {
+        [0, 0, 0, 0, 0, 0, 0, 0] => Ipv4Addr::UNSPECIFIED,
+        // A kernel makes its link-local address from its MAC address, which ends in the station's number.
+        [0xfe80, 0, 0, 0, 0x0068, _, _, number @ 1..=u16::MAX] => {
+            addresses.address_of(Station(number - 1))
+        }
+        _ => twin::ipv4_twin(gateway).unwrap_or(Ipv4Addr::BROADCAST),
+    }
+}
+
+/// For an IPv6 route that covers twins, the same route to their IPv4 addresses.
+pub fn as_twin_route(route: &v1::Route) -> Option<v1::Route> {
+    let (destination, shared) =
+        (Ipv6Addr::from(route.ipv6_destination?).to_bits(), u32::from(twin::PREFIX_LENGTH));
+    let matching = (destination ^ twin::ipv6_twin(Ipv4Addr::UNSPECIFIED).to_bits()).leading_zeros();
+    (matching >= route.prefix_length.min(shared)).then_some(v1::Route {
+        destination: destination as u32,
+        prefix_length: route.prefix_length.saturating_sub(shared),
+        ipv6_destination: None,
+        ..*route
+    })
 }
 
 fn parse_v6(digits: &str) -> Option<IpAddr> {

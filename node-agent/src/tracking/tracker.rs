@@ -69,7 +69,11 @@ impl Tracker {
 
     /// Whether the node is known to have this unicast address.
     pub fn is_local(&self, address: IpAddr) -> bool {
-        self.addresses.iter().any(|own| own.addr() == address)
+        let v4 = match address {
+            IpAddr::V4(address) => Some(address),
+            IpAddr::V6(address) => crate::twin::ipv4_twin(address),
+        };
+        self.addresses.iter().any(|own| Some(own.addr()) == v4)
             || self.kernel_addresses.contains(&address)
     }
 

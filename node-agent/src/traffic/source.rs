@@ -1,7 +1,7 @@
 //! The sending end of built-in flows. A source generates one node's packets of one flow, on a
 //! periodic or a Poisson schedule.
 
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
 use hoplab_proto::stats::StatsCollector;
@@ -96,6 +96,8 @@ pub struct SourceOptions {
     pub bursts: Option<Bursts>,
     /// The code point in the packets' IP headers.
     pub dscp: Dscp,
+    /// Whether the packets are IPv6, between the twins of their addresses.
+    pub ipv6: bool,
 }
 
 /// A packet that a source has generated, ready to be sent.
@@ -104,6 +106,18 @@ pub struct GeneratedPacket {
     pub envelope: Envelope,
     pub packet: Bytes,
 }
+
+impl GeneratedPacket {
+    /// Whether the packet is for all nodes of the sender's first network, and is IPv6, which has no address
+    /// that says so.
+    pub fn is_ipv6_broadcast(&self) -> bool {
+        crate::ethernet::is_ipv6(&self.packet)
+            && self.packet.get(24..40) == Some(&ALL_NODES.octets())
+    }
+}
+
+/// The IPv6 group of all nodes on a link.
+const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
 /// Generates one node's packets of one flow.
 pub struct Source {
@@ -179,14 +193,21 @@ impl Source {
         };
         let payload = &FlowHeader { flow, sequence: self.sequence, sent: self.next }
             .encode(self.config.size.0);
-        let packet = Datagram {
+        let datagram = Datagram {
             source: main_address.addr(),
             destination,
             ttl: DEFAULT_TTL,
             port: PORT,
             payload,
-        }
-        .encode();
+        };
+        let packet = match self.config.target {
+            _ if !self.options.ipv6 => datagram.encode(),
+            Target::Unicast(_) => datagram.encode_ipv6(crate::twin::ipv6_twin(destination)),
+            Target::Broadcast(_) => datagram.encode_ipv6(ALL_NODES),
+            Target::Multicast(_) => {
+                datagram.encode_ipv6(Ipv6Addr::new(0xff15, 0, 0, 0, 0, 0, 0x68, flow.0))
+            }
+        };
         let packet = crate::ip::with_dscp(packet, self.options.dscp);
         let tally = stats.flow(now, flow);
         tally.sent += 1;

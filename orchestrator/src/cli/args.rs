@@ -132,6 +132,9 @@ pub enum Command {
         from: String,
         /// The receiving node
         to: String,
+        /// Follow the IPv6 routes of `external` nodes
+        #[arg(long, short = '6')]
+        ipv6: bool,
         /// Print the path as JSON
         #[arg(long)]
         json: bool,
@@ -282,6 +285,9 @@ pub struct SandboxArgs {
     /// A kernel setting for the new namespaces, as KEY=VALUE
     #[arg(long)]
     pub sysctl: Vec<String>,
+    /// Give the new namespaces an empty /run
+    #[arg(long)]
+    pub private_run: bool,
     /// Join these existing namespaces instead of making new ones
     #[arg(long, conflicts_with = "hostname")]
     pub join: Vec<PathBuf>,
@@ -311,6 +317,9 @@ pub struct WaitArgs {
     /// Until every two nodes that the radios connect have a working route; or only FROM and TO, both ways
     #[arg(long, group = "condition", num_args = 0..=2, value_names = ["FROM", "TO"])]
     pub routed: Option<Vec<String>>,
+    /// With --routed: follow the IPv6 routes of `external` nodes
+    #[arg(long, short = '6', requires = "routed")]
+    pub ipv6: bool,
     /// Until this model time, such as 60s
     #[arg(long, group = "condition", value_name = "TIME", value_parser = moment)]
     pub until: Option<Instant>,

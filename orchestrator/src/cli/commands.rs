@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::CommandFactory;
-use hoplab_proto::Instant;
+use hoplab_proto::{Instant, api};
 
 use super::args::{
     BenchArgs, Cli, Command, JunitArgs, LabArgs, RunArgs, SnapshotArgs, SweepArgs, TopologyArgs,
@@ -44,7 +44,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             report::write(&directories, file, LabState::has_live_lab)?.display()
         )?,
         Command::Bench(args) => run_benchmarks(args, out)?,
-        Command::Schema { grpc: true } => out.write_all(hoplab_proto::api::DESCRIPTORS)?,
+        Command::Schema { grpc: true } => out.write_all(api::DESCRIPTORS)?,
         Command::Schema { .. } => writeln!(out, "{:#}", topology::schema())?,
         Command::Completions { shell } => out.write_all(&completions(shell))?,
         Command::Check(args) => {
@@ -85,8 +85,13 @@ pub fn execute(command: Command) -> Result<ExitCode> {
 
         Command::Status { lab, json } => block_on(lab_commands::status(&lab, json, out))?,
         Command::Routes { lab, node } => block_on(lab_commands::routes(&lab, node, out))?,
-        Command::Why { lab, from, to, json } => {
-            return block_on(lab_commands::why(&lab, from, to, json, out));
+        Command::Why { lab, from, to, ipv6, json } => {
+            return block_on(lab_commands::why(
+                &lab,
+                api::Pair { source: from, destination: to, ipv6 },
+                json,
+                out,
+            ));
         }
         Command::Exec(args) => return exec::exec(&args),
         Command::Event { lab, yaml } => block_on(lab_commands::event(&lab, yaml))?,
@@ -142,6 +147,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             match (&args.hostname, &args.hosts) {
                 (Some(hostname), Some(hosts)) => sandbox::create(hostname, hosts, &args.sysctl)?,
                 _ => sandbox::join(&args.join)?,
+            }
+            if args.private_run {
+                sandbox::make_run_private()?;
             }
             return Ok(sandbox::exec_command(&args.command, [] as [(&str, &str); 0]));
         }

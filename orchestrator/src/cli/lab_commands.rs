@@ -65,12 +65,11 @@ pub async fn routes(args: &LabArgs, node: String, out: &mut impl Write) -> Resul
 /// Prints the path between two nodes. The exit status says whether the path is complete.
 pub async fn why(
     args: &LabArgs,
-    from: String,
-    to: String,
+    pair: api::Pair,
     as_json: bool,
     out: &mut impl Write,
 ) -> Result<ExitCode> {
-    let pair = api::Pair { source: from.clone(), destination: to.clone() };
+    let (from, to) = (pair.source.clone(), pair.destination.clone());
     let path = control::path_from_message(
         from,
         to,

@@ -20,9 +20,9 @@ fn conditions(args: &WaitArgs) -> Result<Vec<Condition>, InputError> {
     let routed =
         args.routed.as_deref().map(|nodes| match <[String; 2]>::try_from(nodes.to_vec()) {
             Ok([source, destination]) => {
-                Ok(Condition::RoutedPair(api::Pair { source, destination }))
+                Ok(Condition::RoutedPair(api::Pair { source, destination, ipv6: args.ipv6 }))
             }
-            Err(_) if nodes.is_empty() => Ok(Condition::Routed(api::AllRouted {})),
+            Err(_) if nodes.is_empty() => Ok(Condition::Routed(api::AllRouted { ipv6: args.ipv6 })),
             Err(_) => Err(InputError::new("--routed takes two nodes, or none")),
         });
     let all = [

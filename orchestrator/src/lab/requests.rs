@@ -41,14 +41,14 @@ impl<'a> Requests<'a> {
         &mut self,
         children: &ChildTable,
         child: Child,
-        destination: Option<u32>,
+        request: v1::Inspect,
         reply: oneshot::Sender<v1::Insight>,
     ) {
         self.insight_replies.retain(|_, reply| !reply.is_closed());
         self.last_inspect_id += 1;
         if children.send(
             child,
-            command::Kind::Inspect(v1::Inspect { id: self.last_inspect_id, destination }),
+            command::Kind::Inspect(v1::Inspect { id: self.last_inspect_id, ..request }),
         ) {
             self.insight_replies.insert((child, self.last_inspect_id), reply);
         }
@@ -76,7 +76,11 @@ impl<'a> Requests<'a> {
     /// Asks a node's agent for its routing table.
     pub fn routes(&mut self, children: &ChildTable, node: NodeId, reply: Reply<Vec<v1::Route>>) {
         match self.command(children, node, command::Kind::ListRoutes(v1::ListRoutes {})) {
-            Ok(()) => self.route_replies.entry(node).or_default().push(reply),
+            Ok(()) => {
+                let waiting = self.route_replies.entry(node).or_default();
+                waiting.retain(|reply| !reply.is_closed());
+                waiting.push(reply);
+            }
             Err(status) => drop(reply.send(Err(status))),
         }
     }

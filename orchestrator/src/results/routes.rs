@@ -25,6 +25,9 @@ pub fn rows<'a>(plan: &'a Plan, routes: &[v1::Route]) -> Vec<Row<'a>> {
     let row = |route: &v1::Route| {
         let address = Ipv4Addr::from(route.destination);
         let destination = match owner(route.destination).filter(|_| route.prefix_length == 32) {
+            _ if let Some(prefix) = route.ipv6_destination => {
+                format!("{}/{}", std::net::Ipv6Addr::from(prefix), route.prefix_length)
+            }
             Some(node) if plan.main_address(node.id) == address => node.name.clone(),
             Some(_) => return None,
             None => format!("{address}/{}", route.prefix_length),

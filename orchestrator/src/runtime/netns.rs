@@ -45,6 +45,10 @@ impl Namespaces {
             }
             programs::of_app(plan, app)?;
         }
+        ensure!(
+            plan.private_runs.is_empty() || !state.home.canonicalize()?.starts_with("/run"),
+            "`private_run` would hide the lab's sockets; set TMPDIR to a directory outside /run"
+        );
         let runtime = Self {
             processes: Processes::new(sockets, BTreeSet::new())?,
             hosts: state.home.join("hosts"),
@@ -104,12 +108,9 @@ impl Runtime for Namespaces {
     fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
         self.processes.spawn(plan, state, Child::Emulator, &[])?;
         plan.nodes.iter().try_for_each(|node| {
-            self.processes.spawn(
-                plan,
-                state,
-                Child::Agent(node.id),
-                &self.creation_arguments(&node.name, &node_os::sysctls(node)),
-            )
+            let mut arguments = self.creation_arguments(&node.name, &node_os::sysctls(plan, node));
+            arguments.extend(plan.private_runs.contains(&node.id).then(|| "--private-run".into()));
+            self.processes.spawn(plan, state, Child::Agent(node.id), &arguments)
         })
     }
 

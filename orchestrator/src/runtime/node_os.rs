@@ -15,6 +15,14 @@ pub fn hosts(plan: &Plan) -> String {
         for (number, radio) in node.interfaces.iter().enumerate() {
             let main = if number == 0 { format!("{} ", node.name) } else { String::new() };
             text += &format!("{} {main}{}.{}\n", plan.address(radio), node.name, radio.name);
+            if plan.has_ipv6 {
+                text += &format!(
+                    "{} {main}{}.{}\n",
+                    hoplab_node_agent::ipv6_twin(plan.address(radio)),
+                    node.name,
+                    radio.name
+                );
+            }
         }
     }
     let mut seen = std::collections::BTreeSet::new();
@@ -34,8 +42,13 @@ pub fn main_address<'a>(hosts: &'a str, node: &str) -> Option<&'a str> {
 }
 
 /// The kernel settings that make an external node a router on a multi-hop radio network, where a
-/// packet often leaves by the device that it came in on. Other nodes need no settings.
-pub fn sysctls(node: &NodeConfig) -> Vec<String> {
+/// packet often leaves by the device that it came in on. Other nodes need settings only for IPv6, in which
+/// their only addresses must be the twins.
+pub fn sysctls(plan: &Plan, node: &NodeConfig) -> Vec<String> {
+    if plan.has_ipv6 && !node.routing.is_external() {
+        let settings = ["all.disable_ipv6=0", "default.disable_ipv6=0", "default.addr_gen_mode=1"];
+        return settings.map(|setting| format!("net.ipv6.conf.{setting}")).into();
+    }
     let each_device = [
         "ipv4.conf.*.send_redirects=0",
         "ipv4.conf.*.accept_redirects=0",

@@ -79,6 +79,12 @@ impl Processes {
         command.args(child.arguments(plan)).arg("--lab").arg(&self.lab_socket);
         command.envs(log_settings::child_environment());
         command.env(KEY_VARIABLE, state.keys.of(plan, child));
+        if let Child::App(number) = child {
+            command.env(
+                hoplab_node_agent::DIRECTORY_VARIABLE,
+                state.home.join(format!("app-{number}")),
+            );
+        }
         command.envs(matches!(child, Child::Agent(_)).then(inherited_agent_tunables));
         command
             .args((!sandbox.is_empty() && matches!(child, Child::Agent(_))).then_some("--evicts"));

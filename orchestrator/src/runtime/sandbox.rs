@@ -64,6 +64,12 @@ pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
     set_sysctls(sysctls)
 }
 
+/// Gives the node that [`create`] has made an empty `/run`.
+pub fn make_run_private() -> Result<()> {
+    mount(Some("tmpfs"), "/run", Some("tmpfs"), MsFlags::empty(), Some("mode=755"))
+        .context("cannot give the node its own /run")
+}
+
 /// Applies sysctls of the form `net.ipv4.ip_forward=1`. Failures of IPv6 settings are ignored,
 /// because the kernel may lack IPv6.
 pub fn set_sysctls(sysctls: &[String]) -> Result<()> {

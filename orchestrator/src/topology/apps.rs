@@ -1,5 +1,6 @@
 //! Checks the `apps` and `services` of a topology's nodes, and builds the config that each app is run with.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use hoplab_node_agent::{AppConfig, AppOptions, NodeConfig};
@@ -14,6 +15,8 @@ use crate::topology::yaml::{Node, Value};
 
 /// The longest `stop_timeout`. `hoplab down` waits five minutes for a lab to end.
 pub const MAX_STOP_TIMEOUT: Duration = Duration::from_secs(240);
+
+const MAX_TEMPLATE_BYTES: u64 = 1 << 20;
 
 /// Makes the apps' host paths absolute, relative to `folder`, so that the copy of the topology in a
 /// run directory refers to the same files. An app without an image gets `folder` as its default
@@ -30,6 +33,11 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
             app.fill_from(&Node::single("directory", &Node::scalar(".")));
             if let Some(Value::Scalar(path)) = app.get_mut("directory").map(|node| &mut node.value)
             {
+                *path = absolute(path).to_string_lossy().into();
+            }
+        }
+        for template in app.get_mut("templates").into_iter().flat_map(Node::items_mut) {
+            if let Value::Scalar(path) = &mut template.value {
                 *path = absolute(path).to_string_lossy().into();
             }
         }
@@ -70,8 +78,7 @@ pub fn expand(
                     "needs a `command`, an `image` or both",
                 )?,
             }
-            let config =
-                config(app, node, address_in(networks, &node.interfaces[0]), document, &path)?;
+            let config = config(app, variables(spec, networks, node), document, &path)?;
             let mut name = app.name.clone().unwrap_or_else(|| default_name(app));
             if apps[first..].iter().any(|other| other.name == name) {
                 document.require(
@@ -83,6 +90,9 @@ pub fn expand(
             }
             check_names(document, &format!("{path}.name"), std::iter::once(&name))?;
             let mut options = AppOptions::default();
+            options.fills_command =
+                app.command.as_ref().is_some_and(|words| words.0.len() == config.command.len());
+            options.templates = templates(app, document, &path)?;
             options.awaits_routed = app.start.awaits_routed;
             if let Some(timeout) = app.stop_timeout {
                 document.require(
@@ -138,6 +148,65 @@ fn check_service(
     )
 }
 
+/// The environment variables that describe a node to its apps.
+fn variables(spec: &Spec, networks: &[NetworkPlan], node: &NodeConfig) -> BTreeMap<String, String> {
+    let mut all = BTreeMap::from([
+        ("NODE".to_owned(), node.name.clone()),
+        ("INDEX".into(), (node.id.index() + 1).to_string()),
+    ]);
+    for (number, radio) in node.interfaces.iter().enumerate() {
+        let address = address_in(networks, radio);
+        let device =
+            if node.routing.is_external() { format!("radio{number}") } else { "hop0".into() };
+        let twin = spec
+            .ipv6
+            .then(|| ("ADDRESS6", "ADDRESSES6", hoplab_node_agent::ipv6_twin(address).to_string()));
+        let values =
+            [("ADDRESS", "ADDRESSES", address.to_string()), ("INTERFACE", "INTERFACES", device)];
+        for (one, several, value) in values.into_iter().chain(twin) {
+            all.entry(one.into()).or_insert(value.clone());
+            all.entry(several.into())
+                .and_modify(|list| {
+                    if *list != value {
+                        *list += &format!(" {value}")
+                    }
+                })
+                .or_insert(value.clone());
+            all.insert(format!("{one}_{}", radio.name.to_uppercase().replace('-', "_")), value);
+        }
+    }
+    all.into_iter().map(|(name, value)| (format!("HOPLAB_{name}"), value)).collect()
+}
+
+/// Reads the templates of the app at the dotted `path`, and returns each one's file name and text.
+fn templates(
+    app: &AppSpec,
+    document: &Node,
+    path: &str,
+) -> Result<Vec<(String, String)>, InputError> {
+    let mut templates = Vec::<(String, String)>::new();
+    for (number, file) in app.templates.iter().enumerate() {
+        let (path, name) = (
+            format!("{path}.templates.{number}"),
+            file.file_name().unwrap_or_default().to_string_lossy(),
+        );
+        document.require(
+            templates.iter().all(|(other, _)| *other != name),
+            &path,
+            "has the same file name as another template",
+        )?;
+        let is_small =
+            file.metadata().map_or(true, |it| it.is_file() && it.len() <= MAX_TEMPLATE_BYTES);
+        document.require(is_small, &path, "must be a file of at most 1 MiB")?;
+        let text = std::fs::read_to_string(file).map_err(|error| {
+            document
+                .locate(&path, InputError::new(format!("cannot read {}: {error}", file.display())))
+        })?;
+        templates.push((name.into(), text));
+    }
+    Ok(templates)
+}
+
 /// The name for an app that has no `name` key: the base name of its program, or else of its image.
 fn default_name(app: &AppSpec) -> String {
     let program = app
@@ -153,11 +222,11 @@ fn default_name(app: &AppSpec) -> String {
         .unwrap_or("app".into())
 }
 
-/// Checks the app at the dotted `path` in `document`, and builds its config for one node.
+/// Checks the app at the dotted `path` in `document`, and builds its config for the node whose variables are
+/// `environment`.
 fn config(
     app: &AppSpec,
-    node: &NodeConfig,
-    main_address: std::net::Ipv4Addr,
+    mut environment: BTreeMap<String, String>,
     document: &Node,
     path: &str,
 ) -> Result<AppConfig, InputError> {
@@ -194,9 +263,7 @@ fn config(
         "has a variable name that is empty or contains `=`",
     )?;
 
-    let mut environment = app.environment.clone();
-    environment.entry("HOPLAB_NODE".into()).or_insert(node.name.clone());
-    environment.entry("HOPLAB_ADDRESS".into()).or_insert(main_address.to_string());
+    environment.extend(app.environment.clone());
     Ok(AppConfig {
         command,
         environment,

@@ -93,6 +93,14 @@ pub fn expand(
         &mut node_options,
     )?;
     super::ports::assign(&spec, &name_table, &document, &mut node_options)?;
+    let private_runs = name_table.nodes.values().zip((0..).map(NodeId)).filter(|(member, _)| {
+        let group = &spec.nodes[member.group];
+        group.private_run.unwrap_or(group.apps.iter().any(|app| !app.templates.is_empty()))
+    });
+    let private_runs = private_runs.map(|(_, node)| node).collect();
+    files.paths.extend(
+        spec.nodes.values().flat_map(|group| &group.apps).flat_map(|app| app.templates.clone()),
+    );
     let mut plan = Plan {
         measures: super::measures::expand(&spec, &name_table, &document)?,
         node_options,
@@ -110,6 +118,8 @@ pub fn expand(
         flows: Vec::new(),
         plugs: Vec::new(),
         until: None,
+        has_ipv6: spec.ipv6,
+        private_runs,
         written_events: Default::default(),
         files,
         expect: spec.expect.clone(),
@@ -228,6 +238,8 @@ fn network(
         &path("mtu"),
         format!("must be from 576 to {MTU} bytes"),
     )?;
+    let fits_ipv6 = !spec.ipv6 || network.mtu.is_none_or(|mtu| mtu.0 >= 1280);
+    document.require(fits_ipv6, &path("mtu"), "must be at least 1280 bytes for IPv6")?;
     document.check(&path("phy"), network.phy.validate())?;
     document.check(&path("hopping"), network.hopping.validate())?;
     document.check(&path("mac"), network.mac.validate(&network.phy))?;

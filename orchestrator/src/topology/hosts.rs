@@ -18,12 +18,17 @@ impl Plan {
         Some(NetworkId(index as u16))
     }
 
-    /// The node that has an address. Only IPv4 addresses belong to the topology.
-    pub fn owner_of(&self, address: IpAddr) -> Option<NodeId> {
+    /// The IPv4 address that an address is, or is the twin of.
+    fn ipv4_of(&self, address: IpAddr) -> Option<Ipv4Addr> {
         match address {
-            IpAddr::V4(address) => self.owner(address),
-            IpAddr::V6(_) => None,
+            IpAddr::V4(address) => Some(address),
+            IpAddr::V6(address) => hoplab_node_agent::ipv4_twin(address).filter(|_| self.has_ipv6),
         }
+    }
+
+    /// The node that has an address.
+    pub fn owner_of(&self, address: IpAddr) -> Option<NodeId> {
+        self.owner(self.ipv4_of(address)?)
     }
 
     pub fn main_address(&self, node: NodeId) -> Ipv4Addr {
@@ -39,7 +44,10 @@ impl Plan {
         let Some(node) = self.owner_of(address).map(|id| &self.nodes[id.index()]) else {
             return address.to_string();
         };
-        match node.interfaces[1..].iter().find(|radio| self.address(radio) == address) {
+        match node.interfaces[1..]
+            .iter()
+            .find(|radio| Some(self.address(radio)) == self.ipv4_of(address))
+        {
             Some(radio) => format!("{}.{}", node.name, radio.name),
             None => node.name.clone(),
         }

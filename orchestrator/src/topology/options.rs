@@ -1,7 +1,7 @@
 //! Reads each node's `NodeOptions`: the settings that stand beside those of its `NodeConfig` in the
 //! topology. `yaml::option_keys` says why they are separate.
 
-use hoplab_node_agent::{InterfaceOptions, NodeOptions};
+use hoplab_node_agent::{InterfaceOptions, NeighborOptions, NodeOptions, StationRates, dlep};
 use hoplab_proto::Duration;
 use hoplab_radio_emulator::MacConfig;
 use hoplab_routing::RoutingOptions;
@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::names::NameTable;
 use super::plan::NetworkPlan;
-use super::spec::{NetworkSpec, Spec};
+use super::spec::{Arp, NetworkSpec, Spec};
 use super::yaml::{Node, Value};
 use crate::error::InputError;
 
@@ -28,7 +28,14 @@ pub fn of_nodes(
     let groups = groups.collect::<Result<Vec<_>, _>>()?;
     let networks = spec.networks.iter().map(|(name, network)| interface(document, name, network));
     let mut networks = networks.collect::<Result<Vec<_>, _>>()?;
-    for ((options, plan), name) in networks.iter_mut().zip(plans).zip(spec.networks.keys()) {
+    for ((options, plan), (name, network)) in networks.iter_mut().zip(plans).zip(&spec.networks) {
+        let is_served = name_table.networks[name]
+            .iter()
+            .any(|node| spec.nodes[name_table.nodes[node.index()].group].neighbors);
+        options.neighbors = (is_served || network.dlep)
+            .then(|| neighbors(document, name, network, plan))
+            .transpose()?;
+        options.has_real_arp = network.arp == Arp::Real;
         if spec.nodes.values().any(|group| group.addresses.contains_key(name)) {
             options.addresses.clone_from(&plan.addresses);
         }
@@ -36,7 +43,8 @@ pub fn of_nodes(
     let smallest_mtu = spec.networks.values().filter_map(|network| Some(network.mtu?.0)).min();
     let nodes = name_table.nodes.values().map(|node| {
         let mut options = NodeOptions::default();
-        options.smallest_mtu = smallest_mtu;
+        (options.smallest_mtu, options.ipv6) = (smallest_mtu, spec.ipv6);
+        options.serves_neighbors = spec.nodes[node.group].neighbors;
         options.routing = groups[node.group].clone();
         options.interfaces = node.networks.iter().map(|id| networks[id.index()].clone()).collect();
         options
@@ -69,6 +77,40 @@ fn interface(
     options.flood_jitter_per_byte = Duration::from_secs_f64(jitter * 8.0 / rate.0);
     options.mesh = read(document, &path)?;
     document.check(&path, options.mesh.validate()).map(|()| options)
+}
+
+/// The settings of the neighbour lists of a network's radios.
+fn neighbors(
+    document: &Node,
+    name: &str,
+    network: &NetworkSpec,
+    plan: &NetworkPlan,
+) -> Result<NeighborOptions, InputError> {
+    /// The size of the packet whose time on air counts towards a link's latency.
+    const SMALL_PACKET_BITS: f64 = 800.0;
+
+    let (path, mut options) = (|key| format!("networks.{name}.{key}"), NeighborOptions::default());
+    options.dlep = network.dlep;
+    options.hello_interval = network
+        .neighbor_interval
+        .unwrap_or(Duration::from_secs(1).max(plan.capacity.frame_length * 2));
+    let is_usable =
+        (Duration::from_millis(10)..Duration::FOREVER).contains(&options.hello_interval);
+    document.require(is_usable, &path("neighbor_interval"), "must be at least 10ms, and finite")?;
+    let modem = dlep::modem_address(plan.subnet);
+    let problem =
+        format!("needs the subnet's last address, {modem}, for the modems, and a node has it");
+    document.require(!network.dlep || !plan.addresses.contains(&modem), &path("dlep"), problem)?;
+    for station in &plan.capacity.stations {
+        let mut rates = StationRates::default();
+        (rates.highest_bps, rates.assured_bps) =
+            (station.rate.0 as u64, station.busy_rate.0 as u64);
+        // A packet waits for half of the time between two turns, on average.
+        rates.latency = station.access_delay / 2
+            + Duration::from_secs_f64(SMALL_PACKET_BITS / network.phy.rate.0);
+        options.rates.push(rates);
+    }
+    Ok(options)
 }
 
 /// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.

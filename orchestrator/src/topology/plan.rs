@@ -44,6 +44,10 @@ pub struct Plan {
     pub measures: Vec<Measure>,
     /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
+    /// Whether every address has an IPv6 twin.
+    pub has_ipv6: bool,
+    /// The nodes that have a `/run` of their own under `netns`.
+    pub private_runs: std::collections::BTreeSet<NodeId>,
     /// The index in `apps` of the app whose exit completes the run.
     pub until: Option<usize>,
     /// The events of `medium` that go into `events.jsonl`, by their ids, as they were written.
@@ -199,6 +203,18 @@ impl Plan {
             .iter()
             .position(|each| each == name)
             .ok_or_else(|| InputError::unknown("app", name, &names))
+    }
+
+    /// Whether the network with this name has `dlep: true`.
+    pub fn has_dlep(&self, network: &str) -> bool {
+        let radios = self
+            .nodes
+            .iter()
+            .zip(&self.node_options)
+            .flat_map(|(node, options)| node.interfaces.iter().zip(&options.interfaces));
+        radios
+            .filter(|(radio, _)| radio.name == network)
+            .any(|(_, options)| options.neighbors.as_ref().is_some_and(|it| it.dlep))
     }
 
     /// Every radio, as its network and its node, in the order of the networks.

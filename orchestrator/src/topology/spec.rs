@@ -83,6 +83,10 @@ pub struct Spec {
     /// origin. If it is left out, the first geographic position in a movement file becomes the
     /// origin.
     pub origin: Option<LatLon>,
+    /// Whether every address has an IPv6 twin, such as `fd68::a01:2` for 10.1.0.2, and the built-in routers
+    /// carry IPv6. The default is false.
+    #[serde(default)]
+    pub ipv6: bool,
     /// The file of your own Compose project, or a list of files that Compose merges. Nodes run its
     /// services by naming them under `services`.
     pub compose: Option<OneOrMany<PathBuf>>,
@@ -168,9 +172,31 @@ pub struct NetworkSpec {
     /// time on air, from 0 to 100. The delay keeps relays that cannot hear each other from colliding.
     /// The default on 802.11 is 2 for broadcasts at 1Mbit/s, and 8 for faster ones. Otherwise it is 0.
     pub flood_jitter: Option<f64>,
+    /// Whether the radios of the network's `external` nodes are DLEP modems (RFC 8175). All of the network's
+    /// radios then exchange hellos, which take airtime. The default is false.
+    #[serde(default)]
+    pub dlep: bool,
+    /// The time between the hellos from which radios learn their neighbours, for `dlep` and `neighbors`. The
+    /// default is `1s`, or two of the MAC's frames if that is longer.
+    pub neighbor_interval: Option<Duration>,
+    /// Who answers an `external` node's ARP requests for the other members' addresses: `proxy` (the default) or
+    /// `real`.
+    #[serde(default)]
+    pub arp: Arp,
     /// The network's level in the hierarchy of the `holsr` routing protocol. The default is 1, and
     /// backbone networks have higher levels.
     pub level: Option<u8>,
+}
+
+/// Who answers an `external` node's ARP requests for the addresses that hoplab has given out.
+#[derive(Deserialize, Clone, Copy, Default, PartialEq, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Arp {
+    /// The node's own agent answers at once, whether or not the other node is in range.
+    #[default]
+    Proxy,
+    /// The request crosses the air, and the other node answers if it hears it.
+    Real,
 }
 
 /// One node, or a group of similar nodes if `count` is given.
@@ -223,6 +249,13 @@ pub struct NodeSpec {
     /// Ports of the host's loopback that appear on the node's loopback, such as `9092`. They are written
     /// like `ports`, with the host's port first.
     pub host_ports: Option<OneOrMany<String>>,
+    /// Whether the node's programs can read its radios' neighbours, as JSON lines from TCP port 8540 of
+    /// 127.0.0.1. All radios on its networks then exchange hellos, which take airtime. The default is false.
+    #[serde(default)]
+    pub neighbors: bool,
+    /// Under `netns`, whether the node has an empty `/run` of its own, so that its daemons do not find other
+    /// nodes' sockets. The default is true if one of its apps has `templates`, and otherwise false.
+    pub private_run: Option<bool>,
     /// Whether the node's apps can read its position, as from a GPS receiver. This needs the
     /// top-level `origin`. The default is false.
     #[serde(default)]
@@ -268,13 +301,17 @@ pub struct AppSpec {
     /// `always`.
     #[serde(default)]
     pub restart: Restart,
-    /// Extra environment variables for the app. hoplab also sets `HOPLAB_NODE` to the node's name
-    /// and `HOPLAB_ADDRESS` to its main address.
+    /// Extra environment variables for the app. hoplab also sets `HOPLAB_NODE`, `HOPLAB_ADDRESS`
+    /// and others that describe the node.
     #[serde(default, alias = "env")]
     pub environment: BTreeMap<String, String>,
     /// The app's working directory. Without an `image`, the path is relative to the topology file's
     /// directory, which is also the default. With an `image`, the path is inside the container.
     pub directory: Option<PathBuf>,
+    /// Text files to copy into the app's own directory, `${HOPLAB_DIR}`, with every known `${HOPLAB_...}` filled
+    /// in. A relative path starts at the topology file's directory.
+    #[serde(default)]
+    pub templates: Vec<PathBuf>,
     /// Host paths to mount into the container of an app that has an `image`. Each is
     /// `HOST_PATH:/CONTAINER_PATH`, optionally followed by `:ro`. A relative host path starts at
     /// the topology file's directory, and `~` is the home directory. The path must exist.
@@ -339,6 +376,8 @@ pub struct FlowSpec {
     pub bursts: Option<Bursts>,
     /// The Differentiated Services code point of the packets, such as `ef`. The default is 0.
     pub dscp: Option<Dscp>,
+    /// Whether the packets are IPv6. That needs the top-level `ipv6: true`. The default is false.
+    pub ipv6: Option<bool>,
     /// The path of an MGEN script, whose UDP flows each sender plays.
     pub mgen: Option<PathBuf>,
     /// The path of a run directory, or of a pcap or pcapng file, whose applications' packets are played.

@@ -29,6 +29,16 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     // Every member of a group has the same apps.
     warnings.extend(indexmap::IndexSet::<_>::from_iter(late));
     host_names(plan, &mut warnings);
+    for network in &plan.medium.networks {
+        let has_external =
+            network.members.iter().any(|node| plan.nodes[node.index()].routing.is_external());
+        if plan.has_dlep(&network.name) && !has_external {
+            warnings.push(format!(
+                "`{}` has `dlep`, but no `external` node with a router to speak it",
+                network.name
+            ));
+        }
+    }
     for wire in plan.plugs.iter().map(|plug| &plan.medium.networks[plug.network.index()]) {
         let members = wire.members.iter().map(|node| &plan.nodes[node.index()]);
         let mute = members.filter(|node| {
@@ -158,7 +168,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         if members.is_empty() {
             warnings.push(format!("network `{name}` has no nodes"));
         }
-        if !isolated.is_empty() {
+        if !isolated.is_empty() && plan.plugs.iter().all(|plug| plug.network != id) {
             let verb = if isolated.len() == 1 { "hears" } else { "hear" };
             warnings
                 .push(format!("{} {verb} nobody on `{name}` at the start", list_names(&isolated)));

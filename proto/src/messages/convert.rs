@@ -140,12 +140,26 @@ impl v1::Notice {
     }
 }
 
+impl From<std::net::Ipv6Addr> for v1::Ipv6Address {
+    fn from(address: std::net::Ipv6Addr) -> Self {
+        Self { high: (address.to_bits() >> 64) as u64, low: address.to_bits() as u64 }
+    }
+}
+
+impl From<v1::Ipv6Address> for std::net::Ipv6Addr {
+    fn from(address: v1::Ipv6Address) -> Self {
+        (u128::from(address.high) << 64 | u128::from(address.low)).into()
+    }
+}
+
 impl v1::Route {
     /// The first of the routes to `address` with the longest prefix. If that route has no next hop, because
     /// its prefix is on the link, the result has `address` as its next hop.
     pub fn look_up<'a>(routes: impl IntoIterator<Item = &'a Self>, address: u32) -> Option<Self> {
-        let covers =
-            |route: &&Self| (route.destination ^ address).leading_zeros() >= route.prefix_length;
+        let covers = |route: &&Self| {
+            route.ipv6_destination.is_none()
+                && (route.destination ^ address).leading_zeros() >= route.prefix_length
+        };
         let best = routes
             .into_iter()
             .filter(covers)

@@ -102,6 +102,10 @@ pub struct Frame {
 /// The size of the header in front of the IP packet in a frame of [`Protocol::Mesh`], in bytes.
 pub const MESH_HEADER_BYTES: usize = 6;
 
+/// The first byte of a payload that has a whole Ethernet frame in place of an IP packet. The second byte is
+/// a type of service, and the frame follows.
+pub const WRAPPED_ETHERNET: u8 = 0;
+
 impl Frame {
     /// The IP packet in the frame, if the frame's protocol carries one.
     pub fn ip_packet(&self) -> Option<&[u8]> {
@@ -115,7 +119,7 @@ impl Frame {
     /// The code point of the IP packet in the frame, or zero if there is no such packet.
     pub fn dscp(&self) -> super::dscp::Dscp {
         super::dscp::Dscp::from_tos(match self.ip_packet() {
-            Some(&[first, tos, ..]) if first >> 4 == 4 => tos,
+            Some(&[first, tos, ..]) if first >> 4 == 4 || first == WRAPPED_ETHERNET => tos,
             Some(&[first, second, ..]) if first >> 4 == 6 => first << 4 | second >> 4,
             _ => 0,
         })

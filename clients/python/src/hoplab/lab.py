@@ -99,7 +99,6 @@ class Lab:
 
     def finish(self) -> Result:
         """Ends the run as completed, unless it has ended already, and judges its `expect`."""
-        self._channel.close()
         done = _run("down", "--finish", self._lab_option, accepted=(0, 1))
         try:
             summary = json.loads((self.directory / "summary.json").read_text())
@@ -126,6 +125,7 @@ class Lab:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
+            errors="replace",
             timeout=timeout,
         )
         if check and done.returncode != 0:
@@ -200,15 +200,27 @@ class Lab:
     def feed(self, steps: Iterable[Mapping[str, Sequence[float]]]) -> None:
         """Moves nodes as another simulator says. Each step maps nodes to (x, y) or (x, y, z)."""
 
-        def batch(step: Mapping[str, Sequence[float]]) -> dict[str, Any]:
-            points = {node: dict(zip("xyz", place, strict=False)) for node, place in step.items()}
-            return {"events": [{"move": {"node": node, "point": points[node]}} for node in points]}
+        failures: list[Exception] = []
+
+        def move(node: str, place: Sequence[float]) -> dict[str, Any]:
+            if len(place) not in (2, 3):
+                raise BadInput(f"the position of {node} needs two or three numbers: {place!r}")
+            return {"move": {"node": node, "point": dict(zip("xyz", place, strict=False))}}
+
+        def batches() -> Iterator[dict[str, Any]]:
+            # gRPC reads this in a thread of its own, and would hide an exception.
+            try:
+                for step in steps:
+                    yield {"events": [move(node, place) for node, place in step.items()]}
+            except Exception as failure:
+                failures.append(failure)
 
         with _translated_errors():
-            answers = method(self._channel, "hoplab.api.v1.Testbed.Feed")(map(batch, steps))
             first_rejection = None
-            for applied in answers:
+            for applied in method(self._channel, "hoplab.api.v1.Testbed.Feed")(batches()):
                 first_rejection = first_rejection or next(iter(applied.rejections), None)
+        if failures:
+            raise failures[0]
         if first_rejection:
             raise BadInput(first_rejection.reason)
 
@@ -220,7 +232,7 @@ class Lab:
         """The results so far, as in summary.json. This also works after the lab has ended."""
         try:
             text = self.call("GetStatus").summary_json
-        except (HoplabError, ValueError):
+        except HoplabError:
             # The command waits for the last results of a lab that is ending.
             _run("down", self._lab_option)
             text = (self.directory / "summary.json").read_text()
@@ -230,6 +242,8 @@ class Lab:
         """One of the results so far, by the dotted path that `expect` uses."""
         value: Any = self.summary()
         for key in path.split("."):
+            if not isinstance(value, dict) or key not in value:
+                raise BadInput(f"the summary has no `{key}` in `{path}`")
             value = value[key]
         return value
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::Instant;
 use hoplab_proto::api::{self, event::Action, r#move::Place};
+use hoplab_proto::units::Meters;
 use serde_json::Value;
 
 use crate::error::InputError;
@@ -129,7 +130,7 @@ impl Row {
     }
 
     fn movement(&self) -> Result<Action, InputError> {
-        let z = self.optional("z")?.unwrap_or(0.0);
+        let z = self.optional("z")?.map_or(0.0, |Meters(z)| z);
         let place = match [["x", "y"], ["lat", "lon"]]
             .map(|names| names.iter().any(|name| self.0.contains_key(name)))
         {
@@ -139,7 +140,11 @@ impl Row {
                 longitude: self.required("lon")?,
                 z,
             }),
-            _ => Place::Point(api::Point { x: self.required("x")?, y: self.required("y")?, z }),
+            _ => Place::Point(api::Point {
+                x: self.required::<Meters>("x")?.0,
+                y: self.required::<Meters>("y")?.0,
+                z,
+            }),
         };
         Ok(Action::Move(api::Move {
             node: self.required("node")?,

@@ -40,12 +40,27 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         rows,
     )?;
     schedules(plan, out)?;
+    for (network, settings) in
+        plan.medium.networks.iter().zip(&plan.networks).filter(|(it, _)| plan.has_dlep(&it.name))
+    {
+        let address = hoplab_node_agent::dlep::modem_address(settings.subnet);
+        writeln!(
+            out,
+            "\nnote: the DLEP modems of `{}` listen on port 854 of {address} and fe80::854",
+            network.name
+        )?;
+    }
 
     let rows = plan.nodes.iter().map(|node| {
         let addresses: Vec<_> = node
             .interfaces
             .iter()
-            .map(|radio| format!("{} ({})", plan.address(radio), radio.name))
+            .map(|radio| match (plan.address(radio), plan.has_ipv6) {
+                (address, false) => format!("{address} ({})", radio.name),
+                (address, true) => {
+                    format!("{address} {} ({})", hoplab_node_agent::ipv6_twin(address), radio.name)
+                }
+            })
             .collect();
         [node.name.clone(), addresses.join(", ")]
     });

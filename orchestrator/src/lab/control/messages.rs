@@ -63,6 +63,11 @@ pub fn nodes(view: &NetworkView) -> api::Nodes {
         let radios = node.interfaces.iter().map(|radio| api::Radio {
             network: radio.name.clone(),
             address: view.plan.address(radio).to_string(),
+            ipv6_address: if view.plan.has_ipv6 {
+                hoplab_node_agent::ipv6_twin(view.plan.address(radio)).to_string()
+            } else {
+                String::new()
+            },
         });
         api::Node {
             name: node.name.clone(),

@@ -81,8 +81,9 @@ impl Testbed for Service {
     }
 
     async fn get_path(&self, request: Request<api::Pair>) -> Answer<api::Path> {
-        let api::Pair { source, destination } = request.into_inner();
-        Ok(Response::new(messages::path(live::why(&self.0, source, destination).await?)))
+        let api::Pair { source, destination, ipv6 } = request.into_inner();
+        let handle = self.0.for_version(ipv6).await?;
+        Ok(Response::new(messages::path(live::why(&handle, source, destination).await?)))
     }
 
     async fn wait(&self, request: Request<api::WaitRequest>) -> Answer<api::WaitResult> {

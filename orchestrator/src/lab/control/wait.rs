@@ -23,10 +23,12 @@ pub async fn wait(
         .condition
         .ok_or_else(|| Status::invalid_argument("the request has no condition"))?
     {
-        Condition::Routed(_) => routed::wait(handle, None, deadline).await?,
-        Condition::RoutedPair(api::Pair { source, destination }) => {
+        Condition::Routed(all) => {
+            routed::wait(&handle.for_version(all.ipv6).await?, None, deadline).await?
+        }
+        Condition::RoutedPair(api::Pair { source, destination, ipv6 }) => {
             let pair = [handle.node(source).await?, handle.node(destination).await?];
-            routed::wait(handle, Some(pair), deadline).await?
+            routed::wait(&handle.for_version(ipv6).await?, Some(pair), deadline).await?
         }
         Condition::UntilS(time_s) => {
             poll(handle, deadline, move |view| until(view, time_s)).await?

@@ -14,7 +14,7 @@ use crate::runtime::state::LabState;
 use crate::topology::yaml::{self, Node};
 use crate::view::network::NetworkView;
 
-/// How long a child has to answer `Inspect` before it is assumed to be frozen.
+/// How long a child has to answer `Inspect` or `ListRoutes` before it is assumed to be frozen.
 const INSPECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The pause before events that the lab could not take yet are offered again.
@@ -59,8 +59,8 @@ pub enum Call {
     Routed(oneshot::Sender<()>),
     /// Ends the lab, as completed if `finish` is set.
     End { finish: bool, reply: oneshot::Sender<()> },
-    /// Asks a child for an `Insight`, optionally with its route to an IPv4 destination.
-    Inspect(Child, Option<u32>, oneshot::Sender<v1::Insight>),
+    /// Asks a child for an `Insight`. The supervisor gives the request its id.
+    Inspect(Child, v1::Inspect, oneshot::Sender<v1::Insight>),
     /// Runs a function on the lab's current state.
     WithView(Box<dyn FnOnce(View) + Send>),
 }
@@ -89,12 +89,26 @@ pub fn invalid_argument(problem: InputError) -> Status {
 
 /// The sending end of the channel to the supervisor's loop.
 #[derive(Clone)]
-pub struct LabHandle(mpsc::Sender<Call>);
+pub struct LabHandle {
+    calls: mpsc::Sender<Call>,
+    /// Whether `external` nodes are asked for their IPv6 routes.
+    is_for_ipv6: bool,
+}
 
 impl LabHandle {
     pub fn new() -> (Self, mpsc::Receiver<Call>) {
         let (handle, calls) = mpsc::channel(64);
-        (Self(handle), calls)
+        (Self { calls: handle, is_for_ipv6: false }, calls)
+    }
+
+    /// A handle through which paths are followed over IPv6 if `is_for_ipv6` is set, and otherwise over IPv4.
+    pub async fn for_version(&self, is_for_ipv6: bool) -> Result<Self, Status> {
+        if is_for_ipv6 && !self.with_view(|view| view.network_view.plan.has_ipv6).await? {
+            return Err(Status::invalid_argument(
+                "the nodes have IPv6 addresses only with `ipv6: true` in the topology",
+            ));
+        }
+        Ok(Self { is_for_ipv6, ..self.clone() })
     }
 
     /// Sends a call to the supervisor, and waits for the answer.
@@ -103,7 +117,7 @@ impl LabHandle {
         call: impl FnOnce(oneshot::Sender<T>) -> Call,
     ) -> Result<T, Status> {
         let (reply, answer) = oneshot::channel();
-        self.0.send(call(reply)).await.ok();
+        self.calls.send(call(reply)).await.ok();
         answer.await.map_err(|_| Status::unavailable("the lab or the node's agent has ended"))
     }
 
@@ -136,12 +150,16 @@ impl LabHandle {
     /// The node called `name`, and its routing table.
     pub async fn routes(&self, name: String) -> Result<(NodeId, Vec<v1::Route>), Status> {
         let node = self.node(name).await?;
-        Ok((node, self.call(|reply| Call::Routes(node, reply)).await??))
+        let answer =
+            tokio::time::timeout(INSPECT_TIMEOUT, self.call(|reply| Call::Routes(node, reply)))
+                .await;
+        Ok((node, answer.map_err(|_| Status::unavailable("the node's agent does not answer"))???))
     }
 
     /// Asks a child for an `Insight`. Returns `None` if the child is not up or does not answer.
     pub async fn inspect(&self, child: Child, destination: Option<u32>) -> Option<v1::Insight> {
-        let answer = self.call(|reply| Call::Inspect(child, destination, reply));
+        let request = v1::Inspect { id: 0, destination, is_for_ipv6: self.is_for_ipv6 };
+        let answer = self.call(|reply| Call::Inspect(child, request, reply));
         tokio::time::timeout(INSPECT_TIMEOUT, answer).await.ok()?.ok()
     }
 

@@ -13,8 +13,8 @@ impl Supervisor<'_> {
     pub(super) fn handle_call(&mut self, call: Call) -> Result<()> {
         match call {
             Call::Routes(node, reply) => self.requests.routes(&self.children, node, reply),
-            Call::Inspect(child, destination, reply) => {
-                self.requests.inspect(&self.children, child, destination, reply)
+            Call::Inspect(child, request, reply) => {
+                self.requests.inspect(&self.children, child, request, reply)
             }
             Call::Schedule(events, source, reply) => {
                 drop(reply.send(self.schedule(events, source)?))

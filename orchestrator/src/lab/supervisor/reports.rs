@@ -60,6 +60,10 @@ impl Supervisor<'_> {
                 self.recorder.log_event(now, "agent_failed", details)?;
                 self.handle_disconnect(child)?;
             }
+            (report::Kind::Failed(failed), _) if entry.is_service => {
+                let error = String::from_iter(failed.message.chars().take(500));
+                self.fail(format!("{} {error}", child.title(self.plan)));
+            }
             (report::Kind::Progress(progress), _) => {
                 entry.is_mpr = progress.is_mpr;
                 self.handle_progress(child, progress)?;

@@ -79,7 +79,14 @@ impl Supervisor<'_> {
         if let Some((_, app)) = self.plan.services().find(is_missing) {
             let cause = match app.options.awaits_routed && self.recorder.routed_at().is_none() {
                 true => "it waits for the network to be routed; give it another `start`",
-                false => "see what Compose printed, and in a compose lab use `docker compose up`",
+                false => match self.state.docker_project {
+                    Some(_) => {
+                        "Compose was still waiting for its `depends_on`; see logs/compose.log"
+                    }
+                    None => {
+                        "its `depends_on` was not met, or the lab was not started with `docker compose up`"
+                    }
+                },
             };
             self.fail(format!(
                 "the service `{}` on `{}` was never started: {cause}",

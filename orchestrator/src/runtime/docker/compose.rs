@@ -29,6 +29,8 @@ const ANY_PORT_INSIDE: u16 = 8080;
 /// The limit on open files in hoplab's own containers. An engine's default may be 1,024, which is too few for
 /// the emulator of a large lab, or more than an engine without root is allowed to grant.
 const OPEN_FILES: u32 = 16_384;
+/// An app's own directory, in its container.
+const APP_DIRECTORY: &str = "/run/hoplab-app";
 const SOCKETS_MOUNT: &str = "/run/hoplab";
 const EMULATOR: &str = "radio-emulator";
 const ORCHESTRATOR: &str = "orchestrator";
@@ -202,7 +204,7 @@ impl ComposeFile<'_> {
         let (name, owner) = (service(self.plan, child), network_owner(self.plan, id));
         let mut network =
             json!({ "hostname": if node.name.is_ascii() { &node.name } else { &name } });
-        if let sysctls @ [_, ..] = &node_os::sysctls(node)[..] {
+        if let sysctls @ [_, ..] = &node_os::sysctls(self.plan, node)[..] {
             network["sysctls"] = json!(sysctls);
         }
         let keys = json!({ "cap_add": ["NET_ADMIN"], "devices": ["/dev/net/tun"], "restart": "on-failure" });
@@ -350,7 +352,10 @@ impl ComposeFile<'_> {
             "command": command.concat(),
             "cap_add": ["NET_ADMIN"],
         });
-        with(keys, self.runner(number))
+        let mut service = with(keys, self.runner(number));
+        service["tmpfs"] = json!([format!("{APP_DIRECTORY}:mode=1777,exec")]);
+        service["environment"][hoplab_node_agent::DIRECTORY_VARIABLE] = APP_DIRECTORY.into();
+        service
     }
 
     /// Where each copy of the user's own services runs, and the keys that make it run there.

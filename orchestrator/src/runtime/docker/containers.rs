@@ -128,6 +128,27 @@ impl Containers {
         }
     }
 
+    /// Adds to Compose's error which service is unhealthy, because Compose may give only a container's id.
+    fn name_unhealthy_service(&self, plan: &Plan, error: anyhow::Error) -> anyhow::Error {
+        let format = "--format={{.State.Health.Status}} {{range .State.Health.Log}}{{json .Output}}\n{{end}}";
+        let unhealthy = plan.services().find_map(|(number, app)| {
+            let health = self
+                .engine
+                .run(["inspect", format, &self.container(plan, Child::App(number))])
+                .ok()?;
+            let output = health.strip_prefix("unhealthy ")?.lines().last().unwrap_or_default();
+            Some(format!(
+                "the service `{}` on `{}` is unhealthy, and its check printed {output}",
+                app.name,
+                plan.name_of(app.node)
+            ))
+        });
+        match unhealthy {
+            Some(cause) => error.context(cause),
+            None => error,
+        }
+    }
+
     fn container(&self, plan: &Plan, child: Child) -> String {
         compose::container(&self.project, &compose::service(plan, child))
     }
@@ -179,7 +200,8 @@ impl Runtime for Containers {
     }
 
     fn start_services(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
-        if !self.is_launching(plan, state)? {
+        let is_launching = self.is_launching(plan, state);
+        if !is_launching.map_err(|error| self.name_unhealthy_service(plan, error))? {
             let names = std::mem::take(&mut self.unlaunched_services);
             if !names.is_empty() {
                 let arguments = [vec!["--no-recreate".into()], names].concat();

@@ -3,7 +3,8 @@
 //! In the text, `$$` stands for a dollar sign. The values have plain dollar signs.
 
 use anyhow::{Context, Result};
-use saphyr::{LoadableYamlNode, Scalar, Yaml};
+use saphyr::{Yaml, YamlLoader};
+use saphyr_parser::{Parser, ScalarStyle};
 use serde_json::Value;
 
 /// Writes a compose file, with one line for each key of a service.
@@ -28,10 +29,17 @@ pub fn to_text(comment: &str, file: &Value) -> String {
 pub fn from_text(text: &str) -> Result<Value> {
     fn convert(yaml: &Yaml) -> Value {
         match yaml {
-            Yaml::Value(Scalar::String(text)) => text.replace("$$", "$").into(),
-            Yaml::Value(Scalar::Boolean(flag)) => (*flag).into(),
-            Yaml::Value(Scalar::Integer(number)) => (*number).into(),
-            Yaml::Value(Scalar::FloatingPoint(number)) => number.0.into(),
+            Yaml::Representation(text, style, _) => {
+                // Compose 1.29 leaves strings such as `12e3` and `089` unquoted, because YAML 1.1 does not
+                // take them for numbers. A real number, flag or null is printed as JSON prints it.
+                let typed = text.parse::<Value>().ok().filter(|value| {
+                    let is_scalar = value.is_boolean()
+                        || value.is_null()
+                        || (value.is_number() && !text.contains('e'));
+                    *style == ScalarStyle::Plain && is_scalar && format!("{value}") == *text
+                });
+                typed.unwrap_or_else(|| text.replace("$$", "$").into())
+            }
             Yaml::Sequence(items) => items.iter().map(convert).collect(),
             Yaml::Mapping(keys) => {
                 keys.iter().map(|(key, value)| (text_of(&convert(key)), convert(value))).collect()
@@ -39,7 +47,10 @@ pub fn from_text(text: &str) -> Result<Value> {
             _ => Value::Null,
         }
     }
-    Ok(convert(Yaml::load_from_str(text)?.first().context("the text is empty")?))
+    let mut loader = YamlLoader::<Yaml>::default();
+    loader.early_parse(false);
+    Parser::new_from_str(text).load(&mut loader, false)?;
+    Ok(convert(loader.into_documents().first().context("the text is empty")?))
 }
 
 /// A string as it is, or the digits of a number. Null gives an empty text.
@@ -62,5 +73,15 @@ mod tests {
         let service = json!({ "user": "1234", "read_only": true, "cpus": 0.5, "environment": { "A": "$$ ${B}: #", "C": null } });
         let file = json!({ "services": { "7": service }, "volumes": { "data": {} } });
         assert_eq!(from_text(&to_text("A comment.", &file)).unwrap(), file);
+    }
+
+    #[test]
+    fn unquoted_strings_that_look_like_numbers_stay_as_they_are() {
+        let texts = ["123e456", "12345e6", "1e+21", "089", "0o17", "0x1g", "+1", "1_0"];
+        assert_eq!(from_text(&format!("[{}]", texts.join(", "))).unwrap(), json!(texts));
+        assert_eq!(
+            from_text("[3, 0.5, true, null, '3']").unwrap(),
+            json!([3, 0.5, true, null, "3"])
+        );
     }
 }

@@ -24,11 +24,13 @@ pub const EXECUTABLE: &str = "/usr/local/bin/hoplab";
 const TOOLS: [&str; 11] =
     ["sh", "ping", "traceroute", "ip", "ss", "iperf3", "cat", "ls", "sleep", "env", "busybox"];
 /// The files in `/etc` that the names of users, protocols and hosts need in order to resolve.
-const ETC: [(&str, &str); 4] = [
+const ETC: [(&str, &str); 5] = [
     ("passwd", "root:x:0:0:root:/:/bin/sh\n"),
     ("group", "root:x:0:\n"),
     ("protocols", "icmp 1 ICMP\ntcp 6 TCP\nudp 17 UDP\n"),
     ("nsswitch.conf", "hosts: files dns\n"),
+    // Without this, glibc reads only the first of a name's IPv4 and IPv6 lines in `/etc/hosts`.
+    ("host.conf", "multi on\n"),
 ];
 
 /// The contents of hoplab's image.

@@ -202,7 +202,7 @@ impl<'a> Stack<'a> {
                 .filter(|(_, app)| app.image.is_none())
                 .filter_map(|(_, app)| app.config.directory.clone())
                 .collect(),
-            sysctls: node_os::sysctls(node),
+            sysctls: node_os::sysctls(plan, node),
         };
         let children = std::iter::once(Child::Agent(node.id))
             .chain(apps().map(|(number, _)| Child::App(number)));

@@ -66,6 +66,7 @@ fn check_keys(name: &str, flow: &FlowSpec, plan: &Plan) -> Result<(), InputError
         ("size", flow.size.is_some()),
         ("arrivals", flow.arrivals.is_some()),
         ("bursts", flow.bursts.is_some()),
+        ("ipv6", flow.ipv6.is_some()),
         ("dscp", flow.dscp.is_some()),
     ];
     steady_keys.into_iter().try_for_each(|(key, is_given)| {

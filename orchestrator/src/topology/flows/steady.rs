@@ -24,6 +24,7 @@ pub fn assign(
     let FlowPlan { mode, rate, size, start, stop, .. } = flow_plan;
     let mut options = SourceOptions::default();
     (options.bursts, options.dscp) = (flow.bursts, flow.dscp.unwrap_or_default());
+    options.ipv6 = flow.ipv6 == Some(true);
     flow_plan.senders.retain(|&sender| {
         let Some(target) = target(mode, sender, &flow_plan.receivers, plan) else {
             return false;
@@ -63,8 +64,16 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     );
     document.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
     let mtu = plan.networks.iter().map(|network| network.mtu).min().unwrap_or(usize::MAX);
-    let problem = format!("plus 28 bytes of headers must fit the smallest `mtu`, which is {mtu}");
-    document.require(size.0 + 28 <= mtu, &path("size"), problem)?;
+    let is_ipv6 = flow.ipv6 == Some(true);
+    document.require(
+        !is_ipv6 || plan.has_ipv6,
+        &path("ipv6"),
+        "needs `ipv6: true` at the top level",
+    )?;
+    let headers = if is_ipv6 { 48 } else { 28 };
+    let problem =
+        format!("plus {headers} bytes of headers must fit the smallest `mtu`, which is {mtu}");
+    document.require(size.0 + headers <= mtu, &path("size"), problem)?;
     document.require(
         flow.to.is_some() || mode == Mode::Broadcast,
         &path("to"),
@@ -81,12 +90,6 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     }
     let (senders, receivers) =
         (plan.select_at(&path("from"), &flow.from)?, plan.select_at(&path("to"), &flow.to)?);
-    let is_external = |sender: &NodeId| plan.nodes[sender.index()].routing.is_external();
-    document.require(
-        mode != Mode::Multicast || !senders.iter().any(is_external),
-        &path("mode"),
-        "cannot be multicast from an external node",
-    )?;
     let (start, stop) = (flow.start.at, flow.stop.unwrap_or(Instant::NEVER));
     Ok(FlowPlan {
         name: name.into(),

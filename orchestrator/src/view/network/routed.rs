@@ -137,6 +137,29 @@ impl Paths<'_, '_> {
                 }
             }
         }
+        self.find_unannounced_plug(&on)
+    }
+
+    /// Finds a node that runs OLSR and has yet to learn of a plugged wire's subnet, and a node that announces it.
+    fn find_unannounced_plug(&mut self, on: &[NodeId]) -> Answer<Option<[NodeId; 2]>> {
+        let plan = self.view.plan;
+        for network in plan.plugs.iter().map(|plug| plug.network.index()) {
+            let (members, subnet) =
+                (&plan.medium.networks[network].members, plan.networks[network].subnet);
+            let announces =
+                |node: &&NodeId| plan.nodes[node.index()].routing.announced().contains(&subnet);
+            for &gateway in members.iter().filter(announces) {
+                for &from in on.iter().filter(|node| !members.contains(node)) {
+                    let routing = &plan.nodes[from.index()].routing;
+                    let learns =
+                        routing.olsr().is_some() && !matches!(routing, RoutingConfig::Holsr(_));
+                    let has_route = self.tables_of(from)?.route(subnet.network().into()).is_some();
+                    if learns && !has_route && self.are_connected(None, from, gateway) {
+                        return Ok(Some([from, gateway]));
+                    }
+                }
+            }
+        }
         Ok(None)
     }
 

@@ -1,0 +1,288 @@
+//! A radio as a host of its own on the router's Ethernet device, which answers discovery and accepts one DLEP
+//! session. Its frames never go on air. smoltcp provides ARP, neighbour discovery, UDP and TCP without I/O.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use bytes::Bytes;
+use hoplab_formats::ip::{Headers, TCP, UDP};
+use hoplab_proto::{Duration, Instant, Station};
+use ipnet::Ipv4Net;
+use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
+use smoltcp::phy::{self, DeviceCapabilities};
+use smoltcp::socket::{tcp, udp};
+use smoltcp::wire::{EthernetAddress, IpAddress, IpCidr};
+use tracing::warn;
+
+use super::session::{PEER_TYPE, Session};
+use super::wire::{self, item, signal, tlv};
+use crate::config::InterfaceConfig;
+use crate::ethernet;
+use crate::link::neighbors::{Metrics, Neighbor};
+use crate::options::StationRates;
+
+// The port and the groups of RFC 8175, sections 15.14 to 15.16.
+const PORT: u16 = 854;
+const GROUP_V4: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 117);
+const GROUP_V6: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 1, 7);
+/// The time to live of all DLEP packets, which shows that they have not been forwarded (RFC 5082).
+const TTL: u8 = 255;
+const ADDRESS_V6: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0x854);
+/// How often the modem looks at the radio's neighbours during a session.
+const NEIGHBOR_INTERVAL: Duration = Duration::from_millis(100);
+const TCP_BUFFER_BYTES: usize = 1 << 14;
+/// A session is ended if its router leaves this much unread.
+const MAX_UNSENT_BYTES: usize = 1 << 20;
+
+/// The IPv4 address of every modem on a network: the last host address of its subnet.
+pub fn modem_address(subnet: Ipv4Net) -> Ipv4Addr {
+    (subnet.broadcast().to_bits() - 1).into()
+}
+
+/// The frames between the router and the modem.
+#[derive(Default)]
+struct Cable {
+    incoming: VecDeque<Bytes>,
+    outgoing: VecDeque<Bytes>,
+    mtu: usize,
+}
+
+struct Received(Bytes);
+struct Sending<'a>(&'a mut VecDeque<Bytes>);
+
+impl phy::RxToken for Received {
+    fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
+        read(&self.0)
+    }
+}
+
+impl phy::TxToken for Sending<'_> {
+    fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, length: usize, write: F) -> R {
+        let mut frame = vec![0; length];
+        let result = write(&mut frame);
+        self.0.push_back(frame.into());
+        result
+    }
+}
+
+impl phy::Device for Cable {
+    type RxToken<'a> = Received;
+    type TxToken<'a> = Sending<'a>;
+
+    fn receive(&mut self, _: smoltcp::time::Instant) -> Option<(Received, Sending<'_>)> {
+        Some((Received(self.incoming.pop_front()?), Sending(&mut self.outgoing)))
+    }
+
+    fn transmit(&mut self, _: smoltcp::time::Instant) -> Option<Sending<'_>> {
+        Some(Sending(&mut self.outgoing))
+    }
+
+    fn capabilities(&self) -> DeviceCapabilities {
+        let mut capabilities = DeviceCapabilities::default();
+        capabilities.max_transmission_unit = self.mtu + etherparse::Ethernet2Header::LEN;
+        capabilities
+    }
+}
+
+fn timestamp(now: Instant) -> smoltcp::time::Instant {
+    smoltcp::time::Instant::from_micros((now.as_nanos() / 1_000) as i64)
+}
+
+pub(crate) struct Modem {
+    mac: [u8; 6],
+    address_v4: Ipv4Addr,
+    defaults: Metrics,
+    has_ipv6: bool,
+    cable: Cable,
+    host: Interface,
+    sockets: SocketSet<'static>,
+    discovery: SocketHandle,
+    connection: SocketHandle,
+    session: Option<Session>,
+    /// When the session is next given the radio's neighbours.
+    next_look: Instant,
+    next_timeout: Instant,
+    has_warned_of_ttl: bool,
+}
+
+impl Modem {
+    pub fn new(
+        now: Instant,
+        config: &InterfaceConfig,
+        rates: StationRates,
+        has_ipv6: bool,
+    ) -> Self {
+        // No radio has the number before that of station 0.
+        let (mac, address_v4) =
+            (ethernet::mac_address(config, Station(u16::MAX)), modem_address(config.subnet));
+        let (mut cable, mut settings) = (
+            Cable { mtu: config.mtu, ..Cable::default() },
+            Config::new(EthernetAddress(mac).into()),
+        );
+        settings.random_seed = now.as_nanos();
+        let mut host = Interface::new(settings, &mut cable, timestamp(now));
+        let addresses = [
+            IpCidr::new(address_v4.into(), config.subnet.prefix_len()),
+            IpCidr::new(ADDRESS_V6.into(), 64),
+        ];
+        host.update_ip_addrs(|own| own.extend(addresses));
+        for group in [IpAddress::from(GROUP_V4), GROUP_V6.into()] {
+            host.join_multicast_group(group).expect("the table has room for two groups");
+        }
+        let datagrams =
+            || udp::PacketBuffer::new(vec![udp::PacketMetadata::EMPTY; 8], vec![0; config.mtu]);
+        let mut discovery = udp::Socket::new(datagrams(), datagrams());
+        discovery.bind(PORT).expect("the socket is new");
+        discovery.set_hop_limit(Some(TTL));
+        let mut sockets = SocketSet::new(Vec::new());
+        let stream = || tcp::SocketBuffer::new(vec![0; TCP_BUFFER_BYTES]);
+        Self {
+            mac,
+            address_v4,
+            defaults: Metrics::new([rates; 2], [100; 2], 1),
+            has_ipv6,
+            discovery: sockets.add(discovery),
+            connection: sockets.add(tcp::Socket::new(stream(), stream())),
+            cable,
+            host,
+            sockets,
+            session: None,
+            next_look: Instant::NEVER,
+            next_timeout: now,
+            has_warned_of_ttl: false,
+        }
+    }
+
+    /// Whether a frame from the router is for the modem, and so not for the air.
+    pub fn is_addressed_by(&self, frame: &[u8]) -> bool {
+        let is_arp_request = frame.get(12..14) == Some(&[8, 6])
+            && frame.get(38..42) == Some(&self.address_v4.octets());
+        let is_for_group =
+            ethernet::untagged_ip(frame).and_then(Headers::parse).is_some_and(|headers| {
+                let is_solicitation = headers.is_kernel_signalling()
+                    && headers.body.get(8..24) == Some(&ADDRESS_V6.octets());
+                is_solicitation
+                    || [IpAddr::from(GROUP_V4), GROUP_V6.into()].contains(&headers.destination)
+            });
+        frame.starts_with(&self.mac) || is_arp_request || is_for_group
+    }
+
+    /// Takes a frame that [is addressed](Self::is_addressed_by) to the modem. Call [`Self::handle_timeout`] next.
+    pub fn handle_frame(&mut self, now: Instant, frame: Bytes) {
+        self.next_timeout = now;
+        let headers = ethernet::untagged_ip(&frame).and_then(Headers::parse);
+        let Some(wrong) = headers.filter(|it| [TCP, UDP].contains(&it.protocol) && it.ttl != TTL)
+        else {
+            return self.cable.incoming.push_back(frame);
+        };
+        let connection = self.sockets.get_mut::<tcp::Socket>(self.connection);
+        let peer = connection.remote_endpoint().map(|peer| (peer.addr.into(), peer.port, PORT));
+        if wrong.protocol == TCP && peer == wrong.ports().map(|(from, to)| (wrong.source, from, to))
+        {
+            connection.abort();
+        }
+        // A kernel sends resets, and the last segments of a closed connection, with its default.
+        let is_attempt = wrong.protocol == UDP || wrong.tcp().is_some_and(|segment| segment.syn);
+        if is_attempt && !std::mem::replace(&mut self.has_warned_of_ttl, true) {
+            warn!(time = %now, ttl = wrong.ttl, "ignoring a DLEP router whose packets lack the TTL of 255 that RFC 8175 requires");
+        }
+    }
+
+    pub fn poll_frame(&mut self) -> Option<Bytes> {
+        self.cable.outgoing.pop_front()
+    }
+
+    pub fn poll_timeout(&self) -> Instant {
+        self.next_timeout
+    }
+
+    /// Does whatever is due. `neighbors` returns the radio's present neighbours.
+    pub fn handle_timeout(&mut self, now: Instant, neighbors: impl FnOnce() -> Vec<Neighbor>) {
+        if now < self.next_timeout {
+            return;
+        }
+        self.host.poll(timestamp(now), &mut self.cable, &mut self.sockets);
+        self.answer_discovery();
+        self.run_session(now, neighbors);
+        self.host.poll(timestamp(now), &mut self.cable, &mut self.sockets);
+        let connection = self.sockets.get_mut::<tcp::Socket>(self.connection);
+        if !connection.is_open() {
+            // A socket that has closed, or only waits for stray segments, takes the next router.
+            connection.abort();
+            connection.listen(PORT).expect("the socket is closed");
+            connection.set_hop_limit(Some(TTL));
+            connection.set_nagle_enabled(false);
+            connection.set_timeout(Some(smoltcp::time::Duration::from_secs(120)));
+            connection.set_keep_alive(Some(smoltcp::time::Duration::from_secs(60)));
+            self.session = None;
+        }
+        let of_host = self.host.poll_delay(timestamp(now), &self.sockets);
+        let of_host = of_host.map_or(Instant::NEVER, |delay| {
+            now + Duration::from_millis(delay.total_millis().max(1))
+        });
+        self.next_timeout = self
+            .session
+            .as_ref()
+            .map_or(of_host, |session| of_host.min(session.poll_timeout()).min(self.next_look));
+    }
+
+    fn answer_discovery(&mut self) {
+        let connected = self
+            .sockets
+            .get::<tcp::Socket>(self.connection)
+            .remote_endpoint()
+            .map(|peer| peer.addr);
+        let socket = self.sockets.get_mut::<udp::Socket>(self.discovery);
+        while let Ok((datagram, sender)) = socket.recv() {
+            let is_discovery =
+                match datagram.strip_prefix(wire::SIGNAL_PREFIX).and_then(wire::split_tlv) {
+                    Some(((signal::PEER_DISCOVERY, body), [])) => wire::items(body)
+                        .is_some_and(|items| wire::has_only(&items, &[], &[item::PEER_TYPE], &[])),
+                    _ => false,
+                };
+            if is_discovery && connected != Some(sender.endpoint.addr) {
+                let (kind, address) = match sender.endpoint.addr {
+                    IpAddress::Ipv4(_) => {
+                        (item::IPV4_CONNECTION_POINT, &self.address_v4.octets()[..])
+                    }
+                    IpAddress::Ipv6(_) => (item::IPV6_CONNECTION_POINT, &ADDRESS_V6.octets()[..]),
+                };
+                let items = [
+                    tlv(item::PEER_TYPE, PEER_TYPE),
+                    tlv(kind, &[&[0], address, &PORT.to_be_bytes()].concat()),
+                ];
+                let offer =
+                    [wire::SIGNAL_PREFIX, &tlv(signal::PEER_OFFER, &items.concat())].concat();
+                socket.send_slice(&offer, sender.endpoint).ok();
+            }
+        }
+    }
+
+    fn run_session(&mut self, now: Instant, neighbors: impl FnOnce() -> Vec<Neighbor>) {
+        let socket = self.sockets.get_mut::<tcp::Socket>(self.connection);
+        if !socket.may_send() {
+            self.session = None;
+            return;
+        }
+        let session = self.session.get_or_insert_with(|| {
+            self.next_look = now;
+            Session::new(now, self.defaults, self.cable.mtu as u16)
+        });
+        session.has_ipv6 = self.has_ipv6;
+        if now >= self.next_look {
+            self.next_look = now + NEIGHBOR_INTERVAL;
+            session.handle_neighbors(neighbors());
+        }
+        while socket.can_recv() {
+            socket.recv(|bytes| (bytes.len(), session.handle_input(now, bytes))).ok();
+        }
+        session.handle_timeout(now);
+        let sent = socket.send_slice(&session.output).unwrap_or(0);
+        session.output.drain(..sent);
+        if session.output.len() > MAX_UNSENT_BYTES {
+            socket.abort();
+        } else if !socket.may_recv() || (session.is_over() && session.output.is_empty()) {
+            socket.close();
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Gives an application a directory of its own, and fills `${HOPLAB_...}` in in its command and its templates.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+
+use super::AppConfig;
+use crate::options::AppOptions;
+
+/// The variable with the application's own directory. A runtime may set it for the runner.
+pub const DIRECTORY_VARIABLE: &str = "HOPLAB_DIR";
+const OPENING: &str = "${HOPLAB_";
+
+/// Replaces each `${HOPLAB_...}` that is one of `variables`. Any other text stays as it is.
+fn fill(text: &str, variables: &BTreeMap<String, String>) -> String {
+    let mut parts = text.split(OPENING);
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |filled, part| {
+        let known = part
+            .split_once('}')
+            .and_then(|(name, rest)| Some([variables.get(&format!("HOPLAB_{name}"))?, rest]));
+        filled + &known.unwrap_or([OPENING, part]).concat()
+    })
+}
+
+/// Sets up the directory of the application `app`, and completes its environment and its command.
+pub fn prepare(app: &str, config: &mut AppConfig, options: &AppOptions) -> Result<()> {
+    let given = config
+        .environment
+        .get(DIRECTORY_VARIABLE)
+        .map(Into::into)
+        .or(std::env::var_os(DIRECTORY_VARIABLE));
+    let directory =
+        given.map_or_else(|| std::env::temp_dir().join(format!("hoplab-{app}")), PathBuf::from);
+    // The application may run as another user than its runner. Only its templates need the directory.
+    if !directory.exists() && std::fs::create_dir_all(&directory).is_ok() {
+        std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o1777))?;
+    }
+    config.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
+    for (name, text) in &options.templates {
+        let path = directory.join(name);
+        std::fs::write(&path, fill(text, &config.environment))
+            .and_then(|()| std::fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    if options.fills_command {
+        config.command.iter_mut().for_each(|word| *word = fill(word, &config.environment));
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_known_variables_are_filled_in() {
+        let variables = [("HOPLAB_NODE", "${HOPLAB_NODE}!"), ("HOME", "/root")]
+            .map(|(name, value)| (name.into(), value.into()))
+            .into();
+        let kept = "$HOPLAB_NODE ${HOME} ${HOPLAB_NOD} ${HOPLAB_NODE:-x} ${HOPLAB_";
+        assert_eq!(
+            fill(&format!("{kept}${{HOPLAB_NODE}}}}"), &variables),
+            format!("{kept}${{HOPLAB_NODE}}!}}")
+        );
+    }
+}
