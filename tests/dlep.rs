@@ -87,12 +87,11 @@ fn a_router_discovers_its_modem_and_hears_of_a_cut_in_messages_that_tshark_accep
         router.0.stdin.as_mut().unwrap().write_all(b"DLEP\0\x01\0\0").unwrap();
         assert_eq!(router.read(6), b"DLEP\0\x02");
     }
-    wait_until("a wrong TTL is explained", || {
-        lab.sh("n-1", "socat /dev/null tcp:10.1.255.254:854,connect-timeout=0.5").exits_with(1);
-        lab.log("logs/node-n-1.log").contains("TTL of 255")
-    });
+    let has_warning = || lab.log("logs/node-n-1.log").contains("TTL of 255");
+    assert!(!has_warning());
 
-    let mut router = Router::connect(&scratch, "tcp4:10.1.255.254:854,ip-ttl=255");
+    let mut router = Router::connect(&scratch, "tcp4:10.1.255.254:854");
+    wait_until("the router's wrong TTL is pointed out", has_warning);
     router.initialize();
     for (request, items) in [
         (3, &[][..]),

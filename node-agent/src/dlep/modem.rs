@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
-use hoplab_formats::ip::{Headers, TCP, UDP};
+use hoplab_formats::ip::{Headers, UDP};
 use hoplab_proto::{Duration, Instant, Station};
 use ipnet::Ipv4Net;
 use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
@@ -171,21 +171,16 @@ impl Modem {
     pub fn handle_frame(&mut self, now: Instant, frame: Bytes) {
         self.next_timeout = now;
         let headers = ethernet::untagged_ip(&frame).and_then(Headers::parse);
-        let Some(wrong) = headers.filter(|it| [TCP, UDP].contains(&it.protocol) && it.ttl != TTL)
-        else {
-            return self.cable.incoming.push_back(frame);
-        };
-        let connection = self.sockets.get_mut::<tcp::Socket>(self.connection);
-        let peer = connection.remote_endpoint().map(|peer| (peer.addr.into(), peer.port, PORT));
-        if wrong.protocol == TCP && peer == wrong.ports().map(|(from, to)| (wrong.source, from, to))
-        {
-            connection.abort();
+        // RFC 8175 has a modem discard such packets. It cannot here, because OONF's router sends no others.
+        let wrong = headers.filter(|it| {
+            // A kernel sends resets, and the last segments of a closed connection, with its default TTL.
+            it.ttl != TTL && (it.protocol == UDP || it.tcp().is_some_and(|segment| segment.syn))
+        });
+        if let Some(wrong) = wrong.filter(|_| !self.has_warned_of_ttl) {
+            self.has_warned_of_ttl = true;
+            warn!(time = %now, ttl = wrong.ttl, "the DLEP router's packets lack the TTL of 255 that RFC 8175 requires, so a strict modem would ignore them");
         }
-        // A kernel sends resets, and the last segments of a closed connection, with its default.
-        let is_attempt = wrong.protocol == UDP || wrong.tcp().is_some_and(|segment| segment.syn);
-        if is_attempt && !std::mem::replace(&mut self.has_warned_of_ttl, true) {
-            warn!(time = %now, ttl = wrong.ttl, "ignoring a DLEP router whose packets lack the TTL of 255 that RFC 8175 requires");
-        }
+        self.cable.incoming.push_back(frame);
     }
 
     pub fn poll_frame(&mut self) -> Option<Bytes> {

@@ -1,7 +1,7 @@
 //! Checks the `apps` and `services` of a topology's nodes, and builds the config that each app is run with.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use hoplab_node_agent::{AppConfig, AppOptions, NodeConfig};
 use hoplab_proto::{Duration, Instant};
@@ -25,7 +25,7 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     let absolute = |path: &str| {
         let in_home = Path::new(path).strip_prefix("~").ok().zip(std::env::home_dir());
         let path = in_home.map_or(folder.join(path), |(rest, home)| home.join(rest));
-        std::path::absolute(path.join(".")).unwrap_or_default().components().collect::<PathBuf>()
+        resolve_parents(&std::path::absolute(path.join(".")).unwrap_or_default())
     };
     let groups = document.get_mut("nodes").into_iter().flat_map(Node::values_mut);
     for app in groups.filter_map(|group| group.get_mut("apps")).flat_map(Node::items_mut) {
@@ -47,6 +47,17 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
             }
         }
     }
+}
+
+/// Resolves each `..` in an absolute path. A container lacks the folders that such a path only passes through.
+fn resolve_parents(path: &Path) -> PathBuf {
+    path.components().fold(PathBuf::new(), |resolved, part| {
+        let longer = resolved.join(part);
+        match part {
+            Component::ParentDir => longer.canonicalize().unwrap_or(longer),
+            _ => longer,
+        }
+    })
 }
 
 /// Builds a plan for each app on each node, in the order of the nodes. If two apps on a node have
