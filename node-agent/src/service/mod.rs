@@ -3,6 +3,7 @@
 
 mod agent;
 mod app;
+mod device;
 mod forward;
 mod gps;
 mod kernel;

@@ -23,7 +23,7 @@ use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::{mpsc, oneshot};
 use tun_rs::{AsyncDevice, Layer};
 
-use super::kernel::create_device;
+use super::device::create_device;
 use super::side_channel::{self, read_message, write_message};
 
 /// The most frames that wait in an agent, in each direction.

@@ -11,6 +11,7 @@ use super::args::ExecArgs;
 use crate::error::InputError;
 use crate::lab::client::find_running;
 use crate::runtime::docker::Engine;
+use crate::runtime::docker::command::log_command;
 use crate::runtime::docker::tool::{self, PROJECT_LABEL};
 use crate::runtime::state::NodeAccess;
 use crate::runtime::{node_os, sandbox};
@@ -105,6 +106,6 @@ pub fn exec(args: &ExecArgs) -> Result<ExitCode> {
         }
     }
     // The user's command is added after logging, because its arguments may hold secrets.
-    tool::log_command(&docker);
+    log_command(&docker);
     Err(docker.args(command).exec()).with_context(|| format!("cannot run `{}`", engine.program()))
 }

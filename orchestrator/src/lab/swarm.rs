@@ -14,6 +14,7 @@ use crate::common::progress::Progress;
 use crate::error::{InputError, Interrupted};
 use crate::results::{Directory, Status, Summary};
 use crate::runtime::docker::Engine;
+use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::tool::{self, docker};
 use crate::runtime::state::{LabState, NodeAccess, PrivateDirectory};
 use crate::runtime::swarm::names::{self, ORCHESTRATOR};
@@ -187,9 +188,9 @@ fn task_error(task: &str) -> anyhow::Error {
     let [name, host, error] =
         <[_; 3]>::try_from(Vec::from_iter(task.splitn(3, ' '))).unwrap_or_default();
     let service = name.split('.').next().unwrap_or_default();
-    let mut command = tool::background_command("docker");
+    let mut command = background_command("docker");
     command.args(["service", "logs", "--raw", "--tail=3", service]);
-    tool::log_command(&command);
+    log_command(&command);
     let log = command.output();
     let log = log.map(|log| String::from_utf8_lossy(&log.stderr).into_owned()).unwrap_or_default();
     // Docker reports why a task failed only as text. That text chooses nothing but the advice.

@@ -140,9 +140,9 @@ class Lab:
         words = ["sh", "-c", command] if isinstance(command, str) else command
         return hoplab_command("exec", self._lab_option, node, "--", *words)
 
-    def wait_routed(self, *pair: str, timeout: float = 300) -> float:
+    def wait_routed(self, *pair: str, timeout: float = 300, ipv6: bool = False) -> float:
         """Waits until the network is routed, or two nodes are. Returns the model time."""
-        return self._wait(["--routed", *pair], timeout)
+        return self._wait(["--routed", *pair, *(["--ipv6"] if ipv6 else [])], timeout)
 
     def wait_until(self, time_s: float, *, timeout: float | None = None) -> float:
         """Waits until this model time, and returns the model time."""
@@ -269,9 +269,9 @@ class Lab:
         """A node's routing table."""
         return [_record(Route, route) for route in self.call("GetRoutes", node=node).routes]
 
-    def path(self, source: str, destination: str) -> Path:
+    def path(self, source: str, destination: str, *, ipv6: bool = False) -> Path:
         """The path that a packet would take, or where and why that breaks."""
-        path = self.call("GetPath", source=source, destination=destination)
+        path = self.call("GetPath", source=source, destination=destination, ipv6=ipv6)
         hops = [_record(Hop, hop) for hop in path.hops]
         return Path(path.is_whole, hops, path.breaks_at, path.reason)
 

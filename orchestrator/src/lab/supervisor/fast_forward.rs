@@ -1,20 +1,20 @@
 //! `--fast-forward`: plays the start of a run as fast as the CPU allows.
 //!
 //! The orchestrator simulates the lab, as `hoplab sim` does, and records the results. It sends the emulator
-//! and each agent the inputs that their simulated twins have had, in large batches. They are deterministic
+//! and each agent the inputs that their simulated copies have had, in large batches. They are deterministic
 //! state machines, so they reach the same state without waiting for each other, and then go on in real time.
 
 use anyhow::{Result, bail};
 use hoplab_proto::v1::{self, command};
 use hoplab_proto::{Duration, Instant, NodeId};
 
+use super::fast_forward_state::FastForward;
 use super::state::Supervisor;
 use crate::error::InputError;
 use crate::lab::live::routed::describe_unrouted;
 use crate::runtime::child::Child;
-use crate::sim::{self, Inputs, Simulation};
+use crate::sim::{self};
 use crate::topology::{Plan, Start};
-use crate::view::network::RoutedCheck;
 
 /// An agent gets a batch when it has this many notices, or after [`MAX_BATCH_SECONDS`] of model time.
 const BATCH_NOTICES: usize = 1_000;
@@ -23,16 +23,6 @@ const MAX_BATCH_SECONDS: u64 = 60;
 const MAX_UNPLAYED_BATCHES: u32 = 8;
 /// The model time after which `--fast-forward routed` gives up.
 const ROUTED_LIMIT: Duration = Duration::from_secs(1800);
-
-/// A fast-forward in progress.
-pub struct FastForward {
-    simulation: Simulation,
-    pub reached: Instant,
-    target: Start,
-    check: RoutedCheck,
-    /// Whether the target has been reached, so that only the children have yet to catch up.
-    is_done: bool,
-}
 
 /// Refuses a plan that cannot be fast-forwarded to `target`, and warns of the apps that it skips.
 pub fn check(plan: &Plan, target: Start) -> Result<(), InputError> {
@@ -56,26 +46,6 @@ pub fn check(plan: &Plan, target: Start) -> Result<(), InputError> {
         );
     }
     Ok(())
-}
-
-impl FastForward {
-    pub fn new(plan: &Plan, target: Start) -> Self {
-        let mut simulation = Simulation::new(plan);
-        simulation.inputs =
-            Some(Inputs { frames: Vec::new(), notices: vec![Vec::new(); plan.nodes.len()] });
-        Self {
-            simulation,
-            reached: Instant::ZERO,
-            target,
-            check: RoutedCheck::new(None),
-            is_done: false,
-        }
-    }
-
-    /// Makes the next step the last.
-    pub fn stop_soon(&mut self) {
-        self.target = Start { at: self.reached + Duration::from_millis(1), awaits_routed: false };
-    }
 }
 
 impl Supervisor<'_> {

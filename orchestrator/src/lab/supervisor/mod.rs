@@ -3,6 +3,7 @@
 
 mod calls;
 pub mod fast_forward;
+mod fast_forward_state;
 mod live_events;
 mod main_loop;
 mod reports;

@@ -10,7 +10,7 @@ use hoplab_proto::{Instant, NodeId};
 use serde_json::json;
 use tracing::debug;
 
-use super::fast_forward::FastForward;
+use super::fast_forward_state::FastForward;
 use super::state::Supervisor;
 use crate::lab::child_table::Stage;
 use crate::lab::service::Message;

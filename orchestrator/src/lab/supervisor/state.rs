@@ -9,7 +9,7 @@ use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, command};
 use hoplab_radio_emulator::Script;
 
-use super::fast_forward::FastForward;
+use super::fast_forward_state::FastForward;
 use crate::lab::child_table::ChildTable;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::options::RunOptions;

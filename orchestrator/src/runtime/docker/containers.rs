@@ -11,6 +11,7 @@ use tracing::debug;
 use tracing::level_filters::LevelFilter;
 
 use crate::runtime::child::Child;
+use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::image::Image;
 use crate::runtime::docker::project::{self, SERVICES_FILE};
@@ -101,7 +102,7 @@ impl Containers {
         let mut command = self.compose.command(files);
         command.args(["--project-name", &self.project, "up", "--detach"]).args(arguments);
         command.current_dir(&state.home).stdout(log.try_clone()?).stderr(log);
-        tool::log_command(&command);
+        log_command(&command);
         self.launch = Some(command.spawn().context("cannot run Compose")?);
         Ok(())
     }
@@ -109,9 +110,9 @@ impl Containers {
     /// Starts one of the engine's commands on a child's container, without waiting for the command to end.
     fn spawn_on(&mut self, words: &[&str], plan: &Plan, child: Child) -> Result<()> {
         self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
-        let mut command = tool::background_command(self.engine.program());
+        let mut command = background_command(self.engine.program());
         command.args(words).arg(self.container(plan, child));
-        tool::log_command(&command);
+        log_command(&command);
         self.pending_commands.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?);
         Ok(())
     }
@@ -121,9 +122,9 @@ impl Containers {
         let Some((container, file)) = self.unsaved_logs.remove(&child) else { return };
         if let Ok(log) = File::options().create(true).append(true).open(state.directory.join(file))
         {
-            let mut command = tool::background_command(self.engine.program());
+            let mut command = background_command(self.engine.program());
             command.args(["logs", &container]).stdout(Stdio::null()).stderr(log);
-            tool::log_command(&command);
+            log_command(&command);
             command.status().ok();
         }
     }

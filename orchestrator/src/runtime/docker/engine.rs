@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use nix::sys::resource::{Resource, getrlimit};
 
-use super::tool::{background_command, log_command};
+use super::command::{background_command, log_command};
 use crate::runtime::programs::which;
 
 /// The program that runs containers. Both take the same commands.

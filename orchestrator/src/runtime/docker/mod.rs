@@ -1,5 +1,6 @@
 //! Labs in containers: the image, the compose file, and the tools that run them.
 
+pub mod command;
 pub mod compose;
 mod containers;
 mod document;

@@ -1,39 +1,14 @@
 //! The questions that hoplab asks of a container engine, and the ways in which it cleans up there.
 
-use std::ffi::OsStr;
-use std::os::unix::process::CommandExt;
-use std::process::{Command, Stdio};
-
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 
 use super::engine::Engine;
-use crate::common::log_settings;
 use crate::error::InputError;
 use crate::topology::{AppPlan, Plan};
 
 /// The label that both Compose 1 and Compose 2 put on everything that they create for a project.
 pub const PROJECT_LABEL: &str = "com.docker.compose.project";
-
-/// Creates a command in its own process group, so that Ctrl-C cannot leave its work half done.
-pub fn background_command(program: &str) -> Command {
-    let mut command = Command::new(program);
-    command.envs(log_settings::child_environment()).stdin(Stdio::null()).process_group(0);
-    command
-}
-
-/// Logs a Docker or Compose command that is about to run.
-///
-/// Only the program and its arguments are logged, and not its environment. hoplab gives secrets to
-/// Docker in files, and never in arguments.
-pub fn log_command(command: &Command) {
-    tracing::debug!(command = ?command_line(command), "running a Docker command");
-}
-
-fn command_line(command: &Command) -> String {
-    let words = std::iter::once(command.get_program()).chain(command.get_args());
-    Vec::from_iter(words.map(OsStr::to_string_lossy)).join(" ")
-}
 
 /// [`Engine::run`], for what only Docker can do.
 pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
@@ -165,16 +140,4 @@ pub fn remove_stack(stack: &str) -> Result<()> {
         std::thread::sleep(std::time::Duration::from_millis(500));
     }
     bail!("Docker did not remove the stack {stack}")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_logged_command_has_its_arguments_but_not_its_environment() {
-        let mut command = background_command("docker");
-        command.args(["kill", "lab-a"]).env("TOKEN", "secret");
-        assert_eq!(command_line(&command), "docker kill lab-a");
-    }
 }

@@ -8,8 +8,9 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use crate::error::InputError;
+use crate::runtime::docker::Compose;
+use crate::runtime::docker::command::log_command;
 use crate::runtime::docker::document::{self, text_of};
-use crate::runtime::docker::{Compose, tool};
 
 /// How many of the last lines of a failed Compose command's output are shown.
 const ERROR_LINES: usize = 12;
@@ -19,7 +20,7 @@ pub struct Project(pub Value);
 
 /// Runs a Compose command to its end, and returns its stdout. The error has the end of what it printed.
 pub fn output_of(command: &mut Command) -> Result<String, String> {
-    tool::log_command(command);
+    log_command(command);
     let output = command.output().map_err(|error| format!("cannot run Compose: {error}"))?;
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
     if output.status.success() {
