@@ -161,8 +161,15 @@ pub fn dlep(bytes: &[u8]) {
     let mut session = Session::new(Instant::ZERO, metrics, 1500);
     session.handle_input(Instant::ZERO, b"\0\x01\0\x0d\0\x05\0\x04\0\0\xff\xff\0\x04\0\x01\0");
     for (now, present, packet) in packets(bytes) {
-        let neighbor = |number| Neighbor { mac: [0, 0, 0, 0, 0, number], address: [10, 0, 0, number].into(), hops: 1, metrics };
-        session.handle_neighbors((0..4).filter(|number| present >> number & 1 == 1).map(neighbor).collect());
+        let neighbor = |number| Neighbor {
+            mac: [0, 0, 0, 0, 0, number],
+            address: [10, 0, 0, number].into(),
+            hops: 1,
+            metrics,
+        };
+        session.handle_neighbors(
+            (0..4).filter(|number| present >> number & 1 == 1).map(neighbor).collect(),
+        );
         session.handle_input(now, packet);
         session.handle_timeout(now);
     }
