@@ -99,8 +99,8 @@ impl Simulation {
             }
             self.medium.handle_tracked_frame(at, id, frame, packet);
         }
-        // No program runs in virtual time, even if the node has a kernel.
-        while node.poll_kernel().is_some() {}
+        // No program runs during a fast-forward, even if the node has a kernel.
+        while self.inputs.is_some() && node.poll_kernel().is_some() {}
         if node.poll_timeout() != due {
             self.timers.set(id.index(), node.poll_timeout());
         }

@@ -42,6 +42,7 @@ pub struct Start {
 #[expect(dead_code, reason = "it only describes `Start` in the schema")]
 enum TimeOrRouted {
     Time(Instant),
+    /// When the network is routed for the first time.
     Routed(#[schemars(extend("const" = "routed"))] String),
 }
 
