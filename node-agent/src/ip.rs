@@ -69,7 +69,8 @@ impl<'a> Packet<'a> {
     fn parse_v6(bytes: &'a [u8]) -> Option<Self> {
         let slice = Ipv6Slice::from_slice(bytes).ok()?;
         let (header, payload) = (slice.header(), slice.payload());
-        Some(Self {
+        // The parser takes a length of zero for that of a jumbogram, which no network here can carry.
+        (header.payload_length() > 0 || bytes.len() == Ipv6Header::LEN).then(|| Self {
             source: stand_in(header.source_addr()),
             destination: stand_in(header.destination_addr()),
             bytes,

@@ -332,12 +332,13 @@ impl Agent {
                 let routes = self.routes();
                 self.session.send(report::Kind::Routes(v1::Routes { routes })).await?;
             }
-            command::Kind::Inspect(v1::Inspect { id, destination, is_for_ipv6 }) => {
+            kind @ (command::Kind::Inspect(v1::Inspect { id, destination })
+            | command::Kind::InspectIpv6(v1::Inspect { id, destination })) => {
                 let mut insight =
                     v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
                 if self.external_radios.is_some() {
                     insight.routes = self.routes();
-                    if is_for_ipv6 {
+                    if matches!(kind, command::Kind::InspectIpv6(_)) {
                         insight.routes = insight
                             .routes
                             .iter()

@@ -13,6 +13,12 @@ use crate::lab::live::{CaptureSender, Reply};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
+/// What a child is asked for in an `Inspect` command.
+pub struct InspectRequest {
+    pub destination: Option<u32>,
+    pub is_for_ipv6: bool,
+}
+
 /// The requests that are waiting for a child's answer, and the captures in progress.
 pub struct Requests<'a> {
     plan: &'a Plan,
@@ -41,15 +47,13 @@ impl<'a> Requests<'a> {
         &mut self,
         children: &ChildTable,
         child: Child,
-        request: v1::Inspect,
+        InspectRequest { destination, is_for_ipv6 }: InspectRequest,
         reply: oneshot::Sender<v1::Insight>,
     ) {
         self.insight_replies.retain(|_, reply| !reply.is_closed());
         self.last_inspect_id += 1;
-        if children.send(
-            child,
-            command::Kind::Inspect(v1::Inspect { id: self.last_inspect_id, ..request }),
-        ) {
+        let kind = if is_for_ipv6 { command::Kind::InspectIpv6 } else { command::Kind::Inspect };
+        if children.send(child, kind(v1::Inspect { id: self.last_inspect_id, destination })) {
             self.insight_replies.insert((child, self.last_inspect_id), reply);
         }
     }

@@ -8,6 +8,7 @@ use tokio::sync::{broadcast, mpsc, oneshot};
 use tonic::Status;
 
 use crate::error::InputError;
+use crate::lab::requests::InspectRequest;
 use crate::results::{Host, Recorder, Summary};
 use crate::runtime::child::Child;
 use crate::runtime::state::LabState;
@@ -60,7 +61,7 @@ pub enum Call {
     /// Ends the lab, as completed if `finish` is set.
     End { finish: bool, reply: oneshot::Sender<()> },
     /// Asks a child for an `Insight`. The supervisor gives the request its id.
-    Inspect(Child, v1::Inspect, oneshot::Sender<v1::Insight>),
+    Inspect(Child, InspectRequest, oneshot::Sender<v1::Insight>),
     /// Runs a function on the lab's current state.
     WithView(Box<dyn FnOnce(View) + Send>),
 }
@@ -158,7 +159,8 @@ impl LabHandle {
 
     /// Asks a child for an `Insight`. Returns `None` if the child is not up or does not answer.
     pub async fn inspect(&self, child: Child, destination: Option<u32>) -> Option<v1::Insight> {
-        let request = v1::Inspect { id: 0, destination, is_for_ipv6: self.is_for_ipv6 };
+        let is_for_ipv6 = self.is_for_ipv6 && matches!(child, Child::Agent(_));
+        let request = InspectRequest { destination, is_for_ipv6 };
         let answer = self.call(|reply| Call::Inspect(child, request, reply));
         tokio::time::timeout(INSPECT_TIMEOUT, answer).await.ok()?.ok()
     }
