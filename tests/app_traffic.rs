@@ -120,7 +120,12 @@ fn udp_agrees_with_iperf3_and_tcp_with_tshark() {
         cells(&conversation(&scratch, "n-1,n-2,udp,5201"), ["sent", "received", "queue_full"]);
     println!("{sent} sent, {received} received, {lost} lost; iperf3: {}", udp["end"]);
     assert_eq!(sent - 1.0, number(&udp, "end.sum_sent.packets"));
-    assert_eq!(received - 1.0, number(&udp, "end.sum_received.bytes") / 1000.0);
+    // The server stops reading at the end of the test, and may leave the last datagrams in its socket.
+    let unread = received - 1.0 - number(&udp, "end.sum_received.bytes") / 1000.0;
+    assert!(
+        (0.0..=sent - 1.0 - number(&udp, "end.sum_received.packets")).contains(&unread),
+        "{unread}"
+    );
     assert!(lost > 0.0 && lost >= number(&udp, "end.sum_received.lost_packets"));
 
     let count = |filter: &str| {
@@ -269,7 +274,7 @@ nodes:
     apps:
       - {{ name: leaky, command: {} }}
       - {{ name: steady, command: {} }}
-      - {{ name: busy, command: [bash, -c, 'ulimit -t 1; while :; do :; done'] }}
+      - {{ name: busy, command: [bash, -c, 'for ((i = 0; i < 300000; i++)); do :; done; times'] }}
 expect: {{ apps.a.steady.memory_growth: {{ max: 0.2 }}, apps.a.leaky.memory_growth: {{ max: 0.2 }} }}",
         step("printf -v more %200000s; kept+=$more; exec {fd}</dev/null"),
         step("printf -v more %2000s"),
@@ -282,8 +287,13 @@ expect: {{ apps.a.steady.memory_growth: {{ max: 0.2 }}, apps.a.leaky.memory_grow
     assert_eq!(verdicts, [true, false], "{}", summary["apps"]);
     assert!(figure("leaky.descriptors") > figure("steady.descriptors") + 20.0);
     assert!(figure("leaky.peak_memory_mib") > figure("steady.peak_memory_mib") + 4.0);
-    // The kernel ends the busy program after one second of CPU time.
-    assert_within(0.05, figure("busy.cpu_s"), 1.0, "the busy program's CPU time");
+    // The busy program ends by printing its own user and system time, such as `0m0.512s 0m0.004s`.
+    let times = scratch.read("out/logs/app-a.busy.log");
+    let seconds = times
+        .split_whitespace()
+        .map(|time| time.trim_start_matches("0m").trim_end_matches('s').parse::<f64>().unwrap());
+    let difference = figure("busy.cpu_s") - seconds.sum::<f64>();
+    assert!(difference.abs() < 0.05, "{difference} s more than {times}");
     assert!(scratch.read("out/series.csv").contains("apps.a.leaky.memory_mib"));
 }
 

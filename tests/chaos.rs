@@ -102,6 +102,8 @@ fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {
         number(&summary, "flows.reports.pdr") > 0.7
             && number(&summary, "host.memory_growth") < 0.25
     );
+    // The orchestrator still writes the report after its last summary.
+    lab.command("down --check", &[]).exits_with(0);
     scratch.sim("soak-96 --duration 4min --set expect=null");
     assert_eq!(events(&scratch, "fault"), faults);
 }
