@@ -27,6 +27,7 @@ mod inspect;
 mod install;
 mod ipv6;
 mod lab;
+mod link_quality;
 mod live;
 mod logging;
 mod netns;

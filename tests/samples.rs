@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::harness::*;
 
 /// Returns the path of a file in the reference directory.
-fn reference(name: &str) -> String {
+pub fn reference(name: &str) -> String {
     PathBuf::from(std::env::var("HOPLAB_REFERENCE_DIR").unwrap()).join(name).display().to_string()
 }
 

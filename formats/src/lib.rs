@@ -6,6 +6,7 @@
 //! | [`eel`] | Path losses over time, from EMANE's event logs |
 //! | [`srtm`] | Terrain heights, from SRTM tiles |
 //! | [`tdma_schedule`] | EMANE's TDMA schedules |
+//! | [`curves`], [`antenna`] | EMANE's packet completion curves, and its antennas |
 //! | [`capture`] | The packets in a pcap or pcapng file |
 //! | [`ip`] | The headers of an IPv4 or IPv6 packet |
 //! | [`mgen`] | The scripts of the traffic generator MGEN |
@@ -38,7 +39,9 @@
 //! # Ok::<(), hoplab_formats::Error>(())
 //! ```
 
+pub mod antenna;
 pub mod capture;
+pub mod curves;
 pub mod eel;
 mod error;
 pub mod geo;

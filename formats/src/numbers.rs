@@ -24,6 +24,21 @@ pub fn non_negative(text: &str, what: &str) -> Result<f64, Error> {
     }
 }
 
+/// Parses a positive decimal that may end in `K`, `M` or `G`.
+pub fn scaled(text: &str, what: &str) -> Result<f64, Error> {
+    let scales = [("K", 1e3), ("M", 1e6), ("G", 1e9)].into_iter();
+    let scaled =
+        scales.filter_map(|(letter, scale)| Some((text.strip_suffix(letter)?, scale))).next();
+    let (digits, scale) = scaled.unwrap_or((text, 1.0));
+    let value = digits.trim().parse::<f64>().map(|value| (value * scale).round());
+    value.ok().filter(|value| (1.0..=1e13).contains(value)).ok_or_else(|| {
+        Error::new(format!(
+            "the {what} {} is not a positive number such as 250K, 5.5M or 2.4G",
+            quoted(text)
+        ))
+    })
+}
+
 /// Parses an elapsed time into seconds. The text is a number of seconds, `h:m:s` or `d:h:m:s`.
 pub fn elapsed_seconds(text: &str) -> Result<f64, Error> {
     let parts = Vec::from_iter(text.rsplit(':'));

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use crate::error::{Error, Warnings, ensure, quoted};
-use crate::numbers::number;
+use crate::numbers::{number, scaled};
 use crate::text;
 use crate::xml::{self, Attributes, XmlEvent};
 
@@ -69,7 +69,7 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Schedule, Error> {
     let is_template = text.lines().any(|line| line.starts_with("<%") || line.starts_with("% for"));
     ensure(!is_template, || "it is a template: fill it in first, for example with letce2".into())?;
     let mut reader = Reader::default();
-    xml::walk(text, "emane-tdma-schedule", |depth, event| match event {
+    xml::walk(text, &["emane-tdma-schedule"], |depth, event| match event {
         XmlEvent::Open(name, attributes) => reader.open(depth, name, &attributes),
         XmlEvent::Close("slot", _) => reader.close_slot(),
         _ => Ok(()),
@@ -78,21 +78,6 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Schedule, Error> {
         warnings.add("the slots' `class` is ignored: every slot serves the highest priority first");
     }
     reader.finish()
-}
-
-/// Parses a positive decimal that may end in `K`, `M` or `G`.
-fn scaled(text: &str, what: &str) -> Result<f64, Error> {
-    let scales = [("K", 1e3), ("M", 1e6), ("G", 1e9)].into_iter();
-    let scaled =
-        scales.filter_map(|(letter, scale)| Some((text.strip_suffix(letter)?, scale))).next();
-    let (digits, scale) = scaled.unwrap_or((text, 1.0));
-    let value = digits.trim().parse::<f64>().map(|value| (value * scale).round());
-    value.ok().filter(|value| (1.0..=1e13).contains(value)).ok_or_else(|| {
-        Error::new(format!(
-            "the {what} {} is not a positive number such as 250K, 5.5M or 2.4G",
-            quoted(text)
-        ))
-    })
 }
 
 /// Parses a whole number that must lie in `range`.

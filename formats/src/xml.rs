@@ -1,5 +1,5 @@
 //! A streaming XML reader for the formats that are XML: GPX, SUMO's floating car data, and EMANE's
-//! TDMA schedules.
+//! TDMA schedules, curves and antennas.
 
 use quick_xml::events::{BytesStart, Event};
 
@@ -49,11 +49,11 @@ impl Attributes<'_> {
 }
 
 /// Calls `visit` for each event in the document, with the number of elements that enclose the
-/// event. The outermost element must be called `root`. Any error gets the number of the current
+/// event. The outermost element must be one of `roots`. Any error gets the number of the current
 /// line.
 pub fn walk(
     text: &str,
-    root: &str,
+    roots: &[&str],
     mut visit: impl FnMut(usize, XmlEvent) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let mut reader = quick_xml::Reader::from_str(text);
@@ -63,8 +63,8 @@ pub fn walk(
         match reader.read_event().map_err(|error| Error::new(format!("invalid XML: {error}")))? {
             Event::Start(start) => {
                 let name = start.local_name().as_ref().to_ascii_lowercase();
-                ensure(!open.is_empty() || name == root, || {
-                    format!("it starts with {} and not `{root}`", quoted(&name))
+                ensure(!open.is_empty() || roots.contains(&name.as_str()), || {
+                    format!("it starts with {} and not `{}`", quoted(&name), roots.join("` or `"))
                 })?;
                 ensure(open.len() < MAX_DEPTH, || {
                     format!("elements are nested over {MAX_DEPTH} deep")

@@ -16,6 +16,7 @@ export const GRADES = {
   c: { label: "10–20", colour: "#2b8cbe", width: 1.3, alpha: 0.65, dash: [] },
   b: { label: "5–10", colour: "#e69f00", width: 1, alpha: 0.55, dash: [] },
   a: { label: "0–5", colour: "#d55e00", width: 0.8, alpha: 0.45, dash: [] },
+  l: { label: "under 90% delivered", colour: "#cc79a7", width: 1, alpha: 0.7, dash: [5, 2] },
   o: { label: "one way", colour: "#7f7f7f", width: 1, alpha: 0.6, dash: [2, 3] },
   x: { label: "cut", colour: "#000000", width: 1.5, alpha: 1, dash: [6, 4] },
   y: { label: "fault", colour: "#000000", width: 1, alpha: 1, dash: [8, 2, 2, 2] },

@@ -11,6 +11,7 @@ use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
 use smallvec::SmallVec;
 
 use crate::config::JammerConfig;
+use crate::phy::Segment;
 
 /// One transmission. Under SCB, several radios transmit the same burst at once.
 #[derive(Debug, Clone)]
@@ -40,7 +41,7 @@ pub struct HoppingPattern {
 
 impl Burst {
     /// The time span and the channel number of each of the burst's hops.
-    fn hops(&self) -> impl Iterator<Item = (Range<Instant>, u32)> {
+    pub fn hops(&self) -> impl Iterator<Item = (Range<Instant>, u32)> {
         let HoppingPattern { seed, channels, hops, offset } = self.pattern;
         let Range { start, end } = self.during;
         let edge = move |hop: u64| start + (end - start) * hop / hops.into();
@@ -62,7 +63,7 @@ pub struct Interferer {
     pub power_mw: f64,
     pub is_jammer: bool,
     /// The index of the wanted burst's hop.
-    hop: usize,
+    pub hop: usize,
     /// When the interferer is on the channel. This span need not overlap the hop.
     during: Range<Instant>,
 }
@@ -93,8 +94,23 @@ pub struct Interference {
 }
 
 impl Interference {
+    /// The burst's segments at a receiver that gets `powers` from the interferers, with or without the jammers.
+    pub fn segments(&self, powers: &[f64], with_jammers: bool) -> impl Iterator<Item = Segment> {
+        self.overlaps().iter().map(move |overlap| {
+            let included = overlap
+                .interferers
+                .iter()
+                .filter(|&&index| with_jammers || !self.interferers[index].is_jammer);
+            Segment {
+                fraction: overlap.fraction,
+                starts_hop: overlap.starts_hop,
+                interference_mw: included.map(|&index| powers[index]).sum(),
+            }
+        })
+    }
+
     /// Divides the burst, in order of time, into parts with constant sets of interferers.
-    pub fn overlaps(&self) -> &[Overlap] {
+    fn overlaps(&self) -> &[Overlap] {
         self.overlaps.get_or_init(|| {
             let mut overlaps = Vec::new();
             for (number, hop) in self.hops.iter().enumerate() {

@@ -8,8 +8,9 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId};
 use tracing::debug;
 
+use crate::change::{Change, Effect};
 use crate::config::MediumConfig;
-use crate::event::{Action, Event};
+use crate::event::Action;
 use crate::fault::FaultKind;
 
 /// The facts about one dropped frame.
@@ -71,8 +72,14 @@ impl DebugLog {
     }
 
     /// Logs a scripted event, or the start or end of a random fault.
-    pub fn event_applied(&self, now: Instant, event: &Event) {
-        let (action, nodes, peers) = match &event.action {
+    pub fn event_applied(&self, now: Instant, event: &Change) {
+        let action = match &event.effect {
+            Effect::Action(action) => action,
+            effect => {
+                return debug!(time = %now, ?effect, network = self.network_name(event.network), "event applied");
+            }
+        };
+        let (action, nodes, peers) = match action {
             Action::Cut(nodes, peers) => ("cut", nodes, Some(peers)),
             Action::Restore(nodes, peers) => ("restore", nodes, Some(peers)),
             Action::PathLoss(nodes, peers, ..) => ("path_loss", nodes, Some(peers)),

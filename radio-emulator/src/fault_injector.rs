@@ -58,7 +58,8 @@ impl FaultInjector {
         for (NetworkConfig { members, phy, .. }, network) in
             self.networks.iter().zip((0..).map(NetworkId))
         {
-            let (sent_mw, sensitivity_mw) = (phy.power.milliwatts(), phy.sensitivity_mw(phy.rate));
+            let (sent_mw, sensitivity_mw) =
+                (phy.power.milliwatts(), channel.sensitivity_mw(network, phy.rate));
             let others = members.iter().filter(|&&other| {
                 other != node && self.process.nodes.binary_search(&other).is_ok()
             });

@@ -12,7 +12,9 @@
 //! | PHY | Whether a transmission is decoded, given noise and interference | [`PhyConfig`], [`HoppingConfig`], [`JammerConfig`] |
 //! | MAC | When each radio transmits, and what waits in its queues | [`MacConfig`] |
 //!
-//! An [`Event`] changes the medium during a run, for example by cutting a link, and a
+//! [`MediumOptions`] add further schedules, and with [`LinkOptions`] fading, antennas and impairments.
+//!
+//! An [`Event`] or a [`Change`] changes the medium during a run, for example by cutting a link, and a
 //! [`FaultProcess`] generates random faults. [`ChannelModel`] offers mobility and propagation on
 //! their own, for questions about positions and links that need no traffic.
 //!
@@ -94,6 +96,7 @@
 //! connects it to node agents. Without that feature, the crate needs neither tokio nor tonic.
 
 mod band;
+mod change;
 mod channel_model;
 mod compat;
 mod config;
@@ -101,6 +104,7 @@ mod debug_log;
 mod event;
 mod fault;
 mod fault_injector;
+mod link;
 mod link_stats;
 mod mac;
 mod mac_context;
@@ -110,17 +114,22 @@ mod phy;
 mod point;
 mod position_feed;
 mod propagation;
+mod random_reception;
 mod recorded;
 mod script;
 #[cfg(feature = "service")]
 mod service;
 mod terrain;
 
+pub use change::{Change, Effect};
 pub use channel_model::ChannelModel;
 pub use compat::*;
 pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
 pub use event::{Action, Event};
 pub use fault::{Fault, FaultKind, FaultProcess};
+pub use link::options::{
+    Antenna, Fading, FadingModel, Impairment, LinkOptions, Pointing, RadioOptions,
+};
 pub use mac::capacity::{Capacity, StationCapacity};
 pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
 pub use mac::options::{

@@ -10,21 +10,23 @@ use std::ops::Range;
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{Cause, LinkTally};
 use hoplab_proto::{
-    Duration, Envelope, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, PacketId, Seed,
-    Station,
+    Class, Duration, Envelope, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, PacketId,
+    Seed, Station,
 };
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use crate::band::{Band, Burst, BurstId, HoppingPattern, Interference};
 use crate::channel_model::ChannelModel;
 use crate::config::NetworkConfig;
 use crate::debug_log::{DebugLog, DroppedFrame};
+use crate::link::impairer::{Delivery, Impairer};
 use crate::link_stats::LinkStats;
-use crate::phy::{Receiver, Segment};
+use crate::phy::Receiver;
 use crate::propagation::SPEED_OF_LIGHT;
+use crate::random_reception::{self, Transmission};
 
-/// The fixed properties of one network's radios. All radios of a network are identical.
+/// The fixed properties of one network's radios. The channel model has what differs between them.
 pub struct Radios {
     pub network: NetworkId,
     /// The index of the network's band in [`SharedMedium::bands`].
@@ -63,6 +65,7 @@ pub struct SharedMedium {
     /// The notices that the driver has not collected yet, oldest first. A frame's notice has the id of
     /// the tracked packet in the frame.
     pub notices: VecDeque<(Instant, NodeId, Notice, Option<PacketId>)>,
+    pub impairer: Impairer,
     pub stats: StatsCollector,
     pub links: LinkStats,
     pub log: DebugLog,
@@ -77,6 +80,53 @@ impl SharedMedium {
         self.stats.record_drop(now, network, envelope.class, cause);
         envelope.id.into_iter().for_each(|id| self.stats.record_loss(now, id, node, cause));
         LinkStats::count_drop(self.links.link(network, node, to), cause);
+    }
+
+    /// Counts a frame that a MAC has delivered as dropped after all. A broadcast that one receiver misses does not count.
+    pub fn drop_delivery(
+        &mut self,
+        now: Instant,
+        Delivery { from, to, frame, id }: Delivery,
+        cause: Cause,
+    ) {
+        if frame.to.is_some() {
+            let (network, envelope) = (Some(frame.network), Envelope::new(frame.class, id));
+            self.record_drop(
+                now,
+                DroppedFrame { node: from, to: Some(to), network, envelope, cause },
+            );
+        }
+    }
+
+    /// Passes a frame on to its receiver, after its time of flight and as its link's impairment says.
+    #[cold]
+    fn deliver_impaired(&mut self, now: Instant, mut delivery: Delivery) {
+        let (network, from, to) = (delivery.frame.network, delivery.from, delivery.to);
+        let arrivals = match self.channel.impairment(network, from, to) {
+            Some(impairment) => self.impairer.arrivals(
+                now,
+                self.channel.link_seed(network, from, to).named("impair"),
+                impairment,
+                &delivery,
+            ),
+            None => Ok(smallvec![now]),
+        };
+        let arrivals = match arrivals {
+            Ok(arrivals) => arrivals,
+            Err(cause) => return self.drop_delivery(now, delivery, cause),
+        };
+        let flight = self.channel.time_of_flight(now, network, from, to);
+        for at in arrivals {
+            let (frame, id) = (delivery.frame.clone(), delivery.id.take());
+            match at + flight {
+                at if at == now => self.notices.push_back((now, to, Notice::Frame(frame), id)),
+                at => self.impairer.delay(at, Delivery { from, to, frame, id }),
+            }
+            // A copy has no id and belongs to no flow, so that the packet is counted only once.
+            if let Class::Traffic(flow) = &mut delivery.frame.class {
+                *flow = None;
+            }
+        }
     }
 }
 
@@ -103,6 +153,10 @@ pub struct OutgoingFrame {
 pub struct EndedBurst {
     id: BurstId,
     interference: Interference,
+    /// The bytes that the burst carried.
+    bytes: usize,
+    /// The channel of each hop, if the network has fading or curves.
+    channels: SmallVec<[u32; 4]>,
 }
 
 impl MacContext<'_> {
@@ -161,9 +215,13 @@ impl MacContext<'_> {
         self.shared.stats.network(self.now, self.radios.network).slot_collisions += 1;
     }
 
-    /// Collects the interference that a burst met. Call it at the moment when the burst ends.
-    pub fn end_burst(&self, id: BurstId) -> EndedBurst {
-        EndedBurst { id, interference: self.shared.bands[self.radios.band].interference(id) }
+    /// Collects the interference that a burst of `bytes` met. Call it at the moment when the burst ends.
+    pub fn end_burst(&self, id: BurstId, bytes: usize) -> EndedBurst {
+        let (band, mut channels) = (&self.shared.bands[self.radios.band], SmallVec::new());
+        if self.shared.channel.decoder(self.radios.network).is_random() {
+            channels.extend(band.burst(id).hops().map(|(_, channel)| channel));
+        }
+        EndedBurst { id, interference: band.interference(id), bytes, channels }
     }
 
     /// Whether `station` decoded a burst that was sent at the network's main rate. The error is the
@@ -172,12 +230,24 @@ impl MacContext<'_> {
         self.decodes_with(&self.radios.receiver, ended, station)
     }
 
-    /// Whether the signal of station `from` is strong enough for station `to`, ignoring all
+    /// Whether station `to` receives a frame of `bytes` from station `from`, ignoring all
     /// interference. The wire MAC uses this, because a wire has no interference.
-    pub fn check_link(&mut self, from: Station, to: Station) -> Result<(), Cause> {
+    pub fn check_link(&mut self, from: Station, to: Station, bytes: usize) -> Result<(), Cause> {
         let Radios { network, power_mw, ref receiver, .. } = *self.radios;
         let channel = &mut self.shared.channel;
         let [from, to] = [from, to].map(|station| self.radios.members[station.index()]);
+        if channel.decoder(network).is_random() {
+            let interference = &Interference::default();
+            let sent = Transmission {
+                network,
+                senders: &[from],
+                power_mw,
+                channels: &[0],
+                bytes,
+                interference,
+            };
+            return random_reception::decodes(channel, self.now, receiver, sent, to);
+        }
         match receiver.decodes_alone(channel.received_mw(self.now, network, from, to, power_mw)) {
             _ if !channel.is_on(to) => Err(Cause::NodeDown),
             true => Ok(()),
@@ -236,6 +306,18 @@ impl MacContext<'_> {
         let (now, node) = (self.now, self.radios.members[station.index()]);
         let SharedMedium { channel, bands, .. } = self.shared;
         let burst = bands[band].burst(ended.id);
+        if !ended.channels.is_empty() {
+            let EndedBurst { interference, bytes, channels, .. } = ended;
+            let sent = Transmission {
+                network,
+                senders: &burst.senders,
+                power_mw: burst.power_mw,
+                channels,
+                bytes: *bytes,
+                interference,
+            };
+            return random_reception::decodes(channel, now, receiver, sent, node);
+        }
 
         let mut wanted_mw = 0.0;
         for &sender in &burst.senders {
@@ -264,24 +346,8 @@ impl MacContext<'_> {
                 interferer.power_mw,
             ));
         }
-        let decodes = |with_jammers: bool| {
-            let is_included =
-                |&index: &usize| with_jammers || !interference.interferers[index].is_jammer;
-            let segments = interference.overlaps().iter().map(|overlap| {
-                let interference_mw = overlap
-                    .interferers
-                    .iter()
-                    .copied()
-                    .filter(is_included)
-                    .map(|index| powers[index])
-                    .sum();
-                Segment {
-                    fraction: overlap.fraction,
-                    starts_hop: overlap.starts_hop,
-                    interference_mw,
-                }
-            });
-            receiver.decodes(wanted_mw, segments)
+        let decodes = |with_jammers| {
+            receiver.decodes(wanted_mw, interference.segments(&powers, with_jammers))
         };
         if receiver.tolerates(wanted_mw, powers.iter().sum()) || decodes(true) {
             Ok(())
@@ -295,6 +361,13 @@ impl MacContext<'_> {
     /// Passes a completely received frame to the node of `station`.
     pub fn deliver(&mut self, station: Station, outgoing: &OutgoingFrame) {
         let node = self.radios.members[station.index()];
+        if self.shared.channel.alters_deliveries(self.radios.network) {
+            let (from, frame) =
+                (self.radios.members[outgoing.frame.from.index()], outgoing.frame.clone());
+            return self
+                .shared
+                .deliver_impaired(self.now, Delivery { from, to: node, frame, id: outgoing.id });
+        }
         self.shared.notices.push_back((
             self.now,
             node,

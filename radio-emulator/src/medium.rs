@@ -10,11 +10,13 @@ use hoplab_proto::{Envelope, Frame, Instant, MTU, NetworkId, NodeId, Notice, Pac
 use rustc_hash::FxHashMap;
 
 use crate::band::Band;
+use crate::change::{Change, Effect};
 use crate::channel_model::ChannelModel;
 use crate::config::{Airtime, MediumConfig};
 use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::event::{Action, Event};
 use crate::fault::Fault;
+use crate::link::impairer::Impairer;
 use crate::link_stats::LinkStats;
 use crate::mac::options::MediumOptions;
 use crate::mac::{self, Mac};
@@ -84,14 +86,15 @@ impl Medium {
             networks,
             stations,
             shared: SharedMedium {
-                channel: ChannelModel::new(config),
+                channel: ChannelModel::with_options(config, options),
+                impairer: Impairer::new(),
                 bands,
                 notices: Default::default(),
                 stats: StatsCollector::default(),
                 links: LinkStats::new(config.sites.len()),
                 log: DebugLog::new(config),
             },
-            script: Script::new(config),
+            script: Script::with_options(config, options),
             position_feed: PositionFeed::new(config.tracked.clone()),
             airtime: config.airtime,
         }
@@ -198,6 +201,7 @@ impl Medium {
                         self.apply(&event);
                     }
                 }
+                None if due == self.shared.impairer.poll_timeout() => self.deliver_delayed(),
                 None => {
                     let fixes =
                         self.position_feed.handle_timeout(self.now, &mut self.shared.channel);
@@ -217,6 +221,25 @@ impl Medium {
         self.script.add(self.now, event);
     }
 
+    /// Adds a change to the script, as [`Medium::handle_event`] adds an event.
+    pub fn handle_change(&mut self, change: Change) {
+        self.script.add_change(self.now, change);
+    }
+
+    /// Passes on the delayed frame that is due, unless its receiver has been switched off meanwhile.
+    fn deliver_delayed(&mut self) {
+        match self.shared.impairer.pop() {
+            Some(delivery) if self.is_on(delivery.to) => self.shared.notices.push_back((
+                self.now,
+                delivery.to,
+                Notice::Frame(delivery.frame),
+                delivery.id,
+            )),
+            Some(delivery) => self.shared.drop_delivery(self.now, delivery, Cause::NodeDown),
+            None => {}
+        }
+    }
+
     /// Whether a node is switched on, and is not being restarted by a fault.
     pub fn is_on(&self, node: NodeId) -> bool {
         self.shared.channel.is_on(node)
@@ -234,9 +257,12 @@ impl Medium {
         queues.filter(|queue| queue.packets > 0).collect()
     }
 
-    /// The model time of the next scripted event, fault or position sample.
+    /// The model time of the next scripted event, fault, position sample or arrival of a delayed frame.
     fn next_event(&self) -> Instant {
-        self.script.poll_timeout().min(self.position_feed.poll_timeout())
+        self.script
+            .poll_timeout()
+            .min(self.position_feed.poll_timeout())
+            .min(self.shared.impairer.poll_timeout())
     }
 
     /// The model time at which [`Medium::handle_timeout`] next has work to do, or
@@ -278,6 +304,9 @@ impl Medium {
         for index in 0..self.networks.len() {
             self.with_mac(index, |mac, ctx| mac.finish(ctx));
         }
+        while let Some(delivery) = self.shared.impairer.pop() {
+            self.shared.drop_delivery(self.now, delivery, Cause::RunEnded);
+        }
         self.shared.links.finish();
     }
 
@@ -306,10 +335,12 @@ impl Medium {
     }
 
     /// Applies an event or a fault, and notifies each node that it switches on or off.
-    fn apply(&mut self, event: &Event) {
+    fn apply(&mut self, event: &Change) {
         self.shared.log.event_applied(self.now, event);
-        let switched = match &event.action {
-            Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _) => &nodes[..],
+        let switched = match &event.effect {
+            Effect::Action(Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _)) => {
+                &nodes[..]
+            }
             _ => &[],
         };
         let before = Vec::from_iter(switched.iter().map(|&node| (node, self.is_on(node))));
@@ -320,10 +351,12 @@ impl Medium {
                 self.empty_queues(node);
             }
         }
-        match &event.action {
-            Action::Fault(fault, starts) => {
+        match &event.effect {
+            Effect::Action(Action::Fault(fault, starts)) => {
                 self.shared.stats.record_fault(self.now, fault.report(!starts))
             }
+            Effect::Action(_) => self.shared.stats.record_event(self.now, event.id),
+            _ if event.id == Change::UNNUMBERED => {}
             _ => self.shared.stats.record_event(self.now, event.id),
         }
     }

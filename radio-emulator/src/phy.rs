@@ -118,6 +118,7 @@ impl HoppingConfig {
 /// a burst needs no conversion from decibels.
 #[derive(Debug)]
 pub struct Receiver {
+    pub rate: BitRate,
     noise_mw: f64,
     /// The fraction of the wanted power that remains after the implementation loss.
     efficiency: f64,
@@ -147,6 +148,7 @@ impl Receiver {
             (phy.preamble_threshold.ratio() * ROUNDING_TOLERANCE, needed * ROUNDING_TOLERANCE);
         let sensitivity_mw = preamble_sinr.max(libm::exp2(threshold) - 1.0) * noise_mw / efficiency;
         Self {
+            rate,
             noise_mw,
             efficiency,
             preamble_sinr,
@@ -183,8 +185,13 @@ impl Receiver {
     /// threshold (equation C.1 of the FOI report). A hop whose preamble is missed contributes
     /// nothing.
     pub fn decodes(&self, wanted_mw: f64, segments: impl Iterator<Item = Segment>) -> bool {
+        self.decodes_varying(segments.map(|segment| (wanted_mw, segment)))
+    }
+
+    /// Whether a burst is decoded, as [`Self::decodes`] decides it, given the wanted power in each segment.
+    pub fn decodes_varying(&self, segments: impl Iterator<Item = (f64, Segment)>) -> bool {
         let (mut mean, mut is_synchronised) = (0.0, false);
-        for segment in segments {
+        for (wanted_mw, segment) in segments {
             let sinr = self.sinr(wanted_mw, segment.interference_mw);
             if segment.starts_hop {
                 is_synchronised = sinr >= self.preamble_sinr;

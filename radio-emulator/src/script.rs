@@ -4,22 +4,24 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::Instant;
 
+use crate::change::Change;
 use crate::channel_model::ChannelModel;
 use crate::config::MediumConfig;
 use crate::event::{Action, Event};
 use crate::fault_injector::FaultInjector;
+use crate::mac::options::MediumOptions;
 
 /// The events and random faults that are still to happen in a run.
 ///
 /// A [`Medium`](crate::Medium) has a script of its own. Use a separate one with
 /// [`ChannelModel::apply_script`] to replay a run's events without sending frames.
 pub struct Script {
-    /// The pending events, ordered by time and then by id. The ends of faults have keys above
+    /// The pending events, ordered by time and then by id. The ends of faults, and unnumbered changes, have keys above
     /// `u32::MAX`, so that they cannot collide with an event's id.
-    events: BTreeMap<(Instant, u64), Event>,
+    events: BTreeMap<(Instant, u64), Change>,
     injectors: Vec<FaultInjector>,
-    /// The number of random faults started so far.
-    fault_count: u64,
+    /// The number of keys above `u32::MAX` that have been given out.
+    unnumbered_count: u64,
     /// The model time of the next event or fault.
     due: Instant,
 }
@@ -30,7 +32,7 @@ impl Script {
         let mut script = Self {
             events: BTreeMap::new(),
             injectors: Vec::new(),
-            fault_count: 0,
+            unnumbered_count: 0,
             due: Instant::NEVER,
         };
         for event in &config.events {
@@ -45,10 +47,26 @@ impl Script {
         script
     }
 
+    /// Creates the script as [`Script::new`] does, with the changes of `options` too.
+    pub fn with_options(config: &MediumConfig, options: &MediumOptions) -> Self {
+        let mut script = Self::new(config);
+        options.changes.iter().for_each(|change| script.add_change(Instant::ZERO, change.clone()));
+        script
+    }
+
     /// Adds an event. An event whose time is before `now` is scheduled for `now`.
     pub fn add(&mut self, now: Instant, event: Event) {
-        let at = event.at.max(now);
-        self.events.insert((at, event.id.into()), Event { at, ..event });
+        self.add_change(now, event.into());
+    }
+
+    /// Adds a change, as [`Script::add`] adds an event.
+    pub fn add_change(&mut self, now: Instant, change: Change) {
+        let (at, mut key) = (change.at.max(now), u64::from(change.id));
+        if change.id == Change::UNNUMBERED {
+            self.unnumbered_count += 1;
+            key += self.unnumbered_count;
+        }
+        self.events.insert((at, key), Change { at, ..change });
         self.due = self.due.min(at);
     }
 
@@ -65,7 +83,7 @@ impl Script {
 
     /// Takes the event that is due at [`Script::poll_timeout`]. Returns `None` if a random fault
     /// was due, but found no link to affect.
-    pub(crate) fn poll_event(&mut self, channel: &mut ChannelModel) -> Option<Event> {
+    pub(crate) fn poll_event(&mut self, channel: &mut ChannelModel) -> Option<Change> {
         let event = match self.events.first_entry().filter(|entry| entry.key().0 == self.due) {
             Some(entry) => Some(entry.remove()),
             None => self.draw_fault(channel),
@@ -75,18 +93,17 @@ impl Script {
     }
 
     /// Draws the fault that is due and schedules its end. Returns the event that starts the fault.
-    fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<Event> {
+    fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<Change> {
         let (fault, end) =
             self.injectors.iter_mut().find(|each| each.due == self.due)?.draw_fault(channel)?;
         let event = |at, starts| Event {
-            id: u32::MAX,
+            id: Change::UNNUMBERED,
             at,
             network: None,
             action: Action::Fault(fault.clone(), starts),
         };
-        self.fault_count += 1;
-        self.events.insert((end, u64::from(u32::MAX) + self.fault_count), event(end, false));
-        Some(event(self.due, true))
+        self.add(end, event(end, false));
+        Some(event(self.due, true).into())
     }
 }
 

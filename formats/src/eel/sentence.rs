@@ -21,6 +21,8 @@ pub struct Sentence<'a> {
     /// The NEM that the sentence is about.
     pub id: u32,
     pub keyword: Keyword,
+    /// The keyword as it is written, in lower case.
+    pub word: &'a str,
     /// The text after the keyword, in lower case.
     pub rest: &'a str,
 }
@@ -31,7 +33,7 @@ fn split_word(text: &str) -> (&str, &str) {
     text.split_once(char::is_whitespace).unwrap_or((text, ""))
 }
 
-fn read_id(digits: &str) -> Result<u32, Error> {
+pub fn read_id(digits: &str) -> Result<u32, Error> {
     digits
         .trim()
         .parse()
@@ -58,8 +60,8 @@ impl<'a> Sentence<'a> {
         let malformed =
             || Error::new(format!("{} is not `TIME nem:ID KEYWORD ...`", quoted(content)));
         let (id, after) = split_word(after.strip_prefix("nem:").ok_or_else(malformed)?);
-        let (keyword, rest) = split_word(after);
-        let keyword = match keyword {
+        let (word, rest) = split_word(after);
+        let keyword = match word {
             "pathloss" => Keyword::PathLoss,
             "pathlossex" => Keyword::PathLossEx,
             "location" => Keyword::Location,
@@ -73,7 +75,7 @@ impl<'a> Sentence<'a> {
                 Keyword::Unmodelled
             }
         };
-        Ok(Self { time, id: read_id(id)?, keyword, rest: rest.trim_start() })
+        Ok(Self { time, id: read_id(id)?, keyword, word, rest: rest.trim_start() })
     }
 
     /// Calls `visit` for each NEM that a path loss sentence lists, with the loss in dB to that NEM

@@ -9,7 +9,7 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     let (mut builder, mut track) = (TraceBuilder::default(), 0);
     // A point without an elevation keeps the elevation of the previous point in its track.
     let (mut position, mut time, mut is_in_point) = ([0.0; 3], None, false);
-    xml::walk(text, "gpx", |depth, event| {
+    xml::walk(text, &["gpx"], |depth, event| {
         match (depth, event) {
             (1, XmlEvent::Open("trk", _)) => (track, position) = (track + 1, [0.0; 3]),
             (1, XmlEvent::Open("wpt" | "rte", _)) => {

@@ -7,7 +7,7 @@ use crate::xml::{self, XmlEvent};
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
     let (mut builder, mut time, mut is_geographic) = (TraceBuilder::default(), None, false);
-    xml::walk(text, "fcd-export", |depth, event| {
+    xml::walk(text, &["fcd-export"], |depth, event| {
         match (depth, event) {
             // SUMO copies its settings into a comment at the top of the file. Nothing else says
             // whether x and y are in degrees.

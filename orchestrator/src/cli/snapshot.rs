@@ -4,7 +4,6 @@ use std::io::{BufWriter, Write};
 
 use anyhow::Result;
 use hoplab_proto::{Instant, api};
-use hoplab_radio_emulator::Script;
 
 use super::print;
 use crate::lab::client::{Client, answer, to_error};
@@ -21,17 +20,16 @@ pub enum Table {
 
 /// Prints a table of a topology at the model time `at`.
 pub fn of_plan(table: Table, plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
-    let (mut view, mut out) =
-        (NetworkView::new(plan, Script::new(&plan.medium)), BufWriter::new(out));
+    let (mut view, mut out) = (NetworkView::new(plan, plan.script()), BufWriter::new(out));
     view.advance(at);
     match table {
         Table::Positions => print::positions(&control::positions(&mut view), &mut out)?,
         Table::Links => {
-            writeln!(out, "{}", print::LINKS_HEADER)?;
+            let mut table = print::LinkTable::default();
             for radio in plan.radios() {
                 let links = control::links_from(&mut view, radio);
                 view.channel.check().map_err(std::io::Error::other)?;
-                print::links(&links, &mut out)?;
+                table.add(&links, &mut out)?;
             }
         }
     }
@@ -48,9 +46,9 @@ pub async fn of_lab(table: Table, mut client: Client, out: &mut impl Write) -> R
         )?,
         Table::Links => {
             let mut stream = answer(client.api.get_links(api::GetLinksRequest::default()).await)?;
-            writeln!(out, "{}", print::LINKS_HEADER)?;
+            let mut table = print::LinkTable::default();
             while let Some(links) = stream.message().await.map_err(to_error)? {
-                print::links(&links, &mut out)?;
+                table.add(&links, &mut out)?;
             }
         }
     }

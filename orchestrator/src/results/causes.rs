@@ -25,7 +25,8 @@ pub fn explain(key: &str) -> &'static str {
             "FQ-CoDel dropped the packet, because its flow kept waiting too long"
         }
         Cause::NotListening => "The planned schedule did not have the next hop listen to that slot",
-        Cause::WeakSignal => "The next hop was out of range",
+        Cause::Impaired => "The link's `impair` setting lost the packet",
+        Cause::WeakSignal => "The next hop was out of range, or its signal had faded",
         Cause::Interference => "Other radios were sending at the same time, and interfered",
         Cause::Jammed => "A jammer prevented reception",
         Cause::LinkCut => "The link had been cut",

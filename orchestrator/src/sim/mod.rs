@@ -111,12 +111,9 @@ fn simulate(
 
     let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
-    let mut routed_check = plan.awaits_routed().then(|| {
-        (
-            RoutedCheck::new(None),
-            NetworkView::new(plan, hoplab_radio_emulator::Script::new(&plan.medium)),
-        )
-    });
+    let mut routed_check = plan
+        .awaits_routed()
+        .then(|| (RoutedCheck::new(None), NetworkView::new(plan, plan.script())));
     let mut record = || {
         while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
             simulation.check()?;

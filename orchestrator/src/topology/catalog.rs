@@ -30,7 +30,7 @@ pub const TOPOLOGIES: Catalog = Catalog {
 /// The built-in studies, from the repository's `studies` directory.
 pub const STUDIES: Catalog = Catalog {
     kind: "study",
-    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols", "schedules"),
+    texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols", "schedules", "fading"),
 };
 
 impl Catalog {

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use hoplab_radio_emulator::Event;
+use hoplab_radio_emulator::Change;
 use serde_json::Value;
 
 use super::plan::Plan;
@@ -21,7 +21,7 @@ pub fn read<'a>(
     plan: &'a Plan,
     path: &'a Path,
     first_id: u32,
-) -> Result<impl Iterator<Item = Result<(Event, Option<Value>), InputError>> + 'a, InputError> {
+) -> Result<impl Iterator<Item = Result<(Change, Option<Value>), InputError>> + 'a, InputError> {
     let file = File::open(path)
         .map_err(|error| InputError::new(format!("cannot read {}: {error}", path.display())))?;
     let parse = move |line: std::io::Result<String>, id| {
@@ -55,7 +55,7 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
             .map_err(|problem| plan.document.locate(&format!("event_files.{number}"), problem))?
         {
             plan.written_events.extend(written.map(|written| (event.id, written)));
-            plan.medium.events.push(event);
+            super::events::add(event, &mut plan.medium, &mut plan.medium_options);
         }
         plan.files.paths.insert(path.clone());
     }
@@ -70,6 +70,12 @@ impl Plan {
             .events
             .iter()
             .filter(|event| !matches!(event.action, hoplab_radio_emulator::Action::Chaos(_)));
-        own.map(|event| event.id + 1).max().unwrap_or(0)
+        let changes = self
+            .medium_options
+            .changes
+            .iter()
+            .map(|change| change.id)
+            .filter(|&id| id != Change::UNNUMBERED);
+        own.map(|event| event.id).chain(changes).map(|id| id + 1).max().unwrap_or(0)
     }
 }

@@ -1,7 +1,9 @@
 //! Checks an event of a topology, and resolves the names in it to the emulator's ids.
 
 use hoplab_proto::NodeId;
-use hoplab_radio_emulator::{Action, Event};
+use hoplab_radio_emulator::{
+    Action, Change, Effect, Event, Impairment, MediumConfig, MediumOptions,
+};
 
 use super::names::NameTable;
 use super::spec::EventSpec;
@@ -16,7 +18,7 @@ pub fn resolve(
     name_table: &NameTable,
     document: &Node,
     path: &str,
-) -> Result<Event, InputError> {
+) -> Result<Change, InputError> {
     let select =
         |key: &str, names: &[String]| name_table.select(document, &format!("{path}.{key}"), names);
     let network = spec
@@ -61,7 +63,22 @@ pub fn resolve(
             ends("pathloss", std::slice::from_ref(&link.0), std::slice::from_ref(&link.1))?;
         actions.push(Action::PathLoss(side_a, side_b, link.losses().0, link.losses().1));
     }
-    let changes_links = !actions.is_empty();
+    let mut impair = None;
+    if let Some(keys) = &spec.impair {
+        let (from, to) = ends("impair.between", &keys.between.0.0, &keys.between.1.0)?;
+        let path = format!("{path}.impair");
+        let mut written = document.get_path(&path).cloned().unwrap_or_default();
+        ["between", "one_way"].iter().for_each(|key| written.remove(key));
+        let impairment: Impairment = written.typed()?;
+        document.check(&path, impairment.validate())?;
+        impair = Some(Effect::Impair {
+            from,
+            to,
+            is_two_way: !keys.one_way,
+            impairment: impairment.into(),
+        });
+    }
+    let changes_links = !actions.is_empty() || impair.is_some();
     if let Some(movement) = &spec.r#move {
         document.require(
             movement.speed.is_none_or(|speed| speed.0 > 0.0),
@@ -81,12 +98,23 @@ pub fn resolve(
             actions.push(Action::Power(select(key, &nodes.0)?, on));
         }
     }
+    let mut effects = Vec::from_iter(actions.into_iter().map(Effect::Action).chain(impair));
     document.require(
-        actions.len() == 1,
+        effects.len() == 1,
         path,
-        "needs exactly one of cut, restore, pathloss, move, node_down and node_up",
+        "needs exactly one of cut, restore, pathloss, impair, move, node_down and node_up",
     )?;
-    let problem = "applies only to cut, restore and pathloss";
+    let problem = "applies only to cut, restore, pathloss and impair";
     document.require(changes_links || network.is_none(), &format!("{path}.network"), problem)?;
-    Ok(Event { id, at: spec.at, network, action: actions.remove(0) })
+    Ok(Change::new(id, spec.at, network, effects.remove(0)))
+}
+
+/// Adds an event of the topology to the medium's configuration, or to its options if only those can hold it.
+pub fn add(change: Change, medium: &mut MediumConfig, options: &mut MediumOptions) {
+    match change {
+        Change { id, at, network, effect: Effect::Action(action), .. } => {
+            medium.events.push(Event { id, at, network, action })
+        }
+        change => options.changes.push(change),
+    }
 }

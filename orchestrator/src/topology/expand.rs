@@ -36,11 +36,16 @@ pub fn expand(
             )
         };
         check("addresses", group.addresses.keys().collect())?;
+        check("radios", group.radios.keys().collect())?;
         check("plug", group.plug.keys().collect())?;
     }
     let mut files = files::Files::default();
-    let medium_options = mac_options::expand(&mut spec, &name_table, &document, &mut files)?;
+    let mut medium_options = mac_options::expand(&mut spec, &name_table, &document, &mut files)?;
     let mut medium = medium(&spec, &name_table, &document)?;
+    for (event, id) in spec.events.iter().zip(0..) {
+        let change = events::resolve(event, id, &name_table, &document, &format!("events.{id}"))?;
+        events::add(change, &mut medium, &mut medium_options);
+    }
     let mut networks = Vec::new();
     for (index, (network, subnet)) in spec.networks.values().zip(subnets).enumerate() {
         let (config, options) = (&medium.networks[index], &medium_options.networks[index]);
@@ -63,6 +68,14 @@ pub fn expand(
         Vec::from_iter(site_paths.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
     let period = only_at.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |at| at..=at);
     files.load(&document, &site_paths, period, &mut medium)?;
+    super::link_options::assign(
+        &spec,
+        &name_table,
+        &document,
+        &medium,
+        &mut medium_options,
+        &mut files,
+    )?;
     let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
     let tracked = nodes.iter().filter(|node| node.routing.uses_fixes() || node.gps.is_some());
     medium.tracked = tracked.map(|node| node.id).collect();
@@ -165,11 +178,6 @@ fn medium(
         sites.push(placement);
     }
     let jammers = jammers(spec, name_table, document, &mut sites)?;
-    let events = (spec.events.iter().zip(0..))
-        .map(|(event, id)| {
-            events::resolve(event, id, name_table, document, &format!("events.{id}"))
-        })
-        .collect::<Result<_, _>>()?;
     let networks = (0..spec.networks.len())
         .map(|index| network(spec, index, name_table, document))
         .collect::<Result<_, _>>()?;
@@ -178,7 +186,7 @@ fn medium(
         sites,
         networks,
         jammers,
-        events,
+        events: Vec::new(),
         airtime: spec.airtime,
         tracked: Vec::new(),
         origin: spec.origin,

@@ -12,8 +12,12 @@ pub struct Link {
     pub loss: Db,
     /// The signal-to-noise ratio at the receiver, after the implementation loss.
     pub snr: Db,
-    /// Whether both nodes are switched on and the signal is strong enough to decode.
+    /// The sum of the two antennas' gains.
+    pub gain: Db,
+    /// Whether both nodes are switched on, the mean signal is strong enough to decode, and no impairment loses everything.
     pub is_usable: bool,
+    /// The share of bursts that are expected to arrive, at one attempt.
+    pub delivery: f64,
 }
 
 impl Link {
@@ -29,11 +33,21 @@ impl Link {
         let phy = &plan.medium.networks[network.index()].phy;
         let sent_mw = phy.power.milliwatts();
         let received_mw = channel.received_mw(at, network, from, to, sent_mw);
-        let (snr, is_decodable) = phy.margin(received_mw);
+        let is_on = channel.is_on(from) && channel.is_on(to);
+        let kept =
+            channel.impairment(network, from, to).map_or(1.0, |impairment| 1.0 - impairment.loss.0);
         Self {
-            loss: Db::from_ratio(sent_mw / received_mw),
-            snr,
-            is_usable: is_decodable && channel.is_on(from) && channel.is_on(to),
+            loss: Db::from_ratio(sent_mw * channel.radio_gain(at, network, from, to) / received_mw),
+            snr: phy.margin(received_mw).0,
+            gain: channel.antenna_gain(at, network, from, to),
+            is_usable: is_on
+                && kept > 0.0
+                && received_mw >= channel.sensitivity_mw(network, phy.rate),
+            delivery: if is_on {
+                kept * channel.expected_reception(network, received_mw)
+            } else {
+                0.0
+            },
         }
     }
 }

@@ -59,7 +59,7 @@ fn collisions(
     let network = &plan.medium.networks[id.index()];
     let mut reach = |sender: &PlannedSender| {
         let (from, sent_mw) = (network.members[sender.station.index()], sender.power.milliwatts());
-        let needed_mw = network.phy.sensitivity_mw(network.phy.rate);
+        let needed_mw = channel.sensitivity_mw(id, network.phy.rate);
         let reaches = |&to| {
             to == from || channel.received_mw(Instant::ZERO, id, from, to, sent_mw) >= needed_mw
         };

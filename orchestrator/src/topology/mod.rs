@@ -18,6 +18,8 @@ mod files;
 mod flows;
 mod hosts;
 mod link;
+mod link_options;
+mod link_warnings;
 mod mac_options;
 mod mac_warnings;
 mod measures;
@@ -97,5 +99,7 @@ pub fn plan(mut document: Node, file: &Path, only_at: Option<Instant>) -> Result
     let folder = file.parent().unwrap_or(Path::new(""));
     apps::make_paths_absolute(&mut document, folder);
     files::make_paths_absolute(&mut document, folder);
-    expand::expand(static_routes::without_static(&document).typed()?, document, only_at)
+    let mut for_spec = static_routes::without_static(&document);
+    link_options::remove_propagation_keys(&mut for_spec);
+    expand::expand(for_spec.typed()?, document, only_at)
 }

@@ -8,7 +8,7 @@ use hoplab_node_agent::{
 };
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{Capacity, Event, MediumConfig, MediumOptions};
+use hoplab_radio_emulator::{Capacity, Change, ChannelModel, MediumConfig, MediumOptions, Script};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
@@ -290,8 +290,20 @@ impl Plan {
         files::inspect_losses(&self.medium, &mut self.files.warnings)
     }
 
+    /// The events, faults and other changes of a run.
+    pub fn script(&self) -> Script {
+        Script::with_options(&self.medium, &self.medium_options)
+    }
+
+    /// The channel model at the model time `at`.
+    pub fn channel_at(&self, at: Instant) -> ChannelModel {
+        let mut channel = ChannelModel::with_options(&self.medium, &self.medium_options);
+        channel.apply_script(&mut self.script(), at);
+        channel
+    }
+
     /// Checks an event that is not in the topology's own file, and gives it the id `id`.
-    pub fn event(&self, written: &Node, id: u32) -> Result<Event, InputError> {
+    pub fn event(&self, written: &Node, id: u32) -> Result<Change, InputError> {
         events::resolve(
             &written.typed()?,
             id,

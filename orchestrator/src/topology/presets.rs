@@ -86,6 +86,7 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> 
         .get(&name)
         .ok_or_else(|| InputError::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
     network.fill_from(preset);
+    network.get_mut("fading").into_iter().for_each(|fading| fading.expand_shorthand("model"));
     if let Some(mac) = network.get_mut("mac") {
         fill_mac(mac);
     }

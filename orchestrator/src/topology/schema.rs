@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 
 use super::presets;
 use super::spec::Spec;
-use super::yaml::OPTION_KEYS;
+use super::yaml::link_keys::PropagationKeys;
+use super::yaml::{OPTION_KEYS, keys_of};
 
 /// The enums whose variants have settings. Each entry has the type's name, the tag (the key that
 /// names the variant), and whether a preset supplies the tag, so that users may leave it out.
@@ -77,6 +78,10 @@ pub fn schema() -> Value {
     types["RoutingConfig"]["oneOf"].as_array_mut().expect("an enum has variants").push(fixed);
     for (name, tag, is_preset) in TAGGED {
         types[name] = tagged(&types[name], types, tag, is_preset);
+    }
+    let forms = types["PropagationConfig"]["anyOf"].as_array_mut().into_iter().flatten();
+    for keys in forms.filter_map(|form| form.get_mut("properties")?.as_object_mut()) {
+        keys.extend(keys_of::<PropagationKeys>());
     }
     relax(&mut schema);
     schema

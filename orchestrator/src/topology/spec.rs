@@ -10,17 +10,19 @@ use std::path::PathBuf;
 
 use hoplab_formats::geo::LatLon;
 use hoplab_node_agent::{Arrivals, Bursts, LinkConfig, Restart};
-use hoplab_proto::units::{Dbm, Rate, Size, Speed};
+use hoplab_proto::units::{Dbm, Meters, Rate, Size, Speed};
 use hoplab_proto::{Dscp, Duration, Instant, OneOrMany};
 use hoplab_radio_emulator::{
-    Airtime, HoppingConfig, MacConfig, MatrixLink, MobilityConfig, PhyConfig, Point,
-    PropagationConfig,
+    Airtime, Fading, HoppingConfig, Impairment, MacConfig, MatrixLink, MobilityConfig, PhyConfig,
+    Point, PropagationConfig,
 };
 use hoplab_routing::RoutingConfig;
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use super::yaml::link_keys::{AntennaSpec, EmaneEventsSpec, NameOrFading, RadioSpec};
 
 /// A set of nodes, written as one name or a list of names. Each name is a node, a group, a
 /// network, or `all`.
@@ -156,8 +158,15 @@ pub struct NetworkSpec {
     /// comes from the waveform.
     pub link: LinkConfig,
     /// The model that gives the path loss between two radios. The default is `egli`, except on a
-    /// `wire`, which connects all of its members.
+    /// `wire` or a `pipe`, which connects all of its members.
     pub propagation: PropagationConfig,
+    /// Small-scale fading, such as `rayleigh` or `{ model: rice, k: 6dB, coherence: 10ms }`. The default is none.
+    #[schemars(with = "Option<NameOrFading>")]
+    pub fading: Option<Fading>,
+    /// Loss, delay, jitter and duplicates on every link, such as `{ loss: 1%, delay: 270ms }`.
+    pub impair: Option<Impairment>,
+    /// An EMANE event log with the impairments of the network's links, or the directions of its antennas.
+    pub emane_events: Option<EmaneEventsSpec>,
     /// A name of your choice for the frequency band. Networks that name the same band share its
     /// channels and interfere with each other, and must have the same frequency and bandwidth. By
     /// default each network has a band of its own.
@@ -218,6 +227,9 @@ pub struct NodeSpec {
     /// The members of a group on that network count up from it.
     #[serde(default)]
     pub addresses: IndexMap<String, Ipv4Addr>,
+    /// How the node's radios differ from their networks' `phy`, by network, such as `{ red: { power: 50dBm } }`.
+    #[serde(default)]
+    pub radios: IndexMap<String, RadioSpec>,
     /// Real equipment to plug into a `wire` that the node is on, by the wire's name, such as `{ lan: {
     /// interface: eth1 } }`. The equipment may use the addresses of the wire's subnet that no node has.
     #[serde(default)]
@@ -442,6 +454,10 @@ pub struct JammerSpec {
     /// The jammer's total transmit power, which is spread evenly over its `channels`. The default
     /// is the transmit power of the jammed network's radios.
     pub power: Option<Dbm>,
+    /// The height of the jammer's antenna above its position. The default is that of the network's radios.
+    pub antenna_height: Option<Meters>,
+    /// The jammer's antenna. The default has 0 dB in all directions.
+    pub antenna: Option<AntennaSpec>,
     /// How many of the network's frequency hopping channels the jammer covers. The default is all
     /// of them.
     pub channels: Option<u32>,
@@ -455,25 +471,28 @@ pub struct JammerSpec {
 }
 
 /// A change at a fixed time. An event has `at` and exactly one action: `cut`, `restore`,
-/// `pathloss`, `move`, `node_down` or `node_up`.
+/// `pathloss`, `impair`, `move`, `node_down` or `node_up`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventSpec {
     /// When the event happens, in model time from the start of the run.
     pub at: Instant,
-    /// The only network on which a `cut`, `restore` or `pathloss` takes effect. By default these
+    /// The only network on which a `cut`, `restore`, `pathloss` or `impair` takes effect. By default these
     /// actions apply to every network.
     pub network: Option<String>,
     /// Cuts every link between two sets of nodes, in both directions. For example, `cut: [hq,
     /// rovers]`.
     pub cut: Option<Ends>,
-    /// Undoes any `cut` or `pathloss` between two sets of nodes. For example, `restore: [hq,
+    /// Undoes any `cut`, `pathloss` or `impair` between two sets of nodes. For example, `restore: [hq,
     /// rovers]`.
     pub restore: Option<Ends>,
     /// Fixes the path loss between two nodes or sets of nodes, whatever the propagation model says.
     /// For example, `pathloss: [a, b, 130dB]`. An optional fourth value is the loss from `b` to
     /// `a`.
     pub pathloss: Option<MatrixLink>,
+    /// Replaces the loss, delay, jitter and duplicates of the links between two sets of nodes. For example,
+    /// `impair: { between: [a, b], loss: 20% }`.
+    pub impair: Option<ImpairSpec>,
     /// Sends nodes to a new position, where they then stay.
     pub r#move: Option<MoveSpec>,
     /// The nodes to switch off: a node, a group, a network, `all`, or a list of those. They lose
@@ -489,6 +508,17 @@ pub struct EventSpec {
 #[derive(Deserialize, JsonSchema)]
 #[serde(expecting = "two ends, such as [a, b]")]
 pub struct Ends(pub Selector, pub Selector);
+
+/// Which links an `impair` event changes, and how.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ImpairSpec {
+    /// The two ends of the links, such as `[a, b]`.
+    pub between: Ends,
+    /// Whether only the links from the first end to the second are changed. The default is false.
+    #[serde(default)]
+    pub one_way: bool,
+}
 
 /// Which nodes a `move` event moves, where to, and how fast.
 #[derive(Deserialize, JsonSchema)]

@@ -59,10 +59,20 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
             flow.name
         )
     }));
-    let late = plan.medium.events.iter().filter(|event| event.at >= plan.end());
+    let written = plan
+        .medium_options
+        .changes
+        .iter()
+        .filter(|change| plan.written_events.contains_key(&change.id));
+    let late = plan
+        .medium
+        .events
+        .iter()
+        .map(|event| event.at)
+        .chain(written.map(|change| change.at))
+        .filter(|&at| at >= plan.end());
     warnings.extend(
-        late.map(|event| format!("the event at {} comes when the run is over", event.at))
-            .take(MAX_LISTED),
+        late.map(|at| format!("the event at {at} comes when the run is over")).take(MAX_LISTED),
     );
     warnings
 }
@@ -146,7 +156,7 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
 /// Warns of empty networks, nodes that hear nobody or have no position, and settings that do not
 /// suit a network.
 fn networks(plan: &Plan, warnings: &mut Vec<String>) {
-    let mut channel = ChannelModel::at(&plan.medium, Instant::ZERO);
+    let mut channel = plan.channel_at(Instant::ZERO);
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let (name, members) = (&network.name, &network.members);
         let (mut isolated, mut unplaced) = (Vec::new(), Vec::new());
@@ -192,10 +202,14 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
         }
+        warnings.extend(super::link_warnings::warnings(plan, &mut channel, id));
         warnings.extend(grey_zone(plan, &mut channel, id));
         warnings.extend(mac_warnings::warnings(plan, &mut channel, id));
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
-        if needed > network.phy.threshold() && !is_wire {
+        if needed > network.phy.threshold()
+            && !is_wire
+            && plan.medium_options.networks[id.index()].links.curves.is_none()
+        {
             let advice = "raise `phy.bandwidth` or `phy.capacity_threshold`, or the modelled range will be too long";
             warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));
         }
@@ -208,7 +222,7 @@ fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<S
     let network = &plan.medium.networks[id.index()];
     let (phy, members) = (&network.phy, &network.members);
     let broadcast_rate = phy.broadcast_rate.unwrap_or(phy.rate);
-    let zone = phy.sensitivity_mw(broadcast_rate)..phy.sensitivity_mw(phy.rate);
+    let zone = channel.sensitivity_mw(id, broadcast_rate)..channel.sensitivity_mw(id, phy.rate);
     let has_router = |node: &NodeId| plan.nodes[node.index()].routing != RoutingConfig::None {};
     let is_routed = plan.networks[id.index()].link.knows_peers() || members.iter().any(has_router);
     // Under `range`, every signal that arrives at all is strong.

@@ -105,4 +105,12 @@ wire:
   hopping: *one-channel
   mac: { model: wire, delay: 1ms, queue_packets: 1000, queue_bytes: 1MB }
   link: *direct
-  propagation: { model: range, range: 1e13m }
+  propagation: &everywhere { model: range, range: 1e13m }
+
+# A pipe is a radio with a rate and no channel access, such as a satellite or cellular link.
+pipe:
+  phy: *wideband
+  hopping: *one-channel
+  mac: { model: wire, delay: 0s, queue_packets: 256, queue_bytes: 150kB }
+  link: *direct
+  propagation: *everywhere

@@ -212,6 +212,21 @@ quantity! {
      unit is in dBm.";
     parse_power
 }
+quantity! {
+    /// A part of a whole, where 1 is all of it.
+    Share, "share", "",
+    "A share, such as `7%` or `0.07`.";
+    |text, kind| parse(text, kind, &[("%", 0.01)])
+}
+quantity! {
+    /// A ratio of two powers, as a factor.
+    Ratio, "ratio", "",
+    "A ratio of powers: a factor such as `4`, or decibels such as `6dB`.";
+    |text, kind| {
+        let value = parse(text, kind, &[("dB", 1.0)])?;
+        Ok(if split(text).is_some_and(|(_, unit)| unit.is_empty()) { value } else { Db(value.min(300.0)).ratio() })
+    }
+}
 
 /// A size, in bytes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -32,7 +32,7 @@ pub enum MacConfig {
 /// headers and the checksum.
 const DATA_OVERHEAD_BYTES: usize = 36;
 /// The size of an 802.11 acknowledgement frame.
-const ACK_BYTES: usize = 14;
+pub(super) const ACK_BYTES: usize = 14;
 /// The bits that an OFDM frame adds to its data: the service field and the tail.
 const OFDM_EXTRA_BITS: f64 = 22.0;
 

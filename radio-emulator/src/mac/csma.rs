@@ -9,11 +9,12 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, NodeId, Rng, Seed, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
-use super::config::CsmaConfig;
+use super::config::{ACK_BYTES, CsmaConfig};
 use super::interface::Mac;
 use super::nearby::NearbyCache;
 use super::queue::{Queue, WholeFrame};
 use crate::band::{Burst, BurstId};
+use crate::link::options::LinkOptions;
 use crate::mac_context::{MacContext, OutgoingFrame};
 use crate::phy::{PhyConfig, Receiver};
 
@@ -91,6 +92,7 @@ impl Csma {
     pub fn new(
         config: &CsmaConfig,
         phy: &PhyConfig,
+        links: &LinkOptions,
         stations: impl Iterator<Item = (Seed, Queue)>,
     ) -> Self {
         let mode = |rate: Option<BitRate>| {
@@ -109,7 +111,7 @@ impl Csma {
             candidates: Vec::new(),
         });
         let radios = Vec::from_iter(radios);
-        let decoded_mw = phy.sensitivity_mw(phy.broadcast_rate.unwrap_or(phy.rate));
+        let decoded_mw = links.weakest_mw(phy, phy.broadcast_rate.unwrap_or(phy.rate));
         Self {
             nearby_cache: NearbyCache::new(config.carrier_sense.milliwatts().min(decoded_mw)),
             nearby: Vec::new(),
@@ -222,10 +224,11 @@ impl Csma {
     /// Handles the end of a data frame: delivers it to the stations that decoded it, and for a
     /// unicast frame starts the wait for the acknowledgement.
     fn end_frame(&mut self, ctx: &mut MacContext, station: Station, burst: BurstId) {
-        let (ended, radio) = (ctx.end_burst(burst), &mut self.radios[station.index()]);
+        let radio = &mut self.radios[station.index()];
         let Some((whole, _, cause)) = &mut radio.current else {
             return self.finish_attempt(ctx, station, true);
         };
+        let ended = ctx.end_burst(burst, whole.bytes);
         let Some(to) = whole.to else {
             for &other in radio.candidates.iter().filter(|&&other| other != station) {
                 if ctx.decodes_with(&self.broadcast.1, &ended, other).is_ok() {
@@ -336,7 +339,7 @@ impl Mac for Csma {
             Phase::Sending(burst) => self.end_frame(ctx, station, burst),
             Phase::Turnaround => self.send_ack(ctx, station),
             Phase::AwaitingAck(burst) => {
-                let ended = burst.map(|burst| ctx.end_burst(burst));
+                let ended = burst.map(|burst| ctx.end_burst(burst, ACK_BYTES));
                 let is_acknowledged = ended.is_some_and(|ended| {
                     ctx.decodes_with(&self.control.1, &ended, station).is_ok()
                 });

@@ -73,7 +73,7 @@ impl<H> Flood<H> {
     pub fn advance(&mut self, ctx: &mut MacContext) {
         self.relays.clear();
         let Some(burst) = self.burst.take().filter(|_| !self.unreached.is_empty()) else { return };
-        let ended = ctx.end_burst(burst);
+        let ended = ctx.end_burst(burst, self.payload.bytes.max(1));
         self.unreached.retain_mut(|(station, reason)| {
             match ctx.decodes(&ended, *station) {
                 Ok(()) => {

@@ -43,7 +43,7 @@ pub fn build(
             let seed = medium.seed.named("backoff").named(&network.name);
             let seeds =
                 network.members.iter().map(|node| seed.named(&medium.sites[node.index()].name));
-            Box::new(csma::Csma::new(config, &network.phy, seeds.zip(queues)))
+            Box::new(csma::Csma::new(config, &network.phy, &options.links, seeds.zip(queues)))
         }
         MacConfig::Wire(config) => Box::new(wire::Wire::new(config, network.phy.rate, queues)),
     }

@@ -8,6 +8,10 @@ use hoplab_proto::{Dscp, Station};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::change::Change;
+use crate::link::options::{Antenna, LinkOptions};
+use crate::phy::PhyConfig;
+
 /// Further settings for [`Medium::with_options`](crate::Medium::with_options).
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -15,6 +19,10 @@ use serde::{Deserialize, Serialize};
 pub struct MediumOptions {
     /// The options of each network, indexed by `NetworkId`. A network without an entry has the defaults.
     pub networks: Vec<NetworkOptions>,
+    /// The kinds of antenna that radios and changes refer to.
+    pub antennas: Vec<Antenna>,
+    /// Changes that happen beside the configuration's events. Their ids must differ from those.
+    pub changes: Vec<Change>,
 }
 
 /// Further settings of one network. Check them with [`NetworkOptions::validate`].
@@ -28,6 +36,18 @@ pub struct NetworkOptions {
     pub queue: Discipline,
     /// Which packets belong to which priority class.
     pub priorities: Priorities,
+    /// The settings of the network's links and single radios.
+    pub links: LinkOptions,
+}
+
+impl NetworkOptions {
+    /// Every bit rate at which the radios send, some of them more than once.
+    pub fn rates<'a>(&'a self, phy: &PhyConfig) -> impl Iterator<Item = BitRate> + use<'a> {
+        let slots =
+            if let Some(Schedule::Planned(slots)) = &self.schedule { &slots[..] } else { &[] };
+        let planned = slots.iter().flat_map(|slot| &slot.senders).map(|sender| sender.rate);
+        [Some(phy.rate), phy.broadcast_rate, phy.control_rate].into_iter().flatten().chain(planned)
+    }
 }
 
 /// A way to assign turns to stations. A turn is a slot under TDMA, and a CB slot under SCB.

@@ -89,6 +89,8 @@ pub struct BurstPayload {
     /// Each fragment's frame, and the fragment's weight in the burst's airtime: its bytes and one
     /// more, or zero if the frame is free of airtime.
     fragments: SmallVec<[(InFlightFrame, usize); 2]>,
+    /// The bytes of all fragments.
+    pub bytes: usize,
 }
 
 impl BurstPayload {
@@ -98,6 +100,7 @@ impl BurstPayload {
         (state.fragments, state.is_fully_sent) = (state.fragments + 1, is_last);
         let weight = if state.outgoing.is_free { 0 } else { bytes + 1 };
         drop(state);
+        self.bytes += bytes;
         self.fragments.push((frame, weight));
     }
 

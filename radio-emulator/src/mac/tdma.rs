@@ -125,7 +125,7 @@ impl<S: Scheduler> Tdma<S> {
             let sender = slot.sender(sender)?;
             Some((slot, sender.frequency, Receiver::at_rate(&self.phy, sender.rate)))
         });
-        let (ended, mut has_met_interference) = (ctx.end_burst(burst), false);
+        let (ended, mut has_met_interference) = (ctx.end_burst(burst, payload.bytes.max(1)), false);
         for station in ctx.stations().filter(|&station| station != sender) {
             if header.is_none() && !payload.has_fragment_for(station) {
                 continue;

@@ -81,7 +81,7 @@ impl Mac for Wire {
                     .stations()
                     .filter(|&other| other != station && payload.has_fragment_for(other))
                 {
-                    match ctx.check_link(station, other) {
+                    match ctx.check_link(station, other, payload.bytes) {
                         Ok(()) => payload.receive(ctx, other),
                         Err(cause) => payload.drop_for(ctx, other, cause),
                     }

@@ -145,7 +145,7 @@ async fn handle_command(
         }
         v1::command::Kind::InjectAll(inject) => {
             let events: Vec<_> = serde_json::from_str(&inject.events_json)?;
-            events.into_iter().for_each(|event| medium.handle_event(event))
+            events.into_iter().for_each(|event| medium.handle_change(event))
         }
         v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
             let insight = v1::Insight { id, queues: medium.queues(), ..Default::default() };

@@ -24,6 +24,8 @@ class Link:
     pathloss_db: float
     snr_db: float
     is_usable: bool
+    gain_db: float
+    delivery: float
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         rows,
     )?;
     schedules(plan, out)?;
+    super::link_quality::link_quality(plan, out)?;
     for (network, settings) in
         plan.medium.networks.iter().zip(&plan.networks).filter(|(it, _)| plan.has_dlep(&it.name))
     {

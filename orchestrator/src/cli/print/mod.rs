@@ -1,6 +1,7 @@
 //! Prints results to stdout, as text for people or as CSV.
 
 mod check;
+mod link_quality;
 mod path;
 mod snapshot;
 mod summary;
@@ -8,6 +9,6 @@ mod sweep;
 
 pub use check::describe;
 pub use path::path;
-pub use snapshot::{LINKS_HEADER, links, positions};
+pub use snapshot::{LinkTable, positions};
 pub use summary::summary;
 pub use sweep::sweep;

@@ -93,19 +93,24 @@ pub fn positions(view: &mut NetworkView) -> api::Positions {
 pub fn links_from(view: &mut NetworkView, (id, from): (NetworkId, NodeId)) -> api::Links {
     let NetworkView { plan, now, channel, .. } = view;
     let network = &plan.medium.networks[id.index()];
+    let has_link_options =
+        (0..plan.networks.len() as u16).any(|each| channel.has_link_options(NetworkId(each)));
     let links = network.members.iter().filter(|&&to| to != from).map(|&to| {
-        let Link { loss, snr, is_usable } = Link::measure(plan, channel, *now, id, from, to);
+        let Link { loss, snr, gain, is_usable, delivery } =
+            Link::measure(plan, channel, *now, id, from, to);
         api::Link {
             network: network.name.clone(),
             sender: plan.name_of(from).into(),
             receiver: plan.name_of(to).into(),
-            distance_m: channel.position(*now, from).distance(channel.position(*now, to)).0,
+            distance_m: channel.distance(*now, id, from, to).0,
             pathloss_db: loss.0,
             snr_db: snr.0,
             is_usable,
+            gain_db: gain.0,
+            delivery,
         }
     });
-    api::Links { links: links.collect(), time_s: now.as_secs_f64() }
+    api::Links { links: links.collect(), has_link_options, time_s: now.as_secs_f64() }
 }
 
 pub fn routes(plan: &Plan, table: &[v1::Route]) -> api::Routes {

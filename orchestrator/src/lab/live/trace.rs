@@ -14,6 +14,7 @@ use super::handle::LabHandle;
 use super::path::{Hop, Path, QueueLength};
 use crate::common::format::count;
 use crate::runtime::child::Child;
+use crate::topology::Link;
 use crate::view::network::{NetworkView, Obstacle, Reception};
 
 const NOT_FOUND_YET: &str = "the radios have a path, but routing has not found it yet";
@@ -223,8 +224,19 @@ impl PathTrace {
         next: NodeId,
     ) -> Result<(), String> {
         let (plan, reception) = (network_view.plan, network_view.hop(network, self.at, next));
-        let [from, to] =
-            [self.at, next].map(|node| network_view.channel.position(network_view.now, node));
+        let NetworkView { now, channel, .. } = network_view;
+        let distance = channel.distance(*now, network, self.at, next);
+        let is_direct = reception.slots == 1 && reception.obstacle.is_none();
+        let quality = (is_direct && channel.has_link_options(network)).then(|| {
+            let Link { delivery, gain, .. } =
+                Link::measure(plan, channel, *now, network, self.at, next);
+            let antennas = if gain.0 == 0.0 {
+                String::new()
+            } else {
+                format!(", with {:.1} dB from the antennas", gain.0)
+            };
+            format!("delivers {:.1}%{antennas}", 100.0 * delivery)
+        });
         let config = &plan.medium.networks[network.index()];
         let relays =
             (reception.slots > 1).then(|| format!("relayed by SCB over {} slots", reception.slots));
@@ -241,13 +253,18 @@ impl PathTrace {
             .then(|| explain_partition(network_view, self.at, next))
             .flatten()
             .or_else(|| describe_obstacle(network_view, network, [self.at, next], reception));
-        let notes =
-            fault.as_ref().map(|_| "broken".to_owned()).into_iter().chain(relays).chain(jamming);
+        let notes = fault
+            .as_ref()
+            .map(|_| "broken".to_owned())
+            .into_iter()
+            .chain(relays)
+            .chain(quality)
+            .chain(jamming);
         self.path.hops.push(Hop {
             from: plan.name_of(self.at).into(),
             to: plan.name_of(next).into(),
             network: config.name.clone(),
-            distance_m: from.distance(to).0,
+            distance_m: distance.0,
             margin_db: Some(reception.margin.0).filter(|margin| margin.is_finite()),
             queue: QueueLength::of(&self.queues, self.at, network),
             works: fault.is_none(),

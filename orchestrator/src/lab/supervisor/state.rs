@@ -7,7 +7,6 @@ use hoplab_proto::Instant;
 use hoplab_proto::pacing::ModelClock;
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, command};
-use hoplab_radio_emulator::Script;
 
 use super::fast_forward_state::FastForward;
 use crate::lab::child_table::ChildTable;
@@ -82,7 +81,7 @@ impl<'a> Supervisor<'a> {
             options,
             recorder,
             runtime,
-            network_view: NetworkView::new(plan, Script::new(&plan.medium)),
+            network_view: NetworkView::new(plan, plan.script()),
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),

@@ -76,10 +76,11 @@ fn chosen_cases() -> Range<u64> {
 }
 
 fn heals(protocol: Protocol) {
-    heals_under("static", protocol);
+    heals_with(protocol, |_| {});
 }
 
-fn heals_under(schedule: &'static str, protocol: Protocol) {
+/// Runs the cases, after `adjust` has changed each.
+fn heals_with(protocol: Protocol, adjust: fn(&mut Scenario)) {
     let cases = chosen_cases();
     let is_single = cases.end == cases.start + 1;
     let _log = is_single.then(|| {
@@ -88,7 +89,8 @@ fn heals_under(schedule: &'static str, protocol: Protocol) {
     });
     let (mut pairs, mut exempt, mut failed) = (0, 0, Vec::new());
     for case in cases.clone() {
-        let scenario = Scenario { schedule, ..Scenario::generate(protocol, case) };
+        let mut scenario = Scenario::generate(protocol, case);
+        adjust(&mut scenario);
         if is_single {
             println!("{}", scenario.to_yaml());
         }
@@ -151,17 +153,24 @@ fn dual_path_heals() {
 
 #[test]
 fn the_dynamic_schedule_lets_olsr_heal() {
-    heals_under("dynamic", Protocol::Olsr);
+    heals_with(Protocol::Olsr, |scenario| scenario.schedule = "dynamic");
 }
 
 #[test]
 fn the_dynamic_schedule_lets_xl2_heal() {
-    heals_under("dynamic", Protocol::Xl2);
+    heals_with(Protocol::Xl2, |scenario| scenario.schedule = "dynamic");
 }
 
 #[test]
 fn the_dynamic_schedule_lets_aodv_heal() {
-    heals_under("dynamic", Protocol::Aodv);
+    heals_with(Protocol::Aodv, |scenario| scenario.schedule = "dynamic");
+}
+
+#[test]
+fn routers_heal_under_fading() {
+    for protocol in [Protocol::Olsr, Protocol::Xl2, Protocol::Aodv] {
+        heals_with(protocol, |scenario| scenario.has_fading = true);
+    }
 }
 
 #[test]

@@ -70,6 +70,8 @@ pub struct Scenario {
     pub extra_routing_keys: &'static str,
     /// The `schedule` of the TDMA and SCB networks.
     pub schedule: &'static str,
+    /// Whether the radio networks have Rayleigh fading, under which any frame can be lost.
+    pub has_fading: bool,
 }
 
 impl Scenario {
@@ -109,6 +111,7 @@ impl Scenario {
             steady_flows,
             extra_routing_keys,
             schedule: "static",
+            has_fading: false,
         }
     }
 
@@ -140,15 +143,21 @@ impl Scenario {
         Duration::from_secs_f64(self.layout.networks.iter().map(hop_seconds).fold(0.0, f64::max))
     }
 
-    /// Returns whether two radios' frames can destroy each other.
+    /// Returns whether two radios' frames can destroy each other, or frames can be lost otherwise.
     pub fn has_collisions(&self) -> bool {
-        self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Csma | Mac::Scb))
+        self.has_fading
+            || self
+                .layout
+                .networks
+                .iter()
+                .any(|each| matches!(each.waveform.mac, Mac::Csma | Mac::Scb))
     }
 
     /// Returns whether a link can lose a steady share of its frames. Under SCB, a source's wave can
     /// turn back and destroy the source's next wave.
     pub fn has_lossy_links(&self) -> bool {
-        self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Scb))
+        self.has_fading
+            || self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Scb))
     }
 
     /// Describes the case in a few words.
@@ -204,10 +213,13 @@ impl Scenario {
                 Mac::Tdma | Mac::Scb => format!("schedule: {}", self.schedule),
                 Mac::Csma | Mac::Wire => String::new(),
             };
+            let has_fading = self.has_fading && !matches!(waveform.mac, Mac::Wire);
+            let fading =
+                if has_fading { ", fading: { model: rayleigh, coherence: 50ms }" } else { "" };
             _ = writeln!(
                 text,
                 "  net{index}: {{ waveform: {}, level: {level}, link: {link}, mac: {{ {mac} }}, \
-                 propagation: {{ model: range, range: {range} }} }}",
+                 propagation: {{ model: range, range: {range} }}{fading} }}",
                 waveform.name
             );
         }

@@ -2,16 +2,16 @@
 //! schedules and recorded traffic.
 
 mod cache;
+pub mod emane_events;
 mod ids;
+mod list;
 mod losses;
 mod movement;
 mod paths;
 pub mod schedule;
 mod terrain;
 
-use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
 
 use hoplab_proto::Instant;
 use hoplab_radio_emulator::MediumConfig;
@@ -19,16 +19,8 @@ use hoplab_radio_emulator::MediumConfig;
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 pub use cache::{capture, inspect_losses, recording};
+pub use list::Files;
 pub use paths::make_paths_absolute;
-
-/// The files that a topology refers to, and the warnings from reading them.
-#[derive(Default)]
-pub struct Files {
-    /// The absolute path of every file or directory, so that containers can mount them.
-    pub paths: BTreeSet<PathBuf>,
-    /// The warnings, each of which starts with the path of its file.
-    pub warnings: BTreeSet<String>,
-}
 
 impl Files {
     /// Reads and checks the movement, path loss and terrain files for `period` of the run, and puts what the emulator needs from them

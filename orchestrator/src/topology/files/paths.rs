@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in `compose`, in `event_files` and in all `mobility`, `propagation`, `schedule` and `traffic` settings absolute, relative to
+/// Makes the paths in `compose`, in `event_files` and in all `mobility`, `propagation`, `schedule`, `traffic`, curve and antenna settings absolute, relative to
 /// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     make_absolute(document, &["compose", "event_files"], folder);
@@ -21,6 +21,23 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     for schedule in networks.filter_map(|network| network.get_mut("mac")?.get_mut("schedule")) {
         make_absolute(schedule, &["file"], folder);
     }
+    for network in document.get_mut("networks").into_iter().flat_map(Node::values_mut) {
+        for (section, keys) in [("phy", &["curve"][..]), ("emane_events", &["file", "profiles"])] {
+            network
+                .get_mut(section)
+                .into_iter()
+                .for_each(|settings| make_absolute(settings, keys, folder));
+        }
+    }
+    let antenna = |radio: &mut Node| {
+        radio
+            .get_mut("antenna")
+            .into_iter()
+            .for_each(|antenna| make_absolute(antenna, &["pattern", "blockage"], folder))
+    };
+    document.get_mut("jammers").into_iter().flat_map(Node::values_mut).for_each(antenna);
+    let nodes = document.get_mut("nodes").into_iter().flat_map(Node::values_mut);
+    nodes.filter_map(|node| node.get_mut("radios")).flat_map(Node::values_mut).for_each(antenna);
     for flow in document.get_mut("traffic").into_iter().flat_map(Node::values_mut) {
         make_absolute(flow, &["mgen", "replay"], folder);
     }

@@ -8,12 +8,13 @@ mod de;
 mod de_error;
 mod edit;
 mod emit;
+pub mod link_keys;
 pub mod mac_keys;
 mod option_keys;
 mod parse;
 mod tree;
 
 pub use edit::matches;
-pub use option_keys::OPTION_KEYS;
+pub use option_keys::{OPTION_KEYS, keys_of};
 pub use parse::parse;
 pub use tree::{Node, Value};

@@ -7,12 +7,14 @@
 
 use std::sync::LazyLock;
 
+use hoplab_radio_emulator::Impairment;
 use hoplab_routing::aodv::AodvOptions;
 use hoplab_routing::olsr::OlsrOptions;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value};
 
+use super::link_keys::PhyKeys;
 use super::mac_keys::{QueueKeys, ScheduleKeys};
 
 /// The name of each `Config` struct that has options, and the JSON Schema of each option by key.
@@ -24,10 +26,12 @@ pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> = LazyLock::ne
         ("SlottedConfig", keys_of::<ScheduleKeys>().into_iter().chain(queue.clone()).collect()),
         ("CsmaConfig", queue.clone()),
         ("WireConfig", queue),
+        ("PhyConfig", keys_of::<PhyKeys>()),
+        ("ImpairSpec", keys_of::<Impairment>()),
     ]
 });
 
-fn keys_of<T: JsonSchema>() -> Map<String, Value> {
+pub fn keys_of<T: JsonSchema>() -> Map<String, Value> {
     let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
     let schema = settings.into_generator().into_root_schema_for::<T>();
     schema.get("properties").and_then(Value::as_object).expect("options are a struct").clone()

@@ -8,13 +8,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::state::NetworkView;
-use crate::topology::Plan;
+use crate::topology::{Link, Plan};
 
 /// The map shows no links if the topology has more pairs of radios than this.
 const MAX_PAIRS: usize = 1_000_000;
 
 /// The grades of a link that works in both directions: each grade's letter and minimum margin.
 const GRADES: [(char, Db); 4] = [('d', Db(20.0)), ('c', Db(10.0)), ('b', Db(5.0)), ('a', Db(0.0))];
+/// The grade of a link that is expected to deliver less than [`LOSSY_BELOW`] in either direction.
+const LOSSY: char = 'l';
+const LOSSY_BELOW: f64 = 0.9;
 const ONE_WAY: char = 'o';
 const CUT: char = 'x';
 const FAULT: char = 'y';
@@ -80,8 +83,12 @@ impl NetworkView<'_> {
         let (config, now, channel) =
             (&self.plan.medium.networks[network.index()], self.now, &mut self.channel);
         let (sent_mw, threshold_mw) =
-            (config.phy.power.milliwatts(), config.phy.sensitivity_mw(config.phy.rate));
+            (config.phy.power.milliwatts(), channel.sensitivity_mw(network, config.phy.rate));
         let grades = GRADES.map(|(grade, margin)| (grade, threshold_mw * margin.ratio()));
+        let plan = self.plan;
+        let delivery = |channel: &mut _, from, to| {
+            Link::measure(plan, channel, now, network, from, to).delivery
+        };
         let mut grade = |a: NodeId, b: NodeId| {
             if !channel.is_on(a) || !channel.is_on(b) {
                 return NONE;
@@ -96,6 +103,12 @@ impl NetworkView<'_> {
             let [forward, reverse] =
                 [(a, b), (b, a)].map(|(a, b)| channel.received_mw(now, network, a, b, sent_mw));
             match grades.iter().find(|(_, threshold_mw)| forward.min(reverse) >= *threshold_mw) {
+                Some(_)
+                    if channel.has_link_options(network)
+                        && delivery(channel, a, b).min(delivery(channel, b, a)) < LOSSY_BELOW =>
+                {
+                    LOSSY
+                }
                 Some((grade, _)) => *grade,
                 None if forward.max(reverse) >= threshold_mw => ONE_WAY,
                 None => NONE,

@@ -46,7 +46,7 @@ impl NetworkView<'_> {
             false => self.channel.received_mw(now, network, from, to, sent_mw),
         });
         let wanted_mw: f64 = powers.sum();
-        let ratio = wanted_mw / phy.sensitivity_mw(phy.rate);
+        let ratio = wanted_mw / self.channel.sensitivity_mw(network, phy.rate);
         let blocking = self.jammers(Some(network)).filter(|jammer| {
             let each_mw = jammer.power.milliwatts() / f64::from(jammer.channels);
             let noise_mw = self.channel.received_mw(now, network, jammer.site, to, each_mw);
@@ -54,8 +54,9 @@ impl NetworkView<'_> {
         });
         let jamming = blocking.map(|jammer| (jammer.site, jammer.channels)).max_by_key(|it| it.1);
         let off = [senders[0], to].into_iter().find(|&node| !self.channel.is_on(node));
-        let passes_broadcasts =
-            phy.broadcast_rate.is_some_and(|rate| wanted_mw >= phy.sensitivity_mw(rate));
+        let passes_broadcasts = phy
+            .broadcast_rate
+            .is_some_and(|rate| wanted_mw >= self.channel.sensitivity_mw(network, rate));
         let obstacle = match (off, jamming) {
             (Some(node), _) => Some(Obstacle::Off(node)),
             _ if is_cut => Some(Obstacle::Cut),
@@ -70,7 +71,18 @@ impl NetworkView<'_> {
 
     /// The reception at `to` of a direct transmission by `from`, without relays.
     pub fn link(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> Reception {
-        self.burst(network, &[from], to)
+        let reception = self.burst(network, &[from], to);
+        let obstacle = reception
+            .obstacle
+            .or(self.loses_everything(network, from, to).then_some(Obstacle::Cut));
+        Reception { obstacle, ..reception }
+    }
+
+    /// Whether a link's impairment has a loss of 100%.
+    fn loses_everything(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
+        self.channel
+            .impairment(network, from, to)
+            .is_some_and(|impairment| impairment.loss.0 >= 1.0)
     }
 
     /// The nodes that receive a frame sent by `from`. Under SCB, this includes the nodes that the frame
@@ -96,6 +108,7 @@ impl NetworkView<'_> {
                 reception.obstacle.is_some()
             });
         }
+        reached.retain(|&(node, _)| !self.loses_everything(network, from, node));
         reached
     }
 

@@ -1,7 +1,7 @@
 //! The orchestrator's own copy of the emulator's channel model, which it advances through model time.
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::{ChannelModel, Event, JammerConfig, Script};
+use hoplab_radio_emulator::{Change, ChannelModel, JammerConfig, Script};
 
 use crate::topology::Plan;
 
@@ -14,11 +14,16 @@ pub struct NetworkView<'a> {
 
 impl<'a> NetworkView<'a> {
     pub fn new(plan: &'a Plan, script: Script) -> Self {
-        Self { plan, now: Instant::ZERO, channel: ChannelModel::new(&plan.medium), script }
+        Self {
+            plan,
+            now: Instant::ZERO,
+            channel: ChannelModel::with_options(&plan.medium, &plan.medium_options),
+            script,
+        }
     }
 
-    pub fn add(&mut self, event: Event) {
-        self.script.add(self.now, event);
+    pub fn add(&mut self, event: Change) {
+        self.script.add_change(self.now, event);
     }
 
     pub fn advance(&mut self, now: Instant) {

@@ -36,7 +36,9 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     medium.events.retain(|event| {
         matches!(event.action, Action::Chaos(_)) || !plan.written_events.contains_key(&event.id)
     });
-    let mut network_view = NetworkView::new(plan, Script::new(&medium));
+    let mut options = plan.medium_options.clone();
+    options.changes.retain(|change| !plan.written_events.contains_key(&change.id));
+    let mut network_view = NetworkView::new(plan, Script::with_options(&medium, &options));
     let mut ids = plan.next_event_id()..;
     for (mut line, id) in events::read(directory).zip(&mut ids) {
         let Some(keys) = line.as_object_mut() else { continue };

@@ -6,15 +6,24 @@
 
 use hoplab_formats::Error;
 use hoplab_proto::units::Db;
-use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
 use rustc_hash::FxHashMap;
 
+use crate::change::{Change, Effect};
 use crate::config::MediumConfig;
-use crate::event::{Action, Event};
+use crate::event::Action;
+use crate::link::decoder::Decoder;
+use crate::link::motion::Motion;
+use crate::link::options::{Antenna, Impairment};
+use crate::link::path::Paths;
+use crate::mac::options::MediumOptions;
+
 use crate::fault::{Fault, FaultKind};
 use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
-use crate::propagation::Propagation;
+use crate::propagation::{PathEnd, Propagation, PropagationConfig};
+
+mod quality;
 
 /// A safety margin on distances, large enough to cover all rounding errors in positions.
 const ROUNDING_METERS: f64 = 1.0;
@@ -40,6 +49,16 @@ struct NetworkLinks {
     /// The gains that events have set, by sender and receiver. They override `model`. A cut link
     /// has a gain of zero.
     overrides: FxHashMap<(NodeId, NodeId), f64>,
+    /// What changes the model's signal, if anything does.
+    paths: Option<Box<Paths>>,
+    decoder: Decoder,
+    /// The impairment of every link that has none in `impairments`.
+    impairment: Option<Impairment>,
+    /// The impairments that events have set, by sender and receiver.
+    impairments: FxHashMap<(NodeId, NodeId), Impairment>,
+    /// Each site's seed for the random draws of its links. The seeds derive from the sites' names, so that adding a
+    /// node does not change the draws of other links.
+    seeds: Vec<Seed>,
 }
 
 /// The positions, path losses and power switches of all nodes and jammers.
@@ -49,6 +68,9 @@ struct NetworkLinks {
 /// passed to its methods must never decrease.
 pub struct ChannelModel {
     sites: Vec<Site>,
+    /// How far each site has travelled, and which way it faces. It is empty if nothing depends on that.
+    motions: Vec<Motion>,
+    antennas: Vec<Antenna>,
     networks: Vec<NetworkLinks>,
     /// The flaps and partitions in progress. They do not affect the signals of jammers.
     link_faults: Vec<Fault>,
@@ -74,29 +96,72 @@ impl Site {
     }
 }
 
+impl NetworkLinks {
+    fn new(config: &MediumConfig, options: &MediumOptions, index: usize) -> Self {
+        let (network, own) =
+            (&config.networks[index], &options.networks.get(index).cloned().unwrap_or_default());
+        let paths = Paths::new(config, options, index).map(Box::new);
+        let (mut propagation, mut phy) = (network.propagation.clone(), network.phy.clone());
+        if let Some(paths) = &paths {
+            phy.antenna_height = paths.lowest_antenna;
+            if let (PropagationConfig::LogDistance { shadowing, .. }, Some(_)) =
+                (&mut propagation, paths.shadowing)
+            {
+                *shadowing = Db(0.0);
+            }
+        }
+        let [shadowing, links] =
+            ["shadowing", "links"].map(|name| config.seed.named(name).named(&network.name));
+        Self {
+            model: Propagation::new(
+                &propagation,
+                &phy,
+                &network.members,
+                &config.sites,
+                config.origin,
+                shadowing,
+            ),
+            overrides: FxHashMap::default(),
+            paths,
+            decoder: Decoder::new(network, &own.links, own.rates(&network.phy)),
+            impairment: own.links.impairment,
+            impairments: FxHashMap::default(),
+            seeds: config.sites.iter().map(|site| links.named(&site.name)).collect(),
+        }
+    }
+
+    /// The seed of a pair of sites, which is the same in both directions.
+    fn pair_seed(&self, [a, b]: [NodeId; 2]) -> Seed {
+        Seed(self.seeds[a.index()].0 ^ self.seeds[b.index()].0)
+    }
+}
+
 impl ChannelModel {
     /// Creates the channel model at model time zero, before any event. [`ChannelModel::at`] applies
     /// the events too.
     pub fn new(config: &MediumConfig) -> Self {
-        let sites = config
-            .sites
-            .iter()
-            .map(|placement| Site::new(Instant::ZERO, placement.trajectory(config.seed)));
-        let shadowing = config.seed.named("shadowing");
-        let networks = (config.networks.iter()).map(|network| NetworkLinks {
-            model: Propagation::new(
-                &network.propagation,
-                &network.phy,
-                &network.members,
-                &config.sites,
-                config.origin,
-                shadowing.named(&network.name),
-            ),
-            overrides: FxHashMap::default(),
-        });
+        Self::with_options(config, &MediumOptions::default())
+    }
+
+    /// Creates the channel model as [`ChannelModel::new`] does, with further settings.
+    pub fn with_options(config: &MediumConfig, options: &MediumOptions) -> Self {
+        let trajectories =
+            || config.sites.iter().map(|placement| placement.trajectory(config.seed));
+        let sites = trajectories().map(|trajectory| Site::new(Instant::ZERO, trajectory));
+        let networks = Vec::from_iter(
+            (0..config.networks.len()).map(|index| NetworkLinks::new(config, options, index)),
+        );
+        let needs_motions =
+            networks.iter().any(|links| links.paths.is_some() || links.decoder.fading.is_some());
         Self {
             sites: sites.collect(),
-            networks: networks.collect(),
+            motions: if needs_motions {
+                trajectories().map(Motion::new).collect()
+            } else {
+                Vec::new()
+            },
+            antennas: options.antennas.clone(),
+            networks,
             link_faults: Vec::new(),
             revision: 0,
             node_count: config.sites.len() - config.jammers.len(),
@@ -164,8 +229,8 @@ impl ChannelModel {
         if self.is_severed(from, to) {
             return 0.0;
         }
-        if let Some(gain) = self.networks[network.index()].overrides.get(&(from, to)) {
-            return sent_mw * gain;
+        if let Some(&gain) = self.networks[network.index()].overrides.get(&(from, to)) {
+            return sent_mw * gain * self.radio_gain(now, network, from, to);
         }
         self.modelled_mw(now, network, from, to, sent_mw)
     }
@@ -182,25 +247,36 @@ impl ChannelModel {
         to: NodeId,
         sent_mw: f64,
     ) -> f64 {
+        if self.networks[network.index()].paths.is_some() {
+            return self.detailed_mw(now, network, [from, to], sent_mw);
+        }
         let (here, there) = (&self.sites[from.index()], &self.sites[to.index()]);
         let uncertainty = || here.max_drift(now) + there.max_drift(now) + ROUNDING_METERS;
         let model = &self.networks[network.index()].model;
         match model.received_mw_if_certain([here.cached.1, there.cached.1], uncertainty) {
             Some(received_mw) if self.file_error.is_none() => received_mw,
-            _ => self.exact_mw(now, network, [from, to], sent_mw),
+            _ => {
+                let ends = self.ends(now, [from, to]);
+                self.exact_mw(now, network, ends, sent_mw)
+            }
         }
     }
 
-    /// Evaluates the propagation model at the two sites' current positions. A file error is kept
+    /// Two sites with their current positions.
+    #[inline]
+    fn ends(&mut self, now: Instant, [from, to]: [NodeId; 2]) -> [PathEnd; 2] {
+        [(from, self.position(now, from)), (to, self.position(now, to))]
+    }
+
+    /// Evaluates the propagation model between two ends. A file error is kept
     /// for [`ChannelModel::check`], and gives zero power.
     fn exact_mw(
         &mut self,
         now: Instant,
         network: NetworkId,
-        [from, to]: [NodeId; 2],
+        ends: [PathEnd; 2],
         sent_mw: f64,
     ) -> f64 {
-        let ends = [(from, self.position(now, from)), (to, self.position(now, to))];
         if self.file_error.is_none() {
             match self.networks[network.index()].model.received_mw(now, ends, sent_mw) {
                 Ok(received_mw) => return received_mw,
@@ -230,6 +306,7 @@ impl ChannelModel {
         let links = &self.networks[network.index()];
         if from == to
             || !max_travel.is_finite()
+            || links.paths.is_some()
             || !links.model.decreases_with_distance()
             || links.overrides.contains_key(&(from, to))
         {
@@ -246,12 +323,46 @@ impl ChannelModel {
     }
 
     /// Changes the links, trajectories or power switches as an event says.
-    pub(crate) fn apply(&mut self, now: Instant, event: &Event) {
+    pub(crate) fn apply(&mut self, now: Instant, change: &Change) {
         self.revision += 1;
-        let gain = |loss: &Db| Some(1.0 / loss.ratio());
-        match &event.action {
-            Action::Cut(these, those) => self.override_gains(event, these, those, [Some(0.0); 2]),
-            Action::Restore(these, those) => self.override_gains(event, these, those, [None; 2]),
+        match &change.effect {
+            Effect::Action(action) => self.apply_action(now, change, action),
+            Effect::Impair { from, to, is_two_way, impairment } => {
+                self.for_each_link(change, from, to, |links, pair, direction| {
+                    if direction == 0 || *is_two_way {
+                        links.impairments.insert(pair, **impairment);
+                    }
+                })
+            }
+            &Effect::Point { node, pointing } => {
+                let all = self.networks.iter_mut().filter_map(|links| links.paths.as_mut());
+                all.for_each(|paths| {
+                    paths.point(node, change.network.map(NetworkId::index), pointing)
+                })
+            }
+            &Effect::Orientation(node, angles) => self
+                .motions
+                .get_mut(node.index())
+                .into_iter()
+                .for_each(|motion| motion.orientation = angles),
+            &Effect::Course(node, angles) => self
+                .motions
+                .get_mut(node.index())
+                .into_iter()
+                .for_each(|motion| motion.course = Some(angles)),
+        }
+    }
+
+    fn apply_action(&mut self, now: Instant, event: &Change, action: &Action) {
+        let gain = |loss: &Db| 1.0 / loss.ratio();
+        match action {
+            Action::Cut(these, those) => self.override_gains(event, these, those, [0.0; 2]),
+            Action::Restore(these, those) => {
+                self.for_each_link(event, these, those, |links, pair, _| {
+                    links.overrides.remove(&pair);
+                    links.impairments.remove(&pair);
+                })
+            }
             Action::PathLoss(these, those, forward, reverse) => {
                 self.override_gains(event, these, those, [forward, reverse].map(gain))
             }
@@ -260,6 +371,9 @@ impl ChannelModel {
                     let from = self.position(now, node);
                     let leg = speed
                         .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
+                    if let Some(motion) = self.motions.get_mut(node.index()) {
+                        motion.redirect(now, from, leg);
+                    }
                     let site = &mut self.sites[node.index()];
                     *site = Site {
                         is_on: site.is_on,
@@ -287,26 +401,35 @@ impl ChannelModel {
         }
     }
 
-    /// Overrides the gain of every link between `these` and `those`, on the event's network or on
-    /// all networks. A gain of `None` removes the override.
+    /// Overrides the gain of every link between `these` and `those`, and of the opposite direction.
     fn override_gains(
         &mut self,
-        event: &Event,
+        event: &Change,
         these: &[NodeId],
         those: &[NodeId],
-        [forward, reverse]: [Option<f64>; 2],
+        gains: [f64; 2],
+    ) {
+        self.for_each_link(event, these, those, |links, pair, direction| {
+            _ = links.overrides.insert(pair, gains[direction])
+        });
+    }
+
+    /// Calls `act` for every link between `these` and `those`, on the event's network or on all networks. The
+    /// last argument is 0 for a link from one of `these`, and 1 for the opposite direction.
+    fn for_each_link(
+        &mut self,
+        event: &Change,
+        these: &[NodeId],
+        those: &[NodeId],
+        act: impl Fn(&mut NetworkLinks, (NodeId, NodeId), usize),
     ) {
         for (links, id) in self.networks.iter_mut().zip((0..).map(NetworkId)) {
             if event.network.is_some_and(|only| only != id) {
                 continue;
             }
             for (&a, &b) in these.iter().flat_map(|a| those.iter().map(move |b| (a, b))) {
-                for (pair, gain) in [((a, b), forward), ((b, a), reverse)] {
-                    match gain {
-                        Some(gain) => links.overrides.insert(pair, gain),
-                        None => links.overrides.remove(&pair),
-                    };
-                }
+                act(links, (a, b), 0);
+                act(links, (b, a), 1);
             }
         }
     }

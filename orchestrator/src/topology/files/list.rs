@@ -1,0 +1,46 @@
+//! The list of the files that a topology refers to.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use hoplab_formats::antenna::{self, Pattern, PatternKind};
+use hoplab_formats::curves::{self, Curves};
+use hoplab_formats::{Error, Warnings, text};
+
+use crate::error::InputError;
+
+/// The largest file that [`Files::parse`] reads, in MiB.
+const MAX_MIB: u64 = 512;
+
+/// The files that a topology refers to, and the warnings from reading them.
+#[derive(Default)]
+pub struct Files {
+    /// The absolute path of every file or directory, so that containers can mount them.
+    pub paths: BTreeSet<PathBuf>,
+    /// The warnings, each of which starts with the path of its file.
+    pub warnings: BTreeSet<String>,
+}
+
+impl Files {
+    /// Adds a text file to the list, and parses it.
+    pub fn parse<T>(
+        &mut self,
+        file: &Path,
+        parse: impl FnOnce(&str) -> Result<T, Error>,
+    ) -> Result<T, InputError> {
+        let mut warnings = Warnings::default();
+        let parsed = text::read(file, MAX_MIB, &mut warnings).and_then(|text| parse(&text));
+        self.paths.insert(file.into());
+        self.warnings
+            .extend(warnings.0.iter().map(|warning| format!("{}: {warning}", file.display())));
+        parsed.map_err(|error| InputError::new(error.in_file(file)))
+    }
+
+    pub fn curves(&mut self, file: &Path) -> Result<Curves, InputError> {
+        self.parse(file, curves::parse)
+    }
+
+    pub fn pattern(&mut self, file: &Path, kind: PatternKind) -> Result<Pattern, InputError> {
+        self.parse(file, |text| antenna::parse_pattern(text, kind))
+    }
+}

@@ -1,0 +1,52 @@
+//! Warns of links that rely on a flat earth, and of fading that never changes.
+
+use hoplab_proto::{Instant, NetworkId};
+use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
+
+use super::link::Link;
+use super::plan::Plan;
+
+/// The warnings about one network, whose `channel` is at the start of the run.
+pub fn warnings(
+    plan: &Plan,
+    channel: &mut ChannelModel,
+    id: NetworkId,
+) -> impl Iterator<Item = String> + use<> {
+    [beyond_horizon(plan, channel, id), constant_fading(plan, id)].into_iter().flatten()
+}
+
+fn beyond_horizon(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<String> {
+    use PropagationConfig::{Egli, FreeSpace, LogDistance, TwoRay};
+
+    let network = &plan.medium.networks[id.index()];
+    let is_formula =
+        matches!(network.propagation, FreeSpace {} | TwoRay {} | LogDistance { .. } | Egli { .. });
+    if !is_formula || plan.medium_options.networks[id.index()].links.horizon {
+        return None;
+    }
+    let mut pairs =
+        network.members.iter().flat_map(|&from| network.members.iter().map(move |&to| (from, to)));
+    let (from, to) = pairs.find(|&(from, to)| {
+        Link::measure(plan, channel, Instant::ZERO, id, from, to).is_usable
+            && !channel.is_within_horizon(Instant::ZERO, id, [from, to], network.phy.antenna_height)
+    })?;
+    Some(format!(
+        "`{}` reaches `{}` on `{}` from beyond the radio horizon, at {:.0} km: set `propagation.horizon: true`, or raise the antennas",
+        plan.name_of(from),
+        plan.name_of(to),
+        network.name,
+        channel.distance(Instant::ZERO, id, from, to).0 / 1e3
+    ))
+}
+
+fn constant_fading(plan: &Plan, id: NetworkId) -> Option<String> {
+    let (network, fading) = (
+        &plan.medium.networks[id.index()],
+        plan.medium_options.networks[id.index()].links.fading.as_ref()?,
+    );
+    let moves =
+        network.members.iter().any(|node| plan.medium.sites[node.index()].mobility.is_some());
+    (fading.coherence.is_none() && !moves).then(|| {
+        format!("the fading on `{}` changes only as nodes move, and none has `mobility`: give `fading.coherence`", network.name)
+    })
+}
