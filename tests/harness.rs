@@ -28,6 +28,11 @@ pub struct Running(Option<Child>);
 /// One row of a CSV file, keyed by column name.
 pub type Row = HashMap<String, String>;
 
+/// The folder of the reference data, which the tests that need it are ignored without.
+pub fn reference_dir() -> PathBuf {
+    std::env::var_os("HOPLAB_REFERENCE_DIR").expect("HOPLAB_REFERENCE_DIR").into()
+}
+
 /// Parses CSV text that starts with a header line.
 pub fn rows(text: &str) -> Vec<Row> {
     csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
@@ -103,6 +108,20 @@ impl Scratch {
         let scratch = Self::new();
         std::fs::write(scratch.path("t.yaml"), topology).unwrap();
         scratch
+    }
+
+    /// Creates a directory with a copy of the files in a folder of `tests/data`.
+    pub fn with_data(folder: &str) -> Self {
+        let scratch = Self::new();
+        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../tests/data").join(folder);
+        for file in folder.read_dir().unwrap().map(Result::unwrap) {
+            std::fs::copy(file.path(), scratch.0.path().join(file.file_name())).unwrap();
+        }
+        scratch
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

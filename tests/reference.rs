@@ -15,8 +15,7 @@ const NAMES: [&str; 7] = [
 
 /// Creates a scratch directory whose `t.yaml` is the reference topology `name`.
 fn reference(name: &str) -> Scratch {
-    let folder = std::env::var("HOPLAB_REFERENCE_DIR").expect("HOPLAB_REFERENCE_DIR");
-    Scratch::with(std::fs::read(format!("{folder}/topologies/{name}.yaml")).unwrap())
+    Scratch::with(std::fs::read(reference_dir().join(format!("topologies/{name}.yaml"))).unwrap())
 }
 
 #[test]

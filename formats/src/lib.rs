@@ -2,9 +2,10 @@
 //!
 //! | Module | What it is for |
 //! |---|---|
-//! | [`movement`] | Movement traces in the formats of ns-2, BonnMotion, EMANE, GPX, SUMO and CSV |
+//! | [`movement`] | Movement traces in the formats of ns-2, BonnMotion, EMANE, GPX, KML, SUMO and CSV |
 //! | [`eel`] | Path losses over time, from EMANE's event logs |
-//! | [`srtm`] | Terrain heights, from SRTM tiles |
+//! | [`srtm`] | Terrain heights, from SRTM, DTED and GeoTIFF files |
+//! | [`graph`] | Nodes and links, from NetJSON and meshnet-lab files |
 //! | [`tdma_schedule`] | EMANE's TDMA schedules |
 //! | [`curves`], [`antenna`] | EMANE's packet completion curves, and its antennas |
 //! | [`capture`] | The packets in a pcap or pcapng file |
@@ -40,16 +41,19 @@
 //! ```
 
 pub mod antenna;
+mod archive;
 pub mod capture;
 pub mod curves;
 pub mod eel;
 mod error;
 pub mod geo;
+pub mod graph;
 pub mod ip;
 pub mod mgen;
 pub mod movement;
 pub mod nmea;
 mod numbers;
+mod signature;
 pub mod srtm;
 pub mod tdma_schedule;
 pub mod text;

@@ -9,7 +9,8 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use flate2::bufread::MultiGzDecoder;
 
-use crate::error::{Error, Warnings, ensure};
+use crate::error::{Error, Warnings};
+use crate::signature;
 
 /// An open file, which is decompressed as it is read if it is gzipped.
 pub(crate) struct OpenFile {
@@ -41,38 +42,74 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Option<Vec<u8>>, Err
     if opened.size.is_some_and(|size| size > limit) {
         return Ok(None);
     }
-    opened.bytes.take(limit + 1).read_to_end(&mut bytes)?;
-    Ok((bytes.len() as u64 <= limit).then_some(bytes))
+    let mut input = opened.bytes;
+    input.by_ref().take(limit).read_to_end(&mut bytes)?;
+    bytes.shrink_to_fit();
+    Ok(input.fill_buf()?.is_empty().then_some(bytes))
 }
 
 /// Reads a text file, and returns it with `\n` line endings. Fails if the file is larger than
 /// `limit_mib` MiB after decompression.
 pub fn read(path: &Path, limit_mib: u64, warnings: &mut Warnings) -> Result<String, Error> {
-    let over = || Error::new(format!("the file is over the limit of {limit_mib} MiB"));
-    read_bytes(path, limit_mib << 20)
-        .and_then(|bytes| decode(&bytes.ok_or_else(over)?, warnings))
+    read_limited(path, limit_mib)
+        .and_then(|bytes| decode_owned(bytes, warnings))
         .map_err(|error| error.in_file(path))
+}
+
+/// Reads a whole file as [`read_bytes`] does, but fails if it is larger than `limit_mib` MiB.
+pub(crate) fn read_limited(path: &Path, limit_mib: u64) -> Result<Vec<u8>, Error> {
+    read_bytes(path, limit_mib << 20)?
+        .ok_or_else(|| Error::new(format!("the file is over the limit of {limit_mib} MiB")))
 }
 
 /// Decodes bytes as text, and returns it with `\n` line endings. If the encoding has to be
 /// guessed, a warning names the guess.
 pub fn decode(bytes: &[u8], warnings: &mut Warnings) -> Result<String, Error> {
-    let (encoding, is_guess) = certain_encoding(bytes)
-        .map_or_else(|| (guess_encoding(bytes), true), |encoding| (encoding, false));
-    let (text, is_damaged) = encoding.decode_with_bom_removal(bytes);
+    decode_owned(bytes.into(), warnings)
+}
+
+/// Decodes as [`decode`] does. UTF-8 stays in the memory that it has, because a file may be very large.
+pub(crate) fn decode_owned(bytes: Vec<u8>, warnings: &mut Warnings) -> Result<String, Error> {
+    let (encoding, is_guess) = certain_encoding(&bytes)
+        .map_or_else(|| (guess_encoding(&bytes), true), |encoding| (encoding, false));
+    let format = signature::foreign_format(&bytes);
+    let not_text = || match format {
+        Some(format) => {
+            Error::new(format!("the file is not text, but {format}, which is not read"))
+        }
+        None => Error::new("the file is not text; save it as UTF-8"),
+    };
+    let mut text = if encoding == UTF_8 {
+        String::from_utf8(bytes).map_err(|_| not_text())?
+    } else {
+        let (text, is_damaged) = encoding.decode_with_bom_removal(&bytes);
+        if is_damaged { Err(not_text()) } else { Ok(text.into_owned()) }?
+    };
+    if text.contains('\0') {
+        return Err(not_text());
+    }
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
     // DOS programs end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\x1a');
-    ensure(!is_damaged && !text.contains('\0'), || {
-        "the file is not text; save it as UTF-8".into()
-    })?;
+    text.truncate(text.trim_end_matches('\x1a').len());
     if is_guess {
         warnings.add(format!("the file is not UTF-8, and is read as {}", encoding.name()));
     }
-    Ok(if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.into()
-    })
+    Ok(if text.contains('\r') { with_line_feeds(text) } else { text })
+}
+
+/// Replaces each CR and each CR LF by an LF.
+fn with_line_feeds(text: String) -> String {
+    let (mut bytes, mut previous) = (text.into_bytes(), 0);
+    bytes.retain_mut(|byte| {
+        let is_kept = (std::mem::replace(&mut previous, *byte), *byte) != (b'\r', b'\n');
+        if *byte == b'\r' {
+            *byte = b'\n';
+        }
+        is_kept
+    });
+    String::from_utf8(bytes).expect("only ASCII bytes have changed")
 }
 
 /// The encoding, if a byte order mark, the bytes themselves or an XML declaration make it certain.
@@ -96,6 +133,9 @@ fn certain_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, true);
+    // The detector is slow, and only the text from the first byte that is not ASCII tells it anything.
+    let start = Encoding::ascii_valid_up_to(bytes).saturating_sub(16);
+    let end = bytes.len().min(start + (1 << 20));
+    detector.feed(&bytes[start..end], end == bytes.len());
     detector.guess(None, Utf8Detection::Deny)
 }

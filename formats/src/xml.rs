@@ -1,4 +1,4 @@
-//! A streaming XML reader for the formats that are XML: GPX, SUMO's floating car data, and EMANE's
+//! A streaming XML reader for the formats that are XML: GPX, KML, SUMO's floating car data, and EMANE's
 //! TDMA schedules, curves and antennas.
 
 use quick_xml::events::{BytesStart, Event};
@@ -56,10 +56,36 @@ pub fn walk(
     roots: &[&str],
     mut visit: impl FnMut(usize, XmlEvent) -> Result<(), Error>,
 ) -> Result<(), Error> {
+    walk_with_offsets(text, roots, |depth, _, event| visit(depth, event))
+}
+
+/// Finds the line numbers of byte offsets that never decrease.
+#[derive(Default)]
+pub struct LineCounter {
+    offset: usize,
+    line_feeds: u64,
+}
+
+impl LineCounter {
+    pub fn line_at(&mut self, text: &str, offset: usize) -> u64 {
+        let passed = &text.as_bytes()[self.offset..offset.min(text.len())];
+        self.line_feeds += passed.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        self.offset = offset;
+        self.line_feeds + 1
+    }
+}
+
+/// Walks as [`walk`] does. The second argument of `visit` is the byte offset at which the event starts.
+pub fn walk_with_offsets(
+    text: &str,
+    roots: &[&str],
+    mut visit: impl FnMut(usize, usize, XmlEvent) -> Result<(), Error>,
+) -> Result<(), Error> {
     let mut reader = quick_xml::Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let (mut open, mut content) = (Vec::<String>::new(), String::new());
     let mut read_next = |reader: &mut quick_xml::Reader<&[u8]>| {
+        let offset = reader.buffer_position() as usize;
         match reader.read_event().map_err(|error| Error::new(format!("invalid XML: {error}")))? {
             Event::Start(start) => {
                 let name = start.local_name().as_ref().to_ascii_lowercase();
@@ -70,12 +96,12 @@ pub fn walk(
                     format!("elements are nested over {MAX_DEPTH} deep")
                 })?;
                 content.clear();
-                visit(open.len(), XmlEvent::Open(&name, Attributes(&start)))?;
+                visit(open.len(), offset, XmlEvent::Open(&name, Attributes(&start)))?;
                 open.push(name);
             }
             Event::End(_) => {
                 let name = open.pop().unwrap_or_default();
-                visit(open.len(), XmlEvent::Close(&name, &std::mem::take(&mut content)))?;
+                visit(open.len(), offset, XmlEvent::Close(&name, &std::mem::take(&mut content)))?;
             }
             Event::Text(text) => content += &text,
             Event::CData(text) => content += &text,
@@ -83,7 +109,7 @@ pub fn walk(
                 let character = name.resolve_char_ref().map_err(Error::new)?;
                 content.push(character.unwrap_or(char::REPLACEMENT_CHARACTER));
             }
-            Event::Comment(text) => visit(open.len(), XmlEvent::Comment(&text))?,
+            Event::Comment(text) => visit(open.len(), offset, XmlEvent::Comment(&text))?,
             Event::Eof => {
                 let cut =
                     |name: &String| Error::new(format!("it is cut off inside {}", quoted(name)));
@@ -98,8 +124,8 @@ pub fn walk(
             Ok(true) => {}
             Ok(false) => return Ok(()),
             Err(error) => {
-                let read = text.bytes().take(reader.buffer_position() as usize);
-                return Err(error.at(1 + read.filter(|&byte| byte == b'\n').count() as u64));
+                let offset = reader.buffer_position() as usize;
+                return Err(error.at(LineCounter::default().line_at(text, offset)));
             }
         }
     }

@@ -73,7 +73,7 @@ pub enum PropagationConfig {
     /// Path losses that change over time, read from an EMANE event log (EEL) file. A pair that the
     /// file does not name has no link.
     Eel(RecordedConfig),
-    /// Free-space loss plus diffraction over real terrain, from SRTM elevation tiles.
+    /// Free-space loss plus diffraction over real terrain, from SRTM, DTED or GeoTIFF files.
     Terrain(TerrainConfig),
 }
 

@@ -33,8 +33,7 @@ impl RecordedConfig {
         (now + self.start).as_secs_f64() + 0.5e-9
     }
 
-    /// Opens the file at model time `now`. Where the file has losses for several frequencies, the
-    /// nearest to `frequency` is used.
+    /// Opens the file at model time `now`. `frequency` chooses among losses for several frequencies.
     pub fn open(&self, frequency: Hertz, now: Instant) -> Result<Losses, Error> {
         let ids = self.ids.iter().flat_map(|ids| &ids.0).map(|id| id.parse().map_err(Error::new));
         Losses::open(&self.file, &ids.collect::<Result<Vec<_>, _>>()?, frequency.0, self.time(now))

@@ -1,4 +1,4 @@
-//! Fuzzes the decoder of SRTM terrain tiles.
+//! Fuzzes the decoders of terrain: SRTM, DTED and GeoTIFF, which their first bytes tell apart.
 
 #![no_main]
 

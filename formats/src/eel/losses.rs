@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::reader::{MAX_IN_MEMORY_BYTES, Reader};
-use super::sentence::Sentence;
+use super::sentence::{FrequencyMatch, Sentence};
 use crate::error::{Error, Warnings, ensure};
 
 /// The path losses between a set of NEMs at one point in an EEL file's time. [`Losses::advance`]
@@ -28,40 +28,63 @@ struct LossMatrix {
     /// The losses in dB, with a row for each sender. A loss that the file has not given is
     /// infinite.
     losses: Vec<f64>,
+    /// How well the frequency of each loss matches. It is empty until a sentence names a frequency.
+    matches: Vec<FrequencyMatch>,
     /// For each index, whether a path loss sentence has named that NEM.
     named: Vec<bool>,
 }
 
 impl LossMatrix {
-    /// Stores the losses that `sentence` gives between NEMs of the matrix.
+    /// Stores the losses that `sentence` gives between NEMs of the matrix. A loss for one frequency does not
+    /// replace a loss whose frequency matches better.
     fn apply(&mut self, sentence: &Sentence) -> Result<(), Error> {
-        let Self { indexes, losses, named, frequency } = self;
+        let Self { indexes, losses, matches, named, frequency } = self;
         let index = |id| Some(indexes[indexes.binary_search_by_key(&id, |pair| pair.0).ok()?].1);
         let Some(from) = index(sentence.id) else { return Ok(()) };
-        sentence.for_each_loss(*frequency, |other, [forward, reverse]| {
+        sentence.for_each_loss(*frequency, |other, both, quality| {
             named[from] = true;
-            if let Some(to) = index(other) {
-                (losses[from * named.len() + to], losses[to * named.len() + from]) =
-                    (forward, reverse);
-                named[to] = true;
+            let Some(to) = index(other) else { return };
+            named[to] = true;
+            if matches.is_empty() && quality != FrequencyMatch::All {
+                matches.resize(losses.len(), FrequencyMatch::All);
+            }
+            for (cell, loss) in
+                [from * named.len() + to, to * named.len() + from].into_iter().zip(both)
+            {
+                match matches.get_mut(cell) {
+                    Some(old)
+                        if quality > *old
+                            && quality != FrequencyMatch::All
+                            && losses[cell].is_finite() =>
+                    {
+                        continue;
+                    }
+                    Some(old) => *old = quality,
+                    None => {}
+                }
+                losses[cell] = loss;
             }
         })
     }
 
-    /// Whether every pair of different NEMs has a loss.
+    /// Whether every pair of different NEMs has a loss that no earlier sentence could outrank.
     fn is_complete(&self) -> bool {
         let count = self.named.len();
-        self.losses
-            .iter()
-            .enumerate()
-            .all(|(cell, loss)| loss.is_finite() || cell / count == cell % count)
+        let is_final = |cell| {
+            matches!(
+                self.matches.get(cell),
+                None | Some(FrequencyMatch::Exact | FrequencyMatch::All)
+            )
+        };
+        let mut cells = self.losses.iter().enumerate();
+        cells.all(|(cell, loss)| loss.is_finite() && is_final(cell) || cell / count == cell % count)
     }
 }
 
 impl Losses {
     /// Opens an EEL file, and reads the losses between the NEMs `ids` as they are at `time`, in
-    /// seconds. The ids must be distinct. Where the file gives losses for several frequencies, the
-    /// nearest to `frequency`, in Hz, is used.
+    /// seconds. The ids must be distinct. Where the file gives losses for several frequencies, that for
+    /// `frequency`, in Hz, is used, or else the default, or else the nearest.
     pub fn open(path: &Path, ids: &[u32], frequency: f64, time: f64) -> Result<Self, Error> {
         let mut warnings = Warnings::default();
         let reader = Reader::open(path, &mut warnings).map_err(|error| error.in_file(path))?;
@@ -77,7 +100,7 @@ impl Losses {
         let mut indexes = Vec::from_iter(ids.iter().copied().zip(0..));
         indexes.sort_unstable();
         let (losses, named) = (vec![f64::INFINITY; ids.len() * ids.len()], vec![false; ids.len()]);
-        let matrix = LossMatrix { indexes, frequency, losses, named };
+        let matrix = LossMatrix { indexes, frequency, losses, matches: Vec::new(), named };
         Self { path: PathBuf::new(), reader, pending: None, matrix, warnings: Warnings::default() }
     }
 
@@ -88,6 +111,7 @@ impl Losses {
         let Some(near) = self.reader.find_offset(time)? else { return self.advance(time) };
         for span in (0..).map(|step| 1 << (20 + 3 * step)) {
             (self.reader, self.pending) = (self.reader.reopen_at(near.saturating_sub(span))?, None);
+            self.matrix.losses.fill(f64::INFINITY);
             self.advance(time)?;
             if span >= near || self.matrix.is_complete() {
                 break;
@@ -123,6 +147,11 @@ impl Losses {
         self.matrix.losses[from * self.matrix.named.len() + to]
     }
 
+    /// Whether any loss is that of the nearest frequency, because the file has none for the wanted one.
+    pub fn uses_other_frequency(&self) -> bool {
+        self.matrix.matches.iter().any(|quality| matches!(quality, FrequencyMatch::Other(_)))
+    }
+
     /// The indexes into `ids` of the NEMs that no sentence applied so far has named. Only path loss
     /// sentences from one of the `ids` count.
     pub fn unnamed(&self) -> impl Iterator<Item = usize> {
@@ -137,7 +166,7 @@ fn collect_ids(path: &Path, limit: u64, warnings: &mut Warnings) -> Result<Vec<u
         && let Some(sentence) = reader.next_sentence(warnings)?
     {
         let mut is_about_loss = false;
-        let outcome = sentence.for_each_loss(0.0, |other, _| {
+        let outcome = sentence.for_each_loss(0.0, |other, _, _| {
             is_about_loss = true;
             ids.insert(other);
         });

@@ -12,6 +12,20 @@ pub enum Keyword {
     Velocity,
     /// Any other keyword. The sentence is ignored, with a warning.
     Unmodelled,
+    /// A line for a module other than `nem`. It is ignored, with a warning, and its id means nothing.
+    OtherModule,
+}
+
+/// How well the frequency of a path loss matches that of a network. A better match compares as less.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub enum FrequencyMatch {
+    Exact,
+    /// The loss is for the frequency 0, which stands for every frequency that has no loss of its own.
+    Default,
+    /// The loss is from a `pathloss` sentence, and so for all frequencies.
+    All,
+    /// The loss is for a frequency that is this many Hz away.
+    Other(f32),
 }
 
 #[derive(Debug)]
@@ -59,7 +73,15 @@ impl<'a> Sentence<'a> {
         let (time, after) = (parse_time(content)?, split_word(content).1.trim_start());
         let malformed =
             || Error::new(format!("{} is not `TIME nem:ID KEYWORD ...`", quoted(content)));
-        let (id, after) = split_word(after.strip_prefix("nem:").ok_or_else(malformed)?);
+        let (module, after) = after.split_once(':').ok_or_else(malformed)?;
+        if module != "nem" {
+            let is_name = !module.is_empty()
+                && module.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+            is_name.then_some(()).ok_or_else(malformed)?;
+            warnings.add(format!("lines for the module {} are ignored", quoted(module)));
+            return Ok(Self { time, id: 0, keyword: Keyword::OtherModule, word: "", rest: "" });
+        }
+        let (id, after) = split_word(after);
         let (word, rest) = split_word(after);
         let keyword = match word {
             "pathloss" => Keyword::PathLoss,
@@ -78,13 +100,37 @@ impl<'a> Sentence<'a> {
         Ok(Self { time, id: read_id(id)?, keyword, word, rest: rest.trim_start() })
     }
 
+    /// The azimuth and the elevation in degrees, and the speed in metres per second, of a `velocity` sentence.
+    pub fn velocity(&self) -> Result<[f64; 3], Error> {
+        let mut fields = self.rest.trim_end_matches([' ', '\t', ',']).split(',');
+        let mut next = |what| number(fields.next().unwrap_or_default(), what);
+        let [mut azimuth, mut elevation, mut speed] =
+            [next("azimuth")?, next("elevation")?, next("speed")?];
+        for word in fields {
+            match word.trim() {
+                "degrees" | "mps" | "azimuth" | "relative" => {}
+                "radians" => [azimuth, elevation] = [azimuth, elevation].map(f64::to_degrees),
+                "kph" => speed /= 3.6,
+                "mph" => speed *= 0.44704,
+                _ => {
+                    let known = "`degrees`, `radians`, `mps`, `kph` and `mph`";
+                    return Err(Error::new(format!(
+                        "{} is none of the units {known}",
+                        quoted(word)
+                    )));
+                }
+            }
+        }
+        Ok([azimuth, elevation, speed])
+    }
+
     /// Calls `visit` for each NEM that a path loss sentence lists, with the loss in dB to that NEM
-    /// and the loss back from it. Where the sentence gives several frequencies, the nearest to
+    /// and the loss back from it. Where the sentence gives several frequencies, the best match for
     /// `frequency`, in Hz, is used. Other types of sentence cause no call.
     pub fn for_each_loss(
         &self,
         frequency: f64,
-        mut visit: impl FnMut(u32, [f64; 2]),
+        mut visit: impl FnMut(u32, [f64; 2], FrequencyMatch),
     ) -> Result<(), Error> {
         if !matches!(self.keyword, Keyword::PathLoss | Keyword::PathLossEx) {
             return Ok(());
@@ -106,17 +152,21 @@ impl<'a> Sentence<'a> {
                 .trim_end_matches([' ', '\t', ','])
                 .split_once(',')
                 .ok_or_else(|| malformed(entry))?;
-            let mut nearest = (f64::INFINITY, [0.0; 2]);
+            let mut best = (FrequencyMatch::Other(f32::INFINITY), [0.0; 2]);
             if self.keyword == Keyword::PathLoss {
-                nearest.1 = pair(values, ',')?;
+                best = (FrequencyMatch::All, pair(values, ',')?);
             }
             for value in values.split(',').filter(|_| self.keyword == Keyword::PathLossEx) {
                 let (hertz, losses) = value.split_once(':').ok_or_else(|| malformed(entry))?;
-                let candidate =
-                    ((non_negative(hertz, "frequency")? - frequency).abs(), pair(losses, ':')?);
-                nearest = if candidate.0 < nearest.0 { candidate } else { nearest };
+                let quality = match non_negative(hertz, "frequency")? {
+                    hertz if (hertz - frequency).abs() < 0.5 => FrequencyMatch::Exact,
+                    0.0 => FrequencyMatch::Default,
+                    hertz => FrequencyMatch::Other((hertz - frequency).abs() as f32),
+                };
+                let losses = pair(losses, ':')?;
+                best = if quality < best.0 { (quality, losses) } else { best };
             }
-            visit(read_id(id)?, nearest.1);
+            visit(read_id(id)?, best.1, best.0);
         }
         Ok(())
     }

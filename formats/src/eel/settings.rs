@@ -1,6 +1,6 @@
 //! Reads the sentences that set a link's impairment, an antenna's direction or a vehicle's attitude.
 
-use super::sentence::{Sentence, read_id, strip_comment};
+use super::sentence::{Keyword, Sentence, read_id, strip_comment};
 use crate::error::{Error, Warnings, ensure, quoted};
 use crate::numbers::number;
 
@@ -64,7 +64,7 @@ fn comm_effect(entry: &str) -> Result<Setting, Error> {
     Ok(Setting::CommEffect(read_id(receiver)?, values))
 }
 
-fn settings_of(Sentence { word, rest, .. }: &Sentence) -> Result<Vec<Setting>, Error> {
+fn settings_of(sentence @ Sentence { word, rest, .. }: &Sentence) -> Result<Vec<Setting>, Error> {
     Ok(vec![match *word {
         "commeffect" => {
             let entries = rest.strip_prefix("nem:").ok_or_else(|| {
@@ -81,7 +81,7 @@ fn settings_of(Sentence { word, rest, .. }: &Sentence) -> Result<Vec<Setting>, E
         }
         "orientation" => Setting::Orientation(numbers(rest, 3, "PITCH,ROLL,YAW")?),
         "velocity" => {
-            let [azimuth, elevation, _] = numbers(rest, 3, "AZIMUTH,ELEVATION,SPEED")?;
+            let [azimuth, elevation, _] = sentence.velocity()?;
             Setting::Course([azimuth, elevation])
         }
         _ => return Ok(Vec::new()),
@@ -103,9 +103,9 @@ pub fn settings(text: &str) -> Result<(Vec<TimedSetting>, Vec<u32>), Error> {
         }
         let sentence = Sentence::parse(&content, &mut Warnings::default())
             .map_err(|error| error.at(number))?;
-        nems.insert(sentence.id);
+        nems.extend((sentence.keyword != Keyword::OtherModule).then_some(sentence.id));
         sentence
-            .for_each_loss(0.0, |other, _| _ = nems.insert(other))
+            .for_each_loss(0.0, |other, _, _| _ = nems.insert(other))
             .map_err(|error| error.at(number))?;
         for setting in settings_of(&sentence).map_err(|error| error.at(number))? {
             if let Setting::CommEffect(receiver, _) = setting {

@@ -1,7 +1,7 @@
 //! Reads BonnMotion's `.movements` files. Each line belongs to one node, and lists its waypoints as
 //! `t x y` or as `t x y z`.
 
-use super::trace::{Heights, Sample, Trace, TraceBuilder};
+use super::trace::{Heights, Sample, Trace, TraceBuilder, check_count, check_ids};
 use crate::error::{Error, ensure};
 use crate::numbers::number;
 
@@ -25,6 +25,11 @@ fn check_layout(lines: &[Line], dimensions: usize) -> Result<(), Error> {
 
 /// Parses a file. Without `dimensions` or a `#3D` comment, exactly one of the two layouts must fit.
 pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
+    // A position takes at most four numbers. They are counted first, because they take more memory than their text.
+    let words = text
+        .lines()
+        .flat_map(|line| line.split('#').next().unwrap_or_default().split_ascii_whitespace());
+    words.enumerate().try_for_each(|(index, _)| check_count(index / 4))?;
     let (mut lines, mut stated) = (Vec::new(), dimensions.map(usize::from));
     for (line, line_number) in text.lines().zip(1..) {
         let (line, comment) = line.split_once('#').unwrap_or((line, ""));
@@ -34,6 +39,7 @@ pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
             .map(|word| number(word, "value").map_err(|error| error.at(line_number)));
         let values = values.collect::<Result<Vec<_>, _>>()?;
         lines.extend((!values.is_empty()).then_some((line_number, values)));
+        check_ids(lines.len())?;
     }
     let dimensions = match (stated, check_layout(&lines, 2), check_layout(&lines, 3)) {
         (Some(2), as_2d, _) => as_2d.map(|()| 2)?,
@@ -56,6 +62,7 @@ pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
             );
         }
     };
+    check_count(lines.iter().map(|(_, values)| values.len() / (dimensions + 1)).sum())?;
     let mut builder = TraceBuilder::default();
     for (id, (_, values)) in lines.iter().enumerate() {
         let id = id.to_string();

@@ -1,15 +1,17 @@
-//! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined.
+//! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined. A track
+//! with a point that has no time is left out.
 
-use super::trace::{Heights, Sample, Trace, TraceBuilder};
+use super::trace::{Heights, Reading, Sample, TraceBuilder};
 use crate::error::{Error, Warnings};
 use crate::numbers::{number, timestamp};
-use crate::xml::{self, XmlEvent};
+use crate::xml::{self, LineCounter, XmlEvent};
 
-pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
+pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Reading, Error> {
     let (mut builder, mut track) = (TraceBuilder::default(), 0);
     // A point without an elevation keeps the elevation of the previous point in its track.
     let (mut position, mut time, mut is_in_point) = ([0.0; 3], None, false);
-    xml::walk(text, &["gpx"], |depth, event| {
+    let (mut lines, mut untimed_track) = (LineCounter::default(), None);
+    xml::walk_with_offsets(text, &["gpx"], |depth, offset, event| {
         match (depth, event) {
             (1, XmlEvent::Open("trk", _)) => (track, position) = (track + 1, [0.0; 3]),
             (1, XmlEvent::Open("wpt" | "rte", _)) => {
@@ -23,19 +25,30 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
             (4, XmlEvent::Close("ele", text)) if is_in_point && !text.trim().is_empty() => {
                 position[2] = number(text, "elevation")?;
             }
-            (4, XmlEvent::Close("time", text)) if is_in_point => time = Some(timestamp(text)?.0),
+            (4, XmlEvent::Close("time", text)) if is_in_point && !text.trim().is_empty() => {
+                time = Some(timestamp(text)?.0)
+            }
             (_, XmlEvent::Close("trkpt", _)) => {
-                let time = time.ok_or_else(|| Error::new("this track point has no time"))?;
-                builder.push(&track.to_string(), Sample::geographic(time, position)?)?;
+                match time {
+                    _ if untimed_track == Some(track) => {}
+                    Some(time) => {
+                        builder.push(&track.to_string(), Sample::geographic(time, position)?)?
+                    }
+                    None => {
+                        let reason = Error::new("this track point has no time");
+                        builder.leave_out(
+                            &track.to_string(),
+                            reason.at(lines.line_at(text, offset)),
+                        )?;
+                        untimed_track = Some(track);
+                    }
+                }
                 is_in_point = false;
             }
             _ => {}
         }
         Ok(())
     })?;
-    builder.finish(
-        true,
-        Heights::AboveSea,
-        "track: waypoints and routes do not say how a node moves",
-    )
+    builder
+        .finish_dated(Heights::AboveSea, "track: waypoints and routes do not say how a node moves")
 }

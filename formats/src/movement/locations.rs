@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::trace::{Heights, Sample, Trace, TraceBuilder};
+use super::trace::{Heights, Reading, Sample, TraceBuilder, check_ids};
 use crate::eel::{Keyword, Reader, Sentence};
 use crate::error::{Error, Warnings, quoted};
 use crate::numbers::number;
@@ -17,6 +17,8 @@ struct Node {
     last: Option<Sample>,
     /// The velocity east, north and up, in metres per second.
     velocity: [f64; 3],
+    /// Whether an altitude was marked `msl`, for mean sea level.
+    is_above_sea: bool,
 }
 
 impl Node {
@@ -29,15 +31,23 @@ impl Node {
     }
 }
 
-/// Parses three comma-separated numbers. The third may be missing if there is a `default` for it.
-/// `names` names the numbers in error messages.
-fn triple(text: &str, names: [&str; 3], default: Option<&str>) -> Result<[f64; 3], Error> {
-    match (&Vec::from_iter(text.split(','))[..], default) {
-        (&[a, b, c], _) | (&[a, b], Some(c)) => {
-            Ok([number(a, names[0])?, number(b, names[1])?, number(c, names[2])?])
+/// Parses `latitude,longitude[,altitude]`.
+fn coordinates(text: &str) -> Result<[f64; 3], Error> {
+    let (latitude, longitude, altitude) = match Vec::from_iter(text.split(',').take(4))[..] {
+        [latitude, longitude] => (latitude, longitude, "0"),
+        [latitude, longitude, altitude] => (latitude, longitude, altitude),
+        _ => {
+            return Err(Error::new(format!(
+                "{} is not `latitude,longitude,altitude`",
+                quoted(text)
+            )));
         }
-        _ => Err(Error::new(format!("{} is not `{}`", quoted(text), names.join(",")))),
-    }
+    };
+    Ok([
+        number(latitude, "latitude")?,
+        number(longitude, "longitude")?,
+        number(altitude, "altitude")?,
+    ])
 }
 
 /// Applies a `location` or `velocity` sentence to its node, and adds the resulting samples.
@@ -50,8 +60,7 @@ fn apply_sentence(
     let reached = node.at(time);
     node.last = reached;
     if sentence.keyword == Keyword::Velocity {
-        let [azimuth, elevation, speed] =
-            triple(sentence.rest, ["azimuth", "elevation", "speed"], None)?;
+        let [azimuth, elevation, speed] = sentence.velocity()?;
         let ((east, north), (up, horizontal)) =
             (azimuth.to_radians().sin_cos(), elevation.to_radians().sin_cos());
         node.velocity =
@@ -60,20 +69,24 @@ fn apply_sentence(
         let not_gps = || Error::new("a location is written `gps latitude,longitude,altitude`");
         let position = sentence.rest.strip_prefix("gps").ok_or_else(not_gps)?;
         // Some files say how the altitude is measured.
+        node.is_above_sea |= position.ends_with("msl");
         let position =
             position.trim_end_matches("msl").trim_end_matches("agl").trim_end_matches([',', ' ']);
-        let position = triple(position, ["latitude", "longitude", "altitude"], Some("0"))?;
+        let position = coordinates(position)?;
         node.last = Some(Sample::geographic(time, position)?);
     }
     let (id, changed) = (sentence.id.to_string(), node.last.filter(|&last| Some(last) != reached));
     reached.into_iter().chain(changed).try_for_each(|sample| builder.push(&id, sample))
 }
 
-pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Trace, Error> {
+pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Reading, Error> {
+    let mut end = 0.0;
     let (mut nodes, mut builder) = (BTreeMap::new(), TraceBuilder::default());
     while let Some(sentence) = reader.next_sentence(warnings)? {
         if matches!(sentence.keyword, Keyword::Location | Keyword::Velocity) {
+            end = sentence.time.max(0.0);
             apply_sentence(&sentence, &mut nodes, &mut builder)
+                .and(check_ids(nodes.len()))
                 .map_err(|error| reader.add_line_number(error))?;
         }
     }
@@ -85,5 +98,8 @@ pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Trace, Error>
             }
         }
     }
-    builder.finish(false, Heights::AboveGround, "`location` sentences")
+    let trace = builder.finish(false, Heights::AboveGround, "`location` sentences")?;
+    let above_sea =
+        nodes.iter().filter(|(_, node)| node.is_above_sea).map(|(id, _)| id.to_string());
+    Ok(Reading { above_sea: above_sea.collect(), end: Some(end), ..trace.into() })
 }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::trace::{Heights, Sample, Trace, TraceBuilder};
+use super::trace::{Heights, Sample, Trace, TraceBuilder, check_count, check_ids};
 use crate::error::{Error, ensure, quoted};
 use crate::numbers::{non_negative, number};
 
@@ -26,6 +26,8 @@ struct Node {
 }
 
 pub fn parse(text: &str) -> Result<Trace, Error> {
+    check_count(text.matches("setdest").count())?;
+    let mut commands = 0;
     let mut nodes = BTreeMap::<u64, Node>::new();
     for (line, line_number) in text.lines().zip(1..) {
         let line = line.split('#').next().unwrap_or_default().to_ascii_lowercase();
@@ -40,8 +42,12 @@ pub fn parse(text: &str) -> Result<Trace, Error> {
                 .or_insert_with(|| Node { first_line: line_number, ..Node::default() });
             match (time, command) {
                 (None, Command::Set(axis, value)) => node.start[axis] = Some(value),
-                (time, command) => node.commands.push((time.unwrap_or(0.0), command)),
+                (time, command) => {
+                    node.commands.push((time.unwrap_or(0.0), command));
+                    commands += 1;
+                }
             }
+            check_count(commands).and(check_ids(nodes.len()))?;
         }
     }
     let mut builder = TraceBuilder::default();

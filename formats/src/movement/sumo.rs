@@ -1,19 +1,28 @@
 //! Reads the floating car data that SUMO writes with `--fcd-output`.
 
+use super::degrees;
+use super::options::{Coordinates, ReadOptions};
 use super::trace::{Heights, Sample, Trace, TraceBuilder};
 use crate::error::{Error, Warnings, quoted};
 use crate::numbers::{elapsed_seconds, number};
 use crate::xml::{self, XmlEvent};
 
-pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
-    let (mut builder, mut time, mut is_geographic) = (TraceBuilder::default(), None, false);
+/// The unit that SUMO's copy of its settings gives `x` and `y`, if `comment` is such a copy.
+fn stated_unit(comment: &str) -> Option<Coordinates> {
+    let Some((_, rest)) = comment.split_once("fcd-output.geo ") else {
+        return comment.contains("<fcd-output ").then_some(Coordinates::Metres);
+    };
+    // SUMO copies the value as the user typed it, and takes all of these for true.
+    let value = rest.split(['"', '\'']).nth(1)?.trim().to_ascii_lowercase();
+    let is_true = ["1", "true", "yes", "on", "x", "t"].contains(&value.as_str());
+    Some(if is_true { Coordinates::Degrees } else { Coordinates::Metres })
+}
+
+pub fn parse(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Result<Trace, Error> {
+    let (mut builder, mut time, mut unit) = (TraceBuilder::default(), None, options.coordinates);
     xml::walk(text, &["fcd-export"], |depth, event| {
         match (depth, event) {
-            // SUMO copies its settings into a comment at the top of the file. Nothing else says
-            // whether x and y are in degrees.
-            (0, XmlEvent::Comment(settings)) => {
-                is_geographic |= settings.contains("fcd-output.geo value=\"true\"")
-            }
+            (0, XmlEvent::Comment(comment)) => unit = unit.or(stated_unit(comment)),
             (1, XmlEvent::Open("timestep", attributes)) => {
                 time = Some(elapsed_seconds(&attributes.required("time")?)?)
             }
@@ -26,10 +35,11 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
                     number(&attributes.required("y")?, "y")?,
                 ];
                 let z = attributes.optional("z")?.map_or(Ok(0.0), |z| number(&z, "z"))?;
-                let sample = match is_geographic {
-                    true => Sample::geographic(time, [y, x, z])?,
-                    false => Sample::cartesian(time, [x, y, z]),
-                };
+                if unit == Some(Coordinates::Degrees) {
+                    // This gives a value that is out of range its line.
+                    Sample::geographic(time, [y, x, z])?;
+                }
+                let sample = Sample::cartesian(time, [x, y, z]);
                 builder.push(&attributes.required("id")?, sample)?;
             }
             (1.., XmlEvent::Open(name, _)) => warnings
@@ -38,5 +48,6 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
         }
         Ok(())
     })?;
-    builder.finish(false, Heights::AboveSea, "vehicles")
+    let mut trace = builder.finish(false, Heights::AboveSea, "vehicles")?;
+    degrees::convert(&mut trace, unit, warnings).map(|_| trace)
 }

@@ -1,6 +1,6 @@
 //! The trace that every movement format is converted to, and the builder that the parsers fill.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::error::{Error, ensure};
 use crate::geo::LatLon;
@@ -59,11 +59,50 @@ pub struct Trace {
     pub heights: Heights,
 }
 
+impl Trace {
+    pub(super) fn slices(&self) -> impl Iterator<Item = &[Sample]> {
+        self.tracks.iter().map(|(_, track)| &track[..])
+    }
+}
+
+/// A trace, and what else its reader has learnt about the file.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Reading {
+    /// The movement.
+    pub trace: Trace,
+    /// For a table, the role and the title of each column that was read.
+    pub columns: Vec<(&'static str, String)>,
+    /// The ids of the tracks that cannot be used, each with the reason.
+    pub left_out: Vec<(String, Error)>,
+    /// The ids whose heights an EEL file marks as altitudes above the sea.
+    pub above_sea: BTreeSet<String>,
+    /// The time of an EEL file's last sentence. Later samples only continue a velocity.
+    pub end: Option<f64>,
+}
+
+impl From<Trace> for Reading {
+    fn from(trace: Trace) -> Self {
+        Self { trace, ..Self::default() }
+    }
+}
+
+/// Fails if `count` positions are more than a file may have.
+pub(super) fn check_count(count: usize) -> Result<(), Error> {
+    ensure(count <= MAX_SAMPLES, || format!("the file has over {MAX_SAMPLES} positions"))
+}
+
+/// Fails if `count` nodes are more than a file may have.
+pub(super) fn check_ids(count: usize) -> Result<(), Error> {
+    ensure(count <= MAX_IDS, || format!("the file has over {MAX_IDS} nodes"))
+}
+
 /// Collects samples in any order, and sorts them into a [`Trace`].
 #[derive(Default)]
 pub(super) struct TraceBuilder {
     tracks: HashMap<String, Vec<Sample>>,
     samples: usize,
+    left_out: Vec<(String, Error)>,
 }
 
 /// A sort key that compares runs of digits as numbers, so that `car.2` comes before `car.10`.
@@ -80,14 +119,29 @@ fn natural_sort_key(id: &str) -> Vec<(usize, String)> {
 impl TraceBuilder {
     pub fn push(&mut self, id: &str, sample: Sample) -> Result<(), Error> {
         self.samples += 1;
-        ensure(self.samples <= MAX_SAMPLES, || {
-            format!("the file has over {MAX_SAMPLES} positions")
-        })?;
+        check_count(self.samples)?;
         match self.tracks.get_mut(id) {
             Some(track) => track.push(sample),
             None => drop(self.tracks.insert(id.into(), vec![sample])),
         }
-        ensure(self.tracks.len() <= MAX_IDS, || format!("the file has over {MAX_IDS} nodes"))
+        check_ids(self.tracks.len())
+    }
+
+    /// Removes a track that cannot be used. The caller must add no more samples to it.
+    pub fn leave_out(&mut self, id: &str, reason: Error) -> Result<(), Error> {
+        self.tracks.remove(id);
+        self.left_out.push((id.into(), reason));
+        check_ids(self.left_out.len())
+    }
+
+    /// Finishes as [`Self::finish`] does, for a file with dates. If every track was left out, the first reason
+    /// is the error.
+    pub fn finish_dated(mut self, heights: Heights, expected: &str) -> Result<Reading, Error> {
+        let left_out = std::mem::take(&mut self.left_out);
+        match left_out.first() {
+            Some((_, reason)) if self.tracks.is_empty() => Err(reason.clone()),
+            _ => Ok(Reading { left_out, ..self.finish(true, heights, expected)?.into() }),
+        }
     }
 
     /// Sorts the samples into a trace. If `is_dated`, the times are shifted so that the earliest is

@@ -80,3 +80,19 @@ fn an_error_far_into_a_large_file_has_its_line_number() {
     let error = Losses::open(&path, &[1, 2], 0.0, 5000.0).unwrap().advance(6000.0).unwrap_err();
     assert!(error.to_string().contains("large.eel:5702: its time is out of order"), "{error}");
 }
+
+#[test]
+fn a_loss_for_the_networks_frequency_outranks_the_default_and_other_frequencies() {
+    let text = "0 nem:1 pathlossex nem:2,9:10
+1 nem:1 pathlossex nem:2,0:11,6:99
+2 nem:1 pathlossex nem:2,6:99
+3 nem:1 pathlossex nem:2,5:13,0:99
+4 nem:1 pathlossex nem:2,0:99
+5 nem:1 pathloss nem:2,15
+6 nem:1 pathlossex nem:2,6:99
+7 nem:1 pathlossex nem:2,0:17";
+    let mut losses = Losses::of(Reader::from_text(text).unwrap(), &[1, 2], 5.0);
+    let over_time =
+        (0..8).map(|time| losses.advance(time.into()).map(|()| losses.loss(0, 1)).unwrap());
+    assert_eq!(Vec::from_iter(over_time), [10.0, 11.0, 11.0, 13.0, 13.0, 15.0, 15.0, 17.0]);
+}

@@ -160,3 +160,64 @@ fn sumo_ids_sort_naturally_and_the_settings_comment_selects_degrees() {
     assert_eq!(geographic.tracks[0].1[0].from.map(Into::into), Some([2.0, -1.0]));
     assert_refused(Format::Sumo, "<routes/>", "it starts with `routes` and not `fcd-export`");
 }
+
+const KML: &str = "<kml xmlns:gx='g'><Document>
+<Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark>
+<Placemark><LookAt><altitudeMode>absolute</altitudeMode></LookAt><gx:Track><altitudeMode>relativeToGround</altitudeMode>
+<when>2024-01-01T00:00:00Z</when><when>2024-01-01T00:00:05Z</when><when>2024-01-01T01:00:10+01:00</when>
+<gx:coord>11 49 30</gx:coord><gx:coord/><gx:coord>11.1 49 50</gx:coord></gx:Track></Placemark>
+<Folder><Placemark><TimeStamp><when>2024-01-01T00:00:07Z</when></TimeStamp><Point><coordinates>12,48,900</coordinates></Point></Placemark>
+<Placemark><TimeStamp><when>2024-01-01T00:00:09Z</when></TimeStamp><Point><coordinates>12,48.5</coordinates></Point></Placemark></Folder>
+</Document></kml>";
+
+#[test]
+fn kml_has_tracks_and_timed_points_and_kmz_the_same() {
+    let trace = read(Format::Gpx, KML);
+    let samples = trace.tracks.iter().flat_map(|(id, track)| {
+        track
+            .iter()
+            .map(move |it| (&id[..], it.time, <[f64; 2]>::from(it.from.unwrap()), it.metres[2]))
+    });
+    let expected = [
+        ("2", 0.0, [49.0, 11.0], 30.0),
+        ("2", 10.0, [49.0, 11.1], 50.0),
+        ("3", 7.0, [48.0, 12.0], 0.0),
+        ("3", 9.0, [48.5, 12.0], 0.0),
+    ];
+    assert_eq!(Vec::from_iter(samples), expected);
+    assert_refused(
+        Format::Gpx,
+        &KML.replace("<gx:coord/>", ""),
+        "line 5: this track has 3 times and 2 positions",
+    );
+
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    archive.start_file("doc.kml", zip::write::SimpleFileOptions::default()).unwrap();
+    std::io::Write::write_all(&mut archive, KML.as_bytes()).unwrap();
+    let bytes = archive.finish().unwrap().into_inner();
+    let unzipped = hoplab_formats::movement::decode(
+        Format::Gpx,
+        bytes,
+        &Default::default(),
+        &mut Warnings::default(),
+    );
+    assert_eq!(unzipped.unwrap().trace, trace);
+}
+
+#[test]
+fn an_eel_velocity_may_have_units_and_other_modules_are_skipped() {
+    let text =
+        "0 gps:1 start\n0 nem:1 location gps 1,1,0\n0 nem:1 velocity 1.5707963268,0,36,radians,kph";
+    assert_eq!(at(&read(Format::Eel, text), 2.0), [20.0, 0.0, 0.0]);
+    assert_refused(
+        Format::Eel,
+        &text.replace("kph", "knots"),
+        "line 3: `knots` is none of the units",
+    );
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named() {
+    assert_refused(Format::Gpx, "<TrainingCenterDatabase/>", "the file is a TCX activity");
+    assert_refused(Format::Csv, "$GPGGA,123519,4807.038,N", "the file is an NMEA log");
+}

@@ -133,8 +133,7 @@ impl ChildTable {
                     options: &plan.medium_options,
                 })?,
                 Child::Agent(node) if is_listening => {
-                    let (config, options) =
-                        (&plan.nodes[node.index()], &plan.node_options[node.index()]);
+                    let (config, options) = &plan.node_settings(node);
                     serde_json::to_string(&ChildConfig { config, options })?
                 }
                 Child::Agent(_) => continue,

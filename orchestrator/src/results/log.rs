@@ -10,7 +10,8 @@ use crate::topology::Rotation;
 
 /// An append-only file, which may be rotated when it reaches a size limit.
 pub struct Log {
-    file: File,
+    /// The open file. After [`Log::close`], the next write opens it again.
+    file: Option<File>,
     path: PathBuf,
     /// The size of the current file, in bytes.
     length: u64,
@@ -43,7 +44,7 @@ pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
 impl Log {
     /// Creates the file. Fails if it exists already.
     pub fn create(path: PathBuf) -> Result<Self> {
-        Ok(Self { file: open(&path)?, path, length: 0, rotation: None })
+        Ok(Self { file: Some(open(&path)?), path, length: 0, rotation: None })
     }
 
     /// Writes `header`, and turns rotation on if `rotation` is given. Each new file after a
@@ -65,15 +66,24 @@ impl Log {
             && self.length + bytes.len() as u64 > rotation.size.0 as u64
         {
             rotate(&self.path, *rotation)?;
-            (self.file, self.length) = (open(&self.path)?, 0);
+            (self.file, self.length) = (Some(open(&self.path)?), 0);
             self.write(&header.clone())?;
         }
         self.write(bytes)
     }
 
+    /// Gives the file's descriptor back until the next write.
+    pub fn close(&mut self) {
+        self.file = None;
+    }
+
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let written =
-            self.file.write_all(bytes).inspect_err(|_| drop(self.file.set_len(self.length)));
+        let file =
+            self.file.take().map_or_else(|| File::options().append(true).open(&self.path), Ok);
+        let written = file.and_then(|file| {
+            let file = self.file.insert(file);
+            file.write_all(bytes).inspect_err(|_| drop(file.set_len(self.length)))
+        });
         written.with_context(|| format!("cannot write {}", self.path.display()))?;
         self.length += bytes.len() as u64;
         Ok(())

@@ -12,6 +12,9 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 
+/// The most capture files that are kept open. A process can usually have 1,024 open files.
+const MAX_OPEN_FILES: usize = 256;
+
 /// The header that starts every pcap file or stream.
 pub fn header() -> Result<Vec<u8>> {
     Ok(PcapWriter::new(Vec::new())?.into_inner())
@@ -40,16 +43,22 @@ impl Files {
             std::fs::create_dir_all(directory.path().join("pcap"))
                 .context("cannot create the directory for captures")?;
             let file = directory.log(&format!("pcap/{}.pcap", node.name))?;
-            files.insert(node.id.0.into(), file.rotating(plan.rotation, header()?)?);
+            let mut file = file.rotating(plan.rotation, header()?)?;
+            file.close();
+            files.insert(node.id.0.into(), file);
         }
         Ok(Self(files))
     }
 
     /// Appends each packet to its node's file. Packets of nodes that have no file are ignored.
     pub fn add(&mut self, packets: &[Captured]) -> Result<()> {
+        let keeps_open = self.0.len() <= MAX_OPEN_FILES;
         for packets in packets.chunk_by(|a, b| a.node == b.node) {
             if let Some(file) = self.0.get_mut(&packets[0].node) {
                 file.append(&records(packets)?)?;
+                if !keeps_open {
+                    file.close();
+                }
             }
         }
         Ok(())

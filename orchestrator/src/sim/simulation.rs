@@ -27,7 +27,7 @@ pub struct Inputs {
 
 impl Simulation {
     pub fn new(plan: &Plan) -> Self {
-        let settings = plan.nodes.iter().cloned().zip(plan.node_options.iter().cloned());
+        let settings = plan.nodes.iter().map(|node| plan.node_settings(node.id));
         let nodes = Vec::from_iter(
             settings.map(|(config, options)| Node::with_options(Instant::ZERO, config, options)),
         );

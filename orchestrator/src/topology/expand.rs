@@ -10,7 +10,7 @@ use hoplab_radio_emulator::{
 use hoplab_routing::Radio;
 
 use super::names::{NameTable, check_names};
-use super::plan::{NetworkPlan, Plan, address_in};
+use super::plan::{NetworkPlan, Plan};
 use super::spec::Spec;
 use super::{addresses, apps, channels, chaos, events, files, flows, mac_options};
 use crate::error::InputError;
@@ -66,14 +66,25 @@ pub fn expand(
     let site_paths = name_table.nodes.values().map(|member| format!("nodes.{}", group(member)));
     let site_paths =
         Vec::from_iter(site_paths.chain(spec.jammers.keys().map(|name| format!("jammers.{name}"))));
-    let period = only_at.map_or(Instant::ZERO..=Instant::ZERO + spec.duration, |at| at..=at);
-    files.load(&document, &site_paths, period, &mut medium)?;
+    files.load(
+        &document,
+        &site_paths,
+        (Instant::ZERO + spec.duration, only_at),
+        (&mut medium, &mut medium_options),
+    )?;
     super::link_options::assign(
         &spec,
         &name_table,
         &document,
         &medium,
         &mut medium_options,
+        &mut files,
+    )?;
+    files::graph::add_links(
+        &spec,
+        &name_table,
+        &document,
+        (&mut medium, &mut medium_options),
         &mut files,
     )?;
     let mut nodes = nodes(&spec, &name_table, &networks, &medium, &document)?;
@@ -415,13 +426,5 @@ fn nodes(
     let mut sends_mid = nodes.iter().filter_map(|node| Some(node.routing.olsr()?.mid));
     let is_consistent = sends_mid.next().is_none_or(|first| sends_mid.all(|other| other == first));
     document.require(is_consistent, "routing.mid", "must be the same on every node")?;
-    let aliases: Vec<_> = (nodes.iter())
-        .flat_map(|node| {
-            node.interfaces[1..].iter().map(|radio| {
-                (address_in(networks, radio), address_in(networks, &node.interfaces[0]))
-            })
-        })
-        .collect();
-    nodes.iter_mut().for_each(|node| node.aliases.clone_from(&aliases));
     Ok(nodes)
 }

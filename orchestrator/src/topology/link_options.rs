@@ -10,7 +10,6 @@ use hoplab_radio_emulator::{
 
 use super::files::{Files, emane_events};
 use super::names::NameTable;
-use super::options::read;
 use super::spec::{NetworkSpec, Spec};
 use super::yaml::Node;
 use super::yaml::link_keys::{AntennaSpec, PhyKeys, PropagationKeys};
@@ -100,7 +99,7 @@ impl Reader<'_> {
             network.impair.map_or(Ok(()), |impairment| impairment.validate()),
         )?;
         let PropagationKeys { horizon, decorrelation_distance } =
-            read(document, &path("propagation"))?;
+            document.options_at(&path("propagation"))?;
         let is_terrain = matches!(config.propagation, PropagationConfig::Terrain(_));
         document.require(
             !(horizon && is_terrain),
@@ -117,7 +116,7 @@ impl Reader<'_> {
             )?;
             document.require(distance.0 >= 0.01, &key, "must be at least 1cm")?;
         }
-        if let Some(file) = read::<PhyKeys>(document, &path("phy"))?.curve {
+        if let Some(file) = document.options_at::<PhyKeys>(&path("phy"))?.curve {
             let curves = self
                 .files
                 .curves(&file)

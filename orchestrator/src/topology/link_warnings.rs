@@ -3,7 +3,7 @@
 use hoplab_proto::{Instant, NetworkId};
 use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
 
-use super::link::Link;
+use super::link::{Link, sampled_pairs};
 use super::plan::Plan;
 
 /// The warnings about one network, whose `channel` is at the start of the run.
@@ -24,8 +24,7 @@ fn beyond_horizon(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Opt
     if !is_formula || plan.medium_options.networks[id.index()].links.horizon {
         return None;
     }
-    let mut pairs =
-        network.members.iter().flat_map(|&from| network.members.iter().map(move |&to| (from, to)));
+    let mut pairs = sampled_pairs(&network.members);
     let (from, to) = pairs.find(|&(from, to)| {
         Link::measure(plan, channel, Instant::ZERO, id, from, to).is_usable
             && !channel.is_within_horizon(Instant::ZERO, id, [from, to], network.phy.antenna_height)

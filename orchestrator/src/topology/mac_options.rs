@@ -10,7 +10,6 @@ use indexmap::IndexMap;
 
 use super::files::{Files, schedule};
 use super::names::NameTable;
-use super::options::read;
 use super::spec::{NetworkSpec, Spec};
 use super::yaml::Node;
 use super::yaml::mac_keys::{NameOr, PriorityMap, QueueKeys, ScheduleKeys, ScheduleName};
@@ -27,7 +26,7 @@ pub fn expand(
     let mut all = MediumOptions::default();
     for (name, network) in &mut spec.networks {
         let reader = Reader { name, path: format!("networks.{name}.mac"), name_table, document };
-        let QueueKeys { queue, priorities } = read(document, &reader.path)?;
+        let QueueKeys { queue, priorities } = document.options_at(&reader.path)?;
         let mut options = NetworkOptions::default();
         options.queue = queue;
         options.priorities = match priorities {
@@ -96,7 +95,7 @@ impl Reader<'_> {
             return Ok(None);
         };
         let ScheduleKeys { schedule, shares, reuse, epoch_frames } =
-            read(self.document, &self.path)?;
+            self.document.options_at(&self.path)?;
         let schedule = schedule.unwrap_or(NameOr::Name(ScheduleName::Static));
         let is_static = matches!(schedule, NameOr::Name(ScheduleName::Static));
         self.require(

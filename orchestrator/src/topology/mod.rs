@@ -24,6 +24,7 @@ mod mac_options;
 mod mac_warnings;
 mod measures;
 mod names;
+mod node_settings;
 mod offered_load;
 mod options;
 mod plan;
@@ -46,6 +47,7 @@ use crate::error::InputError;
 use crate::topology::catalog::TOPOLOGIES;
 use crate::topology::yaml::Node;
 pub use apps::MAX_STOP_TIMEOUT;
+pub use files::list_ids;
 pub use link::Link;
 pub use measures::PacketFacts;
 pub use plan::{AppPlan, FlowPlan, Plan};
@@ -95,8 +97,9 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputErro
 /// With `only_at`, movement, path loss and terrain files are loaded and checked only as far as that
 /// instant needs. Such a plan suits commands such as `hoplab links --at`, but cannot be run.
 pub fn plan(mut document: Node, file: &Path, only_at: Option<Instant>) -> Result<Plan, InputError> {
-    presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
     let folder = file.parent().unwrap_or(Path::new(""));
+    files::graph::add_nodes(&mut document, folder)?;
+    presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
     apps::make_paths_absolute(&mut document, folder);
     files::make_paths_absolute(&mut document, folder);
     let mut for_spec = static_routes::without_static(&document);

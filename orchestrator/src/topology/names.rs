@@ -11,7 +11,7 @@ use crate::topology::yaml::Node;
 /// The most nodes in a topology, and the most entries in any of its named sections, such as
 /// `networks`, `traffic` or `jammers`. This is far more than one emulator can run, and keeps every
 /// id and link address within 16 bits.
-const MAX_NODES: usize = 20_000;
+pub const MAX_NODES: usize = 20_000;
 // Indices are cast to 16-bit ids. Nodes and jammers share one range of ids, so both must fit in it.
 const _: () = assert!(2 * MAX_NODES < u16::MAX as usize);
 /// The most radios on one node.

@@ -80,22 +80,16 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
             add(own[0], Sender::Node(sender), flow.rate.0);
             continue;
         }
-        let tree = trees.entry(own).or_insert_with_key(|own| tree(plan, own));
-        let receivers: Vec<_> =
-            flow.receivers.iter().filter(|&&receiver| receiver != sender).collect();
-        let mut shares = vec![0.0; plan.networks.len()];
-        for receiver in &receivers {
-            let networks =
-                plan.nodes[receiver.index()].interfaces.iter().map(|radio| radio.network);
-            let mut next = networks
-                .filter_map(|network| Some((tree[network.index()]?.0, network)))
-                .min()
-                .map(|near| near.1);
-            while let Some(network) = next {
-                shares[network.index()] += 1.0 / receivers.len() as f64;
-                next = tree[network.index()].and_then(|reached| reached.1);
-            }
-        }
+        let (tree, crossings) = trees.entry(own).or_insert_with_key(|own| {
+            let tree = tree(plan, own);
+            let crossings = crossings(plan, &tree, &flow.receivers);
+            (tree, crossings)
+        });
+        // A sender does not send to itself.
+        let itself = Vec::from_iter(flow.receivers.binary_search(&sender).map(|_| sender));
+        let others = (flow.receivers.len() - itself.len()) as f64;
+        let all_and_own = crossings.iter().zip(self::crossings(plan, tree, &itself));
+        let mut shares = Vec::from_iter(all_and_own.map(|(all, own)| (all - own) as f64 / others));
         if flow.mode == Mode::Multicast {
             // One packet serves all receivers behind a network.
             shares.iter_mut().for_each(|share| *share = f64::from(*share > 0.0));
@@ -111,6 +105,27 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
         }
     }
     loads
+}
+
+/// For each network, the number of `receivers` whose packets cross it on their way down the tree.
+fn crossings(
+    plan: &Plan,
+    tree: &[Option<(usize, Option<NetworkId>)>],
+    receivers: &[NodeId],
+) -> Vec<usize> {
+    let mut counts = vec![0; plan.networks.len()];
+    for receiver in receivers {
+        let networks = plan.nodes[receiver.index()].interfaces.iter().map(|radio| radio.network);
+        let mut next = networks
+            .filter_map(|network| Some((tree[network.index()]?.0, network)))
+            .min()
+            .map(|near| near.1);
+        while let Some(network) = next {
+            counts[network.index()] += 1;
+            next = tree[network.index()].and_then(|reached| reached.1);
+        }
+    }
+    counts
 }
 
 /// Searches breadth-first from the networks `roots`, through the nodes that join networks. Returns,

@@ -1,16 +1,15 @@
 //! Reads each node's `NodeOptions`: the settings that stand beside those of its `NodeConfig` in the
 //! topology. `yaml::option_keys` says why they are separate.
 
-use hoplab_node_agent::{InterfaceOptions, NeighborOptions, NodeOptions, StationRates, dlep};
+use hoplab_node_agent::{InterfaceOptions, NeighborOptions, NodeOptions, dlep};
 use hoplab_proto::Duration;
 use hoplab_radio_emulator::MacConfig;
 use hoplab_routing::RoutingOptions;
-use serde::de::DeserializeOwned;
 
 use super::names::NameTable;
 use super::plan::NetworkPlan;
 use super::spec::{Arp, NetworkSpec, Spec};
-use super::yaml::{Node, Value};
+use super::yaml::Node;
 use crate::error::InputError;
 
 /// Returns the options of each node, indexed by `NodeId`.
@@ -36,9 +35,6 @@ pub fn of_nodes(
             .then(|| neighbors(document, name, network, plan))
             .transpose()?;
         options.has_real_arp = network.arp == Arp::Real;
-        if spec.nodes.values().any(|group| group.addresses.contains_key(name)) {
-            options.addresses.clone_from(&plan.addresses);
-        }
     }
     let smallest_mtu = spec.networks.values().filter_map(|network| Some(network.mtu?.0)).min();
     let nodes = name_table.nodes.values().map(|node| {
@@ -54,8 +50,8 @@ pub fn of_nodes(
 
 fn routing(document: &Node, path: &str) -> Result<RoutingOptions, InputError> {
     let mut options = RoutingOptions::default();
-    options.olsr = read(document, path)?;
-    options.aodv = read(document, path)?;
+    options.olsr = document.options_at(path)?;
+    options.aodv = document.options_at(path)?;
     document.check(path, options.validate()).map(|()| options)
 }
 
@@ -75,7 +71,7 @@ fn interface(
     let key = format!("networks.{name}.flood_jitter");
     document.require((0.0..=100.0).contains(&jitter), &key, "must be from 0 to 100")?;
     options.flood_jitter_per_byte = Duration::from_secs_f64(jitter * 8.0 / rate.0);
-    options.mesh = read(document, &path)?;
+    options.mesh = document.options_at(&path)?;
     document.check(&path, options.mesh.validate()).map(|()| options)
 }
 
@@ -86,9 +82,6 @@ fn neighbors(
     network: &NetworkSpec,
     plan: &NetworkPlan,
 ) -> Result<NeighborOptions, InputError> {
-    /// The size of the packet whose time on air counts towards a link's latency.
-    const SMALL_PACKET_BITS: f64 = 800.0;
-
     let (path, mut options) = (|key| format!("networks.{name}.{key}"), NeighborOptions::default());
     options.dlep = network.dlep;
     options.hello_interval = network
@@ -101,24 +94,7 @@ fn neighbors(
     let problem =
         format!("needs the subnet's last address, {modem}, for the modems, and a node has it");
     document.require(!network.dlep || !plan.addresses.contains(&modem), &path("dlep"), problem)?;
-    for station in &plan.capacity.stations {
-        let mut rates = StationRates::default();
-        (rates.highest_bps, rates.assured_bps) =
-            (station.rate.0 as u64, station.busy_rate.0 as u64);
-        // A packet waits for half of the time between two turns, on average.
-        rates.latency = station.access_delay / 2
-            + Duration::from_secs_f64(SMALL_PACKET_BITS / network.phy.rate.0);
-        options.rates.push(rates);
-    }
     Ok(options)
-}
-
-/// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.
-pub fn read<T: DeserializeOwned + Default>(document: &Node, path: &str) -> Result<T, InputError> {
-    match document.get_path(path) {
-        Some(node) if matches!(node.value, Value::Map(_)) => node.typed(),
-        _ => Ok(T::default()),
-    }
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ pub struct Plan {
     pub medium: MediumConfig,
     /// The emulator's further settings. Every network has an entry.
     pub medium_options: MediumOptions,
-    /// Each node's config, indexed by `NodeId`.
+    /// Each node's config, indexed by `NodeId`. [`Plan::node_settings`] adds the lists that grow with the topology.
     pub nodes: Vec<NodeConfig>,
     /// Each node's further settings, indexed by `NodeId`.
     pub node_options: Vec<NodeOptions>,

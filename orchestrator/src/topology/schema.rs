@@ -48,7 +48,9 @@ pub fn schema() -> Value {
     let mut schema =
         SchemaSettings::draft07().into_generator().into_root_schema_for::<Spec>().to_value();
     schema["title"] = "hoplab topology".into();
-    schema["required"] = json!(["networks", "nodes"]);
+    schema["required"] = json!(["networks"]);
+    (schema["if"], schema["else"]) =
+        (json!({ "required": ["graph"] }), json!({ "required": ["nodes"] }));
     schema["patternProperties"] = json!({ "^x-": {} });
     let types = &mut schema["definitions"];
     PRESET.iter().for_each(|name| types[name]["required"] = json!([]));
@@ -76,6 +78,11 @@ pub fn schema() -> Value {
     keys.remove("$schema");
     let fixed = json!({ "description": keys.get("description"), "properties": { "static": keys } });
     types["RoutingConfig"]["oneOf"].as_array_mut().expect("an enum has variants").push(fixed);
+    let models = types["MobilityConfig"]["oneOf"].as_array_mut().expect("an enum has variants");
+    models.extend(["kml", "kmz"].map(|alias| {
+        let settings = json!({ "$ref": "#/definitions/TraceConfig" });
+        json!({ "description": "Replays the tracks in a KML or KMZ file.", "properties": { alias: settings } })
+    }));
     for (name, tag, is_preset) in TAGGED {
         types[name] = tagged(&types[name], types, tag, is_preset);
     }

@@ -93,6 +93,8 @@ pub struct Spec {
     /// The file of your own Compose project, or a list of files that Compose merges. Nodes run its
     /// services by naming them under `services`.
     pub compose: Option<OneOrMany<PathBuf>>,
+    /// A file of nodes and links, in the format of NetJSON or of meshnet-lab.
+    pub graph: Option<GraphSpec>,
     /// The networks, by name. A network is a set of radios that use one waveform and one IPv4
     /// subnet.
     pub networks: IndexMap<String, NetworkSpec>,
@@ -136,6 +138,24 @@ pub struct Spec {
     /// path into `summary.json`, such as `flows.reports.pdr`.
     #[serde(default)]
     pub expect: IndexMap<String, Bounds>,
+}
+
+/// A file of nodes and links. Its nodes are added to `nodes`, and its links to a network's `matrix`.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct GraphSpec {
+    /// The path of a NetJSON `NetworkGraph`, or of a file of meshnet-lab.
+    pub file: PathBuf,
+    /// The network that the nodes are on. It can be left out if there is only one.
+    pub network: Option<String>,
+    /// Whether a link loses the share of frames that its quality in the file gives. The default is true.
+    pub quality: Option<bool>,
+    /// The types of link to use, such as `wifi`. The default is all links.
+    pub types: Option<OneOrMany<String>>,
+    /// Settings for every node of the graph, with the keys of an entry under `nodes`.
+    #[serde(rename = "node")]
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
+    pub _node: Option<serde::de::IgnoredAny>,
 }
 
 /// One network: a waveform preset, and any settings that differ from the preset.

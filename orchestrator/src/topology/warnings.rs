@@ -4,7 +4,7 @@ use hoplab_proto::{Instant, NetworkId, NodeId};
 use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
 use hoplab_routing::RoutingConfig;
 
-use super::link::Link;
+use super::link::{Link, MAX_PAIRS, sampled_pairs};
 use super::mac_warnings;
 use super::offered_load::{self, Sender};
 use super::plan::Plan;
@@ -160,11 +160,16 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let (name, members) = (&network.name, &network.members);
         let (mut isolated, mut unplaced) = (Vec::new(), Vec::new());
-        for &node in members {
-            let mut others = members.iter().filter(|&&other| other != node);
+        let mut pairs = 0;
+        for (index, &node) in members.iter().enumerate() {
+            // Nodes that are declared together are usually close together, so the search starts there.
+            let (before, after) = (members[..index].iter().rev(), members[index + 1..].iter());
+            let mut others = before.clone().take(1).chain(after).chain(before.skip(1));
             let site = &plan.medium.sites[node.index()];
             if channel.is_on(node)
+                && pairs < MAX_PAIRS
                 && !others.any(|&other| {
+                    pairs += 1;
                     Link::measure(plan, &mut channel, Instant::ZERO, id, other, node).is_usable
                 })
             {
@@ -180,8 +185,11 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         }
         if !isolated.is_empty() && plan.plugs.iter().all(|plug| plug.network != id) {
             let verb = if isolated.len() == 1 { "hears" } else { "hear" };
-            warnings
-                .push(format!("{} {verb} nobody on `{name}` at the start", list_names(&isolated)));
+            let rest = if pairs < MAX_PAIRS { "" } else { ", and later nodes were not examined" };
+            warnings.push(format!(
+                "{} {verb} nobody on `{name}` at the start{rest}",
+                list_names(&isolated)
+            ));
         }
         let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
         if unplaced.len() > 1
@@ -232,7 +240,7 @@ fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<S
     {
         return None;
     }
-    let mut pairs = members.iter().flat_map(|&from| members.iter().map(move |&to| (from, to)));
+    let mut pairs = sampled_pairs(members);
     let example = pairs.find(|&(from, to)| {
         from != to
             && zone.contains(&channel.received_mw(

@@ -23,7 +23,10 @@ use crate::mobility::{Leg, Trajectory};
 use crate::point::Point;
 use crate::propagation::{PathEnd, Propagation, PropagationConfig};
 
+mod link_table;
 mod quality;
+
+use link_table::LinkTable;
 
 /// A safety margin on distances, large enough to cover all rounding errors in positions.
 const ROUNDING_METERS: f64 = 1.0;
@@ -48,14 +51,16 @@ struct NetworkLinks {
     model: Propagation,
     /// The gains that events have set, by sender and receiver. They override `model`. A cut link
     /// has a gain of zero.
-    overrides: FxHashMap<(NodeId, NodeId), f64>,
+    overrides: LinkTable<f64>,
     /// What changes the model's signal, if anything does.
     paths: Option<Box<Paths>>,
     decoder: Decoder,
-    /// The impairment of every link that has none in `impairments`.
+    /// The impairment of every link that has none of its own.
     impairment: Option<Impairment>,
     /// The impairments that events have set, by sender and receiver.
-    impairments: FxHashMap<(NodeId, NodeId), Impairment>,
+    impairments: LinkTable<Impairment>,
+    /// The impairments that single links have from the start, and return to after an event.
+    link_impairments: FxHashMap<(NodeId, NodeId), Impairment>,
     /// Each site's seed for the random draws of its links. The seeds derive from the sites' names, so that adding a
     /// node does not change the draws of other links.
     seeds: Vec<Seed>,
@@ -121,11 +126,12 @@ impl NetworkLinks {
                 config.origin,
                 shadowing,
             ),
-            overrides: FxHashMap::default(),
+            overrides: LinkTable::default(),
             paths,
             decoder: Decoder::new(network, &own.links, own.rates(&network.phy)),
             impairment: own.links.impairment,
-            impairments: FxHashMap::default(),
+            impairments: LinkTable::default(),
+            link_impairments: own.links.link_impairments.iter().copied().collect(),
             seeds: config.sites.iter().map(|site| links.named(&site.name)).collect(),
         }
     }
@@ -208,7 +214,7 @@ impl ChannelModel {
     /// Whether the link from `from` to `to` on `network` is cut, by an event or by a fault.
     pub fn is_cut(&self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
         self.is_severed(from, to)
-            || self.networks[network.index()].overrides.get(&(from, to)) == Some(&0.0)
+            || self.networks[network.index()].overrides.get(from, to) == Some(&0.0)
     }
 
     /// The power, in milliwatts, that reaches the radio of `to` on `network` when `from` transmits
@@ -229,7 +235,7 @@ impl ChannelModel {
         if self.is_severed(from, to) {
             return 0.0;
         }
-        if let Some(&gain) = self.networks[network.index()].overrides.get(&(from, to)) {
+        if let Some(&gain) = self.networks[network.index()].overrides.get(from, to) {
             return sent_mw * gain * self.radio_gain(now, network, from, to);
         }
         self.modelled_mw(now, network, from, to, sent_mw)
@@ -308,7 +314,7 @@ impl ChannelModel {
             || !max_travel.is_finite()
             || links.paths.is_some()
             || !links.model.decreases_with_distance()
-            || links.overrides.contains_key(&(from, to))
+            || links.overrides.get(from, to).is_some()
         {
             return f64::INFINITY;
         }
@@ -328,11 +334,12 @@ impl ChannelModel {
         match &change.effect {
             Effect::Action(action) => self.apply_action(now, change, action),
             Effect::Impair { from, to, is_two_way, impairment } => {
-                self.for_each_link(change, from, to, |links, pair, direction| {
-                    if direction == 0 || *is_two_way {
-                        links.impairments.insert(pair, **impairment);
+                for links in self.networks_of(change) {
+                    links.impairments.set(from, to, Some(**impairment));
+                    if *is_two_way {
+                        links.impairments.set(to, from, Some(**impairment));
                     }
-                })
+                }
             }
             &Effect::Point { node, pointing } => {
                 let all = self.networks.iter_mut().filter_map(|links| links.paths.as_mut());
@@ -358,10 +365,12 @@ impl ChannelModel {
         match action {
             Action::Cut(these, those) => self.override_gains(event, these, those, [0.0; 2]),
             Action::Restore(these, those) => {
-                self.for_each_link(event, these, those, |links, pair, _| {
-                    links.overrides.remove(&pair);
-                    links.impairments.remove(&pair);
-                })
+                for links in self.networks_of(event) {
+                    for (from, to) in [(these, those), (those, these)] {
+                        links.overrides.set(from, to, None);
+                        links.impairments.set(from, to, None);
+                    }
+                }
             }
             Action::PathLoss(these, those, forward, reverse) => {
                 self.override_gains(event, these, those, [forward, reverse].map(gain))
@@ -409,28 +418,17 @@ impl ChannelModel {
         those: &[NodeId],
         gains: [f64; 2],
     ) {
-        self.for_each_link(event, these, those, |links, pair, direction| {
-            _ = links.overrides.insert(pair, gains[direction])
-        });
+        for links in self.networks_of(event) {
+            links.overrides.set(these, those, Some(gains[0]));
+            links.overrides.set(those, these, Some(gains[1]));
+        }
     }
 
-    /// Calls `act` for every link between `these` and `those`, on the event's network or on all networks. The
-    /// last argument is 0 for a link from one of `these`, and 1 for the opposite direction.
-    fn for_each_link(
-        &mut self,
-        event: &Change,
-        these: &[NodeId],
-        those: &[NodeId],
-        act: impl Fn(&mut NetworkLinks, (NodeId, NodeId), usize),
-    ) {
-        for (links, id) in self.networks.iter_mut().zip((0..).map(NetworkId)) {
-            if event.network.is_some_and(|only| only != id) {
-                continue;
-            }
-            for (&a, &b) in these.iter().flat_map(|a| those.iter().map(move |b| (a, b))) {
-                act(links, (a, b), 0);
-                act(links, (b, a), 1);
-            }
+    /// The event's network, or all networks if it names none.
+    fn networks_of(&mut self, event: &Change) -> &mut [NetworkLinks] {
+        match event.network {
+            Some(only) => self.networks.get_mut(only.index()..=only.index()).unwrap_or_default(),
+            None => &mut self.networks,
         }
     }
 }

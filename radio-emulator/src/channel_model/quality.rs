@@ -118,7 +118,11 @@ impl ChannelModel {
     /// The impairment of a link, if it has one.
     pub fn impairment(&self, network: NetworkId, from: NodeId, to: NodeId) -> Option<&Impairment> {
         let links = &self.networks[network.index()];
-        links.impairments.get(&(from, to)).or(links.impairment.as_ref())
+        links
+            .impairments
+            .get(from, to)
+            .or_else(|| links.link_impairments.get(&(from, to)))
+            .or(links.impairment.as_ref())
     }
 
     /// Whether a network has any of the [`LinkOptions`](crate::LinkOptions), or an impaired link.
@@ -133,6 +137,7 @@ impl ChannelModel {
         let links = &self.networks[network.index()];
         links.impairment.is_some()
             || !links.impairments.is_empty()
+            || !links.link_impairments.is_empty()
             || links.paths.as_ref().is_some_and(|paths| paths.has_horizon)
     }
 

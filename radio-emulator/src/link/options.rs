@@ -26,6 +26,8 @@ pub struct LinkOptions {
     pub curves: Option<Curves>,
     /// The impairment of every link.
     pub impairment: Option<Impairment>,
+    /// The impairments of single links, by sender and receiver. They replace `impairment`.
+    pub link_impairments: Vec<((NodeId, NodeId), Impairment)>,
     /// The members and jammers whose radios differ from the network's `phy`.
     pub radios: Vec<(NodeId, RadioOptions)>,
 }

@@ -46,7 +46,8 @@ pub enum MobilityConfig {
     Bonnmotion(TraceConfig),
     /// Replays the locations in an EMANE event log (EEL) file.
     Eel(TraceConfig),
-    /// Replays the tracks in a GPX file.
+    /// Replays the tracks in a GPX, KML or KMZ file.
+    #[serde(alias = "kml", alias = "kmz")]
     Gpx(TraceConfig),
     /// Replays SUMO's floating car data (FCD) output.
     Sumo(TraceConfig),

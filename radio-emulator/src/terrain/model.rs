@@ -42,7 +42,7 @@ pub enum Polarization {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TerrainConfig {
-    /// A folder of SRTM elevation tiles, such as `N49E011.hgt`, or a single tile.
+    /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or GeoTIFF.
     #[serde(alias = "file", alias = "directory")]
     pub tiles: PathBuf,
     /// The height, in metres, of the trees or buildings that cover the ground between two radios.

@@ -4,8 +4,10 @@
 use hoplab_proto::Duration;
 use hoplab_proto::units::Meters;
 
+use super::dates;
 use crate::error::{Error, ensure, quoted};
-use crate::numbers::{elapsed_seconds, number, timestamp};
+use crate::movement::options::Dates;
+use crate::numbers::{elapsed_seconds, number};
 
 /// A time of at least this many seconds is a Unix timestamp. The value corresponds to September
 /// 2001.
@@ -27,6 +29,11 @@ pub struct CellParser {
     has_comma_delimiter: bool,
     decimal_mark: Option<char>,
     time_kind: Option<TimeKind>,
+    /// How the file writes its dates, if that is known.
+    dates: Option<Dates>,
+    /// Whether a length, or a time, has had a unit or some other form than a bare number.
+    pub has_length_units: bool,
+    pub has_time_units: bool,
 }
 
 /// Whether `mark` could be the thousands separator in `whole`, the integer part of a number.
@@ -36,9 +43,25 @@ fn is_grouped(whole: &str, mark: char) -> bool {
         && groups.all(|group| group.len() == 3)
 }
 
+/// Whether a cell is the word for a hemisphere, or its first letter.
+pub fn is_word_for(cell: &str, hemisphere: &str) -> bool {
+    cell.eq_ignore_ascii_case(hemisphere) || cell.eq_ignore_ascii_case(&hemisphere[..1])
+}
+
+fn plain_number(cell: &str) -> Option<f64> {
+    cell.parse().ok().filter(|value: &f64| value.abs() < 1e15)
+}
+
 impl CellParser {
-    pub fn new(delimiter: u8) -> Self {
-        Self { has_comma_delimiter: delimiter == b',', decimal_mark: None, time_kind: None }
+    pub fn new(delimiter: u8, dates: Option<Dates>) -> Self {
+        Self {
+            has_comma_delimiter: delimiter == b',',
+            decimal_mark: None,
+            time_kind: None,
+            dates,
+            has_length_units: false,
+            has_time_units: false,
+        }
     }
 
     /// Whether the times so far have been dates rather than elapsed times.
@@ -49,6 +72,13 @@ impl CellParser {
     /// Parses a number that may have a decimal comma and thousands separators. Returns its value
     /// and the text that follows it, such as a unit.
     fn number_and_suffix(&mut self, cell: &str, what: &str) -> Result<(f64, String), Error> {
+        // Most cells are plain numbers, and a file may have sixty million of them.
+        if self.decimal_mark != Some(',')
+            && let Some(value) = plain_number(cell)
+        {
+            self.decimal_mark = self.decimal_mark.or(cell.contains('.').then_some('.'));
+            return Ok((value, String::new()));
+        }
         let text =
             cell.replace('−', "-").replace(|c: char| c.is_whitespace() || "'’".contains(c), "");
         let digits = text.trim_end_matches(|c: char| !c.is_ascii_digit() && !".,".contains(c));
@@ -78,6 +108,10 @@ impl CellParser {
     /// none.
     pub fn metres(&mut self, cell: &str, unit: &str, what: &str) -> Result<f64, Error> {
         let (value, suffix) = self.number_and_suffix(cell, what)?;
+        if suffix.is_empty() && ["", "deg"].contains(&unit) {
+            return Ok(value);
+        }
+        self.has_length_units |= what != "height";
         let one: Meters = format!("1{}", if suffix.is_empty() { unit } else { &suffix })
             .parse()
             .map_err(|_| {
@@ -89,41 +123,50 @@ impl CellParser {
         Ok(value * one.0)
     }
 
-    /// Parses a latitude or longitude into degrees. `hemispheres` holds the two letters that may
-    /// follow the number: first the positive hemisphere's, then the negative one's.
+    /// Parses a latitude or longitude into degrees. `side` is the cell of a column for the hemisphere, or is empty.
+    /// `hemispheres` holds the words for the positive hemisphere and for the negative one.
     pub fn degrees(
         &mut self,
-        cell: &str,
+        [cell, side]: [&str; 2],
         hemispheres: [&str; 2],
         what: &str,
     ) -> Result<f64, Error> {
         let (value, rest) = self.number_and_suffix(cell, what)?;
-        match &rest.trim_start_matches('°').to_ascii_uppercase()[..] {
-            "" | "DEG" => Ok(value),
-            side if side == hemispheres[0] => Ok(value),
-            side if side == hemispheres[1] && value >= 0.0 => Ok(-value),
-            _ => Err(Error::new(format!("the {what} {} is not in decimal degrees", quoted(cell)))),
+        let rest = rest.trim_start_matches('°');
+        let is_bare = rest.is_empty() || rest.eq_ignore_ascii_case("deg");
+        match if is_bare { side } else { rest } {
+            "" => Ok(value),
+            side if is_word_for(side, hemispheres[0]) && value >= 0.0 => Ok(value),
+            // Some loggers give both the sign and the letter.
+            side if is_word_for(side, hemispheres[1]) => Ok(-value.abs()),
+            _ => Err(Error::new(format!(
+                "the {what} {} is not in decimal degrees",
+                quoted(&format!("{cell} {side}"))
+            ))),
         }
     }
 
     /// Parses a time into seconds, which count from 1970 if the cell is a date. `unit` is the
-    /// column's
-    /// unit, which applies if the cell has none.
+    /// column's unit, which applies if the cell has none.
     pub fn seconds(&mut self, cell: &str, unit: &str) -> Result<f64, Error> {
         let cell = cell.trim();
-        let has_date = cell.contains(':') && cell.contains(['-', '/', 'T', 't'])
-            || cell.matches(['-', '/', '.']).count() > 1
-                && !cell.contains(['e', 'E'])
-                && !cell.starts_with('-');
-        let (seconds, kind) = if has_date {
-            let (seconds, has_zone) = timestamp(cell)?;
+        let is_plain = plain_number(cell).is_some();
+        self.has_time_units |=
+            !unit.is_empty() || !is_plain && cell.contains(|c: char| c == ':' || c.is_alphabetic());
+        let (seconds, kind) = if !is_plain && dates::has_date(cell) {
+            let (seconds, has_zone) = dates::parse(cell, self.dates)?;
             (seconds, if has_zone { TimeKind::Zoned } else { TimeKind::Unzoned })
         } else if cell.contains(':') {
             (elapsed_seconds(&cell.replace(',', "."))?, TimeKind::Elapsed)
+        } else if self.dates == Some(Dates::Spreadsheet) {
+            (dates::from_day_number(self.number_and_suffix(cell, "time")?.0), TimeKind::Unzoned)
         } else {
             let (value, suffix) = self.number_and_suffix(cell, "time")?;
             let unit = if suffix.is_empty() { unit } else { &suffix };
-            let one: Duration = format!("1{unit}").parse().map_err(Error::new)?;
+            let one = match unit {
+                "" => Duration::from_secs(1),
+                _ => format!("1{unit}").parse().map_err(Error::new)?,
+            };
             let seconds = value * one.as_secs_f64();
             ensure(seconds < 100.0 * MIN_UNIX_TIME, || {
                 format!(

@@ -2,7 +2,10 @@
 //! columns.
 
 mod cells;
+mod dates;
 mod header;
+mod records;
+mod repeats;
 mod rows;
 
 pub use rows::parse;

@@ -41,6 +41,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     )?;
     schedules(plan, out)?;
     super::link_quality::link_quality(plan, out)?;
+    super::files::files(plan, out)?;
     for (network, settings) in
         plan.medium.networks.iter().zip(&plan.networks).filter(|(it, _)| plan.has_dlep(&it.name))
     {

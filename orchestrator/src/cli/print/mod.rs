@@ -1,6 +1,7 @@
 //! Prints results to stdout, as text for people or as CSV.
 
 mod check;
+mod files;
 mod link_quality;
 mod path;
 mod snapshot;

@@ -102,14 +102,11 @@ fn content_digest(path: &Path) -> io::Result<Option<String>> {
         digest.add_file(path)?;
     } else if metadata.is_dir() {
         // The folder may also hold other files, such as the study itself.
-        let mut names = Vec::from_iter(path.read_dir()?.flatten().map(|entry| entry.file_name()));
-        names.retain(|name| {
-            name.to_string_lossy().to_ascii_lowercase().contains(".hgt")
-                && path.join(name).is_file()
-        });
-        names.sort();
-        for name in names {
-            digest.add(name.as_encoded_bytes()).add_file(&path.join(&name))?;
+        let mut files = hoplab_formats::srtm::files(path)?;
+        files.sort();
+        for file in files {
+            let name = file.strip_prefix(path).unwrap_or(&file);
+            digest.add(name.as_os_str().as_encoded_bytes()).add_file(&file)?;
         }
     } else {
         return Ok(None);

@@ -3,6 +3,7 @@
 //!
 //! Seeds, metrics and plots are not recorded, because the user may change them and then resume.
 
+use std::collections::BTreeMap;
 use std::hash::Hasher;
 use std::path::Path;
 
@@ -14,6 +15,9 @@ use crate::common::digest::Digest;
 
 pub const FILE: &str = "sweep.json";
 const FORMAT: u32 = 1;
+
+/// The resolved topology, as YAML, of each of [`Study::checked_variants`], by its index.
+pub type Topologies = BTreeMap<usize, String>;
 
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
@@ -28,6 +32,7 @@ pub struct Manifest {
 #[derive(Serialize, Deserialize)]
 struct StoredVariant {
     labels: Vec<String>,
+    /// It is empty for a variant that is not checked before the first run. Each run records its own topology too.
     topology_digest: String,
 }
 
@@ -57,11 +62,14 @@ fn released_topology_digest(yaml: &str) -> String {
 }
 
 impl Manifest {
-    /// The manifest of a new sweep. `topologies` holds each variant's resolved topology as YAML.
-    pub fn new(study: &Study, topologies: &[String]) -> Self {
-        let variants = study.variants.iter().zip(topologies).map(|(variant, yaml)| StoredVariant {
+    /// The manifest of a new sweep.
+    pub fn new(study: &Study, topologies: &Topologies) -> Self {
+        let variants = study.variants.iter().enumerate().map(|(index, variant)| StoredVariant {
             labels: variant.labels.clone(),
-            topology_digest: topology_digest(yaml),
+            topology_digest: topologies
+                .get(&index)
+                .map(|yaml| topology_digest(yaml))
+                .unwrap_or_default(),
         });
         Self {
             format: FORMAT,
@@ -76,9 +84,8 @@ impl Manifest {
         serde_json::from_slice(&std::fs::read(directory.join(FILE)).ok()?).ok()
     }
 
-    /// Checks that the stored sweep has the variants of `study`. `topologies` holds each variant's
-    /// resolved topology as YAML.
-    pub fn check(&self, study: &Study, topologies: &[String]) -> Result<(), Mismatch> {
+    /// Checks that the stored sweep has the variants of `study`.
+    pub fn check(&self, study: &Study, topologies: &Topologies) -> Result<(), Mismatch> {
         if self.format != FORMAT {
             return Err(Mismatch::Format(self.format));
         }
@@ -87,12 +94,12 @@ impl Manifest {
         {
             return Err(Mismatch::Variants);
         }
-        let differs = |(stored, yaml): (&StoredVariant, &String)| {
-            stored.topology_digest != topology_digest(yaml)
-                && stored.topology_digest != released_topology_digest(yaml)
+        let differs = |&(&variant, yaml): &(&usize, &String)| {
+            ![topology_digest(yaml), released_topology_digest(yaml)]
+                .contains(&self.variants[variant].topology_digest)
         };
-        match self.variants.iter().zip(topologies).position(differs) {
-            Some(variant) => Err(Mismatch::Topology(study.directory_name(variant))),
+        match topologies.iter().find(differs) {
+            Some((&variant, _)) => Err(Mismatch::Topology(study.directory_name(variant))),
             None => Ok(()),
         }
     }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use super::store::Store;
 use super::study::Study;
 use crate::common::progress::{NoProgress, Progress};
-use crate::results::Status;
+use crate::results::{Status, expect};
 use crate::sim;
 
 /// Simulates the runs that have not completed yet, `jobs` at a time. Returns `false` if Ctrl-C
@@ -65,8 +65,9 @@ fn run_one(
     seed: u64,
     stop: &AtomicBool,
 ) -> Result<bool> {
-    let (plan, path) =
-        (study.plan(&study.variants[variant], seed)?, store.run(study, variant, seed));
+    let (plan, path) = (study.plan(variant, seed)?, store.run(study, variant, seed));
+    expect::validate(&plan)?;
+    let inputs = store.inputs(study, variant)?;
     if path.exists() {
         std::fs::remove_dir_all(&path)
             .with_context(|| format!("cannot clear the unfinished run {}", path.display()))?;
@@ -77,7 +78,7 @@ fn run_one(
     }
     let completed = summary.status == Status::Completed;
     if completed {
-        store.record_inputs(study, variant, seed)?;
+        inputs.write(&path)?;
     }
     Ok(completed)
 }

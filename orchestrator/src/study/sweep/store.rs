@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::inputs::{InputDigests, RunInputs};
-use super::manifest::{self, Manifest};
+use super::manifest::{self, Manifest, Topologies};
 use super::study::Study;
 use crate::common::format::{count, file_name};
 use crate::error::InputError;
@@ -24,15 +25,14 @@ const STALE: &str = "stale";
 
 pub struct Store {
     pub directory: Directory,
-    /// The current inputs of each variant.
-    inputs: Vec<RunInputs>,
+    digests: Mutex<InputDigests>,
     /// A lock on the manifest, which keeps a second sweep out of the directory.
     _lock: File,
 }
 
 /// Returns `path` if it holds a sweep of `study`, and `None` if it holds no sweep. Fails if it
 /// holds a sweep of other variants or settings.
-fn named_sweep(path: &Path, study: &Study, topologies: &[String]) -> Result<Option<PathBuf>> {
+fn named_sweep(path: &Path, study: &Study, topologies: &Topologies) -> Result<Option<PathBuf>> {
     let Some(manifest) = Manifest::read(path) else { return Ok(None) };
     manifest.check(study, topologies).map_err(|mismatch| {
         let path = path.display();
@@ -44,7 +44,7 @@ fn named_sweep(path: &Path, study: &Study, topologies: &[String]) -> Result<Opti
 
 /// Finds the latest unfinished sweep of `study` under `runs`. If there is none, but an unfinished
 /// sweep has the study's name, the user is told why that sweep is not resumed.
-fn latest_unfinished_sweep(study: &Study, topologies: &[String]) -> Option<PathBuf> {
+fn latest_unfinished_sweep(study: &Study, topologies: &Topologies) -> Option<PathBuf> {
     let entries = fs::read_dir("runs").into_iter().flatten().flatten();
     let mut paths = Vec::from_iter(entries.map(|entry| entry.path()));
     paths.retain(|path| !path.join(RESULTS).exists());
@@ -74,13 +74,11 @@ impl Store {
     ///
     /// Stale runs are moved aside, so every completed run that remains can be reused.
     pub fn open(study: &Study, path: Option<&Path>) -> Result<Self> {
-        let (mut topologies, mut inputs) = (Vec::new(), Vec::new());
-        let mut digests = InputDigests::default();
-        for variant in &study.variants {
-            // The seed is fixed, so that all runs of a variant have the same digest.
+        let (mut topologies, mut digests) = (Topologies::new(), InputDigests::default());
+        for variant in study.checked_variants() {
             let plan = study.plan(variant, 0)?;
-            topologies.push(plan.identity());
-            inputs.push(digests.of_plan(&plan)?);
+            digests.of_plan(&plan)?;
+            topologies.insert(variant, plan.identity());
         }
         let earlier = match path {
             Some(path) => named_sweep(path, study, &topologies)?,
@@ -101,7 +99,7 @@ impl Store {
             let path = directory.path().display();
             return Err(InputError::new(format!("another sweep is running in {path}")).into());
         }
-        let store = Self { directory, inputs, _lock: lock };
+        let store = Self { directory, digests: Mutex::new(digests), _lock: lock };
         store.move_stale_runs(study)?;
         store.directory.replace("study.yaml", study.document.to_yaml())?;
         Ok(store)
@@ -113,7 +111,8 @@ impl Store {
         let mut stale = BTreeMap::<_, Vec<_>>::new();
         for (variant, seed) in study.runs() {
             if self.summary(study, variant, seed).is_some()
-                && let Err(reason) = self.inputs[variant].check(&self.run(study, variant, seed))
+                && let Err(reason) =
+                    self.inputs(study, variant)?.check(&self.run(study, variant, seed))
             {
                 stale.entry(reason).or_default().push(relative_run_path(study, variant, seed));
             }
@@ -149,9 +148,11 @@ impl Store {
         self.directory.path().join(relative_run_path(study, variant, seed))
     }
 
-    /// Records the inputs of a run that has just completed.
-    pub fn record_inputs(&self, study: &Study, variant: usize, seed: u64) -> Result<()> {
-        self.inputs[variant].write(&self.run(study, variant, seed))
+    /// The current inputs of the variant with index `variant`.
+    pub fn inputs(&self, study: &Study, variant: usize) -> Result<RunInputs> {
+        // The seed is fixed, so that all runs of a variant have the same digest.
+        let plan = study.plan(variant, 0)?;
+        self.digests.lock().expect("no worker panics").of_plan(&plan)
     }
 
     /// The summary of a run, or `None` if the run has not completed.

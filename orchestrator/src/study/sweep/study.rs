@@ -17,6 +17,8 @@ use crate::topology::yaml::{Node, Value};
 use crate::topology::{self, Overrides, Plan};
 
 const MAX_RUNS: usize = 100_000;
+/// The most variants that are all checked before the first run.
+const MAX_CHECKED: usize = 1_000;
 /// The names that an axis cannot have: the other columns of `results.csv`, and the plots' `time`.
 const RESERVED: [&str; 7] = ["metric", "n", "mean", "sd", "ci95_low", "ci95_high", "time"];
 
@@ -40,13 +42,16 @@ pub struct Study {
     pub metrics: IndexMap<String, Metric>,
     pub plots: IndexMap<String, Plot>,
     file: PathBuf,
+    /// The topology before any axis has changed it.
+    base: Node,
+    /// For each axis, its choices.
+    choices: Vec<Vec<Choice>>,
+    overrides: Overrides,
 }
 
-#[derive(Clone)]
 pub struct Variant {
     /// The label of the variant's choice on each axis.
     pub labels: Vec<String>,
-    pub topology: Node,
 }
 
 /// One choice on an axis: its label, and the changes that it makes to the topology.
@@ -70,30 +75,24 @@ impl Study {
         document.get("set").map_or(Ok(()), |changes| base.set_all(changes))?;
 
         let seeds = seeds(options, &spec, &document)?;
-        let mut variants = vec![Variant { labels: Vec::new(), topology: base }];
-        let axes = axes(&document)?;
-        for (_, choices) in &axes {
-            let fits = variants.len() * choices.len() * seeds.len() <= MAX_RUNS;
-            document.require(
-                fits,
-                "variants",
-                format!("and `seeds` make more than the limit of {MAX_RUNS} runs"),
-            )?;
-            variants = variants
-                .iter()
-                .flat_map(|variant| choices.iter().map(|choice| variant.with(choice)))
-                .collect::<Result<_, _>>()?;
-        }
-        variants
-            .iter_mut()
-            .try_for_each(|variant| topology::apply(&mut variant.topology, &options.overrides))?;
+        let (axes, choices): (_, Vec<_>) = axes(&document)?.into_iter().unzip();
+        let count = choices.iter().fold(1, |count, axis| axis.len().saturating_mul(count));
+        let problem = format!("and `seeds` make more than the limit of {MAX_RUNS} runs");
+        document.require(count.saturating_mul(seeds.len()) <= MAX_RUNS, "variants", problem)?;
+        let variant = |index| Variant {
+            labels: chosen(&choices, index).map(|(label, _)| label.clone()).collect(),
+        };
+        let variants = (0..count).map(variant).collect();
 
         let mut study = Self {
             name: spec
                 .name
                 .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
             document,
-            axes: axes.into_iter().map(|(name, _)| name).collect(),
+            axes,
+            base,
+            choices,
+            overrides: options.overrides.clone(),
             variants,
             seeds,
             metrics: spec.metrics,
@@ -117,18 +116,33 @@ impl Study {
         file_name(&format!("{variant:03} {}", self.variants[variant].labels.join(" ")))
     }
 
-    /// The plan for one run of `variant`.
-    pub fn plan(&self, variant: &Variant, seed: u64) -> Result<Plan, InputError> {
-        let mut document = variant.topology.clone();
+    /// The indices of the variants that are checked before the first run. In a very large study, those are only
+    /// enough to have every choice of every axis once.
+    pub fn checked_variants(&self) -> Vec<usize> {
+        if self.variants.len() <= MAX_CHECKED {
+            return (0..self.variants.len()).collect();
+        }
+        let variant = |step: usize| {
+            self.choices.iter().fold(0, |index, axis| index * axis.len() + step % axis.len())
+        };
+        let longest = self.choices.iter().map(Vec::len).max().unwrap_or(1);
+        (0..longest).step_by(longest.div_ceil(MAX_CHECKED)).map(variant).collect()
+    }
+
+    /// The plan for one run of the variant with index `variant`.
+    pub fn plan(&self, variant: usize, seed: u64) -> Result<Plan, InputError> {
+        let mut document = self.base.clone();
+        chosen(&self.choices, variant).try_for_each(|(_, changes)| document.set_all(changes))?;
+        topology::apply(&mut document, &self.overrides)?;
         document.set(&format!("seed={seed}"))?;
         topology::plan(document, &self.file, None)
     }
 
-    /// Checks every variant and metric, so that a mistake is reported before the first run. Also
+    /// Checks the variants and the metrics, so that a mistake is reported before the first run. Also
     /// chooses the default metrics if the study has none.
     fn check(&mut self) -> Result<(), InputError> {
         let (mut blank_summaries, mut warnings) = (Vec::new(), BTreeSet::new());
-        for variant in &self.variants {
+        for variant in self.checked_variants() {
             let plan = self.plan(variant, self.seeds[0])?;
             sim::check(&plan)?;
             expect::validate(&plan)?;
@@ -169,13 +183,13 @@ impl Study {
     }
 }
 
-impl Variant {
-    fn with(&self, (label, changes): &Choice) -> Result<Self, InputError> {
-        let mut variant = self.clone();
-        variant.labels.push(label.clone());
-        variant.topology.set_all(changes)?;
-        Ok(variant)
-    }
+/// The choice on each axis of the variant with index `variant`. The last axis changes fastest.
+fn chosen(axes: &[Vec<Choice>], variant: usize) -> impl Iterator<Item = &Choice> {
+    let mut stride: usize = axes.iter().map(Vec::len).product();
+    axes.iter().map(move |axis| {
+        stride /= axis.len();
+        &axis[variant / stride % axis.len()]
+    })
 }
 
 /// The seeds to run. `--seed` takes precedence over `--seeds`, and both over the study's `seeds`,

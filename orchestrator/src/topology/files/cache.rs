@@ -7,8 +7,9 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use hoplab_formats::capture::{self, Datagram};
-use hoplab_formats::movement::{self, Format, Trace};
-use hoplab_formats::{Error, Warnings, eel, tdma_schedule};
+use hoplab_formats::graph::{self, Graph};
+use hoplab_formats::movement::{self, Format, ReadOptions, Reading};
+use hoplab_formats::{Error, Warnings, eel, tdma_schedule, text};
 use hoplab_proto::Instant;
 use hoplab_proto::units::Hertz;
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
@@ -81,11 +82,21 @@ pub fn schedule(
 pub fn trace(
     format: Format,
     file: &Path,
+    options: &ReadOptions,
     warnings: &mut BTreeSet<String>,
-) -> Result<Arc<Trace>, InputError> {
-    static TRACES: Cache<Trace> = Cache::new();
-    TRACES.get((file, format!("{format:?}")), warnings, |file_warnings| {
-        movement::read(format, file, file_warnings)
+) -> Result<Arc<Reading>, InputError> {
+    static TRACES: Cache<Reading> = Cache::new();
+    TRACES.get((file, format!("{format:?} {options:?}")), warnings, |file_warnings| {
+        movement::read_with(format, file, options, file_warnings)
+    })
+}
+
+/// Reads the nodes and links of a NetJSON or meshnet-lab file.
+pub fn graph(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Graph>, InputError> {
+    const MAX_MIB: u64 = 64;
+    static GRAPHS: Cache<Graph> = Cache::new();
+    GRAPHS.get((file, String::new()), warnings, |own| {
+        graph::parse(&text::read(file, MAX_MIB, own)?, own).map_err(|error| error.in_file(file))
     })
 }
 
@@ -106,12 +117,16 @@ pub fn check_losses(
 ) -> Result<Arc<Vec<usize>>, InputError> {
     static CHECKED_PERIODS: Cache<Vec<usize>> = Cache::new();
     CHECKED_PERIODS.get(
-        (&config.file, format!("{config:?} {period:?}")),
+        (&config.file, format!("{config:?} {frequency:?} {period:?}")),
         warnings,
         |file_warnings| {
             let mut losses = config.open(frequency, *period.start())?;
             losses.advance(config.time(*period.end()))?;
             file_warnings.clone_from(&losses.warnings);
+            if losses.uses_other_frequency() {
+                let megahertz = frequency.0 / 1e6;
+                file_warnings.add(format!("some links have no loss for {megahertz} MHz, and get that of the nearest frequency"));
+            }
             Ok(losses.unnamed().collect())
         },
     )

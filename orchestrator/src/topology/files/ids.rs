@@ -1,18 +1,32 @@
 //! Matches the members of a group or a network to the node ids in a movement, path loss or schedule file.
 
+use std::collections::HashMap;
+
 use hoplab_proto::OneOrMany;
 
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
-/// Finds the index of the id `text` in `known`. Numeric ids also match by value, so `7` finds
-/// `007`.
-fn find(known: &[&str], text: &str) -> Option<usize> {
-    let by_number = || {
-        let number = text.parse::<u64>().ok()?;
-        known.iter().position(|id| id.parse() == Ok(number))
-    };
-    known.iter().position(|id| *id == text).or_else(by_number)
+/// The index of each of a file's ids.
+struct IdIndex<'a> {
+    by_text: HashMap<&'a str, usize>,
+    by_number: HashMap<u64, usize>,
+}
+
+impl<'a> IdIndex<'a> {
+    fn new(known: &[&'a str]) -> Self {
+        // In reverse, so that the first of several equal ids remains.
+        let ids = || known.iter().copied().enumerate().rev();
+        Self {
+            by_text: ids().map(|(index, id)| (id, index)).collect(),
+            by_number: ids().filter_map(|(index, id)| Some((id.parse().ok()?, index))).collect(),
+        }
+    }
+
+    /// Finds the index of an id. Numeric ids also match by value, so `7` finds `007`.
+    fn find(&self, text: &str) -> Option<usize> {
+        self.by_text.get(text).or_else(|| self.by_number.get(&text.parse().ok()?)).copied()
+    }
 }
 
 /// Parses an inclusive range of ids, written `1..5` or `1-5`.
@@ -22,7 +36,7 @@ fn range(text: &str) -> Option<std::ops::RangeInclusive<u64>> {
 }
 
 /// Lists ids for an error message, leaving out the middle of a long list.
-fn list_ids(known: &[&str]) -> String {
+pub fn list_ids(known: &[&str]) -> String {
     match known {
         [first @ .., _, last] if known.len() > 12 => {
             format!("{}, ... {last}", first[..10].join(", "))
@@ -47,14 +61,14 @@ pub fn choose(
         document.require(count <= known.len(), &format!("{path}.file"), problem)?;
         return Ok((0..count).collect());
     };
-    let mut indices = Vec::new();
+    let (index, mut indices) = (IdIndex::new(known), Vec::new());
     for (entry, text) in listed.0.iter().enumerate() {
-        let ids = match range(text).filter(|_| find(known, text).is_none()) {
+        let ids = match range(text).filter(|_| index.find(text).is_none()) {
             Some(range) => range.take(count + 1).map(|id| id.to_string()).collect(),
             None => vec![text.clone()],
         };
         for id in ids {
-            indices.push(find(known, &id).ok_or_else(|| {
+            indices.push(index.find(&id).ok_or_else(|| {
                 let problem = InputError::new(format!("the file has no id `{id}`"))
                     .help(format!("the file's ids are: {}", list_ids(known)));
                 document.locate(&format!("{path}.ids.{entry}"), problem)

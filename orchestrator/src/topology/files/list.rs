@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use hoplab_formats::antenna::{self, Pattern, PatternKind};
 use hoplab_formats::curves::{self, Curves};
+use hoplab_formats::movement::Reading;
 use hoplab_formats::{Error, Warnings, text};
 
 use crate::error::InputError;
@@ -19,9 +21,18 @@ pub struct Files {
     pub paths: BTreeSet<PathBuf>,
     /// The warnings, each of which starts with the path of its file.
     pub warnings: BTreeSet<String>,
+    /// The movement files, as they were read.
+    pub traces: Vec<(PathBuf, Arc<Reading>)>,
+    /// What was understood of the other files, by their paths.
+    pub contents: BTreeSet<(PathBuf, String)>,
 }
 
 impl Files {
+    /// Adds a warning about a file.
+    pub fn warn(&mut self, file: &Path, warning: impl std::fmt::Display) {
+        self.warnings.insert(format!("{}: {warning}", file.display()));
+    }
+
     /// Adds a text file to the list, and parses it.
     pub fn parse<T>(
         &mut self,
@@ -31,8 +42,7 @@ impl Files {
         let mut warnings = Warnings::default();
         let parsed = text::read(file, MAX_MIB, &mut warnings).and_then(|text| parse(&text));
         self.paths.insert(file.into());
-        self.warnings
-            .extend(warnings.0.iter().map(|warning| format!("{}: {warning}", file.display())));
+        warnings.0.iter().for_each(|warning| self.warn(file, warning));
         parsed.map_err(|error| InputError::new(error.in_file(file)))
     }
 

@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use hoplab_proto::{Instant, OneOrMany};
 use hoplab_radio_emulator::{MediumConfig, PropagationConfig};
 
-use super::{cache, ids};
+use super::{Files, cache, ids};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
@@ -23,7 +23,7 @@ pub fn check(
     nems: &[Option<String>],
     period: &RangeInclusive<Instant>,
     medium: &mut MediumConfig,
-    warnings: &mut BTreeSet<String>,
+    files: &mut Files,
 ) -> Result<(), InputError> {
     let jammed = Vec::from_iter(
         medium.jammers.iter().map(|jammer| medium.networks[jammer.network.index()].band),
@@ -44,16 +44,18 @@ pub fn check(
         )?;
         let locate = |problem| document.locate(&format!("{path}.file"), problem);
         let known = Vec::from_iter(
-            cache::nems(&config.file, warnings).map_err(locate)?.iter().map(u32::to_string),
+            cache::nems(&config.file, &mut files.warnings)
+                .map_err(locate)?
+                .iter()
+                .map(u32::to_string),
         );
         let known = Vec::from_iter(known.iter().map(String::as_str));
         let by_movement =
             || network.members.iter().map(|node| nems[node.index()].clone()).collect::<Option<_>>();
         let listed = config.ids.take().or_else(|| by_movement().map(OneOrMany));
         let indices = ids::choose(document, &path, listed.as_ref(), &known, count)?;
-        if let Some(duplicate) =
-            (0..count).find(|&member| indices[..member].contains(&indices[member]))
-        {
+        let mut used = BTreeSet::new();
+        if let Some(duplicate) = (0..count).find(|&member| !used.insert(indices[member])) {
             let problem = InputError::new(format!(
                 "two members would both be nem:{}",
                 known[indices[duplicate]]
@@ -63,16 +65,17 @@ pub fn check(
                 problem.help("use `ids` to give each member a different NEM"),
             ));
         }
+        let contents = format!("path losses of {} NEMs: {}", known.len(), ids::list_ids(&known));
+        files.contents.insert((config.file.clone(), contents));
         config.ids = Some(OneOrMany(indices.iter().map(|&index| known[index].into()).collect()));
-        for &member in cache::check_losses(config, network.phy.frequency, period, warnings)
-            .map_err(locate)?
-            .iter()
+        for &member in
+            cache::check_losses(config, network.phy.frequency, period, &mut files.warnings)
+                .map_err(locate)?
+                .iter()
         {
-            let (file, id) = (config.file.display(), known[indices[member]]);
-            warnings.insert(format!(
-                "{file}: nem:{id} has no path loss to any member of `{}`",
-                network.name
-            ));
+            let (id, name) = (known[indices[member]], &network.name);
+            files
+                .warn(&config.file, format!("nem:{id} has no path loss to any member of `{name}`"));
         }
     }
     Ok(())

@@ -1,21 +1,44 @@
 //! Loads movement files. Each site (node or jammer) that follows a file gets its own track, trimmed
 //! to the run and converted to the topology's coordinates.
 
-use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use hoplab_formats::geo::Frame;
-use hoplab_formats::movement::{Format, Heights, Sample, Trace};
+use hoplab_formats::geo::{Frame, LatLon};
+use hoplab_formats::movement::{Format, Heights, ReadOptions, Reading, Sample, Trace};
+use hoplab_formats::srtm::Tiles;
 use hoplab_proto::units::Meters;
-use hoplab_proto::{Duration, Instant};
-use hoplab_radio_emulator::{MediumConfig, TraceConfig};
+use hoplab_proto::{Duration, Instant, NodeId};
+use hoplab_radio_emulator::{
+    Action, Change, Effect, MediumConfig, MediumOptions, PropagationConfig, TraceConfig,
+};
 
-use super::{cache, ids};
+use super::plausibility::{self, TraceUse};
+use super::{Files, cache, ids};
 use crate::error::InputError;
 use crate::topology::yaml::Node;
+use crate::topology::yaml::trace_keys::{Powered, TraceKeys};
 
 /// The most position samples of all sites together. The limit exists because the samples go to the
 /// emulator in one message.
 const MAX_SAMPLES: usize = 3_000_000;
+
+/// The model times up to which the tracks are needed, and up to which they are checked for plausibility.
+#[derive(Clone, Copy)]
+pub struct Times {
+    pub needed: Instant,
+    pub run: Instant,
+}
+
+/// What is subtracted from a file's heights.
+#[derive(Clone, Copy, PartialEq)]
+enum Ground {
+    /// This many metres.
+    Level(f64),
+    /// The altitude of the terrain under each position.
+    Terrain,
+    /// The heights themselves, so that the node stays on the ground.
+    Follow,
+}
 
 /// The time in the file, in seconds, that corresponds to the start of the run.
 fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, InputError> {
@@ -30,37 +53,136 @@ fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, InputError> {
     }
 }
 
-/// The altitude in metres to subtract from the file's heights, or `None` if the heights are ignored
-/// and the nodes stay on the ground.
-fn ground(config: &TraceConfig, trace: &Trace) -> Result<Option<f64>, InputError> {
-    match config.ground.as_deref() {
-        None => Ok((trace.heights == Heights::AboveGround).then_some(0.0)),
-        Some("follow") => Ok(None),
-        Some(text) => match text.parse::<Meters>() {
-            Ok(altitude) => Ok(Some(altitude.0)),
-            Err(error) => Err(InputError::new(error).help("or write `follow`")),
+/// The user's `ground`, if there is one.
+fn stated_ground(config: &TraceConfig, has_terrain: bool) -> Result<Option<Ground>, InputError> {
+    let Some(text) = config.ground.as_deref() else { return Ok(None) };
+    Ok(Some(match text {
+        "follow" => Ground::Follow,
+        "terrain" if has_terrain => Ground::Terrain,
+        "terrain" => {
+            return Err(InputError::new(
+                "`ground: terrain` needs a network with `propagation: terrain`",
+            ));
+        }
+        _ => match text.parse::<Meters>() {
+            Ok(altitude) => Ground::Level(altitude.0),
+            Err(error) => return Err(InputError::new(error).help("or write `follow` or `terrain`")),
         },
+    }))
+}
+
+/// Refuses the keys that the file's format has no use for.
+fn check_options(
+    document: &Node,
+    path: &str,
+    format: Format,
+    options: &ReadOptions,
+) -> Result<(), InputError> {
+    let keys = [
+        ("columns", options.columns.is_some()),
+        ("dates", options.dates.is_some()),
+        ("coordinates", options.coordinates.is_some()),
+    ];
+    keys.into_iter().try_for_each(|(key, is_given)| {
+        let applies = !is_given || matches!(format, Format::Csv | Format::Sumo);
+        document.require(
+            applies,
+            &format!("{path}.{key}"),
+            "applies only to the `csv` and `sumo` models",
+        )
+    })
+}
+
+/// The indices of the tracks that the `count` members of a group follow.
+fn choose_tracks(
+    document: &Node,
+    path: &str,
+    config: &TraceConfig,
+    reading: &Reading,
+    count: usize,
+) -> Result<Vec<usize>, InputError> {
+    let usable = reading.trace.tracks.iter().map(|(id, _)| &id[..]);
+    let left_out = reading.left_out.iter().map(|(id, _)| &id[..]);
+    let indices = ids::choose(
+        document,
+        path,
+        config.ids.as_ref(),
+        &Vec::from_iter(usable.chain(left_out)),
+        count,
+    )?;
+    match indices.iter().find_map(|index| index.checked_sub(reading.trace.tracks.len())) {
+        Some(index) => {
+            let reason = reading.left_out[index].1.clone().in_file(&config.file);
+            Err(document.locate(&format!("{path}.file"), InputError::new(reason)))
+        }
+        None => Ok(indices),
     }
 }
 
-/// The samples between the times `from` and `to`, plus the nearest sample on either side, which
-/// interpolation needs.
-fn window(track: &[Sample], from: f64, to: f64) -> &[Sample] {
-    let [first, last] = [from, to].map(|time| track.partition_point(|sample| sample.time <= time));
-    &track[first.saturating_sub(1)..track.len().min(last + 1)]
+/// Converts samples to the topology's coordinates, as `[model time, x, y, z]`.
+fn project(
+    samples: &[Sample],
+    start: f64,
+    origin: Option<LatLon>,
+    ground: Ground,
+    terrain: &mut Option<Tiles>,
+) -> Result<Arc<[[f64; 4]]>, InputError> {
+    let frame = origin.map(Frame::new);
+    // Consecutive samples often share a geographic position, and projecting it is the costly part, so the last
+    // projection is reused.
+    let mut last = (None, [0.0; 2]);
+    let project = |&Sample { time, from, metres: [x, y, z] }| {
+        if let Some((frame, position)) = frame.as_ref().zip(from).filter(|_| from != last.0) {
+            last = (from, frame.local(position));
+        }
+        let [x, y] = [last.1[0] + x, last.1[1] + y];
+        let height = match (ground, terrain.as_mut().zip(frame.as_ref())) {
+            (Ground::Level(altitude), _) => z - altitude,
+            (Ground::Follow, _) => 0.0,
+            (Ground::Terrain, Some((tiles, frame))) => {
+                (z - tiles.altitude(frame.geographic([x, y])).map_err(InputError::new)?).max(0.0)
+            }
+            (Ground::Terrain, None) => {
+                return Err(InputError::new(
+                    "terrain needs `origin: [latitude, longitude]` at the top level",
+                ));
+            }
+        };
+        Ok([time - start, x, y, height])
+    };
+    samples.iter().map(project).collect()
 }
 
-/// Sets the track of every site that follows a movement file, up to the model time `end`. Returns
-/// each site's NEM id, which it has only if its file is an EEL file. If the topology has no
-/// `origin`, the first geographic position of any site becomes the origin.
+/// The changes that keep a node off before its track's first sample and after its last.
+fn power_changes(node: NodeId, track: &[Sample], start: f64) -> Vec<Change> {
+    let [first, last] = [track[0].time - start, track[track.len() - 1].time - start];
+    let switches = if first > 0.0 {
+        vec![(0.0, false), (first, true), (last, false)]
+    } else {
+        vec![(last, false)]
+    };
+    let change = |(seconds, is_on): (f64, bool)| {
+        let at = Instant::ZERO + Duration::from_secs_f64(seconds.clamp(0.0, 1e9));
+        Change::new(Change::UNNUMBERED, at, None, Effect::Action(Action::Power(vec![node], is_on)))
+    };
+    switches.into_iter().map(change).collect()
+}
+
+/// Sets the track of every site that follows a movement file. Returns each site's NEM id, which it has only if its
+/// file is an EEL file. If the topology has no `origin`, the first geographic position of any site becomes the origin.
 pub fn load(
     document: &Node,
     site_paths: &[String],
-    end: Instant,
-    MediumConfig { origin, sites, .. }: &mut MediumConfig,
-    warnings: &mut BTreeSet<String>,
+    times: Times,
+    MediumConfig { origin, sites, networks, .. }: &mut MediumConfig,
+    medium_options: &mut MediumOptions,
+    files: &mut Files,
 ) -> Result<Vec<Option<String>>, InputError> {
-    let (mut nems, mut kept) = (Vec::new(), 0);
+    let mut terrain = networks.iter().find_map(|network| match &network.propagation {
+        PropagationConfig::Terrain(config) => Some(Tiles::new(&config.tiles)),
+        _ => None,
+    });
+    let (mut nems, mut kept, mut uses) = (Vec::new(), 0, Vec::new());
     for group in sites.chunk_by_mut(|_, next| next.place > 0) {
         let path = format!("{}.mobility", site_paths[nems.len()]);
         let mobility = group[0].mobility.clone();
@@ -69,46 +191,61 @@ pub fn load(
             continue;
         };
         let locate = |key: &str, problem| document.locate(&format!("{path}.{key}"), problem);
-        let trace = cache::trace(format, &config.file, warnings)
+        let (options, TraceKeys { powered }) =
+            (document.options_at(&path)?, document.options_at(&path)?);
+        check_options(document, &path, format, &options)?;
+        document.require(
+            powered.is_none() || path.starts_with("nodes."),
+            &format!("{path}.powered"),
+            "applies only to nodes; give a jammer `start` and `stop`",
+        )?;
+        let reading = cache::trace(format, &config.file, &options, &mut files.warnings)
             .map_err(|problem| locate("file", problem))?;
-        let start = start(config, &trace).map_err(|problem| locate("start", problem))?;
-        let ground = ground(config, &trace).map_err(|problem| locate("ground", problem))?;
-        let ends = trace.tracks.iter().map(|(_, track)| track[track.len() - 1].time);
-        if let Some(last) = ends.reduce(f64::max).filter(|&last| last < start) {
-            warnings.insert(format!(
-                "{}: the file ends at {last} s, before `start`",
-                config.file.display()
-            ));
-        }
-        let known = Vec::from_iter(trace.tracks.iter().map(|(id, _)| &id[..]));
-        let indices = ids::choose(document, &path, config.ids.as_ref(), &known, group.len())?;
-        for (site, index) in group.iter_mut().zip(indices) {
-            let (id, track) = &trace.tracks[index];
-            let frame = track[0].from.map(|first| Frame::new(*origin.get_or_insert(first)));
-            let track = window(track, start, start + end.as_secs_f64());
-            kept += track.len();
+        let start = start(config, &reading.trace).map_err(|problem| locate("start", problem))?;
+        let stated_ground = stated_ground(config, terrain.is_some())
+            .map_err(|problem| locate("ground", problem))?;
+        let tracks = choose_tracks(document, &path, config, &reading, group.len())?;
+        for (site, &index) in group.iter_mut().zip(&tracks) {
+            let (id, track) = &reading.trace.tracks[index];
+            *origin = origin.or(track[0].from);
+            let ground = stated_ground.unwrap_or(match reading.trace.heights {
+                Heights::AboveSea => Ground::Follow,
+                Heights::AboveGround if terrain.is_some() && reading.above_sea.contains(id) => {
+                    Ground::Terrain
+                }
+                Heights::AboveGround => Ground::Level(0.0),
+            });
+            let samples = plausibility::window(track, start, start + times.needed.as_secs_f64());
+            kept += samples.len();
             let problem = format!(
                 "takes the run past the limit of {MAX_SAMPLES} position samples; shorten the run"
             );
             document.require(kept <= MAX_SAMPLES, &format!("{path}.file"), problem)?;
-            // Consecutive samples often share a geographic position, and projecting it is the
-            // costly part, so the last projection is reused.
-            let mut last = (None, [0.0; 2]);
-            let samples = track.iter().map(|&Sample { time, from, metres: [x, y, z] }| {
-                if let Some((frame, position)) = frame.as_ref().zip(from).filter(|_| from != last.0)
-                {
-                    last = (from, frame.local(position));
-                }
-                [
-                    time - start,
-                    last.1[0] + x,
-                    last.1[1] + y,
-                    ground.map_or(0.0, |ground| z - ground),
-                ]
-            });
-            site.track = Some(samples.collect());
+            site.track = Some(
+                project(samples, start, *origin, ground, &mut terrain)
+                    .map_err(|problem| locate("ground", problem))?,
+            );
+            if powered == Some(Powered::WhileTraced) {
+                medium_options.changes.extend(power_changes(
+                    NodeId(nems.len() as u16),
+                    track,
+                    start,
+                ));
+            }
             nems.push((format == Format::Eel).then(|| id.clone()));
         }
+        let period = [start, start + times.run.as_secs_f64()];
+        uses.push(TraceUse {
+            format,
+            config: config.clone(),
+            options,
+            powered,
+            has_terrain: terrain.is_some(),
+            reading,
+            tracks,
+            period,
+        });
     }
+    plausibility::check(&uses, files);
     Ok(nems)
 }

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in `compose`, in `event_files` and in all `mobility`, `propagation`, `schedule`, `traffic`, curve and antenna settings absolute, relative to
+/// Makes the paths in `compose`, `event_files` and `graph`, and in all `mobility`, `propagation`, `schedule`, `traffic`, curve and antenna settings absolute, relative to
 /// `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     make_absolute(document, &["compose", "event_files"], folder);
+    document.get_mut("graph").into_iter().for_each(|graph| make_absolute(graph, &["file"], folder));
     for (section, model) in
         [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
     {
@@ -58,7 +59,10 @@ fn make_absolute(settings: &mut Node, keys: &[&str], folder: &Path) {
 
 fn join(folder: &Path, path: &mut Node) {
     if let Value::Scalar(path) = &mut path.value {
-        let absolute = std::path::absolute(folder.join(&*path)).unwrap_or_default();
-        *path = PathBuf::from_iter(absolute.components()).to_string_lossy().into();
+        *path = absolute(folder, Path::new(path)).to_string_lossy().into();
     }
+}
+
+pub fn absolute(folder: &Path, path: &Path) -> PathBuf {
+    std::path::absolute(folder.join(path)).unwrap_or_default().components().collect()
 }

@@ -8,6 +8,8 @@ use hoplab_formats::srtm::{self, Tiles};
 use hoplab_proto::{Duration, Instant};
 use hoplab_radio_emulator::{ChannelModel, MediumConfig, PropagationConfig};
 
+use super::Files;
+use crate::common::format::list_names;
 use crate::error::InputError;
 use crate::topology::yaml::Node;
 
@@ -23,6 +25,7 @@ pub fn check(
     document: &Node,
     period: &RangeInclusive<Instant>,
     medium: &MediumConfig,
+    files: &mut Files,
 ) -> Result<(), InputError> {
     for network in &medium.networks {
         let PropagationConfig::Terrain(config) = &network.propagation else { continue };
@@ -32,14 +35,23 @@ pub fn check(
         let frame = Frame::new(medium.origin.ok_or_else(|| document.locate(&path, problem))?);
         let (mut tiles, mut channel) =
             (Tiles::new(&config.tiles), ChannelModel::at(medium, *period.start()));
+        let mut altitudes = [f64::INFINITY, f64::NEG_INFINITY];
         for step in 0..=STEPS {
             let now =
                 *period.start() + (*period.end() - *period.start()).min(MAX_PERIOD) * step / STEPS;
             let positions = network.members.iter().map(|&node| channel.position(now, node));
             let positions = positions.map(|at| frame.geographic([at.x, at.y]));
-            // One position per tile is enough to find the tiles that paths cross.
-            let positions =
-                BTreeMap::from_iter(positions.map(|position| (srtm::corner(position), position)));
+            let positions = Vec::from_iter(positions);
+            for &position in &positions {
+                let altitude = tiles
+                    .altitude(position)
+                    .map_err(|error| document.locate(&path, InputError::new(error)))?;
+                altitudes = [altitudes[0].min(altitude), altitudes[1].max(altitude)];
+            }
+            // One position per degree is enough to find the tiles that paths cross.
+            let positions = BTreeMap::from_iter(
+                positions.into_iter().map(|position| (srtm::corner(position), position)),
+            );
             for (&from, &to) in
                 positions.values().flat_map(|from| positions.values().map(move |to| (from, to)))
             {
@@ -47,6 +59,17 @@ pub fn check(
                     .profile([from, to], 64, &mut Vec::new())
                     .map_err(|error| document.locate(&path, InputError::new(error)))?;
             }
+        }
+        let names = Vec::from_iter(
+            tiles.used().filter_map(|file| Some(file.file_name()?.to_string_lossy().into_owned())),
+        );
+        if !names.is_empty() {
+            let ([low, high], name) = (altitudes, &network.name);
+            let contents = format!(
+                "terrain from {}; `{name}` stands {low:.0} to {high:.0} m above the sea",
+                list_names(&names)
+            );
+            files.contents.insert((config.tiles.clone(), contents));
         }
     }
     Ok(())

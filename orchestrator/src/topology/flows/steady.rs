@@ -1,8 +1,10 @@
 //! Configures the flows that have a `rate`.
 
+use std::collections::BTreeMap;
+
 use hoplab_node_agent::{PAYLOAD_BYTES, SourceConfig, SourceOptions, Target};
 use hoplab_proto::units::{Rate, Size};
-use hoplab_proto::{Duration, FlowId, Instant, NodeId};
+use hoplab_proto::{Duration, FlowId, Instant, NetworkId, NodeId};
 
 use crate::error::InputError;
 use crate::topology::plan::{FlowPlan, Plan};
@@ -25,8 +27,9 @@ pub fn assign(
     let mut options = SourceOptions::default();
     (options.bursts, options.dscp) = (flow.bursts, flow.dscp.unwrap_or_default());
     options.ipv6 = flow.ipv6 == Some(true);
+    let mut listeners = BTreeMap::new();
     flow_plan.senders.retain(|&sender| {
-        let Some(target) = target(mode, sender, &flow_plan.receivers, plan) else {
+        let Some(target) = target(mode, sender, &flow_plan.receivers, plan, &mut listeners) else {
             return false;
         };
         let arrivals = flow.arrivals.unwrap_or_default();
@@ -105,26 +108,30 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     })
 }
 
-/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender.
-fn target(mode: Mode, sender: NodeId, receivers: &[NodeId], plan: &Plan) -> Option<Target> {
-    let others = receivers
-        .iter()
-        .filter(|&&receiver| receiver != sender)
-        .map(|receiver| &plan.nodes[receiver.index()]);
-    match mode {
-        Mode::Unicast => {
-            let addresses: Vec<_> = others.map(|node| plan.main_address(node.id)).collect();
-            (!addresses.is_empty()).then_some(Target::Unicast(addresses))
-        }
-        Mode::Multicast => {
-            Some(others.count() as u64).filter(|&members| members > 0).map(Target::Multicast)
-        }
-        Mode::Broadcast => {
-            let network = plan.nodes[sender.index()].interfaces[0].network;
-            let listeners = others
-                .filter(|node| node.interfaces.iter().any(|radio| radio.network == network))
-                .count();
-            (listeners > 0).then_some(Target::Broadcast(listeners as u64))
-        }
-    }
+/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender. `listeners`
+/// remembers the number of receivers on each network.
+fn target(
+    mode: Mode,
+    sender: NodeId,
+    receivers: &[NodeId],
+    plan: &Plan,
+    listeners: &mut BTreeMap<NetworkId, usize>,
+) -> Option<Target> {
+    let network = plan.nodes[sender.index()].interfaces[0].network;
+    let is_on_network = |node: &&NodeId| {
+        plan.nodes[node.index()].interfaces.iter().any(|radio| radio.network == network)
+    };
+    let reached = match mode {
+        Mode::Broadcast => *listeners
+            .entry(network)
+            .or_insert_with(|| receivers.iter().filter(is_on_network).count()),
+        _ => receivers.len(),
+    };
+    let others = (reached - usize::from(receivers.binary_search(&sender).is_ok())) as u64;
+    (others > 0).then_some(match mode {
+        // `Plan::node_settings` lists the addresses.
+        Mode::Unicast => Target::Unicast(Vec::new()),
+        Mode::Multicast => Target::Multicast(others),
+        Mode::Broadcast => Target::Broadcast(others),
+    })
 }

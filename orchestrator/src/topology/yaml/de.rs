@@ -15,6 +15,14 @@ use crate::error::{InputError, Origin};
 type Result<T> = std::result::Result<T, InputError>;
 
 impl Node {
+    /// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.
+    pub fn options_at<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T> {
+        match self.get_path(path) {
+            Some(node) if matches!(node.value, Value::Map(_)) => node.typed(),
+            _ => Ok(T::default()),
+        }
+    }
+
     /// Deserialises this node into `T`. An error points at the value or key that caused it.
     pub fn typed<T: DeserializeOwned>(&self) -> Result<T> {
         self.deserialize_with(std::marker::PhantomData)

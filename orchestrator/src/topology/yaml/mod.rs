@@ -12,6 +12,7 @@ pub mod link_keys;
 pub mod mac_keys;
 mod option_keys;
 mod parse;
+pub mod trace_keys;
 mod tree;
 
 pub use edit::matches;

@@ -7,6 +7,7 @@
 
 use std::sync::LazyLock;
 
+use hoplab_formats::movement::ReadOptions;
 use hoplab_radio_emulator::Impairment;
 use hoplab_routing::aodv::AodvOptions;
 use hoplab_routing::olsr::OlsrOptions;
@@ -16,6 +17,7 @@ use serde_json::{Map, Value};
 
 use super::link_keys::PhyKeys;
 use super::mac_keys::{QueueKeys, ScheduleKeys};
+use super::trace_keys::TraceKeys;
 
 /// The name of each `Config` struct that has options, and the JSON Schema of each option by key.
 pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> = LazyLock::new(|| {
@@ -27,6 +29,10 @@ pub static OPTION_KEYS: LazyLock<Vec<(&str, Map<String, Value>)>> = LazyLock::ne
         ("CsmaConfig", queue.clone()),
         ("WireConfig", queue),
         ("PhyConfig", keys_of::<PhyKeys>()),
+        (
+            "TraceConfig",
+            keys_of::<TraceKeys>().into_iter().chain(keys_of::<ReadOptions>()).collect(),
+        ),
         ("ImpairSpec", keys_of::<Impairment>()),
     ]
 });

@@ -35,8 +35,8 @@ pub fn parse_from(name: &str, text: &str, skip: usize) -> Result<Node, InputErro
             .collect(),
         cursor: (0, 0, skip),
         anchors: HashMap::new(),
-        values: 0,
     };
+    builder.find_aliases(&text[skip..])?;
     let mut document = None;
     loop {
         match builder.next()? {
@@ -67,10 +67,8 @@ struct Builder<'a> {
     /// The line, column and byte offset that were looked up last, so that a very long line is
     /// scanned only once.
     cursor: (usize, usize, usize),
-    /// Each anchor's node and the number of values in it, by the parser's id for the anchor.
-    anchors: HashMap<usize, (Node, usize)>,
-    /// The number of values so far, counted as for `MAX_VALUES`.
-    values: usize,
+    /// The anchors that an alias uses, by the parser's id for the anchor, each with its node once that is complete.
+    anchors: HashMap<usize, Option<Node>>,
 }
 
 fn depth_of(node: &Node) -> usize {
@@ -118,6 +116,39 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Reads `text` once without building anything. Notes which anchors have an alias, and fails if the expanded
+    /// document would be too large. A syntax error is left to the second pass.
+    fn find_aliases(&mut self, text: &str) -> Result<(), InputError> {
+        let (mut values, mut sizes, mut open) = (0, HashMap::new(), Vec::new());
+        for (event, span) in Parser::new_from_str(text).map_while(Result::ok) {
+            match event {
+                Event::Alias(anchor) => {
+                    self.anchors.insert(anchor, None);
+                    values += sizes.get(&anchor).unwrap_or(&1);
+                }
+                Event::Scalar(text, _, anchor, _) => {
+                    values += 1 + text.len() / BYTES_PER_VALUE;
+                    sizes.insert(anchor, 1 + text.len() / BYTES_PER_VALUE);
+                }
+                Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => {
+                    open.push((anchor, values));
+                    values += 1;
+                }
+                Event::SequenceEnd | Event::MappingEnd => {
+                    sizes.extend(open.pop().map(|(anchor, before)| (anchor, values - before)))
+                }
+                _ => {}
+            }
+            if values > MAX_VALUES {
+                let (start, stop) = (self.offset(span.start), self.offset(span.end));
+                let problem =
+                    format!("with aliases expanded, this exceeds the limit of {MAX_VALUES} values");
+                return Err(InputError::new(problem).at(&self.origin(start..stop.max(start))));
+            }
+        }
+        Ok(())
+    }
+
     /// Builds the node that starts with `event`, consuming the events of its children.
     fn node(&mut self, event: Event, span: Span, depth: usize) -> Result<Node, InputError> {
         let (start, stop) = (self.offset(span.start), self.offset(span.end));
@@ -125,24 +156,12 @@ impl<'a> Builder<'a> {
         let too_deep = || {
             InputError::new(format!("this nests deeper than the limit of {MAX_DEPTH}")).at(&origin)
         };
-        let values_before = self.values;
-        self.values += match &event {
-            Event::Alias(anchor) => self.anchors.get(anchor).map_or(1, |anchor| anchor.1),
-            Event::Scalar(text, ..) => 1 + text.len() / BYTES_PER_VALUE,
-            _ => 1,
-        };
-        if self.values > MAX_VALUES {
-            return Err(InputError::new(format!(
-                "with aliases expanded, this exceeds the limit of {MAX_VALUES} values"
-            ))
-            .at(&origin));
-        }
         let (value, anchor, end) = match event {
             _ if depth > MAX_DEPTH => return Err(too_deep()),
             Event::Alias(anchor) => {
-                return match self.anchors.get(&anchor) {
-                    Some((node, _)) if depth + depth_of(node) > MAX_DEPTH => Err(too_deep()),
-                    Some((node, _)) => Ok(node.clone()),
+                return match self.anchors.get(&anchor).and_then(Option::as_ref) {
+                    Some(node) if depth + depth_of(node) > MAX_DEPTH => Err(too_deep()),
+                    Some(node) => Ok(node.clone()),
                     None => Err(InputError::new("an alias cannot be used inside its own anchor")
                         .at(&origin)),
                 };
@@ -167,8 +186,8 @@ impl<'a> Builder<'a> {
             origin = self.origin(start..stop.max(start));
         }
         let node = Node { value, origin };
-        if anchor != 0 {
-            self.anchors.insert(anchor, (node.clone(), self.values - values_before));
+        if let Some(kept) = self.anchors.get_mut(&anchor) {
+            *kept = Some(node.clone());
         }
         Ok(node)
     }

@@ -1,0 +1,133 @@
+//! Tests of the limits in the manual. Each command runs under caps on its memory and its open files, which it would
+//! exceed if its cost grew faster than its input.
+
+use std::io::Write;
+
+use crate::harness::*;
+
+/// Runs `hoplab` with at most `mib` MiB of data, and the usual 1,024 open files.
+fn capped(scratch: &Scratch, mib: u64, args: &str) -> Running {
+    scratch.start_with_prefix(&format!("prlimit --data={} --nofile=1024", mib << 20), args, &[])
+}
+
+#[test]
+fn the_largest_topologies_are_checked_in_little_memory() {
+    let scratch = Scratch::with_data("limits");
+    for args in [
+        "nested-anchors.yaml",
+        "cut-all.yaml",
+        "many-radios.yaml --set traffic.t.from=all --set traffic.t.to=all --set traffic.t.rate=1/s --set networks.r.dlep=true",
+    ] {
+        capped(&scratch, 512, &format!("check {args}")).wait().exits_with(0);
+    }
+}
+
+#[test]
+fn more_nodes_can_be_captured_than_files_can_be_open() {
+    let scratch = Scratch::with_data("limits");
+    let flow = "--set routing=none --set duration=4s --set traffic.t.from=n-1100 --set traffic.t.to=n-1099 --set traffic.t.rate=1/s";
+    capped(&scratch, 512, &format!("sim many-captures.yaml --out out {flow}")).wait().exits_with(0);
+    assert_eq!(scratch.path("out/pcap").read_dir().unwrap().count(), 1100);
+    assert_eq!(pcap_frames(&std::fs::read(scratch.path("out/pcap/n-1100.pcap")).unwrap()).len(), 4);
+}
+
+#[test]
+fn a_sweep_of_97336_variants_starts_its_runs_and_resumes() {
+    let scratch = Scratch::with_data("limits");
+    let sweep = |run: &str| {
+        let running =
+            capped(&scratch, 512, "sweep wide-sweep.yaml --duration 1s --jobs 1 --out out");
+        wait_until("a run is complete", || {
+            scratch.path(&format!("out/runs/{run}/seed-1/inputs.json")).exists()
+        });
+        signal(running.id(), nix::sys::signal::SIGINT);
+        running.wait().exits_with(130)
+    };
+    sweep("001-1-1-2");
+    std::fs::remove_dir_all(scratch.path("out/runs/001-1-1-2")).unwrap();
+    sweep("001-1-1-2").says(&["of 97336 runs are done"]);
+    assert!(scratch.read("out/runs/001-1-1-2/seed-1/topology.yaml").contains("power: 2"));
+}
+
+/// Gzips `head`, and then `times` million copies of `unit`. A gzip file may have many members, so a million copies are
+/// compressed only once.
+fn gzipped(head: &str, unit: &str, times: usize) -> Vec<u8> {
+    let member = |text: String| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+        encoder.write_all(text.as_bytes()).unwrap();
+        encoder.finish().unwrap()
+    };
+    [member(head.into()), member(unit.repeat(1_000_000)).repeat(times)].concat()
+}
+
+const ONE_NODE: &str = "networks: { r: { waveform: wb-tdma } }\nnodes: { n: { networks: r } }\n";
+
+#[test]
+fn a_small_file_that_unpacks_past_a_limit_is_refused() {
+    let scratch = Scratch::with(ONE_NODE);
+    for (model, head, unit, millions, message) in [
+        ("csv", "t,x,y\n", "0,0,0\n", 21, "over 20000000 positions"),
+        ("bonnmotion", "", "0 ", 81, "over 20000000 positions"),
+        ("bonnmotion", "", "0 0 0\n", 2, "over 1048576 nodes"),
+        ("csv", "t,x,y\n", ",", 2, "a line is over 1 MiB long"),
+        ("eel", "0 nem:1 ", " ", 17, "the line is over 16 MiB long"),
+        ("gpx", "<gpx>", "<a>", 1, "nested over 64 deep"),
+    ] {
+        scratch.write("f.gz", gzipped(head, unit, millions));
+        let set = format!("--set nodes.n.mobility.model={model} --set nodes.n.mobility.file=f.gz");
+        capped(&scratch, 512, &format!("check t.yaml {set}")).wait().exits_with(2).says(&[message]);
+    }
+    for (keys, message) in [
+        ("graph: { file: f.gz }", "over the limit of 64 MiB"),
+        ("traffic: { t: { from: n, mgen: f.gz } }", "over the limit of 16 MiB"),
+    ] {
+        scratch.write("f.gz", gzipped("", " ", 1000));
+        scratch.write("t.yaml", format!("{ONE_NODE}{keys}"));
+        capped(&scratch, 256, "check t.yaml").wait().exits_with(2).says(&[message]);
+    }
+}
+
+#[test]
+fn a_topology_or_a_study_past_a_limit_is_refused() {
+    let networks =
+        String::from_iter((0..65).map(|number| format!("r{number}: {{ waveform: wire }}, ")));
+    let names = String::from_iter((0..65).map(|number| format!("r{number}, ")));
+    let measures = String::from_iter((0..65).map(|number| format!("m{number}: {{}}, ")));
+    let aliases = String::from_iter((1..9).map(|level| {
+        format!("x-{level}: &a{level} [{}]\n", format!("*a{}, ", level - 1).repeat(9))
+    }));
+    let pair = ONE_NODE.replace("networks: r", "networks: r, count: 2");
+    let axis = format!("{:?}", Vec::from_iter(1..400));
+    for (command, text, message) in [
+        (
+            "check",
+            ONE_NODE.replace("networks: r", "networks: r, count: 20001"),
+            "limit of 20000 nodes",
+        ),
+        (
+            "check",
+            format!("networks: {{ {networks} }}\nnodes: {{ n: {{ networks: [{names}] }} }}"),
+            "limit of 64 radios",
+        ),
+        ("check", format!("{ONE_NODE}measure: {{ {measures} }}"), "64"),
+        ("check", format!("x-0: &a0 x\n{aliases}"), "limit of 2000000 values"),
+        ("check", format!("x: {}{}", "[".repeat(70), "]".repeat(70)), "limit of 64"),
+        ("check", " ".repeat(33 << 20), "limit of 32 MiB"),
+        (
+            "check",
+            format!("{pair}traffic: {{ t: {{ from: n, to: n, rate: 1000001/s }} }}"),
+            "from 0 to 1000000/s",
+        ),
+        ("check", format!("{pair}chaos: {{ flaps: {{ rate: 1001/s }} }}"), "1000/s"),
+        (
+            "sweep",
+            format!("topology: hello\nvariants: {{ seed: {axis}, duration: {axis} }}"),
+            "limit of 100000 runs",
+        ),
+    ] {
+        capped(&Scratch::with(text), 256, &format!("{command} t.yaml"))
+            .wait()
+            .exits_with(2)
+            .says(&[message]);
+    }
+}
