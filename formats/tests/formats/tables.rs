@@ -86,6 +86,9 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_line() {
         ("time,x (ft),y\n0,1,1", "is not in cm, m or km"),
         ("time,x,y,X\n0,1,1,2", "line 1: two columns"),
         ("0,1,2,3", "no header"),
+        ("x,y,time\n#DIV/0!,1,0", "line 2: the x `#DIV/0!`"),
+        ("time,lat,N/S,lon\n0,1,S,1", "none for `east_west`"),
+        ("time,lat,N/S,lon,E/W\n0,1,S,1,", "line 2: the hemisphere in `E/W` is missing"),
         (
             "title\nwhen,lat,lon\n0,1,1",
             "line 2: there is no column for `time` among `when`, `lat`, `lon`",

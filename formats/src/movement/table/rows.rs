@@ -16,6 +16,12 @@ use crate::movement::trace::{Heights, Reading, Sample, Trace, TraceBuilder, chec
 /// give ten times as much.
 const ESCAPE_SPEED: f64 = 11_200.0;
 
+/// Whether a row that starts with this cell is a comment. A spreadsheet's errors, such as `#REF!`, are not.
+fn is_comment(cell: &str) -> bool {
+    let is_error = cell == "#N/A" || cell.ends_with(['!', '?']) && !cell.contains([' ', '\t']);
+    cell.starts_with('#') && !is_error
+}
+
 /// A table's header, and the text under it.
 struct Table<'a> {
     header: Header,
@@ -44,6 +50,18 @@ impl<'a> Table<'a> {
         let mut table = Self { header, body, lines_above: lines_above as u64 };
         table.find_hemispheres(stated)?;
         table.choose_columns(stated, warnings);
+        for [field, other] in
+            [[Field::NorthSouth, Field::EastWest], [Field::EastWest, Field::NorthSouth]]
+        {
+            let is_lacking = table.header.column(field).is_none() && field.stated(stated).is_none();
+            if let Some(Column { title, .. }) = table.header.column(other).filter(|_| is_lacking) {
+                let (title, key) = (quoted(title), field.key());
+                let cause = format!(
+                    "there is a column {title}, but none for `{key}`: name it under `columns`, or write `none` there"
+                );
+                return Err(Error::new(cause).at(table.header.title_lines as u64 + 1));
+            }
+        }
         Ok(table)
     }
 
@@ -58,7 +76,7 @@ impl<'a> Table<'a> {
             if self.header.delimiter == b' ' && row.len() == self.header.width + 1 {
                 self.rejoin_time(&mut row);
             }
-            if !row[0].starts_with('#') && !visit(&row, line).map_err(|error| error.at(line))? {
+            if !is_comment(&row[0]) && !visit(&row, line).map_err(|error| error.at(line))? {
                 break;
             }
         }
@@ -203,6 +221,14 @@ impl<'a> Table<'a> {
             let x = cells.metres(first, self.unit(Field::X), "x")?;
             Sample::cartesian(0.0, [x, cells.metres(second, self.unit(Field::Y), "y")?, up])
         } else {
+            for side in [Field::NorthSouth, Field::EastWest]
+                .iter()
+                .filter_map(|&field| self.header.column(field))
+            {
+                ensure(!self.cell(row, side.field).is_empty(), || {
+                    format!("the hemisphere in {} is missing", quoted(&side.title))
+                })?;
+            }
             let latitude = cells.degrees(
                 [first, self.cell(row, Field::NorthSouth)],
                 ["north", "south"],
