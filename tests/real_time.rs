@@ -49,13 +49,18 @@ fn every_transport_delivers_the_same_packets_as_virtual_time() {
     let transports = ["grpc", "unix", "lane"];
     let runs = transports
         .map(|name| scratch.start(&format!("run {args} --transport {name} --out {name}"), &[]));
-    runs.into_iter().for_each(|run| drop(run.wait().exits_with(0)));
+    let threaded = scratch.start_with_prefix(
+        "env HOPLAB_SOCKET_THREADS=2",
+        &format!("run {args} --out threads"),
+        &[],
+    );
+    runs.into_iter().chain([threaded]).for_each(|run| drop(run.wait().exits_with(0)));
     let figures = |summary: &serde_json::Value| {
         ["sent", "received", "lost"].map(|key| summary["traffic"][key].clone())
     };
     let simulated = scratch.sim(args);
     assert!(number(&simulated, "traffic.received") > 0.0);
-    for name in transports {
+    for name in transports.into_iter().chain(["threads"]) {
         assert_eq!(figures(&scratch.summary(name)), figures(&simulated), "{name}");
     }
 }

@@ -47,7 +47,7 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
     let scratch = Scratch::with(chain(2, extra_yaml));
     let _swarm = Swarm::init(&scratch);
     build_users_image(&scratch);
-    let lab = Lab::up(&scratch, "out", "t.yaml --runtime swarm");
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime swarm --web 127.0.0.1:0");
     let stack = lab.log("lab.json").parse::<serde_json::Value>().unwrap()["docker_stack"]
         .as_str()
         .unwrap()
@@ -57,6 +57,23 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         lab.sh("n-1", "wget -qO- http://web:8080/").stdout == "from-the-image\n"
     });
     assert!(lab.command("why", &["n-1", "web"]).exits_with(0).stdout.contains("in 2 hops"));
+
+    let url = lab.log("lab.json").parse::<serde_json::Value>().unwrap()["web"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    let (address, token) = url.split_once("#token=").unwrap();
+    assert!(crate::http::get(&format!("{address}api/layout")).contains("n-2"));
+    let post = |token: &str| {
+        let bearer = format!("Bearer {token}");
+        crate::http::request(
+            &format!("{address}api/event"),
+            &[("Authorization", &bearer)],
+            Some("node_up: n-1"),
+        )
+        .0
+    };
+    assert_eq!([post("wrong"), post(token)], [401, 200]);
 
     let on_web = |args: &str| {
         lab.command(

@@ -69,7 +69,7 @@ mod messages;
 mod types;
 
 #[cfg(feature = "grpc")]
-pub use child::{admission, endpoint, pacing, session, tls, unix, usage};
+pub use child::{admission, endpoint, pacing, session, single_call, tls, unix, usage};
 #[allow(deprecated)]
 pub use compat::root::*;
 #[cfg(feature = "messages")]

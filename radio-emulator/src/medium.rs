@@ -6,7 +6,9 @@
 
 use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Envelope, Frame, Instant, MTU, NetworkId, NodeId, Notice, PacketId, Station};
+use hoplab_proto::{
+    Envelope, Frame, Instant, MTU, NetworkId, NodeId, Notice, PacketId, Station, TimerQueue,
+};
 use rustc_hash::FxHashMap;
 
 use crate::band::Band;
@@ -43,8 +45,8 @@ pub struct Medium {
     networks: Vec<Network>,
     /// Each MAC's next timeout, by network. It is refreshed after every call into that MAC.
     mac_timeouts: Vec<Instant>,
-    /// The earliest of `mac_timeouts`.
-    next_mac_timeout: Instant,
+    /// The same timeouts, from which the earliest is found without looking at each network.
+    mac_timers: TimerQueue,
     /// The station number of each node on each network that it belongs to.
     stations: FxHashMap<(NodeId, NetworkId), Station>,
     shared: SharedMedium,
@@ -82,7 +84,7 @@ impl Medium {
         Self {
             now: Instant::ZERO,
             mac_timeouts: vec![Instant::NEVER; networks.len()],
-            next_mac_timeout: Instant::NEVER,
+            mac_timers: TimerQueue::new(networks.len()),
             networks,
             stations,
             shared: SharedMedium {
@@ -193,9 +195,10 @@ impl Medium {
                 break;
             }
             self.now = self.now.max(due);
-            match self.mac_timeouts.iter().position(|&each| each == due) {
+            let (mac_due, index) = self.mac_timers.first();
+            match (mac_due == due).then_some(index) {
+                _ if due == Instant::NEVER => break,
                 Some(index) => self.with_mac(index, |mac, ctx| mac.handle_timeout(ctx)),
-                None if due == Instant::NEVER => break,
                 None if due == self.script.poll_timeout() => {
                     if let Some(event) = self.script.poll_event(&mut self.shared.channel) {
                         self.apply(&event);
@@ -268,7 +271,7 @@ impl Medium {
     /// The model time at which [`Medium::handle_timeout`] next has work to do, or
     /// [`Instant::NEVER`] if the medium is idle.
     pub fn poll_timeout(&self) -> Instant {
-        self.next_mac_timeout.min(self.next_event())
+        self.mac_timers.first().0.min(self.next_event())
     }
 
     /// A lower bound on the model time of the next notice, provided that no frame or event is
@@ -316,6 +319,7 @@ impl Medium {
         let Network { radios, mac } = &mut self.networks[index];
         act(mac.as_mut(), &mut MacContext { now: self.now, radios, shared: &mut self.shared });
         self.mac_timeouts[index] = mac.poll_timeout();
+        self.mac_timers.set(index, self.mac_timeouts[index]);
         let band = radios.band;
         for burst in std::mem::take(&mut self.shared.bands[band].unannounced) {
             let others = self
@@ -328,10 +332,9 @@ impl Medium {
                     &burst,
                 );
                 self.mac_timeouts[radios.network.index()] = mac.poll_timeout();
+                self.mac_timers.set(radios.network.index(), mac.poll_timeout());
             }
         }
-        self.next_mac_timeout =
-            self.mac_timeouts.iter().copied().fold(Instant::NEVER, Instant::min);
     }
 
     /// Applies an event or a fault, and notifies each node that it switches on or off.

@@ -473,12 +473,15 @@ pub struct SnapshotArgs {
 
 #[derive(Args)]
 pub struct BenchArgs {
-    /// broadcast, broadcast-10, sockets, idle, brigade, manet-96, manet-384, foi or scaling [default: all]
+    /// Benchmarks, such as broadcast, sockets, brigade, manet-96 or scaling; docs/performance.md lists them [default: all]
     #[arg(value_name = "NAME")]
     pub cases: Vec<String>,
     /// An ns-3 program to run beside manet-96 and manet-384 (see docs/performance.md)
     #[arg(long, value_name = "PROGRAM")]
     pub ns3: Option<PathBuf>,
+    /// Another build of hoplab, to do the same work for comparison
+    #[arg(long, value_name = "PROGRAM")]
+    pub baseline: Option<PathBuf>,
     /// The transport of the benchmarks that run in real time
     #[arg(long, value_enum, default_value_t)]
     pub transport: Transport,

@@ -5,11 +5,12 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hoplab_proto::endpoint::LabEndpoint;
 use hoplab_proto::session::LabGone;
 use hoplab_proto::tls::Credential;
 use nix::sys::signal::Signal;
+use tokio::runtime::Builder;
 use tracing::{Span, debug_span};
 
 use super::args::{ChildArgs, Command};
@@ -20,10 +21,24 @@ const WAIT_INTERVAL: Duration = Duration::from_millis(250);
 /// How many times a child with `--wait` tries to connect before it gives up: ten minutes in all.
 const WAIT_ATTEMPTS: usize = 2400;
 
-/// Runs a future to completion on this thread. No hoplab process starts tokio's worker threads,
-/// because a hundred processes may share a few cores.
+/// The environment variable that sets the number of the emulator's threads for sockets.
+const SOCKET_THREADS_VARIABLE: &str = "HOPLAB_SOCKET_THREADS";
+
+/// The number of threads that serve the emulator's gRPC connections, beside the one that runs the medium. By default
+/// that is a quarter of the cores, because the agents need the rest.
+pub fn socket_threads() -> Result<usize> {
+    let Ok(text) = std::env::var(SOCKET_THREADS_VARIABLE) else {
+        return Ok(std::thread::available_parallelism().map_or(0, |cores| (cores.get() / 4).min(8)));
+    };
+    let count = text.parse().ok().filter(|&count| count <= 64);
+    count
+        .with_context(|| format!("{SOCKET_THREADS_VARIABLE} is `{text}`, and must be from 0 to 64"))
+}
+
+/// Runs a future to completion on this thread. It starts none of tokio's worker threads, because a hundred processes
+/// may share a few cores.
 pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+    Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
 /// The span that names this process in the log, if the process is a child of a lab.
@@ -45,6 +60,15 @@ pub fn run_child(
     args: &ChildArgs,
     serve: impl AsyncFnOnce(&LabEndpoint) -> Result<()>,
 ) -> Result<()> {
+    run_child_with_workers(args, 0, serve)
+}
+
+/// Runs a child as [`run_child`] does, with `workers` further threads for the tasks that it spawns.
+pub fn run_child_with_workers(
+    args: &ChildArgs,
+    workers: usize,
+    serve: impl AsyncFnOnce(&LabEndpoint) -> Result<()>,
+) -> Result<()> {
     exit_on_sigterm()?;
     // When the parent dies, a local child gets SIGCONT: if the child was stopped, it must wake up to
     // notice. A remote child is killed along with the `hoplab join` or container that started it.
@@ -60,7 +84,13 @@ pub fn run_child(
     {
         std::thread::sleep(WAIT_INTERVAL);
     }
-    block_on(serve(&endpoint))
+    let mut runtime =
+        if workers == 0 { Builder::new_current_thread() } else { Builder::new_multi_thread() };
+    runtime
+        .worker_threads(workers.max(1))
+        .enable_all()
+        .build()?
+        .block_on(serve(&endpoint))
         .or_else(|error| if error.is::<LabGone>() { Ok(()) } else { Err(error) })
 }
 

@@ -11,7 +11,9 @@ use hoplab_proto::{Instant, api};
 use super::args::{
     BenchArgs, Cli, Command, JunitArgs, LabArgs, RunArgs, SnapshotArgs, SweepArgs, TopologyArgs,
 };
-use super::child_main::{block_on, run_child, wait_for_lab_to_end};
+use super::child_main::{
+    block_on, run_child, run_child_with_workers, socket_threads, wait_for_lab_to_end,
+};
 use super::progress::ProgressDisplay;
 use super::snapshot::{self, Table};
 use super::{detach, exec, exit, feed, join, lab_commands, logging, print, wait};
@@ -108,7 +110,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
 
         // The remaining commands are hidden: hoplab starts them itself.
         Command::RadioEmulator(args) => {
-            run_child(&args, async |_| hoplab_radio_emulator::serve(&args.lab).await)?
+            run_child_with_workers(&args, socket_threads()?, async |_| {
+                hoplab_radio_emulator::serve(&args.lab).await
+            })?
         }
         Command::NodeAgent { child, name, evicts, namespace } => {
             let outcome = run_child(&child, async |endpoint| {
@@ -250,7 +254,7 @@ fn run_sweep(args: SweepArgs, out: &mut impl Write) -> Result<ExitCode> {
 /// asked for it by name.
 fn run_benchmarks(args: BenchArgs, out: &mut impl Write) -> Result<()> {
     let cases = bench::select(&args.cases)?;
-    let mut bench = Bench::new(args.transport, args.ns3)?;
+    let mut bench = Bench::new(args.transport, args.ns3, args.baseline)?;
     for case in cases {
         writeln!(out, "{}: {}", case.name, case.about)?;
         match (case.run)(&mut bench) {

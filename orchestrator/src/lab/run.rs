@@ -62,7 +62,12 @@ pub async fn run(
     )?;
     let forwarder = start_forwarder(plan, &sockets, &state.keys)?;
     let plugs = start_plugs(plan, &sockets, &state.keys)?;
-    let web = options.web.map(WebServer::bind).transpose()?;
+    let web = options
+        .web
+        .map(|address| {
+            options.home.as_deref().map_or_else(|| WebServer::bind(address), WebServer::take_over)
+        })
+        .transpose()?;
     state.web = web.as_ref().map(WebServer::url);
     let clock = Clock::Host(Child::all(plan).map(|child| child.label(plan)).collect());
     let recorder = Recorder::create(plan, options.out.as_deref(), clock)?;

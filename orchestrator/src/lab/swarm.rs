@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
+use super::live::web::WebServer;
 use super::options::RunOptions;
 use super::signals::Signals;
 use crate::common::progress::Progress;
@@ -34,14 +35,13 @@ pub async fn run(
     options: &RunOptions,
     progress: &mut dyn Progress,
 ) -> Result<(Summary, PathBuf)> {
-    if options.web.is_some() || options.listen.is_some() {
-        let problem = InputError::new(
-            "--runtime swarm supports neither --web nor --listen, because Swarm can publish a port only on every address",
-        );
-        return Err(problem
-            .help("use `hoplab status`, `hoplab why` and `hoplab report` instead")
-            .into());
+    if options.listen.is_some() {
+        return Err(InputError::new(
+            "--runtime swarm does not support --listen, because Swarm places the nodes itself",
+        )
+        .into());
     }
+    let web = options.web.map(WebServer::bind).transpose()?;
     Engine::Docker.check()?;
     let is_manager = docker(["info", "--format", "{{.Swarm.ControlAvailable}}"])? == "true";
     ensure!(
@@ -65,6 +65,7 @@ pub async fn run(
         home: home.path().into(),
         node_access: plan.nodes.iter().map(|node| (node.name.clone(), access(node))).collect(),
         docker_stack: Some(name.clone()),
+        web: web.as_ref().map(WebServer::url),
         ..LabState::default()
     };
     let arguments = [
@@ -80,10 +81,12 @@ pub async fn run(
             arguments
                 .into_iter()
                 .chain(fast_forward)
-                .map(|(key, value)| format!("--{key}={value}")),
+                .map(|(key, value)| format!("--{key}={value}"))
+                .chain(web.is_some().then(|| "--web".into())),
         ),
         &[&state.directory, &state.home],
     )?;
+    web.map_or(Ok(()), |web| web.hand_over(&state.home))?;
     // Do not save the state in the run directory yet: the orchestrator requires that to be empty.
     state.save_in(&state.home)?;
     let resolve =
@@ -139,6 +142,7 @@ async fn monitor(
             is_up = true;
             state.save()?;
             tracing::info!("{} is up as the stack {stack}", plan.name);
+            state.web.iter().for_each(|url| tracing::info!("live view: {url}"));
             (options.on_ready)(directory)?;
         }
         if let Some(Summary { duration_s, traffic, .. }) = &summary {

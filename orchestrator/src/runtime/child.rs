@@ -30,6 +30,24 @@ pub fn exit_on_sigterm() -> std::io::Result<()> {
     Ok(())
 }
 
+/// Starts this program again with huge pages for its heap, unless the user has set glibc's tunables. A simulation
+/// touches every node's tables in turn, so with small pages it waits for many misses of the TLB. glibc reads its
+/// tunables only when a program starts. This function returns if the program is not started again.
+pub fn restart_with_huge_pages() {
+    use std::os::unix::process::CommandExt;
+
+    if let (None, Ok(executable)) = (std::env::var_os(TUNABLES), std::env::current_exe()) {
+        let mut words = std::env::args_os();
+        let mut command = std::process::Command::new(executable);
+        let error = command
+            .arg0(words.next().unwrap_or_default())
+            .args(words)
+            .env(TUNABLES, "glibc.malloc.hugetlb=1")
+            .exec();
+        tracing::debug!(%error, "cannot start again with huge pages");
+    }
+}
+
 /// The name and value of `GLIBC_TUNABLES` for an agent that inherits no environment.
 pub fn agent_tunables() -> (&'static str, String) {
     (TUNABLES, NO_THREAD_CACHE.into())

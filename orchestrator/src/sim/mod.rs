@@ -104,7 +104,7 @@ fn simulate(
     let warm_up_end = growth.warm_up_end;
     let mut measure = |now| {
         let usage = usage::measure();
-        host.memory_growth = growth.measure(now, usage.anonymous_kib);
+        host.memory_growth = growth.measure(now, usage::heap_kib().unwrap_or(usage.anonymous_kib));
         host.peak_pss_mib = host.peak_pss_mib.max(usage.pss_kib as f64 / 1024.0);
         Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: cpu_s() - cpu_before, ..host.clone() }
     };

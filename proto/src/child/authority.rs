@@ -10,17 +10,15 @@ use std::task::{Context, Poll, ready};
 
 use loona_hpack::{Decoder, Encoder};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::UnixStream;
 
-// The sizes, frame types and flags of RFC 9113, sections 3.4, 4.1, 6.2 and 6.10.
-const PREFACE_BYTES: usize = 24;
-const FRAME_HEADER_BYTES: usize = 9;
-const HEADERS: u8 = 0x1;
-const CONTINUATION: u8 = 0x9;
-const END_STREAM: u8 = 0x1;
-const END_HEADERS: u8 = 0x4;
-const PADDED: u8 = 0x8;
-const PRIORITY: u8 = 0x20;
+use super::http2::{
+    CONTINUATION, END_HEADERS, END_STREAM, FRAME_HEADER_BYTES, HEADERS, PADDED, PREFACE, PRIORITY,
+    payload_length,
+};
+use super::socket::Socket;
+
+const PREFACE_BYTES: usize = PREFACE.len();
+/// The size of the fields that the PRIORITY flag adds (RFC 9113, section 6.2).
 const PRIORITY_BYTES: usize = 5;
 /// The size of HPACK's dynamic table, which the server does not change.
 const TABLE_BYTES: usize = 4096;
@@ -39,10 +37,6 @@ struct Rewriter {
     encoder: Encoder<'static>,
     /// Bytes that are ready for the server.
     output: Vec<u8>,
-}
-
-fn payload_length(header: &[u8; FRAME_HEADER_BYTES]) -> usize {
-    u32::from_be_bytes([0, header[0], header[1], header[2]]) as usize
 }
 
 impl Rewriter {
@@ -131,13 +125,21 @@ impl Rewriter {
 
 /// A client's connection to a gRPC server on a Unix socket.
 pub struct GrpcConnection {
-    stream: UnixStream,
+    stream: Socket,
     rewriter: Box<Rewriter>,
 }
 
 impl GrpcConnection {
-    pub(super) fn new(stream: UnixStream) -> Self {
+    pub(super) fn new(stream: Socket) -> Self {
         Self { stream, rewriter: Box::new(Rewriter::new()) }
+    }
+
+    /// Wraps a connection from which the bytes `first` have been read already.
+    pub(super) fn after(stream: Socket, first: &[u8]) -> io::Result<Self> {
+        let mut connection = Self::new(stream);
+        let unchanged = connection.rewriter.take(first).ok_or(io::ErrorKind::InvalidData)?;
+        connection.rewriter.output.splice(..0, first[..unchanged].iter().copied());
+        Ok(connection)
     }
 }
 

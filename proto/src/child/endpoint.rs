@@ -14,6 +14,7 @@ use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status};
 
 pub use super::authority::GrpcConnection;
+use super::socket::Socket;
 use crate::tls::{self, Credential, UnusableCredential};
 
 /// How long a child on another host waits between attempts to join its lab.
@@ -48,13 +49,18 @@ pub fn listen(socket: &Path) -> Result<UnixListenerStream> {
 pub fn listen_for_grpc(
     socket: &Path,
 ) -> Result<impl Stream<Item = io::Result<GrpcConnection>> + use<>> {
-    Ok(listen(socket)?.map(|stream| stream.map(GrpcConnection::new)))
+    Ok(listen(socket)?.map(|stream| Ok(GrpcConnection::new(Socket::new(stream?.into_std()?)?))))
 }
 
 /// Connects to a gRPC server on a Unix socket.
 pub async fn connect(socket: &Path) -> Result<Channel> {
-    let endpoint = Endpoint::from_shared(format!("unix://{}", socket.display()))?;
-    endpoint.connect().await.with_context(|| format!("cannot connect to {}", socket.display()))
+    let path = socket.to_owned();
+    let connector = tower::service_fn(move |_| {
+        let connecting = tokio::net::UnixStream::connect(path.clone());
+        async { Socket::new(connecting.await?.into_std()?).map(hyper_util::rt::TokioIo::new) }
+    });
+    let channel = Endpoint::from_static("http://localhost").connect_with_connector(connector).await;
+    channel.with_context(|| format!("cannot connect to {}", socket.display()))
 }
 
 /// Where a child process finds the orchestrator's `Lab` service.

@@ -93,6 +93,11 @@ impl Handshake {
         }
     }
 
+    /// Whether the orchestrator, and so the emulator, is on another host.
+    pub fn is_remote(&self) -> bool {
+        self.endpoint.is_remote()
+    }
+
     /// Returns the outcome of a set-up step, after reporting a failure to the orchestrator.
     ///
     /// On a failure it waits for the orchestrator to close the stream, and wraps the error in

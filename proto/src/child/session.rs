@@ -196,6 +196,7 @@ impl Session {
             tallies: stats.take(),
             complete_before_s: reached.as_secs(),
             usage: usage.then(|| self.sampler.read(reached)),
+            heap_kib: usage.then(crate::usage::heap_kib).flatten().unwrap_or(0),
             is_mpr: self.is_mpr,
             ..std::mem::take(&mut self.progress)
         };

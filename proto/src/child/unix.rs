@@ -1,8 +1,7 @@
 //! The `unix` transport: the messages of `Radio.Attach` over a bare Unix socket, without gRPC.
 //!
 //! gRPC is the default transport, and `--transport unix` selects this one for the agents on the
-//! emulator's host. On one host nearly all of a frame's cost is in waking its receiver, and HTTP/2
-//! more than doubles that cost.
+//! emulator's host. Its reader and writer also carry a [single gRPC call](crate::single_call).
 //!
 //! Each message is preceded by its length, as a four-byte big-endian number. The first message in
 //! each direction is a [`Greeting`](crate::v1::Greeting).
@@ -13,15 +12,20 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use bytes::{Buf, BufMut, BytesMut};
+use bytes::{Buf, BytesMut};
 use prost::Message;
 use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe;
 use tonic::Status;
 
 use super::codec::decode_error_status;
+use super::http2;
 
 const LENGTH_BYTES: usize = 4;
+/// The size of the flag that says whether a gRPC message is compressed, which none here is.
+const GRPC_FLAG_BYTES: usize = 1;
+/// A peer that asks for answers to HTTP/2's own frames gets none while this many bytes wait for it.
+const MAX_REPLY_BACKLOG: usize = 64 << 20;
 const READ_BYTES: usize = 4 << 10;
 
 /// Returns the path of the emulator's socket for this transport, given the path of its gRPC socket.
@@ -37,14 +41,20 @@ pub fn open(stream: UnixStream, max_message_bytes: usize) -> io::Result<(Reader,
     // Wrap the socket in tokio's pipe type. tokio's own socket type also waits for writability, and
     // so would wake this process whenever the peer has read.
     let input = pipe::Receiver::from_owned_fd_unchecked(stream.try_clone()?.into())?;
-    let reader = Reader { input, buffer: BytesMut::new(), max_message_bytes };
-    Ok((
-        reader,
-        Writer {
-            shared: Arc::new(Shared { stream, backlog: Mutex::default() }),
-            encoded: Vec::new(),
-        },
-    ))
+    let shared = Arc::new(Shared { stream, backlog: Mutex::default() });
+    let reader = Reader { input, buffer: BytesMut::new(), max_message_bytes, http2: None };
+    Ok((reader, Writer { shared, encoded: Vec::new(), is_http2: false, closing_frame: Vec::new() }))
+}
+
+/// Splits a socket as [`open`] does, for messages in the frames of HTTP/2.
+pub(super) fn open_http2(
+    stream: UnixStream,
+    max_message_bytes: usize,
+) -> io::Result<(Reader, Writer)> {
+    let (mut reader, mut writer) = open(stream, max_message_bytes)?;
+    (reader.http2, writer.is_http2) =
+        (Some((http2::Input::default(), writer.shared.clone())), true);
+    Ok((reader, writer))
 }
 
 /// The receiving half of a connection.
@@ -52,6 +62,8 @@ pub struct Reader {
     input: pipe::Receiver,
     buffer: BytesMut,
     max_message_bytes: usize,
+    /// Under gRPC, the state of the connection, and the socket on which it is answered.
+    http2: Option<(http2::Input, Arc<Shared>)>,
 }
 
 /// Removes the first message from `buffer` and decodes it. Returns `None` if the message is not
@@ -63,21 +75,31 @@ pub fn split<M: Message + Default>(
     buffer: &mut BytesMut,
     max_message_bytes: usize,
 ) -> Result<Option<M>, Status> {
-    let Some(length) = buffer.first_chunk().map(|&bytes| u32::from_be_bytes(bytes) as usize) else {
+    split_after(0, buffer, max_message_bytes)
+}
+
+/// Splits as [`split`] does, for a message that has `flag_bytes` before its length.
+fn split_after<M: Message + Default>(
+    flag_bytes: usize,
+    buffer: &mut BytesMut,
+    max_message_bytes: usize,
+) -> Result<Option<M>, Status> {
+    let Some(&length) = buffer.get(flag_bytes..).and_then(<[u8]>::first_chunk) else {
         return Ok(None);
     };
+    let (start, length) = (flag_bytes + LENGTH_BYTES, u32::from_be_bytes(length) as usize);
     if length > max_message_bytes {
         return Err(Status::out_of_range(format!(
             "the message is too large: it has {length} bytes, and the limit is {max_message_bytes}"
         )));
     }
-    if buffer.len() < LENGTH_BYTES + length {
+    if buffer.len() < start + length {
         return Ok(None);
     }
     // Decoding from a slice copies each payload. A queued payload therefore does not keep the whole
     // read buffer allocated.
-    let message = M::decode(&buffer[LENGTH_BYTES..LENGTH_BYTES + length]);
-    buffer.advance(LENGTH_BYTES + length);
+    let message = M::decode(&buffer[start..start + length]);
+    buffer.advance(start + length);
     message.map(Some).map_err(decode_error_status)
 }
 
@@ -85,19 +107,60 @@ impl Reader {
     /// Receives the next message, or `None` once the peer has closed its side. It is cancel safe.
     pub async fn message<M: Message + Default>(&mut self) -> Result<Option<M>, Status> {
         loop {
-            if let Some(message) = split(&mut self.buffer, self.max_message_bytes)? {
-                return Ok(Some(message));
-            }
-            // Replace a buffer that has grown large, because reusing a small one keeps it in the
-            // CPU's cache.
-            if self.buffer.is_empty() && self.buffer.capacity() > 4 * READ_BYTES {
-                self.buffer = BytesMut::new();
-            }
-            self.buffer.reserve(READ_BYTES.max(self.buffer.len()));
-            if self.input.read_buf(&mut self.buffer).await? == 0 {
-                return Ok(None);
+            let (message, has_ended) = match &mut self.http2 {
+                Some((input, _)) => (
+                    split_after(GRPC_FLAG_BYTES, &mut input.data, self.max_message_bytes)?,
+                    input.has_ended,
+                ),
+                None => (split(&mut self.buffer, self.max_message_bytes)?, false),
+            };
+            if message.is_some() || has_ended || !self.read().await? {
+                return Ok(message);
             }
         }
+    }
+
+    /// Under gRPC, waits for the peer's headers.
+    pub(super) async fn headers(&mut self) -> Result<http2::Fields, Status> {
+        loop {
+            let input = self.http2.as_ref().map(|(input, _)| input);
+            if let Some(fields) = input.and_then(|input| input.fields.clone()) {
+                return Ok(fields);
+            }
+            if input.is_none_or(|input| input.has_ended || !input.data.is_empty())
+                || !self.read().await?
+            {
+                return Err(Status::unavailable("the peer has sent no headers"));
+            }
+        }
+    }
+
+    /// Puts back bytes that were read from the socket before this reader existed.
+    pub(super) fn unread(&mut self, bytes: &[u8]) {
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// Reads once from the socket. Returns `false` at its end.
+    async fn read(&mut self) -> Result<bool, Status> {
+        // Replace a buffer that has grown large, because reusing a small one keeps it in the CPU's cache.
+        for buffer in [&mut self.buffer]
+            .into_iter()
+            .chain(self.http2.as_mut().map(|(input, _)| &mut input.data))
+        {
+            if buffer.is_empty() && buffer.capacity() > 4 * READ_BYTES {
+                *buffer = BytesMut::new();
+            }
+        }
+        self.buffer.reserve(READ_BYTES.max(self.buffer.len()));
+        let count = self.input.read_buf(&mut self.buffer).await?;
+        if let Some((input, shared)) = &mut self.http2 {
+            input.take(&mut self.buffer)?;
+            let replies = std::mem::take(&mut input.replies);
+            if !replies.is_empty() && shared.backlog().len() < MAX_REPLY_BACKLOG {
+                shared.write(&replies);
+            }
+        }
+        Ok(count > 0)
     }
 }
 
@@ -119,6 +182,23 @@ impl Drop for Shared {
 impl Shared {
     fn backlog(&self) -> std::sync::MutexGuard<'_, VecDeque<u8>> {
         self.backlog.lock().expect("a panic ends the program")
+    }
+
+    /// Sends or queues bytes. Returns `false` if the peer is found to have gone.
+    fn write(self: &Arc<Self>, mut rest: &[u8]) -> bool {
+        let mut backlog = self.backlog();
+        if backlog.is_empty() {
+            match (&self.stream).write(rest) {
+                Ok(written) => rest = &rest[written..],
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                Err(_) => return false,
+            }
+            if !rest.is_empty() {
+                tokio::spawn(self.clone().drain());
+            }
+        }
+        backlog.extend(rest);
+        true
     }
 
     /// Writes the backlog to the socket as room appears, until it is empty or a write fails.
@@ -143,6 +223,9 @@ impl Shared {
 pub struct Writer {
     shared: Arc<Shared>,
     encoded: Vec<u8>,
+    is_http2: bool,
+    /// The frame that ends the stream under gRPC, which is sent when the writer is dropped.
+    pub(super) closing_frame: Vec<u8>,
 }
 
 impl Writer {
@@ -156,24 +239,35 @@ impl Writer {
     pub fn send(&mut self, message: &impl Message) -> bool {
         self.encoded.clear();
         self.encoded.shrink_to(READ_BYTES);
-        self.encoded.put_u32(0);
+        let start = LENGTH_BYTES
+            + if self.is_http2 { http2::FRAME_HEADER_BYTES + GRPC_FLAG_BYTES } else { 0 };
+        self.encoded.resize(start, 0);
         message.encode(&mut self.encoded).expect("a vector grows as needed");
-        let length = (self.encoded.len() - LENGTH_BYTES) as u32;
-        self.encoded[..LENGTH_BYTES].copy_from_slice(&length.to_be_bytes());
-        let mut backlog = self.shared.backlog();
-        let mut rest = &self.encoded[..];
-        if backlog.is_empty() {
-            match (&self.shared.stream).write(rest) {
-                Ok(written) => rest = &rest[written..],
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-                Err(_) => return false,
-            }
-            if !rest.is_empty() {
-                tokio::spawn(self.shared.clone().drain());
-            }
+        let length = (self.encoded.len() - start) as u32;
+        self.encoded[start - LENGTH_BYTES..start].copy_from_slice(&length.to_be_bytes());
+        if self.is_http2 {
+            http2::frame_data(&mut self.encoded);
         }
-        backlog.extend(rest);
-        true
+        self.shared.write(&self.encoded)
+    }
+
+    /// The name of the transport: `grpc` or `unix`.
+    pub fn transport(&self) -> &'static str {
+        if self.is_http2 { "grpc" } else { "unix" }
+    }
+
+    /// Sends or queues bytes as they are.
+    pub(super) fn write(&mut self, bytes: &[u8]) -> bool {
+        self.shared.write(bytes)
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // Without a runtime, which is so while it shuts down, nothing could drain the backlog.
+        if !self.closing_frame.is_empty() && tokio::runtime::Handle::try_current().is_ok() {
+            self.shared.write(&self.closing_frame);
+        }
     }
 }
 

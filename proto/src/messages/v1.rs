@@ -12,3 +12,6 @@ pub const NODE_METADATA: &str = "hoplab-node";
 pub const KEY_METADATA: &str = "hoplab-key";
 /// The gRPC metadata key whose presence says that every [`Uplink`] will carry an [`Account`].
 pub const ACCOUNTS_METADATA: &str = "hoplab-accounts";
+
+/// The HTTP/2 path of `Radio.Attach`.
+pub const ATTACH_PATH: &str = "/hoplab.v1.Radio/Attach";

@@ -3,19 +3,22 @@
 //! The server authenticates each node's agent and limits the rate at which the agent may send. It
 //! passes everything that the agents send to the main loop, through one channel.
 
+use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use hoplab_proto::admission::{self, ClientSlot, PeerCredentials, SlotGuard};
+use hoplab_proto::endpoint::GrpcConnection;
+use hoplab_proto::single_call::{self, Accepted};
 use hoplab_proto::tls::Credential;
 use hoplab_proto::v1::radio_server::{Radio, RadioServer};
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::{NodeId, session, unix, v1};
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
-use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -55,8 +58,8 @@ pub enum Inbound {
 /// The receiving half of the connection to one agent.
 #[allow(clippy::large_enum_variant, reason = "there is one for each agent")]
 enum Uplink {
-    Grpc(Streaming<v1::Uplink>),
-    Unix(unix::Reader),
+    Tonic(Streaming<v1::Uplink>),
+    Direct(unix::Reader),
 }
 
 #[derive(Clone)]
@@ -76,8 +79,8 @@ pub fn listen(
     remote: Option<&v1::Listen>,
     keys: Vec<String>,
 ) -> Result<mpsc::Receiver<Inbound>> {
-    let (connections, mut unix_connections) =
-        (hoplab_proto::endpoint::listen_for_grpc(socket)?, session::listen(&unix::path(socket))?);
+    let (grpc_connections, unix_connections) =
+        (session::listen(socket)?, session::listen(&unix::path(socket))?);
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
     let service = RadioService {
         slots: (1..).zip(keys).map(|(child, key)| ClientSlot::new(child, key)).collect(),
@@ -88,16 +91,30 @@ pub fn listen(
         let (remote, connections) = Credential::parse(credential)?.listen(address.parse()?)?;
         tokio::spawn(remote.serve_with_incoming(server.clone(), connections));
     }
+    let (for_tonic, connections) = mpsc::channel(16);
+    let connections = ReceiverStream::new(connections).map(Ok::<_, std::io::Error>);
     tokio::spawn(Server::builder().serve_with_incoming(server, connections));
-    tokio::spawn(async move {
-        while let Some(stream) = unix_connections.next().await {
-            match stream.and_then(tokio::net::UnixStream::into_std) {
-                Ok(stream) => drop(tokio::spawn(service.clone().serve_unix(stream))),
-                Err(_) => tokio::time::sleep(READ_PAUSE).await,
-            }
-        }
-    });
+    let unix_service = service.clone();
+    tokio::spawn(serve_each(unix_connections, move |stream| {
+        unix_service.clone().serve_unix(stream)
+    }));
+    tokio::spawn(serve_each(grpc_connections, move |stream| {
+        service.clone().serve_grpc(stream, for_tonic.clone())
+    }));
     Ok(messages)
+}
+
+/// Starts a task for each new connection.
+async fn serve_each<F: Future<Output = Option<()>> + Send + 'static>(
+    mut connections: UnixListenerStream,
+    serve: impl Fn(UnixStream) -> F,
+) {
+    while let Some(stream) = connections.next().await {
+        match stream.and_then(tokio::net::UnixStream::into_std) {
+            Ok(stream) => drop(tokio::spawn(serve(stream))),
+            Err(_) => tokio::time::sleep(READ_PAUSE).await,
+        }
+    }
 }
 
 impl RadioService {
@@ -124,16 +141,46 @@ impl RadioService {
         admitted
     }
 
+    /// Serves a new gRPC connection from one of hoplab's agents, or passes any other on to tonic.
+    async fn serve_grpc(
+        self,
+        stream: UnixStream,
+        for_tonic: mpsc::Sender<GrpcConnection>,
+    ) -> Option<()> {
+        let call = match single_call::accept(stream, MAX_UPLINK_BYTES).await.ok()? {
+            Accepted::Call(call) if call.header(":path") == Some(v1::ATTACH_PATH) => call,
+            Accepted::Other(connection) => return for_tonic.send(connection).await.ok(),
+            _ => return None,
+        };
+        let claimed = call.header(v1::NODE_METADATA).and_then(|number| number.parse().ok());
+        let credentials =
+            PeerCredentials::Key(call.header(v1::KEY_METADATA).unwrap_or_default().into());
+        let (node, guard) = match self.admit(claimed, &credentials).await {
+            Ok(admitted) => admitted,
+            Err(status) => {
+                call.refuse(&status);
+                return None;
+            }
+        };
+        let (sends_accounts, (reader, writer)) =
+            (call.header(v1::ACCOUNTS_METADATA).is_some(), call.accept());
+        self.inbound
+            .send(Inbound::Attached(node, Downlink::Direct(writer), sends_accounts))
+            .await
+            .ok()?;
+        self.read_uplink(node, Uplink::Direct(reader), guard).await
+    }
+
     /// Exchanges greetings on a new `unix` connection, and then reads the agent's messages.
-    async fn serve_unix(self, stream: std::os::unix::net::UnixStream) -> Option<()> {
+    async fn serve_unix(self, stream: UnixStream) -> Option<()> {
         let (mut reader, mut writer) = unix::open(stream, MAX_UPLINK_BYTES).ok()?;
         let greeting = reader.message::<v1::Greeting>().await.ok().flatten().unwrap_or_default();
         let admitted = self.admit(greeting.node, &PeerCredentials::Key(greeting.key)).await;
         let refusal = admitted.as_ref().err().map(|status| status.message().into());
         writer.send(&v1::Greeting { refusal, ..Default::default() });
         let (node, guard) = admitted.ok()?;
-        self.inbound.send(Inbound::Attached(node, Downlink::Unix(writer), true)).await.ok()?;
-        self.read_uplink(node, Uplink::Unix(reader), guard).await
+        self.inbound.send(Inbound::Attached(node, Downlink::Direct(writer), true)).await.ok()?;
+        self.read_uplink(node, Uplink::Direct(reader), guard).await
     }
 
     /// Forwards an agent's messages to the main loop until the stream ends, and applies the rate
@@ -142,8 +189,8 @@ impl RadioService {
         let (mut tokens, mut last_refill) = (TOKENS_PER_SECOND, Instant::now());
         loop {
             let outcome = match &mut uplink {
-                Uplink::Grpc(stream) => stream.message().await,
-                Uplink::Unix(reader) => reader.message().await,
+                Uplink::Tonic(stream) => stream.message().await,
+                Uplink::Direct(reader) => reader.message().await,
             };
             let Ok(Some(message)) = outcome else {
                 if let Some(reason) = outcome.err().as_ref().and_then(admission::refusal_reason) {
@@ -184,11 +231,11 @@ impl Radio for RadioService {
             (self.admit(claimed, &credentials).await?, mpsc::channel(BACKLOG_MESSAGES));
         let attached = Inbound::Attached(
             node,
-            Downlink::Grpc(downlink),
+            Downlink::Tonic(downlink),
             request.metadata().contains_key(v1::ACCOUNTS_METADATA),
         );
         self.inbound.send(attached).await.map_err(|_| Status::unavailable("the run is over"))?;
-        tokio::spawn(self.clone().read_uplink(node, Uplink::Grpc(request.into_inner()), guard));
+        tokio::spawn(self.clone().read_uplink(node, Uplink::Tonic(request.into_inner()), guard));
         Ok(Response::new(ReceiverStream::new(notices)))
     }
 }

@@ -70,6 +70,19 @@ impl Graph {
         links.iter().map(|&number| self.numbers.address(number))
     }
 
+    /// Iterates over the originators that advertise any node, each with the addresses that it advertises.
+    pub fn advertisements(
+        &self,
+    ) -> impl Iterator<Item = (Ipv4Addr, impl Iterator<Item = Ipv4Addr>)> {
+        let rows = self.rows.iter().zip(0..).filter(|(row, _)| row.length > 0);
+        rows.map(|(row, number)| {
+            (
+                self.numbers.address(number),
+                self.links[row.span()].iter().map(|&node| self.numbers.address(node)),
+            )
+        })
+    }
+
     /// Sets the expiry time of the row of `originator`, which must exist.
     pub fn renew(&mut self, originator: Ipv4Addr, until: Instant) {
         self.rows[self.numbers.number(originator) as usize].until = until;

@@ -156,14 +156,14 @@ impl InformationBase {
     }
 
     fn cache_neighbor_lists(&mut self) {
-        let selectors = self
-            .neighborhood
-            .symmetric()
-            .filter(|(_, neighbor)| self.relays_for_all || neighbor.is_selector());
         self.selectors.clear();
-        self.selectors.extend(selectors.map(|(main, _)| main));
         self.symmetric.clear();
-        self.symmetric.extend(self.neighborhood.symmetric().map(|(main, _)| main));
+        for (main, neighbor) in self.neighborhood.symmetric() {
+            self.symmetric.push(main);
+            if self.relays_for_all || neighbor.is_selector() {
+                self.selectors.push(main);
+            }
+        }
     }
 
     /// Empties the topology set, because the node has joined another cluster.
@@ -265,7 +265,9 @@ impl InformationBase {
         self.next_expiry = self.next_expiry.min(next_change);
         let changes = self.neighborhood.take_changes();
         if changes.neighborhood {
-            self.cache_neighbor_lists();
+            if std::mem::take(&mut self.neighborhood.have_lists_changed) {
+                self.cache_neighbor_lists();
+            }
             self.invalidate_mprs(cause);
             self.revision += 1;
             self.invalidate_routes(cause);

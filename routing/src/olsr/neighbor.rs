@@ -4,6 +4,7 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
+use smallvec::SmallVec;
 
 use super::digest;
 use super::interface_association::InterfaceAssociationSet;
@@ -97,25 +98,33 @@ impl Neighbor {
         aliases: &InterfaceAssociationSet,
     ) -> bool {
         self.last_hello = Some((digest, valid_until));
-        let mut changed = false;
+        let (mut changed, mut listed) = (false, SmallVec::<[Ipv4Addr; 64]>::new());
         for (_, kind, addresses) in hello.groups() {
             for &address in addresses {
                 // A node is not its own two-hop neighbour (section 8.2.1).
-                changed |= match (context.owns(address), kind) {
-                    (true, NeighborType::NotNeighbor) => false,
+                match (context.owns(address), kind) {
+                    (true, NeighborType::NotNeighbor) => {}
                     (true, _) => {
                         self.listed_until = Some(valid_until);
-                        kind == NeighborType::Mpr
-                            && self.selector_until.replace(valid_until).is_none()
+                        changed |= kind == NeighborType::Mpr
+                            && self.selector_until.replace(valid_until).is_none();
                     }
                     (false, NeighborType::NotNeighbor) => {
-                        self.two_hop.remove(aliases.main_address(address)).is_some()
+                        let main = aliases.main_address(address);
+                        let was_listed = listed.contains(&main);
+                        if was_listed {
+                            listed.retain(|node| *node != main);
+                        }
+                        changed |= self.two_hop.remove(main).is_some() || was_listed;
                     }
-                    (false, _) => self.two_hop.insert(aliases.main_address(address), valid_until),
-                };
+                    (false, _) => listed.push(aliases.main_address(address)),
+                }
             }
         }
-        changed
+        // Each group is sorted already, and this sort merges such runs.
+        listed.sort();
+        listed.dedup();
+        self.two_hop.insert_all(&listed, valid_until) | changed
     }
 
     /// Brings `two_hop_since` into line with `two_hop`. New entries date from `now`.

@@ -59,7 +59,11 @@ pub struct Neighborhood {
     neighbors: SortedMap<Ipv4Addr, Neighbor>,
     /// When the neighbour set was last updated from the link set.
     updated_at: Instant,
+    /// No link changes by itself before this time. Until then, the neighbour set agrees with the link set.
+    settled_until: Instant,
     changes: Changes,
+    /// Whether the symmetric neighbours or the MPR selectors may have changed since this was last reset.
+    pub have_lists_changed: bool,
     /// Whether each neighbour's `two_hop_since` is kept, and routes prefer the newest links.
     pub records_link_ages: bool,
 }
@@ -100,11 +104,40 @@ impl Neighborhood {
         let before = (link.main, link.state(now));
         update(link);
         let next_change = link.next_change(now);
+        self.settled_until = self.settled_until.min(next_change);
         if before != (link.main, link.state(now)) {
             self.changes.links = true;
-            self.update_neighbor_set(now);
+            if before.0 == link.main {
+                self.update_neighbor_of(now, id)
+            } else {
+                self.update_neighbor_set(now)
+            }
         }
         next_change
+    }
+
+    /// Updates the neighbour set after one link has been added or has changed its state. In a dense network that is
+    /// much quicker than [`Self::update_neighbor_set`], which is needed only if another link may have changed too.
+    fn update_neighbor_of(&mut self, now: Instant, id: LinkId) {
+        let Some(link) =
+            self.links.get(id).filter(|_| now < self.settled_until && !enabled!(Level::DEBUG))
+        else {
+            return self.update_neighbor_set(now);
+        };
+        self.updated_at = now;
+        let neighbor = self.neighbors.get_or_insert(link.main, Neighbor::default);
+        match (
+            neighbor.symmetric_links.binary_search(&id),
+            link.state(now) == Some(LinkType::Symmetric),
+        ) {
+            (Err(index), true) => neighbor.symmetric_links.insert(index, id),
+            (Ok(index), false) => _ = neighbor.symmetric_links.remove(index),
+            _ => return,
+        }
+        (self.changes.neighborhood, self.have_lists_changed) = (true, true);
+        if !neighbor.is_symmetric() && !link.follows_layer_2() {
+            neighbor.forget();
+        }
     }
 
     /// Handles a hello. Returns the earliest time at which its link changes or its information
@@ -121,7 +154,7 @@ impl Neighborhood {
         if self.links.get(id).is_none() {
             if self.links.len() < MAX_ENTRIES {
                 self.links.get_or_insert(id, || Link::new(originator, received.packet, config));
-                self.update_neighbor_set(now);
+                self.update_neighbor_of(now, id);
             } else {
                 let reason = "the link set is full";
                 debug!(time = %now, from = %id.1, %originator, reason, "message discarded");
@@ -143,7 +176,8 @@ impl Neighborhood {
         // Layer 2 may bring the link up at the other end first. Keep the hello that follows,
         // because it may never be repeated.
         if neighbor.is_symmetric() || config.l2_link_sensing {
-            let valid_until = neighbor.later_than_last_hello(valid_until);
+            let (valid_until, was_selector) =
+                (neighbor.later_than_last_hello(valid_until), neighbor.is_selector());
             if !neighbor.renew(received.digest, valid_until) {
                 // Ages are updated before the hello too, so that a link that has expired is new again.
                 if self.records_link_ages {
@@ -161,6 +195,7 @@ impl Neighborhood {
                 neighbor.add_to_digest(hello, is_last, valid_until, context, aliases);
                 self.changes.hello_needed |= is_last && neighbor.lists_us_again();
             }
+            self.have_lists_changed |= neighbor.is_selector() != was_selector;
         }
         next_change.min(valid_until)
     }
@@ -232,7 +267,9 @@ impl Neighborhood {
             .min()
             .unwrap_or(Instant::NEVER);
         for neighbor in self.neighbors.values_mut() {
+            let was_selector = neighbor.is_selector();
             self.changes.neighborhood |= neighbor.expire(now);
+            self.have_lists_changed |= neighbor.is_selector() != was_selector;
             next = next.min(neighbor.next_expiry());
         }
         next
@@ -263,7 +300,9 @@ impl Neighborhood {
     /// Updates the neighbour set from the link set (RFC 3626, section 8.1), and handles neighbour
     /// loss (section 8.5).
     fn update_neighbor_set(&mut self, now: Instant) {
-        self.updated_at = now;
+        (self.updated_at, self.have_lists_changed) = (now, true);
+        self.settled_until =
+            self.links().map(|(_, link)| link.next_change(now)).fold(Instant::NEVER, Instant::min);
         if enabled!(Level::DEBUG) {
             self.log_link_changes(now);
         }

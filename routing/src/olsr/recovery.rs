@@ -57,11 +57,13 @@ impl RecoveryContext<'_> {
     /// Returns the main address and digest of each TC held, this node's own included, in ascending
     /// order of address. Unreachable originators are left out, because they cannot be asked.
     fn tcs(&mut self) -> Vec<(Ipv4Addr, u64)> {
-        let reachable = Vec::from_iter(self.info.table().hosts().map(|(host, _)| host));
-        let graph = &self.info.topology().graph;
-        let others =
-            reachable.into_iter().map(|host| (host, digest::of_tc(graph.advertised_by(host))));
-        let all = others.chain([(self.info.context.main(), self.tc.digest())]);
+        let advertisements = self.info.topology().graph.advertisements();
+        let mut others = Vec::from_iter(
+            advertisements.map(|(host, advertised)| (host, digest::of_tc(advertised))),
+        );
+        let table = self.info.table();
+        others.retain(|&(host, _)| table.has_host(host));
+        let all = others.into_iter().chain([(self.info.context.main(), self.tc.digest())]);
         let mut tcs = Vec::from_iter(all.filter_map(|(main, digest)| Some((main, digest?))));
         tcs.sort_unstable();
         tcs

@@ -61,6 +61,11 @@ impl TableView<'_> {
         })
     }
 
+    /// Whether there is a host route to `destination`.
+    pub fn has_host(self, destination: Ipv4Addr) -> bool {
+        self.search.route(destination, self.numbers).is_some()
+    }
+
     /// Iterates over the host routes, in no particular order.
     pub fn hosts(self) -> impl Iterator<Item = (Ipv4Addr, Route)> {
         self.search.routes(self.numbers)

@@ -69,7 +69,9 @@ impl TcSender {
         let is_unwilling = info.config.willingness == WILL_NEVER;
         let redundancy = if is_unwilling { 0 } else { info.config.tc_redundancy };
         let mprs = if redundancy == 1 { info.mprs().to_vec() } else { Vec::new() };
-        let advertised: Vec<_> = (info.neighborhood().symmetric())
+        let candidates =
+            (redundancy > 0 || info.has_selectors()).then(|| info.neighborhood().symmetric());
+        let advertised: Vec<_> = (candidates.into_iter().flatten())
             .filter(|(main, _)| redundancy == 2 || info.is_selector(*main) || mprs.contains(main))
             .map(|(main, _)| main)
             .collect();

@@ -58,6 +58,25 @@ impl<K: Copy + Ord> TimedSet<K> {
         false
     }
 
+    /// Adds or renews `keys`, which must be in strictly ascending order. Returns whether any was added.
+    pub fn insert_all(&mut self, keys: &[K], until: Instant) -> bool {
+        let mut new = keys.iter();
+        let renews_all = !keys.is_empty()
+            && keys.len() <= MAX_ENTRIES
+            && self.keys.iter().all(|key| new.any(|new| new == key));
+        if !renews_all {
+            return keys.iter().fold(false, |is_added, &key| self.insert(key, until) | is_added);
+        }
+        let is_added = keys.len() > self.keys.len();
+        if is_added {
+            self.keys.clear();
+            self.keys.extend_from_slice(keys);
+        }
+        self.times.clear();
+        self.earliest = until;
+        is_added
+    }
+
     /// If every key expires at exactly `old`, makes them all expire at `new`. Returns whether that
     /// was the case.
     pub fn renew_all(&mut self, old: Instant, new: Instant) -> bool {

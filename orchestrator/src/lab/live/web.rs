@@ -1,8 +1,9 @@
 //! The HTTP server of `--web`: the page, the figures that it polls, and `/metrics`.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use axum::extract::{self, Query, State};
 use axum::http::header::{
     AUTHORIZATION, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST,
@@ -14,7 +15,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::handle::LabHandle;
@@ -41,12 +42,22 @@ const FILES: [(&str, &str, &str); 9] = [
 
 /// The live view's server. Its port is bound before the lab starts, so that a bad address fails early.
 pub struct WebServer {
-    listener: TcpListener,
+    listener: Listener,
     access: AccessControl,
 }
 
+enum Listener {
+    Port(TcpListener),
+    /// The path of a Unix socket, to which another process relays the connections to the port.
+    Relayed(PathBuf),
+}
+
+/// The files in a lab's private directory through which a port's owner hands the server over.
+const RELAY_SOCKET: &str = "web.sock";
+const RELAY_ACCESS: &str = "web.json";
+
 /// What the server needs in order to decide whether to allow a request.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct AccessControl {
     address: SocketAddr,
     /// The secret that a request must carry in order to change the lab.
@@ -94,7 +105,38 @@ impl WebServer {
             address: listener.local_addr()?,
             token: crate::runtime::credentials::secret::token()?,
         };
-        Ok(Self { listener, access })
+        Ok(Self { listener: Listener::Port(listener), access })
+    }
+
+    /// Relays the port's connections to an orchestrator that calls [`Self::take_over`] with the same private
+    /// directory. Swarm itself can publish a port only on every address of a host.
+    pub fn hand_over(self, home: &Path) -> Result<()> {
+        let Listener::Port(listener) = self.listener else { return Ok(()) };
+        std::fs::write(home.join(RELAY_ACCESS), serde_json::to_vec(&self.access)?)?;
+        listener.set_nonblocking(true)?;
+        let (mut listener, socket) =
+            (tokio::net::TcpListener::from_std(listener)?, home.join(RELAY_SOCKET));
+        tokio::spawn(async move {
+            loop {
+                let (mut client, _) = axum::serve::Listener::accept(&mut listener).await;
+                if let Ok(mut server) = tokio::net::UnixStream::connect(&socket).await {
+                    tokio::spawn(async move {
+                        tokio::io::copy_bidirectional(&mut client, &mut server).await
+                    });
+                }
+            }
+        });
+        Ok(())
+    }
+
+    /// The server that [`Self::hand_over`] has left in `home`.
+    pub fn take_over(home: &Path) -> Result<Self> {
+        let access = std::fs::read(home.join(RELAY_ACCESS))
+            .context("no port has been handed over for --web")?;
+        Ok(Self {
+            listener: Listener::Relayed(home.join(RELAY_SOCKET)),
+            access: serde_json::from_slice(&access)?,
+        })
     }
 
     /// The live view's URL. The token is in the fragment, which a browser does not send to servers.
@@ -122,10 +164,17 @@ impl WebServer {
             .route("/metrics", get(prometheus))
             .layer(middleware::from_fn_with_state(self.access, check_access))
             .with_state(handle);
-        self.listener.set_nonblocking(true)?;
-        tokio::spawn(
-            axum::serve(tokio::net::TcpListener::from_std(self.listener)?, router).into_future(),
-        );
+        match self.listener {
+            Listener::Port(listener) => {
+                listener.set_nonblocking(true)?;
+                tokio::spawn(
+                    axum::serve(tokio::net::TcpListener::from_std(listener)?, router).into_future(),
+                )
+            }
+            Listener::Relayed(socket) => tokio::spawn(
+                axum::serve(tokio::net::UnixListener::bind(socket)?, router).into_future(),
+            ),
+        };
         Ok(())
     }
 }

@@ -10,7 +10,7 @@ use hoplab_proto::NodeId;
 use hoplab_proto::admission::{KEY_FILE, KEY_VARIABLE};
 use serde_json::{Map, Value, json};
 
-use super::image::EXECUTABLE;
+use super::image::{EXECUTABLE, PROGRAM_FOLDERS};
 use super::project::{Placement, SERVICES_FILE};
 use super::{Engine, document};
 use crate::common::log_settings;
@@ -50,6 +50,9 @@ pub struct ComposeFile<'a> {
     pub has_orchestrator: bool,
     /// Whether `docker compose up` builds the image.
     pub builds: bool,
+    /// Whether containers mount the image's [`PROGRAM_FOLDERS`] from its build context. Under some storage drivers,
+    /// such as fuse-overlayfs, each container would otherwise have its own copy of the programs in memory.
+    pub shares_programs: bool,
     /// Where the host publishes the orchestrator's live view.
     pub web: Option<SocketAddr>,
     /// What a container mounts in place of a path of the host, relative to the compose file. A path
@@ -148,9 +151,32 @@ impl ComposeFile<'_> {
         }
         for (name, service) in &mut services {
             service["pull_policy"] = "never".into();
+            if self.shares_programs && service["image"] == self.image {
+                self.share_programs(service);
+            }
             self.add_common_keys(name, service);
         }
         services
+    }
+
+    /// Mounts the image's programs from the host, except in a folder that the service mounts something else into.
+    fn share_programs(&self, service: &mut Value) {
+        let Some(volumes) = service["volumes"].as_array_mut() else { return };
+        for folder in PROGRAM_FOLDERS {
+            let mut targets = volumes.iter().filter_map(|volume| {
+                volume["target"].as_str().or_else(|| volume.as_str()?.split(':').nth(1))
+            });
+            if !targets.any(|target| {
+                Path::new(target).starts_with(folder) || Path::new(folder).starts_with(target)
+            }) {
+                volumes.push(
+                    self.bind(
+                        Path::new(&format!("./image/rootfs{folder}")),
+                        &format!("{folder}:ro"),
+                    ),
+                );
+            }
+        }
     }
 
     /// Adds the keys that every container of the lab has.

@@ -13,7 +13,7 @@ use tracing::level_filters::LevelFilter;
 use crate::runtime::child::Child;
 use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
-use crate::runtime::docker::image::Image;
+use crate::runtime::docker::image::{Image, allows_programs};
 use crate::runtime::docker::project::{self, SERVICES_FILE};
 use crate::runtime::docker::{Compose, Engine, mounts, tool};
 use crate::runtime::interface::Runtime;
@@ -70,6 +70,7 @@ impl Containers {
             has_orchestrator: false,
             web: None,
             builds: false,
+            shares_programs: allows_programs(&state.home),
             sources: BTreeMap::new(),
         };
         lab.write(&state.home)?;

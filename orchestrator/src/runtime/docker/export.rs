@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::compose::{ComposeFile, GUEST_MOUNT};
-use super::image::Image;
+use super::image::{Image, allows_programs};
 use super::project::{self, Placement};
 use super::tool::{self, docker};
 use super::{Compose, Engine, mounts, portable};
@@ -92,6 +92,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         has_orchestrator: true,
         web,
         builds: image.is_some(),
+        shares_programs: image.is_some() && allows_programs(out),
     };
     lab.write(out)?;
     if let Some(image) = &image {

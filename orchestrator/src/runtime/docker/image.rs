@@ -19,6 +19,8 @@ use crate::topology::Plan;
 const DOCKERFILE: &str = include_str!("../../../../docker/Dockerfile");
 /// The path of hoplab in the image.
 pub const EXECUTABLE: &str = "/usr/local/bin/hoplab";
+/// The folders of the image that hold its programs and most of their libraries.
+pub const PROGRAM_FOLDERS: [&str; 4] = ["/usr/local/bin", "/bin", "/lib", "/lib64"];
 /// The tools that the image gets for `hoplab exec`, if the host has them. With BusyBox, the image
 /// also gets all of its applets.
 const TOOLS: [&str; 11] =
@@ -45,6 +47,12 @@ pub struct Image {
     own_libraries: Vec<PathBuf>,
     /// The image's tag. It has a digest of the contents, so the same image is built only once.
     pub tag: String,
+}
+
+/// Whether the file system of `folder` lets programs run from it.
+pub fn allows_programs(folder: &Path) -> bool {
+    use nix::sys::statvfs::{FsFlags, statvfs};
+    statvfs(folder).is_ok_and(|system| !system.flags().contains(FsFlags::ST_NOEXEC))
 }
 
 fn in_bin(name: &str) -> PathBuf {
@@ -241,6 +249,7 @@ impl Image {
             ]
             .iter()
             .try_for_each(|(folder, mode)| make(&root.join(folder), *mode))?;
+            PROGRAM_FOLDERS.iter().try_for_each(|folder| make(&root.join(&folder[1..]), 0o755))?;
             for (name, text) in ETC {
                 fs::write(root.join("etc").join(name), text)?;
                 fs::set_permissions(root.join("etc").join(name), PermissionsExt::from_mode(0o644))?;

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
-use super::chatter;
-use super::measure::Bench;
+use super::measure::{Bench, Measured};
+use super::{chatter, micro, topologies};
+use crate::lab::Transport;
 
 pub struct Case {
     pub name: &'static str,
@@ -11,18 +12,23 @@ pub struct Case {
     pub run: fn(&mut Bench) -> Result<Vec<String>>,
 }
 
-pub const CASES: [Case; 9] = [
+pub const CASES: [Case; 17] = [
     Case {
         name: "broadcast",
         about: "bench-broadcast-96 in real time, 1 packet/s per node",
-        run: |bench| Ok(vec![bench.run("run bench-broadcast-96", &[])?.figures()]),
+        run: |bench| Ok(bench.run("run bench-broadcast-96", &[])?.figures()),
     },
     Case {
         name: "broadcast-10",
         about: "bench-broadcast-96 in real time, 10 packets/s per node",
         run: |bench| {
-            Ok(vec![bench.run("run bench-broadcast-96", &["traffic.chatter.rate=10/s"])?.figures()])
+            Ok(bench.run("run bench-broadcast-96", &["traffic.chatter.rate=10/s"])?.figures())
         },
+    },
+    Case {
+        name: "transports",
+        about: "`broadcast` over gRPC and over the bare socket, twice each",
+        run: transports,
     },
     Case {
         name: "sockets",
@@ -32,12 +38,40 @@ pub const CASES: [Case; 9] = [
     Case {
         name: "idle",
         about: "battalion-96 in real time, with routing and no traffic",
-        run: |bench| Ok(vec![bench.run("run battalion-96", &["traffic=null"])?.figures()]),
+        run: |bench| Ok(bench.run("run battalion-96", &["traffic=null"])?.figures()),
     },
     Case {
         name: "brigade",
         about: "brigade-960 in real time",
-        run: |bench| Ok(vec![bench.run("run brigade-960", &[])?.figures()]),
+        run: |bench| Ok(bench.run("run brigade-960", &[])?.figures()),
+    },
+    Case {
+        name: "brigade-dynamic",
+        about: "brigade-960 in real time, with the dynamic schedule everywhere and no offsets",
+        run: |bench| {
+            Ok(bench
+                .run_alone("run brigade-960", &["networks.*.mac={ schedule: dynamic }"])?
+                .figures())
+        },
+    },
+    Case {
+        name: "division",
+        about: "2,400 nodes in real time, with static schedules in the companies",
+        run: |bench| {
+            Ok(bench
+                .run_alone(
+                    &format!("run {}", bench.save(&topologies::battalions(25, "demand"))?),
+                    &[],
+                )?
+                .figures())
+        },
+    },
+    Case {
+        name: "containers",
+        about: "bench-broadcast-96 in 97 containers",
+        run: |bench| {
+            Ok(bench.run("run bench-broadcast-96 --runtime docker --duration 15s", &[])?.figures())
+        },
     },
     Case {
         name: "manet-96",
@@ -55,6 +89,26 @@ pub const CASES: [Case; 9] = [
         about: "virtual time with ten times the duration, the traffic and the nodes",
         run: scaling,
     },
+    Case {
+        name: "mesh",
+        about: "OLSR on full meshes of 260 and 400 nodes in virtual time, for 40 s",
+        run: mesh,
+    },
+    Case {
+        name: "phy",
+        about: "deciding whether each receiver decodes a slot",
+        run: |_| micro::phy(),
+    },
+    Case {
+        name: "route-search",
+        about: "OLSR's search for one route after a change",
+        run: |_| micro::route_search(),
+    },
+    Case {
+        name: "mpr-choice",
+        about: "OLSR's choice of MPRs after a change",
+        run: |_| micro::mpr_choice(),
+    },
 ];
 
 fn sockets(bench: &mut Bench) -> Result<Vec<String>> {
@@ -63,17 +117,52 @@ fn sockets(bench: &mut Bench) -> Result<Vec<String>> {
         "run bench-broadcast-96 --runtime netns --duration 35s",
         &["traffic=null", &format!("nodes.*.apps=[{{ command: {command} }}]")],
     )?;
-    let logs = run.summary.apps.values().flat_map(|apps| apps.values());
-    let counts = logs.filter_map(|app| {
-        chatter::parse_output(&std::fs::read_to_string(run.directory.join(&app.log)).ok()?)
-    });
-    let [received, cpu_s] =
-        counts.fold([0.0; 2], |sum, counts| [sum[0] + counts[0], sum[1] + counts[1]]);
-    let expected = f64::from(96 * 23 * chatter::PACKETS);
-    Ok(vec![
-        run.line(Some(received / expected)),
-        format!("the applications used a further {:.3} cores", cpu_s / run.summary.host.wall_s),
-    ])
+    let totals = |run: &Measured| {
+        let logs = run.summary.apps.values().flat_map(|apps| apps.values());
+        let counts = logs.filter_map(|app| {
+            chatter::parse_output(&std::fs::read_to_string(run.directory.join(&app.log)).ok()?)
+        });
+        counts.fold([0.0; 2], |sum, counts| [sum[0] + counts[0], sum[1] + counts[1]])
+    };
+    let mut lines = run.lines(|run| Some(totals(run)[0] / f64::from(96 * 23 * chatter::PACKETS)));
+    lines.push(format!(
+        "the applications used a further {:.3} cores",
+        totals(&run)[1] / run.summary.host.wall_s
+    ));
+    Ok(lines)
+}
+
+fn transports(bench: &mut Bench) -> Result<Vec<String>> {
+    let (chosen, mut cores) = (bench.transport, [0.0; 2]);
+    for (index, transport) in
+        [(0, Transport::Grpc), (1, Transport::Unix), (1, Transport::Unix), (0, Transport::Grpc)]
+    {
+        bench.transport = transport;
+        let run = bench.run_alone("run bench-broadcast-96 --duration 15s", &[]);
+        bench.transport = chosen;
+        cores[index] += run?.cpu() / 2.0;
+    }
+    Ok(vec![format!(
+        "gRPC {:.3} cores, unix {:.3} cores: {:.2} times",
+        cores[0],
+        cores[1],
+        cores[0] / cores[1]
+    )])
+}
+
+fn mesh(bench: &mut Bench) -> Result<Vec<String>> {
+    let mut lines = Vec::new();
+    for nodes in [260, 400] {
+        let run = bench.run(&format!("sim {}", bench.save(&topologies::full_mesh(nodes))?), &[])?;
+        let sent_bytes =
+            run.summary.networks["air"].l3_control_bps.hello / 8.0 * run.summary.duration_s;
+        lines.extend(run.labelled(&format!("{nodes} nodes")));
+        let nanos = run.cpu() * 1e9 / (sent_bytes * f64::from(nodes - 1));
+        lines.push(format!(
+            "{nodes} nodes: {nanos:.1} ns for each byte of a hello and each node that it is sent to"
+        ));
+    }
+    Ok(lines)
 }
 
 fn manet(bench: &mut Bench, nodes: u32, seconds: u32) -> Result<Vec<String>> {
@@ -82,34 +171,35 @@ fn manet(bench: &mut Bench, nodes: u32, seconds: u32) -> Result<Vec<String>> {
         [format!("nodes.n.count={nodes}"), format!("nodes.n.mobility.area=[{side}, {side}]")];
     let run =
         bench.run(&format!("sim bench-manet-96 --duration {seconds}s"), &[&sets[0], &sets[1]])?;
-    let ours = run.line(run.summary.flows["load"].pdr) + " from 20 s on";
-    Ok(std::iter::once(ours).chain(bench.against_ns3(&run)?).collect())
+    let ours = run.lines(|run| run.summary.flows["load"].pdr);
+    Ok(ours.into_iter().chain(bench.against_ns3(&run)?).collect())
 }
 
 fn foi(bench: &mut Bench) -> Result<Vec<String>> {
-    let (cost, _) = bench.hoplab("sweep foi --seeds 1", &[])?;
+    let (cost, _) = bench.hoplab(&std::env::current_exe()?, "sweep foi --seeds 1", &[])?;
     Ok(vec![format!("{:.0} s, {:.0} CPU s", cost.wall_s, cost.cpu_s)])
 }
 
 fn scaling(bench: &mut Bench) -> Result<Vec<String>> {
-    let one_battalion = (2..=10).flat_map(|number| {
-        let companies = ["a", "b", "c", "d"].into_iter().flat_map(move |company| {
-            [format!("nodes.{company}{number}=null"), format!("networks.wb-{company}{number}=null")]
-        });
-        companies.chain([format!("networks.trunk-{number}=null")])
-    });
-    let one_battalion = Vec::from_iter(one_battalion);
-    let heavy = ["traffic.reports.rate=0.1/s".to_owned(), "traffic.positions.rate=2/s".to_owned()];
+    let heavy = ["traffic.reports.rate=0.1/s", "traffic.positions.rate=2/s"];
     let variants = [
-        ("96 nodes for 10 min", 10, one_battalion.clone()),
-        ("for 100 min", 100, one_battalion.clone()),
-        ("with ten times the traffic", 10, [&one_battalion[..], &heavy].concat()),
-        ("960 nodes", 10, Vec::new()),
+        ("96 nodes for 10 min", 1, 10, &[][..]),
+        ("for 100 min", 1, 100, &[]),
+        ("with ten times the traffic", 1, 10, &heavy),
+        ("960 nodes", 10, 10, &[]),
     ];
-    let lines = variants.map(|(name, minutes, sets)| {
-        let sets = Vec::from_iter(sets.iter().map(String::as_str).chain(["traffic.*.stop=null"]));
-        let run = bench.run(&format!("sim brigade-960 --duration {minutes}min"), &sets)?;
-        Ok(format!("{name}: {}, {} packets received", run.figures(), run.summary.traffic.received))
-    });
-    lines.into_iter().collect()
+    let (mut lines, mut first_cpu) = (Vec::new(), None);
+    for (name, battalions, minutes, sets) in variants {
+        let words = format!(
+            "sim {} --duration {minutes}min",
+            bench.save(&topologies::battalions(battalions, "demand"))?
+        );
+        let run = bench.run(&words, &[sets, &["traffic.*.stop=null"]].concat())?;
+        lines.extend(run.labelled(name));
+        lines.extend(
+            first_cpu.map(|first: f64| format!("{name}: {:.1} times the first", run.cpu() / first)),
+        );
+        first_cpu.get_or_insert(run.cpu());
+    }
+    Ok(lines)
 }

@@ -1,6 +1,6 @@
 //! Runs one command of a benchmark, and measures its time and memory.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
@@ -16,9 +16,14 @@ use crate::results::Summary;
 pub struct Bench {
     scratch: tempfile::TempDir,
     runs: u32,
-    transport: Transport,
+    pub transport: Transport,
     ns3: Option<PathBuf>,
+    /// Another build of hoplab, which does the same work.
+    baseline: Option<PathBuf>,
 }
+
+/// How often a run in virtual time is repeated. The quickest counts, because a busy host only ever adds time.
+const REPEATS: usize = 3;
 
 /// The time that a process took from start to exit, which includes writing its report, and its stdout.
 pub struct Cost {
@@ -31,6 +36,8 @@ pub struct Measured {
     pub cost: Cost,
     pub directory: PathBuf,
     pub summary: Summary,
+    /// The same work, done by the baseline.
+    pub baseline: Option<Box<Measured>>,
 }
 
 fn children_cpu_s() -> Result<f64> {
@@ -52,33 +59,85 @@ fn time(command: &mut Command) -> Result<Cost> {
 }
 
 impl Bench {
-    pub fn new(transport: Transport, ns3: Option<PathBuf>) -> Result<Self> {
-        Ok(Self { scratch: tempfile::tempdir()?, runs: 0, transport, ns3 })
+    pub fn new(
+        transport: Transport,
+        ns3: Option<PathBuf>,
+        baseline: Option<PathBuf>,
+    ) -> Result<Self> {
+        let find = |program: PathBuf| {
+            program.canonicalize().with_context(|| format!("cannot find {}", program.display()))
+        };
+        Ok(Self {
+            scratch: tempfile::tempdir()?,
+            runs: 0,
+            transport,
+            ns3,
+            baseline: baseline.map(find).transpose()?,
+        })
     }
 
-    /// Runs hoplab with the arguments in `words`, which are separated by spaces, and a `--set` for each
+    /// Saves a topology, and returns the name under which a benchmark can run it.
+    pub fn save(&self, topology: &serde_json::Value) -> Result<&'static str> {
+        std::fs::write(self.scratch.path().join("topology.yaml"), topology.to_string())?;
+        Ok("topology.yaml")
+    }
+
+    /// Runs `executable` with the arguments in `words`, which are separated by spaces, and a `--set` for each
     /// of `sets`. Returns the cost and the output directory.
-    pub fn hoplab(&mut self, words: &str, sets: &[&str]) -> Result<(Cost, PathBuf)> {
+    pub fn hoplab(
+        &mut self,
+        executable: &Path,
+        words: &str,
+        sets: &[&str],
+    ) -> Result<(Cost, PathBuf)> {
         self.runs += 1;
-        let (mut command, directory) = (
-            Command::new(std::env::current_exe()?),
-            self.scratch.path().join(self.runs.to_string()),
-        );
+        let (mut command, directory) =
+            (Command::new(executable), self.scratch.path().join(self.runs.to_string()));
         command
             .current_dir(self.scratch.path())
             .args(words.split(' '))
             .arg("--out")
             .arg(&directory);
         command.args(sets.iter().chain(&["expect=null"]).flat_map(|set| ["--set", set]));
-        command.args(
-            words.starts_with("run ").then(|| format!("--transport={}", self.transport.name())),
-        );
+        // Every release knows `unix` by its first name.
+        let transport = if self.transport == Transport::Unix { "lane" } else { "grpc" };
+        command.args(words.starts_with("run ").then(|| format!("--transport={transport}")));
         Ok((time(&mut command)?, directory))
     }
 
+    /// Runs one command of this build, and of the baseline if there is one.
     pub fn run(&mut self, words: &str, sets: &[&str]) -> Result<Measured> {
-        let (cost, directory) = self.hoplab(words, sets)?;
-        Ok(Measured { cost, summary: Summary::read(&directory)?, directory })
+        self.run_beside(self.baseline.clone(), words, sets)
+    }
+
+    /// Runs one command that the first release cannot run, and so leaves the baseline out.
+    pub fn run_alone(&mut self, words: &str, sets: &[&str]) -> Result<Measured> {
+        self.run_beside(None, words, sets)
+    }
+
+    fn run_beside(
+        &mut self,
+        baseline: Option<PathBuf>,
+        words: &str,
+        sets: &[&str],
+    ) -> Result<Measured> {
+        let (executables, mut best) =
+            ([Some(std::env::current_exe()?), baseline], [None::<Measured>, None]);
+        for _ in 0..if words.starts_with("sim ") { REPEATS } else { 1 } {
+            for (executable, best) in executables.iter().flatten().zip(&mut best) {
+                let (cost, directory) = self.hoplab(executable, words, sets)?;
+                if best.as_ref().is_none_or(|best| cost.cpu_s < best.cost.cpu_s) {
+                    *best = Some(Measured {
+                        cost,
+                        summary: Summary::read(&directory)?,
+                        directory,
+                        baseline: None,
+                    });
+                }
+            }
+        }
+        let [own, baseline] = best;
+        Ok(Measured { baseline: baseline.map(Box::new), ..own.context("nothing has run")? })
     }
 
     /// Runs the same workload as `ours` under ns-3, and returns a line that compares the two. Returns
@@ -110,8 +169,25 @@ impl Bench {
 }
 
 impl Measured {
-    /// Formats the run's cost as one line, with the delivery ratio `delivered` if there is one.
-    pub fn line(&self, delivered: Option<f64>) -> String {
+    /// The CPU seconds of a run in virtual time, or the cores of one in real time.
+    pub fn cpu(&self) -> f64 {
+        let host = &self.summary.host;
+        host.speed.map_or(self.cost.cpu_s, |_| host.cpu_s / host.wall_s)
+    }
+
+    /// Formats the run's cost, and the baseline's. `delivered` gives a run's delivery ratio, if it has one.
+    pub fn lines(&self, delivered: impl Fn(&Self) -> Option<f64>) -> Vec<String> {
+        let compared = self.baseline.iter().map(|baseline| {
+            let ratio = self.cpu() / baseline.cpu();
+            format!(
+                "baseline: {}; this build takes {ratio:.2} times its CPU",
+                baseline.line(delivered(baseline))
+            )
+        });
+        [self.line(delivered(self))].into_iter().chain(compared).collect()
+    }
+
+    fn line(&self, delivered: Option<f64>) -> String {
         let host = &self.summary.host;
         let delivered =
             delivered.map_or(String::new(), |share| format!(", {} delivered", percent(share)));
@@ -131,7 +207,12 @@ impl Measured {
         }
     }
 
-    pub fn figures(&self) -> String {
-        self.line(self.summary.traffic.pdr)
+    pub fn figures(&self) -> Vec<String> {
+        self.lines(|run| run.summary.traffic.pdr)
+    }
+
+    /// The figures, with `label` before each line.
+    pub fn labelled(&self, label: &str) -> Vec<String> {
+        self.figures().iter().map(|line| format!("{label}: {line}")).collect()
     }
 }

@@ -4,6 +4,8 @@
 mod cases;
 pub mod chatter;
 mod measure;
+mod micro;
+mod topologies;
 
 use crate::error::InputError;
 use cases::{CASES, Case};
