@@ -90,3 +90,15 @@ fn a_reports_slider_moves_the_nodes_and_the_lab_name_is_escaped() {
     assert_eq!(page.each("figure svg", "0").len(), 4);
     page.assert_quiet_console();
 }
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn a_mark_on_the_timeline_moves_the_replay_to_its_moment() {
+    let scratch = Scratch::with(crate::incidents::CUT_CHAIN);
+    scratch.sim("t.yaml");
+    let page = Chromium::open(&format!("file://{}", scratch.path("out/report.html").display()));
+    wait_until("the nodes are drawn", || node_positions(&page).len() == 3);
+    page.click(".harm .mark");
+    wait_until("the replay is in the outage", || page.text("#clock").starts_with("04:15"));
+    page.assert_quiet_console();
+}

@@ -22,14 +22,12 @@ fn every_built_in_topology_meets_its_expectations() {
             !["net-merge", "drive-by"].contains(&name),
             "{name}: {warnings}"
         );
-        let summary = scratch.sim(&format!(
-            "{name}{}",
-            if name == "soak-96" {
-                " --duration 3min --set expect.host.memory_growth=null"
-            } else {
-                ""
-            }
-        ));
+        if name == "exercise-96" {
+            // It has apps, so `manual` runs it in real time.
+            continue;
+        }
+        let duration = if name == "soak-96" { " --duration 3min" } else { "" };
+        let summary = scratch.sim(&format!("{name}{duration}"));
         assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
         assert_accounted_for(&summary);
     }

@@ -57,6 +57,19 @@ play.onclick = () => {
   setPlaying(!isPlaying);
   playFrom(performance.now());
 };
+for (const mark of document.querySelectorAll(".mark[data-run]")) {
+  mark.addEventListener("click", () => {
+    setPlaying(false);
+    const run = Number(mark.getAttribute("data-run"));
+    if (choice.selectedIndex !== run) {
+      choice.selectedIndex = run;
+      choose();
+    }
+    slider.valueAsNumber = Number(mark.getAttribute("data-time"));
+    seek();
+    slider.scrollIntoView({ block: "nearest" });
+  });
+}
 slider.oninput = seek;
 choice.onchange = choose;
 choice.append(...runs.map(({ label }) => html("option", {}, label)));

@@ -38,6 +38,13 @@ pub fn percent(share: f64) -> String {
     format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
 }
 
+/// Formats model time as minutes and seconds, such as `07:30`, with the hours first if there are any.
+pub fn clock_time(seconds: f64) -> String {
+    let whole = (seconds + 1e-3) as u64;
+    let hours = if whole >= 3_600 { format!("{}:", whole / 3_600) } else { String::new() };
+    format!("{hours}{:02}:{:02}", whole / 60 % 60, whole % 60)
+}
+
 /// Formats a time in milliseconds, or a dash if there is no value.
 pub fn millis(value: Option<f64>) -> String {
     value.map_or("-".into(), |millis| format!("{millis:.1} ms"))

@@ -22,6 +22,8 @@ const MAX_LATENESS_MS: f64 = 1000.0;
 #[derive(Default)]
 struct ChildUsage {
     latest: v1::Usage,
+    /// The memory that the child has allocated, or else the size of its heap and stacks.
+    allocated_kib: u64,
     /// The CPU time of the child's earlier processes, before its last restart.
     earlier_cpu_s: f64,
     /// Whether the child has disconnected since its last report of usage.
@@ -39,7 +41,6 @@ pub struct HostMeter {
     own: v1::Usage,
     peak_pss_kib: u64,
     growth: MemoryGrowth,
-    memory_growth: Option<f64>,
     lateness: LatencyHistogram,
     uplink_lateness: LatencyHistogram,
     stalls: StallLog,
@@ -57,7 +58,6 @@ impl HostMeter {
             own: v1::Usage::default(),
             peak_pss_kib: 0,
             growth: MemoryGrowth::new(plan),
-            memory_growth: None,
             lateness: LatencyHistogram::default(),
             uplink_lateness: LatencyHistogram::default(),
             stalls: StallLog::default(),
@@ -89,16 +89,20 @@ impl HostMeter {
             .iter()
             .for_each(|&micros| self.lateness.record(micros.saturating_mul(1_000)));
         progress.late.into_iter().for_each(|late| self.stalls.add(late));
-        let ChildUsage { latest, earlier_cpu_s, has_disconnected } = self.usage.get_mut(&child)?;
-        let usage = progress
-            .usage
-            .filter(|it| it.cpu_s.is_finite() && it.pss_kib.max(it.anonymous_kib) < 1 << 40)?;
+        let ChildUsage { latest, allocated_kib, earlier_cpu_s, has_disconnected } =
+            self.usage.get_mut(&child)?;
+        let usage = progress.usage.filter(|it| {
+            it.cpu_s.is_finite()
+                && it.pss_kib.max(it.anonymous_kib).max(progress.heap_kib) < 1 << 40
+        })?;
         // A restarted child counts CPU time from zero, whereas a child that only lost its
         // connection continues its count.
         if std::mem::take(has_disconnected) && usage.cpu_s + *earlier_cpu_s < latest.cpu_s {
             *earlier_cpu_s = latest.cpu_s;
         }
         *latest = v1::Usage { cpu_s: usage.cpu_s + *earlier_cpu_s, ..usage };
+        *allocated_kib =
+            if progress.heap_kib > 0 { progress.heap_kib } else { usage.anonymous_kib };
         Some(*latest)
     }
 
@@ -125,8 +129,10 @@ impl HostMeter {
         self.own = usage::measure();
         let total = self.total();
         self.peak_pss_kib = self.peak_pss_kib.max(total.pss_kib);
-        if self.usage.values().all(|meter| meter.latest.anonymous_kib > 0) {
-            self.memory_growth = self.growth.measure(now, total.anonymous_kib);
+        let allocated = || self.usage.values().map(|meter| meter.allocated_kib);
+        if allocated().all(|kib| kib > 0) {
+            let own = || usage::heap_kib().unwrap_or(self.own.anonymous_kib);
+            self.growth.sample(now, || allocated().sum::<u64>() + own());
         }
         [self.own, total]
     }
@@ -147,7 +153,7 @@ impl HostMeter {
             wall_s: self.began.elapsed().as_secs_f64(),
             cpu_s: self.total().cpu_s,
             peak_pss_mib: self.peak_pss_kib as f64 / 1024.0,
-            memory_growth: self.memory_growth,
+            memory_growth: self.growth.fraction(),
             lateness_ms,
             uplink_lateness_ms,
             kept_up: is_usually_on_time && late.iter().all(|stall| stall.by_ms <= MAX_LATENESS_MS),

@@ -90,6 +90,12 @@ impl Directory {
             .with_context(|| format!("cannot write {}", path.display()))
     }
 
+    /// Creates a CSV file with this header, to which rows can be appended.
+    pub fn table(&self, name: &str, header: &str) -> Result<Log> {
+        let mut log = self.log(name)?;
+        log.line(header).map(|()| log)
+    }
+
     /// Creates an append-only file in the directory. Fails if the file exists.
     pub fn log(&self, name: &str) -> Result<Log> {
         Log::create(self.0.join(name))

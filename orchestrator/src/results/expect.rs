@@ -1,13 +1,18 @@
 //! Checks a topology's `expect`, the bounds on figures of the summary: before the run that they
 //! make sense, and afterwards whether they were met.
 
-use hoplab_proto::Instant;
+use std::collections::BTreeMap;
+
+use hoplab_proto::{Duration, Instant};
 use serde_json::{Value, json};
 
-use super::summary::{Host, Status, Summary, Verdict};
+use super::summary::{Host, Status, Summary, Verdict, Windows};
 use super::totals::Totals;
 use crate::error::InputError;
 use crate::topology::{Bounds, Plan};
+
+/// The parts of a summary that a window has figures for.
+const WINDOWED: [&str; 5] = ["traffic", "flows", "app_traffic", "networks", "dropped"];
 
 /// Looks up the figure at a dotted path in a summary's JSON. Fails, with a suggestion, if the path
 /// does not exist or leads to a group of figures.
@@ -35,7 +40,7 @@ pub fn blank(plan: &Plan) -> Value {
 /// missing, contradictory or of the wrong type.
 pub fn validate(plan: &Plan) -> Result<(), InputError> {
     let blank = blank(plan);
-    for (path, Bounds { min, max, equals }) in &plan.expect {
+    for (path, Bounds { min, max, equals, every }) in &plan.expect {
         let locate = |problem| plan.document.locate_key("expect", path, problem);
         let figure = figure(&blank, path).map_err(locate)?;
         let problem = match (min, max, equals) {
@@ -44,6 +49,21 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
             (Some(_), ..) | (_, Some(_), _) if !(figure.is_number() || figure.is_null()) => {
                 "is not a number; use `equals`"
             }
+            _ if every.is_none() => continue,
+            _ if every.is_some_and(|it| {
+                it == Duration::ZERO || it != Duration::from_secs(it.as_secs())
+            }) =>
+            {
+                "needs a whole number of seconds for `every`"
+            }
+            _ if !WINDOWED.iter().any(|part| path.split('.').next() == Some(part))
+                || path.ends_with(".schedule") =>
+            {
+                &format!(
+                    "cannot have `every`, which is for the numbers under {}",
+                    WINDOWED.join(", ")
+                )
+            }
             _ => continue,
         };
         return Err(locate(InputError::new(format!("`{path}` {problem}"))));
@@ -51,21 +71,33 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
     Ok(())
 }
 
-/// Returns a verdict on each `expect` entry. A figure that is null meets no bound.
-pub fn verdicts(plan: &Plan, summary: &Summary) -> Vec<Verdict> {
+/// Whether a figure is within `bounds`. A figure that is null meets no bound.
+pub fn meets(bounds: &Bounds, value: &Value) -> bool {
+    let number = value.as_f64();
+    let is_equal = |text: &String| match value {
+        Value::String(own) => own == text,
+        Value::Bool(own) => text.to_lowercase().parse() == Ok(*own),
+        _ => number.is_some() && text.parse().ok() == number,
+    };
+    bounds.min.is_none_or(|min| number.is_some_and(|number| number >= min))
+        && bounds.max.is_none_or(|max| number.is_some_and(|number| number <= max))
+        && bounds.equals.as_ref().is_none_or(is_equal)
+}
+
+/// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by their paths.
+pub fn verdicts(
+    plan: &Plan,
+    summary: &Summary,
+    windowed: &BTreeMap<&str, Windows>,
+) -> Vec<Verdict> {
     let summary = json!(summary);
     let verdict = |(path, bounds): (&String, &Bounds)| {
-        let value = figure(&summary, path).unwrap_or(&Value::Null);
-        let number = value.as_f64();
-        let is_equal = |text: &String| match value {
-            Value::String(own) => own == text,
-            Value::Bool(own) => text.to_lowercase().parse() == Ok(*own),
-            _ => number.is_some() && text.parse().ok() == number,
+        let windows = windowed.get(&path[..]).copied();
+        let met = match windows {
+            Some(Windows { judged, failed, .. }) => judged > 0 && failed == 0,
+            None => meets(bounds, figure(&summary, path).unwrap_or(&Value::Null)),
         };
-        let met = bounds.min.is_none_or(|min| number.is_some_and(|number| number >= min))
-            && bounds.max.is_none_or(|max| number.is_some_and(|number| number <= max))
-            && bounds.equals.as_ref().is_none_or(is_equal);
-        Verdict { path: path.clone(), bounds: bounds.clone(), met }
+        Verdict { path: path.clone(), bounds: bounds.clone(), met, windows }
     };
     plan.expect.iter().map(verdict).collect()
 }

@@ -41,6 +41,11 @@ pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
         .with_context(|| format!("cannot rotate {}", path.display()))
 }
 
+/// Reads the rows of a CSV file. A missing file has none, and a damaged row is skipped.
+pub fn read_table<T: serde::de::DeserializeOwned>(file: &Path) -> impl Iterator<Item = T> + use<T> {
+    csv::Reader::from_path(file).into_iter().flat_map(|reader| reader.into_deserialize().flatten())
+}
+
 impl Log {
     /// Creates the file. Fails if it exists already.
     pub fn create(path: PathBuf) -> Result<Self> {
@@ -56,6 +61,13 @@ impl Log {
 
     pub fn line(&mut self, line: impl std::fmt::Display) -> Result<()> {
         self.append(format!("{line}\n").as_bytes())
+    }
+
+    /// Appends the fields of `row` as one row of CSV.
+    pub fn row(&mut self, row: &impl serde::Serialize) -> Result<()> {
+        let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+        writer.serialize(row)?;
+        self.append(&writer.into_inner()?)
     }
 
     /// Appends `bytes`, after rotating the file if they would take it past the size limit. If the

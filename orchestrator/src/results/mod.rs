@@ -16,25 +16,33 @@ pub mod intervals;
 pub mod links;
 pub mod live_events;
 pub mod log;
+mod outage_captures;
+pub mod outages;
 mod packet_event;
 mod packets;
 pub mod pcap;
 mod recent;
 mod recorder;
+mod recovery;
 pub mod routes;
 mod series;
 mod summary;
 mod totals;
+pub mod windows;
 
 pub use apps::{AppRecord, AppState};
 pub use directory::Directory;
 pub use growth::MemoryGrowth;
 pub use histogram::{LatencyHistogram, Quantiles};
+pub use log::read_table;
+pub use outages::Outages;
 pub use packets::{Conversation, Conversations};
 pub use recent::RecentHistory;
 pub use recorder::{CONVERSATIONS, Recorder, RunOutcome};
+pub use recovery::Recovery;
 pub use series::Clock;
 pub use summary::{
     AppTraffic, ControlRates, Flow, Host, Network, Stall, Status, Summary, TcpCounts, Verdict,
+    Window, Windows,
 };
 pub use totals::NOT_REACHED;

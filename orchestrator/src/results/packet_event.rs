@@ -39,3 +39,13 @@ pub struct PacketEvent {
     pub is_flood: bool,
     pub outcome: Outcome,
 }
+
+impl PacketEvent {
+    /// The time at which the event counts in figures by period: an arrival counts when its packet was sent.
+    pub fn dated(&self) -> Instant {
+        match self.outcome {
+            Outcome::Arrived { sent, .. } => sent,
+            _ => self.at,
+        }
+    }
+}

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use hoplab_proto::NodeId;
 use hoplab_proto::v1::Captured;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 
@@ -12,8 +13,9 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 
-/// The most capture files that are kept open. A process can usually have 1,024 open files.
-const MAX_OPEN_FILES: usize = 256;
+/// The most files of one capture that are kept open. A process can usually have 1,024 open files, and the captures
+/// of a few outages may overlap.
+const MAX_OPEN_FILES: usize = 128;
 
 /// The header that starts every pcap file or stream.
 pub fn header() -> Result<Vec<u8>> {
@@ -33,29 +35,35 @@ pub fn records<'a>(packets: impl IntoIterator<Item = &'a Captured>) -> Result<Ve
     Ok(writer.into_inner().split_off(header()?.len()))
 }
 
-/// The capture files of the nodes that the topology's `pcap` key selects, by node id.
+/// A capture file for each of some nodes, by node id.
 pub struct Files(BTreeMap<u32, Log>);
 
 impl Files {
-    pub fn new(plan: &Plan, directory: &Directory) -> Result<Self> {
+    /// Creates `FOLDER/NODE.pcap` in the run directory, for each of the nodes.
+    pub fn new(
+        plan: &Plan,
+        directory: &Directory,
+        folder: &str,
+        nodes: impl Iterator<Item = NodeId>,
+    ) -> Result<Self> {
         let mut files = BTreeMap::new();
-        for node in plan.nodes.iter().filter(|node| node.pcap) {
-            std::fs::create_dir_all(directory.path().join("pcap"))
+        for node in nodes {
+            std::fs::create_dir_all(directory.path().join(folder))
                 .context("cannot create the directory for captures")?;
-            let file = directory.log(&format!("pcap/{}.pcap", node.name))?;
+            let file = directory.log(&format!("{folder}/{}.pcap", plan.name_of(node)))?;
             let mut file = file.rotating(plan.rotation, header()?)?;
             file.close();
-            files.insert(node.id.0.into(), file);
+            files.insert(node.0.into(), file);
         }
         Ok(Self(files))
     }
 
     /// Appends each packet to its node's file. Packets of nodes that have no file are ignored.
-    pub fn add(&mut self, packets: &[Captured]) -> Result<()> {
+    pub fn add<'a>(&mut self, packets: impl IntoIterator<Item = &'a Captured>) -> Result<()> {
         let keeps_open = self.0.len() <= MAX_OPEN_FILES;
-        for packets in packets.chunk_by(|a, b| a.node == b.node) {
+        for packets in Vec::from_iter(packets).chunk_by(|a, b| a.node == b.node) {
             if let Some(file) = self.0.get_mut(&packets[0].node) {
-                file.append(&records(packets)?)?;
+                file.append(&records(packets.iter().copied())?)?;
                 if !keeps_open {
                     file.close();
                 }

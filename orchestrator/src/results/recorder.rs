@@ -15,12 +15,15 @@ use super::intervals::{self, Intervals};
 use super::links::LinkTotals;
 use super::live_events::{self, LiveEvents};
 use super::log::Log;
+use super::outages::OutageFinder;
 use super::packet_event::{Outcome, PacketEvent, Subject};
 use super::packets::PacketTable;
 use super::recent::RecentHistory;
+use super::recovery::RecoveryMeter;
 use super::series::{Clock, Series};
 use super::summary::{Host, Status, Summary};
 use super::totals::{Stream, Totals};
+use super::windows::WindowJudge;
 use super::{expect, pcap, routes};
 use crate::topology::{Mode, Plan};
 
@@ -53,6 +56,9 @@ pub struct Recorder<'a> {
     live_events: LiveEvents,
     apps: Apps,
     captures: pcap::Files,
+    windows: WindowJudge<'a>,
+    outages: OutageFinder<'a>,
+    pub recovery: RecoveryMeter,
 }
 
 /// How a run ended, and the final state that goes into its results.
@@ -78,7 +84,7 @@ impl<'a> Recorder<'a> {
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?, &clock)?;
-        let (apps, captures) = (Apps::new(plan, &directory)?, pcap::Files::new(plan, &directory)?);
+        let captured = plan.nodes.iter().filter(|node| node.pcap).map(|node| node.id);
         let measures =
             plan.measures.iter().map(|it| format!("{}{}", intervals::APP_TAG_PREFIX, it.name));
         let tags = plan.flows.iter().map(|flow| flow.name.clone()).chain(measures).collect();
@@ -98,8 +104,11 @@ impl<'a> Recorder<'a> {
             recent: is_real_time.then(Default::default),
             logged: is_real_time.then(Vec::new),
             live_events: LiveEvents::new(plan),
-            apps,
-            captures,
+            apps: Apps::new(plan, &directory)?,
+            captures: pcap::Files::new(plan, &directory, "pcap", captured)?,
+            windows: WindowJudge::new(plan, &directory)?,
+            outages: OutageFinder::new(plan, &directory)?,
+            recovery: RecoveryMeter::new(&directory)?,
             plan,
             directory,
             totals: Totals::new(plan),
@@ -128,7 +137,14 @@ impl<'a> Recorder<'a> {
             line[key] = value.clone();
         }
         self.logged.iter_mut().for_each(|logged| logged.push(line.clone()));
-        self.events.line(line)
+        self.events.line(line)?;
+        self.recovery.add_event(at, event, &details)
+    }
+
+    /// Records that a fast-forward has ended, so that apps can run from `at` on.
+    pub fn set_real_time(&mut self, at: Instant) -> Result<()> {
+        self.windows.apps_from = at;
+        self.log_event(at, "real_time", json!({}))
     }
 
     /// Returns the lines that have been added to `events.jsonl` since the last call.
@@ -152,6 +168,8 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
         self.totals.add(tally);
         self.series.add(tally);
+        self.windows.add(tally);
+        self.outages.add(tally)?;
         self.delivery[0].add(tally);
         self.recent.iter_mut().for_each(|[recent, _]| recent.add(tally));
         self.links.add(self.plan, tally);
@@ -211,6 +229,8 @@ impl<'a> Recorder<'a> {
     fn count_in(&mut self, stream: Stream, event: &PacketEvent) {
         self.totals.record(stream, event);
         self.series.record(stream, event);
+        self.windows.record(stream, event);
+        self.outages.record(stream, event);
         if let Outcome::Arrived { sent, .. } = event.outcome {
             let tag = match stream {
                 Stream::Flow(index) => index,
@@ -332,6 +352,8 @@ impl<'a> Recorder<'a> {
     pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
             apps: self.apps.records.clone(),
+            recovery: self.recovery.summary(),
+            outages: self.outages.summary,
             conversations: self.packets.conversations.summary(self.plan),
             ..Summary::new(self.plan, &self.totals, reached, Status::Running, host)
         }
@@ -344,7 +366,13 @@ impl<'a> Recorder<'a> {
         self.count_packet_events();
         self.recent.iter_mut().flatten().for_each(|recent| recent.complete_before(second));
         self.intervals().try_for_each(|log| log.write_before(second))?;
+        self.judge_before(Instant::from_secs(second), false)?;
         self.series.write_before(second)
+    }
+
+    fn judge_before(&mut self, now: Instant, is_end: bool) -> Result<()> {
+        self.windows.judge_before(now, is_end, &self.totals)?;
+        self.outages.judge_before(now, is_end)
     }
 
     fn intervals(&mut self) -> impl Iterator<Item = &mut Intervals> {
@@ -405,6 +433,7 @@ impl<'a> Recorder<'a> {
         // A run that broke off leaves packets on their way, which were not lost with an agent.
         let settled = self.packets.settle(reached.just_before(), status != Status::Failed);
         self.count_packet_events();
+        let settled = settled.and(self.judge_before(reached, true)).and(self.recovery.finish());
         let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
         if self.plan.awaits_routed() && self.routed_at().is_none() && status == Status::Completed {
             tracing::warn!(
@@ -412,7 +441,7 @@ impl<'a> Recorder<'a> {
             );
         }
         if status == Status::Completed {
-            summary.expect = expect::verdicts(self.plan, &summary);
+            summary.expect = expect::verdicts(self.plan, &summary, &self.windows.outcomes);
         }
         let rest = settled
             .and_then(|()| self.write_rest(status, reached, &routes))

@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::apps::{self, AppRecords};
 use super::directory::Directory;
 use super::histogram::{LatencyHistogram, Quantiles};
+use super::outages::Outages;
 use super::packets::Conversations;
+use super::recovery::Recovery;
 use super::totals::{Drops, FlowTotals, NOT_REACHED, Totals};
 use crate::error::InputError;
 use crate::topology::{Bounds, FlowPlan, Mode, Plan};
@@ -74,6 +76,12 @@ pub struct Summary {
     /// The record of each app, by the node's name and then by the app's name.
     #[serde(default)]
     pub apps: AppRecords,
+    /// How long the network took to be routed again after faults.
+    #[serde(default)]
+    pub recovery: Recovery,
+    /// The periods in which some traffic mostly did not arrive.
+    #[serde(default)]
+    pub outages: Outages,
     /// A verdict on each entry of the topology's `expect`. Empty unless the run completed.
     pub expect: Vec<Verdict>,
     /// The figures that depend on the machine, such as CPU time and lateness.
@@ -205,8 +213,36 @@ pub struct Verdict {
     pub path: String,
     /// The bounds that the figure had to meet.
     pub bounds: Bounds,
-    /// Whether the figure met all of the bounds. A figure that is null meets none.
+    /// Whether the figure met all of the bounds. A figure that is null meets none. With `every`, at
+    /// least one window must have had the figure, and each that had it must have met the bounds.
     pub met: bool,
+    /// How the windows fared, if the bounds have `every`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub windows: Option<Windows>,
+}
+
+/// How the windows of an `expect` with `every` fared.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
+#[non_exhaustive]
+pub struct Windows {
+    /// The number of windows that had the figure.
+    pub judged: u64,
+    /// The number of windows in which the figure missed its bounds.
+    pub failed: u64,
+    /// The first window whose figure was furthest outside the bounds, or else nearest to them.
+    pub worst: Option<Window>,
+}
+
+/// One figure over one window of model time.
+#[derive(Serialize, Deserialize, Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Window {
+    /// When the window began, in seconds.
+    pub from_s: f64,
+    /// When the window ended, in seconds.
+    pub to_s: f64,
+    /// The figure, over the packets that were sent in the window.
+    pub value: f64,
 }
 
 /// The figures that depend on the machine: what the run cost, and whether it kept up with real
@@ -238,8 +274,8 @@ pub struct Host {
     /// Whether the host kept up with real time: the 99th percentile of both kinds of lateness is at
     /// most 50 ms, and no stall was worse than 1 s.
     pub kept_up: bool,
-    /// The fraction by which the processes' heaps and stacks have grown since ten minutes of model
-    /// time, or since the middle of a run shorter than twenty minutes. `None` before then.
+    /// The fraction by which the memory that the processes have allocated has grown since the warm-up.
+    /// `None` until there is enough to judge by. `docs/metrics.md` has the method.
     #[serde(default)]
     pub memory_growth: Option<f64>,
     /// The 20 worst stalls.
@@ -343,7 +379,8 @@ impl Summary {
             .enumerate()
             .map(|(n, flow)| (flow.name.clone(), Flow::of(plan, totals, &[n], reached)));
         let traffic = Flow::of(plan, totals, &Vec::from_iter(0..plan.flows.len()), reached);
-        let seconds = reached.as_secs_f64();
+        let length = reached - totals.since;
+        let seconds = length.as_secs_f64();
         let bps = |bytes: u64| per(8.0 * bytes as f64, seconds);
         let dropped = |drops: &Drops| by_cause(|cause| drops.of(cause));
         let networks = plan
@@ -370,7 +407,7 @@ impl Summary {
                     slot_collisions: load.slot_collisions,
                     schedule: planned.schedule.map(Into::into),
                     tx_per_data_packet: per(load.data_transmissions as f64, traffic.sent as f64),
-                    airtime_used: per(load.airtime_ns as f64, reached.as_nanos() as f64),
+                    airtime_used: per(load.airtime_ns as f64, length.as_nanos() as f64),
                     dropped: dropped(&counted.dropped),
                 };
                 (config.name.clone(), network)
@@ -387,7 +424,9 @@ impl Summary {
             name: plan.name.clone(),
             seed: plan.medium.seed.0,
             nodes: plan.nodes.len(),
-            duration_s: seconds,
+            duration_s: reached.as_secs_f64(),
+            recovery: Recovery::default(),
+            outages: Outages::default(),
             status,
             error: None,
             flows: flows.collect(),
@@ -437,8 +476,11 @@ impl Flow {
             None => flow.size.0 as f64 * counted.received as f64,
         };
         let bits: f64 = flows().map(|flow| 8.0 * bytes(flow)).sum();
-        let start =
-            flows().map(|flow| flow.0.period(totals.routed_at).start).min().unwrap_or_default();
+        let start = flows()
+            .map(|flow| flow.0.period(totals.routed_at).start)
+            .min()
+            .unwrap_or_default()
+            .max(totals.since);
         let stop = flows()
             .map(|flow| flow.0.period(totals.routed_at).end)
             .max()

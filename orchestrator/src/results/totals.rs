@@ -64,8 +64,7 @@ impl FlowTotals {
                 self.tcp.iter_mut().zip(tcp).for_each(|(count, flag)| *count += u64::from(flag));
             }
             Outcome::Arrived { sent, payload_bytes, earlier_loss } => {
-                self.received += 1;
-                self.latency_sum_ns += u128::from((at - sent).as_nanos());
+                self.count_arrival((at - sent).as_nanos());
                 self.payload_bytes += u64::from(payload_bytes);
                 self.flood_balance -= i64::from(is_flood);
                 if let Some(loss) = earlier_loss {
@@ -84,6 +83,11 @@ impl FlowTotals {
         }
         self.active =
             Some(self.active.map_or((at, at), |(first, last)| (first.min(at), last.max(at))));
+    }
+
+    fn count_arrival(&mut self, latency_ns: u64) {
+        self.received += 1;
+        self.latency_sum_ns += u128::from(latency_ns);
     }
 
     /// How many receivers the tracked broadcasts and multicasts have not reached.
@@ -142,7 +146,7 @@ pub struct NetworkTotals {
 }
 
 /// Traffic that has figures of its own.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stream {
     /// The built-in flow with this index.
     Flow(usize),
@@ -172,14 +176,20 @@ impl Counts {
 
     /// Adds a tally. Counts for a flow or network that does not exist are ignored.
     pub fn add(&mut self, tally: &Tally) {
+        self.add_without_arrivals(tally);
+        for part in &tally.flows {
+            let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
+            part.latency_ns.iter().for_each(|&nanos| flow.count_arrival(nanos));
+        }
+    }
+
+    /// Adds a tally, except for the packets of built-in flows that have arrived.
+    pub fn add_without_arrivals(&mut self, tally: &Tally) {
         for part in &tally.flows {
             let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
             flow.sent += part.sent;
             flow.recovered += part.recovered;
             flow.expected += part.expected;
-            flow.received += part.latency_ns.len() as u64;
-            flow.latency_sum_ns +=
-                part.latency_ns.iter().map(|&nanos| u128::from(nanos)).sum::<u128>();
         }
         for part in &tally.networks {
             let Some(NetworkTotals { load, .. }) = self.networks.get_mut(part.network as usize)
@@ -225,8 +235,10 @@ impl Counts {
     }
 }
 
-/// The counts of a whole run, and the latency histogram of each flow and each measure.
+/// The counts of a run or of a window of it, and the latency histogram of each flow and each measure.
 pub struct Totals {
+    /// When counting began.
+    pub since: Instant,
     pub counts: Counts,
     pub latencies: Vec<LatencyHistogram>,
     pub app_latencies: Vec<LatencyHistogram>,
@@ -237,6 +249,7 @@ pub struct Totals {
 impl Totals {
     pub fn new(plan: &Plan) -> Self {
         Self {
+            since: Instant::ZERO,
             routed_at: None,
             counts: Counts::new(plan),
             latencies: vec![LatencyHistogram::default(); plan.flows.len()],
@@ -256,11 +269,17 @@ impl Totals {
     }
 
     pub fn add(&mut self, tally: &Tally) {
-        self.counts.add(tally);
+        self.counts.add_without_arrivals(tally);
         for part in &tally.flows {
-            if let Some(histogram) = self.latencies.get_mut(part.flow as usize) {
-                part.latency_ns.iter().for_each(|&nanos| histogram.record(nanos));
-            }
+            part.latency_ns.iter().for_each(|&nanos| self.add_arrival(part.flow as usize, nanos));
+        }
+    }
+
+    /// Counts a packet of the built-in flow with this index, if there is such a flow.
+    pub fn add_arrival(&mut self, flow: usize, latency_ns: u64) {
+        if let Some(histogram) = self.latencies.get_mut(flow) {
+            histogram.record(latency_ns);
+            self.counts.flows[flow].count_arrival(latency_ns);
         }
     }
 }

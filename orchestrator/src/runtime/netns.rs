@@ -37,6 +37,7 @@ pub struct Namespaces {
 impl Namespaces {
     /// Checks the apps' programs, and that this host can create a namespace with a TUN device.
     pub fn prepare(plan: &Plan, sockets: &Path, state: &LabState) -> Result<Self> {
+        programs::check_needs(plan)?;
         for app in &plan.apps {
             if app.image.is_some() {
                 let problem = InputError::new("the `netns` runtime cannot run an image")

@@ -1,5 +1,6 @@
 //! Finds programs on this host, as a shell would.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use nix::unistd::{AccessFlags, access};
@@ -35,6 +36,29 @@ fn candidates_in(program: &str, directory: &Path) -> Vec<PathBuf> {
 /// The executable file that a shell in `directory` would start for `program`.
 pub fn find(program: &str, directory: &Path) -> Option<PathBuf> {
     candidates_in(program, directory).into_iter().find(|file| is_executable(file))
+}
+
+/// Fails if this host lacks a program that an app `needs`. The error names every such program, and its package.
+pub fn check_needs(plan: &Plan) -> Result<(), InputError> {
+    let needs = BTreeSet::from_iter(plan.apps.iter().flat_map(|app| {
+        let directory = app.config.directory.as_deref().unwrap_or(Path::new("/"));
+        app.needs.iter().map(move |(program, package)| (program, package, directory))
+    }));
+    let (programs, packages): (BTreeSet<_>, BTreeSet<_>) = needs
+        .into_iter()
+        .filter(|(program, _, directory)| find(program, directory).is_none())
+        .map(|(program, package, _)| {
+            (format!("`{program}` (in the package {package})"), &package[..])
+        })
+        .unzip();
+    if programs.is_empty() {
+        return Ok(());
+    }
+    let problem =
+        format!("the apps need {}, which this host lacks", Vec::from_iter(programs).join(", "));
+    let help =
+        format!("on Debian or Ubuntu: sudo apt-get install {}", Vec::from_iter(packages).join(" "));
+    Err(InputError::new(problem).help(help))
 }
 
 /// The executable file that an app's command starts. The app must have a command.

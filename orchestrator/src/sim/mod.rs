@@ -6,6 +6,7 @@ mod endurance;
 mod healing;
 mod simulation;
 
+use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -101,38 +102,39 @@ fn simulate(
         ..Host::blank()
     };
     let mut growth = MemoryGrowth::new(plan);
-    let warm_up_end = growth.warm_up_end;
-    let mut measure = |now| {
+    let mut measure = |growth: &MemoryGrowth| {
         let usage = usage::measure();
-        host.memory_growth = growth.measure(now, usage::heap_kib().unwrap_or(usage.anonymous_kib));
+        host.memory_growth = growth.fraction();
         host.peak_pss_mib = host.peak_pss_mib.max(usage.pss_kib as f64 / 1024.0);
         Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: cpu_s() - cpu_before, ..host.clone() }
     };
 
     let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
-    let mut routed_check = plan
-        .awaits_routed()
-        .then(|| (RoutedCheck::new(None), NetworkView::new(plan, plan.script())));
+    let mut check = RoutedCheck::new(None);
+    let mut view = LazyCell::new(|| NetworkView::new(plan, plan.script()));
     let mut record = || {
         while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
             simulation.check()?;
             if next_checkpoint <= std::time::Instant::now() {
                 next_checkpoint = std::time::Instant::now() + CHECKPOINT_INTERVAL;
-                recorder.checkpoint(reached, measure(reached))?;
+                recorder.checkpoint(reached, measure(&growth))?;
             }
-            let before = reached;
             step(&mut simulation, &mut recorder, &mut reached, plan.end())?;
-            if routed_check
-                .take_if(|(check, view)| simulation.find_unrouted(check, view).is_none())
-                .is_some()
+            if plan.awaits_routed()
+                && recorder.routed_at().is_none()
+                && simulation.find_unrouted(&mut check, &mut view).is_none()
             {
                 simulation.handle_routed(reached);
                 recorder.set_routed(reached)?;
             }
-            if before < warm_up_end && warm_up_end <= reached {
-                measure(reached);
+            if recorder.recovery.wants_check(reached) {
+                let is_routed = simulation.find_unrouted(&mut check, &mut view).is_none();
+                recorder.recovery.add_check(reached, is_routed)?;
             }
+            growth.sample(reached, || {
+                usage::heap_kib().unwrap_or_else(|| usage::measure().anonymous_kib)
+            });
             progress.report(reached.as_secs(), &|| recorder.status_line());
         }
         anyhow::Ok(simulation.check()?)
@@ -146,6 +148,6 @@ fn simulate(
         None if reached < plan.end() => Status::Interrupted,
         None => Status::Completed,
     };
-    let host = measure(reached);
+    let host = measure(&growth);
     recorder.finish(RunOutcome { status, error, reached, routes: simulation.routes(), host })
 }

@@ -121,6 +121,7 @@ pub fn expand(
                 service,
                 image: app.image.clone(),
                 volumes: app.volumes.clone(),
+                needs: app.needs.clone(),
                 config,
             });
         }
@@ -252,6 +253,11 @@ fn config(
         app.volumes.is_empty() || app.image.is_some(),
         &key("volumes"),
         "needs an `image`",
+    )?;
+    document.require(
+        app.needs.is_empty() || app.image.is_none(),
+        &key("needs"),
+        "is for the host's programs, which an app with an `image` cannot use",
     )?;
     let is_mount = |volume: &String| volume.contains(":/");
     document.require(

@@ -24,7 +24,7 @@ macro_rules! texts {
 /// The built-in topologies, from the repository's `topologies` directory.
 pub const TOPOLOGIES: Catalog = Catalog {
     kind: "topology",
-    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "soak-96", "brigade-960", "bench-broadcast-96", "bench-manet-96", "foi-96", "net-merge", "manet-24", "vehicles-82", "battlefield-131", "drive-by", "drones-20", "foi-anglova"),
+    texts: texts!("topologies": "hello", "two-companies", "jammed-patrol", "battalion-96", "battalion-96-tdma", "exercise-96", "soak-96", "brigade-960", "bench-broadcast-96", "bench-manet-96", "foi-96", "net-merge", "manet-24", "vehicles-82", "battlefield-131", "drive-by", "drones-20", "foi-anglova"),
 };
 
 /// The built-in studies, from the repository's `studies` directory.

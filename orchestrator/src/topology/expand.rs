@@ -127,6 +127,7 @@ pub fn expand(
     );
     let mut plan = Plan {
         measures: super::measures::expand(&spec, &name_table, &document)?,
+        outages: super::outages::expand(&spec.outages, &name_table, &document)?,
         node_options,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         apps,

@@ -27,6 +27,7 @@ mod names;
 mod node_settings;
 mod offered_load;
 mod options;
+mod outages;
 mod plan;
 mod plugs;
 mod ports;

@@ -16,6 +16,7 @@ impl Plan {
     pub fn node_settings(&self, id: NodeId) -> (NodeConfig, NodeOptions) {
         let (mut config, mut options) =
             (self.nodes[id.index()].clone(), self.node_options[id.index()].clone());
+        config.pcap |= self.outages.nodes.contains(&id);
         for node in &self.nodes {
             let aliases = node.interfaces[1..]
                 .iter()

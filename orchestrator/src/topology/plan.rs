@@ -58,6 +58,7 @@ pub struct Plan {
     pub compose_files: Vec<std::path::PathBuf>,
     /// The bounds that the results must meet, by their dotted path in the summary.
     pub expect: IndexMap<String, Bounds>,
+    pub outages: super::outages::OutagePlan,
     /// The movement, path loss, terrain and traffic files that the topology refers to.
     pub files: Files,
     /// How logs and captures are rotated, if they are.
@@ -92,6 +93,8 @@ pub struct AppPlan {
     pub image: Option<String>,
     /// The container's mounts, as `HOST_PATH:/CONTAINER_PATH` with absolute host paths.
     pub volumes: Vec<String>,
+    /// The host's programs that the command needs, and the package of each.
+    pub needs: BTreeMap<String, String>,
     pub config: AppConfig,
     pub options: AppOptions,
 }

@@ -134,6 +134,9 @@ pub struct Spec {
     /// The nodes whose packets are captured to `pcap/NODE.pcap` in the run directory: a node, a
     /// group, a network, `all`, or a list of those. `true` captures every node, and `false` none.
     pub pcap: Option<Selector>,
+    /// What counts as an outage, and which packets are kept around one.
+    #[serde(default)]
+    pub outages: super::outages::OutagesSpec,
     /// Bounds that the results must meet, or else hoplab exits with status 1. Each key is a dotted
     /// path into `summary.json`, such as `flows.reports.pdr`.
     #[serde(default)]
@@ -319,6 +322,10 @@ pub struct AppSpec {
     /// What to run: a list of the program and its arguments, or one string for `sh` to run. With an
     /// `image`, the command replaces the image's entrypoint.
     pub command: Option<OneOrMany<String>>,
+    /// The host's programs that the command needs, each with the name of the package that has it. hoplab names
+    /// the packages of any that are missing, and puts the programs into its container image.
+    #[serde(default)]
+    pub needs: BTreeMap<String, String>,
     /// The container image to run the app in. Docker must already have the image.
     pub image: Option<String>,
     /// When the app is started, in model time from the start of the run, or `routed`. The default is `0s`.
@@ -624,4 +631,7 @@ pub struct Bounds {
     /// The exact value that the figure must have: a number, `true`, `false` or a word.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub equals: Option<String>,
+    /// Applies the bounds to each window of this length, such as `10min`, instead of to the whole run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub every: Option<Duration>,
 }

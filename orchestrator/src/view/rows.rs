@@ -1,10 +1,12 @@
 //! The rows of the tables that both the terminal and the HTML report show for a summary.
 
+use std::path::Path;
+
 use indexmap::IndexMap;
 use serde_json::json;
 
-use crate::common::format::{bit_rate, count, millis, percent};
-use crate::results::{AppTraffic, Conversation, Flow, Summary, expect};
+use crate::common::format::{bit_rate, clock_time, count, millis, percent};
+use crate::results::{AppTraffic, Conversation, Flow, Outages, Recovery, Summary, Windows, expect};
 
 pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
     let apps = summary
@@ -105,11 +107,21 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
             bounds.min.map(|min| format!("min {min}")),
             bounds.max.map(|max| format!("max {max}")),
             bounds.equals.as_ref().map(|text| format!("equals {text}")),
+            bounds.every.map(|length| format!("every {length}")),
         ];
         let figure = expect::figure(&figures, &verdict.path).cloned().unwrap_or_default();
-        let figure = figure
-            .as_f64()
-            .map_or(figure.to_string(), |number| ((number * 1e6).round() / 1e6).to_string());
+        let show = |number: f64| ((number * 1e6).round() / 1e6).to_string();
+        let figure = match verdict.windows {
+            None => figure.as_f64().map_or(figure.to_string(), show),
+            Some(Windows { worst: None, .. }) => "null in every window".into(),
+            Some(Windows { worst: Some(worst), judged, failed }) => format!(
+                "{} at worst, from {} to {}; {failed} of {} failed",
+                show(worst.value),
+                clock_time(worst.from_s),
+                clock_time(worst.to_s),
+                count(judged as usize, "window")
+            ),
+        };
         let outcome = if verdict.met { "met" } else { "NOT MET" };
         [
             verdict.path.clone(),
@@ -119,6 +131,52 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
         ]
     });
     rows.collect()
+}
+
+/// The command that runs the topology in `directory` again, in real time from shortly before `time_s`.
+fn return_command(summary: &Summary, directory: &Path, time_s: f64) -> String {
+    /// The time that the apps get to start again, and the user to attach tools.
+    const LEAD_S: f64 = 30.0;
+    let topology = directory.join("topology.yaml").display().to_string();
+    let topology = shlex::try_quote(&topology).unwrap_or_default();
+    let runtime = match &summary.host.runtime[..] {
+        "compose" => " --runtime docker".into(),
+        name @ ("netns" | "docker" | "podman" | "swarm") => format!(" --runtime {name}"),
+        _ => String::new(),
+    };
+    let skip = (time_s > LEAD_S).then(|| format!(" --fast-forward {}s", time_s - LEAD_S));
+    format!("hoplab run {topology}{runtime}{}", skip.unwrap_or_default())
+}
+
+/// For each `expect` with a failed window: its path, and the command that returns to just before its worst window.
+pub fn return_commands(summary: &Summary, directory: &Path) -> Vec<[String; 2]> {
+    let commands = summary.expect.iter().filter(|verdict| !verdict.met).filter_map(|verdict| {
+        let command = return_command(summary, directory, verdict.windows?.worst?.from_s);
+        Some([verdict.path.clone(), command])
+    });
+    commands.collect()
+}
+
+/// A line on the run's outages and a line on its recovery from faults, for each that it had.
+pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
+    let Outages { count: outages, total_s, longest_s, longest_from_s } = summary.outages;
+    let outages = longest_from_s.map(|from_s| {
+        let (outages, from) = (count(outages as usize, "outage"), clock_time(from_s as f64));
+        format!(
+            "{outages}, of {total_s} s in all; the longest began at {from} and lasted {longest_s} s"
+        )
+    });
+    let Recovery { faults, p50_s, max_s, unrecovered } = summary.recovery;
+    let times = p50_s.zip(max_s).map(|(median, max)| {
+        format!(
+            "the network was routed again after {median:.1} s at the median and {max:.1} s at most"
+        )
+    });
+    let left = (unrecovered > 0).then(|| format!("{unrecovered} had no recovery before the end"));
+    let parts = Vec::from_iter(times.into_iter().chain(left)).join(", and ");
+    let recovery =
+        (faults > 0).then(|| format!("{} ended: {parts}", count(faults as usize, "fault")));
+    outages.into_iter().chain(recovery)
 }
 
 /// Says that the results of these networks, which use `schedule: demand`, are an ideal. Returns `None` if

@@ -101,7 +101,8 @@ impl CellParser {
             ensure(*self.decimal_mark.get_or_insert(mark) == mark, ambiguous)?;
             plain = digits.replace(other, "").replace(',', ".");
         }
-        Ok((number(&plain, what)?, text[digits.len()..].into()))
+        // The error of a cell that is not a number quotes the whole cell.
+        Ok((number(&plain, what).or_else(|_| number(cell, what))?, text[digits.len()..].into()))
     }
 
     /// Parses a length into metres. `unit` is the column's unit, which applies if the cell has

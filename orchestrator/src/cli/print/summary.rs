@@ -52,7 +52,13 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         "descriptors",
     ];
     table(out, 4, header, app_rows(summary))?;
+    let incidents = Vec::from_iter(rows::incidents(summary));
+    if !incidents.is_empty() {
+        writeln!(out, "\n{}", incidents.join("\n"))?;
+    }
     table(out, 4, ["expect", "wanted", "got", ""], verdicts(summary).into_iter())?;
+    let header = ["failed window of", "return to just before it with"];
+    table(out, 2, header, rows::return_commands(summary, directory).into_iter())?;
     writeln!(out, "\n{}\nresults: {}", host(&summary.host), directory.display())
 }
 

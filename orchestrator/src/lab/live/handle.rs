@@ -58,6 +58,8 @@ pub enum Call {
     Watch(oneshot::Sender<broadcast::Receiver<serde_json::Value>>),
     /// Says that the network has become routed.
     Routed(oneshot::Sender<()>),
+    /// Says whether a check for recovery from faults, which began at `at`, has found the network routed.
+    RecoveryChecked { at: hoplab_proto::Instant, is_routed: bool, reply: oneshot::Sender<()> },
     /// Ends the lab, as completed if `finish` is set.
     End { finish: bool, reply: oneshot::Sender<()> },
     /// Asks a child for an `Insight`. The supervisor gives the request its id.

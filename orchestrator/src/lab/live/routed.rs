@@ -14,11 +14,49 @@ use crate::view::network::{RoutedCheck, Step};
 
 /// The least pause between two checks. After a check that took longer, the pause is as long as the check.
 const PAUSE: Duration = Duration::from_millis(100);
+/// The same for the checks that measure recovery from faults, which go on for the whole run.
+const RECOVERY_PAUSE: Duration = Duration::from_millis(250);
 /// How long `start: routed` waits before it logs why.
 const PATIENCE: Duration = Duration::from_secs(120);
 
 pub fn describe_unrouted(plan: &Plan, [from, to]: [NodeId; 2]) -> String {
     format!("{} has no working route to {}", plan.name_of(from), plan.name_of(to))
+}
+
+/// What one check has found.
+enum Outcome {
+    Routed,
+    /// The first of these nodes has no working route to the second.
+    Unrouted([NodeId; 2]),
+    /// The lab is not running in real time.
+    NotRunning,
+}
+
+/// Carries `check` out once, on the agents' tables as they are now.
+async fn find_unrouted(handle: &LabHandle, check: &mut RoutedCheck) -> Result<Outcome, Status> {
+    loop {
+        let mut moved = std::mem::take(check);
+        let step;
+        (*check, step) = handle
+            .with_view(move |view| {
+                let step = view.is_running.then(|| moved.step(view.network_view));
+                (moved, step)
+            })
+            .await?;
+        let nodes = match step {
+            None => return Ok(Outcome::NotRunning),
+            Some(Step::Routed) => return Ok(Outcome::Routed),
+            Some(Step::Unrouted(pair)) => return Ok(Outcome::Unrouted(pair)),
+            Some(Step::Needs(nodes)) => nodes,
+        };
+        let ask = |node| {
+            let handle = handle.clone();
+            async move { (node, handle.inspect(Child::Agent(node), None).await) }
+        };
+        for (node, insight) in JoinSet::from_iter(nodes.into_iter().map(ask)).join_all().await {
+            check.supply(node, insight.unwrap_or_default());
+        }
+    }
 }
 
 /// Waits until the network is routed, or with `only` until those two nodes have routes to each other. Returns
@@ -28,35 +66,36 @@ pub async fn wait(
     only: Option<[NodeId; 2]>,
     deadline: Option<Instant>,
 ) -> Result<Option<String>, Status> {
-    let (mut check, mut began) = (RoutedCheck::new(only), Instant::now());
+    let mut check = RoutedCheck::new(only);
     loop {
-        let step;
-        (check, step) = handle
-            .with_view(move |view| {
-                let step = view.is_running.then(|| check.step(view.network_view));
-                (check, step)
-            })
-            .await?;
+        let began = Instant::now();
+        let outcome = find_unrouted(handle, &mut check).await?;
         let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        match step {
-            Some(Step::Routed) => return Ok(None),
-            Some(Step::Needs(nodes)) => {
-                let ask = |node| {
-                    let handle = handle.clone();
-                    async move { (node, handle.inspect(Child::Agent(node), None).await) }
-                };
-                for (node, insight) in
-                    JoinSet::from_iter(nodes.into_iter().map(ask)).join_all().await
-                {
-                    check.supply(node, insight.unwrap_or_default());
-                }
-                continue;
+        match outcome {
+            Outcome::Routed => return Ok(None),
+            Outcome::Unrouted(pair) if is_late => return explain(handle, pair).await.map(Some),
+            Outcome::NotRunning if is_late => {
+                return Ok(Some("the lab is not running in real time".into()));
             }
-            Some(Step::Unrouted(pair)) if is_late => return explain(handle, pair).await.map(Some),
-            None if is_late => return Ok(Some("the lab is not running in real time".into())),
             _ => tokio::time::sleep(PAUSE.max(began.elapsed())).await,
         }
-        began = Instant::now();
+    }
+}
+
+/// Examines the tables whenever the recorder waits for the network to recover from a fault, until the lab ends.
+pub async fn measure_recovery(handle: LabHandle) -> Result<(), Status> {
+    let mut check = RoutedCheck::new(None);
+    loop {
+        let began = Instant::now();
+        let due = handle.with_view(|view| {
+            let now = view.network_view.now;
+            (view.is_running && view.recorder.recovery.wants_check(now)).then_some(now)
+        });
+        if let Some(at) = due.await? {
+            let is_routed = matches!(find_unrouted(&handle, &mut check).await?, Outcome::Routed);
+            handle.call(|reply| Call::RecoveryChecked { at, is_routed, reply }).await?;
+        }
+        tokio::time::sleep(RECOVERY_PAUSE.max(began.elapsed())).await;
     }
 }
 

@@ -27,6 +27,10 @@ impl Supervisor<'_> {
                 self.handle_routed()?;
                 reply.send(()).ok();
             }
+            Call::RecoveryChecked { at, is_routed, reply } => {
+                self.recorder.recovery.add_check(at, is_routed)?;
+                reply.send(()).ok();
+            }
             Call::End { finish, reply } => {
                 // Any request is the normal end of a run with `duration: forever`.
                 let is_cut_short = self.plan.seconds().is_some() && self.now() < self.end;

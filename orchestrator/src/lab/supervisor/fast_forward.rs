@@ -60,7 +60,7 @@ impl Supervisor<'_> {
     /// Simulates one second and passes it on, or starts real time if the children have played everything.
     pub(super) fn step_fast_forward(&mut self) -> Result<()> {
         if let Some(done) = self.fast_forward.take_if(|progress| progress.is_done) {
-            self.recorder.log_event(done.reached, "real_time", serde_json::json!({}))?;
+            self.recorder.set_real_time(done.reached)?;
             return self.start_real_time(done.reached);
         }
         let Some(progress) = &mut self.fast_forward else { return Ok(()) };
@@ -74,7 +74,8 @@ impl Supervisor<'_> {
         simulation.check()?;
         self.reported = *reached;
         let is_awaited = self.plan.awaits_routed() && self.recorder.routed_at().is_none();
-        let unrouted = (is_awaited || target.awaits_routed)
+        let is_recovering = self.recorder.recovery.wants_check(*reached);
+        let unrouted = (is_awaited || target.awaits_routed || is_recovering)
             .then(|| simulation.find_unrouted(check, &mut self.network_view));
         if let (Some(Some(pair)), true) = (unrouted, target.awaits_routed && *reached == limit) {
             bail!(
@@ -83,6 +84,9 @@ impl Supervisor<'_> {
             );
         }
         let is_routed = unrouted == Some(None);
+        if is_recovering {
+            self.recorder.recovery.add_check(*reached, is_routed)?;
+        }
         *is_done = *reached == limit || (target.awaits_routed && is_routed);
 
         let (until_ns, inputs) =
@@ -93,7 +97,8 @@ impl Supervisor<'_> {
             notices: Vec::new(),
         };
         self.children.send_batch(Child::Emulator, batch);
-        let is_due = *is_done || is_routed || reached.as_secs() % MAX_BATCH_SECONDS == 0;
+        let is_due =
+            *is_done || (is_awaited && is_routed) || reached.as_secs() % MAX_BATCH_SECONDS == 0;
         for (notices, id) in inputs.notices.iter_mut().zip((0..).map(NodeId)) {
             if is_due || notices.len() >= BATCH_NOTICES {
                 let batch =

@@ -77,6 +77,7 @@ impl Supervisor<'_> {
         if self.plan.awaits_routed() {
             tokio::spawn(routed::announce(handle.clone()));
         }
+        tokio::spawn(routed::measure_recovery(handle.clone()));
         control::listen(&self.state.control_socket(), handle)?;
         let mut inbox = service::listen(
             &sockets.join(LAB_SOCKET),

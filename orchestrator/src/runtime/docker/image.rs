@@ -93,6 +93,7 @@ impl Image {
     /// Collects the image's files. With a plan, they include the programs of the apps that have no
     /// image of their own.
     pub fn collect(plan: Option<&Plan>) -> Result<Self> {
+        plan.map_or(Ok(()), programs::check_needs)?;
         let own = std::env::current_exe().context("cannot find hoplab's own executable")?;
         let mut image = Self {
             files: BTreeMap::new(),
@@ -114,6 +115,7 @@ impl Image {
                 image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
                 // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
                 image.add_programs_in(&command.join(" "), &directory)?;
+                app.needs.keys().try_for_each(|name| image.add_programs_in(name, &directory))?;
             }
         }
         let mut digest = Digest::new();

@@ -11,6 +11,7 @@ mod run;
 mod series;
 mod sweep;
 mod tables;
+mod timeline;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};

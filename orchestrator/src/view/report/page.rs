@@ -49,6 +49,7 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
         @for run in runs { (warning(run, runs.len() > 1)) }
         @if let [run] = runs { (tiles(run)) } @else { section { (tables::side_by_side(runs)) } }
         @if leads_with_apps { (apps) }
+        (section("Timeline", timelines(runs)))
         (section("Map", replays(runs)))
         (section("Delivery and latency", html! { @if runs.iter().any(|run| !run.summary.flows.is_empty()) {
             div.figures { (chart("delivery")) (chart("latency-over-time")) (chart("latency")) }
@@ -137,6 +138,20 @@ fn host(run: &Run) -> Markup {
         (format!("The lab's {} processes used {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
         @if let Some(growth) = host.memory_growth { (format!(" After the warm-up, their memory changed by {:+.1}%.", 100.0 * growth)) }
     } (tables::late_periods(run)) }
+}
+
+fn timelines(runs: &[Run]) -> Markup {
+    let mut replayed = 0..;
+    html! { @for run in runs {
+        // A mark names its run by the run's place among those that have a replay.
+        @let timeline = run.timeline.html(run.replay.as_ref().ok().and_then(|_| replayed.next()));
+        @if !timeline.0.is_empty() {
+            @if runs.len() > 1 { h3 { (run.label) } }
+            @for line in crate::view::rows::incidents(&run.summary) { p.incident { (line) "." } }
+            (timeline)
+            @if run.replay.is_ok() { p.quiet { "Point at a mark to see what happened, and click it to see that moment on the map." } }
+        }
+    } }
 }
 
 fn replays(runs: &[Run]) -> Markup {

@@ -1,6 +1,7 @@
 //! The frames of a report's map. They are computed from the topology and the event log. They are also
 //! saved in the run directory, because the files that the topology names may later be removed.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::Result;
@@ -9,6 +10,7 @@ use hoplab_radio_emulator::{Action, Script};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::timeline::Timeline;
 use crate::results::{Directory, Summary, events, live_events};
 use crate::topology::yaml::Node;
 use crate::topology::{self, Overrides, Plan, event_files};
@@ -16,11 +18,13 @@ use crate::view::network::{self, Frame, NetworkView};
 
 const FILE: &str = "replay.json";
 
-/// The most frames in a replay, however long the run.
+/// The most evenly spaced frames in a replay, however long the run.
 const MAX_FRAMES: u64 = 200;
-/// The most positions in all frames together.
+/// The timeline's marks may have this many times as many frames of their own.
+const MARK_FRAMES_FACTOR: u64 = 6;
+/// The most positions in those frames together.
 const MAX_POSITIONS: u64 = 20_000;
-/// The most pairs of radios in all frames together.
+/// The most pairs of radios in those frames together.
 const MAX_PAIRS: u64 = 500_000;
 
 #[derive(Serialize, Deserialize)]
@@ -54,11 +58,12 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     let step = (summary.duration_s / frame_budget.clamp(2, MAX_FRAMES - 1) as f64).ceil().max(1.0)
         as usize;
     let end = Instant::ZERO + Duration::from_secs_f64(summary.duration_s);
-    let moments = (0..)
-        .step_by(step)
-        .map(Instant::from_secs)
-        .take_while(|&at| at < end)
-        .chain([end.just_before()]);
+    let timeline = Timeline::read(directory, summary.duration_s);
+    let marked =
+        timeline.moments().take((MARK_FRAMES_FACTOR * frame_budget.min(MAX_FRAMES)) as usize);
+    let seconds = BTreeSet::from_iter((0..=end.as_secs()).step_by(step).chain(marked));
+    let moments = seconds.into_iter().map(Instant::from_secs).filter(|&at| at < end);
+    let moments = moments.chain([end.just_before()]);
     // A feed may have sent millions of events, so they are read only as they become due.
     let live = directory.join(live_events::FILE);
     let live = event_files::read(plan, &live, ids.start).into_iter().flatten().flatten();

@@ -10,8 +10,9 @@ use serde_json::Value;
 use super::load::LoadTable;
 use super::replay::{self, Replay};
 use super::series::Curves;
+use super::timeline::Timeline;
 use crate::error::InputError;
-use crate::results::{CONVERSATIONS, Status, Summary, delivery, events, intervals};
+use crate::results::{CONVERSATIONS, Status, Summary, delivery, events, intervals, read_table};
 
 /// The most map replays on a page. Each replay adds a few hundred kilobytes.
 const MAX_REPLAYS: usize = 4;
@@ -52,16 +53,11 @@ pub struct Run {
     /// For each interval: its start in seconds, and the p99 and maximum lateness in milliseconds.
     pub lateness: Vec<[f64; 3]>,
     pub curves: Curves,
+    pub timeline: Timeline,
     /// The first [`MAX_EVENTS`] events, and the total number of events.
     pub events: (Vec<Value>, usize),
     /// The replay for the map, or the reason why there is no replay.
     pub replay: Result<Replay, String>,
-}
-
-/// Reads the rows of a CSV file. A missing file has none, and a damaged row is skipped.
-fn rows<T: serde::de::DeserializeOwned>(file: PathBuf) -> Vec<T> {
-    let reader = csv::Reader::from_path(file).into_iter();
-    reader.flat_map(|reader| reader.into_deserialize().flatten()).collect()
 }
 
 /// Whether `summary.json` was written so recently that its lab is probably still running.
@@ -137,14 +133,15 @@ impl Run {
         };
         Ok(Self {
             label,
+            timeline: Timeline::read(directory, summary.duration_s),
             was_killed: summary.status == Status::Running
                 && summary.host.speed.is_some()
                 && !is_alive(),
-            delivery: rows(directory.join(delivery::FLOWS)),
-            app_delivery: rows(directory.join(delivery::APPS)),
+            delivery: read_table(&directory.join(delivery::FLOWS)).collect(),
+            app_delivery: read_table(&directory.join(delivery::APPS)).collect(),
             latency,
             app_latency,
-            talks: rows(directory.join(CONVERSATIONS)),
+            talks: read_table(&directory.join(CONVERSATIONS)).collect(),
             load: LoadTable::read_both(directory),
             faults: (notable().filter(|line| FAULTS.iter().any(|&fault| line["event"] == fault)))
                 .filter_map(|line| line["time_s"].as_f64())

@@ -167,7 +167,12 @@ pub fn late_periods(run: &Run) -> Markup {
 }
 
 pub fn expectations(run: &Run) -> Markup {
-    table(4, &["Figure", "Wanted", "Got", ""], verdicts(&run.summary).into_iter().map(Vec::from))
+    let commands = crate::view::rows::return_commands(&run.summary, std::path::Path::new(""));
+    let header = ["Failed window of", "To return to just before it, in the run's directory"];
+    html! {
+        (table(4, &["Figure", "Wanted", "Got", ""], verdicts(&run.summary).into_iter().map(Vec::from)))
+        (table(2, &header, commands.into_iter().map(Vec::from)))
+    }
 }
 
 pub fn apps(run: &Run) -> Markup {

@@ -1,0 +1,104 @@
+//! Measures the time from the end of each fault until the network is routed again, and writes `recovery.csv`.
+//!
+//! The runtimes examine the routing tables whenever [`RecoveryMeter::wants_check`] asks them to.
+
+use std::collections::VecDeque;
+
+use anyhow::Result;
+use hoplab_proto::{Duration, Instant};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::directory::Directory;
+use super::histogram::LatencyHistogram;
+use super::log::Log;
+
+const FILE: &str = "recovery.csv";
+/// The lines of `events.jsonl` that end a fault.
+const FAULT_ENDS: [&str; 4] = ["fault_over", "restore", "node_up", "agent_restarted"];
+/// The most faults that wait for the network to be routed. Beyond that, the oldest counts as unrecovered.
+const MAX_WAITING: usize = 1_000;
+const MIN_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+
+/// How long the network took to be routed again, after the end of each fault.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
+#[non_exhaustive]
+pub struct Recovery {
+    /// The number of faults that have ended.
+    pub faults: u64,
+    /// The median time from a fault's end until the network was routed, in seconds. `None` if the network has
+    /// recovered from no fault.
+    pub p50_s: Option<f64>,
+    /// The longest such time, in seconds.
+    pub max_s: Option<f64>,
+    /// The number of faults after whose end the network has not been routed again.
+    pub unrecovered: u64,
+}
+
+pub struct RecoveryMeter {
+    /// When each fault ended that the network has not recovered from, and what kind of fault it was.
+    waiting: VecDeque<(Instant, String)>,
+    faults: u64,
+    times: LatencyHistogram,
+    last_check: Instant,
+    log: Log,
+}
+
+impl RecoveryMeter {
+    pub fn new(directory: &Directory) -> Result<Self> {
+        Ok(Self {
+            waiting: VecDeque::new(),
+            faults: 0,
+            times: LatencyHistogram::default(),
+            last_check: Instant::ZERO,
+            log: directory.table(FILE, "time_s,fault,recovery_s")?,
+        })
+    }
+
+    /// Starts to wait for the network if this line of `events.jsonl` ends a fault.
+    pub fn add_event(&mut self, at: Instant, event: &str, details: &Value) -> Result<()> {
+        if FAULT_ENDS.contains(&event) {
+            self.faults += 1;
+            self.waiting.push_back((at, details["kind"].as_str().unwrap_or(event).into()));
+        }
+        self.give_up(self.waiting.len().saturating_sub(MAX_WAITING))
+    }
+
+    /// Whether the routing tables should be examined at `now`. A check takes time, so the interval between checks
+    /// grows to a tenth of the time since the last fault's end.
+    pub fn wants_check(&self, now: Instant) -> bool {
+        self.waiting.back().is_some_and(|&(ended, _)| {
+            ended <= now && self.last_check + MIN_CHECK_INTERVAL.max((now - ended) / 10) <= now
+        })
+    }
+
+    /// Records the result of a check that began at `at`.
+    pub fn add_check(&mut self, at: Instant, is_routed: bool) -> Result<()> {
+        self.last_check = at;
+        while let Some((ended, fault)) = self.waiting.pop_front_if(|it| is_routed && it.0 <= at) {
+            self.times.record((at - ended).as_nanos());
+            self.log.row(&(ended.as_secs_f64(), fault, (at - ended).as_secs_f64()))?;
+        }
+        Ok(())
+    }
+
+    /// Writes the rows of the faults that the network has not recovered from by the end of the run.
+    pub fn finish(&mut self) -> Result<()> {
+        self.give_up(self.waiting.len())
+    }
+
+    fn give_up(&mut self, oldest: usize) -> Result<()> {
+        let mut faults = self.waiting.drain(..oldest);
+        faults.try_for_each(|(ended, fault)| self.log.row(&(ended.as_secs_f64(), fault, "")))
+    }
+
+    pub fn summary(&self) -> Recovery {
+        let (times, seconds) = (self.times.quantiles(), |millis: f64| millis.round() / 1e3);
+        Recovery {
+            faults: self.faults,
+            p50_s: times.p50.map(seconds),
+            max_s: times.max.map(seconds),
+            unrecovered: self.faults - self.times.count(),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Judges each `expect` that has `every`, over one window of model time after another, and writes `windows.csv`.
+//!
+//! A packet counts in the window in which it was sent, so a window is judged only some time after its end.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use hoplab_proto::v1::Tally;
+use hoplab_proto::{Duration, Instant};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::directory::Directory;
+use super::log::Log;
+use super::packet_event::PacketEvent;
+use super::summary::{Host, Status, Summary, Window, Windows};
+use super::totals::{Stream, Totals};
+use crate::topology::{Bounds, Plan};
+
+pub const FILE: &str = "windows.csv";
+/// How long after a window's end its packets may still arrive.
+const GRACE: Duration = Duration::from_secs(60);
+
+/// One row of `windows.csv`.
+#[derive(Serialize, Deserialize)]
+pub struct Row {
+    pub path: String,
+    pub from_s: f64,
+    pub to_s: f64,
+    pub value: f64,
+    pub met: bool,
+}
+
+/// The windows of one length.
+#[derive(Default)]
+struct Sequence {
+    /// The counts of the windows that have not been judged, by their numbers.
+    open: BTreeMap<u64, Totals>,
+    /// The number of the first window that has not been judged.
+    next: u64,
+}
+
+impl Sequence {
+    fn totals(&mut self, plan: &Plan, number: u64) -> Option<&mut Totals> {
+        (number >= self.next).then(|| self.open.entry(number).or_insert_with(|| Totals::new(plan)))
+    }
+}
+
+pub struct WindowJudge<'a> {
+    plan: &'a Plan,
+    /// The windows, by their length in seconds.
+    sequences: BTreeMap<u64, Sequence>,
+    /// The outcome so far of each `expect` that has `every`, by its path.
+    pub outcomes: BTreeMap<&'a str, Windows>,
+    /// When apps could first run, which is later than zero after a fast-forward.
+    pub apps_from: Instant,
+    log: Option<Log>,
+}
+
+impl<'a> WindowJudge<'a> {
+    pub fn new(plan: &'a Plan, directory: &Directory) -> Result<Self> {
+        let windowed =
+            || plan.expect.iter().filter_map(|(path, bounds)| Some((path, bounds.every?)));
+        let log = windowed().next().map(|_| directory.table(FILE, "path,from_s,to_s,value,met"));
+        Ok(Self {
+            plan,
+            sequences: windowed()
+                .map(|(_, every)| (every.as_secs(), Sequence::default()))
+                .collect(),
+            outcomes: windowed().map(|(path, _)| (&path[..], Windows::default())).collect(),
+            apps_from: Instant::ZERO,
+            log: log.transpose()?,
+        })
+    }
+
+    pub fn add(&mut self, tally: &Tally) {
+        for (length_s, sequence) in &mut self.sequences {
+            if let Some(totals) = sequence.totals(self.plan, tally.second / length_s) {
+                totals.counts.add_without_arrivals(tally);
+            }
+            for flow in &tally.flows {
+                for (&nanos, &sent) in flow.latency_ns.iter().zip(&flow.sent_second) {
+                    if let Some(totals) =
+                        sequence.totals(self.plan, sent.min(tally.second) / length_s)
+                    {
+                        totals.add_arrival(flow.flow as usize, nanos);
+                    }
+                }
+            }
+        }
+    }
+
+    pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
+        for (length_s, sequence) in &mut self.sequences {
+            if let Some(totals) = sequence.totals(self.plan, event.dated().as_secs() / length_s) {
+                totals.record(stream, event);
+            }
+        }
+    }
+
+    /// Judges the windows whose packets have had their time to arrive by `now`. With `is_end`, the run ends at
+    /// `now`, and all windows are judged.
+    pub fn judge_before(&mut self, now: Instant, is_end: bool, run: &Totals) -> Result<()> {
+        for length_s in Vec::from_iter(self.sequences.keys().copied()) {
+            let length = Duration::from_secs(length_s);
+            loop {
+                let sequence = self.sequences.get_mut(&length_s).expect("it is one of the keys");
+                let from = Instant::from_secs(sequence.next * length_s);
+                // The packets that are in flight at the end would outweigh the rest of a very short last window.
+                let least = if from == Instant::ZERO { Duration::ZERO } else { length / 10 };
+                if now <= from + if is_end { least } else { length + GRACE } {
+                    break;
+                }
+                let counted = sequence.open.remove(&sequence.next);
+                sequence.next += 1;
+                let counted = counted.unwrap_or_else(|| Totals::new(self.plan));
+                let totals = Totals { since: from, routed_at: run.routed_at, ..counted };
+                self.judge(length, now.min(from + length), &totals)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows have this `length`.
+    fn judge(&mut self, length: Duration, to: Instant, totals: &Totals) -> Result<()> {
+        let figures = json!(Summary::new(self.plan, totals, to, Status::Running, Host::blank()));
+        for (path, bounds) in self.plan.expect.iter().filter(|it| it.1.every == Some(length)) {
+            let figure = super::expect::figure(&figures, path).unwrap_or(&Value::Null);
+            let is_skipped = path.starts_with("app_traffic.") && totals.since < self.apps_from;
+            // A window that is cut short cannot be held to the count of a whole one.
+            let is_partial_count = figure.is_u64() && to < totals.since + length;
+            let bounds = Bounds { min: bounds.min.filter(|_| !is_partial_count), ..bounds.clone() };
+            let is_unbounded = bounds.min.or(bounds.max).is_none() && bounds.equals.is_none();
+            let Some(value) = figure.as_f64().filter(|_| !is_skipped && !is_unbounded) else {
+                continue;
+            };
+            let (from_s, to_s) = (totals.since.as_secs_f64(), to.as_secs_f64());
+            let met = super::expect::meets(&bounds, figure);
+            let outcome = self.outcomes.get_mut(&path[..]).expect("it has `every`");
+            let is_worst = outcome.worst.is_none_or(|worst| {
+                (!met, excess(&bounds, value)) > (outcome.failed > 0, excess(&bounds, worst.value))
+            });
+            if is_worst {
+                outcome.worst = Some(Window { from_s, to_s, value });
+            }
+            outcome.judged += 1;
+            outcome.failed += u64::from(!met);
+            let row = Row { path: path.clone(), from_s, to_s, value, met };
+            self.log.iter_mut().try_for_each(|log| log.row(&row))?;
+        }
+        Ok(())
+    }
+}
+
+/// How far `value` is outside the bounds. The result is negative for a value inside them.
+fn excess(bounds: &Bounds, value: f64) -> f64 {
+    let target = bounds.equals.as_ref().and_then(|text| text.parse::<f64>().ok());
+    let distances = [
+        bounds.min.map(|min| min - value),
+        bounds.max.map(|max| value - max),
+        target.map(|target| (value - target).abs()),
+    ];
+    distances.into_iter().flatten().fold(f64::NEG_INFINITY, f64::max)
+}

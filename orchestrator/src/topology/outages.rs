@@ -1,0 +1,56 @@
+//! The topology's `outages` key: what counts as an outage, and which packets are kept around one.
+
+use std::collections::BTreeSet;
+
+use hoplab_proto::NodeId;
+use hoplab_proto::units::Share;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::names::NameTable;
+use super::yaml::Node;
+use crate::error::InputError;
+
+const DEFAULT_BELOW: f64 = 0.8;
+const MAX_CAPTURED: u64 = 100;
+
+/// What counts as an outage, and which packets are kept around one.
+#[derive(Deserialize, Default, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OutagesSpec {
+    /// Ten seconds are part of an outage if a flow or a `measure` delivers less than this share of what it
+    /// sends in them. The default is `80%`.
+    pub below: Option<Share>,
+    /// For how many of the first outages the packets are kept, from 10 s before the start to 30 s after it, as
+    /// `outages/NUMBER/NODE.pcap`. The default is 0, and the limit 100.
+    #[serde(default)]
+    pub capture: u64,
+    /// The nodes whose packets `capture` keeps: a node, a group, a network, `all`, or a list of those. The
+    /// default is `all`.
+    pub nodes: Option<hoplab_proto::OneOrMany<String>>,
+}
+
+/// The checked form of [`OutagesSpec`].
+pub struct OutagePlan {
+    pub below: f64,
+    pub capture: u64,
+    /// The nodes that capture their packets for it. Empty if `capture` is zero.
+    pub nodes: BTreeSet<NodeId>,
+}
+
+pub fn expand(
+    spec: &OutagesSpec,
+    name_table: &NameTable,
+    document: &Node,
+) -> Result<OutagePlan, InputError> {
+    let problem = format!("cannot exceed {MAX_CAPTURED}");
+    document.require(spec.capture <= MAX_CAPTURED, "outages.capture", problem)?;
+    let all_nodes = ["all".to_owned()];
+    let names = spec.nodes.as_ref().map_or(&all_nodes[..], |names| &names.0);
+    let nodes = name_table.select(document, "outages.nodes", names)?;
+    Ok(OutagePlan {
+        below: spec.below.map_or(DEFAULT_BELOW, |share| share.0),
+        capture: spec.capture,
+        nodes: nodes.into_iter().filter(|_| spec.capture > 0).collect(),
+    })
+}

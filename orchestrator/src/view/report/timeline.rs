@@ -1,0 +1,181 @@
+//! The report's timeline of outages, failed windows, faults and apps' restarts. However long the run, each lane
+//! has a bounded number of marks: those that would overlap on the page are merged.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::Path;
+
+use maud::{Markup, html};
+use serde_json::Value;
+
+use crate::common::format::{clock_time, percent};
+use crate::results::{events, outages, read_table, windows};
+
+/// The most marks in a lane.
+const COLUMNS: f64 = 240.0;
+
+/// The timeline's lanes, from the top down.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Lane {
+    Outages,
+    Windows,
+    Partitions,
+    Apps,
+    Processes,
+    Events,
+    Restarts,
+    Flaps,
+}
+
+impl Lane {
+    /// The lane's title, and whether the lane shows harm as opposed to its causes.
+    fn describe(self) -> (&'static str, bool) {
+        match self {
+            Self::Outages => ("Outages", true),
+            Self::Windows => ("Failed windows", true),
+            Self::Partitions => ("Partitions", false),
+            Self::Apps => ("Apps' restarts", true),
+            Self::Processes => ("hoplab's own faults", true),
+            Self::Events => ("Events", false),
+            Self::Restarts => ("Node restarts", false),
+            Self::Flaps => ("Link flaps", false),
+        }
+    }
+}
+
+/// The longest of the things that began in one column of a lane, and how many began there.
+struct Mark {
+    from_s: f64,
+    to_s: f64,
+    text: String,
+    count: u64,
+}
+
+impl Mark {
+    /// The moment that the replay shows for the mark: a whole second, a little after its start.
+    fn moment(&self) -> u64 {
+        (self.from_s + ((self.to_s - self.from_s) / 2.0).min(5.0)).ceil() as u64
+    }
+}
+
+pub struct Timeline {
+    duration_s: f64,
+    /// The marks of each lane, by their columns.
+    lanes: BTreeMap<Lane, BTreeMap<u32, Mark>>,
+}
+
+/// Lists the first few words in a JSON value, such as the nodes of a fault.
+fn words(value: &Value) -> String {
+    fn collect(value: &Value) -> Vec<String> {
+        match value {
+            Value::Array(items) => items.iter().flat_map(collect).collect(),
+            Value::Object(keys) => keys.values().flat_map(collect).collect(),
+            Value::String(text) => vec![text.clone()],
+            _ => Vec::new(),
+        }
+    }
+    crate::common::format::list_names(&collect(value))
+}
+
+impl Timeline {
+    pub fn read(directory: &Path, duration_s: f64) -> Self {
+        let mut timeline = Self { duration_s: duration_s.max(1e-3), lanes: BTreeMap::new() };
+        for row in read_table::<outages::Row>(&directory.join(outages::FILE)) {
+            let text = format!("{} fell to {}", row.traffic, percent(row.worst_pdr));
+            timeline.add(Lane::Outages, [row.from_s as f64, row.to_s as f64], text);
+        }
+        for row in read_table::<windows::Row>(&directory.join(windows::FILE)).filter(|it| !it.met) {
+            let text = format!("{} was {}", row.path, (row.value * 1e6).round() / 1e6);
+            timeline.add(Lane::Windows, [row.from_s, row.to_s], text);
+        }
+        timeline.add_events(directory);
+        timeline
+    }
+
+    fn add_events(&mut self, directory: &Path) {
+        let (mut ongoing, mut started) = (HashMap::<_, Vec<f64>>::new(), HashSet::new());
+        for line in events::read(directory) {
+            let (at, event) = (line["time_s"].as_f64().unwrap_or(0.0), words(&line["event"]));
+            let fault = || (words(&line["kind"]), words(&line["nodes"]));
+            let (node, app) = (words(&line["node"]), words(&line["app"]));
+            match &event[..] {
+                "fault" => ongoing.entry(fault()).or_default().push(at),
+                "fault_over" => {
+                    let mut starts = ongoing.remove(&fault()).unwrap_or_default();
+                    self.add_fault(fault(), [starts.pop().unwrap_or(at), at]);
+                    ongoing.extend((!starts.is_empty()).then(|| (fault(), starts)));
+                }
+                "app_started" if !started.insert((node.clone(), app.clone())) => {
+                    self.add(Lane::Apps, [at; 2], format!("{app} on {node} started again"))
+                }
+                "app_exited" if line["exit_status"] != 0 => {
+                    let text = format!("{app} on {node} exited with {}", line["exit_status"]);
+                    self.add(Lane::Apps, [at; 2], text)
+                }
+                "agent_died" | "agent_frozen" | "app_runner_died" => {
+                    self.add(Lane::Processes, [at; 2], format!("{event}: {node}"))
+                }
+                // An event of the topology has its action as a key.
+                action if !line[action].is_null() => {
+                    self.add(Lane::Events, [at; 2], format!("{action}: {}", words(&line[action])))
+                }
+                _ => {}
+            }
+        }
+        for (fault, starts) in BTreeMap::from_iter(ongoing) {
+            starts.into_iter().for_each(|at| self.add_fault(fault.clone(), [at, self.duration_s]));
+        }
+    }
+
+    fn add_fault(&mut self, (kind, nodes): (String, String), period: [f64; 2]) {
+        let lane = match &kind[..] {
+            "restart" => Lane::Restarts,
+            "flap" => Lane::Flaps,
+            _ => Lane::Partitions,
+        };
+        self.add(lane, period, format!("{kind} of {nodes}"));
+    }
+
+    fn add(&mut self, lane: Lane, [from_s, to_s]: [f64; 2], text: String) {
+        let column = (from_s / self.duration_s * COLUMNS).clamp(0.0, COLUMNS - 1.0) as u32;
+        let marks = self.lanes.entry(lane).or_default();
+        let earlier = marks.remove(&column);
+        let count = 1 + earlier.as_ref().map_or(0, |mark| mark.count);
+        let longer = earlier.filter(|mark| mark.to_s - mark.from_s >= to_s - from_s);
+        let mark = longer.unwrap_or(Mark { from_s, to_s, text, count });
+        marks.insert(column, Mark { count, ..mark });
+    }
+
+    /// The second to which each mark moves the replay, the top lane's first.
+    pub fn moments(&self) -> impl Iterator<Item = u64> {
+        self.lanes.values().flat_map(BTreeMap::values).map(Mark::moment)
+    }
+
+    /// Draws the timeline with marks that move the page's replay number `replay`. The markup is empty if nothing has happened.
+    pub fn html(&self, replay: Option<usize>) -> Markup {
+        let share = |seconds: f64| format!("{:.2}%", 100.0 * seconds / self.duration_s);
+        let mark = |mark: &Mark, most: u64| {
+            let period = match mark.to_s - mark.from_s {
+                0.0 => clock_time(mark.from_s),
+                length => format!("{}, for {length:.0} s", clock_time(mark.from_s)),
+            };
+            let more = (mark.count > 1).then(|| format!(" (and {} more)", mark.count - 1));
+            let title = format!("{period}: {}{}", mark.text, more.unwrap_or_default());
+            let (left, width) = (share(mark.from_s), share(mark.to_s - mark.from_s));
+            let opacity = 0.35 + 0.65 * mark.count as f64 / most as f64;
+            let style = format!("left:{left};width:{width};opacity:{opacity:.2}");
+            html! { button.mark data-run=[replay] data-time=(mark.moment()) title=(title) style=(style) {} }
+        };
+        html! { @if !self.lanes.is_empty() {
+            div.timeline {
+                @for (lane, marks) in &self.lanes {
+                    @let (title, is_harm) = lane.describe();
+                    @let counts = || marks.values().map(|it| it.count);
+                    span { (title) " " span.quiet { (counts().sum::<u64>()) } }
+                    div.lane.harm[is_harm] { @for each in marks.values() { (mark(each, counts().max().unwrap_or(1))) } }
+                }
+                span {}
+                div.axis.quiet { @for step in 0..=4 { span { (clock_time(self.duration_s * f64::from(step) / 4.0)) } } }
+            }
+        } }
+    }
+}
