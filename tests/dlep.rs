@@ -128,6 +128,16 @@ fn a_router_discovers_its_modem_and_hears_of_a_cut_in_messages_that_tshark_accep
     router.send(99, &[]);
     router.receive(5);
     drop(router);
+
+    // A router that never closes its end of a failed session does not keep the next one out.
+    let address = "tcp4:10.1.255.254:854,retry=300,interval=0.2";
+    let mut hung = Router::connect(&scratch, &format!("{address},ignoreeof"));
+    hung.initialize();
+    hung.send(99, &[]);
+    hung.receive(5);
+    hung.send(6, &[]);
+    Router::connect(&scratch, address).initialize();
+    hung.0.kill().unwrap();
     assert!(number(&lab.down(), "networks.net.l2_control_bps") > 0.0);
 
     let tshark = |filter: &str, field: &str| {

@@ -109,7 +109,7 @@ fn a_topology_or_a_study_past_a_limit_is_refused() {
             format!("networks: {{ {networks} }}\nnodes: {{ n: {{ networks: [{names}] }} }}"),
             "limit of 64 radios",
         ),
-        ("check", format!("{ONE_NODE}measure: {{ {measures} }}"), "64"),
+        ("check", format!("{ONE_NODE}measure: {{ {measures} }}"), "limit of 63 entries"),
         ("check", format!("x-0: &a0 x\n{aliases}"), "limit of 2000000 values"),
         ("check", format!("x: {}{}", "[".repeat(70), "]".repeat(70)), "limit of 64"),
         ("check", " ".repeat(33 << 20), "limit of 32 MiB"),
@@ -130,4 +130,24 @@ fn a_topology_or_a_study_past_a_limit_is_refused() {
             .exits_with(2)
             .says(&[message]);
     }
+}
+
+#[test]
+fn a_schedule_with_a_frequency_for_each_of_30000_slots_is_refused_in_little_memory() {
+    let scratch = Scratch::with(
+        "networks: { r: { waveform: wb-tdma, mac: { schedule: { file: s.xml } } } }
+nodes: { n: { networks: r } }",
+    );
+    let slot =
+        |n| format!("<slot index='{n}' nodes='1'><rx frequency='{}'/></slot>", 1_000_000 + n);
+    let slots = String::from_iter((0..30_000).map(slot));
+    let structure = "frames='1' slots='30000' slotoverhead='0' slotduration='1000' bandwidth='1M'";
+    scratch.write(
+        "s.xml",
+        format!(
+            "<emane-tdma-schedule><structure {structure}/><multiframe><frame index='0'>{slots}\
+             </frame></multiframe></emane-tdma-schedule>"
+        ),
+    );
+    capped(&scratch, 256, "check t.yaml").wait().exits_with(2).says(&["slots times frequencies"]);
 }

@@ -23,6 +23,8 @@ pub struct Pattern {
     gains: Ranges<Ranges<f64>>,
     /// The gain in any other direction.
     otherwise: f64,
+    #[serde(default)]
+    is_sector: bool,
 }
 
 /// What a pattern describes.
@@ -46,7 +48,12 @@ impl Pattern {
     pub fn sector(beamwidth: f64, outside: f64) -> Self {
         let half = (beamwidth / 2.0) as i16;
         let bearings = vec![(0..=half, 0.0), ((360 - half).max(half + 1)..=360, 0.0)];
-        Self { gains: vec![(-half..=half, bearings)], otherwise: outside }
+        Self { gains: vec![(-half..=half, bearings)], otherwise: outside, is_sector: true }
+    }
+
+    /// Whether [`Self::sector`] has made the pattern, which is then not one of EMANE's.
+    pub fn is_sector(&self) -> bool {
+        self.is_sector
     }
 
     /// The gain in dB at a bearing clockwise from the front, and an elevation. Both are rounded to whole degrees.
@@ -127,7 +134,7 @@ pub fn parse_pattern(text: &str, kind: PatternKind) -> Result<Pattern, Error> {
         Ok(())
     })?;
     ensure(!gains.is_empty(), || "it has no `elevation`".into())?;
-    Ok(Pattern { gains, otherwise })
+    Ok(Pattern { gains, otherwise, is_sector: false })
 }
 
 /// One antenna of a manifest.

@@ -46,6 +46,7 @@ pub mod capture;
 pub mod curves;
 pub mod eel;
 mod error;
+pub mod ethernet;
 pub mod geo;
 pub mod graph;
 pub mod ip;

@@ -117,11 +117,20 @@ impl Settings {
         let value = |name, parse: fn(&str, &str) -> Result<f64, Error>| {
             attributes.optional(name)?.map(|text| parse(&text, name)).transpose()
         };
-        Ok(Self {
-            frequency: value("frequency", scaled)?.or(self.frequency),
-            rate: value("datarate", scaled)?.or(self.rate),
-            power: value("power", number)?.or(self.power),
-        })
+        let own = Self {
+            frequency: value("frequency", scaled)?,
+            rate: value("datarate", scaled)?,
+            power: value("power", number)?,
+        };
+        Ok(own.or(self))
+    }
+
+    fn or(self, inherited: Self) -> Self {
+        Self {
+            frequency: self.frequency.or(inherited.frequency),
+            rate: self.rate.or(inherited.rate),
+            power: self.power.or(inherited.power),
+        }
     }
 
     fn transmit(self, destination: Option<u16>) -> Result<Activity, Error> {
@@ -143,12 +152,30 @@ fn given(value: Option<f64>, name: &str) -> Result<f64, Error> {
     })
 }
 
+/// What a slot says, without the values that it inherits: a later `frame` element may replace those.
+#[derive(Clone, Copy)]
+enum Assignment {
+    Transmit(Settings, Option<u16>),
+    Receive(Settings),
+    Idle,
+}
+
+impl Assignment {
+    fn activity(self, frame: Settings) -> Result<Option<Activity>, Error> {
+        match self {
+            Self::Transmit(own, destination) => own.or(frame).transmit(destination).map(Some),
+            Self::Receive(own) => own.or(frame).receive().map(Some),
+            Self::Idle => Ok(None),
+        }
+    }
+}
+
 /// A `slot` element that has been opened.
 struct OpenSlot {
     indices: Vec<u64>,
     nems: Vec<u64>,
-    /// What the element's child says, once it has one. The inner `None` means `idle`.
-    child: Option<Option<Activity>>,
+    /// What the element's child says, once it has one.
+    child: Option<Assignment>,
 }
 
 /// What has been read so far.
@@ -162,7 +189,7 @@ struct Reader {
     open_frames: Vec<u64>,
     open_slot: Option<OpenSlot>,
     /// What is written for each frame, NEM and slot. The last assignment counts.
-    assigned: BTreeMap<(u64, u16), BTreeMap<u64, Option<Activity>>>,
+    assigned: BTreeMap<(u64, u16), BTreeMap<u64, Assignment>>,
     assignments: usize,
     has_classes: bool,
 }
@@ -241,16 +268,16 @@ impl Reader {
                 self.open_slot = Some(OpenSlot { indices, nems, child: None });
             }
             _ => {
-                let settings = self.frame_settings().with(attributes)?;
+                let own = Settings::default().with(attributes)?;
                 let destination = attributes.optional("destination")?;
                 let destination =
                     destination.map(|id| whole(&id, "destination", nems)).transpose()?;
-                let activity = match name {
-                    "tx" => Some(settings.transmit(destination.map(|id| id as u16))?),
-                    "rx" => Some(settings.receive()?),
-                    _ => None,
+                let child = match name {
+                    "tx" => Assignment::Transmit(own, destination.map(|id| id as u16)),
+                    "rx" => Assignment::Receive(own),
+                    _ => Assignment::Idle,
                 };
-                let earlier = self.open_slot.as_mut().and_then(|slot| slot.child.replace(activity));
+                let earlier = self.open_slot.as_mut().and_then(|slot| slot.child.replace(child));
                 ensure(earlier.is_none(), || {
                     "a slot has more than one of `tx`, `rx` and `idle`".into()
                 })?;
@@ -261,13 +288,15 @@ impl Reader {
 
     fn close_slot(&mut self) -> Result<(), Error> {
         let Some(OpenSlot { indices, nems, child }) = self.open_slot.take() else { return Ok(()) };
-        let activity = child.map_or_else(|| self.frame_settings().transmit(None).map(Some), Ok)?;
+        let assignment = child.unwrap_or(Assignment::Transmit(Settings::default(), None));
+        // A missing value is reported here, where its line is known.
+        assignment.activity(self.frame_settings())?;
         self.assignments += self.open_frames.len() * indices.len() * nems.len();
         ensure(self.assignments <= MAX_ASSIGNMENTS, too_large)?;
         for &frame in &self.open_frames {
             for &nem in &nems {
                 let slots = self.assigned.entry((frame, nem as u16)).or_default();
-                slots.extend(indices.iter().map(|&index| (index, activity)));
+                slots.extend(indices.iter().map(|&index| (index, assignment)));
             }
         }
         Ok(())
@@ -282,10 +311,9 @@ impl Reader {
         ensure(self.assigned.len() * slots as usize <= MAX_ASSIGNMENTS, too_large)?;
         for (&(frame, nem), assigned) in &self.assigned {
             for index in 0..slots {
-                let activity = match assigned.get(&index) {
-                    Some(&activity) => activity,
-                    None => Some(self.frames[&frame].receive()?),
-                };
+                let listening = Assignment::Receive(Settings::default());
+                let assignment = assigned.get(&index).unwrap_or(&listening);
+                let activity = assignment.activity(self.frames[&frame])?;
                 schedule.slots[(frame * slots + index) as usize]
                     .extend(activity.map(|it| (nem, it)));
             }

@@ -11,6 +11,7 @@ use etherparse::{
     ArpEthIpv4Packet, ArpOperation, ArpPacket, EtherType, Ethernet2Header, Icmpv6Type, IpNumber,
     PacketBuilder,
 };
+pub use hoplab_formats::ethernet::{ip_packet, untagged_ip};
 use hoplab_formats::ip::Headers;
 use hoplab_proto::{Station, WRAPPED_ETHERNET};
 use ipnet::Ipv4Net;
@@ -75,20 +76,6 @@ pub fn addressee(interface: &InterfaceConfig, destination: [u8; 6]) -> Option<Op
     }
 }
 
-/// The IP packet in a frame without VLAN tags.
-pub fn untagged_ip(frame: &[u8]) -> Option<&[u8]> {
-    let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
-    [EtherType::IPV4, EtherType::IPV6].contains(&header.ether_type).then_some(payload)
-}
-
-/// The IP packet in a frame, behind any VLAN tags.
-pub fn ip_packet(mut frame: &[u8]) -> Option<&[u8]> {
-    while let [0x81, 0x00, ..] | [0x88, 0xa8, ..] = frame.get(12..)? {
-        frame = frame.get(4..)?;
-    }
-    untagged_ip(frame)
-}
-
 /// Whether a frame belongs to a routing protocol that does not use IP: IS-IS, or the originator and
 /// neighbour messages of batman-adv.
 pub fn is_routing(frame: &[u8]) -> bool {
@@ -122,8 +109,11 @@ pub fn neighbor_advertisement(
     /// The type and the length of the option for the target's MAC address.
     const OPTION: [u8; 2] = [2, 1];
 
+    // Another hop limit or code makes a solicitation invalid (RFC 4861, section 7.1.1).
     let headers = Headers::parse(packet).filter(|it| {
-        it.protocol == IpNumber::IPV6_ICMP.0 && it.body.first() == Some(&SOLICITATION)
+        it.protocol == IpNumber::IPV6_ICMP.0
+            && (it.offset, it.ttl) == (0, u8::MAX)
+            && it.body.starts_with(&[SOLICITATION, 0])
     })?;
     let target = *headers.body.get(8..)?.first_chunk::<16>()?;
     let is_own = crate::twin::of_interface(address).iter().any(|own| own.addr().octets() == target);

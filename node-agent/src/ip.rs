@@ -4,9 +4,10 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
 use etherparse::{
-    IpNumber, Ipv4Header, Ipv4HeaderSlice, Ipv4Slice, Ipv6Header, Ipv6Slice, PacketBuilder,
-    UdpHeader, UdpSlice,
+    IpNumber, Ipv4Header, Ipv4HeaderSlice, Ipv6Header, Ipv6HeaderSlice, PacketBuilder, UdpHeader,
+    UdpSlice,
 };
+use hoplab_formats::ip::Headers;
 use hoplab_proto::Dscp;
 
 use crate::ip_options;
@@ -51,8 +52,8 @@ fn stand_in(address: Ipv6Addr) -> Ipv4Addr {
 impl<'a> Packet<'a> {
     /// Returns `None` if `bytes` are not an IP packet, or if the header checksum is wrong.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let Ok(slice) = Ipv4Slice::from_slice(bytes) else { return Self::parse_v6(bytes) };
-        let (header, payload) = (Ipv4HeaderSlice::from_slice(bytes).ok()?, slice.payload());
+        let Ok(header) = Ipv4HeaderSlice::from_slice(bytes) else { return Self::parse_v6(bytes) };
+        let body = bytes.get(header.slice().len()..header.total_len().into())?;
         let is_intact =
             etherparse::checksum::Sum16BitWords::new().add_slice(header.slice()).ones_complement()
                 == 0;
@@ -61,21 +62,21 @@ impl<'a> Packet<'a> {
             destination: header.destination_addr(),
             bytes,
             v4: Some(header),
-            payload: (payload.ip_number, payload.payload, payload.fragmented),
+            payload: (header.protocol(), body, header.is_fragmenting_payload()),
         })
     }
 
     #[cold]
     fn parse_v6(bytes: &'a [u8]) -> Option<Self> {
-        let slice = Ipv6Slice::from_slice(bytes).ok()?;
-        let (header, payload) = (slice.header(), slice.payload());
-        // The parser takes a length of zero for that of a jumbogram, which no network here can carry.
+        let header = Ipv6HeaderSlice::from_slice(bytes).ok()?;
+        let all = Headers::parse(bytes).filter(|all| all.body.len() == all.body_bytes)?;
+        // A length of zero with further bytes is that of a jumbogram, which no network here can carry.
         (header.payload_length() > 0 || bytes.len() == Ipv6Header::LEN).then(|| Self {
             source: stand_in(header.source_addr()),
             destination: stand_in(header.destination_addr()),
             bytes,
             v4: None,
-            payload: (payload.ip_number, payload.payload, payload.fragmented),
+            payload: (IpNumber(all.protocol), all.body, all.is_fragment()),
         })
     }
 
@@ -299,6 +300,14 @@ mod tests {
             Datagram { source: at, destination: at, ttl: 1, port: 9, payload: b"x" }.encode();
         let packet = Packet::parse(&bytes).unwrap();
         assert_eq!((packet.udp(), packet.forwarded()), (Some((9, &b"x"[..])), None));
+    }
+
+    #[test]
+    fn the_data_of_a_later_fragment_is_not_read_as_an_extension_header() {
+        // The fragment header names Destination Options, which are in the first fragment only.
+        let (start, fragment) = ([0x60, 0, 0, 0, 0, 16, 44, 9], [60, 0, 0, 8, 0, 0, 0, 1]);
+        let bytes = [&start[..], &[0xfd; 32], &fragment, &[0xff; 8]].concat();
+        assert!(Packet::parse(&bytes).unwrap().is_fragment());
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Tests of one `Node`, driven through its public interface.
 
-use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
+use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig, NodeOptions, ToKernel};
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{
     Class, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
@@ -8,8 +8,12 @@ use hoplab_proto::{
 use hoplab_routing::RoutingConfig;
 use proptest::prelude::*;
 
-/// Builds the node 10.1.0.1, which is the first of three stations on 10.1.0.0/16.
 fn node(link: LinkConfig, routing: &str) -> Node {
+    Node::new(config(link, routing))
+}
+
+/// Describes the node 10.1.0.1, which is the first of three stations on 10.1.0.0/16.
+fn config(link: LinkConfig, routing: &str) -> NodeConfig {
     let subnet = "10.1.0.0/16".parse().unwrap();
     let interface = InterfaceConfig {
         network: NetworkId(0),
@@ -24,7 +28,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         frame_offset: hoplab_proto::Duration::ZERO,
         link,
     };
-    Node::new(NodeConfig {
+    NodeConfig {
         id: NodeId(0),
         name: "a".into(),
         seed: Seed(1),
@@ -36,7 +40,7 @@ fn node(link: LinkConfig, routing: &str) -> Node {
         has_kernel: true,
         pcap: false,
         gps: None,
-    })
+    }
 }
 
 /// Builds a UDP datagram from the second station, 10.1.0.2.
@@ -97,6 +101,38 @@ fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
         );
         assert_eq!(frames[0].payload[28..56], packet[..28]);
     }
+}
+
+#[test]
+fn a_link_layer_broadcast_is_neither_forwarded_nor_answered_with_an_error() {
+    let mut node = node(LinkConfig::Direct {}, "none");
+    for ttl in [1, 9] {
+        let frame = Frame {
+            network: NetworkId(0),
+            from: Station(1),
+            to: None,
+            protocol: Protocol::Ip,
+            class: Class::Application,
+            payload: datagram([10, 1, 0, 3], ttl, 7, b"x").into(),
+        };
+        node.handle_notice(Instant::ZERO, Notice::Frame(frame));
+        assert!(node.poll_frame().is_none());
+    }
+}
+
+#[test]
+fn ipv6_multicast_that_exceeds_the_mtu_is_answered_with_packet_too_big() {
+    let mut options = NodeOptions::default();
+    options.ipv6 = true;
+    let mut node =
+        Node::with_options(Instant::ZERO, config(LinkConfig::Direct {}, "none"), options);
+    let [from, to] = ["fd68::a01:1", "ff15::7"]
+        .map(|address| address.parse::<std::net::Ipv6Addr>().unwrap().octets());
+    let mut bytes = Vec::new();
+    etherparse::PacketBuilder::ipv6(from, to, 9).udp(7, 7).write(&mut bytes, &[0; 1400]).unwrap();
+    node.handle_kernel(Instant::ZERO, 0, bytes.into());
+    let Some(ToKernel::Device(0, error)) = node.poll_kernel() else { panic!("no error came") };
+    assert_eq!((error[40], &error[44..48]), (2, &600u32.to_be_bytes()[..]));
 }
 
 #[test]

@@ -45,7 +45,7 @@ pub struct Medium {
     networks: Vec<Network>,
     /// Each MAC's next timeout, by network. It is refreshed after every call into that MAC.
     mac_timeouts: Vec<Instant>,
-    /// The same timeouts, from which the earliest is found without looking at each network.
+    /// A copy of `mac_timeouts`, from which the earliest is found without looking at each network.
     mac_timers: TimerQueue,
     /// The station number of each node on each network that it belongs to.
     stations: FxHashMap<(NodeId, NetworkId), Station>,

@@ -14,6 +14,9 @@ use crate::error::{Error, Warnings, ensure};
 
 const MAX_MIB: u64 = 16;
 
+/// The most messages that `OFFSET` may skip. Each sender has to generate them all.
+const MAX_SKIPPED: usize = 10_000_000;
+
 /// The traffic that an MGEN script describes.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -73,6 +76,13 @@ pub fn parse(
     for (time, line, event) in events {
         builder.apply(time, event).map_err(|error| error.at(line))?;
     }
+    let Script { flows, offset, .. } = &builder.script;
+    let mut skipped = flows.iter().flat_map(|flow| {
+        flow.messages(hoplab_proto::Seed(0)).take_while(|message| message.time < *offset)
+    });
+    ensure(skipped.nth(MAX_SKIPPED).is_none(), || {
+        format!("OFFSET skips more than the limit of {MAX_SKIPPED} messages")
+    })?;
     Ok(Script { captures: captures.files, ..builder.script })
 }
 

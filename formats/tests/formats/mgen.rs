@@ -99,6 +99,12 @@ fn keywords_may_be_short_lines_continued_and_defaults_anywhere() {
 }
 
 #[test]
+fn an_offset_that_would_take_hours_to_reach_is_refused() {
+    let error = parse("OFFSET 1000000\nON 1 UDP DST 10.0.0.1/9 PER [1000 64]").unwrap_err();
+    assert!(error.to_string().contains("limit of 10000000 messages"), "{error}");
+}
+
+#[test]
 fn what_cannot_be_played_is_refused_with_its_line() {
     let on = "ON 1 UDP DST 10.0.0.1/9";
     for (line, error) in [

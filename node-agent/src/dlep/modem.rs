@@ -30,6 +30,10 @@ const TTL: u8 = 255;
 const ADDRESS_V6: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0x854);
 /// How often the modem looks at the radio's neighbours during a session.
 const NEIGHBOR_INTERVAL: Duration = Duration::from_millis(100);
+/// How long a Peer Offer may wait for its router's link address, while it holds up later offers.
+const OFFER_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a router has to close its end of an ended session, while it keeps the next router out.
+const CLOSE_TIMEOUT: smoltcp::time::Duration = smoltcp::time::Duration::from_secs(5);
 const TCP_BUFFER_BYTES: usize = 1 << 14;
 /// A session is ended if its router leaves this much unread.
 const MAX_UNSENT_BYTES: usize = 1 << 20;
@@ -97,6 +101,8 @@ pub(crate) struct Modem {
     host: Interface,
     sockets: SocketSet<'static>,
     discovery: SocketHandle,
+    /// When no Peer Offer was last waiting to be sent.
+    offers_sent_at: Instant,
     connection: SocketHandle,
     session: Option<Session>,
     /// When the session is next given the radio's neighbours.
@@ -121,10 +127,8 @@ impl Modem {
         );
         settings.random_seed = now.as_nanos();
         let mut host = Interface::new(settings, &mut cable, timestamp(now));
-        let addresses = [
-            IpCidr::new(address_v4.into(), config.subnet.prefix_len()),
-            IpCidr::new(ADDRESS_V6.into(), 64),
-        ];
+        // A router may have any address, and is always on the cable.
+        let addresses = [IpCidr::new(address_v4.into(), 0), IpCidr::new(ADDRESS_V6.into(), 0)];
         host.update_ip_addrs(|own| own.extend(addresses));
         for group in [IpAddress::from(GROUP_V4), GROUP_V6.into()] {
             host.join_multicast_group(group).expect("the table has room for two groups");
@@ -142,6 +146,7 @@ impl Modem {
             defaults: Metrics::new([rates; 2], [100; 2], 1),
             has_ipv6,
             discovery: sockets.add(discovery),
+            offers_sent_at: now,
             connection: sockets.add(tcp::Socket::new(stream(), stream())),
             cable,
             host,
@@ -196,6 +201,7 @@ impl Modem {
         if now < self.next_timeout {
             return;
         }
+        self.drop_stale_offers(now);
         self.host.poll(timestamp(now), &mut self.cable, &mut self.sockets);
         self.answer_discovery();
         self.run_session(now, neighbors);
@@ -219,6 +225,17 @@ impl Modem {
             .session
             .as_ref()
             .map_or(of_host, |session| of_host.min(session.poll_timeout()).min(self.next_look));
+    }
+
+    fn drop_stale_offers(&mut self, now: Instant) {
+        let socket = self.sockets.get_mut::<udp::Socket>(self.discovery);
+        if socket.send_queue() > 0 && now - self.offers_sent_at > OFFER_TIMEOUT {
+            socket.close();
+            socket.bind(PORT).expect("the socket is closed");
+        }
+        if socket.send_queue() == 0 {
+            self.offers_sent_at = now;
+        }
     }
 
     fn answer_discovery(&mut self) {
@@ -277,7 +294,47 @@ impl Modem {
         if session.output.len() > MAX_UNSENT_BYTES {
             socket.abort();
         } else if !socket.may_recv() || (session.is_over() && session.output.is_empty()) {
+            socket.set_keep_alive(None);
+            socket.set_timeout(Some(CLOSE_TIMEOUT));
             socket.close();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use etherparse::PacketBuilder;
+    use hoplab_proto::{NetworkId, NodeId};
+
+    use super::*;
+
+    #[test]
+    fn a_router_on_another_subnet_is_looked_for_and_its_silence_keeps_no_other_router_out() {
+        let config = InterfaceConfig {
+            network: NetworkId(0),
+            node: NodeId(0),
+            mtu: 1500,
+            radio: Default::default(),
+            name: "net".into(),
+            subnet: "10.1.0.0/16".parse().unwrap(),
+            stations: 3,
+            station: Station(0),
+            frame_length: Duration::from_millis(50),
+            frame_offset: Duration::ZERO,
+            link: crate::LinkConfig::Direct {},
+        };
+        let mut modem = Modem::new(Instant::ZERO, &config, StationRates::default(), false);
+        for (second, router) in [(0, [192, 0, 2, 1]), (5, [10, 1, 0, 1])] {
+            let (now, mut frame) = (Instant::from_secs(second), Vec::new());
+            PacketBuilder::ethernet2([2, b'h', 0, 1, 0, 1], [1, 0, 0x5e, 0, 0, 117])
+                .ipv4(router, GROUP_V4.octets(), TTL)
+                .udp(PORT, PORT)
+                .write(&mut frame, b"DLEP\0\x01\0\0")
+                .unwrap();
+            modem.handle_frame(now, frame.into());
+            modem.handle_timeout(now, Vec::new);
+            let is_arp_request = |frame: Bytes| frame[12..14] == [8, 6] && frame[38..42] == router;
+            assert!(std::iter::from_fn(|| modem.poll_frame()).any(is_arp_request), "{router:?}");
         }
     }
 }

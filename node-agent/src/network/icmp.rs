@@ -18,7 +18,7 @@ use crate::twin::ipv6_twin;
 /// from a sender that has no other.
 pub const DUMMY_SOURCE: Ipv4Addr = Ipv4Addr::new(192, 0, 0, 8);
 /// How many bytes of the dropped packet's payload an error quotes, which is enough for the sender
-/// to recognise the packet. RFC 1812 allows more, but airtime is scarce.
+/// to recognise the packet. RFC 1812 allows more and RFC 4443 asks for more, but airtime is scarce.
 const QUOTED_BODY_BYTES: usize = 64;
 /// The average interval between errors at the rate limit, which is ten errors a second (RFC 1812,
 /// section 4.3.2.8).

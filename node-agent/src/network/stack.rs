@@ -264,14 +264,16 @@ impl IpStack {
         if bytes.len() <= mtu {
             return send(bytes);
         }
-        match Packet::parse(&bytes).and_then(|packet| packet.fragments(mtu)) {
-            Some(fragments) => fragments.into_iter().for_each(send),
-            None => context.drop_packet(
-                Some(network),
-                envelope,
-                Cause::TooBig,
-                DroppedPacket::Ip(&bytes),
-            ),
+        let packet = Packet::parse(&bytes);
+        if let Some(fragments) = packet.as_ref().and_then(|packet| packet.fragments(mtu)) {
+            return fragments.into_iter().for_each(send);
+        }
+        context.drop_packet(Some(network), envelope, Cause::TooBig, DroppedPacket::Ip(&bytes));
+        // IPv6 reports this error for multicast too (RFC 4443, section 3.2).
+        if let Some(packet) = packet.filter(Packet::is_ipv6)
+            && envelope.class == Class::Application
+        {
+            self.send_error(context, &packet, IcmpError::TooBig { mtu });
         }
     }
 
@@ -390,6 +392,12 @@ impl IpStack {
         }
         let scope = self.scope(&packet);
         match scope {
+            // A router neither forwards a link-layer broadcast nor answers it with an error (RFC 1812,
+            // sections 5.3.4 and 4.3.2.7).
+            Scope::Remote if received.to.is_none() => {
+                let dropped = DroppedPacket::Ip(packet.as_bytes());
+                return context.drop_packet(network, envelope, Cause::NoRoute, dropped);
+            }
             Scope::Remote => {
                 return match packet.forwarded() {
                     Some(forwarded) => self.route(

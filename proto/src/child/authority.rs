@@ -8,22 +8,18 @@ use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use loona_hpack::{Decoder, Encoder};
+use loona_hpack::Encoder;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::http2::{
-    CONTINUATION, END_HEADERS, END_STREAM, FRAME_HEADER_BYTES, HEADERS, PADDED, PREFACE, PRIORITY,
-    payload_length,
+    CONTINUATION, END_HEADERS, END_STREAM, FRAME_HEADER_BYTES, HEADERS, HeaderDecoder,
+    MAX_HEADER_BYTES, PADDED, PREFACE, PRIORITY, payload_length,
 };
 use super::socket::Socket;
 
 const PREFACE_BYTES: usize = PREFACE.len();
 /// The size of the fields that the PRIORITY flag adds (RFC 9113, section 6.2).
 const PRIORITY_BYTES: usize = 5;
-/// The size of HPACK's dynamic table, which the server does not change.
-const TABLE_BYTES: usize = 4096;
-/// The limit on a request's headers, encoded or not. It is the largest frame that every server accepts.
-const MAX_HEADER_BYTES: usize = 1 << 14;
 
 /// Rewrites the bytes that a client sends.
 struct Rewriter {
@@ -33,7 +29,7 @@ struct Rewriter {
     held: Vec<u8>,
     /// The header of the HEADERS frame whose field block is being collected, and the block so far.
     block: Option<([u8; FRAME_HEADER_BYTES], Vec<u8>)>,
-    decoder: Decoder<'static>,
+    decoder: HeaderDecoder,
     encoder: Encoder<'static>,
     /// Bytes that are ready for the server.
     output: Vec<u8>,
@@ -41,8 +37,7 @@ struct Rewriter {
 
 impl Rewriter {
     fn new() -> Self {
-        let mut decoder = Decoder::new();
-        decoder.set_max_allowed_table_size(TABLE_BYTES);
+        let decoder = HeaderDecoder::new();
         let (held, output) = Default::default();
         Self { passing: PREFACE_BYTES, held, block: None, decoder, encoder: Encoder::new(), output }
     }
@@ -110,16 +105,10 @@ impl Rewriter {
     }
 
     fn replace_authority(&mut self, block: &[u8]) -> Option<Vec<u8>> {
-        let (mut fields, mut size) = (Vec::new(), 0);
-        let decoded = self.decoder.decode_with_cb(block, |name, value| {
-            size += name.len() + value.len();
-            if size <= MAX_HEADER_BYTES {
-                let value = if *name == *b":authority" { b"localhost" } else { &value[..] };
-                fields.push((name.to_vec(), value.to_vec()));
-            }
-        });
-        decoded.ok().filter(|()| size <= MAX_HEADER_BYTES)?;
-        Some(self.encoder.encode(fields.iter().map(|(name, value)| (&name[..], &value[..]))))
+        let fields = self.decoder.decode(block)?;
+        Some(self.encoder.encode(fields.iter().map(|(name, value)| {
+            (&name[..], if name == b":authority" { b"localhost" } else { &value[..] })
+        })))
     }
 }
 

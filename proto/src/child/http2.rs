@@ -171,9 +171,7 @@ impl Input {
             // Trailers say nothing that the end of the stream does not.
             HEADERS if self.fields.is_some() => {}
             HEADERS if flags & (PADDED | PRIORITY | END_HEADERS) == END_HEADERS => {
-                let mut decoder = loona_hpack::Decoder::new();
-                decoder.set_max_allowed_table_size(4096);
-                self.fields = Some(decoder.decode(payload).ok()?);
+                self.fields = Some(HeaderDecoder::new().decode(payload)?);
             }
             DATA | HEADERS => return None,
             SETTINGS if flags & ACK == 0 => put_frame(&mut self.replies, SETTINGS, ACK, 0, &[]),
@@ -183,5 +181,33 @@ impl Input {
         self.has_ended |=
             kind == RST_STREAM || [DATA, HEADERS].contains(&kind) && flags & END_STREAM != 0;
         Some(())
+    }
+}
+
+/// The size of HPACK's dynamic table, which hoplab's servers do not change.
+const TABLE_BYTES: usize = 4096;
+/// The limit on a request's headers, encoded or not. It is the largest frame that every server accepts.
+pub const MAX_HEADER_BYTES: usize = 1 << 14;
+
+/// Decodes the field blocks of one connection (RFC 7541).
+pub struct HeaderDecoder(loona_hpack::Decoder<'static>);
+
+impl HeaderDecoder {
+    pub fn new() -> Self {
+        let mut decoder = loona_hpack::Decoder::new();
+        decoder.set_max_allowed_table_size(TABLE_BYTES);
+        Self(decoder)
+    }
+
+    /// Returns the names and values, or `None` if the block is invalid or expands beyond [`MAX_HEADER_BYTES`].
+    pub fn decode(&mut self, block: &[u8]) -> Option<Vec<(Vec<u8>, Vec<u8>)>> {
+        let (mut fields, mut size) = (Vec::new(), 0);
+        let decoded = self.0.decode_with_cb(block, |name, value| {
+            size += name.len() + value.len();
+            if size <= MAX_HEADER_BYTES {
+                fields.push((name.to_vec(), value.to_vec()));
+            }
+        });
+        (decoded.is_ok() && size <= MAX_HEADER_BYTES).then_some(fields)
     }
 }

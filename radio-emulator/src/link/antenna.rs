@@ -15,6 +15,12 @@ fn turn([north, east, up]: [f64; 3], attitude: [f64; 3]) -> [f64; 3] {
     [forward, right, up]
 }
 
+/// The bearing and the elevation of a vector, in degrees.
+fn angles([forward, right, up]: [f64; 3]) -> (f64, f64) {
+    let elevation = libm::atan2(up, libm::hypot(forward, right));
+    (libm::atan2(right, forward).to_degrees(), elevation.to_degrees())
+}
+
 /// One end of a link.
 #[derive(Clone, Copy)]
 pub struct Mounting {
@@ -41,13 +47,32 @@ impl Antenna {
             other.placement,
             std::array::from_fn(|axis| own.attitude[axis] - other.attitude[axis]),
         );
-        let [forward, right, up] =
-            std::array::from_fn(|axis| line[axis] - own.placement[axis] + theirs[axis]);
-        let bearing = libm::atan2(right, forward).to_degrees();
-        let elevation = libm::atan2(up, libm::hypot(forward, right)).to_degrees();
+        let line = std::array::from_fn(|axis| line[axis] - own.placement[axis] + theirs[axis]);
+        let (bearing, elevation) = angles(line);
         let pattern = self.pattern.as_ref().map_or(0.0, |pattern| {
-            pattern.gain(bearing - pointing.azimuth, fold(elevation - pointing.elevation))
+            // EMANE subtracts the pointing angles, which distorts a tilted beam. A sector is really turned.
+            let (bearing, elevation) = match pattern.is_sector() {
+                true => angles(turn(line, [pointing.elevation, 0.0, pointing.azimuth])),
+                false => (bearing - pointing.azimuth, fold(elevation - pointing.elevation)),
+            };
+            pattern.gain(bearing, elevation)
         });
         pattern + self.blockage.as_ref().map_or(0.0, |blockage| blockage.gain(bearing, elevation))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hoplab_formats::antenna::Pattern;
+
+    use super::*;
+
+    #[test]
+    fn a_sector_that_points_down_covers_both_sides_of_the_nadir_and_not_the_sky() {
+        let antenna = Antenna { pattern: Some(Pattern::sector(60.0, -25.0)), ..Default::default() };
+        let down = Pointing { antenna: 0, azimuth: 0.0, elevation: -90.0 };
+        let level = Mounting { attitude: [0.0; 3], placement: [0.0; 3] };
+        let gain = |y, z| antenna.pattern_gain(down, Point { x: 0.0, y, z }, [level; 2]);
+        assert_eq!([gain(176.0, -1e3), gain(-176.0, -1e3), gain(176.0, 1e3)], [0.0, 0.0, -25.0]);
     }
 }

@@ -228,6 +228,11 @@ impl<P: Policy> OnDemandRouter<P> {
         if destination == state.context.main() {
             return log::reply_discarded(state.now, from, &reply, "route to this node");
         }
+        // `update_neighbor_route` has decided whether the direct link may replace a longer route.
+        let master = state.table.valid(state.now, destination).and_then(|entry| entry.master());
+        if is_link_check && packet.extensions.is_empty() && master.is_some_and(|it| it.hops > 1) {
+            return;
+        }
         let Some(hop_count) = reply.hop_count.checked_add(1) else {
             return log::reply_discarded(state.now, from, &reply, "hop count overflow");
         };

@@ -2,7 +2,7 @@
 
 use hoplab_proto::Duration;
 use hoplab_routing::aodv::{Aodv, AodvConfig};
-use hoplab_routing::{Addressee, Router, Traffic, Verdict};
+use hoplab_routing::{Addressee, LinkReport, Router, Traffic, Verdict};
 
 use crate::harness::*;
 
@@ -156,4 +156,20 @@ fn the_wait_after_a_restart_is_five_active_route_timeouts() {
     assert_eq!(net.routers[0].forward(net.now, &packet), Verdict::NoRoute);
     net.run(1);
     assert_eq!(net.routers[0].forward(net.now, &packet), Verdict::Wait(destination));
+}
+
+#[test]
+fn a_neighbors_link_check_does_not_move_a_route_onto_a_bad_link() {
+    let mut net = chain(4);
+    net.stream(0, 3, 1);
+    net.stream(3, 0, 1);
+    net.join(&[0, 3]);
+    let neighbor = address(0, 3);
+    let report = LinkReport { interface: 0, neighbor, error_rate: 0.9, is_broken: false };
+    net.routers[0].handle_link_report(net.now, report);
+    for _ in 0..30 {
+        net.send(3, 0);
+        assert_eq!(net.send(0, 3), [0, 1, 2, 3]);
+        net.run(100);
+    }
 }

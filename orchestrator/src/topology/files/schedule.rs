@@ -13,6 +13,9 @@ use crate::error::InputError;
 use crate::topology::yaml::Node;
 use crate::topology::yaml::mac_keys::ScheduleFile;
 
+/// The limit on slots times frequencies, because each slot lists its listeners by frequency.
+const MAX_SLOT_FREQUENCIES: usize = 4_000_000;
+
 /// Reads the schedule for a network with this many `stations`. `path` is the dotted path of its keys.
 ///
 /// The file's structure replaces the network's slot length, overhead and bandwidth. The network's own
@@ -68,6 +71,13 @@ pub fn load(
         slot.senders.sort_by_key(|sender| sender.station);
         slot.listeners.iter_mut().for_each(|listeners| listeners.sort());
         plan.push(slot);
+        document.require(
+            plan.len() * frequencies.len() <= MAX_SLOT_FREQUENCIES,
+            &format!("{path}.file"),
+            format_args!(
+                "has more than the limit of {MAX_SLOT_FREQUENCIES} slots times frequencies"
+            ),
+        )?;
     }
 
     let senders = || plan.iter().flat_map(|slot| &slot.senders);

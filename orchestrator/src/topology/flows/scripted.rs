@@ -142,6 +142,10 @@ impl Preview {
             preview.payload_bytes += f64::from(packet.payload_bytes);
             preview.has_multicast |= packet.destination.is_multicast();
         }
+        if let hoplab_node_agent::Script::Mgen(flow) = &config.script {
+            // A flow may turn to a group after the packets that are previewed.
+            preview.has_multicast |= flow.destinations().any(|address| address.is_multicast());
+        }
         preview.stop = if packets.next().is_some() { config.period.end } else { preview.last };
         preview
     }

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 
 use hoplab_formats::ip::Headers;
 use hoplab_proto::units::BitRate;
-use hoplab_proto::{Duration, Frame, Instant, MTU, Seed};
+use hoplab_proto::{Duration, Frame, Instant, MTU, Seed, WRAPPED_ETHERNET};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::frame::QueuedFrame;
@@ -112,7 +112,11 @@ impl Flow {
 /// Chooses a frame's queue from its addresses, protocol and ports. All fragments of a datagram count as
 /// having no ports, so that they stay in order. Built-in flows share their ports, and so differ by id.
 pub fn flow_of(frame: &Frame) -> u16 {
-    let tuple = frame.ip_packet().and_then(Headers::parse).map(|ip| {
+    let packet = frame.ip_packet().and_then(|payload| match payload {
+        [WRAPPED_ETHERNET, _, wrapped @ ..] => hoplab_formats::ethernet::ip_packet(wrapped),
+        _ => Some(payload),
+    });
+    let tuple = packet.and_then(Headers::parse).map(|ip| {
         (ip.source, ip.destination, ip.protocol, ip.ports().filter(|_| !ip.is_fragment()))
     });
     let hash = FxBuildHasher.hash_one((tuple, frame.class.flow().map(|flow| flow.0)));
@@ -180,5 +184,30 @@ impl FqCodel {
         let mut flows = std::mem::take(&mut self.flows);
         let active = self.new_flows.drain(..).chain(self.old_flows.drain(..));
         active.filter_map(|id| flows.remove(&id)).flat_map(|flow| flow.frames).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use hoplab_proto::{Class, NetworkId, Protocol, Station};
+
+    use super::*;
+
+    #[test]
+    fn a_packet_in_a_vlan_is_in_the_flow_that_its_ip_headers_give() {
+        let flow = |prefix: &[u8], protocol: u8| {
+            let ip = [0x45, 0, 0, 20, 0, 0, 0, 0, 64, protocol, 0, 0, 10, 0, 0, 1, 10, 0, 0, 2];
+            flow_of(&Frame {
+                network: NetworkId(0),
+                from: Station(0),
+                to: None,
+                protocol: Protocol::Ip,
+                class: Class::Application,
+                payload: [prefix, &ip].concat().into(),
+            })
+        };
+        let tagged = [&[WRAPPED_ETHERNET, 0][..], &[2; 12], &[0x81, 0, 0, 5, 8, 0]].concat();
+        assert_ne!(flow(&tagged, 1), flow(&tagged, 6));
+        assert_eq!(flow(&tagged, 6), flow(&[], 6));
     }
 }
