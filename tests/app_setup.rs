@@ -95,7 +95,7 @@ fn an_app_has_its_stop_timeout_to_exit_and_the_summary_says_if_it_was_killed() {
 #[ignore = "needs Docker, curl and a C compiler"]
 fn an_image_gets_the_programs_of_commands_and_scripts_and_their_libraries_wherever_they_are() {
     let scratch = wired(
-        "3s",
+        "forever",
         "  a:
     networks: lan
     apps:
@@ -108,12 +108,12 @@ fn an_image_gets_the_programs_of_commands_and_scripts_and_their_libraries_wherev
         echo 'int answer(void); int main(void) { return answer(); }' | cc -x c - -o bin/greet -Llib -lanswer '-Wl,-rpath,$ORIGIN/../lib'";
     run(&scratch, "", build).exits_with(0);
     let hoplab = env!("CARGO_BIN_EXE_hoplab");
-    run(
-        &scratch,
-        "",
-        &format!("PATH=\"$PWD/my tools/bin:$PATH\" {hoplab} run t.yaml --runtime docker --out out"),
-    )
-    .exits_with(0);
+    let lab = format!(
+        "PATH=\"$PWD/my tools/bin:$PATH\" {hoplab} run t.yaml --runtime docker --detach --out out
+        for app in line script origin; do {hoplab} wait --lab out --app a.$app; done
+        {hoplab} down --lab out"
+    );
+    run(&scratch, "", &lab).exits_with(0);
     for name in ["line", "script", "origin"] {
         assert_eq!(
             scratch.summary("out")["apps"]["a"][name]["exit_status"],
@@ -162,13 +162,13 @@ nodes:
 fn a_compose_lab_runs_from_a_clone_with_fresh_keys_and_its_command_gives_the_verdict() {
     let scratch = Scratch::new();
     build_users_image(&scratch);
-    let topology = "duration: 3s
+    let topology = "duration: 2min
+until: b.get
 networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: eel, file: ../loss.eel } } }
 routing: none
 nodes:
   a: { networks: net, apps: [{ image: hoplab-test-user, name: web, volumes: ['site:/www:ro'] }] }
-  b: { networks: net, apps: [{ name: get, command: 'curl -s a:8080 | grep -f wanted', start: 1s }] }
-expect: { apps.b.get.exit_status: { max: 0 } }";
+  b: { networks: net, apps: [{ name: get, command: 'curl -s --retry 30 --retry-delay 1 --retry-all-errors a:8080 | grep -f wanted' }] }";
     let files =
         "mkdir -p project/site && echo page > project/site/index.html && echo page > project/wanted
         echo '0 nem:1 pathloss nem:2,90,90' > loss.eel";

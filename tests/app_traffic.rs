@@ -376,3 +376,20 @@ fn the_terminal_the_metrics_and_both_pages_show_the_applications_traffic() {
     assert!(page.text("section .figures").contains("red lines mark faults"));
     page.assert_quiet_console();
 }
+
+#[test]
+#[ignore = "needs root and ping"]
+fn what_apps_send_as_the_end_stops_them_is_not_counted_and_their_many_copies_share_a_row() {
+    let scratch = Scratch::with(
+        "duration: 3s\nrouting: none\nnetworks: { net: { waveform: wire } }
+nodes:
+  n:
+    count: 9
+    networks: net
+    apps: [{ name: bye, command: \"trap 'ping -c 1 -w 1 hub; exit' TERM; sleep 99 & wait\" }]
+  hub: { networks: net }",
+    );
+    let printed = scratch.ok(&format!("run {NETNS} --out out"));
+    assert_eq!(number(&scratch.summary("out"), "app_traffic.all.sent"), 0.0);
+    assert!(printed.contains("9 nodes, at most") && !printed.contains("n-1"), "{printed}");
+}

@@ -26,7 +26,8 @@ fn every_built_in_topology_meets_its_expectations() {
             // It has apps, so `manual` runs it in real time.
             continue;
         }
-        let duration = if name == "soak-96" { " --duration 3min" } else { "" };
+        // The bound on `memory_growth` needs a run that outlasts the warm-up.
+        let duration = if name == "soak-96" { " --duration 20min" } else { "" };
         let summary = scratch.sim(&format!("{name}{duration}"));
         assert!(!summary["expect"].as_array().unwrap().is_empty(), "{name} expects nothing");
         assert_accounted_for(&summary);

@@ -193,7 +193,7 @@ fn plain_compose_up_runs_96_containers_to_the_end() {
 #[ignore = "needs Docker, Compose and static BusyBox"]
 fn a_compose_lab_passes_an_apps_arguments_unchanged() {
     let app = "  a: { networks: net, apps: [{ image: hoplab-test-user, name: say, command: [busybox, echo, '${HOME} \"no\": #'] }] }";
-    let scratch = Scratch::with(chain(1, app).replace("forever", "3s"));
+    let scratch = Scratch::with(chain(1, app).replace("forever", "2min\nuntil: a.say"));
     build_users_image(&scratch);
     scratch.ok("compose t.yaml --out lab");
     assert_eq!(compose_up(&scratch)["apps"]["a"]["say"]["exit_status"], 0);

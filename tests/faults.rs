@@ -227,7 +227,7 @@ fn a_full_disk_fails_the_run_and_corrupts_no_file() {
         let scratch =
             Scratch::with(chain(3, TWO_FLOWS).replace("20/s", "100/s, size: 200") + "\npcap: all");
         let line = format!(
-            "mkdir disk && mount -t tmpfs -o size=400k none disk && {{ timeout 100 {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
+            "mkdir disk && mount -t tmpfs -o size=1500k none disk && {{ timeout 100 {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
             env!("CARGO_BIN_EXE_hoplab")
         );
         let run = Command::new("unshare")

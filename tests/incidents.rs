@@ -63,10 +63,9 @@ fn windows_add_up_to_the_run_and_a_short_last_window_is_not_held_to_a_count() {
 #[test]
 fn every_is_not_met_if_no_window_has_the_figure() {
     let scratch = with_expect("flows.f.pdr: { min: 0, every: 5s }");
-    scratch
-        .hoplab("sim t.yaml --duration 21s --set traffic.f.rate=0/s")
-        .exits_with(1)
-        .says(&["null in every window"]);
+    let outcome =
+        scratch.hoplab("sim t.yaml --duration 21s --set traffic.f.rate=0/s").exits_with(1);
+    assert!(outcome.stdout.contains("null in every window"), "{}", outcome.stdout);
 }
 
 #[test]

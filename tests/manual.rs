@@ -68,8 +68,8 @@ fn a_missing_program_is_named_with_its_package() {
 }
 
 #[test]
-#[ignore = "needs root, busybox, mgen, mosquitto, and the host to itself for two minutes"]
-fn the_battalion_of_exercise_96_reports_to_its_page_and_meets_its_expectations() {
+#[ignore = "needs root, busybox, mgen and mosquitto"]
+fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
     let (scratch, port) = (Scratch::new(), crate::http::free_port());
     let options = format!("--runtime netns --fast-forward 35s --set nodes.hq.ports.0={port}:80");
     let lab = crate::lab::Lab::up(&scratch, "out", &format!("exercise-96 {options}"));
@@ -82,4 +82,5 @@ fn the_battalion_of_exercise_96_reports_to_its_page_and_meets_its_expectations()
     lab.command("wait --app hq.roll-call", &[]).exits_with(0);
     lab.command("down --finish", &[]).exits_with(0);
     assert_accounted_for(&scratch.summary("out"));
+    assert!(scratch.read("out/logs/app-cmd-a.fetch.log").contains("fetched"));
 }

@@ -270,7 +270,7 @@ fn run_unprivileged(scratch: &Scratch, tun_mode: &str) -> Outcome {
 #[ignore = "needs root, to become another user, and a kernel that allows user namespaces"]
 fn an_ordinary_user_needs_only_the_tun_device() {
     let pinger = "  a: { networks: net, position: [9, 0], apps: [{ command: [ping, -c, '1', n-1] }] }\nrouting: none";
-    let scratch = Scratch::with(chain(1, pinger).replace("forever", "6s"));
+    let scratch = Scratch::with(chain(1, pinger).replace("forever", "2min\nuntil: a.ping"));
     let refused = run_unprivileged(&scratch, "600").exits_with(1).says(&["chmod 666 /dev/net/tun"]);
     assert!(refused.stderr.lines().count() == 1 && !scratch.path("out").exists());
     run_unprivileged(&scratch, "666").exits_with(0);

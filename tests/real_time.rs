@@ -44,7 +44,7 @@ fn three_processes_route_through_a_relay() {
 #[test]
 fn every_transport_delivers_the_same_packets_as_virtual_time() {
     let scratch = Scratch::with(BUSY);
-    let args = "t.yaml --duration 4s --set traffic.load.stop=2s";
+    let args = "t.yaml --duration 8s --set traffic.load.stop=2s";
     // `lane` is the released name of `unix`.
     let transports = ["grpc", "unix", "lane"];
     let runs = transports

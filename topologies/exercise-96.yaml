@@ -18,7 +18,7 @@ networks:
   wb4: *wideband
   trunk:
     waveform: mb-scb
-    mac: { schedule: dynamic }
+    mac: { schedule: dynamic, queue: fq-codel }
     propagation: { model: egli, terrain_loss: 6dB }
     fading: *fading
 
@@ -57,7 +57,7 @@ x-fetch: &fetch
   command: |
     busybox sleep $((HOPLAB_INDEX % 4 * 30))
     while :; do
-      busybox wget -q -T 60 -O /dev/null http://hq:8000/orders && echo fetched || echo failed
+      busybox timeout 60 busybox wget -q -O /dev/null http://hq:8000/orders && echo fetched || echo failed
       busybox sleep 110
     done
 
@@ -86,23 +86,23 @@ nodes:
           exec busybox httpd -f -p 8000 -h "$HOPLAB_DIR"
       # Exits with 0 once every node has reported.
       - name: roll-call
-        start: 30s
         directory: /
-        needs: { busybox: busybox, mosquitto_sub: mosquitto-clients }
+        needs: { busybox: busybox, mosquitto_pub: mosquitto-clients, mosquitto_sub: mosquitto-clients }
         command: |
+          until mosquitto_pub -h hq -t ready -n; do busybox sleep 1; done
           mosquitto_sub -h hq -t 'positions/#' -F %t | busybox awk '
             !seen[$1]++ && ++count == 96 { exit }
             END { print count + 0, "nodes have reported"; exit count != 96 }'
       # Draws the latest position of each node. A report that is over 90 s old is red.
       - name: page
-        start: 5s
         restart: always
         directory: /
-        needs: { busybox: busybox, mosquitto_sub: mosquitto-clients }
+        needs: { busybox: busybox, mosquitto_pub: mosquitto-clients, mosquitto_sub: mosquitto-clients }
         command: |
           cd "$HOPLAB_DIR"
           echo '<meta http-equiv=refresh content=3><h1>No position has arrived yet</h1>' >index.html
           busybox httpd -f -p 80 &
+          until mosquitto_pub -h hq -t ready -n; do busybox sleep 1; done
           mosquitto_sub -h hq -t 'positions/#' -v | busybox awk '
             { node = substr($1, 11); count += !(node in heard); heard[node] = now = systime() }
             { x[node] = ($3 - 15.6) * 58300; y[node] = (58.4 - $2) * 111400 }

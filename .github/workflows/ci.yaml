@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [lint released-api, test labs]
+        steps: [lint released-api python, test labs]
     steps:
       - uses: actions/checkout@v4
         with:

@@ -73,7 +73,7 @@ def test_a_with_block_ends_its_lab_also_after_an_error(chain, tmp_path):
 
 
 def test_waiting_for_the_end_of_the_run_succeeds(start_lab, chain):
-    assert start_lab(chain, duration="32s", fast_forward="29s").wait_until(32) == 32
+    assert start_lab(chain, duration="32s", fast_forward="22s").wait_until(32) == 32
 
 
 def test_a_wrong_topology_raises_hoplabs_message(start_lab, chain):

@@ -242,6 +242,8 @@ async fn run_session(
             }
             read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
         }
+        // What applications send after the end, such as TCP's FIN when they are stopped, is no part of the run.
+        packet.take_if(|_| agent.session.clock.now() > last);
         // An application's packet advances the node's clock too, so the run-ahead limit holds it
         // back as it would a timer.
         if packet.is_some() {

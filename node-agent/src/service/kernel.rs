@@ -41,7 +41,7 @@ pub struct KernelDevices {
     /// The socket that an `external` node sends its built-in flows from, so that the kernel routes
     /// them.
     socket: Option<UdpSocket>,
-    /// The same for flows over IPv6.
+    /// The socket that an `external` node sends its built-in IPv6 flows from.
     socket_v6: Option<UdpSocket>,
     /// The options of each built-in flow that the node sends.
     flows: Vec<(FlowId, SourceOptions)>,

@@ -126,9 +126,11 @@ impl<'a> WindowJudge<'a> {
         let figures = json!(Summary::new(self.plan, totals, to, Status::Running, Host::blank()));
         for (path, bounds) in self.plan.expect.iter().filter(|it| it.1.every == Some(length)) {
             let figure = super::expect::figure(&figures, path).unwrap_or(&Value::Null);
-            let is_skipped = path.starts_with("app_traffic.") && totals.since < self.apps_from;
-            // A window that is cut short cannot be held to the count of a whole one.
-            let is_partial_count = figure.is_u64() && to < totals.since + length;
+            // Apps have no traffic during a fast-forward, so their part of the window may start late.
+            let is_late = path.starts_with("app_traffic.") && totals.since < self.apps_from;
+            let is_skipped = is_late && to - self.apps_from < length / 10;
+            // Part of a window cannot be held to the count of a whole one.
+            let is_partial_count = figure.is_u64() && (is_late || to < totals.since + length);
             let bounds = Bounds { min: bounds.min.filter(|_| !is_partial_count), ..bounds.clone() };
             let is_unbounded = bounds.min.or(bounds.max).is_none() && bounds.equals.is_none();
             let Some(value) = figure.as_f64().filter(|_| !is_skipped && !is_unbounded) else {

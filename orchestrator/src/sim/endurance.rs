@@ -1,8 +1,7 @@
 //! Tests that every routing protocol survives a simulated day of faults without leaking memory.
 //!
 //! The test counts the bytes that a run has allocated and not freed, which are the same on every host.
-//! `host.memory_growth` would also count heap fragmentation, which varies by several percent in a run
-//! this small.
+//! `host.memory_growth` covers the whole process, in which other tests run too.
 
 use std::path::Path;
 
@@ -11,6 +10,7 @@ use hoplab_proto::Instant;
 use super::{Simulation, step};
 use crate::results::{Clock, Host, Recorder, Summary};
 use crate::topology::{self, yaml};
+use crate::view::network::{NetworkView, RoutedCheck};
 
 /// A topology of two groups joined by gateways, on the waveform that `protocol` is designed for.
 /// `west-1` is never restarted and sends more than 65,536 messages, so its 16-bit sequence numbers wrap.
@@ -50,12 +50,17 @@ fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
     let directory = tempfile::tempdir().unwrap();
     let mut recorder = Recorder::create(&plan, Some(directory.path()), Clock::Virtual).unwrap();
     let (mut simulation, mut reached) = (Simulation::new(&plan), Instant::ZERO);
+    let (mut check, mut view) = (RoutedCheck::new(None), NetworkView::new(&plan, plan.script()));
     let mut held = 0;
     let hours = Vec::from_iter((1..=24).map(|hour| {
         let end = Instant::from_secs(hour * 3600);
         let counted = allocation_counter::measure(|| {
             while reached < end {
                 step(&mut simulation, &mut recorder, &mut reached, end).unwrap();
+                if recorder.recovery.wants_check(reached) {
+                    let is_routed = simulation.find_unrouted(&mut check, &mut view).is_none();
+                    recorder.recovery.add_check(reached, is_routed).unwrap();
+                }
             }
             recorder.checkpoint(reached, Host::blank()).unwrap();
         });

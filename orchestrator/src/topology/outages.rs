@@ -3,32 +3,14 @@
 use std::collections::BTreeSet;
 
 use hoplab_proto::NodeId;
-use hoplab_proto::units::Share;
-use schemars::JsonSchema;
-use serde::Deserialize;
 
 use super::names::NameTable;
+use super::spec::OutagesSpec;
 use super::yaml::Node;
 use crate::error::InputError;
 
 const DEFAULT_BELOW: f64 = 0.8;
 const MAX_CAPTURED: u64 = 100;
-
-/// What counts as an outage, and which packets are kept around one.
-#[derive(Deserialize, Default, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct OutagesSpec {
-    /// Ten seconds are part of an outage if a flow or a `measure` delivers less than this share of what it
-    /// sends in them. The default is `80%`.
-    pub below: Option<Share>,
-    /// For how many of the first outages the packets are kept, from 10 s before the start to 30 s after it, as
-    /// `outages/NUMBER/NODE.pcap`. The default is 0, and the limit 100.
-    #[serde(default)]
-    pub capture: u64,
-    /// The nodes whose packets `capture` keeps: a node, a group, a network, `all`, or a list of those. The
-    /// default is `all`.
-    pub nodes: Option<hoplab_proto::OneOrMany<String>>,
-}
 
 /// The checked form of [`OutagesSpec`].
 pub struct OutagePlan {

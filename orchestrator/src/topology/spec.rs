@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use hoplab_formats::geo::LatLon;
 use hoplab_node_agent::{Arrivals, Bursts, LinkConfig, Restart};
-use hoplab_proto::units::{Dbm, Meters, Rate, Size, Speed};
+use hoplab_proto::units::{Dbm, Meters, Rate, Share, Size, Speed};
 use hoplab_proto::{Dscp, Duration, Instant, OneOrMany};
 use hoplab_radio_emulator::{
     Airtime, Fading, HoppingConfig, Impairment, MacConfig, MatrixLink, MobilityConfig, PhyConfig,
@@ -136,7 +136,7 @@ pub struct Spec {
     pub pcap: Option<Selector>,
     /// What counts as an outage, and which packets are kept around one.
     #[serde(default)]
-    pub outages: super::outages::OutagesSpec,
+    pub outages: OutagesSpec,
     /// Bounds that the results must meet, or else hoplab exits with status 1. Each key is a dotted
     /// path into `summary.json`, such as `flows.reports.pdr`.
     #[serde(default)]
@@ -634,4 +634,20 @@ pub struct Bounds {
     /// Applies the bounds to each window of this length, such as `10min`, instead of to the whole run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<Duration>,
+}
+
+/// What counts as an outage, and which packets are kept around one.
+#[derive(Deserialize, Default, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct OutagesSpec {
+    /// Ten seconds are part of an outage if a flow or a `measure` delivers less than this share of what it
+    /// sends in them. The default is `80%`.
+    pub below: Option<Share>,
+    /// For how many of the first outages the packets are kept, from 10 s before the start to 30 s after it, as
+    /// `outages/NUMBER/NODE.pcap`. The default is 0, and the limit 100.
+    #[serde(default)]
+    pub capture: u64,
+    /// The nodes whose packets `capture` keeps: a node, a group, a network, `all`, or a list of those. The
+    /// default is `all`.
+    pub nodes: Option<OneOrMany<String>>,
 }

@@ -6,28 +6,63 @@ use indexmap::IndexMap;
 use serde_json::json;
 
 use crate::common::format::{bit_rate, clock_time, count, millis, percent};
-use crate::results::{AppTraffic, Conversation, Flow, Outages, Recovery, Summary, Windows, expect};
+use crate::results::{
+    AppRecord, AppTraffic, Conversation, Flow, Outages, Recovery, Summary, Windows, expect,
+};
 
+/// A row for each app.
 pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
-    let apps = summary
-        .apps
-        .iter()
-        .flat_map(|(node, apps)| apps.iter().map(move |(name, app)| (node, name, app)));
-    apps.map(|(node, name, app)| {
-        let or_dash = |text: Option<String>| text.unwrap_or("-".into());
-        [
-            node.clone(),
-            name.clone(),
-            if app.killed { "killed".into() } else { format!("{:?}", app.state).to_lowercase() },
-            app.log.clone(),
-            app.starts.to_string(),
-            or_dash(app.exit_status.map(|status| status.to_string())),
-            or_dash(app.cpu_s.map(|seconds| format!("{seconds:.2} s"))),
-            or_dash(app.peak_memory_mib.map(|mib| format!("{mib:.1} MiB"))),
-            or_dash(app.memory_growth.map(|growth| format!("{:+.1}%", 100.0 * growth))),
-            or_dash(app.descriptors.map(|count| count.to_string())),
-        ]
+    apps(summary).map(|(node, name, app)| app_row(node.clone(), name, app.log.clone(), &[app]))
+}
+
+/// The rows of [`app_rows`], except that many copies of an app which have fared alike share one row. That row
+/// has the highest of their figures.
+pub fn folded_app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
+    const MAX_UNFOLDED: usize = 8;
+    let mut groups = IndexMap::<_, Vec<_>>::new();
+    for (node, name, app) in apps(summary) {
+        let outcome = (app_state(app), app.starts, app.exit_status);
+        groups.entry((name, outcome)).or_default().push((node, app));
+    }
+    groups.into_iter().flat_map(|((name, _), copies)| {
+        if copies.len() > MAX_UNFOLDED {
+            let (nodes, log) = (count(copies.len(), "node"), format!("logs/app-*.{name}.log"));
+            let records = Vec::from_iter(copies.iter().map(|&(_, app)| app));
+            return vec![app_row(format!("{nodes}, at most"), name, log, &records)];
+        }
+        Vec::from_iter(
+            copies.iter().map(|&(node, app)| app_row(node.clone(), name, app.log.clone(), &[app])),
+        )
     })
+}
+
+fn apps(summary: &Summary) -> impl Iterator<Item = (&String, &String, &AppRecord)> {
+    let nodes = summary.apps.iter();
+    nodes.flat_map(|(node, apps)| apps.iter().map(move |(name, app)| (node, name, app)))
+}
+
+fn app_state(app: &AppRecord) -> String {
+    if app.killed { "killed".into() } else { format!("{:?}", app.state).to_lowercase() }
+}
+
+/// The row of one or more `copies` of an app, which have the same state, starts and exit status.
+fn app_row(nodes: String, name: &str, log: String, copies: &[&AppRecord]) -> [String; 10] {
+    let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+    let highest = |figure: fn(&AppRecord) -> Option<f64>| {
+        copies.iter().filter_map(|app| figure(app)).reduce(f64::max)
+    };
+    [
+        nodes,
+        name.into(),
+        app_state(copies[0]),
+        log,
+        copies[0].starts.to_string(),
+        or_dash(copies[0].exit_status.map(|status| status.to_string())),
+        or_dash(highest(|app| app.cpu_s).map(|seconds| format!("{seconds:.2} s"))),
+        or_dash(highest(|app| app.peak_memory_mib).map(|mib| format!("{mib:.1} MiB"))),
+        or_dash(highest(|app| app.memory_growth).map(|growth| format!("{:+.1}%", 100.0 * growth))),
+        or_dash(copies.iter().filter_map(|app| app.descriptors).max().map(|it| it.to_string())),
+    ]
 }
 
 pub fn flow_row(name: &str, flow: &Flow) -> [String; 8] {

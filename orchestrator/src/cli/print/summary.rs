@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::common::format::{bit_rate, count, millis, percent, table};
 use crate::results::{Host, Stall, Summary};
-use crate::view::rows::{self, app_rows, flow_row, list_counts, verdicts};
+use crate::view::rows::{self, flow_row, list_counts, verdicts};
 
 /// Prints the tables of a run's traffic, networks, apps and expectations, and the host's figures.
 pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
@@ -51,7 +51,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         "growth",
         "descriptors",
     ];
-    table(out, 4, header, app_rows(summary))?;
+    table(out, 4, header, rows::folded_app_rows(summary))?;
     let incidents = Vec::from_iter(rows::incidents(summary));
     if !incidents.is_empty() {
         writeln!(out, "\n{}", incidents.join("\n"))?;

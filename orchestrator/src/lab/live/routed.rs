@@ -14,10 +14,10 @@ use crate::view::network::{RoutedCheck, Step};
 
 /// The least pause between two checks. After a check that took longer, the pause is as long as the check.
 const PAUSE: Duration = Duration::from_millis(100);
-/// The same for the checks that measure recovery from faults, which go on for the whole run.
+/// The least pause between the checks that measure recovery from faults, which go on for the whole run.
 const RECOVERY_PAUSE: Duration = Duration::from_millis(250);
 /// How long `start: routed` waits before it logs why.
-const PATIENCE: Duration = Duration::from_secs(120);
+const WARNING_DELAY: Duration = Duration::from_secs(120);
 
 pub fn describe_unrouted(plan: &Plan, [from, to]: [NodeId; 2]) -> String {
     format!("{} has no working route to {}", plan.name_of(from), plan.name_of(to))
@@ -120,7 +120,7 @@ pub async fn announce(handle: LabHandle) -> Result<(), Status> {
     if handle.with_view(|view| view.recorder.routed_at().is_some()).await? {
         return Ok(());
     }
-    if let Some(reason) = wait(&handle, None, Some(Instant::now() + PATIENCE)).await? {
+    if let Some(reason) = wait(&handle, None, Some(Instant::now() + WARNING_DELAY)).await? {
         tracing::warn!("`start: routed` is still waiting: {reason}");
         wait(&handle, None, None).await?;
     }
