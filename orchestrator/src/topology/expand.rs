@@ -133,6 +133,7 @@ pub fn expand(
         apps,
         compose_files: spec.compose.clone().map(|files| files.0).unwrap_or_default(),
         name_table,
+        owners: Default::default(),
         name: spec.name.clone(),
         duration: spec.duration,
         document,

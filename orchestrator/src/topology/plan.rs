@@ -58,12 +58,15 @@ pub struct Plan {
     pub compose_files: Vec<std::path::PathBuf>,
     /// The bounds that the results must meet, by their dotted path in the summary.
     pub expect: IndexMap<String, Bounds>,
+    /// What counts as an outage, and which packets are kept around one.
     pub outages: super::outages::OutagePlan,
     /// The movement, path loss, terrain and traffic files that the topology refers to.
     pub files: Files,
     /// How logs and captures are rotated, if they are.
     pub rotation: Option<Rotation>,
     pub(super) name_table: NameTable,
+    /// The index behind [`Plan::owner`], which is built when it is first needed.
+    pub(super) owners: std::sync::OnceLock<rustc_hash::FxHashMap<Ipv4Addr, NodeId>>,
 }
 
 /// Real equipment that is plugged into a wire at one of its nodes.
@@ -273,14 +276,13 @@ impl Plan {
 
     /// The node that has this IPv4 address on any of its networks, if there is one.
     pub fn owner(&self, address: Ipv4Addr) -> Option<NodeId> {
-        let network = self.networks.iter().position(|network| network.subnet.contains(&address))?;
-        let NetworkPlan { subnet, addresses, .. } = &self.networks[network];
-        let usual = (u32::from(address) - u32::from(subnet.network())).wrapping_sub(1) as usize;
-        let station = match addresses.get(usual) {
-            Some(&found) if found == address => usual,
-            _ => addresses.iter().position(|&each| each == address)?,
-        };
-        Some(self.medium.networks[network].members[station])
+        let owners = self.owners.get_or_init(|| {
+            let networks = self.networks.iter().zip(&self.medium.networks);
+            let pairs =
+                networks.flat_map(|(plan, config)| plan.addresses.iter().zip(&config.members));
+            pairs.map(|(&address, &node)| (address, node)).collect()
+        });
+        owners.get(&address).copied()
     }
 
     /// The address of one of a node's interfaces.

@@ -37,10 +37,12 @@ impl StatsCollector {
         Self { node: Some(node), ..Self::default() }
     }
 
+    #[inline]
     fn tally(&mut self, now: Instant) -> &mut Tally {
         Self::tally_in(&mut self.tallies, &mut self.spare, self.node, now)
     }
 
+    #[inline]
     fn tally_in<'a>(
         tallies: &'a mut Vec<Tally>,
         spare: &mut Tally,
@@ -52,6 +54,7 @@ impl StatsCollector {
     }
 
     /// Returns the counters of `flow` for the second that contains `now`.
+    #[inline]
     pub fn flow(&mut self, now: Instant, flow: FlowId) -> &mut FlowTally {
         let flow = flow.0.into();
         let new = || FlowTally { flow, ..self.spare_flows.pop().unwrap_or_default() };
@@ -60,6 +63,7 @@ impl StatsCollector {
     }
 
     /// Returns the counters of `network` for the second that contains `now`.
+    #[inline]
     pub fn network(&mut self, now: Instant, network: NetworkId) -> &mut NetworkTally {
         let network = network.0.into();
         let new = || NetworkTally { network, ..NetworkTally::default() };

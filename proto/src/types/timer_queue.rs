@@ -25,6 +25,7 @@ impl TimerQueue {
     }
 
     /// Sets the deadline of timer `number`, which must be below the queue's count.
+    #[inline]
     pub fn set(&mut self, number: usize, deadline: Instant) {
         let (mut index, mut winner) =
             (self.entries.len() / 2 + number, Self::entry(number, deadline));

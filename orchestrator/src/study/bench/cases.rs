@@ -56,13 +56,10 @@ pub const CASES: [Case; 17] = [
     },
     Case {
         name: "division",
-        about: "2,400 nodes in real time, with static schedules in the companies",
+        about: "2,400 nodes in real time, as 25 separate battalions",
         run: |bench| {
             Ok(bench
-                .run_alone(
-                    &format!("run {}", bench.save(&topologies::battalions(25, "demand"))?),
-                    &[],
-                )?
+                .run_alone(&format!("run {}", bench.save(&topologies::division())?), &[])?
                 .figures())
         },
     },

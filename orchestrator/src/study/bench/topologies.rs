@@ -46,3 +46,20 @@ pub fn battalions(count: u32, trunk: &str) -> Value {
     }
     topology
 }
+
+/// The 2,400 nodes of 25 [`battalions`], each of which routes and reports only within itself. OLSR's messages about
+/// all of them together would overload the trunks.
+pub fn division() -> Value {
+    let mut topology = battalions(25, "dynamic");
+    let remove = |map: &mut Value, key: &str| map.as_object_mut()?.shift_remove(key);
+    remove(&mut topology["networks"], "brigade");
+    let reports = remove(&mut topology["traffic"], "reports").unwrap_or_default();
+    for battalion in 0..25 {
+        remove(&mut topology["nodes"][format!("a{battalion}")]["gateways"], "brigade");
+        let companies = json!(["a", "b", "c", "d"].map(|letter| format!("{letter}{battalion}")));
+        let mut flow = reports.clone();
+        (flow["from"], flow["to"]) = (companies.clone(), companies);
+        topology["traffic"][format!("reports-{battalion}")] = flow;
+    }
+    topology
+}
