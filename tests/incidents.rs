@@ -155,3 +155,15 @@ fn the_timeline_of_thousands_of_faults_has_a_bounded_number_of_marks() {
     assert!((240..300).contains(&report.matches("class=\"mark\"").count()));
     assert!(report.contains("04:10: cut: n-2, n-3") && report.contains("flows.f fell to 0.0%"));
 }
+
+#[test]
+fn check_shows_the_keys_of_a_soak_and_refuses_a_share_that_is_none() {
+    let scratch = with_expect("flows.f.pdr: { min: 0.9, every: 2h }");
+    let outcome = scratch.hoplab("check t.yaml --set outages.below=50%").exits_with(0);
+    let printed = outcome.says(&["longer than the run"]).stdout;
+    assert!(printed.contains("every: 2h") && printed.contains("50%"), "{printed}");
+    for share in ["50", "150%", "0%", "-5%"] {
+        let outcome = scratch.hoplab(&format!("check t.yaml --set outages.below={share}"));
+        outcome.exits_with(2).says(&["outages.below", "at most 100%"]);
+    }
+}

@@ -54,7 +54,7 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
                 it == Duration::ZERO || it != Duration::from_secs(it.as_secs())
             }) =>
             {
-                "needs a whole number of seconds for `every`"
+                "needs a whole number of seconds, at least 1, for `every`"
             }
             _ if !WINDOWED.iter().any(|part| path.split('.').next() == Some(part))
                 || path.ends_with(".schedule") =>

@@ -27,11 +27,17 @@ pub fn expand(
 ) -> Result<OutagePlan, InputError> {
     let problem = format!("cannot exceed {MAX_CAPTURED}");
     document.require(spec.capture <= MAX_CAPTURED, "outages.capture", problem)?;
+    let below = spec.below.map_or(DEFAULT_BELOW, |share| share.0);
+    document.require(
+        below > 0.0 && below <= 1.0,
+        "outages.below",
+        "must be above 0% and at most 100%",
+    )?;
     let all_nodes = ["all".to_owned()];
     let names = spec.nodes.as_ref().map_or(&all_nodes[..], |names| &names.0);
     let nodes = name_table.select(document, "outages.nodes", names)?;
     Ok(OutagePlan {
-        below: spec.below.map_or(DEFAULT_BELOW, |share| share.0),
+        below,
         capture: spec.capture,
         nodes: nodes.into_iter().filter(|_| spec.capture > 0).collect(),
     })

@@ -1,7 +1,7 @@
 //! Warnings about what is valid in a topology, but probably not what its author meant.
 
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
+use hoplab_radio_emulator::{Action, ChannelModel, PropagationConfig};
 use hoplab_routing::RoutingConfig;
 
 use super::link::{Link, MAX_PAIRS, sampled_pairs};
@@ -28,6 +28,10 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     });
     // Every member of a group has the same apps.
     warnings.extend(indexmap::IndexSet::<_>::from_iter(late));
+    let too_long = plan.expect.iter().filter(|(_, bounds)| bounds.every > Some(plan.duration));
+    warnings.extend(too_long.map(|(path, _)| {
+        format!("the `every` of `{path}` is longer than the run, which is judged as one window")
+    }));
     host_names(plan, &mut warnings);
     for network in &plan.medium.networks {
         let has_external =
@@ -64,16 +68,14 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
         .changes
         .iter()
         .filter(|change| plan.written_events.contains_key(&change.id));
-    let late = plan
-        .medium
-        .events
-        .iter()
-        .map(|event| event.at)
-        .chain(written.map(|change| change.at))
-        .filter(|&at| at >= plan.end());
-    warnings.extend(
-        late.map(|at| format!("the event at {at} comes when the run is over")).take(MAX_LISTED),
-    );
+    let events = plan.medium.events.iter().map(|event| match event.action {
+        Action::Chaos(_) => ("the start of `chaos`", event.at),
+        _ => ("the event", event.at),
+    });
+    let late = events.chain(written.map(|change| ("the event", change.at)));
+    let late = late.filter(|&(_, at)| at >= plan.end());
+    let late = late.map(|(what, at)| format!("{what} at {at} comes when the run is over"));
+    warnings.extend(late.take(MAX_LISTED));
     warnings
 }
 

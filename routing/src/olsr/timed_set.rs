@@ -19,12 +19,20 @@ pub struct TimedSet<K> {
     earliest: Instant,
     /// The index of the key inserted last. Messages mostly list their keys in order, so the next
     /// key usually follows it.
-    last: usize,
+    last: u32,
+    /// Whether no key has been inserted or removed since the last sweep, so that `earliest` is exact.
+    is_swept: bool,
 }
 
 impl<K> Default for TimedSet<K> {
     fn default() -> Self {
-        Self { keys: SmallVec::new(), times: Vec::new(), earliest: Instant::NEVER, last: 0 }
+        Self {
+            keys: SmallVec::new(),
+            times: Vec::new(),
+            earliest: Instant::NEVER,
+            last: 0,
+            is_swept: false,
+        }
     }
 }
 
@@ -34,18 +42,20 @@ impl<K: Copy + Ord> TimedSet<K> {
         Self { keys: keys.collect(), earliest: until, ..Self::default() }
     }
 
-    /// Gives each key an expiry time of its own, if the keys share one.
+    /// Prepares a change to one key: gives each key an expiry time of its own, if the keys share one.
     fn unshare_expiry(&mut self) {
         self.times.resize(self.keys.len(), self.earliest);
+        self.is_swept = false;
     }
 
     /// Adds or renews `key`. Returns whether it was added.
     pub fn insert(&mut self, key: K, until: Instant) -> bool {
         self.unshare_expiry();
         self.earliest = self.earliest.min(until);
-        let is_next = self.keys.get(self.last + 1) == Some(&key);
-        let found = if is_next { Ok(self.last + 1) } else { self.keys.binary_search(&key) };
-        self.last = found.unwrap_or_else(|index| index);
+        let next = self.last as usize + 1;
+        let is_next = self.keys.get(next) == Some(&key);
+        let found = if is_next { Ok(next) } else { self.keys.binary_search(&key) };
+        self.last = found.unwrap_or_else(|index| index) as u32;
         match found {
             Ok(index) => self.times[index] = until,
             Err(index) if self.keys.len() < MAX_ENTRIES => {
@@ -102,7 +112,8 @@ impl<K: Copy + Ord> TimedSet<K> {
     /// Removes the keys that have expired by `now`. Returns whether there were any.
     #[inline]
     pub fn expire(&mut self, now: Instant) -> bool {
-        (self.earliest <= now || !self.times.is_empty()) && self.sweep(now)
+        let is_exact = self.times.is_empty() || self.is_swept;
+        (self.earliest <= now || !is_exact) && self.sweep(now)
     }
 
     fn sweep(&mut self, now: Instant) -> bool {
@@ -115,6 +126,7 @@ impl<K: Copy + Ord> TimedSet<K> {
         if self.times.iter().all(|&until| until == self.earliest) {
             self.times.clear();
         }
+        self.is_swept = true;
         self.keys.len() < before
     }
 
@@ -156,10 +168,12 @@ mod tests {
                     assert_eq!(set.renew_all(until, new), all_match);
                     model.values_mut().filter(|_| all_match).for_each(|time| *time = new);
                 }
-                _ => assert_eq!(
-                    set.expire(now),
-                    model.extract_if(.., |_, time| *time <= now).count() > 0
-                ),
+                _ => {
+                    let expired = model.extract_if(.., |_, time| *time <= now).count();
+                    assert_eq!(set.expire(now), expired > 0);
+                    let next = model.values().copied().min();
+                    assert!(next.is_none_or(|next| next == set.next_expiry()));
+                }
             }
             assert!(
                 set.keys().eq(model.keys().copied())

@@ -9,7 +9,7 @@ use crate::common::format::{bit_rate, count, table};
 use crate::topology::Plan;
 use crate::view::rows::demand_note;
 
-/// Prints a plan's networks, nodes, flows and measures as tables.
+/// Prints a plan's networks, nodes, flows, measures, faults and expectations as tables.
 pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     let (nodes, networks, flows) = (plan.nodes.len(), plan.networks.len(), plan.flows.len());
     let parts = [count(nodes, "node"), count(networks, "network"), count(flows, "flow")].join(", ");
@@ -108,13 +108,16 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     });
     table(out, 1, ["flow", "senders", "packets/s", "payload"], rows)?;
 
-    let measures = plan.document.get("measure").into_iter().flat_map(|measures| measures.entries());
-    table(
-        out,
-        2,
-        ["measure", "packets"],
-        measures.map(|(name, keys)| [name.clone(), keys.to_flow()]),
-    )
+    for (key, header) in [
+        ("measure", ["measure", "packets"]),
+        ("chaos", ["chaos", "setting"]),
+        ("outages", ["outages", "setting"]),
+        ("expect", ["expect", "bounds"]),
+    ] {
+        let entries = plan.document.get(key).into_iter().flat_map(|section| section.entries());
+        table(out, 2, header, entries.map(|(name, keys)| [name.clone(), keys.to_flow()]))?;
+    }
+    Ok(())
 }
 
 /// Prints what a schedule file decides, each node's rate where the rates can differ, and the note on `demand`.

@@ -212,7 +212,8 @@ impl Supervisor<'_> {
             self.save()?;
             self.meter.record_startup();
             let nodes = self.plan.nodes.len();
-            tracing::info!("{} is up: 1 radio emulator and {nodes} node agents", self.plan.name);
+            let agents = crate::common::format::count(nodes, "node agent");
+            tracing::info!("{} is up: 1 radio emulator and {agents}", self.plan.name);
             match self
                 .options
                 .fast_forward
