@@ -167,3 +167,16 @@ fn check_shows_the_keys_of_a_soak_and_refuses_a_share_that_is_none() {
         outcome.exits_with(2).says(&["outages.below", "at most 100%"]);
     }
 }
+
+#[test]
+fn packets_that_are_still_on_their_way_at_the_end_are_no_outage() {
+    let scratch = Scratch::with(
+        "duration: 1min\nrouting: none
+networks: { slow: { waveform: pipe, link: direct, impair: { delay: 4s } } }
+nodes: { n: { count: 2, networks: slow } }
+traffic: { f: { from: n-1, to: n-2, rate: 5/s } }",
+    );
+    let summary = scratch.sim("t.yaml");
+    assert_within(0.06, number(&summary, "flows.f.lost.run_ended"), 20.0, "the packets in flight");
+    assert_eq!(number(&summary, "outages.count"), 0.0);
+}

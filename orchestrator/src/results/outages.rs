@@ -7,13 +7,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use hoplab_proto::Instant;
-use hoplab_proto::v1::Tally;
+use hoplab_proto::v1::{Cause, Tally};
 use serde::{Deserialize, Serialize};
 
 use super::directory::Directory;
 use super::log::Log;
 use super::outage_captures::OutageCaptures;
-use super::packet_event::{Outcome, PacketEvent};
+use super::packet_event::{Loss, Outcome, PacketEvent};
 use super::totals::Stream;
 use crate::topology::{Mode, Plan};
 
@@ -65,6 +65,8 @@ pub struct OutageFinder<'a> {
     open: BTreeMap<u64, BTreeMap<Stream, [u64; 2]>>,
     /// The number of the first interval that has not been judged.
     next: u64,
+    /// The numbers of packets that were still on their way when the run ended.
+    unfinished: Vec<(Stream, u64)>,
     ongoing: Option<Ongoing>,
     pub summary: Outages,
     captures: OutageCaptures<'a>,
@@ -77,6 +79,7 @@ impl<'a> OutageFinder<'a> {
             plan,
             open: BTreeMap::new(),
             next: 0,
+            unfinished: Vec::new(),
             ongoing: None,
             summary: Outages::default(),
             captures: OutageCaptures::new(plan, directory),
@@ -98,6 +101,15 @@ impl<'a> OutageFinder<'a> {
         }
     }
 
+    /// Stops expecting the latest `count` packets of a stream, which were still on their way when the run ended.
+    fn excuse(&mut self, stream: Stream, mut count: u64) {
+        let latest_first = self.open.values_mut().rev().filter_map(|it| it.get_mut(&stream));
+        for [expected, received] in latest_first {
+            let excused = count.min(expected.saturating_sub(*received));
+            (*expected, count) = (*expected - excused, count - excused);
+        }
+    }
+
     pub fn add(&mut self, tally: &Tally) -> Result<()> {
         for flow in &tally.flows {
             let stream = Stream::Flow(flow.flow as usize);
@@ -105,6 +117,10 @@ impl<'a> OutageFinder<'a> {
             for seconds in flow.sent_second.chunk_by(|a, b| a == b) {
                 self.count(stream, seconds[0].min(tally.second), [0, seconds.len() as u64]);
             }
+        }
+        for dropped in tally.drops.iter().filter(|dropped| dropped.cause() == Cause::RunEnded) {
+            let flow = dropped.flow.map(|flow| Stream::Flow(flow as usize));
+            self.unfinished.extend(flow.map(|flow| (flow, dropped.count)));
         }
         self.captures.add(&tally.captures)
     }
@@ -114,6 +130,9 @@ impl<'a> OutageFinder<'a> {
             _ if event.is_flood => return,
             Outcome::Sent { expected, .. } => [expected, 0],
             Outcome::Arrived { .. } => [0, 1],
+            Outcome::Lost(Loss { cause: Cause::RunEnded, .. }) => {
+                return self.unfinished.push((stream, 1));
+            }
             Outcome::Lost(_) => return,
         };
         self.count(stream, event.dated().as_secs(), counts);
@@ -123,6 +142,9 @@ impl<'a> OutageFinder<'a> {
     /// `now`, and all whole intervals are judged.
     pub fn judge_before(&mut self, now: Instant, is_end: bool) -> Result<()> {
         let before = now.as_secs().saturating_sub(if is_end { 0 } else { GRACE_S }) / INTERVAL_S;
+        for (stream, count) in std::mem::take(&mut self.unfinished) {
+            self.excuse(stream, count);
+        }
         while self.next < before {
             let counts = self.open.remove(&self.next).unwrap_or_default();
             self.judge(self.next * INTERVAL_S, counts)?;

@@ -16,6 +16,7 @@ use bytes::{Buf, BytesMut};
 use prost::Message;
 use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe;
+use tokio::runtime::{Handle, RuntimeFlavor};
 use tonic::Status;
 
 use super::codec::decode_error_status;
@@ -187,7 +188,13 @@ impl Shared {
     /// Sends or queues bytes. Returns `false` if the peer is found to have gone.
     fn write(self: &Arc<Self>, mut rest: &[u8]) -> bool {
         let mut backlog = self.backlog();
-        if backlog.is_empty() {
+        let has_workers = || {
+            Handle::try_current().is_ok_and(|it| it.runtime_flavor() == RuntimeFlavor::MultiThread)
+        };
+        if backlog.is_empty() && has_workers() {
+            // The system call wakes the peer, which is most of the emulator's work.
+            tokio::spawn(self.clone().flush());
+        } else if backlog.is_empty() {
             match (&self.stream).write(rest) {
                 Ok(written) => rest = &rest[written..],
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
@@ -199,6 +206,20 @@ impl Shared {
         }
         backlog.extend(rest);
         true
+    }
+
+    /// Writes the backlog with one system call if the socket has room, and otherwise as [`Self::drain`] does.
+    async fn flush(self: Arc<Self>) -> io::Result<()> {
+        {
+            let mut backlog = self.backlog();
+            let written = (&self.stream).write(backlog.make_contiguous()).unwrap_or(0);
+            backlog.drain(..written);
+            if backlog.is_empty() {
+                backlog.shrink_to(READ_BYTES);
+                return Ok(());
+            }
+        }
+        self.drain().await
     }
 
     /// Writes the backlog to the socket as room appears, until it is empty or a write fails.
@@ -265,7 +286,7 @@ impl Writer {
 impl Drop for Writer {
     fn drop(&mut self) {
         // Without a runtime, which is so while it shuts down, nothing could drain the backlog.
-        if !self.closing_frame.is_empty() && tokio::runtime::Handle::try_current().is_ok() {
+        if !self.closing_frame.is_empty() && Handle::try_current().is_ok() {
             self.shared.write(&self.closing_frame);
         }
     }
