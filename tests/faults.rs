@@ -45,6 +45,8 @@ traffic:
     let servers = [lab.orchestrator(), scratch.process("radio-emulator")];
     let descriptors =
         || servers.map(|id| std::fs::read_dir(format!("/proc/{id}/fd")).unwrap().count());
+    // The servers open their timers only after the lab is up.
+    lab.wait_for_more("traffic.received", 10.0);
     let before = descriptors();
     for (round, node) in ["n-1", "n-2", "n-3", "n-2", "n-2"].into_iter().enumerate() {
         lab.wait_for_more("traffic.sent", 50.0);
