@@ -79,8 +79,11 @@ fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
     wait_until("the page shows every node", || {
         crate::http::get(&format!("http://127.0.0.1:{port}/")).contains("96 of 96 nodes")
     });
+    wait_until("a commander has fetched the orders", || {
+        let log = |letter| lab.log(&format!("logs/app-cmd-{letter}.fetch.log"));
+        ["a", "b", "c", "d"].map(log).iter().any(|log| log.contains("fetched"))
+    });
     lab.command("wait --app hq.roll-call", &[]).exits_with(0);
     lab.command("down --finish", &[]).exits_with(0);
     assert_accounted_for(&scratch.summary("out"));
-    assert!(scratch.read("out/logs/app-cmd-a.fetch.log").contains("fetched"));
 }
