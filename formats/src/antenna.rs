@@ -23,6 +23,7 @@ pub struct Pattern {
     gains: Ranges<Ranges<f64>>,
     /// The gain in any other direction.
     otherwise: f64,
+    /// Whether the pattern is a plain sector, and not read from one of EMANE's files.
     #[serde(default)]
     is_sector: bool,
 }

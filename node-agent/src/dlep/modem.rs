@@ -101,7 +101,7 @@ pub(crate) struct Modem {
     host: Interface,
     sockets: SocketSet<'static>,
     discovery: SocketHandle,
-    /// When no Peer Offer was last waiting to be sent.
+    /// The last time at which the queue of Peer Offers was empty.
     offers_sent_at: Instant,
     connection: SocketHandle,
     session: Option<Session>,

@@ -16,7 +16,7 @@ const MAX_CAPTURED: u64 = 100;
 pub struct OutagePlan {
     pub below: f64,
     pub capture: u64,
-    /// The nodes that capture their packets for it. Empty if `capture` is zero.
+    /// The nodes whose packets are kept around an outage. Empty if `capture` is zero.
     pub nodes: BTreeSet<NodeId>,
 }
 

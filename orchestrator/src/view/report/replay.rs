@@ -20,11 +20,11 @@ const FILE: &str = "replay.json";
 
 /// The most evenly spaced frames in a replay, however long the run.
 const MAX_FRAMES: u64 = 200;
-/// The timeline's marks may have this many times as many frames of their own.
+/// The most frames at the timeline's marks, as a multiple of the number of evenly spaced frames.
 const MARK_FRAMES_FACTOR: u64 = 6;
-/// The most positions in those frames together.
+/// The most positions in the evenly spaced frames together.
 const MAX_POSITIONS: u64 = 20_000;
-/// The most pairs of radios in those frames together.
+/// The most pairs of radios in the evenly spaced frames together.
 const MAX_PAIRS: u64 = 500_000;
 
 #[derive(Serialize, Deserialize)]
