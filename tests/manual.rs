@@ -46,13 +46,13 @@ fn follow(text: &str) {
 #[test]
 #[ignore = "needs root, busybox and ping"]
 fn the_tutorial_works_as_written() {
-    follow(&page("tutorial.md"));
+    follow(&page("guides/tutorial.md"));
 }
 
 #[test]
 #[ignore = "needs root, Docker, babeld, busybox, curl and ping"]
 fn each_recipe_works_as_written() {
-    page("recipes.md").split("\n## ").skip(1).for_each(follow);
+    page("guides/recipes.md").split("\n## ").skip(1).for_each(follow);
 }
 
 #[test]

@@ -84,4 +84,4 @@ def test_a_wrong_topology_raises_hoplabs_message(start_lab, chain):
 def test_the_manual_shows_the_recipe_that_is_run():
     package = pathlib.Path(__file__).parents[1]
     recipe = (package / "examples/test_battalion.py").read_text()
-    assert recipe in (package / "../../docs/scripting.md").read_text()
+    assert recipe in (package / "../../docs/guides/scripting.md").read_text()
