@@ -11,8 +11,7 @@
 //! |---|---|
 //! | [`Router`] | The trait that a node drives. Implement it to add a protocol, as `examples/beacon.rs` does |
 //! | [`RouterContext`] | What a router is told when it starts: addresses, radios and a random seed |
-//! | [`RoutingConfig`] | Names the protocols, checks their settings and builds their routers |
-//! | [`RoutingOptions`] | Further settings, for [`RoutingConfig::build_with_options`] |
+//! | [`RoutingSettings`] | Names the protocols, checks their settings and builds their routers |
 //! | [`olsr`] | OLSR (RFC 3626) and its variants, which keep routes to all nodes at all times |
 //! | [`aodv`] | AODV (RFC 3561) and dual-path, which look for a route when a packet needs one |
 //! | [`OnLink`] | The router for a node that runs no protocol |
@@ -29,14 +28,14 @@
 //!
 //! ```
 //! use hoplab_proto::{Instant, Seed};
-//! use hoplab_routing::{Origin, RouterContext, RoutingConfig, Traffic, Verdict};
+//! use hoplab_routing::{Origin, RouterContext, RoutingSettings, Traffic, Verdict};
 //! use ipnet::Ipv4Net;
 //!
-//! let config = RoutingConfig::preset("aodv").unwrap();
+//! let settings = RoutingSettings::preset("aodv").unwrap();
 //! let start = |interface: Ipv4Net, seed| {
 //!     let interfaces = vec![interface];
 //!     let context = RouterContext { interfaces, radios: vec![], aliases: vec![], seed };
-//!     (interface.addr(), config.build(Instant::ZERO, context).unwrap())
+//!     (interface.addr(), settings.build(Instant::ZERO, context, &[]).unwrap())
 //! };
 //! let (a, mut router_a) = start("10.0.0.1/24".parse()?, Seed(1));
 //! let (b, mut router_b) = start("10.0.0.2/24".parse()?, Seed(2));
@@ -72,21 +71,20 @@
 
 pub mod aodv;
 mod compat;
-mod config;
 mod duplicates;
 pub mod olsr;
 mod on_link;
-mod options;
 mod router;
+mod settings;
 mod static_routes;
 
 #[allow(deprecated)]
-pub use compat::{Flooding, Identity, Recall};
-pub use config::RoutingConfig;
+pub use compat::{Flooding, Identity, Recall, RoutingConfig, RoutingOptions};
 pub use duplicates::{DuplicateSet, FloodSet, FloodState};
 pub use on_link::OnLink;
-pub use options::RoutingOptions;
 pub use router::{
     Addressee, Adjacency, LinkReport, Malformed, Origin, Radio, Route, Router, RouterContext,
     SalvageRequest, Traffic, Transmit, Verdict,
 };
+pub use settings::RoutingSettings;
+pub use static_routes::StaticSettings;

@@ -3,12 +3,31 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::{Fix, Instant};
+use indexmap::IndexMap;
 use ipnet::Ipv4Net;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, SalvageRequest, Traffic, Transmit,
     Verdict,
 };
+
+/// The fixed routes of a node that runs no routing protocol, by the names of nodes.
+// Only a topology knows the names. The orchestrator turns them into the addresses that
+// `RoutingSettings::build` takes.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct StaticSettings {
+    /// The node that gets the packets for which this node has no other route. It must share a
+    /// network with this node, and announces this node to the rest of the network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gateway: Option<String>,
+    /// The next node for each prefix or node, such as `{ 10.9.0.0/16: hq, van: truck }`.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub routes: IndexMap<String, String>,
+}
 
 /// A router with configured routes in front of it.
 pub struct StaticRoutes {

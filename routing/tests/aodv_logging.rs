@@ -3,6 +3,9 @@
 //! These tests have a binary of their own because they install a global subscriber. It captures
 //! events separately for each thread, so the tests can run in parallel.
 
+#[macro_use]
+mod common;
+
 #[allow(dead_code)]
 #[path = "aodv/harness.rs"]
 mod harness;
@@ -15,7 +18,7 @@ use std::sync::Once;
 use harness::*;
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::aodv::wire::{Message, Packet, Reply};
-use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvSettings, DualPath};
 use hoplab_routing::{LinkReport, Origin, Router};
 use tracing::field::Field;
 use tracing::subscriber::Interest;
@@ -52,13 +55,13 @@ impl<S: Subscriber> Layer<S> for Capture {
 }
 
 /// Builds a network, after making sure that the subscriber is installed before any router runs.
-fn network<R: TestRouter>(nodes: usize, edges: &[Edge], config: AodvConfig) -> TestNetwork<R> {
+fn network<R: TestRouter>(nodes: usize, edges: &[Edge], settings: AodvSettings) -> TestNetwork<R> {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
         tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Capture))
             .unwrap()
     });
-    TestNetwork::new(nodes, edges, config, wifi_radio)
+    TestNetwork::new(nodes, edges, settings, wifi_radio)
 }
 
 /// Runs `action` with logging on, and returns the events of all routers.
@@ -99,14 +102,14 @@ const CHAIN: [Edge; 2] = [(0, 0, 1), (0, 1, 2)];
 /// Two paths from 10.0.0.1 to 10.0.0.4: through 10.0.0.2, and through 10.0.0.3.
 const DIAMOND: [Edge; 4] = [(0, 0, 1), (0, 0, 2), (0, 1, 3), (0, 2, 3)];
 
-fn without_jitter() -> AodvConfig {
-    AodvConfig { max_jitter: Duration::ZERO, ..AodvConfig::default() }
+fn without_jitter() -> AodvSettings {
+    changed!(AodvSettings::default(), max_jitter = Duration::ZERO)
 }
 
 #[test]
 fn a_rreq_adds_reverse_routes_and_a_rrep_adds_forward_routes() {
     fn check<R: TestRouter>(finished_ms: u64) {
-        let mut net = network::<R>(3, &CHAIN, AodvConfig { hellos: false, ..without_jitter() });
+        let mut net = network::<R>(3, &CHAIN, changed!(without_jitter(), hellos = false));
         let events = capture(|| net.stream(0, 2, 1));
         assert_eq!(
             history(&events, "10.0.0.1"),
@@ -128,8 +131,8 @@ fn a_rreq_adds_reverse_routes_and_a_rrep_adds_forward_routes() {
 
 #[test]
 fn a_discovery_logs_its_start_each_retry_and_its_failure() {
-    let config = AodvConfig { ttl_threshold: 4, rreq_retries: 1, ..without_jitter() };
-    let mut net = network::<Aodv>(2, &[], config);
+    let settings = changed!(without_jitter(), ttl_threshold = 4, rreq_retries = 1);
+    let mut net = network::<Aodv>(2, &[], settings);
     let events = capture(|| (net.send(0, 1), net.run(30_000)));
     let steps = events.iter().map(|event| {
         let millis = event["time"].parse::<Instant>().unwrap().as_nanos() / 1_000_000;
@@ -151,7 +154,8 @@ fn a_discovery_logs_its_start_each_retry_and_its_failure() {
 #[test]
 fn a_broken_link_is_attributed_to_feedback_or_hello_loss_and_upstream_to_the_rerr() {
     for (link_feedback, reason) in [(true, "link-layer feedback"), (false, "hello loss")] {
-        let mut net = network::<Aodv>(3, &CHAIN, AodvConfig { link_feedback, ..without_jitter() });
+        let mut net =
+            network::<Aodv>(3, &CHAIN, changed!(without_jitter(), link_feedback = link_feedback));
         net.stream(0, 2, 5);
         net.cut(1, 2);
         let events = capture(|| net.stream(0, 2, 3));
@@ -169,7 +173,7 @@ fn a_broken_link_is_attributed_to_feedback_or_hello_loss_and_upstream_to_the_rer
 
 #[test]
 fn an_unused_route_is_logged_once_as_expired_with_the_time_its_lifetime_ended() {
-    let mut net = network::<Aodv>(3, &CHAIN, AodvConfig { hellos: false, ..without_jitter() });
+    let mut net = network::<Aodv>(3, &CHAIN, changed!(without_jitter(), hellos = false));
     net.stream(0, 2, 10);
     net.run(4000);
     let events = capture(|| [(); 2].map(|()| net.routers[0].handle_timeout(net.now)));
@@ -227,9 +231,9 @@ fn dual_path_logs_its_slave_route_and_every_switch() {
 #[test]
 fn a_discarded_rreq_has_its_reason() {
     fn reasons<R: TestRouter>(ttl_start: u8, is_restarted: bool) -> Vec<String> {
-        let config = AodvConfig { ttl_start, hellos: false, ..without_jitter() };
+        let settings = changed!(without_jitter(), ttl_start = ttl_start, hellos = false);
         // The destination, node 3, is out of reach of the triangle.
-        let mut net = network::<R>(4, &[(0, 0, 1), (0, 0, 2), (0, 1, 2)], config);
+        let mut net = network::<R>(4, &[(0, 0, 1), (0, 0, 2), (0, 1, 2)], settings);
         net.run(1);
         if is_restarted {
             net.routers[2] = net.new_router(2);
@@ -249,8 +253,7 @@ fn a_discarded_rreq_has_its_reason() {
 
 #[test]
 fn a_one_way_link_is_logged_as_blacklisted() {
-    let mut net =
-        network::<Aodv>(2, &[(0, 0, 1)], AodvConfig { rrep_ack: true, ..without_jitter() });
+    let mut net = network::<Aodv>(2, &[(0, 0, 1)], changed!(without_jitter(), rrep_ack = true));
     net.links.remove(&(0, 1, 0));
     let events = capture(|| (net.send(0, 1), net.run(400)));
     let blacklisted = [("message", "neighbor blacklisted"), ("reason", "no RREP-ACK")];
@@ -297,7 +300,7 @@ fn logging_changes_no_packet() {
     /// expire.
     fn run<R: TestRouter>() -> TestNetwork<R> {
         let ring = Vec::from_iter((0..6).map(|node| (0, node, (node + 1) % 6)));
-        let mut net = network::<R>(6, &ring, AodvConfig::default());
+        let mut net = network::<R>(6, &ring, AodvSettings::default());
         let (all_links, mut rng) = (net.links.clone(), Seed(1).rng());
         net.impairment = (0.1, Duration::from_millis(20));
         for _ in 0..500 {

@@ -10,8 +10,8 @@ use std::net::Ipv4Addr;
 use hoplab_proto::Instant;
 use tracing::debug;
 
-use super::config::AodvConfig;
 use super::outbox::RateLimit;
+use super::settings::AodvSettings;
 
 /// The most discoveries that can be in progress at once.
 const MAX_DISCOVERIES: usize = 256;
@@ -41,8 +41,12 @@ pub struct Discoveries {
 
 /// The TTL to use for a ring of radius `ttl`. Beyond TTL_THRESHOLD, a RREQ goes to the whole
 /// network.
-fn ring_ttl(ttl: u8, config: &AodvConfig) -> u8 {
-    if ttl > config.ttl_threshold { config.net_diameter } else { ttl.min(config.net_diameter) }
+fn ring_ttl(ttl: u8, settings: &AodvSettings) -> u8 {
+    if ttl > settings.ttl_threshold {
+        settings.net_diameter
+    } else {
+        ttl.min(settings.net_diameter)
+    }
 }
 
 impl Discoveries {
@@ -53,7 +57,7 @@ impl Discoveries {
         now: Instant,
         destination: Ipv4Addr,
         last_hops: Option<u8>,
-        config: &AodvConfig,
+        settings: &AodvSettings,
     ) -> bool {
         if self.active.contains_key(&destination) {
             return true;
@@ -63,9 +67,9 @@ impl Discoveries {
             debug!(time = %now, %destination, reason, "route discovery not started");
             return false;
         }
-        let radius =
-            last_hops.map_or(config.ttl_start, |hops| hops.saturating_add(config.ttl_increment));
-        let ttl = ring_ttl(radius, config);
+        let radius = last_hops
+            .map_or(settings.ttl_start, |hops| hops.saturating_add(settings.ttl_increment));
+        let ttl = ring_ttl(radius, settings);
         debug!(time = %now, %destination, ttl, "route discovery started");
         let discovery = Discovery { ttl, attempts: 0, network_wide_attempts: 0, due: now };
         self.active.insert(destination, discovery);
@@ -78,8 +82,8 @@ impl Discoveries {
 
     /// Counts a RREQ that belongs to no discovery against RREQ_RATELIMIT. Returns false if the
     /// limit does not allow the RREQ.
-    pub fn try_extra_request(&mut self, now: Instant, config: &AodvConfig) -> bool {
-        self.rate_limit.try_acquire(now, config.rreq_ratelimit).is_ok()
+    pub fn try_extra_request(&mut self, now: Instant, settings: &AodvSettings) -> bool {
+        self.rate_limit.try_acquire(now, settings.rreq_ratelimit).is_ok()
     }
 
     /// Finishes every discovery for whose destination `has_route` returns true.
@@ -97,9 +101,13 @@ impl Discoveries {
 
     /// Returns the destination and the TTL of the next RREQ that is due. Discoveries whose last
     /// retry has timed out finish as failures.
-    pub fn next_request(&mut self, now: Instant, config: &AodvConfig) -> Option<(Ipv4Addr, u8)> {
+    pub fn next_request(
+        &mut self,
+        now: Instant,
+        settings: &AodvSettings,
+    ) -> Option<(Ipv4Addr, u8)> {
         let failed = self.active.extract_if(.., |_, discovery| {
-            discovery.due <= now && discovery.network_wide_attempts > config.rreq_retries
+            discovery.due <= now && discovery.network_wide_attempts > settings.rreq_retries
         });
         for (destination, Discovery { attempts, .. }) in failed {
             debug!(time = %now, %destination, attempts, reason = "no RREP", "route discovery failed");
@@ -107,17 +115,17 @@ impl Discoveries {
         }
         let due = self.active.iter_mut().filter(|(_, discovery)| discovery.due <= now);
         for (&destination, discovery) in due {
-            if let Err(later) = self.rate_limit.try_acquire(now, config.rreq_ratelimit) {
+            if let Err(later) = self.rate_limit.try_acquire(now, settings.rreq_ratelimit) {
                 discovery.due = later;
                 continue;
             }
             let ttl = discovery.ttl;
-            if ttl < config.net_diameter {
-                discovery.due = now + config.ring_traversal_time(ttl);
-                discovery.ttl = ring_ttl(ttl.saturating_add(config.ttl_increment), config);
+            if ttl < settings.net_diameter {
+                discovery.due = now + settings.ring_traversal_time(ttl);
+                discovery.ttl = ring_ttl(ttl.saturating_add(settings.ttl_increment), settings);
             } else {
                 let backoff = 1 << discovery.network_wide_attempts;
-                discovery.due = now + config.net_traversal_time() * backoff;
+                discovery.due = now + settings.net_traversal_time() * backoff;
                 discovery.network_wide_attempts += 1;
             }
             discovery.attempts += 1;

@@ -13,11 +13,11 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant};
 use tracing::debug;
 
-use super::config::AodvConfig;
 use super::extensions::{PathRecord, RouteUpdate};
 use super::log::{self, RESTART_WAIT, Reason};
 use super::path::{Link, Path};
 use super::policy::Policy;
+use super::settings::AodvSettings;
 use super::state::State;
 use super::table::Entry;
 use super::wire::{Message, Packet, Reply, Request};
@@ -132,7 +132,7 @@ impl DualPathPolicy {
         state.sequence = state.sequence.wrapping_add(1);
         for copy in std::iter::once(best).chain(second) {
             copy.add_reverse_path(state).is_ranked = true;
-            let reply = state.own_reply(copy.request.originator, state.config.my_route_timeout());
+            let reply = state.own_reply(copy.request.originator, state.settings.my_route_timeout());
             let record = PathRecord { cost: 0, ..copy.record.clone() };
             state.send_reply(copy.from, reply, vec![record.to_extension()]);
         }
@@ -185,8 +185,11 @@ impl DualPathPolicy {
 impl Policy for DualPathPolicy {
     const HELLOS_CARRY_ROUTES: bool = true;
 
-    fn new(config: &AodvConfig) -> Self {
-        Self { parents: DuplicateSet::new(config.path_discovery_time()), pending: BTreeMap::new() }
+    fn new(settings: &AodvSettings) -> Self {
+        Self {
+            parents: DuplicateSet::new(settings.path_discovery_time()),
+            pending: BTreeMap::new(),
+        }
     }
 
     /// The airtime of a test frame in microseconds, including retries (the paper's equation 1). If
@@ -220,11 +223,11 @@ impl Policy for DualPathPolicy {
         let radios = &state.context.radios;
         let fastest = radios.iter().map(airtime_us).fold(f64::INFINITY, f64::min);
         let slowness = airtime_us(radios.get(direct.link.interface)?) / fastest;
-        if slowness <= 1.0 || !state.discoveries.try_extra_request(now, &state.config) {
+        if slowness <= 1.0 || !state.discoveries.try_extra_request(now, &state.settings) {
             return None;
         }
-        entry.next_search = now + state.config.delete_period();
-        let ttl = (slowness.ceil() as u8).min(state.config.net_diameter);
+        entry.next_search = now + state.settings.delete_period();
+        let ttl = (slowness.ceil() as u8).min(state.settings.net_diameter);
         debug!(time = %now, %destination, ttl, "searching for a cheaper route");
         Some(ttl)
     }
@@ -250,7 +253,7 @@ impl Policy for DualPathPolicy {
             // A relay collects copies during the jitter that it has to wait anyway. The destination
             // waits for longer, to give a copy with one more hop the time to arrive.
             let due = if request.destination == state.context.main() {
-                now + state.config.node_traversal_time
+                now + state.settings.node_traversal_time
             } else {
                 state.now_with_jitter()
             };
@@ -311,7 +314,7 @@ impl Policy for DualPathPolicy {
     /// asks its next hop in turn.
     fn extend_hello(&mut self, state: &mut State, hello: &mut Packet) {
         let (now, until, timeout) =
-            (state.now, state.active_route_expiry(), state.config.active_route_timeout);
+            (state.now, state.active_route_expiry(), state.settings.active_route_timeout);
         let is_recent = |time: Option<Instant>| time.is_some_and(|time| now < time + timeout);
         let mut routes = Vec::new();
         for (destination, entry) in

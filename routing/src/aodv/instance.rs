@@ -7,13 +7,12 @@ use hoplab_proto::{Duration, Instant};
 use ipnet::Ipv4Net;
 use tracing::debug;
 
-use super::config::AodvConfig;
 use super::dual_path::DualPathPolicy;
 use super::log::{self, BLACKLISTED, RESTART_WAIT, Reason};
 use super::neighbors::Timeout;
-use super::options::AodvOptions;
 use super::path::{Link, Path};
 use super::policy::Policy;
+use super::settings::AodvSettings;
 use super::standard::StandardPolicy;
 use super::state::{State, milliseconds};
 use super::wire::{HELLO_INTERVAL_EXTENSION, Message, PORT, Packet, Reply, Request};
@@ -21,13 +20,13 @@ use crate::router::{
     LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit, Verdict,
 };
 
-/// A [`Router`] that implements RFC 3561. Create one with `Aodv::new(now, config, context)`.
+/// A [`Router`] that implements RFC 3561. Create one with `Aodv::from_settings(now, settings, context)`.
 pub type Aodv = OnDemandRouter<StandardPolicy>;
 
 /// A [`Router`] that keeps two routes to a destination, ranked by airtime. The *master* route
 /// carries the data, and the *slave* route takes over without a new discovery if the master breaks.
 ///
-/// Create one with `DualPath::new(now, config, context)`. Its method `paths(destination)` returns
+/// Create one with `DualPath::from_settings(now, settings, context)`. Its method `paths(destination)` returns
 /// both routes, each with its airtime in microseconds.
 pub type DualPath = OnDemandRouter<DualPathPolicy>;
 
@@ -44,25 +43,23 @@ pub struct OnDemandRouter<P> {
 }
 
 impl<P: Policy> OnDemandRouter<P> {
-    /// Starts a router at `now`. `config` must have passed [`AodvConfig::validate`].
+    /// Starts a router at `now`. `settings` must have passed [`AodvSettings::validate`].
     ///
     /// A start after time zero counts as a restart: the router then takes no part in route
     /// discovery for DELETE_PERIOD (RFC 3561, section 6.13).
-    pub fn new(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
+    pub fn from_settings(now: Instant, settings: AodvSettings, context: RouterContext) -> Self {
         Self {
-            policy: P::new(&config),
-            state: State::new(now, config, context),
+            policy: P::new(&settings),
+            state: State::new(now, settings, context),
             last_hello: None,
             hello_jitter: Duration::ZERO,
             next_timeout: Instant::NEVER,
         }
     }
 
-    /// Gives a new router the settings that [`AodvConfig`] does not hold.
-    #[must_use]
-    pub fn with_options(mut self, options: &AodvOptions) -> Self {
-        self.state.options = options.clone();
-        self
+    /// Switches local repair on or off in a router that has had no input yet.
+    pub(crate) fn set_local_repair(&mut self, is_on: bool) {
+        self.state.settings.local_repair = is_on;
     }
 
     /// Returns the master route to `destination`, followed by the slave route if there is one. Each
@@ -74,12 +71,12 @@ impl<P: Policy> OnDemandRouter<P> {
 
     /// When the next hello is due. A node sends hellos only while it is on an active route (6.9).
     fn next_hello(&self) -> Instant {
-        let State { config, now, active_until, last_broadcast, .. } = &self.state;
+        let State { settings, now, active_until, last_broadcast, .. } = &self.state;
         let last = if P::HELLOS_CARRY_ROUTES { self.last_hello } else { *last_broadcast };
         let due = last
-            .map_or(*now, |last| last + (config.hello_interval - self.hello_jitter))
+            .map_or(*now, |last| last + (settings.hello_interval - self.hello_jitter))
             .max(self.state.restart_wait_until);
-        if config.hellos && due.max(*now) < *active_until { due } else { Instant::NEVER }
+        if settings.hellos && due.max(*now) < *active_until { due } else { Instant::NEVER }
     }
 
     /// Finishes the repairs and discoveries that have a route, and works out the next timeout. Every
@@ -102,12 +99,12 @@ impl<P: Policy> OnDemandRouter<P> {
     fn send_hello(&mut self) {
         let state = &mut self.state;
         let mut hello = Packet::from(Message::Reply(
-            state.own_reply(state.context.main(), state.config.hello_timeout()),
+            state.own_reply(state.context.main(), state.settings.hello_timeout()),
         ));
-        if state.config.hello_interval != AodvConfig::default().hello_interval {
+        if state.settings.hello_interval != AodvSettings::default().hello_interval {
             hello.extensions.push((
                 HELLO_INTERVAL_EXTENSION,
-                milliseconds(state.config.hello_interval).to_be_bytes().into(),
+                milliseconds(state.settings.hello_interval).to_be_bytes().into(),
             ));
         }
         self.policy.extend_hello(state, &mut hello);
@@ -117,7 +114,7 @@ impl<P: Policy> OnDemandRouter<P> {
         // Send each hello at least `max_jitter` early. If one is lost, the next then still arrives
         // before the neighbour's timeout, however much each broadcast is delayed.
         self.hello_jitter =
-            state.config.max_jitter + state.rng.within(state.config.hello_interval / 10);
+            state.settings.max_jitter + state.rng.within(state.settings.hello_interval / 10);
     }
 
     fn send_request(&mut self, destination: Ipv4Addr, ttl: u8) {
@@ -133,7 +130,7 @@ impl<P: Policy> OnDemandRouter<P> {
     /// is unknown and the route is in use, a link check finds out.
     fn update_neighbor_route(state: &mut State, link: Link, until: Instant, reason: Reason) {
         let direct = Path { cost: P::link_cost(state, link), ..Path::new(link, 1) };
-        let (now, timeout) = (state.now, state.config.active_route_timeout);
+        let (now, timeout) = (state.now, state.settings.active_route_timeout);
         let entry = state.table.entry(now, state.main_address(link.neighbor));
         let mut should_check = false;
         if !entry.is_valid() {
@@ -156,7 +153,7 @@ impl<P: Policy> OnDemandRouter<P> {
     /// Returns whether `link`, over which a message has just arrived, is blacklisted. If it is, checks
     /// from time to time whether the link has recovered.
     fn is_still_blacklisted(state: &mut State, link: Link) -> bool {
-        if state.neighbors.get(link).take_due_recheck(state.now, &state.config) {
+        if state.neighbors.get(link).take_due_recheck(state.now, &state.settings) {
             state.request_ack(link);
         }
         state.neighbors.get(link).is_blacklisted()
@@ -170,7 +167,7 @@ impl<P: Policy> OnDemandRouter<P> {
             return log::packet_discarded(now, from, Some("hello"), BLACKLISTED);
         }
         state.neighbors.get(from).hello_timeout = Some(lifetime);
-        if state.config.hellos {
+        if state.settings.hellos {
             state.neighbors.monitor(now, from, now + lifetime);
         }
         Self::update_neighbor_route(state, from, now + lifetime, Reason::Hello);
@@ -259,7 +256,7 @@ impl<P: Policy> OnDemandRouter<P> {
     /// sends a RERR (6.11, case i) or leaves the route to local repair (6.12).
     fn handle_link_break(&mut self, link: Link, reason: Reason) {
         let mut lost = self.state.remove_link(link, reason);
-        if self.state.options.local_repair
+        if self.state.settings.local_repair
             && let Some((destination, source)) = self.state.flag_repairable(&mut lost)
             && !self.repair(destination, source)
         {
@@ -289,7 +286,7 @@ impl<P: Policy> OnDemandRouter<P> {
         let Some(previous) = incoming_link(traffic) else { return };
         state.neighbors.record_reception(now, previous);
         // With hellos, a neighbour stops sending data when it stops hearing this node.
-        if state.config.hellos && !state.neighbors.get(previous).is_blacklisted() {
+        if state.settings.hellos && !state.neighbors.get(previous).is_blacklisted() {
             state.verify_link(previous);
         }
         for node in [traffic.source, previous.neighbor].map(|address| state.main_address(address)) {
@@ -321,7 +318,7 @@ impl<P: Policy> OnDemandRouter<P> {
                 if let Some(entry) = state.table.valid(now, next_hop) {
                     entry.extend_lifetime_over(path.link, until);
                 }
-                if state.config.hellos {
+                if state.settings.hellos {
                     state.neighbors.monitor(now, path.link, until);
                 }
                 if state.neighbors.needs_check(now, path.link) {
@@ -346,7 +343,7 @@ impl<P: Policy> OnDemandRouter<P> {
                 // The neighbour still has a route from before this node restarted, so the wait
                 // starts again (6.13).
                 if must_not_relay {
-                    state.restart_wait_until = now + state.config.delete_period();
+                    state.restart_wait_until = now + state.settings.delete_period();
                 }
                 // Section 6.11, case ii.
                 state.send_error(&[destination], Some(previous));
@@ -358,7 +355,7 @@ impl<P: Policy> OnDemandRouter<P> {
                     let reason = RESTART_WAIT;
                     debug!(time = %now, %destination, reason, "route discovery not started");
                     Verdict::NoRoute
-                } else if state.discoveries.start(now, destination, last_hops, &state.config) {
+                } else if state.discoveries.start(now, destination, last_hops, &state.settings) {
                     Verdict::Wait(destination)
                 } else {
                     Verdict::NoRoute
@@ -403,7 +400,7 @@ impl<P: Policy> Router for OnDemandRouter<P> {
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
-        if !self.state.config.link_feedback {
+        if !self.state.settings.link_feedback {
             return;
         }
         self.state.set_time(now);
@@ -431,7 +428,7 @@ impl<P: Policy> Router for OnDemandRouter<P> {
         }
         self.policy.handle_timeout(&mut self.state);
         while let Some((destination, ttl)) =
-            self.state.discoveries.next_request(now, &self.state.config)
+            self.state.discoveries.next_request(now, &self.state.settings)
         {
             self.send_request(destination, ttl);
         }

@@ -43,24 +43,27 @@
 //! A router sets no timer for a route's lifetime, so it logs `route expired` when it is next
 //! called. The event's `expired_at` field gives the exact time.
 
-mod config;
 mod discovery;
 mod dual_path;
 mod extensions;
 mod instance;
 mod log;
 mod neighbors;
-mod options;
 mod outbox;
 mod path;
 mod policy;
 mod repair;
 mod repair_table;
+mod settings;
 mod standard;
 mod state;
 mod table;
 pub mod wire;
 
-pub use config::AodvConfig;
+pub(crate) use instance::OnDemandRouter;
 pub use instance::{Aodv, DualPath};
-pub use options::AodvOptions;
+pub(crate) use policy::Policy;
+pub use settings::AodvSettings;
+
+#[allow(deprecated)]
+pub use crate::compat::aodv::*;

@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hoplab_proto::{Duration, Instant};
 
-use super::config::AodvConfig;
 use super::path::Link;
+use super::settings::AodvSettings;
 
 /// The most links that are tracked. A full table drops the link that sorts last.
 const MAX_NEIGHBORS: usize = 1 << 12;
@@ -86,10 +86,10 @@ impl Neighbor {
     }
 
     /// Returns whether a blacklisted link is due for another check, and if so schedules the next.
-    pub fn take_due_recheck(&mut self, now: Instant, config: &AodvConfig) -> bool {
+    pub fn take_due_recheck(&mut self, now: Instant, settings: &AodvSettings) -> bool {
         match &mut self.blacklisting {
             Some(schedule) if self.check.is_none() && schedule.next_check <= now => {
-                schedule.next_check = now + config.link_check_timeout() * (1 << schedule.backoff);
+                schedule.next_check = now + settings.link_check_timeout() * (1 << schedule.backoff);
                 schedule.backoff = MAX_CHECK_BACKOFF.min(schedule.backoff + 1);
                 true
             }
@@ -123,12 +123,12 @@ pub enum Timeout {
 }
 
 impl Neighbors {
-    pub fn new(config: &AodvConfig) -> Self {
+    pub fn new(settings: &AodvSettings) -> Self {
         Self {
             links: BTreeMap::new(),
             interfaces_with_feedback: BTreeSet::new(),
-            default_timeout: config.hello_timeout(),
-            check_timeout: config.link_check_timeout(),
+            default_timeout: settings.hello_timeout(),
+            check_timeout: settings.link_check_timeout(),
             due: Instant::NEVER,
         }
     }

@@ -4,8 +4,8 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::Instant;
 
-use super::config::AodvConfig;
 use super::path::{Link, Path};
+use super::settings::AodvSettings;
 use super::state::State;
 use super::wire::{Packet, Reply, Request};
 
@@ -18,7 +18,7 @@ pub trait Policy {
     /// other broadcast does the same job and postpones the next hello (6.9).
     const HELLOS_CARRY_ROUTES: bool;
 
-    fn new(config: &AodvConfig) -> Self;
+    fn new(settings: &AodvSettings) -> Self;
 
     /// What the link to a neighbour adds to the cost of a path, in microseconds of airtime.
     fn link_cost(_state: &mut State, _link: Link) -> u32 {

@@ -23,8 +23,8 @@ impl State {
         lost.retain(|&destination| {
             let entry = self.table.entry(self.now, destination);
             let Some((at, source)) = entry.last_relayed else { return true };
-            let until = at + self.config.active_route_timeout;
-            if until <= self.now || entry.last_hops > Some(self.config.max_repair_ttl()) {
+            let until = at + self.settings.active_route_timeout;
+            if until <= self.now || entry.last_hops > Some(self.settings.max_repair_ttl()) {
                 return true;
             }
             entry.repairable_until = until;
@@ -47,7 +47,7 @@ impl State {
         let entry = self.table.entry(now, destination);
         entry.repairable_until = Instant::ZERO;
         let old_hops = entry.last_hops.unwrap_or(1);
-        if !self.discoveries.try_extra_request(now, &self.config) {
+        if !self.discoveries.try_extra_request(now, &self.settings) {
             debug!(time = %now, %destination, reason = "RREQ rate limit", "local repair failed");
             return None;
         }
@@ -55,7 +55,7 @@ impl State {
         let source_hops = reverse.master().map(|path| path.hops).or(reverse.last_hops).unwrap_or(0);
         let ttl = old_hops.max(source_hops.div_ceil(2)).saturating_add(LOCAL_ADD_TTL);
         debug!(time = %now, %destination, ttl, "local repair started");
-        let due = now + self.config.ring_traversal_time(ttl);
+        let due = now + self.settings.ring_traversal_time(ttl);
         self.repairs.0.insert(destination, Repair { due, old_hops });
         Some(ttl)
     }

@@ -4,10 +4,10 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::Duration;
 
-use super::config::AodvConfig;
 use super::log::{self, RESTART_WAIT, Reason};
 use super::path::{Link, Path};
 use super::policy::Policy;
+use super::settings::AodvSettings;
 use super::state::{State, milliseconds};
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::duplicates::DuplicateSet;
@@ -54,8 +54,8 @@ fn reverse_link(state: &mut State, originator: Ipv4Addr) -> Result<Link, &'stati
 impl Policy for StandardPolicy {
     const HELLOS_CARRY_ROUTES: bool = false;
 
-    fn new(config: &AodvConfig) -> Self {
-        Self { seen: DuplicateSet::new(config.path_discovery_time()) }
+    fn new(settings: &AodvSettings) -> Self {
+        Self { seen: DuplicateSet::new(settings.path_discovery_time()) }
     }
 
     fn with_direct_path(paths: &[Path], direct: Path) -> Option<Vec<Path>> {
@@ -89,7 +89,7 @@ impl Policy for StandardPolicy {
         };
         if destination == state.context.main() {
             state.raise_own_sequence(request.wanted_sequence());
-            let reply = state.own_reply(originator, state.config.my_route_timeout());
+            let reply = state.own_reply(originator, state.settings.my_route_timeout());
             return state.send_reply(reverse, reply, Vec::new());
         }
         let answer = reply_from_table(state, destination, originator).filter(|(reply, path)| {

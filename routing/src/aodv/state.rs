@@ -8,14 +8,13 @@ use hoplab_proto::{Duration, Instant, Rng};
 use rustc_hash::FxHashMap;
 use tracing::debug;
 
-use super::config::AodvConfig;
 use super::discovery::Discoveries;
 use super::log::{self, Reason};
 use super::neighbors::Neighbors;
-use super::options::AodvOptions;
 use super::outbox::{Outbox, RateLimit};
 use super::path::Link;
 use super::repair_table::Repairs;
+use super::settings::AodvSettings;
 use super::table::Table;
 use super::wire::{Message, Packet, Reply, Request, is_newer};
 use crate::router::RouterContext;
@@ -35,8 +34,7 @@ const UNREACHABLE_BYTES: usize = 8;
 
 #[derive(Debug)]
 pub struct State {
-    pub config: AodvConfig,
-    pub options: AodvOptions,
+    pub settings: AodvSettings,
     /// The size in bytes of the largest UDP payload that fits the MTU.
     pub max_payload: usize,
     /// The node's interfaces and radios. Its `aliases` have been moved to `main_addresses`.
@@ -67,7 +65,7 @@ pub struct State {
 
 impl State {
     /// The state of a router that starts at `now`. A start after time zero counts as a restart.
-    pub fn new(now: Instant, config: AodvConfig, mut context: RouterContext) -> Self {
+    pub fn new(now: Instant, settings: AodvSettings, mut context: RouterContext) -> Self {
         let ticks = (now.as_nanos() / SEQUENCE_TICK.as_nanos()) as u32;
         let is_restart = now > Instant::ZERO;
         Self {
@@ -76,9 +74,8 @@ impl State {
             sequence: ticks,
             request_id: ticks,
             table: Table::default(),
-            neighbors: Neighbors::new(&config),
+            neighbors: Neighbors::new(&settings),
             repairs: Repairs::default(),
-            options: AodvOptions::default(),
             max_payload: MAX_MTU - HEADER_BYTES,
             discoveries: Discoveries::default(),
             outbox: Outbox::default(),
@@ -86,8 +83,8 @@ impl State {
             rng: context.seed.rng(),
             active_until: Instant::ZERO,
             last_broadcast: None,
-            restart_wait_until: if is_restart { now + config.delete_period() } else { now },
-            config,
+            restart_wait_until: if is_restart { now + settings.delete_period() } else { now },
+            settings,
             context,
         }
     }
@@ -115,12 +112,12 @@ impl State {
 
     /// When a route that is used now expires, unless it is used again.
     pub fn active_route_expiry(&self) -> Instant {
-        self.now + self.config.active_route_timeout
+        self.now + self.settings.active_route_timeout
     }
 
     /// A random time between now and `max_jitter` later, at which to send a broadcast.
     pub fn now_with_jitter(&mut self) -> Instant {
-        self.now + self.rng.within(self.config.max_jitter)
+        self.now + self.rng.within(self.settings.max_jitter)
     }
 
     /// Queues `packet` for broadcast on every interface (6.14) at the time `due`.
@@ -133,20 +130,20 @@ impl State {
     /// calls this time MinimalLifetime. The route must not outlast the wait of a next hop that
     /// restarts, or that neighbour could be offered a route through itself.
     pub fn reverse_route_expiry(&self, hops: u8) -> Instant {
-        let lifetime =
-            self.config.path_discovery_time() - self.config.node_traversal_time * 2 * hops.into();
-        self.now + lifetime.min(self.config.delete_period())
+        let lifetime = self.settings.path_discovery_time()
+            - self.settings.node_traversal_time * 2 * hops.into();
+        self.now + lifetime.min(self.settings.delete_period())
     }
 
     /// Starts a check that the neighbour at the far end of `link` hears this node.
     pub fn start_link_check(&mut self, link: Link) {
-        self.neighbors.await_ack(link, self.now + self.config.link_check_timeout());
+        self.neighbors.await_ack(link, self.now + self.settings.link_check_timeout());
         self.request_ack(link);
     }
 
     /// Sends a neighbour a RREP whose only purpose is to be acknowledged.
     pub fn request_ack(&mut self, link: Link) {
-        let reply = self.own_reply(self.main_address(link.neighbor), self.config.hello_timeout());
+        let reply = self.own_reply(self.main_address(link.neighbor), self.settings.hello_timeout());
         let reply = Reply { flags: Reply::ACKNOWLEDGE, ..reply };
         self.outbox.unicast(link, &Message::Reply(reply).into());
     }
@@ -157,7 +154,7 @@ impl State {
         if neighbor.is_blacklisted() {
             debug!(time = %self.now, neighbor = %link.neighbor, "neighbor removed from the blacklist");
         }
-        neighbor.verify(self.now + self.config.delete_period());
+        neighbor.verify(self.now + self.settings.delete_period());
     }
 
     /// Ignores the RREQs and hellos that arrive over `link` until the link passes a check, because it
@@ -176,8 +173,8 @@ impl State {
         let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
         let mut request = Request {
             flags: Request::UNKNOWN_SEQUENCE
-                | flag(self.config.gratuitous_rrep, Request::GRATUITOUS)
-                | flag(self.config.destination_only, Request::DESTINATION_ONLY),
+                | flag(self.settings.gratuitous_rrep, Request::GRATUITOUS)
+                | flag(self.settings.destination_only, Request::DESTINATION_ONLY),
             hop_count: 0,
             id: self.request_id,
             destination,
@@ -236,10 +233,10 @@ impl State {
             reverse.extend_lifetime(active_until);
             forward.into_iter().for_each(|path| reverse.add_precursor(path.link));
         }
-        let ack_timeout = if self.config.rrep_ack {
-            Some(self.config.reply_ack_timeout())
+        let ack_timeout = if self.settings.rrep_ack {
+            Some(self.settings.reply_ack_timeout())
         } else {
-            self.neighbors.needs_check(now, link).then(|| self.config.link_check_timeout())
+            self.neighbors.needs_check(now, link).then(|| self.settings.link_check_timeout())
         };
         reply.flags = if ack_timeout.is_some() { Reply::ACKNOWLEDGE } else { 0 };
         ack_timeout.into_iter().for_each(|timeout| self.neighbors.await_ack(link, now + timeout));
@@ -348,7 +345,7 @@ impl State {
     ) {
         for chunk in unreachable.chunks((self.max_payload - ERROR_HEADER_BYTES) / UNREACHABLE_BYTES)
         {
-            if self.error_rate_limit.try_acquire(self.now, self.config.rerr_ratelimit).is_err() {
+            if self.error_rate_limit.try_acquire(self.now, self.settings.rerr_ratelimit).is_err() {
                 debug!(time = %self.now, reason = "RERR rate limit", "control packet not sent");
                 break;
             }

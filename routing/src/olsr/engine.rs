@@ -8,7 +8,6 @@ use hoplab_proto::{Instant, Rng};
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
-use super::config::OlsrConfig;
 use super::hello::HelloSender;
 use super::information_base::InformationBase;
 use super::logging;
@@ -17,9 +16,9 @@ use super::mid_hna::MidHnaSender;
 use super::neighbor::LinkId;
 use super::neighbor::Neighbor;
 use super::neighborhood::ReceivedHello;
-use super::options::{OlsrOptions, TieBreak};
 use super::outbox::Outbox;
 use super::recovery::{Recovery, RecoveryContext};
+use super::settings::{OlsrSettings, TieBreak};
 use super::tc::TcSender;
 use super::wire::summary::{Summary, TcQuery};
 use super::wire::{Body, Header, Message, kind};
@@ -44,33 +43,33 @@ impl Engine {
     /// Creates an engine that sends only on `interfaces`, which must not be empty.
     pub fn new(
         now: Instant,
-        config: OlsrConfig,
+        settings: OlsrSettings,
         context: RouterContext,
         interfaces: &[usize],
     ) -> Self {
         let mut rng = context.seed.rng();
         let mut engine = Self {
-            duplicates: FloodSet::with_hold(config.duplicate_hold_time),
+            duplicates: FloodSet::with_hold(settings.duplicate_hold_time),
             hellos: interfaces
                 .iter()
-                .map(|&i| HelloSender::new(now, i, &config, &mut rng))
+                .map(|&i| HelloSender::new(now, i, &settings, &mut rng))
                 .collect(),
-            tc: TcSender::new(&config),
+            tc: TcSender::new(&settings),
             recovery: None,
-            mid_hna_senders: MidHnaSender::all(now, &context, &config, &mut rng),
-            outbox: Outbox::new(&context, interfaces, config.compression, &mut rng),
-            info: InformationBase::new(config, context),
+            mid_hna_senders: MidHnaSender::all(now, &context, &settings, &mut rng),
+            outbox: Outbox::new(&context, interfaces, settings.compression, &mut rng),
+            info: InformationBase::new(settings, context),
             rng,
         };
-        engine.set_options(&OlsrOptions::default());
+        engine.apply_settings();
         engine
     }
 
-    /// Applies `options`. Call this before the engine's first input.
-    pub fn set_options(&mut self, options: &OlsrOptions) {
-        self.info.prefer_newest_links(options.tie_break == TieBreak::NewestLink);
-        self.recovery =
-            Recovery::new(&self.info.config, options.summary_interval, &self.hellos).map(Box::new);
+    /// Sets up the tie-break and the recovery of lost messages from the settings. Call this only
+    /// before the engine's first input.
+    pub fn apply_settings(&mut self) {
+        self.info.prefer_newest_links(self.info.settings.tie_break == TieBreak::NewestLink);
+        self.recovery = Recovery::new(&self.info.settings, &self.hellos).map(Box::new);
     }
 
     /// Calls `act` if the router recovers lost messages.
@@ -96,7 +95,7 @@ impl Engine {
         if changes.tc_needed {
             self.tc.handle_tc_needed(now, &mut self.rng);
         }
-        if self.info.config.reactive_hellos
+        if self.info.settings.reactive_hellos
             && (changes.neighborhood || changes.links || changes.hello_needed)
         {
             let reason = if changes.hello_needed { SendReason::Resync } else { SendReason::Change };
@@ -119,7 +118,7 @@ impl Engine {
     pub fn send(&mut self, now: Instant) {
         let Self { info, outbox, rng, .. } = self;
         self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, info, outbox, rng));
-        self.tc.handle_timeout(now, &info.config, outbox, rng);
+        self.tc.handle_timeout(now, &info.settings, outbox, rng);
         self.mid_hna_senders.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
         self.recover(now, Recovery::handle_timeout);
         self.outbox.handle_timeout(now);
@@ -200,7 +199,7 @@ impl Engine {
         let Header { ttl, hop_count, .. } = message.header;
         let header =
             Header { ttl: ttl - 1, hop_count: hop_count.saturating_add(1), ..message.header };
-        let due = now + self.rng.within(self.info.config.max_jitter());
+        let due = now + self.rng.within(self.info.settings.max_jitter());
         for onto in self.hellos.iter().map(HelloSender::interface) {
             if self.relays(from, onto) {
                 self.outbox.push(onto, &Message { header, body: (*message.body).into() }, due);
@@ -218,7 +217,7 @@ impl Engine {
     /// Layer 2 does not relay a flood that came over a one-way link, so that flood is not muted.
     pub fn is_muted(&self, from: LinkId, onto: usize) -> bool {
         let is_one_way = |neighbor: &Neighbor| !neighbor.symmetric_links.contains(&from);
-        self.info.config.mute
+        self.info.settings.mute
             && from.0 == onto
             && !self.info.symmetric_neighbor(from.1).is_some_and(is_one_way)
     }

@@ -4,11 +4,11 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use super::config::OlsrConfig;
 use super::digest;
 use super::information_base::InformationBase;
 use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
+use super::settings::OlsrSettings;
 use super::wire::{Body, Hello, LinkCode, LinkType, NeighborType, Vtime};
 
 /// Sends the hellos of one interface.
@@ -21,11 +21,12 @@ pub struct HelloSender {
 }
 
 impl HelloSender {
-    pub fn new(now: Instant, interface: usize, config: &OlsrConfig, rng: &mut Rng) -> Self {
-        let mut timer = MessageTimer::new(config.hello_interval, config.hello_min_interval, config);
+    pub fn new(now: Instant, interface: usize, settings: &OlsrSettings, rng: &mut Rng) -> Self {
+        let mut timer =
+            MessageTimer::new(settings.hello_interval, settings.hello_min_interval, settings);
         // If hellos are reactive and do not sense links, a node has nothing to say until it has a
         // neighbour.
-        if !(config.l2_link_sensing && config.reactive_hellos) {
+        if !(settings.l2_link_sensing && settings.reactive_hellos) {
             timer = timer.starting(now, rng);
         }
         Self { interface, timer, sent: Vec::new() }
@@ -67,14 +68,14 @@ impl HelloSender {
         self.timer.sent(now, has_new_content, rng);
         self.sent = entries;
         // The last part of a hello is never full. That is how a receiver recognises it.
-        let config = &info.config;
-        let room = outbox.limit().hello(config.compression);
+        let settings = &info.settings;
+        let room = outbox.limit().hello(settings.compression);
         for part in
             self.sent.chunks(room).chain(self.sent.len().is_multiple_of(room).then_some(&[][..]))
         {
             let hello =
-                Hello::new(Vtime::at_least(config.hello_interval), config.willingness, part);
-            outbox.send_local(now, self.interface, &Body::Hello(hello), config.hello().hold);
+                Hello::new(Vtime::at_least(settings.hello_interval), settings.willingness, part);
+            outbox.send_local(now, self.interface, &Body::Hello(hello), settings.hello().hold);
         }
     }
 }
@@ -86,7 +87,7 @@ pub fn digest(info: &mut InformationBase) -> u64 {
     let kind =
         |main| if mprs.contains(&main) { NeighborType::Mpr } else { NeighborType::Symmetric };
     let neighbors = digest::of_neighbors(listed.map(|(main, _)| (main, kind(main))));
-    digest::of_hello(neighbors, info.config.willingness)
+    digest::of_hello(neighbors, info.settings.willingness)
 }
 
 /// Returns the sorted entries of a hello on `interface`: the links of that interface, and every
@@ -122,7 +123,7 @@ fn entries(
     listed.sort_unstable();
     for (main, neighbor) in neighborhood.neighbors() {
         // A node that layer 2 does not reach is not a neighbour, although its last hello is kept.
-        let counts = neighbor.is_symmetric() || !info.config.l2_link_sensing;
+        let counts = neighbor.is_symmetric() || !info.settings.l2_link_sensing;
         if counts && listed.binary_search(&main).is_err() {
             entries.push((code(LinkType::Unspecified, main), main));
         }

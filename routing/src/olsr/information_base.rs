@@ -11,13 +11,13 @@ use ipnet::Ipv4Net;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::config::OlsrConfig;
 use super::interface_association::InterfaceAssociationSet;
 use super::logging::{Causes, MprLog};
 use super::mpr::{self, MprPreferences};
 use super::neighbor::{LinkId, Neighbor};
 use super::neighborhood::{Changes, Neighborhood, ReceivedHello};
 use super::reactive_tc::KnownNodes;
+use super::settings::OlsrSettings;
 use super::table::{RoutingTable, TableView};
 use super::timed_set::TimedSet;
 use super::topology::TopologySet;
@@ -35,7 +35,7 @@ enum TableState {
 /// Everything that one OLSR router has learnt from hellos, TCs, MIDs and HNAs.
 #[derive(Debug)]
 pub struct InformationBase {
-    pub config: OlsrConfig,
+    pub settings: OlsrSettings,
     pub context: RouterContext,
     neighborhood: Neighborhood,
     aliases: InterfaceAssociationSet,
@@ -70,15 +70,15 @@ pub struct InformationBase {
 }
 
 impl InformationBase {
-    pub fn new(config: OlsrConfig, mut context: RouterContext) -> Self {
+    pub fn new(settings: OlsrSettings, mut context: RouterContext) -> Self {
         let mut aliases = InterfaceAssociationSet::default();
         for (alias, main) in std::mem::take(&mut context.aliases) {
-            if !config.mid {
+            if !settings.mid {
                 aliases.insert(alias, main, Instant::NEVER);
             }
         }
         Self {
-            config,
+            settings,
             context,
             neighborhood: Neighborhood::default(),
             aliases,
@@ -284,15 +284,15 @@ impl InformationBase {
 
     /// Records the sequence number of a packet received on a link. Only hysteresis uses it.
     pub fn handle_packet(&mut self, now: Instant, id: LinkId, number: u16) {
-        if self.config.hysteresis {
-            let next_change = self.neighborhood.handle_packet(now, id, number, &self.config);
+        if self.settings.hysteresis {
+            let next_change = self.neighborhood.handle_packet(now, id, number, &self.settings);
             self.apply_neighborhood_changes(next_change, Causes::HYSTERESIS);
         }
     }
 
     pub fn handle_link_failure(&mut self, now: Instant, id: LinkId) {
         let next_change =
-            self.neighborhood.update_link(now, id, |link| link.handle_failure(now, &self.config));
+            self.neighborhood.update_link(now, id, |link| link.handle_failure(now, &self.settings));
         self.apply_neighborhood_changes(next_change, Causes::LINK_FEEDBACK);
     }
 
@@ -306,19 +306,19 @@ impl InformationBase {
             received,
             &self.context,
             &self.aliases,
-            &self.config,
+            &self.settings,
         );
         self.apply_neighborhood_changes(next_change.min(received.valid_until), Causes::HELLO);
     }
 
     pub fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {
         let next_change =
-            self.neighborhood.handle_peers(now, interface, peers, &self.aliases, &self.config);
+            self.neighborhood.handle_peers(now, interface, peers, &self.aliases, &self.settings);
         self.apply_neighborhood_changes(next_change, Causes::LAYER_2);
     }
 
     fn handle_tc(&mut self, now: Instant, originator: Ipv4Addr, tc: &Tc, until: Instant) {
-        if self.config.extra_reactive_tc {
+        if self.settings.extra_reactive_tc {
             self.handle_tc_and_detect_new_nodes(now, originator, tc, until);
         } else if self.topology.handle_tc(now, originator, tc, until) {
             self.invalidate_routes(Causes::TC);
@@ -371,7 +371,7 @@ impl InformationBase {
         let mut changed = false;
         match body {
             Body::Hello(_) => {}
-            Body::TcRequest => self.changes.tc_needed |= self.config.extra_reactive_tc,
+            Body::TcRequest => self.changes.tc_needed |= self.settings.extra_reactive_tc,
             Body::Tc(tc) => self.handle_tc(now, originator, tc, until),
             Body::Mid(aliases) => {
                 aliases.iter().for_each(|&a| self.insert_alias(now, a, originator, until))
@@ -406,7 +406,7 @@ impl InformationBase {
             .next_expiry()
             .min(self.topology.graph.next_expiry())
             .min(self.associations.next_expiry());
-        let next_change = self.neighborhood.expire(now, &self.config);
+        let next_change = self.neighborhood.expire(now, &self.settings);
         self.apply_neighborhood_changes(next_change, Causes::NEIGHBORHOOD_TIMEOUT);
     }
 
@@ -414,7 +414,12 @@ impl InformationBase {
     pub fn mprs(&mut self) -> &[Ipv4Addr] {
         let interfaces = self.context.interfaces.len();
         self.mprs.get_or_insert_with(|| {
-            mpr::select(&self.neighborhood, &self.preferences, interfaces, self.config.mpr_coverage)
+            mpr::select(
+                &self.neighborhood,
+                &self.preferences,
+                interfaces,
+                self.settings.mpr_coverage,
+            )
         })
     }
 
@@ -441,7 +446,7 @@ impl InformationBase {
             self.search(None);
             let numbers = &mut self.topology.graph.numbers;
             self.table.search.add_aliases(self.aliases.iter(), numbers);
-            self.table.add_prefixes(&self.config.hna, self.associations.keys(), numbers);
+            self.table.add_prefixes(&self.settings.hna, self.associations.keys(), numbers);
             self.table_state = TableState::Complete;
         }
         self.table.view(&self.topology.graph.numbers)
@@ -462,7 +467,7 @@ mod tests {
         let interfaces = vec![Ipv4Net::new_assert(node(0), 24)];
         let context = RouterContext { interfaces, radios: vec![], aliases: vec![], seed: Seed(1) };
         let [mut ours, mut searched] =
-            [(); 2].map(|_| InformationBase::new(OlsrConfig::xl2(), context.clone()));
+            [(); 2].map(|_| InformationBase::new(OlsrSettings::xl2(), context.clone()));
         let (mut known, mut new_nodes) = (BTreeSet::new(), 0);
         for ansn in 0..5_000 {
             let (now, originator) = (Instant::from_secs(ansn.into()), node(1 + rng.below(9)));

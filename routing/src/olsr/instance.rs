@@ -7,12 +7,11 @@ use ipnet::Ipv4Net;
 use tracing::span::EnteredSpan;
 use tracing::{debug, debug_span};
 
-use super::config::OlsrConfig;
 use super::engine::Engine;
 use super::extension::{Extension, Plain};
 use super::logging::{self, RouteLog};
 use super::neighbor::LinkId;
-use super::options::OlsrOptions;
+use super::settings::OlsrSettings;
 use super::wire::{Message, PORT, Packet};
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, SalvageRequest,
@@ -36,14 +35,14 @@ pub struct Instance<E> {
     route_log: RouteLog,
 }
 
-/// A router that runs plain OLSR (RFC 3626), with any cross-layer options that its [`OlsrConfig`]
+/// A router that runs plain OLSR (RFC 3626), with any cross-layer options that its [`OlsrSettings`]
 /// enables.
 pub type Olsr = Instance<Plain>;
 
 impl Olsr {
-    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
-        Self::extended(now, config, context, Plain)
+    /// Starts a router at `now`. `settings` must have passed [`OlsrSettings::validate`].
+    pub fn from_settings(now: Instant, settings: OlsrSettings, context: RouterContext) -> Self {
+        Self::extended(now, settings, context, Plain)
     }
 }
 
@@ -51,12 +50,12 @@ impl<E: Extension> Instance<E> {
     /// Creates a router that runs on all of the node's interfaces.
     pub(super) fn extended(
         now: Instant,
-        config: OlsrConfig,
+        settings: OlsrSettings,
         context: RouterContext,
         extension: E,
     ) -> Self {
         let interfaces = Vec::from_iter(0..context.interfaces.len());
-        Self::from_parts(Engine::new(now, config, context, &interfaces), extension, None)
+        Self::from_parts(Engine::new(now, settings, context, &interfaces), extension, None)
     }
 
     pub(super) fn from_parts(engine: Engine, extension: E, level: Option<u8>) -> Self {
@@ -64,12 +63,10 @@ impl<E: Extension> Instance<E> {
         Self { engine, extension, due, level, route_log: RouteLog::default() }
     }
 
-    /// Applies `options` to a router that has had no input yet. They must have passed
-    /// [`OlsrOptions::validate`].
-    #[must_use]
-    pub fn with_options(mut self, options: &OlsrOptions) -> Self {
-        self.engine.set_options(options);
-        self
+    /// Changes `summary_interval` or `tie_break` of a router that has had no input yet.
+    pub(crate) fn change_settings(&mut self, change: impl Fn(&mut OlsrSettings)) {
+        change(&mut self.engine.info.settings);
+        self.engine.apply_settings();
     }
 
     /// Returns the main addresses of this node's multipoint relays (MPRs), in ascending order.
@@ -178,7 +175,7 @@ debug!(time = %now, from = %origin.source, reason = error.to_string(), "packet d
     }
 
     fn handle_link_report(&mut self, now: Instant, report: LinkReport) {
-        if report.is_broken && self.engine.info.config.link_feedback {
+        if report.is_broken && self.engine.info.settings.link_feedback {
             let _span = self.enter_span();
             self.engine.expire_if_due(now);
             self.engine.info.handle_link_failure(now, (report.interface, report.neighbor));
@@ -204,7 +201,7 @@ debug!(time = %now, from = %origin.source, reason = error.to_string(), "packet d
     }
 
     fn uses_peers(&self) -> bool {
-        self.engine.info.config.l2_link_sensing
+        self.engine.info.settings.l2_link_sensing
     }
 
     fn handle_peers(&mut self, now: Instant, interface: usize, peers: &[Ipv4Addr]) {

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 
-use super::config::OlsrConfig;
+use super::settings::OlsrSettings;
 use super::wire::LinkType;
 
 /// A longer jump in packet sequence numbers means that the neighbour restarted, not that packets
@@ -51,9 +51,9 @@ struct Quality {
 impl Link {
     /// Creates a link. `last_packet` is the sequence number of the packet in which the neighbour
     /// was first heard, if there was one.
-    pub fn new(main: Ipv4Addr, last_packet: Option<u16>, config: &OlsrConfig) -> Self {
-        let quality = config.hysteresis.then_some(Quality {
-            value: config.hysteresis_scaling,
+    pub fn new(main: Ipv4Addr, last_packet: Option<u16>, settings: &OlsrSettings) -> Self {
+        let quality = settings.hysteresis.then_some(Quality {
+            value: settings.hysteresis_scaling,
             pending: true,
 
             hello_interval: Duration::FOREVER,
@@ -69,7 +69,7 @@ impl Link {
             lost_until: expired,
             last_packet,
             quality,
-            is_reachable: config.l2_link_sensing.then_some(false),
+            is_reachable: settings.l2_link_sensing.then_some(false),
         }
     }
 
@@ -79,7 +79,7 @@ impl Link {
         &mut self,
         valid_until: Instant,
         listed: Option<LinkType>,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
     ) {
         if self.is_reachable.is_some() {
             self.until = self.until.max(valid_until);
@@ -90,7 +90,7 @@ impl Link {
             Some(LinkType::Lost) => self.symmetric_until = Instant::ZERO,
             Some(LinkType::Symmetric | LinkType::Asymmetric) => {
                 self.symmetric_until = valid_until;
-                self.until = valid_until + config.hello().hold;
+                self.until = valid_until + settings.hello().hold;
             }
             Some(LinkType::Unspecified) | None => {}
         }
@@ -99,9 +99,9 @@ impl Link {
 
     /// Records whether layer 2 reaches the neighbour. An unreachable link is kept for one hold
     /// time, with what the neighbour last said.
-    pub fn set_reachable(&mut self, now: Instant, is_reachable: bool, config: &OlsrConfig) {
+    pub fn set_reachable(&mut self, now: Instant, is_reachable: bool, settings: &OlsrSettings) {
         if self.is_reachable.replace(is_reachable) != Some(is_reachable) {
-            self.until = if is_reachable { Instant::NEVER } else { now + config.hello().hold };
+            self.until = if is_reachable { Instant::NEVER } else { now + settings.hello().hold };
         }
     }
 
@@ -119,7 +119,7 @@ impl Link {
     }
 
     /// Records the sequence number of a packet received on the link (RFC 3626, section 14.3).
-    pub fn handle_packet(&mut self, now: Instant, number: u16, config: &OlsrConfig) {
+    pub fn handle_packet(&mut self, now: Instant, number: u16, settings: &OlsrSettings) {
         let last = *self.last_packet.get_or_insert(number);
         let (ahead, behind) = (number.wrapping_sub(last), last.wrapping_sub(number));
         // A packet that arrives out of order must not make the packets that overtook it look lost.
@@ -130,43 +130,43 @@ impl Link {
             let missing = if ahead <= MAX_SEQUENCE_GAP { ahead.saturating_sub(1) } else { 0 };
             let lost = missing.saturating_sub(std::mem::take(&mut quality.silences));
             quality.silent_at = now + quality.hello_interval;
-            (0..lost).for_each(|_| self.update_quality(now, false, config));
-            self.update_quality(now, true, config);
+            (0..lost).for_each(|_| self.update_quality(now, false, settings));
+            self.update_quality(now, true, settings);
         }
     }
 
     /// Counts a lost packet for each hello interval of silence up to `now` (RFC 3626, section
     /// 14.3).
-    pub fn handle_timeout(&mut self, now: Instant, config: &OlsrConfig) {
+    pub fn handle_timeout(&mut self, now: Instant, settings: &OlsrSettings) {
         while let Some(quality) = &mut self.quality
             && quality.silent_at < now
         {
             quality.silent_at += quality.hello_interval;
             quality.silences = quality.silences.saturating_add(1);
-            self.update_quality(now, false, config);
+            self.update_quality(now, false, settings);
         }
     }
 
     /// Marks the link as lost because the link layer has reported it broken (RFC 3626, section 13).
-    pub fn handle_failure(&mut self, now: Instant, config: &OlsrConfig) {
+    pub fn handle_failure(&mut self, now: Instant, settings: &OlsrSettings) {
         if self.is_reachable.is_none() {
-            self.lost_until = now + config.hello().hold;
+            self.lost_until = now + settings.hello().hold;
             self.until = self.lost_until;
         }
     }
 
     /// Updates the link quality for one received or lost packet, and applies the hysteresis
     /// thresholds (RFC 3626, section 14.3).
-    fn update_quality(&mut self, now: Instant, received: bool, config: &OlsrConfig) {
+    fn update_quality(&mut self, now: Instant, received: bool, settings: &OlsrSettings) {
         let Some(quality) = &mut self.quality else { return };
-        let scaling = config.hysteresis_scaling;
+        let scaling = settings.hysteresis_scaling;
         quality.value = (1.0 - scaling) * quality.value + if received { scaling } else { 0.0 };
-        if quality.value > config.hysteresis_high {
+        if quality.value > settings.hysteresis_high {
             quality.pending = false;
             self.lost_until = Instant::ZERO;
-        } else if quality.value < config.hysteresis_low {
+        } else if quality.value < settings.hysteresis_low {
             quality.pending = true;
-            self.lost_until = self.until.min(now + config.hello().hold);
+            self.lost_until = self.until.min(now + settings.hello().hold);
         }
     }
 
@@ -231,42 +231,42 @@ mod tests {
         Instant::from_secs(seconds)
     }
 
-    fn heard_at_zero(config: &OlsrConfig) -> Link {
-        let mut link = Link::new(Ipv4Addr::LOCALHOST, Some(65_535), config);
-        link.handle_hello(at(60), Some(LinkType::Asymmetric), config);
+    fn heard_at_zero(settings: &OlsrSettings) -> Link {
+        let mut link = Link::new(Ipv4Addr::LOCALHOST, Some(65_535), settings);
+        link.handle_hello(at(60), Some(LinkType::Asymmetric), settings);
         link.handle_htime(at(0), Duration::from_secs(2));
         link
     }
 
     #[test]
     fn a_link_that_loses_its_symmetry_is_listed_as_lost_for_a_hold_time() {
-        let link = heard_at_zero(&OlsrConfig::default());
+        let link = heard_at_zero(&OlsrSettings::default());
         assert_eq!(link.state(at(59)), Some(LinkType::Symmetric));
         assert_eq!((link.state(at(60)), link.until), (Some(LinkType::Lost), at(66)));
     }
 
     #[test]
     fn hysteresis_survives_a_packet_that_was_overtaken() {
-        let config = OlsrConfig { hysteresis: true, ..OlsrConfig::default() };
-        let mut link = heard_at_zero(&config);
+        let settings = OlsrSettings { hysteresis: true, ..OlsrSettings::default() };
+        let mut link = heard_at_zero(&settings);
         [0, 1, 3, 4, 2, 5]
             .into_iter()
-            .for_each(|number| link.handle_packet(at(1), number, &config));
+            .for_each(|number| link.handle_packet(at(1), number, &settings));
         assert_eq!(link.state(at(1)), Some(LinkType::Symmetric));
     }
 
     #[test]
     fn hysteresis_needs_three_packets_and_tolerates_one_loss() {
-        let config = OlsrConfig { hysteresis: true, ..OlsrConfig::default() };
-        let mut link = heard_at_zero(&config);
-        link.handle_packet(at(1), 0, &config); // 0.75
+        let settings = OlsrSettings { hysteresis: true, ..OlsrSettings::default() };
+        let mut link = heard_at_zero(&settings);
+        link.handle_packet(at(1), 0, &settings); // 0.75
         assert_eq!(link.state(at(1)), None);
-        link.handle_packet(at(2), 1, &config); // 0.875
+        link.handle_packet(at(2), 1, &settings); // 0.875
         assert_eq!(link.state(at(2)), Some(LinkType::Symmetric));
-        link.handle_timeout(at(5), &config); // 0.44
-        link.handle_packet(at(5), 3, &config); // 0.72: the gap is the loss already counted
+        link.handle_timeout(at(5), &settings); // 0.44
+        link.handle_packet(at(5), 3, &settings); // 0.72: the gap is the loss already counted
         assert_eq!(link.state(at(5)), Some(LinkType::Symmetric));
-        link.handle_packet(at(6), 6, &config); // 0.18, then 0.59
+        link.handle_packet(at(6), 6, &settings); // 0.18, then 0.59
         assert_eq!(link.state(at(6)), Some(LinkType::Lost));
     }
 }

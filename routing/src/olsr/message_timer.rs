@@ -5,7 +5,7 @@
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use super::config::OlsrConfig;
+use super::settings::OlsrSettings;
 
 /// Why a message is due. When several reasons apply, the one declared last wins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,13 +36,13 @@ pub struct MessageTimer {
 impl MessageTimer {
     /// Creates a stopped timer. A triggered message follows the previous message by at least
     /// `min_gap`.
-    pub fn new(interval: Duration, min_gap: Duration, config: &OlsrConfig) -> Self {
+    pub fn new(interval: Duration, min_gap: Duration, settings: &OlsrSettings) -> Self {
         Self {
             interval,
             min_gap: min_gap.min(interval),
-            max_jitter: config.max_jitter().min(interval / 2),
-            repeats: if config.additional_messages { config.additional_count } else { 0 },
-            repeat_interval: config.additional_interval,
+            max_jitter: settings.max_jitter().min(interval / 2),
+            repeats: if settings.additional_messages { settings.additional_count } else { 0 },
+            repeat_interval: settings.additional_interval,
             last: None,
             periodic: Instant::NEVER,
             triggered: None,

@@ -3,9 +3,9 @@
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use super::config::{OlsrConfig, Timing};
 use super::message_timer::MessageTimer;
 use super::outbox::Outbox;
+use super::settings::{OlsrSettings, Timing};
 use super::wire::Body;
 use crate::router::RouterContext;
 
@@ -23,21 +23,21 @@ impl MidHnaSender {
     pub fn all(
         now: Instant,
         context: &RouterContext,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
         rng: &mut Rng,
     ) -> Vec<Self> {
         let aliases: Vec<_> =
-            context.interfaces[1..].iter().filter(|_| config.mid).map(|net| net.addr()).collect();
+            context.interfaces[1..].iter().filter(|_| settings.mid).map(|net| net.addr()).collect();
         let networks: Vec<_> =
-            config.hna.iter().map(|net| (net.network(), net.netmask())).collect();
+            settings.hna.iter().map(|net| (net.network(), net.netmask())).collect();
         let mid = (!aliases.is_empty()).then_some(Body::Mid(aliases));
         let hna = (!networks.is_empty()).then_some(Body::Hna(networks));
         let new_sender = |(body, timing): (Option<Body>, Timing)| {
-            let timer = MessageTimer::new(timing.interval, Duration::ZERO, config)
+            let timer = MessageTimer::new(timing.interval, Duration::ZERO, settings)
                 .starting(now + rng.within(timing.interval), rng);
             Some(Self { body: body?, hold: timing.hold, timer })
         };
-        [(mid, config.mid()), (hna, config.hna())].into_iter().filter_map(new_sender).collect()
+        [(mid, settings.mid()), (hna, settings.hna())].into_iter().filter_map(new_sender).collect()
     }
 
     pub fn poll_timeout(&self) -> Instant {

@@ -2,10 +2,10 @@
 //!
 //! | Router | Protocol | Settings |
 //! |---|---|---|
-//! | [`Olsr`] | RFC 3626, and the cross-layer variants XL1 and XL2 | [`OlsrConfig`] |
-//! | [`FastOlsr`] | Frequent hellos for fast-moving nodes | also [`FastConfig`] |
-//! | [`Holsr`] | Clusters on several levels | also [`HierarchyConfig`] |
-//! | [`StableOlsr`] | Relays selected by node and link stability | also [`StabilityConfig`] |
+//! | [`Olsr`] | RFC 3626, and the cross-layer variants XL1 and XL2 | [`OlsrSettings`] |
+//! | [`FastOlsr`] | Frequent hellos for fast-moving nodes | also [`FastSettings`] |
+//! | [`Holsr`] | Clusters on several levels | also [`HierarchySettings`] |
+//! | [`StableOlsr`] | Relays selected by node and link stability | also [`StabilitySettings`] |
 //!
 //! Nodes find their neighbours by hellos, and select some of them as multipoint relays (MPRs).
 //! Only MPRs forward floods, and they advertise links in topology control messages (TCs).
@@ -45,11 +45,10 @@
 //!
 //! Routine discards, such as duplicates, are logged at trace level. Logging changes no result.
 
-mod config;
 mod digest;
 mod engine;
 mod extension;
-mod extension_config;
+mod extension_settings;
 mod fast;
 mod graph;
 mod hello;
@@ -66,11 +65,11 @@ mod neighbor;
 mod neighbor_index;
 mod neighborhood;
 mod numbering;
-mod options;
 mod outbox;
 mod reactive_tc;
 mod recovery;
 mod search;
+mod settings;
 mod sorted_map;
 mod stable;
 mod table;
@@ -79,10 +78,13 @@ mod timed_set;
 mod topology;
 pub mod wire;
 
-pub use config::OlsrConfig;
-pub use extension_config::{FastConfig, HierarchyConfig, Mode, StabilityConfig, Weight};
+pub(crate) use extension::Extension;
+pub use extension_settings::{FastSettings, HierarchySettings, Mode, StabilitySettings, Weight};
 pub use fast::FastOlsr;
 pub use hierarchy::Holsr;
 pub use instance::{Instance, Olsr};
-pub use options::{OlsrOptions, TieBreak};
+pub use settings::{OlsrSettings, TieBreak};
 pub use stable::{StableOlsr, link_lifetime, link_stability};
+
+#[allow(deprecated)]
+pub use crate::compat::olsr::*;

@@ -6,10 +6,10 @@ use std::net::Ipv4Addr;
 use hoplab_proto::Instant;
 use tracing::{Level, debug, enabled};
 
-use super::config::OlsrConfig;
 use super::interface_association::InterfaceAssociationSet;
 use super::link::Link;
 use super::neighbor::{LinkId, Neighbor};
+use super::settings::OlsrSettings;
 use super::sorted_map::SortedMap;
 use super::timed_set::MAX_ENTRIES;
 use super::wire::{Hello, LinkType};
@@ -148,12 +148,12 @@ impl Neighborhood {
         received: &ReceivedHello,
         context: &RouterContext,
         aliases: &InterfaceAssociationSet,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
     ) -> Instant {
         let ReceivedHello { link: id, originator, valid_until, hello, .. } = *received;
         if self.links.get(id).is_none() {
             if self.links.len() < MAX_ENTRIES {
-                self.links.get_or_insert(id, || Link::new(originator, received.packet, config));
+                self.links.get_or_insert(id, || Link::new(originator, received.packet, settings));
                 self.update_neighbor_of(now, id);
             } else {
                 let reason = "the link set is full";
@@ -166,7 +166,7 @@ impl Neighborhood {
         });
         let next_change = self.update_link(now, id, |link| {
             link.main = originator;
-            link.handle_hello(valid_until, listed, config);
+            link.handle_hello(valid_until, listed, settings);
             link.handle_htime(now, hello.htime.duration());
         });
 
@@ -175,7 +175,7 @@ impl Neighborhood {
             std::mem::replace(&mut neighbor.willingness, hello.willingness) != hello.willingness;
         // Layer 2 may bring the link up at the other end first. Keep the hello that follows,
         // because it may never be repeated.
-        if neighbor.is_symmetric() || config.l2_link_sensing {
+        if neighbor.is_symmetric() || settings.l2_link_sensing {
             let (valid_until, was_selector) =
                 (neighbor.later_than_last_hello(valid_until), neighbor.is_selector());
             if !neighbor.renew(received.digest, valid_until) {
@@ -189,7 +189,7 @@ impl Neighborhood {
                     neighbor.update_link_ages(now);
                 }
             }
-            if config.reactive_hellos {
+            if settings.reactive_hellos {
                 let is_last = received.is_last_part;
                 self.changes.neighborhood |= neighbor.forget_unlisted(valid_until, is_last);
                 neighbor.add_to_digest(hello, is_last, valid_until, context, aliases);
@@ -207,9 +207,9 @@ impl Neighborhood {
         now: Instant,
         id: LinkId,
         number: u16,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
     ) -> Instant {
-        self.update_link(now, id, |link| link.handle_packet(now, number, config))
+        self.update_link(now, id, |link| link.handle_packet(now, number, settings))
     }
 
     /// Makes the sorted `peers`, which layer 2 reaches, the symmetric links of `interface`. Returns
@@ -220,18 +220,18 @@ impl Neighborhood {
         interface: usize,
         peers: &[Ipv4Addr],
         aliases: &InterfaceAssociationSet,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
     ) -> Instant {
         for &peer in peers {
             self.links.get_or_insert((interface, peer), || {
-                Link::new(aliases.main_address(peer), None, config)
+                Link::new(aliases.main_address(peer), None, settings)
             });
         }
         for (id, link) in self.links.iter_mut().filter(|(id, _)| id.0 == interface) {
-            link.set_reachable(now, peers.binary_search(&id.1).is_ok(), config);
+            link.set_reachable(now, peers.binary_search(&id.1).is_ok(), settings);
         }
         self.update_neighbor_set(now);
-        self.expire(now, config)
+        self.expire(now, settings)
     }
 
     /// Replaces the address `alias` with its node's main address wherever it names a neighbour or a
@@ -250,14 +250,14 @@ impl Neighborhood {
     }
 
     /// Removes the entries that have expired. Returns when this method is next due.
-    pub fn expire(&mut self, now: Instant, config: &OlsrConfig) -> Instant {
+    pub fn expire(&mut self, now: Instant, settings: &OlsrSettings) -> Instant {
         let has_changed = self
             .links
             .iter()
             .any(|(_, link)| link.until.min(link.next_change(self.updated_at)) <= now);
         if has_changed {
             self.links.retain(|_, link| link.until > now);
-            self.links.values_mut().for_each(|link| link.handle_timeout(now, config));
+            self.links.values_mut().for_each(|link| link.handle_timeout(now, settings));
             self.update_neighbor_set(now);
         }
         let mut next = self

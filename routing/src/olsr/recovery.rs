@@ -17,12 +17,12 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Rng};
 use tracing::debug;
 
-use super::config::OlsrConfig;
 use super::digest;
 use super::hello::{self, HelloSender};
 use super::information_base::InformationBase;
 use super::message_timer::SendReason;
 use super::outbox::Outbox;
+use super::settings::OlsrSettings;
 use super::tc::TcSender;
 use super::wire::summary::{Digests, Inventory, Summary, TcQuery};
 
@@ -126,20 +126,21 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    /// Returns `None` if `interval` is zero, or if periodic messages repair losses at least as soon
+    /// Returns `None` if `summary_interval` is zero, or if periodic messages repair losses at least as soon
     /// as summaries would.
-    pub fn new(config: &OlsrConfig, interval: Duration, hellos: &[HelloSender]) -> Option<Self> {
-        let checks_hellos = config.reactive_hellos && config.hello_interval > interval;
-        let checks_tcs = config.extra_reactive_tc && config.tc_interval > interval;
+    pub fn new(settings: &OlsrSettings, hellos: &[HelloSender]) -> Option<Self> {
+        let interval = settings.summary_interval;
+        let checks_hellos = settings.reactive_hellos && settings.hello_interval > interval;
+        let checks_tcs = settings.extra_reactive_tc && settings.tc_interval > interval;
         let timers = |hello: &HelloSender| SummaryTimers {
             interface: hello.interface(),
             routine_at: Instant::NEVER,
             inventory: Answer::IDLE,
         };
-        let min_gap = config.hello_min_interval.max(config.tc_min_interval);
+        let min_gap = settings.hello_min_interval.max(settings.tc_min_interval);
         (interval > Duration::ZERO && (checks_hellos || checks_tcs)).then(|| Self {
             interval,
-            settle_time: ((min_gap + config.max_jitter()) * 2).min(interval / 2),
+            settle_time: ((min_gap + settings.max_jitter()) * 2).min(interval / 2),
             checks_hellos,
             checks_tcs,
             summaries: hellos.iter().map(timers).collect(),

@@ -5,11 +5,11 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Duration, Instant, Rng};
 use tracing::debug;
 
-use super::config::OlsrConfig;
 use super::digest;
 use super::information_base::InformationBase;
 use super::message_timer::{MessageTimer, SendReason};
 use super::outbox::Outbox;
+use super::settings::OlsrSettings;
 use super::wire::{Body, Tc, WILL_NEVER};
 
 /// A new advertised neighbour sequence number (ANSN) is at least the number of these ticks since
@@ -37,9 +37,9 @@ pub struct TcSender {
 }
 
 impl TcSender {
-    pub fn new(config: &OlsrConfig) -> Self {
+    pub fn new(settings: &OlsrSettings) -> Self {
         Self {
-            timer: MessageTimer::new(config.tc_interval, config.tc_min_interval, config),
+            timer: MessageTimer::new(settings.tc_interval, settings.tc_min_interval, settings),
             advertised: Vec::new(),
             sent: Vec::new(),
             ansn: 0,
@@ -66,8 +66,8 @@ impl TcSender {
     pub fn handle_change(&mut self, now: Instant, info: &mut InformationBase, rng: &mut Rng) {
         // Other nodes route over advertised links, so a node that will not relay adds no redundant
         // ones (section 15.1).
-        let is_unwilling = info.config.willingness == WILL_NEVER;
-        let redundancy = if is_unwilling { 0 } else { info.config.tc_redundancy };
+        let is_unwilling = info.settings.willingness == WILL_NEVER;
+        let redundancy = if is_unwilling { 0 } else { info.settings.tc_redundancy };
         let mprs = if redundancy == 1 { info.mprs().to_vec() } else { Vec::new() };
         let candidates =
             (redundancy > 0 || info.has_selectors()).then(|| info.neighborhood().symmetric());
@@ -104,7 +104,7 @@ impl TcSender {
     pub fn handle_timeout(
         &mut self,
         now: Instant,
-        config: &OlsrConfig,
+        settings: &OlsrSettings,
         outbox: &mut Outbox,
         rng: &mut Rng,
     ) {
@@ -114,7 +114,7 @@ impl TcSender {
         else {
             return;
         };
-        let (hold, must_send) = (config.tc().hold, std::mem::take(&mut self.must_send));
+        let (hold, must_send) = (settings.tc().hold, std::mem::take(&mut self.must_send));
         if !self.advertised.is_empty() {
             self.valid_until = now + hold;
         } else if now >= self.valid_until && !must_send {
@@ -130,7 +130,7 @@ impl TcSender {
         }
         for part in self
             .sent
-            .chunks(outbox.limit().tc(config.compression))
+            .chunks(outbox.limit().tc(settings.compression))
             .chain(self.sent.is_empty().then_some(&[][..]))
         {
             outbox.flood(

@@ -1,13 +1,13 @@
 //! Tests that AODV follows the rules of RFC 3561.
 
 use hoplab_proto::Duration;
-use hoplab_routing::aodv::{Aodv, AodvConfig};
+use hoplab_routing::aodv::{Aodv, AodvSettings};
 use hoplab_routing::{Addressee, LinkReport, Router, Traffic, Verdict};
 
 use crate::harness::*;
 
 fn chain(nodes: usize) -> TestNetwork<Aodv> {
-    TestNetwork::chain(nodes, AodvConfig::default())
+    TestNetwork::chain(nodes, AodvSettings::default())
 }
 
 #[test]
@@ -15,7 +15,7 @@ fn a_discovery_expands_its_ring_backs_off_and_then_fails() {
     let mut net = TestNetwork::<Aodv>::new(
         2,
         &[],
-        AodvConfig { ttl_start: 1, max_jitter: Duration::ZERO, ..AodvConfig::default() },
+        changed!(AodvSettings::default(), ttl_start = 1, max_jitter = Duration::ZERO),
         wifi_radio,
     );
     net.send(0, 1);
@@ -42,7 +42,7 @@ fn a_discovery_expands_its_ring_backs_off_and_then_fails() {
 
 #[test]
 fn a_node_originates_at_most_ten_rreqs_a_second() {
-    let mut net = TestNetwork::<Aodv>::new(30, &[], AodvConfig::default(), wifi_radio);
+    let mut net = TestNetwork::<Aodv>::new(30, &[], AodvSettings::default(), wifi_radio);
     (1..30).for_each(|to| drop(net.send(0, to)));
     net.run(999);
     assert_eq!(net.count(0, is_request), 10);
@@ -73,8 +73,10 @@ fn a_route_is_found_kept_while_used_and_then_expires_without_any_message() {
 #[test]
 fn a_relay_with_a_fresh_route_answers_and_tells_the_destination() {
     for (destination_only, forwarded) in [(false, 0), (true, 1)] {
-        let mut net =
-            TestNetwork::<Aodv>::chain(5, AodvConfig { destination_only, ..AodvConfig::default() });
+        let mut net = TestNetwork::<Aodv>::chain(
+            5,
+            changed!(AodvSettings::default(), destination_only = destination_only),
+        );
         net.stream(1, 4, 2);
         net.log.clear();
         assert_eq!(net.stream(0, 4, 1), [0, 1, 2, 3, 4]);
@@ -87,7 +89,7 @@ fn a_rerr_goes_to_precursors_only_and_by_unicast_to_a_single_one() {
     let mut net = TestNetwork::<Aodv>::new(
         5,
         &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 2, 4)],
-        AodvConfig::default(),
+        AodvSettings::default(),
         wifi_radio,
     );
     net.stream(0, 3, 3);
@@ -111,7 +113,7 @@ fn a_rerr_goes_to_precursors_only_and_by_unicast_to_a_single_one() {
 #[test]
 fn without_feedback_two_missed_hellos_break_a_link() {
     let mut net =
-        TestNetwork::<Aodv>::chain(3, AodvConfig { link_feedback: false, ..AodvConfig::default() });
+        TestNetwork::<Aodv>::chain(3, changed!(AodvSettings::default(), link_feedback = false));
     net.stream(0, 2, 5);
     net.cut(1, 2);
     let (last_hello, ..) = *net.log.iter().rfind(|(_, sender, _)| *sender == 2).unwrap();
@@ -128,7 +130,7 @@ fn routes_cross_interfaces() {
     let mut net = TestNetwork::<Aodv>::new(
         4,
         &[(0, 0, 1), (1, 1, 2), (2, 2, 3)],
-        AodvConfig::default(),
+        AodvSettings::default(),
         wifi_radio,
     );
     assert_eq!(net.stream(0, 3, 2), [0, 1, 2, 3]);

@@ -3,7 +3,7 @@
 
 use hoplab_proto::Duration;
 use hoplab_proto::units::BitRate;
-use hoplab_routing::aodv::{AodvConfig, DualPath};
+use hoplab_routing::aodv::{AodvSettings, DualPath};
 use hoplab_routing::{LinkReport, Radio, Router};
 
 use crate::harness::*;
@@ -38,7 +38,7 @@ const FIGURE_1: [(usize, usize, u8, f64); 12] = [
 /// The network of figure 1, after one second of traffic from A to I.
 fn figure_1() -> TestNetwork<DualPath> {
     let edges: Vec<_> = (0..).zip(FIGURE_1).map(|(network, (a, b, ..))| (network, a, b)).collect();
-    let mut net = TestNetwork::new(9, &edges, AodvConfig::default(), |network| {
+    let mut net = TestNetwork::new(9, &edges, AodvSettings::default(), |network| {
         let (.., channel, airtime_us) = FIGURE_1[usize::from(network)];
         Radio {
             channel,
@@ -123,7 +123,7 @@ fn a_slave_that_has_broken_is_dropped_before_it_is_needed() {
 #[test]
 fn of_equal_paths_the_one_that_changes_channel_wins() {
     let edges = [(0, 0, 1), (0, 1, 2), (1, 1, 2)];
-    let mut net = TestNetwork::<DualPath>::new(3, &edges, AodvConfig::default(), wifi_radio);
+    let mut net = TestNetwork::<DualPath>::new(3, &edges, AodvSettings::default(), wifi_radio);
     net.stream(0, 2, 1);
     let (source, replies) = (net.main_address(0), net.sent(2));
     assert_eq!(replies.iter().map(|reply| reply.1.interface).collect::<Vec<_>>(), [1, 0]);
@@ -134,7 +134,7 @@ fn of_equal_paths_the_one_that_changes_channel_wins() {
 /// Nodes 0 and 2 share a link at 1 Mbit/s on network 1. Network 0 links both to node 1 at 54 Mbit/s.
 fn slow_shortcut() -> TestNetwork<DualPath> {
     let edges = [(0, 0, 1), (0, 1, 2), (1, 0, 2)];
-    TestNetwork::new(3, &edges, AodvConfig::default(), |network| match network {
+    TestNetwork::new(3, &edges, AodvSettings::default(), |network| match network {
         0 => wifi_radio(0),
         _ => Radio { rate: BitRate(1e6), ..wifi_radio(1) },
     })

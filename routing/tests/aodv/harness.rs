@@ -7,7 +7,7 @@ use std::net::Ipv4Addr;
 use hoplab_proto::units::BitRate;
 use hoplab_proto::{Duration, Instant, Rng, Seed};
 use hoplab_routing::aodv::wire::{Message, Packet};
-use hoplab_routing::aodv::{Aodv, AodvConfig, AodvOptions, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvSettings, DualPath};
 use hoplab_routing::{
     Addressee, LinkReport, Origin, Radio, Router, RouterContext, Traffic, Transmit, Verdict,
 };
@@ -26,8 +26,7 @@ pub fn node_of(address: Ipv4Addr) -> usize {
 
 /// What the tests need from [`Aodv`] and [`DualPath`] beyond [`Router`].
 pub trait TestRouter: Router {
-    fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self;
-    fn with(self, options: &AodvOptions) -> Self;
+    fn start(now: Instant, settings: AodvSettings, context: RouterContext) -> Self;
     /// The nodes that are next hops to `destination`, starting with the master route's.
     fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize>;
 }
@@ -35,12 +34,8 @@ pub trait TestRouter: Router {
 macro_rules! impl_test_router {
     ($($router:ty),*) => {$(
         impl TestRouter for $router {
-            fn start(now: Instant, config: AodvConfig, context: RouterContext) -> Self {
-                Self::new(now, config, context)
-            }
-
-            fn with(self, options: &AodvOptions) -> Self {
-                self.with_options(options)
+            fn start(now: Instant, settings: AodvSettings, context: RouterContext) -> Self {
+                Self::from_settings(now, settings, context)
             }
 
             fn next_hops(&mut self, destination: Ipv4Addr) -> Vec<usize> {
@@ -66,7 +61,7 @@ pub struct TestNetwork<R> {
     /// For each node, the network of each of its interfaces.
     networks: Vec<Vec<u8>>,
     radio: fn(u8) -> Radio,
-    config: AodvConfig,
+    settings: AodvSettings,
     in_flight: BTreeMap<(Instant, usize, usize), (Origin, bytes::Bytes)>,
     rng: Rng,
 }
@@ -82,7 +77,12 @@ pub fn wifi_radio(network: u8) -> Radio {
 }
 
 impl<R: TestRouter> TestNetwork<R> {
-    pub fn new(nodes: usize, edges: &[Edge], config: AodvConfig, radio: fn(u8) -> Radio) -> Self {
+    pub fn new(
+        nodes: usize,
+        edges: &[Edge],
+        settings: AodvSettings,
+        radio: fn(u8) -> Radio,
+    ) -> Self {
         let links: BTreeSet<_> =
             edges.iter().flat_map(|&(net, a, b)| [(net, a, b), (net, b, a)]).collect();
         let own = |node| {
@@ -101,7 +101,7 @@ impl<R: TestRouter> TestNetwork<R> {
             impairment,
             networks,
             radio,
-            config,
+            settings,
             in_flight,
             rng: Seed(1).rng(),
         };
@@ -109,21 +109,13 @@ impl<R: TestRouter> TestNetwork<R> {
         net
     }
 
-    pub fn chain(nodes: usize, config: AodvConfig) -> Self {
+    pub fn chain(nodes: usize, settings: AodvSettings) -> Self {
         Self::new(
             nodes,
             &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))),
-            config,
+            settings,
             wifi_radio,
         )
-    }
-
-    /// Turns local repair on in every router.
-    pub fn with_local_repair(mut self) -> Self {
-        let mut options = AodvOptions::default();
-        options.local_repair = true;
-        self.routers = self.routers.into_iter().map(|router| router.with(&options)).collect();
-        self
     }
 
     /// Creates a new router for `node`, which starts at the current time.
@@ -140,7 +132,7 @@ impl<R: TestRouter> TestNetwork<R> {
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
-        R::start(self.now, self.config.clone(), context)
+        R::start(self.now, self.settings.clone(), context)
     }
 
     pub fn main_address(&self, node: usize) -> Ipv4Addr {

@@ -2,7 +2,7 @@
 
 use hoplab_proto::Duration;
 use hoplab_routing::aodv::wire::{Message, Request};
-use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvSettings, DualPath};
 use hoplab_routing::{Router, Traffic, Verdict};
 
 use crate::harness::*;
@@ -10,7 +10,12 @@ use crate::harness::*;
 /// A chain of `length` nodes with local repair, and two spare nodes that have no links yet.
 fn chain<R: TestRouter>(length: usize) -> TestNetwork<R> {
     let edges = Vec::from_iter((1..length).map(|node| (0, node - 1, node)));
-    TestNetwork::new(length + 2, &edges, AodvConfig::default(), wifi_radio).with_local_repair()
+    TestNetwork::new(
+        length + 2,
+        &edges,
+        changed!(AodvSettings::default(), local_repair = true),
+        wifi_radio,
+    )
 }
 
 /// Breaks the link from `relay` to the next node of the chain under a flow from node 0 to

@@ -1,5 +1,9 @@
 //! Tests AODV and dual-path through their public interface.
 
+#[macro_use]
+#[path = "../common/mod.rs"]
+mod common;
+
 mod behaviour;
 mod captures;
 mod dual_path;

@@ -1,7 +1,7 @@
 //! Tests that every control packet fits the MTU, and that packets use the room that they have.
 
 use hoplab_routing::aodv::wire::{Message, Packet, Reply, Request};
-use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvSettings, DualPath};
 use hoplab_routing::{Origin, Router, Traffic};
 
 use crate::harness::*;
@@ -14,7 +14,7 @@ const DESTINATIONS: usize = 200;
 /// A chain of three nodes, whose middle node relays data from node 0 to many destinations behind
 /// node 2.
 fn busy_relay<R: TestRouter>() -> TestNetwork<R> {
-    let mut net = TestNetwork::<R>::chain(3, AodvConfig::default());
+    let mut net = TestNetwork::<R>::chain(3, AodvSettings::default());
     net.routers.iter_mut().for_each(|router| router.set_mtu(MTU));
     for destination in (0..DESTINATIONS).map(|node| address(9, node)) {
         let reply = Message::Reply(Reply {
@@ -65,7 +65,7 @@ fn a_dual_path_hello_lists_as_many_routes_as_fit() {
 
 #[test]
 fn a_relayed_rreq_keeps_only_the_extensions_that_fit() {
-    let mut net = TestNetwork::<Aodv>::new(1, &[], AodvConfig::default(), wifi_radio);
+    let mut net = TestNetwork::<Aodv>::new(1, &[], AodvSettings::default(), wifi_radio);
     net.routers[0].set_mtu(MTU);
     let request = Message::Request(Request {
         flags: 0,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::aodv::wire::{Message, Packet};
-use hoplab_routing::aodv::{Aodv, AodvConfig, DualPath};
+use hoplab_routing::aodv::{Aodv, AodvSettings, DualPath};
 use hoplab_routing::{Origin, Router};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -43,13 +43,14 @@ fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
             .map(|_| (pick(networks as usize) as u8, pick(nodes), pick(nodes)))
             .filter(|edge| edge.1 != edge.2),
     );
-    let config = AodvConfig { link_feedback: pick(2) == 0, ..AodvConfig::default() };
-    let mut net = TestNetwork::<R>::new(nodes, &edges, config, wifi_radio);
+    let settings = changed!(
+        AodvSettings::default(),
+        link_feedback = pick(2) == 0,
+        local_repair = pick(3) == 0
+    );
+    let mut net = TestNetwork::<R>::new(nodes, &edges, settings, wifi_radio);
     net.now = start;
     net.routers = (0..nodes).map(|node| net.new_router(node)).collect();
-    if pick(3) == 0 {
-        net = net.with_local_repair();
-    }
     net.run(if start > Instant::ZERO { 30_000 } else { 0 });
     let (all_links, targets) = (net.links.clone(), 1 + pick(nodes));
     net.impairment = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));
@@ -131,7 +132,7 @@ proptest! {
 
     #[test]
     fn corrupted_packets_cause_no_panic(pick: prop::sample::Index, damage in vec(any::<(prop::sample::Index, u8)>(), 0..4), cut in 0..3usize, is_broadcast: bool) {
-        let mut net = TestNetwork::<DualPath>::chain(3, AodvConfig::default());
+        let mut net = TestNetwork::<DualPath>::chain(3, AodvSettings::default());
         net.stream(0, 2, 1);
         let mut bytes = pick.get(&net.log).2.payload.to_vec();
         damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);
@@ -139,7 +140,7 @@ proptest! {
         let origin = Origin { interface: 0, source: address(0, 0), ttl: 9, is_broadcast };
         let decoded = Packet::decode(&bytes);
         prop_assert_eq!(net.routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
-        prop_assert_eq!(TestNetwork::<Aodv>::chain(3, AodvConfig::default()).routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
+        prop_assert_eq!(TestNetwork::<Aodv>::chain(3, AodvSettings::default()).routers[1].handle_packet(net.now, origin, &bytes).is_ok(), decoded.is_ok());
         net.run(3000);
         if let Ok(packet) = decoded {
             prop_assert_eq!(Packet::decode(&packet.encode()), Ok(packet));

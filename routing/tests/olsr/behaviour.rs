@@ -4,13 +4,13 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 use hoplab_routing::olsr::wire::{Body, Header, Message, Packet, Vtime, kind};
-use hoplab_routing::olsr::{Olsr, OlsrConfig, OlsrOptions, TieBreak};
+use hoplab_routing::olsr::{Olsr, OlsrSettings, TieBreak};
 use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
 use crate::harness::{Constructor, Net, address, node_of};
 
-fn standard(_: usize) -> OlsrConfig {
-    OlsrConfig::default()
+fn standard(_: usize) -> OlsrSettings {
+    OlsrSettings::default()
 }
 
 fn own_tcs(net: &Net, node: usize) -> Vec<(Instant, Vec<usize>)> {
@@ -70,7 +70,7 @@ fn tc_redundancy_adds_mprs_and_then_all_neighbours() {
     // No node needs node 0 as a relay. Node 0 has the neighbours 1 and 3, and needs 1 to reach 2.
     let edges = [(0, 0, 1), (0, 1, 2), (0, 0, 3), (0, 1, 3)];
     for (tc_redundancy, expected) in [(0, None), (1, Some(vec![1])), (2, Some(vec![1, 3]))] {
-        let mut net = Net::new(4, &edges, |_| OlsrConfig { tc_redundancy, ..standard(0) });
+        let mut net = Net::new(4, &edges, |_| changed!(standard(0), tc_redundancy = tc_redundancy));
         net.run(60);
         net.log.clear();
         net.run(10);
@@ -80,10 +80,8 @@ fn tc_redundancy_adds_mprs_and_then_all_neighbours() {
 
 #[test]
 fn a_node_that_is_never_willing_relays_nothing() {
-    let mut net = Net::chain(3, |node| OlsrConfig {
-        willingness: if node == 1 { 0 } else { 3 },
-        ..standard(0)
-    });
+    let mut net =
+        Net::chain(3, |node| changed!(standard(0), willingness = if node == 1 { 0 } else { 3 }));
     net.run(30);
     assert_eq!((net.hops(0, 1), net.hops(0, 2)), (Some(1), None));
     assert!(net.routers[0].mprs().is_empty());
@@ -96,7 +94,7 @@ fn a_prefix_is_routed_to_its_nearest_gateway_unless_we_announce_it() {
         3 => vec!["192.168.7.0/24".parse().unwrap()],
         _ => vec![],
     };
-    let mut net = Net::chain(5, |node| OlsrConfig { hna: hna(node), ..standard(0) });
+    let mut net = Net::chain(5, |node| changed!(standard(0), hna = hna(node)));
     net.run(40);
     let mut next_hop_and_hops = |node: usize, third| {
         let route = net.routers[node].route(Ipv4Addr::new(192, 168, third, 1))?;
@@ -118,7 +116,7 @@ fn a_prefix_is_routed_to_its_nearest_gateway_unless_we_announce_it() {
 fn preconfigured_addresses_need_no_mid_and_one_interface_sends_none() {
     for mid in [true, false] {
         let mut net =
-            Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrConfig { mid, ..standard(0) });
+            Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| changed!(standard(0), mid = mid));
         net.run(40);
         assert_eq!(net.routers[0].route(address(1, 2)).unwrap().hops, 2);
         let sends_mid = |node| {
@@ -179,9 +177,10 @@ fn hellos_and_tcs_too_long_for_a_packet_are_split() {
 #[test]
 fn a_restarted_nodes_tcs_are_accepted_at_once() {
     // The old TC stays valid for 3,000 s, so only a TC with a newer ANSN can replace it.
-    let config = |_| OlsrConfig { tc_interval: Duration::from_secs(1000), ..standard(0) };
+    let settings = |_| changed!(standard(0), tc_interval = Duration::from_secs(1000));
     for uptime in [100, 9_000, 20_000] {
-        let mut net = Net::new(6, &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 3, 4), (0, 3, 5)], config);
+        let mut net =
+            Net::new(6, &[(0, 0, 1), (0, 1, 2), (0, 2, 3), (0, 3, 4), (0, 3, 5)], settings);
         net.run(uptime);
         assert_eq!(net.hops(0, 5), Some(4));
         net.cut(3, 5);
@@ -195,7 +194,7 @@ fn a_restarted_nodes_tcs_are_accepted_at_once() {
 fn routes_outlast_the_wrapping_of_sequence_numbers() {
     let fast = Duration::from_millis(100);
     let mut net =
-        Net::chain(4, |_| OlsrConfig { hello_interval: fast, tc_interval: fast, ..standard(0) });
+        Net::chain(4, |_| changed!(standard(0), hello_interval = fast, tc_interval = fast));
     for _ in 0..80 {
         net.run(50);
         net.log.clear();
@@ -205,9 +204,8 @@ fn routes_outlast_the_wrapping_of_sequence_numbers() {
 
 #[test]
 fn a_link_failure_reroutes_without_waiting_for_the_hold_time() {
-    let mut net = Net::new(3, &[(0, 0, 1), (0, 1, 2), (0, 0, 2)], |_| OlsrConfig {
-        link_feedback: true,
-        ..standard(0)
+    let mut net = Net::new(3, &[(0, 0, 1), (0, 1, 2), (0, 0, 2)], |_| {
+        changed!(standard(0), link_feedback = true)
     });
     net.run(20);
     net.routers[0].handle_link_report(
@@ -221,8 +219,9 @@ fn a_link_failure_reroutes_without_waiting_for_the_hold_time() {
 fn hysteresis_drops_a_silent_link_before_its_hold_time_ends() {
     for (hysteresis, hops) in [(true, None), (false, Some(1))] {
         let hold = Some(Duration::from_secs(20));
-        let mut net =
-            Net::chain(2, |_| OlsrConfig { hysteresis, neighbor_hold_time: hold, ..standard(0) });
+        let mut net = Net::chain(2, |_| {
+            changed!(standard(0), hysteresis = hysteresis, neighbor_hold_time = hold)
+        });
         net.run(30);
         assert_eq!(net.hops(0, 1), Some(1));
         net.cut(0, 1);
@@ -235,10 +234,8 @@ fn hysteresis_drops_a_silent_link_before_its_hold_time_ends() {
 fn nobody_routes_through_an_unwilling_node_whatever_its_tc_redundancy() {
     let ring: Vec<_> = (0..7).map(|node| (0, node, (node + 1) % 7)).collect();
     let willingness = |node| if node == 2 { 0 } else { 3 };
-    let mut net = Net::new(7, &ring, |node| OlsrConfig {
-        willingness: willingness(node),
-        tc_redundancy: 2,
-        ..standard(0)
+    let mut net = Net::new(7, &ring, |node| {
+        changed!(standard(0), willingness = willingness(node), tc_redundancy = 2)
     });
     net.run(40);
     assert_eq!((net.hops(0, 3), net.hops(1, 3)), (Some(4), Some(5)));
@@ -246,8 +243,7 @@ fn nobody_routes_through_an_unwilling_node_whatever_its_tc_redundancy() {
 
 #[test]
 fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_minimum_interval() {
-    let mut net =
-        Net::chain(4, |_| OlsrConfig { tc_min_interval: Duration::FOREVER, ..standard(0) });
+    let mut net = Net::chain(4, |_| changed!(standard(0), tc_min_interval = Duration::FOREVER));
     net.run(30);
     let links = std::mem::take(&mut net.hears);
     net.run(60);
@@ -258,16 +254,14 @@ fn a_node_that_becomes_an_mpr_again_resumes_its_tcs_whatever_their_minimum_inter
 
 #[test]
 fn of_two_equal_routes_the_lowest_address_or_the_newest_link_wins() {
-    fn newest(now: Instant, config: OlsrConfig, context: RouterContext) -> Olsr {
-        let mut options = OlsrOptions::default();
-        options.tie_break = TieBreak::NewestLink;
-        Olsr::new(now, config, context).with_options(&options)
+    fn newest(now: Instant, settings: OlsrSettings, context: RouterContext) -> Olsr {
+        Olsr::from_settings(now, changed!(settings, tie_break = TieBreak::NewestLink), context)
     }
     // Node 0 reaches node 3, and node 4 behind it, through node 1 or node 2. Their links to node 3
     // are renewed in turn.
     let next_hops = |start: Constructor<Olsr>| {
         let edges = [(0, 0, 1), (0, 0, 2), (0, 1, 2), (0, 1, 3), (0, 2, 3), (0, 3, 4)];
-        let mut net = Net::of(start, 5, &edges, |_| OlsrConfig::default());
+        let mut net = Net::of(start, 5, &edges, |_| OlsrSettings::default());
         [2, 1, 2].map(|relay| {
             net.cut(relay, 3);
             net.run(30);
@@ -276,6 +270,6 @@ fn of_two_equal_routes_the_lowest_address_or_the_newest_link_wins() {
             [3, 4].map(|to| node_of(net.route(0, to).unwrap().next_hop))
         })
     };
-    assert_eq!(next_hops(Olsr::new), [[1, 1]; 3]);
+    assert_eq!(next_hops(Olsr::from_settings), [[1, 1]; 3]);
     assert_eq!(next_hops(newest), [[2, 2], [1, 1], [2, 2]]);
 }

@@ -1,18 +1,18 @@
 //! Tests of the six cross-layer options that make up OLSR-XL1 and OLSR-XL2.
 
 use hoplab_proto::{Duration, Instant};
-use hoplab_routing::olsr::OlsrConfig;
+use hoplab_routing::olsr::OlsrSettings;
 use hoplab_routing::olsr::wire::{Body, kind};
 
 use crate::harness::Net;
 
 /// Builds a chain of nodes with a separate network for each link, so that every network is one hop
 /// across.
-fn gateways(nodes: usize, config: OlsrConfig) -> Net {
+fn gateways(nodes: usize, settings: OlsrSettings) -> Net {
     Net::new(
         nodes,
         &(1..nodes).map(|node| (node as u8, node - 1, node)).collect::<Vec<_>>(),
-        |_| config.clone(),
+        |_| settings.clone(),
     )
 }
 
@@ -25,7 +25,7 @@ fn hello_times(net: &Net, node: usize) -> Vec<Instant> {
 #[test]
 fn a_muted_relay_sends_only_on_its_other_interfaces() {
     let copies = |mute| {
-        let mut net = gateways(5, OlsrConfig { mute, mid: false, ..OlsrConfig::default() });
+        let mut net = gateways(5, changed!(OlsrSettings::default(), mute = mute, mid = false));
         net.run(60);
         assert_eq!(net.hops(0, 4), Some(4));
         let relayed: Vec<_> = net
@@ -41,7 +41,7 @@ fn a_muted_relay_sends_only_on_its_other_interfaces() {
 
 #[test]
 fn links_follow_layer_2_at_once() {
-    let mut net = gateways(2, OlsrConfig { l2_link_sensing: true, ..OlsrConfig::default() });
+    let mut net = gateways(2, changed!(OlsrSettings::default(), l2_link_sensing = true));
     net.run(0);
     assert_eq!((net.hops(0, 1), net.log.len()), (Some(1), 0));
     net.run(30);
@@ -52,7 +52,7 @@ fn links_follow_layer_2_at_once() {
 
 #[test]
 fn reactive_hellos_follow_only_changes_and_keep_the_minimum_interval() {
-    let mut net = gateways(4, OlsrConfig::xl1());
+    let mut net = gateways(4, OlsrSettings::xl1());
     net.run(60);
     assert!(
         hello_times(&net, 0).windows(2).all(|pair| pair[1] - pair[0] >= Duration::from_secs(2))
@@ -71,7 +71,7 @@ fn reactive_hellos_follow_only_changes_and_keep_the_minimum_interval() {
 
 #[test]
 fn a_changed_hello_is_repeated_once_after_twelve_seconds() {
-    let mut net = gateways(2, OlsrConfig::xl2());
+    let mut net = gateways(2, OlsrSettings::xl2());
     net.run(600);
     let times = hello_times(&net, 0);
     assert!(times.len() == 2 && (12.0..12.5).contains(&(times[1] - times[0]).as_secs_f64()));
@@ -81,7 +81,8 @@ fn a_changed_hello_is_repeated_once_after_twelve_seconds() {
 #[test]
 fn after_a_merge_only_extra_reactive_tcs_reach_the_far_ends_before_the_interval() {
     for (extra_reactive_tc, hops) in [(true, Some(7)), (false, None)] {
-        let mut net = gateways(8, OlsrConfig { extra_reactive_tc, ..OlsrConfig::xl2() });
+        let mut net =
+            gateways(8, changed!(OlsrSettings::xl2(), extra_reactive_tc = extra_reactive_tc));
         let all_links = net.hears.clone();
         net.cut(3, 4);
         net.run(100);
@@ -94,7 +95,7 @@ fn after_a_merge_only_extra_reactive_tcs_reach_the_far_ends_before_the_interval(
 #[test]
 fn a_node_that_restarts_unnoticed_by_layer_2_learns_the_network_again() {
     for restarted in 0..6 {
-        let mut net = gateways(6, OlsrConfig::xl2());
+        let mut net = gateways(6, OlsrSettings::xl2());
         net.run(100);
         net.routers[restarted] = net.boot(restarted);
         net.run(40);
@@ -111,10 +112,8 @@ fn a_node_that_restarts_unnoticed_by_layer_2_learns_the_network_again() {
 #[test]
 fn a_reactive_hello_in_several_parts_replaces_the_last_as_a_whole() {
     let edges: Vec<_> = (1..=400).map(|leaf| (0, 0, leaf)).collect();
-    let mut net = Net::new(401, &edges, |_| OlsrConfig {
-        mute: false,
-        tc_interval: Duration::from_secs(999),
-        ..OlsrConfig::xl1()
+    let mut net = Net::new(401, &edges, |_| {
+        changed!(OlsrSettings::xl1(), mute = false, tc_interval = Duration::from_secs(999))
     });
     net.run(10);
     net.cut(0, 400);
@@ -129,13 +128,13 @@ fn xl2_follows_every_change_while_its_message_numbers_wrap() {
     let soon = Duration::from_millis(100);
     let mut net = gateways(
         4,
-        OlsrConfig {
-            hello_min_interval: soon,
-            tc_min_interval: soon,
-            additional_interval: soon,
-            max_jitter: Some(soon / 4),
-            ..OlsrConfig::xl2()
-        },
+        changed!(
+            OlsrSettings::xl2(),
+            hello_min_interval = soon,
+            tc_min_interval = soon,
+            additional_interval = soon,
+            max_jitter = Some(soon / 4)
+        ),
     );
     let (mut latest, mut rounds_since_wrap) = (0, 0);
     for _ in 0..1 << 16 {
@@ -165,7 +164,7 @@ fn originated(net: &Net, kind: u8) -> usize {
 #[test]
 fn a_network_in_which_nothing_is_lost_sends_one_summary_an_interval_and_no_query() {
     let edges = Vec::from_iter((0..8).flat_map(|a| (0..a).map(move |b| (0, a, b))));
-    let mut net = Net::new(8, &edges, |_| OlsrConfig::xl2());
+    let mut net = Net::new(8, &edges, |_| OlsrSettings::xl2());
     // Routers that all start late have not restarted.
     net.run(0);
     net.now = Instant::from_secs(5_000);
@@ -181,7 +180,7 @@ fn a_network_in_which_nothing_is_lost_sends_one_summary_an_interval_and_no_query
 #[test]
 fn a_lost_hello_or_tc_is_recovered_within_a_minute() {
     for (lost, sender) in [(kind::COMPRESSED_HELLO, 4), (kind::COMPRESSED_TC, 4)] {
-        let mut net = gateways(6, OlsrConfig { additional_messages: false, ..OlsrConfig::xl2() });
+        let mut net = gateways(6, changed!(OlsrSettings::xl2(), additional_messages = false));
         net.run(100);
         // Node 0 learns only from node 4's TC that node 5 has gone, and node 3 only from its hello.
         net.cut(4, 5);

@@ -2,7 +2,7 @@
 
 use hoplab_proto::Duration;
 use hoplab_routing::Router;
-use hoplab_routing::olsr::{FastConfig, FastOlsr, Mode, OlsrConfig};
+use hoplab_routing::olsr::{FastOlsr, FastSettings, Mode, OlsrSettings};
 
 use crate::harness::{Net, node_of};
 
@@ -15,12 +15,14 @@ const CELLS: std::ops::Range<usize> = 2..12;
 /// is not yet in range of any cell.
 fn road(mode: Mode) -> Net<FastOlsr> {
     let edges = CELLS.flat_map(|cell| [(0, MOBILE, cell), (1, SENDER, cell)]);
-    let mut net = Net::of(FastOlsr::new, CELLS.end, &Vec::from_iter(edges), |node| OlsrConfig {
-        fast: Some(FastConfig {
-            mode: if node == MOBILE { mode } else { Mode::Auto },
-            ..FastConfig::default()
-        }),
-        ..OlsrConfig::default()
+    let mut net = Net::of(FastOlsr::from_settings, CELLS.end, &Vec::from_iter(edges), |node| {
+        changed!(
+            OlsrSettings::default(),
+            fast = Some(changed!(
+                FastSettings::default(),
+                mode = if node == MOBILE { mode } else { Mode::Auto }
+            ))
+        )
     });
     CELLS.for_each(|cell| net.cut(MOBILE, cell));
     net.run(20);
@@ -94,15 +96,21 @@ fn neighbours_that_only_fail_do_not_make_a_node_fast() {
 
 #[test]
 fn a_fast_node_reaches_the_fixed_network_through_another_fast_node() {
-    let config = |node| OlsrConfig {
-        fast: Some(FastConfig {
-            mode: if node < 3 { Mode::Fast } else { Mode::Default },
-            ..FastConfig::default()
-        }),
-        ..OlsrConfig::default()
+    let settings = |node| {
+        changed!(
+            OlsrSettings::default(),
+            fast = Some(changed!(
+                FastSettings::default(),
+                mode = if node < 3 { Mode::Fast } else { Mode::Default }
+            ))
+        )
     };
-    let mut net =
-        Net::of(FastOlsr::new, 7, &Vec::from_iter((1..7).map(|node| (0, node - 1, node))), config);
+    let mut net = Net::of(
+        FastOlsr::from_settings,
+        7,
+        &Vec::from_iter((1..7).map(|node| (0, node - 1, node))),
+        settings,
+    );
     net.run(30);
     assert_eq!(net.path(0, 6), [0, 1, 2, 3, 4, 5, 6]);
     assert_eq!(net.path(6, 0), [6, 5, 4, 3, 2, 1, 0]);
@@ -110,15 +118,17 @@ fn a_fast_node_reaches_the_fixed_network_through_another_fast_node() {
 
 #[test]
 fn an_unwilling_fast_node_does_not_relay_for_another_fast_node() {
-    let config = |node| OlsrConfig {
-        fast: Some(FastConfig {
-            mode: if node < 2 { Mode::Fast } else { Mode::Default },
-            ..FastConfig::default()
-        }),
-        willingness: if node == 1 { 0 } else { 3 },
-        ..OlsrConfig::default()
+    let settings = |node| {
+        changed!(
+            OlsrSettings::default(),
+            fast = Some(changed!(
+                FastSettings::default(),
+                mode = if node < 2 { Mode::Fast } else { Mode::Default }
+            )),
+            willingness = if node == 1 { 0 } else { 3 }
+        )
     };
-    let mut net = Net::of(FastOlsr::new, 4, &[(0, 0, 1), (0, 1, 2), (0, 2, 3)], config);
+    let mut net = Net::of(FastOlsr::from_settings, 4, &[(0, 0, 1), (0, 1, 2), (0, 2, 3)], settings);
     net.run(30);
     assert!(!net.routers[1].is_mpr());
     assert_eq!((net.hops(3, 1), net.hops(3, 0)), (Some(2), None));

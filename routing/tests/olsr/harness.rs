@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::olsr::wire::{Body, Header, Packet};
-use hoplab_routing::olsr::{Olsr, OlsrConfig};
+use hoplab_routing::olsr::{Olsr, OlsrSettings};
 use hoplab_routing::{Radio, Route, Router, RouterContext, Traffic, Verdict};
 use ipnet::Ipv4Net;
 
@@ -22,7 +22,7 @@ pub struct Sent {
 }
 
 /// The constructor of the router under test.
-pub type Constructor<R> = fn(Instant, OlsrConfig, RouterContext) -> R;
+pub type Constructor<R> = fn(Instant, OlsrSettings, RouterContext) -> R;
 
 /// A set of routers and the links between them. For hierarchical OLSR, a network's level is the
 /// last digit of its number.
@@ -37,7 +37,7 @@ pub struct Net<R = Olsr> {
     pub log: Vec<Sent>,
     /// Each node's networks, in the order of its interfaces.
     networks: Vec<Vec<u8>>,
-    configs: Vec<OlsrConfig>,
+    settings: Vec<OlsrSettings>,
 }
 
 pub fn address(network: u8, node: usize) -> Ipv4Addr {
@@ -49,13 +49,13 @@ pub fn node_of(address: Ipv4Addr) -> usize {
 }
 
 impl Net {
-    pub fn new(nodes: usize, edges: &[Edge], config: impl Fn(usize) -> OlsrConfig) -> Self {
-        Self::of(Olsr::new, nodes, edges, config)
+    pub fn new(nodes: usize, edges: &[Edge], settings: impl Fn(usize) -> OlsrSettings) -> Self {
+        Self::of(Olsr::from_settings, nodes, edges, settings)
     }
 
     /// Builds a chain of nodes on one network.
-    pub fn chain(nodes: usize, config: impl Fn(usize) -> OlsrConfig) -> Self {
-        Self::new(nodes, &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))), config)
+    pub fn chain(nodes: usize, settings: impl Fn(usize) -> OlsrSettings) -> Self {
+        Self::new(nodes, &Vec::from_iter((1..nodes).map(|node| (0, node - 1, node))), settings)
     }
 }
 
@@ -64,7 +64,7 @@ impl<R: Router> Net<R> {
         start: Constructor<R>,
         nodes: usize,
         edges: &[Edge],
-        config: impl Fn(usize) -> OlsrConfig,
+        settings: impl Fn(usize) -> OlsrSettings,
     ) -> Self {
         crate::log_capture::install();
         let hears: BTreeSet<_> =
@@ -81,7 +81,7 @@ impl<R: Router> Net<R> {
             start,
             log: Vec::new(),
             networks: networks.collect(),
-            configs: (0..nodes).map(config).collect(),
+            settings: (0..nodes).map(settings).collect(),
             hears,
         };
         net.routers = (0..nodes).map(|node| net.boot(node)).collect();
@@ -104,7 +104,7 @@ impl<R: Router> Net<R> {
             aliases: aliases.collect(),
             seed: Seed(node as u64).numbered(self.now.as_nanos()),
         };
-        (self.start)(self.now, self.configs[node].clone(), context)
+        (self.start)(self.now, self.settings[node].clone(), context)
     }
 
     pub fn addresses(&self, node: usize) -> Vec<Ipv4Addr> {

@@ -4,24 +4,23 @@ use std::collections::BTreeSet;
 
 use hoplab_proto::{Duration, Instant, Seed};
 use hoplab_routing::olsr::wire::{Htc, Packet, kind};
-use hoplab_routing::olsr::{Holsr, OlsrConfig};
-use hoplab_routing::{Router, RoutingConfig};
+use hoplab_routing::olsr::{Holsr, OlsrSettings};
+use hoplab_routing::{Router, RoutingSettings};
 
 use crate::harness::{Edge, Net, address, node_of};
 
-fn preset() -> OlsrConfig {
-    RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone()
+fn preset() -> OlsrSettings {
+    RoutingSettings::preset("holsr").unwrap().olsr().unwrap().clone()
 }
 
 fn holsr(nodes: usize, edges: &[Edge]) -> Net<Holsr> {
-    Net::of(Holsr::new, nodes, edges, |_| preset())
+    Net::of(Holsr::from_settings, nodes, edges, |_| preset())
 }
 
 fn with_unwilling_node(unwilling: usize, nodes: usize, edges: &[Edge]) -> Net<Holsr> {
     let willingness = |node| if node == unwilling { 0 } else { 3 };
-    let mut net = Net::of(Holsr::new, nodes, edges, |node| OlsrConfig {
-        willingness: willingness(node),
-        ..preset()
+    let mut net = Net::of(Holsr::from_settings, nodes, edges, |node| {
+        changed!(preset(), willingness = willingness(node))
     });
     net.run(30);
     net
@@ -107,10 +106,12 @@ fn no_tc_leaves_its_cluster_or_its_level() {
 
 #[test]
 fn a_change_is_sent_as_an_update_and_a_lost_htc_brings_a_request() {
-    let mut config = preset();
-    config.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
+    let mut settings = preset();
+    settings.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
     let mut net =
-        Net::of(Holsr::new, 5, &[(1, 0, 1), (1, 0, 2), (1, 0, 3), (2, 0, 4)], |_| config.clone());
+        Net::of(Holsr::from_settings, 5, &[(1, 0, 1), (1, 0, 2), (1, 0, 3), (2, 0, 4)], |_| {
+            settings.clone()
+        });
     (2..=3).for_each(|node| net.cut(0, node));
     net.run(620);
     net.log.clear();
@@ -228,11 +229,12 @@ fn an_unwilling_node_belongs_to_the_clusters_on_both_its_sides() {
 
 #[test]
 fn a_restarted_heads_htcs_are_accepted_whatever_the_time() {
-    let mut config = preset();
-    config.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
+    let mut settings = preset();
+    settings.hierarchy.as_mut().unwrap().htc_interval = Duration::from_secs(600);
     for uptime in (1_000..10_000).step_by(1_500) {
-        let mut net =
-            Net::of(Holsr::new, 4, &[(1, 0, 1), (1, 0, 2), (2, 0, 3)], |_| config.clone());
+        let mut net = Net::of(Holsr::from_settings, 4, &[(1, 0, 1), (1, 0, 2), (2, 0, 3)], |_| {
+            settings.clone()
+        });
         net.cut(0, 2);
         net.run(uptime);
         net.routers[0] = net.boot(0);
@@ -246,12 +248,12 @@ fn a_restarted_heads_htcs_are_accepted_whatever_the_time() {
 #[test]
 fn a_head_that_returns_is_followed_however_long_its_cias_are_remembered() {
     // A node remembers its own CIAs for three hold times, or 12,000 hello intervals.
-    let config = OlsrConfig {
-        hello_interval: Duration::from_millis(500),
-        neighbor_hold_time: Some(Duration::from_secs(2_000)),
-        ..preset()
-    };
-    let mut net = Net::of(Holsr::new, 3, &[(1, 0, 1), (2, 0, 2)], |_| config.clone());
+    let settings = changed!(
+        preset(),
+        hello_interval = Duration::from_millis(500),
+        neighbor_hold_time = Some(Duration::from_secs(2_000))
+    );
+    let mut net = Net::of(Holsr::from_settings, 3, &[(1, 0, 1), (2, 0, 2)], |_| settings.clone());
     net.run(10);
     net.cut(0, 1);
     net.run(5_000);

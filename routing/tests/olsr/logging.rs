@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use hoplab_proto::{Duration, Fix, Seed};
 use hoplab_routing::olsr::wire::{Body, Header, Message, Packet, Tc, Vtime, kind};
-use hoplab_routing::olsr::{FastConfig, FastOlsr, Holsr, Olsr, OlsrConfig, StableOlsr};
-use hoplab_routing::{LinkReport, Origin, Router, RoutingConfig};
+use hoplab_routing::olsr::{FastOlsr, FastSettings, Holsr, Olsr, OlsrSettings, StableOlsr};
+use hoplab_routing::{LinkReport, Origin, Router, RoutingSettings};
 use tracing::Level;
 
 use crate::harness::{Constructor, Edge, Net, address};
@@ -27,13 +27,13 @@ fn select(events: &[Event], router: &str, message: &str, fields: &[&str]) -> Vec
         .collect()
 }
 
-fn holsr_config() -> OlsrConfig {
-    RoutingConfig::preset("holsr").unwrap().olsr().unwrap().clone()
+fn holsr_settings() -> OlsrSettings {
+    RoutingSettings::preset("holsr").unwrap().olsr().unwrap().clone()
 }
 
 #[test]
 fn a_silent_link_is_logged_as_lost_one_hold_time_after_its_last_hello() {
-    let mut net = Net::new(3, &TRIANGLE, |_| OlsrConfig::default());
+    let mut net = Net::new(3, &TRIANGLE, |_| OlsrSettings::default());
     let events = debug(|| net.run(20));
     let mut links = select(&events, "10.0.0.1", "link became symmetric", &["neighbor", "reason"]);
     links.sort();
@@ -63,8 +63,8 @@ fn a_silent_link_is_logged_as_lost_one_hold_time_after_its_last_hello() {
 
 #[test]
 fn each_way_of_losing_a_link_has_its_own_reason() {
-    let reasons = |config: OlsrConfig, break_link: fn(&mut Net)| {
-        let mut net = Net::chain(2, |_| config.clone());
+    let reasons = |settings: OlsrSettings, break_link: fn(&mut Net)| {
+        let mut net = Net::chain(2, |_| settings.clone());
         debug(|| net.run(20));
         let events = debug(|| {
             break_link(&mut net);
@@ -77,7 +77,7 @@ fn each_way_of_losing_a_link_has_its_own_reason() {
             LinkReport { interface: 0, neighbor: address(0, 1), error_rate: 1.0, is_broken: true };
         net.routers[0].handle_link_report(net.now, report);
     };
-    let feedback = OlsrConfig { link_feedback: true, ..OlsrConfig::default() };
+    let feedback = changed!(OlsrSettings::default(), link_feedback = true);
     assert_eq!(reasons(feedback.clone(), report_failure), ["link-layer feedback"]);
     let report_failure_at_neighbor = |net: &mut Net| {
         let report =
@@ -89,11 +89,11 @@ fn each_way_of_losing_a_link_has_its_own_reason() {
         ["the neighbour lists the link as lost"]
     );
     assert_eq!(
-        reasons(OlsrConfig { hysteresis: true, ..OlsrConfig::default() }, |net| net.cut(0, 1)),
+        reasons(changed!(OlsrSettings::default(), hysteresis = true), |net| net.cut(0, 1)),
         ["hysteresis: link quality fell below the low threshold"]
     );
     assert_eq!(
-        reasons(OlsrConfig::xl1(), |net| net.cut(0, 1)),
+        reasons(OlsrSettings::xl1(), |net| net.cut(0, 1)),
         ["layer 2 no longer reaches the neighbour"]
     );
 }
@@ -119,7 +119,7 @@ fn tc_body(ansn: u16, advertised: usize) -> Vec<u8> {
 #[test]
 fn topology_entries_are_logged_with_the_routes_that_they_add_and_remove() {
     // Node 2 ends the chain, so it sends no TCs of its own.
-    let mut net = Net::chain(3, |_| OlsrConfig::default());
+    let mut net = Net::chain(3, |_| OlsrSettings::default());
     debug(|| net.run(20));
     let events = debug(|| {
         deliver(&mut net, 1, tc_header(1), &tc_body(1, 7));
@@ -148,7 +148,7 @@ fn topology_entries_are_logged_with_the_routes_that_they_add_and_remove() {
 #[test]
 fn discards_are_logged_with_their_reason_and_routine_ones_only_at_trace_level() {
     let reasons = |level| {
-        let mut net = Net::chain(3, |_| OlsrConfig::default());
+        let mut net = Net::chain(3, |_| OlsrSettings::default());
         net.run(20);
         let events = capture(level, || {
             let origin = Origin::neighbor(0, address(0, 1));
@@ -180,7 +180,7 @@ fn discards_are_logged_with_their_reason_and_routine_ones_only_at_trace_level() 
 #[test]
 fn entering_and_leaving_fast_mode_is_logged_with_its_threshold() {
     let edges = Vec::from_iter((1..6).map(|cell| (0, 0, cell)));
-    let mut net = Net::of(FastOlsr::new, 6, &edges, |_| OlsrConfig::default());
+    let mut net = Net::of(FastOlsr::from_settings, 6, &edges, |_| OlsrSettings::default());
     net.hears.clear();
     let events = debug(|| {
         for cell in 1..6 {
@@ -203,7 +203,7 @@ fn entering_and_leaving_fast_mode_is_logged_with_its_threshold() {
 fn a_change_of_cluster_head_is_logged_with_its_reason() {
     // Nodes 0 and 1 are heads. Node 3 starts two hops from head 0, and out of reach of head 1.
     let edges = [(2, 0, 1), (1, 0, 2), (1, 2, 3), (1, 1, 3)];
-    let mut net = Net::of(Holsr::new, 4, &edges, |_| holsr_config());
+    let mut net = Net::of(Holsr::from_settings, 4, &edges, |_| holsr_settings());
     let events = debug(|| {
         net.cut(1, 3);
         net.run(30);
@@ -234,12 +234,12 @@ fn a_change_of_cluster_head_is_logged_with_its_reason() {
 
 /// Runs two copies of a network whose links keep changing, one of them with logging on. Asserts
 /// that both send the same packets, and that replaying the logged route events gives the tables.
-fn assert_log_is_faithful<R: Router>(constructor: Constructor<R>, config: OlsrConfig) {
+fn assert_log_is_faithful<R: Router>(constructor: Constructor<R>, settings: OlsrSettings) {
     const NODES: usize = 10;
     let chain = |network, nodes| (1..nodes).map(move |node| (network, node - 1, node));
     let edges = Vec::from_iter(chain(1, NODES).chain(chain(2, 3)));
     let [mut logged, mut silent] =
-        [(); 2].map(|_| Net::of(constructor, NODES, &edges, |_| config.clone()));
+        [(); 2].map(|_| Net::of(constructor, NODES, &edges, |_| settings.clone()));
     let (mut rng, mut replayed, mut route_events) = (Seed(1).rng(), BTreeMap::new(), 0);
     for _ in 0..300 {
         let [a, b, c] = [(); 3].map(|_| rng.below(NODES as u64) as usize);
@@ -292,14 +292,17 @@ fn assert_log_is_faithful<R: Router>(constructor: Constructor<R>, config: OlsrCo
 #[test]
 fn the_log_has_every_route_change_and_logging_changes_no_packet() {
     let hna = vec!["192.168.0.0/16".parse().unwrap()];
-    assert_log_is_faithful(Olsr::new, OlsrConfig::default());
+    assert_log_is_faithful(Olsr::from_settings, OlsrSettings::default());
     assert_log_is_faithful(
-        Olsr::new,
-        OlsrConfig { hysteresis: true, tc_redundancy: 1, hna, ..OlsrConfig::default() },
+        Olsr::from_settings,
+        changed!(OlsrSettings::default(), hysteresis = true, tc_redundancy = 1, hna = hna),
     );
-    assert_log_is_faithful(Olsr::new, OlsrConfig { mute: false, ..OlsrConfig::xl2() });
-    let fast = FastConfig { churn_window: Duration::from_secs(20), ..FastConfig::default() };
-    assert_log_is_faithful(FastOlsr::new, OlsrConfig { fast: Some(fast), ..OlsrConfig::default() });
-    assert_log_is_faithful(StableOlsr::new, OlsrConfig::default());
-    assert_log_is_faithful(Holsr::new, holsr_config());
+    assert_log_is_faithful(Olsr::from_settings, changed!(OlsrSettings::xl2(), mute = false));
+    let fast = changed!(FastSettings::default(), churn_window = Duration::from_secs(20));
+    assert_log_is_faithful(
+        FastOlsr::from_settings,
+        changed!(OlsrSettings::default(), fast = Some(fast)),
+    );
+    assert_log_is_faithful(StableOlsr::from_settings, OlsrSettings::default());
+    assert_log_is_faithful(Holsr::from_settings, holsr_settings());
 }

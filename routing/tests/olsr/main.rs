@@ -1,5 +1,9 @@
 //! Tests of OLSR and its extensions through their public interface.
 
+#[macro_use]
+#[path = "../common/mod.rs"]
+mod common;
+
 mod behaviour;
 mod captures;
 mod cross_layer;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use hoplab_routing::Router;
-use hoplab_routing::olsr::OlsrConfig;
+use hoplab_routing::olsr::OlsrSettings;
 use hoplab_routing::olsr::wire::{Body, Hello, LinkCode, Packet, Tc, Vtime};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -69,10 +69,10 @@ fn assert_shortest_paths(net: &mut Net) {
 fn assert_shortest_paths_around_cuts(
     nodes: usize,
     edges: &[Edge],
-    config: &OlsrConfig,
+    settings: &OlsrSettings,
     cuts: usize,
 ) {
-    let mut net = Net::new(nodes, edges, |_| config.clone());
+    let mut net = Net::new(nodes, edges, |_| settings.clone());
     net.run(45);
     assert_shortest_paths(&mut net);
     edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
@@ -91,8 +91,8 @@ proptest! {
         tc_redundancy in 0..=2u8,
         cuts in 0..4usize,
     ) {
-        let config = OlsrConfig { mid, hysteresis, tc_redundancy, ..OlsrConfig::default() };
-        assert_shortest_paths_around_cuts(nodes, &edges, &config, cuts);
+        let settings = changed!(OlsrSettings::default(), mid = mid, hysteresis = hysteresis, tc_redundancy = tc_redundancy);
+        assert_shortest_paths_around_cuts(nodes, &edges, &settings, cuts);
     }
 
     /// `mute` needs networks that are one hop across, so with it each link gets a network of its
@@ -103,15 +103,15 @@ proptest! {
         if mute {
             edges.iter_mut().zip(0..).for_each(|(edge, network)| edge.0 = network);
         }
-        let base = if l2_link_sensing && reactive_hellos { OlsrConfig::xl1() } else { OlsrConfig::default() };
-        let base = if on == [true; 6] { OlsrConfig::xl2() } else { base };
-        let config = OlsrConfig { mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc, ..base };
-        assert_shortest_paths_around_cuts(nodes, &edges, &config, cuts);
+        let base = if l2_link_sensing && reactive_hellos { OlsrSettings::xl1() } else { OlsrSettings::default() };
+        let base = if on == [true; 6] { OlsrSettings::xl2() } else { base };
+        let settings = changed!(base, mute = mute, l2_link_sensing = l2_link_sensing, reactive_hellos = reactive_hellos, compression = compression, additional_messages = additional_messages, extra_reactive_tc = extra_reactive_tc);
+        assert_shortest_paths_around_cuts(nodes, &edges, &settings, cuts);
     }
 
     #[test]
     fn xl2_finds_shortest_paths_after_cuts_and_merges((nodes, edges) in graph(), cuts in 1..8usize) {
-        let mut net = Net::new(nodes, &edges, |_| OlsrConfig { mute: false, ..OlsrConfig::xl2() });
+        let mut net = Net::new(nodes, &edges, |_| changed!(OlsrSettings::xl2(), mute = false));
         let all_links = net.hears.clone();
         for round in 0..4 {
             net.hears = all_links.clone();
@@ -139,10 +139,10 @@ proptest! {
         willingness in vec(prop::sample::select(vec![0, 1, 3, 3, 3, 6, 7]), 16),
         mpr_coverage in 1..=3u8,
     ) {
-        let config = |node: usize| {
-            OlsrConfig { willingness: willingness[node], mpr_coverage, mid: false, ..OlsrConfig::default() }
+        let settings = |node: usize| {
+            changed!(OlsrSettings::default(), willingness = willingness[node], mpr_coverage = mpr_coverage, mid = false)
         };
-        let mut net = Net::new(nodes, &edges, config);
+        let mut net = Net::new(nodes, &edges, settings);
         net.run(20);
         for node in 0..nodes {
             let mprs: BTreeSet<_> = net.routers[node].mprs().iter().map(|&mpr| node_of(mpr)).collect();
@@ -178,7 +178,7 @@ proptest! {
 
     #[test]
     fn damaged_packets_do_no_lasting_harm(pick: prop::sample::Index, damage in vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
-        let mut net = Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrConfig::default());
+        let mut net = Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrSettings::default());
         net.run(15);
         let mut bytes = pick.get(&net.log).payload.to_vec();
         damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);

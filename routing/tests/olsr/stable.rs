@@ -7,7 +7,7 @@ use hoplab_proto::{Fix, Rng, Seed};
 use hoplab_routing::Router;
 use hoplab_routing::olsr::wire::{Cia, FastHello, Htc, Motion};
 use hoplab_routing::olsr::{
-    OlsrConfig, StabilityConfig, StableOlsr, Weight, link_lifetime, link_stability,
+    OlsrSettings, StabilitySettings, StableOlsr, Weight, link_lifetime, link_stability,
 };
 
 use crate::harness::{Edge, Net, node_of};
@@ -26,9 +26,10 @@ fn random_fix(rng: &mut Rng, side: f64) -> Fix {
 }
 
 fn stable(nodes: usize, edges: &[Edge], weight: Weight) -> Net<StableOlsr> {
-    let stability = StabilityConfig { weight, range: Some(Meters(RANGE)), ..Default::default() };
-    let config = OlsrConfig { stability: Some(stability), ..OlsrConfig::default() };
-    Net::of(StableOlsr::new, nodes, edges, |_| config.clone())
+    let stability =
+        changed!(StabilitySettings::default(), weight = weight, range = Some(Meters(RANGE)));
+    let settings = changed!(OlsrSettings::default(), stability = Some(stability));
+    Net::of(StableOlsr::from_settings, nodes, edges, |_| settings.clone())
 }
 
 /// Runs the network and gives each node the same fix every second, so that the geometry does not

@@ -13,14 +13,14 @@ use tracing::debug;
 
 use super::churn::Churn;
 use super::handoff::Handoff;
-use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
-use crate::olsr::extension_config::{FastConfig, Mode};
+use crate::olsr::extension_settings::{FastSettings, Mode};
 use crate::olsr::instance::Instance;
 use crate::olsr::logging::{self, Causes};
 use crate::olsr::neighbor::LinkId;
 use crate::olsr::neighborhood::ReceivedHello;
+use crate::olsr::settings::OlsrSettings;
 use crate::olsr::wire::{
     FastHello, Foreign, Hello, LinkCode, LinkType, Message, NeighborType, Role, Vtime, WILL_NEVER,
     kind,
@@ -35,13 +35,13 @@ const LEAVING_HELLOS: u8 = 3;
 pub type FastOlsr = Instance<Fast>;
 
 impl FastOlsr {
-    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
-        let fast_config = config.fast.clone().unwrap_or_default();
-        let is_fast = fast_config.mode == Mode::Fast;
-        let phase = context.seed.named("fast").rng().within(fast_config.hello_interval);
+    /// Starts a router at `now`. `settings` must have passed [`OlsrSettings::validate`].
+    pub fn from_settings(now: Instant, settings: OlsrSettings, context: RouterContext) -> Self {
+        let fast_settings = settings.fast.clone().unwrap_or_default();
+        let is_fast = fast_settings.mode == Mode::Fast;
+        let phase = context.seed.named("fast").rng().within(fast_settings.hello_interval);
         let fast = Fast {
-            churn: Churn::new(fast_config.churn_window, now + config.hello().hold),
+            churn: Churn::new(fast_settings.churn_window, now + settings.hello().hold),
             is_fast,
             fast_neighbors: BTreeMap::new(),
             mprs: Vec::new(),
@@ -49,9 +49,9 @@ impl FastOlsr {
             next_hello: if is_fast { now + phase } else { Instant::NEVER },
             is_tc_urgent: false,
             handoff: Handoff::default(),
-            config: fast_config,
+            settings: fast_settings,
         };
-        Self::extended(now, config, context, fast)
+        Self::extended(now, settings, context, fast)
     }
 
     /// Returns whether the node is in fast mode.
@@ -81,7 +81,7 @@ struct FastNeighbor {
 /// The extension that implements Fast-OLSR.
 #[derive(Debug)]
 pub struct Fast {
-    config: FastConfig,
+    settings: FastSettings,
     churn: Churn,
     is_fast: bool,
     fast_neighbors: BTreeMap<LinkId, FastNeighbor>,
@@ -146,7 +146,7 @@ impl Fast {
                 // Other fast nodes may reach the network only through this node, and then need it
                 // to relay floods.
                 let mut neighbors = engine.info.neighborhood().symmetric();
-                let is_relay = engine.info.config.willingness != WILL_NEVER
+                let is_relay = engine.info.settings.willingness != WILL_NEVER
                     && neighbors.any(|(node, _)| node != main && !self.is_fast_neighbor(node));
                 match is_relay && self.mprs.contains(&main) {
                     true => chosen,
@@ -176,7 +176,7 @@ impl Fast {
                 self.choose_mprs(engine, now);
             }
             if known.is_none() && !self.is_fast {
-                let jitter = engine.rng.within(self.config.hello_interval / 4);
+                let jitter = engine.rng.within(self.settings.hello_interval / 4);
                 self.next_hello = self.next_hello.min(now + jitter);
             }
         }
@@ -193,7 +193,7 @@ impl Fast {
     fn choose_mprs(&mut self, engine: &mut Engine, now: Instant) {
         let mut mprs = self.mprs.clone();
         mprs.retain(|&mpr| self.is_fast_neighbor(mpr));
-        while self.is_fast && mprs.len() < self.config.max_mprs.into() {
+        while self.is_fast && mprs.len() < self.settings.max_mprs.into() {
             let candidates = self.fast_neighbors.values().filter(|neighbor| {
                 !mprs.contains(&neighbor.main) && neighbor.willingness != WILL_NEVER
             });
@@ -221,13 +221,13 @@ impl Fast {
             Vec::from_iter(self.fast_neighbors.extract_if(.., |_, neighbor| neighbor.until <= now));
         for &((interface, next_hop), neighbor) in &broken {
             self.is_tc_urgent |= neighbor.has_chosen_us;
-            if self.config.buffering {
+            if self.settings.buffering {
                 // A packet handed to the link layer just before the neighbour's last hello may
                 // still have been queued.
-                let doubt = now - neighbor.heard_at + self.config.hello_interval / 2;
+                let doubt = now - neighbor.heard_at + self.settings.hello_interval / 2;
                 self.handoff.begin(
                     SalvageRequest { interface, next_hop, doubt },
-                    now + self.config.hold() * 3,
+                    now + self.settings.hold() * 3,
                 );
             }
         }
@@ -240,7 +240,7 @@ impl Fast {
     fn switch_mode(&mut self, engine: &mut Engine, now: Instant) {
         // A node that leaves fast mode keeps its links long enough for ordinary hellos to take
         // over.
-        let until = now + engine.info.config.hello().hold;
+        let until = now + engine.info.settings.hello().hold;
         for (link, neighbor) in std::mem::take(&mut self.fast_neighbors) {
             if self.is_fast {
                 let code = LinkCode::new(LinkType::Symmetric, NeighborType::Symmetric);
@@ -258,11 +258,11 @@ impl Fast {
     }
 
     fn send_fast_hellos(&mut self, engine: &mut Engine, now: Instant) {
-        let config = &engine.info.config;
+        let settings = &engine.info.settings;
         let (role, hold) = match (self.is_fast, self.leaving_hellos_left) {
-            (true, _) => (Role::Mover, self.config.hold()),
-            (false, 0) => (Role::Anchor, self.config.hold()),
-            (false, _) => (Role::Settler, config.hello().hold),
+            (true, _) => (Role::Mover, self.settings.hold()),
+            (false, 0) => (Role::Anchor, self.settings.hold()),
+            (false, _) => (Role::Settler, settings.hello().hold),
         };
         for interface in 0..engine.hellos.len() {
             let on_interface = self.fast_neighbors.iter().filter(|(link, _)| link.0 == interface);
@@ -271,7 +271,7 @@ impl Fast {
                 Role::Mover | Role::Settler => self.mprs.clone(),
             };
             if role != Role::Anchor || !listed.is_empty() {
-                let hello = FastHello { role, willingness: config.willingness, hold, listed };
+                let hello = FastHello { role, willingness: settings.willingness, hold, listed };
                 engine.outbox.send_local(
                     now,
                     interface,
@@ -284,7 +284,7 @@ impl Fast {
         if !self.is_fast && self.leaving_hellos_left == 0 {
             self.set_mprs(engine, now, Vec::new(), "fast mode left");
         }
-        let interval = self.config.hello_interval;
+        let interval = self.settings.hello_interval;
         self.next_hello =
             match self.is_fast || self.leaving_hellos_left > 0 || !self.fast_neighbors.is_empty() {
                 true => now + (interval - engine.rng.within(interval / 8)),
@@ -315,14 +315,14 @@ impl Extension for Fast {
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
-        if interface == 0 && self.config.mode == Mode::Auto {
+        if interface == 0 && self.settings.mode == Mode::Auto {
             let neighbors = engine.info.neighborhood().symmetric();
             let mut neighbors = BTreeMap::from_iter(neighbors.map(|(main, _)| (main, false)));
             if !self.is_fast {
                 neighbors
                     .extend(self.fast_neighbors.values().map(|neighbor| (neighbor.main, true)));
             }
-            let threshold = self.config.churn_threshold / if self.is_fast { 2.0 } else { 1.0 };
+            let threshold = self.settings.churn_threshold / if self.is_fast { 2.0 } else { 1.0 };
             let churn = self.churn.sample(now, neighbors);
             if (churn >= threshold) != self.is_fast {
                 if self.is_fast {
@@ -371,10 +371,10 @@ impl Extension for Fast {
 
     fn forward(&mut self, _: Instant, destination: Ipv4Addr, route: Option<Route>) -> Verdict {
         let Some(route) = route else { return self.handoff.hold(destination) };
-        match self.config.buffering
+        match self.settings.buffering
             && self.fast_neighbors.contains_key(&(route.interface, route.next_hop))
         {
-            true => Verdict::SendAndKeep(route, copy_hold_time(&self.config)),
+            true => Verdict::SendAndKeep(route, copy_hold_time(&self.settings)),
             false => Verdict::Send(route),
         }
     }
@@ -390,6 +390,6 @@ impl Extension for Fast {
 
 /// Returns how long to keep a copy of a packet: the longest that it can take to notice that its
 /// link was broken.
-fn copy_hold_time(config: &FastConfig) -> Duration {
-    config.hold() + config.hello_interval
+fn copy_hold_time(settings: &FastSettings) -> Duration {
+    settings.hold() + settings.hello_interval
 }

@@ -49,7 +49,7 @@ impl Cluster {
         let info = &mut engine.info;
         let is_willing = |&main: &Ipv4Addr| {
             let neighbor = info.neighborhood().symmetric_neighbor(main);
-            info.config.willingness != WILL_NEVER
+            info.settings.willingness != WILL_NEVER
                 && neighbor.is_none_or(|neighbor| neighbor.willingness != WILL_NEVER)
         };
         let excluded = self.election.neighbors_with_other_heads().filter(is_willing).collect();
@@ -138,7 +138,7 @@ impl Extension for Cluster {
         if header.kind == kind::HTC {
             let htc = Htc::decode(&message.body)?;
             self.full_htc_requested |= htc == Htc::Request(engine.info.context.main());
-            let ask_at = now + engine.rng.within(engine.info.config.max_jitter());
+            let ask_at = now + engine.rng.within(engine.info.settings.max_jitter());
             self.membership.handle_htc(
                 now,
                 header.originator,
@@ -151,7 +151,7 @@ impl Extension for Cluster {
     }
 
     fn before_hello(&mut self, engine: &mut Engine, now: Instant, interface: usize) {
-        let hold = engine.info.config.hello().hold;
+        let hold = engine.info.settings.hello().hold;
         let cia = self.election.announce(now, now + hold * 3);
         engine.outbox.send_local(now, interface, &Foreign(kind::CIA, cia.encode()), hold);
     }
@@ -164,7 +164,7 @@ impl Extension for Cluster {
             self.choose(engine, now);
         }
         for head in self.membership.handle_timeout(now) {
-            let hold = engine.info.config.duplicate_hold_time;
+            let hold = engine.info.settings.duplicate_hold_time;
             engine.outbox.flood(now, &Foreign(kind::HTC, Htc::Request(head).encode()), hold);
         }
         if self.membership.has_changed {

@@ -10,9 +10,9 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant};
 
-use crate::olsr::config::OlsrConfig;
 use crate::olsr::neighbor::Neighbor;
 use crate::olsr::neighborhood::Neighborhood;
+use crate::olsr::settings::OlsrSettings;
 use crate::olsr::timed_set::MAX_ENTRIES;
 use crate::olsr::wire::{Cia, WILL_NEVER, is_newer};
 use crate::router::Route;
@@ -44,10 +44,11 @@ pub struct Election {
 }
 
 impl Election {
-    pub fn new(as_head: Option<Ipv4Addr>, config: &OlsrConfig) -> Self {
+    pub fn new(as_head: Option<Ipv4Addr>, settings: &OlsrSettings) -> Self {
         let own = as_head.map_or(NO_HEAD, |head| Cia { head, distance: 0, sequence: 0 });
         let (received, announced) = Default::default();
-        let tick = (config.hello_interval / 4).max(config.hello().hold / MAX_TICKS_PER_HOLD_TIME);
+        let tick =
+            (settings.hello_interval / 4).max(settings.hello().hold / MAX_TICKS_PER_HOLD_TIME);
         Self { as_head, tick, received, announced, own, route_to_head: None }
     }
 

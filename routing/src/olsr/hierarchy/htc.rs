@@ -6,9 +6,9 @@ use std::net::Ipv4Addr;
 
 use hoplab_proto::{Duration, Instant, Rng};
 
-use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::message_timer::{MessageTimer, SendReason};
+use crate::olsr::settings::OlsrSettings;
 use crate::olsr::wire::{Foreign, Htc, kind};
 
 /// A full HTC's sequence number is at least the number of ticks since time zero, with this many ticks
@@ -30,10 +30,10 @@ pub struct HtcSender {
 }
 
 impl HtcSender {
-    pub fn new(now: Instant, config: &OlsrConfig, rng: &mut Rng) -> Self {
-        let hierarchy = config.hierarchy.clone().unwrap_or_default();
+    pub fn new(now: Instant, settings: &OlsrSettings, rng: &mut Rng) -> Self {
+        let hierarchy = settings.hierarchy.clone().unwrap_or_default();
         let timer =
-            || MessageTimer::new(hierarchy.htc_interval, hierarchy.htc_min_interval, config);
+            || MessageTimer::new(hierarchy.htc_interval, hierarchy.htc_min_interval, settings);
         let tick = hierarchy.htc_interval / TICKS_PER_INTERVAL;
         Self {
             full: timer().starting(now + rng.within(hierarchy.htc_interval), rng),

@@ -11,11 +11,10 @@ use tracing::debug_span;
 use super::cluster::Cluster;
 use super::election::Election;
 use super::htc::HtcSender;
-use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::instance::Instance;
 use crate::olsr::logging::{self, Causes, RouteLog};
-use crate::olsr::options::OlsrOptions;
+use crate::olsr::settings::OlsrSettings;
 use crate::olsr::wire::{PORT, WILL_NEVER};
 use crate::router::{
     Adjacency, LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit,
@@ -70,35 +69,37 @@ pub struct Holsr {
 }
 
 impl Holsr {
-    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
+    /// Starts a router at `now`. `settings` must have passed [`OlsrSettings::validate`].
+    pub fn from_settings(now: Instant, settings: OlsrSettings, context: RouterContext) -> Self {
         let mut groups = BTreeMap::<u8, Vec<usize>>::new();
         for interface in 0..context.interfaces.len() {
             let level = context.radios.get(interface).map_or(1, |radio| radio.level);
             groups.entry(level).or_default().push(interface);
         }
         let mut level_of_interface = vec![0; context.interfaces.len()];
-        let is_willing = config.willingness != WILL_NEVER;
+        let is_willing = settings.willingness != WILL_NEVER;
         let levels = groups.iter().enumerate().map(|(index, (&level, interfaces))| {
-            interfaces.iter().for_each(|&interface| level_of_interface[interface] = index);
+            for &interface in interfaces {
+                level_of_interface[interface] = index;
+            }
             let as_head = (is_willing && index + 1 < groups.len()).then(|| context.main());
             let context =
                 RouterContext { seed: context.seed.numbered(index as u64), ..context.clone() };
-            let mut engine = Engine::new(now, config.clone(), context, interfaces);
+            let mut engine = Engine::new(now, settings.clone(), context, interfaces);
             let htc_sender =
-                (is_willing && index > 0).then(|| HtcSender::new(now, &config, &mut engine.rng));
-            let cluster = Cluster::new(Election::new(as_head, &config));
+                (is_willing && index > 0).then(|| HtcSender::new(now, &settings, &mut engine.rng));
+            let cluster = Cluster::new(Election::new(as_head, &settings));
             Level { olsr: Instance::from_parts(engine, cluster, Some(level)), htc_sender }
         });
         Self { levels: levels.collect(), level_of_interface, route_log: RouteLog::default() }
     }
 
-    /// Applies `options` to every level of a router that has had no input yet. They must have
-    /// passed [`OlsrOptions::validate`].
-    #[must_use]
-    pub fn with_options(mut self, options: &OlsrOptions) -> Self {
-        self.levels.iter_mut().for_each(|level| level.olsr.engine.set_options(options));
-        self
+    /// Changes `summary_interval` or `tie_break` on every level of a router that has had no input
+    /// yet.
+    pub(crate) fn change_settings(&mut self, change: impl Fn(&mut OlsrSettings)) {
+        for level in &mut self.levels {
+            level.olsr.change_settings(&change);
+        }
     }
 
     /// Returns the head of the node's cluster on each of its levels, lowest first. `None` means
@@ -271,8 +272,8 @@ impl Router for Holsr {
     /// with a neighbour in another cluster.
     fn relays(&self, from: usize, neighbor: Ipv4Addr, onto: usize) -> bool {
         let olsr = &self.levels[0].olsr;
-        let config = &olsr.engine.info.config;
-        if config.willingness == WILL_NEVER || olsr.engine.is_muted((from, neighbor), onto) {
+        let settings = &olsr.engine.info.settings;
+        if settings.willingness == WILL_NEVER || olsr.engine.is_muted((from, neighbor), onto) {
             return false;
         }
         self.levels.len() > 1

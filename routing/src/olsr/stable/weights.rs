@@ -7,13 +7,13 @@ use std::net::Ipv4Addr;
 use hoplab_proto::{Fix, Instant};
 
 use super::lifetime::link_stability;
-use crate::olsr::config::OlsrConfig;
 use crate::olsr::engine::Engine;
 use crate::olsr::extension::Extension;
-use crate::olsr::extension_config::{StabilityConfig, Weight};
+use crate::olsr::extension_settings::{StabilitySettings, Weight};
 use crate::olsr::information_base::InformationBase;
 use crate::olsr::instance::Instance;
 use crate::olsr::neighbor::{LinkId, Neighbor};
+use crate::olsr::settings::OlsrSettings;
 use crate::olsr::timed_set::MAX_ENTRIES;
 use crate::olsr::wire::{Foreign, Message, Motion, kind};
 use crate::router::{Malformed, RouterContext};
@@ -22,16 +22,16 @@ use crate::router::{Malformed, RouterContext};
 pub type StableOlsr = Instance<Stability>;
 
 impl StableOlsr {
-    /// Starts a router at `now`. `config` must have passed [`OlsrConfig::validate`].
-    pub fn new(now: Instant, config: OlsrConfig, context: RouterContext) -> Self {
+    /// Starts a router at `now`. `settings` must have passed [`OlsrSettings::validate`].
+    pub fn from_settings(now: Instant, settings: OlsrSettings, context: RouterContext) -> Self {
         let stability = Stability {
-            config: config.stability.clone().unwrap_or_default(),
+            settings: settings.stability.clone().unwrap_or_default(),
             fix: None,
             neighbors: BTreeSet::new(),
             node_stability: 1.0,
             received: BTreeMap::new(),
         };
-        Self::extended(now, config, context, stability)
+        Self::extended(now, settings, context, stability)
     }
 }
 
@@ -46,7 +46,7 @@ struct ReceivedMotion {
 /// The extension that implements stable OLSR.
 #[derive(Debug)]
 pub struct Stability {
-    config: StabilityConfig,
+    settings: StabilitySettings,
     /// This node's last known position and velocity, with the time at which they held.
     fix: Option<(Instant, Fix)>,
     /// The symmetric neighbours when the last hello was sent.
@@ -71,7 +71,7 @@ impl Stability {
     fn range(&self, context: &RouterContext, neighbor: &Neighbor) -> Option<f64> {
         let radios = neighbor.symmetric_links.iter().filter_map(|link| context.radios.get(link.0));
         let ranges = radios.filter_map(|radio| Some(radio.range?.0));
-        self.config.range.map(|range| range.0).or_else(|| ranges.reduce(f64::max))
+        self.settings.range.map(|range| range.0).or_else(|| ranges.reduce(f64::max))
     }
 
     fn motion(&self, now: Instant, info: &InformationBase) -> Option<Motion> {
@@ -93,12 +93,12 @@ impl Stability {
             let link = motion.links.iter().find(|link| link.0 == node);
             (degree + 1.0, sum + link.map_or(0.0, |link| link.1))
         });
-        match self.config.weight {
+        match self.settings.weight {
             Weight::Node => motion.node_stability * degree,
             Weight::Link => sum,
             Weight::Combined => {
-                self.config.link_coefficient * sum / f64::max(degree, 1.0)
-                    + self.config.node_coefficient * motion.node_stability
+                self.settings.link_coefficient * sum / f64::max(degree, 1.0)
+                    + self.settings.node_coefficient * motion.node_stability
             }
         }
     }
@@ -134,7 +134,7 @@ impl Extension for Stability {
         }
         if let Some(mut motion) = self.motion(now, info) {
             motion.links.truncate(engine.outbox.limit().motion());
-            let hold = info.config.hello().hold;
+            let hold = info.settings.hello().hold;
             engine.outbox.send_local(now, interface, &Foreign(kind::MOTION, motion.encode()), hold);
         }
     }

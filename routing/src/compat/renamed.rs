@@ -1,4 +1,4 @@
-//! Deprecated aliases that keep released names working after a rename.
+//! The released names of types that have only been renamed.
 
 /// The former name of [`RouterContext`](crate::RouterContext).
 #[deprecated(note = "renamed to `RouterContext`")]

@@ -5,14 +5,15 @@ use ipnet::Ipv4Net;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::extension_config::{FastConfig, HierarchyConfig, StabilityConfig};
+use super::extension_settings::{FastSettings, HierarchySettings, StabilitySettings};
 use super::wire::{Vtime, WILL_ALWAYS, WILL_DEFAULT};
 
 /// The settings of one OLSR router. Each hold time defaults to three times the interval of its
 /// message, and can be at most 3968s.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct OlsrConfig {
+#[non_exhaustive]
+pub struct OlsrSettings {
     /// The time between periodic hellos (HELLO_INTERVAL in RFC 3626). Every hello lists every
     /// neighbour, so this is also the RFC's REFRESH_INTERVAL.
     pub hello_interval: Duration,
@@ -103,16 +104,35 @@ pub struct OlsrConfig {
     pub extra_reactive_tc: bool,
     /// The settings that only the `holsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub hierarchy: Option<HierarchyConfig>,
+    pub hierarchy: Option<HierarchySettings>,
     /// The settings that only the `fast-olsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub fast: Option<FastConfig>,
+    pub fast: Option<FastSettings>,
     /// The settings that only the `stable-olsr` protocol has.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub stability: Option<StabilityConfig>,
+    pub stability: Option<StabilitySettings>,
+    /// The time between the summaries by which neighbours notice that one of them has missed a
+    /// hello or a TC. Summaries are sent only with `reactive_hellos` or `extra_reactive_tc`, and
+    /// only if `hello_interval` or `tc_interval` is longer than this. Zero turns them off.
+    pub summary_interval: Duration,
+    /// Which of several equally short routes a node uses, among equally willing next hops.
+    pub tie_break: TieBreak,
 }
 
-impl Default for OlsrConfig {
+/// How a node chooses among equally short routes. RFC 3626 leaves the choice open.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum TieBreak {
+    /// The next hop is an MPR selector if possible, and then the one with the lowest address.
+    #[default]
+    LowestAddress,
+    /// The route's second link is the one that the node has learnt of most recently. Where nodes
+    /// move, a new link tends to last longer than an old one.
+    NewestLink,
+}
+
+impl Default for OlsrSettings {
     fn default() -> Self {
         Self {
             hello_interval: Duration::from_secs(2),
@@ -148,6 +168,8 @@ impl Default for OlsrConfig {
             hierarchy: None,
             fast: None,
             stability: None,
+            summary_interval: Duration::from_secs(20),
+            tie_break: TieBreak::default(),
         }
     }
 }
@@ -165,7 +187,7 @@ impl Timing {
     }
 }
 
-impl OlsrConfig {
+impl OlsrSettings {
     /// Returns the settings of OLSR-XL1, from tables 3.1 and 3.2 of the FOI report that
     /// `docs/models.md` cites.
     ///
@@ -233,9 +255,9 @@ impl OlsrConfig {
 
     /// Checks that the settings can work. The error names the first key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
-        self.hierarchy.as_ref().map_or(Ok(()), HierarchyConfig::validate)?;
-        self.fast.as_ref().map_or(Ok(()), FastConfig::validate)?;
-        self.stability.as_ref().map_or(Ok(()), StabilityConfig::validate)?;
+        self.hierarchy.as_ref().map_or(Ok(()), HierarchySettings::validate)?;
+        self.fast.as_ref().map_or(Ok(()), FastSettings::validate)?;
+        self.stability.as_ref().map_or(Ok(()), StabilitySettings::validate)?;
         let longest = Vtime::LONGEST;
         for (timing, interval, hold) in [
             (self.hello(), "hello_interval", "neighbor_hold_time"),
@@ -287,6 +309,12 @@ impl OlsrConfig {
             require(value > 0.0 && value < 1.0, key, "must lie between 0 and 1")?;
         }
         let ordered = self.hysteresis_low <= self.hysteresis_high;
-        require(ordered, "hysteresis_low", "cannot exceed `hysteresis_high`")
+        require(ordered, "hysteresis_low", "cannot exceed `hysteresis_high`")?;
+        require(
+            self.summary_interval == Duration::ZERO
+                || (Duration::from_millis(10)..longest).contains(&self.summary_interval),
+            "summary_interval",
+            format!("must be zero, or at least 10ms and under {longest}"),
+        )
     }
 }

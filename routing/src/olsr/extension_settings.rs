@@ -11,7 +11,8 @@ use super::wire::Vtime;
 /// in hierarchical topology control (HTC) messages.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct HierarchyConfig {
+#[non_exhaustive]
+pub struct HierarchySettings {
     /// The time between two full HTC messages, which list all of a cluster head's members. Each
     /// message stays valid for three times this interval.
     pub htc_interval: Duration,
@@ -20,13 +21,13 @@ pub struct HierarchyConfig {
     pub htc_min_interval: Duration,
 }
 
-impl Default for HierarchyConfig {
+impl Default for HierarchySettings {
     fn default() -> Self {
         Self { htc_interval: Duration::from_secs(5), htc_min_interval: Duration::from_secs(1) }
     }
 }
 
-impl HierarchyConfig {
+impl HierarchySettings {
     pub(super) fn validate(&self) -> Result<(), ConfigError> {
         let (least, most) = (Duration::from_millis(250), Vtime::LONGEST / 3);
         let problem = format!("must be from `htc_min_interval` to {most}");
@@ -53,7 +54,8 @@ pub enum Mode {
 /// fast hellos.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct FastConfig {
+#[non_exhaustive]
+pub struct FastSettings {
     /// Whether the node is in fast mode always, never, or while its neighbours keep changing.
     pub mode: Mode,
     /// The time between fast hellos, from 10ms to 20s (Fast-hello-interval in the Fast-OLSR paper).
@@ -74,7 +76,7 @@ pub struct FastConfig {
     pub buffering: bool,
 }
 
-impl Default for FastConfig {
+impl Default for FastSettings {
     fn default() -> Self {
         Self {
             mode: Mode::Auto,
@@ -88,7 +90,7 @@ impl Default for FastConfig {
     }
 }
 
-impl FastConfig {
+impl FastSettings {
     pub(super) fn hold(&self) -> Duration {
         self.hold_time.unwrap_or(self.hello_interval * 3)
     }
@@ -128,7 +130,8 @@ pub enum Weight {
 /// The settings of `stable-olsr`, which prefers stable neighbours as multipoint relays.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct StabilityConfig {
+#[non_exhaustive]
+pub struct StabilitySettings {
     /// The formula that ranks neighbours as multipoint relays.
     pub weight: Weight,
     /// How much link stability counts in the `combined` weight, from 0 to 1 (λ1 in equation 15 of
@@ -142,13 +145,13 @@ pub struct StabilityConfig {
     pub range: Option<Meters>,
 }
 
-impl Default for StabilityConfig {
+impl Default for StabilitySettings {
     fn default() -> Self {
         Self { weight: Weight::Combined, link_coefficient: 0.5, node_coefficient: 0.5, range: None }
     }
 }
 
-impl StabilityConfig {
+impl StabilitySettings {
     pub(super) fn validate(&self) -> Result<(), ConfigError> {
         for (value, key) in [
             (self.link_coefficient, "stability.link_coefficient"),

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 /// 3561.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct AodvConfig {
+#[non_exhaustive]
+pub struct AodvSettings {
     /// How long a route stays valid after it last carried data (ACTIVE_ROUTE_TIMEOUT).
     pub active_route_timeout: Duration,
     /// Whether nodes on an active route send hellos, and treat a next hop that falls silent as a
@@ -60,9 +61,12 @@ pub struct AodvConfig {
     /// links that work in one direction only (section 6.8). If false, a reply has the flag only if
     /// nothing else shows that its link works in both directions.
     pub rrep_ack: bool,
+    /// Whether a relay whose link breaks holds the data packets and looks for a new route itself,
+    /// before it reports the break with a route error (RFC 3561, section 6.12).
+    pub local_repair: bool,
 }
 
-impl Default for AodvConfig {
+impl Default for AodvSettings {
     fn default() -> Self {
         Self {
             active_route_timeout: Duration::from_secs(3),
@@ -83,11 +87,12 @@ impl Default for AodvConfig {
             gratuitous_rrep: true,
             destination_only: false,
             rrep_ack: false,
+            local_repair: false,
         }
     }
 }
 
-impl AodvConfig {
+impl AodvSettings {
     /// NET_TRAVERSAL_TIME: how long to wait for a RREP from anywhere in the network.
     pub(super) fn net_traversal_time(&self) -> Duration {
         self.node_traversal_time * 2 * self.net_diameter.into()
