@@ -10,11 +10,9 @@ use std::time::Duration;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tonic::{Code, Request, Status};
 
-#[allow(deprecated)]
-pub use crate::compat::admission::*;
+use crate::contract::v1::KEY_METADATA;
+use crate::contract::v1::refusal::Reason;
 use crate::tls;
-use crate::v1::KEY_METADATA;
-use crate::v1::refusal::Reason;
 
 /// The environment variable in which a child process gets its secret key.
 pub const KEY_VARIABLE: &str = "HOPLAB_KEY";

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::v1::ClockAnswer;
+use crate::contract::v1::ClockAnswer;
 
 /// How many round trips are remembered. There is one each second, so two clocks whose rates differ
 /// by 100 ppm drift by less than a millisecond in this many.

@@ -4,13 +4,15 @@ use anyhow::Result;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
+use super::admission;
 use super::clock_offset::ClockOffset;
-use crate::admission;
+use crate::contract::v1::lab_client::LabClient;
+use crate::contract::v1::{self, command, report};
 use crate::endpoint::{LabEndpoint, LabGone};
 use crate::pacing::host_nanos;
-use crate::session::MAX_MESSAGE_BYTES;
-use crate::v1::lab_client::LabClient;
-use crate::v1::{self, command, report};
+
+/// The largest message that a child accepts from the orchestrator or the emulator, in bytes.
+pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
 /// An open `Lab.Join` stream. On another host it also tracks the offset of the orchestrator's
 /// clock. Sending and receiving fail with [`LabGone`] once the stream has ended.

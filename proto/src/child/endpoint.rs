@@ -33,6 +33,14 @@ const WARNING_DELAY: Duration = Duration::from_secs(3);
 #[error("the orchestrator has gone")]
 pub struct LabGone;
 
+/// The error that a child gets when it cannot honour its configuration, and so may not join.
+#[derive(Debug, thiserror::Error)]
+#[error("the orchestrator refused this process: {reason}")]
+pub(super) struct Refused {
+    /// The orchestrator's explanation, in words for the user.
+    pub reason: String,
+}
+
 /// Listens on a Unix socket, replacing any socket that an earlier run left at that path.
 ///
 /// Every user may connect to the socket, because a container may run as any user. The permissions
@@ -95,19 +103,21 @@ impl LabEndpoint {
     /// Calls `attempt`, which should join the lab, until it succeeds. A local endpoint gets only
     /// one attempt.
     ///
-    /// For a remote endpoint it fails at once if the credential is rejected, and otherwise after
-    /// ten minutes. Set `is_rejoining` if the child has been in the lab before. The result is then
-    /// `Ok(None)` if that lab has ended, which shows as a rejected credential or as three seconds
-    /// of refused connections.
+    /// For a remote endpoint it fails at once if the credential or the child's version is rejected,
+    /// and otherwise after ten minutes. Set `is_rejoining` if the child has been in the lab before.
+    /// The result is then `Ok(None)` if that lab has ended, which shows as a rejected credential or
+    /// as three seconds of refused connections.
     pub async fn retry<T>(
         &self,
         is_rejoining: bool,
         attempt: impl AsyncFn() -> Result<T>,
     ) -> Result<Option<T>> {
-        let (began, mut refused_since, mut has_warned) = (Instant::now(), None, false);
+        let began = Instant::now();
+        let mut refused_since = None;
+        let mut has_warned = false;
         loop {
             let error = match attempt().await {
-                Err(error) if self.is_remote() => error,
+                Err(error) if self.is_remote() && !error.is::<Refused>() => error,
                 outcome => return outcome.map(Some),
             };
             let failure = JoinFailure::classify(&error);

@@ -5,16 +5,65 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
 use tonic::transport::Channel;
+use tonic::{Code, Status};
 
 use super::connection::LabConnection;
-use crate::endpoint::{LabEndpoint, LabGone, connect};
-use crate::session::{REPORT_INTERVAL, Session};
+use super::report_schedule::REPORT_INTERVAL;
+use super::session::Session;
+use crate::contract::v1::{self, command, report};
+use crate::endpoint::{LabEndpoint, LabGone, Refused, connect};
 use crate::tls;
-use crate::v1::{self, command, report};
+
+/// The release of hoplab that this code is, which a child gives in `Hello.version`.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+pub(crate) const UNREADABLE_CONFIGURATION: &str =
+    "cannot read the configuration; do all processes run the same version of hoplab?";
 
 /// How many times a child on another host samples the orchestrator's clock before it reports
 /// `Ready`. After that it takes one sample each second.
 const INITIAL_CLOCK_SAMPLES: usize = 4;
+
+/// Which of a lab's child processes is joining.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Child<'a> {
+    /// The radio emulator.
+    Emulator,
+    /// A node's agent.
+    Agent {
+        /// The name of the node.
+        node: &'a str,
+    },
+    /// An app's runner.
+    Runner {
+        /// The name of the node that the app runs on.
+        node: &'a str,
+        /// The name of the app.
+        app: &'a str,
+    },
+}
+
+impl Child<'_> {
+    fn hello(self) -> v1::Hello {
+        let hello =
+            v1::Hello { version: VERSION.into(), reads_settings: true, ..Default::default() };
+        match self {
+            Self::Emulator => hello,
+            Self::Agent { node } => v1::Hello { node: Some(node.into()), ..hello },
+            Self::Runner { node, app } => {
+                v1::Hello { node: Some(node.into()), app: Some(app.into()), ..hello }
+            }
+        }
+    }
+}
+
+/// The settings of one kind of child process. An orchestrator of the child's own release sends them
+/// in `Configure.settings_json`, in their serde form.
+pub trait ChildSettings: DeserializeOwned {
+    /// Reads the settings from `Configure.config_json`, which an orchestrator of any other release
+    /// sends.
+    fn from_config_json(json: &str) -> serde_json::Result<Self>;
+}
 
 /// A child process that has joined its lab and received its configuration, and is setting itself
 /// up. [`Handshake::ready`] turns it into a [`Session`].
@@ -38,17 +87,29 @@ pub struct Handshake {
 }
 
 impl Handshake {
-    /// Joins a lab on this host by the orchestrator's Unix socket. See [`Self::join`].
-    pub async fn new<C: DeserializeOwned>(socket: &Path, hello: v1::Hello) -> Result<(Self, C)> {
-        Self::join(&LabEndpoint::Local(socket.into()), hello).await
+    /// Joins the lab as `child`, and returns that child's settings too. It makes one attempt;
+    /// [`LabEndpoint::retry`] can repeat it.
+    ///
+    /// If the orchestrator refuses a child of this release, the error gives its reason.
+    pub async fn join<S: ChildSettings>(
+        endpoint: &LabEndpoint,
+        child: Child<'_>,
+    ) -> Result<(Self, S)> {
+        let (handshake, configure) =
+            Self::open(endpoint, child.hello()).await.map_err(recognise_refusal)?;
+        let settings = if configure.settings_json.is_empty() {
+            S::from_config_json(&configure.config_json)
+        } else {
+            serde_json::from_str(&configure.settings_json)
+        };
+        Ok((handshake, settings.context(UNREADABLE_CONFIGURATION)?))
     }
 
-    /// Joins the lab as the child that `hello` names, and returns that child's configuration too.
-    /// It makes one attempt; [`LabEndpoint::retry`] can repeat it.
-    pub async fn join<C: DeserializeOwned>(
+    /// Sends `hello`, and waits for the orchestrator's answer.
+    pub(crate) async fn open(
         endpoint: &LabEndpoint,
         hello: v1::Hello,
-    ) -> Result<(Self, C)> {
+    ) -> Result<(Self, v1::Configure)> {
         let reports_frequently = hello.node.is_none() || endpoint.is_remote();
         let mut connection = LabConnection::open(endpoint, hello).await?;
         let command::Kind::Configure(configure) = connection.receive().await? else {
@@ -59,34 +120,38 @@ impl Handshake {
             reports_frequently,
             endpoint: endpoint.clone(),
             radio_address: String::new(),
-            listen: configure.listen,
+            listen: configure.listen.clone(),
             radio_socket: PathBuf::new(),
-            node_keys: configure.node_keys,
+            node_keys: configure.node_keys.clone(),
             uses_lanes: false,
         };
         match endpoint {
             LabEndpoint::Local(socket) => {
-                handshake.radio_socket = socket.with_file_name(configure.radio_socket);
+                handshake.radio_socket = socket.with_file_name(&configure.radio_socket);
                 handshake.uses_lanes = configure.uses_lanes;
             }
             LabEndpoint::Remote(lab, _) => {
                 // An address without a host means that the emulator is on the orchestrator's host.
-                let host =
-                    lab.rsplit_once(':').filter(|_| configure.radio_address.starts_with(':'));
-                handshake.radio_address =
-                    format!("{}{}", host.unwrap_or_default().0, configure.radio_address);
+                handshake.radio_address = match lab.rsplit_once(':') {
+                    Some((host, _port)) if configure.radio_address.starts_with(':') => {
+                        format!("{host}{}", configure.radio_address)
+                    }
+                    _ => configure.radio_address.clone(),
+                };
             }
         }
-        let config = serde_json::from_str(&configure.config_json).context(
-            "cannot read the configuration; do all processes run the same version of hoplab?",
-        )?;
-        Ok((handshake, config))
+        Ok((handshake, configure))
     }
 
     /// Opens a gRPC channel to the emulator's `Radio` service, on this host or over TLS.
     pub async fn connect_to_radio(&self) -> Result<Channel> {
+        self.connect_to_radio_at(&self.radio_socket).await
+    }
+
+    /// Like [`Self::connect_to_radio`], with the socket to use if the emulator is on this host.
+    pub(crate) async fn connect_to_radio_at(&self, socket: &Path) -> Result<Channel> {
         match &self.endpoint {
-            LabEndpoint::Local(_) => connect(&self.radio_socket).await,
+            LabEndpoint::Local(_) => connect(socket).await,
             LabEndpoint::Remote(_, credential) => {
                 credential.connect(&self.radio_address, &tls::name(0)).await
             }
@@ -145,5 +210,16 @@ impl Handshake {
             }
         };
         Ok(Session::new(connection, &start, self.reports_frequently))
+    }
+}
+
+/// Turns the status with which the orchestrator refuses a child's version into [`Refused`], and
+/// leaves any other error as it is.
+fn recognise_refusal(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref::<Status>() {
+        Some(status) if status.code() == Code::FailedPrecondition => {
+            Refused { reason: status.message().into() }.into()
+        }
+        _ => error,
     }
 }

@@ -9,7 +9,8 @@ use nix::sys::time::TimeSpec;
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use tokio::net::unix::pipe;
 
-use crate::{Instant, v1};
+use crate::Instant;
+use crate::contract::v1;
 
 /// A process that wakes later than this, in the host's time, is taken to have been stalled by the
 /// host.
@@ -44,7 +45,7 @@ pub struct ModelClock {
 
 impl ModelClock {
     /// Creates the clock that the orchestrator's `Start` command describes.
-    pub fn new(start: &v1::Start) -> Self {
+    pub fn from_start(start: &v1::Start) -> Self {
         Self {
             epoch_ns: start.epoch_ns.cast_signed(),
             begin: Instant::from_nanos(start.begin_ns),
@@ -59,7 +60,7 @@ impl ModelClock {
     }
 
     /// Applies the emulator's report of a stall, after which the clock catches up as `pace` says.
-    pub fn set_pace(&mut self, pace: v1::Pace) {
+    pub fn catch_up(&mut self, pace: v1::Pace) {
         self.pace = pace;
     }
 
@@ -171,8 +172,8 @@ mod tests {
 
     #[test]
     fn after_a_stall_model_time_takes_as_long_again_to_catch_up() {
-        let mut clock = ModelClock::new(&v1::Start { speed: 1.0, ..v1::Start::default() });
-        clock.set_pace(v1::Pace { due_ns: 15, from_ns: 10 });
+        let mut clock = ModelClock::from_start(&v1::Start { speed: 1.0, ..v1::Start::default() });
+        clock.catch_up(v1::Pace { due_ns: 15, from_ns: 10 });
         assert_eq!(
             [15, 17, 20, 99].map(|due| clock.at(Instant::from_nanos(due)).as_nanos()),
             [10, 14, 20, 99]
@@ -189,7 +190,7 @@ mod tests {
         let begin = Instant::from_nanos(now + year);
         let start =
             v1::Start { epoch_ns: 0u64.wrapping_sub(year), speed: 1.0, ..v1::Start::default() };
-        let clock = ModelClock::new(&start);
+        let clock = ModelClock::from_start(&start);
         assert!(clock.due() + crate::Duration::from_millis(1) > begin);
         assert!(
             std::time::Duration::from(clock.host_time(begin)).as_nanos().abs_diff(now.into())

@@ -1,48 +1,23 @@
-//! A child process's side of `Lab.Join`.
-//!
-//! A child starts with a [`Handshake`], which gets its configuration. Once the child has set itself
-//! up, [`Handshake::ready`] gives a [`Session`], through which it receives commands and sends
-//! reports until the run ends.
-
-use std::time::Duration as HostDuration;
+//! A child process's side of `Lab.Join` while the lab runs: it receives commands and sends reports.
 
 use anyhow::Result;
 
 use super::connection::LabConnection;
-pub use super::handshake::Handshake;
-#[allow(deprecated)]
-pub use crate::compat::session::*;
-pub use crate::endpoint::{LabGone, connect, listen};
-use crate::pacing::{ModelClock, host_nanos};
-use crate::stats::StatsCollector;
-use crate::usage::UsageSampler;
-use crate::v1::{self, command, report};
-use crate::{Duration, Instant, Seed};
-
-/// The largest message that a child accepts from the orchestrator or the emulator, in bytes.
-pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
-
-/// How often the emulator, and each child on another host, sends a progress report, in the host's
-/// time. Other children report once in [`REPORTS_PER_USAGE`] of these intervals.
-pub(super) const REPORT_INTERVAL: HostDuration = HostDuration::from_secs(1);
-
-/// Every child reports its CPU time and memory once in this many report intervals. The agents and
-/// runners on the orchestrator's host send no regular reports in between.
-const REPORTS_PER_USAGE: u64 = 5;
+use super::report_schedule::ReportSchedule;
+use super::usage::{self, UsageSampler};
+use crate::contract::v1::{self, command, report};
+use crate::messages::stats::StatsCollector;
+use crate::pacing::ModelClock;
+use crate::{Duration, Instant};
 
 /// Input that is handled this late or later, in model time, is reported in `Progress.late`.
 const VERY_LATE: Duration = Duration::from_millis(100);
-
-/// A report is sent early once this many lateness samples are waiting, which bounds its size.
-const MAX_LATENESS_SAMPLES: usize = 1 << 17;
 
 /// A child process's connection to a running lab. It holds the run's clock, receives the
 /// orchestrator's commands, and sends reports when they are due.
 pub struct Session {
     connection: LabConnection,
-    /// Whether a report is due at every [`REPORT_INTERVAL`]. Otherwise one is due only once in
-    /// [`REPORTS_PER_USAGE`] intervals.
-    reports_frequently: bool,
+    pub(crate) schedule: ReportSchedule,
     /// The clock that gives the run's model time.
     pub clock: ModelClock,
     /// The model time at which this child begins: zero, unless it joins late or has been fast-forwarded.
@@ -51,14 +26,6 @@ pub struct Session {
     pub end: Instant,
     /// Whether the agent's node is an OLSR multipoint relay (MPR). Each report carries this value.
     pub is_mpr: bool,
-    /// When the next report is due, in scheduled time ([`ModelClock::due`]), which stalls do not
-    /// delay.
-    next_report: Instant,
-    interval: Duration,
-    reports_sent: u64,
-    /// The position, within each cycle of [`REPORTS_PER_USAGE`] reports, of the report that carries
-    /// the CPU time and memory.
-    usage_phase: u64,
     sampler: UsageSampler,
     /// The next progress report, while it is being assembled. A child may add to it. The session
     /// fills in the tallies, the CPU time and the memory when it sends the report.
@@ -72,24 +39,16 @@ impl Session {
         start: &v1::Start,
         reports_frequently: bool,
     ) -> Self {
-        let mut clock = ModelClock::new(start);
+        let mut clock = ModelClock::from_start(start);
         clock.set_offset(connection.clock_offset_ns());
-        // Each child reports at a random phase, so that the children do not all wake at once.
-        let (begin, phase) =
-            (Instant::from_nanos(start.begin_ns), Seed(host_nanos()).numbered(0).0);
-        let interval =
-            clock.scale(REPORT_INTERVAL) * if reports_frequently { 1 } else { REPORTS_PER_USAGE };
+        let begin = Instant::from_nanos(start.begin_ns);
         Self {
             connection,
-            reports_frequently,
-            interval,
+            schedule: ReportSchedule::new(&clock, begin, reports_frequently),
             clock,
             begin,
             end: Instant::from_nanos(start.end_ns),
             is_mpr: false,
-            next_report: begin + interval * (phase % 1_000 + 1) / 1_000,
-            reports_sent: 0,
-            usage_phase: (phase >> 32) % REPORTS_PER_USAGE,
             sampler: UsageSampler::default(),
             progress: v1::Progress::default(),
         }
@@ -102,7 +61,7 @@ impl Session {
 
     /// Returns the model time at which the next report is due.
     pub fn report_deadline(&self) -> Instant {
-        self.clock.at(self.next_report)
+        self.clock.at(self.schedule.next_report())
     }
 
     /// Whether a report should be sent now, because its time has come or because many lateness
@@ -114,9 +73,8 @@ impl Session {
     /// Like [`Self::is_report_due`], for a caller that has just read [`ModelClock::due`] and wants
     /// to avoid reading the clock again.
     pub fn is_report_due_at(&self, due: Instant) -> bool {
-        due >= self.next_report
-            || self.progress.lateness_us.len() + self.progress.agents_lateness_us.len()
-                >= MAX_LATENESS_SAMPLES
+        let samples = self.progress.lateness_us.len() + self.progress.agents_lateness_us.len();
+        self.schedule.is_due(due, samples)
     }
 
     /// Returns the last model time that belongs to the run, which is one nanosecond before its end.
@@ -125,7 +83,7 @@ impl Session {
     }
 
     /// Waits for the orchestrator's next command. A `Stop` also updates [`Self::end`]. Fails with
-    /// [`LabGone`] if the stream has ended. It is cancel safe.
+    /// [`LabGone`](crate::endpoint::LabGone) if the stream has ended. It is cancel safe.
     pub async fn command(&mut self) -> Result<command::Kind> {
         let command = self.connection.receive().await?;
         self.clock.set_offset(self.connection.clock_offset_ns());
@@ -156,7 +114,8 @@ impl Session {
                 to_ns: 0,
                 by_ns: 0,
             });
-            (late.from_ns, late.to_ns) = (late.from_ns.min(due.as_nanos()), now.as_nanos());
+            late.from_ns = late.from_ns.min(due.as_nanos());
+            late.to_ns = now.as_nanos();
             late.by_ns = late.by_ns.max((now - due).as_nanos());
         }
     }
@@ -171,17 +130,16 @@ impl Session {
         if !self.is_report_due() {
             return Ok(());
         }
-        let (now, interval) = (self.clock.due(), self.interval);
-        if now >= self.next_report {
-            self.next_report +=
-                interval * ((now - self.next_report).as_nanos() / interval.as_nanos() + 1);
-        }
-        self.reports_sent += 1;
-        self.connection.ask_for_clock().await?;
-        let usage = !self.reports_frequently
-            || self.reports_sent == 1
-            || self.reports_sent % REPORTS_PER_USAGE == self.usage_phase;
+        let usage = self.begin_due_report().await?;
         self.report(reached, stats, usage).await
+    }
+
+    /// Schedules the report after the one that is due, and samples the orchestrator's clock. Returns
+    /// whether the due report should carry the CPU time and memory.
+    pub(crate) async fn begin_due_report(&mut self) -> Result<bool> {
+        let usage = self.schedule.advance(self.clock.due());
+        self.connection.ask_for_clock().await?;
+        Ok(usage)
     }
 
     /// Sends a progress report now, with the tallies taken from `stats`. If `usage` is true, the
@@ -196,7 +154,7 @@ impl Session {
             tallies: stats.take(),
             complete_before_s: reached.as_secs(),
             usage: usage.then(|| self.sampler.read(reached)),
-            heap_kib: usage.then(crate::usage::heap_kib).flatten().unwrap_or(0),
+            heap_kib: usage.then(usage::heap_kib).flatten().unwrap_or(0),
             is_mpr: self.is_mpr,
             ..std::mem::take(&mut self.progress)
         };

@@ -135,10 +135,10 @@ mod tests {
     use tonic::{Request, Response, Streaming};
 
     use super::*;
+    use crate::contract::v1::radio_client::RadioClient;
+    use crate::contract::v1::radio_server::{Radio, RadioServer};
+    use crate::contract::v1::{self, ATTACH_PATH};
     use crate::endpoint;
-    use crate::v1::radio_client::RadioClient;
-    use crate::v1::radio_server::{Radio, RadioServer};
-    use crate::v1::{self, ATTACH_PATH};
 
     fn uplink(bytes: usize) -> v1::Uplink {
         let frame = v1::Frame { payload: vec![7; bytes].into(), ..Default::default() };

@@ -4,7 +4,7 @@
 //! emulator's host. Its reader and writer also carry a [single gRPC call](crate::single_call).
 //!
 //! Each message is preceded by its length, as a four-byte big-endian number. The first message in
-//! each direction is a [`Greeting`](crate::v1::Greeting).
+//! each direction is a `Greeting`, which `radio.proto` describes.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Write};
@@ -71,7 +71,7 @@ pub struct Reader {
 /// complete yet.
 ///
 /// An oversized or undecodable message gives the same status as on a gRPC stream, so that
-/// [`refusal_reason`](crate::admission::refusal_reason) works for both transports.
+/// `refusal_reason` works for both transports.
 pub fn split<M: Message + Default>(
     buffer: &mut BytesMut,
     max_message_bytes: usize,
@@ -295,7 +295,7 @@ impl Drop for Writer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::v1::Text;
+    use crate::contract::v1::Text;
 
     #[tokio::test]
     async fn messages_sent_to_a_full_socket_arrive_in_order_before_the_end_of_the_stream() {

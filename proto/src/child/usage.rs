@@ -3,7 +3,7 @@
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 
-use crate::v1::Usage;
+use crate::contract::v1::Usage;
 use crate::{Duration, Instant};
 
 /// A [`UsageSampler`] measures memory again after this much model time at the latest.

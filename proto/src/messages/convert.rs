@@ -4,13 +4,14 @@ use std::net::IpAddr;
 
 use bytes::Bytes;
 
+use super::v1;
 use crate::{
-    Class, Fix, FlowId, Frame, Instant, LinkFeedback, NetworkId, Notice, PacketId, Protocol,
-    Station, v1,
+    Class, Envelope, Fix, FlowId, Instant, LinkFeedback, NetworkId, PacketId, Protocol, RadioFrame,
+    RadioNotice, Station,
 };
 
-impl From<Frame> for v1::Frame {
-    fn from(frame: Frame) -> Self {
+impl From<RadioFrame> for v1::Frame {
+    fn from(frame: RadioFrame) -> Self {
         let protocol = match frame.protocol {
             Protocol::Ip => v1::Protocol::Ip,
             Protocol::Mesh => v1::Protocol::Mesh,
@@ -31,7 +32,7 @@ impl From<Frame> for v1::Frame {
             class: class.into(),
             flow: frame.class.flow().map(|flow| flow.0.into()),
             payload: frame.payload,
-            packet_id: 0,
+            packet_id: frame.id.map_or(0, PacketId::to_bits),
         }
     }
 }
@@ -51,64 +52,40 @@ pub fn address_from_bytes(bytes: &[u8]) -> Option<IpAddr> {
 }
 
 impl v1::Frame {
-    /// Creates the message for a frame, with the id of the tracked packet in it if there is one.
-    pub fn tracked(frame: Frame, id: Option<PacketId>) -> Self {
-        Self { packet_id: id.map_or(0, PacketId::to_bits), ..frame.into() }
-    }
-
-    /// The id of the tracked packet in the frame, if there is one.
-    pub fn id(&self) -> Option<PacketId> {
-        PacketId::from_bits(self.packet_id)
-    }
-
-    /// Converts the message to a plain [`Frame`]. Returns `None` if a field is out of range.
-    pub fn into_plain(self) -> Option<Frame> {
+    /// Converts the message to a [`RadioFrame`]. Returns `None` if a field is out of range.
+    pub fn into_plain(self) -> Option<RadioFrame> {
         let narrow = |number: Option<u32>| number.map(u16::try_from).transpose().ok();
-        Some(Frame {
-            network: NetworkId(self.network.try_into().ok()?),
-            from: Station(self.from.try_into().ok()?),
-            to: narrow(self.to)?.map(Station),
-            protocol: match self.protocol.try_into().ok()? {
-                v1::Protocol::Ip => Protocol::Ip,
-                v1::Protocol::Mesh => Protocol::Mesh,
-                v1::Protocol::MeshControl => Protocol::MeshControl,
-                v1::Protocol::Discovery => Protocol::Discovery,
-            },
-            class: match self.class.try_into().ok()? {
-                v1::Class::Application => Class::Application,
-                v1::Class::Traffic => Class::Traffic(narrow(self.flow)?.map(FlowId)),
-                v1::Class::Routing => Class::Routing,
-                v1::Class::LinkControl => Class::LinkControl,
-            },
-            payload: self.payload,
-        })
+        let network = NetworkId(self.network.try_into().ok()?);
+        let from = Station(self.from.try_into().ok()?);
+        let to = narrow(self.to)?.map(Station);
+        let protocol = match self.protocol.try_into().ok()? {
+            v1::Protocol::Ip => Protocol::Ip,
+            v1::Protocol::Mesh => Protocol::Mesh,
+            v1::Protocol::MeshControl => Protocol::MeshControl,
+            v1::Protocol::Discovery => Protocol::Discovery,
+        };
+        let class = match self.class.try_into().ok()? {
+            v1::Class::Application => Class::Application,
+            v1::Class::Traffic => Class::Traffic(narrow(self.flow)?.map(FlowId)),
+            v1::Class::Routing => Class::Routing,
+            v1::Class::LinkControl => Class::LinkControl,
+        };
+        let envelope = Envelope::new(class, PacketId::from_bits(self.packet_id));
+        Some(RadioFrame::new(network, from, to, protocol, envelope, self.payload))
     }
 }
 
 impl v1::Notice {
     /// Creates the message for a notice that is due at model time `at`.
-    pub fn new(at: Instant, notice: Notice) -> Self {
-        Self::tracked(at, notice, None)
-    }
-
-    /// The id of the tracked packet in the notice's frame, if there is one.
-    pub fn id(&self) -> Option<PacketId> {
-        match &self.kind {
-            Some(v1::notice::Kind::Frame(frame)) => frame.id(),
-            _ => None,
-        }
-    }
-
-    /// Creates the message for a notice, with the id of the tracked packet in its frame.
-    pub fn tracked(at: Instant, notice: Notice, id: Option<PacketId>) -> Self {
+    pub fn new(at: Instant, notice: RadioNotice) -> Self {
         let kind = match notice {
-            Notice::Frame(frame) => v1::notice::Kind::Frame(v1::Frame::tracked(frame, id)),
-            Notice::Power(on) => v1::notice::Kind::Power(on),
-            Notice::Fix(Fix { position, velocity }) => v1::notice::Kind::Fix(v1::Fix {
+            RadioNotice::Frame(frame) => v1::notice::Kind::Frame(frame.into()),
+            RadioNotice::Power(on) => v1::notice::Kind::Power(on),
+            RadioNotice::Fix(Fix { position, velocity }) => v1::notice::Kind::Fix(v1::Fix {
                 position: position.into(),
                 velocity: velocity.into(),
             }),
-            Notice::Link(LinkFeedback { network, to, error_rate, is_broken }) => {
+            RadioNotice::Link(LinkFeedback { network, to, error_rate, is_broken }) => {
                 v1::notice::Kind::Link(v1::LinkFeedback {
                     network: network.0.into(),
                     to: to.0.into(),
@@ -120,21 +97,22 @@ impl v1::Notice {
         Self { at_ns: at.as_nanos(), kind: Some(kind) }
     }
 
-    /// Converts the message to its model time and a plain [`Notice`]. Returns `None` if a field is
+    /// Converts the message to its model time and a [`RadioNotice`]. Returns `None` if a field is
     /// missing or out of range.
-    pub fn into_plain(self) -> Option<(Instant, Notice)> {
+    pub fn into_plain(self) -> Option<(Instant, RadioNotice)> {
         let notice = match self.kind? {
-            v1::notice::Kind::Frame(frame) => Notice::Frame(frame.into_plain()?),
-            v1::notice::Kind::Power(on) => Notice::Power(on),
-            v1::notice::Kind::Fix(fix) => Notice::Fix(Fix {
+            v1::notice::Kind::Frame(frame) => RadioNotice::Frame(frame.into_plain()?),
+            v1::notice::Kind::Power(on) => RadioNotice::Power(on),
+            v1::notice::Kind::Fix(fix) => RadioNotice::Fix(Fix {
                 position: fix.position.try_into().ok()?,
                 velocity: fix.velocity.try_into().ok()?,
             }),
-            v1::notice::Kind::Link(v1::LinkFeedback { network, to, error_rate, is_broken }) => {
-                let (network, to) =
-                    (NetworkId(network.try_into().ok()?), Station(to.try_into().ok()?));
-                Notice::Link(LinkFeedback { network, to, error_rate, is_broken })
-            }
+            v1::notice::Kind::Link(link) => RadioNotice::Link(LinkFeedback {
+                network: NetworkId(link.network.try_into().ok()?),
+                to: Station(link.to.try_into().ok()?),
+                error_rate: link.error_rate,
+                is_broken: link.is_broken,
+            }),
         };
         Some((Instant::from_nanos(self.at_ns), notice))
     }
@@ -172,20 +150,22 @@ impl v1::Route {
 mod tests {
     use super::*;
 
-    fn frame() -> Frame {
-        Frame {
+    fn frame() -> RadioFrame {
+        RadioFrame {
             network: NetworkId(3),
             from: Station(1),
             to: Some(Station(0)),
             protocol: Protocol::Mesh,
             class: Class::Traffic(Some(FlowId(0))),
+            id: Some(PacketId::new(crate::NodeId(2), 9)),
             payload: "payload".into(),
         }
     }
 
     #[test]
     fn a_notice_is_unchanged_by_conversion_to_protobuf_and_back() {
-        let (at, notice) = (Instant::from_nanos(7), Notice::Frame(frame()));
+        let at = Instant::from_nanos(7);
+        let notice = RadioNotice::Frame(frame());
         assert_eq!(v1::Notice::new(at, notice.clone()).into_plain(), Some((at, notice)));
     }
 

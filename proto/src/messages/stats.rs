@@ -1,8 +1,11 @@
 //! The counters in which the medium and the nodes record what happens, by second of model time.
 
+use std::any::Any;
+use std::fmt::Debug;
 use std::net::IpAddr;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::v1::{
+use super::v1::{
     self, AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally,
 };
 use crate::{Class, FlowId, Instant, NetworkId, NodeId, PacketId};
@@ -20,6 +23,15 @@ pub struct StatsCollector {
     /// their allocations can be reused.
     spare: Tally,
     spare_flows: Vec<FlowTally>,
+    /// The counters that are missing from `tallies` until [`StatsCollector::settle_loan`].
+    pub(crate) loan: Option<Box<dyn Loan>>,
+}
+
+/// Counters that have been moved out of a collector, so that a caller can edit them as another
+/// type. The bounds let a collector keep its automatic traits.
+pub(crate) trait Loan: Any + Debug + Send + Sync + UnwindSafe + RefUnwindSafe {
+    /// Adds the counters back to the collector that they came from.
+    fn repay(self: Box<Self>, stats: &mut StatsCollector);
 }
 
 /// Returns the last item for which `matches` is true, after appending `new()` if there is none.
@@ -49,7 +61,8 @@ impl StatsCollector {
         node: Option<NodeId>,
         now: Instant,
     ) -> &'a mut Tally {
-        let (second, node) = (now.as_secs(), node.map(|node| node.0.into()));
+        let second = now.as_secs();
+        let node = node.map(|node| node.0.into());
         entry(tallies, |t| t.second == second, || Tally { second, node, ..std::mem::take(spare) })
     }
 
@@ -115,7 +128,9 @@ impl StatsCollector {
 
     /// Records the load on some links since they were last recorded.
     pub fn record_links(&mut self, now: Instant, links: impl Iterator<Item = v1::LinkTally>) {
-        links.for_each(|link| self.tally(now).links.push(link));
+        for link in links {
+            self.tally(now).links.push(link);
+        }
     }
 
     /// Records that the event with this `id` has been carried out.
@@ -154,9 +169,17 @@ impl StatsCollector {
         self.tallies.iter().chain(&self.forwarded).any(|tally| !tally.captures.is_empty())
     }
 
+    /// Takes back any counters that are on loan. It must be called before the tallies are read.
+    pub(crate) fn settle_loan(&mut self) {
+        if let Some(loan) = self.loan.take() {
+            loan.repay(self);
+        }
+    }
+
     /// Removes and returns all the tallies. A second may be spread over several tallies, which add
     /// up.
     pub fn take(&mut self) -> Vec<Tally> {
+        self.settle_loan();
         if self.forwarded.is_empty() {
             return std::mem::take(&mut self.tallies);
         }
@@ -169,6 +192,7 @@ impl StatsCollector {
     ///
     /// The first error from `read` is returned, and the remaining tallies are discarded unread.
     pub fn drain_with<E>(&mut self, read: impl FnMut(&Tally) -> Result<(), E>) -> Result<(), E> {
+        self.settle_loan();
         let outcome = self.forwarded.iter().chain(&self.tallies).try_for_each(read);
         self.forwarded.clear();
         if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
@@ -256,11 +280,13 @@ mod tests {
 
     #[test]
     fn reused_allocations_leave_no_trace_in_later_tallies() {
-        let (mut reused, mut rng) = (StatsCollector::default(), crate::Seed(1).rng());
+        let mut reused = StatsCollector::default();
+        let mut rng = crate::Seed(1).rng();
         for second in 0..100 {
             let mut fresh = StatsCollector::default();
             for _ in 0..rng.below(6) {
-                let (now, id) = (Instant::from_secs(second + rng.below(2)), rng.below(3) as u16);
+                let now = Instant::from_secs(second + rng.below(2));
+                let id = rng.below(3) as u16;
                 for stats in [&mut reused, &mut fresh] {
                     let flow = stats.flow(now, FlowId(id));
                     flow.sent += 1;

@@ -1,7 +1,8 @@
-//! What passes between a node and the medium: frames and other notices, and the ids that they use.
+//! The parts of frames and notices: ids, payload formats, classes, link feedback and fixes.
 
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+
+use super::dscp::Dscp;
 
 /// The largest IP packet that a network carries, in bytes.
 pub const MTU: usize = 1500;
@@ -82,23 +83,6 @@ impl Class {
     }
 }
 
-/// A link-layer packet, as a node hands it to a radio or receives it from one.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Frame {
-    /// The network that the frame travels on.
-    pub network: NetworkId,
-    /// The radio that sends the frame.
-    pub from: Station,
-    /// The radio that the frame is addressed to, or `None` for a broadcast.
-    pub to: Option<Station>,
-    /// The format of the payload.
-    pub protocol: Protocol,
-    /// What kind of sender produced the frame.
-    pub class: Class,
-    /// The bytes that the frame carries. All receivers share one copy.
-    pub payload: Bytes,
-}
-
 /// The size of the header in front of the IP packet in a frame of [`Protocol::Mesh`], in bytes.
 pub const MESH_HEADER_BYTES: usize = 6;
 
@@ -106,20 +90,21 @@ pub const MESH_HEADER_BYTES: usize = 6;
 /// a type of service, and the frame follows.
 pub const WRAPPED_ETHERNET: u8 = 0;
 
-impl Frame {
-    /// The IP packet in the frame, if the frame's protocol carries one.
-    pub fn ip_packet(&self) -> Option<&[u8]> {
-        match self.protocol {
-            Protocol::Ip => Some(&self.payload),
-            Protocol::Mesh => self.payload.get(MESH_HEADER_BYTES..),
-            Protocol::MeshControl | Protocol::Discovery => None,
+impl Protocol {
+    /// The IP packet in a payload of this format, if the format carries one.
+    pub(crate) fn ip_packet(self, payload: &[u8]) -> Option<&[u8]> {
+        match self {
+            Self::Ip => Some(payload),
+            Self::Mesh => payload.get(MESH_HEADER_BYTES..),
+            Self::MeshControl | Self::Discovery => None,
         }
     }
 
-    /// The code point of the IP packet in the frame, or zero if there is no such packet.
-    pub fn dscp(&self) -> super::dscp::Dscp {
-        super::dscp::Dscp::from_tos(match self.ip_packet() {
+    /// The code point of the IP packet in a payload of this format, or zero if it has no packet.
+    pub(crate) fn dscp(self, payload: &[u8]) -> Dscp {
+        Dscp::from_tos(match self.ip_packet(payload) {
             Some(&[first, tos, ..]) if first >> 4 == 4 || first == WRAPPED_ETHERNET => tos,
+            // IPv6's traffic class follows the four bits of the version (RFC 8200, section 3).
             Some(&[first, second, ..]) if first >> 4 == 6 => first << 4 | second >> 4,
             _ => 0,
         })
@@ -154,17 +139,4 @@ impl Fix {
         let moved = |axis: usize| self.position[axis] + self.velocity[axis] * time.as_secs_f64();
         Self { position: [0, 1, 2].map(moved), ..self }
     }
-}
-
-/// One input from the medium to a node.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Notice {
-    /// One of the node's radios received this frame.
-    Frame(Frame),
-    /// The node was switched on (`true`) or off (`false`).
-    Power(bool),
-    /// One of the node's radios reports on its link to a neighbour.
-    Link(LinkFeedback),
-    /// The node's position and velocity. Only nodes that are configured to use fixes get them.
-    Fix(Fix),
 }

@@ -5,12 +5,12 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use hoplab_proto::admission::{ClientSlot, PeerCredentials};
+use hoplab_proto::contract::v1::lab_server::{Lab, LabServer};
+use hoplab_proto::contract::v1::{self, command, report};
 use hoplab_proto::endpoint::LabEndpoint;
-use hoplab_proto::session::Handshake;
+use hoplab_proto::internal::admission::{ClientSlot, PeerCredentials};
+use hoplab_proto::internal::session::{Child, ChildSettings, Handshake};
 use hoplab_proto::tls::{self, Credential};
-use hoplab_proto::v1::lab_server::{Lab, LabServer};
-use hoplab_proto::v1::{self, command, report};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket};
@@ -36,11 +36,12 @@ impl Authority {
     }
 }
 
-/// A lab with one node, `a`, whose agent is child number 1.
-struct OneNodeLab;
+/// A lab whose agents are all child number 1. It sends node `a` both forms of its configuration and
+/// node `old` only `config_json`, and refuses the agent of node `new`.
+struct SmallLab;
 
 #[tonic::async_trait]
-impl Lab for OneNodeLab {
+impl Lab for SmallLab {
     type JoinStream = tokio_stream::Once<Result<v1::Command, Status>>;
 
     async fn join(
@@ -49,26 +50,43 @@ impl Lab for OneNodeLab {
     ) -> Result<Response<Self::JoinStream>, Status> {
         let credentials = PeerCredentials::from_request(&request);
         let first = request.into_inner().message().await?.and_then(|report| report.kind);
-        if first != Some(report::Kind::Hello(hello("a"))) {
-            return Err(Status::not_found("no such node"));
-        }
+        let Some(report::Kind::Hello(hello)) = first else {
+            return Err(Status::invalid_argument("the first report is not Hello"));
+        };
+        let settings_json = match hello.node() {
+            "a" if hello.reads_settings && hello.version == env!("CARGO_PKG_VERSION") => "1",
+            "old" => "",
+            "new" => return Err(Status::failed_precondition("node new needs hoplab 9")),
+            _ => return Err(Status::not_found("no such node")),
+        };
         let _guard = ClientSlot::new(1, String::new()).admit(&credentials).await?;
-        let configure = v1::Configure { config_json: "null".into(), ..Default::default() };
+        let configure = v1::Configure {
+            config_json: "[2]".into(),
+            settings_json: settings_json.into(),
+            ..Default::default()
+        };
         let command = v1::Command { kind: Some(command::Kind::Configure(configure)) };
         Ok(Response::new(tokio_stream::once(Ok(command))))
     }
 }
 
-fn hello(node: &str) -> v1::Hello {
-    v1::Hello { node: Some(node.into()), app: None }
+/// Settings that are a number, which `config_json` has in a list.
+#[derive(Debug, PartialEq, serde::Deserialize)]
+struct Settings(u32);
+
+impl ChildSettings for Settings {
+    fn from_config_json(json: &str) -> serde_json::Result<Self> {
+        let [number] = serde_json::from_str(json)?;
+        Ok(Self(number))
+    }
 }
 
-/// Serves a [`OneNodeLab`] on loopback, and returns its address.
+/// Serves a [`SmallLab`] on loopback, and returns its address.
 fn serve(authority: &Authority) -> String {
     let credential = authority.issue(tls::ORCHESTRATOR, authority);
     let (server, connections) = credential.listen(([127, 0, 0, 1], 0).into()).unwrap();
     let address = connections.local_addr().unwrap().to_string();
-    tokio::spawn(server.serve_with_incoming(LabServer::new(OneNodeLab), connections));
+    tokio::spawn(server.serve_with_incoming(LabServer::new(SmallLab), connections));
     address
 }
 
@@ -83,7 +101,7 @@ async fn join(
     let attempts = Cell::new(0);
     let attempt = async || {
         attempts.set(attempts.get() + 1);
-        Handshake::join::<()>(endpoint, hello(node)).await.map(drop)
+        Handshake::join::<Settings>(endpoint, Child::Agent { node }).await.map(drop)
     };
     let outcome = tokio::time::timeout(limit, endpoint.retry(is_rejoining, attempt)).await;
     (outcome.ok(), attempts.get())
@@ -109,6 +127,32 @@ async fn a_child_with_its_own_credential_joins_at_the_first_attempt() {
     let endpoint = LabEndpoint::Remote(serve(&run), run.issue(&tls::name(1), &run));
     let (outcome, attempts) = join(&endpoint, "a", false, LONG).await;
     assert_eq!((outcome.unwrap().unwrap(), attempts), (Some(()), 1));
+}
+
+#[tokio::test]
+async fn a_child_reads_settings_json_if_it_is_sent_and_otherwise_config_json() {
+    let run = Authority::new("run");
+    let endpoint = LabEndpoint::Remote(serve(&run), run.issue(&tls::name(1), &run));
+    for (node, expected) in [("a", Settings(1)), ("old", Settings(2))] {
+        let joined = Handshake::join::<Settings>(&endpoint, Child::Agent { node }).await;
+        let (_handshake, settings) = joined.unwrap();
+        assert_eq!(settings, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_child_whose_version_is_refused_fails_at_once_with_the_orchestrators_reason() {
+    let run = Authority::new("run");
+    let endpoint = LabEndpoint::Remote(serve(&run), run.issue(&tls::name(1), &run));
+    for is_rejoining in [false, true] {
+        let (outcome, attempts) = join(&endpoint, "new", is_rejoining, LONG).await;
+        let error = outcome.expect("the child is still trying").unwrap_err();
+        assert_eq!(
+            format!("{error:#}"),
+            "the orchestrator refused this process: node new needs hoplab 9"
+        );
+        assert_eq!(attempts, 1);
+    }
 }
 
 #[tokio::test]

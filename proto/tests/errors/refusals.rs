@@ -2,12 +2,12 @@
 
 use std::os::unix::net::UnixStream;
 
-use hoplab_proto::admission::refusal_reason;
+use hoplab_proto::contract::v1::radio_server::{Radio, RadioServer};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::contract::v1::{self, Text};
 use hoplab_proto::endpoint::{connect, listen};
+use hoplab_proto::internal::admission::refusal_reason;
 use hoplab_proto::unix;
-use hoplab_proto::v1::radio_server::{Radio, RadioServer};
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, Text};
 use tokio::sync::mpsc;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
