@@ -28,11 +28,17 @@ pub async fn run(
     options: &RunOptions,
     progress: &mut dyn Progress,
 ) -> Result<(Summary, PathBuf)> {
-    options.fast_forward.map_or(Ok(()), |target| supervisor::fast_forward::check(plan, target))?;
+    if let Some(target) = options.fast_forward {
+        supervisor::fast_forward::check(plan, target)?;
+    }
     match options.runtime {
         RuntimeKind::Process => plan.require_no_kernel("the `process` runtime")?,
         RuntimeKind::Swarm => return swarm::run(plan, options, progress).await,
-        _ => plan.nodes.iter_mut().for_each(|node| node.has_kernel = true),
+        _ => {
+            for node in &mut plan.nodes {
+                node.has_kernel = true;
+            }
+        }
     }
     let signals = signals::Signals::catch()?;
     // The orchestrator and the emulator each hold a connection to every node, and the usual soft
@@ -112,8 +118,8 @@ fn start_forwarder(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Forwarder
 /// Plugs the real equipment into its wires.
 fn start_plugs(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Vec<Plug>, InputError> {
     let plugs = plan.plugs.iter().map(|plug| {
-        let (mtu, key) =
-            (plan.networks[plug.network.index()].mtu, keys.of(plan, Child::Agent(plug.node)));
+        let mtu = plan.networks[plug.network.index()].mtu;
+        let key = keys.of(plan, Child::Agent(plug.node));
         Plug::start(plug.target.clone(), plug.network, mtu, sockets, key).map_err(|error| {
             plan.document.locate(&plug.path, InputError::new(format!("{error:#}")))
         })

@@ -7,10 +7,10 @@ use std::path::Path;
 
 use hoplab_proto::Instant;
 
-use super::{Simulation, step};
+use super::Stepper;
 use crate::results::{Clock, Host, Recorder, Summary};
 use crate::topology::{self, yaml};
-use crate::view::network::{NetworkView, RoutedCheck};
+use crate::view::network::NetworkView;
 
 /// A topology of two groups joined by gateways, on the waveform that `protocol` is designed for.
 /// `west-1` is never restarted and sends more than 65,536 messages, so its 16-bit sequence numbers wrap.
@@ -49,27 +49,24 @@ fn run_day(protocol: &str) -> (Summary, Vec<i64>) {
     let plan = topology::plan(document, Path::new("day.yaml"), None).unwrap();
     let directory = tempfile::tempdir().unwrap();
     let mut recorder = Recorder::create(&plan, Some(directory.path()), Clock::Virtual).unwrap();
-    let (mut simulation, mut reached) = (Simulation::new(&plan), Instant::ZERO);
-    let (mut check, mut view) = (RoutedCheck::new(None), NetworkView::new(&plan, plan.script()));
+    let mut stepper = Stepper::new(&plan);
+    let mut view = NetworkView::new(&plan, plan.script());
     let mut held = 0;
-    let hours = Vec::from_iter((1..=24).map(|hour| {
+    let mut hours = Vec::new();
+    for hour in 1..=24 {
         let end = Instant::from_secs(hour * 3600);
         let counted = allocation_counter::measure(|| {
-            while reached < end {
-                step(&mut simulation, &mut recorder, &mut reached, end).unwrap();
-                if recorder.recovery.wants_check(reached) {
-                    let is_routed = simulation.find_unrouted(&mut check, &mut view).is_none();
-                    recorder.recovery.add_check(reached, is_routed).unwrap();
-                }
+            while stepper.reached() < end {
+                stepper.step(end, &mut recorder, || &mut view).unwrap();
             }
-            recorder.checkpoint(reached, Host::blank()).unwrap();
+            recorder.checkpoint(end, Host::blank()).unwrap();
         });
         held += counted.bytes_current;
-        held
-    }));
-    simulation.finish();
-    simulation.report(|tally| recorder.add(tally)).unwrap();
-    (recorder.summary_so_far(reached, Host::blank()), hours)
+        hours.push(held);
+    }
+    stepper.simulation.finish();
+    stepper.simulation.report(|tally| recorder.add(tally)).unwrap();
+    (recorder.summary_so_far(stepper.reached(), Host::blank()), hours)
 }
 
 #[test]
@@ -94,7 +91,15 @@ fn every_protocol_recovers_from_a_day_of_faults_without_memory_growth() {
         assert!(during < 0.95 && after == 1.0, "{protocol}");
     };
     std::thread::scope(|scope| {
-        scope.spawn(|| ["olsr", "olsr-xl1", "olsr-xl2", "aodv"].into_iter().for_each(day));
-        ["holsr", "fast-olsr", "stable-olsr", "dual-path"].into_iter().for_each(day);
+        for protocols in [
+            ["olsr", "olsr-xl1", "olsr-xl2", "aodv"],
+            ["holsr", "fast-olsr", "stable-olsr", "dual-path"],
+        ] {
+            scope.spawn(move || {
+                for protocol in protocols {
+                    day(protocol);
+                }
+            });
+        }
     });
 }

@@ -5,6 +5,7 @@ mod endurance;
 #[cfg(test)]
 mod healing;
 mod simulation;
+mod stepper;
 
 use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
@@ -12,7 +13,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use hoplab_proto::{Duration, Instant, usage};
+use hoplab_proto::{Duration, usage};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::common::progress::Progress;
@@ -21,8 +22,8 @@ use crate::results::{
     Clock, Host, LatencyHistogram, MemoryGrowth, Recorder, RunOutcome, Status, Summary,
 };
 use crate::topology::Plan;
-use crate::view::network::{NetworkView, RoutedCheck};
-pub use simulation::{Inputs, Simulation};
+use crate::view::network::NetworkView;
+pub use stepper::{RouteCheck, Stepper};
 
 const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(3);
 
@@ -67,19 +68,6 @@ fn cpu_s() -> f64 {
     time.map_or(0.0, |time| std::time::Duration::from(time).as_secs_f64())
 }
 
-/// Simulates and records one second from `reached`, or up to `end` if that comes sooner.
-pub fn step(
-    simulation: &mut Simulation,
-    recorder: &mut Recorder,
-    reached: &mut Instant,
-    end: Instant,
-) -> Result<()> {
-    recorder.complete_before(reached.as_secs())?;
-    *reached = end.min(*reached + Duration::from_secs(1));
-    simulation.run_until(*reached);
-    simulation.report(|tally| recorder.add(tally))
-}
-
 /// The body of [`run`]: advances the simulation a second at a time, and records each second.
 fn simulate(
     plan: &Plan,
@@ -87,8 +75,9 @@ fn simulate(
     interrupted: &AtomicBool,
     progress: &mut dyn Progress,
 ) -> Result<Summary> {
-    let (began, cpu_before) = (std::time::Instant::now(), cpu_s());
-    let mut simulation = Simulation::new(plan);
+    let began = std::time::Instant::now();
+    let cpu_before = cpu_s();
+    let mut stepper = Stepper::new(plan);
     // In virtual time every frame is on time.
     let mut on_time = LatencyHistogram::default();
     on_time.record(0);
@@ -109,37 +98,28 @@ fn simulate(
         Host { wall_s: began.elapsed().as_secs_f64(), cpu_s: cpu_s() - cpu_before, ..host.clone() }
     };
 
-    let mut reached = Instant::ZERO;
     let mut next_checkpoint = began;
-    let mut check = RoutedCheck::new(None);
     let mut view = LazyCell::new(|| NetworkView::new(plan, plan.script()));
     let mut record = || {
-        while reached < plan.end() && !interrupted.load(Ordering::Relaxed) {
-            simulation.check()?;
+        stepper.simulation.check()?;
+        while stepper.reached() < plan.end() && !interrupted.load(Ordering::Relaxed) {
             if next_checkpoint <= std::time::Instant::now() {
                 next_checkpoint = std::time::Instant::now() + CHECKPOINT_INTERVAL;
-                recorder.checkpoint(reached, measure(&growth))?;
+                recorder.checkpoint(stepper.reached(), measure(&growth))?;
             }
-            step(&mut simulation, &mut recorder, &mut reached, plan.end())?;
-            if plan.awaits_routed()
-                && recorder.routed_at().is_none()
-                && simulation.find_unrouted(&mut check, &mut view).is_none()
-            {
-                simulation.handle_routed(reached);
-                recorder.set_routed(reached)?;
-            }
-            if recorder.recovery.wants_check(reached) {
-                let is_routed = simulation.find_unrouted(&mut check, &mut view).is_none();
-                recorder.recovery.add_check(reached, is_routed)?;
-            }
-            growth.sample(reached, || {
+            stepper.step(plan.end(), &mut recorder, || &mut *view)?;
+            growth.sample(stepper.reached(), || {
                 usage::heap_kib().unwrap_or_else(|| usage::measure().anonymous_kib)
             });
-            progress.report(reached.as_secs(), &|| recorder.status_line());
+            progress.report(stepper.reached().as_secs(), &|| recorder.status_line());
         }
-        anyhow::Ok(simulation.check()?)
+        anyhow::Ok(())
     };
     let recorded = record();
+
+    // A run that has failed or was interrupted gets its results too.
+    let reached = stepper.reached();
+    let mut simulation = stepper.simulation;
     simulation.finish();
     let rest = simulation.report(|tally| recorder.add(tally));
     let error = recorded.and(rest).err().map(|error| format!("{error:#}"));

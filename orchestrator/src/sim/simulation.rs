@@ -14,7 +14,7 @@ pub struct Simulation {
     /// the order of their ids.
     timers: TimerQueue,
     /// The inputs that the medium and the nodes have had, if they are being kept.
-    pub inputs: Option<Inputs>,
+    inputs: Option<Inputs>,
 }
 
 /// What the medium and the nodes have received, in order. Another medium and other nodes that are given
@@ -32,13 +32,26 @@ impl Simulation {
             settings.map(|(config, options)| Node::with_options(Instant::ZERO, config, options)),
         );
         let mut timers = TimerQueue::new(nodes.len());
-        nodes.iter().enumerate().for_each(|(id, node)| timers.set(id, node.poll_timeout()));
+        for (id, node) in nodes.iter().enumerate() {
+            timers.set(id, node.poll_timeout());
+        }
         Self {
             medium: Medium::with_options(&plan.medium, &plan.medium_options),
             nodes,
             timers,
             inputs: None,
         }
+    }
+
+    /// Keeps the inputs of the medium and the nodes from here on, so that they can be replayed.
+    pub fn keep_inputs(&mut self) {
+        let notices = vec![Vec::new(); self.nodes.len()];
+        self.inputs = Some(Inputs { frames: Vec::new(), notices });
+    }
+
+    /// The inputs that have not been taken yet, after [`Self::keep_inputs`].
+    pub fn inputs(&mut self) -> Option<&mut Inputs> {
+        self.inputs.as_mut()
     }
 
     /// Processes every event that is due before `end`.
@@ -117,7 +130,7 @@ impl Simulation {
 
     /// Carries `check` out on the nodes' tables as they are now. Returns a pair of nodes without a route, if
     /// there is one.
-    pub fn find_unrouted(
+    pub(super) fn find_unrouted(
         &mut self,
         check: &mut RoutedCheck,
         view: &mut NetworkView,
@@ -127,23 +140,28 @@ impl Simulation {
             match check.step(view) {
                 Step::Routed => return None,
                 Step::Unrouted(pair) => return Some(pair),
-                Step::Needs(nodes) => nodes
-                    .into_iter()
-                    .for_each(|id| check.supply(id, self.nodes[id.index()].insight(None))),
+                Step::Needs(nodes) => {
+                    for id in nodes {
+                        check.supply(id, self.nodes[id.index()].insight(None));
+                    }
+                }
             }
         }
     }
 
     /// Starts the flows that have `start: routed`.
-    pub fn handle_routed(&mut self, at: Instant) {
-        (0..self.nodes.len() as u16)
-            .for_each(|id| self.drive_node(NodeId(id), |node| node.handle_routed(at)));
+    pub(super) fn handle_routed(&mut self, at: Instant) {
+        for id in 0..self.nodes.len() as u16 {
+            self.drive_node(NodeId(id), |node| node.handle_routed(at));
+        }
     }
 
     /// Ends the run, and counts the packets that are still in transit.
     pub fn finish(&mut self) {
         self.medium.finish();
-        self.nodes.iter_mut().for_each(Node::finish);
+        for node in &mut self.nodes {
+            node.finish();
+        }
     }
 
     pub fn routes(&mut self) -> Vec<Vec<v1::Route>> {

@@ -4,6 +4,7 @@
 use anyhow::Result;
 use hoplab_proto::v1::{self, command};
 
+use super::phase::Ending;
 use super::state::Supervisor;
 use crate::lab::live::{Call, View};
 use crate::results::Status;
@@ -34,7 +35,11 @@ impl Supervisor<'_> {
             Call::End { finish, reply } => {
                 // Any request is the normal end of a run with `duration: forever`.
                 let is_cut_short = self.plan.seconds().is_some() && self.now() < self.end;
-                if !finish && is_cut_short && !self.is_ending && self.status == Status::Completed {
+                if !finish
+                    && is_cut_short
+                    && self.ending == Ending::AsPlanned
+                    && self.status == Status::Completed
+                {
                     self.status = Status::Interrupted;
                 }
                 self.finish();
@@ -42,15 +47,14 @@ impl Supervisor<'_> {
             }
             Call::WithView(read) => {
                 self.network_view.advance(self.now());
-                let (host, mprs, is_running) =
-                    (self.meter.host(), self.children.mprs(), self.is_running());
+                let is_running = self.is_running();
                 read(View {
                     network_view: &mut self.network_view,
                     recorder: &self.recorder,
                     state: &self.state,
                     is_running,
-                    host,
-                    mprs,
+                    host: self.meter.host(),
+                    mprs: self.children.mprs(),
                 });
             }
         }
@@ -59,7 +63,7 @@ impl Supervisor<'_> {
 
     /// Starts the flows and apps that have `start: routed`, unless a fast-forward has already.
     fn handle_routed(&mut self) -> Result<()> {
-        let Some(clock) = self.clock().filter(|_| self.recorder.routed_at().is_none()) else {
+        let Some(clock) = self.phase.clock().filter(|_| self.recorder.routed_at().is_none()) else {
             return Ok(());
         };
         let at = self.now() + clock.scale(self.lead_time());

@@ -8,12 +8,12 @@ use anyhow::{Result, bail};
 use hoplab_proto::v1::{self, command};
 use hoplab_proto::{Duration, Instant, NodeId};
 
-use super::fast_forward_state::FastForward;
+use super::phase::{FastForward, Phase};
 use super::state::Supervisor;
 use crate::error::InputError;
 use crate::lab::live::routed::describe_unrouted;
 use crate::runtime::child::Child;
-use crate::sim::{self};
+use crate::sim::RouteCheck;
 use crate::topology::{Plan, Start};
 
 /// An agent gets a batch when it has this many notices, or after [`MAX_BATCH_SECONDS`] of model time.
@@ -51,54 +51,52 @@ pub fn check(plan: &Plan, target: Start) -> Result<(), InputError> {
 impl Supervisor<'_> {
     /// Whether a fast-forward is in progress, and need not wait for the children.
     pub(super) fn can_fast_forward(&self) -> bool {
-        self.fast_forward.as_ref().is_some_and(|progress| {
-            let limit = if progress.is_done { 1 } else { MAX_UNPLAYED_BATCHES };
-            self.children.0.values().all(|entry| entry.unplayed_batches < limit)
-        })
+        let mut unplayed = self.children.0.values().map(|entry| entry.unplayed_batches);
+        match self.phase {
+            Phase::FastForwarding(_) => unplayed.all(|batches| batches < MAX_UNPLAYED_BATCHES),
+            Phase::CatchingUp { .. } => unplayed.all(|batches| batches == 0),
+            Phase::Starting | Phase::RealTime { .. } => false,
+        }
     }
 
-    /// Simulates one second and passes it on, or starts real time if the children have played everything.
+    /// Simulates one second and passes it on, or starts real time if the children have played
+    /// everything.
     pub(super) fn step_fast_forward(&mut self) -> Result<()> {
-        if let Some(done) = self.fast_forward.take_if(|progress| progress.is_done) {
-            self.recorder.set_real_time(done.reached)?;
-            return self.start_real_time(done.reached);
-        }
-        let Some(progress) = &mut self.fast_forward else { return Ok(()) };
-        let FastForward { simulation, reached, target, check, is_done } = progress;
+        let FastForward { stepper, target } = match &mut self.phase {
+            Phase::FastForwarding(fast_forward) => &mut **fast_forward,
+            &mut Phase::CatchingUp { reached } => {
+                self.recorder.set_real_time(reached)?;
+                return self.start_real_time(reached);
+            }
+            Phase::Starting | Phase::RealTime { .. } => return Ok(()),
+        };
+
+        // Simulate the second, and see whether it is the last.
         let limit = if target.awaits_routed {
             self.plan.end().min(Instant::ZERO + ROUTED_LIMIT)
         } else {
             target.at
         };
-        sim::step(simulation, &mut self.recorder, reached, limit)?;
-        simulation.check()?;
-        self.reported = *reached;
-        let is_awaited = self.plan.awaits_routed() && self.recorder.routed_at().is_none();
-        let is_recovering = self.recorder.recovery.wants_check(*reached);
-        let unrouted = (is_awaited || target.awaits_routed || is_recovering)
-            .then(|| simulation.find_unrouted(check, &mut self.network_view));
-        if let (Some(Some(pair)), true) = (unrouted, target.awaits_routed && *reached == limit) {
-            bail!(
-                "the network is not routed after {limit}: {}",
-                describe_unrouted(self.plan, pair)
-            );
+        let routes = stepper.step(limit, &mut self.recorder, || &mut self.network_view)?;
+        let reached = stepper.reached();
+        self.reported = reached;
+        if let RouteCheck::Unrouted(pair) = routes
+            && target.awaits_routed
+            && reached == limit
+        {
+            let unrouted = describe_unrouted(self.plan, pair);
+            bail!("the network is not routed after {limit}: {unrouted}");
         }
-        let is_routed = unrouted == Some(None);
-        if is_recovering {
-            self.recorder.recovery.add_check(*reached, is_routed)?;
-        }
-        *is_done = *reached == limit || (target.awaits_routed && is_routed);
+        let is_last = reached == limit || (target.awaits_routed && routes.is_routed());
 
-        let (until_ns, inputs) =
-            (reached.as_nanos(), simulation.inputs.as_mut().expect("they are kept"));
-        let batch = v1::Replay {
-            until_ns,
-            frames: std::mem::take(&mut inputs.frames),
-            notices: Vec::new(),
-        };
-        self.children.send_batch(Child::Emulator, batch);
-        let is_due =
-            *is_done || (is_awaited && is_routed) || reached.as_secs() % MAX_BATCH_SECONDS == 0;
+        // Pass the inputs on. An agent must have all of its earlier inputs before it gets `Routed`.
+        let inputs = stepper.simulation.inputs().expect("inputs are kept during a fast-forward");
+        let until_ns = reached.as_nanos();
+        let frames = std::mem::take(&mut inputs.frames);
+        self.children
+            .send_batch(Child::Emulator, v1::Replay { until_ns, frames, notices: Vec::new() });
+        let is_first_routed = routes == RouteCheck::FirstRouted;
+        let is_due = is_last || is_first_routed || reached.as_secs() % MAX_BATCH_SECONDS == 0;
         for (notices, id) in inputs.notices.iter_mut().zip((0..).map(NodeId)) {
             if is_due || notices.len() >= BATCH_NOTICES {
                 let batch =
@@ -106,13 +104,15 @@ impl Supervisor<'_> {
                 self.children.send_batch(Child::Agent(id), batch);
             }
         }
-        if is_awaited && is_routed {
-            simulation.handle_routed(*reached);
-            self.recorder.set_routed(*reached)?;
+        if is_first_routed {
             for node in &self.plan.nodes {
                 self.children.0[&Child::Agent(node.id)]
                     .send(command::Kind::Routed(v1::Routed { at_ns: until_ns }));
             }
+        }
+
+        if is_last {
+            self.phase = Phase::CatchingUp { reached };
         }
         Ok(())
     }

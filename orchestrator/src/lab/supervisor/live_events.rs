@@ -21,17 +21,20 @@ impl Supervisor<'_> {
         events: Vec<Result<Node, InputError>>,
         source: EventSource,
     ) -> Result<Result<Scheduled, Status>> {
-        let (now, is_feed, mut events) =
-            (self.now(), source == EventSource::Feed, events.into_iter());
+        let now = self.now();
+        let is_feed = source == EventSource::Feed;
+        let mut events = events.into_iter();
         let mut outcome = Scheduled { at: now, ..Scheduled::default() };
-        if self.start.is_none() && !is_feed {
+        if !self.phase.is_real_time() && !is_feed {
             return Ok(Err(Status::unavailable("the lab is still starting or fast-forwarding")));
         }
-        if self.start.is_none() || self.children.is_busy(Child::Emulator) {
+        if !self.phase.is_real_time() || self.children.is_busy(Child::Emulator) {
             return Ok(Ok(Scheduled { remaining: events.collect(), ..outcome }));
         }
-        let (mut accepted, mut written_events) = (Vec::new(), Vec::new());
-        let (at_now, has_several) = (Node::single("at", &Node::scalar(now)), events.len() > 1);
+        let mut accepted = Vec::new();
+        let mut written_events = Vec::new();
+        let at_now = Node::single("at", &Node::scalar(now));
+        let has_several = events.len() > 1;
         for (index, written) in events.by_ref().enumerate() {
             let checked = written.and_then(|mut written| {
                 written.fill_from(&at_now);
@@ -75,7 +78,9 @@ impl Supervisor<'_> {
             if !self.children.send(Child::Emulator, command::Kind::InjectAll(inject)) {
                 return Ok(Err(Status::unavailable("the radio emulator is not up")));
             }
-            accepted.into_iter().for_each(|event| self.network_view.add(event));
+            for event in accepted {
+                self.network_view.add(event);
+            }
             self.recorder.add_live_events(written_events, is_feed)?;
         }
         Ok(Ok(outcome))

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use tracing::debug;
 
+use super::phase::Ending;
 use super::state::Supervisor;
 use super::supervision::TICK;
 use crate::common::progress::Progress;
@@ -73,7 +74,9 @@ impl Supervisor<'_> {
     ) -> Result<()> {
         self.gates = ClosedGates::close_all(self.plan, sockets);
         let (handle, mut calls) = LabHandle::new();
-        web.map_or(Ok(()), |web| web.serve(handle.clone()))?;
+        if let Some(web) = web {
+            web.serve(handle.clone())?;
+        }
         if self.plan.awaits_routed() {
             tokio::spawn(routed::announce(handle.clone()));
         }
@@ -86,20 +89,21 @@ impl Supervisor<'_> {
             self.remote_access.as_ref(),
         )?;
         self.save()?;
-        self.remote_access.iter().try_for_each(|remote_access| {
-            remote_access.write_credentials(self.plan, self.recorder.directory())
-        })?;
+        if let Some(remote_access) = &self.remote_access {
+            remote_access.write_credentials(self.plan, self.recorder.directory())?;
+        }
         self.runtime.launch(self.plan, &self.state)?;
         for child in Child::all(self.plan) {
             let _span = child.span(self.plan).entered();
             debug!(is_remote = self.is_remote(child), "waiting for the child to attach");
         }
-        let [mut ticks, mut checkpoints] = [TICK, CHECKPOINT_INTERVAL].map(tokio::time::interval);
+        let mut ticks = tokio::time::interval(TICK);
+        let mut checkpoints = tokio::time::interval(CHECKPOINT_INTERVAL);
         // Count a stall of the whole host as one tick, so that it does not make children look
         // frozen.
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         checkpoints.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        while !(self.is_aborted || self.children.all_are(Stage::Done)) {
+        while self.ending != Ending::Aborted && !self.children.all_are(Stage::Done) {
             tokio::select! {
                 () = signals.next() => self.interrupt(),
                 Some((child, message)) = inbox.recv() => self.handle_message(child, message)?,
@@ -115,7 +119,10 @@ impl Supervisor<'_> {
                     self.recorder.checkpoint(self.now(), host)?;
                 }
             }
-            self.recorder.take_logged().into_iter().for_each(|line| drop(self.watchers.send(line)));
+            for line in self.recorder.take_logged() {
+                // Sending fails only if no client is watching.
+                self.watchers.send(line).ok();
+            }
         }
         Ok(())
     }

@@ -3,9 +3,9 @@
 
 mod calls;
 pub mod fast_forward;
-mod fast_forward_state;
 mod live_events;
 mod main_loop;
+mod phase;
 mod reports;
 mod state;
 mod supervision;

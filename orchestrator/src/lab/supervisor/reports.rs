@@ -10,7 +10,7 @@ use hoplab_proto::{Instant, NodeId};
 use serde_json::json;
 use tracing::debug;
 
-use super::fast_forward_state::FastForward;
+use super::phase::{Ending, FastForward, Phase};
 use super::state::Supervisor;
 use crate::lab::child_table::Stage;
 use crate::lab::service::Message;
@@ -20,14 +20,16 @@ impl Supervisor<'_> {
     /// Handles one message from a child. A message that does not fit the child's stage is ignored.
     pub(super) fn handle_message(&mut self, child: Child, message: Message) -> Result<()> {
         let _span = child.span(self.plan).entered();
-        let (now, is_running) = (self.now(), self.is_running());
+        let now = self.now();
+        let is_running = self.is_running();
         let entry = self.children.state_mut(child);
         let report = match message {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
             Message::Joined(commands) if entry.stage == Stage::Launched => {
                 debug!(time = %now, "attached");
-                (entry.stage, entry.commands, entry.silent_ticks) =
-                    (Stage::Joined, Some(commands), 0);
+                entry.stage = Stage::Joined;
+                entry.commands = Some(commands);
+                entry.silent_ticks = 0;
                 return self.configure();
             }
             Message::Left if entry.commands.take().is_some() && entry.stage != Stage::Done => {
@@ -46,7 +48,7 @@ impl Supervisor<'_> {
                 entry.stage = Stage::Ready;
                 self.handle_ready(child)?;
             }
-            (report::Kind::Failed(failed), _) if self.start.is_none() => {
+            (report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
                 debug!(time = %now, error = ?failed.message, "failed to start");
                 bail!("{} could not start: {}", child.title(self.plan), failed.message)
             }
@@ -92,14 +94,19 @@ impl Supervisor<'_> {
             }
             (report::Kind::Finished(_), _) if entry.is_service && is_running => {
                 debug!(time = %now, "finished; closing its connection, so that its container ends");
-                (entry.stage, entry.commands) = (Stage::Launched, None);
+                entry.stage = Stage::Launched;
+                entry.commands = None;
                 self.meter.record_disconnect(child);
             }
             (report::Kind::Finished(finished), _) if entry.stage == Stage::Started => {
                 debug!(time = %now, "finished");
-                (entry.stage, entry.routes) = (Stage::Done, Some(finished.routes));
+                entry.stage = Stage::Done;
+                entry.routes = Some(finished.routes);
                 if child == Child::Emulator {
-                    self.children.0.values_mut().for_each(|entry| entry.silent_ticks = 0);
+                    // The time that the other children get for their final reports starts here.
+                    for entry in self.children.0.values_mut() {
+                        entry.silent_ticks = 0;
+                    }
                 }
             }
             _ => {}
@@ -118,7 +125,7 @@ impl Supervisor<'_> {
 
     /// Records the figures in a child's report, or refuses the whole report if it is implausible.
     fn handle_progress(&mut self, child: Child, progress: v1::Progress) -> Result<()> {
-        let due = self.clock().map_or(Instant::ZERO, |clock| clock.due());
+        let due = self.phase.clock().map_or(Instant::ZERO, |clock| clock.due());
         let is_plausible = match child {
             Child::Emulator => true,
             Child::Agent(node) => {
@@ -130,7 +137,9 @@ impl Supervisor<'_> {
             return self.refuse(Some(child), Reason::Malformed, 1);
         }
         if child == Child::Emulator {
-            self.pace = progress.pace.unwrap_or(self.pace);
+            if let Phase::RealTime { pace, .. } = &mut self.phase {
+                *pace = progress.pace.unwrap_or(*pace);
+            }
             self.reported = self.now();
         }
         let now = self.now().just_before();
@@ -183,8 +192,9 @@ impl Supervisor<'_> {
             self.children.state_mut(child).stage = Stage::Done;
             return Ok(());
         }
-        if let Some(start) = self.start {
-            let (now, (node, app)) = (self.now(), child.names(self.plan));
+        if let Phase::RealTime { start, .. } = self.phase {
+            let now = self.now();
+            let (node, app) = child.names(self.plan);
             debug!(time = %now, "restarted or reconnected, and running again");
             self.children.start(
                 v1::Start { begin_ns: now.as_nanos(), end_ns: self.end.as_nanos(), ..start },
@@ -219,7 +229,10 @@ impl Supervisor<'_> {
                 .fast_forward
                 .filter(|target| target.awaits_routed || target.at > Instant::ZERO)
             {
-                Some(target) => self.fast_forward = Some(FastForward::new(self.plan, target)),
+                Some(target) => {
+                    self.phase =
+                        Phase::FastForwarding(Box::new(FastForward::new(self.plan, target)))
+                }
                 None => self.start_real_time(Instant::ZERO)?,
             }
         }
@@ -228,12 +241,15 @@ impl Supervisor<'_> {
 
     /// Ties model time to the host's clock, from the model time `begin` on.
     pub(super) fn start_real_time(&mut self, begin: Instant) -> Result<()> {
-        let (speed, begin_ns) = (self.options.speed, begin.as_nanos());
+        let speed = self.options.speed;
+        let begin_ns = begin.as_nanos();
         let epoch_ns = (host_nanos() + self.lead_time().as_nanos() as u64)
             .wrapping_sub((begin_ns as f64 / speed) as u64);
         let start = v1::Start { epoch_ns, speed, end_ns: self.end.as_nanos(), begin_ns };
-        self.children.start(*self.start.insert(start), self.recorder.routed_at());
-        if self.is_ending {
+        self.phase = Phase::RealTime { start, pace: v1::Pace::default() };
+        self.children.start(start, self.recorder.routed_at());
+        if self.ending != Ending::AsPlanned {
+            // An end was asked for during the fast-forward.
             self.begin_shutdown();
             return Ok(());
         }

@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use hoplab_proto::Instant;
-use hoplab_proto::pacing::ModelClock;
 use hoplab_proto::v1::refusal::Reason;
 use hoplab_proto::v1::{self, command};
 
-use super::fast_forward_state::FastForward;
+use super::phase::{Ending, Phase};
 use crate::lab::child_table::ChildTable;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::options::RunOptions;
@@ -43,17 +42,11 @@ pub struct Supervisor<'a> {
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
-    pub(super) fast_forward: Option<FastForward>,
+    pub(super) phase: Phase,
+    pub(super) ending: Ending,
     /// Passes each new line of `events.jsonl` to the clients that watch the lab.
     pub(super) watchers: tokio::sync::broadcast::Sender<serde_json::Value>,
-    /// Whether the run is ending before its planned end.
-    pub(super) is_ending: bool,
     pub(super) gates: ClosedGates<'a>,
-    /// The `Start` command that began the run, or `None` while the lab is still starting.
-    pub(super) start: Option<v1::Start>,
-    /// How model time catches up after the latest stall of the host, as the emulator has reported
-    /// it.
-    pub(super) pace: v1::Pace,
     /// The model time at which the run ends. An early shutdown brings it forward.
     pub(super) end: Instant,
     /// The model time at the emulator's last report, or that a fast-forward has reached.
@@ -62,8 +55,6 @@ pub struct Supervisor<'a> {
     pub(super) error: Option<String>,
     /// The children and reasons for which a refusal has been written to `events.jsonl`.
     pub(super) refusals: BTreeSet<(Option<Child>, Reason)>,
-    /// Whether the loop should end without waiting for the children to finish.
-    pub(super) is_aborted: bool,
 }
 
 impl<'a> Supervisor<'a> {
@@ -85,19 +76,16 @@ impl<'a> Supervisor<'a> {
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
-            fast_forward: None,
+            phase: Phase::Starting,
+            ending: Ending::AsPlanned,
             watchers: tokio::sync::broadcast::Sender::new(MAX_UNWATCHED_EVENTS),
-            is_ending: false,
             gates: ClosedGates::default(),
             state,
-            start: None,
-            pace: v1::Pace::default(),
             end: plan.end(),
             reported: Instant::ZERO,
             status: Status::Completed,
             error: None,
             refusals: BTreeSet::new(),
-            is_aborted: false,
         }
     }
 
@@ -113,18 +101,12 @@ impl<'a> Supervisor<'a> {
             .is_some_and(|remote_access| remote_access.children.contains(&child))
     }
 
-    pub(super) fn clock(&self) -> Option<ModelClock> {
-        let mut clock = ModelClock::new(self.start.as_ref()?);
-        clock.set_pace(self.pace);
-        Some(clock)
-    }
-
     pub(super) fn now(&self) -> Instant {
-        self.clock().map_or(self.reported, |clock| clock.now().min(self.end))
+        self.phase.clock().map_or(self.reported, |clock| clock.now().min(self.end))
     }
 
     pub(super) fn is_running(&self) -> bool {
-        self.start.is_some() && self.now() < self.end
+        self.phase.is_real_time() && self.now() < self.end
     }
 
     /// How far ahead, in host time, the start or an early end of the run is scheduled.
@@ -141,7 +123,7 @@ impl<'a> Supervisor<'a> {
 
     /// Ends the run as completed, if it has begun.
     pub(super) fn finish(&mut self) {
-        if self.status == Status::Completed && self.start.is_none() && self.fast_forward.is_none() {
+        if self.status == Status::Completed && matches!(self.phase, Phase::Starting) {
             self.status = Status::Interrupted;
         }
         self.begin_shutdown();
@@ -155,22 +137,23 @@ impl<'a> Supervisor<'a> {
                 self.status = Status::Interrupted;
                 self.begin_shutdown();
             }
-            _ => self.is_aborted = true,
+            _ => self.ending = Ending::Aborted,
         }
     }
 
     /// Ends the run one [`Self::lead_time`] from now, unless it ends sooner anyway, and sends every
     /// child `Stop`. If the run has not started, the event loop ends at once instead.
     pub(super) fn begin_shutdown(&mut self) {
-        self.is_ending = true;
-        if let Some(fast_forward) =
-            self.fast_forward.as_mut().filter(|_| self.status != Status::Failed)
-        {
-            // The children end in order only from real time.
-            return fast_forward.stop_soon();
+        self.ending = self.ending.max(Ending::Early);
+        let has_failed = self.status == Status::Failed;
+        // The children end in order only from real time, whose start calls this function again.
+        match &mut self.phase {
+            Phase::FastForwarding(fast_forward) if !has_failed => return fast_forward.stop_soon(),
+            Phase::CatchingUp { .. } if !has_failed => return,
+            _ => {}
         }
-        let Some(clock) = self.clock() else {
-            self.is_aborted = true;
+        let Some(clock) = self.phase.clock() else {
+            self.ending = Ending::Aborted;
             return;
         };
         self.end = self.end.min(clock.at(clock.due() + clock.scale(self.lead_time())));

@@ -9,6 +9,7 @@ use hoplab_proto::v1;
 use serde_json::json;
 use tracing::debug;
 
+use super::phase::Ending;
 use super::state::Supervisor;
 use crate::lab::child_table::{ChildState, Stage};
 use crate::results::Status;
@@ -35,14 +36,17 @@ const MAX_DEATHS_PER_MINUTE: usize = 10;
 impl Supervisor<'_> {
     /// Counts one more tick of silence for each child, and acts on the timeouts that have expired.
     pub(super) fn check_children(&mut self) -> Result<()> {
-        if self.start.is_none()
+        if !self.phase.is_real_time()
             && (self.runtime.is_launching(self.plan, &self.state)? || self.awaits_remotes())
         {
             return Ok(());
         }
-        self.children.0.values_mut().for_each(|entry| entry.silent_ticks += 1);
+        for entry in self.children.0.values_mut() {
+            entry.silent_ticks += 1;
+        }
         if self.is_running() {
-            let (now, is_routed) = (self.now(), self.recorder.routed_at().is_some());
+            let now = self.now();
+            let is_routed = self.recorder.routed_at().is_some();
             self.network_view.advance(now);
             self.gates
                 .open(|app| app.config.start <= now && (is_routed || !app.options.awaits_routed))?;
@@ -50,7 +54,7 @@ impl Supervisor<'_> {
                 self.fail(format!("{error:#}"));
             }
         }
-        if self.start.is_some() {
+        if self.phase.is_real_time() {
             return Child::all(self.plan).try_for_each(|child| self.check_child(child));
         }
         if self.children.0.values().all(|entry| entry.silent_ticks > SILENCE_TIMEOUT_TICKS) {
@@ -61,11 +65,12 @@ impl Supervisor<'_> {
 
     /// Fails a run that has reached its planned end before its `until`, or without one of its Compose services.
     pub(super) fn check_planned_end(&mut self) {
-        if self.status != Status::Completed || self.is_ending {
+        if self.status != Status::Completed || self.ending != Ending::AsPlanned {
             return;
         }
         if let Some(app) = self.plan.until.map(|number| &self.plan.apps[number]) {
-            let (node, limit) = (self.plan.name_of(app.node), self.plan.duration);
+            let node = self.plan.name_of(app.node);
+            let limit = self.plan.duration;
             return self.fail(format!(
                 "the app `{node}.{}` has not exited within the time limit, `duration: {limit}`",
                 app.name
@@ -119,15 +124,16 @@ impl Supervisor<'_> {
     /// Acts on one child's silence during the run.
     fn check_child(&mut self, child: Child) -> Result<()> {
         let _span = child.span(self.plan).entered();
-        let (now, emulator_finished) =
-            (self.now(), self.children.state_mut(Child::Emulator).stage == Stage::Done);
+        let now = self.now();
+        let emulator_finished = self.children.state_mut(Child::Emulator).stage == Stage::Done;
         let stop_ticks = match child {
             Child::App(number) => {
                 self.plan.apps[number].options.stop_timeout.div_duration_f64(TICK) as u32
             }
             _ => 0,
         };
-        let (entry, (node, app)) = (self.children.state_mut(child), child.names(self.plan));
+        let (node, app) = child.names(self.plan);
+        let entry = self.children.state_mut(child);
         match child {
             _ if entry.stage == Stage::Done => {}
             Child::Emulator if entry.silent_ticks > EMULATOR_TIMEOUT_TICKS => {
@@ -186,16 +192,18 @@ impl Supervisor<'_> {
     /// Handles a child that has gone before it finished. An agent is restarted, a remote child may
     /// join again, and a local runner's app counts as killed. In any other case the run fails.
     pub(super) fn handle_disconnect(&mut self, child: Child) -> Result<()> {
-        let (now, is_running, (node, app)) =
-            (self.now(), self.is_running(), child.names(self.plan));
+        let now = self.now();
+        let is_running = self.is_running();
+        let (node, app) = child.names(self.plan);
         let is_remote = self.is_remote(child);
         self.meter.record_disconnect(child);
         let entry = self.children.state_mut(child);
-        (entry.stage, entry.silent_ticks) = (Stage::Done, 0);
+        entry.stage = Stage::Done;
+        entry.silent_ticks = 0;
         entry.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
         entry.deaths.push(Instant::now());
         match child {
-            _ if is_remote && self.start.is_none() => {
+            _ if is_remote && !self.phase.is_real_time() => {
                 debug!(time = %now, "waiting for the remote child to attach again");
                 entry.stage = Stage::Launched;
             }
@@ -210,7 +218,7 @@ impl Supervisor<'_> {
                 )?;
             }
             Child::Agent(_)
-                if self.start.is_some() && entry.deaths.len() <= MAX_DEATHS_PER_MINUTE =>
+                if self.phase.is_real_time() && entry.deaths.len() <= MAX_DEATHS_PER_MINUTE =>
             {
                 self.recorder.log_event(now, "agent_died", json!({ "node": node }))?;
                 if is_running {
@@ -219,7 +227,7 @@ impl Supervisor<'_> {
                     debug!(time = %now, "not restarted, because the run has reached its end");
                 }
             }
-            Child::App(number) if self.start.is_some() => {
+            Child::App(number) if self.phase.is_real_time() => {
                 debug!(time = %now, "not restarted; its app counts as killed");
                 if entry.is_service {
                     entry.stage = Stage::Launched;
@@ -240,7 +248,7 @@ impl Supervisor<'_> {
             }
             _ => {
                 let reason = match child {
-                    _ if self.start.is_none() => "the lab is still starting",
+                    _ if !self.phase.is_real_time() => "the lab is still starting",
                     Child::Emulator => "the emulator cannot be replaced",
                     _ => "the agent has died too often in one minute",
                 };

@@ -1,10 +1,11 @@
 //! Tests that every router heals: once faults have stopped for the time that `docs/routing.md`
 //! states, all connected nodes exchange unicast and multicast packets, and no packet loops.
 //!
-//! A case is a protocol and a number, from which [`layout`] draws the nodes and networks, and
-//! [`faults`] draws what happens to them. [`scenario`] writes the topology, and [`probe`] sends
-//! packets between the pairs that [`connectivity`] expects to be connected. Under HOLSR,
-//! [`clusters`] exempts from unicast the pairs that the protocol's design cannot connect.
+//! A case is a [`protocol`] and a number. Together they give a [`scenario`], for which [`layout`]
+//! draws the nodes and networks, and [`faults`] draws what happens to them. [`topology_text`] writes
+//! the scenario as YAML, and [`probe`] sends packets between the pairs that [`connectivity`] expects
+//! to be connected. Under HOLSR, [`clusters`] exempts from unicast the pairs that the protocol's
+//! design cannot connect.
 //!
 //! `HOPLAB_HEALING_CASES=0..2500` chooses other cases. With a single case, such as `17..18`, the test
 //! prints the topology, and `HOPLAB_LOG` shows the routers' reasons. Run it with `--nocapture`.
@@ -14,7 +15,9 @@ mod connectivity;
 mod faults;
 mod layout;
 mod probe;
+mod protocol;
 mod scenario;
+mod topology_text;
 
 use std::ops::Range;
 use std::path::Path;
@@ -22,9 +25,10 @@ use std::path::Path;
 use hoplab_proto::{Class, Rng};
 use tracing_subscriber::EnvFilter;
 
-use super::Simulation;
+use super::simulation::Simulation;
 use crate::topology::{self, yaml};
-use scenario::{Protocol, Scenario};
+use protocol::Protocol;
+use scenario::Scenario;
 
 /// The cases that run by default, for each protocol.
 const QUICK_CASES: Range<u64> = 0..25;
@@ -53,8 +57,11 @@ fn play(scenario: &Scenario) -> Simulation {
     let document = yaml::parse("case.yaml", &scenario.to_yaml()).unwrap();
     let mut plan = topology::plan(document, Path::new("case.yaml"), None).unwrap();
     // The probes enter and leave the nodes as an application's packets do.
-    plan.nodes.iter_mut().for_each(|node| node.has_kernel = true);
-    let (mut simulation, mut rng) = (Simulation::new(&plan), scenario.seed.named("losses").rng());
+    for node in &mut plan.nodes {
+        node.has_kernel = true;
+    }
+    let mut simulation = Simulation::new(&plan);
+    let mut rng = scenario.seed.named("losses").rng();
     simulation.run_with_losses(scenario.faults_end(), |at, receiver, frame| {
         scenario.faults.control_losses.iter().any(|loss| {
             (frame.class == Class::Routing || loss.hits_link_layer && frame.class.is_control())
@@ -87,7 +94,9 @@ fn heals_with(protocol: Protocol, adjust: fn(&mut Scenario)) {
         let log = tracing_subscriber::fmt().with_env_filter(EnvFilter::from_env("HOPLAB_LOG"));
         tracing::subscriber::set_default(log.without_time().with_test_writer().finish())
     });
-    let (mut pairs, mut exempt, mut failed) = (0, 0, Vec::new());
+    let mut pairs = 0;
+    let mut exempt = 0;
+    let mut failed = Vec::new();
     for case in cases.clone() {
         let mut scenario = Scenario::generate(protocol, case);
         adjust(&mut scenario);
@@ -95,7 +104,10 @@ fn heals_with(protocol: Protocol, adjust: fn(&mut Scenario)) {
             println!("{}", scenario.to_yaml());
         }
         match probe::all_pairs(&scenario, &mut play(&scenario)) {
-            Ok(count) => (pairs, exempt) = (pairs + count.connected, exempt + count.exempt),
+            Ok(count) => {
+                pairs += count.connected;
+                exempt += count.exempt;
+            }
             Err(failure) => {
                 println!("{} case {case} ({}): {failure}", protocol.name(), scenario.outline());
                 failed.push(case);
@@ -177,7 +189,7 @@ fn routers_heal_under_fading() {
 fn the_probes_find_that_xl2_does_not_heal_without_summaries() {
     let fails = |case| {
         let mut scenario = Scenario::generate(Protocol::Xl2, case);
-        scenario.extra_routing_keys = ", summary_interval: 0s";
+        scenario.optional_setting = Some("summary_interval: 0s");
         probe::all_pairs(&scenario, &mut play(&scenario)).is_err()
     };
     assert!((0..100).any(fails));

@@ -14,7 +14,8 @@ use hoplab_proto::{Duration, Instant, NodeId};
 
 use super::clusters::Clusters;
 use super::connectivity::Connectivity;
-use super::scenario::{Protocol, Scenario};
+use super::protocol::Protocol;
+use super::scenario::{Scenario, SteadyFlow};
 use super::{Draw, Simulation};
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 1, 1);
@@ -35,15 +36,17 @@ struct Task {
     destination: Option<usize>,
     /// The nodes that have yet to receive a probe.
     waiting: BTreeSet<usize>,
-    /// How many probes in a row must arrive, and how many have.
-    streak: (u32, u32),
+    /// How many probes in a row must arrive.
+    needed_streak: u32,
+    /// How many probes in a row have arrived.
+    streak: u32,
     losses: u32,
 }
 
 impl Task {
-    fn unicast(destination: usize, streak: u32) -> Self {
+    fn unicast(destination: usize, needed_streak: u32) -> Self {
         let waiting = BTreeSet::from([destination]);
-        Self { destination: Some(destination), waiting, streak: (streak, 0), losses: 0 }
+        Self { destination: Some(destination), waiting, needed_streak, streak: 0, losses: 0 }
     }
 }
 
@@ -74,12 +77,13 @@ pub struct PairCount {
 /// Probes every connected pair, from the end of the healing time on.
 pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<PairCount, String> {
     let now = scenario.faults_end() + scenario.healing_time();
-    let (connectivity, mut rng) =
-        (Connectivity::after_faults(scenario), scenario.seed.named("probes").rng());
+    let connectivity = Connectivity::after_faults(scenario);
+    let mut rng = scenario.seed.named("probes").rng();
     let clusters = (scenario.protocol == Protocol::Holsr)
         .then(|| Clusters::form(&scenario.layout, &connectivity, simulation))
         .transpose()?;
-    let (mut pairs, mut senders) = (PairCount::default(), Vec::new());
+    let mut pairs = PairCount::default();
+    let mut senders = Vec::new();
     for source in 0..scenario.layout.nodes.len() {
         let reachable = connectivity.reachable(source);
         pairs.connected += reachable.len();
@@ -93,7 +97,7 @@ pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<Pai
                 pairs.exempt += 1;
                 continue;
             }
-            let is_steady = scenario.steady_flows.contains(&(source, destination))
+            let is_steady = scenario.steady_flows.contains(&SteadyFlow { source, destination })
                 && !scenario.has_lossy_links();
             let task = Task::unicast(destination, if is_steady { STEADY_STREAK } else { 1 });
             tasks.insert(rng.index(tasks.len() + 1), task);
@@ -102,7 +106,8 @@ pub fn all_pairs(scenario: &Scenario, simulation: &mut Simulation) -> Result<Pai
             let multicast = Task {
                 destination: None,
                 waiting: reachable.into_iter().collect(),
-                streak: (1, 0),
+                needed_streak: 1,
+                streak: 0,
                 losses: 0,
             };
             tasks.insert(rng.index(tasks.len() + 1), multicast);
@@ -158,7 +163,9 @@ impl Prober<'_> {
             !sender.tasks.is_empty() && sender.in_flight.is_none() && sender.next_send <= self.now
         }));
         ready.sort_by_key(|&node| self.senders[node].next_send);
-        ready.into_iter().take(room).for_each(|node| self.send_from(node));
+        for node in ready.into_iter().take(room) {
+            self.send_from(node);
+        }
     }
 
     fn send_from(&mut self, node: usize) {
@@ -225,8 +232,8 @@ impl Prober<'_> {
         task.waiting.remove(&receiver);
         if task.waiting.is_empty() {
             (sender.in_flight, sender.next_send) = (None, self.now);
-            task.streak.1 += 1;
-            if task.streak.1 == task.streak.0 {
+            task.streak += 1;
+            if task.streak == task.needed_streak {
                 sender.tasks.pop_front();
             } else {
                 task.waiting.extend(task.destination);
@@ -257,7 +264,8 @@ impl Prober<'_> {
         for sender in &mut self.senders {
             if sender.in_flight.take_if(|(_, lost_at)| *lost_at <= self.now).is_some() {
                 let task = &mut sender.tasks[0];
-                (task.losses, task.streak.1) = (task.losses + 1, 0);
+                task.losses += 1;
+                task.streak = 0;
             }
         }
     }

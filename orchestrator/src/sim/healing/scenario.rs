@@ -1,107 +1,84 @@
-//! One generated case: its layout and faults, the protocol's settings, and its topology as YAML.
+//! One case of the healing tests: a random network, and the faults that strike it.
+//!
+//! A case runs in three parts. Faults happen until [`Scenario::faults_end`]. The network is then
+//! left alone for [`Scenario::healing_time`]. After that, probes must find it healed.
+//!
+//! Some of the random networks are so slow that a protocol's own messages would overload them, and
+//! no router can heal on an overloaded network. A case therefore has a *slowdown*: a whole factor
+//! that lengthens the protocols' timers, and with them the first two parts.
 
-use std::fmt::Write;
-
-use hoplab_proto::{Duration, Instant, Seed};
+use hoplab_proto::{Duration, Instant, Rng, Seed};
 
 use super::Draw;
-use super::faults::{Action, Faults};
+use super::faults::Faults;
 use super::layout::{Layout, LinkLayer, Mac, Network};
+use super::protocol::Protocol;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Protocol {
-    Olsr,
-    Xl1,
-    Xl2,
-    Holsr,
-    FastOlsr,
-    StableOlsr,
-    Aodv,
-    DualPath,
-}
-
-impl Protocol {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Olsr => "olsr",
-            Self::Xl1 => "olsr-xl1",
-            Self::Xl2 => "olsr-xl2",
-            Self::Holsr => "holsr",
-            Self::FastOlsr => "fast-olsr",
-            Self::StableOlsr => "stable-olsr",
-            Self::Aodv => "aodv",
-            Self::DualPath => "dual-path",
-        }
-    }
-
-    /// Returns the seconds within which the manual says that the protocol heals, with its default
-    /// timers, once the link layer has healed.
-    fn healing_seconds(self) -> u64 {
-        match self {
-            Self::Olsr | Self::StableOlsr => 30,
-            Self::Xl1 | Self::Xl2 => 90,
-            Self::Holsr => 60,
-            Self::FastOlsr => 90,
-            Self::Aodv | Self::DualPath => 30,
-        }
-    }
-
-    fn is_cross_layer(self) -> bool {
-        matches!(self, Self::Xl1 | Self::Xl2)
-    }
-
-    pub fn is_on_demand(self) -> bool {
-        matches!(self, Self::Aodv | Self::DualPath)
-    }
-}
+/// How long faults go on in a case whose slowdown is 1.
+const FAULT_TIME: Duration = Duration::from_secs(80);
+const STEADY_FLOWS: usize = 3;
+/// The rounds of discovery messages within which the manual says that `link: nhd` heals.
+const NHD_HEALING_ROUNDS: f64 = 4.0;
+/// The least time allowed for a hop, which is AODV's `NODE_TRAVERSAL_TIME` (RFC 3561, section 10).
+const MIN_HOP_SECONDS: f64 = 0.04;
 
 #[derive(Debug)]
 pub struct Scenario {
     pub protocol: Protocol,
+    /// The seed from which every random stream of the case is derived.
     pub seed: Seed,
     pub layout: Layout,
     pub faults: Faults,
     /// The factor by which the protocols' timers are lengthened, so that their messages fit the
-    /// slowest network. An overloaded network loses packets whatever its routers do.
+    /// slowest network.
     pub slowdown: u64,
-    /// The sources and destinations of flows that keep their routes in use from start to end.
-    pub steady_flows: Vec<(usize, usize)>,
-    /// Further keys of `routing`, each after a comma.
-    pub extra_routing_keys: &'static str,
+    pub steady_flows: Vec<SteadyFlow>,
+    /// A setting of `routing` beside the protocol and its timers, such as `mpr_coverage: 2`.
+    pub optional_setting: Option<&'static str>,
     /// The `schedule` of the TDMA and SCB networks.
     pub schedule: &'static str,
     /// Whether the radio networks have Rayleigh fading, under which any frame can be lost.
     pub has_fading: bool,
 }
 
+/// A flow that keeps its route in use throughout the faults, so that an on-demand protocol has
+/// routes to repair. Its ends are indices into the layout's nodes.
+#[derive(Debug, PartialEq)]
+pub struct SteadyFlow {
+    pub source: usize,
+    pub destination: usize,
+}
+
+impl SteadyFlow {
+    /// Draws a flow between two different nodes.
+    fn generate(rng: &mut Rng, node_count: usize) -> Self {
+        let source = rng.index(node_count);
+        // Count on from the source by less than a full turn, which cannot lead back to it.
+        let offset = 1 + rng.index(node_count - 1);
+        Self { source, destination: (source + offset) % node_count }
+    }
+}
+
 impl Scenario {
+    /// Draws the case with this number. All parts come from one random stream, so a change to the
+    /// number or the order of the draws changes every case.
     pub fn generate(protocol: Protocol, case: u64) -> Self {
         let seed = Seed(case).named(protocol.name());
         let rng = &mut seed.rng();
-        let layout = Layout::generate(rng, !protocol.is_cross_layer(), !protocol.is_on_demand());
-        let count = layout.nodes.len();
-        let slowdowns = layout.networks.iter().map(|each| slowdown(protocol, each, count));
-        let slowdown = slowdowns.fold(1.0, f64::max).ceil() as u64;
-        let steady_flows = (0..3).map(|_| {
-            let source = rng.index(count);
-            (source, (source + 1 + rng.index(count - 1)) % count)
-        });
-        let steady_flows = steady_flows.collect();
-        let extra_routing_keys = rng.pick(match protocol {
-            Protocol::Xl1 | Protocol::Xl2 => &[""][..],
-            Protocol::Aodv | Protocol::DualPath => {
-                &["", "", ", rrep_ack: true", ", local_repair: true"]
-            }
-            _ => &[
-                "",
-                "",
-                ", tie_break: newest-link",
-                ", link_feedback: true",
-                ", tc_redundancy: 2",
-                ", mpr_coverage: 2",
-            ],
-        });
-        let faults = Faults::generate(rng, &layout, fault_time(slowdown));
+
+        // A cross-layer protocol needs a link layer that finds neighbours, which `direct` does not.
+        let allows_direct = !protocol.is_cross_layer();
+        // Only OLSR and its variants have a `willingness` with which a node can refuse to relay.
+        let allows_unwilling = !protocol.is_on_demand();
+        let layout = Layout::generate(rng, allows_direct, allows_unwilling);
+        let slowdown = choose_slowdown(protocol, &layout);
+
+        let mut steady_flows = Vec::new();
+        for _ in 0..STEADY_FLOWS {
+            steady_flows.push(SteadyFlow::generate(rng, layout.nodes.len()));
+        }
+        let optional_setting = rng.pick(protocol.optional_settings());
+        let faults = Faults::generate(rng, &layout, FAULT_TIME * slowdown);
         Self {
             protocol,
             seed,
@@ -109,211 +86,126 @@ impl Scenario {
             faults,
             slowdown,
             steady_flows,
-            extra_routing_keys,
+            optional_setting,
             schedule: "static",
             has_fading: false,
         }
     }
 
+    /// The time after which no fault begins or ends.
     pub fn faults_end(&self) -> Instant {
-        Instant::ZERO + fault_time(self.slowdown)
+        Instant::ZERO + FAULT_TIME * self.slowdown
     }
 
-    /// Returns the time that the link layers and then the routers may take to heal.
+    /// The time that the manual allows for the link layers to heal, and then for the routers.
     pub fn healing_time(&self) -> Duration {
-        let link_layers = self.layout.networks.iter().map(|network| match network.link {
+        let link_layers = self.longest(|network| match network.link {
             LinkLayer::Direct => 0.0,
             LinkLayer::Olsr => (Protocol::Olsr.healing_seconds() * self.slowdown) as f64,
-            // The members take turns to send discovery messages, one in each frame.
-            LinkLayer::Nhd => 4.0 * network.frame_length() * network.members.len() as f64,
+            // In a round, the members take turns to send a discovery message, one in each frame.
+            LinkLayer::Nhd => {
+                NHD_HEALING_ROUNDS * network.frame_length() * network.members.len() as f64
+            }
         });
+        // XL2 keeps its default timers in every case, so the slowdown earns it no more time.
         let slowdown = if self.protocol == Protocol::Xl2 { 1 } else { self.slowdown };
-        Duration::from_secs_f64(link_layers.fold(0.0, f64::max))
-            + Duration::from_secs(self.protocol.healing_seconds() * slowdown)
+        link_layers + Duration::from_secs(self.protocol.healing_seconds() * slowdown)
     }
 
-    /// Returns the longest frame of any network, which is zero if none has slots.
+    /// The longest frame of slots in any network, which is zero if no network has slots.
     pub fn longest_frame(&self) -> Duration {
-        let frames = self.layout.networks.iter().map(Network::frame_length);
-        Duration::from_secs_f64(frames.fold(0.0, f64::max))
+        self.longest(Network::frame_length)
     }
 
-    /// Returns AODV's `node_traversal_time`.
+    /// A generous time for one IP hop over the slowest network.
     pub fn hop_time(&self) -> Duration {
-        Duration::from_secs_f64(self.layout.networks.iter().map(hop_seconds).fold(0.0, f64::max))
+        self.longest(hop_seconds)
     }
 
-    /// Returns whether two radios' frames can destroy each other, or frames can be lost otherwise.
+    /// The longest of the times that `seconds` gives for the networks.
+    fn longest(&self, seconds: impl Fn(&Network) -> f64) -> Duration {
+        Duration::from_secs_f64(self.layout.networks.iter().map(seconds).fold(0.0, f64::max))
+    }
+
+    /// Whether a frame can be lost on a working link, to another radio's frame or to fading.
     pub fn has_collisions(&self) -> bool {
-        self.has_fading
-            || self
-                .layout
-                .networks
-                .iter()
-                .any(|each| matches!(each.waveform.mac, Mac::Csma | Mac::Scb))
+        self.has_fading || self.has_mac(Mac::Csma) || self.has_mac(Mac::Scb)
     }
 
-    /// Returns whether a link can lose a steady share of its frames. Under SCB, a source's wave can
-    /// turn back and destroy the source's next wave.
+    /// Whether a working link can lose a steady share of its frames.
     pub fn has_lossy_links(&self) -> bool {
-        self.has_fading
-            || self.layout.networks.iter().any(|each| matches!(each.waveform.mac, Mac::Scb))
+        // Under SCB, a source's wave can turn back and destroy the source's next wave.
+        self.has_fading || self.has_mac(Mac::Scb)
     }
 
-    /// Describes the case in a few words.
+    fn has_mac(&self, mac: Mac) -> bool {
+        self.layout.networks.iter().any(|network| network.waveform.mac == mac)
+    }
+
+    /// Describes the case in a few words, such as `12 nodes, wb-tdma Olsr, wire Direct`.
     pub fn outline(&self) -> String {
-        let networks = self.layout.networks.iter();
-        let networks = networks.map(|each| format!("{} {:?}", each.waveform.name, each.link));
-        format!("{} nodes, {}", self.layout.nodes.len(), Vec::from_iter(networks).join(", "))
-    }
-
-    fn olsr_timers(&self) -> String {
-        let [hello, tc, duplicates] = [2, 5, 30].map(|seconds| seconds * self.slowdown);
-        format!(
-            "hello_interval: {hello}s, tc_interval: {tc}s, tc_min_interval: {hello}s, \
-             duplicate_hold_time: {duplicates}s"
-        )
-    }
-
-    fn routing_keys(&self) -> String {
-        let (slowdown, olsr) = (self.slowdown, self.olsr_timers());
-        let timers = match self.protocol {
-            Protocol::Olsr | Protocol::StableOlsr => format!(", {olsr}"),
-            Protocol::Xl1 => format!(", tc_interval: {}s", 5 * slowdown),
-            Protocol::Xl2 => String::new(),
-            Protocol::Holsr => {
-                format!(", {olsr}, hierarchy: {{ htc_interval: {}s }}", 5 * slowdown)
-            }
-            Protocol::FastOlsr => format!(
-                ", {olsr}, fast: {{ hello_interval: {}, churn_window: {}s }}",
-                (Duration::from_millis(120) * slowdown).max(self.hop_time() * 2),
-                60 * slowdown
-            ),
-            Protocol::Aodv | Protocol::DualPath => format!(
-                ", hello_interval: {slowdown}s, active_route_timeout: {}s, node_traversal_time: {}",
-                3 * slowdown,
-                self.hop_time()
-            ),
-        };
-        format!("protocol: {}{timers}{}", self.protocol.name(), self.extra_routing_keys)
-    }
-
-    /// Writes the topology. The losses of control packets are not part of it, and stand in comments.
-    pub fn to_yaml(&self) -> String {
-        let end = self.faults_end() + self.healing_time();
-        let mut text = format!("duration: {end}\nseed: {}\nnetworks:\n", self.seed.0 >> 32);
-        for (index, network) in self.layout.networks.iter().enumerate() {
-            let link = match network.link {
-                LinkLayer::Direct => "direct".into(),
-                LinkLayer::Nhd => "nhd".into(),
-                LinkLayer::Olsr => format!("{{ model: olsr, {} }}", self.olsr_timers()),
-            };
-            let Network { waveform, level, range, .. } = network;
-            let mac = match waveform.mac {
-                Mac::Tdma | Mac::Scb => format!("schedule: {}", self.schedule),
-                Mac::Csma | Mac::Wire => String::new(),
-            };
-            let has_fading = self.has_fading && !matches!(waveform.mac, Mac::Wire);
-            let fading =
-                if has_fading { ", fading: { model: rayleigh, coherence: 50ms }" } else { "" };
-            _ = writeln!(
-                text,
-                "  net{index}: {{ waveform: {}, level: {level}, link: {link}, mac: {{ {mac} }}, \
-                 propagation: {{ model: range, range: {range} }}{fading} }}",
-                waveform.name
-            );
+        let mut parts = vec![format!("{} nodes", self.layout.nodes.len())];
+        for network in &self.layout.networks {
+            parts.push(format!("{} {:?}", network.waveform.name, network.link));
         }
-        text += "nodes:\n";
-        for (index, node) in self.layout.nodes.iter().enumerate() {
-            let (networks, position) = (names("net", &node.networks), node.position);
-            let routing = if node.is_willing { "" } else { ", routing: { willingness: 0 }" };
-            _ = writeln!(
-                text,
-                "  n{index}: {{ networks: {networks}, position: {position:?}{routing} }}"
-            );
-        }
-        _ = writeln!(text, "routing: {{ {} }}\ntraffic:", self.routing_keys());
-        for (index, (from, to)) in self.steady_flows.iter().enumerate() {
-            let rate = 30.0 / self.slowdown as f64;
-            _ = writeln!(
-                text,
-                "  f{index}: {{ from: n{from}, to: n{to}, rate: {rate}/min, size: 16 }}"
-            );
-        }
-        text += "events: [\n";
-        for (at, action) in &self.faults.events {
-            _ = writeln!(
-                text,
-                "  {{ at: {}ns, {} }}, # {:.3} s",
-                at.as_nanos(),
-                self.event(action),
-                at.as_secs_f64()
-            );
-        }
-        text += "  ]\n";
-        self.faults.control_losses.iter().for_each(|loss| _ = writeln!(text, "# {loss:?}"));
-        text
-    }
-
-    fn event(&self, action: &Action) -> String {
-        let between = |key, [a, b]: &[Vec<usize>; 2], network: &Option<usize>| {
-            let network = network.map(|index| format!(", network: net{index}")).unwrap_or_default();
-            format!("{key}: [{}, {}]{network}", names("n", a), names("n", b))
-        };
-        match action {
-            Action::Power { node, on: true } => format!("node_up: n{node}"),
-            Action::Power { node, on: false } => format!("node_down: n{node}"),
-            Action::Cut { sides, network } => between("cut", sides, network),
-            Action::Restore { sides, network } => between("restore", sides, network),
-            Action::OneWay { from, to, network } => {
-                let loss = self.layout.networks[*network].waveform.usual_loss;
-                format!("pathloss: [n{from}, n{to}, {loss}dB, 300dB], network: net{network}")
-            }
-            Action::Move { node, to, speed } => {
-                format!("move: {{ node: n{node}, to: {to:?}, speed: {speed} }}")
-            }
-        }
+        parts.join(", ")
     }
 }
 
-fn names(prefix: &str, indices: &[usize]) -> String {
-    format!(
-        "[{}]",
-        Vec::from_iter(indices.iter().map(|index| format!("{prefix}{index}"))).join(", ")
-    )
-}
-
-fn fault_time(slowdown: u64) -> Duration {
-    Duration::from_secs(80 * slowdown)
-}
-
-/// Returns a generous time for one layer-3 hop over `network`.
+/// A generous time for one IP hop over `network`, in seconds.
 fn hop_seconds(network: &Network) -> f64 {
+    // A packet waits for its sender's slot, and for more slots if it is relayed below IP.
     let frames = if network.relays_below_ip() { 4.0 } else { 2.0 };
-    (frames * network.frame_length()).max(0.04)
+    (frames * network.frame_length()).max(MIN_HOP_SECONDS)
 }
 
-/// Returns the factor by which timers must grow for the busiest member of `network` to spend at most
-/// half of its capacity on control packets, in a topology of `nodes` nodes.
-fn slowdown(protocol: Protocol, network: &Network, nodes: usize) -> f64 {
-    let (nodes, members) = (nodes as f64, network.members.len() as f64);
-    // The bytes per second of one node's hellos, and of all the floods that it relays.
-    let (hellos, floods) = (30.0 + 2.0 * nodes, 100.0 + 10.0 * nodes);
-    let layer_3 = match protocol {
-        Protocol::Xl2 => 0.0,
+/// The least slowdown at which every network carries the protocol's messages, and does so in time.
+fn choose_slowdown(protocol: Protocol, layout: &Layout) -> u64 {
+    let mut slowdown = 1.0_f64;
+    for network in &layout.networks {
+        // Control packets may take half of what the busiest member can send.
+        let load = control_load(protocol, network, layout.nodes.len());
+        let for_capacity = 2.0 * load / network.capacity_per_member();
+
+        // A hello must arrive well within its interval. An on-demand protocol sends one every
+        // second, and a hop may take a quarter of that. For OLSR, a hop may take the whole 2 s.
+        let allowed_hop_seconds = if protocol.is_on_demand() { 0.25 } else { 2.0 };
+        let for_latency = hop_seconds(network) / allowed_hop_seconds;
+
+        slowdown = slowdown.max(for_capacity).max(for_latency);
+    }
+    slowdown.ceil() as u64
+}
+
+/// A rough estimate of the control traffic that the busiest member of `network` sends with default
+/// timers, in bytes per second. `node_count` is the number of nodes in the whole topology.
+fn control_load(protocol: Protocol, network: &Network, node_count: usize) -> f64 {
+    let nodes = node_count as f64;
+    // An instance of OLSR sends hellos, which list its neighbours, and relays every node's floods.
+    let hellos = 30.0 + 2.0 * nodes;
+    let floods = 100.0 + 10.0 * nodes;
+
+    let router = match protocol {
+        Protocol::Olsr | Protocol::Holsr | Protocol::FastOlsr | Protocol::StableOlsr => {
+            hellos + floods
+        }
         Protocol::Xl1 => floods / 2.0,
+        // XL2 sends little except when links change.
+        Protocol::Xl2 => 0.0,
         Protocol::Aodv => 150.0,
-        // A hello has 16 bytes for each active route, and the probes make most routes active.
+        // A hello has an entry for each active route, and the probes make most routes active.
         Protocol::DualPath => 150.0 + 12.0 * nodes,
-        _ => hellos + floods,
     };
-    let load = match (network.link, network.waveform.mac) {
-        (LinkLayer::Olsr, Mac::Scb) => layer_3 + hellos,
-        // A relay of the mesh repeats the layer-3 broadcasts of many members.
-        (LinkLayer::Olsr, _) => layer_3 * (1.0 + members / 2.0) + hellos + floods,
-        _ => layer_3,
-    };
-    // A hello must also arrive well within its interval.
-    let latency = hop_seconds(network) * if protocol.is_on_demand() { 4.0 } else { 0.5 };
-    (2.0 * load / network.capacity_per_member()).max(latency)
+
+    // `link: olsr` is a second instance of OLSR, which runs below the router.
+    match network.link {
+        LinkLayer::Direct | LinkLayer::Nhd => router,
+        // SCB's own waves do the relaying, so that instance adds only its hellos.
+        LinkLayer::Olsr if network.waveform.mac == Mac::Scb => router + hellos,
+        LinkLayer::Olsr => {
+            // A relay of the mesh also repeats the routers' broadcasts, of about half the members.
+            let repeated_members = network.members.len() as f64 / 2.0;
+            router * (1.0 + repeated_members) + hellos + floods
+        }
+    }
 }
