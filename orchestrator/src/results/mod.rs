@@ -21,6 +21,7 @@ pub mod outages;
 mod packet_event;
 mod packets;
 pub mod pcap;
+mod periods;
 mod recent;
 mod recorder;
 mod recovery;

@@ -6,21 +6,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use hoplab_proto::Instant;
 use hoplab_proto::v1::{Cause, Tally};
+use hoplab_proto::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::directory::Directory;
 use super::log::Log;
 use super::outage_captures::OutageCaptures;
 use super::packet_event::{Loss, Outcome, PacketEvent};
+use super::periods::{Closed, Periods};
 use super::totals::Stream;
 use crate::topology::{Mode, Plan};
 
 pub const FILE: &str = "outages.csv";
 pub const INTERVAL_S: u64 = 10;
 /// How long after an interval's end its packets may still arrive.
-const GRACE_S: u64 = 20;
+const GRACE: Duration = Duration::from_secs(20);
 /// The fewest intended deliveries by which a flow or a measure is judged in an interval.
 const MIN_EXPECTED: u64 = 5;
 /// An outage ends after this long without enough of its traffic to judge by, as when TCP has backed off.
@@ -59,12 +60,16 @@ struct Ongoing {
     streams: BTreeSet<Stream>,
 }
 
+/// The deliveries of one stream's packets that were sent in one interval.
+#[derive(Default)]
+struct Deliveries {
+    expected: u64,
+    received: u64,
+}
+
 pub struct OutageFinder<'a> {
     plan: &'a Plan,
-    /// The `[expected, received]` counts of the intervals that have not been judged, by their numbers.
-    open: BTreeMap<u64, BTreeMap<Stream, [u64; 2]>>,
-    /// The number of the first interval that has not been judged.
-    next: u64,
+    intervals: Periods<BTreeMap<Stream, Deliveries>>,
     /// The numbers of packets that were still on their way when the run ended.
     unfinished: Vec<(Stream, u64)>,
     ongoing: Option<Ongoing>,
@@ -77,8 +82,7 @@ impl<'a> OutageFinder<'a> {
     pub fn new(plan: &'a Plan, directory: &Directory) -> Result<Self> {
         Ok(Self {
             plan,
-            open: BTreeMap::new(),
-            next: 0,
+            intervals: Periods::new(INTERVAL_S, GRACE),
             unfinished: Vec::new(),
             ongoing: None,
             summary: Outages::default(),
@@ -87,35 +91,37 @@ impl<'a> OutageFinder<'a> {
         })
     }
 
-    fn count(&mut self, stream: Stream, second: u64, [expected, received]: [u64; 2]) {
+    fn count(&mut self, stream: Stream, second: u64, added: Deliveries) {
         let is_judged = match stream {
             Stream::Flow(index) => {
                 self.plan.flows.get(index).is_some_and(|flow| flow.mode != Mode::Broadcast)
             }
             Stream::Apps(_) => true,
         };
-        if is_judged && second / INTERVAL_S >= self.next {
-            let counts =
-                self.open.entry(second / INTERVAL_S).or_default().entry(stream).or_default();
-            *counts = [counts[0] + expected, counts[1] + received];
+        if is_judged && let Some(streams) = self.intervals.counts_at(second, BTreeMap::new) {
+            let deliveries = streams.entry(stream).or_default();
+            deliveries.expected += added.expected;
+            deliveries.received += added.received;
         }
     }
 
     /// Stops expecting the latest `count` packets of a stream, which were still on their way when the run ended.
     fn excuse(&mut self, stream: Stream, mut count: u64) {
-        let latest_first = self.open.values_mut().rev().filter_map(|it| it.get_mut(&stream));
-        for [expected, received] in latest_first {
-            let excused = count.min(expected.saturating_sub(*received));
-            (*expected, count) = (*expected - excused, count - excused);
+        for streams in self.intervals.latest_first() {
+            let Some(deliveries) = streams.get_mut(&stream) else { continue };
+            let excused = count.min(deliveries.expected.saturating_sub(deliveries.received));
+            deliveries.expected -= excused;
+            count -= excused;
         }
     }
 
     pub fn add(&mut self, tally: &Tally) -> Result<()> {
         for flow in &tally.flows {
             let stream = Stream::Flow(flow.flow as usize);
-            self.count(stream, tally.second, [flow.expected, 0]);
+            self.count(stream, tally.second, Deliveries { expected: flow.expected, received: 0 });
             for seconds in flow.sent_second.chunk_by(|a, b| a == b) {
-                self.count(stream, seconds[0].min(tally.second), [0, seconds.len() as u64]);
+                let arrived = Deliveries { expected: 0, received: seconds.len() as u64 };
+                self.count(stream, seconds[0].min(tally.second), arrived);
             }
         }
         for dropped in tally.drops.iter().filter(|dropped| dropped.cause() == Cause::RunEnded) {
@@ -128,8 +134,8 @@ impl<'a> OutageFinder<'a> {
     pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
         let counts = match event.outcome {
             _ if event.is_flood => return,
-            Outcome::Sent { expected, .. } => [expected, 0],
-            Outcome::Arrived { .. } => [0, 1],
+            Outcome::Sent { expected, .. } => Deliveries { expected, received: 0 },
+            Outcome::Arrived { .. } => Deliveries { expected: 0, received: 1 },
             Outcome::Lost(Loss { cause: Cause::RunEnded, .. }) => {
                 return self.unfinished.push((stream, 1));
             }
@@ -141,23 +147,34 @@ impl<'a> OutageFinder<'a> {
     /// Judges the intervals whose packets have had their time to arrive by `now`. With `is_end`, the run ends at
     /// `now`, and all whole intervals are judged.
     pub fn judge_before(&mut self, now: Instant, is_end: bool) -> Result<()> {
-        let before = now.as_secs().saturating_sub(if is_end { 0 } else { GRACE_S }) / INTERVAL_S;
         for (stream, count) in std::mem::take(&mut self.unfinished) {
             self.excuse(stream, count);
         }
-        while self.next < before {
-            let counts = self.open.remove(&self.next).unwrap_or_default();
-            self.judge(self.next * INTERVAL_S, counts)?;
-            self.next += 1;
+        while let Some(Closed { span, counts }) = self.close_next(now, is_end) {
+            self.judge(span.start.as_secs(), counts.unwrap_or_default())?;
         }
-        self.captures.advance(now, self.next * INTERVAL_S);
+        self.captures.advance(now, self.intervals.first_open().start.as_secs());
         if is_end { self.end_outage() } else { Ok(()) }
     }
 
-    fn judge(&mut self, from_s: u64, counts: BTreeMap<Stream, [u64; 2]>) -> Result<()> {
-        let judged = counts.into_iter().filter(|(_, [expected, _])| *expected >= MIN_EXPECTED);
+    /// Closes the earliest interval, if [`Self::judge_before`] is to judge it.
+    fn close_next(
+        &mut self,
+        now: Instant,
+        is_end: bool,
+    ) -> Option<Closed<BTreeMap<Stream, Deliveries>>> {
+        if is_end {
+            self.intervals.close_if(|span| span.end <= now)
+        } else {
+            self.intervals.close_due(now)
+        }
+    }
+
+    /// Begins, extends or ends an outage, by the deliveries of the interval that starts at `from_s`.
+    fn judge(&mut self, from_s: u64, streams: BTreeMap<Stream, Deliveries>) -> Result<()> {
+        let judged = streams.into_iter().filter(|(_, counted)| counted.expected >= MIN_EXPECTED);
         let (short, fine): (Vec<_>, Vec<_>) = judged
-            .map(|(stream, [expected, received])| (stream, received as f64 / expected as f64))
+            .map(|(stream, counted)| (stream, counted.received as f64 / counted.expected as f64))
             .partition(|(_, pdr)| *pdr < self.plan.outages.below);
         if short.is_empty() {
             let is_over = self.ongoing.as_ref().is_some_and(|Ongoing { row, streams }| {

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use super::directory::Directory;
 use super::log::Log;
 use super::packet_event::PacketEvent;
+use super::periods::{Closed, Periods};
 use super::summary::{Host, Status, Summary, Window, Windows};
 use super::totals::{Stream, Totals};
 use crate::topology::{Bounds, Plan};
@@ -31,25 +32,10 @@ pub struct Row {
     pub met: bool,
 }
 
-/// The windows of one length.
-#[derive(Default)]
-struct Sequence {
-    /// The counts of the windows that have not been judged, by their numbers.
-    open: BTreeMap<u64, Totals>,
-    /// The number of the first window that has not been judged.
-    next: u64,
-}
-
-impl Sequence {
-    fn totals(&mut self, plan: &Plan, number: u64) -> Option<&mut Totals> {
-        (number >= self.next).then(|| self.open.entry(number).or_insert_with(|| Totals::new(plan)))
-    }
-}
-
 pub struct WindowJudge<'a> {
     plan: &'a Plan,
     /// The windows, by their length in seconds.
-    sequences: BTreeMap<u64, Sequence>,
+    by_length: BTreeMap<u64, Periods<Totals>>,
     /// The outcome so far of each `expect` that has `every`, by its path.
     pub outcomes: BTreeMap<&'a str, Windows>,
     /// When apps could first run, which is later than zero after a fast-forward.
@@ -64,8 +50,8 @@ impl<'a> WindowJudge<'a> {
         let log = windowed().next().map(|_| directory.table(FILE, "path,from_s,to_s,value,met"));
         Ok(Self {
             plan,
-            sequences: windowed()
-                .map(|(_, every)| (every.as_secs(), Sequence::default()))
+            by_length: windowed()
+                .map(|(_, every)| (every.as_secs(), Periods::new(every.as_secs(), GRACE)))
                 .collect(),
             outcomes: windowed().map(|(path, _)| (&path[..], Windows::default())).collect(),
             apps_from: Instant::ZERO,
@@ -74,15 +60,14 @@ impl<'a> WindowJudge<'a> {
     }
 
     pub fn add(&mut self, tally: &Tally) {
-        for (length_s, sequence) in &mut self.sequences {
-            if let Some(totals) = sequence.totals(self.plan, tally.second / length_s) {
+        let empty = || Totals::new(self.plan);
+        for windows in self.by_length.values_mut() {
+            if let Some(totals) = windows.counts_at(tally.second, empty) {
                 totals.counts.add_without_arrivals(tally);
             }
             for flow in &tally.flows {
                 for (&nanos, &sent) in flow.latency_ns.iter().zip(&flow.sent_second) {
-                    if let Some(totals) =
-                        sequence.totals(self.plan, sent.min(tally.second) / length_s)
-                    {
+                    if let Some(totals) = windows.counts_at(sent.min(tally.second), empty) {
                         totals.add_arrival(flow.flow as usize, nanos);
                     }
                 }
@@ -91,34 +76,39 @@ impl<'a> WindowJudge<'a> {
     }
 
     pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
-        for (length_s, sequence) in &mut self.sequences {
-            if let Some(totals) = sequence.totals(self.plan, event.dated().as_secs() / length_s) {
+        let empty = || Totals::new(self.plan);
+        for windows in self.by_length.values_mut() {
+            if let Some(totals) = windows.counts_at(event.dated().as_secs(), empty) {
                 totals.record(stream, event);
             }
         }
     }
 
-    /// Judges the windows whose packets have had their time to arrive by `now`. With `is_end`, the run ends at
-    /// `now`, and all windows are judged.
+    /// Judges the windows whose packets have had their time to arrive by `now`. With `is_end`, the
+    /// run ends at `now`, and all windows are judged.
     pub fn judge_before(&mut self, now: Instant, is_end: bool, run: &Totals) -> Result<()> {
-        for length_s in Vec::from_iter(self.sequences.keys().copied()) {
-            let length = Duration::from_secs(length_s);
-            loop {
-                let sequence = self.sequences.get_mut(&length_s).expect("it is one of the keys");
-                let from = Instant::from_secs(sequence.next * length_s);
-                // The packets that are in flight at the end would outweigh the rest of a very short last window.
-                let least = if from == Instant::ZERO { Duration::ZERO } else { length / 10 };
-                if now <= from + if is_end { least } else { length + GRACE } {
-                    break;
-                }
-                let counted = sequence.open.remove(&sequence.next);
-                sequence.next += 1;
-                let counted = counted.unwrap_or_else(|| Totals::new(self.plan));
-                let totals = Totals { since: from, routed_at: run.routed_at, ..counted };
-                self.judge(length, now.min(from + length), &totals)?;
-            }
+        while let Some(Closed { span, counts }) = self.close_next(now, is_end) {
+            let counts = counts.unwrap_or_else(|| Totals::new(self.plan));
+            let totals = Totals { since: span.start, routed_at: run.routed_at, ..counts };
+            self.judge(span.end - span.start, now.min(span.end), &totals)?;
         }
         Ok(())
+    }
+
+    /// Closes one window that [`Self::judge_before`] is to judge. Shorter windows come first.
+    fn close_next(&mut self, now: Instant, is_end: bool) -> Option<Closed<Totals>> {
+        self.by_length.values_mut().find_map(|windows| {
+            if !is_end {
+                return windows.close_due(now.just_before());
+            }
+            windows.close_if(|span| {
+                // The packets that are in flight at the end would outweigh the rest of a very short
+                // last window.
+                let is_first = span.start == Instant::ZERO;
+                let least = if is_first { Duration::ZERO } else { (span.end - span.start) / 10 };
+                span.start + least < now
+            })
+        })
     }
 
     /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows have this `length`.
@@ -136,7 +126,8 @@ impl<'a> WindowJudge<'a> {
             let Some(value) = figure.as_f64().filter(|_| !is_skipped && !is_unbounded) else {
                 continue;
             };
-            let (from_s, to_s) = (totals.since.as_secs_f64(), to.as_secs_f64());
+            let from_s = totals.since.as_secs_f64();
+            let to_s = to.as_secs_f64();
             let met = super::expect::meets(&bounds, figure);
             let outcome = self.outcomes.get_mut(&path[..]).expect("it has `every`");
             let is_worst = outcome.worst.is_none_or(|worst| {
@@ -148,7 +139,9 @@ impl<'a> WindowJudge<'a> {
             outcome.judged += 1;
             outcome.failed += u64::from(!met);
             let row = Row { path: path.clone(), from_s, to_s, value, met };
-            self.log.iter_mut().try_for_each(|log| log.row(&row))?;
+            if let Some(log) = &mut self.log {
+                log.row(&row)?;
+            }
         }
         Ok(())
     }

@@ -13,7 +13,9 @@ pub struct NodeSet(Box<[u64]>);
 impl NodeSet {
     fn new(plan: &Plan, nodes: impl Iterator<Item = NodeId>) -> Self {
         let mut words = vec![0; plan.nodes.len().div_ceil(64)];
-        nodes.for_each(|node| words[node.index() / 64] |= 1 << (node.0 % 64));
+        for node in nodes {
+            words[node.index() / 64] |= 1 << (node.0 % 64);
+        }
         Self(words.into())
     }
 
@@ -34,6 +36,12 @@ impl NodeSet {
 #[derive(Default)]
 pub struct Groups(BTreeMap<IpAddr, BTreeSet<NodeId>>);
 
+/// A multicast group that a node has joined or left.
+pub struct MembershipChange {
+    pub group: IpAddr,
+    pub has_joined: bool,
+}
+
 /// Whether routers never forward a group's packets (RFC 5771, section 4; RFC 4291, section 2.7).
 fn is_link_local(group: IpAddr) -> bool {
     match group {
@@ -43,17 +51,20 @@ fn is_link_local(group: IpAddr) -> bool {
 }
 
 impl Groups {
-    /// Replaces a node's groups. Returns those that it has joined (true) and left (false).
-    pub fn set(&mut self, node: NodeId, groups: &BTreeSet<IpAddr>) -> Vec<(IpAddr, bool)> {
+    /// Replaces a node's groups. Returns those that it has joined and left.
+    pub fn set(&mut self, node: NodeId, groups: &BTreeSet<IpAddr>) -> Vec<MembershipChange> {
         let mut changes = Vec::new();
         self.0.retain(|group, members| {
-            changes.extend(
-                (!groups.contains(group) && members.remove(&node)).then_some((*group, false)),
-            );
+            if !groups.contains(group) && members.remove(&node) {
+                changes.push(MembershipChange { group: *group, has_joined: false });
+            }
             !members.is_empty()
         });
-        let joined = groups.iter().filter(|&&group| self.0.entry(group).or_default().insert(node));
-        changes.extend(joined.map(|&group| (group, true)));
+        for &group in groups {
+            if self.0.entry(group).or_default().insert(node) {
+                changes.push(MembershipChange { group, has_joined: true });
+            }
+        }
         changes
     }
 

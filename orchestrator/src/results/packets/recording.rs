@@ -1,13 +1,13 @@
 //! Writes the recording of the applications' traffic, whose format `topology::recording` defines.
 
 use std::fmt::Write;
-use std::net::IpAddr;
 
 use anyhow::Result;
 use hoplab_formats::ip;
 use hoplab_proto::v1::SentPacket;
 use hoplab_proto::{Instant, NodeId};
 
+use super::groups::MembershipChange;
 use crate::results::directory::Directory;
 use crate::results::log::Log;
 use crate::topology::recording::{GROUPS, PACKETS};
@@ -42,11 +42,13 @@ impl RecordingWriter {
         facts: &PacketFacts,
         packet: &SentPacket,
     ) -> Result<()> {
-        let (from, to) = (plan.name_of(facts.from), plan.host_name(facts.destination));
-        let (protocol, port) =
-            (ip::protocol_name(facts.protocol), facts.port.map(|port| port.to_string()));
+        let time = seconds(packet.at_ns);
+        let from = plan.name_of(facts.from);
+        let to = plan.host_name(facts.destination);
+        let protocol = ip::protocol_name(facts.protocol);
+        let port = facts.port.map(|port| port.to_string()).unwrap_or_default();
+        let dscp = facts.dscp;
         let SentPacket { ttl, ip_bytes, payload_bytes, .. } = packet;
-        let (time, port, dscp) = (seconds(packet.at_ns), port.unwrap_or_default(), facts.dscp);
         writeln!(
             self.waiting,
             "{time},{from},{to},{protocol},{port},{dscp},{ttl},{ip_bytes},{payload_bytes}"
@@ -59,13 +61,11 @@ impl RecordingWriter {
         plan: &Plan,
         at: Instant,
         node: NodeId,
-        (group, joined): (IpAddr, bool),
+        change: MembershipChange,
     ) -> Result<()> {
-        self.groups.line(format!(
-            "{},{},{group},{joined}",
-            seconds(at.as_nanos()),
-            plan.name_of(node)
-        ))
+        let MembershipChange { group, has_joined } = change;
+        let time = seconds(at.as_nanos());
+        self.groups.line(format!("{time},{},{group},{has_joined}", plan.name_of(node)))
     }
 
     pub fn flush(&mut self) -> Result<()> {

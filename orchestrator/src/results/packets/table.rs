@@ -116,12 +116,18 @@ impl<'a> PacketTable<'a> {
 
     fn set_groups(&mut self, node: NodeId, groups: &v1::Groups) -> Result<()> {
         let addresses = groups.addresses.iter().filter_map(|bytes| v1::address_from_bytes(bytes));
-        let (at, changes) =
-            (Instant::from_nanos(groups.at_ns), self.groups.set(node, &addresses.collect()));
-        let Some(recording) = &mut self.recording else { return Ok(()) };
-        changes
-            .into_iter()
-            .try_for_each(|change| recording.add_membership(self.plan, at, node, change))
+        let changes = self.groups.set(node, &addresses.collect());
+        if let Some(recording) = &mut self.recording {
+            for change in changes {
+                recording.add_membership(
+                    self.plan,
+                    Instant::from_nanos(groups.at_ns),
+                    node,
+                    change,
+                )?;
+            }
+        }
+        Ok(())
     }
 
     fn add_sent(&mut self, from: NodeId, packet: &SentPacket) -> Result<()> {
