@@ -21,6 +21,7 @@ use anyhow::{Context, Result};
 use crate::error::InputError;
 use crate::results::Directory;
 use crate::topology::Plan;
+use replay::Source;
 use run::{HasLiveLab, Run};
 
 pub const FILE: &str = "report.html";
@@ -28,12 +29,25 @@ pub const FILE: &str = "report.html";
 /// Writes the report of a run or a sweep that has just ended. A failure is only a warning, because
 /// the results are complete without a report.
 pub fn write_after_run(directory: &Path, plan: Option<&Plan>) {
-    let written = plan.map_or(Ok(()), |plan| replay::save(directory, plan));
-    if (directory.join("summary.json").exists() || is_sweep(directory))
-        && let Err(error) = written.and_then(|()| write(&[directory.into()], None, |_| false))
-    {
+    if !directory.join("summary.json").exists() && !is_sweep(directory) {
+        return;
+    }
+    let written = match plan {
+        Some(plan) => write_with_replay(directory, plan),
+        None => write(&[directory.into()], None, |_| false).map(drop),
+    };
+    if let Err(error) = written {
         tracing::warn!("cannot write the report: {error:#}");
     }
+}
+
+/// Writes the report of a run of `plan`, and saves its replay for later reports.
+fn write_with_replay(directory: &Path, plan: &Plan) -> Result<()> {
+    let runs = Run::read_all(&[directory.into()], Source::Plan(plan), |_| false)?;
+    for replay in runs.iter().flat_map(|run| &run.replay) {
+        replay.save(directory)?;
+    }
+    write_runs(&directory.join(FILE), &runs)
 }
 
 fn is_sweep(directory: &Path) -> bool {
@@ -52,40 +66,44 @@ pub fn write(
         (None, [only]) => only.join(FILE),
         (None, _) => "comparison.html".into(),
     };
-    let (page, charts) = match directories {
-        [only] if is_sweep(only) => (sweep::page(only)?, Vec::new()),
-        _ => {
-            if let Some(sweep) = directories.iter().find(|directory| is_sweep(directory)) {
-                let help = format!(
-                    "name only the sweep, or compare some of the runs under {}/runs",
-                    sweep.display()
-                );
-                return Err(InputError::new(format!("{} is a sweep", sweep.display()))
-                    .help(help)
-                    .into());
-            }
-            let runs = Run::read_all(directories, has_live_lab)?;
-            let charts = charts::draw(&runs)?;
-            (page::page(&runs, &charts), charts)
+    match (directories.iter().find(|directory| is_sweep(directory)), directories) {
+        (None, _) => {
+            write_runs(&file, &Run::read_all(directories, Source::Directory, has_live_lab)?)?
         }
-    };
-    let (folder, name) = (
-        file.parent().unwrap_or(Path::new("")),
-        file.file_name().unwrap_or_default().to_string_lossy(),
-    );
+        (Some(sweep), [_]) => write_files(vec![(file.clone(), sweep::page(sweep)?.into_string())])?,
+        (Some(sweep), _) => {
+            let sweep = sweep.display();
+            let help =
+                format!("name only the sweep, or compare some of the runs under {sweep}/runs");
+            return Err(InputError::new(format!("{sweep} is a sweep")).help(help).into());
+        }
+    }
+    Ok(file)
+}
+
+/// Writes the report of `runs` to `file`, and its plots to a folder beside that file.
+fn write_runs(file: &Path, runs: &[Run]) -> Result<()> {
+    let charts = charts::draw(runs)?;
+    let name = file.file_name().unwrap_or_default().to_string_lossy();
     let plots = if name == FILE {
-        "plots".into()
+        file.with_file_name("plots")
     } else {
-        format!("{}-plots", name.trim_end_matches(".html"))
+        file.with_file_name(format!("{}-plots", name.trim_end_matches(".html")))
     };
-    let plots = charts.iter().map(|(name, svg)| {
-        (
-            folder.join(&plots).join(format!("{name}.svg")),
-            format!("<!-- {} -->\n{svg}", html::GENERATOR),
-        )
-    });
-    let files = Vec::from_iter(plots.chain([(file.clone(), page.into_string())]));
-    files.iter().try_for_each(|(file, _)| refuse_to_overwrite(file))?;
+    let mut files = Vec::new();
+    for (name, svg) in &charts {
+        let text = format!("<!-- {} -->\n{svg}", html::GENERATOR);
+        files.push((plots.join(format!("{name}.svg")), text));
+    }
+    files.push((file.into(), page::page(runs, &charts).into_string()));
+    write_files(files)
+}
+
+/// Writes each text to its path. Nothing is written if any path is taken by a file of the user's.
+fn write_files(files: Vec<(PathBuf, String)>) -> Result<()> {
+    for (file, _) in &files {
+        refuse_to_overwrite(file)?;
+    }
     for (file, text) in files {
         let folder = file.parent().unwrap_or(Path::new(""));
         std::fs::create_dir_all(folder)
@@ -93,7 +111,7 @@ pub fn write(
         Directory::existing(folder.into())
             .replace(&file.file_name().unwrap_or_default().to_string_lossy(), text)?;
     }
-    Ok(file)
+    Ok(())
 }
 
 fn refuse_to_overwrite(file: &Path) -> Result<(), InputError> {

@@ -33,7 +33,49 @@ pub struct Replay {
     frames: Vec<Frame>,
 }
 
-fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
+/// Where a report gets a run's replay from.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// The plan of a run that has just ended.
+    Plan(&'a Plan),
+    /// The replay that is saved in the run directory, or else the run's `topology.yaml`.
+    Directory,
+}
+
+impl Replay {
+    /// Reads or computes a run's replay. The error says why there is none, for example because the
+    /// run failed on an error in an input file.
+    pub fn load(
+        directory: &Path,
+        source: Source,
+        summary: &Summary,
+        timeline: &Timeline,
+    ) -> Result<Self> {
+        if let Source::Plan(plan) = source {
+            return compute(directory, plan, summary, timeline);
+        }
+        if let Ok(bytes) = std::fs::read(directory.join(FILE))
+            && let Ok(saved) = serde_json::from_slice(&bytes)
+        {
+            return Ok(saved);
+        }
+        let topology = directory.join("topology.yaml");
+        let plan = topology::load(&topology.to_string_lossy(), &Overrides::default(), None)?;
+        compute(directory, &plan, summary, timeline)
+    }
+
+    /// Saves the replay in the run directory.
+    pub fn save(&self, directory: &Path) -> Result<()> {
+        Directory::existing(directory.into()).replace(FILE, serde_json::to_vec(self)?)
+    }
+}
+
+fn compute(
+    directory: &Path,
+    plan: &Plan,
+    summary: &Summary,
+    timeline: &Timeline,
+) -> Result<Replay> {
     // Take the events from the log, which also has those added during the run. Of the plan's own, keep only
     // those that are not logged: fed events, and chaos, from which the seed reproduces the same faults.
     let mut medium = plan.medium.clone();
@@ -46,8 +88,8 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     let mut ids = plan.next_event_id()..;
     for (mut line, id) in events::read(directory).zip(&mut ids) {
         let Some(keys) = line.as_object_mut() else { continue };
-        let (at, kind) =
-            (keys.remove("time_s").unwrap_or_default(), keys.remove("event").unwrap_or_default());
+        let at = keys.remove("time_s").unwrap_or_default();
+        let kind = keys.remove("event").unwrap_or_default();
         if kind.as_str().is_some_and(|action| keys.contains_key(action)) {
             keys.insert("at".into(), at);
             network_view.add(plan.event(&Node::from_json(&line), id)?);
@@ -58,7 +100,6 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     let step = (summary.duration_s / frame_budget.clamp(2, MAX_FRAMES - 1) as f64).ceil().max(1.0)
         as usize;
     let end = Instant::ZERO + Duration::from_secs_f64(summary.duration_s);
-    let timeline = Timeline::read(directory, summary.duration_s);
     let marked =
         timeline.moments().take((MARK_FRAMES_FACTOR * frame_budget.min(MAX_FRAMES)) as usize);
     let seconds = BTreeSet::from_iter((0..=end.as_secs()).step_by(step).chain(marked));
@@ -79,27 +120,4 @@ fn compute(directory: &Path, plan: &Plan, summary: &Summary) -> Result<Replay> {
     }));
     network_view.channel.check()?;
     Ok(Replay { layout: network::layout(plan), frames })
-}
-
-/// Saves the replay in the run directory. Nothing is saved if the replay cannot be computed, for
-/// example if the run failed on an error in an input file.
-pub fn save(directory: &Path, plan: &Plan) -> Result<()> {
-    let replay =
-        Summary::read(directory).ok().and_then(|summary| compute(directory, plan, &summary).ok());
-    replay.map_or(Ok(()), |replay| {
-        Directory::existing(directory.into()).replace(FILE, serde_json::to_vec(&replay)?)
-    })
-}
-
-/// Reads the saved replay, or else computes the replay from the run's `topology.yaml`.
-pub fn load(directory: &Path, summary: &Summary) -> Result<Replay, String> {
-    let saved = std::fs::read(directory.join(FILE))
-        .ok()
-        .and_then(|bytes| serde_json::from_slice(&bytes).ok());
-    saved.map(Ok).unwrap_or_else(|| {
-        let topology = directory.join("topology.yaml");
-        let plan = topology::load(&topology.to_string_lossy(), &Overrides::default(), None);
-        compute(directory, &plan.map_err(|problem| problem.to_string())?, summary)
-            .map_err(|error| error.to_string())
-    })
 }

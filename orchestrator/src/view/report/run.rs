@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use serde_json::Value;
 
 use super::load::LoadTable;
-use super::replay::{self, Replay};
+use super::replay::{Replay, Source};
 use super::series::Curves;
 use super::timeline::Timeline;
 use crate::error::InputError;
@@ -54,8 +54,10 @@ pub struct Run {
     pub lateness: Vec<[f64; 3]>,
     pub curves: Curves,
     pub timeline: Timeline,
-    /// The first [`MAX_EVENTS`] events, and the total number of events.
-    pub events: (Vec<Value>, usize),
+    /// The first [`MAX_EVENTS`] events.
+    pub first_events: Vec<Value>,
+    /// The number of all events.
+    pub event_count: usize,
     /// The replay for the map, or the reason why there is no replay.
     pub replay: Result<Replay, String>,
 }
@@ -84,11 +86,13 @@ fn labels(directories: &[PathBuf]) -> Vec<String> {
 impl Run {
     pub fn read_all(
         directories: &[PathBuf],
+        replay_source: Source,
         has_live_lab: HasLiveLab,
     ) -> Result<Vec<Self>, InputError> {
         let runs = directories.iter().zip(labels(directories)).enumerate();
         runs.map(|(number, (directory, label))| {
-            Self::read(directory, label, number < MAX_REPLAYS, has_live_lab)
+            let replay_source = (number < MAX_REPLAYS).then_some(replay_source);
+            Self::read(directory, label, replay_source, has_live_lab)
         })
         .collect()
     }
@@ -96,7 +100,7 @@ impl Run {
     fn read(
         directory: &Path,
         label: String,
-        has_replay: bool,
+        replay_source: Option<Source>,
         has_live_lab: HasLiveLab,
     ) -> Result<Self, InputError> {
         if !directory.join("summary.json").exists() {
@@ -112,8 +116,8 @@ impl Run {
                 // An orchestrator in a container can be detected only by the files that it writes.
                 || (["compose", "swarm"].contains(&&summary.host.runtime[..]) && is_fresh(directory))
         };
-        let [mut latency, mut app_latency] =
-            [(); 2].map(|()| IndexMap::<String, Histogram<u64>>::new());
+        let mut latency = IndexMap::<String, Histogram<u64>>::new();
+        let mut app_latency = IndexMap::new();
         for (_, tag, part) in intervals::read(&directory.join(intervals::LATENCY)) {
             if let Some(tag) = tag {
                 let sum = match tag.strip_prefix(intervals::APP_TAG_PREFIX) {
@@ -131,9 +135,15 @@ impl Run {
             events::read(directory)
                 .filter(|line| !matches!(line["event"].as_str(), Some("start" | "end")))
         };
+        let timeline = Timeline::read(directory, summary.duration_s);
+        let replay = match replay_source {
+            Some(source) => Replay::load(directory, source, &summary, &timeline)
+                .map_err(|error| error.to_string()),
+            None => Err(format!("a report has replays of only its first {MAX_REPLAYS} runs")),
+        };
         Ok(Self {
             label,
-            timeline: Timeline::read(directory, summary.duration_s),
+            timeline,
             was_killed: summary.status == Status::Running
                 && summary.host.speed.is_some()
                 && !is_alive(),
@@ -153,11 +163,9 @@ impl Run {
                     [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]
                 })
                 .collect(),
-            events: (notable().take(MAX_EVENTS).collect(), notable().count()),
-            replay: match has_replay {
-                true => replay::load(directory, &summary),
-                false => Err(format!("a report has replays of only its first {MAX_REPLAYS} runs")),
-            },
+            first_events: notable().take(MAX_EVENTS).collect(),
+            event_count: notable().count(),
+            replay,
             summary,
         })
     }

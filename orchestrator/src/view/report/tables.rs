@@ -210,7 +210,7 @@ fn plain_text(value: &Value) -> String {
 }
 
 pub fn events(run: &Run) -> Markup {
-    let (events, all) = &run.events;
+    let events = &run.first_events;
     let rows = events.iter().map(|line| {
         vec![
             duration(line["time_s"].as_f64().unwrap_or_default()),
@@ -220,6 +220,6 @@ pub fn events(run: &Run) -> Markup {
     });
     html! {
         (table(3, &["Time", "Event", "Details"], rows))
-        @if *all > events.len() { p.quiet { "These are the first " (events.len()) " of " (all) " in events.jsonl." } }
+        @if run.event_count > events.len() { p.quiet { "These are the first " (events.len()) " of " (run.event_count) " in events.jsonl." } }
     }
 }

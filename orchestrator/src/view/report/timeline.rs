@@ -1,7 +1,8 @@
 //! The report's timeline of outages, failed windows, faults and apps' restarts. However long the run, each lane
 //! has a bounded number of marks: those that would overlap on the page are merged.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 use std::path::Path;
 
 use maud::{Markup, html};
@@ -57,6 +58,13 @@ impl Mark {
     }
 }
 
+/// What tells one fault from the others that are in progress at the same time.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Fault {
+    kind: String,
+    nodes: String,
+}
+
 pub struct Timeline {
     duration_s: f64,
     /// The marks of each lane, by their columns.
@@ -81,61 +89,71 @@ impl Timeline {
         let mut timeline = Self { duration_s: duration_s.max(1e-3), lanes: BTreeMap::new() };
         for row in read_table::<outages::Row>(&directory.join(outages::FILE)) {
             let text = format!("{} fell to {}", row.traffic, percent(row.worst_pdr));
-            timeline.add(Lane::Outages, [row.from_s as f64, row.to_s as f64], text);
+            timeline.add(Lane::Outages, row.from_s as f64..row.to_s as f64, text);
         }
         for row in read_table::<windows::Row>(&directory.join(windows::FILE)).filter(|it| !it.met) {
             let text = format!("{} was {}", row.path, (row.value * 1e6).round() / 1e6);
-            timeline.add(Lane::Windows, [row.from_s, row.to_s], text);
+            timeline.add(Lane::Windows, row.from_s..row.to_s, text);
         }
         timeline.add_events(directory);
         timeline
     }
 
     fn add_events(&mut self, directory: &Path) {
-        let (mut ongoing, mut started) = (HashMap::<_, Vec<f64>>::new(), HashSet::new());
+        // The start times of the faults that are not over.
+        let mut ongoing = BTreeMap::<Fault, Vec<f64>>::new();
+        let mut started = HashSet::new();
         for line in events::read(directory) {
-            let (at, event) = (line["time_s"].as_f64().unwrap_or(0.0), words(&line["event"]));
-            let fault = || (words(&line["kind"]), words(&line["nodes"]));
-            let (node, app) = (words(&line["node"]), words(&line["app"]));
+            let at = line["time_s"].as_f64().unwrap_or(0.0);
+            let event = words(&line["event"]);
+            let fault = || Fault { kind: words(&line["kind"]), nodes: words(&line["nodes"]) };
+            let node = words(&line["node"]);
+            let app = words(&line["app"]);
             match &event[..] {
                 "fault" => ongoing.entry(fault()).or_default().push(at),
                 "fault_over" => {
                     let mut starts = ongoing.remove(&fault()).unwrap_or_default();
-                    self.add_fault(fault(), [starts.pop().unwrap_or(at), at]);
-                    ongoing.extend((!starts.is_empty()).then(|| (fault(), starts)));
+                    self.add_fault(&fault(), starts.pop().unwrap_or(at)..at);
+                    if !starts.is_empty() {
+                        ongoing.insert(fault(), starts);
+                    }
                 }
                 "app_started" if !started.insert((node.clone(), app.clone())) => {
-                    self.add(Lane::Apps, [at; 2], format!("{app} on {node} started again"))
+                    self.add(Lane::Apps, at..at, format!("{app} on {node} started again"))
                 }
                 "app_exited" if line["exit_status"] != 0 => {
                     let text = format!("{app} on {node} exited with {}", line["exit_status"]);
-                    self.add(Lane::Apps, [at; 2], text)
+                    self.add(Lane::Apps, at..at, text)
                 }
                 "agent_died" | "agent_frozen" | "app_runner_died" => {
-                    self.add(Lane::Processes, [at; 2], format!("{event}: {node}"))
+                    self.add(Lane::Processes, at..at, format!("{event}: {node}"))
                 }
                 // An event of the topology has its action as a key.
                 action if !line[action].is_null() => {
-                    self.add(Lane::Events, [at; 2], format!("{action}: {}", words(&line[action])))
+                    self.add(Lane::Events, at..at, format!("{action}: {}", words(&line[action])))
                 }
                 _ => {}
             }
         }
-        for (fault, starts) in BTreeMap::from_iter(ongoing) {
-            starts.into_iter().for_each(|at| self.add_fault(fault.clone(), [at, self.duration_s]));
+        for (fault, starts) in ongoing {
+            for at in starts {
+                self.add_fault(&fault, at..self.duration_s);
+            }
         }
     }
 
-    fn add_fault(&mut self, (kind, nodes): (String, String), period: [f64; 2]) {
+    fn add_fault(&mut self, fault: &Fault, period_s: Range<f64>) {
+        let Fault { kind, nodes } = fault;
         let lane = match &kind[..] {
             "restart" => Lane::Restarts,
             "flap" => Lane::Flaps,
             _ => Lane::Partitions,
         };
-        self.add(lane, period, format!("{kind} of {nodes}"));
+        self.add(lane, period_s, format!("{kind} of {nodes}"));
     }
 
-    fn add(&mut self, lane: Lane, [from_s, to_s]: [f64; 2], text: String) {
+    fn add(&mut self, lane: Lane, period_s: Range<f64>, text: String) {
+        let Range { start: from_s, end: to_s } = period_s;
         let column = (from_s / self.duration_s * COLUMNS).clamp(0.0, COLUMNS - 1.0) as u32;
         let marks = self.lanes.entry(lane).or_default();
         let earlier = marks.remove(&column);
@@ -160,7 +178,8 @@ impl Timeline {
             };
             let more = (mark.count > 1).then(|| format!(" (and {} more)", mark.count - 1));
             let title = format!("{period}: {}{}", mark.text, more.unwrap_or_default());
-            let (left, width) = (share(mark.from_s), share(mark.to_s - mark.from_s));
+            let left = share(mark.from_s);
+            let width = share(mark.to_s - mark.from_s);
             let opacity = 0.35 + 0.65 * mark.count as f64 / most as f64;
             let style = format!("left:{left};width:{width};opacity:{opacity:.2}");
             html! { button.mark data-run=[replay] data-time=(mark.moment()) title=(title) style=(style) {} }
