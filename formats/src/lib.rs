@@ -50,6 +50,8 @@ pub mod ethernet;
 pub mod geo;
 pub mod graph;
 pub mod ip;
+#[doc(hidden)]
+pub mod lines;
 pub mod mgen;
 pub mod movement;
 pub mod nmea;

@@ -49,7 +49,7 @@ impl LineReader {
 
     /// Returns the event on a line. A header, a comment and an empty line have none.
     pub fn read(&mut self, line: &str) -> Result<Option<api::Event>, InputError> {
-        let line = line.trim_start_matches('\u{feff}').trim();
+        let line = line.trim();
         if line.is_empty() || line.starts_with('#') {
             return Ok(None);
         }
@@ -120,8 +120,9 @@ impl Row {
     }
 
     fn path_loss(&self) -> Result<Action, InputError> {
-        let (a, b, loss_db) =
-            (self.required("from")?, self.required("to")?, self.required("pathloss_db")?);
+        let a = self.required("from")?;
+        let b = self.required("to")?;
+        let loss_db = self.required("pathloss_db")?;
         let reverse_loss_db = self.optional("reverse_db")?;
         Ok(match loss_db == f64::INFINITY && reverse_loss_db.is_none() {
             true => Action::Cut(api::Ends { a: vec![a], b: vec![b] }),

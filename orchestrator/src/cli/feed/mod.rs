@@ -5,6 +5,7 @@ mod lines;
 use std::io::{BufRead, BufReader, Read};
 
 use anyhow::Result;
+use hoplab_formats::Warnings;
 use hoplab_proto::api;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -23,27 +24,44 @@ fn report(number: u64, reason: &str) {
     tracing::warn!("line {number}: {reason}");
 }
 
-/// Reads stdin to its end, and sends each batch of events along with the numbers of their lines. A batch ends
-/// whenever no more input is waiting. Returns how many lines were wrong.
+/// Waits for the next line and decodes it. Returns `None` at the end of the input. The outer error
+/// is the input's, and the inner one concerns only this line.
+fn next_line(
+    input: &mut impl BufRead,
+    warnings: &mut Warnings,
+) -> std::io::Result<Option<Result<String, InputError>>> {
+    let mut line = Vec::new();
+    let length = input.by_ref().take(MAX_LINE_BYTES as u64).read_until(b'\n', &mut line)?;
+    if length == 0 {
+        return Ok(None);
+    }
+    if length == MAX_LINE_BYTES && !line.ends_with(b"\n") {
+        input.skip_until(b'\n')?;
+        let problem = InputError::new(format!("this is longer than {MAX_LINE_BYTES} bytes"));
+        return Ok(Some(Err(problem)));
+    }
+    Ok(Some(hoplab_formats::lines::decode(line, warnings).map_err(InputError::new)))
+}
+
+/// Reads stdin to its end, and sends each batch of events along with the numbers of their lines.
+/// Returns how many lines were wrong.
 fn read_batches(
     batches: mpsc::Sender<api::Events>,
     line_numbers: mpsc::Sender<Vec<u64>>,
 ) -> Result<usize> {
-    let (mut input, mut reader) =
-        (BufReader::with_capacity(MAX_LINE_BYTES, std::io::stdin()), LineReader::new());
-    let (mut events, mut numbers, mut line, mut wrong) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let mut input = BufReader::with_capacity(MAX_LINE_BYTES, std::io::stdin());
+    let mut reader = LineReader::new();
+    let mut warnings = Warnings::default();
+    let mut events = Vec::new();
+    let mut numbers = Vec::new();
+    let mut wrong = 0;
     for number in 1.. {
-        line.clear();
-        let length = input.by_ref().take(MAX_LINE_BYTES as u64).read_until(b'\n', &mut line)?;
-        let event = match std::str::from_utf8(&line) {
-            _ if length == MAX_LINE_BYTES && !line.ends_with(b"\n") => {
-                input.skip_until(b'\n')?;
-                Err(InputError::new(format!("this is longer than {MAX_LINE_BYTES} bytes")))
-            }
-            Ok(text) if !text.contains('\0') => reader.read(text),
-            _ => Err(InputError::new("this is not UTF-8")),
-        };
-        match event {
+        let earlier_warnings = warnings.0.len();
+        let Some(line) = next_line(&mut input, &mut warnings)? else { break };
+        for warning in &warnings.0[earlier_warnings..] {
+            report(number, warning);
+        }
+        match line.and_then(|text| reader.read(&text)) {
             Ok(None) => {}
             Ok(Some(event)) => {
                 events.push(event);
@@ -54,14 +72,12 @@ fn read_batches(
                 report(number, &problem.one_line());
             }
         }
-        if !events.is_empty()
-            && (events.len() == MAX_BATCH_EVENTS || !input.buffer().contains(&b'\n'))
-        {
+        // Send the batch before any read that could block, so that a live pipe's events never wait
+        // for later lines. That includes the read which finds the end of the input.
+        let has_next_line = input.buffer().contains(&b'\n');
+        if !events.is_empty() && (events.len() == MAX_BATCH_EVENTS || !has_next_line) {
             line_numbers.blocking_send(std::mem::take(&mut numbers))?;
             batches.blocking_send(api::Events { events: std::mem::take(&mut events) })?;
-        }
-        if length == 0 {
-            break;
         }
     }
     Ok(wrong)
@@ -69,11 +85,11 @@ fn read_batches(
 
 /// Feeds the lab until stdin ends. Wrong lines are reported and skipped, and then make the command fail.
 pub async fn feed(mut client: Client) -> Result<()> {
-    let ((batches, outgoing), (line_numbers, mut unanswered)) =
-        (mpsc::channel(1), mpsc::channel(MAX_UNANSWERED_BATCHES));
+    let (batches, outgoing) = mpsc::channel(1);
+    let (line_numbers, mut unanswered) = mpsc::channel(MAX_UNANSWERED_BATCHES);
     let reader = std::thread::spawn(move || read_batches(batches, line_numbers));
-    let (mut answers, mut wrong) =
-        (answer(client.api.feed(ReceiverStream::new(outgoing)).await)?, 0);
+    let mut answers = answer(client.api.feed(ReceiverStream::new(outgoing)).await)?;
+    let mut wrong = 0;
     let has_ended = |status| to_error(status).context("the lab has ended before the feed");
     while let Some(applied) = answers.message().await.map_err(has_ended)? {
         let numbers = unanswered.recv().await.unwrap_or_default();
