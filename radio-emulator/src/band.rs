@@ -10,8 +10,8 @@ use std::ops::Range;
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
 use smallvec::SmallVec;
 
-use crate::config::JammerConfig;
 use crate::phy::Segment;
+use crate::settings::JammerSettings;
 
 /// One transmission. Under SCB, several radios transmit the same burst at once.
 #[derive(Debug, Clone)]
@@ -152,7 +152,7 @@ pub struct BurstId(u64);
 /// The jammers and the recent bursts on one set of channels.
 #[derive(Debug, Default)]
 pub struct Band {
-    pub jammers: Vec<JammerConfig>,
+    pub jammers: Vec<JammerSettings>,
     /// Whether more than one network uses the band.
     pub is_shared: bool,
     /// New bursts that the other networks' MACs have not been told about yet. Only a shared band

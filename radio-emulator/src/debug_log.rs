@@ -8,10 +8,9 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId};
 use tracing::debug;
 
-use crate::change::{Change, Effect};
-use crate::config::MediumConfig;
-use crate::event::Action;
-use crate::fault::FaultKind;
+use crate::event::{EventKind, MediumEvent};
+use crate::fault::{ChaosKind, RandomFault};
+use crate::settings::MediumSettings;
 
 /// The facts about one dropped frame.
 pub struct DroppedFrame {
@@ -32,14 +31,14 @@ pub struct DebugLog {
 }
 
 impl DebugLog {
-    pub fn new(config: &MediumConfig) -> Self {
+    pub fn new(settings: &MediumSettings) -> Self {
         Self {
-            site_names: config.sites.iter().map(|site| site.name.clone()).collect(),
-            network_names: config.networks.iter().map(|network| network.name.clone()).collect(),
+            site_names: settings.sites.iter().map(|site| site.name.clone()).collect(),
+            network_names: settings.networks.iter().map(|network| network.name.clone()).collect(),
         }
     }
 
-    /// A node's name, or `?` for an id that the configuration does not have.
+    /// A node's name, or `?` for an id that the medium does not have.
     pub fn node_name(&self, node: NodeId) -> &str {
         self.site_names.get(node.index()).map_or("?", String::as_str)
     }
@@ -72,40 +71,41 @@ impl DebugLog {
     }
 
     /// Logs a scripted event, or the start or end of a random fault.
-    pub fn event_applied(&self, now: Instant, event: &Change) {
-        let action = match &event.effect {
-            Effect::Action(action) => action,
-            effect => {
-                return debug!(time = %now, ?effect, network = self.network_name(event.network), "event applied");
-            }
+    pub fn event_applied(&self, now: Instant, event: &MediumEvent) {
+        let log = |action: &str, nodes: &[NodeId], peers: Option<&[NodeId]>| {
+            debug!(
+                time = %now,
+                action,
+                nodes = self.node_names(nodes),
+                peers = peers.map(|peers| self.node_names(peers)),
+                network = self.network_name(event.network),
+                "event applied"
+            );
         };
-        let (action, nodes, peers) = match action {
-            Action::Cut(nodes, peers) => ("cut", nodes, Some(peers)),
-            Action::Restore(nodes, peers) => ("restore", nodes, Some(peers)),
-            Action::PathLoss(nodes, peers, ..) => ("path_loss", nodes, Some(peers)),
-            Action::Move(nodes, ..) => ("move", nodes, None),
-            Action::Power(nodes, true) => ("power_on", nodes, None),
-            Action::Power(nodes, false) => ("power_off", nodes, None),
+        match &event.kind {
+            EventKind::Cut { nodes, peers } => log("cut", nodes, Some(peers)),
+            EventKind::Restore { nodes, peers } => log("restore", nodes, Some(peers)),
+            EventKind::PathLoss { nodes, peers, .. } => log("path_loss", nodes, Some(peers)),
+            EventKind::Impair { nodes, peers, .. } => log("impair", nodes, Some(peers)),
+            EventKind::Move { nodes, .. } => log("move", nodes, None),
+            EventKind::PowerOn { nodes } => log("power_on", nodes, None),
+            EventKind::PowerOff { nodes } => log("power_off", nodes, None),
+            EventKind::Point { node, .. } => log("point", &[*node], None),
+            EventKind::Orientation { node, .. } => log("orientation", &[*node], None),
+            EventKind::Course { node, .. } => log("course", &[*node], None),
             // A fault process changes nothing by itself. Each of its faults is logged.
-            Action::Chaos(_) => return,
-            Action::Fault(fault, starts) => {
-                let kind = match fault.kind {
-                    FaultKind::Restart => "restart",
-                    FaultKind::Flap => "flap",
-                    FaultKind::Partition => "partition",
-                };
-                let message = if *starts { "fault started" } else { "fault ended" };
-                debug!(time = %now, kind, nodes = self.node_names(&fault.nodes), "{message}");
-                return;
-            }
+            EventKind::Chaos(_) => {}
+            EventKind::FaultStart(fault) => self.log_fault(now, fault, "fault started"),
+            EventKind::FaultEnd(fault) => self.log_fault(now, fault, "fault ended"),
+        }
+    }
+
+    fn log_fault(&self, now: Instant, fault: &RandomFault, message: &str) {
+        let kind = match fault.kind {
+            ChaosKind::Restart => "restart",
+            ChaosKind::Flap => "flap",
+            ChaosKind::Partition => "partition",
         };
-        debug!(
-            time = %now,
-            action,
-            nodes = self.node_names(nodes),
-            peers = peers.map(|peers| self.node_names(peers)),
-            network = self.network_name(event.network),
-            "event applied"
-        );
+        debug!(time = %now, kind, nodes = self.node_names(&fault.nodes), "{message}");
     }
 }

@@ -2,13 +2,17 @@
 //!
 //! The `fault_injector` module draws the faults. One seed always gives the same faults.
 
+use std::ops::RangeInclusive;
+
 use hoplab_proto::units::Rate;
 use hoplab_proto::{Duration, Instant, NodeId, v1};
 use serde::{Deserialize, Serialize};
 
 /// A kind of random fault.
+// A kind's place in this list seeds its random stream, so a new kind goes last.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum FaultKind {
+#[non_exhaustive]
+pub enum ChaosKind {
     /// A node is switched off for the length of the fault. It comes back without the state that it
     /// had learnt, such as its routes.
     Restart,
@@ -20,9 +24,10 @@ pub enum FaultKind {
 
 /// One occurrence of a random fault.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Fault {
+#[non_exhaustive]
+pub struct RandomFault {
     /// The kind of fault.
-    pub kind: FaultKind,
+    pub kind: ChaosKind,
     /// The affected nodes, in ascending order: the node that restarts, the two ends of the link
     /// that flaps, or the nodes on one side of the partition.
     pub nodes: Vec<NodeId>,
@@ -30,42 +35,63 @@ pub struct Fault {
 
 /// A Poisson process that generates random faults of one kind.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct FaultProcess {
+#[non_exhaustive]
+pub struct ChaosSettings {
     /// The kind of fault that the process generates.
-    pub kind: FaultKind,
+    pub kind: ChaosKind,
     /// The mean number of faults per second, for all of `nodes` together. It must be above zero.
     pub rate: Rate,
-    /// The shortest and the longest duration of a fault. Each fault's duration is drawn uniformly
-    /// between the two.
-    pub lasts: [Duration; 2],
+    /// The shortest duration of a fault. Each fault's duration is drawn uniformly between this and
+    /// `longest`.
+    pub shortest: Duration,
+    /// The longest duration of a fault.
+    pub longest: Duration,
     /// The nodes that a fault may affect, in ascending order. The list must not be empty.
     pub nodes: Vec<NodeId>,
     /// The model time at which the process stops. A fault that would last longer ends at this time.
     pub stop: Instant,
 }
 
-impl Fault {
+impl ChaosSettings {
+    /// Creates a process that never stops, and whose faults each last for a time within `lasts`.
+    pub fn new(
+        kind: ChaosKind,
+        rate: Rate,
+        lasts: RangeInclusive<Duration>,
+        nodes: Vec<NodeId>,
+    ) -> Self {
+        let (shortest, longest) = lasts.into_inner();
+        Self { kind, rate, shortest, longest, nodes, stop: Instant::NEVER }
+    }
+}
+
+impl RandomFault {
+    /// Creates a fault that affects `nodes`, which must be in ascending order.
+    pub fn new(kind: ChaosKind, nodes: Vec<NodeId>) -> Self {
+        Self { kind, nodes }
+    }
+
     /// Whether this fault cuts the link between nodes `a` and `b`.
     pub(crate) fn cuts_link(&self, a: NodeId, b: NodeId) -> bool {
         let [has_a, has_b] = [a, b].map(|node| self.nodes.binary_search(&node).is_ok());
         match self.kind {
-            FaultKind::Restart => false,
-            FaultKind::Flap => has_a && has_b,
-            FaultKind::Partition => has_a != has_b,
+            ChaosKind::Restart => false,
+            ChaosKind::Flap => has_a && has_b,
+            ChaosKind::Partition => has_a != has_b,
         }
     }
 
-    /// The message that tells the orchestrator that this fault has started or ended.
-    pub(crate) fn report(&self, is_over: bool) -> v1::Fault {
+    /// The message that tells the orchestrator that this fault has started.
+    pub(crate) fn report(&self) -> v1::Fault {
         let kind = match self.kind {
-            FaultKind::Restart => v1::fault::Kind::Restart,
-            FaultKind::Flap => v1::fault::Kind::Flap,
-            FaultKind::Partition => v1::fault::Kind::Partition,
+            ChaosKind::Restart => v1::fault::Kind::Restart,
+            ChaosKind::Flap => v1::fault::Kind::Flap,
+            ChaosKind::Partition => v1::fault::Kind::Partition,
         };
         v1::Fault {
             kind: kind.into(),
             nodes: self.nodes.iter().map(|node| node.0.into()).collect(),
-            is_over,
+            is_over: false,
         }
     }
 }

@@ -6,23 +6,24 @@
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Rng};
 
 use crate::channel_model::ChannelModel;
-use crate::config::{MediumConfig, NetworkConfig};
-use crate::fault::{Fault, FaultKind, FaultProcess};
+use crate::fault::{ChaosKind, ChaosSettings, RandomFault};
+use crate::network::NetworkSettings;
+use crate::settings::MediumSettings;
 
-/// Draws the faults of one [`FaultProcess`], one at a time.
+/// Draws the faults of one [`ChaosSettings`], one at a time.
 pub struct FaultInjector {
-    process: FaultProcess,
-    networks: Vec<NetworkConfig>,
+    process: ChaosSettings,
+    networks: Vec<NetworkSettings>,
     rng: Rng,
     /// The model time at which the next fault starts, or `Instant::NEVER` if there are no more.
     pub due: Instant,
 }
 
 impl FaultInjector {
-    pub fn new(process: &FaultProcess, start: Instant, config: &MediumConfig) -> Self {
-        let rng = config.seed.named("chaos").numbered(process.kind as u64).rng();
+    pub fn new(process: &ChaosSettings, start: Instant, settings: &MediumSettings) -> Self {
+        let rng = settings.seed.named("chaos").numbered(process.kind as u64).rng();
         let mut injector =
-            Self { process: process.clone(), networks: config.networks.clone(), rng, due: start };
+            Self { process: process.clone(), networks: settings.networks.clone(), rng, due: start };
         injector.schedule_next();
         injector
     }
@@ -35,31 +36,31 @@ impl FaultInjector {
 
     /// Draws the fault that starts at `self.due`, with the time at which it ends, and schedules the
     /// next fault. Returns `None` for a flap whose randomly chosen node has no neighbour.
-    pub fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<(Fault, Instant)> {
-        let FaultProcess { kind, lasts: [shortest, longest], stop, .. } = self.process;
+    pub fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<(RandomFault, Instant)> {
+        let ChaosSettings { kind, shortest, longest, stop, .. } = self.process;
         let end = stop.min(self.due + shortest + self.rng.within(longest - shortest));
         let node = self.process.nodes[self.rng.below(self.process.nodes.len() as u64) as usize];
         let mut nodes = match kind {
-            FaultKind::Restart => vec![node],
-            FaultKind::Flap => {
+            ChaosKind::Restart => vec![node],
+            ChaosKind::Flap => {
                 self.pick_neighbor(channel, node).map_or(Vec::new(), |other| vec![node, other])
             }
-            FaultKind::Partition => self.pick_partition(channel, node),
+            ChaosKind::Partition => self.pick_partition(channel, node),
         };
         nodes.sort_unstable();
         self.schedule_next();
-        (!nodes.is_empty()).then_some((Fault { kind, nodes }, end))
+        (!nodes.is_empty()).then_some((RandomFault { kind, nodes }, end))
     }
 
     /// Picks a random node, among those that the process may affect, that can receive `node` at the
     /// fault's start.
     fn pick_neighbor(&mut self, channel: &mut ChannelModel, node: NodeId) -> Option<NodeId> {
         let mut neighbors = Vec::new();
-        for (NetworkConfig { members, phy, .. }, network) in
+        for (NetworkSettings { members, phy, .. }, network) in
             self.networks.iter().zip((0..).map(NetworkId))
         {
-            let (sent_mw, sensitivity_mw) =
-                (phy.power.milliwatts(), channel.sensitivity_mw(network, phy.rate));
+            let sent_mw = phy.power.milliwatts();
+            let sensitivity_mw = channel.sensitivity_mw(network, phy.rate);
             let others = members.iter().filter(|&&other| {
                 other != node && self.process.nodes.binary_search(&other).is_ok()
             });
@@ -75,8 +76,8 @@ impl FaultInjector {
     /// Picks one side of a partition: the nodes nearest to `node`. Their number is random, from a
     /// quarter to a half of the nodes that the process may affect.
     fn pick_partition(&mut self, channel: &mut ChannelModel, node: NodeId) -> Vec<NodeId> {
-        let (node_count, centre) =
-            (self.process.nodes.len() as f64, channel.position(self.due, node));
+        let node_count = self.process.nodes.len() as f64;
+        let centre = channel.position(self.due, node);
         let distance =
             |&other: &NodeId| (channel.position(self.due, other).distance(centre).0, other);
         let mut nodes = Vec::from_iter(self.process.nodes.iter().map(distance));

@@ -3,62 +3,63 @@
 //! # The parts
 //!
 //! [`Medium`] is a state machine. It has no clock and no sockets, and its only I/O is reading
-//! path-loss and terrain files. A [`MediumConfig`] describes these layers, from the bottom up:
+//! path-loss and terrain files. [`MediumSettings`] list its sites, its networks
+//! ([`NetworkSettings`]) and its jammers ([`JammerSettings`]). They describe these layers, from the
+//! bottom up:
 //!
 //! | Layer | What it decides | Settings |
 //! |---|---|---|
-//! | Mobility | Where each node and jammer is | [`Placement`], [`MobilityConfig`] |
-//! | Propagation | The path loss between two positions | [`PropagationConfig`] |
-//! | PHY | Whether a transmission is decoded, given noise and interference | [`PhyConfig`], [`HoppingConfig`], [`JammerConfig`] |
-//! | MAC | When each radio transmits, and what waits in its queues | [`MacConfig`] |
+//! | Mobility | Where each node and jammer is | [`SiteSettings`], [`MobilitySettings`] |
+//! | Propagation | The mean signal between two sites | [`PropagationSettings`], [`Antenna`] |
+//! | PHY | Whether a transmission is decoded | [`PhySettings`], [`HoppingSettings`], [`Fading`] |
+//! | MAC | When each radio transmits, and what waits in its queues | [`MacSettings`] |
+//! | Impairment | Which decoded frames are lost, late or doubled after all | [`Impairment`] |
 //!
-//! [`MediumOptions`] add further schedules, and with [`LinkOptions`] fading, antennas and impairments.
+//! Settings can gain fields, so start from a type's `new` or `default` and then set its fields, or
+//! deserialise it. Some keys name a file or nodes, and the medium does not resolve those. The
+//! caller puts what they stand for in [`SiteSettings::track`], [`NetworkSettings::turns`],
+//! [`NetworkSettings::planned_slots`] and [`NetworkSettings::curves`].
 //!
-//! An [`Event`] or a [`Change`] changes the medium during a run, for example by cutting a link, and a
-//! [`FaultProcess`] generates random faults. [`ChannelModel`] offers mobility and propagation on
-//! their own, for questions about positions and links that need no traffic.
+//! A [`MediumEvent`] changes the medium during a run, for example by cutting a link, or starts a
+//! process of random faults ([`ChaosSettings`]). [`ChannelModel`] offers mobility and propagation
+//! on their own, for questions about positions and links that need no traffic.
 //!
 //! A node can have radios on several networks. On each network its radio is a *station*, numbered
-//! by the node's index in [`NetworkConfig::members`]. Frames are addressed to stations.
+//! by the node's index in [`NetworkSettings::members`]. Frames are addressed to stations.
 //!
 //! # Driving a medium
 //!
 //! All times are *model time*, the emulated time since the start of the run. The driver decides how
-//! fast model time passes. The same configuration and inputs always give the same results.
+//! fast model time passes. The same settings and inputs always give the same results.
 //!
 //! In this example, one node sends a frame to another that is 1 km away, over TDMA:
 //!
 //! ```
-//! use hoplab_proto::{Class, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station};
-//! use hoplab_radio_emulator::{Airtime, Medium, MediumConfig, Placement, Point};
+//! use hoplab_proto::units::{BitRate, Dbm, Hertz};
+//! use hoplab_proto::{
+//!     Class, Duration, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+//! };
+//! use hoplab_radio_emulator::{
+//!     MacSettings, Medium, MediumSettings, NetworkSettings, PhySettings, Point,
+//!     PropagationSettings, SiteSettings, SlottedSettings,
+//! };
 //!
-//! let network = serde_json::from_value(serde_json::json!({
-//!     "name": "radio", "members": [0, 1], "band": 0,
-//!     "propagation": { "free-space": {} },
-//!     "phy": {
-//!         "frequency": "300MHz", "bandwidth": "1MHz", "rate": "1Mbit/s", "power": "30dBm",
-//!         "noise_figure": "10dB", "implementation_loss": "10dB", "preamble_threshold": "0dB",
-//!         "antenna_height": "3m",
-//!     },
-//!     "hopping": { "channels": 1, "hops_per_slot": 1 },
-//!     "mac": { "tdma": {
-//!         "slot": "2ms", "overhead": "500us", "schedule": "static",
-//!         "queue_packets": 16, "queue_bytes": 8000, "control_queue_bytes": 2000,
-//!     } },
-//! }))?;
-//! let mut medium = Medium::new(&MediumConfig {
-//!     seed: Seed(1),
-//!     sites: vec![
-//!         Placement::fixed("base", Point::new(0.0, 0.0)),
-//!         Placement::fixed("rover", Point::new(1000.0, 0.0)),
-//!     ],
-//!     networks: vec![network],
-//!     jammers: vec![],
-//!     events: vec![],
-//!     airtime: Airtime::default(),
-//!     tracked: vec![],
-//!     origin: None,
-//! });
+//! let phy = PhySettings::new(Hertz(300e6), Hertz(1e6), BitRate(1e6), Dbm(30.0));
+//! let slots = SlottedSettings::new(Duration::from_millis(2), Duration::from_micros(500));
+//! let mut settings = MediumSettings::new(Seed(1));
+//! settings.sites = vec![
+//!     SiteSettings::fixed("base", Point::new(0.0, 0.0)),
+//!     SiteSettings::fixed("rover", Point::new(1000.0, 0.0)),
+//! ];
+//! settings.networks.push(NetworkSettings::new(
+//!     "radio",
+//!     vec![NodeId(0), NodeId(1)],
+//!     phy,
+//!     MacSettings::Tdma(slots),
+//!     PropagationSettings::free_space(),
+//! ));
+//! settings.networks[0].validate()?;
+//! let mut medium = Medium::from_settings(&settings);
 //!
 //! // The rover hands a frame for the base to its radio.
 //! let frame = Frame {
@@ -79,7 +80,7 @@
 //! // The rover owns the second 2 ms slot, so the frame arrives at 4 ms.
 //! let arrival = Instant::from_nanos(4_000_000);
 //! assert_eq!(medium.poll_notice(), Some((arrival, NodeId(0), Notice::Frame(frame))));
-//! # Ok::<(), serde_json::Error>(())
+//! # Ok::<(), hoplab_proto::ConfigError>(())
 //! ```
 //!
 //! A frame that is lost gives no notice. [`Medium::stats`] counts it under its cause.
@@ -96,10 +97,8 @@
 //! connects it to node agents. Without that feature, the crate needs neither tokio nor tonic.
 
 mod band;
-mod change;
 mod channel_model;
 mod compat;
-mod config;
 mod debug_log;
 mod event;
 mod fault;
@@ -110,39 +109,45 @@ mod mac;
 mod mac_context;
 mod medium;
 mod mobility;
+mod network;
 mod phy;
 mod point;
 mod position_feed;
 mod propagation;
 mod random_reception;
-mod recorded;
 mod script;
 #[cfg(feature = "service")]
 mod service;
+mod settings;
 mod terrain;
 
-pub use change::{Change, Effect};
 pub use channel_model::ChannelModel;
 pub use compat::*;
-pub use config::{Airtime, Charge, JammerConfig, MediumConfig, NetworkConfig};
-pub use event::{Action, Event};
-pub use fault::{Fault, FaultKind, FaultProcess};
-pub use link::options::{
-    Antenna, Fading, FadingModel, Impairment, LinkOptions, Pointing, RadioOptions,
+pub use event::{EventKind, MediumEvent};
+pub use fault::{ChaosKind, ChaosSettings, RandomFault};
+pub use link::settings::{
+    Antenna, Fading, FadingModel, Impairment, LinkImpairment, Pointing, RadioOptions,
 };
 pub use mac::capacity::{Capacity, StationCapacity};
-pub use mac::config::{CsmaConfig, MacConfig, Policy, SlottedConfig, WireConfig};
-pub use mac::options::{
-    Discipline, DynamicSchedule, MediumOptions, NetworkOptions, PlannedSender, PlannedSlot,
-    Priorities, Priority, Schedule,
-};
+pub use mac::plan::{PlannedSender, PlannedSlot};
+pub use mac::settings::MacSettings;
+pub use mac::settings::csma::CsmaSettings;
+pub use mac::settings::priorities::{Priority, PrioritySettings};
+pub use mac::settings::queue::{Discipline, QueueSettings};
+pub use mac::settings::schedule::{ScheduleFile, ScheduleSettings};
+pub use mac::settings::slotted::SlottedSettings;
+pub use mac::settings::wire::WireSettings;
 pub use medium::Medium;
-pub use mobility::{MobilityConfig, Placement, TraceConfig};
-pub use phy::{HoppingConfig, PhyConfig};
+pub use mobility::{
+    ConvoySettings, MobilitySettings, Powered, RandomWaypointSettings, SiteSettings, TraceSettings,
+    WaypointSettings,
+};
+pub use network::NetworkSettings;
+pub use phy::{HoppingSettings, PhySettings};
 pub use point::Point;
-pub use propagation::{MatrixLink, PropagationConfig};
-pub use recorded::RecordedConfig;
+pub use propagation::{MatrixLink, PropagationSettings, RecordedSettings};
 pub use script::Script;
 #[cfg(feature = "service")]
 pub use service::serve;
-pub use terrain::{Diffraction, Path, Polarization, TerrainConfig};
+pub use settings::{Airtime, Charge, JammerSettings, MediumSettings};
+pub use terrain::{Diffraction, Path, Polarization, TerrainSettings};

@@ -18,10 +18,10 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::band::{Band, Burst, BurstId, HoppingPattern, Interference};
 use crate::channel_model::ChannelModel;
-use crate::config::NetworkConfig;
 use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::link::impairer::{Delivery, Impairer};
 use crate::link_stats::LinkStats;
+use crate::network::NetworkSettings;
 use crate::phy::Receiver;
 use crate::propagation::SPEED_OF_LIGHT;
 use crate::random_reception::{self, Transmission};
@@ -41,19 +41,19 @@ pub struct Radios {
 }
 
 impl Radios {
-    pub fn new(network: NetworkId, config: &NetworkConfig, seed: Seed) -> Self {
+    pub fn new(network: NetworkId, settings: &NetworkSettings, seed: Seed) -> Self {
         Self {
             network,
-            band: config.band,
-            members: config.members.clone(),
-            power_mw: config.phy.power.milliwatts(),
+            band: settings.band,
+            members: settings.members.clone(),
+            power_mw: settings.phy.power.milliwatts(),
             pattern: HoppingPattern {
-                seed: seed.named("hopping").named(&config.name),
-                channels: config.hopping.channels,
-                hops: config.hopping.hops_per_slot,
+                seed: seed.named("hopping").named(&settings.name),
+                channels: settings.hopping.channels,
+                hops: settings.hopping.hops_per_slot,
                 offset: 0,
             },
-            receiver: Receiver::new(&config.phy),
+            receiver: Receiver::new(&settings.phy),
         }
     }
 }

@@ -12,19 +12,16 @@ use hoplab_proto::{
 use rustc_hash::FxHashMap;
 
 use crate::band::Band;
-use crate::change::{Change, Effect};
 use crate::channel_model::ChannelModel;
-use crate::config::{Airtime, MediumConfig};
 use crate::debug_log::{DebugLog, DroppedFrame};
-use crate::event::{Action, Event};
-use crate::fault::Fault;
+use crate::event::{EventKind, MediumEvent};
 use crate::link::impairer::Impairer;
 use crate::link_stats::LinkStats;
-use crate::mac::options::MediumOptions;
 use crate::mac::{self, Mac};
 use crate::mac_context::{MacContext, OutgoingFrame, Radios, SharedMedium};
 use crate::position_feed::PositionFeed;
 use crate::script::Script;
+use crate::settings::{Airtime, MediumSettings};
 
 /// The largest frame payload, in bytes: an IP packet plus room for a link-layer header.
 pub const MAX_PAYLOAD: usize = MTU + 32;
@@ -56,30 +53,25 @@ pub struct Medium {
 }
 
 impl Medium {
-    /// Creates the medium at model time zero. `config` must be valid, as [`MediumConfig`]
+    /// Creates the medium at model time zero. The settings must be valid, as [`MediumSettings`]
     /// describes.
-    pub fn new(config: &MediumConfig) -> Self {
-        Self::with_options(config, &MediumOptions::default())
-    }
-
-    /// Creates the medium as [`Medium::new`] does, with further settings, which must be valid too.
-    pub fn with_options(config: &MediumConfig, options: &MediumOptions) -> Self {
+    pub fn from_settings(settings: &MediumSettings) -> Self {
         let mut bands = Vec::new();
         bands.resize_with(
-            config.networks.iter().map(|network| network.band + 1).max().unwrap_or(0),
+            settings.networks.iter().map(|network| network.band + 1).max().unwrap_or(0),
             Band::default,
         );
-        for jammer in &config.jammers {
-            bands[config.networks[jammer.network.index()].band].jammers.push(jammer.clone());
+        for jammer in &settings.jammers {
+            bands[settings.networks[jammer.network.index()].band].jammers.push(jammer.clone());
         }
-        let (mut networks, mut stations) = (Vec::new(), FxHashMap::default());
-        for (network, id) in config.networks.iter().zip((0..).map(NetworkId)) {
+        let mut networks = Vec::new();
+        let mut stations = FxHashMap::default();
+        for (network, id) in settings.networks.iter().zip((0..).map(NetworkId)) {
             stations.extend(network.members.iter().map(|&node| (node, id)).zip((0..).map(Station)));
             bands[network.band].is_shared =
-                config.networks.iter().filter(|other| other.band == network.band).count() > 1;
-            let radios = Radios::new(id, network, config.seed);
-            let options = options.networks.get(id.index()).cloned().unwrap_or_default();
-            networks.push(Network { radios, mac: mac::build(network, &options, config) });
+                settings.networks.iter().filter(|other| other.band == network.band).count() > 1;
+            let radios = Radios::new(id, network, settings.seed);
+            networks.push(Network { radios, mac: mac::build(network, settings) });
         }
         Self {
             now: Instant::ZERO,
@@ -88,17 +80,17 @@ impl Medium {
             networks,
             stations,
             shared: SharedMedium {
-                channel: ChannelModel::with_options(config, options),
+                channel: ChannelModel::from_settings(settings),
                 impairer: Impairer::new(),
                 bands,
                 notices: Default::default(),
                 stats: StatsCollector::default(),
-                links: LinkStats::new(config.sites.len()),
-                log: DebugLog::new(config),
+                links: LinkStats::new(settings.sites.len()),
+                log: DebugLog::new(settings),
             },
-            script: Script::with_options(config, options),
-            position_feed: PositionFeed::new(config.tracked.clone()),
-            airtime: config.airtime,
+            script: Script::from_settings(settings),
+            position_feed: PositionFeed::new(settings.tracked.clone()),
+            airtime: settings.airtime,
         }
     }
 
@@ -220,13 +212,8 @@ impl Medium {
 
     /// Adds an event to the script during a run. An event whose time has passed is applied at the
     /// current model time, the next time that the medium advances.
-    pub fn handle_event(&mut self, event: Event) {
-        self.script.add(self.now, event);
-    }
-
-    /// Adds a change to the script, as [`Medium::handle_event`] adds an event.
-    pub fn handle_change(&mut self, change: Change) {
-        self.script.add_change(self.now, change);
+    pub fn add_event(&mut self, event: MediumEvent) {
+        self.script.add_event(self.now, event);
     }
 
     /// Passes on the delayed frame that is due, unless its receiver has been switched off meanwhile.
@@ -338,14 +325,9 @@ impl Medium {
     }
 
     /// Applies an event or a fault, and notifies each node that it switches on or off.
-    fn apply(&mut self, event: &Change) {
+    fn apply(&mut self, event: &MediumEvent) {
         self.shared.log.event_applied(self.now, event);
-        let switched = match &event.effect {
-            Effect::Action(Action::Power(nodes, _) | Action::Fault(Fault { nodes, .. }, _)) => {
-                &nodes[..]
-            }
-            _ => &[],
-        };
+        let switched = event.kind.switched_nodes();
         let before = Vec::from_iter(switched.iter().map(|&node| (node, self.is_on(node))));
         self.shared.channel.apply(self.now, event);
         for (node, was_on) in before {
@@ -354,13 +336,24 @@ impl Medium {
                 self.empty_queues(node);
             }
         }
-        match &event.effect {
-            Effect::Action(Action::Fault(fault, starts)) => {
-                self.shared.stats.record_fault(self.now, fault.report(!starts))
+        self.record_event(event);
+    }
+
+    /// Adds an event that has been applied to the statistics.
+    fn record_event(&mut self, event: &MediumEvent) {
+        let stats = &mut self.shared.stats;
+        match &event.kind {
+            EventKind::FaultStart(fault) => stats.record_fault(self.now, fault.report()),
+            EventKind::FaultEnd(fault) => {
+                stats.record_fault(self.now, v1::Fault { is_over: true, ..fault.report() })
             }
-            Effect::Action(_) => self.shared.stats.record_event(self.now, event.id),
-            _ if event.id == Change::UNNUMBERED => {}
-            _ => self.shared.stats.record_event(self.now, event.id),
+            // An event log can hold very many of these, and without an id a report says nothing.
+            EventKind::Impair { .. }
+            | EventKind::Point { .. }
+            | EventKind::Orientation { .. }
+            | EventKind::Course { .. }
+                if event.id == MediumEvent::UNNUMBERED => {}
+            _ => stats.record_event(self.now, event.id),
         }
     }
 

@@ -3,6 +3,8 @@
 //! The model is the capacity-based one of appendix C.4 in the FOI report (FOI-R-5061--SE): a burst
 //! is received if the channel's capacity, averaged over the burst, reaches a threshold.
 
+use std::path::PathBuf;
+
 use hoplab_proto::units::{BitRate, Db, Dbm, Hertz, Meters};
 use hoplab_proto::{ConfigError, require};
 use schemars::JsonSchema;
@@ -17,7 +19,8 @@ const ROUNDING_TOLERANCE: f64 = 1.0 - 1e-9;
 /// The physical-layer settings that all radios of a network share.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct PhyConfig {
+#[non_exhaustive]
+pub struct PhySettings {
     /// The centre frequency, such as `300MHz`. The propagation model uses it to compute path loss.
     pub frequency: Hertz,
     /// The width of one channel, such as `1MHz`. It sets the receiver's noise power.
@@ -47,12 +50,16 @@ pub struct PhyConfig {
     /// The SINR, in dB, that the receiver needs in order to detect the preamble at the start of a
     /// frequency hop. A hop that starts below this SINR carries no data.
     pub preamble_threshold: Db,
+    /// A file of EMANE's packet completion curves, which replace the threshold of reception. A
+    /// curve is read at the SINR before `implementation_loss`.
+    pub curve: Option<PathBuf>,
 }
 
 /// A network's frequency-hopping settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct HoppingConfig {
+#[non_exhaustive]
+pub struct HoppingSettings {
     /// The number of channels. Each hop uses one of them, chosen pseudo-randomly.
     pub channels: u32,
     /// The number of frequency hops in one slot, from 1 to 64. The slot's data is coded across all
@@ -60,7 +67,27 @@ pub struct HoppingConfig {
     pub hops_per_slot: u32,
 }
 
-impl PhyConfig {
+impl PhySettings {
+    /// Creates the settings of a radio with an ideal receiver, which adds no noise and loses
+    /// nothing, and with an antenna 2 m high.
+    pub fn new(frequency: Hertz, bandwidth: Hertz, rate: BitRate, power: Dbm) -> Self {
+        Self {
+            frequency,
+            bandwidth,
+            rate,
+            broadcast_rate: None,
+            control_rate: None,
+            power,
+            noise_figure: Db(0.0),
+            implementation_loss: Db(0.0),
+            antenna_height: Meters(2.0),
+            capacity_threshold: None,
+            max_capacity: None,
+            preamble_threshold: Db(0.0),
+            curve: None,
+        }
+    }
+
     /// The receiver's noise power in one channel: thermal noise plus the noise figure.
     pub fn noise(&self) -> Dbm {
         THERMAL_NOISE + Db::from_ratio(self.bandwidth.0) + self.noise_figure
@@ -77,11 +104,10 @@ impl PhyConfig {
         Receiver::at_rate(self, rate).sensitivity_mw
     }
 
-    /// The SINR of a signal of `received_mw` milliwatts when there is no interference, and whether
-    /// a burst at `self.rate` is received at that SINR. The SINR includes the implementation loss.
-    pub fn margin(&self, received_mw: f64) -> (Db, bool) {
-        let receiver = Receiver::new(self);
-        (Db::from_ratio(receiver.sinr(received_mw, 0.0)), receiver.decodes_alone(received_mw))
+    /// The signal-to-noise ratio of a signal of `received_mw` milliwatts, after the implementation
+    /// loss.
+    pub fn snr(&self, received_mw: f64) -> Db {
+        Db::from_ratio(Receiver::new(self).sinr(received_mw, 0.0))
     }
 
     /// Checks that the settings can work. The error names the key that is wrong.
@@ -106,7 +132,14 @@ impl PhyConfig {
     }
 }
 
-impl HoppingConfig {
+impl Default for HoppingSettings {
+    /// No hopping: the network stays on one channel.
+    fn default() -> Self {
+        Self { channels: 1, hops_per_slot: 1 }
+    }
+}
+
+impl HoppingSettings {
     /// Checks that the settings can work. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         require(self.channels >= 1, "channels", "must be at least 1")?;
@@ -134,13 +167,13 @@ pub struct Receiver {
 
 impl Receiver {
     /// A receiver for the network's main rate, `phy.rate`.
-    pub fn new(phy: &PhyConfig) -> Self {
+    pub fn new(phy: &PhySettings) -> Self {
         Self::at_rate(phy, phy.rate)
     }
 
     /// A receiver for bursts sent at `rate`. The capacity that it needs is proportional to the
     /// rate.
-    pub fn at_rate(phy: &PhyConfig, rate: BitRate) -> Self {
+    pub fn at_rate(phy: &PhySettings, rate: BitRate) -> Self {
         let needed = phy.threshold() * (rate.0 / phy.rate.0);
         let (noise_mw, efficiency) =
             (phy.noise().milliwatts(), 1.0 / phy.implementation_loss.ratio());

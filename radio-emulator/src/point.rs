@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 /// north, and `z` is the height above the ground.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<Meters>", into = "Vec<Meters>")]
+#[schemars(extend("minItems" = 2, "maxItems" = 3))]
 pub struct Point {
     /// Metres east of the origin.
     pub x: f64,

@@ -1,6 +1,6 @@
 //! The position feed, which plays the part of a node's GPS receiver.
 //!
-//! Once a second, each node in `MediumConfig::tracked` gets a fix: its position and velocity,
+//! Once a second, each node in `MediumSettings::tracked` gets a fix: its position and velocity,
 //! without measurement error.
 
 use hoplab_proto::{Duration, Fix, Instant, NodeId};

@@ -5,24 +5,20 @@
 //! faults, such as cut links and nodes that are switched off.
 
 use hoplab_formats::Error;
-use hoplab_proto::units::Db;
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
 use rustc_hash::FxHashMap;
 
-use crate::change::{Change, Effect};
-use crate::config::MediumConfig;
-use crate::event::Action;
+use crate::fault::RandomFault;
 use crate::link::decoder::Decoder;
 use crate::link::motion::Motion;
-use crate::link::options::{Antenna, Impairment};
 use crate::link::path::Paths;
-use crate::mac::options::MediumOptions;
-
-use crate::fault::{Fault, FaultKind};
-use crate::mobility::{Leg, Trajectory};
+use crate::link::settings::{Antenna, Impairment};
+use crate::mobility::Trajectory;
 use crate::point::Point;
-use crate::propagation::{PathEnd, Propagation, PropagationConfig};
+use crate::propagation::{PathEnd, Propagation};
+use crate::settings::MediumSettings;
 
+mod events;
 mod link_table;
 mod quality;
 
@@ -78,7 +74,7 @@ pub struct ChannelModel {
     antennas: Vec<Antenna>,
     networks: Vec<NetworkLinks>,
     /// The flaps and partitions in progress. They do not affect the signals of jammers.
-    link_faults: Vec<Fault>,
+    link_faults: Vec<RandomFault>,
     /// The number of nodes. The sites from this index on are jammers.
     node_count: usize,
     /// The number of events applied so far.
@@ -89,7 +85,8 @@ pub struct ChannelModel {
 
 impl Site {
     fn new(now: Instant, mut trajectory: Box<dyn Trajectory>) -> Self {
-        let (top_speed, cached) = (trajectory.top_speed(), (now, trajectory.position(now)));
+        let top_speed = trajectory.top_speed();
+        let cached = (now, trajectory.position(now));
         Self { trajectory, cached, top_speed, is_on: true, restarts: 0 }
     }
 
@@ -102,37 +99,43 @@ impl Site {
 }
 
 impl NetworkLinks {
-    fn new(config: &MediumConfig, options: &MediumOptions, index: usize) -> Self {
-        let (network, own) =
-            (&config.networks[index], &options.networks.get(index).cloned().unwrap_or_default());
-        let paths = Paths::new(config, options, index).map(Box::new);
-        let (mut propagation, mut phy) = (network.propagation.clone(), network.phy.clone());
+    fn new(settings: &MediumSettings, index: usize) -> Self {
+        let network = &settings.networks[index];
+        let paths = Paths::new(settings, index).map(Box::new);
+
+        // `Paths` takes over the antennas' heights and any shadowing that changes with movement,
+        // so the propagation model must leave those out.
+        let mut phy = network.phy.clone();
         if let Some(paths) = &paths {
             phy.antenna_height = paths.lowest_antenna;
-            if let (PropagationConfig::LogDistance { shadowing, .. }, Some(_)) =
-                (&mut propagation, paths.shadowing)
-            {
-                *shadowing = Db(0.0);
-            }
         }
+        let propagation = if paths.as_ref().is_some_and(|paths| paths.shadowing.is_some()) {
+            network.propagation.without_shadowing()
+        } else {
+            network.propagation.clone()
+        };
+
+        let impaired_links = network.link_impairments.iter();
         let [shadowing, links] =
-            ["shadowing", "links"].map(|name| config.seed.named(name).named(&network.name));
+            ["shadowing", "links"].map(|name| settings.seed.named(name).named(&network.name));
         Self {
             model: Propagation::new(
                 &propagation,
                 &phy,
                 &network.members,
-                &config.sites,
-                config.origin,
+                &settings.sites,
+                settings.origin,
                 shadowing,
             ),
             overrides: LinkTable::default(),
             paths,
-            decoder: Decoder::new(network, &own.links, own.rates(&network.phy)),
-            impairment: own.links.impairment,
+            decoder: Decoder::new(network),
+            impairment: network.impairment,
             impairments: LinkTable::default(),
-            link_impairments: own.links.link_impairments.iter().copied().collect(),
-            seeds: config.sites.iter().map(|site| links.named(&site.name)).collect(),
+            link_impairments: impaired_links
+                .map(|link| ((link.from, link.to), link.impairment))
+                .collect(),
+            seeds: settings.sites.iter().map(|site| links.named(&site.name)).collect(),
         }
     }
 
@@ -143,19 +146,13 @@ impl NetworkLinks {
 }
 
 impl ChannelModel {
-    /// Creates the channel model at model time zero, before any event. [`ChannelModel::at`] applies
-    /// the events too.
-    pub fn new(config: &MediumConfig) -> Self {
-        Self::with_options(config, &MediumOptions::default())
-    }
-
-    /// Creates the channel model as [`ChannelModel::new`] does, with further settings.
-    pub fn with_options(config: &MediumConfig, options: &MediumOptions) -> Self {
-        let trajectories =
-            || config.sites.iter().map(|placement| placement.trajectory(config.seed));
+    /// Creates the channel model at model time zero, before any event.
+    /// [`ChannelModel::apply_script`] applies the events.
+    pub fn from_settings(settings: &MediumSettings) -> Self {
+        let trajectories = || settings.sites.iter().map(|site| site.trajectory(settings.seed));
         let sites = trajectories().map(|trajectory| Site::new(Instant::ZERO, trajectory));
         let networks = Vec::from_iter(
-            (0..config.networks.len()).map(|index| NetworkLinks::new(config, options, index)),
+            (0..settings.networks.len()).map(|index| NetworkLinks::new(settings, index)),
         );
         let needs_motions =
             networks.iter().any(|links| links.paths.is_some() || links.decoder.fading.is_some());
@@ -166,11 +163,11 @@ impl ChannelModel {
             } else {
                 Vec::new()
             },
-            antennas: options.antennas.clone(),
+            antennas: settings.antennas.clone(),
             networks,
             link_faults: Vec::new(),
             revision: 0,
-            node_count: config.sites.len() - config.jammers.len(),
+            node_count: settings.sites.len() - settings.jammers.len(),
             file_error: None,
         }
     }
@@ -256,7 +253,8 @@ impl ChannelModel {
         if self.networks[network.index()].paths.is_some() {
             return self.detailed_mw(now, network, [from, to], sent_mw);
         }
-        let (here, there) = (&self.sites[from.index()], &self.sites[to.index()]);
+        let here = &self.sites[from.index()];
+        let there = &self.sites[to.index()];
         let uncertainty = || here.max_drift(now) + there.max_drift(now) + ROUNDING_METERS;
         let model = &self.networks[network.index()].model;
         match model.received_mw_if_certain([here.cached.1, there.cached.1], uncertainty) {
@@ -318,7 +316,8 @@ impl ChannelModel {
         {
             return f64::INFINITY;
         }
-        let (here, there) = (self.position(now, from), self.position(now, to));
+        let here = self.position(now, from);
+        let there = self.position(now, to);
         let min_distance =
             (Point { z: here.z, ..there }.distance(here).0 - max_travel - ROUNDING_METERS).max(0.0);
         let ends = [(from, here), (to, Point { x: here.x + min_distance, y: here.y, z: there.z })];
@@ -326,109 +325,5 @@ impl ChannelModel {
             .model
             .received_mw(now, ends, sent_mw)
             .unwrap_or(f64::INFINITY)
-    }
-
-    /// Changes the links, trajectories or power switches as an event says.
-    pub(crate) fn apply(&mut self, now: Instant, change: &Change) {
-        self.revision += 1;
-        match &change.effect {
-            Effect::Action(action) => self.apply_action(now, change, action),
-            Effect::Impair { from, to, is_two_way, impairment } => {
-                for links in self.networks_of(change) {
-                    links.impairments.set(from, to, Some(**impairment));
-                    if *is_two_way {
-                        links.impairments.set(to, from, Some(**impairment));
-                    }
-                }
-            }
-            &Effect::Point { node, pointing } => {
-                let all = self.networks.iter_mut().filter_map(|links| links.paths.as_mut());
-                all.for_each(|paths| {
-                    paths.point(node, change.network.map(NetworkId::index), pointing)
-                })
-            }
-            &Effect::Orientation(node, angles) => self
-                .motions
-                .get_mut(node.index())
-                .into_iter()
-                .for_each(|motion| motion.orientation = angles),
-            &Effect::Course(node, angles) => self
-                .motions
-                .get_mut(node.index())
-                .into_iter()
-                .for_each(|motion| motion.course = Some(angles)),
-        }
-    }
-
-    fn apply_action(&mut self, now: Instant, event: &Change, action: &Action) {
-        let gain = |loss: &Db| 1.0 / loss.ratio();
-        match action {
-            Action::Cut(these, those) => self.override_gains(event, these, those, [0.0; 2]),
-            Action::Restore(these, those) => {
-                for links in self.networks_of(event) {
-                    for (from, to) in [(these, those), (those, these)] {
-                        links.overrides.set(from, to, None);
-                        links.impairments.set(from, to, None);
-                    }
-                }
-            }
-            Action::PathLoss(these, those, forward, reverse) => {
-                self.override_gains(event, these, those, [forward, reverse].map(gain))
-            }
-            Action::Move(nodes, to, speed) => {
-                for &node in nodes {
-                    let from = self.position(now, node);
-                    let leg = speed
-                        .map_or(Leg::standing(*to), |speed| Leg::at_speed(from, *to, now, speed));
-                    if let Some(motion) = self.motions.get_mut(node.index()) {
-                        motion.redirect(now, from, leg);
-                    }
-                    let site = &mut self.sites[node.index()];
-                    *site = Site {
-                        is_on: site.is_on,
-                        restarts: site.restarts,
-                        ..Site::new(now, Box::new(leg))
-                    };
-                }
-            }
-            Action::Chaos(_) => {}
-            Action::Fault(Fault { kind: FaultKind::Restart, nodes }, starts) => {
-                for node in nodes {
-                    let restarts = &mut self.sites[node.index()].restarts;
-                    *restarts = restarts.saturating_add_signed(if *starts { 1 } else { -1 });
-                }
-            }
-            Action::Fault(fault, true) => self.link_faults.push(fault.clone()),
-            Action::Fault(fault, false) => {
-                if let Some(index) = self.link_faults.iter().position(|each| each == fault) {
-                    self.link_faults.remove(index);
-                }
-            }
-            Action::Power(nodes, on) => {
-                nodes.iter().for_each(|node| self.sites[node.index()].is_on = *on)
-            }
-        }
-    }
-
-    /// Overrides the gain of every link between `these` and `those`, and of the opposite direction.
-    fn override_gains(
-        &mut self,
-        event: &Change,
-        these: &[NodeId],
-        those: &[NodeId],
-        gains: [f64; 2],
-    ) {
-        for links in self.networks_of(event) {
-            links.overrides.set(these, those, Some(gains[0]));
-            links.overrides.set(those, these, Some(gains[1]));
-        }
-    }
-
-    /// The event's network, or all networks if it names none.
-    fn networks_of(&mut self, event: &Change) -> &mut [NetworkLinks] {
-        match event.network {
-            Some(only) => self.networks.get_mut(only.index()..=only.index()).unwrap_or_default(),
-            None => &mut self.networks,
-        }
     }
 }

@@ -7,7 +7,7 @@ use super::ChannelModel;
 use crate::link::decoder::Decoder;
 use crate::link::earth;
 use crate::link::motion::Motion;
-use crate::link::options::Impairment;
+use crate::link::settings::Impairment;
 use crate::point::Point;
 use crate::propagation::SPEED_OF_LIGHT;
 
@@ -125,7 +125,8 @@ impl ChannelModel {
             .or(links.impairment.as_ref())
     }
 
-    /// Whether a network has any of the [`LinkOptions`](crate::LinkOptions), or an impaired link.
+    /// Whether a network has fading, curves, a horizon, shadowing that changes, radios that differ
+    /// from its `phy`, or an impaired link.
     pub fn has_link_options(&self, network: NetworkId) -> bool {
         let links = &self.networks[network.index()];
         links.paths.is_some() || links.decoder.is_random() || self.alters_deliveries(network)
@@ -183,7 +184,10 @@ impl ChannelModel {
         let Some(fading) =
             links.decoder.fading.as_ref().filter(|_| mean_mw * 100.0 >= links.decoder.weakest_mw)
         else {
-            return powers.iter_mut().for_each(|power| *power += mean_mw);
+            for power in powers {
+                *power += mean_mw;
+            }
+            return;
         };
         let fade =
             fading.fade(links.pair_seed(sites), now, || travelled(&mut self.motions, now, sites));

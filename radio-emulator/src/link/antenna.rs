@@ -1,7 +1,7 @@
 //! The gain of an antenna towards another, by the steps of EMANE's gain manager.
 
 use super::motion::fold;
-use super::options::{Antenna, Pointing};
+use super::settings::{Antenna, Pointing};
 use crate::point::Point;
 
 /// Turns a vector of north, east and up into forward, right and up on a vehicle with this pitch, roll and yaw.

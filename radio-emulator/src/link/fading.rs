@@ -6,8 +6,8 @@ use hoplab_proto::units::Hertz;
 use hoplab_proto::{Instant, Seed};
 use special::Gamma as _;
 
-use super::options::Fading;
 use super::random_field::{Position, uniform};
+use super::settings::Fading;
 use crate::propagation::SPEED_OF_LIGHT;
 
 /// A gain that fading exceeds too rarely to matter: less than once in ten million draws.
@@ -53,16 +53,16 @@ fn gamma_quantile(shape: f64, probability: f64) -> f64 {
 }
 
 impl FadingProcess {
-    pub fn new(config: &Fading, frequency: Hertz) -> Self {
-        let k = config.k.map_or(0.0, |k| k.0);
-        let quantiles = config.m.into_iter().flat_map(|shape| {
+    pub fn new(settings: &Fading, frequency: Hertz) -> Self {
+        let k = settings.k.map_or(0.0, |k| k.0);
+        let quantiles = settings.m.into_iter().flat_map(|shape| {
             let highest = 1.0 - 0.2 / GAMMA_STEPS as f64;
             (0..=GAMMA_STEPS).map(move |step| {
                 gamma_quantile(shape, (step as f64 / GAMMA_STEPS as f64).min(highest))
             })
         });
         Self {
-            pace: match config.coherence {
+            pace: match settings.coherence {
                 Some(time) => Pace::PositionsPerSecond(
                     POSITIONS_PER_CYCLE * COHERENCE_CYCLES / time.as_secs_f64(),
                 ),
@@ -70,7 +70,7 @@ impl FadingProcess {
             },
             amplitudes: [(k / (k + 1.0)).sqrt(), (0.5 / (k + 1.0)).sqrt()],
             quantiles: quantiles.collect(),
-            shape: config.m.unwrap_or(1.0),
+            shape: settings.m.unwrap_or(1.0),
         }
     }
 
@@ -115,8 +115,8 @@ mod tests {
     use super::*;
 
     /// The gains at each millisecond of 200 s, for a node that drives at 10 m/s, at 300 MHz.
-    fn gains(config: serde_json::Value, channel: u32) -> Vec<f64> {
-        let process = FadingProcess::new(&serde_json::from_value(config).unwrap(), Hertz(300e6));
+    fn gains(settings: serde_json::Value, channel: u32) -> Vec<f64> {
+        let process = FadingProcess::new(&serde_json::from_value(settings).unwrap(), Hertz(300e6));
         let fades = (0..200_000).map(|ms| {
             process.fade(Seed(7), Instant::from_nanos(ms * 1_000_000), || ms as f64 / 100.0)
         });
@@ -142,7 +142,7 @@ mod tests {
     fn levels_are_crossed_as_often_as_in_clarkes_model() {
         let doppler = 10.0 * 300e6 / SPEED_OF_LIGHT;
         let by_time = json!({ "model": "rayleigh", "coherence": 0.423 / doppler });
-        for gains in [json!({ "model": "rayleigh" }), by_time].map(|config| gains(config, 0)) {
+        for gains in [json!({ "model": "rayleigh" }), by_time].map(|settings| gains(settings, 0)) {
             for level in [0.1, 0.5, 1.0, 2.0f64] {
                 let rate =
                     gains.windows(2).filter(|pair| pair[0] < level && pair[1] >= level).count()
@@ -156,19 +156,19 @@ mod tests {
 
     #[test]
     fn each_model_keeps_the_mean_and_has_its_variance_and_independent_channels() {
-        for (mut config, variance) in [
+        for (mut settings, variance) in [
             (json!({ "model": "rayleigh" }), 1.0),
             (json!({ "model": "rice", "k": 4 }), 9.0 / 25.0),
             (json!({ "model": "nakagami", "m": 0.5 }), 2.0),
             (json!({ "model": "nakagami", "m": 200 }), 0.005),
         ] {
-            config["coherence"] = "1ms".into();
-            let [a, b] = [0, 1].map(|channel| gains(config.clone(), channel));
+            settings["coherence"] = "1ms".into();
+            let [a, b] = [0, 1].map(|channel| gains(settings.clone(), channel));
             let covariance = |other: &[f64]| {
                 mean(a.iter().zip(other).map(|(a, b)| (a - 1.0) * (b - 1.0))) / variance
             };
             let found = [mean(a.iter().copied()) - 1.0, covariance(&a) - 1.0, covariance(&b)];
-            assert!(found.iter().all(|error| error.abs() < 0.04), "{config}: {found:?}");
+            assert!(found.iter().all(|error| error.abs() < 0.04), "{settings}: {found:?}");
         }
     }
 }

@@ -7,8 +7,8 @@ use hoplab_proto::{Duration, Frame, Instant, NetworkId, NodeId, PacketId, Seed};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::options::Impairment;
 use super::random_field::uniform;
+use super::settings::Impairment;
 
 /// The longest that a frame waits for a link's rate limit.
 const MAX_WAIT: Duration = Duration::from_secs(1);

@@ -7,6 +7,6 @@ pub mod earth;
 pub mod fading;
 pub mod impairer;
 pub mod motion;
-pub mod options;
 pub mod path;
 pub mod random_field;
+pub mod settings;

@@ -7,13 +7,12 @@ use hoplab_proto::{Instant, NodeId, Seed};
 use super::antenna::Mounting;
 use super::earth;
 use super::motion::Motion;
-use super::options::{Antenna, Pointing};
 use super::random_field::{Position, uniform};
-use crate::change::Effect;
-use crate::config::MediumConfig;
-use crate::mac::options::MediumOptions;
+use super::settings::{Antenna, Pointing};
+use crate::event::EventKind;
 use crate::point::Point;
-use crate::propagation::{PathEnd, PropagationConfig};
+use crate::propagation::{PathEnd, PropagationSettings};
+use crate::settings::MediumSettings;
 
 /// One site's radio on the network's band.
 #[derive(Clone, Copy)]
@@ -27,6 +26,7 @@ struct Radio {
     network: Option<usize>,
 }
 
+/// The radios that one network hears, and the shape of the earth between them.
 pub struct Paths {
     /// The radios, by site.
     radios: Vec<Radio>,
@@ -39,57 +39,53 @@ pub struct Paths {
 }
 
 impl Paths {
-    /// Creates the paths of the network with this index, or returns `None` if its propagation model says everything.
-    pub fn new(config: &MediumConfig, options: &MediumOptions, index: usize) -> Option<Self> {
-        let (network, own) = (&config.networks[index], &options.networks.get(index)?.links);
-        // The network itself comes last, so that its radio counts for a node that has two on the band.
-        let others = (0..config.networks.len())
-            .filter(|&other| other != index && config.networks[other].band == network.band);
+    /// Creates the paths of the network with this index, or returns `None` if its propagation model
+    /// says everything.
+    pub fn new(settings: &MediumSettings, index: usize) -> Option<Self> {
+        let networks = &settings.networks;
+        let network = &networks[index];
+        // The network itself comes last, so that its radio counts for a node that has two on the
+        // band.
+        let others = (0..networks.len())
+            .filter(|&other| other != index && networks[other].band == network.band);
         let on_band = Vec::from_iter(others.chain([index]));
-        let radios_of =
-            |index: usize| options.networks.get(index).map_or(&[][..], |each| &each.links.radios);
-        let is_needed = own.horizon
-            || own.decorrelation_distance.is_some()
-            || on_band.iter().any(|&index| !radios_of(index).is_empty())
-            || options.changes.iter().any(|change| matches!(change.effect, Effect::Point { .. }));
+
+        let has_horizon = network.propagation.has_horizon();
+        let shadowing = match network.propagation {
+            PropagationSettings::LogDistance { shadowing, decorrelation_distance, .. } => {
+                decorrelation_distance.map(|distance| (shadowing, distance))
+            }
+            _ => None,
+        };
+        let is_needed = has_horizon
+            || shadowing.is_some()
+            || on_band.iter().any(|&index| !networks[index].radios.is_empty())
+            || settings.events.iter().any(|event| matches!(event.kind, EventKind::Point { .. }));
         if !is_needed {
             return None;
         }
-        let usual = Radio {
-            power: 1.0,
-            height: network.phy.antenna_height.0,
-            pointing: None,
-            network: None,
-        };
-        let mut radios = vec![usual; config.sites.len()];
-        for &index in &on_band {
-            let (theirs, usual) =
-                (&config.networks[index], Radio { network: Some(index), ..usual });
-            theirs.members.iter().for_each(|member| radios[member.index()] = usual);
-            for (site, radio) in radios_of(index) {
+
+        let height = network.phy.antenna_height.0;
+        let usual = Radio { power: 1.0, height, pointing: None, network: None };
+        let mut radios = vec![usual; settings.sites.len()];
+        for index in on_band {
+            let theirs = &networks[index];
+            let usual = Radio { network: Some(index), ..usual };
+            for member in &theirs.members {
+                radios[member.index()] = usual;
+            }
+            let usual_mw = theirs.phy.power.milliwatts();
+            for (site, radio) in &theirs.radios {
                 radios[site.index()] = Radio {
-                    power: radio
-                        .power
-                        .map_or(1.0, |power| power.milliwatts() / theirs.phy.power.milliwatts()),
-                    height: radio.antenna_height.map_or(usual.height, |height| height.0),
+                    power: radio.power.map_or(1.0, |power| power.milliwatts() / usual_mw),
+                    height: radio.antenna_height.map_or(height, |own| own.0),
                     pointing: radio.pointing,
                     ..usual
                 };
             }
         }
-        Some(Self {
-            lowest_antenna: Meters(
-                radios.iter().map(|radio| radio.height).fold(usual.height, f64::min),
-            ),
-            radios,
-            has_horizon: own.horizon,
-            shadowing: match network.propagation {
-                PropagationConfig::LogDistance { shadowing, .. } => {
-                    own.decorrelation_distance.map(|distance| (shadowing, distance))
-                }
-                _ => None,
-            },
-        })
+        let lowest = radios.iter().map(|radio| radio.height).fold(height, f64::min);
+        Some(Self { radios, lowest_antenna: Meters(lowest), has_horizon, shadowing })
     }
 
     /// Points a node's antenna, if its radio here is on the network with this index.
@@ -137,7 +133,8 @@ impl Paths {
         let lowered = Point { z: self.lowest_antenna.0, ..Point::default() };
         let [from, mut to] = ends.map(|end| self.antenna_position(end) - lowered);
         if self.has_horizon {
-            let (length, rise) = (self.line(ends).distance(Point::default()).0, to.z - from.z);
+            let length = self.line(ends).distance(Point::default()).0;
+            let rise = to.z - from.z;
             to = Point {
                 x: from.x + (length * length - rise * rise).max(0.0).sqrt(),
                 y: from.y,

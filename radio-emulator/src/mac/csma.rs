@@ -9,14 +9,15 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, NodeId, Rng, Seed, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
-use super::config::{ACK_BYTES, CsmaConfig};
 use super::interface::Mac;
 use super::nearby::NearbyCache;
 use super::queue::{Queue, WholeFrame};
+use super::settings::csma::{ACK_BYTES, CsmaSettings};
 use crate::band::{Burst, BurstId};
-use crate::link::options::LinkOptions;
+use crate::link::decoder;
 use crate::mac_context::{MacContext, OutgoingFrame};
-use crate::phy::{PhyConfig, Receiver};
+use crate::network::NetworkSettings;
+use crate::phy::Receiver;
 
 /// The weight of the latest attempt in the moving average of a link's frame error rate.
 const ERROR_RATE_WEIGHT: f32 = 0.1;
@@ -70,7 +71,7 @@ struct RateMode(BitRate, Receiver);
 
 /// The 802.11 MAC of one network.
 pub struct Csma {
-    config: CsmaConfig,
+    settings: CsmaSettings,
     unicast: RateMode,
     broadcast: RateMode,
     control: RateMode,
@@ -90,11 +91,11 @@ pub struct Csma {
 impl Csma {
     /// Creates the MAC. `stations` yields the seed of each station's backoff draws, and its queues.
     pub fn new(
-        config: &CsmaConfig,
-        phy: &PhyConfig,
-        links: &LinkOptions,
+        settings: &CsmaSettings,
+        network: &NetworkSettings,
         stations: impl Iterator<Item = (Seed, Queue)>,
     ) -> Self {
+        let phy = &network.phy;
         let mode = |rate: Option<BitRate>| {
             rate.map(|rate| RateMode(rate, Receiver::at_rate(phy, rate)))
                 .unwrap_or(RateMode(phy.rate, Receiver::new(phy)))
@@ -105,24 +106,24 @@ impl Csma {
             phase: Phase::Idle,
             due: Instant::NEVER,
             current: None,
-            window: config.cw_min,
+            window: settings.cw_min,
             backoff: 0,
             idle_from: Instant::ZERO,
             candidates: Vec::new(),
         });
         let radios = Vec::from_iter(radios);
-        let decoded_mw = links.weakest_mw(phy, phy.broadcast_rate.unwrap_or(phy.rate));
+        let decoded_mw = decoder::weakest_mw(network, phy.broadcast_rate.unwrap_or(phy.rate));
         Self {
-            nearby_cache: NearbyCache::new(config.carrier_sense.milliwatts().min(decoded_mw)),
+            nearby_cache: NearbyCache::new(settings.carrier_sense.milliwatts().min(decoded_mw)),
             nearby: Vec::new(),
             unicast: mode(None),
             broadcast: mode(phy.broadcast_rate),
             control: mode(phy.control_rate),
-            carrier_sense_mw: config.carrier_sense.milliwatts(),
+            carrier_sense_mw: settings.carrier_sense.milliwatts(),
             timers: TimerQueue::new(radios.len()),
             radios,
             error_rates: FxHashMap::default(),
-            config: config.clone(),
+            settings: settings.clone(),
         }
     }
 
@@ -139,7 +140,7 @@ impl Csma {
         self.set_phase(
             station,
             Phase::Contending,
-            now.max(radio.idle_from + self.config.slot * radio.backoff),
+            now.max(radio.idle_from + self.settings.slot * radio.backoff),
         );
     }
 
@@ -152,7 +153,7 @@ impl Csma {
         delay: impl FnOnce() -> Duration,
         until: Instant,
     ) {
-        let (slot, radio) = (self.config.slot, &mut self.radios[station.index()]);
+        let (slot, radio) = (self.settings.slot, &mut self.radios[station.index()]);
         // Carrier sense takes one slot, so a station that is about to transmit cannot stop in time.
         // A slot already allows for a short flight, so neighbouring slots collide only on long links.
         let is_too_late = |due| due < now + (delay().max(FLIGHT_IN_SLOT) - FLIGHT_IN_SLOT) + slot;
@@ -163,7 +164,7 @@ impl Csma {
             radio.backoff =
                 radio.backoff.saturating_sub((now - radio.idle_from).as_nanos() / slot.as_nanos());
         }
-        radio.idle_from = radio.idle_from.max(until + self.config.difs());
+        radio.idle_from = radio.idle_from.max(until + self.settings.difs());
         if radio.phase == Phase::Contending {
             self.contend(now, station);
         }
@@ -189,7 +190,7 @@ impl Csma {
     }
 
     fn ack_time(&self) -> Duration {
-        self.config.ack_time(self.control.0)
+        self.settings.ack_time(self.control.0)
     }
 
     /// Starts an attempt at the station's current frame, or at the next frame in its queue.
@@ -204,7 +205,7 @@ impl Csma {
         *attempts += 1;
         let (to, bytes) = (whole.to, whole.bytes);
         let length = self
-            .config
+            .settings
             .frame_time(bytes, if to.is_some() { self.unicast.0 } else { self.broadcast.0 });
         let end = ctx.now + length;
         whole.payload.charge(ctx, length);
@@ -213,7 +214,7 @@ impl Csma {
         // defer equally long, because they wait an extended interframe space (EIFS). `reserved` is
         // therefore the end of the wait for both.
         let reserved = to.map_or(end, |to| {
-            end + self.config.sifs + ctx.propagation_delay(station, to) * 2 + self.ack_time()
+            end + self.settings.sifs + ctx.propagation_delay(station, to) * 2 + self.ack_time()
         });
         self.set_phase(station, Phase::Sending(ctx.transmit(&[station], ctx.now..end)), end);
         let (site, power_mw) = ctx.transmitter(station);
@@ -237,7 +238,7 @@ impl Csma {
             }
             return self.finish_attempt(ctx, station, true);
         };
-        let turnaround = ctx.now + self.config.sifs + ctx.propagation_delay(station, to) * 2;
+        let turnaround = ctx.now + self.settings.sifs + ctx.propagation_delay(station, to) * 2;
         match ctx.decodes_with(&self.unicast.1, &ended, to) {
             Ok(()) => {
                 whole.payload.receive(ctx, to);
@@ -277,7 +278,7 @@ impl Csma {
         let is_last_attempt = radio
             .current
             .as_ref()
-            .is_some_and(|(_, attempts, _)| *attempts >= self.config.attempts);
+            .is_some_and(|(_, attempts, _)| *attempts >= self.settings.attempts);
         if let Some((WholeFrame { to: Some(to), payload, .. }, _, cause)) = &radio.current {
             let is_broken = is_last_attempt && !succeeded;
             if is_broken {
@@ -291,12 +292,13 @@ impl Csma {
             }
         }
         if succeeded || is_last_attempt {
-            (radio.current, radio.window) = (None, self.config.cw_min);
+            (radio.current, radio.window) = (None, self.settings.cw_min);
         } else {
-            radio.window = radio.window.saturating_mul(2).saturating_add(1).min(self.config.cw_max);
+            radio.window =
+                radio.window.saturating_mul(2).saturating_add(1).min(self.settings.cw_max);
         }
         radio.backoff = radio.rng.below(u64::from(radio.window) + 1);
-        radio.idle_from = radio.idle_from.max(ctx.now + self.config.difs());
+        radio.idle_from = radio.idle_from.max(ctx.now + self.settings.difs());
         match radio.current.is_some() || !radio.queue.is_empty() {
             true => self.contend(ctx.now, station),
             false => self.set_phase(station, Phase::Idle, Instant::NEVER),

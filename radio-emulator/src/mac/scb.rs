@@ -11,14 +11,14 @@
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, Protocol, Station};
 
-use super::config::{HEADER_BYTES, SlottedConfig};
 use super::flood::Flood;
 use super::interface::Mac;
 use super::queue::Queue;
 use super::reassembly::{BurstPayload, InFlightFrame};
 use super::schedule::{Grant, Scheduler};
+use super::settings::slotted::{HEADER_BYTES, SlottedSettings};
 use crate::mac_context::{MacContext, OutgoingFrame};
-use crate::phy::PhyConfig;
+use crate::phy::PhySettings;
 
 /// The state of one station as the source of floods.
 struct Source<H> {
@@ -77,25 +77,25 @@ pub struct Scb<S: Scheduler> {
 
 impl<S: Scheduler> Scb<S> {
     pub fn new(
-        config: &SlottedConfig,
-        phy: &PhyConfig,
+        settings: &SlottedSettings,
+        phy: &PhySettings,
         queues: Vec<Queue>,
         scheduler: S,
         owners: Vec<Station>,
     ) -> Self {
-        let turn_length = config.reuse_distance;
+        let turn_length = settings.reuse_distance;
         let source = |queue| Source { queue, floods: Vec::new(), turn_length, discovery: None };
         Self {
-            slot: config.slot,
-            slot_bytes: config.payload(phy),
-            reuse_distance: config.reuse_distance,
-            is_adaptive: config.adaptive,
+            slot: settings.slot,
+            slot_bytes: settings.payload(phy),
+            reuse_distance: settings.reuse_distance,
+            is_adaptive: settings.adaptive,
             sources: queues.into_iter().map(source).collect(),
             lengths: vec![turn_length; owners.len() + 1],
             owners,
             scheduler,
             discovery_count: 0,
-            cursor: Turn { frame: 0, index: 0, start: Instant::ZERO + config.offset },
+            cursor: Turn { frame: 0, index: 0, start: Instant::ZERO + settings.offset },
             next: None,
             active: None,
         }

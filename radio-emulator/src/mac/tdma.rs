@@ -6,15 +6,15 @@
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
 
-use super::config::SlottedConfig;
 use super::interface::Mac;
-use super::options::{PlannedSender, PlannedSlot};
+use super::plan::{PlannedSender, PlannedSlot};
 use super::queue::Queue;
 use super::reassembly::BurstPayload;
 use super::schedule::{Grant, Scheduler};
+use super::settings::slotted::SlottedSettings;
 use crate::band::BurstId;
 use crate::mac_context::{MacContext, OutgoingFrame};
-use crate::phy::{PhyConfig, Receiver};
+use crate::phy::{PhySettings, Receiver};
 
 /// One sender's transmission in the current slot.
 struct Transmission<H> {
@@ -26,8 +26,8 @@ struct Transmission<H> {
 
 /// The TDMA MAC of one network.
 pub struct Tdma<S: Scheduler> {
-    config: SlottedConfig,
-    phy: PhyConfig,
+    settings: SlottedSettings,
+    phy: PhySettings,
     /// The number of bytes that one slot carries at the network's main rate.
     slot_bytes: usize,
     queues: Vec<Queue>,
@@ -48,16 +48,16 @@ fn planned(plan: &[PlannedSlot], slot: u64) -> Option<&PlannedSlot> {
 
 impl<S: Scheduler> Tdma<S> {
     pub fn new(
-        config: &SlottedConfig,
-        phy: &PhyConfig,
+        settings: &SlottedSettings,
+        phy: &PhySettings,
         queues: Vec<Queue>,
         scheduler: S,
         plan: Vec<PlannedSlot>,
     ) -> Self {
         Self {
-            config: config.clone(),
+            settings: settings.clone(),
             phy: phy.clone(),
-            slot_bytes: config.payload(phy),
+            slot_bytes: settings.payload(phy),
             queues,
             scheduler,
             plan,
@@ -68,14 +68,14 @@ impl<S: Scheduler> Tdma<S> {
     }
 
     fn start_of(&self, slot: u64) -> Instant {
-        Instant::ZERO + self.config.offset + self.config.slot * slot
+        Instant::ZERO + self.settings.offset + self.settings.slot * slot
     }
 
     /// Skips the slots that have begun by `now`. A frame that arrives exactly at the start of a slot
     /// misses that slot, as it would in a real-time run.
     fn skip_past_slots(&mut self, now: Instant) {
         if now >= self.start_of(0) {
-            let begun = (now - self.start_of(0)).as_nanos() / self.config.slot.as_nanos() + 1;
+            let begun = (now - self.start_of(0)).as_nanos() / self.settings.slot.as_nanos() + 1;
             self.first_future_slot = self.first_future_slot.max(begun);
         }
     }
@@ -94,7 +94,7 @@ impl<S: Scheduler> Tdma<S> {
         let planned = planned(&self.plan, self.current_slot).and_then(|slot| slot.sender(sender));
         let (header, header_bytes) = header.unzip();
         let capacity =
-            planned.map_or(self.slot_bytes, |planned| self.config.payload_at(planned.rate));
+            planned.map_or(self.slot_bytes, |planned| self.settings.payload_at(planned.rate));
         let queue = &mut self.queues[sender.index()];
         let only_to = planned.and_then(|planned| planned.destination);
         let payload = queue.fill_slot(ctx, capacity - header_bytes.unwrap_or(0), only_to);
@@ -103,7 +103,7 @@ impl<S: Scheduler> Tdma<S> {
             return;
         }
         header_bytes.into_iter().for_each(|bytes| ctx.count_mac_control(bytes));
-        let during = ctx.now..ctx.now + self.config.slot;
+        let during = ctx.now..ctx.now + self.settings.slot;
         let burst = match planned {
             Some(PlannedSender { power, frequency, .. }) => {
                 ctx.transmit_with(&[sender], during, power.milliwatts(), *frequency)
@@ -117,9 +117,9 @@ impl<S: Scheduler> Tdma<S> {
     /// whose addressees did not. Returns whether interference kept the burst from a station.
     fn deliver(&mut self, ctx: &mut MacContext, transmission: Transmission<S::Header>) -> bool {
         let Transmission { burst, sender, payload, header } = transmission;
-        payload.charge(ctx, self.config.slot);
+        payload.charge(ctx, self.settings.slot);
         if header.is_some() && !payload.is_charged() {
-            ctx.add_airtime(self.config.slot);
+            ctx.add_airtime(self.settings.slot);
         }
         let planned = planned(&self.plan, self.current_slot).and_then(|slot| {
             let sender = slot.sender(sender)?;
@@ -184,7 +184,8 @@ impl<S: Scheduler> Mac for Tdma<S> {
     }
 
     fn earliest_notice(&self) -> Instant {
-        self.poll_timeout() + if self.on_air.is_empty() { self.config.slot } else { Duration::ZERO }
+        self.poll_timeout()
+            + if self.on_air.is_empty() { self.settings.slot } else { Duration::ZERO }
     }
 
     fn queue(&self, station: Station) -> &Queue {

@@ -8,10 +8,10 @@ use hoplab_proto::units::BitRate;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
 
-use super::config::WireConfig;
 use super::interface::Mac;
 use super::queue::Queue;
 use super::reassembly::BurstPayload;
+use super::settings::wire::WireSettings;
 use crate::mac_context::{MacContext, OutgoingFrame};
 
 /// Something that happens to a frame after its port has started to send it.
@@ -36,10 +36,10 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn new(config: &WireConfig, rate: BitRate, queues: Vec<Queue>) -> Self {
+    pub fn new(settings: &WireSettings, rate: BitRate, queues: Vec<Queue>) -> Self {
         Self {
             rate,
-            delay: config.delay,
+            delay: settings.delay,
             ports: queues.into_iter().map(|queue| (queue, false)).collect(),
             steps: BTreeMap::new(),
             step_count: 0,

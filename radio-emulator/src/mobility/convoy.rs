@@ -7,13 +7,13 @@ use hoplab_proto::{ConfigError, Instant, require};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Placement, Trajectory};
+use super::{SiteSettings, Trajectory};
 use crate::point::Point;
 
 /// The settings of the `convoy` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Config {
+pub struct ConvoySettings {
     /// The positions that the column passes through, in order. There must be at least two.
     route: Vec<Point>,
     /// The speed of the middle of the column, such as `15km/h`.
@@ -42,7 +42,7 @@ struct Spacing {
     spacing: Meters,
 }
 
-impl Config {
+impl ConvoySettings {
     /// The distance along the route, in metres, of each of the route's points.
     fn route_distances(&self) -> Vec<f64> {
         let mut route_distances = vec![0.0];
@@ -54,9 +54,9 @@ impl Config {
     }
 
     /// Checks the settings, and that the whole column starts on the route.
-    pub fn validate(&self, placement: &Placement) -> Result<(), ConfigError> {
+    pub(crate) fn validate(&self, site: &SiteSettings) -> Result<(), ConfigError> {
         require(
-            placement.position.is_none(),
+            site.position.is_none(),
             "route",
             "decides where a convoy starts; remove `position`",
         )?;
@@ -82,7 +82,7 @@ impl Config {
             )?;
             last = change.at;
         }
-        let leader = self.offset.0 + (placement.group_size - 1) as f64 * self.spacing.0;
+        let leader = self.offset.0 + (site.group_size - 1) as f64 * self.spacing.0;
         let length = self.route_distances()[self.route.len() - 1];
         require(
             leader <= length,
@@ -94,12 +94,12 @@ impl Config {
     }
 
     /// The trajectory of one member of the convoy, displaced by `offset`.
-    pub fn build(&self, placement: &Placement, offset: Point) -> ConvoyMember {
-        let gaps_to_middle = (placement.group_size - 1) as f64 / 2.0;
+    pub(crate) fn build(&self, site: &SiteSettings, offset: Point) -> ConvoyMember {
+        let gaps_to_middle = (site.group_size - 1) as f64 / 2.0;
         ConvoyMember {
-            config: self.clone(),
+            settings: self.clone(),
             route_distances: self.route_distances(),
-            index: placement.place as f64,
+            index: site.place as f64,
             gaps_to_middle,
             offset,
         }
@@ -121,7 +121,7 @@ impl Config {
 
 /// The trajectory of one member of a convoy.
 pub struct ConvoyMember {
-    config: Config,
+    settings: ConvoySettings,
     route_distances: Vec<f64>,
     /// The member's position in the column. The leader has 0.
     index: f64,
@@ -132,10 +132,10 @@ pub struct ConvoyMember {
 
 impl Trajectory for ConvoyMember {
     fn position(&mut self, now: Instant) -> Point {
-        let Self { config, route_distances, .. } = self;
-        let spacing = config.spacing_at(now);
-        let travelled = config.speed.0 * (now - config.start).as_secs_f64();
-        let middle = config.offset.0 + self.gaps_to_middle * config.spacing.0 + travelled;
+        let Self { settings, route_distances, .. } = self;
+        let spacing = settings.spacing_at(now);
+        let travelled = settings.speed.0 * (now - settings.start).as_secs_f64();
+        let middle = settings.offset.0 + self.gaps_to_middle * settings.spacing.0 + travelled;
         let leader = (middle + self.gaps_to_middle * spacing)
             .min(route_distances[route_distances.len() - 1]);
         let along = leader - self.index * spacing;
@@ -145,6 +145,6 @@ impl Trajectory for ConvoyMember {
             .clamp(1, route_distances.len() - 1);
         let fraction =
             (along - route_distances[to - 1]) / (route_distances[to] - route_distances[to - 1]);
-        config.route[to - 1].interpolate(config.route[to], fraction) + self.offset
+        settings.route[to - 1].interpolate(settings.route[to], fraction) + self.offset
     }
 }

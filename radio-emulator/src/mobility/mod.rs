@@ -1,7 +1,7 @@
 //! Mobility models, which say where each node and jammer is at any model time.
 //!
-//! Each model has a config type, which is a variant of [`MobilityConfig`], and a [`Trajectory`]
-//! that is built from the config.
+//! Each model has its settings, which are a variant of [`MobilitySettings`], and a [`Trajectory`]
+//! that is built from them.
 
 mod convoy;
 mod leg;
@@ -15,8 +15,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::point::Point;
+pub use convoy::ConvoySettings;
 pub(crate) use leg::Leg;
-pub use track::TraceConfig;
+pub use random_waypoint::RandomWaypointSettings;
+pub use track::{Powered, Samples, TraceSettings};
+pub use waypoints::WaypointSettings;
 
 /// A node's position as a function of model time.
 pub(crate) trait Trajectory {
@@ -33,46 +36,54 @@ pub(crate) trait Trajectory {
 /// The mobility model, which decides how a node or a jammer moves.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-pub enum MobilityConfig {
+#[non_exhaustive]
+pub enum MobilitySettings {
     /// Moves through a list of points, either at a given speed or to arrive at given times.
-    Waypoints(waypoints::Config),
+    Waypoints(WaypointSettings),
     /// Moves in a straight line to one random point after another, within a rectangle.
-    RandomWaypoint(random_waypoint::Config),
+    RandomWaypoint(RandomWaypointSettings),
     /// Moves a group of nodes in a column along a route, with the first member in the lead.
-    Convoy(convoy::Config),
+    Convoy(ConvoySettings),
     /// Replays an ns-2 movement script.
-    Ns2(TraceConfig),
+    Ns2(TraceSettings),
     /// Replays a file in BonnMotion's native format.
-    Bonnmotion(TraceConfig),
+    Bonnmotion(TraceSettings),
     /// Replays the locations in an EMANE event log (EEL) file.
-    Eel(TraceConfig),
-    /// Replays the tracks in a GPX, KML or KMZ file.
-    #[serde(alias = "kml", alias = "kmz")]
-    Gpx(TraceConfig),
+    Eel(TraceSettings),
+    /// Replays the tracks in a GPX file.
+    Gpx(TraceSettings),
     /// Replays SUMO's floating car data (FCD) output.
-    Sumo(TraceConfig),
+    Sumo(TraceSettings),
     /// Replays a CSV table of times and positions.
-    Csv(TraceConfig),
+    Csv(TraceSettings),
+    /// Replays the tracks in a KML file.
+    Kml(TraceSettings),
+    /// Replays the tracks in a KMZ file, which is a zipped KML file.
+    Kmz(TraceSettings),
 }
 
-impl MobilityConfig {
+impl MobilitySettings {
     /// The file format and the settings of a model that replays a file, or `None` for other models.
-    pub fn trace(&self) -> Option<(Format, &TraceConfig)> {
+    pub fn trace(&self) -> Option<(Format, &TraceSettings)> {
         Some(match self {
             Self::Waypoints(_) | Self::RandomWaypoint(_) | Self::Convoy(_) => return None,
-            Self::Ns2(config) => (Format::Ns2, config),
-            Self::Bonnmotion(config) => (Format::BonnMotion(config.dimensions), config),
-            Self::Eel(config) => (Format::Eel, config),
-            Self::Gpx(config) => (Format::Gpx, config),
-            Self::Sumo(config) => (Format::Sumo, config),
-            Self::Csv(config) => (Format::Csv, config),
+            Self::Ns2(settings) => (Format::Ns2, settings),
+            Self::Bonnmotion(settings) => (Format::BonnMotion(settings.dimensions), settings),
+            Self::Eel(settings) => (Format::Eel, settings),
+            // One reader takes all three, and tells them apart by their content.
+            Self::Gpx(settings) | Self::Kml(settings) | Self::Kmz(settings) => {
+                (Format::Gpx, settings)
+            }
+            Self::Sumo(settings) => (Format::Sumo, settings),
+            Self::Csv(settings) => (Format::Csv, settings),
         })
     }
 }
 
 /// The starting position and the movement of one node or jammer.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Placement {
+#[non_exhaustive]
+pub struct SiteSettings {
     /// The name of the node or jammer. It appears in logs and path-loss matrices, and seeds the
     /// site's random movement and shadowing.
     pub name: String,
@@ -80,26 +91,26 @@ pub struct Placement {
     /// model stands at the origin.
     pub position: Option<Point>,
     /// The mobility model, or `None` for a site that does not move.
-    pub mobility: Option<MobilityConfig>,
+    pub mobility: Option<MobilitySettings>,
     /// The site's index in its group, counted from zero.
     pub place: usize,
     /// The number of members in the site's group. A site on its own has 1.
     pub group_size: usize,
-    /// The displacement between one member of the group and the next. This site is displaced by
+    /// The dissite between one member of the group and the next. This site is displaced by
     /// `step * place`.
     pub step: Point,
     /// The site's samples from its movement file, each `[seconds, x, y, z]`, in order of time. The
     /// caller must fill this in if `mobility` replays a file, because the medium does not read the
     /// file.
-    pub track: Option<track::Samples>,
+    pub track: Option<Samples>,
 }
 
-impl Placement {
-    /// A node or jammer that stands still at `position`, and is not part of a group.
-    pub fn fixed(name: &str, position: Point) -> Self {
+impl SiteSettings {
+    /// A node or jammer that stands still at the origin, and is not part of a group.
+    pub fn new(name: &str) -> Self {
         Self {
             name: name.into(),
-            position: Some(position),
+            position: None,
             mobility: None,
             place: 0,
             group_size: 1,
@@ -108,45 +119,42 @@ impl Placement {
         }
     }
 
+    /// A node or jammer that stands still at `position`, and is not part of a group.
+    pub fn fixed(name: &str, position: Point) -> Self {
+        Self { position: Some(position), ..Self::new(name) }
+    }
+
     /// Checks that the mobility settings can work. The key in the error is relative to `mobility`.
     pub fn validate(&self) -> Result<(), ConfigError> {
         match &self.mobility {
             None => Ok(()),
-            Some(MobilityConfig::Waypoints(config)) => config.legs(self.position).map(drop),
-            Some(MobilityConfig::RandomWaypoint(config)) => config.validate(),
-            Some(MobilityConfig::Convoy(config)) => config.validate(self),
+            Some(MobilitySettings::Waypoints(settings)) => settings.legs(self.position).map(drop),
+            Some(MobilitySettings::RandomWaypoint(settings)) => settings.validate(),
+            Some(MobilitySettings::Convoy(settings)) => settings.validate(self),
             Some(other) => {
                 require(
                     self.position.is_none(),
                     "file",
                     "gives the starting position, so leave out `position`",
                 )?;
-                match other.trace().map(|(format, config)| (format, config.dimensions)) {
-                    Some((Format::BonnMotion(Some(count)), _)) => {
-                        require((2..=3).contains(&count), "dimensions", "must be 2 or 3")
-                    }
-                    Some((_, Some(_))) => {
-                        require(false, "dimensions", "applies only to the `bonnmotion` model")
-                    }
-                    _ => Ok(()),
-                }
+                other.trace().map_or(Ok(()), |(format, trace)| trace.validate(format))
             }
         }
     }
 
-    /// Builds the site's trajectory. The placement must have passed [`Placement::validate`].
+    /// Builds the site's trajectory. The settings must have passed [`SiteSettings::validate`].
     pub(crate) fn trajectory(&self, seed: Seed) -> Box<dyn Trajectory> {
         let offset = self.step * self.place as f64;
         match &self.mobility {
             None => Box::new(Leg::standing(self.position.unwrap_or_default() + offset)),
-            Some(MobilityConfig::Waypoints(config)) => {
-                Box::new(config.build(self.position, offset))
+            Some(MobilitySettings::Waypoints(settings)) => {
+                Box::new(settings.build(self.position, offset))
             }
-            Some(MobilityConfig::RandomWaypoint(config)) => {
+            Some(MobilitySettings::RandomWaypoint(settings)) => {
                 let rng = seed.named("mobility").named(&self.name).rng();
-                Box::new(config.build(self.position.map(|start| start + offset), rng))
+                Box::new(settings.build(self.position.map(|start| start + offset), rng))
             }
-            Some(MobilityConfig::Convoy(config)) => Box::new(config.build(self, offset)),
+            Some(MobilitySettings::Convoy(settings)) => Box::new(settings.build(self, offset)),
             Some(_) => Box::new(track::Track::new(
                 self.track.clone().expect("its file has been read"),
                 offset,
@@ -161,21 +169,21 @@ mod tests {
 
     use super::*;
 
-    fn placement_with(mobility: serde_json::Value, place: usize, group_size: usize) -> Placement {
+    fn site_with(mobility: serde_json::Value, place: usize, group_size: usize) -> SiteSettings {
         let mobility = Some(serde_json::from_value(mobility).unwrap());
-        Placement {
+        SiteSettings {
             position: None,
             mobility,
             place,
             group_size,
-            ..Placement::fixed("n", Point::default())
+            ..SiteSettings::fixed("n", Point::default())
         }
     }
 
-    /// Checks a placement's position at each of the `(seconds, x, y)` in `expected`.
-    fn assert_track(placement: &Placement, expected: &[(u64, f64, f64)]) {
-        placement.validate().unwrap();
-        let mut trajectory = placement.trajectory(Seed(1));
+    /// Checks a site's position at each of the `(seconds, x, y)` in `expected`.
+    fn assert_track(site: &SiteSettings, expected: &[(u64, f64, f64)]) {
+        site.validate().unwrap();
+        let mut trajectory = site.trajectory(Seed(1));
         for &(seconds, x, y) in expected {
             let position = trajectory.position(Instant::from_secs(seconds));
             assert!(position.distance(Point::new(x, y)).0 < 1e-6, "at {seconds} s: {position:?}");
@@ -186,9 +194,9 @@ mod tests {
     fn waypoints_follow_speeds_timetables_and_pauses() {
         let points =
             json!([[0, 0], {"position": [100, 0], "pause": 5}, {"position": [100, 50], "at": 20}]);
-        let placement = placement_with(json!({"waypoints": {"points": points, "speed": 10}}), 0, 1);
+        let site = site_with(json!({"waypoints": {"points": points, "speed": 10}}), 0, 1);
         assert_track(
-            &placement,
+            &site,
             &[
                 (0, 0.0, 0.0),
                 (5, 50.0, 0.0),
@@ -201,28 +209,28 @@ mod tests {
 
     #[test]
     fn repeated_waypoints_lead_back_to_the_start() {
-        let config =
+        let settings =
             json!({"waypoints": {"points": [[0, 0], [100, 0]], "speed": 10, "repeat": true}});
-        assert_track(&placement_with(config, 0, 1), &[(12, 80.0, 0.0), (203, 30.0, 0.0)]);
+        assert_track(&site_with(settings, 0, 1), &[(12, 80.0, 0.0), (203, 30.0, 0.0)]);
     }
 
     #[test]
     fn a_timetable_that_runs_backwards_is_refused() {
         let points = json!([{"position": [0, 0], "at": 9}, {"position": [1, 0], "at": 3}]);
         let error =
-            placement_with(json!({"waypoints": {"points": points}}), 0, 1).validate().unwrap_err();
+            site_with(json!({"waypoints": {"points": points}}), 0, 1).validate().unwrap_err();
         assert_eq!(error.key, "points.1.at");
     }
 
     #[test]
     fn a_convoy_turns_corners_in_column_and_halts_at_the_end() {
-        let config = json!({"convoy": {"route": [[0, 0], [100, 0], [100, 100]], "speed": 10, "spacing": 20}});
+        let settings = json!({"convoy": {"route": [[0, 0], [100, 0], [100, 100]], "speed": 10, "spacing": 20}});
         assert_track(
-            &placement_with(config.clone(), 0, 3),
+            &site_with(settings.clone(), 0, 3),
             &[(0, 40.0, 0.0), (7, 100.0, 10.0), (99, 100.0, 100.0)],
         );
         assert_track(
-            &placement_with(config, 2, 3),
+            &site_with(settings, 2, 3),
             &[(0, 0.0, 0.0), (7, 70.0, 0.0), (99, 100.0, 60.0)],
         );
     }
@@ -230,18 +238,18 @@ mod tests {
     #[test]
     fn a_convoy_stretches_about_its_middle() {
         let stretch = json!([{"at": 10, "spacing": 20}, {"at": 20, "spacing": 40}]);
-        let config = json!({"convoy": {"route": [[0, 0], [999, 0]], "speed": 10, "spacing": 20, "stretch": stretch}});
-        assert_track(&placement_with(config.clone(), 1, 3), &[(10, 120.0, 0.0), (20, 220.0, 0.0)]);
+        let settings = json!({"convoy": {"route": [[0, 0], [999, 0]], "speed": 10, "spacing": 20, "stretch": stretch}});
+        assert_track(&site_with(settings.clone(), 1, 3), &[(10, 120.0, 0.0), (20, 220.0, 0.0)]);
         assert_track(
-            &placement_with(config, 0, 3),
+            &site_with(settings, 0, 3),
             &[(10, 140.0, 0.0), (15, 200.0, 0.0), (30, 360.0, 0.0)],
         );
     }
 
     #[test]
     fn random_waypoint_keeps_to_its_area_and_its_speed() {
-        let config = json!({"random-waypoint": {"area": [200, 100], "origin": [1000, 0], "speed": ["4m/s"]}});
-        let mut trajectory = placement_with(config, 0, 1).trajectory(Seed(1));
+        let settings = json!({"random-waypoint": {"area": [200, 100], "origin": [1000, 0], "speed": ["4m/s"]}});
+        let mut trajectory = site_with(settings, 0, 1).trajectory(Seed(1));
         let track: Vec<_> =
             (0..5000).map(|second| trajectory.position(Instant::from_secs(second))).collect();
         assert!(

@@ -16,7 +16,7 @@ const SHORTEST_LEG: Duration = Duration::from_millis(1);
 /// The settings of the `random-waypoint` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Config {
+pub struct RandomWaypointSettings {
     /// The size of the rectangle in which the node moves, as `[width, height]` in metres.
     area: [Meters; 2],
     /// The corner of the rectangle that has the lowest coordinates.
@@ -30,7 +30,7 @@ pub struct Config {
     pause: Duration,
 }
 
-impl Config {
+impl RandomWaypointSettings {
     /// The lowest and highest speed in metres per second, or `None` unless `speed` has one or two
     /// values.
     fn speeds(&self) -> Option<(f64, f64)> {
@@ -41,17 +41,17 @@ impl Config {
         }
     }
 
-    pub fn validate(&self) -> Result<(), ConfigError> {
+    pub(crate) fn validate(&self) -> Result<(), ConfigError> {
         require(self.area.iter().all(|side| side.0 >= 0.0), "area", "cannot be negative")?;
         let is_range = self.speeds().is_some_and(|(low, high)| 0.0 <= low && low <= high);
         require(is_range, "speed", "must be one speed or [lowest, highest], and not negative")
     }
 
     /// The trajectory of a node that starts at `start`, or at a random point if that is `None`.
-    pub fn build(&self, start: Option<Point>, mut rng: Rng) -> RandomWaypoint {
+    pub(crate) fn build(&self, start: Option<Point>, mut rng: Rng) -> RandomWaypoint {
         let start = start.unwrap_or_else(|| self.random_point(&mut rng));
         RandomWaypoint {
-            config: self.clone(),
+            settings: self.clone(),
             rng,
             leg: Leg::standing(start),
             next_departure: Instant::ZERO,
@@ -65,7 +65,7 @@ impl Config {
 
 /// The trajectory of one node. Its legs are drawn as model time advances.
 pub struct RandomWaypoint {
-    config: Config,
+    settings: RandomWaypointSettings,
     rng: Rng,
     leg: Leg,
     /// The model time at which the current leg's pause ends.
@@ -75,21 +75,21 @@ pub struct RandomWaypoint {
 impl Trajectory for RandomWaypoint {
     fn position(&mut self, now: Instant) -> Point {
         while self.next_departure < now {
-            let (low, high) = self.config.speeds().expect("the config has been validated");
+            let (low, high) = self.settings.speeds().expect("the settings have been validated");
             if high == 0.0 {
                 break;
             }
-            let to = self.config.random_point(&mut self.rng);
+            let to = self.settings.random_point(&mut self.rng);
             let speed = Speed(high - (high - low) * self.rng.unit());
             self.leg = Leg::at_speed(self.leg.to, to, self.next_departure, speed);
             self.next_departure =
-                (self.leg.arrive + self.config.pause).max(self.next_departure + SHORTEST_LEG);
+                (self.leg.arrive + self.settings.pause).max(self.next_departure + SHORTEST_LEG);
         }
         self.leg.at(now)
     }
 
     fn top_speed(&self) -> f64 {
-        let is_level = [self.leg.from.z, self.leg.to.z] == [self.config.origin.z; 2];
-        self.config.speeds().filter(|_| is_level).map_or(f64::INFINITY, |(_, high)| high)
+        let is_level = [self.leg.from.z, self.leg.to.z] == [self.settings.origin.z; 2];
+        self.settings.speeds().filter(|_| is_level).map_or(f64::INFINITY, |(_, high)| high)
     }
 }

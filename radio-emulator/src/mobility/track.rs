@@ -6,7 +6,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use hoplab_proto::{Instant, OneOrMany};
+use hoplab_formats::movement::{Columns, Coordinates, Dates, Format, ReadOptions};
+use hoplab_proto::{ConfigError, Instant, OneOrMany, require};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +17,8 @@ use crate::point::Point;
 /// The settings of the mobility models that replay a file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct TraceConfig {
+#[non_exhaustive]
+pub struct TraceSettings {
     /// The movement file. A relative path starts from the topology's directory.
     pub file: PathBuf,
     /// The id in the file of each member of the group, in order. An entry such as `5-9` is a range.
@@ -31,6 +33,72 @@ pub struct TraceConfig {
     /// The number of coordinates in each position, 2 or 3, for BonnMotion files only. The default
     /// is whichever fits the file.
     pub dimensions: Option<u8>,
+    /// When the nodes are switched on: `always` (the default) or `while-traced`.
+    pub powered: Option<Powered>,
+    /// Which column of a table holds what, such as `{ time: GPS_T, lat: 4, lon: 5 }`. By default
+    /// the titles decide.
+    #[serde(skip_serializing)]
+    pub columns: Option<Columns>,
+    /// How a table writes its dates. By default the dates themselves decide, and ambiguous ones are
+    /// refused.
+    #[serde(skip_serializing)]
+    pub dates: Option<Dates>,
+    /// The unit of `x` and `y` in a table or in SUMO's output. By default the file's values decide.
+    #[serde(skip_serializing)]
+    pub coordinates: Option<Coordinates>,
+}
+
+/// When a node that follows a movement file is switched on.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Powered {
+    /// For the whole run.
+    Always,
+    /// Only from the time of its first position in the file to that of its last.
+    WhileTraced,
+}
+
+impl TraceSettings {
+    /// Replays `file` from its start, and works out everything else from the file.
+    pub fn new(file: PathBuf) -> Self {
+        Self {
+            file,
+            ids: None,
+            start: None,
+            ground: None,
+            dimensions: None,
+            powered: None,
+            columns: None,
+            dates: None,
+            coordinates: None,
+        }
+    }
+
+    /// The settings that the file's reader takes.
+    pub fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.columns = self.columns.clone();
+        options.dates = self.dates;
+        options.coordinates = self.coordinates;
+        options
+    }
+
+    /// Refuses the keys that a file of this `format` has no use for.
+    pub(super) fn validate(&self, format: Format) -> Result<(), ConfigError> {
+        if let Some(count) = self.dimensions {
+            let is_bonnmotion = matches!(format, Format::BonnMotion(_));
+            require(is_bonnmotion, "dimensions", "applies only to the `bonnmotion` model")?;
+            require((2..=3).contains(&count), "dimensions", "must be 2 or 3")?;
+        }
+        if !matches!(format, Format::Csv | Format::Sumo) {
+            let problem = "applies only to the `csv` and `sumo` models";
+            require(self.columns.is_none(), "columns", problem)?;
+            require(self.dates.is_none(), "dates", problem)?;
+            require(self.coordinates.is_none(), "coordinates", problem)?;
+        }
+        Ok(())
+    }
 }
 
 /// A node's samples, each `[seconds of model time, x, y, z]`. There is at least one sample, and

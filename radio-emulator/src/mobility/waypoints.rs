@@ -15,7 +15,7 @@ use crate::point::Point;
 /// The settings of the `waypoints` mobility model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Config {
+pub struct WaypointSettings {
     /// The points to visit, in order. Each is a position such as `[0, 0]`, or a waypoint such as `{
     /// position: [0, 0], at: 30s }`.
     points: Vec<Entry>,
@@ -86,10 +86,10 @@ impl<'de> Deserialize<'de> for Entry {
     }
 }
 
-impl Config {
+impl WaypointSettings {
     /// The legs of one lap of the route, which starts at `position`, or at the first point if that
     /// is `None`. Fails if the settings cannot work, so it also serves as their validation.
-    pub fn legs(&self, position: Option<Point>) -> Result<Vec<Leg>, ConfigError> {
+    pub(crate) fn legs(&self, position: Option<Point>) -> Result<Vec<Leg>, ConfigError> {
         require(!self.points.is_empty(), "points", "needs at least one point")?;
         require(self.speed.is_none_or(|speed| speed.0 > 0.0), "speed", "must be above zero")?;
         let first = position.unwrap_or(self.points[0].0.position);
@@ -132,8 +132,8 @@ impl Config {
 
     /// The trajectory of a node that starts at `position`, with its whole route displaced by
     /// `offset`.
-    pub fn build(&self, position: Option<Point>, offset: Point) -> WaypointRoute {
-        let legs = self.legs(position).expect("the config has been validated");
+    pub(crate) fn build(&self, position: Option<Point>, offset: Point) -> WaypointRoute {
+        let legs = self.legs(position).expect("the settings have been validated");
         let lap = self.repeat.then(|| legs[legs.len() - 1].arrive - self.start);
         WaypointRoute { legs, offset, start: self.start, lap }
     }

@@ -18,8 +18,7 @@ use hoplab_proto::pacing::Alarm;
 use hoplab_proto::session::Handshake;
 use hoplab_proto::{Instant, NodeId, v1};
 
-use crate::config::MediumConfig;
-use crate::mac::options::MediumOptions;
+use crate::compat;
 use crate::medium::Medium;
 use dispatcher::Dispatcher;
 
@@ -48,25 +47,16 @@ fn run_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>
     Box::pin(run(lab_socket))
 }
 
-/// The JSON that the orchestrator sends to the emulator.
-#[derive(serde::Deserialize)]
-struct EmulatorConfig {
-    #[serde(flatten)]
-    config: MediumConfig,
-    #[serde(default)]
-    options: MediumOptions,
-}
-
 async fn run(lab_socket: &Path) -> Result<()> {
-    let (mut handshake, EmulatorConfig { config, options }) =
-        Handshake::new::<EmulatorConfig>(lab_socket, v1::Hello::default()).await?;
-    let (mut keys, nodes) =
-        (std::mem::take(&mut handshake.node_keys), config.sites.len() - config.jammers.len());
+    let (mut handshake, compat::service::ConfigJson(settings)) =
+        Handshake::new(lab_socket, v1::Hello::default()).await?;
+    let nodes = settings.sites.len() - settings.jammers.len();
+    let mut keys = std::mem::take(&mut handshake.node_keys);
     keys.resize(nodes, String::new());
     let mut inbound = handshake
         .report_if_failed(server::listen(&handshake.radio_socket, handshake.listen.as_ref(), keys))
         .await?;
-    let mut medium = Medium::with_options(&config, &options);
+    let mut medium = Medium::from_settings(&settings);
     handshake.report_if_failed(medium.prepare().map_err(Into::into)).await?;
     let session = handshake.ready_to_replay(|command| replay(&mut medium, command)).await?;
     let mut dispatcher = Dispatcher::new(medium, session, nodes);
@@ -141,11 +131,18 @@ async fn handle_command(
 ) -> Result<()> {
     match command {
         v1::command::Kind::Inject(inject) => {
-            medium.handle_event(serde_json::from_str(&inject.event_json)?)
+            let json = &inject.event_json;
+            let event = serde_json::from_str(json)
+                .or_else(|error| compat::service::read_event(json).ok_or(error))?;
+            medium.add_event(event);
         }
         v1::command::Kind::InjectAll(inject) => {
-            let events: Vec<_> = serde_json::from_str(&inject.events_json)?;
-            events.into_iter().for_each(|event| medium.handle_change(event))
+            let json = &inject.events_json;
+            let events = serde_json::from_str(json)
+                .or_else(|error| compat::service::read_changes(json).ok_or(error))?;
+            for event in events {
+                medium.add_event(event);
+            }
         }
         v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
             let insight = v1::Insight { id, queues: medium.queues(), ..Default::default() };

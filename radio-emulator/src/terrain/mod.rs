@@ -7,4 +7,4 @@ mod diffraction;
 mod model;
 
 pub use diffraction::{Diffraction, Path};
-pub use model::{Polarization, Terrain, TerrainConfig};
+pub use model::{Polarization, Terrain, TerrainSettings};

@@ -15,7 +15,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::diffraction::Path;
-use crate::phy::PhyConfig;
+use crate::phy::PhySettings;
 use crate::point::Point;
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
@@ -41,7 +41,9 @@ pub enum Polarization {
 /// free-space loss.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct TerrainConfig {
+#[schemars(transform = add_aliases)]
+#[non_exhaustive]
+pub struct TerrainSettings {
     /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or GeoTIFF.
     #[serde(alias = "file", alias = "directory")]
     pub tiles: PathBuf,
@@ -59,6 +61,21 @@ pub struct TerrainConfig {
     /// The polarization of the antennas.
     #[serde(default)]
     pub polarization: Polarization,
+    /// Whether to add a radio horizon. It must be false, because the earth of the `terrain` model
+    /// is round already.
+    #[serde(default)]
+    pub horizon: bool,
+}
+
+/// Adds the aliases of `tiles` to the schema, because `schemars` ignores serde's.
+fn add_aliases(schema: &mut schemars::Schema) {
+    if let Some(keys) = schema.get_mut("properties") {
+        for alias in ["file", "directory"] {
+            keys[alias] = keys["tiles"].clone();
+        }
+    }
+    // `tiles` is the only required key, and either alias can stand for it.
+    schema.remove("required");
 }
 
 fn default_step() -> Meters {
@@ -69,12 +86,27 @@ fn default_k_factor() -> f64 {
     4.0 / 3.0
 }
 
-impl TerrainConfig {
+impl TerrainSettings {
+    /// Creates the settings for bare ground, whose elevations are in `tiles`, under the standard
+    /// atmosphere.
+    pub fn new(tiles: PathBuf) -> Self {
+        Self {
+            tiles,
+            clutter: Meters(0.0),
+            step: default_step(),
+            k_factor: default_k_factor(),
+            polarization: Polarization::default(),
+            horizon: false,
+        }
+    }
+
     /// Checks that the settings can work. The error names the key that is wrong.
     pub fn validate(&self) -> Result<(), ConfigError> {
         require(self.clutter.0 >= 0.0, "clutter", "cannot be negative")?;
         require(self.step.0 >= 1.0, "step", "must be at least 1m")?;
-        require(self.k_factor > 0.0, "k_factor", "must be above zero")
+        require(self.k_factor > 0.0, "k_factor", "must be above zero")?;
+        let problem = "does not apply to `terrain`, whose earth is round already";
+        require(!self.horizon, "horizon", problem)
     }
 }
 
@@ -83,7 +115,7 @@ type GridPoint = [i64; 3];
 
 /// Computes and caches the diffraction between the sites of one network.
 pub struct Terrain {
-    config: TerrainConfig,
+    settings: TerrainSettings,
     gigahertz: f64,
     antenna_height: f64,
     frame: Frame,
@@ -98,16 +130,16 @@ pub struct Terrain {
 
 impl Terrain {
     /// Creates the model without reading any tile. Each tile is read when a path first crosses it.
-    pub fn new(config: &TerrainConfig, phy: &PhyConfig, origin: LatLon) -> Self {
+    pub fn new(settings: &TerrainSettings, phy: &PhySettings, origin: LatLon) -> Self {
         Self {
             gigahertz: phy.frequency.0 / 1e9,
             antenna_height: phy.antenna_height.0,
             frame: Frame::new(origin),
-            tiles: Tiles::new(&config.tiles),
+            tiles: Tiles::new(&settings.tiles),
             coordinates: FxHashMap::default(),
             gains: FxHashMap::default(),
             profile: Vec::new(),
-            config: config.clone(),
+            settings: settings.clone(),
         }
     }
 
@@ -137,17 +169,17 @@ impl Terrain {
             [0, 1].map(|axis| (points[1][axis] - points[0][axis]) as f64 * GRID_METERS);
         let length = (east * east + north * north).sqrt();
         let count =
-            ((length / self.config.step.0).ceil() as usize + 1).clamp(3, MAX_PROFILE_POINTS);
+            ((length / self.settings.step.0).ceil() as usize + 1).clamp(3, MAX_PROFILE_POINTS);
         let coordinates = [0, 1].map(|end| self.lat_lon(nodes[end], points[end]));
         self.tiles.profile(coordinates, count, &mut self.profile)?;
         let path = Path {
             length: length / 1e3,
             ground: &self.profile,
-            clutter: self.config.clutter.0,
+            clutter: self.settings.clutter.0,
             antennas: points.map(|point| (self.antenna_height + point[2] as f64).max(0.1)),
             frequency: self.gigahertz,
-            is_vertical: self.config.polarization == Polarization::Vertical,
-            earth_radius: EARTH_RADIUS_KM * self.config.k_factor,
+            is_vertical: self.settings.polarization == Polarization::Vertical,
+            earth_radius: EARTH_RADIUS_KM * self.settings.k_factor,
         };
         let gain = if length > 0.0 { Db(-path.diffraction().total).ratio() } else { 1.0 };
         self.gains.insert(nodes, (points, gain));

@@ -14,9 +14,10 @@ use std::rc::Rc;
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{Dscp, Station};
 
-use super::config::{HEADER_BYTES, MacConfig};
-use super::options::{Priorities, Priority};
 use super::reassembly::BurstPayload;
+use super::settings::priorities::{Priority, PrioritySettings};
+use super::settings::queue::QueueSettings;
+use super::settings::slotted::HEADER_BYTES;
 use crate::mac_context::{MacContext, OutgoingFrame};
 use class::PriorityClass;
 pub use fq_codel::CodelTimes;
@@ -26,7 +27,7 @@ use frame::QueuedFrame;
 pub type PriorityTable = Rc<[Priority; 64]>;
 
 /// Looks up the class of every code point once, for all queues of a network.
-pub fn priority_table(priorities: &Priorities) -> PriorityTable {
+pub fn priority_table(priorities: &PrioritySettings) -> PriorityTable {
     Rc::new(std::array::from_fn(|value| priorities.class_of(Dscp::from_tos((value as u8) << 2))))
 }
 
@@ -52,11 +53,15 @@ pub struct Queue {
 
 impl Queue {
     /// Creates empty queues with a MAC's limits. With CoDel's times, the classes of data use FQ-CoDel.
-    pub fn new(mac: &MacConfig, priorities: PriorityTable, codel: Option<CodelTimes>) -> Self {
-        let (max_packets, control_bytes, data_bytes) = mac.queue_limits();
-        let control = PriorityClass::new(max_packets, control_bytes.0, None);
+    pub fn new(
+        settings: QueueSettings,
+        priorities: PriorityTable,
+        codel: Option<CodelTimes>,
+    ) -> Self {
+        let max_packets = settings.packets;
+        let control = PriorityClass::new(max_packets, settings.control_bytes.0, None);
         let classes = vec![(None, control)];
-        Self { classes, priorities, max_packets, max_bytes: data_bytes.0, codel }
+        Self { classes, priorities, max_packets, max_bytes: settings.bytes.0, codel }
     }
 
     /// The class of a frame, which is created when it is first needed.

@@ -9,6 +9,7 @@
 //! | [`Lending`] | `dynamic` under SCB, and under TDMA with `reuse: false` |
 //! | [`Election`] | `dynamic` under TDMA |
 
+mod choice;
 mod demand;
 mod election;
 mod fixed;
@@ -18,6 +19,7 @@ mod neighbourhood;
 #[cfg(test)]
 mod safety;
 
+pub use choice::Choice;
 pub use demand::Demand;
 pub use election::Election;
 pub use fixed::{Fixed, spread};

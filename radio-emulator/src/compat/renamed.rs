@@ -1,9 +1,10 @@
-//! Deprecated aliases for released names, so that code written against them still compiles.
+//! The names of 0.1.0 that 0.1.1 changed.
 
 use hoplab_proto::Instant;
 use hoplab_proto::stats::StatsCollector;
 
-use crate::{ChannelModel, Medium, NetworkConfig, Script};
+use super::NetworkConfig;
+use crate::{ChannelModel, Medium, Script};
 
 /// The former name of [`ChannelModel`].
 #[deprecated(note = "renamed to `ChannelModel`")]

@@ -1,71 +1,68 @@
-//! The medium's configuration.
+//! The settings of the whole medium, and of its jammers.
 //!
-//! The orchestrator builds a [`MediumConfig`] from a topology file. A library user can build one
-//! directly, or deserialise it.
+//! The orchestrator builds [`MediumSettings`] from a topology file. A library user can build them
+//! directly, or deserialise them.
 
 use hoplab_proto::units::Dbm;
 use hoplab_proto::{Class, Instant, NetworkId, NodeId, Seed};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::event::Event;
-use crate::mac::config::MacConfig;
-use crate::mobility::Placement;
-use crate::phy::{HoppingConfig, PhyConfig};
-use crate::propagation::PropagationConfig;
+use crate::event::MediumEvent;
+use crate::link::settings::Antenna;
+use crate::mobility::SiteSettings;
+use crate::network::NetworkSettings;
 
 /// Everything that the medium needs to know before a run.
 ///
-/// The medium does not check its configuration, and may panic on an invalid one. Call `validate` on
-/// each part that has such a method, and make sure that every node and network id is in range.
+/// The medium does not check its settings, and may panic on invalid ones. Call `validate` on each
+/// site and network, and make sure that every node and network id is in range.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct MediumConfig {
+#[non_exhaustive]
+pub struct MediumSettings {
     /// The run's seed, from which every random stream is derived.
     pub seed: Seed,
     /// The position and movement of each site, indexed by [`NodeId`]. A site is a node or a jammer.
     /// All nodes come first, and the jammers follow.
-    pub sites: Vec<Placement>,
+    pub sites: Vec<SiteSettings>,
     /// The networks, indexed by [`NetworkId`].
-    pub networks: Vec<NetworkConfig>,
+    pub networks: Vec<NetworkSettings>,
     /// The jammers. Each also has an entry in `sites`.
-    pub jammers: Vec<JammerConfig>,
+    pub jammers: Vec<JammerSettings>,
     /// The scripted events, and the processes of random faults.
-    pub events: Vec<Event>,
+    pub events: Vec<MediumEvent>,
     /// Which kinds of packet use airtime.
     pub airtime: Airtime,
     /// The nodes that get a position fix once a second, as if from a GPS receiver.
     pub tracked: Vec<NodeId>,
     /// The latitude and longitude of the position `[0, 0]`. The terrain model requires it.
     pub origin: Option<hoplab_formats::geo::LatLon>,
+    /// The kinds of antenna that radios and events refer to.
+    pub antennas: Vec<Antenna>,
 }
 
-/// One network: a set of radios that use the same waveform and can exchange frames.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct NetworkConfig {
-    /// The network's name. It appears in logs, and seeds the network's hopping pattern, shadowing
-    /// and backoff.
-    pub name: String,
-    /// The nodes that have a radio on the network. A node's index in this list is its station
-    /// number. The `eel` propagation model requires the list to be in ascending order.
-    pub members: Vec<NodeId>,
-    /// The number of the network's band. Networks with the same number share channels, and so
-    /// interfere with each other.
-    pub band: usize,
-    /// The physical-layer settings of the network's radios.
-    pub phy: PhyConfig,
-    /// The network's frequency-hopping settings.
-    pub hopping: HoppingConfig,
-    /// The MAC, which decides when each radio transmits.
-    pub mac: MacConfig,
-    /// The model for the path loss to this network's radios. It applies to signals from members,
-    /// and to interference from other networks and jammers on the band.
-    pub propagation: PropagationConfig,
+impl MediumSettings {
+    /// Creates the settings of a medium that has no sites, networks or events yet.
+    pub fn new(seed: Seed) -> Self {
+        Self {
+            seed,
+            sites: Vec::new(),
+            networks: Vec::new(),
+            jammers: Vec::new(),
+            events: Vec::new(),
+            airtime: Airtime::default(),
+            tracked: Vec::new(),
+            origin: None,
+            antennas: Vec::new(),
+        }
+    }
 }
 
 /// A jammer, which transmits noise on some of a band's channels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct JammerConfig {
-    /// The jammer's index in [`MediumConfig::sites`], which gives its position.
+#[non_exhaustive]
+pub struct JammerSettings {
+    /// The jammer's index in [`MediumSettings::sites`], which gives its position.
     pub site: NodeId,
     /// Any network on the band that is jammed. The jammer affects every network on that band.
     pub network: NetworkId,
@@ -77,6 +74,13 @@ pub struct JammerConfig {
     pub start: Instant,
     /// The model time at which the jammer is switched off.
     pub stop: Instant,
+}
+
+impl JammerSettings {
+    /// Creates a jammer that is on for the whole run.
+    pub fn new(site: NodeId, network: NetworkId, power: Dbm, channels: u32) -> Self {
+        Self { site, network, power, channels, start: Instant::ZERO, stop: Instant::NEVER }
+    }
 }
 
 /// Which kinds of packet use airtime. Making one kind free shows how the network would behave

@@ -1,7 +1,6 @@
 //! The settings of a network's links and of its single radios.
 
 use hoplab_formats::antenna::Pattern;
-use hoplab_formats::curves::Curves;
 use hoplab_proto::units::{BitRate, Db, Dbm, Meters, Ratio, Share};
 use hoplab_proto::{ConfigError, Duration, NodeId, require};
 use schemars::JsonSchema;
@@ -10,26 +9,23 @@ use serde::{Deserialize, Serialize};
 /// The longest delay or jitter of an [`Impairment`].
 const MAX_DELAY: Duration = Duration::from_secs(600);
 
-/// The settings of one network's links. By default a link is perfect above a threshold, and dead below it.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(default)]
+/// The impairment of one direction of one link.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct LinkOptions {
-    /// Small-scale fading.
-    pub fading: Option<Fading>,
-    /// The distance that two nodes travel, together, before the `log-distance` model's shadowing between them is new.
-    pub decorrelation_distance: Option<Meters>,
-    /// Whether the earth is round: no signal passes the radio horizon, distances are straight lines, and frames
-    /// on long links take their time of flight.
-    pub horizon: bool,
-    /// The completion curves, which replace the PHY's threshold.
-    pub curves: Option<Curves>,
-    /// The impairment of every link.
-    pub impairment: Option<Impairment>,
-    /// The impairments of single links, by sender and receiver. They replace `impairment`.
-    pub link_impairments: Vec<((NodeId, NodeId), Impairment)>,
-    /// The members and jammers whose radios differ from the network's `phy`.
-    pub radios: Vec<(NodeId, RadioOptions)>,
+pub struct LinkImpairment {
+    /// The sender.
+    pub from: NodeId,
+    /// The receiver.
+    pub to: NodeId,
+    /// What happens to the frames that the link carries.
+    pub impairment: Impairment,
+}
+
+impl LinkImpairment {
+    /// Impairs the link from `from` to `to`, and not the opposite direction.
+    pub fn new(from: NodeId, to: NodeId, impairment: Impairment) -> Self {
+        Self { from, to, impairment }
+    }
 }
 
 /// Small-scale fading, which makes a link's signal vary round its mean.
@@ -152,7 +148,7 @@ pub struct RadioOptions {
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Pointing {
-    /// The antenna's index in [`MediumOptions::antennas`](crate::MediumOptions::antennas).
+    /// The antenna's index in [`MediumSettings::antennas`](crate::MediumSettings::antennas).
     pub antenna: usize,
     /// Degrees clockwise from the vehicle's front.
     pub azimuth: f64,

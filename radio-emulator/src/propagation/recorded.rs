@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 /// The settings of the `eel` propagation model, which replays recorded path losses.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct RecordedConfig {
+#[non_exhaustive]
+pub struct RecordedSettings {
     /// The EMANE event log (EEL) file that holds the path losses.
     pub file: PathBuf,
     /// The NEM id (EMANE's radio id) of each member of the network, in order. A topology may use
@@ -24,9 +25,18 @@ pub struct RecordedConfig {
     /// The time in the file that corresponds to the start of the run, such as `5500s`.
     #[serde(default)]
     pub start: Duration,
+    /// Whether the earth is round: no signal passes the radio horizon, distances are straight
+    /// lines, and frames on links of over 30 km take their time of flight. The default is false.
+    #[serde(default)]
+    pub horizon: bool,
 }
 
-impl RecordedConfig {
+impl RecordedSettings {
+    /// Replays `file` from its start. Set `ids` before the medium gets the settings.
+    pub fn new(file: PathBuf) -> Self {
+        Self { file, ids: None, start: Duration::ZERO, horizon: false }
+    }
+
     /// The time in the file, in seconds, that corresponds to model time `now`.
     pub fn time(&self, now: Instant) -> f64 {
         // Add half a nanosecond, so that rounding cannot hide an entry for exactly this time.
@@ -42,7 +52,7 @@ impl RecordedConfig {
 
 /// The recorded path losses of one network.
 pub struct RecordedLosses {
-    config: RecordedConfig,
+    settings: RecordedSettings,
     frequency: Hertz,
     /// The network's nodes, in ascending order. A node's index here is its index in `losses`.
     members: Vec<NodeId>,
@@ -51,8 +61,8 @@ pub struct RecordedLosses {
 }
 
 impl RecordedLosses {
-    pub fn new(config: &RecordedConfig, frequency: Hertz, members: &[NodeId]) -> Self {
-        Self { config: config.clone(), frequency, members: members.into(), losses: None }
+    pub fn new(settings: &RecordedSettings, frequency: Hertz, members: &[NodeId]) -> Self {
+        Self { settings: settings.clone(), frequency, members: members.into(), losses: None }
     }
 
     /// The gain from the first end to the second at model time `now`. It is zero if either end is
@@ -60,9 +70,9 @@ impl RecordedLosses {
     pub fn gain(&mut self, now: Instant, ends: [NodeId; 2]) -> Result<f64, Error> {
         let losses = match &mut self.losses {
             Some(losses) => losses,
-            none => none.insert(self.config.open(self.frequency, now)?),
+            none => none.insert(self.settings.open(self.frequency, now)?),
         };
-        losses.advance(self.config.time(now))?;
+        losses.advance(self.settings.time(now))?;
         Ok(match ends.map(|node| self.members.binary_search(&node)) {
             [Ok(from), Ok(to)] => Db(-losses.loss(from, to)).ratio(),
             _ => 0.0,

@@ -1,0 +1,36 @@
+//! Reads what a released orchestrator sends to the emulator.
+
+use serde::Deserialize;
+
+use super::{Change, Event, MediumConfig, MediumOptions};
+use crate::{MediumEvent, MediumSettings};
+
+/// The shape of `Configure.config_json`.
+#[derive(Deserialize)]
+struct EmulatorConfig {
+    #[serde(flatten)]
+    config: MediumConfig,
+    #[serde(default)]
+    options: MediumOptions,
+}
+
+#[derive(Deserialize)]
+#[serde(from = "EmulatorConfig")]
+pub struct ConfigJson(pub MediumSettings);
+
+impl From<EmulatorConfig> for ConfigJson {
+    fn from(EmulatorConfig { config, options }: EmulatorConfig) -> Self {
+        Self(config.with_options(&options))
+    }
+}
+
+/// Reads the JSON of an `Inject` command, if it has the released shape.
+pub fn read_event(json: &str) -> Option<MediumEvent> {
+    serde_json::from_str::<Event>(json).ok().map(MediumEvent::from)
+}
+
+/// Reads the JSON of an `InjectAll` command, if it has the released shape.
+pub fn read_changes(json: &str) -> Option<Vec<MediumEvent>> {
+    let changes: Vec<Change> = serde_json::from_str(json).ok()?;
+    Some(changes.into_iter().map(MediumEvent::from).collect())
+}
