@@ -20,7 +20,7 @@ use crate::traffic::Sink;
 pub enum ToKernel {
     /// Bytes to write to the device with this index. They are an IP packet for the TUN device,
     /// which is device 0, or under `protocol: external` an Ethernet frame for one radio's TAP
-    /// device. For a [plug](crate::InterfaceOptions::plug) they are an Ethernet frame too.
+    /// device. For a [plug](crate::InterfaceSettings::plug) they are an Ethernet frame too.
     Device(usize, Bytes),
     /// The destination and UDP payload of a built-in flow's packet, under `protocol: external`. The
     /// driver sends it from an ordinary socket, so that the kernel routes it.

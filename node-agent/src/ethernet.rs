@@ -16,14 +16,14 @@ use hoplab_formats::ip::Headers;
 use hoplab_proto::{Station, WRAPPED_ETHERNET};
 use ipnet::Ipv4Net;
 
-use crate::config::InterfaceConfig;
+use crate::settings::InterfaceSettings;
 
 /// The first two bytes of every MAC address: the "locally administered" bit, and `h` for hoplab.
 const MAC_PREFIX: [u8; 2] = [0x02, b'h'];
 
 /// Returns the MAC address of `station` on the interface's network: the prefix, and then the
 /// network's and the station's numbers, each counted from 1.
-pub fn mac_address(interface: &InterfaceConfig, station: Station) -> [u8; 6] {
+pub fn mac_address(interface: &InterfaceSettings, station: Station) -> [u8; 6] {
     let ([n0, n1], [s0, s1]) =
         ((interface.network.0 + 1).to_be_bytes(), station.0.wrapping_add(1).to_be_bytes());
     [MAC_PREFIX[0], MAC_PREFIX[1], n0, n1, s0, s1]
@@ -37,7 +37,7 @@ pub fn is_ipv6(packet: &[u8]) -> bool {
 /// Puts an IP packet in the Ethernet frame that would have carried it. If `to` is `None`, the frame
 /// goes to the packet's multicast group or to the broadcast address.
 pub fn encode_frame(
-    interface: &InterfaceConfig,
+    interface: &InterfaceSettings,
     from: Station,
     to: Option<Station>,
     packet: &[u8],
@@ -47,7 +47,7 @@ pub fn encode_frame(
 
 /// The header that [`encode_frame`] gives a packet.
 pub fn header_for(
-    interface: &InterfaceConfig,
+    interface: &InterfaceSettings,
     from: Station,
     to: Option<Station>,
     packet: &[u8],
@@ -66,7 +66,7 @@ pub fn header_for(
 
 /// Who gets a frame with this destination: a station, or with `Some(None)` all stations. Returns `None` for
 /// a unicast address that is no radio's.
-pub fn addressee(interface: &InterfaceConfig, destination: [u8; 6]) -> Option<Option<Station>> {
+pub fn addressee(interface: &InterfaceSettings, destination: [u8; 6]) -> Option<Option<Station>> {
     let [first, .., s0, s1] = destination;
     let station = Station(u16::from_be_bytes([s0, s1]).wrapping_sub(1));
     match first & 1 == 1 {
@@ -98,7 +98,7 @@ pub fn unwrap(payload: &Bytes) -> Option<Bytes> {
 /// Builds the answer to a neighbour solicitation for the twin of the interface's `address` (RFC 4861,
 /// sections 4.3 and 4.4).
 pub fn neighbor_advertisement(
-    interface: &InterfaceConfig,
+    interface: &InterfaceSettings,
     address: Ipv4Net,
     packet: &[u8],
 ) -> Option<Bytes> {
@@ -135,7 +135,7 @@ pub fn neighbor_advertisement(
 /// Builds the reply to a frame that is an ARP request (RFC 826), on behalf of the station that `resolve`
 /// gives for the requested address.
 pub fn arp_reply(
-    interface: &InterfaceConfig,
+    interface: &InterfaceSettings,
     frame: &[u8],
     resolve: impl Fn(Ipv4Addr) -> Option<Station>,
 ) -> Option<Bytes> {

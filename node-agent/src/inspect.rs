@@ -8,9 +8,9 @@ use hoplab_routing::Route;
 use ipnet::Ipv4Net;
 use tracing::span::EnteredSpan;
 
-use crate::config::InterfaceConfig;
 use crate::logging;
 use crate::network::NetworkLayer;
+use crate::settings::InterfaceSettings;
 
 /// Access to all the routers of one node.
 ///
@@ -18,7 +18,7 @@ use crate::network::NetworkLayer;
 /// `Some(index)` is the router in the link layer of that interface.
 pub struct RouterInspector<'a> {
     pub now: Instant,
-    pub interfaces: &'a [InterfaceConfig],
+    pub interfaces: &'a [InterfaceSettings],
     pub network: &'a mut (dyn NetworkLayer + 'static),
 }
 

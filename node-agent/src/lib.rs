@@ -4,17 +4,21 @@
 //! # The parts of a node
 //!
 //! ```text
-//!    applications (TUN)    built-in flows      SourceConfig
+//!    applications (TUN)    built-in flows      SourceSettings
 //!                 \          /
-//!               IPv4 forwarding <--- router    RoutingConfig, from hoplab-routing
+//!               IPv4 forwarding <--- router    RoutingSettings, from hoplab-routing
 //!                 /          \
-//!           link layer    link layer           LinkConfig
+//!           link layer    link layer           LinkSettings
 //!                |            |
-//!              radio        radio              InterfaceConfig
+//!              radio        radio              InterfaceSettings
 //! ```
 //!
-//! A [`NodeConfig`] describes all of these. The radios themselves, with their queues, MAC and
-//! propagation, are in `hoplab-radio-emulator`. A node only exchanges frames with them.
+//! A [`NodeSettings`] describes all of these. Each settings type can gain fields, so start from its
+//! `new` or its `default`, and assign to the fields that you need.
+//!
+//! The radios themselves, with their queues, MAC and propagation, are in `hoplab-radio-emulator`. A
+//! node only exchanges frames with them. Under `protocol: external` the node's kernel takes the
+//! place of the forwarding and the router, and each link layer is bridged to a TAP device.
 //!
 //! # Driving a node
 //!
@@ -35,37 +39,18 @@
 //! ```
 //! use std::net::Ipv4Addr;
 //!
-//! use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
-//! use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Notice, Seed, Station};
-//! use hoplab_routing::RoutingConfig;
+//! use hoplab_node_agent::{InterfaceSettings, Node, NodeSettings};
+//! use hoplab_proto::{Instant, NetworkId, NodeId, Notice, Seed, Station};
+//! use hoplab_routing::RoutingSettings;
 //!
 //! let node = |index, name: &str| {
-//!     let interface = InterfaceConfig {
-//!         node: NodeId(index),
-//!         network: NetworkId(0),
-//!         name: "field".into(),
-//!         subnet: "10.1.0.0/24".parse().unwrap(),
-//!         stations: 2,
-//!         station: Station(index),
-//!         frame_length: Duration::from_millis(50),
-//!         frame_offset: Duration::ZERO,
-//!         mtu: 1500,
-//!         radio: Default::default(),
-//!         link: LinkConfig::Direct {},
-//!     };
-//!     Node::new(NodeConfig {
-//!         id: NodeId(index),
-//!         name: name.into(),
-//!         seed: Seed(1),
-//!         interfaces: vec![interface],
-//!         routing: RoutingConfig::preset("olsr").unwrap(),
-//!         aliases: vec![],
-//!         sources: vec![],
-//!         sinks: vec![],
-//!         has_kernel: false,
-//!         pcap: false,
-//!         gps: None,
-//!     })
+//!     let id = NodeId(index);
+//!     let subnet = "10.1.0.0/24".parse().unwrap();
+//!     let radio =
+//!         InterfaceSettings::new(id, NetworkId(0), "field".into(), subnet, 2, Station(index));
+//!     let routing = RoutingSettings::preset("olsr").unwrap();
+//!     let settings = NodeSettings::new(id, name.into(), Seed(1), vec![radio], routing);
+//!     Node::from_settings(Instant::ZERO, settings)
 //! };
 //! let mut nodes = [node(0, "alice"), node(1, "bob")];
 //!
@@ -99,15 +84,15 @@
 //!
 //! The default feature `service` adds the child processes of a real-time run. `run_agent` drives a
 //! `Node` by the host's clock, and connects it to the radio emulator and to the node's TUN or TAP
-//! devices. `run_app` supervises one application on a node. Without the feature, the crate needs
-//! neither tokio nor tonic.
+//! devices. An `AppRunner` supervises one application on a node, as its `AppSettings` say. Without
+//! the feature, the crate needs neither tokio nor tonic.
 
 // Printing panics if the stream is closed, and blocks if it is full.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
+#[cfg(feature = "service")]
 mod address_plan;
 mod compat;
-mod config;
 mod context;
 #[doc(hidden)]
 pub mod dlep;
@@ -120,30 +105,28 @@ mod link;
 mod logging;
 mod network;
 mod node;
-mod options;
 mod sequence_window;
 #[cfg(feature = "service")]
 mod service;
+mod settings;
 mod tracking;
 mod traffic;
 mod twin;
 
 pub use compat::*;
-pub use config::{InterfaceConfig, NodeConfig, station_address};
 pub use context::ToKernel;
-pub use link::config::LinkConfig;
+pub use link::settings::{LinkSettings, NhdSettings};
 pub use node::Node;
-pub use options::{
-    AppOptions, Forward, ForwardDirection, InterfaceOptions, NeighborOptions, NodeOptions,
-    StationRates,
-};
 #[cfg(feature = "service")]
 pub use service::{
-    AppConfig, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart, probe_tun,
-    run_agent, run_app, run_service,
+    AppRunner, AppSettings, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart,
+    probe_tun, run_agent,
+};
+pub use settings::{
+    Forward, ForwardDirection, InterfaceSettings, NeighborSettings, NodeSettings, StationRates,
+    station_address,
 };
 pub use traffic::{
-    Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptConfig, ScriptedPacket, SourceConfig,
-    SourceOptions, Target,
+    Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptSettings, ScriptedPacket, SourceSettings, Target,
 };
 pub use twin::{ipv4_twin, ipv6_twin};

@@ -8,21 +8,21 @@ use hoplab_proto::{Class, Frame, Instant};
 use tracing::span::EnteredSpan;
 use tracing::{Level, debug, debug_span};
 
-use crate::config::{InterfaceConfig, NodeConfig};
+use crate::settings::{InterfaceSettings, NodeSettings};
 
 /// Enters the span `node`, until the result is dropped.
 ///
 /// The span is made for each call and not stored. It therefore nests in the caller's current span,
 /// and costs only a check of the log level when logging is off.
 #[inline]
-pub fn enter_node(config: &NodeConfig) -> EnteredSpan {
+pub fn enter_node(settings: &NodeSettings) -> EnteredSpan {
     // The field cannot be called `name`, because JSON logs use that key for the span's own name.
-    debug_span!("node", id = %config.name).entered()
+    debug_span!("node", id = %settings.name).entered()
 }
 
 /// Enters the span `mesh`, which tells the events of a link layer's OLSR from those of layer 3.
 #[inline]
-pub fn enter_mesh(interface: &InterfaceConfig) -> EnteredSpan {
+pub fn enter_mesh(interface: &InterfaceSettings) -> EnteredSpan {
     debug_span!("mesh", network = %interface.name).entered()
 }
 
@@ -34,7 +34,7 @@ pub enum DroppedPacket<'a> {
     /// An Ethernet frame from a TAP device.
     Ethernet(&'a [u8]),
     /// A radio frame, with the node's interface on the frame's network if it has one.
-    Frame(&'a Frame, Option<&'a InterfaceConfig>),
+    Frame(&'a Frame, Option<&'a InterfaceSettings>),
     /// A packet whose bytes the node no longer has.
     Unknown,
 }

@@ -12,14 +12,12 @@ use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, NetworkId, Notice, P
 use smallvec::SmallVec;
 use tracing::debug;
 
-use crate::address_plan::AddressPlan;
-use crate::config::NodeConfig;
 use crate::context::{NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
-use crate::options::NodeOptions;
-use crate::traffic::{ScriptConfig, ScriptedSource, Sink, Source, SourceConfig};
+use crate::settings::NodeSettings;
+use crate::traffic::{ScriptSettings, ScriptedSource, Sink, Source, SourceSettings};
 
 /// One node of the topology, as a state machine without I/O.
 ///
@@ -27,11 +25,10 @@ use crate::traffic::{ScriptConfig, ScriptedSource, Sink, Source, SourceConfig};
 /// outputs. The node's clock never goes backwards: an input with a time in the past is handled at
 /// the current time. The [crate's front page](crate) has an example.
 pub struct Node {
-    config: NodeConfig,
-    options: NodeOptions,
+    settings: NodeSettings,
     /// The network layer, which is `None` while the node is switched off.
     network: Option<Box<dyn NetworkLayer>>,
-    /// The network of each interface. This is a copy from `config`, so that handling a frame
+    /// The network of each interface. This is a copy from `settings`, so that handling a frame
     /// touches less memory.
     network_ids: SmallVec<[NetworkId; 8]>,
     main_address: ipnet::Ipv4Net,
@@ -45,82 +42,61 @@ pub struct Node {
 }
 
 impl Node {
-    /// Creates a node that is switched on at the start of the run.
-    pub fn new(config: NodeConfig) -> Self {
-        Self::starting_at(Instant::ZERO, config)
-    }
-
-    /// Creates a node that is switched on at `now`, for example to replace one whose agent has
-    /// died. Its routers know nothing yet, and its flows continue their schedules without sending
-    /// the packets that were due earlier.
-    pub fn starting_at(now: Instant, config: NodeConfig) -> Self {
-        Self::with_options(now, config, NodeOptions::default())
-    }
-
-    /// Creates a node as [`Node::starting_at`] does, with further settings.
-    pub fn with_options(now: Instant, config: NodeConfig, options: NodeOptions) -> Self {
-        let addresses = AddressPlan::of_node(&config, &options);
+    /// Creates a node that is switched on at `now`.
+    ///
+    /// That is the start of the run, unless the node replaces one whose agent has died. Its flows
+    /// then continue their schedules, without sending the packets that were due earlier.
+    pub fn from_settings(now: Instant, settings: NodeSettings) -> Self {
+        let addresses = Vec::from_iter(settings.addresses());
         let mut node = Self {
             main_address: addresses[0],
             network: None,
-            network_ids: config.interfaces.iter().map(|each| each.network).collect(),
+            network_ids: settings.interfaces.iter().map(|each| each.network).collect(),
             next_source_timeout: Instant::ZERO,
             sources: Vec::new(),
             scripts: Vec::new(),
-            context: NodeContext::new(config.id, &addresses, Sink::new(config.sinks.clone())),
+            context: NodeContext::new(settings.id, &addresses, Sink::new(settings.sinks.clone())),
             next_timeout: Instant::ZERO,
-            config,
-            options,
+            settings,
         };
-        node.context.to_kernel = node.config.has_kernel.then(Default::default);
+        node.context.to_kernel = node.settings.has_kernel.then(Default::default);
         node.context.sink.started_at = now;
         node.set_live_capture(false);
-        let awaiting = node.options.awaiting_routed.clone();
-        let is_due = |flow| awaiting.iter().all(|(other, _)| *other != flow);
-        node.add_sources(|flow| is_due(flow).then_some(Instant::ZERO..Instant::NEVER));
+        let awaiting = node.settings.awaiting_routed.clone();
+        let whole_run = Instant::ZERO..Instant::NEVER;
+        node.add_sources(|flow| (!awaiting.contains_key(&flow)).then(|| whole_run.clone()));
         node.handle_notice(now, Notice::Power(true));
         node
     }
 
-    /// Starts the flows of [`NodeOptions::awaiting_routed`] at model time `at`. Only the first call has an
-    /// effect. Packets that were due before the node was created are not sent.
+    /// Starts the flows of [`NodeSettings::awaiting_routed`] at model time `at`. Only the first call
+    /// has an effect. Packets that were due before the node was created are not sent.
     pub fn handle_routed(&mut self, at: Instant) {
-        let awaiting = std::mem::take(&mut self.options.awaiting_routed);
-        self.add_sources(|flow| {
-            awaiting.iter().find(|(other, _)| *other == flow).map(|&(_, stop)| at..stop)
-        });
+        let awaiting = std::mem::take(&mut self.settings.awaiting_routed);
+        self.add_sources(|flow| awaiting.get(&flow).map(|&stop| at..stop));
     }
 
-    /// Creates the sources of the flows for which `period_of` gives a period. Each flow's own times count
-    /// from the start of that period.
+    /// Creates the sources of the flows for which `period_of` gives a period. Each flow's own times
+    /// count from the start of that period.
     fn add_sources(&mut self, period_of: impl Fn(FlowId) -> Option<Range<Instant>>) {
-        let (seed, created) = (
-            self.config.seed.named("traffic").named(&self.config.name),
-            self.context.sink.started_at,
-        );
-        for (index, config) in self.config.sources.iter().enumerate() {
-            let Some(period) = period_of(config.flow) else { continue };
-            let config = SourceConfig {
-                start: period.start + (config.start - Instant::ZERO),
-                ..config.clone()
-            };
-            let mut source = Source::new(
-                config,
-                self.options.sources.get(index).copied().unwrap_or_default(),
-                seed,
-            );
+        let seed = self.settings.seed.named("traffic").named(&self.settings.name);
+        let created = self.context.sink.started_at;
+        for settings in &self.settings.sources {
+            let Some(period) = period_of(settings.flow) else { continue };
+            let start = period.start + (settings.start - Instant::ZERO);
+            let mut source = Source::new(SourceSettings { start, ..settings.clone() }, seed);
             while source.poll_timeout() < created {
                 source.skip();
             }
             self.sources.push(source);
         }
-        for config in &self.options.scripts {
-            let Some(period) = period_of(config.flow) else { continue };
-            let [start, end] = [config.period.start, config.period.end]
-                .map(|time| period.start + (time - Instant::ZERO));
-            let mut script = ScriptedSource::new(&ScriptConfig {
+        for settings in &self.settings.scripts {
+            let Some(period) = period_of(settings.flow) else { continue };
+            let start = period.start + (settings.period.start - Instant::ZERO);
+            let end = period.start + (settings.period.end - Instant::ZERO);
+            let mut script = ScriptedSource::new(&ScriptSettings {
                 period: start..end.min(period.end),
-                ..config.clone()
+                ..settings.clone()
             });
             while script.poll_timeout() < created {
                 script.skip();
@@ -142,9 +118,9 @@ impl Node {
         &mut self.context.stats
     }
 
-    /// Switches packet capture on or off. Capture stays on if [`NodeConfig::pcap`] is set.
+    /// Switches packet capture on or off. Capture stays on if [`NodeSettings::pcap`] is set.
     pub fn set_live_capture(&mut self, on: bool) {
-        self.context.is_capturing = on || self.config.pcap;
+        self.context.is_capturing = on || self.settings.pcap;
     }
 
     /// Handles something that happened in the medium at model time `at`: a received frame, a report
@@ -156,7 +132,7 @@ impl Node {
 
     /// Handles a notice as [`Node::handle_notice`] does, with the id of the tracked packet in its frame.
     pub fn handle_tracked_notice(&mut self, at: Instant, notice: Notice, id: Option<PacketId>) {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         match notice {
             Notice::Power(on) => {
                 // Timers due exactly at `at` run after the switch, so that a node that comes up
@@ -165,13 +141,13 @@ impl Node {
                 self.context.now = self.now().max(at);
                 debug!(time = %self.now(), on, "power switched");
                 self.drop_held_packets(Cause::NodeDown);
-                self.network = on.then(|| network::build(self.now(), &self.config, &self.options));
+                self.network = on.then(|| network::build(self.now(), &self.settings));
             }
             Notice::Fix(fix) => {
                 self.advance_to(at);
-                self.network
-                    .iter_mut()
-                    .for_each(|network| network.handle_fix(&mut self.context, fix));
+                if let Some(network) = &mut self.network {
+                    network.handle_fix(&mut self.context, fix);
+                }
             }
             Notice::Link(feedback) => {
                 self.advance_to(at);
@@ -190,7 +166,7 @@ impl Node {
                         network.handle_frame(&mut self.context, interface, frame, envelope)
                     }
                     (None, _) => {
-                        let interface = interface.map(|index| &self.config.interfaces[index]);
+                        let interface = interface.map(|index| &self.settings.interfaces[index]);
                         let packet = DroppedPacket::Frame(&frame, interface);
                         self.context.drop_packet(
                             Some(frame.network),
@@ -214,12 +190,12 @@ impl Node {
     /// `bytes` are an IP packet from the TUN device, which is device 0. Under `protocol: external`
     /// they are an Ethernet frame from the TAP device of the interface with index `device`.
     pub fn handle_kernel(&mut self, at: Instant, device: usize, bytes: Bytes) {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.advance_to(at);
         match &mut self.network {
             Some(network) => network.handle_kernel(&mut self.context, device, bytes),
             None => {
-                let is_external = self.config.routing.is_external();
+                let is_external = self.settings.routing.is_external();
                 let is_ethernet = is_external || device > 0;
                 let start = if is_ethernet { Ethernet2Header::LEN } else { 0 };
                 let packet = bytes.get(start..).unwrap_or_default();
@@ -259,7 +235,7 @@ impl Node {
     /// Advances the node's clock to `until`, and runs each timer that is due by then at the timer's
     /// own time.
     pub fn handle_timeout(&mut self, until: Instant) {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.advance_to(until);
     }
 
@@ -346,7 +322,7 @@ impl Node {
 
     /// Ends the run. The packets that the network layer still holds are counted as dropped.
     pub fn finish(&mut self) {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.drop_held_packets(Cause::RunEnded);
     }
 
@@ -375,10 +351,10 @@ impl Node {
     /// Drops the frames that wait for a radio, because the connection to the emulator is closed.
     #[cfg(feature = "service")]
     pub(crate) fn drop_unsent_frames(&mut self) {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         while let Some((at, frame, id)) = self.poll_tracked_frame() {
             let interface =
-                self.interface_on(frame.network).map(|index| &self.config.interfaces[index]);
+                self.interface_on(frame.network).map(|index| &self.settings.interfaces[index]);
             let packet = DroppedPacket::Frame(&frame, interface);
             self.context.drop_packet_at(
                 at,
@@ -391,27 +367,30 @@ impl Node {
     }
 
     /// Returns the next packet for the node's kernel. There is never one unless
-    /// [`NodeConfig::has_kernel`] is set.
+    /// [`NodeSettings::has_kernel`] is set.
     pub fn poll_kernel(&mut self) -> Option<ToKernel> {
         self.context.to_kernel.as_mut()?.pop_front()
     }
 
     fn routers(&mut self) -> Option<RouterInspector<'_>> {
-        let (now, interfaces) = (self.context.now, &self.config.interfaces);
-        Some(RouterInspector { now, interfaces, network: self.network.as_deref_mut()? })
+        Some(RouterInspector {
+            now: self.context.now,
+            interfaces: &self.settings.interfaces,
+            network: self.network.as_deref_mut()?,
+        })
     }
 
     /// Returns the layer-3 routing table. It is empty while the node is switched off, and under
     /// `protocol: external`.
     pub fn routes(&mut self) -> Vec<v1::Route> {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.routers().map(|mut routers| routers.routes(None)).unwrap_or_default()
     }
 
     /// Returns the node's neighbours and routes at layers 2 and 3, and its layer-3 route to
     /// `destination`.
     pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
     }
 
@@ -421,18 +400,20 @@ impl Node {
         &mut self,
         now: Instant,
     ) -> Vec<(String, Vec<crate::link::neighbors::Neighbor>)> {
-        let mut interfaces = self.network.iter_mut().flat_map(|network| network.interfaces());
-        let names = self.config.interfaces.iter().map(|each| each.name.clone());
-        names
-            .map(|name| {
-                (name, interfaces.next().map(|each| each.neighbors(now)).unwrap_or_default())
-            })
-            .collect()
+        let mut lists = Vec::new();
+        for (index, interface) in self.settings.interfaces.iter().enumerate() {
+            let neighbors = match &mut self.network {
+                Some(network) => network.interface(index).neighbors(now),
+                None => Vec::new(),
+            };
+            lists.push((interface.name.clone(), neighbors));
+        }
+        lists
     }
 
     /// Whether a neighbour has selected this node as a multipoint relay (MPR), at layer 2 or 3.
     pub fn is_mpr(&mut self) -> bool {
-        let _span = logging::enter_node(&self.config);
+        let _span = logging::enter_node(&self.settings);
         self.routers().is_some_and(|mut routers| routers.is_mpr())
     }
 }

@@ -1,7 +1,7 @@
 //! Tests of a DLEP modem's session against the rules of RFC 8175. The numbers are written out as the RFC has them.
 
 use hoplab_node_agent::dlep::wire::{Tlv, items, split_tlv, tlv, value_of};
-use hoplab_node_agent::dlep::{Metrics, Neighbor, Session};
+use hoplab_node_agent::dlep::{Metrics, Neighbor, Quality, Session};
 use hoplab_proto::Instant;
 
 const MAC: [u8; 6] = [2, 0, 0, 0, 0, 9];
@@ -11,7 +11,8 @@ fn message(kind: u16, items: &[Tlv]) -> Vec<u8> {
 }
 
 fn metrics(quality: u8) -> Metrics {
-    Metrics::new(Default::default(), [quality; 2], 1)
+    let quality = Quality { receiving: quality, sending: quality };
+    Metrics::of_path(Default::default(), Default::default(), quality, 1)
 }
 
 fn neighbor(quality: u8) -> Vec<Neighbor> {

@@ -4,11 +4,11 @@
 use std::cell::RefCell;
 use std::sync::Once;
 
-use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig};
+use hoplab_node_agent::{InterfaceSettings, LinkSettings, Node, NodeSettings};
 use hoplab_proto::{
     Class, Duration, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
 };
-use hoplab_routing::RoutingConfig;
+use hoplab_routing::RoutingSettings;
 
 thread_local! {
     static LOG: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
@@ -33,7 +33,7 @@ fn take_lines(text: &str) -> Vec<String> {
 }
 
 /// Installs the subscriber, and builds the node `alice`: 10.1.0.1, on the network `field`.
-fn node(link: LinkConfig, routing: &str) -> Node {
+fn node(link: LinkSettings, routing: &str) -> Node {
     static SUBSCRIBER: Once = Once::new();
     SUBSCRIBER.call_once(|| {
         tracing_subscriber::fmt()
@@ -45,32 +45,17 @@ fn node(link: LinkConfig, routing: &str) -> Node {
             .without_time()
             .init()
     });
-    let interface = InterfaceConfig {
-        node: NodeId(0),
-        network: NetworkId(0),
-        name: "field".into(),
-        subnet: "10.1.0.0/16".parse().unwrap(),
-        stations: 3,
-        station: Station(0),
-        frame_length: Duration::from_millis(50),
-        frame_offset: Duration::ZERO,
-        mtu: 600,
-        radio: Default::default(),
-        link,
-    };
-    Node::new(NodeConfig {
-        id: NodeId(0),
-        name: "alice".into(),
-        seed: Seed(1),
-        interfaces: vec![interface],
-        routing: RoutingConfig::preset(routing).unwrap(),
-        aliases: vec![],
-        sources: vec![],
-        sinks: vec![],
-        has_kernel: true,
-        pcap: false,
-        gps: None,
-    })
+    let id = NodeId(0);
+    let subnet = "10.1.0.0/16".parse().unwrap();
+    let mut interface =
+        InterfaceSettings::new(id, NetworkId(0), "field".into(), subnet, 3, Station(0));
+    interface.frame_length = Duration::from_millis(50);
+    interface.mtu = 600;
+    interface.link = link;
+    let routing = RoutingSettings::preset(routing).unwrap();
+    let mut settings = NodeSettings::new(id, "alice".into(), Seed(1), vec![interface], routing);
+    settings.has_kernel = true;
+    Node::from_settings(Instant::ZERO, settings)
 }
 
 /// Builds a UDP datagram from 10.7.0.1, which is on another network.
@@ -90,7 +75,7 @@ fn receive(node: &mut Node, protocol: Protocol, class: Class, payload: Vec<u8>) 
 
 #[test]
 fn a_drop_is_logged_with_its_node_time_cause_and_addresses() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     let class = Class::Traffic(Some(FlowId(4)));
     receive(&mut node, Protocol::Ip, class, datagram([10, 1, 0, 3], 9));
     receive(&mut node, Protocol::Ip, class, datagram([10, 1, 0, 3], 1));
@@ -108,7 +93,7 @@ fn a_drop_is_logged_with_its_node_time_cause_and_addresses() {
 
 #[test]
 fn a_drop_in_the_mesh_names_the_network() {
-    let mut node = node(LinkConfig::Olsr(Default::default()), "none");
+    let mut node = node(LinkSettings::Olsr(Default::default()), "none");
     node.handle_kernel(Instant::from_secs(2), 0, datagram([10, 1, 0, 3], 9).into());
     receive(&mut node, Protocol::MeshControl, Class::LinkControl, vec![1]);
     assert_eq!(
@@ -124,7 +109,7 @@ fn a_drop_in_the_mesh_names_the_network() {
 
 #[test]
 fn a_node_that_is_off_logs_the_addresses_inside_mesh_and_ethernet_frames() {
-    let mut node = node(LinkConfig::Olsr(Default::default()), "external");
+    let mut node = node(LinkSettings::Olsr(Default::default()), "external");
     node.handle_notice(Instant::ZERO, Notice::Power(false));
     let packet = datagram([10, 1, 0, 3], 9);
     receive(&mut node, Protocol::Mesh, Class::Application, [&[0; 6][..], &packet].concat());
@@ -136,7 +121,7 @@ fn a_node_that_is_off_logs_the_addresses_inside_mesh_and_ethernet_frames() {
 
 #[test]
 fn every_counted_drop_is_logged_once_and_inside_one_node_span() {
-    let mut node = node(LinkConfig::Direct {}, "aodv");
+    let mut node = node(LinkSettings::default(), "aodv");
     let class = Class::Traffic(Some(FlowId(0)));
     // 64 packets wait for a route discovery, which fails, and the other 6 find the queue full.
     for _ in 0..70 {

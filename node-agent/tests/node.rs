@@ -1,46 +1,31 @@
 //! Tests of one `Node`, driven through its public interface.
 
-use hoplab_node_agent::{InterfaceConfig, LinkConfig, Node, NodeConfig, NodeOptions, ToKernel};
+use hoplab_node_agent::{InterfaceSettings, LinkSettings, Node, NodeSettings, ToKernel};
 use hoplab_proto::v1::Cause;
 use hoplab_proto::{
-    Class, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+    Class, Duration, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
 };
-use hoplab_routing::RoutingConfig;
+use hoplab_routing::RoutingSettings;
 use proptest::prelude::*;
 
-fn node(link: LinkConfig, routing: &str) -> Node {
-    Node::new(config(link, routing))
+fn node(link: LinkSettings, routing: &str) -> Node {
+    Node::from_settings(Instant::ZERO, settings(link, routing))
 }
 
 /// Describes the node 10.1.0.1, which is the first of three stations on 10.1.0.0/16.
-fn config(link: LinkConfig, routing: &str) -> NodeConfig {
+fn settings(link: LinkSettings, routing: &str) -> NodeSettings {
+    let id = NodeId(0);
     let subnet = "10.1.0.0/16".parse().unwrap();
-    let interface = InterfaceConfig {
-        network: NetworkId(0),
-        node: NodeId(0),
-        mtu: 600,
-        radio: Default::default(),
-        name: "net".into(),
-        subnet,
-        stations: 3,
-        station: Station(0),
-        frame_length: hoplab_proto::Duration::from_millis(50),
-        frame_offset: hoplab_proto::Duration::ZERO,
-        link,
-    };
-    NodeConfig {
-        id: NodeId(0),
-        name: "a".into(),
-        seed: Seed(1),
-        interfaces: vec![interface],
-        routing: RoutingConfig::preset(routing).unwrap(),
-        aliases: vec![],
-        sources: vec![],
-        sinks: vec![FlowId(0)],
-        has_kernel: true,
-        pcap: false,
-        gps: None,
-    }
+    let mut interface =
+        InterfaceSettings::new(id, NetworkId(0), "net".into(), subnet, 3, Station(0));
+    interface.frame_length = Duration::from_millis(50);
+    interface.mtu = 600;
+    interface.link = link;
+    let routing = RoutingSettings::preset(routing).unwrap();
+    let mut settings = NodeSettings::new(id, "a".into(), Seed(1), vec![interface], routing);
+    settings.has_kernel = true;
+    settings.sinks = vec![FlowId(0)];
+    settings
 }
 
 /// Builds a UDP datagram from the second station, 10.1.0.2.
@@ -78,7 +63,7 @@ fn receive(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>
 
 #[test]
 fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     let mut forward = |to, ttl| receive(&mut node, Protocol::Ip, datagram(to, ttl, 7, b"x"));
     let (frames, _) = forward([10, 1, 0, 3], 2);
     assert_eq!(
@@ -105,7 +90,7 @@ fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
 
 #[test]
 fn a_link_layer_broadcast_is_neither_forwarded_nor_answered_with_an_error() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     for ttl in [1, 9] {
         let frame = Frame {
             network: NetworkId(0),
@@ -122,10 +107,9 @@ fn a_link_layer_broadcast_is_neither_forwarded_nor_answered_with_an_error() {
 
 #[test]
 fn ipv6_multicast_that_exceeds_the_mtu_is_answered_with_packet_too_big() {
-    let mut options = NodeOptions::default();
-    options.ipv6 = true;
-    let mut node =
-        Node::with_options(Instant::ZERO, config(LinkConfig::Direct {}, "none"), options);
+    let mut settings = settings(LinkSettings::default(), "none");
+    settings.ipv6 = true;
+    let mut node = Node::from_settings(Instant::ZERO, settings);
     let [from, to] = ["fd68::a01:1", "ff15::7"]
         .map(|address| address.parse::<std::net::Ipv6Addr>().unwrap().octets());
     let mut bytes = Vec::new();
@@ -137,7 +121,7 @@ fn ipv6_multicast_that_exceeds_the_mtu_is_answered_with_packet_too_big() {
 
 #[test]
 fn icmp_errors_are_limited_to_a_burst_of_twenty() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     let errors: usize = (0..100)
         .map(|_| receive(&mut node, Protocol::Ip, datagram([10, 9, 0, 1], 9, 7, b"x")).0.len())
         .sum();
@@ -146,7 +130,7 @@ fn icmp_errors_are_limited_to_a_burst_of_twenty() {
 
 #[test]
 fn an_external_node_answers_arp_for_the_other_members_only() {
-    let mut node = node(LinkConfig::Direct {}, "external");
+    let mut node = node(LinkSettings::default(), "external");
     let own = [2, b'h', 0, 1, 0, 1];
     let mut ask = |host| {
         let request = [
@@ -179,7 +163,7 @@ fn an_external_node_answers_arp_for_the_other_members_only() {
 
 #[test]
 fn a_duplicate_of_a_flows_packet_is_not_counted() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     let payload = datagram([10, 1, 0, 1], 9, 9, &[b"hl", &[0; 14][..]].concat()).into();
     let frame = Frame {
         network: NetworkId(0),
@@ -209,9 +193,9 @@ proptest! {
         protocol in prop::sample::select(vec![Protocol::Ip, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]),
         port in prop::option::of(prop::sample::select(vec![9, 698])),
         link in prop::sample::select(vec![
-            LinkConfig::Direct {},
-            LinkConfig::Olsr(Default::default()),
-            LinkConfig::Nhd { confirmations: 1 },
+            LinkSettings::default(),
+            LinkSettings::Olsr(Default::default()),
+            LinkSettings::Nhd(Default::default()),
         ]),
     ) {
         let payload = port.map_or(bytes.clone(), |port| datagram([10, 1, 0, 1], 9, port, &bytes));
@@ -226,7 +210,7 @@ proptest! {
 
 #[test]
 fn an_icmp_error_says_whether_the_network_or_the_host_is_unknown_and_points_at_a_wrong_option() {
-    let mut node = node(LinkConfig::Direct {}, "none");
+    let mut node = node(LinkSettings::default(), "none");
     let mut error_for =
         |packet| receive(&mut node, Protocol::Ip, packet).0[0].payload[20..25].to_vec();
     assert_eq!(error_for(datagram([10, 1, 0, 4], 9, 7, b"x"))[..2], [3, 1]);

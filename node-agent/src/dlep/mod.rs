@@ -11,4 +11,4 @@ pub(crate) use modem::Modem;
 pub use modem::modem_address;
 pub use session::Session;
 
-pub use crate::link::neighbors::{Metrics, Neighbor};
+pub use crate::link::neighbors::{Metrics, Neighbor, Quality};

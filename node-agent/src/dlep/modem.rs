@@ -16,10 +16,10 @@ use tracing::warn;
 
 use super::session::{PEER_TYPE, Session};
 use super::wire::{self, item, signal, tlv};
-use crate::config::InterfaceConfig;
 use crate::ethernet;
-use crate::link::neighbors::{Metrics, Neighbor};
-use crate::options::StationRates;
+use crate::link::neighbors::{Metrics, Neighbor, Quality};
+use crate::settings::InterfaceSettings;
+use crate::settings::StationRates;
 
 // The port and the groups of RFC 8175, sections 15.14 to 15.16.
 const PORT: u16 = 854;
@@ -114,19 +114,17 @@ pub(crate) struct Modem {
 impl Modem {
     pub fn new(
         now: Instant,
-        config: &InterfaceConfig,
+        settings: &InterfaceSettings,
         rates: StationRates,
         has_ipv6: bool,
     ) -> Self {
         // No radio has the number before that of station 0.
-        let (mac, address_v4) =
-            (ethernet::mac_address(config, Station(u16::MAX)), modem_address(config.subnet));
-        let (mut cable, mut settings) = (
-            Cable { mtu: config.mtu, ..Cable::default() },
-            Config::new(EthernetAddress(mac).into()),
-        );
-        settings.random_seed = now.as_nanos();
-        let mut host = Interface::new(settings, &mut cable, timestamp(now));
+        let mac = ethernet::mac_address(settings, Station(u16::MAX));
+        let address_v4 = modem_address(settings.subnet);
+        let mut cable = Cable { mtu: settings.mtu, ..Cable::default() };
+        let mut host_settings = Config::new(EthernetAddress(mac).into());
+        host_settings.random_seed = now.as_nanos();
+        let mut host = Interface::new(host_settings, &mut cable, timestamp(now));
         // A router may have any address, and is always on the cable.
         let addresses = [IpCidr::new(address_v4.into(), 0), IpCidr::new(ADDRESS_V6.into(), 0)];
         host.update_ip_addrs(|own| own.extend(addresses));
@@ -134,7 +132,7 @@ impl Modem {
             host.join_multicast_group(group).expect("the table has room for two groups");
         }
         let datagrams =
-            || udp::PacketBuffer::new(vec![udp::PacketMetadata::EMPTY; 8], vec![0; config.mtu]);
+            || udp::PacketBuffer::new(vec![udp::PacketMetadata::EMPTY; 8], vec![0; settings.mtu]);
         let mut discovery = udp::Socket::new(datagrams(), datagrams());
         discovery.bind(PORT).expect("the socket is new");
         discovery.set_hop_limit(Some(TTL));
@@ -143,7 +141,7 @@ impl Modem {
         Self {
             mac,
             address_v4,
-            defaults: Metrics::new([rates; 2], [100; 2], 1),
+            defaults: Metrics::of_path(rates, rates, Quality::PERFECT, 1),
             has_ipv6,
             discovery: sockets.add(discovery),
             offers_sent_at: now,
@@ -304,26 +302,13 @@ impl Modem {
 #[cfg(test)]
 mod tests {
     use etherparse::PacketBuilder;
-    use hoplab_proto::{NetworkId, NodeId};
 
     use super::*;
 
     #[test]
     fn a_router_on_another_subnet_is_looked_for_and_its_silence_keeps_no_other_router_out() {
-        let config = InterfaceConfig {
-            network: NetworkId(0),
-            node: NodeId(0),
-            mtu: 1500,
-            radio: Default::default(),
-            name: "net".into(),
-            subnet: "10.1.0.0/16".parse().unwrap(),
-            stations: 3,
-            station: Station(0),
-            frame_length: Duration::from_millis(50),
-            frame_offset: Duration::ZERO,
-            link: crate::LinkConfig::Direct {},
-        };
-        let mut modem = Modem::new(Instant::ZERO, &config, StationRates::default(), false);
+        let settings = InterfaceSettings::first_of(3);
+        let mut modem = Modem::new(Instant::ZERO, &settings, StationRates::default(), false);
         for (second, router) in [(0, [192, 0, 2, 1]), (5, [10, 1, 0, 1])] {
             let (now, mut frame) = (Instant::from_secs(second), Vec::new());
             PacketBuilder::ethernet2([2, b'h', 0, 1, 0, 1], [1, 0, 0x5e, 0, 0, 117])

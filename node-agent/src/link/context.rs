@@ -4,15 +4,15 @@ use bytes::Bytes;
 use hoplab_proto::v1::{Cause, NetworkTally};
 use hoplab_proto::{Class, Envelope, Frame, Instant, Protocol, Station};
 
-use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
 use crate::logging::DroppedPacket;
+use crate::settings::InterfaceSettings;
 
 /// What a link layer is given with each call: the model time, its interface's settings and the
 /// node's outputs.
 pub struct LinkContext<'a> {
     pub now: Instant,
-    pub interface: &'a InterfaceConfig,
+    pub interface: &'a InterfaceSettings,
     pub node: &'a mut NodeContext,
 }
 
@@ -38,7 +38,7 @@ impl LinkContext<'_> {
             Class::LinkControl => self.tally().l2_bytes += payload.len() as u64,
             Class::Routing | Class::Application => {}
         }
-        let InterfaceConfig { network, station: from, .. } = *self.interface;
+        let InterfaceSettings { network, station: from, .. } = *self.interface;
         self.node.frames.push_back((
             self.now,
             Frame { network, from, to, protocol, class, payload },

@@ -11,18 +11,16 @@ use hoplab_proto::v1::Cause;
 use hoplab_proto::{
     Class, Duration, Envelope, Frame, Instant, MESH_HEADER_BYTES, Protocol, Seed, Station,
 };
-use hoplab_routing::olsr::{Olsr, OlsrConfig};
+use hoplab_routing::olsr::{Olsr, OlsrSettings};
 use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
 
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
-use crate::address_plan::AddressPlan;
-use crate::config::InterfaceConfig;
 use crate::flood_jitter::FloodJitter;
 use crate::ip::UDP_OVERHEAD;
 use crate::logging;
-use crate::options::InterfaceOptions;
 use crate::sequence_window::SequenceWindow;
+use crate::settings::InterfaceSettings;
 
 /// The most hops that a packet can travel in the mesh.
 const INITIAL_TTL: u8 = 64;
@@ -82,7 +80,6 @@ struct RecentFloods {
 /// One radio's part in the mesh.
 pub struct Mesh {
     router: Olsr,
-    addresses: AddressPlan,
     /// The recent floods of each origin station.
     floods: Vec<RecentFloods>,
     jitter: Option<Box<FloodJitter>>,
@@ -95,25 +92,22 @@ pub struct Mesh {
 impl Mesh {
     pub fn new(
         now: Instant,
-        config: &OlsrConfig,
-        options: &InterfaceOptions,
-        interface: &InterfaceConfig,
+        settings: &OlsrSettings,
+        interface: &InterfaceSettings,
         seed: Seed,
     ) -> Self {
         let _span = logging::enter_mesh(interface);
-        let addresses = AddressPlan::new(interface, options);
         let router_context = RouterContext {
-            interfaces: vec![addresses.own()],
+            interfaces: vec![interface.address()],
             radios: Vec::new(),
             aliases: Vec::new(),
             seed,
         };
         Self {
-            router: Olsr::new(now, config.clone(), router_context).with_options(&options.mesh),
-            addresses,
+            router: Olsr::from_settings(now, settings.clone(), router_context),
             floods: vec![Default::default(); interface.stations.into()],
-            jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("mesh jitter")),
-            flood_hold_time: config.duplicate_hold_time,
+            jitter: FloodJitter::new(interface.flood_jitter_per_byte, seed.named("mesh jitter")),
+            flood_hold_time: settings.duplicate_hold_time,
             // A random first number keeps a restarted node's floods from being discarded as
             // duplicates of its earlier ones.
             sequence: seed.named("floods").0 as u16,
@@ -138,8 +132,8 @@ impl Mesh {
         let next = match header.destination {
             Destination::Flood(_) => None,
             Destination::Unicast(destination) => {
-                let route = self.router.route(self.addresses.address_of(destination));
-                match route.and_then(|route| self.addresses.station_of(route.next_hop)) {
+                let route = self.router.route(link.interface.address_of(destination));
+                match route.and_then(|route| link.interface.station_of(route.next_hop)) {
                     None => return link.drop_packet(envelope, Cause::NoLinkRoute, packet),
                     next => next,
                 }
@@ -198,7 +192,8 @@ impl Mesh {
         frame: Frame,
         envelope: Envelope,
     ) -> Option<ReceivedPacket> {
-        let (own, packet) = (link.interface.station, frame.payload.slice(MESH_HEADER_BYTES..));
+        let own = link.interface.station;
+        let packet = frame.payload.slice(MESH_HEADER_BYTES..);
         match header.destination {
             Destination::Unicast(destination) if destination == own => {}
             Destination::Unicast(_) => {
@@ -207,7 +202,7 @@ impl Mesh {
             }
             Destination::Flood(_) if header.origin == own => return None,
             Destination::Flood(sequence) => {
-                let neighbor = self.addresses.address_of(frame.from);
+                let neighbor = link.interface.address_of(frame.from);
                 let (is_new, relays) =
                     self.record_flood(link.now, header.origin, sequence, neighbor);
                 if relays {
@@ -259,7 +254,7 @@ impl LinkLayer for Mesh {
                 return self.handle_data(link, header, frame, envelope);
             }
             (Protocol::MeshControl, _) => {
-                let source = self.addresses.address_of(frame.from);
+                let source = link.interface.address_of(frame.from);
                 self.router
                     .handle_packet(link.now, Origin::neighbor(0, source), &frame.payload)
                     .is_ok()
@@ -311,7 +306,7 @@ impl LinkLayer for Mesh {
         Some(
             routes
                 .iter()
-                .filter_map(|(destination, _)| self.addresses.station_of(destination.addr()))
+                .filter_map(|(destination, _)| link.interface.station_of(destination.addr()))
                 .collect(),
         )
     }

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use hoplab_proto::{Class, Instant, LinkFeedback, Protocol, Rng, Seed, Station};
 
 use super::LinkContext;
-use crate::options::{NeighborOptions, StationRates};
+use crate::settings::{NeighborSettings, StationRates};
 
 /// The first byte of a hello, which no IP packet has. A sequence number of two bytes follows, and then for
 /// each station that is heard its number in two bytes and the quality in one.
@@ -48,19 +48,34 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    /// The metrics of a path between two stations, whose relays use the same channel.
-    pub fn new([theirs, own]: [StationRates; 2], quality: [u8; 2], hops: u32) -> Self {
+    /// The metrics of a path of `hops` from a station with the rates `own` to one with `theirs`.
+    /// Its relays use the same channel.
+    pub fn of_path(theirs: StationRates, own: StationRates, quality: Quality, hops: u32) -> Self {
         let hops = u64::from(hops.max(1));
         let current = |rates: StationRates, quality| {
             rates.assured_bps.min(rates.highest_bps) * u64::from(quality) / 100 / hops
         };
         Self {
             highest_bps: [theirs.highest_bps / hops, own.highest_bps / hops],
-            current_bps: [current(theirs, quality[0]), current(own, quality[1])],
+            current_bps: [current(theirs, quality.receiving), current(own, quality.sending)],
             latency_us: own.latency.as_nanos() / 1_000 * hops,
-            quality,
+            quality: [quality.receiving, quality.sending],
         }
     }
+}
+
+/// The share of frames that pass over a link in each direction, in percent.
+#[derive(Debug, Clone, Copy)]
+pub struct Quality {
+    /// The share of the frames from the other station.
+    pub receiving: u8,
+    /// The share of the frames to the other station.
+    pub sending: u8,
+}
+
+impl Quality {
+    /// The quality of a link that loses nothing.
+    pub const PERFECT: Self = Self { receiving: 100, sending: 100 };
 }
 
 /// What has been heard from one station.
@@ -84,7 +99,7 @@ impl Heard {
 }
 
 pub struct NeighborList {
-    pub options: NeighborOptions,
+    settings: NeighborSettings,
     heard: BTreeMap<Station, Heard>,
     sequence: u16,
     rng: Rng,
@@ -92,10 +107,15 @@ pub struct NeighborList {
 }
 
 impl NeighborList {
-    pub fn new(now: Instant, options: NeighborOptions, seed: Seed) -> Self {
+    pub fn new(now: Instant, settings: NeighborSettings, seed: Seed) -> Self {
         let mut rng = seed.rng();
-        let next_hello = now + rng.within(options.hello_interval);
-        Self { options, heard: BTreeMap::new(), sequence: seed.0 as u16, rng, next_hello }
+        let next_hello = now + rng.within(settings.hello_interval);
+        Self { settings, heard: BTreeMap::new(), sequence: seed.0 as u16, rng, next_hello }
+    }
+
+    /// Returns what the MAC's schedule gives `station`.
+    pub fn rates_of(&self, station: Station) -> StationRates {
+        self.settings.rates.get(station.index()).copied().unwrap_or_default()
     }
 
     pub fn poll_timeout(&self) -> Instant {
@@ -107,7 +127,7 @@ impl NeighborList {
         if link.now < self.next_hello {
             return;
         }
-        let interval = self.options.hello_interval;
+        let interval = self.settings.hello_interval;
         self.next_hello = link.now + interval * 3 / 4 + self.rng.within(interval / 2);
         self.heard.retain(|_, heard| heard.expires_at > link.now);
         self.sequence = self.sequence.wrapping_add(1);
@@ -122,22 +142,24 @@ impl NeighborList {
     pub fn handle_hello(&mut self, link: &LinkContext, from: Station, hello: &[u8]) -> Option<()> {
         let (&[_, s0, s1], entries) = hello.split_first_chunk()?;
         let (entries, []) = entries.as_chunks::<3>() else { return None };
-        let (sequence, own) =
-            (u16::from_be_bytes([s0, s1]), link.interface.station.0.to_be_bytes());
+        let sequence = u16::from_be_bytes([s0, s1]);
+        let own = link.interface.station.0.to_be_bytes();
         let reported =
             entries.iter().find(|entry| entry[..2] == own).map_or(0, |entry| entry[2].min(100));
-        let expires_at = link.now + self.options.hello_interval * HOLD_INTERVALS;
+        let expires_at = link.now + self.settings.hello_interval * HOLD_INTERVALS;
         let mut heard =
             Heard { sequence, arrived: 1, window: 1, reported, acknowledged: 100, expires_at };
         // A larger jump in the numbers means that the station has restarted.
         if let Some(old) = self.heard.get(&from)
             && let gap @ 1..QUALITY_WINDOW = sequence.wrapping_sub(old.sequence)
         {
-            (heard.arrived, heard.window) =
-                (old.arrived << gap | 1, QUALITY_WINDOW.min(old.window + gap));
+            heard.arrived = old.arrived << gap | 1;
+            heard.window = QUALITY_WINDOW.min(old.window + gap);
             heard.acknowledged = old.acknowledged;
         }
-        self.heard.extend((from.0 < link.interface.stations).then_some((from, heard)));
+        if from.0 < link.interface.stations {
+            self.heard.insert(from, heard);
+        }
         Some(())
     }
 
@@ -151,13 +173,14 @@ impl NeighborList {
         }
     }
 
-    /// The stations that this one hears and is heard by, each with the quality for receiving and for sending.
-    pub fn two_way(&self, now: Instant) -> BTreeMap<Station, [u8; 2]> {
+    /// The stations that this one hears and is heard by, each with its link's quality.
+    pub fn two_way(&self, now: Instant) -> BTreeMap<Station, Quality> {
         let links =
             self.heard.iter().filter(|(_, heard)| heard.expires_at > now && heard.reported > 0);
         links
             .map(|(&station, heard)| {
-                (station, [heard.quality(), heard.reported.min(heard.acknowledged)])
+                let sending = heard.reported.min(heard.acknowledged);
+                (station, Quality { receiving: heard.quality(), sending })
             })
             .collect()
     }

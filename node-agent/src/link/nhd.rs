@@ -7,11 +7,11 @@
 use bytes::Bytes;
 use hoplab_proto::{Class, Duration, Envelope, Frame, Instant, Protocol, Station};
 
-use super::config::DISCOVERY_HEADER_BYTES;
 use super::context::LinkContext;
 use super::direct::Direct;
 use super::layer::{LinkLayer, ReceivedPacket};
-use crate::config::InterfaceConfig;
+use super::settings::DISCOVERY_HEADER_BYTES;
+use crate::settings::InterfaceSettings;
 
 /// The state of the link with one station. A discovery message carries it in two bits.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -85,7 +85,7 @@ pub struct Nhd {
 }
 
 impl Nhd {
-    pub fn new(now: Instant, confirmations: u8, interface: &InterfaceConfig) -> Self {
+    pub fn new(now: Instant, confirmations: u8, interface: &InterfaceSettings) -> Self {
         // The stations take turns in the administrative slot, one in each MAC frame.
         let period = interface.frame_length * interface.stations.into();
         Self {
@@ -186,7 +186,6 @@ mod tests {
     use super::State::*;
     use super::*;
     use crate::context::NodeContext;
-    use crate::link::config::LinkConfig;
     use crate::traffic::Sink;
 
     #[test]
@@ -200,23 +199,10 @@ mod tests {
 
     #[test]
     fn a_link_needs_consecutive_confirmations_and_is_lost_when_one_message_is_missed() {
-        let interface = InterfaceConfig {
-            network: NetworkId(0),
-            node: hoplab_proto::NodeId(0),
-            mtu: 1500,
-            radio: Default::default(),
-            name: "net".into(),
-            subnet: "10.1.0.0/16".parse().unwrap(),
-            stations: 10,
-            station: Station(0),
-            frame_length: Duration::from_secs(1),
-            frame_offset: Duration::ZERO,
-            link: LinkConfig::Nhd { confirmations: 2 },
-        };
-        let (mut nhd, mut context) = (
-            Nhd::new(Instant::ZERO, 2, &interface),
-            NodeContext::new(interface.node, &[], Sink::new(vec![])),
-        );
+        let mut interface = InterfaceSettings::first_of(10);
+        interface.frame_length = Duration::from_secs(1);
+        let mut nhd = Nhd::new(Instant::ZERO, 2, &interface);
+        let mut context = NodeContext::new(interface.node, &[], Sink::new(vec![]));
         let mut link =
             LinkContext { now: Instant::ZERO, interface: &interface, node: &mut context };
         for (round, (our_state, peers)) in [

@@ -5,42 +5,35 @@ use bytes::Bytes;
 use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Protocol, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
-use crate::address_plan::AddressPlan;
-use crate::config::InterfaceConfig;
 use crate::context::NodeContext;
 use crate::ethernet;
 use crate::flood_jitter::FloodJitter;
 use crate::link::neighbors::{self, Metrics, Neighbor, NeighborList};
 use crate::link::{self, LinkContext, LinkLayer, ReceivedPacket};
-use crate::options::{InterfaceOptions, NeighborOptions};
+use crate::settings::InterfaceSettings;
 
 /// One radio's settings and its link layer.
 pub struct Interface {
-    pub config: InterfaceConfig,
-    pub addresses: AddressPlan,
-    pub has_real_arp: bool,
+    pub settings: InterfaceSettings,
     layer: Box<dyn LinkLayer>,
     neighbors: Option<Box<NeighborList>>,
     jitter: Option<Box<FloodJitter>>,
 }
 
 impl Interface {
-    pub fn new(
-        now: Instant,
-        config: &InterfaceConfig,
-        options: &InterfaceOptions,
-        seed: Seed,
-    ) -> Self {
+    pub fn new(now: Instant, settings: &InterfaceSettings, seed: Seed) -> Self {
+        let neighbors = settings
+            .neighbors
+            .clone()
+            .map(|neighbors| Box::new(NeighborList::new(now, neighbors, seed.named("neighbours"))));
         Self {
-            layer: link::build(now, config, options, seed),
-            jitter: FloodJitter::new(options.flood_jitter_per_byte, seed.named("multicast jitter")),
-            config: config.clone(),
-            has_real_arp: options.has_real_arp,
-            neighbors: options
-                .neighbors
-                .clone()
-                .map(|it| NeighborList::new(now, it, seed.named("neighbours")).into()),
-            addresses: AddressPlan::new(config, options),
+            settings: settings.clone(),
+            layer: link::build(now, settings, seed),
+            neighbors,
+            jitter: FloodJitter::new(
+                settings.flood_jitter_per_byte,
+                seed.named("multicast jitter"),
+            ),
         }
     }
 
@@ -51,7 +44,7 @@ impl Interface {
     ) -> (&'a mut dyn LinkLayer, LinkContext<'a>) {
         (
             self.layer.as_mut(),
-            LinkContext { now: context.now, interface: &self.config, node: context },
+            LinkContext { now: context.now, interface: &self.settings, node: context },
         )
     }
 
@@ -64,7 +57,7 @@ impl Interface {
     ) {
         if context.is_capturing {
             let frame = ethernet::unwrap(packet)
-                .unwrap_or_else(|| ethernet::encode_frame(&self.config, from, to, packet));
+                .unwrap_or_else(|| ethernet::encode_frame(&self.settings, from, to, packet));
             self.capture_frame(context, &frame);
         }
     }
@@ -72,38 +65,39 @@ impl Interface {
     /// Adds an Ethernet frame to the node's capture, if there is one.
     pub fn capture_frame(&self, context: &mut NodeContext, frame: &Bytes) {
         if context.is_capturing {
-            context.stats.record_capture(context.now, self.config.node, frame.clone());
+            context.stats.record_capture(context.now, self.settings.node, frame.clone());
         }
     }
 
-    pub fn neighbor_options(&self) -> Option<&NeighborOptions> {
-        self.neighbors.as_ref().map(|list| &list.options)
-    }
-
-    /// The stations that this radio can exchange frames with. In a mesh, those are the stations that it has a
-    /// route to over a working first hop, and their quality is that hop's.
+    /// Returns the stations that this radio can exchange frames with. In a mesh, those are the
+    /// stations that it has a route to over a working first hop, and their quality is that hop's.
     pub fn neighbors(&mut self, now: Instant) -> Vec<Neighbor> {
         let Some(list) = &self.neighbors else { return Vec::new() };
-        let (links, addresses) = (list.two_way(now), &self.addresses);
-        let paths = match self.layer.router() {
-            None => Vec::from_iter(links.iter().map(|(&station, &quality)| (station, quality, 1))),
-            Some(mesh) => Vec::from_iter(mesh.routes(now).into_iter().filter_map(|(to, route)| {
-                Some((
-                    addresses.station_of(to.addr())?,
-                    *links.get(&addresses.station_of(route.next_hop)?)?,
-                    route.hops,
-                ))
-            })),
-        };
-        let rates =
-            |station: Station| list.options.rates.get(station.index()).copied().unwrap_or_default();
-        let neighbors = paths.into_iter().map(|(station, quality, hops)| Neighbor {
-            mac: ethernet::mac_address(&self.config, station),
-            address: addresses.address_of(station),
+        let settings = &self.settings;
+        let neighbor = |station, quality, hops| Neighbor {
+            mac: ethernet::mac_address(settings, station),
+            address: settings.address_of(station),
             hops,
-            metrics: Metrics::new([station, self.config.station].map(rates), quality, hops),
+            metrics: Metrics::of_path(
+                list.rates_of(station),
+                list.rates_of(settings.station),
+                quality,
+                hops,
+            ),
+        };
+        let links = list.two_way(now);
+        let Some(mesh) = self.layer.router() else {
+            return links
+                .iter()
+                .map(|(&station, &quality)| neighbor(station, quality, 1))
+                .collect();
+        };
+        let reached = mesh.routes(now).into_iter().filter_map(|(destination, route)| {
+            let station = settings.station_of(destination.addr())?;
+            let first_hop = settings.station_of(route.next_hop)?;
+            Some(neighbor(station, *links.get(&first_hop)?, route.hops))
         });
-        neighbors.collect()
+        reached.collect()
     }
 
     /// Sends an IP packet to a station, or to all stations if `to` is `None`.
@@ -114,7 +108,7 @@ impl Interface {
         envelope: Envelope,
         packet: Bytes,
     ) {
-        self.capture(context, self.config.station, to, &packet);
+        self.capture(context, self.settings.station, to, &packet);
         let (layer, mut link) = self.layer_and_context(context);
         layer.send(&mut link, to, envelope, packet);
     }
@@ -139,7 +133,8 @@ impl Interface {
             && frame.protocol == Protocol::Ip
             && frame.payload.first() == Some(&neighbors::HELLO)
         {
-            let mut link = LinkContext { now: context.now, interface: &self.config, node: context };
+            let mut link =
+                LinkContext { now: context.now, interface: &self.settings, node: context };
             if list.handle_hello(&link, frame.from, &frame.payload).is_none() {
                 link.drop_malformed(&frame, envelope);
             }
@@ -159,11 +154,15 @@ impl Interface {
         index: usize,
         feedback: LinkFeedback,
     ) -> Option<LinkReport> {
-        self.neighbors.iter_mut().for_each(|list| list.handle_feedback(&feedback));
-        let (neighbor, error_rate) =
-            (self.addresses.address_of(feedback.to), feedback.error_rate.into());
-        let report =
-            LinkReport { interface: index, neighbor, error_rate, is_broken: feedback.is_broken };
+        if let Some(list) = &mut self.neighbors {
+            list.handle_feedback(&feedback);
+        }
+        let report = LinkReport {
+            interface: index,
+            neighbor: self.settings.address_of(feedback.to),
+            error_rate: feedback.error_rate.into(),
+            is_broken: feedback.is_broken,
+        };
         let (layer, mut link) = self.layer_and_context(context);
         layer.handle_feedback(&mut link, report).then_some(report)
     }
@@ -179,7 +178,7 @@ impl Interface {
         if let Some(list) = &mut self.neighbors {
             list.handle_timeout(&mut LinkContext {
                 now: context.now,
-                interface: &self.config,
+                interface: &self.settings,
                 node: context,
             });
         }

@@ -44,12 +44,12 @@ pub trait NetworkLayer {
     /// Returns the model time at which the next timer is due.
     fn poll_timeout(&self) -> Instant;
 
-    /// Returns the interfaces, for inspection.
+    /// Returns the interface with this index, for inspection.
     #[cfg_attr(
         not(feature = "service"),
         expect(dead_code, reason = "only the agent reads neighbour lists")
     )]
-    fn interfaces(&mut self) -> &mut [super::interface::Interface];
+    fn interface(&mut self, index: usize) -> &mut super::interface::Interface;
 
     /// Returns a router for inspection: the one in the link layer of `interface`, or the layer-3
     /// router if `interface` is `None`.

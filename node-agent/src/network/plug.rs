@@ -10,12 +10,13 @@ use bytes::Bytes;
 use etherparse::{ArpEthIpv4Packet, ArpOperation, ArpPacket, EtherType, Ethernet2Header};
 use hoplab_formats::ip::Headers;
 use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Envelope, Instant, Station};
+use hoplab_proto::{Duration, Envelope, Instant};
 
 use super::interface::Interface;
 use crate::context::{NodeContext, ToKernel};
-use crate::ethernet::{self};
+use crate::ethernet;
 use crate::ip::Packet;
+use crate::link::ReceivedPacket;
 use crate::logging::{self, DroppedPacket};
 
 /// How long a MAC address is used after its host last sent anything.
@@ -51,27 +52,27 @@ impl PlugPort {
         context.send_to_kernel(ToKernel::Device(1 + self.interface, frame));
     }
 
-    /// Handles a frame from the equipment. Returns the IPv4 packet in it, with the station that it is for,
-    /// which is `None` for a broadcast or multicast.
+    /// Handles a frame from the equipment. Returns the IPv4 packet in it, as if the plug's own
+    /// station had put that on the wire.
     pub fn handle_frame(
         &mut self,
         context: &mut NodeContext,
         wire: &Interface,
         frame: &Bytes,
-    ) -> Option<(Option<Station>, Bytes)> {
+    ) -> Option<ReceivedPacket> {
         let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
         if header.ether_type == EtherType::ARP {
             let message = ArpPacket::from_slice(payload).ok()?.try_eth_ipv4().ok()?;
             self.learn(context, wire, message.sender_ipv4.into(), message.sender_mac);
         }
-        let resolve = |address| wire.addresses.station_of(address);
-        if let Some(reply) = ethernet::arp_reply(&wire.config, frame, resolve) {
+        let resolve = |address| wire.settings.station_of(address);
+        if let Some(reply) = ethernet::arp_reply(&wire.settings, frame, resolve) {
             self.write(context, reply);
         }
         let packet = Packet::parse(payload)
             .filter(|_| header.ether_type == EtherType::IPV4 && is_carried(payload));
         let (Some(packet), Some(to)) =
-            (packet, ethernet::addressee(&wire.config, header.destination))
+            (packet, ethernet::addressee(&wire.settings, header.destination))
         else {
             logging::packet_ignored(
                 context.now,
@@ -82,12 +83,13 @@ impl PlugPort {
         };
         self.learn(context, wire, packet.source, header.source);
         // Ethernet pads short frames.
-        Some((to, frame.slice_ref(&payload[..packet.header_bytes() + packet.body().len()])))
+        let packet = frame.slice_ref(&payload[..packet.header_bytes() + packet.body().len()]);
+        Some(ReceivedPacket { from: wire.settings.station, to, packet })
     }
 
     /// Records the MAC address of a host, and sends the packets that have waited for it.
     fn learn(&mut self, context: &mut NodeContext, wire: &Interface, host: Ipv4Addr, mac: [u8; 6]) {
-        if wire.addresses.plug_for(host).is_none() {
+        if wire.settings.plug_for(host).is_none() {
             return;
         }
         if self.cache.insert(host, (mac, context.now + CACHE_TIME)).is_none()
@@ -98,7 +100,9 @@ impl PlugPort {
                 .iter()
                 .filter(|(each, _)| **each != host)
                 .min_by_key(|(_, entry)| entry.1);
-            oldest.map(|(&oldest, _)| oldest).map(|oldest| self.cache.remove(&oldest));
+            if let Some((&oldest, _)) = oldest {
+                self.cache.remove(&oldest);
+            }
         }
         for (envelope, bytes) in
             self.queries.remove(&host).into_iter().flat_map(|query| query.packets)
@@ -118,7 +122,7 @@ impl PlugPort {
     ) {
         if let Some(&(destination, _)) = self.cache.get(&host).filter(|entry| entry.1 > context.now)
         {
-            let source = ethernet::mac_address(&wire.config, wire.config.station);
+            let source = ethernet::mac_address(&wire.settings, wire.settings.station);
             let header = Ethernet2Header { source, destination, ether_type: EtherType::IPV4 };
             context.arrival_time = context.now;
             context.track_arrival(envelope, &bytes);
@@ -141,7 +145,7 @@ impl PlugPort {
         if is_carried(packet) {
             self.write(
                 context,
-                ethernet::encode_frame(&wire.config, wire.config.station, None, packet),
+                ethernet::encode_frame(&wire.settings, wire.settings.station, None, packet),
             );
         }
     }
@@ -164,18 +168,19 @@ impl PlugPort {
         let mut requests = Vec::new();
         for (host, query) in self.queries.iter_mut().filter(|(_, query)| query.next_request <= now)
         {
-            (query.requests, query.next_request) = (query.requests + 1, now + REQUEST_INTERVAL);
+            query.requests += 1;
+            query.next_request = now + REQUEST_INTERVAL;
             requests.push(ArpEthIpv4Packet {
                 operation: ArpOperation::REQUEST,
-                sender_mac: ethernet::mac_address(&wire.config, wire.config.station),
-                sender_ipv4: wire.addresses.own().addr().octets(),
+                sender_mac: ethernet::mac_address(&wire.settings, wire.settings.station),
+                sender_ipv4: wire.settings.address().addr().octets(),
                 target_mac: [0; 6],
                 target_ipv4: host.octets(),
             });
         }
-        requests
-            .iter()
-            .for_each(|request| self.write(context, ethernet::encode_arp(request, [0xff; 6])));
+        for request in &requests {
+            self.write(context, ethernet::encode_arp(request, [0xff; 6]));
+        }
         failed
     }
 

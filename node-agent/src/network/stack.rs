@@ -25,6 +25,7 @@ use crate::ip::{Datagram, Packet};
 use crate::ip_options::{self, InvalidOption};
 use crate::link::ReceivedPacket;
 use crate::logging::{self, DroppedPacket};
+use crate::settings::NodeSettings;
 use crate::traffic::GeneratedPacket;
 
 /// The reason that is logged for an IPv6 packet.
@@ -53,6 +54,13 @@ enum Delivery {
     Relay,
 }
 
+/// The interface on which a unicast packet leaves, and how.
+#[derive(Clone, Copy)]
+struct Hop {
+    interface: usize,
+    delivery: Delivery,
+}
+
 /// The network layer of a node that runs one of the built-in routing protocols.
 pub struct IpStack {
     interfaces: SmallVec<[Interface; 1]>,
@@ -64,23 +72,23 @@ pub struct IpStack {
     pending: PendingPackets,
     salvage: SalvageBuffer,
     plugs: Vec<PlugPort>,
-    pub carries_ipv6: bool,
+    carries_ipv6: bool,
 }
 
 impl IpStack {
     pub fn new(
         interfaces: Vec<Interface>,
         router: Box<dyn Router>,
-        announced: Vec<Ipv4Net>,
+        settings: &NodeSettings,
     ) -> Self {
         let plugged =
-            (0..interfaces.len()).filter(|&index| interfaces[index].addresses.has_own_plug());
+            (0..interfaces.len()).filter(|&index| interfaces[index].settings.has_own_plug());
         Self {
-            carries_ipv6: false,
+            carries_ipv6: settings.ipv6,
             plugs: plugged.map(PlugPort::new).collect(),
             interfaces: interfaces.into(),
             router,
-            announced,
+            announced: settings.routing.announced().into(),
             duplicates: DuplicateDetector::new(),
             icmp: IcmpGenerator::default(),
             pending: PendingPackets::default(),
@@ -90,7 +98,7 @@ impl IpStack {
 
     /// Returns the index of the interface that has `address`.
     fn interface_with(&self, address: Ipv4Addr) -> Option<usize> {
-        self.interfaces.iter().position(|interface| interface.addresses.own().addr() == address)
+        self.interfaces.iter().position(|interface| interface.settings.address().addr() == address)
     }
 
     fn scope(&mut self, packet: &Packet) -> Scope {
@@ -98,7 +106,7 @@ impl IpStack {
         let subnet = self
             .interfaces
             .iter()
-            .position(|interface| interface.config.subnet.broadcast() == destination);
+            .position(|interface| interface.settings.subnet.broadcast() == destination);
         match subnet {
             Some(interface) => Scope::Link(interface),
             None if destination.is_multicast() => Scope::Multicast,
@@ -133,19 +141,28 @@ impl IpStack {
         };
         match self.scope(&packet) {
             Scope::Link(interface) => {
-                self.copy_to_equipment(context, Some(interface), &bytes);
+                self.copy_to_equipment(context, interface, &bytes);
                 self.output(context, interface, Delivery::Broadcast, envelope, bytes)
             }
             Scope::Multicast => {
-                self.copy_to_equipment(context, None, &bytes);
+                self.copy_to_all_equipment(context, &bytes);
                 let bytes = self.duplicates.originate(context.now, bytes);
-                (0..self.interfaces.len()).for_each(|onto| {
-                    self.output(context, onto, Delivery::Broadcast, envelope, bytes.clone())
-                });
+                self.broadcast_on_all_interfaces(context, envelope, &bytes);
             }
             Scope::Local | Scope::Remote => {
                 self.route(context, envelope, &packet, None, bytes.clone())
             }
+        }
+    }
+
+    fn broadcast_on_all_interfaces(
+        &mut self,
+        context: &mut NodeContext,
+        envelope: Envelope,
+        bytes: &Bytes,
+    ) {
+        for onto in 0..self.interfaces.len() {
+            self.output(context, onto, Delivery::Broadcast, envelope, bytes.clone());
         }
     }
 
@@ -191,8 +208,8 @@ impl IpStack {
             }
         };
         let hop = route.and_then(|route| {
-            let station = self.interfaces[route.interface].addresses.station_of(route.next_hop)?;
-            Some((route.interface, Delivery::To(station)))
+            let station = self.interfaces[route.interface].settings.station_of(route.next_hop)?;
+            Some(Hop { interface: route.interface, delivery: Delivery::To(station) })
         });
         match hop {
             Some(hop) => self.send_on(context, hop, envelope, packet, bytes),
@@ -204,12 +221,12 @@ impl IpStack {
     fn send_on(
         &mut self,
         context: &mut NodeContext,
-        (interface, delivery): (usize, Delivery),
+        Hop { interface, delivery }: Hop,
         envelope: Envelope,
         packet: &Packet,
         bytes: Bytes,
     ) {
-        let mtu = self.interfaces[interface].config.mtu;
+        let mtu = self.interfaces[interface].settings.mtu;
         if bytes.len() > mtu && !packet.may_be_fragmented() {
             return self.reject(context, envelope, packet, IcmpError::TooBig { mtu });
         }
@@ -228,7 +245,7 @@ impl IpStack {
         let Some(packet) = Packet::parse(&bytes).filter(Packet::has_options) else {
             return Ok(bytes);
         };
-        let (outgoing, mut outcome) = (self.interfaces[onto].addresses.own().addr(), Ok(()));
+        let (outgoing, mut outcome) = (self.interfaces[onto].settings.address().addr(), Ok(()));
         let is_own = |address| self.interface_with(address).is_some();
         let recorded = packet.rewritten(
             |header| {
@@ -251,7 +268,8 @@ impl IpStack {
     ) {
         let mut plug = self.plugs.iter_mut().find(|plug| plug.interface == interface);
         let interface = &mut self.interfaces[interface];
-        let (mtu, network) = (interface.config.mtu, interface.config.network);
+        let mtu = interface.settings.mtu;
+        let network = interface.settings.network;
         let mut send = |packet| match delivery {
             Delivery::To(station) => interface.send(context, Some(station), envelope, packet),
             Delivery::Plug(host) => plug
@@ -266,7 +284,10 @@ impl IpStack {
         }
         let packet = Packet::parse(&bytes);
         if let Some(fragments) = packet.as_ref().and_then(|packet| packet.fragments(mtu)) {
-            return fragments.into_iter().for_each(send);
+            for fragment in fragments {
+                send(fragment);
+            }
+            return;
         }
         context.drop_packet(Some(network), envelope, Cause::TooBig, DroppedPacket::Ip(&bytes));
         // IPv6 reports this error for multicast too (RFC 4443, section 3.2).
@@ -292,7 +313,7 @@ impl IpStack {
     }
 
     fn interface_on_subnet_of(&self, address: Ipv4Addr) -> Option<usize> {
-        self.interfaces.iter().position(|interface| interface.config.subnet.contains(&address))
+        self.interfaces.iter().position(|interface| interface.settings.subnet.contains(&address))
     }
 
     /// Returns the source address for an ICMP error to `destination`: that of the interface on which
@@ -300,7 +321,7 @@ impl IpStack {
     fn error_source(&mut self, destination: Ipv4Addr) -> Ipv4Addr {
         let routed = self.router.route(destination).map(|route| route.interface);
         let interface = routed.or_else(|| self.interface_on_subnet_of(destination)).unwrap_or(0);
-        self.interfaces[interface].addresses.own().addr()
+        self.interfaces[interface].settings.address().addr()
     }
 
     /// Drops a unicast packet. If an application sent the packet, also sends an ICMP error to its
@@ -382,8 +403,9 @@ impl IpStack {
         envelope: Envelope,
         received: ReceivedPacket,
     ) {
-        let Interface { config, addresses, .. } = &self.interfaces[interface];
-        let (network, neighbor) = (Some(config.network), addresses.address_of(received.from));
+        let settings = &self.interfaces[interface].settings;
+        let network = Some(settings.network);
+        let neighbor = settings.address_of(received.from);
         let Some(packet) = Packet::parse(&received.packet) else {
             return self.handle_other_payload(context, interface, envelope, received);
         };
@@ -415,8 +437,8 @@ impl IpStack {
             {
                 return;
             }
-            Scope::Multicast => self.copy_to_equipment(context, None, &received.packet),
-            Scope::Link(_) => self.copy_to_equipment(context, Some(interface), &received.packet),
+            Scope::Multicast => self.copy_to_all_equipment(context, &received.packet),
+            Scope::Link(_) => self.copy_to_equipment(context, interface, &received.packet),
             Scope::Local => {}
         }
         let is_scripted = context.track_arrival(envelope, packet.as_bytes());
@@ -435,11 +457,12 @@ impl IpStack {
             }
             _ => {
                 if let Scope::Local = scope {
-                    let (source, destination) = (packet.source, packet.destination);
-                    self.router.handle_delivery(
-                        context.now,
-                        &Traffic { source, destination, previous_hop: Some((interface, neighbor)) },
-                    );
+                    let traffic = Traffic {
+                        source: packet.source,
+                        destination: packet.destination,
+                        previous_hop: Some((interface, neighbor)),
+                    };
+                    self.router.handle_delivery(context.now, &traffic);
                 }
                 let unicast = matches!(scope, Scope::Local).then_some(envelope.class);
                 if !(is_scripted || context.deliver_to_sink(&packet, unicast)) {
@@ -458,7 +481,7 @@ impl IpStack {
         {
             let peers: Vec<_> = stations
                 .into_iter()
-                .map(|station| interface.addresses.address_of(station))
+                .map(|station| interface.settings.address_of(station))
                 .collect();
             self.router.handle_peers(context.now, index, &peers);
         }
@@ -497,17 +520,17 @@ impl IpStack {
             && let Some(port) = self.router.port()
         {
             let interface = &self.interfaces[transmit.interface];
-            let tally = context.stats.network(context.now, interface.config.network);
+            let tally = context.stats.network(context.now, interface.settings.network);
             tally.l3_packets += 1;
             tally.l3_bytes += transmit.payload.len() as u64;
             tally.l3_hello_bytes += transmit.hello_bytes as u64;
             tally.l3_tc_bytes += transmit.tc_bytes as u64;
-            let address = interface.addresses.own();
+            let address = interface.settings.address();
             let (destination, to) = match transmit.to {
                 Addressee::Subnet => (address.broadcast(), None),
                 Addressee::All => (Ipv4Addr::BROADCAST, None),
                 Addressee::Neighbor(neighbor) => {
-                    (neighbor, interface.addresses.station_of(neighbor))
+                    (neighbor, interface.settings.station_of(neighbor))
                 }
             };
             let datagram = Datagram {
@@ -602,7 +625,9 @@ impl NetworkLayer for IpStack {
     }
 
     fn drop_held_packets(&mut self, context: &mut NodeContext, cause: Cause) {
-        self.plugs.iter_mut().for_each(|plug| plug.drop_waiting(context, cause));
+        for plug in &mut self.plugs {
+            plug.drop_waiting(context, cause);
+        }
         for PendingPacket { envelope, bytes, .. } in self.pending.take(None) {
             context.drop_packet(None, envelope, cause, DroppedPacket::Ip(&bytes));
         }
@@ -629,8 +654,8 @@ impl NetworkLayer for IpStack {
             .fold(self.router.poll_timeout(), Instant::min)
     }
 
-    fn interfaces(&mut self) -> &mut [Interface] {
-        &mut self.interfaces
+    fn interface(&mut self, index: usize) -> &mut Interface {
+        &mut self.interfaces[index]
     }
 
     fn router(&mut self, interface: Option<usize>) -> Option<&mut dyn Router> {

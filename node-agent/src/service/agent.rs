@@ -27,10 +27,8 @@ use super::neighbor_server::NeighborServer;
 use super::plug::PlugConnection;
 use super::radio::RadioConnection;
 use super::run_ahead::RunAheadLimit;
-use crate::address_plan::AddressPlan;
-use crate::config::NodeConfig;
 use crate::node::Node;
-use crate::options::NodeOptions;
+use crate::settings::{InterfaceSettings, NodeSettings};
 
 /// The longest that the agent keeps new statistics, in host time, before it sends them to the
 /// emulator in an `Account`.
@@ -42,15 +40,6 @@ const ACCOUNT_SLACK: Duration = Duration::from_millis(100);
 const RECONNECT_INTERVAL: Duration = Duration::from_secs(8);
 /// The number of waiting captured packets at which they are sent without waiting for a report.
 const MAX_CAPTURES: usize = 1 << 10;
-
-/// The JSON that the orchestrator sends to an agent.
-#[derive(serde::Deserialize)]
-struct AgentConfig {
-    #[serde(flatten)]
-    config: NodeConfig,
-    #[serde(default)]
-    options: NodeOptions,
-}
 
 /// Joins the lab at `endpoint` as the agent of the node `name`, and drives the node until the run
 /// ends.
@@ -75,13 +64,16 @@ async fn run_and_reconnect(
     name: &str,
     namespace: Option<&Path>,
 ) -> Result<()> {
-    let join =
-        async || Handshake::join(endpoint, v1::Hello { node: Some(name.into()), app: None }).await;
+    let join = async || {
+        let hello = v1::Hello { node: Some(name.into()), app: None };
+        let (handshake, json) = Handshake::join::<serde_json::Value>(endpoint, hello).await?;
+        Ok((handshake, NodeSettings::from_config_json(&json.to_string())?))
+    };
     let mut is_reconnecting = false;
-    while let Some((handshake, config)) = endpoint.retry(is_reconnecting, join).await? {
+    while let Some((handshake, settings)) = endpoint.retry(is_reconnecting, join).await? {
         debug!(is_reconnecting, "joined the lab");
         let next_reconnect = tokio::time::Instant::now() + RECONNECT_INTERVAL;
-        match run_session(endpoint, handshake, config, namespace).await {
+        match run_session(endpoint, handshake, settings, namespace).await {
             // An error with a source means that setting up failed, which another attempt would not
             // fix. The first link of the chain only says that the lab has gone, so skip it.
             Err(error)
@@ -108,14 +100,10 @@ async fn run_and_reconnect(
 }
 
 /// Starts the node's ends of its forwarded ports.
-fn start_forwarder(
-    endpoint: &LabEndpoint,
-    config: &NodeConfig,
-    options: &NodeOptions,
-) -> Result<Forwarder> {
-    let (key, address) =
-        (hoplab_proto::admission::own_key(), AddressPlan::of_node(config, options)[0].addr());
-    let ends = options.forwards.iter().map(|forward| match endpoint {
+fn start_forwarder(endpoint: &LabEndpoint, settings: &NodeSettings) -> Result<Forwarder> {
+    let key = hoplab_proto::admission::own_key();
+    let address = settings.main_address();
+    let ends = settings.forwards.iter().map(|forward| match endpoint {
         LabEndpoint::Local(socket) => {
             Ok(ForwardEnd::on_node(forward, address, socket.parent().unwrap_or(socket), &key))
         }
@@ -127,17 +115,16 @@ fn start_forwarder(
 /// Connects to the equipment that is plugged in at the node.
 async fn open_plugs(
     endpoint: &LabEndpoint,
-    config: &NodeConfig,
-    options: &NodeOptions,
+    settings: &NodeSettings,
 ) -> Result<Vec<PlugConnection>> {
     let mut plugs = Vec::new();
-    for (index, (wire, options)) in config.interfaces.iter().zip(&options.interfaces).enumerate() {
-        if options.plug == Some(wire.station) {
+    for (index, wire) in settings.interfaces.iter().enumerate() {
+        if wire.has_own_plug() {
             let LabEndpoint::Local(socket) = endpoint else {
                 bail!("a node on another host cannot have a plug")
             };
-            let (sockets, key) =
-                (socket.parent().unwrap_or(socket), hoplab_proto::admission::own_key());
+            let sockets = socket.parent().unwrap_or(socket);
+            let key = hoplab_proto::admission::own_key();
             plugs.push(PlugConnection::open(1 + index, wire.network, sockets, &key).await?);
         }
     }
@@ -148,17 +135,18 @@ async fn open_plugs(
 async fn run_session(
     endpoint: &LabEndpoint,
     mut handshake: Handshake,
-    AgentConfig { config, options }: AgentConfig,
+    settings: NodeSettings,
     namespace: Option<&Path>,
 ) -> Result<()> {
     let devices = namespace::run_in(namespace, async {
-        let kernel = KernelDevices::open(&config, &options).await?;
-        let tables = config.has_kernel.then(|| KernelTables::open(config.routing.is_external()));
+        let kernel = KernelDevices::open(&settings).await?;
+        let tables =
+            settings.has_kernel.then(|| KernelTables::open(settings.routing.is_external()));
         Ok((
             kernel,
             tables,
-            config.gps.filter(|_| config.has_kernel).map(NmeaServer::listen).transpose()?,
-            (config.has_kernel && options.serves_neighbors)
+            settings.gps.filter(|_| settings.has_kernel).map(NmeaServer::listen).transpose()?,
+            (settings.has_kernel && settings.serves_neighbors)
                 .then(NeighborServer::listen)
                 .transpose()?,
         ))
@@ -166,15 +154,13 @@ async fn run_session(
     .await;
     let (mut kernel, tables, gps, mut neighbor_server) =
         handshake.report_if_failed(devices).await?;
-    kernel.plugs =
-        handshake.report_if_failed(open_plugs(endpoint, &config, &options).await).await?;
-    let _forwarder =
-        handshake.report_if_failed(start_forwarder(endpoint, &config, &options)).await?;
-    let radio = RadioConnection::attach(&handshake, config.id).await;
+    kernel.plugs = handshake.report_if_failed(open_plugs(endpoint, &settings).await).await?;
+    let _forwarder = handshake.report_if_failed(start_forwarder(endpoint, &settings)).await?;
+    let radio = RadioConnection::attach(&handshake, settings.id).await;
     let radio = handshake.report_if_failed(radio).await?;
     debug!("attached to the radio emulator");
     let mut replayed = None;
-    let new_node = |begin| Node::with_options(begin, config.clone(), options.clone());
+    let new_node = |begin| Node::from_settings(begin, settings.clone());
     let play = |command| {
         replay(replayed.get_or_insert_with(|| new_node(Instant::ZERO)), command);
         Ok(())
@@ -182,19 +168,14 @@ async fn run_session(
     let session = handshake.ready_to_replay(play).await?;
     debug!(time = %session.begin, "starting the node");
     let mut alarm = Alarm::new(session.clock)?;
-    let (node, run_ahead) =
-        (replayed.unwrap_or_else(|| new_node(session.begin)), RunAheadLimit::new(session.begin));
-    let external_radios = config.routing.is_external().then(|| {
-        let options =
-            options.interfaces.iter().cloned().chain(std::iter::repeat_with(Default::default));
-        config
-            .interfaces
-            .iter()
-            .zip(options)
-            .map(|(radio, options)| (radio.network, AddressPlan::new(radio, &options)))
-            .collect()
-    });
-    drop((config, options));
+    let node = replayed.unwrap_or_else(|| new_node(session.begin));
+    let run_ahead = RunAheadLimit::new(session.begin);
+    let external_radios = settings
+        .routing
+        .is_external()
+        .then(|| settings.interfaces.iter().map(|radio| (radio.network, radio.clone())).collect());
+    // The node has its own copy, and a replay's packets can take much memory.
+    drop(settings);
     let mut agent = Agent {
         node,
         gps,
@@ -210,8 +191,9 @@ async fn run_session(
     agent.update_groups();
     let mut packet = None;
     let has_final_message = loop {
-        let (last, wake_limit, mut target_time) =
-            (agent.session.last_moment(), agent.run_ahead.wake_limit(), Instant::ZERO);
+        let last = agent.session.last_moment();
+        let wake_limit = agent.run_ahead.wake_limit();
+        let mut target_time = Instant::ZERO;
         let timer = Some(agent.node.poll_timeout().min(last))
             .filter(|&at| at <= wake_limit && agent.radio.is_open());
         let wake = timer
@@ -306,7 +288,7 @@ struct Agent {
     gps: Option<NmeaServer>,
     tables: KernelTables,
     /// Under `protocol: external`, the network and the addresses of each radio.
-    external_radios: Option<Vec<(NetworkId, AddressPlan)>>,
+    external_radios: Option<Vec<(NetworkId, InterfaceSettings)>>,
     /// The multicast groups that were last reported.
     groups: BTreeSet<IpAddr>,
     session: Session,
@@ -366,7 +348,9 @@ impl Agent {
 
     /// Passes the notices in a message from the emulator to the node.
     fn handle_downlink(&mut self, downlink: v1::Downlink) {
-        downlink.pace.into_iter().for_each(|pace| self.session.clock.set_pace(pace));
+        if let Some(pace) = downlink.pace {
+            self.session.clock.set_pace(pace);
+        }
         self.run_ahead.set_medium_time(Instant::from_nanos(downlink.reached_ns));
         let due = self.session.clock.due();
         for notice in downlink.notices {
@@ -394,14 +378,15 @@ impl Agent {
         let groups = self.tables.groups();
         if groups != self.groups {
             self.node.handle_groups(groups.iter().copied());
-            (self.groups, self.account_deadline) = (groups, self.session.clock.due());
+            self.groups = groups;
+            self.account_deadline = self.session.clock.due();
         }
     }
 
     /// Takes the captured packets that are waiting, in the form that a report carries them.
     fn take_captures(&mut self) -> StatsCollector {
-        let (mut stats, captures) =
-            (StatsCollector::default(), std::mem::take(&mut self.radio.captures));
+        let mut stats = StatsCollector::default();
+        let captures = std::mem::take(&mut self.radio.captures);
         stats.extend((!captures.is_empty()).then(|| v1::Tally {
             second: self.node.now().as_secs(),
             captures,
@@ -413,7 +398,8 @@ impl Agent {
     /// Sends the emulator and the orchestrator whatever is due to them. `target_time` is the model
     /// time that the node is trying to reach, which may be beyond the run-ahead limit.
     async fn flush(&mut self, target_time: Instant) -> Result<()> {
-        let (now, clock) = (self.node.now(), self.session.clock);
+        let now = self.node.now();
+        let clock = self.session.clock;
         let due = clock.due();
         let wants_time = self.run_ahead.poll_request(now.max(target_time).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();

@@ -5,9 +5,8 @@
 //! The application's stdout and stderr are a pipe that the runner reads. The runner never copies
 //! that output to its own streams, so it does not matter whether those are full or closed.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::io::{PipeWriter, Write};
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::Result;
@@ -19,15 +18,13 @@ use hoplab_proto::stats::StatsCollector;
 use hoplab_proto::v1::{self, report};
 use nix::sys::signal::Signal;
 use nix::unistd::Pid;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::debug;
 
+use super::app_settings::{AppSettings, Restart};
 use super::process_group;
 use super::program_meter::ProgramMeter;
-use crate::options::AppOptions;
 
 /// The wait, in host time, before an application is restarted. It keeps an application that fails
 /// at once from using up the host's CPU.
@@ -38,129 +35,88 @@ const MAX_RECENT_EVENTS: usize = 64;
 /// The exit status reported for a command that cannot be started. Shells use the same status.
 const CANNOT_RUN_STATUS: i32 = 127;
 
-/// The settings of one application on one node.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct AppConfig {
-    /// The program and its arguments. If the list is empty, the container image's default command
-    /// is run.
-    pub command: Vec<String>,
-    /// Environment variables for the application, in addition to those of its runner.
-    pub environment: BTreeMap<String, String>,
-    /// The application's working directory. By default it is the runner's.
-    pub directory: Option<PathBuf>,
-    /// The model time at which the application is first started.
-    pub start: Instant,
-    /// The model time at which the application is stopped, unless the run ends first.
-    pub stop: Instant,
-    /// Whether the application is started again after it exits.
-    pub restart: Restart,
-}
-
-/// The JSON that the orchestrator sends to an app runner.
-#[derive(Deserialize)]
-struct RunnerConfig {
-    #[serde(flatten)]
-    config: AppConfig,
-    #[serde(default)]
-    options: AppOptions,
-}
-
-/// Whether an application is started again after it exits. A restart follows the exit by one
-/// second.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Restart {
-    /// The application is never restarted.
-    #[default]
-    #[serde(alias = "no", alias = "false")]
-    Never,
-    /// The application is restarted if it exits with a status other than 0, or is killed by a
-    /// signal.
-    OnFailure,
-    /// The application is restarted whenever it exits, whatever its status.
-    Always,
-}
-
-/// Joins the lab at `endpoint` as the runner of the application `app` on the node `node`, and
-/// supervises the application until its stop time or the end of the run.
+/// The runner of one application on one node.
 ///
-/// `image_command` is run if the application's settings name no command. `command_prefix` goes
-/// before the command in either case, for example to enter a container first. If the connection to
-/// a lab on another host is lost, the application keeps running while the runner reconnects.
-///
-/// The calling process adopts, reaps and finally terminates all of its descendants, so it should be
-/// a process that does nothing else.
-pub async fn run_app(
-    endpoint: &LabEndpoint,
-    [node, app]: [&str; 2],
-    command_prefix: Vec<String>,
-    image_command: Vec<String>,
-) -> Result<()> {
-    run(endpoint, [node, app], command_prefix, image_command, None).await.map(drop)
+/// The process that runs it adopts, reaps and finally terminates all of its descendants, so it
+/// should be a process that does nothing else.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct AppRunner {
+    /// The name of the node.
+    pub node: String,
+    /// The name of the application on that node.
+    pub app: String,
+    /// The words that go before the application's command, for example to enter a container first.
+    pub command_prefix: Vec<String>,
+    /// The command that is run if the application's settings name none.
+    pub image_command: Vec<String>,
+    /// The signal that stops the application's main process, if the application is a Compose
+    /// service and the runner is the first process of its container.
+    ///
+    /// The runner then behaves as the service itself would. If the service exits and is not
+    /// restarted, the runner ends at once, so that Compose can start the services that wait for it.
+    pub service_stop_signal: Option<i32>,
 }
 
-/// Like [`run_app`], as the first process of the container of a Compose service that runs `command`.
-///
-/// The runner behaves as the service itself would. It stops the service's main process with
-/// `stop_signal`. If the service exits and is not restarted, the runner returns its exit status at once,
-/// so that Compose can start the services that wait for it.
-pub async fn run_service(
-    endpoint: &LabEndpoint,
-    names: [&str; 2],
-    command: Vec<String>,
-    stop_signal: i32,
-) -> Result<u8> {
-    run(endpoint, names, Vec::new(), command, Some(stop_signal.try_into()?)).await
+impl AppRunner {
+    /// Creates the runner of the application `app` on the node `node`.
+    pub fn new(node: &str, app: &str) -> Self {
+        Self {
+            node: node.into(),
+            app: app.into(),
+            command_prefix: Vec::new(),
+            image_command: Vec::new(),
+            service_stop_signal: None,
+        }
+    }
+
+    /// Joins the lab at `endpoint`, and supervises the application until its stop time or the end
+    /// of the run. If the connection to a lab on another host is lost, the application keeps
+    /// running while the runner reconnects.
+    ///
+    /// Returns the exit status of a Compose service that has ended by itself, and otherwise 0.
+    pub async fn run(self, endpoint: &LabEndpoint) -> Result<u8> {
+        run(self, endpoint).await
+    }
 }
 
-async fn run(
-    endpoint: &LabEndpoint,
-    [node, app]: [&str; 2],
-    command_prefix: Vec<String>,
-    image_command: Vec<String>,
-    service_stop_signal: Option<Signal>,
-) -> Result<u8> {
+async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
+    let AppRunner { node, app, command_prefix, image_command, service_stop_signal } = runner;
+    let app = app.as_str();
+    let service_stop_signal = service_stop_signal.map(Signal::try_from).transpose()?;
     process_group::adopt_orphans()?;
     let join = async || {
-        let (mut handshake, mut config) = Handshake::join::<RunnerConfig>(
-            endpoint,
-            v1::Hello { node: Some(node.into()), app: Some(app.into()) },
-        )
-        .await?;
+        let hello = v1::Hello { node: Some(node.clone()), app: Some(app.into()) };
+        let (mut handshake, json) = Handshake::join::<serde_json::Value>(endpoint, hello).await?;
+        let mut settings = AppSettings::from_config_json(&json.to_string())?;
         if service_stop_signal.is_none() {
-            handshake
-                .report_if_failed(super::templates::prepare(
-                    app,
-                    &mut config.config,
-                    &config.options,
-                ))
-                .await?;
+            handshake.report_if_failed(super::templates::prepare(app, &mut settings)).await?;
         }
-        Ok((handshake.ready().await?, config))
+        Ok((handshake.ready().await?, settings))
     };
-    let Some((session, RunnerConfig { mut config, options })) = endpoint.retry(false, join).await?
-    else {
+    let Some((session, mut settings)) = endpoint.retry(false, join).await? else {
         return Ok(0);
     };
     debug!(app, "joined the lab");
-    if config.command.is_empty() {
-        config.command = image_command;
+    if settings.command.is_empty() {
+        settings.command = image_command;
     }
-    config.command.splice(..0, command_prefix);
+    settings.command.splice(..0, command_prefix);
+    let stop_timeout = settings.stop_timeout;
     // One pipe collects the output of every start, and of any process that the application leaves
     // running in the background.
     let (reader, writer) = std::io::pipe()?;
     let output = pipe::Receiver::from_owned_fd(reader.into())?;
-    let mut runner = Runner {
+    let mut supervisor = Supervisor {
         name: app.into(),
         // An application whose `stop` has been fast-forwarded past is never started.
-        next_start: if options.awaits_routed || config.stop <= session.begin {
+        next_start: if settings.awaits_routed || settings.stop <= session.begin {
             Instant::NEVER
         } else {
-            config.start
+            settings.start
         },
-        awaits_routed: options.awaits_routed && config.stop > session.begin,
-        config,
+        awaits_routed: settings.awaits_routed && settings.stop > session.begin,
+        settings,
         session,
         running: None,
         output,
@@ -170,43 +126,43 @@ async fn run(
         service_stop_signal,
         final_status: None,
     };
-    let mut outcome = runner.supervise().await;
+    let mut outcome = supervisor.supervise().await;
     while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
         debug!(app, "lost the connection to the lab; reconnecting");
         // Close the old stream first. While it is open, the orchestrator refuses another runner for
         // the same application.
-        drop(runner.session);
+        drop(supervisor.session);
         let rejoined = tokio::select! {
             rejoined = endpoint.retry(true, join) => rejoined.ok().flatten(),
-            _ = discard_output(&runner.output) => None,
+            _ = discard_output(&supervisor.output) => None,
         };
         let Some((session, _)) = rejoined else {
             debug!(app, "no longer reconnecting; stopping the app");
-            process_group::terminate_all(options.stop_timeout).await;
+            process_group::terminate_all(stop_timeout).await;
             return Ok(0);
         };
         debug!(app, "reconnected to the lab");
-        runner.session = session;
-        for event in &runner.recent_events {
+        supervisor.session = session;
+        for event in &supervisor.recent_events {
             let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
-            runner.session.send(report::Kind::App(repeat)).await.ok();
+            supervisor.session.send(report::Kind::App(repeat)).await.ok();
         }
-        outcome = runner.supervise().await;
+        outcome = supervisor.supervise().await;
     }
-    runner.measure();
-    let is_killed = runner.terminate(options.stop_timeout).await;
-    runner.measure();
+    supervisor.measure();
+    let is_killed = supervisor.terminate(stop_timeout).await;
+    supervisor.measure();
     outcome?;
-    if runner.running.is_some() {
-        debug!(time = %runner.session.clock.now(), app, "app stopped");
-        runner.send_event(v1::app_event::Kind::Stopped(!is_killed)).await?;
+    if supervisor.running.is_some() {
+        debug!(time = %supervisor.session.clock.now(), app, "app stopped");
+        supervisor.send_event(v1::app_event::Kind::Stopped(!is_killed)).await?;
     }
-    while runner.forward_output().await? {}
+    while supervisor.forward_output().await? {}
     if service_stop_signal.is_some() {
-        runner.session.end = runner.session.end.min(runner.session.clock.now());
+        supervisor.session.end = supervisor.session.end.min(supervisor.session.clock.now());
     }
-    runner.session.finish(&mut StatsCollector::default(), Vec::new()).await?;
-    Ok(runner.final_status.unwrap_or(0) as u8)
+    supervisor.session.finish(&mut StatsCollector::default(), Vec::new()).await?;
+    Ok(supervisor.final_status.unwrap_or(0) as u8)
 }
 
 /// Reads and discards the application's output while the runner is disconnected, so that the
@@ -222,10 +178,10 @@ async fn discard_output(output: &pipe::Receiver) -> Result<()> {
 }
 
 /// Supervises one application.
-struct Runner {
+struct Supervisor {
     /// The application's name, for log events.
     name: String,
-    config: AppConfig,
+    settings: AppSettings,
     session: Session,
     /// The application's process, while it runs.
     running: Option<Pid>,
@@ -246,17 +202,17 @@ struct Runner {
     final_status: Option<i32>,
 }
 
-impl Runner {
+impl Supervisor {
     /// Starts and restarts the application, and forwards its output. Returns at the stop time, at
     /// the end of the run or on SIGTERM, and fails if the connection to the lab is lost.
     async fn supervise(&mut self) -> Result<()> {
-        let (mut exits, mut terminate) =
-            (signal(SignalKind::child())?, signal(SignalKind::terminate())?);
+        let mut exits = signal(SignalKind::child())?;
+        let mut terminate = signal(SignalKind::terminate())?;
         let mut alarm = Alarm::new(self.session.clock)?;
         self.reap().await;
         while self.final_status.is_none() {
             alarm.set_clock(self.session.clock);
-            let end = self.session.end.min(self.config.stop);
+            let end = self.session.end.min(self.settings.stop);
             let wake = self.next_start.min(end).min(self.session.report_deadline());
             let wake = wake.min(self.meter.next_sample);
             tokio::select! {
@@ -345,17 +301,20 @@ impl Runner {
     async fn start(&mut self) -> Result<()> {
         self.record_event(v1::app_event::Kind::Started(true)).await;
         self.next_start = Instant::NEVER;
-        self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.config.stop));
-        let (program, arguments) =
-            self.config.command.split_first().map_or(("", &[][..]), |(first, rest)| (first, rest));
+        self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.settings.stop));
+        let (program, arguments) = self
+            .settings
+            .command
+            .split_first()
+            .map_or(("", &[][..]), |(first, rest)| (first, rest));
         let mut command = Command::new(program);
         command
             .args(arguments)
             .env_remove(hoplab_proto::admission::KEY_VARIABLE)
-            .envs(&self.config.environment)
+            .envs(&self.settings.environment)
             .stdin(Stdio::null());
         command.stdout(self.writer.try_clone()?).stderr(self.writer.try_clone()?);
-        if let Some(directory) = &self.config.directory {
+        if let Some(directory) = &self.settings.directory {
             command.current_dir(directory);
         }
         match command.spawn() {
@@ -389,8 +348,8 @@ impl Runner {
 
     /// Reports the application's exit, and schedules a restart if its policy asks for one.
     async fn handle_exit(&mut self, status: i32) {
-        if self.config.restart == Restart::Always
-            || (self.config.restart == Restart::OnFailure && status != 0)
+        if self.settings.restart == Restart::Always
+            || (self.settings.restart == Restart::OnFailure && status != 0)
         {
             self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_DELAY);
         }

@@ -20,7 +20,7 @@ use tokio::time::timeout;
 use tracing::debug;
 
 use super::side_channel::{self, read_message, write_message};
-use crate::options::{Forward, ForwardDirection};
+use crate::settings::{Forward, ForwardDirection};
 
 /// The most TCP connections, or UDP clients, that one forward serves at once.
 const MAX_CONNECTIONS: usize = 256;

@@ -3,13 +3,14 @@
 //! A node normally has one TUN device, which carries all the node's addresses. Under `protocol:
 //! external` it has a TAP device for each radio instead.
 
+use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::task::Poll;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
-use hoplab_proto::FlowId;
+use hoplab_proto::{Dscp, FlowId};
 use rtnetlink::packet_route::route::RouteScope;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
 use tracing::debug;
@@ -17,12 +18,10 @@ use tun_rs::{AsyncDevice, Layer};
 
 use super::device::create_device;
 use super::plug::PlugConnection;
-use crate::address_plan::AddressPlan;
-use crate::config::NodeConfig;
 use crate::context::ToKernel;
 use crate::ethernet;
-use crate::options::NodeOptions;
-use crate::traffic::{self, SourceOptions};
+use crate::settings::NodeSettings;
+use crate::traffic;
 use crate::twin;
 
 const TUN_NAME: &str = "hop0";
@@ -43,12 +42,19 @@ pub struct KernelDevices {
     socket: Option<UdpSocket>,
     /// The socket that an `external` node sends its built-in IPv6 flows from.
     socket_v6: Option<UdpSocket>,
-    /// The options of each built-in flow that the node sends.
-    flows: Vec<(FlowId, SourceOptions)>,
+    /// The built-in flows that the node sends.
+    flows: BTreeMap<FlowId, FlowMarking>,
     buffer: Vec<u8>,
     /// The device that the next read tries first. It rotates, so that a busy device cannot starve
     /// the others.
     next_device: usize,
+}
+
+/// What the kernel must put in the IP headers of a built-in flow.
+#[derive(Clone, Copy, Default)]
+struct FlowMarking {
+    dscp: Dscp,
+    is_ipv6: bool,
 }
 
 /// Checks that this process can create a TUN device. The error says what the user can do about it.
@@ -59,16 +65,20 @@ pub async fn probe_tun() -> Result<()> {
 impl KernelDevices {
     /// Creates the node's devices, addresses and default route in the current network namespace. A
     /// restarted agent finds them already there, and takes the devices over.
-    pub async fn open(config: &NodeConfig, options: &NodeOptions) -> Result<Self> {
-        let sources = config.sources.iter().zip(&options.sources);
-        let flows = sources.map(|(source, &options)| (source.flow, options)).collect();
-        let mut kernel = Self { flows, ..Self::default() };
-        if config.has_kernel {
+    pub async fn open(settings: &NodeSettings) -> Result<Self> {
+        let flows = settings
+            .sources
+            .iter()
+            .map(|source| (source.flow, FlowMarking { dscp: source.dscp, is_ipv6: source.ipv6 }));
+        let mut kernel = Self { flows: flows.collect(), ..Self::default() };
+        if settings.has_kernel {
             let (connection, netlink, _) = rtnetlink::new_connection()?;
             let connection = tokio::spawn(connection);
-            kernel.configure(config, &AddressPlan::of_node(config, options), &netlink).await?;
-            if options.ipv6 {
-                kernel.add_ipv6(config, &AddressPlan::of_node(config, options), &netlink).await.context("cannot give the node IPv6 addresses; is IPv6 disabled in the host's kernel?")?;
+            kernel.configure(settings, &netlink).await?;
+            if settings.ipv6 {
+                kernel.add_ipv6(settings, &netlink).await.context(
+                    "cannot give the node IPv6 addresses; is IPv6 disabled in the host's kernel?",
+                )?;
             }
             connection.abort();
             kernel.buffer = vec![0; BUFFER_BYTES];
@@ -86,12 +96,7 @@ impl KernelDevices {
         Ok(index)
     }
 
-    async fn configure(
-        &mut self,
-        config: &NodeConfig,
-        addresses: &[ipnet::Ipv4Net],
-        netlink: &Handle,
-    ) -> Result<()> {
+    async fn configure(&mut self, settings: &NodeSettings, netlink: &Handle) -> Result<()> {
         let link = |index| LinkUnspec::new_with_index(index).up();
         netlink
             .link()
@@ -99,23 +104,24 @@ impl KernelDevices {
             .execute()
             .await
             .context("cannot bring up the node's loopback device `lo`")?;
-        let tun = if config.routing.is_external() {
+        let tun = if settings.routing.is_external() {
             None
         } else {
             Some(self.add_device(TUN_NAME, Layer::L3)?)
         };
-        for (number, interface) in config.interfaces.iter().enumerate() {
-            let settings = match tun {
+        for (number, interface) in settings.interfaces.iter().enumerate() {
+            let message = match tun {
                 Some(index) => link(index)
-                    .mtu(config.interfaces.iter().map(|each| each.mtu).max().unwrap_or_default()
+                    .mtu(settings.interfaces.iter().map(|each| each.mtu).max().unwrap_or_default()
                         as u32),
                 None => link(self.add_device(&format!("radio{number}"), Layer::L2)?)
                     .address(ethernet::mac_address(interface, interface.station).into())
                     .mtu(interface.mtu as u32),
             };
-            let (settings, address) = (settings.build(), addresses[number]);
-            let index = settings.header.index;
-            netlink.link().set(settings).execute().await.with_context(|| {
+            let message = message.build();
+            let address = interface.address();
+            let index = message.header.index;
+            netlink.link().set(message).execute().await.with_context(|| {
                 format!("cannot bring up the device for the network `{}`", interface.name)
             })?;
             let request = netlink.address().add(index, address.addr().into(), address.prefix_len());
@@ -124,10 +130,9 @@ impl KernelDevices {
             })?;
         }
         if let Some(index) = tun {
-            let main = addresses[0].addr();
             let route = RouteMessageBuilder::<Ipv4Addr>::new()
                 .output_interface(index)
-                .pref_source(main)
+                .pref_source(settings.main_address())
                 .scope(RouteScope::Link);
             netlink
                 .route()
@@ -145,14 +150,9 @@ impl KernelDevices {
     }
 
     /// Gives the devices the twins of their addresses, and the TUN device the default route.
-    async fn add_ipv6(
-        &mut self,
-        config: &NodeConfig,
-        addresses: &[ipnet::Ipv4Net],
-        netlink: &Handle,
-    ) -> Result<()> {
-        let is_external = config.routing.is_external();
-        for (number, &address) in addresses.iter().enumerate() {
+    async fn add_ipv6(&mut self, settings: &NodeSettings, netlink: &Handle) -> Result<()> {
+        let is_external = settings.routing.is_external();
+        for (number, address) in settings.addresses().enumerate() {
             let index = self.devices[if is_external { number } else { 0 }].if_index()?;
             // A TAP device has a link-local address already, and daemons expect it to have only one.
             for twin in &twin::of_interface(address)[..if is_external { 1 } else { 2 }] {
@@ -178,16 +178,11 @@ impl KernelDevices {
     /// Sends a packet of an `external` node's built-in flow through the kernel.
     fn send_datagram(&self, to: Ipv4Addr, payload: &[u8]) -> std::io::Result<usize> {
         let flow = traffic::flow_of_payload(payload);
-        let options = self
-            .flows
-            .iter()
-            .find(|(each, _)| Some(*each) == flow)
-            .map(|it| it.1)
-            .unwrap_or_default();
-        let socket = if options.ipv6 { &self.socket_v6 } else { &self.socket };
-        let (socket, tos) =
-            (socket.as_ref().ok_or(ErrorKind::Unsupported)?, options.dscp.to_tos().into());
-        if options.ipv6 {
+        let marking = flow.and_then(|flow| self.flows.get(&flow)).copied().unwrap_or_default();
+        let socket = if marking.is_ipv6 { &self.socket_v6 } else { &self.socket };
+        let socket = socket.as_ref().ok_or(ErrorKind::Unsupported)?;
+        let tos = marking.dscp.to_tos().into();
+        if marking.is_ipv6 {
             socket2::SockRef::from(socket).set_tclass_v6(tos)?;
             return socket.send_to(payload, (twin::ipv6_twin(to), traffic::PORT));
         }

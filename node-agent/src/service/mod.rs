@@ -3,6 +3,7 @@
 
 mod agent;
 mod app;
+mod app_settings;
 mod device;
 mod forward;
 mod gps;
@@ -21,7 +22,8 @@ mod templates;
 mod transport;
 
 pub use agent::run_agent;
-pub use app::{AppConfig, Restart, run_app, run_service};
+pub use app::AppRunner;
+pub use app_settings::{AppSettings, Restart};
 pub use forward::{ForwardEnd, Forwarder};
 pub use kernel::probe_tun;
 pub use plug::{Plug, PlugTarget};

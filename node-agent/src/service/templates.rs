@@ -6,8 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::AppConfig;
-use crate::options::AppOptions;
+use super::AppSettings;
 
 /// The variable with the application's own directory. A runtime may set it for the runner.
 pub const DIRECTORY_VARIABLE: &str = "HOPLAB_DIR";
@@ -26,8 +25,8 @@ fn fill(text: &str, variables: &BTreeMap<String, String>) -> String {
 }
 
 /// Sets up the directory of the application `app`, and completes its environment and its command.
-pub fn prepare(app: &str, config: &mut AppConfig, options: &AppOptions) -> Result<()> {
-    let given = config
+pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
+    let given = settings
         .environment
         .get(DIRECTORY_VARIABLE)
         .map(Into::into)
@@ -38,15 +37,17 @@ pub fn prepare(app: &str, config: &mut AppConfig, options: &AppOptions) -> Resul
     if !directory.exists() && std::fs::create_dir_all(&directory).is_ok() {
         std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o1777))?;
     }
-    config.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
-    for (name, text) in &options.templates {
+    settings.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
+    for (name, text) in &settings.templates {
         let path = directory.join(name);
-        std::fs::write(&path, fill(text, &config.environment))
+        std::fs::write(&path, fill(text, &settings.environment))
             .and_then(|()| std::fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    if options.fills_command {
-        config.command.iter_mut().for_each(|word| *word = fill(word, &config.environment));
+    if settings.fills_command {
+        for word in &mut settings.command {
+            *word = fill(word, &settings.environment);
+        }
     }
     Ok(())
 }

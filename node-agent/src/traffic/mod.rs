@@ -14,9 +14,9 @@ use hoplab_proto::{FlowId, Instant, MTU};
 
 use crate::ip::{Packet, UDP_OVERHEAD};
 pub(crate) use scripted::ScriptedSource;
-pub use scripted::{Script, ScriptConfig, ScriptedPacket};
+pub use scripted::{Script, ScriptSettings, ScriptedPacket};
 pub(crate) use sink::Sink;
-pub use source::{Arrivals, Bursts, SourceConfig, SourceOptions, Target};
+pub use source::{Arrivals, Bursts, SourceSettings, Target};
 pub(crate) use source::{GeneratedPacket, Source};
 
 /// The sizes in bytes that a built-in flow's UDP payload can have. The smallest holds only the flow

@@ -120,7 +120,7 @@ pub enum Script {
 /// The settings for one node's sending of one script.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct ScriptConfig {
+pub struct ScriptSettings {
     /// The flow that the packets belong to.
     pub flow: FlowId,
     /// The packets to send.
@@ -133,7 +133,7 @@ pub struct ScriptConfig {
     pub offset: Duration,
 }
 
-impl ScriptConfig {
+impl ScriptSettings {
     /// Creates the settings to play `script` from its start, during `period`.
     pub fn new(flow: FlowId, script: Script, seed: Seed, period: Range<Instant>) -> Self {
         Self { flow, script, seed, period, offset: Duration::ZERO }
@@ -161,9 +161,9 @@ pub struct ScriptedSource {
 }
 
 impl ScriptedSource {
-    pub fn new(config: &ScriptConfig) -> Self {
-        let packets: Box<dyn Iterator<Item = _>> = Box::new(config.packets());
-        Self { flow: config.flow, packets: packets.peekable() }
+    pub fn new(settings: &ScriptSettings) -> Self {
+        let packets: Box<dyn Iterator<Item = _>> = Box::new(settings.packets());
+        Self { flow: settings.flow, packets: packets.peekable() }
     }
 
     /// Returns the model time at which the next packet is due.

@@ -16,7 +16,8 @@ use crate::ip::{DEFAULT_TTL, Datagram};
 
 /// The settings for one node's sending of one built-in flow.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct SourceConfig {
+#[non_exhaustive]
+pub struct SourceSettings {
     /// The flow that the packets belong to.
     pub flow: FlowId,
     /// The flow's name, which seeds the source's random numbers.
@@ -34,6 +35,32 @@ pub struct SourceConfig {
     pub start: Instant,
     /// The model time from which no more packets are sent.
     pub stop: Instant,
+    /// When the source sends and is silent. Each sender starts at a random point of the cycle.
+    /// `on` must be above zero.
+    pub bursts: Option<Bursts>,
+    /// The code point in the packets' IP headers.
+    pub dscp: Dscp,
+    /// Whether the packets are IPv6, between the twins of their addresses.
+    pub ipv6: bool,
+}
+
+impl SourceSettings {
+    /// Creates the settings of a source that sends evenly spaced IPv4 packets for the whole run.
+    pub fn new(flow: FlowId, name: String, target: Target, rate: Rate, size: Size) -> Self {
+        Self {
+            flow,
+            name,
+            target,
+            rate,
+            size,
+            arrivals: Arrivals::default(),
+            start: Instant::ZERO,
+            stop: Instant::NEVER,
+            bursts: None,
+            dscp: Dscp::default(),
+            ipv6: false,
+        }
+    }
 }
 
 /// Where a source sends its packets.
@@ -86,20 +113,6 @@ impl Bursts {
     }
 }
 
-/// The settings of a source that [`SourceConfig`] does not hold.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct SourceOptions {
-    /// When the source sends and is silent. Each sender starts at a random point of the cycle.
-    /// `on` must be above zero.
-    pub bursts: Option<Bursts>,
-    /// The code point in the packets' IP headers.
-    pub dscp: Dscp,
-    /// Whether the packets are IPv6, between the twins of their addresses.
-    pub ipv6: bool,
-}
-
 /// A packet that a source has generated, ready to be sent.
 pub struct GeneratedPacket {
     pub destination: Ipv4Addr,
@@ -121,8 +134,7 @@ const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
 /// Generates one node's packets of one flow.
 pub struct Source {
-    config: SourceConfig,
-    options: SourceOptions,
+    settings: SourceSettings,
     /// How far into its cycle of bursts the source is at the flow's start.
     burst_phase: Duration,
     rng: Rng,
@@ -135,21 +147,14 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn new(config: SourceConfig, options: SourceOptions, seed: Seed) -> Self {
-        let mut rng = seed.named(&config.name).rng();
+    pub fn new(settings: SourceSettings, seed: Seed) -> Self {
+        let mut rng = seed.named(&settings.name).rng();
         let first =
-            if config.arrivals == Arrivals::Periodic { rng.unit() } else { rng.exponential() };
+            if settings.arrivals == Arrivals::Periodic { rng.unit() } else { rng.exponential() };
         let burst_phase =
-            options.bursts.map_or(Duration::ZERO, |Bursts { on, off }| rng.within(on + off));
-        let mut source = Self {
-            config,
-            options,
-            burst_phase,
-            rng,
-            sequence: 0,
-            intervals: 0.0,
-            next: Instant::NEVER,
-        };
+            settings.bursts.map_or(Duration::ZERO, |Bursts { on, off }| rng.within(on + off));
+        let mut source =
+            Self { settings, burst_phase, rng, sequence: 0, intervals: 0.0, next: Instant::NEVER };
         source.schedule_after(first);
         source
     }
@@ -157,10 +162,13 @@ impl Source {
     /// Schedules the next packet, this many mean intervals after the previous one.
     fn schedule_after(&mut self, intervals: f64) {
         self.intervals += intervals;
-        let active = Duration::from_secs_f64(self.intervals / self.config.rate.0);
-        let next = self.config.start
-            + self.options.bursts.map_or(active, |bursts| bursts.elapsed(self.burst_phase, active));
-        self.next = if next < self.config.stop { next } else { Instant::NEVER };
+        let active = Duration::from_secs_f64(self.intervals / self.settings.rate.0);
+        let next = self.settings.start
+            + self
+                .settings
+                .bursts
+                .map_or(active, |bursts| bursts.elapsed(self.burst_phase, active));
+        self.next = if next < self.settings.stop { next } else { Instant::NEVER };
     }
 
     /// Returns the model time at which the next packet is due.
@@ -176,8 +184,8 @@ impl Source {
         main_address: Ipv4Net,
         stats: &mut StatsCollector,
     ) -> GeneratedPacket {
-        let flow = self.config.flow;
-        let (destination, receivers, class) = match &self.config.target {
+        let flow = self.settings.flow;
+        let (destination, receivers, class) = match &self.settings.target {
             Target::Unicast(addresses) => (
                 addresses[self.rng.below(addresses.len() as u64) as usize],
                 1,
@@ -192,7 +200,7 @@ impl Source {
             }
         };
         let payload = &FlowHeader { flow, sequence: self.sequence, sent: self.next }
-            .encode(self.config.size.0);
+            .encode(self.settings.size.0);
         let datagram = Datagram {
             source: main_address.addr(),
             destination,
@@ -200,15 +208,15 @@ impl Source {
             port: PORT,
             payload,
         };
-        let packet = match self.config.target {
-            _ if !self.options.ipv6 => datagram.encode(),
+        let packet = match self.settings.target {
+            _ if !self.settings.ipv6 => datagram.encode(),
             Target::Unicast(_) => datagram.encode_ipv6(crate::twin::ipv6_twin(destination)),
             Target::Broadcast(_) => datagram.encode_ipv6(ALL_NODES),
             Target::Multicast(_) => {
                 datagram.encode_ipv6(Ipv6Addr::new(0xff15, 0, 0, 0, 0, 0, 0x68, flow.0))
             }
         };
-        let packet = crate::ip::with_dscp(packet, self.options.dscp);
+        let packet = crate::ip::with_dscp(packet, self.settings.dscp);
         let tally = stats.flow(now, flow);
         tally.sent += 1;
         tally.expected += receivers;
@@ -219,7 +227,7 @@ impl Source {
     /// Skips the packet that is due. This draws the same random numbers as `generate`, so that
     /// later packets are the same either way.
     pub fn skip(&mut self) {
-        if let Target::Unicast(addresses) = &self.config.target {
+        if let Target::Unicast(addresses) = &self.settings.target {
             self.rng.below(addresses.len() as u64);
         }
         self.advance();
@@ -228,7 +236,7 @@ impl Source {
     fn advance(&mut self) {
         self.sequence = self.sequence.wrapping_add(1);
         let gap =
-            if self.config.arrivals == Arrivals::Periodic { 1.0 } else { self.rng.exponential() };
+            if self.settings.arrivals == Arrivals::Periodic { 1.0 } else { self.rng.exponential() };
         self.schedule_after(gap);
     }
 }

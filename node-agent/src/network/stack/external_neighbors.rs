@@ -22,7 +22,8 @@ impl IpStack {
         received: ReceivedPacket,
     ) {
         let interface = &mut self.interfaces[index];
-        let (network, own) = (Some(interface.config.network), interface.config.station);
+        let network = Some(interface.settings.network);
+        let own = interface.settings.station;
         let Some(frame) = ethernet::unwrap(&received.packet) else {
             return context.drop_packet(
                 network,
@@ -32,8 +33,8 @@ impl IpStack {
             );
         };
         let resolve =
-            |address| interface.addresses.station_of(address).filter(|&station| station == own);
-        if let Some(reply) = ethernet::arp_reply(&interface.config, &frame, resolve) {
+            |address| interface.settings.station_of(address).filter(|&station| station == own);
+        if let Some(reply) = ethernet::arp_reply(&interface.settings, &frame, resolve) {
             return interface.send(
                 context,
                 Some(received.from),
@@ -43,7 +44,7 @@ impl IpStack {
         }
         let to = frame
             .first_chunk()
-            .and_then(|&destination| ethernet::addressee(&interface.config, destination));
+            .and_then(|&destination| ethernet::addressee(&interface.settings, destination));
         match (ethernet::untagged_ip(&frame), to.filter(|to| to.is_none_or(|to| to == own))) {
             (Some(packet), Some(to)) => {
                 let received =
@@ -71,13 +72,14 @@ impl IpStack {
         envelope: Envelope,
         received: &ReceivedPacket,
     ) -> bool {
-        let (interface, packet) = (&mut self.interfaces[index], &received.packet[..]);
+        let interface = &mut self.interfaces[index];
+        let packet = &received.packet[..];
         if !self.carries_ipv6 {
             match received.to {
                 // Broadcasts are meant for the network's `external` nodes, so they are not lost here.
                 None => logging::packet_ignored(context.now, NO_IPV6, packet),
                 Some(_) => context.drop_packet(
-                    Some(interface.config.network),
+                    Some(interface.settings.network),
                     envelope,
                     Cause::Unsupported,
                     DroppedPacket::Ip(packet),
@@ -85,9 +87,11 @@ impl IpStack {
             }
             return false;
         }
-        if let Some(answer) =
-            ethernet::neighbor_advertisement(&interface.config, interface.addresses.own(), packet)
-        {
+        if let Some(answer) = ethernet::neighbor_advertisement(
+            &interface.settings,
+            interface.settings.address(),
+            packet,
+        ) {
             interface.send(context, Some(received.from), Class::Application.into(), answer);
         }
         Headers::parse(packet).is_some_and(|headers| !headers.is_kernel_signalling())

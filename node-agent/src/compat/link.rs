@@ -1,17 +1,17 @@
-//! The choice of link layer for a network, and each link layer's settings.
+//! The released settings of a link layer.
 
-use hoplab_proto::{ConfigError, require};
-use hoplab_routing::olsr::OlsrConfig;
+use hoplab_proto::ConfigError;
+use hoplab_routing::olsr::{OlsrConfig, OlsrOptions};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The size of a neighbourhood discovery message's header, which precedes the stations' states.
-pub const DISCOVERY_HEADER_BYTES: usize = 4;
+use crate::link::settings::{LinkSettings, NhdSettings};
 
 /// A network's link layer, which carries IP packets between the radios of that network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 #[allow(clippy::large_enum_variant, reason = "a node has only one of these for each radio")]
+#[deprecated(note = "use `LinkSettings`")]
 pub enum LinkConfig {
     /// Each packet is sent as one frame, and gets only as far as the radio reaches. The link layer
     /// does no relaying.
@@ -37,35 +37,55 @@ fn default_confirmations() -> u8 {
 impl LinkConfig {
     /// Checks the settings, and returns an error that names the first key that cannot work.
     pub fn validate(&self) -> Result<(), ConfigError> {
-        match self {
-            Self::Direct {} => Ok(()),
-            Self::Olsr(config) => {
-                let problem = "belongs under `routing`, and not to a link layer";
-                require(config.hna.is_empty(), "hna", problem)?;
-                require(!config.mute, "mute", problem)?;
-                config.extensions().try_for_each(|(key, _)| require(false, key, problem))?;
-                require(!config.l2_link_sensing, "l2_link_sensing", problem)?;
-                config.validate()
-            }
-            Self::Nhd { confirmations } => {
-                require(*confirmations >= 1, "confirmations", "must be at least 1")
-            }
-        }
+        LinkSettings::from(self.clone()).validate()
     }
 
     /// Returns the number of bytes that the link layer adds to each IP packet.
     pub fn header_bytes(&self) -> usize {
-        if matches!(self, Self::Olsr(_)) { hoplab_proto::MESH_HEADER_BYTES } else { 0 }
+        LinkSettings::from(self.clone()).header_bytes()
     }
 
     /// Returns the size in bytes of the longest discovery message in a network of `stations`
     /// radios, or `None` if the link layer sends no discovery messages.
     pub fn discovery_bytes(&self, stations: usize) -> Option<usize> {
-        matches!(self, Self::Nhd { .. }).then_some(DISCOVERY_HEADER_BYTES + stations.div_ceil(4))
+        LinkSettings::from(self.clone()).discovery_bytes(stations)
     }
 
     /// Whether the link layer can tell layer 3 which members of the network it reaches.
     pub fn knows_peers(&self) -> bool {
-        !matches!(self, Self::Direct {})
+        LinkSettings::from(self.clone()).knows_peers()
+    }
+
+    pub(super) fn with_options(self, mesh: &OlsrOptions) -> LinkSettings {
+        match self {
+            Self::Direct {} => LinkSettings::Direct {},
+            Self::Olsr(config) => LinkSettings::Olsr(config.with_options(mesh)),
+            Self::Nhd { confirmations } => {
+                LinkSettings::Nhd(NhdSettings { confirmations, ..NhdSettings::default() })
+            }
+        }
+    }
+}
+
+impl From<LinkConfig> for LinkSettings {
+    fn from(config: LinkConfig) -> Self {
+        config.with_options(&OlsrOptions::default())
+    }
+}
+
+#[cfg(feature = "service")]
+impl LinkSettings {
+    pub(super) fn to_released(&self) -> (LinkConfig, OlsrOptions) {
+        match self {
+            Self::Olsr(olsr) => {
+                let (config, options) = olsr.to_released();
+                (LinkConfig::Olsr(config), options)
+            }
+            Self::Nhd(nhd) => {
+                (LinkConfig::Nhd { confirmations: nhd.confirmations }, OlsrOptions::default())
+            }
+            // A link layer that was never released becomes `direct` too. `config_json` notices that.
+            _ => (LinkConfig::Direct {}, OlsrOptions::default()),
+        }
     }
 }
