@@ -1,4 +1,7 @@
-//! Runs the commands of the tutorial and the recipes as a reader would, and the `exercise-96` example.
+//! Runs the commands of the tutorial and the recipes as a reader would, and the `exercise-96`
+//! example.
+
+mod links;
 
 use crate::harness::*;
 
@@ -10,7 +13,8 @@ fn page(name: &str) -> String {
 /// `sh` block is run and must succeed, and each line of a `text` block must be in the last output. In such a
 /// line, `…` stands for anything.
 fn follow(text: &str) {
-    let (scratch, mut output) = (Scratch::new(), String::new());
+    let scratch = Scratch::new();
+    let mut output = String::new();
     for block in text.split("```").skip(1).step_by(2) {
         let (language, body) = block.split_once('\n').unwrap();
         if let Some(rest) = body.strip_prefix("# Save as ") {
@@ -52,7 +56,9 @@ fn the_tutorial_works_as_written() {
 #[test]
 #[ignore = "needs root, Docker, babeld, busybox, curl and ping"]
 fn each_recipe_works_as_written() {
-    page("guides/recipes.md").split("\n## ").skip(1).for_each(follow);
+    for recipe in page("guides/recipes.md").split("\n## ").skip(1) {
+        follow(recipe);
+    }
 }
 
 #[test]
@@ -70,7 +76,8 @@ fn a_missing_program_is_named_with_its_package() {
 #[test]
 #[ignore = "needs root, busybox, mgen and mosquitto"]
 fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
-    let (scratch, port) = (Scratch::new(), crate::http::free_port());
+    let scratch = Scratch::new();
+    let port = crate::http::free_port();
     let options = format!("--runtime netns --fast-forward 35s --set nodes.hq.ports.0={port}:80");
     let lab = crate::lab::Lab::up(&scratch, "out", &format!("exercise-96 {options}"));
     for second in [70, 100, 130] {

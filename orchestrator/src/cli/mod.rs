@@ -12,6 +12,8 @@ mod feed;
 mod join;
 mod lab_commands;
 mod logging;
+#[cfg(test)]
+mod manual;
 mod print;
 mod progress;
 mod snapshot;
