@@ -9,9 +9,9 @@ fn page(name: &str) -> String {
     std::fs::read_to_string(format!("{}/../docs/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
-/// Follows `text` in a new directory. A block that starts with the comment `# Save as NAME` is saved, any other
-/// `sh` block is run and must succeed, and each line of a `text` block must be in the last output. In such a
-/// line, `…` stands for anything.
+/// Follows `text` in a new directory. A block that starts with the comment `# Save as NAME` is
+/// saved, any other `sh` block is run and must succeed, and each line of a `text` block must be in
+/// the last output. In such a line, `…` stands for anything.
 fn follow(text: &str) {
     let scratch = Scratch::new();
     let mut output = String::new();

@@ -299,6 +299,9 @@ fn forms_of<'a>(mapping: &'a Mapping, name: &str) -> &'a [Form] {
 
 /// The key that `key` is another name for, if any. The schema repeats a key under each alias.
 fn original_of_alias<'a>(key: &Key, keys: &'a [Key]) -> Option<&'a Key> {
+    if key.description.is_empty() {
+        return None;
+    }
     let mut before = keys.iter().take_while(|other| other.name != key.name);
     before.find(|other| other.description == key.description && other.forms == key.forms)
 }
