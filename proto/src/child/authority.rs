@@ -138,12 +138,13 @@ impl AsyncRead for GrpcConnection {
         context: &mut Context,
         buffer: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
-        let (Self { stream, rewriter }, before) = (self.get_mut(), buffer.filled().len());
+        let Self { stream, rewriter } = self.get_mut();
+        let before = buffer.filled().len();
         while rewriter.output.is_empty() {
             ready!(Pin::new(&mut *stream).poll_read(context, buffer))?;
             let input = &buffer.filled()[before..];
-            let (has_ended, unchanged) =
-                (input.is_empty(), rewriter.take(input).ok_or(io::ErrorKind::InvalidData)?);
+            let has_ended = input.is_empty();
+            let unchanged = rewriter.take(input).ok_or(io::ErrorKind::InvalidData)?;
             buffer.set_filled(before + unchanged);
             if has_ended || unchanged > 0 {
                 return Poll::Ready(Ok(()));
@@ -201,7 +202,8 @@ mod tests {
 
     /// The bytes of two requests, each with headers and data. `split` makes the frames of a header block.
     fn requests(authority: &str, split: impl Fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
-        let (mut encoder, mut bytes) = (Encoder::new(), vec![b'P'; PREFACE_BYTES]);
+        let mut encoder = Encoder::new();
+        let mut bytes = vec![b'P'; PREFACE_BYTES];
         for _ in 0..2 {
             let fields = [(":authority", authority), ("hoplab-key", "secret")];
             bytes.extend(split(
@@ -225,7 +227,8 @@ mod tests {
         });
         let expected = requests("localhost", |block| frame(HEADERS, END_HEADERS, block));
         for size in 1..=input.len() {
-            let (mut rewriter, mut output) = (Rewriter::new(), Vec::new());
+            let mut rewriter = Rewriter::new();
+            let mut output = Vec::new();
             for chunk in input.chunks(size) {
                 output.extend(&chunk[..rewriter.take(chunk).unwrap()]);
                 output.append(&mut rewriter.output);

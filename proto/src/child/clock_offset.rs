@@ -9,16 +9,24 @@ use crate::contract::v1::ClockAnswer;
 /// by 100 ppm drift by less than a millisecond in this many.
 const SAMPLES: usize = 8;
 
-/// An estimator of the clock offset. It holds the latest samples, each a round-trip time and the
-/// offset that it suggests, in nanoseconds.
+/// An estimator of the clock offset. It holds the latest samples, newest first.
 #[derive(Default)]
-pub struct ClockOffset(VecDeque<(u64, i64)>);
+pub struct ClockOffset(VecDeque<Sample>);
+
+/// One round trip and the offset that it suggests. Samples are ordered by their round trips.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Sample {
+    round_trip_ns: u64,
+    offset_ns: i64,
+}
 
 impl ClockOffset {
     /// Adds a sample from an answer that arrived when this host's clock read `now_ns`.
     pub fn add(&mut self, ClockAnswer { asked_ns, host_ns }: ClockAnswer, now_ns: u64) {
-        let round_trip = now_ns.saturating_sub(asked_ns);
-        self.0.push_front((round_trip, host_ns.wrapping_sub(asked_ns + round_trip / 2) as i64));
+        let round_trip_ns = now_ns.saturating_sub(asked_ns);
+        // Assume that the orchestrator read its clock halfway through the round trip.
+        let offset_ns = host_ns.wrapping_sub(asked_ns + round_trip_ns / 2) as i64;
+        self.0.push_front(Sample { round_trip_ns, offset_ns });
         self.0.truncate(SAMPLES);
     }
 
@@ -26,7 +34,7 @@ impl ClockOffset {
     /// shortest round trip, which leaves the least room for one direction to be slower than the
     /// other.
     pub fn nanos(&self) -> i64 {
-        self.0.iter().min().map_or(0, |sample| sample.1)
+        self.0.iter().min().map_or(0, |sample| sample.offset_ns)
     }
 }
 
@@ -40,7 +48,8 @@ mod tests {
         let theirs = |ours: u64| ours + ours / 10_000 - 5_000_000_000;
         let mut offset = ClockOffset::default();
         for second in 10..10_000 {
-            let (asked_ns, delay) = (second * 1_000_000_000, (second % 4) * 20_000_000);
+            let asked_ns = second * 1_000_000_000;
+            let delay = (second % 4) * 20_000_000;
             let now = asked_ns + 2_000_000 + delay;
             offset.add(ClockAnswer { asked_ns, host_ns: theirs(asked_ns + 1_000_000) }, now);
             assert!(

@@ -181,8 +181,8 @@ impl Handshake {
         self.ready_to_replay(|_| bail!("this process cannot be fast-forwarded")).await
     }
 
-    /// Like [`Self::ready`], for a child that can be fast-forwarded. `play` gets each `Replay` and `Routed`
-    /// command that comes before the start.
+    /// Like [`Self::ready`], for a child that can be fast-forwarded. `play` gets each `Replay` and
+    /// `Routed` command that comes before the start.
     pub async fn ready_to_replay(
         self,
         mut play: impl FnMut(command::Kind) -> Result<()>,

@@ -54,7 +54,8 @@ fn put_frame(out: &mut Vec<u8>, kind: u8, flags: u8, stream: u32, payload: &[u8]
 
 /// The frames with which either end starts.
 pub fn settings() -> Vec<u8> {
-    let (mut payload, mut out) = (Vec::new(), Vec::new());
+    let mut payload = Vec::new();
+    let mut out = Vec::new();
     for (id, value) in [(SINGLE_STREAM, 1), (ENABLE_PUSH, 0), (INITIAL_WINDOW_SIZE, MAX_WINDOW)] {
         payload.put_u16(id);
         payload.put_u32(value);
@@ -74,7 +75,8 @@ pub fn headers<'a>(
     fields: impl IntoIterator<Item = (&'a str, &'a str)>,
     ends_stream: bool,
 ) -> Vec<u8> {
-    let (mut block, mut out) = (Vec::new(), Vec::new());
+    let mut block = Vec::new();
+    let mut out = Vec::new();
     for (name, value) in fields {
         block.push(0);
         for text in [name, value] {
@@ -117,9 +119,9 @@ pub fn frame_data(bytes: &mut Vec<u8>) {
         ]);
     }
     let whole = std::mem::take(bytes);
-    whole[FRAME_HEADER_BYTES..]
-        .chunks(MAX_FRAME_BYTES)
-        .for_each(|part| put_frame(bytes, DATA, 0, STREAM, part));
+    for part in whole[FRAME_HEADER_BYTES..].chunks(MAX_FRAME_BYTES) {
+        put_frame(bytes, DATA, 0, STREAM, part);
+    }
 }
 
 /// The receiving side of a connection, after the preface.
@@ -163,9 +165,10 @@ impl Input {
                 self.used += payload.len() as u32;
                 if self.used >= RENEWAL_BYTES {
                     let increment = std::mem::take(&mut self.used).to_be_bytes();
-                    [0, STREAM].into_iter().for_each(|stream| {
-                        put_frame(&mut self.replies, WINDOW_UPDATE, 0, stream, &increment)
-                    });
+                    // Stream 0 stands for the whole connection (RFC 9113, section 6.9).
+                    for stream in [0, STREAM] {
+                        put_frame(&mut self.replies, WINDOW_UPDATE, 0, stream, &increment);
+                    }
                 }
             }
             // Trailers say nothing that the end of the stream does not.
@@ -201,7 +204,8 @@ impl HeaderDecoder {
 
     /// Returns the names and values, or `None` if the block is invalid or expands beyond [`MAX_HEADER_BYTES`].
     pub fn decode(&mut self, block: &[u8]) -> Option<Vec<(Vec<u8>, Vec<u8>)>> {
-        let (mut fields, mut size) = (Vec::new(), 0);
+        let mut fields = Vec::new();
+        let mut size = 0;
         let decoded = self.0.decode_with_cb(block, |name, value| {
             size += name.len() + value.len();
             if size <= MAX_HEADER_BYTES {

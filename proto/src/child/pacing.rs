@@ -186,7 +186,8 @@ mod tests {
 
     #[test]
     fn a_run_can_begin_at_a_model_time_beyond_the_hosts_uptime() {
-        let (now, year) = (host_nanos(), 365 * 86_400 * 1_000_000_000);
+        let now = host_nanos();
+        let year = 365 * 86_400 * 1_000_000_000;
         let begin = Instant::from_nanos(now + year);
         let start =
             v1::Start { epoch_ns: 0u64.wrapping_sub(year), speed: 1.0, ..v1::Start::default() };

@@ -1,4 +1,4 @@
-//! When a child process sends its progress reports, and which of them carry its CPU time and memory.
+//! When a child process sends its progress reports, and which carry its CPU time and memory.
 
 use std::time::Duration as HostDuration;
 
@@ -59,7 +59,8 @@ impl ReportSchedule {
     /// Counts a report that is sent at `now`. Returns whether it should carry the CPU time and
     /// memory.
     pub fn advance(&mut self, now: Instant) -> bool {
-        // An early report leaves the schedule alone, and a late one stands for all that were missed.
+        // An early report leaves the schedule alone, and a late one stands for all that were
+        // missed.
         if now >= self.next_report {
             let missed = (now - self.next_report).as_nanos() / self.interval.as_nanos();
             self.next_report += self.interval * (missed + 1);

@@ -20,7 +20,8 @@ pub struct Session {
     pub(crate) schedule: ReportSchedule,
     /// The clock that gives the run's model time.
     pub clock: ModelClock,
-    /// The model time at which this child begins: zero, unless it joins late or has been fast-forwarded.
+    /// The model time at which this child begins: zero, unless it joins late or has been
+    /// fast-forwarded.
     pub begin: Instant,
     /// The model time at which the run ends. A `Stop` command can bring it forward.
     pub end: Instant,
@@ -134,8 +135,8 @@ impl Session {
         self.report(reached, stats, usage).await
     }
 
-    /// Schedules the report after the one that is due, and samples the orchestrator's clock. Returns
-    /// whether the due report should carry the CPU time and memory.
+    /// Schedules the report after the one that is due, and samples the orchestrator's clock.
+    /// Returns whether the due report should carry the CPU time and memory.
     pub(crate) async fn begin_due_report(&mut self) -> Result<bool> {
         let usage = self.schedule.advance(self.clock.due());
         self.connection.ask_for_clock().await?;

@@ -70,8 +70,10 @@ pub struct Call {
 
 /// Reads enough from a new connection to tell which kind of client it has.
 pub async fn accept(stream: UnixStream, max_message_bytes: usize) -> Result<Accepted, Status> {
-    let (mut socket, opening) = (Socket::new(stream)?, http2::opening());
-    let (mut first, mut length) = (vec![0; opening.len()], 0);
+    let mut socket = Socket::new(stream)?;
+    let opening = http2::opening();
+    let mut first = vec![0; opening.len()];
+    let mut length = 0;
     while length < opening.len() {
         let count = socket.read(&mut first[length..]).await?;
         length += count;

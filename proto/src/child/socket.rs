@@ -93,8 +93,8 @@ mod tests {
     async fn a_writer_waits_for_a_slow_reader_and_loses_nothing() {
         let (ours, theirs) = UnixStream::pair().unwrap();
         let [mut writer, mut reader] = [ours, theirs].map(|stream| Socket::new(stream).unwrap());
-        let (sent, mut received) =
-            (Vec::from_iter((0..3_000_000).map(|index| (index % 251) as u8)), Vec::new());
+        let sent = Vec::from_iter((0..3_000_000).map(|index| (index % 251) as u8));
+        let mut received = Vec::new();
         let write = async {
             writer.write_all(&sent).await?;
             writer.shutdown().await

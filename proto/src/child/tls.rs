@@ -33,7 +33,8 @@ pub fn name(child: usize) -> String {
 /// Whether a certificate in DER form names the child with this number. The TLS handshake must
 /// already have verified the certificate's signature.
 pub(crate) fn is_issued_to(certificate: &[u8], child: usize) -> bool {
-    let (certificate, name) = (certificate.into(), name(child));
+    let certificate = certificate.into();
+    let name = name(child);
     let check = || {
         let certificate = webpki::EndEntityCert::try_from(&certificate).ok()?;
         certificate.verify_is_valid_for_subject_name(&name.as_str().try_into().ok()?).ok()

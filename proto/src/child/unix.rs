@@ -53,8 +53,8 @@ pub(super) fn open_http2(
     max_message_bytes: usize,
 ) -> io::Result<(Reader, Writer)> {
     let (mut reader, mut writer) = open(stream, max_message_bytes)?;
-    (reader.http2, writer.is_http2) =
-        (Some((http2::Input::default(), writer.shared.clone())), true);
+    reader.http2 = Some(Http2 { input: http2::Input::default(), socket: writer.shared.clone() });
+    writer.is_http2 = true;
     Ok((reader, writer))
 }
 
@@ -63,8 +63,15 @@ pub struct Reader {
     input: pipe::Receiver,
     buffer: BytesMut,
     max_message_bytes: usize,
-    /// Under gRPC, the state of the connection, and the socket on which it is answered.
-    http2: Option<(http2::Input, Arc<Shared>)>,
+    /// Present if the messages are those of a gRPC call.
+    http2: Option<Http2>,
+}
+
+/// What a [`Reader`] needs in order to take messages out of HTTP/2's frames.
+struct Http2 {
+    input: http2::Input,
+    /// The socket on which HTTP/2's own frames are answered.
+    socket: Arc<Shared>,
 }
 
 /// Removes the first message from `buffer` and decodes it. Returns `None` if the message is not
@@ -88,7 +95,8 @@ fn split_after<M: Message + Default>(
     let Some(&length) = buffer.get(flag_bytes..).and_then(<[u8]>::first_chunk) else {
         return Ok(None);
     };
-    let (start, length) = (flag_bytes + LENGTH_BYTES, u32::from_be_bytes(length) as usize);
+    let start = flag_bytes + LENGTH_BYTES;
+    let length = u32::from_be_bytes(length) as usize;
     if length > max_message_bytes {
         return Err(Status::out_of_range(format!(
             "the message is too large: it has {length} bytes, and the limit is {max_message_bytes}"
@@ -109,7 +117,7 @@ impl Reader {
     pub async fn message<M: Message + Default>(&mut self) -> Result<Option<M>, Status> {
         loop {
             let (message, has_ended) = match &mut self.http2 {
-                Some((input, _)) => (
+                Some(Http2 { input, .. }) => (
                     split_after(GRPC_FLAG_BYTES, &mut input.data, self.max_message_bytes)?,
                     input.has_ended,
                 ),
@@ -124,7 +132,7 @@ impl Reader {
     /// Under gRPC, waits for the peer's headers.
     pub(super) async fn headers(&mut self) -> Result<http2::Fields, Status> {
         loop {
-            let input = self.http2.as_ref().map(|(input, _)| input);
+            let input = self.http2.as_ref().map(|http2| &http2.input);
             if let Some(fields) = input.and_then(|input| input.fields.clone()) {
                 return Ok(fields);
             }
@@ -143,10 +151,11 @@ impl Reader {
 
     /// Reads once from the socket. Returns `false` at its end.
     async fn read(&mut self) -> Result<bool, Status> {
-        // Replace a buffer that has grown large, because reusing a small one keeps it in the CPU's cache.
+        // Replace a buffer that has grown large, because reusing a small one keeps it in the CPU's
+        // cache.
         for buffer in [&mut self.buffer]
             .into_iter()
-            .chain(self.http2.as_mut().map(|(input, _)| &mut input.data))
+            .chain(self.http2.as_mut().map(|http2| &mut http2.input.data))
         {
             if buffer.is_empty() && buffer.capacity() > 4 * READ_BYTES {
                 *buffer = BytesMut::new();
@@ -154,11 +163,11 @@ impl Reader {
         }
         self.buffer.reserve(READ_BYTES.max(self.buffer.len()));
         let count = self.input.read_buf(&mut self.buffer).await?;
-        if let Some((input, shared)) = &mut self.http2 {
+        if let Some(Http2 { input, socket }) = &mut self.http2 {
             input.take(&mut self.buffer)?;
             let replies = std::mem::take(&mut input.replies);
-            if !replies.is_empty() && shared.backlog().len() < MAX_REPLY_BACKLOG {
-                shared.write(&replies);
+            if !replies.is_empty() && socket.backlog().len() < MAX_REPLY_BACKLOG {
+                socket.write(&replies);
             }
         }
         Ok(count > 0)
@@ -170,7 +179,7 @@ impl Reader {
 struct Shared {
     stream: UnixStream,
     /// The bytes that the socket has had no room for. Whenever there are any, a task is running
-    /// [`Shared::drain`].
+    /// [`Shared::flush`] or [`Shared::drain`].
     backlog: Mutex<VecDeque<u8>>,
 }
 
@@ -192,34 +201,42 @@ impl Shared {
             Handle::try_current().is_ok_and(|it| it.runtime_flavor() == RuntimeFlavor::MultiThread)
         };
         if backlog.is_empty() && has_workers() {
-            // The system call wakes the peer, which is most of the emulator's work.
-            tokio::spawn(self.clone().flush());
+            // The system call wakes the peer, which is most of the emulator's work. So leave it to
+            // a worker thread.
+            let shared = self.clone();
+            tokio::spawn(async move { shared.flush() });
         } else if backlog.is_empty() {
-            match (&self.stream).write(rest) {
-                Ok(written) => rest = &rest[written..],
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-                Err(_) => return false,
-            }
-            if !rest.is_empty() {
-                tokio::spawn(self.clone().drain());
-            }
+            let Ok(written) = self.write_what_fits(rest) else { return false };
+            rest = &rest[written..];
         }
         backlog.extend(rest);
         true
     }
 
-    /// Writes the backlog with one system call if the socket has room, and otherwise as [`Self::drain`] does.
-    async fn flush(self: Arc<Self>) -> io::Result<()> {
-        {
-            let mut backlog = self.backlog();
-            let written = (&self.stream).write(backlog.make_contiguous()).unwrap_or(0);
-            backlog.drain(..written);
-            if backlog.is_empty() {
-                backlog.shrink_to(READ_BYTES);
-                return Ok(());
-            }
+    /// Writes as much of `bytes` as the socket has room for, with one system call, and returns how
+    /// many that was. If some are left, it starts the task that drains the backlog. The caller must
+    /// hold the backlog's lock, and leave those bytes in the backlog.
+    fn write_what_fits(self: &Arc<Self>, bytes: &[u8]) -> io::Result<usize> {
+        let written = match (&self.stream).write(bytes) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
+            outcome => outcome?,
+        };
+        if written < bytes.len() {
+            tokio::spawn(self.clone().drain());
         }
-        self.drain().await
+        Ok(written)
+    }
+
+    /// Starts writing the backlog. If the peer has gone, the backlog is discarded.
+    fn flush(self: &Arc<Self>) {
+        let mut backlog = self.backlog();
+        match self.write_what_fits(backlog.make_contiguous()) {
+            Ok(written) => drop(backlog.drain(..written)),
+            Err(_) => backlog.clear(),
+        }
+        if backlog.is_empty() {
+            backlog.shrink_to(READ_BYTES);
+        }
     }
 
     /// Writes the backlog to the socket as room appears, until it is empty or a write fails.
@@ -299,9 +316,18 @@ mod tests {
 
     #[tokio::test]
     async fn messages_sent_to_a_full_socket_arrive_in_order_before_the_end_of_the_stream() {
+        overfill_a_socket_and_read_it().await;
+    }
+
+    #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+    async fn messages_that_a_worker_thread_writes_arrive_in_order_too() {
+        overfill_a_socket_and_read_it().await;
+    }
+
+    async fn overfill_a_socket_and_read_it() {
         let (ours, theirs) = UnixStream::pair().unwrap();
-        let ((_, mut writer), (mut reader, _)) =
-            (open(ours, 0).unwrap(), open(theirs, 5_000).unwrap());
+        let (_, mut writer) = open(ours, 0).unwrap();
+        let (mut reader, _) = open(theirs, 5_000).unwrap();
         let text = |number: usize| Text { text: "x".repeat(number) };
         assert!((0..3_000).all(|number| writer.send(&text(number))) && writer.backlog() > 0);
         drop(writer);

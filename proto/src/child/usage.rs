@@ -13,12 +13,23 @@ const MAX_SAMPLE_AGE: Duration = Duration::from_secs(30);
 const GROWTH_DIVISOR: u64 = 16;
 const PAGE_KIB: u64 = 4;
 
-/// Returns this process's CPU time in seconds and its number of page faults, both since it started.
-fn counters() -> (f64, u64) {
-    getrusage(UsageWho::RUSAGE_SELF).map_or((0.0, 0), |usage| {
+/// What this process has used since it started.
+#[derive(Debug, Default, Clone, Copy)]
+struct Counters {
+    /// User plus system CPU time, in seconds.
+    cpu_s: f64,
+    page_faults: u64,
+}
+
+impl Counters {
+    fn read() -> Self {
+        let Ok(usage) = getrusage(UsageWho::RUSAGE_SELF) else { return Self::default() };
         let micros = (usage.user_time() + usage.system_time()).num_microseconds();
-        (micros as f64 / 1e6, (usage.minor_page_faults() + usage.major_page_faults()) as u64)
-    })
+        Self {
+            cpu_s: micros as f64 / 1e6,
+            page_faults: (usage.minor_page_faults() + usage.major_page_faults()) as u64,
+        }
+    }
 }
 
 /// Measures this process's CPU time so far and its current memory. A figure that the kernel does
@@ -31,7 +42,7 @@ pub fn measure() -> Usage {
             .find_map(|line| line.strip_prefix(key)?.split_whitespace().next()?.parse().ok());
         value.unwrap_or(0)
     };
-    Usage { cpu_s: counters().0, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
+    Usage { cpu_s: Counters::read().cpu_s, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
 }
 
 /// The memory that this process has allocated and not freed, in KiB, if its C library says. Unlike the figures of
@@ -55,13 +66,13 @@ pub fn heap_kib() -> Option<u64> {
 #[derive(Debug, Default)]
 pub(crate) struct UsageSampler {
     latest: Usage,
-    faults: u64,
+    page_faults: u64,
     stale_at: Instant,
 }
 
 impl UsageSampler {
     pub fn read(&mut self, now: Instant) -> Usage {
-        self.read_with(now, counters(), measure)
+        self.read_with(now, Counters::read(), measure)
     }
 
     /// Forgets the last memory figures, so that the next reading measures them again.
@@ -72,14 +83,18 @@ impl UsageSampler {
     fn read_with(
         &mut self,
         now: Instant,
-        (cpu_s, faults): (f64, u64),
+        counters: Counters,
         measure: impl FnOnce() -> Usage,
     ) -> Usage {
-        let growth_kib = faults.saturating_sub(self.faults) * PAGE_KIB;
+        let growth_kib = counters.page_faults.saturating_sub(self.page_faults) * PAGE_KIB;
         if now >= self.stale_at || growth_kib >= self.latest.anonymous_kib / GROWTH_DIVISOR {
-            *self = Self { latest: measure(), faults, stale_at: now + MAX_SAMPLE_AGE };
+            *self = Self {
+                latest: measure(),
+                page_faults: counters.page_faults,
+                stale_at: now + MAX_SAMPLE_AGE,
+            };
         }
-        Usage { cpu_s, ..self.latest }
+        Usage { cpu_s: counters.cpu_s, ..self.latest }
     }
 }
 
@@ -92,7 +107,8 @@ mod tests {
         let mut sampler = UsageSampler::default();
         let readings = [(0, 100), (5, 109), (10, 110), (39, 110), (40, 110)].map(|(at, faults)| {
             let memory = || Usage { cpu_s: 0.0, pss_kib: at, anonymous_kib: 640 };
-            let usage = sampler.read_with(Instant::from_secs(at), (at as f64, faults), memory);
+            let counters = Counters { cpu_s: at as f64, page_faults: faults };
+            let usage = sampler.read_with(Instant::from_secs(at), counters, memory);
             (usage.cpu_s as u64, usage.pss_kib)
         });
         assert_eq!(readings, [(0, 0), (5, 0), (10, 10), (39, 10), (40, 40)]);

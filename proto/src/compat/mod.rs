@@ -4,6 +4,7 @@
 //! frozen: it gains no features, and a change to a `.proto` file needs no edit here.
 
 #![allow(deprecated)]
+#![allow(clippy::needless_update, reason = "a new field of a live message must need no edit here")]
 
 #[cfg(feature = "grpc")]
 pub mod admission;

@@ -119,7 +119,6 @@ impl Handshake {
 
 /// Converts a command to the frozen type. A command that release 0.1.1 does not know gives
 /// [`LabGone`], because that release takes it for the end of the stream.
-#[allow(clippy::needless_update, reason = "a new field must need no edit here")]
 fn released_command(kind: live::command::Kind) -> Result<command::Kind, LabGone> {
     let command = live::Command { kind: Some(kind), ..Default::default() };
     command.to_released().kind.ok_or(LabGone)
@@ -301,9 +300,13 @@ mod tests {
             for kind in [
                 live::command::Kind::Configure(configure),
                 live::command::Kind::Start(start),
-                live::command::Kind::Stop(live::Stop { end_ns: 5_000_000_000 }),
+                live::command::Kind::Stop(live::Stop {
+                    end_ns: 5_000_000_000,
+                    ..Default::default()
+                }),
             ] {
-                commands.send(Ok(live::Command { kind: Some(kind) })).await.unwrap();
+                let command = live::Command { kind: Some(kind), ..Default::default() };
+                commands.send(Ok(command)).await.unwrap();
             }
             let recorded = self.0.clone();
             let mut reports = request.into_inner();

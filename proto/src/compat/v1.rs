@@ -1,5 +1,5 @@
-//! The messages of `hoplab/v1/*.proto` as release 0.1.1 had them and, with the `grpc` feature, their
-//! services.
+//! The messages of `hoplab/v1/*.proto` as release 0.1.1 had them and, with the `grpc` feature,
+//! their services.
 //!
 //! A new field or enum value is harmless on the wire, but breaks a Rust literal or `match`. So this
 //! module is generated from `descriptors-0.1.1.bin`, which is what that release's

@@ -18,8 +18,8 @@ pub struct RadioFrame {
     pub to: Option<Station>,
     /// The format of the payload.
     pub protocol: Protocol,
-    // The envelope's two fields lie in the frame itself. As a nested `Envelope`, their padding would
-    // grow every queued frame from 56 bytes to 64.
+    // The envelope's two fields lie in the frame itself. As a nested `Envelope`, their padding
+    // would grow every queued frame from 56 bytes to 64.
     /// What kind of sender produced the frame.
     pub class: Class,
     /// The id of the tracked packet in the frame, if there is one. A relay must keep it.

@@ -27,8 +27,8 @@ impl TimerQueue {
     /// Sets the deadline of timer `number`, which must be below the queue's count.
     #[inline]
     pub fn set(&mut self, number: usize, deadline: Instant) {
-        let (mut index, mut winner) =
-            (self.entries.len() / 2 + number, Self::entry(number, deadline));
+        let mut index = self.entries.len() / 2 + number;
+        let mut winner = Self::entry(number, deadline);
         while index > 1 && self.entries[index] != winner {
             self.entries[index] = winner;
             winner = winner.min(self.entries[index ^ 1]);
@@ -54,7 +54,8 @@ mod tests {
     fn the_earliest_deadline_comes_first_and_the_lowest_number_wins_a_tie() {
         let mut rng = Seed(1).rng();
         for count in 1..20 {
-            let (mut timers, mut deadlines) = (TimerQueue::new(count), vec![Instant::NEVER; count]);
+            let mut timers = TimerQueue::new(count);
+            let mut deadlines = vec![Instant::NEVER; count];
             assert_eq!(timers.first().0, Instant::NEVER);
             for _ in 0..500 {
                 let number = rng.below(count as u64) as usize;

@@ -157,7 +157,8 @@ async fn a_child_whose_version_is_refused_fails_at_once_with_the_orchestrators_r
 
 #[tokio::test]
 async fn a_child_gives_up_on_a_server_whose_certificate_is_from_another_authority() {
-    let (run, other) = (Authority::new("run"), Authority::new("other"));
+    let run = Authority::new("run");
+    let other = Authority::new("other");
     let endpoint = LabEndpoint::Remote(serve(&run), other.issue(&tls::name(1), &other));
     assert_eq!(assert_rejected(endpoint, "a").await, 1);
 }
@@ -219,7 +220,8 @@ async fn refused_connections_end_a_rejoin_after_3_s_while_a_first_join_warns_and
     // A socket that is bound but does not listen reserves its port, and refuses connections.
     let socket = TcpSocket::new_v4().unwrap();
     socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let (run, address) = (Authority::new("run"), socket.local_addr().unwrap().to_string());
+    let run = Authority::new("run");
+    let address = socket.local_addr().unwrap().to_string();
     let endpoint = LabEndpoint::Remote(address.clone(), run.issue(&tls::name(1), &run));
     let has_warned = || {
         let log = std::fs::read_to_string(log.path()).unwrap();

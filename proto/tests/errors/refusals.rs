@@ -41,7 +41,8 @@ async fn grpc_error(message: Text) -> Option<Status> {
 
     let mut client = tonic::client::Grpc::new(connect(&socket).await.unwrap());
     client.ready().await.unwrap();
-    let (request, path) = (Request::new(tokio_stream::once(message)), "/hoplab.v1.Radio/Attach");
+    let request = Request::new(tokio_stream::once(message));
+    let path = "/hoplab.v1.Radio/Attach";
     let codec = ProstCodec::<Text, v1::Downlink>::default();
     client.streaming(request, path.parse().unwrap(), codec).await.unwrap();
     outcomes.recv().await.unwrap().err()
