@@ -5,9 +5,9 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use hoplab_formats::ip::Headers;
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Envelope, Frame, Instant, NetworkId, NodeId, PacketId};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::internal::stats::StatsCollector;
+use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, RadioFrame};
 use ipnet::Ipv4Net;
 
 use crate::ip::Packet;
@@ -36,9 +36,8 @@ pub struct NodeContext {
     /// The model time at which the frame being handled arrived. It is earlier than `now` if a busy
     /// host delivered the frame late.
     pub arrival_time: Instant,
-    /// The frames waiting for the radios, each with the model time at which it was sent and the id
-    /// of the tracked packet in it.
-    pub frames: VecDeque<(Instant, Frame, Option<PacketId>)>,
+    /// The frames waiting for the radios, each with the model time at which it was sent.
+    pub frames: VecDeque<(Instant, RadioFrame)>,
     /// The packets waiting for the kernel, or `None` if the node has no network namespace.
     pub to_kernel: Option<VecDeque<ToKernel>>,
     pub stats: StatsCollector,
@@ -83,7 +82,9 @@ impl NodeContext {
         packet: DroppedPacket,
     ) {
         self.stats.record_drop(time, network, envelope.class, cause);
-        envelope.id.into_iter().for_each(|id| self.stats.record_loss(time, id, self.id, cause));
+        if let Some(id) = envelope.id {
+            self.stats.record_loss(time, id, self.id, cause);
+        }
         logging::packet_dropped(time, envelope.class, cause, packet);
     }
 

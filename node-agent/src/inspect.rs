@@ -3,7 +3,8 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{Instant, v1};
+use hoplab_proto::Instant;
+use hoplab_proto::contract::v1;
 use hoplab_routing::Route;
 use ipnet::Ipv4Net;
 use tracing::span::EnteredSpan;
@@ -42,7 +43,8 @@ impl RouterInspector<'_> {
     fn route_message(
         &self,
         router: Option<usize>,
-        (destination, route): (Ipv4Net, Route),
+        destination: Ipv4Net,
+        route: Route,
     ) -> v1::Route {
         v1::Route {
             destination: destination.addr().into(),
@@ -58,7 +60,11 @@ impl RouterInspector<'_> {
     pub fn routes(&mut self, router: Option<usize>) -> Vec<v1::Route> {
         let _span = self.enter_span(router);
         let routes = self.network.router(router).map(|router| router.routes(self.now));
-        routes.into_iter().flatten().map(|route| self.route_message(router, route)).collect()
+        routes
+            .into_iter()
+            .flatten()
+            .map(|(destination, route)| self.route_message(router, destination, route))
+            .collect()
     }
 
     fn neighbors(&mut self, router: Option<usize>) -> Vec<v1::Neighbor> {
@@ -80,7 +86,7 @@ impl RouterInspector<'_> {
         let route =
             destination.and_then(|to| Some((to.into(), self.network.router(None)?.route(to)?)));
         v1::Insight {
-            way: route.map(|route| self.route_message(None, route)),
+            way: route.map(|(destination, route)| self.route_message(None, destination, route)),
             routes: self.routes(None),
             link_routes: self.router_ids().skip(1).flat_map(|router| self.routes(router)).collect(),
             neighbors: self.router_ids().flat_map(|router| self.neighbors(router)).collect(),

@@ -28,11 +28,12 @@
 //!
 //! | | Input | Output |
 //! |---|---|---|
-//! | Radios | [`Node::handle_notice`] | [`Node::poll_frame`] |
+//! | Radios | [`Node::handle_radio`] | [`Node::poll_radio`] |
 //! | Applications | [`Node::handle_kernel`] | [`Node::poll_kernel`] |
 //! | Timers | [`Node::handle_timeout`] | [`Node::poll_timeout`] |
 //!
-//! [`Node::stats`] has what the node has counted, including the cause of every dropped packet.
+//! [`Node::stats_mut`] has what the node has counted, including the cause of every dropped packet.
+//! [`Node::routing_table`] and [`Node::inspect`] show what its routers know.
 //!
 //! This example joins two nodes by a perfect link, and runs them until OLSR has found the route:
 //!
@@ -40,7 +41,7 @@
 //! use std::net::Ipv4Addr;
 //!
 //! use hoplab_node_agent::{InterfaceSettings, Node, NodeSettings};
-//! use hoplab_proto::{Instant, NetworkId, NodeId, Notice, Seed, Station};
+//! use hoplab_proto::{Instant, NetworkId, NodeId, RadioNotice, Seed, Station};
 //! use hoplab_routing::RoutingSettings;
 //!
 //! let node = |index, name: &str| {
@@ -54,27 +55,28 @@
 //! };
 //! let mut nodes = [node(0, "alice"), node(1, "bob")];
 //!
-//! while nodes[0].routes().is_empty() {
+//! while nodes[0].routing_table().is_empty() {
 //!     // Jump to the next timer of either node.
 //!     let now = nodes[0].poll_timeout().min(nodes[1].poll_timeout());
 //!     assert!(now < Instant::from_secs(10), "a few HELLO messages should be enough");
 //!     for (sender, receiver) in [(0, 1), (1, 0)] {
 //!         nodes[sender].handle_timeout(now);
-//!         while let Some((sent_at, frame)) = nodes[sender].poll_frame() {
-//!             nodes[receiver].handle_notice(sent_at, Notice::Frame(frame));
+//!         while let Some((sent_at, frame)) = nodes[sender].poll_radio() {
+//!             nodes[receiver].handle_radio(sent_at, RadioNotice::Frame(frame));
 //!         }
 //!     }
 //! }
 //!
-//! let route = &nodes[0].routes()[0];
-//! assert_eq!((Ipv4Addr::from(route.destination), route.hops), (Ipv4Addr::new(10, 1, 0, 2), 1));
+//! let route = &nodes[0].routing_table()[0];
+//! assert_eq!(Ipv4Addr::from(route.destination), Ipv4Addr::new(10, 1, 0, 2));
+//! assert_eq!(route.hops, 1);
 //! ```
 //!
 //! # Logging
 //!
-//! A node logs through `tracing`, at the debug level. Its events and those of its routers are inside
-//! the span `node{id=...}`, and a layer-2 mesh adds the span `mesh{network=...}`. Each dropped
-//! packet is an event with the model time, the cause, and the packet's addresses where known:
+//! A node logs through `tracing`, at the debug level. Its events and those of its routers are
+//! inside the span `node{id=...}`, and a layer-2 mesh adds the span `mesh{network=...}`. Each
+//! dropped packet is an event with the model time, the cause, and its addresses where known:
 //!
 //! ```text
 //! node{id=alice}: packet dropped time=3s cause=no_route source=10.1.0.1 destination=10.9.0.1 class=application
@@ -100,7 +102,6 @@ mod ethernet;
 mod flood_jitter;
 mod inspect;
 mod ip;
-mod ip_options;
 mod link;
 mod logging;
 mod network;

@@ -3,8 +3,8 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use etherparse::Ethernet2Header;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Class, Instant, RadioFrame};
 use tracing::span::EnteredSpan;
 use tracing::{Level, debug, debug_span};
 
@@ -34,7 +34,7 @@ pub enum DroppedPacket<'a> {
     /// An Ethernet frame from a TAP device.
     Ethernet(&'a [u8]),
     /// A radio frame, with the node's interface on the frame's network if it has one.
-    Frame(&'a Frame, Option<&'a InterfaceSettings>),
+    Frame(&'a RadioFrame, Option<&'a InterfaceSettings>),
     /// A packet whose bytes the node no longer has.
     Unknown,
 }

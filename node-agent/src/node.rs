@@ -6,9 +6,10 @@ use std::ops::Range;
 use bytes::Bytes;
 use etherparse::Ethernet2Header;
 use hoplab_formats::ip::Headers;
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, NetworkId, Notice, PacketId, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::internal::stats::StatsCollector;
+use hoplab_proto::{Class, FlowId, Instant, NetworkId, RadioFrame, RadioNotice};
 use smallvec::SmallVec;
 use tracing::debug;
 
@@ -65,7 +66,7 @@ impl Node {
         let awaiting = node.settings.awaiting_routed.clone();
         let whole_run = Instant::ZERO..Instant::NEVER;
         node.add_sources(|flow| (!awaiting.contains_key(&flow)).then(|| whole_run.clone()));
-        node.handle_notice(now, Notice::Power(true));
+        node.handle_radio(now, RadioNotice::Power(true));
         node
     }
 
@@ -114,7 +115,7 @@ impl Node {
 
     /// Returns the statistics and captured packets that the node has collected. The driver should
     /// take them regularly, because they grow until it does.
-    pub fn stats(&mut self) -> &mut StatsCollector {
+    pub fn stats_mut(&mut self) -> &mut StatsCollector {
         &mut self.context.stats
     }
 
@@ -126,15 +127,10 @@ impl Node {
     /// Handles something that happened in the medium at model time `at`: a received frame, a report
     /// on a link, a position fix, or the node being switched on or off. Timers that are due earlier
     /// run first.
-    pub fn handle_notice(&mut self, at: Instant, notice: Notice) {
-        self.handle_tracked_notice(at, notice, None);
-    }
-
-    /// Handles a notice as [`Node::handle_notice`] does, with the id of the tracked packet in its frame.
-    pub fn handle_tracked_notice(&mut self, at: Instant, notice: Notice, id: Option<PacketId>) {
+    pub fn handle_radio(&mut self, at: Instant, notice: RadioNotice) {
         let _span = logging::enter_node(&self.settings);
         match notice {
-            Notice::Power(on) => {
+            RadioNotice::Power(on) => {
                 // Timers due exactly at `at` run after the switch, so that a node that comes up
                 // then sends the packets due then.
                 self.run_timers_before(at);
@@ -143,44 +139,45 @@ impl Node {
                 self.drop_held_packets(Cause::NodeDown);
                 self.network = on.then(|| network::build(self.now(), &self.settings));
             }
-            Notice::Fix(fix) => {
+            RadioNotice::Fix(fix) => {
                 self.advance_to(at);
                 if let Some(network) = &mut self.network {
                     network.handle_fix(&mut self.context, fix);
                 }
             }
-            Notice::Link(feedback) => {
+            RadioNotice::Link(feedback) => {
                 self.advance_to(at);
                 let interface = self.interface_on(feedback.network);
                 if let (Some(network), Some(interface)) = (&mut self.network, interface) {
                     network.handle_feedback(&mut self.context, interface, feedback);
                 }
             }
-            Notice::Frame(frame) => {
+            RadioNotice::Frame(frame) => {
                 self.advance_to(at);
                 self.context.arrival_time = at;
                 let interface = self.interface_on(frame.network);
-                let envelope = Envelope::new(frame.class, id);
                 match (&mut self.network, interface) {
                     (Some(network), Some(interface)) => {
-                        network.handle_frame(&mut self.context, interface, frame, envelope)
+                        network.handle_frame(&mut self.context, interface, frame)
                     }
                     (None, _) => {
                         let interface = interface.map(|index| &self.settings.interfaces[index]);
                         let packet = DroppedPacket::Frame(&frame, interface);
                         self.context.drop_packet(
                             Some(frame.network),
-                            envelope,
+                            frame.envelope(),
                             Cause::NodeDown,
                             packet,
                         )
                     }
                     (_, None) => {
                         let packet = DroppedPacket::Frame(&frame, None);
-                        self.context.drop_packet(None, envelope, Cause::Malformed, packet)
+                        self.context.drop_packet(None, frame.envelope(), Cause::Malformed, packet)
                     }
                 }
             }
+            // A kind of notice that this node has no use for still tells the time.
+            _ => self.advance_to(at),
         }
         self.update_timeout();
     }
@@ -316,7 +313,7 @@ impl Node {
     /// agent died. A flow may be listed more than once.
     pub fn held_packets(&self) -> Vec<(FlowId, u64)> {
         let frames =
-            self.context.frames.iter().filter_map(|(_, frame, _)| Some((frame.class.flow()?, 1)));
+            self.context.frames.iter().filter_map(|(_, frame)| Some((frame.class.flow()?, 1)));
         frames.chain(self.network.iter().flat_map(|network| network.held_packets())).collect()
     }
 
@@ -332,19 +329,14 @@ impl Node {
         self.next_timeout
     }
 
-    /// Whether [`Node::poll_frame`] has a frame to return.
+    /// Whether [`Node::poll_radio`] has a frame to return.
     pub fn has_frames(&self) -> bool {
         !self.context.frames.is_empty()
     }
 
     /// Returns the next frame to transmit, with the model time at which the node passed it to the
     /// radio. Call this until it returns `None` after every input.
-    pub fn poll_frame(&mut self) -> Option<(Instant, Frame)> {
-        self.poll_tracked_frame().map(|(at, frame, _)| (at, frame))
-    }
-
-    /// Returns a frame as [`Node::poll_frame`] does, with the id of the tracked packet in it.
-    pub fn poll_tracked_frame(&mut self) -> Option<(Instant, Frame, Option<PacketId>)> {
+    pub fn poll_radio(&mut self) -> Option<(Instant, RadioFrame)> {
         self.context.frames.pop_front()
     }
 
@@ -352,14 +344,14 @@ impl Node {
     #[cfg(feature = "service")]
     pub(crate) fn drop_unsent_frames(&mut self) {
         let _span = logging::enter_node(&self.settings);
-        while let Some((at, frame, id)) = self.poll_tracked_frame() {
+        while let Some((at, frame)) = self.poll_radio() {
             let interface =
                 self.interface_on(frame.network).map(|index| &self.settings.interfaces[index]);
             let packet = DroppedPacket::Frame(&frame, interface);
             self.context.drop_packet_at(
                 at,
                 Some(frame.network),
-                Envelope::new(frame.class, id),
+                frame.envelope(),
                 Cause::RunEnded,
                 packet,
             );
@@ -382,14 +374,14 @@ impl Node {
 
     /// Returns the layer-3 routing table. It is empty while the node is switched off, and under
     /// `protocol: external`.
-    pub fn routes(&mut self) -> Vec<v1::Route> {
+    pub fn routing_table(&mut self) -> Vec<v1::Route> {
         let _span = logging::enter_node(&self.settings);
         self.routers().map(|mut routers| routers.routes(None)).unwrap_or_default()
     }
 
     /// Returns the node's neighbours and routes at layers 2 and 3, and its layer-3 route to
     /// `destination`.
-    pub fn insight(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
+    pub fn inspect(&mut self, destination: Option<Ipv4Addr>) -> v1::Insight {
         let _span = logging::enter_node(&self.settings);
         self.routers().map(|mut routers| routers.insight(destination)).unwrap_or_default()
     }

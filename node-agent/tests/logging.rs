@@ -6,7 +6,8 @@ use std::sync::Once;
 
 use hoplab_node_agent::{InterfaceSettings, LinkSettings, Node, NodeSettings};
 use hoplab_proto::{
-    Class, Duration, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+    Class, Duration, FlowId, Instant, NetworkId, NodeId, Protocol, RadioFrame, RadioNotice, Seed,
+    Station,
 };
 use hoplab_routing::RoutingSettings;
 
@@ -68,9 +69,10 @@ fn datagram(destination: [u8; 4], ttl: u8) -> Vec<u8> {
 
 /// Gives the node a frame from 10.1.0.2, at 3 s.
 fn receive(node: &mut Node, protocol: Protocol, class: Class, payload: Vec<u8>) {
-    let (network, from, to) = (NetworkId(0), Station(1), Some(Station(0)));
-    let frame = Frame { network, from, to, protocol, class, payload: payload.into() };
-    node.handle_notice(Instant::from_secs(3), Notice::Frame(frame));
+    let to = Some(Station(0));
+    let frame =
+        RadioFrame::new(NetworkId(0), Station(1), to, protocol, class.into(), payload.into());
+    node.handle_radio(Instant::from_secs(3), RadioNotice::Frame(frame));
 }
 
 #[test]
@@ -110,7 +112,7 @@ fn a_drop_in_the_mesh_names_the_network() {
 #[test]
 fn a_node_that_is_off_logs_the_addresses_inside_mesh_and_ethernet_frames() {
     let mut node = node(LinkSettings::Olsr(Default::default()), "external");
-    node.handle_notice(Instant::ZERO, Notice::Power(false));
+    node.handle_radio(Instant::ZERO, RadioNotice::Power(false));
     let packet = datagram([10, 1, 0, 3], 9);
     receive(&mut node, Protocol::Mesh, Class::Application, [&[0; 6][..], &packet].concat());
     node.handle_kernel(Instant::from_secs(3), 0, [&[0; 14][..], &packet].concat().into());
@@ -134,8 +136,8 @@ fn every_counted_drop_is_logged_once_and_inside_one_node_span() {
 
     let lines = take_lines("");
     assert!(lines.iter().all(|line| line.matches("node{id=alice}").count() == 1), "{lines:#?}");
-    let drops = Vec::from_iter(node.stats().take().into_iter().flat_map(|tally| tally.drops));
-    for cause in hoplab_proto::v1::Cause::all() {
+    let drops = Vec::from_iter(node.stats_mut().take().into_iter().flat_map(|tally| tally.drops));
+    for cause in hoplab_proto::contract::v1::Cause::all() {
         let counted = drops.iter().filter(|each| each.cause() == cause).map(|each| each.count);
         let field = format!(" cause={} ", cause.key());
         let logged = lines.iter().filter(|line| line.contains(&field)).count();

@@ -1,9 +1,10 @@
 //! Tests of one `Node`, driven through its public interface.
 
 use hoplab_node_agent::{InterfaceSettings, LinkSettings, Node, NodeSettings, ToKernel};
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{
-    Class, Duration, FlowId, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+    Class, Duration, FlowId, Instant, NetworkId, NodeId, Protocol, RadioFrame, RadioNotice, Seed,
+    Station,
 };
 use hoplab_routing::RoutingSettings;
 use proptest::prelude::*;
@@ -38,27 +39,24 @@ fn datagram(to: [u8; 4], ttl: u8, port: u16, payload: &[u8]) -> Vec<u8> {
     bytes
 }
 
+/// Builds a frame from the second station.
+fn frame_to(to: Option<Station>, protocol: Protocol, class: Class, payload: Vec<u8>) -> RadioFrame {
+    RadioFrame::new(NetworkId(0), Station(1), to, protocol, class.into(), payload.into())
+}
+
 /// Gives the node a frame from the second station. Returns the frames that the node sent, and the
 /// causes of the drops that it counted.
-fn receive(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<Frame>, Vec<Cause>) {
-    let (network, class) = (NetworkId(0), Class::Application);
-    let frame = Frame {
-        network,
-        from: Station(1),
-        to: Some(Station(0)),
-        protocol,
-        class,
-        payload: payload.into(),
-    };
-    node.handle_notice(Instant::ZERO, Notice::Frame(frame));
+fn receive(node: &mut Node, protocol: Protocol, payload: Vec<u8>) -> (Vec<RadioFrame>, Vec<Cause>) {
+    let frame = frame_to(Some(Station(0)), protocol, Class::Application, payload);
+    node.handle_radio(Instant::ZERO, RadioNotice::Frame(frame));
     let causes = node
-        .stats()
+        .stats_mut()
         .take()
         .iter()
         .flat_map(|tally| &tally.drops)
         .map(|dropped| dropped.cause())
         .collect();
-    (std::iter::from_fn(|| node.poll_frame()).map(|(_, frame)| frame).collect(), causes)
+    (std::iter::from_fn(|| node.poll_radio()).map(|(_, frame)| frame).collect(), causes)
 }
 
 #[test]
@@ -92,16 +90,10 @@ fn a_packet_for_another_node_is_forwarded_or_dropped_under_a_cause() {
 fn a_link_layer_broadcast_is_neither_forwarded_nor_answered_with_an_error() {
     let mut node = node(LinkSettings::default(), "none");
     for ttl in [1, 9] {
-        let frame = Frame {
-            network: NetworkId(0),
-            from: Station(1),
-            to: None,
-            protocol: Protocol::Ip,
-            class: Class::Application,
-            payload: datagram([10, 1, 0, 3], ttl, 7, b"x").into(),
-        };
-        node.handle_notice(Instant::ZERO, Notice::Frame(frame));
-        assert!(node.poll_frame().is_none());
+        let packet = datagram([10, 1, 0, 3], ttl, 7, b"x");
+        let frame = frame_to(None, Protocol::Ip, Class::Application, packet);
+        node.handle_radio(Instant::ZERO, RadioNotice::Frame(frame));
+        assert!(node.poll_radio().is_none());
     }
 }
 
@@ -164,19 +156,12 @@ fn an_external_node_answers_arp_for_the_other_members_only() {
 #[test]
 fn a_duplicate_of_a_flows_packet_is_not_counted() {
     let mut node = node(LinkSettings::default(), "none");
-    let payload = datagram([10, 1, 0, 1], 9, 9, &[b"hl", &[0; 14][..]].concat()).into();
-    let frame = Frame {
-        network: NetworkId(0),
-        from: Station(1),
-        to: None,
-        protocol: Protocol::Ip,
-        class: Class::Traffic(None),
-        payload,
-    };
+    let payload = datagram([10, 1, 0, 1], 9, 9, &[b"hl", &[0; 14][..]].concat());
+    let frame = frame_to(None, Protocol::Ip, Class::Traffic(None), payload);
     for nanos in [5, 6] {
-        node.handle_notice(Instant::from_nanos(nanos), Notice::Frame(frame.clone()));
+        node.handle_radio(Instant::from_nanos(nanos), RadioNotice::Frame(frame.clone()));
     }
-    assert_eq!(node.stats().take()[0].flows[0].latency_ns, [5]);
+    assert_eq!(node.stats_mut().take()[0].flows[0].latency_ns, [5]);
 }
 
 proptest! {

@@ -8,6 +8,7 @@
 
 use std::collections::BTreeSet;
 
+use hoplab_proto::internal::session::ChildSettings;
 use hoplab_proto::{Duration, Station};
 use hoplab_routing::RoutingSettings;
 use serde::de::DeserializeOwned;
@@ -137,11 +138,6 @@ impl NodeSettings {
         }
         ConfigJson::new(&settings)
     }
-
-    /// Reads the configuration that a released orchestrator sends to an agent.
-    pub(crate) fn from_config_json(json: &str) -> Result<Self> {
-        Self::from_released_json(&serde_json::from_str(json)?)
-    }
 }
 
 #[doc(hidden)]
@@ -151,9 +147,16 @@ impl AppSettings {
     pub fn to_config_json(&self) -> Result<ConfigJson> {
         ConfigJson::new(self)
     }
+}
 
-    /// Reads the configuration that a released orchestrator sends to an app runner.
-    pub(crate) fn from_config_json(json: &str) -> Result<Self> {
+impl ChildSettings for NodeSettings {
+    fn from_config_json(json: &str) -> Result<Self> {
+        Self::from_released_json(&serde_json::from_str(json)?)
+    }
+}
+
+impl ChildSettings for AppSettings {
+    fn from_config_json(json: &str) -> Result<Self> {
         Self::from_released_json(&serde_json::from_str(json)?)
     }
 }

@@ -1,8 +1,8 @@
 //! A link layer's view of its node: a radio to pass frames to, and the statistics of its network.
 
 use bytes::Bytes;
-use hoplab_proto::v1::{Cause, NetworkTally};
-use hoplab_proto::{Class, Envelope, Frame, Instant, Protocol, Station};
+use hoplab_proto::contract::v1::{Cause, NetworkTally};
+use hoplab_proto::{Class, Envelope, Instant, Protocol, RadioFrame, Station};
 
 use crate::context::NodeContext;
 use crate::logging::DroppedPacket;
@@ -30,8 +30,7 @@ impl LinkContext<'_> {
         envelope: Envelope,
         payload: Bytes,
     ) {
-        let class = envelope.class;
-        match class {
+        match envelope.class {
             Class::Traffic(_) => self.tally().data_transmissions += 1,
             // The radio repeats a discovery message, so the emulator counts each transmission.
             Class::LinkControl if protocol == Protocol::Discovery => {}
@@ -39,11 +38,8 @@ impl LinkContext<'_> {
             Class::Routing | Class::Application => {}
         }
         let InterfaceSettings { network, station: from, .. } = *self.interface;
-        self.node.frames.push_back((
-            self.now,
-            Frame { network, from, to, protocol, class, payload },
-            envelope.id,
-        ));
+        let frame = RadioFrame::new(network, from, to, protocol, envelope, payload);
+        self.node.frames.push_back((self.now, frame));
     }
 
     /// Counts an IP packet as dropped on this interface's network.
@@ -57,8 +53,13 @@ impl LinkContext<'_> {
     }
 
     /// Counts a received frame as dropped, because the link layer cannot parse it.
-    pub fn drop_malformed(&mut self, frame: &Frame, envelope: Envelope) {
+    pub fn drop_malformed(&mut self, frame: &RadioFrame) {
         let packet = DroppedPacket::Frame(frame, Some(self.interface));
-        self.node.drop_packet(Some(self.interface.network), envelope, Cause::Malformed, packet);
+        self.node.drop_packet(
+            Some(self.interface.network),
+            frame.envelope(),
+            Cause::Malformed,
+            packet,
+        );
     }
 }

@@ -1,7 +1,7 @@
 //! The `direct` link layer, which sends each IP packet as one frame, with no header and no
 //! relaying.
 
-use hoplab_proto::{Envelope, Frame, Protocol};
+use hoplab_proto::{Protocol, RadioFrame};
 
 use super::context::LinkContext;
 use super::layer::{LinkLayer, ReceivedPacket};
@@ -12,11 +12,10 @@ impl LinkLayer for Direct {
     fn handle_frame(
         &mut self,
         link: &mut LinkContext,
-        frame: Frame,
-        envelope: Envelope,
+        frame: RadioFrame,
     ) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Ip {
-            link.drop_malformed(&frame, envelope);
+            link.drop_malformed(&frame);
             return None;
         }
         Some(ReceivedPacket { from: frame.from, to: frame.to, packet: frame.payload })

@@ -1,7 +1,7 @@
 //! The interface between the IP layer and a link layer.
 
 use bytes::Bytes;
-use hoplab_proto::{Envelope, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Envelope, Instant, Protocol, RadioFrame, Station};
 
 use hoplab_routing::{LinkReport, Router};
 
@@ -34,12 +34,8 @@ pub trait LinkLayer {
 
     /// Handles a frame from the radio, and returns the IP packet in it if that is for this node's
     /// layer 3.
-    fn handle_frame(
-        &mut self,
-        link: &mut LinkContext,
-        frame: Frame,
-        envelope: Envelope,
-    ) -> Option<ReceivedPacket>;
+    fn handle_frame(&mut self, link: &mut LinkContext, frame: RadioFrame)
+    -> Option<ReceivedPacket>;
 
     /// Handles the radio's report on a link. Returns whether the layer-3 router should get the
     /// report too.

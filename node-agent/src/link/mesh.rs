@@ -7,9 +7,9 @@
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{
-    Class, Duration, Envelope, Frame, Instant, MESH_HEADER_BYTES, Protocol, Seed, Station,
+    Class, Duration, Envelope, Instant, MESH_HEADER_BYTES, Protocol, RadioFrame, Seed, Station,
 };
 use hoplab_routing::olsr::{Olsr, OlsrSettings};
 use hoplab_routing::{LinkReport, Origin, Router, RouterContext};
@@ -189,10 +189,10 @@ impl Mesh {
         &mut self,
         link: &mut LinkContext,
         header: Header,
-        frame: Frame,
-        envelope: Envelope,
+        frame: RadioFrame,
     ) -> Option<ReceivedPacket> {
         let own = link.interface.station;
+        let envelope = frame.envelope();
         let packet = frame.payload.slice(MESH_HEADER_BYTES..);
         match header.destination {
             Destination::Unicast(destination) if destination == own => {}
@@ -245,13 +245,12 @@ impl LinkLayer for Mesh {
     fn handle_frame(
         &mut self,
         link: &mut LinkContext,
-        frame: Frame,
-        envelope: Envelope,
+        frame: RadioFrame,
     ) -> Option<ReceivedPacket> {
         let _span = logging::enter_mesh(link.interface);
         let is_valid = match (frame.protocol, Header::decode(&frame.payload)) {
             (Protocol::Mesh, Some(header)) => {
-                return self.handle_data(link, header, frame, envelope);
+                return self.handle_data(link, header, frame);
             }
             (Protocol::MeshControl, _) => {
                 let source = link.interface.address_of(frame.from);
@@ -262,7 +261,7 @@ impl LinkLayer for Mesh {
             _ => false,
         };
         if !is_valid {
-            link.drop_malformed(&frame, envelope);
+            link.drop_malformed(&frame);
         }
         self.send_control(link);
         None

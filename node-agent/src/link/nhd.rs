@@ -5,7 +5,7 @@
 //! Discovery only tells layer 3 which stations are reachable.
 
 use bytes::Bytes;
-use hoplab_proto::{Class, Duration, Envelope, Frame, Instant, Protocol, Station};
+use hoplab_proto::{Class, Duration, Instant, Protocol, RadioFrame, Station};
 
 use super::context::LinkContext;
 use super::direct::Direct;
@@ -46,7 +46,8 @@ fn encode(states: &[State]) -> Bytes {
 fn decode(message: &[u8], station: Station) -> Option<State> {
     let (&[f0, f1, c0, c1], packed_states) =
         message.split_first_chunk::<DISCOVERY_HEADER_BYTES>()?;
-    let (first, count) = (u16::from_be_bytes([f0, f1]), usize::from(u16::from_be_bytes([c0, c1])));
+    let first = u16::from_be_bytes([f0, f1]);
+    let count = usize::from(u16::from_be_bytes([c0, c1]));
     (packed_states.len() == count.div_ceil(4)).then(|| {
         let index = station.0.checked_sub(first).map(usize::from).filter(|&index| index < count);
         let bits = index.map_or(0, |index| packed_states[index / 4] >> (6 - 2 * (index % 4)) & 3);
@@ -130,17 +131,16 @@ impl LinkLayer for Nhd {
     fn handle_frame(
         &mut self,
         link: &mut LinkContext,
-        frame: Frame,
-        envelope: Envelope,
+        frame: RadioFrame,
     ) -> Option<ReceivedPacket> {
         if frame.protocol != Protocol::Discovery {
-            return Direct.handle_frame(link, frame, envelope);
+            return Direct.handle_frame(link, frame);
         }
         let sender = frame.from.index();
         let (Some(our_state), Some(peer)) =
             (decode(&frame.payload, link.interface.station), self.peers.get_mut(sender))
         else {
-            link.drop_malformed(&frame, envelope);
+            link.drop_malformed(&frame);
             return None;
         };
         let hears_us = matches!(our_state, State::Asymmetric | State::Symmetric);
@@ -215,20 +215,17 @@ mod tests {
         .enumerate()
         {
             link.now = Instant::from_secs(100 + 10 * round as u64);
-            let (network, protocol, class) =
-                (NetworkId(0), Protocol::Discovery, Class::LinkControl);
-            nhd.handle_frame(
-                &mut link,
-                Frame {
-                    network,
-                    from: Station(3),
-                    to: None,
-                    protocol,
-                    class,
-                    payload: encode(&[our_state]),
-                },
-                class.into(),
+            let envelope = Class::LinkControl.into();
+            let message = encode(&[our_state]);
+            let frame = RadioFrame::new(
+                NetworkId(0),
+                Station(3),
+                None,
+                Protocol::Discovery,
+                envelope,
+                message,
             );
+            nhd.handle_frame(&mut link, frame);
             assert_eq!(nhd.poll_peers(&link), peers);
         }
         link.now = nhd.poll_timeout();

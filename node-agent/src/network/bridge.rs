@@ -17,8 +17,8 @@ mod transit;
 
 use bytes::Bytes;
 use etherparse::Ethernet2Header;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Envelope, FlowId, Frame, Instant, LinkFeedback};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Class, FlowId, Instant, LinkFeedback, RadioFrame};
 use hoplab_routing::Router;
 
 use super::interface::Interface;
@@ -88,15 +88,10 @@ impl NetworkLayer for TapBridge {
         port.interface.send(context, to, envelope, payload);
     }
 
-    fn handle_frame(
-        &mut self,
-        context: &mut NodeContext,
-        interface: usize,
-        frame: Frame,
-        envelope: Envelope,
-    ) {
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: RadioFrame) {
         let port = &mut self.ports[interface];
-        let Some(received) = port.interface.handle_frame(context, frame, envelope) else {
+        let envelope = frame.envelope();
+        let Some(received) = port.interface.handle_frame(context, frame) else {
             return;
         };
         let frame = port.frame_for_kernel(context.now, &received);

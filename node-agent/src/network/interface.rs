@@ -2,7 +2,7 @@
 //! on their way into and out of the link layer.
 
 use bytes::Bytes;
-use hoplab_proto::{Envelope, Frame, Instant, LinkFeedback, Protocol, Seed, Station};
+use hoplab_proto::{Envelope, Instant, LinkFeedback, Protocol, RadioFrame, Seed, Station};
 use hoplab_routing::{LinkReport, Router};
 
 use crate::context::NodeContext;
@@ -126,8 +126,7 @@ impl Interface {
     pub fn handle_frame(
         &mut self,
         context: &mut NodeContext,
-        frame: Frame,
-        envelope: Envelope,
+        frame: RadioFrame,
     ) -> Option<ReceivedPacket> {
         if let Some(list) = &mut self.neighbors
             && frame.protocol == Protocol::Ip
@@ -136,12 +135,12 @@ impl Interface {
             let mut link =
                 LinkContext { now: context.now, interface: &self.settings, node: context };
             if list.handle_hello(&link, frame.from, &frame.payload).is_none() {
-                link.drop_malformed(&frame, envelope);
+                link.drop_malformed(&frame);
             }
             return None;
         }
         let (layer, mut link) = self.layer_and_context(context);
-        let received = layer.handle_frame(&mut link, frame, envelope)?;
+        let received = layer.handle_frame(&mut link, frame)?;
         self.capture(context, received.from, received.to, &received.packet);
         Some(received)
     }

@@ -2,7 +2,7 @@
 //! stack or the node's kernel.
 
 use bytes::Bytes;
-use hoplab_proto::{Envelope, Fix, FlowId, Frame, Instant, LinkFeedback};
+use hoplab_proto::{Fix, FlowId, Instant, LinkFeedback, RadioFrame};
 use hoplab_routing::Router;
 
 use crate::context::NodeContext;
@@ -19,13 +19,7 @@ pub trait NetworkLayer {
     fn handle_kernel(&mut self, context: &mut NodeContext, device: usize, bytes: Bytes);
 
     /// Handles a frame that the radio of `interface` has received.
-    fn handle_frame(
-        &mut self,
-        context: &mut NodeContext,
-        interface: usize,
-        frame: Frame,
-        envelope: Envelope,
-    );
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: RadioFrame);
 
     /// Handles a report from the radio of `interface` on the quality of a link.
     fn handle_feedback(
@@ -61,5 +55,10 @@ pub trait NetworkLayer {
 
     /// Counts the packets that the layer still holds as dropped. The node calls this when it is
     /// switched off and when the run ends.
-    fn drop_held_packets(&mut self, _context: &mut NodeContext, _cause: hoplab_proto::v1::Cause) {}
+    fn drop_held_packets(
+        &mut self,
+        _context: &mut NodeContext,
+        _cause: hoplab_proto::contract::v1::Cause,
+    ) {
+    }
 }

@@ -9,7 +9,7 @@ use std::net::Ipv4Addr;
 use bytes::Bytes;
 use etherparse::{ArpEthIpv4Packet, ArpOperation, ArpPacket, EtherType, Ethernet2Header};
 use hoplab_formats::ip::Headers;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Envelope, Instant};
 
 use super::interface::Interface;

@@ -7,8 +7,8 @@ mod external_neighbors;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Envelope, Fix, FlowId, Frame, Instant, LinkFeedback, Station};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Class, Envelope, Fix, FlowId, Instant, LinkFeedback, RadioFrame, Station};
 use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
 use ipnet::Ipv4Net;
 use smallvec::SmallVec;
@@ -589,14 +589,9 @@ impl NetworkLayer for IpStack {
         self.drain_router(context);
     }
 
-    fn handle_frame(
-        &mut self,
-        context: &mut NodeContext,
-        interface: usize,
-        frame: Frame,
-        envelope: Envelope,
-    ) {
-        match self.interfaces[interface].handle_frame(context, frame, envelope) {
+    fn handle_frame(&mut self, context: &mut NodeContext, interface: usize, frame: RadioFrame) {
+        let envelope = frame.envelope();
+        match self.interfaces[interface].handle_frame(context, frame) {
             Some(received) => self.handle_packet(context, interface, envelope, received),
             None => self.update_peers(context, interface),
         }

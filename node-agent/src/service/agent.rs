@@ -10,12 +10,12 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use hoplab_proto::contract::v1::{self, command, report};
 use hoplab_proto::endpoint::LabEndpoint;
+use hoplab_proto::internal::session::{Child, Handshake, LabGone, Session};
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Handshake, LabGone, Session};
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{self, command, report};
-use hoplab_proto::{Instant, NetworkId, Notice};
+use hoplab_proto::{Instant, NetworkId, RadioNotice};
 use tracing::debug;
 
 use super::forward::{ForwardEnd, Forwarder};
@@ -64,11 +64,7 @@ async fn run_and_reconnect(
     name: &str,
     namespace: Option<&Path>,
 ) -> Result<()> {
-    let join = async || {
-        let hello = v1::Hello { node: Some(name.into()), app: None };
-        let (handshake, json) = Handshake::join::<serde_json::Value>(endpoint, hello).await?;
-        Ok((handshake, NodeSettings::from_config_json(&json.to_string())?))
-    };
+    let join = async || Handshake::join(endpoint, Child::Agent { node: name }).await;
     let mut is_reconnecting = false;
     while let Some((handshake, settings)) = endpoint.retry(is_reconnecting, join).await? {
         debug!(is_reconnecting, "joined the lab");
@@ -256,7 +252,7 @@ async fn run_session(
     // Without the final message, the emulator may already have counted this node's latest packets
     // as lost. Reporting the remaining statistics would then count those packets twice.
     let mut stats = agent.take_captures();
-    stats.extend(agent.node.stats().take().into_iter().filter(|_| has_final_message));
+    stats.extend(agent.node.stats_mut().take().into_iter().filter(|_| has_final_message));
     let routes = agent.routes();
     agent.session.finish(&mut stats, routes).await
 }
@@ -267,16 +263,14 @@ fn replay(node: &mut Node, command: command::Kind) {
         command::Kind::Routed(routed) => node.handle_routed(Instant::from_nanos(routed.at_ns)),
         command::Kind::Replay(replay) => {
             for notice in replay.notices {
-                let id = notice.id();
-                notice
-                    .into_plain()
-                    .into_iter()
-                    .for_each(|(at, notice)| node.handle_tracked_notice(at, notice, id));
-                while node.poll_frame().is_some() {}
+                if let Some((at, notice)) = notice.into_plain() {
+                    node.handle_radio(at, notice);
+                }
+                while node.poll_radio().is_some() {}
             }
             node.handle_timeout(Instant::from_nanos(replay.until_ns).just_before());
-            while node.poll_frame().is_some() || node.poll_kernel().is_some() {}
-            node.stats().take();
+            while node.poll_radio().is_some() || node.poll_kernel().is_some() {}
+            node.stats_mut().take();
         }
         _ => {}
     }
@@ -305,8 +299,10 @@ impl Agent {
     /// The node's layer-3 routing table, which under `protocol: external` is its kernel's.
     fn routes(&mut self) -> Vec<v1::Route> {
         match &self.external_radios {
-            Some(radios) => self.tables.routes(radios),
-            None => self.node.routes(),
+            Some(radios) => {
+                self.tables.routes(radios).iter().map(|route| route.to_live()).collect()
+            }
+            None => self.node.routing_table(),
         }
     }
 
@@ -319,14 +315,15 @@ impl Agent {
             kind @ (command::Kind::Inspect(v1::Inspect { id, destination })
             | command::Kind::InspectIpv6(v1::Inspect { id, destination })) => {
                 let mut insight =
-                    v1::Insight { id, ..self.node.insight(destination.map(Into::into)) };
+                    v1::Insight { id, ..self.node.inspect(destination.map(Into::into)) };
                 if self.external_radios.is_some() {
                     insight.routes = self.routes();
                     if matches!(kind, command::Kind::InspectIpv6(_)) {
                         insight.routes = insight
                             .routes
                             .iter()
-                            .filter_map(kernel_tables::as_twin_route)
+                            .filter_map(|route| kernel_tables::as_twin_route(&route.to_released()))
+                            .map(|route| route.to_live())
                             .collect();
                     }
                     insight.way = destination
@@ -349,15 +346,14 @@ impl Agent {
     /// Passes the notices in a message from the emulator to the node.
     fn handle_downlink(&mut self, downlink: v1::Downlink) {
         if let Some(pace) = downlink.pace {
-            self.session.clock.set_pace(pace);
+            self.session.clock.catch_up(pace);
         }
         self.run_ahead.set_medium_time(Instant::from_nanos(downlink.reached_ns));
         let due = self.session.clock.due();
         for notice in downlink.notices {
-            let id = notice.id();
             let Some((at, notice)) = notice.into_plain() else { continue };
             match (&notice, &mut self.gps) {
-                (Notice::Frame(frame), _) => {
+                (RadioNotice::Frame(frame), _) => {
                     self.session.note_lateness(due, at);
                     // Acknowledge a unicast flow's packet at once. Until then, it would count as
                     // lost if the agent died.
@@ -365,10 +361,10 @@ impl Agent {
                         .account_deadline
                         .min(frame.class.flow().map_or(Instant::NEVER, |_| due));
                 }
-                (Notice::Fix(fix), Some(gps)) => gps.send_fix(fix),
+                (RadioNotice::Fix(fix), Some(gps)) => gps.send_fix(fix),
                 _ => {}
             }
-            self.node.handle_tracked_notice(at, notice, id);
+            self.node.handle_radio(at, notice);
         }
     }
 
@@ -403,11 +399,11 @@ impl Agent {
         let due = clock.due();
         let wants_time = self.run_ahead.poll_request(now.max(target_time).min(clock.at(due)));
         let is_last = now >= self.session.last_moment();
-        if self.account_deadline == Instant::NEVER && self.node.stats().tally_count() > 0 {
+        if self.account_deadline == Instant::NEVER && self.node.stats_mut().tally_count() > 0 {
             self.account_deadline = due + clock.scale(ACCOUNT_DELAY);
         }
         let has_urgent_stats = self.account_deadline <= due + clock.scale(ACCOUNT_SLACK)
-            || (self.is_capturing_live && self.node.stats().has_captures());
+            || (self.is_capturing_live && self.node.stats_mut().has_captures());
         if self.node.has_frames() || has_urgent_stats || wants_time || is_last {
             self.radio
                 .send(&mut self.node, &mut self.session.progress.lateness_us, wants_time, is_last)

@@ -11,11 +11,11 @@ use std::process::{Command, Stdio};
 
 use anyhow::Result;
 use hoplab_proto::Instant;
+use hoplab_proto::contract::v1::{self, report};
 use hoplab_proto::endpoint::LabEndpoint;
+use hoplab_proto::internal::session::{Child, Handshake, Session};
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::{Handshake, Session};
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{self, report};
 use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 use tokio::net::unix::pipe;
@@ -86,9 +86,8 @@ async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
     let service_stop_signal = service_stop_signal.map(Signal::try_from).transpose()?;
     process_group::adopt_orphans()?;
     let join = async || {
-        let hello = v1::Hello { node: Some(node.clone()), app: Some(app.into()) };
-        let (mut handshake, json) = Handshake::join::<serde_json::Value>(endpoint, hello).await?;
-        let mut settings = AppSettings::from_config_json(&json.to_string())?;
+        let child = Child::Runner { node: &node, app };
+        let (mut handshake, mut settings) = Handshake::join(endpoint, child).await?;
         if service_stop_signal.is_none() {
             handshake.report_if_failed(super::templates::prepare(app, &mut settings)).await?;
         }

@@ -1,7 +1,7 @@
 //! Measures an application's CPU time, memory and file descriptors, with those of every process that
 //! it has started. The runner is the application's parent, in a container too.
 
-use hoplab_proto::v1::ProgramUsage;
+use hoplab_proto::contract::v1::ProgramUsage;
 use hoplab_proto::{Duration, Instant};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;

@@ -6,8 +6,8 @@
 
 use anyhow::Result;
 use hoplab_proto::NodeId;
-use hoplab_proto::session::Handshake;
-use hoplab_proto::v1::{self, Cause};
+use hoplab_proto::contract::v1::{self, Cause};
+use hoplab_proto::internal::session::Handshake;
 
 use super::transport::{self, Downlink, Uplink};
 use crate::node::Node;
@@ -61,14 +61,16 @@ impl RadioConnection {
         is_last: bool,
     ) {
         while let Some(uplink) = &mut self.uplink {
-            let frames =
-                std::iter::from_fn(|| node.poll_tracked_frame()).take(MAX_FRAMES_PER_MESSAGE);
-            let frames = Vec::from_iter(frames.map(|(at, frame, id)| v1::TimedFrame {
+            let frames = std::iter::from_fn(|| node.poll_radio()).take(MAX_FRAMES_PER_MESSAGE);
+            let frames = Vec::from_iter(frames.map(|(at, frame)| v1::TimedFrame {
                 at_ns: at.as_nanos(),
-                frame: Some(v1::Frame::tracked(frame, id)),
+                frame: Some(frame.into()),
             }));
-            let (is_drained, mut tallies) = (!node.has_frames(), node.stats().take());
-            tallies.iter_mut().for_each(|tally| self.captures.append(&mut tally.captures));
+            let is_drained = !node.has_frames();
+            let mut tallies = node.stats_mut().take();
+            for tally in &mut tallies {
+                self.captures.append(&mut tally.captures);
+            }
             let held = node.held_packets().into_iter().map(|(flow, count)| v1::Dropped {
                 cause: Cause::AgentStalled.into(),
                 network: None,

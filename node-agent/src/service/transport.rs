@@ -5,9 +5,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use hoplab_proto::session::{Handshake, MAX_MESSAGE_BYTES};
-use hoplab_proto::v1::radio_client::RadioClient;
-use hoplab_proto::{NodeId, admission, single_call, unix, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::radio_client::RadioClient;
+use hoplab_proto::internal::session::{Handshake, MAX_MESSAGE_BYTES};
+use hoplab_proto::{NodeId, admission, single_call, unix};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;

@@ -4,7 +4,7 @@
 use std::net::IpAddr;
 
 use hoplab_formats::ip::{Headers, TcpSegment};
-use hoplab_proto::v1::SentPacket;
+use hoplab_proto::contract::v1::SentPacket;
 
 use super::recent_map::RecentMap;
 

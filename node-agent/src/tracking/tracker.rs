@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 
 use hoplab_formats::ip::{DatagramKey, Headers};
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{self, SentPacket};
+use hoplab_proto::contract::v1::{self, SentPacket};
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::{Class, Envelope, Instant, NodeId, PacketId};
 use ipnet::Ipv4Net;
 

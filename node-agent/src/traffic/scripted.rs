@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use etherparse::{IpNumber, Ipv4Header, UdpHeader};
 use hoplab_formats::mgen;
-use hoplab_proto::v1::{self, SentPacket};
+use hoplab_proto::contract::v1::{self, SentPacket};
 use hoplab_proto::{Class, Duration, Envelope, FlowId, Instant, Seed};
 use serde::{Deserialize, Serialize};
 

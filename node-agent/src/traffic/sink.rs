@@ -3,7 +3,7 @@
 
 use std::net::Ipv4Addr;
 
-use hoplab_proto::stats::StatsCollector;
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::{Class, Duration, FlowId, Instant};
 use rustc_hash::FxHashMap;
 

@@ -4,7 +4,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
-use hoplab_proto::stats::StatsCollector;
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Class, Dscp, Duration, Envelope, FlowId, Instant, Rng, Seed};
 use ipnet::Ipv4Net;

@@ -15,7 +15,7 @@ use std::net::Ipv4Addr;
 
 use etherparse::Ethernet2Header;
 use hoplab_formats::ip::Headers;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Envelope, FlowId, Instant, NetworkId};
 
 use super::transit::Transit;

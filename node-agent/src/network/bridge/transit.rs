@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use std::net::IpAddr;
 
 use hoplab_formats::ip::{DatagramKey, Headers};
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Envelope, Instant};
 
 use crate::context::NodeContext;

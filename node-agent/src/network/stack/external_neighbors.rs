@@ -2,7 +2,7 @@
 //! route: whole Ethernet frames, ARP, and IPv6's neighbour discovery.
 
 use hoplab_formats::ip::Headers;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Envelope};
 
 use super::{IpStack, NO_IPV6};
