@@ -13,6 +13,7 @@ use etherparse::{
 };
 pub use hoplab_formats::ethernet::{ip_packet, untagged_ip};
 use hoplab_formats::ip::Headers;
+use hoplab_formats::ip::packet::{addresses, is_ipv6};
 use hoplab_proto::{Station, WRAPPED_ETHERNET};
 use ipnet::Ipv4Net;
 
@@ -24,14 +25,9 @@ const MAC_PREFIX: [u8; 2] = [0x02, b'h'];
 /// Returns the MAC address of `station` on the interface's network: the prefix, and then the
 /// network's and the station's numbers, each counted from 1.
 pub fn mac_address(interface: &InterfaceSettings, station: Station) -> [u8; 6] {
-    let ([n0, n1], [s0, s1]) =
-        ((interface.network.0 + 1).to_be_bytes(), station.0.wrapping_add(1).to_be_bytes());
+    let [n0, n1] = (interface.network.0 + 1).to_be_bytes();
+    let [s0, s1] = station.0.wrapping_add(1).to_be_bytes();
     [MAC_PREFIX[0], MAC_PREFIX[1], n0, n1, s0, s1]
-}
-
-/// Whether the version field of an IP packet is 6.
-pub fn is_ipv6(packet: &[u8]) -> bool {
-    packet.first().is_some_and(|byte| byte >> 4 == 6)
 }
 
 /// Puts an IP packet in the Ethernet frame that would have carried it. If `to` is `None`, the frame
@@ -52,16 +48,27 @@ pub fn header_for(
     to: Option<Station>,
     packet: &[u8],
 ) -> Ethernet2Header {
-    let destination = match (to, is_ipv6(packet), packet.get(16..20), packet.get(36..40)) {
-        (Some(station), ..) => mac_address(interface, station),
-        // Multicast groups map to MAC addresses by RFC 2464, section 7, for IPv6, and by RFC 1112,
-        // section 6.4, for IPv4.
-        (None, true, _, Some(&[a, b, c, d])) => [0x33, 0x33, a, b, c, d],
-        (None, false, Some(&[224..=239, b, c, d]), _) => [0x01, 0x00, 0x5e, b & 0x7f, c, d],
-        _ => [0xff; 6],
+    let destination = match to {
+        Some(station) => mac_address(interface, station),
+        None => group_address(packet).unwrap_or([0xff; 6]),
     };
     let ether_type = if is_ipv6(packet) { EtherType::IPV6 } else { EtherType::IPV4 };
     Ethernet2Header { source: mac_address(interface, from), destination, ether_type }
+}
+
+/// Returns the MAC address of the multicast group that a packet is for, by RFC 1112, section 6.4,
+/// for IPv4, and by RFC 2464, section 7, for IPv6, which has no other kind of broadcast.
+fn group_address(packet: &[u8]) -> Option<[u8; 6]> {
+    match addresses(packet)?.destination {
+        IpAddr::V4(group) => {
+            let [_, b, c, d] = group.octets();
+            group.is_multicast().then_some([0x01, 0x00, 0x5e, b & 0x7f, c, d])
+        }
+        IpAddr::V6(group) => {
+            let [.., a, b, c, d] = group.octets();
+            Some([0x33, 0x33, a, b, c, d])
+        }
+    }
 }
 
 /// Who gets a frame with this destination: a station, or with `Some(None)` all stations. Returns `None` for
@@ -123,8 +130,8 @@ pub fn neighbor_advertisement(
         return None;
     };
     let kind = Icmpv6Type::Unknown { type_u8: ADVERTISEMENT, code_u8: 0, bytes5to8: FLAGS };
-    let (body, mut bytes) =
-        ([&target[..], &OPTION, &mac_address(interface, interface.station)].concat(), Vec::new());
+    let body = [&target[..], &OPTION, &mac_address(interface, interface.station)].concat();
+    let mut bytes = Vec::new();
     PacketBuilder::ipv6(target, asker.octets(), u8::MAX)
         .icmpv6(kind)
         .write(&mut bytes, &body)

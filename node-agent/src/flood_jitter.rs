@@ -51,13 +51,13 @@ mod tests {
     #[test]
     fn packets_leave_in_order_within_the_longest_delay() {
         let mut jitter = FloodJitter::new(Duration::from_micros(100), Seed(1)).unwrap();
-        (0..20).for_each(|number| {
+        for number in 0..20 {
             jitter.push(
                 Instant::ZERO,
                 hoplab_proto::Class::Application.into(),
                 vec![number; 40].into(),
-            )
-        });
+            );
+        }
         assert!(jitter.poll_timeout() > Instant::ZERO && jitter.pop_due(Instant::ZERO).is_none());
         let sent = std::iter::from_fn(|| jitter.pop_due(Instant::ZERO + Duration::from_millis(10)));
         assert!(sent.map(|(_, packet)| packet[0]).eq(0..20));

@@ -3,6 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use etherparse::Ethernet2Header;
+use hoplab_formats::ip::packet::{Addresses, addresses as ip_addresses};
 use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Instant, RadioFrame};
 use tracing::span::EnteredSpan;
@@ -42,7 +43,7 @@ pub enum DroppedPacket<'a> {
 impl DroppedPacket<'_> {
     /// Returns the packet's IP source and destination. For a radio frame with no IP packet in it,
     /// these are the addresses of the stations that the frame went between.
-    fn addresses(self) -> Option<(IpAddr, IpAddr)> {
+    fn addresses(self) -> Option<Addresses<IpAddr>> {
         match self {
             Self::Ip(packet) => ip_addresses(packet),
             Self::Ethernet(frame) => ip_addresses(frame.get(Ethernet2Header::LEN..)?),
@@ -50,22 +51,12 @@ impl DroppedPacket<'_> {
                 frame.ip_packet().and_then(ip_addresses).or_else(|| {
                     let interface = interface?;
                     let to = frame.to.map_or(Ipv4Addr::BROADCAST, |to| interface.address_of(to));
-                    Some((interface.address_of(frame.from).into(), to.into()))
+                    let source = interface.address_of(frame.from).into();
+                    Some(Addresses { source, destination: to.into() })
                 })
             }
             Self::Unknown => None,
         }
-    }
-}
-
-/// Reads the source and destination from an IPv4 or IPv6 header, without checking the rest of it.
-fn ip_addresses(packet: &[u8]) -> Option<(IpAddr, IpAddr)> {
-    let v4 = |offset| packet.get(offset..)?.first_chunk::<4>().copied().map(IpAddr::from);
-    let v6 = |offset| packet.get(offset..)?.first_chunk::<16>().copied().map(IpAddr::from);
-    match packet.first()? >> 4 {
-        4 => v4(12).zip(v4(16)),
-        6 => v6(8).zip(v6(24)),
-        _ => None,
     }
 }
 
@@ -74,7 +65,7 @@ pub fn packet_dropped(time: Instant, class: Class, cause: Cause, packet: Dropped
     if !tracing::enabled!(Level::DEBUG) {
         return;
     }
-    let (source, destination) = packet.addresses().unzip();
+    let addresses = packet.addresses();
     let kind = match class {
         Class::Application => "application",
         Class::Traffic(_) => "traffic",
@@ -84,8 +75,8 @@ pub fn packet_dropped(time: Instant, class: Class, cause: Cause, packet: Dropped
     debug!(
         time = %time,
         cause = %cause.key(),
-        source = source.map(display),
-        destination = destination.map(display),
+        source = addresses.map(|addresses| display(addresses.source)),
+        destination = addresses.map(|addresses| display(addresses.destination)),
         class = %kind,
         flow = class.flow().map(|flow| flow.0),
         "packet dropped"
@@ -98,8 +89,8 @@ pub fn packet_ignored(time: Instant, reason: &'static str, packet: &[u8]) {
     debug!(
         time = %time,
         reason,
-        source = ip_addresses(packet).map(|(source, _)| display(source)),
-        destination = ip_addresses(packet).map(|(_, destination)| display(destination)),
+        source = ip_addresses(packet).map(|addresses| display(addresses.source)),
+        destination = ip_addresses(packet).map(|addresses| display(addresses.destination)),
         "packet ignored"
     );
 }

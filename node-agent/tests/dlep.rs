@@ -21,7 +21,8 @@ fn neighbor(quality: u8) -> Vec<Neighbor> {
 
 /// Takes the modem's messages, each as its type and its status code.
 fn sent(session: &mut Session) -> Vec<(u16, Option<u8>)> {
-    let (output, mut messages) = (std::mem::take(&mut session.output), Vec::new());
+    let output = std::mem::take(&mut session.output);
+    let mut messages = Vec::new();
     let mut rest = &output[..];
     while let Some(((kind, body), after)) = split_tlv(rest) {
         messages.push((kind, value_of(&items(body).unwrap(), 1).map(|status| status[0])));
@@ -124,7 +125,8 @@ fn a_wrong_first_message_gets_no_answer() {
 
 #[test]
 fn the_modem_sends_heartbeats_and_gives_up_on_a_silent_router() {
-    let (mut session, mut log) = (session(), Vec::new());
+    let mut session = session();
+    let mut log = Vec::new();
     while !session.is_over() {
         let now = session.poll_timeout();
         session.handle_timeout(now);

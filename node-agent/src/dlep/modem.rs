@@ -310,7 +310,8 @@ mod tests {
         let settings = InterfaceSettings::first_of(3);
         let mut modem = Modem::new(Instant::ZERO, &settings, StationRates::default(), false);
         for (second, router) in [(0, [192, 0, 2, 1]), (5, [10, 1, 0, 1])] {
-            let (now, mut frame) = (Instant::from_secs(second), Vec::new());
+            let now = Instant::from_secs(second);
+            let mut frame = Vec::new();
             PacketBuilder::ethernet2([2, b'h', 0, 1, 0, 1], [1, 0, 0x5e, 0, 0, 117])
                 .ipv4(router, GROUP_V4.octets(), TTL)
                 .udp(PORT, PORT)

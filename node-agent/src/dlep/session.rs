@@ -122,7 +122,9 @@ impl Session {
     pub fn handle_neighbors(&mut self, neighbors: Vec<Neighbor>) {
         self.neighbors = neighbors.into_iter().map(|neighbor| (neighbor.mac, neighbor)).collect();
         let all = Vec::from_iter(self.neighbors.keys().chain(self.told.keys()).copied());
-        all.into_iter().for_each(|mac| self.update(mac));
+        for mac in all {
+            self.update(mac);
+        }
     }
 
     /// Handles the next bytes from the router.
@@ -141,16 +143,18 @@ impl Session {
     }
 
     fn reset(&mut self) {
-        (self.state, self.deadline, self.next_heartbeat) =
-            (State::Reset, Instant::NEVER, Instant::NEVER);
+        self.state = State::Reset;
+        self.deadline = Instant::NEVER;
+        self.next_heartbeat = Instant::NEVER;
     }
 
     /// Sends Session Termination with this value of its Status item.
     fn terminate(&mut self, now: Instant, reason: &[u8]) {
         warn!(time = %now, status = reason[0], "ending a DLEP session; see RFC 8175, table 2");
         self.send(message::SESSION_TERMINATION, &[tlv(item::STATUS, reason)]);
-        (self.state, self.deadline, self.next_heartbeat) =
-            (State::Termination, now + RESPONSE_TIMEOUT, Instant::NEVER);
+        self.state = State::Termination;
+        self.deadline = now + RESPONSE_TIMEOUT;
+        self.next_heartbeat = Instant::NEVER;
     }
 
     /// The addresses and the metrics of a neighbour, as data items.
@@ -169,7 +173,8 @@ impl Session {
 
     /// Sends what the router should next hear about one destination. Only one request may be open for each.
     fn update(&mut self, mac: [u8; 6]) {
-        let (neighbor, address) = (self.neighbors.get(&mac).copied(), tlv(item::MAC_ADDRESS, &mac));
+        let neighbor = self.neighbors.get(&mac).copied();
+        let address = tlv(item::MAC_ADDRESS, &mac);
         let told = match (self.told.get(&mac), neighbor) {
             _ if !matches!(self.state, State::InSession { .. }) => return,
             (None, Some(neighbor)) => {
@@ -234,9 +239,11 @@ impl Session {
         ];
         self.send(message::SESSION_INITIALIZATION_RESPONSE, &items);
         self.state = State::InSession { router_interval };
-        (self.deadline, self.next_heartbeat) =
-            (now + router_interval * SILENT_INTERVALS, now + HEARTBEAT_INTERVAL);
-        Vec::from_iter(self.neighbors.keys().copied()).into_iter().for_each(|mac| self.update(mac));
+        self.deadline = now + router_interval * SILENT_INTERVALS;
+        self.next_heartbeat = now + HEARTBEAT_INTERVAL;
+        for mac in Vec::from_iter(self.neighbors.keys().copied()) {
+            self.update(mac);
+        }
     }
 
     /// Handles a known message during the session. The error is the status that ends the session.

@@ -5,12 +5,13 @@ use std::net::Ipv4Addr;
 
 use bytes::Bytes;
 use etherparse::icmpv4::{DestUnreachableHeader, ParameterProblemHeader, TimeExceededCode};
-use etherparse::{Icmpv4Type, Icmpv6Type, IpNumber, Ipv4Header, PacketBuilder, icmpv6};
+use etherparse::{Icmpv4Type, Icmpv6Type, Ipv4Header, PacketBuilder, icmpv6};
 use hoplab_formats::ip::Headers;
+use hoplab_formats::ip::options::InvalidOption;
+use hoplab_formats::ip::packet::Addresses;
 use hoplab_proto::{Duration, Instant};
 
 use crate::ip::{DEFAULT_TTL, Packet};
-use crate::ip_options::InvalidOption;
 use crate::twin::ipv6_twin;
 
 /// The source address of ICMP errors for the node's own applications. The kernel would drop an
@@ -80,14 +81,10 @@ impl IcmpGenerator {
         reason: IcmpError,
     ) -> Option<Bytes> {
         let headers = Headers::parse(dropped.as_bytes())?;
-        let is_error = matches!(
-            (IpNumber(headers.protocol), headers.body.first()),
-            (IpNumber::ICMP, Some(3 | 4 | 5 | 11 | 12)) | (IpNumber::IPV6_ICMP, Some(..128))
-        );
         let has_unicast_source = !(headers.source.is_multicast()
             || dropped.source.is_broadcast()
             || headers.source.is_unspecified());
-        if is_error
+        if headers.is_icmp_error()
             || !has_unicast_source
             || headers.offset != 0
             || self.busy_until - now >= ERROR_INTERVAL * MAX_BURST
@@ -98,7 +95,7 @@ impl IcmpGenerator {
         let quote =
             &dropped.as_bytes()[..headers.header_bytes + headers.body.len().min(QUOTED_BODY_BYTES)];
         let mut bytes = Vec::new();
-        if let Some([source, _]) = dropped.ipv6_addresses() {
+        if let Some(Addresses { source, .. }) = dropped.ipv6_addresses() {
             let builder =
                 PacketBuilder::ipv6(ipv6_twin(from).octets(), source.octets(), DEFAULT_TTL);
             builder.icmpv6(reason.for_ipv6()?).write(&mut bytes, quote).ok()?;

@@ -55,7 +55,7 @@ impl DuplicateDetector {
                 break;
             }
             self.identification = self.identification.wrapping_add(1);
-            bytes = packet.with_identification(self.identification);
+            bytes = packet.with_identification(self.identification).into();
         }
         bytes
     }
@@ -74,9 +74,11 @@ mod tests {
 
     #[test]
     fn a_forwarded_copy_is_a_duplicate_and_the_same_bytes_sent_again_are_not() {
-        let (source, destination) = (Ipv4Addr::new(10, 1, 0, 1), Ipv4Addr::new(239, 1, 1, 1));
+        let source = Ipv4Addr::new(10, 1, 0, 1);
+        let destination = Ipv4Addr::new(239, 1, 1, 1);
         let bytes = Datagram { source, destination, ttl: 9, port: 7, payload: b"alive" }.encode();
-        let (mut sender, mut receiver) = (DuplicateDetector::new(), DuplicateDetector::new());
+        let mut sender = DuplicateDetector::new();
+        let mut receiver = DuplicateDetector::new();
         for _ in 0..3 {
             let sent = sender.originate(Instant::ZERO, bytes.clone());
             let forwarded = Packet::parse(&sent).unwrap().forwarded().unwrap();

@@ -7,6 +7,8 @@ mod external_neighbors;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
+use hoplab_formats::ip::options::InvalidOption;
+use hoplab_formats::ip::packet::is_ipv6;
 use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Envelope, Fix, FlowId, Instant, LinkFeedback, RadioFrame, Station};
 use hoplab_routing::{Addressee, Origin, Router, Traffic, Verdict};
@@ -22,7 +24,6 @@ use super::plug::PlugPort;
 use super::salvage::SalvageBuffer;
 use crate::context::{NodeContext, ToKernel};
 use crate::ip::{Datagram, Packet};
-use crate::ip_options::{self, InvalidOption};
 use crate::link::ReceivedPacket;
 use crate::logging::{self, DroppedPacket};
 use crate::settings::NodeSettings;
@@ -242,19 +243,12 @@ impl IpStack {
 
     /// Fills in the IP options of a packet that is forwarded on the interface `onto`.
     fn record_hop(&self, now: Instant, onto: usize, bytes: Bytes) -> Result<Bytes, InvalidOption> {
-        let Some(packet) = Packet::parse(&bytes).filter(Packet::has_options) else {
+        let Some(packet) = Packet::parse(&bytes).filter(|packet| packet.has_options()) else {
             return Ok(bytes);
         };
-        let (outgoing, mut outcome) = (self.interfaces[onto].settings.address().addr(), Ok(()));
+        let outgoing = self.interfaces[onto].settings.address().addr();
         let is_own = |address| self.interface_with(address).is_some();
-        let recorded = packet.rewritten(
-            |header| {
-                outcome =
-                    ip_options::record_hop(header.options.as_mut_slice(), now, outgoing, is_own);
-            },
-            |_| {},
-        );
-        outcome.map(|()| recorded)
+        packet.with_hop_recorded(now, outgoing, is_own).map(Bytes::from)
     }
 
     /// Passes a packet to the link layer of `interface`, in fragments if it exceeds the MTU.
@@ -285,13 +279,13 @@ impl IpStack {
         let packet = Packet::parse(&bytes);
         if let Some(fragments) = packet.as_ref().and_then(|packet| packet.fragments(mtu)) {
             for fragment in fragments {
-                send(fragment);
+                send(fragment.into());
             }
             return;
         }
         context.drop_packet(Some(network), envelope, Cause::TooBig, DroppedPacket::Ip(&bytes));
         // IPv6 reports this error for multicast too (RFC 4443, section 3.2).
-        if let Some(packet) = packet.filter(Packet::is_ipv6)
+        if let Some(packet) = packet.filter(|packet| packet.is_ipv6())
             && envelope.class == Class::Application
         {
             self.send_error(context, &packet, IcmpError::TooBig { mtu });
@@ -569,7 +563,7 @@ impl NetworkLayer for IpStack {
             return self.drain_router(context);
         }
         let envelope = context.track_application_packet(&bytes);
-        match (crate::ethernet::is_ipv6(&bytes), envelope.id) {
+        match (is_ipv6(&bytes), envelope.id) {
             // The kernel sends router solicitations and group reports on every device. They are not drops.
             (true, None) => logging::packet_ignored(
                 context.now,

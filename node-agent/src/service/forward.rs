@@ -82,7 +82,8 @@ impl ForwardEnd {
 
     /// Opens the end's listening socket, and serves it in a task of the current runtime.
     async fn start(self) -> Result<()> {
-        let (end, address) = (Arc::new(self.clone()), self.addresses[0]);
+        let end = Arc::new(self.clone());
+        let address = self.addresses[0];
         let cannot_listen =
             |protocol| move || format!("cannot listen on {protocol} port {address}");
         if !self.is_entry {
@@ -120,7 +121,8 @@ impl ForwardEnd {
     }
 
     async fn serve_udp_entry(self: Arc<Self>, socket: UdpSocket) {
-        let (socket, mut buffer) = (Arc::new(socket), vec![0; MAX_DATAGRAM]);
+        let socket = Arc::new(socket);
+        let mut buffer = vec![0; MAX_DATAGRAM];
         let mut clients = HashMap::<SocketAddr, mpsc::Sender<Vec<u8>>>::new();
         loop {
             let Ok((length, client)) = socket.recv_from(&mut buffer).await else { continue };
@@ -131,7 +133,8 @@ impl ForwardEnd {
                 }
                 let (sender, waiting) = mpsc::channel(MAX_WAITING_DATAGRAMS);
                 clients.insert(client, sender);
-                let (end, socket) = (self.clone(), socket.clone());
+                let end = self.clone();
+                let socket = socket.clone();
                 spawn_connection((), async move {
                     relay_datagrams(end.connect_to_exit().await?, Some(waiting), &socket, client)
                         .await
@@ -191,7 +194,8 @@ async fn relay_datagrams(
     socket: &UdpSocket,
     peer: SocketAddr,
 ) -> io::Result<()> {
-    let ((mut reader, mut writer), activity) = (stream.split(), tokio::sync::Notify::new());
+    let (mut reader, mut writer) = stream.split();
+    let activity = tokio::sync::Notify::new();
     let to_stream = async {
         loop {
             let mut datagram = Vec::new();

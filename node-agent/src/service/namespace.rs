@@ -15,7 +15,8 @@ pub async fn run_in<T>(
     work: impl Future<Output = Result<T>>,
 ) -> Result<T> {
     let Some(path) = namespace else { return work.await };
-    let (original, node) = (File::open("/proc/thread-self/ns/net")?, File::open(path)?);
+    let original = File::open("/proc/thread-self/ns/net")?;
+    let node = File::open(path)?;
     setns(node, CloneFlags::CLONE_NEWNET).context("cannot enter the node's network namespace")?;
     let outcome = work.await;
     setns(original, CloneFlags::CLONE_NEWNET)

@@ -69,8 +69,10 @@ impl Plug {
         sockets: &Path,
         key: &str,
     ) -> Result<Self> {
-        let (socket, key) = (socket_path(sockets, network), key.to_owned());
-        let ((stop, stopped), (report, outcome)) = (oneshot::channel(), std::sync::mpsc::channel());
+        let socket = socket_path(sockets, network);
+        let key = key.to_owned();
+        let (stop, stopped) = oneshot::channel();
+        let (report, outcome) = std::sync::mpsc::channel();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let serve = async move || {
             let opened =
@@ -127,7 +129,8 @@ impl PlugTarget {
             if_nametoindex(&device[..]).is_err(),
             "the namespace already has a device `{device}`"
         );
-        let (tap, netlink) = (create_device(device, Layer::L2)?, connect_netlink()?);
+        let tap = create_device(device, Layer::L2)?;
+        let netlink = connect_netlink()?;
         let index = tap.if_index()?;
         netlink
             .link()
@@ -170,12 +173,14 @@ async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
         !routes.contains(&format!("\n{name}\t00000000\t")),
         "`{name}` has the host's default route, and the host cannot use an interface while it is plugged into a lab"
     );
-    let (on_host, lower) = (connect_netlink()?, if_nametoindex(name)?);
+    let on_host = connect_netlink()?;
+    let lower = if_nametoindex(name)?;
     unshare(CloneFlags::CLONE_NEWNET)
         .context("cannot create a network namespace; that needs root")?;
     // The devices below must send nothing of their own.
     std::fs::write("/proc/sys/net/ipv6/conf/default/disable_ipv6", "1").ok();
-    let (private, netlink) = (File::open("/proc/thread-self/ns/net")?, connect_netlink()?);
+    let private = File::open("/proc/thread-self/ns/net")?;
+    let netlink = connect_netlink()?;
     let macvlan =
         LinkMacVlan::new(MACVLAN, lower, MacVlanMode::Passthrough).setns_by_fd(private.as_raw_fd());
     // If the bridge changed these two flags later, the kernel would pass each change on to the interface, and
@@ -188,7 +193,8 @@ async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
         .add(LinkBridge::new("bridge").mcast_snooping(false).up().build())
         .execute()
         .await?;
-    let (tap, bridge) = (create_device("lab", Layer::L2)?, if_nametoindex("bridge")?);
+    let tap = create_device("lab", Layer::L2)?;
+    let bridge = if_nametoindex("bridge")?;
     for index in [if_nametoindex(MACVLAN)?, tap.if_index()?] {
         netlink
             .link()

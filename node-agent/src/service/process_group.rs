@@ -35,7 +35,8 @@ pub fn descendants() -> Vec<Pid> {
     // Searching all of /proc takes long on a host with many processes, so it is left for kernels
     // that do not list each thread's children.
     let all = (!Path::new("/proc/thread-self/children").exists()).then(all_with_parents);
-    let (mut found, mut next) = (vec![Pid::this()], 0);
+    let mut found = vec![Pid::this()];
+    let mut next = 0;
     while let Some(&ancestor) = found.get(next) {
         match &all {
             Some(all) => found.extend(all.iter().filter(|it| it.1 == ancestor).map(|it| it.0)),
@@ -90,7 +91,10 @@ pub async fn terminate_all(stop_timeout: Duration) -> bool {
         let deadline = std::time::Instant::now() + timeout;
         if has_children() {
             has_killed |= signal == Signal::SIGKILL;
-            descendants().into_iter().for_each(|id| kill(id, signal).unwrap_or_default());
+            for id in descendants() {
+                // The process may have ended since it was listed.
+                kill(id, signal).ok();
+            }
         }
         while has_children() && std::time::Instant::now() < deadline {
             tokio::time::sleep(POLL_INTERVAL).await;

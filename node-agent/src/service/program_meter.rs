@@ -35,7 +35,8 @@ impl Sample {
     fn add(&mut self, process: Pid) {
         let read =
             |name| std::fs::read_to_string(format!("/proc/{process}/{name}")).unwrap_or_default();
-        let (stat, status) = (read("stat"), read("status"));
+        let stat = read("stat");
+        let status = read("status");
         // Fields 14 to 17 are the user and system time of the process and of its reaped children.
         let times = stat.rsplit_once(')').unwrap_or_default().1.split_whitespace().skip(11).take(4);
         self.cpu_s +=
@@ -82,19 +83,25 @@ impl ProgramMeter {
     /// Notes that the application has been started, and will be stopped at `end`.
     pub fn handle_start(&mut self, now: Instant, end: Instant) {
         self.usage.get_or_insert_default();
-        (self.started_at, self.next_sample) = (now, now + FIRST_SAMPLE);
-        (self.warm_up_end, self.baseline_kib) = (now + WARM_UP.min((end - now) / 2), None);
+        self.started_at = now;
+        self.next_sample = now + FIRST_SAMPLE;
+        self.warm_up_end = now + WARM_UP.min((end - now) / 2);
+        self.baseline_kib = None;
     }
 
     /// Takes a sample, and returns the figures so far. Returns `None` before the first start.
     pub fn sample(&mut self, now: Instant) -> Option<ProgramUsage> {
-        let (usage, mut sample) = (self.usage.as_mut()?, Sample::default());
-        process_group::descendants().into_iter().for_each(|process| sample.add(process));
+        let usage = self.usage.as_mut()?;
+        let mut sample = Sample::default();
+        for process in process_group::descendants() {
+            sample.add(process);
+        }
         let reaped = getrusage(UsageWho::RUSAGE_CHILDREN)
             .map_or(0, |ended| (ended.user_time() + ended.system_time()).num_microseconds());
         // A process that is reaped during the sample may be missed, so the time is kept from falling.
         usage.cpu_s = usage.cpu_s.max(sample.cpu_s + reaped as f64 / 1e6);
-        (usage.memory_kib, usage.descriptors) = (sample.resident_kib, sample.descriptors);
+        usage.memory_kib = sample.resident_kib;
+        usage.descriptors = sample.descriptors;
         self.next_sample = Instant::NEVER;
         if sample.resident_kib > 0 {
             let peak = sample.resident_kib.max(sample.high_water_kib);

@@ -29,7 +29,8 @@ impl RunAheadLimit {
 
     /// Records the medium's time from a message of the emulator. Any message answers a request.
     pub fn set_medium_time(&mut self, reached: Instant) {
-        (self.medium_time, self.requested_at) = (self.medium_time.max(reached), None);
+        self.medium_time = self.medium_time.max(reached);
+        self.requested_at = None;
     }
 
     /// Returns whether a node that wants to run until `now` should ask for the medium's time. If

@@ -55,7 +55,8 @@ pub async fn attach(handshake: &Handshake, node: NodeId) -> Result<(Uplink, Down
         return Ok((Uplink::Direct(writer), Downlink::Direct(reader)));
     }
     if !handshake.is_remote() {
-        let (number, key) = (node.0.to_string(), admission::own_key());
+        let number = node.0.to_string();
+        let key = admission::own_key();
         let metadata = [
             (v1::NODE_METADATA, &number[..]),
             (v1::ACCOUNTS_METADATA, "1"),

@@ -8,8 +8,14 @@ use hoplab_proto::contract::v1::SentPacket;
 
 use super::recent_map::RecentMap;
 
-/// The protocol, the local port, and the peer's address and port.
-type Key = (u8, u16, IpAddr, u16);
+/// What tells a connection from the node's others.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Key {
+    protocol: u8,
+    local_port: u16,
+    peer: IpAddr,
+    peer_port: u16,
+}
 
 /// One TCP connection, or one pair of UDP ports.
 struct Connection {
@@ -27,13 +33,9 @@ pub struct Connections(RecentMap<Key, Connection>);
 
 impl Connections {
     /// Looks a connection up, or adds it with the packet's destination port as its service port.
-    fn get(
-        &mut self,
-        key: Key,
-        headers: &Headers,
-        (from, to): (u16, u16),
-    ) -> Option<&mut Connection> {
+    fn get(&mut self, key: Key, headers: &Headers) -> Option<&mut Connection> {
         if self.0.get_mut(&key).is_none() {
+            let (from, to) = headers.ports()?;
             let is_answer = headers.tcp().is_some_and(|segment| segment.syn && segment.ack);
             let service_port = if is_answer { from } else { to };
             self.0.insert(
@@ -46,16 +48,17 @@ impl Connections {
 
     /// Notes a packet that has arrived, so that the answers to it get its destination port.
     pub fn handle_incoming(&mut self, headers: &Headers) {
-        if let Some((from, to)) = headers.ports() {
-            self.get((headers.protocol, to, headers.source, from), headers, (from, to));
-        }
+        let Some((peer_port, local_port)) = headers.ports() else { return };
+        let key = Key { protocol: headers.protocol, local_port, peer: headers.source, peer_port };
+        self.get(key, headers);
     }
 
     /// Fills in the service port and the TCP flags in the report of a packet that is being sent.
     pub fn handle_outgoing(&mut self, headers: &Headers, report: &mut SentPacket) {
-        let Some((from, to)) = headers.ports() else { return };
-        let key = (headers.protocol, from, headers.destination, to);
-        let Some(connection) = self.get(key, headers, (from, to)) else { return };
+        let Some((local_port, peer_port)) = headers.ports() else { return };
+        let key =
+            Key { protocol: headers.protocol, local_port, peer: headers.destination, peer_port };
+        let Some(connection) = self.get(key, headers) else { return };
         report.port = Some(connection.service_port.into());
         if let Some(segment) = headers.tcp() {
             connection.handle_segment(segment, report);
@@ -68,7 +71,8 @@ impl Connection {
         report.is_reset = segment.rst;
         // A SYN with another sequence number starts a new connection between the same ports.
         if segment.syn && self.first_sequence.replace(segment.sequence) != Some(segment.sequence) {
-            (self.next_sequence, report.opens_connection) = (None, !segment.ack);
+            self.next_sequence = None;
+            report.opens_connection = !segment.ack;
         }
         // SYN and FIN each take one sequence number (RFC 9293, section 3.4).
         let length = report.payload_bytes + u32::from(segment.syn) + u32::from(segment.fin);

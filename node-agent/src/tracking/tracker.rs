@@ -104,8 +104,8 @@ impl Tracker {
             self.are_groups_stale |= headers.is_group_management();
             return Class::Application.into();
         }
-        let (ip_bytes, payload_bytes) =
-            (headers.datagram_bytes() as u32, headers.payload_bytes() as u32);
+        let ip_bytes = headers.datagram_bytes() as u32;
+        let payload_bytes = headers.payload_bytes() as u32;
         if headers.offset > 0 {
             let key = headers.datagram_key();
             let id = self.outgoing.get_mut(&key).and_then(|first| PacketId::from_bits(first.id));

@@ -97,7 +97,8 @@ impl ScriptedPacket {
             self.destination.octets(),
         )
         .expect("the packet's size fits 16 bits");
-        (header.identification, header.dont_fragment) = (identification, self.dont_fragment);
+        header.identification = identification;
+        header.dont_fragment = self.dont_fragment;
         header.dscp = (self.tos >> 2).try_into().expect("a DSCP has six bits");
         header.header_checksum = header.calc_header_checksum();
         let udp = UdpHeader { source_port: self.port, destination_port: PORT, length, checksum: 0 };
@@ -147,7 +148,8 @@ impl ScriptSettings {
             }
             Script::Mgen(flow) => Box::new(flow.messages(self.seed).map(ScriptedPacket::from_mgen)),
         };
-        let (Range { start, end }, offset) = (self.period.clone(), self.offset);
+        let Range { start, end } = self.period.clone();
+        let offset = self.offset;
         all.skip_while(move |packet| packet.time < offset)
             .map(move |packet| (start + (packet.time - offset), packet))
             .take_while(move |(at, _)| *at < end)

@@ -74,7 +74,8 @@ impl Sink {
         }
         let (window, expires_at) = self.seen.entry((header.flow, packet.source)).or_default();
         *expires_at = if unicast.is_some() { now + UNICAST_HOLD_TIME } else { Instant::NEVER };
-        let (is_new, tally) = (window.record(header.sequence as u16), stats.flow(now, header.flow));
+        let is_new = window.record(header.sequence as u16);
+        let tally = stats.flow(now, header.flow);
         if let Some(Class::Traffic(flow)) = unicast {
             // A salvaged copy's class names no flow, while the original's does. A copy that arrives
             // first makes up for a loss, and an original that arrives after its copy cancels that
@@ -98,13 +99,16 @@ mod tests {
     #[test]
     fn the_table_shrinks_when_senders_expire() {
         let flow = FlowId(0);
-        let (mut sink, mut stats) = (Sink::new(vec![flow]), StatsCollector::default());
+        let mut sink = Sink::new(vec![flow]);
+        let mut stats = StatsCollector::default();
         let mut receive = |sender: u32, second| {
             let now = Instant::from_secs(second);
             let payload = &FlowHeader { flow, sequence: 0, sent: now }.encode(HEADER_BYTES);
-            let (source, destination) = (sender.into(), Ipv4Addr::new(10, 0, 0, 1));
+            let source = sender.into();
+            let destination = Ipv4Addr::new(10, 0, 0, 1);
             let bytes = Datagram { source, destination, ttl: 9, port: PORT, payload }.encode();
-            let (class, packet) = (Class::Traffic(Some(flow)), Packet::parse(&bytes).unwrap());
+            let class = Class::Traffic(Some(flow));
+            let packet = Packet::parse(&bytes).unwrap();
             assert!(sink.handle_packet(now, now, Some(class), &packet, &mut stats));
             sink.seen.capacity()
         };

@@ -4,6 +4,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
+use hoplab_formats::ip::packet::{addresses, is_ipv6};
 use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Class, Dscp, Duration, Envelope, FlowId, Instant, Rng, Seed};
@@ -124,8 +125,8 @@ impl GeneratedPacket {
     /// Whether the packet is for all nodes of the sender's first network, and is IPv6, which has no address
     /// that says so.
     pub fn is_ipv6_broadcast(&self) -> bool {
-        crate::ethernet::is_ipv6(&self.packet)
-            && self.packet.get(24..40) == Some(&ALL_NODES.octets())
+        is_ipv6(&self.packet)
+            && addresses(&self.packet).is_some_and(|addresses| addresses.destination == ALL_NODES)
     }
 }
 

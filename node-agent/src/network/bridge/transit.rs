@@ -62,7 +62,8 @@ impl Transit {
             self.expire(context, self.poll_timeout());
         }
         self.entered += 1;
-        let (key, destination) = ((hash(headers), self.entered), headers.destination);
+        let key = (hash(headers), self.entered);
+        let destination = headers.destination;
         self.held.insert(
             key,
             Held { envelope, destination, arrived_at: context.arrival_time, is_flood },

@@ -1,4 +1,6 @@
 //! The IPv4 options that a router must act on (RFC 791, section 3.1; RFC 1812, section 5.3.13).
+//!
+//! This module is for hoplab's node agent, and is not promised.
 
 use std::net::Ipv4Addr;
 use std::ops::Range;
@@ -35,7 +37,7 @@ fn split(options: &[u8]) -> Result<Vec<Range<usize>>, InvalidOption> {
 }
 
 /// Returns the options that the fragments after the first carry, padded to whole words.
-pub fn for_later_fragments(options: &[u8]) -> Vec<u8> {
+pub(super) fn for_later_fragments(options: &[u8]) -> Vec<u8> {
     let all = split(options).unwrap_or_default().into_iter().map(|place| &options[place]);
     let mut copied =
         Vec::from_iter(all.filter(|option| option[0] & COPIED != 0).flatten().copied());
@@ -45,7 +47,7 @@ pub fn for_later_fragments(options: &[u8]) -> Vec<u8> {
 
 /// Fills in the Record Route and Timestamp options of a packet that is forwarded on the interface
 /// with the address `outgoing`. `is_own` says whether an address belongs to this node.
-pub fn record_hop(
+pub(super) fn record_hop(
     options: &mut [u8],
     now: Instant,
     outgoing: Ipv4Addr,
@@ -55,7 +57,9 @@ pub fn record_hop(
         let option = &mut options[place.clone()];
         let outcome = match option[0] {
             RECORD_ROUTE => next_entry(option, 3, 4).map(|entry| {
-                entry.into_iter().for_each(|entry| append(option, entry, &outgoing.octets()))
+                if let Some(entry) = entry {
+                    append(option, entry, &outgoing.octets());
+                }
             }),
             TIMESTAMP => record_time(option, now, outgoing, &is_own),
             _ => Ok(()),
@@ -128,7 +132,8 @@ mod tests {
 
     /// Forwards at 258 ms, on the interface 10.2.0.1 of a node that also has 10.1.0.2.
     fn forwarded(options: &[u8]) -> Result<Vec<u8>, InvalidOption> {
-        let (mut options, outgoing) = (options.to_vec(), Ipv4Addr::new(10, 2, 0, 1));
+        let mut options = options.to_vec();
+        let outgoing = Ipv4Addr::new(10, 2, 0, 1);
         let is_own = |address| address == outgoing || address == Ipv4Addr::new(10, 1, 0, 2);
         record_hop(&mut options, Instant::from_nanos(258_000_000), outgoing, is_own)
             .map(|()| options)
@@ -166,7 +171,8 @@ mod tests {
 
     #[test]
     fn arbitrary_options_are_forwarded_or_refused_at_one_of_their_own_bytes() {
-        let (mut rng, mut refused) = (Seed(1).rng(), 0);
+        let mut rng = Seed(1).rng();
+        let mut refused = 0;
         for _ in 0..20_000 {
             let bytes = (0..4 * rng.below(5))
                 .map(|_| [0, 1, 2, 3, 4, 5, 7, 8, 12, 68, 255][rng.below(11) as usize]);

@@ -1,43 +1,14 @@
-//! Reads the headers of an IPv4 or IPv6 packet, as far as measuring and replaying traffic need them.
-//! The packet may be cut short, as in a capture.
+//! The headers of a packet that may be cut short, and what they say about its purpose.
 
 use std::net::IpAddr;
 
 use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice};
 
-/// The IP protocol number of TCP.
-pub const TCP: u8 = IpNumber::TCP.0;
-/// The IP protocol number of UDP.
-pub const UDP: u8 = IpNumber::UDP.0;
-const ICMP: u8 = IpNumber::ICMP.0;
-const ICMP_V6: u8 = IpNumber::IPV6_ICMP.0;
-
-/// The protocols that have a name in topologies and results.
-const PROTOCOL_NAMES: [(&str, u8); 7] = [
-    ("tcp", TCP),
-    ("udp", UDP),
-    ("icmp", ICMP),
-    ("icmpv6", ICMP_V6),
-    ("gre", IpNumber::GRE.0),
-    ("esp", IpNumber::ENCAPSULATING_SECURITY_PAYLOAD.0),
-    ("sctp", IpNumber::SCTP.0),
-];
+use super::{ICMP, ICMP_V6, TCP, UDP};
 
 /// The UDP ports that mark a packet as routing traffic. In order: the MANET protocols (OLSRv2 among
 /// them), RIP, RIPng, AODV, OLSR and Babel.
 const ROUTING_PORTS: [u16; 6] = [269, 520, 521, 654, 698, 6696];
-
-/// Returns an IP protocol's name, such as `tcp`, or else its number as text.
-pub fn protocol_name(protocol: u8) -> String {
-    let named = PROTOCOL_NAMES.iter().find(|(_, number)| *number == protocol);
-    named.map_or_else(|| protocol.to_string(), |(name, _)| (*name).into())
-}
-
-/// Parses what [`protocol_name`] returns, in any case.
-pub fn protocol_number(text: &str) -> Option<u8> {
-    let named = PROTOCOL_NAMES.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-    named.map(|(_, number)| *number).or(text.parse().ok())
-}
 
 /// Identifies the datagram that a fragment belongs to: the source, the destination, the protocol and
 /// the identification (RFC 791, section 3.2).
@@ -147,7 +118,9 @@ impl<'a> Headers<'a> {
                 }
                 _ => break,
             };
-            (headers.protocol, headers.body) = (headers.body[0], headers.body.get(length..)?);
+            // Every extension header starts with the protocol of what follows it.
+            headers.protocol = headers.body[0];
+            headers.body = headers.body.get(length..)?;
             headers.header_bytes += length;
             headers.body_bytes = headers.body_bytes.checked_sub(length)?;
         }
@@ -213,6 +186,15 @@ impl<'a> Headers<'a> {
         self.protocol == IpNumber::OSPFIGP.0
             || self.protocol == UDP
                 && self.ports().is_some_and(|(_, to)| ROUTING_PORTS.contains(&to))
+    }
+
+    /// Whether the body starts with the type of an ICMP error (RFC 792; RFC 4443, section 2.1).
+    #[doc(hidden)]
+    pub fn is_icmp_error(&self) -> bool {
+        matches!(
+            (self.protocol, self.body.first()),
+            (ICMP, Some(3 | 4 | 5 | 11 | 12)) | (ICMP_V6, Some(..128))
+        )
     }
 
     fn icmp_v6_type(&self) -> Option<u8> {
