@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ensure, quoted};
-use crate::numbers::number;
+use crate::numbers::{check_magnitude, number, whole};
 use crate::xml::{self, Attributes, XmlEvent};
 
 /// The gain, in dB, in a direction that an antenna pattern leaves out.
@@ -72,17 +72,8 @@ fn add_range<T>(
     limits: RangeInclusive<i16>,
     value: T,
 ) -> Result<(), Error> {
-    let angle = |name| {
-        let text = attributes.required(name)?;
-        text.trim().parse().ok().filter(|angle| limits.contains(angle)).ok_or_else(|| {
-            let (low, high) = (limits.start(), limits.end());
-            Error::new(format!(
-                "the {name} {} is not a whole number from {low} to {high}",
-                quoted(&text)
-            ))
-        })
-    };
-    let (min, max) = (angle("min")?, angle("max")?);
+    let min = whole(&attributes.required("min")?, "min", limits.clone())?;
+    let max = whole(&attributes.required("max")?, "max", limits)?;
     ensure(min <= max, || {
         format!("the range from {min} to {max} falls: write one that wraps round as two")
     })?;
@@ -114,22 +105,17 @@ pub fn parse_pattern(text: &str, kind: PatternKind) -> Result<Pattern, Error> {
             }
             (4, XmlEvent::Open("gain", attributes), Some(row)) => {
                 let gain = number(&attributes.required("value")?, "gain")?;
-                ensure(gain.abs() <= 1000.0, || {
-                    format!("the gain {gain} is outside -1000 to 1000 dB")
-                })?;
-                row.last_mut().into_iter().for_each(|entry| entry.1 = gain);
+                check_magnitude(gain, "gain", 1000.0, "dB")?;
+                if let Some((_, bearing_gain)) = row.last_mut() {
+                    *bearing_gain = gain;
+                }
             }
             (3, XmlEvent::Close(..), Some(row)) => {
                 ensure(row.last().is_some_and(|entry| !entry.1.is_nan()), || {
                     "this `bearing` has no `gain`".into()
                 })?
             }
-            (_, XmlEvent::Open(name, _), _) => {
-                return Err(Error::new(format!(
-                    "the element {} does not belong here",
-                    quoted(name)
-                )));
-            }
+            (_, XmlEvent::Open(name, _), _) => return Err(xml::misplaced_element(name)),
             _ => {}
         }
         Ok(())
@@ -152,16 +138,14 @@ pub struct Profile {
 
 /// Parses a manifest, and returns its profiles by id.
 pub fn parse_manifest(text: &str) -> Result<BTreeMap<u16, Profile>, Error> {
-    let (mut profiles, mut latest) = (BTreeMap::new(), 0);
+    let mut profiles = BTreeMap::new();
+    let mut latest = 0;
     let path = |uri: String| PathBuf::from(uri.strip_prefix("file://").unwrap_or(&uri));
     xml::walk(text, &["profiles"], |depth, event| {
         match (depth, event) {
             (1, XmlEvent::Open("profile", attributes)) => {
                 attributes.allow_only(&["id", "antennapatternuri", "blockagepatternuri"])?;
-                let id = attributes.required("id")?;
-                latest = id.trim().parse().map_err(|_| {
-                    Error::new(format!("the id {} is not from 0 to 65535", quoted(&id)))
-                })?;
+                latest = whole(&attributes.required("id")?, "id", 0..=u16::MAX)?;
                 let profile = Profile {
                     pattern: path(attributes.required("antennapatternuri")?),
                     blockage: attributes.optional("blockagepatternuri")?.map(path),
@@ -176,12 +160,7 @@ pub fn parse_manifest(text: &str) -> Result<BTreeMap<u16, Profile>, Error> {
                 let placement = [metres("north")?, metres("east")?, metres("up")?];
                 profiles.entry(latest).and_modify(|profile| profile.placement = placement);
             }
-            (1.., XmlEvent::Open(name, _)) => {
-                return Err(Error::new(format!(
-                    "the element {} does not belong here",
-                    quoted(name)
-                )));
-            }
+            (1.., XmlEvent::Open(name, _)) => return Err(xml::misplaced_element(name)),
             _ => {}
         }
         Ok(())

@@ -7,11 +7,13 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::time::Duration;
 
+use etherparse::EtherType;
 use pcap_file::DataLink;
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
 use crate::error::{Error, Warnings, ensure};
+use crate::ethernet;
 use crate::ip::{DatagramKey, Headers};
 
 /// The most datagrams that are read from one file.
@@ -95,25 +97,21 @@ pub fn parse(mut bytes: impl BufRead, warnings: &mut Warnings) -> Result<Vec<Dat
 
 /// Returns the IP packet in a captured frame, or `None` if the frame holds something else.
 fn ip_packet(link: DataLink, frame: &[u8]) -> Result<Option<&[u8]>, Error> {
-    let (mut type_at, mut start) = match link {
-        DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => return Ok(Some(frame)),
-        DataLink::NULL | DataLink::LOOP => return Ok(frame.get(4..)),
-        DataLink::ETHERNET => (12, 14),
-        DataLink::LINUX_SLL => (14, 16),
-        DataLink::LINUX_SLL2 => (0, 20),
-        other => {
-            return Err(Error::new(format!(
-                "its link type is {other:?}; only Ethernet, raw IP, loopback and Linux cooked captures are read"
-            )));
-        }
+    // A Linux cooked header has its own length and layout, but names its payload as Ethernet does.
+    let cooked = |type_offset: usize, header_bytes: usize| {
+        let (header, payload) = frame.split_at_checked(header_bytes)?;
+        let ether_type = u16::from_be_bytes(*header[type_offset..].first_chunk()?);
+        ethernet::ip_in_payload(EtherType(ether_type), payload)
     };
-    loop {
-        match frame.get(type_at..type_at + 2) {
-            Some([0x08, 0x00] | [0x86, 0xdd]) => return Ok(frame.get(start..)),
-            // A VLAN tag has two bytes of its own, and then the type of what follows.
-            Some([0x81, 0x00] | [0x88, 0xa8]) => (type_at, start) = (start + 2, start + 4),
-            _ => return Ok(None),
-        }
+    match link {
+        DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => Ok(Some(frame)),
+        DataLink::NULL | DataLink::LOOP => Ok(frame.get(4..)),
+        DataLink::ETHERNET => Ok(ethernet::ip_packet(frame)),
+        DataLink::LINUX_SLL => Ok(cooked(14, 16)),
+        DataLink::LINUX_SLL2 => Ok(cooked(0, 20)),
+        other => Err(Error::new(format!(
+            "its link type is {other:?}; only Ethernet, raw IP, loopback and Linux cooked captures are read"
+        ))),
     }
 }
 

@@ -4,8 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ensure, quoted};
-use crate::numbers::{non_negative, number, scaled};
+use crate::error::{Error, ensure};
+use crate::numbers::{check_magnitude, non_negative, number, scaled, whole};
 use crate::xml::{self, Attributes, XmlEvent};
 
 /// The bit rates, in Mbit/s, that the 802.11 model's indices 1 to 12 stand for.
@@ -87,7 +87,7 @@ impl Curve {
     fn add_point(&mut self, attributes: &Attributes) -> Result<(), Error> {
         let sinr = number(&attributes.required("sinr")?, "sinr")?;
         let percent = non_negative(&attributes.required("por")?, "por")?;
-        ensure(sinr.abs() <= 255.0, || format!("the sinr {sinr} is outside -255 to 255"))?;
+        check_magnitude(sinr, "sinr", 255.0, "dB")?;
         ensure(percent <= 100.0, || format!("the por {percent} is over 100 percent"))?;
         let index = self.points.partition_point(|point| point[0] < sinr);
         let is_new = self.points.get(index).is_none_or(|point| point[0] != sinr);
@@ -102,15 +102,15 @@ fn rate_of(attributes: &Attributes) -> Result<f64, Error> {
     let Some(index) = attributes.optional("index")? else {
         return scaled(&attributes.required("bps")?, "rate");
     };
-    let rate =
-        index.trim().parse::<usize>().ok().and_then(|index| WIFI_RATES.get(index.checked_sub(1)?));
-    rate.map(|rate| rate * 1e6)
-        .ok_or_else(|| Error::new(format!("the index {} is not from 1 to 12", quoted(&index))))
+    let index = whole(&index, "index", 1..=WIFI_RATES.len())?;
+    Ok(WIFI_RATES[index - 1] * 1e6)
 }
 
 /// Parses a file of curves. A DOCTYPE is skipped, and never opened.
 pub fn parse(text: &str) -> Result<Curves, Error> {
-    let (mut curves, mut size, mut is_in_rate) = (Vec::<Curve>::new(), 0.0, false);
+    let mut curves = Vec::<Curve>::new();
+    let mut size = 0.0;
+    let mut is_in_rate = false;
     xml::walk(text, &["pcr", "tdmabasemodel-pcr"], |_, event| {
         match event {
             XmlEvent::Open("pcr", _) | XmlEvent::Comment(_) => {}
@@ -138,12 +138,7 @@ pub fn parse(text: &str) -> Result<Curves, Error> {
                     .ok_or_else(|| Error::new("this point is outside any `datarate`"))?
                     .add_point(&attributes)?;
             }
-            XmlEvent::Open(other, _) => {
-                return Err(Error::new(format!(
-                    "the element {} does not belong here",
-                    quoted(other)
-                )));
-            }
+            XmlEvent::Open(other, _) => return Err(xml::misplaced_element(other)),
             XmlEvent::Close(name, _) => is_in_rate &= name != "datarate",
         }
         Ok(())
@@ -181,7 +176,10 @@ mod tests {
                 "line 2: the curve has the sinr 1 twice",
             ),
             (r#"<row sinr="1" por="101"/>"#, "line 2: the por 101 is over 100 percent"),
-            (r#"<datarate index="13"/>"#, "line 2: the index `13` is not from 1 to 12"),
+            (
+                r#"<datarate index="13"/>"#,
+                "line 2: the index `13` is not a whole number from 1 to 12",
+            ),
             (r#"<datarate index="1"/>"#, "it has a curve without points, or no curve"),
             (r#"<datarate index="1"/><row/>"#, "line 2: this point is outside any `datarate`"),
         ] {

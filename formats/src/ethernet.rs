@@ -1,6 +1,6 @@
 //! Finds the IP packet in an Ethernet frame.
 
-use etherparse::{EtherType, Ethernet2Header};
+use etherparse::{EtherType, Ethernet2Header, SingleVlanHeader};
 
 /// The IP packet in a frame without VLAN tags.
 pub fn untagged_ip(frame: &[u8]) -> Option<&[u8]> {
@@ -9,9 +9,22 @@ pub fn untagged_ip(frame: &[u8]) -> Option<&[u8]> {
 }
 
 /// The IP packet in a frame, behind any VLAN tags.
-pub fn ip_packet(mut frame: &[u8]) -> Option<&[u8]> {
-    while let [0x81, 0x00, ..] | [0x88, 0xa8, ..] = frame.get(12..)? {
-        frame = frame.get(4..)?;
+pub fn ip_packet(frame: &[u8]) -> Option<&[u8]> {
+    let (header, payload) = Ethernet2Header::from_slice(frame).ok()?;
+    ip_in_payload(header.ether_type, payload)
+}
+
+/// The IP packet in a link layer's payload of the type `ether_type`, behind any VLAN tags.
+pub(crate) fn ip_in_payload(mut ether_type: EtherType, mut payload: &[u8]) -> Option<&[u8]> {
+    loop {
+        match ether_type {
+            EtherType::IPV4 | EtherType::IPV6 => return Some(payload),
+            EtherType::VLAN_TAGGED_FRAME | EtherType::PROVIDER_BRIDGING => {
+                let (tag, rest) = SingleVlanHeader::from_slice(payload).ok()?;
+                ether_type = tag.ether_type;
+                payload = rest;
+            }
+            _ => return None,
+        }
     }
-    untagged_ip(frame)
 }

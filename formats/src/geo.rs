@@ -5,7 +5,8 @@ use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ensure};
+use crate::error::Error;
+use crate::numbers::check_magnitude;
 
 /// A position on the Earth, as `[latitude, longitude]` in degrees north and east on WGS 84.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -21,12 +22,8 @@ impl TryFrom<[f64; 2]> for LatLon {
     type Error = Error;
 
     fn try_from([latitude, longitude]: [f64; 2]) -> Result<Self, Error> {
-        ensure(latitude.abs() <= 90.0, || {
-            format!("the latitude {latitude} is outside -90 to 90 degrees")
-        })?;
-        ensure(longitude.abs() <= 360.0, || {
-            format!("the longitude {longitude} is outside -360 to 360 degrees")
-        })?;
+        check_magnitude(latitude, "latitude", 90.0, "degrees")?;
+        check_magnitude(longitude, "longitude", 360.0, "degrees")?;
         let turns = if longitude.abs() > 180.0 { longitude.signum() } else { 0.0 };
         Ok(Self { latitude, longitude: longitude - 360.0 * turns })
     }

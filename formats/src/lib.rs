@@ -23,11 +23,12 @@
 //!
 //! ```
 //! use hoplab_formats::Warnings;
-//! use hoplab_formats::movement::{self, Format};
+//! use hoplab_formats::movement::{self, Format, ReadOptions};
 //!
 //! let mut warnings = Warnings::default();
 //! let csv = "time,node,x (km),y (km)\n0,truck,0,0\n60,truck,1.5,0\n";
-//! let trace = movement::parse(Format::Csv, csv, &mut warnings)?;
+//! let options = ReadOptions::default();
+//! let trace = movement::parse_with(Format::Csv, csv, &options, &mut warnings)?.trace;
 //!
 //! // Whatever the file's units, a trace is in seconds and metres.
 //! let (id, samples) = &trace.tracks[0];
@@ -35,7 +36,8 @@
 //! assert_eq!((samples[1].time, samples[1].metres), (60.0, [1500.0, 0.0, 0.0]));
 //! assert!(warnings.0.is_empty());
 //!
-//! let error = movement::parse(Format::Csv, "time,x,y\n0,one,0\n", &mut warnings).unwrap_err();
+//! let csv = "time,x,y\n0,one,0\n";
+//! let error = movement::parse_with(Format::Csv, csv, &options, &mut warnings).unwrap_err();
 //! assert_eq!(error.to_string(), "line 2: the x `one` is not a number");
 //! # Ok::<(), hoplab_formats::Error>(())
 //! ```
@@ -43,6 +45,7 @@
 pub mod antenna;
 mod archive;
 pub mod capture;
+mod compat;
 pub mod curves;
 pub mod eel;
 mod error;

@@ -11,10 +11,12 @@ pub const PORT: u16 = 10_110;
 const KNOT: f64 = 1852.0 / 3600.0;
 
 /// Formats a latitude or longitude as `ddmm.mmmmm,H`. `width` is the number of digits for the
-/// degrees, and the letter H is the hemisphere.
-fn format_angle(degrees: f64, width: usize, [positive, negative]: [char; 2]) -> String {
+/// degrees, and the letter H is the hemisphere: `positive` or `negative`, by the angle's sign.
+fn format_angle(degrees: f64, width: usize, positive: char, negative: char) -> String {
     let steps = (degrees.abs() * 60e5).round() as u64;
-    let (whole, minutes, fraction) = (steps / 6_000_000, steps / 100_000 % 60, steps % 100_000);
+    let whole = steps / 6_000_000;
+    let minutes = steps / 100_000 % 60;
+    let fraction = steps % 100_000;
     format!(
         "{whole:0width$}{minutes:02}.{fraction:05},{}",
         if degrees < 0.0 { negative } else { positive }
@@ -29,16 +31,18 @@ fn sentence(fields: &str) -> String {
 /// Returns a GGA and an RMC sentence for `fix`, whose position is in `frame`, at the UTC time
 /// `time`. The altitude field holds the height above the ground, not above sea level.
 pub fn sentences(frame: &Frame, fix: &Fix, time: Timestamp) -> String {
-    let ([x, y, z], [east, north, _]) = (fix.position, fix.velocity);
+    let [x, y, z] = fix.position;
+    let [east, north, _] = fix.velocity;
     let position = frame.geographic([x, y]);
     let position = [
-        format_angle(position.latitude, 2, ['N', 'S']),
-        format_angle(position.longitude, 3, ['E', 'W']),
+        format_angle(position.latitude, 2, 'N', 'S'),
+        format_angle(position.longitude, 3, 'E', 'W'),
     ]
     .join(",");
-    let (clock, date) = (time.strftime("%H%M%S%.2f"), time.strftime("%d%m%y"));
-    let (knots, course) =
-        (east.hypot(north) / KNOT, (east.atan2(north).to_degrees() + 360.0) % 360.0);
+    let clock = time.strftime("%H%M%S%.2f");
+    let date = time.strftime("%d%m%y");
+    let knots = east.hypot(north) / KNOT;
+    let course = (east.atan2(north).to_degrees() + 360.0) % 360.0;
     sentence(&format!("GPGGA,{clock},{position},1,12,1.0,{z:.1},M,0.0,M,,"))
         + &sentence(&format!("GPRMC,{clock},A,{position},{knots:.2},{course:.1},{date},,,A"))
 }

@@ -1,6 +1,10 @@
 //! Parses the numbers and times in input files, with error messages that name the value.
 
-use crate::error::{Error, quoted};
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use crate::error::{Error, ensure, quoted};
 
 /// The limit on a number's magnitude. It is far above any real coordinate or time, and low enough
 /// that sums stay finite.
@@ -22,6 +26,25 @@ pub fn non_negative(text: &str, what: &str) -> Result<f64, Error> {
         value if value < 0.0 => Err(Error::new(format!("the {what} {} is negative", quoted(text)))),
         value => Ok(value),
     }
+}
+
+/// Parses a whole number that must lie in `range`. `what` names the value in an error message.
+pub fn whole<T>(text: &str, what: &str, range: RangeInclusive<T>) -> Result<T, Error>
+where
+    T: FromStr + PartialOrd + Display,
+{
+    text.trim().parse().ok().filter(|value| range.contains(value)).ok_or_else(|| {
+        let (first, last) = range.into_inner();
+        let text = quoted(text);
+        Error::new(format!("the {what} {text} is not a whole number from {first} to {last}"))
+    })
+}
+
+/// Refuses a value that is further from zero than `limit`. `what` and `unit` are for the message.
+pub fn check_magnitude(value: f64, what: &str, limit: f64, unit: &str) -> Result<(), Error> {
+    ensure(value.abs() <= limit, || {
+        format!("the {what} {value} is outside -{limit} to {limit} {unit}")
+    })
 }
 
 /// Parses a positive decimal that may end in `K`, `M` or `G`.

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use crate::error::{Error, Warnings, ensure, quoted};
-use crate::numbers::{number, scaled};
+use crate::numbers::{check_magnitude, number, scaled, whole};
 use crate::text;
 use crate::xml::{self, Attributes, XmlEvent};
 
@@ -80,23 +80,13 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Schedule, Error> {
     reader.finish()
 }
 
-/// Parses a whole number that must lie in `range`.
-fn whole(text: &str, what: &str, range: std::ops::RangeInclusive<u64>) -> Result<u64, Error> {
-    text.trim().parse().ok().filter(|value| range.contains(value)).ok_or_else(|| {
-        let (first, last) = range.into_inner();
-        Error::new(format!(
-            "the {what} {} is not a whole number from {first} to {last}",
-            quoted(text)
-        ))
-    })
-}
-
 /// Parses a list of numbers and inclusive ranges, such as `1,4:6`, which must all lie in `range`.
 fn list(text: &str, what: &str, range: std::ops::RangeInclusive<u64>) -> Result<Vec<u64>, Error> {
     let mut numbers = BTreeSet::new();
     for part in text.split(',') {
         let (first, last) = part.split_once(':').unwrap_or((part, part));
-        let (first, last) = (whole(first, what, range.clone())?, whole(last, what, range.clone())?);
+        let first = whole(first, what, range.clone())?;
+        let last = whole(last, what, range.clone())?;
         ensure(first <= last, || format!("the range {} runs backwards", quoted(part)))?;
         numbers.extend(first..=last);
     }
@@ -134,10 +124,10 @@ impl Settings {
     }
 
     fn transmit(self, destination: Option<u16>) -> Result<Activity, Error> {
-        let (frequency, rate) =
-            (given(self.frequency, "frequency")?, given(self.rate, "datarate")?);
+        let frequency = given(self.frequency, "frequency")?;
+        let rate = given(self.rate, "datarate")?;
         let power = given(self.power, "power")?;
-        ensure(power.abs() <= 200.0, || format!("the power {power} is not from -200 to 200 dBm"))?;
+        check_magnitude(power, "power", 200.0, "dBm")?;
         Ok(Activity::Transmit(Transmit { frequency, rate, power, destination }))
     }
 
@@ -210,7 +200,8 @@ impl Reader {
 
     fn open_structure(&mut self, attributes: &Attributes) -> Result<(), Error> {
         let value = |name, range| whole(&attributes.required(name)?, name, range);
-        let (frames, slots) = (value("frames", 1..=MAX_SLOTS)?, value("slots", 1..=MAX_SLOTS)?);
+        let frames = value("frames", 1..=MAX_SLOTS)?;
+        let slots = value("slots", 1..=MAX_SLOTS)?;
         ensure(frames * slots <= MAX_SLOTS, || format!("it has over {MAX_SLOTS} slots"))?;
         let slot_us = value("slotduration", 10..=60_000_000)?;
         let schedule = Schedule {
@@ -240,12 +231,7 @@ impl Reader {
             (4, "tx") => &["frequency", "power", "class", "datarate", "destination"],
             (4, "rx") => &["frequency"],
             (4, "idle") => &[],
-            _ => {
-                return Err(Error::new(format!(
-                    "the element {} does not belong here",
-                    quoted(name)
-                )));
-            }
+            _ => return Err(xml::misplaced_element(name)),
         };
         attributes.allow_only(known)?;
         self.has_classes |= attributes.optional("class")?.is_some_and(|class| class != "0");

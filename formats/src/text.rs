@@ -38,11 +38,12 @@ pub(crate) fn open(path: &Path) -> Result<OpenFile, Error> {
 /// Reads a whole file, and decompresses it if it is gzipped. Returns `None` if the result would be
 /// longer than `limit` bytes.
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Option<Vec<u8>>, Error> {
-    let (opened, mut bytes) = (open(path)?, Vec::new());
+    let opened = open(path)?;
     if opened.size.is_some_and(|size| size > limit) {
         return Ok(None);
     }
     let mut input = opened.bytes;
+    let mut bytes = Vec::new();
     input.by_ref().take(limit).read_to_end(&mut bytes)?;
     bytes.shrink_to_fit();
     Ok(input.fill_buf()?.is_empty().then_some(bytes))
@@ -72,21 +73,17 @@ pub fn decode(bytes: &[u8], warnings: &mut Warnings) -> Result<String, Error> {
 pub(crate) fn decode_owned(bytes: Vec<u8>, warnings: &mut Warnings) -> Result<String, Error> {
     let (encoding, is_guess) = certain_encoding(&bytes)
         .map_or_else(|| (guess_encoding(&bytes), true), |encoding| (encoding, false));
-    let format = signature::foreign_format(&bytes);
-    let not_text = || match format {
-        Some(format) => {
-            Error::new(format!("the file is not text, but {format}, which is not read"))
-        }
-        None => Error::new("the file is not text; save it as UTF-8"),
-    };
     let mut text = if encoding == UTF_8 {
-        String::from_utf8(bytes).map_err(|_| not_text())?
+        String::from_utf8(bytes).map_err(|error| not_text(error.as_bytes()))?
     } else {
         let (text, is_damaged) = encoding.decode_with_bom_removal(&bytes);
-        if is_damaged { Err(not_text()) } else { Ok(text.into_owned()) }?
+        if is_damaged || text.contains('\0') {
+            return Err(not_text(&bytes));
+        }
+        text.into_owned()
     };
-    if text.contains('\0') {
-        return Err(not_text());
+    if encoding == UTF_8 && text.contains('\0') {
+        return Err(not_text(text.as_bytes()));
     }
     if text.starts_with('\u{feff}') {
         text.remove(0);
@@ -99,9 +96,20 @@ pub(crate) fn decode_owned(bytes: Vec<u8>, warnings: &mut Warnings) -> Result<St
     Ok(if text.contains('\r') { with_line_feeds(text) } else { text })
 }
 
+/// The error for bytes that are not text, which names their format if that is a known one.
+fn not_text(bytes: &[u8]) -> Error {
+    match signature::foreign_format(bytes) {
+        Some(format) => {
+            Error::new(format!("the file is not text, but {format}, which is not read"))
+        }
+        None => Error::new("the file is not text; save it as UTF-8"),
+    }
+}
+
 /// Replaces each CR and each CR LF by an LF.
 fn with_line_feeds(text: String) -> String {
-    let (mut bytes, mut previous) = (text.into_bytes(), 0);
+    let mut bytes = text.into_bytes();
+    let mut previous = 0;
     bytes.retain_mut(|byte| {
         let is_kept = (std::mem::replace(&mut previous, *byte), *byte) != (b'\r', b'\n');
         if *byte == b'\r' {

@@ -36,9 +36,9 @@ impl Attributes<'_> {
     pub fn allow_only(&self, known: &[&str]) -> Result<(), Error> {
         for attribute in self.0.attributes() {
             let key = attribute.map_err(Error::new)?.key;
-            ensure(known.iter().any(|name| key.as_ref().eq_ignore_ascii_case(name)), || {
-                format!("the attribute {} does not belong here", quoted(key.as_ref()))
-            })?;
+            if !known.iter().any(|name| key.as_ref().eq_ignore_ascii_case(name)) {
+                return Err(misplaced("attribute", key.as_ref()));
+            }
         }
         Ok(())
     }
@@ -46,6 +46,15 @@ impl Attributes<'_> {
     pub fn required(&self, name: &str) -> Result<String, Error> {
         self.optional(name)?.ok_or_else(|| Error::new(format!("the attribute `{name}` is missing")))
     }
+}
+
+/// The error for an element that the format does not have, or not in this place.
+pub fn misplaced_element(name: &str) -> Error {
+    misplaced("element", name)
+}
+
+fn misplaced(kind: &str, name: &str) -> Error {
+    Error::new(format!("the {kind} {} does not belong here", quoted(name)))
 }
 
 /// Calls `visit` for each event in the document, with the number of elements that enclose the
@@ -83,7 +92,8 @@ pub fn walk_with_offsets(
 ) -> Result<(), Error> {
     let mut reader = quick_xml::Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
-    let (mut open, mut content) = (Vec::<String>::new(), String::new());
+    let mut open = Vec::<String>::new();
+    let mut content = String::new();
     let mut read_next = |reader: &mut quick_xml::Reader<&[u8]>| {
         let offset = reader.buffer_position() as usize;
         match reader.read_event().map_err(|error| Error::new(format!("invalid XML: {error}")))? {

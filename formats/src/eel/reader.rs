@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::sentence::{self, Sentence};
 use crate::error::{Error, Warnings, ensure};
-use crate::text;
+use crate::{lines, text};
 
 /// A file of up to this size is read into memory, and so may be in any order and any encoding.
 pub(super) const MAX_IN_MEMORY_BYTES: u64 = 16 << 20;
@@ -30,7 +30,7 @@ pub struct Reader {
     size: Option<u64>,
     lines_read: u64,
     bytes_read: u64,
-    /// The line that was read last, in lower case.
+    /// The line that was read last, in lower case and without its comment.
     line: String,
     /// The time of the last sentence, to detect sentences that are out of order.
     time: f64,
@@ -53,7 +53,7 @@ impl Reader {
     /// must be in ASCII or UTF-8 and sorted by time.
     pub fn open(path: &Path, warnings: &mut Warnings) -> Result<Self, Error> {
         if let Some(bytes) = text::read_bytes(path, MAX_IN_MEMORY_BYTES)? {
-            return Self::from_text(&text::decode(&bytes, warnings)?);
+            return Self::from_text(&text::decode_owned(bytes, warnings)?);
         }
         let mut opened = text::open(path)?;
         ensure(!opened.bytes.fill_buf()?.iter().take(4).any(|&byte| byte == 0), || {
@@ -97,8 +97,11 @@ impl Reader {
     /// `time`. Returns `None` if the file is not seekable.
     pub(super) fn find_offset(&self, time: f64) -> Result<Option<u64>, Error> {
         let Some(size) = self.size else { return Ok(None) };
-        let ((mut low, mut earlier), (mut high, mut later)) =
-            ((0, f64::NEG_INFINITY), (size, f64::INFINITY));
+        // The times of the sentences at `low` and at `high` are `earlier` and `later`.
+        let mut low = 0;
+        let mut high = size;
+        let mut earlier = f64::NEG_INFINITY;
+        let mut later = f64::INFINITY;
         while high - low > 1 << 16 {
             let middle = low.midpoint(high);
             let mut probe = self.reopen_at(middle)?;
@@ -107,9 +110,12 @@ impl Reader {
                 .map_or(later, |sentence| sentence.time);
             ensure((earlier..=later).contains(&found), out_of_order)
                 .map_err(|error| probe.add_line_number(error))?;
-            match found <= time {
-                true => (low, earlier) = (middle, found),
-                false => (high, later) = (middle, found),
+            if found <= time {
+                low = middle;
+                earlier = found;
+            } else {
+                high = middle;
+                later = found;
             }
         }
         Ok(Some(low))
@@ -126,7 +132,7 @@ impl Reader {
 
     /// Reads the next line that is neither blank nor only a comment. Returns false at the end of
     /// the file.
-    fn next_line(&mut self) -> Result<bool, Error> {
+    fn next_line(&mut self, warnings: &mut Warnings) -> Result<bool, Error> {
         loop {
             let mut bytes = std::mem::take(&mut self.line).into_bytes();
             bytes.clear();
@@ -137,13 +143,16 @@ impl Reader {
                 format!("the line is over {} MiB long", MAX_LINE_BYTES >> 20)
             })?;
             self.bytes_read += length;
-            bytes.make_ascii_lowercase();
-            self.line = String::from_utf8(bytes)
-                .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
-            if self.line.starts_with('\u{feff}') {
-                self.line.remove(0);
+
+            // The comment goes before the line is decoded, so that it may hold any bytes.
+            if let Some(comment) = bytes.iter().position(|&byte| byte == b'#') {
+                bytes.truncate(comment);
             }
-            if length == 0 || !sentence::strip_comment(&self.line).is_empty() {
+            // Without the CR of its ending, a line needs no conversion.
+            bytes.truncate(bytes.trim_ascii_end().len());
+            self.line = lines::decode(bytes, warnings)?;
+            self.line.make_ascii_lowercase();
+            if length == 0 || !self.line.trim().is_empty() {
                 return Ok(length > 0);
             }
         }
@@ -154,7 +163,7 @@ impl Reader {
         &mut self,
         warnings: &mut Warnings,
     ) -> Result<Option<Sentence<'_>>, Error> {
-        match self.next_line().map_err(|error| self.add_line_number(error))? {
+        match self.next_line(warnings).map_err(|error| self.add_line_number(error))? {
             true => self.current_sentence(warnings).map(Some),
             false => Ok(None),
         }
@@ -165,14 +174,13 @@ impl Reader {
         &mut self,
         warnings: &mut Warnings,
     ) -> Result<Sentence<'_>, Error> {
-        let sentence =
-            Sentence::parse(sentence::strip_comment(&self.line), warnings).and_then(|sentence| {
-                ensure(
-                    std::mem::replace(&mut self.time, sentence.time) <= sentence.time,
-                    out_of_order,
-                )?;
-                Ok(sentence)
-            });
+        let sentence = Sentence::parse(self.line.trim(), warnings).and_then(|sentence| {
+            ensure(
+                std::mem::replace(&mut self.time, sentence.time) <= sentence.time,
+                out_of_order,
+            )?;
+            Ok(sentence)
+        });
         sentence.map_err(|error| self.line_numbers.add_line_number(self.lines_read, error))
     }
 }
@@ -194,6 +202,9 @@ impl LineNumbers {
                         as u64
             }),
         };
-        line.into_iter().fold(error, Error::at)
+        match line {
+            Some(line) => error.at(line),
+            None => error,
+        }
     }
 }

@@ -36,7 +36,7 @@ pub fn convert(
     }
     for sample in trace.tracks.iter_mut().flat_map(|(_, track)| track) {
         let [x, y, z] = sample.metres;
-        *sample = Sample::geographic(sample.time, [y, x, z])?;
+        *sample = Sample::geographic(sample.time, y, x, z)?;
     }
     Ok(true)
 }

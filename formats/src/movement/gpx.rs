@@ -32,7 +32,11 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Reading, Error> {
                 match time {
                     _ if untimed_track == Some(track) => {}
                     Some(time) => {
-                        builder.push(&track.to_string(), Sample::geographic(time, position)?)?
+                        let [latitude, longitude, up] = position;
+                        builder.push(
+                            &track.to_string(),
+                            Sample::geographic(time, latitude, longitude, up)?,
+                        )?
                     }
                     None => {
                         let reason = Error::new("this track point has no time");

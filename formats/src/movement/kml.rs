@@ -102,7 +102,7 @@ impl Tracks {
         for (time, position) in times.into_iter().zip(positions) {
             if let Some([latitude, longitude, altitude]) = position {
                 let up = heights.map_or(0.0, |_| altitude);
-                self.builder.push(&id, Sample::geographic(time, [latitude, longitude, up])?)?;
+                self.builder.push(&id, Sample::geographic(time, latitude, longitude, up)?)?;
             }
         }
         Ok(())

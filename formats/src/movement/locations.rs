@@ -73,7 +73,8 @@ fn apply_sentence(
         let position =
             position.trim_end_matches("msl").trim_end_matches("agl").trim_end_matches([',', ' ']);
         let position = coordinates(position)?;
-        node.last = Some(Sample::geographic(time, position)?);
+        let [latitude, longitude, up] = position;
+        node.last = Some(Sample::geographic(time, latitude, longitude, up)?);
     }
     let (id, changed) = (sentence.id.to_string(), node.last.filter(|&last| Some(last) != reached));
     reached.into_iter().chain(changed).try_for_each(|sample| builder.push(&id, sample))

@@ -1,6 +1,6 @@
 //! Reads movement traces. Every [`Format`] becomes a [`Trace`], which lists each node's positions
-//! over time. Use [`read`] for a file and [`parse`] for text in memory. [`read_with`] takes settings, and says more
-//! about the file.
+//! over time. Use [`read_with`] for a file and [`parse_with`] for text in memory. Each returns the
+//! trace in a [`Reading`], with what else it has learnt about the file.
 
 mod bonnmotion;
 mod degrees;
@@ -22,6 +22,9 @@ use crate::{archive, signature, text};
 pub use extent::Extent;
 pub use options::{Columns, Coordinates, Dates, ReadOptions};
 pub use trace::{Heights, Reading, Sample, Trace};
+
+#[allow(deprecated)]
+pub use crate::compat::movement::{parse, read};
 
 /// The largest trace file, in MiB. The whole battalion of the Anglova scenario, with one position a
 /// second in the most verbose format, takes a tenth of this.
@@ -49,23 +52,6 @@ pub enum Format {
 }
 
 /// Reads a trace from a file, which may be gzipped and in any common encoding.
-pub fn read(format: Format, path: &Path, warnings: &mut Warnings) -> Result<Trace, Error> {
-    read_with(format, path, &ReadOptions::default(), warnings).map(|it| trace_of(it, warnings))
-}
-
-/// Parses a trace from text that has `\n` line endings.
-pub fn parse(format: Format, text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
-    parse_with(format, text, &ReadOptions::default(), warnings).map(|it| trace_of(it, warnings))
-}
-
-fn trace_of(reading: Reading, warnings: &mut Warnings) -> Trace {
-    for (id, reason) in &reading.left_out {
-        warnings.add(format!("track {id} is left out: {reason}"));
-    }
-    reading.trace
-}
-
-/// Reads a file as [`read`] does, with settings.
 pub fn read_with(
     format: Format,
     path: &Path,
@@ -96,7 +82,7 @@ pub fn decode(
     parse_with(format, &text::decode_owned(bytes, warnings)?, options, warnings)
 }
 
-/// Parses text as [`parse`] does, with settings.
+/// Parses a trace from text that has `\n` line endings.
 pub fn parse_with(
     format: Format,
     text: &str,

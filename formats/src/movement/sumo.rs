@@ -37,7 +37,7 @@ pub fn parse(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Resu
                 let z = attributes.optional("z")?.map_or(Ok(0.0), |z| number(&z, "z"))?;
                 if unit == Some(Coordinates::Degrees) {
                     // This gives a value that is out of range its line.
-                    Sample::geographic(time, [y, x, z])?;
+                    Sample::geographic(time, y, x, z)?;
                 }
                 let sample = Sample::cartesian(time, [x, y, z]);
                 builder.push(&attributes.required("id")?, sample)?;

@@ -30,7 +30,9 @@ impl Sample {
 
     pub(super) fn geographic(
         time: f64,
-        [latitude, longitude, up]: [f64; 3],
+        latitude: f64,
+        longitude: f64,
+        up: f64,
     ) -> Result<Self, Error> {
         Ok(Self { time, from: Some([latitude, longitude].try_into()?), metres: [0.0, 0.0, up] })
     }

@@ -63,5 +63,5 @@ pub fn decode(bytes: &[u8]) -> Result<Tile, Error> {
             heights[row * columns + column] = if height == NULL { VOID } else { height };
         }
     }
-    Tile::new([rows, columns], heights)
+    Tile::new(rows, columns, heights)
 }

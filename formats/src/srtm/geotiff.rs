@@ -126,7 +126,8 @@ impl<R: Read + Seek> GeoTiff<R> {
                 ));
             }
         };
-        Tile::new(self.counts, heights)
+        let [rows, columns] = self.counts;
+        Tile::new(rows, columns, heights)
     }
 }
 

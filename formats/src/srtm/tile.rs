@@ -57,7 +57,7 @@ pub struct Tile {
 }
 
 impl Tile {
-    pub(super) fn new([rows, columns]: [usize; 2], heights: Vec<i16>) -> Result<Self, Error> {
+    pub(super) fn new(rows: usize, columns: usize, heights: Vec<i16>) -> Result<Self, Error> {
         ensure(rows >= 2 && columns >= 2 && heights.len() == rows * columns, || {
             format!("{} heights are not a grid of {columns} by {rows}", heights.len())
         })?;
@@ -87,7 +87,8 @@ impl Tile {
             )
         })?;
         Self::new(
-            [side; 2],
+            side,
+            side,
             bytes.as_chunks().0.iter().map(|&pair| i16::from_be_bytes(pair)).collect(),
         )
     }

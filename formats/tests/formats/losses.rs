@@ -73,6 +73,16 @@ fn a_large_file_is_read_from_only_as_far_before_the_start_time_as_needed() {
 }
 
 #[test]
+fn a_large_file_may_have_any_bytes_in_comments_and_another_encoding_in_ignored_sentences() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("large.eel");
+    write_large(&path, None);
+    let mut file = std::fs::File::options().append(true).open(&path).unwrap();
+    file.write_all(b"6000 nem:1 label M\xfcnchen\n6001 nem:1 pathloss nem:2,7 # \xff\0\n").unwrap();
+    assert_eq!(Losses::open(&path, &[1, 2], 0.0, 7000.0).unwrap().loss(0, 1), 7.0);
+}
+
+#[test]
 fn an_error_far_into_a_large_file_has_its_line_number() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("large.eel");

@@ -1,7 +1,12 @@
 //! Tests how each movement format is interpreted, and the errors for invalid files.
 
-use hoplab_formats::Warnings;
-use hoplab_formats::movement::{Format, Trace, parse};
+use hoplab_formats::movement::{Format, ReadOptions, Trace, parse_with};
+use hoplab_formats::{Error, Warnings};
+
+/// Parses a trace with the default settings.
+pub fn parse(format: Format, text: &str, warnings: &mut Warnings) -> Result<Trace, Error> {
+    parse_with(format, text, &ReadOptions::default(), warnings).map(|reading| reading.trace)
+}
 
 pub fn read(format: Format, text: &str) -> Trace {
     parse(format, text, &mut Warnings::default()).unwrap_or_else(|error| panic!("{error}\n{text}"))

@@ -1,12 +1,12 @@
 //! Property tests of every reader, on random traces and on corrupted files.
 
 use hoplab_formats::eel::{Losses, Reader};
-use hoplab_formats::movement::{Format, parse};
+use hoplab_formats::movement::Format;
 use hoplab_formats::srtm::Tile;
 use hoplab_formats::{Warnings, text};
 use hoplab_proto::{Rng, Seed};
 
-use crate::movement::read;
+use crate::movement::{parse, read};
 use crate::tiles::{hgt, zipped};
 
 const FORMATS: [Format; 6] =

@@ -1,10 +1,10 @@
 //! Tests the many ways in which spreadsheets and people write CSV.
 
 use hoplab_formats::movement::Format::Csv;
-use hoplab_formats::movement::{Dates, ReadOptions, parse, parse_with};
+use hoplab_formats::movement::{Dates, ReadOptions, parse_with};
 use hoplab_formats::{Warnings, text};
 
-use crate::movement::{assert_refused, at, read};
+use crate::movement::{assert_refused, at, parse, read};
 
 const CLEAN: &str = "time,node,x,y\n0,Jörg,0,0.5\n1.5,Jörg,2000,-1234.5\n";
 

@@ -9,6 +9,13 @@ use crate::error::{Error, ensure, quoted};
 use crate::movement::options::Dates;
 use crate::numbers::{elapsed_seconds, number};
 
+/// Which coordinate a cell in degrees holds.
+#[derive(Clone, Copy)]
+pub enum Angle {
+    Latitude,
+    Longitude,
+}
+
 /// A time of at least this many seconds is a Unix timestamp. The value corresponds to September
 /// 2001.
 const MIN_UNIX_TIME: f64 = 1e9;
@@ -125,21 +132,19 @@ impl CellParser {
     }
 
     /// Parses a latitude or longitude into degrees. `side` is the cell of a column for the hemisphere, or is empty.
-    /// `hemispheres` holds the words for the positive hemisphere and for the negative one.
-    pub fn degrees(
-        &mut self,
-        [cell, side]: [&str; 2],
-        hemispheres: [&str; 2],
-        what: &str,
-    ) -> Result<f64, Error> {
+    pub fn degrees(&mut self, cell: &str, side: &str, angle: Angle) -> Result<f64, Error> {
+        let (what, positive, negative) = match angle {
+            Angle::Latitude => ("latitude", "north", "south"),
+            Angle::Longitude => ("longitude", "east", "west"),
+        };
         let (value, rest) = self.number_and_suffix(cell, what)?;
         let rest = rest.trim_start_matches('°');
         let is_bare = rest.is_empty() || rest.eq_ignore_ascii_case("deg");
         match if is_bare { side } else { rest } {
             "" => Ok(value),
-            side if is_word_for(side, hemispheres[0]) && value >= 0.0 => Ok(value),
+            side if is_word_for(side, positive) && value >= 0.0 => Ok(value),
             // Some loggers give both the sign and the letter.
-            side if is_word_for(side, hemispheres[1]) => Ok(-value.abs()),
+            side if is_word_for(side, negative) => Ok(-value.abs()),
             _ => Err(Error::new(format!(
                 "the {what} {} is not in decimal degrees",
                 quoted(&format!("{cell} {side}"))

@@ -2,7 +2,7 @@
 
 use csv::StringRecord;
 
-use super::cells::{CellParser, is_word_for};
+use super::cells::{Angle, CellParser, is_word_for};
 use super::header::{Column, Field, Header};
 use super::records::Records;
 use super::{dates, repeats};
@@ -229,17 +229,11 @@ impl<'a> Table<'a> {
                     format!("the hemisphere in {} is missing", quoted(&side.title))
                 })?;
             }
-            let latitude = cells.degrees(
-                [first, self.cell(row, Field::NorthSouth)],
-                ["north", "south"],
-                "latitude",
-            )?;
-            let longitude = cells.degrees(
-                [second, self.cell(row, Field::EastWest)],
-                ["east", "west"],
-                "longitude",
-            )?;
-            Sample::geographic(0.0, [latitude, longitude, up])?
+            let latitude =
+                cells.degrees(first, self.cell(row, Field::NorthSouth), Angle::Latitude)?;
+            let longitude =
+                cells.degrees(second, self.cell(row, Field::EastWest), Angle::Longitude)?;
+            Sample::geographic(0.0, latitude, longitude, up)?
         };
         Ok(Some(Sample { time: self.time(row, cells)?, ..sample }))
     }
