@@ -92,8 +92,6 @@
 // Printing panics if the stream is closed, and blocks if it is full.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
-#[cfg(feature = "service")]
-mod address_plan;
 mod compat;
 mod context;
 #[doc(hidden)]

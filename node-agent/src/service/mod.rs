@@ -12,6 +12,7 @@ mod kernel_tables;
 mod line_server;
 mod namespace;
 mod neighbor_server;
+mod netlink_dump;
 mod plug;
 mod process_group;
 mod program_meter;

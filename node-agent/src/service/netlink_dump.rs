@@ -1,0 +1,63 @@
+//! Asks the kernel for whole tables over rtnetlink, without waiting.
+//!
+//! The kernel writes each part of a dump while the socket is being read. So a dump needs no task to
+//! drive a connection, and the agent can take one in the middle of handling a command.
+
+use std::io;
+
+use rtnetlink::packet_core::{NLM_F_DUMP, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use rtnetlink::packet_route::RouteNetlinkMessage;
+use rtnetlink::sys::protocols::NETLINK_ROUTE;
+use rtnetlink::sys::{Socket, SocketAddr};
+
+/// Each message of a datagram starts at a multiple of this many bytes (`NLMSG_ALIGNTO`).
+const ALIGNMENT: usize = 4;
+
+/// A socket that shows the network namespace in which it was opened.
+pub struct DumpSocket(Socket);
+
+impl DumpSocket {
+    pub fn open() -> io::Result<Self> {
+        let socket = Socket::new(NETLINK_ROUTE)?;
+        let kernel = SocketAddr::new(0, 0);
+        socket.connect(&kernel)?;
+        // An answer without an end is then an error, and cannot hang the agent.
+        socket.set_non_blocking(true)?;
+        Ok(Self(socket))
+    }
+
+    /// Returns every entry of the table that `request` asks for, in the kernel's order.
+    pub fn dump(&self, request: RouteNetlinkMessage) -> io::Result<Vec<RouteNetlinkMessage>> {
+        let mut request = NetlinkMessage::from(request);
+        request.header.flags = NLM_F_REQUEST | NLM_F_DUMP;
+        request.finalize();
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        self.0.send(&bytes, 0)?;
+
+        let mut entries = Vec::new();
+        loop {
+            let (datagram, _) = self.0.recv_from_full()?;
+            for message in split_messages(&datagram) {
+                match NetlinkMessage::deserialize(message).map(|message| message.payload) {
+                    Ok(NetlinkPayload::InnerMessage(entry)) => entries.push(entry),
+                    Ok(NetlinkPayload::Done(_)) => return Ok(entries),
+                    Ok(NetlinkPayload::Error(error)) => return Err(error.to_io()),
+                    Ok(_) => {}
+                    // One entry in a form that the library does not know must not hide the others.
+                    Err(error) => tracing::debug!(%error, "skipped an entry of a kernel's table"),
+                }
+            }
+        }
+    }
+}
+
+/// Splits a datagram into its messages, each of which begins with its own length.
+fn split_messages(mut datagram: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let length = u32::from_ne_bytes(*datagram.first_chunk()?) as usize;
+        let message = datagram.get(..length).filter(|message| !message.is_empty())?;
+        datagram = datagram.get(length.next_multiple_of(ALIGNMENT)..).unwrap_or_default();
+        Some(message)
+    })
+}
