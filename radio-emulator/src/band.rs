@@ -206,10 +206,8 @@ impl Band {
         let mut interference = Interference::default();
         for (hop, (time, channel)) in burst.hops().enumerate() {
             for jammer in self.jammers.iter().filter(|jammer| channel < jammer.channels) {
-                let (power_mw, during) = (
-                    jammer.power.milliwatts() / f64::from(jammer.channels),
-                    jammer.start..jammer.stop,
-                );
+                let power_mw = jammer.power.milliwatts() / f64::from(jammer.channels);
+                let during = jammer.start..jammer.stop;
                 interference.interferers.push(Interferer {
                     site: jammer.site,
                     power_mw,
@@ -232,9 +230,9 @@ impl Band {
             }
             interference.hops.push(time);
         }
-        others()
-            .filter(|other| other.network == burst.network)
-            .for_each(|own| interference.transmitting.extend_from_slice(&own.senders));
+        for own in others().filter(|other| other.network == burst.network) {
+            interference.transmitting.extend_from_slice(&own.senders);
+        }
         interference
     }
 }

@@ -4,7 +4,7 @@
 //! the log uses the names in the user's topology. `tracing` evaluates an event's fields only if the
 //! event is enabled, so nothing here allocates while debug logging is off.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId};
 use tracing::debug;
 

@@ -4,8 +4,9 @@
 
 use std::ops::RangeInclusive;
 
+use hoplab_proto::contract::v1;
 use hoplab_proto::units::Rate;
-use hoplab_proto::{Duration, Instant, NodeId, v1};
+use hoplab_proto::{Duration, Instant, NodeId};
 use serde::{Deserialize, Serialize};
 
 /// A kind of random fault.

@@ -37,7 +37,8 @@
 //! ```
 //! use hoplab_proto::units::{BitRate, Dbm, Hertz};
 //! use hoplab_proto::{
-//!     Class, Duration, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station,
+//!     Class, Duration, Instant, NetworkId, NodeId, Protocol, RadioFrame, RadioNotice, Seed,
+//!     Station,
 //! };
 //! use hoplab_radio_emulator::{
 //!     MacSettings, Medium, MediumSettings, NetworkSettings, PhySettings, Point,
@@ -62,15 +63,11 @@
 //! let mut medium = Medium::from_settings(&settings);
 //!
 //! // The rover hands a frame for the base to its radio.
-//! let frame = Frame {
-//!     network: NetworkId(0),
-//!     from: Station(1),
-//!     to: Some(Station(0)),
-//!     protocol: Protocol::Ip,
-//!     class: Class::Application,
-//!     payload: "hello".into(),
-//! };
-//! medium.handle_frame(Instant::ZERO, NodeId(1), frame.clone());
+//! let from = Station(1);
+//! let to = Some(Station(0));
+//! let envelope = Class::Application.into();
+//! let frame = RadioFrame::new(NetworkId(0), from, to, Protocol::Ip, envelope, "hello".into());
+//! medium.handle_radio_frame(Instant::ZERO, NodeId(1), frame.clone());
 //!
 //! // Jump from one timeout to the next until the medium is idle.
 //! while medium.poll_timeout() != Instant::NEVER {
@@ -78,12 +75,14 @@
 //! }
 //!
 //! // The rover owns the second 2 ms slot, so the frame arrives at 4 ms.
-//! let arrival = Instant::from_nanos(4_000_000);
-//! assert_eq!(medium.poll_notice(), Some((arrival, NodeId(0), Notice::Frame(frame))));
+//! let arrival = medium.poll_radio_notice().expect("the base is in range");
+//! assert_eq!(arrival.at, Instant::from_nanos(4_000_000));
+//! assert_eq!(arrival.node, NodeId(0));
+//! assert_eq!(arrival.notice, RadioNotice::Frame(frame));
 //! # Ok::<(), hoplab_proto::ConfigError>(())
 //! ```
 //!
-//! A frame that is lost gives no notice. [`Medium::stats`] counts it under its cause.
+//! A frame that is lost gives no notice. [`Medium::stats_mut`] counts it under its cause.
 //!
 //! # Logging
 //!
@@ -110,6 +109,7 @@ mod mac_context;
 mod medium;
 mod mobility;
 mod network;
+mod notice;
 mod phy;
 mod point;
 mod position_feed;
@@ -143,6 +143,7 @@ pub use mobility::{
     WaypointSettings,
 };
 pub use network::NetworkSettings;
+pub use notice::TimedNotice;
 pub use phy::{HoppingSettings, PhySettings};
 pub use point::Point;
 pub use propagation::{MatrixLink, PropagationSettings, RecordedSettings};

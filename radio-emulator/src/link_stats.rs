@@ -1,7 +1,7 @@
 //! Counts the load on each link: one radio's frames for one addressee, or its broadcasts.
 
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{Cause, Dropped, LinkTally};
+use hoplab_proto::contract::v1::{Cause, Dropped, LinkTally};
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 
 /// The least model time between two reports. Reporting every link each second would slow `sim` down.
@@ -26,7 +26,8 @@ impl LinkStats {
         from: NodeId,
         to: Option<NodeId>,
     ) -> &mut LinkTally {
-        let (network, to) = (network.map(|id| id.0.into()), to.map(|id| id.0.into()));
+        let network = network.map(|id| id.0.into());
+        let to = to.map(|id| id.0.into());
         // A library user may pass a frame from a node that the medium does not have.
         self.by_node.resize_with(self.by_node.len().max(from.index() + 1), Vec::new);
         let links = &mut self.by_node[from.index()];

@@ -7,11 +7,11 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{Cause, LinkTally};
+use hoplab_proto::contract::v1::{Cause, LinkTally};
+use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::{
-    Class, Duration, Envelope, Frame, Instant, LinkFeedback, NetworkId, NodeId, Notice, PacketId,
-    Seed, Station,
+    Class, Duration, Instant, LinkFeedback, NetworkId, NodeId, RadioFrame, RadioNotice, Seed,
+    Station,
 };
 
 use smallvec::{SmallVec, smallvec};
@@ -22,6 +22,7 @@ use crate::debug_log::{DebugLog, DroppedFrame};
 use crate::link::impairer::{Delivery, Impairer};
 use crate::link_stats::LinkStats;
 use crate::network::NetworkSettings;
+use crate::notice::TimedNotice;
 use crate::phy::Receiver;
 use crate::propagation::SPEED_OF_LIGHT;
 use crate::random_reception::{self, Transmission};
@@ -62,9 +63,8 @@ impl Radios {
 pub struct SharedMedium {
     pub channel: ChannelModel,
     pub bands: Vec<Band>,
-    /// The notices that the driver has not collected yet, oldest first. A frame's notice has the id of
-    /// the tracked packet in the frame.
-    pub notices: VecDeque<(Instant, NodeId, Notice, Option<PacketId>)>,
+    /// The notices that the driver has not collected yet, oldest first.
+    pub notices: VecDeque<TimedNotice>,
     pub impairer: Impairer,
     pub stats: StatsCollector,
     pub links: LinkStats,
@@ -72,13 +72,21 @@ pub struct SharedMedium {
 }
 
 impl SharedMedium {
+    /// Keeps a notice for `node` until the driver collects it.
+    #[inline]
+    pub fn notify(&mut self, at: Instant, node: NodeId, notice: RadioNotice) {
+        self.notices.push_back(TimedNotice { at, node, notice });
+    }
+
     /// Counts a dropped frame under its cause, and logs it. Every frame that the medium or its
     /// service drops goes through this method, so that the log agrees with the statistics.
     pub fn record_drop(&mut self, now: Instant, dropped: DroppedFrame) {
         self.log.frame_dropped(now, &dropped);
         let DroppedFrame { node, to, network, envelope, cause } = dropped;
         self.stats.record_drop(now, network, envelope.class, cause);
-        envelope.id.into_iter().for_each(|id| self.stats.record_loss(now, id, node, cause));
+        if let Some(id) = envelope.id {
+            self.stats.record_loss(now, id, node, cause);
+        }
         LinkStats::count_drop(self.links.link(network, node, to), cause);
     }
 
@@ -86,11 +94,12 @@ impl SharedMedium {
     pub fn drop_delivery(
         &mut self,
         now: Instant,
-        Delivery { from, to, frame, id }: Delivery,
+        Delivery { from, to, frame }: Delivery,
         cause: Cause,
     ) {
         if frame.to.is_some() {
-            let (network, envelope) = (Some(frame.network), Envelope::new(frame.class, id));
+            let network = Some(frame.network);
+            let envelope = frame.envelope();
             self.record_drop(
                 now,
                 DroppedFrame { node: from, to: Some(to), network, envelope, cause },
@@ -101,7 +110,9 @@ impl SharedMedium {
     /// Passes a frame on to its receiver, after its time of flight and as its link's impairment says.
     #[cold]
     fn deliver_impaired(&mut self, now: Instant, mut delivery: Delivery) {
-        let (network, from, to) = (delivery.frame.network, delivery.from, delivery.to);
+        let network = delivery.frame.network;
+        let from = delivery.from;
+        let to = delivery.to;
         let arrivals = match self.channel.impairment(network, from, to) {
             Some(impairment) => self.impairer.arrivals(
                 now,
@@ -117,12 +128,13 @@ impl SharedMedium {
         };
         let flight = self.channel.time_of_flight(now, network, from, to);
         for at in arrivals {
-            let (frame, id) = (delivery.frame.clone(), delivery.id.take());
+            let frame = delivery.frame.clone();
             match at + flight {
-                at if at == now => self.notices.push_back((now, to, Notice::Frame(frame), id)),
-                at => self.impairer.delay(at, Delivery { from, to, frame, id }),
+                at if at == now => self.notify(now, to, RadioNotice::Frame(frame)),
+                at => self.impairer.delay(at, Delivery { from, to, frame }),
             }
             // A copy has no id and belongs to no flow, so that the packet is counted only once.
+            delivery.frame.id = None;
             if let Class::Traffic(flow) = &mut delivery.frame.class {
                 *flow = None;
             }
@@ -141,9 +153,7 @@ pub struct MacContext<'a> {
 /// A frame that a node has handed to its radio.
 #[derive(Clone)]
 pub struct OutgoingFrame {
-    pub frame: Frame,
-    /// The id of the tracked packet in the frame, if there is one.
-    pub id: Option<PacketId>,
+    pub frame: RadioFrame,
     /// Whether the frame's bytes use no airtime.
     pub is_free: bool,
 }
@@ -217,7 +227,8 @@ impl MacContext<'_> {
 
     /// Collects the interference that a burst of `bytes` met. Call it at the moment when the burst ends.
     pub fn end_burst(&self, id: BurstId, bytes: usize) -> EndedBurst {
-        let (band, mut channels) = (&self.shared.bands[self.radios.band], SmallVec::new());
+        let band = &self.shared.bands[self.radios.band];
+        let mut channels = SmallVec::new();
         if self.shared.channel.decoder(self.radios.network).is_random() {
             channels.extend(band.burst(id).hops().map(|(_, channel)| channel));
         }
@@ -266,10 +277,8 @@ impl MacContext<'_> {
 
     /// The time that a signal takes from one site to another, at the speed of light.
     pub fn propagation_delay_between(&mut self, from: NodeId, to: NodeId) -> Duration {
-        let (from, to) = (
-            self.shared.channel.position(self.now, from),
-            self.shared.channel.position(self.now, to),
-        );
+        let from = self.shared.channel.position(self.now, from);
+        let to = self.shared.channel.position(self.now, to);
         Duration::from_secs_f64(from.distance(to).0 / SPEED_OF_LIGHT)
     }
 
@@ -285,12 +294,8 @@ impl MacContext<'_> {
     /// has used up all of its attempts.
     pub fn report_link(&mut self, station: Station, to: Station, error_rate: f32, is_broken: bool) {
         let feedback = LinkFeedback { network: self.radios.network, to, error_rate, is_broken };
-        self.shared.notices.push_back((
-            self.now,
-            self.radios.members[station.index()],
-            Notice::Link(feedback),
-            None,
-        ));
+        let node = self.radios.members[station.index()];
+        self.shared.notify(self.now, node, RadioNotice::Link(feedback));
     }
 
     /// Whether `station` decoded a burst, given the `receiver` for the rate at which the burst was
@@ -303,7 +308,8 @@ impl MacContext<'_> {
         station: Station,
     ) -> Result<(), Cause> {
         let Radios { network, band, .. } = *self.radios;
-        let (now, node) = (self.now, self.radios.members[station.index()]);
+        let now = self.now;
+        let node = self.radios.members[station.index()];
         let SharedMedium { channel, bands, .. } = self.shared;
         let burst = bands[band].burst(ended.id);
         if !ended.channels.is_empty() {
@@ -361,29 +367,24 @@ impl MacContext<'_> {
     /// Passes a completely received frame to the node of `station`.
     pub fn deliver(&mut self, station: Station, outgoing: &OutgoingFrame) {
         let node = self.radios.members[station.index()];
+        let frame = outgoing.frame.clone();
         if self.shared.channel.alters_deliveries(self.radios.network) {
-            let (from, frame) =
-                (self.radios.members[outgoing.frame.from.index()], outgoing.frame.clone());
-            return self
-                .shared
-                .deliver_impaired(self.now, Delivery { from, to: node, frame, id: outgoing.id });
+            let from = self.radios.members[frame.from.index()];
+            self.shared.deliver_impaired(self.now, Delivery { from, to: node, frame });
+        } else {
+            self.shared.notify(self.now, node, RadioNotice::Frame(frame));
         }
-        self.shared.notices.push_back((
-            self.now,
-            node,
-            Notice::Frame(outgoing.frame.clone()),
-            outgoing.id,
-        ));
     }
 
     /// Counts and logs a frame of this network as dropped.
     pub fn drop_frame(&mut self, outgoing: &OutgoingFrame, cause: Cause) {
-        let (frame, members) = (&outgoing.frame, &self.radios.members);
+        let frame = &outgoing.frame;
+        let members = &self.radios.members;
         let dropped = DroppedFrame {
             node: members[frame.from.index()],
             to: frame.to.and_then(|to| members.get(to.index()).copied()),
             network: Some(frame.network),
-            envelope: Envelope::new(frame.class, outgoing.id),
+            envelope: frame.envelope(),
             cause,
         };
         self.shared.record_drop(self.now, dropped);

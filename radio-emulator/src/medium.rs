@@ -4,11 +4,9 @@
 //! [`Medium`] owns one MAC for each network, the script of events and the position feed. It runs
 //! whichever of them has the earliest timeout.
 
-use hoplab_proto::stats::StatsCollector;
-use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{
-    Envelope, Frame, Instant, MTU, NetworkId, NodeId, Notice, PacketId, Station, TimerQueue,
-};
+use hoplab_proto::contract::v1::{self, Cause};
+use hoplab_proto::internal::stats::StatsCollector;
+use hoplab_proto::{Instant, MTU, NetworkId, NodeId, RadioFrame, RadioNotice, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
 use crate::band::Band;
@@ -19,6 +17,7 @@ use crate::link::impairer::Impairer;
 use crate::link_stats::LinkStats;
 use crate::mac::{self, Mac};
 use crate::mac_context::{MacContext, OutgoingFrame, Radios, SharedMedium};
+use crate::notice::TimedNotice;
 use crate::position_feed::PositionFeed;
 use crate::script::Script;
 use crate::settings::{Airtime, MediumSettings};
@@ -34,9 +33,9 @@ struct Network {
 
 /// Every emulated network, together with the positions, path losses and bands that they share.
 ///
-/// A driver passes in frames with [`Medium::handle_frame`], advances model time with
-/// [`Medium::handle_timeout`], and collects the results with [`Medium::poll_notice`]. The [crate's
-/// front page](crate) has an example.
+/// A driver passes in frames with [`Medium::handle_radio_frame`], advances model time with
+/// [`Medium::handle_timeout`], and collects the results with [`Medium::poll_radio_notice`]. The
+/// [crate's front page](crate) has an example.
 pub struct Medium {
     now: Instant,
     networks: Vec<Network>,
@@ -118,7 +117,7 @@ impl Medium {
 
     /// The medium's statistics: airtime, dropped frames and applied events. The driver should take
     /// them out from time to time, because they accumulate until it does.
-    pub fn stats(&mut self) -> &mut StatsCollector {
+    pub fn stats_mut(&mut self) -> &mut StatsCollector {
         self.shared.links.report_if_due(self.now, &mut self.shared.stats);
         &mut self.shared.stats
     }
@@ -138,36 +137,28 @@ impl Medium {
     ///
     /// The medium first advances to `at`. If it is already past `at`, the frame is queued at the
     /// current model time. The medium overwrites `frame.from` with the node's station number. A
-    /// frame that cannot be sent is counted as dropped in [`Medium::stats`].
-    pub fn handle_frame(&mut self, at: Instant, node: NodeId, frame: Frame) {
-        self.handle_tracked_frame(at, node, frame, None);
-    }
-
-    /// Queues a frame as [`Medium::handle_frame`] does, with the id of the tracked packet in it. The id
-    /// is reported if the frame is dropped, and comes out of [`Medium::poll_tracked_notice`] otherwise.
-    pub fn handle_tracked_frame(
-        &mut self,
-        at: Instant,
-        node: NodeId,
-        mut frame: Frame,
-        id: Option<PacketId>,
-    ) {
+    /// frame that cannot be sent is counted as dropped in [`Medium::stats_mut`].
+    pub fn handle_radio_frame(&mut self, at: Instant, node: NodeId, mut frame: RadioFrame) {
         self.handle_timeout(at);
         let Some(&station) = self.stations.get(&(node, frame.network)) else {
-            let (envelope, cause) = (Envelope::new(frame.class, id), Cause::Malformed);
-            return self.record_drop(
-                self.now,
-                DroppedFrame { node, to: None, network: None, envelope, cause },
-            );
+            let dropped = DroppedFrame {
+                node,
+                to: None,
+                network: None,
+                envelope: frame.envelope(),
+                cause: Cause::Malformed,
+            };
+            return self.record_drop(self.now, dropped);
         };
         frame.from = station;
-        let (is_on, is_free) = (self.shared.channel.is_on(node), self.airtime.is_free(frame.class));
-        let (network, to, bytes) = (frame.network, frame.to, frame.payload.len());
-        let outgoing = OutgoingFrame { frame, id, is_free };
-        self.with_mac(network.index(), |mac, ctx| {
-            if bytes > MAX_PAYLOAD {
+        let is_on = self.shared.channel.is_on(node);
+        let outgoing = OutgoingFrame { is_free: self.airtime.is_free(frame.class), frame };
+        self.with_mac(outgoing.frame.network.index(), |mac, ctx| {
+            let is_unreachable =
+                |to: Station| to == station || to.index() >= ctx.radios.members.len();
+            if outgoing.frame.payload.len() > MAX_PAYLOAD {
                 ctx.drop_frame(&outgoing, Cause::Malformed);
-            } else if to.is_some_and(|to| to == station || to.index() >= ctx.radios.members.len()) {
+            } else if outgoing.frame.to.is_some_and(is_unreachable) {
                 ctx.drop_frame(&outgoing, Cause::NoLinkRoute);
             } else if !is_on {
                 ctx.drop_frame(&outgoing, Cause::NodeDown);
@@ -200,10 +191,9 @@ impl Medium {
                 None => {
                     let fixes =
                         self.position_feed.handle_timeout(self.now, &mut self.shared.channel);
-                    let notices = fixes
-                        .into_iter()
-                        .map(|(node, fix)| (self.now, node, Notice::Fix(fix), None));
-                    self.shared.notices.extend(notices);
+                    for (node, fix) in fixes {
+                        self.shared.notify(self.now, node, RadioNotice::Fix(fix));
+                    }
                 }
             }
         }
@@ -219,12 +209,9 @@ impl Medium {
     /// Passes on the delayed frame that is due, unless its receiver has been switched off meanwhile.
     fn deliver_delayed(&mut self) {
         match self.shared.impairer.pop() {
-            Some(delivery) if self.is_on(delivery.to) => self.shared.notices.push_back((
-                self.now,
-                delivery.to,
-                Notice::Frame(delivery.frame),
-                delivery.id,
-            )),
+            Some(delivery) if self.is_on(delivery.to) => {
+                self.shared.notify(self.now, delivery.to, RadioNotice::Frame(delivery.frame))
+            }
             Some(delivery) => self.shared.drop_delivery(self.now, delivery, Cause::NodeDown),
             None => {}
         }
@@ -236,11 +223,12 @@ impl Medium {
     }
 
     /// The packets and bytes that wait at each radio. Radios with empty queues are left out.
-    pub fn queues(&self) -> Vec<v1::Queue> {
+    pub fn queue_backlogs(&self) -> Vec<v1::Queue> {
         let queues = self.networks.iter().flat_map(|Network { radios, mac, .. }| {
             radios.members.iter().zip((0..).map(Station)).map(|(node, station)| {
                 let (packets, bytes) = mac.queue(station).backlog();
-                let (node, network) = (node.0.into(), radios.network.0.into());
+                let node = node.0.into();
+                let network = radios.network.0.into();
                 v1::Queue { node, network, packets: packets as u32, bytes: bytes as u32 }
             })
         });
@@ -277,14 +265,8 @@ impl Medium {
         )
     }
 
-    /// Takes the oldest pending notice, with its model time and the node that it is for. A notice
-    /// is a received frame, a power change, link feedback or a position fix.
-    pub fn poll_notice(&mut self) -> Option<(Instant, NodeId, Notice)> {
-        self.poll_tracked_notice().map(|(at, node, notice, _)| (at, node, notice))
-    }
-
-    /// Takes a notice as [`Medium::poll_notice`] does, with the id of the tracked packet in its frame.
-    pub fn poll_tracked_notice(&mut self) -> Option<(Instant, NodeId, Notice, Option<PacketId>)> {
+    /// Takes the oldest pending notice.
+    pub fn poll_radio_notice(&mut self) -> Option<TimedNotice> {
         self.shared.notices.pop_front()
     }
 
@@ -332,7 +314,7 @@ impl Medium {
         self.shared.channel.apply(self.now, event);
         for (node, was_on) in before {
             if self.is_on(node) != was_on {
-                self.shared.notices.push_back((self.now, node, Notice::Power(!was_on), None));
+                self.shared.notify(self.now, node, RadioNotice::Power(!was_on));
                 self.empty_queues(node);
             }
         }

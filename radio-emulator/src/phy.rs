@@ -175,10 +175,10 @@ impl Receiver {
     /// rate.
     pub fn at_rate(phy: &PhySettings, rate: BitRate) -> Self {
         let needed = phy.threshold() * (rate.0 / phy.rate.0);
-        let (noise_mw, efficiency) =
-            (phy.noise().milliwatts(), 1.0 / phy.implementation_loss.ratio());
-        let (preamble_sinr, threshold) =
-            (phy.preamble_threshold.ratio() * ROUNDING_TOLERANCE, needed * ROUNDING_TOLERANCE);
+        let noise_mw = phy.noise().milliwatts();
+        let efficiency = 1.0 / phy.implementation_loss.ratio();
+        let preamble_sinr = phy.preamble_threshold.ratio() * ROUNDING_TOLERANCE;
+        let threshold = needed * ROUNDING_TOLERANCE;
         let sensitivity_mw = preamble_sinr.max(libm::exp2(threshold) - 1.0) * noise_mw / efficiency;
         Self {
             rate,
@@ -223,7 +223,8 @@ impl Receiver {
 
     /// Whether a burst is decoded, as [`Self::decodes`] decides it, given the wanted power in each segment.
     pub fn decodes_varying(&self, segments: impl Iterator<Item = (f64, Segment)>) -> bool {
-        let (mut mean, mut is_synchronised) = (0.0, false);
+        let mut mean = 0.0;
+        let mut is_synchronised = false;
         for (wanted_mw, segment) in segments {
             let sinr = self.sinr(wanted_mw, segment.interference_mw);
             if segment.starts_hop {

@@ -1,6 +1,6 @@
 //! Decides whether a radio receives a burst on a network with fading or completion curves.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use smallvec::{SmallVec, smallvec};
 

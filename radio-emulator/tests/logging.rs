@@ -10,8 +10,8 @@ mod util;
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use hoplab_proto::{Class, Frame, NetworkId, NodeId};
-use hoplab_radio_emulator::{Action, Event, Fault, FaultKind};
+use hoplab_proto::{NetworkId, NodeId};
+use hoplab_radio_emulator::{ChaosKind, EventKind, MediumEvent, RandomFault};
 use util::*;
 
 /// Collects what a subscriber writes.
@@ -47,12 +47,12 @@ fn log_of(run: impl FnOnce() -> Outcome) -> Vec<String> {
 #[test]
 fn each_dropped_frame_is_logged_with_its_time_nodes_network_and_cause() {
     // Node 1 reaches node 0 but not node 2. Its slot ends at 5.4 ms, and its queues hold 2000 bytes.
-    let config = config(3, vec![wideband("net", 0..3, matrix(&[(0, 1, 100.0)]))]);
-    let routing = Frame { class: Class::Routing, ..data(None, 1001) };
+    let settings = medium_of(3, vec![wideband("net", 0..3, matrix(&[(0, 1, 100.0)]))]);
+    let routing = routing(None, 1001);
     let frames = [data(Some(0), 9), data(Some(2), 9)].map(|frame| (1, 1, frame));
     let overflow = [(6000, 0, routing.clone()), (6000, 0, routing)];
     assert_eq!(
-        log_of(|| run_for(7000, &config, frames.into_iter().chain(overflow))),
+        log_of(|| run_for(7000, &settings, frames.into_iter().chain(overflow))),
         [
             r#"frame dropped time=5.4ms node="1" to="2" network="net" class="traffic" cause="weak_signal""#,
             r#"frame dropped time=6ms node="0" network="net" class="routing" cause="queue_full""#,
@@ -63,7 +63,7 @@ fn each_dropped_frame_is_logged_with_its_time_nodes_network_and_cause() {
 
 #[test]
 fn a_frame_that_names_an_unknown_network_or_station_is_logged_without_that_name() {
-    let frames = [Frame { network: NetworkId(7), ..data(None, 1) }, data(Some(5), 1)];
+    let frames = [data_on(7, None, 1), data(Some(5), 1)];
     assert_eq!(
         log_of(|| run(&clique(2), frames.map(|frame| (1, 1, frame)))),
         [
@@ -75,16 +75,16 @@ fn a_frame_that_names_an_unknown_network_or_station_is_logged_without_that_name(
 
 #[test]
 fn events_and_faults_are_logged_before_the_drops_that_they_cause() {
-    let mut config = clique(3);
-    let restart = Fault { kind: FaultKind::Restart, nodes: vec![NodeId(2)] };
-    let event = |id, network, action| Event { id, at: at(1000 * u64::from(id)), network, action };
-    config.events = vec![
-        event(1, Some(NetworkId(0)), Action::Cut(vec![NodeId(0)], vec![NodeId(1), NodeId(2)])),
-        event(2, None, Action::Fault(restart.clone(), true)),
-        event(3, None, Action::Fault(restart, false)),
+    let mut settings = clique(3);
+    let restart = RandomFault::new(ChaosKind::Restart, vec![NodeId(2)]);
+    let event = |id, network, kind| MediumEvent::new(id, at(1000 * u64::from(id)), network, kind);
+    settings.events = vec![
+        event(1, Some(NetworkId(0)), EventKind::cut(vec![NodeId(0)], vec![NodeId(1), NodeId(2)])),
+        event(2, None, EventKind::FaultStart(restart.clone())),
+        event(3, None, EventKind::FaultEnd(restart)),
     ];
     assert_eq!(
-        log_of(|| run(&config, [(1, 2, data(Some(1), 9))])),
+        log_of(|| run(&settings, [(1, 2, data(Some(1), 9))])),
         [
             r#"event applied time=1ms action="cut" nodes="0" peers="1,2" network="net""#,
             r#"fault started time=2ms kind="restart" nodes="2""#,

@@ -12,7 +12,9 @@ struct NodeSet(Vec<u64>);
 impl NodeSet {
     fn new(nodes: &[NodeId]) -> Self {
         let mut words = vec![0; nodes.iter().map(|node| node.index() / 64 + 1).max().unwrap_or(0)];
-        nodes.iter().for_each(|node| words[node.index() / 64] |= 1 << (node.index() % 64));
+        for node in nodes {
+            words[node.index() / 64] |= 1 << (node.index() % 64);
+        }
         Self(words)
     }
 
@@ -74,7 +76,8 @@ impl<T: Copy> LinkTable<T> {
             }
             return;
         }
-        let (from, to) = (NodeSet::new(from), NodeSet::new(to));
+        let from = NodeSet::new(from);
+        let to = NodeSet::new(to);
         self.links.retain(|link, _| !(from.contains(link.0) && to.contains(link.1)));
         self.blocks.retain(|block| !(from.includes(&block.from) && to.includes(&block.to)));
         self.blocks.push(Block { from, to, value });
@@ -92,7 +95,8 @@ mod tests {
     #[test]
     fn large_and_small_changes_in_any_order_agree_with_a_full_matrix() {
         const NODES: u16 = 130;
-        let (mut table, mut matrix) = (LinkTable::default(), FxHashMap::default());
+        let mut table = LinkTable::default();
+        let mut matrix = FxHashMap::default();
         for step in 0..60 {
             let draw = |number| Seed(step).numbered(number).0;
             let nodes = |number| {
@@ -100,7 +104,9 @@ mod tests {
                 let first = draw(number + 1) as u16 % (NODES - length + 1);
                 Vec::from_iter((first..first + length).map(NodeId))
             };
-            let (from, to, value) = (nodes(0), nodes(2), (draw(4) % 3 > 0).then_some(step));
+            let from = nodes(0);
+            let to = nodes(2);
+            let value = (draw(4) % 3 > 0).then_some(step);
             table.set(&from, &to, value);
             matrix.extend(
                 from.iter().flat_map(|&from| to.iter().map(move |&to| ((from, to), value))),

@@ -8,6 +8,7 @@
 #![allow(deprecated, reason = "this module defines and converts the deprecated items")]
 
 mod events;
+mod frames;
 mod mac;
 mod medium;
 mod mobility;

@@ -1,5 +1,6 @@
 //! Reads what a released orchestrator sends to the emulator.
 
+use hoplab_proto::internal::session::ChildSettings;
 use serde::Deserialize;
 
 use super::{Change, Event, MediumConfig, MediumOptions};
@@ -14,13 +15,10 @@ struct EmulatorConfig {
     options: MediumOptions,
 }
 
-#[derive(Deserialize)]
-#[serde(from = "EmulatorConfig")]
-pub struct ConfigJson(pub MediumSettings);
-
-impl From<EmulatorConfig> for ConfigJson {
-    fn from(EmulatorConfig { config, options }: EmulatorConfig) -> Self {
-        Self(config.with_options(&options))
+impl ChildSettings for MediumSettings {
+    fn from_config_json(json: &str) -> serde_json::Result<Self> {
+        let EmulatorConfig { config, options } = serde_json::from_str(json)?;
+        Ok(config.with_options(&options))
     }
 }
 

@@ -55,8 +55,8 @@ mod tests {
             [true, false]
         );
         // A geostationary satellite sets 81.3 degrees from the point below it, at a range of 41,670 km.
-        let (satellite, ground) =
-            (at(0.0, 35_786e3), |degrees: f64| at(degrees.to_radians() * RADIUS, 3.0));
+        let satellite = at(0.0, 35_786e3);
+        let ground = |degrees: f64| at(degrees.to_radians() * RADIUS, 3.0);
         assert_eq!(
             [81.0, 82.5].map(|degrees| is_within_horizon(ground(degrees), satellite)),
             [true, false]

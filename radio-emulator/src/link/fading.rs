@@ -43,7 +43,8 @@ pub struct Fade {
 
 /// The quantile of the gamma distribution with this shape and a mean of one.
 fn gamma_quantile(shape: f64, probability: f64) -> f64 {
-    let (mut low, mut high) = (0.0, MAX_GAIN);
+    let mut low = 0.0;
+    let mut high = MAX_GAIN;
     for _ in 0..40 {
         let middle = (low + high) / 2.0;
         *(if (middle * shape).inc_gamma(shape) < probability { &mut low } else { &mut high }) =
@@ -87,9 +88,10 @@ impl FadingProcess {
     /// The gain in power on one channel.
     #[inline]
     pub fn gain(&self, fade: Fade, channel: u32) -> f64 {
-        let ([direct, scattered], [i, q]) =
-            (self.amplitudes, fade.position.normals(fade.pair.numbered(channel.into())));
-        let (i, q) = (direct + scattered * i, scattered * q);
+        let [direct, scattered] = self.amplitudes;
+        let [i, q] = fade.position.normals(fade.pair.numbered(channel.into()));
+        let i = direct + scattered * i;
+        let q = scattered * q;
         let power = i * i + q * q;
         if self.quantiles.is_empty() {
             return power;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Duration, Frame, Instant, NetworkId, NodeId, PacketId, Seed};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId, RadioFrame, Seed};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -19,8 +19,7 @@ const MAX_DELAYED: usize = 1 << 20;
 pub struct Delivery {
     pub from: NodeId,
     pub to: NodeId,
-    pub frame: Frame,
-    pub id: Option<PacketId>,
+    pub frame: RadioFrame,
 }
 
 #[derive(Default)]
@@ -67,7 +66,9 @@ impl Impairer {
         let length = rate.map_or(0.0, |rate| 8.0 * frame.payload.len() as f64 / rate.0);
         state.free_at = state.free_at.max(now) + Duration::from_secs_f64(length);
         state.frames += 1;
-        let (seed, loss, sent) = (seed.numbered(state.frames), impairment.loss.0, state.free_at);
+        let seed = seed.numbered(state.frames);
+        let loss = impairment.loss.0;
+        let sent = state.free_at;
         let draw = |number| uniform(seed.numbered(number));
         // Gilbert's model: a burst ends, and one begins, so often that its length and the share lost are as asked.
         let chance = match impairment.burst {

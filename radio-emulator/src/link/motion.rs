@@ -87,16 +87,20 @@ impl Motion {
 
     /// Replaces the trajectory of the site, which is at `here`.
     pub fn redirect(&mut self, now: Instant, here: Point, leg: Leg) {
-        (self.travelled, self.length, self.ends[1]) = (self.travelled(now), 0.0, here);
+        self.travelled = self.travelled(now);
+        self.length = 0.0;
+        self.ends[1] = here;
         self.step_to(leg.at(now));
-        (self.is_moving, self.trajectory) = (leg.top_speed() != 0.0, Box::new(leg));
+        self.is_moving = leg.top_speed() != 0.0;
+        self.trajectory = Box::new(leg);
         self.begin_interval(now);
     }
 
     /// The pitch, roll and yaw in degrees. The yaw is clockwise from north.
     pub fn attitude(&mut self, now: Instant) -> [f64; 3] {
         self.advance(now);
-        let (Point { x, y, z }, [pitch, roll, yaw]) = (self.direction, self.orientation);
+        let Point { x, y, z } = self.direction;
+        let [pitch, roll, yaw] = self.orientation;
         let [azimuth, elevation] = self.course.unwrap_or_else(|| {
             [libm::atan2(x, y), libm::atan2(z, libm::hypot(x, y))].map(f64::to_degrees)
         });

@@ -41,8 +41,8 @@ impl Position {
     /// Two independent standard normal values of the process that `seed` determines.
     #[inline]
     pub fn normals(self, seed: Seed) -> [f64; 2] {
-        let (quantiles, [a, b]) =
-            (&*QUANTILES, [0, 1].map(|step| seed.numbered(self.whole.wrapping_add(step)).0));
+        let quantiles = &*QUANTILES;
+        let [a, b] = [0, 1].map(|step| seed.numbered(self.whole.wrapping_add(step)).0);
         [0, 32].map(|shift| {
             let normal = |bits: u64| quantiles[(bits >> shift) as usize % QUANTILE_COUNT];
             self.weights[0] * normal(a) + self.weights[1] * normal(b)

@@ -4,8 +4,8 @@
 //! idle and how many backoff slots it has left, so the time of its next attempt can be computed.
 //! That time changes only when the station senses another transmission.
 
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::units::BitRate;
-use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, NodeId, Rng, Seed, Station, TimerQueue};
 use rustc_hash::FxHashMap;
 
@@ -130,7 +130,8 @@ impl Csma {
     /// Moves a station to `phase`, which ends at `due`.
     fn set_phase(&mut self, station: Station, phase: Phase, due: Instant) {
         let radio = &mut self.radios[station.index()];
-        (radio.phase, radio.due) = (phase, due);
+        radio.phase = phase;
+        radio.due = due;
         self.timers.set(station.index(), due);
     }
 
@@ -153,7 +154,8 @@ impl Csma {
         delay: impl FnOnce() -> Duration,
         until: Instant,
     ) {
-        let (slot, radio) = (self.settings.slot, &mut self.radios[station.index()]);
+        let slot = self.settings.slot;
+        let radio = &mut self.radios[station.index()];
         // Carrier sense takes one slot, so a station that is about to transmit cannot stop in time.
         // A slot already allows for a short flight, so neighbouring slots collide only on long links.
         let is_too_late = |due| due < now + (delay().max(FLIGHT_IN_SLOT) - FLIGHT_IN_SLOT) + slot;
@@ -203,7 +205,8 @@ impl Csma {
             return self.set_phase(station, Phase::Idle, Instant::NEVER);
         };
         *attempts += 1;
-        let (to, bytes) = (whole.to, whole.bytes);
+        let to = whole.to;
+        let bytes = whole.bytes;
         let length = self
             .settings
             .frame_time(bytes, if to.is_some() { self.unicast.0 } else { self.broadcast.0 });
@@ -292,7 +295,8 @@ impl Csma {
             }
         }
         if succeeded || is_last_attempt {
-            (radio.current, radio.window) = (None, self.settings.cw_min);
+            radio.current = None;
+            radio.window = self.settings.cw_min;
         } else {
             radio.window =
                 radio.window.saturating_mul(2).saturating_add(1).min(self.settings.cw_max);
@@ -323,10 +327,9 @@ impl Mac for Csma {
     fn handle_foreign_burst(&mut self, ctx: &mut MacContext, burst: &Burst) {
         // A frequency-hopping signal is on this channel too rarely to be told apart from noise.
         if burst.pattern.channels == 1 {
-            burst
-                .senders
-                .iter()
-                .for_each(|&site| self.mark_busy(ctx, site, burst.power_mw, burst.during.end));
+            for &site in &burst.senders {
+                self.mark_busy(ctx, site, burst.power_mw, burst.during.end);
+            }
         }
     }
 

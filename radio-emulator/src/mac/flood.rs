@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Instant, Station};
 
 use super::reassembly::BurstPayload;
@@ -91,8 +91,8 @@ impl<H> Flood<H> {
 
     /// Ends the flood, and drops the frames that are addressed to stations that it has not reached.
     pub fn finish(self, ctx: &mut MacContext) {
-        self.unreached
-            .iter()
-            .for_each(|&(station, cause)| self.payload.drop_for(ctx, station, cause));
+        for &(station, cause) in &self.unreached {
+            self.payload.drop_for(ctx, station, cause);
+        }
     }
 }

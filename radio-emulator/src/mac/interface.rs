@@ -1,6 +1,6 @@
 //! The [`Mac`] trait, through which the medium drives every MAC protocol.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Instant, Station};
 
 use super::queue::Queue;
@@ -38,6 +38,8 @@ pub trait Mac {
 
     /// Drops every frame that is still queued or on air when the run ends.
     fn finish(&mut self, ctx: &mut MacContext) {
-        ctx.stations().for_each(|station| self.flush(ctx, station, Cause::RunEnded));
+        for station in ctx.stations() {
+            self.flush(ctx, station, Cause::RunEnded);
+        }
     }
 }

@@ -48,7 +48,9 @@ impl NearbyCache {
         sent_mw: f64,
         end: Instant,
     ) -> &[Station] {
-        let (now, radios, channel) = (ctx.now, ctx.radios, &mut ctx.shared.channel);
+        let now = ctx.now;
+        let radios = ctx.radios;
+        let channel = &mut ctx.shared.channel;
         let list = self.lists.entry((site, sent_mw.to_bits())).or_default();
         if now >= list.expires
             || end > list.expires + FRAME_MARGIN
@@ -61,7 +63,8 @@ impl NearbyCache {
             });
             list.stations.clear();
             list.stations.extend(near.map(|(_, station)| station));
-            (list.expires, list.revision) = (now + LIST_LIFETIME, channel.revision());
+            list.expires = now + LIST_LIFETIME;
+            list.revision = channel.revision();
         }
         &list.stations
     }

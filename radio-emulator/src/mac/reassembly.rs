@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Station};
 use smallvec::SmallVec;
 
@@ -97,7 +97,8 @@ impl BurstPayload {
     /// Adds the next `bytes` of a frame. `is_last` says whether they complete the frame.
     pub fn add(&mut self, frame: InFlightFrame, bytes: usize, is_last: bool) {
         let mut state = frame.0.borrow_mut();
-        (state.fragments, state.is_fully_sent) = (state.fragments + 1, is_last);
+        state.fragments += 1;
+        state.is_fully_sent = is_last;
         let weight = if state.outgoing.is_free { 0 } else { bytes + 1 };
         drop(state);
         self.bytes += bytes;
@@ -143,18 +144,24 @@ impl BurstPayload {
 
     /// Passes the fragments that are meant for `station` to it, because it has decoded the burst.
     pub fn receive(&self, ctx: &mut MacContext, station: Station) {
-        self.fragments_for(station).for_each(|frame| frame.receive(ctx, station));
+        for frame in self.fragments_for(station) {
+            frame.receive(ctx, station);
+        }
     }
 
     /// Drops the frames that are addressed to `station`, because it will never decode the burst. A
     /// broadcast that a station misses does not count as dropped.
     pub fn drop_for(&self, ctx: &mut MacContext, station: Station, cause: Cause) {
         let addressed = self.frames().filter(|frame| frame.addressee() == Some(station));
-        addressed.for_each(|frame| frame.drop_once(ctx, cause));
+        for frame in addressed {
+            frame.drop_once(ctx, cause);
+        }
     }
 
     /// Drops every frame in the burst, because no further station will decode it.
     pub fn drop_all(&self, ctx: &mut MacContext, cause: Cause) {
-        self.frames().for_each(|frame| frame.drop_once(ctx, cause));
+        for frame in self.frames() {
+            frame.drop_once(ctx, cause);
+        }
     }
 }

@@ -8,7 +8,7 @@
 //! advances by one hop. A flood that has not finished after the last slot waits for the source's
 //! next CB slot.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Instant, Protocol, Station};
 
 use super::flood::Flood;
@@ -123,10 +123,12 @@ impl<S: Scheduler> Scb<S> {
     /// The CB slot, at or after the cursor, that has this number in the scheduler.
     fn numbered(&self, number: u64) -> Turn {
         let turns = self.owners.len() as u64;
-        let (frame, mut turn) = (number / turns, self.seek(self.cursor, (number % turns) as usize));
+        let frame = number / turns;
+        let mut turn = self.seek(self.cursor, (number % turns) as usize);
         if frame > turn.frame {
             let skipped = self.span(0..self.lengths.len()) * (frame - turn.frame);
-            (turn.frame, turn.start) = (frame, turn.start + skipped);
+            turn.frame = frame;
+            turn.start += skipped;
         }
         turn
     }
@@ -140,8 +142,8 @@ impl<S: Scheduler> Scb<S> {
     fn skip_past_turns(&mut self, now: Instant) {
         let frame = self.span(0..self.lengths.len());
         let frames = (now - self.cursor.start).as_nanos() / frame.as_nanos();
-        (self.cursor.frame, self.cursor.start) =
-            (self.cursor.frame + frames, self.cursor.start + frame * frames);
+        self.cursor.frame += frames;
+        self.cursor.start += frame * frames;
         while self.cursor.start <= now {
             self.cursor = self.after(self.cursor);
         }
@@ -187,10 +189,13 @@ impl<S: Scheduler> Scb<S> {
         let Some(Grant { sender: station, header }) = grant else { return self.find_next() };
         // A CB slot that is lent keeps its owner's length, which may be less than the borrower needs.
         // The borrower's floods then wait for a later CB slot instead of ending.
-        let (slots, source) = (self.lengths[turn.index], &mut self.sources[station.index()]);
+        let slots = self.lengths[turn.index];
+        let source = &mut self.sources[station.index()];
         let is_shortened = slots < self.reuse_distance && slots >= source.turn_length;
         let (header, header_bytes) = header.unzip();
-        header_bytes.into_iter().for_each(|bytes| ctx.count_mac_control(bytes));
+        if let Some(bytes) = header_bytes {
+            ctx.count_mac_control(bytes);
+        }
         let mut payload = BurstPayload::default();
         if !is_administrative {
             payload =
@@ -224,13 +229,17 @@ impl<S: Scheduler> Scb<S> {
     fn start_slot(&mut self, ctx: &mut MacContext, active: ActiveTurn) {
         let floods = &mut self.sources[active.source.index()].floods;
         if active.slots_left == 0 && active.is_shortened {
-            floods.drain(..).for_each(|flood| flood.finish(ctx));
+            for flood in floods.drain(..) {
+                flood.finish(ctx);
+            }
         }
         if active.slots_left == 0 || floods.is_empty() {
             return self.update_backlog(active.source);
         }
         let slot_end = ctx.now + self.slot;
-        floods.iter_mut().for_each(|flood| flood.transmit(ctx, ctx.now..slot_end));
+        for flood in floods {
+            flood.transmit(ctx, ctx.now..slot_end);
+        }
         self.active = Some(ActiveTurn { slot_end, slots_left: active.slots_left - 1, ..active });
     }
 
@@ -241,16 +250,18 @@ impl<S: Scheduler> Scb<S> {
         for flood in floods.iter_mut() {
             flood.advance(ctx);
             if let Some(header) = &flood.header {
-                flood.relays().iter().for_each(|&station| self.scheduler.hear(station, header));
+                for &station in flood.relays() {
+                    self.scheduler.hear(station, header);
+                }
             }
         }
         for flood in floods.extract_if(.., |flood| !flood.is_spreading()) {
             if flood.is_discovery && self.is_adaptive {
                 *turn_length = flood.hops.clamp(1, self.reuse_distance);
                 let turns = self.lengths.iter_mut().zip(&self.owners);
-                turns
-                    .filter(|(_, owner)| **owner == active.source)
-                    .for_each(|(length, _)| *length = *turn_length);
+                for (length, _) in turns.filter(|(_, owner)| **owner == active.source) {
+                    *length = *turn_length;
+                }
             }
             flood.finish(ctx);
         }
@@ -261,7 +272,8 @@ impl<S: Scheduler> Scb<S> {
 impl<S: Scheduler> Mac for Scb<S> {
     fn handle_frame(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
         self.skip_past_turns(ctx.now);
-        let (station, frame) = (outgoing.frame.from, &outgoing.frame);
+        let station = outgoing.frame.from;
+        let frame = &outgoing.frame;
         if frame.protocol != Protocol::Discovery {
             self.sources[station.index()].queue.push(ctx, outgoing);
         } else if frame.payload.len() + HEADER_BYTES <= self.slot_bytes {
@@ -306,7 +318,9 @@ impl<S: Scheduler> Mac for Scb<S> {
     fn finish(&mut self, ctx: &mut MacContext) {
         for source in &mut self.sources {
             source.queue.flush(ctx, Cause::RunEnded);
-            source.floods.iter().for_each(|flood| flood.payload.drop_all(ctx, Cause::RunEnded));
+            for flood in &source.floods {
+                flood.payload.drop_all(ctx, Cause::RunEnded);
+            }
         }
     }
 }

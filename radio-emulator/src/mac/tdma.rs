@@ -3,7 +3,7 @@
 //! A [`Scheduler`] chooses each slot's senders, which every station in range can receive. The MAC sets
 //! timeouts only for slots that may be used, so idle slots cost nothing.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
 
 use super::interface::Mac;
@@ -83,7 +83,8 @@ impl<S: Scheduler> Tdma<S> {
     /// Starts the bursts of the next slot that may be used.
     fn begin_slot(&mut self, ctx: &mut MacContext) {
         let Some(slot) = self.scheduler.next_turn(self.first_future_slot) else { return };
-        (self.current_slot, self.first_future_slot) = (slot, slot + 1);
+        self.current_slot = slot;
+        self.first_future_slot = slot + 1;
         for grant in self.scheduler.grants(slot) {
             self.send(ctx, grant);
         }
@@ -102,7 +103,9 @@ impl<S: Scheduler> Tdma<S> {
         if payload.is_empty() && header.is_none() {
             return;
         }
-        header_bytes.into_iter().for_each(|bytes| ctx.count_mac_control(bytes));
+        if let Some(bytes) = header_bytes {
+            ctx.count_mac_control(bytes);
+        }
         let during = ctx.now..ctx.now + self.settings.slot;
         let burst = match planned {
             Some(PlannedSender { power, frequency, .. }) => {
@@ -125,7 +128,8 @@ impl<S: Scheduler> Tdma<S> {
             let sender = slot.sender(sender)?;
             Some((slot, sender.frequency, Receiver::at_rate(&self.phy, sender.rate)))
         });
-        let (ended, mut has_met_interference) = (ctx.end_burst(burst, payload.bytes.max(1)), false);
+        let ended = ctx.end_burst(burst, payload.bytes.max(1));
+        let mut has_met_interference = false;
         for station in ctx.stations().filter(|&station| station != sender) {
             if header.is_none() && !payload.has_fragment_for(station) {
                 continue;
@@ -140,7 +144,9 @@ impl<S: Scheduler> Tdma<S> {
             has_met_interference |= decoded == Err(Cause::Interference);
             match decoded {
                 Ok(()) => {
-                    header.iter().for_each(|header| self.scheduler.hear(station, header));
+                    if let Some(header) = &header {
+                        self.scheduler.hear(station, header);
+                    }
                     payload.receive(ctx, station);
                 }
                 Err(cause) => payload.drop_for(ctx, station, cause),
@@ -198,6 +204,8 @@ impl<S: Scheduler> Mac for Tdma<S> {
         self.scheduler.reset(station, self.first_future_slot);
         self.scheduler.set_backlog(station, None);
         let own = self.on_air.iter().filter(|on_air| on_air.sender == station);
-        own.for_each(|on_air| on_air.payload.drop_all(ctx, cause));
+        for on_air in own {
+            on_air.payload.drop_all(ctx, cause);
+        }
     }
 }

@@ -4,8 +4,8 @@
 
 use std::collections::BTreeMap;
 
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::units::BitRate;
-use hoplab_proto::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
 
 use super::interface::Mac;

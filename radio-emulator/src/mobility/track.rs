@@ -123,7 +123,8 @@ impl Track {
 impl Trajectory for Track {
     fn position(&mut self, now: Instant) -> Point {
         // Allow half a nanosecond, so that rounding cannot hide a sample for exactly this time.
-        let (now, slack) = (now.as_secs_f64(), 0.5e-9);
+        let now = now.as_secs_f64();
+        let slack = 0.5e-9;
         while self.samples.get(self.index + 1).is_some_and(|next| next[0] <= now + slack) {
             self.index += 1;
         }

@@ -95,9 +95,12 @@ impl WaypointSettings {
         let first = position.unwrap_or(self.points[0].0.position);
         let back = Waypoint { position: first, ..Waypoint::default() };
         let points = self.points.iter().map(|entry| &entry.0).chain(self.repeat.then_some(&back));
-        let (mut legs, mut from, mut depart) = (Vec::new(), first, self.start);
+        let mut legs = Vec::new();
+        let mut from = first;
+        let mut depart = self.start;
         for (number, point) in points.enumerate() {
-            let (key, to) = (format!("points.{number}"), point.position);
+            let key = format!("points.{number}");
+            let to = point.position;
             let leg = match (point.at, point.speed.or(self.speed)) {
                 (Some(arrive), _) => {
                     require(point.speed.is_none(), &key, "has both `at` and `speed`; give one")?;
@@ -120,7 +123,8 @@ impl WaypointSettings {
                 }
             };
             legs.push(leg);
-            (from, depart) = (to, leg.arrive + point.pause);
+            from = to;
+            depart = leg.arrive + point.pause;
         }
         require(
             !self.repeat || depart > self.start,

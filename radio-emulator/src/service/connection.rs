@@ -7,12 +7,13 @@
 
 use std::collections::VecDeque;
 
-use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Class, Instant, NetworkId, NodeId, Notice, PacketId};
+use hoplab_proto::contract::v1::{self, Cause};
+use hoplab_proto::{Class, Instant, NetworkId, NodeId, RadioNotice};
 
 use super::downlink::Downlink;
 use crate::debug_log::DroppedFrame;
 use crate::medium::Medium;
+use crate::notice::TimedNotice;
 
 /// The most delivered packets that may wait for an agent's account. Beyond this number the agent is
 /// treated as stalled, and gets only urgent messages: those that switch its node on or off.
@@ -58,17 +59,17 @@ impl AgentConnection {
     /// Sends notices to the agent in one message, with the model time that the medium has
     /// `reached`. `pace` is included only if it has changed. Returns `false`, and sends nothing, if
     /// the agent is too far behind or has gone.
-    pub fn send<'a>(
+    pub fn send(
         &mut self,
-        notices: impl Iterator<Item = (Instant, &'a Notice, Option<PacketId>)> + Clone,
+        notices: &[TimedNotice],
         reached: Instant,
         pace: Option<v1::Pace>,
     ) -> bool {
-        let is_urgent = notices.clone().any(|(_, notice, _)| matches!(notice, Notice::Power(_)));
+        let is_urgent = notices.iter().any(|timed| matches!(timed.notice, RadioNotice::Power(_)));
         let message = v1::Downlink {
             notices: notices
-                .clone()
-                .map(|(at, notice, id)| v1::Notice::tracked(at, notice.clone(), id))
+                .iter()
+                .map(|timed| v1::Notice::new(timed.at, timed.notice.clone()))
                 .collect(),
             reached_ns: reached.as_nanos(),
             pace: pace.filter(|_| pace != self.pace),
@@ -79,14 +80,16 @@ impl AgentConnection {
         {
             return false;
         }
-        let unicasts = notices.filter_map(|(_, notice, _)| match notice {
-            Notice::Frame(frame) if self.sends_accounts && frame.class.flow().is_some() => {
+        let unicasts = notices.iter().filter_map(|timed| match &timed.notice {
+            RadioNotice::Frame(frame) if self.sends_accounts && frame.class.flow().is_some() => {
                 Some((self.messages_sent, frame.network, frame.class))
             }
             _ => None,
         });
         self.unaccounted.extend(unicasts);
-        (self.messages_sent, self.pace, self.wants_time) = (self.messages_sent + 1, pace, false);
+        self.messages_sent += 1;
+        self.pace = pace;
+        self.wants_time = false;
         true
     }
 
@@ -94,7 +97,8 @@ impl AgentConnection {
     /// holds the packets in `held`.
     pub fn record_account(&mut self, handled: u64, held: Vec<v1::Dropped>, is_last: bool) {
         while self.unaccounted.pop_front_if(|(message, ..)| *message < handled).is_some() {}
-        (self.held, self.is_finished) = (held, is_last);
+        self.held = held;
+        self.is_finished = is_last;
     }
 
     /// Closes the connection to the agent of `node`. An agent that has finished reports its
@@ -105,7 +109,8 @@ impl AgentConnection {
             self.downlink.send(v1::Downlink { is_last: true, ..Default::default() }, true);
             return;
         }
-        let (now, cause) = (medium.now(), Cause::AgentStalled);
+        let now = medium.now();
+        let cause = Cause::AgentStalled;
         for (_, network, class) in self.unaccounted {
             medium.record_drop(
                 now,
@@ -119,6 +124,6 @@ impl AgentConnection {
             );
         }
         let held = v1::Tally { second: now.as_secs(), drops: self.held, ..Default::default() };
-        medium.stats().extend([held]);
+        medium.stats_mut().extend([held]);
     }
 }

@@ -5,20 +5,30 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_proto::session::Session;
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, Cause};
-use hoplab_proto::{Class, Envelope, Frame, Instant, NodeId, Notice, PacketId};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::contract::v1::{self, Cause};
+use hoplab_proto::internal::session::Session;
+use hoplab_proto::{Class, Envelope, Instant, NodeId, PacketId, RadioFrame, RadioNotice};
 use tracing::debug;
 
 use super::connection::AgentConnection;
+use super::downlink::Downlink;
 use super::server::Inbound;
 use crate::debug_log::DroppedFrame;
 use crate::medium::{MAX_PAYLOAD, Medium};
+use crate::notice::TimedNotice;
 
 /// Once this many bytes of agents' accounts have arrived, a report goes to the orchestrator without
 /// waiting for the report interval.
 const MAX_ACCOUNT_BYTES: usize = 1 << 17;
+
+/// A frame from an agent that waits to be passed to the medium.
+struct PendingFrame {
+    /// The model time at which the node handed the frame to its radio.
+    at: Instant,
+    node: NodeId,
+    frame: RadioFrame,
+}
 
 /// The medium, the agents that are attached to it, and the session with the orchestrator.
 pub struct Dispatcher {
@@ -28,9 +38,8 @@ pub struct Dispatcher {
     pub session: Session,
     /// The attached agents, by node.
     agents: Vec<Option<AgentConnection>>,
-    /// Frames from agents that have not been passed to the medium yet, each with the model time at
-    /// which its node handed it down.
-    frames: Vec<(Instant, NodeId, Frame, Option<PacketId>)>,
+    /// Frames from agents that have not been passed to the medium yet.
+    frames: Vec<PendingFrame>,
     /// The nodes whose agents are to be told the medium's model time. Each gets an empty message
     /// for that purpose, unless a message with notices tells it first.
     time_requests: Vec<NodeId>,
@@ -71,7 +80,7 @@ impl Dispatcher {
     pub fn earliest_notice(&self) -> Instant {
         self.medium
             .earliest_notice()
-            .min(self.frames.first().map_or(Instant::NEVER, |frame| frame.0))
+            .min(self.frames.first().map_or(Instant::NEVER, |pending| pending.at))
     }
 
     /// Logs a refused connection, frame or account, and counts it for the next report. `node` is
@@ -101,31 +110,37 @@ impl Dispatcher {
     /// Handles one message from the server's connection tasks.
     pub fn handle_inbound(&mut self, message: Inbound) {
         match message {
-            Inbound::Attached(node, downlink, sends_accounts) => {
-                debug!(
-                    time = %self.medium.now(),
-                    node = self.medium.node_name(node),
-                    transport = downlink.transport(),
-                    sends_accounts,
-                    "agent attached"
-                );
-                self.disconnect(node);
-                let (agent, now) = (
-                    self.agents[node.index()]
-                        .insert(AgentConnection::new(downlink, sends_accounts)),
-                    self.medium.now(),
-                );
-                let notice =
-                    (!self.medium.is_on(node)).then_some((now, &Notice::Power(false), None));
-                if notice.is_some() || self.pace.is_some() {
-                    agent.send(notice.into_iter(), now, self.pace);
-                }
+            Inbound::Attached { node, downlink, sends_accounts } => {
+                self.attach(node, downlink, sends_accounts)
             }
-            Inbound::Message(node, uplink, is_within_limit) => {
+            Inbound::Message { node, uplink, is_within_limit } => {
                 self.handle_uplink(node, uplink, is_within_limit)
             }
             Inbound::Closed(node) => self.handle_closed(node),
             Inbound::Refused(node, reason) => self.refuse(node, reason),
+        }
+    }
+
+    /// Connects a node's agent, in place of any earlier one.
+    fn attach(&mut self, node: NodeId, downlink: Downlink, sends_accounts: bool) {
+        let now = self.medium.now();
+        debug!(
+            time = %now,
+            node = self.medium.node_name(node),
+            transport = downlink.transport(),
+            sends_accounts,
+            "agent attached"
+        );
+        self.disconnect(node);
+        let agent =
+            self.agents[node.index()].insert(AgentConnection::new(downlink, sends_accounts));
+
+        // A new agent takes its node to be on and its clock to be right, unless it is told.
+        if !self.medium.is_on(node) {
+            let notice = RadioNotice::Power(false);
+            agent.send(&[TimedNotice { at: now, node, notice }], now, self.pace);
+        } else if self.pace.is_some() {
+            agent.send(&[], now, self.pace);
         }
     }
 
@@ -149,25 +164,29 @@ impl Dispatcher {
     /// Checks an agent's message, keeps its valid frames for [`Self::step`], and records its
     /// account. If the message exceeds the agent's rate limit, its frames are dropped.
     fn handle_uplink(&mut self, node: NodeId, uplink: v1::Uplink, is_within_limit: bool) {
-        let (due, now) = (self.session.clock.due(), self.medium.now());
+        let due = self.session.clock.due();
+        let now = self.medium.now();
         for timed in uplink.frames {
             let at = Instant::from_nanos(timed.at_ns).min(due);
             self.session.note_lateness(due, at);
-            let id = timed.frame.as_ref().and_then(v1::Frame::id);
-            let (class, reason, cause) = match timed.frame.and_then(v1::Frame::into_plain) {
-                None => (Class::Application, Reason::Malformed, Cause::Malformed),
+            // Even a malformed frame is counted, under the id that it claims.
+            let id = timed.frame.as_ref().and_then(|frame| PacketId::from_bits(frame.packet_id));
+            let (envelope, reason, cause) = match timed.frame.and_then(v1::Frame::into_plain) {
+                None => {
+                    (Envelope::new(Class::Application, id), Reason::Malformed, Cause::Malformed)
+                }
                 Some(frame) if frame.payload.len() > MAX_PAYLOAD => {
-                    (frame.class, Reason::Oversized, Cause::Malformed)
+                    (frame.envelope(), Reason::Oversized, Cause::Malformed)
                 }
                 Some(frame) if !is_within_limit => {
-                    (frame.class, Reason::Flooding, Cause::QueueFull)
+                    (frame.envelope(), Reason::Flooding, Cause::QueueFull)
                 }
                 Some(frame) => {
-                    self.frames.push((at.min(self.session.last_moment()), node, frame, id));
+                    let at = at.min(self.session.last_moment());
+                    self.frames.push(PendingFrame { at, node, frame });
                     continue;
                 }
             };
-            let envelope = Envelope::new(class, id);
             self.medium
                 .record_drop(now, DroppedFrame { node, to: None, network: None, envelope, cause });
             self.refuse(Some(node), reason);
@@ -188,7 +207,7 @@ impl Dispatcher {
                 return self.refuse(Some(node), Reason::Malformed);
             }
             agent.record_account(handled, held.drops, is_last);
-            self.medium.stats().extend(tallies);
+            self.medium.stats_mut().extend(tallies);
             self.session.progress.agents_lateness_us.extend(lateness_us);
         }
     }
@@ -197,12 +216,15 @@ impl Dispatcher {
     /// arranges for every agent to be told to do the same. Jumping over the stall instead would
     /// leave a gap in which routers heard nothing and radios sent nothing.
     pub fn recover_from_stall(&mut self) {
-        let (due, from) = (self.session.clock.due(), self.medium.now());
+        let due = self.session.clock.due();
+        let from = self.medium.now();
         self.session.note_delay(due, from);
         let pace = *self.pace.insert(v1::Pace { due_ns: due.as_nanos(), from_ns: from.as_nanos() });
-        self.session.clock.set_pace(pace);
+        self.session.clock.catch_up(pace);
         self.time_requests = (0..self.agents.len() as u16).map(NodeId).collect();
-        self.agents.iter_mut().flatten().for_each(|agent| agent.wants_time = true);
+        for agent in self.agents.iter_mut().flatten() {
+            agent.wants_time = true;
+        }
     }
 
     /// Passes the frames up to `now` to the medium, then advances the medium to `now` if `wake` has
@@ -211,10 +233,10 @@ impl Dispatcher {
     /// The frames go first so that a frame that was handed down before its slot began can still use
     /// that slot, even if it reached the emulator later.
     pub fn step(&mut self, now: Instant, wake: Instant) {
-        self.frames.sort_by_key(|(at, ..)| *at);
-        let due_count = self.frames.partition_point(|(at, ..)| *at <= now);
-        for (at, node, frame, id) in self.frames.drain(..due_count) {
-            self.medium.handle_tracked_frame(at.min(self.session.last_moment()), node, frame, id);
+        self.frames.sort_by_key(|pending| pending.at);
+        let due_count = self.frames.partition_point(|pending| pending.at <= now);
+        for PendingFrame { at, node, frame } in self.frames.drain(..due_count) {
+            self.medium.handle_radio_frame(at.min(self.session.last_moment()), node, frame);
         }
         if now >= wake {
             self.medium.handle_timeout(now.min(self.session.last_moment()));
@@ -225,33 +247,30 @@ impl Dispatcher {
     /// Sends each agent all of its pending notices in one message. A frame for an agent that is
     /// stalled or not attached is counted as dropped.
     fn send_notices(&mut self, now: Instant) {
-        let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_tracked_notice()).collect();
-        due.sort_by_key(|(_, node, ..)| *node);
-        for batch in due.chunk_by(|a, b| a.1 == b.1) {
-            let node = batch[0].1;
-            let notices = batch.iter().map(|(at, _, notice, id)| (*at, notice, *id));
-            if !self.agents[node.index()]
-                .as_mut()
-                .is_some_and(|agent| agent.send(notices.clone(), now, self.pace))
-            {
-                for (at, notice, id) in notices {
-                    if let Notice::Frame(frame) = notice {
-                        let dropped = DroppedFrame {
-                            node,
-                            to: None,
-                            network: Some(frame.network),
-                            envelope: Envelope::new(frame.class, id),
-                            cause: Cause::AgentStalled,
-                        };
-                        self.medium.record_drop(at, dropped);
-                    }
+        let mut due: Vec<_> = std::iter::from_fn(|| self.medium.poll_radio_notice()).collect();
+        due.sort_by_key(|timed| timed.node);
+        for batch in due.chunk_by(|a, b| a.node == b.node) {
+            let agent = self.agents[batch[0].node.index()].as_mut();
+            if agent.is_some_and(|agent| agent.send(batch, now, self.pace)) {
+                continue;
+            }
+            for TimedNotice { at, node, notice } in batch {
+                if let RadioNotice::Frame(frame) = notice {
+                    let dropped = DroppedFrame {
+                        node: *node,
+                        to: None,
+                        network: Some(frame.network),
+                        envelope: frame.envelope(),
+                        cause: Cause::AgentStalled,
+                    };
+                    self.medium.record_drop(*at, dropped);
                 }
             }
         }
         for node in self.time_requests.drain(..) {
             if let Some(agent) = self.agents[node.index()].as_mut().filter(|agent| agent.wants_time)
             {
-                agent.send(std::iter::empty(), now, self.pace);
+                agent.send(&[], now, self.pace);
             }
         }
     }
@@ -264,15 +283,18 @@ impl Dispatcher {
                 v1::Refusal { reason: reason.into(), node: node.map(|node| node.0.into()), count }
             });
         self.session.progress.refusals.extend(refusals);
-        (self.session.progress.pace, self.account_bytes) = (self.pace, 0);
+        self.session.progress.pace = self.pace;
+        self.account_bytes = 0;
     }
 
     /// Ends the run: delivers what is still due, disconnects the agents and sends the last report.
     pub async fn finish(mut self) -> anyhow::Result<()> {
         self.step(Instant::NEVER, Instant::NEVER);
         self.medium.finish();
-        (0..self.agents.len() as u16).for_each(|node| self.disconnect(NodeId(node)));
+        for node in 0..self.agents.len() as u16 {
+            self.disconnect(NodeId(node));
+        }
         self.prepare_report();
-        self.session.finish(self.medium.stats(), Vec::new()).await
+        self.session.finish(self.medium.stats_mut(), Vec::new()).await
     }
 }

@@ -3,7 +3,8 @@
 //! Sending never blocks, so an agent that stops reading cannot delay the medium. Messages for such
 //! an agent wait in a bounded backlog.
 
-use hoplab_proto::{unix, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::unix;
 use tokio::sync::mpsc;
 use tonic::Status;
 

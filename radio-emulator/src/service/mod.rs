@@ -14,12 +14,15 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use hoplab_proto::contract::v1;
+use hoplab_proto::endpoint::LabEndpoint;
+use hoplab_proto::internal::session::{Child, Handshake};
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::session::Handshake;
-use hoplab_proto::{Instant, NodeId, v1};
+use hoplab_proto::{Instant, NodeId};
 
 use crate::compat;
 use crate::medium::Medium;
+use crate::settings::MediumSettings;
 use dispatcher::Dispatcher;
 
 /// The main loop wakes at least this often, in host time. If it wakes late by more than this
@@ -34,7 +37,7 @@ const SHUTDOWN_HEARTBEATS: u32 = 50;
 
 /// Runs the radio emulator for the lab whose orchestrator listens on `lab_socket`.
 ///
-/// The emulator gets its configuration from the orchestrator, serves the node agents in real time,
+/// The emulator gets its settings from the orchestrator, serves the node agents in real time,
 /// and returns when the run has ended. It must be called within a tokio runtime.
 pub async fn serve(lab_socket: &Path) -> Result<()> {
     run_boxed(lab_socket).await
@@ -48,8 +51,9 @@ fn run_boxed(lab_socket: &Path) -> Pin<Box<dyn Future<Output = Result<()>> + '_>
 }
 
 async fn run(lab_socket: &Path) -> Result<()> {
-    let (mut handshake, compat::service::ConfigJson(settings)) =
-        Handshake::new(lab_socket, v1::Hello::default()).await?;
+    let lab = LabEndpoint::Local(lab_socket.into());
+    let (mut handshake, settings) =
+        Handshake::join::<MediumSettings>(&lab, Child::Emulator).await?;
     let nodes = settings.sites.len() - settings.jammers.len();
     let mut keys = std::mem::take(&mut handshake.node_keys);
     keys.resize(nodes, String::new());
@@ -62,7 +66,8 @@ async fn run(lab_socket: &Path) -> Result<()> {
     let mut dispatcher = Dispatcher::new(medium, session, nodes);
     let mut alarm = Alarm::new(dispatcher.session.clock)?;
     let heartbeat = dispatcher.session.clock.scale(HEARTBEAT_INTERVAL);
-    let (mut heartbeats_left, mut next_heartbeat) = (SHUTDOWN_HEARTBEATS, Instant::ZERO);
+    let mut heartbeats_left = SHUTDOWN_HEARTBEATS;
+    let mut next_heartbeat = Instant::ZERO;
     loop {
         let is_over = dispatcher.medium.now() >= dispatcher.session.last_moment();
         if is_over && (heartbeats_left == 0 || (!dispatcher.any_open() && inbound.is_empty())) {
@@ -95,12 +100,13 @@ async fn run(lab_socket: &Path) -> Result<()> {
             // medium a little first.
             dispatcher.step(dispatcher.medium.now() + heartbeat / 4, Instant::ZERO);
             dispatcher.recover_from_stall();
-            (now, next_heartbeat) = (dispatcher.medium.now(), Instant::ZERO);
+            now = dispatcher.medium.now();
+            next_heartbeat = Instant::ZERO;
         }
         dispatcher.step(now, wake);
         if now >= next_heartbeat {
-            (next_heartbeat, heartbeats_left) =
-                (now + heartbeat, heartbeats_left - u32::from(is_over));
+            next_heartbeat = now + heartbeat;
+            heartbeats_left -= u32::from(is_over);
         }
         dispatcher.medium.check()?;
         report(&mut dispatcher).await?;
@@ -112,15 +118,14 @@ fn replay(medium: &mut Medium, command: v1::command::Kind) -> Result<()> {
     let v1::command::Kind::Replay(replay) = command else { return Ok(()) };
     for v1::SentFrame { node, timed } in replay.frames {
         let v1::TimedFrame { at_ns, frame } = timed.unwrap_or_default();
-        let id = frame.as_ref().and_then(v1::Frame::id);
         let frame =
             frame.and_then(v1::Frame::into_plain).context("a replayed frame is malformed")?;
-        medium.handle_tracked_frame(Instant::from_nanos(at_ns), NodeId(node as u16), frame, id);
-        while medium.poll_notice().is_some() {}
+        medium.handle_radio_frame(Instant::from_nanos(at_ns), NodeId(node as u16), frame);
+        while medium.poll_radio_notice().is_some() {}
     }
     medium.handle_timeout(Instant::from_nanos(replay.until_ns).just_before());
-    while medium.poll_notice().is_some() {}
-    medium.stats().take();
+    while medium.poll_radio_notice().is_some() {}
+    medium.stats_mut().take();
     Ok(medium.check()?)
 }
 
@@ -131,6 +136,7 @@ async fn handle_command(
 ) -> Result<()> {
     match command {
         v1::command::Kind::Inject(inject) => {
+            // A released orchestrator sends its events in another shape, here and below.
             let json = &inject.event_json;
             let event = serde_json::from_str(json)
                 .or_else(|error| compat::service::read_event(json).ok_or(error))?;
@@ -145,7 +151,7 @@ async fn handle_command(
             }
         }
         v1::command::Kind::Inspect(v1::Inspect { id, .. }) => {
-            let insight = v1::Insight { id, queues: medium.queues(), ..Default::default() };
+            let insight = v1::Insight { id, queues: medium.queue_backlogs(), ..Default::default() };
             session.send(v1::report::Kind::Insight(insight)).await?
         }
         _ => {}
@@ -164,7 +170,7 @@ async fn report(dispatcher: &mut Dispatcher) -> Result<()> {
     let complete =
         Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNT_TIMEOUT)));
     match has_account_backlog {
-        true => session.report(complete, medium.stats(), false).await,
-        false => session.report_if_due(complete, medium.stats()).await,
+        true => session.report(complete, medium.stats_mut(), false).await,
+        false => session.report_if_due(complete, medium.stats_mut()).await,
     }
 }

@@ -9,13 +9,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, ClientSlot, PeerCredentials, SlotGuard};
-use hoplab_proto::endpoint::GrpcConnection;
+use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::radio_server::{Radio, RadioServer};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::endpoint::{self, GrpcConnection};
+use hoplab_proto::internal::admission::{self, ClientSlot, PeerCredentials, SlotGuard};
 use hoplab_proto::single_call::{self, Accepted};
 use hoplab_proto::tls::Credential;
-use hoplab_proto::v1::radio_server::{Radio, RadioServer};
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::{NodeId, session, unix, v1};
+use hoplab_proto::{NodeId, unix};
 use tokio::sync::mpsc;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::{ReceiverStream, UnixListenerStream};
@@ -44,11 +45,10 @@ const READ_PAUSE: Duration = Duration::from_millis(10);
 
 /// What the connection tasks tell the main loop.
 pub enum Inbound {
-    /// A node's agent has attached. The flag says whether the agent will send accounts.
-    Attached(NodeId, Downlink, bool),
-    /// An agent has sent a message. The flag says whether the message is within the agent's rate
-    /// limit.
-    Message(NodeId, v1::Uplink, bool),
+    /// A node's agent has attached.
+    Attached { node: NodeId, downlink: Downlink, sends_accounts: bool },
+    /// An agent has sent a message, which may exceed its rate limit.
+    Message { node: NodeId, uplink: v1::Uplink, is_within_limit: bool },
     /// An attached agent's stream has ended, so the agent will send no more.
     Closed(NodeId),
     /// A connection or a message was refused. The node is the one that the peer claimed to be.
@@ -79,8 +79,8 @@ pub fn listen(
     remote: Option<&v1::Listen>,
     keys: Vec<String>,
 ) -> Result<mpsc::Receiver<Inbound>> {
-    let (grpc_connections, unix_connections) =
-        (session::listen(socket)?, session::listen(&unix::path(socket))?);
+    let grpc_connections = endpoint::listen(socket)?;
+    let unix_connections = endpoint::listen(&unix::path(socket))?;
     let (inbound, messages) = mpsc::channel(INBOUND_BACKLOG);
     let service = RadioService {
         slots: (1..).zip(keys).map(|(child, key)| ClientSlot::new(child, key)).collect(),
@@ -162,12 +162,10 @@ impl RadioService {
                 return None;
             }
         };
-        let (sends_accounts, (reader, writer)) =
-            (call.header(v1::ACCOUNTS_METADATA).is_some(), call.accept());
-        self.inbound
-            .send(Inbound::Attached(node, Downlink::Direct(writer), sends_accounts))
-            .await
-            .ok()?;
+        let sends_accounts = call.header(v1::ACCOUNTS_METADATA).is_some();
+        let (reader, writer) = call.accept();
+        let downlink = Downlink::Direct(writer);
+        self.inbound.send(Inbound::Attached { node, downlink, sends_accounts }).await.ok()?;
         self.read_uplink(node, Uplink::Direct(reader), guard).await
     }
 
@@ -179,14 +177,16 @@ impl RadioService {
         let refusal = admitted.as_ref().err().map(|status| status.message().into());
         writer.send(&v1::Greeting { refusal, ..Default::default() });
         let (node, guard) = admitted.ok()?;
-        self.inbound.send(Inbound::Attached(node, Downlink::Direct(writer), true)).await.ok()?;
+        let downlink = Downlink::Direct(writer);
+        self.inbound.send(Inbound::Attached { node, downlink, sends_accounts: true }).await.ok()?;
         self.read_uplink(node, Uplink::Direct(reader), guard).await
     }
 
     /// Forwards an agent's messages to the main loop until the stream ends, and applies the rate
     /// limit.
     async fn read_uplink(self, node: NodeId, mut uplink: Uplink, _guard: SlotGuard) -> Option<()> {
-        let (mut tokens, mut last_refill) = (TOKENS_PER_SECOND, Instant::now());
+        let mut tokens = TOKENS_PER_SECOND;
+        let mut last_refill = Instant::now();
         loop {
             let outcome = match &mut uplink {
                 Uplink::Tonic(stream) => stream.message().await,
@@ -204,8 +204,13 @@ impl RadioService {
             let cost = (TOKENS_PER_MESSAGE + message.frames.len() + account_cost) as f64;
             let now = Instant::now();
             let refill = TOKENS_PER_SECOND * (now - last_refill).as_secs_f64();
-            (tokens, last_refill) = (TOKENS_PER_SECOND.min(tokens + refill) - cost, now);
-            self.inbound.send(Inbound::Message(node, message, tokens >= 0.0)).await.ok()?;
+            tokens = TOKENS_PER_SECOND.min(tokens + refill) - cost;
+            last_refill = now;
+            let is_within_limit = tokens >= 0.0;
+            self.inbound
+                .send(Inbound::Message { node, uplink: message, is_within_limit })
+                .await
+                .ok()?;
             if tokens < 0.0 {
                 let until_refilled = Duration::from_secs_f64(-tokens / TOKENS_PER_SECOND);
                 tokio::time::sleep(READ_PAUSE + until_refilled).await;
@@ -227,13 +232,13 @@ impl Radio for RadioService {
             .get(v1::NODE_METADATA)
             .and_then(|value| value.to_str().ok()?.parse().ok());
         let credentials = PeerCredentials::from_request(&request);
-        let ((node, guard), (downlink, notices)) =
-            (self.admit(claimed, &credentials).await?, mpsc::channel(BACKLOG_MESSAGES));
-        let attached = Inbound::Attached(
+        let (node, guard) = self.admit(claimed, &credentials).await?;
+        let (downlink, notices) = mpsc::channel(BACKLOG_MESSAGES);
+        let attached = Inbound::Attached {
             node,
-            Downlink::Tonic(downlink),
-            request.metadata().contains_key(v1::ACCOUNTS_METADATA),
-        );
+            downlink: Downlink::Tonic(downlink),
+            sends_accounts: request.metadata().contains_key(v1::ACCOUNTS_METADATA),
+        };
         self.inbound.send(attached).await.map_err(|_| Status::unavailable("the run is over"))?;
         tokio::spawn(self.clone().read_uplink(node, Uplink::Tonic(request.into_inner()), guard));
         Ok(Response::new(ReceiverStream::new(notices)))

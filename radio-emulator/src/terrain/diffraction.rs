@@ -123,11 +123,13 @@ impl Path<'_> {
     /// The spherical-earth diffraction loss in dB, from the first term of the residue series, for
     /// an earth of radius `radius` and antennas at `heights`.
     fn first_term(&self, radius: f64, heights: [f64; 2]) -> f64 {
-        let (f, conduction) = (self.frequency, 18.0 * CONDUCTIVITY / self.frequency);
+        let f = self.frequency;
+        let conduction = 18.0 * CONDUCTIVITY / self.frequency;
         let norm = |real: f64| (real * real + conduction * conduction).sqrt();
         let horizontal = 0.036 / cbrt(radius * f) / norm(PERMITTIVITY - 1.0).sqrt();
         let k = if self.is_vertical { horizontal * norm(PERMITTIVITY) } else { horizontal };
-        let (k2, k4) = (k * k, k * k * k * k);
+        let k2 = k * k;
+        let k4 = k * k * k * k;
         let beta = (1.0 + 1.6 * k2 + 0.67 * k4) / (1.0 + 4.5 * k2 + 1.53 * k4);
         let x = 21.88 * beta * cbrt(f / (radius * radius)) * self.length;
         let by_distance = match x >= 1.6 {
@@ -148,14 +150,18 @@ impl Path<'_> {
     /// The diffraction loss in dB over a smooth spherical earth, for antennas at the effective
     /// `heights`.
     fn spherical_earth(&self, heights @ [near, far]: [f64; 2]) -> f64 {
-        let (d, radius, roots) = (self.length, self.earth_radius, near.sqrt() + far.sqrt());
+        let d = self.length;
+        let radius = self.earth_radius;
+        let roots = near.sqrt() + far.sqrt();
         if d >= (0.002 * radius).sqrt() * roots {
             return self.first_term(radius, heights);
         }
-        let (c, m) = ((near - far) / (near + far), 250.0 * d * d / (radius * (near + far)));
+        let c = (near - far) / (near + far);
+        let m = 250.0 * d * d / (radius * (near + far));
         let angle = acos((1.5 * c * (3.0 * m / pow(m + 1.0, 3.0)).sqrt()).clamp(-1.0, 1.0));
         let b = 2.0 * ((m + 1.0) / (3.0 * m)).sqrt() * cos(PI / 3.0 + angle / 3.0);
-        let (d1, d2) = (d / 2.0 * (1.0 + b), d / 2.0 * (1.0 - b));
+        let d1 = d / 2.0 * (1.0 + b);
+        let d2 = d / 2.0 * (1.0 - b);
         let clearance =
             ((near - 500.0 * d1 * d1 / radius) * d2 + (far - 500.0 * d2 * d2 / radius) * d1) / d;
         let needed = 17.456 * (d1 * d2 * self.wavelength() / d).sqrt();
@@ -170,7 +176,8 @@ impl Path<'_> {
             self.ground[self.ground.len() - 1] + self.antennas[1],
         ];
         let covered = self.interior_points().map(|(x, height)| (x, height + self.clutter));
-        let (bullington, heights) = (self.bullington(covered, ends), self.effective_heights(ends));
+        let bullington = self.bullington(covered, ends);
+        let heights = self.effective_heights(ends);
         let smooth = self.bullington(self.interior_points().map(|(x, _)| (x, 0.0)), heights);
         Diffraction {
             bullington,

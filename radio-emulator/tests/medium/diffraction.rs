@@ -5,7 +5,8 @@ use hoplab_radio_emulator::Path;
 
 /// A path of `length` kilometres at 300 MHz, with both antennas `antenna` metres above the ground.
 fn path(ground: &[f64], length: f64, antenna: f64) -> Path<'_> {
-    let (antennas, is_vertical) = ([antenna; 2], true);
+    let antennas = [antenna; 2];
+    let is_vertical = true;
     Path {
         length,
         ground,

@@ -5,5 +5,6 @@ mod diffraction;
 mod phy;
 mod propagation;
 mod scb;
+mod settings;
 mod tdma;
 mod util;

@@ -10,10 +10,10 @@ use crate::util::*;
 /// The losses in dB, in both directions, between site 0 and each of `others` sites that stand
 /// `distance` metres away.
 fn losses(model: Value, distance: f64, others: u16) -> Vec<[f64; 2]> {
-    let mut config =
-        config(others + 1, vec![wideband("net", 0..2, serde_json::from_value(model).unwrap())]);
-    config.sites[0].position = Some(Point::new(distance, 0.0));
-    let mut channel = ChannelModel::at(&config, Instant::ZERO);
+    let mut settings =
+        medium_of(others + 1, vec![wideband("net", 0..2, serde_json::from_value(model).unwrap())]);
+    settings.sites[0].position = Some(Point::new(distance, 0.0));
+    let mut channel = ChannelModel::from_settings(&settings);
     let sent_mw = Db(47.0).ratio();
     let mut loss = |(a, b)| {
         Db::from_ratio(
@@ -69,7 +69,7 @@ fn shadowing_is_reciprocal_and_has_the_configured_standard_deviation() {
 #[test]
 fn the_range_model_agrees_with_exact_distances_while_nodes_move() {
     let model = serde_json::from_value(json!({"range": {"range": 250}})).unwrap();
-    let mut config = config(6, vec![wideband("net", 0..6, model)]);
+    let mut settings = medium_of(6, vec![wideband("net", 0..6, model)]);
     let movements = [
         json!({"random-waypoint": {"area": [600, 600], "speed": [1, 40]}}),
         json!({"random-waypoint": {"area": [600, 600], "speed": [30], "pause": 3}}),
@@ -77,11 +77,12 @@ fn the_range_model_agrees_with_exact_distances_while_nodes_move() {
         json!({"waypoints": {"points": [[0, 0], {"position": [0, 0], "at": 9}, {"position": [400, 0], "at": 9}]}}),
         json!({"convoy": {"route": [[-300, 0], [600, 100]], "speed": 5, "spacing": 10}}),
     ];
-    for (site, mobility) in config.sites.iter_mut().zip(movements) {
-        (site.position, site.mobility) = (None, Some(serde_json::from_value(mobility).unwrap()));
+    for (site, mobility) in settings.sites.iter_mut().zip(movements) {
+        site.position = None;
+        site.mobility = Some(serde_json::from_value(mobility).unwrap());
     }
     // Asking for a position refreshes its cache, so the exact positions come from a second model.
-    let [mut channel, mut exact] = [(); 2].map(|_| ChannelModel::new(&config));
+    let [mut channel, mut exact] = [(); 2].map(|_| ChannelModel::from_settings(&settings));
     let mut counts = [0; 2];
     for now in (0..10_000).map(|step| at(step * 30_000)) {
         for (a, b) in (0..6).flat_map(|a| (0..a).map(move |b| (NodeId(a), NodeId(b)))) {

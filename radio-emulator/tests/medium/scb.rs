@@ -1,8 +1,8 @@
 //! Tests of Synchronized Cooperative Broadcast (SCB), and of the `demand` schedule.
 
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Protocol};
-use hoplab_radio_emulator::{MacConfig, MediumConfig, Policy, SlottedConfig};
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Class, Protocol, RadioFrame};
+use hoplab_radio_emulator::{MacSettings, MediumSettings, ScheduleSettings, SlottedSettings};
 
 use crate::util::*;
 
@@ -10,28 +10,28 @@ use crate::util::*;
 const CB_SLOT_US: u64 = 4 * SLOT_US;
 
 /// The slot settings of the first network.
-fn slots(config: &mut MediumConfig) -> &mut SlottedConfig {
-    let (MacConfig::Tdma(slots) | MacConfig::Scb(slots)) = &mut config.networks[0].mac else {
-        panic!("the first network has no slotted MAC")
-    };
-    slots
+fn slots(settings: &mut MediumSettings) -> &mut SlottedSettings {
+    settings.networks[0].mac.slots_mut().expect("the first network has a slotted MAC")
 }
 
 /// A medium with one SCB network, with a reuse distance of 4 and the given path losses.
-fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumConfig {
-    let mut config = config(nodes, vec![wideband("net", 0..nodes, matrix(links))]);
-    config.networks[0].mac =
-        MacConfig::Scb(SlottedConfig { reuse_distance: 4, ..slots(&mut config).clone() });
-    config
+fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumSettings {
+    let mut settings = medium_of(nodes, vec![wideband("net", 0..nodes, matrix(links))]);
+    slots(&mut settings).reuse_distance = 4;
+    settings.networks[0].mac = MacSettings::Scb(slots(&mut settings).clone());
+    settings
 }
 
 /// An SCB network of nodes in a row, in which each node receives only its direct neighbours.
-fn chain(nodes: u16) -> MediumConfig {
+fn chain(nodes: u16) -> MediumSettings {
     scb(nodes, &(1..nodes).map(|node| (node - 1, node, 120.0)).collect::<Vec<_>>())
 }
 
-fn discovery_frame() -> Frame {
-    Frame { protocol: Protocol::Discovery, class: Class::LinkControl, ..data(None, 5) }
+fn discovery_frame() -> RadioFrame {
+    let mut frame = data(None, 5);
+    frame.protocol = Protocol::Discovery;
+    frame.class = Class::LinkControl;
+    frame
 }
 
 #[test]
@@ -46,14 +46,14 @@ fn an_eight_hop_chain_delivers_in_the_sources_second_cb_slot() {
 
 #[test]
 fn an_offset_moves_the_whole_schedule_of_either_mac() {
-    for mut config in [chain(3), clique(3)] {
+    for mut settings in [chain(3), clique(3)] {
         let sends = |shift: u64| [1, 40_000].map(|at| (at + shift, 1, data(Some(0), 9)));
         let times = |outcome: Outcome| Vec::from_iter(outcome.delivered.iter().map(|it| it.0));
-        let in_step = times(run(&config, sends(0)));
-        slots(&mut config).offset = hoplab_proto::Duration::from_micros(100_001);
-        assert_eq!(times(run(&config, sends(100_001))), [0, 1].map(|n| in_step[n] + 100_001));
+        let in_step = times(run(&settings, sends(0)));
+        slots(&mut settings).offset = hoplab_proto::Duration::from_micros(100_001);
+        assert_eq!(times(run(&settings, sends(100_001))), [0, 1].map(|n| in_step[n] + 100_001));
         // A frame that is queued before the schedule begins waits for it.
-        assert_eq!(times(run(&config, [sends(0)[0].clone()])), [in_step[0] + 100_001]);
+        assert_eq!(times(run(&settings, [sends(0)[0].clone()])), [in_step[0] + 100_001]);
     }
 }
 
@@ -90,9 +90,9 @@ fn fragments_follow_each_other_down_a_chain() {
 
 #[test]
 fn a_relay_that_is_sending_misses_a_packet_that_follows_too_closely() {
-    let mut config = chain(3);
-    slots(&mut config).reuse_distance = 1;
-    assert_eq!(run(&config, vec![(1, 0, data(Some(1), 244)); 2]).dropped, [Cause::Interference]);
+    let mut settings = chain(3);
+    slots(&mut settings).reuse_distance = 1;
+    assert_eq!(run(&settings, vec![(1, 0, data(Some(1), 244)); 2]).dropped, [Cause::Interference]);
 }
 
 #[test]
@@ -111,8 +111,8 @@ fn the_administrative_slot_repeats_each_nodes_latest_message_in_turn() {
 #[test]
 fn adaptive_cb_slots_shrink_to_each_sources_hops() {
     let gap = |adaptive| {
-        let mut config = chain(3);
-        slots(&mut config).adaptive = adaptive;
+        let mut settings = chain(3);
+        slots(&mut settings).adaptive = adaptive;
         let frames = (0..3).map(|node| (0, node, discovery_frame())).chain(vec![
             (
                 1_000_000,
@@ -121,7 +121,7 @@ fn adaptive_cb_slots_shrink_to_each_sources_hops() {
             );
             2
         ]);
-        let outcome = run_for(2_000_000, &config, frames);
+        let outcome = run_for(2_000_000, &settings, frames);
         let times: Vec<_> = outcome
             .delivered
             .iter()
@@ -137,10 +137,10 @@ fn adaptive_cb_slots_shrink_to_each_sources_hops() {
 
 #[test]
 fn demand_lends_idle_slots_to_backlogged_nodes_in_turn() {
-    let mut config = clique(8);
-    slots(&mut config).schedule = Policy::Demand;
+    let mut settings = clique(8);
+    slots(&mut settings).schedule = ScheduleSettings::Demand;
     let frames = [(2, 242), (2, 242), (2, 242), (4, 244), (4, 244), (4, 244)];
-    let outcome = run(&config, frames.map(|(node, size)| (1, node, data(Some(0), size))));
+    let outcome = run(&settings, frames.map(|(node, size)| (1, node, data(Some(0), size))));
     let senders: Vec<_> =
         outcome.delivered.iter().map(|&(at, _, size)| (at / SLOT_US - 1, size % 10)).collect();
     // Slots 2 and 4 go to their owners. Slots 1, 3, 5 and 6 are lent.
@@ -149,7 +149,7 @@ fn demand_lends_idle_slots_to_backlogged_nodes_in_turn() {
 
 #[test]
 fn under_demand_a_flood_continues_in_the_next_idle_cb_slot() {
-    let mut config = chain(9);
-    slots(&mut config).schedule = Policy::Demand;
-    assert_eq!(run(&config, [(1, 0, data(Some(8), 9))]).delivered, [(3 * CB_SLOT_US, 8, 9)]);
+    let mut settings = chain(9);
+    slots(&mut settings).schedule = ScheduleSettings::Demand;
+    assert_eq!(run(&settings, [(1, 0, data(Some(8), 9))]).delivered, [(3 * CB_SLOT_US, 8, 9)]);
 }

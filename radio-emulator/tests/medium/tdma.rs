@@ -1,15 +1,16 @@
 //! Tests of TDMA: slot timing, queues, fragmentation, and the effects of events.
 
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, NetworkId, NodeId};
-use hoplab_radio_emulator::{Action, Charge, Event};
+use hoplab_proto::NodeId;
+use hoplab_proto::contract::v1::Cause;
+use hoplab_radio_emulator::{Charge, EventKind, MediumEvent};
 
 use crate::util::*;
 
 #[test]
 fn a_frame_arrives_at_the_end_of_its_senders_next_slot() {
     let outcome = run(&clique(4), [(1, 2, data(Some(0), 10)), (2 * SLOT_US, 2, data(None, 20))]);
-    let (first, second) = (3 * SLOT_US, 7 * SLOT_US);
+    let first = 3 * SLOT_US;
+    let second = 7 * SLOT_US;
     assert_eq!(
         outcome.delivered,
         [(first, 0, 10), (second, 0, 20), (second, 1, 20), (second, 3, 20)]
@@ -30,14 +31,14 @@ fn a_slot_holds_250_bytes_with_six_for_each_header() {
 
 #[test]
 fn control_overtakes_data_even_between_its_fragments() {
-    let control = Frame { class: Class::Routing, ..data(Some(0), 244) };
+    let control = routing(Some(0), 244);
     let outcome = run(&clique(2), [(1, 1, data(Some(0), 400)), (2 * SLOT_US, 1, control)]);
     assert_eq!(outcome.delivered, [(4 * SLOT_US, 0, 244), (6 * SLOT_US, 0, 400)]);
 }
 
 #[test]
 fn a_full_data_queue_drops_data_and_not_control() {
-    let control = Frame { class: Class::Routing, ..data(Some(0), 7) };
+    let control = routing(Some(0), 7);
     let outcome = run(
         &clique(2),
         vec![data(Some(0), 1); 5].into_iter().chain([control]).map(|frame| (1, 1, frame)),
@@ -48,48 +49,35 @@ fn a_full_data_queue_drops_data_and_not_control() {
 
 #[test]
 fn free_packets_wait_for_their_slot_but_use_no_airtime() {
-    let mut config = clique(2);
-    config.airtime.traffic = Charge::Free;
+    let mut settings = clique(2);
+    settings.airtime.traffic = Charge::Free;
     assert_eq!(
-        run(&config, vec![(1, 1, data(Some(0), 1500)); 3]).delivered,
+        run(&settings, vec![(1, 1, data(Some(0), 1500)); 3]).delivered,
         [(2 * SLOT_US, 0, 1500); 3]
     );
 }
 
 #[test]
 fn a_missed_fragment_loses_the_frame_once_and_only_at_that_receiver() {
-    let mut config = clique(3);
-    let ends = || (vec![NodeId(1)], vec![NodeId(0)]);
-    config.events = vec![
-        Event {
-            id: 0,
-            at: at(3 * SLOT_US),
-            network: None,
-            action: Action::Cut(ends().0, ends().1),
-        },
-        Event {
-            id: 1,
-            at: at(9 * SLOT_US),
-            network: None,
-            action: Action::Restore(ends().0, ends().1),
-        },
+    let mut settings = clique(3);
+    let cut = EventKind::cut(vec![NodeId(1)], vec![NodeId(0)]);
+    let restore = EventKind::restore(vec![NodeId(1)], vec![NodeId(0)]);
+    settings.events = vec![
+        MediumEvent::new(0, at(3 * SLOT_US), None, cut),
+        MediumEvent::new(1, at(9 * SLOT_US), None, restore),
     ];
-    assert_eq!(run(&config, [(1, 1, data(None, 900))]).delivered, [(11 * SLOT_US, 2, 900)]);
-    let unicast = run(&config, [(1, 1, data(Some(0), 900))]);
+    assert_eq!(run(&settings, [(1, 1, data(None, 900))]).delivered, [(11 * SLOT_US, 2, 900)]);
+    let unicast = run(&settings, [(1, 1, data(Some(0), 900))]);
     assert_eq!((unicast.delivered, unicast.dropped), (vec![], vec![Cause::LinkCut]));
 }
 
 #[test]
 fn a_node_that_is_off_loses_its_queue_and_hears_nothing() {
-    let mut config = clique(2);
-    config.events = vec![Event {
-        id: 0,
-        at: at(SLOT_US + 1),
-        network: None,
-        action: Action::Power(vec![NodeId(1)], false),
-    }];
+    let mut settings = clique(2);
+    let off = EventKind::power_off(vec![NodeId(1)]);
+    settings.events = vec![MediumEvent::new(0, at(SLOT_US + 1), None, off)];
     let outcome = run(
-        &config,
+        &settings,
         [(1, 1, data(Some(0), 900)), (1, 0, data(Some(1), 9)), (99_999, 1, data(Some(0), 9))],
     );
     assert_eq!((outcome.delivered, outcome.dropped), (vec![], vec![Cause::NodeDown; 3]));
@@ -97,7 +85,7 @@ fn a_node_that_is_off_loses_its_queue_and_hears_nothing() {
 
 #[test]
 fn a_frame_that_cannot_be_sent_is_counted_as_dropped() {
-    let foreign = Frame { network: NetworkId(7), ..data(None, 1) };
+    let foreign = data_on(7, None, 1);
     let mut dropped =
         run(&clique(2), [foreign, data(None, 9000), data(Some(5), 1)].map(|f| (1, 1, f))).dropped;
     dropped.sort();

@@ -1,9 +1,11 @@
 //! Test helpers that build small media with the wideband waveform, run them, and record the
 //! results.
 
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::units::Db;
-use hoplab_proto::v1::Cause;
-use hoplab_proto::{Class, Frame, Instant, NetworkId, NodeId, Notice, Protocol, Seed, Station};
+use hoplab_proto::{
+    Class, Instant, NetworkId, NodeId, Protocol, RadioFrame, RadioNotice, Seed, Station,
+};
 use hoplab_radio_emulator::*;
 use serde_json::json;
 
@@ -16,10 +18,10 @@ pub fn at(micros: u64) -> Instant {
 }
 
 /// A path-loss matrix from `(site, site, loss in dB)`. Each site's name is its number.
-pub fn matrix(links: &[(u16, u16, f64)]) -> PropagationConfig {
+pub fn matrix(links: &[(u16, u16, f64)]) -> PropagationSettings {
     let link =
         |&(a, b, loss): &(u16, u16, f64)| MatrixLink(a.to_string(), b.to_string(), Db(loss), None);
-    PropagationConfig::Matrix { links: links.iter().map(link).collect() }
+    PropagationSettings::matrix(links.iter().map(link).collect())
 }
 
 /// A TDMA network with the wideband waveform and short queues. A slot carries 250 bytes. A link
@@ -28,8 +30,8 @@ pub fn matrix(links: &[(u16, u16, f64)]) -> PropagationConfig {
 pub fn wideband(
     name: &str,
     members: std::ops::Range<u16>,
-    propagation: PropagationConfig,
-) -> NetworkConfig {
+    propagation: PropagationSettings,
+) -> NetworkSettings {
     serde_json::from_value(json!({
         "name": name, "members": members.collect::<Vec<_>>(), "band": 0, "propagation": propagation,
         "phy": {
@@ -47,36 +49,37 @@ pub fn wideband(
 }
 
 /// A medium with `sites` sites, which all stand at the origin.
-pub fn config(sites: u16, networks: Vec<NetworkConfig>) -> MediumConfig {
-    let sites =
-        (0..sites).map(|site| Placement::fixed(&site.to_string(), Point::default())).collect();
-    MediumConfig {
-        seed: Seed(1),
-        sites,
-        networks,
-        jammers: vec![],
-        events: vec![],
-        tracked: vec![],
-        origin: None,
-        airtime: Airtime::default(),
-    }
+pub fn medium_of(sites: u16, networks: Vec<NetworkSettings>) -> MediumSettings {
+    let mut settings = MediumSettings::new(Seed(1));
+    settings.sites = (0..sites).map(|site| SiteSettings::new(&site.to_string())).collect();
+    settings.networks = networks;
+    settings
 }
 
 /// A medium with one TDMA network, whose members all receive each other.
-pub fn clique(nodes: u16) -> MediumConfig {
-    config(nodes, vec![wideband("net", 0..nodes, PropagationConfig::FreeSpace {})])
+pub fn clique(nodes: u16) -> MediumSettings {
+    medium_of(nodes, vec![wideband("net", 0..nodes, PropagationSettings::free_space())])
 }
 
 /// A data frame on network 0 for station `to`, or a broadcast if `to` is `None`.
-pub fn data(to: Option<u16>, bytes: usize) -> Frame {
-    Frame {
-        network: NetworkId(0),
-        from: Station(0),
-        to: to.map(Station),
-        protocol: Protocol::Ip,
-        class: Class::Traffic(None),
-        payload: vec![0; bytes].into(),
-    }
+pub fn data(to: Option<u16>, bytes: usize) -> RadioFrame {
+    let envelope = Class::Traffic(None).into();
+    let payload = vec![0; bytes].into();
+    RadioFrame::new(NetworkId(0), Station(0), to.map(Station), Protocol::Ip, envelope, payload)
+}
+
+/// A frame as [`data`] makes it, but on another network.
+pub fn data_on(network: u16, to: Option<u16>, bytes: usize) -> RadioFrame {
+    let mut frame = data(to, bytes);
+    frame.network = NetworkId(network);
+    frame
+}
+
+/// A frame as [`data`] makes it, but with a routing message.
+pub fn routing(to: Option<u16>, bytes: usize) -> RadioFrame {
+    let mut frame = data(to, bytes);
+    frame.class = Class::Routing;
+    frame
 }
 
 /// The frames that a run delivered and dropped.
@@ -90,29 +93,32 @@ pub struct Outcome {
 
 /// Sends each `(time in microseconds, node, frame)`, and runs the medium for long enough to empty
 /// every queue.
-pub fn run(config: &MediumConfig, frames: impl IntoIterator<Item = (u64, u16, Frame)>) -> Outcome {
-    run_for(100_000_000_000, config, frames)
+pub fn run(
+    settings: &MediumSettings,
+    frames: impl IntoIterator<Item = (u64, u16, RadioFrame)>,
+) -> Outcome {
+    run_for(100_000_000_000, settings, frames)
 }
 
 /// Sends each `(time in microseconds, node, frame)`, and ends the run after `micros` microseconds.
 pub fn run_for(
     micros: u64,
-    config: &MediumConfig,
-    frames: impl IntoIterator<Item = (u64, u16, Frame)>,
+    settings: &MediumSettings,
+    frames: impl IntoIterator<Item = (u64, u16, RadioFrame)>,
 ) -> Outcome {
-    let mut medium = Medium::new(config);
+    let mut medium = Medium::from_settings(settings);
     for (micros, node, frame) in frames {
-        medium.handle_frame(at(micros), NodeId(node), frame);
+        medium.handle_radio_frame(at(micros), NodeId(node), frame);
     }
     medium.handle_timeout(at(micros));
     medium.finish();
     let mut outcome = Outcome::default();
-    while let Some((at, node, notice)) = medium.poll_notice() {
-        if let Notice::Frame(frame) = notice {
+    while let Some(TimedNotice { at, node, notice, .. }) = medium.poll_radio_notice() {
+        if let RadioNotice::Frame(frame) = notice {
             outcome.delivered.push((at.as_nanos() / 1000, node.0, frame.payload.len()));
         }
     }
-    for dropped in medium.stats().take().iter().flat_map(|tally| &tally.drops) {
+    for dropped in medium.stats_mut().take().iter().flat_map(|tally| &tally.drops) {
         outcome.dropped.extend(vec![dropped.cause(); dropped.count as usize]);
     }
     outcome

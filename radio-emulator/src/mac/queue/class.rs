@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use hoplab_proto::Station;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 
 use super::fq_codel::{self, CodelTimes, FqCodel};
 use super::frame::QueuedFrame;
@@ -51,7 +51,8 @@ impl PriorityClass {
     /// Queues a frame, and returns whether it was accepted. If the class is full, a FIFO drops this
     /// frame, and FQ-CoDel drops frames of its longest flow.
     pub fn push(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) -> bool {
-        let (is_free, size) = (outgoing.is_free, outgoing.frame.payload.len());
+        let is_free = outgoing.is_free;
+        let size = outgoing.frame.payload.len();
         let is_full = match (is_free, &self.flows) {
             (true, _) => self.free.len() >= self.max_packets,
             (false, Some(_)) => size > self.max_bytes,
@@ -70,7 +71,8 @@ impl PriorityClass {
             self.free.push_back(queued(outgoing, 0));
             return true;
         }
-        (self.packets, self.bytes) = (self.packets + 1, self.bytes + size);
+        self.packets += 1;
+        self.bytes += size;
         match &mut self.flows {
             Some(flows) => flows.push(fq_codel::flow_of(&outgoing.frame), queued(outgoing, size)),
             None => self.charged.push_back(queued(outgoing, size)),
@@ -86,7 +88,8 @@ impl PriorityClass {
 
     fn drop_charged(&mut self, ctx: &mut MacContext, frames: Vec<QueuedFrame>, cause: Cause) {
         for queued in frames {
-            (self.packets, self.bytes) = (self.packets - 1, self.bytes - queued.unsent_bytes);
+            self.packets -= 1;
+            self.bytes -= queued.unsent_bytes;
             queued.frame.drop_once(ctx, cause);
         }
     }
@@ -109,19 +112,23 @@ impl PriorityClass {
             self.drop_charged(ctx, dropped, Cause::QueueManaged);
         }
         let next = next?;
-        (self.packets, self.bytes) = (self.packets - 1, self.bytes - next.unsent_bytes);
+        self.packets -= 1;
+        self.bytes -= next.unsent_bytes;
         Some(next)
     }
 
     /// Returns a partly sent frame to the head of the class.
     pub fn put_back(&mut self, frame: QueuedFrame) {
-        (self.packets, self.bytes) = (self.packets + 1, self.bytes + frame.unsent_bytes);
+        self.packets += 1;
+        self.bytes += frame.unsent_bytes;
         self.charged.push_front(frame);
     }
 
     /// Drops every frame, and counts each under `cause`.
     pub fn flush(&mut self, ctx: &mut MacContext, cause: Cause) {
-        self.free.drain(..).for_each(|queued| queued.frame.drop_once(ctx, cause));
+        for queued in self.free.drain(..) {
+            queued.frame.drop_once(ctx, cause);
+        }
         let mut frames = Vec::from_iter(self.charged.drain(..));
         frames.extend(self.flows.iter_mut().flat_map(|flows| flows.clear()));
         self.drop_charged(ctx, frames, cause);

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 
 use hoplab_formats::ip::Headers;
 use hoplab_proto::units::BitRate;
-use hoplab_proto::{Duration, Frame, Instant, MTU, Seed, WRAPPED_ETHERNET};
+use hoplab_proto::{Duration, Instant, MTU, RadioFrame, Seed, WRAPPED_ETHERNET};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::frame::QueuedFrame;
@@ -102,7 +102,8 @@ impl Flow {
             let previous = self.count - self.last_count;
             let resumes = previous > 1 && now < self.drop_next + times.interval * 16;
             self.count = if resumes { previous } else { 1 };
-            (self.is_dropping, self.last_count) = (true, self.count);
+            self.is_dropping = true;
+            self.last_count = self.count;
             self.drop_next = now + self.drop_spacing(times);
         }
         frame
@@ -111,7 +112,7 @@ impl Flow {
 
 /// Chooses a frame's queue from its addresses, protocol and ports. All fragments of a datagram count as
 /// having no ports, so that they stay in order. Built-in flows share their ports, and so differ by id.
-pub fn flow_of(frame: &Frame) -> u16 {
+pub fn flow_of(frame: &RadioFrame) -> u16 {
     let packet = frame.ip_packet().and_then(|payload| match payload {
         [WRAPPED_ETHERNET, _, wrapped @ ..] => hoplab_formats::ethernet::ip_packet(wrapped),
         _ => Some(payload),
@@ -197,14 +198,16 @@ mod tests {
     fn a_packet_in_a_vlan_is_in_the_flow_that_its_ip_headers_give() {
         let flow = |prefix: &[u8], protocol: u8| {
             let ip = [0x45, 0, 0, 20, 0, 0, 0, 0, 64, protocol, 0, 0, 10, 0, 0, 1, 10, 0, 0, 2];
-            flow_of(&Frame {
-                network: NetworkId(0),
-                from: Station(0),
-                to: None,
-                protocol: Protocol::Ip,
-                class: Class::Application,
-                payload: [prefix, &ip].concat().into(),
-            })
+            let payload = [prefix, &ip].concat().into();
+            let envelope = Class::Application.into();
+            flow_of(&RadioFrame::new(
+                NetworkId(0),
+                Station(0),
+                None,
+                Protocol::Ip,
+                envelope,
+                payload,
+            ))
         };
         let tagged = [&[WRAPPED_ETHERNET, 0][..], &[2; 12], &[0x81, 0, 0, 5, 8, 0]].concat();
         assert_ne!(flow(&tagged, 1), flow(&tagged, 6));

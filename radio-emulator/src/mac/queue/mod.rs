@@ -11,7 +11,7 @@ mod frame;
 
 use std::rc::Rc;
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Dscp, Station};
 
 use super::reassembly::BurstPayload;
@@ -82,7 +82,8 @@ impl Queue {
         let QueuedFrame { frame, unsent_bytes, queued_at } = (self.classes.iter_mut())
             .find_map(|(_, class)| class.pop_free(None).or_else(|| class.pop_charged(ctx, None)))?;
         frame.count_sent(ctx, ctx.now - queued_at);
-        let (to, mut payload) = (frame.addressee(), BurstPayload::default());
+        let to = frame.addressee();
+        let mut payload = BurstPayload::default();
         payload.add(frame, unsent_bytes, true);
         Some(WholeFrame { payload, to, bytes: unsent_bytes })
     }
@@ -105,7 +106,8 @@ impl Queue {
 
     /// Queues a frame in its class, or drops it if the class is full.
     pub fn push(&mut self, ctx: &mut MacContext, outgoing: OutgoingFrame) {
-        let (from, to) = (outgoing.frame.from, outgoing.frame.to);
+        let from = outgoing.frame.from;
+        let to = outgoing.frame.to;
         if self.class_of(&outgoing).push(ctx, outgoing) {
             let link = ctx.link_tally(from, to);
             link.peak_queue = link.peak_queue.max(self.backlog().0 as u64);
@@ -148,6 +150,8 @@ impl Queue {
 
     /// Drops every waiting frame, and counts each under `cause`.
     pub fn flush(&mut self, ctx: &mut MacContext, cause: Cause) {
-        self.classes.iter_mut().for_each(|(_, class)| class.flush(ctx, cause));
+        for (_, class) in &mut self.classes {
+            class.flush(ctx, cause);
+        }
     }
 }

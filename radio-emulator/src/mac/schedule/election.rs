@@ -17,10 +17,9 @@ use std::collections::BTreeSet;
 
 use hoplab_proto::{Seed, Station};
 
+use super::epochs::Epochs;
 use super::interface::{Grant, Grants, Scheduler, next_owned, owner, set_member};
-use super::neighbourhood::{
-    Epochs, Header, Intent, MEMORY_EPOCHS, Neighbourhood, SURVEY_EPOCHS, Status,
-};
+use super::neighbourhood::{Header, Intent, MEMORY_EPOCHS, Neighbourhood, SURVEY_EPOCHS, Status};
 
 /// The size of a header without its table of neighbours.
 const BASE_BYTES: usize = 2;
@@ -64,8 +63,8 @@ impl Radio {
     /// Starts or continues to request turns, and so to survey.
     fn request(&mut self, epochs: Epochs, turn: u64) {
         let start = if turn < self.survey.end { self.survey.start } else { turn };
-        (self.is_requesting, self.survey) =
-            (true, start..turn + epochs.turns(SURVEY_EPOCHS + MEMORY_EPOCHS));
+        self.is_requesting = true;
+        self.survey = start..turn + epochs.turns(SURVEY_EPOCHS + MEMORY_EPOCHS);
     }
 }
 
@@ -106,7 +105,8 @@ impl Election {
 
     /// Decides the sender's intent for the next epochs, and builds its header if it is to send one.
     fn reserved_header(&mut self, turn: u64, sender: Station) -> Option<(Header, usize)> {
-        let (epochs, radio) = (self.epochs, &mut self.radios[sender.index()]);
+        let epochs = self.epochs;
+        let radio = &mut self.radios[sender.index()];
         // The bytes that arrive in an epoch keep up a request whose borrowed slots empty the queue.
         let elapsed = radio.last_reserved.replace(turn).map_or(turn, |last| turn - last);
         let elapsed_epochs = (elapsed / epochs.turns(1)).max(1) as usize;
@@ -128,12 +128,13 @@ impl Election {
                 Intent::Abstains
             }
         };
-        let (is_surveying, neighbours) = (turn < radio.survey.end, radio.others.table(turn));
+        let is_surveying = turn < radio.survey.end;
+        let neighbours = radio.others.table(turn);
         if is_surveying && neighbours.is_empty() {
             // A station that hears nobody may be jammed, and must not take everybody to be distant.
             radio.survey.start = turn;
         } else if is_surveying {
-            radio.others.conclude(epochs, radio.survey.start, turn);
+            radio.others.mark_distant(epochs, radio.survey.start, turn);
         }
         let status = Status { intent, is_surveying };
         Some((
@@ -156,7 +157,8 @@ impl Election {
     /// Whether `contender`, from its own knowledge, wins the slot `turn` of `owner`.
     fn wins(&self, contender: Station, turn: u64, owner: Station) -> bool {
         let radio = &self.radios[contender.index()];
-        let (peers, seed) = (&radio.others.peers, self.seed.numbered(turn));
+        let peers = &radio.others.peers;
+        let seed = self.seed.numbered(turn);
         let is_available =
             peers[owner.index()].is_distant || turn < peers[owner.index()].lends_until;
         let rank = |station: Station| (seed.numbered(station.0.into()).0, station);
@@ -188,9 +190,11 @@ impl Scheduler for Election {
     }
 
     fn grants(&mut self, turn: u64) -> Grants<Header> {
-        let (owner, mut grants) = (owner(turn, self.radios.len()), Grants::new());
+        let owner = owner(turn, self.radios.len());
+        let mut grants = Grants::new();
         let radio = &self.radios[owner.index()];
-        let (has_backlog, has_lent) = (radio.backlog.is_some(), turn < radio.lends_until);
+        let has_backlog = radio.backlog.is_some();
+        let has_lent = turn < radio.lends_until;
         if self.epochs.is_reserved(turn) {
             let header = self.reserved_header(turn, owner);
             grants.extend(

@@ -37,10 +37,12 @@ impl Fixed {
         stations: usize,
         frame: impl ExactSizeIterator<Item = S>,
     ) -> Self {
-        let (turns_per_frame, mut stations) =
-            (frame.len() as u64, vec![(Vec::new(), false); stations]);
+        let turns_per_frame = frame.len() as u64;
+        let mut stations = vec![(Vec::new(), false); stations];
         for (senders, place) in frame.zip(0..) {
-            senders.into_iter().for_each(|sender| stations[sender.index()].0.push(place));
+            for sender in senders {
+                stations[sender.index()].0.push(place);
+            }
         }
         Self { turns_per_frame, stations, wanted: BTreeSet::new() }
     }
@@ -84,7 +86,9 @@ mod tests {
         assert_eq!(owners(&[1, 1, 1]), [0, 1, 2]);
         assert_eq!(owners(&[2, 2]), [0, 1, 0, 1]);
         let mut shares = [1; 25];
-        (shares[3], shares[10], shares[11]) = (8, 3, 3);
+        shares[3] = 8;
+        shares[10] = 3;
+        shares[11] = 3;
         let frame = owners(&shares);
         for (station, share) in (0..).zip(shares) {
             let places = Vec::from_iter((0..72).filter(|place| frame[place % 36] == station));

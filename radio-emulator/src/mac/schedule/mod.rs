@@ -12,6 +12,7 @@
 mod choice;
 mod demand;
 mod election;
+mod epochs;
 mod fixed;
 mod interface;
 mod lending;

@@ -3,7 +3,8 @@
 
 use hoplab_proto::{Rng, Seed, Station};
 
-use super::neighbourhood::{Epochs, MEMORY_EPOCHS};
+use super::epochs::Epochs;
+use super::neighbourhood::MEMORY_EPOCHS;
 use super::{Election, Lending, Scheduler};
 
 const SLOT_BYTES: usize = 250;
@@ -41,8 +42,8 @@ impl Trial {
         let places = Vec::from_iter((0..stations).map(|_| (length * rng.unit(), rng.unit())));
         let near = |a: &(f64, f64), b: &(f64, f64)| a != b && (a.0 - b.0).hypot(a.1 - b.1) < 1.0;
         let links = places.iter().map(|a| places.iter().map(|b| near(a, b)).collect()).collect();
-        let (epoch_frames, loss) =
-            (2 + (case % 5) as u8, [0.0, 0.05, 0.3, 0.7, 0.95, 1.0][case as usize % 6]);
+        let epoch_frames = 2 + (case % 5) as u8;
+        let loss = [0.0, 0.05, 0.3, 0.7, 0.95, 1.0][case as usize % 6];
         Self { rng, stations, epoch_frames, links, loss, max_losses, restarts }
     }
 
@@ -57,7 +58,8 @@ impl Trial {
     fn run(&mut self, mut scheduler: impl Scheduler, counts: &mut Counts) {
         let stations = self.stations;
         let epochs = Epochs { stations: stations as u64, frames: self.epoch_frames.into() };
-        let (mut backlogs, mut losses) = (vec![0; stations], vec![vec![0; stations]; stations]);
+        let mut backlogs = vec![0; stations];
+        let mut losses = vec![vec![0; stations]; stations];
         let mut set =
             |scheduler: &mut dyn FnMut(Station, Option<usize>), index: usize, change: isize| {
                 backlogs[index] = (backlogs[index] + change).clamp(0, 32_000);
@@ -66,11 +68,13 @@ impl Trial {
                     Some(backlogs[index] as usize).filter(|&bytes| bytes > 0),
                 );
             };
-        let (busy, end) = (FRAMES * epochs.stations, 3 * FRAMES * epochs.stations);
+        let busy = FRAMES * epochs.stations;
+        let end = 3 * FRAMES * epochs.stations;
         let arrivals = 0.1 * self.rng.unit().powi(2);
         for turn in 0..end {
             if turn < busy && self.rng.unit() < arrivals {
-                let (index, bytes) = (self.random_station(), 20_000.0 * self.rng.unit().powi(3));
+                let index = self.random_station();
+                let bytes = 20_000.0 * self.rng.unit().powi(3);
                 set(
                     &mut |station, bytes| scheduler.set_backlog(station, bytes),
                     index,
@@ -101,7 +105,8 @@ impl Trial {
                 );
                 let Some((header, _)) = &grant.header else { continue };
                 for to in (0..stations).filter(|&to| self.links[from][to]) {
-                    let (is_reserved, lost) = (epochs.is_reserved(turn), &mut losses[from][to]);
+                    let is_reserved = epochs.is_reserved(turn);
+                    let lost = &mut losses[from][to];
                     if self.rng.unit() < self.loss && (!is_reserved || *lost < self.max_losses) {
                         *lost += u64::from(is_reserved);
                     } else {
@@ -128,7 +133,8 @@ fn lending_never_has_two_senders_whatever_is_lost_and_whoever_restarts() {
         let mut trial = Trial::new(case, u64::MAX, 0.01);
         // Some links work in one direction only.
         for _ in 0..trial.stations {
-            let (from, to) = (trial.random_station(), trial.random_station());
+            let from = trial.random_station();
+            let to = trial.random_station();
             trial.links[from][to] = false;
         }
         trial.run(Lending::new(trial.stations, trial.epoch_frames, SLOT_BYTES), &mut counts);
@@ -140,7 +146,9 @@ fn lending_never_has_two_senders_whatever_is_lost_and_whoever_restarts() {
 #[test]
 fn the_election_has_no_conflict_while_each_link_passes_one_table_in_four() {
     let mut counts = Counts::default();
-    (0..240).for_each(|case| Trial::new(case, MEMORY_EPOCHS - 1, 0.0).elect(&mut counts));
+    for case in 0..240 {
+        Trial::new(case, MEMORY_EPOCHS - 1, 0.0).elect(&mut counts);
+    }
     assert_eq!(counts.conflicts, 0);
     assert!(counts.reused > 10_000, "{}", counts.reused);
 }
@@ -159,7 +167,8 @@ fn the_election_has_no_conflict_through_restarts() {
 #[test]
 fn the_election_has_conflicts_once_links_lose_many_tables_in_a_row() {
     let mut counts = Counts::default();
-    (0..12)
-        .for_each(|case| Trial { loss: 0.8, ..Trial::new(case, u64::MAX, 0.0) }.elect(&mut counts));
+    for case in 0..12 {
+        Trial { loss: 0.8, ..Trial::new(case, u64::MAX, 0.0) }.elect(&mut counts);
+    }
     assert!(counts.conflicts > 0);
 }
