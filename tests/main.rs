@@ -4,6 +4,7 @@
 //! slow the host is. `harness`, `lab`, `http` and `chromium` are helpers that the tests share.
 
 mod accounting;
+mod agent_versions;
 mod app_setup;
 mod app_traffic;
 mod bad_input;

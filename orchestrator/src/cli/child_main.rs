@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use hoplab_proto::endpoint::LabEndpoint;
-use hoplab_proto::session::LabGone;
+use hoplab_proto::internal::session::LabGone;
 use hoplab_proto::tls::Credential;
 use nix::sys::signal::Signal;
 use tokio::runtime::Builder;

@@ -6,7 +6,9 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::CommandFactory;
-use hoplab_proto::{Instant, api};
+use hoplab_node_agent::AppRunner;
+use hoplab_proto::Instant;
+use hoplab_proto::contract::api;
 
 use super::args::{
     BenchArgs, Cli, Command, JunitArgs, LabArgs, RunArgs, SnapshotArgs, SweepArgs, TopologyArgs,
@@ -49,18 +51,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Schema { grpc: true } => out.write_all(api::DESCRIPTORS)?,
         Command::Schema { .. } => writeln!(out, "{:#}", topology::schema())?,
         Command::Completions { shell } => out.write_all(&completions(shell))?,
-        Command::Check(args) => {
-            let mut plan = topology::load(&args.topology, &args.overrides.to_overrides(), None)?;
-            if plan.services().next().is_some() && docker::Compose::find().is_err() {
-                tracing::warn!(
-                    "the `compose` project is not checked, because Compose is not installed"
-                );
-            } else {
-                plan = docker::project::adopt(plan)?;
-            }
-            plan.inspect_files()?;
-            print::describe(&validate_and_warn(plan)?, out)?
-        }
+        Command::Check(args) => check(&args, out)?,
         Command::Positions(args) => print_snapshot(Table::Positions, args, out)?,
         Command::Links(args) => print_snapshot(Table::Links, args, out)?,
         Command::Examples { name, studies } => examples(name.as_deref(), studies, out)?,
@@ -70,7 +61,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         }
         Command::Compose { topology, out, image, web, .. } => {
             let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
-            let plan = docker::project::adopt(load(&topology, None)?)?;
+            let plan = load_with_services(&topology)?;
             docker::export::compose(&plan, &out, image.as_deref(), web)?;
             let verdict = match plan.services().next() {
                 None => ", or for an exit status `docker compose run --rm orchestrator`",
@@ -123,24 +114,20 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
             outcome?
         }
-        Command::NodeApp {
-            child, name, app, service_stop_signal: Some(signal), command, ..
-        } => {
+        Command::NodeApp { child, name, app, service_stop_signal, through, command, .. } => {
+            let mut runner = AppRunner::new(&name, &app);
+            runner.command_prefix = through;
+            runner.image_command = command;
+            runner.service_stop_signal = service_stop_signal;
             let mut status = 0;
             run_child(&child, async |endpoint| {
-                status = hoplab_node_agent::run_service(endpoint, [&name, &app], command, signal)
-                    .await?;
+                status = runner.run(endpoint).await?;
                 Ok(())
             })?;
             return Ok(status.into());
         }
         Command::StartGate { child, name } => {
             run_child(&child, async |_| start_gate::wait(&child.lab, &name))?
-        }
-        Command::NodeApp { child, name, app, through, command, .. } => {
-            run_child(&child, async |endpoint| {
-                hoplab_node_agent::run_app(endpoint, [&name, &app], through, command).await
-            })?
         }
         Command::NodeKeeper(args) => run_child(&args, async |_| wait_for_lab_to_end(&args.lab))?,
         Command::NodeContainer { inside } => return swarm::container::run_init(&inside),
@@ -169,6 +156,25 @@ fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan> {
     validate_and_warn(topology::load(&args.topology, &args.overrides.to_overrides(), moment)?)
 }
 
+/// Loads the topology that the arguments name, and completes its services from their Compose project.
+fn load_with_services(args: &TopologyArgs) -> Result<Plan> {
+    let mut document = topology::read(&args.topology, &args.overrides.to_overrides())?;
+    let plan = validate_and_warn(topology::expand(&document, None)?)?;
+    docker::project::adopt(&mut document, plan)
+}
+
+fn check(args: &TopologyArgs, out: &mut impl Write) -> Result<()> {
+    let mut document = topology::read(&args.topology, &args.overrides.to_overrides())?;
+    let mut plan = topology::expand(&document, None)?;
+    if plan.services().next().is_some() && docker::Compose::find().is_err() {
+        tracing::warn!("the `compose` project is not checked, because Compose is not installed");
+    } else {
+        plan = docker::project::adopt(&mut document, plan)?;
+    }
+    plan.inspect_files()?;
+    Ok(print::describe(&validate_and_warn(plan)?, &document, out)?)
+}
+
 fn validate_and_warn(plan: Plan) -> Result<Plan> {
     expect::validate(&plan)?;
     topology::log_warnings(&plan);
@@ -187,10 +193,10 @@ fn print_snapshot(table: Table, args: SnapshotArgs, out: &mut impl Write) -> Res
 }
 
 fn run(args: RunArgs) -> Result<ExitCode> {
-    let mut plan = load(&args.topology, None)?;
-    if matches!(args.runtime, RuntimeKind::Docker | RuntimeKind::Podman) {
-        plan = docker::project::adopt(plan)?;
-    }
+    let mut plan = match args.runtime {
+        RuntimeKind::Docker | RuntimeKind::Podman => load_with_services(&args.topology)?,
+        _ => load(&args.topology, None)?,
+    };
     exit::prepare_junit(&args.junit)?;
     let options = RunOptions {
         out: args.out.out,

@@ -4,7 +4,7 @@ use std::io::{IsTerminal, Stdout, Write};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use hoplab_proto::api;
+use hoplab_proto::contract::api;
 use serde_json::{Value, json};
 
 use super::args::{JunitArgs, LabArgs};

@@ -3,7 +3,8 @@
 use std::io::{BufWriter, Write};
 
 use anyhow::Result;
-use hoplab_proto::{Instant, api};
+use hoplab_proto::Instant;
+use hoplab_proto::contract::api;
 
 use super::print;
 use crate::lab::client::{Client, answer, to_error};

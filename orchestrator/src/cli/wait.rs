@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use hoplab_proto::api::{self, wait_request::Condition};
+use hoplab_proto::contract::api::{self, wait_request::Condition};
 
 use super::args::WaitArgs;
 use crate::error::InputError;

@@ -4,23 +4,17 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use hoplab_node_agent::NodeSettings;
 use hoplab_proto::NodeId;
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::{self, command};
 
+use super::agent_version::Version;
 use super::options::Transport;
 use super::remote_access::RemoteAccess;
 use super::service::Commands;
 use crate::runtime::child::{Child, RADIO_SOCKET};
 use crate::runtime::credentials::keys::Keys;
 use crate::topology::Plan;
-
-/// The JSON that a child gets as its configuration.
-#[derive(serde::Serialize)]
-struct ChildConfig<'a, C, O> {
-    #[serde(flatten)]
-    config: &'a C,
-    options: &'a O,
-}
 
 /// The stages of a child's life, in order.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Debug)]
@@ -40,10 +34,31 @@ pub enum Stage {
     Done,
 }
 
+/// The progress of telling an agent of hoplab 0.1.1 from one of 0.1.0, where the latter is unfit.
+/// Each `reason` says why it would be.
+#[derive(Default)]
+pub enum Probe {
+    #[default]
+    Needless,
+    /// The agent is to get an empty `Replay` when it is ready.
+    Due {
+        reason: String,
+    },
+    /// The agent counts as ready once it has answered.
+    Sent {
+        reason: String,
+    },
+    Passed,
+}
+
 /// What the orchestrator knows about one child.
 #[derive(Default)]
 pub struct ChildState {
     pub stage: Stage,
+    /// What the child was when it last joined.
+    pub version: Version,
+    /// Whether an agent that does not state its version is known to be recent enough.
+    pub probe: Probe,
     /// Whether the child is the runner of a Compose service. Compose starts it during the run, and the user
     /// may start it again.
     pub is_service: bool,
@@ -78,8 +93,9 @@ impl ChildTable {
     pub fn new(plan: &Plan) -> Self {
         let mut table =
             Self(Child::all(plan).map(|child| (child, ChildState::default())).collect());
-        plan.services()
-            .for_each(|(number, _)| table.state_mut(Child::App(number)).is_service = true);
+        for (number, _) in plan.services() {
+            table.state_mut(Child::App(number)).is_service = true;
+        }
         table
     }
 
@@ -127,35 +143,35 @@ impl ChildTable {
     ) -> Result<()> {
         let is_listening = self.0[&Child::Emulator].stage >= Stage::Ready;
         for (child, entry) in self.0.iter_mut().filter(|(_, entry)| entry.stage == Stage::Joined) {
-            let config_json = match *child {
-                Child::Emulator => serde_json::to_string(&ChildConfig {
-                    config: &plan.medium,
-                    options: &plan.medium_options,
-                })?,
-                Child::Agent(node) if is_listening => {
-                    let (config, options) = &plan.node_settings(node);
-                    serde_json::to_string(&ChildConfig { config, options })?
-                }
-                Child::Agent(_) => continue,
-                Child::App(number) => {
-                    let app = &plan.apps[number];
-                    serde_json::to_string(&ChildConfig {
-                        config: &app.config,
-                        options: &app.options,
-                    })?
-                }
-            };
-            let nodes = plan.nodes.iter().filter(|_| *child == Child::Emulator);
-            entry.send(command::Kind::Configure(v1::Configure {
-                node_keys: nodes.map(|node| keys.of(plan, Child::Agent(node.id)).into()).collect(),
-                listen: remote_access
-                    .filter(|_| *child == Child::Emulator)
-                    .map(|it| it.listen.clone()),
+            let mut configure = v1::Configure {
                 radio_address: remote_access.map(|it| it.radio_address.clone()).unwrap_or_default(),
                 uses_lanes: transport == Transport::Unix,
-                config_json,
                 radio_socket: RADIO_SOCKET.into(),
-            }));
+                ..Default::default()
+            };
+            let is_own_version = entry.version == Version::Own;
+            match *child {
+                Child::Emulator => {
+                    configure.settings_json = serde_json::to_string(&plan.medium)?;
+                    let key = |node: &NodeSettings| keys.of(plan, Child::Agent(node.id)).into();
+                    configure.node_keys = plan.nodes.iter().map(key).collect();
+                    configure.listen = remote_access.map(|it| it.listen.clone());
+                }
+                Child::Agent(_) if !is_listening => continue,
+                Child::Agent(node) if is_own_version => {
+                    configure.settings_json = serde_json::to_string(&plan.node_settings(node))?;
+                }
+                Child::Agent(node) => {
+                    configure.config_json = plan.node_settings(node).to_config_json()?.json;
+                }
+                Child::App(number) if is_own_version => {
+                    configure.settings_json = serde_json::to_string(&plan.apps[number].settings)?;
+                }
+                Child::App(number) => {
+                    configure.config_json = plan.apps[number].settings.to_config_json()?.json;
+                }
+            }
+            entry.send(command::Kind::Configure(configure));
             entry.stage = Stage::Configured;
         }
         Ok(())
@@ -165,9 +181,11 @@ impl ChildTable {
     pub fn start(&mut self, start: v1::Start, routed_at: Option<hoplab_proto::Instant>) {
         for entry in self.0.values_mut().filter(|entry| entry.stage == Stage::Ready) {
             entry.send(command::Kind::Start(start));
-            routed_at
-                .map(|at| entry.send(command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() })));
-            (entry.stage, entry.silent_ticks) = (Stage::Started, 0);
+            if let Some(at) = routed_at {
+                entry.send(command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() }));
+            }
+            entry.stage = Stage::Started;
+            entry.silent_ticks = 0;
         }
     }
 

@@ -1,10 +1,11 @@
 //! A client for the control services of a lab that is running on this host.
 
 use anyhow::{Context, Result, anyhow, ensure};
-use hoplab_proto::api::{self, testbed_client::TestbedClient};
-use hoplab_proto::session::{MAX_MESSAGE_BYTES, connect};
-use hoplab_proto::v1::control_client::ControlClient;
-use hoplab_proto::v1::{self, Empty, Text};
+use hoplab_proto::contract::api::{self, testbed_client::TestbedClient};
+use hoplab_proto::contract::v1::control_client::ControlClient;
+use hoplab_proto::contract::v1::{self, Empty, Text};
+use hoplab_proto::endpoint::connect;
+use hoplab_proto::internal::session::MAX_MESSAGE_BYTES;
 use tonic::transport::Channel;
 
 use crate::error::InputError;

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::{usage, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::internal::usage;
 
 use super::stall_log::StallLog;
 use crate::results::{Host, LatencyHistogram, MemoryGrowth};

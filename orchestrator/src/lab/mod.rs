@@ -3,6 +3,7 @@
 //! [`run()`] starts a lab on a runtime and supervises it until it ends. [`client`] and [`down()`]
 //! are for other processes, which find a running lab by its saved state and talk to it over gRPC.
 
+mod agent_version;
 mod child_table;
 pub mod client;
 pub mod control;

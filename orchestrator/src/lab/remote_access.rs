@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use anyhow::Result;
+use hoplab_proto::contract::v1;
 use hoplab_proto::tls::{self, Credential};
-use hoplab_proto::v1;
 
 use super::options::RunOptions;
 use crate::error::InputError;

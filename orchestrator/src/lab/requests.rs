@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use hoplab_proto::NodeId;
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::{self, command};
 use tokio::sync::oneshot;
 use tonic::Status;
 

@@ -108,9 +108,9 @@ pub async fn run(
 
 /// Starts the host's ends of the nodes' forwarded ports.
 fn start_forwarder(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Forwarder> {
-    let ends = plan.nodes.iter().zip(&plan.node_options).flat_map(|(node, options)| {
+    let ends = plan.nodes.iter().flat_map(|node| {
         let key = keys.of(plan, Child::Agent(node.id));
-        options.forwards.iter().map(move |forward| ForwardEnd::on_host(forward, sockets, key))
+        node.forwards.iter().map(move |forward| ForwardEnd::on_host(forward, sockets, key))
     });
     Forwarder::start(ends.collect())
 }
@@ -121,7 +121,7 @@ fn start_plugs(plan: &Plan, sockets: &Path, keys: &Keys) -> Result<Vec<Plug>, In
         let mtu = plan.networks[plug.network.index()].mtu;
         let key = keys.of(plan, Child::Agent(plug.node));
         Plug::start(plug.target.clone(), plug.network, mtu, sockets, key).map_err(|error| {
-            plan.document.locate(&plug.path, InputError::new(format!("{error:#}")))
+            plan.locations.locate(&plug.path, InputError::new(format!("{error:#}")))
         })
     });
     plugs.collect()

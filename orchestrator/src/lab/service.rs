@@ -5,17 +5,18 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::admission::{self, ClientSlot, PeerCredentials};
+use hoplab_proto::contract::v1::lab_server::{Lab, LabServer};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::contract::v1::{self, command, report};
 use hoplab_proto::endpoint::listen_for_grpc;
+use hoplab_proto::internal::admission::{self, ClientSlot, PeerCredentials};
 use hoplab_proto::pacing::host_nanos;
-use hoplab_proto::v1::lab_server::{Lab, LabServer};
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, command, report};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Server;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::agent_version::Version;
 use super::remote_access::RemoteAccess;
 use crate::runtime::child::Child;
 use crate::runtime::credentials::keys::Keys;
@@ -30,8 +31,11 @@ pub type Commands = mpsc::Sender<Result<v1::Command, Status>>;
 /// What the service tells the supervisor about a child.
 #[expect(clippy::large_enum_variant, reason = "nearly every message is a report")]
 pub enum Message {
-    /// The child has connected and been authenticated.
-    Joined(Commands),
+    /// An agent that is not of this version of hoplab has been authenticated, and waits for the
+    /// answer whether it may join.
+    Introduced(Version, oneshot::Sender<Result<(), Status>>),
+    /// The child has connected and been admitted.
+    Joined(Version, Commands),
     Report(report::Kind),
     /// A connection or a report that claimed to come from the child has been refused.
     Refused(Reason),
@@ -80,12 +84,14 @@ impl Lab for Service {
         &self,
         request: Request<Streaming<v1::Report>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
-        let (peer, mut reports) = (PeerCredentials::from_request(&request), request.into_inner());
+        let peer = PeerCredentials::from_request(&request);
+        let (metadata, _, mut reports) = request.into_parts();
         let Some(report::Kind::Hello(hello)) =
             reports.message().await?.and_then(|report| report.kind)
         else {
             return Err(Status::invalid_argument("the first report must be Hello"));
         };
+        let version = Version::of(&hello, &metadata);
         let &(child, ref slot) = self
             .children
             .get(&(hello.node, hello.app))
@@ -94,15 +100,22 @@ impl Lab for Service {
         if admitted.is_err() {
             self.inbox.send((child, Message::Refused(Reason::Impostor))).await.ok();
         }
-        let (guard, (commands, outgoing), inbox) =
-            (admitted?, mpsc::channel(64), self.inbox.clone());
+        let guard = admitted?;
+        // An agent shows a refusal only if it comes before the stream of commands.
+        if version != Version::Own && matches!(child, Child::Agent(_)) {
+            let (question, answer) = oneshot::channel();
+            self.inbox.send((child, Message::Introduced(version.clone(), question))).await.ok();
+            answer.await.map_err(|_| Status::unavailable("the lab has ended"))??;
+        }
+        let (commands, outgoing) = mpsc::channel(64);
+        let inbox = self.inbox.clone();
         tokio::spawn(async move {
-            let (_guard, forward) =
-                (guard, async |message| inbox.send((child, message)).await.ok());
+            let _guard = guard;
+            let forward = async |message| inbox.send((child, message)).await.ok();
             // Keep only a weak sender, so that the supervisor can end the stream by dropping its
             // sender.
             let answers = commands.downgrade();
-            forward(Message::Joined(commands)).await?;
+            forward(Message::Joined(version, commands)).await?;
             loop {
                 match reports.message().await {
                     Ok(Some(v1::Report { kind: Some(report::Kind::ClockQuestion(question)) })) => {

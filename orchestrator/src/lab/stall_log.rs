@@ -1,6 +1,6 @@
 //! Records stalls: the periods in which the host handled frames very late.
 
-use hoplab_proto::v1;
+use hoplab_proto::contract::v1;
 
 use crate::results::Stall;
 

@@ -1,8 +1,8 @@
 //! Tracks the applications on the nodes: each app's record in the summary, and its log file.
 
 use anyhow::Result;
-use hoplab_proto::v1::app_event::Kind;
-use hoplab_proto::v1::{AppEvent, ProgramUsage};
+use hoplab_proto::contract::v1::app_event::Kind;
+use hoplab_proto::contract::v1::{AppEvent, ProgramUsage};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -1,6 +1,6 @@
 //! Explains each cause of packet loss in plain words, for the report and the live view.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 
 use super::totals::NOT_REACHED;
 

@@ -1,7 +1,7 @@
 //! `delivery.csv` and `app_delivery.csv`: packet delivery by the time of sending. A packet counts in the
 //! row in which it was sent, however much later it arrived.
 
-use hoplab_proto::v1::Tally;
+use hoplab_proto::contract::v1::Tally;
 use serde::{Deserialize, Serialize};
 
 use super::packet_event::{Outcome, PacketEvent};
@@ -77,7 +77,7 @@ impl Delivery {
 
 #[cfg(test)]
 mod tests {
-    use hoplab_proto::v1::FlowTally;
+    use hoplab_proto::contract::v1::FlowTally;
 
     use super::*;
 

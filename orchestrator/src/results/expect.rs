@@ -41,7 +41,7 @@ pub fn blank(plan: &Plan) -> Value {
 pub fn validate(plan: &Plan) -> Result<(), InputError> {
     let blank = blank(plan);
     for (path, Bounds { min, max, equals, every }) in &plan.expect {
-        let locate = |problem| plan.document.locate_key("expect", path, problem);
+        let locate = |problem| plan.locations.locate_key("expect", path, problem);
         let figure = figure(&blank, path).map_err(locate)?;
         let problem = match (min, max, equals) {
             (None, None, None) => "needs `min`, `max` or `equals`",

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use hoplab_proto::Instant;
-use hoplab_proto::v1::{Cause, Dropped, LinkTally, Tally};
+use hoplab_proto::contract::v1::{Cause, Dropped, LinkTally, Tally};
 
 use super::totals::Drops;
 use crate::topology::Plan;

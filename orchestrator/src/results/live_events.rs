@@ -9,10 +9,12 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 use crate::topology::event_files::FED;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::{self, Node};
 
 /// The name of the file of live events in the run directory.
 pub const FILE: &str = "live-events.jsonl";
+
+const TOPOLOGY_FILE: &str = "topology.yaml";
 
 /// The comment at the top of the run directory's `topology.yaml`.
 const TOPOLOGY_HEADER: &str = "\
@@ -20,8 +22,20 @@ const TOPOLOGY_HEADER: &str = "\
 # To try another waveform or protocol, start from the original: these values override presets.
 ";
 
-pub fn write_topology(directory: &Directory, document: &Node) -> Result<()> {
-    directory.replace("topology.yaml", TOPOLOGY_HEADER.to_owned() + &document.to_yaml())
+pub fn write_topology(directory: &Directory, resolved_yaml: &str) -> Result<()> {
+    directory.replace(TOPOLOGY_FILE, TOPOLOGY_HEADER.to_owned() + resolved_yaml)
+}
+
+/// Returns a topology with the file of live events added to its `event_files`.
+fn with_live_events(resolved_yaml: &str) -> Result<String> {
+    let mut document = yaml::parse(TOPOLOGY_FILE, resolved_yaml)?;
+    let mut files = match document.get("event_files").map(Node::to_json) {
+        Some(Value::Array(files)) => files,
+        _ => Vec::new(),
+    };
+    files.push(FILE.into());
+    document.set_path("event_files", Node::from_json(&files.into()), &Default::default())?;
+    Ok(document.to_yaml())
 }
 
 pub struct LiveEvents {
@@ -61,17 +75,8 @@ impl LiveEvents {
         let log = match &mut self.log {
             Some(log) => log,
             None => {
-                let (log, mut document) = (directory.log(FILE)?, plan.document.clone());
-                let mut files = document.get("event_files").map_or(Vec::new(), |files| {
-                    files.to_json().as_array().cloned().unwrap_or_default()
-                });
-                files.push(FILE.into());
-                document.set_path(
-                    "event_files",
-                    Node::from_json(&files.into()),
-                    &Default::default(),
-                )?;
-                write_topology(directory, &document)?;
+                let log = directory.log(FILE)?;
+                write_topology(directory, &with_live_events(&plan.resolved_yaml)?)?;
                 self.log.insert(log)
             }
         };

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use anyhow::Result;
-use hoplab_proto::v1::Captured;
+use hoplab_proto::contract::v1::Captured;
 use hoplab_proto::{Instant, NodeId};
 
 use super::directory::Directory;

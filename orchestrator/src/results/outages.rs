@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use hoplab_proto::v1::{Cause, Tally};
+use hoplab_proto::contract::v1::{Cause, Tally};
 use hoplab_proto::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 

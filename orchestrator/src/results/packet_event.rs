@@ -1,6 +1,6 @@
 //! One thing that has happened to a tracked packet.
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Instant, NodeId};
 
 /// The flow, or the part of the applications' traffic, in whose figures a packet counts.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
-use hoplab_proto::v1::Captured;
+use hoplab_proto::contract::v1::Captured;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 
 use super::directory::Directory;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_proto::v1::Tally;
+use hoplab_proto::contract::v1::Tally;
 use serde::Serialize;
 
 use super::packet_event::{Outcome, PacketEvent};

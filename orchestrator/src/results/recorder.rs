@@ -4,7 +4,8 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use hoplab_proto::{Instant, NodeId, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::{Instant, NodeId};
 use serde_json::{Value, json};
 
 use super::apps::Apps;
@@ -80,7 +81,7 @@ impl<'a> Recorder<'a> {
         // The event log is created first, because that fails if another run has taken the directory
         // in the meantime.
         let events = directory.log(super::events::FILE)?;
-        live_events::write_topology(&directory, &plan.document)?;
+        live_events::write_topology(&directory, &plan.resolved_yaml)?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
         let series = Series::new(plan, directory.log("series.csv")?, &clock)?;

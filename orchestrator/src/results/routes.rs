@@ -4,7 +4,8 @@
 use std::fmt::Write;
 use std::net::Ipv4Addr;
 
-use hoplab_proto::{NodeId, v1};
+use hoplab_proto::NodeId;
+use hoplab_proto::contract::v1;
 use serde::Serialize;
 
 use crate::topology::Plan;

@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use hoplab_proto::Instant;
-use hoplab_proto::v1::{ProgramUsage, Tally, Usage};
+use hoplab_proto::contract::v1::{ProgramUsage, Tally, Usage};
 
 use super::log::Log;
 use super::packet_event::PacketEvent;

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use hoplab_proto::Instant;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -306,7 +306,7 @@ impl Host {
     /// figures have, so paths into a summary can be checked before a run.
     pub(crate) fn blank() -> Self {
         Self {
-            refused: hoplab_proto::v1::refusal::Reason::all()
+            refused: hoplab_proto::contract::v1::refusal::Reason::all()
                 .map(|reason| (reason.key(), 0))
                 .collect(),
             ..Self::default()
@@ -405,7 +405,7 @@ impl Summary {
                     l2_control_bps: bps(load.l2_bytes),
                     mac_control_bps: bps(load.mac_bytes),
                     slot_collisions: load.slot_collisions,
-                    schedule: planned.schedule.map(Into::into),
+                    schedule: config.mac.schedule_name().map(Into::into),
                     tx_per_data_packet: per(load.data_transmissions as f64, traffic.sent as f64),
                     airtime_used: per(load.airtime_ns as f64, length.as_nanos() as f64),
                     dropped: dropped(&counted.dropped),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_proto::v1::{Cause, NetworkTally, Tally};
+use hoplab_proto::contract::v1::{Cause, NetworkTally, Tally};
 use hoplab_proto::{Instant, NodeId};
 use indexmap::IndexMap;
 

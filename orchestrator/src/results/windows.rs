@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use hoplab_proto::v1::Tally;
+use hoplab_proto::contract::v1::Tally;
 use hoplab_proto::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -42,7 +42,7 @@ impl Namespaces {
             if app.image.is_some() {
                 let problem = InputError::new("the `netns` runtime cannot run an image")
                     .help("use --runtime docker, or remove `image`");
-                return Err(plan.document.locate(&format!("{}.image", app.path), problem).into());
+                return Err(plan.locations.locate(&format!("{}.image", app.path), problem).into());
             }
             programs::of_app(plan, app)?;
         }

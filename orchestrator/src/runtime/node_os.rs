@@ -1,6 +1,6 @@
 //! The `/etc/hosts` and the kernel settings of a node that has its own network namespace.
 
-use hoplab_node_agent::NodeConfig;
+use hoplab_node_agent::NodeSettings;
 
 use crate::topology::Plan;
 
@@ -14,11 +14,11 @@ pub fn hosts(plan: &Plan) -> String {
     for node in &plan.nodes {
         for (number, radio) in node.interfaces.iter().enumerate() {
             let main = if number == 0 { format!("{} ", node.name) } else { String::new() };
-            text += &format!("{} {main}{}.{}\n", plan.address(radio), node.name, radio.name);
+            text += &format!("{} {main}{}.{}\n", radio.address().addr(), node.name, radio.name);
             if plan.has_ipv6 {
                 text += &format!(
                     "{} {main}{}.{}\n",
-                    hoplab_node_agent::ipv6_twin(plan.address(radio)),
+                    hoplab_node_agent::ipv6_twin(radio.address().addr()),
                     node.name,
                     radio.name
                 );
@@ -44,7 +44,7 @@ pub fn main_address<'a>(hosts: &'a str, node: &str) -> Option<&'a str> {
 /// The kernel settings that make an external node a router on a multi-hop radio network, where a
 /// packet often leaves by the device that it came in on. Other nodes need settings only for IPv6, in which
 /// their only addresses must be the twins.
-pub fn sysctls(plan: &Plan, node: &NodeConfig) -> Vec<String> {
+pub fn sysctls(plan: &Plan, node: &NodeSettings) -> Vec<String> {
     if plan.has_ipv6 && !node.routing.is_external() {
         let settings = ["all.disable_ipv6=0", "default.disable_ipv6=0", "default.addr_gen_mode=1"];
         return settings.map(|setting| format!("net.ipv6.conf.{setting}")).into();

@@ -9,7 +9,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result, bail};
 use hoplab_proto::NodeId;
-use hoplab_proto::admission::KEY_VARIABLE;
+use hoplab_proto::internal::admission::KEY_VARIABLE;
 use tracing::debug;
 
 use super::interface::Runtime;

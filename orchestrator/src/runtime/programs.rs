@@ -41,7 +41,7 @@ pub fn find(program: &str, directory: &Path) -> Option<PathBuf> {
 /// Fails if this host lacks a program that an app `needs`. The error names every such program, and its package.
 pub fn check_needs(plan: &Plan) -> Result<(), InputError> {
     let needs = BTreeSet::from_iter(plan.apps.iter().flat_map(|app| {
-        let directory = app.config.directory.as_deref().unwrap_or(Path::new("/"));
+        let directory = app.settings.directory.as_deref().unwrap_or(Path::new("/"));
         app.needs.iter().map(move |(program, package)| (program, package, directory))
     }));
     let (programs, packages): (BTreeSet<_>, BTreeSet<_>) = needs
@@ -64,14 +64,14 @@ pub fn check_needs(plan: &Plan) -> Result<(), InputError> {
 /// The executable file that an app's command starts. The app must have a command.
 pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
     let (program, directory) =
-        (&app.config.command[0], app.config.directory.clone().unwrap_or_default());
-    plan.document.require(
+        (&app.settings.command[0], app.settings.directory.clone().unwrap_or_default());
+    plan.locations.require(
         directory.is_dir(),
         &format!("{}.directory", app.path),
         "is not a directory",
     )?;
     first_executable(program, &candidates_in(program, &directory))
-        .map_err(|error| plan.document.locate(&format!("{}.command.0", app.path), error))
+        .map_err(|error| plan.locations.locate(&format!("{}.command.0", app.path), error))
 }
 
 fn first_executable(program: &str, candidates: &[PathBuf]) -> Result<PathBuf, InputError> {

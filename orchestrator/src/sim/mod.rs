@@ -13,7 +13,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use hoplab_proto::{Duration, usage};
+use hoplab_proto::Duration;
+use hoplab_proto::internal::usage;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::common::progress::Progress;
@@ -31,7 +32,7 @@ const CHECKPOINT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(
 pub fn check(plan: &Plan) -> Result<(), InputError> {
     plan.require_no_kernel("virtual time")?;
     let problem = "must have an end in virtual time; give --duration";
-    plan.document.require(plan.duration != Duration::FOREVER, "duration", problem)
+    plan.locations.require(plan.duration != Duration::FOREVER, "duration", problem)
 }
 
 /// Returns a flag that is set by Ctrl-C, SIGTERM or SIGHUP. A second signal ends the process at once.

@@ -1,8 +1,9 @@
 //! Drives the medium and all nodes from one event queue, in the order of model time.
 
 use hoplab_node_agent::Node;
-use hoplab_proto::{Frame, Instant, NodeId, Notice, TimerQueue, v1};
-use hoplab_radio_emulator::Medium;
+use hoplab_proto::contract::v1;
+use hoplab_proto::{Instant, NodeId, RadioFrame, RadioNotice, TimerQueue};
+use hoplab_radio_emulator::{Medium, TimedNotice};
 
 use crate::topology::Plan;
 use crate::view::network::{NetworkView, RoutedCheck, Step};
@@ -28,19 +29,13 @@ pub struct Inputs {
 impl Simulation {
     pub fn new(plan: &Plan) -> Self {
         let settings = plan.nodes.iter().map(|node| plan.node_settings(node.id));
-        let nodes = Vec::from_iter(
-            settings.map(|(config, options)| Node::with_options(Instant::ZERO, config, options)),
-        );
+        let nodes =
+            Vec::from_iter(settings.map(|settings| Node::from_settings(Instant::ZERO, settings)));
         let mut timers = TimerQueue::new(nodes.len());
         for (id, node) in nodes.iter().enumerate() {
             timers.set(id, node.poll_timeout());
         }
-        Self {
-            medium: Medium::with_options(&plan.medium, &plan.medium_options),
-            nodes,
-            timers,
-            inputs: None,
-        }
+        Self { medium: Medium::from_settings(&plan.medium), nodes, timers, inputs: None }
     }
 
     /// Keeps the inputs of the medium and the nodes from here on, so that they can be replayed.
@@ -64,7 +59,7 @@ impl Simulation {
     pub(super) fn run_with_losses(
         &mut self,
         end: Instant,
-        mut is_lost: impl FnMut(Instant, NodeId, &Frame) -> bool,
+        mut is_lost: impl FnMut(Instant, NodeId, &RadioFrame) -> bool,
     ) {
         loop {
             let (node_due, id) = self.timers.first();
@@ -76,17 +71,16 @@ impl Simulation {
             } else {
                 self.drive_node(NodeId(id as u16), |node| node.handle_timeout(node_due));
             }
-            while let Some((at, id, notice, packet)) = self.medium.poll_tracked_notice() {
-                if !matches!(&notice, Notice::Frame(frame) if is_lost(at, id, frame)) {
-                    if let Some(inputs) = &mut self.inputs {
-                        inputs.notices[id.index()].push(v1::Notice::tracked(
-                            at,
-                            notice.clone(),
-                            packet,
-                        ));
-                    }
-                    self.drive_node(id, |node| node.handle_tracked_notice(at, notice, packet));
+            while let Some(TimedNotice { at, node: id, notice, .. }) =
+                self.medium.poll_radio_notice()
+            {
+                if matches!(&notice, RadioNotice::Frame(frame) if is_lost(at, id, frame)) {
+                    continue;
                 }
+                if let Some(inputs) = &mut self.inputs {
+                    inputs.notices[id.index()].push(v1::Notice::new(at, notice.clone()));
+                }
+                self.drive_node(id, |node| node.handle_radio(at, notice));
             }
         }
         self.medium.handle_timeout(end.just_before());
@@ -102,15 +96,13 @@ impl Simulation {
         let node = &mut self.nodes[id.index()];
         let due = node.poll_timeout();
         act(node);
-        while let Some((at, frame, packet)) = node.poll_tracked_frame() {
+        while let Some((at, frame)) = node.poll_radio() {
             if let Some(inputs) = &mut self.inputs {
-                let timed = v1::TimedFrame {
-                    at_ns: at.as_nanos(),
-                    frame: Some(v1::Frame::tracked(frame.clone(), packet)),
-                };
+                let timed =
+                    v1::TimedFrame { at_ns: at.as_nanos(), frame: Some(frame.clone().into()) };
                 inputs.frames.push(v1::SentFrame { node: id.0.into(), timed: Some(timed) });
             }
-            self.medium.handle_tracked_frame(at, id, frame, packet);
+            self.medium.handle_radio_frame(at, id, frame);
         }
         // No program runs during a fast-forward, even if the node has a kernel.
         while self.inputs.is_some() && node.poll_kernel().is_some() {}
@@ -124,7 +116,8 @@ impl Simulation {
         &mut self,
         mut read: impl FnMut(&v1::Tally) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut collectors = self.nodes.iter_mut().map(Node::stats).chain([self.medium.stats()]);
+        let mut collectors =
+            self.nodes.iter_mut().map(Node::stats_mut).chain([self.medium.stats_mut()]);
         collectors.try_for_each(|collector| collector.drain_with(&mut read))
     }
 
@@ -142,7 +135,7 @@ impl Simulation {
                 Step::Unrouted(pair) => return Some(pair),
                 Step::Needs(nodes) => {
                     for id in nodes {
-                        check.supply(id, self.nodes[id.index()].insight(None));
+                        check.supply(id, self.nodes[id.index()].inspect(None));
                     }
                 }
             }
@@ -165,6 +158,6 @@ impl Simulation {
     }
 
     pub fn routes(&mut self) -> Vec<Vec<v1::Route>> {
-        self.nodes.iter_mut().map(Node::routes).collect()
+        self.nodes.iter_mut().map(Node::routing_table).collect()
     }
 }

@@ -9,7 +9,7 @@ use ipnet::Ipv4Net;
 use super::names::NameTable;
 use super::spec::Spec;
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 fn overlap(a: &Ipv4Net, b: &Ipv4Net) -> bool {
     a.contains(b) || b.contains(a)
@@ -20,7 +20,7 @@ fn overlap(a: &Ipv4Net, b: &Ipv4Net) -> bool {
 pub fn subnets(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
 ) -> Result<Vec<Ipv4Net>, InputError> {
     let chosen: Vec<_> = spec.networks.values().filter_map(|network| network.subnet).collect();
     let defaults = (1..=255).map(|number| Ipv4Net::new_assert(Ipv4Addr::new(10, number, 0, 0), 16));
@@ -32,18 +32,18 @@ pub fn subnets(
     for (name, network) in &spec.networks {
         let path = format!("networks.{name}.subnet");
         let Some(subnet) = network.subnet.or_else(|| defaults.next()) else {
-            return Err(document.locate(
+            return Err(locations.locate(
                 &path,
                 InputError::new(format!("`{path}` is needed: the default subnets have run out")),
             ));
         };
-        document.require(
+        locations.require(
             subnet == subnet.trunc(),
             &path,
             format!("has host bits set; write {}", subnet.trunc()),
         )?;
         let is_usable = !reserved.iter().any(|block| overlap(block, &subnet));
-        document.require(
+        locations.require(
             is_usable,
             &path,
             "overlaps a reserved range: 0.0.0.0/8, 127.0.0.0/8 or 224.0.0.0/3",
@@ -52,7 +52,7 @@ pub fn subnets(
             (1u64 << (32 - subnet.prefix_len())).saturating_sub(2),
             name_table.networks[name].len(),
         );
-        document.require(
+        locations.require(
             capacity >= members as u64,
             &path,
             format!("has room for {capacity} nodes, and the network has {members}"),
@@ -60,7 +60,7 @@ pub fn subnets(
         if let Some((_, other)) =
             subnets.iter().zip(spec.networks.keys()).find(|(other, _)| overlap(other, &subnet))
         {
-            document.require(false, &path, format!("overlaps the subnet of `{other}`"))?;
+            locations.require(false, &path, format!("overlaps the subnet of `{other}`"))?;
         }
         subnets.push(subnet);
     }
@@ -72,48 +72,31 @@ pub fn is_host_address(subnet: Ipv4Net, address: Ipv4Addr) -> bool {
     subnet.network() < address && address < subnet.broadcast()
 }
 
-/// Checks that each key of a group's `addresses` or `plug` names a network that the group is on.
-pub fn check_networks<'a>(
-    name_table: &NameTable,
-    document: &Node,
-    (index, path): (usize, &str),
-    names: impl Iterator<Item = &'a String>,
-) -> Result<(), InputError> {
-    for name in names {
-        let path = format!("{path}.{name}");
-        let network = name_table.network(document, &path, name)?;
-        let mut members = name_table.nodes.values().filter(|member| member.group == index);
-        let is_on_it = members.any(|member| member.networks.contains(&network));
-        document.require(is_on_it, &path, "is for a network that the node is not on")?;
-    }
-    Ok(())
-}
-
 /// Returns the address of each member of the network `name`. Members without a fixed address count up from
 /// the subnet's first. A member whose address is taken gets the first one that is free.
 pub fn of_members(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
     name: &str,
     subnet: Ipv4Net,
 ) -> Result<Vec<Ipv4Addr>, InputError> {
     let (mut taken, mut addresses) = (std::collections::BTreeSet::new(), Vec::new());
     let mut counts = vec![0; spec.nodes.len()];
     for node in &name_table.networks[name] {
-        let index = name_table.nodes[node.index()].group;
-        let (group, group_spec) = spec.nodes.get_index(index).expect("members come from groups");
-        let first = group_spec.addresses.get(name);
+        let member = &name_table.nodes[node.index()];
+        let index = member.group;
+        let first = spec.nodes[index].addresses.get(name);
         let fixed =
             first.map(|&first| Ipv4Addr::from(u32::from(first).saturating_add(counts[index])));
         counts[index] += 1;
         if let Some(address) = fixed {
-            let path = format!("nodes.{group}.addresses.{name}");
+            let path = format!("{}.addresses.{name}", member.path);
             let problem = format!(
                 "gives {address}, which is not a host address in the network's `subnet`, {subnet}"
             );
-            document.require(is_host_address(subnet, address), &path, problem)?;
-            document.require(
+            locations.require(is_host_address(subnet, address), &path, problem)?;
+            locations.require(
                 taken.insert(address),
                 &path,
                 format!("gives {address}, which another node has"),

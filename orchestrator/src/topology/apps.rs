@@ -1,17 +1,17 @@
-//! Checks the `apps` and `services` of a topology's nodes, and builds the config that each app is run with.
+//! Checks the `apps` and `services` of a topology's nodes, and builds the settings that each app is run with.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
-use hoplab_node_agent::{AppConfig, AppOptions, NodeConfig};
+use hoplab_node_agent::{AppSettings, NodeSettings};
 use hoplab_proto::{Duration, Instant};
 
 use super::names::{NameTable, check_names};
-use super::plan::{AppPlan, NetworkPlan, address_in};
+use super::plan::AppPlan;
 use super::spec::{AppSpec, ServiceSpec, Spec};
 use crate::common::format::file_name;
 use crate::error::InputError;
-use crate::topology::yaml::{Node, Value};
+use crate::topology::yaml::{Locations, Node, Value};
 
 /// The longest `stop_timeout`. `hoplab down` waits five minutes for a lab to end.
 pub const MAX_STOP_TIMEOUT: Duration = Duration::from_secs(240);
@@ -65,56 +65,40 @@ fn resolve_parents(path: &Path) -> PathBuf {
 pub fn expand(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
-    nodes: &[NodeConfig],
-    networks: &[NetworkPlan],
+    locations: &Locations,
+    nodes: &[NodeSettings],
 ) -> Result<Vec<AppPlan>, InputError> {
     let mut apps: Vec<AppPlan> = Vec::new();
     for (node, member) in nodes.iter().zip(name_table.nodes.values()) {
-        let (group, group_spec) =
-            spec.nodes.get_index(member.group).expect("members come from groups");
+        let group_spec = &spec.nodes[member.group];
         let first = apps.len();
         let services = Vec::from_iter(group_spec.services.iter().map(as_app));
         let own = group_spec.apps.iter().enumerate().map(|(number, app)| ("apps", number, app));
         let services = services.iter().enumerate().map(|(number, app)| ("services", number, app));
         for (key, number, app) in own.chain(services) {
-            let path = format!("nodes.{group}.{key}.{number}");
+            let path = format!("{}.{key}.{number}", member.path);
             let service = (key == "services").then(|| group_spec.services[number].name.clone());
             match &service {
-                Some(name) => check_service(name, spec, name_table, document, &path, node)?,
-                None => document.require(
+                Some(name) => check_service(name, spec, name_table, locations, &path, node)?,
+                None => locations.require(
                     app.command.as_ref().is_some_and(|command| !command.0.is_empty())
                         || app.image.is_some(),
                     &path,
                     "needs a `command`, an `image` or both",
                 )?,
             }
-            let config = config(app, variables(spec, networks, node), document, &path)?;
+            let settings = settings(app, variables(spec, node), locations, &path)?;
             let mut name = app.name.clone().unwrap_or_else(|| default_name(app));
             if apps[first..].iter().any(|other| other.name == name) {
-                document.require(
+                locations.require(
                     app.name.is_none(),
                     &format!("{path}.name"),
                     "is already used by another app on this node",
                 )?;
                 name = format!("{name}-{}", number + 1);
             }
-            check_names(document, &format!("{path}.name"), std::iter::once(&name))?;
-            let mut options = AppOptions::default();
-            options.fills_command =
-                app.command.as_ref().is_some_and(|words| words.0.len() == config.command.len());
-            options.templates = templates(app, document, &path)?;
-            options.awaits_routed = app.start.awaits_routed;
-            if let Some(timeout) = app.stop_timeout {
-                document.require(
-                    timeout <= MAX_STOP_TIMEOUT,
-                    &format!("{path}.stop_timeout"),
-                    "cannot exceed 4min",
-                )?;
-                options.stop_timeout = std::time::Duration::from_nanos(timeout.as_nanos());
-            }
+            check_names(locations, &format!("{path}.name"), std::iter::once(&name))?;
             apps.push(AppPlan {
-                options,
                 node: node.id,
                 name,
                 path,
@@ -122,7 +106,7 @@ pub fn expand(
                 image: app.image.clone(),
                 volumes: app.volumes.clone(),
                 needs: app.needs.clone(),
-                config,
+                settings,
             });
         }
     }
@@ -147,13 +131,13 @@ fn check_service(
     name: &str,
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
     path: &str,
-    node: &NodeConfig,
+    node: &NodeSettings,
 ) -> Result<(), InputError> {
     let has_project = spec.compose.as_ref().is_some_and(|files| !files.0.is_empty());
-    document.require(has_project, path, "needs `compose: FILE` at the top level")?;
-    document.require(
+    locations.require(has_project, path, "needs `compose: FILE` at the top level")?;
+    locations.require(
         name == node.name || !name_table.nodes.contains_key(name),
         path,
         "has the name of another node, so that name cannot resolve to both; rename the node",
@@ -161,13 +145,13 @@ fn check_service(
 }
 
 /// The environment variables that describe a node to its apps.
-fn variables(spec: &Spec, networks: &[NetworkPlan], node: &NodeConfig) -> BTreeMap<String, String> {
+fn variables(spec: &Spec, node: &NodeSettings) -> BTreeMap<String, String> {
     let mut all = BTreeMap::from([
         ("NODE".to_owned(), node.name.clone()),
         ("INDEX".into(), (node.id.index() + 1).to_string()),
     ]);
     for (number, radio) in node.interfaces.iter().enumerate() {
-        let address = address_in(networks, radio);
+        let address = radio.address().addr();
         let device =
             if node.routing.is_external() { format!("radio{number}") } else { "hop0".into() };
         let twin = spec
@@ -193,28 +177,26 @@ fn variables(spec: &Spec, networks: &[NetworkPlan], node: &NodeConfig) -> BTreeM
 /// Reads the templates of the app at the dotted `path`, and returns each one's file name and text.
 fn templates(
     app: &AppSpec,
-    document: &Node,
+    locations: &Locations,
     path: &str,
-) -> Result<Vec<(String, String)>, InputError> {
-    let mut templates = Vec::<(String, String)>::new();
+) -> Result<BTreeMap<String, String>, InputError> {
+    let mut templates = BTreeMap::new();
     for (number, file) in app.templates.iter().enumerate() {
-        let (path, name) = (
-            format!("{path}.templates.{number}"),
-            file.file_name().unwrap_or_default().to_string_lossy(),
-        );
-        document.require(
-            templates.iter().all(|(other, _)| *other != name),
+        let path = format!("{path}.templates.{number}");
+        let name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        locations.require(
+            !templates.contains_key(&name),
             &path,
             "has the same file name as another template",
         )?;
         let is_small =
             file.metadata().map_or(true, |it| it.is_file() && it.len() <= MAX_TEMPLATE_BYTES);
-        document.require(is_small, &path, "must be a file of at most 1 MiB")?;
+        locations.require(is_small, &path, "must be a file of at most 1 MiB")?;
         let text = std::fs::read_to_string(file).map_err(|error| {
-            document
+            locations
                 .locate(&path, InputError::new(format!("cannot read {}: {error}", file.display())))
         })?;
-        templates.push((name.into(), text));
+        templates.insert(name, text);
     }
     Ok(templates)
 }
@@ -234,33 +216,29 @@ fn default_name(app: &AppSpec) -> String {
         .unwrap_or("app".into())
 }
 
-/// Checks the app at the dotted `path` in `document`, and builds its config for the node whose variables are
+/// Checks the app at the dotted `path`, and builds its settings for the node whose variables are
 /// `environment`.
-fn config(
+fn settings(
     app: &AppSpec,
     mut environment: BTreeMap<String, String>,
-    document: &Node,
+    locations: &Locations,
     path: &str,
-) -> Result<AppConfig, InputError> {
+) -> Result<AppSettings, InputError> {
     let key = |key: &str| format!("{path}.{key}");
-    let mut command = app.command.clone().map(|command| command.0).unwrap_or_default();
-    if matches!(&command[..], [line] if line.contains(char::is_whitespace)) {
-        command.splice(..0, ["sh".into(), "-c".into()]);
-    }
     let stop = app.stop.unwrap_or(Instant::NEVER);
-    document.require(app.start.at < stop, &key("stop"), "must be after `start`")?;
-    document.require(
+    locations.require(app.start.at < stop, &key("stop"), "must be after `start`")?;
+    locations.require(
         app.volumes.is_empty() || app.image.is_some(),
         &key("volumes"),
         "needs an `image`",
     )?;
-    document.require(
+    locations.require(
         app.needs.is_empty() || app.image.is_none(),
         &key("needs"),
         "is for the host's programs, which an app with an `image` cannot use",
     )?;
     let is_mount = |volume: &String| volume.contains(":/");
-    document.require(
+    locations.require(
         app.volumes.iter().all(is_mount),
         &key("volumes"),
         "must each be HOST_PATH:/CONTAINER_PATH",
@@ -268,25 +246,41 @@ fn config(
     let is_image = |image: &String| {
         image.starts_with(char::is_alphanumeric) && !image.contains(char::is_whitespace)
     };
-    document.require(
+    locations.require(
         app.image.as_ref().is_none_or(is_image),
         &key("image"),
         "is not the name of an image",
     )?;
     let is_variable = |name: &String| !name.is_empty() && !name.contains('=');
-    document.require(
+    locations.require(
         app.environment.keys().all(is_variable),
         &key("environment"),
         "has a variable name that is empty or contains `=`",
     )?;
 
+    let mut settings = AppSettings::default();
+    settings.command = app.command.clone().map(|command| command.0).unwrap_or_default();
+    if matches!(&settings.command[..], [line] if line.contains(char::is_whitespace)) {
+        settings.command.splice(..0, ["sh".into(), "-c".into()]);
+    } else {
+        // No shell will fill in the variables.
+        settings.fills_command = app.command.is_some();
+    }
     environment.extend(app.environment.clone());
-    Ok(AppConfig {
-        command,
-        environment,
-        directory: app.directory.clone(),
-        start: app.start.at,
-        stop,
-        restart: app.restart,
-    })
+    settings.environment = environment;
+    settings.directory = app.directory.clone();
+    settings.start = app.start.at;
+    settings.awaits_routed = app.start.awaits_routed;
+    settings.stop = stop;
+    settings.restart = app.restart;
+    settings.templates = templates(app, locations, path)?;
+    if let Some(timeout) = app.stop_timeout {
+        locations.require(
+            timeout <= MAX_STOP_TIMEOUT,
+            &key("stop_timeout"),
+            "cannot exceed 4min",
+        )?;
+        settings.stop_timeout = std::time::Duration::from_nanos(timeout.as_nanos());
+    }
+    Ok(settings)
 }

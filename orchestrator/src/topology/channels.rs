@@ -6,13 +6,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hoplab_radio_emulator::NetworkConfig;
-use hoplab_routing::RoutingConfig;
+use hoplab_radio_emulator::NetworkSettings;
 
 use super::names::NameTable;
 use super::spec::Spec;
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The number of different channel numbers that fit in one byte.
 const MAX_CHANNELS: usize = 1 << u8::BITS;
@@ -24,12 +23,12 @@ const MAX_CHANNELS: usize = 1 << u8::BITS;
 pub fn numbers(
     spec: &Spec,
     name_table: &NameTable,
-    networks: &[NetworkConfig],
-    document: &Node,
+    networks: &[NetworkSettings],
+    locations: &Locations,
 ) -> Result<Vec<u8>, InputError> {
     let dual_path_nodes = name_table.nodes.values().filter(|node| {
         let routing = spec.nodes[node.group].routing.as_ref().unwrap_or(&spec.routing);
-        matches!(routing, RoutingConfig::DualPath(_))
+        routing.uses_channels()
     });
     let bands: BTreeSet<usize> = dual_path_nodes
         .flat_map(|node| &node.networks)
@@ -46,7 +45,7 @@ pub fn numbers(
             ))
             .help("give some networks the same `band`, or use another routing protocol");
             // A band's index is the index of the first network on the band.
-            return Err(document.locate_key("networks", &networks[band].name, problem));
+            return Err(locations.locate_key("networks", &networks[band].name, problem));
         };
         channels.insert(band, number);
     }

@@ -2,12 +2,12 @@
 //! fault processes.
 
 use hoplab_proto::Instant;
-use hoplab_radio_emulator::{Action, Event, FaultKind, FaultProcess};
+use hoplab_radio_emulator::{ChaosKind, ChaosSettings, EventKind, MediumEvent};
 
 use super::names::NameTable;
 use super::spec::ChaosSpec;
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The highest rate of one kind of fault, per second.
 const MAX_RATE: f64 = 1_000.0;
@@ -15,57 +15,58 @@ const MAX_RATE: f64 = 1_000.0;
 const MAX_AT_ONCE: f64 = 1_000.0;
 
 /// Returns one event for each kind of fault whose rate is above zero. These events are not among
-/// the topology's `events`, so their id is `u32::MAX`.
+/// the topology's `events`, so they have no number.
 pub fn events(
     spec: &ChaosSpec,
     name_table: &NameTable,
-    document: &Node,
-) -> Result<Vec<Event>, InputError> {
-    let (mut events, stop) = (Vec::new(), spec.stop.unwrap_or(Instant::NEVER));
-    document.require(spec.start < stop, "chaos.stop", "must be after `start`")?;
+    locations: &Locations,
+) -> Result<Vec<MediumEvent>, InputError> {
+    let mut events = Vec::new();
+    let stop = spec.stop.unwrap_or(Instant::NEVER);
+    locations.require(spec.start < stop, "chaos.stop", "must be after `start`")?;
     let kinds = [
-        ("restarts", FaultKind::Restart, &spec.restarts),
-        ("flaps", FaultKind::Flap, &spec.flaps),
-        ("partitions", FaultKind::Partition, &spec.partitions),
+        ("restarts", ChaosKind::Restart, &spec.restarts),
+        ("flaps", ChaosKind::Flap, &spec.flaps),
+        ("partitions", ChaosKind::Partition, &spec.partitions),
     ];
     for (key, kind, faults) in kinds {
-        let (Some(faults), path) = (faults, |more: &str| format!("chaos.{key}.{more}")) else {
-            continue;
-        };
-        let (rate, lasts) = (faults.rate, &faults.lasts.0);
-        document.require(
+        let Some(faults) = faults else { continue };
+        let path = |more: &str| format!("chaos.{key}.{more}");
+        let rate = faults.rate;
+        let lasts = &faults.lasts.0;
+        locations.require(
             (0.0..=MAX_RATE).contains(&rate.0),
             &path("rate"),
             format!("must be from 0 to {MAX_RATE}/s"),
         )?;
         let is_range = (1..=2).contains(&lasts.len()) && lasts.is_sorted();
-        document.require(is_range, &path("lasts"), "must be one time, or [shortest, longest]")?;
-        let lasts = [lasts[0], lasts[lasts.len() - 1]];
+        locations.require(is_range, &path("lasts"), "must be one time, or [shortest, longest]")?;
+        let shortest = lasts[0];
+        let longest = lasts[lasts.len() - 1];
         let problem =
             format!("and `rate` would keep more than {MAX_AT_ONCE} faults active at the same time");
-        document.require(
-            rate.0 * lasts[1].min(stop - spec.start).as_secs_f64() <= MAX_AT_ONCE,
+        locations.require(
+            rate.0 * longest.min(stop - spec.start).as_secs_f64() <= MAX_AT_ONCE,
             &path("lasts"),
             problem,
         )?;
         let all_nodes = ["all".to_owned()];
         let nodes = name_table.select(
-            document,
+            locations,
             &path("nodes"),
             faults.nodes.as_ref().map_or(&all_nodes, |it| &it.0),
         )?;
-        document.require(
-            kind != FaultKind::Flap || nodes.len() > 1,
+        locations.require(
+            kind != ChaosKind::Flap || nodes.len() > 1,
             &path("nodes"),
             "must select at least two nodes, the ends of a link",
         )?;
-        let action = Action::Chaos(FaultProcess { kind, rate, lasts, nodes, stop });
-        events.extend((rate.0 > 0.0).then_some(Event {
-            id: u32::MAX,
-            at: spec.start,
-            network: None,
-            action,
-        }));
+        if rate.0 > 0.0 {
+            let mut chaos = ChaosSettings::new(kind, rate, shortest..=longest, nodes);
+            chaos.stop = stop;
+            let start = EventKind::Chaos(chaos);
+            events.push(MediumEvent::new(MediumEvent::UNNUMBERED, spec.start, None, start));
+        }
     }
     Ok(events)
 }

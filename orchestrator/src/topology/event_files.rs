@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use hoplab_radio_emulator::Change;
+use hoplab_formats::{Warnings, lines};
+use hoplab_radio_emulator::MediumEvent;
 use serde_json::Value;
 
 use super::plan::Plan;
@@ -21,12 +22,19 @@ pub fn read<'a>(
     plan: &'a Plan,
     path: &'a Path,
     first_id: u32,
-) -> Result<impl Iterator<Item = Result<(Change, Option<Value>), InputError>> + 'a, InputError> {
+) -> Result<impl Iterator<Item = Result<(MediumEvent, Option<Value>), InputError>> + 'a, InputError>
+{
     let file = File::open(path)
         .map_err(|error| InputError::new(format!("cannot read {}: {error}", path.display())))?;
-    let parse = move |line: std::io::Result<String>, id| {
-        let line = line.map_err(InputError::new)?;
-        let line = line.trim_start_matches('\u{feff}').trim();
+    let parse = move |line: std::io::Result<Vec<u8>>, id| {
+        // A feed can have left millions of lines, so the file is not read whole.
+        let mut warnings = Warnings::default();
+        let line = lines::decode(line.map_err(InputError::new)?, &mut warnings)
+            .map_err(InputError::new)?;
+        for warning in warnings.0 {
+            tracing::warn!("{}: {warning}", path.display());
+        }
+        let line = line.trim();
         if line.is_empty() {
             return Ok(None);
         }
@@ -35,7 +43,7 @@ pub fn read<'a>(
         let is_fed = written.as_object_mut().and_then(|keys| keys.remove(FED)).is_some();
         Ok(Some((plan.event(&Node::from_json(&written), id)?, (!is_fed).then_some(written))))
     };
-    Ok(BufReader::new(file).lines().zip(0..).filter_map(move |(line, index)| {
+    Ok(BufReader::new(file).split(b'\n').zip(0..).filter_map(move |(line, index)| {
         let locate = |problem: InputError| {
             InputError::new(format!("{}:{}: {}", path.display(), index + 1, problem.one_line()))
         };
@@ -43,19 +51,16 @@ pub fn read<'a>(
     }))
 }
 
-/// Adds the events of the topology's `event_files` to the plan, and notes how every event was written.
+/// Adds the events of the topology's `event_files` to the plan, and notes how each was written.
 pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
-    if let Some(Value::Array(own)) = plan.document.get("events").map(Node::to_json) {
-        plan.written_events.extend((0..).zip(own));
-    }
     for (number, path) in spec.event_files.iter().enumerate() {
         let events =
             read(plan, path, plan.next_event_id()).and_then(Iterator::collect::<Result<Vec<_>, _>>);
         for (event, written) in events
-            .map_err(|problem| plan.document.locate(&format!("event_files.{number}"), problem))?
+            .map_err(|problem| plan.locations.locate(&format!("event_files.{number}"), problem))?
         {
             plan.written_events.extend(written.map(|written| (event.id, written)));
-            super::events::add(event, &mut plan.medium, &mut plan.medium_options);
+            plan.medium.events.push(event);
         }
         plan.files.paths.insert(path.clone());
     }
@@ -65,17 +70,7 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
 impl Plan {
     /// An id above those of all the plan's events.
     pub fn next_event_id(&self) -> u32 {
-        let own = self
-            .medium
-            .events
-            .iter()
-            .filter(|event| !matches!(event.action, hoplab_radio_emulator::Action::Chaos(_)));
-        let changes = self
-            .medium_options
-            .changes
-            .iter()
-            .map(|change| change.id)
-            .filter(|&id| id != Change::UNNUMBERED);
-        own.map(|event| event.id).chain(changes).map(|id| id + 1).max().unwrap_or(0)
+        let ids = self.medium.events.iter().map(|event| event.id);
+        ids.filter(|&id| id != MediumEvent::UNNUMBERED).map(|id| id + 1).max().unwrap_or(0)
     }
 }

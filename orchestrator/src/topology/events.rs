@@ -1,120 +1,132 @@
 //! Checks an event of a topology, and resolves the names in it to the emulator's ids.
 
-use hoplab_proto::NodeId;
-use hoplab_radio_emulator::{
-    Action, Change, Effect, Event, Impairment, MediumConfig, MediumOptions,
-};
+use std::slice;
+
+use hoplab_proto::{NetworkId, NodeId};
+use hoplab_radio_emulator::{EventKind, MediumEvent};
 
 use super::names::NameTable;
-use super::spec::EventSpec;
+use super::spec::{Ends, EventSpec};
+use super::yaml::Locations;
 use crate::error::InputError;
-use crate::topology::yaml::Node;
 
-/// Builds the emulator's event from `spec`, which was written at the dotted `path` in `document`.
-/// The emulator reports `id` back when it has carried the event out.
+/// Builds the emulator's event from `spec`, which was written at the dotted `path`. The emulator
+/// reports `id` back when it has carried the event out.
 pub fn resolve(
     spec: &EventSpec,
     id: u32,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
     path: &str,
-) -> Result<Change, InputError> {
-    let select =
-        |key: &str, names: &[String]| name_table.select(document, &format!("{path}.{key}"), names);
-    let network = spec
-        .network
-        .as_ref()
-        .map(|name| name_table.network(document, &format!("{path}.network"), name))
-        .transpose()?;
-    let ends = |key: &str, side_a: &[String], side_b: &[String]| {
-        let ends = (select(&format!("{key}.0"), side_a)?, select(&format!("{key}.1"), side_b)?);
-        let mut networks = name_table
-            .networks
-            .values()
-            .enumerate()
-            .filter(|(n, _)| network.is_none_or(|only| only.index() == *n));
-        let is_linked = networks.any(|(_, members)| {
-            let members_among = |nodes: &[NodeId]| -> Vec<_> {
-                members.iter().filter(|node| nodes.binary_search(node).is_ok()).collect()
-            };
-            let (side_a, side_b) = (members_among(&ends.0), members_among(&ends.1));
-            side_a.iter().any(|a| side_b.iter().any(|b| a != b))
-        });
-        document.require(
-            is_linked,
-            &format!("{path}.{key}"),
-            "names no link: its ends must be different nodes that share a network",
-        )?;
-        Ok::<_, InputError>(ends)
+) -> Result<MediumEvent, InputError> {
+    let network_path = format!("{path}.network");
+    let network = match &spec.network {
+        Some(name) => Some(name_table.network(locations, &network_path, name)?),
+        None => None,
     };
+    let resolver = Resolver { name_table, locations, path, network };
+    let mut actions = resolver.actions_on_links(spec)?;
+    let changes_links = !actions.is_empty();
+    actions.extend(resolver.actions_on_nodes(spec)?);
 
-    let mut actions = Vec::new();
-    if let Some(cut) = &spec.cut {
-        let (side_a, side_b) = ends("cut", &cut.0.0, &cut.1.0)?;
-        actions.push(Action::Cut(side_a, side_b));
-    }
-    if let Some(restore) = &spec.restore {
-        let (side_a, side_b) = ends("restore", &restore.0.0, &restore.1.0)?;
-        actions.push(Action::Restore(side_a, side_b));
-    }
-    if let Some(link) = &spec.pathloss {
-        document.check(path, link.validate("pathloss"))?;
-        let (side_a, side_b) =
-            ends("pathloss", std::slice::from_ref(&link.0), std::slice::from_ref(&link.1))?;
-        actions.push(Action::PathLoss(side_a, side_b, link.losses().0, link.losses().1));
-    }
-    let mut impair = None;
-    if let Some(keys) = &spec.impair {
-        let (from, to) = ends("impair.between", &keys.between.0.0, &keys.between.1.0)?;
-        let path = format!("{path}.impair");
-        let mut written = document.get_path(&path).cloned().unwrap_or_default();
-        ["between", "one_way"].iter().for_each(|key| written.remove(key));
-        let impairment: Impairment = written.typed()?;
-        document.check(&path, impairment.validate())?;
-        impair = Some(Effect::Impair {
-            from,
-            to,
-            is_two_way: !keys.one_way,
-            impairment: impairment.into(),
-        });
-    }
-    let changes_links = !actions.is_empty() || impair.is_some();
-    if let Some(movement) = &spec.r#move {
-        document.require(
-            movement.speed.is_none_or(|speed| speed.0 > 0.0),
-            &format!("{path}.move.speed"),
-            "must be above zero",
-        )?;
-        actions.push(Action::Move(
-            select("move.node", &movement.node.0)?,
-            movement.to,
-            movement.speed,
-        ));
-    }
-    for (key, nodes, on) in
-        [("node_down", &spec.node_down, false), ("node_up", &spec.node_up, true)]
-    {
-        if let Some(nodes) = nodes {
-            actions.push(Action::Power(select(key, &nodes.0)?, on));
-        }
-    }
-    let mut effects = Vec::from_iter(actions.into_iter().map(Effect::Action).chain(impair));
-    document.require(
-        effects.len() == 1,
-        path,
-        "needs exactly one of cut, restore, pathloss, impair, move, node_down and node_up",
-    )?;
+    let problem =
+        "needs exactly one of cut, restore, pathloss, impair, move, node_down and node_up";
+    locations.require(actions.len() == 1, path, problem)?;
     let problem = "applies only to cut, restore, pathloss and impair";
-    document.require(changes_links || network.is_none(), &format!("{path}.network"), problem)?;
-    Ok(Change::new(id, spec.at, network, effects.remove(0)))
+    locations.require(changes_links || network.is_none(), &network_path, problem)?;
+    Ok(MediumEvent::new(id, spec.at, network, actions.remove(0)))
 }
 
-/// Adds an event of the topology to the medium's configuration, or to its options if only those can hold it.
-pub fn add(change: Change, medium: &mut MediumConfig, options: &mut MediumOptions) {
-    match change {
-        Change { id, at, network, effect: Effect::Action(action), .. } => {
-            medium.events.push(Event { id, at, network, action })
+/// Resolves the names in one event.
+struct Resolver<'a> {
+    name_table: &'a NameTable,
+    locations: &'a Locations,
+    /// The event's dotted path.
+    path: &'a str,
+    /// The only network on which the event takes effect, if it names one.
+    network: Option<NetworkId>,
+}
+
+impl Resolver<'_> {
+    fn actions_on_links(&self, spec: &EventSpec) -> Result<Vec<EventKind>, InputError> {
+        let mut actions = Vec::new();
+        if let Some(Ends(a, b)) = &spec.cut {
+            let (nodes, peers) = self.ends("cut", &a.0, &b.0)?;
+            actions.push(EventKind::cut(nodes, peers));
         }
-        change => options.changes.push(change),
+        if let Some(Ends(a, b)) = &spec.restore {
+            let (nodes, peers) = self.ends("restore", &a.0, &b.0)?;
+            actions.push(EventKind::restore(nodes, peers));
+        }
+        if let Some(link) = &spec.pathloss {
+            self.locations.check(self.path, link.validate("pathloss"))?;
+            let (nodes, peers) =
+                self.ends("pathloss", slice::from_ref(&link.0), slice::from_ref(&link.1))?;
+            let (loss, reverse_loss) = link.losses();
+            actions.push(EventKind::path_loss(nodes, peers, loss, reverse_loss));
+        }
+        if let Some(keys) = &spec.impair {
+            let Ends(a, b) = &keys.between;
+            let (nodes, peers) = self.ends("impair.between", &a.0, &b.0)?;
+            let impairment = keys.impairment();
+            self.locations.check(&self.path_of("impair"), impairment.validate())?;
+            actions.push(if keys.one_way {
+                EventKind::impair_one_way(nodes, peers, impairment)
+            } else {
+                EventKind::impair(nodes, peers, impairment)
+            });
+        }
+        Ok(actions)
+    }
+
+    fn actions_on_nodes(&self, spec: &EventSpec) -> Result<Vec<EventKind>, InputError> {
+        let mut actions = Vec::new();
+        if let Some(keys) = &spec.r#move {
+            let has_speed = keys.speed.is_none_or(|speed| speed.0 > 0.0);
+            self.locations.require(has_speed, &self.path_of("move.speed"), "must be above zero")?;
+            let nodes = self.select("move.node", &keys.node.0)?;
+            actions.push(EventKind::move_to(nodes, keys.to, keys.speed));
+        }
+        if let Some(nodes) = &spec.node_down {
+            actions.push(EventKind::power_off(self.select("node_down", &nodes.0)?));
+        }
+        if let Some(nodes) = &spec.node_up {
+            actions.push(EventKind::power_on(self.select("node_up", &nodes.0)?));
+        }
+        Ok(actions)
+    }
+
+    fn path_of(&self, key: &str) -> String {
+        format!("{}.{key}", self.path)
+    }
+
+    fn select(&self, key: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
+        self.name_table.select(self.locations, &self.path_of(key), names)
+    }
+
+    /// Resolves the two ends of a set of links, and checks that the set has a link.
+    fn ends(
+        &self,
+        key: &str,
+        first: &[String],
+        second: &[String],
+    ) -> Result<(Vec<NodeId>, Vec<NodeId>), InputError> {
+        let nodes = self.select(&format!("{key}.0"), first)?;
+        let peers = self.select(&format!("{key}.1"), second)?;
+        let links_them = |members: &Vec<NodeId>| {
+            let among = |end: &[NodeId]| {
+                Vec::from_iter(members.iter().filter(|node| end.binary_search(node).is_ok()))
+            };
+            let peers = among(&peers);
+            among(&nodes).iter().any(|node| peers.iter().any(|peer| node != peer))
+        };
+        let networks = &self.name_table.networks;
+        let is_linked = match self.network {
+            Some(network) => links_them(&networks[network.index()]),
+            None => networks.values().any(links_them),
+        };
+        let problem = "names no link: its ends must be different nodes that share a network";
+        self.locations.require(is_linked, &self.path_of(key), problem)?;
+        Ok((nodes, peers))
     }
 }

@@ -32,7 +32,7 @@ impl Plan {
     }
 
     pub fn main_address(&self, node: NodeId) -> Ipv4Addr {
-        self.address(&self.nodes[node.index()].interfaces[0])
+        self.nodes[node.index()].main_address()
     }
 
     /// Names an address: `NODE` for a main address, `NODE.NETWORK` for a node's other addresses, and
@@ -46,7 +46,7 @@ impl Plan {
         };
         match node.interfaces[1..]
             .iter()
-            .find(|radio| Some(self.address(radio)) == self.ipv4_of(address))
+            .find(|radio| Some(radio.address().addr()) == self.ipv4_of(address))
         {
             Some(radio) => format!("{}.{}", node.name, radio.name),
             None => node.name.clone(),

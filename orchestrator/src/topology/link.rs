@@ -38,7 +38,7 @@ impl Link {
             channel.impairment(network, from, to).map_or(1.0, |impairment| 1.0 - impairment.loss.0);
         Self {
             loss: Db::from_ratio(sent_mw * channel.radio_gain(at, network, from, to) / received_mw),
-            snr: phy.margin(received_mw).0,
+            snr: phy.snr(received_mw),
             gain: channel.antenna_gain(at, network, from, to),
             is_usable: is_on
                 && kept > 0.0

@@ -1,7 +1,7 @@
 //! Warns of links that rely on a flat earth, and of fading that never changes.
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::{ChannelModel, PropagationConfig};
+use hoplab_radio_emulator::ChannelModel;
 
 use super::link::{Link, sampled_pairs};
 use super::plan::Plan;
@@ -16,12 +16,8 @@ pub fn warnings(
 }
 
 fn beyond_horizon(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<String> {
-    use PropagationConfig::{Egli, FreeSpace, LogDistance, TwoRay};
-
     let network = &plan.medium.networks[id.index()];
-    let is_formula =
-        matches!(network.propagation, FreeSpace {} | TwoRay {} | LogDistance { .. } | Egli { .. });
-    if !is_formula || plan.medium_options.networks[id.index()].links.horizon {
+    if !network.propagation.is_formula() || network.propagation.has_horizon() {
         return None;
     }
     let mut pairs = sampled_pairs(&network.members);
@@ -39,10 +35,8 @@ fn beyond_horizon(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Opt
 }
 
 fn constant_fading(plan: &Plan, id: NetworkId) -> Option<String> {
-    let (network, fading) = (
-        &plan.medium.networks[id.index()],
-        plan.medium_options.networks[id.index()].links.fading.as_ref()?,
-    );
+    let network = &plan.medium.networks[id.index()];
+    let fading = network.fading.as_ref()?;
     let moves =
         network.members.iter().any(|node| plan.medium.sites[node.index()].mobility.is_some());
     (fading.coherence.is_none() && !moves).then(|| {

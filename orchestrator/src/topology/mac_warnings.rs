@@ -1,7 +1,7 @@
 //! Warnings about a network's schedule and queues.
 
 use hoplab_proto::{Instant, NetworkId, Station};
-use hoplab_radio_emulator::{ChannelModel, Discipline, PlannedSender, PlannedSlot, Schedule};
+use hoplab_radio_emulator::{ChannelModel, Discipline, PlannedSender, PlannedSlot};
 
 use super::plan::Plan;
 use crate::common::format::{bit_rate, count, list_names};
@@ -12,20 +12,14 @@ const DEEP_QUEUE_SECONDS: f64 = 5.0;
 
 /// Returns the warnings about one network's MAC.
 pub fn warnings(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Vec<String> {
-    let name = &plan.medium.networks[id.index()].name;
+    let network = &plan.medium.networks[id.index()];
+    let name = &network.name;
     let mut warnings = Vec::from_iter(deep_queue(plan, id));
-    match &plan.medium_options.networks[id.index()].schedule {
-        Some(Schedule::Dynamic(_)) => return warnings,
-        Some(Schedule::Planned(slots)) => {
-            warnings.extend(collisions(plan, channel, id, slots));
-            warnings.extend(unheard_senders(plan, id, slots));
-        }
-        _ => {}
+    if let Some(slots) = &network.planned_slots {
+        warnings.extend(collisions(plan, channel, id, slots));
+        warnings.extend(unheard_senders(plan, id, slots));
     }
-    let mac = plan.document.get_path(&format!("networks.{name}.mac"));
-    let unused = ["reuse", "epoch_frames"]
-        .into_iter()
-        .filter(|key| mac.is_some_and(|mac| mac.get(key).is_some()));
+    let unused = network.mac.slots().into_iter().flat_map(|slots| slots.unused_keys());
     warnings.extend(unused.map(|key| {
         format!("`mac.{key}` has no effect on `{name}`, whose schedule is not `dynamic`")
     }));
@@ -37,8 +31,9 @@ fn deep_queue(plan: &Plan, id: NetworkId) -> Option<String> {
     let network = &plan.medium.networks[id.index()];
     let rates = plan.networks[id.index()].capacity.stations.iter().map(|station| station.rate.0);
     let rate = rates.filter(|&rate| rate > 0.0).reduce(f64::min)?;
-    let seconds = 8.0 * network.mac.queue_limits().2.0 as f64 / rate;
-    let is_fifo = plan.medium_options.networks[id.index()].queue == Discipline::Fifo;
+    let queues = network.mac.queues();
+    let seconds = 8.0 * queues.bytes.0 as f64 / rate;
+    let is_fifo = queues.discipline == Discipline::Fifo;
     (is_fifo && !plan.apps.is_empty() && seconds > DEEP_QUEUE_SECONDS).then(|| {
         format!(
             "a full queue on `{}` takes {seconds:.0} s to drain at {}, and TCP will fill it: set `mac.queue: fq-codel`, or lower `mac.queue_bytes`",

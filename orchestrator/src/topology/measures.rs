@@ -9,7 +9,7 @@ use hoplab_proto::{Dscp, NodeId};
 
 use super::names::{NameTable, check_names};
 use super::spec::{MeasureSpec, Spec};
-use super::yaml::Node;
+use super::yaml::Locations;
 use crate::error::InputError;
 
 /// The most measures, with `all`. A packet's measures are kept as the bits of one number.
@@ -60,17 +60,18 @@ impl Measure {
 pub fn expand(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
 ) -> Result<Vec<Measure>, InputError> {
     if spec.measure.contains_key("all") {
         let problem =
             InputError::new("the name `all` is reserved for all of the applications' traffic");
-        return Err(document.locate_key("measure", "all", problem));
+        return Err(locations.locate_key("measure", "all", problem));
     }
-    check_names(document, "measure", spec.measure.keys())?;
+    check_names(locations, "measure", spec.measure.keys())?;
     let problem = format!("has more than the limit of {} entries", MAX_MEASURES - 1);
-    document.require(spec.measure.len() < MAX_MEASURES, "measure", problem)?;
-    let own = spec.measure.iter().map(|(name, measure)| check(name, measure, name_table, document));
+    locations.require(spec.measure.len() < MAX_MEASURES, "measure", problem)?;
+    let own =
+        spec.measure.iter().map(|(name, measure)| check(name, measure, name_table, locations));
     std::iter::once(Ok(Measure { name: "all".into(), ..Measure::default() })).chain(own).collect()
 }
 
@@ -83,24 +84,24 @@ fn check(
     name: &str,
     spec: &MeasureSpec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
 ) -> Result<Measure, InputError> {
     let path = |key: &str| format!("measure.{name}.{key}");
     let mut measure = Measure { name: name.into(), ..Measure::default() };
     if let Some(text) = &spec.protocol {
         measure.protocol = ip::protocol_number(text);
         let problem = "must be tcp, udp, icmp, icmpv6, sctp, gre, esp or a number from 0 to 255";
-        document.require(measure.protocol.is_some(), &path("protocol"), problem)?;
+        locations.require(measure.protocol.is_some(), &path("protocol"), problem)?;
     }
     if let Some(ports) = &spec.port {
         measure.ports =
             ports.0.iter().map(|text| port_range(text)).collect::<Option<_>>().unwrap_or_default();
         let problem =
             "must be a port from 0 to 65535, a range such as 5000-5010, or a list of those";
-        document.require(!measure.ports.is_empty(), &path("port"), problem)?;
+        locations.require(!measure.ports.is_empty(), &path("port"), problem)?;
     }
     if let Some(from) = &spec.from {
-        measure.senders = name_table.select(document, &path("from"), &from.0)?;
+        measure.senders = name_table.select(locations, &path("from"), &from.0)?;
     }
     if let Some(to) = &spec.to {
         let (nodes, addresses) = &mut measure.receivers;
@@ -108,11 +109,11 @@ fn check(
         let names =
             Vec::from_iter(to.0.iter().filter(|text| text.parse::<IpAddr>().is_err()).cloned());
         if !names.is_empty() || addresses.is_empty() {
-            *nodes = name_table.select(document, &path("to"), &names)?;
+            *nodes = name_table.select(locations, &path("to"), &names)?;
         }
     }
     if let Some(dscps) = &spec.dscp {
-        document.require(!dscps.0.is_empty(), &path("dscp"), "is an empty list")?;
+        locations.require(!dscps.0.is_empty(), &path("dscp"), "is an empty list")?;
         measure.dscps.clone_from(&dscps.0);
     }
     Ok(measure)

@@ -1,9 +1,9 @@
-//! Turns a topology file into a [`Plan`]: the typed configs of the medium and of every node,
-//! checked in full before anything starts.
+//! Turns a topology file into a [`Plan`]: the settings of the medium and of every node, checked in
+//! full before anything starts.
 //!
 //! Loading has four steps. [`yaml`] parses the text into a tree that remembers where each value was
-//! written. [`apply`] makes the changes from the command line. `presets` fills in every default.
-//! Finally the tree is deserialised into the types of `spec`, and `expand` checks those and builds
+//! written. [`apply`] makes the changes from the command line. [`resolve`] fills in every default.
+//! Finally [`expand()`] deserialises the tree into the types of `spec`, once, checks those and builds
 //! the plan.
 
 mod addresses;
@@ -18,22 +18,24 @@ mod files;
 mod flows;
 mod hosts;
 mod link;
-mod link_options;
 mod link_warnings;
-mod mac_options;
 mod mac_warnings;
 mod measures;
 mod names;
+mod networks;
 mod node_settings;
+mod nodes;
 mod offered_load;
-mod options;
 mod outages;
 mod plan;
 mod plugs;
 mod ports;
 mod presets;
+mod radios;
 pub mod recording;
+mod runtime_limits;
 mod schema;
+mod sites;
 mod spec;
 mod static_routes;
 mod text;
@@ -48,6 +50,7 @@ use crate::error::InputError;
 use crate::topology::catalog::TOPOLOGIES;
 use crate::topology::yaml::Node;
 pub use apps::MAX_STOP_TIMEOUT;
+pub use expand::expand;
 pub use files::list_ids;
 pub use link::Link;
 pub use measures::PacketFacts;
@@ -67,16 +70,21 @@ pub struct Overrides {
     pub duration: Option<String>,
 }
 
-/// Loads the topology that `source` names, which is a file's path or the name of a built-in
-/// topology. See [`plan()`] for `only_at`.
+/// Reads and resolves the topology that `source` names, which is a file's path or the name of a
+/// built-in topology.
+pub fn read(source: &str, overrides: &Overrides) -> Result<Node, InputError> {
+    let mut document = TOPOLOGIES.read(Path::new(""), source)?;
+    apply(&mut document, overrides)?;
+    resolve(document, Path::new(source))
+}
+
+/// Builds the plan of the topology that `source` names. See [`expand()`] for `only_at`.
 pub fn load(
     source: &str,
     overrides: &Overrides,
     only_at: Option<Instant>,
 ) -> Result<Plan, InputError> {
-    let mut document = TOPOLOGIES.read(Path::new(""), source)?;
-    apply(&mut document, overrides)?;
-    plan(document, Path::new(source), only_at)
+    expand(&read(source, overrides)?, only_at)
 }
 
 /// Applies the overrides to a parsed topology. `seed` and `duration` come last, so they win over a
@@ -92,18 +100,18 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputErro
         .try_for_each(|assignment| document.set(assignment))
 }
 
-/// Fills in a parsed topology's defaults, checks it and builds its plan. The path `file` gives the
-/// default name, and the directory at which relative paths start.
-///
-/// With `only_at`, movement, path loss and terrain files are loaded and checked only as far as that
-/// instant needs. Such a plan suits commands such as `hoplab links --at`, but cannot be run.
-pub fn plan(mut document: Node, file: &Path, only_at: Option<Instant>) -> Result<Plan, InputError> {
+/// Fills in a parsed topology's defaults and makes its paths absolute, so that it means the same
+/// anywhere. The path `file` gives the default name, and the directory at which relative paths start.
+pub fn resolve(mut document: Node, file: &Path) -> Result<Node, InputError> {
     let folder = file.parent().unwrap_or(Path::new(""));
     files::graph::add_nodes(&mut document, folder)?;
     presets::fill(&mut document, &file.file_stem().unwrap_or_default().to_string_lossy())?;
     apps::make_paths_absolute(&mut document, folder);
     files::make_paths_absolute(&mut document, folder);
-    let mut for_spec = static_routes::without_static(&document);
-    link_options::remove_propagation_keys(&mut for_spec);
-    expand::expand(for_spec.typed()?, document, only_at)
+    Ok(document)
+}
+
+/// Resolves a parsed topology and builds its plan. See [`expand()`] for `only_at`.
+pub fn plan(document: Node, file: &Path, only_at: Option<Instant>) -> Result<Plan, InputError> {
+    expand(&resolve(document, file)?, only_at)
 }

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::spec::{NodeSpec, Spec};
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The most nodes in a topology, and the most entries in any of its named sections, such as
 /// `networks`, `traffic` or `jammers`. This is far more than one emulator can run, and keeps every
@@ -23,10 +23,21 @@ const MAX_NAME: usize = 63;
 pub struct NodeEntry {
     /// The index of the node's entry under the topology's `nodes` key.
     pub group: usize,
+    /// The dotted path of that entry, such as `nodes.rovers`.
+    pub path: String,
+    /// Whether that entry has a `routing` key.
+    has_own_routing: bool,
     /// The node's index within its group, counted from zero.
     pub index_in_group: usize,
     /// The networks on which the node has a radio. The first gives the node its main address.
     pub networks: Vec<NetworkId>,
+}
+
+impl NodeEntry {
+    /// The dotted path of the `routing` key that applies to the node.
+    pub fn routing_path(&self) -> String {
+        if self.has_own_routing { format!("{}.routing", self.path) } else { "routing".into() }
+    }
 }
 
 /// The names and ids of a topology's nodes, groups and networks.
@@ -43,11 +54,11 @@ pub struct NameTable {
 /// Checks the names in one section of a topology: that there are not too many, and that each can be
 /// used in a file name, a host name and a dotted path.
 pub fn check_names<'a>(
-    document: &Node,
+    locations: &Locations,
     section: &str,
     names: impl ExactSizeIterator<Item = &'a String>,
 ) -> Result<(), InputError> {
-    document.require(
+    locations.require(
         names.len() <= MAX_NODES,
         section,
         format!("has more than the limit of {MAX_NODES} entries"),
@@ -63,20 +74,20 @@ pub fn check_names<'a>(
         } else {
             continue;
         };
-        return Err(document.locate_key(section, name, problem));
+        return Err(locations.locate_key(section, name, problem));
     }
     Ok(())
 }
 
 impl NameTable {
-    pub fn new(spec: &Spec, document: &Node) -> Result<Self, InputError> {
-        check_names(document, "networks", spec.networks.keys())?;
-        check_names(document, "nodes", spec.nodes.keys())?;
-        document.require(!spec.nodes.is_empty(), "nodes", "needs at least one node")?;
+    pub fn new(spec: &Spec, locations: &Locations) -> Result<Self, InputError> {
+        check_names(locations, "networks", spec.networks.keys())?;
+        check_names(locations, "nodes", spec.nodes.keys())?;
+        locations.require(!spec.nodes.is_empty(), "nodes", "needs at least one node")?;
         let networks = spec.networks.keys().map(|name| (name.clone(), Vec::new())).collect();
         let mut name_table = Self { nodes: IndexMap::new(), networks, groups: IndexMap::new() };
         for (group, (name, node)) in spec.nodes.iter().enumerate() {
-            name_table.add_group(document, group, name, node)?;
+            name_table.add_group(locations, group, name, node)?;
         }
         Ok(name_table)
     }
@@ -84,20 +95,21 @@ impl NameTable {
     /// Adds the nodes of the entry `name` under `nodes`, whose index there is `group`.
     fn add_group(
         &mut self,
-        document: &Node,
+        locations: &Locations,
         group: usize,
         name: &str,
         spec: &NodeSpec,
     ) -> Result<(), InputError> {
-        let (path, count) = (format!("nodes.{name}"), spec.count.unwrap_or(1));
-        document.require(count >= 1, &format!("{path}.count"), "must be at least 1")?;
+        let path = format!("nodes.{name}");
+        let count = spec.count.unwrap_or(1);
+        locations.require(count >= 1, &format!("{path}.count"), "must be at least 1")?;
         let fits = self.nodes.len() + usize::from(count) <= MAX_NODES;
-        document.require(
+        locations.require(
             fits,
             &format!("{path}.count"),
             format!("takes the topology past the limit of {MAX_NODES} nodes"),
         )?;
-        document.require(
+        locations.require(
             !spec.networks.0.is_empty(),
             &format!("{path}.networks"),
             "needs at least one network",
@@ -106,21 +118,21 @@ impl NameTable {
         let mut radios = Vec::new();
         for (index, network) in spec.networks.0.iter().enumerate() {
             radios.push((
-                self.network(document, &format!("{path}.networks.{index}"), network)?,
+                self.network(locations, &format!("{path}.networks.{index}"), network)?,
                 None,
             ));
         }
         for (network, numbers) in &spec.gateways {
             let path = format!("{path}.gateways.{network}");
             let are_members = numbers.iter().all(|number| (1..=count).contains(number));
-            document.require(
+            locations.require(
                 are_members,
                 &path,
                 format!("must list members of the group, from 1 to {count}"),
             )?;
-            radios.push((self.network(document, &path, network)?, Some(numbers)));
+            radios.push((self.network(locations, &path, network)?, Some(numbers)));
         }
-        document.require(
+        locations.require(
             radios.len() <= MAX_RADIOS,
             &path,
             format!("has more than the limit of {MAX_RADIOS} radios"),
@@ -129,7 +141,7 @@ impl NameTable {
             .iter()
             .enumerate()
             .any(|(n, radio)| radios[..n].iter().any(|other| other.0 == radio.0));
-        document.require(
+        locations.require(
             !is_repeated,
             &format!("{path}.networks"),
             "names a network twice, or names a network that is also under `gateways`",
@@ -141,49 +153,66 @@ impl NameTable {
                 .iter()
                 .filter(|(_, only)| only.is_none_or(|numbers| numbers.contains(&number)));
             let networks: Vec<_> = own.map(|radio| radio.0).collect();
-            networks.iter().for_each(|network| self.networks[network.index()].push(id));
+            for network in &networks {
+                self.networks[network.index()].push(id);
+            }
             let mut member = name.to_owned();
             if spec.count.is_some() {
                 self.groups.entry(member).or_default().push(id);
                 member = format!("{name}-{number}");
             }
-            if self
-                .nodes
-                .insert(
-                    member.clone(),
-                    NodeEntry { group, index_in_group: (number - 1).into(), networks },
-                )
-                .is_some()
-            {
-                return Err(document.locate_key(
+            let entry = NodeEntry {
+                group,
+                path: path.clone(),
+                has_own_routing: spec.routing.is_some(),
+                index_in_group: (number - 1).into(),
+                networks,
+            };
+            if self.nodes.insert(member.clone(), entry).is_some() {
+                return Err(locations.locate_key(
                     "nodes",
                     name,
                     InputError::new(format!("there are two nodes called `{member}`")),
                 ));
             }
         }
+
+        // These keys are mappings from the names of the group's networks.
+        for (key, names) in [
+            ("addresses", Vec::from_iter(spec.addresses.keys())),
+            ("radios", Vec::from_iter(spec.radios.keys())),
+            ("plug", Vec::from_iter(spec.plug.keys())),
+        ] {
+            for name in names {
+                let path = format!("{path}.{key}.{name}");
+                let network = self.network(locations, &path, name)?;
+                let mut members = self.nodes.values().rev().take(count.into());
+                let is_on_it = members.any(|member| member.networks.contains(&network));
+                locations.require(is_on_it, &path, "is for a network that the node is not on")?;
+            }
+        }
         Ok(())
     }
 
     /// Looks a network up by its name. If there is no such network, the error points at the dotted
-    /// `path` in `document`.
+    /// `path`.
     pub fn network(
         &self,
-        document: &Node,
+        locations: &Locations,
         path: &str,
         name: &str,
     ) -> Result<NetworkId, InputError> {
         let index = self.networks.get_index_of(name).map(|index| NetworkId(index as u16));
         index.ok_or_else(|| {
-            document.locate(path, InputError::unknown("network", name, self.networks.keys()))
+            locations.locate(path, InputError::unknown("network", name, self.networks.keys()))
         })
     }
 
     /// Resolves the selector `names` to node ids, in ascending order and without duplicates. Errors
-    /// point at the dotted `path` in `document`.
+    /// point at the dotted `path`.
     pub fn select(
         &self,
-        document: &Node,
+        locations: &Locations,
         path: &str,
         names: &[String],
     ) -> Result<Vec<NodeId>, InputError> {
@@ -191,10 +220,10 @@ impl NameTable {
         for (index, name) in names.iter().enumerate() {
             nodes.extend(
                 self.resolve(name)
-                    .map_err(|problem| document.locate(&format!("{path}.{index}"), problem))?,
+                    .map_err(|problem| locations.locate(&format!("{path}.{index}"), problem))?,
             );
         }
-        document.require(!nodes.is_empty(), path, "selects no node")?;
+        locations.require(!nodes.is_empty(), path, "selects no node")?;
         nodes.sort_unstable();
         nodes.dedup();
         Ok(nodes)

@@ -69,8 +69,9 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
     let mut add = |network: NetworkId, sender, packets: f64| {
         let payload =
             flow.size.0 + HEADER_BYTES + plan.networks[network.index()].link.header_bytes();
+        let settings = &plan.medium.networks[network.index()];
         *loads.entry((network, sender)).or_default() +=
-            packets * 8.0 * plan.medium.networks[network.index()].bytes_on_air(payload);
+            packets * 8.0 * settings.mac.bytes_on_air(&settings.phy, payload);
     };
     let mut trees = BTreeMap::new();
     for &sender in &flow.senders {

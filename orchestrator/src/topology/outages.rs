@@ -6,7 +6,7 @@ use hoplab_proto::NodeId;
 
 use super::names::NameTable;
 use super::spec::OutagesSpec;
-use super::yaml::Node;
+use super::yaml::Locations;
 use crate::error::InputError;
 
 const DEFAULT_BELOW: f64 = 0.8;
@@ -23,19 +23,19 @@ pub struct OutagePlan {
 pub fn expand(
     spec: &OutagesSpec,
     name_table: &NameTable,
-    document: &Node,
+    locations: &Locations,
 ) -> Result<OutagePlan, InputError> {
     let problem = format!("cannot exceed {MAX_CAPTURED}");
-    document.require(spec.capture <= MAX_CAPTURED, "outages.capture", problem)?;
+    locations.require(spec.capture <= MAX_CAPTURED, "outages.capture", problem)?;
     let below = spec.below.map_or(DEFAULT_BELOW, |share| share.0);
-    document.require(
+    locations.require(
         below > 0.0 && below <= 1.0,
         "outages.below",
         "must be above 0% and at most 100%",
     )?;
     let all_nodes = ["all".to_owned()];
     let names = spec.nodes.as_ref().map_or(&all_nodes[..], |names| &names.0);
-    let nodes = name_table.select(document, "outages.nodes", names)?;
+    let nodes = name_table.select(locations, "outages.nodes", names)?;
     Ok(OutagePlan {
         below,
         capture: spec.capture,

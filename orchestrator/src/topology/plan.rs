@@ -3,12 +3,10 @@
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 
-use hoplab_node_agent::{
-    AppConfig, AppOptions, InterfaceConfig, LinkConfig, NodeConfig, NodeOptions, PlugTarget,
-};
+use hoplab_node_agent::{AppSettings, LinkSettings, NodeSettings, PlugTarget};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{Capacity, Change, ChannelModel, MediumConfig, MediumOptions, Script};
+use hoplab_radio_emulator::{Capacity, ChannelModel, MediumEvent, MediumSettings, Script};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
@@ -18,24 +16,22 @@ use super::measures::Measure;
 use super::names::NameTable;
 use super::spec::{Bounds, Mode, Rotation, Selector};
 use crate::error::InputError;
-use crate::topology::yaml::{self, Node};
+use crate::topology::yaml::{Locations, Node};
 
 /// Everything that is needed to run a topology, in virtual time or in real time.
 pub struct Plan {
     pub name: String,
     /// The length of the run in model time. `Duration::FOREVER` means that the run has no end.
     pub duration: Duration,
-    /// The topology's YAML tree, with every `--set` and default applied. Loading this document
-    /// gives the same plan again.
-    pub document: Node,
-    /// The emulator's config.
-    pub medium: MediumConfig,
-    /// The emulator's further settings. Every network has an entry.
-    pub medium_options: MediumOptions,
-    /// Each node's config, indexed by `NodeId`. [`Plan::node_settings`] adds the lists that grow with the topology.
-    pub nodes: Vec<NodeConfig>,
-    /// Each node's further settings, indexed by `NodeId`.
-    pub node_options: Vec<NodeOptions>,
+    /// The topology's text, with every `--set` and default applied. Loading it gives the same plan.
+    pub resolved_yaml: String,
+    /// Where each key was written, for the errors that a runtime finds later.
+    pub locations: Locations,
+    /// The emulator's settings.
+    pub medium: MediumSettings,
+    /// Each node's settings, indexed by `NodeId`. [`Plan::node_settings`] adds the lists that grow
+    /// with the topology.
+    pub nodes: Vec<NodeSettings>,
     /// The networks, indexed by `NetworkId`.
     pub networks: Vec<NetworkPlan>,
     /// The built-in flows, indexed by `FlowId`.
@@ -78,11 +74,6 @@ pub struct PlugPlan {
     pub target: PlugTarget,
 }
 
-/// The address of a node's interface.
-pub(super) fn address_in(networks: &[NetworkPlan], interface: &InterfaceConfig) -> Ipv4Addr {
-    networks[interface.network.index()].addresses[usize::from(interface.station.0)]
-}
-
 /// One app on one node.
 pub struct AppPlan {
     pub node: NodeId,
@@ -98,13 +89,12 @@ pub struct AppPlan {
     pub volumes: Vec<String>,
     /// The host's programs that the command needs, and the package of each.
     pub needs: BTreeMap<String, String>,
-    pub config: AppConfig,
-    pub options: AppOptions,
+    pub settings: AppSettings,
 }
 
 impl AppPlan {
     pub fn start(&self) -> super::Start {
-        super::Start { at: self.config.start, awaits_routed: self.options.awaits_routed }
+        super::Start { at: self.settings.start, awaits_routed: self.settings.awaits_routed }
     }
 
     /// Whether the app's command is a program of the host, and not of an image.
@@ -122,10 +112,8 @@ pub struct NetworkPlan {
     pub addresses: Vec<Ipv4Addr>,
     /// The largest IP packet, in bytes.
     pub mtu: usize,
-    pub link: LinkConfig,
+    pub link: LinkSettings,
     pub capacity: Capacity,
-    /// The name of the schedule: `static`, `dynamic`, `demand` or `file`. A MAC without slots has none.
-    pub schedule: Option<&'static str>,
 }
 
 /// One built-in flow, with its selectors resolved to nodes.
@@ -178,17 +166,6 @@ pub struct Membership {
     pub period: std::ops::Range<Instant>,
 }
 
-fn remove_default_options(node: &mut Node) {
-    if let yaml::Value::Map(entries) = &mut node.value {
-        entries.retain(|key, (_, value)| {
-            let option = yaml::OPTION_KEYS.iter().find_map(|(_, options)| options.get(key));
-            let default = option.and_then(|option| option.get("default")).map(Node::from_json);
-            default.is_none_or(|default| value.text().is_none() || default.text() != value.text())
-        });
-    }
-    node.values_mut().for_each(remove_default_options);
-}
-
 impl Plan {
     /// Looks a node up by its name.
     pub fn node(&self, name: &str) -> Result<NodeId, InputError> {
@@ -213,14 +190,10 @@ impl Plan {
 
     /// Whether the network with this name has `dlep: true`.
     pub fn has_dlep(&self, network: &str) -> bool {
-        let radios = self
-            .nodes
-            .iter()
-            .zip(&self.node_options)
-            .flat_map(|(node, options)| node.interfaces.iter().zip(&options.interfaces));
+        let radios = self.nodes.iter().flat_map(|node| &node.interfaces);
         radios
-            .filter(|(radio, _)| radio.name == network)
-            .any(|(_, options)| options.neighbors.as_ref().is_some_and(|it| it.dlep))
+            .filter(|radio| radio.name == network)
+            .any(|radio| radio.neighbors.as_ref().is_some_and(|neighbors| neighbors.dlep))
     }
 
     /// Every radio, as its network and its node, in the order of the networks.
@@ -234,13 +207,13 @@ impl Plan {
     /// Whether any flow or app has `start: routed`.
     pub fn awaits_routed(&self) -> bool {
         self.flows.iter().any(|flow| flow.routed_stop.is_some())
-            || self.apps.iter().any(|app| app.options.awaits_routed)
+            || self.apps.iter().any(|app| app.settings.awaits_routed)
     }
 
     /// Resolves the selector that was given to a command-line option, to node ids in ascending
     /// order. `option` names the option in error messages.
     pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
-        self.name_table.select(&Node::default(), option, names)
+        self.name_table.select(&Locations::default(), option, names)
     }
 
     /// Resolves the selector at a dotted path in the document. Without one, selects every node.
@@ -251,7 +224,7 @@ impl Plan {
     ) -> Result<Vec<NodeId>, InputError> {
         let all = ["all".to_owned()];
         self.name_table.select(
-            &self.document,
+            &self.locations,
             path,
             selector.as_ref().map_or(&all, |names| &names.0),
         )
@@ -260,14 +233,6 @@ impl Plan {
     /// Whether the nodes can run applications, so that there may be traffic of theirs to measure.
     pub fn has_kernels(&self) -> bool {
         self.nodes.iter().any(|node| node.has_kernel)
-    }
-
-    /// The text by which a sweep recognises this topology: the document without the options that have
-    /// their defaults. A release that adds an option then still recognises a stored sweep.
-    pub fn identity(&self) -> String {
-        let mut document = self.document.clone();
-        remove_default_options(&mut document);
-        document.to_yaml()
     }
 
     pub fn name_of(&self, node: NodeId) -> &str {
@@ -285,11 +250,6 @@ impl Plan {
         owners.get(&address).copied()
     }
 
-    /// The address of one of a node's interfaces.
-    pub fn address(&self, interface: &InterfaceConfig) -> Ipv4Addr {
-        address_in(&self.networks, interface)
-    }
-
     /// Checks every line of the path loss files, including those that the run would not read.
     pub fn inspect_files(&mut self) -> Result<(), InputError> {
         files::inspect_losses(&self.medium, &mut self.files.warnings)
@@ -297,101 +257,30 @@ impl Plan {
 
     /// The events, faults and other changes of a run.
     pub fn script(&self) -> Script {
-        Script::with_options(&self.medium, &self.medium_options)
+        Script::from_settings(&self.medium)
     }
 
     /// The channel model at the model time `at`.
     pub fn channel_at(&self, at: Instant) -> ChannelModel {
-        let mut channel = ChannelModel::with_options(&self.medium, &self.medium_options);
+        let mut channel = ChannelModel::from_settings(&self.medium);
         channel.apply_script(&mut self.script(), at);
         channel
     }
 
     /// Checks an event that is not in the topology's own file, and gives it the id `id`.
-    pub fn event(&self, written: &Node, id: u32) -> Result<Change, InputError> {
+    pub fn event(&self, written: &Node, id: u32) -> Result<MediumEvent, InputError> {
         events::resolve(
             &written.typed()?,
             id,
             &self.name_table,
-            &Node::single("event", written),
+            &Locations::of(&Node::single("event", written)),
             "event",
         )
-    }
-
-    /// Fails if the topology has apps or external routers, which need a kernel network stack on
-    /// each node. `runtime` names the way of running that lacks one, for the error message.
-    pub fn require_no_kernel(&self, runtime: &str) -> Result<(), InputError> {
-        self.require_no_services(runtime)?;
-        let external = self.nodes.iter().find(|node| node.routing.is_external()).map(|node| {
-            let group = self
-                .document
-                .get("nodes")
-                .and_then(|groups| groups.entries().nth(self.name_table.nodes[&node.name].group));
-            let own = group
-                .filter(|(_, group)| group.get("routing").is_some())
-                .map(|(name, _)| format!("nodes.{name}.routing"));
-            (own.unwrap_or("routing".into()), "`protocol: external`")
-        });
-        match self
-            .apps
-            .first()
-            .map(|app| (app.path.clone(), "apps"))
-            .or(external)
-            .or(self.first_forward())
-            .or(self.plugs.first().map(|plug| (plug.path.clone(), "`plug`")))
-        {
-            Some((path, what)) => {
-                let problem = InputError::new(format!(
-                    "{runtime} cannot run {what}: its nodes have no kernel network stack of their own"
-                ));
-                Err(self.document.locate(
-                    &path,
-                    problem.help("use `hoplab run` with --runtime netns or --runtime docker"),
-                ))
-            }
-            None => Ok(()),
-        }
     }
 
     /// The apps that are services of the user's Compose project, each with its index in `apps`.
     pub fn services(&self) -> impl Iterator<Item = (usize, &AppPlan)> {
         self.apps.iter().enumerate().filter(|(_, app)| app.service.is_some())
-    }
-
-    /// Fails if the topology has Compose services. `runtime` is named in the error message.
-    pub fn require_no_services(&self, runtime: &str) -> Result<(), InputError> {
-        let Some((_, app)) = self.services().next() else { return Ok(()) };
-        let problem =
-            InputError::new(format!("{runtime} cannot run the services of a Compose project"));
-        Err(self.document.locate(
-            &app.path,
-            problem.help("use `hoplab run --runtime docker`, or `hoplab compose`"),
-        ))
-    }
-
-    /// Fails if the topology has a plug, which needs an orchestrator on the host. `runtime` is named in the
-    /// error message.
-    pub fn require_no_plugs(&self, runtime: &str) -> Result<(), InputError> {
-        let Some(plug) = self.plugs.first() else { return Ok(()) };
-        let problem = InputError::new(format!("{runtime} cannot have a `plug`"));
-        Err(self.document.locate(
-            &plug.path,
-            problem.help("use `hoplab run` with --runtime netns or --runtime docker"),
-        ))
-    }
-
-    /// The dotted path and the name of the first `ports` or `host_ports` key that forwards a port.
-    pub fn first_forward(&self) -> Option<(String, &'static str)> {
-        let mut nodes = self.name_table.nodes.values().zip(&self.node_options);
-        let (member, forward) =
-            nodes.find_map(|(member, options)| Some((member, options.forwards.first()?)))?;
-        let (group, _) = self.document.get("nodes")?.entries().nth(member.group)?;
-        Some(match forward.direction {
-            hoplab_node_agent::ForwardDirection::ToNode => {
-                (format!("nodes.{group}.ports"), "`ports`")
-            }
-            _ => (format!("nodes.{group}.host_ports"), "`host_ports`"),
-        })
     }
 
     /// The first instant that is not part of the run.

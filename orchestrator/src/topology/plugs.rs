@@ -4,12 +4,11 @@ use std::path::Path;
 
 use hoplab_node_agent::PlugTarget;
 use hoplab_proto::{NetworkId, NodeId};
-use hoplab_radio_emulator::MacConfig;
 use ipnet::Ipv4Net;
 
+use super::addresses;
 use super::plan::{Plan, PlugPlan};
 use super::spec::{PlugSpec, Spec};
-use super::{addresses, static_routes};
 use crate::error::InputError;
 
 /// The longest name of a Linux network device, in bytes.
@@ -18,24 +17,24 @@ const MAX_DEVICE_NAME: usize = 15;
 /// Adds the plugs to `plan`, and tells every member of each wire where its plug is.
 pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
     for (member, node) in plan.name_table.nodes.values().zip((0..).map(NodeId)) {
-        let (group, group_spec) =
-            spec.nodes.get_index(member.group).expect("members come from groups");
+        let group_spec = &spec.nodes[member.group];
         for (name, keys) in &group_spec.plug {
-            let (path, document) = (format!("nodes.{group}.plug.{name}"), &plan.document);
-            let network = plan.name_table.network(document, &path, name)?;
-            document.require(
+            let path = format!("{}.plug.{name}", member.path);
+            let locations = &plan.locations;
+            let network = plan.name_table.network(locations, &path, name)?;
+            locations.require(
                 group_spec.count.unwrap_or(1) == 1,
                 &path,
                 "must be on a single node, and not on a group",
             )?;
-            let is_wire = matches!(plan.medium.networks[network.index()].mac, MacConfig::Wire(_));
-            document.require(is_wire, &path, "must name a network with `waveform: wire`")?;
-            document.require(
+            let is_wire = plan.medium.networks[network.index()].mac.is_wire();
+            locations.require(is_wire, &path, "must name a network with `waveform: wire`")?;
+            locations.require(
                 !plan.nodes[node.index()].routing.is_external(),
                 &path,
                 "cannot be on an `external` node; add a node with `routing: none` to the wire, and put the plug there",
             )?;
-            document.require(
+            locations.require(
                 plan.plugs.iter().all(|other| other.network != network),
                 &path,
                 "is the wire's second plug; join the equipment with a switch or a bridge instead",
@@ -47,17 +46,17 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
     for PlugPlan { node, network, .. } in &plan.plugs {
         let members = &plan.medium.networks[network.index()].members;
         let station = hoplab_proto::Station(members.partition_point(|other| other < node) as u16);
+        let subnet = plan.networks[network.index()].subnet;
         for member in members {
-            let config = &mut plan.nodes[member.index()];
-            let index = config.interfaces.iter().position(|each| each.network == *network);
-            plan.node_options[member.index()].interfaces[index.expect("it is a member")].plug =
-                Some(station);
-            if config.interfaces.len() > 1 {
-                let subnet = plan.networks[network.index()].subnet;
-                let hna = static_routes::hna_of(&mut config.routing);
-                hna.into_iter()
-                    .filter(|hna| !hna.contains(&subnet))
-                    .for_each(|hna| hna.push(subnet));
+            let settings = &mut plan.nodes[member.index()];
+            let radio = settings.interfaces.iter_mut().find(|radio| radio.network == *network);
+            radio.expect("a member has a radio on its network").plug = Some(station);
+            // A member with other networks is their way to the equipment.
+            if settings.interfaces.len() > 1
+                && let Some(announced) = settings.routing.announced_mut()
+                && !announced.contains(&subnet)
+            {
+                announced.push(subnet);
             }
         }
     }
@@ -71,10 +70,11 @@ fn target(
     node: NodeId,
     network: NetworkId,
 ) -> Result<PlugTarget, InputError> {
-    let (document, wire) = (&plan.document, &plan.networks[network.index()]);
+    let locations = &plan.locations;
+    let wire = &plan.networks[network.index()];
     let netns = match (&keys.interface, &keys.netns) {
         (Some(name), None) => {
-            document.require(
+            locations.require(
                 keys.address.is_none(),
                 &format!("{path}.address"),
                 "needs `netns`; set real equipment up by hand",
@@ -83,13 +83,13 @@ fn target(
         }
         (None, Some(netns)) => netns,
         _ => {
-            return Err(document.locate(
+            return Err(locations.locate(
                 path,
                 InputError::new(format!("`{path}` needs either `interface` or `netns`")),
             ));
         }
     };
-    document.require(
+    locations.require(
         keys.address.is_none_or(|address| {
             addresses::is_host_address(wire.subnet, address) && plan.owner(address).is_none()
         }),
@@ -97,7 +97,7 @@ fn target(
         format!("must be a host address in {} that no node has", wire.subnet),
     )?;
     let config = &plan.medium.networks[network.index()];
-    document.require(
+    locations.require(
         config.name.len() <= MAX_DEVICE_NAME,
         path,
         "needs a wire whose name fits a device: at most 15 bytes",

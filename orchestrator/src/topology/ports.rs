@@ -3,11 +3,11 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::ops::RangeInclusive;
 
-use hoplab_node_agent::{Forward, ForwardDirection, NodeOptions};
+use hoplab_node_agent::{Forward, ForwardDirection, NodeSettings};
 
 use super::names::NameTable;
 use super::spec::Spec;
-use super::yaml::Node;
+use super::yaml::Locations;
 use crate::error::InputError;
 
 /// One entry of `ports` or `host_ports`: `[[ADDRESS:]HOST_PORT:]NODE_PORT[/tcp|/udp]`.
@@ -47,36 +47,35 @@ fn clash(a: &Forward, b: &Forward, is_same_node: bool) -> bool {
         }
 }
 
-/// Adds each node's forwards to its entry in `options`.
+/// Adds each node's forwards to its settings.
 pub fn assign(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
-    options: &mut [NodeOptions],
+    locations: &Locations,
+    nodes: &mut [NodeSettings],
 ) -> Result<(), InputError> {
     let mut all = Vec::<(usize, Forward)>::new();
     for (index, member) in name_table.nodes.values().enumerate() {
-        let (group, group_spec) =
-            spec.nodes.get_index(member.group).expect("members come from groups");
+        let group_spec = &spec.nodes[member.group];
         let lists = [
             ("ports", &group_spec.ports, ForwardDirection::ToNode),
             ("host_ports", &group_spec.host_ports, ForwardDirection::ToHost),
         ];
         for (key, list, direction) in lists {
             for (number, text) in list.iter().flat_map(|list| &list.0).enumerate() {
-                let path = format!("nodes.{group}.{key}.{number}");
+                let path = format!("{}.{key}.{number}", member.path);
                 let entry = parse(text).ok_or_else(|| {
                     let problem = InputError::new(format!("`{text}` is not a port to forward"));
-                    document.locate(
+                    locations.locate(
                         &path,
                         problem.help(
                             "write 8080, \"8080:80\", \"5000:5000/udp\" or \"0.0.0.0:8080:80\"",
                         ),
                     )
                 })?;
-                let (count, ports) =
-                    (usize::from(group_spec.count.unwrap_or(1)), entry.host_ports.len());
-                document.require(
+                let count = usize::from(group_spec.count.unwrap_or(1));
+                let ports = entry.host_ports.len();
+                locations.require(
                     ports == count || (ports == 1 && direction == ForwardDirection::ToHost),
                     &path,
                     format!("needs one port of the host for each node, which makes {count}: write a range such as \"8001-8003:80\""),
@@ -91,7 +90,7 @@ pub fn assign(
                 forward.is_udp = entry.is_udp;
                 let is_free =
                     !all.iter().any(|(node, other)| clash(&forward, other, *node == index));
-                document.require(
+                locations.require(
                     is_free,
                     &path,
                     "listens on a port that an earlier entry has taken",
@@ -100,7 +99,9 @@ pub fn assign(
             }
         }
     }
-    all.into_iter().for_each(|(node, forward)| options[node].forwards.push(forward));
+    for (node, forward) in all {
+        nodes[node].forwards.push(forward);
+    }
     Ok(())
 }
 

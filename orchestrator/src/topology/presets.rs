@@ -2,14 +2,11 @@
 //! the routing protocols' defaults. This is done on the YAML tree, so that the copy of the topology
 //! in a run directory states every value.
 
-use hoplab_radio_emulator::DynamicSchedule;
-use hoplab_routing::RoutingConfig;
-use hoplab_routing::aodv::AodvOptions;
-use hoplab_routing::olsr::OlsrOptions;
+use hoplab_radio_emulator::MacSettings;
+use hoplab_routing::RoutingSettings;
 use serde_json::json;
 
 use crate::error::InputError;
-use crate::topology::yaml::mac_keys::QueueKeys;
 use crate::topology::yaml::{self, Node, Value};
 
 /// The waveform presets, as a mapping from each waveform's name to its settings.
@@ -86,9 +83,13 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> 
         .get(&name)
         .ok_or_else(|| InputError::unknown("waveform", &name, known.keys()).at(&waveform.origin))?;
     network.fill_from(preset);
-    network.get_mut("fading").into_iter().for_each(|fading| fading.expand_shorthand("model"));
+    if let Some(fading) = network.get_mut("fading") {
+        fading.expand_shorthand("model");
+    }
     if let Some(mac) = network.get_mut("mac") {
-        fill_mac(mac);
+        // No waveform has the keys of the queues or of the dynamic schedule.
+        let defaults = json!(MacSettings::defaults(|key| mac.get(key).and_then(Node::text)));
+        mac.fill_from(&Node::from_json(&defaults));
     }
     if network.get("propagation").is_none_or(|given| matches!(given.value, Value::Null)) {
         network.fill_from(&Node::from_json(&json!({ "propagation": { "model": "egli" } })));
@@ -96,29 +97,11 @@ fn fill_network(network: &mut Node, waveforms: &Node) -> Result<(), InputError> 
     Ok(())
 }
 
-/// Fills in the keys of a MAC that no preset has: those of its queues, and of the dynamic schedule.
-fn fill_mac(mac: &mut Node) {
-    mac.fill_from(&Node::from_json(&json!(QueueKeys::default())));
-    if mac.get("schedule").and_then(Node::text) == Some("dynamic") {
-        let defaults = DynamicSchedule::default();
-        mac.fill_from(&Node::from_json(&json!({ "epoch_frames": defaults.epoch_frames })));
-        if mac.get("model").and_then(Node::text) == Some("tdma") {
-            mac.fill_from(&Node::from_json(&json!({ "reuse": defaults.reuse })));
-        }
-    }
-}
-
 /// Fills in the default settings of the protocol that `routing` names. An unknown protocol is left
 /// alone, because deserialisation reports it later.
 fn fill_routing(routing: &mut Node) {
     let Some(name) = routing.get("protocol").and_then(Node::text) else { return };
-    let Some(preset) = RoutingConfig::preset(name) else { return };
+    let Some(preset) = RoutingSettings::preset(name) else { return };
     let defaults = Node::from_json(&json!(preset)[name]);
     routing.fill_from(&defaults);
-    if preset.olsr().is_some() {
-        routing.fill_from(&Node::from_json(&json!(OlsrOptions::default())));
-    }
-    if matches!(preset, RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_)) {
-        routing.fill_from(&Node::from_json(&json!(AodvOptions::default())));
-    }
 }

@@ -9,30 +9,24 @@ use serde_json::{Value, json};
 
 use super::presets;
 use super::spec::Spec;
-use super::yaml::link_keys::PropagationKeys;
-use super::yaml::{OPTION_KEYS, keys_of};
 
 /// The enums whose variants have settings. Each entry has the type's name, the tag (the key that
 /// names the variant), and whether a preset supplies the tag, so that users may leave it out.
 const TAGGED: [(&str, &str, bool); 5] = [
-    ("RoutingConfig", "protocol", true),
-    ("MacConfig", "model", true),
-    ("LinkConfig", "model", true),
-    ("PropagationConfig", "model", false),
-    ("MobilityConfig", "model", false),
+    ("RoutingSettings", "protocol", true),
+    ("MacSettings", "model", true),
+    ("LinkSettings", "model", true),
+    ("PropagationSettings", "model", false),
+    ("MobilitySettings", "model", false),
 ];
 
 /// The types that have no required keys, because the waveform preset supplies all of them.
 const PRESET: [&str; 5] =
-    ["PhyConfig", "HoppingConfig", "SlottedConfig", "CsmaConfig", "WireConfig"];
+    ["PhySettings", "HoppingSettings", "SlottedSettings", "CsmaSettings", "WireSettings"];
 
 /// Alternative spellings of keys, as (type, key, alias). `schemars` ignores serde's aliases.
-const ALIASES: [(&str, &str, &str); 4] = [
-    ("AppSpec", "environment", "env"),
-    ("MoveSpec", "to", "position"),
-    ("TerrainConfig", "tiles", "file"),
-    ("TerrainConfig", "tiles", "directory"),
-];
+const ALIASES: [(&str, &str, &str); 2] =
+    [("AppSpec", "environment", "env"), ("MoveSpec", "to", "position")];
 
 /// Descriptions of the types whose schemas are not derived, and so do not include a doc comment.
 const DESCRIPTIONS: [(&str, &str); 5] = [
@@ -49,21 +43,21 @@ pub fn schema() -> Value {
         SchemaSettings::draft07().into_generator().into_root_schema_for::<Spec>().to_value();
     schema["title"] = "hoplab topology".into();
     schema["required"] = json!(["networks"]);
-    (schema["if"], schema["else"]) =
-        (json!({ "required": ["graph"] }), json!({ "required": ["nodes"] }));
+    schema["if"] = json!({ "required": ["graph"] });
+    schema["else"] = json!({ "required": ["nodes"] });
     schema["patternProperties"] = json!({ "^x-": {} });
     let types = &mut schema["definitions"];
-    PRESET.iter().for_each(|name| types[name]["required"] = json!([]));
-    DESCRIPTIONS.iter().for_each(|&(name, text)| types[name]["description"] = text.into());
-    for (name, options) in OPTION_KEYS.iter() {
-        options.iter().for_each(|(key, option)| types[name]["properties"][key] = option.clone());
+    for name in PRESET {
+        types[name]["required"] = json!([]);
+    }
+    for (name, text) in DESCRIPTIONS {
+        types[name]["description"] = text.into();
     }
     for (name, key, alias) in ALIASES {
         types[name]["properties"][alias] = types[name]["properties"][key].clone();
-        types[name]["required"]
-            .as_array_mut()
-            .into_iter()
-            .for_each(|keys| keys.retain(|each| each != key));
+        if let Some(required) = types[name]["required"].as_array_mut() {
+            required.retain(|each| each != key);
+        }
     }
     let waveforms = Vec::from_iter(presets::waveforms().entries().map(|(name, _)| name.clone()));
     types["NetworkSpec"]["required"] = json!(["waveform"]);
@@ -72,23 +66,8 @@ pub fn schema() -> Value {
     let never = json!({ "description": "Other spellings of `never`.", "enum": ["no", false] });
     let restart = &mut types["Restart"];
     *restart = json!({ "description": restart["description"], "anyOf": [restart, never] });
-    types["MatrixLink"]["minItems"] = 3.into();
-    (types["Point"]["minItems"], types["Point"]["maxItems"]) = (2.into(), 3.into());
-    let mut keys = schemars::schema_for!(super::static_routes::StaticKeys);
-    keys.remove("$schema");
-    let fixed = json!({ "description": keys.get("description"), "properties": { "static": keys } });
-    types["RoutingConfig"]["oneOf"].as_array_mut().expect("an enum has variants").push(fixed);
-    let models = types["MobilityConfig"]["oneOf"].as_array_mut().expect("an enum has variants");
-    models.extend(["kml", "kmz"].map(|alias| {
-        let settings = json!({ "$ref": "#/definitions/TraceConfig" });
-        json!({ "description": "Replays the tracks in a KML or KMZ file.", "properties": { alias: settings } })
-    }));
     for (name, tag, is_preset) in TAGGED {
         types[name] = tagged(&types[name], types, tag, is_preset);
-    }
-    let forms = types["PropagationConfig"]["anyOf"].as_array_mut().into_iter().flatten();
-    for keys in forms.filter_map(|form| form.get_mut("properties")?.as_object_mut()) {
-        keys.extend(keys_of::<PropagationKeys>());
     }
     relax(&mut schema);
     schema
@@ -107,7 +86,8 @@ fn tagged(enumeration: &Value, types: &Value, tag: &str, is_preset: bool) -> Val
             let named = json!({ "const": name, "description": variant["description"] });
             forms.extend(required.is_empty().then(|| named.clone()));
             required.extend((!is_preset).then(|| tag.into()));
-            (settings["properties"][tag], settings["required"]) = (named, required.into());
+            settings["properties"][tag] = named;
+            settings["required"] = required.into();
             settings["description"] = variant["description"].clone();
             forms.push(settings);
         }
@@ -164,7 +144,7 @@ mod tests {
     fn every_type_key_and_choice_has_a_description_that_can_be_read_alone() {
         let (schema, mut found) = (schema(), Vec::new());
         descriptions(&schema, "", &mut found);
-        assert!(found.iter().any(|(path, _)| path == "/CsmaConfig/cw_min"));
+        assert!(found.iter().any(|(path, _)| path == "/CsmaSettings/cw_min"));
         found.retain(|(_, text)| {
             text.is_empty() || ["The same", "That of"].iter().any(|start| text.starts_with(start))
         });

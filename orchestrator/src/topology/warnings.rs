@@ -1,8 +1,7 @@
 //! Warnings about what is valid in a topology, but probably not what its author meant.
 
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{Action, ChannelModel, PropagationConfig};
-use hoplab_routing::RoutingConfig;
+use hoplab_radio_emulator::{ChannelModel, EventKind, MediumEvent, PropagationSettings};
 
 use super::link::{Link, MAX_PAIRS, sampled_pairs};
 use super::mac_warnings;
@@ -22,9 +21,9 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     warnings.extend(late.map(|flow| {
         format!("flow `{}` starts at {}, when the run is over", flow.name, flow.start)
     }));
-    let late = plan.apps.iter().filter(|app| app.config.start >= plan.end());
+    let late = plan.apps.iter().filter(|app| app.settings.start >= plan.end());
     let late = late.map(|app| {
-        format!("app `{}` starts at {}, when the run is over", app.name, app.config.start)
+        format!("app `{}` starts at {}, when the run is over", app.name, app.settings.start)
     });
     // Every member of a group has the same apps.
     warnings.extend(indexmap::IndexSet::<_>::from_iter(late));
@@ -46,7 +45,7 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     for wire in plan.plugs.iter().map(|plug| &plan.medium.networks[plug.network.index()]) {
         let members = wire.members.iter().map(|node| &plan.nodes[node.index()]);
         let mute = members.filter(|node| {
-            node.interfaces.len() > 1 && super::static_routes::lacks_hna(&node.routing)
+            node.interfaces.len() > 1 && super::static_routes::hides_hosts(&node.routing)
         });
         warnings.extend(mute.map(|node| {
             format!("the protocol of {} has no HNA messages, so other networks get no route through it to the equipment on `{}`", node.name, wire.name)
@@ -63,17 +62,13 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
             flow.name
         )
     }));
-    let written = plan
-        .medium_options
-        .changes
-        .iter()
-        .filter(|change| plan.written_events.contains_key(&change.id));
-    let events = plan.medium.events.iter().map(|event| match event.action {
-        Action::Chaos(_) => ("the start of `chaos`", event.at),
-        _ => ("the event", event.at),
+    // An event without a number comes from an input file, which may well outlast the run.
+    let events = plan.medium.events.iter().filter_map(|event| match event.kind {
+        EventKind::Chaos(_) => Some(("the start of `chaos`", event.at)),
+        _ if event.id == MediumEvent::UNNUMBERED => None,
+        _ => Some(("the event", event.at)),
     });
-    let late = events.chain(written.map(|change| ("the event", change.at)));
-    let late = late.filter(|&(_, at)| at >= plan.end());
+    let late = events.filter(|&(_, at)| at >= plan.end());
     let late = late.map(|(what, at)| format!("{what} at {at} comes when the run is over"));
     warnings.extend(late.take(MAX_LISTED));
     warnings
@@ -193,12 +188,12 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
                 list_names(&isolated)
             ));
         }
-        let is_wire = matches!(network.mac, hoplab_radio_emulator::MacConfig::Wire(_));
+        let is_wire = network.mac.is_wire();
         if unplaced.len() > 1
             && !is_wire
             && !matches!(
                 network.propagation,
-                PropagationConfig::Matrix { .. } | PropagationConfig::Eel(_)
+                PropagationSettings::Matrix { .. } | PropagationSettings::Eel(_)
             )
         {
             warnings
@@ -207,7 +202,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         let mutes =
             |node: &NodeId| plan.nodes[node.index()].routing.olsr().is_some_and(|olsr| olsr.mute);
         if !plan.networks[id.index()].link.knows_peers()
-            && network.max_discovery_bytes().is_none()
+            && !network.mac.relays_cooperatively()
             && members.iter().any(mutes)
         {
             warnings.push(format!("`routing.mute` stops floods after one hop on `{name}`, whose link layer does not relay them"));
@@ -216,10 +211,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         warnings.extend(grey_zone(plan, &mut channel, id));
         warnings.extend(mac_warnings::warnings(plan, &mut channel, id));
         let needed = network.phy.rate.0 / network.phy.bandwidth.0;
-        if needed > network.phy.threshold()
-            && !is_wire
-            && plan.medium_options.networks[id.index()].links.curves.is_none()
-        {
+        if needed > network.phy.threshold() && !is_wire && network.curves.is_none() {
             let advice = "raise `phy.bandwidth` or `phy.capacity_threshold`, or the modelled range will be too long";
             warnings.push(format!("`{name}` sends {needed:.2} bit/s/Hz: {advice}"));
         }
@@ -233,12 +225,12 @@ fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<S
     let (phy, members) = (&network.phy, &network.members);
     let broadcast_rate = phy.broadcast_rate.unwrap_or(phy.rate);
     let zone = channel.sensitivity_mw(id, broadcast_rate)..channel.sensitivity_mw(id, phy.rate);
-    let has_router = |node: &NodeId| plan.nodes[node.index()].routing != RoutingConfig::None {};
+    let has_router = |node: &NodeId| plan.nodes[node.index()].routing.runs_protocol();
     let is_routed = plan.networks[id.index()].link.knows_peers() || members.iter().any(has_router);
     // Under `range`, every signal that arrives at all is strong.
     if zone.is_empty()
         || !is_routed
-        || matches!(network.propagation, PropagationConfig::Range { .. })
+        || matches!(network.propagation, PropagationSettings::Range { .. })
     {
         return None;
     }
@@ -254,8 +246,8 @@ fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<S
             ))
     });
     let links_change = match network.propagation {
-        PropagationConfig::Matrix { .. } => false,
-        PropagationConfig::Eel(_) => true,
+        PropagationSettings::Matrix { .. } => false,
+        PropagationSettings::Eel(_) => true,
         _ => members.iter().any(|node| plan.medium.sites[node.index()].mobility.is_some()),
     };
     let place = match example {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use hoplab_proto::Instant;
-use hoplab_proto::api::{self, event::Action, r#move::Place};
+use hoplab_proto::contract::api::{self, event::Action, r#move::Place};
 use hoplab_proto::units::Meters;
 use serde_json::Value;
 

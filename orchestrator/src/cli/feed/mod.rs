@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader, Read};
 
 use anyhow::Result;
 use hoplab_formats::Warnings;
-use hoplab_proto::api;
+use hoplab_proto::contract::api;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 

@@ -3,20 +3,22 @@
 use std::io::{Result, Write};
 
 use hoplab_node_agent::ForwardDirection;
-use hoplab_radio_emulator::{MacConfig, Schedule};
 
 use crate::common::format::{bit_rate, count, table};
 use crate::topology::Plan;
+use crate::topology::yaml::Node;
 use crate::view::rows::demand_note;
 
-/// Prints a plan's networks, nodes, flows, measures, faults and expectations as tables.
-pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
+/// Prints a plan's networks, nodes, flows, measures, faults and expectations as tables. Some settings
+/// are shown as `document`, the resolved topology, has them.
+pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()> {
     let (nodes, networks, flows) = (plan.nodes.len(), plan.networks.len(), plan.flows.len());
     let parts = [count(nodes, "node"), count(networks, "network"), count(flows, "flow")].join(", ");
     writeln!(out, "{}: {parts}, {}, seed {}", plan.name, plan.duration, plan.medium.seed.0)?;
 
     let rows = plan.medium.networks.iter().zip(&plan.networks).map(|(network, network_plan)| {
-        let (capacity, schedule) = (&network_plan.capacity, network_plan.schedule);
+        let capacity = &network_plan.capacity;
+        let schedule = network.mac.schedule_name();
         let rates = || capacity.stations.iter().map(|station| station.rate.0);
         let [lowest, highest] =
             [f64::min, f64::max].map(|pick| bit_rate(rates().reduce(pick).unwrap_or(0.0)));
@@ -40,7 +42,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         rows,
     )?;
     schedules(plan, out)?;
-    super::link_quality::link_quality(plan, out)?;
+    super::link_quality::link_quality(plan, document, out)?;
     super::files::files(plan, out)?;
     for (network, settings) in
         plan.medium.networks.iter().zip(&plan.networks).filter(|(it, _)| plan.has_dlep(&it.name))
@@ -57,7 +59,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         let addresses: Vec<_> = node
             .interfaces
             .iter()
-            .map(|radio| match (plan.address(radio), plan.has_ipv6) {
+            .map(|radio| match (radio.address().addr(), plan.has_ipv6) {
                 (address, false) => format!("{address} ({})", radio.name),
                 (address, true) => {
                     format!("{address} {} ({})", hoplab_node_agent::ipv6_twin(address), radio.name)
@@ -74,15 +76,14 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
     table(out, 3, ["node", "service", "start"], rows)?;
 
     let rows = plan.plugs.iter().map(|plug| {
-        let keys = plan.document.get_path(&plug.path).map(|keys| keys.to_flow());
+        let keys = document.get_path(&plug.path).map(|keys| keys.to_flow());
         let wire = plan.medium.networks[plug.network.index()].name.clone();
         [plan.name_of(plug.node).into(), wire, keys.unwrap_or_default()]
     });
     table(out, 3, ["node", "wire", "plug"], rows)?;
 
-    let forwards = plan.nodes.iter().zip(&plan.node_options);
-    let rows = forwards.flat_map(|(node, options)| {
-        options.forwards.iter().map(|forward| {
+    let rows = plan.nodes.iter().flat_map(|node| {
+        node.forwards.iter().map(|forward| {
             let key =
                 if forward.direction == ForwardDirection::ToNode { "ports" } else { "host_ports" };
             let protocol = if forward.is_udp { "udp" } else { "tcp" };
@@ -114,7 +115,7 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
         ("outages", ["outages", "setting"]),
         ("expect", ["expect", "bounds"]),
     ] {
-        let entries = plan.document.get(key).into_iter().flat_map(|section| section.entries());
+        let entries = document.get(key).into_iter().flat_map(|section| section.entries());
         table(out, 2, header, entries.map(|(name, keys)| [name.clone(), keys.to_flow()]))?;
     }
     Ok(())
@@ -123,16 +124,15 @@ pub fn describe(plan: &Plan, out: &mut impl Write) -> Result<()> {
 /// Prints what a schedule file decides, each node's rate where the rates can differ, and the note on `demand`.
 fn schedules(plan: &Plan, out: &mut impl Write) -> Result<()> {
     let networks = || plan.medium.networks.iter().zip(&plan.networks);
-    let on_demand = networks().filter(|(_, network)| network.schedule == Some("demand"));
+    let on_demand = networks().filter(|(config, _)| config.mac.schedule_name() == Some("demand"));
     if let Some(note) = demand_note(on_demand.map(|(config, _)| &config.name)) {
         writeln!(out, "\nnote: {note}")?;
     }
     let mut rows = Vec::new();
-    for ((config, network), options) in networks().zip(&plan.medium_options.networks) {
-        if let (Some(Schedule::Planned(slots)), MacConfig::Tdma(mac)) =
-            (&options.schedule, &config.mac)
-        {
-            let (name, phy) = (&config.name, &config.phy);
+    for (config, network) in networks() {
+        if let (Some(slots), Some(mac)) = (&config.planned_slots, config.mac.slots()) {
+            let name = &config.name;
+            let phy = &config.phy;
             writeln!(
                 out,
                 "\nnote: the file of `{name}` has {} of {}, {} MHz wide at {} MHz, from {} and up to {}",
@@ -144,7 +144,7 @@ fn schedules(plan: &Plan, out: &mut impl Write) -> Result<()> {
                 phy.power
             )?;
         }
-        if matches!(options.schedule, Some(Schedule::Planned(_) | Schedule::Shares(_))) {
+        if config.planned_slots.is_some() || config.turns.is_some() {
             let stations = config.members.iter().zip(&network.capacity.stations);
             rows.extend(stations.map(|(&node, station)| {
                 [config.name.clone(), plan.name_of(node).into(), bit_rate(station.rate.0)]

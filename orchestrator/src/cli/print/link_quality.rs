@@ -5,6 +5,7 @@ use std::io::{Result, Write};
 use hoplab_proto::{Instant, NetworkId};
 
 use crate::common::format::table;
+use crate::topology::yaml::Node;
 use crate::topology::{Link, Plan};
 
 /// The settings of a network that this part lists, as dotted paths.
@@ -18,18 +19,16 @@ const KEYS: [&str; 6] = [
 ];
 
 /// Prints the settings, and what the usable links of each network that has any are expected to deliver at the start.
-pub fn link_quality(plan: &Plan, out: &mut impl Write) -> Result<()> {
+pub fn link_quality(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()> {
     let (mut channel, mut settings, mut deliveries) =
         (plan.channel_at(Instant::ZERO), Vec::new(), Vec::new());
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let name = &network.name;
-        let given = KEYS.iter().filter_map(|key| {
-            Some((key, plan.document.get_path(&format!("networks.{name}.{key}"))?))
-        });
+        let given = KEYS
+            .iter()
+            .filter_map(|key| Some((key, document.get_path(&format!("networks.{name}.{key}"))?)));
         settings.extend(given.map(|(key, value)| [name.clone(), key.to_string(), value.to_flow()]));
-        for (group, node) in
-            plan.document.get("nodes").into_iter().flat_map(|nodes| nodes.entries())
-        {
+        for (group, node) in document.get("nodes").into_iter().flat_map(|nodes| nodes.entries()) {
             let radio = node.get("radios").and_then(|radios| radios.get(name));
             settings.extend(
                 radio.map(|radio| [name.clone(), format!("radio of {group}"), radio.to_flow()]),

@@ -4,7 +4,7 @@
 
 use std::io::{Result, Write};
 
-use hoplab_proto::api;
+use hoplab_proto::contract::api;
 
 const LINKS_HEADER: &str = "network,from,to,distance_m,pathloss_db,snr_db,usable";
 

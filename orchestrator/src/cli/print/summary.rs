@@ -21,7 +21,11 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
             bit_rate(network.l3_control_bps.total),
             bit_rate(network.l2_control_bps),
             bit_rate(network.mac_control_bps),
-            format!("{:.2}", network.tx_per_data_packet),
+            // The figure is for each packet of the built-in flows, so there is none without them.
+            match summary.traffic.sent {
+                0 => "-".into(),
+                _ => format!("{:.2}", network.tx_per_data_packet),
+            },
             network.dropped.values().sum::<u64>().to_string(),
         ]
     });

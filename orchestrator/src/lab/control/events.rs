@@ -1,7 +1,7 @@
 //! Rewrites the API's typed events as a topology would have them, so that both are checked and kept alike.
 
 use hoplab_formats::geo::{Frame, LatLon};
-use hoplab_proto::api::{self, event::Action, r#move::Place};
+use hoplab_proto::contract::api::{self, event::Action, r#move::Place};
 use serde_json::json;
 use tonic::Status;
 

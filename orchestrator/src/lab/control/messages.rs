@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use hoplab_proto::{NetworkId, NodeId, api, v1};
+use hoplab_proto::contract::api;
+use hoplab_proto::contract::v1;
+use hoplab_proto::{NetworkId, NodeId};
 use serde_json::Value;
 
 use crate::lab::live::{Hop, Path, QueueLength, View};
@@ -62,9 +64,9 @@ pub fn nodes(view: &NetworkView) -> api::Nodes {
     let nodes = view.plan.nodes.iter().map(|node| {
         let radios = node.interfaces.iter().map(|radio| api::Radio {
             network: radio.name.clone(),
-            address: view.plan.address(radio).to_string(),
+            address: radio.address().addr().to_string(),
             ipv6_address: if view.plan.has_ipv6 {
-                hoplab_node_agent::ipv6_twin(view.plan.address(radio)).to_string()
+                hoplab_node_agent::ipv6_twin(radio.address().addr()).to_string()
             } else {
                 String::new()
             },

@@ -9,9 +9,9 @@ mod wait;
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::api::testbed_server::TestbedServer;
+use hoplab_proto::contract::api::testbed_server::TestbedServer;
+use hoplab_proto::contract::v1::control_server::ControlServer;
 use hoplab_proto::endpoint::listen_for_grpc;
-use hoplab_proto::v1::control_server::ControlServer;
 use tonic::transport::Server;
 
 use crate::lab::live::LabHandle;
@@ -21,9 +21,9 @@ pub use messages::{links_from, path_from_message, positions};
 pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
-            .register_encoded_file_descriptor_set(hoplab_proto::api::DESCRIPTORS)
-            .with_service_name(hoplab_proto::api::testbed_server::SERVICE_NAME)
-            .with_service_name(hoplab_proto::v1::control_server::SERVICE_NAME)
+            .register_encoded_file_descriptor_set(hoplab_proto::contract::api::DESCRIPTORS)
+            .with_service_name(hoplab_proto::contract::api::testbed_server::SERVICE_NAME)
+            .with_service_name(hoplab_proto::contract::v1::control_server::SERVICE_NAME)
     };
     let router = Server::builder()
         .add_service(TestbedServer::new(typed::Service(handle.clone())))

@@ -1,7 +1,7 @@
 //! The `hoplab.v1.Control` service, whose calls pass text, apart from its packet captures.
 
-use hoplab_proto::v1::control_server::Control;
-use hoplab_proto::v1::{Captured, Empty, Ends, Text};
+use hoplab_proto::contract::v1::control_server::Control;
+use hoplab_proto::contract::v1::{Captured, Empty, Ends, Text};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};

@@ -1,6 +1,6 @@
 //! The `hoplab.api.v1.Testbed` service.
 
-use hoplab_proto::api::{self, testbed_server::Testbed};
+use hoplab_proto::contract::api::{self, testbed_server::Testbed};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;

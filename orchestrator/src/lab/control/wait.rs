@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use hoplab_proto::api::{self, wait_request::Condition};
+use hoplab_proto::contract::api::{self, wait_request::Condition};
 use tonic::Status;
 
 use crate::lab::live::{LabHandle, View, invalid_argument, routed};

@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 
 use hoplab_proto::NodeId;
-use hoplab_routing::RoutingConfig;
 use tonic::Status;
 
 use super::handle::LabHandle;
@@ -16,9 +15,7 @@ use crate::view::network::NetworkView;
 /// Returns `start`, and the nodes that HOLSR's default routes lead through from there: to the head
 /// of `start`, to that head's own head, and so on. Returns no node if `start` does not run HOLSR.
 pub async fn path_to_top(handle: &LabHandle, start: NodeId) -> Result<Vec<NodeId>, Status> {
-    let is_holsr = |plan: &Plan, node: NodeId| {
-        matches!(plan.nodes[node.index()].routing, RoutingConfig::Holsr(_))
-    };
+    let is_holsr = |plan: &Plan, node: NodeId| plan.nodes[node.index()].routing.is_hierarchical();
     let mut path = Vec::new();
     let mut next = handle
         .with_view(move |view| is_holsr(view.network_view.plan, start).then_some(start))

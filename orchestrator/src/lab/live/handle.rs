@@ -3,7 +3,8 @@
 
 use std::time::Duration;
 
-use hoplab_proto::{Instant, NodeId, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::{Instant, NodeId};
 use tokio::sync::{broadcast, mpsc, oneshot};
 use tonic::Status;
 

@@ -1,6 +1,7 @@
 //! What the live view shows of one node: its radios and their queues, its neighbours and its routes.
 
-use hoplab_proto::{NetworkId, NodeId, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::{NetworkId, NodeId};
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use tonic::Status;
@@ -20,7 +21,7 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
         let config = &plan.nodes[node.index()];
         let radios = config.interfaces.iter().map(|radio| {
             let queue = QueueLength::of(&queues, node, radio.network);
-            json!({ "network": radio.name, "address": plan.address(radio), "queue": queue })
+            json!({ "network": radio.name, "address": radio.address().addr(), "queue": queue })
         });
         json!({
             "name": config.name,

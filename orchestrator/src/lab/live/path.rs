@@ -1,6 +1,7 @@
 //! The answer of `hoplab why`.
 
-use hoplab_proto::{NetworkId, NodeId, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::{NetworkId, NodeId};
 use serde::{Deserialize, Serialize};
 
 /// The path that a packet would take between two nodes.

@@ -3,10 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use hoplab_node_agent::LinkConfig;
-use hoplab_proto::{NetworkId, NodeId, v1};
-use hoplab_radio_emulator::MacConfig;
-use hoplab_routing::RoutingConfig;
+use hoplab_proto::contract::v1;
+use hoplab_proto::{NetworkId, NodeId};
 use tonic::Status;
 
 use super::cluster_heads::{explain_missing_backbone, path_to_top};
@@ -179,7 +177,7 @@ impl PathTrace {
         };
         let (target, id) = (owner(next_hop.address)?, NetworkId(next_hop.network as u16));
         let mut next = target;
-        if let LinkConfig::Olsr(_) = network.link {
+        if network.link.is_mesh() {
             let route =
                 insight.link_routes.iter().find(|route| route.destination == next_hop.address);
             let Some(route) = route else {
@@ -201,18 +199,15 @@ impl PathTrace {
     /// Explains why the current node has no layer-3 route to the destination.
     fn explain_missing_route(&self, network_view: &mut NetworkView) -> String {
         let routing = &network_view.plan.nodes[self.at.index()].routing;
-        let why = explain_partition(network_view, self.at, self.to).unwrap_or_else(|| match routing {
-            RoutingConfig::None {} => {
-                "under `protocol: none` or `static` it reaches only its own networks and its fixed routes".into()
-            }
-            RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_) => {
-                "the radios have a path, but the node searches for a route only when it has a packet to send"
-                    .into()
-            }
-            RoutingConfig::Holsr(_) => explain_missing_backbone(network_view, self.at, &self.path_to_top)
-                .unwrap_or(NOT_FOUND_YET.into()),
-            _ => NOT_FOUND_YET.into(),
-        });
+        let why = explain_partition(network_view, self.at, self.to).unwrap_or_else(|| {
+if !routing.runs_protocol() {
+"under `protocol: none` or `static` it reaches only its own networks and its fixed routes".into()
+} else if routing.is_on_demand() {
+"the radios have a path, but the node searches for a route only when it has a packet to send".into()
+} else if routing.is_hierarchical() {
+explain_missing_backbone(network_view, self.at, &self.path_to_top).unwrap_or(NOT_FOUND_YET.into())
+} else { NOT_FOUND_YET.into() }
+});
         format!("it has no route: {why}")
     }
 
@@ -245,10 +240,8 @@ impl PathTrace {
             format!("jammed by {name} on {} of {all} channels", channels.min(all))
         });
         // An SCB wave may have died out at any relay, so the direct link does not explain the loss.
-        let is_relayed = matches!(
-            (&config.mac, reception.obstacle),
-            (MacConfig::Scb(_), Some(Obstacle::Weak { .. }))
-        );
+        let is_relayed = config.mac.relays_cooperatively()
+            && matches!(reception.obstacle, Some(Obstacle::Weak { .. }));
         let fault = is_relayed
             .then(|| explain_partition(network_view, self.at, next))
             .flatten()

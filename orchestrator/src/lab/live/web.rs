@@ -197,7 +197,8 @@ async fn check_access(
             .into_response();
     }
     let token = header(AUTHORIZATION).strip_prefix("Bearer ").unwrap_or_default();
-    if !request.method().is_safe() && !hoplab_proto::admission::is_same_secret(token, &access.token)
+    if !request.method().is_safe()
+        && !hoplab_proto::internal::admission::is_same_secret(token, &access.token)
     {
         return (
             StatusCode::UNAUTHORIZED,

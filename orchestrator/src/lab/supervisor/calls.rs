@@ -2,7 +2,7 @@
 //! status`.
 
 use anyhow::Result;
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::{self, command};
 
 use super::phase::Ending;
 use super::state::Supervisor;

@@ -5,7 +5,7 @@
 //! state machines, so they reach the same state without waiting for each other, and then go on in real time.
 
 use anyhow::{Result, bail};
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::{self, command};
 use hoplab_proto::{Duration, Instant, NodeId};
 
 use super::phase::{FastForward, Phase};
@@ -38,7 +38,7 @@ pub fn check(plan: &Plan, target: Start) -> Result<(), InputError> {
             format!("--fast-forward {} is not before the run's end at {}", target.at, plan.end());
         return Err(InputError::new(problem).help("give a longer --duration, or use `hoplab sim`"));
     }
-    for app in plan.apps.iter().filter(|app| app.config.stop <= target.at) {
+    for app in plan.apps.iter().filter(|app| app.settings.stop <= target.at) {
         tracing::warn!(
             "app `{}` on {} will not run, because its `stop` is fast-forwarded past",
             app.name,

@@ -2,14 +2,14 @@
 
 use anyhow::Result;
 use hoplab_proto::Duration;
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::{self, command};
 use tonic::Status;
 
 use super::state::Supervisor;
 use crate::error::InputError;
 use crate::lab::live::{EventSource, Scheduled, invalid_argument};
 use crate::runtime::child::Child;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::{Locations, Node};
 
 /// How far ahead of the run a feed's events are accepted.
 const MAX_FEED_LEAD: Duration = Duration::from_secs(2);
@@ -41,7 +41,7 @@ impl Supervisor<'_> {
                 let event = self.plan.event(&written, self.recorder.new_event_id())?;
                 // The time may have been rounded down on its way through text.
                 let is_in_time = is_feed || event.at + Duration::from_nanos(1_000) >= now;
-                Node::single("event", &written).require(
+                Locations::of(&Node::single("event", &written)).require(
                     is_in_time,
                     "event.at",
                     format!("has passed: the run is at {now}"),

@@ -1,6 +1,7 @@
 //! The supervisor: the part of the orchestrator that starts a lab's children, collects their
 //! reports, restarts them and answers clients. All of that happens in one event loop.
 
+mod admission;
 mod calls;
 pub mod fast_forward;
 mod live_events;

@@ -1,7 +1,8 @@
 //! The phases that a lab goes through, and the ways in which it can end.
 
+use hoplab_proto::contract::v1;
 use hoplab_proto::pacing::ModelClock;
-use hoplab_proto::{Duration, Instant, v1};
+use hoplab_proto::{Duration, Instant};
 
 use crate::sim::Stepper;
 use crate::topology::{Plan, Start};
@@ -32,8 +33,8 @@ impl Phase {
     /// The model clock, which exists only in real time.
     pub fn clock(&self) -> Option<ModelClock> {
         let Self::RealTime { start, pace } = self else { return None };
-        let mut clock = ModelClock::new(start);
-        clock.set_pace(*pace);
+        let mut clock = ModelClock::from_start(start);
+        clock.catch_up(*pace);
         Some(clock)
     }
 }

@@ -3,16 +3,16 @@
 //! Only the emulator is trusted. The figures of agents and runners are checked before they count.
 
 use anyhow::{Result, bail};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::contract::v1::{self, report};
 use hoplab_proto::pacing::host_nanos;
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, report};
 use hoplab_proto::{Instant, NodeId};
 use serde_json::json;
 use tracing::debug;
 
 use super::phase::{Ending, FastForward, Phase};
 use super::state::Supervisor;
-use crate::lab::child_table::Stage;
+use crate::lab::child_table::{Probe, Stage};
 use crate::lab::service::Message;
 use crate::runtime::child::Child;
 
@@ -25,15 +25,28 @@ impl Supervisor<'_> {
         let entry = self.children.state_mut(child);
         let report = match message {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
-            Message::Joined(commands) if entry.stage == Stage::Launched => {
+            Message::Introduced(version, answer) => {
+                // The agent may have gone meanwhile, and then needs no answer.
+                answer.send(self.admit(child, &version)?).ok();
+                return Ok(());
+            }
+            Message::Joined(version, commands) if entry.stage == Stage::Launched => {
                 debug!(time = %now, "attached");
                 entry.stage = Stage::Joined;
+                entry.version = version;
                 entry.commands = Some(commands);
                 entry.silent_ticks = 0;
                 return self.configure();
             }
             Message::Left if entry.commands.take().is_some() && entry.stage != Stage::Done => {
                 debug!(time = %now, "exited or lost its connection before it had finished");
+                if let Probe::Sent { reason } = &entry.probe {
+                    // That release cannot show a refusal any more, and would rejoin for ever.
+                    let reason = reason.clone();
+                    entry.stage = Stage::Done;
+                    self.fail(reason);
+                    return Ok(());
+                }
                 return self.handle_disconnect(child);
             }
             Message::Report(report) if entry.commands.is_some() && entry.stage != Stage::Done => {
@@ -44,8 +57,12 @@ impl Supervisor<'_> {
         entry.silent_ticks = 0;
         match (report, child) {
             (report::Kind::Ready(_), _) if entry.stage == Stage::Configured => {
-                debug!(time = %now, "ready");
-                entry.stage = Stage::Ready;
+                if !self.send_probe(child) {
+                    self.handle_ready(child)?;
+                }
+            }
+            (report::Kind::Replayed(_), _) if matches!(entry.probe, Probe::Sent { .. }) => {
+                entry.probe = Probe::Passed;
                 self.handle_ready(child)?;
             }
             (report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
@@ -78,8 +95,8 @@ impl Supervisor<'_> {
             }
             (report::Kind::Insight(insight), _) => self.requests.answer_insight(child, insight),
             (report::Kind::App(event), Child::App(number)) => {
-                let restarts_on_failure =
-                    self.plan.apps[number].config.restart == hoplab_node_agent::Restart::OnFailure;
+                let restarts_on_failure = self.plan.apps[number].settings.restart
+                    == hoplab_node_agent::Restart::OnFailure;
                 let is_last = match event.kind {
                     Some(v1::app_event::Kind::Exited(status)) => {
                         status == 0 || !restarts_on_failure
@@ -187,6 +204,8 @@ impl Supervisor<'_> {
     /// Handles a child's `Ready`. The run starts when the last child is ready. A child that becomes
     /// ready during the run is a replacement, and starts at once.
     fn handle_ready(&mut self, child: Child) -> Result<()> {
+        debug!(time = %self.now(), "ready");
+        self.children.state_mut(child).stage = Stage::Ready;
         if self.children.state_mut(Child::Emulator).stage == Stage::Done {
             debug!(time = %self.now(), "not resumed, because the emulator has already finished");
             self.children.state_mut(child).stage = Stage::Done;

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use hoplab_proto::Instant;
-use hoplab_proto::v1::refusal::Reason;
-use hoplab_proto::v1::{self, command};
+use hoplab_proto::contract::v1::refusal::Reason;
+use hoplab_proto::contract::v1::{self, command};
 
 use super::phase::{Ending, Phase};
 use crate::lab::child_table::ChildTable;

@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use hoplab_proto::v1;
+use hoplab_proto::contract::v1;
 use serde_json::json;
 use tracing::debug;
 
@@ -48,8 +48,9 @@ impl Supervisor<'_> {
             let now = self.now();
             let is_routed = self.recorder.routed_at().is_some();
             self.network_view.advance(now);
-            self.gates
-                .open(|app| app.config.start <= now && (is_routed || !app.options.awaits_routed))?;
+            self.gates.open(|app| {
+                app.settings.start <= now && (is_routed || !app.settings.awaits_routed)
+            })?;
             if let Err(error) = self.runtime.start_services(self.plan, &self.state) {
                 self.fail(format!("{error:#}"));
             }
@@ -77,12 +78,12 @@ impl Supervisor<'_> {
             ));
         }
         let is_missing = |(number, app): &(usize, &AppPlan)| {
-            app.config.start < self.end
-                && self.options.fast_forward.is_none_or(|target| target.at < app.config.stop)
+            app.settings.start < self.end
+                && self.options.fast_forward.is_none_or(|target| target.at < app.settings.stop)
                 && !self.recorder.has_app_started(*number)
         };
         if let Some((_, app)) = self.plan.services().find(is_missing) {
-            let cause = match app.options.awaits_routed && self.recorder.routed_at().is_none() {
+            let cause = match app.settings.awaits_routed && self.recorder.routed_at().is_none() {
                 true => "it waits for the network to be routed; give it another `start`",
                 false => match self.state.docker_project {
                     Some(_) => {
@@ -128,7 +129,7 @@ impl Supervisor<'_> {
         let emulator_finished = self.children.state_mut(Child::Emulator).stage == Stage::Done;
         let stop_ticks = match child {
             Child::App(number) => {
-                self.plan.apps[number].options.stop_timeout.div_duration_f64(TICK) as u32
+                self.plan.apps[number].settings.stop_timeout.div_duration_f64(TICK) as u32
             }
             _ => 0,
         };

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use hoplab_formats::ip;
-use hoplab_proto::v1::SentPacket;
+use hoplab_proto::contract::v1::SentPacket;
 use hoplab_proto::{Instant, NodeId};
 
 use super::groups::MembershipChange;

@@ -1,7 +1,7 @@
 //! The table of the tracked packets that are on their way.
 
 use anyhow::Result;
-use hoplab_proto::v1::{self, Cause, SentPacket, Tally};
+use hoplab_proto::contract::v1::{self, Cause, SentPacket, Tally};
 use hoplab_proto::{Dscp, Duration, Instant, NodeId, PacketId};
 use rustc_hash::FxHashMap;
 

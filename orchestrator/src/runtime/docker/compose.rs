@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use hoplab_proto::NodeId;
-use hoplab_proto::admission::{KEY_FILE, KEY_VARIABLE};
+use hoplab_proto::internal::admission::{KEY_FILE, KEY_VARIABLE};
 use serde_json::{Map, Value, json};
 
 use super::image::{EXECUTABLE, PROGRAM_FOLDERS};
@@ -249,7 +249,7 @@ impl ComposeFile<'_> {
         let mut command =
             ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
         let mut network = json!({ "network_mode": "none" });
-        if self.plan.first_forward().is_some() {
+        if self.plan.nodes.iter().any(|node| !node.forwards.is_empty()) {
             // The orchestrator holds the host's ends of the forwarded ports.
             network["network_mode"] = "host".into();
             command.extend(self.web.map(|address| format!("--web={address}")));
@@ -263,7 +263,7 @@ impl ComposeFile<'_> {
             network =
                 json!({ "network_mode": "bridge", "ports": [format!("{published}:{inside}")] });
         }
-        let longest_stop = self.plan.apps.iter().map(|app| app.options.stop_timeout.as_secs());
+        let longest_stop = self.plan.apps.iter().map(|app| app.settings.stop_timeout.as_secs());
         let grace_minutes = 1 + longest_stop.max().unwrap_or(0).saturating_sub(30).div_ceil(60);
         let keys = json!({
             "image": self.image,
@@ -349,7 +349,7 @@ impl ComposeFile<'_> {
         let mut volumes = Vec::from_iter(volumes.map(|(source, target)| self.bind(source, target)));
         let entrypoint = if app.runs_hosts_program() {
             let directory =
-                app.config.directory.iter().filter(|directory| directory.parent().is_some());
+                app.settings.directory.iter().filter(|directory| directory.parent().is_some());
             volumes.extend(
                 directory.map(|directory| self.bind(directory, &directory.to_string_lossy())),
             );

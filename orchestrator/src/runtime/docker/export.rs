@@ -47,7 +47,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
             InputError::new("a lab with apps must build its own image").help("leave out --image");
-        return Err(plan.document.locate(&app.path, problem).into());
+        return Err(plan.locations.locate(&app.path, problem).into());
     }
     plan.require_no_plugs("a compose lab")?;
     mounts::check(plan)?;
@@ -56,7 +56,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
     // Ask Docker only for an image's default command, so that most labs can be written on a host
     // without Docker.
     let image_command = |app: &crate::topology::AppPlan| match app.image.is_some()
-        && app.config.command.is_empty()
+        && app.settings.command.is_empty()
     {
         true => {
             Engine::Docker.check().and_then(|()| tool::image_command(Engine::Docker, plan, app))
@@ -110,7 +110,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
         directory.replace(SERVICES, serde_json::to_string_pretty(&services)?)?;
         services.write_copies(out)?;
     }
-    directory.replace("topology.yaml", plan.document.to_yaml())
+    directory.replace("topology.yaml", &plan.resolved_yaml)
 }
 
 /// Builds hoplab's image, and gives it the name `tag`.

@@ -111,7 +111,7 @@ impl Image {
         {
             if app.runs_hosts_program() {
                 let (command, directory) =
-                    (&app.config.command, app.config.directory.clone().unwrap_or_default());
+                    (&app.settings.command, app.settings.directory.clone().unwrap_or_default());
                 image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
                 // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
                 image.add_programs_in(&command.join(" "), &directory)?;

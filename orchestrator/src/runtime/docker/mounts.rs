@@ -29,8 +29,8 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
     plan.files.paths.iter().try_for_each(|path| require_no_colon(path))?;
     for app in &plan.apps {
         let locate =
-            |key: String, problem| plan.document.locate(&format!("{}.{key}", app.path), problem);
-        if let (None, Some(directory)) = (&app.image, &app.config.directory) {
+            |key: String, problem| plan.locations.locate(&format!("{}.{key}", app.path), problem);
+        if let (None, Some(directory)) = (&app.image, &app.settings.directory) {
             require_no_colon(directory).map_err(|problem| locate("directory".into(), problem))?;
         }
         for (number, volume) in app.volumes.iter().enumerate() {

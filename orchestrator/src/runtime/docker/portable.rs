@@ -56,7 +56,8 @@ pub fn write(plan: &Plan, lab: &Path) -> Result<BTreeMap<PathBuf, PathBuf>> {
     fs::write(lab.join(".gitignore"), GITIGNORE)?;
     for app in &plan.apps {
         let volumes = app.volumes.iter().map(|volume| mounts::split(volume).0);
-        for path in volumes.chain(app.config.directory.as_deref().filter(|_| app.image.is_none())) {
+        for path in volumes.chain(app.settings.directory.as_deref().filter(|_| app.image.is_none()))
+        {
             sources
                 .extend(relative(&lab, &path.canonicalize()?).map(|source| (path.into(), source)));
         }

@@ -51,7 +51,7 @@ pub fn image_config(engine: Engine, image: &str) -> Result<Option<ImageConfig>> 
 pub fn image_command(engine: Engine, plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
     let Some(image) = &app.image else { return Ok(Vec::new()) };
     let locate =
-        |problem: InputError| plan.document.locate(&format!("{}.image", app.path), problem);
+        |problem: InputError| plan.locations.locate(&format!("{}.image", app.path), problem);
     let config = image_config(engine, image)?.ok_or_else(|| {
         locate(
             InputError::new(format!("{} has no image `{image}`", engine.title()))
@@ -59,7 +59,7 @@ pub fn image_command(engine: Engine, plan: &Plan, app: &AppPlan) -> Result<Vec<S
         )
     })?;
     let command: Vec<_> = config.entrypoint.into_iter().chain(config.cmd).flatten().collect();
-    if command.is_empty() && app.config.command.is_empty() {
+    if command.is_empty() && app.settings.command.is_empty() {
         return Err(locate(
             InputError::new(format!("the image `{image}` has no command of its own"))
                 .help("give the app a `command`"),

@@ -42,7 +42,7 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
     };
     let problem =
         InputError::new("in a swarm, the apps of one node must all have the same `image`, or none");
-    Err(plan.document.locate(
+    Err(plan.locations.locate(
         &app.path,
         problem.help("Swarm cannot put two containers in one network namespace"),
     ))

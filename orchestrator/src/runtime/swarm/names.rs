@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use hoplab_node_agent::NodeConfig;
+use hoplab_node_agent::NodeSettings;
 
 /// The name of the orchestrator's service, and of the Docker secret that holds its credential.
 pub const ORCHESTRATOR: &str = "orchestrator";
@@ -30,7 +30,7 @@ pub fn secret_path(secret: &str) -> PathBuf {
 
 /// The name of a node's service. The name is short and ASCII, because it must still be a valid DNS
 /// label with the stack's name before it.
-pub fn service(node: &NodeConfig) -> String {
+pub fn service(node: &NodeSettings) -> String {
     let name: String =
         node.name.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').take(20).collect();
     format!("n{}-{name}", node.id.0 + 1).trim_end_matches('-').into()

@@ -6,7 +6,7 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use hoplab_node_agent::NodeConfig;
+use hoplab_node_agent::NodeSettings;
 use hoplab_proto::tls;
 use ipnet::Ipv4Net;
 use serde_json::{Value, json};
@@ -57,13 +57,7 @@ fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
 impl<'a> Stack<'a> {
     /// Checks the plan, and builds its images.
     pub fn prepare(plan: &'a Plan, registry: Option<&str>) -> Result<Self> {
-        if let Some((path, key)) = plan.first_forward() {
-            let problem = crate::error::InputError::new(format!("a swarm cannot forward {key}"));
-            return Err(plan
-                .document
-                .locate(&path, problem.help("use --runtime netns or --runtime docker"))
-                .into());
-        }
+        plan.require_no_forwards("a swarm")?;
         plan.require_no_services("a swarm")?;
         plan.require_no_plugs("a swarm")?;
         images::check(plan)?;
@@ -87,7 +81,7 @@ impl<'a> Stack<'a> {
     }
 
     /// The words that make a command run on a node, from within the node's container.
-    pub fn exec_prefix(&self, node: &NodeConfig) -> Vec<String> {
+    pub fn exec_prefix(&self, node: &NodeSettings) -> Vec<String> {
         let image = self.images.of(node.id);
         [&image.hoplab[..], &["node-confine".into(), format!("--user={}", image.user), "--".into()]]
             .concat()
@@ -124,7 +118,7 @@ impl<'a> Stack<'a> {
         std::fs::create_dir_all(folder.join(SOCKETS))
             .context("cannot create the directory for sockets")?;
         directory.replace("hosts", node_os::hosts(plan))?;
-        directory.replace("topology.yaml", plan.document.to_yaml())?;
+        directory.replace("topology.yaml", &plan.resolved_yaml)?;
         // JSON is valid YAML in which every string is quoted. Doubling `$` stops Docker from
         // substituting variables.
         directory.replace(
@@ -171,7 +165,7 @@ impl<'a> Stack<'a> {
     }
 
     /// The service of a node.
-    fn node(&self, node: &NodeConfig) -> Value {
+    fn node(&self, node: &NodeSettings) -> Value {
         let (plan, image) = (self.plan, self.images.of(node.id));
         let apps = || plan.apps.iter().enumerate().filter(|(_, app)| app.node == node.id);
         let command = |child: Child, more: Vec<String>| {
@@ -200,7 +194,7 @@ impl<'a> Stack<'a> {
                 .collect(),
             directories: apps()
                 .filter(|(_, app)| app.image.is_none())
-                .filter_map(|(_, app)| app.config.directory.clone())
+                .filter_map(|(_, app)| app.settings.directory.clone())
                 .collect(),
             sysctls: node_os::sysctls(plan, node),
         };

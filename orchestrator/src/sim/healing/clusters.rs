@@ -171,6 +171,6 @@ fn read_next_hops(layout: &Layout, simulation: &mut Simulation, node: usize) -> 
         members.into_iter().nth(number - 1).copied()
     };
     let mut routes = Vec::new();
-    simulation.drive_node(NodeId(node as u16), |node| routes = node.insight(None).routes);
+    simulation.drive_node(NodeId(node as u16), |node| routes = node.inspect(None).routes);
     routes.iter().map(|route| (owner(route.destination), owner(route.next_hop).unwrap())).collect()
 }

@@ -9,7 +9,7 @@ use std::net::Ipv4Addr;
 
 use etherparse::{PacketBuilder, SlicedPacket, TransportSlice};
 use hoplab_node_agent::ToKernel;
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Instant, NodeId};
 
 use super::clusters::Clusters;

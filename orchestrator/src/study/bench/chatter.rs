@@ -37,7 +37,7 @@ pub fn chatter(out: &mut impl Write) -> Result<()> {
     while let (1.., from) = socket.recv_from(&mut [0; BYTES])? {
         received += u32::from(from.ip() != own);
     }
-    Ok(writeln!(out, "{received} {}", hoplab_proto::usage::measure().cpu_s)?)
+    Ok(writeln!(out, "{received} {}", hoplab_proto::internal::usage::measure().cpu_s)?)
 }
 
 /// Parses the output of [`chatter`]: the number of packets received, and the CPU seconds used.

@@ -5,12 +5,14 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use hoplab_proto::{Class, Duration, Frame, Instant, NetworkId, NodeId, Protocol, Seed, Station};
+use hoplab_proto::{
+    Class, Duration, Instant, NetworkId, NodeId, Protocol, RadioFrame, Seed, Station,
+};
 use hoplab_radio_emulator::Medium;
 use hoplab_routing::olsr::wire::{
     Body, Header, Hello, LinkCode, LinkType, Message, NeighborType, Packet, Tc, Vtime, WILL_DEFAULT,
 };
-use hoplab_routing::{Origin, Router, RouterContext, RoutingConfig};
+use hoplab_routing::{Origin, Router, RouterContext, RoutingSettings};
 use ipnet::Ipv4Net;
 
 use crate::topology::{self, yaml};
@@ -36,15 +38,17 @@ pub fn phy() -> Result<Vec<String>> {
     let lines = cases.map(|(name, keys, more)| {
         let text = format!("networks: {{ r: {{ waveform: wb-tdma{keys} }} }}\nnodes: {{ n: {{ count: 24, networks: r, step: [50, 0] }} }}\n{more}");
         let plan = topology::plan(yaml::parse(name, &text)?, Path::new(name), None)?;
-        let (mut medium, mut received) = (Medium::with_options(&plan.medium, &plan.medium_options), 0);
-        let (network, payload) = (NetworkId(0), vec![0; 100].into());
-        let frame = Frame { network, from: Station(0), to: None, protocol: Protocol::Ip, class: Class::Application, payload };
+        let mut medium = Medium::from_settings(&plan.medium);
+        let mut received = 0;
+        let envelope = Class::Application.into();
+        let payload = vec![0; 100].into();
+        let frame = RadioFrame::new(NetworkId(0), Station(0), None, Protocol::Ip, envelope, payload);
         let micros = time(10_000, |number| {
             let now = Instant::from_secs(number.into());
-            medium.handle_frame(now, NodeId(0), frame.clone());
+            medium.handle_radio_frame(now, NodeId(0), frame.clone());
             medium.handle_timeout(now + Duration::from_millis(500));
-            received += std::iter::from_fn(|| medium.poll_notice()).count();
-            medium.stats().drain_with(|_| anyhow::Ok(()))
+            received += std::iter::from_fn(|| medium.poll_radio_notice()).count();
+            medium.stats_mut().drain_with(|_| anyhow::Ok(()))
         })?;
         ensure!(received > 0, "no frame arrived");
         Ok(format!("{name}: {:.0} ns for each receiver", micros * 1e3 / 23.0))
@@ -66,8 +70,8 @@ impl Probe {
     fn new() -> Result<Self> {
         let interfaces = vec![Ipv4Net::new(address(0), 16)?];
         let context = RouterContext { interfaces, radios: vec![], aliases: vec![], seed: Seed(1) };
-        let router =
-            RoutingConfig::preset("olsr").and_then(|config| config.build(Instant::ZERO, context));
+        let router = RoutingSettings::preset("olsr")
+            .and_then(|settings| settings.build(Instant::ZERO, context, &[]));
         Ok(Self { router: router.context("OLSR is built in")?, sequence: 0 })
     }
 

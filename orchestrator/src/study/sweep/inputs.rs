@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use super::identity::identity;
 use super::manifest::topology_digest;
 use crate::common::digest::Digest;
 use crate::results::Directory;
-use crate::topology::Plan;
+use crate::topology::{self, yaml::Node};
 
 const FILE: &str = "inputs.json";
 /// The running executable. This path leads to it even after a new build has replaced its file.
@@ -73,10 +74,12 @@ impl RunInputs {
 pub struct InputDigests(BTreeMap<PathBuf, Option<String>>);
 
 impl InputDigests {
-    pub fn of_plan(&mut self, plan: &Plan) -> Result<RunInputs> {
+    /// The inputs of a run of the resolved topology `document`.
+    pub fn of_topology(&mut self, document: &Node) -> Result<RunInputs> {
+        let plan = topology::expand(document, None)?;
         let files = plan.files.paths.iter().map(|path| Ok((path.clone(), self.of_path(path)?)));
         Ok(RunInputs {
-            topology: topology_digest(&plan.identity()),
+            topology: topology_digest(&identity(document)),
             files: files.collect::<Result<_>>()?,
             executable: self
                 .of_path(Path::new(EXECUTABLE))?

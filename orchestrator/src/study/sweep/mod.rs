@@ -1,6 +1,7 @@
 //! `hoplab sweep`: runs each variant of a topology with several seeds, in virtual time, and writes
 //! a table and plots of the results.
 
+mod identity;
 mod inputs;
 mod manifest;
 mod metric;

@@ -28,17 +28,17 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
         {
             true => Ok(()),
             false => Err(study
-                .document
+                .locations
                 .locate(&format!("plots.{name}.{key}"), InputError::unknown(kind, value, known))),
         };
         let axes = || study.axes.iter().map(String::as_str);
         require_known("x", "axis", &plot.x, axes().chain([TIME]).collect())?;
-        study.document.require(
+        study.locations.require(
             !plot.y.0.is_empty(),
             &format!("plots.{name}.y"),
             "needs a metric",
         )?;
-        study.document.require(
+        study.locations.require(
             files.insert(file_name(name)),
             &format!("plots.{name}"),
             "would share its file with another plot",

@@ -8,6 +8,7 @@ use std::sync::Mutex;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
+use super::identity::identity;
 use super::inputs::{InputDigests, RunInputs};
 use super::manifest::{self, Manifest, Topologies};
 use super::study::Study;
@@ -76,9 +77,9 @@ impl Store {
     pub fn open(study: &Study, path: Option<&Path>) -> Result<Self> {
         let (mut topologies, mut digests) = (Topologies::new(), InputDigests::default());
         for variant in study.checked_variants() {
-            let plan = study.plan(variant, 0)?;
-            digests.of_plan(&plan)?;
-            topologies.insert(variant, plan.identity());
+            let document = study.resolve(variant, 0)?;
+            digests.of_topology(&document)?;
+            topologies.insert(variant, identity(&document));
         }
         let earlier = match path {
             Some(path) => named_sweep(path, study, &topologies)?,
@@ -151,8 +152,8 @@ impl Store {
     /// The current inputs of the variant with index `variant`.
     pub fn inputs(&self, study: &Study, variant: usize) -> Result<RunInputs> {
         // The seed is fixed, so that all runs of a variant have the same digest.
-        let plan = study.plan(variant, 0)?;
-        self.digests.lock().expect("no worker panics").of_plan(&plan)
+        let document = study.resolve(variant, 0)?;
+        self.digests.lock().expect("no worker panics").of_topology(&document)
     }
 
     /// The summary of a run, or `None` if the run has not completed.

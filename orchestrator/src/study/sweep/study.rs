@@ -13,7 +13,7 @@ use crate::error::InputError;
 use crate::results::expect;
 use crate::sim;
 use crate::topology::catalog::{STUDIES, TOPOLOGIES};
-use crate::topology::yaml::{Node, Value};
+use crate::topology::yaml::{Locations, Node, Value};
 use crate::topology::{self, Overrides, Plan};
 
 const MAX_RUNS: usize = 100_000;
@@ -36,6 +36,7 @@ pub struct StudyOptions {
 pub struct Study {
     pub name: String,
     pub document: Node,
+    pub locations: Locations,
     pub axes: Vec<String>,
     pub variants: Vec<Variant>,
     pub seeds: Vec<u64>,
@@ -64,21 +65,22 @@ impl Study {
             metric.expand_shorthand("figure");
         }
         let spec: Spec = document.typed()?;
+        let locations = Locations::of(&document);
         let path = Path::new(&options.study);
         let folder = path.parent().filter(|_| path.is_file()).unwrap_or(Path::new(""));
         let mut base = match &options.topology {
             Some(topology) => TOPOLOGIES.read(Path::new(""), topology)?,
             None => TOPOLOGIES
                 .read(folder, &spec.topology)
-                .map_err(|problem| document.locate("topology", problem))?,
+                .map_err(|problem| locations.locate("topology", problem))?,
         };
         document.get("set").map_or(Ok(()), |changes| base.set_all(changes))?;
 
-        let seeds = seeds(options, &spec, &document)?;
-        let (axes, choices): (_, Vec<_>) = axes(&document)?.into_iter().unzip();
+        let seeds = seeds(options, &spec, &document, &locations)?;
+        let (axes, choices): (_, Vec<_>) = axes(&document, &locations)?.into_iter().unzip();
         let count = choices.iter().fold(1, |count, axis| axis.len().saturating_mul(count));
         let problem = format!("and `seeds` make more than the limit of {MAX_RUNS} runs");
-        document.require(count.saturating_mul(seeds.len()) <= MAX_RUNS, "variants", problem)?;
+        locations.require(count.saturating_mul(seeds.len()) <= MAX_RUNS, "variants", problem)?;
         let variant = |index| Variant {
             labels: chosen(&choices, index).map(|(label, _)| label.clone()).collect(),
         };
@@ -89,6 +91,7 @@ impl Study {
                 .name
                 .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
             document,
+            locations,
             axes,
             base,
             choices,
@@ -131,11 +134,16 @@ impl Study {
 
     /// The plan for one run of the variant with index `variant`.
     pub fn plan(&self, variant: usize, seed: u64) -> Result<Plan, InputError> {
+        topology::expand(&self.resolve(variant, seed)?, None)
+    }
+
+    /// The resolved topology for one run of the variant with index `variant`.
+    pub fn resolve(&self, variant: usize, seed: u64) -> Result<Node, InputError> {
         let mut document = self.base.clone();
         chosen(&self.choices, variant).try_for_each(|(_, changes)| document.set_all(changes))?;
         topology::apply(&mut document, &self.overrides)?;
         document.set(&format!("seed={seed}"))?;
-        topology::plan(document, &self.file, None)
+        topology::resolve(document, &self.file)
     }
 
     /// Checks the variants and the metrics, so that a mistake is reported before the first run. Also
@@ -154,7 +162,7 @@ impl Study {
             blank_summaries.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
         }
         for (name, metric) in &self.metrics {
-            let locate = |problem| self.document.locate_key("metrics", name, problem);
+            let locate = |problem| self.locations.locate_key("metrics", name, problem);
             let [pattern] = metric.patterns().collect::<Vec<_>>()[..] else {
                 return Err(locate(InputError::new(format!(
                     "`{name}` needs exactly one of figure, sum and mean"
@@ -194,7 +202,12 @@ fn chosen(axes: &[Vec<Choice>], variant: usize) -> impl Iterator<Item = &Choice>
 
 /// The seeds to run. `--seed` takes precedence over `--seeds`, and both over the study's `seeds`,
 /// which is a list of seeds or a count N that stands for the seeds 1 to N.
-fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64>, InputError> {
+fn seeds(
+    options: &StudyOptions,
+    spec: &Spec,
+    document: &Node,
+    locations: &Locations,
+) -> Result<Vec<u64>, InputError> {
     let count = match (
         options.overrides.seed,
         options.seeds,
@@ -205,7 +218,7 @@ fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64
         (.., Some(list @ Node { value: Value::List(_), .. })) => {
             let seeds: Vec<u64> = list.typed()?;
             let is_valid = !seeds.is_empty() && BTreeSet::from_iter(&seeds).len() == seeds.len();
-            document.require(
+            locations.require(
                 is_valid,
                 "seeds",
                 "must list at least one seed, and no seed twice",
@@ -215,7 +228,7 @@ fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64
         (.., Some(count)) => count.typed()?,
         (.., None) => 1,
     };
-    document.require(
+    locations.require(
         (1..=MAX_RUNS as u64).contains(&count),
         "seeds",
         format!("must be from 1 to {MAX_RUNS}"),
@@ -224,7 +237,7 @@ fn seeds(options: &StudyOptions, spec: &Spec, document: &Node) -> Result<Vec<u64
 }
 
 /// Reads `variants`, and returns the name and the choices of each axis.
-fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
+fn axes(document: &Node, locations: &Locations) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
     let mut axes = Vec::new();
     for (name, axis) in document.get("variants").into_iter().flat_map(Node::entries) {
         let choices: Vec<Choice> = match &axis.value {
@@ -250,7 +263,7 @@ fn axes(document: &Node) -> Result<Vec<(String, Vec<Choice>)>, InputError> {
             axes.push((name.clone(), choices));
             continue;
         };
-        return Err(document.locate_key("variants", name, problem));
+        return Err(locations.locate_key("variants", name, problem));
     }
     Ok(axes)
 }

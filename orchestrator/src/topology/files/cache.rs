@@ -12,7 +12,7 @@ use hoplab_formats::movement::{self, Format, ReadOptions, Reading};
 use hoplab_formats::{Error, Warnings, eel, tdma_schedule, text};
 use hoplab_proto::Instant;
 use hoplab_proto::units::Hertz;
-use hoplab_radio_emulator::{MediumConfig, PropagationConfig, RecordedConfig};
+use hoplab_radio_emulator::{MediumSettings, PropagationSettings, RecordedSettings};
 
 use crate::error::InputError;
 use crate::topology::recording::Recording;
@@ -30,7 +30,8 @@ impl<T> Cache<T> {
     /// `warnings` on every call.
     fn get(
         &self,
-        (file, options): (&Path, String),
+        file: &Path,
+        options: &str,
         warnings: &mut BTreeSet<String>,
         read: impl FnOnce(&mut Warnings) -> Result<T, Error>,
     ) -> Result<Arc<T>, InputError> {
@@ -56,8 +57,7 @@ pub fn capture(
     warnings: &mut BTreeSet<String>,
 ) -> Result<Arc<Vec<Datagram>>, InputError> {
     static CAPTURES: Cache<Vec<Datagram>> = Cache::new();
-    CAPTURES
-        .get((file, String::new()), warnings, |file_warnings| capture::read(file, file_warnings))
+    CAPTURES.get(file, "", warnings, |file_warnings| capture::read(file, file_warnings))
 }
 
 /// Reads the recording of the applications' traffic in a run directory.
@@ -66,7 +66,7 @@ pub fn recording(
     warnings: &mut BTreeSet<String>,
 ) -> Result<Arc<Recording>, InputError> {
     static RECORDINGS: Cache<Recording> = Cache::new();
-    RECORDINGS.get((directory, String::new()), warnings, |own| Recording::read(directory, own))
+    RECORDINGS.get(directory, "", warnings, |own| Recording::read(directory, own))
 }
 
 /// Reads an EMANE TDMA schedule.
@@ -75,7 +75,7 @@ pub fn schedule(
     warnings: &mut BTreeSet<String>,
 ) -> Result<Arc<tdma_schedule::Schedule>, InputError> {
     static SCHEDULES: Cache<tdma_schedule::Schedule> = Cache::new();
-    SCHEDULES.get((file, String::new()), warnings, |own| tdma_schedule::read(file, own))
+    SCHEDULES.get(file, "", warnings, |own| tdma_schedule::read(file, own))
 }
 
 /// Reads a movement file.
@@ -86,7 +86,7 @@ pub fn trace(
     warnings: &mut BTreeSet<String>,
 ) -> Result<Arc<Reading>, InputError> {
     static TRACES: Cache<Reading> = Cache::new();
-    TRACES.get((file, format!("{format:?} {options:?}")), warnings, |file_warnings| {
+    TRACES.get(file, &format!("{format:?} {options:?}"), warnings, |file_warnings| {
         movement::read_with(format, file, options, file_warnings)
     })
 }
@@ -95,7 +95,7 @@ pub fn trace(
 pub fn graph(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Graph>, InputError> {
     const MAX_MIB: u64 = 64;
     static GRAPHS: Cache<Graph> = Cache::new();
-    GRAPHS.get((file, String::new()), warnings, |own| {
+    GRAPHS.get(file, "", warnings, |own| {
         graph::parse(&text::read(file, MAX_MIB, own)?, own).map_err(|error| error.in_file(file))
     })
 }
@@ -103,21 +103,21 @@ pub fn graph(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Graph>,
 /// The ids of the NEMs (EMANE's name for radios) for which an EEL file has path losses.
 pub fn nems(file: &Path, warnings: &mut BTreeSet<String>) -> Result<Arc<Vec<u32>>, InputError> {
     static NEMS: Cache<Vec<u32>> = Cache::new();
-    NEMS.get((file, String::new()), warnings, |file_warnings| eel::ids(file, file_warnings))
+    NEMS.get(file, "", warnings, |file_warnings| eel::ids(file, file_warnings))
 }
 
 /// Reads the path losses that a run would read during `period`, so that errors in the file show
 /// before the run starts. Returns the indices of the network's members that the file gives no loss
 /// for.
 pub fn check_losses(
-    config: &RecordedConfig,
+    config: &RecordedSettings,
     frequency: Hertz,
     period: &RangeInclusive<Instant>,
     warnings: &mut BTreeSet<String>,
 ) -> Result<Arc<Vec<usize>>, InputError> {
     static CHECKED_PERIODS: Cache<Vec<usize>> = Cache::new();
     CHECKED_PERIODS.get(
-        (&config.file, format!("{config:?} {frequency:?} {period:?}")),
+        &config.file, &format!("{config:?} {frequency:?} {period:?}"),
         warnings,
         |file_warnings| {
             let mut losses = config.open(frequency, *period.start())?;
@@ -134,15 +134,14 @@ pub fn check_losses(
 
 /// Checks every line of the networks' path loss files, including those that a run would not read.
 pub fn inspect_losses(
-    medium: &MediumConfig,
+    medium: &MediumSettings,
     warnings: &mut BTreeSet<String>,
 ) -> Result<(), InputError> {
     static CHECKED_FILES: Cache<Vec<u32>> = Cache::new();
     for network in &medium.networks {
-        if let PropagationConfig::Eel(RecordedConfig { file, .. }) = &network.propagation {
-            CHECKED_FILES.get((file, String::new()), warnings, |file_warnings| {
-                eel::inspect(file, file_warnings)
-            })?;
+        if let PropagationSettings::Eel(RecordedSettings { file, .. }) = &network.propagation {
+            CHECKED_FILES
+                .get(file, "", warnings, |file_warnings| eel::inspect(file, file_warnings))?;
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ use hoplab_formats::geo::Frame;
 use hoplab_formats::graph::Graph;
 use hoplab_proto::NodeId;
 use hoplab_proto::units::{Db, Share};
-use hoplab_radio_emulator::{MatrixLink, MediumConfig, MediumOptions, PropagationConfig};
+use hoplab_radio_emulator::{LinkImpairment, MatrixLink, MediumSettings, PropagationSettings};
 use serde_json::json;
 
 use super::{Files, cache};
@@ -18,7 +18,7 @@ use crate::common::format::count;
 use crate::error::InputError;
 use crate::topology::names::{MAX_NODES, NameTable};
 use crate::topology::spec::{GraphSpec, Spec};
-use crate::topology::yaml::Node;
+use crate::topology::yaml::{Locations, Node};
 
 /// The signal-to-noise ratio of every link, as under `propagation: range`.
 const LINK_SNR: Db = Db(30.0);
@@ -31,17 +31,19 @@ fn node_name(id: &str) -> String {
     prefix.chars().chain(characters).collect()
 }
 
-fn network_name(document: &Node, keys: &GraphSpec) -> Result<String, InputError> {
-    let names = Vec::from_iter(
-        document.get("networks").into_iter().flat_map(Node::entries).map(|(name, _)| name),
-    );
+/// The network that the graph's nodes are on. `names` are those of all networks.
+fn network_name(
+    locations: &Locations,
+    keys: &GraphSpec,
+    names: Vec<&String>,
+) -> Result<String, InputError> {
     match (&keys.network, &names[..]) {
         (Some(name), _) if names.contains(&name) => Ok(name.clone()),
         (Some(name), _) => {
-            Err(document.locate("graph.network", InputError::unknown("network", name, names)))
+            Err(locations.locate("graph.network", InputError::unknown("network", name, names)))
         }
         (None, [only]) => Ok((*only).clone()),
-        (None, _) => Err(document.locate(
+        (None, _) => Err(locations.locate(
             "graph",
             InputError::new("`graph` needs `network`, unless there is exactly one"),
         )),
@@ -70,17 +72,20 @@ pub fn add_nodes(document: &mut Node, folder: &Path) -> Result<(), InputError> {
     let Some(written) = document.get("graph").filter(|graph| !graph.to_json().is_null()) else {
         return Ok(());
     };
-    let (keys, shared): (GraphSpec, _) = (written.typed()?, written.get("node").cloned());
-    document.require(
+    let keys: GraphSpec = written.typed()?;
+    let shared = written.get("node").cloned();
+    let locations = Locations::of(document);
+    locations.require(
         shared.as_ref().is_none_or(|node| node.get("count").is_none()),
         "graph.node.count",
         "cannot be set",
     )?;
-    let network = network_name(document, &keys)?;
+    let names = document.get("networks").into_iter().flat_map(Node::entries).map(|(name, _)| name);
+    let network = network_name(&locations, &keys, names.collect())?;
     let graph = cache::graph(&super::paths::absolute(folder, &keys.file), &mut BTreeSet::new());
     let graph = graph
         .and_then(|graph| check_names(&graph).map(|()| graph))
-        .map_err(|problem| document.locate("graph.file", problem))?;
+        .map_err(|problem| locations.locate("graph.file", problem))?;
 
     let mut defaults = json!({ "networks": { &network: { "propagation": { "model": "matrix", "links": [] } } }, "nodes": {} });
     let origin = document
@@ -112,27 +117,27 @@ pub fn add_nodes(document: &mut Node, folder: &Path) -> Result<(), InputError> {
 pub fn add_links(
     spec: &Spec,
     name_table: &NameTable,
-    document: &Node,
-    (medium, options): (&mut MediumConfig, &mut MediumOptions),
+    locations: &Locations,
+    medium: &mut MediumSettings,
     files: &mut Files,
 ) -> Result<(), InputError> {
     let Some(keys) = &spec.graph else { return Ok(()) };
-    let name = network_name(document, keys)?;
+    let name = network_name(locations, keys, spec.networks.keys().collect())?;
     let graph = cache::graph(&keys.file, &mut files.warnings)?;
-    let index = name_table.network(document, "graph.network", &name)?.index();
-    let (network, options) = (&mut medium.networks[index], &mut options.networks[index].links);
-    let PropagationConfig::Matrix { links: matrix } = &mut network.propagation else {
+    let index = name_table.network(locations, "graph.network", &name)?.index();
+    let network = &mut medium.networks[index];
+    let PropagationSettings::Matrix { links: matrix, .. } = &mut network.propagation else {
         let problem = InputError::new(format!(
             "the links of `{name}` come from `graph`, so leave out its `propagation`"
         ));
-        return Err(document.locate(&format!("networks.{name}.propagation"), problem));
+        return Err(locations.locate(&format!("networks.{name}.propagation"), problem));
     };
     let types = BTreeSet::from_iter(graph.links.iter().filter_map(|link| link.kind.as_ref()));
     if let Some(unknown) =
         keys.types.iter().flat_map(|types| &types.0).find(|kind| !types.contains(kind))
     {
         return Err(
-            document.locate("graph.types", InputError::unknown("type of link", unknown, types))
+            locations.locate("graph.types", InputError::unknown("type of link", unknown, types))
         );
     }
     let is_wanted = |kind: &Option<String>| {
@@ -142,17 +147,18 @@ pub fn add_links(
     };
     let links = Vec::from_iter(graph.links.iter().filter(|link| is_wanted(&link.kind)));
 
-    let loss = Db((network.phy.margin(network.phy.power.milliwatts()).0.0 - LINK_SNR.0).max(0.0));
-    let (mut entries, common) = (Vec::new(), options.impairment.unwrap_or_default());
+    let loss = Db((network.phy.snr(network.phy.power.milliwatts()).0 - LINK_SNR.0).max(0.0));
+    let common = network.impairment.unwrap_or_default();
+    let mut entries = Vec::new();
     for link in &links {
         let [source, target] = link.ends.map(|end| node_name(&graph.nodes[end].id));
         let [from, to] = [&source, &target]
             .map(|name| name_table.nodes.get_index_of(name).map(|index| NodeId(index as u16)));
         let problem = "belongs to a node of the graph, and so cannot have a `count`";
-        document.require(from.is_some(), &format!("nodes.{source}"), problem)?;
-        document.require(to.is_some(), &format!("nodes.{target}"), problem)?;
+        locations.require(from.is_some(), &format!("nodes.{source}"), problem)?;
+        locations.require(to.is_some(), &format!("nodes.{target}"), problem)?;
         let shares = link.delivery.filter(|_| keys.quality != Some(false)).into_iter().flatten();
-        for (pair, share) in [from.zip(to), to.zip(from)]
+        for ((sender, receiver), share) in [from.zip(to), to.zip(from)]
             .into_iter()
             .flatten()
             .zip(shares)
@@ -160,7 +166,7 @@ pub fn add_links(
         {
             let mut impairment = common;
             impairment.loss = Share(1.0 - share * (1.0 - common.loss.0));
-            options.link_impairments.push((pair, impairment));
+            network.link_impairments.push(LinkImpairment::new(sender, receiver, impairment));
         }
         entries.push(MatrixLink(source, target, loss, None));
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use hoplab_proto::OneOrMany;
 
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The index of each of a file's ids.
 struct IdIndex<'a> {
@@ -49,7 +49,7 @@ pub fn list_ids(known: &[&str]) -> String {
 /// the file has. `listed` is the user's `ids` key; without it, the members take the file's first
 /// ids. `path` is the dotted path of the settings that name the file, for error messages.
 pub fn choose(
-    document: &Node,
+    locations: &Locations,
     path: &str,
     listed: Option<&OneOrMany<String>>,
     known: &[&str],
@@ -58,7 +58,7 @@ pub fn choose(
     let Some(listed) = listed else {
         let problem =
             format!("has only {} ids ({}), for {count} nodes", known.len(), list_ids(known));
-        document.require(count <= known.len(), &format!("{path}.file"), problem)?;
+        locations.require(count <= known.len(), &format!("{path}.file"), problem)?;
         return Ok((0..count).collect());
     };
     let (index, mut indices) = (IdIndex::new(known), Vec::new());
@@ -71,11 +71,11 @@ pub fn choose(
             indices.push(index.find(&id).ok_or_else(|| {
                 let problem = InputError::new(format!("the file has no id `{id}`"))
                     .help(format!("the file's ids are: {}", list_ids(known)));
-                document.locate(&format!("{path}.ids.{entry}"), problem)
+                locations.locate(&format!("{path}.ids.{entry}"), problem)
             })?);
         }
     }
     let problem = format!("must name one id for each of the {count} nodes");
-    document.require(indices.len() == count, &format!("{path}.ids"), problem)?;
+    locations.require(indices.len() == count, &format!("{path}.ids"), problem)?;
     Ok(indices)
 }

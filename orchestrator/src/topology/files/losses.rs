@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use hoplab_proto::{Instant, OneOrMany};
-use hoplab_radio_emulator::{MediumConfig, PropagationConfig};
+use hoplab_radio_emulator::{MediumSettings, PropagationSettings};
 
 use super::{Files, cache, ids};
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The most members of a network with recorded losses. The emulator holds the full matrix of losses
 /// in memory.
@@ -19,30 +19,30 @@ const MAX_MEMBERS: usize = 4096;
 /// for each site, the NEM id that the site got from an EEL movement file. A network without an
 /// `ids` key uses those ids if all of its members have one.
 pub fn check(
-    document: &Node,
+    locations: &Locations,
     nems: &[Option<String>],
     period: &RangeInclusive<Instant>,
-    medium: &mut MediumConfig,
+    medium: &mut MediumSettings,
     files: &mut Files,
 ) -> Result<(), InputError> {
     let jammed = Vec::from_iter(
         medium.jammers.iter().map(|jammer| medium.networks[jammer.network.index()].band),
     );
     for network in &mut medium.networks {
-        let PropagationConfig::Eel(config) = &mut network.propagation else { continue };
+        let PropagationSettings::Eel(config) = &mut network.propagation else { continue };
         let (path, count) =
             (format!("networks.{}.propagation", network.name), network.members.len());
-        document.require(
+        locations.require(
             !jammed.contains(&network.band),
             &path,
             "cannot have jammers on its band, because an EEL file has no losses for jammers",
         )?;
-        document.require(
+        locations.require(
             count <= MAX_MEMBERS,
             &path,
             format!("supports at most {MAX_MEMBERS} members with an EEL file"),
         )?;
-        let locate = |problem| document.locate(&format!("{path}.file"), problem);
+        let locate = |problem| locations.locate(&format!("{path}.file"), problem);
         let known = Vec::from_iter(
             cache::nems(&config.file, &mut files.warnings)
                 .map_err(locate)?
@@ -53,14 +53,14 @@ pub fn check(
         let by_movement =
             || network.members.iter().map(|node| nems[node.index()].clone()).collect::<Option<_>>();
         let listed = config.ids.take().or_else(|| by_movement().map(OneOrMany));
-        let indices = ids::choose(document, &path, listed.as_ref(), &known, count)?;
+        let indices = ids::choose(locations, &path, listed.as_ref(), &known, count)?;
         let mut used = BTreeSet::new();
         if let Some(duplicate) = (0..count).find(|&member| !used.insert(indices[member])) {
             let problem = InputError::new(format!(
                 "two members would both be nem:{}",
                 known[indices[duplicate]]
             ));
-            return Err(document.locate(
+            return Err(locations.locate(
                 &format!("{path}.ids"),
                 problem.help("use `ids` to give each member a different NEM"),
             ));

@@ -14,10 +14,10 @@ pub mod schedule;
 mod terrain;
 
 use hoplab_proto::Instant;
-use hoplab_radio_emulator::{MediumConfig, MediumOptions};
+use hoplab_radio_emulator::MediumSettings;
 
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 pub use cache::{capture, inspect_losses, recording};
 pub use ids::list_ids;
 pub use list::Files;
@@ -25,20 +25,21 @@ pub use paths::make_paths_absolute;
 
 impl Files {
     /// Reads and checks the movement, path loss and terrain files for a run until `end`, or for the instant `only_at`.
-    /// Puts what the emulator needs from them into `medium` and `options`. `site_paths` has the dotted path of each
-    /// site in `document`, such as `nodes.hq`.
+    /// Puts what the emulator needs from them into `medium`. `site_paths` has the dotted path of each
+    /// site, such as `nodes.hq`.
     pub fn load(
         &mut self,
-        document: &Node,
+        locations: &Locations,
         site_paths: &[String],
-        (end, only_at): (Instant, Option<Instant>),
-        (medium, options): (&mut MediumConfig, &mut MediumOptions),
+        end: Instant,
+        only_at: Option<Instant>,
+        medium: &mut MediumSettings,
     ) -> Result<(), InputError> {
         let period = only_at.map_or(Instant::ZERO..=end, |at| at..=at);
         let times = movement::Times { needed: *period.end(), run: end.max(*period.end()) };
-        let nems = movement::load(document, site_paths, times, medium, options, self)?;
-        losses::check(document, &nems, &period, medium, self)?;
-        terrain::check(document, &period, medium, self)?;
+        let nems = movement::load(locations, site_paths, times, medium, self)?;
+        losses::check(locations, &nems, &period, medium, self)?;
+        terrain::check(locations, &period, medium, self)?;
         let traces =
             medium.sites.iter().filter_map(|site| Some(&site.mobility.as_ref()?.trace()?.1.file));
         let others = medium.networks.iter().filter_map(|network| network.propagation.path());

@@ -4,19 +4,18 @@
 use std::sync::Arc;
 
 use hoplab_formats::geo::{Frame, LatLon};
-use hoplab_formats::movement::{Format, Heights, ReadOptions, Reading, Sample, Trace};
+use hoplab_formats::movement::{Format, Heights, Reading, Sample, Trace};
 use hoplab_formats::srtm::Tiles;
 use hoplab_proto::units::Meters;
 use hoplab_proto::{Duration, Instant, NodeId};
 use hoplab_radio_emulator::{
-    Action, Change, Effect, MediumConfig, MediumOptions, PropagationConfig, TraceConfig,
+    EventKind, MediumEvent, MediumSettings, Powered, PropagationSettings, TraceSettings,
 };
 
 use super::plausibility::{self, TraceUse};
 use super::{Files, cache, ids};
 use crate::error::InputError;
-use crate::topology::yaml::Node;
-use crate::topology::yaml::trace_keys::{Powered, TraceKeys};
+use crate::topology::yaml::Locations;
 
 /// The most position samples of all sites together. The limit exists because the samples go to the
 /// emulator in one message.
@@ -41,7 +40,7 @@ enum Ground {
 }
 
 /// The time in the file, in seconds, that corresponds to the start of the run.
-fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, InputError> {
+fn start(config: &TraceSettings, trace: &Trace) -> Result<f64, InputError> {
     let Some(text) = &config.start else { return Ok(0.0) };
     match (text.parse::<Duration>(), hoplab_formats::timestamp(text), trace.epoch) {
         (Ok(time), ..) => Ok(time.as_secs_f64()),
@@ -54,7 +53,7 @@ fn start(config: &TraceConfig, trace: &Trace) -> Result<f64, InputError> {
 }
 
 /// The user's `ground`, if there is one.
-fn stated_ground(config: &TraceConfig, has_terrain: bool) -> Result<Option<Ground>, InputError> {
+fn stated_ground(config: &TraceSettings, has_terrain: bool) -> Result<Option<Ground>, InputError> {
     let Some(text) = config.ground.as_deref() else { return Ok(None) };
     Ok(Some(match text {
         "follow" => Ground::Follow,
@@ -71,40 +70,18 @@ fn stated_ground(config: &TraceConfig, has_terrain: bool) -> Result<Option<Groun
     }))
 }
 
-/// Refuses the keys that the file's format has no use for.
-fn check_options(
-    document: &Node,
-    path: &str,
-    format: Format,
-    options: &ReadOptions,
-) -> Result<(), InputError> {
-    let keys = [
-        ("columns", options.columns.is_some()),
-        ("dates", options.dates.is_some()),
-        ("coordinates", options.coordinates.is_some()),
-    ];
-    keys.into_iter().try_for_each(|(key, is_given)| {
-        let applies = !is_given || matches!(format, Format::Csv | Format::Sumo);
-        document.require(
-            applies,
-            &format!("{path}.{key}"),
-            "applies only to the `csv` and `sumo` models",
-        )
-    })
-}
-
 /// The indices of the tracks that the `count` members of a group follow.
 fn choose_tracks(
-    document: &Node,
+    locations: &Locations,
     path: &str,
-    config: &TraceConfig,
+    config: &TraceSettings,
     reading: &Reading,
     count: usize,
 ) -> Result<Vec<usize>, InputError> {
     let usable = reading.trace.tracks.iter().map(|(id, _)| &id[..]);
     let left_out = reading.left_out.iter().map(|(id, _)| &id[..]);
     let indices = ids::choose(
-        document,
+        locations,
         path,
         config.ids.as_ref(),
         &Vec::from_iter(usable.chain(left_out)),
@@ -113,7 +90,7 @@ fn choose_tracks(
     match indices.iter().find_map(|index| index.checked_sub(reading.trace.tracks.len())) {
         Some(index) => {
             let reason = reading.left_out[index].1.clone().in_file(&config.file);
-            Err(document.locate(&format!("{path}.file"), InputError::new(reason)))
+            Err(locations.locate(&format!("{path}.file"), InputError::new(reason)))
         }
         None => Ok(indices),
     }
@@ -153,33 +130,35 @@ fn project(
     samples.iter().map(project).collect()
 }
 
-/// The changes that keep a node off before its track's first sample and after its last.
-fn power_changes(node: NodeId, track: &[Sample], start: f64) -> Vec<Change> {
-    let [first, last] = [track[0].time - start, track[track.len() - 1].time - start];
-    let switches = if first > 0.0 {
-        vec![(0.0, false), (first, true), (last, false)]
-    } else {
-        vec![(last, false)]
-    };
-    let change = |(seconds, is_on): (f64, bool)| {
+/// The events that keep a node off before its track's first sample and after its last.
+fn power_events(node: NodeId, track: &[Sample], start: f64) -> Vec<MediumEvent> {
+    let event = |seconds: f64, kind| {
         let at = Instant::ZERO + Duration::from_secs_f64(seconds.clamp(0.0, 1e9));
-        Change::new(Change::UNNUMBERED, at, None, Effect::Action(Action::Power(vec![node], is_on)))
+        MediumEvent::new(MediumEvent::UNNUMBERED, at, None, kind)
     };
-    switches.into_iter().map(change).collect()
+    let first = track[0].time - start;
+    let last = track[track.len() - 1].time - start;
+    let mut events = Vec::new();
+    if first > 0.0 {
+        events.push(event(0.0, EventKind::power_off(vec![node])));
+        events.push(event(first, EventKind::power_on(vec![node])));
+    }
+    events.push(event(last, EventKind::power_off(vec![node])));
+    events
 }
 
 /// Sets the track of every site that follows a movement file. Returns each site's NEM id, which it has only if its
 /// file is an EEL file. If the topology has no `origin`, the first geographic position of any site becomes the origin.
 pub fn load(
-    document: &Node,
+    locations: &Locations,
     site_paths: &[String],
     times: Times,
-    MediumConfig { origin, sites, networks, .. }: &mut MediumConfig,
-    medium_options: &mut MediumOptions,
+    medium: &mut MediumSettings,
     files: &mut Files,
 ) -> Result<Vec<Option<String>>, InputError> {
+    let MediumSettings { origin, sites, networks, events, .. } = medium;
     let mut terrain = networks.iter().find_map(|network| match &network.propagation {
-        PropagationConfig::Terrain(config) => Some(Tiles::new(&config.tiles)),
+        PropagationSettings::Terrain(config) => Some(Tiles::new(&config.tiles)),
         _ => None,
     });
     let (mut nems, mut kept, mut uses) = (Vec::new(), 0, Vec::new());
@@ -190,21 +169,19 @@ pub fn load(
             nems.resize(nems.len() + group.len(), None);
             continue;
         };
-        let locate = |key: &str, problem| document.locate(&format!("{path}.{key}"), problem);
-        let (options, TraceKeys { powered }) =
-            (document.options_at(&path)?, document.options_at(&path)?);
-        check_options(document, &path, format, &options)?;
-        document.require(
-            powered.is_none() || path.starts_with("nodes."),
+        let locate = |key: &str, problem| locations.locate(&format!("{path}.{key}"), problem);
+        locations.require(
+            config.powered.is_none() || path.starts_with("nodes."),
             &format!("{path}.powered"),
             "applies only to nodes; give a jammer `start` and `stop`",
         )?;
-        let reading = cache::trace(format, &config.file, &options, &mut files.warnings)
-            .map_err(|problem| locate("file", problem))?;
+        let reading =
+            cache::trace(format, &config.file, &config.read_options(), &mut files.warnings)
+                .map_err(|problem| locate("file", problem))?;
         let start = start(config, &reading.trace).map_err(|problem| locate("start", problem))?;
         let stated_ground = stated_ground(config, terrain.is_some())
             .map_err(|problem| locate("ground", problem))?;
-        let tracks = choose_tracks(document, &path, config, &reading, group.len())?;
+        let tracks = choose_tracks(locations, &path, config, &reading, group.len())?;
         for (site, &index) in group.iter_mut().zip(&tracks) {
             let (id, track) = &reading.trace.tracks[index];
             *origin = origin.or(track[0].from);
@@ -220,17 +197,13 @@ pub fn load(
             let problem = format!(
                 "takes the run past the limit of {MAX_SAMPLES} position samples; shorten the run"
             );
-            document.require(kept <= MAX_SAMPLES, &format!("{path}.file"), problem)?;
+            locations.require(kept <= MAX_SAMPLES, &format!("{path}.file"), problem)?;
             site.track = Some(
                 project(samples, start, *origin, ground, &mut terrain)
                     .map_err(|problem| locate("ground", problem))?,
             );
-            if powered == Some(Powered::WhileTraced) {
-                medium_options.changes.extend(power_changes(
-                    NodeId(nems.len() as u16),
-                    track,
-                    start,
-                ));
+            if config.powered == Some(Powered::WhileTraced) {
+                events.extend(power_events(NodeId(nems.len() as u16), track, start));
             }
             nems.push((format == Format::Eel).then(|| id.clone()));
         }
@@ -238,8 +211,6 @@ pub fn load(
         uses.push(TraceUse {
             format,
             config: config.clone(),
-            options,
-            powered,
             has_terrain: terrain.is_some(),
             reading,
             tracks,

@@ -5,64 +5,60 @@ use std::path::{Path, PathBuf};
 
 use crate::topology::yaml::{Node, Value};
 
-/// Makes the paths in `compose`, `event_files` and `graph`, and in all `mobility`, `propagation`, `schedule`, `traffic`, curve and antenna settings absolute, relative to
-/// `folder`.
+/// The keys whose value is the path of an input file, or a list of them. A `*` stands for any name.
+const FILE_KEYS: &[&str] = &[
+    "compose",
+    "event_files",
+    "graph.file",
+    "jammers.*.antenna.blockage",
+    "jammers.*.antenna.pattern",
+    "jammers.*.mobility.file",
+    "networks.*.emane_events.file",
+    "networks.*.emane_events.profiles",
+    "networks.*.mac.schedule.file",
+    "networks.*.phy.curve",
+    "networks.*.propagation.directory",
+    "networks.*.propagation.file",
+    "networks.*.propagation.tiles",
+    "nodes.*.mobility.file",
+    "nodes.*.radios.*.antenna.blockage",
+    "nodes.*.radios.*.antenna.pattern",
+    "traffic.*.mgen",
+    "traffic.*.replay",
+];
+
+/// Makes the paths of all input files absolute, relative to `folder`.
 pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
-    make_absolute(document, &["compose", "event_files"], folder);
-    document.get_mut("graph").into_iter().for_each(|graph| make_absolute(graph, &["file"], folder));
-    for (section, model) in
-        [("nodes", "mobility"), ("jammers", "mobility"), ("networks", "propagation")]
-    {
-        let owners = document.get_mut(section).into_iter().flat_map(Node::values_mut);
-        for settings in owners.filter_map(|owner| owner.get_mut(model)) {
-            make_absolute(settings, &["file", "tiles", "directory"], folder);
-        }
-    }
-    let networks = document.get_mut("networks").into_iter().flat_map(Node::values_mut);
-    for schedule in networks.filter_map(|network| network.get_mut("mac")?.get_mut("schedule")) {
-        make_absolute(schedule, &["file"], folder);
-    }
-    for network in document.get_mut("networks").into_iter().flat_map(Node::values_mut) {
-        for (section, keys) in [("phy", &["curve"][..]), ("emane_events", &["file", "profiles"])] {
-            network
-                .get_mut(section)
-                .into_iter()
-                .for_each(|settings| make_absolute(settings, keys, folder));
-        }
-    }
-    let antenna = |radio: &mut Node| {
-        radio
-            .get_mut("antenna")
-            .into_iter()
-            .for_each(|antenna| make_absolute(antenna, &["pattern", "blockage"], folder))
-    };
-    document.get_mut("jammers").into_iter().flat_map(Node::values_mut).for_each(antenna);
-    let nodes = document.get_mut("nodes").into_iter().flat_map(Node::values_mut);
-    nodes.filter_map(|node| node.get_mut("radios")).flat_map(Node::values_mut).for_each(antenna);
-    for flow in document.get_mut("traffic").into_iter().flat_map(Node::values_mut) {
-        make_absolute(flow, &["mgen", "replay"], folder);
+    for pattern in FILE_KEYS {
+        make_absolute(document, &Vec::from_iter(pattern.split('.')), folder);
     }
 }
 
-fn make_absolute(settings: &mut Node, keys: &[&str], folder: &Path) {
-    for key in keys {
-        match settings.get_mut(key) {
-            Some(Node { value: Value::List(paths), .. })
-                if ["compose", "event_files"].contains(key) =>
-            {
-                paths.iter_mut().for_each(|path| join(folder, path))
+/// Follows `keys` down from `node`, and makes the paths at their end absolute.
+fn make_absolute(node: &mut Node, keys: &[&str], folder: &Path) {
+    match keys {
+        ["*", rest @ ..] => {
+            for child in node.values_mut() {
+                make_absolute(child, rest, folder);
             }
-            path => path.into_iter().for_each(|path| join(folder, path)),
+        }
+        [key, rest @ ..] => {
+            if let Some(child) = node.get_mut(key) {
+                make_absolute(child, rest, folder);
+            }
+        }
+        [] => {
+            if let Value::Scalar(path) = &mut node.value {
+                *path = absolute(folder, Path::new(path)).to_string_lossy().into();
+            }
+            for item in node.items_mut() {
+                make_absolute(item, &[], folder);
+            }
         }
     }
 }
 
-fn join(folder: &Path, path: &mut Node) {
-    if let Value::Scalar(path) = &mut path.value {
-        *path = absolute(folder, Path::new(path)).to_string_lossy().into();
-    }
-}
-
+/// The absolute form of a `path` that is relative to `folder`.
 pub fn absolute(folder: &Path, path: &Path) -> PathBuf {
     std::path::absolute(folder.join(path)).unwrap_or_default().components().collect()
 }

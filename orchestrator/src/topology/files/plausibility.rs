@@ -3,13 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use hoplab_formats::movement::{Extent, Format, Heights, ReadOptions, Reading, Sample};
-use hoplab_radio_emulator::TraceConfig;
+use hoplab_formats::movement::{Extent, Format, Heights, Reading, Sample};
+use hoplab_radio_emulator::TraceSettings;
 use indexmap::IndexMap;
 
 use super::{Files, ids};
 use crate::common::format::count;
-use crate::topology::yaml::trace_keys::Powered;
 
 /// The speed of sound, in metres per second.
 const SPEED_OF_SOUND: f64 = 343.0;
@@ -22,9 +21,7 @@ const HIGH_METRES: f64 = 100.0;
 /// How one group of nodes uses a movement file.
 pub struct TraceUse {
     pub format: Format,
-    pub config: TraceConfig,
-    pub options: ReadOptions,
-    pub powered: Option<Powered>,
+    pub config: TraceSettings,
     pub has_terrain: bool,
     pub reading: Arc<Reading>,
     /// The index of each member's track.
@@ -43,7 +40,9 @@ pub fn window(track: &[Sample], from: f64, to: f64) -> &[Sample] {
 /// Lists the movement files in `files`, and adds the warnings about them.
 pub fn check(uses: &[TraceUse], files: &mut Files) {
     let mut by_file = IndexMap::<_, Vec<_>>::new();
-    uses.iter().for_each(|each| by_file.entry(Arc::as_ptr(&each.reading)).or_default().push(each));
+    for each in uses {
+        by_file.entry(Arc::as_ptr(&each.reading)).or_default().push(each);
+    }
     for uses in by_file.values() {
         let file = &uses[0].config.file;
         files.traces.push((file.clone(), uses[0].reading.clone()));
@@ -87,7 +86,7 @@ fn scale(uses: &[&TraceUse]) -> Option<String> {
         false => "; check its units",
     };
     let finding = match () {
-        _ if uses[0].options.coordinates.is_some() => return None,
+        _ if uses[0].config.coordinates.is_some() => return None,
         _ if span > 0.0 && span < TINY_METRES => {
             format!("its positions span only {:.1} cm", span * 100.0)
         }
@@ -145,7 +144,7 @@ impl TraceUse {
     fn heights(&self) -> Option<String> {
         let Reading { trace, above_sea, .. } = &*self.reading;
         let is_stated = self.config.ground.is_some()
-            || self.options.columns.as_ref().is_some_and(|it| it.z.is_some());
+            || self.config.columns.as_ref().is_some_and(|it| it.z.is_some());
         if is_stated || trace.heights == Heights::AboveSea {
             return None;
         }
@@ -161,7 +160,7 @@ impl TraceUse {
 
     /// Warns of SUMO's vehicles whose radios are on while they are not on the road.
     fn power(&self) -> Option<String> {
-        if self.format != Format::Sumo || self.powered.is_some() {
+        if self.format != Format::Sumo || self.config.powered.is_some() {
             return None;
         }
         let tracks = &self.reading.trace.tracks;

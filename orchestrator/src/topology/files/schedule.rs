@@ -5,38 +5,37 @@ use std::collections::{BTreeMap, BTreeSet};
 use hoplab_formats::tdma_schedule::{Activity, Transmit};
 use hoplab_proto::units::{BitRate, Dbm, Hertz};
 use hoplab_proto::{Duration, Station};
-use hoplab_radio_emulator::{PhyConfig, PlannedSender, PlannedSlot, SlottedConfig};
+use hoplab_radio_emulator::{NetworkSettings, PlannedSender, PlannedSlot, ScheduleFile};
 use indexmap::IndexSet;
 
 use super::{cache, ids};
 use crate::error::InputError;
-use crate::topology::yaml::Node;
-use crate::topology::yaml::mac_keys::ScheduleFile;
+use crate::topology::yaml::Locations;
 
 /// The limit on slots times frequencies, because each slot lists its listeners by frequency.
 const MAX_SLOT_FREQUENCIES: usize = 4_000_000;
 
-/// Reads the schedule for a network with this many `stations`. `path` is the dotted path of its keys.
+/// Reads a network's schedule file into its planned slots.
 ///
 /// The file's structure replaces the network's slot length, overhead and bandwidth. The network's own
 /// frequency, rate and power, from which links are judged, become the file's first frequency, lowest rate
 /// and highest power.
 pub fn load(
-    document: &Node,
-    path: &str,
+    locations: &Locations,
     keys: &ScheduleFile,
-    stations: usize,
-    (phy, slots): (&mut PhyConfig, &mut SlottedConfig),
+    network: &mut NetworkSettings,
     warnings: &mut BTreeSet<String>,
-) -> Result<Vec<PlannedSlot>, InputError> {
+) -> Result<(), InputError> {
+    let path = &format!("networks.{}.mac.schedule", network.name);
+    let stations = network.members.len();
     let file = cache::schedule(&keys.file, warnings)
-        .map_err(|error| document.locate(&format!("{path}.file"), error))?;
+        .map_err(|error| locations.locate(&format!("{path}.file"), error))?;
     let names = Vec::from_iter(file.nems.iter().map(u16::to_string));
     let known = Vec::from_iter(names.iter().map(String::as_str));
-    let chosen = ids::choose(document, path, keys.ids.as_ref(), &known, stations)?;
+    let chosen = ids::choose(locations, path, keys.ids.as_ref(), &known, stations)?;
     let station_of =
         BTreeMap::from_iter(chosen.iter().map(|&index| file.nems[index]).zip((0..).map(Station)));
-    document.require(station_of.len() == stations, &format!("{path}.ids"), "names an id twice")?;
+    locations.require(station_of.len() == stations, &format!("{path}.ids"), "names an id twice")?;
     if stations < known.len() {
         let (file, ids) = (keys.file.display(), known.len());
         warnings.insert(format!(
@@ -69,9 +68,11 @@ pub fn load(
             }
         }
         slot.senders.sort_by_key(|sender| sender.station);
-        slot.listeners.iter_mut().for_each(|listeners| listeners.sort());
+        for listeners in &mut slot.listeners {
+            listeners.sort();
+        }
         plan.push(slot);
-        document.require(
+        locations.require(
             plan.len() * frequencies.len() <= MAX_SLOT_FREQUENCIES,
             &format!("{path}.file"),
             format_args!(
@@ -81,15 +82,19 @@ pub fn load(
     }
 
     let senders = || plan.iter().flat_map(|slot| &slot.senders);
-    document.require(
+    locations.require(
         senders().next().is_some(),
         &format!("{path}.file"),
         "gives these nodes no slot to send in",
     )?;
-    (slots.slot, slots.overhead) =
-        (Duration::from_micros(file.slot_us), Duration::from_micros(file.overhead_us));
-    (phy.bandwidth, phy.frequency) = (Hertz(file.bandwidth), Hertz(frequencies[0] as f64));
+    let slots = network.mac.slots_mut().expect("only a MAC with slots has a schedule");
+    slots.slot = Duration::from_micros(file.slot_us);
+    slots.overhead = Duration::from_micros(file.overhead_us);
+    let phy = &mut network.phy;
+    phy.bandwidth = Hertz(file.bandwidth);
+    phy.frequency = Hertz(frequencies[0] as f64);
     phy.rate = BitRate(senders().map(|sender| sender.rate.0).fold(f64::MAX, f64::min));
     phy.power = Dbm(senders().map(|sender| sender.power.0).fold(f64::MIN, f64::max));
-    Ok(plan)
+    network.planned_slots = Some(plan);
+    Ok(())
 }

@@ -6,12 +6,12 @@ use std::ops::RangeInclusive;
 use hoplab_formats::geo::Frame;
 use hoplab_formats::srtm::{self, Tiles};
 use hoplab_proto::{Duration, Instant};
-use hoplab_radio_emulator::{ChannelModel, MediumConfig, PropagationConfig};
+use hoplab_radio_emulator::{ChannelModel, MediumSettings, PropagationSettings, Script};
 
 use super::Files;
 use crate::common::format::list_names;
 use crate::error::InputError;
-use crate::topology::yaml::Node;
+use crate::topology::yaml::Locations;
 
 /// The number of steps in which the nodes' positions are sampled. If the sampling misses a tile
 /// that is absent, the run fails when it needs that tile.
@@ -22,19 +22,20 @@ const MAX_PERIOD: Duration = Duration::from_secs(86_400);
 /// Reads the tiles under and between the members of each network with `propagation: terrain`, at
 /// sampled instants of `period`.
 pub fn check(
-    document: &Node,
+    locations: &Locations,
     period: &RangeInclusive<Instant>,
-    medium: &MediumConfig,
+    medium: &MediumSettings,
     files: &mut Files,
 ) -> Result<(), InputError> {
     for network in &medium.networks {
-        let PropagationConfig::Terrain(config) = &network.propagation else { continue };
+        let PropagationSettings::Terrain(config) = &network.propagation else { continue };
         let path = format!("networks.{}.propagation", network.name);
         let problem = InputError::new("terrain needs to know where on earth the topology is")
             .help("add `origin: [latitude, longitude]` at the top level");
-        let frame = Frame::new(medium.origin.ok_or_else(|| document.locate(&path, problem))?);
-        let (mut tiles, mut channel) =
-            (Tiles::new(&config.tiles), ChannelModel::at(medium, *period.start()));
+        let frame = Frame::new(medium.origin.ok_or_else(|| locations.locate(&path, problem))?);
+        let mut tiles = Tiles::new(&config.tiles);
+        let mut channel = ChannelModel::from_settings(medium);
+        channel.apply_script(&mut Script::from_settings(medium), *period.start());
         let mut altitudes = [f64::INFINITY, f64::NEG_INFINITY];
         for step in 0..=STEPS {
             let now =
@@ -45,7 +46,7 @@ pub fn check(
             for &position in &positions {
                 let altitude = tiles
                     .altitude(position)
-                    .map_err(|error| document.locate(&path, InputError::new(error)))?;
+                    .map_err(|error| locations.locate(&path, InputError::new(error)))?;
                 altitudes = [altitudes[0].min(altitude), altitudes[1].max(altitude)];
             }
             // One position per degree is enough to find the tiles that paths cross.
@@ -57,7 +58,7 @@ pub fn check(
             {
                 tiles
                     .profile([from, to], 64, &mut Vec::new())
-                    .map_err(|error| document.locate(&path, InputError::new(error)))?;
+                    .map_err(|error| locations.locate(&path, InputError::new(error)))?;
             }
         }
         let names = Vec::from_iter(

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use hoplab_formats::{Warnings, mgen};
-use hoplab_node_agent::{Script, ScriptConfig};
+use hoplab_node_agent::{Script, ScriptSettings};
 use hoplab_proto::{FlowId, Instant};
 
 use super::scripted::{self, HostMap};
@@ -14,7 +14,8 @@ use crate::topology::spec::FlowSpec;
 /// Reads the script and gives it to each sender. Adds the senders' JOINs to `members`.
 pub fn assign(
     plan: &mut Plan,
-    (id, name): (FlowId, &str),
+    id: FlowId,
+    name: &str,
     flow: &FlowSpec,
     file: &Path,
     members: &mut Vec<Membership>,
@@ -26,7 +27,7 @@ pub fn assign(
         map.resolve(plan, host).ok_or_else(|| problem.to_owned())
     };
     let script = mgen::read(file, &resolve, &mut warnings).map_err(|error| {
-        plan.document.locate(&format!("traffic.{name}.mgen"), InputError::new(error))
+        plan.locations.locate(&format!("traffic.{name}.mgen"), InputError::new(error))
     })?;
     plan.files
         .warnings
@@ -40,7 +41,7 @@ pub fn assign(
         for (own, number) in script.flows.iter().zip(0..) {
             let period = flow.start.at..model_time(own.period().end);
             let mut config =
-                ScriptConfig::new(id, Script::Mgen(own.clone()), seed.numbered(number), period);
+                ScriptSettings::new(id, Script::Mgen(own.clone()), seed.numbered(number), period);
             config.offset = script.offset;
             scripts.push((node, config));
         }

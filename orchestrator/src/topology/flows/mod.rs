@@ -14,22 +14,21 @@ use crate::error::InputError;
 
 /// Adds each flow to `plan.flows`, and to the settings of its senders and its receivers.
 pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
-    check_names(&plan.document, "traffic", spec.traffic.keys())?;
+    check_names(&plan.locations, "traffic", spec.traffic.keys())?;
     let mut mgen_members = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
         check_keys(name, flow, plan)?;
         let mut flow_plan = match (&flow.mgen, &flow.replay) {
-            (Some(file), _) => mgen::assign(plan, (id, name), flow, file, &mut mgen_members)?,
-            (_, Some(path)) => replay::assign(plan, (id, name), flow, path)?,
-            _ => steady::assign(plan, (id, name), flow)?,
+            (Some(file), _) => mgen::assign(plan, id, name, flow, file, &mut mgen_members)?,
+            (_, Some(path)) => replay::assign(plan, id, name, flow, path)?,
+            _ => steady::assign(plan, id, name, flow)?,
         };
         if flow.start.awaits_routed {
-            let stop =
-                *flow_plan.routed_stop.insert(flow.stop.unwrap_or(hoplab_proto::Instant::NEVER));
-            let senders = flow_plan.senders.iter();
-            senders.for_each(|sender| {
-                plan.node_options[sender.index()].awaiting_routed.push((id, stop))
-            });
+            let stop = flow.stop.unwrap_or(Instant::NEVER);
+            flow_plan.routed_stop = Some(stop);
+            for sender in &flow_plan.senders {
+                plan.nodes[sender.index()].awaiting_routed.insert(id, stop);
+            }
         }
         plan.flows.push(flow_plan);
     }
@@ -44,12 +43,13 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
 
 /// Checks that a flow is of one kind, and has only that kind's keys.
 fn check_keys(name: &str, flow: &FlowSpec, plan: &Plan) -> Result<(), InputError> {
-    let (path, document) = (format!("traffic.{name}"), &plan.document);
+    let path = format!("traffic.{name}");
+    let locations = &plan.locations;
     let require =
-        |holds, key: &str, problem| document.require(holds, &format!("{path}.{key}"), problem);
+        |holds, key: &str, problem| locations.require(holds, &format!("{path}.{key}"), problem);
     let kinds = [flow.rate.is_some(), flow.mgen.is_some(), flow.replay.is_some()];
     let problem = "needs exactly one of `rate`, `mgen` and `replay`";
-    document.require(kinds.iter().filter(|&&is_given| is_given).count() == 1, &path, problem)?;
+    locations.require(kinds.iter().filter(|&&is_given| is_given).count() == 1, &path, problem)?;
     require(
         flow.from.is_some() || flow.replay.is_some(),
         "from",

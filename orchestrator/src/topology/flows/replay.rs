@@ -6,7 +6,7 @@ use std::path::Path;
 
 use hoplab_formats::capture::Datagram;
 use hoplab_formats::ip;
-use hoplab_node_agent::{Script, ScriptConfig, ScriptedPacket};
+use hoplab_node_agent::{Script, ScriptSettings, ScriptedPacket};
 use hoplab_proto::{Duration, FlowId, Instant, NodeId};
 
 use super::scripted::{self, HostMap};
@@ -23,12 +23,13 @@ const MAX_LISTED: usize = 5;
 /// Reads the recording or the capture at `path`, and gives each sender its packets.
 pub fn assign(
     plan: &mut Plan,
-    (id, name): (FlowId, &str),
+    id: FlowId,
+    name: &str,
     flow: &FlowSpec,
     path: &Path,
 ) -> Result<FlowPlan, InputError> {
     let (key, mut warnings) = (format!("traffic.{name}.replay"), BTreeSet::new());
-    let locate = |problem| plan.document.locate(&key, problem);
+    let locate = |problem| plan.locations.locate(&key, problem);
     let mut replay = Replay::new(plan, HostMap::new(plan, name, flow)?, flow.start.at);
     let paths = if path.is_dir() {
         let recording = files::recording(path, &mut warnings).map_err(locate)?;
@@ -67,7 +68,7 @@ pub fn assign(
     plan.files.paths.extend(paths);
     let (seed, period) = (plan.medium.seed, flow.start.at..flow.stop.unwrap_or(Instant::NEVER));
     let scripts = packets.into_iter().map(|(node, packets)| {
-        (node, ScriptConfig::new(id, Script::Packets(packets.into()), seed, period.clone()))
+        (node, ScriptSettings::new(id, Script::Packets(packets.into()), seed, period.clone()))
     });
     scripted::assign(plan, name, flow, scripts.collect(), members)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 
-use hoplab_node_agent::ScriptConfig;
+use hoplab_node_agent::ScriptSettings;
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NodeId};
 use indexmap::IndexMap;
@@ -24,7 +24,7 @@ impl HostMap {
             let address = plan.host_address(target).ok_or_else(|| {
                 let problem =
                     InputError::unknown("node", target, plan.nodes.iter().map(|node| &node.name));
-                plan.document.locate_key(&format!("traffic.{name}.map"), host, problem)
+                plan.locations.locate_key(&format!("traffic.{name}.map"), host, problem)
             })?;
             // One IPv6 address can be written in several ways.
             Ok((host.parse().map_or(host.clone(), |host: IpAddr| host.to_string()), address))
@@ -58,7 +58,7 @@ pub fn assign(
     plan: &mut Plan,
     name: &str,
     flow: &FlowSpec,
-    scripts: Vec<(NodeId, ScriptConfig)>,
+    scripts: Vec<(NodeId, ScriptSettings)>,
     mut members: Vec<Membership>,
 ) -> Result<FlowPlan, InputError> {
     if flow.to.is_some() {
@@ -78,13 +78,13 @@ pub fn assign(
             "cannot be sent by `{}`, an external node; run the program itself there",
             node.name
         );
-        plan.document.require(!node.routing.is_external(), &format!("traffic.{name}"), problem)?;
+        plan.locations.require(!node.routing.is_external(), &format!("traffic.{name}"), problem)?;
         let preview = Preview::of(&config);
         (start, stop) = (start.min(preview.first), stop.max(preview.stop));
         sends_multicast |= preview.has_multicast;
         previews.push(preview);
         senders.insert(sender);
-        plan.node_options[sender.index()].scripts.push(config);
+        plan.nodes[sender.index()].scripts.push(config);
     }
     // A script that only joins groups sends nothing.
     let start = if start == Instant::NEVER { flow.start.at } else { start };
@@ -120,7 +120,7 @@ struct Preview {
 }
 
 impl Preview {
-    fn of(config: &ScriptConfig) -> Self {
+    fn of(config: &ScriptSettings) -> Self {
         let limit = if matches!(config.script, hoplab_node_agent::Script::Mgen(_)) {
             MAX_PREVIEW
         } else {

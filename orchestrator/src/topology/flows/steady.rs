@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_node_agent::{PAYLOAD_BYTES, SourceConfig, SourceOptions, Target};
+use hoplab_node_agent::{PAYLOAD_BYTES, SourceSettings, Target};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, FlowId, Instant, NetworkId, NodeId};
 
@@ -19,44 +19,47 @@ const DEFAULT_SIZE: Size = Size(64);
 /// out of the flow.
 pub fn assign(
     plan: &mut Plan,
-    (id, name): (FlowId, &str),
+    id: FlowId,
+    name: &str,
     flow: &FlowSpec,
 ) -> Result<FlowPlan, InputError> {
     let mut flow_plan = check(plan, name, flow)?;
     let FlowPlan { mode, rate, size, start, stop, .. } = flow_plan;
-    let mut options = SourceOptions::default();
-    (options.bursts, options.dscp) = (flow.bursts, flow.dscp.unwrap_or_default());
-    options.ipv6 = flow.ipv6 == Some(true);
     let mut listeners = BTreeMap::new();
     flow_plan.senders.retain(|&sender| {
         let Some(target) = target(mode, sender, &flow_plan.receivers, plan, &mut listeners) else {
             return false;
         };
-        let arrivals = flow.arrivals.unwrap_or_default();
-        let source =
-            SourceConfig { flow: id, name: name.into(), target, rate, size, arrivals, start, stop };
+        let mut source = SourceSettings::new(id, name.into(), target, rate, size);
+        source.arrivals = flow.arrivals.unwrap_or_default();
+        source.start = start;
+        source.stop = stop;
+        source.bursts = flow.bursts;
+        source.dscp = flow.dscp.unwrap_or_default();
+        source.ipv6 = flow.ipv6 == Some(true);
         if rate.0 > 0.0 {
             plan.nodes[sender.index()].sources.push(source);
-            plan.node_options[sender.index()].sources.push(options);
         }
         true
     });
-    plan.document.require(
+    plan.locations.require(
         !flow_plan.senders.is_empty(),
         &format!("traffic.{name}"),
         "has no receiver other than its sender",
     )?;
-    flow_plan.receivers.iter().for_each(|receiver| plan.nodes[receiver.index()].sinks.push(id));
+    for receiver in &flow_plan.receivers {
+        plan.nodes[receiver.index()].sinks.push(id);
+    }
     flow_plan.rate = Rate(rate.0 * flow.bursts.map_or(1.0, |bursts| bursts.duty_cycle()));
     Ok(flow_plan)
 }
 
 /// Checks one flow's values, and resolves its senders and receivers.
 fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputError> {
-    let (document, path) = (&plan.document, |key: &str| format!("traffic.{name}.{key}"));
+    let (locations, path) = (&plan.locations, |key: &str| format!("traffic.{name}.{key}"));
     let (mode, rate) = (flow.mode.unwrap_or_default(), flow.rate.unwrap_or_default());
     let size = flow.size.unwrap_or(DEFAULT_SIZE);
-    document.require(
+    locations.require(
         (0.0..=MAX_RATE).contains(&rate.0),
         &path("rate"),
         format!("must be from 0 to {MAX_RATE}/s"),
@@ -65,10 +68,10 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     let problem = format!(
         "must be from {min} bytes (a packet's sequence number and timestamp) to {max} bytes (a full MTU)"
     );
-    document.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
+    locations.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
     let mtu = plan.networks.iter().map(|network| network.mtu).min().unwrap_or(usize::MAX);
     let is_ipv6 = flow.ipv6 == Some(true);
-    document.require(
+    locations.require(
         !is_ipv6 || plan.has_ipv6,
         &path("ipv6"),
         "needs `ipv6: true` at the top level",
@@ -76,20 +79,20 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     let headers = if is_ipv6 { 48 } else { 28 };
     let problem =
         format!("plus {headers} bytes of headers must fit the smallest `mtu`, which is {mtu}");
-    document.require(size.0 + headers <= mtu, &path("size"), problem)?;
-    document.require(
+    locations.require(size.0 + headers <= mtu, &path("size"), problem)?;
+    locations.require(
         flow.to.is_some() || mode == Mode::Broadcast,
         &path("to"),
         "is required, except for a broadcast",
     )?;
     if let Some(bursts) = flow.bursts {
         let lengths = Duration::from_millis(1)..Duration::FOREVER;
-        document.require(
+        locations.require(
             lengths.contains(&bursts.on),
             &path("bursts.on"),
             "must be from 1ms, and finite",
         )?;
-        document.require(bursts.off < lengths.end, &path("bursts.off"), "must be finite")?;
+        locations.require(bursts.off < lengths.end, &path("bursts.off"), "must be finite")?;
     }
     let (senders, receivers) =
         (plan.select_at(&path("from"), &flow.from)?, plan.select_at(&path("to"), &flow.to)?);

@@ -8,21 +8,12 @@ use std::str::FromStr;
 
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
 
-use super::option_keys;
 use super::tree::{Map, Node, Value};
 use crate::error::{InputError, Origin};
 
 type Result<T> = std::result::Result<T, InputError>;
 
 impl Node {
-    /// Reads options from the mapping at a dotted path. A bare name there, such as `olsr`, has none.
-    pub fn options_at<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T> {
-        match self.get_path(path) {
-            Some(node) if matches!(node.value, Value::Map(_)) => node.typed(),
-            _ => Ok(T::default()),
-        }
-    }
-
     /// Deserialises this node into `T`. An error points at the value or key that caused it.
     pub fn typed<T: DeserializeOwned>(&self) -> Result<T> {
         self.deserialize_with(std::marker::PhantomData)
@@ -127,15 +118,12 @@ impl<'de> de::Deserializer<'de> for &Node {
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
-        name: &'static str,
+        _: &'static str,
         keys: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value> {
         match &self.value {
-            Value::Null => self.deserialize_map(visitor),
-            Value::Map(map) => {
-                Entries::new(Some(map), None).deserialize_struct(name, keys, visitor)
-            }
+            Value::Null | Value::Map(_) => self.deserialize_map(visitor),
             _ => Err(self
                 .mismatch("keys and values")
                 .help(format!("the keys here are: {}", keys.join(", ")))),
@@ -200,27 +188,9 @@ impl<'de> de::Deserializer<'de> for Entries<'_> {
         visitor.visit_map(self)
     }
 
-    /// Leaves out the struct's options, which are read separately.
-    fn deserialize_struct<V: Visitor<'de>>(
-        mut self,
-        name: &'static str,
-        keys: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value> {
-        if let Some(options) = option_keys::of_struct(name) {
-            let own = Vec::from_iter(self.rest.filter(|(key, _)| !options.contains_key(*key)));
-            if let Some((key, entry)) = own.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
-                let known = keys.iter().copied().chain(options.keys().map(String::as_str));
-                return Err(InputError::unknown("key", key, known).at(&entry.0));
-            }
-            self.rest = own.into_iter();
-        }
-        visitor.visit_map(self)
-    }
-
     serde::forward_to_deserialize_any! {
         bool u8 u16 u32 u64 i8 i16 i32 i64 f32 f64 char str string bytes byte_buf option unit unit_struct
-        newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+        newtype_struct seq tuple tuple_struct map struct enum identifier ignored_any
     }
 }
 

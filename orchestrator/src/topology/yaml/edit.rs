@@ -128,13 +128,6 @@ impl Node {
         child.put(rest, value, origin)
     }
 
-    /// Removes a key, if this node is a mapping that has it.
-    pub fn remove(&mut self, key: &str) {
-        if let Value::Map(keys) = &mut self.value {
-            keys.shift_remove(key);
-        }
-    }
-
     /// Turns a scalar such as `olsr` into the mapping `{ TAG: olsr }`. Other nodes stay as they
     /// are.
     pub fn expand_shorthand(&mut self, tag: &str) {

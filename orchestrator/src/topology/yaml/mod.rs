@@ -8,14 +8,11 @@ mod de;
 mod de_error;
 mod edit;
 mod emit;
-pub mod link_keys;
-pub mod mac_keys;
-mod option_keys;
+mod locations;
 mod parse;
-pub mod trace_keys;
 mod tree;
 
 pub use edit::matches;
-pub use option_keys::{OPTION_KEYS, keys_of};
+pub use locations::Locations;
 pub use parse::parse;
 pub use tree::{Node, Value};

@@ -1,9 +1,8 @@
-//! The YAML tree's types, and the methods that point an error at a location in the source text.
+//! The YAML tree's types, and their conversion to and from JSON.
 
-use hoplab_proto::ConfigError;
 use indexmap::IndexMap;
 
-use crate::error::{InputError, Origin};
+use crate::error::Origin;
 
 /// The tags: the keys that say which variant a mapping describes, as in `{ model: egli }`.
 pub const TAGS: [&str; 2] = ["model", "protocol"];
@@ -100,54 +99,6 @@ impl Node {
     /// The node at a dotted path of keys, if every key on the way exists.
     pub fn get_path(&self, path: &str) -> Option<&Node> {
         path.split('.').try_fold(self, Node::get)
-    }
-
-    /// Follows a dotted path as far as it exists. Returns the node reached, and the location of the
-    /// last node on the way that the user wrote, as opposed to a preset.
-    fn nearest(&self, path: &str) -> (&Node, Origin) {
-        let (mut node, mut origin) = (self, Origin::default());
-        for key in path.split('.') {
-            let Some(child) = node.get(key) else { break };
-            node = child;
-            if node.origin.0.is_some() {
-                origin = node.origin.clone();
-            }
-        }
-        (node, origin)
-    }
-
-    /// Points an error at the value at a dotted path, or at the nearest enclosing value that the
-    /// user wrote.
-    pub fn locate(&self, path: &str, problem: InputError) -> InputError {
-        problem.at(&self.nearest(path).1)
-    }
-
-    /// Points an error at `key` itself, in the mapping at a dotted path.
-    pub fn locate_key(&self, path: &str, key: &str, problem: InputError) -> InputError {
-        match &self.nearest(path).0.value {
-            Value::Map(map) if map.contains_key(key) => problem.at(&map[key].0),
-            _ => self.locate(path, problem),
-        }
-    }
-
-    /// Converts the result of validating the config at a dotted path. The error names the full path
-    /// of the offending key, and points at its value.
-    pub fn check(&self, path: &str, outcome: Result<(), ConfigError>) -> Result<(), InputError> {
-        outcome.map_err(|ConfigError { key, problem }| {
-            let path = if path.is_empty() { key } else { format!("{path}.{key}") };
-            self.locate(&path, InputError::new(format!("`{path}` {problem}")))
-        })
-    }
-
-    /// Fails unless `holds` is true. The message is the dotted path followed by `problem`, such as
-    /// "must be above zero", and the error points at the value at that path.
-    pub fn require(
-        &self,
-        holds: bool,
-        path: &str,
-        problem: impl std::fmt::Display,
-    ) -> Result<(), InputError> {
-        self.check("", hoplab_proto::require(holds, path, problem))
     }
 
     /// Builds a tree without source locations from JSON, for use as defaults. Keys whose value is

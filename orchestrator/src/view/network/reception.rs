@@ -3,10 +3,9 @@
 
 use std::collections::BTreeSet;
 
-use hoplab_node_agent::InterfaceConfig;
+use hoplab_node_agent::InterfaceSettings;
 use hoplab_proto::units::Db;
 use hoplab_proto::{NetworkId, NodeId};
-use hoplab_radio_emulator::MacConfig;
 
 use super::state::NetworkView;
 
@@ -96,7 +95,7 @@ impl NetworkView<'_> {
         let mut waiting =
             Vec::from_iter(config.members.iter().copied().filter(|&node| node != from));
         let (mut reached, mut relays, mut slots) = (Vec::new(), vec![from], 0);
-        while !relays.is_empty() && (slots == 0 || matches!(config.mac, MacConfig::Scb(_))) {
+        while !relays.is_empty() && (slots == 0 || config.mac.relays_cooperatively()) {
             slots += 1;
             let senders = std::mem::take(&mut relays);
             waiting.retain(|&node| {
@@ -127,7 +126,7 @@ impl NetworkView<'_> {
     pub fn connected_nodes_on(
         &mut self,
         from: NodeId,
-        is_used: impl Fn(&InterfaceConfig) -> bool,
+        is_used: impl Fn(&InterfaceSettings) -> bool,
     ) -> BTreeSet<NodeId> {
         let (plan, mut connected, mut next) = (self.plan, BTreeSet::from([from]), vec![from]);
         while let Some(node) = next.pop() {

@@ -7,10 +7,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hoplab_node_agent::LinkConfig;
-use hoplab_proto::{NetworkId, NodeId, v1};
-use hoplab_radio_emulator::MacConfig;
-use hoplab_routing::RoutingConfig;
+use hoplab_proto::contract::v1;
+use hoplab_proto::{NetworkId, NodeId};
 
 use super::state::NetworkView;
 
@@ -150,9 +148,7 @@ impl Paths<'_, '_> {
                 |node: &&NodeId| plan.nodes[node.index()].routing.announced().contains(&subnet);
             for &gateway in members.iter().filter(announces) {
                 for &from in on.iter().filter(|node| !members.contains(node)) {
-                    let routing = &plan.nodes[from.index()].routing;
-                    let learns =
-                        routing.olsr().is_some() && !matches!(routing, RoutingConfig::Holsr(_));
+                    let learns = plan.nodes[from.index()].routing.can_announce();
                     let has_route = self.tables_of(from)?.route(subnet.network().into()).is_some();
                     if learns && !has_route && self.are_connected(None, from, gateway) {
                         return Ok(Some([from, gateway]));
@@ -164,10 +160,7 @@ impl Paths<'_, '_> {
     }
 
     fn is_on_demand(&self, node: NodeId) -> bool {
-        matches!(
-            self.view.plan.nodes[node.index()].routing,
-            RoutingConfig::Aodv(_) | RoutingConfig::DualPath(_)
-        )
+        self.view.plan.nodes[node.index()].routing.is_on_demand()
     }
 
     fn are_connected(&mut self, network: Option<NetworkId>, a: NodeId, b: NodeId) -> bool {
@@ -218,7 +211,7 @@ impl Paths<'_, '_> {
         // Without a protocol, a node also reaches a main address through its owner's other radios.
         let node = &plan.nodes[at.index()];
         let mut shared = node.interfaces.iter().filter(|own| {
-            matches!(node.routing, RoutingConfig::None {})
+            !node.routing.runs_protocol()
                 && plan.nodes[to.index()]
                     .interfaces
                     .iter()
@@ -230,11 +223,7 @@ impl Paths<'_, '_> {
     /// Whether every mesh that could carry a packet from `from` to `to` does.
     fn are_link_layers_ready(&mut self, from: NodeId, to: NodeId) -> Answer<bool> {
         let nodes = &self.view.plan.nodes;
-        for radio in nodes[from.index()]
-            .interfaces
-            .iter()
-            .filter(|radio| matches!(radio.link, LinkConfig::Olsr(_)))
-        {
+        for radio in nodes[from.index()].interfaces.iter().filter(|radio| radio.link.is_mesh()) {
             let is_shared =
                 nodes[to.index()].interfaces.iter().any(|other| other.network == radio.network);
             if is_shared
@@ -253,7 +242,7 @@ impl Paths<'_, '_> {
         let (members, settings) =
             (&plan.medium.networks[network.index()].members, &plan.networks[network.index()]);
         let Ok(station) = members.binary_search(&to) else { return Ok(false) };
-        if !matches!(settings.link, LinkConfig::Olsr(_)) {
+        if !settings.link.is_mesh() {
             return Ok(self.is_received(network, from, to));
         }
         let mut at = from;
@@ -274,7 +263,7 @@ impl Paths<'_, '_> {
     fn is_received(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
         let (plan, view) = (self.view.plan, &mut *self.view);
         let known = self.hops.entry((network, from)).or_insert_with(|| {
-            let is_scb = matches!(plan.medium.networks[network.index()].mac, MacConfig::Scb(_));
+            let is_scb = plan.medium.networks[network.index()].mac.relays_cooperatively();
             let mut known = vec![is_scb.then_some(false); plan.nodes.len()];
             if is_scb {
                 view.receivers(network, from)

@@ -1,7 +1,7 @@
 //! The orchestrator's own copy of the emulator's channel model, which it advances through model time.
 
 use hoplab_proto::{Instant, NetworkId};
-use hoplab_radio_emulator::{Change, ChannelModel, JammerConfig, Script};
+use hoplab_radio_emulator::{ChannelModel, JammerSettings, MediumEvent, Script};
 
 use crate::topology::Plan;
 
@@ -17,13 +17,13 @@ impl<'a> NetworkView<'a> {
         Self {
             plan,
             now: Instant::ZERO,
-            channel: ChannelModel::with_options(&plan.medium, &plan.medium_options),
+            channel: ChannelModel::from_settings(&plan.medium),
             script,
         }
     }
 
-    pub fn add(&mut self, event: Change) {
-        self.script.add_change(self.now, event);
+    pub fn add(&mut self, event: MediumEvent) {
+        self.script.add_event(self.now, event);
     }
 
     pub fn advance(&mut self, now: Instant) {
@@ -35,7 +35,7 @@ impl<'a> NetworkView<'a> {
     pub(super) fn jammers(
         &self,
         network: Option<NetworkId>,
-    ) -> impl Iterator<Item = &'a JammerConfig> + use<'a> {
+    ) -> impl Iterator<Item = &'a JammerSettings> + use<'a> {
         let (medium, now) = (&self.plan.medium, self.now);
         let band = |network: NetworkId| medium.networks[network.index()].band;
         medium.jammers.iter().filter(move |jammer| {

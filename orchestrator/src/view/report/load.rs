@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use hoplab_proto::v1::Cause;
+use hoplab_proto::contract::v1::Cause;
 use maud::{Markup, html};
 
 use super::html::table;

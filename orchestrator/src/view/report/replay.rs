@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use hoplab_proto::{Duration, Instant};
-use hoplab_radio_emulator::{Action, Script};
+use hoplab_radio_emulator::Script;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -79,12 +79,8 @@ fn compute(
     // Take the events from the log, which also has those added during the run. Of the plan's own, keep only
     // those that are not logged: fed events, and chaos, from which the seed reproduces the same faults.
     let mut medium = plan.medium.clone();
-    medium.events.retain(|event| {
-        matches!(event.action, Action::Chaos(_)) || !plan.written_events.contains_key(&event.id)
-    });
-    let mut options = plan.medium_options.clone();
-    options.changes.retain(|change| !plan.written_events.contains_key(&change.id));
-    let mut network_view = NetworkView::new(plan, Script::with_options(&medium, &options));
+    medium.events.retain(|event| !plan.written_events.contains_key(&event.id));
+    let mut network_view = NetworkView::new(plan, Script::from_settings(&medium));
     let mut ids = plan.next_event_id()..;
     for (mut line, id) in events::read(directory).zip(&mut ids) {
         let Some(keys) = line.as_object_mut() else { continue };

@@ -3,7 +3,6 @@
 //! compose lab needs no Compose.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 use anyhow::Result;
 use serde_json::json;
@@ -16,28 +15,27 @@ use crate::runtime::docker::Compose;
 use crate::topology::yaml::Node;
 use crate::topology::{self, MAX_STOP_TIMEOUT, Plan};
 
-/// Returns the plan with each service's `restart`, `stop_timeout` and `ports`, where the topology leaves
-/// them out.
-pub fn adopt(plan: Plan) -> Result<Plan> {
+/// Adds each service's `restart`, `stop_timeout` and `ports` to a resolved topology that leaves them
+/// out. `plan` is the topology's plan before that, and the result is its plan afterwards.
+pub fn adopt(document: &mut Node, plan: Plan) -> Result<Plan> {
     let placed = Vec::from_iter(plan.services().filter_map(|(_, app)| app.service.as_deref()));
     if placed.is_empty() {
         return Ok(plan);
     }
     let project = Project::read(&Compose::find()?, &plan.compose_files, placed.iter().copied())
         .map_err(|error| match error.downcast::<InputError>() {
-            Ok(problem) => plan.document.locate("compose", problem).into(),
+            Ok(problem) => plan.locations.locate("compose", problem).into(),
             Err(other) => other,
         })?;
     for ((_, app), name) in plan.services().zip(&placed) {
         refusals::check(&project, name, &placed)
-            .map_err(|problem| plan.document.locate(&app.path, problem))?;
+            .map_err(|problem| plan.locations.locate(&app.path, problem))?;
     }
     warn(&plan, &project, &placed);
-    let mut document = plan.document;
     for group in document.get_mut("nodes").into_iter().flat_map(Node::values_mut) {
         fill_group(group, &project);
     }
-    Ok(topology::plan(document, Path::new(""), None)?)
+    Ok(topology::expand(document, None)?)
 }
 
 fn fill_group(group: &mut Node, project: &Project) {

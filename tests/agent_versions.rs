@@ -1,0 +1,129 @@
+//! Tests of which agents a lab admits. The tests play the agents, as far as their handshakes.
+
+use hoplab_proto::contract::v1::lab_client::LabClient;
+use hoplab_proto::contract::v1::{self, command, report};
+use hoplab_proto::tls::{self, Credential};
+use serde_json::{Value, json};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Code, Status, Streaming};
+
+use crate::harness::*;
+use crate::http::free_port;
+
+const PLAIN: &str = "
+networks: { net: { waveform: 802.11b, subnet: 10.7.0.0/24, mtu: 1400 } }
+nodes:
+  far: { networks: net, position: [0, 0] }
+  near: { networks: net, position: [9, 0] }";
+
+/// The arguments that give `PLAIN` settings which release 0.1.0 does not have.
+const NEWER_SETTINGS: &str = "--set ipv6=true --set nodes.near.addresses.net=10.7.0.77";
+
+/// A lab that waits for the agent of the node `far`.
+struct WaitingLab {
+    running: Running,
+    address: String,
+    scratch: Scratch,
+}
+
+/// An agent's end of `Lab.Join`.
+#[derive(Debug)]
+struct Agent {
+    reports: mpsc::Sender<v1::Report>,
+    commands: Streaming<v1::Command>,
+}
+
+impl WaitingLab {
+    fn start(args: &str) -> Self {
+        let scratch = Scratch::with(PLAIN);
+        // The emulator listens on the port after the orchestrator's.
+        let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", port + 1)).is_ok();
+        let port = std::iter::repeat_with(free_port).find(is_free).unwrap();
+        let running = scratch
+            .start(&format!("run t.yaml --out out --listen {port} --remote far {args}"), &[]);
+        wait_until("both servers listen", || {
+            std::net::TcpStream::connect(("127.0.0.1", port + 1)).is_ok()
+        });
+        Self { running, address: format!("127.0.0.1:{port}"), scratch }
+    }
+
+    /// Joins as an agent that states `version`. Without one, it looks like `hoplab join` of 0.1.0 or
+    /// 0.1.1, which use tonic too.
+    async fn join(&self, version: &str) -> Result<Agent, Status> {
+        let credential = Credential::parse(&self.scratch.read("out/credentials/far.pem")).unwrap();
+        let channel = credential.connect(&self.address, tls::ORCHESTRATOR).await.unwrap();
+        let hello =
+            v1::Hello { node: Some("far".into()), version: version.into(), ..Default::default() };
+        let (reports, outgoing) = mpsc::channel(4);
+        reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await.unwrap();
+        let commands = LabClient::new(channel).join(ReceiverStream::new(outgoing)).await?;
+        Ok(Agent { reports, commands: commands.into_inner() })
+    }
+}
+
+impl Agent {
+    async fn receive(&mut self) -> command::Kind {
+        self.commands.message().await.unwrap().unwrap().kind.unwrap()
+    }
+
+    async fn send(&self, kind: report::Kind) {
+        self.reports.send(v1::Report { kind: Some(kind) }).await.unwrap();
+    }
+
+    /// Receives the configuration and reports `Ready`. Returns `config_json`.
+    async fn get_ready(&mut self) -> Value {
+        let command::Kind::Configure(configure) = self.receive().await else {
+            panic!("the first command is Configure")
+        };
+        self.send(report::Kind::Ready(v1::Ready {})).await;
+        configure.config_json.parse().unwrap()
+    }
+}
+
+#[tokio::test]
+async fn any_agent_may_run_a_node_that_has_only_the_first_releases_settings() {
+    for version in ["", "0.1.0"] {
+        let lab = WaitingLab::start("");
+        let mut agent = lab.join(version).await.unwrap();
+        assert_eq!(agent.get_ready().await["name"], "far");
+        assert!(matches!(agent.receive().await, command::Kind::Start(_)));
+    }
+}
+
+#[tokio::test]
+async fn an_agent_that_is_too_old_is_told_why_and_a_newer_one_can_take_its_place() {
+    let lab = WaitingLab::start(NEWER_SETTINGS);
+    let refusal = lab.join("0.1.0").await.unwrap_err();
+    assert_eq!(refusal.code(), Code::FailedPrecondition);
+    for part in ["`far`", "0.1.0", "`ipv6`", "`addresses`"] {
+        assert!(refusal.message().contains(part), "{refusal}");
+    }
+
+    let mut agent = lab.join("0.1.1").await.unwrap();
+    let config = agent.get_ready().await;
+    assert_eq!(config["options"]["interfaces"][0]["addresses"], json!(["10.7.0.1", "10.7.0.77"]));
+    assert_eq!(config["options"]["ipv6"], true);
+    assert!(matches!(agent.receive().await, command::Kind::Start(_)));
+}
+
+#[tokio::test]
+async fn hoplabs_agent_without_a_version_is_admitted_once_it_has_answered_a_replay() {
+    let lab = WaitingLab::start(NEWER_SETTINGS);
+    let mut agent = lab.join("").await.unwrap();
+    agent.get_ready().await;
+    assert_eq!(agent.receive().await, command::Kind::Replay(v1::Replay::default()));
+    agent.send(report::Kind::Replayed(v1::Replayed {})).await;
+    assert!(matches!(agent.receive().await, command::Kind::Start(_)));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_first_releases_agent_fails_a_lab_whose_settings_it_would_ignore() {
+    let lab = WaitingLab::start(NEWER_SETTINGS);
+    let mut agent = lab.join("").await.unwrap();
+    agent.get_ready().await;
+    // That release closes its stream at a command that it does not know.
+    assert!(matches!(agent.receive().await, command::Kind::Replay(_)));
+    drop(agent);
+    lab.running.wait().exits_with(1).says(&["`far`", "0.1.0", "`ipv6`", "`addresses`"]);
+}
