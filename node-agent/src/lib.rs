@@ -79,7 +79,8 @@
 //! dropped packet is an event with the model time, the cause, and its addresses where known:
 //!
 //! ```text
-//! node{id=alice}: packet dropped time=3s cause=no_route source=10.1.0.1 destination=10.9.0.1 class=application
+//! node{id=alice}: packet dropped time=3s cause=no_route source=10.1.0.1
+//!     destination=10.9.0.1 class=application
 //! ```
 //!
 //! # The `service` feature

@@ -70,8 +70,8 @@ impl Node {
         node
     }
 
-    /// Starts the flows of [`NodeSettings::awaiting_routed`] at model time `at`. Only the first call
-    /// has an effect. Packets that were due before the node was created are not sent.
+    /// Starts the flows of [`NodeSettings::awaiting_routed`] at model time `at`. Only the first
+    /// call has an effect. Packets that were due before the node was created are not sent.
     pub fn handle_routed(&mut self, at: Instant) {
         let awaiting = std::mem::take(&mut self.settings.awaiting_routed);
         self.add_sources(|flow| awaiting.get(&flow).map(|&stop| at..stop));

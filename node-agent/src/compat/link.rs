@@ -84,7 +84,7 @@ impl LinkSettings {
             Self::Nhd(nhd) => {
                 (LinkConfig::Nhd { confirmations: nhd.confirmations }, OlsrOptions::default())
             }
-            // A link layer that was never released becomes `direct` too. `config_json` notices that.
+            // An unreleased link layer becomes `direct` too, and `config_json` notices that.
             _ => (LinkConfig::Direct {}, OlsrOptions::default()),
         }
     }

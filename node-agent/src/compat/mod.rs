@@ -4,8 +4,8 @@
 //! new setting needs no change here.
 
 #![allow(deprecated)]
-// The conversions must compile unchanged when the working types gain fields and variants.
-#![allow(clippy::needless_update, clippy::match_wildcard_for_single_variants)]
+// The conversions must compile unchanged when the working types gain fields.
+#![allow(clippy::needless_update)]
 
 mod app_options;
 #[cfg(feature = "service")]
