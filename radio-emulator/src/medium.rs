@@ -226,10 +226,15 @@ impl Medium {
     pub fn queue_backlogs(&self) -> Vec<v1::Queue> {
         let queues = self.networks.iter().flat_map(|Network { radios, mac, .. }| {
             radios.members.iter().zip((0..).map(Station)).map(|(node, station)| {
-                let (packets, bytes) = mac.queue(station).backlog();
+                let backlog = mac.queue(station).backlog();
                 let node = node.0.into();
                 let network = radios.network.0.into();
-                v1::Queue { node, network, packets: packets as u32, bytes: bytes as u32 }
+                v1::Queue {
+                    node,
+                    network,
+                    packets: backlog.packets as u32,
+                    bytes: backlog.bytes as u32,
+                }
             })
         });
         queues.filter(|queue| queue.packets > 0).collect()

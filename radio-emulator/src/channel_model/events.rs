@@ -6,6 +6,7 @@ use hoplab_proto::{Instant, NetworkId, NodeId};
 use super::{ChannelModel, NetworkLinks, Site};
 use crate::event::{EventKind, MediumEvent};
 use crate::fault::{ChaosKind, RandomFault};
+use crate::link::motion::{Attitude, Course};
 use crate::mobility::Leg;
 use crate::point::Point;
 
@@ -65,12 +66,12 @@ impl ChannelModel {
             }
             &EventKind::Orientation { node, pitch, roll, yaw } => {
                 if let Some(motion) = self.motions.get_mut(node.index()) {
-                    motion.orientation = [pitch, roll, yaw];
+                    motion.orientation = Attitude { pitch, roll, yaw };
                 }
             }
             &EventKind::Course { node, azimuth, elevation } => {
                 if let Some(motion) = self.motions.get_mut(node.index()) {
-                    motion.course = Some([azimuth, elevation]);
+                    motion.course = Some(Course { azimuth, elevation });
                 }
             }
             // The script runs the process, and passes on each of its faults.

@@ -1,17 +1,18 @@
 //! The gain of an antenna towards another, by the steps of EMANE's gain manager.
 
-use super::motion::fold;
+use super::motion::{Attitude, fold};
 use super::settings::{Antenna, Pointing};
 use crate::point::Point;
 
-/// Turns a vector of north, east and up into forward, right and up on a vehicle with this pitch, roll and yaw.
-fn turn([north, east, up]: [f64; 3], attitude: [f64; 3]) -> [f64; 3] {
-    let [pitch, roll, yaw] = attitude.map(|degrees| libm::sincos(degrees.to_radians()));
-    let rotate =
-        |a: f64, b: f64, (sine, cosine): (f64, f64)| (a * cosine + b * sine, b * cosine - a * sine);
-    let (forward, right) = rotate(north, east, yaw);
-    let (forward, up) = rotate(forward, up, pitch);
-    let (up, right) = rotate(up, right, roll);
+/// Turns a vector of north, east and up into forward, right and up on a vehicle with this attitude.
+fn turn([north, east, up]: [f64; 3], attitude: Attitude) -> [f64; 3] {
+    let rotate = |a: f64, b: f64, degrees: f64| {
+        let (sine, cosine) = libm::sincos(degrees.to_radians());
+        (a * cosine + b * sine, b * cosine - a * sine)
+    };
+    let (forward, right) = rotate(north, east, attitude.yaw);
+    let (forward, up) = rotate(forward, up, attitude.pitch);
+    let (up, right) = rotate(up, right, attitude.roll);
     [forward, right, up]
 }
 
@@ -24,8 +25,8 @@ fn angles([forward, right, up]: [f64; 3]) -> (f64, f64) {
 /// One end of a link.
 #[derive(Clone, Copy)]
 pub struct Mounting {
-    /// The vehicle's pitch, roll and yaw, in degrees.
-    pub attitude: [f64; 3],
+    /// How the vehicle is turned.
+    pub attitude: Attitude,
     /// The antenna's place on the vehicle.
     pub placement: [f64; 3],
 }
@@ -43,16 +44,22 @@ impl Antenna {
         [own, other]: [Mounting; 2],
     ) -> f64 {
         let line = turn([line.y, line.x, line.z], own.attitude);
-        let theirs = turn(
-            other.placement,
-            std::array::from_fn(|axis| own.attitude[axis] - other.attitude[axis]),
-        );
+        let relative = Attitude {
+            pitch: own.attitude.pitch - other.attitude.pitch,
+            roll: own.attitude.roll - other.attitude.roll,
+            yaw: own.attitude.yaw - other.attitude.yaw,
+        };
+        let theirs = turn(other.placement, relative);
         let line = std::array::from_fn(|axis| line[axis] - own.placement[axis] + theirs[axis]);
         let (bearing, elevation) = angles(line);
         let pattern = self.pattern.as_ref().map_or(0.0, |pattern| {
             // EMANE subtracts the pointing angles, which distorts a tilted beam. A sector is really turned.
             let (bearing, elevation) = match pattern.is_sector() {
-                true => angles(turn(line, [pointing.elevation, 0.0, pointing.azimuth])),
+                true => {
+                    let beam =
+                        Attitude { pitch: pointing.elevation, roll: 0.0, yaw: pointing.azimuth };
+                    angles(turn(line, beam))
+                }
                 false => (bearing - pointing.azimuth, fold(elevation - pointing.elevation)),
             };
             pattern.gain(bearing, elevation)
@@ -71,7 +78,7 @@ mod tests {
     fn a_sector_that_points_down_covers_both_sides_of_the_nadir_and_not_the_sky() {
         let antenna = Antenna { pattern: Some(Pattern::sector(60.0, -25.0)), ..Default::default() };
         let down = Pointing { antenna: 0, azimuth: 0.0, elevation: -90.0 };
-        let level = Mounting { attitude: [0.0; 3], placement: [0.0; 3] };
+        let level = Mounting { attitude: Attitude::default(), placement: [0.0; 3] };
         let gain = |y, z| antenna.pattern_gain(down, Point { x: 0.0, y, z }, [level; 2]);
         assert_eq!([gain(176.0, -1e3), gain(-176.0, -1e3), gain(176.0, 1e3)], [0.0, 0.0, -25.0]);
     }

@@ -2,8 +2,8 @@
 //! received.
 //!
 //! A network decides this in one of two ways. Under the PHY's *threshold* the probability is 0 or
-//! 1, as [`Receiver`] says. Under a *completion curve* it is looked up from the burst's lowest SINR.
-//! With either, *fading* makes the signal differ from hop to hop and from burst to burst. The
+//! 1, as [`Receiver`] says. Under a *completion curve* it is looked up from the burst's lowest
+//! SINR. With either, *fading* makes the signal differ from hop to hop and from burst to burst. The
 //! caller applies it to each burst, and the decoder averages over it for an expected delivery.
 
 use hoplab_formats::curves::Curves;

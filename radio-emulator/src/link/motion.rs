@@ -9,6 +9,27 @@ use crate::point::Point;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(250);
 
+/// How a vehicle is turned, in degrees.
+#[derive(Clone, Copy, Default)]
+pub struct Attitude {
+    /// Upwards from level.
+    pub pitch: f64,
+    /// About the axis that points forward.
+    pub roll: f64,
+    /// Clockwise, as seen from above.
+    pub yaw: f64,
+}
+
+/// The direction in which a vehicle travels, in degrees.
+#[derive(Clone, Copy)]
+pub struct Course {
+    /// Clockwise from north.
+    pub azimuth: f64,
+    /// Upwards from level.
+    pub elevation: f64,
+}
+
+/// Follows one site's trajectory, to know how far the site has travelled and which way it faces.
 pub struct Motion {
     /// A copy of the site's trajectory, which runs up to one interval ahead.
     trajectory: Box<dyn Trajectory>,
@@ -21,10 +42,10 @@ pub struct Motion {
     travelled: f64,
     /// The latest displacement that was not only vertical. A site that has never moved faces north.
     direction: Point,
-    /// An azimuth and an elevation that replace those of `direction`, in degrees.
-    pub course: Option<[f64; 2]>,
-    /// The pitch, roll and yaw relative to the course, in degrees.
-    pub orientation: [f64; 3],
+    /// The course that an event has set, which replaces that of `direction`.
+    pub course: Option<Course>,
+    /// The attitude relative to the course.
+    pub orientation: Attitude,
 }
 
 /// Brings an angle in degrees into the range of elevations, by EMANE's rule.
@@ -47,7 +68,7 @@ impl Motion {
             travelled: 0.0,
             direction: Point::new(0.0, 1.0),
             course: None,
-            orientation: [0.0; 3],
+            orientation: Attitude::default(),
         };
         motion.begin_interval(Instant::ZERO);
         motion
@@ -96,14 +117,15 @@ impl Motion {
         self.begin_interval(now);
     }
 
-    /// The pitch, roll and yaw in degrees. The yaw is clockwise from north.
-    pub fn attitude(&mut self, now: Instant) -> [f64; 3] {
+    /// The vehicle's attitude at `now`. The yaw is from north.
+    pub fn attitude(&mut self, now: Instant) -> Attitude {
         self.advance(now);
         let Point { x, y, z } = self.direction;
-        let [pitch, roll, yaw] = self.orientation;
-        let [azimuth, elevation] = self.course.unwrap_or_else(|| {
-            [libm::atan2(x, y), libm::atan2(z, libm::hypot(x, y))].map(f64::to_degrees)
+        let course = self.course.unwrap_or_else(|| Course {
+            azimuth: libm::atan2(x, y).to_degrees(),
+            elevation: libm::atan2(z, libm::hypot(x, y)).to_degrees(),
         });
-        [fold(pitch + elevation), roll, yaw + azimuth]
+        let Attitude { pitch, roll, yaw } = self.orientation;
+        Attitude { pitch: fold(pitch + course.elevation), roll, yaw: yaw + course.azimuth }
     }
 }

@@ -66,15 +66,13 @@ struct Radio {
     candidates: Vec<Station>,
 }
 
-/// A bit rate, and the receiver that decodes frames sent at that rate.
-struct RateMode(BitRate, Receiver);
-
 /// The 802.11 MAC of one network.
 pub struct Csma {
     settings: CsmaSettings,
-    unicast: RateMode,
-    broadcast: RateMode,
-    control: RateMode,
+    /// The receivers for the rates of unicast frames, broadcast frames and acknowledgements.
+    unicast: Receiver,
+    broadcast: Receiver,
+    control: Receiver,
     /// The carrier-sense threshold.
     carrier_sense_mw: f64,
     nearby_cache: NearbyCache,
@@ -96,10 +94,7 @@ impl Csma {
         stations: impl Iterator<Item = (Seed, Queue)>,
     ) -> Self {
         let phy = &network.phy;
-        let mode = |rate: Option<BitRate>| {
-            rate.map(|rate| RateMode(rate, Receiver::at_rate(phy, rate)))
-                .unwrap_or(RateMode(phy.rate, Receiver::new(phy)))
-        };
+        let receiver = |rate: Option<BitRate>| Receiver::at_rate(phy, rate.unwrap_or(phy.rate));
         let radios = stations.map(|(seed, queue)| Radio {
             queue,
             rng: seed.rng(),
@@ -116,9 +111,9 @@ impl Csma {
         Self {
             nearby_cache: NearbyCache::new(settings.carrier_sense.milliwatts().min(decoded_mw)),
             nearby: Vec::new(),
-            unicast: mode(None),
-            broadcast: mode(phy.broadcast_rate),
-            control: mode(phy.control_rate),
+            unicast: receiver(None),
+            broadcast: receiver(phy.broadcast_rate),
+            control: receiver(phy.control_rate),
             carrier_sense_mw: settings.carrier_sense.milliwatts(),
             timers: TimerQueue::new(radios.len()),
             radios,
@@ -192,7 +187,7 @@ impl Csma {
     }
 
     fn ack_time(&self) -> Duration {
-        self.settings.ack_time(self.control.0)
+        self.settings.ack_time(self.control.rate)
     }
 
     /// Starts an attempt at the station's current frame, or at the next frame in its queue.
@@ -209,7 +204,7 @@ impl Csma {
         let bytes = whole.bytes;
         let length = self
             .settings
-            .frame_time(bytes, if to.is_some() { self.unicast.0 } else { self.broadcast.0 });
+            .frame_time(bytes, if to.is_some() { self.unicast.rate } else { self.broadcast.rate });
         let end = ctx.now + length;
         whole.payload.charge(ctx, length);
         // Stations that decode a unicast frame defer until after its acknowledgement, because the
@@ -235,14 +230,14 @@ impl Csma {
         let ended = ctx.end_burst(burst, whole.bytes);
         let Some(to) = whole.to else {
             for &other in radio.candidates.iter().filter(|&&other| other != station) {
-                if ctx.decodes_with(&self.broadcast.1, &ended, other).is_ok() {
+                if ctx.decodes_with(&self.broadcast, &ended, other).is_ok() {
                     whole.payload.receive(ctx, other);
                 }
             }
             return self.finish_attempt(ctx, station, true);
         };
         let turnaround = ctx.now + self.settings.sifs + ctx.propagation_delay(station, to) * 2;
-        match ctx.decodes_with(&self.unicast.1, &ended, to) {
+        match ctx.decodes_with(&self.unicast, &ended, to) {
             Ok(()) => {
                 whole.payload.receive(ctx, to);
                 self.defer(ctx.now, to, || Duration::ZERO, turnaround + self.ack_time());
@@ -345,9 +340,8 @@ impl Mac for Csma {
             Phase::Turnaround => self.send_ack(ctx, station),
             Phase::AwaitingAck(burst) => {
                 let ended = burst.map(|burst| ctx.end_burst(burst, ACK_BYTES));
-                let is_acknowledged = ended.is_some_and(|ended| {
-                    ctx.decodes_with(&self.control.1, &ended, station).is_ok()
-                });
+                let is_acknowledged = ended
+                    .is_some_and(|ended| ctx.decodes_with(&self.control, &ended, station).is_ok());
                 self.finish_attempt(ctx, station, is_acknowledged);
             }
         }

@@ -37,14 +37,11 @@ pub struct TraceSettings {
     pub powered: Option<Powered>,
     /// Which column of a table holds what, such as `{ time: GPS_T, lat: 4, lon: 5 }`. By default
     /// the titles decide.
-    #[serde(skip_serializing)]
     pub columns: Option<Columns>,
     /// How a table writes its dates. By default the dates themselves decide, and ambiguous ones are
     /// refused.
-    #[serde(skip_serializing)]
     pub dates: Option<Dates>,
     /// The unit of `x` and `y` in a table or in SUMO's output. By default the file's values decide.
-    #[serde(skip_serializing)]
     pub coordinates: Option<Coordinates>,
 }
 

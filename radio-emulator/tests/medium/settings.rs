@@ -104,6 +104,7 @@ fn a_movement_file_keeps_the_keys_of_its_reader_only_where_they_apply() {
     let mobility = site("csv").mobility.unwrap();
     let (_, trace) = mobility.trace().unwrap();
     assert!(trace.read_options().dates.is_some());
+    assert_eq!(json!(trace)["dates"], "day-first");
 }
 
 #[test]

@@ -10,6 +10,15 @@ use super::frame::QueuedFrame;
 use crate::mac::reassembly::InFlightFrame;
 use crate::mac_context::{MacContext, OutgoingFrame};
 
+/// What waits in a queue.
+#[derive(Default)]
+pub struct Backlog {
+    /// The number of waiting frames.
+    pub packets: usize,
+    /// The number of their bytes that have not been sent yet.
+    pub bytes: usize,
+}
+
 /// The frames of one priority.
 pub struct PriorityClass {
     /// The frames that use no airtime. They have their own packet limit, and are sent first.
@@ -43,9 +52,9 @@ impl PriorityClass {
         }
     }
 
-    /// The number of waiting frames, and the number of their bytes that have not been sent yet.
-    pub fn backlog(&self) -> (usize, usize) {
-        (self.free.len() + self.packets, self.bytes)
+    /// What waits in the class.
+    pub fn backlog(&self) -> Backlog {
+        Backlog { packets: self.free.len() + self.packets, bytes: self.bytes }
     }
 
     /// Queues a frame, and returns whether it was accepted. If the class is full, a FIFO drops this

@@ -19,7 +19,7 @@ use super::settings::priorities::{Priority, PrioritySettings};
 use super::settings::queue::QueueSettings;
 use super::settings::slotted::HEADER_BYTES;
 use crate::mac_context::{MacContext, OutgoingFrame};
-use class::PriorityClass;
+use class::{Backlog, PriorityClass};
 pub use fq_codel::CodelTimes;
 use frame::QueuedFrame;
 
@@ -89,18 +89,23 @@ impl Queue {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.backlog().0 == 0
+        self.backlog().packets == 0
     }
 
-    /// The number of waiting frames, and the number of their bytes that have not been sent yet.
-    pub fn backlog(&self) -> (usize, usize) {
-        let backlogs = self.classes.iter().map(|(_, class)| class.backlog());
-        backlogs.fold((0, 0), |sum, class| (sum.0 + class.0, sum.1 + class.1))
+    /// What waits in all classes together.
+    pub fn backlog(&self) -> Backlog {
+        let mut total = Backlog::default();
+        for (_, class) in &self.classes {
+            let backlog = class.backlog();
+            total.packets += backlog.packets;
+            total.bytes += backlog.bytes;
+        }
+        total
     }
 
     /// The room that the waiting frames need in slots, with their headers, or `None` if none waits.
     pub fn slot_bytes_needed(&self) -> Option<usize> {
-        let (packets, bytes) = self.backlog();
+        let Backlog { packets, bytes } = self.backlog();
         (packets > 0).then_some(bytes + packets * HEADER_BYTES)
     }
 
@@ -110,7 +115,7 @@ impl Queue {
         let to = outgoing.frame.to;
         if self.class_of(&outgoing).push(ctx, outgoing) {
             let link = ctx.link_tally(from, to);
-            link.peak_queue = link.peak_queue.max(self.backlog().0 as u64);
+            link.peak_queue = link.peak_queue.max(self.backlog().packets as u64);
         }
     }
 
