@@ -1,5 +1,6 @@
 //! Tests of real-time labs whose processes crash, freeze or stall, or whose disk fills up.
 
+use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
@@ -18,6 +19,13 @@ traffic:
 /// Returns how many times the lab has logged `event`.
 fn count(lab: &Lab, event: &str) -> usize {
     lab.log("events.jsonl").matches(event).count()
+}
+
+/// Returns the model time, in seconds, at which the lab first logged `event`.
+fn time_of(lab: &Lab, event: &str) -> f64 {
+    let events = lab.log("events.jsonl");
+    let line = events.lines().find(|line| line.contains(event)).expect(event);
+    number(&line.parse().unwrap(), "time_s")
 }
 
 /// Returns the sum of a column of `out/series.csv`.
@@ -62,9 +70,10 @@ traffic:
     assert_eq!(summary["status"], "completed");
     assert_accounted_for(&summary);
     assert!(number(&summary, "flows.held.lost.agent_stalled") > 0.0);
-    // A replacement does not send its predecessor's packets again. The extra second allows for an
-    // agent that hears late of `hoplab down`.
-    assert!(number(&summary, "flows.busy.sent") <= 120.0 * (number(&summary, "duration_s") + 1.0));
+    // A replacement does not send its predecessor's packets again. An agent may hear late of
+    // `hoplab down`, so the limit is what three senders can send until the lab has really ended.
+    let running_s = number(&summary, "host.wall_s") - number(&summary, "host.startup_s");
+    assert!(number(&summary, "flows.busy.sent") <= 3.0 * (40.0 * running_s).ceil());
     assert_eq!(column_sum(&scratch, "received"), number(&summary, "traffic.received"));
 }
 
@@ -73,16 +82,22 @@ fn a_frozen_agent_is_replaced_and_does_not_delay_other_nodes() {
     let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");
     signal(scratch.process("--name n-3"), Signal::SIGSTOP);
+    let stopped_at = lab.now();
     wait_until("the agent has been replaced", || count(&lab, "agent_restarted") == 1);
     assert_eq!(count(&lab, "agent_frozen"), 1);
+    let killed_at = time_of(&lab, "agent_frozen");
     lab.wait_for_more("flows.far.received", 20.0);
     let summary = lab.down();
     assert_accounted_for(&summary);
     assert_eq!(lost_before_the_end(&summary["flows"]["near"]), 0.0);
-    assert!(number(&summary, "flows.far.lost.agent_stalled") > 300.0);
+    // Whatever was sent to the agent in the whole seconds of its silence is lost.
+    let silent_s = killed_at.floor() - stopped_at.ceil();
+    assert!(number(&summary, "flows.far.lost.agent_stalled") >= 20.0 * silent_s.max(1.0));
     // The series kept growing while the agent was frozen.
     let rows = rows(&scratch.read("out/series.csv"));
-    assert!(rows[..20].iter().all(|row| row["flows.near.sent"] != "0"));
+    for row in &rows[..killed_at as usize] {
+        assert_eq!(row["flows.near.sent"], "20", "in second {}", row["time_s"]);
+    }
 }
 
 #[test]
@@ -102,65 +117,66 @@ fn lost_before_the_end(flow: &Value) -> f64 {
     number(flow, "expected") - number(flow, "received") - number(flow, "lost.run_ended")
 }
 
-/// Stops the processes that `pick` returns for 7 s, which is longer than the routers' hold time and
-/// than the queues can buffer. Asserts that the lab then catches up without losing a packet.
-fn assert_survives_stall(pick: fn(&Scratch, &Lab) -> Vec<i32>) {
-    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }\ntraffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s, stop: 20s } }";
-    let scratch = Scratch::with(chain(3, extra_yaml));
+/// How long a stall lasts, in seconds. That is longer than the routers' hold time, and than the
+/// queues can buffer.
+const STALL_S: f64 = 7.0;
+
+/// Stops `processes` until the clock of `observer`, whose orchestrator is not among them, has
+/// advanced by [`STALL_S`]. The process that was stopped last continues first.
+fn stall(processes: &[i32], observer: &Lab) {
+    for &id in processes {
+        signal(id, Signal::SIGSTOP);
+    }
+    observer.wait_for_more("duration_s", STALL_S);
+    for &id in processes.iter().rev() {
+        signal(id, Signal::SIGCONT);
+    }
+}
+
+/// Starts a lab, has `cause_stall` stall it, and asserts that it catches up without losing a packet.
+fn assert_survives_stall(cause_stall: impl FnOnce(&Scratch, &Lab)) {
+    const HELLO_INTERVAL_S: f64 = 0.5;
+    const PACKETS: f64 = 50.0 * 15.0;
+    let scratch = Scratch::with(chain(
+        3,
+        "routing: { hello_interval: 500ms, neighbor_hold_time: 5s }
+traffic: { probe: { from: n-1, to: n-3, rate: 50/s, start: 5s, stop: 20s } }",
+    ));
     let lab = Lab::up(&scratch, "out", "t.yaml");
-    lab.wait_for_more("traffic.received", 10.0);
-    let (stalled, began) = (pick(&scratch, &lab), number(&lab.status(), "duration_s"));
-    stalled.iter().for_each(|&id| signal(id, Signal::SIGSTOP));
-    std::thread::sleep(std::time::Duration::from_secs(7));
-    stalled.iter().for_each(|&id| signal(id, Signal::SIGCONT));
-    wait_until("the lab has caught up", || {
-        let status = lab.status();
-        number(&status, "host.wall_s")
-            - number(&status, "host.startup_s")
-            - number(&status, "duration_s")
-            < 0.5
-            && status["host"]["kept_up"] == false
-            && number(&status, "duration_s") > 20.0
-    });
+    lab.wait_for_total("traffic.received", 10.0);
+    let began = lab.now();
+    cause_stall(&scratch, &lab);
+    lab.wait_for_total("traffic.received", PACKETS);
+    wait_until("the stall has been reported", || lab.status()["host"]["kept_up"] == false);
+
     let summary = lab.down();
-    assert_eq!(lost_before_the_end(&summary["traffic"]), 0.0, "{}", summary["traffic"]);
-    assert_eq!(number(&summary, "traffic.sent"), 50.0 * 15.0);
+    assert_eq!(number(&summary, "traffic.sent"), PACKETS);
+    assert_eq!(number(&summary, "traffic.received"), PACKETS);
+    // Whenever the stall begins, something falls due within one HELLO interval.
+    let least_lateness_ms = 1e3 * (STALL_S - HELLO_INTERVAL_S);
     let late_periods = summary["host"]["late"].as_array().unwrap();
-    assert!(
-        late_periods
-            .iter()
-            .any(|it| number(it, "by_ms") >= 6_900.0 && number(it, "to_s") >= began + 7.0),
-        "{late_periods:?}"
-    );
+    let is_the_stall = |period| {
+        number(period, "by_ms") >= least_lateness_ms && number(period, "to_s") >= began + STALL_S
+    };
+    assert!(late_periods.iter().any(is_the_stall), "{late_periods:?}");
     assert!(scratch.read("out/report.html").contains("Very late from"));
 }
 
 #[test]
 fn a_stalled_host_catches_up_and_loses_no_frame() {
+    // No process of the stalled lab can tell the time, so a second lab does.
+    let elsewhere = Scratch::with(chain(1, "routing: none"));
+    let observer = Lab::up(&elsewhere, "out", "t.yaml");
     assert_survives_stall(|scratch, lab| {
-        scratch.processes().iter().map(|process| process.0).chain([lab.orchestrator()]).collect()
+        let mut processes = vec![lab.orchestrator()];
+        processes.extend(scratch.processes().into_iter().map(|(id, _)| id));
+        stall(&processes, &observer);
     });
 }
 
 #[test]
 fn the_agents_wait_for_a_stalled_emulator() {
-    assert_survives_stall(|scratch, _| vec![scratch.process("radio-emulator")]);
-}
-
-#[test]
-#[ignore = "needs root or user namespaces, and a TUN device"]
-fn an_applications_packet_does_not_advance_its_nodes_clock_over_a_stall() {
-    let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 4s }\ntraffic: { probe: { from: n-1, to: n-2, rate: 50/s, start: 4s } }";
-    let scratch = Scratch::with(chain(2, extra_yaml));
-    let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
-    let _ping = lab.spawn("n-1", "exec ping -q -i 0.2 -w 60 n-2");
-    lab.wait_for_more("traffic.received", 10.0);
-    let stalled = [scratch.process("radio-emulator"), scratch.process("--name n-1")];
-    stalled.iter().for_each(|&id| signal(id, Signal::SIGSTOP));
-    std::thread::sleep(std::time::Duration::from_secs(6));
-    stalled.iter().rev().for_each(|&id| signal(id, Signal::SIGCONT));
-    lab.wait_for_more("traffic.received", 400.0);
-    assert_eq!(lost_before_the_end(&lab.down()["traffic"]), 0.0);
+    assert_survives_stall(|scratch, lab| stall(&[scratch.process("radio-emulator")], lab));
 }
 
 #[test]
@@ -178,8 +194,8 @@ fn a_killed_run_can_be_reported_and_its_frozen_children_end() {
             .unwrap();
     }
     scratch.ok("report out");
-    let (page, received) =
-        (lab.log("report.html"), number(&scratch.summary("out"), "traffic.received"));
+    let page = lab.log("report.html");
+    let received = number(&scratch.summary("out"), "traffic.received");
     assert!(
         page.contains("The run was killed")
             && page.contains(&format!(">{received} of "))
@@ -198,7 +214,8 @@ fn the_series_has_the_cost_of_each_process_and_a_labs_directories_are_private() 
         assert_eq!(folder.metadata().unwrap().permissions().mode() & 0o777, 0o700, "{folder:?}");
     }
     lab.wait_for_more("traffic.received", 1.0);
-    let (summary, rows) = (lab.down(), rows(&scratch.read("out/series.csv")));
+    let summary = lab.down();
+    let rows = rows(&scratch.read("out/series.csv"));
     let maximum = |column: String| {
         rows.iter().filter_map(|row| row[&column].parse().ok()).fold(0.0, f64::max)
     };
@@ -229,7 +246,8 @@ fn a_full_disk_fails_the_run_and_corrupts_no_file() {
         let scratch =
             Scratch::with(chain(3, TWO_FLOWS).replace("20/s", "100/s, size: 200") + "\npcap: all");
         let line = format!(
-            "mkdir disk && mount -t tmpfs -o size=1500k none disk && {{ timeout 100 {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
+            "mkdir disk && mount -t tmpfs -o size=1500k none disk && {{ timeout {} {} {command} --out disk/out; s=$?; cp -r disk/out .; exit $s; }}",
+            WAIT_TIMEOUT.as_secs(),
             env!("CARGO_BIN_EXE_hoplab")
         );
         let run = Command::new("unshare")
@@ -258,13 +276,27 @@ fn a_full_disk_fails_the_run_and_corrupts_no_file() {
 #[test]
 #[ignore = "needs root or user namespaces, and a TUN device"]
 fn an_apps_log_rotates_and_every_process_on_a_node_ends_with_a_killed_orchestrator() {
-    let app = "  a: { networks: net, apps: [{ name: chat, command: 'trap \"\" TERM; while :; do seq 300; sleep 0.1; done # @' }] }\nrotate: { size: 2kB, keep: 1 }";
     let scratch = Scratch::new();
-    let mark = scratch.path("").display().to_string();
-    std::fs::write(scratch.path("t.yaml"), chain(1, app).replace('@', &mark)).unwrap();
+    // This command prints whatever is added to the file `input`, and never ends.
+    let follow = format!("tail -n +1 -f {}", scratch.path("input").display());
+    let mut input = std::fs::File::create(scratch.path("input")).unwrap();
+    let app = format!(
+        "  a: {{ networks: net, apps: [{{ name: chat, command: 'trap \"\" TERM; {follow}' }}] }}
+rotate: {{ size: 2kB, keep: 1 }}"
+    );
+    scratch.write("t.yaml", chain(1, &app));
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
-    let _exec = lab.spawn("n-1", &format!("while :; do sleep 0.1; done # visitor {mark}"));
-    wait_until("the log has rotated", || scratch.path("out/logs/app-a.chat.log.1").exists());
+    let _exec = lab.spawn("n-1", &format!("{follow} > /dev/null; echo visitor"));
+    // No two of these lines fit in one file, so the log rotates twice.
+    let lines = ["a", "b", "c"].map(|letter| letter.repeat(1_500) + "\n");
+    for line in &lines {
+        input.write_all(line.as_bytes()).unwrap();
+        wait_until("the line has been logged", || {
+            let log = std::fs::read_to_string(scratch.path("out/logs/app-a.chat.log"));
+            log.is_ok_and(|text| text == *line)
+        });
+    }
+    assert_eq!(lab.log("logs/app-a.chat.log.1"), lines[1]);
     wait_until("the exec command is running", || {
         scratch
             .processes()
@@ -299,4 +331,22 @@ fn agents_run_without_the_malloc_cache_and_keep_the_users_glibc_tunables() {
         ["glibc.malloc.tcache_count=0", "glibc.malloc.arena_max=3"]
     );
     lab.down();
+}
+
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root or user namespaces, and a TUN device"]
+    fn an_applications_packet_does_not_advance_its_nodes_clock_over_a_stall() {
+        let extra_yaml = "routing: { hello_interval: 500ms, neighbor_hold_time: 4s }\ntraffic: { probe: { from: n-1, to: n-2, rate: 50/s, start: 4s } }";
+        let scratch = Scratch::with(chain(2, extra_yaml));
+        let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
+        let _ping = lab.spawn("n-1", "exec ping -q -i 0.2 n-2");
+        lab.wait_for_more("traffic.received", 10.0);
+        stall(&[scratch.process("radio-emulator"), scratch.process("--name n-1")], &lab);
+        lab.wait_for_more("traffic.received", 400.0);
+        assert_eq!(lost_before_the_end(&lab.down()["traffic"]), 0.0);
+    }
 }

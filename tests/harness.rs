@@ -9,7 +9,7 @@ use pcap_file::pcap::PcapReader;
 use serde_json::Value;
 
 /// How long [`wait_until`] waits. Only a hang takes this long, even on a busy host.
-const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+pub const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// A temporary directory in which a test runs `hoplab`. Dropping the value deletes the directory.
 pub struct Scratch(tempfile::TempDir);

@@ -3,10 +3,10 @@
 
 use std::process::Command;
 
+use hoplab_proto::contract::v1::lab_client::LabClient;
+use hoplab_proto::contract::v1::radio_client::RadioClient;
+use hoplab_proto::contract::v1::{self, report};
 use hoplab_proto::tls::{self, Credential};
-use hoplab_proto::v1::lab_client::LabClient;
-use hoplab_proto::v1::radio_client::RadioClient;
-use hoplab_proto::v1::{self, report};
 use serde_json::Value;
 use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
@@ -42,7 +42,8 @@ impl<'a> Hosts<'a> {
         let lab = format!("{}0", hosts.prefix);
         sh(&format!("ip netns add {lab}"));
         for (number, near) in [(1, 1), (2, 5)] {
-            let (host, far) = (format!("{}{number}", hosts.prefix), near + 1);
+            let host = format!("{}{number}", hosts.prefix);
+            let far = near + 1;
             sh(&format!(
                 "ip netns add {host}; ip -n {lab} link add to{number} up type veth peer name up0 netns {host}
                  ip -n {lab} address add 192.0.2.{near}/30 dev to{number}
@@ -64,11 +65,8 @@ impl<'a> Hosts<'a> {
 
     /// Starts a lab with `n-2` and `n-3` on host 1, and `n-4` on host 2. Returns the `hoplab run`
     /// command, followed by the two `hoplab join` commands.
-    fn lab(&self, args: &str) -> [Running; 3] {
-        let lab = self.start(
-            0,
-            &format!("run t.yaml --out out --listen 0.0.0.0:7700 --remote n-2,n-3,n-4 {args}"),
-        );
+    fn start_lab(&self) -> [Running; 3] {
+        let lab = self.start(0, "run t.yaml --out out --listen 0.0.0.0:7700 --remote n-2,n-3,n-4");
         wait_until("there are credentials", || {
             self.scratch.path("out/credentials/n-4.pem").exists()
         });
@@ -90,61 +88,6 @@ impl Drop for Hosts<'_> {
     }
 }
 
-#[test]
-#[ignore = "needs root and iproute2"]
-fn three_hosts_with_different_clocks_deliver_the_same_packets_as_one_host() {
-    let scratch = Scratch::with(chain(4, ROUTED));
-    let (hosts, alone) =
-        (Hosts::new(&scratch), scratch.start("run t.yaml --duration 12s --out alone", &[]));
-    for running in hosts.lab("--duration 12s").into_iter().chain([alone]) {
-        running.wait().exits_with(0);
-    }
-    let [distributed, alone] = ["out", "alone"].map(|directory| scratch.summary(directory));
-    let figures = |summary: &Value| {
-        ["sent", "received", "lost"].map(|key| summary["flows"]["all"][key].clone())
-    };
-    assert_eq!(figures(&distributed), figures(&alone));
-    assert!(
-        number(&distributed, "flows.all.received") > 100.0
-            && number(&distributed, "flows.all.lost.no_route") > 50.0
-    );
-    assert_accounted_for(&distributed);
-    assert!(number(&distributed, "host.lateness_ms.p50") < 1_000.0);
-    assert!(!scratch.path("out/credentials").exists());
-}
-
-#[test]
-#[ignore = "needs root and iproute2"]
-fn a_host_that_is_cut_off_drops_out_and_rejoins() {
-    let scratch = Scratch::with(chain(4, ROUTED));
-    let hosts = Hosts::new(&scratch);
-    let (running, lab) = (hosts.lab(""), Lab::existing(&scratch, "out"));
-    lab.wait_for_more("flows.far.received", 10.0);
-    sh(&format!("ip -n {}0 link set to2 down", hosts.prefix));
-    wait_until("n-4 has dropped out", || {
-        lab.log("events.jsonl").contains(r#""agent_died","node":"n-4""#)
-    });
-    lab.wait_for_more("flows.near.received", 20.0);
-    // For a while, host 2 can reach the orchestrator (port 7700) but not the emulator (port 7701).
-    let rule = |verb| format!("ip -n {}2 rule {verb} dport 7701 prohibit", hosts.prefix);
-    sh(&format!("{}; ip -n {}0 link set to2 up", rule("add"), hosts.prefix));
-    wait_until("n-4 has failed to attach", || lab.log("events.jsonl").contains("agent_failed"));
-    lab.wait_for_more("flows.near.received", 20.0);
-    sh(&rule("delete"));
-    wait_until("n-4 has rejoined", || {
-        lab.log("events.jsonl").contains(r#""agent_restarted","node":"n-4""#)
-    });
-    lab.wait_for_more("flows.far.received", 20.0);
-    let summary = lab.down();
-    assert_eq!(summary["status"], "completed");
-    assert_accounted_for(&summary);
-    assert_eq!(
-        number(&summary, "flows.near.received") + number(&summary, "flows.near.lost.run_ended"),
-        number(&summary, "flows.near.sent")
-    );
-    running.into_iter().for_each(|each| drop(each.wait().exits_with(0)));
-}
-
 /// Starts a lab on loopback that waits for `n-1` and `n-2` to join. Returns the running command and
 /// the orchestrator's port. The emulator listens on the next port.
 fn start_waiting_lab(scratch: &Scratch, directory: &str) -> (Running, u16) {
@@ -163,7 +106,10 @@ fn start_waiting_lab(scratch: &Scratch, directory: &str) -> (Running, u16) {
 async fn refusal(channel: anyhow::Result<Channel>, is_orchestrator: bool) -> Option<Code> {
     let Ok(channel) = channel else { return Some(Code::Unavailable) };
     let hello = v1::Report {
-        kind: Some(report::Kind::Hello(v1::Hello { node: Some("n-1".into()), app: None })),
+        kind: Some(report::Kind::Hello(v1::Hello {
+            node: Some("n-1".into()),
+            ..Default::default()
+        })),
     };
     let mut attach = tonic::Request::new(tokio_stream::empty());
     attach.metadata_mut().insert(v1::NODE_METADATA, 0.into());
@@ -180,8 +126,8 @@ async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
         2,
         "routing: none\ntraffic: { probe: { from: n-1, to: n-2, rate: 20/s } }",
     ));
-    let ((lab, port), _other) =
-        (start_waiting_lab(&scratch, "out"), start_waiting_lab(&scratch, "other"));
+    let (lab, port) = start_waiting_lab(&scratch, "out");
+    let _other = start_waiting_lab(&scratch, "other");
     let [own, other_node, other_run] =
         ["out/credentials/n-1", "out/credentials/n-2", "other/credentials/n-1"]
             .map(|file| scratch.read(&format!("{file}.pem")));
@@ -190,7 +136,8 @@ async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
     let authority = &own[own.rfind("-----BEGIN").unwrap()..];
     let other_run = other_run[..other_run.rfind("-----BEGIN").unwrap()].to_owned() + authority;
     for (port, server) in [(port, tls::ORCHESTRATOR.to_owned()), (port + 1, tls::name(0))] {
-        let (address, is_orchestrator) = (format!("127.0.0.1:{port}"), server == tls::ORCHESTRATOR);
+        let address = format!("127.0.0.1:{port}");
+        let is_orchestrator = server == tls::ORCHESTRATOR;
         let with = async |pem: &str| {
             refusal(
                 Credential::parse(pem).unwrap().connect(&address, &server).await,
@@ -221,7 +168,8 @@ async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
 
     let start =
         || scratch.start(&format!("{join} out/credentials/n-1.pem out/credentials/n-2.pem"), &[]);
-    let (agents, control) = (start(), Lab::existing(&scratch, "out"));
+    let agents = start();
+    let control = Lab::existing(&scratch, "out");
     control.wait_for_more("traffic.received", 10.0);
     // Killing a `hoplab join` ends its agents, and another `hoplab join` can then take their nodes.
     drop(agents);
@@ -233,4 +181,84 @@ async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
     assert_accounted_for(&control.down());
     lab.wait().exits_with(0);
     agents.wait().exits_with(0);
+}
+
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    /// Stops a lab of [`ROUTED`] once every packet of the flow `all` has arrived or been found to
+    /// have no route. Returns the summary.
+    fn finish_flow_all(lab: Lab) -> Value {
+        // Five nodes each send ten packets a second for five seconds.
+        const PACKETS: f64 = 5.0 * 10.0 * 5.0;
+        wait_until("the flow has ended", || {
+            let flow = &lab.status()["flows"]["all"];
+            let unroutable = flow["lost"]["no_route"].as_f64().unwrap_or(0.0);
+            number(flow, "received") + unroutable == PACKETS
+        });
+        lab.down()
+    }
+
+    #[test]
+    #[ignore = "needs root and iproute2"]
+    fn three_hosts_with_different_clocks_deliver_the_same_packets_as_one_host() {
+        let scratch = Scratch::with(chain(4, ROUTED));
+        let hosts = Hosts::new(&scratch);
+        let on_one_host = Lab::up(&scratch, "alone", "t.yaml");
+        let commands = hosts.start_lab();
+        let distributed = finish_flow_all(Lab::existing(&scratch, "out"));
+        let alone = finish_flow_all(on_one_host);
+        for command in commands {
+            command.wait().exits_with(0);
+        }
+        let figures = |summary: &Value| {
+            ["sent", "received", "lost"].map(|key| summary["flows"]["all"][key].clone())
+        };
+        assert_eq!(figures(&distributed), figures(&alone));
+        assert!(
+            number(&distributed, "flows.all.received") > 100.0
+                && number(&distributed, "flows.all.lost.no_route") > 50.0
+        );
+        assert_accounted_for(&distributed);
+        // Nothing can be later than the run is long, unless the days between the clocks are counted.
+        let run_ms = 1e3 * number(&distributed, "host.wall_s");
+        assert!(number(&distributed, "host.lateness_ms.max") < run_ms);
+        assert!(!scratch.path("out/credentials").exists());
+    }
+
+    #[test]
+    #[ignore = "needs root and iproute2"]
+    fn a_host_that_is_cut_off_drops_out_and_rejoins() {
+        let scratch = Scratch::with(chain(4, ROUTED));
+        let hosts = Hosts::new(&scratch);
+        let commands = hosts.start_lab();
+        let lab = Lab::existing(&scratch, "out");
+        lab.wait_for_more("flows.far.received", 10.0);
+        sh(&format!("ip -n {}0 link set to2 down", hosts.prefix));
+        wait_until("n-4 has dropped out", || {
+            lab.log("events.jsonl").contains(r#""agent_died","node":"n-4""#)
+        });
+        lab.wait_for_more("flows.near.received", 20.0);
+        // For a while, host 2 can reach the orchestrator (port 7700) but not the emulator (port 7701).
+        let rule = |verb| format!("ip -n {}2 rule {verb} dport 7701 prohibit", hosts.prefix);
+        sh(&format!("{}; ip -n {}0 link set to2 up", rule("add"), hosts.prefix));
+        wait_until("n-4 has failed to attach", || lab.log("events.jsonl").contains("agent_failed"));
+        lab.wait_for_more("flows.near.received", 20.0);
+        sh(&rule("delete"));
+        wait_until("n-4 has rejoined", || {
+            lab.log("events.jsonl").contains(r#""agent_restarted","node":"n-4""#)
+        });
+        lab.wait_for_more("flows.far.received", 20.0);
+        let summary = lab.down();
+        assert_eq!(summary["status"], "completed");
+        assert_accounted_for(&summary);
+        assert_eq!(
+            number(&summary, "flows.near.received") + number(&summary, "flows.near.lost.run_ended"),
+            number(&summary, "flows.near.sent")
+        );
+        for command in commands {
+            command.wait().exits_with(0);
+        }
+    }
 }

@@ -71,6 +71,18 @@ impl<'a> Lab<'a> {
         });
     }
 
+    /// Waits until the summary's figure at `path` is at least `minimum`.
+    pub fn wait_for_total(&self, path: &str, minimum: f64) {
+        wait_until(&format!("{path} has reached {minimum}"), || {
+            number(&self.status(), path) >= minimum
+        });
+    }
+
+    /// Returns the model time that the orchestrator's clock shows, in seconds.
+    pub fn now(&self) -> f64 {
+        number(&self.status(), "duration_s")
+    }
+
     /// Returns the process id of the lab's orchestrator.
     pub fn orchestrator(&self) -> i32 {
         number(&self.log("lab.json").parse().unwrap(), "pid") as i32

@@ -3,10 +3,10 @@
 
 use std::path::PathBuf;
 
+use hoplab_proto::contract::v1::lab_client::LabClient;
+use hoplab_proto::contract::v1::radio_client::RadioClient;
+use hoplab_proto::contract::v1::{self, notice, report};
 use hoplab_proto::endpoint::connect;
-use hoplab_proto::v1::lab_client::LabClient;
-use hoplab_proto::v1::radio_client::RadioClient;
-use hoplab_proto::v1::{self, notice, report};
 use nix::sys::signal::Signal;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -80,7 +80,10 @@ async fn a_client_cannot_act_as_a_node_without_its_key_or_while_its_agent_is_con
     ] {
         assert_eq!(attach(&lab, 2, key).await.unwrap_err().code(), code);
         let hello = v1::Report {
-            kind: Some(report::Kind::Hello(v1::Hello { node: Some("n-3".into()), app: None })),
+            kind: Some(report::Kind::Hello(v1::Hello {
+                node: Some("n-3".into()),
+                ..Default::default()
+            })),
         };
         let mut client = LabClient::new(connect(&socket(&lab, "lab.sock")).await.unwrap());
         assert_eq!(
