@@ -16,24 +16,6 @@ fn node_positions(page: &Chromium) -> Vec<serde_json::Value> {
 
 #[test]
 #[ignore = "needs Chromium and its driver"]
-fn the_live_view_shows_a_battalion_and_a_nodes_routes() {
-    let scratch = Scratch::new();
-    let lab = Lab::up(&scratch, "out", "battalion-96 --duration forever --speed 3 --web 0");
-    let page = Chromium::open(&lab.url());
-    wait_until("96 nodes are drawn", || node_positions(&page).len() == 96);
-    let first = node_positions(&page);
-    page.click(&node_selector("delta-24"));
-    wait_until("the node's routes are shown", || page.each("#routes tbody tr", "0").len() == 95);
-    assert!(page.text("#details h2").starts_with("delta-2"));
-    assert!(page.text("#routes").contains("alpha-3"));
-    wait_until("MPRs are marked", || !page.each(".stage .mpr", "0").is_empty());
-    wait_until("the nodes have moved", || node_positions(&page) != first);
-    wait_until("all plots have lines", || page.each(".plot .line[d*='L']", "0").len() == 4);
-    page.assert_quiet_console();
-}
-
-#[test]
-#[ignore = "needs Chromium and its driver"]
 fn cutting_a_link_changes_the_path_and_stopping_a_node_breaks_it() {
     let scratch = Scratch::with(format!("{DIAMOND}name: {HOSTILE_NAME:?}"));
     let lab = Lab::up(&scratch, "out", "t.yaml --web 0");
@@ -101,4 +83,29 @@ fn a_mark_on_the_timeline_moves_the_replay_to_its_moment() {
     page.click(".harm .mark");
     wait_until("the replay is in the outage", || page.text("#clock").starts_with("04:15"));
     page.assert_quiet_console();
+}
+
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs Chromium and its driver"]
+    fn the_live_view_shows_a_battalion_and_a_nodes_routes() {
+        let scratch = Scratch::new();
+        let lab = Lab::up(&scratch, "out", "battalion-96 --duration forever --speed 3 --web 0");
+        let page = Chromium::open(&lab.url());
+        wait_until("96 nodes are drawn", || node_positions(&page).len() == 96);
+        let first = node_positions(&page);
+        page.click(&node_selector("delta-24"));
+        wait_until("the node's routes are shown", || {
+            page.each("#routes tbody tr", "0").len() == 95
+        });
+        assert!(page.text("#details h2").starts_with("delta-2"));
+        assert!(page.text("#routes").contains("alpha-3"));
+        wait_until("MPRs are marked", || !page.each(".stage .mpr", "0").is_empty());
+        wait_until("the nodes have moved", || node_positions(&page) != first);
+        wait_until("all plots have lines", || page.each(".plot .line[d*='L']", "0").len() == 4);
+        page.assert_quiet_console();
+    }
 }

@@ -78,32 +78,40 @@ fn faults_depend_on_the_seed_end_at_the_stop_time_and_do_not_undo_events() {
         .says(&["unknown node"]);
 }
 
-#[test]
-#[ignore = "needs the host to itself for a minute"]
-fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {
-    let scratch = Scratch::new();
-    let lab =
-        crate::lab::Lab::up(&scratch, "out", "soak-96 --duration 4min --speed 4 --set expect=null");
-    wait_until("a fault has ended", || lab.log("events.jsonl").contains("fault_over"));
-    signal(scratch.process("--name alpha-1 "), nix::sys::signal::Signal::SIGKILL);
-    for second in [120.0, 180.0, 240.0] {
-        wait_until("the run has advanced", || {
-            number(&scratch.summary("out"), "duration_s") >= second
-        });
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs the host to itself for a minute"]
+    fn a_sped_up_soak_accounts_for_every_packet_through_faults_and_a_crash() {
+        let scratch = Scratch::new();
+        let lab = crate::lab::Lab::up(
+            &scratch,
+            "out",
+            "soak-96 --duration 4min --speed 4 --set expect=null",
+        );
+        wait_until("a fault has ended", || lab.log("events.jsonl").contains("fault_over"));
+        signal(scratch.process("--name alpha-1 "), nix::sys::signal::Signal::SIGKILL);
+        for second in [120.0, 180.0, 240.0] {
+            wait_until("the run has advanced", || {
+                number(&scratch.summary("out"), "duration_s") >= second
+            });
+        }
+        wait_until("the run has ended", || scratch.summary("out")["status"] != "running");
+        let (summary, faults) = (scratch.summary("out"), events(&scratch, "fault"));
+        assert_eq!(
+            (&summary["status"], events(&scratch, "agent_restarted").len()),
+            (&"completed".into(), 1)
+        );
+        assert_accounted_for(&summary);
+        assert!(
+            number(&summary, "flows.reports.pdr") > 0.7
+                && number(&summary, "host.memory_growth") < 0.25
+        );
+        // The orchestrator still writes the report after its last summary.
+        lab.command("down --check", &[]).exits_with(0);
+        scratch.sim("soak-96 --duration 4min --set expect=null");
+        assert_eq!(events(&scratch, "fault"), faults);
     }
-    wait_until("the run has ended", || scratch.summary("out")["status"] != "running");
-    let (summary, faults) = (scratch.summary("out"), events(&scratch, "fault"));
-    assert_eq!(
-        (&summary["status"], events(&scratch, "agent_restarted").len()),
-        (&"completed".into(), 1)
-    );
-    assert_accounted_for(&summary);
-    assert!(
-        number(&summary, "flows.reports.pdr") > 0.7
-            && number(&summary, "host.memory_growth") < 0.25
-    );
-    // The orchestrator still writes the report after its last summary.
-    lab.command("down --check", &[]).exits_with(0);
-    scratch.sim("soak-96 --duration 4min --set expect=null");
-    assert_eq!(events(&scratch, "fault"), faults);
 }

@@ -132,7 +132,7 @@ fn the_checked_in_compose_lab_matches_what_hoplab_compose_writes() {
                 .unwrap();
         assert!(
             ready == scratch.read(&format!("lab/{file}")),
-            "docker/{file} is out of date: see docs/applications.md"
+            "docker/{file} is out of date: see docs/guides/containers.md"
         );
     }
 }

@@ -187,33 +187,44 @@ nodes: { n: { count: 3, networks: net, position: [0, 0], step: [900, 0], neighbo
     wait_until("the list is empty", || neighbors() == json!([]));
 }
 
-#[test]
-#[ignore = "needs the reference data and tshark"]
-fn reference_messages_of_another_implementation_parse_and_its_router_is_accepted() {
-    let (scratch, folder) = (Scratch::new(), std::env::var("HOPLAB_REFERENCE_DIR").unwrap());
-    let line = format!(
-        "tshark -r {folder}/data/captures/oonf-dlep-session.pcap -Y dlep -T fields -e tcp.dstport -e udp.payload -e tcp.payload"
-    );
-    let mut session =
-        Session::new(Instant::ZERO, Metrics::new(Default::default(), [100; 2], 1), 1500);
-    let mut kinds = std::collections::BTreeSet::new();
-    for row in run(&scratch, "", &line).exits_with(0).stdout.lines() {
-        let digits = row.split_whitespace().last().unwrap();
-        let bytes = Vec::from_iter(
-            (0..digits.len())
-                .step_by(2)
-                .map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()),
+/// Tests that need the reference data.
+mod reference {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs the reference data and tshark"]
+    fn messages_of_another_implementation_parse_and_its_router_is_accepted() {
+        let (scratch, folder) = (Scratch::new(), std::env::var("HOPLAB_REFERENCE_DIR").unwrap());
+        let line = format!(
+            "tshark -r {folder}/data/captures/oonf-dlep-session.pcap -Y dlep -T fields -e tcp.dstport -e udp.payload -e tcp.payload"
         );
-        let signal = bytes.strip_prefix(b"DLEP");
-        let ((kind, body), rest) = split_tlv(signal.unwrap_or(&bytes)).unwrap();
-        kinds.insert((signal.is_some(), kind, items(body).unwrap().len(), rest.len()));
-        if row.starts_with("854\t") {
-            session.handle_input(Instant::ZERO, &bytes);
+        let mut session =
+            Session::new(Instant::ZERO, Metrics::new(Default::default(), [100; 2], 1), 1500);
+        let mut kinds = std::collections::BTreeSet::new();
+        for row in run(&scratch, "", &line).exits_with(0).stdout.lines() {
+            let digits = row.split_whitespace().last().unwrap();
+            let bytes = Vec::from_iter(
+                (0..digits.len())
+                    .step_by(2)
+                    .map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()),
+            );
+            let signal = bytes.strip_prefix(b"DLEP");
+            let ((kind, body), rest) = split_tlv(signal.unwrap_or(&bytes)).unwrap();
+            kinds.insert((signal.is_some(), kind, items(body).unwrap().len(), rest.len()));
+            if row.starts_with("854\t") {
+                session.handle_input(Instant::ZERO, &bytes);
+            }
         }
+        assert_eq!(
+            Vec::from_iter(kinds),
+            [
+                (false, 1, 5, 0),
+                (false, 2, 13, 0),
+                (false, 16, 0, 0),
+                (true, 1, 0, 0),
+                (true, 2, 1, 0)
+            ]
+        );
+        assert!(matches!(split_tlv(&session.output), Some(((2, _), []))));
     }
-    assert_eq!(
-        Vec::from_iter(kinds),
-        [(false, 1, 5, 0), (false, 2, 13, 0), (false, 16, 0, 0), (true, 1, 0, 0), (true, 2, 1, 0)]
-    );
-    assert!(matches!(split_tlv(&session.output), Some(((2, _), []))));
 }

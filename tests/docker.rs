@@ -65,25 +65,6 @@ pub fn assert_web_app_was_measured(scratch: &Scratch, summary: &serde_json::Valu
 }
 
 #[test]
-#[ignore = "needs Docker and Compose"]
-fn ping_crosses_a_battalion_of_containers() {
-    let scratch = Scratch::new();
-    let lab = Lab::up(&scratch, "out", "battalion-96 --runtime docker --duration forever");
-    let project = project(&lab);
-    assert_eq!(resources(&scratch, &project).lines().count(), 97);
-    let format = "'{{.HostConfig.NetworkMode}} {{.HostConfig.CapDrop}} {{.HostConfig.CapAdd}} {{.HostConfig.Privileged}}'";
-    assert_eq!(
-        docker(&scratch, &format!("inspect --format {format} {project}-alpha-3")),
-        "none [ALL] [NET_ADMIN] false\n"
-    );
-    assert!(lab.wait_for_ping("alpha-3", "delta-24").contains("ttl=62"));
-    lab.sh("bravo-1", "exit 42").exits_with(42);
-    let startup = number(&lab.down(), "host.startup_s");
-    println!("up in {startup} s");
-    assert_eq!(resources(&scratch, &project), "");
-}
-
-#[test]
 #[ignore = "needs Docker, Compose and static BusyBox"]
 fn a_users_container_keeps_running_when_its_nodes_agent_restarts() {
     let scratch = Scratch::with(chain(
@@ -176,20 +157,6 @@ fn compose_up(scratch: &Scratch) -> serde_json::Value {
 }
 
 #[test]
-#[ignore = "needs Docker and Compose"]
-fn plain_compose_up_runs_96_containers_to_the_end() {
-    let scratch = Scratch::new();
-    scratch.ok("compose battalion-96 --duration 45s --set expect=null --out lab");
-    let summary = compose_up(&scratch);
-    assert_eq!(
-        (&summary["status"], number(&summary, "host.processes")),
-        (&"completed".into(), 98.0)
-    );
-    assert!(number(&summary, "flows.reports.received") > 0.0);
-    assert_accounted_for(&summary);
-}
-
-#[test]
 #[ignore = "needs Docker, Compose and static BusyBox"]
 fn a_compose_lab_passes_an_apps_arguments_unchanged() {
     let app = "  a: { networks: net, apps: [{ image: hoplab-test-user, name: say, command: [busybox, echo, '${HOME} \"no\": #'] }] }";
@@ -257,4 +224,42 @@ fn a_paused_container_is_replaced_and_a_killed_emulator_fails_the_run() {
         summary["status"] == "failed" && number(&summary, "traffic.lost.agent_stalled") > 300.0
     );
     assert_eq!(resources(&scratch, &project), "");
+}
+
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs Docker and Compose"]
+    fn ping_crosses_a_battalion_of_containers() {
+        let scratch = Scratch::new();
+        let lab = Lab::up(&scratch, "out", "battalion-96 --runtime docker --duration forever");
+        let project = project(&lab);
+        assert_eq!(resources(&scratch, &project).lines().count(), 97);
+        let format = "'{{.HostConfig.NetworkMode}} {{.HostConfig.CapDrop}} {{.HostConfig.CapAdd}} {{.HostConfig.Privileged}}'";
+        assert_eq!(
+            docker(&scratch, &format!("inspect --format {format} {project}-alpha-3")),
+            "none [ALL] [NET_ADMIN] false\n"
+        );
+        assert!(lab.wait_for_ping("alpha-3", "delta-24").contains("ttl=62"));
+        lab.sh("bravo-1", "exit 42").exits_with(42);
+        let startup = number(&lab.down(), "host.startup_s");
+        println!("up in {startup} s");
+        assert_eq!(resources(&scratch, &project), "");
+    }
+
+    #[test]
+    #[ignore = "needs Docker and Compose"]
+    fn plain_compose_up_runs_96_containers_to_the_end() {
+        let scratch = Scratch::new();
+        scratch.ok("compose battalion-96 --duration 45s --set expect=null --out lab");
+        let summary = compose_up(&scratch);
+        assert_eq!(
+            (&summary["status"], number(&summary, "host.processes")),
+            (&"completed".into(), 98.0)
+        );
+        assert!(number(&summary, "flows.reports.received") > 0.0);
+        assert_accounted_for(&summary);
+    }
 }

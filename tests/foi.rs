@@ -34,7 +34,7 @@ fn as_the_companies_spread_out_scb_delivers_everything_and_tdma_loses_packets() 
         "{TWO_COMPANIES} --set networks.wb*.waveform=wb-tdma --set networks.trunk.waveform=mb-tdma"
     ));
     // TDMA's losses depend on the terrain, so the report gives only the ranking. The figure is
-    // hoplab's own mean over five seeds, from docs/validation.md.
+    // hoplab's own mean over five seeds, from docs/evidence/validation.md.
     assert_within(0.01, number(&tdma, "traffic.pdr"), 0.974, "delivery under TDMA");
 }
 
@@ -49,7 +49,7 @@ fn mute_reduces_multicast_transmissions_on_both_waveforms() {
     let scratch = Scratch::new();
     let multicast = "foi-96 --duration 80s --set traffic.load.mode=multicast --set traffic.load.stop=75s --set routing.protocol=olsr";
     // Without `mute`, each company's MPR repeats the packet on the trunk. The figure for the company
-    // networks is hoplab's own, from docs/validation.md, where the report has about five.
+    // networks is hoplab's own, from docs/evidence/validation.md, where the report has about five.
     let [companies, trunk] = cost(&scratch.sim(multicast));
     assert_within(0.01, companies, 4.75, "transmissions on the company networks");
     assert_eq!(trunk, 4.0);

@@ -74,24 +74,33 @@ fn a_broken_graph_is_refused_with_the_cause() {
     }
 }
 
-#[test]
-#[ignore = "needs the reference data"]
-fn reference_graphs_have_their_published_sizes() {
-    for (file, size) in [
-        (
-            "freifunk-leipzig.json",
-            "210 nodes (173 with a position), 413 links (330 with a quality)",
-        ),
-        (
-            "freifunk-cologne-bonn.json",
-            "279 nodes (242 with a position), 775 links (639 with a quality)",
-        ),
-        ("freifunk-berlin.json", "1123 links (726 with a quality)"),
-        ("meshnet-17-nodes.json", "18 nodes (0 with a position), 25 links"),
-        ("ninux-map.netjson.json", "55 nodes (55 with a position), 25 links (25 with a quality)"),
-    ] {
-        let text = std::fs::read_to_string(reference_dir().join("data/graphs").join(file)).unwrap();
-        let printed = with_graph(&text).ok("check t.yaml");
-        assert!(printed.contains(size), "{file}: {}", &printed[..600]);
+/// Tests that need the reference data.
+mod reference {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs the reference data"]
+    fn graphs_have_their_published_sizes() {
+        for (file, size) in [
+            (
+                "freifunk-leipzig.json",
+                "210 nodes (173 with a position), 413 links (330 with a quality)",
+            ),
+            (
+                "freifunk-cologne-bonn.json",
+                "279 nodes (242 with a position), 775 links (639 with a quality)",
+            ),
+            ("freifunk-berlin.json", "1123 links (726 with a quality)"),
+            ("meshnet-17-nodes.json", "18 nodes (0 with a position), 25 links"),
+            (
+                "ninux-map.netjson.json",
+                "55 nodes (55 with a position), 25 links (25 with a quality)",
+            ),
+        ] {
+            let text =
+                std::fs::read_to_string(reference_dir().join("data/graphs").join(file)).unwrap();
+            let printed = with_graph(&text).ok("check t.yaml");
+            assert!(printed.contains(size), "{file}: {}", &printed[..600]);
+        }
     }
 }

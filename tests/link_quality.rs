@@ -295,99 +295,104 @@ fn ping_and_iperf3_cross_an_impaired_pipe() {
     );
 }
 
-#[test]
-#[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn reference_gains_of_emanes_own_test_are_matched() {
-    let target =
-        std::fs::read_to_string(reference("data/antenna-oracle/testcase-target.txt")).unwrap();
-    let manifest = reference("data/antenna-oracle/antennaprofiles.xml");
-    // The latest sentence of each kind, by NEM.
-    let (mut sentences, mut compared) = (BTreeMap::<(&str, &str), String>::new(), 0);
-    for line in target.lines() {
-        let words = Vec::from_iter(line.split_whitespace().skip(1));
-        match words[..] {
-            ["profile", nem, _, id, _, azimuth, _, elevation] => {
-                drop(sentences.insert((nem, "antennaprofile"), [id, azimuth, elevation].join(",")))
-            }
-            ["location", nem, ref parts @ ..] => {
-                for (kind, values) in
-                    parts.iter().filter_map(|part| part.strip_suffix(']')?.split_once(":["))
-                {
-                    let keyword = BTreeMap::from([
-                        ("P", "location gps"),
-                        ("O", "orientation"),
-                        ("V", "velocity"),
-                    ])[kind];
-                    sentences.insert((nem, keyword), values.into());
+/// Tests that need the reference data.
+mod reference {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
+    fn gains_of_emanes_own_test_are_matched() {
+        let target =
+            std::fs::read_to_string(reference("data/antenna-oracle/testcase-target.txt")).unwrap();
+        let manifest = reference("data/antenna-oracle/antennaprofiles.xml");
+        // The latest sentence of each kind, by NEM.
+        let (mut sentences, mut compared) = (BTreeMap::<(&str, &str), String>::new(), 0);
+        for line in target.lines() {
+            let words = Vec::from_iter(line.split_whitespace().skip(1));
+            match words[..] {
+                ["profile", nem, _, id, _, azimuth, _, elevation] => drop(
+                    sentences.insert((nem, "antennaprofile"), [id, azimuth, elevation].join(",")),
+                ),
+                ["location", nem, ref parts @ ..] => {
+                    for (kind, values) in
+                        parts.iter().filter_map(|part| part.strip_suffix(']')?.split_once(":["))
+                    {
+                        let keyword = BTreeMap::from([
+                            ("P", "location gps"),
+                            ("O", "orientation"),
+                            ("V", "velocity"),
+                        ])[kind];
+                        sentences.insert((nem, keyword), values.into());
+                    }
                 }
-            }
-            ["request", nem, ref fixed @ .., "->", "gain:", expected] => {
-                let fixed_gain = |name| fixed.iter().find_map(|word| word.strip_prefix(name));
-                let gains = [("1", fixed_gain("rxgain=")), (nem, fixed_gain("txgain="))];
-                let has_profile = |nem| gains.contains(&(nem, None));
-                let used = sentences
-                    .iter()
-                    .filter(|((nem, keyword), _)| *keyword != "antennaprofile" || has_profile(nem));
-                let log =
-                    String::from_iter(used.map(|((nem, keyword), values)| {
+                ["request", nem, ref fixed @ .., "->", "gain:", expected] => {
+                    let fixed_gain = |name| fixed.iter().find_map(|word| word.strip_prefix(name));
+                    let gains = [("1", fixed_gain("rxgain=")), (nem, fixed_gain("txgain="))];
+                    let has_profile = |nem| gains.contains(&(nem, None));
+                    let used = sentences.iter().filter(|((nem, keyword), _)| {
+                        *keyword != "antennaprofile" || has_profile(nem)
+                    });
+                    let log = String::from_iter(used.map(|((nem, keyword), values)| {
                         format!("0 nem:{nem} {keyword} {values}\n")
                     }));
-                let nodes = gains.iter().zip(["a", "b"]).map(|((nem, gain), name)| {
+                    let nodes = gains.iter().zip(["a", "b"]).map(|((nem, gain), name)| {
                     let mobility = if log.is_empty() { "null".into() } else { format!("{{ model: eel, file: e.eel, ids: {nem} }}") };
                     format!("  {name}: {{ networks: net, mobility: {mobility}, radios: {{ net: {{ antenna: {{ gain: {} }} }} }} }}\n", gain.unwrap_or("0"))
                 });
-                let events = if log.is_empty() {
-                    "null".into()
-                } else {
-                    format!("{{ file: e.eel, ids: [1, {nem}], profiles: {manifest} }}")
-                };
-                let scratch = Scratch::with(format!(
-                    "networks: {{ net: {{ waveform: pipe, emane_events: {events} }} }}\nnodes:\n{}",
-                    String::from_iter(nodes)
-                ));
-                std::fs::write(scratch.path("e.eel"), log).unwrap();
-                assert_eq!(link(&scratch, "", "gain_db").to_string(), expected, "{line}");
-                compared += 1;
+                    let events = if log.is_empty() {
+                        "null".into()
+                    } else {
+                        format!("{{ file: e.eel, ids: [1, {nem}], profiles: {manifest} }}")
+                    };
+                    let scratch = Scratch::with(format!(
+                        "networks: {{ net: {{ waveform: pipe, emane_events: {events} }} }}\nnodes:\n{}",
+                        String::from_iter(nodes)
+                    ));
+                    std::fs::write(scratch.path("e.eel"), log).unwrap();
+                    assert_eq!(link(&scratch, "", "gain_db").to_string(), expected, "{line}");
+                    compared += 1;
+                }
+                _ => {}
             }
-            _ => {}
         }
+        assert_eq!(compared, 41);
     }
-    assert_eq!(compared, 41);
-}
 
-#[test]
-#[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
-fn reference_curves_and_patterns_load() {
-    for (file, waveform, delivery) in [
-        ("tdma-default", "wb-tdma", 0.771),
-        ("rfpipe-linear", "pipe", 0.0),
-        ("rfpipe-unconfigured", "pipe", 0.0),
-        ("ieee80211abg", "802.11b", 0.0),
-    ] {
-        let curve = reference(&format!("data/pcr/{file}.xml"));
-        let keys = format!(
-            "waveform: {waveform}, phy: {{ curve: {curve} }}, propagation: {{ model: matrix, links: [[a, b, 156.5]] }}"
-        );
-        let scratch = Scratch::with(pair(&keys, "[9, 0]"));
-        assert_eq!(
-            [
-                link(&scratch, "", "delivery"),
-                delivered(&scratch, "--set networks.net.propagation.links.0.2=60")
-            ],
-            [delivery, 1.0]
-        );
+    #[test]
+    #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
+    fn curves_and_patterns_load() {
+        for (file, waveform, delivery) in [
+            ("tdma-default", "wb-tdma", 0.771),
+            ("rfpipe-linear", "pipe", 0.0),
+            ("rfpipe-unconfigured", "pipe", 0.0),
+            ("ieee80211abg", "802.11b", 0.0),
+        ] {
+            let curve = reference(&format!("data/pcr/{file}.xml"));
+            let keys = format!(
+                "waveform: {waveform}, phy: {{ curve: {curve} }}, propagation: {{ model: matrix, links: [[a, b, 156.5]] }}"
+            );
+            let scratch = Scratch::with(pair(&keys, "[9, 0]"));
+            assert_eq!(
+                [
+                    link(&scratch, "", "delivery"),
+                    delivered(&scratch, "--set networks.net.propagation.links.0.2=60")
+                ],
+                [delivery, 1.0]
+            );
+        }
+        let scratch = Scratch::with(pair("waveform: wb-tdma", "[0, 900]"));
+        let gain = |key, file| {
+            link(
+                &scratch,
+                &format!(
+                    "--set nodes.a.radios.net.antenna.{key}={}",
+                    reference(&format!("data/antenna/{file}.xml"))
+                ),
+                "gain_db",
+            )
+        };
+        assert_eq!([gain("pattern", "sector-30"), gain("blockage", "blockage-aft")], [6.0, 0.0]);
+        // The file gives this gain straight ahead, where `b` is.
+        assert_eq!(gain("pattern", "ka-horn-measured"), -10.95);
     }
-    let scratch = Scratch::with(pair("waveform: wb-tdma", "[0, 900]"));
-    let gain = |key, file| {
-        link(
-            &scratch,
-            &format!(
-                "--set nodes.a.radios.net.antenna.{key}={}",
-                reference(&format!("data/antenna/{file}.xml"))
-            ),
-            "gain_db",
-        )
-    };
-    assert_eq!([gain("pattern", "sector-30"), gain("blockage", "blockage-aft")], [6.0, 0.0]);
-    assert!(gain("pattern", "ka-horn-measured") > -327.0);
 }

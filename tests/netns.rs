@@ -11,61 +11,6 @@ const NETNS: &str = "t.yaml --runtime netns";
 const SHORT_TIMERS: &str = "routing: { hello_interval: 500ms, tc_interval: 1s, tc_min_interval: 500ms, neighbor_hold_time: 3s }";
 
 #[test]
-#[ignore = "needs root and ping"]
-fn ping_crosses_the_battalion() {
-    let scratch = Scratch::new();
-    let lab = Lab::up(&scratch, "out", "battalion-96 --runtime netns --duration forever");
-    // Two gateways have forwarded the reply, each lowering its TTL of 64 by one.
-    assert!(lab.wait_for_ping("alpha-3", "delta-24").contains("(10.4.0.24): icmp_seq=1 ttl=62"));
-    lab.down();
-    assert_eq!(scratch.processes(), []);
-}
-
-#[test]
-#[ignore = "needs root and ping"]
-fn ping_takes_what_the_slot_schedule_predicts() {
-    let scratch = Scratch::with(chain(24, "routing: none"));
-    let lab = Lab::up(
-        &scratch,
-        "out",
-        &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.mac.schedule=static"),
-    );
-    let output = lab.sh("n-1", "ping -c 100 -i 0.103 n-13").exits_with(0).stdout;
-    let times = output
-        .lines()
-        .filter_map(|line| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok());
-    let mut times: Vec<f64> = times.collect();
-    times.sort_by(f64::total_cmp);
-    // The request waits up to one frame of 64.8 ms for slot 1. The reply arrives 13 slots of 2.7 ms
-    // later, at the end of slot 13.
-    let predicted = |share: f64| 13.0 * 2.7 + share * 64.8;
-    assert!(times.len() == 100 && times[0] >= predicted(0.0) - 0.1, "{times:?}");
-    assert!((times[50] - predicted(0.5)).abs() < 15.0, "{times:?}");
-}
-
-#[test]
-#[ignore = "needs root and iperf3"]
-fn tcp_fills_one_hop_under_demand_scheduling() {
-    let scratch = Scratch::with(chain(24, ""));
-    let lab = Lab::up(
-        &scratch,
-        "out",
-        &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.link=olsr"),
-    );
-    let _server = lab.spawn("n-2", "iperf3 --server --one-off");
-    lab.wait_for_ping("n-1", "n-2");
-    let report: serde_json::Value = lab
-        .sh("n-1", "iperf3 --client n-2 --time 15 --length 1448 --json")
-        .exits_with(0)
-        .stdout
-        .parse()
-        .unwrap();
-    let rate = number(&report, "end.sum_received.bits_per_second");
-    println!("{rate} bit/s");
-    assert!((550e3..=741e3).contains(&rate), "{rate}");
-}
-
-#[test]
 #[ignore = "needs root, BusyBox and curl"]
 fn a_file_arrives_intact_across_a_link_failure() {
     // In a ring of seven nodes, `n-4` is three hops from `n-1` in one direction and four in the other.
@@ -374,4 +319,66 @@ fn tshark_decodes_olsr_packets_without_warnings() {
         tshark("_ws.malformed || _ws.expert.severity >= warning || (udp.port == 698 && !olsr)"),
         0
     );
+}
+
+/// Tests that need the host to themselves, and that CI therefore runs one at a time.
+mod alone {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root and ping"]
+    fn ping_crosses_the_battalion() {
+        let scratch = Scratch::new();
+        let lab = Lab::up(&scratch, "out", "battalion-96 --runtime netns --duration forever");
+        // Two gateways have forwarded the reply, each lowering its TTL of 64 by one.
+        assert!(
+            lab.wait_for_ping("alpha-3", "delta-24").contains("(10.4.0.24): icmp_seq=1 ttl=62")
+        );
+        lab.down();
+        assert_eq!(scratch.processes(), []);
+    }
+
+    #[test]
+    #[ignore = "needs root and ping"]
+    fn ping_takes_what_the_slot_schedule_predicts() {
+        let scratch = Scratch::with(chain(24, "routing: none"));
+        let lab = Lab::up(
+            &scratch,
+            "out",
+            &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.mac.schedule=static"),
+        );
+        let output = lab.sh("n-1", "ping -c 100 -i 0.103 n-13").exits_with(0).stdout;
+        let times = output
+            .lines()
+            .filter_map(|line| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok());
+        let mut times: Vec<f64> = times.collect();
+        times.sort_by(f64::total_cmp);
+        // The request waits up to one frame of 64.8 ms for slot 1. The reply arrives 13 slots of 2.7 ms
+        // later, at the end of slot 13.
+        let predicted = |share: f64| 13.0 * 2.7 + share * 64.8;
+        assert!(times.len() == 100 && times[0] >= predicted(0.0) - 0.1, "{times:?}");
+        assert!((times[50] - predicted(0.5)).abs() < 15.0, "{times:?}");
+    }
+
+    #[test]
+    #[ignore = "needs root and iperf3"]
+    fn tcp_fills_one_hop_under_demand_scheduling() {
+        let scratch = Scratch::with(chain(24, ""));
+        let lab = Lab::up(
+            &scratch,
+            "out",
+            &format!("{NETNS} --set nodes.n.step=[1,0] --set networks.net.link=olsr"),
+        );
+        let _server = lab.spawn("n-2", "iperf3 --server --one-off");
+        lab.wait_for_ping("n-1", "n-2");
+        let report: serde_json::Value = lab
+            .sh("n-1", "iperf3 --client n-2 --time 15 --length 1448 --json")
+            .exits_with(0)
+            .stdout
+            .parse()
+            .unwrap();
+        let rate = number(&report, "end.sum_received.bits_per_second");
+        println!("{rate} bit/s");
+        assert!((550e3..=741e3).contains(&rate), "{rate}");
+    }
 }

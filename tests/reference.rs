@@ -59,7 +59,7 @@ fn xl1_overhead_is_within_5_percent_of_table_5_1_of_the_foi_report() {
     // Jitter of up to 0.5 s shortens the TC interval of 5 s by 5% on average.
     assert_both_within(0.05, rates("tc"), [1045.0, 1047.0]);
     assert_both_within(0.05, rates("total"), [1152.0, 1184.0]);
-    // The report's hellos (107 and 137 bit/s) are not reproduced, as docs/validation.md explains,
+    // The report's hellos (107 and 137 bit/s) are not reproduced, as docs/evidence/validation.md explains,
     // so hellos are checked by arithmetic. Each radio sends two. The first lists 23 neighbours in
     // 116 bytes. The second has 120 bytes from a plain node, and 196 from a gateway.
     let hellos = [24 * 116 + 18 * 120 + 6 * 196, 24 * (116 + 196)];
@@ -68,7 +68,7 @@ fn xl1_overhead_is_within_5_percent_of_table_5_1_of_the_foi_report() {
 
 /// hoplab does not reproduce the XL2 row of the FOI report's table 5.1, which has 49 and 73 bit/s of
 /// hellos, and 4 and 5 bit/s of TCs. All of that traffic is sent while the network forms, so it
-/// depends on how layer 2 discovers neighbours. See docs/validation.md.
+/// depends on how layer 2 discovers neighbours. See docs/evidence/validation.md.
 #[test]
 #[ignore = "needs the reference topologies: set HOPLAB_REFERENCE_DIR"]
 fn xl2_sends_three_hellos_from_each_radio_and_few_tcs() {
@@ -92,7 +92,7 @@ fn delivery_on_802_11_is_within_0_05_of_ns_3() {
     let scratch = reference("bench-manet-96");
     // The figures are ns-3.37's means over five seeds. With 96 nodes, the tolerance is the
     // distance to ns-3's best seed. In the other two cases hoplab is outside the range of ns-3's
-    // seeds, and the tolerance is the one that docs/validation.md states.
+    // seeds, and the tolerance is the one that docs/evidence/validation.md states.
     for (overrides, ns_3, tolerance) in [
         ("--set routing.tie_break=newest-link".into(), 0.794, 0.019),
         (format!("{small} --set routing.tie_break=newest-link"), 0.911, 0.05),

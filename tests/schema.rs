@@ -17,32 +17,6 @@ fn validate(scratch: &Scratch, topology: &str) -> Outcome {
 }
 
 #[test]
-#[ignore = "needs Debian's python3-jsonschema and python3-yaml, and the reference folder"]
-fn the_examples_validate_against_the_schema_and_mistakes_do_not() {
-    let scratch = Scratch::new();
-    std::fs::write(scratch.path("schema.json"), scratch.ok("schema")).unwrap();
-    for name in scratch.ok("examples").lines().map(|line| line.split(' ').next().unwrap()) {
-        validate(&scratch, &scratch.ok(&format!("examples {name}"))).exits_with(0);
-    }
-    let folder = std::path::PathBuf::from(std::env::var_os("HOPLAB_REFERENCE_DIR").unwrap());
-    for file in folder.join("topologies").read_dir().unwrap() {
-        validate(&scratch, &std::fs::read_to_string(file.unwrap().path()).unwrap()).exits_with(0);
-    }
-    scratch.sim("battalion-96 --duration 1s --set expect=null");
-    validate(&scratch, &scratch.read("out/topology.yaml")).exits_with(0);
-    let hello = scratch.ok("examples hello");
-    for (right, wrong) in [
-        ("position:", "positon:"),
-        ("wb-tdma", "wb-tmda"),
-        ("model: range", "model: egli"),
-        ("duration: ", "duration: long"),
-    ] {
-        assert!(hello.contains(right));
-        validate(&scratch, &hello.replace(right, wrong)).exits_with(1).says(&["ValidationError"]);
-    }
-}
-
-#[test]
 fn bash_completes_commands_and_options() {
     let scratch = Scratch::new();
     let complete = |words: &str, index: usize| {
@@ -60,4 +34,38 @@ fn bash_completes_commands_and_options() {
     };
     assert_eq!(complete("hoplab r", 1), "run report routes\n");
     assert_eq!(complete("hoplab run --ru", 2), "--runtime\n");
+}
+
+/// Tests that need the reference data.
+mod reference {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs Debian's python3-jsonschema and python3-yaml, and the reference folder"]
+    fn the_examples_validate_against_the_schema_and_mistakes_do_not() {
+        let scratch = Scratch::new();
+        std::fs::write(scratch.path("schema.json"), scratch.ok("schema")).unwrap();
+        for name in scratch.ok("examples").lines().map(|line| line.split(' ').next().unwrap()) {
+            validate(&scratch, &scratch.ok(&format!("examples {name}"))).exits_with(0);
+        }
+        let folder = std::path::PathBuf::from(std::env::var_os("HOPLAB_REFERENCE_DIR").unwrap());
+        for file in folder.join("topologies").read_dir().unwrap() {
+            validate(&scratch, &std::fs::read_to_string(file.unwrap().path()).unwrap())
+                .exits_with(0);
+        }
+        scratch.sim("battalion-96 --duration 1s --set expect=null");
+        validate(&scratch, &scratch.read("out/topology.yaml")).exits_with(0);
+        let hello = scratch.ok("examples hello");
+        for (right, wrong) in [
+            ("position:", "positon:"),
+            ("wb-tdma", "wb-tmda"),
+            ("model: range", "model: egli"),
+            ("duration: ", "duration: long"),
+        ] {
+            assert!(hello.contains(right));
+            validate(&scratch, &hello.replace(right, wrong))
+                .exits_with(1)
+                .says(&["ValidationError"]);
+        }
+    }
 }

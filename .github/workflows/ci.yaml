@@ -17,11 +17,12 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [lint released-api python, test labs]
+        # `released-api` and `python` reuse what `test` builds.
+        steps: [lint, test released-api python, labs]
     steps:
       - uses: actions/checkout@v4
         with:
-          # `released-api` reads the released commit.
+          # `released-api` and `python` read the released commits.
           fetch-depth: 0
       - uses: mamba-org/setup-micromamba@v2
       - run: rustup toolchain install 1.95 --profile default && rustup default 1.95

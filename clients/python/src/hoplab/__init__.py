@@ -1,4 +1,4 @@
-"""Start and steer hoplab's emulated radio networks. The manual is docs/scripting.md."""
+"""Start and steer hoplab's emulated radio networks. The manual is docs/guides/scripting.md."""
 
 from .errors import BadInput, HoplabError, WaitTimeout
 from .lab import Lab
