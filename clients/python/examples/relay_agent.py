@@ -3,7 +3,7 @@
     python relay_agent.py HOST:PORT run/credentials/NODE.pem
 
 The agent takes the place of NODE, and sends each packet straight to its destination. It has no
-router, and reports no counters. docs/agents.md describes the protocol.
+router, and reports no counters. docs/guides/agents.md describes the protocol.
 """
 
 import argparse
@@ -22,6 +22,8 @@ import grpc
 
 from hoplab.protocol import method
 
+# The release of hoplab that this agent was written against.
+VERSION = "0.1.2"
 PROTOCOL_IP = 0
 TICK_S = 0.2
 
@@ -76,7 +78,7 @@ def run(address: str, credential: pathlib.Path) -> None:
     """Joins the lab as the node that the credential is named after, and relays until the end."""
     reports, uplinks = Outbox(), Outbox()
     lab = connect(address, "orchestrator.hoplab", credential)
-    reports.put({"hello": {"node": credential.stem}})
+    reports.put({"hello": {"node": credential.stem, "version": VERSION}})
     commands = method(lab, "hoplab.v1.Lab.Join")(iter(reports.get, None))
     configure = next(commands).configure
     config = json.loads(configure.config_json)
