@@ -1,10 +1,23 @@
 //! Routers, a node and a medium to feed with arbitrary input. They must neither panic nor hang.
 
-use hoplab_node_agent::{Node, NodeConfig};
-use hoplab_proto::{Class, Duration, Frame, Instant, NetworkId, Notice, Protocol, Seed, Station};
-use hoplab_radio_emulator::Medium;
-use hoplab_routing::{Origin, RouterContext, RoutingConfig};
-use serde_json::json;
+use hoplab_node_agent::{InterfaceSettings, LinkSettings, Node, NodeSettings};
+use hoplab_proto::units::{BitRate, Db, Dbm, Hertz, Meters, Size};
+use hoplab_proto::{
+    Class, Duration, FlowId, Instant, NetworkId, NodeId, Protocol, RadioFrame, RadioNotice, Seed,
+    Station,
+};
+use hoplab_radio_emulator::{
+    CsmaSettings, MacSettings, Medium, MediumSettings, NetworkSettings, PhySettings, Point,
+    PropagationSettings, ScheduleSettings, SiteSettings, SlottedSettings, WireSettings,
+};
+use hoplab_routing::{Origin, RouterContext, RoutingSettings};
+
+/// The length of the header that a layer-2 mesh puts before an IP packet.
+const MESH_HEADER_BYTES: usize = 6;
+
+/// The limits of every queue in the medium, which are small so that the fuzzer reaches them.
+const QUEUE_PACKETS: usize = 4;
+const QUEUE_BYTES: Size = Size(2_000);
 
 /// Splits the fuzzer's input into packets, and yields each one's model time, a four-bit selector
 /// and its bytes.
@@ -38,21 +51,20 @@ pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
         aliases: Vec::new(),
         seed: Seed(1),
     };
-    let config = RoutingConfig::preset(protocols[usize::from(choice) % protocols.len()]).unwrap();
-    let mut router = config.build(Instant::ZERO, context).unwrap();
+    let protocol = protocols[usize::from(choice) % protocols.len()];
+    let settings = RoutingSettings::preset(protocol).unwrap();
+    let mut router = settings.build(Instant::ZERO, context, &[]).unwrap();
     for (now, sender, packet) in packets(bytes) {
         while router.poll_timeout() <= now {
             router.handle_timeout(router.poll_timeout());
         }
-        let (interface, source) =
-            (usize::from(sender & 1), [10, 1 + (sender & 1), 0, 2 + (sender >> 2)].into());
-        router
-            .handle_packet(
-                now,
-                Origin { interface, source, ttl: 9, is_broadcast: sender & 2 == 0 },
-                packet,
-            )
-            .ok();
+        let origin = Origin {
+            interface: usize::from(sender & 1),
+            source: [10, 1 + (sender & 1), 0, 2 + (sender >> 2)].into(),
+            ttl: 9,
+            is_broadcast: sender & 2 == 0,
+        };
+        router.handle_packet(now, origin, packet).ok();
         while router.poll_transmit().is_some() {}
         assert!(router.routes(now).iter().all(|(_, route)| route.interface < 2));
     }
@@ -62,17 +74,23 @@ pub fn router(protocols: &[&str], bytes: &[u8]) -> Option<()> {
 /// Builds the first node of a network with five members. `choice` picks the node's link layer and
 /// its router.
 pub fn node(choice: u8) -> Node {
-    let link = ["direct", "olsr", "nhd"][usize::from(choice % 3)];
-    let routing = ["olsr", "aodv", "external"][usize::from(choice / 3 % 3)];
-    let interface = json!({
-        "node": 0, "network": 0, "name": "net", "subnet": "10.1.0.0/16", "stations": 5, "station": 0,
-        "frame_length": "50ms", "mtu": 100, "radio": hoplab_routing::Radio::default(), "link": { link: {} },
-    });
-    let config = json!({
-        "id": 0, "name": "a", "seed": 1, "interfaces": [interface], "routing": { routing: {} },
-        "aliases": [], "sources": [], "sinks": [0], "has_kernel": true, "pcap": true,
-    });
-    Node::new(serde_json::from_value::<NodeConfig>(config).unwrap())
+    let subnet = "10.1.0.0/16".parse().unwrap();
+    let mut interface =
+        InterfaceSettings::new(NodeId(0), NetworkId(0), "net".into(), subnet, 5, Station(0));
+    interface.frame_length = Duration::from_millis(50);
+    interface.mtu = 100;
+    interface.link = match choice % 3 {
+        0 => LinkSettings::default(),
+        1 => LinkSettings::Olsr(Default::default()),
+        _ => LinkSettings::Nhd(Default::default()),
+    };
+    let protocol = ["olsr", "aodv", "external"][usize::from(choice / 3 % 3)];
+    let routing = RoutingSettings::preset(protocol).unwrap();
+    let mut settings = NodeSettings::new(NodeId(0), "a".into(), Seed(1), vec![interface], routing);
+    settings.sinks = vec![FlowId(0)];
+    settings.has_kernel = true;
+    settings.pcap = true;
+    Node::from_settings(Instant::ZERO, settings)
 }
 
 /// Sets the checksum of what may be an IPv4 header, which the fuzzer would seldom get right.
@@ -93,71 +111,82 @@ pub fn frames(bytes: &[u8]) -> Option<()> {
     let (&choice, bytes) = bytes.split_first()?;
     let mut node = node(choice);
     for (now, kind, packet) in packets(bytes) {
-        let (protocol, header) = [
-            (Protocol::Ip, 0),
-            (Protocol::Mesh, 6),
-            (Protocol::MeshControl, 999),
-            (Protocol::Discovery, 999),
-        ][usize::from(kind & 3)];
+        let protocol = [Protocol::Ip, Protocol::Mesh, Protocol::MeshControl, Protocol::Discovery]
+            [usize::from(kind & 3)];
         let mut payload = packet.to_vec();
-        payload.get_mut(header..).into_iter().for_each(fix_checksum);
-        let (from, to) = (Station(1), (kind & 4 == 0).then_some(Station(0)));
-        let frame = Frame {
-            network: NetworkId(0),
-            from,
-            to,
-            protocol,
-            class: Class::Application,
-            payload: payload.into(),
+        let ip_packet = match protocol {
+            Protocol::Ip => Some(&mut payload[..]),
+            Protocol::Mesh => payload.get_mut(MESH_HEADER_BYTES..),
+            _ => None,
         };
-        match kind & 8 {
-            0 => node.handle_notice(now, Notice::Frame(frame)),
-            _ => node.handle_kernel(now, 0, frame.payload),
+        if let Some(ip_packet) = ip_packet {
+            fix_checksum(ip_packet);
+        }
+        if kind & 8 == 0 {
+            let to = (kind & 4 == 0).then_some(Station(0));
+            let envelope = Class::Application.into();
+            let frame =
+                RadioFrame::new(NetworkId(0), Station(1), to, protocol, envelope, payload.into());
+            node.handle_radio(now, RadioNotice::Frame(frame));
+        } else {
+            node.handle_kernel(now, 0, payload.into());
         }
     }
     Some(())
 }
 
+/// Returns slots that are given out on demand, and reused at `reuse_distance` hops.
+fn slots(reuse_distance: u8) -> SlottedSettings {
+    let mut slots = SlottedSettings::new(Duration::from_micros(2_700), Duration::from_micros(700));
+    slots.schedule = ScheduleSettings::Demand;
+    slots.queue_packets = QUEUE_PACKETS;
+    slots.queue_bytes = QUEUE_BYTES;
+    slots.control_queue_bytes = QUEUE_BYTES;
+    slots.reuse_distance = reuse_distance;
+    slots.adaptive = reuse_distance > 1;
+    slots
+}
+
 /// Builds a medium with one network of each MAC, and three nodes that are members of them all.
 pub fn medium() -> Medium {
-    let phy = json!({
-        "frequency": 3e8, "bandwidth": 1e6, "rate": 1e6, "power": 47, "noise_figure": 10,
-        "implementation_loss": 10, "antenna_height": 3, "preamble_threshold": 0,
-    });
-    let slots = |reuse| {
-        json!({
-            "slot": "2700us", "overhead": "700us", "schedule": "demand", "queue_packets": 4,
-            "queue_bytes": 2000, "control_queue_bytes": 2000, "reuse_distance": reuse, "adaptive": reuse > 1,
-        })
-    };
-    let csma = json!({
-        "slot": "20us", "sifs": "10us", "preamble": "192us", "symbol": 0, "cw_min": 31, "cw_max": 1023, "attempts": 7,
-        "carrier_sense": -90, "access_overhead": "699us", "queue_packets": 4, "queue_bytes": 2000, "control_queue_bytes": 2000,
-    });
-    let wire = json!({ "delay": "1ms", "queue_packets": 4, "queue_bytes": 2000 });
+    let mut phy = PhySettings::new(Hertz(3e8), Hertz(1e6), BitRate(1e6), Dbm(47.0));
+    phy.noise_figure = Db(10.0);
+    phy.implementation_loss = Db(10.0);
+    phy.antenna_height = Meters(3.0);
+
+    let mut csma = CsmaSettings::default();
+    csma.queue_packets = QUEUE_PACKETS;
+    csma.queue_bytes = QUEUE_BYTES;
+    csma.control_queue_bytes = QUEUE_BYTES;
+    let mut wire = WireSettings::new(Duration::from_millis(1));
+    wire.queue_packets = QUEUE_PACKETS;
+    wire.queue_bytes = QUEUE_BYTES;
     let macs = [
-        json!({ "tdma": slots(1) }),
-        json!({ "scb": slots(4) }),
-        json!({ "csma": csma }),
-        json!({ "wire": wire }),
+        MacSettings::Tdma(slots(1)),
+        MacSettings::Scb(slots(4)),
+        MacSettings::Csma(csma),
+        MacSettings::Wire(wire),
     ];
-    let networks = macs.map(|mac| json!({
-        "name": "net", "members": [0, 1, 2], "band": 0, "phy": phy, "mac": mac,
-        "hopping": { "channels": 1, "hops_per_slot": 1 }, "propagation": { "range": { "range": 150 } },
-    }));
-    let sites = [0.0, 100.0, 200.0].map(|x| {
-        hoplab_radio_emulator::Placement::fixed("n", hoplab_radio_emulator::Point::new(x, 0.0))
-    });
-    let config = json!({ "seed": 1, "sites": sites, "networks": networks, "jammers": [], "events": [], "airtime": {}, "tracked": [] });
-    Medium::new(&serde_json::from_value(config).unwrap())
+
+    let mut settings = MediumSettings::new(Seed(1));
+    for x in [0.0, 100.0, 200.0] {
+        settings.sites.push(SiteSettings::fixed("n", Point::new(x, 0.0)));
+    }
+    for mac in macs {
+        let members = vec![NodeId(0), NodeId(1), NodeId(2)];
+        let propagation = PropagationSettings::range(Meters(150.0));
+        settings.networks.push(NetworkSettings::new("net", members, phy.clone(), mac, propagation));
+    }
+    Medium::from_settings(&settings)
 }
 
 /// Feeds the input to a DLEP session that has begun, as the router's bytes. Each packet's selector says
 /// which of four neighbours the radio has. Whatever the modem sends must be valid DLEP.
 pub fn dlep(bytes: &[u8]) {
-    use hoplab_node_agent::dlep::{Metrics, Neighbor, Session, wire};
+    use hoplab_node_agent::dlep::{Metrics, Neighbor, Quality, Session, wire};
 
-    let metrics = Metrics::new(Default::default(), [100; 2], 1);
+    let quality = Quality { receiving: 100, sending: 100 };
+    let metrics = Metrics::of_path(Default::default(), Default::default(), quality, 1);
     let mut session = Session::new(Instant::ZERO, metrics, 1500);
     session.handle_input(Instant::ZERO, b"\0\x01\0\x0d\0\x05\0\x04\0\0\xff\xff\0\x04\0\x01\0");
     for (now, present, packet) in packets(bytes) {

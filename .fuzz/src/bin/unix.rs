@@ -3,11 +3,13 @@
 #![no_main]
 
 use bytes::BytesMut;
-use hoplab_proto::{unix, v1};
+use hoplab_proto::contract::v1;
+use hoplab_proto::unix;
 
 /// Returns the messages before the first error, when the bytes arrive `chunk_size` at a time.
 fn messages(bytes: &[u8], chunk_size: usize) -> Vec<v1::Uplink> {
-    let (mut buffer, mut messages) = (BytesMut::new(), Vec::new());
+    let mut buffer = BytesMut::new();
+    let mut messages = Vec::new();
     for chunk in bytes.chunks(chunk_size) {
         buffer.extend_from_slice(chunk);
         loop {
