@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::process::{Child, Command, Stdio};
 
 use hoplab_node_agent::dlep::wire::{Tlv, items, split_tlv, tlv, value_of};
-use hoplab_node_agent::dlep::{Metrics, Session};
+use hoplab_node_agent::dlep::{Metrics, Quality, Session};
 use hoplab_proto::Instant;
 use serde_json::{Value, json};
 
@@ -198,8 +198,9 @@ mod reference {
         let line = format!(
             "tshark -r {folder}/data/captures/oonf-dlep-session.pcap -Y dlep -T fields -e tcp.dstport -e udp.payload -e tcp.payload"
         );
-        let mut session =
-            Session::new(Instant::ZERO, Metrics::new(Default::default(), [100; 2], 1), 1500);
+        let quality = Quality { receiving: 100, sending: 100 };
+        let metrics = Metrics::of_path(Default::default(), Default::default(), quality, 1);
+        let mut session = Session::new(Instant::ZERO, metrics, 1500);
         let mut kinds = std::collections::BTreeSet::new();
         for row in run(&scratch, "", &line).exits_with(0).stdout.lines() {
             let digits = row.split_whitespace().last().unwrap();
