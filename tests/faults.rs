@@ -133,7 +133,7 @@ fn stall(processes: &[i32], observer: &Lab) {
     }
 }
 
-/// Starts a lab, has `cause_stall` stall it, and asserts that it catches up without losing a packet.
+/// Starts a lab, has `cause_stall` stall it, and asserts that it catches up and loses no packet.
 fn assert_survives_stall(cause_stall: impl FnOnce(&Scratch, &Lab)) {
     const HELLO_INTERVAL_S: f64 = 0.5;
     const PACKETS: f64 = 50.0 * 15.0;

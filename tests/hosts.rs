@@ -221,7 +221,7 @@ mod alone {
                 && number(&distributed, "flows.all.lost.no_route") > 50.0
         );
         assert_accounted_for(&distributed);
-        // Nothing can be later than the run is long, unless the days between the clocks are counted.
+        // Nothing can be later than the run is long, unless the clocks' offsets are counted.
         let run_ms = 1e3 * number(&distributed, "host.wall_s");
         assert!(number(&distributed, "host.lateness_ms.max") < run_ms);
         assert!(!scratch.path("out/credentials").exists());

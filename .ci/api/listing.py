@@ -90,6 +90,7 @@ class Api:
 
     def __init__(self, files: Iterable[Path], released: Listing) -> None:
         """An item that has several paths keeps the one under which `released` describes it."""
+        self.released = released
         self.crates = [Crate(file) for file in files]
         self.items = {
             definition: Item(crate, crate.items[id])
@@ -97,6 +98,8 @@ class Api:
             for id, definition in crate.definitions.items()
             if id in crate.items and crate.items[id]["crate_id"] == 0
         }
+        # The struct that each alias stands for, if the release had a struct under its name.
+        self.renamed: dict[Definition, Definition] = {}
         self.paths: dict[Definition, set[str]] = defaultdict(set)
         for crate in self.crates:
             root = crate.definitions[crate.root]
@@ -111,10 +114,27 @@ class Api:
 
     def export(self, definition: Definition, path: str) -> None:
         """Records that callers can write `path` for an item, and likewise for what it contains."""
+        if definition.kind == "type_alias" and f"struct {path}" in self.released:
+            self.renamed[definition] = self.aliased_struct(definition) or definition
+            definition = self.renamed[definition]
         self.paths[definition].add(path)
         if definition.kind == "module" and definition in self.items:
             for name, member in self.members(self.items[definition]):
                 self.export(member, f"{path}::{name}")
+
+    def aliased_struct(self, alias: Definition) -> Definition | None:
+        """Returns the struct that an alias names, if callers can use the alias in its place.
+
+        An alias cannot construct a tuple struct or a unit struct, so the fields must have names.
+        """
+        item = self.items[alias]
+        kind, path = variant(item.inner["type"])
+        if kind != "resolved_path" or path["args"] or item.inner["generics"]["params"]:
+            return None
+        target = item.crate.definitions[path["id"]]
+        if target.kind != "struct" or target not in self.items:
+            return None
+        return target if variant(self.items[target].inner["kind"])[0] == "plain" else None
 
     def members(self, module: Item) -> list[tuple[str, Definition]]:
         """Returns what a module defines or re-exports, by name."""
@@ -135,9 +155,13 @@ class Api:
         return named + [(name, member) for name, member in globbed if name not in shadowing]
 
     def name(self, definition: Definition) -> str:
-        if definition in self.names:
-            return self.names[definition]
-        # A signature may mention a type that has no public path, and which may thus be renamed.
+        definition = self.renamed.get(definition, definition)
+        name = self.names.get(definition)
+        is_new = bool(self.released) and f"{definition.kind} {name}" not in self.released
+        if name and not is_new:
+            return name
+        # A signature may mention a type that the release's callers cannot name. Such a type may be
+        # renamed, or gain a public path.
         if definition in self.items:
             return "_"
         return PRELUDE.get(definition.path, definition.path)
