@@ -107,14 +107,22 @@ async fn an_agent_that_is_too_old_is_told_why_and_a_newer_one_can_take_its_place
     assert!(matches!(agent.receive().await, command::Kind::Start(_)));
 }
 
-#[tokio::test]
-async fn hoplabs_agent_without_a_version_is_admitted_once_it_has_answered_a_replay() {
-    let lab = WaitingLab::start(NEWER_SETTINGS);
+#[tokio::test(flavor = "multi_thread")]
+async fn an_agent_without_a_version_that_outlives_a_newer_command_runs_its_node() {
+    let lab = WaitingLab::start(&format!("{NEWER_SETTINGS} --duration forever"));
     let mut agent = lab.join("").await.unwrap();
     agent.get_ready().await;
-    assert_eq!(agent.receive().await, command::Kind::Replay(v1::Replay::default()));
-    agent.send(report::Kind::Replayed(v1::Replayed {})).await;
     assert!(matches!(agent.receive().await, command::Kind::Start(_)));
+    assert!(matches!(agent.receive().await, command::Kind::InspectIpv6(_)));
+    for _ in 0..2 {
+        agent.send(report::Kind::Progress(v1::Progress::default())).await;
+    }
+    // From here on, a lost connection is an ordinary fault, which the lab survives.
+    let Agent { reports, mut commands } = agent;
+    drop(reports);
+    while let Ok(Some(_)) = commands.message().await {}
+    wait_until("the loss is logged", || lab.scratch.read("out/events.jsonl").contains("agent_died"));
+    lab.scratch.ok("down --lab out");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -122,8 +130,9 @@ async fn the_first_releases_agent_fails_a_lab_whose_settings_it_would_ignore() {
     let lab = WaitingLab::start(NEWER_SETTINGS);
     let mut agent = lab.join("").await.unwrap();
     agent.get_ready().await;
+    assert!(matches!(agent.receive().await, command::Kind::Start(_)));
     // That release closes its stream at a command that it does not know.
-    assert!(matches!(agent.receive().await, command::Kind::Replay(_)));
+    assert!(matches!(agent.receive().await, command::Kind::InspectIpv6(_)));
     drop(agent);
     lab.running.wait().exits_with(1).says(&["`far`", "0.1.0", "`ipv6`", "`addresses`"]);
 }

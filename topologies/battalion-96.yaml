@@ -1,6 +1,6 @@
 # Four moving companies of 24 nodes and a trunk network, on cooperative broadcast with cross-layer OLSR.
 #
-# This is a synthetic stand-in for the scenario of the FOI report (see docs/models.md). The radios use
+# This is a synthetic stand-in for the scenario of the FOI report (see docs/models/radios.md). The radios use
 # Synchronized Cooperative Broadcast (SCB), with the dynamic schedule. In each company, nodes
 # 1 to 12 are the command and logistics group, and nodes 13 to 24 are four platoons of three. The
 # commander, the deputy and the platoon leaders are gateways: they also have a radio on the trunk.

@@ -2,7 +2,7 @@
 #
 # It needs `--runtime netns` or `--runtime docker`, and Debian's busybox, mgen, mosquitto and
 # mosquitto-clients. While it runs, http://127.0.0.1:8096 shows the positions that have reached
-# headquarters. docs/exercise.md describes it.
+# headquarters. docs/guides/exercise.md describes it.
 name: exercise-96
 duration: 30min
 origin: [58.40, 15.60]

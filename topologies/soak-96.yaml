@@ -1,7 +1,7 @@
 # A two-hour soak test: four moving companies with random node restarts, link flaps and partitions.
 #
 # Each company has one stationary node, post-a to post-d, on which you can run real applications
-# (see docs/soaking.md).
+# (see docs/guides/soaking.md).
 name: soak-96
 duration: 2h
 

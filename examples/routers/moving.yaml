@@ -1,5 +1,5 @@
 # Twelve vehicles that move at random, for comparing routers. As it is, it uses hoplab's OLSR.
-# docs/routers.md has the commands for babeld and BIRD.
+# docs/guides/routers.md has the commands for babeld and BIRD.
 duration: 5min
 routing: olsr
 networks:

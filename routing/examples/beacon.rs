@@ -1,6 +1,6 @@
 //! A complete routing protocol in about a hundred lines. Every node floods a numbered beacon, and
 //! the route to a node leads through the neighbour that delivered the first copy of its latest
-//! beacon. `docs/adding-a-protocol.md` walks through the code.
+//! beacon. `docs/developing/adding-a-protocol.md` walks through the code.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;

@@ -169,7 +169,7 @@ async fn run_session(
     let external_radios = settings
         .routing
         .is_external()
-        .then(|| settings.interfaces.iter().map(|radio| (radio.network, radio.clone())).collect());
+        .then(|| settings.interfaces.clone());
     // The node has its own copy, and a replay's packets can take much memory.
     drop(settings);
     let mut agent = Agent {
@@ -282,7 +282,7 @@ struct Agent {
     gps: Option<NmeaServer>,
     tables: KernelTables,
     /// Under `protocol: external`, the network and the addresses of each radio.
-    external_radios: Option<Vec<(NetworkId, InterfaceSettings)>>,
+    external_radios: Option<Vec<InterfaceSettings>>,
     /// The multicast groups that were last reported.
     groups: BTreeSet<IpAddr>,
     session: Session,
@@ -299,9 +299,7 @@ impl Agent {
     /// The node's layer-3 routing table, which under `protocol: external` is its kernel's.
     fn routes(&mut self) -> Vec<v1::Route> {
         match &self.external_radios {
-            Some(radios) => {
-                self.tables.routes(radios).iter().map(|route| route.to_live()).collect()
-            }
+            Some(radios) => self.tables.routes(radios),
             None => self.node.routing_table(),
         }
     }
@@ -322,8 +320,7 @@ impl Agent {
                         insight.routes = insight
                             .routes
                             .iter()
-                            .filter_map(|route| kernel_tables::as_twin_route(&route.to_released()))
-                            .map(|route| route.to_live())
+                            .filter_map(kernel_tables::as_twin_route)
                             .collect();
                     }
                     insight.way = destination

@@ -8,7 +8,8 @@ use std::fs::File;
 use std::io::{Read, Seek};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use hoplab_proto::{NetworkId, Station, v1};
+use hoplab_proto::Station;
+use hoplab_proto::contract::v1;
 use nix::net::if_::if_nametoindex;
 use rtnetlink::packet_route::address::{AddressAttribute, AddressMessage};
 use rtnetlink::packet_route::route::{
@@ -91,9 +92,9 @@ impl KernelTables {
         parse_igmp(&v4).chain(v6).collect()
     }
 
-    /// The routes that lead to a radio, in the kernel's order of preference. `radios` has the network and the
-    /// addresses of each device `radioN`.
-    pub fn routes(&self, radios: &[(NetworkId, InterfaceSettings)]) -> Vec<v1::Route> {
+    /// The routes that lead to a radio, in the kernel's order of preference. `radios` has the
+    /// settings of each device `radioN`.
+    pub fn routes(&self, radios: &[InterfaceSettings]) -> Vec<v1::Route> {
         let mut routes = Vec::new();
         // A request without an address family is answered for all of them, IPv4 before IPv6.
         for entry in self.dump(RouteNetlinkMessage::GetRoute(RouteMessage::default())) {
@@ -101,17 +102,17 @@ impl KernelTables {
             let Some(destination) = listed_destination(&message) else { continue };
             for hop in next_hops(&message) {
                 let number = self.radio_indices.iter().position(|&index| index == hop.device);
-                let Some((network, addresses)) = number.and_then(|number| radios.get(number))
+                let Some(radio) = number.and_then(|number| radios.get(number))
                 else {
                     continue;
                 };
                 let next_hop = match hop.gateway {
                     None => Ipv4Addr::UNSPECIFIED,
                     Some(IpAddr::V4(gateway)) => gateway,
-                    Some(IpAddr::V6(gateway)) => ipv4_of_neighbor(gateway, addresses),
+                    Some(IpAddr::V6(gateway)) => ipv4_of_neighbor(gateway, radio),
                 };
                 let mut route = v1::Route {
-                    network: network.0.into(),
+                    network: radio.network.0.into(),
                     prefix_length: message.header.destination_prefix_length.into(),
                     next_hop: next_hop.into(),
                     ..v1::Route::default()

@@ -473,10 +473,10 @@ pub struct SnapshotArgs {
 
 #[derive(Args)]
 pub struct BenchArgs {
-    /// Benchmarks, such as broadcast, sockets, brigade, manet-96 or scaling; docs/performance.md lists them [default: all]
+    /// Benchmarks, such as broadcast, sockets, brigade, manet-96 or scaling; docs/evidence/performance.md lists them [default: all]
     #[arg(value_name = "NAME")]
     pub cases: Vec<String>,
-    /// An ns-3 program to run beside manet-96 and manet-384 (see docs/performance.md)
+    /// An ns-3 program to run beside manet-96 and manet-384 (see docs/evidence/performance.md)
     #[arg(long, value_name = "PROGRAM")]
     pub ns3: Option<PathBuf>,
     /// Another build of hoplab, to do the same work for comparison

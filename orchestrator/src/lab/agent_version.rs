@@ -5,7 +5,7 @@
 //! ignores a part of it.
 
 use hoplab_node_agent::ConfigJson;
-use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::{self, command, report};
 use hoplab_proto::internal::session::VERSION;
 use tonic::Status;
 use tonic::metadata::MetadataMap;
@@ -18,7 +18,8 @@ pub enum Version {
     Own,
     /// Another version of hoplab, or a user's agent that was written against this version.
     Stated(String),
-    /// hoplab 0.1.0 or 0.1.1, which do not state their version.
+    /// hoplab 0.1.0 or 0.1.1, which do not state their version. A user's agent that states none, and
+    /// uses the same gRPC library, looks the same.
     EarlyHoplab,
     /// A user's agent that does not state a version.
     Unstated,
@@ -32,14 +33,56 @@ pub enum Fitness {
     Unknown {
         warning: String,
     },
-    /// The agent may join if it proves not to be release 0.1.0. That release closes its stream at a
-    /// `Replay` command, which 0.1.1 answers.
+    /// The agent may join, but is unfit if a [`Probe`] shows it to be release 0.1.0.
     FitUnlessFirstRelease {
         reason: String,
     },
     Unfit {
         reason: String,
     },
+}
+
+/// How many reports show that an agent has outlived a [`Probe`]. The first may have crossed it.
+const REPORTS_AFTER_PROBE: u8 = 2;
+
+/// Tells an agent of release 0.1.0 from later ones that look the same.
+///
+/// That release closes its connection at a command that it does not know. Any other agent answers
+/// such a command or ignores it, though only once the run has started.
+pub struct Probe {
+    /// Why an agent of release 0.1.0 is unfit.
+    pub reason: String,
+    /// How many reports the agent has sent since it got a command that 0.1.0 lacks, if it has.
+    reports: Option<u8>,
+}
+
+impl Probe {
+    pub fn new(reason: String) -> Self {
+        Self { reason, reports: None }
+    }
+
+    /// A command that release 0.1.0 lacks, and whose answer nobody waits for.
+    pub fn command() -> command::Kind {
+        command::Kind::InspectIpv6(v1::Inspect { id: u64::MAX, destination: None })
+    }
+
+    /// Notes that the agent has been sent a command that release 0.1.0 lacks.
+    pub fn mark_sent(&mut self) {
+        self.reports.get_or_insert(0);
+    }
+
+    /// Whether an agent that closes its connection now is taken for release 0.1.0.
+    pub fn is_sent(&self) -> bool {
+        self.reports.is_some()
+    }
+
+    /// Notes a report of the agent. Returns whether the agent has passed the probe.
+    pub fn is_passed_by(&mut self, report: &report::Kind) -> bool {
+        let Some(reports) = &mut self.reports else { return false };
+        *reports += 1;
+        let is_answer = matches!(report, report::Kind::Insight(_) | report::Kind::Replayed(_));
+        is_answer || *reports >= REPORTS_AFTER_PROBE
+    }
 }
 
 impl Version {
@@ -60,16 +103,10 @@ impl Version {
     /// Judges the agent of the node called `node`, whose settings are `config`.
     pub fn fitness(&self, node: &str, config: &ConfigJson) -> Fitness {
         let refusal = |version: &str, ignored: &[String]| {
-            let remedy = match self {
-                Self::Unstated | Self::Stated(_) => "use hoplab's own agent, of",
-                Self::Own | Self::EarlyHoplab => "run `hoplab join` of",
-            };
-            format!(
-                "the agent of `{node}` {version}, and would ignore {}: {remedy} version {VERSION}",
-                quoted(ignored)
-            )
-        };
-        let ConfigJson { beyond_0_1_0, beyond_0_1_1, .. } = config;
+            let ignored = quoted(ignored);
+format!("the agent of `{node}` {version}, and would ignore {ignored}: use an agent of hoplab {VERSION}")
+};
+let ConfigJson { beyond_0_1_0, beyond_0_1_1, .. } = config;
         match self {
             Self::Own => Fitness::Fit,
             _ if beyond_0_1_0.is_empty() => Fitness::Fit,

@@ -8,7 +8,7 @@ use hoplab_node_agent::NodeSettings;
 use hoplab_proto::NodeId;
 use hoplab_proto::contract::v1::{self, command};
 
-use super::agent_version::Version;
+use super::agent_version::{Probe, Version};
 use super::options::Transport;
 use super::remote_access::RemoteAccess;
 use super::service::Commands;
@@ -34,32 +34,15 @@ pub enum Stage {
     Done,
 }
 
-/// The progress of telling an agent of hoplab 0.1.1 from one of 0.1.0, where the latter is unfit.
-/// Each `reason` says why it would be.
-#[derive(Default)]
-pub enum Probe {
-    #[default]
-    Needless,
-    /// The agent is to get an empty `Replay` when it is ready.
-    Due {
-        reason: String,
-    },
-    /// The agent counts as ready once it has answered.
-    Sent {
-        reason: String,
-    },
-    Passed,
-}
-
 /// What the orchestrator knows about one child.
 #[derive(Default)]
 pub struct ChildState {
     pub stage: Stage,
     /// What the child was when it last joined.
     pub version: Version,
-    /// Whether an agent that does not state its version is known to be recent enough.
-    pub probe: Probe,
-    /// Whether the child is the runner of a Compose service. Compose starts it during the run, and the user
+    /// Present until an agent that may be too old for its settings has shown that it is not.
+pub probe: Option<Probe>,
+/// Whether the child is the runner of a Compose service. Compose starts it during the run, and the user
     /// may start it again.
     pub is_service: bool,
     /// The channel for commands to the child, while the child is connected.
@@ -122,6 +105,7 @@ impl ChildTable {
         let entry = self.state_mut(child);
         entry.unplayed_batches += 1;
         entry.send(command::Kind::Replay(batch));
+if let Some(probe) = &mut entry.probe { probe.mark_sent(); }
     }
 
     /// Whether so many commands wait for a child that further ones could crowd out a `Stop`.
@@ -181,6 +165,7 @@ impl ChildTable {
     pub fn start(&mut self, start: v1::Start, routed_at: Option<hoplab_proto::Instant>) {
         for entry in self.0.values_mut().filter(|entry| entry.stage == Stage::Ready) {
             entry.send(command::Kind::Start(start));
+if let Some(probe) = &mut entry.probe { probe.mark_sent(); entry.send(Probe::command()); }
             if let Some(at) = routed_at {
                 entry.send(command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() }));
             }

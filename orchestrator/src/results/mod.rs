@@ -2,7 +2,7 @@
 //!
 //! The emulator and the nodes report their counters as `Tally` messages, each of which covers one
 //! second of model time. A [`Recorder`] adds them up and writes the run directory, whose main file
-//! is the [`Summary`]. `docs/metrics.md` describes every file and figure.
+//! is the [`Summary`]. `docs/reference/metrics.md` describes every file and figure.
 
 mod apps;
 pub mod causes;

@@ -1,5 +1,5 @@
 //! The types of `summary.json`, and the arithmetic that turns a run's counters into its figures.
-//! `docs/metrics.md` is the user's reference for each figure.
+//! `docs/reference/metrics.md` is the user's reference for each figure.
 
 use std::path::Path;
 
@@ -275,7 +275,7 @@ pub struct Host {
     /// most 50 ms, and no stall was worse than 1 s.
     pub kept_up: bool,
     /// The fraction by which the memory that the processes have allocated has grown since the warm-up.
-    /// `None` until there is enough to judge by. `docs/metrics.md` has the method.
+    /// `None` until there is enough to judge by. `docs/reference/metrics.md` has the method.
     #[serde(default)]
     pub memory_growth: Option<f64>,
     /// The 20 worst stalls.

@@ -1,5 +1,5 @@
 //! Tests of the medium through its public interface. The expected values follow by arithmetic from
-//! `docs/models.md`.
+//! `docs/models/radios.md`.
 
 mod diffraction;
 mod phy;

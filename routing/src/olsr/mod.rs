@@ -25,7 +25,7 @@
 //! ```
 //!
 //! In comments, a section number with no source refers to RFC 3626. "The FOI report" is the report
-//! on cross-layer OLSR that `docs/models.md` cites.
+//! on cross-layer OLSR that `docs/models/radios.md` cites.
 //!
 //! # Logging
 //!

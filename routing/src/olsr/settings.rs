@@ -189,7 +189,7 @@ impl Timing {
 
 impl OlsrSettings {
     /// Returns the settings of OLSR-XL1, from tables 3.1 and 3.2 of the FOI report that
-    /// `docs/models.md` cites.
+    /// `docs/models/radios.md` cites.
     ///
     /// The jitter and the MID and HNA intervals keep their usual values, although the RFC would
     /// derive the jitter from XL1's long hello interval.
@@ -209,7 +209,7 @@ impl OlsrSettings {
     }
 
     /// Returns the settings of OLSR-XL2, from tables 3.1 and 3.2 of the FOI report that
-    /// `docs/models.md` cites. XL2 adds compression, repeated messages, extra reactive TCs and a
+    /// `docs/models/radios.md` cites. XL2 adds compression, repeated messages, extra reactive TCs and a
     /// long TC interval to XL1.
     pub fn xl2() -> Self {
         Self {

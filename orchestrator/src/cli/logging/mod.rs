@@ -1,4 +1,4 @@
-//! Sets up the log: which `tracing` events reach stderr, and in which format. See `docs/logging.md`.
+//! Sets up the log: which `tracing` events reach stderr, and in which format. See `docs/guides/logging.md`.
 
 mod filter;
 pub mod stderr;

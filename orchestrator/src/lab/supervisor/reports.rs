@@ -12,7 +12,8 @@ use tracing::debug;
 
 use super::phase::{Ending, FastForward, Phase};
 use super::state::Supervisor;
-use crate::lab::child_table::{Probe, Stage};
+use crate::lab::agent_version::Probe;
+use crate::lab::child_table::Stage;
 use crate::lab::service::Message;
 use crate::runtime::child::Child;
 
@@ -40,11 +41,10 @@ impl Supervisor<'_> {
             }
             Message::Left if entry.commands.take().is_some() && entry.stage != Stage::Done => {
                 debug!(time = %now, "exited or lost its connection before it had finished");
-                if let Probe::Sent { reason } = &entry.probe {
-                    // That release cannot show a refusal any more, and would rejoin for ever.
-                    let reason = reason.clone();
-                    entry.stage = Stage::Done;
-                    self.fail(reason);
+                if let Some(probe) = entry.probe.take().filter(Probe::is_sent) {
+// The agent would rejoin and be lost again, and cannot show a refusal by then.
+entry.stage = Stage::Done;
+                    self.fail(probe.reason);
                     return Ok(());
                 }
                 return self.handle_disconnect(child);
@@ -55,17 +55,12 @@ impl Supervisor<'_> {
             _ => return Ok(()),
         };
         entry.silent_ticks = 0;
-        match (report, child) {
+        entry.probe.take_if(|probe| probe.is_passed_by(&report));
+match (report, child) {
             (report::Kind::Ready(_), _) if entry.stage == Stage::Configured => {
-                if !self.send_probe(child) {
-                    self.handle_ready(child)?;
-                }
-            }
-            (report::Kind::Replayed(_), _) if matches!(entry.probe, Probe::Sent { .. }) => {
-                entry.probe = Probe::Passed;
                 self.handle_ready(child)?;
-            }
-            (report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
+}
+(report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
                 debug!(time = %now, error = ?failed.message, "failed to start");
                 bail!("{} could not start: {}", child.title(self.plan), failed.message)
             }

@@ -1,4 +1,4 @@
-//! Works out between which nodes HOLSR's design carries unicast packets, as `docs/olsr-extensions.md`
+//! Works out between which nodes HOLSR's design carries unicast packets, as `docs/models/olsr-extensions.md`
 //! states it.
 //!
 //! The clusters follow from the symmetric links alone, except that a node may have several nearest

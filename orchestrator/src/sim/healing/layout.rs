@@ -18,7 +18,7 @@ pub enum Mac {
     Wire,
 }
 
-/// A waveform preset, with the facts about it that `docs/models.md` gives.
+/// A waveform preset, with the facts about it that `docs/models/radios.md` gives.
 #[derive(Debug)]
 pub struct Waveform {
     pub name: &'static str,

@@ -1,4 +1,4 @@
-//! Tests that every router heals: once faults have stopped for the time that `docs/routing.md`
+//! Tests that every router heals: once faults have stopped for the time that `docs/models/routing.md`
 //! states, all connected nodes exchange unicast and multicast packets, and no packet loops.
 //!
 //! A case is a [`protocol`] and a number. Together they give a [`scenario`], for which [`layout`]

@@ -1,4 +1,4 @@
-//! `hoplab bench`: measures the benchmarks of `docs/performance.md` on this host. The benchmarks run
+//! `hoplab bench`: measures the benchmarks of `docs/evidence/performance.md` on this host. The benchmarks run
 //! one at a time, each as a child process of this executable.
 
 mod cases;

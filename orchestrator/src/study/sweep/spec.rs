@@ -1,4 +1,4 @@
-//! The types into which a study file is parsed. `docs/studies.md` describes each key.
+//! The types into which a study file is parsed. `docs/guides/studies.md` describes each key.
 
 use hoplab_proto::{Duration, OneOrMany};
 use indexmap::IndexMap;

@@ -1,5 +1,5 @@
 //! Stable OLSR, which selects MPRs by the stability of nodes and links. Equation numbers refer to
-//! the paper by Wang, Shi and Wang that `docs/olsr-extensions.md` cites.
+//! the paper by Wang, Shi and Wang that `docs/models/olsr-extensions.md` cites.
 
 mod lifetime;
 mod weights;

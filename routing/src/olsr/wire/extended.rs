@@ -1,4 +1,4 @@
-//! The bodies of the messages that the extensions add, in the formats of `docs/olsr-extensions.md`.
+//! The bodies of the messages that the extensions add, in the formats of `docs/models/olsr-extensions.md`.
 
 use std::net::Ipv4Addr;
 

@@ -1,4 +1,4 @@
-//! Address compression (the FOI report, section 3.2), in the format of `docs/routing.md`.
+//! Address compression (the FOI report, section 3.2), in the format of `docs/models/routing.md`.
 //!
 //! A list of addresses is sent as *runs* of consecutive addresses. A run holds its first address,
 //! its length less one, and then a field of a few bits for each address. A field of all ones marks

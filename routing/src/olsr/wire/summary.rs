@@ -1,5 +1,5 @@
 //! The bodies of the two messages with which cross-layer OLSR recovers lost hellos and TCs, in the
-//! formats of `docs/routing.md`.
+//! formats of `docs/models/routing.md`.
 
 use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
