@@ -180,8 +180,8 @@ pub fn medium() -> Medium {
     Medium::from_settings(&settings)
 }
 
-/// Feeds the input to a DLEP session that has begun, as the router's bytes. Each packet's selector says
-/// which of four neighbours the radio has. Whatever the modem sends must be valid DLEP.
+/// Feeds the input to a DLEP session that has begun, as the router's bytes. Each packet's selector
+/// says which of four neighbours the radio has. Whatever the modem sends must be valid DLEP.
 pub fn dlep(bytes: &[u8]) {
     use hoplab_node_agent::dlep::{Metrics, Neighbor, Quality, Session, wire};
 

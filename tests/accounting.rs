@@ -1,8 +1,8 @@
 //! Tests that every packet is either received or counted as lost.
 //!
 //! A lost unicast packet is counted where it is dropped, so the summary's own figures check each
-//! other. For broadcast and multicast, hoplab computes `not_reached` as `expected - received`. Those
-//! flows are therefore checked against arithmetic and against the nodes' packet captures.
+//! other. For broadcast and multicast, hoplab computes `not_reached` as `expected - received`.
+//! Those flows are therefore checked against arithmetic and against the nodes' packet captures.
 
 use std::collections::BTreeSet;
 
@@ -23,12 +23,14 @@ fn random_topology(seed: u64) -> String {
     for name in ["a", "b"] {
         let radios =
             ["tdma, link: direct", "tdma, link: olsr", "scb, link: direct", "scb, link: nhd"];
-        let (radio, band) = (pick(rng, &radios), pick(rng, &["shared", name]));
+        let radio = pick(rng, &radios);
+        let band = pick(rng, &["shared", name]);
         let schedule = pick(rng, &["static", "demand"]);
-        let (channels, queue) = (2 + rng.below(8), 2 + rng.below(30));
+        let channels = 2 + rng.below(8);
+        let queue = 2 + rng.below(30);
         if seed % 3 == 2 {
-            let (waveform, link) =
-                (pick(rng, &["802.11b", "802.11b", "wire"]), pick(rng, &["direct", "olsr"]));
+            let waveform = pick(rng, &["802.11b", "802.11b", "wire"]);
+            let link = pick(rng, &["direct", "olsr"]);
             let band = if waveform == "wire" { name } else { band };
             text += &format!(
                 "  {name}: {{ waveform: {waveform}, link: {link}, band: {band}, mac: {{ queue_packets: {queue} }} }}\n"
@@ -48,12 +50,12 @@ fn random_topology(seed: u64) -> String {
             2 + rng.below(4)
         );
     }
-    let (protocol, free) = (
-        pick(rng, &["olsr", "olsr", "none", "aodv", "dual-path"]),
-        pick(rng, &["free", "charged"]),
-    );
-    let (rate, size, cut, down) =
-        (1 + rng.below(20), 16 + rng.below(1457), rng.below(30), rng.below(25));
+    let protocol = pick(rng, &["olsr", "olsr", "none", "aodv", "dual-path"]);
+    let free = pick(rng, &["free", "charged"]);
+    let rate = 1 + rng.below(20);
+    let size = 16 + rng.below(1457);
+    let cut = rng.below(30);
+    let down = rng.below(25);
     text + &format!(
         "routing: {protocol}
 airtime: {{ control: {free} }}
@@ -103,8 +105,9 @@ fn counts(summary: &Value, flow: &str) -> [usize; 4] {
         .map(|figure| number(&summary["flows"][flow], figure) as usize)
 }
 
-/// Six nodes in a row, each in range of its neighbours only. `n-2` sends ten packets before the link
-/// from `n-4` to `n-5` is cut, and ten afterwards. `n-3` relays, but is not an intended receiver.
+/// Six nodes in a row, each in range of its neighbours only. `n-2` sends ten packets before the
+/// link from `n-4` to `n-5` is cut, and ten afterwards. `n-3` relays, but is not an intended
+/// receiver.
 const CUT_CHAIN: &str = "
 duration: 60s
 networks: { net: { waveform: wb-tdma, propagation: { model: range, range: 1km } } }
@@ -152,7 +155,9 @@ fn on_lossy_networks_broadcast_and_multicast_counts_match_the_packet_captures() 
   broadcast: { from: x-1, to: x, mode: broadcast, rate: 2/s, size: 17, start: 5s, stop: 25s }
   multicast: { from: x-1, to: [x, y], mode: multicast, rate: 2/s, size: 18, start: 5s, stop: 25s }
 ";
-    let (mut total_received, mut total_missed, mut extra_copies) = (0, 0, 0);
+    let mut total_received = 0;
+    let mut total_missed = 0;
+    let mut extra_copies = 0;
     for seed in 0..18 {
         let scratch =
             Scratch::with(random_topology(seed).replace("traffic:\n", flows) + "pcap: all");
@@ -163,7 +168,8 @@ fn on_lossy_networks_broadcast_and_multicast_counts_match_the_packet_captures() 
             let names = nodes.iter().map(|row| &row["node"]);
             let receivers =
                 Vec::from_iter(names.filter(|name| name.starts_with(groups) && *name != "x-1"));
-            let (sent, mut received) = (2 * 20, 0);
+            let sent = 2 * 20;
+            let mut received = 0;
             for node in &receivers {
                 let (packets, copies) = captured(&scratch, node, size);
                 received += packets;

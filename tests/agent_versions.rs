@@ -48,8 +48,8 @@ impl WaitingLab {
         Self { running, address: format!("127.0.0.1:{port}"), scratch }
     }
 
-    /// Joins as an agent that states `version`. Without one, it looks like `hoplab join` of 0.1.0 or
-    /// 0.1.1, which use tonic too.
+    /// Joins as an agent that states `version`. Without one, it looks like `hoplab join` of 0.1.0
+    /// or 0.1.1, which use tonic too.
     async fn join(&self, version: &str) -> Result<Agent, Status> {
         let credential = Credential::parse(&self.scratch.read("out/credentials/far.pem")).unwrap();
         let channel = credential.connect(&self.address, tls::ORCHESTRATOR).await.unwrap();
@@ -121,7 +121,9 @@ async fn an_agent_without_a_version_that_outlives_a_newer_command_runs_its_node(
     let Agent { reports, mut commands } = agent;
     drop(reports);
     while let Ok(Some(_)) = commands.message().await {}
-    wait_until("the loss is logged", || lab.scratch.read("out/events.jsonl").contains("agent_died"));
+    wait_until("the loss is logged", || {
+        lab.scratch.read("out/events.jsonl").contains("agent_died")
+    });
     lab.scratch.ok("down --lab out");
 }
 

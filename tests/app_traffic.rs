@@ -75,14 +75,15 @@ fn counts_losses_and_latency_agree_with_mgens_log_for_whole_and_fragmented_datag
             .filter(|line| line.contains(" SEND ") && line.contains(&format!("/{port} ")))
             .count();
         let latencies = mgen_latencies(&scratch.read("rx.log"), port);
-        let (sent, received) = (sent as f64, latencies.len() as f64);
+        let sent = sent as f64;
+        let received = latencies.len() as f64;
         assert_eq!(
             cells(&ours, ["sent", "received", "bytes", "queue_full"]),
             [sent, received, size * received, sent - received]
         );
         // MGEN's latency also includes the time that the host takes at both ends.
-        let ([median], theirs) =
-            (cells(&ours, ["latency_ms_p50"]), latencies[(latencies.len() - 1) / 2]);
+        let [median] = cells(&ours, ["latency_ms_p50"]);
+        let theirs = latencies[(latencies.len() - 1) / 2];
         println!(
             "port {port}: {sent} sent, {received} received, median {median} ms against {theirs:.3} ms"
         );
@@ -120,7 +121,8 @@ fn udp_agrees_with_iperf3_and_tcp_with_tshark() {
         cells(&conversation(&scratch, "n-1,n-2,udp,5201"), ["sent", "received", "queue_full"]);
     println!("{sent} sent, {received} received, {lost} lost; iperf3: {}", udp["end"]);
     assert_eq!(sent - 1.0, number(&udp, "end.sum_sent.packets"));
-    // The server stops reading at the end of the test, and may leave the last datagrams in its socket.
+    // The server stops reading at the end of the test, and may leave the last datagrams in its
+    // socket.
     let unread = received - 1.0 - number(&udp, "end.sum_received.bytes") / 1000.0;
     assert!(
         (0.0..=sent - 1.0 - number(&udp, "end.sum_received.packets")).contains(&unread),
@@ -262,7 +264,8 @@ fn packets_stay_accounted_for_through_a_crash_a_power_cut_and_a_cut_link() {
 #[test]
 #[ignore = "needs root, and bash"]
 fn a_program_that_leaks_is_told_from_one_that_does_not() {
-    // Each program runs in a child of the app. The leak is 200 kB and one descriptor, ten times a second.
+    // Each program runs in a child of the app. The leak is 200 kB and one descriptor, ten times a
+    // second.
     let step =
         |work: &str| format!("[sh, -c, \"bash -c 'while sleep 0.1; do {work}; done'; true\"]");
     let scratch = Scratch::with(format!(
@@ -337,7 +340,8 @@ pcap: a",
         }
         let latencies = [again, live].map(|traffic| number(traffic, "latency_ms.mean"));
         println!("{flow}: {latencies:?}");
-        // A frame has 8 slots of 2.7 ms. A busy host can make a frame of the live run miss its slot.
+        // A frame has 8 slots of 2.7 ms. A busy host can make a frame of the live run miss its
+        // slot.
         let host = number(&scratch.summary("live"), "host.uplink_lateness_ms.max");
         assert!((latencies[0] - latencies[1]).abs() <= 21.6 + host, "{latencies:?}");
     }

@@ -23,7 +23,8 @@ fn every_built_in_topology_meets_its_expectations() {
             "{name}: {warnings}"
         );
         if name == "exercise-96" {
-            // `sim` cannot run the apps of exercise-96, so a test in `manual.rs` runs it in real time.
+            // `sim` cannot run the apps of exercise-96, so a test in `manual.rs` runs it in real
+            // time.
             continue;
         }
         // The bound on `memory_growth` needs a run that outlasts the warm-up.

@@ -99,7 +99,8 @@ mod alone {
             });
         }
         wait_until("the run has ended", || scratch.summary("out")["status"] != "running");
-        let (summary, faults) = (scratch.summary("out"), events(&scratch, "fault"));
+        let summary = scratch.summary("out");
+        let faults = events(&scratch, "fault");
         assert_eq!(
             (&summary["status"], events(&scratch, "agent_restarted").len()),
             (&"completed".into(), 1)

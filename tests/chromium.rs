@@ -18,7 +18,8 @@ pub struct Chromium {
 
 impl Chromium {
     pub fn open(url: &str) -> Self {
-        let (port, profile) = (http::free_port(), tempfile::tempdir().unwrap());
+        let port = http::free_port();
+        let profile = tempfile::tempdir().unwrap();
         let mut command = Command::new("chromedriver");
         command
             .arg(format!("--port={port}"))

@@ -1,4 +1,5 @@
-//! Tests of a user's own Compose project on a lab's nodes, with both generations of Compose and with Podman.
+//! Tests of a user's own Compose project on a lab's nodes, with both generations of Compose and
+//! with Podman.
 
 use serde_json::Value;
 
@@ -6,8 +7,9 @@ use crate::docker::{docker, run};
 use crate::harness::*;
 use crate::http;
 
-/// A shop that knows nothing of hoplab. `db` counts its starts in a named volume, and is healthy only
-/// after a while. `seed` copies the count over the radio and exits. `web` serves what it fetches from `db`.
+/// A shop that knows nothing of hoplab. `db` counts its starts in a named volume, and is healthy
+/// only after a while. `seed` copies the count over the radio and exits. `web` serves what it
+/// fetches from `db`.
 const PROJECT: &str = r#"
 services:
   db:
@@ -60,7 +62,8 @@ const NEW_COMPOSE: &str = concat!("PATH=", env!("CARGO_TARGET_TMPDIR"), "/../ci-
 
 /// Writes the topology and the project. Returns the host's port of the shop's page too.
 fn shop() -> (Scratch, u16) {
-    let (scratch, port) = (Scratch::with(TOPOLOGY), http::free_port());
+    let scratch = Scratch::with(TOPOLOGY);
+    let port = http::free_port();
     run(&scratch, "", "mkdir -p shop/image && cp /bin/busybox shop/image").exits_with(0);
     let variables = format!("SHOP_PORT={port}\n");
     let files = [
@@ -69,9 +72,9 @@ fn shop() -> (Scratch, u16) {
         ("web.env", "GREETING=s3cret\n"),
         (".env", &variables),
     ];
-    files
-        .iter()
-        .for_each(|(name, text)| std::fs::write(scratch.path("shop").join(name), text).unwrap());
+    for (name, text) in files.iter() {
+        std::fs::write(scratch.path("shop").join(name), text).unwrap();
+    }
     (scratch, port)
 }
 

@@ -50,7 +50,8 @@ fn down_fails_on_an_unmet_expectation_only_with_check() {
 #[test]
 fn two_labs_run_at_once_and_down_stops_only_the_named_lab() {
     let scratch = Scratch::with(chain(2, FAST_HELLOS_AND_PROBE));
-    let (first, second) = (Lab::up(&scratch, "a", "t.yaml"), Lab::up(&scratch, "b", "t.yaml"));
+    let first = Lab::up(&scratch, "a", "t.yaml");
+    let second = Lab::up(&scratch, "b", "t.yaml");
     scratch.hoplab("down").exits_with(2).says(&["there are 2 labs", "--lab"]);
     first.down();
     assert_eq!(scratch.processes().len(), 3);

@@ -1,4 +1,5 @@
-//! Tests of the radios' DLEP modems and neighbour lists. The test is the router, through socat on a node.
+//! Tests of the radios' DLEP modems and neighbour lists. The test is the router, through socat on a
+//! node.
 
 use std::io::{Read, Write};
 use std::process::{Child, Command, Stdio};
@@ -102,7 +103,8 @@ fn a_router_discovers_its_modem_and_hears_of_a_cut_in_messages_that_tshark_accep
         router.send(request, items);
         router.receive(request + 1);
     }
-    // A cut that is longer than any gap between hellos, and shorter than the hold time, lowers the quality.
+    // A cut that is longer than any gap between hellos, and shorter than the hold time, lowers the
+    // quality.
     let at = number(&lab.status(), "duration_s") + 3.0;
     let flap = [("cut", at), ("restore", at + 1.3)]
         .map(|(action, at)| json!({ "at": at, action: ["n-1", "n-2"] }).to_string());
@@ -194,7 +196,8 @@ mod reference {
     #[test]
     #[ignore = "needs the reference data and tshark"]
     fn messages_of_another_implementation_parse_and_its_router_is_accepted() {
-        let (scratch, folder) = (Scratch::new(), std::env::var("HOPLAB_REFERENCE_DIR").unwrap());
+        let scratch = Scratch::new();
+        let folder = std::env::var("HOPLAB_REFERENCE_DIR").unwrap();
         let line = format!(
             "tshark -r {folder}/data/captures/oonf-dlep-session.pcap -Y dlep -T fields -e tcp.dstport -e udp.payload -e tcp.payload"
         );

@@ -46,14 +46,16 @@ pub fn build_users_image(scratch: &Scratch) {
                       ENTRYPOINT [\"/bin/busybox\"]\nCMD [\"httpd\", \"-f\", \"-p\", \"8080\", \"-h\", \"/www\"]\n";
     run(scratch, "", "mkdir user && cp /bin/busybox user && echo from-the-image > user/index.html")
         .exits_with(0);
-    let (passwd, group) = ("root:x:0:0::/root:\napp:x:1234:50::/www:\n", "radio:x:60:app\n");
+    let passwd = "root:x:0:0::/root:\napp:x:1234:50::/www:\n";
+    let group = "radio:x:60:app\n";
     for (name, text) in [("Dockerfile", dockerfile), ("passwd", passwd), ("group", group)] {
         std::fs::write(scratch.path("user").join(name), text).unwrap();
     }
     docker(scratch, "build --quiet --tag hoplab-test-user user");
 }
 
-/// Asserts that the run in `out` measured the user's image on the node `web`, and its replies to `n-1`.
+/// Asserts that the run in `out` measured the user's image on the node `web`, and its replies to
+/// `n-1`.
 pub fn assert_web_app_was_measured(scratch: &Scratch, summary: &serde_json::Value) {
     assert_accounted_for(summary);
     let replies = row(&scratch.read("out/conversations.csv"), "web,n-1,tcp,8080");
@@ -197,7 +199,8 @@ fn a_compose_lab_publishes_its_live_view() {
         let filters = format!(
             "-f label=com.docker.compose.project={project} -f label=com.docker.compose.service=orchestrator"
         );
-        // The container may stop before the command has an exit status, so the status is not checked.
+        // The container may stop before the command has an exit status, so the status is not
+        // checked.
         run(&scratch, "", &format!("docker exec $(docker ps -q {filters}) hoplab down"));
         assert_eq!(up.join().unwrap()["status"], "completed");
     });

@@ -43,8 +43,10 @@ traffic: { news: { from: all, to: all, mode: multicast, rate: 1/s, start: 25s, s
 /// Returns the summary, and the fraction of the stream that is lost if each hand-off loses one fast
 /// hello interval of 120 ms. The paper's bounds on loss are multiples of that fraction.
 fn drive(kmh: f64, overlap: f64, overrides: &str) -> (Value, f64) {
-    let (speed, step) = (kmh / 3.6, 200.0 * (1.0 - overlap));
-    let (start, time) = ((8.0 * step - 100.0) / speed, (53.0 * step + 200.0) / speed);
+    let speed = kmh / 3.6;
+    let step = 200.0 * (1.0 - overlap);
+    let start = (8.0 * step - 100.0) / speed;
+    let time = (53.0 * step + 200.0) / speed;
     let summary = Scratch::new().sim(&format!(
         "drive-by --set expect=null --set nodes.cell.step=[{step},0] --set nodes.car.mobility.speed={speed} \
          --set traffic.stream.start={start:.3} --set traffic.stream.stop={:.3} --duration {:.3} {overrides}",

@@ -1,4 +1,5 @@
-//! Tests of `external` nodes: their Ethernet, their kernels' routes, and the configuration of their daemons.
+//! Tests of `external` nodes: their Ethernet, their kernels' routes, and the configuration of their
+//! daemons.
 
 use crate::harness::*;
 use crate::lab::{Lab, chain};
@@ -102,7 +103,8 @@ fn ethernet_frames_of_any_type_and_address_cross_one_hop_and_real_arp_no_further
     }
     lab.wait_for_ping("n-1", "192.0.2.2");
     lab.wait_for_ping("n-1", "-s 1472 -M do 198.51.100.2");
-    // A broadcast of an experimental EtherType, under a VLAN tag, which the receiving kernel takes off.
+    // A broadcast of an experimental EtherType, under a VLAN tag, which the receiving kernel takes
+    // off.
     let _receiver = lab.spawn("n-2", "socat -u interface:radio0 create:frames");
     let frame = r"\377\377\377\377\377\377\2\0\0\0\0\7\201\0\0\5\210\265experiment";
     wait_until("the frame arrives", || {

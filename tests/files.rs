@@ -149,8 +149,10 @@ fn a_ridge_adds_loss_that_high_antennas_avoid_and_a_missing_tile_is_named() {
     let scratch =
         with_files(&format!("origin: [0.5, 10.5]\n{topology}"), &[("dem/N00E010.hgt", &ridge())]);
     let free_space = losses(&scratch, "--set networks.net.propagation=free-space")[0];
-    let (across, beside) = (losses(&scratch, ""), losses(&scratch, "--set nodes.n.step=[0,6km]"));
-    // The ridge is a knife edge with ν = 7.2, which costs 30 dB. Bullington's correction adds 10 dB.
+    let across = losses(&scratch, "");
+    let beside = losses(&scratch, "--set nodes.n.step=[0,6km]");
+    // The ridge is a knife edge with ν = 7.2, which costs 30 dB. Bullington's correction adds 10
+    // dB.
     assert_eq!(across[0], across[1]);
     assert_within(0.01, across[0] - free_space, 40.0, "diffraction loss");
     assert!(free_space < beside[0] && beside[0] < across[0]);

@@ -12,7 +12,8 @@ fn scb_user_rates_are_within_3_percent_of_the_foi_report() {
     for (waveform, nodes, kbps) in
         [("wb", 24, 176.7), ("mb", 6, 41.1), ("mb", 12, 44.1), ("mb", 18, 45.2), ("mb", 24, 45.7)]
     {
-        // A packet and its 34 bytes of headers fill a slot exactly, and every node always has a backlog.
+        // A packet and its 34 bytes of headers fill a slot exactly, and every node always has a
+        // backlog.
         let slot = if waveform == "wb" { 250.0 } else { 125.0 };
         let summary = Scratch::with(format!(
             "routing: none\nduration: 100s\nnetworks: {{ net: {{ waveform: {waveform}-scb }} }}
@@ -48,8 +49,9 @@ fn mute_reduces_multicast_transmissions_on_both_waveforms() {
     };
     let scratch = Scratch::new();
     let multicast = "foi-96 --duration 80s --set traffic.load.mode=multicast --set traffic.load.stop=75s --set routing.protocol=olsr";
-    // Without `mute`, each company's MPR repeats the packet on the trunk. The figure for the company
-    // networks is hoplab's own, from docs/evidence/validation.md, where the report has about five.
+    // Without `mute`, each company's MPR repeats the packet on the trunk. The figure for the
+    // company networks is hoplab's own, from docs/evidence/validation.md, where the report has
+    // about five.
     let [companies, trunk] = cost(&scratch.sim(multicast));
     assert_within(0.01, companies, 4.75, "transmissions on the company networks");
     assert_eq!(trunk, 4.0);
@@ -68,7 +70,8 @@ fn after_a_merge_traffic_waits_for_the_next_tc_unless_tcs_are_reactive() {
         )
     };
     let periodic = "--set routing.extra_reactive_tc=false";
-    let (slow, fast) = (wait(periodic), wait(&format!("{periodic} --set routing.tc_interval=5s")));
+    let slow = wait(periodic);
+    let fast = wait(&format!("{periodic} --set routing.tc_interval=5s"));
     // The merge is at 30 min, and the next periodic TC is three intervals of 12 min after the
     // network formed, which takes less than 30 s.
     assert!((360.0..390.0).contains(&slow), "{slow}");

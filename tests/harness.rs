@@ -53,7 +53,8 @@ pub fn cells<const N: usize>(row: &Row, columns: [&str; N]) -> [f64; N] {
 
 /// Returns the Ethernet frames in a pcap file.
 pub fn pcap_frames(pcap: &[u8]) -> Vec<Vec<u8>> {
-    let (mut reader, mut frames) = (PcapReader::new(pcap).unwrap(), Vec::new());
+    let mut reader = PcapReader::new(pcap).unwrap();
+    let mut frames = Vec::new();
     while let Some(frame) = reader.next_packet() {
         frames.push(frame.unwrap().data().to_vec());
     }
@@ -84,7 +85,8 @@ pub fn assert_within(tolerance: f64, measured: f64, expected: f64, description: 
     assert!(error.abs() <= tolerance, "{description}: {measured}, {error:+.4} from {expected}");
 }
 
-/// Asserts that every packet of every flow and application was either received or lost under a cause.
+/// Asserts that every packet of every flow and application was either received or lost under a
+/// cause.
 ///
 /// For a broadcast or multicast flow this shows only that no more packets were received than
 /// expected, because hoplab computes `not_reached` as the difference. The tests in `accounting`

@@ -53,7 +53,8 @@ impl<'a> Hosts<'a> {
         hosts
     }
 
-    /// Starts `hoplab` on a host. Each host's monotonic clock is a day ahead of the previous host's.
+    /// Starts `hoplab` on a host. Each host's monotonic clock is a day ahead of the previous
+    /// host's.
     fn start(&self, host: u64, args: &str) -> Running {
         let before = format!(
             "ip netns exec {}{host} unshare --time --monotonic {}",
@@ -240,7 +241,8 @@ mod alone {
             lab.log("events.jsonl").contains(r#""agent_died","node":"n-4""#)
         });
         lab.wait_for_more("flows.near.received", 20.0);
-        // For a while, host 2 can reach the orchestrator (port 7700) but not the emulator (port 7701).
+        // For a while, host 2 can reach the orchestrator (port 7700) but not the emulator (port
+        // 7701).
         let rule = |verb| format!("ip -n {}2 rule {verb} dport 7701 prohibit", hosts.prefix);
         sh(&format!("{}; ip -n {}0 link set to2 up", rule("add"), hosts.prefix));
         wait_until("n-4 has failed to attach", || lab.log("events.jsonl").contains("agent_failed"));

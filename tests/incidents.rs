@@ -1,4 +1,5 @@
-//! Tests of what a long run says about its bad periods: `every`, outages, recovery and the report's timeline.
+//! Tests of what a long run says about its bad periods: `every`, outages, recovery and the report's
+//! timeline.
 
 use crate::harness::*;
 

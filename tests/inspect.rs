@@ -55,10 +55,8 @@ fn positions_follow_steps_and_events() {
 #[test]
 fn adding_a_node_does_not_change_how_the_other_nodes_move() {
     let scratch = Scratch::new();
-    let (few, more) = (
-        scratch.ok("positions two-companies --at 99s"),
-        scratch.ok("positions two-companies --at 99s --set nodes.post.count=6"),
-    );
+    let few = scratch.ok("positions two-companies --at 99s");
+    let more = scratch.ok("positions two-companies --at 99s --set nodes.post.count=6");
     assert!(few.lines().all(|line| more.contains(line)) && few != more);
 }
 

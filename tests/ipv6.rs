@@ -4,7 +4,8 @@ use crate::docker::run;
 use crate::harness::*;
 use crate::lab::{Lab, chain};
 
-/// Four nodes in a row, three hops from end to end, with each router on the link layer that it is made for.
+/// Four nodes in a row, three hops from end to end, with each router on the link layer that it is
+/// made for.
 fn three_hops(protocol: &str) -> String {
     // A link layer that relays makes its network one hop, so each hop is then a network of its own.
     let separate = "{ n-1: { networks: a }, n-2: { networks: [a, b] }, n-3: { networks: [b, c] }, n-4: { networks: c } }";
@@ -124,7 +125,8 @@ fn built_in_flows_run_over_ipv6_with_their_code_point() {
         [20.0; 3]
     );
     let frames = pcap_frames(&std::fs::read(scratch.path("out/pcap/n-4.pcap")).unwrap());
-    // The EtherType, the version with the traffic class 0xb8, and a hop limit that two relays have lowered.
+    // The EtherType, the version with the traffic class 0xb8, and a hop limit that two relays have
+    // lowered.
     let arrived =
         frames.iter().filter(|frame| frame[12..16] == [0x86, 0xdd, 0x6b, 0x80] && frame[21] == 62);
     assert_eq!(arrived.count(), 40);

@@ -1,5 +1,5 @@
-//! Tests that `host.memory_growth` tells a leak from a healthy run. The figure covers the whole process, so this
-//! file is a test program of its own, with one test.
+//! Tests that `host.memory_growth` tells a leak from a healthy run. The figure covers the whole
+//! process, so this file is a test program of its own, with one test.
 
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -12,7 +12,8 @@ impl<S: tracing::Subscriber> Layer<S> for Leak {
     }
 }
 
-/// Simulates `soak-96`, and returns its memory's growth and whether that met the topology's own bound.
+/// Simulates `soak-96`, and returns its memory's growth and whether that met the topology's own
+/// bound.
 fn soak() -> (f64, bool) {
     let directory = tempfile::tempdir().unwrap();
     let mut topology = hoplab::Topology::load("soak-96").unwrap();

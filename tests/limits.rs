@@ -1,5 +1,5 @@
-//! Tests of the limits in the manual. Each command runs under caps on its memory and its open files, which it would
-//! exceed if its cost grew faster than its input.
+//! Tests of the limits in the manual. Each command runs under caps on its memory and its open
+//! files, which it would exceed if its cost grew faster than its input.
 
 use std::io::Write;
 
@@ -49,8 +49,8 @@ fn a_sweep_of_97336_variants_starts_its_runs_and_resumes() {
     assert!(scratch.read("out/runs/001-1-1-2/seed-1/topology.yaml").contains("power: 2"));
 }
 
-/// Gzips `head`, and then `times` million copies of `unit`. A gzip file may have many members, so a million copies are
-/// compressed only once.
+/// Gzips `head`, and then `times` million copies of `unit`. A gzip file may have many members, so a
+/// million copies are compressed only once.
 fn gzipped(head: &str, unit: &str, times: usize) -> Vec<u8> {
     let member = |text: String| {
         let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());

@@ -124,8 +124,8 @@ fn bursts_have_their_mean_length_and_copies_arrive() {
     );
     let share = delivered(&scratch, "--duration 305s --set traffic.f.stop=300s");
     assert_near(0.025, share, 0.8);
-    let (mut frames, received) =
-        (pcap_frames(&std::fs::read(scratch.path("out/pcap/b.pcap")).unwrap()), share * 30_000.0);
+    let mut frames = pcap_frames(&std::fs::read(scratch.path("out/pcap/b.pcap")).unwrap());
+    let received = share * 30_000.0;
     assert_near(0.02, frames.len() as f64 / received, 1.5);
     frames.dedup();
 
@@ -306,7 +306,8 @@ mod reference {
             std::fs::read_to_string(reference("data/antenna-oracle/testcase-target.txt")).unwrap();
         let manifest = reference("data/antenna-oracle/antennaprofiles.xml");
         // The latest sentence of each kind, by NEM.
-        let (mut sentences, mut compared) = (BTreeMap::<(&str, &str), String>::new(), 0);
+        let mut sentences = BTreeMap::<(&str, &str), String>::new();
+        let mut compared = 0;
         for line in target.lines() {
             let words = Vec::from_iter(line.split_whitespace().skip(1));
             match words[..] {

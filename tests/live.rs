@@ -105,8 +105,8 @@ routing: { protocol: holsr, hello_interval: 200ms, tc_interval: 500ms, hierarchy
 #[test]
 fn the_api_distinguishes_injected_faults_from_a_users_events() {
     let faults = "{ rate: 2/s, lasts: forever, nodes: NODES }";
-    let (flaps, restarts) =
-        (faults.replace("NODES", "[west, north]"), faults.replace("NODES", "east"));
+    let flaps = faults.replace("NODES", "[west, north]");
+    let restarts = faults.replace("NODES", "east");
     let scratch = Scratch::with(format!(
         "{DIAMOND}chaos: {{ stop: 450s, flaps: {flaps}, restarts: {restarts} }}"
     ));

@@ -11,7 +11,8 @@ use serde_json::Value;
 use crate::harness::{Scratch, signal, wait_until};
 use crate::lab::{Lab, chain};
 
-/// Three nodes in a row. The link from `b` to `c` is cut, so `a` gains and then loses a route to `c`.
+/// Three nodes in a row. The link from `b` to `c` is cut, so `a` gains and then loses a route to
+/// `c`.
 const CHAIN: &str = "
 duration: 6s
 networks:
@@ -49,7 +50,8 @@ fn debug_explains_routes_and_drops_and_changes_no_result() {
         "cause=no_route",
     ]);
     let [mut quiet, mut verbose] = ["quiet", "verbose"].map(|run| scratch.summary(run));
-    (quiet["host"], verbose["host"]) = (Value::Null, Value::Null);
+    quiet["host"] = Value::Null;
+    verbose["host"] = Value::Null;
     assert_eq!(quiet, verbose);
 }
 
@@ -162,7 +164,8 @@ fn assert_completes(scratch: &Scratch, mut lab: std::process::Child) {
 
 #[test]
 fn a_lab_outlives_the_reader_of_its_output() {
-    let (scratch, (reader, writer)) = (Scratch::with(CHAIN), std::io::pipe().unwrap());
+    let scratch = Scratch::with(CHAIN);
+    let (reader, writer) = std::io::pipe().unwrap();
     let lab = start_lab(&scratch, writer.try_clone().unwrap().into(), writer.into());
     assert!(BufReader::new(reader).lines().any(|line| line.unwrap().contains("live view")));
     assert_completes(&scratch, lab);
@@ -177,7 +180,8 @@ fn a_lab_completes_when_its_output_goes_to_a_full_disk() {
 
 #[test]
 fn a_lab_completes_when_its_stderr_is_a_full_pipe_that_nobody_reads() {
-    let (scratch, (_reader, mut writer)) = (Scratch::with(CHAIN), std::io::pipe().unwrap());
+    let scratch = Scratch::with(CHAIN);
+    let (_reader, mut writer) = std::io::pipe().unwrap();
     fcntl(&writer, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).unwrap();
     while writer.write(&[b'.'; 4096]).is_ok() {}
     fcntl(&writer, FcntlArg::F_SETFL(OFlag::empty())).unwrap();

@@ -13,7 +13,8 @@ const SHORT_TIMERS: &str = "routing: { hello_interval: 500ms, tc_interval: 1s, t
 #[test]
 #[ignore = "needs root, BusyBox and curl"]
 fn a_file_arrives_intact_across_a_link_failure() {
-    // In a ring of seven nodes, `n-4` is three hops from `n-1` in one direction and four in the other.
+    // In a ring of seven nodes, `n-4` is three hops from `n-1` in one direction and four in the
+    // other.
     let links: Vec<_> = (1..=7).map(|n| format!("[n-{n}, n-{}, 120dB]", n % 7 + 1)).collect();
     let scratch = Scratch::with(chain(7, SHORT_TIMERS).replace(
         "model: range, range: 1km",
@@ -104,7 +105,9 @@ nodes:
             && ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "ready") > 0)
     });
     send("local", "10.1.255.255:5000,broadcast");
-    (0..3).for_each(|_| drop(send("same", group)));
+    for _ in 0..3 {
+        drop(send("same", group));
+    }
     send("last", group);
     wait_until("the last packet has arrived", || {
         ["r-3", "b-2", "b-3"].iter().all(|node| heard(node, "last") == 1)
@@ -156,11 +159,9 @@ fn a_tcp_connection_survives_a_restart_of_both_agents() {
     let client = lab.spawn("n-1", "(echo before; until test -e go; do sleep 0.1; done; echo after) | socat -u - TCP4:n-2:7,retry=100,interval=0.2");
     let got = || std::fs::read_to_string(scratch.path("got")).unwrap_or_default();
     wait_until("the connection is open", || got() == "before\n");
-    scratch
-        .processes()
-        .iter()
-        .filter(|(_, line)| line.contains("node-agent"))
-        .for_each(|(id, _)| signal(*id, Signal::SIGKILL));
+    for (id, _) in scratch.processes().iter().filter(|(_, line)| line.contains("node-agent")) {
+        signal(*id, Signal::SIGKILL);
+    }
     std::fs::write(scratch.path("go"), "").unwrap();
     wait_until("the rest has arrived", || got() == "before\nafter\n");
     client.wait().exits_with(0);
@@ -353,8 +354,8 @@ mod alone {
             .filter_map(|line| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok());
         let mut times: Vec<f64> = times.collect();
         times.sort_by(f64::total_cmp);
-        // The request waits up to one frame of 64.8 ms for slot 1. The reply arrives 13 slots of 2.7 ms
-        // later, at the end of slot 13.
+        // The request waits up to one frame of 64.8 ms for slot 1. The reply arrives 13 slots of
+        // 2.7 ms later, at the end of slot 13.
         let predicted = |share: f64| 13.0 * 2.7 + share * 64.8;
         assert!(times.len() == 100 && times[0] >= predicted(0.0) - 0.1, "{times:?}");
         assert!((times[50] - predicted(0.5)).abs() < 15.0, "{times:?}");

@@ -89,7 +89,8 @@ impl Drop for Namespace<'_> {
 #[ignore = "needs root and static BusyBox"]
 fn a_host_on_an_interface_takes_part_and_the_interface_is_left_as_it_was() {
     let scratch = Scratch::with(TOPOLOGY);
-    let (host, pc) = (Namespace::new(&scratch, "host"), Namespace::new(&scratch, "pc"));
+    let host = Namespace::new(&scratch, "host");
+    let pc = Namespace::new(&scratch, "pc");
     host.sh(&format!(
         "ip link add eth1 type veth peer name eth0 netns {}; ip link set eth1 addrgenmode none",
         pc.1

@@ -21,7 +21,8 @@ struct Fixture {
 impl Fixture {
     fn new() -> Self {
         let listen = || TcpListener::bind("127.0.0.1:0").unwrap();
-        let (host_server, published) = (listen(), listen().local_addr().unwrap().port());
+        let host_server = listen();
+        let published = listen().local_addr().unwrap().port();
         let scratch = Scratch::with(format!(
             "duration: forever
 networks: {{ net: {{ waveform: mb-scb }} }}
@@ -46,8 +47,8 @@ nodes:
         let Ok(mut stream) = TcpStream::connect(("127.0.0.1", self.published)) else {
             return false;
         };
-        let (sent, mut received) =
-            (Vec::from_iter((0..1_000_000u32).map(|n| (n % 251) as u8)), Vec::new());
+        let sent = Vec::from_iter((0..1_000_000u32).map(|n| (n % 251) as u8));
+        let mut received = Vec::new();
         let mut writer = stream.try_clone().unwrap();
         std::thread::scope(|scope| {
             scope.spawn(|| writer.write_all(&sent).and_then(|()| writer.shutdown(Shutdown::Write)));
@@ -57,7 +58,8 @@ nodes:
     }
 
     fn echoes_udp(&self) -> bool {
-        let (socket, mut reply) = (UdpSocket::bind("127.0.0.1:0").unwrap(), [0; 4000]);
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let mut reply = [0; 4000];
         socket.set_read_timeout(Some(Duration::from_secs(1))).unwrap();
         socket.send_to(&[7; 3000], ("127.0.0.1", self.published)).unwrap();
         socket.recv(&mut reply).is_ok_and(|length| reply[..length] == [7; 3000])

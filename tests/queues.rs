@@ -26,7 +26,8 @@ fn probe_latency(summary: &Value) -> f64 {
 
 #[test]
 fn a_marked_flow_overtakes_bulk_on_every_mac_through_relays_at_both_layers() {
-    // The last number is the longest time, in ms, that a frame of `bulk` which is on air can hold up the probe.
+    // The last number is the longest time, in ms, that a frame of `bulk` which is on air can hold
+    // up the probe.
     for (network, bulk_rate, held_ms) in [
         ("waveform: wb-tdma", 50, 0.0),
         ("waveform: wb-tdma, link: direct", 50, 0.0),
@@ -37,10 +38,12 @@ fn a_marked_flow_overtakes_bulk_on_every_mac_through_relays_at_both_layers() {
         ("waveform: wire, phy: { rate: 1Mbit/s }", 200, 36.0),
     ] {
         let scratch = chain(network, bulk_rate, "ef");
-        let (busy, idle) = (scratch.sim("t.yaml"), scratch.sim("t.yaml --set traffic.bulk=null"));
+        let busy = scratch.sim("t.yaml");
+        let idle = scratch.sim("t.yaml --set traffic.bulk=null");
         assert!(number(&busy, "flows.bulk.pdr") < 0.9, "{network}");
         assert!(number(&busy, "flows.probe.pdr") > 0.97, "{network}");
-        let (busy, idle) = (probe_latency(&busy), probe_latency(&idle));
+        let busy = probe_latency(&busy);
+        let idle = probe_latency(&idle);
         assert!(busy < 1.1 * idle + held_ms, "{network}: {busy} ms against {idle} ms");
     }
 }
@@ -68,12 +71,13 @@ fn the_map_decides_which_code_points_overtake() {
 fn fq_codel_lets_a_sparse_flow_pass_and_keeps_the_link_full_with_a_shorter_queue() {
     // The link carries about 16 packets of `bulk` a second.
     let scratch = chain("waveform: wb-tdma", 18, "be");
-    let (fifo, managed) =
-        (scratch.sim("t.yaml"), scratch.sim("t.yaml --set networks.net.mac.queue=fq-codel"));
+    let fifo = scratch.sim("t.yaml");
+    let managed = scratch.sim("t.yaml --set networks.net.mac.queue=fq-codel");
     assert!(probe_latency(&managed) < probe_latency(&fifo) / 4.0);
     assert_eq!(number(&managed, "flows.probe.pdr"), 1.0);
     let both = |figure| (number(&managed, figure), number(&fifo, figure));
-    let (latency, received) = (both("flows.bulk.latency_ms.p50"), both("flows.bulk.received"));
+    let latency = both("flows.bulk.latency_ms.p50");
+    let received = both("flows.bulk.received");
     assert!(
         latency.0 < latency.1 / 1.5 && received.0 > 0.85 * received.1,
         "{latency:?} {received:?}"

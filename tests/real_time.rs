@@ -54,7 +54,9 @@ fn every_transport_delivers_the_same_packets_as_virtual_time() {
         &format!("run {args} --out threads"),
         &[],
     );
-    runs.into_iter().chain([threaded]).for_each(|run| drop(run.wait().exits_with(0)));
+    for run in runs.into_iter().chain([threaded]) {
+        drop(run.wait().exits_with(0));
+    }
     let figures = |summary: &serde_json::Value| {
         ["sent", "received", "lost"].map(|key| summary["traffic"][key].clone())
     };
@@ -70,7 +72,8 @@ fn ninety_six_nodes_send_the_same_traffic_in_real_and_in_virtual_time() {
     let scratch = Scratch::new();
     let overrides = "battalion-96 --duration 8s --set traffic.positions.start=0s --set expect={}";
     scratch.ok(&format!("run {overrides} --out real"));
-    let (real, simulated) = (scratch.summary("real"), scratch.sim(overrides));
+    let real = scratch.summary("real");
+    let simulated = scratch.sim(overrides);
     assert_eq!(number(&real, "host.processes"), 98.0);
     assert_eq!(number(&real, "traffic.expected"), number(&simulated, "traffic.expected"));
     assert!(number(&real, "traffic.received") > 0.0);

@@ -46,8 +46,8 @@ fn assert_both_within(tolerance: f64, measured: [f64; 2], expected: [f64; 2]) {
     assert_within(tolerance, measured[1], expected[1], "on the trunk");
 }
 
-/// Returns the bit rate of one network's hellos over the 1,001 s of the run. To their `bytes` it adds
-/// the summaries: one of 24 bytes every 20 s, once the network has formed.
+/// Returns the bit rate of one network's hellos over the 1,001 s of the run. To their `bytes` it
+/// adds the summaries: one of 24 bytes every 20 s, once the network has formed.
 fn bit_rate(bytes: u32) -> f64 {
     f64::from(8 * (bytes + 49 * 24)) / 1001.0
 }
@@ -59,15 +59,15 @@ fn xl1_overhead_is_within_5_percent_of_table_5_1_of_the_foi_report() {
     // Jitter of up to 0.5 s shortens the TC interval of 5 s by 5% on average.
     assert_both_within(0.05, rates("tc"), [1045.0, 1047.0]);
     assert_both_within(0.05, rates("total"), [1152.0, 1184.0]);
-    // The report's hellos (107 and 137 bit/s) are not reproduced, as docs/evidence/validation.md explains,
-    // so hellos are checked by arithmetic. Each radio sends two. The first lists 23 neighbours in
-    // 116 bytes. The second has 120 bytes from a plain node, and 196 from a gateway.
+    // The report's hellos (107 and 137 bit/s) are not reproduced, as docs/evidence/validation.md
+    // explains, so hellos are checked by arithmetic. Each radio sends two. The first lists 23
+    // neighbours in 116 bytes. The second has 120 bytes from a plain node, and 196 from a gateway.
     let hellos = [24 * 116 + 18 * 120 + 6 * 196, 24 * (116 + 196)];
     assert_both_within(1e-9, rates("hello"), hellos.map(bit_rate));
 }
 
-/// hoplab does not reproduce the XL2 row of the FOI report's table 5.1, which has 49 and 73 bit/s of
-/// hellos, and 4 and 5 bit/s of TCs. All of that traffic is sent while the network forms, so it
+/// hoplab does not reproduce the XL2 row of the FOI report's table 5.1, which has 49 and 73 bit/s
+/// of hellos, and 4 and 5 bit/s of TCs. All of that traffic is sent while the network forms, so it
 /// depends on how layer 2 discovers neighbours. See docs/evidence/validation.md.
 #[test]
 #[ignore = "needs the reference topologies: set HOPLAB_REFERENCE_DIR"]

@@ -96,9 +96,12 @@ fn report_compares_runs_and_overwrites_only_its_own_files() {
 fn a_compose_run_with_a_stale_summary_is_reported_as_killed_with_packets_in_flight() {
     let scratch = Scratch::new();
     let mut summary = scratch.sim("hello");
-    (summary["status"], summary["traffic"]["received"]) = ("running".into(), 86.into());
-    (summary["host"]["runtime"], summary["host"]["speed"]) = ("compose".into(), 1.into());
-    let (file, hour) = (scratch.path("out/summary.json"), std::time::Duration::from_secs(3_600));
+    summary["status"] = "running".into();
+    summary["traffic"]["received"] = 86.into();
+    summary["host"]["runtime"] = "compose".into();
+    summary["host"]["speed"] = 1.into();
+    let file = scratch.path("out/summary.json");
+    let hour = std::time::Duration::from_secs(3_600);
     std::fs::write(&file, summary.to_string()).unwrap();
     let now = std::time::SystemTime::now();
     for (modified, was_killed) in [(now + hour, false), (now - hour, true)] {
@@ -151,7 +154,8 @@ fn the_interval_log_holds_every_latency() {
     let scratch = Scratch::new();
     let summary = scratch.sim("two-companies");
     let log = scratch.read("out/latency.hlog");
-    let (mut counts, mut max_latency) = (std::collections::BTreeMap::<_, u64>::new(), 0.0f64);
+    let mut counts = std::collections::BTreeMap::<_, u64>::new();
+    let mut max_latency = 0.0f64;
     for entry in IntervalLogIterator::new(log.as_bytes()) {
         let LogEntry::Interval(entry) = entry.unwrap() else { continue };
         let bytes = BASE64_STANDARD.decode(entry.encoded_histogram()).unwrap();
@@ -162,8 +166,8 @@ fn the_interval_log_holds_every_latency() {
         max_latency = max_latency.max(entry.max());
     }
     assert_eq!(counts.len(), 1 + summary["flows"].as_object().unwrap().len());
-    counts.iter().for_each(|(path, &count)| {
-        assert_eq!(count as f64, number(&summary, &format!("{path}.received")))
-    });
+    for (path, &count) in counts.iter() {
+        assert_eq!(count as f64, number(&summary, &format!("{path}.received")));
+    }
     assert!((max_latency / number(&summary, "traffic.latency_ms.max") - 1.0).abs() < 0.002);
 }

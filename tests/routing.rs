@@ -52,9 +52,11 @@ routing: aodv
 traffic: { f: { from: s, to: d, mode: multicast, rate: 10/s, size: 1000, stop: 100s } }",
     );
     let delivered = |overrides| number(&scratch.sim(overrides), "flows.f.pdr");
-    // A frame of 1.4 ms outlasts the longest backoff, so without jitter the two relays always overlap.
+    // A frame of 1.4 ms outlasts the longest backoff, so without jitter the two relays always
+    // overlap.
     assert_eq!(delivered("t.yaml --set networks.air.flood_jitter=0"), 0.0);
-    // Two delays that are uniform over 8 frame times differ by more than one with probability (7/8)^2.
+    // Two delays that are uniform over 8 frame times differ by more than one with probability
+    // (7/8)^2.
     assert_within(0.05, delivered("t.yaml"), (7.0f64 / 8.0).powi(2), "delivery with jitter");
 }
 
@@ -110,7 +112,8 @@ traffic: { f: { from: all, to: all, rate: 1/s, start: 30s, stop: 78s } }",
 
 #[test]
 fn links_calls_usable_exactly_the_links_that_carry_data() {
-    // 11 Mbit/s in 22 MHz needs an SNR of 2^0.5 - 1, or -3.83 dB. A loss of 103.4 dB leaves -3.82 dB.
+    // 11 Mbit/s in 22 MHz needs an SNR of 2^0.5 - 1, or -3.83 dB. A loss of 103.4 dB leaves -3.82
+    // dB.
     for (loss, usable) in [(103.3, true), (103.5, false)] {
         let scratch = Scratch::with(format!(
             "

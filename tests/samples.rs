@@ -46,7 +46,8 @@ mod reference {
     #[test]
     #[ignore = "needs the reference data: set HOPLAB_REFERENCE_DIR"]
     fn routes_and_links_match_the_hop_counts_in_the_ns2_trace() {
-        let (scratch, topology) = (Scratch::new(), reference("topologies/ns2-hop-counts.yaml"));
+        let scratch = Scratch::new();
+        let topology = reference("topologies/ns2-hop-counts.yaml");
         scratch.sim(&topology);
         let routes = rows(&scratch.read("out/routes.csv"));
         let routes = routes

@@ -4,11 +4,13 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-/// The spacing at which all 24 nodes hear each other, and the one at which each hears three each way.
+/// The spacing at which all 24 nodes hear each other, and the one at which each hears three each
+/// way.
 const IN_RANGE: u32 = 10;
 const COLUMN: u32 = 300;
 
-/// A line of 24 nodes without routers, in which each of `senders` saturates the link to a neighbour.
+/// A line of 24 nodes without routers, in which each of `senders` saturates the link to a
+/// neighbour.
 fn line(waveform: &str, mac: &str, spacing: u32, senders: impl IntoIterator<Item = u32>) -> String {
     let flow = |from| {
         let to = if from == 24 { 23 } else { from + 1 };
@@ -64,7 +66,9 @@ fn saturated_senders_in_range_share_evenly_and_pay_only_for_the_signalling() {
     for (waveform, mac) in DYNAMIC {
         let fixed = goodputs(&sim(line(waveform, "", IN_RANGE, 1..=24)))[0];
         let summary = sim(line(waveform, mac, IN_RANGE, 1..=24));
-        goodputs(&summary).iter().for_each(|&goodput| assert_within(0.04, goodput, fixed, mac));
+        for &goodput in goodputs(&summary).iter() {
+            assert_within(0.04, goodput, fixed, mac);
+        }
         assert_eq!(number(&summary, "networks.net.slot_collisions"), 0.0);
     }
 }
@@ -96,7 +100,8 @@ fn a_sender_that_cannot_hear_the_signalling_has_only_its_own_turns() {
             line(waveform, mac, COLUMN, [1]).replace("{ model: range, range: 1km }", "free-space")
                 + "jammers: { j: { network: net, position: [-1, 0], power: 30dBm } }"
         };
-        let (dynamic, fixed) = (goodputs(&sim(jammed(mac)))[0], goodputs(&sim(jammed("")))[0]);
+        let dynamic = goodputs(&sim(jammed(mac)))[0];
+        let fixed = goodputs(&sim(jammed("")))[0];
         assert!(fixed > 5.0);
         assert_within(0.05, dynamic, fixed, mac);
     }
@@ -116,8 +121,8 @@ fn stale_knowledge_collides_after_a_merge_and_the_schedule_recovers_from_it_and_
   - {{ at: 26s, node_up: n-1 }}"
         );
         let scratch = Scratch::with(line(waveform, mac, IN_RANGE, [1, 20]) + &events);
-        let (early, late) =
-            (scratch.sim("t.yaml --duration 35s"), scratch.sim("t.yaml --duration 95s"));
+        let early = scratch.sim("t.yaml --duration 35s");
+        let late = scratch.sim("t.yaml --duration 95s");
         let collisions = |summary| number(summary, "networks.net.slot_collisions");
         assert_eq!(collisions(&early) > 0.0, (waveform, mac) == DYNAMIC[0]);
         assert_eq!(collisions(&late), collisions(&early));
@@ -144,7 +149,8 @@ fn shares_divide_the_frame_and_check_prints_each_nodes_rate() {
     }
 }
 
-/// Five nodes in a line, each of which hears only the next, with these `slot` elements in a frame of 4 ms.
+/// Five nodes in a line, each of which hears only the next, with these `slot` elements in a frame
+/// of 4 ms.
 fn planned(slots: &str, flows: &[(u32, u32)]) -> Scratch {
     let flow = |(from, to): &(u32, u32)| {
         format!("  f{from}{to}: {{ from: n-{from}, to: n-{to}, rate: 200/s, size: 966 }}\n")
@@ -172,8 +178,8 @@ traffic:
     scratch
 }
 
-/// The goodput of a slot that carries `bytes` every 4 ms, in kbit/s. Each packet of 966 bytes has 28 bytes
-/// of IP and UDP headers, and each slot and each packet a MAC header of 6.
+/// The goodput of a slot that carries `bytes` every 4 ms, in kbit/s. Each packet of 966 bytes has
+/// 28 bytes of IP and UDP headers, and each slot and each packet a MAC header of 6.
 fn planned_goodput(bytes: f64) -> f64 {
     (bytes - 6.0) * 2.0 * 0.966
 }

@@ -128,7 +128,8 @@ fn a_fast_forward_gives_the_figures_of_sim_and_hands_over_without_losing_a_packe
     }
     assert_eq!(time_of(&scratch, "live", "routed"), time_of(&scratch, "out", "routed"));
     assert_eq!(time_of(&scratch, "live", "real_time"), Some(99.5));
-    // The packets that are in queues and on air at the handover must be there in the real processes too.
+    // The packets that are in queues and on air at the handover must be there in the real processes
+    // too.
     assert_eq!(live["flows"]["across"]["sent"], simulated["flows"]["across"]["sent"]);
     assert_accounted_for(&live);
     assert_eq!(number(&live, "flows.across.lost.agent_stalled"), 0.0);

@@ -1,4 +1,5 @@
-//! Tests of the flows that play MGEN scripts, replays and bursts, and of the tables of radios and links.
+//! Tests of the flows that play MGEN scripts, replays and bursts, and of the tables of radios and
+//! links.
 
 use std::time::Duration;
 
@@ -15,7 +16,9 @@ nodes: { n: { count: 3, networks: net, position: [0, 0], step: [900, 0] } }\n";
 fn with_files(traffic: &str, files: &[(&str, &[u8])]) -> Scratch {
     let scratch = Scratch::with(format!("{ROW}traffic: {traffic}"));
     std::fs::create_dir(scratch.path("run")).unwrap();
-    files.iter().for_each(|(name, bytes)| std::fs::write(scratch.path(name), bytes).unwrap());
+    for (name, bytes) in files.iter() {
+        std::fs::write(scratch.path(name), bytes).unwrap();
+    }
     scratch
 }
 
@@ -121,7 +124,8 @@ fn a_bad_measure_is_refused_and_a_good_one_can_be_expected_on() {
     );
 }
 
-/// Returns a capture of an Ethernet with one packet a second from 192.168.1.1, to each `to` in turn.
+/// Returns a capture of an Ethernet with one packet a second from 192.168.1.1, to each `to` in
+/// turn.
 fn capture(packets: &[(u8, bool)]) -> Vec<u8> {
     let mut writer = PcapWriter::new(Vec::new()).unwrap();
     for (&(to, is_tcp), number) in packets.iter().zip(0..) {
@@ -224,7 +228,8 @@ fn the_tables_of_radios_and_links_add_up_and_show_the_bottleneck() {
     let scratch =
         with_files("{ f: { from: n-1, to: n-3, rate: 100/s, size: 1000, start: 20s } }", &[]);
     let summary = scratch.sim("t.yaml");
-    let (radios, links) = (scratch.read("out/radios.csv"), scratch.read("out/links.csv"));
+    let radios = scratch.read("out/radios.csv");
+    let links = scratch.read("out/links.csv");
     let sum =
         |table: &str, column| rows(table).iter().map(|row| cells(row, [column])[0]).sum::<f64>();
     for table in [&radios, &links] {

@@ -20,7 +20,9 @@ impl<'a> Swarm<'a> {
 
 impl Drop for Swarm<'_> {
     fn drop(&mut self) {
-        self.0.iter().for_each(|scratch| drop(run(scratch, "", "docker swarm leave --force")));
+        if let Some(scratch) = &self.0 {
+            drop(run(scratch, "", "docker swarm leave --force"));
+        }
     }
 }
 
@@ -94,7 +96,8 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         assert!(on_web("env").stdout.contains("HOME=/www\n"));
         assert_ne!(lab.sh("n-1", "nsenter -t 1 -n true").status, Some(0));
 
-        // An app exits while its container is cut off. Its exit status must arrive once the link is back.
+        // An app exits while its container is cut off. Its exit status must arrive once the link is
+        // back.
         let task = docker(&scratch, &format!("ps --quiet --filter name={stack}_n4-far"));
         let process =
             docker(&scratch, &format!("inspect --format {{{{.State.Pid}}}} {}", task.trim()));

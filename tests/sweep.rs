@@ -124,7 +124,8 @@ metrics: {{ pdr: flows.probe.pdr }}"
 }
 
 /// Checks that a resumed sweep repeats exactly the runs that read `file`, and only once its content
-/// has changed from `connected`, which delivers every packet, to `disconnected`, which delivers none.
+/// has changed from `connected`, which delivers every packet, to `disconnected`, which delivers
+/// none.
 fn assert_repeats_after_change(changes: &str, file: &str, [connected, disconnected]: [&[u8]; 2]) {
     let scratch = scratch_with_input(changes);
     let sweep_with = |content| {

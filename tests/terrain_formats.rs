@@ -37,10 +37,8 @@ mod reference {
                 let mut heights = Vec::new();
                 tiles.profile(ends, 5000, &mut heights).map(|()| heights)
             };
-            let (scratch, original) = (
-                Scratch::new(),
-                profile(&mut Tiles::new(&reference_dir().join("data/dem"))).unwrap(),
-            );
+            let scratch = Scratch::new();
+            let original = profile(&mut Tiles::new(&reference_dir().join("data/dem"))).unwrap();
             assert!(original.iter().any(|&height| height > 500.0));
             for (options, file) in [
                 ("-of DTED", "a.dt1"),

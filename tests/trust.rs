@@ -72,7 +72,8 @@ fn wait_for_refusals(lab: &Lab, reason: &str, count: f64) {
 async fn a_client_cannot_act_as_a_node_without_its_key_or_while_its_agent_is_connected() {
     let scratch = Scratch::with(chain(4, PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
-    let (own, other) = (key(&scratch, "n-3"), key(&scratch, "n-1"));
+    let own = key(&scratch, "n-3");
+    let other = key(&scratch, "n-1");
     for (key, code) in [
         ("", Code::PermissionDenied),
         (&other, Code::PermissionDenied),
@@ -107,9 +108,9 @@ async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted(
     // A stopped orchestrator restarts no agent, so the test can attach in place of two killed ones.
     let keys = ["n-1", "n-2"].map(|node| key(&scratch, node));
     signal(lab.orchestrator(), Signal::SIGSTOP);
-    ["--name n-1", "--name n-2"]
-        .iter()
-        .for_each(|agent| signal(scratch.process(agent), Signal::SIGKILL));
+    for agent in ["--name n-1", "--name n-2"].iter() {
+        signal(scratch.process(agent), Signal::SIGKILL);
+    }
     let (uplink, mut own) = attach(&lab, 0, &keys[0]).await.unwrap();
     let (listener, mut heard) = attach(&lab, 1, &keys[1]).await.unwrap();
 

@@ -85,8 +85,8 @@ fn latency_on_an_idle_network_is_one_slot_plus_a_wait_of_up_to_one_frame() {
 fn hello_overhead_matches_the_size_and_rate_of_hellos() {
     let summary = Scratch::with(CHAIN)
         .sim("t.yaml --set nodes.n.count=24 --set nodes.n.step=[1,0] --duration 400s");
-    // Each of the 24 nodes sends a hello of 24 + 23 x 4 bytes every 1.75 s on average. All nodes are
-    // neighbours, so there are no MPRs and no TCs.
+    // Each of the 24 nodes sends a hello of 24 + 23 x 4 bytes every 1.75 s on average. All nodes
+    // are neighbours, so there are no MPRs and no TCs.
     let expected = 24.0 * 116.0 * 8.0 / 1.75;
     for figure in ["l3_control_bps.hello", "l3_control_bps.total", "l2_control_bps"] {
         assert!(

@@ -51,8 +51,8 @@ fn bianchi(stations: i32) -> f64 {
             + 0.1 * 2.0
                 / (33.0 + 32.0 * p * (0..5).map(|stage| (2.0 * p).powi(stage)).sum::<f64>());
     }
-    let (idle, success) =
-        ((1.0 - tau).powi(stations), f64::from(stations) * tau * (1.0 - tau).powi(stations - 1));
+    let idle = (1.0 - tau).powi(stations);
+    let success = f64::from(stations) * tau * (1.0 - tau).powi(stations - 1);
     success * 1472.0 * 8.0 / (idle * 20e-6 + (1.0 - idle) * 1673.1e-6)
 }
 
@@ -60,7 +60,8 @@ fn bianchi(stations: i32) -> f64 {
 fn the_throughput_of_contending_senders_agrees_with_bianchis_model() {
     for (stations, step) in [(5, 0), (20, 0), (5, 1), (20, 1)] {
         let summary = saturated(stations as usize, &format!("--set nodes.n.step=[{step},0]"));
-        let (measured, model) = (goodput(&summary), bianchi(stations));
+        let measured = goodput(&summary);
+        let model = bianchi(stations);
         println!("{stations}: {measured} against {model}");
         assert!((measured / model - 1.0).abs() < 0.01, "{stations}: {measured} against {model}");
     }

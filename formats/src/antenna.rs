@@ -44,8 +44,8 @@ fn find<T>(ranges: &Ranges<T>, angle: i16) -> Option<&T> {
 }
 
 impl Pattern {
-    /// A pattern with 0 dB within half of `beamwidth` degrees of the front, in bearing and in elevation, and
-    /// with `outside` dB elsewhere.
+    /// A pattern with 0 dB within half of `beamwidth` degrees of the front, in bearing and in
+    /// elevation, and with `outside` dB elsewhere.
     pub fn sector(beamwidth: f64, outside: f64) -> Self {
         let half = (beamwidth / 2.0) as i16;
         let bearings = vec![(0..=half, 0.0), ((360 - half).max(half + 1)..=360, 0.0)];
@@ -57,7 +57,8 @@ impl Pattern {
         self.is_sector
     }
 
-    /// The gain in dB at a bearing clockwise from the front, and an elevation. Both are rounded to whole degrees.
+    /// The gain in dB at a bearing clockwise from the front, and an elevation. Both are rounded to
+    /// whole degrees.
     pub fn gain(&self, bearing: f64, elevation: f64) -> f64 {
         let bearing = bearing.rem_euclid(360.0).round() as i16 % 360;
         let gain = find(&self.gains, elevation.round() as i16).and_then(|row| find(row, bearing));

@@ -8,8 +8,8 @@ pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04")
 }
 
-/// Extracts the first file whose name ends in `extension`, or returns `None` if there is none. Fails if that
-/// file is longer than `limit` bytes.
+/// Extracts the first file whose name ends in `extension`, or returns `None` if there is none.
+/// Fails if that file is longer than `limit` bytes.
 pub fn extract(bytes: &[u8], extension: &str, limit: u64) -> Result<Option<Vec<u8>>, Error> {
     let damaged = |error| Error::new(format!("the archive is damaged: {error}"));
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;

@@ -157,7 +157,8 @@ impl Collector {
         let (first_time, first_ttl) = self.seen.entry(hash).or_insert((time, headers.ttl));
         let is_copy = headers.ttl < *first_ttl && time.abs_diff(*first_time) < FORWARDING_TIME;
         if !is_copy {
-            (*first_time, *first_ttl) = (time, headers.ttl);
+            *first_time = time;
+            *first_ttl = headers.ttl;
         }
         is_copy
     }

@@ -1,4 +1,5 @@
-//! Reads EMANE's packet completion curves, which give the share of packets that are received at each SINR.
+//! Reads EMANE's packet completion curves, which give the share of packets that are received at
+//! each SINR.
 //!
 //! The TDMA, RF Pipe and 802.11 models each have a form of their own, and all three are read.
 
@@ -46,8 +47,8 @@ impl Curves {
 }
 
 impl Curve {
-    /// The probability that a packet is received at this SINR in dB. Without `bytes`, the packet has the size
-    /// that the curve describes.
+    /// The probability that a packet is received at this SINR in dB. Without `bytes`, the packet
+    /// has the size that the curve describes.
     pub fn probability(&self, sinr: f64, bytes: Option<usize>) -> f64 {
         if sinr.is_nan() || sinr < self.lowest_sinr() {
             return 0.0;
@@ -55,10 +56,12 @@ impl Curve {
         if self.points.last().is_some_and(|last| sinr > last[0]) {
             return 1.0;
         }
-        // EMANE works in hundredths of a dB. The small addend keeps a value such as 0.29 from being cut to 0.28.
+        // EMANE works in hundredths of a dB. The small addend keeps a value such as 0.29 from being
+        // cut to 0.28.
         let sinr = (sinr * 100.0 + 1e-9_f64.copysign(sinr)).trunc() / 100.0;
         let next = self.points.partition_point(|point| point[0] < sinr).min(self.points.len() - 1);
-        let ([x0, y0], [x1, y1]) = (self.points[next.saturating_sub(1)], self.points[next]);
+        let [x0, y0] = self.points[next.saturating_sub(1)];
+        let [x1, y1] = self.points[next];
         let share =
             if x1 > x0 { y0 + (y1 - y0) * ((sinr - x0) / (x1 - x0)).clamp(0.0, 1.0) } else { y1 };
         bytes
@@ -78,7 +81,8 @@ impl Curve {
             None => self.points[last][0],
             Some(0) => self.lowest_sinr(),
             Some(next) => {
-                let ([x0, y0], [x1, y1]) = (self.points[next - 1], self.points[next]);
+                let [x0, y0] = self.points[next - 1];
+                let [x1, y1] = self.points[next];
                 x0 + (x1 - x0) * (0.5 - y0) / (y1 - y0)
             }
         }

@@ -61,7 +61,8 @@ impl Frame {
 
     /// Converts metres east and north of the origin to a geographic position.
     pub fn geographic(&self, [east, north]: [f64; 2]) -> LatLon {
-        let (bearing, distance) = (east.atan2(north).to_degrees(), east.hypot(north));
+        let bearing = east.atan2(north).to_degrees();
+        let distance = east.hypot(north);
         let (latitude, longitude) =
             self.earth.direct(self.origin.latitude, self.origin.longitude, bearing, distance);
         LatLon { latitude, longitude }

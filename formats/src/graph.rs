@@ -1,7 +1,7 @@
 //! Reads a network's nodes and links from a NetJSON `NetworkGraph`, or from a file of meshnet-lab.
 //!
-//! Both are JSON with a list of `nodes` and a list of `links`. They differ in how they give a node's position
-//! and a link's quality.
+//! Both are JSON with a list of `nodes` and a list of `links`. They differ in how they give a
+//! node's position and a link's quality.
 
 use std::collections::HashMap;
 
@@ -173,7 +173,8 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Graph, Error> {
     })?;
     ensure(links.len() <= MAX_LINKS, || format!("the file has over {MAX_LINKS} links"))?;
 
-    let (mut graph, mut indices) = (Graph::default(), HashMap::new());
+    let mut graph = Graph::default();
+    let mut indices = HashMap::new();
     let mut index_of = |id: &Id, nodes: &mut Vec<GraphNode>| {
         *indices.entry(id.text()).or_insert_with(|| {
             nodes.push(GraphNode { id: id.text(), position: None });

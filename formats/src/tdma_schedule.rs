@@ -1,7 +1,7 @@
 //! Reads EMANE's TDMA schedule XML.
 //!
-//! A schedule is a *multiframe*: a fixed number of frames, each with a fixed number of slots. It says
-//! for each slot what each NEM (EMANE's name for a radio) does.
+//! A schedule is a *multiframe*: a fixed number of frames, each with a fixed number of slots. It
+//! says for each slot what each NEM (EMANE's name for a radio) does.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -30,7 +30,8 @@ pub struct Schedule {
     pub bandwidth: f64,
     /// The ids of all NEMs that the file names, in ascending order.
     pub nems: Vec<u16>,
-    /// The slots of all frames, in order. Each has what its NEMs do; a NEM that is left out is idle.
+    /// The slots of all frames, in order. Each has what its NEMs do; a NEM that is left out is
+    /// idle.
     pub slots: Vec<BTreeMap<u16, Activity>>,
 }
 
@@ -142,7 +143,8 @@ fn given(value: Option<f64>, name: &str) -> Result<f64, Error> {
     })
 }
 
-/// What a slot says, without the values that it inherits: a later `frame` element may replace those.
+/// What a slot says, without the values that it inherits: a later `frame` element may replace
+/// those.
 #[derive(Clone, Copy)]
 enum Assignment {
     Transmit(Settings, Option<u16>),
@@ -288,8 +290,8 @@ impl Reader {
         Ok(())
     }
 
-    /// Fills in the slots. As in EMANE, a NEM listens in the other slots of a frame that names it, and is
-    /// idle throughout a frame that does not.
+    /// Fills in the slots. As in EMANE, a NEM listens in the other slots of a frame that names it,
+    /// and is idle throughout a frame that does not.
     fn finish(self) -> Result<Schedule, Error> {
         let (mut schedule, slots) =
             self.structure.ok_or_else(|| Error::new("it has no `structure`"))?;

@@ -69,7 +69,8 @@ pub fn decode(bytes: &[u8], warnings: &mut Warnings) -> Result<String, Error> {
     decode_owned(bytes.into(), warnings)
 }
 
-/// Decodes as [`decode`] does. UTF-8 stays in the memory that it has, because a file may be very large.
+/// Decodes as [`decode`] does. UTF-8 stays in the memory that it has, because a file may be very
+/// large.
 pub(crate) fn decode_owned(bytes: Vec<u8>, warnings: &mut Warnings) -> Result<String, Error> {
     let (encoding, is_guess) = certain_encoding(&bytes)
         .map_or_else(|| (guess_encoding(&bytes), true), |encoding| (encoding, false));
@@ -141,7 +142,8 @@ fn certain_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    // The detector is slow, and only the text from the first byte that is not ASCII tells it anything.
+    // The detector is slow, and only the text from the first byte that is not ASCII tells it
+    // anything.
     let start = Encoding::ascii_valid_up_to(bytes).saturating_sub(16);
     let end = bytes.len().min(start + (1 << 20));
     detector.feed(&bytes[start..end], end == bytes.len());

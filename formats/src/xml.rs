@@ -1,5 +1,5 @@
-//! A streaming XML reader for the formats that are XML: GPX, KML, SUMO's floating car data, and EMANE's
-//! TDMA schedules, curves and antennas.
+//! A streaming XML reader for the formats that are XML: GPX, KML, SUMO's floating car data, and
+//! EMANE's TDMA schedules, curves and antennas.
 
 use quick_xml::events::{BytesStart, Event};
 
@@ -84,7 +84,8 @@ impl LineCounter {
     }
 }
 
-/// Walks as [`walk`] does. The second argument of `visit` is the byte offset at which the event starts.
+/// Walks as [`walk`] does. The second argument of `visit` is the byte offset at which the event
+/// starts.
 pub fn walk_with_offsets(
     text: &str,
     roots: &[&str],

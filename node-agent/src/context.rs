@@ -61,7 +61,8 @@ impl NodeContext {
         }
     }
 
-    /// Counts and logs a dropped packet, under `cause`, and under `network` if it was dropped on one.
+    /// Counts and logs a dropped packet, under `cause`, and under `network` if it was dropped on
+    /// one.
     pub fn drop_packet(
         &mut self,
         network: Option<NetworkId>,

@@ -1,8 +1,8 @@
 //! Ethernet framing for TAP devices and packet captures.
 //!
-//! A radio's link address is its station number, and its MAC address is only an encoding of that number and
-//! the network's. An Ethernet header that follows from those does not go on air. Any other frame of an
-//! `external` node is [wrapped](wrap), and goes on air whole.
+//! A radio's link address is its station number, and its MAC address is only an encoding of that
+//! number and the network's. An Ethernet header that follows from those does not go on air. Any
+//! other frame of an `external` node is [wrapped](wrap), and goes on air whole.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -71,8 +71,8 @@ fn group_address(packet: &[u8]) -> Option<[u8; 6]> {
     }
 }
 
-/// Who gets a frame with this destination: a station, or with `Some(None)` all stations. Returns `None` for
-/// a unicast address that is no radio's.
+/// Who gets a frame with this destination: a station, or with `Some(None)` all stations. Returns
+/// `None` for a unicast address that is no radio's.
 pub fn addressee(interface: &InterfaceSettings, destination: [u8; 6]) -> Option<Option<Station>> {
     let [first, .., s0, s1] = destination;
     let station = Station(u16::from_be_bytes([s0, s1]).wrapping_sub(1));
@@ -89,8 +89,8 @@ pub fn is_routing(frame: &[u8]) -> bool {
     matches!(frame.get(12..), Some([..=5, _, 0xfe, 0xfe, ..] | [0x43, 0x05, 0 | 3 | 4, ..]))
 }
 
-/// Makes a frame into a payload for a link layer: [`WRAPPED_ETHERNET`], the type of service of any IP
-/// packet in it, and the frame.
+/// Makes a frame into a payload for a link layer: [`WRAPPED_ETHERNET`], the type of service of any
+/// IP packet in it, and the frame.
 pub fn wrap(frame: &[u8]) -> Bytes {
     let tos = ip_packet(frame).and_then(Headers::parse).map_or(0, |headers| headers.tos);
     [&[WRAPPED_ETHERNET, tos], frame].concat().into()
@@ -102,8 +102,8 @@ pub fn unwrap(payload: &Bytes) -> Option<Bytes> {
         .then(|| payload.slice(2..))
 }
 
-/// Builds the answer to a neighbour solicitation for the twin of the interface's `address` (RFC 4861,
-/// sections 4.3 and 4.4).
+/// Builds the answer to a neighbour solicitation for the twin of the interface's `address` (RFC
+/// 4861, sections 4.3 and 4.4).
 pub fn neighbor_advertisement(
     interface: &InterfaceSettings,
     address: Ipv4Net,
@@ -139,8 +139,8 @@ pub fn neighbor_advertisement(
     Some(bytes.into())
 }
 
-/// Builds the reply to a frame that is an ARP request (RFC 826), on behalf of the station that `resolve`
-/// gives for the requested address.
+/// Builds the reply to a frame that is an ARP request (RFC 826), on behalf of the station that
+/// `resolve` gives for the requested address.
 pub fn arp_reply(
     interface: &InterfaceSettings,
     frame: &[u8],

@@ -1,7 +1,7 @@
 //! Delays the floods that a node relays by a random time (RFC 5148, section 5.3).
 //!
-//! All relays receive a flooded packet at the same moment. On 802.11, two relays that cannot hear each
-//! other would then send it together, and a node between them would lose every flood.
+//! All relays receive a flooded packet at the same moment. On 802.11, two relays that cannot hear
+//! each other would then send it together, and a node between them would lose every flood.
 
 use std::collections::VecDeque;
 
@@ -31,7 +31,8 @@ impl FloodJitter {
         self.waiting.push_back((now + self.rng.within(longest), envelope, packet));
     }
 
-    /// Returns when the first packet is due. Later packets wait for it, even if they are due sooner.
+    /// Returns when the first packet is due. Later packets wait for it, even if they are due
+    /// sooner.
     pub fn poll_timeout(&self) -> Instant {
         self.waiting.front().map_or(Instant::NEVER, |(due, ..)| *due)
     }

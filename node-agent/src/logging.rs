@@ -1,4 +1,5 @@
-//! The spans that say which node or mesh a log event belongs to, and the event for a dropped packet.
+//! The spans that say which node or mesh a log event belongs to, and the event for a dropped
+//! packet.
 
 use std::net::{IpAddr, Ipv4Addr};
 

@@ -35,7 +35,8 @@ pub struct Node {
     main_address: ipnet::Ipv4Net,
     sources: Vec<Source>,
     scripts: Vec<ScriptedSource>,
-    /// The earliest timeout among `sources` and `scripts`, cached so that handling a frame need not read them.
+    /// The earliest timeout among `sources` and `scripts`, cached so that handling a frame need not
+    /// read them.
     next_source_timeout: Instant,
     context: NodeContext,
     /// The earliest timeout of the network layer and the sources.
@@ -211,8 +212,8 @@ impl Node {
         self.update_timeout();
     }
 
-    /// Whether the kernel has sent a sign that its multicast groups have changed, since the last call.
-    /// If so, pass the groups to [`Node::handle_groups`].
+    /// Whether the kernel has sent a sign that its multicast groups have changed, since the last
+    /// call. If so, pass the groups to [`Node::handle_groups`].
     pub fn poll_groups_changed(&mut self) -> bool {
         std::mem::take(&mut self.context.tracker.are_groups_stale)
     }
@@ -223,8 +224,8 @@ impl Node {
         self.context.stats.record_groups(self.context.now, groups);
     }
 
-    /// Tells an `external` node which addresses its kernel has. A packet to one of them has arrived,
-    /// whereas any other packet that stays in the kernel is lost.
+    /// Tells an `external` node which addresses its kernel has. A packet to one of them has
+    /// arrived, whereas any other packet that stays in the kernel is lost.
     pub fn handle_addresses(&mut self, addresses: impl Iterator<Item = IpAddr>) {
         self.context.tracker.kernel_addresses = addresses.collect();
     }

@@ -1,7 +1,7 @@
 //! The IPv6 twins of IPv4 addresses.
 //!
-//! A twin holds its IPv4 address in its last 32 bits. The built-in routers look those bits up in the tables
-//! that they have for IPv4, and so carry IPv6 without knowing of it.
+//! A twin holds its IPv4 address in its last 32 bits. The built-in routers look those bits up in
+//! the tables that they have for IPv4, and so carry IPv6 without knowing of it.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -26,8 +26,8 @@ pub fn ipv4_twin(address: Ipv6Addr) -> Option<Ipv4Addr> {
         .then(|| last_bits.into())
 }
 
-/// The twin of an interface's address, and its link-local twin. Both have the prefix of the interface's
-/// subnet, by which a kernel with several networks picks the right source address.
+/// The twin of an interface's address, and its link-local twin. Both have the prefix of the
+/// interface's subnet, by which a kernel with several networks picks the right source address.
 pub fn of_interface(address: Ipv4Net) -> [Ipv6Net; 2] {
     let link_local = LINK_LOCAL_PREFIX | u128::from(address.addr().to_bits());
     [ipv6_twin(address.addr()), link_local.into()]

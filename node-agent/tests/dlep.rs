@@ -1,4 +1,5 @@
-//! Tests of a DLEP modem's session against the rules of RFC 8175. The numbers are written out as the RFC has them.
+//! Tests of a DLEP modem's session against the rules of RFC 8175. The numbers are written out as
+//! the RFC has them.
 
 use hoplab_node_agent::dlep::wire::{Tlv, items, split_tlv, tlv, value_of};
 use hoplab_node_agent::dlep::{Metrics, Neighbor, Quality, Session};
@@ -33,11 +34,14 @@ fn sent(session: &mut Session) -> Vec<(u16, Option<u8>)> {
 
 /// Gives the modem a message one byte at a time, and takes its answers.
 fn answer(session: &mut Session, message: Vec<u8>) -> Vec<(u16, Option<u8>)> {
-    message.iter().for_each(|&byte| session.handle_input(Instant::ZERO, &[byte]));
+    for &byte in message.iter() {
+        session.handle_input(Instant::ZERO, &[byte]);
+    }
     sent(session)
 }
 
-/// A session whose router has a heartbeat interval of 4 s, and has been sent Destination Up for [`MAC`].
+/// A session whose router has a heartbeat interval of 4 s, and has been sent Destination Up for
+/// [`MAC`].
 fn session() -> Session {
     let mut session = Session::new(Instant::ZERO, metrics(100), 1500);
     session.handle_neighbors(neighbor(100));

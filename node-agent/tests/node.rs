@@ -201,7 +201,8 @@ fn an_icmp_error_says_whether_the_network_or_the_host_is_unknown_and_points_at_a
     assert_eq!(error_for(datagram([10, 1, 0, 4], 9, 7, b"x"))[..2], [3, 1]);
     assert_eq!(error_for(datagram([10, 9, 0, 4], 9, 7, b"x"))[..2], [3, 0]);
 
-    // The option's pointer, which is byte 22 of the packet, leaves room for three bytes of an address.
+    // The option's pointer, which is byte 22 of the packet, leaves room for three bytes of an
+    // address.
     let mut header =
         etherparse::Ipv4Header::new(0, 9, 17.into(), [10, 1, 0, 2], [10, 1, 0, 3]).unwrap();
     header.options = [7, 7, 5, 0, 0, 0, 0, 0].into();

@@ -85,8 +85,8 @@ mod tests {
 
     #[test]
     fn a_directory_with_results_is_never_overwritten() {
-        let (topology, directory) =
-            (Topology::load("hello").unwrap(), tempfile::tempdir().unwrap());
+        let topology = Topology::load("hello").unwrap();
+        let directory = tempfile::tempdir().unwrap();
         let first = topology.simulate(&directory).unwrap();
         assert!(matches!(topology.simulate(&directory), Err(Error::Input(_))));
         assert_eq!(Summary::read(directory.path()).unwrap().traffic.sent, first.traffic.sent);

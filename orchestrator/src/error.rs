@@ -1,7 +1,7 @@
 //! The crate's errors: bad input, with its place in the user's file, or a failure of the host.
 //!
-//! Inside the crate, functions that can fail in either way return `anyhow::Error`, which may hold an
-//! [`InputError`] or [`Interrupted`]. Converting it to [`Error`] tells the cases apart by type.
+//! Inside the crate, functions that can fail in either way return `anyhow::Error`, which may hold
+//! an [`InputError`] or [`Interrupted`]. Converting it to [`Error`] tells the cases apart by type.
 
 use std::fmt::Display;
 use std::ops::Range;

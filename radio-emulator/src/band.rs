@@ -34,8 +34,8 @@ pub struct HoppingPattern {
     pub channels: u32,
     /// The number of hops in one burst.
     pub hops: u32,
-    /// The number that is added to each hop's channel, wrapping round. Bursts of one network that have
-    /// different offsets never share a channel.
+    /// The number that is added to each hop's channel, wrapping round. Bursts of one network that
+    /// have different offsets never share a channel.
     pub offset: u32,
 }
 
@@ -94,7 +94,8 @@ pub struct Interference {
 }
 
 impl Interference {
-    /// The burst's segments at a receiver that gets `powers` from the interferers, with or without the jammers.
+    /// The burst's segments at a receiver that gets `powers` from the interferers, with or without
+    /// the jammers.
     pub fn segments(&self, powers: &[f64], with_jammers: bool) -> impl Iterator<Item = Segment> {
         self.overlaps().iter().map(move |overlap| {
             let included = overlap

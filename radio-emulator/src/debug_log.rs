@@ -14,7 +14,8 @@ use crate::settings::MediumSettings;
 
 /// The facts about one dropped frame.
 pub struct DroppedFrame {
-    /// The node that sent the frame. For the cause `AgentStalled`, it is the receiving node instead.
+    /// The node that sent the frame. For the cause `AgentStalled`, it is the receiving node
+    /// instead.
     pub node: NodeId,
     /// The node that the frame was addressed to, if the frame was a unicast and that is known.
     pub to: Option<NodeId>,

@@ -4,7 +4,8 @@ use hoplab_proto::contract::v1::{Cause, Dropped, LinkTally};
 use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 
-/// The least model time between two reports. Reporting every link each second would slow `sim` down.
+/// The least model time between two reports. Reporting every link each second would slow `sim`
+/// down.
 const REPORT_INTERVAL: Duration = Duration::from_secs(10);
 
 /// The counters of the links that have been active since the last report.

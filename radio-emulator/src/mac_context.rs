@@ -90,7 +90,8 @@ impl SharedMedium {
         LinkStats::count_drop(self.links.link(network, node, to), cause);
     }
 
-    /// Counts a frame that a MAC has delivered as dropped after all. A broadcast that one receiver misses does not count.
+    /// Counts a frame that a MAC has delivered as dropped after all. A broadcast that one receiver
+    /// misses does not count.
     pub fn drop_delivery(
         &mut self,
         now: Instant,
@@ -107,7 +108,8 @@ impl SharedMedium {
         }
     }
 
-    /// Passes a frame on to its receiver, after its time of flight and as its link's impairment says.
+    /// Passes a frame on to its receiver, after its time of flight and as its link's impairment
+    /// says.
     #[cold]
     fn deliver_impaired(&mut self, now: Instant, mut delivery: Delivery) {
         let network = delivery.frame.network;
@@ -180,7 +182,8 @@ impl MacContext<'_> {
         self.transmit_with(senders, during, self.radios.power_mw, 0)
     }
 
-    /// Starts a burst with its own power, on channels that are `offset` above the network's hopping pattern.
+    /// Starts a burst with its own power, on channels that are `offset` above the network's hopping
+    /// pattern.
     pub fn transmit_with(
         &mut self,
         senders: &[Station],
@@ -199,7 +202,8 @@ impl MacContext<'_> {
         self.shared.stats.network(self.now, self.radios.network).airtime_ns += time.as_nanos();
     }
 
-    /// Returns the counters of the link from one station to another, or of the station's broadcasts.
+    /// Returns the counters of the link from one station to another, or of the station's
+    /// broadcasts.
     pub fn link_tally(&mut self, from: Station, to: Option<Station>) -> &mut LinkTally {
         let Radios { network, ref members, .. } = *self.radios;
         self.shared.links.link(
@@ -220,12 +224,14 @@ impl MacContext<'_> {
         self.shared.stats.network(self.now, self.radios.network).mac_bytes += bytes as u64;
     }
 
-    /// Counts a burst that shared its slot with another sender, and that a receiver lost to interference.
+    /// Counts a burst that shared its slot with another sender, and that a receiver lost to
+    /// interference.
     pub fn count_slot_collision(&mut self) {
         self.shared.stats.network(self.now, self.radios.network).slot_collisions += 1;
     }
 
-    /// Collects the interference that a burst of `bytes` met. Call it at the moment when the burst ends.
+    /// Collects the interference that a burst of `bytes` met. Call it at the moment when the burst
+    /// ends.
     pub fn end_burst(&self, id: BurstId, bytes: usize) -> EndedBurst {
         let band = &self.shared.bands[self.radios.band];
         let mut channels = SmallVec::new();

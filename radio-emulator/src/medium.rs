@@ -206,7 +206,8 @@ impl Medium {
         self.script.add_event(self.now, event);
     }
 
-    /// Passes on the delayed frame that is due, unless its receiver has been switched off meanwhile.
+    /// Passes on the delayed frame that is due, unless its receiver has been switched off
+    /// meanwhile.
     fn deliver_delayed(&mut self) {
         match self.shared.impairer.pop() {
             Some(delivery) if self.is_on(delivery.to) => {
@@ -240,7 +241,8 @@ impl Medium {
         queues.filter(|queue| queue.packets > 0).collect()
     }
 
-    /// The model time of the next scripted event, fault, position sample or arrival of a delayed frame.
+    /// The model time of the next scripted event, fault, position sample or arrival of a delayed
+    /// frame.
     fn next_event(&self) -> Instant {
         self.script
             .poll_timeout()

@@ -9,7 +9,7 @@ use crate::link::settings::{Fading, Impairment, LinkImpairment, RadioOptions};
 use crate::mac::plan::PlannedSlot;
 use crate::mac::settings::MacSettings;
 use crate::phy::{HoppingSettings, PhySettings};
-use crate::point::Point;
+use crate::point::{PathEnd, Point};
 use crate::propagation::{Propagation, PropagationSettings};
 
 /// One network: a set of radios that use the same waveform and can exchange frames.
@@ -144,7 +144,8 @@ impl NetworkSettings {
         let mut far = 1e9;
         while far - near > 0.01 {
             let middle = (near + far) / 2.0;
-            let ends = [0.0, middle].map(|x| (NodeId(0), Point::new(x, 0.0)));
+            let ends =
+                [0.0, middle].map(|x| PathEnd { site: NodeId(0), position: Point::new(x, 0.0) });
             if model.received_mw(Instant::ZERO, ends, sent_mw).ok()? >= sensitivity_mw {
                 near = middle;
             } else {

@@ -221,7 +221,8 @@ impl Receiver {
         self.decodes_varying(segments.map(|segment| (wanted_mw, segment)))
     }
 
-    /// Whether a burst is decoded, as [`Self::decodes`] decides it, given the wanted power in each segment.
+    /// Whether a burst is decoded, as [`Self::decodes`] decides it, given the wanted power in each
+    /// segment.
     pub fn decodes_varying(&self, segments: impl Iterator<Item = (f64, Segment)>) -> bool {
         let mut mean = 0.0;
         let mut is_synchronised = false;

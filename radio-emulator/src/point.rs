@@ -2,6 +2,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use hoplab_proto::NodeId;
 use hoplab_proto::units::Meters;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -78,4 +79,11 @@ impl From<Point> for Vec<Meters> {
     fn from(point: Point) -> Self {
         [point.x, point.y, point.z].map(Meters).into()
     }
+}
+
+/// One end of a radio path: a node or jammer, and its position.
+#[derive(Clone, Copy)]
+pub struct PathEnd {
+    pub site: NodeId,
+    pub position: Point,
 }

@@ -46,7 +46,8 @@ fn log_of(run: impl FnOnce() -> Outcome) -> Vec<String> {
 
 #[test]
 fn each_dropped_frame_is_logged_with_its_time_nodes_network_and_cause() {
-    // Node 1 reaches node 0 but not node 2. Its slot ends at 5.4 ms, and its queues hold 2000 bytes.
+    // Node 1 reaches node 0 but not node 2. Its slot ends at 5.4 ms, and its queues hold 2000
+    // bytes.
     let settings = medium_of(3, vec![wideband("net", 0..3, matrix(&[(0, 1, 100.0)]))]);
     let routing = routing(None, 1001);
     let frames = [data(Some(0), 9), data(Some(2), 9)].map(|frame| (1, 1, frame));

@@ -65,8 +65,8 @@ impl Router for Beacon {
         let &[a, b, c, d, n0, n1, n2, n3, hops] = payload else {
             return Err(Malformed("a beacon must have 9 bytes"));
         };
-        let (originator, sequence) =
-            (Ipv4Addr::new(a, b, c, d), u32::from_be_bytes([n0, n1, n2, n3]));
+        let originator = Ipv4Addr::new(a, b, c, d);
+        let sequence = u32::from_be_bytes([n0, n1, n2, n3]);
         let is_new = self.table.get(&originator).is_none_or(|entry| sequence > entry.sequence);
         if is_new && !self.context.owns(originator) && hops < u8::MAX {
             let route = Route {
@@ -112,7 +112,8 @@ impl Router for Beacon {
 fn routes_of_a_chain() -> Result<Vec<(Ipv4Net, Route)>, Malformed> {
     let address = |node: usize| Ipv4Addr::new(10, 0, 0, node as u8 + 1);
     let mut routers = Vec::from_iter((0..4).map(|node| {
-        let (interfaces, seed) = (vec![Ipv4Net::new_assert(address(node), 24)], Seed(node as u64));
+        let interfaces = vec![Ipv4Net::new_assert(address(node), 24)];
+        let seed = Seed(node as u64);
         Beacon::new(
             Instant::ZERO,
             RouterContext { interfaces, seed, radios: vec![], aliases: vec![] },

@@ -53,7 +53,8 @@ mod tests {
 
     #[test]
     fn a_gateway_is_reached_through_its_address_on_a_shared_network() {
-        let (main, alias) = (Ipv4Addr::new(10, 1, 0, 1), Ipv4Addr::new(10, 2, 0, 1));
+        let main = Ipv4Addr::new(10, 1, 0, 1);
+        let alias = Ipv4Addr::new(10, 2, 0, 1);
         let mut router = OnLink::new(RouterContext {
             interfaces: vec!["10.2.0.2/16".parse().unwrap()],
             radios: vec![],

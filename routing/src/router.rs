@@ -200,9 +200,9 @@ pub trait Router {
         None
     }
 
-    /// Tells the router the size of the largest IP packet that it may send, including the 28 bytes of
-    /// the IPv4 and UDP headers. The node calls this before any other input, with a size from 576 to
-    /// 1,500 that is the same throughout a topology. A larger packet is dropped.
+    /// Tells the router the size of the largest IP packet that it may send, including the 28 bytes
+    /// of the IPv4 and UDP headers. The node calls this before any other input, with a size from
+    /// 576 to 1,500 that is the same throughout a topology. A larger packet is dropped.
     fn set_mtu(&mut self, _bytes: usize) {}
 
     /// Handles the payload of a UDP datagram that has arrived on [`Router::port`].
@@ -297,9 +297,9 @@ pub trait Router {
         false
     }
 
-    /// Whether a copy of a flooded packet from `neighbor` on the interface `from` decides whether this
-    /// node relays the packet. If not, the node delivers the copy, and asks [`Router::relays`] about a
-    /// later one. OLSR accepts only symmetric neighbours.
+    /// Whether a copy of a flooded packet from `neighbor` on the interface `from` decides whether
+    /// this node relays the packet. If not, the node delivers the copy, and asks [`Router::relays`]
+    /// about a later one. OLSR accepts only symmetric neighbours.
     fn accepts_floods_from(&self, _from: usize, _neighbor: Ipv4Addr) -> bool {
         true
     }

@@ -251,8 +251,9 @@ impl RoutingSettings {
     /// Creates the protocol's router, which starts at `now`. Returns `None` if routing is external.
     /// The settings must have passed [`RoutingSettings::validate`].
     ///
-    /// `static_routes` are pairs of a prefix and a next hop. They stand in front of the router's own
-    /// routes, except for a destination on a subnet of the node whose prefix is at least as long.
+    /// `static_routes` are pairs of a prefix and a next hop. They stand in front of the router's
+    /// own routes, except for a destination on a subnet of the node whose prefix is at least as
+    /// long.
     pub fn build(
         &self,
         now: Instant,

@@ -54,7 +54,8 @@ impl StaticRoutes {
         Self { router, routes: routes.iter().filter_map(route).collect(), interfaces }
     }
 
-    /// The configured route with the longest prefix, unless one of the node's own subnets is as long.
+    /// The configured route with the longest prefix, unless one of the node's own subnets is as
+    /// long.
     fn configured(&self, destination: Ipv4Addr) -> Option<Route> {
         let matching = self.routes.iter().filter(|(prefix, _)| prefix.contains(&destination));
         let (prefix, route) = matching.max_by_key(|(prefix, _)| prefix.prefix_len())?;

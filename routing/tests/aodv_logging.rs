@@ -301,7 +301,8 @@ fn logging_changes_no_packet() {
     fn run<R: TestRouter>() -> TestNetwork<R> {
         let ring = Vec::from_iter((0..6).map(|node| (0, node, (node + 1) % 6)));
         let mut net = network::<R>(6, &ring, AodvSettings::default());
-        let (all_links, mut rng) = (net.links.clone(), Seed(1).rng());
+        let all_links = net.links.clone();
+        let mut rng = Seed(1).rng();
         net.impairment = (0.1, Duration::from_millis(20));
         for _ in 0..500 {
             let [from, hops] = [rng.below(6), 1 + rng.below(5)].map(|number| number as usize);

@@ -35,8 +35,8 @@ struct LossMatrix {
 }
 
 impl LossMatrix {
-    /// Stores the losses that `sentence` gives between NEMs of the matrix. A loss for one frequency does not
-    /// replace a loss whose frequency matches better.
+    /// Stores the losses that `sentence` gives between NEMs of the matrix. A loss for one frequency
+    /// does not replace a loss whose frequency matches better.
     fn apply(&mut self, sentence: &Sentence) -> Result<(), Error> {
         let Self { indexes, losses, matches, named, frequency } = self;
         let index = |id| Some(indexes[indexes.binary_search_by_key(&id, |pair| pair.0).ok()?].1);
@@ -83,13 +83,14 @@ impl LossMatrix {
 
 impl Losses {
     /// Opens an EEL file, and reads the losses between the NEMs `ids` as they are at `time`, in
-    /// seconds. The ids must be distinct. Where the file gives losses for several frequencies, that for
-    /// `frequency`, in Hz, is used, or else the default, or else the nearest.
+    /// seconds. The ids must be distinct. Where the file gives losses for several frequencies, that
+    /// for `frequency`, in Hz, is used, or else the default, or else the nearest.
     pub fn open(path: &Path, ids: &[u32], frequency: f64, time: f64) -> Result<Self, Error> {
         let mut warnings = Warnings::default();
         let reader = Reader::open(path, &mut warnings).map_err(|error| error.in_file(path))?;
         let mut losses = Self::of(reader, ids, frequency);
-        (losses.path, losses.warnings) = (path.into(), warnings);
+        losses.path = path.into();
+        losses.warnings = warnings;
         losses.seek(time).map_err(|error| error.in_file(path))?;
         Ok(losses)
     }
@@ -99,7 +100,8 @@ impl Losses {
     pub fn of(reader: Reader, ids: &[u32], frequency: f64) -> Self {
         let mut indexes = Vec::from_iter(ids.iter().copied().zip(0..));
         indexes.sort_unstable();
-        let (losses, named) = (vec![f64::INFINITY; ids.len() * ids.len()], vec![false; ids.len()]);
+        let losses = vec![f64::INFINITY; ids.len() * ids.len()];
+        let named = vec![false; ids.len()];
         let matrix = LossMatrix { indexes, frequency, losses, matches: Vec::new(), named };
         Self { path: PathBuf::new(), reader, pending: None, matrix, warnings: Warnings::default() }
     }
@@ -110,7 +112,8 @@ impl Losses {
     fn seek(&mut self, time: f64) -> Result<(), Error> {
         let Some(near) = self.reader.find_offset(time)? else { return self.advance(time) };
         for span in (0..).map(|step| 1 << (20 + 3 * step)) {
-            (self.reader, self.pending) = (self.reader.reopen_at(near.saturating_sub(span))?, None);
+            self.reader = self.reader.reopen_at(near.saturating_sub(span))?;
+            self.pending = None;
             self.matrix.losses.fill(f64::INFINITY);
             self.advance(time)?;
             if span >= near || self.matrix.is_complete() {
@@ -147,7 +150,8 @@ impl Losses {
         self.matrix.losses[from * self.matrix.named.len() + to]
     }
 
-    /// Whether any loss is that of the nearest frequency, because the file has none for the wanted one.
+    /// Whether any loss is that of the nearest frequency, because the file has none for the wanted
+    /// one.
     pub fn uses_other_frequency(&self) -> bool {
         self.matrix.matches.iter().any(|quality| matches!(quality, FrequencyMatch::Other(_)))
     }
@@ -161,7 +165,8 @@ impl Losses {
 
 /// Collects the NEMs that path loss sentences name in the first `limit` bytes of a file.
 fn collect_ids(path: &Path, limit: u64, warnings: &mut Warnings) -> Result<Vec<u32>, Error> {
-    let (mut reader, mut ids) = (Reader::open(path, warnings)?, BTreeSet::new());
+    let mut reader = Reader::open(path, warnings)?;
+    let mut ids = BTreeSet::new();
     while reader.bytes_read() <= limit
         && let Some(sentence) = reader.next_sentence(warnings)?
     {

@@ -2,7 +2,8 @@
 //!
 //! Each line of an EEL file is a *sentence* of the form `TIME nem:ID KEYWORD ...`. A NEM (network
 //! emulation module) is EMANE's name for a radio. [`Losses`] follows the sentences about path loss
-//! through time, and [`settings()`] reads those about impairments and antennas. The sentences about movement are read by [`crate::movement`].
+//! through time, and [`settings()`] reads those about impairments and antennas. The sentences about
+//! movement are read by [`crate::movement`].
 
 mod losses;
 mod reader;

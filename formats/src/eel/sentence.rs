@@ -12,15 +12,18 @@ pub enum Keyword {
     Velocity,
     /// Any other keyword. The sentence is ignored, with a warning.
     Unmodelled,
-    /// A line for a module other than `nem`. It is ignored, with a warning, and its id means nothing.
+    /// A line for a module other than `nem`. It is ignored, with a warning, and its id means
+    /// nothing.
     OtherModule,
 }
 
-/// How well the frequency of a path loss matches that of a network. A better match compares as less.
+/// How well the frequency of a path loss matches that of a network. A better match compares as
+/// less.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum FrequencyMatch {
     Exact,
-    /// The loss is for the frequency 0, which stands for every frequency that has no loss of its own.
+    /// The loss is for the frequency 0, which stands for every frequency that has no loss of its
+    /// own.
     Default,
     /// The loss is from a `pathloss` sentence, and so for all frequencies.
     All,
@@ -70,7 +73,8 @@ pub fn parse_time(content: &str) -> Result<f64, Error> {
 impl<'a> Sentence<'a> {
     /// Parses a line that is in lower case and whose comment has been removed.
     pub fn parse(content: &'a str, warnings: &mut Warnings) -> Result<Self, Error> {
-        let (time, after) = (parse_time(content)?, split_word(content).1.trim_start());
+        let time = parse_time(content)?;
+        let after = split_word(content).1.trim_start();
         let malformed =
             || Error::new(format!("{} is not `TIME nem:ID KEYWORD ...`", quoted(content)));
         let (module, after) = after.split_once(':').ok_or_else(malformed)?;
@@ -100,7 +104,8 @@ impl<'a> Sentence<'a> {
         Ok(Self { time, id: read_id(id)?, keyword, word, rest: rest.trim_start() })
     }
 
-    /// The azimuth and the elevation in degrees, and the speed in metres per second, of a `velocity` sentence.
+    /// The azimuth and the elevation in degrees, and the speed in metres per second, of a
+    /// `velocity` sentence.
     pub fn velocity(&self) -> Result<[f64; 3], Error> {
         let mut fields = self.rest.trim_end_matches([' ', '\t', ',']).split(',');
         let mut next = |what| number(fields.next().unwrap_or_default(), what);

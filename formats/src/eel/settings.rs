@@ -1,4 +1,5 @@
-//! Reads the sentences that set a link's impairment, an antenna's direction or a vehicle's attitude.
+//! Reads the sentences that set a link's impairment, an antenna's direction or a vehicle's
+//! attitude.
 
 use super::sentence::{Keyword, Sentence, read_id, strip_comment};
 use crate::error::{Error, Warnings, ensure, quoted};
@@ -20,8 +21,9 @@ pub struct TimedSetting {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Setting {
-    /// The impairment of the link to a receiving NEM: the latency and the jitter in seconds, the loss and the
-    /// duplicates in percent, and the unicast and broadcast rates in bit/s, which are 0 for no limit.
+    /// The impairment of the link to a receiving NEM: the latency and the jitter in seconds, the
+    /// loss and the duplicates in percent, and the unicast and broadcast rates in bit/s, which are
+    /// 0 for no limit.
     CommEffect(u32, [f64; 6]),
     /// The id of the antenna's profile, and its azimuth and elevation from the vehicle's front.
     AntennaProfile(u16, [f64; 2]),
@@ -31,7 +33,8 @@ pub enum Setting {
     Course([f64; 2]),
 }
 
-/// Reads from `least` to `N` numbers between commas, before any words for units. Those that are left out are 0.
+/// Reads from `least` to `N` numbers between commas, before any words for units. Those that are
+/// left out are 0.
 fn numbers<const N: usize>(text: &str, least: usize, form: &str) -> Result<[f64; N], Error> {
     let mut fields =
         Vec::from_iter(text.trim_end_matches([' ', '\t', ',']).split(',').map(str::trim));
@@ -91,11 +94,12 @@ fn settings_of(sentence @ Sentence { word, rest, .. }: &Sentence) -> Result<Vec<
 /// The keywords of the sentences that only [`settings`] reads.
 pub const SETTING_KEYWORDS: [&str; 3] = ["commeffect", "antennaprofile", "orientation"];
 
-/// Parses the `commeffect`, `antennaprofile`, `orientation` and `velocity` sentences of an event log, and
-/// returns their settings in order of time. Also returns every NEM that the file names as a subject or as a
-/// `commeffect`'s receiver, in ascending order.
+/// Parses the `commeffect`, `antennaprofile`, `orientation` and `velocity` sentences of an event
+/// log, and returns their settings in order of time. Also returns every NEM that the file names as
+/// a subject or as a `commeffect`'s receiver, in ascending order.
 pub fn settings(text: &str) -> Result<(Vec<TimedSetting>, Vec<u32>), Error> {
-    let (mut all, mut nems) = (Vec::new(), std::collections::BTreeSet::new());
+    let mut all = Vec::new();
+    let mut nems = std::collections::BTreeSet::new();
     for (line, number) in text.lines().zip(1..) {
         let content = strip_comment(line).to_ascii_lowercase();
         if content.is_empty() {

@@ -10,8 +10,8 @@ use super::{ICMP, ICMP_V6, TCP, UDP};
 /// them), RIP, RIPng, AODV, OLSR and Babel.
 const ROUTING_PORTS: [u16; 6] = [269, 520, 521, 654, 698, 6696];
 
-/// Identifies the datagram that a fragment belongs to: the source, the destination, the protocol and
-/// the identification (RFC 791, section 3.2).
+/// Identifies the datagram that a fragment belongs to: the source, the destination, the protocol
+/// and the identification (RFC 791, section 3.2).
 pub type DatagramKey = (IpAddr, IpAddr, u8, u32);
 
 /// The headers of one IP packet or fragment.
@@ -201,8 +201,8 @@ impl<'a> Headers<'a> {
         self.body.first().copied().filter(|_| self.protocol == ICMP_V6 && self.offset == 0)
     }
 
-    /// Whether the packet is IGMP or MLD, by which a host reports the multicast groups that it joins
-    /// and leaves.
+    /// Whether the packet is IGMP or MLD, by which a host reports the multicast groups that it
+    /// joins and leaves.
     pub fn is_group_management(&self) -> bool {
         self.protocol == IpNumber::IGMP.0 || matches!(self.icmp_v6_type(), Some(130..=132 | 143))
     }

@@ -22,7 +22,8 @@ pub struct InvalidOption(pub usize);
 
 /// Returns the place of each option that has a length.
 fn split(options: &[u8]) -> Result<Vec<Range<usize>>, InvalidOption> {
-    let (mut places, mut start) = (Vec::new(), 0);
+    let mut places = Vec::new();
+    let mut start = 0;
     loop {
         start += match options[start..] {
             [] | [END_OF_LIST, ..] => return Ok(places),

@@ -9,7 +9,8 @@ use super::pattern::{self, Captures, Pattern};
 use super::words::Words;
 use crate::error::{Error, ensure, quoted};
 
-/// Converts a host in a script to the address that its messages go to, or says what is wrong with it.
+/// Converts a host in a script to the address that its messages go to, or says what is wrong with
+/// it.
 pub type Resolve<'a> = &'a dyn Fn(&str) -> Result<Ipv4Addr, String>;
 
 const EVENTS: [&str; 7] = ["ON", "MOD", "OFF", "LISTEN", "IGNORE", "JOIN", "LEAVE"];

@@ -63,7 +63,8 @@ pub struct Message {
 }
 
 impl Flow {
-    /// Returns the flow's messages in the order of their times. A flow without an `OFF` may never end.
+    /// Returns the flow's messages in the order of their times. A flow without an `OFF` may never
+    /// end.
     pub fn messages(&self, seed: Seed) -> impl Iterator<Item = Message> + use<> {
         Player {
             changes: self.changes.clone().into_iter().peekable(),
@@ -80,7 +81,8 @@ impl Flow {
         self.changes.iter().filter_map(|(_, settings)| Some(*settings.destination?.ip()))
     }
 
-    /// Returns the times of the flow's `ON` and `OFF`. Without an `OFF`, the end is `Duration::FOREVER`.
+    /// Returns the times of the flow's `ON` and `OFF`. Without an `OFF`, the end is
+    /// `Duration::FOREVER`.
     pub fn period(&self) -> std::ops::Range<Duration> {
         self.changes.first().map_or(self.end, |(time, _)| *time)..self.end
     }
@@ -115,10 +117,12 @@ impl Player {
     fn send(&mut self) -> Option<Message> {
         let time = std::mem::replace(&mut self.next, Duration::FOREVER);
         let Settings { destination, pattern, count, .. } = &mut self.settings;
-        let (destination, pattern) = ((*destination)?, pattern.as_mut()?);
+        let destination = (*destination)?;
+        let pattern = pattern.as_mut()?;
         let has_quota = count.is_none_or(|(left, _)| left > 0);
         let size = has_quota.then(|| pattern.size(&mut self.rng))??;
-        (self.latest, self.next) = (Some(time), time + pattern.gap(&mut self.rng));
+        self.latest = Some(time);
+        self.next = time + pattern.gap(&mut self.rng);
         if let Some((left, then_ends)) = count {
             *left -= 1;
             if *left == 0 && *then_ends {
@@ -129,7 +133,8 @@ impl Player {
             true => self.settings.multicast_ttl.unwrap_or(1),
             false => self.settings.unicast_ttl.unwrap_or(255),
         };
-        let (tos, dont_fragment) = (self.settings.tos.unwrap_or(0), self.settings.dont_fragment);
+        let tos = self.settings.tos.unwrap_or(0);
+        let dont_fragment = self.settings.dont_fragment;
         Some(Message {
             time,
             destination,

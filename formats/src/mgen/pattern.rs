@@ -65,7 +65,8 @@ fn rate_and_sizes(words: &mut Words) -> Result<(f64, (u16, u16)), Error> {
     ensure(!words.peek().is_some_and(|rate| rate.parse() == Ok(-1.0)), || {
         "a rate of -1, as fast as the socket allows, cannot be played; give a rate".into()
     })?;
-    let (rate, word) = (words.number("the rate", 0.0..=MAX_RATE)?, words.word("the size")?);
+    let rate = words.number("the rate", 0.0..=MAX_RATE)?;
+    let word = words.word("the size")?;
     let (least, most) = word.split_once(':').unwrap_or((&word, &word));
     let size = |text: &str| text.parse().ok().filter(|size| SIZES.contains(size));
     let sizes = size(least).zip(size(most)).filter(|(least, most)| least <= most);
@@ -75,7 +76,8 @@ fn rate_and_sizes(words: &mut Words) -> Result<(f64, (u16, u16)), Error> {
     Ok((rate, sizes.ok_or(Error::new(problem))?))
 }
 
-/// Converts a gap in seconds. Rounding up keeps a flow of 3 messages a second from fitting 4 in one.
+/// Converts a gap in seconds. Rounding up keeps a flow of 3 messages a second from fitting 4 in
+/// one.
 fn gap_of(seconds: f64) -> Duration {
     Duration::from_nanos((seconds * 1e9 - 1e-3).ceil().max(1.0) as u64)
 }

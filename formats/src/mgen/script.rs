@@ -64,7 +64,8 @@ pub fn parse(
     warnings: &mut Warnings,
 ) -> Result<Script, Error> {
     let mut captures = Captures { folder, files: Vec::new(), warnings };
-    let (mut builder, mut events) = (Builder::default(), Vec::new());
+    let mut builder = Builder::default();
+    let mut events = Vec::new();
     for (line, mut words) in super::words::lines(text) {
         match events::parse(&mut words, resolve, &mut captures).map_err(|error| error.at(line))? {
             (_, Event::Defaults(defaults)) => builder.defaults.update(defaults),

@@ -12,10 +12,11 @@ const MAX_SECONDS: f64 = 1e9;
 /// The words of one event or command that have not been read yet. A bracket is a word of its own.
 pub struct Words(std::iter::Peekable<std::vec::IntoIter<String>>);
 
-/// Returns each event or command, with the number of the line on which it starts. A backslash at the
-/// end of a line continues the line, and `#` starts a comment.
+/// Returns each event or command, with the number of the line on which it starts. A backslash at
+/// the end of a line continues the line, and `#` starts a comment.
 pub fn lines(text: &str) -> Vec<(u64, Words)> {
-    let (mut lines, mut open) = (Vec::new(), None);
+    let mut lines = Vec::new();
+    let mut open = None;
     for (line, number) in text.lines().chain([""]).zip(1..) {
         let spaced = line.replace('[', " [ ").replace(']', " ] ");
         let is_continued = spaced.trim_end().ends_with('\\');

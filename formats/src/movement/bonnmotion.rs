@@ -25,12 +25,14 @@ fn check_layout(lines: &[Line], dimensions: usize) -> Result<(), Error> {
 
 /// Parses a file. Without `dimensions` or a `#3D` comment, exactly one of the two layouts must fit.
 pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
-    // A position takes at most four numbers. They are counted first, because they take more memory than their text.
+    // A position takes at most four numbers. They are counted first, because they take more memory
+    // than their text.
     let words = text
         .lines()
         .flat_map(|line| line.split('#').next().unwrap_or_default().split_ascii_whitespace());
     words.enumerate().try_for_each(|(index, _)| check_count(index / 4))?;
-    let (mut lines, mut stated) = (Vec::new(), dimensions.map(usize::from));
+    let mut lines = Vec::new();
+    let mut stated = dimensions.map(usize::from);
     for (line, line_number) in text.lines().zip(1..) {
         let (line, comment) = line.split_once('#').unwrap_or((line, ""));
         stated = stated.or(comment.trim().eq_ignore_ascii_case("3d").then_some(3));

@@ -1,15 +1,17 @@
-//! Decides whether a file's `x` and `y` are longitude and latitude, which is how SUMO and GIS programs export those.
+//! Decides whether a file's `x` and `y` are longitude and latitude, which is how SUMO and GIS
+//! programs export those.
 
 use super::extent::Extent;
 use super::options::Coordinates;
 use super::trace::{Sample, Trace};
 use crate::error::{Error, Warnings};
 
-/// Nothing that carries a radio is this slow, in metres per second. In degrees it is three times the speed of sound.
+/// Nothing that carries a radio is this slow, in metres per second. In degrees it is three times
+/// the speed of sound.
 const CREEP: f64 = 0.01;
 
-/// Whether the values only make sense as degrees: all are in range, some are finer than a millimetre, and the
-/// nodes move, but only creep.
+/// Whether the values only make sense as degrees: all are in range, some are finer than a
+/// millimetre, and the nodes move, but only creep.
 fn looks_like_degrees(trace: &Trace) -> bool {
     let samples = || trace.tracks.iter().flat_map(|(_, track)| track);
     let is_fine = |metres: &f64| (metres * 1e3 - (metres * 1e3).round()).abs() > 1e-4;
@@ -19,8 +21,8 @@ fn looks_like_degrees(trace: &Trace) -> bool {
             .is_some_and(|extent| extent.top_speed > 0.0 && extent.top_speed < CREEP)
 }
 
-/// Makes a cartesian trace geographic if `stated` says that it is in degrees, or if nothing is stated and its
-/// values look so. Returns whether it did.
+/// Makes a cartesian trace geographic if `stated` says that it is in degrees, or if nothing is
+/// stated and its values look so. Returns whether it did.
 pub fn convert(
     trace: &mut Trace,
     stated: Option<Coordinates>,

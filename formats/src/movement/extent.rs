@@ -1,11 +1,13 @@
-//! The ranges of a trace's values, from which a user or a reader can tell whether the trace is plausible.
+//! The ranges of a trace's values, from which a user or a reader can tell whether the trace is
+//! plausible.
 
 use super::trace::Sample;
 
 /// The length of a degree of latitude, in metres, on a spherical earth.
 const METRES_PER_DEGREE: f64 = 111_195.0;
 
-/// The ranges of some tracks' values. Lengths from latitudes and longitudes are for a spherical earth.
+/// The ranges of some tracks' values. Lengths from latitudes and longitudes are for a spherical
+/// earth.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Extent {
@@ -15,7 +17,8 @@ pub struct Extent {
     pub size: [f64; 2],
     /// The lowest and the highest third coordinate, in metres.
     pub heights: [f64; 2],
-    /// The highest speed over the ground between two samples, in metres per second. A jump has no speed.
+    /// The highest speed over the ground between two samples, in metres per second. A jump has no
+    /// speed.
     pub top_speed: f64,
     /// The index of the track with the top speed, and the time at which it reaches that speed.
     pub fastest: (usize, f64),
@@ -46,7 +49,10 @@ impl Extent {
     /// Measures some tracks. Returns `None` if they have no samples.
     pub fn of<'a>(tracks: impl IntoIterator<Item = &'a [Sample]>) -> Option<Self> {
         let mut ranges = [[f64::INFINITY, f64::NEG_INFINITY]; 4];
-        let (mut first, mut top_speed, mut fastest, mut total) = (None, 0.0, (0, 0.0), 0.0);
+        let mut first = None;
+        let mut top_speed = 0.0;
+        let mut fastest = (0, 0.0);
+        let mut total = 0.0;
         for (index, track) in tracks.into_iter().enumerate() {
             for sample in track {
                 let [east, north] = displacement(first.get_or_insert(*sample), sample);
@@ -57,10 +63,12 @@ impl Extent {
                 }
             }
             for pair in track.windows(2) {
-                let (metres, seconds) = (distance(&pair[0], &pair[1]), pair[1].time - pair[0].time);
+                let metres = distance(&pair[0], &pair[1]);
+                let seconds = pair[1].time - pair[0].time;
                 total += metres;
                 if seconds > 0.0 && metres / seconds > top_speed {
-                    (top_speed, fastest) = (metres / seconds, (index, pair[0].time));
+                    top_speed = metres / seconds;
+                    fastest = (index, pair[0].time);
                 }
             }
         }

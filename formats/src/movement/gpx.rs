@@ -1,5 +1,5 @@
-//! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined. A track
-//! with a point that has no time is left out.
+//! Reads GPX files. Each track is one node, numbered from 1, and a track's segments are joined. A
+//! track with a point that has no time is left out.
 
 use super::trace::{Heights, Reading, Sample, TraceBuilder};
 use crate::error::{Error, Warnings};
@@ -7,10 +7,14 @@ use crate::numbers::{number, timestamp};
 use crate::xml::{self, LineCounter, XmlEvent};
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Reading, Error> {
-    let (mut builder, mut track) = (TraceBuilder::default(), 0);
+    let mut builder = TraceBuilder::default();
+    let mut track = 0;
     // A point without an elevation keeps the elevation of the previous point in its track.
-    let (mut position, mut time, mut is_in_point) = ([0.0; 3], None, false);
-    let (mut lines, mut untimed_track) = (LineCounter::default(), None);
+    let mut position = [0.0; 3];
+    let mut time = None;
+    let mut is_in_point = false;
+    let mut lines = LineCounter::default();
+    let mut untimed_track = None;
     xml::walk_with_offsets(text, &["gpx"], |depth, offset, event| {
         match (depth, event) {
             (1, XmlEvent::Open("trk", _)) => (track, position) = (track + 1, [0.0; 3]),
@@ -20,7 +24,8 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Reading, Error> {
             (_, XmlEvent::Open("trkpt", attributes)) => {
                 position[0] = number(&attributes.required("lat")?, "latitude")?;
                 position[1] = number(&attributes.required("lon")?, "longitude")?;
-                (time, is_in_point) = (None, true);
+                time = None;
+                is_in_point = true;
             }
             (4, XmlEvent::Close("ele", text)) if is_in_point && !text.trim().is_empty() => {
                 position[2] = number(text, "elevation")?;

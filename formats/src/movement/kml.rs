@@ -1,5 +1,6 @@
-//! Reads the tracks of a KML file, numbered from 1. A track is a placemark with `Track` elements, or all of a
-//! folder's placemarks that have a point and a time. A line has no times, and is left out.
+//! Reads the tracks of a KML file, numbered from 1. A track is a placemark with `Track` elements,
+//! or all of a folder's placemarks that have a point and a time. A line has no times, and is left
+//! out.
 
 use super::trace::{Heights, Reading, Sample, TraceBuilder, check_count};
 use crate::error::{Error, Warnings, ensure, quoted};
@@ -19,14 +20,16 @@ pub fn is_kml(text: &str) -> bool {
 
 #[derive(Default)]
 struct Placemark {
-    /// The times and positions of its `Track` elements. A position is missing where a receiver had no fix.
+    /// The times and positions of its `Track` elements. A position is missing where a receiver had
+    /// no fix.
     times: Vec<f64>,
     positions: Vec<Option<[f64; 3]>>,
     /// Its `TimeStamp`, or the start of its `TimeSpan`.
     stamp: Option<f64>,
     point: Option<[f64; 3]>,
     has_line: bool,
-    /// What its altitudes are measured from. By default KML ignores them, and puts the placemark on the ground.
+    /// What its altitudes are measured from. By default KML ignores them, and puts the placemark on
+    /// the ground.
     heights: Option<Heights>,
 }
 
@@ -39,7 +42,8 @@ struct Tracks {
     heights: Option<Heights>,
 }
 
-/// Parses `longitude,latitude[,altitude]`, with commas or spaces, into latitude, longitude and altitude.
+/// Parses `longitude,latitude[,altitude]`, with commas or spaces, into latitude, longitude and
+/// altitude.
 fn position(text: &str) -> Result<Option<[f64; 3]>, Error> {
     let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
     let (longitude, latitude, altitude) = match Vec::from_iter(words.take(4))[..] {
@@ -79,7 +83,8 @@ impl Tracks {
         let track = match (stamp.zip(point), self.folders.last_mut()) {
             _ if !times.is_empty() => next_number(),
             (Some((time, point)), Some(folder)) => {
-                (times, positions) = (vec![time], vec![Some(point)]);
+                times = vec![time];
+                positions = vec![Some(point)];
                 *folder.get_or_insert_with(next_number)
             }
             _ if has_line => {
@@ -111,9 +116,12 @@ impl Tracks {
 
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Reading, Error> {
     let mut tracks = Tracks { folders: vec![None], ..Tracks::default() };
-    let (mut placemark, mut lines) = (Placemark::default(), LineCounter::default());
+    let mut placemark = Placemark::default();
+    let mut lines = LineCounter::default();
     // The geometry that is open. A `when` or `coordinates` means different things in each.
-    let (mut is_in_track, mut is_in_point, mut view_depth) = (false, false, None);
+    let mut is_in_track = false;
+    let mut is_in_point = false;
+    let mut view_depth = None;
     xml::walk_with_offsets(text, &["kml"], |depth, offset, event| {
         match event {
             // A viewpoint has a time and an altitude mode of its own.

@@ -56,13 +56,14 @@ fn apply_sentence(
     nodes: &mut BTreeMap<u32, Node>,
     builder: &mut TraceBuilder,
 ) -> Result<(), Error> {
-    let (time, node) = (sentence.time.max(0.0), nodes.entry(sentence.id).or_default());
+    let time = sentence.time.max(0.0);
+    let node = nodes.entry(sentence.id).or_default();
     let reached = node.at(time);
     node.last = reached;
     if sentence.keyword == Keyword::Velocity {
         let [azimuth, elevation, speed] = sentence.velocity()?;
-        let ((east, north), (up, horizontal)) =
-            (azimuth.to_radians().sin_cos(), elevation.to_radians().sin_cos());
+        let (east, north) = azimuth.to_radians().sin_cos();
+        let (up, horizontal) = elevation.to_radians().sin_cos();
         node.velocity =
             [east * horizontal, north * horizontal, up].map(|fraction| fraction * speed);
     } else {
@@ -76,13 +77,15 @@ fn apply_sentence(
         let [latitude, longitude, up] = position;
         node.last = Some(Sample::geographic(time, latitude, longitude, up)?);
     }
-    let (id, changed) = (sentence.id.to_string(), node.last.filter(|&last| Some(last) != reached));
+    let id = sentence.id.to_string();
+    let changed = node.last.filter(|&last| Some(last) != reached);
     reached.into_iter().chain(changed).try_for_each(|sample| builder.push(&id, sample))
 }
 
 pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Reading, Error> {
     let mut end = 0.0;
-    let (mut nodes, mut builder) = (BTreeMap::new(), TraceBuilder::default());
+    let mut nodes = BTreeMap::new();
+    let mut builder = TraceBuilder::default();
     while let Some(sentence) = reader.next_sentence(warnings)? {
         if matches!(sentence.keyword, Keyword::Location | Keyword::Velocity) {
             end = sentence.time.max(0.0);

@@ -45,7 +45,8 @@ pub enum Format {
     Eel,
     /// The tracks of a GPX, KML or KMZ file, one for each node.
     Gpx,
-    /// The floating car data that the traffic simulator SUMO writes with `--fcd-output`, as XML or CSV.
+    /// The floating car data that the traffic simulator SUMO writes with `--fcd-output`, as XML or
+    /// CSV.
     Sumo,
     /// A CSV file whose header names the columns for time, position and, optionally, node.
     Csv,

@@ -52,7 +52,8 @@ pub fn parse(text: &str) -> Result<Trace, Error> {
     }
     let mut builder = TraceBuilder::default();
     for (id, node) in nodes {
-        let (line, id) = (node.first_line, id.to_string());
+        let line = node.first_line;
+        let id = id.to_string();
         let track = build_track(node).map_err(|error| error.at(line))?;
         track.into_iter().try_for_each(|sample| builder.push(&id, sample))?;
     }

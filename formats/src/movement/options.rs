@@ -8,15 +8,18 @@ use serde::{Deserialize, Serialize};
 #[serde(default)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// Which column of a table holds what, such as `{ time: GPS_T, lat: 4, lon: 5 }`. By default the titles decide.
+    /// Which column of a table holds what, such as `{ time: GPS_T, lat: 4, lon: 5 }`. By default
+    /// the titles decide.
     pub columns: Option<Columns>,
-    /// How a table writes its dates. By default the dates themselves decide, and ambiguous ones are refused.
+    /// How a table writes its dates. By default the dates themselves decide, and ambiguous ones are
+    /// refused.
     pub dates: Option<Dates>,
     /// The unit of `x` and `y` in a table or in SUMO's output. By default the file's values decide.
     pub coordinates: Option<Coordinates>,
 }
 
-/// The columns of a table. Each is a title, a number counted from 1, or `none` to leave a column unread.
+/// The columns of a table. Each is a title, a number counted from 1, or `none` to leave a column
+/// unread.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

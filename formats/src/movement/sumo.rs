@@ -19,7 +19,9 @@ fn stated_unit(comment: &str) -> Option<Coordinates> {
 }
 
 pub fn parse(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Result<Trace, Error> {
-    let (mut builder, mut time, mut unit) = (TraceBuilder::default(), None, options.coordinates);
+    let mut builder = TraceBuilder::default();
+    let mut time = None;
+    let mut unit = options.coordinates;
     xml::walk(text, &["fcd-export"], |depth, event| {
         match (depth, event) {
             (0, XmlEvent::Comment(comment)) => unit = unit.or(stated_unit(comment)),

@@ -136,8 +136,8 @@ impl TraceBuilder {
         check_ids(self.left_out.len())
     }
 
-    /// Finishes as [`Self::finish`] does, for a file with dates. If every track was left out, the first reason
-    /// is the error.
+    /// Finishes as [`Self::finish`] does, for a file with dates. If every track was left out, the
+    /// first reason is the error.
     pub fn finish_dated(mut self, heights: Heights, expected: &str) -> Result<Reading, Error> {
         let left_out = std::mem::take(&mut self.left_out);
         match left_out.first() {
@@ -152,7 +152,9 @@ impl TraceBuilder {
         ensure(!self.tracks.is_empty(), || format!("it has no {expected}"))?;
         let mut tracks = Vec::from_iter(self.tracks);
         tracks.sort_by_cached_key(|(id, _)| natural_sort_key(id));
-        tracks.iter_mut().for_each(|(_, track)| track.sort_by(|a, b| a.time.total_cmp(&b.time)));
+        for (_, track) in tracks.iter_mut() {
+            track.sort_by(|a, b| a.time.total_cmp(&b.time));
+        }
         let first = tracks.iter().map(|(_, track)| track[0].time).reduce(f64::min);
         let epoch = first.filter(|_| is_dated);
         for sample in tracks.iter_mut().flat_map(|(_, track)| track) {

@@ -1,5 +1,5 @@
-//! Reads terrain from GeoTIFF files (OGC 19-008) that are in latitude and longitude, as those of Copernicus and
-//! SRTM are.
+//! Reads terrain from GeoTIFF files (OGC 19-008) that are in latitude and longitude, as those of
+//! Copernicus and SRTM are.
 
 use std::io::{Read, Seek};
 
@@ -131,7 +131,8 @@ impl<R: Read + Seek> GeoTiff<R> {
     }
 }
 
-/// Whether GDAL's metadata gives the values a scale, an offset or a unit that makes them something other than metres.
+/// Whether GDAL's metadata gives the values a scale, an offset or a unit that makes them something
+/// other than metres.
 fn is_scaled(metadata: &str) -> bool {
     let value =
         |role| Some(metadata.split_once(&format!("role=\"{role}\">"))?.1.split('<').next()?.trim());

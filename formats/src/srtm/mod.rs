@@ -1,7 +1,8 @@
-//! Reads terrain elevation from SRTM's `.hgt` tiles, which may be zipped or gzipped, and from DTED and GeoTIFF files.
+//! Reads terrain elevation from SRTM's `.hgt` tiles, which may be zipped or gzipped, and from DTED
+//! and GeoTIFF files.
 //!
-//! Each file is a grid of heights in metres. [`Tiles`] loads them from a folder and gives the terrain profile
-//! between two positions.
+//! Each file is a grid of heights in metres. [`Tiles`] loads them from a folder and gives the
+//! terrain profile between two positions.
 
 mod dted;
 mod geotiff;
@@ -19,7 +20,8 @@ use geotiff::GeoTiff;
 use tile::Bounds;
 pub use tile::Tile;
 
-/// The ends of the names of the files that are read from a folder. Where files overlap, the earlier kind is used.
+/// The ends of the names of the files that are read from a folder. Where files overlap, the earlier
+/// kind is used.
 const EXTENSIONS: [&str; 8] =
     [".hgt", ".hgt.zip", ".hgt.gz", ".tif", ".tiff", ".dt2", ".dt1", ".dt0"];
 /// The largest DTED file, in MiB. Level 2 takes 25.
@@ -37,7 +39,8 @@ pub fn corner(position: LatLon) -> Corner {
 }
 
 impl Tile {
-    /// Decodes the contents of a DTED, GeoTIFF or `.hgt` file, or of a zip archive that contains a `.hgt` file.
+    /// Decodes the contents of a DTED, GeoTIFF or `.hgt` file, or of a zip archive that contains a
+    /// `.hgt` file.
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
         match bytes {
             _ if dted::is_dted(bytes) => dted::decode(bytes),
@@ -53,8 +56,8 @@ fn kind(file: &Path) -> Option<usize> {
     EXTENSIONS.iter().position(|end| name.ends_with(end) && !name.starts_with("._"))
 }
 
-/// The terrain files at `path`, in order of preference: the file itself, or those in a folder and in its subfolders.
-/// DTED has a subfolder for each degree of longitude.
+/// The terrain files at `path`, in order of preference: the file itself, or those in a folder and
+/// in its subfolders. DTED has a subfolder for each degree of longitude.
 pub fn files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     if path.is_file() {
         return Ok(vec![path.into()]);
@@ -73,7 +76,8 @@ pub fn files(path: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(files.into_iter().map(|(_, file)| file).collect())
 }
 
-/// The place of a `.hgt` tile, whose name starts with its corner, as `N59E017.SRTMGL3.hgt.zip` does.
+/// The place of a `.hgt` tile, whose name starts with its corner, as `N59E017.SRTMGL3.hgt.zip`
+/// does.
 fn named_bounds(file: &Path) -> Option<Bounds> {
     let name = file.file_name()?.to_str()?.to_ascii_uppercase();
     let degrees = |text: &str, [plus, minus]: [char; 2]| match text.strip_prefix(plus) {
@@ -140,7 +144,8 @@ impl Source {
     }
 }
 
-/// The terrain files in a folder. Each file is read when it is first needed, and then stays in memory.
+/// The terrain files in a folder. Each file is read when it is first needed, and then stays in
+/// memory.
 #[derive(Debug)]
 pub struct Tiles {
     path: PathBuf,
@@ -190,7 +195,8 @@ impl Tiles {
             return error.clone();
         }
         let (north, east) = corner(position);
-        let (ns, ew) = (if north < 0 { 'S' } else { 'N' }, if east < 0 { 'W' } else { 'E' });
+        let ns = if north < 0 { 'S' } else { 'N' };
+        let ew = if east < 0 { 'W' } else { 'E' };
         let unusable =
             self.unusable.as_ref().map(|error| format!(" ({error})")).unwrap_or_default();
         Error::new(format!(
@@ -234,8 +240,8 @@ impl Tiles {
         count: usize,
         heights: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let (north, east) =
-            (to.latitude - from.latitude, (to.longitude - from.longitude + 540.0) % 360.0 - 180.0);
+        let north = to.latitude - from.latitude;
+        let east = (to.longitude - from.longitude + 540.0) % 360.0 - 180.0;
         let mut last: Option<(Bounds, Arc<Tile>)> = None;
         heights.clear();
         for step in 0..count {

@@ -17,7 +17,8 @@ pub const MAX_HGT_BYTES: u64 = 2 * (MAX_SIDE * MAX_SIDE) as u64;
 pub struct Bounds {
     pub south: f64,
     pub west: f64,
-    /// The degrees from the southernmost samples to the northernmost, and from the westernmost to the easternmost.
+    /// The degrees from the southernmost samples to the northernmost, and from the westernmost to
+    /// the easternmost.
     pub size: [f64; 2],
     /// How far beyond its outermost samples the grid may be used, in degrees north and east.
     pub margin: [f64; 2],
@@ -28,7 +29,8 @@ impl Bounds {
         Self { south, west, size: [1.0; 2], margin: [0.0; 2] }
     }
 
-    /// A position's distances north and east of the south-west corner, as fractions of the grid's size.
+    /// A position's distances north and east of the south-west corner, as fractions of the grid's
+    /// size.
     pub fn fractions(&self, position: LatLon) -> [f64; 2] {
         [
             (position.latitude - self.south) / self.size[0],
@@ -95,7 +97,9 @@ impl Tile {
 
     /// The indexes of the up to four samples that are next to the sample at index `cell`.
     fn neighbors(&self, cell: usize) -> impl Iterator<Item = usize> + use<> {
-        let (side, column, cells) = (self.columns, cell % self.columns, self.heights.len());
+        let side = self.columns;
+        let column = cell % self.columns;
+        let cells = self.heights.len();
         let west = (column > 0).then(|| cell - 1);
         let east = (column + 1 < side).then_some(cell + 1);
         let south = Some(cell + side).filter(|&south| south < cells);
@@ -125,15 +129,16 @@ impl Tile {
     }
 
     /// The height in metres at a point, interpolated between the four nearest samples. `north` and
-    /// `east` are the point's distances from the tile's south-west corner, as fractions of its size.
+    /// `east` are the point's distances from the tile's south-west corner, as fractions of its
+    /// size.
     pub fn height(&self, north: f64, east: f64) -> f64 {
         let split = |fraction: f64, count: usize| {
             let position = fraction.clamp(0.0, 1.0) * (count - 1) as f64;
             let whole = (position as usize).min(count - 2);
             (whole, position - whole as f64)
         };
-        let ((row, down), (column, across)) =
-            (split(1.0 - north, self.rows), split(east, self.columns));
+        let (row, down) = split(1.0 - north, self.rows);
+        let (column, across) = split(east, self.columns);
         let along = |row: usize| {
             let [west, east] =
                 [0, 1].map(|step| f64::from(self.heights[row * self.columns + column + step]));

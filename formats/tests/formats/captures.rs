@@ -59,7 +59,8 @@ fn every_link_type_and_both_formats_give_the_same_datagram() {
     }
     let mut writer = PcapNgWriter::new(Vec::new()).unwrap();
     writer.write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::RAW, 0)).unwrap();
-    let (timestamp, data) = (Duration::from_secs(1), udp(9, 53, 100).into());
+    let timestamp = Duration::from_secs(1);
+    let data = udp(9, 53, 100).into();
     writer
         .write_pcapng_block(EnhancedPacketBlock {
             timestamp,
@@ -81,7 +82,9 @@ fn every_link_type_and_both_formats_give_the_same_datagram() {
 #[test]
 fn fragments_count_once_and_what_is_left_out_is_named() {
     let [mut first, mut last] = [udp(9, 53, 992), udp(9, 53, 492)];
-    (first[6], last[6], last[7]) = (0x20, 0, 125);
+    first[6] = 0x20;
+    last[6] = 0;
+    last[7] = 125;
     let frames = [
         first,
         last,

@@ -22,7 +22,8 @@ pub fn assert_refused(format: Format, text: &str, message: &str) {
 pub fn at(trace: &Trace, time: f64) -> [f64; 3] {
     let track = &trace.tracks[0].1;
     let index = track.partition_point(|sample| sample.time <= time);
-    let (last, next) = (track[index.max(1) - 1], track[index.min(track.len() - 1)]);
+    let last = track[index.max(1) - 1];
+    let next = track[index.min(track.len() - 1)];
     let fraction =
         if next.time > last.time { (time - last.time) / (next.time - last.time) } else { 0.0 };
     [0, 1, 2].map(|axis| {

@@ -82,10 +82,11 @@ fn every_format_gives_back_the_points_that_were_written() {
 
 #[test]
 fn a_corrupted_file_is_refused_or_gives_finite_samples_in_order() {
-    let (mut rng, mut outcomes) = (Seed(2).rng(), [0; 2]);
+    let mut rng = Seed(2).rng();
+    let mut outcomes = [0; 2];
     for format in FORMATS.into_iter().cycle().take(30_000) {
-        let (bytes, warnings) =
-            (write(format, &points(&mut rng)).into_bytes(), &mut Warnings::default());
+        let bytes = write(format, &points(&mut rng)).into_bytes();
+        let warnings = &mut Warnings::default();
         let Ok(text) = text::decode(&corrupted(bytes, &mut rng), warnings) else { continue };
         let trace = parse(format, &text, warnings);
         outcomes[usize::from(trace.is_ok())] += 1;

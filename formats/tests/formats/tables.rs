@@ -39,7 +39,8 @@ fn every_encoding_gives_the_clean_files_text() {
     for (encoding, name) in
         [(encoding_rs::WINDOWS_1252, "Jörg Müller"), (encoding_rs::WINDOWS_1251, "первый взвод")]
     {
-        let (text, mut warnings) = (CLEAN.replace("Jörg", name), Warnings::default());
+        let text = CLEAN.replace("Jörg", name);
+        let mut warnings = Warnings::default();
         assert_eq!(text::decode(&encoding.encode(&text).0, &mut warnings).unwrap(), text);
         assert!(warnings.0[0].contains(encoding.name()));
     }

@@ -39,7 +39,8 @@ fn values_are_inherited_the_last_assignment_counts_and_an_unnamed_frame_is_idle(
     .unwrap();
     assert_eq!((schedule.slot_us, schedule.overhead_us, schedule.bandwidth), (1500, 100, 250e3));
     assert_eq!(schedule.nems, [1, 7]);
-    let (usual, own) = ("tx 2400 5.5 -3.5 None", "tx 2000 1 10 Some(1)");
+    let usual = "tx 2400 5.5 -3.5 None";
+    let own = "tx 2000 1 10 Some(1)";
     // The second `frame` element replaces the defaults of frame 1 for the earlier slot too.
     let later = "tx 2000 1 -3.5 None";
     assert_eq!(activities(&schedule, 1), [usual, "rx 2400", usual, later, "rx 1000", own]);

@@ -36,7 +36,8 @@ fn a_profile_crosses_tiles_and_a_missing_one_is_named() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("S01W001.hgt"), hgt(&[10; 4])).unwrap();
     std::fs::write(folder.path().join("s01e000.SRTMGL3.hgt.zip"), zipped(&hgt(&[20; 4]))).unwrap();
-    let (mut tiles, mut heights) = (Tiles::new(folder.path()), Vec::new());
+    let mut tiles = Tiles::new(folder.path());
+    let mut heights = Vec::new();
     tiles.profile([lat_lon(-0.5, -0.75), lat_lon(-0.5, 0.75)], 4, &mut heights).unwrap();
     assert_eq!(heights, [10.0, 10.0, 20.0, 20.0]);
     let error =
@@ -47,8 +48,8 @@ fn a_profile_crosses_tiles_and_a_missing_one_is_named() {
 #[test]
 fn a_degree_at_the_equator_has_its_length_and_the_frame_spans_the_date_line() {
     let frame = Frame::new(lat_lon(0.0, 179.5));
-    let ([east, _], [_, north]) =
-        (frame.local(lat_lon(0.0, -179.5)), frame.local(lat_lon(1.0, 179.5)));
+    let [east, _] = frame.local(lat_lon(0.0, -179.5));
+    let [_, north] = frame.local(lat_lon(1.0, 179.5));
     // On WGS 84, a degree of the equator is 6,378,137 m x pi / 180. The meridian arc from 0 to 1
     // degree north is the integral of the meridian's radius of curvature.
     assert!((east - 111_319.490_793).abs() < 1e-6 && (north - 110_574.388_558).abs() < 1e-6);

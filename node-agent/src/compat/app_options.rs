@@ -12,7 +12,8 @@ pub struct AppOptions {
     pub stop_timeout: std::time::Duration,
     /// Whether the application starts when the orchestrator says that the network is routed.
     pub awaits_routed: bool,
-    /// Whether `${HOPLAB_...}` in the application's command is filled in, because no shell will do that.
+    /// Whether `${HOPLAB_...}` in the application's command is filled in, because no shell will do
+    /// that.
     pub fills_command: bool,
     /// The name and the text of each file to write into the application's own directory, with
     /// `${HOPLAB_...}` filled in.

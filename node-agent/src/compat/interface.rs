@@ -55,13 +55,14 @@ pub struct InterfaceOptions {
     /// The longest random delay before a flooded packet is relayed, for each byte of its frame. Use
     /// it where relays contend for the channel. With zero, the default, floods are relayed at once.
     pub flood_jitter_per_byte: Duration,
-    /// The address of each station on the network. If the list is empty, they follow from the subnet.
+    /// The address of each station on the network. If the list is empty, they follow from the
+    /// subnet.
     pub addresses: Vec<Ipv4Addr>,
     /// The station at which real equipment is plugged into the network. That station exchanges the
     /// equipment's Ethernet frames on the device whose index is one more than its interface's.
     pub plug: Option<Station>,
-    /// Whether an `external` node's ARP requests for the other stations' addresses cross the air. By default
-    /// its agent answers them.
+    /// Whether an `external` node's ARP requests for the other stations' addresses cross the air.
+    /// By default its agent answers them.
     pub has_real_arp: bool,
     /// If present, the radio exchanges hellos with the others, and keeps a list of its neighbours.
     pub neighbors: Option<NeighborOptions>,

@@ -53,24 +53,24 @@ pub struct NodeConfig {
 pub struct NodeOptions {
     /// The options of the layer-3 router.
     pub routing: RoutingOptions,
-    /// The smallest MTU of any network in the topology, which the router's messages must fit because
-    /// floods cross networks. Without it, they fit the MTUs of the node's own interfaces.
+    /// The smallest MTU of any network in the topology, which the router's messages must fit
+    /// because floods cross networks. Without it, they fit the MTUs of the node's own interfaces.
     pub smallest_mtu: Option<usize>,
     /// The options of each interface, in the order of [`NodeConfig::interfaces`]. An interface
     /// beyond the end of the list has the defaults.
     pub interfaces: Vec<InterfaceOptions>,
-    /// The options of each source, in the order of [`NodeConfig::sources`]. A source beyond the end of
-    /// the list has the defaults.
+    /// The options of each source, in the order of [`NodeConfig::sources`]. A source beyond the end
+    /// of the list has the defaults.
     pub sources: Vec<SourceOptions>,
     /// The replays and MGEN flows that the node sends. An `external` node cannot send any.
     pub scripts: Vec<ScriptConfig>,
-    /// The flows that wait for [`Node::handle_routed`](crate::Node::handle_routed), each with the model
-    /// time at which it stops in any case. Their other times count from that call.
+    /// The flows that wait for [`Node::handle_routed`](crate::Node::handle_routed), each with the
+    /// model time at which it stops in any case. Their other times count from that call.
     pub awaiting_routed: Vec<(FlowId, Instant)>,
     /// Whether the node has the IPv6 twins of its addresses, and its built-in router carries IPv6.
     pub ipv6: bool,
-    /// Whether the agent serves the radios' neighbour lists to the node's programs. The interfaces then need
-    /// [`InterfaceOptions::neighbors`].
+    /// Whether the agent serves the radios' neighbour lists to the node's programs. The interfaces
+    /// then need [`InterfaceOptions::neighbors`].
     pub serves_neighbors: bool,
     /// The ports that the node's agent forwards to and from the host.
     pub forwards: Vec<Forward>,

@@ -1,7 +1,9 @@
-//! The modem's side of the Dynamic Link Exchange Protocol (DLEP, RFC 8175), by which a radio tells its
-//! router about its neighbours. The module is public only for the orchestrator, the fuzzer and the tests.
+//! The modem's side of the Dynamic Link Exchange Protocol (DLEP, RFC 8175), by which a radio tells
+//! its router about its neighbours. The module is public only for the orchestrator, the fuzzer and
+//! the tests.
 //!
-//! `wire` has the formats, `session` the protocol, and `modem` the host on the radio's device that speaks it.
+//! `wire` has the formats, `session` the protocol, and `modem` the host on the radio's device that
+//! speaks it.
 
 mod modem;
 mod session;

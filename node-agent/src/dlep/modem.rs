@@ -1,5 +1,6 @@
-//! A radio as a host of its own on the router's Ethernet device, which answers discovery and accepts one DLEP
-//! session. Its frames never go on air. smoltcp provides ARP, neighbour discovery, UDP and TCP without I/O.
+//! A radio as a host of its own on the router's Ethernet device, which answers discovery and
+//! accepts one DLEP session. Its frames never go on air. smoltcp provides ARP, neighbour discovery,
+//! UDP and TCP without I/O.
 
 use std::collections::VecDeque;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -170,13 +171,16 @@ impl Modem {
         frame.starts_with(&self.mac) || is_arp_request || is_for_group
     }
 
-    /// Takes a frame that [is addressed](Self::is_addressed_by) to the modem. Call [`Self::handle_timeout`] next.
+    /// Takes a frame that [is addressed](Self::is_addressed_by) to the modem. Call
+    /// [`Self::handle_timeout`] next.
     pub fn handle_frame(&mut self, now: Instant, frame: Bytes) {
         self.next_timeout = now;
         let headers = ethernet::untagged_ip(&frame).and_then(Headers::parse);
-        // RFC 8175 has a modem discard such packets. It cannot here, because OONF's router sends no others.
+        // RFC 8175 has a modem discard such packets. It cannot here, because OONF's router sends no
+        // others.
         let wrong = headers.filter(|it| {
-            // A kernel sends resets, and the last segments of a closed connection, with its default TTL.
+            // A kernel sends resets, and the last segments of a closed connection, with its default
+            // TTL.
             it.ttl != TTL && (it.protocol == UDP || it.tcp().is_some_and(|segment| segment.syn))
         });
         if let Some(wrong) = wrong.filter(|_| !self.has_warned_of_ttl) {

@@ -1,4 +1,5 @@
-//! One DLEP session of a modem, from the router's TCP connection to its end (RFC 8175, sections 7, 8 and 12).
+//! One DLEP session of a modem, from the router's TCP connection to its end (RFC 8175, sections 7,
+//! 8 and 12).
 //!
 //! The modem supports no extensions, and does not track the router's addresses.
 
@@ -44,7 +45,8 @@ enum Told {
     Declined,
 }
 
-/// A session, as a state machine without I/O. Its input and output are the bytes of the TCP connection.
+/// A session, as a state machine without I/O. Its input and output are the bytes of the TCP
+/// connection.
 pub struct Session {
     state: State,
     defaults: Metrics,
@@ -76,8 +78,8 @@ fn status_item(code: u8) -> Vec<u8> {
 }
 
 impl Session {
-    /// Begins a session for a router that has just connected. `defaults` are the metrics for the session as
-    /// a whole.
+    /// Begins a session for a router that has just connected. `defaults` are the metrics for the
+    /// session as a whole.
     pub fn new(now: Instant, defaults: Metrics, mtu: u16) -> Self {
         Self {
             state: State::Initialization,
@@ -93,7 +95,8 @@ impl Session {
         }
     }
 
-    /// Whether the session is over, so that the connection is to be closed once the output has been sent.
+    /// Whether the session is over, so that the connection is to be closed once the output has been
+    /// sent.
     pub fn is_over(&self) -> bool {
         self.state == State::Reset
     }
@@ -171,7 +174,8 @@ impl Session {
         .concat()
     }
 
-    /// Sends what the router should next hear about one destination. Only one request may be open for each.
+    /// Sends what the router should next hear about one destination. Only one request may be open
+    /// for each.
     fn update(&mut self, mac: [u8; 6]) {
         let neighbor = self.neighbors.get(&mac).copied();
         let address = tlv(item::MAC_ADDRESS, &mac);

@@ -83,7 +83,8 @@ pub fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
     [&kind.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
 }
 
-/// Parses the data items of a message or signal. Returns `None` if one that the RFC defines is invalid.
+/// Parses the data items of a message or signal. Returns `None` if one that the RFC defines is
+/// invalid.
 pub fn items(mut bytes: &[u8]) -> Option<Vec<Tlv<'_>>> {
     let mut items = Vec::new();
     while !bytes.is_empty() {
@@ -114,8 +115,8 @@ fn is_valid(&(kind, value): &Tlv) -> bool {
     }
 }
 
-/// Whether `items` has one of each `required` type, at most one of each `optional` type, and otherwise only
-/// different values of the `repeatable` types.
+/// Whether `items` has one of each `required` type, at most one of each `optional` type, and
+/// otherwise only different values of the `repeatable` types.
 pub fn has_only(items: &[Tlv], required: &[u16], optional: &[u16], repeatable: &[u16]) -> bool {
     let count = |kind: &u16| items.iter().filter(|item| item.0 == *kind).count();
     required.iter().all(|kind| count(kind) == 1)

@@ -159,8 +159,8 @@ impl Mesh {
         }
     }
 
-    /// Records a copy of a flood from `neighbor`. Returns whether the flood is new, and whether to relay
-    /// this copy.
+    /// Records a copy of a flood from `neighbor`. Returns whether the flood is new, and whether to
+    /// relay this copy.
     fn record_flood(
         &mut self,
         now: Instant,

@@ -1,8 +1,8 @@
 //! A radio's list of its neighbours, for DLEP and for the node's programs.
 //!
-//! Each radio broadcasts hellos beside its link layer. A hello has a sequence number, and says how well the
-//! sender hears each other station. The list therefore holds only what has reached the radio, and what its
-//! own MAC has reported.
+//! Each radio broadcasts hellos beside its link layer. A hello has a sequence number, and says how
+//! well the sender hears each other station. The list therefore holds only what has reached the
+//! radio, and what its own MAC has reported.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -13,8 +13,8 @@ use hoplab_proto::{Class, Instant, LinkFeedback, Protocol, Rng, Seed, Station};
 use super::LinkContext;
 use crate::settings::{NeighborSettings, StationRates};
 
-/// The first byte of a hello, which no IP packet has. A sequence number of two bytes follows, and then for
-/// each station that is heard its number in two bytes and the quality in one.
+/// The first byte of a hello, which no IP packet has. A sequence number of two bytes follows, and
+/// then for each station that is heard its number in two bytes and the quality in one.
 pub const HELLO: u8 = 1;
 /// A station is lost after this many hello intervals of silence.
 const HOLD_INTERVALS: u64 = 4;
@@ -81,11 +81,13 @@ impl Quality {
 /// What has been heard from one station.
 struct Heard {
     sequence: u16,
-    /// Which of the station's hellos up to `sequence` have arrived, with the latest in the lowest bit.
+    /// Which of the station's hellos up to `sequence` have arrived, with the latest in the lowest
+    /// bit.
     arrived: u16,
     /// How many bits of `arrived` count.
     window: u16,
-    /// How well the station hears this one, in percent. Zero if it does not, or if the MAC has given up on it.
+    /// How well the station hears this one, in percent. Zero if it does not, or if the MAC has
+    /// given up on it.
     reported: u8,
     /// The share of transmissions to the station that its MAC has acknowledged, in percent.
     acknowledged: u8,

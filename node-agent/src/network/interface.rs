@@ -166,8 +166,8 @@ impl Interface {
         layer.handle_feedback(&mut link, report).then_some(report)
     }
 
-    /// Sends the delayed floods that are due, and runs the link layer's timers. Returns whether any of
-    /// those timers was due.
+    /// Sends the delayed floods that are due, and runs the link layer's timers. Returns whether any
+    /// of those timers was due.
     pub fn handle_timeout(&mut self, context: &mut NodeContext) -> bool {
         while let Some((envelope, packet)) =
             self.jitter.as_mut().and_then(|jitter| jitter.pop_due(context.now))

@@ -44,8 +44,8 @@ impl DuplicateDetector {
     /// Records a packet that starts at this node, and returns the bytes to send.
     ///
     /// An application may send the same bytes twice with the same IP identification. The second
-    /// packet then gets a new identification, or in IPv6 a new flow label, because every receiver would otherwise discard it as
-    /// a duplicate.
+    /// packet then gets a new identification, or in IPv6 a new flow label, because every receiver
+    /// would otherwise discard it as a duplicate.
     pub fn originate(&mut self, now: Instant, mut bytes: Bytes) -> Bytes {
         for _ in 0..=u16::MAX {
             let Some(packet) = Packet::parse(&bytes) else { break };

@@ -1,7 +1,7 @@
 //! The Ethernet port of a node at which real equipment is plugged into a wire.
 //!
-//! The equipment may take any address of the wire's subnet that no station has. The port finds its MAC
-//! addresses with ARP (RFC 826), and answers its requests for the addresses of all stations.
+//! The equipment may take any address of the wire's subnet that no station has. The port finds its
+//! MAC addresses with ARP (RFC 826), and answers its requests for the addresses of all stations.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -154,7 +154,8 @@ impl PlugPort {
         self.queries.values().map(|query| query.next_request).fold(Instant::NEVER, Instant::min)
     }
 
-    /// Sends the ARP requests that are due. Returns the packets for the hosts that have not answered.
+    /// Sends the ARP requests that are due. Returns the packets for the hosts that have not
+    /// answered.
     pub fn handle_timeout(
         &mut self,
         context: &mut NodeContext,

@@ -310,8 +310,9 @@ impl IpStack {
         self.interfaces.iter().position(|interface| interface.settings.subnet.contains(&address))
     }
 
-    /// Returns the source address for an ICMP error to `destination`: that of the interface on which
-    /// the error will leave (RFC 1812, section 4.3.2.4). An on-demand router may not know that yet.
+    /// Returns the source address for an ICMP error to `destination`: that of the interface on
+    /// which the error will leave (RFC 1812, section 4.3.2.4). An on-demand router may not know
+    /// that yet.
     fn error_source(&mut self, destination: Ipv4Addr) -> Ipv4Addr {
         let routed = self.router.route(destination).map(|route| route.interface);
         let interface = routed.or_else(|| self.interface_on_subnet_of(destination)).unwrap_or(0);
@@ -367,8 +368,8 @@ impl IpStack {
         let onto =
             (0..self.interfaces.len()).filter(|&onto| self.router.relays(from, neighbor, onto));
         let is_routable = packet.is_routable_multicast();
-        // A copy over a one-way link must not stop the relaying of a later copy from an MPR selector
-        // (RFC 3626, section 3.4.1, step 1).
+        // A copy over a one-way link must not stop the relaying of a later copy from an MPR
+        // selector (RFC 3626, section 3.4.1, step 1).
         if self.router.accepts_floods_from(from, neighbor)
             && flood_state.consider(from, || is_routable && onto.clone().next().is_some())
             && let Some(forwarded) = packet.forwarded()
@@ -408,8 +409,8 @@ impl IpStack {
         }
         let scope = self.scope(&packet);
         match scope {
-            // A router neither forwards a link-layer broadcast nor answers it with an error (RFC 1812,
-            // sections 5.3.4 and 4.3.2.7).
+            // A router neither forwards a link-layer broadcast nor answers it with an error (RFC
+            // 1812, sections 5.3.4 and 4.3.2.7).
             Scope::Remote if received.to.is_none() => {
                 let dropped = DroppedPacket::Ip(packet.as_bytes());
                 return context.drop_packet(network, envelope, Cause::NoRoute, dropped);
@@ -564,7 +565,8 @@ impl NetworkLayer for IpStack {
         }
         let envelope = context.track_application_packet(&bytes);
         match (is_ipv6(&bytes), envelope.id) {
-            // The kernel sends router solicitations and group reports on every device. They are not drops.
+            // The kernel sends router solicitations and group reports on every device. They are not
+            // drops.
             (true, None) => logging::packet_ignored(
                 context.now,
                 "no node needs a kernel's IPv6 signalling",

@@ -15,7 +15,7 @@ use hoplab_proto::endpoint::LabEndpoint;
 use hoplab_proto::internal::session::{Child, Handshake, LabGone, Session};
 use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::pacing::Alarm;
-use hoplab_proto::{Instant, NetworkId, RadioNotice};
+use hoplab_proto::{Instant, RadioNotice};
 use tracing::debug;
 
 use super::forward::{ForwardEnd, Forwarder};
@@ -166,10 +166,7 @@ async fn run_session(
     let mut alarm = Alarm::new(session.clock)?;
     let node = replayed.unwrap_or_else(|| new_node(session.begin));
     let run_ahead = RunAheadLimit::new(session.begin);
-    let external_radios = settings
-        .routing
-        .is_external()
-        .then(|| settings.interfaces.clone());
+    let external_radios = settings.routing.is_external().then(|| settings.interfaces.clone());
     // The node has its own copy, and a replay's packets can take much memory.
     drop(settings);
     let mut agent = Agent {
@@ -220,7 +217,8 @@ async fn run_session(
             }
             read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
         }
-        // What applications send after the end, such as TCP's FIN when they are stopped, is no part of the run.
+        // What applications send after the end, such as TCP's FIN when they are stopped, is no part
+        // of the run.
         packet.take_if(|_| agent.session.clock.now() > last);
         // An application's packet advances the node's clock too, so the run-ahead limit holds it
         // back as it would a timer.
@@ -257,7 +255,8 @@ async fn run_session(
     agent.session.finish(&mut stats, routes).await
 }
 
-/// Brings the node to the state that it has in the orchestrator's simulation, and discards its output.
+/// Brings the node to the state that it has in the orchestrator's simulation, and discards its
+/// output.
 fn replay(node: &mut Node, command: command::Kind) {
     match command {
         command::Kind::Routed(routed) => node.handle_routed(Instant::from_nanos(routed.at_ns)),
@@ -365,8 +364,8 @@ impl Agent {
         }
     }
 
-    /// Reports the kernel's multicast groups at once, if they have changed. The orchestrator must know
-    /// a group's members before it counts the next packet to the group.
+    /// Reports the kernel's multicast groups at once, if they have changed. The orchestrator must
+    /// know a group's members before it counts the next packet to the group.
     fn update_groups(&mut self) {
         let groups = self.tables.groups();
         if groups != self.groups {

@@ -244,8 +244,8 @@ impl Supervisor {
         Ok(())
     }
 
-    /// Ends the application, and returns whether it had to be killed. Its output is forwarded meanwhile,
-    /// so that it does not block on a full pipe.
+    /// Ends the application, and returns whether it had to be killed. Its output is forwarded
+    /// meanwhile, so that it does not block on a full pipe.
     async fn terminate(&mut self, stop_timeout: std::time::Duration) -> bool {
         let main = self.running.zip(self.service_stop_signal);
         let mut terminated = std::pin::pin!(async {

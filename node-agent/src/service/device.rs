@@ -5,8 +5,9 @@ use std::io::ErrorKind;
 use anyhow::{Result, anyhow};
 use tun_rs::{AsyncDevice, DeviceBuilder, Layer};
 
-/// Creates a TUN (layer 3) or TAP (layer 2) device, or attaches to a persistent one of that name.
-/// A new device is down, because the kernel derives an IPv6 address from the MAC address that it comes up with.
+/// Creates a TUN (layer 3) or TAP (layer 2) device, or attaches to a persistent one of that name. A
+/// new device is down, because the kernel derives an IPv6 address from the MAC address that it
+/// comes up with.
 pub fn create_device(name: &str, layer: Layer) -> Result<AsyncDevice> {
     // Check for the device file first. `tun-rs` would create a missing one, and hoplab should not
     // change the host's `/dev`.

@@ -1,9 +1,9 @@
 //! Forwards TCP and UDP ports between a node and the host, beside the radios.
 //!
-//! A forward has two ends, one in the node's agent and one in the orchestrator, which a Unix socket in the
-//! lab's socket directory joins. The *entry* listens on an IP port, and opens one Unix connection for each
-//! TCP connection or UDP client. The *exit* accepts those, and connects to the one address that it was
-//! configured with.
+//! A forward has two ends, one in the node's agent and one in the orchestrator, which a Unix socket
+//! in the lab's socket directory joins. The *entry* listens on an IP port, and opens one Unix
+//! connection for each TCP connection or UDP client. The *exit* accepts those, and connects to the
+//! one address that it was configured with.
 
 use std::collections::HashMap;
 use std::io::{self, ErrorKind};
@@ -62,7 +62,8 @@ impl ForwardEnd {
         Self::new(forward, is_entry, vec![forward.host], sockets, key)
     }
 
-    /// The end on a node. A TCP server there may listen on the loopback address or on `main_address`.
+    /// The end on a node. A TCP server there may listen on the loopback address or on
+    /// `main_address`.
     pub(crate) fn on_node(
         forward: &Forward,
         main_address: Ipv4Addr,
@@ -154,7 +155,8 @@ impl ForwardEnd {
         }
     }
 
-    /// Checks the key of a connection from the entry, and joins the connection to the exit's address.
+    /// Checks the key of a connection from the entry, and joins the connection to the exit's
+    /// address.
     async fn leave_by_exit(self: Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
         side_channel::check_key(&mut stream, &self.key).await?;
         if !self.is_udp {
@@ -186,8 +188,8 @@ fn spawn_connection(
     });
 }
 
-/// Passes datagrams between `stream` and `peer`, until either fails or both have been idle for too long. If
-/// `socket` is shared between peers, this peer's datagrams come through `waiting`.
+/// Passes datagrams between `stream` and `peer`, until either fails or both have been idle for too
+/// long. If `socket` is shared between peers, this peer's datagrams come through `waiting`.
 async fn relay_datagrams(
     mut stream: UnixStream,
     mut waiting: Option<mpsc::Receiver<Vec<u8>>>,
@@ -224,14 +226,15 @@ async fn relay_datagrams(
     }
 }
 
-/// Serves ends of forwards until it is dropped. It has a thread of its own, so that forwarded traffic does
-/// not delay the radios.
+/// Serves ends of forwards until it is dropped. It has a thread of its own, so that forwarded
+/// traffic does not delay the radios.
 pub struct Forwarder {
     _stop: oneshot::Sender<()>,
 }
 
 impl Forwarder {
-    /// Starts to serve `ends`, in the network namespace of the calling thread. Fails if one cannot listen.
+    /// Starts to serve `ends`, in the network namespace of the calling thread. Fails if one cannot
+    /// listen.
     pub fn start(ends: Vec<ForwardEnd>) -> Result<Self> {
         let (stop, stopped) = oneshot::channel();
         if !ends.is_empty() {

@@ -23,8 +23,8 @@ impl NmeaServer {
     }
 
     pub fn send_fix(&mut self, fix: &Fix) {
-        // The sentences carry the host's time and not model time, because the node's applications see the
-        // host's clock.
+        // The sentences carry the host's time and not model time, because the node's applications
+        // see the host's clock.
         self.server.send(|| nmea::sentences(&self.frame, fix, jiff::Timestamp::now()));
     }
 }

@@ -154,7 +154,8 @@ impl KernelDevices {
         let is_external = settings.routing.is_external();
         for (number, address) in settings.addresses().enumerate() {
             let index = self.devices[if is_external { number } else { 0 }].if_index()?;
-            // A TAP device has a link-local address already, and daemons expect it to have only one.
+            // A TAP device has a link-local address already, and daemons expect it to have only
+            // one.
             for twin in &twin::of_interface(address)[..if is_external { 1 } else { 2 }] {
                 netlink
                     .address()

@@ -102,8 +102,7 @@ impl KernelTables {
             let Some(destination) = listed_destination(&message) else { continue };
             for hop in next_hops(&message) {
                 let number = self.radio_indices.iter().position(|&index| index == hop.device);
-                let Some(radio) = number.and_then(|number| radios.get(number))
-                else {
+                let Some(radio) = number.and_then(|number| radios.get(number)) else {
                     continue;
                 };
                 let next_hop = match hop.gateway {
@@ -229,10 +228,12 @@ fn ip_address(address: &RouteAddress) -> Option<IpAddr> {
     }
 }
 
-/// The IPv4 address of the neighbour with this IPv6 address, or the broadcast address if that is unknown.
+/// The IPv4 address of the neighbour with this IPv6 address, or the broadcast address if that is
+/// unknown.
 fn ipv4_of_neighbor(gateway: Ipv6Addr, addresses: &InterfaceSettings) -> Ipv4Addr {
     match gateway.segments() {
-        // A kernel makes its link-local address from its MAC address, which ends in the station's number.
+        // A kernel makes its link-local address from its MAC address, which ends in the station's
+        // number.
         [0xfe80, 0, 0, 0, 0x0068, _, _, number @ 1..=u16::MAX] => {
             addresses.address_of(Station(number - 1))
         }
@@ -257,7 +258,8 @@ fn parse_v6(digits: &str) -> Option<IpAddr> {
     Some(Ipv6Addr::from_bits(u128::from_str_radix(digits, 16).ok()?).into())
 }
 
-/// Parses a line for each device, each followed by an indented line for each of the device's groups.
+/// Parses a line for each device, each followed by an indented line for each of the device's
+/// groups.
 fn parse_igmp(text: &str) -> impl Iterator<Item = IpAddr> {
     let mut device = None;
     text.lines().filter_map(move |line| {

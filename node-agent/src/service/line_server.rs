@@ -1,4 +1,5 @@
-//! A TCP server on a node's loopback address, which sends the same text to all its clients and never blocks.
+//! A TCP server on a node's loopback address, which sends the same text to all its clients and
+//! never blocks.
 
 use std::io::Write;
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
@@ -18,8 +19,8 @@ impl LineServer {
         listener.set_nonblocking(true).map(|()| Self { listener, clients: Vec::new() })
     }
 
-    /// Accepts the clients that have connected since the last call, and sends all clients the result of
-    /// `text`. A client that has stopped reading is disconnected.
+    /// Accepts the clients that have connected since the last call, and sends all clients the
+    /// result of `text`. A client that has stopped reading is disconnected.
     pub fn send(&mut self, text: impl FnOnce() -> String) {
         let new_clients =
             self.listener.incoming().map_while(Result::ok).take(MAX_CLIENTS - self.clients.len());

@@ -1,4 +1,5 @@
-//! Serves the radios' neighbour lists to a node's programs, as JSON lines on a TCP port of its loopback address.
+//! Serves the radios' neighbour lists to a node's programs, as JSON lines on a TCP port of its
+//! loopback address.
 
 use anyhow::{Context, Result};
 use hoplab_proto::{Duration, Instant};

@@ -1,9 +1,11 @@
-//! Carries Ethernet frames between real equipment and the agent of the node at which it is plugged in.
+//! Carries Ethernet frames between real equipment and the agent of the node at which it is plugged
+//! in.
 //!
-//! The orchestrator holds a TAP device, and relays its frames over a Unix socket. For a network namespace,
-//! the TAP device is in that namespace. For an interface of the host, it is in a private namespace, bridged
-//! to a macvlan device that takes the interface over. The kernel removes all of these when the orchestrator
-//! ends, however it ends, so the interface's own settings are never changed.
+//! The orchestrator holds a TAP device, and relays its frames over a Unix socket. For a network
+//! namespace, the TAP device is in that namespace. For an interface of the host, it is in a private
+//! namespace, bridged to a macvlan device that takes the interface over. The kernel removes all of
+//! these when the orchestrator ends, however it ends, so the interface's own settings are never
+//! changed.
 
 use std::fs::File;
 use std::net::Ipv4Addr;
@@ -60,8 +62,8 @@ pub struct Plug {
 }
 
 impl Plug {
-    /// Plugs `target` into `network`, whose MTU is `mtu`. `sockets` is the lab's socket directory, and `key`
-    /// is the key of the node with the plug.
+    /// Plugs `target` into `network`, whose MTU is `mtu`. `sockets` is the lab's socket directory,
+    /// and `key` is the key of the node with the plug.
     pub fn start(
         target: PlugTarget,
         network: NetworkId,
@@ -86,7 +88,8 @@ impl Plug {
                 _ = stopped => {}
                 error = relay(&tap, listener, &key) => tracing::warn!("a plug has stopped working: {error}"),
             }
-            // The kernel would release the interface too, but only a moment after the lab has ended.
+            // The kernel would release the interface too, but only a moment after the lab has
+            // ended.
             if let (PlugTarget::Interface(_), Ok(index)) = (&target, if_nametoindex(MACVLAN)) {
                 netlink.link().del(index).execute().await.ok();
             }
@@ -158,7 +161,8 @@ impl PlugTarget {
     }
 }
 
-/// Bridges the host's interface `name` to a new TAP device, in a private namespace that this thread moves to.
+/// Bridges the host's interface `name` to a new TAP device, in a private namespace that this thread
+/// moves to.
 async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
     let mut entries = nix::ifaddrs::getifaddrs()?;
     let entry = entries
@@ -183,8 +187,8 @@ async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
     let netlink = connect_netlink()?;
     let macvlan =
         LinkMacVlan::new(MACVLAN, lower, MacVlanMode::Passthrough).setns_by_fd(private.as_raw_fd());
-    // If the bridge changed these two flags later, the kernel would pass each change on to the interface, and
-    // not always undo it.
+    // If the bridge changed these two flags later, the kernel would pass each change on to the
+    // interface, and not always undo it.
     let macvlan = macvlan.down().allmulticast(true).promiscuous(true);
     (on_host.link().add(macvlan.build()).execute().await)
         .with_context(|| format!("cannot take `{name}` over; it must be an Ethernet interface that no bridge or other lab uses"))?;
@@ -205,8 +209,8 @@ async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
     Ok((tap, netlink))
 }
 
-/// Relays frames between `tap` and the node's agent, and after a restart its replacement. Returns only if
-/// the device or the socket fails.
+/// Relays frames between `tap` and the node's agent, and after a restart its replacement. Returns
+/// only if the device or the socket fails.
 async fn relay(tap: &AsyncDevice, listener: UnixListener, key: &str) -> std::io::Error {
     loop {
         let mut stream = match listener.accept().await {

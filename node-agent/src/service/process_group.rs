@@ -83,7 +83,8 @@ pub async fn terminate_one(id: Pid, signal: Signal, timeout: Duration) {
 }
 
 /// Terminates every descendant with SIGTERM, and after `stop_timeout` with SIGKILL. SIGKILL is sent
-/// twice, to catch processes that were forked during the first round. Returns whether it was needed.
+/// twice, to catch processes that were forked during the first round. Returns whether it was
+/// needed.
 pub async fn terminate_all(stop_timeout: Duration) -> bool {
     let mut has_killed = false;
     let kill_round = (Signal::SIGKILL, KILL_TIMEOUT);

@@ -1,5 +1,5 @@
-//! Measures an application's CPU time, memory and file descriptors, with those of every process that
-//! it has started. The runner is the application's parent, in a container too.
+//! Measures an application's CPU time, memory and file descriptors, with those of every process
+//! that it has started. The runner is the application's parent, in a container too.
 
 use hoplab_proto::contract::v1::ProgramUsage;
 use hoplab_proto::{Duration, Instant};
@@ -9,11 +9,11 @@ use nix::unistd::Pid;
 
 use super::process_group;
 
-/// The longest warm-up before memory growth is measured. An application that has less than twice this
-/// time to run warms up for half of its time.
+/// The longest warm-up before memory growth is measured. An application that has less than twice
+/// this time to run warms up for half of its time.
 const WARM_UP: Duration = Duration::from_secs(600);
-/// How long after a start the first sample is taken, in model time. Later samples are taken each time
-/// that the application's age has grown fourfold, and before every report.
+/// How long after a start the first sample is taken, in model time. Later samples are taken each
+/// time that the application's age has grown fourfold, and before every report.
 const FIRST_SAMPLE: Duration = Duration::from_millis(50);
 /// The unit of the times in `/proc/PID/stat`, which Linux fixes at 100 a second.
 const TICKS_PER_SECOND: f64 = 100.0;
@@ -98,7 +98,8 @@ impl ProgramMeter {
         }
         let reaped = getrusage(UsageWho::RUSAGE_CHILDREN)
             .map_or(0, |ended| (ended.user_time() + ended.system_time()).num_microseconds());
-        // A process that is reaped during the sample may be missed, so the time is kept from falling.
+        // A process that is reaped during the sample may be missed, so the time is kept from
+        // falling.
         usage.cpu_s = usage.cpu_s.max(sample.cpu_s + reaped as f64 / 1e6);
         usage.memory_kib = sample.resident_kib;
         usage.descriptors = sample.descriptors;

@@ -1,4 +1,5 @@
-//! Gives an application a directory of its own, and fills `${HOPLAB_...}` in in its command and its templates.
+//! Gives an application a directory of its own, and fills `${HOPLAB_...}` in in its command and its
+//! templates.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
@@ -33,7 +34,8 @@ pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
         .or(std::env::var_os(DIRECTORY_VARIABLE));
     let directory =
         given.map_or_else(|| std::env::temp_dir().join(format!("hoplab-{app}")), PathBuf::from);
-    // The application may run as another user than its runner. Only its templates need the directory.
+    // The application may run as another user than its runner. Only its templates need the
+    // directory.
     if !directory.exists() && std::fs::create_dir_all(&directory).is_ok() {
         std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o1777))?;
     }

@@ -77,8 +77,8 @@ impl Tracker {
             || self.kernel_addresses.contains(&address)
     }
 
-    /// Returns the id for a new packet. Its number follows the clock, so that the numbers of an agent
-    /// that has restarted are above those of its predecessor.
+    /// Returns the id for a new packet. Its number follows the clock, so that the numbers of an
+    /// agent that has restarted are above those of its predecessor.
     pub fn next_id(&mut self, now: Instant) -> PacketId {
         self.latest_number = (self.latest_number + 1).max(now.as_nanos() / 1_000);
         PacketId::new(self.node, self.latest_number)
@@ -140,8 +140,8 @@ impl Tracker {
         Envelope::new(Class::Application, Some(id))
     }
 
-    /// Notes a tracked packet or fragment that has reached the node. Returns whether the whole packet
-    /// is now there.
+    /// Notes a tracked packet or fragment that has reached the node. Returns whether the whole
+    /// packet is now there.
     pub fn handle_incoming(&mut self, id: PacketId, headers: &Headers) -> bool {
         self.connections.handle_incoming(headers);
         if !headers.is_fragment() {

@@ -178,8 +178,8 @@ impl ScriptedSource {
         self.packets.next();
     }
 
-    /// Generates and reports the packet that is due. Returns `None` for a packet to this node itself,
-    /// which a script that several nodes share may have.
+    /// Generates and reports the packet that is due. Returns `None` for a packet to this node
+    /// itself, which a script that several nodes share may have.
     pub fn generate(
         &mut self,
         source: Ipv4Addr,

@@ -95,7 +95,8 @@ pub enum Arrivals {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Bursts {
-    /// How long each burst lasts, such as `3s`. During a burst, a sender sends at the flow's `rate`.
+    /// How long each burst lasts, such as `3s`. During a burst, a sender sends at the flow's
+    /// `rate`.
     pub on: Duration,
     /// How long a sender is silent after each burst, such as `12s`.
     pub off: Duration,
@@ -122,8 +123,8 @@ pub struct GeneratedPacket {
 }
 
 impl GeneratedPacket {
-    /// Whether the packet is for all nodes of the sender's first network, and is IPv6, which has no address
-    /// that says so.
+    /// Whether the packet is for all nodes of the sender's first network, and is IPv6, which has no
+    /// address that says so.
     pub fn is_ipv6_broadcast(&self) -> bool {
         is_ipv6(&self.packet)
             && addresses(&self.packet).is_some_and(|addresses| addresses.destination == ALL_NODES)

@@ -15,7 +15,8 @@ use crate::topology::{Overrides, Start};
 
 /// Emulates multi-hop radio networks, in real time or in virtual time.
 ///
-/// Exit status: 0 success, 1 the run failed or an `expect` was not met, 2 bad input, 130 interrupted.
+/// Exit status: 0 success, 1 the run failed or an `expect` was not met, 2 bad input, 130
+/// interrupted.
 #[derive(Parser)]
 #[command(name = "hoplab", version)]
 pub struct Cli {
@@ -97,7 +98,8 @@ pub enum Command {
         /// The name to give the image
         #[arg(long, default_value = "hoplab:local")]
         tag: String,
-        /// Instead, give a clone of a compose lab the programs and services that its .gitignore keeps out
+        /// Instead, give a clone of a compose lab the programs and services that its .gitignore
+        /// keeps out
         #[arg(long, value_name = "DIR", conflicts_with = "tag")]
         lab: Option<PathBuf>,
     },
@@ -158,7 +160,8 @@ pub enum Command {
         /// The event, written as in a topology, such as 'cut: [a, b]'; without `at`, it happens now
         yaml: String,
     },
-    /// Wait until a running lab is routed, has reached a time, or an app has ended; exit status 1 if not
+    /// Wait until a running lab is routed, has reached a time, or an app has ended; exit status 1
+    /// if not
     Wait(WaitArgs),
     /// Read positions, path losses and events from stdin, as CSV or JSON lines, into a running lab
     Feed {
@@ -166,19 +169,7 @@ pub enum Command {
         lab: LabArgs,
     },
     /// End a running lab, and remove its processes and containers
-    Down {
-        #[command(flatten)]
-        lab: LabArgs,
-        /// Exit with the status that `hoplab run` would have. With --lab, this also works for a lab
-        /// that has already ended
-        #[arg(long)]
-        check: bool,
-        /// End the run as completed, judge its `expect`, and exit with 0 or 1
-        #[arg(long, conflicts_with = "check")]
-        finish: bool,
-        #[command(flatten)]
-        junit: JunitArgs,
-    },
+    Down(DownArgs),
 
     /// Run the radio emulator of a lab
     #[command(hide = true)]
@@ -209,7 +200,8 @@ pub enum Command {
         /// Words to put before the app's command
         #[arg(long)]
         through: Vec<String>,
-        /// Run as the first process of a Compose service's container, and stop the service with this signal
+        /// Run as the first process of a Compose service's container, and stop the service with
+        /// this signal
         #[arg(long, value_parser = signal)]
         service_stop_signal: Option<i32>,
         /// The command to run if the topology gives none
@@ -249,7 +241,8 @@ pub enum Command {
 }
 
 impl Command {
-    /// Whether the process keeps up with a real-time lab, and so must never wait for its log's reader.
+    /// Whether the process keeps up with a real-time lab, and so must never wait for its log's
+    /// reader.
     pub fn is_part_of_a_lab(&self) -> bool {
         matches!(
             self,
@@ -303,6 +296,21 @@ pub struct LabArgs {
 }
 
 #[derive(Args)]
+pub struct DownArgs {
+    #[command(flatten)]
+    pub lab: LabArgs,
+    /// Exit with the status that `hoplab run` would have. With --lab, this also works for a lab
+    /// that has already ended
+    #[arg(long)]
+    pub check: bool,
+    /// End the run as completed, judge its `expect`, and exit with 0 or 1
+    #[arg(long, conflicts_with = "check")]
+    pub finish: bool,
+    #[command(flatten)]
+    pub junit: JunitArgs,
+}
+
+#[derive(Args)]
 pub struct JunitArgs {
     /// Write a JUnit XML file with a test case for each `expect`
     #[arg(long, value_name = "FILE")]
@@ -314,7 +322,8 @@ pub struct JunitArgs {
 pub struct WaitArgs {
     #[command(flatten)]
     pub lab: LabArgs,
-    /// Until every two nodes that the radios connect have a working route; or only FROM and TO, both ways
+    /// Until every two nodes that the radios connect have a working route; or only FROM and TO,
+    /// both ways
     #[arg(long, group = "condition", num_args = 0..=2, value_names = ["FROM", "TO"])]
     pub routed: Option<Vec<String>>,
     /// With --routed: follow the IPv6 routes of `external` nodes
@@ -329,7 +338,8 @@ pub struct WaitArgs {
     /// Until this app has been started
     #[arg(long, group = "condition", value_name = "NODE.NAME")]
     pub app_started: Option<String>,
-    /// Give up after this long by the host's clock [default: 5min for --routed, and otherwise forever]
+    /// Give up after this long by the host's clock [default: 5min for --routed, and otherwise
+    /// forever]
     #[arg(long, value_name = "TIME")]
     pub timeout: Option<hoplab_proto::Duration>,
 }
@@ -429,7 +439,8 @@ pub struct RunArgs {
     /// Inside a swarm's stack: the private directory of the command that deployed the stack
     #[arg(long, hide = true)]
     pub home: Option<PathBuf>,
-    /// Return once the lab runs in real time, printing the run directory; `hoplab down` ends the lab
+    /// Return once the lab runs in real time, printing the run directory; `hoplab down` ends the
+    /// lab
     #[arg(long, short)]
     pub detach: bool,
     /// Marks the background copy that --detach starts
@@ -473,7 +484,8 @@ pub struct SnapshotArgs {
 
 #[derive(Args)]
 pub struct BenchArgs {
-    /// Benchmarks, such as broadcast, sockets, brigade, manet-96 or scaling; docs/evidence/performance.md lists them [default: all]
+    /// Benchmarks, such as broadcast, sockets, brigade, manet-96 or scaling;
+    /// docs/evidence/performance.md lists them [default: all]
     #[arg(value_name = "NAME")]
     pub cases: Vec<String>,
     /// An ns-3 program to run beside manet-96 and manet-384 (see docs/evidence/performance.md)

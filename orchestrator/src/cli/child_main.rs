@@ -24,8 +24,8 @@ const WAIT_ATTEMPTS: usize = 2400;
 /// The environment variable that sets the number of the emulator's threads for sockets.
 const SOCKET_THREADS_VARIABLE: &str = "HOPLAB_SOCKET_THREADS";
 
-/// The number of threads that serve the emulator's gRPC connections, beside the one that runs the medium. By default
-/// that is a quarter of the cores, because the agents need the rest.
+/// The number of threads that serve the emulator's gRPC connections, beside the one that runs the
+/// medium. By default that is a quarter of the cores, because the agents need the rest.
 pub fn socket_threads() -> Result<usize> {
     let Ok(text) = std::env::var(SOCKET_THREADS_VARIABLE) else {
         return Ok(std::thread::available_parallelism().map_or(0, |cores| (cores.get() / 4).min(8)));
@@ -35,8 +35,8 @@ pub fn socket_threads() -> Result<usize> {
         .with_context(|| format!("{SOCKET_THREADS_VARIABLE} is `{text}`, and must be from 0 to 64"))
 }
 
-/// Runs a future to completion on this thread. It starts none of tokio's worker threads, because a hundred processes
-/// may share a few cores.
+/// Runs a future to completion on this thread. It starts none of tokio's worker threads, because a
+/// hundred processes may share a few cores.
 pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
@@ -70,8 +70,9 @@ pub fn run_child_with_workers(
     serve: impl AsyncFnOnce(&LabEndpoint) -> Result<()>,
 ) -> Result<()> {
     exit_on_sigterm()?;
-    // When the parent dies, a local child gets SIGCONT: if the child was stopped, it must wake up to
-    // notice. A remote child is killed along with the `hoplab join` or container that started it.
+    // When the parent dies, a local child gets SIGCONT: if the child was stopped, it must wake up
+    // to notice. A remote child is killed along with the `hoplab join` or container that started
+    // it.
     let is_remote = args.credential.is_some();
     nix::sys::prctl::set_pdeathsig(if is_remote { Signal::SIGKILL } else { Signal::SIGCONT })?;
     let endpoint = match &args.credential {
@@ -100,8 +101,8 @@ pub fn wait_for_lab_to_end(lab: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Whether the orchestrator that listened on the socket `lab` has died. The answer may take half a second,
-/// because a killed process can close its connections before its listening socket.
+/// Whether the orchestrator that listened on the socket `lab` has died. The answer may take half a
+/// second, because a killed process can close its connections before its listening socket.
 pub fn has_lab_gone(lab: &Path) -> bool {
     (0..10).any(|_| {
         std::thread::sleep(std::time::Duration::from_millis(50));

@@ -95,9 +95,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Feed { lab } => {
             block_on(async { feed::feed(lab_commands::connect(&lab).await?).await })?
         }
-        Command::Down { lab, check, finish, junit } => {
-            return block_on(lab_commands::down(&lab, [check, finish], &junit, out));
-        }
+        Command::Down(args) => return block_on(lab_commands::down(&args, out)),
 
         // The remaining commands are hidden: hoplab starts them itself.
         Command::RadioEmulator(args) => {
@@ -156,7 +154,8 @@ fn load(args: &TopologyArgs, moment: Option<Instant>) -> Result<Plan> {
     validate_and_warn(topology::load(&args.topology, &args.overrides.to_overrides(), moment)?)
 }
 
-/// Loads the topology that the arguments name, and completes its services from their Compose project.
+/// Loads the topology that the arguments name, and completes its services from their Compose
+/// project.
 fn load_with_services(args: &TopologyArgs) -> Result<Plan> {
     let mut document = topology::read(&args.topology, &args.overrides.to_overrides())?;
     let plan = validate_and_warn(topology::expand(&document, None)?)?;
@@ -221,7 +220,8 @@ fn run(args: RunArgs) -> Result<ExitCode> {
 }
 
 fn simulate(args: &TopologyArgs, out: Option<&Path>, junit: &JunitArgs) -> Result<ExitCode> {
-    let (plan, interrupted) = (load(args, None)?, sim::interrupt_flag()?);
+    let plan = load(args, None)?;
+    let interrupted = sim::interrupt_flag()?;
     exit::prepare_junit(junit)?;
     let (summary, directory) =
         sim::run(&plan, out, &interrupted, &mut ProgressDisplay::new(plan.seconds(), "s"))?;
@@ -250,7 +250,9 @@ fn run_sweep(args: SweepArgs, out: &mut impl Write) -> Result<ExitCode> {
         );
         return Ok(INTERRUPTED_STATUS.into());
     };
-    table.unmet.iter().for_each(|unmet| logging::final_error(unmet));
+    for unmet in &table.unmet {
+        logging::final_error(unmet);
+    }
     // The results are on disk, so a closed or full stdout does not change the exit status.
     print::sweep(&table, &study, out).and_then(|()| writeln!(out, "\nresults: {directory}")).ok();
     Ok(if table.unmet.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })

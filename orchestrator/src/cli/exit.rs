@@ -46,7 +46,8 @@ pub fn write_junit(args: &JunitArgs, summary: &Summary) -> Result<()> {
     args.junit.as_ref().map_or(Ok(()), |path| junit::write(path, summary))
 }
 
-/// Prints the summary of a run that has ended, writes the file of `--junit`, and returns the exit status.
+/// Prints the summary of a run that has ended, writes the file of `--junit`, and returns the exit
+/// status.
 pub fn report_run(summary: &Summary, directory: &Path, junit: &JunitArgs) -> Result<ExitCode> {
     if let Some(error) = &summary.error {
         logging::final_error(error);

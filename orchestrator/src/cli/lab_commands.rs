@@ -1,4 +1,5 @@
-//! The commands that act on a running lab: `status`, `routes`, `why`, `event`, `capture` and `down`.
+//! The commands that act on a running lab: `status`, `routes`, `why`, `event`, `capture` and
+//! `down`.
 
 use std::io::{IsTerminal, Stdout, Write};
 use std::process::ExitCode;
@@ -7,7 +8,7 @@ use anyhow::{Context, Result};
 use hoplab_proto::contract::api;
 use serde_json::{Value, json};
 
-use super::args::{JunitArgs, LabArgs};
+use super::args::{DownArgs, LabArgs};
 use super::{exit, print};
 use crate::error::InputError;
 use crate::lab::client::{Client, answer, find_running};
@@ -69,7 +70,8 @@ pub async fn why(
     as_json: bool,
     out: &mut impl Write,
 ) -> Result<ExitCode> {
-    let (from, to) = (pair.source.clone(), pair.destination.clone());
+    let from = pair.source.clone();
+    let to = pair.destination.clone();
     let path = control::path_from_message(
         from,
         to,
@@ -110,14 +112,10 @@ pub async fn capture(
     Ok(())
 }
 
-/// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would have
-/// returned for that run. With `finish`, the run ends as completed, and the status is 0 or 1.
-pub async fn down(
-    args: &LabArgs,
-    [check, finish]: [bool; 2],
-    junit: &JunitArgs,
-    out: &mut impl Write,
-) -> Result<ExitCode> {
+/// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would
+/// have returned for that run. With `finish`, the run ends as completed, and the status is 0 or 1.
+pub async fn down(args: &DownArgs, out: &mut impl Write) -> Result<ExitCode> {
+    let DownArgs { lab: ref args, check, finish, ref junit } = *args;
     exit::prepare_junit(junit)?;
     let (summary, directory) = match lab::down(args.lab.as_deref(), finish).await? {
         Some(ended) => ended,

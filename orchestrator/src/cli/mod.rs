@@ -26,7 +26,8 @@ use clap::Parser;
 
 /// Runs the `hoplab` command with this process's arguments, and returns its exit status.
 ///
-/// It installs a global `tracing` subscriber and may start the program again, so call it only from a `main` function.
+/// It installs a global `tracing` subscriber and may start the program again, so call it only from
+/// a `main` function.
 pub fn main() -> ExitCode {
     let cli = args::Cli::parse();
     if matches!(cli.command, args::Command::Sim { .. } | args::Command::Sweep(_)) {

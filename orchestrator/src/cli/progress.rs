@@ -64,6 +64,8 @@ impl Progress for ProgressDisplay {
 impl Drop for ProgressDisplay {
     fn drop(&mut self) {
         stderr::set_progress_bar(None);
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }

@@ -21,14 +21,15 @@ pub enum Table {
 
 /// Prints a table of a topology at the model time `at`.
 pub fn of_plan(table: Table, plan: &Plan, at: Instant, out: &mut impl Write) -> Result<()> {
-    let (mut view, mut out) = (NetworkView::new(plan, plan.script()), BufWriter::new(out));
+    let mut view = NetworkView::new(plan, plan.script());
+    let mut out = BufWriter::new(out);
     view.advance(at);
     match table {
         Table::Positions => print::positions(&control::positions(&mut view), &mut out)?,
         Table::Links => {
             let mut table = print::LinkTable::default();
-            for radio in plan.radios() {
-                let links = control::links_from(&mut view, radio);
+            for (network, node) in plan.radios() {
+                let links = control::links_from(&mut view, network, node);
                 view.channel.check().map_err(std::io::Error::other)?;
                 table.add(&links, &mut out)?;
             }

@@ -15,7 +15,8 @@ use crate::runtime::state::LabState;
 const ROUTED_TIMEOUT: Duration = Duration::from_secs(300);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// The conditions in the order in which they are waited for. Being routed can end again, so it comes last.
+/// The conditions in the order in which they are waited for. Being routed can end again, so it
+/// comes last.
 fn conditions(args: &WaitArgs) -> Result<Vec<Condition>, InputError> {
     let routed =
         args.routed.as_deref().map(|nodes| match <[String; 2]>::try_from(nodes.to_vec()) {

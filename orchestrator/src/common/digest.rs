@@ -26,7 +26,9 @@ impl Digest {
 
     /// Adds a file's content as one part, without holding all of it in memory.
     pub fn add_file(&mut self, path: &Path) -> io::Result<&mut Self> {
-        let (mut file, mut buffer, mut length) = (File::open(path)?, vec![0; 1 << 16], 0);
+        let mut file = File::open(path)?;
+        let mut buffer = vec![0; 1 << 16];
+        let mut length = 0;
         loop {
             match file.read(&mut buffer) {
                 Ok(0) => return Ok(self.end_part(length)),
@@ -64,7 +66,8 @@ mod tests {
 
     #[test]
     fn a_file_has_the_digest_of_its_content() {
-        let (file, content) = (tempfile::NamedTempFile::new().unwrap(), vec![7; 200_000]);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let content = vec![7; 200_000];
         std::fs::write(&file, &content).unwrap();
         let of_file = Digest::new().add_file(file.path()).unwrap().hex();
         assert_eq!(of_file, Digest::new().add(content).hex());

@@ -38,7 +38,8 @@ pub fn percent(share: f64) -> String {
     format!("{:.1}%", (share * 1000.0 + 1e-9).floor() / 10.0)
 }
 
-/// Formats model time as minutes and seconds, such as `07:30`, with the hours first if there are any.
+/// Formats model time as minutes and seconds, such as `07:30`, with the hours first if there are
+/// any.
 pub fn clock_time(seconds: f64) -> String {
     let whole = (seconds + 1e-3) as u64;
     let hours = if whole >= 3_600 { format!("{}:", whole / 3_600) } else { String::new() };

@@ -7,7 +7,8 @@ pub const FILTER_VARIABLE: &str = "HOPLAB_LOG";
 /// The environment variable that holds the log's format: `text` or `json`.
 pub const FORMAT_VARIABLE: &str = "HOPLAB_LOG_FORMAT";
 
-/// Both variables. A compose file or a stack lists them without values, so that Docker passes them on.
+/// Both variables. A compose file or a stack lists them without values, so that Docker passes them
+/// on.
 pub const VARIABLES: [&str; 2] = [FILTER_VARIABLE, FORMAT_VARIABLE];
 
 /// The settings are global because the `tracing` subscriber that they describe is global.

@@ -18,8 +18,8 @@ pub enum Version {
     Own,
     /// Another version of hoplab, or a user's agent that was written against this version.
     Stated(String),
-    /// hoplab 0.1.0 or 0.1.1, which do not state their version. A user's agent that states none, and
-    /// uses the same gRPC library, looks the same.
+    /// hoplab 0.1.0 or 0.1.1, which do not state their version. A user's agent that states none,
+    /// and uses the same gRPC library, looks the same.
     EarlyHoplab,
     /// A user's agent that does not state a version.
     Unstated,
@@ -104,9 +104,11 @@ impl Version {
     pub fn fitness(&self, node: &str, config: &ConfigJson) -> Fitness {
         let refusal = |version: &str, ignored: &[String]| {
             let ignored = quoted(ignored);
-format!("the agent of `{node}` {version}, and would ignore {ignored}: use an agent of hoplab {VERSION}")
-};
-let ConfigJson { beyond_0_1_0, beyond_0_1_1, .. } = config;
+            format!(
+                "the agent of `{node}` {version}, and would ignore {ignored}: use an agent of hoplab {VERSION}"
+            )
+        };
+        let ConfigJson { beyond_0_1_0, beyond_0_1_1, .. } = config;
         match self {
             Self::Own => Fitness::Fit,
             _ if beyond_0_1_0.is_empty() => Fitness::Fit,

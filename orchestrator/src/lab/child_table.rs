@@ -41,9 +41,9 @@ pub struct ChildState {
     /// What the child was when it last joined.
     pub version: Version,
     /// Present until an agent that may be too old for its settings has shown that it is not.
-pub probe: Option<Probe>,
-/// Whether the child is the runner of a Compose service. Compose starts it during the run, and the user
-    /// may start it again.
+    pub probe: Option<Probe>,
+    /// Whether the child is the runner of a Compose service. Compose starts it during the run, and
+    /// the user may start it again.
     pub is_service: bool,
     /// The channel for commands to the child, while the child is connected.
     pub commands: Option<Commands>,
@@ -105,7 +105,9 @@ impl ChildTable {
         let entry = self.state_mut(child);
         entry.unplayed_batches += 1;
         entry.send(command::Kind::Replay(batch));
-if let Some(probe) = &mut entry.probe { probe.mark_sent(); }
+        if let Some(probe) = &mut entry.probe {
+            probe.mark_sent();
+        }
     }
 
     /// Whether so many commands wait for a child that further ones could crowd out a `Stop`.
@@ -165,7 +167,10 @@ if let Some(probe) = &mut entry.probe { probe.mark_sent(); }
     pub fn start(&mut self, start: v1::Start, routed_at: Option<hoplab_proto::Instant>) {
         for entry in self.0.values_mut().filter(|entry| entry.stage == Stage::Ready) {
             entry.send(command::Kind::Start(start));
-if let Some(probe) = &mut entry.probe { probe.mark_sent(); entry.send(Probe::command()); }
+            if let Some(probe) = &mut entry.probe {
+                probe.mark_sent();
+                entry.send(Probe::command());
+            }
             if let Some(at) = routed_at {
                 entry.send(command::Kind::Routed(v1::Routed { at_ns: at.as_nanos() }));
             }

@@ -58,7 +58,8 @@ impl Client {
         answer(self.control.capture(Text { text: node }).await).map(Capture)
     }
 
-    /// Asks the lab to end, as completed if `finish` is set, and returns without waiting for the end.
+    /// Asks the lab to end, as completed if `finish` is set, and returns without waiting for the
+    /// end.
     pub async fn end(&mut self, finish: bool) -> Result<()> {
         match self.api.end(api::EndRequest { finish }).await {
             Err(status) if status.code() == tonic::Code::Unimplemented => {

@@ -81,15 +81,15 @@ impl HostMeter {
     pub fn add(&mut self, child: Child, progress: &v1::Progress) -> Option<v1::Usage> {
         let histogram =
             if child == Child::Emulator { &mut self.uplink_lateness } else { &mut self.lateness };
-        progress
-            .lateness_us
-            .iter()
-            .for_each(|&micros| histogram.record(micros.saturating_mul(1_000)));
-        progress
-            .agents_lateness_us
-            .iter()
-            .for_each(|&micros| self.lateness.record(micros.saturating_mul(1_000)));
-        progress.late.into_iter().for_each(|late| self.stalls.add(late));
+        for &micros in &progress.lateness_us {
+            histogram.record(micros.saturating_mul(1_000));
+        }
+        for &micros in &progress.agents_lateness_us {
+            self.lateness.record(micros.saturating_mul(1_000));
+        }
+        if let Some(late) = progress.late {
+            self.stalls.add(late);
+        }
         let ChildUsage { latest, allocated_kib, earlier_cpu_s, has_disconnected } =
             self.usage.get_mut(&child)?;
         let usage = progress.usage.filter(|it| {
@@ -140,8 +140,8 @@ impl HostMeter {
 
     /// The host's figures so far.
     pub fn host(&self) -> Host {
-        let (lateness_ms, uplink_lateness_ms) =
-            (self.lateness.quantiles(), self.uplink_lateness.quantiles());
+        let lateness_ms = self.lateness.quantiles();
+        let uplink_lateness_ms = self.uplink_lateness.quantiles();
         let (late, times_late) = self.stalls.list();
         let is_usually_on_time = [lateness_ms, uplink_lateness_ms]
             .iter()

@@ -23,8 +23,8 @@ pub struct RunOptions {
     pub listen: Option<SocketAddr>,
     /// The registry to push a swarm's images to.
     pub registry: Option<String>,
-    /// For an orchestrator inside a swarm's stack: the lab's private directory, which belongs to the
-    /// command on the manager that deployed the stack.
+    /// For an orchestrator inside a swarm's stack: the lab's private directory, which belongs to
+    /// the command on the manager that deployed the stack.
     pub home: Option<PathBuf>,
     /// Called once with the run directory, when real time begins.
     pub on_ready: fn(&Path) -> anyhow::Result<()>,

@@ -38,7 +38,8 @@ pub struct RemoteAccess {
 }
 
 impl RemoteAccess {
-    /// Checks the options and makes the servers' credentials. Returns `None` if every child is local.
+    /// Checks the options and makes the servers' credentials. Returns `None` if every child is
+    /// local.
     pub fn prepare(plan: &Plan, options: &RunOptions) -> Result<Option<Self>> {
         if options.runtime == RuntimeKind::Stack {
             let [address, radio] =

@@ -91,7 +91,8 @@ pub async fn run(
     let summary = supervisor.run(&sockets, web, signals, progress).await;
     // Let the servers end their streams in order, so that clients can tell the end from a failure.
     tokio::time::sleep(std::time::Duration::from_millis(20)).await;
-    // The host gets its ports and interfaces back before `hoplab down` can see that the lab has ended.
+    // The host gets its ports and interfaces back before `hoplab down` can see that the lab has
+    // ended.
     drop((forwarder, plugs));
     crate::view::report::write_after_run(&directory, Some(plan));
     RemoteAccess::remove_credentials(&directory);

@@ -26,7 +26,8 @@ impl StallLog {
             to_s: late.to_ns as f64 / 1e9,
             by_ms: late.by_ns as f64 / 1e6,
         };
-        let (from_s, to_s) = (new.from_s - MERGE_GAP_S, new.to_s + MERGE_GAP_S);
+        let from_s = new.from_s - MERGE_GAP_S;
+        let to_s = new.to_s + MERGE_GAP_S;
         for old in self.kept.extract_if(.., |old| old.from_s <= to_s && from_s <= old.to_s) {
             new = Stall {
                 from_s: old.from_s.min(new.from_s),
@@ -63,7 +64,9 @@ mod tests {
         };
         let mut stalls = StallLog::default();
         [late(5, 9, 300), late(3, 6, 900)].into_iter().for_each(|each| stalls.add(each));
-        (2..100).for_each(|number| stalls.add(late(10 * number, 10 * number, 100)));
+        for number in 2..100 {
+            stalls.add(late(10 * number, 10 * number, 100));
+        }
         let (kept, count) = stalls.list();
         assert_eq!((kept.len(), count), (MAX_KEPT, 99));
         assert_eq!((kept[0].from_s, kept[0].to_s, kept[0].by_ms), (3.0, 9.0, 900.0));

@@ -1,4 +1,5 @@
-//! `--runtime swarm`: deploys a lab as a Docker stack, monitors it from the manager, and removes it.
+//! `--runtime swarm`: deploys a lab as a Docker stack, monitors it from the manager, and removes
+//! it.
 //!
 //! The orchestrator runs inside the stack. This process shows its progress, forwards Ctrl-C to it,
 //! and saves the state by which other commands find the lab.
@@ -48,8 +49,8 @@ pub async fn run(
         is_manager,
         "this host is not a manager of a swarm: run `docker swarm init`, or use --runtime docker"
     );
-    let (stack, home) =
-        (Stack::prepare(plan, options.registry.as_deref())?, PrivateDirectory::create()?);
+    let stack = Stack::prepare(plan, options.registry.as_deref())?;
+    let home = PrivateDirectory::create()?;
     let mut signals = Signals::catch()?;
     let directory = Directory::create(options.out.as_deref(), &plan.name)?.path().to_owned();
     let name = format!("hoplab-{}", &crate::runtime::credentials::secret::token()?[..10]);
@@ -142,7 +143,9 @@ async fn monitor(
             is_up = true;
             state.save()?;
             tracing::info!("{} is up as the stack {stack}", plan.name);
-            state.web.iter().for_each(|url| tracing::info!("live view: {url}"));
+            if let Some(url) = &state.web {
+                tracing::info!("live view: {url}");
+            }
             (options.on_ready)(directory)?;
         }
         if let Some(Summary { duration_s, traffic, .. }) = &summary {
@@ -212,7 +215,8 @@ mod tests {
 
     #[test]
     fn a_node_may_fail_twice_but_the_orchestrator_may_not_fail_at_all() {
-        let (node, server) = ("s_n1-a.1 host \"busy\"\n", "s_orchestrator.1 host \"busy\"\n");
+        let node = "s_n1-a.1 host \"busy\"\n";
+        let server = "s_orchestrator.1 host \"busy\"\n";
         let others = "s_n2-b.1 host \"busy\"\ns_radio-emulator.1 host \n";
         let verdicts = [node.repeat(2), node.repeat(3), server.into()]
             .map(|ended| fatal_failure(&(others.to_owned() + &ended), "s").map(str::to_owned));

@@ -44,14 +44,14 @@ pub struct AppRecord {
     pub killed: bool,
     /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
-    /// The user and system CPU time of the app and every process that it started, in seconds. `None`
-    /// until it has been reported.
+    /// The user and system CPU time of the app and every process that it started, in seconds.
+    /// `None` until it has been reported.
     pub cpu_s: Option<f64>,
-    /// The most resident memory that those processes had together, in MiB. `None` if the app never ran
-    /// for long enough to be sampled.
+    /// The most resident memory that those processes had together, in MiB. `None` if the app never
+    /// ran for long enough to be sampled.
     pub peak_memory_mib: Option<f64>,
-    /// The fraction by which their heaps and stacks have grown since the app's warm-up: ten minutes of
-    /// model time, or half of the app's time if that is less. `None` before then.
+    /// The fraction by which their heaps and stacks have grown since the app's warm-up: ten minutes
+    /// of model time, or half of the app's time if that is less. `None` before then.
     pub memory_growth: Option<f64>,
     /// The most file descriptors that they had open together.
     pub descriptors: Option<u64>,
@@ -106,7 +106,8 @@ impl Apps {
     pub fn set_usage(&mut self, plan: &Plan, number: usize, usage: ProgramUsage) {
         let app = &plan.apps[number];
         let record = &mut self.records[plan.name_of(app.node)][&app.name];
-        (record.cpu_s, record.memory_growth) = (Some(usage.cpu_s), usage.memory_growth);
+        record.cpu_s = Some(usage.cpu_s);
+        record.memory_growth = usage.memory_growth;
         record.peak_memory_mib = usage.peak_memory_kib.map(|kib| kib as f64 / 1024.0);
         record.descriptors = usage.peak_descriptors;
     }
@@ -119,10 +120,10 @@ impl Apps {
         number: usize,
         kind: Kind,
     ) -> Result<Option<(&'static str, Value)>> {
-        let (node, app) =
-            (&plan.nodes[plan.apps[number].node.index()].name, &plan.apps[number].name);
-        let (record, mut details) =
-            (&mut self.records[node][app], json!({ "node": node, "app": app }));
+        let node = &plan.nodes[plan.apps[number].node.index()].name;
+        let app = &plan.apps[number].name;
+        let record = &mut self.records[node][app];
+        let mut details = json!({ "node": node, "app": app });
         let event;
         (record.state, event) = match kind {
             Kind::Output(bytes) => return self.logs[number].append(&bytes).map(|()| None),
@@ -131,11 +132,13 @@ impl Apps {
                 (AppState::Running, "app_started")
             }
             Kind::Exited(status) => {
-                (record.exit_status, details["exit_status"]) = (Some(status), status.into());
+                record.exit_status = Some(status);
+                details["exit_status"] = status.into();
                 (AppState::Exited, "app_exited")
             }
             Kind::Stopped(has_obeyed) => {
-                (record.killed, details["killed"]) = (!has_obeyed, (!has_obeyed).into());
+                record.killed = !has_obeyed;
+                details["killed"] = (!has_obeyed).into();
                 (AppState::Stopped, "app_stopped")
             }
         };

@@ -1,5 +1,5 @@
-//! `delivery.csv` and `app_delivery.csv`: packet delivery by the time of sending. A packet counts in the
-//! row in which it was sent, however much later it arrived.
+//! `delivery.csv` and `app_delivery.csv`: packet delivery by the time of sending. A packet counts
+//! in the row in which it was sent, however much later it arrived.
 
 use hoplab_proto::contract::v1::Tally;
 use serde::{Deserialize, Serialize};
@@ -55,7 +55,9 @@ impl Delivery {
     pub fn add(&mut self, tally: &Tally) {
         for flow in &tally.flows {
             self.bin(tally.second)[0] += flow.expected;
-            flow.sent_second.iter().for_each(|&second| self.bin(second.min(tally.second))[1] += 1);
+            for &second in &flow.sent_second {
+                self.bin(second.min(tally.second))[1] += 1;
+            }
         }
     }
 

@@ -83,7 +83,8 @@ impl Directory {
 
     /// Writes a file atomically: a reader sees the old content or the new, and never a part.
     pub fn replace(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
-        let (path, partial) = (self.0.join(name), self.0.join(format!("{name}.partial")));
+        let path = self.0.join(name);
+        let partial = self.0.join(format!("{name}.partial"));
         fs::write(&partial, content)
             .and_then(|()| fs::rename(&partial, &path))
             .inspect_err(|_| drop(fs::remove_file(&partial)))

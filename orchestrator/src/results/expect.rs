@@ -84,7 +84,8 @@ pub fn meets(bounds: &Bounds, value: &Value) -> bool {
         && bounds.equals.as_ref().is_none_or(is_equal)
 }
 
-/// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by their paths.
+/// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by
+/// their paths.
 pub fn verdicts(
     plan: &Plan,
     summary: &Summary,

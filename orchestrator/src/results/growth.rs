@@ -1,7 +1,8 @@
 //! Measures how much a run's memory has grown since its warm-up, to reveal leaks in long runs.
 //!
-//! Queues and tables keep the room of their largest burst, so a healthy run's memory rises ever more slowly, for
-//! hours. A leak goes on at the same rate. The warm-up is therefore the first half of the run so far.
+//! Queues and tables keep the room of their largest burst, so a healthy run's memory rises ever
+//! more slowly, for hours. A leak goes on at the same rate. The warm-up is therefore the first half
+//! of the run so far.
 
 use std::collections::VecDeque;
 
@@ -43,10 +44,11 @@ impl MemoryGrowth {
         }
     }
 
-    /// The growth as a fraction, or `None` during the warm-up. Each end is the mean of a tenth of the samples, so
-    /// that a passing burst counts little.
+    /// The growth as a fraction, or `None` during the warm-up. Each end is the mean of a tenth of
+    /// the samples, so that a passing burst counts little.
     pub fn fraction(&self) -> Option<f64> {
-        let (count, sizes) = (self.samples.len().div_ceil(10), self.samples.iter().map(|it| it.1));
+        let count = self.samples.len().div_ceil(10);
+        let sizes = self.samples.iter().map(|it| it.1);
         let (first, last): (u64, u64) =
             (sizes.clone().take(count).sum(), sizes.rev().take(count).sum());
         (first > 0).then(|| last as f64 / first as f64 - 1.0)

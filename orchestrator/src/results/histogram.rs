@@ -47,14 +47,16 @@ impl LatencyHistogram {
     pub fn record(&mut self, nanos: u64) {
         self.sum += u128::from(nanos);
         self.histogram.record(nanos / 1_000).expect("the histogram grows as needed");
-        (self.min, self.max) = (self.min.min(nanos), self.max.max(nanos));
+        self.min = self.min.min(nanos);
+        self.max = self.max.max(nanos);
     }
 
     /// Adds all the samples of `other` to this histogram.
     pub fn add(&mut self, other: &Self) {
         self.sum += other.sum;
         self.histogram.add(&other.histogram).expect("the histogram grows as needed");
-        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+        self.min = self.min.min(other.min);
+        self.max = self.max.max(other.max);
     }
 
     pub fn count(&self) -> u64 {
@@ -95,7 +97,9 @@ mod tests {
     #[test]
     fn quantiles_are_right_to_three_digits_and_extremes_exact() {
         let mut histogram = LatencyHistogram::default();
-        (1..=1000).for_each(|millis| histogram.record(millis * 1_000_000 + 1));
+        for millis in 1..=1000 {
+            histogram.record(millis * 1_000_000 + 1);
+        }
         let Quantiles { min, mean, p50, p99, max } = histogram.quantiles();
         assert_eq!(mean, Some(500.500_001));
         assert_eq!((min, max), (Some(1.000_001), Some(1_000.000_001)));

@@ -75,9 +75,9 @@ impl Intervals {
         if nanos.len() > 0 && tag < self.tags.len() {
             let interval = self.open.entry((second / INTERVAL_S).max(self.next)).or_default();
             let histogram = interval.entry(tag).or_insert_with(histogram);
-            nanos.for_each(|nanos| {
-                histogram.record(nanos.min(1 << 60)).expect("it grows as needed")
-            });
+            for nanos in nanos {
+                histogram.record(nanos.min(1 << 60)).expect("it grows as needed");
+            }
         }
     }
 
@@ -99,7 +99,8 @@ impl Intervals {
             let length = end
                 .saturating_sub(start)
                 .clamp(Duration::from_millis(1), Duration::from_secs(INTERVAL_S));
-            let (mut text, mut all) = (String::new(), histogram());
+            let mut text = String::new();
+            let mut all = histogram();
             for (&tag, histogram) in &tagged {
                 if !self.tags[tag].starts_with(APP_TAG_PREFIX) {
                     all.add(histogram)?;

@@ -1,5 +1,5 @@
-//! `radios.csv` and `links.csv`: the airtime, the queue and the drops of each radio, and of its frames
-//! for each addressee.
+//! `radios.csv` and `links.csv`: the airtime, the queue and the drops of each radio, and of its
+//! frames for each addressee.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -33,21 +33,28 @@ impl Load {
         self.wait_ns += u128::from(link.wait_ns);
         self.airtime_ns += link.airtime_ns;
         self.peak_queue = self.peak_queue.max(link.peak_queue);
-        link.drops.iter().for_each(|dropped| self.drops.count(dropped.cause(), dropped.count));
+        for dropped in &link.drops {
+            self.drops.count(dropped.cause(), dropped.count);
+        }
     }
 
     /// Appends the cells that follow a row's names.
     fn write(&self, text: &mut String, reached: Instant) {
         let Self { frames, bytes, peak_queue, .. } = self;
-        let (duration_ns, wait_ns) = (reached.as_nanos().max(1) as f64, self.wait_ns as f64);
+        let duration_ns = reached.as_nanos().max(1) as f64;
+        let wait_ns = self.wait_ns as f64;
         // By Little's law, the mean length of a queue is the sum of the waits in it over the time.
-        let (airtime, mean_queue) = (self.airtime_ns as f64 / duration_ns, wait_ns / duration_ns);
-        let (wait_ms, dropped) = (wait_ns / 1e6 / self.frames.max(1) as f64, self.drops.total());
+        let airtime = self.airtime_ns as f64 / duration_ns;
+        let mean_queue = wait_ns / duration_ns;
+        let wait_ms = wait_ns / 1e6 / self.frames.max(1) as f64;
+        let dropped = self.drops.total();
         _ = write!(
             text,
             ",{airtime:.6},{frames},{bytes},{wait_ms:.3},{mean_queue:.3},{peak_queue},{dropped}"
         );
-        Cause::all().for_each(|cause| _ = write!(text, ",{}", self.drops.of(cause)));
+        for cause in Cause::all() {
+            _ = write!(text, ",{}", self.drops.of(cause));
+        }
         text.push('\n');
     }
 }
@@ -77,7 +84,8 @@ impl LinkTotals {
         }
     }
 
-    /// Returns the name and the contents of each file, for a run that has got to the time `reached`.
+    /// Returns the name and the contents of each file, for a run that has got to the time
+    /// `reached`.
     pub fn files(&self, plan: &Plan, reached: Instant) -> [(&'static str, String); 2] {
         let causes = Vec::from_iter(Cause::all().map(Cause::key)).join(",");
         let columns = format!(
@@ -87,8 +95,8 @@ impl LinkTotals {
         let network = |index: Option<u32>| {
             index.map_or("", |index| &plan.medium.networks[index as usize].name)
         };
-        let (mut radios, mut links) =
-            (format!("node,network,{columns}\n"), format!("from,to,network,{columns}\n"));
+        let mut radios = format!("node,network,{columns}\n");
+        let mut links = format!("from,to,network,{columns}\n");
         for (&(from, on), load) in &self.radios {
             _ = write!(radios, "{},{}", node(from), network(on));
             load.write(&mut radios, reached);

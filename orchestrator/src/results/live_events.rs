@@ -39,7 +39,8 @@ fn with_live_events(resolved_yaml: &str) -> Result<String> {
 }
 
 pub struct LiveEvents {
-    /// The events that the emulator has yet to carry out, by id, as they were written. It reports only ids.
+    /// The events that the emulator has yet to carry out, by id, as they were written. It reports
+    /// only ids.
     written: BTreeMap<u32, Value>,
     /// The ids that the topology's own events leave free.
     ids: std::iter::Cycle<std::ops::Range<u32>>,

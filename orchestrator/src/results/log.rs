@@ -78,7 +78,8 @@ impl Log {
             && self.length + bytes.len() as u64 > rotation.size.0 as u64
         {
             rotate(&self.path, *rotation)?;
-            (self.file, self.length) = (Some(open(&self.path)?), 0);
+            self.file = Some(open(&self.path)?);
+            self.length = 0;
             self.write(&header.clone())?;
         }
         self.write(bytes)

@@ -1,5 +1,5 @@
-//! Keeps the latest captured packets in a ring, and writes those around the start of each of the first outages to
-//! `outages/NUMBER/NODE.pcap`.
+//! Keeps the latest captured packets in a ring, and writes those around the start of each of the
+//! first outages to `outages/NUMBER/NODE.pcap`.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -69,27 +69,29 @@ impl<'a> OutageCaptures<'a> {
         Ok(())
     }
 
-    /// Starts the capture of the outage with this number, which began at `from_s`. Returns the capture's directory
-    /// within the run directory, or an empty name if enough outages have been captured.
+    /// Starts the capture of the outage with this number, which began at `from_s`. Returns the
+    /// capture's directory within the run directory, or an empty name if enough outages have been
+    /// captured.
     pub fn start(&mut self, number: u64, from_s: u64) -> Result<String> {
         if self.remaining == 0 {
             return Ok(String::new());
         }
-        let (folder, nodes) =
-            (format!("outages/{number}"), self.plan.outages.nodes.iter().copied());
+        let folder = format!("outages/{number}");
+        let nodes = self.plan.outages.nodes.iter().copied();
         let mut files = Files::new(self.plan, &self.directory, &folder, nodes)?;
         let period = nanos(from_s.saturating_sub(BEFORE_S))..nanos(from_s + AFTER_S);
         files.add(self.ring.iter().filter(|packet| period.contains(&packet.at_ns)))?;
         self.unfinished.push((period, files));
         self.remaining -= 1;
         if self.remaining == 0 {
-            (self.ring, self.ring_bytes) = (VecDeque::new(), 0);
+            self.ring = VecDeque::new();
+            self.ring_bytes = 0;
         }
         Ok(folder)
     }
 
-    /// Ends the captures that are complete at `now`, and forgets the packets that no outage needs which begins at
-    /// `earliest_s` or later.
+    /// Ends the captures that are complete at `now`, and forgets the packets that no outage needs
+    /// which begins at `earliest_s` or later.
     pub fn advance(&mut self, now: Instant, earliest_s: u64) {
         self.unfinished.retain(|(period, _)| now.as_nanos() < period.end + nanos(REPORT_DELAY_S));
         let oldest = nanos(earliest_s.saturating_sub(BEFORE_S));

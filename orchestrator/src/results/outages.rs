@@ -1,7 +1,9 @@
-//! Finds outages, the periods in which some traffic mostly did not arrive, and writes `outages.csv`.
+//! Finds outages, the periods in which some traffic mostly did not arrive, and writes
+//! `outages.csv`.
 //!
-//! Time is divided into intervals, and a packet counts in the interval in which it was sent. Broadcasts do not
-//! count, nor do the applications' multicasts, because not every receiver is meant to be in their reach.
+//! Time is divided into intervals, and a packet counts in the interval in which it was sent.
+//! Broadcasts do not count, nor do the applications' multicasts, because not every receiver is
+//! meant to be in their reach.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,10 +26,12 @@ pub const INTERVAL_S: u64 = 10;
 const GRACE: Duration = Duration::from_secs(20);
 /// The fewest intended deliveries by which a flow or a measure is judged in an interval.
 const MIN_EXPECTED: u64 = 5;
-/// An outage ends after this long without enough of its traffic to judge by, as when TCP has backed off.
+/// An outage ends after this long without enough of its traffic to judge by, as when TCP has backed
+/// off.
 const MAX_SILENCE_S: u64 = 60;
 
-/// The periods in which a flow, or a part of the applications' traffic, delivered less than `outages.below`.
+/// The periods in which a flow, or a part of the applications' traffic, delivered less than
+/// `outages.below`.
 #[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
 #[non_exhaustive]
 pub struct Outages {
@@ -105,7 +109,8 @@ impl<'a> OutageFinder<'a> {
         }
     }
 
-    /// Stops expecting the latest `count` packets of a stream, which were still on their way when the run ended.
+    /// Stops expecting the latest `count` packets of a stream, which were still on their way when
+    /// the run ended.
     fn excuse(&mut self, stream: Stream, mut count: u64) {
         for streams in self.intervals.latest_first() {
             let Some(deliveries) = streams.get_mut(&stream) else { continue };
@@ -144,8 +149,8 @@ impl<'a> OutageFinder<'a> {
         self.count(stream, event.dated().as_secs(), counts);
     }
 
-    /// Judges the intervals whose packets have had their time to arrive by `now`. With `is_end`, the run ends at
-    /// `now`, and all whole intervals are judged.
+    /// Judges the intervals whose packets have had their time to arrive by `now`. With `is_end`,
+    /// the run ends at `now`, and all whole intervals are judged.
     pub fn judge_before(&mut self, now: Instant, is_end: bool) -> Result<()> {
         for (stream, count) in std::mem::take(&mut self.unfinished) {
             self.excuse(stream, count);
@@ -170,7 +175,8 @@ impl<'a> OutageFinder<'a> {
         }
     }
 
-    /// Begins, extends or ends an outage, by the deliveries of the interval that starts at `from_s`.
+    /// Begins, extends or ends an outage, by the deliveries of the interval that starts at
+    /// `from_s`.
     fn judge(&mut self, from_s: u64, streams: BTreeMap<Stream, Deliveries>) -> Result<()> {
         let judged = streams.into_iter().filter(|(_, counted)| counted.expected >= MIN_EXPECTED);
         let (short, fine): (Vec<_>, Vec<_>) = judged

@@ -22,8 +22,8 @@ pub struct Loss {
 
 #[derive(Clone, Copy)]
 pub enum Outcome {
-    /// The packet was sent to this many receivers. The flags say whether it opens a TCP connection, is
-    /// a retransmission, and is a reset.
+    /// The packet was sent to this many receivers. The flags say whether it opens a TCP connection,
+    /// is a retransmission, and is a reset.
     Sent { expected: u64, tcp: [bool; 3] },
     /// The packet reached one of its receivers. If it had been counted as lost, a copy has arrived.
     Arrived { sent: Instant, payload_bytes: u32, earlier_loss: Option<Loss> },
@@ -41,7 +41,8 @@ pub struct PacketEvent {
 }
 
 impl PacketEvent {
-    /// The time at which the event counts in figures by period: an arrival counts when its packet was sent.
+    /// The time at which the event counts in figures by period: an arrival counts when its packet
+    /// was sent.
     pub fn dated(&self) -> Instant {
         match self.outcome {
             Outcome::Arrived { sent, .. } => sent,

@@ -13,8 +13,8 @@ use super::directory::Directory;
 use super::log::Log;
 use crate::topology::Plan;
 
-/// The most files of one capture that are kept open. A process can usually have 1,024 open files, and the captures
-/// of a few outages may overlap.
+/// The most files of one capture that are kept open. A process can usually have 1,024 open files,
+/// and the captures of a few outages may overlap.
 const MAX_OPEN_FILES: usize = 128;
 
 /// The header that starts every pcap file or stream.

@@ -1,4 +1,5 @@
-//! Divides model time into periods of equal length, and keeps the counts of each until it is judged.
+//! Divides model time into periods of equal length, and keeps the counts of each until it is
+//! judged.
 //!
 //! A packet counts in the period in which it was sent, but its arrival is known only later. So a
 //! period stays open for a grace time after its end.

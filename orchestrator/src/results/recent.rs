@@ -42,7 +42,9 @@ impl RecentHistory {
 
     pub fn add(&mut self, tally: &Tally) {
         for flow in &tally.flows {
-            flow.sent_second.iter().for_each(|&sent| self.at(sent.min(tally.second)).received += 1);
+            for &sent in &flow.sent_second {
+                self.at(sent.min(tally.second)).received += 1;
+            }
             let counts = self.at(tally.second);
             counts.expected += flow.expected;
             counts.arrivals += flow.latency_ns.len() as u64;

@@ -137,7 +137,9 @@ impl<'a> Recorder<'a> {
         {
             line[key] = value.clone();
         }
-        self.logged.iter_mut().for_each(|logged| logged.push(line.clone()));
+        if let Some(logged) = &mut self.logged {
+            logged.push(line.clone());
+        }
         self.events.line(line)?;
         self.recovery.add_event(at, event, &details)
     }
@@ -153,9 +155,11 @@ impl<'a> Recorder<'a> {
         self.logged.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
-    /// Records that the network has become routed, so that whatever has `start: routed` starts at `at`.
+    /// Records that the network has become routed, so that whatever has `start: routed` starts at
+    /// `at`.
     pub fn set_routed(&mut self, at: Instant) -> Result<()> {
-        (self.totals.routed_at, self.packets.routed_at) = (Some(at), Some(at));
+        self.totals.routed_at = Some(at);
+        self.packets.routed_at = Some(at);
         self.log_event(at, "routed", json!({}))
     }
 
@@ -172,7 +176,9 @@ impl<'a> Recorder<'a> {
         self.windows.add(tally);
         self.outages.add(tally)?;
         self.delivery[0].add(tally);
-        self.recent.iter_mut().for_each(|[recent, _]| recent.add(tally));
+        if let Some([recent, _]) = &mut self.recent {
+            recent.add(tally);
+        }
         self.links.add(self.plan, tally);
         self.packets.add(tally)?;
         self.count_packet_events();
@@ -217,12 +223,16 @@ impl<'a> Recorder<'a> {
                     self.packets.conversations.record(conversation, &event);
                     let indices =
                         (0..self.plan.measures.len()).filter(|index| measures >> index & 1 == 1);
-                    indices.for_each(|index| self.count_in(Stream::Apps(index), &event));
+                    for index in indices {
+                        self.count_in(Stream::Apps(index), &event);
+                    }
                 }
             }
             let side = usize::from(matches!(event.subject, Subject::Apps { .. }));
             self.delivery[side].record(&event);
-            self.recent.iter_mut().for_each(|recent| recent[side].record(&event));
+            if let Some(recent) = &mut self.recent {
+                recent[side].record(&event);
+            }
         }
         self.packets.events = events;
     }
@@ -255,11 +265,9 @@ impl<'a> Recorder<'a> {
                 micros.iter().map(|us| us.saturating_mul(1_000)),
             );
             recent.add_lateness(second, micros);
-            micros
-                .iter()
-                .max()
-                .into_iter()
-                .for_each(|&max| self.series.sample_lateness(second, max as f64 / 1e3));
+            if let Some(&max) = micros.iter().max() {
+                self.series.sample_lateness(second, max as f64 / 1e3);
+            }
         }
     }
 
@@ -294,8 +302,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// The counters of the last few minutes: those of the built-in flows and the networks, and those of
-    /// the applications' packets. `None` in virtual time.
+    /// The counters of the last few minutes: those of the built-in flows and the networks, and
+    /// those of the applications' packets. `None` in virtual time.
     pub fn recent(&self) -> Option<&[RecentHistory; 2]> {
         self.recent.as_ref()
     }
@@ -365,7 +373,9 @@ impl<'a> Recorder<'a> {
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
         self.packets.settle(Instant::from_secs(second), false)?;
         self.count_packet_events();
-        self.recent.iter_mut().flatten().for_each(|recent| recent.complete_before(second));
+        for recent in self.recent.iter_mut().flatten() {
+            recent.complete_before(second);
+        }
         self.intervals().try_for_each(|log| log.write_before(second))?;
         self.judge_before(Instant::from_secs(second), false)?;
         self.series.write_before(second)
@@ -383,8 +393,8 @@ impl<'a> Recorder<'a> {
     /// A short description of the run so far, for the progress line.
     pub fn status_line(&self) -> String {
         let (counts, apps) = (&self.totals.counts, &self.totals.counts.measures[0]);
-        let (received, expected) =
-            (counts.sum(|flow| flow.received), counts.sum(|flow| flow.expected));
+        let received = counts.sum(|flow| flow.received);
+        let expected = counts.sum(|flow| flow.expected);
         let of_flows = format!("{received} of {expected} packets delivered");
         let of_apps = format!("{} of {} apps' packets delivered", apps.received, apps.expected);
         match (self.plan.flows.is_empty(), apps.sent > 0 || !self.plan.apps.is_empty()) {
@@ -394,8 +404,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Replaces `summary.json` and the files on delivery with the figures so far, and from time to time
-    /// the larger tables too.
+    /// Replaces `summary.json` and the files on delivery with the figures so far, and from time to
+    /// time the larger tables too.
     pub fn checkpoint(&mut self, reached: Instant, host: Host) -> Result<()> {
         self.write_delivery()?;
         if self.tables_written.elapsed() >= TABLE_INTERVAL {

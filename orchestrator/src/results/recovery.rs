@@ -1,4 +1,5 @@
-//! Measures the time from the end of each fault until the network is routed again, and writes `recovery.csv`.
+//! Measures the time from the end of each fault until the network is routed again, and writes
+//! `recovery.csv`.
 //!
 //! The runtimes examine the routing tables whenever [`RecoveryMeter::wants_check`] asks them to.
 
@@ -16,7 +17,8 @@ use super::log::Log;
 const FILE: &str = "recovery.csv";
 /// The lines of `events.jsonl` that end a fault.
 const FAULT_ENDS: [&str; 4] = ["fault_over", "restore", "node_up", "agent_restarted"];
-/// The most faults that wait for the network to be routed. Beyond that, the oldest counts as unrecovered.
+/// The most faults that wait for the network to be routed. Beyond that, the oldest counts as
+/// unrecovered.
 const MAX_WAITING: usize = 1_000;
 const MIN_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -26,8 +28,8 @@ const MIN_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 pub struct Recovery {
     /// The number of faults that have ended.
     pub faults: u64,
-    /// The median time from a fault's end until the network was routed, in seconds. `None` if the network has
-    /// recovered from no fault.
+    /// The median time from a fault's end until the network was routed, in seconds. `None` if the
+    /// network has recovered from no fault.
     pub p50_s: Option<f64>,
     /// The longest such time, in seconds.
     pub max_s: Option<f64>,
@@ -36,7 +38,8 @@ pub struct Recovery {
 }
 
 pub struct RecoveryMeter {
-    /// When each fault ended that the network has not recovered from, and what kind of fault it was.
+    /// When each fault ended that the network has not recovered from, and what kind of fault it
+    /// was.
     waiting: VecDeque<(Instant, String)>,
     faults: u64,
     times: LatencyHistogram,
@@ -64,8 +67,8 @@ impl RecoveryMeter {
         self.give_up(self.waiting.len().saturating_sub(MAX_WAITING))
     }
 
-    /// Whether the routing tables should be examined at `now`. A check takes time, so the interval between checks
-    /// grows to a tenth of the time since the last fault's end.
+    /// Whether the routing tables should be examined at `now`. A check takes time, so the interval
+    /// between checks grows to a tenth of the time since the last fault's end.
     pub fn wants_check(&self, now: Instant) -> bool {
         self.waiting.back().is_some_and(|&(ended, _)| {
             ended <= now && self.last_check + MIN_CHECK_INTERVAL.max((now - ended) / 10) <= now
@@ -93,7 +96,8 @@ impl RecoveryMeter {
     }
 
     pub fn summary(&self) -> Recovery {
-        let (times, seconds) = (self.times.quantiles(), |millis: f64| millis.round() / 1e3);
+        let times = self.times.quantiles();
+        let seconds = |millis: f64| millis.round() / 1e3;
         Recovery {
             faults: self.faults,
             p50_s: times.p50.map(seconds),

@@ -94,7 +94,8 @@ fn app_header(plan: &Plan) -> Vec<String> {
 /// Appends the `TRAFFIC` cells of some flows together.
 fn write_traffic(line: &mut String, flows: &[FlowTotals]) -> std::fmt::Result {
     let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
-    let (received, lost) = (sum(|flow| flow.received), sum(|flow| flow.lost().total()));
+    let received = sum(|flow| flow.received);
+    let lost = sum(|flow| flow.lost().total());
     write!(line, ",{},{},{received},{lost},", sum(|flow| flow.sent), sum(|flow| flow.expected))?;
     if received > 0 {
         let latency_ns: u128 = flows.iter().map(|flow| flow.latency_sum_ns).sum();
@@ -155,7 +156,9 @@ impl<'a> Series<'a> {
     pub fn sample_program(&mut self, now: Instant, app: usize, usage: ProgramUsage) {
         let first = self.host_columns - (self.plan.apps.len() - app) * PROGRAM.len();
         let values = [usage.cpu_s, usage.memory_kib as f64 / 1024.0, usage.descriptors as f64];
-        (first..).zip(values).for_each(|(column, value)| self.sample(now.as_secs(), column, value));
+        for (column, value) in (first..).zip(values) {
+            self.sample(now.as_secs(), column, value);
+        }
     }
 
     /// A cell holds the highest of its samples, and is empty if it has none.

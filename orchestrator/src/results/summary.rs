@@ -159,8 +159,8 @@ pub struct Network {
     /// The rate of the dynamic schedule's signalling, in bit/s.
     #[serde(default)]
     pub mac_control_bps: f64,
-    /// The number of TDMA bursts that shared their slot with another sender of the network, and that one
-    /// or more receivers lost to interference.
+    /// The number of TDMA bursts that shared their slot with another sender of the network, and
+    /// that one or more receivers lost to interference.
     #[serde(default)]
     pub slot_collisions: u64,
     /// The schedule of a TDMA or SCB network: `static`, `dynamic`, `demand` or `file`.
@@ -274,8 +274,9 @@ pub struct Host {
     /// Whether the host kept up with real time: the 99th percentile of both kinds of lateness is at
     /// most 50 ms, and no stall was worse than 1 s.
     pub kept_up: bool,
-    /// The fraction by which the memory that the processes have allocated has grown since the warm-up.
-    /// `None` until there is enough to judge by. `docs/reference/metrics.md` has the method.
+    /// The fraction by which the memory that the processes have allocated has grown since the
+    /// warm-up. `None` until there is enough to judge by. `docs/reference/metrics.md` has the
+    /// method.
     #[serde(default)]
     pub memory_growth: Option<f64>,
     /// The 20 worst stalls.
@@ -357,8 +358,8 @@ impl Summary {
     pub(crate) fn read_ended(directory: &Path) -> anyhow::Result<Self> {
         let mut summary = Self::read(directory)?;
         if summary.status == Status::Running {
-            (summary.status, summary.error) =
-                (Status::Failed, Some("the orchestrator died".into()));
+            summary.status = Status::Failed;
+            summary.error = Some("the orchestrator died".into());
             Directory::existing(directory.into())
                 .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
         }
@@ -468,8 +469,11 @@ impl Flow {
     fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
         let flows = || numbers.iter().map(|&n| (&plan.flows[n], &totals.counts.flows[n]));
         let mut latency = LatencyHistogram::default();
-        numbers.iter().for_each(|&n| latency.add(&totals.latencies[n]));
-        let (expected, received) = (flows().map(|flow| flow.1.expected).sum(), latency.count());
+        for &n in numbers.iter() {
+            latency.add(&totals.latencies[n]);
+        }
+        let expected = flows().map(|flow| flow.1.expected).sum();
+        let received = latency.count();
 
         let bytes = |(flow, counted): (&FlowPlan, &FlowTotals)| match flow.script {
             Some(_) => counted.payload_bytes as f64,

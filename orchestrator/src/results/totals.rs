@@ -61,7 +61,9 @@ impl FlowTotals {
                 self.sent += 1;
                 self.expected += expected;
                 self.flood_balance += if is_flood { expected as i64 } else { 0 };
-                self.tcp.iter_mut().zip(tcp).for_each(|(count, flag)| *count += u64::from(flag));
+                for (count, flag) in self.tcp.iter_mut().zip(tcp) {
+                    *count += u64::from(flag);
+                }
             }
             Outcome::Arrived { sent, payload_bytes, earlier_loss } => {
                 self.count_arrival((at - sent).as_nanos());
@@ -69,15 +71,15 @@ impl FlowTotals {
                 self.flood_balance -= i64::from(is_flood);
                 if let Some(loss) = earlier_loss {
                     self.recovered += 1;
-                    loss.node
-                        .into_iter()
-                        .for_each(|node| *self.lost_by_node.entry(node).or_default() -= 1);
+                    if let Some(node) = loss.node {
+                        *self.lost_by_node.entry(node).or_default() -= 1;
+                    }
                 }
             }
             Outcome::Lost(loss) => {
-                loss.node
-                    .into_iter()
-                    .for_each(|node| *self.lost_by_node.entry(node).or_default() += 1);
+                if let Some(node) = loss.node {
+                    *self.lost_by_node.entry(node).or_default() += 1;
+                }
                 return self.dropped.count(loss.cause, 1);
             }
         }
@@ -112,7 +114,8 @@ impl FlowTotals {
         places
     }
 
-    /// The tracked packets' payload in bit/s, over the time for which they were active or one second.
+    /// The tracked packets' payload in bit/s, over the time for which they were active or one
+    /// second.
     pub fn goodput_bps(&self) -> f64 {
         let seconds = self.active.map_or(0.0, |(first, last)| (last - first).as_secs_f64());
         8.0 * self.payload_bytes as f64 / seconds.max(1.0)
@@ -122,7 +125,8 @@ impl FlowTotals {
     /// all. The cause of those packets' drops is not known, so they are subtracted first from the
     /// causes that mean a broken link.
     pub fn lost(&self) -> Drops {
-        let (mut lost, mut left) = (self.dropped.clone(), self.recovered.max(0).unsigned_abs());
+        let mut lost = self.dropped.clone();
+        let mut left = self.recovered.max(0).unsigned_abs();
         if left == 0 {
             return lost;
         }
@@ -131,7 +135,8 @@ impl FlowTotals {
         {
             if let Some(count) = lost.0.get_mut(&cause) {
                 let subtracted = left.min(*count);
-                (*count, left) = (*count - subtracted, left - subtracted);
+                *count -= subtracted;
+                left -= subtracted;
             }
         }
         lost
@@ -179,7 +184,9 @@ impl Counts {
         self.add_without_arrivals(tally);
         for part in &tally.flows {
             let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
-            part.latency_ns.iter().for_each(|&nanos| flow.count_arrival(nanos));
+            for &nanos in &part.latency_ns {
+                flow.count_arrival(nanos);
+            }
         }
     }
 
@@ -235,7 +242,8 @@ impl Counts {
     }
 }
 
-/// The counts of a run or of a window of it, and the latency histogram of each flow and each measure.
+/// The counts of a run or of a window of it, and the latency histogram of each flow and each
+/// measure.
 pub struct Totals {
     /// When counting began.
     pub since: Instant,
@@ -271,7 +279,9 @@ impl Totals {
     pub fn add(&mut self, tally: &Tally) {
         self.counts.add_without_arrivals(tally);
         for part in &tally.flows {
-            part.latency_ns.iter().for_each(|&nanos| self.add_arrival(part.flow as usize, nanos));
+            for &nanos in &part.latency_ns {
+                self.add_arrival(part.flow as usize, nanos);
+            }
         }
     }
 

@@ -1,6 +1,8 @@
-//! Judges each `expect` that has `every`, over one window of model time after another, and writes `windows.csv`.
+//! Judges each `expect` that has `every`, over one window of model time after another, and writes
+//! `windows.csv`.
 //!
-//! A packet counts in the window in which it was sent, so a window is judged only some time after its end.
+//! A packet counts in the window in which it was sent, so a window is judged only some time after
+//! its end.
 
 use std::collections::BTreeMap;
 
@@ -111,12 +113,14 @@ impl<'a> WindowJudge<'a> {
         })
     }
 
-    /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows have this `length`.
+    /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows
+    /// have this `length`.
     fn judge(&mut self, length: Duration, to: Instant, totals: &Totals) -> Result<()> {
         let figures = json!(Summary::new(self.plan, totals, to, Status::Running, Host::blank()));
         for (path, bounds) in self.plan.expect.iter().filter(|it| it.1.every == Some(length)) {
             let figure = super::expect::figure(&figures, path).unwrap_or(&Value::Null);
-            // Apps have no traffic during a fast-forward, so their part of the window may start late.
+            // Apps have no traffic during a fast-forward, so their part of the window may start
+            // late.
             let is_late = path.starts_with("app_traffic.") && totals.since < self.apps_from;
             let is_skipped = is_late && to - self.apps_from < length / 10;
             // Part of a window cannot be held to the count of a whole one.

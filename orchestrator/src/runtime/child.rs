@@ -30,9 +30,10 @@ pub fn exit_on_sigterm() -> std::io::Result<()> {
     Ok(())
 }
 
-/// Starts this program again with huge pages for its heap, unless the user has set glibc's tunables. A simulation
-/// touches every node's tables in turn, so with small pages it waits for many misses of the TLB. glibc reads its
-/// tunables only when a program starts. This function returns if the program is not started again.
+/// Starts this program again with huge pages for its heap, unless the user has set glibc's
+/// tunables. A simulation touches every node's tables in turn, so with small pages it waits for
+/// many misses of the TLB. glibc reads its tunables only when a program starts. This function
+/// returns if the program is not started again.
 pub fn restart_with_huge_pages() {
     use std::os::unix::process::CommandExt;
 

@@ -28,11 +28,9 @@ impl InContainer {
 fn chown_recursively(path: &Path, owner: &std::fs::Metadata) {
     lchown(path, Some(owner.uid()), Some(owner.gid())).ok();
     if !path.is_symlink() {
-        path.read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .for_each(|entry| chown_recursively(&entry.path(), owner));
+        for entry in path.read_dir().into_iter().flatten().flatten() {
+            chown_recursively(&entry.path(), owner);
+        }
     }
 }
 
@@ -65,9 +63,9 @@ impl Runtime for InContainer {
     /// Hands the files that the containers wrote as root to the owner of the lab's directory.
     fn shut_down(&mut self, _: &LabState) -> Result<()> {
         let owner = std::fs::metadata(".")?;
-        ["runs", compose::SOCKETS.split('/').next().unwrap_or_default()]
-            .iter()
-            .for_each(|made| chown_recursively(Path::new(made), &owner));
+        for made in ["runs", compose::SOCKETS.split('/').next().unwrap_or_default()].iter() {
+            chown_recursively(Path::new(made), &owner);
+        }
         Ok(())
     }
 }

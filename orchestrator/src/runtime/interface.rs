@@ -21,8 +21,8 @@ pub trait Runtime {
     /// The supervisor polls this until the run starts.
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool>;
 
-    /// Gets on with starting the user's Compose services, and fails if one can never start. The supervisor
-    /// polls this during the run.
+    /// Gets on with starting the user's Compose services, and fails if one can never start. The
+    /// supervisor polls this during the run.
     fn start_services(&mut self, _plan: &Plan, _state: &LabState) -> Result<()> {
         Ok(())
     }

@@ -42,8 +42,8 @@ pub fn main_address<'a>(hosts: &'a str, node: &str) -> Option<&'a str> {
 }
 
 /// The kernel settings that make an external node a router on a multi-hop radio network, where a
-/// packet often leaves by the device that it came in on. Other nodes need settings only for IPv6, in which
-/// their only addresses must be the twins.
+/// packet often leaves by the device that it came in on. Other nodes need settings only for IPv6,
+/// in which their only addresses must be the twins.
 pub fn sysctls(plan: &Plan, node: &NodeSettings) -> Vec<String> {
     if plan.has_ipv6 && !node.routing.is_external() {
         let settings = ["all.disable_ipv6=0", "default.disable_ipv6=0", "default.addr_gen_mode=1"];

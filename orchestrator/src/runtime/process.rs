@@ -122,7 +122,10 @@ impl Runtime for Processes {
     }
 
     fn kill(&mut self, _: &Plan, node: NodeId) -> Result<()> {
-        self.children.get_mut(&Child::Agent(node)).into_iter().for_each(|agent| drop(agent.kill()));
+        if let Some(agent) = self.children.get_mut(&Child::Agent(node)) {
+            // Killing fails only if the agent has already exited.
+            agent.kill().ok();
+        }
         Ok(())
     }
 
@@ -131,10 +134,12 @@ impl Runtime for Processes {
     }
 
     fn shut_down(&mut self, _: &LabState) -> Result<()> {
-        self.children.values_mut().for_each(|process| drop(process.kill()));
-        std::mem::take(&mut self.children)
-            .values_mut()
-            .for_each(|process| drop(kill_and_wait(process)));
+        for process in self.children.values_mut() {
+            drop(process.kill());
+        }
+        for process in std::mem::take(&mut self.children).values_mut() {
+            drop(kill_and_wait(process));
+        }
         Ok(())
     }
 }

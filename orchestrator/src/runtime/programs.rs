@@ -38,7 +38,8 @@ pub fn find(program: &str, directory: &Path) -> Option<PathBuf> {
     candidates_in(program, directory).into_iter().find(|file| is_executable(file))
 }
 
-/// Fails if this host lacks a program that an app `needs`. The error names every such program, and its package.
+/// Fails if this host lacks a program that an app `needs`. The error names every such program, and
+/// its package.
 pub fn check_needs(plan: &Plan) -> Result<(), InputError> {
     let needs = BTreeSet::from_iter(plan.apps.iter().flat_map(|app| {
         let directory = app.settings.directory.as_deref().unwrap_or(Path::new("/"));
@@ -63,8 +64,8 @@ pub fn check_needs(plan: &Plan) -> Result<(), InputError> {
 
 /// The executable file that an app's command starts. The app must have a command.
 pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
-    let (program, directory) =
-        (&app.settings.command[0], app.settings.directory.clone().unwrap_or_default());
+    let program = &app.settings.command[0];
+    let directory = app.settings.directory.clone().unwrap_or_default();
     plan.locations.require(
         directory.is_dir(),
         &format!("{}.directory", app.path),

@@ -1,6 +1,6 @@
-//! The hidden command `hoplab sandbox`, which creates or joins a node's namespaces and then executes
-//! another program. It is a separate process because only a single-threaded process can change its
-//! user namespace.
+//! The hidden command `hoplab sandbox`, which creates or joins a node's namespaces and then
+//! executes another program. It is a separate process because only a single-threaded process can
+//! change its user namespace.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};

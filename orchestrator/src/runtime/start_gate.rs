@@ -1,7 +1,8 @@
 //! Holds the user's Compose services back until their `start`.
 //!
-//! A gate is a service of hoplab's own that they depend on. It exits once the orchestrator has created the
-//! gate's file, beside the lab's sockets. A service's health check therefore does not begin before the service.
+//! A gate is a service of hoplab's own that they depend on. It exits once the orchestrator has
+//! created the gate's file, beside the lab's sockets. A service's health check therefore does not
+//! begin before the service.
 
 use std::io::{ErrorKind, Read};
 use std::os::unix::net::UnixStream;
@@ -20,7 +21,8 @@ pub fn name(app: &AppPlan) -> String {
     format!("start.{}", app.start())
 }
 
-/// Blocks until the gate `name` of the lab with the socket `lab` is open. Fails if the lab ends first.
+/// Blocks until the gate `name` of the lab with the socket `lab` is open. Fails if the lab ends
+/// first.
 pub fn wait(lab: &Path, name: &str) -> Result<()> {
     let mut stream = UnixStream::connect(lab).context("the lab has ended")?;
     stream.set_read_timeout(Some(POLL_INTERVAL))?;
@@ -41,7 +43,9 @@ impl<'a> ClosedGates<'a> {
     /// Closes all gates, which an earlier run of a compose lab may have left open.
     pub fn close_all(plan: &'a Plan, sockets: &Path) -> Self {
         let gates = Self(plan.services().map(|(_, app)| (sockets.join(name(app)), app)).collect());
-        gates.0.keys().for_each(|file| drop(std::fs::remove_file(file)));
+        for file in gates.0.keys() {
+            drop(std::fs::remove_file(file));
+        }
         gates
     }
 

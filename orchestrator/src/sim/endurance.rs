@@ -1,7 +1,7 @@
 //! Tests that every routing protocol survives a simulated day of faults without leaking memory.
 //!
-//! The test counts the bytes that a run has allocated and not freed, which are the same on every host.
-//! `host.memory_growth` covers the whole process, in which other tests run too.
+//! The test counts the bytes that a run has allocated and not freed, which are the same on every
+//! host. `host.memory_growth` covers the whole process, in which other tests run too.
 
 use std::path::Path;
 
@@ -13,7 +13,8 @@ use crate::topology::{self, yaml};
 use crate::view::network::NetworkView;
 
 /// A topology of two groups joined by gateways, on the waveform that `protocol` is designed for.
-/// `west-1` is never restarted and sends more than 65,536 messages, so its 16-bit sequence numbers wrap.
+/// `west-1` is never restarted and sends more than 65,536 messages, so its 16-bit sequence numbers
+/// wrap.
 fn day_of_faults(protocol: &str) -> String {
     let (waveform, routing) = match protocol {
         "olsr-xl1" => ("waveform: wb-tdma, link: { hello_interval: 1s }", ""),
@@ -75,7 +76,8 @@ fn every_protocol_recovers_from_a_day_of_faults_without_memory_growth() {
     let day = |protocol: &str| {
         let (summary, hours) = run_day(protocol);
         let [during, after] = ["always", "after"].map(|flow| summary.flows[flow].pdr.unwrap());
-        // Buffers fill and empty, so compare the peaks. Leave out the last hour, which has more traffic.
+        // Buffers fill and empty, so compare the peaks. Leave out the last hour, which has more
+        // traffic.
         let [early, late] = [&hours[..12], &hours[12..23]].map(|half| *half.iter().max().unwrap());
         println!(
             "{protocol}: {during:.3} under faults, {after:.4} after them, {early} then {late} bytes"

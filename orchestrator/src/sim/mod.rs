@@ -35,7 +35,8 @@ pub fn check(plan: &Plan) -> Result<(), InputError> {
     plan.locations.require(plan.duration != Duration::FOREVER, "duration", problem)
 }
 
-/// Returns a flag that is set by Ctrl-C, SIGTERM or SIGHUP. A second signal ends the process at once.
+/// Returns a flag that is set by Ctrl-C, SIGTERM or SIGHUP. A second signal ends the process at
+/// once.
 pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM, SIGHUP] {
@@ -49,8 +50,8 @@ pub fn interrupt_flag() -> Result<Arc<AtomicBool>> {
     Ok(flag)
 }
 
-/// Simulates a plan until its end or until `interrupted` is set, and returns the summary and the run
-/// directory. Without `out`, the run directory is a new one under `runs`.
+/// Simulates a plan until its end or until `interrupted` is set, and returns the summary and the
+/// run directory. Without `out`, the run directory is a new one under `runs`.
 pub fn run(
     plan: &Plan,
     out: Option<&Path>,
@@ -63,7 +64,8 @@ pub fn run(
     Ok((simulate(plan, recorder, interrupted, progress)?, directory))
 }
 
-/// The CPU seconds that this thread has used. The process's total would include a sweep's other runs.
+/// The CPU seconds that this thread has used. The process's total would include a sweep's other
+/// runs.
 fn cpu_s() -> f64 {
     let time = nix::time::ClockId::CLOCK_THREAD_CPUTIME_ID.now();
     time.map_or(0.0, |time| std::time::Duration::from(time).as_secs_f64())

@@ -11,15 +11,15 @@ use crate::view::network::{NetworkView, RoutedCheck, Step};
 pub struct Simulation {
     medium: Medium,
     nodes: Vec<Node>,
-    /// Each node's next timeout. Among equal timeouts the medium's runs first, and then the nodes' in
-    /// the order of their ids.
+    /// Each node's next timeout. Among equal timeouts the medium's runs first, and then the nodes'
+    /// in the order of their ids.
     timers: TimerQueue,
     /// The inputs that the medium and the nodes have had, if they are being kept.
     inputs: Option<Inputs>,
 }
 
-/// What the medium and the nodes have received, in order. Another medium and other nodes that are given
-/// the same reach the same state.
+/// What the medium and the nodes have received, in order. Another medium and other nodes that are
+/// given the same reach the same state.
 pub struct Inputs {
     pub frames: Vec<v1::SentFrame>,
     /// The notices of each node.
@@ -54,8 +54,8 @@ impl Simulation {
         self.run_with_losses(end, |_, _, _| false);
     }
 
-    /// Runs as [`Self::run_until`] does, but discards each received frame for which `is_lost` returns
-    /// true, given the time and the receiver. Such a loss is not counted.
+    /// Runs as [`Self::run_until`] does, but discards each received frame for which `is_lost`
+    /// returns true, given the time and the receiver. Such a loss is not counted.
     pub(super) fn run_with_losses(
         &mut self,
         end: Instant,
@@ -121,8 +121,8 @@ impl Simulation {
         collectors.try_for_each(|collector| collector.drain_with(&mut read))
     }
 
-    /// Carries `check` out on the nodes' tables as they are now. Returns a pair of nodes without a route, if
-    /// there is one.
+    /// Carries `check` out on the nodes' tables as they are now. Returns a pair of nodes without a
+    /// route, if there is one.
     pub(super) fn find_unrouted(
         &mut self,
         check: &mut RoutedCheck,

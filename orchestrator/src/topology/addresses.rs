@@ -48,10 +48,8 @@ pub fn subnets(
             &path,
             "overlaps a reserved range: 0.0.0.0/8, 127.0.0.0/8 or 224.0.0.0/3",
         )?;
-        let (capacity, members) = (
-            (1u64 << (32 - subnet.prefix_len())).saturating_sub(2),
-            name_table.networks[name].len(),
-        );
+        let capacity = (1u64 << (32 - subnet.prefix_len())).saturating_sub(2);
+        let members = name_table.networks[name].len();
         locations.require(
             capacity >= members as u64,
             &path,
@@ -72,8 +70,8 @@ pub fn is_host_address(subnet: Ipv4Net, address: Ipv4Addr) -> bool {
     subnet.network() < address && address < subnet.broadcast()
 }
 
-/// Returns the address of each member of the network `name`. Members without a fixed address count up from
-/// the subnet's first. A member whose address is taken gets the first one that is free.
+/// Returns the address of each member of the network `name`. Members without a fixed address count
+/// up from the subnet's first. A member whose address is taken gets the first one that is free.
 pub fn of_members(
     spec: &Spec,
     name_table: &NameTable,
@@ -81,7 +79,8 @@ pub fn of_members(
     name: &str,
     subnet: Ipv4Net,
 ) -> Result<Vec<Ipv4Addr>, InputError> {
-    let (mut taken, mut addresses) = (std::collections::BTreeSet::new(), Vec::new());
+    let mut taken = std::collections::BTreeSet::new();
+    let mut addresses = Vec::new();
     let mut counts = vec![0; spec.nodes.len()];
     for node in &name_table.networks[name] {
         let member = &name_table.nodes[node.index()];

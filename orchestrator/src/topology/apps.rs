@@ -1,4 +1,5 @@
-//! Checks the `apps` and `services` of a topology's nodes, and builds the settings that each app is run with.
+//! Checks the `apps` and `services` of a topology's nodes, and builds the settings that each app is
+//! run with.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
@@ -49,7 +50,8 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
     }
 }
 
-/// Resolves each `..` in an absolute path. A container lacks the folders that such a path only passes through.
+/// Resolves each `..` in an absolute path. A container lacks the folders that such a path only
+/// passes through.
 fn resolve_parents(path: &Path) -> PathBuf {
     path.components().fold(PathBuf::new(), |resolved, part| {
         let longer = resolved.join(part);

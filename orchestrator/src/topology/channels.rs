@@ -64,7 +64,8 @@ mod tests {
     fn channels(
         networks: impl Iterator<Item = (usize, &'static str)>,
     ) -> Result<Vec<u8>, InputError> {
-        let (mut text, mut nodes) = (String::from("networks:\n"), String::from("nodes:\n"));
+        let mut text = String::from("networks:\n");
+        let mut nodes = String::from("nodes:\n");
         for (n, (band, routing)) in networks.enumerate() {
             text += &format!(
                 "  net{n}: {{ waveform: 802.11b, band: b{band}, subnet: 10.{}.{}.0/24 }}\n",

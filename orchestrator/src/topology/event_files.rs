@@ -1,4 +1,5 @@
-//! Files with one event on each line, as JSON. A run keeps the events that it was sent live in such a file.
+//! Files with one event on each line, as JSON. A run keeps the events that it was sent live in such
+//! a file.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
@@ -16,8 +17,8 @@ use crate::error::InputError;
 /// The key that marks an event from a feed. Such events are too many for `events.jsonl`.
 pub const FED: &str = "fed";
 
-/// Reads a file's events, which get the ids from `first_id` on. Each comes with its line, unless it is marked
-/// with [`FED`].
+/// Reads a file's events, which get the ids from `first_id` on. Each comes with its line, unless it
+/// is marked with [`FED`].
 pub fn read<'a>(
     plan: &'a Plan,
     path: &'a Path,

@@ -86,8 +86,8 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
     Ok(plan)
 }
 
-/// Builds the medium's settings from the sites, networks and events. Its sites are the nodes, in the
-/// order of their ids, followed by the jammers.
+/// Builds the medium's settings from the sites, networks and events. Its sites are the nodes, in
+/// the order of their ids, followed by the jammers.
 fn medium(
     spec: &Spec,
     name_table: &NameTable,
@@ -151,7 +151,7 @@ nodes:
 
     #[test]
     fn each_router_and_each_link_layer_gets_its_own_settings() {
-        let plan = plan("routing={ protocol: olsr-xl2, summary_interval: 7s }").unwrap();
+        let plan = plan("routing.summary_interval=7s").unwrap();
         let [a, b] = &plan.nodes[..] else { panic!("there are two nodes") };
         let hoplab_node_agent::LinkSettings::Olsr(mesh) = &a.interfaces[0].link else {
             panic!("`wb-tdma` has a mesh")

@@ -1,5 +1,5 @@
-//! Converts between the addresses of a topology and the names by which a recording refers to them. A
-//! recording can therefore be played on a topology that has other subnets.
+//! Converts between the addresses of a topology and the names by which a recording refers to them.
+//! A recording can therefore be played on a topology that has other subnets.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -35,8 +35,8 @@ impl Plan {
         self.nodes[node.index()].main_address()
     }
 
-    /// Names an address: `NODE` for a main address, `NODE.NETWORK` for a node's other addresses, and
-    /// `all.NETWORK` for a broadcast address. Any other address is its own name.
+    /// Names an address: `NODE` for a main address, `NODE.NETWORK` for a node's other addresses,
+    /// and `all.NETWORK` for a broadcast address. Any other address is its own name.
     pub fn host_name(&self, address: IpAddr) -> String {
         if let Some(network) = self.broadcast_network(address) {
             return format!("{EVERY_MEMBER}.{}", self.medium.networks[network.index()].name);

@@ -14,7 +14,8 @@ pub struct Link {
     pub snr: Db,
     /// The sum of the two antennas' gains.
     pub gain: Db,
-    /// Whether both nodes are switched on, the mean signal is strong enough to decode, and no impairment loses everything.
+    /// Whether both nodes are switched on, the mean signal is strong enough to decode, and no
+    /// impairment loses everything.
     pub is_usable: bool,
     /// The share of bursts that are expected to arrive, at one attempt.
     pub delivery: f64,
@@ -55,7 +56,8 @@ impl Link {
 /// The most pairs of one network that a search for something to warn about looks at.
 pub const MAX_PAIRS: usize = 1_000_000;
 
-/// The ordered pairs of `members`. In a network that has over [`MAX_PAIRS`], only evenly spread senders are taken.
+/// The ordered pairs of `members`. In a network that has over [`MAX_PAIRS`], only evenly spread
+/// senders are taken.
 pub fn sampled_pairs(members: &[NodeId]) -> impl Iterator<Item = (NodeId, NodeId)> {
     let senders = members.iter().step_by(members.len().pow(2).div_ceil(MAX_PAIRS).max(1));
     senders.flat_map(move |&from| members.iter().map(move |&to| (from, to)))

@@ -6,8 +6,8 @@ use hoplab_radio_emulator::{ChannelModel, Discipline, PlannedSender, PlannedSlot
 use super::plan::Plan;
 use crate::common::format::{bit_rate, count, list_names};
 
-/// The depth of a queue, in seconds, above which applications suffer: TCP's timers expire, and interactive
-/// programs give up.
+/// The depth of a queue, in seconds, above which applications suffer: TCP's timers expire, and
+/// interactive programs give up.
 const DEEP_QUEUE_SECONDS: f64 = 5.0;
 
 /// Returns the warnings about one network's MAC.
@@ -26,7 +26,8 @@ pub fn warnings(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Vec<S
     warnings
 }
 
-/// Warns if apps run over a FIFO queue that takes many seconds to drain even at a node's highest rate.
+/// Warns if apps run over a FIFO queue that takes many seconds to drain even at a node's highest
+/// rate.
 fn deep_queue(plan: &Plan, id: NetworkId) -> Option<String> {
     let network = &plan.medium.networks[id.index()];
     let rates = plan.networks[id.index()].capacity.stations.iter().map(|station| station.rate.0);
@@ -43,8 +44,8 @@ fn deep_queue(plan: &Plan, id: NetworkId) -> Option<String> {
     })
 }
 
-/// Warns of planned slots in which two senders on one frequency are within two hops at the start: one
-/// reaches the other, or both reach a third node.
+/// Warns of planned slots in which two senders on one frequency are within two hops at the start:
+/// one reaches the other, or both reach a third node.
 fn collisions(
     plan: &Plan,
     channel: &mut ChannelModel,
@@ -53,7 +54,8 @@ fn collisions(
 ) -> Option<String> {
     let network = &plan.medium.networks[id.index()];
     let mut reach = |sender: &PlannedSender| {
-        let (from, sent_mw) = (network.members[sender.station.index()], sender.power.milliwatts());
+        let from = network.members[sender.station.index()];
+        let sent_mw = sender.power.milliwatts();
         let needed_mw = channel.sensitivity_mw(id, network.phy.rate);
         let reaches = |&to| {
             to == from || channel.received_mw(Instant::ZERO, id, from, to, sent_mw) >= needed_mw

@@ -1,5 +1,5 @@
-//! Checks a topology's `measure`, the named parts of the applications' traffic, and says which parts
-//! a packet belongs to.
+//! Checks a topology's `measure`, the named parts of the applications' traffic, and says which
+//! parts a packet belongs to.
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;

@@ -3,8 +3,8 @@
 //!
 //! Loading has four steps. [`yaml`] parses the text into a tree that remembers where each value was
 //! written. [`apply`] makes the changes from the command line. [`resolve`] fills in every default.
-//! Finally [`expand()`] deserialises the tree into the types of `spec`, once, checks those and builds
-//! the plan.
+//! Finally [`expand()`] deserialises the tree into the types of `spec`, once, checks those and
+//! builds the plan.
 
 mod addresses;
 mod apps;
@@ -101,7 +101,8 @@ pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputErro
 }
 
 /// Fills in a parsed topology's defaults and makes its paths absolute, so that it means the same
-/// anywhere. The path `file` gives the default name, and the directory at which relative paths start.
+/// anywhere. The path `file` gives the default name, and the directory at which relative paths
+/// start.
 pub fn resolve(mut document: Node, file: &Path) -> Result<Node, InputError> {
     let folder = file.parent().unwrap_or(Path::new(""));
     files::graph::add_nodes(&mut document, folder)?;

@@ -107,8 +107,8 @@ impl Reader<'_> {
         Ok(network)
     }
 
-    /// Resolves `mac.shares` to each station's turns in a frame. A member gets the share of the last
-    /// selector that matches it, or else one turn.
+    /// Resolves `mac.shares` to each station's turns in a frame. A member gets the share of the
+    /// last selector that matches it, or else one turn.
     fn turns(&self, shares: &IndexMap<String, u16>) -> Result<Vec<u16>, InputError> {
         let members = self.members();
         let is_gateway = |node: &NodeId| self.name_table.nodes[node.index()].networks.len() > 1;

@@ -1,7 +1,7 @@
 //! Completes one node's settings with the lists that name all other nodes.
 //!
-//! A plan that held those lists for every node would grow with the square of the number of nodes, so each node gets
-//! them only when it is started.
+//! A plan that held those lists for every node would grow with the square of the number of nodes,
+//! so each node gets them only when it is started.
 
 use hoplab_node_agent::{NodeSettings, StationRates, Target};
 use hoplab_proto::{Duration, NetworkId, NodeId};

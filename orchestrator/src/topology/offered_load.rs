@@ -30,7 +30,8 @@ pub type Loads = BTreeMap<(NetworkId, Sender), f64>;
 /// Returns the peak load over the run of each sender and of each network, in bit/s. Load rises only
 /// when a flow starts, so only those instants are examined.
 pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
-    let (mut senders, mut networks) = (Loads::new(), BTreeMap::new());
+    let mut senders = Loads::new();
+    let mut networks = BTreeMap::new();
     if plan.medium.airtime.traffic == Charge::Free {
         return (senders, networks);
     }
@@ -43,7 +44,8 @@ pub fn peaks(plan: &Plan) -> (Loads, BTreeMap<NetworkId, f64>) {
     let starts: std::collections::BTreeSet<Instant> =
         plan.flows.iter().map(|flow| flow.start).collect();
     for start in starts.range(..plan.end()) {
-        let (mut by_sender, mut by_network) = (Loads::new(), BTreeMap::new());
+        let mut by_sender = Loads::new();
+        let mut by_network = BTreeMap::new();
         let active = flows.iter().filter(|(flow, _)| (flow.start..flow.stop).contains(start));
         for (&key, load) in active.flat_map(|(_, loads)| loads) {
             *by_sender.entry(key).or_default() += load;
@@ -93,7 +95,9 @@ fn loads(plan: &Plan, flow: &FlowPlan) -> Loads {
         let mut shares = Vec::from_iter(all_and_own.map(|(all, own)| (all - own) as f64 / others));
         if flow.mode == Mode::Multicast {
             // One packet serves all receivers behind a network.
-            shares.iter_mut().for_each(|share| *share = f64::from(*share > 0.0));
+            for share in shares.iter_mut() {
+                *share = f64::from(*share > 0.0);
+            }
         }
         for (share, network) in shares.into_iter().zip((0..).map(NetworkId)) {
             if let Some((_, before)) = tree[network.index()] {
@@ -134,7 +138,9 @@ fn crossings(
 /// `None` if it cannot be reached.
 fn tree(plan: &Plan, roots: &[NetworkId]) -> Vec<Option<(usize, Option<NetworkId>)>> {
     let mut tree = vec![None; plan.networks.len()];
-    roots.iter().for_each(|root| tree[root.index()] = Some((0, None)));
+    for root in roots.iter() {
+        tree[root.index()] = Some((0, None));
+    }
     let mut queue: VecDeque<_> = roots.iter().map(|&root| (root, 0)).collect();
     while let Some((network, depth)) = queue.pop_front() {
         let members = &plan.medium.networks[network.index()].members;

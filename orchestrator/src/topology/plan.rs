@@ -129,8 +129,8 @@ pub struct FlowPlan {
     pub start: Instant,
     /// When sending stops, or `Instant::NEVER` if the flow lasts for the whole run.
     pub stop: Instant,
-    /// For a flow with `start: routed`, the time at which it stops in any case. Its other times count from
-    /// the moment at which the network is routed.
+    /// For a flow with `start: routed`, the time at which it stops in any case. Its other times
+    /// count from the moment at which the network is routed.
     pub routed_stop: Option<Instant>,
     /// Present for an MGEN flow or a replay. Each of its packets has its own destination, so `mode`
     /// and `receivers` do not apply.

@@ -47,8 +47,8 @@ impl Plan {
         ))
     }
 
-    /// Fails if the topology has a plug, which needs an orchestrator on the host. `runtime` is named in the
-    /// error message.
+    /// Fails if the topology has a plug, which needs an orchestrator on the host. `runtime` is
+    /// named in the error message.
     pub fn require_no_plugs(&self, runtime: &str) -> Result<(), InputError> {
         let Some(plug) = self.plugs.first() else { return Ok(()) };
         let problem = InputError::new(format!("{runtime} cannot have a `plug`"));

@@ -142,7 +142,8 @@ mod tests {
 
     #[test]
     fn every_type_key_and_choice_has_a_description_that_can_be_read_alone() {
-        let (schema, mut found) = (schema(), Vec::new());
+        let schema = schema();
+        let mut found = Vec::new();
         descriptions(&schema, "", &mut found);
         assert!(found.iter().any(|(path, _)| path == "/CsmaSettings/cw_min"));
         found.retain(|(_, text)| {

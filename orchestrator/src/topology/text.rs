@@ -15,6 +15,8 @@ pub fn read(path: &Path) -> Result<String, InputError> {
     let mut warnings = Warnings::default();
     let text =
         hoplab_formats::text::read(path, LIMIT_MIB, &mut warnings).map_err(InputError::new)?;
-    warnings.0.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
+    for warning in &warnings.0 {
+        tracing::warn!("{}: {warning}", path.display());
+    }
     Ok(text)
 }

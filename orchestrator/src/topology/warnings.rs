@@ -76,7 +76,9 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
 
 /// Sends each of the plan's [`warnings`] to the log.
 pub fn log_warnings(plan: &Plan) {
-    warnings(plan).iter().for_each(|warning| tracing::warn!("{warning}"));
+    for warning in warnings(plan).iter() {
+        tracing::warn!("{warning}");
+    }
 }
 
 /// Warns of nodes whose names programs cannot look up.
@@ -108,7 +110,8 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
     let (senders, totals) = offered_load::peaks(plan);
     for (id, total) in totals {
         let network = &plan.medium.networks[id.index()];
-        let (name, limits) = (&network.name, &plan.networks[id.index()].capacity);
+        let name = &network.name;
+        let limits = &plan.networks[id.index()].capacity;
         let capacity = limits.user_rate.0;
         let highest = limits.stations.iter().map(|station| station.rate.0).fold(0.0, f64::max);
         let rate_of = |sender: &Sender| match sender {
@@ -155,12 +158,16 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
 fn networks(plan: &Plan, warnings: &mut Vec<String>) {
     let mut channel = plan.channel_at(Instant::ZERO);
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
-        let (name, members) = (&network.name, &network.members);
-        let (mut isolated, mut unplaced) = (Vec::new(), Vec::new());
+        let name = &network.name;
+        let members = &network.members;
+        let mut isolated = Vec::new();
+        let mut unplaced = Vec::new();
         let mut pairs = 0;
         for (index, &node) in members.iter().enumerate() {
-            // Nodes that are declared together are usually close together, so the search starts there.
-            let (before, after) = (members[..index].iter().rev(), members[index + 1..].iter());
+            // Nodes that are declared together are usually close together, so the search starts
+            // there.
+            let before = members[..index].iter().rev();
+            let after = members[index + 1..].iter();
             let mut others = before.clone().take(1).chain(after).chain(before.skip(1));
             let site = &plan.medium.sites[node.index()];
             if channel.is_on(node)
@@ -222,7 +229,8 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
 /// cross it, and so would choose links that lose every data frame.
 fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<String> {
     let network = &plan.medium.networks[id.index()];
-    let (phy, members) = (&network.phy, &network.members);
+    let phy = &network.phy;
+    let members = &network.members;
     let broadcast_rate = phy.broadcast_rate.unwrap_or(phy.rate);
     let zone = channel.sensitivity_mw(id, broadcast_rate)..channel.sensitivity_mw(id, phy.rate);
     let has_router = |node: &NodeId| plan.nodes[node.index()].routing.runs_protocol();

@@ -1,4 +1,5 @@
-//! Draws a chart as SVG: a line chart if the x values are numbers, and a grouped bar chart otherwise.
+//! Draws a chart as SVG: a line chart if the x values are numbers, and a grouped bar chart
+//! otherwise.
 
 use anyhow::Result;
 use indexmap::{IndexMap, IndexSet};
@@ -37,8 +38,8 @@ pub struct Chart {
     pub series: IndexMap<String, Vec<Point>>,
     /// Whether the x axis is logarithmic. All x values must then be above zero.
     pub is_logarithmic: bool,
-    /// Whether to draw a smaller chart for half a page's width, where scaling down a full-size chart
-    /// would make its text too small.
+    /// Whether to draw a smaller chart for half a page's width, where scaling down a full-size
+    /// chart would make its text too small.
     pub is_compact: bool,
     /// Values that the y axis must include, in addition to the points' values.
     pub y_includes: Vec<f64>,
@@ -73,8 +74,8 @@ fn tick(value: &f64) -> String {
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
 }
 
-/// The label for a tick on a logarithmic axis: 10 to the power `exponent`, or empty unless `exponent`
-/// is a whole number.
+/// The label for a tick on a logarithmic axis: 10 to the power `exponent`, or empty unless
+/// `exponent` is a whole number.
 fn logarithmic_tick(exponent: &f64) -> String {
     let is_whole = (exponent - exponent.round()).abs() < 1e-6;
     if is_whole { tick(&10f64.powf(*exponent)) } else { String::new() }
@@ -152,7 +153,8 @@ impl Chart {
         .label_style((FONT, 15))
         .draw()?;
 
-        let (xs, ys) = (chart.x_range(), chart.y_range());
+        let xs = chart.x_range();
+        let ys = chart.y_range();
         let marks = self.marks.iter().filter(|x| xs.contains(x));
         let style = MARK_COLOUR.mix(0.5).stroke_width(1);
         chart.draw_series(marks.map(|&x| PathElement::new([(x, ys.start), (x, ys.end)], style)))?;

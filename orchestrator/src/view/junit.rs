@@ -9,8 +9,8 @@ use super::rows;
 use crate::error::InputError;
 use crate::results::{Status, Summary};
 
-/// Creates the file's directory and an empty file, so that a bad path fails before the run and an earlier
-/// run's verdicts cannot be taken for this one's.
+/// Creates the file's directory and an empty file, so that a bad path fails before the run and an
+/// earlier run's verdicts cannot be taken for this one's.
 pub fn prepare(path: &Path) -> Result<(), InputError> {
     let created = path
         .parent()
@@ -19,8 +19,8 @@ pub fn prepare(path: &Path) -> Result<(), InputError> {
     created.map_err(|error| InputError::new(format!("cannot write {}: {error}", path.display())))
 }
 
-/// Writes a test case for each `expect`. A run that did not complete has none judged, and gets one case `run`
-/// with an error instead.
+/// Writes a test case for each `expect`. A run that did not complete has none judged, and gets one
+/// case `run` with an error instead.
 pub fn write(path: &Path, summary: &Summary) -> Result<()> {
     let failures = rows::verdicts(summary).into_iter().zip(&summary.expect);
     let mut cases = Vec::from_iter(failures.map(|([path, wanted, got, _], verdict)| {

@@ -15,8 +15,8 @@ pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
     apps(summary).map(|(node, name, app)| app_row(node.clone(), name, app.log.clone(), &[app]))
 }
 
-/// The rows of [`app_rows`], except that many copies of an app which have fared alike share one row. That row
-/// has the highest of their figures.
+/// The rows of [`app_rows`], except that many copies of an app which have fared alike share one
+/// row. That row has the highest of their figures.
 pub fn folded_app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
     const MAX_UNFOLDED: usize = 8;
     let mut groups = IndexMap::<_, Vec<_>>::new();
@@ -26,7 +26,8 @@ pub fn folded_app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> 
     }
     groups.into_iter().flat_map(|((name, _), copies)| {
         if copies.len() > MAX_UNFOLDED {
-            let (nodes, log) = (count(copies.len(), "node"), format!("logs/app-*.{name}.log"));
+            let nodes = count(copies.len(), "node");
+            let log = format!("logs/app-*.{name}.log");
             let records = Vec::from_iter(copies.iter().map(|&(_, app)| app));
             return vec![app_row(format!("{nodes}, at most"), name, log, &records)];
         }
@@ -85,7 +86,8 @@ pub fn measures(summary: &Summary) -> impl Iterator<Item = (&str, &AppTraffic)> 
     summary.app_traffic.iter().filter(move |_| is_shown).map(|(name, traffic)| (&name[..], traffic))
 }
 
-/// Lists the counts that are above zero, as in `3 no_route, 1 jammed`, with `joint` before each key.
+/// Lists the counts that are above zero, as in `3 no_route, 1 jammed`, with `joint` before each
+/// key.
 pub fn list_counts(counts: &IndexMap<String, u64>, joint: &str) -> String {
     const MAX_LISTED: usize = 8;
     let mut items = Vec::from_iter(
@@ -133,7 +135,8 @@ pub fn conversations_note(summary: &Summary) -> String {
     format!("conversations.csv has {}{folded}", count(conversations.count, "conversation"))
 }
 
-/// A row for each `expect`: its path, its bounds, the measured value, and whether the bounds were met.
+/// A row for each `expect`: its path, its bounds, the measured value, and whether the bounds were
+/// met.
 pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
     let figures = json!(summary);
     let rows = summary.expect.iter().map(|verdict| {
@@ -168,7 +171,8 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
     rows.collect()
 }
 
-/// The command that runs the topology in `directory` again, in real time from shortly before `time_s`.
+/// The command that runs the topology in `directory` again, in real time from shortly before
+/// `time_s`.
 fn return_command(summary: &Summary, directory: &Path, time_s: f64) -> String {
     /// The time that the apps get to start again, and the user to attach tools.
     const LEAD_S: f64 = 30.0;
@@ -183,7 +187,8 @@ fn return_command(summary: &Summary, directory: &Path, time_s: f64) -> String {
     format!("hoplab run {topology}{runtime}{}", skip.unwrap_or_default())
 }
 
-/// For each `expect` with a failed window: its path, and the command that returns to just before its worst window.
+/// For each `expect` with a failed window: its path, and the command that returns to just before
+/// its worst window.
 pub fn return_commands(summary: &Summary, directory: &Path) -> Vec<[String; 2]> {
     let commands = summary.expect.iter().filter(|verdict| !verdict.met).filter_map(|verdict| {
         let command = return_command(summary, directory, verdict.windows?.worst?.from_s);
@@ -196,7 +201,8 @@ pub fn return_commands(summary: &Summary, directory: &Path) -> Vec<[String; 2]> 
 pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
     let Outages { count: outages, total_s, longest_s, longest_from_s } = summary.outages;
     let outages = longest_from_s.map(|from_s| {
-        let (outages, from) = (count(outages as usize, "outage"), clock_time(from_s as f64));
+        let outages = count(outages as usize, "outage");
+        let from = clock_time(from_s as f64);
         format!(
             "{outages}, of {total_s} s in all; the longest began at {from} and lasted {longest_s} s"
         )
@@ -214,8 +220,8 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
     outages.into_iter().chain(recovery)
 }
 
-/// Says that the results of these networks, which use `schedule: demand`, are an ideal. Returns `None` if
-/// there are none.
+/// Says that the results of these networks, which use `schedule: demand`, are an ideal. Returns
+/// `None` if there are none.
 pub fn demand_note<'a>(networks: impl Iterator<Item = &'a String>) -> Option<String> {
     let names = Vec::from_iter(networks.cloned());
     (!names.is_empty()).then(|| {

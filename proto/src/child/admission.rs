@@ -28,8 +28,8 @@ pub fn is_same_secret(a: &str, b: &str) -> bool {
     subtle::ConstantTimeEq::ct_eq(a.as_bytes(), b.as_bytes()).into()
 }
 
-/// Returns this process's secret key from [`KEY_VARIABLE`] or else [`KEY_FILE`], or an empty string if it
-/// has none.
+/// Returns this process's secret key from [`KEY_VARIABLE`] or else [`KEY_FILE`], or an empty string
+/// if it has none.
 pub fn own_key() -> String {
     std::env::var(KEY_VARIABLE).or_else(|_| std::fs::read_to_string(KEY_FILE)).unwrap_or_default()
 }

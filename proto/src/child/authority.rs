@@ -1,8 +1,9 @@
 //! Lets any gRPC client connect over a Unix socket, whatever `:authority` it sends.
 //!
-//! Some clients, such as Python's `grpcio`, make that header from the socket's path. The result is no valid host
-//! name, and the HTTP/2 library resets the stream before a service sees it. The server has no use for the
-//! header, so it is replaced in the incoming bytes. Frames other than headers pass unchanged.
+//! Some clients, such as Python's `grpcio`, make that header from the socket's path. The result is
+//! no valid host name, and the HTTP/2 library resets the stream before a service sees it. The
+//! server has no use for the header, so it is replaced in the incoming bytes. Frames other than
+//! headers pass unchanged.
 
 use std::io;
 use std::pin::Pin;
@@ -47,7 +48,8 @@ impl Rewriter {
         let mut passed = 0;
         loop {
             let step = (bytes.len() - passed).min(*passing);
-            (passed, *passing) = (passed + step, *passing - step);
+            passed += step;
+            *passing -= step;
             match bytes[passed..].first_chunk::<FRAME_HEADER_BYTES>() {
                 Some(header @ [_, _, _, kind, ..]) if ![HEADERS, CONTINUATION].contains(kind) => {
                     *passing = FRAME_HEADER_BYTES + payload_length(header)
@@ -57,8 +59,8 @@ impl Rewriter {
         }
     }
 
-    /// Takes the next input. Returns how many of its first bytes the server can have as they are; the
-    /// rest comes out of `output`. Returns `None` if the input is not valid HTTP/2.
+    /// Takes the next input. Returns how many of its first bytes the server can have as they are;
+    /// the rest comes out of `output`. Returns `None` if the input is not valid HTTP/2.
     fn take(&mut self, bytes: &[u8]) -> Option<usize> {
         let unchanged = if self.held.is_empty() { Self::pass(&mut self.passing, bytes) } else { 0 };
         self.held.extend(&bytes[unchanged..]);
@@ -200,7 +202,8 @@ mod tests {
         [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags, 0, 0, 0, 1], payload].concat()
     }
 
-    /// The bytes of two requests, each with headers and data. `split` makes the frames of a header block.
+    /// The bytes of two requests, each with headers and data. `split` makes the frames of a header
+    /// block.
     fn requests(authority: &str, split: impl Fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
         let mut encoder = Encoder::new();
         let mut bytes = vec![b'P'; PREFACE_BYTES];

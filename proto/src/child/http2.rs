@@ -1,11 +1,12 @@
 //! The frames of an HTTP/2 connection (RFC 9113) that carries a single gRPC call.
 //!
-//! A general HTTP/2 library takes as much CPU time for a radio frame as all the rest of an agent. An agent on the
-//! emulator's host needs only one stream, so the two write that stream's frames themselves. The bytes are ordinary
-//! gRPC. A client that does not open with [`opening`] is served by tonic instead.
+//! A general HTTP/2 library takes as much CPU time for a radio frame as all the rest of an agent.
+//! An agent on the emulator's host needs only one stream, so the two write that stream's frames
+//! themselves. The bytes are ordinary gRPC. A client that does not open with [`opening`] is served
+//! by tonic instead.
 //!
-//! Both ends grant the largest flow-control window, and renew it as they read. A socket holds far less than that
-//! window, so a sender can never exceed it, and need not count.
+//! Both ends grant the largest flow-control window, and renew it as they read. A socket holds far
+//! less than that window, so a sender can never exceed it, and need not count.
 
 use bytes::{Buf, BufMut, BytesMut};
 use tonic::Status;
@@ -31,7 +32,8 @@ const INITIAL_WINDOW_SIZE: u16 = 0x4;
 const DEFAULT_WINDOW: u32 = 65_535;
 const MAX_WINDOW: u32 = (1 << 31) - 1;
 
-/// A setting from the range for experiments, which other servers ignore. It says that the client opens one stream.
+/// A setting from the range for experiments, which other servers ignore. It says that the client
+/// opens one stream.
 const SINGLE_STREAM: u16 = 0xf068;
 /// The id of that stream. The id 0 stands for the connection.
 const STREAM: u32 = 1;
@@ -70,7 +72,8 @@ pub fn opening() -> Vec<u8> {
     [PREFACE, &settings()].concat()
 }
 
-/// A HEADERS frame. The fields are literals that enter no table (RFC 7541, section 6.2.2), so frames are independent.
+/// A HEADERS frame. The fields are literals that enter no table (RFC 7541, section 6.2.2), so
+/// frames are independent.
 pub fn headers<'a>(
     fields: impl IntoIterator<Item = (&'a str, &'a str)>,
     ends_stream: bool,
@@ -101,7 +104,8 @@ pub fn end_of_request() -> Vec<u8> {
     out
 }
 
-/// Turns `bytes` into DATA frames. Its first [`FRAME_HEADER_BYTES`] are room for a header, and the rest is the data.
+/// Turns `bytes` into DATA frames. Its first [`FRAME_HEADER_BYTES`] are room for a header, and the
+/// rest is the data.
 pub fn frame_data(bytes: &mut Vec<u8>) {
     let length = bytes.len() - FRAME_HEADER_BYTES;
     if length <= MAX_FRAME_BYTES {
@@ -189,7 +193,8 @@ impl Input {
 
 /// The size of HPACK's dynamic table, which hoplab's servers do not change.
 const TABLE_BYTES: usize = 4096;
-/// The limit on a request's headers, encoded or not. It is the largest frame that every server accepts.
+/// The limit on a request's headers, encoded or not. It is the largest frame that every server
+/// accepts.
 pub const MAX_HEADER_BYTES: usize = 1 << 14;
 
 /// Decodes the field blocks of one connection (RFC 7541).
@@ -202,7 +207,8 @@ impl HeaderDecoder {
         Self(decoder)
     }
 
-    /// Returns the names and values, or `None` if the block is invalid or expands beyond [`MAX_HEADER_BYTES`].
+    /// Returns the names and values, or `None` if the block is invalid or expands beyond
+    /// [`MAX_HEADER_BYTES`].
     pub fn decode(&mut self, block: &[u8]) -> Option<Vec<(Vec<u8>, Vec<u8>)>> {
         let mut fields = Vec::new();
         let mut size = 0;

@@ -1,7 +1,9 @@
-//! Starts a gRPC call that has a connection of its own on a Unix socket, at the cost of the `unix` transport.
+//! Starts a gRPC call that has a connection of its own on a Unix socket, at the cost of the `unix`
+//! transport.
 //!
-//! The call's messages then pass through a [`Reader`] and a [`Writer`]. Both ends must be this release of hoplab, as
-//! the processes on one host are. A server passes every other client on to tonic.
+//! The call's messages then pass through a [`Reader`] and a [`Writer`]. Both ends must be this
+//! release of hoplab, as the processes on one host are. A server passes every other client on to
+//! tonic.
 
 use std::io;
 use std::os::unix::net::UnixStream;
@@ -20,7 +22,8 @@ fn field<'a>(fields: &'a Fields, name: &str) -> Option<&'a str> {
     str::from_utf8(&fields.iter().find(|(each, _)| each == name.as_bytes())?.1).ok()
 }
 
-/// Calls the streaming method at `path`, such as `/hoplab.v1.Radio/Attach`, and waits until the server accepts.
+/// Calls the streaming method at `path`, such as `/hoplab.v1.Radio/Attach`, and waits until the
+/// server accepts.
 pub async fn call(
     stream: UnixStream,
     path: &str,
@@ -88,7 +91,8 @@ pub async fn accept(stream: UnixStream, max_message_bytes: usize) -> Result<Acce
 }
 
 impl Call {
-    /// Reads a call's headers from a connection that has sent its preface, and then the bytes `first`.
+    /// Reads a call's headers from a connection that has sent its preface, and then the bytes
+    /// `first`.
     async fn after_preface(
         stream: UnixStream,
         first: &[u8],

@@ -1,7 +1,8 @@
 //! A Unix socket that wakes its process only for input.
 //!
-//! tokio's own socket type also waits for writability, so each time that the peer reads, the kernel wakes the writer
-//! for nothing. That doubles the number of wake-ups for each frame, and wake-ups are most of a frame's cost.
+//! tokio's own socket type also waits for writability, so each time that the peer reads, the kernel
+//! wakes the writer for nothing. That doubles the number of wake-ups for each frame, and wake-ups
+//! are most of a frame's cost.
 
 use std::io::{self, ErrorKind, IoSlice, Write};
 use std::os::unix::net::UnixStream;
@@ -13,7 +14,8 @@ use tokio::net::unix::pipe;
 
 pub struct Socket {
     stream: UnixStream,
-    /// Duplicates of the stream's descriptor, in tokio's pipe types, each of which waits for one direction only.
+    /// Duplicates of the stream's descriptor, in tokio's pipe types, each of which waits for one
+    /// direction only.
     input: pipe::Receiver,
     /// This one exists only while the socket is full.
     output: Option<pipe::Sender>,

@@ -45,13 +45,15 @@ pub fn measure() -> Usage {
     Usage { cpu_s: Counters::read().cpu_s, pss_kib: kib("Pss:"), anonymous_kib: kib("Anonymous:") }
 }
 
-/// The memory that this process has allocated and not freed, in KiB, if its C library says. Unlike the figures of
-/// [`measure`], it leaves out the room that the allocator keeps for later. It wraps round at 4 GiB.
+/// The memory that this process has allocated and not freed, in KiB, if its C library says. Unlike
+/// the figures of [`measure`], it leaves out the room that the allocator keeps for later. It wraps
+/// round at 4 GiB.
 #[allow(unsafe_code, reason = "the allocator's statistics have no safe interface")]
 pub fn heap_kib() -> Option<u64> {
     #[cfg(target_env = "gnu")]
     {
-        // SAFETY: `mallinfo` takes no arguments, locks each arena while it reads it, and returns a struct of integers.
+        // SAFETY: `mallinfo` takes no arguments, locks each arena while it reads it, and returns a
+        // struct of integers.
         let statistics = unsafe { nix::libc::mallinfo() };
         Some(u64::from(statistics.uordblks.wrapping_add(statistics.hblkhd).cast_unsigned()) / 1024)
     }

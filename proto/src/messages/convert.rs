@@ -131,8 +131,8 @@ impl From<v1::Ipv6Address> for std::net::Ipv6Addr {
 }
 
 impl v1::Route {
-    /// The first of the routes to `address` with the longest prefix. If that route has no next hop, because
-    /// its prefix is on the link, the result has `address` as its next hop.
+    /// The first of the routes to `address` with the longest prefix. If that route has no next hop,
+    /// because its prefix is on the link, the result has `address` as its next hop.
     pub fn look_up<'a>(routes: impl IntoIterator<Item = &'a Self>, address: u32) -> Option<Self> {
         let covers = |route: &&Self| {
             route.ipv6_destination.is_none()

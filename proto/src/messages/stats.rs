@@ -114,7 +114,8 @@ impl StatsCollector {
         tally.arrived_at_ns.push(at.as_nanos());
     }
 
-    /// Records that a tracked packet was dropped while `node` held it. Call [`Self::record_drop`] too.
+    /// Records that a tracked packet was dropped while `node` held it. Call [`Self::record_drop`]
+    /// too.
     pub fn record_loss(&mut self, now: Instant, id: PacketId, node: NodeId, cause: Cause) {
         let lost = v1::LostPacket { id: id.to_bits(), cause: cause.into(), node: node.0.into() };
         self.tally(now).lost.push(lost);

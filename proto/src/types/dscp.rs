@@ -17,8 +17,8 @@ const NAMES: [(&str, u8); 24] = [
     ("af31", 26), ("af32", 28), ("af33", 30), ("af41", 34), ("af42", 36), ("af43", 38),
 ];
 
-/// A Differentiated Services code point (DSCP): the six bits of an IP header that ask for a class of
-/// service. It is written as a name such as `ef`, or as a number from 0 to 63.
+/// A Differentiated Services code point (DSCP): the six bits of an IP header that ask for a class
+/// of service. It is written as a name such as `ef`, or as a number from 0 to 63.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Dscp(u8);
 

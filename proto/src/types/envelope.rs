@@ -1,5 +1,6 @@
 //! The envelope that accompanies a packet through the nodes and the medium, so that the packet's
-//! arrival or loss can be counted. An envelope is not part of a frame's bytes, and takes no airtime.
+//! arrival or loss can be counted. An envelope is not part of a frame's bytes, and takes no
+//! airtime.
 
 use std::num::NonZeroU64;
 
@@ -8,7 +9,8 @@ use super::frame::{Class, NodeId};
 /// How many bits of a [`PacketId`] hold the packet's number.
 const NUMBER_BITS: u32 = 48;
 
-/// Identifies one *tracked* packet in a run: a packet of an application, a replay or an MGEN script.
+/// Identifies one *tracked* packet in a run: a packet of an application, a replay or an MGEN
+/// script.
 ///
 /// The packet's origin reports what the packet is and when it was sent. Whoever receives or drops
 /// the packet reports only this id. All fragments and copies of a packet have the same id.
@@ -16,8 +18,8 @@ const NUMBER_BITS: u32 = 48;
 pub struct PacketId(NonZeroU64);
 
 impl PacketId {
-    /// Creates the id of the packet of `origin` that has this `number`, from 1 to 2^48 - 1. A node's
-    /// numbers must rise from one packet to the next, across restarts too.
+    /// Creates the id of the packet of `origin` that has this `number`, from 1 to 2^48 - 1. A
+    /// node's numbers must rise from one packet to the next, across restarts too.
     pub fn new(origin: NodeId, number: u64) -> Self {
         let bits = u64::from(origin.0) << NUMBER_BITS | number & ((1 << NUMBER_BITS) - 1);
         Self(NonZeroU64::new(bits).unwrap_or(NonZeroU64::MIN))

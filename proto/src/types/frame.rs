@@ -86,8 +86,8 @@ impl Class {
 /// The size of the header in front of the IP packet in a frame of [`Protocol::Mesh`], in bytes.
 pub const MESH_HEADER_BYTES: usize = 6;
 
-/// The first byte of a payload that has a whole Ethernet frame in place of an IP packet. The second byte is
-/// a type of service, and the frame follows.
+/// The first byte of a payload that has a whole Ethernet frame in place of an IP packet. The second
+/// byte is a type of service, and the frame follows.
 pub const WRAPPED_ETHERNET: u8 = 0;
 
 impl Protocol {

@@ -1,4 +1,5 @@
-//! A map from directed links to values, which takes little memory even if a value is set on millions of links at once.
+//! A map from directed links to values, which takes little memory even if a value is set on
+//! millions of links at once.
 
 use hoplab_proto::NodeId;
 use rustc_hash::FxHashMap;

@@ -14,8 +14,8 @@ use crate::link::motion::Motion;
 use crate::link::path::Paths;
 use crate::link::settings::{Antenna, Impairment};
 use crate::mobility::Trajectory;
-use crate::point::Point;
-use crate::propagation::{PathEnd, Propagation};
+use crate::point::{PathEnd, Point};
+use crate::propagation::Propagation;
 use crate::settings::MediumSettings;
 
 mod events;
@@ -57,8 +57,8 @@ struct NetworkLinks {
     impairments: LinkTable<Impairment>,
     /// The impairments that single links have from the start, and return to after an event.
     link_impairments: FxHashMap<(NodeId, NodeId), Impairment>,
-    /// Each site's seed for the random draws of its links. The seeds derive from the sites' names, so that adding a
-    /// node does not change the draws of other links.
+    /// Each site's seed for the random draws of its links. The seeds derive from the sites' names,
+    /// so that adding a node does not change the draws of other links.
     seeds: Vec<Seed>,
 }
 
@@ -69,7 +69,8 @@ struct NetworkLinks {
 /// passed to its methods must never decrease.
 pub struct ChannelModel {
     sites: Vec<Site>,
-    /// How far each site has travelled, and which way it faces. It is empty if nothing depends on that.
+    /// How far each site has travelled, and which way it faces. It is empty if nothing depends on
+    /// that.
     motions: Vec<Motion>,
     antennas: Vec<Antenna>,
     networks: Vec<NetworkLinks>,
@@ -257,10 +258,10 @@ impl ChannelModel {
         let there = &self.sites[to.index()];
         let uncertainty = || here.max_drift(now) + there.max_drift(now) + ROUNDING_METERS;
         let model = &self.networks[network.index()].model;
-        match model.received_mw_if_certain([here.cached.1, there.cached.1], uncertainty) {
+        match model.received_mw_if_certain(here.cached.1, there.cached.1, uncertainty) {
             Some(received_mw) if self.file_error.is_none() => received_mw,
             _ => {
-                let ends = self.ends(now, [from, to]);
+                let ends = self.ends(now, from, to);
                 self.exact_mw(now, network, ends, sent_mw)
             }
         }
@@ -268,8 +269,11 @@ impl ChannelModel {
 
     /// Two sites with their current positions.
     #[inline]
-    fn ends(&mut self, now: Instant, [from, to]: [NodeId; 2]) -> [PathEnd; 2] {
-        [(from, self.position(now, from)), (to, self.position(now, to))]
+    fn ends(&mut self, now: Instant, from: NodeId, to: NodeId) -> [PathEnd; 2] {
+        [
+            PathEnd { site: from, position: self.position(now, from) },
+            PathEnd { site: to, position: self.position(now, to) },
+        ]
     }
 
     /// Evaluates the propagation model between two ends. A file error is kept
@@ -302,7 +306,8 @@ impl ChannelModel {
         now: Instant,
         span: Duration,
         network: NetworkId,
-        [from, to]: [NodeId; 2],
+        from: NodeId,
+        to: NodeId,
         sent_mw: f64,
     ) -> f64 {
         let max_travel = (self.sites[from.index()].top_speed + self.sites[to.index()].top_speed)
@@ -320,7 +325,9 @@ impl ChannelModel {
         let there = self.position(now, to);
         let min_distance =
             (Point { z: here.z, ..there }.distance(here).0 - max_travel - ROUNDING_METERS).max(0.0);
-        let ends = [(from, here), (to, Point { x: here.x + min_distance, y: here.y, z: there.z })];
+        let nearest = Point { x: here.x + min_distance, y: here.y, z: there.z };
+        let ends =
+            [PathEnd { site: from, position: here }, PathEnd { site: to, position: nearest }];
         self.networks[network.index()]
             .model
             .received_mw(now, ends, sent_mw)

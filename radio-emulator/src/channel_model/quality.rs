@@ -1,4 +1,5 @@
-//! What the channel model says of a link's quality: its gains, its fading, its impairment and its expected delivery.
+//! What the channel model says of a link's quality: its gains, its fading, its impairment and its
+//! expected delivery.
 
 use hoplab_proto::units::{BitRate, Db, Meters};
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
@@ -28,7 +29,7 @@ impl ChannelModel {
         from: NodeId,
         to: NodeId,
     ) -> Db {
-        let ends = self.ends(now, [from, to]);
+        let ends = self.ends(now, from, to);
         let paths = self.networks[network.index()].paths.as_ref();
         paths.map_or(Db(0.0), |paths| {
             paths.antenna_gain(&self.antennas, &mut self.motions, now, ends)
@@ -47,7 +48,8 @@ impl ChannelModel {
         paths.relative_power(from) * self.antenna_gain(now, network, from, to).ratio()
     }
 
-    /// The length of the straight line between two sites. On a network with a horizon it passes through a round earth.
+    /// The length of the straight line between two sites. On a network with a horizon it passes
+    /// through a round earth.
     pub fn distance(
         &mut self,
         now: Instant,
@@ -55,14 +57,15 @@ impl ChannelModel {
         from: NodeId,
         to: NodeId,
     ) -> Meters {
-        let ends = self.ends(now, [from, to]);
+        let ends = self.ends(now, from, to);
         match self.networks[network.index()].paths.as_ref().filter(|paths| paths.has_horizon) {
             Some(paths) => paths.line(ends).distance(Point::default()),
-            None => ends[0].1.distance(ends[1].1),
+            None => self.position(now, from).distance(self.position(now, to)),
         }
     }
 
-    /// Whether two sites' antennas would see each other over a smooth, round earth. `antenna_height` is the network's.
+    /// Whether two sites' antennas would see each other over a smooth, round earth.
+    /// `antenna_height` is the network's.
     pub fn is_within_horizon(
         &mut self,
         now: Instant,
@@ -70,12 +73,14 @@ impl ChannelModel {
         sites: [NodeId; 2],
         antenna_height: Meters,
     ) -> bool {
-        let ends = self.ends(now, sites);
+        let [from, to] = sites;
+        let ends = self.ends(now, from, to);
         match &self.networks[network.index()].paths {
             Some(paths) => paths.is_within_horizon(&self.antennas, ends),
             None => {
                 let [from, to] = ends
-                    .map(|(_, point)| Point { z: point.z.max(0.0) + antenna_height.0, ..point });
+                    .map(|end| end.position)
+                    .map(|point| Point { z: point.z.max(0.0) + antenna_height.0, ..point });
                 earth::is_within_horizon(from, to)
             }
         }
@@ -89,7 +94,8 @@ impl ChannelModel {
         sites: [NodeId; 2],
         sent_mw: f64,
     ) -> f64 {
-        let ends = self.ends(now, sites);
+        let [from, to] = sites;
+        let ends = self.ends(now, from, to);
         let links = &self.networks[network.index()];
         let visible = links
             .paths
@@ -103,14 +109,14 @@ impl ChannelModel {
             * self.radio_gain(now, network, sites[0], sites[1])
     }
 
-    /// The power, in milliwatts, at which a steady signal sent at `rate` is received: always under the PHY's
-    /// threshold, and half of the time under a completion curve.
+    /// The power, in milliwatts, at which a steady signal sent at `rate` is received: always under
+    /// the PHY's threshold, and half of the time under a completion curve.
     pub fn sensitivity_mw(&self, network: NetworkId, rate: BitRate) -> f64 {
         self.decoder(network).sensitivity_mw(rate)
     }
 
-    /// The share of bursts at the network's main rate that a receiver decodes, if their mean power is `received_mw`.
-    /// It leaves out interference, retries and impairments.
+    /// The share of bursts at the network's main rate that a receiver decodes, if their mean power
+    /// is `received_mw`. It leaves out interference, retries and impairments.
     pub fn expected_reception(&mut self, network: NetworkId, received_mw: f64) -> f64 {
         self.networks[network.index()].decoder.expected_delivery(received_mw)
     }
@@ -142,7 +148,8 @@ impl ChannelModel {
             || links.paths.as_ref().is_some_and(|paths| paths.has_horizon)
     }
 
-    /// The time by which a frame arrives later than its MAC says. It is zero on short links, and without a horizon.
+    /// The time by which a frame arrives later than its MAC says. It is zero on short links, and
+    /// without a horizon.
     pub(crate) fn time_of_flight(
         &mut self,
         now: Instant,
@@ -169,7 +176,8 @@ impl ChannelModel {
         seeds[from.index()].numbered(seeds[to.index()].0)
     }
 
-    /// Adds to each of `powers` what a signal between two sites with the power `mean_mw` has on that one of `channels`.
+    /// Adds to each of `powers` what a signal between two sites with the power `mean_mw` has on
+    /// that one of `channels`.
     pub(crate) fn add_faded(
         &mut self,
         now: Instant,

@@ -64,8 +64,8 @@ pub struct Change {
 }
 
 impl Change {
-    /// The id of changes that the statistics do not report. Those with the same time happen in the order in which
-    /// they were added.
+    /// The id of changes that the statistics do not report. Those with the same time happen in the
+    /// order in which they were added.
     pub const UNNUMBERED: u32 = MediumEvent::UNNUMBERED;
 
     /// Creates a change.
@@ -87,7 +87,8 @@ impl From<Event> for Change {
 pub enum Effect {
     /// What an [`Event`] does.
     Action(Action),
-    /// Replaces the impairment of the links from some nodes to others, until an [`Action::Restore`].
+    /// Replaces the impairment of the links from some nodes to others, until an
+    /// [`Action::Restore`].
     Impair {
         /// The senders.
         from: Vec<NodeId>,
@@ -108,7 +109,8 @@ pub enum Effect {
     },
     /// Sets a vehicle's pitch, roll and yaw, relative to its course.
     Orientation(NodeId, [f64; 3]),
-    /// Sets the azimuth and elevation of a vehicle's course, which until then follow from its movement.
+    /// Sets the azimuth and elevation of a vehicle's course, which until then follow from its
+    /// movement.
     Course(NodeId, [f64; 2]),
 }
 

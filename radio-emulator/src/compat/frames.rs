@@ -16,8 +16,9 @@ impl Medium {
         self.handle_radio_frame(at, node, frame.into());
     }
 
-    /// Queues a frame as [`Medium::handle_frame`] does, with the id of the tracked packet in it. The id
-    /// is reported if the frame is dropped, and comes out of [`Medium::poll_tracked_notice`] otherwise.
+    /// Queues a frame as [`Medium::handle_frame`] does, with the id of the tracked packet in it.
+    /// The id is reported if the frame is dropped, and comes out of [`Medium::poll_tracked_notice`]
+    /// otherwise.
     #[deprecated(note = "use `Medium::handle_radio_frame`")]
     pub fn handle_tracked_frame(
         &mut self,
@@ -36,7 +37,8 @@ impl Medium {
         self.poll_tracked_notice().map(|(at, node, notice, _)| (at, node, notice))
     }
 
-    /// Takes a notice as [`Medium::poll_notice`] does, with the id of the tracked packet in its frame.
+    /// Takes a notice as [`Medium::poll_notice`] does, with the id of the tracked packet in its
+    /// frame.
     #[deprecated(note = "use `Medium::poll_radio_notice`")]
     pub fn poll_tracked_notice(&mut self) -> Option<(Instant, NodeId, Notice, Option<PacketId>)> {
         loop {

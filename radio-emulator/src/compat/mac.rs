@@ -38,8 +38,8 @@ impl From<MacConfig> for MacSettings {
 }
 
 impl MacConfig {
-    /// The most packets in each priority class, the most bytes of control traffic, and the most bytes in
-    /// each class of data.
+    /// The most packets in each priority class, the most bytes of control traffic, and the most
+    /// bytes in each class of data.
     pub fn queue_limits(&self) -> (usize, Size, Size) {
         let mac = MacSettings::from(self.clone());
         let queues = mac.queues();

@@ -41,7 +41,8 @@ pub struct MediumConfig {
 #[non_exhaustive]
 #[deprecated(note = "use `MediumSettings`")]
 pub struct MediumOptions {
-    /// The options of each network, indexed by `NetworkId`. A network without an entry has the defaults.
+    /// The options of each network, indexed by `NetworkId`. A network without an entry has the
+    /// defaults.
     pub networks: Vec<NetworkOptions>,
     /// The kinds of antenna that radios and changes refer to.
     pub antennas: Vec<Antenna>,

@@ -86,7 +86,8 @@ pub struct TraceConfig {
     /// a date if the file has dates.
     pub start: Option<String>,
     /// The altitude of the ground in metres, which is subtracted from the file's altitudes. Write
-    /// `follow` instead to keep the nodes on the ground, or `terrain` to subtract the terrain's altitude.
+    /// `follow` instead to keep the nodes on the ground, or `terrain` to subtract the terrain's
+    /// altitude.
     pub ground: Option<String>,
     /// The number of coordinates in each position, 2 or 3, for BonnMotion files only. The default
     /// is whichever fits the file.

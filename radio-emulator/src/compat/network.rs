@@ -84,7 +84,8 @@ impl Default for DynamicSchedule {
     }
 }
 
-/// The settings of one network's links. By default a link is perfect above a threshold, and dead below it.
+/// The settings of one network's links. By default a link is perfect above a threshold, and dead
+/// below it.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -92,10 +93,11 @@ impl Default for DynamicSchedule {
 pub struct LinkOptions {
     /// Small-scale fading.
     pub fading: Option<Fading>,
-    /// The distance that two nodes travel, together, before the `log-distance` model's shadowing between them is new.
+    /// The distance that two nodes travel, together, before the `log-distance` model's shadowing
+    /// between them is new.
     pub decorrelation_distance: Option<Meters>,
-    /// Whether the earth is round: no signal passes the radio horizon, distances are straight lines, and frames
-    /// on long links take their time of flight.
+    /// Whether the earth is round: no signal passes the radio horizon, distances are straight
+    /// lines, and frames on long links take their time of flight.
     pub horizon: bool,
     /// The completion curves, which replace the PHY's threshold.
     pub curves: Option<Curves>,
@@ -224,7 +226,8 @@ impl NetworkOptions {
         Vec::from_iter(network.rates()).into_iter()
     }
 
-    /// Checks that the options can work on `network`. The error names the key of `mac` that is wrong.
+    /// Checks that the options can work on `network`. The error names the key of `mac` that is
+    /// wrong.
     pub fn validate(&self, network: &NetworkConfig) -> Result<(), ConfigError> {
         let network = network.with_options(self);
         // The working type cannot hold a dynamic schedule for a MAC without slots.

@@ -41,8 +41,8 @@ impl Priorities {
         codes.map(|dscp| (settings.class_of(dscp), dscp)).collect()
     }
 
-    /// The service classes of RFC 4594, figure 3, merged into five. VOICE-ADMIT (RFC 5865) is voice,
-    /// and Lower Effort (RFC 8622) is background.
+    /// The service classes of RFC 4594, figure 3, merged into five. VOICE-ADMIT (RFC 5865) is
+    /// voice, and Lower Effort (RFC 8622) is background.
     pub fn rfc4594() -> Self {
         Self::listing(PrioritySettings::Rfc4594)
     }

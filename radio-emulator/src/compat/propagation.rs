@@ -151,7 +151,8 @@ impl RecordedConfig {
         RecordedSettings::from(self.clone()).time(now)
     }
 
-    /// Opens the file at model time `now`. `frequency` chooses among losses for several frequencies.
+    /// Opens the file at model time `now`. `frequency` chooses among losses for several
+    /// frequencies.
     pub fn open(&self, frequency: Hertz, now: Instant) -> Result<Losses, Error> {
         RecordedSettings::from(self.clone()).open(frequency, now)
     }
@@ -163,7 +164,8 @@ impl RecordedConfig {
 #[serde(deny_unknown_fields)]
 #[deprecated(note = "use `TerrainSettings`")]
 pub struct TerrainConfig {
-    /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or GeoTIFF.
+    /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or
+    /// GeoTIFF.
     #[serde(alias = "file", alias = "directory")]
     pub tiles: PathBuf,
     /// The height, in metres, of the trees or buildings that cover the ground between two radios.

@@ -41,7 +41,8 @@ impl Antenna {
         &self,
         pointing: Pointing,
         line: Point,
-        [own, other]: [Mounting; 2],
+        own: Mounting,
+        other: Mounting,
     ) -> f64 {
         let line = turn([line.y, line.x, line.z], own.attitude);
         let relative = Attitude {
@@ -53,7 +54,8 @@ impl Antenna {
         let line = std::array::from_fn(|axis| line[axis] - own.placement[axis] + theirs[axis]);
         let (bearing, elevation) = angles(line);
         let pattern = self.pattern.as_ref().map_or(0.0, |pattern| {
-            // EMANE subtracts the pointing angles, which distorts a tilted beam. A sector is really turned.
+            // EMANE subtracts the pointing angles, which distorts a tilted beam. A sector is really
+            // turned.
             let (bearing, elevation) = match pattern.is_sector() {
                 true => {
                     let beam =
@@ -79,7 +81,7 @@ mod tests {
         let antenna = Antenna { pattern: Some(Pattern::sector(60.0, -25.0)), ..Default::default() };
         let down = Pointing { antenna: 0, azimuth: 0.0, elevation: -90.0 };
         let level = Mounting { attitude: Attitude::default(), placement: [0.0; 3] };
-        let gain = |y, z| antenna.pattern_gain(down, Point { x: 0.0, y, z }, [level; 2]);
+        let gain = |y, z| antenna.pattern_gain(down, Point { x: 0.0, y, z }, level, level);
         assert_eq!([gain(176.0, -1e3), gain(-176.0, -1e3), gain(176.0, 1e3)], [0.0, 0.0, -25.0]);
     }
 }

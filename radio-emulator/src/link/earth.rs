@@ -1,19 +1,22 @@
 //! The round earth: straight lines between far or high points, and the radio horizon.
 //!
-//! A point's `x` and `y` give its distance and direction from the origin along the ground, as in the azimuthal
-//! equidistant projection that geographic files are read with.
+//! A point's `x` and `y` give its distance and direction from the origin along the ground, as in
+//! the azimuthal equidistant projection that geographic files are read with.
 
 use crate::point::Point;
 
 /// The earth's mean radius, in metres.
 const RADIUS: f64 = 6_371_000.0;
-/// The standard atmosphere bends a ray as if the earth's radius were 4/3 as large. This is the square root of
-/// that factor, less one: the share by which the bending moves a low antenna's horizon out.
+/// The standard atmosphere bends a ray as if the earth's radius were 4/3 as large. This is the
+/// square root of that factor, less one: the share by which the bending moves a low antenna's
+/// horizon out.
 const REFRACTION: f64 = 0.1547;
-/// The bending of a ray that crosses the whole atmosphere, in radians, which limits that for a high antenna.
+/// The bending of a ray that crosses the whole atmosphere, in radians, which limits that for a high
+/// antenna.
 const MAX_BENDING: f64 = 0.01;
 
-/// The unit vectors at a point that lead east, north and up, in a frame whose origin is the earth's centre.
+/// The unit vectors at a point that lead east, north and up, in a frame whose origin is the earth's
+/// centre.
 fn axes(point: Point) -> [Point; 3] {
     let distance = libm::hypot(point.x, point.y);
     let (east, north) =
@@ -54,7 +57,8 @@ mod tests {
             [14_200.0, 14_350.0].map(|x| is_within_horizon(at(0.0, 3.0), at(x, 3.0))),
             [true, false]
         );
-        // A geostationary satellite sets 81.3 degrees from the point below it, at a range of 41,670 km.
+        // A geostationary satellite sets 81.3 degrees from the point below it, at a range of 41,670
+        // km.
         let satellite = at(0.0, 35_786e3);
         let ground = |degrees: f64| at(degrees.to_radians() * RADIUS, 3.0);
         assert_eq!(

@@ -14,8 +14,8 @@ use crate::propagation::SPEED_OF_LIGHT;
 pub const MAX_GAIN: f64 = 30.0;
 /// The coherence time, multiplied by the highest Doppler shift, by the customary definition.
 const COHERENCE_CYCLES: f64 = 0.423;
-/// The random field's positions in one cycle of the highest Doppler shift. With this many, the field changes as
-/// fast as the signal in Clarke's model, and so crosses each level equally often.
+/// The random field's positions in one cycle of the highest Doppler shift. With this many, the
+/// field changes as fast as the signal in Clarke's model, and so crosses each level equally often.
 const POSITIONS_PER_CYCLE: f64 = 2.0 * SQRT_2;
 const GAMMA_STEPS: usize = 1024;
 
@@ -27,7 +27,8 @@ enum Pace {
 
 pub struct FadingProcess {
     pace: Pace,
-    /// The amplitude of the direct signal, and the standard deviation of each component of the scattered signal.
+    /// The amplitude of the direct signal, and the standard deviation of each component of the
+    /// scattered signal.
     amplitudes: [f64; 2],
     /// Under Nakagami fading, evenly spaced quantiles of the power.
     quantiles: Vec<f64>,
@@ -75,7 +76,8 @@ impl FadingProcess {
         }
     }
 
-    /// The fading of the pair with this seed. `travelled` gives the metres that the two have moved in all.
+    /// The fading of the pair with this seed. `travelled` gives the metres that the two have moved
+    /// in all.
     #[inline]
     pub fn fade(&self, pair: Seed, now: Instant, travelled: impl FnOnce() -> f64) -> Fade {
         let position = match self.pace {
@@ -96,11 +98,13 @@ impl FadingProcess {
         if self.quantiles.is_empty() {
             return power;
         }
-        // Nakagami fading takes the same quantile of its distribution as Rayleigh fading has of its own.
+        // Nakagami fading takes the same quantile of its distribution as Rayleigh fading has of its
+        // own.
         let step = (1.0 - libm::exp(-power)) * GAMMA_STEPS as f64;
         let whole = (step as usize).min(GAMMA_STEPS - 1);
         if whole == 0 {
-            // Near zero, the probability of a lower power grows as the power to the exponent `shape`.
+            // Near zero, the probability of a lower power grows as the power to the exponent
+            // `shape`.
             return self.quantiles[1] * libm::pow(step, 1.0 / self.shape);
         }
         self.quantiles[whole]

@@ -1,4 +1,5 @@
-//! Loses, delays and duplicates the frames that a MAC has delivered, as their link's [`Impairment`] says.
+//! Loses, delays and duplicates the frames that a MAC has delivered, as their link's [`Impairment`]
+//! says.
 
 use std::collections::BTreeMap;
 
@@ -50,7 +51,8 @@ impl Impairer {
         }
     }
 
-    /// Decides when a frame arrives, and after that when each of its copies does, or else why it is lost. `seed` is the link's.
+    /// Decides when a frame arrives, and after that when each of its copies does, or else why it is
+    /// lost. `seed` is the link's.
     pub fn arrivals(
         &mut self,
         now: Instant,
@@ -70,7 +72,8 @@ impl Impairer {
         let loss = impairment.loss.0;
         let sent = state.free_at;
         let draw = |number| uniform(seed.numbered(number));
-        // Gilbert's model: a burst ends, and one begins, so often that its length and the share lost are as asked.
+        // Gilbert's model: a burst ends, and one begins, so often that its length and the share
+        // lost are as asked.
         let chance = match impairment.burst {
             Some(burst) if state.is_losing => 1.0 - 1.0 / burst,
             Some(burst) => loss / (1.0 - loss) / burst,

@@ -1,5 +1,5 @@
-//! What lies between a perfect link and a dead one: antennas, the horizon, fading, completion curves and
-//! impairments. A network that uses none of these pays only for a check.
+//! What lies between a perfect link and a dead one: antennas, the horizon, fading, completion
+//! curves and impairments. A network that uses none of these pays only for a check.
 
 pub mod antenna;
 pub mod decoder;

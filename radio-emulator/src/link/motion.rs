@@ -1,6 +1,7 @@
 //! How far a site has travelled, and which way it faces.
 //!
-//! Both follow from samples of the trajectory at fixed times, so they do not depend on when they are asked for.
+//! Both follow from samples of the trajectory at fixed times, so they do not depend on when they
+//! are asked for.
 
 use hoplab_proto::{Duration, Instant};
 
@@ -34,7 +35,8 @@ pub struct Motion {
     /// A copy of the site's trajectory, which runs up to one interval ahead.
     trajectory: Box<dyn Trajectory>,
     is_moving: bool,
-    /// The start of the current interval, the positions at its two ends, and the distance between those.
+    /// The start of the current interval, the positions at its two ends, and the distance between
+    /// those.
     start: Instant,
     ends: [Point; 2],
     length: f64,

@@ -1,5 +1,5 @@
-//! What changes the mean signal on a network's paths: each radio's power, height and antenna, the round earth,
-//! and shadowing that changes with movement.
+//! What changes the mean signal on a network's paths: each radio's power, height and antenna, the
+//! round earth, and shadowing that changes with movement.
 
 use hoplab_proto::units::{Db, Meters};
 use hoplab_proto::{Instant, NodeId, Seed};
@@ -10,8 +10,8 @@ use super::motion::Motion;
 use super::random_field::{Position, uniform};
 use super::settings::{Antenna, Pointing};
 use crate::event::EventKind;
-use crate::point::Point;
-use crate::propagation::{PathEnd, PropagationSettings};
+use crate::point::{PathEnd, Point};
+use crate::propagation::PropagationSettings;
 use crate::settings::MediumSettings;
 
 /// One site's radio on the network's band.
@@ -30,8 +30,8 @@ struct Radio {
 pub struct Paths {
     /// The radios, by site.
     radios: Vec<Radio>,
-    /// The lowest antenna's height. The propagation model is built for it, and higher antennas are given to the
-    /// model as higher positions.
+    /// The lowest antenna's height. The propagation model is built for it, and higher antennas are
+    /// given to the model as higher positions.
     pub lowest_antenna: Meters,
     pub has_horizon: bool,
     /// The standard deviation of the shadowing, and its decorrelation distance.
@@ -109,8 +109,8 @@ impl Paths {
         self.radios[site.index()].pointing.map(|pointing| (&antennas[pointing.antenna], pointing))
     }
 
-    fn antenna_position(&self, (site, point): PathEnd) -> Point {
-        Point { z: point.z.max(0.0) + self.radios[site.index()].height, ..point }
+    fn antenna_position(&self, end: PathEnd) -> Point {
+        Point { z: end.position.z.max(0.0) + self.radios[end.site.index()].height, ..end.position }
     }
 
     /// The straight line from one end's antenna to the other's.
@@ -122,13 +122,15 @@ impl Paths {
     /// Whether the two ends' antennas see each other over a smooth earth.
     pub fn is_within_horizon(&self, antennas: &[Antenna], ends: [PathEnd; 2]) -> bool {
         let [from, to] = ends.map(|end| {
-            let up = self.antenna(antennas, end.0).map_or(0.0, |(antenna, _)| antenna.placement[2]);
+            let up =
+                self.antenna(antennas, end.site).map_or(0.0, |(antenna, _)| antenna.placement[2]);
             self.antenna_position(end) + Point { z: up, ..Point::default() }
         });
         earth::is_within_horizon(from, to)
     }
 
-    /// The ends to give to the propagation model, which takes the ground to be flat and all antennas equally high.
+    /// The ends to give to the propagation model, which takes the ground to be flat and all
+    /// antennas equally high.
     pub fn for_model(&self, ends: [PathEnd; 2]) -> [PathEnd; 2] {
         let lowered = Point { z: self.lowest_antenna.0, ..Point::default() };
         let [from, mut to] = ends.map(|end| self.antenna_position(end) - lowered);
@@ -141,7 +143,8 @@ impl Paths {
                 z: to.z,
             };
         }
-        [(ends[0].0, from), (ends[1].0, to)]
+        let [sender, receiver] = ends;
+        [PathEnd { position: from, ..sender }, PathEnd { position: to, ..receiver }]
     }
 
     /// The sum of the two ends' antenna gains towards each other.
@@ -150,26 +153,33 @@ impl Paths {
         antennas: &[Antenna],
         motions: &mut [Motion],
         now: Instant,
-        [a, b]: [PathEnd; 2],
+        ends: [PathEnd; 2],
     ) -> Db {
+        let [a, b] = ends;
         let mut gain = 0.0;
-        for ends in [[a, b], [b, a]] {
-            let Some((antenna, pointing)) = self.antenna(antennas, ends[0].0) else { continue };
+        for [own, other] in [[a, b], [b, a]] {
+            let Some((antenna, pointing)) = self.antenna(antennas, own.site) else { continue };
             gain += antenna.gain.0;
             if antenna.is_directional() {
-                let mountings = ends.map(|(site, _)| Mounting {
+                let [own_mounting, other_mounting] = [own.site, other.site].map(|site| Mounting {
                     attitude: motions[site.index()].attitude(now),
                     placement: self
                         .antenna(antennas, site)
                         .map_or([0.0; 3], |(antenna, _)| antenna.placement),
                 });
-                gain += antenna.pattern_gain(pointing, self.line(ends), mountings);
+                gain += antenna.pattern_gain(
+                    pointing,
+                    self.line([own, other]),
+                    own_mounting,
+                    other_mounting,
+                );
             }
         }
         Db(gain)
     }
 
-    /// The shadowing of the pair with this seed, as a gain. `travelled` gives the metres that the two have moved in all.
+    /// The shadowing of the pair with this seed, as a gain. `travelled` gives the metres that the
+    /// two have moved in all.
     pub fn shadowing_gain(&self, pair: Seed, travelled: impl FnOnce() -> f64) -> f64 {
         self.shadowing.map_or(1.0, |(deviation, distance)| {
             let seed = pair.named("shadowing");

@@ -1,7 +1,8 @@
 //! A smooth Gaussian random process that can be read at any position, and so needs no state.
 //!
-//! Each whole position has independent values, which are a hash of the position. Between two whole positions the
-//! values are blended with weights whose squares add up to one, so that they have the same distribution everywhere.
+//! Each whole position has independent values, which are a hash of the position. Between two whole
+//! positions the values are blended with weights whose squares add up to one, so that they have the
+//! same distribution everywhere.
 
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 use std::sync::LazyLock;
@@ -11,7 +12,8 @@ use special::Error as _;
 
 const QUANTILE_COUNT: usize = 1 << 12;
 
-/// Evenly spaced quantiles of the standard normal distribution, which turn bits of a hash into normal values.
+/// Evenly spaced quantiles of the standard normal distribution, which turn bits of a hash into
+/// normal values.
 static QUANTILES: LazyLock<[f64; QUANTILE_COUNT]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
         SQRT_2 * ((2 * index + 1) as f64 / QUANTILE_COUNT as f64 - 1.0).inv_error()

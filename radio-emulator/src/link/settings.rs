@@ -35,12 +35,13 @@ impl LinkImpairment {
 pub struct Fading {
     /// The distribution of the signal's amplitude.
     pub model: FadingModel,
-    /// The coherence time, such as `10ms`, over which the signal changes little. By default the signal changes
-    /// as the two nodes move, according to the frequency.
+    /// The coherence time, such as `10ms`, over which the signal changes little. By default the
+    /// signal changes as the two nodes move, according to the frequency.
     pub coherence: Option<Duration>,
     /// For `rice`, the power of the direct signal relative to the scattered, such as `4` or `6dB`.
     pub k: Option<Ratio>,
-    /// For `nakagami`, the shape, from 0.5 to 1000. It is 1 for Rayleigh fading, and fades are rarer above that.
+    /// For `nakagami`, the shape, from 0.5 to 1000. It is 1 for Rayleigh fading, and fades are
+    /// rarer above that.
     pub m: Option<f64>,
 }
 
@@ -90,17 +91,21 @@ impl Fading {
 pub struct Impairment {
     /// The share of frames that are lost, such as `2%`.
     pub loss: Share,
-    /// The mean number of frames that are lost in a row. By default each frame is lost independently.
+    /// The mean number of frames that are lost in a row. By default each frame is lost
+    /// independently.
     pub burst: Option<f64>,
     /// The time by which each frame is delayed, up to `10min`.
     pub delay: Duration,
-    /// The most that a frame's delay is longer or shorter, uniformly at random. Frames can overtake each other.
+    /// The most that a frame's delay is longer or shorter, uniformly at random. Frames can overtake
+    /// each other.
     pub jitter: Duration,
     /// The share of frames that arrive twice.
     pub duplicate: Share,
-    /// A limit on each link's rate of unicast frames. Frames that would wait for over a second are dropped.
+    /// A limit on each link's rate of unicast frames. Frames that would wait for over a second are
+    /// dropped.
     pub rate: Option<BitRate>,
-    /// A limit on each link's rate of broadcast frames, which wait in one line with its unicast frames. The default is no limit.
+    /// A limit on each link's rate of broadcast frames, which wait in one line with its unicast
+    /// frames. The default is no limit.
     pub broadcast_rate: Option<BitRate>,
 }
 

@@ -152,7 +152,8 @@ impl Csma {
         let slot = self.settings.slot;
         let radio = &mut self.radios[station.index()];
         // Carrier sense takes one slot, so a station that is about to transmit cannot stop in time.
-        // A slot already allows for a short flight, so neighbouring slots collide only on long links.
+        // A slot already allows for a short flight, so neighbouring slots collide only on long
+        // links.
         let is_too_late = |due| due < now + (delay().max(FLIGHT_IN_SLOT) - FLIGHT_IN_SLOT) + slot;
         if radio.phase == Phase::Contending && is_too_late(radio.due) {
             radio.phase = Phase::Committed;

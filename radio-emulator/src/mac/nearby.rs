@@ -58,7 +58,7 @@ impl NearbyCache {
         {
             let span = (end - now).max(LIST_LIFETIME + FRAME_MARGIN);
             let near = radios.members.iter().zip((0..).map(Station)).filter(|(node, _)| {
-                channel.max_received_mw(now, span, radios.network, [site, **node], sent_mw)
+                channel.max_received_mw(now, span, radios.network, site, **node, sent_mw)
                     >= self.threshold_mw
             });
             list.stations.clear();

@@ -27,8 +27,8 @@ struct Source<H> {
     floods: Vec<Flood<H>>,
     /// The number of slots in each CB slot that the source owns.
     turn_length: u8,
-    /// The source's latest discovery message. It is sent in each of the source's administrative turns
-    /// until a new one replaces it.
+    /// The source's latest discovery message. It is sent in each of the source's administrative
+    /// turns until a new one replaces it.
     discovery: Option<OutgoingFrame>,
 }
 
@@ -115,7 +115,8 @@ impl<S: Scheduler> Scb<S> {
         Turn { frame: turn.frame + 1, index, start }
     }
 
-    /// The scheduler's number for a CB slot. The administrative CB slot has none, and gets the next one's.
+    /// The scheduler's number for a CB slot. The administrative CB slot has none, and gets the next
+    /// one's.
     fn number_of(&self, turn: Turn) -> u64 {
         turn.frame * self.owners.len() as u64 + turn.index as u64
     }
@@ -149,7 +150,8 @@ impl<S: Scheduler> Scb<S> {
         }
     }
 
-    /// Tells the scheduler of a change in the queue or the floods of `station`, and finds the next CB slot.
+    /// Tells the scheduler of a change in the queue or the floods of `station`, and finds the next
+    /// CB slot.
     fn update_backlog(&mut self, station: Station) {
         let source = &self.sources[station.index()];
         // A waiting flood needs a CB slot, though no room in it.
@@ -187,8 +189,8 @@ impl<S: Scheduler> Scb<S> {
             false => self.scheduler.grants(self.number_of(turn)).pop(),
         };
         let Some(Grant { sender: station, header }) = grant else { return self.find_next() };
-        // A CB slot that is lent keeps its owner's length, which may be less than the borrower needs.
-        // The borrower's floods then wait for a later CB slot instead of ending.
+        // A CB slot that is lent keeps its owner's length, which may be less than the borrower
+        // needs. The borrower's floods then wait for a later CB slot instead of ending.
         let slots = self.lengths[turn.index];
         let source = &mut self.sources[station.index()];
         let is_shortened = slots < self.reuse_distance && slots >= source.turn_length;

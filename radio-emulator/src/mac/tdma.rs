@@ -1,7 +1,7 @@
 //! Time-division multiple access (TDMA), without retransmission.
 //!
-//! A [`Scheduler`] chooses each slot's senders, which every station in range can receive. The MAC sets
-//! timeouts only for slots that may be used, so idle slots cost nothing.
+//! A [`Scheduler`] chooses each slot's senders, which every station in range can receive. The MAC
+//! sets timeouts only for slots that may be used, so idle slots cost nothing.
 
 use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Duration, Instant, Station};
@@ -71,8 +71,8 @@ impl<S: Scheduler> Tdma<S> {
         Instant::ZERO + self.settings.offset + self.settings.slot * slot
     }
 
-    /// Skips the slots that have begun by `now`. A frame that arrives exactly at the start of a slot
-    /// misses that slot, as it would in a real-time run.
+    /// Skips the slots that have begun by `now`. A frame that arrives exactly at the start of a
+    /// slot misses that slot, as it would in a real-time run.
     fn skip_past_slots(&mut self, now: Instant) {
         if now >= self.start_of(0) {
             let begun = (now - self.start_of(0)).as_nanos() / self.settings.slot.as_nanos() + 1;
@@ -116,8 +116,8 @@ impl<S: Scheduler> Tdma<S> {
         self.on_air.push(Transmission { burst, sender, payload, header });
     }
 
-    /// Delivers a burst's header and fragments to the stations that decoded it, and drops the frames
-    /// whose addressees did not. Returns whether interference kept the burst from a station.
+    /// Delivers a burst's header and fragments to the stations that decoded it, and drops the
+    /// frames whose addressees did not. Returns whether interference kept the burst from a station.
     fn deliver(&mut self, ctx: &mut MacContext, transmission: Transmission<S::Header>) -> bool {
         let Transmission { burst, sender, payload, header } = transmission;
         payload.charge(ctx, self.settings.slot);

@@ -7,6 +7,6 @@ mod model;
 mod recorded;
 mod settings;
 
-pub use model::{PathEnd, Propagation, SPEED_OF_LIGHT};
+pub use model::{Propagation, SPEED_OF_LIGHT};
 pub use recorded::RecordedSettings;
 pub use settings::{MatrixLink, PropagationSettings};

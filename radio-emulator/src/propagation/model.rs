@@ -14,7 +14,7 @@ use super::recorded::RecordedLosses;
 use super::settings::{MatrixLink, PropagationSettings};
 use crate::mobility::SiteSettings;
 use crate::phy::PhySettings;
-use crate::point::Point;
+use crate::point::{PathEnd, Point};
 use crate::terrain::Terrain;
 
 /// The speed of light, in metres per second.
@@ -24,9 +24,6 @@ const IN_RANGE_SINR: Db = Db(30.0);
 /// The shortest distance, in metres, that the formulas are applied to. They hold only in the far
 /// field, so a shorter distance counts as this one.
 const MIN_DISTANCE: f64 = 1.0;
-
-/// One end of a radio path: a node or jammer, and its position.
-pub type PathEnd = (NodeId, Point);
 
 /// A propagation model that is ready to use, with its constants precomputed as linear gains.
 pub enum Propagation {
@@ -165,7 +162,8 @@ impl Propagation {
     #[inline]
     pub fn received_mw_if_certain(
         &self,
-        [from, to]: [Point; 2],
+        from: Point,
+        to: Point,
         uncertainty: impl FnOnce() -> f64,
     ) -> Option<f64> {
         let Self::Range { range, in_range_mw } = self else { return None };
@@ -182,7 +180,7 @@ impl Propagation {
         ends: [PathEnd; 2],
         sent_mw: f64,
     ) -> Result<f64, Box<Error>> {
-        let [(a, from), (b, to)] = ends;
+        let [PathEnd { site: a, position: from }, PathEnd { site: b, position: to }] = ends;
         let distance = from.distance(to).0;
         let square = distance.max(MIN_DISTANCE) * distance.max(MIN_DISTANCE);
         let gain = match self {

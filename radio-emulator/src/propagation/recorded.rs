@@ -18,9 +18,9 @@ use serde::{Deserialize, Serialize};
 pub struct RecordedSettings {
     /// The EMANE event log (EEL) file that holds the path losses.
     pub file: PathBuf,
-    /// The NEM id (EMANE's radio id) of each member of the network, in order. A topology may use
-    /// ranges such as `5-9`, or leave the ids out; they are expanded to one number for each member
-    /// before the medium gets them.
+    /// The NEM id (EMANE's radio id) of each member of the network, in order, with ranges such as
+    /// `5-9`. The default is the ids that the members have in an `eel` movement file, or else the
+    /// file's lowest ids.
     pub ids: Option<OneOrMany<String>>,
     /// The time in the file that corresponds to the start of the run, such as `5500s`.
     #[serde(default)]
@@ -32,7 +32,8 @@ pub struct RecordedSettings {
 }
 
 impl RecordedSettings {
-    /// Replays `file` from its start. Set `ids` before the medium gets the settings.
+    /// Replays `file` from its start. Before the medium gets the settings, set `ids` to one number
+    /// for each member.
     pub fn new(file: PathBuf) -> Self {
         Self { file, ids: None, start: Duration::ZERO, horizon: false }
     }
@@ -43,7 +44,8 @@ impl RecordedSettings {
         (now + self.start).as_secs_f64() + 0.5e-9
     }
 
-    /// Opens the file at model time `now`. `frequency` chooses among losses for several frequencies.
+    /// Opens the file at model time `now`. `frequency` chooses among losses for several
+    /// frequencies.
     pub fn open(&self, frequency: Hertz, now: Instant) -> Result<Losses, Error> {
         let ids = self.ids.iter().flat_map(|ids| &ids.0).map(|id| id.parse().map_err(Error::new));
         Losses::open(&self.file, &ids.collect::<Result<Vec<_>, _>>()?, frequency.0, self.time(now))

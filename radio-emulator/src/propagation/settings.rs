@@ -45,6 +45,9 @@ pub enum PropagationSettings {
         /// false.
         #[serde(default)]
         horizon: bool,
+        /// Must be `None`. A topology that sets it is told which model has shadowing.
+        #[schemars(skip)]
+        decorrelation_distance: Option<Meters>,
     },
     /// Two-ray ground reflection: free-space loss up to the crossover distance, and the plane-earth
     /// formula beyond it.
@@ -55,22 +58,26 @@ pub enum PropagationSettings {
         /// false.
         #[serde(default)]
         horizon: bool,
+        /// Must be `None`. A topology that sets it is told which model has shadowing.
+        #[schemars(skip)]
+        decorrelation_distance: Option<Meters>,
     },
     /// Log-distance loss: a known loss at a reference distance, which grows by `10 * exponent` dB
     /// for each tenfold increase in distance.
     #[non_exhaustive]
     LogDistance {
-        /// The path-loss exponent. Free space has 2, and obstructed paths have more.
+        /// The path-loss exponent. Free space has 2, and obstructed paths have more. The default is
+        /// 3.
         #[serde(default = "default_exponent")]
         exponent: f64,
-        /// The distance, in metres, at which the loss is `reference_loss`.
+        /// The distance, in metres, at which the loss is `reference_loss`. The default is `1m`.
         #[serde(default = "default_reference_distance")]
         reference_distance: Meters,
         /// The loss at `reference_distance`, in dB. The default is the free-space loss at that
         /// distance.
         reference_loss: Option<Db>,
         /// The standard deviation of log-normal shadowing, in dB. The shadowing is drawn once for
-        /// each pair of nodes, and is the same in both directions.
+        /// each pair of nodes, and is the same in both directions. The default is none.
         #[serde(default)]
         shadowing: Db,
         /// Whether the earth is round: no signal passes the radio horizon, distances are straight
@@ -85,7 +92,7 @@ pub enum PropagationSettings {
     /// Egli's empirical model of the median loss over irregular terrain.
     #[non_exhaustive]
     Egli {
-        /// An extra loss, in dB, for rough or wooded ground.
+        /// An extra loss, in dB, for rough or wooded ground. The default is 0 dB.
         #[serde(default)]
         terrain_loss: Db,
         /// Whether the earth is round: no signal passes the radio horizon, distances are straight
@@ -93,12 +100,22 @@ pub enum PropagationSettings {
         /// false.
         #[serde(default)]
         horizon: bool,
+        /// Must be `None`. A topology that sets it is told which model has shadowing.
+        #[schemars(skip)]
+        decorrelation_distance: Option<Meters>,
     },
     /// Path losses that change over time, read from an EMANE event log (EEL) file. A pair that the
     /// file does not name has no link.
     Eel(RecordedSettings),
     /// Free-space loss plus diffraction over real terrain, from SRTM, DTED or GeoTIFF files.
     Terrain(TerrainSettings),
+}
+
+fn validate_decorrelation(distance: Option<Meters>, shadowing: Db) -> Result<(), ConfigError> {
+    let Some(distance) = distance else { return Ok(()) };
+    let key = "decorrelation_distance";
+    require(shadowing.0 > 0.0, key, "needs `model: log-distance` with `shadowing`")?;
+    require(distance.0 >= 0.01, key, "must be at least 1cm")
 }
 
 fn default_exponent() -> f64 {
@@ -148,12 +165,12 @@ impl PropagationSettings {
 
     /// Free-space loss.
     pub fn free_space() -> Self {
-        Self::FreeSpace { horizon: false }
+        Self::FreeSpace { horizon: false, decorrelation_distance: None }
     }
 
     /// Two-ray ground reflection.
     pub fn two_ray() -> Self {
-        Self::TwoRay { horizon: false }
+        Self::TwoRay { horizon: false, decorrelation_distance: None }
     }
 
     /// Log-distance loss from the free-space loss at one metre, without shadowing.
@@ -170,7 +187,7 @@ impl PropagationSettings {
 
     /// Egli's model, without an extra loss for the terrain.
     pub fn egli() -> Self {
-        Self::Egli { terrain_loss: Db(0.0), horizon: false }
+        Self::Egli { terrain_loss: Db(0.0), horizon: false, decorrelation_distance: None }
     }
 
     /// Checks that the settings can work. The error names the key that is wrong.
@@ -193,21 +210,15 @@ impl PropagationSettings {
                 require(*exponent > 0.0, "exponent", "must be above zero")?;
                 require(reference_distance.0 > 0.0, "reference_distance", "must be above zero")?;
                 require(shadowing.0 >= 0.0, "shadowing", "cannot be negative")?;
-                if let Some(distance) = decorrelation_distance {
-                    let key = "decorrelation_distance";
-                    require(
-                        shadowing.0 > 0.0,
-                        key,
-                        "needs `model: log-distance` with `shadowing`",
-                    )?;
-                    require(distance.0 >= 0.01, key, "must be at least 1cm")?;
-                }
-                Ok(())
+                validate_decorrelation(*decorrelation_distance, *shadowing)
             }
             Self::Terrain(terrain) => terrain.validate(),
-            Self::FreeSpace { .. } | Self::TwoRay { .. } | Self::Egli { .. } | Self::Eel(_) => {
-                Ok(())
+            Self::FreeSpace { decorrelation_distance, .. }
+            | Self::TwoRay { decorrelation_distance, .. }
+            | Self::Egli { decorrelation_distance, .. } => {
+                validate_decorrelation(*decorrelation_distance, Db(0.0))
             }
+            Self::Eel(_) => Ok(()),
         }
     }
 
@@ -216,8 +227,8 @@ impl PropagationSettings {
         match self {
             Self::Range { horizon, .. }
             | Self::Matrix { horizon, .. }
-            | Self::FreeSpace { horizon }
-            | Self::TwoRay { horizon }
+            | Self::FreeSpace { horizon, .. }
+            | Self::TwoRay { horizon, .. }
             | Self::LogDistance { horizon, .. }
             | Self::Egli { horizon, .. }
             | Self::Eel(RecordedSettings { horizon, .. })
@@ -230,8 +241,8 @@ impl PropagationSettings {
         match self {
             Self::Range { horizon, .. }
             | Self::Matrix { horizon, .. }
-            | Self::FreeSpace { horizon }
-            | Self::TwoRay { horizon }
+            | Self::FreeSpace { horizon, .. }
+            | Self::TwoRay { horizon, .. }
             | Self::LogDistance { horizon, .. }
             | Self::Egli { horizon, .. }
             | Self::Eel(RecordedSettings { horizon, .. })

@@ -8,8 +8,8 @@ use hoplab_proto::unix;
 use tokio::sync::mpsc;
 use tonic::Status;
 
-/// The most messages that may wait for an agent that tonic serves. That is some minutes of a fully loaded
-/// network.
+/// The most messages that may wait for an agent that tonic serves. That is some minutes of a fully
+/// loaded network.
 pub const BACKLOG_MESSAGES: usize = 1 << 16;
 /// The most bytes that may wait for any other agent. Urgent messages may fill the
 /// backlog to twice this size.

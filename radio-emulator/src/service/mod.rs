@@ -113,7 +113,8 @@ async fn run(lab_socket: &Path) -> Result<()> {
     }
 }
 
-/// Brings the medium to the state that it has in the orchestrator's simulation, and discards its output.
+/// Brings the medium to the state that it has in the orchestrator's simulation, and discards its
+/// output.
 fn replay(medium: &mut Medium, command: v1::command::Kind) -> Result<()> {
     let v1::command::Kind::Replay(replay) = command else { return Ok(()) };
     for v1::SentFrame { node, timed } in replay.frames {

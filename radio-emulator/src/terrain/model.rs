@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::diffraction::Path;
 use crate::phy::PhySettings;
-use crate::point::Point;
+use crate::point::PathEnd;
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
 /// The spacing, in metres, of the grid to which a path's ends are rounded. A pair's diffraction is
@@ -44,7 +44,8 @@ pub enum Polarization {
 #[schemars(transform = add_aliases)]
 #[non_exhaustive]
 pub struct TerrainSettings {
-    /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or GeoTIFF.
+    /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or
+    /// GeoTIFF.
     #[serde(alias = "file", alias = "directory")]
     pub tiles: PathBuf,
     /// The height, in metres, of the trees or buildings that cover the ground between two radios.
@@ -156,10 +157,10 @@ impl Terrain {
 
     /// The diffraction gain between two sites: the fraction of the free-space power that arrives.
     /// It is the same in both directions.
-    pub fn gain(&mut self, mut ends: [(NodeId, Point); 2]) -> Result<f64, Error> {
-        ends.sort_by_key(|end| end.0);
-        let nodes = ends.map(|end| end.0);
-        let points = ends.map(|(_, at)| {
+    pub fn gain(&mut self, mut ends: [PathEnd; 2]) -> Result<f64, Error> {
+        ends.sort_by_key(|end| end.site);
+        let nodes = ends.map(|end| end.site);
+        let points = ends.map(|PathEnd { position: at, .. }| {
             [at.x / GRID_METERS, at.y / GRID_METERS, at.z.max(0.0)].map(|it| it.round() as i64)
         });
         if let Some(&(_, gain)) = self.gains.get(&nodes).filter(|known| known.0 == points) {

@@ -128,7 +128,9 @@ impl DualPathPolicy {
         let (best, rest) = copies.split_first().expect("a pending RREQ has at least one copy");
         let sender = |copy: &RequestCopy| state.main_address(copy.from.neighbor);
         let second = rest.iter().find(|copy| sender(copy) != sender(best)).or(rest.first());
-        copies.iter().for_each(|copy| state.raise_own_sequence(copy.request.wanted_sequence()));
+        for copy in copies.iter() {
+            state.raise_own_sequence(copy.request.wanted_sequence());
+        }
         state.sequence = state.sequence.wrapping_add(1);
         for copy in std::iter::once(best).chain(second) {
             copy.add_reverse_path(state).is_ranked = true;
@@ -143,7 +145,8 @@ impl DualPathPolicy {
 
     /// Applies what a neighbour's hello says about one of that neighbour's routes.
     fn handle_route_update(state: &mut State, from: Link, update: RouteUpdate) {
-        let (now, until) = (state.now, state.active_route_expiry());
+        let now = state.now;
+        let until = state.active_route_expiry();
         let cost = Self::link_cost(state, from).saturating_add(update.cost);
         let is_keepalive = update.keepalive_for == state.context.main();
         if is_keepalive {
@@ -172,7 +175,9 @@ impl DualPathPolicy {
         if let Some(path) = entry.suspended.take_if(|path| path.link == from && can_restore) {
             entry.modify(now, Reason::LinkRestored, |entry| entry.paths.push(path));
         }
-        entry.paths.iter_mut().filter(|path| path.link == from).for_each(|path| path.cost = cost);
+        for path in entry.paths.iter_mut().filter(|path| path.link == from) {
+            path.cost = cost;
+        }
         // The paper's rule 2: master and slave swap roles when the slave has become cheaper.
         if let [master, slave] = entry.paths[..]
             && slave.cost < master.cost
@@ -246,7 +251,8 @@ impl Policy for DualPathPolicy {
         request: Request,
         packet: &Packet,
     ) {
-        let (now, id) = (state.now, (request.originator, request.id));
+        let now = state.now;
+        let id = (request.originator, request.id);
         let discard = |reason| log::request_discarded(now, from, &request, reason);
         let (is_new, _) = self.parents.record(now, id);
         if is_new && self.pending.len() < MAX_PENDING && !state.is_in_restart_wait() {
@@ -313,8 +319,9 @@ impl Policy for DualPathPolicy {
     /// that uses a route therefore asks the slave's next hop to keep its own route, and that node
     /// asks its next hop in turn.
     fn extend_hello(&mut self, state: &mut State, hello: &mut Packet) {
-        let (now, until, timeout) =
-            (state.now, state.active_route_expiry(), state.settings.active_route_timeout);
+        let now = state.now;
+        let until = state.active_route_expiry();
+        let timeout = state.settings.active_route_timeout;
         let is_recent = |time: Option<Instant>| time.is_some_and(|time| now < time + timeout);
         let mut routes = Vec::new();
         for (destination, entry) in
@@ -326,7 +333,8 @@ impl Policy for DualPathPolicy {
                 entry.paths.first().filter(|_| is_recent(entry.keepalive_at))
             };
             if idle_path.is_some() || !entry.precursors.is_empty() {
-                let (sequence, cost) = (entry.sequence.unwrap_or(0), entry.paths[0].cost);
+                let sequence = entry.sequence.unwrap_or(0);
+                let cost = entry.paths[0].cost;
                 routes.push((idle_path.map(|path| path.link), destination, sequence, cost));
             }
         }
@@ -335,7 +343,9 @@ impl Policy for DualPathPolicy {
         let room = RouteUpdate::capacity(state.max_payload.saturating_sub(hello.encode().len()));
         let mut updates = Vec::new();
         for (keepalive, destination, sequence, cost) in routes.into_iter().take(room) {
-            keepalive.into_iter().for_each(|link| state.neighbors.monitor(now, link, until));
+            if let Some(link) = keepalive {
+                state.neighbors.monitor(now, link, until);
+            }
             let keepalive_for =
                 keepalive.map_or(Ipv4Addr::UNSPECIFIED, |link| state.main_address(link.neighbor));
             updates.push(RouteUpdate { destination, sequence, cost, keepalive_for });

@@ -1,5 +1,6 @@
-//! The two AODV extensions that dual-path adds, in the formats that `docs/models/routing.md` gives. Both
-//! have a type below 128, so a node that does not know them may skip them (RFC 3561, section 9).
+//! The two AODV extensions that dual-path adds, in the formats that `docs/models/routing.md` gives.
+//! Both have a type below 128, so a node that does not know them may skip them (RFC 3561, section
+//! 9).
 
 use std::net::Ipv4Addr;
 

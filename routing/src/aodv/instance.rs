@@ -20,14 +20,15 @@ use crate::router::{
     LinkReport, Malformed, Origin, Route, Router, RouterContext, Traffic, Transmit, Verdict,
 };
 
-/// A [`Router`] that implements RFC 3561. Create one with `Aodv::from_settings(now, settings, context)`.
+/// A [`Router`] that implements RFC 3561. Create one with
+/// `Aodv::from_settings(now, settings, context)`.
 pub type Aodv = OnDemandRouter<StandardPolicy>;
 
 /// A [`Router`] that keeps two routes to a destination, ranked by airtime. The *master* route
 /// carries the data, and the *slave* route takes over without a new discovery if the master breaks.
 ///
-/// Create one with `DualPath::from_settings(now, settings, context)`. Its method `paths(destination)` returns
-/// both routes, each with its airtime in microseconds.
+/// Create one with `DualPath::from_settings(now, settings, context)`. Its method
+/// `paths(destination)` returns both routes, each with its airtime in microseconds.
 pub type DualPath = OnDemandRouter<DualPathPolicy>;
 
 /// An on-demand router whose handling of RREQs and RREPs is the policy `P`.
@@ -79,8 +80,8 @@ impl<P: Policy> OnDemandRouter<P> {
         if settings.hellos && due.max(*now) < *active_until { due } else { Instant::NEVER }
     }
 
-    /// Finishes the repairs and discoveries that have a route, and works out the next timeout. Every
-    /// method that takes an input calls this last.
+    /// Finishes the repairs and discoveries that have a route, and works out the next timeout.
+    /// Every method that takes an input calls this last.
     fn after_input(&mut self) {
         self.state.finish_repairs();
         let State { discoveries, table, now, .. } = &mut self.state;
@@ -130,7 +131,8 @@ impl<P: Policy> OnDemandRouter<P> {
     /// is unknown and the route is in use, a link check finds out.
     fn update_neighbor_route(state: &mut State, link: Link, until: Instant, reason: Reason) {
         let direct = Path { cost: P::link_cost(state, link), ..Path::new(link, 1) };
-        let (now, timeout) = (state.now, state.settings.active_route_timeout);
+        let now = state.now;
+        let timeout = state.settings.active_route_timeout;
         let entry = state.table.entry(now, state.main_address(link.neighbor));
         let mut should_check = false;
         if !entry.is_valid() {
@@ -150,8 +152,8 @@ impl<P: Policy> OnDemandRouter<P> {
         }
     }
 
-    /// Returns whether `link`, over which a message has just arrived, is blacklisted. If it is, checks
-    /// from time to time whether the link has recovered.
+    /// Returns whether `link`, over which a message has just arrived, is blacklisted. If it is,
+    /// checks from time to time whether the link has recovered.
     fn is_still_blacklisted(state: &mut State, link: Link) -> bool {
         if state.neighbors.get(link).take_due_recheck(state.now, &state.settings) {
             state.request_ack(link);
@@ -161,8 +163,10 @@ impl<P: Policy> OnDemandRouter<P> {
 
     /// Refreshes the route to a hello's sender, and starts to monitor the link (6.9).
     fn handle_hello(&mut self, from: Link, hello: Reply, packet: &Packet) {
-        let (state, lifetime) = (&mut self.state, Duration::from_millis(hello.lifetime_ms.into()));
-        let (now, sequence) = (state.now, hello.destination_sequence);
+        let state = &mut self.state;
+        let lifetime = Duration::from_millis(hello.lifetime_ms.into());
+        let now = state.now;
+        let sequence = hello.destination_sequence;
         if Self::is_still_blacklisted(state, from) {
             return log::packet_discarded(now, from, Some("hello"), BLACKLISTED);
         }
@@ -178,7 +182,8 @@ impl<P: Policy> OnDemandRouter<P> {
             if entry.sequence != Some(sequence) {
                 entry.suspended = None;
             }
-            (entry.sequence, entry.is_confirmed) = (Some(sequence), true);
+            entry.sequence = Some(sequence);
+            entry.is_confirmed = true;
         }
         self.policy.handle_hello(state, from, packet);
     }
@@ -252,8 +257,8 @@ impl<P: Policy> OnDemandRouter<P> {
         }
     }
 
-    /// Removes every path whose first link is `link`. For each destination that becomes unreachable,
-    /// sends a RERR (6.11, case i) or leaves the route to local repair (6.12).
+    /// Removes every path whose first link is `link`. For each destination that becomes
+    /// unreachable, sends a RERR (6.11, case i) or leaves the route to local repair (6.12).
     fn handle_link_break(&mut self, link: Link, reason: Reason) {
         let mut lost = self.state.remove_link(link, reason);
         if self.state.settings.local_repair
@@ -265,8 +270,8 @@ impl<P: Policy> OnDemandRouter<P> {
         self.state.send_error(&lost, None);
     }
 
-    /// Starts the local repair of the route to `destination` for a packet from `source`, if the route
-    /// is flagged as repairable. Returns whether a repair is in progress.
+    /// Starts the local repair of the route to `destination` for a packet from `source`, if the
+    /// route is flagged as repairable. Returns whether a repair is in progress.
     fn repair(&mut self, destination: Ipv4Addr, source: Ipv4Addr) -> bool {
         if !self.state.repairs.contains(destination)
             && self.state.is_repairable(destination)
@@ -281,7 +286,8 @@ impl<P: Policy> OnDemandRouter<P> {
     /// and previous hop (6.2).
     fn refresh_reverse_routes(&mut self, traffic: &Traffic) {
         let state = &mut self.state;
-        let (now, until) = (state.now, state.active_route_expiry());
+        let now = state.now;
+        let until = state.active_route_expiry();
         state.active_until = until;
         let Some(previous) = incoming_link(traffic) else { return };
         state.neighbors.record_reception(now, previous);
@@ -300,9 +306,10 @@ impl<P: Policy> OnDemandRouter<P> {
     /// discovery, and any other node repairs the route or sends a RERR.
     fn route_data(&mut self, traffic: &Traffic) -> Verdict {
         let state = &mut self.state;
-        let (now, until) = (state.now, state.active_route_expiry());
-        let (destination, previous) =
-            (state.main_address(traffic.destination), incoming_link(traffic));
+        let now = state.now;
+        let until = state.active_route_expiry();
+        let destination = state.main_address(traffic.destination);
+        let previous = incoming_link(traffic);
         let source = state.main_address(traffic.source);
         let must_not_relay = state.is_in_restart_wait() && previous.is_some();
         let entry = state.table.entry(now, destination);

@@ -58,7 +58,8 @@ pub fn route_change(
     now: Instant,
     destination: Ipv4Addr,
     sequence: Option<u32>,
-    [before, after]: [[Option<Path>; 2]; 2],
+    before: [Option<Path>; 2],
+    after: [Option<Path>; 2],
     reason: Reason,
 ) {
     const MESSAGES: [[&str; 3]; 2] = [

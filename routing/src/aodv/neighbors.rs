@@ -74,7 +74,9 @@ impl Neighbor {
 
     /// Records that the neighbour hears this node, which ends any check and any blacklisting.
     pub fn verify(&mut self, until: Instant) {
-        (self.verified_until, self.check, self.blacklisting) = (until, None, None);
+        self.verified_until = until;
+        self.check = None;
+        self.blacklisting = None;
     }
 
     /// Blacklists the link. Returns false if it was blacklisted already.
@@ -160,8 +162,8 @@ impl Neighbors {
             .lost_at
             .filter(|_| is_monitored)
             .unwrap_or(now + neighbor.hello_timeout.unwrap_or(default_timeout));
-        (neighbor.lost_at, neighbor.monitored_until) =
-            (Some(lost_at), neighbor.monitored_until.max(until));
+        neighbor.lost_at = Some(lost_at);
+        neighbor.monitored_until = neighbor.monitored_until.max(until);
         self.due = self.due.min(lost_at);
     }
 

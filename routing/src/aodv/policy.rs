@@ -25,8 +25,8 @@ pub trait Policy {
         0
     }
 
-    /// Returns what a valid route's `paths` would become if they took in `direct`, a one-hop path to
-    /// the destination. Returns `None` if `direct` would not improve them.
+    /// Returns what a valid route's `paths` would become if they took in `direct`, a one-hop path
+    /// to the destination. Returns `None` if `direct` would not improve them.
     fn with_direct_path(paths: &[Path], direct: Path) -> Option<Vec<Path>>;
 
     /// Called when this node sends a packet of its own on a valid route. Returns the TTL of a RREQ

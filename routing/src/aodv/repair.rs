@@ -34,7 +34,8 @@ impl State {
         latest.map(|(_, destination, source)| (destination, source))
     }
 
-    /// Whether the broken route to `destination` is being repaired, or will be if a packet needs it.
+    /// Whether the broken route to `destination` is being repaired, or will be if a packet needs
+    /// it.
     pub fn is_repairable(&mut self, destination: Ipv4Addr) -> bool {
         self.repairs.contains(destination)
             || self.now < self.table.entry(self.now, destination).repairable_until

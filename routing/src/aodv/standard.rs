@@ -74,7 +74,8 @@ impl Policy for StandardPolicy {
         mut request: Request,
         packet: &Packet,
     ) {
-        let (now, Request { originator, destination, hop_count, .. }) = (state.now, request);
+        let now = state.now;
+        let Request { originator, destination, hop_count, .. } = request;
         let (is_new, ()) = self.seen.record(now, (originator, request.id));
         if !is_new {
             return log::request_discarded(now, from, &request, "duplicate");
@@ -111,7 +112,8 @@ impl Policy for StandardPolicy {
             }
         } else if ttl > 1 {
             state.raise_destination_sequence(&mut request);
-            let (due, extensions) = (state.now_with_jitter(), packet.extensions.clone());
+            let due = state.now_with_jitter();
+            let extensions = packet.extensions.clone();
             let mut packet = Packet { message: Message::Request(request), extensions };
             // Another implementation's extensions may be too long. All of them can be skipped (9).
             while !packet.extensions.is_empty() && packet.encode().len() > state.max_payload {
@@ -124,7 +126,8 @@ impl Policy for StandardPolicy {
     }
 
     fn handle_reply(&mut self, state: &mut State, from: Link, reply: Reply, _: &Packet) {
-        let (now, Reply { destination, originator, .. }) = (state.now, reply);
+        let now = state.now;
+        let Reply { destination, originator, .. } = reply;
         let expires_at = now + Duration::from_millis(reply.lifetime_ms.into());
         let entry = state.table.entry(now, destination);
         let is_stale = entry.is_newer_than(reply.destination_sequence);

@@ -157,8 +157,8 @@ impl State {
         neighbor.verify(self.now + self.settings.delete_period());
     }
 
-    /// Ignores the RREQs and hellos that arrive over `link` until the link passes a check, because it
-    /// seems to work only towards this node (6.8).
+    /// Ignores the RREQs and hellos that arrive over `link` until the link passes a check, because
+    /// it seems to work only towards this node (6.8).
     pub fn blacklist(&mut self, link: Link, reason: Reason) {
         if self.neighbors.get(link).blacklist(self.now) {
             let reason = reason.as_str();
@@ -219,7 +219,8 @@ impl State {
     /// Sends a RREP over `link`, and updates the precursor lists of the forward route, of the route
     /// to its next hop and of the reverse route (6.7).
     pub fn send_reply(&mut self, link: Link, mut reply: Reply, extensions: Vec<(u8, Vec<u8>)>) {
-        let (now, active_until) = (self.now, self.active_route_expiry());
+        let now = self.now;
+        let active_until = self.active_route_expiry();
         let forward = self.table.valid(now, reply.destination).and_then(|entry| {
             entry.add_precursor(link);
             entry.master()
@@ -231,7 +232,9 @@ impl State {
         }
         if let Some(reverse) = self.table.valid(now, reply.originator) {
             reverse.extend_lifetime(active_until);
-            forward.into_iter().for_each(|path| reverse.add_precursor(path.link));
+            if let Some(path) = forward {
+                reverse.add_precursor(path.link);
+            }
         }
         let ack_timeout = if self.settings.rrep_ack {
             Some(self.settings.reply_ack_timeout())
@@ -239,7 +242,9 @@ impl State {
             self.neighbors.needs_check(now, link).then(|| self.settings.link_check_timeout())
         };
         reply.flags = if ack_timeout.is_some() { Reply::ACKNOWLEDGE } else { 0 };
-        ack_timeout.into_iter().for_each(|timeout| self.neighbors.await_ack(link, now + timeout));
+        if let Some(timeout) = ack_timeout {
+            self.neighbors.await_ack(link, now + timeout);
+        }
         self.active_until = active_until;
         self.outbox.unicast(link, &Packet { message: Message::Reply(reply), extensions });
     }
@@ -267,7 +272,8 @@ impl State {
     /// Handles a RERR with the N flag, which says that a route has been repaired and is longer. The
     /// routes stay, and the RERR is passed on for those whose next hop sent it (6.12).
     pub fn handle_no_delete_error(&mut self, from: Link, repaired: &[(Ipv4Addr, u32)]) {
-        let (now, sender) = (self.now, self.main_address(from.neighbor));
+        let now = self.now;
+        let sender = self.main_address(from.neighbor);
         let mut affected = Vec::from_iter(repaired.iter().map(|&(destination, _)| destination));
         affected.retain(|&destination| {
             let master = self.table.valid(now, destination).and_then(|entry| entry.master());
@@ -282,11 +288,13 @@ impl State {
     /// Handles a RERR: removes the paths to its destinations that lead through its sender, and
     /// sends a RERR in turn for the destinations that become unreachable (6.11, case iii).
     pub fn handle_error(&mut self, from: Link, unreachable: &[(Ipv4Addr, u32)]) {
-        let (now, sender) = (self.now, self.main_address(from.neighbor));
+        let now = self.now;
+        let sender = self.main_address(from.neighbor);
         let is_to_sender = |link: Link| {
             *self.main_addresses.get(&link.neighbor).unwrap_or(&link.neighbor) == sender
         };
-        let (mut lost, mut is_relevant) = (Vec::new(), false);
+        let mut lost = Vec::new();
+        let mut is_relevant = false;
         for &(destination, sequence) in unreachable {
             let Some(entry) = self.table.valid(now, destination) else { continue };
             entry.modify(now, Reason::Error, |entry| {
@@ -311,7 +319,8 @@ impl State {
     /// Sends a RERR for `destinations` to their precursors, and to the neighbour `upstream` if one
     /// is given.
     pub fn send_error(&mut self, destinations: &[Ipv4Addr], upstream: Option<Link>) {
-        let (mut recipients, mut unreachable) = (BTreeSet::from_iter(upstream), Vec::new());
+        let mut recipients = BTreeSet::from_iter(upstream);
+        let mut unreachable = Vec::new();
         for &destination in destinations {
             let entry = self.table.entry(self.now, destination);
             if upstream.is_some() || !entry.precursors.is_empty() {
@@ -324,7 +333,8 @@ impl State {
 
     /// Sends a RERR with the N flag for `destinations` to their precursors, which stay precursors.
     pub fn send_no_delete_error(&mut self, destinations: &[Ipv4Addr]) {
-        let (mut recipients, mut repaired) = (BTreeSet::new(), Vec::new());
+        let mut recipients = BTreeSet::new();
+        let mut repaired = Vec::new();
         for &destination in destinations {
             let entry = self.table.entry(self.now, destination);
             if !entry.precursors.is_empty() {

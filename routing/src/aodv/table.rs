@@ -108,7 +108,7 @@ impl Entry {
         let before = enabled!(Level::DEBUG).then(|| paths(self));
         let result = change(self);
         if let Some(before) = before {
-            log::route_change(now, self.destination, self.sequence, [before, paths(self)], reason);
+            log::route_change(now, self.destination, self.sequence, before, paths(self), reason);
         }
         result
     }
@@ -134,8 +134,11 @@ impl Entry {
     pub fn replace(&mut self, sequence: u32, path: Path, expires_at: Instant) {
         self.expires_at =
             if self.is_valid() { self.expires_at.max(expires_at) } else { expires_at };
-        (self.sequence, self.is_confirmed) = (Some(sequence), true);
-        (self.paths, self.suspended, self.is_ranked) = (vec![path], None, false);
+        self.sequence = Some(sequence);
+        self.is_confirmed = true;
+        self.paths = vec![path];
+        self.suspended = None;
+        self.is_ranked = false;
     }
 
     /// Makes the route's lifetime last at least until `until`.
@@ -163,7 +166,9 @@ impl Entry {
     /// with that number, and a second increment would make the destination's own number look stale.
     fn invalidate(&mut self) {
         self.last_hops = self.master().map(|path| path.hops).or(self.last_hops);
-        (self.paths, self.suspended, self.is_ranked) = (Vec::new(), None, false);
+        self.paths = Vec::new();
+        self.suspended = None;
+        self.is_ranked = false;
         self.repairable_until = Instant::ZERO;
         if std::mem::take(&mut self.is_confirmed) {
             self.sequence = self.sequence.map(|sequence| sequence.wrapping_add(1));
@@ -179,7 +184,8 @@ impl Entry {
             return true;
         }
         self.paths.retain(|path| !is_broken(path.link));
-        (self.suspended, self.is_ranked) = (Some(lost), false);
+        self.suspended = Some(lost);
+        self.is_ranked = false;
         false
     }
 

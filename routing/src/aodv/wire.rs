@@ -122,7 +122,8 @@ impl Packet {
     /// RERR without destinations, or has unknown extension that may not be skipped (type 128 or
     /// above).
     pub fn decode(mut bytes: &[u8]) -> Result<Self, Malformed> {
-        let (kind, flags) = (bytes.try_get_u8()?, bytes.try_get_u8()?);
+        let kind = bytes.try_get_u8()?;
+        let flags = bytes.try_get_u8()?;
         let message = match kind {
             1 => Message::Request(Request {
                 flags,
@@ -158,7 +159,8 @@ impl Packet {
         };
         let mut extensions = Vec::new();
         while !bytes.is_empty() {
-            let (kind, length) = (bytes.try_get_u8()?, bytes.try_get_u8()?);
+            let kind = bytes.try_get_u8()?;
+            let length = bytes.try_get_u8()?;
             let extension;
             (extension, bytes) =
                 bytes.split_at_checked(length.into()).ok_or(Malformed("truncated extension"))?;
@@ -202,7 +204,9 @@ impl Packet {
             Message::ReplyAck => (vec![4, 0], vec![]),
         };
         let mut bytes = head;
-        words.into_iter().for_each(|word| bytes.put_u32(word));
+        for word in words {
+            bytes.put_u32(word);
+        }
         for (kind, data) in &self.extensions {
             bytes.extend([*kind, data.len() as u8]);
             bytes.extend(data);

@@ -52,8 +52,9 @@ pub struct RoutingOptions {
     pub olsr: OlsrOptions,
     /// The options of AODV and dual-path.
     pub aodv: AodvOptions,
-    /// Fixed routes, as pairs of a prefix and a next hop. They stand in front of any built-in router's own
-    /// routes, except for a destination on a subnet of the node whose prefix is at least as long.
+    /// Fixed routes, as pairs of a prefix and a next hop. They stand in front of any built-in
+    /// router's own routes, except for a destination on a subnet of the node whose prefix is at
+    /// least as long.
     pub static_routes: Vec<(Ipv4Net, Ipv4Addr)>,
 }
 

@@ -118,14 +118,16 @@ mod tests {
 
     #[test]
     fn a_flood_set_matches_a_plain_map_for_reordered_and_wrapping_numbers() {
-        let (hold, mut rng) = (Duration::from_secs(30), Seed(1).rng());
-        let (mut flood_set, mut plain) =
-            (FloodSet::with_hold(hold), DuplicateSet::<_, FloodState>::new(hold));
+        let hold = Duration::from_secs(30);
+        let mut rng = Seed(1).rng();
+        let mut flood_set = FloodSet::with_hold(hold);
+        let mut plain = DuplicateSet::<_, FloodState>::new(hold);
         for step in 0..20_000 {
             let number = 65_000u16.wrapping_add((step / 20 + rng.below(4)) as u16);
-            let (now, id) =
-                (Instant::from_secs(step / 10), (Ipv4Addr::from_bits(rng.below(3) as u32), number));
-            let (interface, relays) = (rng.below(3) as usize, rng.below(3) == 0);
+            let now = Instant::from_secs(step / 10);
+            let id = (Ipv4Addr::from_bits(rng.below(3) as u32), number);
+            let interface = rng.below(3) as usize;
+            let relays = rng.below(3) == 0;
             let [flood_set, plain] = [flood_set.record(now, id), plain.record(now, id)]
                 .map(|(is_new, state)| (is_new, state.consider(interface, || relays)));
             assert_eq!(flood_set, plain);

@@ -99,7 +99,9 @@ impl Engine {
             && (changes.neighborhood || changes.links || changes.hello_needed)
         {
             let reason = if changes.hello_needed { SendReason::Resync } else { SendReason::Change };
-            self.hellos.iter_mut().for_each(|hello| hello.trigger(now, reason, &mut self.rng));
+            for hello in &mut self.hellos {
+                hello.trigger(now, reason, &mut self.rng);
+            }
         }
     }
 
@@ -117,9 +119,13 @@ impl Engine {
     /// Sends every message that is due.
     pub fn send(&mut self, now: Instant) {
         let Self { info, outbox, rng, .. } = self;
-        self.hellos.iter_mut().for_each(|hello| hello.handle_timeout(now, info, outbox, rng));
+        for hello in &mut self.hellos {
+            hello.handle_timeout(now, info, outbox, rng);
+        }
         self.tc.handle_timeout(now, &info.settings, outbox, rng);
-        self.mid_hna_senders.iter_mut().for_each(|each| each.handle_timeout(now, outbox, rng));
+        for each in &mut self.mid_hna_senders {
+            each.handle_timeout(now, outbox, rng);
+        }
         self.recover(now, Recovery::handle_timeout);
         self.outbox.handle_timeout(now);
     }
@@ -213,8 +219,9 @@ impl Engine {
         self.info.is_selector(from.1) && !self.is_muted(from, onto)
     }
 
-    /// Returns whether `mute` keeps a flood that arrived over the link `from` off the interface `onto`.
-    /// Layer 2 does not relay a flood that came over a one-way link, so that flood is not muted.
+    /// Returns whether `mute` keeps a flood that arrived over the link `from` off the interface
+    /// `onto`. Layer 2 does not relay a flood that came over a one-way link, so that flood is not
+    /// muted.
     pub fn is_muted(&self, from: LinkId, onto: usize) -> bool {
         let is_one_way = |neighbor: &Neighbor| !neighbor.symmetric_links.contains(&from);
         self.info.settings.mute

@@ -29,7 +29,8 @@ impl Default for HierarchySettings {
 
 impl HierarchySettings {
     pub(super) fn validate(&self) -> Result<(), ConfigError> {
-        let (least, most) = (Duration::from_millis(250), Vtime::LONGEST / 3);
+        let least = Duration::from_millis(250);
+        let most = Vtime::LONGEST / 3;
         let problem = format!("must be from `htc_min_interval` to {most}");
         let is_usable = (self.htc_min_interval..=most).contains(&self.htc_interval);
         require(is_usable, "hierarchy.htc_interval", problem)?;

@@ -70,7 +70,8 @@ impl Graph {
         links.iter().map(|&number| self.numbers.address(number))
     }
 
-    /// Iterates over the originators that advertise any node, each with the addresses that it advertises.
+    /// Iterates over the originators that advertise any node, each with the addresses that it
+    /// advertises.
     pub fn advertisements(
         &self,
     ) -> impl Iterator<Item = (Ipv4Addr, impl Iterator<Item = Ipv4Addr>)> {
@@ -97,16 +98,19 @@ impl Graph {
         until: Instant,
         advertised: impl Iterator<Item = Ipv4Addr>,
     ) -> bool {
-        let (number, start) = (self.numbers.number(originator) as usize, self.links.len());
+        let number = self.numbers.number(originator) as usize;
+        let start = self.links.len();
         if number >= self.rows.len() {
             self.rows.resize(self.numbers.end(), Row::EMPTY);
         }
         self.links.extend(advertised.map(|node| self.numbers.number(node)));
-        let (row, length) = (&mut self.rows[number], self.links.len() - start);
+        let row = &mut self.rows[number];
+        let length = self.links.len() - start;
         if self.links[row.span()] == self.links[start..] {
             self.links.truncate(start);
             if length > 0 {
-                (row.ansn, row.until) = (ansn, until);
+                row.ansn = ansn;
+                row.until = until;
             }
             return false;
         }
@@ -163,14 +167,15 @@ impl Graph {
             row.start = links.len() as u32;
             links.extend_from_slice(&self.links[span]);
         }
-        (self.links, self.unused) = (links, 0);
+        self.links = links;
+        self.unused = 0;
     }
 
     /// Loads the graph into the CPU cache. Reading it sequentially takes a fraction of the time
     /// that a search would lose to cache misses.
     pub fn prefetch(&self) {
-        let (rows, links) =
-            (self.rows.iter().step_by(4).map(|row| row.start), self.links.iter().step_by(16));
+        let rows = self.rows.iter().step_by(4).map(|row| row.start);
+        let links = self.links.iter().step_by(16);
         std::hint::black_box(rows.chain(links.copied()).fold(0, u32::wrapping_add));
     }
 }
@@ -183,8 +188,9 @@ mod tests {
 
     #[test]
     fn the_graph_tracks_every_change_in_bounded_memory() {
-        let (mut graph, mut model, mut rng) =
-            (Graph::default(), vec![Vec::new(); 20], Seed(1).rng());
+        let mut graph = Graph::default();
+        let mut model = vec![Vec::new(); 20];
+        let mut rng = Seed(1).rng();
         for _ in 0..5_000 {
             let originator = rng.below(20) as u32;
             let advertised = Vec::from_iter(

@@ -113,7 +113,8 @@ fn entries(
         };
         LinkCode::new(link, neighbor)
     };
-    let (mut entries, mut listed) = (Vec::new(), Vec::new());
+    let mut entries = Vec::new();
+    let mut listed = Vec::new();
     for ((on, address), link) in neighborhood.links() {
         if let Some(state) = link.state(now).filter(|_| on == interface) {
             entries.push((code(state, link.main), address));

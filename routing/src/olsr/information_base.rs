@@ -124,7 +124,8 @@ impl InformationBase {
     pub fn set_excluded(&mut self, mut excluded: Vec<Ipv4Addr>) {
         excluded.sort_unstable();
         if excluded != self.preferences.excluded {
-            (self.preferences.excluded, self.routes_changed) = (excluded, true);
+            self.preferences.excluded = excluded;
+            self.routes_changed = true;
             self.invalidate_mprs(Causes::EXCLUDED);
         }
     }
@@ -256,7 +257,8 @@ impl InformationBase {
     /// Marks the routing table stale after a change that can only have added or shortened routes.
     fn invalidate_routes_after_additions(&mut self, cause: Causes) {
         self.note_route_cause(cause);
-        (self.table_state, self.routes_changed) = (TableState::Stale, true);
+        self.table_state = TableState::Stale;
+        self.routes_changed = true;
     }
 
     /// Invalidates whatever depends on the neighbourhood, if the neighbourhood has changed, and
@@ -367,7 +369,8 @@ impl InformationBase {
 
     /// Handles a TC, TC request, MID or HNA that a symmetric neighbour has sent or forwarded.
     pub fn handle_flooded(&mut self, now: Instant, header: &Header, body: &Body) {
-        let (originator, until) = (header.originator, now + header.vtime.duration());
+        let originator = header.originator;
+        let until = now + header.vtime.duration();
         let mut changed = false;
         match body {
             Body::Hello(_) => {}
@@ -425,7 +428,8 @@ impl InformationBase {
 
     /// Continues the route search until it finds `goal`, or to the end if there is no goal.
     fn search(&mut self, goal: Option<Ipv4Addr>) -> Option<Route> {
-        let (search, graph) = (&mut self.table.search, &mut self.topology.graph);
+        let search = &mut self.table.search;
+        let graph = &mut self.topology.graph;
         if self.table_state == TableState::Stale {
             search.begin(&self.context, &self.neighborhood, self.revision, graph);
             self.table_state = TableState::Partial;
@@ -463,14 +467,17 @@ mod tests {
 
     #[test]
     fn new_nodes_are_those_that_a_full_search_after_every_tc_would_find() {
-        let (node, mut rng) = (|number: u64| Ipv4Addr::new(10, 0, 0, number as u8), Seed(1).rng());
+        let node = |number: u64| Ipv4Addr::new(10, 0, 0, number as u8);
+        let mut rng = Seed(1).rng();
         let interfaces = vec![Ipv4Net::new_assert(node(0), 24)];
         let context = RouterContext { interfaces, radios: vec![], aliases: vec![], seed: Seed(1) };
         let [mut ours, mut searched] =
             [(); 2].map(|_| InformationBase::new(OlsrSettings::xl2(), context.clone()));
-        let (mut known, mut new_nodes) = (BTreeSet::new(), 0);
+        let mut known = BTreeSet::new();
+        let mut new_nodes = 0;
         for ansn in 0..5_000 {
-            let (now, originator) = (Instant::from_secs(ansn.into()), node(1 + rng.below(9)));
+            let now = Instant::from_secs(ansn.into());
+            let originator = node(1 + rng.below(9));
             let advertised = (0..10).filter(|_| rng.below(4) == 0).map(node).collect();
             let tc = Tc { ansn, advertised };
             for info in [&mut ours, &mut searched] {
@@ -482,7 +489,8 @@ mod tests {
                 info.handle_tc(now, originator, &tc, now + Duration::from_secs(20));
             }
             known.retain(|&each| searched.route(each).is_some());
-            let (before, named) = (known.len(), tc.advertised.iter().copied().chain([originator]));
+            let before = known.len();
+            let named = tc.advertised.iter().copied().chain([originator]);
             known.extend(named.filter(|&each| searched.route(each).is_some()));
             assert_eq!(ours.take_changes().tc_needed, known.len() > before, "TC {ansn}");
             new_nodes += known.len() - before;

@@ -121,7 +121,8 @@ impl Link {
     /// Records the sequence number of a packet received on the link (RFC 3626, section 14.3).
     pub fn handle_packet(&mut self, now: Instant, number: u16, settings: &OlsrSettings) {
         let last = *self.last_packet.get_or_insert(number);
-        let (ahead, behind) = (number.wrapping_sub(last), last.wrapping_sub(number));
+        let ahead = number.wrapping_sub(last);
+        let behind = last.wrapping_sub(number);
         // A packet that arrives out of order must not make the packets that overtook it look lost.
         if behind > MAX_SEQUENCE_GAP {
             self.last_packet = Some(number);
@@ -130,7 +131,9 @@ impl Link {
             let missing = if ahead <= MAX_SEQUENCE_GAP { ahead.saturating_sub(1) } else { 0 };
             let lost = missing.saturating_sub(std::mem::take(&mut quality.silences));
             quality.silent_at = now + quality.hello_interval;
-            (0..lost).for_each(|_| self.update_quality(now, false, settings));
+            for _ in 0..lost {
+                self.update_quality(now, false, settings);
+            }
             self.update_quality(now, true, settings);
         }
     }

@@ -113,6 +113,7 @@ impl MessageTimer {
 
     /// Cancels the periodic and repeated messages. A trigger can still schedule a message.
     pub fn stop(&mut self) {
-        (self.periodic, self.repeat) = (Instant::NEVER, None);
+        self.periodic = Instant::NEVER;
+        self.repeat = None;
     }
 }

@@ -137,7 +137,9 @@ fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize
         });
         let Some((.., index)) = ranked.max() else { break };
         let best = rest.swap_remove(index);
-        best.covers.iter().for_each(|&node| covered[node] += 1);
+        for &node in &best.covers {
+            covered[node] += 1;
+        }
         chosen.push(best);
     }
 
@@ -147,7 +149,9 @@ fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize
         let is_redundant =
             y.willingness != WILL_ALWAYS && y.covers.iter().all(|&node| covered[node] > coverage);
         if is_redundant {
-            y.covers.iter().for_each(|&node| covered[node] -= 1);
+            for &node in &y.covers {
+                covered[node] -= 1;
+            }
         }
         !is_redundant
     });

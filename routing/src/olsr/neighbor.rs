@@ -25,7 +25,8 @@ pub struct Neighbor {
     pub symmetric_links: Vec<LinkId>,
     /// The main addresses of the neighbour's own symmetric neighbours, except this node.
     pub two_hop: TimedSet<Ipv4Addr>,
-    /// When this node learnt of each entry of `two_hop`. It is kept only for `TieBreak::NewestLink`.
+    /// When this node learnt of each entry of `two_hop`. It is kept only for
+    /// `TieBreak::NewestLink`.
     pub two_hop_since: SortedMap<Ipv4Addr, Instant>,
     /// Until when the neighbour is an MPR selector of this node (MS_time), if it is one.
     selector_until: Option<Instant>,
@@ -98,7 +99,8 @@ impl Neighbor {
         aliases: &InterfaceAssociationSet,
     ) -> bool {
         self.last_hello = Some((digest, valid_until));
-        let (mut changed, mut listed) = (false, SmallVec::<[Ipv4Addr; 64]>::new());
+        let mut changed = false;
+        let mut listed = SmallVec::<[Ipv4Addr; 64]>::new();
         for (_, kind, addresses) in hello.groups() {
             for &address in addresses {
                 // A node is not its own two-hop neighbour (section 8.2.1).
@@ -148,8 +150,8 @@ impl Neighbor {
         self.content.map(|(digest, _)| digest)
     }
 
-    /// Adds one part of a reactive hello to the digest of its content. If a part is lost, the digest
-    /// is wrong, and so shows that the hello must be sent again.
+    /// Adds one part of a reactive hello to the digest of its content. If a part is lost, the
+    /// digest is wrong, and so shows that the hello must be sent again.
     pub fn add_to_digest(
         &mut self,
         hello: &Hello,
@@ -185,7 +187,8 @@ impl Neighbor {
     /// Returns whether the neighbour lists this node again after a hello that did not. Call it once
     /// for each complete hello.
     pub fn lists_us_again(&mut self) -> bool {
-        let (before, lists_us) = (self.listed_us, self.listed_until.is_some());
+        let before = self.listed_us;
+        let lists_us = self.listed_until.is_some();
         self.listed_us = (lists_us || before.is_some()).then_some(lists_us);
         lists_us && before == Some(false)
     }

@@ -59,10 +59,12 @@ pub struct Neighborhood {
     neighbors: SortedMap<Ipv4Addr, Neighbor>,
     /// When the neighbour set was last updated from the link set.
     updated_at: Instant,
-    /// No link changes by itself before this time. Until then, the neighbour set agrees with the link set.
+    /// No link changes by itself before this time. Until then, the neighbour set agrees with the
+    /// link set.
     settled_until: Instant,
     changes: Changes,
-    /// Whether the symmetric neighbours or the MPR selectors may have changed since this was last reset.
+    /// Whether the symmetric neighbours or the MPR selectors may have changed since this was last
+    /// reset.
     pub have_lists_changed: bool,
     /// Whether each neighbour's `two_hop_since` is kept, and routes prefer the newest links.
     pub records_link_ages: bool,
@@ -116,8 +118,9 @@ impl Neighborhood {
         next_change
     }
 
-    /// Updates the neighbour set after one link has been added or has changed its state. In a dense network that is
-    /// much quicker than [`Self::update_neighbor_set`], which is needed only if another link may have changed too.
+    /// Updates the neighbour set after one link has been added or has changed its state. In a dense
+    /// network that is much quicker than [`Self::update_neighbor_set`], which is needed only if
+    /// another link may have changed too.
     fn update_neighbor_of(&mut self, now: Instant, id: LinkId) {
         let Some(link) =
             self.links.get(id).filter(|_| now < self.settled_until && !enabled!(Level::DEBUG))
@@ -134,7 +137,8 @@ impl Neighborhood {
             (Ok(index), false) => _ = neighbor.symmetric_links.remove(index),
             _ => return,
         }
-        (self.changes.neighborhood, self.have_lists_changed) = (true, true);
+        self.changes.neighborhood = true;
+        self.have_lists_changed = true;
         if !neighbor.is_symmetric() && !link.follows_layer_2() {
             neighbor.forget();
         }
@@ -176,10 +180,11 @@ impl Neighborhood {
         // Layer 2 may bring the link up at the other end first. Keep the hello that follows,
         // because it may never be repeated.
         if neighbor.is_symmetric() || settings.l2_link_sensing {
-            let (valid_until, was_selector) =
-                (neighbor.later_than_last_hello(valid_until), neighbor.is_selector());
+            let valid_until = neighbor.later_than_last_hello(valid_until);
+            let was_selector = neighbor.is_selector();
             if !neighbor.renew(received.digest, valid_until) {
-                // Ages are updated before the hello too, so that a link that has expired is new again.
+                // Ages are updated before the hello too, so that a link that has expired is new
+                // again.
                 if self.records_link_ages {
                     neighbor.update_link_ages(now);
                 }
@@ -241,10 +246,9 @@ impl Neighborhood {
             self.changes.neighborhood |= neighbor.rename(alias, main);
         }
         if self.neighbors.get(alias).is_some() {
-            self.links
-                .values_mut()
-                .filter(|link| link.main == alias)
-                .for_each(|link| link.main = main);
+            for link in self.links.values_mut().filter(|link| link.main == alias) {
+                link.main = main;
+            }
             self.update_neighbor_set(now);
         }
     }
@@ -257,7 +261,9 @@ impl Neighborhood {
             .any(|(_, link)| link.until.min(link.next_change(self.updated_at)) <= now);
         if has_changed {
             self.links.retain(|_, link| link.until > now);
-            self.links.values_mut().for_each(|link| link.handle_timeout(now, settings));
+            for link in self.links.values_mut() {
+                link.handle_timeout(now, settings);
+            }
             self.update_neighbor_set(now);
         }
         let mut next = self
@@ -279,7 +285,9 @@ impl Neighborhood {
     fn log_link_changes(&self, now: Instant) {
         let is_symmetric = |link: &Link| link.state(now) == Some(LinkType::Symmetric);
         let mut before = Vec::new();
-        self.neighbors().for_each(|(_, neighbor)| before.extend(&neighbor.symmetric_links));
+        for (_, neighbor) in self.neighbors() {
+            before.extend(&neighbor.symmetric_links);
+        }
         before.sort_unstable();
         for id @ (interface, neighbor) in before.iter().copied() {
             let reason = match self.links.get(id) {
@@ -300,7 +308,8 @@ impl Neighborhood {
     /// Updates the neighbour set from the link set (RFC 3626, section 8.1), and handles neighbour
     /// loss (section 8.5).
     fn update_neighbor_set(&mut self, now: Instant) {
-        (self.updated_at, self.have_lists_changed) = (now, true);
+        self.updated_at = now;
+        self.have_lists_changed = true;
         self.settled_until =
             self.links().map(|(_, link)| link.next_change(now)).fold(Instant::NEVER, Instant::min);
         if enabled!(Level::DEBUG) {

@@ -47,7 +47,8 @@ impl Numbering {
 
     #[cold]
     fn add(&mut self, address: Ipv4Addr) -> u32 {
-        let (block, first) = (address.to_bits() / BLOCK, self.end() as u32);
+        let block = address.to_bits() / BLOCK;
+        let first = self.end() as u32;
         self.firsts.insert(block, first);
         self.blocks.push(block);
         first + address.to_bits() % BLOCK

@@ -74,7 +74,8 @@ impl Outbox {
     fn originate(&mut self, body: &impl Content, hold: Duration, ttl: u8) -> Message<'static> {
         let (kind, body) = body.write(self.compresses);
         self.message_sequence = self.message_sequence.wrapping_add(1);
-        let (originator, sequence) = (self.originator, self.message_sequence);
+        let originator = self.originator;
+        let sequence = self.message_sequence;
         let header =
             Header { kind, vtime: Vtime::at_least(hold), originator, ttl, hop_count: 0, sequence };
         Message { header, body: body.into() }
@@ -95,7 +96,9 @@ impl Outbox {
     /// Originates a message for the whole network, valid for `hold`.
     pub fn flood(&mut self, now: Instant, body: &impl Content, hold: Duration) {
         let message = self.originate(body, hold, u8::MAX);
-        (0..self.flooded.len()).for_each(|index| self.push(self.flooded[index], &message, now));
+        for index in 0..self.flooded.len() {
+            self.push(self.flooded[index], &message, now);
+        }
     }
 
     /// Queues a message to be sent by `due`. It leaves earlier if its packet fills up or another
@@ -137,7 +140,8 @@ impl Outbox {
             tc_bytes: std::mem::take(tc_bytes),
         });
         bytes.clear();
-        (*sequence, *due) = (sequence.wrapping_add(1), Instant::NEVER);
+        *sequence = sequence.wrapping_add(1);
+        *due = Instant::NEVER;
     }
 
     /// Finishes the packets that are due, so that [`Outbox::poll_transmit`] returns them.

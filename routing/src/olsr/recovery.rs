@@ -89,7 +89,8 @@ impl<D> Answer<D> {
 
     /// Records that this node has sent the message, or that a node with equal digests has.
     fn sent(&mut self, next_allowed: Instant) {
-        (self.pending, self.earliest) = (None, next_allowed);
+        self.pending = None;
+        self.earliest = next_allowed;
     }
 
     fn poll_timeout(&self) -> Instant {
@@ -114,7 +115,8 @@ struct SummaryTimers {
 #[derive(Debug)]
 pub struct Recovery {
     interval: Duration,
-    /// How long a triggered hello or TC may take to arrive. A younger difference is no sign of loss.
+    /// How long a triggered hello or TC may take to arrive. A younger difference is no sign of
+    /// loss.
     settle_time: Duration,
     checks_hellos: bool,
     checks_tcs: bool,
@@ -126,8 +128,8 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    /// Returns `None` if `summary_interval` is zero, or if periodic messages repair losses at least as soon
-    /// as summaries would.
+    /// Returns `None` if `summary_interval` is zero, or if periodic messages repair losses at least
+    /// as soon as summaries would.
     pub fn new(settings: &OlsrSettings, hellos: &[HelloSender]) -> Option<Self> {
         let interval = settings.summary_interval;
         let checks_hellos = settings.reactive_hellos && settings.hello_interval > interval;
@@ -189,7 +191,9 @@ impl Recovery {
         let Some(index) = self.summaries.iter().position(|each| each.interface == interface) else {
             return;
         };
-        let (now, own, heard) = (context.now, self.digests(context, interface), summary.digests);
+        let now = context.now;
+        let own = self.digests(context, interface);
+        let heard = summary.digests;
         if let Some(inventory) = &summary.inventory {
             let (address, digest) = context.own_hello(interface);
             let hello = &mut context.hellos[index];
@@ -242,7 +246,9 @@ impl Recovery {
                 }
             }
         }
-        (0..self.summaries.len()).for_each(|index| self.send_summary_if_due(context, index));
+        for index in 0..self.summaries.len() {
+            self.send_summary_if_due(context, index);
+        }
         if let Some(heard) = self.query.take_due(now) {
             let held = context.tcs();
             let digest = shorten(held.iter().copied());
@@ -257,14 +263,16 @@ impl Recovery {
     }
 
     fn send_summary_if_due(&mut self, context: &mut RecoveryContext, index: usize) {
-        let (now, timers) = (context.now, &mut self.summaries[index]);
-        let (interface, is_routine_due) = (timers.interface, timers.routine_at <= now);
+        let now = context.now;
+        let timers = &mut self.summaries[index];
+        let interface = timers.interface;
+        let is_routine_due = timers.routine_at <= now;
         let answered = timers.inventory.take_due(now);
         if !is_routine_due && answered.is_none() {
             return;
         }
-        let (digests, hellos) =
-            (self.digests(context, interface), context.neighbor_hellos(interface));
+        let digests = self.digests(context, interface);
+        let hellos = context.neighbor_hellos(interface);
         let timers = &mut self.summaries[index];
         if hellos.is_empty() {
             timers.routine_at = Instant::NEVER;

@@ -116,7 +116,8 @@ impl RouteSearch {
         }
         let relays = &self.neighbors.relays;
         self.queue[..relays.len()].copy_from_slice(relays);
-        (self.reached, self.expanded) = (relays.len(), 0);
+        self.reached = relays.len();
+        self.expanded = 0;
         for &[relay, node] in &self.neighbors.ranked_links {
             let onward = self.routes[relay as usize].plus_one_hop();
             self.reached = visit(&mut self.routes, &mut self.queue, self.reached, &[node], onward);

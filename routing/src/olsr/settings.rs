@@ -209,8 +209,8 @@ impl OlsrSettings {
     }
 
     /// Returns the settings of OLSR-XL2, from tables 3.1 and 3.2 of the FOI report that
-    /// `docs/models/radios.md` cites. XL2 adds compression, repeated messages, extra reactive TCs and a
-    /// long TC interval to XL1.
+    /// `docs/models/radios.md` cites. XL2 adds compression, repeated messages, extra reactive TCs
+    /// and a long TC interval to XL1.
     pub fn xl2() -> Self {
         Self {
             compression: true,

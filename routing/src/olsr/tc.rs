@@ -114,7 +114,8 @@ impl TcSender {
         else {
             return;
         };
-        let (hold, must_send) = (settings.tc().hold, std::mem::take(&mut self.must_send));
+        let hold = settings.tc().hold;
+        let must_send = std::mem::take(&mut self.must_send);
         if !self.advertised.is_empty() {
             self.valid_until = now + hold;
         } else if now >= self.valid_until && !must_send {

@@ -20,7 +20,8 @@ pub struct TimedSet<K> {
     /// The index of the key inserted last. Messages mostly list their keys in order, so the next
     /// key usually follows it.
     last: u32,
-    /// Whether no key has been inserted or removed since the last sweep, so that `earliest` is exact.
+    /// Whether no key has been inserted or removed since the last sweep, so that `earliest` is
+    /// exact.
     is_swept: bool,
 }
 
@@ -42,7 +43,8 @@ impl<K: Copy + Ord> TimedSet<K> {
         Self { keys: keys.collect(), earliest: until, ..Self::default() }
     }
 
-    /// Prepares a change to one key: gives each key an expiry time of its own, if the keys share one.
+    /// Prepares a change to one key: gives each key an expiry time of its own, if the keys share
+    /// one.
     fn unshare_expiry(&mut self) {
         self.times.resize(self.keys.len(), self.earliest);
         self.is_swept = false;
@@ -68,7 +70,8 @@ impl<K: Copy + Ord> TimedSet<K> {
         false
     }
 
-    /// Adds or renews `keys`, which must be in strictly ascending order. Returns whether any was added.
+    /// Adds or renews `keys`, which must be in strictly ascending order. Returns whether any was
+    /// added.
     pub fn insert_all(&mut self, keys: &[K], until: Instant) -> bool {
         let mut new = keys.iter();
         let renews_all = !keys.is_empty()
@@ -155,18 +158,23 @@ mod tests {
 
     #[test]
     fn a_timed_set_behaves_as_a_map_from_keys_to_expiry_times() {
-        let (mut set, mut model, mut rng) = (TimedSet::default(), BTreeMap::new(), Seed(1).rng());
+        let mut set = TimedSet::default();
+        let mut model = BTreeMap::new();
+        let mut rng = Seed(1).rng();
         for step in 0..20_000 {
             let now = Instant::from_secs(step / 8);
-            let (key, until) = (rng.below(4), now + Duration::from_secs(1 + rng.below(2)));
+            let key = rng.below(4);
+            let until = now + Duration::from_secs(1 + rng.below(2));
             match rng.below(4) {
                 0 => assert_eq!(set.insert(key, until), model.insert(key, until).is_none()),
                 1 => assert_eq!(set.remove(key), model.remove(&key)),
                 2 => {
-                    let (all_match, new) =
-                        (model.values().all(|&time| time == until), until + Duration::from_secs(1));
+                    let all_match = model.values().all(|&time| time == until);
+                    let new = until + Duration::from_secs(1);
                     assert_eq!(set.renew_all(until, new), all_match);
-                    model.values_mut().filter(|_| all_match).for_each(|time| *time = new);
+                    for time in model.values_mut().filter(|_| all_match) {
+                        *time = new;
+                    }
                 }
                 _ => {
                     let expired = model.extract_if(.., |_, time| *time <= now).count();

@@ -181,18 +181,19 @@ mod tests {
 
     #[test]
     fn the_topology_set_behaves_as_the_rfcs_set_of_tuples() {
-        let (mut topology, mut rng) = (TopologySet::default(), Seed(1).rng());
+        let mut topology = TopologySet::default();
+        let mut rng = Seed(1).rng();
         // The reference model maps (T_last_addr, T_dest_addr) to (T_seq, T_time).
         let mut tuples = BTreeMap::<(Ipv4Addr, Ipv4Addr), (u16, Instant)>::new();
         for step in 0..20_000 {
-            let (now, before) =
-                (Instant::from_secs(step / 4), Vec::from_iter(tuples.clone().into_keys()));
+            let now = Instant::from_secs(step / 4);
+            let before = Vec::from_iter(tuples.clone().into_keys());
             let has_changed = if rng.below(3) == 0 {
                 tuples.retain(|_, tuple| tuple.1 > now);
                 topology.expire(now)
             } else {
-                let (last, ansn) =
-                    (Ipv4Addr::from(rng.below(3) as u32), (step / 30 + rng.below(2)) as u16);
+                let last = Ipv4Addr::from(rng.below(3) as u32);
+                let ansn = (step / 30 + rng.below(2)) as u16;
                 let advertised = (0..rng.below(4)).map(|_| Ipv4Addr::from(rng.below(4) as u32));
                 let tc = Tc { ansn, advertised: advertised.collect() };
                 let until = now + Duration::from_secs(1 + rng.below(4));

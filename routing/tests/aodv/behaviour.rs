@@ -43,7 +43,9 @@ fn a_discovery_expands_its_ring_backs_off_and_then_fails() {
 #[test]
 fn a_node_originates_at_most_ten_rreqs_a_second() {
     let mut net = TestNetwork::<Aodv>::new(30, &[], AodvSettings::default(), wifi_radio);
-    (1..30).for_each(|to| drop(net.send(0, to)));
+    for to in 1..30 {
+        drop(net.send(0, to));
+    }
     net.run(999);
     assert_eq!(net.count(0, is_request), 10);
     // The next ten are released after one second, and each has up to 10 ms of jitter.
@@ -152,7 +154,8 @@ fn the_wait_after_a_restart_is_five_active_route_timeouts() {
     let mut net = chain(2);
     net.run(1000);
     net.routers[0] = net.new_router(0);
-    let (source, destination) = (net.main_address(0), net.main_address(1));
+    let source = net.main_address(0);
+    let destination = net.main_address(1);
     let packet = Traffic { source, destination, previous_hop: None };
     net.run(14_999);
     assert_eq!(net.routers[0].forward(net.now, &packet), Verdict::NoRoute);

@@ -55,9 +55,11 @@ fn captured_packets_decode_as_in_wireshark_and_encode_to_the_same_bytes() {
     let pcap = std::fs::read(format!("{capture}.pcap")).unwrap();
     let mut table =
         csv::ReaderBuilder::new().delimiter(b'\t').from_path(format!("{capture}.tsv")).unwrap();
-    let (mut kinds, mut rest) = (Vec::new(), &pcap[..]);
+    let mut kinds = Vec::new();
+    let mut rest = &pcap[..];
     for row in table.deserialize::<BTreeMap<String, String>>().map(Result::unwrap) {
-        let (frame_number, hex) = (&row["frame.number"], &row["udp.payload"]);
+        let frame_number = &row["frame.number"];
+        let hex = &row["udp.payload"];
         let payload: Vec<_> = (0..hex.len())
             .step_by(2)
             .map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap())

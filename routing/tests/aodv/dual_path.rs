@@ -125,13 +125,15 @@ fn of_equal_paths_the_one_that_changes_channel_wins() {
     let edges = [(0, 0, 1), (0, 1, 2), (1, 1, 2)];
     let mut net = TestNetwork::<DualPath>::new(3, &edges, AodvSettings::default(), wifi_radio);
     net.stream(0, 2, 1);
-    let (source, replies) = (net.main_address(0), net.sent(2));
+    let source = net.main_address(0);
+    let replies = net.sent(2);
     assert_eq!(replies.iter().map(|reply| reply.1.interface).collect::<Vec<_>>(), [1, 0]);
     // By equation 1, each of the two 802.11a links costs 185 + 8192 / 54 = 337 microseconds.
     assert_eq!(net.routers[2].paths(source)[0].1, 2 * 337);
 }
 
-/// Nodes 0 and 2 share a link at 1 Mbit/s on network 1. Network 0 links both to node 1 at 54 Mbit/s.
+/// Nodes 0 and 2 share a link at 1 Mbit/s on network 1. Network 0 links both to node 1 at 54
+/// Mbit/s.
 fn slow_shortcut() -> TestNetwork<DualPath> {
     let edges = [(0, 0, 1), (0, 1, 2), (1, 0, 2)];
     TestNetwork::new(3, &edges, AodvSettings::default(), |network| match network {

@@ -193,7 +193,9 @@ impl<R: TestRouter> TestNetwork<R> {
     pub fn run(&mut self, millis: u64) {
         let end = self.now + Duration::from_millis(millis);
         for _ in 0..1_000_000 {
-            (0..self.routers.len()).for_each(|node| self.poll_outputs(node));
+            for node in 0..self.routers.len() {
+                self.poll_outputs(node);
+            }
             let (timeout, node) =
                 self.routers.iter().map(Router::poll_timeout).zip(0..).min().unwrap();
             let arrival = self.in_flight.first_key_value().map_or(Instant::NEVER, |(key, _)| key.0);
@@ -223,7 +225,8 @@ impl<R: TestRouter> TestNetwork<R> {
             let Verdict::Send(route) = self.routers[node].forward(self.now, &traffic) else {
                 return path;
             };
-            let (network, next) = (self.networks[node][route.interface], node_of(route.next_hop));
+            let network = self.networks[node][route.interface];
+            let next = node_of(route.next_hop);
             if !self.links.contains(&(network, node, next)) {
                 let report = LinkReport {
                     interface: route.interface,

@@ -61,7 +61,8 @@ fn errors_for<R: TestRouter>(net: &TestNetwork<R>, node: usize, destination: usi
 
 /// What `relay` does with a packet from node 0 that arrives from the previous node of the chain.
 fn verdict(net: &mut TestNetwork<Aodv>, relay: usize, destination: usize) -> Verdict {
-    let (source, destination) = (address(0, 0), address(0, destination));
+    let source = address(0, 0);
+    let destination = address(0, destination);
     let previous_hop = Some((0, address(0, relay - 1)));
     net.routers[relay].forward(net.now, &Traffic { source, destination, previous_hop })
 }

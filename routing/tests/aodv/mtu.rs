@@ -15,7 +15,9 @@ const DESTINATIONS: usize = 200;
 /// node 2.
 fn busy_relay<R: TestRouter>() -> TestNetwork<R> {
     let mut net = TestNetwork::<R>::chain(3, AodvSettings::default());
-    net.routers.iter_mut().for_each(|router| router.set_mtu(MTU));
+    for router in &mut net.routers {
+        router.set_mtu(MTU);
+    }
     for destination in (0..DESTINATIONS).map(|node| address(9, node)) {
         let reply = Message::Reply(Reply {
             flags: 0,

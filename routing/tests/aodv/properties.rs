@@ -19,7 +19,9 @@ fn assert_no_loop<R: TestRouter>(net: &mut TestNetwork<R>) {
         let mut successors: Vec<_> = (0..nodes).map(|from| net.next_hops(from, to)).collect();
         for _ in 0..nodes {
             let is_sink: Vec<_> = successors.iter().map(Vec::is_empty).collect();
-            successors.iter_mut().for_each(|next_hops| next_hops.retain(|&next| !is_sink[next]));
+            for next_hops in successors.iter_mut() {
+                next_hops.retain(|&next| !is_sink[next]);
+            }
         }
         assert!(
             successors.iter().all(Vec::is_empty),
@@ -34,7 +36,8 @@ fn assert_no_loop<R: TestRouter>(net: &mut TestNetwork<R>) {
 /// every other node. The routers start at `start`.
 fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
     let rng = &mut Seed(seed).rng();
-    let (nodes, networks) = (4 + rng.below(7) as usize, 1 + rng.below(2));
+    let nodes = 4 + rng.below(7) as usize;
+    let networks = 1 + rng.below(2);
     let mut pick = |bound: usize| rng.below(bound as u64) as usize;
     let mut edges: Vec<_> =
         (1..nodes).map(|node| (pick(networks as usize) as u8, pick(node), node)).collect();
@@ -52,7 +55,8 @@ fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
     net.now = start;
     net.routers = (0..nodes).map(|node| net.new_router(node)).collect();
     net.run(if start > Instant::ZERO { 30_000 } else { 0 });
-    let (all_links, targets) = (net.links.clone(), 1 + pick(nodes));
+    let all_links = net.links.clone();
+    let targets = 1 + pick(nodes);
     net.impairment = (0.1, Duration::from_millis([1, 20, 200][pick(3)]));
     for _ in 0..400 {
         let (network, a, b) = edges[pick(edges.len())];
@@ -61,7 +65,8 @@ fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
             1 | 2 => net.links.extend([(network, a, b), (network, b, a)]),
             _ => {}
         }
-        let (from, to) = (pick(nodes), pick(targets));
+        let from = pick(nodes);
+        let to = pick(targets);
         if from != to {
             net.send(from, to);
         }
@@ -69,7 +74,8 @@ fn churn<R: TestRouter>(seed: u64, start: Instant) -> TestNetwork<R> {
         net.run(pick(pause) as u64);
         assert_no_loop(&mut net);
     }
-    (net.links, net.impairment) = (all_links, (0.0, Duration::ZERO));
+    net.links = all_links;
+    net.impairment = (0.0, Duration::ZERO);
     net.run(30_000);
     for to in 1..nodes {
         assert_eq!(net.stream(0, to, 3).last(), Some(&to));
@@ -135,7 +141,7 @@ proptest! {
         let mut net = TestNetwork::<DualPath>::chain(3, AodvSettings::default());
         net.stream(0, 2, 1);
         let mut bytes = pick.get(&net.log).2.payload.to_vec();
-        damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);
+        for (index, value) in damage.iter() { *index.get_mut(&mut bytes) = *value; }
         bytes.truncate(bytes.len() - cut);
         let origin = Origin { interface: 0, source: address(0, 0), ttl: 9, is_broadcast };
         let decoded = Packet::decode(&bytes);

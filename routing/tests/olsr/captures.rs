@@ -85,7 +85,8 @@ fn check(capture: &Path) -> Vec<u8> {
             }
             if let Some(body) = body {
                 let (kind, bytes) = body.encode();
-                (message.header.kind, message.body) = (kind, bytes.into());
+                message.header.kind = kind;
+                message.body = bytes.into();
             }
             kinds.push(message.header.kind);
         }

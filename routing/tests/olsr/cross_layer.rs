@@ -136,7 +136,8 @@ fn xl2_follows_every_change_while_its_message_numbers_wrap() {
             max_jitter = Some(soon / 4)
         ),
     );
-    let (mut latest, mut rounds_since_wrap) = (0, 0);
+    let mut latest = 0;
+    let mut rounds_since_wrap = 0;
     for _ in 0..1 << 16 {
         net.cut(2, 3);
         net.run(2);

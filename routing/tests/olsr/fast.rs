@@ -24,7 +24,9 @@ fn road(mode: Mode) -> Net<FastOlsr> {
             ))
         )
     });
-    CELLS.for_each(|cell| net.cut(MOBILE, cell));
+    for cell in CELLS {
+        net.cut(MOBILE, cell);
+    }
     net.run(20);
     net
 }
@@ -89,7 +91,9 @@ fn a_node_turns_fast_while_its_neighbours_change_and_back_without_a_gap() {
 #[test]
 fn neighbours_that_only_fail_do_not_make_a_node_fast() {
     let mut net = road(Mode::Auto);
-    CELLS.skip(1).for_each(|cell| net.cut(SENDER, cell));
+    for cell in CELLS.skip(1) {
+        net.cut(SENDER, cell);
+    }
     net.run(20);
     assert!(net.routers.iter().all(|router| !router.is_fast()));
 }

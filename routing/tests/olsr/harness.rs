@@ -135,13 +135,16 @@ impl<R: Router> Net<R> {
     /// Returns the nodes that a data packet visits, up to its destination or the node that drops
     /// it.
     pub fn path(&mut self, from: usize, to: usize) -> Vec<usize> {
-        let (source, destination) = (self.addresses(from)[0], self.addresses(to)[0]);
-        let (mut path, mut previous_hop) = (vec![from], None);
+        let source = self.addresses(from)[0];
+        let destination = self.addresses(to)[0];
+        let mut path = vec![from];
+        let mut previous_hop = None;
         while let Some(&node) = path.last().filter(|&&node| node != to)
             && let Verdict::Send(route) =
                 self.routers[node].forward(self.now, &Traffic { source, destination, previous_hop })
         {
-            let (network, next) = (self.networks[node][route.interface], node_of(route.next_hop));
+            let network = self.networks[node][route.interface];
+            let next = node_of(route.next_hop);
             if !self.hears.contains(&(network, node, next)) {
                 break;
             }

@@ -112,7 +112,9 @@ fn a_change_is_sent_as_an_update_and_a_lost_htc_brings_a_request() {
         Net::of(Holsr::from_settings, 5, &[(1, 0, 1), (1, 0, 2), (1, 0, 3), (2, 0, 4)], |_| {
             settings.clone()
         });
-    (2..=3).for_each(|node| net.cut(0, node));
+    for node in 2..=3 {
+        net.cut(0, node);
+    }
     net.run(620);
     net.log.clear();
     net.lose_next = Some((kind::HTC, 0));

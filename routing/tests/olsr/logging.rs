@@ -240,13 +240,17 @@ fn assert_log_is_faithful<R: Router>(constructor: Constructor<R>, settings: Olsr
     let edges = Vec::from_iter(chain(1, NODES).chain(chain(2, 3)));
     let [mut logged, mut silent] =
         [(); 2].map(|_| Net::of(constructor, NODES, &edges, |_| settings.clone()));
-    let (mut rng, mut replayed, mut route_events) = (Seed(1).rng(), BTreeMap::new(), 0);
+    let mut rng = Seed(1).rng();
+    let mut replayed = BTreeMap::new();
+    let mut route_events = 0;
     for _ in 0..300 {
         let [a, b, c] = [(); 3].map(|_| rng.below(NODES as u64) as usize);
         let fix = Fix { position: [0.0; 3], velocity: [rng.unit(), 0.0, 0.0] };
         let step = |net: &mut Net<R>| {
             net.routers[a].handle_fix(net.now, fix);
-            (0..NODES).filter(|other| other % 2 == c % 2).for_each(|other| net.cut(a, other));
+            for other in (0..NODES).filter(|other| other % 2 == c % 2) {
+                net.cut(a, other);
+            }
             if a != b {
                 net.join(1, a, b);
             }

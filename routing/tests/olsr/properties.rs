@@ -53,7 +53,8 @@ fn assert_shortest_paths(net: &mut Net) {
             let route = net.routers[from].route(destination);
             assert_eq!(route.map(|route| route.hops), all[from][to], "{from} to {destination}");
             if let Some(route) = route {
-                let (network, next) = (net.network(from, route.interface), node_of(route.next_hop));
+                let network = net.network(from, route.interface);
+                let next = node_of(route.next_hop);
                 assert!(
                     net.hears.contains(&(network, from, next))
                         && route.next_hop == address(network, next)
@@ -75,7 +76,9 @@ fn assert_shortest_paths_around_cuts(
     let mut net = Net::new(nodes, edges, |_| settings.clone());
     net.run(45);
     assert_shortest_paths(&mut net);
-    edges.iter().take(cuts).for_each(|&(_, a, b)| net.cut(a, b));
+    for &(_, a, b) in edges.iter().take(cuts) {
+        net.cut(a, b);
+    }
     net.run(45);
     assert_shortest_paths(&mut net);
 }
@@ -101,7 +104,7 @@ proptest! {
     fn any_mix_of_the_cross_layer_switches_finds_shortest_paths((nodes, mut edges) in graph(), on: [bool; 6], cuts in 0..4usize) {
         let [mute, l2_link_sensing, reactive_hellos, compression, additional_messages, extra_reactive_tc] = on;
         if mute {
-            edges.iter_mut().zip(0..).for_each(|(edge, network)| edge.0 = network);
+            for (edge, network) in edges.iter_mut().zip(0..) { edge.0 = network; }
         }
         let base = if l2_link_sensing && reactive_hellos { OlsrSettings::xl1() } else { OlsrSettings::default() };
         let base = if on == [true; 6] { OlsrSettings::xl2() } else { base };
@@ -115,7 +118,7 @@ proptest! {
         let all_links = net.hears.clone();
         for round in 0..4 {
             net.hears = all_links.clone();
-            edges.iter().skip(round).take(cuts * (1 - round % 2)).for_each(|&(_, a, b)| net.cut(a, b));
+            for &(_, a, b) in edges.iter().skip(round).take(cuts * (1 - round % 2)) { net.cut(a, b); }
             net.run(60);
             assert_shortest_paths(&mut net);
         }
@@ -181,7 +184,7 @@ proptest! {
         let mut net = Net::new(4, &[(0, 0, 1), (0, 1, 2), (1, 2, 3)], |_| OlsrSettings::default());
         net.run(15);
         let mut bytes = pick.get(&net.log).payload.to_vec();
-        damage.iter().for_each(|(index, value)| *index.get_mut(&mut bytes) = *value);
+        for (index, value) in damage.iter() { *index.get_mut(&mut bytes) = *value; }
         let outcome = net.routers[1].handle_packet(net.now, hoplab_routing::Origin::neighbor(0, address(0, 2)), &bytes);
         prop_assert!(outcome.is_err() || Packet::decode(&bytes).is_ok());
         net.run(15);

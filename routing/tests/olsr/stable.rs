@@ -36,10 +36,9 @@ fn stable(nodes: usize, edges: &[Edge], weight: Weight) -> Net<StableOlsr> {
 /// change.
 fn run_with(net: &mut Net<StableOlsr>, fixes: &[Fix], seconds: u64) {
     for _ in 0..seconds {
-        net.routers
-            .iter_mut()
-            .zip(fixes)
-            .for_each(|(router, &fix)| router.handle_fix(net.now, fix));
+        for (router, &fix) in net.routers.iter_mut().zip(fixes) {
+            router.handle_fix(net.now, fix);
+        }
         net.run(1);
     }
 }
@@ -52,7 +51,8 @@ fn mprs(net: &mut Net<StableOlsr>, node: usize) -> Vec<usize> {
 fn a_links_lifetime_matches_a_simulation_in_millisecond_steps() {
     let mut rng = Seed(1).rng();
     for _ in 0..500 {
-        let (a, b) = (random_fix(&mut rng, 140.0), random_fix(&mut rng, 140.0));
+        let a = random_fix(&mut rng, 140.0);
+        let b = random_fix(&mut rng, 140.0);
         let apart = |time: f64| {
             let at = |fix: &Fix, axis: usize| fix.position[axis] + fix.velocity[axis] * time;
             (0..3).map(|axis| (at(&a, axis) - at(&b, axis)).powi(2)).sum::<f64>().sqrt()
@@ -96,10 +96,13 @@ fn the_neighbour_whose_own_neighbours_stay_is_chosen() {
         [(Weight::Node, true), (Weight::Combined, true), (Weight::Link, false)]
     {
         let mut net = stable(14, &DIAMOND, weight);
-        let (fixes, mut chosen) = ([fix([0.0; 2], [0.0; 2]); 14], BTreeSet::new());
+        let fixes = [fix([0.0; 2], [0.0; 2]); 14];
+        let mut chosen = BTreeSet::new();
         // Further nodes join node 1 one by one. They are node 0's neighbours too, so they add
         // nothing to node 1's degree.
-        (4..14).for_each(|joiner| net.join(0, 0, joiner));
+        for joiner in 4..14 {
+            net.join(0, 0, joiner);
+        }
         run_with(&mut net, &fixes, 20);
         for joiner in 4..14 {
             net.join(0, 1, joiner);
@@ -160,7 +163,9 @@ fn the_extensions_messages_survive_their_wire_form_and_any_bytes() {
             FastHello::decode(&bytes).is_ok(),
             Motion::decode(&bytes).is_ok(),
         ];
-        accepted.iter_mut().zip(outcomes).for_each(|(count, is_ok)| *count += usize::from(is_ok));
+        for (count, is_ok) in accepted.iter_mut().zip(outcomes) {
+            *count += usize::from(is_ok);
+        }
     }
     assert!(accepted.iter().all(|&count| count > 0), "{accepted:?}");
 }

@@ -131,7 +131,8 @@ impl CellParser {
         Ok(value * one.0)
     }
 
-    /// Parses a latitude or longitude into degrees. `side` is the cell of a column for the hemisphere, or is empty.
+    /// Parses a latitude or longitude into degrees. `side` is the cell of a column for the
+    /// hemisphere, or is empty.
     pub fn degrees(&mut self, cell: &str, side: &str, angle: Angle) -> Result<f64, Error> {
         let (what, positive, negative) = match angle {
             Angle::Latitude => ("latitude", "north", "south"),

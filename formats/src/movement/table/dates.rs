@@ -1,4 +1,5 @@
-//! Reads dates as people and spreadsheets write them, such as `25/07/2022 14:30` and `4 Mar 2024 2:30:00 PM`.
+//! Reads dates as people and spreadsheets write them, such as `25/07/2022 14:30` and
+//! `4 Mar 2024 2:30:00 PM`.
 
 use crate::error::{Error, ensure, quoted};
 use crate::movement::options::Dates;
@@ -92,8 +93,8 @@ pub fn evident_order(cell: &str) -> Option<Dates> {
 /// Rewrites `2:30:00 PM` as `14:30:00`. A zone after the time is kept.
 fn clock(text: &str) -> Option<String> {
     let Some((hour, rest)) = text.split_once(':') else { return Some(text.into()) };
-    let (mut hour, mut rest) =
-        (hour.trim().parse::<u32>().ok()?, rest.to_ascii_uppercase().replace('\u{202f}', " "));
+    let mut hour = hour.trim().parse::<u32>().ok()?;
+    let mut rest = rest.to_ascii_uppercase().replace('\u{202f}', " ");
     for (half, offset) in [("AM", 0), ("PM", 12)] {
         if rest.contains(half) {
             hour = (1..=12).contains(&hour).then(|| hour % 12 + offset)?;
@@ -103,7 +104,8 @@ fn clock(text: &str) -> Option<String> {
     Some(format!("{hour:02}:{rest}"))
 }
 
-/// Parses a date, with or without a time of day. Returns the seconds since 1970, and whether the text gives a zone.
+/// Parses a date, with or without a time of day. Returns the seconds since 1970, and whether the
+/// text gives a zone.
 pub fn parse(text: &str, order: Option<Dates>) -> Result<(f64, bool), Error> {
     let standard = timestamp(text);
     let Some(([first, second, third], rest)) = split(text).filter(|_| standard.is_err()) else {
@@ -134,7 +136,8 @@ pub fn parse(text: &str, order: Option<Dates>) -> Result<(f64, bool), Error> {
             70.. => "19",
             _ => "20",
         };
-        let (month, day) = (month_named(month).or(month.parse().ok())?, day.parse::<u32>().ok()?);
+        let month = month_named(month).or(month.parse().ok())?;
+        let day = day.parse::<u32>().ok()?;
         timestamp(&format!("{century}{year}-{month:02}-{day:02} {}", clock(rest)?)).ok()
     };
     rewritten().ok_or_else(|| match order {
@@ -148,8 +151,8 @@ pub fn parse(text: &str, order: Option<Dates>) -> Result<(f64, bool), Error> {
     })
 }
 
-/// Joins the cells of a date column and a time column. Loggers write both without marks, as `20220725` and
-/// `091500`. Returns `None` if the time is no time of day, or has a date of its own.
+/// Joins the cells of a date column and a time column. Loggers write both without marks, as
+/// `20220725` and `091500`. Returns `None` if the time is no time of day, or has a date of its own.
 pub fn join(date: &str, time: &str) -> Result<Option<String>, Error> {
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let (whole, fraction) = time.split_at(time.find(['.', ',']).unwrap_or(time.len()));

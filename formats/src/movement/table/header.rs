@@ -25,8 +25,8 @@ pub enum Field {
     EastWest,
 }
 
-/// Each field with its key under `columns`, and the titles that are recognised for it. If a header has several of
-/// those, the first listed wins.
+/// Each field with its key under `columns`, and the titles that are recognised for it. If a header
+/// has several of those, the first listed wins.
 #[rustfmt::skip]
 const FIELDS: [(Field, &str, &[&str]); 11] = [
     (Field::Time, "time", &["time", "timestamp", "datetime", "t", "utc", "seconds", "timesteptime", "utctime", "gpstime", "localtime", "date"]),
@@ -48,7 +48,8 @@ const UNITS: [&str; 10] = ["s", "sec", "ms", "min", "h", "m", "km", "cm", "deg",
 pub struct Column {
     pub field: Field,
     pub index: usize,
-    /// The columns to look in where this one is empty. SUMO has separate ones for vehicles, persons and containers.
+    /// The columns to look in where this one is empty. SUMO has separate ones for vehicles, persons
+    /// and containers.
     pub fallbacks: Vec<usize>,
     pub title: String,
     /// The unit for cells that do not give their own, from a title such as `x (km)` or `time_ms`.
@@ -94,9 +95,11 @@ fn split_title(title: &str) -> (String, String) {
     (name.chars().filter(|c| c.is_alphanumeric()).collect(), unit.into())
 }
 
-/// The cells of one line. Between spaces, a comment's mark is no title, and a bracketed unit belongs to its title.
+/// The cells of one line. Between spaces, a comment's mark is no title, and a bracketed unit
+/// belongs to its title.
 fn titles_of(line: &str, delimiter: u8) -> Vec<String> {
-    let (mut row, mut titles) = (StringRecord::new(), Vec::<String>::new());
+    let mut row = StringRecord::new();
+    let mut titles = Vec::<String>::new();
     let line = if delimiter == b' ' { line.trim_start_matches(['#', '%']) } else { line };
     Records::new(line, delimiter).read(&mut row).ok();
     for cell in &row {
@@ -122,7 +125,8 @@ impl Header {
         );
         for (title_lines, line) in text.lines().enumerate().take(MAX_TITLE_LINES) {
             for delimiter in DELIMITERS {
-                let (titles, number) = (titles_of(line, delimiter), title_lines as u64 + 1);
+                let titles = titles_of(line, delimiter);
+                let number = title_lines as u64 + 1;
                 let (header, unfound) = Self::of(&titles, title_lines, delimiter, stated);
                 let Some(field) = unfound.or(header.lacking()) else {
                     return header
@@ -139,7 +143,8 @@ impl Header {
         Err(closest.1)
     }
 
-    /// Gives the fields their columns among `titles`. Also returns a field whose stated column is not there.
+    /// Gives the fields their columns among `titles`. Also returns a field whose stated column is
+    /// not there.
     fn of(
         titles: &[String],
         title_lines: usize,
@@ -166,7 +171,8 @@ impl Header {
                 unit,
             }
         };
-        let (mut columns, mut unfound) = (Vec::new(), None);
+        let mut columns = Vec::new();
+        let mut unfound = None;
         for (field, ..) in FIELDS {
             let Some(wanted) = field.stated(stated).filter(|&wanted| wanted != "none") else {
                 continue;
@@ -229,12 +235,14 @@ impl Header {
         needed.into_iter().find(|&field| !has(field))
     }
 
-    /// Refuses two columns with the title of one that is read, unless the user has chosen between them.
+    /// Refuses two columns with the title of one that is read, unless the user has chosen between
+    /// them.
     fn check_unique(&self, titles: &[String], stated: &Columns) -> Result<(), Error> {
         let names = Vec::from_iter(titles.iter().map(|title| split_title(title).0));
         self.columns.iter().filter(|column| column.field.stated(stated).is_none()).try_for_each(|column| {
             ensure(names.iter().filter(|name| **name == names[column.index]).count() == 1, || {
-                let (title, key) = (quoted(&column.title), column.field.key());
+let title = quoted(&column.title);
+let key = column.field.key();
                 format!("two columns are called {title}: choose one with `columns: {{ {key}: NUMBER }}`")
             })
         })
@@ -254,8 +262,8 @@ impl Header {
 }
 
 fn lacking_error(field: Field, titles: &[String], stated: &Columns) -> Error {
-    let (key, titles) =
-        (field.key(), Vec::from_iter(titles.iter().take(20).map(|title| quoted(title))).join(", "));
+    let key = field.key();
+    let titles = Vec::from_iter(titles.iter().take(20).map(|title| quoted(title))).join(", ");
     Error::new(match field.stated(stated) {
         Some(wanted) => {
             format!("`columns.{key}` is {}, but the columns are {titles}", quoted(wanted))

@@ -4,8 +4,8 @@ use csv::StringRecord;
 
 use crate::error::Error;
 
-/// The characters that can separate cells, in the order in which they are tried. A space stands for any run of
-/// spaces and tabs.
+/// The characters that can separate cells, in the order in which they are tried. A space stands for
+/// any run of spaces and tabs.
 pub const DELIMITERS: [u8; 5] = *b",;\t| ";
 
 /// The rows of a text that are not blank.

@@ -1,7 +1,8 @@
 //! Handles rows with the same time in a table that has no column for the node.
 //!
-//! Such rows are either several fixes of one logger whose clock shows whole seconds, or several nodes whose column
-//! was not recognised. A logger's fixes lie along its path, whereas several nodes make the path zigzag.
+//! Such rows are either several fixes of one logger whose clock shows whole seconds, or several
+//! nodes whose column was not recognised. A logger's fixes lie along its path, whereas several
+//! nodes make the path zigzag.
 
 use crate::movement::extent::distance;
 use crate::movement::trace::Sample;
@@ -20,8 +21,8 @@ fn length<'a>(samples: impl Iterator<Item = &'a Sample> + Clone) -> f64 {
     samples.clone().zip(samples.skip(1)).map(|(from, to)| distance(from, to)).sum()
 }
 
-/// Spreads the fixes that share a time over the second that follows, and returns whether there were any. If they
-/// cannot be of one node, returns the time that shows it best.
+/// Spreads the fixes that share a time over the second that follows, and returns whether there were
+/// any. If they cannot be of one node, returns the time that shows it best.
 pub fn spread(track: &mut [Sample]) -> Result<bool, f64> {
     let Some(first) = repeats(track).next() else { return Ok(false) };
     if let Some(run) = repeats(track)
@@ -30,7 +31,8 @@ pub fn spread(track: &mut [Sample]) -> Result<bool, f64> {
         return Err(run[0].time);
     }
     let mut firsts = Vec::from_iter(track.chunk_by(|a, b| a.time == b.time).map(|run| &run[0]));
-    let (times, extra_fixes) = (firsts.len(), track.len() - firsts.len());
+    let times = firsts.len();
+    let extra_fixes = track.len() - firsts.len();
     firsts.extend(track.last());
     if times == 1
         || length(track.iter())
@@ -40,9 +42,12 @@ pub fn spread(track: &mut [Sample]) -> Result<bool, f64> {
     }
     let mut next_time = f64::INFINITY;
     for run in track.chunk_by_mut(|a, b| a.time == b.time).rev() {
-        let (time, count) = (run[0].time, run.len() as f64);
+        let time = run[0].time;
+        let count = run.len() as f64;
         let step = (next_time - time).min(1.0) / count;
-        run.iter_mut().zip(0..).for_each(|(sample, index)| sample.time += step * f64::from(index));
+        for (sample, index) in run.iter_mut().zip(0..) {
+            sample.time += step * f64::from(index);
+        }
         next_time = time;
     }
     Ok(true)

@@ -12,11 +12,12 @@ use crate::movement::extent::Extent;
 use crate::movement::options::{Columns, Coordinates, Dates, ReadOptions};
 use crate::movement::trace::{Heights, Reading, Sample, Trace, TraceBuilder, check_count};
 
-/// A speed that nothing near the earth reaches, in metres per second. A walker's day numbers, read as seconds,
-/// give ten times as much.
+/// A speed that nothing near the earth reaches, in metres per second. A walker's day numbers, read
+/// as seconds, give ten times as much.
 const ESCAPE_SPEED: f64 = 11_200.0;
 
-/// Whether a row that starts with this cell is a comment. A spreadsheet's errors, such as `#REF!`, are not.
+/// Whether a row that starts with this cell is a comment. A spreadsheet's errors, such as `#REF!`,
+/// are not.
 fn is_comment(cell: &str) -> bool {
     let is_error = cell == "#N/A" || cell.ends_with(['!', '?']) && !cell.contains([' ', '\t']);
     cell.starts_with('#') && !is_error
@@ -55,7 +56,8 @@ impl<'a> Table<'a> {
         {
             let is_lacking = table.header.column(field).is_none() && field.stated(stated).is_none();
             if let Some(Column { title, .. }) = table.header.column(other).filter(|_| is_lacking) {
-                let (title, key) = (quoted(title), field.key());
+                let title = quoted(title);
+                let key = field.key();
                 let cause = format!(
                     "there is a column {title}, but none for `{key}`: name it under `columns`, or write `none` there"
                 );
@@ -65,13 +67,14 @@ impl<'a> Table<'a> {
         Ok(table)
     }
 
-    /// Calls `visit` with each row and its line number, until it returns false. Errors get that line number.
+    /// Calls `visit` with each row and its line number, until it returns false. Errors get that
+    /// line number.
     fn visit(
         &self,
         mut visit: impl FnMut(&StringRecord, u64) -> Result<bool, Error>,
     ) -> Result<(), Error> {
-        let (mut records, mut row) =
-            (Records::new(self.body, self.header.delimiter), StringRecord::new());
+        let mut records = Records::new(self.body, self.header.delimiter);
+        let mut row = StringRecord::new();
         while let Some(line) = records.read(&mut row)?.map(|line| line + self.lines_above) {
             if self.header.delimiter == b' ' && row.len() == self.header.width + 1 {
                 self.rejoin_time(&mut row);
@@ -83,7 +86,8 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
-    /// Joins a date to the time of day after it, in a table whose cells are separated by spaces too.
+    /// Joins a date to the time of day after it, in a table whose cells are separated by spaces
+    /// too.
     fn rejoin_time(&self, row: &mut StringRecord) {
         let index = self.header.column(Field::Time).map_or(0, |column| column.index);
         if dates::has_date(&row[index]) && row[index + 1].contains(':') {
@@ -108,7 +112,8 @@ impl<'a> Table<'a> {
         self.header.column(field).map_or("", |column| &column.unit)
     }
 
-    /// Recognises the columns for the hemispheres by their cells, if they follow the latitude and the longitude.
+    /// Recognises the columns for the hemispheres by their cells, if they follow the latitude and
+    /// the longitude.
     fn find_hemispheres(&mut self, stated: &Columns) -> Result<(), Error> {
         let fields = [Field::NorthSouth, Field::EastWest];
         let after = [Field::Latitude, Field::Longitude]
@@ -245,11 +250,13 @@ impl<'a> Table<'a> {
         options: &ReadOptions,
         warnings: &mut Warnings,
     ) -> Result<(Trace, CellParser), Error> {
-        let (mut builder, mut cells) =
-            (TraceBuilder::default(), CellParser::new(self.header.delimiter, dates));
+        let mut builder = TraceBuilder::default();
+        let mut cells = CellParser::new(self.header.delimiter, dates);
         let has_ids = self.header.column(Field::Node).is_some();
-        let (mut first_empty, mut last_time, mut has_advanced, mut first_return) =
-            (None, None, false, None);
+        let mut first_empty = None;
+        let mut last_time = None;
+        let mut has_advanced = false;
+        let mut first_return = None;
         self.visit(|row, line| {
             let Some(sample) = self.sample(row, &mut cells)? else {
                 first_empty.get_or_insert(line);
@@ -290,8 +297,9 @@ impl<'a> Table<'a> {
 
     /// The error for a table without ids, in which the rows at `time` cannot be of one node.
     fn several_nodes(&self, time: f64, dates: Option<Dates>) -> Result<Error, Error> {
-        let (mut cells, mut first, mut found) =
-            (CellParser::new(self.header.delimiter, dates), None, self.lines_above);
+        let mut cells = CellParser::new(self.header.delimiter, dates);
+        let mut first = None;
+        let mut found = self.lines_above;
         self.visit(|row, line| {
             let sample =
                 self.sample(row, &mut cells)?.filter(|sample| (sample.time - time).abs() < 1e-6);

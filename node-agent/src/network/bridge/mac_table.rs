@@ -1,5 +1,5 @@
-//! Remembers which station each foreign MAC address was last heard from, as an Ethernet switch does for its
-//! ports. Such addresses belong to the bridges and virtual devices of `external` nodes.
+//! Remembers which station each foreign MAC address was last heard from, as an Ethernet switch does
+//! for its ports. Such addresses belong to the bridges and virtual devices of `external` nodes.
 
 use std::collections::BTreeMap;
 

@@ -38,7 +38,8 @@ pub struct Transit {
     /// When each packet's hold time ends, oldest first. It also lists packets that have left since.
     deadlines: VecDeque<(Instant, Key)>,
     entered: u64,
-    /// The envelopes of fragmented datagrams. The kernel may split a packet, or split it differently.
+    /// The envelopes of fragmented datagrams. The kernel may split a packet, or split it
+    /// differently.
     fragmented: RecentMap<DatagramKey, Envelope>,
 }
 
@@ -93,8 +94,9 @@ impl Transit {
         self.deadlines.front().map_or(Instant::NEVER, |(deadline, _)| *deadline)
     }
 
-    /// Stops waiting for the packets whose hold time ends by `until`. Such a packet has arrived if the
-    /// node has turned out to have its destination address. Otherwise the kernel has dropped it.
+    /// Stops waiting for the packets whose hold time ends by `until`. Such a packet has arrived if
+    /// the node has turned out to have its destination address. Otherwise the kernel has dropped
+    /// it.
     pub fn expire(&mut self, context: &mut NodeContext, until: Instant) {
         while let Some((_, key)) = self.deadlines.pop_front_if(|(deadline, _)| *deadline <= until) {
             let Some(held) = self.held.remove(&key).filter(|held| !held.is_flood) else { continue };

@@ -1,5 +1,5 @@
-//! How the IP stack deals with what the kernels of `external` neighbours send besides IP packets for it to
-//! route: whole Ethernet frames, ARP, and IPv6's neighbour discovery.
+//! How the IP stack deals with what the kernels of `external` neighbours send besides IP packets
+//! for it to route: whole Ethernet frames, ARP, and IPv6's neighbour discovery.
 
 use hoplab_formats::ip::Headers;
 use hoplab_proto::contract::v1::Cause;
@@ -63,7 +63,8 @@ impl IpStack {
         }
     }
 
-    /// Whether an IPv6 packet from a link layer is to be routed or delivered. If not, it has been dealt with.
+    /// Whether an IPv6 packet from a link layer is to be routed or delivered. If not, it has been
+    /// dealt with.
     #[cold]
     pub(super) fn admits_ipv6(
         &mut self,
@@ -76,7 +77,8 @@ impl IpStack {
         let packet = &received.packet[..];
         if !self.carries_ipv6 {
             match received.to {
-                // Broadcasts are meant for the network's `external` nodes, so they are not lost here.
+                // Broadcasts are meant for the network's `external` nodes, so they are not lost
+                // here.
                 None => logging::packet_ignored(context.now, NO_IPV6, packet),
                 Some(_) => context.drop_packet(
                     Some(interface.settings.network),

@@ -83,7 +83,8 @@ fn read_batches(
     Ok(wrong)
 }
 
-/// Feeds the lab until stdin ends. Wrong lines are reported and skipped, and then make the command fail.
+/// Feeds the lab until stdin ends. Wrong lines are reported and skipped, and then make the command
+/// fail.
 pub async fn feed(mut client: Client) -> Result<()> {
     let (batches, outgoing) = mpsc::channel(1);
     let (line_numbers, mut unanswered) = mpsc::channel(MAX_UNANSWERED_BATCHES);

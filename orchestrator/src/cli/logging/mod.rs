@@ -1,4 +1,5 @@
-//! Sets up the log: which `tracing` events reach stderr, and in which format. See `docs/guides/logging.md`.
+//! Sets up the log: which `tracing` events reach stderr, and in which format. See
+//! `docs/guides/logging.md`.
 
 mod filter;
 pub mod stderr;
@@ -21,7 +22,8 @@ use stderr::Stderr;
 #[derive(Args)]
 #[command(next_help_heading = "Logging", about = None, long_about = None)]
 pub struct LogArgs {
-    /// Log why routes change and packets are dropped; -vv logs more. HOPLAB_LOG takes a finer filter
+    /// Log why routes change and packets are dropped; -vv logs more. HOPLAB_LOG takes a finer
+    /// filter
     #[arg(short, long, global = true, action = ArgAction::Count, conflicts_with = "quiet")]
     verbose: u8,
     /// Log only warnings and errors, and show no progress; -qq logs only errors

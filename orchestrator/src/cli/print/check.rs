@@ -9,10 +9,12 @@ use crate::topology::Plan;
 use crate::topology::yaml::Node;
 use crate::view::rows::demand_note;
 
-/// Prints a plan's networks, nodes, flows, measures, faults and expectations as tables. Some settings
-/// are shown as `document`, the resolved topology, has them.
+/// Prints a plan's networks, nodes, flows, measures, faults and expectations as tables. Some
+/// settings are shown as `document`, the resolved topology, has them.
 pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()> {
-    let (nodes, networks, flows) = (plan.nodes.len(), plan.networks.len(), plan.flows.len());
+    let nodes = plan.nodes.len();
+    let networks = plan.networks.len();
+    let flows = plan.flows.len();
     let parts = [count(nodes, "node"), count(networks, "network"), count(flows, "flow")].join(", ");
     writeln!(out, "{}: {parts}, {}, seed {}", plan.name, plan.duration, plan.medium.seed.0)?;
 
@@ -121,7 +123,8 @@ pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()
     Ok(())
 }
 
-/// Prints what a schedule file decides, each node's rate where the rates can differ, and the note on `demand`.
+/// Prints what a schedule file decides, each node's rate where the rates can differ, and the note
+/// on `demand`.
 fn schedules(plan: &Plan, out: &mut impl Write) -> Result<()> {
     let networks = || plan.medium.networks.iter().zip(&plan.networks);
     let on_demand = networks().filter(|(config, _)| config.mac.schedule_name() == Some("demand"));

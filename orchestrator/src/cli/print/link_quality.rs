@@ -18,10 +18,12 @@ const KEYS: [&str; 6] = [
     "propagation.decorrelation_distance",
 ];
 
-/// Prints the settings, and what the usable links of each network that has any are expected to deliver at the start.
+/// Prints the settings, and what the usable links of each network that has any are expected to
+/// deliver at the start.
 pub fn link_quality(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()> {
-    let (mut channel, mut settings, mut deliveries) =
-        (plan.channel_at(Instant::ZERO), Vec::new(), Vec::new());
+    let mut channel = plan.channel_at(Instant::ZERO);
+    let mut settings = Vec::new();
+    let mut deliveries = Vec::new();
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let name = &network.name;
         let given = KEYS

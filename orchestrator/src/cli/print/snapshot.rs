@@ -20,8 +20,8 @@ pub fn positions(positions: &api::Positions, out: &mut impl Write) -> Result<()>
 /// Prints the table of links, a part at a time.
 #[derive(Default)]
 pub struct LinkTable {
-    /// Once the header has been printed, whether it has the columns for a link's quality. A topology without link
-    /// options lacks them, so that a row ends in `usable` as scripts expect.
+    /// Once the header has been printed, whether it has the columns for a link's quality. A
+    /// topology without link options lacks them, so that a row ends in `usable` as scripts expect.
     has_quality: Option<bool>,
 }
 

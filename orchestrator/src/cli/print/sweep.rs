@@ -10,8 +10,8 @@ const METRICS_PRINTED: usize = 4;
 
 /// Prints a row for each variant, with the mean and the confidence interval of each metric.
 pub fn sweep(table: &Table, study: &Study, out: &mut impl Write) -> std::io::Result<()> {
-    let (variants, seeds) =
-        (format::count(study.variants.len(), "variant"), format::count(study.seeds.len(), "seed"));
+    let variants = format::count(study.variants.len(), "variant");
+    let seeds = format::count(study.seeds.len(), "seed");
     writeln!(out, "{}: {variants}, {seeds}; means and 95% confidence intervals", study.name)?;
     let cell = |estimate: &Option<Estimate>| match estimate.map(|it| (it.mean, it.margin())) {
         Some((mean, Some(margin))) => {

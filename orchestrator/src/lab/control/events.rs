@@ -1,4 +1,5 @@
-//! Rewrites the API's typed events as a topology would have them, so that both are checked and kept alike.
+//! Rewrites the API's typed events as a topology would have them, so that both are checked and kept
+//! alike.
 
 use hoplab_formats::geo::{Frame, LatLon};
 use hoplab_proto::contract::api::{self, event::Action, r#move::Place};

@@ -25,7 +25,8 @@ fn add_figures(figures: &mut HashMap<String, f64>, path: &str, value: &Value) {
 }
 
 pub fn status(view: &View) -> api::Status {
-    let (summary, mut figures) = (view.summary(), HashMap::new());
+    let summary = view.summary();
+    let mut figures = HashMap::new();
     let json = serde_json::json!(summary);
     add_figures(&mut figures, "", &json);
     let apps = summary.apps.iter().flat_map(|(node, apps)| apps.iter().map(move |app| (node, app)));
@@ -92,7 +93,7 @@ pub fn positions(view: &mut NetworkView) -> api::Positions {
 }
 
 /// The links from one radio to the other members of its network.
-pub fn links_from(view: &mut NetworkView, (id, from): (NetworkId, NodeId)) -> api::Links {
+pub fn links_from(view: &mut NetworkView, id: NetworkId, from: NodeId) -> api::Links {
     let NetworkView { plan, now, channel, .. } = view;
     let network = &plan.medium.networks[id.index()];
     let has_link_options =

@@ -14,8 +14,8 @@ type Stream<T> = ReceiverStream<Result<T, Status>>;
 
 pub struct Service(pub LabHandle);
 
-/// Answers with the messages that `produce` sends, and then with its error if it fails. `produce` ends when
-/// the client goes.
+/// Answers with the messages that `produce` sends, and then with its error if it fails. `produce`
+/// ends when the client goes.
 fn stream<T: Send + 'static, F: Future<Output = Result<(), Status>> + Send + 'static>(
     produce: impl FnOnce(mpsc::Sender<Result<T, Status>>) -> F,
 ) -> Answer<Stream<T>> {
@@ -54,16 +54,16 @@ impl Testbed for Service {
         &self,
         request: Request<api::GetLinksRequest>,
     ) -> Answer<Self::GetLinksStream> {
-        let (api::GetLinksRequest { sender, only_usable }, handle) =
-            (request.into_inner(), self.0.clone());
+        let api::GetLinksRequest { sender, only_usable } = request.into_inner();
+        let handle = self.0.clone();
         let only = if sender.is_empty() { None } else { Some(handle.node(sender).await?) };
         let radios = handle.with_view(|view| view.network_view.plan.radios()).await?;
         stream(async move |out| {
-            for radio in
+            for (network, node) in
                 radios.into_iter().filter(|(_, node)| only.is_none_or(|only| only == *node))
             {
                 let mut links = handle
-                    .with_view(move |view| messages::links_from(view.network_view, radio))
+                    .with_view(move |view| messages::links_from(view.network_view, network, node))
                     .await?;
                 links.links.retain(|link| link.is_usable || !only_usable);
                 out.send(Ok(links)).await.ok();
@@ -95,7 +95,8 @@ impl Testbed for Service {
     }
 
     async fn feed(&self, request: Request<Streaming<api::Events>>) -> Answer<Self::FeedStream> {
-        let (mut batches, handle) = (request.into_inner(), self.0.clone());
+        let mut batches = request.into_inner();
+        let handle = self.0.clone();
         stream(async move |out| {
             while let Some(batch) = batches.message().await? {
                 out.send(Ok(events::schedule(&handle, batch, EventSource::Feed).await?)).await.ok();

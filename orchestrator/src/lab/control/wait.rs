@@ -61,7 +61,8 @@ async fn poll(
 }
 
 fn until(view: &View, time_s: f64) -> Result<Option<String>, Status> {
-    let (now, end) = (view.network_view.now.as_secs_f64(), view.network_view.plan.end());
+    let now = view.network_view.now.as_secs_f64();
+    let end = view.network_view.plan.end();
     if !(0.0..=end.as_secs_f64()).contains(&time_s) {
         return Err(Status::invalid_argument(format!(
             "{time_s} s is not within the run, which ends at {end}"

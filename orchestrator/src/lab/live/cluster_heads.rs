@@ -1,5 +1,5 @@
-//! Tells `hoplab why` when HOLSR lacks a route by design: it carries unicast packets between clusters
-//! only through their heads, and the heads have no path between them on their upper level.
+//! Tells `hoplab why` when HOLSR lacks a route by design: it carries unicast packets between
+//! clusters only through their heads, and the heads have no path between them on their upper level.
 
 use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
@@ -55,7 +55,9 @@ pub fn explain_missing_backbone(
     at: NodeId,
     path_to_top: &[NodeId],
 ) -> Option<String> {
-    let (plan, &to, &top) = (network_view.plan, path_to_top.first()?, path_to_top.last()?);
+    let plan = network_view.plan;
+    let &to = path_to_top.first()?;
+    let &top = path_to_top.last()?;
     top_cluster(network_view, top)?;
     let cluster = top_cluster(network_view, at)?;
     if path_to_top.iter().any(|node| cluster.contains(node)) {

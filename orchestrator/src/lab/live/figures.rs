@@ -22,7 +22,8 @@ fn traffic(mut flow: Flow, recent: Option<&RecentHistory>) -> Value {
 
 /// Returns the figures of the built-in flows and the host, with the applications' under `apps`.
 pub fn describe(view: &View) -> Value {
-    let (summary, recent) = (view.summary(), view.recorder.recent());
+    let summary = view.summary();
+    let recent = view.recorder.recent();
     let mut figures = traffic(summary.traffic.clone(), recent.map(|[flows, _]| flows));
     figures["host"] = json!(summary.host);
     figures["apps"] = summary.all_app_traffic().map_or(Value::Null, |all| {

@@ -59,7 +59,8 @@ pub enum Call {
     Watch(oneshot::Sender<broadcast::Receiver<serde_json::Value>>),
     /// Says that the network has become routed.
     Routed(oneshot::Sender<()>),
-    /// Says whether a check for recovery from faults, which began at `at`, has found the network routed.
+    /// Says whether a check for recovery from faults, which began at `at`, has found the network
+    /// routed.
     RecoveryChecked { at: hoplab_proto::Instant, is_routed: bool, reply: oneshot::Sender<()> },
     /// Ends the lab, as completed if `finish` is set.
     End { finish: bool, reply: oneshot::Sender<()> },
@@ -105,7 +106,8 @@ impl LabHandle {
         (Self { calls: handle, is_for_ipv6: false }, calls)
     }
 
-    /// A handle through which paths are followed over IPv6 if `is_for_ipv6` is set, and otherwise over IPv4.
+    /// A handle through which paths are followed over IPv6 if `is_for_ipv6` is set, and otherwise
+    /// over IPv4.
     pub async fn for_version(&self, is_for_ipv6: bool) -> Result<Self, Status> {
         if is_for_ipv6 && !self.with_view(|view| view.network_view.plan.has_ipv6).await? {
             return Err(Status::invalid_argument(
@@ -131,7 +133,8 @@ impl LabHandle {
         mut events: Vec<Result<Node, InputError>>,
         source: EventSource,
     ) -> Result<Scheduled, Status> {
-        let (total, mut rejections) = (events.len(), Vec::new());
+        let total = events.len();
+        let mut rejections = Vec::new();
         loop {
             let done = total - events.len();
             let outcome = self.call(|reply| Call::Schedule(events, source, reply)).await??;

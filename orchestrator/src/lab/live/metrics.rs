@@ -54,8 +54,9 @@ impl Families {
     ) {
         let kind = if name.ends_with("_total") { MetricType::COUNTER } else { MetricType::GAUGE };
         let metrics = samples.into_iter().map(|(labels, value)| {
-            let (mut metric, mut counter, mut gauge) =
-                (Metric::default(), Counter::default(), Gauge::default());
+            let mut metric = Metric::default();
+            let mut counter = Counter::default();
+            let mut gauge = Gauge::default();
             counter.set_value(value);
             gauge.set_value(value);
             metric.set_counter(counter);
@@ -77,7 +78,8 @@ fn histogram(latencies: &LatencyHistogram) -> Metric {
         bucket.set_cumulative_count(latencies.count_up_to(millis * 1_000_000));
         bucket
     });
-    let (mut metric, mut histogram) = (Metric::default(), Histogram::default());
+    let mut metric = Metric::default();
+    let mut histogram = Histogram::default();
     histogram.set_bucket(buckets.into());
     histogram.set_sample_count(latencies.count());
     histogram.set_sample_sum(latencies.sum_s());
@@ -149,8 +151,10 @@ fn add_programs(all: &mut Families, summary: &Summary) {
 
 /// Renders all of the lab's metrics.
 pub fn text(view: &View) -> prometheus::Result<String> {
-    let (summary, mut all) = (view.summary(), Families::default());
-    let (seconds, host) = (summary.duration_s, &summary.host);
+    let summary = view.summary();
+    let mut all = Families::default();
+    let seconds = summary.duration_s;
+    let host = &summary.host;
     let about = vec![
         ("name", &summary.name[..]),
         ("runtime", &host.runtime),

@@ -1,4 +1,5 @@
-//! What the live view shows of one node: its radios and their queues, its neighbours and its routes.
+//! What the live view shows of one node: its radios and their queues, its neighbours and its
+//! routes.
 
 use hoplab_proto::contract::v1;
 use hoplab_proto::{NetworkId, NodeId};
@@ -17,7 +18,8 @@ pub async fn describe(handle: &LabHandle, name: String) -> Result<Value, Status>
     let node = handle.node(name).await?;
     let (insight, queues) = tokio::join!(handle.inspect(Child::Agent(node), None), handle.queues());
     handle.with_view(move |view| {
-        let (plan, network_view) = (view.network_view.plan, view.network_view);
+let plan = view.network_view.plan;
+let network_view = view.network_view;
         let config = &plan.nodes[node.index()];
         let radios = config.interfaces.iter().map(|radio| {
             let queue = QueueLength::of(&queues, node, radio.network);

@@ -27,7 +27,8 @@ pub struct Hop {
     pub to: String,
     pub network: String,
     pub distance_m: f64,
-    /// How far the signal is above the weakest that can be received, or `None` if no signal arrives.
+    /// How far the signal is above the weakest that can be received, or `None` if no signal
+    /// arrives.
     pub margin_db: Option<f64>,
     /// The length of the sending radio's queue.
     pub queue: QueueLength,

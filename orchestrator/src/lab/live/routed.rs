@@ -12,9 +12,11 @@ use crate::runtime::child::Child;
 use crate::topology::Plan;
 use crate::view::network::{RoutedCheck, Step};
 
-/// The least pause between two checks. After a check that took longer, the pause is as long as the check.
+/// The least pause between two checks. After a check that took longer, the pause is as long as the
+/// check.
 const PAUSE: Duration = Duration::from_millis(100);
-/// The least pause between the checks that measure recovery from faults, which go on for the whole run.
+/// The least pause between the checks that measure recovery from faults, which go on for the whole
+/// run.
 const RECOVERY_PAUSE: Duration = Duration::from_millis(250);
 /// How long `start: routed` waits before it logs why.
 const WARNING_DELAY: Duration = Duration::from_secs(120);
@@ -59,8 +61,8 @@ async fn find_unrouted(handle: &LabHandle, check: &mut RoutedCheck) -> Result<Ou
     }
 }
 
-/// Waits until the network is routed, or with `only` until those two nodes have routes to each other. Returns
-/// the reason if that is not so at the `deadline`.
+/// Waits until the network is routed, or with `only` until those two nodes have routes to each
+/// other. Returns the reason if that is not so at the `deadline`.
 pub async fn wait(
     handle: &LabHandle,
     only: Option<[NodeId; 2]>,
@@ -82,7 +84,8 @@ pub async fn wait(
     }
 }
 
-/// Examines the tables whenever the recorder waits for the network to recover from a fault, until the lab ends.
+/// Examines the tables whenever the recorder waits for the network to recover from a fault, until
+/// the lab ends.
 pub async fn measure_recovery(handle: LabHandle) -> Result<(), Status> {
     let mut check = RoutedCheck::new(None);
     loop {

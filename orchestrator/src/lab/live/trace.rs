@@ -40,7 +40,8 @@ struct PathTrace {
 
 /// Traces the path between the nodes called `from` and `to`.
 pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, Status> {
-    let (at, target) = (handle.node(from.clone()).await?, handle.node(to.clone()).await?);
+    let at = handle.node(from.clone()).await?;
+    let target = handle.node(to.clone()).await?;
     let (address, time_s) = handle
         .with_view(move |view| {
             let address = view.network_view.plan.main_address(target);
@@ -76,7 +77,8 @@ pub async fn why(handle: &LabHandle, from: String, to: String) -> Result<Path, S
 fn describe_obstacle(
     network_view: &NetworkView,
     network: NetworkId,
-    [from, to]: [NodeId; 2],
+    from: NodeId,
+    to: NodeId,
     reception: Reception,
 ) -> Option<String> {
     let name = |site: NodeId| &network_view.plan.medium.sites[site.index()].name;
@@ -124,7 +126,8 @@ fn explain_partition(network_view: &mut NetworkView, from: NodeId, to: NodeId) -
                 let [here, other] =
                     [a, b].map(|node| network_view.channel.position(network_view.now, node));
                 // Choose the most informative link to name. Prefer a link that would work but for a
-                // fault, then a link to the destination's partition, then the strongest and shortest.
+                // fault, then a link to the destination's partition, then the strongest and
+                // shortest.
                 let rank = (
                     reception.margin.0 >= 0.0,
                     there.contains(&b),
@@ -138,7 +141,8 @@ fn explain_partition(network_view: &mut NetworkView, from: NodeId, to: NodeId) -
     let best =
         links.into_iter().max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
     let cause = best.and_then(|(_, network, ends, reception)| {
-        describe_obstacle(network_view, network, ends, reception)
+        let [from, to] = ends;
+        describe_obstacle(network_view, network, from, to, reception)
     });
     let apart = format!(
         "no chain of radio links leads there from its partition of {}",
@@ -155,7 +159,8 @@ impl PathTrace {
         network_view: &mut NetworkView,
         insight: Option<v1::Insight>,
     ) -> Result<(), String> {
-        let (plan, at) = (network_view.plan, self.at);
+        let plan = network_view.plan;
+        let at = self.at;
         if !network_view.channel.is_on(at) {
             return Err("it is switched off".into());
         }
@@ -175,7 +180,8 @@ impl PathTrace {
         let owner = |address: u32| {
             plan.owner(address.into()).ok_or("its route's next hop is not the address of any node")
         };
-        let (target, id) = (owner(next_hop.address)?, NetworkId(next_hop.network as u16));
+        let target = owner(next_hop.address)?;
+        let id = NetworkId(next_hop.network as u16);
         let mut next = target;
         if network.link.is_mesh() {
             let route =
@@ -192,7 +198,8 @@ impl PathTrace {
             next = owner(route.next_hop)?;
         }
         self.add_hop(network_view, id, next)?;
-        (self.at, self.next_hop) = (next, (next != target).then_some(next_hop));
+        self.at = next;
+        self.next_hop = (next != target).then_some(next_hop);
         Ok(())
     }
 
@@ -218,7 +225,8 @@ explain_missing_backbone(network_view, self.at, &self.path_to_top).unwrap_or(NOT
         network: NetworkId,
         next: NodeId,
     ) -> Result<(), String> {
-        let (plan, reception) = (network_view.plan, network_view.hop(network, self.at, next));
+        let plan = network_view.plan;
+        let reception = network_view.hop(network, self.at, next);
         let NetworkView { now, channel, .. } = network_view;
         let distance = channel.distance(*now, network, self.at, next);
         let is_direct = reception.slots == 1 && reception.obstacle.is_none();
@@ -236,7 +244,8 @@ explain_missing_backbone(network_view, self.at, &self.path_to_top).unwrap_or(NOT
         let relays =
             (reception.slots > 1).then(|| format!("relayed by SCB over {} slots", reception.slots));
         let jamming = reception.jamming.map(|(jammer, channels)| {
-            let (name, all) = (&plan.medium.sites[jammer.index()].name, config.hopping.channels);
+            let name = &plan.medium.sites[jammer.index()].name;
+            let all = config.hopping.channels;
             format!("jammed by {name} on {} of {all} channels", channels.min(all))
         });
         // An SCB wave may have died out at any relay, so the direct link does not explain the loss.
@@ -245,7 +254,7 @@ explain_missing_backbone(network_view, self.at, &self.path_to_top).unwrap_or(NOT
         let fault = is_relayed
             .then(|| explain_partition(network_view, self.at, next))
             .flatten()
-            .or_else(|| describe_obstacle(network_view, network, [self.at, next], reception));
+            .or_else(|| describe_obstacle(network_view, network, self.at, next, reception));
         let notes = fault
             .as_ref()
             .map(|_| "broken".to_owned())

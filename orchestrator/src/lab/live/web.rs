@@ -40,7 +40,8 @@ const FILES: [(&str, &str, &str); 9] = [
     ("/live.js", SCRIPT, include_str!("../../../web/live.js")),
 ];
 
-/// The live view's server. Its port is bound before the lab starts, so that a bad address fails early.
+/// The live view's server. Its port is bound before the lab starts, so that a bad address fails
+/// early.
 pub struct WebServer {
     listener: Listener,
     access: AccessControl,
@@ -108,14 +109,14 @@ impl WebServer {
         Ok(Self { listener: Listener::Port(listener), access })
     }
 
-    /// Relays the port's connections to an orchestrator that calls [`Self::take_over`] with the same private
-    /// directory. Swarm itself can publish a port only on every address of a host.
+    /// Relays the port's connections to an orchestrator that calls [`Self::take_over`] with the
+    /// same private directory. Swarm itself can publish a port only on every address of a host.
     pub fn hand_over(self, home: &Path) -> Result<()> {
         let Listener::Port(listener) = self.listener else { return Ok(()) };
         std::fs::write(home.join(RELAY_ACCESS), serde_json::to_vec(&self.access)?)?;
         listener.set_nonblocking(true)?;
-        let (mut listener, socket) =
-            (tokio::net::TcpListener::from_std(listener)?, home.join(RELAY_SOCKET));
+        let mut listener = tokio::net::TcpListener::from_std(listener)?;
+        let socket = home.join(RELAY_SOCKET);
         tokio::spawn(async move {
             loop {
                 let (mut client, _) = axum::serve::Listener::accept(&mut listener).await;

@@ -19,8 +19,8 @@ impl Supervisor<'_> {
             Fitness::Unknown { warning } => tracing::warn!("{warning}"),
             Fitness::FitUnlessFirstRelease { reason } => {
                 self.children.state_mut(child).probe = Some(Probe::new(reason));
-}
-Fitness::Unfit { reason } => {
+            }
+            Fitness::Unfit { reason } => {
                 tracing::warn!("refused an agent, and waiting for another: {reason}");
                 let details = json!({ "node": self.plan.name_of(node), "reason": reason });
                 self.recorder.log_event(self.now(), "agent_refused", details)?;
@@ -29,5 +29,4 @@ Fitness::Unfit { reason } => {
         }
         Ok(Ok(()))
     }
-
-    }
+}

@@ -1,8 +1,9 @@
 //! `--fast-forward`: plays the start of a run as fast as the CPU allows.
 //!
-//! The orchestrator simulates the lab, as `hoplab sim` does, and records the results. It sends the emulator
-//! and each agent the inputs that their simulated copies have had, in large batches. They are deterministic
-//! state machines, so they reach the same state without waiting for each other, and then go on in real time.
+//! The orchestrator simulates the lab, as `hoplab sim` does, and records the results. It sends the
+//! emulator and each agent the inputs that their simulated copies have had, in large batches. They
+//! are deterministic state machines, so they reach the same state without waiting for each other,
+//! and then go on in real time.
 
 use anyhow::{Result, bail};
 use hoplab_proto::contract::v1::{self, command};
@@ -16,7 +17,8 @@ use crate::runtime::child::Child;
 use crate::sim::RouteCheck;
 use crate::topology::{Plan, Start};
 
-/// An agent gets a batch when it has this many notices, or after [`MAX_BATCH_SECONDS`] of model time.
+/// An agent gets a batch when it has this many notices, or after [`MAX_BATCH_SECONDS`] of model
+/// time.
 const BATCH_NOTICES: usize = 1_000;
 const MAX_BATCH_SECONDS: u64 = 60;
 /// The simulation waits while a child has this many batches to play.

@@ -1,4 +1,5 @@
-//! Checks the events that clients send to a running lab, passes them to the emulator, and has them kept.
+//! Checks the events that clients send to a running lab, passes them to the emulator, and has them
+//! kept.
 
 use anyhow::Result;
 use hoplab_proto::Duration;
@@ -15,7 +16,8 @@ use crate::topology::yaml::{Locations, Node};
 const MAX_FEED_LEAD: Duration = Duration::from_secs(2);
 
 impl Supervisor<'_> {
-    /// Schedules as many of `events` as can be now. The outer error is the run's, and the inner the client's.
+    /// Schedules as many of `events` as can be now. The outer error is the run's, and the inner the
+    /// client's.
     pub(super) fn schedule(
         &mut self,
         events: Vec<Result<Node, InputError>>,

@@ -108,7 +108,8 @@ impl Supervisor<'_> {
                 () = signals.next() => self.interrupt(),
                 Some((child, message)) = inbox.recv() => self.handle_message(child, message)?,
                 Some(call) = calls.recv() => self.handle_call(call)?,
-                // Yielding lets the tasks that carry the commands and the reports run between the steps.
+                // Yielding lets the tasks that carry the commands and the reports run between the
+                // steps.
                 () = tokio::task::yield_now(), if self.can_fast_forward() => self.step_fast_forward()?,
                 _ = ticks.tick() => {
                     self.check_children()?;

@@ -42,8 +42,8 @@ impl Supervisor<'_> {
             Message::Left if entry.commands.take().is_some() && entry.stage != Stage::Done => {
                 debug!(time = %now, "exited or lost its connection before it had finished");
                 if let Some(probe) = entry.probe.take().filter(Probe::is_sent) {
-// The agent would rejoin and be lost again, and cannot show a refusal by then.
-entry.stage = Stage::Done;
+                    // The agent would rejoin and be lost again, and cannot show a refusal by then.
+                    entry.stage = Stage::Done;
                     self.fail(probe.reason);
                     return Ok(());
                 }
@@ -56,11 +56,11 @@ entry.stage = Stage::Done;
         };
         entry.silent_ticks = 0;
         entry.probe.take_if(|probe| probe.is_passed_by(&report));
-match (report, child) {
+        match (report, child) {
             (report::Kind::Ready(_), _) if entry.stage == Stage::Configured => {
                 self.handle_ready(child)?;
-}
-(report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
+            }
+            (report::Kind::Failed(failed), _) if !self.phase.is_real_time() => {
                 debug!(time = %now, error = ?failed.message, "failed to start");
                 bail!("{} could not start: {}", child.title(self.plan), failed.message)
             }

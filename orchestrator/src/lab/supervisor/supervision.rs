@@ -64,7 +64,8 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Fails a run that has reached its planned end before its `until`, or without one of its Compose services.
+    /// Fails a run that has reached its planned end before its `until`, or without one of its
+    /// Compose services.
     pub(super) fn check_planned_end(&mut self) {
         if self.status != Status::Completed || self.ending != Ending::AsPlanned {
             return;

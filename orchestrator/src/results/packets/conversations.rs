@@ -46,8 +46,8 @@ struct Key {
 struct Row {
     key: Key,
     totals: FlowTotals,
-    /// The number of arrivals with each rounded latency in microseconds. An HDR histogram would take
-    /// kilobytes for each of thousands of rows, most of which have few distinct latencies.
+    /// The number of arrivals with each rounded latency in microseconds. An HDR histogram would
+    /// take kilobytes for each of thousands of rows, most of which have few distinct latencies.
     latencies: BTreeMap<u64, u64>,
 }
 
@@ -61,7 +61,8 @@ pub struct Conversation {
     pub to: String,
     /// The IP protocol's name, such as `tcp`, or its number.
     pub protocol: String,
-    /// The service's port, which is the same for both directions. Empty if the protocol has no ports.
+    /// The service's port, which is the same for both directions. Empty if the protocol has no
+    /// ports.
     pub port: String,
     /// The number of packets sent.
     pub sent: u64,
@@ -69,7 +70,8 @@ pub struct Conversation {
     pub received: u64,
     /// The payload received, in bytes.
     pub bytes: u64,
-    /// The payload received, in bit/s, from the first packet's sending to the last packet's arrival.
+    /// The payload received, in bit/s, from the first packet's sending to the last packet's
+    /// arrival.
     pub goodput_bps: f64,
     /// The median one-way latency, in milliseconds. `None` if nothing arrived.
     pub latency_ms_p50: Option<f64>,
@@ -189,7 +191,9 @@ impl ConversationTable {
                 "{from},{to},{protocol},{port},{sent},{received},{bytes},{goodput_bps:.0},{p50},{p99}"
             );
             let counts = row.totals.lost_by_key().into_values().chain([row.totals.expected]);
-            counts.chain(row.totals.tcp).for_each(|count| _ = write!(text, ",{count}"));
+            for count in counts.chain(row.totals.tcp) {
+                _ = write!(text, ",{count}");
+            }
             let places =
                 row.totals.lost_at(plan).into_iter().map(|(node, count)| format!("{node}:{count}"));
             _ = writeln!(text, ",{}", Vec::from_iter(places).join(" "));
@@ -201,7 +205,8 @@ impl ConversationTable {
 impl Row {
     /// Returns the latency that this share of the arrivals did not exceed.
     fn latency_ms(&self, share: f64) -> Option<f64> {
-        let (rank, mut seen) = ((share * self.totals.received as f64).ceil() as u64, 0);
+        let rank = (share * self.totals.received as f64).ceil() as u64;
+        let mut seen = 0;
         let (micros, _) = self.latencies.iter().find(|&(_, count)| {
             seen += count;
             seen >= rank
@@ -210,7 +215,8 @@ impl Row {
     }
 
     fn describe(&self, plan: &Plan) -> Conversation {
-        let (Key { from, to, protocol, port }, totals) = (self.key, &self.totals);
+        let Key { from, to, protocol, port } = self.key;
+        let totals = &self.totals;
         let to = to.map(|to| match to {
             Receiver::Node(node) => plan.name_of(node).into(),
             Receiver::Address(address) => address.to_string(),
@@ -238,7 +244,8 @@ mod tests {
     use super::*;
 
     fn packet(from: u16, to: u32, port: u16) -> PacketFacts {
-        let (destination, node) = (IpAddr::V4(to.into()), u16::try_from(to).ok().map(NodeId));
+        let destination = IpAddr::V4(to.into());
+        let node = u16::try_from(to).ok().map(NodeId);
         PacketFacts {
             from: NodeId(from),
             destination,
@@ -254,7 +261,9 @@ mod tests {
         let mut table = ConversationTable::default();
         let first = Vec::from_iter((0..=u16::MAX).map(|port| table.index_of(&packet(0, 1, port))));
         assert_eq!(table.rows.len(), MAX_PORTS + 1);
-        (1 << 16..1 << 17).for_each(|address| _ = table.index_of(&packet(0, address, 80)));
+        for address in 1 << 16..1 << 17 {
+            _ = table.index_of(&packet(0, address, 80));
+        }
         assert_eq!(table.rows.len(), MAX_PORTS + 1 + MAX_ADDRESSES + 1);
         assert!((0..=u16::MAX).map(|port| table.index_of(&packet(0, 1, port))).eq(first));
         let later = table.index_of(&packet(0, 2, 1883));
@@ -264,7 +273,9 @@ mod tests {
     #[test]
     fn the_table_stops_growing_at_its_limit() {
         let mut table = ConversationTable::default();
-        (0..200).for_each(|from| (0..200).for_each(|to| _ = table.index_of(&packet(from, to, 80))));
+        for from in 0..200 {
+            (0..200).for_each(|to| _ = table.index_of(&packet(from, to, 80)));
+        }
         assert_eq!(
             (table.rows.len(), table.ports.len()),
             (MAX_CONVERSATIONS + 1, MAX_CONVERSATIONS)

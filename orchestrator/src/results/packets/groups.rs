@@ -68,8 +68,8 @@ impl Groups {
         changes
     }
 
-    /// Returns the receivers of a packet that `from` sends at the time `at`, or `None` if the packet
-    /// is a unicast. `flow` is the index of the built-in flow that sends it, if one does.
+    /// Returns the receivers of a packet that `from` sends at the time `at`, or `None` if the
+    /// packet is a unicast. `flow` is the index of the built-in flow that sends it, if one does.
     pub fn receivers(
         &self,
         plan: &Plan,

@@ -13,8 +13,8 @@ use crate::results::log::Log;
 use crate::topology::recording::{GROUPS, PACKETS};
 use crate::topology::{PacketFacts, Plan};
 
-/// The rows of packets are written once this many bytes of them are waiting, or on `flush`. It is below
-/// the smallest size at which a file can be rotated.
+/// The rows of packets are written once this many bytes of them are waiting, or on `flush`. It is
+/// below the smallest size at which a file can be rotated.
 const BUFFER_BYTES: usize = 800;
 
 pub struct RecordingWriter {

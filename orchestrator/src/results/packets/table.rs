@@ -12,10 +12,11 @@ use crate::results::directory::Directory;
 use crate::results::packet_event::{Loss, Outcome, PacketEvent, Subject};
 use crate::topology::{PacketFacts, Plan};
 
-/// The most packets in the table, and the most reports that wait for their packet. When the table is
-/// full, its older half is given up.
+/// The most packets in the table, and the most reports that wait for their packet. When the table
+/// is full, its older half is given up.
 const MAX_PACKETS: usize = 1 << 20;
-/// How long after its sending a unicast packet of which nothing is heard counts as lost with an agent.
+/// How long after its sending a unicast packet of which nothing is heard counts as lost with an
+/// agent.
 const UNICAST_TIMEOUT: Duration = Duration::from_secs(3600);
 /// How long after its sending a broadcast or a multicast can still count as received.
 const FLOOD_TIMEOUT: Duration = Duration::from_secs(300);
@@ -131,7 +132,8 @@ impl<'a> PacketTable<'a> {
     }
 
     fn add_sent(&mut self, from: NodeId, packet: &SentPacket) -> Result<()> {
-        let (plan, at) = (self.plan, Instant::from_nanos(packet.at_ns));
+        let plan = self.plan;
+        let at = Instant::from_nanos(packet.at_ns);
         let flow = packet.flow.map(|flow| flow as usize);
         let delay =
             flow.and_then(|flow| plan.flows.get(flow)).map(|flow| flow.delay(self.routed_at));
@@ -180,7 +182,8 @@ impl<'a> PacketTable<'a> {
             self.give_up(at, |entry| entry.sent <= median);
         }
         if expected > 0 {
-            let (expires_at, payload_bytes) = (at + timeout, packet.payload_bytes);
+            let expires_at = at + timeout;
+            let payload_bytes = packet.payload_bytes;
             self.entries.insert(id, Entry { sent: at, expires_at, subject, payload_bytes, state });
         }
         Ok(())
@@ -216,7 +219,8 @@ impl<'a> PacketTable<'a> {
             (State::Lost(loss), None) => (arrived(Some(*loss)), true),
             (State::Unicast(_), Some(cause)) => {
                 let loss = Loss { cause, node: Some(node) };
-                (entry.state, entry.expires_at) = (State::Lost(loss), at + COPY_TIMEOUT);
+                entry.state = State::Lost(loss);
+                entry.expires_at = at + COPY_TIMEOUT;
                 (Outcome::Lost(loss), false)
             }
             _ => return,
@@ -238,10 +242,13 @@ impl<'a> PacketTable<'a> {
         }
     }
 
-    /// Applies the reports that came early, forgets the packets whose time is up at `now`, and writes
-    /// the recording so far. With `is_over`, the run has ended and every packet's time is up.
+    /// Applies the reports that came early, forgets the packets whose time is up at `now`, and
+    /// writes the recording so far. With `is_over`, the run has ended and every packet's time is
+    /// up.
     pub fn settle(&mut self, now: Instant, is_over: bool) -> Result<()> {
-        std::mem::take(&mut self.early).into_iter().for_each(|report| self.apply(report));
+        for report in std::mem::take(&mut self.early) {
+            self.apply(report);
+        }
         if is_over || now >= self.next_sweep {
             self.next_sweep = now + SWEEP_INTERVAL;
             self.give_up(now, |entry| is_over || entry.expires_at <= now);

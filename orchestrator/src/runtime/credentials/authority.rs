@@ -20,7 +20,8 @@ impl Authority {
     /// Issues a credential for `name`, as PEM: a certificate, its key and the authority's
     /// certificate. The certificate is valid for centuries, so that no host needs a correct clock.
     pub fn issue(&self, name: &str) -> Result<String> {
-        let (mut params, key) = (CertificateParams::new([name.into()])?, KeyPair::generate()?);
+        let mut params = CertificateParams::new([name.into()])?;
+        let key = KeyPair::generate()?;
         params.distinguished_name.push(DnType::CommonName, name);
         Ok(params.signed_by(&key, &self.0)?.pem() + &key.serialize_pem() + &self.0.pem())
     }

@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
-/// The parent of the folders in which a compose lab's children get their keys, relative to its compose file.
+/// The parent of the folders in which a compose lab's children get their keys, relative to its
+/// compose file.
 const FOLDERS: &str = ".private/keys";
 /// The file in which a compose lab of release 0.1.0 stores its keys.
 const FILE: &str = ".private/keys.json";
@@ -32,13 +33,14 @@ impl Keys {
         self.0.get(&child.label(plan)).map_or("", String::as_str)
     }
 
-    /// The folder, relative to a compose file, that only this child's container and the orchestrator's mount.
+    /// The folder, relative to a compose file, that only this child's container and the
+    /// orchestrator's mount.
     pub fn folder(plan: &Plan, child: Child) -> String {
         format!("{FOLDERS}/{}", child.number(plan))
     }
 
-    /// Generates fresh keys for the compose lab in the working directory, and gives each child its own. A
-    /// lab whose compose file has no folders for them has stored keys instead, or none.
+    /// Generates fresh keys for the compose lab in the working directory, and gives each child its
+    /// own. A lab whose compose file has no folders for them has stored keys instead, or none.
     pub fn hand_out(plan: &Plan) -> Result<Self> {
         if !Path::new(FOLDERS).exists() {
             return Self::load();
@@ -47,7 +49,8 @@ impl Keys {
         for child in Child::all(plan) {
             let folder = PathBuf::from(Self::folder(plan, child));
             let file = folder.join("key");
-            // A container may run as any user. The folders' private parent keeps the host's users out.
+            // A container may run as any user. The folders' private parent keeps the host's users
+            // out.
             std::fs::create_dir_all(&folder)
                 .and_then(|()| std::fs::write(&file, keys.of(plan, child)))
                 .and_then(|()| std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)))

@@ -26,8 +26,9 @@ pub const SOCKETS: &str = ".private/sockets";
 pub const GUEST_MOUNT: &str = "/.hoplab";
 /// The live view's port inside the orchestrator's container, when Docker chooses the host's port.
 const ANY_PORT_INSIDE: u16 = 8080;
-/// The limit on open files in hoplab's own containers. An engine's default may be 1,024, which is too few for
-/// the emulator of a large lab, or more than an engine without root is allowed to grant.
+/// The limit on open files in hoplab's own containers. An engine's default may be 1,024, which is
+/// too few for the emulator of a large lab, or more than an engine without root is allowed to
+/// grant.
 const OPEN_FILES: u32 = 16_384;
 /// An app's own directory, in its container.
 const APP_DIRECTORY: &str = "/run/hoplab-app";
@@ -50,8 +51,9 @@ pub struct ComposeFile<'a> {
     pub has_orchestrator: bool,
     /// Whether `docker compose up` builds the image.
     pub builds: bool,
-    /// Whether containers mount the image's [`PROGRAM_FOLDERS`] from its build context. Under some storage drivers,
-    /// such as fuse-overlayfs, each container would otherwise have its own copy of the programs in memory.
+    /// Whether containers mount the image's [`PROGRAM_FOLDERS`] from its build context. Under some
+    /// storage drivers, such as fuse-overlayfs, each container would otherwise have its own copy of
+    /// the programs in memory.
     pub shares_programs: bool,
     /// Where the host publishes the orchestrator's live view.
     pub web: Option<SocketAddr>,
@@ -135,7 +137,9 @@ impl ComposeFile<'_> {
     /// Every service by its name, except the copies of the user's own.
     fn services(&self) -> Map<String, Value> {
         let mut services = Map::from_iter([(EMULATOR.into(), self.emulator())]);
-        self.plan.nodes.iter().for_each(|node| services.extend(self.node(node.id)));
+        for node in &self.plan.nodes {
+            services.extend(self.node(node.id));
+        }
         for (number, app) in self.plan.apps.iter().enumerate() {
             if app.service.is_none() {
                 services.insert(service(self.plan, Child::App(number)), self.app(number));
@@ -159,7 +163,8 @@ impl ComposeFile<'_> {
         services
     }
 
-    /// Mounts the image's programs from the host, except in a folder that the service mounts something else into.
+    /// Mounts the image's programs from the host, except in a folder that the service mounts
+    /// something else into.
     fn share_programs(&self, service: &mut Value) {
         let Some(volumes) = service["volumes"].as_array_mut() else { return };
         for folder in PROGRAM_FOLDERS {
@@ -181,7 +186,8 @@ impl ComposeFile<'_> {
 
     /// Adds the keys that every container of the lab has.
     fn add_common_keys(&self, name: &str, service: &mut Value) {
-        // SELinux would keep containers from each other's sockets, even with a shared label on the files.
+        // SELinux would keep containers from each other's sockets, even with a shared label on the
+        // files.
         service["security_opt"] = json!(["label=disable"]);
         for (name, limit) in self.engine.required_limits() {
             service["ulimits"][name] = limit.into();
@@ -224,10 +230,13 @@ impl ComposeFile<'_> {
         emulator
     }
 
-    /// The service of a node's agent, after that of the node's [`network_owner`] if that is another.
+    /// The service of a node's agent, after that of the node's [`network_owner`] if that is
+    /// another.
     fn node(&self, id: NodeId) -> Vec<(String, Value)> {
-        let (node, child) = (&self.plan.nodes[id.index()], Child::Agent(id));
-        let (name, owner) = (service(self.plan, child), network_owner(self.plan, id));
+        let node = &self.plan.nodes[id.index()];
+        let child = Child::Agent(id);
+        let name = service(self.plan, child);
+        let owner = network_owner(self.plan, id);
         let mut network =
             json!({ "hostname": if node.name.is_ascii() { &node.name } else { &name } });
         if let sysctls @ [_, ..] = &node_os::sysctls(self.plan, node)[..] {
@@ -243,8 +252,8 @@ impl ComposeFile<'_> {
         vec![(owner, keeper), (name, agent)]
     }
 
-    /// The orchestrator's service. Compose starts it after `others` and stops it before them, so after
-    /// Ctrl-C it can still shut the children down in order.
+    /// The orchestrator's service. Compose starts it after `others` and stops it before them, so
+    /// after Ctrl-C it can still shut the children down in order.
     fn orchestrator<'n>(&self, others: impl Iterator<Item = &'n String>) -> Value {
         let mut command =
             ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
@@ -278,8 +287,8 @@ impl ComposeFile<'_> {
         with(keys, network)
     }
 
-    /// The volume that mounts `path` of the host, or its entry in `sources`, at `target`, which may end in
-    /// options such as `:ro`.
+    /// The volume that mounts `path` of the host, or its entry in `sources`, at `target`, which may
+    /// end in options such as `:ro`.
     fn bind(&self, path: &Path, target: &str) -> Value {
         let source = self.sources.get(path).map_or(path, PathBuf::as_path).to_string_lossy();
         let (folder, is_read_only) =
@@ -287,16 +296,18 @@ impl ComposeFile<'_> {
         if !self.has_orchestrator || folder.contains(':') {
             return format!("{source}:{target}").into();
         }
-        // A stored lab may have been moved. The long form fails if the source is missing, where the short
-        // form would mount an empty folder.
+        // A stored lab may have been moved. The long form fails if the source is missing, where the
+        // short form would mount an empty folder.
         json!({ "type": "bind", "source": source, "target": folder, "read_only": is_read_only })
     }
 
-    /// The volumes that give a container the topology's data files, at the paths that the topology has.
+    /// The volumes that give a container the topology's data files, at the paths that the topology
+    /// has.
     fn data_volumes(&self) -> Vec<Value> {
         let mut volumes = Vec::new();
         for (number, path) in self.plan.files.paths.iter().enumerate() {
-            // A path such as `/a/b/../c` resolves only if `/a/b` exists. Mounting something in it creates it.
+            // A path such as `/a/b/../c` resolves only if `/a/b` exists. Mounting something in it
+            // creates it.
             let left =
                 path.ancestors().filter(|part| part.ends_with("..")).filter_map(Path::parent);
             let fillers =
@@ -317,8 +328,8 @@ impl ComposeFile<'_> {
         mounts().into_iter().chain(key).map(Value::from).chain(more).collect()
     }
 
-    /// A child's environment. The logging variables have no values, so that Compose takes them from its
-    /// own environment.
+    /// A child's environment. The logging variables have no values, so that Compose takes them from
+    /// its own environment.
     fn environment(&self, child: Child) -> Value {
         let key = self.keys.of(self.plan, child);
         let key = (!key.is_empty()).then(|| (KEY_VARIABLE, key.to_string()));
@@ -342,9 +353,11 @@ impl ComposeFile<'_> {
         self.with_lab_arguments(child.arguments(self.plan))
     }
 
-    /// The keys that run the runner of the app with this index on the app's node, without a command yet.
+    /// The keys that run the runner of the app with this index on the app's node, without a command
+    /// yet.
     fn runner(&self, number: usize) -> Value {
-        let (app, child) = (&self.plan.apps[number], Child::App(number));
+        let app = &self.plan.apps[number];
+        let child = Child::App(number);
         let volumes = app.volumes.iter().map(|volume| super::mounts::split(volume));
         let mut volumes = Vec::from_iter(volumes.map(|(source, target)| self.bind(source, target)));
         let entrypoint = if app.runs_hosts_program() {

@@ -1,5 +1,5 @@
-//! The `docker` and `podman` runtimes: the children are a Compose project, and the orchestrator stays on the
-//! host.
+//! The `docker` and `podman` runtimes: the children are a Compose project, and the orchestrator
+//! stays on the host.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -108,7 +108,8 @@ impl Containers {
         Ok(())
     }
 
-    /// Starts one of the engine's commands on a child's container, without waiting for the command to end.
+    /// Starts one of the engine's commands on a child's container, without waiting for the command
+    /// to end.
     fn spawn_on(&mut self, words: &[&str], plan: &Plan, child: Child) -> Result<()> {
         self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
         let mut command = background_command(self.engine.program());
@@ -130,7 +131,8 @@ impl Containers {
         }
     }
 
-    /// Adds to Compose's error which service is unhealthy, because Compose may give only a container's id.
+    /// Adds to Compose's error which service is unhealthy, because Compose may give only a
+    /// container's id.
     fn name_unhealthy_service(&self, plan: &Plan, error: anyhow::Error) -> anyhow::Error {
         let format = "--format={{.State.Health.Status}} {{range .State.Health.Log}}{{json .Output}}\n{{end}}";
         let unhealthy = plan.services().find_map(|(number, app)| {
@@ -212,7 +214,8 @@ impl Runtime for Containers {
         } else if self.engine == Engine::Podman
             && !std::path::Path::new("/run/systemd/system").exists()
         {
-            // Podman leaves the timing of health checks to systemd. Without it, Compose would wait for ever.
+            // Podman leaves the timing of health checks to systemd. Without it, Compose would wait
+            // for ever.
             self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
             if self.pending_commands.is_empty() {
                 plan.services().try_for_each(|(number, _)| {
@@ -256,9 +259,9 @@ impl Runtime for Containers {
         // Removing a container removes its log, so save the logs first. That is worthwhile only at
         // `debug` or `trace`, because at other levels a healthy child logs nothing.
         if LevelFilter::current() >= LevelFilter::DEBUG {
-            Vec::from_iter(self.unsaved_logs.keys().copied())
-                .into_iter()
-                .for_each(|child| self.save_log(state, child));
+            for child in Vec::from_iter(self.unsaved_logs.keys().copied()) {
+                self.save_log(state, child);
+            }
         }
         tool::remove_project(self.engine, &self.project)
     }

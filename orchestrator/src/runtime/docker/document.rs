@@ -30,8 +30,9 @@ pub fn from_text(text: &str) -> Result<Value> {
     fn convert(yaml: &Yaml) -> Value {
         match yaml {
             Yaml::Representation(text, style, _) => {
-                // Compose 1.29 leaves strings such as `12e3` and `089` unquoted, because YAML 1.1 does not
-                // take them for numbers. A real number, flag or null is printed as JSON prints it.
+                // Compose 1.29 leaves strings such as `12e3` and `089` unquoted, because YAML 1.1
+                // does not take them for numbers. A real number, flag or null is printed as JSON
+                // prints it.
                 let typed = text.parse::<Value>().ok().filter(|value| {
                     let is_scalar = value.is_boolean()
                         || value.is_null()

@@ -40,10 +40,11 @@ impl Engine {
         }
     }
 
-    /// Runs one of the engine's commands, and returns its stdout. If it fails, the error is the last line of
-    /// its stderr.
+    /// Runs one of the engine's commands, and returns its stdout. If it fails, the error is the
+    /// last line of its stderr.
     pub fn run<'a>(self, arguments: impl IntoIterator<Item = &'a str>) -> Result<String> {
-        let (name, mut command) = (self.program(), background_command(self.program()));
+        let name = self.program();
+        let mut command = background_command(self.program());
         command.args(arguments);
         log_command(&command);
         let output = command.output().map_err(|error| match error.kind() {
@@ -62,8 +63,9 @@ impl Engine {
         Ok(String::from_utf8_lossy(&output.stdout).trim().into())
     }
 
-    /// The resource limits that a container must be given, by their names in `ulimits`. Podman's defaults
-    /// may be higher than it is allowed to grant, so its containers get this process's hard limits.
+    /// The resource limits that a container must be given, by their names in `ulimits`. Podman's
+    /// defaults may be higher than it is allowed to grant, so its containers get this process's
+    /// hard limits.
     pub fn required_limits(self) -> Vec<(&'static str, u64)> {
         if self == Self::Docker {
             return Vec::new();

@@ -121,9 +121,11 @@ pub fn image(tag: &str) -> Result<()> {
     docker(["tag", &image.tag, tag]).map(drop)
 }
 
-/// Gives the compose lab in `lab` what a clone of it lacks: this host's programs, and the user's services.
+/// Gives the compose lab in `lab` what a clone of it lacks: this host's programs, and the user's
+/// services.
 pub fn restore_image(lab: &Path) -> Result<()> {
-    let (list, root) = (lab.join(PROGRAMS), lab.join("image/rootfs"));
+    let list = lab.join(PROGRAMS);
+    let root = lab.join("image/rootfs");
     let names = std::fs::read_to_string(&list).map_err(|error| {
         InputError::new(format!("cannot read {}: {error}", list.display()))
             .help("name a directory that `hoplab compose` wrote without --image")

@@ -110,10 +110,11 @@ impl Image {
             plan.into_iter().flat_map(|plan| plan.apps.iter().map(move |app| (plan, app)))
         {
             if app.runs_hosts_program() {
-                let (command, directory) =
-                    (&app.settings.command, app.settings.directory.clone().unwrap_or_default());
+                let command = &app.settings.command;
+                let directory = app.settings.directory.clone().unwrap_or_default();
                 image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
-                // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
+                // The command may be a shell with a line or a script, or a wrapper such as
+                // `timeout`.
                 image.add_programs_in(&command.join(" "), &directory)?;
                 app.needs.keys().try_for_each(|name| image.add_programs_in(name, &directory))?;
             }
@@ -138,9 +139,11 @@ impl Image {
         Ok(image)
     }
 
-    /// Collects the files of an image that has these [`Image::programs`]. Its tag does not cover them.
+    /// Collects the files of an image that has these [`Image::programs`]. Its tag does not cover
+    /// them.
     pub fn of_programs<'a>(names: impl Iterator<Item = &'a str>) -> Result<Self> {
-        let (mut image, root) = (Self::collect(None)?, Path::new("/"));
+        let mut image = Self::collect(None)?;
+        let root = Path::new("/");
         for name in names {
             let found = programs::find(name, root).ok_or_else(|| {
                 InputError::new(format!(
@@ -152,11 +155,11 @@ impl Image {
         Ok(image)
     }
 
-    /// Adds the file `found`, which an app in `directory` calls `name`, and the programs that it starts if it
-    /// is a script.
+    /// Adds the file `found`, which an app in `directory` calls `name`, and the programs that it
+    /// starts if it is a script.
     fn add_program(&mut self, name: &str, found: PathBuf, directory: &Path) -> Result<()> {
-        // A program that is named by a path keeps its host path in the image. A relative path then still
-        // works, because the app's directory is mounted at its host path.
+        // A program that is named by a path keeps its host path in the image. A relative path then
+        // still works, because the app's directory is mounted at its host path.
         let inside = if name.contains('/') { found.clone() } else { in_bin(name) };
         if self.files.contains_key(&inside) || self.links.contains_key(&inside) {
             return Ok(());
@@ -262,16 +265,17 @@ impl Image {
                     String::from_utf8_lossy(&Command::new(busybox).arg("--list").output()?.stdout)
                         .into_owned();
                 // Linking fails where the host's own tool is already present, so that tool is kept.
-                applets
-                    .lines()
-                    .for_each(|applet| drop(symlink("busybox", root.join("bin").join(applet))));
+                for applet in applets.lines() {
+                    drop(symlink("busybox", root.join("bin").join(applet)));
+                }
             }
             fs::write(context.join("Dockerfile"), DOCKERFILE)
         };
         write_context().with_context(|| format!("cannot write {}", context.display()))
     }
 
-    /// Writes the build context to `context`, and builds the image unless the engine already has it.
+    /// Writes the build context to `context`, and builds the image unless the engine already has
+    /// it.
     pub fn build(&self, engine: Engine, context: &Path) -> Result<()> {
         self.write_context(context)?;
         if engine.run(["image", "inspect", &self.tag]).is_err() {

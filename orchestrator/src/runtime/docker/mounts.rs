@@ -1,5 +1,5 @@
-//! Checks the host paths that a lab's containers mount, which Docker would otherwise create as empty
-//! folders, or refuse in its own words.
+//! Checks the host paths that a lab's containers mount, which Docker would otherwise create as
+//! empty folders, or refuse in its own words.
 
 use std::path::Path;
 

@@ -39,8 +39,8 @@ fn copy(source: &Path, target: &Path) -> std::io::Result<()> {
     Ok(())
 }
 
-/// The path of `target` as seen from `folder`, if both are in one project: that is, if they share more than
-/// their first folder. Both paths must be canonical.
+/// The path of `target` as seen from `folder`, if both are in one project: that is, if they share
+/// more than their first folder. Both paths must be canonical.
 pub fn relative(folder: &Path, target: &Path) -> Option<PathBuf> {
     let shared = folder.components().zip(target.components()).take_while(|(a, b)| a == b).count();
     let up = folder.components().skip(shared).map(|_| Component::ParentDir);
@@ -49,10 +49,11 @@ pub fn relative(folder: &Path, target: &Path) -> Option<PathBuf> {
 }
 
 /// Writes the lab's `.gitignore`, and copies the topology's data files into `lab`. Returns what the
-/// containers mount in place of each path of the host: a copy for a data file, and a relative path for an
-/// app's directory or volume, which belongs to the user's project.
+/// containers mount in place of each path of the host: a copy for a data file, and a relative path
+/// for an app's directory or volume, which belongs to the user's project.
 pub fn write(plan: &Plan, lab: &Path) -> Result<BTreeMap<PathBuf, PathBuf>> {
-    let (lab, mut sources) = (lab.canonicalize()?, BTreeMap::new());
+    let lab = lab.canonicalize()?;
+    let mut sources = BTreeMap::new();
     fs::write(lab.join(".gitignore"), GITIGNORE)?;
     for app in &plan.apps {
         let volumes = app.volumes.iter().map(|volume| mounts::split(volume).0);

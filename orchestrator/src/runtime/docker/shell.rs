@@ -1,15 +1,18 @@
-//! Finds the programs that a shell command or a script starts, so that they can be copied into an image.
+//! Finds the programs that a shell command or a script starts, so that they can be copied into an
+//! image.
 //!
-//! This is no shell parser. It takes the first word of each simple command, and misses a program whose
-//! name is computed.
+//! This is no shell parser. It takes the first word of each simple command, and misses a program
+//! whose name is computed.
 
-/// The words after which a program's name can still follow: keywords, and programs that run another one.
+/// The words after which a program's name can still follow: keywords, and programs that run another
+/// one.
 const PREFIXES: [&str; 20] = [
     "!", "if", "then", "elif", "else", "while", "until", "do", "exec", "command", "time", "env",
     "timeout", "nice", "nohup", "setsid", "stdbuf", "xargs", "sh", "bash",
 ];
 
-/// Returns the words of `text` that stand where a program's name can. The interpreter in a `#!` line is one.
+/// Returns the words of `text` that stand where a program's name can. The interpreter in a `#!`
+/// line is one.
 pub fn program_words(text: &str) -> Vec<&str> {
     let lines = text.strip_prefix("#!").unwrap_or(text).lines();
     let code = lines.filter(|line| !line.trim_start().starts_with('#'));

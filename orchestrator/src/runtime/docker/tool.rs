@@ -15,8 +15,8 @@ pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String
     Engine::Docker.run(arguments)
 }
 
-/// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap or in a
-/// virtual machine may not see it, and would mount empty folders instead.
+/// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap
+/// or in a virtual machine may not see it, and would mount empty folders instead.
 pub fn check_daemon_sees(file: &std::path::Path, image: &str) -> Result<()> {
     // The fields of a mount are CSV.
     let source = file.display().to_string().replace('"', "\"\"");
@@ -46,8 +46,8 @@ pub fn image_config(engine: Engine, image: &str) -> Result<Option<ImageConfig>> 
     config.with_context(|| format!("cannot parse the settings of the image `{image}`"))
 }
 
-/// The default command of an app's image, which the engine must already have. The command is empty if
-/// the app has no image.
+/// The default command of an app's image, which the engine must already have. The command is empty
+/// if the app has no image.
 pub fn image_command(engine: Engine, plan: &Plan, app: &AppPlan) -> Result<Vec<String>> {
     let Some(image) = &app.image else { return Ok(Vec::new()) };
     let locate =
@@ -91,7 +91,8 @@ pub fn image_has_program(engine: Engine, image: &str, program: &str) -> bool {
 pub fn remove_project(engine: Engine, project: &str) -> Result<()> {
     let filter = format!("--filter=label={PROJECT_LABEL}={project}");
     let remove = |list: [&str; 2], remove: [&str; 3]| {
-        // Retry, because the engine may still be creating some containers, or already removing some.
+        // Retry, because the engine may still be creating some containers, or already removing
+        // some.
         for _ in 0..20 {
             let found = engine.run(list.into_iter().chain(["--quiet", &filter]))?;
             if found.is_empty() {

@@ -1,7 +1,8 @@
 //! The code that runs inside a node's container in a swarm.
 //!
 //! Swarm gives the container no devices, and only the stack's overlay network. The agent and the
-//! runners stay on that network. The node gets its own network namespace, which has only its radios.
+//! runners stay on that network. The node gets its own network namespace, which has only its
+//! radios.
 
 use std::ffi::{CString, OsString};
 use std::fs::{self, File};
@@ -79,7 +80,8 @@ pub fn run_init(spec: &str) -> Result<ExitCode> {
     }
     let namespace = make_namespace(spec.sysctls)?;
     symlink(format!("/proc/{}/fd/{}", std::process::id(), namespace.as_raw_fd()), NAMESPACE)?;
-    // Replace Docker's /etc/hosts, which maps the node's name to its address on the overlay network.
+    // Replace Docker's /etc/hosts, which maps the node's name to its address on the overlay
+    // network.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
     spec.directories.iter().try_for_each(fs::create_dir_all)?;
     let start_agent = || spawn(&spec.agent, Some(inherited_agent_tunables()));
@@ -130,8 +132,8 @@ fn become_user(spec: &str) -> Result<()> {
     Ok(())
 }
 
-/// Replaces this process with a command on the node. The command lacks `CAP_SYS_ADMIN`, so it cannot
-/// leave the node's network namespace.
+/// Replaces this process with a command on the node. The command lacks `CAP_SYS_ADMIN`, so it
+/// cannot leave the node's network namespace.
 pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     let namespace = File::open(NAMESPACE).context("cannot find the node's network namespace")?;
     setns(namespace, CloneFlags::CLONE_NEWNET).context("cannot enter the node")?;

@@ -60,14 +60,16 @@ fn publish(tag: &str, registry: Option<&str>) -> Result<String> {
 
 impl Images {
     pub fn build(plan: &Plan, registry: Option<&str>) -> Result<Self> {
-        let (image, context) = (Image::collect(Some(plan))?, tempfile::tempdir()?);
+        let image = Image::collect(Some(plan))?;
+        let context = tempfile::tempdir()?;
         image.build(Engine::Docker, context.path())?;
         let own = StackImage {
             tag: publish(&image.tag, registry)?,
             hoplab: vec![EXECUTABLE.into()],
             user: String::new(),
         };
-        let (mut made, mut guests) = (BTreeMap::new(), BTreeMap::new());
+        let mut made = BTreeMap::new();
+        let mut guests = BTreeMap::new();
         for (app, base) in plan.apps.iter().filter_map(|app| Some((app, app.image.as_ref()?))) {
             if !made.contains_key(base) {
                 made.insert(base, build_guest(&image, base, context.path(), registry)?);

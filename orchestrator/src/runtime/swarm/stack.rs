@@ -1,5 +1,5 @@
-//! Writes the files of a stack. The stack has a service for each node, and services for the emulator
-//! and the orchestrator, which both run on this manager.
+//! Writes the files of a stack. The stack has a service for each node, and services for the
+//! emulator and the orchestrator, which both run on this manager.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -46,8 +46,9 @@ fn mount(source: &Path, target: &Path, is_read_only: bool) -> Value {
 
 /// Chooses the subnet of the stack's overlay network.
 ///
-/// Swarm's default subnet holds only 254 tasks, whereas this subnet has room to replace every node's
-/// task. It lies at random in the upper half of Swarm's address pool, which Swarm fills from below.
+/// Swarm's default subnet holds only 254 tasks, whereas this subnet has room to replace every
+/// node's task. It lies at random in the upper half of Swarm's address pool, which Swarm fills from
+/// below.
 fn overlay_subnet(nodes: usize, random: u32) -> Ipv4Net {
     let host_bits = (2 * nodes + 256).next_power_of_two().ilog2() as u8;
     let address = Ipv4Addr::new(10, 128, 0, 0) | Ipv4Addr::from_bits(random >> 9);
@@ -91,12 +92,11 @@ impl<'a> Stack<'a> {
     /// command. The `shared` directories are mounted at the same paths in the orchestrator's and
     /// the emulator's containers.
     pub fn write(&self, folder: &Path, arguments: &[String], shared: &[&Path]) -> Result<()> {
-        let (plan, folder, authority) =
-            (self.plan, std::path::absolute(folder)?, Authority::new()?);
-        let (directory, secrets) = (
-            Directory::existing(folder.clone()),
-            Directory::create(Some(&folder.join(SECRETS)), "")?,
-        );
+        let plan = self.plan;
+        let folder = std::path::absolute(folder)?;
+        let authority = Authority::new()?;
+        let directory = Directory::existing(folder.clone());
+        let secrets = Directory::create(Some(&folder.join(SECRETS)), "")?;
         let children =
             (0..Child::all(plan).count()).map(|number| (names::secret(number), tls::name(number)));
         let mut declared = BTreeMap::new();
@@ -105,7 +105,9 @@ impl<'a> Stack<'a> {
             declared.insert(secret.clone(), json!({ "file": format!("./{SECRETS}/{secret}") }));
         }
         let mut services = self.servers(&folder, arguments, shared);
-        plan.nodes.iter().for_each(|node| services[names::service(node)] = self.node(node));
+        for node in &plan.nodes {
+            services[names::service(node)] = self.node(node);
+        }
         let subnet =
             overlay_subnet(plan.nodes.len(), crate::runtime::credentials::secret::random()? as u32);
         let stack = json!({
@@ -151,10 +153,11 @@ impl<'a> Stack<'a> {
                 "placement": { "constraints": ["node.role == manager", format!("node.hostname == {}", self.manager)] },
             },
         });
-        let (mut orchestrator, mut emulator) = (server.clone(), server);
+        let mut orchestrator = server.clone();
+        let mut emulator = server;
         let run = ["run", "topology.yaml", "--runtime=stack"].map(String::from);
-        (orchestrator["command"], orchestrator["secrets"]) =
-            (json!([&run, arguments].concat()), json!([ORCHESTRATOR, names::secret(0)]));
+        orchestrator["command"] = json!([&run, arguments].concat());
+        orchestrator["secrets"] = json!([ORCHESTRATOR, names::secret(0)]);
         emulator["command"] = json!([
             "radio-emulator",
             "--wait",
@@ -166,7 +169,8 @@ impl<'a> Stack<'a> {
 
     /// The service of a node.
     fn node(&self, node: &NodeSettings) -> Value {
-        let (plan, image) = (self.plan, self.images.of(node.id));
+        let plan = self.plan;
+        let image = self.images.of(node.id);
         let apps = || plan.apps.iter().enumerate().filter(|(_, app)| app.node == node.id);
         let command = |child: Child, more: Vec<String>| {
             let credential = names::secret_path(&names::secret(child.number(plan)));
@@ -216,8 +220,8 @@ impl<'a> Stack<'a> {
             "volumes": std::collections::BTreeSet::from_iter(apps().flat_map(|(_, app)| &app.volumes)),
             "deploy": {
                 "endpoint_mode": "dnsrr",
-                // An agent that finds no lab fails after ten minutes. Limit its restarts, so that it
-                // does not try for ever.
+                // An agent that finds no lab fails after ten minutes. Limit its restarts, so that
+                // it does not try for ever.
                 "restart_policy": { "condition": "on-failure", "delay": "1s", "max_attempts": 3, "window": "1h" },
             },
         })

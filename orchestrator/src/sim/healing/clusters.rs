@@ -1,8 +1,9 @@
-//! Works out between which nodes HOLSR's design carries unicast packets, as `docs/models/olsr-extensions.md`
-//! states it.
+//! Works out between which nodes HOLSR's design carries unicast packets, as
+//! `docs/models/olsr-extensions.md` states it.
 //!
 //! The clusters follow from the symmetric links alone, except that a node may have several nearest
-//! heads. The routers' default routes decide those ties, and each is checked to lead to a nearest head.
+//! heads. The routers' default routes decide those ties, and each is checked to lead to a nearest
+//! head.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::Ipv4Addr;
@@ -64,7 +65,8 @@ impl<'a> Clusters<'a> {
 
     /// Returns the hops from `start` to the nearest head on `level`, through willing nodes.
     fn distance_to_head(&self, start: usize, level: usize) -> Option<usize> {
-        let (mut reached, mut queue) = (BTreeSet::from([start]), VecDeque::from([(start, 0)]));
+        let mut reached = BTreeSet::from([start]);
+        let mut queue = VecDeque::from([(start, 0)]);
         while let Some((node, hops)) = queue.pop_front() {
             if self.is_head(node, level) {
                 return Some(hops);
@@ -164,7 +166,8 @@ impl<'a> Clusters<'a> {
 }
 
 fn read_next_hops(layout: &Layout, simulation: &mut Simulation, node: usize) -> NextHops {
-    // Network k has the addresses 10.(k + 1).0.0/16, and numbers its members in the order of the nodes.
+    // Network k has the addresses 10.(k + 1).0.0/16, and numbers its members in the order of the
+    // nodes.
     let owner = |address: u32| {
         let [_, network, _, number] = Ipv4Addr::from_bits(address).octets().map(usize::from);
         let members = BTreeSet::from_iter(&layout.networks[network.checked_sub(1)?].members);

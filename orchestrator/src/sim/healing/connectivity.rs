@@ -32,7 +32,9 @@ impl<'a> Connectivity<'a> {
             links: Vec::new(),
             all_neighbors: Vec::new(),
         };
-        scenario.faults.events.iter().for_each(|(_, action)| state.apply(action));
+        for (_, action) in &scenario.faults.events {
+            state.apply(action);
+        }
         let nodes = 0..layout.nodes.len();
         let links =
             |network| nodes.clone().map(|node| state.symmetric_links(node, network)).collect();
@@ -104,7 +106,8 @@ pub fn reached_from(
     links: &[Vec<usize>],
     relays: impl Fn(usize) -> bool,
 ) -> Vec<usize> {
-    let (mut is_reached, mut unexplored) = (vec![false; links.len()], vec![start]);
+    let mut is_reached = vec![false; links.len()];
+    let mut unexplored = vec![start];
     is_reached[start] = true;
     while let Some(node) = unexplored.pop() {
         for &next in &links[node] {

@@ -74,10 +74,11 @@ impl Faults {
         let Range { start, end } = period;
         let network = rng.index(layout.networks.len());
         let (a, b) = draw_pair(rng, layout, network);
-        let (sides, on) = ([vec![a], vec![b]], Some(network));
+        let sides = [vec![a], vec![b]];
+        let on = Some(network);
         let restore = Action::Restore { sides: sides.clone(), network: on };
-        let (down, up) =
-            (Action::Power { node: a, on: false }, Action::Power { node: a, on: true });
+        let down = Action::Power { node: a, on: false };
+        let up = Action::Power { node: a, on: true };
         let one_way = Action::OneWay { from: a, to: b, network };
         match rng.index(16) {
             0 => self.events.extend([(Instant::ZERO, down), (end, up)]),

@@ -1,14 +1,16 @@
-//! Tests that every router heals: once faults have stopped for the time that `docs/models/routing.md`
-//! states, all connected nodes exchange unicast and multicast packets, and no packet loops.
+//! Tests that every router heals: once faults have stopped for the time that
+//! `docs/models/routing.md` states, all connected nodes exchange unicast and multicast packets, and
+//! no packet loops.
 //!
 //! A case is a [`protocol`] and a number. Together they give a [`scenario`], for which [`layout`]
-//! draws the nodes and networks, and [`faults`] draws what happens to them. [`topology_text`] writes
-//! the scenario as YAML, and [`probe`] sends packets between the pairs that [`connectivity`] expects
-//! to be connected. Under HOLSR, [`clusters`] exempts from unicast the pairs that the protocol's
-//! design cannot connect.
+//! draws the nodes and networks, and [`faults`] draws what happens to them. [`topology_text`]
+//! writes the scenario as YAML, and [`probe`] sends packets between the pairs that [`connectivity`]
+//! expects to be connected. Under HOLSR, [`clusters`] exempts from unicast the pairs that the
+//! protocol's design cannot connect.
 //!
-//! `HOPLAB_HEALING_CASES=0..2500` chooses other cases. With a single case, such as `17..18`, the test
-//! prints the topology, and `HOPLAB_LOG` shows the routers' reasons. Run it with `--nocapture`.
+//! `HOPLAB_HEALING_CASES=0..2500` chooses other cases. With a single case, such as `17..18`, the
+//! test prints the topology, and `HOPLAB_LOG` shows the routers' reasons. Run it with
+//! `--nocapture`.
 
 mod clusters;
 mod connectivity;

@@ -23,11 +23,11 @@ const PORT: u16 = 7777;
 /// How many unicast probes may be lost where frames collide, or where the first packets are what
 /// makes an on-demand protocol look for a route. Elsewhere none may.
 const TOLERATED_LOSSES: u32 = 4;
-/// How many multicast probes may miss a node where frames collide. Nothing repeats a broadcast frame,
-/// and a flood needs many of them.
+/// How many multicast probes may miss a node where frames collide. Nothing repeats a broadcast
+/// frame, and a flood needs many of them.
 const TOLERATED_MULTICAST_LOSSES: u32 = 19;
-/// How many probes in a row must arrive on the route of a steady flow. That shows a route that keeps
-/// breaking, which a single probe would miss.
+/// How many probes in a row must arrive on the route of a steady flow. That shows a route that
+/// keeps breaking, which a single probe would miss.
 const STEADY_STREAK: u32 = 10;
 
 /// The probes that one node must get to one destination, or to the multicast group.
@@ -152,7 +152,8 @@ impl Prober<'_> {
     }
 
     fn send(&mut self) {
-        let (scenario, count) = (self.scenario, self.senders.len());
+        let scenario = self.scenario;
+        let count = self.senders.len();
         // Every discovery floods the network, and so does every multicast probe. Frames that start
         // together collide.
         let is_limited = scenario.protocol.is_on_demand() || scenario.has_collisions();
@@ -231,7 +232,8 @@ impl Prober<'_> {
         let task = &mut sender.tasks[0];
         task.waiting.remove(&receiver);
         if task.waiting.is_empty() {
-            (sender.in_flight, sender.next_send) = (None, self.now);
+            sender.in_flight = None;
+            sender.next_send = self.now;
             task.streak += 1;
             if task.streak == task.needed_streak {
                 sender.tasks.pop_front();
@@ -244,8 +246,8 @@ impl Prober<'_> {
 
     /// Describes an overdue probe whose task may lose no more, if there is one.
     fn first_overdue(&self) -> Option<String> {
-        let (collides, searches) =
-            (self.scenario.has_collisions(), self.scenario.protocol.is_on_demand());
+        let collides = self.scenario.has_collisions();
+        let searches = self.scenario.protocol.is_on_demand();
         let tolerated = |task: &Task| match task.destination {
             None if collides => TOLERATED_MULTICAST_LOSSES,
             Some(_) if collides || searches => TOLERATED_LOSSES,

@@ -130,7 +130,8 @@ fn sockets(bench: &mut Bench) -> Result<Vec<String>> {
 }
 
 fn transports(bench: &mut Bench) -> Result<Vec<String>> {
-    let (chosen, mut cores) = (bench.transport, [0.0; 2]);
+    let chosen = bench.transport;
+    let mut cores = [0.0; 2];
     for (index, transport) in
         [(0, Transport::Grpc), (1, Transport::Unix), (1, Transport::Unix), (0, Transport::Grpc)]
     {
@@ -185,7 +186,8 @@ fn scaling(bench: &mut Bench) -> Result<Vec<String>> {
         ("with ten times the traffic", 1, 10, &heavy),
         ("960 nodes", 10, 10, &[]),
     ];
-    let (mut lines, mut first_cpu) = (Vec::new(), None);
+    let mut lines = Vec::new();
+    let mut first_cpu = None;
     for (name, battalions, minutes, sets) in variants {
         let words = format!(
             "sim {} --duration {minutes}min",

@@ -1,5 +1,5 @@
-//! The application that the `sockets` benchmark runs on each node. It broadcasts from a real socket,
-//! and counts the packets that it receives from other nodes.
+//! The application that the `sockets` benchmark runs on each node. It broadcasts from a real
+//! socket, and counts the packets that it receives from other nodes.
 
 use std::io::Write;
 use std::net::{Ipv4Addr, UdpSocket};
@@ -22,7 +22,8 @@ pub fn chatter(out: &mut impl Write) -> Result<()> {
         .parse()?;
     let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, PORT))?;
     socket.set_broadcast(true)?;
-    let (sender, began) = (socket.try_clone()?, std::time::Instant::now());
+    let sender = socket.try_clone()?;
+    let began = std::time::Instant::now();
     let wait_until = move |time: Duration| std::thread::sleep(time.saturating_sub(began.elapsed()));
     let phase = INTERVAL.mul_f64(Seed(own.to_bits().into()).rng().unit());
     std::thread::spawn(move || {

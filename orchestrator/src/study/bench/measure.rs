@@ -22,10 +22,12 @@ pub struct Bench {
     baseline: Option<PathBuf>,
 }
 
-/// How often a run in virtual time is repeated. The quickest counts, because a busy host only ever adds time.
+/// How often a run in virtual time is repeated. The quickest counts, because a busy host only ever
+/// adds time.
 const REPEATS: usize = 3;
 
-/// The time that a process took from start to exit, which includes writing its report, and its stdout.
+/// The time that a process took from start to exit, which includes writing its report, and its
+/// stdout.
 pub struct Cost {
     pub wall_s: f64,
     pub cpu_s: f64,
@@ -46,7 +48,8 @@ fn children_cpu_s() -> Result<f64> {
 }
 
 fn time(command: &mut Command) -> Result<Cost> {
-    let (began, before) = (Instant::now(), children_cpu_s()?);
+    let began = Instant::now();
+    let before = children_cpu_s()?;
     let output =
         command.output().with_context(|| format!("cannot run {:?}", command.get_program()))?;
     ensure!(
@@ -82,8 +85,8 @@ impl Bench {
         Ok("topology.yaml")
     }
 
-    /// Runs `executable` with the arguments in `words`, which are separated by spaces, and a `--set` for each
-    /// of `sets`. Returns the cost and the output directory.
+    /// Runs `executable` with the arguments in `words`, which are separated by spaces, and a
+    /// `--set` for each of `sets`. Returns the cost and the output directory.
     pub fn hoplab(
         &mut self,
         executable: &Path,
@@ -91,8 +94,8 @@ impl Bench {
         sets: &[&str],
     ) -> Result<(Cost, PathBuf)> {
         self.runs += 1;
-        let (mut command, directory) =
-            (Command::new(executable), self.scratch.path().join(self.runs.to_string()));
+        let mut command = Command::new(executable);
+        let directory = self.scratch.path().join(self.runs.to_string());
         command
             .current_dir(self.scratch.path())
             .args(words.split(' '))
@@ -121,8 +124,8 @@ impl Bench {
         words: &str,
         sets: &[&str],
     ) -> Result<Measured> {
-        let (executables, mut best) =
-            ([Some(std::env::current_exe()?), baseline], [None::<Measured>, None]);
+        let executables = [Some(std::env::current_exe()?), baseline];
+        let mut best = [None::<Measured>, None];
         for _ in 0..if words.starts_with("sim ") { REPEATS } else { 1 } {
             for (executable, best) in executables.iter().flatten().zip(&mut best) {
                 let (cost, directory) = self.hoplab(executable, words, sets)?;
@@ -140,11 +143,12 @@ impl Bench {
         Ok(Measured { baseline: baseline.map(Box::new), ..own.context("nothing has run")? })
     }
 
-    /// Runs the same workload as `ours` under ns-3, and returns a line that compares the two. Returns
-    /// `None` if the user has named no ns-3 program.
+    /// Runs the same workload as `ours` under ns-3, and returns a line that compares the two.
+    /// Returns `None` if the user has named no ns-3 program.
     pub fn against_ns3(&self, ours: &Measured) -> Result<Option<String>> {
         let Some(program) = &self.ns3 else { return Ok(None) };
-        let (nodes, seconds) = (ours.summary.nodes, ours.summary.duration_s);
+        let nodes = ours.summary.nodes;
+        let seconds = ours.summary.duration_s;
         let cost = time(Command::new(program).args([
             "--chan=wifi".into(),
             format!("--n={nodes}"),
@@ -175,7 +179,8 @@ impl Measured {
         host.speed.map_or(self.cost.cpu_s, |_| host.cpu_s / host.wall_s)
     }
 
-    /// Formats the run's cost, and the baseline's. `delivered` gives a run's delivery ratio, if it has one.
+    /// Formats the run's cost, and the baseline's. `delivered` gives a run's delivery ratio, if it
+    /// has one.
     pub fn lines(&self, delivered: impl Fn(&Self) -> Option<f64>) -> Vec<String> {
         let compared = self.baseline.iter().map(|baseline| {
             let ratio = self.cpu() / baseline.cpu();

@@ -1,4 +1,5 @@
-//! Micro-benchmarks of the PHY, the route search and the choice of MPRs, through the libraries' public interfaces.
+//! Micro-benchmarks of the PHY, the route search and the choice of MPRs, through the libraries'
+//! public interfaces.
 
 use std::hint::black_box;
 use std::net::Ipv4Addr;
@@ -17,8 +18,8 @@ use ipnet::Ipv4Net;
 
 use crate::topology::{self, yaml};
 
-/// Returns the least time, in microseconds, that `step` took on average in any of several batches. `step` gets the
-/// number of the call.
+/// Returns the least time, in microseconds, that `step` took on average in any of several batches.
+/// `step` gets the number of the call.
 fn time(calls: u32, mut step: impl FnMut(u32) -> Result<()>) -> Result<f64> {
     let batches = (0..7).map(|batch| {
         let began = std::time::Instant::now();
@@ -28,7 +29,8 @@ fn time(calls: u32, mut step: impl FnMut(u32) -> Result<()>) -> Result<f64> {
     Ok(batches.collect::<Result<Vec<_>>>()?.into_iter().fold(f64::INFINITY, f64::min))
 }
 
-/// Broadcasts one slot's frame to 23 receivers, on a clear channel, under a jammer, and with fading.
+/// Broadcasts one slot's frame to 23 receivers, on a clear channel, under a jammer, and with
+/// fading.
 pub fn phy() -> Result<Vec<String>> {
     let cases = [
         ("clear", "", ""),
@@ -78,7 +80,8 @@ impl Probe {
     /// Hands the router a message of `originator`, from its neighbour `sender`.
     fn receive(&mut self, sender: u32, originator: u32, body: &Body) -> Result<()> {
         self.sequence = self.sequence.wrapping_add(1);
-        let ((kind, body), sequence) = (body.encode(), self.sequence);
+        let (kind, body) = body.encode();
+        let sequence = self.sequence;
         let vtime = Vtime::at_least(Duration::from_secs(60));
         let header =
             Header { kind, vtime, originator: address(originator), ttl: 1, hop_count: 0, sequence };
@@ -107,7 +110,8 @@ impl Probe {
 /// Finds the route across a square grid of nodes, after each change of one link.
 pub fn route_search() -> Result<Vec<String>> {
     let lines = [10, 32].map(|side: u32| {
-        let (mut probe, last) = (Probe::new()?, side * side - 1);
+        let mut probe = Probe::new()?;
+        let last = side * side - 1;
         probe.hello(1, WILL_DEFAULT, [2, side + 1].into_iter())?;
         let advertise = |probe: &mut Probe, node: u32, ansn: u32, count| {
             let around = [node.saturating_sub(side), node - 1, node + 1, node + side].into_iter();

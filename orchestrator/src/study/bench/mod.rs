@@ -1,5 +1,5 @@
-//! `hoplab bench`: measures the benchmarks of `docs/evidence/performance.md` on this host. The benchmarks run
-//! one at a time, each as a child process of this executable.
+//! `hoplab bench`: measures the benchmarks of `docs/evidence/performance.md` on this host. The
+//! benchmarks run one at a time, each as a child process of this executable.
 
 mod cases;
 pub mod chatter;

@@ -1,8 +1,9 @@
-//! The text by which a resumed sweep recognises a variant's topology, in this release and any later.
+//! The text by which a resumed sweep recognises a variant's topology, in this release and any
+//! later.
 //!
-//! A stored sweep holds only a digest of that text. The text is the resolved topology, and a release
-//! that adds a key with a default would change it. So the defaults of added keys are left out. The
-//! lists here describe what has been released, and a new key needs no change to them.
+//! A stored sweep holds only a digest of that text. The text is the resolved topology, and a
+//! release that adds a key with a default would change it. So the defaults of added keys are left
+//! out. The lists here describe what has been released, and a new key needs no change to them.
 
 use crate::topology::yaml::{Node, Value};
 

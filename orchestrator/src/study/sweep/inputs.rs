@@ -100,7 +100,8 @@ impl InputDigests {
 /// The digest of a regular file, or of the terrain tiles in a folder. Returns `None` for a pipe or
 /// a device, which cannot be read a second time.
 fn content_digest(path: &Path) -> io::Result<Option<String>> {
-    let (metadata, mut digest) = (path.metadata()?, Digest::new());
+    let metadata = path.metadata()?;
+    let mut digest = Digest::new();
     if metadata.is_file() {
         digest.add_file(path)?;
     } else if metadata.is_dir() {

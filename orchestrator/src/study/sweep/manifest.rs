@@ -32,7 +32,8 @@ pub struct Manifest {
 #[derive(Serialize, Deserialize)]
 struct StoredVariant {
     labels: Vec<String>,
-    /// It is empty for a variant that is not checked before the first run. Each run records its own topology too.
+    /// It is empty for a variant that is not checked before the first run. Each run records its own
+    /// topology too.
     topology_digest: String,
 }
 

@@ -104,7 +104,8 @@ fn chart(study: &Study, store: &Store, table: &Table, plot: &Plot) -> Result<Cha
         _ => None,
     });
     let title = std::iter::once(study.name.clone()).chain(fixed).collect::<Vec<_>>().join(", ");
-    let (first, x) = (&plot.y.0[0], study.axes.iter().position(|axis| *axis == plot.x));
+    let first = &plot.y.0[0];
+    let x = study.axes.iter().position(|axis| *axis == plot.x);
     let (x_label, y_label) = match x {
         Some(_) => (plot.x.clone(), study.metrics[first].label.clone().unwrap_or(first.clone())),
         None => (
@@ -162,10 +163,8 @@ fn over_time(
             .and_then(|mut reader| reader.deserialize().collect::<Result<Vec<delivery::Row>, _>>());
         rows.extend(read.with_context(|| format!("cannot read {}", path.display()))?);
     }
-    let (row_width, last) = (
-        rows.get(1).map_or(1, |row| row.time_s.max(1)),
-        rows.iter().map(|row| row.time_s).max().unwrap_or(0),
-    );
+    let row_width = rows.get(1).map_or(1, |row| row.time_s.max(1));
+    let last = rows.iter().map(|row| row.time_s).max().unwrap_or(0);
     let width = plot
         .bin
         .map_or(last / 50, |bin| bin.as_secs_f64() as u64)
@@ -174,8 +173,9 @@ fn over_time(
     let mut bins = BTreeMap::<_, [u64; 3]>::new();
     for row in rows {
         let [expected, received, seconds] = bins.entry(row.time_s / width).or_default();
-        (*expected, *received, *seconds) =
-            (*expected + row.expected, *received + row.received, *seconds + row_width);
+        *expected += row.expected;
+        *received += row.received;
+        *seconds += row_width;
     }
     let points = bins.into_iter().filter_map(|(bin, [expected, received, seconds])| {
         let base = if metric == "pdr" { expected } else { seconds };

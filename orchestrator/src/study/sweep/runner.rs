@@ -25,7 +25,8 @@ pub fn run(
         .iter()
         .filter(|&&(variant, seed)| store.summary(study, variant, seed).is_none())
         .collect();
-    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(all.len() - missing.len()));
+    let next = AtomicUsize::new(0);
+    let done = AtomicUsize::new(all.len() - missing.len());
     if missing.len() < all.len() {
         tracing::info!("resuming: {} of {} runs are done", all.len() - missing.len(), all.len());
     }
@@ -65,7 +66,8 @@ fn run_one(
     seed: u64,
     stop: &AtomicBool,
 ) -> Result<bool> {
-    let (plan, path) = (study.plan(variant, seed)?, store.run(study, variant, seed));
+    let plan = study.plan(variant, seed)?;
+    let path = store.run(study, variant, seed);
     expect::validate(&plan)?;
     let inputs = store.inputs(study, variant)?;
     if path.exists() {

@@ -12,7 +12,8 @@ pub struct Estimate {
 
 impl Estimate {
     pub fn of(samples: &[f64]) -> Option<Self> {
-        let (first, count) = (*samples.first()?, samples.len() as f64);
+        let first = *samples.first()?;
+        let count = samples.len() as f64;
         // Sum the differences from the first sample, and not the samples themselves. If all samples
         // are equal, the mean then has no rounding error, and the deviation is exactly zero.
         let mean = first + samples.iter().map(|sample| sample - first).sum::<f64>() / count;

@@ -50,7 +50,8 @@ fn latest_unfinished_sweep(study: &Study, topologies: &Topologies) -> Option<Pat
     let mut paths = Vec::from_iter(entries.map(|entry| entry.path()));
     paths.retain(|path| !path.join(RESULTS).exists());
     paths.sort();
-    let (prefix, mut rejected) = (format!("runs/{}-", file_name(&study.name)), None);
+    let prefix = format!("runs/{}-", file_name(&study.name));
+    let mut rejected = None;
     for path in paths.into_iter().rev() {
         match Manifest::read(&path).map(|manifest| manifest.check(study, topologies)) {
             Some(Ok(())) => return Some(path),
@@ -75,7 +76,8 @@ impl Store {
     ///
     /// Stale runs are moved aside, so every completed run that remains can be reused.
     pub fn open(study: &Study, path: Option<&Path>) -> Result<Self> {
-        let (mut topologies, mut digests) = (Topologies::new(), InputDigests::default());
+        let mut topologies = Topologies::new();
+        let mut digests = InputDigests::default();
         for variant in study.checked_variants() {
             let document = study.resolve(variant, 0)?;
             digests.of_topology(&document)?;
@@ -125,7 +127,8 @@ impl Store {
         let mut folders = (1u64..).map(|number| root.join(STALE).join(number.to_string()));
         let folder = folders.find(|folder| !folder.exists()).expect("the numbers never end");
         let move_aside = |relative: &Path| {
-            let (from, to) = (root.join(relative), folder.join(relative));
+            let from = root.join(relative);
+            let to = folder.join(relative);
             fs::create_dir_all(to.parent().unwrap_or(&folder))
                 .and_then(|()| fs::rename(&from, &to))
                 .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))

@@ -119,8 +119,8 @@ impl Study {
         file_name(&format!("{variant:03} {}", self.variants[variant].labels.join(" ")))
     }
 
-    /// The indices of the variants that are checked before the first run. In a very large study, those are only
-    /// enough to have every choice of every axis once.
+    /// The indices of the variants that are checked before the first run. In a very large study,
+    /// those are only enough to have every choice of every axis once.
     pub fn checked_variants(&self) -> Vec<usize> {
         if self.variants.len() <= MAX_CHECKED {
             return (0..self.variants.len()).collect();
@@ -146,10 +146,11 @@ impl Study {
         topology::resolve(document, &self.file)
     }
 
-    /// Checks the variants and the metrics, so that a mistake is reported before the first run. Also
-    /// chooses the default metrics if the study has none.
+    /// Checks the variants and the metrics, so that a mistake is reported before the first run.
+    /// Also chooses the default metrics if the study has none.
     fn check(&mut self) -> Result<(), InputError> {
-        let (mut blank_summaries, mut warnings) = (Vec::new(), BTreeSet::new());
+        let mut blank_summaries = Vec::new();
+        let mut warnings = BTreeSet::new();
         for variant in self.checked_variants() {
             let plan = self.plan(variant, self.seeds[0])?;
             sim::check(&plan)?;
@@ -157,9 +158,13 @@ impl Study {
             warnings.extend(topology::warnings(&plan));
             blank_summaries.push(expect::blank(&plan));
         }
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        for warning in warnings.iter() {
+            tracing::warn!("{warning}");
+        }
         if self.metrics.is_empty() {
-            blank_summaries.iter().for_each(|blank| Metric::defaults(blank, &mut self.metrics));
+            for blank in blank_summaries.iter() {
+                Metric::defaults(blank, &mut self.metrics);
+            }
         }
         for (name, metric) in &self.metrics {
             let locate = |problem| self.locations.locate_key("metrics", name, problem);

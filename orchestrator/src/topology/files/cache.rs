@@ -35,8 +35,8 @@ impl<T> Cache<T> {
         warnings: &mut BTreeSet<String>,
         read: impl FnOnce(&mut Warnings) -> Result<T, Error>,
     ) -> Result<Arc<T>, InputError> {
-        let (key, mut entries) =
-            (format!("{file:?} {options}"), self.0.lock().expect("a panic ends the program"));
+        let key = format!("{file:?} {options}");
+        let mut entries = self.0.lock().expect("a panic ends the program");
         if !entries.contains_key(&key) {
             let mut file_warnings = Warnings::default();
             entries.insert(

@@ -49,7 +49,8 @@ pub fn load(
         "names an id twice",
     )?;
 
-    let (mut receivers, mut antennas) = (BTreeSet::new(), BTreeMap::new());
+    let mut receivers = BTreeSet::new();
+    let mut antennas = BTreeMap::new();
     for timed in settings {
         let Some(&node) = node_of.get(&timed.nem) else { continue };
         let at = Instant::ZERO
@@ -60,7 +61,8 @@ pub fn load(
         match timed.setting {
             Setting::CommEffect(receiver, values) => {
                 let Some(&receiver) = node_of.get(&receiver) else { continue };
-                // As in EMANE, from its first effect on, a receiver hears only the senders that have one.
+                // As in EMANE, from its first effect on, a receiver hears only the senders that
+                // have one.
                 if receivers.insert(receiver) {
                     let mut total_loss = Impairment::default();
                     total_loss.loss = Share(1.0);
@@ -123,10 +125,8 @@ fn antenna_of(manifest: &Path, id: u16, files: &mut Files) -> Result<Antenna, In
         .get(&id)
         .ok_or_else(|| InputError::new(format!("{} has no profile {id}", manifest.display())))?;
     let mut load = |written: &PathBuf, kind| {
-        let (named, beside) = (
-            manifest.with_file_name("").join(written),
-            manifest.with_file_name(written.file_name().unwrap_or_default()),
-        );
+        let named = manifest.with_file_name("").join(written);
+        let beside = manifest.with_file_name(written.file_name().unwrap_or_default());
         // EMANE's manifests have absolute paths, which are wrong on another machine.
         let is_moved = !named.exists() && beside.exists();
         if is_moved {

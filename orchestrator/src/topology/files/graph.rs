@@ -1,7 +1,8 @@
 //! The `graph` key, which makes a network's nodes and links from a NetJSON or meshnet-lab file.
 //!
-//! The nodes are added to the document before it is deserialised, so that the user's own entries can extend them.
-//! The links are added to the emulator's config afterwards, so that they stay out of a run's `topology.yaml`.
+//! The nodes are added to the document before it is deserialised, so that the user's own entries
+//! can extend them. The links are added to the emulator's config afterwards, so that they stay out
+//! of a run's `topology.yaml`.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
@@ -23,7 +24,8 @@ use crate::topology::yaml::{Locations, Node};
 /// The signal-to-noise ratio of every link, as under `propagation: range`.
 const LINK_SNR: Db = Db(30.0);
 
-/// The name of the node with this id. An id that does not start with a letter, such as an address, gets a prefix.
+/// The name of the node with this id. An id that does not start with a letter, such as an address,
+/// gets a prefix.
 fn node_name(id: &str) -> String {
     let prefix = if id.starts_with(char::is_alphabetic) { "" } else { "n-" };
     let characters =
@@ -95,7 +97,8 @@ pub fn add_nodes(document: &mut Node, folder: &Path) -> Result<(), InputError> {
         .flatten()
         .or(graph.nodes.iter().find_map(|node| node.position));
     defaults["origin"] = json!(origin);
-    let (frame, mut nodes) = (origin.map(Frame::new), json!({}));
+    let frame = origin.map(Frame::new);
+    let mut nodes = json!({});
     for node in &graph.nodes {
         let position = frame
             .as_ref()

@@ -1,4 +1,5 @@
-//! Matches the members of a group or a network to the node ids in a movement, path loss or schedule file.
+//! Matches the members of a group or a network to the node ids in a movement, path loss or schedule
+//! file.
 
 use std::collections::HashMap;
 
@@ -61,7 +62,8 @@ pub fn choose(
         locations.require(count <= known.len(), &format!("{path}.file"), problem)?;
         return Ok((0..count).collect());
     };
-    let (index, mut indices) = (IdIndex::new(known), Vec::new());
+    let index = IdIndex::new(known);
+    let mut indices = Vec::new();
     for (entry, text) in listed.0.iter().enumerate() {
         let ids = match range(text).filter(|_| index.find(text).is_none()) {
             Some(range) => range.take(count + 1).map(|id| id.to_string()).collect(),

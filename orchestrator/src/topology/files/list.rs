@@ -42,7 +42,9 @@ impl Files {
         let mut warnings = Warnings::default();
         let parsed = text::read(file, MAX_MIB, &mut warnings).and_then(|text| parse(&text));
         self.paths.insert(file.into());
-        warnings.0.iter().for_each(|warning| self.warn(file, warning));
+        for warning in &warnings.0 {
+            self.warn(file, warning);
+        }
         parsed.map_err(|error| InputError::new(error.in_file(file)))
     }
 

@@ -30,8 +30,8 @@ pub fn check(
     );
     for network in &mut medium.networks {
         let PropagationSettings::Eel(config) = &mut network.propagation else { continue };
-        let (path, count) =
-            (format!("networks.{}.propagation", network.name), network.members.len());
+        let path = format!("networks.{}.propagation", network.name);
+        let count = network.members.len();
         locations.require(
             !jammed.contains(&network.band),
             &path,
@@ -73,7 +73,8 @@ pub fn check(
                 .map_err(locate)?
                 .iter()
         {
-            let (id, name) = (known[indices[member]], &network.name);
+            let id = known[indices[member]];
+            let name = &network.name;
             files
                 .warn(&config.file, format!("nem:{id} has no path loss to any member of `{name}`"));
         }

@@ -24,9 +24,9 @@ pub use list::Files;
 pub use paths::make_paths_absolute;
 
 impl Files {
-    /// Reads and checks the movement, path loss and terrain files for a run until `end`, or for the instant `only_at`.
-    /// Puts what the emulator needs from them into `medium`. `site_paths` has the dotted path of each
-    /// site, such as `nodes.hq`.
+    /// Reads and checks the movement, path loss and terrain files for a run until `end`, or for the
+    /// instant `only_at`. Puts what the emulator needs from them into `medium`. `site_paths` has
+    /// the dotted path of each site, such as `nodes.hq`.
     pub fn load(
         &mut self,
         locations: &Locations,

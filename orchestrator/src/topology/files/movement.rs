@@ -21,7 +21,8 @@ use crate::topology::yaml::Locations;
 /// emulator in one message.
 const MAX_SAMPLES: usize = 3_000_000;
 
-/// The model times up to which the tracks are needed, and up to which they are checked for plausibility.
+/// The model times up to which the tracks are needed, and up to which they are checked for
+/// plausibility.
 #[derive(Clone, Copy)]
 pub struct Times {
     pub needed: Instant,
@@ -105,8 +106,8 @@ fn project(
     terrain: &mut Option<Tiles>,
 ) -> Result<Arc<[[f64; 4]]>, InputError> {
     let frame = origin.map(Frame::new);
-    // Consecutive samples often share a geographic position, and projecting it is the costly part, so the last
-    // projection is reused.
+    // Consecutive samples often share a geographic position, and projecting it is the costly part,
+    // so the last projection is reused.
     let mut last = (None, [0.0; 2]);
     let project = |&Sample { time, from, metres: [x, y, z] }| {
         if let Some((frame, position)) = frame.as_ref().zip(from).filter(|_| from != last.0) {
@@ -147,8 +148,9 @@ fn power_events(node: NodeId, track: &[Sample], start: f64) -> Vec<MediumEvent> 
     events
 }
 
-/// Sets the track of every site that follows a movement file. Returns each site's NEM id, which it has only if its
-/// file is an EEL file. If the topology has no `origin`, the first geographic position of any site becomes the origin.
+/// Sets the track of every site that follows a movement file. Returns each site's NEM id, which it
+/// has only if its file is an EEL file. If the topology has no `origin`, the first geographic
+/// position of any site becomes the origin.
 pub fn load(
     locations: &Locations,
     site_paths: &[String],
@@ -161,7 +163,9 @@ pub fn load(
         PropagationSettings::Terrain(config) => Some(Tiles::new(&config.tiles)),
         _ => None,
     });
-    let (mut nems, mut kept, mut uses) = (Vec::new(), 0, Vec::new());
+    let mut nems = Vec::new();
+    let mut kept = 0;
+    let mut uses = Vec::new();
     for group in sites.chunk_by_mut(|_, next| next.place > 0) {
         let path = format!("{}.mobility", site_paths[nems.len()]);
         let mobility = group[0].mobility.clone();

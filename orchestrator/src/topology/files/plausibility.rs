@@ -15,7 +15,8 @@ const SPEED_OF_SOUND: f64 = 343.0;
 /// The size of an area, and a speed, below which a file's unit is probably not the metre.
 const TINY_METRES: f64 = 1.0;
 const TINY_SPEED: f64 = 0.01;
-/// The height in metres above which nodes that never come lower are probably on high ground, and not in the air.
+/// The height in metres above which nodes that never come lower are probably on high ground, and
+/// not in the air.
 const HIGH_METRES: f64 = 100.0;
 
 /// How one group of nodes uses a movement file.
@@ -66,7 +67,8 @@ fn unused_ids(uses: &[&TraceUse]) -> Vec<String> {
         known.iter().enumerate().filter(|(index, _)| !used.contains(index)).map(|(_, id)| *id),
     );
     let unused = (!unused.is_empty()).then(|| {
-        let (all, unused) = (ids::list_ids(&known), ids::list_ids(&unused));
+        let all = ids::list_ids(&known);
+        let unused = ids::list_ids(&unused);
         format!(
             "of its {} ({all}), no node follows {unused}: choose with `ids`",
             count(known.len(), "id")
@@ -108,12 +110,14 @@ fn standstill(uses: &[&TraceUse]) -> Option<String> {
             pairs.filter(|pair| (pair[0].from, pair[0].metres) != (pair[1].from, pair[1].metres));
         moves.map(|pair| ([pair[0].time, pair[1].time], each.period))
     });
-    let (mut first, mut last) = (f64::INFINITY, f64::NEG_INFINITY);
+    let mut first = f64::INFINITY;
+    let mut last = f64::NEG_INFINITY;
     for ([from, to], [start, end]) in steps {
         if from < end && to > start {
             return None;
         }
-        (first, last) = (first.min(from), last.max(to));
+        first = first.min(from);
+        last = last.max(to);
     }
     let [start, end] = uses[0].period;
     first.is_finite().then(|| {

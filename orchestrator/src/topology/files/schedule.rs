@@ -17,9 +17,9 @@ const MAX_SLOT_FREQUENCIES: usize = 4_000_000;
 
 /// Reads a network's schedule file into its planned slots.
 ///
-/// The file's structure replaces the network's slot length, overhead and bandwidth. The network's own
-/// frequency, rate and power, from which links are judged, become the file's first frequency, lowest rate
-/// and highest power.
+/// The file's structure replaces the network's slot length, overhead and bandwidth. The network's
+/// own frequency, rate and power, from which links are judged, become the file's first frequency,
+/// lowest rate and highest power.
 pub fn load(
     locations: &Locations,
     keys: &ScheduleFile,
@@ -37,13 +37,15 @@ pub fn load(
         BTreeMap::from_iter(chosen.iter().map(|&index| file.nems[index]).zip((0..).map(Station)));
     locations.require(station_of.len() == stations, &format!("{path}.ids"), "names an id twice")?;
     if stations < known.len() {
-        let (file, ids) = (keys.file.display(), known.len());
+        let file = keys.file.display();
+        let ids = known.len();
         warnings.insert(format!(
             "{file}: it schedules {ids} ids for {stations} nodes, so some slots stay idle"
         ));
     }
 
-    let (mut frequencies, mut plan) = (IndexSet::new(), Vec::new());
+    let mut frequencies = IndexSet::new();
+    let mut plan = Vec::new();
     for activities in &file.slots {
         let mut slot = PlannedSlot::default();
         for (nem, activity) in activities {

@@ -65,7 +65,8 @@ pub fn check(
             tiles.used().filter_map(|file| Some(file.file_name()?.to_string_lossy().into_owned())),
         );
         if !names.is_empty() {
-            let ([low, high], name) = (altitudes, &network.name);
+            let [low, high] = altitudes;
+            let name = &network.name;
             let contents = format!(
                 "terrain from {}; `{name}` stands {low:.0} to {high:.0} m above the sea",
                 list_names(&names)

@@ -20,7 +20,8 @@ pub fn assign(
     file: &Path,
     members: &mut Vec<Membership>,
 ) -> Result<FlowPlan, InputError> {
-    let (map, mut warnings) = (HostMap::new(plan, name, flow)?, Warnings::default());
+    let map = HostMap::new(plan, name, flow)?;
+    let mut warnings = Warnings::default();
     let resolve = |host: &str| {
         let problem =
             "is neither a node's address nor its name; say which node it stands for with `map`";
@@ -34,7 +35,8 @@ pub fn assign(
         .extend(warnings.0.iter().map(|warning| format!("{}: {warning}", file.display())));
     plan.files.paths.extend(script.captures.iter().cloned().chain([file.into()]));
 
-    let (stop, mut scripts) = (flow.stop.unwrap_or(Instant::NEVER), Vec::new());
+    let stop = flow.stop.unwrap_or(Instant::NEVER);
+    let mut scripts = Vec::new();
     let model_time = |time| stop.min(flow.start.at + (time - script.offset));
     for node in plan.select_at(&format!("traffic.{name}.from"), &flow.from)? {
         let seed = plan.medium.seed.named("traffic").named(plan.name_of(node)).named(name);

@@ -28,7 +28,8 @@ pub fn assign(
     flow: &FlowSpec,
     path: &Path,
 ) -> Result<FlowPlan, InputError> {
-    let (key, mut warnings) = (format!("traffic.{name}.replay"), BTreeSet::new());
+    let key = format!("traffic.{name}.replay");
+    let mut warnings = BTreeSet::new();
     let locate = |problem| plan.locations.locate(&key, problem);
     let mut replay = Replay::new(plan, HostMap::new(plan, name, flow)?, flow.start.at);
     let paths = if path.is_dir() {
@@ -66,11 +67,18 @@ pub fn assign(
     }
     plan.files.warnings.extend(warnings);
     plan.files.paths.extend(paths);
-    let (seed, period) = (plan.medium.seed, flow.start.at..flow.stop.unwrap_or(Instant::NEVER));
+    let seed = plan.medium.seed;
+    let period = flow.start.at..flow.stop.unwrap_or(Instant::NEVER);
     let scripts = packets.into_iter().map(|(node, packets)| {
         (node, ScriptSettings::new(id, Script::Packets(packets.into()), seed, period.clone()))
     });
     scripted::assign(plan, name, flow, scripts.collect(), members)
+}
+
+/// The size of a recorded packet, and of its transport protocol's payload.
+struct Sizes {
+    ip_bytes: usize,
+    payload_bytes: usize,
 }
 
 /// Gathers the packets to replay.
@@ -107,15 +115,18 @@ impl<'a> Replay<'a> {
         self.plan.owner(self.resolve(host)?)
     }
 
-    /// Adds a packet of these sizes, and returns it so that the rest of its header can be filled in.
+    /// Adds a packet of these sizes, and returns it so that the rest of its header can be filled
+    /// in.
     fn add(
         &mut self,
         time: Duration,
-        [from, to]: [&str; 2],
+        from: &str,
+        to: &str,
         is_tcp: bool,
-        sizes: [usize; 2],
+        sizes: Sizes,
     ) -> Option<&mut ScriptedPacket> {
-        let (sender, destination) = (self.node(from), self.resolve(to));
+        let sender = self.node(from);
+        let destination = self.resolve(to);
         let (Some(sender), Some(mut destination)) = (sender, destination) else {
             self.unknown.insert(if sender.is_none() { from } else { to }.into());
             self.skipped += 1;
@@ -125,10 +136,10 @@ impl<'a> Replay<'a> {
             destination = self.plan.nodes[sender.index()].interfaces[0].subnet.broadcast();
         }
         self.tcp += usize::from(is_tcp);
-        let (packets, mut packet) =
-            (self.packets.entry(sender).or_default(), ScriptedPacket::new(time, destination));
-        [packet.ip_bytes, packet.payload_bytes] =
-            sizes.map(|bytes| bytes.try_into().unwrap_or(u16::MAX));
+        let packets = self.packets.entry(sender).or_default();
+        let mut packet = ScriptedPacket::new(time, destination);
+        packet.ip_bytes = sizes.ip_bytes.try_into().unwrap_or(u16::MAX);
+        packet.payload_bytes = sizes.payload_bytes.try_into().unwrap_or(u16::MAX);
         packets.push(packet);
         packets.last_mut()
     }
@@ -136,12 +147,13 @@ impl<'a> Replay<'a> {
     /// Adds a run's packets at the times that they had in that run, and its groups' members.
     fn add_recording(&mut self, recording: &Recording) {
         for row in &recording.packets {
-            let (time, sizes) =
-                (Duration::from_secs_f64(row.time_s), [row.ip_bytes, row.payload_bytes]);
+            let time = Duration::from_secs_f64(row.time_s);
+            let sizes = Sizes { ip_bytes: row.ip_bytes, payload_bytes: row.payload_bytes };
             let is_tcp = ip::protocol_number(&row.protocol) == Some(ip::TCP);
-            if let Some(packet) = self.add(time, [&row.from, &row.to], is_tcp, sizes) {
-                (packet.port, packet.tos, packet.ttl) =
-                    (row.port.unwrap_or(0), row.dscp.to_tos(), row.ttl);
+            if let Some(packet) = self.add(time, &row.from, &row.to, is_tcp, sizes) {
+                packet.port = row.port.unwrap_or(0);
+                packet.tos = row.dscp.to_tos();
+                packet.ttl = row.ttl;
             }
         }
         let mut open = BTreeMap::new();
@@ -161,17 +173,19 @@ impl<'a> Replay<'a> {
         }
     }
 
-    /// Adds a capture's packets, the first of them at once. A capture does not show who receives its
-    /// multicast, so with `all_join`, every node that appears in it is a member of every group.
+    /// Adds a capture's packets, the first of them at once. A capture does not show who receives
+    /// its multicast, so with `all_join`, every node that appears in it is a member of every group.
     fn add_capture(&mut self, datagrams: &[Datagram], all_join: bool) {
         for datagram in datagrams {
             let time = Duration::from_secs_f64((datagram.time - datagrams[0].time).as_secs_f64());
             let [from, to] = [datagram.source, datagram.destination].map(|host| host.to_string());
-            let sizes = [datagram.ip_bytes, datagram.payload_bytes];
-            if let Some(packet) = self.add(time, [&from, &to], datagram.protocol == ip::TCP, sizes)
-            {
+            let sizes =
+                Sizes { ip_bytes: datagram.ip_bytes, payload_bytes: datagram.payload_bytes };
+            if let Some(packet) = self.add(time, &from, &to, datagram.protocol == ip::TCP, sizes) {
                 let port = datagram.ports.map_or(0, |(from, to)| from.min(to));
-                (packet.port, packet.tos, packet.ttl) = (port, datagram.tos, datagram.ttl);
+                packet.port = port;
+                packet.tos = datagram.tos;
+                packet.ttl = datagram.ttl;
             }
         }
         let addresses = self.resolved.values().flatten().filter(|_| all_join);

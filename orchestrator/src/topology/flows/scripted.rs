@@ -70,8 +70,11 @@ pub fn assign(
             period: period.clone(),
         }));
     }
-    let (mut senders, mut start, mut stop) = (BTreeSet::new(), Instant::NEVER, Instant::ZERO);
-    let (mut previews, mut sends_multicast) = (Vec::new(), false);
+    let mut senders = BTreeSet::new();
+    let mut start = Instant::NEVER;
+    let mut stop = Instant::ZERO;
+    let mut previews = Vec::new();
+    let mut sends_multicast = false;
     for (sender, config) in scripts {
         let node = &plan.nodes[sender.index()];
         let problem = format!(
@@ -80,7 +83,8 @@ pub fn assign(
         );
         plan.locations.require(!node.routing.is_external(), &format!("traffic.{name}"), problem)?;
         let preview = Preview::of(&config);
-        (start, stop) = (start.min(preview.first), stop.max(preview.stop));
+        start = start.min(preview.first);
+        stop = stop.max(preview.stop);
         sends_multicast |= preview.has_multicast;
         previews.push(preview);
         senders.insert(sender);
@@ -112,7 +116,8 @@ pub fn assign(
 struct Preview {
     first: Instant,
     last: Instant,
-    /// When the script ends: with its last packet, or with the flow if there are too many to preview.
+    /// When the script ends: with its last packet, or with the flow if there are too many to
+    /// preview.
     stop: Instant,
     packets: f64,
     payload_bytes: f64,
@@ -126,7 +131,8 @@ impl Preview {
         } else {
             usize::MAX
         };
-        let (first, last) = (Instant::NEVER, Instant::ZERO);
+        let first = Instant::NEVER;
+        let last = Instant::ZERO;
         let mut preview = Self {
             first,
             last,
@@ -137,7 +143,8 @@ impl Preview {
         };
         let mut packets = config.packets();
         for (at, packet) in packets.by_ref().take(limit) {
-            (preview.first, preview.last) = (preview.first.min(at), at);
+            preview.first = preview.first.min(at);
+            preview.last = at;
             preview.packets += 1.0;
             preview.payload_bytes += f64::from(packet.payload_bytes);
             preview.has_multicast |= packet.destination.is_multicast();
@@ -152,7 +159,8 @@ impl Preview {
 
     /// Estimates the packets and the payload bytes that the script sends before `end`.
     fn totals(&self, end: Instant) -> [f64; 2] {
-        let (seen, played) = (self.last - self.first, self.stop.min(end) - self.first);
+        let seen = self.last - self.first;
+        let played = self.stop.min(end) - self.first;
         let share =
             if seen == Duration::ZERO { 1.0 } else { played.as_secs_f64() / seen.as_secs_f64() };
         [self.packets * share, self.payload_bytes * share]

@@ -15,8 +15,8 @@ use crate::topology::spec::{FlowSpec, Mode};
 const MAX_RATE: f64 = 1e6;
 const DEFAULT_SIZE: Size = Size(64);
 
-/// Adds a flow's sources and sinks to the nodes' settings. A sender that has nobody to send to is left
-/// out of the flow.
+/// Adds a flow's sources and sinks to the nodes' settings. A sender that has nobody to send to is
+/// left out of the flow.
 pub fn assign(
     plan: &mut Plan,
     id: FlowId,
@@ -56,8 +56,10 @@ pub fn assign(
 
 /// Checks one flow's values, and resolves its senders and receivers.
 fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputError> {
-    let (locations, path) = (&plan.locations, |key: &str| format!("traffic.{name}.{key}"));
-    let (mode, rate) = (flow.mode.unwrap_or_default(), flow.rate.unwrap_or_default());
+    let locations = &plan.locations;
+    let path = |key: &str| format!("traffic.{name}.{key}");
+    let mode = flow.mode.unwrap_or_default();
+    let rate = flow.rate.unwrap_or_default();
     let size = flow.size.unwrap_or(DEFAULT_SIZE);
     locations.require(
         (0.0..=MAX_RATE).contains(&rate.0),
@@ -94,9 +96,10 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
         )?;
         locations.require(bursts.off < lengths.end, &path("bursts.off"), "must be finite")?;
     }
-    let (senders, receivers) =
-        (plan.select_at(&path("from"), &flow.from)?, plan.select_at(&path("to"), &flow.to)?);
-    let (start, stop) = (flow.start.at, flow.stop.unwrap_or(Instant::NEVER));
+    let senders = plan.select_at(&path("from"), &flow.from)?;
+    let receivers = plan.select_at(&path("to"), &flow.to)?;
+    let start = flow.start.at;
+    let stop = flow.stop.unwrap_or(Instant::NEVER);
     Ok(FlowPlan {
         name: name.into(),
         senders,
@@ -111,8 +114,8 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
     })
 }
 
-/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender. `listeners`
-/// remembers the number of receivers on each network.
+/// The destination of one sender's packets, or `None` if the flow has no receiver for that sender.
+/// `listeners` remembers the number of receivers on each network.
 fn target(
     mode: Mode,
     sender: NodeId,

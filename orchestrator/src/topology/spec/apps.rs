@@ -20,13 +20,15 @@ pub struct AppSpec {
     /// What to run: a list of the program and its arguments, or one string for `sh` to run. With an
     /// `image`, the command replaces the image's entrypoint.
     pub command: Option<OneOrMany<String>>,
-    /// The host's programs that the command needs, each with the name of the package that has it. hoplab names
-    /// the packages of any that are missing, and puts the programs into its container image.
+    /// The host's programs that the command needs, each with the name of the package that has it.
+    /// hoplab names the packages of any that are missing, and puts the programs into its container
+    /// image.
     #[serde(default)]
     pub needs: BTreeMap<String, String>,
     /// The container image to run the app in. Docker must already have the image.
     pub image: Option<String>,
-    /// When the app is started, in model time from the start of the run, or `routed`. The default is `0s`.
+    /// When the app is started, in model time from the start of the run, or `routed`. The default
+    /// is `0s`.
     #[serde(default)]
     pub start: Start,
     /// When the app is stopped, in model time from the start of the run. The default is the end of
@@ -46,8 +48,8 @@ pub struct AppSpec {
     /// The app's working directory. Without an `image`, the path is relative to the topology file's
     /// directory, which is also the default. With an `image`, the path is inside the container.
     pub directory: Option<PathBuf>,
-    /// Text files to copy into the app's own directory, `${HOPLAB_DIR}`, with every known `${HOPLAB_...}` filled
-    /// in. A relative path starts at the topology file's directory.
+    /// Text files to copy into the app's own directory, `${HOPLAB_DIR}`, with every known
+    /// `${HOPLAB_...}` filled in. A relative path starts at the topology file's directory.
     #[serde(default)]
     pub templates: Vec<PathBuf>,
     /// Host paths to mount into the container of an app that has an `image`. Each is
@@ -67,14 +69,14 @@ pub struct ServiceSpec {
     /// The default is `routed`, or `0s` if the topology has `external` routers.
     #[serde(default)]
     pub start: Start,
-    /// When the service is stopped, in model time from the start of the run. The default is the end of
-    /// the run.
+    /// When the service is stopped, in model time from the start of the run. The default is the end
+    /// of the run.
     pub stop: Option<Instant>,
-    /// How long the service has to exit before it gets SIGKILL. The default is its `stop_grace_period`,
-    /// and the limit `4min`.
+    /// How long the service has to exit before it gets SIGKILL. The default is its
+    /// `stop_grace_period`, and the limit `4min`.
     pub stop_timeout: Option<Duration>,
-    /// Whether the service is started again after it exits: `never`, `on-failure` or `always`. The default
-    /// follows its `restart` in the project.
+    /// Whether the service is started again after it exits: `never`, `on-failure` or `always`. The
+    /// default follows its `restart` in the project.
     #[serde(default)]
     pub restart: Restart,
 }

@@ -15,21 +15,21 @@ use super::values::Selector;
 pub struct EventSpec {
     /// When the event happens, in model time from the start of the run.
     pub at: Instant,
-    /// The only network on which a `cut`, `restore`, `pathloss` or `impair` takes effect. By default these
-    /// actions apply to every network.
+    /// The only network on which a `cut`, `restore`, `pathloss` or `impair` takes effect. By
+    /// default these actions apply to every network.
     pub network: Option<String>,
     /// Cuts every link between two sets of nodes, in both directions. For example, `cut: [hq,
     /// rovers]`.
     pub cut: Option<Ends>,
-    /// Undoes any `cut`, `pathloss` or `impair` between two sets of nodes. For example, `restore: [hq,
-    /// rovers]`.
+    /// Undoes any `cut`, `pathloss` or `impair` between two sets of nodes. For example,
+    /// `restore: [hq, rovers]`.
     pub restore: Option<Ends>,
     /// Fixes the path loss between two nodes or sets of nodes, whatever the propagation model says.
     /// For example, `pathloss: [a, b, 130dB]`. An optional fourth value is the loss from `b` to
     /// `a`.
     pub pathloss: Option<MatrixLink>,
-    /// Replaces the loss, delay, jitter and duplicates of the links between two sets of nodes. For example,
-    /// `impair: { between: [a, b], loss: 20% }`.
+    /// Replaces the loss, delay, jitter and duplicates of the links between two sets of nodes. For
+    /// example, `impair: { between: [a, b], loss: 20% }`.
     pub impair: Option<ImpairSpec>,
     /// Sends nodes to a new position, where they then stay.
     pub r#move: Option<MoveSpec>,
@@ -61,20 +61,24 @@ pub struct ImpairSpec {
     /// The share of frames that are lost, such as `2%`.
     #[serde(default)]
     pub loss: Share,
-    /// The mean number of frames that are lost in a row. By default each frame is lost independently.
+    /// The mean number of frames that are lost in a row. By default each frame is lost
+    /// independently.
     pub burst: Option<f64>,
     /// The time by which each frame is delayed, up to `10min`.
     #[serde(default)]
     pub delay: Duration,
-    /// The most that a frame's delay is longer or shorter, uniformly at random. Frames can overtake each other.
+    /// The most that a frame's delay is longer or shorter, uniformly at random. Frames can overtake
+    /// each other.
     #[serde(default)]
     pub jitter: Duration,
     /// The share of frames that arrive twice.
     #[serde(default)]
     pub duplicate: Share,
-    /// A limit on each link's rate of unicast frames. Frames that would wait for over a second are dropped.
+    /// A limit on each link's rate of unicast frames. Frames that would wait for over a second are
+    /// dropped.
     pub rate: Option<BitRate>,
-    /// A limit on each link's rate of broadcast frames, which wait in one line with its unicast frames. The default is no limit.
+    /// A limit on each link's rate of broadcast frames, which wait in one line with its unicast
+    /// frames. The default is no limit.
     pub broadcast_rate: Option<BitRate>,
 }
 

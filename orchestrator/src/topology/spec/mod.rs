@@ -40,8 +40,9 @@ pub struct Spec {
     /// How long the run lasts in model (emulated) time, such as `5min`. The default is `60s`.
     /// `hoplab run` also accepts `forever`.
     pub duration: Duration,
-    /// An app, as `NODE.NAME`, whose exit completes the run. `duration` is then a time limit, at which the
-    /// run fails. The app must exit with 0, unless `expect` has other bounds on its `exit_status`.
+    /// An app, as `NODE.NAME`, whose exit completes the run. `duration` is then a time limit, at
+    /// which the run fails. The app must exit with 0, unless `expect` has other bounds on its
+    /// `exit_status`.
     pub until: Option<String>,
     /// The seed from which all random numbers are derived. Under `hoplab sim`, one topology and
     /// seed always give the same results. The default is 1.
@@ -50,8 +51,8 @@ pub struct Spec {
     /// origin. If it is left out, the first geographic position in a movement file becomes the
     /// origin.
     pub origin: Option<LatLon>,
-    /// Whether every address has an IPv6 twin, such as `fd68::a01:2` for 10.1.0.2, and the built-in routers
-    /// carry IPv6. The default is false.
+    /// Whether every address has an IPv6 twin, such as `fd68::a01:2` for 10.1.0.2, and the built-in
+    /// routers carry IPv6. The default is false.
     #[serde(default)]
     pub ipv6: bool,
     /// The file of your own Compose project, or a list of files that Compose merges. Nodes run its
@@ -82,8 +83,8 @@ pub struct Spec {
     /// node off.
     #[serde(default)]
     pub events: Vec<EventSpec>,
-    /// Files of further events, each with one event as JSON on each line. The `topology.yaml` of a run
-    /// lists the events that were sent to the running lab here.
+    /// Files of further events, each with one event as JSON on each line. The `topology.yaml` of a
+    /// run lists the events that were sent to the running lab here.
     #[serde(default)]
     pub event_files: Vec<PathBuf>,
     /// Faults that happen at random times: node restarts, link flaps and network partitions.

@@ -27,15 +27,17 @@ pub struct NodeSpec {
     /// 1 and 13 a radio on the network `trunk`.
     #[serde(default)]
     pub gateways: IndexMap<String, Vec<u16>>,
-    /// Fixed addresses, by network, such as `{ lan: 192.168.7.1 }`. Each must be in its network's `subnet`.
-    /// The members of a group on that network count up from it.
+    /// Fixed addresses, by network, such as `{ lan: 192.168.7.1 }`. Each must be in its network's
+    /// `subnet`. The members of a group on that network count up from it.
     #[serde(default)]
     pub addresses: IndexMap<String, Ipv4Addr>,
-    /// How the node's radios differ from their networks' `phy`, by network, such as `{ red: { power: 50dBm } }`.
+    /// How the node's radios differ from their networks' `phy`, by network, such as
+    /// `{ red: { power: 50dBm } }`.
     #[serde(default)]
     pub radios: IndexMap<String, RadioSpec>,
-    /// Real equipment to plug into a `wire` that the node is on, by the wire's name, such as `{ lan: {
-    /// interface: eth1 } }`. The equipment may use the addresses of the wire's subnet that no node has.
+    /// Real equipment to plug into a `wire` that the node is on, by the wire's name, such as
+    /// `{ lan: { interface: eth1 } }`. The equipment may use the addresses of the wire's subnet
+    /// that no node has.
     #[serde(default)]
     pub plug: IndexMap<String, PlugSpec>,
     /// The node's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
@@ -55,23 +57,26 @@ pub struct NodeSpec {
     /// gives each node its own network stack, such as `netns` or `docker`.
     #[serde(default)]
     pub apps: Vec<AppSpec>,
-    /// Services of the `compose` project to run on the node, or on each member of the group. Each is a
-    /// name, or a mapping with `name` and further keys.
+    /// Services of the `compose` project to run on the node, or on each member of the group. Each
+    /// is a name, or a mapping with `name` and further keys.
     #[serde(default)]
     #[schemars(with = "Vec<NameOrService>")]
     pub services: Vec<ServiceSpec>,
-    /// Ports of the node that are published on the host, such as `"8080:80"` or `"5000:5000/udp"`. They are
-    /// on the host's loopback unless an address comes first. A group needs a range: `"8001-8003:80"`.
+    /// Ports of the node that are published on the host, such as `"8080:80"` or `"5000:5000/udp"`.
+    /// They are on the host's loopback unless an address comes first. A group needs a range:
+    /// `"8001-8003:80"`.
     pub ports: Option<OneOrMany<String>>,
-    /// Ports of the host's loopback that appear on the node's loopback, such as `9092`. They are written
-    /// like `ports`, with the host's port first.
+    /// Ports of the host's loopback that appear on the node's loopback, such as `9092`. They are
+    /// written like `ports`, with the host's port first.
     pub host_ports: Option<OneOrMany<String>>,
-    /// Whether the node's programs can read its radios' neighbours, as JSON lines from TCP port 8540 of
-    /// 127.0.0.1. All radios on its networks then exchange hellos, which take airtime. The default is false.
+    /// Whether the node's programs can read its radios' neighbours, as JSON lines from TCP port
+    /// 8540 of 127.0.0.1. All radios on its networks then exchange hellos, which take airtime. The
+    /// default is false.
     #[serde(default)]
     pub neighbors: bool,
-    /// Under `netns`, whether the node has an empty `/run` of its own, so that its daemons do not find other
-    /// nodes' sockets. The default is true if one of its apps has `templates`, and otherwise false.
+    /// Under `netns`, whether the node has an empty `/run` of its own, so that its daemons do not
+    /// find other nodes' sockets. The default is true if one of its apps has `templates`, and
+    /// otherwise false.
     pub private_run: Option<bool>,
     /// Whether the node's apps can read its position, as from a GPS receiver. This needs the
     /// top-level `origin`. The default is false.
@@ -83,13 +88,14 @@ pub struct NodeSpec {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PlugSpec {
-    /// An Ethernet interface of the host, which must be up. The host cannot use it while the lab runs.
+    /// An Ethernet interface of the host, which must be up. The host cannot use it while the lab
+    /// runs.
     pub interface: Option<String>,
-    /// An existing network namespace: a name from `ip netns`, or an absolute path. It gets a device that is
-    /// named after the wire.
+    /// An existing network namespace: a name from `ip netns`, or an absolute path. It gets a device
+    /// that is named after the wire.
     pub netns: Option<PathBuf>,
-    /// With `netns`, the address of the new device. The namespace then also gets routes to the lab's other
-    /// networks, through this node. By default the device is left for you to configure.
+    /// With `netns`, the address of the new device. The namespace then also gets routes to the
+    /// lab's other networks, through this node. By default the device is left for you to configure.
     pub address: Option<Ipv4Addr>,
 }
 
@@ -109,18 +115,22 @@ pub struct RadioSpec {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AntennaSpec {
-    /// The gain, for sending and receiving. It is added to that of any `pattern`. The default is 0 dB.
+    /// The gain, for sending and receiving. It is added to that of any `pattern`. The default is 0
+    /// dB.
     #[serde(default)]
     pub gain: Db,
-    /// Makes the antenna a sector, which has its `gain` in a beam of this many degrees, both wide and high.
+    /// Makes the antenna a sector, which has its `gain` in a beam of this many degrees, both wide
+    /// and high.
     pub beamwidth: Option<f64>,
     /// How much less gain a sector has outside its beam. The default is 25 dB.
     pub front_to_back: Option<Db>,
     /// The path of an antenna pattern in EMANE's format.
     pub pattern: Option<PathBuf>,
-    /// The path of a blockage pattern in EMANE's format, which turns with the vehicle and not with the antenna.
+    /// The path of a blockage pattern in EMANE's format, which turns with the vehicle and not with
+    /// the antenna.
     pub blockage: Option<PathBuf>,
-    /// Where the beam or pattern points, in degrees clockwise from the vehicle's front. The default is 0.
+    /// Where the beam or pattern points, in degrees clockwise from the vehicle's front. The default
+    /// is 0.
     pub azimuth: Option<f64>,
     /// Where the beam or pattern points, in degrees up from the vehicle's front. The default is 0.
     pub elevation: Option<f64>,
@@ -140,7 +150,8 @@ pub struct JammerSpec {
     /// The jammer's total transmit power, which is spread evenly over its `channels`. The default
     /// is the transmit power of the jammed network's radios.
     pub power: Option<Dbm>,
-    /// The height of the jammer's antenna above its position. The default is that of the network's radios.
+    /// The height of the jammer's antenna above its position. The default is that of the network's
+    /// radios.
     pub antenna_height: Option<Meters>,
     /// The jammer's antenna. The default has 0 dB in all directions.
     pub antenna: Option<AntennaSpec>,

@@ -11,13 +11,14 @@ use serde::Deserialize;
 
 use super::values::{Selector, Start};
 
-/// A flow of UDP packets that hoplab generates and measures itself. A flow has exactly one of `rate`,
-/// `mgen` and `replay`.
+/// A flow of UDP packets that hoplab generates and measures itself. A flow has exactly one of
+/// `rate`, `mgen` and `replay`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct FlowSpec {
     /// The senders: a node, a group, a network, `all`, or a list of those. Each sender sends at
-    /// `rate`, or runs the `mgen` script. A `replay` plays only these senders' packets, by default all.
+    /// `rate`, or runs the `mgen` script. A `replay` plays only these senders' packets, by default
+    /// all.
     pub from: Option<Selector>,
     /// The receivers: a node, a group, a network, `all`, or a list of those. A sender never sends
     /// to itself. With `rate`, this key is required, except for a broadcast, where the default is
@@ -32,8 +33,8 @@ pub struct FlowSpec {
     /// How each sender spaces its packets: `periodic` (the default), starting at a random phase, or
     /// `poisson`.
     pub arrivals: Option<Arrivals>,
-    /// Makes each sender alternate between sending at `rate` and being silent, such as `{ on: 3s, off:
-    /// 12s }`. Each sender starts at a random point of that cycle.
+    /// Makes each sender alternate between sending at `rate` and being silent, such as
+    /// `{ on: 3s, off: 12s }`. Each sender starts at a random point of that cycle.
     pub bursts: Option<Bursts>,
     /// The Differentiated Services code point of the packets, such as `ef`. The default is 0.
     pub dscp: Option<Dscp>,
@@ -41,7 +42,8 @@ pub struct FlowSpec {
     pub ipv6: Option<bool>,
     /// The path of an MGEN script, whose UDP flows each sender plays.
     pub mgen: Option<PathBuf>,
-    /// The path of a run directory, or of a pcap or pcapng file, whose applications' packets are played.
+    /// The path of a run directory, or of a pcap or pcapng file, whose applications' packets are
+    /// played.
     pub replay: Option<PathBuf>,
     /// The node that stands for each address in a capture or an MGEN script, or for each node of a
     /// replayed run, such as `{ 192.168.1.5: alpha-1 }`. By default, the topology's own are used.
@@ -84,6 +86,7 @@ pub struct MeasureSpec {
     /// Where the packets are addressed: a node, a group, a network, `all`, an IP address such as a
     /// multicast group's, or a list of those.
     pub to: Option<Selector>,
-    /// The Differentiated Services code point of the packets, such as `ef`, or a list of code points.
+    /// The Differentiated Services code point of the packets, such as `ef`, or a list of code
+    /// points.
     pub dscp: Option<OneOrMany<Dscp>>,
 }

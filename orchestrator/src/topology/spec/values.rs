@@ -8,8 +8,9 @@ use serde::Deserialize;
 /// network, or `all`.
 pub type Selector = OneOrMany<String>;
 
-/// When something starts: a model time from the start of the run, such as `30s`, or `routed`. The network
-/// is routed once every two nodes that are switched on, and that the radios connect, have a working route.
+/// When something starts: a model time from the start of the run, such as `30s`, or `routed`. The
+/// network is routed once every two nodes that are switched on, and that the radios connect, have a
+/// working route.
 #[derive(Deserialize, Clone, Copy, Default, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "TimeOrRouted")]

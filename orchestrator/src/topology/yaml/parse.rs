@@ -67,7 +67,8 @@ struct Builder<'a> {
     /// The line, column and byte offset that were looked up last, so that a very long line is
     /// scanned only once.
     cursor: (usize, usize, usize),
-    /// The anchors that an alias uses, by the parser's id for the anchor, each with its node once that is complete.
+    /// The anchors that an alias uses, by the parser's id for the anchor, each with its node once
+    /// that is complete.
     anchors: HashMap<usize, Option<Node>>,
 }
 
@@ -83,7 +84,8 @@ impl<'a> Builder<'a> {
     /// Converts the parser's line and column, which counts characters, to a byte offset.
     fn offset(&mut self, marker: Marker) -> usize {
         let text = self.source.inner();
-        let (line, column) = (marker.line(), marker.col());
+        let line = marker.line();
+        let column = marker.col();
         let (from_column, from) = match self.cursor {
             (same, before, offset) if same == line && before <= column => (before, offset),
             _ => (0, self.lines.get(line.saturating_sub(1)).copied().unwrap_or(text.len())),
@@ -116,10 +118,12 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Reads `text` once without building anything. Notes which anchors have an alias, and fails if the expanded
-    /// document would be too large. A syntax error is left to the second pass.
+    /// Reads `text` once without building anything. Notes which anchors have an alias, and fails if
+    /// the expanded document would be too large. A syntax error is left to the second pass.
     fn find_aliases(&mut self, text: &str) -> Result<(), InputError> {
-        let (mut values, mut sizes, mut open) = (0, HashMap::new(), Vec::new());
+        let mut values = 0;
+        let mut sizes = HashMap::new();
+        let mut open = Vec::new();
         for (event, span) in Parser::new_from_str(text).map_while(Result::ok) {
             match event {
                 Event::Alias(anchor) => {
@@ -140,7 +144,8 @@ impl<'a> Builder<'a> {
                 _ => {}
             }
             if values > MAX_VALUES {
-                let (start, stop) = (self.offset(span.start), self.offset(span.end));
+                let start = self.offset(span.start);
+                let stop = self.offset(span.end);
                 let problem =
                     format!("with aliases expanded, this exceeds the limit of {MAX_VALUES} values");
                 return Err(InputError::new(problem).at(&self.origin(start..stop.max(start))));
@@ -151,7 +156,8 @@ impl<'a> Builder<'a> {
 
     /// Builds the node that starts with `event`, consuming the events of its children.
     fn node(&mut self, event: Event, span: Span, depth: usize) -> Result<Node, InputError> {
-        let (start, stop) = (self.offset(span.start), self.offset(span.end));
+        let start = self.offset(span.start);
+        let stop = self.offset(span.end);
         let mut origin = self.origin(start..stop.max(start));
         let too_deep = || {
             InputError::new(format!("this nests deeper than the limit of {MAX_DEPTH}")).at(&origin)
@@ -205,7 +211,8 @@ impl<'a> Builder<'a> {
     /// Builds a mapping, and returns it with the span of its end. Its own keys win over keys merged
     /// with `<<`, and an earlier merge wins over a later one.
     fn map(&mut self, depth: usize) -> Result<(Map, Span), InputError> {
-        let (mut map, mut merged) = (Map::new(), Vec::new());
+        let mut map = Map::new();
+        let mut merged = Vec::new();
         let end = loop {
             let key = match self.next()? {
                 (Event::MappingEnd, end) => break end,

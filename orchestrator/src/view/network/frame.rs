@@ -33,8 +33,8 @@ pub struct Frame {
     off: Vec<NodeId>,
     /// The jammers that are switched on.
     jamming: Vec<NodeId>,
-    /// For each network, a grade letter for each pair of members, in the order (0, 1), (0, 2) and so
-    /// on. The letters are run-length encoded, so `d3n` stands for `dddn`.
+    /// For each network, a grade letter for each pair of members, in the order (0, 1), (0, 2) and
+    /// so on. The letters are run-length encoded, so `d3n` stands for `dddn`.
     links: Vec<String>,
 }
 
@@ -80,10 +80,11 @@ impl NetworkView<'_> {
     }
 
     fn links(&mut self, network: NetworkId) -> String {
-        let (config, now, channel) =
-            (&self.plan.medium.networks[network.index()], self.now, &mut self.channel);
-        let (sent_mw, threshold_mw) =
-            (config.phy.power.milliwatts(), channel.sensitivity_mw(network, config.phy.rate));
+        let config = &self.plan.medium.networks[network.index()];
+        let now = self.now;
+        let channel = &mut self.channel;
+        let sent_mw = config.phy.power.milliwatts();
+        let threshold_mw = channel.sensitivity_mw(network, config.phy.rate);
         let grades = GRADES.map(|(grade, margin)| (grade, threshold_mw * margin.ratio()));
         let plan = self.plan;
         let delivery = |channel: &mut _, from, to| {

@@ -1,5 +1,5 @@
-//! Computes whether one radio can receive another, with what margin, and what prevents it otherwise.
-//! Interference from other radios' traffic is ignored.
+//! Computes whether one radio can receive another, with what margin, and what prevents it
+//! otherwise. Interference from other radios' traffic is ignored.
 
 use std::collections::BTreeSet;
 
@@ -24,8 +24,8 @@ pub enum Obstacle {
 
 #[derive(Clone, Copy)]
 pub struct Reception {
-    /// How far the signal is above the receiver's sensitivity on a quiet channel. For a cut link, this
-    /// is the margin that the link would have without the cut.
+    /// How far the signal is above the receiver's sensitivity on a quiet channel. For a cut link,
+    /// this is the margin that the link would have without the cut.
     pub margin: Db,
     /// The slot in which an SCB wave arrives, counted from 1. It is always 1 under other MACs.
     pub slots: u32,
@@ -37,7 +37,8 @@ pub struct Reception {
 impl NetworkView<'_> {
     /// The reception at `to` of a burst that all of `senders` transmit together.
     fn burst(&mut self, network: NetworkId, senders: &[NodeId], to: NodeId) -> Reception {
-        let (config, now) = (&self.plan.medium.networks[network.index()], self.now);
+        let config = &self.plan.medium.networks[network.index()];
+        let now = self.now;
         let (phy, sent_mw) = (&config.phy, config.phy.power.milliwatts());
         let is_cut = senders.iter().all(|&from| self.channel.is_cut(network, from, to));
         let powers = senders.iter().map(|&from| match is_cut {
@@ -84,8 +85,8 @@ impl NetworkView<'_> {
             .is_some_and(|impairment| impairment.loss.0 >= 1.0)
     }
 
-    /// The nodes that receive a frame sent by `from`. Under SCB, this includes the nodes that the frame
-    /// reaches through relays.
+    /// The nodes that receive a frame sent by `from`. Under SCB, this includes the nodes that the
+    /// frame reaches through relays.
     pub(super) fn receivers(
         &mut self,
         network: NetworkId,
@@ -94,7 +95,9 @@ impl NetworkView<'_> {
         let config = &self.plan.medium.networks[network.index()];
         let mut waiting =
             Vec::from_iter(config.members.iter().copied().filter(|&node| node != from));
-        let (mut reached, mut relays, mut slots) = (Vec::new(), vec![from], 0);
+        let mut reached = Vec::new();
+        let mut relays = vec![from];
+        let mut slots = 0;
         while !relays.is_empty() && (slots == 0 || config.mac.relays_cooperatively()) {
             slots += 1;
             let senders = std::mem::take(&mut relays);
@@ -117,18 +120,22 @@ impl NetworkView<'_> {
         reached.map_or_else(|| self.link(network, from, to), |(_, reception)| reception)
     }
 
-    /// The nodes that `from` can reach through links that work in both directions, including `from`.
+    /// The nodes that `from` can reach through links that work in both directions, including
+    /// `from`.
     pub fn connected_nodes(&mut self, from: NodeId) -> BTreeSet<NodeId> {
         self.connected_nodes_on(from, |_| true)
     }
 
-    /// The [`connected_nodes`](Self::connected_nodes) of `from`, using only the radios that pass `is_used`.
+    /// The [`connected_nodes`](Self::connected_nodes) of `from`, using only the radios that pass
+    /// `is_used`.
     pub fn connected_nodes_on(
         &mut self,
         from: NodeId,
         is_used: impl Fn(&InterfaceSettings) -> bool,
     ) -> BTreeSet<NodeId> {
-        let (plan, mut connected, mut next) = (self.plan, BTreeSet::from([from]), vec![from]);
+        let plan = self.plan;
+        let mut connected = BTreeSet::from([from]);
+        let mut next = vec![from];
         while let Some(node) = next.pop() {
             let radios = plan.nodes[node.index()].interfaces.iter().filter(|radio| is_used(radio));
             for network in radios.map(|radio| radio.network) {

@@ -1,9 +1,9 @@
-//! Decides from the nodes' own routing tables whether the network is *routed*: whether every two nodes that
-//! are switched on, and that the radios connect, have a working route. Under an on-demand router, only the
-//! link layers must be ready.
+//! Decides from the nodes' own routing tables whether the network is *routed*: whether every two
+//! nodes that are switched on, and that the radios connect, have a working route. Under an
+//! on-demand router, only the link layers must be ready.
 //!
-//! Each node is asked once for its tables, and the paths are followed here. While a pair is known to lack a
-//! route, only the nodes on that pair's path are asked.
+//! Each node is asked once for its tables, and the paths are followed here. While a pair is known
+//! to lack a route, only the nodes on that pair's path are asked.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -69,7 +69,8 @@ impl RoutedCheck {
         match outcome {
             Err(nodes) => Step::Needs(nodes),
             Ok(unrouted) => {
-                (self.suspect, self.tables) = (unrouted, BTreeMap::new());
+                self.suspect = unrouted;
+                self.tables = BTreeMap::new();
                 unrouted.map_or(Step::Routed, Step::Unrouted)
             }
         }
@@ -85,7 +86,8 @@ struct Paths<'p, 'a> {
     tables: &'p BTreeMap<NodeId, Tables>,
     /// Whether each node receives a node's frames on a network, as far as that has been computed.
     hops: BTreeMap<(NetworkId, NodeId), Vec<Option<bool>>>,
-    /// The lowest node that each node is connected to, through one network or with `None` through all.
+    /// The lowest node that each node is connected to, through one network or with `None` through
+    /// all.
     islands: BTreeMap<Option<NetworkId>, Vec<Option<NodeId>>>,
 }
 
@@ -138,12 +140,13 @@ impl Paths<'_, '_> {
         self.find_unannounced_plug(&on)
     }
 
-    /// Finds a node that runs OLSR and has yet to learn of a plugged wire's subnet, and a node that announces it.
+    /// Finds a node that runs OLSR and has yet to learn of a plugged wire's subnet, and a node that
+    /// announces it.
     fn find_unannounced_plug(&mut self, on: &[NodeId]) -> Answer<Option<[NodeId; 2]>> {
         let plan = self.view.plan;
         for network in plan.plugs.iter().map(|plug| plug.network.index()) {
-            let (members, subnet) =
-                (&plan.medium.networks[network].members, plan.networks[network].subnet);
+            let members = &plan.medium.networks[network].members;
+            let subnet = plan.networks[network].subnet;
             let announces =
                 |node: &&NodeId| plan.nodes[node.index()].routing.announced().contains(&subnet);
             for &gateway in members.iter().filter(announces) {
@@ -170,7 +173,9 @@ impl Paths<'_, '_> {
             let island = self
                 .view
                 .connected_nodes_on(a, |radio| network.is_none_or(|only| only == radio.network));
-            island.iter().for_each(|node| islands[node.index()] = island.first().copied());
+            for node in island.iter() {
+                islands[node.index()] = island.first().copied();
+            }
         }
         islands[a.index()] == islands[b.index()]
     }
@@ -179,14 +184,17 @@ impl Paths<'_, '_> {
         self.tables.get(&node).ok_or_else(|| vec![node])
     }
 
-    /// Whether a packet from `from` reaches `to`. `is_known_to_reach` remembers the nodes from which one does.
+    /// Whether a packet from `from` reaches `to`. `is_known_to_reach` remembers the nodes from
+    /// which one does.
     fn reaches(
         &mut self,
         from: NodeId,
         to: NodeId,
         is_known_to_reach: &mut [bool],
     ) -> Answer<bool> {
-        let (plan, mut at, mut path) = (self.view.plan, from, BTreeSet::new());
+        let plan = self.view.plan;
+        let mut at = from;
+        let mut path = BTreeSet::new();
         while at != to && !is_known_to_reach[at.index()] {
             if self.is_on_demand(at) {
                 return self.are_link_layers_ready(at, to);
@@ -198,7 +206,9 @@ impl Paths<'_, '_> {
             }
             at = next;
         }
-        path.iter().for_each(|node| is_known_to_reach[node.index()] = true);
+        for node in path.iter() {
+            is_known_to_reach[node.index()] = true;
+        }
         Ok(true)
     }
 
@@ -239,8 +249,8 @@ impl Paths<'_, '_> {
     /// Whether the link layer of `network` carries a packet from `from` to `to`.
     fn carries(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> Answer<bool> {
         let plan = self.view.plan;
-        let (members, settings) =
-            (&plan.medium.networks[network.index()].members, &plan.networks[network.index()]);
+        let members = &plan.medium.networks[network.index()].members;
+        let settings = &plan.networks[network.index()];
         let Ok(station) = members.binary_search(&to) else { return Ok(false) };
         if !settings.link.is_mesh() {
             return Ok(self.is_received(network, from, to));
@@ -261,14 +271,15 @@ impl Paths<'_, '_> {
 
     /// Whether a frame from `from` reaches `to`, through relays if the MAC is SCB.
     fn is_received(&mut self, network: NetworkId, from: NodeId, to: NodeId) -> bool {
-        let (plan, view) = (self.view.plan, &mut *self.view);
+        let plan = self.view.plan;
+        let view = &mut *self.view;
         let known = self.hops.entry((network, from)).or_insert_with(|| {
             let is_scb = plan.medium.networks[network.index()].mac.relays_cooperatively();
             let mut known = vec![is_scb.then_some(false); plan.nodes.len()];
             if is_scb {
-                view.receivers(network, from)
-                    .iter()
-                    .for_each(|(node, _)| known[node.index()] = Some(true));
+                for (node, _) in view.receivers(network, from).iter() {
+                    known[node.index()] = Some(true);
+                }
             }
             known
         });

@@ -1,4 +1,5 @@
-//! The orchestrator's own copy of the emulator's channel model, which it advances through model time.
+//! The orchestrator's own copy of the emulator's channel model, which it advances through model
+//! time.
 
 use hoplab_proto::{Instant, NetworkId};
 use hoplab_radio_emulator::{ChannelModel, JammerSettings, MediumEvent, Script};
@@ -36,7 +37,8 @@ impl<'a> NetworkView<'a> {
         &self,
         network: Option<NetworkId>,
     ) -> impl Iterator<Item = &'a JammerSettings> + use<'a> {
-        let (medium, now) = (&self.plan.medium, self.now);
+        let medium = &self.plan.medium;
+        let now = self.now;
         let band = |network: NetworkId| medium.networks[network.index()].band;
         medium.jammers.iter().filter(move |jammer| {
             jammer.channels > 0

@@ -39,7 +39,9 @@ pub fn worst(run: &Run) -> Markup {
 /// Returns the parties that sent or were sent the most packets, the busiest first.
 fn busiest(talks: &[Talk], party: fn(&Talk) -> &String) -> (Vec<&String>, usize) {
     let mut totals = IndexMap::<_, u64>::new();
-    talks.iter().for_each(|talk| *totals.entry(party(talk)).or_default() += talk.sent);
+    for talk in talks.iter() {
+        *totals.entry(party(talk)).or_default() += talk.sent;
+    }
     totals.sort_by(|_, a, _, b| b.cmp(a));
     (totals.keys().copied().take(MAX_PARTIES).collect(), totals.len())
 }

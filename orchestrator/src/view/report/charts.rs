@@ -1,5 +1,5 @@
-//! The plots in a report. For one run, a plot has a series for each flow or message type. For several
-//! runs, it has a series for each run.
+//! The plots in a report. For one run, a plot has a series for each flow or message type. For
+//! several runs, it has a series for each run.
 
 use anyhow::Result;
 use hdrhistogram::Histogram;
@@ -182,7 +182,8 @@ pub const KINDS: [&str; 5] = ["Hello", "TC", "Other routing", "Link layer", "Sch
 fn overhead(runs: &[Run]) -> Chart {
     let kbps = |network: &Network, kind: usize| network.overhead()[kind].1 / 1e3;
     let total = |network: &Network| (0..KINDS.len()).map(|kind| kbps(network, kind)).sum::<f64>();
-    let (mut title, mut x_label) = ("Control overhead", "Message type, all networks together");
+    let mut title = "Control overhead";
+    let mut x_label = "Message type, all networks together";
     let mut series = by_run(runs, |run| {
         let sum = |kind| run.summary.networks.values().map(|network| kbps(network, kind)).sum();
         KINDS.iter().enumerate().map(|(kind, name)| Point::new(name, sum(kind))).collect()
@@ -201,10 +202,9 @@ fn overhead(runs: &[Run]) -> Chart {
                 .map(|(name, network)| Point::new(format!("{name} "), kbps(network, kind)))
                 .collect()
         };
-        (series, x_label) = (
-            KINDS.iter().enumerate().map(|(kind, name)| (name.to_string(), bars(kind))).collect(),
-            "Network",
-        );
+        series =
+            KINDS.iter().enumerate().map(|(kind, name)| (name.to_string(), bars(kind))).collect();
+        x_label = "Network";
     }
     if series.values().flatten().all(|point| point.y == 0.0) {
         series.clear();
@@ -227,7 +227,8 @@ fn lateness(runs: &[Run]) -> Chart {
 }
 
 fn memory(runs: &[Run]) -> Chart {
-    let (unit, series) = (time_unit(runs).0, by_run(runs, |run| points(runs, &run.curves.memory)));
+    let unit = time_unit(runs).0;
+    let series = by_run(runs, |run| points(runs, &run.curves.memory));
     chart(
         "Memory of hoplab's processes",
         &format!("Model time ({unit})"),

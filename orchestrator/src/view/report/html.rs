@@ -1,10 +1,11 @@
-//! The HTML that all reports share: the outer document, tables and images. Maud escapes all text that
-//! is not wrapped in `PreEscaped`.
+//! The HTML that all reports share: the outer document, tables and images. Maud escapes all text
+//! that is not wrapped in `PreEscaped`.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-/// The text that marks a file as part of a report. hoplab overwrites only files that have this mark.
+/// The text that marks a file as part of a report. hoplab overwrites only files that have this
+/// mark.
 pub const GENERATOR: &str = "hoplab report";
 
 const STYLE: &str = include_str!("../../../web/style.css");
@@ -32,8 +33,8 @@ pub fn document(title: &str, subtitle: &str, body: Markup) -> Markup {
     }
 }
 
-/// A table whose first `text_columns` columns are aligned left, and the others right. If there are no
-/// rows, the markup is empty.
+/// A table whose first `text_columns` columns are aligned left, and the others right. If there are
+/// no rows, the markup is empty.
 pub fn table<Cell: maud::Render>(
     text_columns: usize,
     header: &[impl AsRef<str>],
@@ -50,7 +51,8 @@ pub fn table<Cell: maud::Render>(
     }
 }
 
-/// Embeds an SVG file as an `img`, in which browsers run no scripts, so the file need not be trusted.
+/// Embeds an SVG file as an `img`, in which browsers run no scripts, so the file need not be
+/// trusted.
 pub fn svg_image(name: &str, svg: &[u8]) -> Markup {
     html! { figure { img alt=(name) src={ "data:image/svg+xml;base64," (BASE64_STANDARD.encode(svg)) }; } }
 }

@@ -37,7 +37,8 @@ impl LoadTable {
     pub fn read_both(directory: &Path) -> [Self; 2] {
         [RADIOS, LINKS].map(|file| {
             let reader = csv::Reader::from_path(directory.join(file)).into_iter();
-            let (mut rows, mut count) = (Vec::new(), 0);
+            let mut rows = Vec::new();
+            let mut count = 0;
             for row in reader.flat_map(|reader| reader.into_deserialize().flatten()) {
                 rows.push(row);
                 count += 1;

@@ -1,5 +1,5 @@
-//! Writes `report.html`: a single file that opens offline, and shows a run, a sweep, or several runs
-//! side by side.
+//! Writes `report.html`: a single file that opens offline, and shows a run, a sweep, or several
+//! runs side by side.
 
 mod app_tables;
 mod charts;

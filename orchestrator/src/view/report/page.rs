@@ -9,7 +9,8 @@ use super::{app_tables, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
 
-/// The map's scripts, which are joined into one. Each script comes after the scripts that it imports.
+/// The map's scripts, which are joined into one. Each script comes after the scripts that it
+/// imports.
 const SCRIPTS: [&str; 5] = [
     include_str!("../../../web/dom.js"),
     include_str!("../../../web/links.js"),
@@ -79,8 +80,8 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
     }
 }
 
-/// The warnings that a reader must see before trusting a run's figures. With `is_named`, each warning
-/// starts with the run's label.
+/// The warnings that a reader must see before trusting a run's figures. With `is_named`, each
+/// warning starts with the run's label.
 fn warning(run: &Run, is_named: bool) -> Markup {
     let summary = &run.summary;
     let mut warnings =
@@ -160,7 +161,9 @@ fn replays(runs: &[Run]) -> Markup {
         .filter_map(|run| Some(json!({ "label": run.label, "replay": run.replay.as_ref().ok()? })));
     let mut replays = Vec::from_iter(replays);
     // Omit a single run's label, so that its report does not depend on its directory's name.
-    replays.iter_mut().filter(|_| runs.len() == 1).for_each(|replay| replay["label"] = "".into());
+    for replay in replays.iter_mut().filter(|_| runs.len() == 1) {
+        replay["label"] = "".into();
+    }
     let lines = SCRIPTS
         .iter()
         .flat_map(|script| script.lines())

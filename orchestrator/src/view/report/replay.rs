@@ -1,5 +1,5 @@
-//! The frames of a report's map. They are computed from the topology and the event log. They are also
-//! saved in the run directory, because the files that the topology names may later be removed.
+//! The frames of a report's map. They are computed from the topology and the event log. They are
+//! also saved in the run directory, because the files that the topology names may later be removed.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -76,8 +76,9 @@ fn compute(
     summary: &Summary,
     timeline: &Timeline,
 ) -> Result<Replay> {
-    // Take the events from the log, which also has those added during the run. Of the plan's own, keep only
-    // those that are not logged: fed events, and chaos, from which the seed reproduces the same faults.
+    // Take the events from the log, which also has those added during the run. Of the plan's own,
+    // keep only those that are not logged: fed events, and chaos, from which the seed reproduces
+    // the same faults.
     let mut medium = plan.medium.clone();
     medium.events.retain(|event| !plan.written_events.contains_key(&event.id));
     let mut network_view = NetworkView::new(plan, Script::from_settings(&medium));

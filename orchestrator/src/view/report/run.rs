@@ -1,5 +1,5 @@
-//! Reads what a report needs from a run directory. The directory may come from an earlier release, a
-//! run in progress, or a run that crashed. The memory used is bounded, however long the run.
+//! Reads what a report needs from a run directory. The directory may come from an earlier release,
+//! a run in progress, or a run that crashed. The memory used is bounded, however long the run.
 
 use std::path::{Path, PathBuf};
 

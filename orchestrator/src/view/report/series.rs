@@ -25,16 +25,19 @@ pub struct Curves {
 /// Averages one column over intervals of equal length.
 struct Average {
     column: usize,
-    /// The column that says how many packets each cell stands for, if the cells are means themselves.
+    /// The column that says how many packets each cell stands for, if the cells are means
+    /// themselves.
     weight_column: Option<usize>,
-    /// For each interval that has values: the time of the first, their weighted sum, and their weight.
+    /// For each interval that has values: the time of the first, their weighted sum, and their
+    /// weight.
     bins: Vec<[f64; 3]>,
 }
 
 impl Average {
     fn add(&mut self, row: &csv::StringRecord, time: f64, width: f64) -> Option<()> {
         let number = |column| row.get(column)?.parse::<f64>().ok();
-        let (value, weight) = (number(self.column)?, self.weight_column.map_or(Some(1.0), number)?);
+        let value = number(self.column)?;
+        let weight = self.weight_column.map_or(Some(1.0), number)?;
         match self.bins.last_mut().filter(|[start, ..]| time < start + width) {
             Some([_, sum, total]) => (*sum, *total) = (*sum + value * weight, *total + weight),
             None => self.bins.push([time, value * weight, weight]),
@@ -59,9 +62,9 @@ impl Curves {
         let mut averages = Vec::from_iter(wanted);
         for row in reader.into_records().flatten() {
             let Ok(time) = row[0].parse() else { continue };
-            averages
-                .iter_mut()
-                .for_each(|average| _ = average.add(&row, time, duration_s / POINTS));
+            for average in averages.iter_mut() {
+                _ = average.add(&row, time, duration_s / POINTS);
+            }
         }
         let mut curves = Self::default();
         for Average { column, bins, .. } in averages {

@@ -13,7 +13,8 @@ use crate::topology::yaml::{self};
 
 /// The most variants that the report's table shows. `results.csv` has all variants.
 const MAX_VARIANTS: usize = 2_000;
-/// The number of columns after the axes in `results.csv`: metric, n, mean, sd, ci95_low and ci95_high.
+/// The number of columns after the axes in `results.csv`: metric, n, mean, sd, ci95_low and
+/// ci95_high.
 const FIXED_COLUMNS: usize = 6;
 
 pub fn page(directory: &Path) -> Result<Markup> {
@@ -35,8 +36,9 @@ pub fn page(directory: &Path) -> Result<Markup> {
         .checked_sub(FIXED_COLUMNS)
         .filter(|&axes| header[axes] == "metric")
         .ok_or_else(|| read_error(&"it is not a sweep's table"))?;
-    let (mut variants, mut metrics, mut seeds) =
-        (IndexMap::<_, IndexMap<_, _>>::new(), IndexSet::new(), 0);
+    let mut variants = IndexMap::<_, IndexMap<_, _>>::new();
+    let mut metrics = IndexSet::new();
+    let mut seeds = 0;
     for record in reader.records() {
         let record = record.map_err(|error| read_error(&error))?;
         // Remove the apostrophe that keeps a spreadsheet from evaluating a label as a formula.

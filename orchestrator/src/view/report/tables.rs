@@ -14,7 +14,8 @@ use crate::view::rows::{app_rows, flow_row, verdicts};
 pub const FLOW_COLUMNS: [&str; 7] =
     ["Sent", "Expected", "Received", "Delivered", "Goodput", "Median latency", "p99"];
 
-/// Returns the traffic that a run's report leads with: the built-in flows', or else the applications'.
+/// Returns the traffic that a run's report leads with: the built-in flows', or else the
+/// applications'.
 pub fn main_traffic(run: &Run) -> &Flow {
     match run.summary.all_app_traffic() {
         Some(all) if run.summary.flows.is_empty() => &all.flow,
@@ -95,8 +96,8 @@ pub fn flows(run: &Run) -> Markup {
     table(1, &[&["Flow"][..], &FLOW_COLUMNS].concat(), rows)
 }
 
-/// The table of the packets that some `traffic` lost: a row for each cause, most frequent first, and a
-/// column for each run that has such traffic. `lossless` is said if nothing was lost.
+/// The table of the packets that some `traffic` lost: a row for each cause, most frequent first,
+/// and a column for each run that has such traffic. `lossless` is said if nothing was lost.
 pub fn losses(runs: &[Run], traffic: fn(&Run) -> Option<&Flow>, lossless: &str) -> Markup {
     let runs = Vec::from_iter(runs.iter().filter_map(|run| Some((&run.label, traffic(run)?))));
     let lost = |flow: &Flow, cause: &str| flow.lost.get(cause).copied().unwrap_or(0);

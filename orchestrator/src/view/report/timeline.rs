@@ -1,5 +1,5 @@
-//! The report's timeline of outages, failed windows, faults and apps' restarts. However long the run, each lane
-//! has a bounded number of marks: those that would overlap on the page are merged.
+//! The report's timeline of outages, failed windows, faults and apps' restarts. However long the
+//! run, each lane has a bounded number of marks: those that would overlap on the page are merged.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
@@ -168,7 +168,8 @@ impl Timeline {
         self.lanes.values().flat_map(BTreeMap::values).map(Mark::moment)
     }
 
-    /// Draws the timeline with marks that move the page's replay number `replay`. The markup is empty if nothing has happened.
+    /// Draws the timeline with marks that move the page's replay number `replay`. The markup is
+    /// empty if nothing has happened.
     pub fn html(&self, replay: Option<usize>) -> Markup {
         let share = |seconds: f64| format!("{:.2}%", 100.0 * seconds / self.duration_s);
         let mark = |mark: &Mark, most: u64| {

@@ -29,8 +29,8 @@ pub struct CodelTimes {
 
 impl CodelTimes {
     /// Scales RFC 8289's 5 ms and 100 ms to a radio that sends at `rate`, after waiting up to
-    /// `access_delay` for its turn. A shorter target would drop packets that merely wait for that turn,
-    /// or behind a single full packet.
+    /// `access_delay` for its turn. A shorter target would drop packets that merely wait for that
+    /// turn, or behind a single full packet.
     pub fn for_radio(rate: BitRate, access_delay: Duration) -> Self {
         let packet_time = Duration::from_secs_f64(1.5 * 8.0 * MTU as f64 / rate.0.max(1.0));
         let target = (access_delay + packet_time).max(Duration::from_millis(5));
@@ -76,8 +76,8 @@ impl Flow {
         Duration::from_secs_f64(times.interval.as_secs_f64() / f64::from(self.count).sqrt())
     }
 
-    /// Takes the next packet to send, and moves those that CoDel drops first to `dropped` (RFC 8289,
-    /// section 5.5).
+    /// Takes the next packet to send, and moves those that CoDel drops first to `dropped` (RFC
+    /// 8289, section 5.5).
     fn dequeue(
         &mut self,
         now: Instant,
@@ -110,8 +110,9 @@ impl Flow {
     }
 }
 
-/// Chooses a frame's queue from its addresses, protocol and ports. All fragments of a datagram count as
-/// having no ports, so that they stay in order. Built-in flows share their ports, and so differ by id.
+/// Chooses a frame's queue from its addresses, protocol and ports. All fragments of a datagram
+/// count as having no ports, so that they stay in order. Built-in flows share their ports, and so
+/// differ by id.
 pub fn flow_of(frame: &RadioFrame) -> u16 {
     let packet = frame.ip_packet().and_then(|payload| match payload {
         [WRAPPED_ETHERNET, _, wrapped @ ..] => hoplab_formats::ethernet::ip_packet(wrapped),
@@ -158,8 +159,8 @@ impl FqCodel {
         std::iter::from_fn(|| flow.pop_front()).take(count).collect()
     }
 
-    /// Takes the next packet to send, and moves those that CoDel drops to `dropped` (RFC 8290, section
-    /// 4.2).
+    /// Takes the next packet to send, and moves those that CoDel drops to `dropped` (RFC 8290,
+    /// section 4.2).
     pub fn pop(&mut self, now: Instant, dropped: &mut Vec<QueuedFrame>) -> Option<QueuedFrame> {
         loop {
             let is_new = !self.new_flows.is_empty();
@@ -172,7 +173,8 @@ impl FqCodel {
                 flow.credits -= frame.unsent_bytes as isize;
                 return Some(frame);
             } else {
-                // An emptied new flow passes through the old list, so that it cannot starve that list.
+                // An emptied new flow passes through the old list, so that it cannot starve that
+                // list.
                 flow.is_active = is_new;
             }
             list.pop_front();

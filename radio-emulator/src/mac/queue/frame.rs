@@ -13,7 +13,8 @@ pub struct QueuedFrame {
 }
 
 impl QueuedFrame {
-    /// Whether the frame may go in a slot that serves only the addressee `only_to`, if there is one.
+    /// Whether the frame may go in a slot that serves only the addressee `only_to`, if there is
+    /// one.
     pub fn suits(&self, only_to: Option<Station>) -> bool {
         only_to.is_none() || self.frame.addressee() == only_to
     }

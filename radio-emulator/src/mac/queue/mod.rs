@@ -1,9 +1,9 @@
 //! A station's bounded transmit queues.
 //!
-//! A station has one class for control frames, and one for each [`Priority`] of data. Each class has
-//! its own room, so that no class can crowd out another, and a class is served only while all classes
-//! above it are empty. A slotted MAC takes a slot's worth of fragments with [`Queue::fill_slot`], and
-//! other MACs take one whole frame with [`Queue::pop`].
+//! A station has one class for control frames, and one for each [`Priority`] of data. Each class
+//! has its own room, so that no class can crowd out another, and a class is served only while all
+//! classes above it are empty. A slotted MAC takes a slot's worth of fragments with
+//! [`Queue::fill_slot`], and other MACs take one whole frame with [`Queue::pop`].
 
 mod class;
 mod fq_codel;
@@ -52,7 +52,8 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// Creates empty queues with a MAC's limits. With CoDel's times, the classes of data use FQ-CoDel.
+    /// Creates empty queues with a MAC's limits. With CoDel's times, the classes of data use
+    /// FQ-CoDel.
     pub fn new(
         settings: QueueSettings,
         priorities: PriorityTable,
@@ -120,8 +121,8 @@ impl Queue {
     }
 
     /// Takes the payload for a slot of `capacity` bytes: every free frame, and then as many charged
-    /// bytes as fit, class by class. The last frame is fragmented if necessary, and a higher class can
-    /// overtake its remainder. With `only_to`, takes only frames for that addressee.
+    /// bytes as fit, class by class. The last frame is fragmented if necessary, and a higher class
+    /// can overtake its remainder. With `only_to`, takes only frames for that addressee.
     pub fn fill_slot(
         &mut self,
         ctx: &mut MacContext,

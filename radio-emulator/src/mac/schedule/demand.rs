@@ -1,5 +1,5 @@
-//! The ideal `demand` schedule. It sees every queue and needs no signalling, and gives the turn of an
-//! idle owner to the stations that have a backlog, in rotation.
+//! The ideal `demand` schedule. It sees every queue and needs no signalling, and gives the turn of
+//! an idle owner to the stations that have a backlog, in rotation.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;

@@ -1,9 +1,9 @@
 //! The dynamic TDMA schedule with spatial reuse, in which stations elect the senders of each slot.
 //!
-//! Each station owns one slot in every frame, and a quiet network uses them as under `static`, without
-//! signalling. A station that needs more *requests*, and *surveys*: it asks all stations within two
-//! hops to send a header in their reserved slots. A header makes a promise for its sender, and passes
-//! on the promises of the sender's neighbours.
+//! Each station owns one slot in every frame, and a quiet network uses them as under `static`,
+//! without signalling. A station that needs more *requests*, and *surveys*: it asks all stations
+//! within two hops to send a header in their reserved slots. A header makes a promise for its
+//! sender, and passes on the promises of the sender's neighbours.
 //!
 //! A requester borrows a slot if both of these hold:
 //!
@@ -34,7 +34,8 @@ struct Radio {
     /// The station's last reserved slot, or the last one that the scheduler did not skip.
     last_reserved: Option<u64>,
     is_requesting: bool,
-    /// The station's present or last survey. A survey outlasts its request, so that it is completed.
+    /// The station's present or last survey. A survey outlasts its request, so that it is
+    /// completed.
     survey: std::ops::Range<u64>,
     /// The ends of the station's own promises.
     abstains_until: u64,
@@ -143,7 +144,8 @@ impl Election {
         ))
     }
 
-    /// Builds the header of a request that has arisen since the sender's last reserved slot, if one has.
+    /// Builds the header of a request that has arisen since the sender's last reserved slot, if one
+    /// has.
     fn early_request(&mut self, turn: u64, sender: Station) -> Option<(Header, usize)> {
         let radio = &mut self.radios[sender.index()];
         if radio.is_requesting || radio.backlog? <= MAX_UNAIDED_SLOTS * self.slot_bytes {
@@ -221,8 +223,8 @@ impl Scheduler for Election {
         self.active.extend(radio.sends_headers(header.turn).then_some(listener));
     }
 
-    /// A restarted station cannot know what it had promised, and so keeps every promise that it could
-    /// have made.
+    /// A restarted station cannot know what it had promised, and so keeps every promise that it
+    /// could have made.
     fn reset(&mut self, station: Station, turn: u64) {
         let promised_until = self.epochs.after_all_promises(turn);
         self.radios[station.index()] = Radio::new(self.radios.len(), promised_until);

@@ -7,8 +7,8 @@ use hoplab_proto::Station;
 
 use super::interface::{Grant, Grants, Scheduler, set_member};
 
-/// Lays out a frame in which each station has as many turns as its share, and returns each turn's owner.
-/// A station's turns are spread evenly, and equal shares keep the order of the stations.
+/// Lays out a frame in which each station has as many turns as its share, and returns each turn's
+/// owner. A station's turns are spread evenly, and equal shares keep the order of the stations.
 pub fn spread(shares: &[u16]) -> Vec<Station> {
     let mut turns = Vec::new();
     for (&share, station) in shares.iter().zip((0..).map(Station)) {

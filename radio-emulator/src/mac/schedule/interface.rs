@@ -23,8 +23,8 @@ pub trait Scheduler {
     /// Records how many bytes a station has to send, or `None` if it has no use for a turn.
     fn set_backlog(&mut self, station: Station, bytes: Option<usize>);
 
-    /// The first turn, from `first` on, that may have a grant. This lets a MAC skip idle turns at no
-    /// cost. It is `None` while no station has anything to send or to signal.
+    /// The first turn, from `first` on, that may have a grant. This lets a MAC skip idle turns at
+    /// no cost. It is `None` while no station has anything to send or to signal.
     fn next_turn(&self, first: u64) -> Option<u64>;
 
     /// The senders of `turn`, which must come from [`Scheduler::next_turn`].
@@ -47,8 +47,8 @@ pub fn first_from(set: &BTreeSet<Station>, first: Station) -> Option<Station> {
     set.range(first..).next().or(set.first()).copied()
 }
 
-/// The first turn, from `first` on, that one of `owners` owns, in a frame that has one turn for each of
-/// `stations`.
+/// The first turn, from `first` on, that one of `owners` owns, in a frame that has one turn for
+/// each of `stations`.
 pub fn next_owned(owners: &BTreeSet<Station>, first: u64, stations: usize) -> Option<u64> {
     let start = Station(first.checked_rem(stations as u64)? as u16);
     let next = first_from(owners, start)?;

@@ -1,9 +1,10 @@
 //! The dynamic schedule without spatial reuse, in which idle owners lend their turns.
 //!
-//! Each station owns one turn in every frame. A station with a long queue says in its bursts how many
-//! more turns it wants. An idle owner that has heard such requests answers in its own turn: it names a
-//! borrower for each of its next few turns, and then stays out of them. Only the owner gives a turn
-//! away, and only to one station, so no loss of headers can make two stations send together.
+//! Each station owns one turn in every frame. A station with a long queue says in its bursts how
+//! many more turns it wants. An idle owner that has heard such requests answers in its own turn: it
+//! names a borrower for each of its next few turns, and then stays out of them. Only the owner
+//! gives a turn away, and only to one station, so no loss of headers can make two stations send
+//! together.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,15 +17,18 @@ use super::interface::{Grant, Grants, Scheduler, next_owned, owner, set_member};
 const BASE_BYTES: usize = 2;
 /// The size of a borrower's station number.
 const BORROWER_BYTES: usize = 2;
-/// The turns that a station gets anyway before a loan can begin: the present one and its next own one.
+/// The turns that a station gets anyway before a loan can begin: the present one and its next own
+/// one.
 const TURNS_BEFORE_A_LOAN: usize = 2;
-/// The most owners between which a demand is divided. Without a limit, the owners of a large network
-/// would each lend one turn even to the longest queue, and spend as many turns on saying so.
+/// The most owners between which a demand is divided. Without a limit, the owners of a large
+/// network would each lend one turn even to the longest queue, and spend as many turns on saying
+/// so.
 const MAX_LENDERS: usize = 32;
 
 /// The signalling in one burst.
 pub struct Header {
-    /// The turn in which the header was sent, and its sender. Receivers know both without any bytes.
+    /// The turn in which the header was sent, and its sender. Receivers know both without any
+    /// bytes.
     turn: u64,
     sender: Station,
     /// How many more turns the sender wants.
@@ -200,8 +204,8 @@ impl Scheduler for Lending {
         self.update_active(listener);
     }
 
-    /// A restarted station cannot know which turns it had lent, and so stays out of all that it could
-    /// have lent.
+    /// A restarted station cannot know which turns it had lent, and so stays out of all that it
+    /// could have lent.
     fn reset(&mut self, station: Station, turn: u64) {
         let lent_until = turn + (self.epoch_frames - 1) * self.radios.len() as u64;
         self.radios[station.index()] = Radio { lent_until, ..Radio::default() };

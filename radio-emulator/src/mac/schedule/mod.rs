@@ -1,6 +1,7 @@
 //! The schedulers, which assign turns to stations under TDMA and SCB.
 //!
-//! A turn is a slot under TDMA and a CB slot under SCB. Turns are numbered from the start of the run.
+//! A turn is a slot under TDMA and a CB slot under SCB. Turns are numbered from the start of the
+//! run.
 //!
 //! | Scheduler | Topology's `schedule` |
 //! |---|---|

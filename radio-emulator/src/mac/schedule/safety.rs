@@ -1,5 +1,5 @@
-//! Tests on generated networks that the dynamic schedulers never let two stations within two hops send
-//! together, and that they go quiet when the traffic ends.
+//! Tests on generated networks that the dynamic schedulers never let two stations within two hops
+//! send together, and that they go quiet when the traffic ends.
 
 use hoplab_proto::{Rng, Seed, Station};
 

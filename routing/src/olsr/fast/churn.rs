@@ -72,8 +72,8 @@ impl Churn {
         }
         if has_gained {
             self.has_gained_after_loss |= !self.lost.is_empty();
-            // A node that drives in a circle meets other neighbours before it meets a lost neighbour
-            // again, which then counts as new.
+            // A node that drives in a circle meets other neighbours before it meets a lost
+            // neighbour again, which then counts as new.
             self.known.clear();
         }
     }

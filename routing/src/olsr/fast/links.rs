@@ -249,7 +249,8 @@ impl Fast {
         }
         self.is_tc_urgent = true;
         self.leaving_hellos_left = if self.is_fast { LEAVING_HELLOS } else { 0 };
-        (self.is_fast, self.next_hello) = (!self.is_fast, now);
+        self.is_fast = !self.is_fast;
+        self.next_hello = now;
         self.exclude_fast_nodes(engine);
         engine.info.note_route_cause(Causes::FAST_MPRS);
         if self.is_fast {

@@ -43,8 +43,9 @@ impl Cluster {
 
     /// Excludes the neighbours in other clusters from hellos, MPR selection and control floods.
     ///
-    /// A node that never relays cannot carry one cluster's floods into another. Such a node therefore
-    /// belongs to the cluster of each of its neighbours, so that all of those clusters reach it.
+    /// A node that never relays cannot carry one cluster's floods into another. Such a node
+    /// therefore belongs to the cluster of each of its neighbours, so that all of those clusters
+    /// reach it.
     fn exclude_other_clusters(&self, engine: &mut Engine) {
         let info = &mut engine.info;
         let is_willing = |&main: &Ipv4Addr| {
@@ -63,7 +64,8 @@ impl Cluster {
     }
 
     fn choose(&mut self, engine: &mut Engine, now: Instant) {
-        let (old_head, old_route) = (self.election.head(), self.election.route_to_head());
+        let old_head = self.election.head();
+        let old_route = self.election.route_to_head();
         self.election.choose(engine.info.neighborhood());
         self.exclude_other_clusters(engine);
         if self.election.route_to_head() != old_route {
@@ -79,16 +81,20 @@ impl Cluster {
             );
             // Send hellos at once. Until the neighbours learn of the new head, they take this
             // node's floods for those of its old cluster.
-            engine.hellos.iter_mut().for_each(|hello| hello.trigger_now(now, SendReason::Resync));
+            for hello in &mut engine.hellos {
+                hello.trigger_now(now, SendReason::Resync);
+            }
             engine.info.clear_topology();
-            (self.membership, self.full_htc_requested) = (Membership::default(), true);
+            self.membership = Membership::default();
+            self.full_htc_requested = true;
         }
     }
 
     /// Returns the main addresses of the other nodes in the cluster.
     pub fn members(engine: &Engine) -> BTreeSet<Ipv4Addr> {
         let info = &engine.info;
-        let (mut members, mut unexplored) = (BTreeSet::new(), Vec::new());
+        let mut members = BTreeSet::new();
+        let mut unexplored = Vec::new();
         for (main, neighbor) in info.neighborhood().symmetric() {
             if !info.is_excluded(main) {
                 unexplored.push(main);

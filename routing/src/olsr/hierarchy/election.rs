@@ -2,8 +2,8 @@
 //! announcements (CIAs).
 //!
 //! Distances spread as in a distance-vector protocol, and would count to infinity once a head had
-//! failed. A node therefore accepts only an announcement that is newer or nearer than each of its own
-//! recent announcements for that head. An announcement derived from its own can be neither.
+//! failed. A node therefore accepts only an announcement that is newer or nearer than each of its
+//! own recent announcements for that head. An announcement derived from its own can be neither.
 
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
@@ -20,9 +20,9 @@ use crate::router::Route;
 /// The announcement of a node that reaches no head.
 const NO_HEAD: Cia = Cia { head: Ipv4Addr::UNSPECIFIED, distance: u8::MAX, sequence: 0 };
 
-/// The most ticks of a head's sequence number in one neighbour hold time. A number is remembered for
-/// about four hold times, in which the clock must advance by less than the half of the number space
-/// that counts as newer (RFC 3626, section 19).
+/// The most ticks of a head's sequence number in one neighbour hold time. A number is remembered
+/// for about four hold times, in which the clock must advance by less than the half of the number
+/// space that counts as newer (RFC 3626, section 19).
 const MAX_TICKS_PER_HOLD_TIME: u64 = 4096;
 
 /// The announcements that a node has received and sent on one level, and the head that it has
@@ -36,8 +36,9 @@ pub struct Election {
     tick: Duration,
     /// Each neighbour's last announcement, with its expiry time.
     received: BTreeMap<Ipv4Addr, (Cia, Instant)>,
-    /// This node's recent announcements, each with the time until which other nodes may be repeating
-    /// it. An announcement is left out once a later one for its head is at least as new and as near.
+    /// This node's recent announcements, each with the time until which other nodes may be
+    /// repeating it. An announcement is left out once a later one for its head is at least as new
+    /// and as near.
     announced: Vec<(Cia, Instant)>,
     own: Cia,
     route_to_head: Option<Route>,
@@ -61,7 +62,8 @@ impl Election {
         self.route_to_head
     }
 
-    /// Returns the neighbours that announce another head than this node's, or none where it has one.
+    /// Returns the neighbours that announce another head than this node's, or none where it has
+    /// one.
     pub fn neighbors_with_other_heads(&self) -> impl Iterator<Item = Ipv4Addr> {
         let others = self.received.iter().filter(|(_, (cia, _))| cia.head != self.own.head);
         others.map(|(&neighbor, _)| neighbor)

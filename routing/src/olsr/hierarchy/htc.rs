@@ -11,10 +11,10 @@ use crate::olsr::message_timer::{MessageTimer, SendReason};
 use crate::olsr::settings::OlsrSettings;
 use crate::olsr::wire::{Foreign, Htc, kind};
 
-/// A full HTC's sequence number is at least the number of ticks since time zero, with this many ticks
-/// in one HTC interval. A restarted head therefore continues above its last number. Receivers hold
-/// that number for three intervals, in which the clock advances by less than the half of the number
-/// space that counts as newer (RFC 3626, section 19).
+/// A full HTC's sequence number is at least the number of ticks since time zero, with this many
+/// ticks in one HTC interval. A restarted head therefore continues above its last number. Receivers
+/// hold that number for three intervals, in which the clock advances by less than the half of the
+/// number space that counts as newer (RFC 3626, section 19).
 const TICKS_PER_INTERVAL: u64 = 4096;
 
 /// Sends the HTCs of one cluster head on the level above its cluster.
@@ -85,8 +85,8 @@ impl HtcSender {
         let room = engine.outbox.limit().htc();
         for part in 0.. {
             self.sequence += 1;
-            let (sequence, batch) =
-                (self.sequence as u16, Vec::from_iter(joined.by_ref().take(room)));
+            let sequence = self.sequence as u16;
+            let batch = Vec::from_iter(joined.by_ref().take(room));
             let htc = if is_full && part == 0 {
                 Htc::Full { sequence, members: batch }
             } else {

@@ -166,7 +166,9 @@ impl Router for Holsr {
     }
 
     fn set_mtu(&mut self, bytes: usize) {
-        self.levels.iter_mut().for_each(|level| level.olsr.set_mtu(bytes));
+        for level in &mut self.levels {
+            level.olsr.set_mtu(bytes);
+        }
     }
 
     fn handle_packet(

@@ -13,8 +13,8 @@ fn dot(a: [f64; 3], b: [f64; 3]) -> f64 {
 /// Returns how far `b` can still move relative to `a` before it is out of range, in metres, and its
 /// relative speed in metres per second. Returns `None` if the velocities are equal.
 fn distance_to_range_edge(a: &Fix, b: &Fix, range: f64) -> Option<(f64, f64)> {
-    let (offset, velocity) =
-        (difference(a.position, b.position), difference(a.velocity, b.velocity));
+    let offset = difference(a.position, b.position);
+    let velocity = difference(a.velocity, b.velocity);
     let speed = dot(velocity, velocity).sqrt();
     // Velocities are sent in single precision, so equal velocities may arrive slightly different.
     (speed > 1e-3).then(|| {

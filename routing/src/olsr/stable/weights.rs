@@ -60,8 +60,8 @@ impl Stability {
     /// (equation 1).
     fn update_node_stability(&mut self, info: &InformationBase) {
         let now = BTreeSet::from_iter(info.neighborhood().symmetric().map(|(main, _)| main));
-        let (both, either) =
-            (now.intersection(&self.neighbors).count(), now.union(&self.neighbors).count());
+        let both = now.intersection(&self.neighbors).count();
+        let either = now.union(&self.neighbors).count();
         self.node_stability = if either == 0 { 1.0 } else { both as f64 / either as f64 };
         self.neighbors = now;
     }
@@ -114,7 +114,8 @@ impl Extension for Stability {
     ) -> Result<bool, Malformed> {
         let header = &message.header;
         if header.kind == kind::MOTION && self.received.len() < MAX_ENTRIES {
-            let (until, motion) = (now + header.vtime.duration(), Motion::decode(&message.body)?);
+            let until = now + header.vtime.duration();
+            let motion = Motion::decode(&message.body)?;
             self.received.insert(header.originator, ReceivedMotion { at: now, until, motion });
         }
         Ok(header.kind != kind::MOTION)

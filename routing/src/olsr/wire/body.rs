@@ -190,8 +190,8 @@ impl Hello {
         self.is_last_within(BodyLimit::LARGEST, compressed)
     }
 
-    /// Returns whether this message is a complete hello or the last part of one that was split to fit
-    /// `limit`.
+    /// Returns whether this message is a complete hello or the last part of one that was split to
+    /// fit `limit`.
     pub(crate) fn is_last_within(&self, limit: BodyLimit, compressed: bool) -> bool {
         self.links.iter().map(|group| group.addresses.len()).sum::<usize>()
             < limit.hello(compressed)
@@ -324,7 +324,9 @@ impl Body {
                 kind::MID
             }
             Self::Hna(networks) => {
-                networks.iter().for_each(|&(net, mask)| put_addresses(&mut bytes, &[net, mask]));
+                for &(net, mask) in networks.iter() {
+                    put_addresses(&mut bytes, &[net, mask]);
+                }
                 kind::HNA
             }
         };

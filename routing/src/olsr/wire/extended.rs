@@ -1,4 +1,5 @@
-//! The bodies of the messages that the extensions add, in the formats of `docs/models/olsr-extensions.md`.
+//! The bodies of the messages that the extensions add, in the formats of
+//! `docs/models/olsr-extensions.md`.
 
 use std::net::Ipv4Addr;
 
@@ -69,7 +70,8 @@ impl Htc {
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let (&[form, _, s0, s1, n0, n1, _, _], rest) =
             bytes.split_first_chunk().ok_or(Malformed("truncated HTC"))?;
-        let (sequence, listed) = (u16::from_be_bytes([s0, s1]), addresses(rest)?);
+        let sequence = u16::from_be_bytes([s0, s1]);
+        let listed = addresses(rest)?;
         match (form, listed.split_at_checked(u16::from_be_bytes([n0, n1]).into())) {
             (1, Some((members, []))) => Ok(Self::Full { sequence, members: members.into() }),
             (2, Some((joined, left))) => {
@@ -88,7 +90,9 @@ impl Htc {
             Self::Request(head) => (3, 0, std::slice::from_ref(head), &[]),
         };
         let mut bytes = vec![form, 0];
-        [sequence, first.len() as u16, 0].into_iter().for_each(|field| bytes.put_u16(field));
+        for field in [sequence, first.len() as u16, 0] {
+            bytes.put_u16(field);
+        }
         put_addresses(&mut bytes, first);
         put_addresses(&mut bytes, second);
         bytes
@@ -188,7 +192,9 @@ impl Motion {
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let numbers = self.fix.position.into_iter().chain(self.fix.velocity);
-        numbers.for_each(|number| bytes.put_f32(number as f32));
+        for number in numbers {
+            bytes.put_f32(number as f32);
+        }
         bytes.push((self.node_stability * 255.0).round() as u8);
         let steps = |stability: f64| (stability.clamp(0.0, 2.0) * Self::STEPS).round() as u8;
         let links =

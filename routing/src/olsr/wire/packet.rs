@@ -108,7 +108,8 @@ impl Message<'_> {
 
     pub(crate) fn write(&self, bytes: &mut Vec<u8>) {
         let Header { kind, vtime, originator, ttl, hop_count, sequence } = self.header;
-        let ([z0, z1], [q0, q1]) = ((self.size() as u16).to_be_bytes(), sequence.to_be_bytes());
+        let [z0, z1] = (self.size() as u16).to_be_bytes();
+        let [q0, q1] = sequence.to_be_bytes();
         let [a, b, c, d] = originator.octets();
         bytes.extend_from_slice(&[kind, vtime.0, z0, z1, a, b, c, d, ttl, hop_count, q0, q1]);
         bytes.extend_from_slice(&self.body);
@@ -122,7 +123,8 @@ fn split(bytes: &[u8]) -> Result<(Message<'_>, &[u8]), Malformed> {
         bytes.first_chunk().ok_or(Malformed("truncated message header"))?;
     let size = u16::from_be_bytes([z0, z1]).into();
     let body = bytes.get(MESSAGE_HEADER_BYTES..size).ok_or(Malformed("wrong message size"))?;
-    let (originator, sequence) = (Ipv4Addr::new(a, b, c, d), u16::from_be_bytes([q0, q1]));
+    let originator = Ipv4Addr::new(a, b, c, d);
+    let sequence = u16::from_be_bytes([q0, q1]);
     let header = Header { kind, vtime: Vtime(vtime), originator, ttl, hop_count, sequence };
     Ok((Message { header, body: body.into() }, &bytes[size..]))
 }
@@ -165,7 +167,9 @@ impl<'a> Packet<'a> {
         let length = PACKET_HEADER_BYTES + self.messages.iter().map(Message::size).sum::<usize>();
         let mut bytes = Vec::with_capacity(length);
         bytes.extend(Self::header(length, self.sequence));
-        self.messages.iter().for_each(|message| message.write(&mut bytes));
+        for message in &self.messages {
+            message.write(&mut bytes);
+        }
         bytes
     }
 }

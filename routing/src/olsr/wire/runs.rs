@@ -22,7 +22,8 @@ pub fn encode<const BITS: u32>(entries: &[(Ipv4Addr, u8)], bytes: &mut Vec<u8>) 
         let offset = |address: Ipv4Addr| u32::from(address) - u32::from(first);
         // A run continues across a gap if that takes less space than starting a new run.
         let joins = |pair: &&[(Ipv4Addr, u8)]| {
-            let (last, next) = (offset(pair[0].0), offset(pair[1].0));
+            let last = offset(pair[0].0);
+            let next = offset(pair[1].0);
             next < MAX_RUN_LENGTH && (next - last) * BITS <= 8 * RUN_HEADER_BYTES as u32
         };
         let run;
@@ -48,7 +49,8 @@ pub fn decode<const BITS: u32>(mut bytes: &[u8]) -> Result<Vec<(Ipv4Addr, u8)>, 
     while bytes.len() >= 4 {
         let (&[a, b, c, d, last], rest) =
             bytes.split_first_chunk().ok_or(Malformed("truncated address run"))?;
-        let (first, last) = (u32::from_be_bytes([a, b, c, d]), u32::from(last));
+        let first = u32::from_be_bytes([a, b, c, d]);
+        let last = u32::from(last);
         first.checked_add(last).ok_or(Malformed("address run goes past 255.255.255.255"))?;
         let vector;
         (vector, bytes) = rest

@@ -106,7 +106,9 @@ impl Content for Summary {
         let mut bytes = Vec::new();
         bytes.put_u32(self.digests.hellos);
         bytes.put_u32(self.digests.topology);
-        self.inventory.iter().for_each(|inventory| inventory.encode(&mut bytes));
+        if let Some(inventory) = &self.inventory {
+            inventory.encode(&mut bytes);
+        }
         (kind::SUMMARY, bytes)
     }
 }

@@ -1,6 +1,6 @@
-//! Checks a topology's services against their project, and copies into the topology the settings that
-//! hoplab carries out in Compose's place. The resolved topology then states them, and the orchestrator of a
-//! compose lab needs no Compose.
+//! Checks a topology's services against their project, and copies into the topology the settings
+//! that hoplab carries out in Compose's place. The resolved topology then states them, and the
+//! orchestrator of a compose lab needs no Compose.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,8 +15,8 @@ use crate::runtime::docker::Compose;
 use crate::topology::yaml::Node;
 use crate::topology::{self, MAX_STOP_TIMEOUT, Plan};
 
-/// Adds each service's `restart`, `stop_timeout` and `ports` to a resolved topology that leaves them
-/// out. `plan` is the topology's plan before that, and the result is its plan afterwards.
+/// Adds each service's `restart`, `stop_timeout` and `ports` to a resolved topology that leaves
+/// them out. `plan` is the topology's plan before that, and the result is its plan afterwards.
 pub fn adopt(document: &mut Node, plan: Plan) -> Result<Plan> {
     let placed = Vec::from_iter(plan.services().filter_map(|(_, app)| app.service.as_deref()));
     if placed.is_empty() {

@@ -1,5 +1,5 @@
-//! A project as `docker compose config` resolves it. Compose 1.29 and later versions print some keys in
-//! different forms, and the methods here read both.
+//! A project as `docker compose config` resolves it. Compose 1.29 and later versions print some
+//! keys in different forms, and the methods here read both.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -18,7 +18,8 @@ const ERROR_LINES: usize = 12;
 /// A resolved project.
 pub struct Project(pub Value);
 
-/// Runs a Compose command to its end, and returns its stdout. The error has the end of what it printed.
+/// Runs a Compose command to its end, and returns its stdout. The error has the end of what it
+/// printed.
 pub fn output_of(command: &mut Command) -> Result<String, String> {
     log_command(command);
     let output = command.output().map_err(|error| format!("cannot run Compose: {error}"))?;
@@ -42,7 +43,8 @@ pub fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
 }
 
 impl Project {
-    /// Resolves the project in `files`. If it lacks one of the `wanted` services, all profiles are enabled.
+    /// Resolves the project in `files`. If it lacks one of the `wanted` services, all profiles are
+    /// enabled.
     pub fn read<'a>(
         compose: &Compose,
         files: &[PathBuf],
@@ -104,7 +106,8 @@ impl Project {
 #[derive(Clone, Copy)]
 pub struct Service<'a>(pub &'a Value);
 
-/// The named volume or the host's path that an entry of `volumes` mounts. An anonymous volume has none.
+/// The named volume or the host's path that an entry of `volumes` mounts. An anonymous volume has
+/// none.
 pub fn volume_source(volume: &Value) -> Option<&str> {
     volume["source"].as_str().or_else(|| Some(volume.as_str()?.split_once(':')?.0))
 }
@@ -125,7 +128,8 @@ impl<'a> Service<'a> {
             .map(|(name, how)| (&name[..], &how["condition"], how["required"] != false))
     }
 
-    /// The ports that the service publishes on fixed ports of the host, as entries of a node's `ports`.
+    /// The ports that the service publishes on fixed ports of the host, as entries of a node's
+    /// `ports`.
     pub fn published_ports(self) -> Vec<String> {
         let entry = |port: &Value| match port.as_str() {
             Some(text) => (!text.rsplit(':').nth(1)?.is_empty()).then(|| text.to_owned()),

@@ -50,7 +50,8 @@ pub struct Placement {
     pub node: String,
     /// The node's main address.
     pub address: Ipv4Addr,
-    /// The keys that run the copy on the node, under an app runner. The service's command follows theirs.
+    /// The keys that run the copy on the node, under an app runner. The service's command follows
+    /// theirs.
     pub keys: Value,
 }
 
@@ -63,7 +64,8 @@ struct Writer<'a> {
     volumes: Map<String, Value>,
 }
 
-/// Resolves the project in `files`, prepares its images, and writes [`SERVICES_FILE`] into the lab's `folder`.
+/// Resolves the project in `files`, prepares its images, and writes [`SERVICES_FILE`] into the
+/// lab's `folder`.
 pub fn write_copies(
     engine: Engine,
     compose: &Compose,
@@ -122,9 +124,9 @@ impl Writer<'_> {
         }
         let hosts = format!("./{}:/etc/hosts:ro", self.write_hosts(placement)?);
         let volumes = copy["volumes"].as_array_mut().into_iter().flatten();
-        volumes
-            .filter(|volume| volume_source(volume) == Some("./hosts"))
-            .for_each(|volume| *volume = hosts.clone().into());
+        for volume in volumes.filter(|volume| volume_source(volume) == Some("./hosts")) {
+            *volume = hosts.clone().into();
+        }
         for (name, condition, _) in service.dependencies() {
             for other in self.copies_seen_from(placement, name) {
                 copy["depends_on"][&other.name] = json!({ "condition": condition });
@@ -133,7 +135,8 @@ impl Writer<'_> {
         let command =
             items(&copy["command"]).map(text_of).chain(self.runner_arguments(placement, image)?);
         copy["command"] = command.collect::<Vec<_>>().into();
-        (copy["image"], copy["pull_policy"]) = (image.tag.clone().into(), "never".into());
+        copy["image"] = image.tag.clone().into();
+        copy["pull_policy"] = "never".into();
         // The runner restarts the service, and passes the service's own stop signal on to it.
         copy["stop_signal"] = "SIGTERM".into();
         if let Some(deploy) = copy.get_mut("deploy").and_then(Value::as_object_mut) {
@@ -142,10 +145,13 @@ impl Writer<'_> {
         Ok(copy)
     }
 
-    /// The runner's last arguments: how to stop the service, and the command that Docker would have run.
+    /// The runner's last arguments: how to stop the service, and the command that Docker would have
+    /// run.
     fn runner_arguments(&self, placement: &Placement, image: &ServiceImage) -> Result<Vec<String>> {
-        let (service, config) = (self.project.service(&placement.service), &image.config);
-        let (entrypoint, command) = (service.words("entrypoint"), service.words("command"));
+        let service = self.project.service(&placement.service);
+        let config = &image.config;
+        let entrypoint = service.words("entrypoint");
+        let command = service.words("command");
         // A service's own entrypoint also discards the image's command.
         let command = command.or(config.cmd.clone().filter(|_| entrypoint.is_none()));
         let words = Vec::from_iter(
@@ -169,7 +175,8 @@ impl Writer<'_> {
         .concat())
     }
 
-    /// The copies of the service `name` that `placement` deals with: the one on its own node, or else all.
+    /// The copies of the service `name` that `placement` deals with: the one on its own node, or
+    /// else all.
     fn copies_seen_from(&self, placement: &Placement, name: &str) -> Vec<&Placement> {
         let all = self.placements.iter().filter(|other| other.service == name);
         match all.clone().find(|other| other.node == placement.node) {
@@ -188,7 +195,8 @@ impl Writer<'_> {
                 text += &format!("{} {}\n", other.address, names.join(" "));
             }
         }
-        // A resolver may return every line that has a name, so the lab's own lines for services are left out.
+        // A resolver may return every line that has a name, so the lab's own lines for services are
+        // left out.
         let of_lab = fs::read_to_string(self.folder.join("hosts"))?;
         text += of_lab.split(crate::runtime::node_os::SERVICES_HEADING).next().unwrap_or_default();
         let name = format!("{HOSTS_FOLDER}/{}", placement.name);
@@ -200,14 +208,15 @@ impl Writer<'_> {
         Ok(name)
     }
 
-    /// One entry of a copy's `volumes`. A node gets a named volume of its own, because nodes share nothing
-    /// but their radios.
+    /// One entry of a copy's `volumes`. A node gets a named volume of its own, because nodes share
+    /// nothing but their radios.
     fn volume(&mut self, volume: &Value, placement: &Placement) -> Value {
         let Some(source) = volume_source(volume) else { return volume.clone() };
         let renamed = match self.project.0["volumes"].get(source) {
             None => self.movable(source),
             Some(definition) => {
-                let (mut name, mut definition) = (source.to_owned(), definition.clone());
+                let mut name = source.to_owned();
+                let mut definition = definition.clone();
                 if self.project.owns_volume(source) {
                     name = format!("{}.{source}", placement.node);
                     definition.as_object_mut().map(|keys| keys.remove("name"));

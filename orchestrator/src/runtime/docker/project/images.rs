@@ -17,7 +17,8 @@ pub struct ServiceImage {
     pub config: ImageConfig,
 }
 
-/// Builds the image of each service that has `build`, and pulls the other images that the engine lacks.
+/// Builds the image of each service that has `build`, and pulls the other images that the engine
+/// lacks.
 pub fn prepare<'a>(
     engine: Engine,
     compose: &Compose,

@@ -1,7 +1,8 @@
 //! The user's own Compose project, whose services run on nodes.
 //!
-//! Compose itself resolves the project, builds its images, orders its services and checks their health.
-//! hoplab adds to each service only its node's network, the names of the others, and when it starts.
+//! Compose itself resolves the project, builds its images, orders its services and checks their
+//! health. hoplab adds to each service only its node's network, the names of the others, and when
+//! it starts.
 
 mod adopt;
 mod config;
