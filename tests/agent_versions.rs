@@ -138,3 +138,13 @@ async fn the_first_releases_agent_fails_a_lab_whose_settings_it_would_ignore() {
     drop(agent);
     lab.running.wait().exits_with(1).says(&["`far`", "0.1.0", "`ipv6`", "`addresses`"]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_agent_that_is_lost_during_a_fast_forward_fails_the_lab() {
+    let lab = WaitingLab::start("--fast-forward 30s");
+    let mut agent = lab.join("0.1.1").await.unwrap();
+    agent.get_ready().await;
+    assert!(matches!(agent.receive().await, command::Kind::Replay(_)));
+    drop(agent);
+    lab.running.wait().exits_with(1).says(&["far", "ended early"]);
+}

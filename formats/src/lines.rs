@@ -10,7 +10,9 @@ use crate::text;
 pub fn decode(bytes: Vec<u8>, warnings: &mut Warnings) -> Result<String, Error> {
     // Every ASCII character of UTF-16 has a zero byte, and no text in another encoding has one.
     if bytes.contains(&0) {
-        return Err(Error::new("this is not UTF-8"));
+        return Err(Error::new(
+            "this has a NUL byte, so it is UTF-16 or not text; save it as UTF-8",
+        ));
     }
     text::decode_owned(bytes, warnings)
 }

@@ -27,9 +27,11 @@ pub struct PhySettings {
     pub bandwidth: Hertz,
     /// The bit rate on air, such as `1Mbit/s`.
     pub rate: BitRate,
-    /// The bit rate of broadcast frames, for 802.11 only. The default is `rate`.
+    /// The bit rate of broadcast frames, for 802.11 only. The 802.11 waveforms set it, so it does
+    /// not follow `rate`. Without a value, `rate` applies.
     pub broadcast_rate: Option<BitRate>,
-    /// The bit rate of acknowledgements, for 802.11 only. The default is `rate`.
+    /// The bit rate of acknowledgements, for 802.11 only. The 802.11 waveforms set it, so it does
+    /// not follow `rate`. Without a value, `rate` applies.
     pub control_rate: Option<BitRate>,
     /// The transmit power, in dBm.
     pub power: Dbm,
@@ -41,11 +43,13 @@ pub struct PhySettings {
     /// The height of the antenna above the node's position, in metres.
     pub antenna_height: Meters,
     /// The channel capacity, in bit/s/Hz and averaged over a burst, that is needed to receive a
-    /// burst sent at `rate`. The default is `rate / bandwidth`.
+    /// burst sent at `rate`. Where the waveform sets it, it does not follow `rate`. Without a
+    /// value, it is `rate / bandwidth`.
     pub capacity_threshold: Option<f64>,
     /// The highest capacity that the modulation can use, in bit/s/Hz. A value above
-    /// `capacity_threshold` lets a clean part of a burst make up for a jammed part. The default is
-    /// `capacity_threshold`, so that every part of the burst must be good enough.
+    /// `capacity_threshold` lets a clean part of a burst make up for a jammed part. Unless the
+    /// waveform sets it, it is `capacity_threshold`, so that every part of the burst must be good
+    /// enough.
     pub max_capacity: Option<f64>,
     /// The SINR, in dB, that the receiver needs in order to detect the preamble at the start of a
     /// frequency hop. A hop that starts below this SINR carries no data.

@@ -172,6 +172,7 @@ impl RoutingSettings {
     /// Whether the router announces prefixes that lie behind it, and learns those that others
     /// announce, as OLSR does with HNA messages.
     pub fn can_announce(&self) -> bool {
+        // Asking a copy keeps the list of such protocols in one place.
         self.clone().announced_mut().is_some()
     }
 

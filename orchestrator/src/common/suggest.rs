@@ -3,14 +3,23 @@
 /// The most names that a suggestion lists.
 const MAX_LISTED: usize = 24;
 
+/// The number of letters that must be added, dropped, changed or swapped, whatever their case.
+fn distance(name: &str, known: &str) -> usize {
+    strsim::damerau_levenshtein(&name.to_lowercase(), &known.to_lowercase())
+}
+
+/// Whether `name` could be a misspelling of `known`.
+pub fn is_near(name: &str, known: &str) -> bool {
+    distance(name, known) <= name.chars().count().div_ceil(3)
+}
+
 /// Returns a hint for the unknown `name`: "did you mean ...?" if one of `known` is spelt similarly
 /// or starts with `name`, and otherwise a list of the known names.
 pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     let known: Vec<_> = known.into_iter().map(|each| each.as_ref().to_owned()).collect();
     let name = name.to_lowercase();
-    let distance = |each: &String| strsim::damerau_levenshtein(&name, &each.to_lowercase());
-    let is_near = |each: &&String| distance(each) <= name.chars().count().div_ceil(3);
-    let nearest = known.iter().filter(is_near).min_by_key(|each| distance(each));
+    let near = known.iter().filter(|each| is_near(&name, each));
+    let nearest = near.min_by_key(|each| distance(&name, each));
     let longer = || known.iter().find(|each| name.len() >= 3 && each.starts_with(&name));
     match nearest.or_else(longer) {
         Some(nearest) => format!("did you mean `{nearest}`?"),

@@ -172,6 +172,8 @@ nodes:
     fn a_misspelt_key_or_choice_gets_a_suggestion_in_every_section() {
         for (assignment, meant) in [
             ("routing=statik", "static"),
+            ("routing={ protocl: aodv }", "protocol"),
+            ("networks.net.mac={ modle: csma }", "model"),
             ("routing={ protocol: static, gatway: b }", "gateway"),
             ("routing.sumary_interval=7s", "summary_interval"),
             ("networks.net.propagation={ model: egli, horizn: true }", "horizon"),

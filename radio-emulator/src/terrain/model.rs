@@ -45,21 +45,22 @@ pub enum Polarization {
 #[non_exhaustive]
 pub struct TerrainSettings {
     /// A folder of elevation files, or a single one: SRTM tiles such as `N49E011.hgt`, DTED or
-    /// GeoTIFF.
+    /// GeoTIFF. It is required, under this name or an alias.
     #[serde(alias = "file", alias = "directory")]
     pub tiles: PathBuf,
     /// The height, in metres, of the trees or buildings that cover the ground between two radios.
+    /// The default is 0.
     #[serde(default)]
     pub clutter: Meters,
     /// The distance, in metres, between the points at which the ground's altitude is sampled along
-    /// a path.
+    /// a path. The default is `90m`.
     #[serde(default = "default_step")]
     pub step: Meters,
     /// The effective earth-radius factor, which allows for atmospheric refraction. The standard
-    /// atmosphere has 4/3.
+    /// atmosphere has 4/3, which is the default.
     #[serde(default = "default_k_factor")]
     pub k_factor: f64,
-    /// The polarization of the antennas.
+    /// The polarization of the antennas. The default is `vertical`.
     #[serde(default)]
     pub polarization: Polarization,
     /// Whether to add a radio horizon. It must be false, because the earth of the `terrain` model

@@ -9,7 +9,7 @@ use hoplab_proto::contract::v1;
 use serde_json::json;
 use tracing::debug;
 
-use super::phase::Ending;
+use super::phase::{Ending, Phase};
 use super::state::Supervisor;
 use crate::lab::child_table::{ChildState, Stage};
 use crate::results::Status;
@@ -205,12 +205,13 @@ impl Supervisor<'_> {
         entry.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
         entry.deaths.push(Instant::now());
         match child {
-            _ if is_remote && !self.phase.is_real_time() => {
+            // A fast-forward cannot wait for it, because the inputs that it has had are not kept.
+            _ if is_remote && matches!(self.phase, Phase::Starting) => {
                 debug!(time = %now, "waiting for the remote child to attach again");
                 entry.stage = Stage::Launched;
             }
             // A remote runner may still be alive, and have lost only its connection.
-            Child::App(_) if is_remote => {
+            Child::App(_) if is_remote && self.phase.is_real_time() => {
                 debug!(time = %now, "waiting for the remote runner to attach again");
                 entry.stage = Stage::Launched;
                 self.recorder.log_event(

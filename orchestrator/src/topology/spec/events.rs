@@ -103,7 +103,8 @@ impl ImpairSpec {
 pub struct MoveSpec {
     /// The nodes to move: a node, a group, a network, `all`, or a list of those.
     pub node: Selector,
-    /// The position to move to, `[x, y]` or `[x, y, z]` in metres.
+    /// The position to move to, `[x, y]` or `[x, y, z]` in metres. It is required, under this name
+    /// or an alias.
     #[serde(alias = "position")]
     pub to: Point,
     /// How fast the nodes travel, such as `30km/h`. Without a speed, they arrive at once.

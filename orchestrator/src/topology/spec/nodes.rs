@@ -42,7 +42,7 @@ pub struct NodeSpec {
     pub plug: IndexMap<String, PlugSpec>,
     /// The node's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
     /// ground. With `waypoints` or `random-waypoint` mobility, the node starts here. A convoy or a
-    /// movement file takes no position.
+    /// movement file takes no position. A node with neither this nor `mobility` is at `[0, 0]`.
     pub position: Option<Point>,
     /// The offset in metres from each member of the group to the next, such as `[400, 0]`. The
     /// offset also shifts each member's waypoints or route. The default is no offset.
@@ -143,7 +143,7 @@ pub struct JammerSpec {
     /// The network to jam. Other networks on the same `band` are jammed too.
     pub network: String,
     /// The jammer's position, `[x, y]` or `[x, y, z]` in metres, where `z` is the height above the
-    /// ground.
+    /// ground. A jammer with neither this nor `mobility` is at `[0, 0]`.
     pub position: Option<Point>,
     /// How the jammer moves. Without this key, the jammer stays at its `position`.
     pub mobility: Option<MobilitySettings>,

@@ -9,6 +9,7 @@ use std::str::FromStr;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Error, IntoDeserializer, Visitor};
 
 use super::tree::{Map, Node, Value};
+use crate::common::suggest::is_near;
 use crate::error::{InputError, Origin};
 
 type Result<T> = std::result::Result<T, InputError>;
@@ -171,13 +172,15 @@ struct Entries<'a> {
     rest: std::vec::IntoIter<(&'a String, &'a (Origin, Node))>,
     /// The value of the key that serde has just read.
     value: Option<&'a Node>,
+    /// The key that named the variant, if there was one.
+    tag: Option<&'static str>,
 }
 
 impl<'a> Entries<'a> {
-    fn new(map: Option<&'a Map>, tag: Option<&str>) -> Self {
+    fn new(map: Option<&'a Map>, tag: Option<&'static str>) -> Self {
         let entries: Vec<_> =
             map.into_iter().flatten().filter(|(key, _)| Some(key.as_str()) != tag).collect();
-        Self { rest: entries.into_iter(), value: None }
+        Self { rest: entries.into_iter(), value: None, tag }
     }
 }
 
@@ -200,9 +203,13 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>> {
         let Some((key, (origin, value))) = self.rest.next() else { return Ok(None) };
         self.value = Some(value);
-        seed.deserialize(key.as_str().into_deserializer())
-            .map(Some)
-            .map_err(|problem: InputError| problem.at(origin))
+        let outcome = seed.deserialize(key.as_str().into_deserializer());
+        outcome.map(Some).map_err(|problem: InputError| match self.tag {
+            // The variant's keys lack the tag. A preset has filled it in beside the user's misspelt
+            // one.
+            Some(tag) if is_near(key, tag) => InputError::unknown("key", key, [tag]).at(origin),
+            _ => problem.at(origin),
+        })
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value> {
