@@ -109,6 +109,11 @@ fn a_host_on_an_interface_takes_part_and_the_interface_is_left_as_it_was() {
     host.sh("ip link set eth1 up").exits_with(0);
     let settings = || host.sh("ip -details address").stdout;
     wait_until("the link is up", || settings().contains("state UP"));
+    host.sh("ip route add default dev eth1").exits_with(0);
+    start("default").exits_with(2).says(&["`eth1` has the host's default route"]);
+    // Other routes, and another device's default route, are no reason to refuse.
+    host.sh("ip route delete default; ip route add 198.51.100.0/24 dev eth1").exits_with(0);
+    host.sh("ip link set lo up; ip route add default dev lo").exits_with(0);
     let before = settings();
 
     start("out").exits_with(0);

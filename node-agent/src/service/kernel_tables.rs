@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::{self, Read, Seek};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use hoplab_proto::Station;
@@ -135,6 +135,22 @@ impl KernelTables {
         });
         addresses.collect()
     }
+}
+
+/// Whether an IPv4 default route of this thread's network namespace uses the device with this
+/// interface index.
+pub fn has_default_route(device: u32) -> io::Result<bool> {
+    let request = RouteNetlinkMessage::GetRoute(RouteMessage::default());
+    for entry in DumpSocket::open()?.dump(request)? {
+        let RouteNetlinkMessage::NewRoute(message) = entry else { continue };
+        // The prefix length is not compared, because a VPN replaces the default route with
+        // 0.0.0.0/1 and 128.0.0.0/1.
+        let is_default = listed_destination(&message) == Some(Ipv4Addr::UNSPECIFIED.into());
+        if is_default && next_hops(&message).iter().any(|hop| hop.device == device) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The device's own address in an entry of the table of addresses.

@@ -26,6 +26,7 @@ use tokio::sync::{mpsc, oneshot};
 use tun_rs::{AsyncDevice, Layer};
 
 use super::device::create_device;
+use super::kernel_tables::has_default_route;
 use super::side_channel::{self, read_message, write_message};
 
 /// The most frames that wait in an agent, in each direction.
@@ -172,13 +173,12 @@ async fn take_over(name: &str) -> Result<(AsyncDevice, Handle)> {
         entry.flags.contains(InterfaceFlags::IFF_UP),
         "`{name}` is down: run `ip link set {name} up`"
     );
-    let routes = std::fs::read_to_string("/proc/thread-self/net/route").unwrap_or_default();
+    let lower = if_nametoindex(name)?;
     ensure!(
-        !routes.contains(&format!("\n{name}\t00000000\t")),
+        !has_default_route(lower).context("cannot read the host's routes")?,
         "`{name}` has the host's default route, and the host cannot use an interface while it is plugged into a lab"
     );
     let on_host = connect_netlink()?;
-    let lower = if_nametoindex(name)?;
     unshare(CloneFlags::CLONE_NEWNET)
         .context("cannot create a network namespace; that needs root")?;
     // The devices below must send nothing of their own.
