@@ -22,7 +22,11 @@ fn cutting_a_link_changes_the_path_and_stopping_a_node_breaks_it() {
     let page = Chromium::open(&lab.url());
     wait_until("the nodes are drawn", || node_positions(&page).len() == 4);
     assert_eq!(page.each("h1", "it.textContent"), [HOSTILE_NAME]);
-    let pick = |names: &[&str]| names.iter().for_each(|name| page.click(&node_selector(name)));
+    let pick = |names: &[&str]| {
+        for name in names {
+            page.click(&node_selector(name));
+        }
+    };
     let is_routed_via = |relay: &str| {
         page.text("#verdict").contains("complete")
             && page.text("#hops").contains(&format!("west → {relay}"))

@@ -11,16 +11,17 @@ type Line = (u64, Vec<f64>);
 /// Checks that every line can be read as waypoints with `dimensions` coordinates, in order of time.
 fn check_layout(lines: &[Line], dimensions: usize) -> Result<(), Error> {
     let form = if dimensions == 2 { "t x y" } else { "t x y z" };
-    lines.iter().try_for_each(|(line_number, values)| {
+    for (line_number, values) in lines {
         let count = values.len();
         ensure(count % (dimensions + 1) == 0, || {
             format!("{count} numbers do not divide into `{form}`")
         })
-        .and(ensure(values.iter().step_by(dimensions + 1).is_sorted(), || {
-            format!("read as `{form}`, its times go backwards")
-        }))
-        .map_err(|error| error.at(*line_number))
-    })
+        .map_err(|error| error.at(*line_number))?;
+        let times = values.iter().step_by(dimensions + 1);
+        ensure(times.is_sorted(), || format!("read as `{form}`, its times go backwards"))
+            .map_err(|error| error.at(*line_number))?;
+    }
+    Ok(())
 }
 
 /// Parses a file. Without `dimensions` or a `#3D` comment, exactly one of the two layouts must fit.
@@ -30,7 +31,9 @@ pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
     let words = text
         .lines()
         .flat_map(|line| line.split('#').next().unwrap_or_default().split_ascii_whitespace());
-    words.enumerate().try_for_each(|(index, _)| check_count(index / 4))?;
+    for (index, _) in words.enumerate() {
+        check_count(index / 4)?;
+    }
     let mut lines = Vec::new();
     let mut stated = dimensions.map(usize::from);
     for (line, line_number) in text.lines().zip(1..) {

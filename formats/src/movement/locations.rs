@@ -79,7 +79,10 @@ fn apply_sentence(
     }
     let id = sentence.id.to_string();
     let changed = node.last.filter(|&last| Some(last) != reached);
-    reached.into_iter().chain(changed).try_for_each(|sample| builder.push(&id, sample))
+    for sample in reached.into_iter().chain(changed) {
+        builder.push(&id, sample)?;
+    }
+    Ok(())
 }
 
 pub fn read(mut reader: Reader, warnings: &mut Warnings) -> Result<Reading, Error> {

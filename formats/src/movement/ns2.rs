@@ -55,7 +55,9 @@ pub fn parse(text: &str) -> Result<Trace, Error> {
         let line = node.first_line;
         let id = id.to_string();
         let track = build_track(node).map_err(|error| error.at(line))?;
-        track.into_iter().try_for_each(|sample| builder.push(&id, sample))?;
+        for sample in track {
+            builder.push(&id, sample)?;
+        }
     }
     builder.finish(false, Heights::AboveGround, "`$node_(N) set X_` lines")
 }

@@ -59,7 +59,9 @@ impl LinkSettings {
                 let problem = "belongs under `routing`, and not to a link layer";
                 require(olsr.hna.is_empty(), "hna", problem)?;
                 require(!olsr.mute, "mute", problem)?;
-                olsr.extensions().try_for_each(|(key, _)| require(false, key, problem))?;
+                if let Some((key, _)) = olsr.extensions().next() {
+                    return require(false, key, problem);
+                }
                 require(!olsr.l2_link_sensing, "l2_link_sensing", problem)?;
                 olsr.validate()
             }

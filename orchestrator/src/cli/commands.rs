@@ -266,7 +266,11 @@ fn run_benchmarks(args: BenchArgs, out: &mut impl Write) -> Result<()> {
     for case in cases {
         writeln!(out, "{}: {}", case.name, case.about)?;
         match (case.run)(&mut bench) {
-            Ok(lines) => lines.iter().try_for_each(|line| writeln!(out, "  {line}"))?,
+            Ok(lines) => {
+                for line in lines {
+                    writeln!(out, "  {line}")?;
+                }
+            }
             Err(error) if args.cases.is_empty() => writeln!(out, "  not run: {error:#}")?,
             Err(error) => return Err(error),
         }
@@ -281,7 +285,11 @@ fn examples(name: Option<&str>, studies: bool, out: &mut impl Write) -> Result<(
     let catalog = if is_study { STUDIES } else { TOPOLOGIES };
     match name {
         Some(name) => out.write_all(catalog.text(name)?.as_bytes())?,
-        None => catalog.list().try_for_each(|(name, about)| writeln!(out, "{name:18} {about}"))?,
+        None => {
+            for (name, about) in catalog.list() {
+                writeln!(out, "{name:18} {about}")?;
+            }
+        }
     }
     Ok(())
 }

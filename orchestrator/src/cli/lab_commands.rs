@@ -44,7 +44,9 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
             .context("cannot read the lab's status; does the lab run another version of hoplab?")?;
         write!(out, "{}", if number > 0 { "\n" } else { "" })?;
         print::summary(&summary, &lab.directory, out)?;
-        lab.web.iter().try_for_each(|url| writeln!(out, "live view: {url}"))?;
+        if let Some(url) = &lab.web {
+            writeln!(out, "live view: {url}")?;
+        }
     }
     Ok(())
 }

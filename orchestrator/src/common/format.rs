@@ -70,12 +70,13 @@ pub fn columns(out: &mut impl Write, text_columns: usize, rows: &[Vec<String>]) 
     let width = |n: usize| rows.iter().map(|row| row[n].chars().count()).max().unwrap_or(0);
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     writeln!(out)?;
-    rows.iter().try_for_each(|row| {
+    for row in rows {
         let cells = row.iter().zip(&widths).enumerate().map(|(n, (text, &width))| {
             if n < text_columns { format!("{text:<width$}") } else { format!("{text:>width$}") }
         });
-        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())
-    })
+        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
 }
 
 /// Joins the first five names with commas, and says how many more there are.

@@ -44,8 +44,12 @@ pub async fn down(directory: Option<&Path>, finish: bool) -> Result<Option<(Summ
         wait_for_end(&lab, KILL_TIMEOUT).await;
     }
     let engine = Engine::of_runtime(&lab.runtime);
-    lab.docker_project.iter().try_for_each(|project| tool::remove_project(engine, project))?;
-    lab.docker_stack.iter().try_for_each(|stack| tool::remove_stack(stack))?;
+    if let Some(project) = &lab.docker_project {
+        tool::remove_project(engine, project)?;
+    }
+    if let Some(stack) = &lab.docker_stack {
+        tool::remove_stack(stack)?;
+    }
     lab.remove_files();
     if Summary::read(&lab.directory).is_err() {
         return Ok(None);

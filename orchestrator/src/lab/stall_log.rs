@@ -63,7 +63,8 @@ mod tests {
             by_ns: by * 1_000_000,
         };
         let mut stalls = StallLog::default();
-        [late(5, 9, 300), late(3, 6, 900)].into_iter().for_each(|each| stalls.add(each));
+        stalls.add(late(5, 9, 300));
+        stalls.add(late(3, 6, 900));
         for number in 2..100 {
             stalls.add(late(10 * number, 10 * number, 100));
         }

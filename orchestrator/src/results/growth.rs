@@ -49,8 +49,8 @@ impl MemoryGrowth {
     pub fn fraction(&self) -> Option<f64> {
         let count = self.samples.len().div_ceil(10);
         let sizes = self.samples.iter().map(|it| it.1);
-        let (first, last): (u64, u64) =
-            (sizes.clone().take(count).sum(), sizes.rev().take(count).sum());
+        let first: u64 = sizes.clone().take(count).sum();
+        let last: u64 = sizes.rev().take(count).sum();
         (first > 0).then(|| last as f64 / first as f64 - 1.0)
     }
 }

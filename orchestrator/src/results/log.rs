@@ -32,13 +32,15 @@ fn open(path: &Path) -> Result<File> {
 pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
     let numbered = |number: u16| path.with_added_extension(number.to_string());
     let last = (1..keep).find(|&number| !numbered(number).exists()).unwrap_or(keep);
-    let moved =
-        (1..last).rev().try_for_each(|number| fs::rename(numbered(number), numbered(number + 1)));
-    moved
-        .and_then(
-            |()| if keep == 0 { fs::remove_file(path) } else { fs::rename(path, numbered(1)) },
-        )
-        .with_context(|| format!("cannot rotate {}", path.display()))
+    let problem = || format!("cannot rotate {}", path.display());
+    for number in (1..last).rev() {
+        fs::rename(numbered(number), numbered(number + 1)).with_context(problem)?;
+    }
+    if keep == 0 {
+        fs::remove_file(path).with_context(problem)
+    } else {
+        fs::rename(path, numbered(1)).with_context(problem)
+    }
 }
 
 /// Reads the rows of a CSV file. A missing file has none, and a damaged row is skipped.

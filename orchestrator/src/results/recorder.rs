@@ -376,7 +376,9 @@ impl<'a> Recorder<'a> {
         for recent in self.recent.iter_mut().flatten() {
             recent.complete_before(second);
         }
-        self.intervals().try_for_each(|log| log.write_before(second))?;
+        for log in self.intervals() {
+            log.write_before(second)?;
+        }
         self.judge_before(Instant::from_secs(second), false)?;
         self.series.write_before(second)
     }
@@ -392,7 +394,8 @@ impl<'a> Recorder<'a> {
 
     /// A short description of the run so far, for the progress line.
     pub fn status_line(&self) -> String {
-        let (counts, apps) = (&self.totals.counts, &self.totals.counts.measures[0]);
+        let counts = &self.totals.counts;
+        let apps = &counts.measures[0];
         let received = counts.sum(|flow| flow.received);
         let expected = counts.sum(|flow| flow.expected);
         let of_flows = format!("{received} of {expected} packets delivered");
@@ -417,9 +420,10 @@ impl<'a> Recorder<'a> {
     fn write_delivery(&self) -> Result<()> {
         let files = [delivery::FLOWS, delivery::APPS].into_iter().zip(&self.delivery);
         let count = if self.plan.has_kernels() { 2 } else { 1 };
-        files
-            .take(count)
-            .try_for_each(|(name, delivery)| self.directory.replace(name, delivery.csv()))
+        for (name, delivery) in files.take(count) {
+            self.directory.replace(name, delivery.csv())?;
+        }
+        Ok(())
     }
 
     fn write_tables(&mut self, reached: Instant) -> Result<()> {
@@ -428,8 +432,10 @@ impl<'a> Recorder<'a> {
             .plan
             .has_kernels()
             .then(|| (CONVERSATIONS, self.packets.conversations.csv(self.plan)));
-        let mut files = self.links.files(self.plan, reached).into_iter().chain(conversations);
-        files.try_for_each(|(name, text)| self.directory.replace(name, text))
+        for (name, text) in self.links.files(self.plan, reached).into_iter().chain(conversations) {
+            self.directory.replace(name, text)?;
+        }
+        Ok(())
     }
 
     fn save(&self, summary: &Summary) -> Result<()> {
@@ -474,7 +480,9 @@ impl<'a> Recorder<'a> {
         routes: &[Vec<v1::Route>],
     ) -> Result<()> {
         self.series.finish(reached)?;
-        self.intervals().try_for_each(|log| log.finish(reached))?;
+        for log in self.intervals() {
+            log.finish(reached)?;
+        }
         self.write_delivery()?;
         self.write_tables(reached)?;
         let tables = (0..).map(NodeId).zip(routes.iter().map(Vec::as_slice));

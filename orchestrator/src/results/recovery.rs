@@ -91,8 +91,10 @@ impl RecoveryMeter {
     }
 
     fn give_up(&mut self, oldest: usize) -> Result<()> {
-        let mut faults = self.waiting.drain(..oldest);
-        faults.try_for_each(|(ended, fault)| self.log.row(&(ended.as_secs_f64(), fault, "")))
+        for (ended, fault) in self.waiting.drain(..oldest) {
+            self.log.row(&(ended.as_secs_f64(), fault, ""))?;
+        }
+        Ok(())
     }
 
     pub fn summary(&self) -> Recovery {

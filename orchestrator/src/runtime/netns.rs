@@ -108,11 +108,14 @@ impl Namespaces {
 impl Runtime for Namespaces {
     fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
         self.processes.spawn(plan, state, Child::Emulator, &[])?;
-        plan.nodes.iter().try_for_each(|node| {
+        for node in &plan.nodes {
             let mut arguments = self.creation_arguments(&node.name, &node_os::sysctls(plan, node));
-            arguments.extend(plan.private_runs.contains(&node.id).then(|| "--private-run".into()));
-            self.processes.spawn(plan, state, Child::Agent(node.id), &arguments)
-        })
+            if plan.private_runs.contains(&node.id) {
+                arguments.push("--private-run".into());
+            }
+            self.processes.spawn(plan, state, Child::Agent(node.id), &arguments)?;
+        }
+        Ok(())
     }
 
     fn node_ready(&mut self, plan: &Plan, state: &mut LabState, node: NodeId) -> Result<()> {
@@ -130,8 +133,12 @@ impl Runtime for Namespaces {
             plan.nodes[node.index()].name.clone(),
             NodeAccess::Namespaces(self.paths(node)),
         );
-        let mut apps = (0..plan.apps.len()).filter(|&number| plan.apps[number].node == node);
-        apps.try_for_each(|number| self.spawn_on(plan, state, node, Child::App(number)))
+        for (number, app) in plan.apps.iter().enumerate() {
+            if app.node == node {
+                self.spawn_on(plan, state, node, Child::App(number))?;
+            }
+        }
+        Ok(())
     }
 
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool> {

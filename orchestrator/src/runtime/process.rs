@@ -105,7 +105,10 @@ impl Processes {
 
 impl Runtime for Processes {
     fn launch(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
-        Child::all(plan).try_for_each(|child| self.spawn(plan, state, child, &[]))
+        for child in Child::all(plan) {
+            self.spawn(plan, state, child, &[])?;
+        }
+        Ok(())
     }
 
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool> {

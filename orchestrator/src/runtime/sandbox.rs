@@ -48,9 +48,9 @@ pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
             ("gid_map", format!("0 {} 1", getegid())),
         ];
         unshare(flags | CloneFlags::CLONE_NEWUSER).map_err(|error| refused(&error))?;
-        maps.iter()
-            .try_for_each(|(file, text)| fs::write(format!("/proc/self/{file}"), text))
-            .map_err(|error| refused(&error))?;
+        for (file, text) in maps {
+            fs::write(format!("/proc/self/{file}"), text).map_err(|error| refused(&error))?;
+        }
     }
     // Stop the mounts below from propagating to the host.
     let none = None::<&str>;
@@ -96,7 +96,9 @@ fn enter_all(namespaces: &[PathBuf]) -> Result<()> {
             to_enter.push(file);
         }
     }
-    to_enter.iter().try_for_each(|file| setns(file, CloneFlags::empty()))?;
+    for file in &to_enter {
+        setns(file, CloneFlags::empty())?;
+    }
     // Joining a mount namespace changes the working directory to its root, so change back.
     directory.and_then(std::env::set_current_dir).ok();
     Ok(())

@@ -51,8 +51,10 @@ impl<'a> ClosedGates<'a> {
 
     /// Opens the gates of the apps that are due.
     pub fn open(&mut self, is_due: impl Fn(&AppPlan) -> bool) -> Result<()> {
-        self.0.extract_if(.., |_, app| is_due(app)).try_for_each(|(file, _)| {
-            std::fs::write(&file, "").with_context(|| format!("cannot write {}", file.display()))
-        })
+        for (file, _) in self.0.extract_if(.., |_, app| is_due(app)) {
+            std::fs::write(&file, "")
+                .with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        Ok(())
     }
 }

@@ -116,9 +116,10 @@ impl Simulation {
         &mut self,
         mut read: impl FnMut(&v1::Tally) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut collectors =
-            self.nodes.iter_mut().map(Node::stats_mut).chain([self.medium.stats_mut()]);
-        collectors.try_for_each(|collector| collector.drain_with(&mut read))
+        for node in &mut self.nodes {
+            node.stats_mut().drain_with(&mut read)?;
+        }
+        self.medium.stats_mut().drain_with(&mut read)
     }
 
     /// Carries `check` out on the nodes' tables as they are now. Returns a pair of nodes without a

@@ -92,12 +92,10 @@ pub fn load(
 pub fn apply(document: &mut Node, overrides: &Overrides) -> Result<(), InputError> {
     let seed = overrides.seed.map(|seed| format!("seed={seed}"));
     let duration = overrides.duration.as_ref().map(|duration| format!("duration={duration}"));
-    overrides
-        .set
-        .iter()
-        .chain(&seed)
-        .chain(&duration)
-        .try_for_each(|assignment| document.set(assignment))
+    for assignment in overrides.set.iter().chain(&seed).chain(&duration) {
+        document.set(assignment)?;
+    }
+    Ok(())
 }
 
 /// Fills in a parsed topology's defaults and makes its paths absolute, so that it means the same

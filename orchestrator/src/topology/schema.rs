@@ -100,7 +100,11 @@ fn tagged(enumeration: &Value, types: &Value, tag: &str, is_preset: bool) -> Val
 /// defaults, which would mislead because the presets override them.
 fn relax(schema: &mut Value) {
     match schema {
-        Value::Array(items) => items.iter_mut().for_each(relax),
+        Value::Array(items) => {
+            for item in items {
+                relax(item);
+            }
+        }
         Value::Object(keys) => {
             keys.retain(|key, value| {
                 !matches!(key.as_str(), "default" | "format") && !value.is_null()
@@ -111,7 +115,9 @@ fn relax(schema: &mut Value) {
             {
                 keys["type"] = json!(["string", "number", "boolean", "null"]);
             }
-            keys.values_mut().for_each(relax);
+            for value in keys.values_mut() {
+                relax(value);
+            }
         }
         _ => {}
     }

@@ -364,9 +364,10 @@ impl Policy for DualPathPolicy {
             cost: 0,
             keepalive_for: Ipv4Addr::UNSPECIFIED,
         };
-        std::iter::once(sender)
-            .chain(RouteUpdate::from_packet(hello))
-            .for_each(|update| Self::handle_route_update(state, from, update));
+        Self::handle_route_update(state, from, sender);
+        for update in RouteUpdate::from_packet(hello) {
+            Self::handle_route_update(state, from, update);
+        }
     }
 
     /// Answers or forwards each RREQ whose time for collecting copies has ended.

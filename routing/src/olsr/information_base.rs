@@ -377,7 +377,9 @@ impl InformationBase {
             Body::TcRequest => self.changes.tc_needed |= self.settings.extra_reactive_tc,
             Body::Tc(tc) => self.handle_tc(now, originator, tc, until),
             Body::Mid(aliases) => {
-                aliases.iter().for_each(|&a| self.insert_alias(now, a, originator, until))
+                for &alias in aliases {
+                    self.insert_alias(now, alias, originator, until);
+                }
             }
             Body::Hna(networks) => {
                 for &(network, mask) in networks {

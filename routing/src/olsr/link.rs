@@ -252,9 +252,9 @@ mod tests {
     fn hysteresis_survives_a_packet_that_was_overtaken() {
         let settings = OlsrSettings { hysteresis: true, ..OlsrSettings::default() };
         let mut link = heard_at_zero(&settings);
-        [0, 1, 3, 4, 2, 5]
-            .into_iter()
-            .for_each(|number| link.handle_packet(at(1), number, &settings));
+        for number in [0, 1, 3, 4, 2, 5] {
+            link.handle_packet(at(1), number, &settings);
+        }
         assert_eq!(link.state(at(1)), Some(LinkType::Symmetric));
     }
 

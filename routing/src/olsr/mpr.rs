@@ -110,7 +110,11 @@ fn candidates(
 /// Runs the selection heuristic for one interface. The steps are numbered as in the RFC.
 fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4Addr> {
     let mut providers = vec![0; two_hop];
-    candidates.iter().flat_map(|y| &y.covers).for_each(|&node| providers[node] += 1);
+    for candidate in candidates {
+        for &node in &candidate.covers {
+            providers[node] += 1;
+        }
+    }
 
     // Steps 1 and 3: select the neighbours that are always willing, and those that some two-hop
     // neighbour cannot do without.
@@ -118,7 +122,11 @@ fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize
         y.willingness == WILL_ALWAYS || y.covers.iter().any(|&node| providers[node] <= coverage)
     });
     let mut covered = vec![0; two_hop];
-    chosen.iter().flat_map(|y| &y.covers).for_each(|&node| covered[node] += 1);
+    for candidate in &chosen {
+        for &node in &candidate.covers {
+            covered[node] += 1;
+        }
+    }
 
     // Step 4: add the best remaining candidate until no candidate improves the coverage.
     loop {

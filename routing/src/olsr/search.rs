@@ -169,9 +169,9 @@ impl RouteSearch {
         let alias_routes = Vec::from_iter(
             aliases.filter_map(|(alias, main)| Some((alias, self.packed_route(main, numbers)?))),
         );
-        alias_routes
-            .into_iter()
-            .for_each(|(alias, route)| self.set_if_unreached(alias, route, numbers));
+        for (alias, route) in alias_routes {
+            self.set_if_unreached(alias, route, numbers);
+        }
     }
 
     fn packed_route(&self, address: Ipv4Addr, numbers: &Numbering) -> Option<PackedRoute> {

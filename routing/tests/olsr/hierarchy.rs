@@ -198,7 +198,9 @@ fn all_pairs_are_joined_on_random_hierarchies_after_links_have_changed() {
         let mut net = holsr(18, &draw());
         net.run(15);
         net.hears.clear();
-        draw().into_iter().for_each(|(level, a, b)| net.join(level, a, b));
+        for (level, a, b) in draw() {
+            net.join(level, a, b);
+        }
         net.run(60);
         for (from, to) in (0..18).flat_map(|from| (0..18).map(move |to| (from, to))) {
             let path = net.path(from, to);

@@ -239,13 +239,16 @@ impl Header {
     /// them.
     fn check_unique(&self, titles: &[String], stated: &Columns) -> Result<(), Error> {
         let names = Vec::from_iter(titles.iter().map(|title| split_title(title).0));
-        self.columns.iter().filter(|column| column.field.stated(stated).is_none()).try_for_each(|column| {
-            ensure(names.iter().filter(|name| **name == names[column.index]).count() == 1, || {
-let title = quoted(&column.title);
-let key = column.field.key();
-                format!("two columns are called {title}: choose one with `columns: {{ {key}: NUMBER }}`")
-            })
-        })
+        for column in &self.columns {
+            let is_chosen = column.field.stated(stated).is_some();
+            let is_unique = names.iter().filter(|name| **name == names[column.index]).count() == 1;
+            ensure(is_chosen || is_unique, || {
+                let title = quoted(&column.title);
+                let choice = format!("`columns: {{ {}: NUMBER }}`", column.field.key());
+                format!("two columns are called {title}: choose one with {choice}")
+            })?;
+        }
+        Ok(())
     }
 
     pub fn column(&self, field: Field) -> Option<&Column> {

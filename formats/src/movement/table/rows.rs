@@ -44,10 +44,9 @@ impl<'a> Table<'a> {
         let body = text.splitn(lines_above + 1, '\n').nth(lines_above).unwrap_or_default();
         let is_row =
             |line: &&str| !line.starts_with('#') && line.bytes().any(|byte| byte.is_ascii_digit());
-        body.lines()
-            .filter(is_row)
-            .enumerate()
-            .try_for_each(|(index, _)| check_count(index + 1))?;
+        for (index, _) in body.lines().filter(is_row).enumerate() {
+            check_count(index + 1)?;
+        }
         let mut table = Self { header, body, lines_above: lines_above as u64 };
         table.find_hemispheres(stated)?;
         table.choose_columns(stated, warnings);

@@ -9,7 +9,9 @@ use crate::topology::{Plan, list_ids};
 pub fn files(plan: &Plan, out: &mut impl Write) -> Result<()> {
     for (file, reading) in &plan.files.traces {
         writeln!(out, "\n{}", file.display())?;
-        trace(reading).iter().try_for_each(|(what, value)| writeln!(out, "  {what:10} {value}"))?;
+        for (what, value) in trace(reading) {
+            writeln!(out, "  {what:10} {value}")?;
+        }
     }
     for (file, contents) in &plan.files.contents {
         writeln!(out, "\n{}\n  {contents}", file.display())?;

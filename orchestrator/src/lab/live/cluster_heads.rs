@@ -39,7 +39,8 @@ fn highest_level(plan: &Plan, node: NodeId) -> u8 {
 /// Returns the nodes that links on the highest level of `node` connect it to. Returns `None` if a
 /// cluster head is among them, because `node` may then have yet to join that head's cluster.
 fn top_cluster(network_view: &mut NetworkView, node: NodeId) -> Option<BTreeSet<NodeId>> {
-    let (plan, top) = (network_view.plan, highest_level(network_view.plan, node));
+    let plan = network_view.plan;
+    let top = highest_level(plan, node);
     let cluster = network_view.connected_nodes_on(node, |interface| interface.radio.level == top);
     let is_head = |&member: &NodeId| {
         let config = plan.nodes[member.index()].routing.olsr();

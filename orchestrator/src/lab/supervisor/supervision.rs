@@ -56,7 +56,10 @@ impl Supervisor<'_> {
             }
         }
         if self.phase.is_real_time() {
-            return Child::all(self.plan).try_for_each(|child| self.check_child(child));
+            for child in Child::all(self.plan) {
+                self.check_child(child)?;
+            }
+            return Ok(());
         }
         if self.children.0.values().all(|entry| entry.silent_ticks > SILENCE_TIMEOUT_TICKS) {
             return self.fail_unresponsive(self.children.furthest_behind());

@@ -274,7 +274,9 @@ mod tests {
     fn the_table_stops_growing_at_its_limit() {
         let mut table = ConversationTable::default();
         for from in 0..200 {
-            (0..200).for_each(|to| _ = table.index_of(&packet(from, to, 80)));
+            for to in 0..200 {
+                table.index_of(&packet(from, to, 80));
+            }
         }
         assert_eq!(
             (table.rows.len(), table.ports.len()),

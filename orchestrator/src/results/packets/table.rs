@@ -94,8 +94,12 @@ impl<'a> PacketTable<'a> {
     /// Handles a tally's reports on tracked packets and multicast groups.
     pub fn add(&mut self, tally: &Tally) -> Result<()> {
         if let Some(node) = tally.node.and_then(|index| self.node(index)) {
-            tally.groups.iter().try_for_each(|groups| self.set_groups(node, groups))?;
-            tally.sent.iter().try_for_each(|packet| self.add_sent(node, packet))?;
+            for groups in &tally.groups {
+                self.set_groups(node, groups)?;
+            }
+            for packet in &tally.sent {
+                self.add_sent(node, packet)?;
+            }
             for (&bits, &at_ns) in tally.arrived.iter().zip(&tally.arrived_at_ns) {
                 if let Some(id) = PacketId::from_bits(bits) {
                     self.apply(Report { id, at: Instant::from_nanos(at_ns), node, cause: None });
@@ -254,6 +258,9 @@ impl<'a> PacketTable<'a> {
             self.give_up(now, |entry| is_over || entry.expires_at <= now);
             self.early.retain(|report| report.at + FLOOD_TIMEOUT > now);
         }
-        self.recording.iter_mut().try_for_each(RecordingWriter::flush)
+        if let Some(recording) = &mut self.recording {
+            recording.flush()?;
+        }
+        Ok(())
     }
 }

@@ -124,14 +124,14 @@ impl ComposeFile<'_> {
         }
         let comment = "Written by hoplab. A node's only network is its radios, which reach the emulator through a socket.";
         let text = document::to_text(comment, &json!({ "services": services }));
-        [("compose.yaml", text), (".env", environment), ("hosts", node_os::hosts(self.plan))]
-            .iter()
-            .try_for_each(|(name, text)| std::fs::write(folder.join(name), text))
-            // A container may run as any user, whatever the host's umask.
-            .and_then(|()| {
-                std::fs::set_permissions(folder.join("hosts"), PermissionsExt::from_mode(0o644))
-            })
-            .with_context(|| format!("cannot write to {}", folder.display()))
+        let hosts = node_os::hosts(self.plan);
+        let problem = || format!("cannot write to {}", folder.display());
+        for (name, text) in [("compose.yaml", text), (".env", environment), ("hosts", hosts)] {
+            std::fs::write(folder.join(name), text).with_context(problem)?;
+        }
+        // A container may run as any user, whatever the host's umask.
+        std::fs::set_permissions(folder.join("hosts"), PermissionsExt::from_mode(0o644))
+            .with_context(problem)
     }
 
     /// Every service by its name, except the copies of the user's own.

@@ -218,9 +218,9 @@ impl Runtime for Containers {
             // for ever.
             self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
             if self.pending_commands.is_empty() {
-                plan.services().try_for_each(|(number, _)| {
-                    self.spawn_on(&["healthcheck", "run"], plan, Child::App(number))
-                })?;
+                for (number, _) in plan.services() {
+                    self.spawn_on(&["healthcheck", "run"], plan, Child::App(number))?;
+                }
             }
         }
         Ok(())

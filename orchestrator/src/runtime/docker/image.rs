@@ -116,7 +116,9 @@ impl Image {
                 // The command may be a shell with a line or a script, or a wrapper such as
                 // `timeout`.
                 image.add_programs_in(&command.join(" "), &directory)?;
-                app.needs.keys().try_for_each(|name| image.add_programs_in(name, &directory))?;
+                for name in app.needs.keys() {
+                    image.add_programs_in(name, &directory)?;
+                }
             }
         }
         let mut digest = Digest::new();
@@ -220,17 +222,15 @@ impl Image {
     /// Writes the build context: the Dockerfile, and the files under `rootfs`.
     pub fn write_context(&self, context: &Path) -> Result<()> {
         let root = context.join("rootfs");
-        let make = |folder: &Path, mode| {
+        let make = |folder: &Path, mode| -> std::io::Result<()> {
             fs::create_dir_all(folder)?;
             // Set the modes explicitly, whatever the umask, because a container may run as any
             // user.
-            let mut made = folder.ancestors().take_while(|each| each.starts_with(&root));
-            made.try_for_each(|each| {
-                fs::set_permissions(
-                    each,
-                    PermissionsExt::from_mode(if each == folder { mode } else { 0o755 }),
-                )
-            })
+            for made in folder.ancestors().take_while(|each| each.starts_with(&root)) {
+                let mode = if made == folder { mode } else { 0o755 };
+                fs::set_permissions(made, PermissionsExt::from_mode(mode))?;
+            }
+            Ok(())
         };
         let write_context = || {
             for (inside, source) in &self.files {
@@ -244,17 +244,20 @@ impl Image {
                 make(link.parent().unwrap_or(&root), 0o755)?;
                 symlink(target, link)?;
             }
-            [
+            let folders = [
                 ("etc", 0o755),
                 ("run", 0o755),
                 ("tmp", 0o1777),
                 ("var/run", 0o755),
                 ("var/lib", 0o755),
                 ("usr/bin", 0o755),
-            ]
-            .iter()
-            .try_for_each(|(folder, mode)| make(&root.join(folder), *mode))?;
-            PROGRAM_FOLDERS.iter().try_for_each(|folder| make(&root.join(&folder[1..]), 0o755))?;
+            ];
+            for (folder, mode) in folders {
+                make(&root.join(folder), mode)?;
+            }
+            for folder in PROGRAM_FOLDERS {
+                make(&root.join(&folder[1..]), 0o755)?;
+            }
             for (name, text) in ETC {
                 fs::write(root.join("etc").join(name), text)?;
                 fs::set_permissions(root.join("etc").join(name), PermissionsExt::from_mode(0o644))?;

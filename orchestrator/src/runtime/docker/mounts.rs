@@ -26,7 +26,9 @@ pub fn require_no_colon(path: &Path) -> Result<(), InputError> {
 
 /// Checks the volumes and working directories of the apps, and the topology's data files.
 pub fn check(plan: &Plan) -> Result<(), InputError> {
-    plan.files.paths.iter().try_for_each(|path| require_no_colon(path))?;
+    for path in &plan.files.paths {
+        require_no_colon(path)?;
+    }
     for app in &plan.apps {
         let locate =
             |key: String, problem| plan.locations.locate(&format!("{}.{key}", app.path), problem);

@@ -83,7 +83,9 @@ pub fn run_init(spec: &str) -> Result<ExitCode> {
     // Replace Docker's /etc/hosts, which maps the node's name to its address on the overlay
     // network.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
-    spec.directories.iter().try_for_each(fs::create_dir_all)?;
+    for directory in &spec.directories {
+        fs::create_dir_all(directory)?;
+    }
     let start_agent = || spawn(&spec.agent, Some(inherited_agent_tunables()));
     let mut agent = start_agent()?;
     let mut runners =

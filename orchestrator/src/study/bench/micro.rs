@@ -23,7 +23,9 @@ use crate::topology::{self, yaml};
 fn time(calls: u32, mut step: impl FnMut(u32) -> Result<()>) -> Result<f64> {
     let batches = (0..7).map(|batch| {
         let began = std::time::Instant::now();
-        (batch * calls..(batch + 1) * calls).try_for_each(&mut step)?;
+        for call in batch * calls..(batch + 1) * calls {
+            step(call)?;
+        }
         Ok(began.elapsed().as_secs_f64() * 1e6 / f64::from(calls))
     });
     Ok(batches.collect::<Result<Vec<_>>>()?.into_iter().fold(f64::INFINITY, f64::min))
@@ -119,7 +121,9 @@ pub fn route_search() -> Result<Vec<String>> {
                 around.filter(|&other| other <= last).take(count).map(address).collect();
             probe.receive(1, node, &Body::Tc(Tc { ansn: ansn as u16, advertised }))
         };
-        (1..=last).try_for_each(|node| advertise(&mut probe, node, 0, 4))?;
+        for node in 1..=last {
+            advertise(&mut probe, node, 0, 4)?;
+        }
         let micros = time(2_000, |number| {
             advertise(&mut probe, last, number + 1, 1 + number as usize % 2)?;
             black_box(probe.router.route(address(last)))
@@ -136,8 +140,9 @@ pub fn mpr_choice() -> Result<Vec<String>> {
     let lines = [10, 100].map(|count: u32| {
         let mut probe = Probe::new()?;
         let heard = |neighbor: u32| (1..=neighbor + count).filter(move |&other| other != neighbor);
-        (1..=count)
-            .try_for_each(|neighbor| probe.hello(neighbor, WILL_DEFAULT, heard(neighbor)))?;
+        for neighbor in 1..=count {
+            probe.hello(neighbor, WILL_DEFAULT, heard(neighbor))?;
+        }
         let micros = time(500, |number| {
             probe.hello(1, WILL_DEFAULT - 1 + number as u8 % 2, heard(1))?;
             let mprs = probe.router.neighbors(Instant::ZERO).into_iter().filter(|link| link.is_mpr);

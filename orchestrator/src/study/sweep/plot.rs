@@ -56,9 +56,9 @@ pub fn validate(study: &Study) -> Result<(), InputError> {
             let axis = axes().position(|each| each == axis).unwrap_or_default();
             let known: IndexSet<_> =
                 study.variants.iter().map(|variant| variant.labels[axis].as_str()).collect();
-            labels.0.iter().try_for_each(|label| {
-                require_known("where", "choice", label, known.iter().copied().collect())
-            })?;
+            for label in &labels.0 {
+                require_known("where", "choice", label, known.iter().copied().collect())?;
+            }
         }
     }
     Ok(())

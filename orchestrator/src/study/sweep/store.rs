@@ -137,7 +137,9 @@ impl Store {
             move_aside(Path::new(name))?;
         }
         for (reason, runs) in stale {
-            runs.iter().try_for_each(|run| move_aside(run))?;
+            for run in &runs {
+                move_aside(run)?;
+            }
             tracing::warn!(
                 "repeating {}, because {reason}; the earlier results are in {}",
                 count(runs.len(), "run"),

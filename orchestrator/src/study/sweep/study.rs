@@ -140,7 +140,9 @@ impl Study {
     /// The resolved topology for one run of the variant with index `variant`.
     pub fn resolve(&self, variant: usize, seed: u64) -> Result<Node, InputError> {
         let mut document = self.base.clone();
-        chosen(&self.choices, variant).try_for_each(|(_, changes)| document.set_all(changes))?;
+        for (_, changes) in chosen(&self.choices, variant) {
+            document.set_all(changes)?;
+        }
         topology::apply(&mut document, &self.overrides)?;
         document.set(&format!("seed={seed}"))?;
         topology::resolve(document, &self.file)

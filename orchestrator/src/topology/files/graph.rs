@@ -59,14 +59,16 @@ fn check_names(graph: &Graph) -> Result<(), InputError> {
         )));
     }
     let mut ids = HashMap::new();
-    graph.nodes.iter().try_for_each(|node| match ids.insert(node_name(&node.id), &node.id) {
-        Some(other) => Err(InputError::new(format!(
-            "the ids `{other}` and `{}` would both be the node `{}`",
-            node.id,
-            node_name(other)
-        ))),
-        None => Ok(()),
-    })
+    for node in &graph.nodes {
+        if let Some(other) = ids.insert(node_name(&node.id), &node.id) {
+            return Err(InputError::new(format!(
+                "the ids `{other}` and `{}` would both be the node `{}`",
+                node.id,
+                node_name(other)
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Adds the graph's nodes to a document whose relative paths start at `folder`.

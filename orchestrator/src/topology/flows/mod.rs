@@ -69,7 +69,8 @@ fn check_keys(name: &str, flow: &FlowSpec, plan: &Plan) -> Result<(), InputError
         ("ipv6", flow.ipv6.is_some()),
         ("dscp", flow.dscp.is_some()),
     ];
-    steady_keys.into_iter().try_for_each(|(key, is_given)| {
-        require(!is_given || flow.rate.is_some(), key, "applies only to a flow with a `rate`")
-    })
+    for (key, is_given) in steady_keys {
+        require(!is_given || flow.rate.is_some(), key, "applies only to a flow with a `rate`")?;
+    }
+    Ok(())
 }

@@ -28,9 +28,12 @@ impl Node {
     pub fn set_all(&mut self, changes: &Node) -> Result<(), InputError> {
         match &changes.value {
             Value::Null => Ok(()),
-            Value::Map(map) => map
-                .iter()
-                .try_for_each(|(path, (origin, value))| self.set_path(path, value.clone(), origin)),
+            Value::Map(map) => {
+                for (path, (origin, value)) in map {
+                    self.set_path(path, value.clone(), origin)?;
+                }
+                Ok(())
+            }
             _ => {
                 Err(InputError::new("expected changes to the topology, as { path.to.key: value }")
                     .at(&changes.origin))
@@ -83,9 +86,10 @@ impl Node {
             if names.is_empty() {
                 return Err(InputError::new(format!("`{key}` matches no key")));
             }
-            return names.iter().try_for_each(|name| {
-                self.put(&[&[name.as_str()], rest].concat(), value.clone(), origin)
-            });
+            for name in &names {
+                self.put(&[&[name.as_str()], rest].concat(), value.clone(), origin)?;
+            }
+            return Ok(());
         }
         let is_removal = rest.is_empty() && matches!(value.value, Value::Null);
         if let Value::Null = self.value {

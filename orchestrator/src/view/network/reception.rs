@@ -39,7 +39,8 @@ impl NetworkView<'_> {
     fn burst(&mut self, network: NetworkId, senders: &[NodeId], to: NodeId) -> Reception {
         let config = &self.plan.medium.networks[network.index()];
         let now = self.now;
-        let (phy, sent_mw) = (&config.phy, config.phy.power.milliwatts());
+        let phy = &config.phy;
+        let sent_mw = phy.power.milliwatts();
         let is_cut = senders.iter().all(|&from| self.channel.is_cut(network, from, to));
         let powers = senders.iter().map(|&from| match is_cut {
             true => self.channel.modelled_mw(now, network, from, to, sent_mw),

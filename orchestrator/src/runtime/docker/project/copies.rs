@@ -75,7 +75,9 @@ pub fn write_copies(
 ) -> Result<()> {
     let placed = Vec::from_iter(placements.iter().map(|placement| &placement.service[..]));
     let project = &Project::read(compose, files, placed.iter().copied())?;
-    placed.iter().try_for_each(|name| refusals::check(project, name, &placed))?;
+    for name in &placed {
+        refusals::check(project, name, &placed)?;
+    }
     let images = images::prepare(engine, compose, project, placed.iter().copied())?;
     let mut writer =
         Writer { project, placements, folder: folder.canonicalize()?, volumes: Map::new() };
