@@ -31,9 +31,8 @@ pub fn parse(text: &str, dimensions: Option<u8>) -> Result<Trace, Error> {
     let words = text
         .lines()
         .flat_map(|line| line.split('#').next().unwrap_or_default().split_ascii_whitespace());
-    for (index, _) in words.enumerate() {
-        check_count(index / 4)?;
-    }
+    let last_word = words.count().saturating_sub(1);
+    check_count(last_word / 4)?;
     let mut lines = Vec::new();
     let mut stated = dimensions.map(usize::from);
     for (line, line_number) in text.lines().zip(1..) {

@@ -44,9 +44,7 @@ impl<'a> Table<'a> {
         let body = text.splitn(lines_above + 1, '\n').nth(lines_above).unwrap_or_default();
         let is_row =
             |line: &&str| !line.starts_with('#') && line.bytes().any(|byte| byte.is_ascii_digit());
-        for (index, _) in body.lines().filter(is_row).enumerate() {
-            check_count(index + 1)?;
-        }
+        check_count(body.lines().filter(is_row).count())?;
         let mut table = Self { header, body, lines_above: lines_above as u64 };
         table.find_hemispheres(stated)?;
         table.choose_columns(stated, warnings);
