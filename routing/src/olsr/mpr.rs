@@ -107,26 +107,30 @@ fn candidates(
     (candidates, positions.len() - one_hop)
 }
 
-/// Runs the selection heuristic for one interface. The steps are numbered as in the RFC.
-fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4Addr> {
-    let mut providers = vec![0; two_hop];
+/// Counts, for each of the `two_hop` strict two-hop neighbours, the candidates that reach it.
+fn count_coverage<'a>(
+    candidates: impl IntoIterator<Item = &'a Candidate>,
+    two_hop: usize,
+) -> Vec<usize> {
+    let mut counts = vec![0; two_hop];
     for candidate in candidates {
         for &node in &candidate.covers {
-            providers[node] += 1;
+            counts[node] += 1;
         }
     }
+    counts
+}
+
+/// Runs the selection heuristic for one interface. The steps are numbered as in the RFC.
+fn select_on_interface(candidates: &[Candidate], two_hop: usize, coverage: usize) -> Vec<Ipv4Addr> {
+    let providers = count_coverage(candidates, two_hop);
 
     // Steps 1 and 3: select the neighbours that are always willing, and those that some two-hop
     // neighbour cannot do without.
     let (mut chosen, mut rest): (Vec<_>, Vec<_>) = candidates.iter().partition(|y| {
         y.willingness == WILL_ALWAYS || y.covers.iter().any(|&node| providers[node] <= coverage)
     });
-    let mut covered = vec![0; two_hop];
-    for candidate in &chosen {
-        for &node in &candidate.covers {
-            covered[node] += 1;
-        }
-    }
+    let mut covered = count_coverage(chosen.iter().copied(), two_hop);
 
     // Step 4: add the best remaining candidate until no candidate improves the coverage.
     loop {
