@@ -133,10 +133,8 @@ impl Runtime for Namespaces {
             plan.nodes[node.index()].name.clone(),
             NodeAccess::Namespaces(self.paths(node)),
         );
-        for (number, app) in plan.apps.iter().enumerate() {
-            if app.node == node {
-                self.spawn_on(plan, state, node, Child::App(number))?;
-            }
+        for (number, _) in plan.apps_on(node) {
+            self.spawn_on(plan, state, node, Child::App(number))?;
         }
         Ok(())
     }

@@ -278,6 +278,11 @@ impl Plan {
         )
     }
 
+    /// The apps of one node, each with its index in `apps`.
+    pub fn apps_on(&self, node: NodeId) -> impl Iterator<Item = (usize, &AppPlan)> {
+        self.apps.iter().enumerate().filter(move |(_, app)| app.node == node)
+    }
+
     /// The apps that are services of the user's Compose project, each with its index in `apps`.
     pub fn services(&self) -> impl Iterator<Item = (usize, &AppPlan)> {
         self.apps.iter().enumerate().filter(|(_, app)| app.service.is_some())

@@ -91,7 +91,7 @@ pub fn service(plan: &Plan, child: Child) -> String {
 /// separate service as the owner. That service runs `hoplab node-keeper`, which only waits for the
 /// lab to end, and so is unlikely to crash.
 pub fn network_owner(plan: &Plan, node: NodeId) -> String {
-    let suffix = if plan.apps.iter().any(|app| app.node == node) { ".net" } else { "" };
+    let suffix = if plan.apps_on(node).next().is_some() { ".net" } else { "" };
     service(plan, Child::Agent(node)) + suffix
 }
 

@@ -176,9 +176,9 @@ impl Runtime for Containers {
         state
             .node_access
             .insert(plan.nodes[node.index()].name.clone(), NodeAccess::Container(container));
-        let apps = plan.apps.iter().enumerate().filter(|(_, app)| app.node == node);
-        let apps =
-            apps.map(|(number, app)| (app.name.clone(), self.container(plan, Child::App(number))));
+        let apps = plan
+            .apps_on(node)
+            .map(|(number, app)| (app.name.clone(), self.container(plan, Child::App(number))));
         state.app_containers.insert(plan.name_of(node).into(), apps.collect());
         Ok(())
     }

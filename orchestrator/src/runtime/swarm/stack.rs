@@ -171,7 +171,7 @@ impl<'a> Stack<'a> {
     fn node(&self, node: &NodeSettings) -> Value {
         let plan = self.plan;
         let image = self.images.of(node.id);
-        let apps = || plan.apps.iter().enumerate().filter(|(_, app)| app.node == node.id);
+        let apps = || plan.apps_on(node.id);
         let command = |child: Child, more: Vec<String>| {
             let credential = names::secret_path(&names::secret(child.number(plan)));
             let connection = [
