@@ -57,14 +57,16 @@ impl WaitingLab {
             v1::Hello { node: Some("far".into()), version: version.into(), ..Default::default() };
         let (reports, outgoing) = mpsc::channel(4);
         reports.send(v1::Report { kind: Some(report::Kind::Hello(hello)) }).await.unwrap();
-        let commands = LabClient::new(channel).join(ReceiverStream::new(outgoing)).await?;
+        let mut client = LabClient::new(channel);
+        let join = client.join(ReceiverStream::new(outgoing));
+        let commands = wait_for("the orchestrator's answer", join).await?;
         Ok(Agent { reports, commands: commands.into_inner() })
     }
 }
 
 impl Agent {
     async fn receive(&mut self) -> command::Kind {
-        self.commands.message().await.unwrap().unwrap().kind.unwrap()
+        wait_for("a command", self.commands.message()).await.unwrap().unwrap().kind.unwrap()
     }
 
     async fn send(&self, kind: report::Kind) {
@@ -118,9 +120,9 @@ async fn an_agent_without_a_version_that_outlives_a_newer_command_runs_its_node(
         agent.send(report::Kind::Progress(v1::Progress::default())).await;
     }
     // From here on, a lost connection is an ordinary fault, which the lab survives.
-    let Agent { reports, mut commands } = agent;
+    let Agent { reports, commands } = agent;
     drop(reports);
-    while let Ok(Some(_)) = commands.message().await {}
+    wait_for_end("the commands", commands).await;
     wait_until("the loss is logged", || {
         lab.scratch.read("out/events.jsonl").contains("agent_died")
     });

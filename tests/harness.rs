@@ -2,14 +2,19 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::Signal;
 use pcap_file::pcap::PcapReader;
 use serde_json::Value;
 
-/// How long [`wait_until`] waits. Only a hang takes this long, even on a busy host.
+/// How long [`wait_until`] and [`wait_for`] wait. Only a hang takes this long, even on a busy host.
 pub const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// How long [`Running::wait`] waits for a command, which may be a whole run or study.
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(480);
 
 /// A temporary directory in which a test runs `hoplab`. Dropping the value deletes the directory.
 pub struct Scratch(tempfile::TempDir);
@@ -68,6 +73,18 @@ pub fn wait_until(description: &str, mut condition: impl FnMut() -> bool) {
         assert!(began.elapsed() < WAIT_TIMEOUT, "gave up waiting until {description}");
         std::thread::sleep(Duration::from_millis(20));
     }
+}
+
+/// Returns the output of `future`. Panics with `description` if that takes too long.
+pub async fn wait_for<T>(description: &str, future: impl Future<Output = T>) -> T {
+    let outcome = tokio::time::timeout(WAIT_TIMEOUT, future).await;
+    outcome.unwrap_or_else(|_| panic!("gave up waiting for {description}"))
+}
+
+/// Discards a gRPC stream's messages until the server ends it, with or without an error.
+pub async fn wait_for_end<T>(description: &str, mut stream: tonic::Streaming<T>) {
+    let discard_all = async { while let Ok(Some(_)) = stream.message().await {} };
+    wait_for(&format!("the end of {description}"), discard_all).await
 }
 
 /// Returns the number at a dotted path in a JSON value, for example `flows.probe.sent`.
@@ -208,7 +225,7 @@ impl Scratch {
 }
 
 /// Sends a signal to the process `id`, or to a process group if `id` is negative.
-pub fn signal(id: i32, signal: nix::sys::signal::Signal) {
+pub fn signal(id: i32, signal: Signal) {
     nix::sys::signal::kill(nix::unistd::Pid::from_raw(id), signal).unwrap();
 }
 
@@ -217,18 +234,35 @@ impl Running {
         self.0.as_ref().unwrap().id() as i32
     }
 
-    pub fn wait(mut self) -> Outcome {
-        self.0.take().unwrap().wait_with_output().unwrap().into()
+    /// Waits for the command to end. If that takes too long, kills the command and panics.
+    #[track_caller]
+    pub fn wait(self) -> Outcome {
+        self.wait_with_output().into()
     }
 
-    /// Waits for the command to end, and returns its stdout as bytes.
-    pub fn output(mut self) -> Vec<u8> {
-        self.0.take().unwrap().wait_with_output().unwrap().stdout
+    /// Like [`Running::wait`], but returns the command's stdout as bytes.
+    #[track_caller]
+    pub fn output(self) -> Vec<u8> {
+        self.wait_with_output().stdout
+    }
+
+    #[track_caller]
+    fn wait_with_output(mut self) -> Output {
+        let id = self.id();
+        let child = self.0.take().unwrap();
+        let (sender, receiver) = mpsc::channel();
+        std::thread::spawn(move || sender.send(child.wait_with_output()));
+        let Ok(output) = receiver.recv_timeout(COMMAND_TIMEOUT) else {
+            let line = std::fs::read_to_string(format!("/proc/{id}/cmdline")).unwrap_or_default();
+            signal(id, Signal::SIGKILL);
+            panic!("gave up waiting for `{}`", line.replace('\0', " ").trim_end());
+        };
+        output.unwrap()
     }
 }
 
-impl From<std::process::Output> for Outcome {
-    fn from(output: std::process::Output) -> Self {
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Outcome {
             status: output.status.code(),

@@ -114,10 +114,13 @@ async fn refusal(channel: anyhow::Result<Channel>, is_orchestrator: bool) -> Opt
     };
     let mut attach = tonic::Request::new(tokio_stream::empty());
     attach.metadata_mut().insert(v1::NODE_METADATA, 0.into());
-    let status = match is_orchestrator {
-        true => LabClient::new(channel).join(tokio_stream::once(hello)).await.err(),
-        false => RadioClient::new(channel).attach(attach).await.err(),
+    let call = async {
+        match is_orchestrator {
+            true => LabClient::new(channel).join(tokio_stream::once(hello)).await.err(),
+            false => RadioClient::new(channel).attach(attach).await.err(),
+        }
     };
+    let status = wait_for("the server's answer", call).await;
     status.map(|status| status.code())
 }
 

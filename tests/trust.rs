@@ -53,7 +53,8 @@ async fn attach(
     request.metadata_mut().insert(v1::NODE_METADATA, node.into());
     request.metadata_mut().insert(v1::ACCOUNTS_METADATA, 1.into());
     let mut radio = RadioClient::new(connect(&socket(lab, "radio.sock")).await.unwrap());
-    Ok((uplink, radio.attach(request).await?.into_inner()))
+    let response = wait_for("the emulator's answer", radio.attach(request)).await?;
+    Ok((uplink, response.into_inner()))
 }
 
 /// Returns an uplink message with `count` copies of `frame`.
@@ -61,6 +62,15 @@ fn frames(count: usize, frame: v1::Frame) -> v1::Uplink {
     v1::Uplink {
         frames: vec![v1::TimedFrame { at_ns: u64::MAX, frame: Some(frame) }; count],
         ..Default::default()
+    }
+}
+
+/// Returns the next notice on a downlink. Messages that only tell the time are skipped.
+async fn next_notice(downlink: &mut Streaming<v1::Downlink>) -> v1::Notice {
+    loop {
+        if let Some(notice) = downlink.message().await.unwrap().unwrap().notices.pop() {
+            return notice;
+        }
     }
 }
 
@@ -87,10 +97,8 @@ async fn a_client_cannot_act_as_a_node_without_its_key_or_while_its_agent_is_con
             })),
         };
         let mut client = LabClient::new(connect(&socket(&lab, "lab.sock")).await.unwrap());
-        assert_eq!(
-            client.join(with_key(tokio_stream::once(hello), key)).await.unwrap_err().code(),
-            code
-        );
+        let join = client.join(with_key(tokio_stream::once(hello), key));
+        assert_eq!(wait_for("the orchestrator's answer", join).await.unwrap_err().code(), code);
     }
     wait_for_refusals(&lab, "impostor", 6.0);
     assert!(
@@ -105,22 +113,21 @@ async fn a_client_cannot_act_as_a_node_without_its_key_or_while_its_agent_is_con
 async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted() {
     let scratch = Scratch::with(chain(4, PROBE));
     let lab = Lab::up(&scratch, "out", "t.yaml");
+    // `run --detach` can return while the command that starts the emulator is still queued in the
+    // orchestrator. A delivered packet shows that the command has arrived.
+    lab.wait_for_total("traffic.received", 1.0);
     // A stopped orchestrator restarts no agent, so the test can attach in place of two killed ones.
     let keys = ["n-1", "n-2"].map(|node| key(&scratch, node));
     signal(lab.orchestrator(), Signal::SIGSTOP);
     for agent in ["--name n-1", "--name n-2"].iter() {
         signal(scratch.process(agent), Signal::SIGKILL);
     }
-    let (uplink, mut own) = attach(&lab, 0, &keys[0]).await.unwrap();
+    let (uplink, own) = attach(&lab, 0, &keys[0]).await.unwrap();
     let (listener, mut heard) = attach(&lab, 1, &keys[1]).await.unwrap();
 
     let frame = v1::Frame { from: 2, to: Some(1), payload: "as n-3".into(), ..Default::default() };
     uplink.send(frames(1, frame.clone())).await.unwrap();
-    let notice = loop {
-        if let Some(notice) = heard.message().await.unwrap().unwrap().notices.pop() {
-            break notice;
-        }
-    };
+    let notice = wait_for("the frame", next_notice(&mut heard)).await;
     assert_eq!(notice.kind, Some(notice::Kind::Frame(v1::Frame { from: 0, ..frame.clone() })));
 
     let impossible_tally = v1::Tally {
@@ -135,11 +142,11 @@ async fn an_agent_sends_only_as_itself_and_its_bad_input_is_refused_and_counted(
         frames(200_001, v1::Frame::default()),
         frames(1, v1::Frame { payload: vec![0; 5 << 20].into(), ..frame }),
     ] {
-        uplink.send(message).await.unwrap();
+        wait_for("room on the uplink", uplink.send(message)).await.unwrap();
     }
-    while let Ok(Some(_)) = own.message().await {}
+    wait_for_end("the sender's downlink", own).await;
     drop(listener);
-    while let Ok(Some(_)) = heard.message().await {}
+    wait_for_end("the listener's downlink", heard).await;
     signal(lab.orchestrator(), Signal::SIGCONT);
     wait_for_refusals(&lab, "oversized", 2.0);
     wait_until("both agents have restarted", || {
