@@ -180,6 +180,26 @@ fn the_agents_wait_for_a_stalled_emulator() {
 }
 
 #[test]
+fn an_event_sent_after_a_stall_does_not_overtake_one_sent_during_it() {
+    let scratch = Scratch::with(chain(3, TWO_FLOWS));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    lab.wait_for_total("traffic.received", 1.0);
+    let emulator = scratch.process("radio-emulator");
+    signal(emulator, Signal::SIGSTOP);
+    lab.wait_for_more("duration_s", STALL_S);
+    lab.command("event", &["cut: [n-1, n-2]"]).exits_with(0);
+    signal(emulator, Signal::SIGCONT);
+    // The report of the stall sets the orchestrator's clock back to where the stall began.
+    wait_until("the stall has been reported", || lab.status()["host"]["kept_up"] == false);
+    lab.command("event", &["restore: [n-1, n-2]"]).exits_with(0);
+
+    wait_until("the link has been cut", || count(&lab, "cut") > 0);
+    wait_until("the link has been restored", || count(&lab, "restore") > 0);
+    assert!(time_of(&lab, "cut") <= time_of(&lab, "restore"), "{}", lab.log("events.jsonl"));
+    lab.wait_for_more("flows.near.received", 20.0);
+}
+
+#[test]
 fn a_killed_run_can_be_reported_and_its_frozen_children_end() {
     let scratch = Scratch::with(chain(3, TWO_FLOWS));
     let lab = Lab::up(&scratch, "out", "t.yaml");

@@ -258,6 +258,7 @@ fn a_feed_moves_nodes_reports_wrong_lines_and_is_repeated_by_sim() {
         [2, 3, 8, 11, 12, 13, 16]
     );
     lab.command("event", &["node_up: east"]).exits_with(0);
+    wait_until("the event has taken place", || lab.log("events.jsonl").contains("node_up"));
 
     let [positions, links] =
         ["positions", "links"].map(|table| lab.command(table, &[]).exits_with(0).stdout);

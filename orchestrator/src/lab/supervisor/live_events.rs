@@ -23,7 +23,9 @@ impl Supervisor<'_> {
         events: Vec<Result<Node, InputError>>,
         source: EventSource,
     ) -> Result<Result<Scheduled, Status>> {
-        let now = self.now();
+        // The clock is set back when the emulator reports a stall. An event that is sent after that
+        // must not overtake one that was sent before it.
+        let now = self.now().max(self.last_scheduled);
         let is_feed = source == EventSource::Feed;
         let mut events = events.into_iter();
         let mut outcome = Scheduled { at: now, ..Scheduled::default() };
@@ -80,6 +82,9 @@ impl Supervisor<'_> {
             if !self.children.send(Child::Emulator, command::Kind::InjectAll(inject)) {
                 return Ok(Err(Status::unavailable("the radio emulator is not up")));
             }
+            self.last_scheduled = now;
+            // The client's next question must see the events, even if the clock is set back first.
+            self.network_view.advance(now);
             for event in accepted {
                 self.network_view.add(event);
             }

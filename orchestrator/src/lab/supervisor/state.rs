@@ -51,6 +51,8 @@ pub struct Supervisor<'a> {
     pub(super) end: Instant,
     /// The model time at the emulator's last report, or that a fast-forward has reached.
     pub(super) reported: Instant,
+    /// The model time at which a client's events were last accepted.
+    pub(super) last_scheduled: Instant,
     pub(super) status: Status,
     pub(super) error: Option<String>,
     /// The children and reasons for which a refusal has been written to `events.jsonl`.
@@ -83,6 +85,7 @@ impl<'a> Supervisor<'a> {
             state,
             end: plan.end(),
             reported: Instant::ZERO,
+            last_scheduled: Instant::ZERO,
             status: Status::Completed,
             error: None,
             refusals: BTreeSet::new(),
