@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status, Streaming};
 
 use crate::harness::*;
-use crate::http::free_port;
+use crate::http::free_port_pair;
 
 const PLAIN: &str = "
 networks: { net: { waveform: 802.11b, subnet: 10.7.0.0/24, mtu: 1400 } }
@@ -37,9 +37,7 @@ struct Agent {
 impl WaitingLab {
     fn start(args: &str) -> Self {
         let scratch = Scratch::with(PLAIN);
-        // The emulator listens on the port after the orchestrator's.
-        let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", port + 1)).is_ok();
-        let port = std::iter::repeat_with(free_port).find(is_free).unwrap();
+        let port = free_port_pair();
         let running = scratch
             .start(&format!("run t.yaml --out out --listen {port} --remote far {args}"), &[]);
         wait_until("both servers listen", || {

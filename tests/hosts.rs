@@ -12,7 +12,7 @@ use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 
 use crate::harness::*;
-use crate::http::free_port;
+use crate::http::free_port_pair;
 use crate::lab::{Lab, chain};
 
 const ROUTED: &str = "  lost: { networks: net, position: [9km, 0] }
@@ -92,8 +92,7 @@ impl Drop for Hosts<'_> {
 /// Starts a lab on loopback that waits for `n-1` and `n-2` to join. Returns the running command and
 /// the orchestrator's port. The emulator listens on the next port.
 fn start_waiting_lab(scratch: &Scratch, directory: &str) -> (Running, u16) {
-    let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", port + 1)).is_ok();
-    let port = std::iter::repeat_with(free_port).find(is_free).unwrap();
+    let port = free_port_pair();
     let lab =
         scratch.start(&format!("run t.yaml --out {directory} --listen {port} --remote n"), &[]);
     wait_until("both servers listen", || {

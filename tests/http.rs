@@ -1,4 +1,4 @@
-//! An HTTP client for the servers that the tests start on loopback.
+//! Ports for the servers that the tests start on loopback, and an HTTP client for those servers.
 
 use serde_json::Value;
 
@@ -31,7 +31,30 @@ pub fn json(url: &str) -> Value {
     get(url).parse().unwrap()
 }
 
-/// Returns a loopback port that was free a moment ago.
+/// Returns a loopback port for a server. No other test gets it while this process runs.
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    reserve(0).unwrap()
+}
+
+/// Like [`free_port`], but the next port is reserved too. A lab's emulator listens on that one.
+pub fn free_port_pair() -> u16 {
+    loop {
+        let port = free_port();
+        if reserve(port + 1).is_ok() {
+            return port;
+        }
+    }
+}
+
+/// Reserves a loopback port, or any free one if `port` is 0, and returns its number.
+fn reserve(port: u16) -> std::io::Result<u16> {
+    // The socket must not listen, or a test that waits for its server would connect to this one.
+    let socket = tokio::net::TcpSocket::new_v4()?;
+    socket.bind(([127, 0, 0, 1], port).into())?;
+    // While the socket stays open, Linux picks its port for no other. A server can still ask for
+    // that port, because servers set SO_REUSEADDR too.
+    socket.set_reuseaddr(true)?;
+    let port = socket.local_addr()?.port();
+    std::mem::forget(socket);
+    Ok(port)
 }

@@ -9,6 +9,7 @@ use nix::sys::signal::Signal;
 
 use crate::docker::run;
 use crate::harness::*;
+use crate::http::free_port;
 use crate::lab::Lab;
 
 /// A lab in which `a` echoes on a published TCP and UDP port, and may reach a server on the host.
@@ -20,9 +21,8 @@ struct Fixture {
 
 impl Fixture {
     fn new() -> Self {
-        let listen = || TcpListener::bind("127.0.0.1:0").unwrap();
-        let host_server = listen();
-        let published = listen().local_addr().unwrap().port();
+        let host_server = TcpListener::bind("127.0.0.1:0").unwrap();
+        let published = free_port();
         let scratch = Scratch::with(format!(
             "duration: forever
 networks: {{ net: {{ waveform: mb-scb }} }}
