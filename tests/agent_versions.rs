@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status, Streaming};
 
 use crate::harness::*;
-use crate::http::free_port_pair;
+use crate::lab::start_listening;
 
 const PLAIN: &str = "
 networks: { net: { waveform: 802.11b, subnet: 10.7.0.0/24, mtu: 1400 } }
@@ -37,12 +37,8 @@ struct Agent {
 impl WaitingLab {
     fn start(args: &str) -> Self {
         let scratch = Scratch::with(PLAIN);
-        let port = free_port_pair();
-        let running = scratch
-            .start(&format!("run t.yaml --out out --listen {port} --remote far {args}"), &[]);
-        wait_until("both servers listen", || {
-            std::net::TcpStream::connect(("127.0.0.1", port + 1)).is_ok()
-        });
+        let (running, port) =
+            start_listening(&scratch, &format!("t.yaml --out out --remote far {args}"));
         Self { running, address: format!("127.0.0.1:{port}"), scratch }
     }
 

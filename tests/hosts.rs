@@ -12,8 +12,7 @@ use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 
 use crate::harness::*;
-use crate::http::free_port_pair;
-use crate::lab::{Lab, chain};
+use crate::lab::{Lab, chain, start_listening};
 
 const ROUTED: &str = "  lost: { networks: net, position: [9km, 0] }
 routing: { hello_interval: 300ms, tc_interval: 500ms, tc_min_interval: 300ms, neighbor_hold_time: 5s, topology_hold_time: 9s }
@@ -89,18 +88,6 @@ impl Drop for Hosts<'_> {
     }
 }
 
-/// Starts a lab on loopback that waits for `n-1` and `n-2` to join. Returns the running command and
-/// the orchestrator's port. The emulator listens on the next port.
-fn start_waiting_lab(scratch: &Scratch, directory: &str) -> (Running, u16) {
-    let port = free_port_pair();
-    let lab =
-        scratch.start(&format!("run t.yaml --out {directory} --listen {port} --remote n"), &[]);
-    wait_until("both servers listen", || {
-        std::net::TcpStream::connect(("127.0.0.1", port + 1)).is_ok()
-    });
-    (lab, port)
-}
-
 /// Tries to join the orchestrator, or to attach to the emulator, as node `n-1`. Returns the status
 /// code of the refusal, or `None` if the server accepts the client.
 async fn refusal(channel: anyhow::Result<Channel>, is_orchestrator: bool) -> Option<Code> {
@@ -129,8 +116,8 @@ async fn a_node_joins_only_with_its_own_certificate_from_this_run() {
         2,
         "routing: none\ntraffic: { probe: { from: n-1, to: n-2, rate: 20/s } }",
     ));
-    let (lab, port) = start_waiting_lab(&scratch, "out");
-    let _other = start_waiting_lab(&scratch, "other");
+    let (lab, port) = start_listening(&scratch, "t.yaml --out out --remote n");
+    let _other = start_listening(&scratch, "t.yaml --out other --remote n");
     let [own, other_node, other_run] =
         ["out/credentials/n-1", "out/credentials/n-2", "other/credentials/n-1"]
             .map(|file| scratch.read(&format!("{file}.pem")));

@@ -1,8 +1,9 @@
-//! Helpers that start and control a detached lab, and topologies that several tests share.
+//! Helpers that start and control a lab, and topologies that several tests share.
 
 use serde_json::Value;
 
 use crate::harness::*;
+use crate::http::free_port_pair;
 
 /// A lab that runs in the background. Dropping the value stops the lab with `hoplab down`.
 pub struct Lab<'a> {
@@ -109,6 +110,17 @@ impl Drop for Lab<'_> {
     fn drop(&mut self) {
         self.command("down", &[]);
     }
+}
+
+/// Starts `hoplab run ARGS --listen PORT` on loopback, and waits until remote nodes can join.
+/// Returns the running command and the orchestrator's port. The emulator listens on the next port.
+pub fn start_listening(scratch: &Scratch, args: &str) -> (Running, u16) {
+    let port = free_port_pair();
+    let running = scratch.start(&format!("run {args} --listen {port}"), &[]);
+    wait_until("both servers listen", || {
+        std::net::TcpStream::connect(("127.0.0.1", port + 1)).is_ok()
+    });
+    (running, port)
 }
 
 /// Returns a topology that runs forever, with nodes `n-1`, `n-2` and so on in a row. Each node is
