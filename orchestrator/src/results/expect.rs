@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 use hoplab_proto::{Duration, Instant};
 use serde_json::{Value, json};
 
-use super::summary::{Host, Status, Summary, Verdict, Windows};
+use super::host::Host;
+use super::summary::{Status, Summary, Verdict, Windows};
 use super::totals::Totals;
 use crate::error::InputError;
 use crate::topology::{Bounds, Plan};

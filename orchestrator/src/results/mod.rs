@@ -12,6 +12,7 @@ pub mod events;
 pub mod expect;
 mod growth;
 mod histogram;
+mod host;
 pub mod intervals;
 pub mod links;
 pub mod live_events;
@@ -35,6 +36,7 @@ pub use apps::{AppRecord, AppState};
 pub use directory::Directory;
 pub use growth::MemoryGrowth;
 pub use histogram::{LatencyHistogram, Quantiles};
+pub use host::{Host, Stall};
 pub use log::read_table;
 pub use outages::Outages;
 pub use packets::{Conversation, Conversations};
@@ -43,7 +45,6 @@ pub use recorder::{CONVERSATIONS, Recorder, RunOutcome};
 pub use recovery::Recovery;
 pub use series::Clock;
 pub use summary::{
-    AppTraffic, ControlRates, Flow, Host, Network, Stall, Status, Summary, TcpCounts, Verdict,
-    Window, Windows,
+    AppTraffic, ControlRates, Flow, Network, Status, Summary, TcpCounts, Verdict, Window, Windows,
 };
 pub use totals::NOT_REACHED;

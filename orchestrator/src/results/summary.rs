@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::apps::{self, AppRecords};
 use super::directory::Directory;
 use super::histogram::{LatencyHistogram, Quantiles};
+use super::host::Host;
 use super::outages::Outages;
 use super::packets::Conversations;
 use super::recovery::Recovery;
@@ -243,76 +244,6 @@ pub struct Window {
     pub to_s: f64,
     /// The figure, over the packets that were sent in the window.
     pub value: f64,
-}
-
-/// The figures that depend on the machine: what the run cost, and whether it kept up with real
-/// time.
-///
-/// Lateness is measured in model time, so `--speed 10` makes it ten times larger.
-#[derive(Serialize, Deserialize, Clone, Default, Debug)]
-#[non_exhaustive]
-pub struct Host {
-    /// Where the nodes ran, such as `netns` or `docker`. In virtual time this is `sim`.
-    pub runtime: String,
-    /// Seconds of model time per second of real time, as set by `--speed`. `None` in virtual time.
-    pub speed: Option<f64>,
-    /// The number of hoplab's processes, including the orchestrator.
-    pub processes: usize,
-    /// The real time from launch until every node had attached, in seconds.
-    pub startup_s: f64,
-    /// The real time that the run took, in seconds.
-    pub wall_s: f64,
-    /// The user and system CPU time of all of hoplab's processes, in seconds.
-    pub cpu_s: f64,
-    /// The highest sum of the proportional set sizes (PSS) of hoplab's processes, in MiB. The sum
-    /// is sampled every five seconds.
-    pub peak_pss_mib: f64,
-    /// How long after its modelled arrival a frame reached its node's agent, in milliseconds.
-    pub lateness_ms: Quantiles,
-    /// How long after a node handed a frame down the frame reached the emulator, in milliseconds.
-    pub uplink_lateness_ms: Quantiles,
-    /// Whether the host kept up with real time: the 99th percentile of both kinds of lateness is at
-    /// most 50 ms, and no stall was worse than 1 s.
-    pub kept_up: bool,
-    /// The fraction by which the memory that the processes have allocated has grown since the
-    /// warm-up. `None` until there is enough to judge by. `docs/reference/metrics.md` has the
-    /// method.
-    #[serde(default)]
-    pub memory_growth: Option<f64>,
-    /// The 20 worst stalls.
-    #[serde(default)]
-    pub late: Vec<Stall>,
-    /// The number of stalls, including those that `late` has no room for.
-    #[serde(default)]
-    pub times_late: u64,
-    /// How often input was refused, by reason: `impostor`, `oversized`, `malformed` or `flooding`.
-    #[serde(default)]
-    pub refused: IndexMap<String, u64>,
-}
-
-/// A period of model time in which one of hoplab's processes was at least 100 ms late.
-#[derive(Serialize, Deserialize, Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Stall {
-    /// When the stall began, in seconds of model time.
-    pub from_s: f64,
-    /// When the stall ended, in seconds of model time.
-    pub to_s: f64,
-    /// The worst lateness during the stall, in milliseconds.
-    pub by_ms: f64,
-}
-
-impl Host {
-    /// Host figures before anything has been measured. They serialise with every key that measured
-    /// figures have, so paths into a summary can be checked before a run.
-    pub(crate) fn blank() -> Self {
-        Self {
-            refused: hoplab_proto::contract::v1::refusal::Reason::all()
-                .map(|reason| (reason.key(), 0))
-                .collect(),
-            ..Self::default()
-        }
-    }
 }
 
 /// Divides `amount` by `base`, or returns zero if `base` is zero.

@@ -13,10 +13,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::directory::Directory;
+use super::host::Host;
 use super::log::Log;
 use super::packet_event::PacketEvent;
 use super::periods::{Closed, Periods};
-use super::summary::{Host, Status, Summary, Window, Windows};
+use super::summary::{Status, Summary, Window, Windows};
 use super::totals::{Stream, Totals};
 use crate::topology::{Bounds, Plan};
 
