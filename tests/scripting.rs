@@ -60,6 +60,26 @@ traffic: { all: { from: [west, east], to: [west, east], rate: 1/s, start: routed
 }
 
 #[test]
+fn under_scb_routed_waits_for_a_node_only_if_its_waves_come_back() {
+    // A loss of 120 dB carries frames, and one of 300 dB does not.
+    let topology = |links: &str| {
+        Scratch::with(format!(
+            "duration: 60s
+networks: {{ net: {{ waveform: wb-scb, propagation: {{ model: matrix, links: [{links}] }} }} }}
+nodes: {{ n: {{ count: 3, networks: net, position: [0, 0] }} }}
+traffic: {{ f: {{ from: n-1, to: n-2, rate: 1/s, start: routed, stop: 58s }} }}"
+        ))
+    };
+    let only_listens = "[n-1, n-2, 120dB], [n-2, n-3, 120dB, 300dB]";
+    let only_talks = "[n-1, n-2, 120dB], [n-2, n-3, 300dB, 120dB]";
+    let ring = "[n-1, n-2, 120dB, 300dB], [n-2, n-3, 120dB, 300dB], [n-3, n-1, 120dB, 300dB]";
+    for links in [only_listens, only_talks, ring] {
+        let summary = topology(links).sim("t.yaml");
+        assert_eq!(summary["flows"]["f"]["pdr"], 1.0, "{links}");
+    }
+}
+
+#[test]
 fn an_mgen_script_that_starts_when_routed_is_played_whole_with_its_joins() {
     let scratch =
         Scratch::with(chain(3, "traffic: { script: { from: n, mgen: s.mgn, start: routed } }"));

@@ -121,8 +121,8 @@ impl NetworkView<'_> {
         reached.map_or_else(|| self.link(network, from, to), |(_, reception)| reception)
     }
 
-    /// The nodes that `from` can reach through links that work in both directions, including
-    /// `from`.
+    /// The nodes that `from` can reach through hops that work in both directions, including
+    /// `from`. Under SCB, the two directions of a hop may use different relays.
     pub fn connected_nodes(&mut self, from: NodeId) -> BTreeSet<NodeId> {
         self.connected_nodes_on(from, |_| true)
     }
@@ -147,13 +147,38 @@ impl NetworkView<'_> {
                 {
                     continue;
                 }
-                for (other, reception) in self.receivers(network, node) {
-                    let is_two_way =
-                        reception.slots > 1 || self.link(network, other, node).obstacle.is_none();
-                    next.extend((is_two_way && connected.insert(other)).then_some(other));
+                // The sender, and those of its receivers so far that are connected to it.
+                let mut nearer = vec![node];
+                for (other, _) in self.receivers(network, node) {
+                    if !connected.contains(&other) && self.answers(network, other, node, &nearer) {
+                        connected.insert(other);
+                        next.push(other);
+                    }
+                    if connected.contains(&other) {
+                        nearer.push(other);
+                    }
                 }
             }
         }
         connected
+    }
+
+    /// Whether `receiver`, which receives the frames of `sender`, has a way back. `nearer` are
+    /// members of the network that are known to be connected to `sender`.
+    fn answers(
+        &mut self,
+        network: NetworkId,
+        receiver: NodeId,
+        sender: NodeId,
+        nearer: &[NodeId],
+    ) -> bool {
+        let config = &self.plan.medium.networks[network.index()];
+        let mut works = |from, to| self.link(network, from, to).obstacle.is_none();
+        if !config.mac.relays_cooperatively() {
+            return works(receiver, sender);
+        }
+        // A direct link is much cheaper to compute than a wave, and most nodes have one.
+        nearer.iter().any(|&near| works(receiver, near) && works(near, receiver))
+            || self.receivers(network, receiver).iter().any(|&(node, _)| node == sender)
     }
 }
