@@ -276,6 +276,29 @@ impl MacContext<'_> {
         }
     }
 
+    /// Whether the node of `station` is switched on.
+    pub fn is_on(&self, station: Station) -> bool {
+        self.shared.channel.is_on(self.radios.members[station.index()])
+    }
+
+    /// Whether an event or a fault has cut the link from one station to another.
+    pub fn is_cut(&self, from: Station, to: Station) -> bool {
+        let Radios { network, ref members, .. } = *self.radios;
+        self.shared.channel.is_cut(network, members[from.index()], members[to.index()])
+    }
+
+    /// The mean power that one station receives from another, or would if their link were not cut.
+    pub fn uncut_mw(&mut self, from: Station, to: Station) -> f64 {
+        let Radios { network, ref members, power_mw, .. } = *self.radios;
+        let [from, to] = [from, to].map(|station| members[station.index()]);
+        self.shared.channel.uncut_mw(self.now, network, from, to, power_mw)
+    }
+
+    /// The mean power that a burst at the network's main rate needs on a quiet channel.
+    pub fn sensitivity_mw(&self) -> f64 {
+        self.shared.channel.sensitivity_mw(self.radios.network, self.radios.receiver.rate)
+    }
+
     /// A station's node, and its transmit power in milliwatts.
     pub fn transmitter(&self, station: Station) -> (NodeId, f64) {
         (self.radios.members[station.index()], self.radios.power_mw)

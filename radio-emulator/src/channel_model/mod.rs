@@ -215,6 +215,27 @@ impl ChannelModel {
             || self.networks[network.index()].overrides.get(from, to) == Some(&0.0)
     }
 
+    /// Whether any link of `network` may be cut. This is a quick test, which is also true if an
+    /// event has only set a path loss.
+    pub(crate) fn may_have_cuts(&self, network: NetworkId) -> bool {
+        !self.link_faults.is_empty() || !self.networks[network.index()].overrides.is_empty()
+    }
+
+    /// What [`ChannelModel::received_mw`] would be if the link were not cut.
+    pub(crate) fn uncut_mw(
+        &mut self,
+        now: Instant,
+        network: NetworkId,
+        from: NodeId,
+        to: NodeId,
+        sent_mw: f64,
+    ) -> f64 {
+        match self.networks[network.index()].overrides.get(from, to) {
+            Some(&gain) if gain > 0.0 => sent_mw * gain * self.radio_gain(now, network, from, to),
+            _ => self.modelled_mw(now, network, from, to, sent_mw),
+        }
+    }
+
     /// The power, in milliwatts, that reaches the radio of `to` on `network` when `from` transmits
     /// `sent_mw` milliwatts. It includes the effects of events and faults on the link, but not
     /// whether the two nodes are switched on.

@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Instant, Station};
 
+use super::course::Course;
 use super::reassembly::BurstPayload;
 use crate::band::BurstId;
 use crate::mac_context::MacContext;
@@ -17,13 +17,9 @@ pub struct Flood<H> {
     pub payload: BurstPayload,
     /// The signalling of the dynamic schedule that travels with the payload.
     pub header: Option<H>,
-    /// The stations that transmit in the next slot: at first the source, and then the stations that
-    /// first decoded the payload in the previous slot.
-    relays: Vec<Station>,
-    /// The stations that have not decoded the payload yet, each with the cause to count if the
-    /// flood never reaches it. That cause is `WeakSignal` unless the station has failed to decode
-    /// for another reason, in which case it is the latest such reason.
-    unreached: Vec<(Station, Cause)>,
+    course: Course,
+    /// The stations that have not decoded the payload yet.
+    unreached: Vec<Station>,
     /// The relays' burst, while it is on air.
     burst: Option<BurstId>,
     /// The number of slots in which the flood has reached at least one new station.
@@ -39,12 +35,12 @@ impl<H> Flood<H> {
         payload: BurstPayload,
         is_discovery: bool,
     ) -> Self {
-        let others = ctx.stations().filter(|&station| station != source);
-        let unreached = others.map(|station| (station, Cause::WeakSignal)).collect();
+        let mut unreached = Vec::from_iter(ctx.stations());
+        unreached.remove(source.index());
         Self {
             payload,
             header: None,
-            relays: vec![source],
+            course: Course::new(source, ctx.radios.members.len()),
             unreached,
             burst: None,
             hops: 0,
@@ -54,45 +50,45 @@ impl<H> Flood<H> {
 
     /// Whether any station is going to relay the payload in the next slot.
     pub fn is_spreading(&self) -> bool {
-        !self.relays.is_empty()
+        !self.relays().is_empty()
     }
 
-    /// The stations that send the payload in the next slot.
+    /// The stations that send the payload in the next slot: at first the source, and then the
+    /// stations that first decoded the payload in the previous slot.
     pub fn relays(&self) -> &[Station] {
-        &self.relays
+        self.course.relays()
     }
 
     /// Starts the relays' burst. The relays transmit even if every station already has the payload,
     /// because they cannot know that.
     pub fn transmit(&mut self, ctx: &mut MacContext, during: Range<Instant>) {
-        self.burst = Some(ctx.transmit(&self.relays, during));
+        self.burst = Some(ctx.transmit(self.relays(), during));
     }
 
     /// Ends the slot. The stations that decoded the burst receive the payload, and become the next
     /// relays.
     pub fn advance(&mut self, ctx: &mut MacContext) {
-        self.relays.clear();
+        self.course.end_slot();
         let Some(burst) = self.burst.take().filter(|_| !self.unreached.is_empty()) else { return };
         let ended = ctx.end_burst(burst, self.payload.bytes.max(1));
-        self.unreached.retain_mut(|(station, reason)| {
-            match ctx.decodes(&ended, *station) {
-                Ok(()) => {
-                    self.payload.receive(ctx, *station);
-                    self.relays.push(*station);
-                    return false;
-                }
-                Err(Cause::WeakSignal) => {}
-                Err(cause) => *reason = cause,
+        self.unreached.retain(|&station| {
+            let decoded = ctx.decodes(&ended, station);
+            self.course.record(station, decoded);
+            if decoded.is_ok() {
+                self.payload.receive(ctx, station);
             }
-            true
+            decoded.is_err()
         });
         self.hops = self.hops.saturating_add(self.is_spreading().into());
     }
 
     /// Ends the flood, and drops the frames that are addressed to stations that it has not reached.
     pub fn finish(self, ctx: &mut MacContext) {
-        for &(station, cause) in &self.unreached {
-            self.payload.drop_for(ctx, station, cause);
+        for &station in &self.unreached {
+            if self.payload.is_awaited_by(station) {
+                let cause = self.course.cause_of_missing(ctx, station);
+                self.payload.drop_for(ctx, station, cause);
+            }
         }
     }
 }

@@ -8,6 +8,7 @@
 //! [`build`].
 
 pub mod capacity;
+mod course;
 mod csma;
 mod flood;
 mod interface;

@@ -142,6 +142,12 @@ impl BurstPayload {
         self.fragments_for(station).next().is_some()
     }
 
+    /// Whether any frame is addressed to `station`, and has been neither delivered nor dropped.
+    pub fn is_awaited_by(&self, station: Station) -> bool {
+        self.frames()
+            .any(|frame| frame.addressee() == Some(station) && !frame.0.borrow().has_outcome)
+    }
+
     /// Passes the fragments that are meant for `station` to it, because it has decoded the burst.
     pub fn receive(&self, ctx: &mut MacContext, station: Station) {
         for frame in self.fragments_for(station) {

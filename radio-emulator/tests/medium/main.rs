@@ -5,6 +5,7 @@ mod diffraction;
 mod phy;
 mod propagation;
 mod scb;
+mod scb_causes;
 mod settings;
 mod tdma;
 mod util;

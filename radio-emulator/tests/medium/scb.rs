@@ -10,12 +10,12 @@ use crate::util::*;
 const CB_SLOT_US: u64 = 4 * SLOT_US;
 
 /// The slot settings of the first network.
-fn slots(settings: &mut MediumSettings) -> &mut SlottedSettings {
+pub fn slots(settings: &mut MediumSettings) -> &mut SlottedSettings {
     settings.networks[0].mac.slots_mut().expect("the first network has a slotted MAC")
 }
 
 /// A medium with one SCB network, with a reuse distance of 4 and the given path losses.
-fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumSettings {
+pub fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumSettings {
     let mut settings = medium_of(nodes, vec![wideband("net", 0..nodes, matrix(links))]);
     slots(&mut settings).reuse_distance = 4;
     settings.networks[0].mac = MacSettings::Scb(slots(&mut settings).clone());
@@ -23,11 +23,11 @@ fn scb(nodes: u16, links: &[(u16, u16, f64)]) -> MediumSettings {
 }
 
 /// An SCB network of nodes in a row, in which each node receives only its direct neighbours.
-fn chain(nodes: u16) -> MediumSettings {
+pub fn chain(nodes: u16) -> MediumSettings {
     scb(nodes, &(1..nodes).map(|node| (node - 1, node, 120.0)).collect::<Vec<_>>())
 }
 
-fn discovery_frame() -> RadioFrame {
+pub fn discovery_frame() -> RadioFrame {
     let mut frame = data(None, 5);
     frame.protocol = Protocol::Discovery;
     frame.class = Class::LinkControl;
