@@ -119,6 +119,7 @@ mod script;
 #[cfg(feature = "service")]
 mod service;
 mod settings;
+mod site_names;
 mod terrain;
 
 pub use channel_model::ChannelModel;

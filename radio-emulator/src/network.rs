@@ -11,6 +11,7 @@ use crate::mac::settings::MacSettings;
 use crate::phy::{HoppingSettings, PhySettings};
 use crate::point::{PathEnd, Point};
 use crate::propagation::{Propagation, PropagationSettings};
+use crate::site_names::SiteNames;
 
 /// One network: a set of radios that use the same waveform and can exchange frames.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -135,7 +136,8 @@ impl NetworkSettings {
             return None;
         }
         let median = self.propagation.without_shadowing();
-        let mut model = Propagation::new(&median, &self.phy, &[], &[], None, Seed(0));
+        let no_sites = SiteNames::default();
+        let mut model = Propagation::new(&median, &self.phy, &[], &no_sites, None, Seed(0));
         let sent_mw = self.phy.power.milliwatts();
         let sensitivity_mw = self.phy.sensitivity_mw(self.phy.rate);
 

@@ -4,11 +4,14 @@
 //! It combines the mobility models and the propagation models with the effects of events and
 //! faults, such as cut links and nodes that are switched off.
 
+use std::sync::Arc;
+
 use hoplab_formats::Error;
-use hoplab_proto::{Duration, Instant, NetworkId, NodeId, Seed};
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 use rustc_hash::FxHashMap;
 
 use crate::fault::RandomFault;
+use crate::link::band_radios::BandRadios;
 use crate::link::decoder::Decoder;
 use crate::link::motion::Motion;
 use crate::link::path::Paths;
@@ -17,6 +20,7 @@ use crate::mobility::Trajectory;
 use crate::point::{PathEnd, Point};
 use crate::propagation::Propagation;
 use crate::settings::MediumSettings;
+use crate::site_names::{SiteNames, SiteSeeds};
 
 mod events;
 mod link_table;
@@ -57,9 +61,8 @@ struct NetworkLinks {
     impairments: LinkTable<Impairment>,
     /// The impairments that single links have from the start, and return to after an event.
     link_impairments: FxHashMap<(NodeId, NodeId), Impairment>,
-    /// Each site's seed for the random draws of its links. The seeds derive from the sites' names,
-    /// so that adding a node does not change the draws of other links.
-    seeds: Vec<Seed>,
+    /// Each site's seed for the random draws of its links.
+    seeds: SiteSeeds,
 }
 
 /// The positions, path losses and power switches of all nodes and jammers.
@@ -100,9 +103,14 @@ impl Site {
 }
 
 impl NetworkLinks {
-    fn new(settings: &MediumSettings, index: usize) -> Self {
+    fn new(
+        settings: &MediumSettings,
+        index: usize,
+        band: &Arc<BandRadios>,
+        names: &SiteNames,
+    ) -> Self {
         let network = &settings.networks[index];
-        let paths = Paths::new(settings, index).map(Box::new);
+        let paths = Paths::new(settings, index, band, names.tabulated).map(Box::new);
 
         // `Paths` takes over the antennas' heights and any shadowing that changes with movement,
         // so the propagation model must leave those out.
@@ -124,7 +132,7 @@ impl NetworkLinks {
                 &propagation,
                 &phy,
                 &network.members,
-                &settings.sites,
+                names,
                 settings.origin,
                 shadowing,
             ),
@@ -136,13 +144,8 @@ impl NetworkLinks {
             link_impairments: impaired_links
                 .map(|link| ((link.from, link.to), link.impairment))
                 .collect(),
-            seeds: settings.sites.iter().map(|site| links.named(&site.name)).collect(),
+            seeds: names.seeds(links),
         }
-    }
-
-    /// The seed of a pair of sites, which is the same in both directions.
-    fn pair_seed(&self, [a, b]: [NodeId; 2]) -> Seed {
-        Seed(self.seeds[a.index()].0 ^ self.seeds[b.index()].0)
     }
 }
 
@@ -152,9 +155,12 @@ impl ChannelModel {
     pub fn from_settings(settings: &MediumSettings) -> Self {
         let trajectories = || settings.sites.iter().map(|site| site.trajectory(settings.seed));
         let sites = trajectories().map(|trajectory| Site::new(Instant::ZERO, trajectory));
-        let networks = Vec::from_iter(
-            (0..settings.networks.len()).map(|index| NetworkLinks::new(settings, index)),
-        );
+        let names = SiteNames::new(settings);
+        let bands = BandRadios::of_all(settings);
+        let networks =
+            Vec::from_iter(settings.networks.iter().enumerate().map(|(index, network)| {
+                NetworkLinks::new(settings, index, &bands[&network.band], &names)
+            }));
         let needs_motions =
             networks.iter().any(|links| links.paths.is_some() || links.decoder.fading.is_some());
         Self {

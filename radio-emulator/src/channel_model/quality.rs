@@ -102,8 +102,9 @@ impl ChannelModel {
             .as_ref()
             .filter(|paths| !paths.has_horizon || paths.is_within_horizon(&self.antennas, ends));
         let Some(paths) = visible else { return 0.0 };
-        let shadowing = paths
-            .shadowing_gain(links.pair_seed(sites), || travelled(&mut self.motions, now, sites));
+        let shadowing = paths.shadowing_gain(links.seeds.of_pair(sites), || {
+            travelled(&mut self.motions, now, sites)
+        });
         self.exact_mw(now, network, paths.for_model(ends), sent_mw)
             * shadowing
             * self.radio_gain(now, network, sites[0], sites[1])
@@ -173,7 +174,7 @@ impl ChannelModel {
     /// The seed of the random draws of one direction of a link.
     pub(crate) fn link_seed(&self, network: NetworkId, from: NodeId, to: NodeId) -> Seed {
         let seeds = &self.networks[network.index()].seeds;
-        seeds[from.index()].numbered(seeds[to.index()].0)
+        seeds.of(from).numbered(seeds.of(to).0)
     }
 
     /// Adds to each of `powers` what a signal between two sites with the power `mean_mw` has on
@@ -197,8 +198,8 @@ impl ChannelModel {
             }
             return;
         };
-        let fade =
-            fading.fade(links.pair_seed(sites), now, || travelled(&mut self.motions, now, sites));
+        let fade = fading
+            .fade(links.seeds.of_pair(sites), now, || travelled(&mut self.motions, now, sites));
         for (power, &channel) in powers.iter_mut().zip(channels) {
             *power += mean_mw * fading.gain(fade, channel);
         }

@@ -2,6 +2,7 @@
 //! curves and impairments. A network that uses none of these pays only for a check.
 
 pub mod antenna;
+pub mod band_radios;
 pub mod decoder;
 pub mod earth;
 pub mod fading;

@@ -1,35 +1,32 @@
 //! What changes the mean signal on a network's paths: each radio's power, height and antenna, the
 //! round earth, and shadowing that changes with movement.
 
+use std::sync::Arc;
+
 use hoplab_proto::units::{Db, Meters};
 use hoplab_proto::{Instant, NodeId, Seed};
+use rustc_hash::FxHashMap;
 
 use super::antenna::Mounting;
+use super::band_radios::{BandRadios, Radio, radios_of};
 use super::earth;
 use super::motion::Motion;
 use super::random_field::{Position, uniform};
 use super::settings::{Antenna, Pointing};
-use crate::event::EventKind;
 use crate::point::{PathEnd, Point};
 use crate::propagation::PropagationSettings;
 use crate::settings::MediumSettings;
 
-/// One site's radio on the network's band.
-#[derive(Clone, Copy)]
-struct Radio {
-    /// The transmit power, relative to that of the radio's network.
-    power: f64,
-    /// The antenna's height above the site's position, in metres.
-    height: f64,
-    pointing: Option<Pointing>,
-    /// The index of the network that the radio is on.
-    network: Option<usize>,
-}
-
 /// The radios that one network hears, and the shape of the earth between them.
 pub struct Paths {
-    /// The radios, by site.
-    radios: Vec<Radio>,
+    /// The network's own radios, and the others that an event has pointed. They hide those of
+    /// `band`, so that the network's own radio counts for a node that has two on the band.
+    own: FxHashMap<NodeId, Radio>,
+    band: Arc<BandRadios>,
+    /// The radios of the first sites, for speed.
+    table: Vec<Radio>,
+    /// The height of an antenna that has none of its own, in metres.
+    usual_height: f64,
     /// The lowest antenna's height. The propagation model is built for it, and higher antennas are
     /// given to the model as higher positions.
     pub lowest_antenna: Meters,
@@ -40,16 +37,14 @@ pub struct Paths {
 
 impl Paths {
     /// Creates the paths of the network with this index, or returns `None` if its propagation model
-    /// says everything.
-    pub fn new(settings: &MediumSettings, index: usize) -> Option<Self> {
-        let networks = &settings.networks;
-        let network = &networks[index];
-        // The network itself comes last, so that its radio counts for a node that has two on the
-        // band.
-        let others = (0..networks.len())
-            .filter(|&other| other != index && networks[other].band == network.band);
-        let on_band = Vec::from_iter(others.chain([index]));
-
+    /// says everything. The radios of the first `tabulated` sites are kept in a table.
+    pub fn new(
+        settings: &MediumSettings,
+        index: usize,
+        band: &Arc<BandRadios>,
+        tabulated: usize,
+    ) -> Option<Self> {
+        let network = &settings.networks[index];
         let has_horizon = network.propagation.has_horizon();
         let shadowing = match network.propagation {
             PropagationSettings::LogDistance { shadowing, decorrelation_distance, .. } => {
@@ -57,48 +52,48 @@ impl Paths {
             }
             _ => None,
         };
-        let is_needed = has_horizon
-            || shadowing.is_some()
-            || on_band.iter().any(|&index| !networks[index].radios.is_empty())
-            || settings.events.iter().any(|event| matches!(event.kind, EventKind::Point { .. }));
-        if !is_needed {
+        if !(has_horizon || shadowing.is_some() || band.can_differ) {
             return None;
         }
 
-        let height = network.phy.antenna_height.0;
-        let usual = Radio { power: 1.0, height, pointing: None, network: None };
-        let mut radios = vec![usual; settings.sites.len()];
-        for index in on_band {
-            let theirs = &networks[index];
-            let usual = Radio { network: Some(index), ..usual };
-            for member in &theirs.members {
-                radios[member.index()] = usual;
-            }
-            let usual_mw = theirs.phy.power.milliwatts();
-            for (site, radio) in &theirs.radios {
-                radios[site.index()] = Radio {
-                    power: radio.power.map_or(1.0, |power| power.milliwatts() / usual_mw),
-                    height: radio.antenna_height.map_or(height, |own| own.0),
-                    pointing: radio.pointing,
-                    ..usual
-                };
-            }
-        }
-        let lowest = radios.iter().map(|radio| radio.height).fold(height, f64::min);
-        Some(Self { radios, lowest_antenna: Meters(lowest), has_horizon, shadowing })
+        let own = radios_of(settings, index);
+        let usual_height = network.phy.antenna_height.0;
+        let lowest_other = band.by_height.iter().find(|(_, site)| !own.contains_key(site));
+        let heights = own.values().filter_map(|radio| radio.height);
+        let lowest = heights.chain(lowest_other.map(|other| other.0)).fold(usual_height, f64::min);
+        let mut paths = Self {
+            own,
+            band: band.clone(),
+            table: Vec::new(),
+            usual_height,
+            lowest_antenna: Meters(lowest),
+            has_horizon,
+            shadowing,
+        };
+        paths.table = (0..tabulated).map(|site| *paths.radio(NodeId(site as u16))).collect();
+        Some(paths)
+    }
+
+    #[inline]
+    fn radio(&self, site: NodeId) -> &Radio {
+        let look_up = || self.own.get(&site).or_else(|| self.band.by_site.get(&site));
+        self.table.get(site.index()).or_else(look_up).unwrap_or(&Radio::PLAIN)
     }
 
     /// Points a node's antenna, if its radio here is on the network with this index.
     pub fn point(&mut self, node: NodeId, network: Option<usize>, pointing: Pointing) {
-        let radio = &mut self.radios[node.index()];
+        let radio = Radio { pointing: Some(pointing), ..*self.radio(node) };
         if network.is_none() || network == radio.network {
-            radio.pointing = Some(pointing);
+            self.own.insert(node, radio);
+            if let Some(tabulated) = self.table.get_mut(node.index()) {
+                *tabulated = radio;
+            }
         }
     }
 
     /// A site's transmit power, relative to that of its network.
     pub fn relative_power(&self, site: NodeId) -> f64 {
-        self.radios[site.index()].power
+        self.radio(site).power
     }
 
     fn antenna<'a>(
@@ -106,11 +101,12 @@ impl Paths {
         antennas: &'a [Antenna],
         site: NodeId,
     ) -> Option<(&'a Antenna, Pointing)> {
-        self.radios[site.index()].pointing.map(|pointing| (&antennas[pointing.antenna], pointing))
+        self.radio(site).pointing.map(|pointing| (&antennas[pointing.antenna], pointing))
     }
 
     fn antenna_position(&self, end: PathEnd) -> Point {
-        Point { z: end.position.z.max(0.0) + self.radios[end.site.index()].height, ..end.position }
+        let height = self.radio(end.site).height.unwrap_or(self.usual_height);
+        Point { z: end.position.z.max(0.0) + height, ..end.position }
     }
 
     /// The straight line from one end's antenna to the other's.

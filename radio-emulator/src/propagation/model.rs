@@ -12,9 +12,9 @@ use rustc_hash::FxHashMap;
 
 use super::recorded::RecordedLosses;
 use super::settings::{MatrixLink, PropagationSettings};
-use crate::mobility::SiteSettings;
 use crate::phy::PhySettings;
 use crate::point::{PathEnd, Point};
+use crate::site_names::{SiteNames, SiteSeeds};
 use crate::terrain::Terrain;
 
 /// The speed of light, in metres per second.
@@ -62,9 +62,7 @@ pub enum Propagation {
 /// Log-normal shadowing: a random gain for each pair of sites, which never changes.
 pub struct Shadowing {
     deviation: Db,
-    /// Each site's seed. The seeds derive from the sites' names, so that adding a node does not
-    /// change the shadowing of other pairs.
-    seeds: Vec<Seed>,
+    seeds: SiteSeeds,
     /// The gains that have been drawn so far.
     drawn: FxHashMap<(NodeId, NodeId), f64>,
 }
@@ -74,7 +72,7 @@ impl Shadowing {
     /// combines their seeds.
     fn gain(&mut self, a: NodeId, b: NodeId) -> f64 {
         *self.drawn.entry((a, b)).or_insert_with(|| {
-            let seed = Seed(self.seeds[a.index()].0 ^ self.seeds[b.index()].0);
+            let seed = self.seeds.of_pair([a, b]);
             Db(self.deviation.0 * seed.rng().normal()).ratio()
         })
     }
@@ -87,7 +85,7 @@ impl Propagation {
         settings: &PropagationSettings,
         phy: &PhySettings,
         members: &[NodeId],
-        sites: &[SiteSettings],
+        sites: &SiteNames,
         origin: Option<LatLon>,
         seed: Seed,
     ) -> Self {
@@ -100,11 +98,9 @@ impl Propagation {
                 in_range_mw: (phy.noise() + phy.implementation_loss + IN_RANGE_SINR).milliwatts(),
             },
             PropagationSettings::Matrix { ref links, .. } => {
-                let ids: FxHashMap<_, _> =
-                    sites.iter().map(|site| &site.name).zip((0..).map(NodeId)).collect();
                 let directions = links.iter().flat_map(|link| {
                     let MatrixLink(a, b, ..) = link;
-                    let [a, b] = [a, b].map(|name| ids[name]);
+                    let [a, b] = [a, b].map(|name| sites.id(name));
                     let (forward, reverse) = link.losses();
                     [((a, b), 1.0 / forward.ratio()), ((b, a), 1.0 / reverse.ratio())]
                 });
@@ -138,7 +134,7 @@ impl Propagation {
             } => {
                 let shadowing = (shadowing.0 > 0.0).then(|| Shadowing {
                     deviation: shadowing,
-                    seeds: sites.iter().map(|site| seed.named(&site.name)).collect(),
+                    seeds: sites.seeds(seed),
                     drawn: FxHashMap::default(),
                 });
                 let at_reference = reference_loss
