@@ -11,6 +11,7 @@ use miette::{
     Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
 };
 
+use crate::common::excerpt::{Excerpt, without_middle};
 use crate::common::suggest::suggest;
 
 /// Why hoplab could not do what it was asked to.
@@ -46,6 +47,10 @@ pub struct Interrupted;
 /// The exit status after Ctrl-C, by the shell's convention of 128 plus the signal's number.
 pub const INTERRUPTED_STATUS: u8 = 130;
 
+/// How many characters of each end of a very long message are kept. A message may quote a value,
+/// which can be megabytes long.
+const MESSAGE_END_CHARACTERS: usize = 1000;
+
 /// Where a value was written: a byte range of a file or of a command-line argument.
 ///
 /// It is `None` for a value that the user did not write, such as a default.
@@ -63,7 +68,8 @@ pub struct InputError {
 
 impl InputError {
     pub(crate) fn new(message: impl Display) -> Self {
-        Self { message: message.to_string(), help: None, origin: Origin::default() }
+        let message = without_middle(&message.to_string(), MESSAGE_END_CHARACTERS).into();
+        Self { message, help: None, origin: Origin::default() }
     }
 
     /// The error for a `name` that is not among the `known` ones, with the nearest as a suggestion.
@@ -105,7 +111,10 @@ impl InputError {
         theme.characters.vbar = if self.origin.0.is_some() { theme.characters.vbar } else { ' ' };
         let mut text = String::new();
         let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
-        handler.render_report(&mut text, self).expect("writing to a string cannot fail");
+        let excerpt = (self.origin.0.as_ref())
+            .map(|(source, range)| Excerpt::new(source.name(), source.inner(), range));
+        let shown = Shown { error: self, excerpt };
+        handler.render_report(&mut text, &shown).expect("writing to a string cannot fail");
         text.trim_start().into()
     }
 
@@ -130,5 +139,91 @@ impl Diagnostic for InputError {
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
         Some(Box::new(std::iter::once(LabeledSpan::underline(self.origin.0.as_ref()?.1.clone()))))
+    }
+}
+
+/// An error with an excerpt in place of its whole source. miette prints whole lines, and panics on
+/// a column past 65,535.
+#[derive(Debug, thiserror::Error)]
+#[error("{error}")]
+struct Shown<'a> {
+    error: &'a InputError,
+    excerpt: Option<Excerpt>,
+}
+
+impl Diagnostic for Shown<'_> {
+    fn help<'a>(&'a self) -> Option<Box<dyn Display + 'a>> {
+        Diagnostic::help(self.error)
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        Some(self.excerpt.as_ref()?)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        let mistake = self.excerpt.as_ref()?.mistake.clone();
+        Some(Box::new(std::iter::once(LabeledSpan::underline(mistake))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Renders an error about `mistake`, which stands between two other texts.
+    fn render(before: &str, mistake: &str, after: &str) -> String {
+        let source = NamedSource::new("t", format!("{before}{mistake}{after}"));
+        let origin = Origin(Some((Arc::new(source), before.len()..before.len() + mistake.len())));
+        InputError::new("wrong").at(&origin).render(false)
+    }
+
+    #[test]
+    fn a_mistake_far_into_a_line_of_wide_characters_is_underlined_in_a_short_excerpt() {
+        let text = render(&format!("a\nb\n{}", "界".repeat(70_000)), "typo", &"é".repeat(70_000));
+        let lines = Vec::from_iter(text.lines().skip(1));
+        // Each of these characters takes two columns.
+        let excerpt = format!(" 3 | ...{}typo{}...", "界".repeat(32), "é".repeat(32));
+        let underline = format!("   : {}^^^^", " ".repeat(3 + 64));
+        assert_eq!(lines[..4], ["   ,-[t:3:70001]", " 2 | b", &excerpt, &underline]);
+    }
+
+    #[test]
+    fn short_lines_are_shown_whole_with_their_neighbours() {
+        let text = render("a\nb\nkey: ", "typo", " # why\nd\ne\n");
+        let lines = Vec::from_iter(text.lines().skip(1));
+        let expected = [
+            "   ,-[t:3:6]",
+            " 2 | b",
+            " 3 | key: typo # why",
+            "   :      ^^^^",
+            " 4 | d",
+            "   `----",
+        ];
+        assert_eq!(lines, expected);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 500,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        })]
+
+        #[test]
+        fn any_mistake_in_any_text_gets_its_place_and_a_short_excerpt(
+            parts in prop::array::uniform3("[a界é\u{301}😀\t\r\n\x1b ]{0,3}"),
+            times in prop::array::uniform3(prop::sample::select(&[1, 60, 25_000][..])),
+        ) {
+            let [before, mistake, after] = [0, 1, 2].map(|part| parts[part].repeat(times[part]));
+            let text = render(&before, &mistake, &after);
+            let line = before.split('\n').count();
+            let column = 1 + before.rsplit('\n').next().unwrap().chars().count();
+            prop_assert!(text.contains(&format!("[t:{line}:{column}]")), "{text}");
+            prop_assert!(text.contains(&format!("{line} |")) && text.contains('^'), "{text}");
+            prop_assert!(text.len() < 3000 && !text.contains(['\x1b', '\r']), "{text}");
+        }
     }
 }

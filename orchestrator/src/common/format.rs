@@ -19,6 +19,16 @@ pub fn bit_rate(bps: f64) -> String {
     }
 }
 
+/// Formats a number of bytes with a suitable unit, such as `12.5 MB`.
+pub fn bytes(number: f64) -> String {
+    match number {
+        ..1e3 => format!("{number:.0} B"),
+        ..1e6 => format!("{:.1} kB", number / 1e3),
+        ..1e9 => format!("{:.1} MB", number / 1e6),
+        _ => format!("{:.1} GB", number / 1e9),
+    }
+}
+
 /// Formats a number with a noun in the singular or plural, such as `1 node` or `3 nodes`.
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
@@ -72,7 +82,9 @@ pub fn columns(out: &mut impl Write, text_columns: usize, rows: &[Vec<String>]) 
     writeln!(out)?;
     for row in rows {
         let cells = row.iter().zip(&widths).enumerate().map(|(n, (text, &width))| {
-            if n < text_columns { format!("{text:<width$}") } else { format!("{text:>width$}") }
+            // A width in `format!` panics above 65,535.
+            let padding = " ".repeat(width - text.chars().count());
+            if n < text_columns { format!("{text}{padding}") } else { padding + text }
         });
         writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
     }

@@ -10,7 +10,10 @@ fn distance(name: &str, known: &str) -> usize {
 
 /// Whether `name` could be a misspelling of `known`.
 pub fn is_near(name: &str, known: &str) -> bool {
-    distance(name, known) <= name.chars().count().div_ceil(3)
+    let length = name.chars().count();
+    let most = length.div_ceil(3);
+    // Comparing the lengths first spares a very long name the search for its distance.
+    length.abs_diff(known.chars().count()) <= most && distance(name, known) <= most
 }
 
 /// Returns a hint for the unknown `name`: "did you mean ...?" if one of `known` is spelt similarly
