@@ -1,5 +1,6 @@
 //! Assigns an IPv4 subnet to each network, and an address in it to each member.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
 use hoplab_node_agent::station_address;
@@ -29,6 +30,8 @@ pub fn subnets(
         .map(|text| text.parse().expect("these are subnets"));
 
     let mut subnets: Vec<Ipv4Net> = Vec::new();
+    // The subnets so far with their networks' names, by their first addresses.
+    let mut by_address = BTreeMap::new();
     for (name, network) in &spec.networks {
         let path = format!("networks.{name}.subnet");
         let Some(subnet) = network.subnet.or_else(|| defaults.next()) else {
@@ -55,11 +58,12 @@ pub fn subnets(
             &path,
             format!("has room for {capacity} nodes, and the network has {members}"),
         )?;
-        if let Some((_, other)) =
-            subnets.iter().zip(spec.networks.keys()).find(|(other, _)| overlap(other, &subnet))
-        {
+        // Those do not overlap each other, so if any overlaps this one, the nearest does.
+        let nearest = by_address.range(..=subnet.broadcast()).next_back();
+        if let Some((_, (_, other))) = nearest.filter(|(_, (other, _))| overlap(other, &subnet)) {
             locations.require(false, &path, format!("overlaps the subnet of `{other}`"))?;
         }
+        by_address.insert(subnet.network(), (subnet, name));
         subnets.push(subnet);
     }
     Ok(subnets)
@@ -79,16 +83,16 @@ pub fn of_members(
     name: &str,
     subnet: Ipv4Net,
 ) -> Result<Vec<Ipv4Addr>, InputError> {
-    let mut taken = std::collections::BTreeSet::new();
+    let mut taken = BTreeSet::new();
     let mut addresses = Vec::new();
-    let mut counts = vec![0; spec.nodes.len()];
+    let mut counts = BTreeMap::new();
     for node in &name_table.networks[name] {
         let member = &name_table.nodes[node.index()];
         let index = member.group;
         let first = spec.nodes[index].addresses.get(name);
-        let fixed =
-            first.map(|&first| Ipv4Addr::from(u32::from(first).saturating_add(counts[index])));
-        counts[index] += 1;
+        let count = counts.entry(index).or_insert(0);
+        let fixed = first.map(|&first| Ipv4Addr::from(u32::from(first).saturating_add(*count)));
+        *count += 1;
         if let Some(address) = fixed {
             let path = format!("{}.addresses.{name}", member.path);
             let problem = format!(

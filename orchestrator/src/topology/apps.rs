@@ -1,7 +1,7 @@
 //! Checks the `apps` and `services` of a topology's nodes, and builds the settings that each app is
 //! run with.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Component, Path, PathBuf};
 
 use hoplab_node_agent::{AppSettings, NodeSettings};
@@ -73,7 +73,7 @@ pub fn expand(
     let mut apps: Vec<AppPlan> = Vec::new();
     for (node, member) in nodes.iter().zip(name_table.nodes.values()) {
         let group_spec = &spec.nodes[member.group];
-        let first = apps.len();
+        let mut names = BTreeSet::new();
         let services = Vec::from_iter(group_spec.services.iter().map(as_app));
         let own = group_spec.apps.iter().enumerate().map(|(number, app)| ("apps", number, app));
         let services = services.iter().enumerate().map(|(number, app)| ("services", number, app));
@@ -91,7 +91,7 @@ pub fn expand(
             }
             let settings = settings(app, variables(spec, node), locations, &path)?;
             let mut name = app.name.clone().unwrap_or_else(|| default_name(app));
-            if apps[first..].iter().any(|other| other.name == name) {
+            if names.contains(&name) {
                 locations.require(
                     app.name.is_none(),
                     &format!("{path}.name"),
@@ -100,6 +100,7 @@ pub fn expand(
                 name = format!("{name}-{}", number + 1);
             }
             check_names(locations, &format!("{path}.name"), std::iter::once(&name))?;
+            names.insert(name.clone());
             apps.push(AppPlan {
                 node: node.id,
                 name,

@@ -1,5 +1,6 @@
 //! Checks an event of a topology, and resolves the names in it to the emulator's ids.
 
+use std::collections::BTreeMap;
 use std::slice;
 
 use hoplab_proto::{NetworkId, NodeId};
@@ -113,18 +114,24 @@ impl Resolver<'_> {
     ) -> Result<(Vec<NodeId>, Vec<NodeId>), InputError> {
         let nodes = self.select(&format!("{key}.0"), first)?;
         let peers = self.select(&format!("{key}.1"), second)?;
-        let links_them = |members: &Vec<NodeId>| {
-            let among = |end: &[NodeId]| {
-                Vec::from_iter(members.iter().filter(|node| end.binary_search(node).is_ok()))
-            };
-            let peers = among(&peers);
-            among(&nodes).iter().any(|node| peers.iter().any(|peer| node != peer))
-        };
-        let networks = &self.name_table.networks;
-        let is_linked = match self.network {
-            Some(network) => links_them(&networks[network.index()]),
-            None => networks.values().any(links_them),
-        };
+        // The search starts from the smaller end, so that its cost does not grow with the topology.
+        let (few, many) =
+            if nodes.len() <= peers.len() { (&nodes, &peers) } else { (&peers, &nodes) };
+        let networks_of = |node: &NodeId| &self.name_table.nodes[node.index()].networks;
+        // Two members on each network are enough, because one of two differs from any other node.
+        let mut members = BTreeMap::<NetworkId, Vec<NodeId>>::new();
+        for node in few {
+            for &network in networks_of(node) {
+                let members = members.entry(network).or_default();
+                if members.len() < 2 && self.network.is_none_or(|only| only == network) {
+                    members.push(*node);
+                }
+            }
+        }
+        let is_linked = many.iter().any(|peer| {
+            let shared = networks_of(peer).iter().filter_map(|network| members.get(network));
+            shared.flatten().any(|node| node != peer)
+        });
         let problem = "names no link: its ends must be different nodes that share a network";
         self.locations.require(is_linked, &self.path_of(key), problem)?;
         Ok((nodes, peers))

@@ -2,7 +2,7 @@
 
 use hoplab_proto::units::Db;
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::ChannelModel;
+use hoplab_radio_emulator::{ChannelModel, NetworkSettings};
 
 use super::plan::Plan;
 
@@ -53,12 +53,26 @@ impl Link {
     }
 }
 
-/// The most pairs of one network that a search for something to warn about looks at.
-pub const MAX_PAIRS: usize = 1_000_000;
+/// The most pairs of radios that `check` and the warnings look at on one network, and on all.
+const MAX_PAIRS: usize = 1_000_000;
+const MAX_PAIRS_IN_ALL: usize = 10_000_000;
 
-/// The ordered pairs of `members`. In a network that has over [`MAX_PAIRS`], only evenly spread
-/// senders are taken.
-pub fn sampled_pairs(members: &[NodeId]) -> impl Iterator<Item = (NodeId, NodeId)> {
-    let senders = members.iter().step_by(members.len().pow(2).div_ceil(MAX_PAIRS).max(1));
-    senders.flat_map(move |&from| members.iter().map(move |&to| (from, to)))
+/// How many pairs may be looked at on each of `networks`. If all together have too many, each gets
+/// a share in proportion to its own.
+pub fn max_pairs(networks: &[NetworkSettings]) -> Vec<usize> {
+    let wanted = || networks.iter().map(|network| network.members.len().pow(2).min(MAX_PAIRS));
+    let total = wanted().sum::<usize>().max(MAX_PAIRS_IN_ALL);
+    let share = |wanted: usize| (wanted as u64 * MAX_PAIRS_IN_ALL as u64).div_ceil(total as u64);
+    wanted().map(|wanted| share(wanted) as usize).collect()
+}
+
+impl Plan {
+    /// The ordered pairs of a network's members. If they are more than the network's `max_pairs`,
+    /// only evenly spread senders are taken.
+    pub fn sampled_pairs(&self, id: NetworkId) -> impl Iterator<Item = (NodeId, NodeId)> {
+        let members = &self.medium.networks[id.index()].members;
+        let step = members.len().pow(2).div_ceil(self.networks[id.index()].max_pairs.max(1));
+        let senders = members.iter().step_by(step.max(1));
+        senders.flat_map(move |&from| members.iter().map(move |&to| (from, to)))
+    }
 }

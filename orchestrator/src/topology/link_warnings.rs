@@ -3,7 +3,7 @@
 use hoplab_proto::{Instant, NetworkId};
 use hoplab_radio_emulator::ChannelModel;
 
-use super::link::{Link, sampled_pairs};
+use super::link::Link;
 use super::plan::Plan;
 
 /// The warnings about one network, whose `channel` is at the start of the run.
@@ -20,7 +20,7 @@ fn beyond_horizon(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Opt
     if !network.propagation.is_formula() || network.propagation.has_horizon() {
         return None;
     }
-    let mut pairs = sampled_pairs(&network.members);
+    let mut pairs = plan.sampled_pairs(id);
     let (from, to) = pairs.find(|&(from, to)| {
         Link::measure(plan, channel, Instant::ZERO, id, from, to).is_usable
             && !channel.is_within_horizon(Instant::ZERO, id, [from, to], network.phy.antenna_height)

@@ -1,6 +1,8 @@
 //! Expands a topology's groups into single nodes, gives nodes and networks their ids, and resolves
 //! selectors (names of nodes, groups and networks) to node ids.
 
+use std::collections::BTreeSet;
+
 use hoplab_proto::{NetworkId, NodeId};
 use indexmap::IndexMap;
 
@@ -49,6 +51,8 @@ pub struct NameTable {
     pub networks: IndexMap<String, Vec<NodeId>>,
     /// The members of each entry under `nodes` that has a `count`.
     groups: IndexMap<String, Vec<NodeId>>,
+    /// Every node's id, in ascending order.
+    all: Vec<NodeId>,
 }
 
 /// Checks the names in one section of a topology: that there are not too many, and that each can be
@@ -85,7 +89,8 @@ impl NameTable {
         check_names(locations, "nodes", spec.nodes.keys())?;
         locations.require(!spec.nodes.is_empty(), "nodes", "needs at least one node")?;
         let networks = spec.networks.keys().map(|name| (name.clone(), Vec::new())).collect();
-        let mut name_table = Self { nodes: IndexMap::new(), networks, groups: IndexMap::new() };
+        let mut name_table =
+            Self { nodes: IndexMap::new(), networks, groups: IndexMap::new(), all: Vec::new() };
         for (group, (name, node)) in spec.nodes.iter().enumerate() {
             name_table.add_group(locations, group, name, node)?;
         }
@@ -130,7 +135,10 @@ impl NameTable {
                 &path,
                 format!("must list members of the group, from 1 to {count}"),
             )?;
-            radios.push((self.network(locations, &path, network)?, Some(numbers)));
+            radios.push((
+                self.network(locations, &path, network)?,
+                Some(BTreeSet::from_iter(numbers)),
+            ));
         }
         locations.require(
             radios.len() <= MAX_RADIOS,
@@ -149,9 +157,10 @@ impl NameTable {
 
         for number in 1..=count {
             let id = NodeId(self.nodes.len() as u16);
+            self.all.push(id);
             let own = radios
                 .iter()
-                .filter(|(_, only)| only.is_none_or(|numbers| numbers.contains(&number)));
+                .filter(|(_, only)| only.as_ref().is_none_or(|numbers| numbers.contains(&number)));
             let networks: Vec<_> = own.map(|radio| radio.0).collect();
             for network in &networks {
                 self.networks[network.index()].push(id);
@@ -216,7 +225,7 @@ impl NameTable {
         path: &str,
         names: &[String],
     ) -> Result<Vec<NodeId>, InputError> {
-        let mut nodes = Vec::new();
+        let mut nodes = Vec::<NodeId>::new();
         for (index, name) in names.iter().enumerate() {
             nodes.extend(
                 self.resolve(name)
@@ -229,15 +238,25 @@ impl NameTable {
         Ok(nodes)
     }
 
-    /// Resolves one name of a selector. A node, a group and a network may share a name only if they
-    /// consist of the same nodes.
-    fn resolve(&self, name: &str) -> Result<Vec<NodeId>, InputError> {
+    /// Whether a node, a group or a network has this name.
+    pub fn has(&self, name: &str) -> bool {
+        self.candidates(name).next().is_some()
+    }
+
+    /// The members of the node, of the group and of the network that have this name.
+    fn candidates(&self, name: &str) -> impl Iterator<Item = &[NodeId]> + use<'_> {
+        let node = self.nodes.get_index_of(name).map(|index| &self.all[index..=index]);
+        let sets = [self.groups.get(name), self.networks.get(name)];
+        node.into_iter().chain(sets.into_iter().flatten().map(Vec::as_slice))
+    }
+
+    /// Resolves one name of a selector to node ids in ascending order. A node, a group and a
+    /// network may share a name only if they consist of the same nodes.
+    pub fn resolve(&self, name: &str) -> Result<&[NodeId], InputError> {
         if name == "all" {
-            return Ok((0..self.nodes.len() as u16).map(NodeId).collect());
+            return Ok(&self.all);
         }
-        let node = self.nodes.get_index_of(name).map(|index| vec![NodeId(index as u16)]);
-        let mut candidates =
-            [node.as_ref(), self.groups.get(name), self.networks.get(name)].into_iter().flatten();
+        let mut candidates = self.candidates(name);
         let Some(first) = candidates.next() else {
             let known = self.groups.keys().chain(self.networks.keys()).chain(self.nodes.keys());
             return Err(InputError::unknown(
@@ -252,6 +271,6 @@ impl NameTable {
             ))
             .help("rename one of them"));
         }
-        Ok(first.clone())
+        Ok(first)
     }
 }

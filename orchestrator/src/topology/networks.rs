@@ -1,15 +1,17 @@
 //! Checks a topology's `networks`, and builds each one's settings for the medium and its plan.
 
+use std::collections::HashMap;
+
 use hoplab_proto::{MTU, NodeId};
 use hoplab_radio_emulator::{MediumSettings, NetworkSettings, PropagationSettings};
 use indexmap::IndexMap;
 
-use super::addresses;
 use super::files::{Files, schedule};
 use super::names::NameTable;
 use super::plan::NetworkPlan;
 use super::spec::{NetworkSpec, Spec};
 use super::yaml::Locations;
+use super::{addresses, link};
 use crate::common::format::bit_rate;
 use crate::error::InputError;
 
@@ -26,6 +28,7 @@ pub fn expand(
     files: &mut Files,
 ) -> Result<Vec<NetworkSettings>, InputError> {
     let mut networks = Vec::new();
+    let mut bands = HashMap::new();
     for (name, keys) in &spec.networks {
         let reader = Reader { name, keys, name_table, locations };
         let mut network = reader.settings(files)?;
@@ -33,7 +36,14 @@ pub fn expand(
         reader.check_link_layer(&network)?;
         reader.check_matrix(spec)?;
         reader.load_curves(&mut network, files)?;
-        network.band = reader.band(spec, &network, &networks)?;
+        // A band's number is the index of the first network on it.
+        network.band = match &keys.band {
+            Some(band) => *bands.entry(band).or_insert(networks.len()),
+            None => networks.len(),
+        };
+        if let Some(first) = networks.get(network.band) {
+            reader.check_band(&network, first)?;
+        }
         networks.push(network);
     }
     Ok(networks)
@@ -48,7 +58,8 @@ pub fn plans(
 ) -> Result<Vec<NetworkPlan>, InputError> {
     let subnets = addresses::subnets(spec, name_table, locations)?;
     let mut plans = Vec::new();
-    for (network, subnet) in medium.networks.iter().zip(subnets) {
+    let max_pairs = link::max_pairs(&medium.networks);
+    for ((network, subnet), max_pairs) in medium.networks.iter().zip(subnets).zip(max_pairs) {
         let keys = &spec.networks[&network.name];
         plans.push(NetworkPlan {
             waveform: keys.waveform.clone(),
@@ -57,6 +68,7 @@ pub fn plans(
             mtu: keys.mtu.map_or(MTU, |mtu| mtu.0),
             link: keys.link.clone(),
             capacity: network.capacity(),
+            max_pairs,
         });
     }
     Ok(plans)
@@ -115,16 +127,22 @@ impl Reader<'_> {
         let mut turns = vec![1; members.len()];
         for (selector, &share) in shares {
             let path = self.path(&format!("mac.shares.{selector}"));
-            let selectors = std::slice::from_ref(selector);
-            let selected = match self.name_table.select(self.locations, &path, selectors) {
-                // A group or node of that name comes first.
-                Err(_) if selector == "gateways" => {
-                    members.iter().copied().filter(is_gateway).collect()
+            let all_stations = 0..members.len();
+            // A group or node that is called `gateways` comes first.
+            let stations = if selector == "gateways" && !self.name_table.has(selector) {
+                Vec::from_iter(all_stations.filter(|&station| is_gateway(&members[station])))
+            } else {
+                let selected = self.name_table.resolve(selector);
+                let selected = selected.map_err(|problem| self.locations.locate(&path, problem))?;
+                // Searching the longer list keeps `all` cheap on each of many small networks.
+                if selected.len() < members.len() {
+                    selected.iter().filter_map(|node| members.binary_search(node).ok()).collect()
+                } else {
+                    all_stations
+                        .filter(|&at| selected.binary_search(&members[at]).is_ok())
+                        .collect()
                 }
-                selected => selected?,
             };
-            let stations =
-                Vec::from_iter(selected.iter().filter_map(|node| members.binary_search(node).ok()));
             let problem = format!("selects no node on `{}`", self.name);
             self.locations.require(!stations.is_empty(), &path, problem)?;
             for station in stations {
@@ -209,24 +227,16 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Returns the number of the network's band, which is the index of the first network on it.
-    /// `earlier` are the networks that are declared before this one.
-    fn band(
+    /// Checks that the network has the spectrum of the `first` one on its band.
+    fn check_band(
         &self,
-        spec: &Spec,
         network: &NetworkSettings,
-        earlier: &[NetworkSettings],
-    ) -> Result<usize, InputError> {
-        let shares_band =
-            |other: &NetworkSpec| other.band.is_some() && other.band == self.keys.band;
-        let band = spec.networks.values().position(shares_band).unwrap_or(earlier.len());
-        if let Some(first) = earlier.get(band) {
-            let has_same_spectrum = first.phy.frequency == network.phy.frequency
-                && first.phy.bandwidth == network.phy.bandwidth;
-            let problem =
-                format!("is shared with `{}`, whose frequency or bandwidth differs", first.name);
-            self.locations.require(has_same_spectrum, &self.path("band"), problem)?;
-        }
-        Ok(band)
+        first: &NetworkSettings,
+    ) -> Result<(), InputError> {
+        let has_same_spectrum = first.phy.frequency == network.phy.frequency
+            && first.phy.bandwidth == network.phy.bandwidth;
+        let problem =
+            format!("is shared with `{}`, whose frequency or bandwidth differs", first.name);
+        self.locations.require(has_same_spectrum, &self.path("band"), problem)
     }
 }

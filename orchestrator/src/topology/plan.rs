@@ -114,6 +114,8 @@ pub struct NetworkPlan {
     pub mtu: usize,
     pub link: LinkSettings,
     pub capacity: Capacity,
+    /// The most pairs of members that `check` and the warnings look at.
+    pub max_pairs: usize,
 }
 
 /// One built-in flow, with its selectors resolved to nodes.
@@ -190,7 +192,9 @@ impl Plan {
 
     /// Whether the network with this name has `dlep: true`.
     pub fn has_dlep(&self, network: &str) -> bool {
-        let radios = self.nodes.iter().flat_map(|node| &node.interfaces);
+        // All radios of a network have the same settings for their neighbours.
+        let member = self.name_table.networks.get(network).and_then(|members| members.first());
+        let radios = member.into_iter().flat_map(|node| &self.nodes[node.index()].interfaces);
         radios
             .filter(|radio| radio.name == network)
             .any(|radio| radio.neighbors.as_ref().is_some_and(|neighbors| neighbors.dlep))

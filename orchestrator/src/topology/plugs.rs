@@ -1,5 +1,6 @@
 //! Checks the `plug` keys of a topology's nodes, and routes the lab's packets to the equipment.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use hoplab_node_agent::PlugTarget;
@@ -16,6 +17,7 @@ const MAX_DEVICE_NAME: usize = 15;
 
 /// Adds the plugs to `plan`, and tells every member of each wire where its plug is.
 pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
+    let mut plugged = BTreeSet::new();
     for (member, node) in plan.name_table.nodes.values().zip((0..).map(NodeId)) {
         let group_spec = &spec.nodes[member.group];
         for (name, keys) in &group_spec.plug {
@@ -35,7 +37,7 @@ pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
                 "cannot be on an `external` node; add a node with `routing: none` to the wire, and put the plug there",
             )?;
             locations.require(
-                plan.plugs.iter().all(|other| other.network != network),
+                plugged.insert(network),
                 &path,
                 "is the wire's second plug; join the equipment with a switch or a bridge instead",
             )?;

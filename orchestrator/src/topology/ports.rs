@@ -1,6 +1,7 @@
 //! Checks the `ports` and `host_ports` of a topology's nodes, and builds each node's forwards.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::collections::{HashMap, HashSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::RangeInclusive;
 
 use hoplab_node_agent::{Forward, ForwardDirection, NodeSettings};
@@ -36,15 +37,28 @@ fn parse(text: &str) -> Option<Entry> {
     })
 }
 
-/// Whether two forwards would listen on the same port of the host, or of one node.
-fn clash(a: &Forward, b: &Forward, is_same_node: bool) -> bool {
-    let shares_address =
-        a.host.ip() == b.host.ip() || a.host.ip().is_unspecified() || b.host.ip().is_unspecified();
-    (a.direction, a.is_udp) == (b.direction, b.is_udp)
-        && match a.direction {
-            ForwardDirection::ToNode => shares_address && a.host.port() == b.host.port(),
-            _ => is_same_node && a.node_port == b.node_port,
+/// The ports on which the forwards so far listen.
+#[derive(Default)]
+struct Listeners {
+    /// The host's addresses, by whether the protocol is UDP and by port.
+    on_host: HashMap<(bool, u16), HashSet<IpAddr>>,
+    /// The index of a node, whether the protocol is UDP, and the node's port.
+    on_nodes: HashSet<(usize, bool, u16)>,
+}
+
+impl Listeners {
+    /// Adds a forward of the node with this index, and returns whether its port was free.
+    fn add(&mut self, node: usize, forward: &Forward) -> bool {
+        if forward.direction != ForwardDirection::ToNode {
+            return self.on_nodes.insert((node, forward.is_udp, forward.node_port));
         }
+        let taken = self.on_host.entry((forward.is_udp, forward.host.port())).or_default();
+        let address = forward.host.ip();
+        let wildcards = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
+        let is_covered = wildcards.iter().any(|wildcard| taken.contains(wildcard));
+        let covers_another = address.is_unspecified() && !taken.is_empty();
+        taken.insert(address) && !is_covered && !covers_another
+    }
 }
 
 /// Adds each node's forwards to its settings.
@@ -55,6 +69,7 @@ pub fn assign(
     nodes: &mut [NodeSettings],
 ) -> Result<(), InputError> {
     let mut all = Vec::<(usize, Forward)>::new();
+    let mut listeners = Listeners::default();
     for (index, member) in name_table.nodes.values().enumerate() {
         let group_spec = &spec.nodes[member.group];
         let lists = [
@@ -88,10 +103,8 @@ pub fn assign(
                     entry.node_port,
                 );
                 forward.is_udp = entry.is_udp;
-                let is_free =
-                    !all.iter().any(|(node, other)| clash(&forward, other, *node == index));
                 locations.require(
-                    is_free,
+                    listeners.add(index, &forward),
                     &path,
                     "listens on a port that an earlier entry has taken",
                 )?;
@@ -108,6 +121,26 @@ pub fn assign(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_port_is_taken_by_the_same_address_or_a_wildcard_with_the_same_protocol() {
+        for (first, second, is_free) in [
+            ("127.0.0.1:80", "127.0.0.1:80", false),
+            ("127.0.0.1:80", "0.0.0.0:80", false),
+            ("[::]:80", "127.0.0.1:80", false),
+            ("127.0.0.1:80", "127.0.0.2:80", true),
+            ("0.0.0.0:80", "0.0.0.0:81", true),
+        ] {
+            let forward =
+                |host: &str| Forward::new(0, ForwardDirection::ToNode, host.parse().unwrap(), 7);
+            let mut listeners = Listeners::default();
+            assert!(listeners.add(0, &forward(first)));
+            assert_eq!(listeners.add(1, &forward(second)), is_free, "{first} and {second}");
+            let mut udp = forward(second);
+            udp.is_udp = true;
+            assert!(listeners.add(1, &udp));
+        }
+    }
 
     #[test]
     fn entries_have_composes_short_syntax_and_default_to_the_loopback_address() {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use hoplab_formats::antenna::{Pattern, PatternKind};
 use hoplab_proto::units::Meters;
-use hoplab_proto::{ConfigError, NetworkId, require};
+use hoplab_proto::{ConfigError, NetworkId, NodeId, require};
 use hoplab_radio_emulator::{Antenna, MediumSettings, Pointing, RadioOptions};
 
 use super::files::{Files, emane_events};
@@ -42,11 +42,11 @@ pub fn assign(
             )?;
             let mut radio = reader.radio(&path, keys.antenna_height, keys.antenna.as_ref())?;
             radio.power = keys.power;
-            for &node in &network.members {
-                if name_table.nodes[node.index()].group == index {
-                    network.radios.push((node, radio));
-                }
-            }
+            // A group's nodes have consecutive ids, and the members are in the order of their ids.
+            let group_of = |node: &NodeId| name_table.nodes[node.index()].group;
+            let first = network.members.partition_point(|node| group_of(node) < index);
+            let own = network.members[first..].iter().take_while(|node| group_of(node) == index);
+            network.radios.extend(own.map(|&node| (node, radio)));
         }
     }
     for ((name, keys), jammer) in spec.jammers.iter().zip(&medium.jammers) {

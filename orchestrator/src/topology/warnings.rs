@@ -1,9 +1,11 @@
 //! Warnings about what is valid in a topology, but probably not what its author meant.
 
+use std::collections::BTreeSet;
+
 use hoplab_proto::{Instant, NetworkId, NodeId};
 use hoplab_radio_emulator::{ChannelModel, EventKind, MediumEvent, PropagationSettings};
 
-use super::link::{Link, MAX_PAIRS, sampled_pairs};
+use super::link::Link;
 use super::mac_warnings;
 use super::offered_load::{self, Sender};
 use super::plan::Plan;
@@ -83,7 +85,7 @@ pub fn log_warnings(plan: &Plan) {
 
 /// Warns of nodes whose names programs cannot look up.
 fn host_names(plan: &Plan, warnings: &mut Vec<String>) {
-    let mut seen = std::collections::BTreeSet::new();
+    let mut seen = BTreeSet::new();
     let mut by_cause = indexmap::IndexMap::<_, Vec<_>>::new();
     for node in &plan.nodes {
         let name = node.name.to_ascii_lowercase();
@@ -121,8 +123,9 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
                 .map_or(highest, |station| limits.stations[station].rate.0),
             Sender::GatewayFrom(_) => highest,
         };
-        let overloaded =
-            senders.iter().filter(|((on, sender), load)| *on == id && **load > rate_of(sender));
+        let own =
+            senders.range((id, Sender::Node(NodeId(0)))..).take_while(|((on, _), _)| *on == id);
+        let overloaded = own.filter(|((_, sender), load)| **load > rate_of(sender));
         let per_node =
             overloaded.clone().map(|((_, sender), _)| rate_of(sender)).fold(0.0, f64::max);
         let overloaded: Vec<_> = overloaded
@@ -157,12 +160,14 @@ fn overloads(plan: &Plan, warnings: &mut Vec<String>) {
 /// suit a network.
 fn networks(plan: &Plan, warnings: &mut Vec<String>) {
     let mut channel = plan.channel_at(Instant::ZERO);
+    let plugged = BTreeSet::from_iter(plan.plugs.iter().map(|plug| plug.network));
     for (network, id) in plan.medium.networks.iter().zip((0..).map(NetworkId)) {
         let name = &network.name;
         let members = &network.members;
         let mut isolated = Vec::new();
         let mut unplaced = Vec::new();
         let mut pairs = 0;
+        let max_pairs = plan.networks[id.index()].max_pairs;
         for (index, &node) in members.iter().enumerate() {
             // Nodes that are declared together are usually close together, so the search starts
             // there.
@@ -171,7 +176,7 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
             let mut others = before.clone().take(1).chain(after).chain(before.skip(1));
             let site = &plan.medium.sites[node.index()];
             if channel.is_on(node)
-                && pairs < MAX_PAIRS
+                && pairs < max_pairs
                 && !others.any(|&other| {
                     pairs += 1;
                     Link::measure(plan, &mut channel, Instant::ZERO, id, other, node).is_usable
@@ -187,9 +192,9 @@ fn networks(plan: &Plan, warnings: &mut Vec<String>) {
         if members.is_empty() {
             warnings.push(format!("network `{name}` has no nodes"));
         }
-        if !isolated.is_empty() && plan.plugs.iter().all(|plug| plug.network != id) {
+        if !isolated.is_empty() && !plugged.contains(&id) {
             let verb = if isolated.len() == 1 { "hears" } else { "hear" };
-            let rest = if pairs < MAX_PAIRS { "" } else { ", and later nodes were not examined" };
+            let rest = if pairs < max_pairs { "" } else { ", and later nodes were not examined" };
             warnings.push(format!(
                 "{} {verb} nobody on `{name}` at the start{rest}",
                 list_names(&isolated)
@@ -242,7 +247,7 @@ fn grey_zone(plan: &Plan, channel: &mut ChannelModel, id: NetworkId) -> Option<S
     {
         return None;
     }
-    let mut pairs = sampled_pairs(members);
+    let mut pairs = plan.sampled_pairs(id);
     let example = pairs.find(|&(from, to)| {
         from != to
             && zone.contains(&channel.received_mw(

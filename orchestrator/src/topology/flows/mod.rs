@@ -15,13 +15,14 @@ use crate::error::InputError;
 /// Adds each flow to `plan.flows`, and to the settings of its senders and its receivers.
 pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
     check_names(&plan.locations, "traffic", spec.traffic.keys())?;
+    let smallest_mtu = plan.networks.iter().map(|network| network.mtu).min().unwrap_or(usize::MAX);
     let mut mgen_members = Vec::new();
     for ((name, flow), id) in spec.traffic.iter().zip((0..).map(FlowId)) {
         check_keys(name, flow, plan)?;
         let mut flow_plan = match (&flow.mgen, &flow.replay) {
             (Some(file), _) => mgen::assign(plan, id, name, flow, file, &mut mgen_members)?,
             (_, Some(path)) => replay::assign(plan, id, name, flow, path)?,
-            _ => steady::assign(plan, id, name, flow)?,
+            _ => steady::assign(plan, id, name, flow, smallest_mtu)?,
         };
         if flow.start.awaits_routed {
             let stop = flow.stop.unwrap_or(Instant::NEVER);

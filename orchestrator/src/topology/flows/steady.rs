@@ -22,8 +22,9 @@ pub fn assign(
     id: FlowId,
     name: &str,
     flow: &FlowSpec,
+    smallest_mtu: usize,
 ) -> Result<FlowPlan, InputError> {
-    let mut flow_plan = check(plan, name, flow)?;
+    let mut flow_plan = check(plan, name, flow, smallest_mtu)?;
     let FlowPlan { mode, rate, size, start, stop, .. } = flow_plan;
     let mut listeners = BTreeMap::new();
     flow_plan.senders.retain(|&sender| {
@@ -55,7 +56,7 @@ pub fn assign(
 }
 
 /// Checks one flow's values, and resolves its senders and receivers.
-fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputError> {
+fn check(plan: &Plan, name: &str, flow: &FlowSpec, mtu: usize) -> Result<FlowPlan, InputError> {
     let locations = &plan.locations;
     let path = |key: &str| format!("traffic.{name}.{key}");
     let mode = flow.mode.unwrap_or_default();
@@ -71,7 +72,6 @@ fn check(plan: &Plan, name: &str, flow: &FlowSpec) -> Result<FlowPlan, InputErro
         "must be from {min} bytes (a packet's sequence number and timestamp) to {max} bytes (a full MTU)"
     );
     locations.require(PAYLOAD_BYTES.contains(&size.0), &path("size"), problem)?;
-    let mtu = plan.networks.iter().map(|network| network.mtu).min().unwrap_or(usize::MAX);
     let is_ipv6 = flow.ipv6 == Some(true);
     locations.require(
         !is_ipv6 || plan.has_ipv6,
