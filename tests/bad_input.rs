@@ -25,6 +25,7 @@ fn a_mistake_in_a_topology_is_reported_with_its_line_and_cause() {
         ("duration", "duraton", 1, "did you mean `duration`?"),
         ("10s", "10m", 1, "`10m` is not a time"),
         ("10s", "0s", 1, "must be above zero"),
+        ("10s", "10s\nrecording: sometimes", 2, "expected true or false"),
         ("waveform", "wavefrom", 3, "did you mean `waveform`?"),
         ("wb-tdma", "wb-tmda", 3, "did you mean `wb-tdma`?"),
         ("model: range", "model: rnage", 3, "did you mean `range`?"),
@@ -112,4 +113,31 @@ fn a_non_breaking_space_or_markdown_fence_is_named_as_the_cause() {
     ] {
         Scratch::with(text).hoplab("check t.yaml").exits_with(2).says(&["not valid YAML", cause]);
     }
+}
+
+#[test]
+fn a_mistake_in_a_very_long_line_gets_its_place_and_a_short_excerpt() {
+    let padding = "界\t".repeat(40_000);
+    let start =
+        format!(r#"{{"x-a": "{padding}", "networks": {{"r": {{"waveform": "wire"}}}}, "nodes": "#);
+    for (rest, mistake, message) in [
+        (r#"{"n": {"networks": "#, r#""typo"}}}"#.into(), "unknown network `typo`"),
+        (r#"{"n": {"networks": "#, format!(r#""{padding}"}}}}}}"#), "unknown network `界"),
+        (r#"{"n": "#, "]}}".into(), "not valid YAML"),
+    ] {
+        let column = 1 + start.chars().count() + rest.len();
+        let outcome = Scratch::with(format!("{start}{rest}{mistake}"))
+            .hoplab("check t.yaml")
+            .exits_with(2)
+            .says(&[&format!("t.yaml:1:{column}]"), message, "^"]);
+        assert!(outcome.stderr.chars().count() < 3_000);
+    }
+}
+
+#[test]
+fn check_prints_a_value_that_is_wider_than_65535_columns() {
+    let nodes = vec!["hq"; 20_000].join(", ");
+    let printed =
+        Scratch::with(format!("{GOOD}outages: {{ nodes: [{nodes}] }}")).ok("check t.yaml");
+    assert!(printed.contains(&nodes));
 }

@@ -1,7 +1,7 @@
 //! Creates the run directory, and the files in it.
 
 use std::fs;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -15,6 +15,7 @@ use crate::error::InputError;
 const RESERVE: &str = ".reserve";
 
 /// The directory that holds the results of one run.
+#[derive(Clone)]
 pub struct Directory(PathBuf);
 
 impl Directory {
@@ -83,9 +84,31 @@ impl Directory {
 
     /// Writes a file atomically: a reader sees the old content or the new, and never a part.
     pub fn replace(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        self.replace_with(name, |file| file.write_all(content.as_ref()))
+    }
+
+    /// Like [`replace`](Self::replace), but the new content reaches the disk before it takes the
+    /// place of the old, so that a loss of power leaves one of the two.
+    pub fn replace_synced(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        self.replace_with(name, |file| {
+            file.write_all(content.as_ref())?;
+            file.sync_data().or_else(|error| match error.kind() {
+                // Some file systems cannot sync.
+                ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+                _ => Err(error),
+            })
+        })
+    }
+
+    fn replace_with(
+        &self,
+        name: &str,
+        write: impl FnOnce(&mut fs::File) -> std::io::Result<()>,
+    ) -> Result<()> {
         let path = self.0.join(name);
         let partial = self.0.join(format!("{name}.partial"));
-        fs::write(&partial, content)
+        fs::File::create(&partial)
+            .and_then(|mut file| write(&mut file))
             .and_then(|()| fs::rename(&partial, &path))
             .inspect_err(|_| drop(fs::remove_file(&partial)))
             .with_context(|| format!("cannot write {}", path.display()))

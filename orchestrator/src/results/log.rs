@@ -15,6 +15,8 @@ pub struct Log {
     path: PathBuf,
     /// The size of the current file, in bytes.
     length: u64,
+    /// The bytes that the current file repeats from earlier ones, which its limit does not count.
+    repeated: u64,
     /// The rotation settings, and the header that each new file starts with.
     rotation: Option<(Rotation, Vec<u8>)>,
 }
@@ -51,7 +53,7 @@ pub fn read_table<T: serde::de::DeserializeOwned>(file: &Path) -> impl Iterator<
 impl Log {
     /// Creates the file. Fails if it exists already.
     pub fn create(path: PathBuf) -> Result<Self> {
-        Ok(Self { file: Some(open(&path)?), path, length: 0, rotation: None })
+        Ok(Self { file: Some(open(&path)?), path, length: 0, repeated: 0, rotation: None })
     }
 
     /// Writes `header`, and turns rotation on if `rotation` is given. Each new file after a
@@ -75,16 +77,32 @@ impl Log {
     /// Appends `bytes`, after rotating the file if they would take it past the size limit. If the
     /// write fails, for example on a full disk, no part of `bytes` stays in the file.
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        if let Some((rotation, header)) = &self.rotation
-            && self.length > header.len() as u64
-            && self.length + bytes.len() as u64 > rotation.size.0 as u64
-        {
-            rotate(&self.path, *rotation)?;
-            self.file = Some(open(&self.path)?);
-            self.length = 0;
-            self.write(&header.clone())?;
+        if self.is_full_for(bytes.len()) {
+            self.start_new_file(&[])?;
         }
         self.write(bytes)
+    }
+
+    /// Whether appending this many bytes would rotate the file.
+    pub fn is_full_for(&self, bytes: usize) -> bool {
+        let length = self.length - self.repeated;
+        self.rotation.as_ref().is_some_and(|(rotation, header)| {
+            length > header.len() as u64 && length + bytes as u64 > rotation.size.0 as u64
+        })
+    }
+
+    /// Rotates the file, if it is one that rotates. After its header, the new file starts with
+    /// `repeated`: whatever a reader needs from the earlier files.
+    pub fn start_new_file(&mut self, repeated: &[u8]) -> Result<()> {
+        let Some((rotation, header)) = &self.rotation else { return Ok(()) };
+        let start = [header, repeated].concat();
+        rotate(&self.path, *rotation)?;
+        self.file = Some(open(&self.path)?);
+        self.length = 0;
+        self.repeated = 0;
+        self.write(&start)?;
+        self.repeated = repeated.len() as u64;
+        Ok(())
     }
 
     /// Gives the file's descriptor back until the next write.

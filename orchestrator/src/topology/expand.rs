@@ -62,6 +62,7 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
         outages: outages::expand(&spec.outages, &name_table, &locations)?,
         private_runs: private_runs(&spec, &name_table),
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
+        recording: spec.recording.then(|| spec.rotate.unwrap_or_default()),
         compose_files: spec.compose.clone().map(|files| files.0).unwrap_or_default(),
         has_ipv6: spec.ipv6,
         expect: spec.expect.clone(),

@@ -60,6 +60,8 @@ pub struct Plan {
     pub files: Files,
     /// How logs and captures are rotated, if they are.
     pub rotation: Option<Rotation>,
+    /// How the recording of the applications' traffic is rotated, unless none is made.
+    pub recording: Option<Rotation>,
     pub(super) name_table: NameTable,
     /// The index behind [`Plan::owner`], which is built when it is first needed.
     pub(super) owners: std::sync::OnceLock<rustc_hash::FxHashMap<Ipv4Addr, NodeId>>,

@@ -18,7 +18,8 @@ pub fn waveforms() -> Node {
 
 /// Fills in all defaults. `name` becomes the topology's name if it has none.
 pub fn fill(document: &mut Node, name: &str) -> Result<(), InputError> {
-    let defaults = json!({ "name": name, "duration": "60s", "seed": 1, "routing": {} });
+    let defaults =
+        json!({ "name": name, "duration": "60s", "seed": 1, "routing": {}, "recording": true });
     document.fill_from(&Node::from_json(&defaults));
 
     let waveforms = waveforms();

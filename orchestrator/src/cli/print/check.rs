@@ -4,7 +4,7 @@ use std::io::{Result, Write};
 
 use hoplab_node_agent::ForwardDirection;
 
-use crate::common::format::{bit_rate, count, table};
+use crate::common::format::{bit_rate, bytes, count, table};
 use crate::topology::Plan;
 use crate::topology::yaml::Node;
 use crate::view::rows::demand_note;
@@ -110,6 +110,16 @@ pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()
         ]
     });
     table(out, 1, ["flow", "senders", "packets/s", "payload"], rows)?;
+
+    match plan.recording {
+        None => writeln!(out, "\nnote: the applications' packets are not recorded for `replay`")?,
+        Some(rotation) if !plan.apps.is_empty() || plan.rotation.is_some() => writeln!(
+            out,
+            "\nnote: the `recording` keeps at most the latest {} of the applications' packets",
+            bytes(rotation.most_bytes())
+        )?,
+        Some(_) => {}
+    }
 
     for (key, header) in [
         ("measure", ["measure", "packets"]),

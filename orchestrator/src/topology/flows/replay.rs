@@ -59,6 +59,10 @@ pub fn assign(
             "left out {packets} of hosts that are not nodes, such as {unknown}; see `map`"
         ));
     }
+    let first = packets.values().map(|own| flow.start.at + own[0].time).min();
+    if let Some(first) = first.filter(|&first| first >= plan.end() && flow.start.at < plan.end()) {
+        warn(format!("its first packet is at {first}, when the run is over"));
+    }
     if tcp > 0 {
         let packets = count(tcp, "TCP packet");
         warn(format!(
@@ -165,8 +169,11 @@ impl<'a> Replay<'a> {
                 continue;
             };
             if row.joined {
-                open.insert((node, row.group), self.members.len());
-                self.members.push(Membership { node, group, period: at..Instant::NEVER });
+                // Each rotated file repeats the joins of the members at its start.
+                open.entry((node, row.group)).or_insert_with(|| {
+                    self.members.push(Membership { node, group, period: at..Instant::NEVER });
+                    self.members.len() - 1
+                });
             } else if let Some(index) = open.remove(&(node, row.group)) {
                 self.members[index].period.end = at;
             }

@@ -90,9 +90,13 @@ pub struct Spec {
     /// Faults that happen at random times: node restarts, link flaps and network partitions.
     #[serde(default)]
     pub chaos: ChaosSpec,
-    /// When log files and packet captures are rotated. Without this key, a run with `duration:
-    /// forever` rotates at 64MB and keeps 4 old files, and other runs do not rotate.
+    /// When log files, packet captures and the recording are rotated. Without this key, the
+    /// recording rotates at 64MB and keeps 4 old files. Logs and captures then do the same in a
+    /// run with `duration: forever`, and do not rotate in other runs.
     pub rotate: Option<Rotation>,
+    /// Whether the applications' packets and multicast groups are recorded in `app_packets.csv` and
+    /// `app_groups.csv`, for `replay`. No figure depends on them. The default is true.
+    pub recording: bool,
     /// Whether control messages and built-in traffic take up time on air. By default both do.
     #[serde(default)]
     pub airtime: Airtime,

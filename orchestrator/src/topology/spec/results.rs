@@ -5,8 +5,8 @@ use hoplab_proto::{Duration, OneOrMany};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The rotation of log files and packet captures. A full `FILE` is renamed to `FILE.1`, the
-/// previous `FILE.1` to `FILE.2`, and so on.
+/// The rotation of log files, packet captures and the recording. A full `FILE` is renamed to
+/// `FILE.1`, the previous `FILE.1` to `FILE.2`, and so on.
 #[derive(Deserialize, Clone, Copy, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Rotation {
@@ -14,6 +14,13 @@ pub struct Rotation {
     pub size: Size,
     /// How many old files are kept beside the current file. The default is 4.
     pub keep: u16,
+}
+
+impl Rotation {
+    /// The most bytes that a file and its old files take together.
+    pub fn most_bytes(self) -> f64 {
+        self.size.0 as f64 * (f64::from(self.keep) + 1.0)
+    }
 }
 
 impl Default for Rotation {
