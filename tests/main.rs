@@ -49,6 +49,7 @@ mod schedules;
 mod schema;
 mod scripting;
 mod scripts;
+mod soaks;
 mod static_routes;
 mod swarm;
 mod sweep;

@@ -8,6 +8,7 @@ mod apps;
 pub mod causes;
 pub mod delivery;
 mod directory;
+mod disk;
 pub mod events;
 pub mod expect;
 mod growth;
@@ -29,6 +30,7 @@ mod recovery;
 pub mod routes;
 mod series;
 mod summary;
+mod summary_file;
 mod totals;
 pub mod windows;
 

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::apps::Apps;
 use super::delivery::{self, Delivery};
 use super::directory::Directory;
+use super::disk::DiskWatch;
 use super::histogram::LatencyHistogram;
 use super::host::Host;
 use super::intervals::{self, Intervals};
@@ -24,6 +25,7 @@ use super::recent::RecentHistory;
 use super::recovery::RecoveryMeter;
 use super::series::{Clock, Series};
 use super::summary::{Status, Summary};
+use super::summary_file::SummaryFile;
 use super::totals::{Stream, Totals};
 use super::windows::WindowJudge;
 use super::{expect, pcap, routes};
@@ -38,6 +40,8 @@ const TABLE_INTERVAL: std::time::Duration = std::time::Duration::from_secs(15);
 pub struct Recorder<'a> {
     plan: &'a Plan,
     directory: Directory,
+    summary_file: SummaryFile,
+    disk: DiskWatch,
     totals: Totals,
     series: Series<'a>,
     /// The delivery over time of the built-in flows, and of the applications' packets.
@@ -111,6 +115,8 @@ impl<'a> Recorder<'a> {
             windows: WindowJudge::new(plan, &directory)?,
             outages: OutageFinder::new(plan, &directory)?,
             recovery: RecoveryMeter::new(&directory)?,
+            summary_file: SummaryFile::new(&directory),
+            disk: DiskWatch::new(&directory),
             plan,
             directory,
             totals: Totals::new(plan),
@@ -411,6 +417,7 @@ impl<'a> Recorder<'a> {
     /// Replaces `summary.json` and the files on delivery with the figures so far, and from time to
     /// time the larger tables too.
     pub fn checkpoint(&mut self, reached: Instant, host: Host) -> Result<()> {
+        self.disk.check(self.plan, reached);
         self.write_delivery()?;
         if self.tables_written.elapsed() >= TABLE_INTERVAL {
             self.write_tables(reached)?;
@@ -439,8 +446,8 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    fn save(&self, summary: &Summary) -> Result<()> {
-        self.directory.replace("summary.json", serde_json::to_string_pretty(summary)? + "\n")
+    fn save(&mut self, summary: &Summary) -> Result<()> {
+        self.summary_file.save(summary)
     }
 
     /// Completes all files, and returns the final summary. If a file cannot be written, the run

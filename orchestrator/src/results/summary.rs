@@ -292,7 +292,7 @@ impl Summary {
             summary.status = Status::Failed;
             summary.error = Some("the orchestrator died".into());
             Directory::existing(directory.into())
-                .replace("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
+                .replace_synced("summary.json", serde_json::to_string_pretty(&summary)? + "\n")?;
         }
         Ok(summary)
     }
