@@ -22,6 +22,85 @@ fn the_largest_topologies_are_checked_in_little_memory() {
     }
 }
 
+/// The lines for each number below `count`, in which `@` stands for the number, `+` for the next
+/// one, and `SUBNET` for a subnet of its own.
+fn numbered(count: usize, line: &str) -> String {
+    String::from_iter((0..count).map(|number| {
+        let line = line.replace("SUBNET", &format!("10.{}.{}.0/24", number / 256, number % 256));
+        line.replace('@', &number.to_string()).replace('+', &((number + 1) % count).to_string())
+            + "\n"
+    }))
+}
+
+/// A table of all sites for each network would take 3 GB here, and 20 GB with the radios. The
+/// bound on CPU time is ten times what an unoptimised build needs.
+#[test]
+fn twenty_thousand_each_of_networks_nodes_flows_and_events_are_checked_at_linear_cost() {
+    let all = |line| numbered(20_000, line);
+    let scratch = Scratch::with(format!(
+        "networks:\n{}nodes:\n{}traffic:\n{}events:\n{}jammers:\n{}",
+        all(
+            "  r@: { waveform: wb-tdma, subnet: SUBNET, band: b, mac: { shares: { all: 1, gateways: 2 } } }"
+        ),
+        all("  n@: { networks: [r@, r+], position: [@, 0], radios: { r@: { power: 1W } } }"),
+        all("  f@: { from: n@, to: n+, rate: 1/s, start: @ms }"),
+        all("  - { at: 1s, cut: [n@, n+] }"),
+        all("  j@: { network: r@, position: [@, 9] }"),
+    ));
+    let prefix = format!("prlimit --data={} --cpu=180", 2u64 << 30);
+    let outcome = scratch.start_with_prefix(&prefix, "check t.yaml", &[]).wait().exits_with(0);
+    assert!(outcome.stdout.starts_with("t: 20000 nodes, 20000 networks, 20000 flows"));
+}
+
+/// With so many networks, each has a table of only its first 32 sites.
+#[test]
+fn links_are_the_same_beside_thousands_of_other_networks() {
+    let links = |others| {
+        let scratch = Scratch::with(format!(
+            "networks:
+  a: &a {{ waveform: wb-tdma, band: b, propagation: {{ model: log-distance, exponent: 3, shadowing: 6dB }} }}
+  b: *a
+{}nodes:
+  n: {{ count: 40, networks: a, position: [0, 0], step: [90, 0] }}
+  tall: {{ count: 2, networks: [a, b], position: [0, 99], step: [90, 0], radios: {{ a: {{ power: 9W, antenna: {{ gain: 3dB }} }} }} }}
+  low: {{ networks: b, position: [0, 50], radios: {{ b: {{ antenna_height: 1m }} }} }}",
+            numbered(others, "  r@: { waveform: wire, subnet: SUBNET }").replace(" 10.", " 11.")
+        ));
+        scratch.ok("links t.yaml")
+    };
+    let alone = links(0);
+    assert!(alone.contains("tall-2") && alone == links(8_000));
+}
+
+#[test]
+fn a_killed_runs_report_holds_few_of_its_events_in_memory() {
+    let scratch = Scratch::new();
+    scratch.sim("hello");
+    // Bob is moved 100,000 times by a feed, and Alice as often by commands. Each ends 7 m north.
+    let moves = |line: &str| {
+        let line = |step| line.replace("TIME", &format!("{}", f64::from(step) / 1e4));
+        String::from_iter((0..100_000).map(line)).replace("NORTH", "0")
+            + &line(100_000).replace("NORTH", "7")
+    };
+    let fed = moves("{\"at\":TIME,\"move\":{\"node\":\"bob\",\"to\":[0,NORTH]},\"fed\":true}\n");
+    scratch.write("out/live-events.jsonl", fed + "{\"at\":11,\"mo");
+    let logged =
+        "{\"time_s\":TIME,\"event\":\"move\",\"move\":{\"node\":\"alice\",\"to\":[0,NORTH]}}\n";
+    scratch.write("out/events.jsonl", moves(logged));
+    let topology = scratch.read("out/topology.yaml") + "event_files: [live-events.jsonl]\n";
+    scratch.write("out/topology.yaml", topology);
+    std::fs::remove_file(scratch.path("out/replay.json")).unwrap();
+
+    capped(&scratch, 32, "report out").wait().exits_with(0);
+    let page = scratch.read("out/report.html");
+    let replays = page.split_once("type=\"application/json\">").unwrap().1;
+    let replays: serde_json::Value = replays.split_once('<').unwrap().0.parse().unwrap();
+    // Places are in decimetres.
+    let north =
+        |second: usize, node: usize| &replays[0]["replay"]["frames"][second]["places"][node][1];
+    assert_eq!([north(9, 0), north(9, 2), north(10, 0), north(10, 2)], [0, 0, 70, 70]);
+}
+
 #[test]
 fn more_nodes_can_be_captured_than_files_can_be_open() {
     let scratch = Scratch::with_data("limits");

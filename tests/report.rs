@@ -114,6 +114,42 @@ fn a_compose_run_with_a_stale_summary_is_reported_as_killed_with_packets_in_flig
 }
 
 #[test]
+fn a_run_without_a_usable_summary_gets_a_report_that_gives_no_verdict() {
+    let scratch = Scratch::new();
+    scratch.ok("sim hello --out whole");
+    let counts = &scratch.sim("hello")["flows"]["greetings"];
+    let summary = scratch.read("out/summary.json");
+    std::fs::remove_file(scratch.path("out/replay.json")).unwrap();
+    for (content, lack) in [
+        (Some(""), "is empty"),
+        (Some(&summary[..summary.len() / 2]), "is damaged"),
+        (Some(&"\0".repeat(summary.len())), "is damaged"),
+        (None, "is missing"),
+    ] {
+        match content {
+            Some(content) => scratch.write("out/summary.json", content),
+            None => std::fs::remove_file(scratch.path("out/summary.json")).unwrap(),
+        }
+        let warning = format!("out has no summary: its summary.json {lack}");
+        for (runs, file) in [("out", "out/report.html"), ("whole out", "comparison.html")] {
+            scratch.hoplab(&format!("report {runs}")).exits_with(0).says(&[&warning]);
+            let page = scratch.read(file);
+            let cells = ["sent", "expected", "received"]
+                .map(|figure| format!("<td class=\"number\">{}</td>", counts[figure]));
+            let row = format!("flows.greetings</td>{}", cells.concat());
+            for part in [&warning, &row, "Delivery over time", r#""sites":["alice","relay","bob"]"#]
+            {
+                assert!(page.contains(part), "{part}");
+            }
+            for verdict in ["completed ·", ">kept up<", "Expectations", "No packet of any"] {
+                assert!(!page.contains(verdict), "{verdict}");
+                assert!(scratch.read("whole/report.html").contains(verdict), "{verdict}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_sweeps_labels_are_escaped_in_its_report_plots_and_table() {
     let scratch = Scratch::with(
         "topology: hello\nseeds: 2\nvariants: { kind: { '=1+1': {}, '<img src=x>': { routing.hello_interval: 1s } } }",

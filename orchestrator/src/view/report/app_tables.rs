@@ -47,7 +47,7 @@ fn busiest(talks: &[Talk], party: fn(&Talk) -> &String) -> (Vec<&String>, usize)
 }
 
 /// A table with a row for each sender and a column for each receiver, shaded by the packets sent.
-pub fn who_talks_to_whom(run: &Run) -> Markup {
+pub fn who_talks_to_whom<S>(run: &Run<S>) -> Markup {
     let [(senders, all_senders), (receivers, all_receivers)] =
         [busiest(&run.talks, |talk| &talk.from), busiest(&run.talks, |talk| &talk.to)];
     let mut pairs = IndexMap::<_, [u64; 3]>::new();

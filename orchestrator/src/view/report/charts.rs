@@ -16,9 +16,19 @@ const MAX_FLOWS: usize = 8;
 /// The most networks whose names fit under a bar chart.
 const MAX_NETWORKS: usize = 7;
 
-/// Draws each plot that has data, and returns its file name without the extension, and its SVG.
-pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
-    let charts = [
+/// Each plot's file name without the extension, and its SVG.
+pub type Plots = Vec<(&'static str, String)>;
+
+/// Draws each plot that has data.
+pub fn draw(runs: &[Run]) -> Result<Plots> {
+    let mut plots = draw_without_summaries(runs)?;
+    plots.extend(render([("overhead", overhead(runs))])?);
+    Ok(plots)
+}
+
+/// Draws those plots that need nothing from a summary.
+pub fn draw_without_summaries<S>(runs: &[Run<S>]) -> Result<Plots> {
+    render([
         ("app-delivery", delivery(runs, |run| &run.app_delivery)),
         (
             "app-latency",
@@ -32,10 +42,12 @@ pub fn draw(runs: &[Run]) -> Result<Vec<(&'static str, String)>> {
             "latency-over-time",
             latency_over_time(runs, by_run(runs, |run| points(runs, &run.curves.latency))),
         ),
-        ("overhead", overhead(runs)),
         ("lateness", lateness(runs)),
         ("memory", memory(runs)),
-    ];
+    ])
+}
+
+fn render(charts: impl IntoIterator<Item = (&'static str, Chart)>) -> Result<Plots> {
     let charts = charts
         .into_iter()
         .filter(|(_, chart)| chart.series.values().any(|points| !points.is_empty()));
@@ -54,14 +66,17 @@ fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec
     }
 }
 
-fn by_run(runs: &[Run], points: impl Fn(&Run) -> Vec<Point>) -> IndexMap<String, Vec<Point>> {
-    let label = |run: &Run| if runs.len() > 1 { run.label.clone() } else { String::new() };
+fn by_run<S>(
+    runs: &[Run<S>],
+    points: impl Fn(&Run<S>) -> Vec<Point>,
+) -> IndexMap<String, Vec<Point>> {
+    let label = |run: &Run<S>| if runs.len() > 1 { run.label.clone() } else { String::new() };
     runs.iter().map(|run| (label(run), points(run))).collect()
 }
 
 /// The unit of the time axis, and its length in seconds.
-fn time_unit(runs: &[Run]) -> (&'static str, f64) {
-    match runs.iter().map(|run| run.summary.duration_s).fold(0.0, f64::max) {
+fn time_unit<S>(runs: &[Run<S>]) -> (&'static str, f64) {
+    match runs.iter().map(|run| run.duration_s).fold(0.0, f64::max) {
         ..=1_200.0 => ("s", 1.0),
         ..=14_400.0 => ("min", 60.0),
         _ => ("h", 3_600.0),
@@ -72,13 +87,13 @@ fn binned<T>(rows: &[T]) -> std::slice::Chunks<'_, T> {
     rows.chunks(rows.len().div_ceil(MAX_POINTS).max(1))
 }
 
-fn points(runs: &[Run], curve: &Curve) -> Vec<Point> {
+fn points<S>(runs: &[Run<S>], curve: &Curve) -> Vec<Point> {
     let seconds = time_unit(runs).1;
     curve.iter().map(|&[at, value]| Point::new(at / seconds, value)).collect()
 }
 
 /// Marks the start of each fault in the chart of a single run, whose x axis is time.
-fn with_faults(runs: &[Run], mut chart: Chart) -> Chart {
+fn with_faults<S>(runs: &[Run<S>], mut chart: Chart) -> Chart {
     if let [run] = runs
         && !run.faults.is_empty()
     {
@@ -88,12 +103,12 @@ fn with_faults(runs: &[Run], mut chart: Chart) -> Chart {
     chart
 }
 
-fn latency_over_time(runs: &[Run], series: IndexMap<String, Vec<Point>>) -> Chart {
+fn latency_over_time<S>(runs: &[Run<S>], series: IndexMap<String, Vec<Point>>) -> Chart {
     let x_label = format!("Time of arrival ({})", time_unit(runs).0);
     with_faults(runs, chart("Latency over time", &x_label, "Mean latency (ms)", series))
 }
 
-fn app_latency_over_time(runs: &[Run]) -> Chart {
+fn app_latency_over_time<S>(runs: &[Run<S>]) -> Chart {
     let series = match runs {
         [run] => (run.curves.app_latency.iter().take(MAX_FLOWS))
             .map(|(name, curve)| (name.clone(), points(runs, curve)))
@@ -106,7 +121,7 @@ fn app_latency_over_time(runs: &[Run]) -> Chart {
 }
 
 /// Plots the memory of the largest apps.
-fn app_memory(runs: &[Run]) -> Chart {
+fn app_memory<S>(runs: &[Run<S>]) -> Chart {
     let peak = |curve: &Curve| curve.iter().map(|[_, mib]| *mib).fold(0.0, f64::max);
     let mut curves = Vec::from_iter(runs.iter().flat_map(|run| {
         let prefix = if runs.len() > 1 { format!("{}: ", run.label) } else { String::new() };
@@ -119,7 +134,7 @@ fn app_memory(runs: &[Run]) -> Chart {
     chart("Memory of the largest apps", &x_label, "Resident memory (MiB)", series.collect())
 }
 
-fn delivery(runs: &[Run], rows: fn(&Run) -> &Vec<delivery::Row>) -> Chart {
+fn delivery<S>(runs: &[Run<S>], rows: fn(&Run<S>) -> &Vec<delivery::Row>) -> Chart {
     let (unit, seconds) = time_unit(runs);
     let series = by_run(runs, |run| {
         let points = binned(rows(run)).filter_map(|rows| {
@@ -146,7 +161,7 @@ fn cumulative(histogram: &Histogram<u64>) -> Vec<Point> {
         .collect()
 }
 
-fn all_flows(run: &Run) -> Option<Histogram<u64>> {
+fn all_flows<S>(run: &Run<S>) -> Option<Histogram<u64>> {
     run.latency.values().cloned().reduce(|mut sum, part| {
         sum.add(part).ok();
         sum
@@ -154,15 +169,14 @@ fn all_flows(run: &Run) -> Option<Histogram<u64>> {
 }
 
 /// Plots each of a single run's `parts` if they are few, and otherwise each run's `whole`.
-fn latency(
-    runs: &[Run],
-    parts: fn(&Run) -> &IndexMap<String, Histogram<u64>>,
-    whole: fn(&Run) -> Option<Histogram<u64>>,
+fn latency<S>(
+    runs: &[Run<S>],
+    parts: fn(&Run<S>) -> &IndexMap<String, Histogram<u64>>,
+    whole: fn(&Run<S>) -> Option<Histogram<u64>>,
 ) -> Chart {
     let series = match runs {
         [run] if parts(run).len() <= MAX_FLOWS => {
-            let names = run.summary.flows.keys().chain(run.summary.app_traffic.keys());
-            let parts = names.filter_map(|name| parts(run).get_key_value(name));
+            let parts = parts(run).iter();
             parts.map(|(name, histogram)| (name.clone(), cumulative(histogram))).collect()
         }
         _ => by_run(runs, |run| whole(run).as_ref().map(cumulative).unwrap_or_default()),
@@ -212,9 +226,9 @@ fn overhead(runs: &[Run]) -> Chart {
     chart(title, x_label, "Mean rate (kbit/s)", series)
 }
 
-fn lateness(runs: &[Run]) -> Chart {
+fn lateness<S>(runs: &[Run<S>]) -> Chart {
     let (unit, seconds) = time_unit(runs);
-    let worst = |run: &Run, figure: usize| {
+    let worst = |run: &Run<S>, figure: usize| {
         let most = |rows: &[[f64; 3]]| rows.iter().map(|row| row[figure]).fold(0.0, f64::max);
         binned(&run.lateness).map(|rows| Point::new(rows[0][0] / seconds, most(rows))).collect()
     };
@@ -226,7 +240,7 @@ fn lateness(runs: &[Run]) -> Chart {
     chart("Lateness of frames on the host", &format!("Model time ({unit})"), y_label, series)
 }
 
-fn memory(runs: &[Run]) -> Chart {
+fn memory<S>(runs: &[Run<S>]) -> Chart {
     let unit = time_unit(runs).0;
     let series = by_run(runs, |run| points(runs, &run.curves.memory));
     chart(

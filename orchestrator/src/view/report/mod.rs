@@ -12,11 +12,13 @@ mod series;
 mod sweep;
 mod tables;
 mod timeline;
+mod without_summary;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use maud::Markup;
 
 use crate::error::InputError;
 use crate::results::Directory;
@@ -67,8 +69,13 @@ pub fn write(
         (None, _) => "comparison.html".into(),
     };
     match (directories.iter().find(|directory| is_sweep(directory)), directories) {
-        (None, _) => {
+        (None, _) if have_summaries(directories)? => {
             write_runs(&file, &Run::read_all(directories, Source::Directory, has_live_lab)?)?
+        }
+        (None, _) => {
+            let runs = Run::read_without_summaries(directories)?;
+            let charts = charts::draw_without_summaries(&runs)?;
+            write_page(&file, without_summary::page(&runs, &charts), &charts)?
         }
         (Some(sweep), [_]) => write_files(vec![(file.clone(), sweep::page(sweep)?.into_string())])?,
         (Some(sweep), _) => {
@@ -81,9 +88,25 @@ pub fn write(
     Ok(file)
 }
 
-/// Writes the report of `runs` to `file`, and its plots to a folder beside that file.
+/// Whether every run has a summary. Warns of each that has none.
+fn have_summaries(directories: &[PathBuf]) -> Result<bool> {
+    let mut have_all = true;
+    for directory in directories {
+        if let Some(lack) = run::lack_of_summary(directory)? {
+            tracing::warn!("{}", without_summary::warning(&directory.to_string_lossy(), lack));
+            have_all = false;
+        }
+    }
+    Ok(have_all)
+}
+
 fn write_runs(file: &Path, runs: &[Run]) -> Result<()> {
     let charts = charts::draw(runs)?;
+    write_page(file, page::page(runs, &charts), &charts)
+}
+
+/// Writes a report to `file`, and its plots to a folder beside that file.
+fn write_page(file: &Path, page: Markup, charts: &charts::Plots) -> Result<()> {
     let name = file.file_name().unwrap_or_default().to_string_lossy();
     let plots = if name == FILE {
         file.with_file_name("plots")
@@ -91,11 +114,11 @@ fn write_runs(file: &Path, runs: &[Run]) -> Result<()> {
         file.with_file_name(format!("{}-plots", name.trim_end_matches(".html")))
     };
     let mut files = Vec::new();
-    for (name, svg) in &charts {
+    for (name, svg) in charts {
         let text = format!("<!-- {} -->\n{svg}", html::GENERATOR);
         files.push((plots.join(format!("{name}.svg")), text));
     }
-    files.push((file.into(), page::page(runs, &charts).into_string()));
+    files.push((file.into(), page.into_string()));
     write_files(files)
 }
 

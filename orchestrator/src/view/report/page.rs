@@ -97,6 +97,7 @@ fn warning(run: &Run, is_named: bool) -> Markup {
         (!summary.host.kept_up)
             .then(|| "The host did not keep up, which may have changed the results.".into()),
     );
+    warnings.extend(run.recording_warning());
     let unmet = summary.expect.iter().filter(|verdict| !verdict.met);
     warnings
         .extend(unmet.map(|verdict| format!("The expectation for {} was not met.", verdict.path)));
@@ -155,7 +156,7 @@ fn timelines(runs: &[Run]) -> Markup {
     } }
 }
 
-fn replays(runs: &[Run]) -> Markup {
+pub fn replays<S>(runs: &[Run<S>]) -> Markup {
     let replays = runs
         .iter()
         .filter_map(|run| Some(json!({ "label": run.label, "replay": run.replay.as_ref().ok()? })));

@@ -1,8 +1,11 @@
 //! Reads the curves of a report from `series.csv`, in a bounded number of points.
 
+use std::fs::File;
 use std::path::Path;
 
 use indexmap::IndexMap;
+
+pub const FILE: &str = "series.csv";
 
 const POINTS: f64 = 120.0;
 
@@ -20,6 +23,28 @@ pub struct Curves {
     pub app_latency: IndexMap<String, Curve>,
     /// The memory of each app in MiB, by `NODE.NAME`.
     pub app_memory: IndexMap<String, Curve>,
+    /// The packets of each flow and of each part of the applications' traffic, by their paths in
+    /// the summary. They are filled in only by [`Curves::add_totals`].
+    pub totals: IndexMap<String, Total>,
+}
+
+/// The sums of some traffic's columns.
+#[derive(Default)]
+pub struct Total {
+    pub sent: u64,
+    pub expected: u64,
+    pub received: u64,
+}
+
+fn open(directory: &Path) -> Option<csv::Reader<File>> {
+    csv::Reader::from_path(directory.join(FILE)).ok()
+}
+
+/// The end of the last second that has a row, in seconds.
+pub fn end_s(directory: &Path) -> f64 {
+    let rows = open(directory).into_iter().flat_map(|reader| reader.into_records().flatten());
+    let seconds = rows.filter_map(|row| row[0].parse::<u32>().ok());
+    seconds.max().map_or(0.0, |last| f64::from(last) + 1.0)
 }
 
 /// Averages one column over intervals of equal length.
@@ -47,8 +72,29 @@ impl Average {
 }
 
 impl Curves {
+    /// Adds up the columns of packets, for a run that has no summary to tell their totals.
+    pub fn add_totals(&mut self, directory: &Path) {
+        let Some(mut reader) = open(directory) else { return };
+        let header = reader.headers().cloned().unwrap_or_default();
+        let mut sums = vec![0u64; header.len()];
+        for row in reader.into_records().flatten() {
+            for (sum, cell) in sums.iter_mut().zip(&row) {
+                *sum = sum.saturating_add(cell.parse().unwrap_or(0));
+            }
+        }
+        for (name, sum) in header.iter().zip(sums) {
+            let Some((owner, figure)) = name.rsplit_once('.') else { continue };
+            match figure {
+                "sent" => self.totals.entry(owner.into()).or_default().sent = sum,
+                "expected" => self.totals.entry(owner.into()).or_default().expected = sum,
+                "received" => self.totals.entry(owner.into()).or_default().received = sum,
+                _ => {}
+            }
+        }
+    }
+
     pub fn read(directory: &Path, duration_s: f64) -> Option<Self> {
-        let mut reader = csv::Reader::from_path(directory.join("series.csv")).ok()?;
+        let mut reader = open(directory)?;
         let header = reader.headers().ok()?.clone();
         let wanted = header.iter().enumerate().filter_map(|(column, name)| {
             let owner =

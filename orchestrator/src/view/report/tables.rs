@@ -210,7 +210,7 @@ fn plain_text(value: &Value) -> String {
     }
 }
 
-pub fn events(run: &Run) -> Markup {
+pub fn events<S>(run: &Run<S>) -> Markup {
     let events = &run.first_events;
     let rows = events.iter().map(|line| {
         vec![
