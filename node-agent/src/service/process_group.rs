@@ -3,9 +3,9 @@
 //! The group is every descendant of the app runner, found through `/proc`. Unlike a POSIX process
 //! group, it cannot be left by forking twice or by starting a new session.
 
-use std::path::Path;
 use std::time::Duration;
 
+use hoplab_proto::internal::process_tree::descendants;
 use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
@@ -28,41 +28,6 @@ pub fn reap() -> Option<(Pid, i32)> {
         WaitStatus::Signaled(id, signal, _) => Some((id, 128 + signal as i32)),
         _ => None,
     }
-}
-
-/// Returns the ids of all descendants of this process.
-pub fn descendants() -> Vec<Pid> {
-    // Searching all of /proc takes long on a host with many processes, so it is left for kernels
-    // that do not list each thread's children.
-    let all = (!Path::new("/proc/thread-self/children").exists()).then(all_with_parents);
-    let mut found = vec![Pid::this()];
-    let mut next = 0;
-    while let Some(&ancestor) = found.get(next) {
-        match &all {
-            Some(all) => found.extend(all.iter().filter(|it| it.1 == ancestor).map(|it| it.0)),
-            None => found.extend(children(ancestor)),
-        }
-        next += 1;
-    }
-    found.split_off(1)
-}
-
-fn children(parent: Pid) -> Vec<Pid> {
-    let threads = std::fs::read_dir(format!("/proc/{parent}/task")).into_iter().flatten().flatten();
-    let lists =
-        threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok());
-    let ids = String::from_iter(lists);
-    ids.split_whitespace().filter_map(|id| id.parse().ok()).map(Pid::from_raw).collect()
-}
-
-/// Returns the id of every process, each with its parent's id.
-fn all_with_parents() -> Vec<(Pid, Pid)> {
-    let parent_of = |entry: std::fs::DirEntry| {
-        let id = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?);
-        let stat = std::fs::read_to_string(entry.path().join("stat")).ok()?;
-        Some((id, Pid::from_raw(stat.rsplit_once(')')?.1.split_whitespace().nth(1)?.parse().ok()?)))
-    };
-    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(parent_of).collect()
 }
 
 /// Reaps the child processes that have ended, and returns whether any are still running.

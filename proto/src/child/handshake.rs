@@ -8,6 +8,7 @@ use tonic::transport::Channel;
 use tonic::{Code, Status};
 
 use super::connection::LabConnection;
+use super::pauses::{self, BusyTime};
 use super::report_schedule::REPORT_INTERVAL;
 use super::session::Session;
 use crate::contract::v1::{self, command, report};
@@ -72,6 +73,8 @@ pub struct Handshake {
     /// True for the emulator, whose figures are needed promptly, and for a child on another host,
     /// which samples the orchestrator's clock at each report.
     reports_frequently: bool,
+    /// How often the child wakes, to notice its own pauses.
+    wake_interval: std::time::Duration,
     endpoint: LabEndpoint,
     /// For an agent on another host: the `HOST:PORT` at which the emulator serves `Radio`.
     radio_address: String,
@@ -111,6 +114,8 @@ impl Handshake {
         hello: v1::Hello,
     ) -> Result<(Self, v1::Configure)> {
         let reports_frequently = hello.node.is_none() || endpoint.is_remote();
+        let wake_interval =
+            if hello.node.is_none() { pauses::EMULATOR_INTERVAL } else { pauses::NODE_INTERVAL };
         let mut connection = LabConnection::open(endpoint, hello).await?;
         let command::Kind::Configure(configure) = connection.receive().await? else {
             bail!("the orchestrator sent no configuration");
@@ -118,6 +123,7 @@ impl Handshake {
         let mut handshake = Self {
             connection,
             reports_frequently,
+            wake_interval,
             endpoint: endpoint.clone(),
             radio_address: String::new(),
             listen: configure.listen.clone(),
@@ -193,6 +199,8 @@ impl Handshake {
                 connection.receive().await?;
             }
         }
+        // On a busy host the child may wait for a CPU before it even reads `Start`.
+        let busy = BusyTime::new();
         connection.send(report::Kind::Ready(v1::Ready {})).await?;
         // Other hosts may take minutes to join. The clocks drift meanwhile, so keep sampling.
         let start = loop {
@@ -209,7 +217,7 @@ impl Handshake {
                 None => drop(connection.ask_for_clock().await?),
             }
         };
-        Ok(Session::new(connection, &start, self.reports_frequently))
+        Ok(Session::new(connection, &start, self.reports_frequently, self.wake_interval, busy))
     }
 }
 

@@ -11,6 +11,8 @@ pub mod endpoint;
 pub(crate) mod handshake;
 mod http2;
 pub mod pacing;
+mod pauses;
+pub mod process_tree;
 pub(crate) mod report_schedule;
 pub(crate) mod session;
 pub mod single_call;

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::connection::LabConnection;
+use super::pauses::{BusyTime, PauseWatch};
 use super::report_schedule::ReportSchedule;
 use super::usage::{self, UsageSampler};
 use crate::contract::v1::{self, command, report};
@@ -28,6 +29,7 @@ pub struct Session {
     /// Whether the agent's node is an OLSR multipoint relay (MPR). Each report carries this value.
     pub is_mpr: bool,
     sampler: UsageSampler,
+    pauses: PauseWatch,
     /// The next progress report, while it is being assembled. A child may add to it. The session
     /// fills in the tallies, the CPU time and the memory when it sends the report.
     pub progress: v1::Progress,
@@ -39,6 +41,8 @@ impl Session {
         connection: LabConnection,
         start: &v1::Start,
         reports_frequently: bool,
+        wake_interval: std::time::Duration,
+        busy: BusyTime,
     ) -> Self {
         let mut clock = ModelClock::from_start(start);
         clock.set_offset(connection.clock_offset_ns());
@@ -51,6 +55,7 @@ impl Session {
             end: Instant::from_nanos(start.end_ns),
             is_mpr: false,
             sampler: UsageSampler::default(),
+            pauses: PauseWatch::start(clock, begin, wake_interval, busy),
             progress: v1::Progress::default(),
         }
     }
@@ -157,6 +162,7 @@ impl Session {
             usage: usage.then(|| self.sampler.read(reached)),
             heap_kib: usage.then(usage::heap_kib).flatten().unwrap_or(0),
             is_mpr: self.is_mpr,
+            pauses: self.pauses.take(self.clock),
             ..std::mem::take(&mut self.progress)
         };
         self.send(report::Kind::Progress(progress)).await
