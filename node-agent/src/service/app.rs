@@ -22,13 +22,10 @@ use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::debug;
 
-use super::app_settings::{AppSettings, Restart};
+use super::app_settings::AppSettings;
 use super::process_group;
 use super::program_meter::ProgramMeter;
 
-/// The wait, in host time, before an application is restarted. It keeps an application that fails
-/// at once from using up the host's CPU.
-const RESTART_DELAY: std::time::Duration = std::time::Duration::from_secs(1);
 /// How many of the latest start and exit events are sent again after a reconnection. This is more
 /// than can happen in the time that it takes to notice a lost connection.
 const MAX_RECENT_EVENTS: usize = 64;
@@ -121,7 +118,7 @@ async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
         output,
         writer,
         recent_events: VecDeque::new(),
-        meter: ProgramMeter::new(),
+        meter: ProgramMeter::new(service_stop_signal.is_some() || std::process::id() == 1),
         service_stop_signal,
         final_status: None,
     };
@@ -347,10 +344,10 @@ impl Supervisor {
 
     /// Reports the application's exit, and schedules a restart if its policy asks for one.
     async fn handle_exit(&mut self, status: i32) {
-        if self.settings.restart == Restart::Always
-            || (self.settings.restart == Restart::OnFailure && status != 0)
-        {
-            self.next_start = self.session.clock.now() + self.session.clock.scale(RESTART_DELAY);
+        let now = self.session.clock.now();
+        self.meter.handle_exit(now);
+        if let Some(delay) = self.settings.restart.delay_after(status) {
+            self.next_start = now + self.session.clock.scale(delay);
         }
         let will_restart = self.next_start != Instant::NEVER;
         if self.service_stop_signal.is_some() {

@@ -8,6 +8,10 @@ use hoplab_proto::Instant;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// The wait, in host time, before an application is restarted. It keeps an application that fails
+/// at once from using up the host's CPU.
+const RESTART_DELAY: Duration = Duration::from_secs(1);
+
 /// The settings of one application on one node.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -69,4 +73,17 @@ pub enum Restart {
     OnFailure,
     /// The application is restarted whenever it exits, whatever its status.
     Always,
+}
+
+impl Restart {
+    /// How long after an exit with this status the application is started again, in host time.
+    /// Returns `None` if it is not.
+    pub fn delay_after(self, status: i32) -> Option<Duration> {
+        let restarts = match self {
+            Self::Never => false,
+            Self::OnFailure => status != 0,
+            Self::Always => true,
+        };
+        restarts.then_some(RESTART_DELAY)
+    }
 }

@@ -4,6 +4,7 @@
 mod agent;
 mod app;
 mod app_settings;
+mod cpu_counter;
 mod device;
 mod forward;
 mod gps;
@@ -15,6 +16,7 @@ mod neighbor_server;
 mod netlink_dump;
 mod plug;
 mod process_group;
+mod program_growth;
 mod program_meter;
 mod radio;
 mod run_ahead;

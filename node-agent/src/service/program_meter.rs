@@ -2,19 +2,19 @@
 //! that it has started. The runner is the application's parent, in a container too.
 
 use hoplab_proto::contract::v1::ProgramUsage;
+use hoplab_proto::internal::process_tree::descendants;
 use hoplab_proto::{Duration, Instant};
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
+use nix::sys::resource::UsageWho;
+use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 
-use super::process_group;
+use super::cpu_counter::{CpuCounter, cpu_s_of};
+use super::program_growth::ProgramGrowth;
 
-/// The longest warm-up before memory growth is measured. An application that has less than twice
-/// this time to run warms up for half of its time.
-const WARM_UP: Duration = Duration::from_secs(600);
 /// How long after a start the first sample is taken, in model time. Later samples are taken each
-/// time that the application's age has grown fourfold, and before every report.
-const FIRST_SAMPLE: Duration = Duration::from_millis(50);
+/// time that the application's age has grown by an eighth, so that one is recent whenever it
+/// crashes, and before every report.
+const MIN_SAMPLE_INTERVAL: Duration = Duration::from_millis(50);
 /// The unit of the times in `/proc/PID/stat`, which Linux fixes at 100 a second.
 const TICKS_PER_SECOND: f64 = 100.0;
 
@@ -25,9 +25,11 @@ struct Sample {
     resident_kib: u64,
     /// The most resident memory that any one of the processes has ever had.
     high_water_kib: u64,
-    /// The heaps and stacks, whether resident or swapped out.
-    anonymous_kib: u64,
+    /// The heaps and stacks, whether resident or swapped out, and the resident shared memory.
+    allocated_kib: u64,
     descriptors: u64,
+    /// Whether any of the processes ignores SIGCHLD.
+    ignores_children: bool,
 }
 
 impl Sample {
@@ -41,13 +43,16 @@ impl Sample {
         let times = stat.rsplit_once(')').unwrap_or_default().1.split_whitespace().skip(11).take(4);
         self.cpu_s +=
             times.filter_map(|ticks| ticks.parse::<f64>().ok()).sum::<f64>() / TICKS_PER_SECOND;
-        let kib = |key: &str| -> u64 {
-            let line = status.lines().find_map(|line| line.strip_prefix(key));
-            line.and_then(|line| line.split_whitespace().next()?.parse().ok()).unwrap_or(0)
+        let field = |key: &str| {
+            status.lines().find_map(|line| line.strip_prefix(key)?.split_whitespace().next())
         };
+        let kib = |key: &str| field(key).and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+        // The mask's lowest bit is that of signal 1.
+        let ignored = field("SigIgn:").and_then(|mask| u64::from_str_radix(mask, 16).ok());
+        self.ignores_children |= ignored.unwrap_or(0) & (1 << (Signal::SIGCHLD as u32 - 1)) != 0;
         self.resident_kib += kib("VmRSS:");
         self.high_water_kib = self.high_water_kib.max(kib("VmHWM:"));
-        self.anonymous_kib += kib("RssAnon:") + kib("VmSwap:");
+        self.allocated_kib += kib("RssAnon:") + kib("VmSwap:") + kib("RssShmem:");
         // Since Linux 6.2 the folder's size is its number of entries. Before that it was zero.
         let folder = format!("/proc/{process}/fd");
         self.descriptors += match std::fs::metadata(&folder).map_or(0, |folder| folder.len()) {
@@ -61,22 +66,24 @@ impl Sample {
 pub struct ProgramMeter {
     usage: Option<ProgramUsage>,
     started_at: Instant,
-    warm_up_end: Instant,
-    /// The heaps and stacks at the first sample after the warm-up.
-    baseline_kib: Option<u64>,
+    growth: ProgramGrowth,
+    counter: Option<CpuCounter>,
+    /// Whether any process of the application has been seen to ignore SIGCHLD.
+    has_ignored_children: bool,
     /// When the next sample is due, if no report comes first.
     pub next_sample: Instant,
 }
 
 impl ProgramMeter {
-    pub fn new() -> Self {
-        let never = Instant::NEVER;
+    /// Creates the meter, on the thread that will start the application.
+    pub fn new(has_own_container: bool) -> Self {
         Self {
             usage: None,
-            started_at: never,
-            warm_up_end: never,
-            baseline_kib: None,
-            next_sample: never,
+            started_at: Instant::NEVER,
+            growth: ProgramGrowth::default(),
+            counter: CpuCounter::start(has_own_container),
+            has_ignored_children: false,
+            next_sample: Instant::NEVER,
         }
     }
 
@@ -84,23 +91,35 @@ impl ProgramMeter {
     pub fn handle_start(&mut self, now: Instant, end: Instant) {
         self.usage.get_or_insert_default();
         self.started_at = now;
-        self.next_sample = now + FIRST_SAMPLE;
-        self.warm_up_end = now + WARM_UP.min((end - now) / 2);
-        self.baseline_kib = None;
+        self.next_sample = now + MIN_SAMPLE_INTERVAL;
+        self.growth.handle_start(now, end);
+    }
+
+    /// Notes that the application has exited by itself.
+    pub fn handle_exit(&mut self, now: Instant) {
+        self.growth.handle_exit(now);
     }
 
     /// Takes a sample, and returns the figures so far. Returns `None` before the first start.
     pub fn sample(&mut self, now: Instant) -> Option<ProgramUsage> {
         let usage = self.usage.as_mut()?;
         let mut sample = Sample::default();
-        for process in process_group::descendants() {
+        for process in descendants() {
             sample.add(process);
         }
-        let reaped = getrusage(UsageWho::RUSAGE_CHILDREN)
-            .map_or(0, |ended| (ended.user_time() + ended.system_time()).num_microseconds());
+
         // A process that is reaped during the sample may be missed, so the time is kept from
         // falling.
-        usage.cpu_s = usage.cpu_s.max(sample.cpu_s + reaped as f64 / 1e6);
+        usage.cpu_s = usage.cpu_s.max(sample.cpu_s + cpu_s_of(UsageWho::RUSAGE_CHILDREN));
+        // The counter includes time that is not the application's, such as a health check's or what
+        // a hypervisor takes, so it is used only where the processes' own figures fall short.
+        self.has_ignored_children |= sample.ignores_children;
+        if self.has_ignored_children {
+            let counted_s = self.counter.as_mut().and_then(CpuCounter::cpu_s);
+            usage.cpu_s = usage.cpu_s.max(counted_s.unwrap_or(0.0));
+            usage.is_cpu_incomplete = counted_s.is_none();
+        }
+
         usage.memory_kib = sample.resident_kib;
         usage.descriptors = sample.descriptors;
         self.next_sample = Instant::NEVER;
@@ -108,15 +127,13 @@ impl ProgramMeter {
             let peak = sample.resident_kib.max(sample.high_water_kib);
             usage.peak_memory_kib = usage.peak_memory_kib.max(Some(peak));
             usage.peak_descriptors = usage.peak_descriptors.max(Some(sample.descriptors));
-            self.next_sample = now + FIRST_SAMPLE.max((now - self.started_at) * 3);
-            if now < self.warm_up_end {
-                self.next_sample = self.next_sample.min(self.warm_up_end);
-            } else if let Some(baseline) = self.baseline_kib {
-                usage.memory_growth = Some(sample.anonymous_kib as f64 / baseline as f64 - 1.0);
-            } else {
-                self.baseline_kib = Some(sample.anonymous_kib.max(1));
+            self.growth.add(now, sample.allocated_kib);
+            self.next_sample = now + MIN_SAMPLE_INTERVAL.max((now - self.started_at) / 8);
+            if now < self.growth.warm_up_end() {
+                self.next_sample = self.next_sample.min(self.growth.warm_up_end());
             }
         }
+        usage.memory_growth = self.growth.fraction();
         Some(*usage)
     }
 }

@@ -45,13 +45,14 @@ pub struct AppRecord {
     /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
     /// The user and system CPU time of the app and every process that it started, in seconds.
-    /// `None` until it has been reported.
+    /// `None` until it has been reported, and if the host cannot count all of it.
     pub cpu_s: Option<f64>,
     /// The most resident memory that those processes had together, in MiB. `None` if the app never
     /// ran for long enough to be sampled.
     pub peak_memory_mib: Option<f64>,
-    /// The fraction by which their heaps and stacks have grown since the app's warm-up: ten minutes
-    /// of model time, or half of the app's time if that is less. `None` before then.
+    /// The fraction by which their heaps, stacks and shared memory have grown, from the end of the
+    /// warm-up of the app's longest start to the end of the start that ended with most. The warm-up
+    /// is ten minutes of model time, or half of the start if that is less. `None` before then.
     pub memory_growth: Option<f64>,
     /// The most file descriptors that they had open together.
     pub descriptors: Option<u64>,
@@ -106,7 +107,7 @@ impl Apps {
     pub fn set_usage(&mut self, plan: &Plan, number: usize, usage: ProgramUsage) {
         let app = &plan.apps[number];
         let record = &mut self.records[plan.name_of(app.node)][&app.name];
-        record.cpu_s = Some(usage.cpu_s);
+        record.cpu_s = (!usage.is_cpu_incomplete).then_some(usage.cpu_s);
         record.memory_growth = usage.memory_growth;
         record.peak_memory_mib = usage.peak_memory_kib.map(|kib| kib as f64 / 1024.0);
         record.descriptors = usage.peak_descriptors;
