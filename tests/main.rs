@@ -29,6 +29,7 @@ mod incidents;
 mod inspect;
 mod install;
 mod ipv6;
+mod junit;
 mod lab;
 mod limits;
 mod link_quality;

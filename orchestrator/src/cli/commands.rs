@@ -196,7 +196,6 @@ fn run(args: RunArgs) -> Result<ExitCode> {
         RuntimeKind::Docker | RuntimeKind::Podman => load_with_services(&args.topology)?,
         _ => load(&args.topology, None)?,
     };
-    exit::prepare_junit(&args.junit)?;
     let options = RunOptions {
         out: args.out.out,
         runtime: args.runtime,
@@ -222,7 +221,6 @@ fn run(args: RunArgs) -> Result<ExitCode> {
 fn simulate(args: &TopologyArgs, out: Option<&Path>, junit: &JunitArgs) -> Result<ExitCode> {
     let plan = load(args, None)?;
     let interrupted = sim::interrupt_flag()?;
-    exit::prepare_junit(junit)?;
     let (summary, directory) =
         sim::run(&plan, out, &interrupted, &mut ProgressDisplay::new(plan.seconds(), "s"))?;
     report::write_after_run(&directory, Some(&plan));

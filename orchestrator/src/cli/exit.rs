@@ -14,10 +14,15 @@ use crate::view::junit;
 
 const BAD_INPUT_STATUS: u8 = 2;
 
+/// Whether an error means only that a reader has closed stdout early, as in `hoplab links T |
+/// head`. That is not a failure.
+pub fn is_closed_stdout(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<std::io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe)
+}
+
 /// Reports the error that ends a command, and returns the exit status for it.
 pub fn report_error(error: anyhow::Error) -> ExitCode {
-    // A reader that closes stdout early, as in `hoplab links T | head`, is not a failure.
-    if error.downcast_ref::<std::io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe) {
+    if is_closed_stdout(&error) {
         return ExitCode::SUCCESS;
     }
     let message = format!("{error:#}");
@@ -35,11 +40,6 @@ pub fn report_error(error: anyhow::Error) -> ExitCode {
             ExitCode::FAILURE
         }
     }
-}
-
-/// Checks before a run that the file of `--junit` can be written.
-pub fn prepare_junit(args: &JunitArgs) -> Result<()> {
-    Ok(args.junit.as_deref().map_or(Ok(()), junit::prepare)?)
 }
 
 pub fn write_junit(args: &JunitArgs, summary: &Summary) -> Result<()> {

@@ -118,7 +118,6 @@ pub async fn capture(
 /// have returned for that run. With `finish`, the run ends as completed, and the status is 0 or 1.
 pub async fn down(args: &DownArgs, out: &mut impl Write) -> Result<ExitCode> {
     let DownArgs { lab: ref args, check, finish, ref junit } = *args;
-    exit::prepare_junit(junit)?;
     let (summary, directory) = match lab::down(args.lab.as_deref(), finish).await? {
         Some(ended) => ended,
         None if check || finish || junit.junit.is_some() => {
