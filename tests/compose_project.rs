@@ -211,6 +211,25 @@ fn a_dependency_that_fails_fails_the_run() {
 }
 
 #[test]
+#[ignore = "needs Docker, Compose and static BusyBox"]
+fn a_service_whose_runner_dies_at_the_start_fails_the_run_at_once() {
+    // The run has no end of its own. Other services wait for `db`, and none for `web`.
+    for (key, service) in
+        [("stop_signal: SIGQUIT", "`db` on `depot`"), ("env_file: web.env", "`web` on `hq`")]
+    {
+        let (scratch, _) = shop();
+        // The runner reads this variable too, and refuses its value.
+        let broken = format!("{key}\n    environment: {{ HOPLAB_LOG_FORMAT: yaml }}");
+        scratch.write("shop/compose.yaml", PROJECT.replace(key, &broken));
+        scratch.hoplab("run t.yaml --runtime docker").exits_with(1).says(&[
+            service,
+            "(exit status 2)",
+            "HOPLAB_LOG_FORMAT",
+        ]);
+    }
+}
+
+#[test]
 #[ignore = "needs Compose 1.29 and 2"]
 fn what_cannot_work_on_a_node_is_refused_by_name() {
     let (scratch, port) = shop();

@@ -93,6 +93,44 @@ fn a_users_container_keeps_running_when_its_nodes_agent_restarts() {
 }
 
 #[test]
+#[ignore = "needs Docker and Compose"]
+fn an_app_whose_container_is_killed_follows_its_restart_policy() {
+    let scratch = Scratch::with(chain(
+        1,
+        "  a:
+    networks: net
+    apps: [{ name: again, command: [sleep, '900'], restart: always }, { name: once, command: [sleep, '900'] }]",
+    ));
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime docker");
+    for app in ["once", "again"] {
+        lab.wait_for_total(&format!("apps.a.{app}.starts"), 1.0);
+        docker(&scratch, &format!("kill {}-a.app.{app}", project(&lab)));
+    }
+    lab.wait_for_total("apps.a.again.starts", 2.0);
+    let summary = lab.down();
+    assert_eq!(number(&summary, "host.faults.runners_died"), 2.0);
+    let apps = &summary["apps"]["a"];
+    assert_eq!([&apps["again"]["state"], &apps["once"]["state"]], ["stopped", "exited"]);
+    assert_eq!([&apps["once"]["starts"], &apps["once"]["exit_status"]], [1, 137]);
+}
+
+#[test]
+#[ignore = "needs Docker, Compose and Perl"]
+fn a_containers_cpu_time_includes_the_children_that_nobody_waits_for() {
+    let scratch = Scratch::with(chain(
+        1,
+        "  a: { networks: net, apps: [{ name: x, command: [perl, unreaped.pl] }] }\nuntil: a.x",
+    ));
+    // Each child uses 0.1 s. Under an ignored SIGCHLD, `wait` fails once the child has gone.
+    let script = "$SIG{CHLD} = 'IGNORE';
+for (1..20) { if (!fork) { until ((times)[0] + (times)[1] > 0.105) {} exit } wait }";
+    scratch.write("unreaped.pl", script);
+    scratch.ok("run t.yaml --runtime docker --out out");
+    let cpu_s = number(&scratch.summary("out"), "apps.a.x.cpu_s");
+    assert!((2.0..4.0).contains(&cpu_s), "{cpu_s}");
+}
+
+#[test]
 #[ignore = "needs Docker, Compose and babeld"]
 fn the_hosts_babeld_routes_external_containers() {
     let babeld = "apps: [{ command: [babeld, -I, '', -S, '', -h, '1', radio0] }], step";

@@ -23,6 +23,7 @@ mod files;
 mod foi;
 mod graphs;
 mod harness;
+mod host_verdicts;
 mod hosts;
 mod http;
 mod incidents;

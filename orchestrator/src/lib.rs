@@ -57,7 +57,7 @@ pub use cli::main;
 pub use error::{Error, InputError};
 pub use results::{
     AppRecord, AppState, AppTraffic, ControlRates, Conversation, Conversations, Flow, Host,
-    Network, Outages, Quantiles, Recovery, Stall, Status, Summary, TcpCounts, Verdict, Window,
-    Windows,
+    HostFaults, Network, Outages, Quantiles, Recovery, Stall, Status, Summary, TcpCounts, Verdict,
+    Window, Windows,
 };
 pub use topology::Bounds;

@@ -10,6 +10,7 @@ use hoplab_proto::contract::v1::{self, command};
 
 use super::agent_version::{Probe, Version};
 use super::options::Transport;
+use super::program_totals::ProgramTotals;
 use super::remote_access::RemoteAccess;
 use super::service::Commands;
 use crate::runtime::child::{Child, RADIO_SOCKET};
@@ -57,6 +58,14 @@ pub struct ChildState {
     pub routes: Option<Vec<v1::Route>>,
     /// The times of the child's recent deaths, for the limit on restarts.
     pub deaths: Vec<std::time::Instant>,
+    /// Whether the child's present silence has been counted as a freeze.
+    pub is_frozen: bool,
+    /// Whether the runtime has been asked to kill the child, whose death is then no further fault.
+    pub is_being_killed: bool,
+    /// For the replacement of a runner that has died: when it is to start its app again.
+    pub restart_at: Option<hoplab_proto::Instant>,
+    /// For a runner: what its app has used.
+    pub program: ProgramTotals,
 }
 
 impl ChildState {
@@ -150,11 +159,17 @@ impl ChildTable {
                 Child::Agent(node) => {
                     configure.config_json = plan.node_settings(node).to_config_json()?.json;
                 }
-                Child::App(number) if is_own_version => {
-                    configure.settings_json = serde_json::to_string(&plan.apps[number].settings)?;
-                }
                 Child::App(number) => {
-                    configure.config_json = plan.apps[number].settings.to_config_json()?.json;
+                    let mut settings = plan.apps[number].settings.clone();
+                    if let Some(at) = entry.restart_at {
+                        settings.start = at;
+                        settings.awaits_routed = false;
+                    }
+                    if is_own_version {
+                        configure.settings_json = serde_json::to_string(&settings)?;
+                    } else {
+                        configure.config_json = settings.to_config_json()?.json;
+                    }
                 }
             }
             entry.send(command::Kind::Configure(configure));

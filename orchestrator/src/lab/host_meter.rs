@@ -8,7 +8,7 @@ use hoplab_proto::contract::v1::refusal::Reason;
 use hoplab_proto::internal::usage;
 
 use super::stall_log::StallLog;
-use crate::results::{Host, LatencyHistogram, MemoryGrowth};
+use crate::results::{Host, HostFaults, LatencyHistogram, MemoryGrowth};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
 
@@ -46,6 +46,7 @@ pub struct HostMeter {
     uplink_lateness: LatencyHistogram,
     stalls: StallLog,
     refused: BTreeMap<Reason, u64>,
+    pub faults: HostFaults,
 }
 
 impl HostMeter {
@@ -63,6 +64,7 @@ impl HostMeter {
             uplink_lateness: LatencyHistogram::default(),
             stalls: StallLog::default(),
             refused: Reason::all().map(|reason| (reason, 0)).collect(),
+            faults: HostFaults::default(),
         }
     }
 
@@ -157,10 +159,13 @@ impl HostMeter {
             memory_growth: self.growth.fraction(),
             lateness_ms,
             uplink_lateness_ms,
-            kept_up: is_usually_on_time && late.iter().all(|stall| stall.by_ms <= MAX_LATENESS_MS),
+            kept_up: is_usually_on_time
+                && late.iter().all(|stall| stall.by_ms <= MAX_LATENESS_MS)
+                && self.faults.agents_frozen == 0,
             late,
             times_late,
             refused: self.refused.iter().map(|(reason, &count)| (reason.key(), count)).collect(),
+            faults: self.faults,
         }
     }
 }

@@ -87,11 +87,19 @@ pub fn meets(bounds: &Bounds, value: &Value) -> bool {
 
 /// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by
 /// their paths.
+///
+/// A fault of hoplab's own that may have flattered the figures gets a failed verdict too, unless
+/// `expect` is empty or has a bound on that fault.
 pub fn verdicts(
     plan: &Plan,
     summary: &Summary,
     windowed: &BTreeMap<&str, Windows>,
 ) -> Vec<Verdict> {
+    let faults = summary.host.faults.misleading().map(|(key, _)| format!("host.faults.{key}"));
+    let unbounded = Vec::from_iter(
+        faults.filter(|path| !plan.expect.is_empty() && !plan.expect.contains_key(path)),
+    );
+    let never = Bounds { min: None, max: Some(0.0), equals: None, every: None };
     let summary = json!(summary);
     let verdict = |(path, bounds): (&String, &Bounds)| {
         let windows = windowed.get(&path[..]).copied();
@@ -101,5 +109,6 @@ pub fn verdicts(
         };
         Verdict { path: path.clone(), bounds: bounds.clone(), met, windows }
     };
-    plan.expect.iter().map(verdict).collect()
+    let implied = unbounded.iter().map(|path| (path, &never));
+    plan.expect.iter().chain(implied).map(verdict).collect()
 }

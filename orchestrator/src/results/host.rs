@@ -32,7 +32,7 @@ pub struct Host {
     /// How long after a node handed a frame down the frame reached the emulator, in milliseconds.
     pub uplink_lateness_ms: Quantiles,
     /// Whether the host kept up with real time: the 99th percentile of both kinds of lateness is at
-    /// most 50 ms, and no stall was worse than 1 s.
+    /// most 50 ms, no stall was worse than 1 s, and no agent froze.
     pub kept_up: bool,
     /// The fraction by which the memory that the processes have allocated has grown since the
     /// warm-up. `None` until there is enough to judge by. `docs/reference/metrics.md` has the
@@ -48,6 +48,45 @@ pub struct Host {
     /// How often input was refused, by reason: `impostor`, `oversized`, `malformed` or `flooding`.
     #[serde(default)]
     pub refused: IndexMap<String, u64>,
+    /// How often hoplab's own processes died or froze.
+    #[serde(default)]
+    pub faults: HostFaults,
+}
+
+/// How often hoplab's own processes failed during a run. In virtual time every count is zero.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq, Eq, Debug)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct HostFaults {
+    /// The number of times that a node's agent crashed, was killed or lost its connection. That
+    /// leaves out the frozen agents which hoplab killed.
+    pub agents_died: u64,
+    /// The number of times that a node's agent stood still while the rest of the lab went on.
+    pub agents_frozen: u64,
+    /// The number of times that an app's runner crashed or was killed, which ends its app too.
+    pub runners_died: u64,
+    /// The number of times that an app's runner stood still, or was out of reach at the run's end.
+    pub runners_frozen: u64,
+}
+
+impl HostFaults {
+    /// Each count, with its key in the summary.
+    pub(crate) fn by_key(self) -> [(&'static str, u64); 4] {
+        [
+            ("agents_died", self.agents_died),
+            ("agents_frozen", self.agents_frozen),
+            ("runners_died", self.runners_died),
+            ("runners_frozen", self.runners_frozen),
+        ]
+    }
+
+    /// The counts of the faults that can make a run's other figures look better than the truth,
+    /// with their keys. A node without a working agent sends nothing, and so loses nothing. A
+    /// frozen runner reports no crash of its app. A runner's death hides nothing, because it is
+    /// recorded as a crash of the app.
+    pub(crate) fn misleading(self) -> impl Iterator<Item = (&'static str, u64)> {
+        Self { runners_died: 0, ..self }.by_key().into_iter().filter(|&(_, count)| count > 0)
+    }
 }
 
 /// A period of model time in which one of hoplab's processes was at least 100 ms late.

@@ -38,7 +38,7 @@ pub use apps::{AppRecord, AppState};
 pub use directory::Directory;
 pub use growth::MemoryGrowth;
 pub use histogram::{LatencyHistogram, Quantiles};
-pub use host::{Host, Stall};
+pub use host::{Host, HostFaults, Stall};
 pub use log::read_table;
 pub use outages::Outages;
 pub use packets::{Conversation, Conversations};

@@ -5,7 +5,6 @@ use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::Path;
 
 use anyhow::Result;
-use hoplab_proto::NodeId;
 
 use super::interface::Runtime;
 use crate::runtime::child::Child;
@@ -43,7 +42,7 @@ impl Runtime for InContainer {
         Ok(false)
     }
 
-    fn restart(&mut self, _: &Plan, _: &LabState, _: NodeId) -> Result<()> {
+    fn restart(&mut self, _: &Plan, _: &LabState, _: Child) -> Result<()> {
         Ok(())
     }
 

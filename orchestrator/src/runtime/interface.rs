@@ -22,8 +22,14 @@ pub trait Runtime {
     fn is_launching(&mut self, plan: &Plan, state: &LabState) -> Result<bool>;
 
     /// Gets on with starting the user's Compose services, and fails if one can never start. The
-    /// supervisor polls this during the run.
-    fn start_services(&mut self, _plan: &Plan, _state: &LabState) -> Result<()> {
+    /// supervisor polls this during the run. `awaited` has the indices of those that are due, and
+    /// whose runners have not joined yet.
+    fn start_services(
+        &mut self,
+        _plan: &Plan,
+        _state: &LabState,
+        _awaited: &[usize],
+    ) -> Result<()> {
         Ok(())
     }
 
@@ -32,8 +38,12 @@ pub trait Runtime {
         Ok(())
     }
 
-    /// Replaces an agent that has died.
-    fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()>;
+    /// Ends the processes that a dead runner has left behind. A runner that is the first process of
+    /// a container leaves none.
+    fn end_orphans(&mut self, _runner: Child) {}
+
+    /// Replaces an agent or a runner that has died.
+    fn restart(&mut self, plan: &Plan, state: &LabState, child: Child) -> Result<()>;
 
     /// Says where the user can read a child's log, for error messages.
     fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {

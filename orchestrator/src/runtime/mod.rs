@@ -11,6 +11,7 @@ mod interface;
 mod kind;
 mod netns;
 pub mod node_os;
+mod orphans;
 mod process;
 mod programs;
 pub mod sandbox;

@@ -16,6 +16,7 @@ use hoplab_proto::NodeId;
 use nix::sys::signal::Signal;
 
 use super::interface::Runtime;
+use super::orphans::Orphans;
 use super::process::Processes;
 use crate::common::log_settings::last_error;
 use crate::error::InputError;
@@ -28,6 +29,7 @@ use crate::topology::Plan;
 /// The `netns` runtime.
 pub struct Namespaces {
     processes: Processes,
+    orphans: Orphans,
     /// The file that the nodes see as `/etc/hosts`.
     hosts: PathBuf,
     /// Each node's open namespace files, in the order of [`sandbox::KINDS`].
@@ -52,6 +54,7 @@ impl Namespaces {
         );
         let runtime = Self {
             processes: Processes::new(sockets, BTreeSet::new())?,
+            orphans: Orphans::adopt().context("cannot adopt the apps' processes")?,
             hosts: state.home.join("hosts"),
             namespace_files: BTreeMap::new(),
         };
@@ -147,8 +150,18 @@ impl Runtime for Namespaces {
         self.processes.kill(plan, node)
     }
 
-    fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()> {
-        self.spawn_on(plan, state, node, Child::Agent(node))
+    fn end_orphans(&mut self, runner: Child) {
+        // A runner's processes are adopted only once it has ended.
+        self.processes.end(runner);
+        self.orphans.end(self.processes.ids());
+    }
+
+    fn restart(&mut self, plan: &Plan, state: &LabState, child: Child) -> Result<()> {
+        match child {
+            Child::Emulator => self.processes.restart(plan, state, child),
+            Child::Agent(node) => self.spawn_on(plan, state, node, child),
+            Child::App(number) => self.spawn_on(plan, state, plan.apps[number].node, child),
+        }
     }
 
     /// Kills every process on every node, including those that `hoplab exec` or an app started.

@@ -58,11 +58,7 @@ impl Processes {
             return Ok(());
         }
         let _span = child.span(plan).entered();
-        if let Some(mut earlier) = self.children.remove(&child)
-            && let Ok(status) = kill_and_wait(&mut earlier)
-        {
-            debug!(pid = earlier.id(), %status, "exited");
-        }
+        self.end(child);
         let path = state.directory.join(child.log(plan));
         let length = path.metadata().map_or(0, |file| file.len());
         let rotation = plan.rotation.filter(|rotation| length > rotation.size.0 as u64);
@@ -95,6 +91,20 @@ impl Processes {
         debug!(pid = process.id(), "started");
         self.children.insert(child, process);
         Ok(())
+    }
+
+    /// Ends a child's process, if it has one, and waits for that.
+    pub fn end(&mut self, child: Child) {
+        if let Some(mut process) = self.children.remove(&child)
+            && let Ok(status) = kill_and_wait(&mut process)
+        {
+            debug!(pid = process.id(), %status, "exited");
+        }
+    }
+
+    /// The process ids of all children.
+    pub fn ids(&self) -> impl Iterator<Item = u32> {
+        self.children.values().map(std::process::Child::id)
     }
 
     /// The process id of a child, which must have been started.
@@ -132,8 +142,8 @@ impl Runtime for Processes {
         Ok(())
     }
 
-    fn restart(&mut self, plan: &Plan, state: &LabState, node: NodeId) -> Result<()> {
-        self.spawn(plan, state, Child::Agent(node), &[])
+    fn restart(&mut self, plan: &Plan, state: &LabState, child: Child) -> Result<()> {
+        self.spawn(plan, state, child, &[])
     }
 
     fn shut_down(&mut self, _: &LabState) -> Result<()> {

@@ -7,7 +7,8 @@ use serde_json::json;
 
 use crate::common::format::{bit_rate, clock_time, count, millis, percent};
 use crate::results::{
-    AppRecord, AppTraffic, Conversation, Flow, Outages, Recovery, Summary, Windows, expect,
+    AppRecord, AppTraffic, Conversation, Flow, HostFaults, Outages, Recovery, Summary, Windows,
+    expect,
 };
 
 /// A row for each app.
@@ -218,6 +219,22 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
     let recovery =
         (faults > 0).then(|| format!("{} ended: {parts}", count(faults as usize, "fault")));
     outages.into_iter().chain(recovery)
+}
+
+/// Lists the faults of hoplab's own processes, as in `1 agent died, 2 agents froze`. Returns `None`
+/// if there were none.
+pub fn host_faults(faults: HostFaults) -> Option<String> {
+    let kinds = [
+        (faults.agents_died, "agent", "died"),
+        (faults.agents_frozen, "agent", "froze"),
+        (faults.runners_died, "app runner", "died"),
+        (faults.runners_frozen, "app runner", "froze"),
+    ];
+    let happened = kinds.into_iter().filter(|&(times, ..)| times > 0);
+    let phrases = Vec::from_iter(
+        happened.map(|(times, noun, verb)| format!("{} {verb}", count(times as usize, noun))),
+    );
+    (!phrases.is_empty()).then(|| phrases.join(", "))
 }
 
 /// Says that the results of these networks, which use `schedule: demand`, are an ideal. Returns

@@ -10,7 +10,10 @@ use crate::view::rows::{self, flow_row, list_counts, verdicts};
 /// Prints the tables of a run's traffic, networks, apps and expectations, and the host's figures.
 pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Result<()> {
     let Summary { name, nodes, seed, duration_s, status, .. } = summary;
-    let status = format!("{status:?}").to_lowercase();
+    let mut status = format!("{status:?}").to_lowercase();
+    if let Some(faults) = rows::host_faults(summary.host.faults) {
+        status += &format!(", but {faults}");
+    }
     writeln!(out, "{name}: {status}; {}, {duration_s:.1} s, seed {seed}", count(*nodes, "node"))?;
     app_traffic(summary, out)?;
     flows(summary, out)?;
@@ -119,10 +122,15 @@ fn host(host: &Host) -> String {
     if host.speed.is_none() {
         return format!("host: virtual time; took {wall_s:.2} s and {peak_pss_mib:.0} MiB");
     }
-    let verdict = if host.kept_up {
-        "kept up"
-    } else {
-        "DID NOT KEEP UP, which may have changed the results (try a lower --speed)"
+    let verdict = match (host.kept_up, rows::host_faults(host.faults)) {
+        (true, None) => "kept up".into(),
+        (false, None) => {
+            "DID NOT KEEP UP, which may have changed the results (try a lower --speed)".into()
+        }
+        (kept_up, Some(faults)) => format!(
+            "{}{faults}, which may have changed the results (see events.jsonl)",
+            if kept_up { "HAD FAULTS: " } else { "DID NOT KEEP UP, and " }
+        ),
     };
     let worst = host.late.iter().max_by(|a, b| a.by_ms.total_cmp(&b.by_ms)).map(
         |Stall { from_s, by_ms, .. }| {

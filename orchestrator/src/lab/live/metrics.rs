@@ -267,6 +267,11 @@ pub fn text(view: &View) -> prometheus::Result<String> {
         "1 if the host has kept up with real time so far, and 0 otherwise.",
         f64::from(u8::from(host.kept_up)),
     );
+    all.numbers(
+        "host_faults_total",
+        "Deaths and freezes of hoplab's own processes, by kind.",
+        host.faults.by_key().map(|(kind, count)| (vec![("kind", kind)], count as f64)),
+    );
     let lateness = [("downlink", host.lateness_ms), ("uplink", host.uplink_lateness_ms)]
         .into_iter()
         .flat_map(|(direction, late)| {

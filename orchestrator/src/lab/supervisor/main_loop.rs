@@ -34,6 +34,9 @@ impl Supervisor<'_> {
         if let Err(error) = self.supervise(sockets, web, signals, progress).await {
             self.fail(format!("{error:#}"));
         }
+        if let Err(error) = self.count_freezes(hoplab_proto::Instant::NEVER) {
+            self.fail(format!("{error:#}"));
+        }
         self.check_planned_end();
         let has_finished = |child| self.children.0[&child].routes.is_some();
         let emulator_finished = has_finished(Child::Emulator);

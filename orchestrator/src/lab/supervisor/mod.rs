@@ -8,6 +8,7 @@ mod live_events;
 mod main_loop;
 mod phase;
 mod reports;
+mod runners;
 mod state;
 mod supervision;
 

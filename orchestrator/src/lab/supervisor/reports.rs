@@ -23,6 +23,8 @@ impl Supervisor<'_> {
         let _span = child.span(self.plan).entered();
         let now = self.now();
         let is_running = self.is_running();
+        let is_cut_short = matches!(message, Message::Report(report::Kind::Finished(_)))
+            && self.is_cut_short(child);
         let entry = self.children.state_mut(child);
         let report = match message {
             Message::Refused(reason) => return self.refuse(Some(child), reason, 1),
@@ -74,7 +76,7 @@ impl Supervisor<'_> {
                 self.recorder.log_event(now, "agent_failed", details)?;
                 self.handle_disconnect(child)?;
             }
-            (report::Kind::Failed(failed), _) if entry.is_service => {
+            (report::Kind::Failed(failed), Child::App(_)) => {
                 let error = String::from_iter(failed.message.chars().take(500));
                 self.fail(format!("{} {error}", child.title(self.plan)));
             }
@@ -90,15 +92,14 @@ impl Supervisor<'_> {
             }
             (report::Kind::Insight(insight), _) => self.requests.answer_insight(child, insight),
             (report::Kind::App(event), Child::App(number)) => {
-                let restarts_on_failure = self.plan.apps[number].settings.restart
-                    == hoplab_node_agent::Restart::OnFailure;
                 let is_last = match event.kind {
-                    Some(v1::app_event::Kind::Exited(status)) => {
-                        status == 0 || !restarts_on_failure
-                    }
+                    Some(v1::app_event::Kind::Exited(status)) => self.is_final_exit(number, status),
                     Some(v1::app_event::Kind::Stopped(_)) => is_running,
                     _ => false,
                 };
+                if let Some(v1::app_event::Kind::Started(_)) = event.kind {
+                    self.children.state_mut(child).restart_at = None;
+                }
                 self.recorder.add_app(number, event)?;
                 if is_last && self.plan.until == Some(number) {
                     self.finish();
@@ -108,7 +109,13 @@ impl Supervisor<'_> {
                 debug!(time = %now, "finished; closing its connection, so that its container ends");
                 entry.stage = Stage::Launched;
                 entry.commands = None;
+                entry.program.handle_runner_end();
                 self.meter.record_disconnect(child);
+            }
+            (report::Kind::Finished(_), _) if is_cut_short => {
+                debug!(time = %now, "finished early, because something sent it SIGTERM");
+                entry.commands = None;
+                self.handle_disconnect(child)?;
             }
             (report::Kind::Finished(finished), _) if entry.stage == Stage::Started => {
                 debug!(time = %now, "finished");
@@ -161,7 +168,17 @@ impl Supervisor<'_> {
             self.recorder.add_usage(now, child.number(self.plan), usage);
         }
         if let (Child::App(number), Some(usage)) = (child, progress.program) {
-            self.recorder.add_program_usage(now, number, usage);
+            self.add_program_usage(now, number, usage);
+        }
+        let entry = self.children.state_mut(child);
+        // Some runtimes cannot kill an agent, which may then resume.
+        entry.is_being_killed = false;
+        // A pause that has lasted long enough to be noticed as a silence is counted already.
+        if !std::mem::take(&mut entry.is_frozen) {
+            for &pause in &progress.pauses {
+                let to_ns = pause.to_ns.min(self.end.as_nanos());
+                self.freezes.add(child, v1::Pause { to_ns, ..pause });
+            }
         }
         for tally in &progress.tallies {
             self.recorder.add(tally)?;
@@ -174,6 +191,7 @@ impl Supervisor<'_> {
                 let claimed = refusal.node.map(|node| Child::Agent(NodeId(node as u16)));
                 self.refuse(claimed, refusal.reason(), refusal.count)?;
             }
+            self.count_freezes(Instant::from_secs(progress.complete_before_s))?;
             // Never declare the current second complete, because the agents' counts for that second
             // arrive later than the emulator's.
             self.recorder.complete_before(progress.complete_before_s.min(now.as_secs()))?;

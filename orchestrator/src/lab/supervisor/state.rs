@@ -9,6 +9,7 @@ use hoplab_proto::contract::v1::{self, command};
 
 use super::phase::{Ending, Phase};
 use crate::lab::child_table::ChildTable;
+use crate::lab::freezes::Freezes;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::options::RunOptions;
 use crate::lab::remote_access::RemoteAccess;
@@ -42,6 +43,7 @@ pub struct Supervisor<'a> {
     pub(super) requests: Requests<'a>,
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
+    pub(super) freezes: Freezes,
     pub(super) phase: Phase,
     pub(super) ending: Ending,
     /// Passes each new line of `events.jsonl` to the clients that watch the lab.
@@ -78,6 +80,7 @@ impl<'a> Supervisor<'a> {
             requests: Requests::new(plan),
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
+            freezes: Freezes::new(options.speed),
             phase: Phase::Starting,
             ending: Ending::AsPlanned,
             watchers: tokio::sync::broadcast::Sender::new(MAX_UNWATCHED_EVENTS),

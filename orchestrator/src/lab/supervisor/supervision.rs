@@ -1,6 +1,7 @@
 //! Detects children that have died or frozen, and restarts them or fails the run.
 //!
 //! A healthy child reports at least every five seconds, so a long silence means that it is frozen.
+//! A shorter freeze shows afterwards, in the [pauses](crate::lab::freezes) that the child reports.
 
 use std::time::{Duration, Instant};
 
@@ -11,8 +12,9 @@ use tracing::debug;
 
 use super::phase::{Ending, Phase};
 use super::state::Supervisor;
+use crate::lab::agent_version::Version;
 use crate::lab::child_table::{ChildState, Stage};
-use crate::results::Status;
+use crate::results::{AppState, Status};
 use crate::runtime::child::Child;
 use crate::topology::AppPlan;
 
@@ -21,6 +23,8 @@ pub const TICK: Duration = Duration::from_millis(500);
 /// The ticks of silence after which an agent is considered frozen. Start-up fails if all children
 /// are silent for this long.
 const SILENCE_TIMEOUT_TICKS: u32 = 40;
+/// The ticks of silence that count as a freeze of an agent which may not report its own pauses.
+const OVERDUE_TICKS: u32 = 16;
 /// The ticks of silence after which the emulator is considered frozen. The emulator gets longer
 /// than an agent, because it cannot be replaced.
 const EMULATOR_TIMEOUT_TICKS: u32 = 120;
@@ -30,7 +34,7 @@ const RESTART_TIMEOUT_TICKS: u32 = 120;
 const FINAL_REPORT_TIMEOUT_TICKS: u32 = 16;
 /// How long children on other hosts have to join the lab.
 const REMOTE_JOIN_TIMEOUT: Duration = Duration::from_secs(600);
-/// An agent that dies more often than this in a minute has a fault that a restart will not fix.
+/// A child that dies more often than this in a minute has a fault that a restart will not fix.
 const MAX_DEATHS_PER_MINUTE: usize = 10;
 
 impl Supervisor<'_> {
@@ -51,7 +55,8 @@ impl Supervisor<'_> {
             self.gates.open(|app| {
                 app.settings.start <= now && (is_routed || !app.settings.awaits_routed)
             })?;
-            if let Err(error) = self.runtime.start_services(self.plan, &self.state) {
+            let awaited = self.awaited_services();
+            if let Err(error) = self.runtime.start_services(self.plan, &self.state, &awaited) {
                 self.fail(format!("{error:#}"));
             }
         }
@@ -94,7 +99,7 @@ impl Supervisor<'_> {
                         "Compose was still waiting for its `depends_on`; see logs/compose.log"
                     }
                     None => {
-                        "its `depends_on` was not met, or the lab was not started with `docker compose up`"
+                        "its container ended at once, its `depends_on` was not met, or the lab was not started with `docker compose up`; see `docker compose logs`"
                     }
                 },
             };
@@ -137,7 +142,10 @@ impl Supervisor<'_> {
             }
             _ => 0,
         };
-        let (node, app) = child.names(self.plan);
+        let is_app_running = match child {
+            Child::App(number) => self.recorder.app(number).state == AppState::Running,
+            _ => false,
+        };
         let entry = self.children.state_mut(child);
         match child {
             _ if entry.stage == Stage::Done => {}
@@ -147,6 +155,10 @@ impl Supervisor<'_> {
             _ if emulator_finished && entry.stage < Stage::Started => {
                 debug!(time = %now, "abandoned, because the run ended before its replacement was up");
                 entry.stage = Stage::Done;
+                // A remote runner that never came back has not said what became of its app.
+                if is_app_running {
+                    self.count_silence(child)?;
+                }
             }
             Child::Agent(id)
                 if !emulator_finished
@@ -155,8 +167,23 @@ impl Supervisor<'_> {
             {
                 let silent_for = TICK * entry.silent_ticks;
                 debug!(time = %now, ?silent_for, "frozen; asking the runtime to kill it");
-                self.recorder.log_event(now, "agent_frozen", json!({ "node": node }))?;
+                entry.is_being_killed = true;
+                self.count_silence(child)?;
                 self.runtime.kill(self.plan, id)?;
+            }
+            Child::Agent(_)
+                if entry.silent_ticks == OVERDUE_TICKS
+                    && entry.stage == Stage::Started
+                    && entry.version != Version::Own =>
+            {
+                self.count_silence(child)?;
+            }
+            // Killing a frozen runner would kill its app, which may be in good health.
+            Child::App(_)
+                if entry.silent_ticks == SILENCE_TIMEOUT_TICKS + stop_ticks
+                    && entry.stage == Stage::Started =>
+            {
+                self.count_silence(child)?;
             }
             Child::Agent(_)
                 if !emulator_finished
@@ -172,30 +199,61 @@ impl Supervisor<'_> {
             {
                 debug!(time = %now, "abandoned, because it has sent no final report");
                 entry.stage = Stage::Done;
-                let (event, details) = match app {
-                    Some(app) => ("app_runner_frozen", json!({ "node": node, "app": app })),
-                    None => ("agent_frozen", json!({ "node": node })),
-                };
-                self.recorder.log_event(now, event, details)?;
+                self.count_silence(child)?;
             }
             _ => {}
         }
         Ok(())
     }
 
-    /// Asks the runtime to restart an agent, and expects the agent to join again. `reason` is for
+    /// Counts a child's silence as a freeze, unless it has been counted already.
+    fn count_silence(&mut self, child: Child) -> Result<()> {
+        if std::mem::replace(&mut self.children.state_mut(child).is_frozen, true) {
+            return Ok(());
+        }
+        self.count_freeze(child, None)
+    }
+
+    /// Counts the freezes that the children's pauses show, up to the model time `reported`.
+    pub(super) fn count_freezes(&mut self, reported: hoplab_proto::Instant) -> Result<()> {
+        for (child, pause) in self.freezes.take(reported) {
+            self.count_freeze(child, Some(pause))?;
+        }
+        Ok(())
+    }
+
+    /// Counts a freeze, and logs it. `pause` is known only if the child has resumed.
+    fn count_freeze(&mut self, child: Child, pause: Option<v1::Pause>) -> Result<()> {
+        let (node, app) = child.names(self.plan);
+        let mut details = json!({ "node": node });
+        let event = match app {
+            Some(app) => {
+                details["app"] = app.into();
+                self.meter.faults.runners_frozen += 1;
+                "app_runner_frozen"
+            }
+            None => {
+                self.meter.faults.agents_frozen += 1;
+                "agent_frozen"
+            }
+        };
+        if let Some(pause) = pause {
+            details["from_s"] = (pause.from_ns as f64 / 1e9).into();
+            details["to_s"] = (pause.to_ns as f64 / 1e9).into();
+        }
+        self.recorder.log_event(self.now(), event, details)
+    }
+
+    /// Asks the runtime to replace a child, and expects the child to join again. `reason` is for
     /// the log.
-    fn restart(&mut self, child: Child, reason: &str) -> Result<()> {
+    pub(super) fn restart(&mut self, child: Child, reason: &str) -> Result<()> {
         debug!(time = %self.now(), reason, "restarting");
         self.children.state_mut(child).stage = Stage::Launched;
-        match child {
-            Child::Agent(node) => self.runtime.restart(self.plan, &self.state, node),
-            _ => Ok(()),
-        }
+        self.runtime.restart(self.plan, &self.state, child)
     }
 
     /// Handles a child that has gone before it finished. An agent is restarted, a remote child may
-    /// join again, and a local runner's app counts as killed. In any other case the run fails.
+    /// join again, and a local runner takes its app with it. In any other case the run fails.
     pub(super) fn handle_disconnect(&mut self, child: Child) -> Result<()> {
         let now = self.now();
         let is_running = self.is_running();
@@ -207,6 +265,15 @@ impl Supervisor<'_> {
         entry.silent_ticks = 0;
         entry.deaths.retain(|death| death.elapsed() < Duration::from_secs(60));
         entry.deaths.push(Instant::now());
+        entry.is_frozen = false;
+        let dies_too_often = entry.deaths.len() > MAX_DEATHS_PER_MINUTE;
+        let was_killed = std::mem::take(&mut entry.is_being_killed);
+        match child {
+            _ if was_killed || !self.phase.is_real_time() => {}
+            Child::Agent(_) => self.meter.faults.agents_died += 1,
+            Child::App(_) if !is_remote => self.meter.faults.runners_died += 1,
+            _ => {}
+        }
         match child {
             // A fast-forward cannot wait for it, because the inputs that it has had are not kept.
             _ if is_remote && matches!(self.phase, Phase::Starting) => {
@@ -223,9 +290,7 @@ impl Supervisor<'_> {
                     json!({ "node": node, "app": app }),
                 )?;
             }
-            Child::Agent(_)
-                if self.phase.is_real_time() && entry.deaths.len() <= MAX_DEATHS_PER_MINUTE =>
-            {
+            Child::Agent(_) if self.phase.is_real_time() && !dies_too_often => {
                 self.recorder.log_event(now, "agent_died", json!({ "node": node }))?;
                 if is_running {
                     self.restart(child, "the agent died")?;
@@ -234,23 +299,7 @@ impl Supervisor<'_> {
                 }
             }
             Child::App(number) if self.phase.is_real_time() => {
-                debug!(time = %now, "not restarted; its app counts as killed");
-                if entry.is_service {
-                    entry.stage = Stage::Launched;
-                }
-                self.recorder.log_event(
-                    now,
-                    "app_runner_died",
-                    json!({ "node": node, "app": app }),
-                )?;
-                let killed = v1::app_event::Kind::Exited(128 + nix::sys::signal::SIGKILL as i32);
-                self.recorder.add_app(
-                    number,
-                    v1::AppEvent { at_ns: now.as_nanos(), kind: Some(killed), is_repeat: false },
-                )?;
-                if self.plan.until == Some(number) {
-                    self.finish();
-                }
+                self.handle_runner_death(number, dies_too_often)?;
             }
             _ => {
                 let reason = match child {

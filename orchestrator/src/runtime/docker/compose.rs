@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use hoplab_node_agent::Restart;
 use hoplab_proto::NodeId;
 use hoplab_proto::internal::admission::{KEY_FILE, KEY_VARIABLE};
 use serde_json::{Map, Value, json};
@@ -371,12 +372,19 @@ impl ComposeFile<'_> {
             volumes.push(self.bind(Path::new("./image/rootfs"), &format!("{GUEST_MOUNT}:ro")));
             self.guest_command.clone()
         };
-        json!({
+        let mut keys = json!({
             "network_mode": format!("service:{}", network_owner(self.plan, app.node)),
             "entrypoint": entrypoint,
             "volumes": self.volumes(child, volumes),
             "environment": self.environment(child),
-        })
+        });
+        // An orchestrator in a container cannot replace a runner, so the engine must. The runner of
+        // a service that is never restarted exits with the service's status, and must stay down.
+        let is_final = app.service.is_some() && app.settings.restart == Restart::Never;
+        if self.has_orchestrator && !is_final {
+            keys["restart"] = "on-failure".into();
+        }
+        keys
     }
 
     /// The service that runs the entry of `apps` with this index.

@@ -5,14 +5,16 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::process::Stdio;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use hoplab_proto::NodeId;
 use tracing::debug;
 use tracing::level_filters::LevelFilter;
 
+use crate::common::log_settings::last_error;
 use crate::runtime::child::Child;
 use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
+use crate::runtime::docker::exits::Exits;
 use crate::runtime::docker::image::{Image, allows_programs};
 use crate::runtime::docker::project::{self, SERVICES_FILE};
 use crate::runtime::docker::{Compose, Engine, mounts, tool};
@@ -33,6 +35,7 @@ pub struct Containers {
     launch: Option<std::process::Child>,
     /// Each `docker restart` or `docker kill` that has yet to be reaped.
     pending_commands: Vec<std::process::Child>,
+    exits: Exits,
     /// For each child whose log is still only in Docker: its container, and its file in the run
     /// directory.
     unsaved_logs: BTreeMap<Child, (String, String)>,
@@ -92,6 +95,7 @@ impl Containers {
             unlaunched_services: placements.into_iter().map(|placement| placement.name).collect(),
             launch: None,
             pending_commands: Vec::new(),
+            exits: Exits::default(),
             unsaved_logs: BTreeMap::new(),
         })
     }
@@ -153,6 +157,33 @@ impl Containers {
         }
     }
 
+    /// The error for a service whose container has ended before its runner joined the lab.
+    fn explain_early_exit(
+        &mut self,
+        plan: &Plan,
+        state: &LabState,
+        number: usize,
+    ) -> anyhow::Error {
+        let child = Child::App(number);
+        let format =
+            "--format=exit status {{.State.ExitCode}}{{if .State.OOMKilled}}, out of memory{{end}}";
+        let ending = self.engine.run(["inspect", format, &self.container(plan, child)]);
+        let ending = ending.map_or(String::new(), |text| format!(" ({text})"));
+        // The node's other processes share the log.
+        let path = state.directory.join(child.log(plan));
+        let earlier = path.metadata().map_or(0, |file| file.len() as usize);
+        self.save_log(state, child);
+        let log = std::fs::read(&path).unwrap_or_default();
+        let output = String::from_utf8_lossy(log.get(earlier..).unwrap_or_default());
+        let why = last_error(&output).map_or(String::new(), |line| format!(": {line}"));
+        let app = &plan.apps[number];
+        anyhow!(
+            "the container of the service `{}` on `{}` ended before the service had started{ending}{why}",
+            app.name,
+            plan.name_of(app.node)
+        )
+    }
+
     fn container(&self, plan: &Plan, child: Child) -> String {
         compose::container(&self.project, &compose::service(plan, child))
     }
@@ -203,8 +234,19 @@ impl Runtime for Containers {
         }
     }
 
-    fn start_services(&mut self, plan: &Plan, state: &LabState) -> Result<()> {
+    fn start_services(&mut self, plan: &Plan, state: &LabState, awaited: &[usize]) -> Result<()> {
         let is_launching = self.is_launching(plan, state);
+        // Compose fails too if another service depends on one that has ended, and does not say why.
+        if is_launching.is_err() {
+            self.exits.list_now(self.engine, &self.project);
+        } else if !awaited.is_empty() {
+            self.exits.poll(self.engine, &self.project, &state.home)?;
+        }
+        for &number in awaited {
+            if self.exits.contains(&self.container(plan, Child::App(number))) {
+                return Err(self.explain_early_exit(plan, state, number));
+            }
+        }
         if !is_launching.map_err(|error| self.name_unhealthy_service(plan, error))? {
             let names = std::mem::take(&mut self.unlaunched_services);
             if !names.is_empty() {
@@ -226,10 +268,10 @@ impl Runtime for Containers {
         Ok(())
     }
 
-    /// Restarts the agent's container. Docker itself restarts an agent that has crashed, but not an
-    /// agent whose container was killed or stopped.
-    fn restart(&mut self, plan: &Plan, _: &LabState, node: NodeId) -> Result<()> {
-        self.spawn_on(&["restart", "--time=0"], plan, Child::Agent(node))
+    /// Restarts the child's container. Docker itself restarts an agent that has crashed, but not an
+    /// agent whose container was killed or stopped, and no runner.
+    fn restart(&mut self, plan: &Plan, _: &LabState, child: Child) -> Result<()> {
+        self.spawn_on(&["restart", "--time=0"], plan, child)
     }
 
     fn kill(&mut self, plan: &Plan, node: NodeId) -> Result<()> {

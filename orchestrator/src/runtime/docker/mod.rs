@@ -5,6 +5,7 @@ pub mod compose;
 mod containers;
 mod document;
 mod engine;
+mod exits;
 pub mod export;
 pub mod image;
 mod mounts;

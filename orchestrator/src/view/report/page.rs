@@ -8,6 +8,7 @@ use super::run::Run;
 use super::{app_tables, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
+use crate::view::rows;
 
 /// The map's scripts, which are joined into one. Each script comes after the scripts that it
 /// imports.
@@ -98,6 +99,9 @@ fn warning(run: &Run, is_named: bool) -> Markup {
             .then(|| "The host did not keep up, which may have changed the results.".into()),
     );
     warnings.extend(run.recording_warning());
+    warnings.extend(rows::host_faults(summary.host.faults).map(|faults| {
+        format!("hoplab's own processes failed, which may have changed the results: {faults}.")
+    }));
     let unmet = summary.expect.iter().filter(|verdict| !verdict.met);
     warnings
         .extend(unmet.map(|verdict| format!("The expectation for {} was not met.", verdict.path)));
@@ -136,6 +140,7 @@ fn host(run: &Run) -> Markup {
         .map(|late| format!("{} late at p99 and {} at most", millis(late.p99), millis(late.max)));
     html! { p {
         strong { (if host.kept_up { "Yes." } else { "No." }) }
+        @if let Some(faults) = rows::host_faults(host.faults) { " During the run, " (faults) "." }
         " Frames reached the nodes " (late[0]) ". They reached the emulator " (late[1]) ". "
         (format!("The lab's {} processes used {:.2} cores and {:.0} MiB.", host.processes, host.cpu_s / host.wall_s, host.peak_pss_mib))
         @if let Some(growth) = host.memory_growth { (format!(" After the warm-up, their memory changed by {:+.1}%.", 100.0 * growth)) }
@@ -149,7 +154,7 @@ fn timelines(runs: &[Run]) -> Markup {
         @let timeline = run.timeline.html(run.replay.as_ref().ok().and_then(|_| replayed.next()));
         @if !timeline.0.is_empty() {
             @if runs.len() > 1 { h3 { (run.label) } }
-            @for line in crate::view::rows::incidents(&run.summary) { p.incident { (line) "." } }
+            @for line in rows::incidents(&run.summary) { p.incident { (line) "." } }
             (timeline)
             @if run.replay.is_ok() { p.quiet { "Point at a mark to see what happened, and click it to see that moment on the map." } }
         }

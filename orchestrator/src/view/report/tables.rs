@@ -51,7 +51,11 @@ pub fn clock(run: &Run) -> String {
 }
 
 pub fn kept_up(run: &Run) -> &'static str {
-    if run.summary.host.kept_up { "kept up" } else { "fell behind" }
+    match run.summary.host.kept_up {
+        _ if run.summary.host.faults != Default::default() => "had faults",
+        true => "kept up",
+        false => "fell behind",
+    }
 }
 
 pub fn overhead(run: &Run) -> f64 {

@@ -125,7 +125,7 @@ impl Timeline {
                     let text = format!("{app} on {node} exited with {}", line["exit_status"]);
                     self.add(Lane::Apps, at..at, text)
                 }
-                "agent_died" | "agent_frozen" | "app_runner_died" => {
+                "agent_died" | "agent_frozen" | "app_runner_died" | "app_runner_frozen" => {
                     self.add(Lane::Processes, at..at, format!("{event}: {node}"))
                 }
                 // An event of the topology has its action as a key.
