@@ -1,6 +1,6 @@
 //! Tests of `ports` and `host_ports`, which forward ports between the host and the nodes.
 
-use std::io::{Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream, UdpSocket};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -118,6 +118,30 @@ fn ports_pass_beside_the_radios_survive_a_crash_and_let_nothing_else_through() {
     wait_until("the agent is back", || lab.log("events.jsonl").contains("agent_restarted"));
     wait_until("TCP is echoed again", || fixture.echoes_tcp());
     assert_eq!(number(&lab.down(), "app_traffic.all.sent"), 0.0);
+}
+
+#[test]
+#[ignore = "needs root and socat"]
+fn a_client_is_reset_when_the_agent_dies_and_a_flood_of_datagrams_is_reported() {
+    let fixture = Fixture::new();
+    let lab = Lab::up(&fixture.scratch, "out", "t.yaml --runtime netns");
+    wait_until("TCP is echoed", || fixture.echoes_tcp());
+    let mut stream = TcpStream::connect(("127.0.0.1", fixture.published)).unwrap();
+    stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
+    stream.write_all(b"x").unwrap();
+    stream.read_exact(&mut [0]).unwrap();
+
+    // 50 MB are more than the forward can hold while the agent takes nothing.
+    let agent = fixture.scratch.process("node-agent --name a");
+    signal(agent, Signal::SIGSTOP);
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    for _ in 0..1000 {
+        socket.send_to(&[0; 50_000], ("127.0.0.1", fixture.published)).unwrap();
+    }
+    signal(agent, Signal::SIGKILL);
+    assert_eq!(stream.read(&mut [0]).unwrap_err().kind(), ErrorKind::ConnectionReset);
+    let warning = format!("the forward of UDP port 127.0.0.1:{} has dropped", fixture.published);
+    wait_until("the drops are logged", || lab.log("logs/orchestrator.log").contains(&warning));
 }
 
 #[test]

@@ -5,31 +5,28 @@
 //! connection for each TCP connection or UDP client. The *exit* accepts those, and connects to the
 //! one address that it was configured with.
 
-use std::collections::HashMap;
-use std::io::{self, ErrorKind};
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+mod drops;
+mod tcp;
+#[cfg(test)]
+mod tests;
+mod udp;
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use tokio::io::copy_bidirectional;
-use tokio::net::{TcpListener, TcpStream, UdpSocket, UnixListener, UnixStream};
-use tokio::sync::{Semaphore, mpsc, oneshot};
-use tokio::time::timeout;
+use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio::sync::{Semaphore, oneshot};
 use tracing::debug;
 
-use super::side_channel::{self, read_message, write_message};
+use super::side_channel;
 use crate::settings::{Forward, ForwardDirection};
 
 /// The most TCP connections, or UDP clients, that one forward serves at once.
 const MAX_CONNECTIONS: usize = 256;
-/// The most datagrams of one UDP client that wait to be forwarded.
-const MAX_WAITING_DATAGRAMS: usize = 64;
-/// The largest UDP payload.
-const MAX_DATAGRAM: usize = u16::MAX as usize;
-/// How long a UDP client is remembered after the last datagram in either direction.
-const UDP_IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 /// The pause after a failure to accept, which usually means that descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
@@ -87,12 +84,12 @@ impl ForwardEnd {
         let address = self.addresses[0];
         let cannot_listen =
             |protocol| move || format!("cannot listen on {protocol} port {address}");
+        let udp = self.is_udp.then(|| Arc::new(udp::Relay::new(address)));
         if !self.is_entry {
-            tokio::spawn(end.serve_exit(side_channel::listen(&self.unix_socket)?));
-        } else if self.is_udp {
-            tokio::spawn(end.serve_udp_entry(
-                UdpSocket::bind(address).await.with_context(cannot_listen("UDP"))?,
-            ));
+            tokio::spawn(end.serve_exit(side_channel::listen(&self.unix_socket)?, udp));
+        } else if let Some(udp) = udp {
+            let socket = udp.bind(address).await.with_context(cannot_listen("UDP"))?;
+            tokio::spawn(udp.serve_entry(end, socket));
         } else {
             tokio::spawn(end.serve_tcp_entry(
                 TcpListener::bind(address).await.with_context(cannot_listen("TCP"))?,
@@ -109,47 +106,26 @@ impl ForwardEnd {
     async fn serve_tcp_entry(self: Arc<Self>, listener: TcpListener) {
         let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(slot) = slots.clone().acquire_owned().await {
-            let Ok((mut client, _)) = listener.accept().await else {
+            let Ok((client, _)) = listener.accept().await else {
                 tokio::time::sleep(ACCEPT_PAUSE).await;
                 continue;
             };
             let end = self.clone();
             spawn_connection(slot, async move {
-                client.set_nodelay(true)?;
-                copy_bidirectional(&mut client, &mut end.connect_to_exit().await?).await.map(drop)
+                let client = tcp::Connection::new(client)?;
+                client.relay(end.connect_to_exit().await?).await
             });
         }
     }
 
-    async fn serve_udp_entry(self: Arc<Self>, socket: UdpSocket) {
-        let socket = Arc::new(socket);
-        let mut buffer = vec![0; MAX_DATAGRAM];
-        let mut clients = HashMap::<SocketAddr, mpsc::Sender<Vec<u8>>>::new();
-        loop {
-            let Ok((length, client)) = socket.recv_from(&mut buffer).await else { continue };
-            if clients.get(&client).is_none_or(mpsc::Sender::is_closed) {
-                clients.retain(|_, sender| !sender.is_closed());
-                if clients.len() >= MAX_CONNECTIONS {
-                    continue;
-                }
-                let (sender, waiting) = mpsc::channel(MAX_WAITING_DATAGRAMS);
-                clients.insert(client, sender);
-                let end = self.clone();
-                let socket = socket.clone();
-                spawn_connection((), async move {
-                    relay_datagrams(end.connect_to_exit().await?, Some(waiting), &socket, client)
-                        .await
-                });
-            }
-            clients[&client].try_send(buffer[..length].to_vec()).ok();
-        }
-    }
-
-    async fn serve_exit(self: Arc<Self>, listener: UnixListener) {
+    /// Serves an exit's connections. `udp` is `None` for a forward of TCP.
+    async fn serve_exit(self: Arc<Self>, listener: UnixListener, udp: Option<Arc<udp::Relay>>) {
         let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         while let Ok(slot) = slots.clone().acquire_owned().await {
             match listener.accept().await {
-                Ok((stream, _)) => spawn_connection(slot, self.clone().leave_by_exit(stream)),
+                Ok((stream, _)) => {
+                    spawn_connection(slot, self.clone().leave_by_exit(stream, udp.clone()))
+                }
                 Err(_) => tokio::time::sleep(ACCEPT_PAUSE).await,
             }
         }
@@ -157,21 +133,17 @@ impl ForwardEnd {
 
     /// Checks the key of a connection from the entry, and joins the connection to the exit's
     /// address.
-    async fn leave_by_exit(self: Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
+    async fn leave_by_exit(
+        self: Arc<Self>,
+        mut stream: UnixStream,
+        udp: Option<Arc<udp::Relay>>,
+    ) -> io::Result<()> {
         side_channel::check_key(&mut stream, &self.key).await?;
-        if !self.is_udp {
-            let mut server = TcpStream::connect(&self.addresses[..]).await?;
-            server.set_nodelay(true)?;
-            return copy_bidirectional(&mut stream, &mut server).await.map(drop);
+        if let Some(udp) = udp {
+            return udp.serve_exit(stream, self.addresses[0]).await;
         }
-        let server = self.addresses[0];
-        let any: SocketAddr = match server {
-            SocketAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, 0).into(),
-            SocketAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, 0).into(),
-        };
-        let socket = UdpSocket::bind(any).await?;
-        socket.connect(server).await?;
-        relay_datagrams(stream, None, &socket, server).await
+        let server = TcpStream::connect(&self.addresses[..]).await?;
+        tcp::Connection::new(server)?.relay(stream).await
     }
 }
 
@@ -186,44 +158,6 @@ fn spawn_connection(
         }
         drop(slot);
     });
-}
-
-/// Passes datagrams between `stream` and `peer`, until either fails or both have been idle for too
-/// long. If `socket` is shared between peers, this peer's datagrams come through `waiting`.
-async fn relay_datagrams(
-    mut stream: UnixStream,
-    mut waiting: Option<mpsc::Receiver<Vec<u8>>>,
-    socket: &UdpSocket,
-    peer: SocketAddr,
-) -> io::Result<()> {
-    let (mut reader, mut writer) = stream.split();
-    let activity = tokio::sync::Notify::new();
-    let to_stream = async {
-        loop {
-            let mut datagram = Vec::new();
-            match &mut waiting {
-                Some(waiting) => datagram = waiting.recv().await.ok_or(ErrorKind::BrokenPipe)?,
-                None => {
-                    datagram.reserve(MAX_DATAGRAM);
-                    socket.recv_buf(&mut datagram).await?;
-                }
-            }
-            write_message(&mut writer, &datagram).await?;
-            activity.notify_one();
-        }
-    };
-    let from_stream = async {
-        loop {
-            socket.send_to(&read_message(&mut reader).await?, peer).await?;
-            activity.notify_one();
-        }
-    };
-    let idle = async { while timeout(UDP_IDLE_TIMEOUT, activity.notified()).await.is_ok() {} };
-    tokio::select! {
-        failed = to_stream => failed,
-        failed = from_stream => failed,
-        () = idle => Ok(()),
-    }
 }
 
 /// Serves ends of forwards until it is dropped. It has a thread of its own, so that forwarded
