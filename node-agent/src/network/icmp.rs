@@ -9,8 +9,9 @@ use etherparse::{Icmpv4Type, Icmpv6Type, Ipv4Header, PacketBuilder, icmpv6};
 use hoplab_formats::ip::Headers;
 use hoplab_formats::ip::options::InvalidOption;
 use hoplab_formats::ip::packet::Addresses;
-use hoplab_proto::{Duration, Instant};
+use hoplab_proto::Instant;
 
+use super::icmp_limit::IcmpLimiter;
 use crate::ip::{DEFAULT_TTL, Packet};
 use crate::twin::ipv6_twin;
 
@@ -21,11 +22,11 @@ pub const DUMMY_SOURCE: Ipv4Addr = Ipv4Addr::new(192, 0, 0, 8);
 /// How many bytes of the dropped packet's payload an error quotes, which is enough for the sender
 /// to recognise the packet. RFC 1812 allows more and RFC 4443 asks for more, but airtime is scarce.
 const QUOTED_BODY_BYTES: usize = 64;
-/// The average interval between errors at the rate limit, which is ten errors a second (RFC 1812,
-/// section 4.3.2.8).
-const ERROR_INTERVAL: Duration = Duration::from_millis(100);
-/// The most errors that may be sent in one burst.
-const MAX_BURST: u64 = 20;
+/// The most errors about open TCP connections that one destination gets in a burst, as under Linux.
+const CONNECTION_BURST: u64 = 6;
+/// The most errors of any kind that one destination gets in a burst. It is larger than Linux's six,
+/// so that several traceroutes in a row are answered.
+const BURST: u64 = 20;
 
 /// The reason for an ICMP error.
 pub enum IcmpError {
@@ -62,15 +63,41 @@ impl IcmpError {
 /// Builds one node's ICMP errors, and limits their rate.
 #[derive(Default)]
 pub struct IcmpGenerator {
-    /// The rate limiter's state: the time by which the errors so far would all have been sent, at
-    /// one each `ERROR_INTERVAL`.
-    busy_until: Instant,
+    limiter: IcmpLimiter,
 }
 
 impl IcmpGenerator {
+    /// Whether Linux would send an error from `from` about the packet with these `headers` now.
+    ///
+    /// Each "unreachable" undoes one step of TCP's back-off (RFC 6069, section 4.2). A connection
+    /// that got one for every segment would retransmit at its shortest timeout throughout an outage.
+    fn is_due(
+        &mut self,
+        now: Instant,
+        from: Ipv4Addr,
+        headers: &Headers,
+        reason: &IcmpError,
+    ) -> bool {
+        let is_of_open_connection = headers.tcp().is_some_and(|segment| !segment.syn);
+        match reason {
+            // Path MTU discovery depends on these errors, so Linux exempts them from its limits.
+            IcmpError::TooBig { .. } => true,
+            // A kernel without a route fails every `connect` and `sendto`, and lets its open
+            // connections back off. The node's own router stands in for that kernel's table.
+            IcmpError::NetworkUnreachable | IcmpError::HostUnreachable if from == DUMMY_SOURCE => {
+                !is_of_open_connection
+            }
+            _ if from == DUMMY_SOURCE => true,
+            _ => {
+                let burst = if is_of_open_connection { CONNECTION_BURST } else { BURST };
+                self.limiter.allows(now, headers.source, burst)
+            }
+        }
+    }
+
     /// Builds an ICMP error from the address `from` about a dropped unicast packet.
     ///
-    /// Returns `None` if the rate limit is reached, or if RFC 1812, section 4.3.2.7, forbids an
+    /// Returns `None` if the error is [not due](Self::is_due), or if RFC 1812, section 4.3.2.7, forbids an
     /// error: the packet is itself an ICMP error, has no unicast source, or is a fragment other
     /// than the first.
     pub fn build_error(
@@ -87,11 +114,10 @@ impl IcmpGenerator {
         if headers.is_icmp_error()
             || !has_unicast_source
             || headers.offset != 0
-            || self.busy_until - now >= ERROR_INTERVAL * MAX_BURST
+            || !self.is_due(now, from, &headers, &reason)
         {
             return None;
         }
-        self.busy_until = self.busy_until.max(now) + ERROR_INTERVAL;
         let quote =
             &dropped.as_bytes()[..headers.header_bytes + headers.body.len().min(QUOTED_BODY_BYTES)];
         let mut bytes = Vec::new();

@@ -5,6 +5,7 @@
 
 mod bridge;
 mod icmp;
+mod icmp_limit;
 mod interface;
 mod layer;
 mod multicast;
