@@ -1,5 +1,7 @@
 //! Tests of a lab as a test fixture: waiting, fast-forwarding, verdicts, feeds and the typed API.
 
+use hoplab_proto::contract::api::{self, event::Action, testbed_client::TestbedClient};
+use hoplab_proto::endpoint::connect;
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -320,6 +322,65 @@ fn a_feed_of_future_positions_is_paced_by_the_lab() {
     lab.down();
     let replay: Value = scratch.read("out/replay.json").parse().unwrap();
     assert!(replay["frames"].as_array().unwrap().last().unwrap().to_string().contains("3000"));
+}
+
+#[test]
+fn a_feed_skips_the_times_that_the_run_will_never_reach_and_says_why() {
+    let scratch = Scratch::with(chain(2, ""));
+    let lab = Lab::up(&scratch, "out", "t.yaml --duration 1h");
+    let rows =
+        String::from_iter((0..5000).map(|step| format!("{},n-2,1,0\n", 1_767_225_600 + step)));
+    let outcome =
+        feed(&scratch, format!("time,node,x,y\n{rows}0,n-2,7,0\n")).exits_with(2).says(&[
+            "line 2: this time seems to count from 1970",
+            "subtract",
+            "line 12: the same again",
+            "skipped 5000 wrong lines",
+        ]);
+    assert!(!outcome.stderr.contains("line 13:"), "{}", outcome.stderr);
+    assert_eq!(cells(&row(&lab.command("positions", &[]).stdout, "n-2"), ["x"]), [7.0]);
+    // The first time is in milliseconds.
+    let input = "time,node,x,y\n1767225600000,n-2,1,0\n{\"at\": \"61min\", \"node_down\": \"n-1\"}";
+    feed(&scratch, input).exits_with(2).says(&[
+        "line 2: this time seems to count from 1970",
+        "line 3: this time is after the run's end at 3600s",
+        "`duration`",
+    ]);
+}
+
+#[test]
+fn a_feed_says_which_line_it_has_to_wait_for() {
+    let scratch = Scratch::with(chain(2, ""));
+    let _lab = Lab::up(&scratch, "out", "t.yaml");
+    scratch.write("input", "n-2,1,0\n{\"at\": \"1d\", \"node_down\": \"n-1\"}\n");
+    scratch.write("said", "");
+    scratch.write("redirect", "exec \"$@\" <input 2>said");
+    let _feed = scratch.start_with_prefix("sh redirect", "feed --lab out", &[]);
+    wait_until("the feed has said what it waits for", || {
+        scratch.read("said").contains("line 2: waiting for its time, 86400s after the start")
+    });
+}
+
+#[tokio::test]
+async fn a_watching_client_gets_every_event_of_a_large_batch_in_order() {
+    const EVENTS: usize = 20_000;
+    let scratch = Scratch::with(chain(2, ""));
+    let lab = Lab::up(&scratch, "out", "t.yaml");
+    let socket = lab.status()["lab"]["socket"].as_str().unwrap().to_owned();
+    let mut client = TestbedClient::new(connect(socket.as_ref()).await.unwrap());
+    let watch = wait_for("the watch", client.watch(api::WatchRequest {})).await;
+    let mut lines = watch.unwrap().into_inner();
+    let event = |x| api::Event {
+        action: Some(Action::Yaml(format!("move: {{ node: n-2, to: [{x}, 0] }}"))),
+        ..Default::default()
+    };
+    let batch = api::Events { events: (0..EVENTS).map(event).collect() };
+    wait_for("the batch", client.apply_events(batch)).await.unwrap();
+    for x in 0..EVENTS {
+        let line = wait_for("an event", lines.message()).await.unwrap().unwrap();
+        assert_eq!(line.kind, "move");
+        assert_eq!(line.json.parse::<Value>().unwrap()["move"]["to"][0], x.to_string());
+    }
 }
 
 #[test]

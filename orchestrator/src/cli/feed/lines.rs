@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use hoplab_proto::Instant;
 use hoplab_proto::contract::api::{self, event::Action, r#move::Place};
 use hoplab_proto::units::Meters;
+use serde::Deserialize;
 use serde_json::Value;
 
 use crate::error::InputError;
@@ -84,7 +85,13 @@ fn json_event(line: &str) -> Result<api::Event, InputError> {
     let keys: serde_json::Map<_, _> = serde_json::from_str(line)
         .map_err(|error| InputError::new(format!("this is not JSON: {error}")))?;
     if !keys.contains_key("node") && !keys.contains_key("from") {
-        return Ok(api::Event { action: Some(Action::Yaml(line.into())), ..Default::default() });
+        // The lab reads the time from the text. This copy explains a long wait for it.
+        let at = keys.get("at").and_then(|at| Instant::deserialize(at).ok());
+        return Ok(api::Event {
+            at_s: at.map(Instant::as_secs_f64),
+            action: Some(Action::Yaml(line.into())),
+            ..Default::default()
+        });
     }
     let cells =
         keys.into_iter().filter(|(_, value)| !value.is_null()).map(|(key, value)| match value {

@@ -157,7 +157,8 @@ pub fn path_from_message(from: String, to: String, message: api::Path) -> Path {
     Path { from, to, time_s, is_whole, hops: hops.collect(), breaks_at, reason }
 }
 
-pub fn logged_event(line: &Value) -> api::LoggedEvent {
+pub fn logged_event(json: &str) -> api::LoggedEvent {
+    let line: Value = serde_json::from_str(json).unwrap_or_default();
     let [kind, node, app] =
         ["event", "node", "app"].map(|key| line[key].as_str().unwrap_or_default().into());
     api::LoggedEvent {
@@ -165,6 +166,6 @@ pub fn logged_event(line: &Value) -> api::LoggedEvent {
         kind,
         node,
         app,
-        json: line.to_string(),
+        json: json.into(),
     }
 }

@@ -1,7 +1,6 @@
 //! The `hoplab.api.v1.Testbed` service.
 
 use hoplab_proto::contract::api::{self, testbed_server::Testbed};
-use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
@@ -106,20 +105,8 @@ impl Testbed for Service {
     }
 
     async fn watch(&self, _: Request<api::WatchRequest>) -> Answer<Self::WatchStream> {
-        let mut lines = self.0.call(Call::Watch).await?;
-        stream(async move |out| {
-            loop {
-                match lines.recv().await {
-                    Ok(line) => drop(out.send(Ok(messages::logged_event(&line))).await),
-                    Err(RecvError::Closed) => return Ok(()),
-                    Err(RecvError::Lagged(_)) => {
-                        return Err(Status::resource_exhausted(
-                            "the reader has fallen too far behind",
-                        ));
-                    }
-                }
-            }
-        })
+        let watch = self.0.call(Call::Watch).await?;
+        stream(async move |out| watch.forward(&out, |line| Ok(messages::logged_event(line))).await)
     }
 
     async fn end(&self, request: Request<api::EndRequest>) -> Answer<api::EndResult> {

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use hoplab_proto::contract::v1;
 use hoplab_proto::{Instant, NodeId};
-use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
+use super::watchers::Watch;
 use crate::error::InputError;
 use crate::lab::requests::InspectRequest;
 use crate::results::{Host, Recorder, Summary};
@@ -22,6 +23,10 @@ const INSPECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The pause before events that the lab could not take yet are offered again.
 const SCHEDULE_RETRY: Duration = Duration::from_millis(20);
 
+/// The model time, almost 32 years, from which a fed time is taken to count from 1970. Every date
+/// since September 2001 is above it, in seconds or any smaller unit.
+const FIRST_UNIX_TIME: Instant = Instant::from_secs(1_000_000_000);
+
 /// The channel for an answer that may be an error.
 pub type Reply<T> = oneshot::Sender<Result<T, Status>>;
 /// The channel that carries captured packets to a client.
@@ -34,6 +39,24 @@ pub enum EventSource {
     User,
     /// A wrong event is skipped, a late one happens at once, and an early one has to wait.
     Feed,
+}
+
+/// Refuses a fed event's time if the run, which ends at `end`, will never reach it. The feed would
+/// otherwise wait for it, and hold back every later event.
+pub fn check_fed_time(at: Instant, end: Instant) -> Result<(), InputError> {
+    if at >= FIRST_UNIX_TIME {
+        return Err(InputError::new(
+            "this time seems to count from 1970, but a feed's times are seconds since the start \
+             of the run; subtract the time at which the recording starts, or leave the times out",
+        ));
+    }
+    if at > end {
+        return Err(InputError::new(format!(
+            "this time is after the run's end at {end}; a feed's times are seconds since the \
+             start of the run, so shift them, or give the run a longer `duration`"
+        )));
+    }
+    Ok(())
 }
 
 /// What has become of a batch of events.
@@ -56,7 +79,7 @@ pub enum Call {
     /// Starts to capture a node's packets.
     Capture(NodeId, CaptureSender, Reply<()>),
     /// Subscribes to the new lines of `events.jsonl`.
-    Watch(oneshot::Sender<broadcast::Receiver<serde_json::Value>>),
+    Watch(oneshot::Sender<Watch>),
     /// Says that the network has become routed.
     Routed(oneshot::Sender<()>),
     /// Says whether a check for recovery from faults, which began at `at`, has found the network

@@ -8,7 +8,7 @@ use tonic::Status;
 
 use super::state::Supervisor;
 use crate::error::InputError;
-use crate::lab::live::{EventSource, Scheduled, invalid_argument};
+use crate::lab::live::{EventSource, Scheduled, check_fed_time, invalid_argument};
 use crate::runtime::child::Child;
 use crate::topology::yaml::{Locations, Node};
 
@@ -43,6 +43,9 @@ impl Supervisor<'_> {
             let checked = written.and_then(|mut written| {
                 written.fill_from(&at_now);
                 let event = self.plan.event(&written, self.recorder.new_event_id())?;
+                if is_feed && event.at > now {
+                    check_fed_time(event.at, self.plan.end())?;
+                }
                 // The time may have been rounded down on its way through text.
                 let is_in_time = is_feed || event.at + Duration::from_nanos(1_000) >= now;
                 Locations::of(&Node::single("event", &written)).require(

@@ -123,10 +123,7 @@ impl Supervisor<'_> {
                     self.recorder.checkpoint(self.now(), host)?;
                 }
             }
-            for line in self.recorder.take_logged() {
-                // Sending fails only if no client is watching.
-                self.watchers.send(line).ok();
-            }
+            self.watchers.send(self.recorder.take_logged());
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use super::phase::{Ending, Phase};
 use crate::lab::child_table::ChildTable;
 use crate::lab::freezes::Freezes;
 use crate::lab::host_meter::HostMeter;
+use crate::lab::live::Watchers;
 use crate::lab::options::RunOptions;
 use crate::lab::remote_access::RemoteAccess;
 use crate::lab::requests::Requests;
@@ -28,9 +29,6 @@ const LEAD_TIME_PER_CHILD: Duration = Duration::from_micros(500);
 /// The part of the lead time that does not depend on the number of children.
 const BASE_LEAD_TIME: Duration = Duration::from_millis(20);
 
-/// How far a client that watches the lab may fall behind.
-const MAX_UNWATCHED_EVENTS: usize = 4096;
-
 /// Supervises one lab, and owns all of the lab's state.
 pub struct Supervisor<'a> {
     pub(super) plan: &'a Plan,
@@ -47,7 +45,7 @@ pub struct Supervisor<'a> {
     pub(super) phase: Phase,
     pub(super) ending: Ending,
     /// Passes each new line of `events.jsonl` to the clients that watch the lab.
-    pub(super) watchers: tokio::sync::broadcast::Sender<serde_json::Value>,
+    pub(super) watchers: Watchers,
     pub(super) gates: ClosedGates<'a>,
     /// The model time at which the run ends. An early shutdown brings it forward.
     pub(super) end: Instant,
@@ -83,7 +81,7 @@ impl<'a> Supervisor<'a> {
             freezes: Freezes::new(options.speed),
             phase: Phase::Starting,
             ending: Ending::AsPlanned,
-            watchers: tokio::sync::broadcast::Sender::new(MAX_UNWATCHED_EVENTS),
+            watchers: Watchers::default(),
             gates: ClosedGates::default(),
             state,
             end: plan.end(),
