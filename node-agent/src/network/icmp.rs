@@ -70,7 +70,8 @@ impl IcmpGenerator {
     /// Whether Linux would send an error from `from` about the packet with these `headers` now.
     ///
     /// Each "unreachable" undoes one step of TCP's back-off (RFC 6069, section 4.2). A connection
-    /// that got one for every segment would retransmit at its shortest timeout throughout an outage.
+    /// that got one for every segment would retransmit at its shortest timeout all through an
+    /// outage.
     fn is_due(
         &mut self,
         now: Instant,
@@ -97,9 +98,9 @@ impl IcmpGenerator {
 
     /// Builds an ICMP error from the address `from` about a dropped unicast packet.
     ///
-    /// Returns `None` if the error is [not due](Self::is_due), or if RFC 1812, section 4.3.2.7, forbids an
-    /// error: the packet is itself an ICMP error, has no unicast source, or is a fragment other
-    /// than the first.
+    /// Returns `None` if the error is [not due](Self::is_due), or if RFC 1812, section 4.3.2.7,
+    /// forbids an error: the packet is itself an ICMP error, has no unicast source, or is a
+    /// fragment other than the first.
     pub fn build_error(
         &mut self,
         now: Instant,

@@ -190,7 +190,7 @@ impl<'a> Replay<'a> {
     }
 
     /// Whether `station` has really missed a slot whose mean signal was enough, for a reason that
-    /// has not been taken away: a fade, an obstacle that remains, or the end of a shortened CB slot.
+    /// has not been taken away: a fade, an obstacle that remains, or a shortened CB slot.
     fn has_had_its_chance(&self, ctx: &mut MacContext, station: Station) -> bool {
         let course = self.course;
         let missed_slots = self.decodes_by[station.index()].unwrap_or(course.first_senders.len());

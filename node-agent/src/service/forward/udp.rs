@@ -23,7 +23,7 @@ use crate::service::side_channel::{read_message, write_message};
 const MAX_WAITING_BYTES: usize = 16 << 20;
 /// What a waiting datagram takes beyond its payload, so that empty datagrams are bounded too.
 const DATAGRAM_OVERHEAD_BYTES: usize = 64;
-/// The receive buffer that is asked of the kernel. It holds a burst until the forward's thread runs.
+/// The receive buffer that is asked of the kernel, to hold a burst until the forward's thread runs.
 const SOCKET_BUFFER_BYTES: usize = 8 << 20;
 /// The largest UDP payload.
 const MAX_DATAGRAM: usize = u16::MAX as usize;
