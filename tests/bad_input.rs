@@ -135,6 +135,16 @@ fn a_mistake_in_a_very_long_line_gets_its_place_and_a_short_excerpt() {
 }
 
 #[test]
+fn a_mistake_in_a_graph_of_one_long_line_gets_its_column() {
+    let scratch = Scratch::with("networks: { r: { waveform: wb-tdma } }\ngraph: { file: g.json }");
+    let start =
+        format!(r#"{{"label": "{}", "links": [{{"source": 1, "target": }}"#, "é".repeat(99));
+    scratch.write("g.json", format!("{start}]}}"));
+    let column = format!("g.json:1: expected value, in column {}", start.chars().count());
+    scratch.hoplab("check t.yaml").exits_with(2).says(&[&column, r#""source": 1, "target": }`"#]);
+}
+
+#[test]
 fn check_prints_a_value_that_is_wider_than_65535_columns() {
     let nodes = vec!["hq"; 20_000].join(", ");
     let printed =

@@ -153,6 +153,23 @@ impl FileLink {
     }
 }
 
+/// Words an error in JSON. A graph is often one long line, whose number alone says nothing.
+fn json_error(text: &str, error: &serde_json::Error) -> Error {
+    const LONG_LINE_BYTES: usize = 160;
+    const EXCERPT_BYTES: usize = 30;
+    let message = error.to_string();
+    let mut cause = message.split(" at line ").next().unwrap_or_default().to_owned();
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    if line.len() > LONG_LINE_BYTES {
+        // The parser's column counts bytes, up to the last one that it has read.
+        let read = &line[..line.ceil_char_boundary(error.column())];
+        let excerpt = &read[read.ceil_char_boundary(read.len().saturating_sub(EXCERPT_BYTES))..];
+        let excerpt = excerpt.replace(char::is_control, " ");
+        cause += &format!(", in column {}, at the end of `{excerpt}`", read.chars().count());
+    }
+    Error::new(cause).at(error.line() as u64)
+}
+
 /// Parses a file's text.
 pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Graph, Error> {
     let file: File =
@@ -161,8 +178,7 @@ pub fn parse(text: &str, warnings: &mut Warnings) -> Result<Graph, Error> {
                 Some(format) => Error::new(format!(
                     "the file is {format}; graphs are read from NetJSON and meshnet-lab files"
                 )),
-                None => Error::new(error.to_string().split(" at line ").next().unwrap_or_default())
-                    .at(error.line() as u64),
+                None => json_error(text, &error),
             }
         })?;
     ensure(file.collection.is_none(), || {

@@ -50,6 +50,8 @@ pub const INTERRUPTED_STATUS: u8 = 130;
 /// How many characters of each end of a very long message are kept. A message may quote a value,
 /// which can be megabytes long.
 const MESSAGE_END_CHARACTERS: usize = 1000;
+/// The same for an unknown name.
+const NAME_END_CHARACTERS: usize = 64;
 
 /// Where a value was written: a byte range of a file or of a command-line argument.
 ///
@@ -79,7 +81,8 @@ impl InputError {
         name: &str,
         known: impl IntoIterator<Item = S>,
     ) -> Self {
-        Self::new(format!("unknown {kind} `{name}`")).help(suggest(name, known))
+        let shown = without_middle(name, NAME_END_CHARACTERS);
+        Self::new(format!("unknown {kind} `{shown}`")).help(suggest(name, known))
     }
 
     /// Adds advice on how to correct the input.
