@@ -48,6 +48,15 @@ fn a_recording_that_was_killed_while_it_rotated_is_replayed_with_its_members() {
 }
 
 #[test]
+fn a_recorded_time_that_is_not_a_number_is_refused() {
+    let packets = format!("{PACKETS}NaN,n-1,n-2,udp,7,be,4,99,71\n");
+    replaying(&[("app_packets.csv", packets), ("app_groups.csv", GROUPS.into())])
+        .hoplab("check t.yaml")
+        .exits_with(2)
+        .says(&["app_packets.csv:2: `NaN` is not a time"]);
+}
+
+#[test]
 fn a_recording_past_the_limit_is_replayed_up_to_it_with_a_warning() {
     let packets = |second| format!("{second},n-1,n-2,udp,7,be,4,99,71\n").repeat(1_000_000);
     let scratch = replaying(&[

@@ -8,7 +8,7 @@ use hoplab_formats::capture::MAX_DATAGRAMS;
 use hoplab_formats::{Error, Warnings};
 use hoplab_proto::Dscp;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::common::format::count;
 
@@ -71,6 +71,7 @@ impl Discarded {
 /// One packet that an application sent.
 #[derive(Deserialize)]
 pub struct PacketRow {
+    #[serde(deserialize_with = "finite_time")]
     pub time_s: f64,
     pub from: String,
     /// The destination, as `Plan::host_name` names it.
@@ -86,10 +87,18 @@ pub struct PacketRow {
 /// A node's joining or leaving of a multicast group.
 #[derive(Deserialize)]
 pub struct GroupRow {
+    #[serde(deserialize_with = "finite_time")]
     pub time_s: f64,
     pub node: String,
     pub group: IpAddr,
     pub joined: bool,
+}
+
+fn finite_time<'de, D: Deserializer<'de>>(cell: D) -> Result<f64, D::Error> {
+    match f64::deserialize(cell)? {
+        seconds if seconds.is_finite() => Ok(seconds),
+        other => Err(serde::de::Error::custom(format!("`{other}` is not a time"))),
+    }
 }
 
 /// The applications' traffic of one run.
