@@ -194,3 +194,32 @@ impl<'a> Paths<'a> {
         tree
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::topology::{self, yaml};
+
+    /// The peak load on a network that has a flow of the same rate for each of these periods.
+    fn peak(periods: &[(u32, u32)]) -> f64 {
+        let mut text = String::from(
+            "networks: { r: { waveform: wb-tdma } }\nnodes: { n: { networks: r, count: 2 } }\ntraffic:",
+        );
+        for (start, stop) in periods {
+            let keys = format!("from: n-1, to: n-2, rate: 1/s, start: {start}s, stop: {stop}s");
+            text += &format!("\n  f{start}: {{ {keys} }}");
+        }
+        let plan = topology::plan(yaml::parse("t", &text).unwrap(), Path::new("t"), None).unwrap();
+        peaks(&plan).1[&NetworkId(0)]
+    }
+
+    #[test]
+    fn only_flows_that_overlap_within_the_run_add_up() {
+        let one = peak(&[(0, 10)]);
+        assert_eq!(peak(&[(10, 20), (0, 10)]), one);
+        assert_eq!(peak(&[(0, 10), (9, 20), (15, 30)]), 2.0 * one);
+        assert_eq!(peak(&[(0, 99), (60, 99)]), one);
+    }
+}
