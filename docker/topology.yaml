@@ -223,3 +223,4 @@ traffic:
   orders: { from: alpha-1, to: all, mode: multicast, rate: 0.5/s, size: 200, start: 35s, stop: 88s }
 expect: { traffic.pdr: { min: 0.99 } }
 seed: 1
+recording: true

@@ -28,7 +28,7 @@ const RELEASED_KEYS: &str = "\
     topology_hold_time ttl_increment ttl_start ttl_threshold weight willingness";
 
 /// The keys and values that the text leaves out even where the user has written them.
-const OMITTED: [(&str, &str); 9] = [
+const OMITTED: [(&str, &str); 10] = [
     ("loss", "0"),
     ("duplicate", "0"),
     ("summary_interval", "20s"),
@@ -38,6 +38,7 @@ const OMITTED: [(&str, &str); 9] = [
     ("priorities", "rfc4594"),
     ("delay", "0s"),
     ("jitter", "0s"),
+    ("recording", "true"),
 ];
 
 /// Returns the identifying text of a resolved topology.
