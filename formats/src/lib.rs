@@ -50,6 +50,8 @@ pub mod curves;
 pub mod eel;
 mod error;
 pub mod ethernet;
+#[doc(hidden)]
+pub mod flow_header;
 pub mod geo;
 pub mod graph;
 pub mod ip;

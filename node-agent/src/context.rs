@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_formats::ip::Headers;
+use hoplab_formats::ip::{Headers, UDP};
 use hoplab_proto::contract::v1::Cause;
-use hoplab_proto::internal::stats::StatsCollector;
-use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, RadioFrame};
+use hoplab_proto::internal::stats::{PacketDrop, StatsCollector};
+use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, PacketId, RadioFrame};
 use ipnet::Ipv4Net;
 
 use crate::ip::Packet;
@@ -27,6 +27,38 @@ pub enum ToKernel {
     Datagram(Ipv4Addr, Bytes),
 }
 
+/// A tracked packet that has reached the node whole, and that a program has yet to read.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "service"), expect(dead_code, reason = "only the agent has a kernel"))]
+pub struct Arrival {
+    pub id: PacketId,
+    pub service: Service,
+}
+
+/// The kind of socket that must be open for a packet to be read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Service {
+    /// A UDP socket. The port is unknown for a datagram in fragments.
+    Udp { port: Option<u16>, is_ipv6: bool },
+    /// A TCP socket that listens for connections.
+    TcpListener { port: Option<u16> },
+    /// None, or one that the kernel answers for, as for ICMP and within a TCP connection.
+    Other,
+}
+
+impl Service {
+    fn of(headers: &Headers) -> Self {
+        let port = headers.ports().map(|(_, to)| to);
+        if headers.protocol == UDP {
+            Self::Udp { port, is_ipv6: headers.destination.is_ipv6() }
+        } else if headers.tcp().is_some_and(|segment| segment.syn && !segment.ack) {
+            Self::TcpListener { port }
+        } else {
+            Self::Other
+        }
+    }
+}
+
 /// The clock, output queues and statistics of a node, which the node lends to its layers with each
 /// input. Unlike the layers, the context survives when the node is switched off.
 pub struct NodeContext {
@@ -38,8 +70,9 @@ pub struct NodeContext {
     pub arrival_time: Instant,
     /// The frames waiting for the radios, each with the model time at which it was sent.
     pub frames: VecDeque<(Instant, RadioFrame)>,
-    /// The packets waiting for the kernel, or `None` if the node has no network namespace.
-    pub to_kernel: Option<VecDeque<ToKernel>>,
+    /// The packets waiting for the kernel, each with the arrival that it completes. `None` if the
+    /// node has no network namespace.
+    pub to_kernel: Option<VecDeque<(ToKernel, Option<Arrival>)>>,
     pub stats: StatsCollector,
     pub is_capturing: bool,
     pub sink: Sink,
@@ -82,10 +115,9 @@ impl NodeContext {
         cause: Cause,
         packet: DroppedPacket,
     ) {
-        self.stats.record_drop(time, network, envelope.class, cause);
-        if let Some(id) = envelope.id {
-            self.stats.record_loss(time, id, self.id, cause);
-        }
+        let flow_sent_at = envelope.class.flow().and_then(|_| packet.flow_sent_at());
+        let dropped = PacketDrop { node: self.id, network, envelope, flow_sent_at, cause };
+        self.stats.record_dropped_packet(time, dropped);
         logging::packet_dropped(time, envelope.class, cause, packet);
     }
 
@@ -97,15 +129,16 @@ impl NodeContext {
         }
     }
 
-    /// Reports that the packet in the frame being handled has reached this node, if it is tracked.
-    /// Returns whether it belongs to a built-in flow, and so is not for the kernel.
-    pub fn track_arrival(&mut self, envelope: Envelope, packet: &[u8]) -> bool {
-        let Some(id) = envelope.id else { return false };
-        if Headers::parse(packet).is_some_and(|headers| self.tracker.handle_incoming(id, &headers))
-        {
-            self.stats.record_arrival(self.now, id, self.arrival_time);
+    /// Reports that the packet in the frame being handled has reached this node, if it is tracked
+    /// and is now whole.
+    pub fn track_arrival(&mut self, envelope: Envelope, packet: &[u8]) -> Option<Arrival> {
+        let id = envelope.id?;
+        let headers = Headers::parse(packet)?;
+        if !self.tracker.handle_incoming(id, &headers) {
+            return None;
         }
-        envelope.class != Class::Application
+        self.stats.record_arrival(self.now, id, self.arrival_time);
+        Some(Arrival { id, service: Service::of(&headers) })
     }
 
     /// Offers a packet that is addressed to this node to the traffic sink. Returns whether it
@@ -119,8 +152,13 @@ impl NodeContext {
 
     /// Queues a packet for the kernel, or discards it if the node has no network namespace.
     pub fn send_to_kernel(&mut self, item: ToKernel) {
+        self.deliver_to_kernel(item, None);
+    }
+
+    /// Queues a packet for the kernel, with the arrival that has been reported for it, if any.
+    pub fn deliver_to_kernel(&mut self, item: ToKernel, arrival: Option<Arrival>) {
         if let Some(queue) = &mut self.to_kernel {
-            queue.push_back(item);
+            queue.push_back((item, arrival));
         }
     }
 }

@@ -4,6 +4,7 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use etherparse::Ethernet2Header;
+use hoplab_formats::flow_header::FlowHeader;
 use hoplab_formats::ip::packet::{Addresses, addresses as ip_addresses};
 use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::{Class, Instant, RadioFrame};
@@ -28,7 +29,7 @@ pub fn enter_mesh(interface: &InterfaceSettings) -> EnteredSpan {
     debug_span!("mesh", network = %interface.name).entered()
 }
 
-/// What is known of a dropped packet. It is only parsed if the drop is logged.
+/// What is known of a dropped packet. It is only parsed if the drop is logged, or is a flow's loss.
 #[derive(Clone, Copy)]
 pub enum DroppedPacket<'a> {
     /// An IP packet, which may be malformed.
@@ -37,11 +38,21 @@ pub enum DroppedPacket<'a> {
     Ethernet(&'a [u8]),
     /// A radio frame, with the node's interface on the frame's network if it has one.
     Frame(&'a RadioFrame, Option<&'a InterfaceSettings>),
-    /// A packet whose bytes the node no longer has.
-    Unknown,
+    /// A packet that went into the node's kernel, so that the node no longer has its bytes.
+    InKernel { flow_sent_at: Option<Instant> },
 }
 
 impl DroppedPacket<'_> {
+    /// Returns when the packet was sent, if it belongs to a built-in flow.
+    pub fn flow_sent_at(self) -> Option<Instant> {
+        match self {
+            Self::Ip(packet) => FlowHeader::sent_at(packet),
+            Self::Ethernet(frame) => FlowHeader::sent_at(frame.get(Ethernet2Header::LEN..)?),
+            Self::Frame(frame, _) => FlowHeader::sent_at(frame.ip_packet()?),
+            Self::InKernel { flow_sent_at } => flow_sent_at,
+        }
+    }
+
     /// Returns the packet's IP source and destination. For a radio frame with no IP packet in it,
     /// these are the addresses of the stations that the frame went between.
     fn addresses(self) -> Option<Addresses<IpAddr>> {
@@ -56,7 +67,7 @@ impl DroppedPacket<'_> {
                     Some(Addresses { source, destination: to.into() })
                 })
             }
-            Self::Unknown => None,
+            Self::InKernel { .. } => None,
         }
     }
 }

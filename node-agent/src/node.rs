@@ -13,7 +13,7 @@ use hoplab_proto::{Class, FlowId, Instant, NetworkId, RadioFrame, RadioNotice};
 use smallvec::SmallVec;
 use tracing::debug;
 
-use crate::context::{NodeContext, ToKernel};
+use crate::context::{Arrival, NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
@@ -50,6 +50,7 @@ impl Node {
     /// then continue their schedules, without sending the packets that were due earlier.
     pub fn from_settings(now: Instant, settings: NodeSettings) -> Self {
         let addresses = Vec::from_iter(settings.addresses());
+        let sink = Sink::new(settings.sinks.clone(), addresses[0].addr());
         let mut node = Self {
             main_address: addresses[0],
             network: None,
@@ -57,7 +58,7 @@ impl Node {
             next_source_timeout: Instant::ZERO,
             sources: Vec::new(),
             scripts: Vec::new(),
-            context: NodeContext::new(settings.id, &addresses, Sink::new(settings.sinks.clone())),
+            context: NodeContext::new(settings.id, &addresses, sink),
             next_timeout: Instant::ZERO,
             settings,
         };
@@ -267,7 +268,7 @@ impl Node {
                 source.skip();
                 continue;
             };
-            let generated = source.generate(now, address, &mut self.context.stats);
+            let generated = source.generate(address, &mut self.context.stats);
             network.send(&mut self.context, generated);
         }
         for script in &mut self.scripts {
@@ -362,6 +363,11 @@ impl Node {
     /// Returns the next packet for the node's kernel. There is never one unless
     /// [`NodeSettings::has_kernel`] is set.
     pub fn poll_kernel(&mut self) -> Option<ToKernel> {
+        self.poll_kernel_with_arrival().map(|(item, _)| item)
+    }
+
+    /// Returns the next packet for the node's kernel, with the arrival that it completes, if any.
+    pub(crate) fn poll_kernel_with_arrival(&mut self) -> Option<(ToKernel, Option<Arrival>)> {
         self.context.to_kernel.as_mut()?.pop_front()
     }
 

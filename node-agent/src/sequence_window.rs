@@ -1,5 +1,5 @@
-//! Detects duplicates among one sender's packets, by a sliding window over their 16-bit sequence
-//! numbers.
+//! Detects duplicates among one station's floods in a mesh, by a sliding window over their 16-bit
+//! sequence numbers.
 
 /// How many sequence numbers the window covers, counting back from the newest. This is twice what a
 /// radio's queue holds, so a duplicate arrives while its number is still in the window.

@@ -4,8 +4,9 @@
 //! the log uses the names in the user's topology. `tracing` evaluates an event's fields only if the
 //! event is enabled, so nothing here allocates while debug logging is off.
 
+use hoplab_formats::flow_header::FlowHeader;
 use hoplab_proto::contract::v1::Cause;
-use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId};
+use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, RadioFrame};
 use tracing::debug;
 
 use crate::event::{EventKind, MediumEvent};
@@ -22,7 +23,24 @@ pub struct DroppedFrame {
     /// The frame's network, or `None` if the frame was refused before it reached a radio.
     pub network: Option<NetworkId>,
     pub envelope: Envelope,
+    /// When the frame's packet was sent, if it belongs to a unicast flow.
+    pub flow_sent_at: Option<Instant>,
     pub cause: Cause,
+}
+
+impl DroppedFrame {
+    /// Describes a frame that `node` held, on the frame's own network and without its addressee.
+    pub fn new(node: NodeId, frame: &RadioFrame, cause: Cause) -> Self {
+        let flow_packet = frame.class.flow().and_then(|_| frame.ip_packet());
+        Self {
+            node,
+            to: None,
+            network: Some(frame.network),
+            envelope: frame.envelope(),
+            flow_sent_at: flow_packet.and_then(FlowHeader::sent_at),
+            cause,
+        }
+    }
 }
 
 /// Writes the medium's log events, with the names of nodes and networks.

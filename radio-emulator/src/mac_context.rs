@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use hoplab_proto::contract::v1::{Cause, LinkTally};
-use hoplab_proto::internal::stats::StatsCollector;
+use hoplab_proto::internal::stats::{PacketDrop, StatsCollector};
 use hoplab_proto::{
     Class, Duration, Instant, LinkFeedback, NetworkId, NodeId, RadioFrame, RadioNotice, Seed,
     Station,
@@ -82,11 +82,9 @@ impl SharedMedium {
     /// service drops goes through this method, so that the log agrees with the statistics.
     pub fn record_drop(&mut self, now: Instant, dropped: DroppedFrame) {
         self.log.frame_dropped(now, &dropped);
-        let DroppedFrame { node, to, network, envelope, cause } = dropped;
-        self.stats.record_drop(now, network, envelope.class, cause);
-        if let Some(id) = envelope.id {
-            self.stats.record_loss(now, id, node, cause);
-        }
+        let DroppedFrame { node, to, network, envelope, flow_sent_at, cause } = dropped;
+        let packet = PacketDrop { node, network, envelope, flow_sent_at, cause };
+        self.stats.record_dropped_packet(now, packet);
         LinkStats::count_drop(self.links.link(network, node, to), cause);
     }
 
@@ -99,12 +97,8 @@ impl SharedMedium {
         cause: Cause,
     ) {
         if frame.to.is_some() {
-            let network = Some(frame.network);
-            let envelope = frame.envelope();
-            self.record_drop(
-                now,
-                DroppedFrame { node: from, to: Some(to), network, envelope, cause },
-            );
+            let dropped = DroppedFrame::new(from, &frame, cause);
+            self.record_drop(now, DroppedFrame { to: Some(to), ..dropped });
         }
     }
 
@@ -135,8 +129,8 @@ impl SharedMedium {
                 at if at == now => self.notify(now, to, RadioNotice::Frame(frame)),
                 at => self.impairer.delay(at, Delivery { from, to, frame }),
             }
-            // A copy has no id and belongs to no flow, so that the packet is counted only once.
-            delivery.frame.id = None;
+            // A copy belongs to no flow, so that only the original can count as the flow's loss. It
+            // keeps its id, by which the orchestrator gives a tracked packet one outcome.
             if let Class::Traffic(flow) = &mut delivery.frame.class {
                 *flow = None;
             }
@@ -410,11 +404,8 @@ impl MacContext<'_> {
         let frame = &outgoing.frame;
         let members = &self.radios.members;
         let dropped = DroppedFrame {
-            node: members[frame.from.index()],
             to: frame.to.and_then(|to| members.get(to.index()).copied()),
-            network: Some(frame.network),
-            envelope: frame.envelope(),
-            cause,
+            ..DroppedFrame::new(members[frame.from.index()], frame, cause)
         };
         self.shared.record_drop(self.now, dropped);
     }

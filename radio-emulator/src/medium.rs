@@ -141,14 +141,8 @@ impl Medium {
     pub fn handle_radio_frame(&mut self, at: Instant, node: NodeId, mut frame: RadioFrame) {
         self.handle_timeout(at);
         let Some(&station) = self.stations.get(&(node, frame.network)) else {
-            let dropped = DroppedFrame {
-                node,
-                to: None,
-                network: None,
-                envelope: frame.envelope(),
-                cause: Cause::Malformed,
-            };
-            return self.record_drop(self.now, dropped);
+            let dropped = DroppedFrame::new(node, &frame, Cause::Malformed);
+            return self.record_drop(self.now, DroppedFrame { network: None, ..dropped });
         };
         frame.from = station;
         let is_on = self.shared.channel.is_on(node);

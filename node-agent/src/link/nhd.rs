@@ -202,7 +202,8 @@ mod tests {
         let mut interface = InterfaceSettings::first_of(10);
         interface.frame_length = Duration::from_secs(1);
         let mut nhd = Nhd::new(Instant::ZERO, 2, &interface);
-        let mut context = NodeContext::new(interface.node, &[], Sink::new(vec![]));
+        let mut context =
+            NodeContext::new(interface.node, &[], Sink::new(vec![], interface.address().addr()));
         let mut link =
             LinkContext { now: Instant::ZERO, interface: &interface, node: &mut context };
         for (round, (our_state, peers)) in [

@@ -11,6 +11,7 @@
 //! [`KernelAccount`] keeps count of the packets that pass into and out of the kernel.
 
 mod account;
+mod fingerprint;
 mod mac_table;
 mod port;
 mod transit;
@@ -24,11 +25,10 @@ use hoplab_routing::Router;
 use super::interface::Interface;
 use super::layer::NetworkLayer;
 use crate::context::{NodeContext, ToKernel};
-use crate::ethernet;
 use crate::ip::Packet;
 use crate::logging::DroppedPacket;
 use crate::traffic::GeneratedPacket;
-use account::KernelAccount;
+use account::{ForKernel, KernelAccount};
 use port::Port;
 
 /// Passes packets between each of a node's radios and the TAP device with the same index.
@@ -66,7 +66,7 @@ impl NetworkLayer for TapBridge {
             // The agent sends the payload from a socket, and the kernel chooses the next hop.
             let datagram = Packet::parse(&packet).and_then(|packet| packet.udp());
             let payload = packet.slice_ref(datagram.map_or(&[], |(_, payload)| payload));
-            self.account.count_entry(envelope);
+            self.account.handle_generated(context, envelope, &packet);
             context.send_to_kernel(ToKernel::Datagram(destination, payload));
         }
     }
@@ -83,7 +83,7 @@ impl NetworkLayer for TapBridge {
             return;
         }
         let to = port.station_for(context.now, header.destination);
-        let envelope = self.account.handle_outgoing(context, network, to.is_some(), &frame);
+        let (envelope, frame) = self.account.handle_outgoing(context, network, to.is_some(), frame);
         let payload = port.payload_for_air(&header, to, &frame);
         port.interface.send(context, to, envelope, payload);
     }
@@ -96,12 +96,10 @@ impl NetworkLayer for TapBridge {
         };
         let frame = port.frame_for_kernel(context.now, &received);
         let is_broadcast = received.to.is_none();
-        let is_consumed = ethernet::ip_packet(&frame).is_some_and(|packet| {
-            self.account.handle_incoming(context, envelope, is_broadcast, packet)
-        });
-        if !is_consumed {
-            self.account.count_entry(envelope);
-            context.send_to_kernel(ToKernel::Device(interface, frame));
+        if let Some(ForKernel { frame, arrival }) =
+            self.account.handle_incoming(context, envelope, is_broadcast, frame)
+        {
+            context.deliver_to_kernel(ToKernel::Device(interface, frame), arrival);
         }
     }
 

@@ -11,7 +11,7 @@ use hoplab_proto::{Duration, Instant};
 use hoplab_routing::{FloodSet, FloodState};
 
 use crate::ip::Packet;
-use crate::traffic::sent_at;
+use crate::traffic;
 
 /// How long a packet is remembered. This is about as long as a small packet waits in a full data
 /// queue of the slowest radio preset.
@@ -32,7 +32,8 @@ type PacketId = (u64, u64);
 /// Returns the source and the id under which a packet is remembered. The hash never leaves the
 /// node, so it need not be the RFC's SHA-1.
 fn key(packet: &Packet) -> (Ipv4Addr, PacketId) {
-    let order = sent_at(packet).map_or(packet.identification().into(), Instant::as_nanos);
+    let sent = traffic::header_of(packet).map(|header| header.sent.as_nanos());
+    let order = sent.unwrap_or(packet.identification().into());
     (packet.source, (order, rustc_hash::FxBuildHasher.hash_one(packet.immutable_parts())))
 }
 

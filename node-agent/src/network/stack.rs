@@ -27,7 +27,7 @@ use crate::ip::{Datagram, Packet};
 use crate::link::ReceivedPacket;
 use crate::logging::{self, DroppedPacket};
 use crate::settings::NodeSettings;
-use crate::traffic::GeneratedPacket;
+use crate::traffic::{GeneratedPacket, is_scripted};
 
 /// The reason that is logged for an IPv6 packet.
 const NO_IPV6: &str = "the built-in routers carry IPv6 only with `ipv6: true`";
@@ -436,7 +436,7 @@ impl IpStack {
             Scope::Link(_) => self.copy_to_equipment(context, interface, &received.packet),
             Scope::Local => {}
         }
-        let is_scripted = context.track_arrival(envelope, packet.as_bytes());
+        let arrival = context.track_arrival(envelope, packet.as_bytes());
         match packet.udp() {
             Some((port, payload)) if Some(port) == self.router.port() && !packet.is_ipv6() => {
                 let origin = Origin {
@@ -460,8 +460,8 @@ impl IpStack {
                     self.router.handle_delivery(context.now, &traffic);
                 }
                 let unicast = matches!(scope, Scope::Local).then_some(envelope.class);
-                if !(is_scripted || context.deliver_to_sink(&packet, unicast)) {
-                    context.send_to_kernel(ToKernel::Device(0, received.packet));
+                if !(is_scripted(envelope) || context.deliver_to_sink(&packet, unicast)) {
+                    context.deliver_to_kernel(ToKernel::Device(0, received.packet), arrival);
                 }
             }
         }

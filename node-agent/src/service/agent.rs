@@ -20,7 +20,9 @@ use tracing::debug;
 
 use super::forward::{ForwardEnd, Forwarder};
 use super::gps::NmeaServer;
+use super::handover::hand_over;
 use super::kernel::KernelDevices;
+use super::kernel_counters::KernelCounters;
 use super::kernel_tables::{self, KernelTables};
 use super::namespace;
 use super::neighbor_server::NeighborServer;
@@ -38,6 +40,11 @@ const ACCOUNT_SLACK: Duration = Duration::from_millis(100);
 /// The least time between one reconnection and the next. The orchestrator would take more frequent
 /// ones for a crash loop, and fail the run.
 const RECONNECT_INTERVAL: Duration = Duration::from_secs(8);
+/// The number of records of single packets at which an `Account` is sent at once, so that it stays
+/// far below the emulator's limit for a message.
+const MAX_PACKET_RECORDS: usize = 1 << 14;
+/// The least host time between two readings of the kernel's counters.
+const COUNTER_INTERVAL: Duration = Duration::from_secs(1);
 /// The number of waiting captured packets at which they are sent without waiting for a report.
 const MAX_CAPTURES: usize = 1 << 10;
 
@@ -141,6 +148,7 @@ async fn run_session(
         Ok((
             kernel,
             tables,
+            settings.has_kernel.then(|| KernelCounters::open(&settings)),
             settings.gps.filter(|_| settings.has_kernel).map(NmeaServer::listen).transpose()?,
             (settings.has_kernel && settings.serves_neighbors)
                 .then(NeighborServer::listen)
@@ -148,7 +156,7 @@ async fn run_session(
         ))
     })
     .await;
-    let (mut kernel, tables, gps, mut neighbor_server) =
+    let (mut kernel, tables, counters, gps, mut neighbor_server) =
         handshake.report_if_failed(devices).await?;
     kernel.plugs = handshake.report_if_failed(open_plugs(endpoint, &settings).await).await?;
     let _forwarder = handshake.report_if_failed(start_forwarder(endpoint, &settings)).await?;
@@ -173,6 +181,8 @@ async fn run_session(
         node,
         gps,
         tables: tables.unwrap_or_default(),
+        counter_deadline: if counters.is_some() { Instant::ZERO } else { Instant::NEVER },
+        counters: counters.unwrap_or_default(),
         external_radios,
         groups: BTreeSet::new(),
         session,
@@ -193,6 +203,7 @@ async fn run_session(
             .unwrap_or(Instant::NEVER)
             .min(agent.session.report_deadline())
             .min(neighbor_server.as_ref().map_or(Instant::NEVER, |server| server.next_send))
+            .min(agent.counter_wake())
             .min(agent.session.clock.at(agent.account_deadline));
         alarm.set_clock(agent.session.clock);
         // Frames go before timers, so that a delayed agent does not time out a neighbour whose
@@ -219,7 +230,10 @@ async fn run_session(
         }
         // What applications send after the end, such as TCP's FIN when they are stopped, is no part
         // of the run.
-        packet.take_if(|_| agent.session.clock.now() > last);
+        let mut taken_from = None;
+        if let Some((device, _)) = packet.take_if(|_| agent.session.clock.now() > last) {
+            taken_from = Some(device);
+        }
         // An application's packet advances the node's clock too, so the run-ahead limit holds it
         // back as it would a timer.
         if packet.is_some() {
@@ -227,15 +241,20 @@ async fn run_session(
             if let Some((device, bytes)) =
                 packet.take_if(|_| target_time <= agent.run_ahead.limit())
             {
+                taken_from = Some(device);
                 agent.node.handle_kernel(target_time, device, bytes);
                 if agent.node.poll_groups_changed() {
                     agent.update_groups();
                 }
             }
         }
-        while let Some(item) = agent.node.poll_kernel() {
-            kernel.write(item);
+        if taken_from.is_some_and(|device| kernel.is_tun_or_tap(device)) {
+            let now = agent.node.now();
+            agent.node.stats_mut().record_device_packet(now);
         }
+        hand_over(&mut agent.node, &kernel, &mut agent.counters);
+        // The device has counted a packet that is held back, and the node has not.
+        agent.read_counters_if_due(packet.is_none());
         if let Some(server) = &mut neighbor_server {
             server.send_if_due(agent.session.clock.now(), &mut agent.node);
         }
@@ -280,6 +299,9 @@ struct Agent {
     node: Node,
     gps: Option<NmeaServer>,
     tables: KernelTables,
+    counters: KernelCounters,
+    /// When the kernel's counters are next read, or `Instant::NEVER` if the node has no kernel.
+    counter_deadline: Instant,
     /// Under `protocol: external`, the network and the addresses of each radio.
     external_radios: Option<Vec<InterfaceSettings>>,
     /// The multicast groups that were last reported.
@@ -375,6 +397,30 @@ impl Agent {
         }
     }
 
+    /// When the agent must wake to read the kernel's counters. Only an `external` node's kernel can
+    /// lose packets without waking the agent, so any other idle node sleeps on.
+    fn counter_wake(&self) -> Instant {
+        let is_needed = self.external_radios.is_some() && self.radio.is_open();
+        if is_needed { self.counter_deadline } else { Instant::NEVER }
+    }
+
+    /// Reports the kernel's counters, at intervals and at the end of the run, if they can be
+    /// compared with the node's.
+    fn read_counters_if_due(&mut self, are_comparable: bool) {
+        if self.counter_deadline == Instant::NEVER || !self.radio.is_open() {
+            return;
+        }
+        let last = self.session.last_moment();
+        let now = self.session.clock.now();
+        if now < self.counter_deadline && self.node.now() < last {
+            return;
+        }
+        self.counter_deadline = now + self.session.clock.scale(COUNTER_INTERVAL);
+        if are_comparable && let Some(counters) = self.counters.poll_change() {
+            self.node.stats_mut().record_kernel_counters(now.min(last), counters);
+        }
+    }
+
     /// Takes the captured packets that are waiting, in the form that a report carries them.
     fn take_captures(&mut self) -> StatsCollector {
         let mut stats = StatsCollector::default();
@@ -399,6 +445,7 @@ impl Agent {
             self.account_deadline = due + clock.scale(ACCOUNT_DELAY);
         }
         let has_urgent_stats = self.account_deadline <= due + clock.scale(ACCOUNT_SLACK)
+            || self.node.stats_mut().packet_record_count() >= MAX_PACKET_RECORDS
             || (self.is_capturing_live && self.node.stats_mut().has_captures());
         if self.node.has_frames() || has_urgent_stats || wants_time || is_last {
             self.radio

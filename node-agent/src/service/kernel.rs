@@ -10,10 +10,10 @@ use std::task::Poll;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
+use hoplab_formats::flow_header::FlowHeader;
 use hoplab_proto::{Dscp, FlowId};
 use rtnetlink::packet_route::route::RouteScope;
 use rtnetlink::{Handle, LinkUnspec, RouteMessageBuilder};
-use tracing::debug;
 use tun_rs::{AsyncDevice, Layer};
 
 use super::device::create_device;
@@ -25,6 +25,12 @@ use crate::traffic;
 use crate::twin;
 
 const TUN_NAME: &str = "hop0";
+/// A TAP device's name is this, followed by the radio's number.
+const TAP_PREFIX: &str = "radio";
+/// How many packets a device holds until the agent reads them. A program can send faster than the
+/// agent reads, and the kernel's default of 500 would lose most of a burst that the radio's own
+/// queue has room for.
+const DEVICE_QUEUE_PACKETS: u32 = 8192;
 const LOOPBACK_INDEX: u32 = 1;
 /// The size of the read buffer. It fits the longest IP packet and an Ethernet header, in case an
 /// application raises a device's MTU.
@@ -55,6 +61,12 @@ pub struct KernelDevices {
 struct FlowMarking {
     dscp: Dscp,
     is_ipv6: bool,
+}
+
+/// Whether an agent gives this name to a device.
+pub fn is_own_device(name: &str) -> bool {
+    name == TUN_NAME
+        || name.strip_prefix(TAP_PREFIX).is_some_and(|rest| rest.parse::<u16>().is_ok())
 }
 
 /// Checks that this process can create a TUN device. The error says what the user can do about it.
@@ -88,11 +100,15 @@ impl KernelDevices {
 
     /// Creates a device and returns its interface index. The device is persistent, so that its
     /// addresses and the applications' sockets survive a restart of the agent.
-    fn add_device(&mut self, name: &str, layer: Layer) -> Result<u32> {
+    async fn add_device(&mut self, name: &str, layer: Layer, netlink: &Handle) -> Result<u32> {
         let device = create_device(name, layer)?;
         device.persist()?;
         let index = device.if_index()?;
         self.devices.push(device);
+        // A device that is up would drop the kernel's first packets while its queue is replaced.
+        let message = LinkUnspec::new_with_index(index).txqueuelen(DEVICE_QUEUE_PACKETS).build();
+        let request = netlink.link().set(message).execute();
+        request.await.with_context(|| format!("cannot lengthen the queue of the device {name}"))?;
         Ok(index)
     }
 
@@ -107,16 +123,19 @@ impl KernelDevices {
         let tun = if settings.routing.is_external() {
             None
         } else {
-            Some(self.add_device(TUN_NAME, Layer::L3)?)
+            Some(self.add_device(TUN_NAME, Layer::L3, netlink).await?)
         };
         for (number, interface) in settings.interfaces.iter().enumerate() {
             let message = match tun {
                 Some(index) => link(index)
                     .mtu(settings.interfaces.iter().map(|each| each.mtu).max().unwrap_or_default()
                         as u32),
-                None => link(self.add_device(&format!("radio{number}"), Layer::L2)?)
-                    .address(ethernet::mac_address(interface, interface.station).into())
-                    .mtu(interface.mtu as u32),
+                None => {
+                    let name = format!("{TAP_PREFIX}{number}");
+                    link(self.add_device(&name, Layer::L2, netlink).await?)
+                        .address(ethernet::mac_address(interface, interface.station).into())
+                        .mtu(interface.mtu as u32)
+                }
             };
             let message = message.build();
             let address = interface.address();
@@ -178,7 +197,7 @@ impl KernelDevices {
 
     /// Sends a packet of an `external` node's built-in flow through the kernel.
     fn send_datagram(&self, to: Ipv4Addr, payload: &[u8]) -> std::io::Result<usize> {
-        let flow = traffic::flow_of_payload(payload);
+        let flow = FlowHeader::of_payload(payload).map(|header| header.flow);
         let marking = flow.and_then(|flow| self.flows.get(&flow)).copied().unwrap_or_default();
         let socket = if marking.is_ipv6 { &self.socket_v6 } else { &self.socket };
         let socket = socket.as_ref().ok_or(ErrorKind::Unsupported)?;
@@ -217,23 +236,23 @@ impl KernelDevices {
         .await
     }
 
+    /// Whether the device with this index is a TUN or TAP device, and not a plug.
+    pub fn is_tun_or_tap(&self, device: usize) -> bool {
+        device < self.devices.len()
+    }
+
     /// Passes a packet to the kernel without blocking. The kernel may refuse it, for example when a
-    /// device is down or there is no route. That is the emulated node's own behaviour, so it is
-    /// logged and is not an error.
-    pub fn write(&self, item: ToKernel) {
-        let result = match item {
+    /// device is down or there is no route.
+    pub fn write(&self, item: ToKernel) -> std::io::Result<()> {
+        match item {
             ToKernel::Device(device, bytes) => {
                 match self.plugs.iter().find(|plug| plug.device == device) {
-                    Some(plug) => {
-                        plug.outgoing.try_send(bytes).map(|()| 0).map_err(std::io::Error::other)
-                    }
-                    None => nix::unistd::write(&*self.devices[device], &bytes).map_err(Into::into),
+                    Some(plug) => plug.outgoing.try_send(bytes).map_err(std::io::Error::other)?,
+                    None => _ = nix::unistd::write(&*self.devices[device], &bytes)?,
                 }
             }
-            ToKernel::Datagram(to, payload) => self.send_datagram(to, &payload),
-        };
-        if let Err(error) = result {
-            debug!(%error, "the node's kernel refused a packet");
+            ToKernel::Datagram(to, payload) => _ = self.send_datagram(to, &payload)?,
         }
+        Ok(())
     }
 }

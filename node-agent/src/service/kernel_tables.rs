@@ -4,8 +4,7 @@
 //! kernels list IPv4's groups over rtnetlink.
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use hoplab_proto::Station;
@@ -18,33 +17,15 @@ use rtnetlink::packet_route::route::{
 use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
 
 use super::netlink_dump::DumpSocket;
+use super::proc_table::ProcTable;
 use crate::settings::InterfaceSettings;
 use crate::twin;
-
-/// A table in `/proc/net`, which shows the network namespace in which it was opened. A table that
-/// the kernel does not have, for example without IPv6, reads as empty.
-#[derive(Default)]
-struct Table(Option<File>);
-
-impl Table {
-    fn open(name: &str) -> Self {
-        Self(File::open(format!("/proc/thread-self/net/{name}")).ok())
-    }
-
-    fn read(&self) -> String {
-        let mut text = String::new();
-        if let Some(mut file) = self.0.as_ref() {
-            file.rewind().and_then(|()| file.read_to_string(&mut text)).ok();
-        }
-        text
-    }
-}
 
 /// The tables of one node's kernel.
 #[derive(Default)]
 pub struct KernelTables {
-    groups_v4: Table,
-    groups_v6: Table,
+    groups_v4: ProcTable,
+    groups_v6: ProcTable,
     /// The source of addresses and routes, if the node needs them.
     netlink: Option<DumpSocket>,
     /// The interface index of each device `radioN`.
@@ -56,8 +37,8 @@ impl KernelTables {
     /// and routes.
     pub fn open(with_addresses: bool) -> Self {
         let mut tables = Self {
-            groups_v4: Table::open("igmp"),
-            groups_v6: Table::open("igmp6"),
+            groups_v4: ProcTable::open("igmp"),
+            groups_v6: ProcTable::open("igmp6"),
             ..Self::default()
         };
         if with_addresses {

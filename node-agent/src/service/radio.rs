@@ -76,6 +76,7 @@ impl RadioConnection {
                 network: None,
                 flow: Some(flow.0.into()),
                 count,
+                listed: 0,
             });
             let account = v1::Account {
                 lateness_us: std::mem::take(lateness_us),

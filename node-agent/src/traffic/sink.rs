@@ -4,41 +4,39 @@
 use std::net::Ipv4Addr;
 
 use hoplab_proto::internal::stats::StatsCollector;
-use hoplab_proto::{Class, Duration, FlowId, Instant};
+use hoplab_proto::{Class, FlowId, Instant};
 use rustc_hash::FxHashMap;
 
-use super::FlowHeader;
+use super::seen::{HOLD_TIME, Seen, SeenPackets};
 use crate::ip::Packet;
-use crate::sequence_window::SequenceWindow;
 
 /// The most pairs of flow and sender that a sink tracks. This is more than any topology gives one
 /// node.
 const MAX_SENDERS: usize = 1 << 18;
-/// How long the sink remembers a unicast sender after its last packet. The only unicast duplicates
-/// are salvaged copies, which follow within seconds. Without a limit, the table of a node in a
-/// large network would grow for hours as new senders reach it.
-const UNICAST_HOLD_TIME: Duration = Duration::from_secs(120);
 
 /// Counts the packets of built-in flows that reach one node.
 pub struct Sink {
     /// The flows that the node is an intended receiver of.
     flows: Vec<FlowId>,
-    /// For each flow and sender, the sequence numbers seen and the time at which the entry expires.
-    /// The layers below discard flooded duplicates, but remember a packet only briefly. This table
-    /// catches the duplicates that a long queue has delayed for longer.
-    seen: FxHashMap<(FlowId, Ipv4Addr), (SequenceWindow, Instant)>,
+    /// The source address of the node's own packets.
+    main_address: Ipv4Addr,
+    /// For each flow and sender, the packets seen and the time at which the entry expires. The
+    /// layers below discard flooded duplicates, but remember a packet only briefly. This table
+    /// catches the duplicates that a long queue has delayed for longer, and the copies of unicasts.
+    seen: FxHashMap<(FlowId, Ipv4Addr), (SeenPackets, Instant)>,
     /// When expired entries are next removed from `seen`.
     next_sweep: Instant,
-    /// When this instance of the node started. Broadcast and multicast packets sent earlier are not
+    /// When this instance of the node started. Floods and copies that were sent earlier are not
     /// counted, because a previous agent of the node may have counted them already.
     pub started_at: Instant,
 }
 
 impl Sink {
-    /// Creates a sink that counts the packets of `flows`.
-    pub fn new(flows: Vec<FlowId>) -> Self {
+    /// Creates a sink that counts the packets of `flows`, for the node with this main address.
+    pub fn new(flows: Vec<FlowId>, main_address: Ipv4Addr) -> Self {
         Self {
             flows,
+            main_address,
             seen: FxHashMap::default(),
             next_sweep: Instant::ZERO,
             started_at: Instant::ZERO,
@@ -58,35 +56,54 @@ impl Sink {
         packet: &Packet,
         stats: &mut StatsCollector,
     ) -> bool {
-        let Some(header) = FlowHeader::decode(packet) else {
+        let Some(header) = super::header_of(packet) else {
             return false;
         };
-        let is_stale = unicast.is_none() && header.sent < self.started_at;
-        if is_stale || !self.flows.contains(&header.flow) || self.seen.len() >= MAX_SENDERS {
+        // A copy that a link or a router has made names no flow, while the original does.
+        let is_original = unicast.is_some_and(|class| class.flow().is_some());
+        let is_copy = unicast == Some(Class::Traffic(None));
+        let is_stale = (!is_original && header.sent < self.started_at)
+            || (is_copy && header.sent + HOLD_TIME < now);
+        // A node that has restarted no longer knows its own floods when they come back.
+        let is_own = packet.source == self.main_address;
+        if is_stale || is_own || !self.flows.contains(&header.flow) {
             return true;
         }
         if now >= self.next_sweep {
-            self.seen.retain(|_, (_, expires_at)| *expires_at > now);
-            // Removed entries leave tombstones in the hash table, which would eventually make it
-            // double in size and stay that large.
-            self.seen.shrink_to_fit();
-            self.next_sweep = now + UNICAST_HOLD_TIME / 4;
+            self.forget_expired(now);
         }
-        let (window, expires_at) = self.seen.entry((header.flow, packet.source)).or_default();
-        *expires_at = if unicast.is_some() { now + UNICAST_HOLD_TIME } else { Instant::NEVER };
-        let is_new = window.record(header.sequence as u16);
+        if self.seen.len() >= MAX_SENDERS {
+            return true;
+        }
+        let (seen, expires_at) = self.seen.entry((header.flow, packet.source)).or_default();
+        // Without a limit, the table of a node in a large network would grow for hours as new
+        // unicast senders reach it.
+        *expires_at = if unicast.is_some() { now + HOLD_TIME } else { Instant::NEVER };
+        let is_new = match seen.record(header.sequence, header.sent) {
+            Seen::Never => true,
+            Seen::Before => false,
+            // There is only one original, and its loss would have been counted. So it counts here.
+            Seen::Forgotten => is_original,
+        };
         let tally = stats.flow(now, header.flow);
-        if let Some(Class::Traffic(flow)) = unicast {
-            // A salvaged copy's class names no flow, while the original's does. A copy that arrives
-            // first makes up for a loss, and an original that arrives after its copy cancels that
-            // again.
-            tally.recovered += i64::from(is_new) - i64::from(flow.is_some());
-        }
         if is_new {
-            tally.latency_ns.push((arrival_time - header.sent).as_nanos());
-            tally.sent_second.push(header.sent.as_secs());
+            tally.count_arrival(header.sent, arrival_time);
+        }
+        if is_new && is_copy {
+            tally.recovered += 1;
+            tally.copied_sent_ns.push(header.sent.as_nanos());
+        } else if !is_new && is_original {
+            tally.recovered -= 1;
         }
         true
+    }
+
+    fn forget_expired(&mut self, now: Instant) {
+        self.seen.retain(|_, (_, expires_at)| *expires_at > now);
+        // Removed entries leave tombstones in the hash table, which would eventually make it double
+        // in size and stay that large.
+        self.seen.shrink_to_fit();
+        self.next_sweep = now + HOLD_TIME / 10;
     }
 }
 
@@ -94,16 +111,16 @@ impl Sink {
 mod tests {
     use super::*;
     use crate::ip::Datagram;
-    use crate::traffic::{HEADER_BYTES, PORT};
+    use crate::traffic::{FlowHeader, PORT};
 
     #[test]
     fn the_table_shrinks_when_senders_expire() {
         let flow = FlowId(0);
-        let mut sink = Sink::new(vec![flow]);
+        let mut sink = Sink::new(vec![flow], Ipv4Addr::new(10, 0, 0, 1));
         let mut stats = StatsCollector::default();
         let mut receive = |sender: u32, second| {
             let now = Instant::from_secs(second);
-            let payload = &FlowHeader { flow, sequence: 0, sent: now }.encode(HEADER_BYTES);
+            let payload = &FlowHeader { flow, sequence: 0, sent: now }.encode(16);
             let source = sender.into();
             let destination = Ipv4Addr::new(10, 0, 0, 1);
             let bytes = Datagram { source, destination, ttl: 9, port: PORT, payload }.encode();
@@ -113,6 +130,6 @@ mod tests {
             sink.seen.capacity()
         };
         let peak_capacity = (1..=500).map(|sender| receive(sender, 0)).max().unwrap();
-        assert!(peak_capacity >= 500 && receive(501, 121) < 10);
+        assert!(peak_capacity >= 500 && receive(501, 301) < 10);
     }
 }

@@ -182,7 +182,6 @@ impl Source {
     /// node's main address with its prefix length.
     pub fn generate(
         &mut self,
-        now: Instant,
         main_address: Ipv4Net,
         stats: &mut StatsCollector,
     ) -> GeneratedPacket {
@@ -219,9 +218,8 @@ impl Source {
             }
         };
         let packet = crate::ip::with_dscp(packet, self.settings.dscp);
-        let tally = stats.flow(now, flow);
-        tally.sent += 1;
-        tally.expected += receivers;
+        // The packet counts at the time in its header, as its arrival and its loss will.
+        stats.flow(self.next, flow).count_sent(self.next, receivers);
         self.advance();
         GeneratedPacket { destination, envelope: class.into(), packet }
     }

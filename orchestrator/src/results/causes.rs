@@ -39,7 +39,10 @@ pub fn explain(key: &str) -> &'static str {
         }
         Cause::Unsupported => "The node's router cannot carry this kind of packet, such as IPv6",
         Cause::ExternalRouter => {
-            "The packet entered an external router's kernel, and never came out"
+            "The packet entered an external router's kernel, and was not seen to come out"
         }
+        Cause::DeviceQueue => "The node's own network device overflowed before the agent read it",
+        Cause::Unread => "Nothing on the node was listening, or the socket's buffer was full",
+        Cause::Untracked => "So many packets were on their way that hoplab lost track of this one",
     }
 }

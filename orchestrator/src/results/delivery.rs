@@ -1,7 +1,6 @@
 //! `delivery.csv` and `app_delivery.csv`: packet delivery by the time of sending. A packet counts
 //! in the row in which it was sent, however much later it arrived.
 
-use hoplab_proto::contract::v1::Tally;
 use serde::{Deserialize, Serialize};
 
 use super::packet_event::{Outcome, PacketEvent};
@@ -28,69 +27,74 @@ pub struct Row {
 pub struct Delivery {
     /// The length of each row's interval, in seconds.
     width_s: u64,
-    /// The `[expected, received]` counts of each row.
-    bins: Vec<[u64; 2]>,
+    rows: Vec<Row>,
+}
+
+impl Default for Delivery {
+    fn default() -> Self {
+        Self { width_s: 1, rows: Vec::new() }
+    }
 }
 
 impl Delivery {
-    pub fn new() -> Self {
-        Self { width_s: 1, bins: Vec::new() }
-    }
-
-    /// The counts of the row that covers `second`. Rows are added or widened as needed.
-    fn bin(&mut self, second: u64) -> &mut [u64; 2] {
+    /// The row that covers `second`. Rows are added or widened as needed.
+    fn row(&mut self, second: u64) -> &mut Row {
         while second / self.width_s >= MAX_ROWS {
             self.width_s *= 2;
-            self.bins = self
-                .bins
-                .chunks(2)
-                .map(|pair| [0, 1].map(|n| pair.iter().map(|bin| bin[n]).sum()))
-                .collect();
+            let merged = self.rows.chunks(2).map(|pair| Row {
+                time_s: pair[0].time_s,
+                expected: pair.iter().map(|row| row.expected).sum(),
+                received: pair.iter().map(|row| row.received).sum(),
+            });
+            self.rows = merged.collect();
         }
         let index = (second / self.width_s) as usize;
-        self.bins.resize(self.bins.len().max(index + 1), [0; 2]);
-        &mut self.bins[index]
-    }
-
-    pub fn add(&mut self, tally: &Tally) {
-        for flow in &tally.flows {
-            self.bin(tally.second)[0] += flow.expected;
-            for &second in &flow.sent_second {
-                self.bin(second.min(tally.second))[1] += 1;
-            }
+        while self.rows.len() <= index {
+            let time_s = self.rows.len() as u64 * self.width_s;
+            self.rows.push(Row { time_s, expected: 0, received: 0 });
         }
+        &mut self.rows[index]
     }
 
     pub fn record(&mut self, event: &PacketEvent) {
+        let second = event.sent.as_secs();
         match event.outcome {
-            Outcome::Sent { expected, .. } => self.bin(event.at.as_secs())[0] += expected,
-            Outcome::Arrived { sent, .. } => self.bin(sent.as_secs())[1] += 1,
-            Outcome::Lost(_) => {}
+            Outcome::Sent { expected, .. } => self.row(second).expected += expected,
+            Outcome::Arrived { latencies_ns, .. } => {
+                self.row(second).received += latencies_ns.len() as u64;
+            }
+            _ => {}
         }
     }
 
     pub fn csv(&self) -> String {
-        let rows = (0..).zip(&self.bins).map(|(n, [expected, received])| {
-            format!("{},{expected},{received}\n", n * self.width_s)
-        });
+        let rows = self
+            .rows
+            .iter()
+            .map(|Row { time_s, expected, received }| format!("{time_s},{expected},{received}\n"));
         "time_s,expected,received\n".to_owned() + &rows.collect::<String>()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use hoplab_proto::contract::v1::FlowTally;
+    use hoplab_proto::Instant;
 
     use super::*;
+    use crate::results::packet_event::Subject;
 
     #[test]
     fn a_long_run_gets_wider_rows_and_an_arrival_counts_when_it_was_sent() {
-        let mut delivery = Delivery::new();
-        for second in 0..10_000 {
-            let flow = FlowTally { expected: 2, sent_second: vec![0], ..FlowTally::default() };
-            delivery.add(&Tally { second, flows: vec![flow], ..Tally::default() });
+        let mut delivery = Delivery::default();
+        for at in (0..10_000).map(Instant::from_secs) {
+            let outcome = Outcome::Sent { count: 1, expected: 2, tcp: Default::default() };
+            let event =
+                PacketEvent { subject: Subject::Flow(0), is_flood: true, sent: at, at, outcome };
+            delivery.record(&event);
+            let outcome = Outcome::Arrived { latencies_ns: &[at.as_nanos()], payload_bytes: 0 };
+            delivery.record(&PacketEvent { sent: Instant::ZERO, outcome, ..event });
         }
         assert!(delivery.csv().starts_with("time_s,expected,received\n0,8,10000\n4,8,0\n"));
-        assert_eq!(delivery.bins.len(), 2500);
+        assert_eq!(delivery.rows.len(), 2500);
     }
 }

@@ -17,6 +17,8 @@ pub struct Log {
     length: u64,
     /// The bytes that the current file repeats from earlier ones, which its limit does not count.
     repeated: u64,
+    /// The rows that follow those bytes in the file for now, and that are replaced later.
+    provisional: Vec<u8>,
     /// The rotation settings, and the header that each new file starts with.
     rotation: Option<(Rotation, Vec<u8>)>,
 }
@@ -50,10 +52,25 @@ pub fn read_table<T: serde::de::DeserializeOwned>(file: &Path) -> impl Iterator<
     csv::Reader::from_path(file).into_iter().flat_map(|reader| reader.into_deserialize().flatten())
 }
 
+fn to_csv<T: serde::Serialize>(rows: &[T]) -> Result<Vec<u8>> {
+    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+    for row in rows {
+        writer.serialize(row)?;
+    }
+    Ok(writer.into_inner()?)
+}
+
 impl Log {
     /// Creates the file. Fails if it exists already.
     pub fn create(path: PathBuf) -> Result<Self> {
-        Ok(Self { file: Some(open(&path)?), path, length: 0, repeated: 0, rotation: None })
+        Ok(Self {
+            file: Some(open(&path)?),
+            path,
+            length: 0,
+            repeated: 0,
+            provisional: Vec::new(),
+            rotation: None,
+        })
     }
 
     /// Writes `header`, and turns rotation on if `rotation` is given. Each new file after a
@@ -69,9 +86,18 @@ impl Log {
 
     /// Appends the fields of `row` as one row of CSV.
     pub fn row(&mut self, row: &impl serde::Serialize) -> Result<()> {
-        let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-        writer.serialize(row)?;
-        self.append(&writer.into_inner()?)
+        self.append(&to_csv(std::slice::from_ref(row))?)
+    }
+
+    /// Puts rows at the end of the file that stay there only until the next write.
+    pub fn set_provisional_rows<T: serde::Serialize>(&mut self, rows: &[T]) -> Result<()> {
+        let bytes = to_csv(rows)?;
+        if bytes != self.provisional {
+            self.write(&bytes)?;
+            self.length -= bytes.len() as u64;
+            self.provisional = bytes;
+        }
+        Ok(())
     }
 
     /// Appends `bytes`, after rotating the file if they would take it past the size limit. If the
@@ -115,6 +141,9 @@ impl Log {
             self.file.take().map_or_else(|| File::options().append(true).open(&self.path), Ok);
         let written = file.and_then(|file| {
             let file = self.file.insert(file);
+            if !std::mem::take(&mut self.provisional).is_empty() {
+                file.set_len(self.length)?;
+            }
             file.write_all(bytes).inspect_err(|_| drop(file.set_len(self.length)))
         });
         written.with_context(|| format!("cannot write {}", self.path.display()))?;

@@ -1,9 +1,11 @@
 //! The run directory and the figures in it.
 //!
 //! The emulator and the nodes report their counters as `Tally` messages, each of which covers one
-//! second of model time. A [`Recorder`] adds them up and writes the run directory, whose main file
-//! is the [`Summary`]. `docs/reference/metrics.md` describes every file and figure.
+//! second of model time. `packets` turns them into one stream of outcomes, and `account` adds that
+//! up. A [`Recorder`] drives both and writes the run directory, whose main file is the [`Summary`].
+//! `docs/reference/metrics.md` describes every file and figure.
 
+mod account;
 mod apps;
 pub mod causes;
 pub mod delivery;
@@ -18,7 +20,6 @@ pub mod intervals;
 pub mod links;
 pub mod live_events;
 pub mod log;
-mod outage_captures;
 pub mod outages;
 mod packet_event;
 mod packets;
@@ -41,12 +42,13 @@ pub use histogram::{LatencyHistogram, Quantiles};
 pub use host::{Host, HostFaults, Stall};
 pub use log::read_table;
 pub use outages::Outages;
-pub use packets::{Conversation, Conversations};
+pub use packet_event::TcpCounts;
+pub use packets::{Conversation, Conversations, Devices};
 pub use recent::RecentHistory;
 pub use recorder::{CONVERSATIONS, Recorder, RunOutcome};
 pub use recovery::Recovery;
 pub use series::Clock;
 pub use summary::{
-    AppTraffic, ControlRates, Flow, Network, Status, Summary, TcpCounts, Verdict, Window, Windows,
+    AppTraffic, ControlRates, Flow, Network, Status, Summary, Verdict, Window, Windows,
 };
 pub use totals::NOT_REACHED;

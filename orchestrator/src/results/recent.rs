@@ -40,16 +40,7 @@ impl RecentHistory {
         self.seconds.entry(time_s).or_default()
     }
 
-    pub fn add(&mut self, tally: &Tally) {
-        for flow in &tally.flows {
-            for &sent in &flow.sent_second {
-                self.at(sent.min(tally.second)).received += 1;
-            }
-            let counts = self.at(tally.second);
-            counts.expected += flow.expected;
-            counts.arrivals += flow.latency_ns.len() as u64;
-            counts.latency_sum_ms += flow.latency_ns.iter().map(|&ns| ns as f64 / 1e6).sum::<f64>();
-        }
+    pub fn add_load(&mut self, tally: &Tally) {
         for network in &tally.networks {
             self.at(tally.second).control_bits +=
                 8 * (network.l3_bytes + network.l2_bytes + network.mac_bytes);
@@ -58,14 +49,15 @@ impl RecentHistory {
 
     pub fn record(&mut self, event: &PacketEvent) {
         match event.outcome {
-            Outcome::Sent { expected, .. } => self.at(event.at.as_secs()).expected += expected,
-            Outcome::Arrived { sent, .. } => {
-                self.at(sent.as_secs()).received += 1;
+            Outcome::Sent { expected, .. } => self.at(event.sent.as_secs()).expected += expected,
+            Outcome::Arrived { latencies_ns, .. } => {
+                self.at(event.sent.as_secs()).received += latencies_ns.len() as u64;
                 let counts = self.at(event.at.as_secs());
-                counts.arrivals += 1;
-                counts.latency_sum_ms += (event.at - sent).as_secs_f64() * 1e3;
+                counts.arrivals += latencies_ns.len() as u64;
+                counts.latency_sum_ms +=
+                    latencies_ns.iter().map(|&ns| ns as f64 / 1e6).sum::<f64>();
             }
-            Outcome::Lost(_) => {}
+            _ => {}
         }
     }
 

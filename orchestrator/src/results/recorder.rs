@@ -8,8 +8,9 @@ use hoplab_proto::contract::v1;
 use hoplab_proto::{Instant, NodeId};
 use serde_json::{Value, json};
 
+use super::account::{Account, BySource};
 use super::apps::Apps;
-use super::delivery::{self, Delivery};
+use super::delivery;
 use super::directory::Directory;
 use super::disk::DiskWatch;
 use super::histogram::LatencyHistogram;
@@ -18,18 +19,15 @@ use super::intervals::{self, Intervals};
 use super::links::LinkTotals;
 use super::live_events::{self, LiveEvents};
 use super::log::Log;
-use super::outages::OutageFinder;
-use super::packet_event::{Outcome, PacketEvent, Subject};
-use super::packets::PacketTable;
+use super::packet_event::PacketEvent;
+use super::packets::{FlowLedger, TrackedPackets};
 use super::recent::RecentHistory;
 use super::recovery::RecoveryMeter;
-use super::series::{Clock, Series};
+use super::series::Clock;
 use super::summary::{Status, Summary};
 use super::summary_file::SummaryFile;
-use super::totals::{Stream, Totals};
-use super::windows::WindowJudge;
 use super::{expect, pcap, routes};
-use crate::topology::{Mode, Plan};
+use crate::topology::Plan;
 
 /// The file with a row for each of the applications' conversations.
 pub const CONVERSATIONS: &str = "conversations.csv";
@@ -42,28 +40,22 @@ pub struct Recorder<'a> {
     directory: Directory,
     summary_file: SummaryFile,
     disk: DiskWatch,
-    totals: Totals,
-    series: Series<'a>,
-    /// The delivery over time of the built-in flows, and of the applications' packets.
-    delivery: [Delivery; 2],
-    packets: PacketTable<'a>,
+    flows: FlowLedger<'a>,
+    packets: TrackedPackets<'a>,
+    account: Account<'a>,
+    /// Whether an agent has died without sending its final counters.
+    has_lost_agent: bool,
     links: LinkTotals,
     /// When the conversations, the radios and the links were last written.
     tables_written: std::time::Instant,
-    latency: Intervals,
     /// The lateness histograms, in real time only.
     lateness: Option<Intervals>,
-    /// The last few minutes of counters for the live view, in real time only: those of the built-in
-    /// flows and the networks, and those of the applications' packets.
-    recent: Option<[RecentHistory; 2]>,
     events: Log,
     /// The lines of `events` that [`Self::take_logged`] has yet to return, in real time only.
     logged: Option<Vec<Value>>,
     live_events: LiveEvents,
     apps: Apps,
     captures: pcap::Files,
-    windows: WindowJudge<'a>,
-    outages: OutageFinder<'a>,
     pub recovery: RecoveryMeter,
 }
 
@@ -89,11 +81,7 @@ impl<'a> Recorder<'a> {
         live_events::write_topology(&directory, &plan.resolved_yaml)?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
-        let series = Series::new(plan, directory.log("series.csv")?, &clock)?;
         let captured = plan.nodes.iter().filter(|node| node.pcap).map(|node| node.id);
-        let measures =
-            plan.measures.iter().map(|it| format!("{}{}", intervals::APP_TAG_PREFIX, it.name));
-        let tags = plan.flows.iter().map(|flow| flow.name.clone()).chain(measures).collect();
         let is_real_time = matches!(clock, Clock::Host(_));
         let lateness = is_real_time.then(|| {
             Intervals::new(
@@ -102,26 +90,22 @@ impl<'a> Recorder<'a> {
             )
         });
         let mut recorder = Self {
-            latency: Intervals::new(directory.log(intervals::LATENCY)?, tags)?,
-            packets: PacketTable::new(plan, &directory)?,
+            flows: FlowLedger::new(plan),
+            packets: TrackedPackets::new(plan, &directory, is_real_time)?,
+            account: Account::new(plan, &directory, &clock)?,
+            has_lost_agent: false,
             links: LinkTotals::default(),
             tables_written: std::time::Instant::now(),
             lateness: lateness.transpose()?,
-            recent: is_real_time.then(Default::default),
             logged: is_real_time.then(Vec::new),
             live_events: LiveEvents::new(plan),
             apps: Apps::new(plan, &directory)?,
             captures: pcap::Files::new(plan, &directory, "pcap", captured)?,
-            windows: WindowJudge::new(plan, &directory)?,
-            outages: OutageFinder::new(plan, &directory)?,
-            recovery: RecoveryMeter::new(&directory)?,
+            recovery: RecoveryMeter::new(plan, &directory)?,
             summary_file: SummaryFile::new(&directory),
             disk: DiskWatch::new(&directory),
             plan,
             directory,
-            totals: Totals::new(plan),
-            series,
-            delivery: [Delivery::new(), Delivery::new()],
             events,
         };
         let summary =
@@ -153,7 +137,7 @@ impl<'a> Recorder<'a> {
 
     /// Records that a fast-forward has ended, so that apps can run from `at` on.
     pub fn set_real_time(&mut self, at: Instant) -> Result<()> {
-        self.windows.apps_from = at;
+        self.account.windows.apps_from = at;
         self.log_event(at, "real_time", json!({}))
     }
 
@@ -165,33 +149,24 @@ impl<'a> Recorder<'a> {
     /// Records that the network has become routed, so that whatever has `start: routed` starts at
     /// `at`.
     pub fn set_routed(&mut self, at: Instant) -> Result<()> {
-        self.totals.routed_at = Some(at);
+        self.account.totals.routed_at = Some(at);
         self.packets.routed_at = Some(at);
         self.log_event(at, "routed", json!({}))
     }
 
     /// When the network became routed, if anything has waited for that.
     pub fn routed_at(&self) -> Option<Instant> {
-        self.totals.routed_at
+        self.account.totals.routed_at
     }
 
     /// Records one tally: its counters, its captured packets, and the events and faults that the
     /// emulator has carried out.
     pub fn add(&mut self, tally: &v1::Tally) -> Result<()> {
-        self.totals.add(tally);
-        self.series.add(tally);
-        self.windows.add(tally);
-        self.outages.add(tally)?;
-        self.delivery[0].add(tally);
-        if let Some([recent, _]) = &mut self.recent {
-            recent.add(tally);
-        }
-        self.links.add(self.plan, tally);
-        self.packets.add(tally)?;
-        self.count_packet_events();
-        for flow in tally.flows.iter().filter(|flow| (flow.flow as usize) < self.plan.flows.len()) {
-            self.latency.add(tally.second, flow.flow as usize, flow.latency_ns.iter().copied());
-        }
+        self.add_load(tally);
+        let sink = &mut |event: &PacketEvent| self.account.record(event);
+        self.flows.add(tally, sink);
+        self.packets.add(tally, sink)?;
+        self.account.outages.add_captures(&tally.captures)?;
         self.captures.add(&tally.captures)?;
         for applied in &tally.events {
             if let Some(fault) = &applied.fault {
@@ -220,60 +195,33 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    /// Counts what the table of tracked packets has found since the last call.
-    fn count_packet_events(&mut self) {
-        let mut events = std::mem::take(&mut self.packets.events);
-        for event in events.drain(..) {
-            match event.subject {
-                Subject::Flow(index) => self.count_in(Stream::Flow(index.into()), &event),
-                Subject::Apps { measures, conversation } => {
-                    self.packets.conversations.record(conversation, &event);
-                    let indices =
-                        (0..self.plan.measures.len()).filter(|index| measures >> index & 1 == 1);
-                    for index in indices {
-                        self.count_in(Stream::Apps(index), &event);
-                    }
-                }
-            }
-            let side = usize::from(matches!(event.subject, Subject::Apps { .. }));
-            self.delivery[side].record(&event);
-            if let Some(recent) = &mut self.recent {
-                recent[side].record(&event);
-            }
-        }
-        self.packets.events = events;
+    fn add_load(&mut self, tally: &v1::Tally) {
+        self.account.add_load(tally);
+        self.links.add(self.plan, tally);
     }
 
-    fn count_in(&mut self, stream: Stream, event: &PacketEvent) {
-        self.totals.record(stream, event);
-        self.series.record(stream, event);
-        self.windows.record(stream, event);
-        self.outages.record(stream, event);
-        if let Outcome::Arrived { sent, .. } = event.outcome {
-            let tag = match stream {
-                Stream::Flow(index) => index,
-                Stream::Apps(index) => self.plan.flows.len() + index,
-            };
-            self.latency.add(
-                event.at.as_secs(),
-                tag,
-                std::iter::once((event.at - sent).as_nanos()),
-            );
+    /// Counts what has become clear about the tracked packets by `now`. With `is_over`, no further
+    /// report will come.
+    fn settle_packets(&mut self, now: Instant, is_over: bool) -> Result<()> {
+        let settled = self.packets.settle(now, is_over, &mut |event| self.account.record(event));
+        for tally in std::mem::take(&mut self.packets.further_drops) {
+            self.add_load(&tally);
         }
+        settled
     }
 
     /// Records samples of lateness, in microseconds, that were reported up to `second`. Uplink
     /// lateness is that of frames reaching the emulator; otherwise the frames were reaching agents.
     pub fn add_lateness(&mut self, second: u64, is_uplink: bool, micros: &[u64]) {
-        if let (Some(lateness), Some([recent, _])) = (&mut self.lateness, &mut self.recent) {
+        if let (Some(lateness), Some(recent)) = (&mut self.lateness, &mut self.account.recent) {
             lateness.add(
                 second,
                 is_uplink.into(),
                 micros.iter().map(|us| us.saturating_mul(1_000)),
             );
-            recent.add_lateness(second, micros);
+            recent.flows.add_lateness(second, micros);
             if let Some(&max) = micros.iter().max() {
-                self.series.sample_lateness(second, max as f64 / 1e3);
+                self.account.series.sample_lateness(second, max as f64 / 1e3);
             }
         }
     }
@@ -281,13 +229,13 @@ impl<'a> Recorder<'a> {
     /// Records the CPU time and memory of the child process with this index among the labels of
     /// [`Clock::Host`].
     pub fn add_usage(&mut self, now: Instant, child: usize, usage: v1::Usage) {
-        self.series.sample_usage(now, 2 + child, usage);
+        self.account.series.sample_usage(now, 2 + child, usage);
     }
 
     /// Records the CPU time and memory of the orchestrator (`own`) and of all processes (`total`).
     pub fn add_totals(&mut self, now: Instant, own: v1::Usage, total: v1::Usage) {
-        self.series.sample_usage(now, 0, total);
-        self.series.sample_usage(now, 1, own);
+        self.account.series.sample_usage(now, 0, total);
+        self.account.series.sample_usage(now, 1, own);
     }
 
     /// Whether the app with this index in `plan.apps` has ever been started.
@@ -305,40 +253,30 @@ impl<'a> Recorder<'a> {
     pub fn add_program_usage(&mut self, now: Instant, app: usize, usage: v1::ProgramUsage) {
         if usage.cpu_s.is_finite() {
             self.apps.set_usage(self.plan, app, usage);
-            self.series.sample_program(now, app, usage);
+            self.account.series.sample_program(now, app, usage);
         }
     }
 
     /// The counters of the last few minutes: those of the built-in flows and the networks, and
     /// those of the applications' packets. `None` in virtual time.
-    pub fn recent(&self) -> Option<&[RecentHistory; 2]> {
-        self.recent.as_ref()
+    pub fn recent(&self) -> Option<&BySource<RecentHistory>> {
+        self.account.recent.as_ref()
     }
 
     /// Each flow's latency histogram, indexed by `FlowId`.
     pub fn latencies(&self) -> &[LatencyHistogram] {
-        &self.totals.latencies
+        &self.account.totals.latencies
     }
 
     /// Each measure's latency histogram, in the order of `plan.measures`.
     pub fn app_latencies(&self) -> &[LatencyHistogram] {
-        &self.totals.app_latencies
+        &self.account.totals.app_latencies
     }
 
-    /// Counts every unicast packet that is neither received nor lost as lost with the cause
-    /// `agent_stalled`. Call this if an agent died without sending its final counters, because the
-    /// missing packets were then in that agent.
-    pub fn count_missing_as_lost(&mut self, now: Instant) -> Result<()> {
-        let flows = self.plan.flows.iter().zip(&self.totals.counts.flows).zip(0..);
-        let drops = flows
-            .filter(|((flow, _), _)| flow.mode == Mode::Unicast && flow.script.is_none())
-            .map(|((_, counted), flow)| v1::Dropped {
-                cause: v1::Cause::AgentStalled.into(),
-                network: None,
-                flow: Some(flow),
-                count: counted.expected.saturating_sub(counted.received + counted.lost().total()),
-            });
-        self.add(&v1::Tally { second: now.as_secs(), drops: drops.collect(), ..Default::default() })
+    /// Notes that an agent has died without sending its final counters. The unicast packets that
+    /// are neither received nor lost were then in that agent, and count as `agent_stalled`.
+    pub fn count_missing_as_lost(&mut self) {
+        self.has_lost_agent = true;
     }
 
     /// Returns the id for a new event that is sent to the running lab.
@@ -369,39 +307,26 @@ impl<'a> Recorder<'a> {
         Summary {
             apps: self.apps.records.clone(),
             recovery: self.recovery.summary(),
-            outages: self.outages.summary,
+            outages: self.account.outages.summary(reached, self.routed_at()),
+            devices: self.packets.kernels.summary(self.plan),
             conversations: self.packets.conversations.summary(self.plan),
-            ..Summary::new(self.plan, &self.totals, reached, Status::Running, host)
+            ..Summary::new(self.plan, &self.account.totals, reached, Status::Running, host)
         }
     }
 
     /// Declares that every tally for the seconds before `second` has arrived, and writes the rows
     /// and histograms for those seconds.
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
-        self.packets.settle(Instant::from_secs(second), false)?;
-        self.count_packet_events();
-        for recent in self.recent.iter_mut().flatten() {
-            recent.complete_before(second);
+        self.settle_packets(Instant::from_secs(second), false)?;
+        if let Some(lateness) = &mut self.lateness {
+            lateness.write_before(second)?;
         }
-        for log in self.intervals() {
-            log.write_before(second)?;
-        }
-        self.judge_before(Instant::from_secs(second), false)?;
-        self.series.write_before(second)
-    }
-
-    fn judge_before(&mut self, now: Instant, is_end: bool) -> Result<()> {
-        self.windows.judge_before(now, is_end, &self.totals)?;
-        self.outages.judge_before(now, is_end)
-    }
-
-    fn intervals(&mut self) -> impl Iterator<Item = &mut Intervals> {
-        std::iter::once(&mut self.latency).chain(&mut self.lateness)
+        self.account.complete_before(second)
     }
 
     /// A short description of the run so far, for the progress line.
     pub fn status_line(&self) -> String {
-        let counts = &self.totals.counts;
+        let counts = &self.account.totals.counts;
         let apps = &counts.measures[0];
         let received = counts.sum(|flow| flow.received);
         let expected = counts.sum(|flow| flow.expected);
@@ -419,6 +344,7 @@ impl<'a> Recorder<'a> {
     pub fn checkpoint(&mut self, reached: Instant, host: Host) -> Result<()> {
         self.disk.check(self.plan, reached);
         self.write_delivery()?;
+        self.account.outages.checkpoint(reached, self.packets.routed_at)?;
         if self.tables_written.elapsed() >= TABLE_INTERVAL {
             self.write_tables(reached)?;
         }
@@ -426,10 +352,9 @@ impl<'a> Recorder<'a> {
     }
 
     fn write_delivery(&self) -> Result<()> {
-        let files = [delivery::FLOWS, delivery::APPS].into_iter().zip(&self.delivery);
-        let count = if self.plan.has_kernels() { 2 } else { 1 };
-        for (name, delivery) in files.take(count) {
-            self.directory.replace(name, delivery.csv())?;
+        self.directory.replace(delivery::FLOWS, self.account.delivery.flows.csv())?;
+        if self.plan.has_kernels() {
+            self.directory.replace(delivery::APPS, self.account.delivery.apps.csv())?;
         }
         Ok(())
     }
@@ -456,9 +381,14 @@ impl<'a> Recorder<'a> {
     pub fn finish(mut self, outcome: RunOutcome) -> Result<Summary> {
         let RunOutcome { status, error, reached, routes, host } = outcome;
         // A run that broke off leaves packets on their way, which were not lost with an agent.
-        let settled = self.packets.settle(reached.just_before(), status != Status::Failed);
-        self.count_packet_events();
-        let settled = settled.and(self.judge_before(reached, true)).and(self.recovery.finish());
+        let is_over = status != Status::Failed;
+        let last_moment = reached.just_before();
+        let settled = self.settle_packets(last_moment, is_over);
+        let flows = &self.account.totals.counts.flows;
+        for event in self.flows.balance(flows, self.has_lost_agent, last_moment) {
+            self.account.record(&event);
+        }
+        let settled = settled.and(self.account.finish(reached)).and(self.recovery.finish(reached));
         let mut summary = Summary { status, error, ..self.summary_so_far(reached, host) };
         if self.plan.awaits_routed() && self.routed_at().is_none() && status == Status::Completed {
             tracing::warn!(
@@ -466,7 +396,7 @@ impl<'a> Recorder<'a> {
             );
         }
         if status == Status::Completed {
-            summary.expect = expect::verdicts(self.plan, &summary, &self.windows.outcomes);
+            summary.expect = expect::verdicts(self.plan, &summary, &self.account.windows.outcomes);
         }
         let rest = settled
             .and_then(|()| self.write_rest(status, reached, &routes))
@@ -487,9 +417,8 @@ impl<'a> Recorder<'a> {
         reached: Instant,
         routes: &[Vec<v1::Route>],
     ) -> Result<()> {
-        self.series.finish(reached)?;
-        for log in self.intervals() {
-            log.finish(reached)?;
+        if let Some(lateness) = &mut self.lateness {
+            lateness.finish(reached)?;
         }
         self.write_delivery()?;
         self.write_tables(reached)?;

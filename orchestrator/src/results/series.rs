@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use anyhow::Result;
-use hoplab_proto::Instant;
 use hoplab_proto::contract::v1::{ProgramUsage, Tally, Usage};
+use hoplab_proto::{Duration, Instant};
 
 use super::log::Log;
-use super::packet_event::PacketEvent;
-use super::totals::{Counts, FlowTotals, NetworkTotals, Stream};
+use super::packet_event::{PacketEvent, Stream};
+use super::periods::{Closed, Periods};
+use super::totals::{Counts, FlowTotals, NetworkTotals};
 use crate::topology::Plan;
 
 /// The clock that drives a run. Only a real-time run records lateness and the usage of each
@@ -50,15 +51,13 @@ pub struct Series<'a> {
     plan: &'a Plan,
     log: Log,
     /// The counts of the seconds that have no row yet.
-    open: BTreeMap<u64, Counts>,
+    seconds: Periods<Counts>,
     /// The number of columns that hold samples. They follow the networks' columns.
     host_columns: usize,
     /// The samples for the rows that are not written yet, by second and column.
     samples: BTreeMap<(u64, usize), f64>,
     /// The number of measures that have columns.
     measures: usize,
-    /// The first second that has no row yet.
-    next: u64,
 }
 
 /// The columns for each flow, and for all flows together.
@@ -95,7 +94,7 @@ fn app_header(plan: &Plan) -> Vec<String> {
 fn write_traffic(line: &mut String, flows: &[FlowTotals]) -> std::fmt::Result {
     let sum = |figure: fn(&FlowTotals) -> u64| flows.iter().map(figure).sum::<u64>();
     let received = sum(|flow| flow.received);
-    let lost = sum(|flow| flow.lost().total());
+    let lost: i64 = flows.iter().map(FlowTotals::lost).sum();
     write!(line, ",{},{},{received},{lost},", sum(|flow| flow.sent), sum(|flow| flow.expected))?;
     if received > 0 {
         let latency_ns: u128 = flows.iter().map(|flow| flow.latency_sum_ns).sum();
@@ -130,11 +129,10 @@ impl<'a> Series<'a> {
         Ok(Self {
             plan,
             log,
-            open: BTreeMap::new(),
+            seconds: Periods::new(Duration::from_secs(1), Duration::ZERO),
             host_columns: host_columns.len(),
             samples: BTreeMap::new(),
             measures: if plan.has_kernels() { plan.measures.len() } else { 0 },
-            next: 0,
         })
     }
 
@@ -163,49 +161,51 @@ impl<'a> Series<'a> {
 
     /// A cell holds the highest of its samples, and is empty if it has none.
     fn sample(&mut self, second: u64, column: usize, value: f64) {
-        let cell = self.samples.entry((second.max(self.next), column)).or_insert(value);
+        let second = second.max(self.seconds.first_open().start.as_secs());
+        let cell = self.samples.entry((second, column)).or_insert(value);
         *cell = cell.max(value);
     }
 
-    /// Adds a tally to its second's row. If that row has been written already, the tally goes into
-    /// the first unwritten row, so that each column still adds up to the run's total.
-    pub fn add(&mut self, tally: &Tally) {
-        self.counts(tally.second).add(tally);
+    /// Adds a tally's load to its second's row. If that row has been written already, the load goes
+    /// into the first unwritten row, so that each column still adds up to the run's total.
+    pub fn add_load(&mut self, tally: &Tally) {
+        self.counts(Instant::from_secs(tally.second)).add_load(tally);
     }
 
-    /// Adds what has happened to a tracked packet, as [`Self::add`] adds a tally.
+    /// Adds what has happened to some packets, as [`Self::add_load`] adds a load.
     pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
-        self.counts(event.at.as_secs()).record(stream, event);
+        self.counts(event.at).record(stream, event);
     }
 
-    fn counts(&mut self, second: u64) -> &mut Counts {
-        self.open.entry(second.max(self.next)).or_insert_with(|| Counts::new(self.plan))
+    fn counts(&mut self, at: Instant) -> &mut Counts {
+        self.seconds.counts_at(at, || Counts::new(self.plan))
     }
 
     /// Writes the rows of all seconds before `second`.
     pub fn write_before(&mut self, second: u64) -> Result<()> {
-        while self.next < second {
-            let counts = self.open.remove(&self.next).unwrap_or_else(|| Counts::new(self.plan));
-            let mut line = row(self.next, &counts)?;
+        while let Some(Closed { span, counts }) = self.seconds.close_due(Instant::from_secs(second))
+        {
+            let counts = counts.unwrap_or_else(|| Counts::new(self.plan));
+            let second = span.start.as_secs();
+            let mut line = row(second, &counts)?;
             for column in 0..self.host_columns {
                 line.push(',');
-                if let Some(value) = self.samples.remove(&(self.next, column)) {
+                if let Some(value) = self.samples.remove(&(second, column)) {
                     line += &((value * 1e3).round() / 1e3).to_string();
                 }
             }
-            for measure in counts.measures.chunks(1).take(self.measures) {
-                write_traffic(&mut line, measure)?;
-                write!(line, ",{},{}", measure[0].payload_bytes, measure[0].tcp[1])?;
+            for measure in &counts.measures[..self.measures] {
+                write_traffic(&mut line, std::slice::from_ref(measure))?;
+                write!(line, ",{},{}", measure.payload_bytes, measure.tcp.retransmissions)?;
             }
             self.log.line(line)?;
-            self.next += 1;
         }
         Ok(())
     }
 
     /// Writes all remaining rows, at least up to the model time `reached`.
     pub fn finish(&mut self, reached: Instant) -> Result<()> {
-        let last_open = self.open.last_key_value().map_or(0, |(second, _)| second + 1);
+        let last_open = self.seconds.open().next_back().map_or(0, |(start, _)| start.as_secs() + 1);
         self.write_before(last_open.max(reached.as_secs_f64().ceil() as u64))
     }
 }

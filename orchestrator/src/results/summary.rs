@@ -13,11 +13,12 @@ use super::directory::Directory;
 use super::histogram::{LatencyHistogram, Quantiles};
 use super::host::Host;
 use super::outages::Outages;
-use super::packets::Conversations;
+use super::packet_event::TcpCounts;
+use super::packets::{Conversations, Devices};
 use super::recovery::Recovery;
-use super::totals::{Drops, FlowTotals, NOT_REACHED, Totals};
+use super::totals::{Drops, FlowTotals, Totals};
 use crate::error::InputError;
-use crate::topology::{Bounds, FlowPlan, Mode, Plan};
+use crate::topology::{Bounds, Plan};
 
 /// The version of the run directory's format that this release writes, and the newest it can read.
 const FORMAT: u32 = 1;
@@ -70,6 +71,9 @@ pub struct Summary {
     /// The applications' most notable conversations.
     #[serde(default)]
     pub conversations: Conversations,
+    /// The comparison of hoplab's count of packets with that of the nodes' own network devices.
+    #[serde(default)]
+    pub devices: Devices,
     /// The figures of each network, by its name.
     pub networks: IndexMap<String, Network>,
     /// The number of dropped packets by cause, such as `queue_full`. Control packets count too.
@@ -80,7 +84,7 @@ pub struct Summary {
     /// How long the network took to be routed again after faults.
     #[serde(default)]
     pub recovery: Recovery,
-    /// The periods in which some traffic mostly did not arrive.
+    /// The periods in which some traffic did not get through.
     #[serde(default)]
     pub outages: Outages,
     /// A verdict on each entry of the topology's `expect`. Empty unless the run completed.
@@ -112,6 +116,10 @@ pub struct Flow {
     /// Once a run has ended in an orderly way, `expected` equals `received` plus all of these
     /// counts.
     pub lost: IndexMap<String, u64>,
+    /// The number of lost unicast packets by the node that held them, for each node that lost any.
+    /// `None` in a run of 0.1.1 or earlier, and within an [`AppTraffic`], which has its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lost_at: Option<IndexMap<String, u64>>,
 }
 
 /// The delivery and latency of the applications' packets, or of a part of them.
@@ -128,18 +136,14 @@ pub struct AppTraffic {
     pub tcp: TcpCounts,
     /// The number of lost unicast packets by the node that held them, for each node that lost any.
     pub lost_at: IndexMap<String, u64>,
-}
-
-/// Counts of the TCP segments that the nodes' kernels sent.
-#[derive(Serialize, Deserialize, Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct TcpCounts {
-    /// The number of connections that clients tried to open.
-    pub connections: u64,
-    /// The number of segments whose first byte had been sent before.
-    pub retransmissions: u64,
-    /// The number of segments with the RST flag.
-    pub resets: u64,
+    /// The number of packets that reached a node on which nothing was listening, or whose socket
+    /// had no room for them. A unicast packet of these also counts as lost, and not as received.
+    #[serde(default)]
+    pub unread: u64,
+    /// How many of the lost packets only a sender's kernel has counted. hoplab cannot know what
+    /// they were, so they count in each measure in which that node has sent anything.
+    #[serde(default)]
+    pub unidentified: u64,
 }
 
 /// The control overhead, load and drops of one network. Rates are means over the whole run,
@@ -215,7 +219,8 @@ pub struct Verdict {
     /// The bounds that the figure had to meet.
     pub bounds: Bounds,
     /// Whether the figure met all of the bounds. A figure that is null meets none. With `every`, at
-    /// least one window must have had the figure, and each that had it must have met the bounds.
+    /// least one window must have been judged, and each of those must have met the bounds. So must
+    /// the whole run, unless the figure is a count and it exceeds them.
     pub met: bool,
     /// How the windows fared, if the bounds have `every`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -230,6 +235,9 @@ pub struct Windows {
     pub judged: u64,
     /// The number of windows in which the figure missed its bounds.
     pub failed: u64,
+    /// The number of windows that had nothing to judge, such as a `pdr` without packets.
+    #[serde(default)]
+    pub unjudged: u64,
     /// The first window whose figure was furthest outside the bounds, or else nearest to them.
     pub worst: Option<Window>,
 }
@@ -352,6 +360,7 @@ impl Summary {
         Self {
             app_traffic: app_traffic.collect(),
             conversations: Conversations::default(),
+            devices: Devices::default(),
             format: FORMAT,
             name: plan.name.clone(),
             seed: plan.medium.seed.0,
@@ -374,68 +383,45 @@ impl Summary {
 
 impl AppTraffic {
     fn of(plan: &Plan, counted: &FlowTotals, latency: &LatencyHistogram) -> Self {
-        let FlowTotals {
-            sent,
-            expected,
-            received,
-            tcp: [connections, retransmissions, resets],
-            ..
-        } = *counted;
-        let flow = Flow {
-            sent,
-            expected,
-            received,
-            pdr: (expected > 0).then(|| received as f64 / expected as f64),
-            goodput_bps: counted.goodput_bps(),
-            latency_ms: latency.quantiles(),
-            lost: counted.lost_by_key(),
-        };
-        let tcp = TcpCounts { connections, retransmissions, resets };
-        Self { flow, bytes: counted.payload_bytes, tcp, lost_at: counted.lost_at(plan) }
+        Self {
+            flow: Flow::new(counted, latency, counted.goodput_bps()),
+            bytes: counted.payload_bytes,
+            tcp: counted.tcp,
+            lost_at: counted.lost_at(plan),
+            unread: counted.unread,
+            unidentified: counted.unidentified,
+        }
     }
 }
 
 impl Flow {
-    /// Computes the combined figures of the flows with these indices in `plan.flows`.
-    fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
-        let flows = || numbers.iter().map(|&n| (&plan.flows[n], &totals.counts.flows[n]));
-        let mut latency = LatencyHistogram::default();
-        for &n in numbers.iter() {
-            latency.add(&totals.latencies[n]);
-        }
-        let expected = flows().map(|flow| flow.1.expected).sum();
-        let received = latency.count();
-
-        let bytes = |(flow, counted): (&FlowPlan, &FlowTotals)| match flow.script {
-            Some(_) => counted.payload_bytes as f64,
-            None => flow.size.0 as f64 * counted.received as f64,
-        };
-        let bits: f64 = flows().map(|flow| 8.0 * bytes(flow)).sum();
-        let start = flows()
-            .map(|flow| flow.0.period(totals.routed_at).start)
-            .min()
-            .unwrap_or_default()
-            .max(totals.since);
-        let stop = flows()
-            .map(|flow| flow.0.period(totals.routed_at).end)
-            .max()
-            .unwrap_or_default()
-            .min(reached);
-
-        let mut lost = by_cause(|cause| flows().map(|flow| flow.1.lost().of(cause)).sum());
-        let not_reached = flows().map(|(flow, counted)| match flow.mode {
-            Mode::Unicast => counted.not_reached(),
-            _ => counted.expected.saturating_sub(counted.received),
-        });
-        lost.insert(NOT_REACHED.into(), not_reached.sum());
+    fn new(counted: &FlowTotals, latency: &LatencyHistogram, goodput_bps: f64) -> Self {
+        let FlowTotals { sent, expected, received, .. } = *counted;
         Self {
-            sent: flows().map(|flow| flow.1.sent).sum(),
+            sent,
             expected,
             received,
             pdr: (expected > 0).then(|| received as f64 / expected as f64),
-            goodput_bps: per(bits, (stop - start).as_secs_f64()),
+            goodput_bps,
             latency_ms: latency.quantiles(),
-            lost,
+            lost: counted.lost_by_key(),
+            lost_at: None,
         }
+    }
+
+    /// Computes the combined figures of the flows with these indices in `plan.flows`.
+    fn of(plan: &Plan, totals: &Totals, numbers: &[usize], reached: Instant) -> Self {
+        let mut counted = FlowTotals::default();
+        let mut latency = LatencyHistogram::default();
+        for &number in numbers {
+            counted.add(&totals.counts.flows[number]);
+            latency.add(&totals.latencies[number]);
+        }
+        let periods = || numbers.iter().map(|&number| plan.flows[number].period(totals.routed_at));
+        let start = periods().map(|period| period.start).min().unwrap_or_default();
+        let stop = periods().map(|period| period.end).max().unwrap_or_default();
+        let active = stop.min(reached) - start.max(totals.since);
+        let goodput_bps = per(8.0 * counted.payload_bytes as f64, active.as_secs_f64());
+        Self { lost_at: Some(counted.lost_at(plan)), ..Self::new(&counted, &latency, goodput_bps) }
     }
 }

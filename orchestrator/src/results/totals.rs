@@ -1,4 +1,5 @@
-//! Adds up the `Tally` messages of the emulator and the nodes, over one second or over a whole run.
+//! Adds up the outcomes of packets and the load on the networks, over one second, one window or a
+//! whole run.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +8,7 @@ use hoplab_proto::{Instant, NodeId};
 use indexmap::IndexMap;
 
 use super::histogram::LatencyHistogram;
-use super::packet_event::{Outcome, PacketEvent};
+use super::packet_event::{Loss, Outcome, PacketEvent, Stream, TcpCounts};
 use crate::topology::Plan;
 
 /// The key under `lost` for the receivers that a broadcast or a multicast missed. Such a packet has
@@ -39,107 +40,120 @@ pub struct FlowTotals {
     pub expected: u64,
     pub received: u64,
     pub latency_sum_ns: u128,
-    dropped: Drops,
-    /// How many dropped packets were delivered after all, by a copy that a router resent.
-    recovered: i64,
-    /// The payload that has arrived. This and the next fields count only tracked packets.
+    /// The payload that has arrived.
     pub payload_bytes: u64,
+    pub tcp: TcpCounts,
+    pub unread: u64,
+    pub unidentified: u64,
+    /// The unicast packets that are lost, by cause and place. Over one second a count can be
+    /// negative, if a copy has made up for an earlier second's loss.
+    losses: BTreeMap<(Cause, Option<NodeId>), i64>,
     /// The intended arrivals of broadcasts and multicasts, minus those that have happened.
     flood_balance: i64,
-    /// TCP's connections, retransmissions and resets.
-    pub tcp: [u64; 3],
-    lost_by_node: BTreeMap<NodeId, i64>,
     /// The times of the first and the last sending or arrival.
     active: Option<(Instant, Instant)>,
 }
 
 impl FlowTotals {
-    /// Counts what has happened to a tracked packet.
-    pub fn record(&mut self, &PacketEvent { at, is_flood, outcome, .. }: &PacketEvent) {
-        match outcome {
-            Outcome::Sent { expected, tcp } => {
-                self.sent += 1;
+    pub fn record(&mut self, event: &PacketEvent) {
+        match event.outcome {
+            Outcome::Sent { count, expected, tcp } => {
+                self.sent += count;
                 self.expected += expected;
-                self.flood_balance += if is_flood { expected as i64 } else { 0 };
-                for (count, flag) in self.tcp.iter_mut().zip(tcp) {
-                    *count += u64::from(flag);
+                if event.is_flood {
+                    self.flood_balance += expected as i64;
                 }
+                self.tcp.connections += tcp.connections;
+                self.tcp.retransmissions += tcp.retransmissions;
+                self.tcp.resets += tcp.resets;
+                self.note_activity(event.at);
             }
-            Outcome::Arrived { sent, payload_bytes, earlier_loss } => {
-                self.count_arrival((at - sent).as_nanos());
-                self.payload_bytes += u64::from(payload_bytes);
-                self.flood_balance -= i64::from(is_flood);
-                if let Some(loss) = earlier_loss {
-                    self.recovered += 1;
-                    if let Some(node) = loss.node {
-                        *self.lost_by_node.entry(node).or_default() -= 1;
-                    }
+            Outcome::Arrived { latencies_ns, payload_bytes } => {
+                let count = latencies_ns.len() as u64;
+                self.received += count;
+                self.payload_bytes += count * payload_bytes;
+                for &nanos in latencies_ns {
+                    self.latency_sum_ns += u128::from(nanos);
                 }
-            }
-            Outcome::Lost(loss) => {
-                if let Some(node) = loss.node {
-                    *self.lost_by_node.entry(node).or_default() += 1;
+                if event.is_flood {
+                    self.flood_balance -= count as i64;
                 }
-                return self.dropped.count(loss.cause, 1);
+                self.note_activity(event.at);
             }
+            Outcome::Lost { count, loss } => self.count_losses(loss, count as i64),
+            Outcome::Recovered { count, loss } => self.count_losses(loss, -(count as i64)),
+            Outcome::Unread => self.unread += 1,
+            Outcome::Unidentified { count } => self.unidentified += count,
         }
-        self.active =
-            Some(self.active.map_or((at, at), |(first, last)| (first.min(at), last.max(at))));
     }
 
-    fn count_arrival(&mut self, latency_ns: u64) {
-        self.received += 1;
-        self.latency_sum_ns += u128::from(latency_ns);
+    fn count_losses(&mut self, loss: Loss, count: i64) {
+        *self.losses.entry((loss.cause, loss.node)).or_default() += count;
     }
 
-    /// How many receivers the tracked broadcasts and multicasts have not reached.
+    fn note_activity(&mut self, at: Instant) {
+        let (first, last) = self.active.get_or_insert((at, at));
+        *first = at.min(*first);
+        *last = at.max(*last);
+    }
+
+    /// Adds another's counts, apart from the time for which its packets were active.
+    pub fn add(&mut self, other: &Self) {
+        self.sent += other.sent;
+        self.expected += other.expected;
+        self.received += other.received;
+        self.latency_sum_ns += other.latency_sum_ns;
+        self.payload_bytes += other.payload_bytes;
+        self.flood_balance += other.flood_balance.max(0);
+        for (&(cause, node), &count) in &other.losses {
+            self.count_losses(Loss { cause, node }, count);
+        }
+    }
+
+    /// How many receivers the broadcasts and multicasts have not reached.
     pub fn not_reached(&self) -> u64 {
         self.flood_balance.max(0).unsigned_abs()
     }
 
+    /// The unicast packets that were lost, minus those that were recovered.
+    pub fn lost(&self) -> i64 {
+        self.losses.values().sum()
+    }
+
+    /// The number of lost unicast packets for each cause and place that has any.
+    pub fn losses(&self) -> impl Iterator<Item = (Loss, u64)> {
+        let positive = self.losses.iter().filter(|(_, count)| **count > 0);
+        positive.map(|(&(cause, node), count)| (Loss { cause, node }, count.unsigned_abs()))
+    }
+
     /// The losses under each cause's key, followed by [`Self::not_reached`].
     pub fn lost_by_key(&self) -> IndexMap<String, u64> {
-        let lost = self.lost();
+        let mut lost = Drops::default();
+        for (loss, count) in self.losses() {
+            lost.count(loss.cause, count);
+        }
         let causes = Cause::all().map(|cause| (cause.key(), lost.of(cause)));
         causes.chain([(NOT_REACHED.into(), self.not_reached())]).collect()
     }
 
-    /// The tracked packets' losses by the name of the node where they happened, the most first.
+    /// The losses by the name of the node where they happened, the most first.
     pub fn lost_at(&self, plan: &Plan) -> IndexMap<String, u64> {
-        let places = self.lost_by_node.iter().filter(|(_, count)| **count > 0);
-        let mut places = IndexMap::from_iter(
-            places.map(|(&node, &count)| (plan.name_of(node).into(), count as u64)),
-        );
+        let mut by_node = BTreeMap::<NodeId, u64>::new();
+        for (loss, count) in self.losses() {
+            if let Some(node) = loss.node {
+                *by_node.entry(node).or_default() += count;
+            }
+        }
+        let named = by_node.into_iter().map(|(node, count)| (plan.name_of(node).into(), count));
+        let mut places = IndexMap::from_iter(named);
         places.sort_by(|_, a, _, b| b.cmp(a));
         places
     }
 
-    /// The tracked packets' payload in bit/s, over the time for which they were active or one
-    /// second.
+    /// The payload in bit/s, over the time for which the packets were active or one second.
     pub fn goodput_bps(&self) -> f64 {
         let seconds = self.active.map_or(0.0, |(first, last)| (last - first).as_secs_f64());
         8.0 * self.payload_bytes as f64 / seconds.max(1.0)
-    }
-
-    /// The flow's losses by cause: its drops, minus the packets that a resent copy delivered after
-    /// all. The cause of those packets' drops is not known, so they are subtracted first from the
-    /// causes that mean a broken link.
-    pub fn lost(&self) -> Drops {
-        let mut lost = self.dropped.clone();
-        let mut left = self.recovered.max(0).unsigned_abs();
-        if left == 0 {
-            return lost;
-        }
-        for cause in
-            [Cause::WeakSignal, Cause::LinkCut, Cause::Interference].into_iter().chain(Cause::all())
-        {
-            if let Some(count) = lost.0.get_mut(&cause) {
-                let subtracted = left.min(*count);
-                *count -= subtracted;
-                left -= subtracted;
-            }
-        }
-        lost
     }
 }
 
@@ -150,22 +164,13 @@ pub struct NetworkTotals {
     pub dropped: Drops,
 }
 
-/// Traffic that has figures of its own.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stream {
-    /// The built-in flow with this index.
-    Flow(usize),
-    /// The part of the applications' traffic with this index in `Plan::measures`.
-    Apps(usize),
-}
-
 /// Packet counts over some period, for each flow, each measure and each network.
 #[derive(Clone)]
 pub struct Counts {
     pub flows: Vec<FlowTotals>,
     pub measures: Vec<FlowTotals>,
     pub networks: Vec<NetworkTotals>,
-    /// All drops, including those of packets that belong to no flow.
+    /// All drops, including those of control packets and of copies.
     pub dropped: Drops,
 }
 
@@ -179,25 +184,8 @@ impl Counts {
         }
     }
 
-    /// Adds a tally. Counts for a flow or network that does not exist are ignored.
-    pub fn add(&mut self, tally: &Tally) {
-        self.add_without_arrivals(tally);
-        for part in &tally.flows {
-            let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
-            for &nanos in &part.latency_ns {
-                flow.count_arrival(nanos);
-            }
-        }
-    }
-
-    /// Adds a tally, except for the packets of built-in flows that have arrived.
-    pub fn add_without_arrivals(&mut self, tally: &Tally) {
-        for part in &tally.flows {
-            let Some(flow) = self.flows.get_mut(part.flow as usize) else { continue };
-            flow.sent += part.sent;
-            flow.recovered += part.recovered;
-            flow.expected += part.expected;
-        }
+    /// Adds a tally's load and drops. Those of a network that does not exist are ignored.
+    pub fn add_load(&mut self, tally: &Tally) {
         for part in &tally.networks {
             let Some(NetworkTotals { load, .. }) = self.networks.get_mut(part.network as usize)
             else {
@@ -215,16 +203,9 @@ impl Counts {
             load.airtime_ns += part.airtime_ns;
         }
         for part in &tally.drops {
-            let flow = part
-                .flow
-                .and_then(|flow| self.flows.get_mut(flow as usize))
-                .map(|flow| &mut flow.dropped);
-            let network = part
-                .network
-                .and_then(|id| self.networks.get_mut(id as usize))
-                .map(|network| &mut network.dropped);
-            for drops in [flow, network, Some(&mut self.dropped)].into_iter().flatten() {
-                drops.count(part.cause(), part.count);
+            self.dropped.count(part.cause(), part.count);
+            if let Some(network) = part.network.and_then(|id| self.networks.get_mut(id as usize)) {
+                network.dropped.count(part.cause(), part.count);
             }
         }
     }
@@ -251,7 +232,7 @@ pub struct Totals {
     pub latencies: Vec<LatencyHistogram>,
     pub app_latencies: Vec<LatencyHistogram>,
     /// When the flows with `start: routed` have started.
-    pub routed_at: Option<hoplab_proto::Instant>,
+    pub routed_at: Option<Instant>,
 }
 
 impl Totals {
@@ -267,29 +248,19 @@ impl Totals {
 
     pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
         self.counts.record(stream, event);
-        if let Outcome::Arrived { sent, .. } = event.outcome {
-            let histogram = match stream {
-                Stream::Flow(index) => &mut self.latencies[index],
-                Stream::Apps(index) => &mut self.app_latencies[index],
-            };
-            histogram.record((event.at - sent).as_nanos());
+        if let Outcome::Arrived { latencies_ns, .. } = event.outcome {
+            self.record_latencies(stream, latencies_ns);
         }
     }
 
-    pub fn add(&mut self, tally: &Tally) {
-        self.counts.add_without_arrivals(tally);
-        for part in &tally.flows {
-            for &nanos in &part.latency_ns {
-                self.add_arrival(part.flow as usize, nanos);
-            }
-        }
-    }
-
-    /// Counts a packet of the built-in flow with this index, if there is such a flow.
-    pub fn add_arrival(&mut self, flow: usize, latency_ns: u64) {
-        if let Some(histogram) = self.latencies.get_mut(flow) {
-            histogram.record(latency_ns);
-            self.counts.flows[flow].count_arrival(latency_ns);
+    /// Adds to a stream's latency histogram, without counting any packet as received.
+    pub fn record_latencies(&mut self, stream: Stream, latencies_ns: &[u64]) {
+        let histogram = match stream {
+            Stream::Flow(index) => &mut self.latencies[index],
+            Stream::Apps(index) => &mut self.app_latencies[index],
+        };
+        for &nanos in latencies_ns {
+            histogram.record(nanos);
         }
     }
 }

@@ -5,6 +5,7 @@
 //! its end.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use anyhow::Result;
 use hoplab_proto::contract::v1::Tally;
@@ -15,10 +16,10 @@ use serde_json::{Value, json};
 use super::directory::Directory;
 use super::host::Host;
 use super::log::Log;
-use super::packet_event::PacketEvent;
+use super::packet_event::{Outcome, PacketEvent, Stream};
 use super::periods::{Closed, Periods};
 use super::summary::{Status, Summary, Window, Windows};
-use super::totals::{Stream, Totals};
+use super::totals::Totals;
 use crate::topology::{Bounds, Plan};
 
 pub const FILE: &str = "windows.csv";
@@ -54,7 +55,7 @@ impl<'a> WindowJudge<'a> {
         Ok(Self {
             plan,
             by_length: windowed()
-                .map(|(_, every)| (every.as_secs(), Periods::new(every.as_secs(), GRACE)))
+                .map(|(_, every)| (every.as_secs(), Periods::new(every, GRACE)))
                 .collect(),
             outcomes: windowed().map(|(path, _)| (&path[..], Windows::default())).collect(),
             apps_from: Instant::ZERO,
@@ -62,35 +63,49 @@ impl<'a> WindowJudge<'a> {
         })
     }
 
-    pub fn add(&mut self, tally: &Tally) {
-        let empty = || Totals::new(self.plan);
+    pub fn add_load(&mut self, tally: &Tally) {
+        let at = Instant::from_secs(tally.second);
         for windows in self.by_length.values_mut() {
-            if let Some(totals) = windows.counts_at(tally.second, empty) {
-                totals.counts.add_without_arrivals(tally);
-            }
-            for flow in &tally.flows {
-                for (&nanos, &sent) in flow.latency_ns.iter().zip(&flow.sent_second) {
-                    if let Some(totals) = windows.counts_at(sent.min(tally.second), empty) {
-                        totals.add_arrival(flow.flow as usize, nanos);
-                    }
-                }
-            }
+            windows.counts_at(at, || Totals::new(self.plan)).counts.add_load(tally);
         }
     }
 
     pub fn record(&mut self, stream: Stream, event: &PacketEvent) {
-        let empty = || Totals::new(self.plan);
         for windows in self.by_length.values_mut() {
-            if let Some(totals) = windows.counts_at(event.dated().as_secs(), empty) {
-                totals.record(stream, event);
+            let is_late = windows.is_closed(event.sent);
+            let totals = windows.counts_at(event.sent, || Totals::new(self.plan));
+            // What comes too late for its own window counts in the oldest open one, so that no loss
+            // and no latency escapes every window. It cannot make up for that window's own losses.
+            match event.outcome {
+                Outcome::Arrived { latencies_ns, .. } if is_late => {
+                    totals.record_latencies(stream, latencies_ns);
+                }
+                Outcome::Recovered { .. } if is_late => {}
+                _ => totals.record(stream, event),
             }
         }
     }
 
-    /// Judges the windows whose packets have had their time to arrive by `now`. With `is_end`, the
-    /// run ends at `now`, and all windows are judged.
-    pub fn judge_before(&mut self, now: Instant, is_end: bool, run: &Totals) -> Result<()> {
-        while let Some(Closed { span, counts }) = self.close_next(now, is_end) {
+    /// Judges the windows whose packets have had their time to arrive by `now`.
+    pub fn judge_before(&mut self, now: Instant, run: &Totals) -> Result<()> {
+        self.judge_closed(now, run, |windows| windows.close_due(now.just_before()))
+    }
+
+    /// Judges all remaining windows of a run that has ended at `end`.
+    pub fn finish(&mut self, end: Instant, run: &Totals) -> Result<()> {
+        self.judge_closed(end, run, |windows| {
+            (windows.first_open().start < end).then(|| windows.close_first())
+        })
+    }
+
+    /// Judges each window that `close` gives. Shorter windows come first.
+    fn judge_closed(
+        &mut self,
+        now: Instant,
+        run: &Totals,
+        close: impl Fn(&mut Periods<Totals>) -> Option<Closed<Totals>>,
+    ) -> Result<()> {
+        while let Some(Closed { span, counts }) = self.by_length.values_mut().find_map(&close) {
             let counts = counts.unwrap_or_else(|| Totals::new(self.plan));
             let totals = Totals { since: span.start, routed_at: run.routed_at, ..counts };
             self.judge(span.end - span.start, now.min(span.end), &totals)?;
@@ -98,20 +113,25 @@ impl<'a> WindowJudge<'a> {
         Ok(())
     }
 
-    /// Closes one window that [`Self::judge_before`] is to judge. Shorter windows come first.
-    fn close_next(&mut self, now: Instant, is_end: bool) -> Option<Closed<Totals>> {
-        self.by_length.values_mut().find_map(|windows| {
-            if !is_end {
-                return windows.close_due(now.just_before());
+    /// Returns the part of an `expect`'s bounds that a window can be held to, if any. `covered` is
+    /// the time for which the figure's traffic could run in the window.
+    fn bounds_for(bounds: &Bounds, is_count: bool, covered: Range<Instant>) -> Option<Bounds> {
+        let length = bounds.every?;
+        let time = covered.end - covered.start;
+        let mut bounds = bounds.clone();
+        if is_count && time < length {
+            // Part of a window cannot be held to the count of a whole one.
+            bounds.min = None;
+            if let Some(count) = bounds.equals.take().and_then(|text| text.parse::<f64>().ok()) {
+                bounds.max = Some(bounds.max.map_or(count, |max| max.min(count)));
             }
-            windows.close_if(|span| {
-                // The packets that are in flight at the end would outweigh the rest of a very short
-                // last window.
-                let is_first = span.start == Instant::ZERO;
-                let least = if is_first { Duration::ZERO } else { (span.end - span.start) / 10 };
-                span.start + least < now
-            })
-        })
+        } else if time < length / 10 && covered.start > Instant::ZERO {
+            // The packets that are in flight at the end would outweigh the rest. They still count
+            // in the whole run's figure, which must meet the bounds too.
+            return None;
+        }
+        let is_bounded = bounds.min.or(bounds.max).is_some() || bounds.equals.is_some();
+        (is_bounded && time > Duration::ZERO).then_some(bounds)
     }
 
     /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows
@@ -119,22 +139,22 @@ impl<'a> WindowJudge<'a> {
     fn judge(&mut self, length: Duration, to: Instant, totals: &Totals) -> Result<()> {
         let figures = json!(Summary::new(self.plan, totals, to, Status::Running, Host::blank()));
         for (path, bounds) in self.plan.expect.iter().filter(|it| it.1.every == Some(length)) {
+            let outcome = self.outcomes.get_mut(&path[..]).expect("each path with `every` has one");
             let figure = super::expect::figure(&figures, path).unwrap_or(&Value::Null);
             // Apps have no traffic during a fast-forward, so their part of the window may start
             // late.
-            let is_late = path.starts_with("app_traffic.") && totals.since < self.apps_from;
-            let is_skipped = is_late && to - self.apps_from < length / 10;
-            // Part of a window cannot be held to the count of a whole one.
-            let is_partial_count = figure.is_u64() && (is_late || to < totals.since + length);
-            let bounds = Bounds { min: bounds.min.filter(|_| !is_partial_count), ..bounds.clone() };
-            let is_unbounded = bounds.min.or(bounds.max).is_none() && bounds.equals.is_none();
-            let Some(value) = figure.as_f64().filter(|_| !is_skipped && !is_unbounded) else {
+            let mut from = totals.since;
+            if path.starts_with("app_traffic.") {
+                from = from.max(self.apps_from);
+            }
+            let bounds = Self::bounds_for(bounds, figure.is_u64(), from..to);
+            let (Some(bounds), Some(value)) = (bounds, figure.as_f64()) else {
+                outcome.unjudged += 1;
                 continue;
             };
             let from_s = totals.since.as_secs_f64();
             let to_s = to.as_secs_f64();
             let met = super::expect::meets(&bounds, figure);
-            let outcome = self.outcomes.get_mut(&path[..]).expect("it has `every`");
             let is_worst = outcome.worst.is_none_or(|worst| {
                 (!met, excess(&bounds, value)) > (outcome.failed > 0, excess(&bounds, worst.value))
             });

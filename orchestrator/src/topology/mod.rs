@@ -54,7 +54,7 @@ pub use expand::expand;
 pub use files::list_ids;
 pub use link::Link;
 pub use measures::PacketFacts;
-pub use plan::{AppPlan, FlowPlan, Plan};
+pub use plan::{AppPlan, Plan};
 pub use schema::schema;
 pub use spec::{Bounds, Mode, Rotation, Start};
 pub use warnings::{log_warnings, warnings};

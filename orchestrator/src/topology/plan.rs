@@ -216,6 +216,11 @@ impl Plan {
             || self.apps.iter().any(|app| app.settings.awaits_routed)
     }
 
+    /// Whether any node's router looks for routes only when it has packets for them.
+    pub fn routes_on_demand(&self) -> bool {
+        self.nodes.iter().any(|node| node.routing.is_on_demand())
+    }
+
     /// Resolves the selector that was given to a command-line option, to node ids in ascending
     /// order. `option` names the option in error messages.
     pub fn select(&self, option: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {

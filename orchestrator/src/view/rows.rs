@@ -153,7 +153,7 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
         let figure = match verdict.windows {
             None => figure.as_f64().map_or(figure.to_string(), show),
             Some(Windows { worst: None, .. }) => "null in every window".into(),
-            Some(Windows { worst: Some(worst), judged, failed }) => format!(
+            Some(Windows { worst: Some(worst), judged, failed, .. }) => format!(
                 "{} at worst, from {} to {}; {failed} of {} failed",
                 show(worst.value),
                 clock_time(worst.from_s),
@@ -208,7 +208,7 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
             "{outages}, of {total_s} s in all; the longest began at {from} and lasted {longest_s} s"
         )
     });
-    let Recovery { faults, p50_s, max_s, unrecovered } = summary.recovery;
+    let Recovery { faults, p50_s, max_s, unrecovered, .. } = summary.recovery;
     let times = p50_s.zip(max_s).map(|(median, max)| {
         format!(
             "the network was routed again after {median:.1} s at the median and {max:.1} s at most"

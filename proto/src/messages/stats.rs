@@ -8,7 +8,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use super::v1::{
     self, AppliedEvent, Captured, Cause, Dropped, Fault, FlowTally, NetworkTally, Tally,
 };
-use crate::{Class, FlowId, Instant, NetworkId, NodeId, PacketId};
+use crate::{Class, Envelope, FlowId, Instant, NetworkId, NodeId, PacketId};
 
 /// Collects statistics as one [`Tally`] for each second of model time, until the code that drives
 /// the node or the medium takes them. A second in which nothing happened has no tally.
@@ -25,6 +25,20 @@ pub struct StatsCollector {
     spare_flows: Vec<FlowTally>,
     /// The counters that are missing from `tallies` until [`StatsCollector::settle_loan`].
     pub(crate) loan: Option<Box<dyn Loan>>,
+}
+
+/// The facts about one dropped packet.
+pub struct PacketDrop {
+    /// The node that held the packet. For a loss on the air, that is the sender.
+    pub node: NodeId,
+    /// The network, or `None` if the packet was dropped before one was chosen.
+    pub network: Option<NetworkId>,
+    /// What the packet counts as.
+    pub envelope: Envelope,
+    /// When the packet was sent, if it belongs to a unicast flow and its header could be read.
+    pub flow_sent_at: Option<Instant>,
+    /// Why the packet was dropped.
+    pub cause: Cause,
 }
 
 /// Counters that have been moved out of a collector, so that a caller can edit them as another
@@ -92,14 +106,46 @@ impl StatsCollector {
         class: Class,
         cause: Cause,
     ) {
+        self.drops(now, network, class, cause).count += 1;
+    }
+
+    /// Counts a dropped packet, and says which packet it was and who held it, if it is tracked or
+    /// belongs to a unicast flow.
+    pub fn record_dropped_packet(&mut self, now: Instant, dropped: PacketDrop) {
+        let PacketDrop { node, network, envelope, flow_sent_at, cause } = dropped;
+        let drops = self.drops(now, network, envelope.class, cause);
+        drops.count += 1;
+        if let Some(id) = envelope.id {
+            self.record_loss(now, id, node, cause);
+        } else if let Some(flow) = envelope.class.flow() {
+            drops.listed += 1;
+            self.tally(now).lost.push(v1::LostPacket {
+                id: 0,
+                cause: cause.into(),
+                node: node.0.into(),
+                flow: Some(flow.0.into()),
+                sent_ns: flow_sent_at.unwrap_or(now).as_nanos(),
+            });
+        }
+    }
+
+    /// Returns the counter of one kind of drop, for the second that contains `now`.
+    fn drops(
+        &mut self,
+        now: Instant,
+        network: Option<NetworkId>,
+        class: Class,
+        cause: Cause,
+    ) -> &mut Dropped {
         let kind = Dropped {
             cause: cause.into(),
             network: network.map(|network| network.0.into()),
             flow: class.flow().map(|flow| flow.0.into()),
             count: 0,
+            listed: 0,
         };
-        let matches = |dropped: &Dropped| Dropped { count: 0, ..*dropped } == kind;
-        entry(&mut self.tally(now).drops, matches, || kind).count += 1;
+        let matches = |dropped: &Dropped| Dropped { count: 0, listed: 0, ..*dropped } == kind;
+        entry(&mut self.tally(now).drops, matches, || kind)
     }
 
     /// Records that a tracked packet has started at this node.
@@ -117,8 +163,42 @@ impl StatsCollector {
     /// Records that a tracked packet was dropped while `node` held it. Call [`Self::record_drop`]
     /// too.
     pub fn record_loss(&mut self, now: Instant, id: PacketId, node: NodeId, cause: Cause) {
-        let lost = v1::LostPacket { id: id.to_bits(), cause: cause.into(), node: node.0.into() };
-        self.tally(now).lost.push(lost);
+        self.tally(now).lost.push(v1::LostPacket {
+            id: id.to_bits(),
+            cause: cause.into(),
+            node: node.0.into(),
+            ..Default::default()
+        });
+    }
+
+    /// Records that no program could read a tracked packet whose arrival has just been recorded.
+    pub fn record_unread(&mut self, id: PacketId) {
+        // The orchestrator must learn both facts at once, so they share a tally.
+        let has_arrival =
+            |tally: &&mut Tally| tally.arrived.iter().rev().any(|&it| it == id.to_bits());
+        if let Some(tally) = self.tallies.iter_mut().rev().find(has_arrival) {
+            tally.unread.push(id.to_bits());
+        }
+    }
+
+    /// Counts a packet or frame that has been taken from one of the node's TUN or TAP devices.
+    pub fn record_device_packet(&mut self, now: Instant) {
+        self.tally(now).device_packets += 1;
+    }
+
+    /// Records the counters that the node's kernel has at `now`.
+    pub fn record_kernel_counters(&mut self, now: Instant, counters: v1::KernelCounters) {
+        self.tally(now).kernel.push(v1::KernelCounters { at_ns: now.as_nanos(), ..counters });
+    }
+
+    /// Returns how many records of single packets are waiting to be taken.
+    pub fn packet_record_count(&self) -> usize {
+        let records = |tally: &Tally| {
+            let of_flows =
+                tally.flows.iter().map(|it| it.sending_millis.len() + it.latency_ns.len());
+            tally.sent.len() + tally.arrived.len() + tally.lost.len() + of_flows.sum::<usize>()
+        };
+        self.tallies.iter().map(records).sum()
     }
 
     /// Records the multicast groups that this node has joined from `now` on.
@@ -197,16 +277,61 @@ impl StatsCollector {
         let outcome = self.forwarded.iter().chain(&self.tallies).try_for_each(read);
         self.forwarded.clear();
         if let Some(Tally { mut flows, mut networks, .. }) = self.tallies.drain(..).next() {
-            for FlowTally { mut latency_ns, mut sent_second, .. } in flows.drain(..).rev() {
-                latency_ns.clear();
-                sent_second.clear();
-                self.spare_flows.push(FlowTally { latency_ns, sent_second, ..Default::default() });
+            for mut flow in flows.drain(..).rev() {
+                flow.clear_keeping_capacity();
+                self.spare_flows.push(flow);
             }
             networks.clear();
             self.spare = Tally { flows, networks, ..Default::default() };
         }
         outcome
     }
+}
+
+impl FlowTally {
+    /// Counts a packet that is sent at `now`, which is in this tally's second, to some receivers.
+    #[inline]
+    pub fn count_sent(&mut self, now: Instant, receivers: u64) {
+        self.sent += 1;
+        self.expected += receivers;
+        self.sending_millis.push(millis_within_second(now));
+    }
+
+    /// Counts the first arrival at this node of a packet that was sent at the model time `sent`.
+    #[inline]
+    pub fn count_arrival(&mut self, sent: Instant, arrived: Instant) {
+        self.latency_ns.push((arrived - sent).as_nanos());
+        self.sent_second.push(sent.as_secs());
+        self.sent_millis.push(millis_within_second(sent));
+    }
+
+    fn clear_keeping_capacity(&mut self) {
+        // Every field is named, so that a new one cannot be forgotten.
+        let Self {
+            flow: _,
+            sent,
+            expected,
+            latency_ns,
+            sent_second,
+            recovered,
+            sending_millis,
+            sent_millis,
+            copied_sent_ns,
+        } = self;
+        *sent = 0;
+        *expected = 0;
+        *recovered = 0;
+        latency_ns.clear();
+        sent_second.clear();
+        sending_millis.clear();
+        sent_millis.clear();
+        copied_sent_ns.clear();
+    }
+}
+
+#[inline]
+fn millis_within_second(time: Instant) -> u32 {
+    (time.as_nanos() % 1_000_000_000) as u32 / 1_000_000
 }
 
 impl Tally {
@@ -231,6 +356,8 @@ impl Tally {
                 counts.slot_collisions,
             ]
         });
+        let kernel =
+            self.kernel.iter().flat_map(|counts| [counts.device_drops, counts.new_without_route]);
         self.second <= now.as_secs() + 1
             && self.events.is_empty()
             && self.links.is_empty()
@@ -243,6 +370,8 @@ impl Tally {
             && self.flows.iter().all(|flow| flow.latency_ns.len() == flow.sent_second.len())
             && flows
                 .chain(networks)
+                .chain(kernel)
+                .chain([self.device_packets])
                 .chain(self.drops.iter().map(|counts| counts.count))
                 .all(|count| count < 1 << 36)
     }
@@ -250,8 +379,10 @@ impl Tally {
     /// Whether the tally's records of tracked packets are well formed, and speak only for `node`.
     fn has_only_packets_of(&self, node: NodeId) -> bool {
         let is_in_time = |at_ns: u64| at_ns / 1_000_000_000 <= self.second;
-        let is_anonymous =
-            self.sent.is_empty() && self.arrived.is_empty() && self.groups.is_empty();
+        let is_anonymous = self.sent.is_empty()
+            && self.arrived.is_empty()
+            && self.groups.is_empty()
+            && self.kernel.is_empty();
         self.node.map_or(is_anonymous, |claimed| claimed == u32::from(node.0))
             && self.sent.iter().all(|packet| {
                 PacketId::from_bits(packet.id).is_some_and(|id| id.origin() == node)
@@ -259,6 +390,7 @@ impl Tally {
             })
             && self.arrived.len() == self.arrived_at_ns.len()
             && self.arrived_at_ns.iter().all(|&at_ns| is_in_time(at_ns))
+            && self.kernel.iter().all(|counts| is_in_time(counts.at_ns))
             && self.lost.iter().all(|packet| packet.node == u32::from(node.0))
     }
 }
@@ -290,9 +422,9 @@ mod tests {
                 let id = rng.below(3) as u16;
                 for stats in [&mut reused, &mut fresh] {
                     let flow = stats.flow(now, FlowId(id));
-                    flow.sent += 1;
-                    flow.latency_ns.push(second);
-                    flow.sent_second.push(second);
+                    flow.count_sent(now, 2);
+                    flow.count_arrival(Instant::from_secs(second), now);
+                    flow.copied_sent_ns.push(second);
                     stats.network(now, NetworkId(id)).l3_bytes += 1;
                     stats.record_drop(now, None, Class::Routing, Cause::NoRoute);
                 }

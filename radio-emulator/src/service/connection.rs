@@ -8,7 +8,7 @@
 use std::collections::VecDeque;
 
 use hoplab_proto::contract::v1::{self, Cause};
-use hoplab_proto::{Class, Instant, NetworkId, NodeId, RadioNotice};
+use hoplab_proto::{Instant, NodeId, RadioNotice};
 
 use super::downlink::Downlink;
 use crate::debug_log::DroppedFrame;
@@ -27,8 +27,9 @@ pub struct AgentConnection {
     /// The number of downlink messages sent so far.
     messages_sent: u64,
     /// The packets of unicast flows that were sent to the agent and that no account covers yet.
-    /// Each entry starts with the number of the downlink message that carried the packet.
-    unaccounted: VecDeque<(u64, NetworkId, Class)>,
+    /// Each has the number of the downlink message that carried it, and is given as the drop to
+    /// count if the agent dies.
+    unaccounted: VecDeque<(u64, DroppedFrame)>,
     /// The packets that the agent held at its last account, as drops to count if it dies.
     held: Vec<v1::Dropped>,
     /// Whether the agent has sent its last account, or does not send accounts at all.
@@ -82,7 +83,8 @@ impl AgentConnection {
         }
         let unicasts = notices.iter().filter_map(|timed| match &timed.notice {
             RadioNotice::Frame(frame) if self.sends_accounts && frame.class.flow().is_some() => {
-                Some((self.messages_sent, frame.network, frame.class))
+                let dropped = DroppedFrame::new(timed.node, frame, Cause::AgentStalled);
+                Some((self.messages_sent, dropped))
             }
             _ => None,
         });
@@ -110,20 +112,15 @@ impl AgentConnection {
             return;
         }
         let now = medium.now();
-        let cause = Cause::AgentStalled;
-        for (_, network, class) in self.unaccounted {
-            medium.record_drop(
-                now,
-                DroppedFrame {
-                    node,
-                    to: None,
-                    network: Some(network),
-                    envelope: class.into(),
-                    cause,
-                },
-            );
+        for (_, dropped) in self.unaccounted {
+            medium.record_drop(now, dropped);
         }
-        let held = v1::Tally { second: now.as_secs(), drops: self.held, ..Default::default() };
+        let held = v1::Tally {
+            second: now.as_secs(),
+            node: Some(node.0.into()),
+            drops: self.held,
+            ..Default::default()
+        };
         medium.stats_mut().extend([held]);
     }
 }

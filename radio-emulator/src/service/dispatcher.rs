@@ -171,15 +171,23 @@ impl Dispatcher {
             self.session.note_lateness(due, at);
             // Even a malformed frame is counted, under the id that it claims.
             let id = timed.frame.as_ref().and_then(|frame| PacketId::from_bits(frame.packet_id));
-            let (envelope, reason, cause) = match timed.frame.and_then(v1::Frame::into_plain) {
+            let (dropped, reason) = match timed.frame.and_then(v1::Frame::into_plain) {
                 None => {
-                    (Envelope::new(Class::Application, id), Reason::Malformed, Cause::Malformed)
+                    let dropped = DroppedFrame {
+                        node,
+                        to: None,
+                        network: None,
+                        envelope: Envelope::new(Class::Application, id),
+                        flow_sent_at: None,
+                        cause: Cause::Malformed,
+                    };
+                    (dropped, Reason::Malformed)
                 }
                 Some(frame) if frame.payload.len() > MAX_PAYLOAD => {
-                    (frame.envelope(), Reason::Oversized, Cause::Malformed)
+                    (DroppedFrame::new(node, &frame, Cause::Malformed), Reason::Oversized)
                 }
                 Some(frame) if !is_within_limit => {
-                    (frame.envelope(), Reason::Flooding, Cause::QueueFull)
+                    (DroppedFrame::new(node, &frame, Cause::QueueFull), Reason::Flooding)
                 }
                 Some(frame) => {
                     let at = at.min(self.session.last_moment());
@@ -187,8 +195,7 @@ impl Dispatcher {
                     continue;
                 }
             };
-            self.medium
-                .record_drop(now, DroppedFrame { node, to: None, network: None, envelope, cause });
+            self.medium.record_drop(now, DroppedFrame { network: None, ..dropped });
             self.refuse(Some(node), reason);
         }
         let Some(agent) = &mut self.agents[node.index()] else { return };
@@ -256,13 +263,7 @@ impl Dispatcher {
             }
             for TimedNotice { at, node, notice } in batch {
                 if let RadioNotice::Frame(frame) = notice {
-                    let dropped = DroppedFrame {
-                        node: *node,
-                        to: None,
-                        network: Some(frame.network),
-                        envelope: frame.envelope(),
-                        cause: Cause::AgentStalled,
-                    };
+                    let dropped = DroppedFrame::new(*node, frame, Cause::AgentStalled);
                     self.medium.record_drop(*at, dropped);
                 }
             }

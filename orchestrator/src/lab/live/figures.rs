@@ -24,10 +24,10 @@ fn traffic(mut flow: Flow, recent: Option<&RecentHistory>) -> Value {
 pub fn describe(view: &View) -> Value {
     let summary = view.summary();
     let recent = view.recorder.recent();
-    let mut figures = traffic(summary.traffic.clone(), recent.map(|[flows, _]| flows));
+    let mut figures = traffic(summary.traffic.clone(), recent.map(|recent| &recent.flows));
     figures["host"] = json!(summary.host);
     figures["apps"] = summary.all_app_traffic().map_or(Value::Null, |all| {
-        let mut apps = traffic(all.flow.clone(), recent.map(|[_, apps]| apps));
+        let mut apps = traffic(all.flow.clone(), recent.map(|recent| &recent.apps));
         let busiest = summary.conversations.busiest.iter().map(conversation_row).map(
             |[from, to, service, _, sent, delivered, _, latency, _]| {
                 json!({ "from": from, "to": to, "service": service, "sent": sent, "delivered": delivered, "latency": latency })

@@ -44,7 +44,7 @@ impl Supervisor<'_> {
         if emulator_finished
             && !self.plan.nodes.iter().all(|node| has_finished(Child::Agent(node.id)))
         {
-            self.recorder.count_missing_as_lost(reached.just_before())?;
+            self.recorder.count_missing_as_lost();
         }
         let host = self.measure();
         let agents =

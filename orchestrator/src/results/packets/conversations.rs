@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::results::packet_event::{Outcome, PacketEvent};
+use crate::results::packet_event::{Outcome, PacketEvent, Subject, TcpCounts};
 use crate::results::totals::FlowTotals;
 use crate::topology::{PacketFacts, Plan};
 
@@ -26,11 +26,14 @@ const LISTED: usize = 10;
 /// The significant bits to which a conversation's latencies are rounded, for an error below 0.4%.
 const LATENCY_BITS: u32 = 8;
 const OTHER: &str = "other";
+/// Stands for what is not known of the packets that a kernel has lost.
+const UNKNOWN: &str = "unknown";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Receiver {
     Node(NodeId),
     Address(IpAddr),
+    Unknown,
 }
 
 /// Identifies a row. A part that is `None` has been folded into `other`.
@@ -57,7 +60,8 @@ struct Row {
 pub struct Conversation {
     /// The sender's name. Like the next three fields, it is `other` in a row that stands for many.
     pub from: String,
-    /// The receiver's name, or an IP address that is no node's, such as a multicast group's.
+    /// The receiver's name, or an IP address that is no node's, such as a multicast group's. Like
+    /// the protocol, it is `unknown` for the packets that the sender's kernel has lost.
     pub to: String,
     /// The IP protocol's name, such as `tcp`, or its number.
     pub protocol: String,
@@ -138,17 +142,30 @@ impl ConversationTable {
             *addresses += usize::from(is_new_address);
             self.ports.insert(any_port, ports + 1);
         }
+        self.row_for(key)
+    }
+
+    /// Returns the index of the row for the packets that a node's kernel has lost.
+    pub fn index_of_unseen(&mut self, node: NodeId) -> u32 {
+        let to = Some(Receiver::Unknown);
+        self.row_for(Key { from: Some(node), to, protocol: None, port: Some(None) })
+    }
+
+    fn row_for(&mut self, key: Key) -> u32 {
         *self.indices.entry(key).or_insert_with(|| {
             self.rows.push(Row { key, totals: FlowTotals::default(), latencies: BTreeMap::new() });
             self.rows.len() as u32 - 1
         })
     }
 
-    pub fn record(&mut self, index: u32, event: &PacketEvent) {
+    /// Counts an event in its conversation, if it has one.
+    pub fn record(&mut self, event: &PacketEvent) {
+        let Subject::Apps { conversation: Some(index), .. } = event.subject else { return };
         let row = &mut self.rows[index as usize];
         row.totals.record(event);
-        if let Outcome::Arrived { sent, .. } = event.outcome {
-            let micros = (event.at - sent).as_nanos() / 1_000;
+        let Outcome::Arrived { latencies_ns, .. } = event.outcome else { return };
+        for nanos in latencies_ns {
+            let micros = nanos / 1_000;
             let step = 1 << (u64::BITS - micros.leading_zeros()).saturating_sub(LATENCY_BITS);
             *row.latencies.entry(micros / step * step + step / 2).or_default() += 1;
         }
@@ -167,7 +184,7 @@ impl ConversationTable {
             busiest: top(|totals| (totals.sent, 0)),
             worst: top(|totals| {
                 let mean_latency = totals.latency_sum_ns / u128::from(totals.received.max(1));
-                (totals.lost().total() + totals.not_reached(), mean_latency)
+                (totals.lost().unsigned_abs() + totals.not_reached(), mean_latency)
             }),
         }
     }
@@ -191,7 +208,8 @@ impl ConversationTable {
                 "{from},{to},{protocol},{port},{sent},{received},{bytes},{goodput_bps:.0},{p50},{p99}"
             );
             let counts = row.totals.lost_by_key().into_values().chain([row.totals.expected]);
-            for count in counts.chain(row.totals.tcp) {
+            let TcpCounts { connections, retransmissions, resets } = row.totals.tcp;
+            for count in counts.chain([connections, retransmissions, resets]) {
                 _ = write!(text, ",{count}");
             }
             let places =
@@ -217,14 +235,16 @@ impl Row {
     fn describe(&self, plan: &Plan) -> Conversation {
         let Key { from, to, protocol, port } = self.key;
         let totals = &self.totals;
+        let no_protocol = if to == Some(Receiver::Unknown) { UNKNOWN } else { OTHER };
         let to = to.map(|to| match to {
             Receiver::Node(node) => plan.name_of(node).into(),
             Receiver::Address(address) => address.to_string(),
+            Receiver::Unknown => UNKNOWN.into(),
         });
         Conversation {
             from: from.map_or(OTHER, |node| plan.name_of(node)).into(),
             to: to.unwrap_or(OTHER.into()),
-            protocol: protocol.map_or(OTHER.into(), ip::protocol_name),
+            protocol: protocol.map_or(no_protocol.into(), ip::protocol_name),
             port: port
                 .map_or(OTHER.into(), |port| port.map_or(String::new(), |port| port.to_string())),
             sent: totals.sent,

@@ -1,13 +1,19 @@
-//! Follows the tracked packets: those of applications, replays and MGEN scripts.
+//! Turns the reports of the nodes and the medium into one stream of
+//! [`PacketEvent`](super::packet_event::PacketEvent)s, which say once for each packet and receiver
+//! what has happened.
 //!
-//! A packet's origin reports what it is, and other nodes and the medium report only its id. The
-//! [`PacketTable`] puts those reports together, and says once for each packet and receiver what has
-//! happened. The figures are then added up as those of the built-in flows are.
+//! [`FlowLedger`] reads the counters of the built-in flows that have a `rate`. [`TrackedPackets`]
+//! reads the reports on single packets, and the counters of the nodes' kernels.
 
 mod conversations;
+mod flows;
 mod groups;
+mod kernels;
 mod recording;
 mod table;
+mod tracked;
 
 pub use conversations::{Conversation, Conversations};
-pub use table::PacketTable;
+pub use flows::FlowLedger;
+pub use kernels::Devices;
+pub use tracked::TrackedPackets;

@@ -1,35 +1,30 @@
-//! The table of the tracked packets that are on their way.
+//! The table of the tracked packets that are on their way. It gives each packet one outcome for
+//! each receiver, whatever fragments and copies the packet had.
 
-use anyhow::Result;
-use hoplab_proto::contract::v1::{self, Cause, SentPacket, Tally};
-use hoplab_proto::{Dscp, Duration, Instant, NodeId, PacketId};
+use std::collections::BTreeMap;
+
+use hoplab_proto::contract::v1::Cause;
+use hoplab_proto::{Duration, Instant, NodeId, PacketId};
 use rustc_hash::FxHashMap;
 
-use super::conversations::ConversationTable;
-use super::groups::{Groups, NodeSet};
-use super::recording::RecordingWriter;
-use crate::results::directory::Directory;
-use crate::results::packet_event::{Loss, Outcome, PacketEvent, Subject};
-use crate::topology::{PacketFacts, Plan};
+use super::groups::NodeSet;
+use crate::results::packet_event::{EventSink, Loss, Outcome, PacketEvent, Subject};
 
-/// The most packets in the table, and the most reports that wait for their packet. When the table
-/// is full, its older half is given up.
+/// The most packets in the table, and the most reports that wait for their packet.
 const MAX_PACKETS: usize = 1 << 20;
 /// How long after its sending a unicast packet of which nothing is heard counts as lost with an
 /// agent.
 const UNICAST_TIMEOUT: Duration = Duration::from_secs(3600);
-/// How long after its sending a broadcast or a multicast can still count as received.
-const FLOOD_TIMEOUT: Duration = Duration::from_secs(300);
-/// How long after a packet's loss a copy of it can still count as received.
-const COPY_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long after its sending a broadcast or a multicast can still count as received, and how long
+/// after a unicast's loss a copy of it can.
+const COPY_TIMEOUT: Duration = Duration::from_secs(300);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10);
 
-enum State {
-    /// The packet is on its way to this node, or to an address that belongs to no node.
-    Unicast(Option<NodeId>),
-    Lost(Loss),
-    /// These receivers have yet to get the packet.
-    Flood(NodeSet),
+/// Who has yet to get a packet.
+pub enum Receivers {
+    /// This node, or whichever has the address if it belongs to no node.
+    One(Option<NodeId>),
+    Many(NodeSet),
 }
 
 struct Entry {
@@ -37,230 +32,244 @@ struct Entry {
     expires_at: Instant,
     subject: Subject,
     payload_bytes: u32,
-    state: State,
+    receivers: Receivers,
+    /// The loss under which a unicast counts, unless a copy of it arrives.
+    loss: Option<Loss>,
 }
 
-/// A node's or the medium's report that a packet has arrived (`cause` is `None`) or was dropped.
+impl Entry {
+    fn event<'a>(&self, at: Instant, outcome: Outcome<'a>) -> PacketEvent<'a> {
+        let is_flood = matches!(self.receivers, Receivers::Many(_));
+        PacketEvent { subject: self.subject, is_flood, sent: self.sent, at, outcome }
+    }
+}
+
+/// A node's or the medium's report on a packet.
 #[derive(Clone, Copy)]
-struct Report {
-    id: PacketId,
-    at: Instant,
-    node: NodeId,
-    cause: Option<Cause>,
+pub struct Report {
+    pub id: PacketId,
+    pub at: Instant,
+    pub node: NodeId,
+    pub kind: ReportKind,
 }
 
-/// Turns tallies into [`PacketEvent`]s, which collect in `events`.
-pub struct PacketTable<'a> {
-    plan: &'a Plan,
+#[derive(Clone, Copy, PartialEq)]
+pub enum ReportKind {
+    Arrived,
+    /// The packet has arrived, but no program could read it.
+    Unread,
+    Dropped(Cause),
+}
+
+pub struct PacketTable {
     entries: FxHashMap<PacketId, Entry>,
+    max_packets: usize,
+    unicast_timeout: Duration,
     /// The latest packet that each node has reported sending.
     latest: Vec<Option<PacketId>>,
     /// The reports that came before their packet's origin had reported it.
     early: Vec<Report>,
     next_sweep: Instant,
-    groups: Groups,
-    /// When the flows with `start: routed` have started.
-    pub routed_at: Option<Instant>,
-    /// The recording for `replay`, if the nodes can run applications.
-    recording: Option<RecordingWriter>,
-    pub conversations: ConversationTable,
-    /// What has happened since the caller last emptied this list.
-    pub events: Vec<PacketEvent>,
+    /// The unicast packets that were lost unread at each node, until the caller empties this map.
+    pub unread_by_node: BTreeMap<NodeId, u64>,
 }
 
-impl<'a> PacketTable<'a> {
-    pub fn new(plan: &'a Plan, directory: &Directory) -> Result<Self> {
-        Ok(Self {
-            plan,
+impl PacketTable {
+    /// Creates the table for a lab of this many nodes. Unless its agents can die, every drop is
+    /// reported, so a unicast of which nothing is heard is still on its way.
+    pub fn new(nodes: usize, can_agents_die: bool) -> Self {
+        Self {
             entries: FxHashMap::default(),
-            latest: vec![None; plan.nodes.len()],
+            max_packets: MAX_PACKETS,
+            unicast_timeout: if can_agents_die { UNICAST_TIMEOUT } else { Duration::FOREVER },
+            latest: vec![None; nodes],
             early: Vec::new(),
             next_sweep: Instant::ZERO,
-            groups: Groups::default(),
-            routed_at: None,
-            recording: plan
-                .has_kernels()
-                .then(|| RecordingWriter::create(plan, directory))
-                .transpose()?,
-            conversations: ConversationTable::default(),
-            events: Vec::new(),
-        })
-    }
-
-    fn node(&self, index: u32) -> Option<NodeId> {
-        Some(self.plan.nodes.get(index as usize)?.id)
-    }
-
-    /// Handles a tally's reports on tracked packets and multicast groups.
-    pub fn add(&mut self, tally: &Tally) -> Result<()> {
-        if let Some(node) = tally.node.and_then(|index| self.node(index)) {
-            for groups in &tally.groups {
-                self.set_groups(node, groups)?;
-            }
-            for packet in &tally.sent {
-                self.add_sent(node, packet)?;
-            }
-            for (&bits, &at_ns) in tally.arrived.iter().zip(&tally.arrived_at_ns) {
-                if let Some(id) = PacketId::from_bits(bits) {
-                    self.apply(Report { id, at: Instant::from_nanos(at_ns), node, cause: None });
-                }
-            }
+            unread_by_node: BTreeMap::new(),
         }
-        for lost in &tally.lost {
-            if let (Some(id), Some(node)) = (PacketId::from_bits(lost.id), self.node(lost.node)) {
-                self.apply(Report {
-                    id,
-                    at: Instant::from_secs(tally.second),
-                    node,
-                    cause: Some(lost.cause()),
-                });
-            }
-        }
-        Ok(())
     }
 
-    fn set_groups(&mut self, node: NodeId, groups: &v1::Groups) -> Result<()> {
-        let addresses = groups.addresses.iter().filter_map(|bytes| v1::address_from_bytes(bytes));
-        let changes = self.groups.set(node, &addresses.collect());
-        if let Some(recording) = &mut self.recording {
-            for change in changes {
-                recording.add_membership(
-                    self.plan,
-                    Instant::from_nanos(groups.at_ns),
-                    node,
-                    change,
-                )?;
-            }
-        }
-        Ok(())
+    /// Whether a packet's origin has reported this packet or a later one.
+    pub fn has_had(&self, id: PacketId) -> bool {
+        self.latest.get(id.origin().index()).is_none_or(|&latest| latest >= Some(id))
     }
 
-    fn add_sent(&mut self, from: NodeId, packet: &SentPacket) -> Result<()> {
-        let plan = self.plan;
-        let at = Instant::from_nanos(packet.at_ns);
-        let flow = packet.flow.map(|flow| flow as usize);
-        let delay =
-            flow.and_then(|flow| plan.flows.get(flow)).map(|flow| flow.delay(self.routed_at));
-        let planned_at = Instant::ZERO + (at - (Instant::ZERO + delay.unwrap_or_default()));
-        let (Some(id), Some(destination), true) = (
-            PacketId::from_bits(packet.id),
-            v1::address_from_bytes(&packet.destination),
-            flow.is_none_or(|flow| flow < plan.flows.len()),
-        ) else {
-            return Ok(());
+    pub fn set_size(&mut self, id: PacketId, payload_bytes: u32) {
+        if let Some(entry) = self.entries.get_mut(&id) {
+            entry.payload_bytes = payload_bytes;
+        }
+    }
+
+    /// Starts to follow a packet that the table has not had.
+    pub fn insert(
+        &mut self,
+        id: PacketId,
+        sent: Instant,
+        subject: Subject,
+        payload_bytes: u32,
+        receivers: Receivers,
+        sink: &mut EventSink,
+    ) {
+        self.latest[id.origin().index()] = Some(id);
+        let timeout = match &receivers {
+            Receivers::One(_) => self.unicast_timeout,
+            Receivers::Many(nodes) if nodes.len() == 0 => return,
+            Receivers::Many(_) => COPY_TIMEOUT,
         };
-        let facts = PacketFacts {
-            from,
-            destination,
-            to: plan.owner_of(destination),
-            protocol: packet.protocol as u8,
-            port: packet.port.map(|port| port as u16),
-            dscp: Dscp::from_tos(packet.tos as u8),
-        };
-        if let (Some(recording), None, false) = (&mut self.recording, flow, packet.is_partial) {
-            recording.add_packet(plan, &facts, packet)?;
+        if self.entries.len() >= self.max_packets {
+            self.make_room(sent, sink);
         }
-        if self.latest[from.index()] >= Some(id) {
-            // This is the report of a datagram's last fragment, which gives the whole size.
-            self.entries.entry(id).and_modify(|entry| entry.payload_bytes = packet.payload_bytes);
-            return Ok(());
-        }
-        self.latest[from.index()] = Some(id);
-        let subject = flow.map_or_else(|| self.subject(&facts), |flow| Subject::Flow(flow as u16));
-        let (expected, timeout, state) =
-            match self.groups.receivers(plan, from, destination, flow, planned_at) {
-                Some(receivers) => (receivers.len(), FLOOD_TIMEOUT, State::Flood(receivers)),
-                None => (1, UNICAST_TIMEOUT, State::Unicast(facts.to)),
-            };
-        let tcp = [packet.opens_connection, packet.is_retransmission, packet.is_reset];
-        let is_flood = matches!(state, State::Flood(_));
-        self.events.push(PacketEvent {
-            at,
-            subject,
-            is_flood,
-            outcome: Outcome::Sent { expected, tcp },
-        });
-        if self.entries.len() >= MAX_PACKETS {
-            let mut times = Vec::from_iter(self.entries.values().map(|entry| entry.sent));
-            let median = *times.select_nth_unstable(MAX_PACKETS / 2).1;
-            self.give_up(at, |entry| entry.sent <= median);
-        }
-        if expected > 0 {
-            let expires_at = at + timeout;
-            let payload_bytes = packet.payload_bytes;
-            self.entries.insert(id, Entry { sent: at, expires_at, subject, payload_bytes, state });
-        }
-        Ok(())
+        let expires_at = sent + timeout;
+        let entry = Entry { sent, expires_at, subject, payload_bytes, receivers, loss: None };
+        self.entries.insert(id, entry);
     }
 
-    fn subject(&mut self, facts: &PacketFacts) -> Subject {
-        let matching =
-            self.plan.measures.iter().enumerate().filter(|(_, measure)| measure.matches(facts));
-        let measures = matching.map(|(index, _)| 1 << index).sum();
-        Subject::Apps { measures, conversation: self.conversations.index_of(facts) }
+    /// Forgets the older half of the packets of whatever has filled the table. Other traffic keeps
+    /// its packets, and so do those that are on their way if lost ones have filled it.
+    fn make_room(&mut self, now: Instant, sink: &mut EventSink) {
+        let kind = |entry: &Entry| (entry.subject, entry.loss.is_some());
+        let mut times_by_kind = FxHashMap::<_, Vec<Instant>>::default();
+        for entry in self.entries.values() {
+            times_by_kind.entry(kind(entry)).or_default().push(entry.sent);
+        }
+        // The kinds that are left alone have less than half of the packets between them.
+        let large = self.entries.len() / times_by_kind.len() / 2;
+        let mut medians = FxHashMap::default();
+        for (kind, mut times) in times_by_kind {
+            if times.len() >= large {
+                let middle = times.len() / 2;
+                medians.insert(kind, *times.select_nth_unstable(middle).1);
+            }
+        }
+        let is_old = |entry: &Entry| medians.get(&kind(entry)).is_some_and(|&it| entry.sent <= it);
+        self.give_up(now, Cause::Untracked, is_old, sink);
     }
 
     /// Applies a report. A duplicate, and the loss of a further fragment or copy, change nothing.
-    fn apply(&mut self, report: Report) {
-        let Report { id, at, node, cause } = report;
+    pub fn apply(&mut self, report: Report, sink: &mut EventSink) {
+        let Report { id, at, node, kind } = report;
         let Some(entry) = self.entries.get_mut(&id) else {
-            let is_early =
-                self.latest.get(id.origin().index()).is_some_and(|&latest| latest < Some(id));
-            if is_early && self.early.len() < MAX_PACKETS {
+            if !self.has_had(id) && self.early.len() < self.max_packets {
                 self.early.push(report);
             }
             return;
         };
-        let Entry { sent, subject, payload_bytes, .. } = *entry;
-        let arrived = |earlier_loss| Outcome::Arrived { sent, payload_bytes, earlier_loss };
-        let is_flood = matches!(entry.state, State::Flood(_));
-        let (outcome, is_done) = match (&mut entry.state, cause) {
-            (State::Flood(waiting), None) => match waiting.remove(node) {
-                true => (arrived(None), waiting.len() == 0),
-                false => return,
-            },
-            (State::Unicast(to), None) if to.is_none_or(|to| to == node) => (arrived(None), true),
-            (State::Lost(loss), None) => (arrived(Some(*loss)), true),
-            (State::Unicast(_), Some(cause)) => {
+        if let ReportKind::Dropped(cause) = kind {
+            if matches!(entry.receivers, Receivers::One(_)) && entry.loss.is_none() {
                 let loss = Loss { cause, node: Some(node) };
-                entry.state = State::Lost(loss);
+                entry.loss = Some(loss);
                 entry.expires_at = at + COPY_TIMEOUT;
-                (Outcome::Lost(loss), false)
+                sink(&entry.event(at, Outcome::Lost { count: 1, loss }));
             }
-            _ => return,
+            return;
+        }
+
+        let (is_receiver, is_last) = match &mut entry.receivers {
+            Receivers::One(to) => (to.is_none_or(|to| to == node), true),
+            Receivers::Many(waiting) => (waiting.remove(node), waiting.len() == 0),
         };
-        self.events.push(PacketEvent { at, subject, is_flood, outcome });
-        if is_done {
+        if !is_receiver {
+            return;
+        }
+        if let Some(loss) = entry.loss {
+            sink(&entry.event(at, Outcome::Recovered { count: 1, loss }));
+        }
+        if kind == ReportKind::Unread {
+            sink(&entry.event(at, Outcome::Unread));
+        }
+        // A broadcast is for whoever listens, so only a unicast is lost if nobody does.
+        if kind == ReportKind::Unread && matches!(entry.receivers, Receivers::One(_)) {
+            let loss = Loss { cause: Cause::Unread, node: Some(node) };
+            sink(&entry.event(at, Outcome::Lost { count: 1, loss }));
+            *self.unread_by_node.entry(node).or_default() += 1;
+        } else {
+            let latencies_ns = &[(at - entry.sent).as_nanos()];
+            let payload_bytes = entry.payload_bytes.into();
+            sink(&entry.event(at, Outcome::Arrived { latencies_ns, payload_bytes }));
+        }
+        if is_last {
             self.entries.remove(&id);
         }
     }
 
-    /// Forgets the packets that `is_old` picks. Every drop is reported, so a unicast packet that is
-    /// still on its way was in an agent that died.
-    fn give_up(&mut self, at: Instant, is_old: impl Fn(&Entry) -> bool) {
-        for (_, Entry { subject, state, .. }) in self.entries.extract_if(|_, entry| is_old(entry)) {
-            if let State::Unicast(_) = state {
-                let outcome = Outcome::Lost(Loss { cause: Cause::AgentStalled, node: None });
-                self.events.push(PacketEvent { at, subject, is_flood: false, outcome });
+    /// Forgets the packets that `is_old` picks. A unicast that is still on its way counts as lost
+    /// with this cause.
+    fn give_up(
+        &mut self,
+        at: Instant,
+        cause: Cause,
+        is_old: impl Fn(&Entry) -> bool,
+        sink: &mut EventSink,
+    ) {
+        for (_, entry) in self.entries.extract_if(|_, entry| is_old(entry)) {
+            if matches!(entry.receivers, Receivers::One(_)) && entry.loss.is_none() {
+                let loss = Loss { cause, node: None };
+                sink(&entry.event(at, Outcome::Lost { count: 1, loss }));
             }
         }
     }
 
-    /// Applies the reports that came early, forgets the packets whose time is up at `now`, and
-    /// writes the recording so far. With `is_over`, the run has ended and every packet's time is
-    /// up.
-    pub fn settle(&mut self, now: Instant, is_over: bool) -> Result<()> {
+    /// Applies the reports that came early, and forgets the packets whose time is up at `now`. With
+    /// `is_over`, the run has ended and every packet's time is up.
+    pub fn settle(&mut self, now: Instant, is_over: bool, sink: &mut EventSink) {
         for report in std::mem::take(&mut self.early) {
-            self.apply(report);
+            self.apply(report, sink);
         }
         if is_over || now >= self.next_sweep {
             self.next_sweep = now + SWEEP_INTERVAL;
-            self.give_up(now, |entry| is_over || entry.expires_at <= now);
-            self.early.retain(|report| report.at + FLOOD_TIMEOUT > now);
+            // Every drop is reported, so a packet of which nothing is heard was in a dead agent.
+            let is_old = |entry: &Entry| is_over || entry.expires_at <= now;
+            self.give_up(now, Cause::AgentStalled, is_old, sink);
+            self.early.retain(|report| report.at + COPY_TIMEOUT > now);
         }
-        if let Some(recording) = &mut self.recording {
-            recording.flush()?;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::totals::FlowTotals;
+
+    const RECEIVER: NodeId = NodeId(2);
+
+    /// Sends one packet of flow 0, then a thousand of flow 1 into a table for a hundred, and then
+    /// lets the first arrive. Returns the totals of both flows.
+    fn beside_a_flood(is_flood_dropped: bool) -> [FlowTotals; 2] {
+        let mut table = PacketTable { max_packets: 100, ..PacketTable::new(3, true) };
+        let mut totals = [FlowTotals::default(), FlowTotals::default()];
+        let sink = &mut |event: &PacketEvent| {
+            let Subject::Flow(flow) = event.subject else { unreachable!("only flows send") };
+            totals[flow].record(event);
+        };
+        let calm = PacketId::new(NodeId(0), 1);
+        let to = || Receivers::One(Some(RECEIVER));
+        table.insert(calm, Instant::ZERO, Subject::Flow(0), 0, to(), sink);
+        for number in 1..=1000 {
+            let id = PacketId::new(NodeId(1), number);
+            let at = Instant::from_nanos(number);
+            table.insert(id, at, Subject::Flow(1), 0, to(), sink);
+            if is_flood_dropped {
+                let kind = ReportKind::Dropped(Cause::QueueFull);
+                table.apply(Report { id, at, node: NodeId(1), kind }, sink);
+            }
+            assert!(table.entries.len() <= 100);
         }
-        Ok(())
+        let at = Instant::from_secs(1);
+        table.apply(Report { id: calm, at, node: RECEIVER, kind: ReportKind::Arrived }, sink);
+        totals
+    }
+
+    #[test]
+    fn a_flood_that_fills_the_table_takes_no_other_traffic_with_it() {
+        let [calm, flood] = beside_a_flood(true);
+        assert_eq!((calm.received, calm.lost()), (1, 0));
+        assert_eq!((flood.lost_by_key()["queue_full"], flood.lost()), (1000, 1000));
+    }
+
+    #[test]
+    fn packets_that_the_table_has_no_room_for_are_called_untracked() {
+        let [calm, flood] = beside_a_flood(false);
+        assert_eq!((calm.received, calm.lost()), (1, 0));
+        assert!(flood.lost() >= 900 && flood.lost_by_key()["untracked"] == flood.lost() as u64);
     }
 }

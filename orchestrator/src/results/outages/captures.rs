@@ -8,8 +8,8 @@ use anyhow::Result;
 use hoplab_proto::contract::v1::Captured;
 use hoplab_proto::{Instant, NodeId};
 
-use super::directory::Directory;
-use super::pcap::Files;
+use crate::results::directory::Directory;
+use crate::results::pcap::Files;
 use crate::topology::Plan;
 
 /// The period that is kept, in seconds before and after an outage's start.

@@ -1,0 +1,127 @@
+//! Reads the counters of a node's kernel, which know of packets that the agent cannot see: those
+//! that never leave the kernel, and those that no program reads.
+
+use hoplab_proto::contract::v1;
+
+use super::kernel::is_own_device;
+use super::proc_table::ProcTable;
+use crate::context::Service;
+use crate::settings::NodeSettings;
+
+/// The counters of UDP datagrams that found no socket, or no room in it.
+const UDP_REFUSALS: [&str; 4] = ["NoPorts", "IgnoredMulti", "RcvbufErrors", "MemErrors"];
+/// The columns of `/proc/net/dev` with the packets that a device has sent and dropped.
+const SENT_COLUMN: usize = 9;
+const DROPPED_COLUMN: usize = 11;
+
+/// The counters of one network namespace.
+#[derive(Default)]
+pub struct KernelCounters {
+    devices: ProcTable,
+    snmp: ProcTable,
+    snmp6: ProcTable,
+    /// Whether the node is meant to have IPv6 routes. If not, their lack loses nothing.
+    routes_ipv6: bool,
+    /// The sends without a route that have been reported, or that are not to be.
+    known_without_route: u64,
+    reported: v1::KernelCounters,
+}
+
+impl KernelCounters {
+    /// Opens the counters of this thread's network namespace.
+    pub fn open(settings: &NodeSettings) -> Self {
+        let mut counters = Self {
+            devices: ProcTable::open("dev"),
+            snmp: ProcTable::open("snmp"),
+            snmp6: ProcTable::open("snmp6"),
+            routes_ipv6: settings.ipv6,
+            ..Self::default()
+        };
+        counters.known_without_route = counters.without_route();
+        counters
+    }
+
+    /// Leaves out one send without a route, because the agent itself has made it.
+    pub fn excuse_own_send(&mut self) {
+        self.known_without_route += 1;
+    }
+
+    fn without_route(&self) -> u64 {
+        let mut count = sum_of_columns(&self.snmp.read(), "Ip:", &["OutNoRoutes"]);
+        if self.routes_ipv6 {
+            count += sum_of_rows(&self.snmp6.read(), "Ip6", &["OutNoRoutes"]);
+        }
+        count
+    }
+
+    /// Returns the counters for the orchestrator, if they have changed since the last call.
+    pub fn poll_change(&mut self) -> Option<v1::KernelCounters> {
+        let mut counters = v1::KernelCounters::default();
+        for line in self.devices.read().lines() {
+            if let Some((name, columns)) = line.split_once(':')
+                && is_own_device(name.trim())
+            {
+                let column = |index| columns.split_whitespace().nth(index).map_or(0, number);
+                counters.device_packets += column(SENT_COLUMN);
+                counters.device_drops += column(DROPPED_COLUMN);
+            }
+        }
+        let has_changed = std::mem::replace(&mut self.reported, counters) != counters;
+        let without_route = self.without_route();
+        counters.new_without_route = without_route.saturating_sub(self.known_without_route);
+        self.known_without_route = without_route;
+        (has_changed || counters.new_without_route > 0).then_some(counters)
+    }
+
+    /// Returns how many packets for this kind of socket the kernel has refused so far.
+    pub fn refusals(&self, service: Service) -> u64 {
+        match service {
+            Service::Udp { is_ipv6: false, .. } => {
+                sum_of_columns(&self.snmp.read(), "Udp:", &UDP_REFUSALS)
+            }
+            Service::Udp { is_ipv6: true, .. } => {
+                sum_of_rows(&self.snmp6.read(), "Udp6", &UDP_REFUSALS)
+            }
+            // A SYN to a closed port is answered with a reset (RFC 9293, section 3.10.7.1).
+            Service::TcpListener { .. } => sum_of_columns(&self.snmp.read(), "Tcp:", &["OutRsts"]),
+            Service::Other => 0,
+        }
+    }
+}
+
+fn number(text: &str) -> u64 {
+    text.parse().unwrap_or(0)
+}
+
+/// Adds up counters of `/proc/net/snmp`, in which a protocol has a line of names and a line of
+/// values.
+fn sum_of_columns(table: &str, protocol: &str, wanted: &[&str]) -> u64 {
+    let mut lines = table.lines().filter_map(|line| line.strip_prefix(protocol));
+    let names = lines.next().unwrap_or_default().split_ascii_whitespace();
+    let values = lines.next().unwrap_or_default().split_ascii_whitespace();
+    names
+        .zip(values)
+        .filter(|(name, _)| wanted.contains(name))
+        .map(|(_, value)| number(value))
+        .sum()
+}
+
+/// Adds up counters of `/proc/net/snmp6`, which has a line for each.
+fn sum_of_rows(table: &str, protocol: &str, wanted: &[&str]) -> u64 {
+    let rows = table.lines().filter_map(|line| line.strip_prefix(protocol)?.split_once('\t'));
+    rows.filter(|(name, _)| wanted.contains(&name.trim())).map(|(_, value)| number(value)).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counters_are_found_by_name_and_not_in_a_protocol_whose_name_begins_alike() {
+        let snmp = "Udp: InDatagrams NoPorts RcvbufErrors\nUdp: 100 2 30\n\
+                    UdpLite: InDatagrams NoPorts\nUdpLite: 400 5000\n";
+        assert_eq!(sum_of_columns(snmp, "Udp:", &UDP_REFUSALS), 32);
+        let snmp6 = "Udp6InDatagrams \t100\nUdp6NoPorts     \t2\nUdpLite6NoPorts \t5000\n";
+        assert_eq!(sum_of_rows(snmp6, "Udp6", &UDP_REFUSALS), 2);
+    }
+}
