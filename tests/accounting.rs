@@ -188,3 +188,105 @@ fn on_lossy_networks_broadcast_and_multicast_counts_match_the_packet_captures() 
     // The topologies must exercise all three outcomes.
     assert!(total_received > 0 && total_missed > 0 && extra_copies > 0);
 }
+
+/// Returns a topology whose links duplicate, lose and reorder packets, and whose nodes restart.
+/// Every node is on a fast and a slow network, so copies of a flood arrive far apart.
+fn duplicating_topology(seed: u64) -> String {
+    let rng = &mut Seed(seed).rng();
+    let fast = pick(rng, &["pipe", "wb-tdma", "802.11a"]);
+    let slow = pick(rng, &["mb-scb", "wb-scb", "802.11b"]);
+    let routing = pick(rng, &["olsr", "olsr", "fast-olsr", "aodv"]);
+    let loss = rng.below(25);
+    let duplicate = pick(rng, &["20%", "100%", "150%"]);
+    let jitter = pick(rng, &["5ms", "100ms", "900ms"]);
+    let lasts = pick(rng, &["10ms", "2s"]);
+    let step = pick(rng, &["20", "150", "900"]);
+    let rate = pick(rng, &["2/s", "20/s", "700/s"]);
+    let impair = format!("{{ loss: {loss}%, duplicate: {duplicate}, delay: {jitter}, jitter: {jitter} }}");
+    format!(
+        "seed: {seed}\nduration: 30s\nrouting: {routing}\npcap: all
+networks:
+  fast: {{ waveform: {fast}, link: direct, impair: {impair} }}
+  slow: {{ waveform: {slow}, impair: {impair} }}
+nodes: {{ n: {{ count: 5, networks: [fast, slow], position: [0, 0], step: [{step}, 0] }} }}
+chaos: {{ restarts: {{ rate: 10/min, lasts: {lasts} }} }}
+traffic:
+  one: {{ from: n-1, to: n-4, rate: {rate}, size: 20, start: 10s, bursts: {{ on: 2s, off: 5s }} }}
+  any: {{ from: all, to: all, rate: 2/s, size: 21, arrivals: poisson }}
+  group: {{ from: [n-1, n-3], to: all, mode: multicast, rate: 2/s, size: 22 }}
+  script: {{ from: n-2, mgen: script.mgn, start: 10s }}
+"
+    )
+}
+
+/// Counts the different packets with this payload size that the captures show reaching a receiver,
+/// and all copies of them.
+fn arrivals_in_captures(scratch: &Scratch, payload_bytes: usize) -> (usize, usize) {
+    let mut distinct = 0;
+    let mut copies = 0;
+    for number in 1..=5 {
+        let pcap = std::fs::read(scratch.path(&format!("out/pcap/n-{number}.pcap"))).unwrap();
+        let own = [10, 1, 0, number];
+        let mut packets = BTreeSet::new();
+        for frame in pcap_frames(&pcap) {
+            if frame.len() != 42 + payload_bytes || frame[36..38] != [0, 9] {
+                continue;
+            }
+            let source = &frame[26..30];
+            let destination = &frame[30..34];
+            if source != own && (destination == own || destination[0] == 239) {
+                // A script's packets differ in their IP identification, and a flow's in the payload.
+                packets.insert([&frame[18..20], source, &frame[42..]].concat());
+                copies += 1;
+            }
+        }
+        distinct += packets.len();
+    }
+    (distinct, copies)
+}
+
+#[test]
+fn with_duplicates_jitter_and_restarts_delivery_is_the_number_of_distinct_packets_captured() {
+    let flows = [("one", 20), ("any", 21), ("group", 22), ("script", 33)];
+    let mut extra_copies = [0; 4];
+    for seed in 0..30 {
+        let scratch = Scratch::with(duplicating_topology(seed));
+        scratch.write("script.mgn", "0 ON 1 UDP DST n-5/5000 POISSON [10 33]");
+        let summary = scratch.sim("t.yaml");
+        assert_accounted_for(&summary);
+        for ((name, size), extra) in flows.iter().zip(&mut extra_copies) {
+            let flow = &summary["flows"][name];
+            let (distinct, copies) = arrivals_in_captures(&scratch, *size);
+            assert_eq!(number(flow, "received"), distinct as f64, "{name}, seed {seed}");
+            *extra += copies - distinct;
+            let places = flow["lost_at"].as_object().unwrap().values();
+            let placed: f64 = places.map(|count| count.as_f64().unwrap()).sum();
+            let unicast_losses = number(flow, "expected") - distinct as f64 - number(flow, "lost.not_reached");
+            assert_eq!(placed, unicast_losses, "{name}, seed {seed}");
+        }
+    }
+    assert!(extra_copies.iter().all(|&count| count > 100), "{extra_copies:?}");
+}
+
+#[test]
+fn a_packet_whose_copy_arrives_is_taken_off_the_cause_that_lost_its_original() {
+    // In the first half, only copies can make up for `impaired` losses. In the second, a cut loses
+    // originals and copies alike.
+    let scratch = Scratch::with(
+        "duration: 1min
+networks: { left: { waveform: wire, impair: { duplicate: 100% } }, right: { waveform: wire } }
+nodes:
+  a: { networks: left, routing: { protocol: static, gateway: relay } }
+  relay: { networks: [left, right], routing: none }
+  b: { networks: right, routing: none }
+traffic: { f: { from: a, to: b, rate: 100/s, stop: 50s } }
+events:
+  - { at: 0s, impair: { between: [relay, b], loss: 50% } }
+  - { at: 30s, cut: [a, relay] }",
+    );
+    let flow = &scratch.sim("t.yaml")["flows"]["f"];
+    let impaired = 3_000.0 - number(flow, "received");
+    assert_within(0.1, impaired, 750.0, "the packets that lost both copies");
+    let counts = ["lost.link_cut", "lost_at.a", "lost.impaired", "lost_at.relay"];
+    assert_eq!(counts.map(|key| number(flow, key)), [2_000.0, 2_000.0, impaired, impaired]);
+}

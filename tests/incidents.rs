@@ -102,7 +102,85 @@ fn recovery_is_the_time_until_packets_get_through_again() {
 
     let cut_short = scratch.sim("t.yaml --duration 291s");
     assert_eq!(number(&cut_short, "recovery.unrecovered"), 1.0);
-    assert!(cut_short["recovery"]["max_s"].is_null());
+    assert_eq!(number(&cut_short, "recovery.max_s"), 1.0);
+}
+
+#[test]
+fn a_fault_without_a_recovery_counts_with_the_time_until_the_end() {
+    // Without a router, nothing ever makes up for the cut between `n-1` and `n-2`.
+    let scratch = Scratch::with(
+        "duration: 1000s\nrouting: none
+networks: { net: { waveform: wb-tdma, link: direct } }
+nodes: { n: { count: 3, networks: net, position: [0, 0], step: [40, 0] } }
+events:
+  - { at: 30s, cut: [n-1, n-2] }
+  - { at: 35s, restore: [n-1, n-2] }
+  - { at: 90s, cut: [n-1, n-2] }
+  - { at: 100s, restore: [n-1, n-3] }",
+    );
+    let recovery = &scratch.sim("t.yaml")["recovery"];
+    assert_eq!(["faults", "unrecovered", "max_s"].map(|key| number(recovery, key)), [2.0, 1.0, 900.0]);
+}
+
+#[test]
+fn recovery_under_an_on_demand_router_is_not_measured_and_says_so() {
+    let scratch = with_expect("recovery.unrecovered: { max: 0 }");
+    let outcome = scratch.hoplab("sim t.yaml --set routing=aodv --out out").exits_with(1);
+    assert!(outcome.says(&["routes on demand"]).stdout.contains("cannot be measured"));
+    let recovery = &scratch.summary("out")["recovery"];
+    assert!(recovery["max_s"].is_null() && recovery["unmeasured"] == 1, "{recovery}");
+}
+
+/// Two nodes, whose flow has no router to wait for.
+fn pair(flow: &str, cut_s: f64, restore_s: f64) -> Scratch {
+    Scratch::with(format!(
+        "duration: 1h\nrouting: none
+networks: {{ net: {{ waveform: wb-tdma, link: direct }} }}
+nodes: {{ n: {{ count: 2, networks: net, position: [0, 0], step: [100, 0] }} }}
+traffic: {{ f: {{ from: n-1, to: n-2, {flow} }} }}
+events: [{{ at: {cut_s}s, cut: [n-1, n-2] }}, {{ at: {restore_s}s, restore: [n-1, n-2] }}]"
+    ))
+}
+
+fn outages(summary: &serde_json::Value) -> [f64; 3] {
+    ["count", "total_s", "longest_s"].map(|key| number(&summary["outages"], key))
+}
+
+#[test]
+fn a_blackout_is_the_same_outage_wherever_it_falls_on_the_clock() {
+    for mode in ["unicast", "multicast"] {
+        for cut_s in [58.2, 59.95, 63.0, 67.5] {
+            let scratch = pair(&format!("rate: 20/s, mode: {mode}"), cut_s, cut_s + 3.6);
+            let summary = scratch.sim("t.yaml --duration 2min");
+            assert_eq!(outages(&summary), [1.0, 4.0, 4.0], "{mode} at {cut_s} s");
+        }
+    }
+}
+
+#[test]
+fn an_outage_is_found_however_sparse_the_traffic_and_ends_with_its_flow() {
+    for rate in ["20/min", "1/min", "6/h"] {
+        let summary = pair(&format!("rate: {rate}"), 300.0, 2700.0).sim("t.yaml");
+        assert_eq!(outages(&summary), [1.0, 2400.0, 2400.0], "{rate}");
+    }
+    let summary = pair("rate: 10/s, stop: 400s", 300.0, 2700.0).sim("t.yaml");
+    assert_eq!(outages(&summary), [1.0, 100.0, 100.0]);
+}
+
+#[test]
+fn a_killed_run_keeps_the_outage_that_was_in_progress() {
+    let scratch = pair("rate: 10/s", 1.0, 3000.0);
+    let lab = crate::lab::Lab::up(&scratch, "out", "t.yaml --speed 10");
+    let saved = || rows(&scratch.read("out/outages.csv"));
+    wait_until("the outage is saved", || {
+        let rows = saved();
+        rows.len() == 1 && cells(&rows[0], ["to_s"])[0] > 40.0
+    });
+    wait_until("the summary has the outage", || number(&scratch.summary("out"), "outages.longest_s") > 39.0);
+    signal(lab.orchestrator(), nix::sys::signal::Signal::SIGKILL);
+    assert_eq!(Vec::from_iter(saved().iter().map(|row| row["traffic"].clone())), ["flows.f"]);
+    scratch.ok("report out");
+    assert!(scratch.read("out/report.html").contains("flows.f fell to 0.0%"));
 }
 
 #[test]
