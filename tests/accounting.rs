@@ -202,7 +202,8 @@ fn duplicating_topology(seed: u64) -> String {
     let lasts = pick(rng, &["10ms", "2s"]);
     let step = pick(rng, &["20", "150", "900"]);
     let rate = pick(rng, &["2/s", "20/s", "700/s"]);
-    let impair = format!("{{ loss: {loss}%, duplicate: {duplicate}, delay: {jitter}, jitter: {jitter} }}");
+    let impair =
+        format!("{{ loss: {loss}%, duplicate: {duplicate}, delay: {jitter}, jitter: {jitter} }}");
     format!(
         "seed: {seed}\nduration: 30s\nrouting: {routing}\npcap: all
 networks:
@@ -261,7 +262,8 @@ fn with_duplicates_jitter_and_restarts_delivery_is_the_number_of_distinct_packet
             *extra += copies - distinct;
             let places = flow["lost_at"].as_object().unwrap().values();
             let placed: f64 = places.map(|count| count.as_f64().unwrap()).sum();
-            let unicast_losses = number(flow, "expected") - distinct as f64 - number(flow, "lost.not_reached");
+            let unicast_losses =
+                number(flow, "expected") - distinct as f64 - number(flow, "lost.not_reached");
             assert_eq!(placed, unicast_losses, "{name}, seed {seed}");
         }
     }

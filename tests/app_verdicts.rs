@@ -10,7 +10,8 @@ use crate::lab::Lab;
 /// Nodes `a` and `b` on two wires, with a relay between them.
 fn relayed(routing: &str, more: &str) -> Scratch {
     let static_routes = routing != "external";
-    let via_relay = if static_routes { ", routing: { protocol: static, gateway: relay }" } else { "" };
+    let via_relay =
+        if static_routes { ", routing: { protocol: static, gateway: relay }" } else { "" };
     let scratch = Scratch::with(format!(
         "duration: forever
 routing: {routing}
@@ -128,7 +129,8 @@ fn duplicated_packets_count_as_the_receiver_counts_them() {
         // Each packet has two chances of a half. The bounds are five standard deviations away.
         assert!((680.0..820.0).contains(&received), "{received} under {routing}");
         let summary = finish(lab);
-        let counts = ["sent", "lost.impaired"].map(|key| number(&summary["app_traffic"]["data"], key));
+        let counts =
+            ["sent", "lost.impaired"].map(|key| number(&summary["app_traffic"]["data"], key));
         assert_eq!(counts, [sent, sent - received]);
     }
 }
@@ -173,12 +175,16 @@ fn a_heartbeat_is_not_taken_for_an_identical_one_that_a_relay_has_dropped() {
     let since_ms = 1e3 * lab.now() - resumed_ms;
     let summary = finish(lab);
     let data = &summary["app_traffic"]["data"];
-    assert_eq!(["received", "lost.external_router"].map(|key| number(data, key)), [delivered, dropped]);
+    assert_eq!(
+        ["received", "lost.external_router"].map(|key| number(data, key)),
+        [delivered, dropped]
+    );
     assert!(number(data, "latency_ms.max") <= since_ms, "{data}");
 
     // The relay's kernel saw them under labels of their own, which must not go on air.
     let flow_labels = |node: &str| {
-        let frames = pcap_frames(&std::fs::read(scratch.path(&format!("out/pcap/{node}.pcap"))).unwrap());
+        let frames =
+            pcap_frames(&std::fs::read(scratch.path(&format!("out/pcap/{node}.pcap"))).unwrap());
         let heartbeats = frames.into_iter().filter(|frame| frame.ends_with(b"same"));
         std::collections::BTreeSet::from_iter(heartbeats.map(|frame| frame[14..18].to_vec()))
     };
@@ -199,13 +205,14 @@ fn what_an_external_node_has_no_route_for_is_lost_and_said_to_be_unidentified() 
     assert_eq!(send(&lab, B, "20"), 20.0);
     wait_for_outcomes(&lab, 60.0);
     let status = lab.command("status", &[]).exits_with(0).stdout;
-    assert!(status.contains("40 packets were lost in a kernel"), "{status}");
+    assert!(status.contains("kernels lost 40 packets"), "{status}");
     let summary = finish(lab);
     // The flow's packets had no route either, but they are not the applications'.
     assert!(number(&summary, "flows.f.lost_at.a") > 0.0);
     for measure in ["all", "data"] {
         let traffic = &summary["app_traffic"][measure];
-        let counts = ["sent", "received", "lost.no_route", "unidentified"].map(|key| number(traffic, key));
+        let counts =
+            ["sent", "received", "lost.no_route", "unidentified"].map(|key| number(traffic, key));
         assert_eq!(counts, [60.0, 20.0, 40.0, 40.0], "{measure}");
     }
 }
@@ -215,7 +222,8 @@ fn what_an_external_node_has_no_route_for_is_lost_and_said_to_be_unidentified() 
 fn packets_that_find_no_socket_or_a_full_one_are_unread() {
     let scratch = relayed("none", &format!("{MEASURE}\nipv6: true"));
     let lab = up(&scratch);
-    let closed = send(&lab, B, "30") + send(&lab, "fd68::a02:2", "20") + send(&lab, B, "5 --size 4000");
+    let closed =
+        send(&lab, B, "30") + send(&lab, "fd68::a02:2", "20") + send(&lab, B, "5 --size 4000");
     wait_for_outcomes(&lab, closed);
     let data = &lab.status()["app_traffic"]["data"];
     let counts = ["received", "unread", "lost.unread", "lost_at.b"].map(|key| number(data, key));
@@ -331,5 +339,8 @@ fn an_outage_lasts_through_tcps_back_off() {
     assert!(number(&summary, "app_traffic.data.tcp.retransmissions") > 3.0);
     // The client sends twice a second, so its first loss comes within a second of the cut.
     let longest = number(&summary, "outages.longest_s");
-    assert!(longest >= restored_at - cut_at - 1.0, "{longest} s from {cut_at} s to {restored_at} s");
+    assert!(
+        longest >= restored_at - cut_at - 1.0,
+        "{longest} s from {cut_at} s to {restored_at} s"
+    );
 }

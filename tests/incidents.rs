@@ -119,7 +119,10 @@ events:
   - { at: 100s, restore: [n-1, n-3] }",
     );
     let recovery = &scratch.sim("t.yaml")["recovery"];
-    assert_eq!(["faults", "unrecovered", "max_s"].map(|key| number(recovery, key)), [2.0, 1.0, 900.0]);
+    assert_eq!(
+        ["faults", "unrecovered", "max_s"].map(|key| number(recovery, key)),
+        [2.0, 1.0, 900.0]
+    );
 }
 
 #[test]
@@ -176,7 +179,9 @@ fn a_killed_run_keeps_the_outage_that_was_in_progress() {
         let rows = saved();
         rows.len() == 1 && cells(&rows[0], ["to_s"])[0] > 40.0
     });
-    wait_until("the summary has the outage", || number(&scratch.summary("out"), "outages.longest_s") > 39.0);
+    wait_until("the summary has the outage", || {
+        number(&scratch.summary("out"), "outages.longest_s") > 39.0
+    });
     signal(lab.orchestrator(), nix::sys::signal::Signal::SIGKILL);
     assert_eq!(Vec::from_iter(saved().iter().map(|row| row["traffic"].clone())), ["flows.f"]);
     scratch.ok("report out");

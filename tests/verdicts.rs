@@ -51,11 +51,7 @@ const PLANTS: &[Plant] = &[
             "recovery.max_s: { max: 1.5 }",
         ],
     },
-    Plant {
-        from: "25s, cut",
-        to: "5s, cut",
-        bounds: &["recovery.p50_s: { max: 1.5 }"],
-    },
+    Plant { from: "25s, cut", to: "5s, cut", bounds: &["recovery.p50_s: { max: 1.5 }"] },
     Plant {
         from: "events: [",
         to: "events: [{ at: 90s, node_down: n-2 }, { at: 119s, node_up: n-2 }, ",
@@ -162,9 +158,17 @@ fn each_bound_is_met_by_the_healthy_run_and_missed_by_its_planted_failure() {
         for bound in plant.bounds {
             for (text, status) in [(HEALTHY, 0), (&broken, 1)] {
                 let outcome = Scratch::with(topology(text, bound)).hoplab("sim t.yaml --out out");
-                if outcome.status != status || outcome.stdout.contains("NOT MET") != (status == 1) {
-                    let verdict = outcome.stdout.lines().find(|line| line.contains(" met") || line.contains("NOT MET"));
-                    wrong.push(format!("{bound} should exit with {status}: {verdict:?} {}", outcome.stderr));
+                if outcome.status != Some(status)
+                    || outcome.stdout.contains("NOT MET") != (status == 1)
+                {
+                    let verdict = outcome
+                        .stdout
+                        .lines()
+                        .find(|line| line.contains(" met") || line.contains("NOT MET"));
+                    wrong.push(format!(
+                        "{bound} should exit with {status}: {verdict:?} {}",
+                        outcome.stderr
+                    ));
                 }
             }
         }
@@ -183,7 +187,9 @@ fn add_paths(value: &Value, path: &str, paths: &mut Vec<String>) {
 /// Returns the path without its cause or node, and with all flows as one.
 fn kind(path: &str) -> String {
     let path = path.replacen("traffic.", "flows.f.", usize::from(path.starts_with("traffic.")));
-    let by_key = ["lost.", "lost_at.", "dropped."].iter().find_map(|group| path.find(group).map(|at| at + group.len()));
+    let by_key = ["lost.", "lost_at.", "dropped."]
+        .iter()
+        .find_map(|group| path.find(group).map(|at| at + group.len()));
     path[..by_key.unwrap_or(path.len())].into()
 }
 
@@ -225,7 +231,10 @@ fn a_packet_that_is_too_late_for_its_window_still_fails_a_bound_on_latency() {
 
 #[test]
 fn a_failure_in_a_last_window_that_is_too_short_to_judge_is_not_missed() {
-    let text = SLOW.replace("15min", "605s").replace("300s", "601s").replace("600s, restore", "900s, restore");
+    let text = SLOW
+        .replace("15min", "605s")
+        .replace("300s", "601s")
+        .replace("600s, restore", "900s, restore");
     for (impairment, bound) in [
         ("delay: 2s", "flows.f.latency_ms.max: { max: 100, every: 10min }"),
         ("loss: 100%", "flows.f.lost.impaired: { max: 0, every: 10min }"),
@@ -241,4 +250,15 @@ fn a_failure_in_a_last_window_that_is_too_short_to_judge_is_not_missed() {
 fn a_misspelt_node_under_lost_at_is_refused_and_not_taken_for_zero() {
     let scratch = Scratch::with(topology(HEALTHY, "flows.f.lost_at.n-7: { max: 0 }"));
     scratch.hoplab("check t.yaml").exits_with(2).says(&["n-7"]);
+}
+
+#[test]
+fn a_run_whose_traffic_never_starts_does_not_pass_for_losing_nothing() {
+    let text = HEALTHY.replace("start: 30s", "start: routed");
+    let scratch = Scratch::with(topology(&text, "outages.count: { max: 0 }"));
+    scratch.hoplab("sim t.yaml --out healthy").exits_with(0);
+    // Without a router or a mesh, the two ends of the chain never get a route.
+    let unrouted = "sim t.yaml --out out --set routing=none --set networks.net.link=direct";
+    scratch.hoplab(unrouted).exits_with(1).says(&["never routed"]);
+    assert_eq!(scratch.summary("out")["expect"][1]["path"], "flows.f.sent");
 }

@@ -2,6 +2,7 @@
 //! make sense, and afterwards whether they were met.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use hoplab_proto::{Duration, Instant};
 use serde_json::{Value, json};
@@ -15,9 +16,33 @@ use crate::topology::{Bounds, Plan};
 /// The parts of a summary that a window has figures for.
 const WINDOWED: [&str; 5] = ["traffic", "flows", "app_traffic", "networks", "dropped"];
 
+static ZERO: LazyLock<Value> = LazyLock::new(|| json!(0));
+
+/// Splits a path that ends in a node's count into the path of its group and the node's name. Such a
+/// group leaves out the nodes whose count is zero.
+fn split_node(path: &str) -> Option<(&str, &str)> {
+    let (group, node) = path.rsplit_once('.')?;
+    let (_, key) = group.rsplit_once('.')?;
+    let is_count = match group.split('.').next() {
+        Some("flows" | "app_traffic") => key == "lost_at" && group.split('.').count() == 3,
+        _ => ["traffic.lost_at", "devices.unaccounted_at"].contains(&group),
+    };
+    is_count.then_some((group, node))
+}
+
 /// Looks up the figure at a dotted path in a summary's JSON. Fails, with a suggestion, if the path
 /// does not exist or leads to a group of figures.
 pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, InputError> {
+    if let Some((group, node)) = split_node(path)
+        && let Some(counts) = group.split('.').try_fold(summary, |value, key| value.get(key))
+        && counts.is_object()
+    {
+        return Ok(counts.get(node).unwrap_or(&ZERO));
+    }
+    if path == "recovery.unrecovered" && summary["recovery"]["unmeasured"].as_u64() > Some(0) {
+        // The summary's zero only says that none is known.
+        return Ok(&Value::Null);
+    }
     let found = path.split('.').try_fold(summary, |value, key| {
         let known = value.as_object().into_iter().flat_map(|keys| keys.keys());
         value.get(key).ok_or_else(|| InputError::unknown(&format!("part of `{path}`:"), key, known))
@@ -44,6 +69,12 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
     for (path, Bounds { min, max, equals, every }) in &plan.expect {
         let locate = |problem| plan.locations.locate_key("expect", path, problem);
         let figure = figure(&blank, path).map_err(locate)?;
+        let names = || plan.nodes.iter().map(|node| &node.name);
+        if let Some((_, node)) = split_node(path)
+            && !names().any(|name| name == node)
+        {
+            return Err(locate(InputError::unknown(&format!("node in `{path}`:"), node, names())));
+        }
         let problem = match (min, max, equals) {
             (None, None, None) => "needs `min`, `max` or `equals`",
             (Some(min), Some(max), _) if min > max => "has `min` above `max`",
@@ -85,30 +116,62 @@ pub fn meets(bounds: &Bounds, value: &Value) -> bool {
         && bounds.equals.as_ref().is_none_or(is_equal)
 }
 
+/// Whether the figure of a whole run agrees with bounds that have `every`. This finds what falls
+/// between the windows, so that `every` cannot make a bound weaker.
+fn whole_run_meets(bounds: &Bounds, value: &Value) -> bool {
+    if !value.is_u64() {
+        return meets(bounds, value);
+    }
+    // The counts of the windows add up, so the run's may exceed what each of them is held to.
+    meets(&Bounds { max: None, equals: None, ..bounds.clone() }, value)
+}
+
+/// Returns the bounds that every run with an `expect` is held to, and that this run has missed.
+/// Without them, its other figures could pass because nothing happened.
+fn implied_failures(plan: &Plan, summary: &Summary, is_routed: bool) -> Vec<(String, Bounds)> {
+    let unbounded = Bounds { min: None, max: None, equals: None, every: None };
+    let mut failures = Vec::new();
+    for (key, _) in summary.host.faults.misleading() {
+        failures
+            .push((format!("host.faults.{key}"), Bounds { max: Some(0.0), ..unbounded.clone() }));
+    }
+    if !is_routed {
+        // One flow or app stands for all that have waited in vain.
+        let flows = plan.flows.iter().filter(|flow| flow.routed_stop.is_some());
+        let apps = plan.apps.iter().filter(|app| app.settings.awaits_routed);
+        let mut paths = flows
+            .map(|flow| format!("flows.{}.sent", flow.name))
+            .chain(apps.map(|app| format!("apps.{}.{}.starts", plan.name_of(app.node), app.name)));
+        failures.extend(paths.next().map(|path| (path, Bounds { min: Some(1.0), ..unbounded })));
+    }
+    failures.retain(|(path, _)| !plan.expect.is_empty() && !plan.expect.contains_key(path));
+    failures
+}
+
 /// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by
-/// their paths.
+/// their paths, and `is_routed` says whether what has `start: routed` could start.
 ///
-/// A fault of hoplab's own that may have flattered the figures gets a failed verdict too, unless
-/// `expect` is empty or has a bound on that fault.
+/// A fault of hoplab's own that may have flattered the figures gets a failed verdict too, and so
+/// does a start that never came, unless `expect` is empty or has a bound on that figure.
 pub fn verdicts(
     plan: &Plan,
     summary: &Summary,
     windowed: &BTreeMap<&str, Windows>,
+    is_routed: bool,
 ) -> Vec<Verdict> {
-    let faults = summary.host.faults.misleading().map(|(key, _)| format!("host.faults.{key}"));
-    let unbounded = Vec::from_iter(
-        faults.filter(|path| !plan.expect.is_empty() && !plan.expect.contains_key(path)),
-    );
-    let never = Bounds { min: None, max: Some(0.0), equals: None, every: None };
+    let implied = implied_failures(plan, summary, is_routed);
     let summary = json!(summary);
     let verdict = |(path, bounds): (&String, &Bounds)| {
+        let value = figure(&summary, path).unwrap_or(&Value::Null);
         let windows = windowed.get(&path[..]).copied();
         let met = match windows {
-            Some(Windows { judged, failed, .. }) => judged > 0 && failed == 0,
-            None => meets(bounds, figure(&summary, path).unwrap_or(&Value::Null)),
+            Some(Windows { judged, failed, .. }) => {
+                judged > 0 && failed == 0 && whole_run_meets(bounds, value)
+            }
+            None => meets(bounds, value),
         };
         Verdict { path: path.clone(), bounds: bounds.clone(), met, windows }
     };
-    let implied = unbounded.iter().map(|path| (path, &never));
+    let implied = implied.iter().map(|(path, bounds)| (path, bounds));
     plan.expect.iter().chain(implied).map(verdict).collect()
 }

@@ -396,7 +396,9 @@ impl<'a> Recorder<'a> {
             );
         }
         if status == Status::Completed {
-            summary.expect = expect::verdicts(self.plan, &summary, &self.account.windows.outcomes);
+            let windows = &self.account.windows.outcomes;
+            let is_routed = self.routed_at().is_some();
+            summary.expect = expect::verdicts(self.plan, &summary, windows, is_routed);
         }
         let rest = settled
             .and_then(|()| self.write_rest(status, reached, &routes))

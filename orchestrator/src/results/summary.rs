@@ -220,7 +220,7 @@ pub struct Verdict {
     pub bounds: Bounds,
     /// Whether the figure met all of the bounds. A figure that is null meets none. With `every`, at
     /// least one window must have been judged, and each of those must have met the bounds. So must
-    /// the whole run, unless the figure is a count and it exceeds them.
+    /// the whole run, except that a count need only reach `min`.
     pub met: bool,
     /// How the windows fared, if the bounds have `every`.
     #[serde(default, skip_serializing_if = "Option::is_none")]

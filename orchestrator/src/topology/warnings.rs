@@ -33,6 +33,14 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     warnings.extend(too_long.map(|(path, _)| {
         format!("the `every` of `{path}` is longer than the run, which is judged as one window")
     }));
+    let timed = ["recovery.p50_s", "recovery.max_s", "recovery.unrecovered"];
+    if let Some(path) = timed.iter().find(|path| plan.expect.contains_key(**path))
+        && plan.routes_on_demand()
+    {
+        warnings.push(format!(
+            "`{path}` cannot be measured, because a node routes on demand; bound `outages.longest_s` instead"
+        ));
+    }
     host_names(plan, &mut warnings);
     for network in &plan.medium.networks {
         let has_external =

@@ -1,5 +1,6 @@
 //! Presents results and networks to people: HTML reports, charts, table rows and the map.
 
+pub mod caveats;
 pub mod chart;
 pub mod junit;
 pub mod network;

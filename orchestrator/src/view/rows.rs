@@ -136,6 +136,30 @@ pub fn conversations_note(summary: &Summary) -> String {
     format!("conversations.csv has {}{folded}", count(conversations.count, "conversation"))
 }
 
+fn rounded(number: f64) -> String {
+    ((number * 1e6).round() / 1e6).to_string()
+}
+
+/// Says how the windows of an `expect` fared, whose figure for the whole run is `whole_run`.
+fn describe_windows(windows: Windows, is_met: bool, whole_run: &str) -> String {
+    let Windows { judged, failed, unjudged, worst } = windows;
+    let Some(worst) = worst else { return "null in every window".into() };
+    let mut text = format!(
+        "{} at worst, from {} to {}; {failed} of {} failed",
+        rounded(worst.value),
+        clock_time(worst.from_s),
+        clock_time(worst.to_s),
+        count(judged as usize, "window")
+    );
+    if unjudged > 0 {
+        text += &format!(", and {unjudged} had nothing to judge");
+    }
+    if failed == 0 && !is_met {
+        text += &format!("; but {whole_run} over the whole run");
+    }
+    text
+}
+
 /// A row for each `expect`: its path, its bounds, the measured value, and whether the bounds were
 /// met.
 pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
@@ -149,18 +173,10 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
             bounds.every.map(|length| format!("every {length}")),
         ];
         let figure = expect::figure(&figures, &verdict.path).cloned().unwrap_or_default();
-        let show = |number: f64| ((number * 1e6).round() / 1e6).to_string();
-        let figure = match verdict.windows {
-            None => figure.as_f64().map_or(figure.to_string(), show),
-            Some(Windows { worst: None, .. }) => "null in every window".into(),
-            Some(Windows { worst: Some(worst), judged, failed, .. }) => format!(
-                "{} at worst, from {} to {}; {failed} of {} failed",
-                show(worst.value),
-                clock_time(worst.from_s),
-                clock_time(worst.to_s),
-                count(judged as usize, "window")
-            ),
-        };
+        let mut figure = figure.as_f64().map_or(figure.to_string(), rounded);
+        if let Some(windows) = verdict.windows {
+            figure = describe_windows(windows, verdict.met, &figure);
+        }
         let outcome = if verdict.met { "met" } else { "NOT MET" };
         [
             verdict.path.clone(),
@@ -208,14 +224,26 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
             "{outages}, of {total_s} s in all; the longest began at {from} and lasted {longest_s} s"
         )
     });
-    let Recovery { faults, p50_s, max_s, unrecovered, .. } = summary.recovery;
-    let times = p50_s.zip(max_s).map(|(median, max)| {
-        format!(
-            "the network was routed again after {median:.1} s at the median and {max:.1} s at most"
-        )
-    });
-    let left = (unrecovered > 0).then(|| format!("{unrecovered} had no recovery before the end"));
-    let parts = Vec::from_iter(times.into_iter().chain(left)).join(", and ");
+    let Recovery { faults, p50_s, max_s, unrecovered, unmeasured } = summary.recovery;
+    let mut parts = Vec::new();
+    if let Some((median, max)) = p50_s.zip(max_s) {
+        // A fault without a recovery counts with the time until the end, which is too short.
+        let at_most = if unrecovered > 0 {
+            format!("up to {max:.1} s or more")
+        } else {
+            format!("{max:.1} s at most")
+        };
+        parts.push(format!(
+            "the network was routed again after {median:.1} s at the median and {at_most}"
+        ));
+    }
+    if unrecovered > 0 {
+        parts.push(format!("{unrecovered} had no recovery before the end"));
+    }
+    if unmeasured > 0 {
+        parts.push("recovery cannot be measured, because a node routes on demand".into());
+    }
+    let parts = parts.join(", and ");
     let recovery =
         (faults > 0).then(|| format!("{} ended: {parts}", count(faults as usize, "fault")));
     outages.into_iter().chain(recovery)

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::common::format::{bit_rate, count, millis, percent, table};
 use crate::results::{Host, Stall, Summary};
+use crate::view::caveats::caveats;
 use crate::view::rows::{self, flow_row, list_counts, verdicts};
 
 /// Prints the tables of a run's traffic, networks, apps and expectations, and the host's figures.
@@ -59,7 +60,8 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         "descriptors",
     ];
     table(out, 4, header, rows::folded_app_rows(summary))?;
-    let incidents = Vec::from_iter(rows::incidents(summary));
+    let mut incidents = Vec::from_iter(rows::incidents(summary));
+    incidents.extend(caveats(summary));
     if !incidents.is_empty() {
         writeln!(out, "\n{}", incidents.join("\n"))?;
     }
@@ -75,8 +77,11 @@ fn flows(summary: &Summary, out: &mut impl Write) -> Result<()> {
     let header =
         ["flow", "sent", "expected", "received", "delivered", "goodput", "latency p50", "p99"];
     table(out, 1, header, flows().chain(all).map(|(name, flow)| flow_row(name, flow)))?;
-    let losses = flows().map(|(name, flow)| [name.into(), list_counts(&flow.lost, " ")]);
-    table(out, 2, ["flow", "lost"], losses.filter(|[_, causes]| !causes.is_empty()))
+    let losses = flows().map(|(name, flow)| {
+        let places = flow.lost_at.as_ref().map(|places| list_counts(places, " at "));
+        [name.into(), list_counts(&flow.lost, " "), places.unwrap_or_default()]
+    });
+    table(out, 3, ["flow", "lost", "where"], losses.filter(|[_, causes, _]| !causes.is_empty()))
 }
 
 fn app_traffic(summary: &Summary, out: &mut impl Write) -> Result<()> {

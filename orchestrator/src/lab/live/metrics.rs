@@ -90,7 +90,7 @@ fn histogram(latencies: &LatencyHistogram) -> Metric {
 /// Adds the figures of the applications' packets, for each measure.
 fn add_app_traffic(all: &mut Families, summary: &Summary, latencies: &[LatencyHistogram]) {
     type Figure = fn(&AppTraffic) -> u64;
-    let counters: [(&str, &str, Figure); 7] = [
+    let counters: [(&str, &str, Figure); 8] = [
         ("packets_sent", "Packets that applications have sent.", |it| it.flow.sent),
         ("packets_expected", "Expected deliveries of applications' packets.", |it| {
             it.flow.expected
@@ -99,6 +99,11 @@ fn add_app_traffic(all: &mut Families, summary: &Summary, latencies: &[LatencyHi
         ("bytes_received", "The payload of applications' packets that have arrived.", |it| {
             it.bytes
         }),
+        (
+            "packets_unread",
+            "Packets that reached a node on which no program could read them.",
+            |it| it.unread,
+        ),
         ("tcp_connections", "TCP connections that clients have tried to open.", |it| {
             it.tcp.connections
         }),

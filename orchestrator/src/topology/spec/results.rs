@@ -44,8 +44,8 @@ pub struct Bounds {
     /// The exact value that the figure must have: a number, `true`, `false` or a word.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub equals: Option<String>,
-    /// Applies the bounds to each window of this length, such as `10min`, instead of to the whole
-    /// run.
+    /// Applies the bounds to each window of this length, such as `10min`. The whole run must meet
+    /// them too, except for the `max` or `equals` of a count.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<Duration>,
 }
@@ -54,8 +54,8 @@ pub struct Bounds {
 #[derive(Deserialize, Default, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct OutagesSpec {
-    /// Ten seconds are part of an outage if a flow or a `measure` delivers less than this share of
-    /// what it sends in them. The default is `80%`.
+    /// A lost packet begins an outage if its flow or `measure` delivers less than this share of what
+    /// it sends from 5 s before that packet to 5 s after it. The default is `80%`.
     pub below: Option<Share>,
     /// For how many of the first outages the packets are kept, from 10 s before the start to 30 s
     /// after it, as `outages/NUMBER/NODE.pcap`. The default is 0, and the limit 100.

@@ -7,7 +7,7 @@ use super::html::table;
 use super::run::{Run, Talk};
 use super::tables::FLOW_COLUMNS;
 use crate::common::format::percent;
-use crate::view::rows::{self, flow_row, list_counts};
+use crate::view::rows::{self, flow_row};
 
 /// The most senders, and the most receivers, in the table of who talks to whom.
 const MAX_PARTIES: usize = 16;
@@ -18,12 +18,6 @@ pub fn measures(run: &Run) -> Markup {
     let header = [&["Traffic"][..], &FLOW_COLUMNS].concat();
     let tcp = rows::tcp_rows(&run.summary).map(Vec::from);
     html! { (table(1, &header, rows)) (table(1, &["TCP", "Connections", "Retransmissions", "Resets"], tcp)) }
-}
-
-/// Names the nodes at which the applications' packets were lost.
-pub fn places_of_loss(run: &Run) -> Markup {
-    let places = run.summary.all_app_traffic().map(|all| list_counts(&all.lost_at, " at "));
-    html! { @if let Some(places) = places.filter(|text| !text.is_empty()) { p { "By the node that held the packet: " (places) "." } } }
 }
 
 pub fn worst(run: &Run) -> Markup {

@@ -8,6 +8,7 @@ use super::run::Run;
 use super::{app_tables, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
+use crate::view::caveats::caveats;
 use crate::view::rows;
 
 /// The map's scripts, which are joined into one. Each script comes after the scripts that it
@@ -39,7 +40,7 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
             @if has_app_traffic { div.figures { (chart("app-delivery")) (chart("app-latency-over-time")) (chart("app-latency")) } }
             (each(app_tables::measures))
         }))
-        (section("Where the applications' packets were lost", html! { (app_losses) (each(app_tables::places_of_loss)) }))
+        (section("Where the applications' packets were lost", html! { (app_losses) (each(|run| tables::places_of_loss(run.summary.all_app_traffic().map(|all| &all.lost_at)))) }))
         (section("Who talks to whom", each(app_tables::who_talks_to_whom)))
         (section("The worst conversations", each(app_tables::worst)))
         (section("Applications", html! { @if runs.iter().any(|run| !run.summary.apps.is_empty()) {
@@ -57,7 +58,10 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
             div.figures { (chart("delivery")) (chart("latency-over-time")) (chart("latency")) }
             (each(tables::flows))
         } }))
-        (section("Where packets were lost", tables::losses(runs, |run| Some(&run.summary.traffic), "No packet of any flow was lost.")))
+        (section("Where packets were lost", html! {
+            (tables::losses(runs, |run| Some(&run.summary.traffic), "No packet of any flow was lost."))
+            (each(|run| tables::places_of_loss(run.summary.traffic.lost_at.as_ref())))
+        }))
         @if !leads_with_apps { (apps) }
         (section("Airtime, queues and drops", each(|run| html! { @for table in &run.load { (table.html()) } })))
         (section("Overhead", html! { div.figures { (chart("overhead")) } (each(tables::networks)) }))
@@ -99,6 +103,7 @@ fn warning(run: &Run, is_named: bool) -> Markup {
             .then(|| "The host did not keep up, which may have changed the results.".into()),
     );
     warnings.extend(run.recording_warning());
+    warnings.extend(caveats(summary).into_iter().map(|caveat| format!("Note that {caveat}.")));
     warnings.extend(rows::host_faults(summary.host.faults).map(|faults| {
         format!("hoplab's own processes failed, which may have changed the results: {faults}.")
     }));

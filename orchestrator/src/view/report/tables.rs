@@ -1,5 +1,6 @@
 //! The tables in the report of one or more runs.
 
+use indexmap::IndexMap;
 use maud::{Markup, html};
 use serde_json::Value;
 
@@ -8,7 +9,7 @@ use super::html::table;
 use super::run::Run;
 use crate::common::format::{bit_rate, millis, percent};
 use crate::results::{Flow, Status, causes};
-use crate::view::rows::{app_rows, flow_row, verdicts};
+use crate::view::rows::{app_rows, flow_row, list_counts, verdicts};
 
 /// The columns that follow the name in a row of traffic.
 pub const FLOW_COLUMNS: [&str; 7] =
@@ -98,6 +99,12 @@ pub fn side_by_side(runs: &[Run]) -> Markup {
 pub fn flows(run: &Run) -> Markup {
     let rows = run.summary.flows.iter().map(|(name, flow)| flow_row(name, flow).into());
     table(1, &[&["Flow"][..], &FLOW_COLUMNS].concat(), rows)
+}
+
+/// Names the nodes at which some traffic's packets were lost.
+pub fn places_of_loss(lost_at: Option<&IndexMap<String, u64>>) -> Markup {
+    let places = lost_at.map(|counts| list_counts(counts, " at "));
+    html! { @if let Some(places) = places.filter(|text| !text.is_empty()) { p { "By the node that held the packet: " (places) "." } } }
 }
 
 /// The table of the packets that some `traffic` lost: a row for each cause, most frequent first,
