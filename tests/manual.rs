@@ -86,9 +86,8 @@ fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
     wait_until("the page shows every node", || {
         crate::http::get(&format!("http://127.0.0.1:{port}/")).contains("96 of 96 nodes")
     });
-    wait_until("a commander has fetched the orders", || {
-        let log = |letter| lab.log(&format!("logs/app-cmd-{letter}.fetch.log"));
-        ["a", "b", "c", "d"].map(log).iter().any(|log| log.contains("fetched"))
+    wait_until("the first commander has fetched the orders", || {
+        lab.status()["apps"]["cmd-d"]["fetch"]["exit_status"] == 0
     });
     lab.command("wait --app hq.roll-call", &[]).exits_with(0);
     lab.command("down --finish", &[]).exits_with(0);

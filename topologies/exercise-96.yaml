@@ -48,18 +48,22 @@ x-voice: &voice
     mgen nolog event "listen udp 5004" \
       event "on 1 udp dst $PEER/5004 burst [random 30 periodic [2 80] exp 8] tos 0xb8"
 
-# Each commander fetches 16 kB of orders from headquarters, about every two minutes.
+# Each commander fetches 16 kB of orders from headquarters, about every two minutes. The app exits
+# with 0 only after a whole file, and is then started again.
 x-fetch: &fetch
   name: fetch
   start: 70s
+  restart: always
   directory: /
   needs: { busybox: busybox }
   command: |
-    busybox sleep $((HOPLAB_INDEX % 4 * 30))
-    while :; do
-      busybox timeout 60 busybox wget -q -O /dev/null http://hq:8000/orders && echo fetched || echo failed
-      busybox sleep 110
+    if [ -e "$HOPLAB_DIR/orders" ]; then busybox sleep 110; else busybox sleep $((HOPLAB_INDEX % 4 * 30)); fi
+    until busybox timeout 60 busybox wget -q -O "$HOPLAB_DIR/orders" http://hq:8000/orders &&
+      [ "$(busybox wc -c <"$HOPLAB_DIR/orders")" = 16000 ]; do
+      echo failed
+      busybox sleep 20
     done
+    echo fetched
 
 x-company: &company { count: 23, gateways: { trunk: [1, 2] }, gps: true, apps: [*position] }
 x-patrol: &patrol { model: random-waypoint, area: [1.5km, 1.5km], speed: [5km/h, 25km/h], pause: 20s }
@@ -145,4 +149,9 @@ expect:
   app_traffic.positions.pdr: { min: 0.75, every: 10min }
   app_traffic.voice.pdr: { min: 0.8, every: 10min }
   app_traffic.voice.latency_ms.p50: { max: 1000 }
-  app_traffic.files.bytes: { min: 16000 }
+  # A talker that has died sends nothing, and so loses nothing. Only hoplab may have stopped them.
+  apps.cmd-a.voice.state: { equals: stopped }
+  apps.cmd-b.voice.state: { equals: stopped }
+  apps.cmd-c.voice.state: { equals: stopped }
+  apps.cmd-d.voice.state: { equals: stopped }
+  apps.cmd-d.fetch.exit_status: { equals: 0 }
