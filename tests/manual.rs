@@ -87,7 +87,7 @@ fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
         crate::http::get(&format!("http://127.0.0.1:{port}/")).contains("96 of 96 nodes")
     });
     wait_until("the first commander has fetched the orders", || {
-        lab.status()["apps"]["cmd-d"]["fetch"]["exit_status"] == 0
+        lab.status()["apps"]["cmd-c"]["fetch"]["exit_status"] == 0
     });
     lab.command("wait --app hq.roll-call", &[]).exits_with(0);
     lab.command("down --finish", &[]).exits_with(0);

@@ -154,4 +154,4 @@ expect:
   apps.cmd-b.voice.state: { equals: stopped }
   apps.cmd-c.voice.state: { equals: stopped }
   apps.cmd-d.voice.state: { equals: stopped }
-  apps.cmd-d.fetch.exit_status: { equals: 0 }
+  apps.cmd-c.fetch.exit_status: { equals: 0 }
