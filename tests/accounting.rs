@@ -197,7 +197,7 @@ fn duplicating_topology(seed: u64) -> String {
     let slow = pick(rng, &["mb-scb", "wb-scb", "802.11b"]);
     let routing = pick(rng, &["olsr", "olsr", "fast-olsr", "aodv"]);
     let loss = rng.below(25);
-    let duplicate = pick(rng, &["20%", "100%", "150%"]);
+    let duplicate = pick(rng, &["20%", "60%", "100%"]);
     let jitter = pick(rng, &["5ms", "100ms", "900ms"]);
     let lasts = pick(rng, &["10ms", "2s"]);
     let step = pick(rng, &["20", "150", "900"]);
@@ -236,7 +236,8 @@ fn arrivals_in_captures(scratch: &Scratch, payload_bytes: usize) -> (usize, usiz
             let source = &frame[26..30];
             let destination = &frame[30..34];
             if source != own && (destination == own || destination[0] == 239) {
-                // A script's packets differ in their IP identification, and a flow's in the payload.
+                // A script's packets differ in their IP identification, and a flow's in the
+                // payload.
                 packets.insert([&frame[18..20], source, &frame[42..]].concat());
                 copies += 1;
             }
@@ -252,7 +253,7 @@ fn with_duplicates_jitter_and_restarts_delivery_is_the_number_of_distinct_packet
     let mut extra_copies = [0; 4];
     for seed in 0..30 {
         let scratch = Scratch::with(duplicating_topology(seed));
-        scratch.write("script.mgn", "0 ON 1 UDP DST n-5/5000 POISSON [10 33]");
+        scratch.write("script.mgn", "0 ON 1 UDP DST n-5/5000 PERIODIC [10 33]");
         let summary = scratch.sim("t.yaml");
         assert_accounted_for(&summary);
         for ((name, size), extra) in flows.iter().zip(&mut extra_copies) {

@@ -7,7 +7,8 @@ use serde_json::Value;
 use crate::harness::*;
 use crate::lab::Lab;
 
-/// Nodes `a` and `b` on two wires, with a relay between them.
+/// Nodes `a` and `b` on two wires, with a relay between them. A healthy lab meets its bounds, which
+/// allow the tests to stop and to kill agents.
 fn relayed(routing: &str, more: &str) -> Scratch {
     let static_routes = routing != "external";
     let via_relay =
@@ -22,6 +23,15 @@ nodes:
   a: {{ networks: left{via_relay} }}
   relay: {{ networks: [left, right] }}
   b: {{ networks: right{via_relay} }}
+expect:
+  app_traffic.all.lost.device_queue: {{ max: 0 }}
+  app_traffic.all.lost.external_router: {{ max: 0 }}
+  app_traffic.all.unidentified: {{ max: 0 }}
+  app_traffic.all.tcp.retransmissions: {{ max: 0 }}
+  conversations.folded_packets: {{ max: 0 }}
+  devices.unaccounted: {{ max: 0 }}
+  host.faults.agents_frozen: {{ min: 0 }}
+  host.faults.agents_died: {{ min: 0 }}
 {more}"
     ));
     scratch.write("udp.py", include_str!("data/udp.py"));
@@ -72,12 +82,13 @@ fn agreed_count(scratch: &Scratch, lab: &Lab) -> f64 {
     received
 }
 
-/// Ends a lab, and checks its account against itself and against the devices.
-fn finish(lab: Lab) -> Value {
-    let summary = lab.down();
+/// Ends a lab, and checks its account and that it has missed exactly these bounds.
+fn finish(scratch: &Scratch, lab: Lab, missed: &[&str]) -> Value {
+    lab.command("down --finish", &[]).exits_with((!missed.is_empty()).into());
+    let summary = scratch.summary("out");
+    assert_eq!(unmet(&summary), missed);
     assert_accounted_for(&summary);
     assert!(number(&summary, "devices.packets") > 0.0);
-    assert_eq!(number(&summary, "devices.unaccounted"), 0.0);
     summary
 }
 
@@ -99,7 +110,11 @@ fn a_burst_fits_the_device_and_what_overflows_it_is_lost_under_device_queue() {
         assert_eq!(overflowed > 0.0, overflows, "{overflowed} of {count}");
     }
     let received = agreed_count(&scratch, &lab);
-    let summary = finish(lab);
+    let summary = finish(
+        &scratch,
+        lab,
+        &["app_traffic.all.lost.device_queue", "app_traffic.all.unidentified"],
+    );
     let data = &summary["app_traffic"]["data"];
     let overflowed = number(data, "lost.device_queue");
     // The kernel's own signalling may take a few of the queue's 8,192 places, or overflow too.
@@ -128,7 +143,7 @@ fn duplicated_packets_count_as_the_receiver_counts_them() {
         let received = agreed_count(&scratch, &lab);
         // Each packet has two chances of a half. The bounds are five standard deviations away.
         assert!((680.0..820.0).contains(&received), "{received} under {routing}");
-        let summary = finish(lab);
+        let summary = finish(&scratch, lab, &[]);
         let counts =
             ["sent", "lost.impaired"].map(|key| number(&summary["app_traffic"]["data"], key));
         assert_eq!(counts, [sent, sent - received]);
@@ -151,7 +166,7 @@ fn packets_are_followed_through_source_nat() {
     // `b` has no route to `a`, so an answer shows that the address was translated.
     lab.sh("a", &format!("ping -c 1 -w 20 {B}")).exits_with(0);
     lab.wait_for_total("app_traffic.data.received", sent + 1.0);
-    let summary = finish(lab);
+    let summary = finish(&scratch, lab, &[]);
     assert_eq!(lost(&summary["app_traffic"]["all"]), 0.0);
     assert_eq!(number(&summary, "outages.count"), 0.0);
 }
@@ -173,7 +188,7 @@ fn a_heartbeat_is_not_taken_for_an_identical_one_that_a_relay_has_dropped() {
     let delivered = send(&lab, b, "30 --same");
     lab.wait_for_total("app_traffic.data.received", delivered);
     let since_ms = 1e3 * lab.now() - resumed_ms;
-    let summary = finish(lab);
+    let summary = finish(&scratch, lab, &["app_traffic.all.lost.external_router"]);
     let data = &summary["app_traffic"]["data"];
     assert_eq!(
         ["received", "lost.external_router"].map(|key| number(data, key)),
@@ -206,7 +221,7 @@ fn what_an_external_node_has_no_route_for_is_lost_and_said_to_be_unidentified() 
     wait_for_outcomes(&lab, 60.0);
     let status = lab.command("status", &[]).exits_with(0).stdout;
     assert!(status.contains("kernels lost 40 packets"), "{status}");
-    let summary = finish(lab);
+    let summary = finish(&scratch, lab, &["app_traffic.all.unidentified"]);
     // The flow's packets had no route either, but they are not the applications'.
     assert!(number(&summary, "flows.f.lost_at.a") > 0.0);
     for measure in ["all", "data"] {
@@ -236,9 +251,13 @@ fn packets_that_find_no_socket_or_a_full_one_are_unread() {
     scratch.write("go", "");
     let received = agreed_count(&scratch, &lab);
     assert!(received > 0.0 && received < sent, "{received}");
-    let summary = finish(lab);
+    // A scan of closed ports is unread too, and has too many ports for a row each.
+    lab.sh("a", &format!("for port in $(seq 6001 6040); do python3 udp.py send {B} $port 1; done"))
+        .exits_with(0);
+    lab.wait_for_total("app_traffic.all.unread", closed + sent - received + 40.0);
+    let summary = finish(&scratch, lab, &["conversations.folded_packets"]);
     assert_eq!(number(&summary, "app_traffic.data.unread"), closed + sent - received);
-    assert_eq!(number(&summary, "dropped.unread"), closed + sent - received);
+    assert_eq!(number(&summary, "dropped.unread"), closed + sent - received + 40.0);
 }
 
 #[test]
@@ -261,7 +280,10 @@ fn packets_that_a_killed_agent_had_read_and_not_reported_are_found_by_the_device
         number(&lab.status(), "devices.unaccounted") > 0.0
     });
     assert!(lab.command("status", &[]).stdout.contains("are in no figure"));
-    let summary = lab.down();
+    // The kernel's signalling may also have found no agent, and missed further bounds.
+    lab.command("down --finish", &[]).exits_with(1);
+    let summary = scratch.summary("out");
+    assert!(unmet(&summary).contains(&"devices.unaccounted"));
     let missing = number(&summary, "devices.unaccounted_at.relay");
     // The kernel's own signalling can be among them.
     let known = number(&summary, "app_traffic.data.sent") + missing;
@@ -307,14 +329,12 @@ nodes:
         ));
         scratch.write("udp.py", include_str!("data/udp.py"));
         scratch.hoplab("run t.yaml --runtime netns --out out").exits_with(status);
-        let summary = scratch.summary("out");
-        let verdicts = summary["expect"].as_array().unwrap().iter();
-        Vec::from_iter(verdicts.filter(|it| it["met"] == true).map(|it| it["path"].to_string()))
+        unmet(&scratch.summary("out")).len()
     };
     let server = "socat -u TCP-LISTEN:6000 /dev/null & until ss -ltn | grep -q 6000; do sleep 0.1; done; \
                   python3 udp.py receive 5000 received";
-    assert_eq!(run(server, 20, 0).len(), 15);
-    assert_eq!(run("touch received", 19, 1), [""; 0]);
+    assert_eq!(run(server, 20, 0), 0);
+    assert_eq!(run("touch received", 19, 1), BOUNDS.matches("\n  ").count());
 }
 
 #[test]
@@ -335,7 +355,7 @@ fn an_outage_lasts_through_tcps_back_off() {
     let restored_at = lab.now();
     lab.command("event", &["restore: [relay, b]"]).exits_with(0);
     lab.wait_for_more("app_traffic.data.bytes", 1.0);
-    let summary = lab.down();
+    let summary = finish(&scratch, lab, &["app_traffic.all.tcp.retransmissions"]);
     assert!(number(&summary, "app_traffic.data.tcp.retransmissions") > 3.0);
     // The client sends twice a second, so its first loss comes within a second of the cut.
     let longest = number(&summary, "outages.longest_s");

@@ -117,6 +117,12 @@ pub fn assert_accounted_for(summary: &Value) {
     }
 }
 
+/// The paths of the verdicts that a run did not meet.
+pub fn unmet(summary: &Value) -> Vec<&str> {
+    let verdicts = summary["expect"].as_array().unwrap().iter();
+    verdicts.filter(|it| it["met"] == false).map(|it| it["path"].as_str().unwrap()).collect()
+}
+
 impl Scratch {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())

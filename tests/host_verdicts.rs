@@ -26,12 +26,6 @@ expect: { flows.probe.lost.no_route: { max: 0 } }";
 /// An `expect` that every run meets.
 const ANY_EXPECT: &str = "expect: { nodes: { min: 1 } }";
 
-/// The paths of the verdicts that a run did not meet.
-fn unmet(summary: &Value) -> Vec<&str> {
-    let verdicts = summary["expect"].as_array().unwrap().iter();
-    verdicts.filter(|it| it["met"] == false).map(|it| it["path"].as_str().unwrap()).collect()
-}
-
 /// Asserts that the run in `out` missed exactly the bounds on `paths`, and exited accordingly.
 #[track_caller]
 fn assert_misses(scratch: &Scratch, outcome: Outcome, paths: &[&str]) -> Outcome {

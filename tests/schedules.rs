@@ -126,6 +126,9 @@ fn stale_knowledge_collides_after_a_merge_and_the_schedule_recovers_from_it_and_
         let collisions = |summary| number(summary, "networks.net.slot_collisions");
         assert_eq!(collisions(&early) > 0.0, (waveform, mac) == DYNAMIC[0]);
         assert_eq!(collisions(&late), collisions(&early));
+        let bound = "expect={ networks.net.slot_collisions: { max: 0 } }";
+        let judged = scratch.start("sim t.yaml --duration 35s --out judged --set", &[bound]).wait();
+        judged.exits_with((collisions(&early) > 0.0).into());
         // Each sender has its own turns, and half of those that the other 22 nodes lend.
         let ideal = goodputs(&sim(line(waveform, "schedule: demand", IN_RANGE, [1])))[0];
         for flow in ["flows.f1.received", "flows.f20.received"] {

@@ -14,8 +14,8 @@ use crate::harness::*;
 const HEALTHY: &str = "
 duration: 2min
 seed: 1
-networks: { net: { waveform: wb-tdma, link: olsr, mac: { schedule: static }, hopping: { channels: 8 } } }
-nodes: { n: { count: 3, networks: net, position: [0, 0], step: [STEP, 0] } }
+networks: { net: { waveform: wb-tdma, link: olsr, mac: { schedule: dynamic }, hopping: { channels: 8 } } }
+nodes: { n: { count: 3, networks: net, position: [0, 0], step: [500, 0] } }
 routing: { protocol: olsr }
 traffic: { f: { from: n-1, to: n-3, rate: 5/s, size: 100, start: 30s, stop: 110s } }
 events: [{ at: 25s, cut: [n-2, n-3] }, { at: 25001ms, restore: [n-2, n-3] }, { at: 0s, cut: [n-1, n-3] }]
@@ -43,6 +43,7 @@ const PLANTS: &[Plant] = &[
             "flows.f.lost_at.n-2: { max: 0 }",
             "traffic.lost_at.n-1: { max: 0, every: 10s }",
             "networks.net.dropped.link_cut: { max: 0 }",
+            "networks.net.tx_per_data_packet: { min: 2 }",
             "dropped.link_cut: { max: 0 }",
             "outages.count: { max: 0 }",
             "outages.total_s: { max: 29 }",
@@ -73,7 +74,7 @@ const PLANTS: &[Plant] = &[
     },
     Plant {
         from: "events: [",
-        to: "events: [{ at: 0s, impair: { between: [n-2, n-3], delay: 300ms } }, ",
+        to: "events: [{ at: 26s, impair: { between: [n-2, n-3], delay: 300ms } }, ",
         bounds: &[
             "flows.f.latency_ms.min: { max: 100 }",
             "flows.f.latency_ms.mean: { max: 100 }",
@@ -84,13 +85,17 @@ const PLANTS: &[Plant] = &[
     },
     Plant {
         from: "events: [",
-        to: "jammers: { j: { network: net, position: [STEP, 9], channels: 8, start: 50s } }\nevents: [",
+        to: "jammers: { j: { network: net, position: [500, 9], channels: 8, start: 50s } }\nevents: [",
         bounds: &["flows.f.lost.jammed: { max: 0 }"],
     },
     Plant {
         from: "rate: 5/s",
         to: "rate: 2000/s",
-        bounds: &["flows.f.lost.queue_full: { max: 0 }", "networks.net.airtime_used: { max: 0.2 }"],
+        bounds: &[
+            "flows.f.lost.queue_full: { max: 0 }",
+            "networks.net.airtime_used: { max: 0.2 }",
+            "networks.net.mac_control_bps: { max: 0 }",
+        ],
     },
     Plant {
         from: "protocol: olsr",
@@ -103,9 +108,9 @@ const PLANTS: &[Plant] = &[
         ],
     },
     Plant {
-        from: "link: olsr, mac: { schedule: static }, hopping: { channels: 8 } } }",
-        to: "link: direct } }\nx-note: 1",
-        bounds: &["networks.net.l3_control_bps.tc: { max: 1 }"],
+        from: "protocol: olsr",
+        to: "protocol: olsr, tc_interval: 100ms",
+        bounds: &["networks.net.l3_control_bps.tc: { max: 100 }"],
     },
     Plant {
         from: "link: olsr",
@@ -113,22 +118,14 @@ const PLANTS: &[Plant] = &[
         bounds: &["networks.net.l2_control_bps: { max: 1500 }"],
     },
     Plant {
-        from: "schedule: static",
-        to: "schedule: dynamic",
-        bounds: &[
-            "networks.net.mac_control_bps: { max: 0 }",
-            "networks.net.schedule: { equals: static }",
-        ],
-    },
-    Plant {
-        from: "rate: 5/s",
-        to: "rate: 5/s, mode: multicast",
-        bounds: &["networks.net.tx_per_data_packet: { max: 2 }"],
+        from: "schedule: dynamic",
+        to: "schedule: static",
+        bounds: &["networks.net.schedule: { equals: dynamic }"],
     },
 ];
 
 /// The figures that have no plant here: those that only describe the run, those of the other two
-/// files, and one that `schedules` tests.
+/// files, and `slot_collisions`, whose plant is in `schedules`.
 const ELSEWHERE: [&str; 13] = [
     "format",
     "name",
@@ -146,7 +143,7 @@ const ELSEWHERE: [&str; 13] = [
 ];
 
 fn topology(text: &str, bound: &str) -> String {
-    format!("{}expect: {{ {bound} }}", text.replace("STEP", "500"))
+    format!("{text}expect: {{ {bound} }}")
 }
 
 #[test]

@@ -10,7 +10,9 @@ SO_RCVBUFFORCE = 33
 
 def send(args: argparse.Namespace) -> None:
     """Prints how many datagrams the kernel has accepted."""
-    family, kind, _, _, address = socket.getaddrinfo(args.host, args.port, type=socket.SOCK_DGRAM)[0]
+    family, kind, _, _, address = socket.getaddrinfo(args.host, args.port, type=socket.SOCK_DGRAM)[
+        0
+    ]
     sender = socket.socket(family, kind)
     if args.same:
         # The kernel derives an IPv6 flow label from the ports.

@@ -58,7 +58,8 @@ pub fn record_usage_error(error: &clap::Error) {
     });
     let path = named.map(|bytes| Path::new(OsStr::from_bytes(bytes)));
     // In `hoplab sim --junit lab.yaml`, the mistake is that the file's name is missing.
-    if let Some(path) = path.filter(|path| junit::is_replaceable(path)) {
+    // A command line that is not understood replaces an earlier result, but creates no file.
+    if let Some(path) = path.filter(|path| path.exists() && junit::is_replaceable(path)) {
         let text = error.to_string();
         let reason = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
         // The usage error is reported in any case.

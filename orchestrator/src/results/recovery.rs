@@ -2,7 +2,8 @@
 //! `recovery.csv`.
 //!
 //! The runtimes examine the routing tables whenever [`RecoveryMeter::wants_check`] asks them to. An
-//! on-demand router's table does not say whether it would find a route, so nothing is measured then.
+//! on-demand router's table does not say whether it would find a route, so nothing is measured
+//! then.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -31,8 +32,8 @@ const MIN_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 pub struct Recovery {
     /// The number of faults that have ended.
     pub faults: u64,
-    /// The median time from a fault's end until the network was routed, in seconds. A fault without a
-    /// recovery counts with the time until the run's end. `None` if no time has been measured.
+    /// The median time from a fault's end until the network was routed, in seconds. A fault without
+    /// a recovery counts with the time until the run's end. `None` if no time has been measured.
     pub p50_s: Option<f64>,
     /// The longest such time, in seconds.
     pub max_s: Option<f64>,

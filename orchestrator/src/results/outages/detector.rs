@@ -1,8 +1,8 @@
 //! Decides where outages begin and end, from the deliveries of each stream in the order of sending.
 //!
 //! An outage runs from a lost packet to the next delivery, if too few of the packets that were sent
-//! within [`NEAR`] of that loss arrive. Outages less than [`MIN_GAP`] apart are one, and a lone loss
-//! is none if a delivery follows within [`NEAR`].
+//! within [`NEAR`] of that loss arrive. Outages less than [`MIN_GAP`] apart are one, and a lone
+//! loss is none if a delivery follows within [`NEAR`].
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 

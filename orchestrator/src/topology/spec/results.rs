@@ -54,8 +54,8 @@ pub struct Bounds {
 #[derive(Deserialize, Default, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct OutagesSpec {
-    /// A lost packet begins an outage if its flow or `measure` delivers less than this share of what
-    /// it sends from 5 s before that packet to 5 s after it. The default is `80%`.
+    /// A lost packet begins an outage if its flow or `measure` delivers less than this share of
+    /// what it sends from 5 s before that packet to 5 s after it. The default is `80%`.
     pub below: Option<Share>,
     /// For how many of the first outages the packets are kept, from 10 s before the start to 30 s
     /// after it, as `outages/NUMBER/NODE.pcap`. The default is 0, and the limit 100.
