@@ -9,8 +9,6 @@ use std::sync::Arc;
 use hoplab_proto::{NodeId, Seed};
 use rustc_hash::FxHashMap;
 
-use crate::settings::MediumSettings;
-
 /// The most entries that the tables of one kind have, over all networks.
 const MAX_TABULATED: usize = 1 << 18;
 
@@ -24,10 +22,10 @@ pub struct SiteNames {
 }
 
 impl SiteNames {
-    pub fn new(settings: &MediumSettings) -> Self {
-        let names: Arc<[String]> = settings.sites.iter().map(|site| site.name.clone()).collect();
+    /// Takes the names in the order of the sites, for a medium with this many networks.
+    pub fn new(names: Arc<[String]>, networks: usize) -> Self {
         let ids = names.iter().cloned().zip((0..).map(NodeId)).collect();
-        let tabulated = names.len().min(MAX_TABULATED / settings.networks.len().max(1));
+        let tabulated = names.len().min(MAX_TABULATED / networks.max(1));
         Self { names, ids, tabulated }
     }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use hoplab_proto::Instant;
 
 use super::directory::Directory;
-use super::recorder::CONVERSATIONS;
+use super::packets::CONVERSATIONS;
 use super::{delivery, links};
 use crate::common::format::{bytes, clock_time};
 use crate::topology::recording::{GROUPS, PACKETS};

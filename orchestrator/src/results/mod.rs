@@ -43,9 +43,9 @@ pub use host::{Host, HostFaults, Stall};
 pub use log::read_table;
 pub use outages::Outages;
 pub use packet_event::TcpCounts;
-pub use packets::{Conversation, Conversations, Devices};
+pub use packets::{CONVERSATIONS, Conversation, Conversations, Devices};
 pub use recent::RecentHistory;
-pub use recorder::{CONVERSATIONS, Recorder, RunOutcome};
+pub use recorder::{Recorder, RunOutcome};
 pub use recovery::Recovery;
 pub use series::Clock;
 pub use summary::{

@@ -20,7 +20,7 @@ use super::links::LinkTotals;
 use super::live_events::{self, LiveEvents};
 use super::log::Log;
 use super::packet_event::PacketEvent;
-use super::packets::{FlowLedger, TrackedPackets};
+use super::packets::{CONVERSATIONS, FlowLedger, TrackedPackets};
 use super::recent::RecentHistory;
 use super::recovery::RecoveryMeter;
 use super::series::Clock;
@@ -29,8 +29,6 @@ use super::summary_file::SummaryFile;
 use super::{expect, pcap, routes};
 use crate::topology::Plan;
 
-/// The file with a row for each of the applications' conversations.
-pub const CONVERSATIONS: &str = "conversations.csv";
 /// The least host time between two writings of the tables that may have thousands of rows.
 const TABLE_INTERVAL: std::time::Duration = std::time::Duration::from_secs(15);
 

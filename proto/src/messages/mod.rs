@@ -2,5 +2,6 @@
 
 pub mod api;
 mod convert;
+mod plausibility;
 pub mod stats;
 pub mod v1;

@@ -155,7 +155,8 @@ impl ChannelModel {
     pub fn from_settings(settings: &MediumSettings) -> Self {
         let trajectories = || settings.sites.iter().map(|site| site.trajectory(settings.seed));
         let sites = trajectories().map(|trajectory| Site::new(Instant::ZERO, trajectory));
-        let names = SiteNames::new(settings);
+        let names = settings.sites.iter().map(|site| site.name.clone()).collect();
+        let names = SiteNames::new(names, settings.networks.len());
         let bands = BandRadios::of_all(settings);
         let networks =
             Vec::from_iter(settings.networks.iter().enumerate().map(|(index, network)| {

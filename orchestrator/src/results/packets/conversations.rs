@@ -15,6 +15,8 @@ use crate::results::packet_event::{Outcome, PacketEvent, Subject, TcpCounts};
 use crate::results::totals::FlowTotals;
 use crate::topology::{PacketFacts, Plan};
 
+/// The file with a row for each of the applications' conversations.
+pub const CONVERSATIONS: &str = "conversations.csv";
 /// The most conversations. Any further ones count in one row, whose every key is `other`.
 const MAX_CONVERSATIONS: usize = 10_000;
 /// The most ports that have rows of their own, for one sender, receiver and protocol.

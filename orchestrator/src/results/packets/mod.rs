@@ -13,7 +13,7 @@ mod recording;
 mod table;
 mod tracked;
 
-pub use conversations::{Conversation, Conversations};
+pub use conversations::{CONVERSATIONS, Conversation, Conversations};
 pub use flows::FlowLedger;
 pub use kernels::Devices;
 pub use tracked::TrackedPackets;

@@ -13,7 +13,6 @@ use super::load::LoadTable;
 use super::replay::{Replay, Source};
 use super::series::{self, Curves};
 use super::timeline::Timeline;
-use super::without_summary::Lack;
 use crate::common::format::count;
 use crate::error::InputError;
 use crate::results::{CONVERSATIONS, Status, Summary, delivery, events, intervals, read_table};
@@ -27,6 +26,9 @@ const FAULTS: [&str; 6] = ["fault", "cut", "pathloss", "node_down", "agent_died"
 
 /// Says whether an orchestrator on this host is still writing to a run directory.
 pub type HasLiveLab = fn(&Path) -> bool;
+
+/// Why a run has no summary, or `None` if it has one.
+pub type Lack = Option<&'static str>;
 
 /// The columns of `conversations.csv` that say who talks to whom.
 #[derive(serde::Deserialize)]

@@ -4,12 +4,9 @@
 use maud::{Markup, PreEscaped, html};
 
 use super::html::{document, table};
-use super::run::Run;
+use super::run::{Lack, Run};
 use super::{app_tables, page, tables};
 use crate::common::format::{count, percent};
-
-/// Why a run has no summary, or `None` if it has one.
-pub type Lack = Option<&'static str>;
 
 /// What to tell the reader about a run whose summary `lack`s, such as "is empty".
 pub fn warning(label: &str, lack: &str) -> String {
