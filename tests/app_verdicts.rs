@@ -220,7 +220,7 @@ fn what_an_external_node_has_no_route_for_is_lost_and_said_to_be_unidentified() 
     assert_eq!(send(&lab, B, "20"), 20.0);
     wait_for_outcomes(&lab, 60.0);
     let status = lab.command("status", &[]).exits_with(0).stdout;
-    assert!(status.contains("kernels lost 40 packets"), "{status}");
+    assert!(status.contains("kernels lost at least 40 packets"), "{status}");
     let summary = finish(&scratch, lab, &["app_traffic.all.unidentified"]);
     // The flow's packets had no route either, but they are not the applications'.
     assert!(number(&summary, "flows.f.lost_at.a") > 0.0);
@@ -258,6 +258,44 @@ fn packets_that_find_no_socket_or_a_full_one_are_unread() {
     let summary = finish(&scratch, lab, &["conversations.folded_packets"]);
     assert_eq!(number(&summary, "app_traffic.data.unread"), closed + sent - received);
     assert_eq!(number(&summary, "dropped.unread"), closed + sent - received + 40.0);
+}
+
+#[test]
+#[ignore = "needs root, Python, ping and nftables"]
+fn what_the_receivers_firewall_drops_is_unread_and_its_own_loopback_traffic_is_not() {
+    let scratch = relayed("none", MEASURE);
+    let lab = up(&scratch);
+    let _receiver = listen(&scratch, &lab, "");
+    let noise = lab.spawn("b", "exec python3 udp.py send 127.0.0.1 5999 200000 --rate 5000");
+    let sent = send(&lab, B, "1000 --rate 500");
+    wait_for_outcomes(&lab, sent);
+    assert_eq!(agreed_count(&scratch, &lab), sent);
+    signal(noise.id(), Signal::SIGTERM);
+    noise.wait();
+
+    let rules = "add table inet wall; add chain inet wall in { type filter hook input priority 0; policy drop; }";
+    lab.sh("b", &format!("nft '{rules}'")).exits_with(0);
+    let filtered = send(&lab, B, "30");
+    lab.sh("a", &format!("ping -c 2 -i 0.2 -W 0.1 {B}")).exits_with(1);
+    lab.wait_for_total("app_traffic.all.unread", filtered + 2.0);
+    let summary = finish(&scratch, lab, &[]);
+    let counts = ["received", "unread"].map(|key| number(&summary["app_traffic"]["data"], key));
+    assert_eq!(counts, [sent, filtered]);
+}
+
+#[test]
+#[ignore = "needs root and Python"]
+fn packets_that_wait_in_vain_for_neighbour_discovery_make_an_outage() {
+    let cut = "ipv6: true\nevents: [{ at: 0s, cut: [a, relay] }]";
+    let scratch = relayed("external", &format!("{MEASURE}\n{cut}"));
+    let lab = up(&scratch);
+    assert_eq!(send(&lab, "fd68::a01:2", "20"), 20.0);
+    lab.wait_for_total("app_traffic.all.lost.no_route", 1.0);
+    let summary = finish(&scratch, lab, &["app_traffic.all.unidentified"]);
+    assert_eq!(
+        ["app_traffic.all.pdr", "outages.count"].map(|key| number(&summary, key)),
+        [0.0, 1.0]
+    );
 }
 
 #[test]

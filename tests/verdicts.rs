@@ -56,7 +56,11 @@ const PLANTS: &[Plant] = &[
     Plant {
         from: "events: [",
         to: "events: [{ at: 90s, node_down: n-2 }, { at: 119s, node_up: n-2 }, ",
-        bounds: &["recovery.unrecovered: { max: 0 }", "flows.f.lost.node_down: { max: 0 }"],
+        bounds: &[
+            "recovery.unrecovered: { max: 0 }",
+            "recovery.max_s: { max: 100 }",
+            "flows.f.lost.node_down: { max: 0 }",
+        ],
     },
     Plant {
         from: "protocol: olsr",
@@ -223,7 +227,7 @@ fn a_packet_that_is_too_late_for_its_window_still_fails_a_bound_on_latency() {
     assert!(number(windows, "failed") >= 28.0 && number(windows, "worst.value") >= 90_000.0);
     let unjudged = number(windows, "unjudged");
     assert!(unjudged > 0.0 && unjudged + number(windows, "judged") == 90.0, "{windows}");
-    assert!(outcome.stdout.contains(&format!("{unjudged} had nothing to judge")));
+    assert!(outcome.stdout.contains(&format!("{unjudged} had too little to judge")));
 }
 
 #[test]

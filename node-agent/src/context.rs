@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 use std::net::Ipv4Addr;
 
 use bytes::Bytes;
-use hoplab_formats::ip::{Headers, UDP};
+use hoplab_formats::ip::Headers;
 use hoplab_proto::contract::v1::Cause;
 use hoplab_proto::internal::stats::{PacketDrop, StatsCollector};
-use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, PacketId, RadioFrame};
+use hoplab_proto::{Class, Envelope, Instant, NetworkId, NodeId, RadioFrame};
 use ipnet::Ipv4Net;
 
 use crate::ip::Packet;
 use crate::logging::{self, DroppedPacket};
-use crate::tracking::Tracker;
+use crate::tracking::{Arrival, Service, Tracker};
 use crate::traffic::Sink;
 
 /// A packet that a node passes to the kernel of its network namespace.
@@ -25,38 +25,6 @@ pub enum ToKernel {
     /// The destination and UDP payload of a built-in flow's packet, under `protocol: external`. The
     /// driver sends it from an ordinary socket, so that the kernel routes it.
     Datagram(Ipv4Addr, Bytes),
-}
-
-/// A tracked packet that has reached the node whole, and that a program has yet to read.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "service"), expect(dead_code, reason = "only the agent has a kernel"))]
-pub struct Arrival {
-    pub id: PacketId,
-    pub service: Service,
-}
-
-/// The kind of socket that must be open for a packet to be read.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Service {
-    /// A UDP socket. The port is unknown for a datagram in fragments.
-    Udp { port: Option<u16>, is_ipv6: bool },
-    /// A TCP socket that listens for connections.
-    TcpListener { port: Option<u16> },
-    /// None, or one that the kernel answers for, as for ICMP and within a TCP connection.
-    Other,
-}
-
-impl Service {
-    fn of(headers: &Headers) -> Self {
-        let port = headers.ports().map(|(_, to)| to);
-        if headers.protocol == UDP {
-            Self::Udp { port, is_ipv6: headers.destination.is_ipv6() }
-        } else if headers.tcp().is_some_and(|segment| segment.syn && !segment.ack) {
-            Self::TcpListener { port }
-        } else {
-            Self::Other
-        }
-    }
 }
 
 /// The clock, output queues and statistics of a node, which the node lends to its layers with each
@@ -138,7 +106,8 @@ impl NodeContext {
             return None;
         }
         self.stats.record_arrival(self.now, id, self.arrival_time);
-        Some(Arrival { id, service: Service::of(&headers) })
+        let is_flood = self.tracker.is_flood(headers.destination);
+        Some(Arrival { id, service: Service::of(&headers, is_flood) })
     }
 
     /// Offers a packet that is addressed to this node to the traffic sink. Returns whether it

@@ -13,11 +13,12 @@ use hoplab_proto::{Class, FlowId, Instant, NetworkId, RadioFrame, RadioNotice};
 use smallvec::SmallVec;
 use tracing::debug;
 
-use crate::context::{Arrival, NodeContext, ToKernel};
+use crate::context::{NodeContext, ToKernel};
 use crate::inspect::RouterInspector;
 use crate::logging::{self, DroppedPacket};
 use crate::network::{self, NetworkLayer};
 use crate::settings::NodeSettings;
+use crate::tracking::Arrival;
 use crate::traffic::{ScriptSettings, ScriptedSource, Sink, Source, SourceSettings};
 
 /// One node of the topology, as a state machine without I/O.

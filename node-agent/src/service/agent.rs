@@ -20,7 +20,7 @@ use tracing::debug;
 
 use super::forward::{ForwardEnd, Forwarder};
 use super::gps::NmeaServer;
-use super::handover::hand_over;
+use super::handover::Handover;
 use super::kernel::KernelDevices;
 use super::kernel_counters::KernelCounters;
 use super::kernel_tables::{self, KernelTables};
@@ -192,6 +192,7 @@ async fn run_session(
         account_deadline: Instant::NEVER,
     };
     agent.update_groups();
+    let mut handover = Handover::default();
     let mut packet = None;
     let has_final_message = loop {
         let last = agent.session.last_moment();
@@ -252,7 +253,7 @@ async fn run_session(
             let now = agent.node.now();
             agent.node.stats_mut().record_device_packet(now);
         }
-        hand_over(&mut agent.node, &kernel, &mut agent.counters);
+        handover.write_all(&mut agent.node, &kernel, &mut agent.counters, &agent.groups);
         // The device has counted a packet that is held back, and the node has not.
         agent.read_counters_if_due(packet.is_none());
         if let Some(server) = &mut neighbor_server {

@@ -5,8 +5,9 @@ use hoplab_proto::contract::v1;
 
 use super::kernel::is_own_device;
 use super::proc_table::ProcTable;
-use crate::context::Service;
+use super::unresolved::UnresolvedNeighbors;
 use crate::settings::NodeSettings;
+use crate::tracking::{Service, SocketKind};
 
 /// The counters of UDP datagrams that found no socket, or no room in it.
 const UDP_REFUSALS: [&str; 4] = ["NoPorts", "IgnoredMulti", "RcvbufErrors", "MemErrors"];
@@ -14,12 +15,24 @@ const UDP_REFUSALS: [&str; 4] = ["NoPorts", "IgnoredMulti", "RcvbufErrors", "Mem
 const SENT_COLUMN: usize = 9;
 const DROPPED_COLUMN: usize = 11;
 
+/// How many packets a kernel has received so far, of one IP version.
+#[derive(Clone, Copy)]
+pub struct InputCounts {
+    /// The packets that IP has passed up to a protocol or has forwarded, and so has not dropped.
+    pub passed_up: u64,
+    /// Those of them that found no socket of one kind, or no room in it.
+    pub refused: u64,
+}
+
 /// The counters of one network namespace.
 #[derive(Default)]
 pub struct KernelCounters {
     devices: ProcTable,
     snmp: ProcTable,
     snmp6: ProcTable,
+    netstat: ProcTable,
+    /// Only the devices of an `external` node have neighbours.
+    unresolved: Option<UnresolvedNeighbors>,
     /// Whether the node is meant to have IPv6 routes. If not, their lack loses nothing.
     routes_ipv6: bool,
     /// The sends without a route that have been reported, or that are not to be.
@@ -34,9 +47,16 @@ impl KernelCounters {
             devices: ProcTable::open("dev"),
             snmp: ProcTable::open("snmp"),
             snmp6: ProcTable::open("snmp6"),
+            netstat: ProcTable::open("netstat"),
             routes_ipv6: settings.ipv6,
             ..Self::default()
         };
+        if settings.routing.is_external() {
+            match UnresolvedNeighbors::open() {
+                Ok(unresolved) => counters.unresolved = Some(unresolved),
+                Err(error) => tracing::warn!("cannot follow the kernel's neighbours: {error}"),
+            }
+        }
         counters.known_without_route = counters.without_route();
         counters
     }
@@ -70,22 +90,38 @@ impl KernelCounters {
         let without_route = self.without_route();
         counters.new_without_route = without_route.saturating_sub(self.known_without_route);
         self.known_without_route = without_route;
+        if let Some(unresolved) = &mut self.unresolved {
+            counters.new_without_route += unresolved.take_failures();
+        }
         (has_changed || counters.new_without_route > 0).then_some(counters)
     }
 
-    /// Returns how many packets for this kind of socket the kernel has refused so far.
-    pub fn refusals(&self, service: Service) -> u64 {
-        match service {
-            Service::Udp { is_ipv6: false, .. } => {
-                sum_of_columns(&self.snmp.read(), "Udp:", &UDP_REFUSALS)
-            }
-            Service::Udp { is_ipv6: true, .. } => {
-                sum_of_rows(&self.snmp6.read(), "Udp6", &UDP_REFUSALS)
-            }
-            // A SYN to a closed port is answered with a reset (RFC 9293, section 3.10.7.1).
-            Service::TcpListener { .. } => sum_of_columns(&self.snmp.read(), "Tcp:", &["OutRsts"]),
-            Service::Other => 0,
+    /// Reads the counters that a packet for this service affects. Returns `None` if the kernel does
+    /// not show them.
+    pub fn input(&self, service: Service) -> Option<InputCounts> {
+        let is_ipv6 = service.destination.is_ipv6();
+        let table = if is_ipv6 { self.snmp6.read() } else { self.snmp.read() };
+        if table.is_empty() {
+            return None;
         }
+        let passed_up = if is_ipv6 {
+            sum_of_rows(&table, "Ip6", &["InDelivers", "OutForwDatagrams"])
+        } else {
+            sum_of_columns(&table, "Ip:", &["InDelivers", "ForwDatagrams"])
+        };
+        let refused = match service.socket {
+            SocketKind::Udp if is_ipv6 => sum_of_rows(&table, "Udp6", &UDP_REFUSALS),
+            SocketKind::Udp => sum_of_columns(&table, "Udp:", &UDP_REFUSALS),
+            // A SYN to a closed port is answered with a reset (RFC 9293, section 3.10.7.1). One to
+            // a server that accepts no more connections is dropped.
+            SocketKind::TcpListener => {
+                let snmp = if is_ipv6 { self.snmp.read() } else { table };
+                sum_of_columns(&snmp, "Tcp:", &["OutRsts"])
+                    + sum_of_columns(&self.netstat.read(), "TcpExt:", &["ListenDrops"])
+            }
+            SocketKind::Other => 0,
+        };
+        Some(InputCounts { passed_up, refused })
     }
 }
 

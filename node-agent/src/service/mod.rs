@@ -26,6 +26,7 @@ mod run_ahead;
 mod side_channel;
 mod templates;
 mod transport;
+mod unresolved;
 
 pub use agent::run_agent;
 pub use app::AppRunner;

@@ -1,4 +1,4 @@
-//! Asks the kernel for whole tables over rtnetlink, without waiting.
+//! Asks the kernel for whole tables over rtnetlink, or for their changes, without waiting.
 //!
 //! The kernel writes each part of a dump while the socket is being read. So a dump needs no task to
 //! drive a connection, and the agent can take one in the middle of handling a command.
@@ -24,6 +24,28 @@ impl DumpSocket {
         // An answer without an end is then an error, and cannot hang the agent.
         socket.set_non_blocking(true)?;
         Ok(Self(socket))
+    }
+
+    /// Opens a socket on which the kernel announces the changes of these multicast `groups`.
+    pub fn subscribed_to(groups: u32) -> io::Result<Self> {
+        let mut socket = Socket::new(NETLINK_ROUTE)?;
+        socket.bind(&SocketAddr::new(0, groups))?;
+        socket.set_non_blocking(true)?;
+        Ok(Self(socket))
+    }
+
+    /// Returns the changes that have been announced since the last call. If more have come than the
+    /// socket holds, some are missing, and the rest follow in the next call.
+    pub fn take_notifications(&self) -> Vec<RouteNetlinkMessage> {
+        let mut changes = Vec::new();
+        while let Ok((datagram, _)) = self.0.recv_from_full() {
+            for message in split_messages(&datagram).flat_map(NetlinkMessage::deserialize) {
+                if let NetlinkPayload::InnerMessage(change) = message.payload {
+                    changes.push(change);
+                }
+            }
+        }
+        changes
     }
 
     /// Returns every entry of the table that `request` asks for, in the kernel's order.

@@ -4,9 +4,13 @@
 //! then travels in the packet's envelope. Whoever receives or drops the packet reports the id, and
 //! the orchestrator puts the reports together.
 
+mod arrival;
 mod connections;
 mod recent_map;
 mod tracker;
 
+#[cfg(feature = "service")]
+pub use arrival::SocketKind;
+pub use arrival::{Arrival, Service};
 pub use recent_map::RecentMap;
 pub use tracker::Tracker;

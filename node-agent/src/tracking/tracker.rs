@@ -77,6 +77,13 @@ impl Tracker {
             || self.kernel_addresses.contains(&address)
     }
 
+    /// Whether an address is a multicast group, or a broadcast to one of the node's networks.
+    pub fn is_flood(&self, address: IpAddr) -> bool {
+        address.is_multicast()
+            || address == Ipv4Addr::BROADCAST
+            || self.addresses.iter().any(|own| address == own.broadcast())
+    }
+
     /// Returns the id for a new packet. Its number follows the clock, so that the numbers of an
     /// agent that has restarted are above those of its predecessor.
     pub fn next_id(&mut self, now: Instant) -> PacketId {

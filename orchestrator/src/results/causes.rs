@@ -42,7 +42,9 @@ pub fn explain(key: &str) -> &'static str {
             "The packet entered an external router's kernel, and was not seen to come out"
         }
         Cause::DeviceQueue => "The node's own network device overflowed before the agent read it",
-        Cause::Unread => "Nothing on the node was listening, or the socket's buffer was full",
+        Cause::Unread => {
+            "Nothing on the node was listening, the socket was full, or the kernel dropped it"
+        }
         Cause::Untracked => "So many packets were on their way that hoplab lost track of this one",
     }
 }

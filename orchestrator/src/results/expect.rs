@@ -127,13 +127,18 @@ fn whole_run_meets(bounds: &Bounds, value: &Value) -> bool {
 }
 
 /// Returns the bounds that every run with an `expect` is held to, and that this run has missed.
-/// Without them, its other figures could pass because nothing happened.
+/// Without them, its other figures could pass for what did not happen or was not seen.
 fn implied_failures(plan: &Plan, summary: &Summary, is_routed: bool) -> Vec<(String, Bounds)> {
     let unbounded = Bounds { min: None, max: None, equals: None, every: None };
     let mut failures = Vec::new();
     for (key, _) in summary.host.faults.misleading() {
         failures
             .push((format!("host.faults.{key}"), Bounds { max: Some(0.0), ..unbounded.clone() }));
+    }
+    if summary.recovery.unrecovered > 0 && plan.expect.contains_key("recovery.max_s") {
+        // The run may have ended so soon after the fault that its time so far is within the bound.
+        failures
+            .push(("recovery.unrecovered".into(), Bounds { max: Some(0.0), ..unbounded.clone() }));
     }
     if !is_routed {
         // One flow or app stands for all that have waited in vain.
@@ -151,8 +156,8 @@ fn implied_failures(plan: &Plan, summary: &Summary, is_routed: bool) -> Vec<(Str
 /// Returns a verdict on each `expect` entry. `windowed` has the outcomes of those with `every`, by
 /// their paths, and `is_routed` says whether what has `start: routed` could start.
 ///
-/// A fault of hoplab's own that may have flattered the figures gets a failed verdict too, and so
-/// does a start that never came, unless `expect` is empty or has a bound on that figure.
+/// Each implied bound that was missed gets a verdict too, unless `expect` is empty or has a bound
+/// of its own on that figure.
 pub fn verdicts(
     plan: &Plan,
     summary: &Summary,

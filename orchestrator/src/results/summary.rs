@@ -136,8 +136,9 @@ pub struct AppTraffic {
     pub tcp: TcpCounts,
     /// The number of lost unicast packets by the node that held them, for each node that lost any.
     pub lost_at: IndexMap<String, u64>,
-    /// The number of packets that reached a node on which nothing was listening, or whose socket
-    /// had no room for them. A unicast packet of these also counts as lost, and not as received.
+    /// The number of packets that reached a node on which nothing was listening, or that no
+    /// socket took for another reason. A unicast packet of these also counts as lost, and not as
+    /// received.
     #[serde(default)]
     pub unread: u64,
     /// How many of the lost packets only a sender's kernel has counted. hoplab cannot know what

@@ -19,7 +19,7 @@ pub fn caveats(summary: &Summary) -> Vec<String> {
     let Some(all) = summary.all_app_traffic() else { return caveats };
     if all.unidentified > 0 {
         caveats.push(format!(
-            "the senders' kernels lost {} that hoplab could not see, which count in every measure that those nodes send in",
+            "the senders' kernels lost at least {} that hoplab could not see, which count in every measure that those nodes send in",
             packets(all.unidentified)
         ));
     }

@@ -152,7 +152,7 @@ fn describe_windows(windows: Windows, is_met: bool, whole_run: &str) -> String {
         count(judged as usize, "window")
     );
     if unjudged > 0 {
-        text += &format!(", and {unjudged} had nothing to judge");
+        text += &format!(", and {unjudged} had too little to judge");
     }
     if failed == 0 && !is_met {
         text += &format!("; but {whole_run} over the whole run");

@@ -15,9 +15,10 @@ use hoplab_proto::{Class, Envelope, FlowId, Instant, NetworkId};
 
 use super::fingerprint;
 use super::transit::Transit;
-use crate::context::{Arrival, NodeContext};
+use crate::context::NodeContext;
 use crate::ethernet;
 use crate::ip::Packet;
+use crate::tracking::Arrival;
 use crate::traffic;
 
 /// The packets that have gone into a node's kernel, and have not come out again.

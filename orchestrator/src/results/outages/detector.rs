@@ -1,8 +1,9 @@
 //! Decides where outages begin and end, from the deliveries of each stream in the order of sending.
 //!
 //! An outage runs from a lost packet to the next delivery, if too few of the packets that were sent
-//! within [`NEAR`] of that loss arrive. Outages less than [`MIN_GAP`] apart are one, and a lone
-//! loss is none if a delivery follows within [`NEAR`].
+//! within [`NEAR`] of that loss arrive, or if a second loss is followed by no delivery within
+//! [`NEAR`]. Outages less than [`MIN_GAP`] apart are one, and a lone loss is none if a delivery
+//! follows within [`NEAR`].
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -65,6 +66,8 @@ pub struct Detector {
     /// The streams of `ongoing` that have had no delivery since their loss, and when each stops.
     undelivered: BTreeMap<Stream, Instant>,
     previous_end: Instant,
+    /// When the run ends, once that is known.
+    end: Instant,
     /// The outages that have ended since the caller last emptied this list.
     pub ended: Vec<Outage>,
 }
@@ -81,6 +84,7 @@ impl Detector {
             ongoing: None,
             undelivered: BTreeMap::new(),
             previous_end: Instant::ZERO,
+            end: Instant::NEVER,
             ended: Vec::new(),
         }
     }
@@ -106,6 +110,7 @@ impl Detector {
 
     /// Judges all remaining samples, and ends any outage at `end` at the latest.
     pub fn finish(&mut self, end: Instant) {
+        self.end = end;
         while let Some(sample) = self.ahead.pop_front() {
             self.judge(sample);
         }
@@ -149,13 +154,20 @@ impl Detector {
         if sample.received >= sample.expected {
             return;
         }
+        let is_second_loss =
+            state.losing_since.is_some() || (sample.received == 0 && sample.expected > 1);
         let first_loss = state.losing_since.unwrap_or(at);
         state.losing_since = (!ends_delivered).then_some(first_loss);
 
         let pdr = state.received as f64 / state.expected as f64;
         let is_delivery_near = ends_delivered || state.latest_delivery > at;
         let is_lone = state.expected <= state.received + 1;
-        if pdr >= self.below || (is_lone && is_delivery_near) {
+        let falls_short = pdr < self.below && !(is_lone && is_delivery_near);
+        // A sender that waits for answers sends little once they stop, so that its losses are few
+        // beside its earlier deliveries.
+        let has_stalled =
+            is_second_loss && !is_delivery_near && at + NEAR < sample.stop.min(self.end);
+        if !falls_short && !has_stalled {
             return;
         }
         // The first losses of a blackout have deliveries near them, and may not have been enough.
@@ -243,9 +255,16 @@ mod tests {
     }
 
     #[test]
-    fn the_silence_after_a_burst_whose_last_packets_are_lost_is_no_outage() {
+    fn the_silence_after_a_burst_whose_last_packet_is_lost_is_no_outage() {
         let bursts = every(100).filter(|at| at % 15_000 < 3_000);
-        assert!(outages(0.8, bursts, |at| (32_800..33_000).contains(&at)).is_empty());
+        assert!(outages(0.8, bursts, |at| at == 32_900).is_empty());
+    }
+
+    #[test]
+    fn a_busy_client_that_gives_up_after_two_losses_has_an_outage_unless_the_run_ends_then() {
+        let until = |last_ms: u64| every(100).filter(move |&at| at <= last_ms);
+        assert_eq!(outages(0.8, until(10_100), |at| at >= 10_000), [[10_000, END_MS]]);
+        assert!(outages(0.8, until(END_MS), |at| at >= END_MS - 200).is_empty());
     }
 
     #[test]
