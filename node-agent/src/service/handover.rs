@@ -18,7 +18,7 @@ use crate::tracking::{RecentMap, Service, SocketKind};
 /// How long a service that has taken its packets is trusted to take more, unless each of its
 /// packets matters. Reading the counters takes longer than all else that the agent does for a
 /// packet.
-const TRUST_TIME: Duration = Duration::from_millis(250);
+const TRUST_TIME: Duration = Duration::from_secs(1);
 
 /// Packets for one service that are written one after another, and share the readings of the
 /// counters.
