@@ -50,7 +50,7 @@ pub const INTERRUPTED_STATUS: u8 = 130;
 /// How many characters of each end of a very long message are kept. A message may quote a value,
 /// which can be megabytes long.
 const MESSAGE_END_CHARACTERS: usize = 1000;
-/// The same for an unknown name.
+/// How many characters of each end of a very long unknown name are kept.
 const NAME_END_CHARACTERS: usize = 64;
 
 /// Where a value was written: a byte range of a file or of a command-line argument.

@@ -20,7 +20,7 @@ const DROPPED_COLUMN: usize = 11;
 pub struct InputCounts {
     /// The packets that IP has passed up to a protocol or has forwarded, and so has not dropped.
     pub passed_up: u64,
-    /// Those of them that found no socket of one kind, or no room in it.
+    /// The packets for one kind of socket that were passed up, and found no socket or a full one.
     pub refused: u64,
 }
 

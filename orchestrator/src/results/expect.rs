@@ -130,15 +130,14 @@ fn whole_run_meets(bounds: &Bounds, value: &Value) -> bool {
 /// Without them, its other figures could pass for what did not happen or was not seen.
 fn implied_failures(plan: &Plan, summary: &Summary, is_routed: bool) -> Vec<(String, Bounds)> {
     let unbounded = Bounds { min: None, max: None, equals: None, every: None };
+    let never = Bounds { max: Some(0.0), ..unbounded.clone() };
     let mut failures = Vec::new();
     for (key, _) in summary.host.faults.misleading() {
-        failures
-            .push((format!("host.faults.{key}"), Bounds { max: Some(0.0), ..unbounded.clone() }));
+        failures.push((format!("host.faults.{key}"), never.clone()));
     }
     if summary.recovery.unrecovered > 0 && plan.expect.contains_key("recovery.max_s") {
         // The run may have ended so soon after the fault that its time so far is within the bound.
-        failures
-            .push(("recovery.unrecovered".into(), Bounds { max: Some(0.0), ..unbounded.clone() }));
+        failures.push(("recovery.unrecovered".into(), never));
     }
     if !is_routed {
         // One flow or app stands for all that have waited in vain.

@@ -17,7 +17,7 @@ pub struct Log {
     length: u64,
     /// The bytes that the current file repeats from earlier ones, which its limit does not count.
     repeated: u64,
-    /// The rows that follow those bytes in the file for now, and that are replaced later.
+    /// The rows at the end of the file that the next write replaces. `length` leaves them out.
     provisional: Vec<u8>,
     /// The rotation settings, and the header that each new file starts with.
     rotation: Option<(Rotation, Vec<u8>)>,

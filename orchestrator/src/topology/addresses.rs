@@ -58,7 +58,8 @@ pub fn subnets(
             &path,
             format!("has room for {capacity} nodes, and the network has {members}"),
         )?;
-        // Those do not overlap each other, so if any overlaps this one, the nearest does.
+        // The earlier subnets do not overlap each other, so if any overlaps this one, the nearest
+        // does.
         let nearest = by_address.range(..=subnet.broadcast()).next_back();
         if let Some((_, (_, other))) = nearest.filter(|(_, (other, _))| overlap(other, &subnet)) {
             locations.require(false, &path, format!("overlaps the subnet of `{other}`"))?;

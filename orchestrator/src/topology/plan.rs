@@ -216,6 +216,11 @@ impl Plan {
             || self.apps.iter().any(|app| app.settings.awaits_routed)
     }
 
+    /// The id of the node with this index, if there is one. A child's report may name any index.
+    pub fn node_at(&self, index: u32) -> Option<NodeId> {
+        Some(self.nodes.get(index as usize)?.id)
+    }
+
     /// Whether any node's router looks for routes only when it has packets for them.
     pub fn routes_on_demand(&self) -> bool {
         self.nodes.iter().any(|node| node.routing.is_on_demand())

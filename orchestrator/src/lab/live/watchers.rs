@@ -105,11 +105,13 @@ mod tests {
     #[tokio::test]
     async fn only_the_client_that_does_not_read_is_given_up() {
         let mut watchers = Watchers::default();
-        let [(mut reading, served), (_idle, abandoned)] = [(); 2].map(|()| {
+        let mut connect = || {
             let watch = watchers.subscribe();
             let (client, lengths) = mpsc::channel(1);
             (lengths, tokio::spawn(async move { watch.forward(&client, str::len).await }))
-        });
+        };
+        let (mut reading, served) = connect();
+        let (_idle, abandoned) = connect();
         let line = Value::from("x".repeat(1 << 20));
         for step in 0..70 {
             watchers.send(vec![line.clone()]);

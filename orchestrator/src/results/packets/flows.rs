@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use hoplab_proto::contract::v1::{Cause, FlowTally, LostPacket, Tally};
-use hoplab_proto::{Duration, Instant, NodeId};
+use hoplab_proto::{Duration, Instant};
 
 use crate::results::packet_event::{EventSink, Loss, Outcome, PacketEvent, Subject, TcpCounts};
 use crate::results::totals::FlowTotals;
@@ -75,10 +75,6 @@ impl<'a> FlowLedger<'a> {
         Some(index? as usize).filter(|&index| index < self.plan.flows.len())
     }
 
-    fn node(&self, index: Option<u32>) -> Option<NodeId> {
-        Some(self.plan.nodes.get(index? as usize)?.id)
-    }
-
     pub fn add(&mut self, tally: &Tally, sink: &mut EventSink) {
         let at = Instant::from_secs(tally.second);
         for counters in &tally.flows {
@@ -98,7 +94,8 @@ impl<'a> FlowLedger<'a> {
         // These are the packets that an agent held when it died, and other agents' drops.
         for dropped in tally.drops.iter().filter(|dropped| dropped.count > dropped.listed) {
             let Some(flow) = self.flow(dropped.flow) else { continue };
-            let loss = Loss { cause: dropped.cause(), node: self.node(tally.node) };
+            let node = tally.node.and_then(|index| self.plan.node_at(index));
+            let loss = Loss { cause: dropped.cause(), node };
             let count = dropped.count - dropped.listed;
             sink(&self.event(flow, at, at, Outcome::Lost { count, loss }));
         }
@@ -156,7 +153,7 @@ impl<'a> FlowLedger<'a> {
         let Some(flow) = self.flow(lost.flow) else { return };
         let next_second = at + Duration::from_secs(1);
         let sent = Instant::from_nanos(lost.sent_ns).min(next_second.just_before());
-        let loss = Loss { cause: lost.cause(), node: self.node(Some(lost.node)) };
+        let loss = Loss { cause: lost.cause(), node: self.plan.node_at(lost.node) };
         if !matches!(self.fates[flow].replace(sent, Fate::Lost(loss)), Some(Fate::Copied)) {
             sink(&self.event(flow, sent, at, Outcome::Lost { count: 1, loss }));
         }

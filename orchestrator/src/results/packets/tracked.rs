@@ -62,13 +62,9 @@ impl<'a> TrackedPackets<'a> {
         })
     }
 
-    fn node(&self, index: u32) -> Option<NodeId> {
-        Some(self.plan.nodes.get(index as usize)?.id)
-    }
-
     /// Handles a tally's reports on tracked packets, multicast groups and the node's kernel.
     pub fn add(&mut self, tally: &Tally, sink: &mut EventSink) -> Result<()> {
-        if let Some(node) = tally.node.and_then(|index| self.node(index)) {
+        if let Some(node) = tally.node.and_then(|index| self.plan.node_at(index)) {
             for groups in &tally.groups {
                 self.set_groups(node, groups)?;
             }
@@ -86,7 +82,9 @@ impl<'a> TrackedPackets<'a> {
             }
         }
         for lost in &tally.lost {
-            if let (Some(id), Some(node)) = (PacketId::from_bits(lost.id), self.node(lost.node)) {
+            if let (Some(id), Some(node)) =
+                (PacketId::from_bits(lost.id), self.plan.node_at(lost.node))
+            {
                 let at = Instant::from_secs(tally.second);
                 let report = Report { id, at, node, kind: ReportKind::Dropped(lost.cause()) };
                 self.table.apply(report, &mut with_conversations(&mut self.conversations, sink));
@@ -109,7 +107,10 @@ impl<'a> TrackedPackets<'a> {
         let conversation = Some(self.conversations.index_of_unseen(node));
         let subject = Subject::Apps { measures: self.kernels.measures(node), conversation };
         report_unseen(subject, node, loss, &mut with_conversations(&mut self.conversations, sink));
-        let UnseenLoss { at, cause, count } = loss;
+        self.add_further_drops(loss.at, node, loss.cause, loss.count);
+    }
+
+    fn add_further_drops(&mut self, at: Instant, node: NodeId, cause: Cause, count: u64) {
         self.further_drops.push(Tally {
             second: at.as_secs(),
             node: Some(node.0.into()),
@@ -203,13 +204,7 @@ impl<'a> TrackedPackets<'a> {
     pub fn settle(&mut self, now: Instant, is_over: bool, sink: &mut EventSink) -> Result<()> {
         self.table.settle(now, is_over, &mut with_conversations(&mut self.conversations, sink));
         for (node, count) in std::mem::take(&mut self.table.unread_by_node) {
-            let cause = Cause::Unread.into();
-            self.further_drops.push(Tally {
-                second: now.as_secs(),
-                node: Some(node.0.into()),
-                drops: vec![v1::Dropped { cause, count, ..Default::default() }],
-                ..Default::default()
-            });
+            self.add_further_drops(now, node, Cause::Unread, count);
         }
         self.recording.as_mut().map_or(Ok(()), RecordingWriter::flush)
     }

@@ -21,14 +21,23 @@ const SCRIPTS: [&str; 5] = [
     include_str!("../../../web/replay.js"),
 ];
 
+/// A section of a page, or nothing if it has no content.
+pub fn section(title: &str, content: Markup) -> Markup {
+    html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } }
+}
+
+/// The same `part` of each run, under the run's label if there are several runs.
+pub fn for_each_run<S>(runs: &[Run<S>], part: fn(&Run<S>) -> Markup) -> Markup {
+    html! { @for run in runs {
+        @let part = part(run);
+        @if runs.len() > 1 && !part.0.is_empty() { h3 { (run.label) } }
+        (part)
+    } }
+}
+
 pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
     let chart = |name: &str| html! { @for (_, svg) in charts.iter().filter(|chart| chart.0 == name) { figure { (PreEscaped(svg)) } } };
-    let each = |part: fn(&Run) -> Markup| {
-        html! {
-            @for run in runs { @let part = part(run); @if runs.len() > 1 && !part.0.is_empty() { h3 { (run.label) } } (part) }
-        }
-    };
-    let section = |title: &str, content: Markup| html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } };
+    let each = |part: fn(&Run) -> Markup| for_each_run(runs, part);
     let has_app_traffic = runs.iter().any(|run| run.summary.all_app_traffic().is_some());
     let app_losses = tables::losses(
         runs,

@@ -4,6 +4,7 @@
 use maud::{Markup, PreEscaped, html};
 
 use super::html::{document, table};
+use super::page::{for_each_run, section};
 use super::run::{Lack, Run};
 use super::{app_tables, page, tables};
 use crate::common::format::{count, percent};
@@ -17,16 +18,7 @@ pub fn warning(label: &str, lack: &str) -> String {
 }
 
 pub fn page(runs: &[Run<Lack>], charts: &[(&str, String)]) -> Markup {
-    let each = |part: fn(&Run<Lack>) -> Markup| {
-        html! { @for run in runs {
-            @let part = part(run);
-            @if runs.len() > 1 && !part.0.is_empty() { h3 { (run.label) } }
-            (part)
-        } }
-    };
-    let section = |title: &str, content: Markup| {
-        html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } }
-    };
+    let each = |part: fn(&Run<Lack>) -> Markup| for_each_run(runs, part);
     let of_apps = |(name, _): &&(&str, String)| name.starts_with("app-");
     let figures = |charts: Vec<&(&str, String)>| {
         html! { @if !charts.is_empty() {
