@@ -6,6 +6,7 @@
 //! `docs/reference/metrics.md` describes every file and figure.
 
 mod account;
+pub mod app_lines;
 mod apps;
 pub mod causes;
 pub mod delivery;
