@@ -86,6 +86,9 @@ pub enum Command {
         image: Option<String>,
         #[command(flatten)]
         web: WebArgs,
+        /// Make each run keep the apps' directories, under `state` in its run directory
+        #[arg(long, conflicts_with = "swarm")]
+        keep_state: bool,
         /// Write a stack for `docker stack deploy` instead, and build its images
         #[arg(long, conflicts_with_all = ["image", "web"])]
         swarm: bool,
@@ -232,6 +235,16 @@ pub enum Command {
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),
+    /// Copy each SOURCE to NAME under a folder, for --keep-state
+    #[command(hide = true)]
+    CopyFolders {
+        into: PathBuf,
+        #[arg(last = true, value_name = "SOURCE NAME")]
+        pairs: Vec<PathBuf>,
+    },
+    /// Remove what the apps' containers have written in a folder
+    #[command(hide = true)]
+    EmptyFolder { folder: PathBuf },
     /// Send and count broadcasts, as the application of the `sockets` benchmark
     #[command(hide = true)]
     BenchChatter,
@@ -306,6 +319,9 @@ pub struct DownArgs {
     /// End the run as completed, judge its `expect`, and exit with 0 or 1
     #[arg(long, conflicts_with = "check")]
     pub finish: bool,
+    /// Remove the apps' data even if `--keep-state` has not been able to copy it
+    #[arg(long)]
+    pub discard_state: bool,
     #[command(flatten)]
     pub junit: JunitArgs,
 }
@@ -439,6 +455,10 @@ pub struct RunArgs {
     /// Inside a swarm's stack: the private directory of the command that deployed the stack
     #[arg(long, hide = true)]
     pub home: Option<PathBuf>,
+    /// At the end, copy each app's directory and each service's volumes to `state` in the run
+    /// directory
+    #[arg(long)]
+    pub keep_state: bool,
     /// Return once the lab runs in real time, printing the run directory; `hoplab down` ends the
     /// lab
     #[arg(long, short)]

@@ -24,7 +24,7 @@ use crate::error::INTERRUPTED_STATUS;
 use crate::lab::{self, RunOptions, live};
 use crate::results::expect;
 use crate::runtime::state::LabState;
-use crate::runtime::{RuntimeKind, docker, sandbox, start_gate, swarm};
+use crate::runtime::{RuntimeKind, docker, file_tree, sandbox, start_gate, swarm};
 use crate::sim;
 use crate::study::bench::{self, Bench, chatter};
 use crate::study::sweep::{self, Study, StudyOptions};
@@ -59,10 +59,10 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Compose { topology, out, swarm: true, registry, .. } => {
             swarm::stack::export(&load(&topology, None)?, &out, registry.as_deref())?
         }
-        Command::Compose { topology, out, image, web, .. } => {
+        Command::Compose { topology, out, image, web, keep_state, .. } => {
             let web = web.web.map(|address| address.unwrap_or(live::web::DEFAULT_ADDRESS));
             let plan = load_with_services(&topology)?;
-            docker::export::compose(&plan, &out, image.as_deref(), web)?;
+            docker::export::compose(&plan, &out, image.as_deref(), web, keep_state)?;
             let verdict = match plan.services().next() {
                 None => ", or for an exit status `docker compose run --rm orchestrator`",
                 Some(_) => "",
@@ -142,6 +142,11 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
             return Ok(sandbox::exec_command(&args.command, [] as [(&str, &str); 0]));
         }
+        Command::CopyFolders { into, pairs } => {
+            let pairs = pairs.as_chunks().0.iter();
+            file_tree::copy_all(pairs.map(|[source, name]| (&**source, &**name)), &into)?
+        }
+        Command::EmptyFolder { folder } => file_tree::empty(&folder)?,
         Command::BenchChatter => chatter::chatter(out)?,
         Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,
     }
@@ -207,6 +212,7 @@ fn run(args: RunArgs) -> Result<ExitCode> {
         listen: args.listen,
         registry: args.registry,
         home: args.home,
+        keep_state: args.keep_state,
         on_ready: if args.detached { detach::finish } else { |_| Ok(()) },
     };
     let (summary, directory) = if args.detached {

@@ -35,7 +35,7 @@ pub fn launch() -> Result<ExitCode> {
 /// Detaches the background orchestrator from the waiting command, which can then return. Redirects
 /// stdout and stderr to a log file in the run directory.
 pub fn finish(directory: &Path) -> Result<()> {
-    let log = File::create(directory.join("logs/orchestrator.log"))
+    let log = File::create(directory.join(crate::lab::ended::ORCHESTRATOR_LOG))
         .context("cannot create the orchestrator's log")?;
     // The lab goes on even if the waiting command has been killed.
     let mut out = std::io::stdout();

@@ -29,8 +29,13 @@ pub async fn status(args: &LabArgs, as_json: bool, out: &mut impl Write) -> Resu
         labs.push(find_running(args.lab.as_deref())?);
     }
     for (number, lab) in labs.iter().enumerate() {
-        let status =
-            answer(Client::connect(lab).await?.api.get_status(api::GetStatusRequest {}).await)?;
+        let ask = async {
+            answer(Client::connect(lab).await?.api.get_status(api::GetStatusRequest {}).await)
+        };
+        let status = match ask.await {
+            Ok(status) => status,
+            Err(error) => return Err(lab::ended::explain(lab, error).await),
+        };
         let json = status.summary_json;
         if as_json {
             let mut all: Value = json.parse()?;
@@ -117,8 +122,8 @@ pub async fn capture(
 /// Ends a lab and prints its summary. With `check`, returns the exit status that `hoplab run` would
 /// have returned for that run. With `finish`, the run ends as completed, and the status is 0 or 1.
 pub async fn down(args: &DownArgs, out: &mut impl Write) -> Result<ExitCode> {
-    let DownArgs { lab: ref args, check, finish, ref junit } = *args;
-    let (summary, directory) = match lab::down(args.lab.as_deref(), finish).await? {
+    let DownArgs { lab: ref args, check, finish, discard_state, ref junit } = *args;
+    let (summary, directory) = match lab::down(args.lab.as_deref(), finish, discard_state).await? {
         Some(ended) => ended,
         None if check || finish || junit.junit.is_some() => {
             let help = "for a lab that has ended, give its run directory with --lab";

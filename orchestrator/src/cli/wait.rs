@@ -8,7 +8,8 @@ use hoplab_proto::contract::api::{self, wait_request::Condition};
 use super::args::WaitArgs;
 use crate::error::InputError;
 use crate::lab::client::{Client, answer, find_running};
-use crate::results::{AppState, Summary};
+use crate::lab::ended;
+use crate::results::{AppState, Status, Summary};
 use crate::runtime::state::LabState;
 
 /// The default time limit of `--routed`, which may never come about.
@@ -45,7 +46,9 @@ fn was_met(summary: &Summary, condition: &Condition) -> bool {
         Condition::UntilS(time_s) => summary.duration_s >= *time_s,
         Condition::AppStarted(name) => state(name).is_some_and(|state| state != AppState::Waiting),
         Condition::AppEnded(name) => {
-            matches!(state(name), Some(AppState::Exited | AppState::Stopped))
+            // A lab that fails stops its apps, and the caller must hear of the failure.
+            state(name) == Some(AppState::Exited)
+                || state(name) == Some(AppState::Stopped) && summary.status != Status::Failed
         }
         Condition::Routed(_) | Condition::RoutedPair(_) => false,
     }
@@ -56,7 +59,7 @@ pub async fn wait(args: &WaitArgs) -> Result<()> {
     let conditions = conditions(args)?;
     let lab = match (find_running(args.lab.lab.as_deref()), &args.lab.lab) {
         (Err(error), Some(directory)) => {
-            let summary = Summary::read_ended(directory).ok();
+            let summary = Summary::read(directory).ok();
             let are_met =
                 summary.is_some_and(|summary| conditions.iter().all(|it| was_met(&summary, it)));
             return if are_met { Ok(()) } else { Err(error) };
@@ -78,11 +81,7 @@ pub async fn wait(args: &WaitArgs) -> Result<()> {
             Err(error) if error.is::<InputError>() => return Err(error),
             Err(error) => match summary_at_end(&lab).await {
                 Some(summary) if was_met(&summary, &condition) => {}
-                Some(summary) => bail!(
-                    "the lab has ended at {:.1} s, before the wait was over",
-                    summary.duration_s
-                ),
-                None => return Err(error),
+                _ => return Err(ended::explain(&lab, error).await),
             },
         }
     }
@@ -95,5 +94,5 @@ async fn summary_at_end(lab: &LabState) -> Option<Summary> {
     while lab.is_alive() && Instant::now() < deadline {
         tokio::time::sleep(POLL_INTERVAL).await;
     }
-    Summary::read_ended(&lab.directory).ok().filter(|_| !lab.is_alive())
+    Summary::read(&lab.directory).ok().filter(|_| !lab.is_alive())
 }

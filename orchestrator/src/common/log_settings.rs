@@ -28,11 +28,16 @@ pub fn child_environment() -> impl Iterator<Item = (&'static str, &'static str)>
 ///
 /// Without a line that reports an error, such as after a panic, this is the last line.
 pub fn last_error(log: &str) -> Option<String> {
+    logged_error(log).or_else(|| log.lines().last().map(String::from))
+}
+
+/// The last error in the log of a hoplab process, in either format.
+pub fn logged_error(log: &str) -> Option<String> {
     let error_in = |line: &str| match serde_json::from_str::<serde_json::Value>(line) {
         Ok(event) if event["level"] == "ERROR" => event["message"].as_str().map(String::from),
         _ => line.strip_prefix("error: ").map(String::from),
     };
-    log.lines().rev().find_map(error_in).or_else(|| log.lines().last().map(String::from))
+    log.lines().rev().find_map(error_in)
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! A client for the control services of a lab that is running on this host.
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use hoplab_proto::contract::api::{self, testbed_client::TestbedClient};
 use hoplab_proto::contract::v1::control_client::ControlClient;
 use hoplab_proto::contract::v1::{self, Empty, Text};
@@ -8,18 +8,18 @@ use hoplab_proto::endpoint::connect;
 use hoplab_proto::internal::session::MAX_MESSAGE_BYTES;
 use tonic::transport::Channel;
 
+use super::ended;
 use crate::error::InputError;
 use crate::runtime::state::LabState;
 
 /// Finds the running lab with this run directory. Without a directory, finds the only running lab.
 pub fn find_running(directory: Option<&std::path::Path>) -> Result<LabState> {
-    let lab = LabState::find(directory)?.context(match directory {
-        Some(directory) => format!("the lab of {} has ended", directory.display()),
-        None => "no lab is running; start one with `hoplab run`".into(),
-    })?;
-    let advice = format!("clean up with `hoplab down --lab {}`", lab.directory.display());
-    ensure!(lab.is_alive(), "the orchestrator of {} has died; {advice}", lab.name);
-    Ok(lab)
+    match (LabState::find(directory)?, directory) {
+        (Some(lab), _) if lab.is_alive() => Ok(lab),
+        (Some(lab), _) => Err(ended::left_behind(&lab)),
+        (None, Some(directory)) => Err(anyhow!(ended::describe(directory))),
+        (None, None) => Err(ended::no_lab()),
+    }
 }
 
 /// Converts a gRPC status to an error. `InvalidArgument` becomes an [`InputError`].

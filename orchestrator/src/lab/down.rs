@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::client::Client;
 use crate::results::{Status, Summary};
-use crate::runtime::docker::{Engine, tool};
 use crate::runtime::state::LabState;
+use crate::runtime::{self, RuntimeKind, StateNotKept};
 
 /// How long to wait for an orchestrator to exit after SIGKILL.
 const KILL_TIMEOUT: Duration = Duration::from_secs(15);
@@ -20,9 +20,14 @@ const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Ends the lab with this run directory, or else the only lab. Returns the lab's summary and run
 /// directory, or `None` if there is no lab or the lab never wrote a summary. With
-/// `finish`, the run ends as completed.
-pub async fn down(directory: Option<&Path>, finish: bool) -> Result<Option<(Summary, PathBuf)>> {
-    let Some(lab) = LabState::find(directory)? else {
+/// `finish`, the run ends as completed. With `discards_state`, data that `--keep-state` could not
+/// copy is removed.
+pub async fn down(
+    directory: Option<&Path>,
+    finish: bool,
+    discards_state: bool,
+) -> Result<Option<(Summary, PathBuf)>> {
+    let Some(mut lab) = LabState::find(directory)? else {
         tracing::info!("no lab is running");
         return Ok(None);
     };
@@ -43,12 +48,15 @@ pub async fn down(directory: Option<&Path>, finish: bool) -> Result<Option<(Summ
         kill(Pid::from_raw(lab.pid as i32), Signal::SIGKILL)?;
         wait_for_end(&lab, KILL_TIMEOUT).await;
     }
-    let engine = Engine::of_runtime(&lab.runtime);
-    if let Some(project) = &lab.docker_project {
-        tool::remove_project(engine, project)?;
+    if discards_state {
+        lab.kept_apps.clear();
     }
-    if let Some(stack) = &lab.docker_stack {
-        tool::remove_stack(stack)?;
+    // The paths of a compose lab are those of its orchestrator's container.
+    if lab.runtime != RuntimeKind::Compose.name() {
+        runtime::clean_up(&lab).map_err(|error| match error.is::<StateNotKept>() {
+            true => anyhow!("{error:#}; try again, or give the data up with --discard-state"),
+            false => error,
+        })?;
     }
     lab.remove_files();
     if Summary::read(&lab.directory).is_err() {

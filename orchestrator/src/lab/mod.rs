@@ -8,6 +8,7 @@ mod child_table;
 pub mod client;
 pub mod control;
 mod down;
+pub mod ended;
 mod freezes;
 mod host_meter;
 pub mod live;

@@ -26,6 +26,8 @@ pub struct RunOptions {
     /// For an orchestrator inside a swarm's stack: the lab's private directory, which belongs to
     /// the command on the manager that deployed the stack.
     pub home: Option<PathBuf>,
+    /// Whether the apps' data is copied to the run directory at the end.
+    pub keep_state: bool,
     /// Called once with the run directory, when real time begins.
     pub on_ready: fn(&Path) -> anyhow::Result<()>,
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use hoplab_node_agent::{ForwardEnd, Forwarder, Plug};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
@@ -19,7 +19,7 @@ use crate::runtime::child::Child;
 use crate::runtime::credentials::keys::Keys;
 use crate::runtime::docker::compose::SOCKETS;
 use crate::runtime::state::{LabState, PrivateDirectory};
-use crate::runtime::{self, RuntimeKind};
+use crate::runtime::{self, RuntimeKind, StateNotKept, keep_state};
 use crate::topology::Plan;
 
 /// Runs a plan in real time, and returns the run's summary and its run directory.
@@ -30,6 +30,9 @@ pub async fn run(
 ) -> Result<(Summary, PathBuf)> {
     if let Some(target) = options.fast_forward {
         supervisor::fast_forward::check(plan, target)?;
+    }
+    if options.keep_state {
+        keep_state::check(options.runtime, plan)?;
     }
     match options.runtime {
         RuntimeKind::Process => plan.require_no_kernel("the `process` runtime")?,
@@ -59,6 +62,9 @@ pub async fn run(
         keys: if is_in_container { Keys::hand_out(plan)? } else { Keys::new(plan)? },
         ..LabState::default()
     };
+    if options.keep_state {
+        state.kept_apps = keep_state::list(options.runtime, plan, &state.home);
+    }
     let mut runtime = runtime::prepare(
         options.runtime,
         plan,
@@ -96,9 +102,13 @@ pub async fn run(
     drop((forwarder, plugs));
     crate::view::report::write_after_run(&directory, Some(plan));
     RemoteAccess::remove_credentials(&directory);
-    match runtime.shut_down(&state) {
+    match runtime.shut_down(&state).and_then(|()| runtime::clean_up(&state)) {
         Ok(()) if options.home.is_some() => {}
         Ok(()) => state.remove_files(),
+        Err(error) if error.is::<StateNotKept>() => {
+            home.keep();
+            bail!("{error:#}; `hoplab down --lab {}` tries again", directory.display());
+        }
         Err(error) => {
             tracing::warn!("{error:#}; try `hoplab down --lab {}`", directory.display());
             home.keep();

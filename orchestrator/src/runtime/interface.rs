@@ -50,6 +50,7 @@ pub trait Runtime {
         state.directory.join(child.log(plan)).display().to_string()
     }
 
-    /// Ends every process, and removes every container, that the runtime has started.
+    /// Ends every process that the runtime has started. [`clean_up`](super::clean_up()) then removes
+    /// its containers.
     fn shut_down(&mut self, state: &LabState) -> Result<()>;
 }

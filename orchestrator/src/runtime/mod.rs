@@ -4,10 +4,13 @@
 //! way on every runtime.
 
 pub mod child;
+mod clean_up;
 pub mod credentials;
 pub mod docker;
+pub mod file_tree;
 mod in_container;
 mod interface;
+pub mod keep_state;
 mod kind;
 mod netns;
 pub mod node_os;
@@ -26,6 +29,7 @@ use anyhow::Result;
 
 use crate::topology::Plan;
 use child::Child;
+pub use clean_up::{StateNotKept, clean_up};
 pub use interface::Runtime;
 pub use kind::RuntimeKind;
 use state::LabState;
@@ -52,6 +56,9 @@ pub fn prepare(
             state.runtime = "swarm".into();
             Box::new(in_container::InContainer::STACK)
         }
-        RuntimeKind::Compose => Box::new(in_container::InContainer::COMPOSE),
+        RuntimeKind::Compose => {
+            docker::disks::create(plan, Path::new("."))?;
+            Box::new(in_container::InContainer::COMPOSE)
+        }
     })
 }

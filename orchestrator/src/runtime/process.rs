@@ -28,6 +28,11 @@ pub struct Processes {
     children: BTreeMap<Child, std::process::Child>,
 }
 
+/// The directory of the app with this index, in a lab with this `home`.
+pub fn app_directory(home: &Path, number: usize) -> PathBuf {
+    home.join(format!("app-{number}"))
+}
+
 /// Kills a process if it is still running, and returns its exit status.
 fn kill_and_wait(process: &mut std::process::Child) -> std::io::Result<ExitStatus> {
     process.kill().ok();
@@ -76,10 +81,7 @@ impl Processes {
         command.envs(log_settings::child_environment());
         command.env(KEY_VARIABLE, state.keys.of(plan, child));
         if let Child::App(number) = child {
-            command.env(
-                hoplab_node_agent::DIRECTORY_VARIABLE,
-                state.home.join(format!("app-{number}")),
-            );
+            command.env(hoplab_node_agent::DIRECTORY_VARIABLE, app_directory(&state.home, number));
         }
         command.envs(matches!(child, Child::Agent(_)).then(inherited_agent_tunables));
         command

@@ -19,6 +19,8 @@ use crate::runtime::credentials::keys::Keys;
 const FILE: &str = "lab.json";
 /// The file, in the lab's home, that the orchestrator keeps locked for as long as it runs.
 const LOCK: &str = "lock";
+/// The link, beside the homes, to the run directory of the lab that was removed last.
+const LAST: &str = "last";
 /// The longest temporary directory that is usable, in bytes. The whole path of a socket under it
 /// may be only about 100 bytes long.
 const MAX_TEMP_PATH_BYTES: usize = 50;
@@ -40,6 +42,17 @@ pub enum NodeAccess {
     },
 }
 
+/// Where the data of one app is, for `--keep-state`.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct KeptApp {
+    /// The app as `NODE.APP`.
+    pub name: String,
+    /// The app's own directory. A Compose service has none.
+    pub directory: Option<PathBuf>,
+    /// The app's service in the lab's compose file, if the lab has one.
+    pub service: String,
+}
+
 /// The contents of `lab.json`.
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct LabState {
@@ -52,6 +65,8 @@ pub struct LabState {
     /// A private directory with the lab's sockets.
     pub home: PathBuf,
     pub docker_project: Option<String>,
+    /// hoplab's image in that project.
+    pub docker_image: Option<String>,
     pub docker_stack: Option<String>,
     /// The address of the live view.
     pub web: Option<String>,
@@ -63,6 +78,9 @@ pub struct LabState {
     /// Under `docker`, the container of each app, by the names of its node and of the app.
     #[serde(default)]
     pub app_containers: BTreeMap<String, BTreeMap<String, String>>,
+    /// The apps whose data is copied to the run directory at the end.
+    #[serde(default)]
+    pub kept_apps: Vec<KeptApp>,
 }
 
 /// The directory that holds the homes of this user's labs.
@@ -142,8 +160,19 @@ impl LabState {
         fs::remove_file(self.directory.join(FILE)).ok();
         Directory::existing(self.directory.clone()).release_reserve();
         if Self::read(&self.home).is_some_and(|saved| saved.home == self.home) {
+            // The link comes first, so that a command finds either the lab or the link. Without it,
+            // only a message is less helpful.
+            let link = self.home.join(LAST);
+            std::os::unix::fs::symlink(&self.directory, &link)
+                .and_then(|()| fs::rename(&link, self.home.with_file_name(LAST)))
+                .ok();
             fs::remove_dir_all(&self.home).ok();
         }
+    }
+
+    /// The run directory of this user's lab that was removed last.
+    pub fn last_directory() -> Option<PathBuf> {
+        Some(homes_directory()).filter(|homes| is_private(homes))?.join(LAST).read_link().ok()
     }
 
     fn read(folder: &Path) -> Option<Self> {
@@ -159,6 +188,7 @@ impl LabState {
             .into_iter()
             .flatten()
             .flatten()
+            .filter(|home| home.file_name() != LAST)
             .filter_map(|home| Self::read(&home.path()))
             .collect();
         labs.sort_by(|a, b| a.directory.cmp(&b.directory));

@@ -74,6 +74,9 @@ fn until(view: &View, time_s: f64) -> Result<Option<String>, Status> {
 fn app(view: &View, name: &str, must_have_ended: bool) -> Result<Option<String>, Status> {
     let number = view.network_view.plan.app(name).map_err(invalid_argument)?;
     Ok(match view.recorder.app(number).state {
+        AppState::Stopped if must_have_ended && view.has_failed => {
+            return Err(Status::unavailable(format!("the lab has failed, and stopped `{name}`")));
+        }
         AppState::Waiting => Some(format!("`{name}` has not been started")),
         AppState::Running if must_have_ended => Some(format!("`{name}` is still running")),
         _ => None,

@@ -100,6 +100,8 @@ pub struct View<'v, 'a> {
     pub state: &'v LabState,
     /// Whether the lab runs in real time.
     pub is_running: bool,
+    /// Whether the lab is ending because of an error.
+    pub has_failed: bool,
     pub host: Host,
     pub mprs: Vec<NodeId>,
 }

@@ -53,6 +53,7 @@ impl Supervisor<'_> {
                     recorder: &self.recorder,
                     state: &self.state,
                     is_running,
+                    has_failed: self.status == Status::Failed,
                     host: self.meter.host(),
                     mprs: self.children.mprs(),
                 });

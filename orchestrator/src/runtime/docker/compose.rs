@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 
 use super::image::{EXECUTABLE, PROGRAM_FOLDERS};
 use super::project::{Placement, SERVICES_FILE};
-use super::{Engine, document};
+use super::{Engine, disks, document};
 use crate::common::log_settings;
 use crate::runtime::child::{Child, LAB_SOCKET, agent_tunables};
 use crate::runtime::credentials::keys::Keys;
@@ -50,6 +50,8 @@ pub struct ComposeFile<'a> {
     pub image_commands: Vec<Vec<String>>,
     /// Whether the orchestrator is one of the file's services.
     pub has_orchestrator: bool,
+    /// Whether that orchestrator runs with `--keep-state`.
+    pub keeps_state: bool,
     /// Whether `docker compose up` builds the image.
     pub builds: bool,
     /// Whether containers mount the image's [`PROGRAM_FOLDERS`] from its build context. Under some
@@ -258,6 +260,7 @@ impl ComposeFile<'_> {
     fn orchestrator<'n>(&self, others: impl Iterator<Item = &'n String>) -> Value {
         let mut command =
             ["run", "topology.yaml", "--runtime", "compose"].map(String::from).to_vec();
+        command.extend(self.keeps_state.then(|| "--keep-state".into()));
         let mut network = json!({ "network_mode": "none" });
         if self.plan.nodes.iter().any(|node| !node.forwards.is_empty()) {
             // The orchestrator holds the host's ends of the forwarded ports.
@@ -400,7 +403,10 @@ impl ComposeFile<'_> {
             "cap_add": ["NET_ADMIN"],
         });
         let mut service = with(keys, self.runner(number));
-        service["tmpfs"] = json!([format!("{APP_DIRECTORY}:mode=1777,exec")]);
+        let folder = disks::folder(&self::service(self.plan, Child::App(number)));
+        if let Some(volumes) = service["volumes"].as_array_mut() {
+            volumes.push(format!("./{folder}:{APP_DIRECTORY}").into());
+        }
         service["environment"][hoplab_node_agent::DIRECTORY_VARIABLE] = APP_DIRECTORY.into();
         service
     }

@@ -17,7 +17,7 @@ use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::exits::Exits;
 use crate::runtime::docker::image::{Image, allows_programs};
 use crate::runtime::docker::project::{self, SERVICES_FILE};
-use crate::runtime::docker::{Compose, Engine, mounts, tool};
+use crate::runtime::docker::{Compose, Engine, disks, mounts, tool};
 use crate::runtime::interface::Runtime;
 use crate::runtime::state::{LabState, NodeAccess};
 use crate::topology::Plan;
@@ -71,12 +71,14 @@ impl Containers {
             guest_command,
             image_commands,
             has_orchestrator: false,
+            keeps_state: false,
             web: None,
             builds: false,
             shares_programs: allows_programs(&state.home),
             sources: BTreeMap::new(),
         };
         lab.write(&state.home)?;
+        disks::create(plan, &state.home)?;
         match engine {
             Engine::Docker => {
                 tool::check_daemon_sees(&state.home.join("compose.yaml"), &image.tag)?
@@ -88,6 +90,7 @@ impl Containers {
             project::write_copies(engine, &compose, &plan.compose_files, &placements, &state.home)?;
         }
         state.docker_project = Some(project.clone());
+        state.docker_image = Some(image.tag.clone());
         Ok(Self {
             engine,
             project,
@@ -305,6 +308,6 @@ impl Runtime for Containers {
                 self.save_log(state, child);
             }
         }
-        tool::remove_project(self.engine, &self.project)
+        Ok(())
     }
 }

@@ -16,6 +16,7 @@ use crate::common::digest::Digest;
 use crate::error::InputError;
 use crate::results::Directory;
 use crate::runtime::credentials::keys::Keys;
+use crate::runtime::{RuntimeKind, keep_state};
 use crate::topology::Plan;
 
 /// The file of a compose lab that lists the host's programs that its apps need, one on each line.
@@ -43,7 +44,16 @@ impl Services {
 
 /// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image`
 /// builds. Without `tag`, the lab includes the files to build its own image.
-pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAddr>) -> Result<()> {
+pub fn compose(
+    plan: &Plan,
+    out: &Path,
+    tag: Option<&str>,
+    web: Option<SocketAddr>,
+    keeps_state: bool,
+) -> Result<()> {
+    if keeps_state {
+        keep_state::check(RuntimeKind::Compose, plan)?;
+    }
     if let (Some(_), Some(app)) = (tag, plan.apps.first()) {
         let problem =
             InputError::new("a lab with apps must build its own image").help("leave out --image");
@@ -90,6 +100,7 @@ pub fn compose(plan: &Plan, out: &Path, tag: Option<&str>, web: Option<SocketAdd
             .unwrap_or_default(),
         image_commands,
         has_orchestrator: true,
+        keeps_state,
         web,
         builds: image.is_some(),
         shares_programs: image.is_some() && allows_programs(out),

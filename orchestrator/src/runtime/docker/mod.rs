@@ -3,11 +3,13 @@
 pub mod command;
 pub mod compose;
 mod containers;
+pub mod disks;
 mod document;
 mod engine;
 mod exits;
 pub mod export;
 pub mod image;
+mod inspect;
 mod mounts;
 mod portable;
 pub mod project;

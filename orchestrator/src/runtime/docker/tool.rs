@@ -18,9 +18,7 @@ pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String
 /// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap
 /// or in a virtual machine may not see it, and would mount empty folders instead.
 pub fn check_daemon_sees(file: &std::path::Path, image: &str) -> Result<()> {
-    // The fields of a mount are CSV.
-    let source = file.display().to_string().replace('"', "\"\"");
-    let mount = format!("--mount=type=bind,\"source={source}\",target=/probe,readonly");
+    let mount = super::disks::bind(file, "/probe") + ",readonly";
     let container = docker(["create", "--network=none", &mount, image]).with_context(|| {
         format!(
             "Docker cannot mount {}; set TMPDIR to a directory that its daemon can see",
