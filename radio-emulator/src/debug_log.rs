@@ -112,6 +112,10 @@ impl DebugLog {
             EventKind::Point { node, .. } => log("point", &[*node], None),
             EventKind::Orientation { node, .. } => log("orientation", &[*node], None),
             EventKind::Course { node, .. } => log("course", &[*node], None),
+            EventKind::Reboot { nodes, .. } => log("reboot", nodes, None),
+            EventKind::RebootEnd { nodes } => log("reboot_end", nodes, None),
+            // The application's runner logs what it does.
+            EventKind::App { .. } => {}
             // A fault process changes nothing by itself. Each of its faults is logged.
             EventKind::Chaos(_) => {}
             EventKind::FaultStart(fault) => self.log_fault(now, fault, "fault started"),
@@ -124,6 +128,9 @@ impl DebugLog {
             ChaosKind::Restart => "restart",
             ChaosKind::Flap => "flap",
             ChaosKind::Partition => "partition",
+            ChaosKind::Crash => "crash",
+            ChaosKind::Pause => "pause",
+            ChaosKind::Reboot => "reboot",
         };
         debug!(time = %now, kind, nodes = self.node_names(&fault.nodes), "{message}");
     }

@@ -1,10 +1,11 @@
-//! Events: timed changes to links, positions, antennas and power switches.
+//! Events: timed changes to links, positions, antennas, power switches and applications.
 //!
 //! Events come from a topology's `events` and `chaos` sections, from the files that it names, or
 //! from a user during a run.
 
+use hoplab_proto::contract::v1;
 use hoplab_proto::units::{Db, Speed};
-use hoplab_proto::{Instant, NetworkId, NodeId};
+use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
 use serde::{Deserialize, Serialize};
 
 use crate::fault::{ChaosSettings, RandomFault};
@@ -152,6 +153,48 @@ pub enum EventKind {
     /// Ends one fault of a `Chaos` process. Faults are independent of other events: for example, a
     /// link that `Cut` has cut stays cut when a flap on it ends.
     FaultEnd(RandomFault),
+    /// Switches nodes off for a while, as a loss of power does. The statistics report it, so that
+    /// the caller can end the nodes' applications.
+    #[non_exhaustive]
+    Reboot {
+        /// The nodes that lose their power.
+        nodes: Vec<NodeId>,
+        /// How long the power is off.
+        down: Duration,
+        /// Whether the nodes' disks are emptied.
+        loses_disk: bool,
+    },
+    /// Ends a `Reboot`, which schedules this event by itself.
+    #[non_exhaustive]
+    RebootEnd {
+        /// The nodes whose power returns.
+        nodes: Vec<NodeId>,
+    },
+    /// Does something to applications. The medium only reports this event, in its order among the
+    /// others, and the caller carries it out.
+    #[non_exhaustive]
+    App {
+        /// What happens to the applications.
+        action: AppAction,
+        /// The caller's numbers for the applications.
+        apps: Vec<u32>,
+    },
+}
+
+/// What an event does to an application.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum AppAction {
+    /// Kills the application.
+    Kill,
+    /// Asks the application to end, and keeps it from starting.
+    Stop,
+    /// Starts the application.
+    Start,
+    /// Freezes the application.
+    Pause,
+    /// Lets a frozen application run on.
+    Resume,
 }
 
 impl EventKind {
@@ -210,10 +253,54 @@ impl EventKind {
         Self::Course { node, azimuth, elevation }
     }
 
+    /// Takes the power of `nodes` away for the time `down`.
+    pub fn reboot(nodes: Vec<NodeId>, down: Duration, loses_disk: bool) -> Self {
+        Self::Reboot { nodes, down, loses_disk }
+    }
+
+    /// Does `action` to the applications with these numbers.
+    pub fn app(action: AppAction, apps: Vec<u32>) -> Self {
+        Self::App { action, apps }
+    }
+
+    /// The message for the orchestrator, if the event starts or ends a fault.
+    pub(crate) fn fault_report(&self) -> Option<v1::Fault> {
+        use v1::fault::Kind;
+        let scripted = |kind: Kind, is_over| v1::Fault {
+            kind: kind.into(),
+            nodes: self.switched_nodes().iter().map(|node| node.0.into()).collect(),
+            is_over,
+            is_scripted: true,
+            ..Default::default()
+        };
+        match self {
+            Self::FaultStart(fault) => Some(fault.report()),
+            Self::FaultEnd(fault) => Some(v1::Fault { is_over: true, ..fault.report() }),
+            &Self::Reboot { loses_disk, .. } => {
+                Some(v1::Fault { loses_disk, ..scripted(Kind::Reboot, false) })
+            }
+            Self::RebootEnd { .. } => Some(scripted(Kind::Reboot, true)),
+            Self::App { action, apps } => {
+                let fault = match action {
+                    AppAction::Kill => scripted(Kind::Kill, false),
+                    AppAction::Stop => scripted(Kind::Stop, false),
+                    AppAction::Start => scripted(Kind::Stop, true),
+                    AppAction::Pause => scripted(Kind::Pause, false),
+                    AppAction::Resume => scripted(Kind::Pause, true),
+                };
+                Some(v1::Fault { apps: apps.clone(), ..fault })
+            }
+            _ => None,
+        }
+    }
+
     /// The nodes that the event may switch on or off.
     pub(crate) fn switched_nodes(&self) -> &[NodeId] {
         match self {
-            Self::PowerOn { nodes } | Self::PowerOff { nodes } => nodes,
+            Self::PowerOn { nodes }
+            | Self::PowerOff { nodes }
+            | Self::Reboot { nodes, .. }
+            | Self::RebootEnd { nodes } => nodes,
             Self::FaultStart(fault) | Self::FaultEnd(fault) => &fault.nodes,
             Self::Cut { .. }
             | Self::Restore { .. }
@@ -223,7 +310,8 @@ impl EventKind {
             | Self::Point { .. }
             | Self::Orientation { .. }
             | Self::Course { .. }
-            | Self::Chaos(_) => &[],
+            | Self::Chaos(_)
+            | Self::App { .. } => &[],
         }
     }
 }

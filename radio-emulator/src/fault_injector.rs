@@ -37,11 +37,15 @@ impl FaultInjector {
     /// Draws the fault that starts at `self.due`, with the time at which it ends, and schedules the
     /// next fault. Returns `None` for a flap whose randomly chosen node has no neighbour.
     pub fn draw_fault(&mut self, channel: &mut ChannelModel) -> Option<(RandomFault, Instant)> {
-        let ChaosSettings { kind, shortest, longest, stop, .. } = self.process;
+        let ChaosSettings { kind, shortest, longest, stop, loses_disk, .. } = self.process;
         let end = stop.min(self.due + shortest + self.rng.within(longest - shortest));
-        let node = self.process.nodes[self.rng.below(self.process.nodes.len() as u64) as usize];
+        let chosen = self.rng.below(self.process.nodes.len() as u64) as usize;
+        let node = self.process.nodes[chosen];
+        let app = self.process.apps.get(chosen).copied();
         let mut nodes = match kind {
-            ChaosKind::Restart => vec![node],
+            ChaosKind::Restart | ChaosKind::Crash | ChaosKind::Pause | ChaosKind::Reboot => {
+                vec![node]
+            }
             ChaosKind::Flap => {
                 self.pick_neighbor(channel, node).map_or(Vec::new(), |other| vec![node, other])
             }
@@ -49,7 +53,7 @@ impl FaultInjector {
         };
         nodes.sort_unstable();
         self.schedule_next();
-        (!nodes.is_empty()).then_some((RandomFault { kind, nodes }, end))
+        (!nodes.is_empty()).then_some((RandomFault { kind, nodes, app, loses_disk }, end))
     }
 
     /// Picks a random node, among those that the process may affect, that can receive `node` at the

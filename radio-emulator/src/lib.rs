@@ -124,7 +124,7 @@ mod terrain;
 
 pub use channel_model::ChannelModel;
 pub use compat::*;
-pub use event::{EventKind, MediumEvent};
+pub use event::{AppAction, EventKind, MediumEvent};
 pub use fault::{ChaosKind, ChaosSettings, RandomFault};
 pub use link::settings::{
     Antenna, Fading, FadingModel, Impairment, LinkImpairment, Pointing, RadioOptions,

@@ -49,6 +49,8 @@ pub struct Medium {
     script: Script,
     position_feed: PositionFeed,
     airtime: Airtime,
+    /// Whether the statistics have a fault that applications are waiting for. The driver resets it.
+    pub(crate) has_urgent_report: bool,
 }
 
 impl Medium {
@@ -90,6 +92,7 @@ impl Medium {
             script: Script::from_settings(settings),
             position_feed: PositionFeed::new(settings.tracked.clone()),
             airtime: settings.airtime,
+            has_urgent_report: false,
         }
     }
 
@@ -325,11 +328,12 @@ impl Medium {
     /// Adds an event that has been applied to the statistics.
     fn record_event(&mut self, event: &MediumEvent) {
         let stats = &mut self.shared.stats;
+        if let Some(fault) = event.kind.fault_report() {
+            self.has_urgent_report |=
+                !fault.apps.is_empty() || fault.kind() == v1::fault::Kind::Reboot;
+            return stats.record_fault_of(self.now, event.id, fault);
+        }
         match &event.kind {
-            EventKind::FaultStart(fault) => stats.record_fault(self.now, fault.report()),
-            EventKind::FaultEnd(fault) => {
-                stats.record_fault(self.now, v1::Fault { is_over: true, ..fault.report() })
-            }
             // An event log can hold very many of these, and without an id a report says nothing.
             EventKind::Impair { .. }
             | EventKind::Point { .. }

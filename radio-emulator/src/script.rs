@@ -74,6 +74,10 @@ impl Script {
             Some(entry) => Some(entry.remove()),
             None => self.draw_fault(channel),
         };
+        if let Some(MediumEvent { at, kind: EventKind::Reboot { nodes, down, .. }, .. }) = &event {
+            let end = EventKind::RebootEnd { nodes: nodes.clone() };
+            self.add_event(*at, MediumEvent::new(MediumEvent::UNNUMBERED, *at + *down, None, end));
+        }
         self.update_due();
         event
     }

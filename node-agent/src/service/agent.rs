@@ -28,6 +28,7 @@ use super::namespace;
 use super::neighbor_server::NeighborServer;
 use super::plug::PlugConnection;
 use super::radio::RadioConnection;
+use super::reboot;
 use super::run_ahead::RunAheadLimit;
 use crate::node::Node;
 use crate::settings::{InterfaceSettings, NodeSettings};
@@ -194,6 +195,8 @@ async fn run_session(
     agent.update_groups();
     let mut handover = Handover::default();
     let mut packet = None;
+    // Whether the node has lost its power, and its kernel has not been reset yet.
+    let mut is_halted = false;
     let has_final_message = loop {
         let last = agent.session.last_moment();
         let wake_limit = agent.run_ahead.wake_limit();
@@ -211,7 +214,16 @@ async fn run_session(
         // HELLOs are waiting to be read. Applications go last, because they may never stop sending.
         tokio::select! {
             biased;
-            command = agent.session.command() => agent.handle_command(command?).await?,
+            command = agent.session.command() => match command? {
+                command::Kind::Orders(orders) => {
+                    // A packet that is held back is from before the loss of power.
+                    if packet.take().is_some_and(|(device, _)| kernel.is_tun_or_tap(device)) {
+                        agent.count_device_packets(1);
+                    }
+                    is_halted = agent.carry_out(orders, &mut kernel, namespace).await?;
+                }
+                command => agent.handle_command(command).await?,
+            },
             message = agent.radio.receive() => match message {
                 Some(message) if !message.is_last => agent.handle_downlink(message),
                 // If the stream ends without a final message, the emulator has died or has
@@ -230,9 +242,10 @@ async fn run_session(
             read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
         }
         // What applications send after the end, such as TCP's FIN when they are stopped, is no part
-        // of the run.
+        // of the run. Nor is what the kernel sends for applications that have lost their power.
         let mut taken_from = None;
-        if let Some((device, _)) = packet.take_if(|_| agent.session.clock.now() > last) {
+        if let Some((device, _)) = packet.take_if(|_| is_halted || agent.session.clock.now() > last)
+        {
             taken_from = Some(device);
         }
         // An application's packet advances the node's clock too, so the run-ahead limit holds it
@@ -250,8 +263,7 @@ async fn run_session(
             }
         }
         if taken_from.is_some_and(|device| kernel.is_tun_or_tap(device)) {
-            let now = agent.node.now();
-            agent.node.stats_mut().record_device_packet(now);
+            agent.count_device_packets(1);
         }
         handover.write_all(&mut agent.node, &kernel, &mut agent.counters, &agent.groups);
         // The device has counted a packet that is held back, and the node has not.
@@ -360,6 +372,42 @@ impl Agent {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Carries out the orders of a reboot, and answers them. Returns whether the node is left
+    /// halted. `namespace` is the node's, unless the agent runs in that.
+    async fn carry_out(
+        &mut self,
+        orders: v1::Orders,
+        kernel: &mut KernelDevices,
+        namespace: Option<&Path>,
+    ) -> Result<bool> {
+        let mut is_halted = false;
+        let mut done = v1::OrdersDone::default();
+        for order in orders.orders {
+            is_halted = order.action() == v1::order::Action::Halt;
+            if !is_halted {
+                let is_external = self.external_radios.is_some();
+                let reset =
+                    namespace::run_in(namespace, async { reboot::reset_kernel(is_external) });
+                if let Err(error) = reset.await {
+                    done.error = format!("{error:#}");
+                }
+                self.count_device_packets(kernel.discard_waiting());
+                // The kernel's notices that it has left its groups were discarded too.
+                self.update_groups();
+            }
+        }
+        self.session.send(report::Kind::OrdersDone(done)).await?;
+        Ok(is_halted)
+    }
+
+    /// Counts packets that have been read from the node's TUN or TAP devices.
+    fn count_device_packets(&mut self, count: usize) {
+        let now = self.node.now();
+        for _ in 0..count {
+            self.node.stats_mut().record_device_packet(now);
+        }
     }
 
     /// Passes the notices in a message from the emulator to the node.

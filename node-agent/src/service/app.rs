@@ -1,19 +1,20 @@
-//! The `node-app` process, or app runner. It starts one application on a node at the configured
-//! time, restarts it according to its policy, and sends its output and exit statuses to the
-//! orchestrator.
+//! Supervises one application on a node: starts it at the configured time, restarts it according to
+//! its policy, carries out its faults, and sends its output and exit statuses to the orchestrator.
 //!
 //! The application's stdout and stderr are a pipe that the runner reads. The runner never copies
 //! that output to its own streams, so it does not matter whether those are full or closed.
 
 use std::collections::VecDeque;
 use std::io::{PipeWriter, Write};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hoplab_proto::Instant;
-use hoplab_proto::contract::v1::{self, report};
-use hoplab_proto::endpoint::LabEndpoint;
-use hoplab_proto::internal::session::{Child, Handshake, Session};
+use hoplab_proto::contract::v1::app_event::Kind;
+use hoplab_proto::contract::v1::order::Action;
+use hoplab_proto::contract::v1::{self, command, report};
+use hoplab_proto::internal::session::Session;
 use hoplab_proto::internal::stats::StatsCollector;
 use hoplab_proto::pacing::Alarm;
 use nix::sys::signal::Signal;
@@ -22,171 +23,37 @@ use tokio::net::unix::pipe;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::debug;
 
+use super::app_schedule::AppSchedule;
 use super::app_settings::AppSettings;
-use super::process_group;
+use super::process_group::{self, Termination};
 use super::program_meter::ProgramMeter;
+use super::{app_disk, templates};
 
 /// How many of the latest start and exit events are sent again after a reconnection. This is more
 /// than can happen in the time that it takes to notice a lost connection.
 const MAX_RECENT_EVENTS: usize = 64;
 /// The exit status reported for a command that cannot be started. Shells use the same status.
 const CANNOT_RUN_STATUS: i32 = 127;
-
-/// The runner of one application on one node.
-///
-/// The process that runs it adopts, reaps and finally terminates all of its descendants, so it
-/// should be a process that does nothing else.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct AppRunner {
-    /// The name of the node.
-    pub node: String,
-    /// The name of the application on that node.
-    pub app: String,
-    /// The words that go before the application's command, for example to enter a container first.
-    pub command_prefix: Vec<String>,
-    /// The command that is run if the application's settings name none.
-    pub image_command: Vec<String>,
-    /// The signal that stops the application's main process, if the application is a Compose
-    /// service and the runner is the first process of its container.
-    ///
-    /// The runner then behaves as the service itself would. If the service exits and is not
-    /// restarted, the runner ends at once, so that Compose can start the services that wait for it.
-    pub service_stop_signal: Option<i32>,
-}
-
-impl AppRunner {
-    /// Creates the runner of the application `app` on the node `node`.
-    pub fn new(node: &str, app: &str) -> Self {
-        Self {
-            node: node.into(),
-            app: app.into(),
-            command_prefix: Vec::new(),
-            image_command: Vec::new(),
-            service_stop_signal: None,
-        }
-    }
-
-    /// Joins the lab at `endpoint`, and supervises the application until its stop time or the end
-    /// of the run. If the connection to a lab on another host is lost, the application keeps
-    /// running while the runner reconnects.
-    ///
-    /// Returns the exit status of a Compose service that has ended by itself, and otherwise 0.
-    pub async fn run(self, endpoint: &LabEndpoint) -> Result<u8> {
-        run(self, endpoint).await
-    }
-}
-
-async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
-    let AppRunner { node, app, command_prefix, image_command, service_stop_signal } = runner;
-    let app = app.as_str();
-    let service_stop_signal = service_stop_signal.map(Signal::try_from).transpose()?;
-    process_group::adopt_orphans()?;
-    let join = async || {
-        let child = Child::Runner { node: &node, app };
-        let (mut handshake, mut settings) = Handshake::join(endpoint, child).await?;
-        if service_stop_signal.is_none() {
-            handshake.report_if_failed(super::templates::prepare(app, &mut settings)).await?;
-        }
-        Ok((handshake.ready().await?, settings))
-    };
-    let Some((session, mut settings)) = endpoint.retry(false, join).await? else {
-        return Ok(0);
-    };
-    debug!(app, "joined the lab");
-    if settings.command.is_empty() {
-        settings.command = image_command;
-    }
-    settings.command.splice(..0, command_prefix);
-    let stop_timeout = settings.stop_timeout;
-    // One pipe collects the output of every start, and of any process that the application leaves
-    // running in the background.
-    let (reader, writer) = std::io::pipe()?;
-    let output = pipe::Receiver::from_owned_fd(reader.into())?;
-    let mut supervisor = Supervisor {
-        name: app.into(),
-        // An application whose `stop` has been fast-forwarded past is never started.
-        next_start: if settings.awaits_routed || settings.stop <= session.begin {
-            Instant::NEVER
-        } else {
-            settings.start
-        },
-        awaits_routed: settings.awaits_routed && settings.stop > session.begin,
-        settings,
-        session,
-        running: None,
-        output,
-        writer,
-        recent_events: VecDeque::new(),
-        meter: ProgramMeter::new(service_stop_signal.is_some() || std::process::id() == 1),
-        service_stop_signal,
-        final_status: None,
-    };
-    let mut outcome = supervisor.supervise().await;
-    while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
-        debug!(app, "lost the connection to the lab; reconnecting");
-        // Close the old stream first. While it is open, the orchestrator refuses another runner for
-        // the same application.
-        drop(supervisor.session);
-        let rejoined = tokio::select! {
-            rejoined = endpoint.retry(true, join) => rejoined.ok().flatten(),
-            _ = discard_output(&supervisor.output) => None,
-        };
-        let Some((session, _)) = rejoined else {
-            debug!(app, "no longer reconnecting; stopping the app");
-            process_group::terminate_all(stop_timeout).await;
-            return Ok(0);
-        };
-        debug!(app, "reconnected to the lab");
-        supervisor.session = session;
-        for event in &supervisor.recent_events {
-            let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
-            supervisor.session.send(report::Kind::App(repeat)).await.ok();
-        }
-        outcome = supervisor.supervise().await;
-    }
-    supervisor.measure();
-    let is_killed = supervisor.terminate(stop_timeout).await;
-    supervisor.measure();
-    outcome?;
-    if supervisor.running.is_some() {
-        debug!(time = %supervisor.session.clock.now(), app, "app stopped");
-        supervisor.send_event(v1::app_event::Kind::Stopped(!is_killed)).await?;
-    }
-    while supervisor.forward_output().await? {}
-    if service_stop_signal.is_some() {
-        supervisor.session.end = supervisor.session.end.min(supervisor.session.clock.now());
-    }
-    supervisor.session.finish(&mut StatsCollector::default(), Vec::new()).await?;
-    Ok(supervisor.final_status.unwrap_or(0) as u8)
-}
-
-/// Reads and discards the application's output while the runner is disconnected, so that the
-/// application does not block on a full pipe. Returns when the runner receives SIGTERM.
-async fn discard_output(output: &pipe::Receiver) -> Result<()> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    loop {
-        tokio::select! {
-            _ = terminate.recv() => return Ok(()),
-            _ = output.readable() => drop(output.try_read(&mut [0; 4096])),
-        }
-    }
-}
+/// The exit status of an application that a fault has killed.
+const KILLED_STATUS: i32 = 128 + Signal::SIGKILL as i32;
+const CANNOT_SIGNAL: &str =
+    "cannot signal a process of another user; give the service `cap_add: [KILL]`";
 
 /// Supervises one application.
-struct Supervisor {
+pub struct Supervisor {
     /// The application's name, for log events.
     name: String,
     settings: AppSettings,
-    session: Session,
+    pub session: Session,
+    schedule: AppSchedule,
     /// The application's process, while it runs.
     running: Option<Pid>,
-    /// The model time of the next start, or `Instant::NEVER` if none is planned.
-    next_start: Instant,
-    /// Whether the first start is still waiting for the network to be routed.
-    awaits_routed: bool,
+    /// Whether a fault has frozen the application's processes.
+    is_paused: bool,
+    /// Present from an `app_stop` until the application's processes have gone.
+    stopping: Option<Termination>,
     /// The reading end of the pipe that is the application's stdout and stderr.
-    output: pipe::Receiver,
+    pub output: pipe::Receiver,
     /// The writing end of the output pipe, which each start gets a copy of.
     writer: PipeWriter,
     /// The latest start and exit events, which are sent again after a reconnection.
@@ -194,31 +61,64 @@ struct Supervisor {
     meter: ProgramMeter,
     /// If the application is a Compose service, the signal that stops it.
     service_stop_signal: Option<Signal>,
+    /// The volumes of a Compose service that are part of its node's disk.
+    volumes: Vec<PathBuf>,
     /// The exit status of a Compose service that has exited and will not be restarted.
     final_status: Option<i32>,
 }
 
 impl Supervisor {
+    pub fn new(
+        name: &str,
+        settings: AppSettings,
+        session: Session,
+        service_stop_signal: Option<Signal>,
+        volumes: Vec<PathBuf>,
+    ) -> Result<Self> {
+        // One pipe collects the output of every start, and of any process that the application
+        // leaves running in the background.
+        let (reader, writer) = std::io::pipe()?;
+        Ok(Self {
+            name: name.into(),
+            schedule: AppSchedule::new(&settings, session.begin),
+            settings,
+            session,
+            running: None,
+            is_paused: false,
+            stopping: None,
+            output: pipe::Receiver::from_owned_fd(reader.into())?,
+            writer,
+            recent_events: VecDeque::new(),
+            meter: ProgramMeter::new(service_stop_signal.is_some() || std::process::id() == 1),
+            service_stop_signal,
+            volumes,
+            final_status: None,
+        })
+    }
+
     /// Starts and restarts the application, and forwards its output. Returns at the stop time, at
     /// the end of the run or on SIGTERM, and fails if the connection to the lab is lost.
-    async fn supervise(&mut self) -> Result<()> {
+    pub async fn supervise(&mut self, standing_orders: Vec<v1::Order>) -> Result<()> {
         let mut exits = signal(SignalKind::child())?;
         let mut terminate = signal(SignalKind::terminate())?;
         let mut alarm = Alarm::new(self.session.clock)?;
         self.reap().await;
+        if let Err(error) = self.carry_out(standing_orders).await {
+            let failed = v1::Failed { message: format!("{error:#}") };
+            self.session.send(report::Kind::Failed(failed)).await?;
+        }
         while self.final_status.is_none() {
             alarm.set_clock(self.session.clock);
             let end = self.session.end.min(self.settings.stop);
-            let wake = self.next_start.min(end).min(self.session.report_deadline());
+            let next_start =
+                if self.stopping.is_some() { Instant::NEVER } else { self.schedule.next_start() };
+            let wake = next_start.min(end).min(self.session.report_deadline());
             let wake = wake.min(self.meter.next_sample);
             tokio::select! {
-                command = self.session.command() => {
-                    if let v1::command::Kind::Routed(routed) = command? && std::mem::take(&mut self.awaits_routed) {
-                        self.next_start = Instant::from_nanos(routed.at_ns);
-                    }
-                }
+                command = self.session.command() => self.handle_command(command?).await?,
                 _ = terminate.recv() => return Ok(()),
                 _ = exits.recv() => self.reap().await,
+                Some(is_killed) = wait_for(&mut self.stopping) => self.handle_stopped(is_killed).await,
                 readable = self.output.readable() => {
                     readable?;
                     self.forward_output().await?;
@@ -229,7 +129,7 @@ impl Supervisor {
                         self.reap().await;
                         return Ok(());
                     }
-                    if wake == self.next_start {
+                    if wake == next_start {
                         self.start().await?;
                     } else {
                         self.measure();
@@ -241,23 +141,142 @@ impl Supervisor {
         Ok(())
     }
 
-    /// Ends the application, and returns whether it had to be killed. Its output is forwarded
-    /// meanwhile, so that it does not block on a full pipe.
-    async fn terminate(&mut self, stop_timeout: std::time::Duration) -> bool {
-        let main = self.running.zip(self.service_stop_signal);
-        let mut terminated = std::pin::pin!(async {
-            let began = std::time::Instant::now();
-            if let Some((id, signal)) = main {
-                process_group::terminate_one(id, signal, stop_timeout).await;
-            }
-            process_group::terminate_all(stop_timeout.saturating_sub(began.elapsed())).await
-        });
-        loop {
+    /// Ends the application, and sends the final report unless the supervision's `outcome` is an
+    /// error. Returns the exit status of a Compose service that has ended by itself, or else 0.
+    pub async fn finish(mut self, outcome: Result<()>) -> Result<u8> {
+        self.measure();
+        let was_running = self.running.is_some() || self.stopping.is_some();
+        let mut termination = self.stopping.take().unwrap_or_else(|| self.begin_termination());
+        // The output is forwarded meanwhile, so that the application does not block on a full pipe.
+        let is_killed = loop {
             tokio::select! {
-                is_killed = &mut terminated => return is_killed,
+                is_killed = termination.wait() => break is_killed,
                 _ = self.output.readable() => drop(self.forward_output().await),
             }
+        };
+        self.measure();
+        outcome?;
+        while self.forward_output().await? {}
+        if was_running {
+            debug!(time = %self.session.clock.now(), app = self.name, "app stopped");
+            self.send_event(Kind::Stopped(!is_killed)).await?;
         }
+        if self.service_stop_signal.is_some() {
+            self.session.end = self.session.end.min(self.session.clock.now());
+        }
+        self.session.finish(&mut StatsCollector::default(), Vec::new()).await?;
+        Ok(self.final_status.unwrap_or(0) as u8)
+    }
+
+    async fn handle_command(&mut self, command: command::Kind) -> Result<()> {
+        match command {
+            command::Kind::Routed(routed) => {
+                self.schedule.handle_routed(Instant::from_nanos(routed.at_ns));
+            }
+            command::Kind::Orders(orders) => {
+                let outcome = self.carry_out(orders.orders).await;
+                let error = outcome.err().map(|error| format!("{error:#}")).unwrap_or_default();
+                self.session.send(report::Kind::OrdersDone(v1::OrdersDone { error })).await?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Carries out the orders of faults, in turn.
+    async fn carry_out(&mut self, orders: Vec<v1::Order>) -> Result<()> {
+        for order in orders {
+            // An exit that has just happened must not be put down to the fault.
+            self.reap().await;
+            let now = self.session.clock.now();
+            let action = order.action();
+            debug!(time = %now, app = self.name, ?action, "carrying out an order");
+            // A daemon lives on in the background, after the process that was started has exited.
+            let is_alive = !process_group::is_empty();
+            let is_running = is_alive && self.stopping.is_none();
+            match action {
+                Action::Kill | Action::Halt if is_alive => {
+                    self.schedule.is_halted |= action == Action::Halt;
+                    self.kill(action).await?;
+                }
+                Action::Pause if is_running => self.set_paused(true).await?,
+                Action::Kill | Action::Pause => {
+                    self.record_event(Kind::Missed(true), Some(action)).await;
+                }
+                Action::Resume => self.set_paused(false).await?,
+                Action::Halt => self.schedule.is_halted = true,
+                Action::Boot => self.schedule.is_halted = false,
+                Action::Stop => {
+                    self.schedule.is_stopped = true;
+                    if is_running {
+                        self.measure();
+                        self.stopping = Some(self.begin_termination());
+                    }
+                }
+                Action::Start => {
+                    self.schedule.is_stopped = false;
+                    if self.running.is_none() {
+                        self.schedule.plan(now);
+                    }
+                }
+                Action::LoseDisk => self.lose_disk(order.lost_at_unix_ns)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Kills the application's processes, because of the order `cause`.
+    async fn kill(&mut self, cause: Action) -> Result<()> {
+        self.measure();
+        process_group::kill_all().await.context(CANNOT_SIGNAL)?;
+        self.running = None;
+        if self.stopping.is_some() {
+            self.handle_stopped(true).await;
+        } else {
+            self.handle_exit(KILLED_STATUS, Some(cause)).await;
+        }
+        Ok(())
+    }
+
+    async fn set_paused(&mut self, is_paused: bool) -> Result<()> {
+        if std::mem::replace(&mut self.is_paused, is_paused) == is_paused {
+            return Ok(());
+        }
+        if is_paused {
+            process_group::freeze().context(CANNOT_SIGNAL)?;
+        } else {
+            process_group::signal_all(Signal::SIGCONT);
+        }
+        self.record_event(Kind::Paused(is_paused), None).await;
+        Ok(())
+    }
+
+    /// Empties the application's part of its node's disk.
+    fn lose_disk(&self, lost_at_unix_ns: Option<i64>) -> Result<()> {
+        for volume in &self.volumes {
+            app_disk::empty(volume, lost_at_unix_ns)?;
+        }
+        if let Some(directory) = self.settings.environment.get(templates::DIRECTORY_VARIABLE) {
+            // No other application writes there, so nothing need be spared.
+            app_disk::empty(directory.as_ref(), None)?;
+            templates::write(directory.as_ref(), &self.settings)?;
+        }
+        Ok(())
+    }
+
+    /// Sends the application its stop signal. Its exit is then no exit of its own.
+    fn begin_termination(&mut self) -> Termination {
+        self.is_paused = false;
+        let main = self.running.take().zip(self.service_stop_signal);
+        Termination::begin(main, self.settings.stop_timeout)
+    }
+
+    /// Reports that the application has ended after an `app_stop`.
+    async fn handle_stopped(&mut self, is_killed: bool) {
+        self.stopping = None;
+        debug!(time = %self.session.clock.now(), app = self.name, is_killed, "app stopped");
+        self.forward_last_output().await;
+        self.record_event(Kind::Stopped(!is_killed), Some(Action::Stop)).await;
     }
 
     /// Samples what the application uses, for the next report.
@@ -265,24 +284,33 @@ impl Supervisor {
         self.session.progress.program = self.meter.sample(self.session.clock.now());
     }
 
-    fn event(&self, kind: v1::app_event::Kind) -> v1::AppEvent {
+    fn event(&self, kind: Kind) -> v1::AppEvent {
         let at_ns = self.session.clock.now().min(self.session.end).as_nanos();
-        v1::AppEvent { at_ns, kind: Some(kind), is_repeat: false }
+        v1::AppEvent { at_ns, kind: Some(kind), ..Default::default() }
     }
 
-    async fn send_event(&self, kind: v1::app_event::Kind) -> Result<()> {
+    async fn send_event(&self, kind: Kind) -> Result<()> {
         self.session.send(report::Kind::App(self.event(kind))).await
     }
 
-    /// Reports a start or an exit to the orchestrator. The event is also kept, so that it can be
-    /// sent again if the connection turns out to be lost.
-    async fn record_event(&mut self, kind: v1::app_event::Kind) {
-        let event = self.event(kind);
+    /// Reports a change of the application's state to the orchestrator, with the order that has
+    /// caused it. The event is also kept, so that it can be sent again if the connection turns out
+    /// to be lost.
+    async fn record_event(&mut self, kind: Kind, cause: Option<Action>) {
+        let event = v1::AppEvent { cause: cause.map(Into::into), ..self.event(kind) };
         if self.recent_events.len() == MAX_RECENT_EVENTS {
             self.recent_events.pop_front();
         }
         self.recent_events.push_back(event.clone());
         self.session.send(report::Kind::App(event)).await.ok();
+    }
+
+    /// Sends the latest events again, after a reconnection.
+    pub async fn repeat_events(&self) {
+        for event in &self.recent_events {
+            let repeat = v1::AppEvent { is_repeat: true, ..event.clone() };
+            self.session.send(report::Kind::App(repeat)).await.ok();
+        }
     }
 
     /// Sends the orchestrator up to 64 KiB of the application's waiting output. Returns whether
@@ -291,12 +319,19 @@ impl Supervisor {
         let mut bytes = vec![0; 1 << 16];
         let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(false) };
         bytes.truncate(length);
-        self.send_event(v1::app_event::Kind::Output(bytes.into())).await.map(|()| true)
+        self.send_event(Kind::Output(bytes.into())).await.map(|()| true)
+    }
+
+    /// Forwards what the application wrote last, so that it comes before the report of its end. One
+    /// read empties a pipe of the default size.
+    async fn forward_last_output(&mut self) {
+        // A lost connection is noticed when the next command is awaited.
+        self.forward_output().await.ok();
     }
 
     async fn start(&mut self) -> Result<()> {
-        self.record_event(v1::app_event::Kind::Started(true)).await;
-        self.next_start = Instant::NEVER;
+        self.record_event(Kind::Started(true), None).await;
+        self.schedule.handle_start();
         self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.settings.stop));
         let (program, arguments) = self
             .settings
@@ -322,12 +357,12 @@ impl Supervisor {
                 debug!(time = %self.session.clock.now(), app = self.name, program, %error, "app cannot be started");
                 let mut message = Vec::new();
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
-                self.send_event(v1::app_event::Kind::Output(message.into())).await.ok();
+                self.send_event(Kind::Output(message.into())).await.ok();
                 if self.service_stop_signal.is_some() {
                     let failed = v1::Failed { message: format!("cannot run `{program}`: {error}") };
                     self.session.send(report::Kind::Failed(failed)).await?;
                 }
-                self.handle_exit(CANNOT_RUN_STATUS).await;
+                self.handle_exit(CANNOT_RUN_STATUS, None).await;
             }
         }
         Ok(())
@@ -337,26 +372,38 @@ impl Supervisor {
     async fn reap(&mut self) {
         while let Some((id, status)) = process_group::reap() {
             if self.running.take_if(|running| *running == id).is_some() {
-                self.handle_exit(status).await;
+                self.handle_exit(status, None).await;
             }
         }
     }
 
-    /// Reports the application's exit, and schedules a restart if its policy asks for one.
-    async fn handle_exit(&mut self, status: i32) {
+    /// Reports the application's exit, and plans its next start. `cause` is the order that has
+    /// killed it, if one has.
+    async fn handle_exit(&mut self, status: i32, cause: Option<Action>) {
         let now = self.session.clock.now();
+        self.is_paused = false;
         self.meter.handle_exit(now);
-        if let Some(delay) = self.settings.restart.delay_after(status) {
-            self.next_start = now + self.session.clock.scale(delay);
+        if cause == Some(Action::Halt) {
+            self.schedule.plan(now);
+        } else if let Some(delay) = self.settings.restart.delay_after(status) {
+            self.schedule.plan(now + self.session.clock.scale(delay));
         }
-        let will_restart = self.next_start != Instant::NEVER;
-        if self.service_stop_signal.is_some() {
+        let will_restart = self.schedule.is_planned();
+        // After a fault a service's container stays, so that a later event can start the service.
+        if self.service_stop_signal.is_some() && cause.is_none() {
             // A container's other processes end with its main one.
             self.measure();
-            process_group::terminate_all(std::time::Duration::ZERO).await;
+            process_group::kill_all().await.ok();
             self.final_status = (!will_restart).then_some(status);
         }
         debug!(time = %self.session.clock.now(), app = self.name, status, will_restart, "app exited");
-        self.record_event(v1::app_event::Kind::Exited(status)).await
+        self.forward_last_output().await;
+        self.record_event(Kind::Exited(status), cause).await
     }
+}
+
+/// Waits for a termination to end, and returns whether a process had to be killed. Returns `None`
+/// at once if there is no termination.
+async fn wait_for(termination: &mut Option<Termination>) -> Option<bool> {
+    Some(termination.as_mut()?.wait().await)
 }

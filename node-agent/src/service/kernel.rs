@@ -236,6 +236,21 @@ impl KernelDevices {
         .await
     }
 
+    /// Discards the packets that are waiting in the devices, and returns how many there were.
+    pub fn discard_waiting(&mut self) -> usize {
+        let mut count = 0;
+        for device in &self.devices {
+            // The limit is for a program that goes on sending.
+            for _ in 0..DEVICE_QUEUE_PACKETS {
+                if nix::unistd::read(&**device, &mut self.buffer).is_err() {
+                    break;
+                }
+                count += 1;
+            }
+        }
+        count
+    }
+
     /// Whether the device with this index is a TUN or TAP device, and not a plug.
     pub fn is_tun_or_tap(&self, device: usize) -> bool {
         device < self.devices.len()

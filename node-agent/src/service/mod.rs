@@ -3,6 +3,9 @@
 
 mod agent;
 mod app;
+mod app_disk;
+mod app_runner;
+mod app_schedule;
 mod app_settings;
 mod cpu_counter;
 mod device;
@@ -22,6 +25,7 @@ mod process_group;
 mod program_growth;
 mod program_meter;
 mod radio;
+mod reboot;
 mod run_ahead;
 mod side_channel;
 mod templates;
@@ -29,7 +33,7 @@ mod transport;
 mod unresolved;
 
 pub use agent::run_agent;
-pub use app::AppRunner;
+pub use app_runner::AppRunner;
 pub use app_settings::{AppSettings, Restart};
 pub use forward::{ForwardEnd, Forwarder};
 pub use kernel::probe_tun;

@@ -1,11 +1,15 @@
-//! Asks the kernel for whole tables over rtnetlink, or for their changes, without waiting.
+//! Asks the kernel over netlink for whole tables, for their changes, or to remove an entry, without
+//! waiting.
 //!
 //! The kernel writes each part of a dump while the socket is being read. So a dump needs no task to
 //! drive a connection, and the agent can take one in the middle of handling a command.
 
 use std::io;
 
-use rtnetlink::packet_core::{NLM_F_DUMP, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use rtnetlink::packet_core::{
+    NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkDeserializable, NetlinkHeader, NetlinkMessage,
+    NetlinkPayload, NetlinkSerializable,
+};
 use rtnetlink::packet_route::RouteNetlinkMessage;
 use rtnetlink::sys::protocols::NETLINK_ROUTE;
 use rtnetlink::sys::{Socket, SocketAddr};
@@ -17,8 +21,14 @@ const ALIGNMENT: usize = 4;
 pub struct DumpSocket(Socket);
 
 impl DumpSocket {
+    /// Opens a socket for rtnetlink.
     pub fn open() -> io::Result<Self> {
-        let socket = Socket::new(NETLINK_ROUTE)?;
+        Self::open_for(NETLINK_ROUTE)
+    }
+
+    /// Opens a socket for any protocol of netlink.
+    pub fn open_for(protocol: isize) -> io::Result<Self> {
+        let socket = Socket::new(protocol)?;
         let kernel = SocketAddr::new(0, 0);
         socket.connect(&kernel)?;
         // An answer without an end is then an error, and cannot hang the agent.
@@ -49,9 +59,30 @@ impl DumpSocket {
     }
 
     /// Returns every entry of the table that `request` asks for, in the kernel's order.
-    pub fn dump(&self, request: RouteNetlinkMessage) -> io::Result<Vec<RouteNetlinkMessage>> {
-        let mut request = NetlinkMessage::from(request);
-        request.header.flags = NLM_F_REQUEST | NLM_F_DUMP;
+    pub fn dump<M: NetlinkSerializable + NetlinkDeserializable>(
+        &self,
+        request: M,
+    ) -> io::Result<Vec<M>> {
+        self.exchange(request, NLM_F_DUMP)
+    }
+
+    /// Has the kernel carry out `request`.
+    pub fn change<M: NetlinkSerializable + NetlinkDeserializable>(
+        &self,
+        request: M,
+    ) -> io::Result<()> {
+        self.exchange(request, NLM_F_ACK).map(drop)
+    }
+
+    /// Sends a request with these `flags`, and returns the entries of the answer.
+    fn exchange<M: NetlinkSerializable + NetlinkDeserializable>(
+        &self,
+        request: M,
+        flags: u16,
+    ) -> io::Result<Vec<M>> {
+        let mut request =
+            NetlinkMessage::new(NetlinkHeader::default(), NetlinkPayload::InnerMessage(request));
+        request.header.flags = NLM_F_REQUEST | flags;
         request.finalize();
         let mut bytes = vec![0; request.buffer_len()];
         request.serialize(&mut bytes);
@@ -64,6 +95,8 @@ impl DumpSocket {
                 match NetlinkMessage::deserialize(message).map(|message| message.payload) {
                     Ok(NetlinkPayload::InnerMessage(entry)) => entries.push(entry),
                     Ok(NetlinkPayload::Done(_)) => return Ok(entries),
+                    // An acknowledgement has the form of an error without a code.
+                    Ok(NetlinkPayload::Error(error)) if error.code.is_none() => return Ok(entries),
                     Ok(NetlinkPayload::Error(error)) => return Err(error.to_io()),
                     Ok(_) => {}
                     // One entry in a form that the library does not know must not hide the others.

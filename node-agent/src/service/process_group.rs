@@ -1,18 +1,20 @@
-//! Tracks and terminates all the processes of an application.
+//! Tracks, freezes and terminates all the processes of an application.
 //!
 //! The group is every descendant of the app runner, found through `/proc`. Unlike a POSIX process
 //! group, it cannot be left by forking twice or by starting a new session.
 
-use std::time::Duration;
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
 
 use hoplab_proto::internal::process_tree::descendants;
+use nix::errno::Errno;
 use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
 
 /// How long the processes have to exit after SIGKILL.
-const KILL_TIMEOUT: Duration = Duration::from_secs(2);
-/// How often `terminate_all` checks whether the processes have exited.
+const KILL_TIMEOUT: Duration = Duration::from_secs(4);
+/// How often a [`Termination`] checks whether the processes have exited.
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Makes this process the parent of every descendant whose own parent exits.
@@ -36,35 +38,89 @@ fn has_children() -> bool {
     waitpid(None, Some(WaitPidFlag::WNOHANG)).is_ok()
 }
 
-/// Sends `signal` to the child process `id`, and waits for up to `timeout` for it to exit.
-pub async fn terminate_one(id: Pid, signal: Signal, timeout: Duration) {
-    let deadline = std::time::Instant::now() + timeout;
-    kill(id, signal).ok();
-    while waitpid(id, Some(WaitPidFlag::WNOHANG)) == Ok(WaitStatus::StillAlive)
-        && std::time::Instant::now() < deadline
-    {
-        tokio::time::sleep(POLL_INTERVAL).await;
+/// Whether the group has no process.
+pub fn is_empty() -> bool {
+    descendants().is_empty()
+}
+
+/// Sends `signal` to every descendant.
+pub fn signal_all(signal: Signal) {
+    for id in descendants() {
+        // The process may have ended since it was listed.
+        kill(id, signal).ok();
     }
 }
 
-/// Terminates every descendant with SIGTERM, and after `stop_timeout` with SIGKILL. SIGKILL is sent
-/// twice, to catch processes that were forked during the first round. Returns whether it was
-/// needed.
-pub async fn terminate_all(stop_timeout: Duration) -> bool {
-    let mut has_killed = false;
-    let kill_round = (Signal::SIGKILL, KILL_TIMEOUT);
-    for (signal, timeout) in [(Signal::SIGTERM, stop_timeout), kill_round, kill_round] {
-        let deadline = std::time::Instant::now() + timeout;
-        if has_children() {
-            has_killed |= signal == Signal::SIGKILL;
-            for id in descendants() {
-                // The process may have ended since it was listed.
-                kill(id, signal).ok();
+/// Freezes every descendant with SIGSTOP. Fails if this process may not signal one of them.
+pub fn freeze() -> nix::Result<()> {
+    let mut frozen = BTreeSet::new();
+    loop {
+        // A process may fork between being listed and being frozen.
+        let mut found = descendants();
+        found.retain(|&id| frozen.insert(id));
+        if found.is_empty() {
+            return Ok(());
+        }
+        for id in found {
+            match kill(id, Signal::SIGSTOP) {
+                // The process has ended since it was listed.
+                Err(Errno::ESRCH) => {}
+                outcome => outcome?,
             }
         }
-        while has_children() && std::time::Instant::now() < deadline {
+    }
+}
+
+/// Kills every descendant, and waits until they have gone. Fails if this process may not signal one
+/// of them.
+pub async fn kill_all() -> nix::Result<()> {
+    // Freezing comes first, so that no process gets to act on the death of another.
+    let outcome = freeze();
+    let deadline = Instant::now() + KILL_TIMEOUT;
+    while has_children() && Instant::now() < deadline {
+        signal_all(Signal::SIGKILL);
+        tokio::time::sleep(Duration::from_millis(1)).await;
+    }
+    outcome
+}
+
+/// An orderly end of every descendant, which is in progress.
+pub struct Termination {
+    /// The process that has been signalled before all others, until it has exited.
+    main: Option<Pid>,
+    /// When the processes that are left get SIGKILL.
+    deadline: Instant,
+    has_killed: bool,
+}
+
+impl Termination {
+    /// Sends every descendant SIGTERM. A `main` process gets its own signal instead, and the others
+    /// get SIGTERM only once it has exited.
+    pub fn begin(main: Option<(Pid, Signal)>, timeout: Duration) -> Self {
+        match main {
+            Some((id, signal)) => _ = kill(id, signal),
+            None => signal_all(Signal::SIGTERM),
+        }
+        // A frozen process could not act on its signal.
+        signal_all(Signal::SIGCONT);
+        Self { main: main.map(|(id, _)| id), deadline: Instant::now() + timeout, has_killed: false }
+    }
+
+    /// Waits until every descendant has gone, and returns whether any had to be killed. It is safe
+    /// to cancel.
+    pub async fn wait(&mut self) -> bool {
+        while has_children() {
+            if Instant::now() >= self.deadline {
+                self.has_killed = true;
+                // Nothing more can be done about a process that may not be signalled.
+                kill_all().await.ok();
+                break;
+            }
+            if self.main.take_if(|main| kill(*main, None) == Err(Errno::ESRCH)).is_some() {
+                signal_all(Signal::SIGTERM);
+            }
             tokio::time::sleep(POLL_INTERVAL).await;
         }
+        self.has_killed
     }
-    has_killed
 }

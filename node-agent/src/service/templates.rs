@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
@@ -40,16 +40,22 @@ pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
         std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o1777))?;
     }
     settings.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
+    write(&directory, settings)?;
+    if settings.fills_command {
+        for word in &mut settings.command {
+            *word = fill(word, &settings.environment);
+        }
+    }
+    Ok(())
+}
+
+/// Writes the application's templates into `directory`, which is its own.
+pub fn write(directory: &Path, settings: &AppSettings) -> Result<()> {
     for (name, text) in &settings.templates {
         let path = directory.join(name);
         std::fs::write(&path, fill(text, &settings.environment))
             .and_then(|()| std::fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
             .with_context(|| format!("cannot write {}", path.display()))?;
-    }
-    if settings.fills_command {
-        for word in &mut settings.command {
-            *word = fill(word, &settings.environment);
-        }
     }
     Ok(())
 }

@@ -207,6 +207,9 @@ pub enum Command {
         /// this signal
         #[arg(long, value_parser = signal)]
         service_stop_signal: Option<i32>,
+        /// A folder that is part of the node's disk
+        #[arg(long)]
+        disk: Vec<PathBuf>,
         /// The command to run if the topology gives none
         #[arg(last = true)]
         command: Vec<String>,

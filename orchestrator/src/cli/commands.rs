@@ -112,11 +112,12 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
             outcome?
         }
-        Command::NodeApp { child, name, app, service_stop_signal, through, command, .. } => {
+        Command::NodeApp { child, name, app, service_stop_signal, disk, through, command } => {
             let mut runner = AppRunner::new(&name, &app);
             runner.command_prefix = through;
             runner.image_command = command;
             runner.service_stop_signal = service_stop_signal;
+            runner.disks = disk;
             let mut status = 0;
             run_child(&child, async |endpoint| {
                 status = runner.run(endpoint).await?;

@@ -64,6 +64,8 @@ pub struct ChildState {
     pub is_being_killed: bool,
     /// For the replacement of a runner that has died: when it is to start its app again.
     pub restart_at: Option<hoplab_proto::Instant>,
+    /// For a runner: whether a fault has ended its app, and the app waits for the fault's end.
+    pub is_app_held: bool,
     /// For a runner: what its app has used.
     pub program: ProgramTotals,
 }

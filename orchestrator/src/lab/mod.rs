@@ -9,6 +9,7 @@ pub mod client;
 pub mod control;
 mod down;
 pub mod ended;
+mod fault_orders;
 mod freezes;
 mod host_meter;
 pub mod live;

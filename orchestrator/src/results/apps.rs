@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use hoplab_proto::contract::v1::app_event::Kind;
+use hoplab_proto::contract::v1::order::Action;
 use hoplab_proto::contract::v1::{AppEvent, ProgramUsage};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -21,11 +22,19 @@ pub enum AppState {
     Waiting,
     /// The app is running.
     Running,
-    /// The app ended by itself.
+    /// The app ended by itself, or a fault killed it.
     Exited,
-    /// hoplab ended the app, because it was still running at its `stop` time or at the end of the
-    /// run.
+    /// hoplab ended the app: at an `app_stop`, at its `stop` time or at the end of the run.
     Stopped,
+    /// A fault has frozen the app.
+    Paused,
+}
+
+impl AppState {
+    /// Whether the app has processes, even if they are frozen.
+    pub(crate) fn is_alive(self) -> bool {
+        matches!(self, Self::Running | Self::Paused)
+    }
 }
 
 /// What happened to one app (a real program on a node) during a run.
@@ -36,9 +45,16 @@ pub struct AppRecord {
     pub state: AppState,
     /// How many times the app was started, including restarts.
     pub starts: u64,
-    /// The exit status from the last time that the app ended by itself, if it ever did. The status
-    /// is 128 plus the signal's number if the app was killed, and 127 if it could not be run.
+    /// The exit status from the last time that the app exited, if it ever did. The status is 128
+    /// plus the signal's number if the app was killed, and 127 if it could not be run.
     pub exit_status: Option<i32>,
+    /// How many times the app exited with a status other than 0, without a fault having killed it.
+    /// `None` in the results of releases that did not count them.
+    #[serde(default)]
+    pub failures: Option<u64>,
+    /// How many times a fault killed the app: an `app_kill`, a crash or a reboot.
+    #[serde(default)]
+    pub kills: u64,
     /// Whether hoplab stopped the app with SIGKILL, because the app outlasted its `stop_timeout`.
     #[serde(default)]
     pub killed: bool,
@@ -66,8 +82,8 @@ pub fn blank(plan: &Plan) -> AppRecords {
     let mut records = AppRecords::new();
     for app in &plan.apps {
         let node = &plan.nodes[app.node.index()].name;
-        let record =
-            AppRecord { log: format!("logs/app-{node}.{}.log", app.name), ..AppRecord::default() };
+        let log = format!("logs/app-{node}.{}.log", app.name);
+        let record = AppRecord { log, failures: Some(0), ..AppRecord::default() };
         records.entry(node.clone()).or_default().insert(app.name.clone(), record);
     }
     records
@@ -114,12 +130,14 @@ impl Apps {
     }
 
     /// Records an event of the app with this index in `plan.apps`. Returns the name and details of
-    /// the line for `events.jsonl`, or `None` for output, which goes to the app's log.
+    /// the line for `events.jsonl`, or `None` for output, which goes to the app's log. `cause` is
+    /// the order of a fault that has brought the event about.
     pub fn add(
         &mut self,
         plan: &Plan,
         number: usize,
         kind: Kind,
+        cause: Option<Action>,
     ) -> Result<Option<(&'static str, Value)>> {
         let node = &plan.nodes[plan.apps[number].node.index()].name;
         let app = &plan.apps[number].name;
@@ -135,12 +153,28 @@ impl Apps {
             Kind::Exited(status) => {
                 record.exit_status = Some(status);
                 details["exit_status"] = status.into();
+                if cause.is_some() {
+                    record.kills += 1;
+                    details["by_fault"] = true.into();
+                } else if status != 0 {
+                    *record.failures.get_or_insert(0) += 1;
+                }
                 (AppState::Exited, "app_exited")
             }
             Kind::Stopped(has_obeyed) => {
                 record.killed = !has_obeyed;
                 details["killed"] = (!has_obeyed).into();
                 (AppState::Stopped, "app_stopped")
+            }
+            Kind::Paused(true) => (AppState::Paused, "app_paused"),
+            Kind::Paused(false) => (AppState::Running, "app_resumed"),
+            Kind::Missed(_) => {
+                details["action"] = match cause {
+                    Some(Action::Start) => "start".into(),
+                    Some(Action::Pause) => "pause".into(),
+                    _ => "kill".into(),
+                };
+                (record.state, "app_fault_missed")
             }
         };
         Ok(Some((event, details)))

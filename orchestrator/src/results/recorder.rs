@@ -51,6 +51,8 @@ pub struct Recorder<'a> {
     events: Log,
     /// The lines of `events` that [`Self::take_logged`] has yet to return, in real time only.
     logged: Option<Vec<Value>>,
+    /// The faults that [`Self::take_faults`] has yet to return, in real time only.
+    faults: Option<Vec<v1::Fault>>,
     live_events: LiveEvents,
     apps: Apps,
     captures: pcap::Files,
@@ -96,6 +98,7 @@ impl<'a> Recorder<'a> {
             tables_written: std::time::Instant::now(),
             lateness: lateness.transpose()?,
             logged: is_real_time.then(Vec::new),
+            faults: is_real_time.then(Vec::new),
             live_events: LiveEvents::new(plan),
             apps: Apps::new(plan, &directory)?,
             captures: pcap::Files::new(plan, &directory, "pcap", captured)?,
@@ -144,6 +147,11 @@ impl<'a> Recorder<'a> {
         self.logged.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
+    /// Returns the faults that have begun or ended since the last call.
+    pub fn take_faults(&mut self) -> Vec<v1::Fault> {
+        self.faults.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
     /// Records that the network has become routed, so that whatever has `start: routed` starts at
     /// `at`.
     pub fn set_routed(&mut self, at: Instant) -> Result<()> {
@@ -168,17 +176,13 @@ impl<'a> Recorder<'a> {
         self.captures.add(&tally.captures)?;
         for applied in &tally.events {
             if let Some(fault) = &applied.fault {
-                let kind =
-                    fault.kind().as_str_name().trim_start_matches("KIND_").to_ascii_lowercase();
-                let nodes = fault.nodes.iter().filter_map(|&id| self.plan.nodes.get(id as usize));
-                let nodes = Vec::from_iter(nodes.map(|node| &node.name));
-                let event = if fault.is_over { "fault_over" } else { "fault" };
-                self.log_event(
-                    Instant::from_nanos(applied.at_ns),
-                    event,
-                    json!({ "kind": kind, "nodes": nodes }),
-                )?;
-                continue;
+                if let Some(faults) = &mut self.faults {
+                    faults.push(fault.clone());
+                }
+                if let Some((event, details)) = super::events::of_fault(self.plan, fault) {
+                    self.log_event(Instant::from_nanos(applied.at_ns), event, details)?;
+                    continue;
+                }
             }
             let Some(details) = self.live_events.take_written(applied.id) else { continue };
             let given =
@@ -291,8 +295,9 @@ impl<'a> Recorder<'a> {
     /// are ignored.
     pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
         let is_new = self.apps.is_new(number, &event);
+        let cause = event.cause.map(|_| event.cause());
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
-        match self.apps.add(self.plan, number, kind)? {
+        match self.apps.add(self.plan, number, kind, cause)? {
             Some((name, details)) => {
                 self.log_event(Instant::from_nanos(event.at_ns), name, details)
             }

@@ -5,7 +5,7 @@
 //! on-demand router's table does not say whether it would find a route, so nothing is measured
 //! then.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 
 use anyhow::Result;
@@ -20,7 +20,8 @@ use crate::topology::Plan;
 
 const FILE: &str = "recovery.csv";
 /// The lines of `events.jsonl` that end a fault.
-const FAULT_ENDS: [&str; 4] = ["fault_over", "restore", "node_up", "agent_restarted"];
+const FAULT_ENDS: [&str; 5] =
+    ["fault_over", "restore", "node_up", "reboot_over", "agent_restarted"];
 /// The most faults that wait for the network to be routed. Beyond that, an old one counts as
 /// unrecovered.
 const MAX_WAITING: usize = 1_000;
@@ -49,6 +50,8 @@ pub struct RecoveryMeter {
     /// was.
     waiting: VecDeque<(Instant, String)>,
     is_measurable: bool,
+    /// The names of the nodes whose routers are apps.
+    external_nodes: BTreeSet<String>,
     faults: u64,
     recovered: u64,
     times: LatencyHistogram,
@@ -58,8 +61,10 @@ pub struct RecoveryMeter {
 
 impl RecoveryMeter {
     pub fn new(plan: &Plan, directory: &Directory) -> Result<Self> {
+        let external = plan.nodes.iter().filter(|node| node.routing.is_external());
         Ok(Self {
             waiting: VecDeque::new(),
+            external_nodes: external.map(|node| node.name.clone()).collect(),
             is_measurable: !plan.routes_on_demand(),
             faults: 0,
             recovered: 0,
@@ -72,6 +77,11 @@ impl RecoveryMeter {
     /// Starts to wait for the network if this line of `events.jsonl` ends a fault.
     pub fn add_event(&mut self, at: Instant, event: &str, details: &Value) -> Result<()> {
         if !FAULT_ENDS.contains(&event) {
+            return Ok(());
+        }
+        // The fault of an app is none of the network's, unless the app may be its node's router.
+        let node = details["nodes"][0].as_str().unwrap_or_default();
+        if details["app"].is_string() && !self.external_nodes.contains(node) {
             return Ok(());
         }
         self.faults += 1;

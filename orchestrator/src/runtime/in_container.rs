@@ -46,6 +46,10 @@ impl Runtime for InContainer {
         Ok(())
     }
 
+    fn can_restart(&self) -> bool {
+        false
+    }
+
     fn log(&mut self, plan: &Plan, _: &LabState, child: Child) -> String {
         let service = compose::service(plan, child);
         if !self.is_stack {

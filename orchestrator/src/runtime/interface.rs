@@ -45,6 +45,11 @@ pub trait Runtime {
     /// Replaces an agent or a runner that has died.
     fn restart(&mut self, plan: &Plan, state: &LabState, child: Child) -> Result<()>;
 
+    /// Whether [`Self::restart`] starts a child. If not, the child returns only by itself.
+    fn can_restart(&self) -> bool {
+        true
+    }
+
     /// Says where the user can read a child's log, for error messages.
     fn log(&mut self, plan: &Plan, state: &LabState, child: Child) -> String {
         state.directory.join(child.log(plan)).display().to_string()

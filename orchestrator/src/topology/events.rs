@@ -3,44 +3,91 @@
 use std::collections::BTreeMap;
 use std::slice;
 
-use hoplab_proto::{NetworkId, NodeId};
-use hoplab_radio_emulator::{EventKind, MediumEvent};
+use hoplab_node_agent::DIRECTORY_VARIABLE;
+use hoplab_proto::{Duration, NetworkId, NodeId};
+use hoplab_radio_emulator::{AppAction, EventKind, MediumEvent};
 
-use super::names::NameTable;
-use super::spec::{Ends, EventSpec};
-use super::yaml::Locations;
+use super::plan::Plan;
+use super::spec::{Disk, Ends, EventSpec, Spec};
+use super::yaml::{Locations, Node};
 use crate::error::InputError;
+
+/// Adds the topology's `events` to the plan. Their ids are their places in that list.
+pub fn assign(spec: &Spec, plan: &mut Plan) -> Result<(), InputError> {
+    let mut events = Vec::new();
+    for (event, id) in spec.events.iter().zip(0..) {
+        events.push(resolve(event, id, plan, &plan.locations, &format!("events.{id}"))?);
+    }
+    plan.medium.events.splice(..0, events);
+    Ok(())
+}
+
+impl Plan {
+    /// Checks an event that is not in the topology's own file, and gives it the id `id`.
+    pub fn event(&self, written: &Node, id: u32) -> Result<MediumEvent, InputError> {
+        let locations = Locations::of(&Node::single("event", written));
+        resolve(&written.typed()?, id, self, &locations, "event")
+    }
+}
 
 /// Builds the emulator's event from `spec`, which was written at the dotted `path`. The emulator
 /// reports `id` back when it has carried the event out.
-pub fn resolve(
+fn resolve(
     spec: &EventSpec,
     id: u32,
-    name_table: &NameTable,
+    plan: &Plan,
     locations: &Locations,
     path: &str,
 ) -> Result<MediumEvent, InputError> {
     let network_path = format!("{path}.network");
     let network = match &spec.network {
-        Some(name) => Some(name_table.network(locations, &network_path, name)?),
+        Some(name) => Some(plan.name_table.network(locations, &network_path, name)?),
         None => None,
     };
-    let resolver = Resolver { name_table, locations, path, network };
+    let resolver = Resolver { plan, locations, path, network };
     let mut actions = resolver.actions_on_links(spec)?;
     let changes_links = !actions.is_empty();
     actions.extend(resolver.actions_on_nodes(spec)?);
+    actions.extend(resolver.actions_on_apps(spec)?);
 
-    let problem =
-        "needs exactly one of cut, restore, pathloss, impair, move, node_down and node_up";
+    let problem = "needs exactly one of cut, restore, pathloss, impair, move, node_down, node_up, \
+                   reboot, app_kill, app_stop, app_start, app_pause and app_resume";
     locations.require(actions.len() == 1, path, problem)?;
     let problem = "applies only to cut, restore, pathloss and impair";
     locations.require(changes_links || network.is_none(), &network_path, problem)?;
     Ok(MediumEvent::new(id, spec.at, network, actions.remove(0)))
 }
 
+/// Checks the `disk` of a reboot of `nodes`, which was written at the dotted `path`, and returns
+/// whether the disks are lost.
+pub fn loses_disk(
+    disk: Disk,
+    nodes: &[NodeId],
+    plan: &Plan,
+    locations: &Locations,
+    path: &str,
+) -> Result<bool, InputError> {
+    if disk == Disk::Keep {
+        return Ok(false);
+    }
+    for (number, app) in plan.apps.iter().enumerate() {
+        // Such a folder may hold anything of the user's.
+        let is_users_folder = app.settings.environment.contains_key(DIRECTORY_VARIABLE);
+        if is_users_folder && nodes.binary_search(&app.node).is_ok() {
+            let problem = InputError::new(format!(
+                "`disk: lose` would empty a folder of yours, because `{}` sets `{DIRECTORY_VARIABLE}`",
+                plan.app_name(number)
+            ));
+            let help = "remove that variable from the app's `environment`";
+            return Err(locations.locate(path, problem.help(help)));
+        }
+    }
+    Ok(true)
+}
+
 /// Resolves the names in one event.
 struct Resolver<'a> {
-    name_table: &'a NameTable,
+    plan: &'a Plan,
     locations: &'a Locations,
     /// The event's dotted path.
     path: &'a str,
@@ -94,6 +141,38 @@ impl Resolver<'_> {
         if let Some(nodes) = &spec.node_up {
             actions.push(EventKind::power_on(self.select("node_up", &nodes.0)?));
         }
+        if let Some(keys) = &spec.reboot {
+            let nodes = self.select("reboot.node", &keys.node.0)?;
+            let is_down = keys.down > Duration::ZERO;
+            self.locations.require(is_down, &self.path_of("reboot.down"), "must be above zero")?;
+            let disk_path = self.path_of("reboot.disk");
+            let loses_disk = loses_disk(keys.disk, &nodes, self.plan, self.locations, &disk_path)?;
+            actions.push(EventKind::reboot(nodes, keys.down, loses_disk));
+        }
+        Ok(actions)
+    }
+
+    fn actions_on_apps(&self, spec: &EventSpec) -> Result<Vec<EventKind>, InputError> {
+        let mut actions = Vec::new();
+        for (key, action, selector) in [
+            ("app_kill", AppAction::Kill, &spec.app_kill),
+            ("app_stop", AppAction::Stop, &spec.app_stop),
+            ("app_start", AppAction::Start, &spec.app_start),
+            ("app_pause", AppAction::Pause, &spec.app_pause),
+            ("app_resume", AppAction::Resume, &spec.app_resume),
+        ] {
+            let Some(selector) = selector else { continue };
+            let path = self.path_of(key);
+            let apps = self.plan.select_apps_at(self.locations, &path, &selector.0)?;
+            // An app's runner ends at the app's `stop`, so nothing could start the app later.
+            for &number in apps.iter().filter(|_| action == AppAction::Start) {
+                let stop = self.plan.apps[number].settings.stop;
+                let name = self.plan.app_name(number);
+                let problem = format!("cannot start `{name}` after its `stop` at {stop}");
+                self.locations.require(spec.at < stop, &path, problem)?;
+            }
+            actions.push(EventKind::app(action, apps.into_iter().map(|it| it as u32).collect()));
+        }
         Ok(actions)
     }
 
@@ -102,7 +181,7 @@ impl Resolver<'_> {
     }
 
     fn select(&self, key: &str, names: &[String]) -> Result<Vec<NodeId>, InputError> {
-        self.name_table.select(self.locations, &self.path_of(key), names)
+        self.plan.name_table.select(self.locations, &self.path_of(key), names)
     }
 
     /// Resolves the two ends of a set of links, and checks that the set has a link.
@@ -117,7 +196,7 @@ impl Resolver<'_> {
         // The search starts from the smaller end, so that its cost does not grow with the topology.
         let (few, many) =
             if nodes.len() <= peers.len() { (&nodes, &peers) } else { (&peers, &nodes) };
-        let networks_of = |node: &NodeId| &self.name_table.nodes[node.index()].networks;
+        let networks_of = |node: &NodeId| &self.plan.name_table.nodes[node.index()].networks;
         // Two members on each network are enough, because one of two differs from any other node.
         let mut members = BTreeMap::<NetworkId, Vec<NodeId>>::new();
         for node in few {

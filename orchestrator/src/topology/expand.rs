@@ -38,7 +38,6 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
     files.load(&locations, &site_paths, Instant::ZERO + spec.duration, only_at, &mut medium)?;
     radios::assign(&spec, &name_table, &locations, &mut medium, &mut files)?;
     files::graph::add_links(&spec, &name_table, &locations, &mut medium, &mut files)?;
-    medium.events.extend(chaos::events(&spec.chaos, &name_table, &locations)?);
 
     // The nodes come after the files, which can set the origin and the radios' rates.
     let mut nodes = nodes::expand(&spec, &name_table, &locations, &networks, &medium)?;
@@ -81,13 +80,15 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
 
     // The remaining parts look nodes, apps and addresses up in the plan.
     plan.until = spec.until.as_ref().map(|name| until(&plan, name)).transpose()?;
+    events::assign(&spec, &mut plan)?;
+    chaos::assign(&spec.chaos, &mut plan)?;
     event_files::assign(&spec, &mut plan)?;
     plugs::assign(&spec, &mut plan)?;
     flows::assign(&spec, &mut plan)?;
     Ok(plan)
 }
 
-/// Builds the medium's settings from the sites, networks and events. Its sites are the nodes, in
+/// Builds the medium's settings from the sites and networks. Its sites are the nodes, in
 /// the order of their ids, followed by the jammers.
 fn medium(
     spec: &Spec,
@@ -101,10 +102,6 @@ fn medium(
     medium.networks = networks::expand(spec, name_table, locations, files)?;
     medium.sites = sites::of_nodes(spec, name_table, locations)?;
     sites::add_jammers(spec, name_table, locations, &mut medium)?;
-    for (event, id) in spec.events.iter().zip(0..) {
-        let path = format!("events.{id}");
-        medium.events.push(events::resolve(event, id, name_table, locations, &path)?);
-    }
     Ok(medium)
 }
 

@@ -7,6 +7,7 @@
 //! builds the plan.
 
 mod addresses;
+mod app_selector;
 mod apps;
 pub mod catalog;
 mod channels;

@@ -6,17 +6,16 @@ use std::net::Ipv4Addr;
 use hoplab_node_agent::{AppSettings, LinkSettings, NodeSettings, PlugTarget};
 use hoplab_proto::units::{Rate, Size};
 use hoplab_proto::{Duration, Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{Capacity, ChannelModel, MediumEvent, MediumSettings, Script};
+use hoplab_radio_emulator::{Capacity, ChannelModel, MediumSettings, Script};
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
-use super::events;
 use super::files::{self, Files};
 use super::measures::Measure;
 use super::names::NameTable;
 use super::spec::{Bounds, Mode, Rotation, Selector};
 use crate::error::InputError;
-use crate::topology::yaml::{Locations, Node};
+use crate::topology::yaml::Locations;
 
 /// Everything that is needed to run a topology, in virtual time or in real time.
 pub struct Plan {
@@ -183,9 +182,7 @@ impl Plan {
 
     /// Looks an app up by `NODE.NAME`, and returns its index in `apps`.
     pub fn app(&self, name: &str) -> Result<usize, InputError> {
-        let names = Vec::from_iter(
-            self.apps.iter().map(|app| format!("{}.{}", self.name_of(app.node), app.name)),
-        );
+        let names = Vec::from_iter((0..self.apps.len()).map(|number| self.app_name(number)));
         names
             .iter()
             .position(|each| each == name)
@@ -281,17 +278,6 @@ impl Plan {
         let mut channel = ChannelModel::from_settings(&self.medium);
         channel.apply_script(&mut self.script(), at);
         channel
-    }
-
-    /// Checks an event that is not in the topology's own file, and gives it the id `id`.
-    pub fn event(&self, written: &Node, id: u32) -> Result<MediumEvent, InputError> {
-        events::resolve(
-            &written.typed()?,
-            id,
-            &self.name_table,
-            &Locations::of(&Node::single("event", written)),
-            "event",
-        )
     }
 
     /// The apps of one node, each with its index in `apps`.

@@ -187,8 +187,8 @@ impl Handshake {
         self.ready_to_replay(|_| bail!("this process cannot be fast-forwarded")).await
     }
 
-    /// Like [`Self::ready`], for a child that can be fast-forwarded. `play` gets each `Replay` and
-    /// `Routed` command that comes before the start.
+    /// Like [`Self::ready`], for a child that can be fast-forwarded. `play` gets each `Replay`,
+    /// `Routed` and `Orders` command that comes before the start.
     pub async fn ready_to_replay(
         self,
         mut play: impl FnMut(command::Kind) -> Result<()>,
@@ -208,7 +208,7 @@ impl Handshake {
             match command.ok().transpose()? {
                 Some(command::Kind::Start(start)) => break start,
                 Some(command::Kind::ClockAnswer(_)) => {}
-                Some(routed @ command::Kind::Routed(_)) => play(routed)?,
+                Some(state @ (command::Kind::Routed(_) | command::Kind::Orders(_))) => play(state)?,
                 Some(replay @ command::Kind::Replay(_)) => {
                     play(replay)?;
                     connection.send(report::Kind::Replayed(v1::Replayed {})).await?;

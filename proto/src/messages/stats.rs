@@ -221,7 +221,12 @@ impl StatsCollector {
 
     /// Records that a random fault has begun or ended.
     pub fn record_fault(&mut self, now: Instant, fault: Fault) {
-        let event = AppliedEvent { id: u32::MAX, at_ns: now.as_nanos(), fault: Some(fault) };
+        self.record_fault_of(now, u32::MAX, fault);
+    }
+
+    /// Records that a fault has begun or ended, because of the event with this `id`.
+    pub fn record_fault_of(&mut self, now: Instant, id: u32, fault: Fault) {
+        let event = AppliedEvent { id, at_ns: now.as_nanos(), fault: Some(fault) };
         self.tally(now).events.push(event);
     }
 

@@ -78,6 +78,9 @@ impl ChannelModel {
             EventKind::Chaos(_) => {}
             EventKind::FaultStart(fault) => self.start_fault(fault),
             EventKind::FaultEnd(fault) => self.end_fault(fault),
+            EventKind::Reboot { nodes, .. } => self.start_restart(nodes),
+            EventKind::RebootEnd { nodes } => self.end_restart(nodes),
+            EventKind::App { .. } => {}
         }
     }
 
@@ -95,11 +98,8 @@ impl ChannelModel {
 
     fn start_fault(&mut self, fault: &RandomFault) {
         match fault.kind {
-            ChaosKind::Restart => {
-                for node in &fault.nodes {
-                    self.sites[node.index()].restarts += 1;
-                }
-            }
+            ChaosKind::Restart | ChaosKind::Reboot => self.start_restart(&fault.nodes),
+            ChaosKind::Crash | ChaosKind::Pause => {}
             ChaosKind::Flap | ChaosKind::Partition => self.link_faults.push(fault.clone()),
         }
     }
@@ -107,17 +107,26 @@ impl ChannelModel {
     /// Ends a fault. A caller may pass one that never started, which changes nothing.
     fn end_fault(&mut self, fault: &RandomFault) {
         match fault.kind {
-            ChaosKind::Restart => {
-                for node in &fault.nodes {
-                    let site = &mut self.sites[node.index()];
-                    site.restarts = site.restarts.saturating_sub(1);
-                }
-            }
+            ChaosKind::Restart | ChaosKind::Reboot => self.end_restart(&fault.nodes),
+            ChaosKind::Crash | ChaosKind::Pause => {}
             ChaosKind::Flap | ChaosKind::Partition => {
                 if let Some(index) = self.link_faults.iter().position(|each| each == fault) {
                     self.link_faults.remove(index);
                 }
             }
+        }
+    }
+
+    fn start_restart(&mut self, nodes: &[NodeId]) {
+        for node in nodes {
+            self.sites[node.index()].restarts += 1;
+        }
+    }
+
+    fn end_restart(&mut self, nodes: &[NodeId]) {
+        for node in nodes {
+            let site = &mut self.sites[node.index()];
+            site.restarts = site.restarts.saturating_sub(1);
         }
     }
 

@@ -160,17 +160,19 @@ async fn handle_command(
     Ok(())
 }
 
-/// Sends the statistics to the orchestrator if a report is due, or if many accounts are waiting.
+/// Sends the statistics to the orchestrator if a report is due, if many accounts are waiting, or if
+/// the orchestrator must carry out a fault of an application.
 async fn report(dispatcher: &mut Dispatcher) -> Result<()> {
-    let has_account_backlog = dispatcher.has_account_backlog();
-    if !has_account_backlog && !dispatcher.session.is_report_due() {
+    let is_urgent = std::mem::take(&mut dispatcher.medium.has_urgent_report)
+        || dispatcher.has_account_backlog();
+    if !is_urgent && !dispatcher.session.is_report_due() {
         return Ok(());
     }
     dispatcher.prepare_report();
     let Dispatcher { medium, session, .. } = dispatcher;
     let complete =
         Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNT_TIMEOUT)));
-    match has_account_backlog {
+    match is_urgent {
         true => session.report(complete, medium.stats_mut(), false).await,
         false => session.report_if_due(complete, medium.stats_mut()).await,
     }

@@ -52,6 +52,19 @@ fn written(event: api::Event, frame: Option<&Frame>) -> Result<Node, InputError>
         }
         Action::NodeDown(nodes) => Node::from_json(&json!({ "node_down": nodes.names })),
         Action::NodeUp(nodes) => Node::from_json(&json!({ "node_up": nodes.names })),
+        Action::AppKill(apps) => Node::from_json(&json!({ "app_kill": apps.names })),
+        Action::AppStop(apps) => Node::from_json(&json!({ "app_stop": apps.names })),
+        Action::AppStart(apps) => Node::from_json(&json!({ "app_start": apps.names })),
+        Action::AppPause(apps) => Node::from_json(&json!({ "app_pause": apps.names })),
+        Action::AppResume(apps) => Node::from_json(&json!({ "app_resume": apps.names })),
+        Action::Reboot(api::Reboot { nodes, down_s, loses_disk }) => {
+            let disk = if loses_disk { "lose" } else { "keep" };
+            let mut keys = json!({ "node": nodes, "disk": disk });
+            if let Some(down_s) = down_s {
+                keys["down"] = text(down_s).into();
+            }
+            Node::from_json(&json!({ "reboot": keys }))
+        }
     };
     written.fill_from(&common);
     Ok(written)

@@ -34,6 +34,7 @@ pub fn status(view: &View) -> api::Status {
         let state = match record.state {
             AppState::Waiting => api::app::State::Waiting,
             AppState::Running => api::app::State::Running,
+            AppState::Paused => api::app::State::Paused,
             AppState::Exited => api::app::State::Exited,
             AppState::Stopped => api::app::State::Stopped,
         };

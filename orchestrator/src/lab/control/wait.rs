@@ -78,7 +78,7 @@ fn app(view: &View, name: &str, must_have_ended: bool) -> Result<Option<String>,
             return Err(Status::unavailable(format!("the lab has failed, and stopped `{name}`")));
         }
         AppState::Waiting => Some(format!("`{name}` has not been started")),
-        AppState::Running if must_have_ended => Some(format!("`{name}` is still running")),
+        state if state.is_alive() && must_have_ended => Some(format!("`{name}` is still running")),
         _ => None,
     })
 }

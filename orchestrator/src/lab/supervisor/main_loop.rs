@@ -123,6 +123,7 @@ impl Supervisor<'_> {
                     self.recorder.checkpoint(self.now(), host)?;
                 }
             }
+            self.carry_out_faults()?;
             self.watchers.send(self.recorder.take_logged());
         }
         Ok(())

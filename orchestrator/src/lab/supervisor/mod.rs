@@ -2,6 +2,7 @@
 //! reports, restarts them and answers clients. All of that happens in one event loop.
 
 mod admission;
+mod app_faults;
 mod calls;
 pub mod fast_forward;
 mod live_events;

@@ -92,19 +92,9 @@ impl Supervisor<'_> {
             }
             (report::Kind::Insight(insight), _) => self.requests.answer_insight(child, insight),
             (report::Kind::App(event), Child::App(number)) => {
-                let is_last = match event.kind {
-                    Some(v1::app_event::Kind::Exited(status)) => self.is_final_exit(number, status),
-                    Some(v1::app_event::Kind::Stopped(_)) => is_running,
-                    _ => false,
-                };
-                if let Some(v1::app_event::Kind::Started(_)) = event.kind {
-                    self.children.state_mut(child).restart_at = None;
-                }
-                self.recorder.add_app(number, event)?;
-                if is_last && self.plan.until == Some(number) {
-                    self.finish();
-                }
+                self.handle_app_event(number, event)?
             }
+            (report::Kind::OrdersDone(done), _) => self.handle_orders_done(child, done),
             (report::Kind::Finished(_), _) if entry.is_service && is_running => {
                 debug!(time = %now, "finished; closing its connection, so that its container ends");
                 entry.stage = Stage::Launched;
@@ -228,10 +218,11 @@ impl Supervisor<'_> {
             let now = self.now();
             let (node, app) = child.names(self.plan);
             debug!(time = %now, "restarted or reconnected, and running again");
-            self.children.start(
-                v1::Start { begin_ns: now.as_nanos(), end_ns: self.end.as_nanos(), ..start },
-                self.recorder.routed_at(),
-            );
+            self.start_children(v1::Start {
+                begin_ns: now.as_nanos(),
+                end_ns: self.end.as_nanos(),
+                ..start
+            });
             if self.children.0[&child].is_service {
                 return Ok(());
             }
@@ -279,7 +270,7 @@ impl Supervisor<'_> {
             .wrapping_sub((begin_ns as f64 / speed) as u64);
         let start = v1::Start { epoch_ns, speed, end_ns: self.end.as_nanos(), begin_ns };
         self.phase = Phase::RealTime { start, pace: v1::Pace::default() };
-        self.children.start(start, self.recorder.routed_at());
+        self.start_children(start);
         if self.ending != Ending::AsPlanned {
             // An end was asked for during the fast-forward.
             self.begin_shutdown();

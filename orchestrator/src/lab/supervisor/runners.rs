@@ -1,9 +1,12 @@
-//! Keeps an app's record true, and its `restart` policy in force, when its runner dies.
+//! Follows what the runners say of their apps. When a runner dies, it keeps the app's record true,
+//! and its `restart` policy in force.
 
 use anyhow::Result;
 use hoplab_node_agent::Restart;
 use hoplab_proto::Instant;
 use hoplab_proto::contract::v1;
+use hoplab_proto::contract::v1::app_event::Kind;
+use hoplab_proto::contract::v1::order::Action;
 use nix::sys::signal::Signal;
 use serde_json::json;
 use tracing::debug;
@@ -14,6 +17,35 @@ use crate::results::AppState;
 use crate::runtime::child::Child;
 
 impl Supervisor<'_> {
+    /// Records an event of the app with this index, and ends the run if its `until` says so.
+    pub(super) fn handle_app_event(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
+        // An app that a crash, a reboot or an `app_stop` has ended is expected back.
+        let is_held = event.cause.is_some() && matches!(event.cause(), Action::Halt | Action::Stop);
+        let is_last = match event.kind {
+            Some(Kind::Exited(status)) => !is_held && self.is_final_exit(number, status),
+            Some(Kind::Stopped(_)) => !is_held && self.is_running(),
+            _ => false,
+        };
+        let entry = self.children.state_mut(Child::App(number));
+        match event.kind {
+            Some(Kind::Started(_)) => {
+                entry.restart_at = None;
+                entry.is_app_held = false;
+            }
+            Some(Kind::Exited(_) | Kind::Stopped(_)) => {
+                entry.is_app_held = is_held;
+                self.orders.handle_no_process(number);
+            }
+            Some(Kind::Missed(_)) => self.orders.handle_no_process(number),
+            _ => {}
+        }
+        self.recorder.add_app(number, event)?;
+        if is_last && self.plan.until == Some(number) {
+            self.finish();
+        }
+        Ok(())
+    }
+
     /// Handles the death of the local runner of the app with this index. The app's processes end
     /// too, and a new runner is started if the app still has a start ahead of it.
     pub(super) fn handle_runner_death(
@@ -29,6 +61,7 @@ impl Supervisor<'_> {
         let entry = self.children.state_mut(child);
         entry.program.handle_runner_end();
         let is_service = entry.is_service;
+        let is_held = entry.is_app_held;
         if is_service {
             // The user may start the service's container again.
             entry.stage = Stage::Launched;
@@ -37,15 +70,16 @@ impl Supervisor<'_> {
         let settings = &self.plan.apps[number].settings;
         let is_due = self.is_running() && now < settings.stop;
         let signal = match self.recorder.app(number).state {
-            AppState::Running => Some(Signal::SIGKILL),
+            AppState::Running | AppState::Paused => Some(Signal::SIGKILL),
             // A runner that gets SIGTERM passes it on, and reports that it has stopped its app.
-            AppState::Stopped if is_due && !is_service => Some(Signal::SIGTERM),
+            AppState::Stopped if is_due && !is_service && !is_held => Some(Signal::SIGTERM),
             _ => None,
         };
         if let Some(signal) = signal {
             let status = 128 + signal as i32;
-            let kind = Some(v1::app_event::Kind::Exited(status));
-            let event = v1::AppEvent { at_ns: now.as_nanos(), kind, is_repeat: false };
+            let kind = Some(Kind::Exited(status));
+            let event = v1::AppEvent { at_ns: now.as_nanos(), kind, ..Default::default() };
+            self.orders.handle_no_process(number);
             self.recorder.add_app(number, event)?;
             if self.plan.until == Some(number) && self.is_final_exit(number, status) {
                 self.finish();
@@ -58,7 +92,7 @@ impl Supervisor<'_> {
         let last_exit = record.exit_status.filter(|_| record.state == AppState::Exited);
         let delay = last_exit.and_then(|status| settings.restart.delay_after(status));
         let restart_at = delay.zip(self.phase.clock()).map(|(it, clock)| now + clock.scale(it));
-        if !is_due || !(is_waiting || restart_at.is_some()) {
+        if !is_due || !(is_waiting || is_held || restart_at.is_some()) {
             debug!(time = %now, "not restarted, because its app is not to start again");
             return Ok(());
         }

@@ -9,6 +9,7 @@ use hoplab_proto::contract::v1::{self, command};
 
 use super::phase::{Ending, Phase};
 use crate::lab::child_table::ChildTable;
+use crate::lab::fault_orders::FaultOrders;
 use crate::lab::freezes::Freezes;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::live::Watchers;
@@ -42,6 +43,7 @@ pub struct Supervisor<'a> {
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
     pub(super) freezes: Freezes,
+    pub(super) orders: FaultOrders<'a>,
     pub(super) phase: Phase,
     pub(super) ending: Ending,
     /// Passes each new line of `events.jsonl` to the clients that watch the lab.
@@ -79,6 +81,7 @@ impl<'a> Supervisor<'a> {
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
             freezes: Freezes::new(options.speed),
+            orders: FaultOrders::new(plan),
             phase: Phase::Starting,
             ending: Ending::AsPlanned,
             watchers: Watchers::default(),

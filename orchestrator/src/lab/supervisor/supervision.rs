@@ -14,7 +14,7 @@ use super::phase::{Ending, Phase};
 use super::state::Supervisor;
 use crate::lab::agent_version::Version;
 use crate::lab::child_table::{ChildState, Stage};
-use crate::results::{AppState, Status};
+use crate::results::Status;
 use crate::runtime::child::Child;
 use crate::topology::AppPlan;
 
@@ -143,7 +143,7 @@ impl Supervisor<'_> {
             _ => 0,
         };
         let is_app_running = match child {
-            Child::App(number) => self.recorder.app(number).state == AppState::Running,
+            Child::App(number) => self.recorder.app(number).state.is_alive(),
             _ => false,
         };
         let entry = self.children.state_mut(child);

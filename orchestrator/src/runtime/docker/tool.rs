@@ -35,6 +35,9 @@ pub struct ImageConfig {
     pub entrypoint: Option<Vec<String>>,
     pub cmd: Option<Vec<String>>,
     pub stop_signal: Option<String>,
+    /// A mapping whose keys are the paths that the image declares as volumes.
+    #[serde(default)]
+    pub volumes: serde_json::Value,
 }
 
 /// The settings of an image, or `None` if the engine does not have the image.

@@ -6,10 +6,11 @@ use hoplab_radio_emulator::{Impairment, MatrixLink, Point};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::values::Selector;
+use super::values::{AppSelector, Selector};
 
 /// A change at a fixed time. An event has `at` and exactly one action: `cut`, `restore`,
-/// `pathloss`, `impair`, `move`, `node_down` or `node_up`.
+/// `pathloss`, `impair`, `move`, `node_down`, `node_up`, `reboot`, `app_kill`, `app_stop`,
+/// `app_start`, `app_pause` or `app_resume`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventSpec {
@@ -39,6 +40,47 @@ pub struct EventSpec {
     /// The nodes to switch on again after a `node_down`: a node, a group, a network, `all`, or a
     /// list of those.
     pub node_up: Option<Selector>,
+    /// Takes nodes' power away for a while. Their radios, routers, apps and connections all go, and
+    /// no FIN or reset gets out. For example, `reboot: { node: hq, down: 8s }`.
+    pub reboot: Option<RebootSpec>,
+    /// The apps to kill with SIGKILL, such as `hq.broker`. Their `restart` policy then applies.
+    pub app_kill: Option<AppSelector>,
+    /// The apps to send their stop signal, such as `hq.broker`. They stay stopped until
+    /// `app_start`, whatever their `restart` policy.
+    pub app_stop: Option<AppSelector>,
+    /// The apps to start, unless they are running. An app that is still stopping starts once it has
+    /// ended.
+    pub app_start: Option<AppSelector>,
+    /// The apps to freeze with SIGSTOP. Their connections stay open.
+    pub app_pause: Option<AppSelector>,
+    /// The apps that run on after an `app_pause`.
+    pub app_resume: Option<AppSelector>,
+}
+
+/// Which nodes a `reboot` event takes the power of, and for how long.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RebootSpec {
+    /// The nodes that lose their power: a node, a group, a network, `all`, or a list of those.
+    pub node: Selector,
+    /// How long the power is off. The apps that were running then start again. The default is
+    /// `10s`.
+    #[serde(default = "default_down")]
+    pub down: Duration,
+    /// What becomes of the nodes' disks: `keep` (the default) or `lose`.
+    #[serde(default)]
+    pub disk: Disk,
+}
+
+/// What a reboot does to a node's disk, which is its apps' `HOPLAB_DIR` and its services' volumes.
+#[derive(Deserialize, Clone, Copy, Default, PartialEq, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Disk {
+    /// The files stay as they were.
+    #[default]
+    Keep,
+    /// The files are removed. An app's `templates` are written again.
+    Lose,
 }
 
 /// The two ends of a set of links, `[a, b]`. Each end is a node, a group, a network, `all`, or a
@@ -128,6 +170,13 @@ pub struct ChaosSpec {
     /// Random partitions. Each fault cuts a quarter to a half of the nodes off from the rest for a
     /// while.
     pub partitions: Option<FaultSpec>,
+    /// Random crashes. Each fault kills one app with SIGKILL, and starts it again after `lasts`,
+    /// whatever its `restart` policy.
+    pub crashes: Option<AppFaultSpec>,
+    /// Random pauses. Each fault freezes one app for a while.
+    pub pauses: Option<AppFaultSpec>,
+    /// Random reboots. Each fault takes one node's power away, as a `reboot` event does.
+    pub reboots: Option<RebootFaultSpec>,
 }
 
 /// How often one kind of random fault happens, how long it lasts, and which nodes it can hit.
@@ -146,8 +195,47 @@ pub struct FaultSpec {
     pub nodes: Option<Selector>,
 }
 
+/// How often one kind of random fault of apps happens, how long it lasts, and which apps it can hit.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct AppFaultSpec {
+    /// The mean rate of faults, such as `1/min`, for all of `apps` together. Faults arrive as a
+    /// Poisson process.
+    pub rate: Rate,
+    /// How long each fault lasts: one time, or `[shortest, longest]` for a random time in that
+    /// range. The default is `10s`.
+    #[serde(default = "default_lasts")]
+    pub lasts: OneOrMany<Duration>,
+    /// The apps that the faults can hit, such as `member.etcd`, or a list of those. The default is
+    /// every app.
+    pub apps: Option<AppSelector>,
+}
+
+/// How often random reboots happen, how long they last, and which nodes they can hit.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RebootFaultSpec {
+    /// The mean rate of reboots, such as `2/h`, for all of `nodes` together. Reboots arrive as a
+    /// Poisson process.
+    pub rate: Rate,
+    /// How long the power is off: one time, or `[shortest, longest]` for a random time in that
+    /// range. The default is `10s`.
+    #[serde(default = "default_lasts")]
+    pub lasts: OneOrMany<Duration>,
+    /// The nodes that the reboots can hit: a node, a group, a network, or a list of those. The
+    /// default is `all`.
+    pub nodes: Option<Selector>,
+    /// What becomes of the node's disk: `keep` (the default) or `lose`.
+    #[serde(default)]
+    pub disk: Disk,
+}
+
+fn default_down() -> Duration {
+    Duration::from_secs(10)
+}
+
 fn default_lasts() -> OneOrMany<Duration> {
-    OneOrMany(vec![Duration::from_secs(10)])
+    OneOrMany(vec![default_down()])
 }
 
 #[cfg(test)]

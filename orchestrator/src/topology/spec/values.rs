@@ -8,6 +8,10 @@ use serde::Deserialize;
 /// network, or `all`.
 pub type Selector = OneOrMany<String>;
 
+/// A set of apps, written as `NODE.APP` or a list of those. NODE is a node, a group, a network or
+/// `all`, and APP is the name of an app or a service, or `all`.
+pub type AppSelector = OneOrMany<String>;
+
 /// When something starts: a model time from the start of the run, such as `30s`, or `routed`. The
 /// network is routed once every two nodes that are switched on, and that the radios connect, have a
 /// working route.

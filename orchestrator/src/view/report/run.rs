@@ -22,7 +22,18 @@ use crate::topology::recording::Discarded;
 const MAX_REPLAYS: usize = 4;
 const MAX_EVENTS: usize = 200;
 /// The events that start a fault, and so are marked in plots over time.
-const FAULTS: [&str; 6] = ["fault", "cut", "pathloss", "node_down", "agent_died", "agent_frozen"];
+const FAULTS: [&str; 10] = [
+    "fault",
+    "cut",
+    "pathloss",
+    "node_down",
+    "reboot",
+    "app_kill",
+    "app_stop",
+    "app_pause",
+    "agent_died",
+    "agent_frozen",
+];
 
 /// Says whether an orchestrator on this host is still writing to a run directory.
 pub type HasLiveLab = fn(&Path) -> bool;

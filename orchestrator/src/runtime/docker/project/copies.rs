@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::config::{Project, entries, items, volume_source};
+use super::disks::disks;
 use super::images::{self, ServiceImage};
 use super::refusals;
 use crate::error::InputError;
@@ -147,8 +148,8 @@ impl Writer<'_> {
         Ok(copy)
     }
 
-    /// The runner's last arguments: how to stop the service, and the command that Docker would have
-    /// run.
+    /// The runner's last arguments: the service's disks, how to stop it, and the command that
+    /// Docker would have run.
     fn runner_arguments(&self, placement: &Placement, image: &ServiceImage) -> Result<Vec<String>> {
         let service = self.project.service(&placement.service);
         let config = &image.config;
@@ -167,7 +168,9 @@ impl Writer<'_> {
             return Err(InputError::new(problem).into());
         }
         let signal = service.0.get("stop_signal").map(text_of).or(config.stop_signal.clone());
+        let disks = disks(self.project, &placement.service, config);
         Ok([
+            disks.iter().map(|path| format!("--disk={path}")).collect(),
             vec![
                 format!("--service-stop-signal={}", signal.as_deref().unwrap_or("SIGTERM")),
                 "--".into(),

@@ -7,6 +7,7 @@
 mod adopt;
 mod config;
 mod copies;
+mod disks;
 mod images;
 mod refusals;
 
