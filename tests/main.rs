@@ -48,6 +48,7 @@ mod queues;
 mod real_time;
 mod reference;
 mod report;
+mod restart;
 mod routing;
 mod samples;
 mod schedules;

@@ -1,6 +1,9 @@
 """Tests of the client against real labs. They need no root."""
 
+import json
+import os
 import pathlib
+import signal
 
 import pytest
 
@@ -85,3 +88,13 @@ def test_the_manual_shows_the_recipe_that_is_run():
     package = pathlib.Path(__file__).parents[1]
     recipe = (package / "examples/test_battalion.py").read_text()
     assert recipe in (package / "../../docs/guides/scripting.md").read_text()
+
+
+def test_calls_to_a_lab_that_has_died_say_so(start_lab, chain):
+    lab = start_lab(chain)
+    with pytest.raises(BadInput, match="has no apps"):
+        lab.restart("n-1.web")
+    os.kill(json.loads((lab.directory / "lab.json").read_text())["pid"], signal.SIGKILL)
+    for call in (lambda: lab.wait_until(3600), lab.nodes, lambda: lab.restart("n-1.web")):
+        with pytest.raises(HoplabError, match="orchestrator of .* has died"):
+            call()

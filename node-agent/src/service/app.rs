@@ -104,7 +104,7 @@ impl Supervisor {
         let mut alarm = Alarm::new(self.session.clock)?;
         self.reap().await;
         if let Err(error) = self.carry_out(standing_orders).await {
-            let failed = v1::Failed { message: format!("{error:#}") };
+            let failed = v1::Failed { message: format!("{error:#}"), is_of_start: false };
             self.session.send(report::Kind::Failed(failed)).await?;
         }
         while self.final_status.is_none() {
@@ -172,6 +172,12 @@ impl Supervisor {
         match command {
             command::Kind::Routed(routed) => {
                 self.schedule.handle_routed(Instant::from_nanos(routed.at_ns));
+            }
+            command::Kind::Templates(v1::Templates { files }) => {
+                if let Err(error) = templates::update(&mut self.settings, files) {
+                    let failed = v1::Failed { message: format!("{error:#}"), is_of_start: true };
+                    self.session.send(report::Kind::Failed(failed)).await?;
+                }
             }
             command::Kind::Orders(orders) => {
                 let outcome = self.carry_out(orders.orders).await;
@@ -359,7 +365,8 @@ impl Supervisor {
                 writeln!(message, "hoplab: cannot run `{program}`: {error}")?;
                 self.send_event(Kind::Output(message.into())).await.ok();
                 if self.service_stop_signal.is_some() {
-                    let failed = v1::Failed { message: format!("cannot run `{program}`: {error}") };
+                    let message = format!("cannot run `{program}`: {error}");
+                    let failed = v1::Failed { message, is_of_start: true };
                     self.session.send(report::Kind::Failed(failed)).await?;
                 }
                 self.handle_exit(CANNOT_RUN_STATUS, None).await;

@@ -60,6 +60,22 @@ pub fn write(directory: &Path, settings: &AppSettings) -> Result<()> {
     Ok(())
 }
 
+/// Takes the application's `templates` as they are now, and writes those that have changed. The
+/// others stay as the application has left them.
+pub fn update(
+    settings: &mut AppSettings,
+    templates: impl IntoIterator<Item = (String, String)>,
+) -> Result<()> {
+    let mut changed = settings.clone();
+    changed.templates = BTreeMap::from_iter(templates);
+    changed.templates.retain(|name, text| settings.templates.get(name) != Some(text));
+    if let Some(directory) = settings.environment.get(DIRECTORY_VARIABLE) {
+        write(directory.as_ref(), &changed)?;
+    }
+    settings.templates.extend(changed.templates);
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -166,6 +166,8 @@ pub enum Command {
     /// Wait until a running lab is routed, has reached a time, or an app has ended; exit status 1
     /// if not
     Wait(WaitArgs),
+    /// Stop apps of a running lab, and start them again with their data and with what has changed
+    Restart(RestartArgs),
     /// Read positions, path losses and events from stdin, as CSV or JSON lines, into a running lab
     Feed {
         #[command(flatten)]
@@ -238,6 +240,9 @@ pub enum Command {
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),
+    /// Take one step of a restart in a compose lab, for `hoplab restart` on the host
+    #[command(hide = true)]
+    RestartStep { step: String },
     /// Copy each SOURCE to NAME under a folder, for --keep-state
     #[command(hide = true)]
     CopyFolders {
@@ -309,6 +314,18 @@ pub struct LabArgs {
     /// The run directory of the lab; needed if several labs are running
     #[arg(long, value_name = "DIR")]
     pub lab: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct RestartArgs {
+    #[command(flatten)]
+    pub lab: LabArgs,
+    /// The apps, each as NODE.APP; NODE may be a group, a network or `all`, and APP may be `all`
+    #[arg(required = true, value_name = "APPS", value_delimiter = ',')]
+    pub apps: Vec<String>,
+    /// First build the images of those that are Compose services
+    #[arg(long)]
+    pub build: bool,
 }
 
 #[derive(Args)]

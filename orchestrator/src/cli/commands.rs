@@ -92,6 +92,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             block_on(lab_commands::capture(&lab, node, count, out))?
         }
         Command::Wait(args) => block_on(wait::wait(&args))?,
+        Command::Restart(args) => super::restart::restart(args)?,
         Command::Feed { lab } => {
             block_on(async { feed::feed(lab_commands::connect(&lab).await?).await })?
         }
@@ -142,6 +143,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
                 sandbox::make_run_private()?;
             }
             return Ok(sandbox::exec_command(&args.command, [] as [(&str, &str); 0]));
+        }
+        Command::RestartStep { step } => {
+            writeln!(out, "{}", block_on(lab::restart::compose_lab::relay(step))?)?
         }
         Command::CopyFolders { into, pairs } => {
             let pairs = pairs.as_chunks().0.iter();
@@ -213,6 +217,7 @@ fn run(args: RunArgs) -> Result<ExitCode> {
         listen: args.listen,
         registry: args.registry,
         home: args.home,
+        source: lab::SourceFile::new(args.topology.topology.as_ref()),
         keep_state: args.keep_state,
         on_ready: if args.detached { detach::finish } else { |_| Ok(()) },
     };

@@ -17,6 +17,7 @@ mod logging;
 mod manual;
 mod print;
 mod progress;
+mod restart;
 mod snapshot;
 mod values;
 mod wait;

@@ -66,6 +66,15 @@ pub struct ChildState {
     pub restart_at: Option<hoplab_proto::Instant>,
     /// For a runner: whether a fault has ended its app, and the app waits for the fault's end.
     pub is_app_held: bool,
+    /// For a runner: whether `hoplab restart` is replacing it, so that its end is no fault.
+    pub is_being_replaced: bool,
+    /// For a runner: whether `hoplab restart` has restarted its app. If the app then cannot be run,
+    /// that is an error of the command and not of the lab.
+    pub was_restarted: bool,
+    /// For a runner: why it could not start its app after the latest `hoplab restart`.
+    pub start_error: Option<String>,
+    /// For a runner: its app's templates, if `hoplab restart` has read them again.
+    pub templates: Option<BTreeMap<String, String>>,
     /// For a runner: what its app has used.
     pub program: ProgramTotals,
 }
@@ -163,6 +172,9 @@ impl ChildTable {
                 }
                 Child::App(number) => {
                     let mut settings = plan.apps[number].settings.clone();
+                    if let Some(templates) = &entry.templates {
+                        settings.templates.clone_from(templates);
+                    }
                     if let Some(at) = entry.restart_at {
                         settings.start = at;
                         settings.awaits_routed = false;

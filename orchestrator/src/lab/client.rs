@@ -58,6 +58,11 @@ impl Client {
         answer(self.control.capture(Text { text: node }).await).map(Capture)
     }
 
+    /// Has the lab take one step of a restart. The step and its outcome are JSON.
+    pub async fn restart_step(&mut self, step: String) -> Result<String> {
+        Ok(answer(self.control.restart_step(Text { text: step }).await)?.text)
+    }
+
     /// Asks the lab to end, as completed if `finish` is set, and returns without waiting for the
     /// end.
     pub async fn end(&mut self, finish: bool) -> Result<()> {

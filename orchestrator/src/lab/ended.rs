@@ -14,7 +14,7 @@ use crate::runtime::state::LabState;
 
 /// The file, in the run directory, that takes the stderr of a detached orchestrator.
 pub const ORCHESTRATOR_LOG: &str = "logs/orchestrator.log";
-/// How much of the end of that log is searched for an error.
+/// How much of the end of a log is searched for an error.
 const LOG_TAIL_BYTES: u64 = 16 << 10;
 /// How long after a lab has stopped answering its end may take to show on the disk.
 const END_TIMEOUT: Duration = Duration::from_secs(2);
@@ -77,14 +77,20 @@ pub async fn explain(lab: &LabState, error: Error) -> Error {
     error
 }
 
+/// The end of a log, which is empty if the log cannot be read.
+pub fn log_tail(path: &Path) -> String {
+    let mut tail = Vec::new();
+    if let Ok(log) = std::fs::File::open(path) {
+        let start = log.metadata().map_or(0, |it| it.len().saturating_sub(LOG_TAIL_BYTES));
+        let read = |_| (&log).take(LOG_TAIL_BYTES).read_to_end(&mut tail);
+        (&log).seek(SeekFrom::Start(start)).and_then(read).ok();
+    }
+    String::from_utf8_lossy(&tail).into()
+}
+
 /// Why an orchestrator has exited without final results, as far as its log says.
 fn cause_of_death(directory: &Path) -> String {
-    let mut tail = Vec::new();
-    if let Ok(mut log) = std::fs::File::open(directory.join(ORCHESTRATOR_LOG)) {
-        let start = log.metadata().map_or(0, |it| it.len().saturating_sub(LOG_TAIL_BYTES));
-        log.seek(SeekFrom::Start(start)).and_then(|_| log.read_to_end(&mut tail)).ok();
-    }
-    let tail = String::from_utf8_lossy(&tail);
+    let tail = log_tail(&directory.join(ORCHESTRATOR_LOG));
     let panic = tail
         .rfind("panicked at")
         .map(|at| format!("it {}", Vec::from_iter(tail[at..].lines().take(2)).join(" ")));

@@ -257,6 +257,17 @@ impl<'a> FaultOrders<'a> {
         self.apps.get(&number).is_some_and(|app| app.awaits_start)
     }
 
+    /// Whether an `app_stop` is in force for the app with this index, and no order to its runner is
+    /// under way.
+    pub fn is_held_stopped(&self, number: usize) -> bool {
+        self.apps.get(&number).is_some_and(|app| app.is_stopped) && self.is_done(Child::App(number))
+    }
+
+    /// Whether a crash or a reboot holds the app with this index down.
+    pub fn is_halted(&self, number: usize) -> bool {
+        self.apps.get(&number).is_some_and(|app| app.halts > 0)
+    }
+
     /// Notes that an app has ended or was not there, so that an `app_pause` holds nothing frozen.
     pub fn handle_no_process(&mut self, number: usize) {
         if let Some(app) = self.apps.get_mut(&number) {

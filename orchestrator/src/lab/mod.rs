@@ -17,6 +17,7 @@ mod options;
 mod program_totals;
 mod remote_access;
 mod requests;
+pub mod restart;
 mod run;
 mod service;
 mod signals;
@@ -25,5 +26,5 @@ mod supervisor;
 mod swarm;
 
 pub use down::down;
-pub use options::{RunOptions, Transport};
+pub use options::{RunOptions, SourceFile, Transport};
 pub use run::run;

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use crate::runtime::RuntimeKind;
 
@@ -28,8 +29,24 @@ pub struct RunOptions {
     pub home: Option<PathBuf>,
     /// Whether the apps' data is copied to the run directory at the end.
     pub keep_state: bool,
+    /// The topology's file, unless the topology is a built-in one.
+    pub source: Option<SourceFile>,
     /// Called once with the run directory, when real time begins.
     pub on_ready: fn(&Path) -> anyhow::Result<()>,
+}
+
+/// A file, and when it had last been modified at the start of the run.
+pub struct SourceFile(PathBuf, SystemTime);
+
+impl SourceFile {
+    pub fn new(path: &Path) -> Option<Self> {
+        let metadata = path.metadata().ok().filter(|it| it.is_file())?;
+        Some(Self(path.into(), metadata.modified().ok()?))
+    }
+
+    pub fn is_edited(&self) -> bool {
+        Self::new(&self.0).is_some_and(|now| now.1 != self.1)
+    }
 }
 
 /// How frames pass between the emulator and the agents on its own host.

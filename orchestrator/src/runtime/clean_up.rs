@@ -5,7 +5,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::docker::{Engine, disks, tool};
+use super::docker::renewal::{self, Site};
+use super::docker::{disks, tool};
 use super::state::LabState;
 use super::{RuntimeKind, keep_state};
 
@@ -20,6 +21,10 @@ pub struct StateNotKept {
 /// lab's containers.
 pub fn clean_up(lab: &LabState) -> Result<()> {
     let is_compose_lab = lab.runtime == RuntimeKind::Compose.name();
+    let site = Site::of(lab);
+    if let Some(site) = &site {
+        renewal::forbid(site);
+    }
     keep_state::copy(lab).with_context(|| {
         let home = lab.home.display();
         let place = match &lab.docker_project {
@@ -29,9 +34,9 @@ pub fn clean_up(lab: &LabState) -> Result<()> {
         };
         StateNotKept { place }
     })?;
-    if let Some(project) = &lab.docker_project {
-        tool::remove_project(Engine::of_runtime(&lab.runtime), project)?;
-        disks::remove(lab, project)?;
+    if let Some(site) = &site {
+        renewal::remove_project(site)?;
+        disks::remove(lab, &site.project)?;
     }
     if let Some(stack) = &lab.docker_stack {
         tool::remove_stack(stack)?;

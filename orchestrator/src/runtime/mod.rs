@@ -16,7 +16,7 @@ mod netns;
 pub mod node_os;
 mod orphans;
 mod process;
-mod programs;
+pub mod programs;
 pub mod sandbox;
 pub mod start_gate;
 pub mod state;

@@ -109,6 +109,7 @@ pub fn expand(
                 image: app.image.clone(),
                 volumes: app.volumes.clone(),
                 needs: app.needs.clone(),
+                templates: app.templates.clone(),
                 settings,
             });
         }
@@ -179,12 +180,12 @@ fn variables(spec: &Spec, node: &NodeSettings) -> BTreeMap<String, String> {
 
 /// Reads the templates of the app at the dotted `path`, and returns each one's file name and text.
 fn templates(
-    app: &AppSpec,
+    files: &[PathBuf],
     locations: &Locations,
     path: &str,
 ) -> Result<BTreeMap<String, String>, InputError> {
     let mut templates = BTreeMap::new();
-    for (number, file) in app.templates.iter().enumerate() {
+    for (number, file) in files.iter().enumerate() {
         let path = format!("{path}.templates.{number}");
         let name = file.file_name().unwrap_or_default().to_string_lossy().into_owned();
         locations.require(
@@ -202,6 +203,13 @@ fn templates(
         templates.insert(name, text);
     }
     Ok(templates)
+}
+
+impl super::Plan {
+    /// Reads the templates of the app with this index again, as they are now.
+    pub fn read_templates(&self, number: usize) -> Result<BTreeMap<String, String>, InputError> {
+        templates(&self.apps[number].templates, &self.locations, &self.apps[number].path)
+    }
 }
 
 /// The name for an app that has no `name` key: the base name of its program, or else of its image.
@@ -276,7 +284,7 @@ fn settings(
     settings.awaits_routed = app.start.awaits_routed;
     settings.stop = stop;
     settings.restart = app.restart;
-    settings.templates = templates(app, locations, path)?;
+    settings.templates = templates(&app.templates, locations, path)?;
     if let Some(timeout) = app.stop_timeout {
         locations.require(
             timeout <= MAX_STOP_TIMEOUT,

@@ -175,7 +175,7 @@ impl Handshake {
     /// [`LabGone`]. The orchestrator shows the error to the user, so the child need not.
     pub async fn report_if_failed<T>(&mut self, outcome: Result<T>) -> Result<T> {
         if let Err(error) = &outcome {
-            let failed = v1::Failed { message: format!("{error:#}") };
+            let failed = v1::Failed { message: format!("{error:#}"), is_of_start: false };
             self.connection.send(report::Kind::Failed(failed)).await?;
             self.connection.wait_until_closed().await;
         }

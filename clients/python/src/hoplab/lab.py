@@ -42,10 +42,13 @@ def _run(*arguments: str, accepted: Sequence[int] = (0,)) -> subprocess.Complete
 
 
 @contextlib.contextmanager
-def _translated_errors() -> Iterator[None]:
+def _translated_errors(lab_option: str) -> Iterator[None]:
     try:
         yield
     except grpc.RpcError as error:
+        if error.code() == grpc.StatusCode.UNAVAILABLE:
+            # If the lab has ended, this command fails and says why.
+            _run("status", "--json", lab_option)
         kind = BadInput if error.code() == grpc.StatusCode.INVALID_ARGUMENT else HoplabError
         raise kind(error.details()) from None
 
@@ -108,7 +111,7 @@ class Lab:
 
     def call(self, name: str, **fields: Any) -> Any:
         """Makes any call of `hoplab.api.v1.Testbed` that takes one request."""
-        with _translated_errors():
+        with _translated_errors(self._lab_option):
             return method(self._channel, f"hoplab.api.v1.Testbed.{name}")(fields)
 
     def exec(
@@ -139,6 +142,14 @@ class Lab:
     def _exec_command(self, node: str, command: str | Sequence[str]) -> list[str]:
         words = ["sh", "-c", command] if isinstance(command, str) else command
         return hoplab_command("exec", self._lab_option, node, "--", *words)
+
+    def restart(self, apps: Selector, *, build: bool = False) -> list[str]:
+        """Stops apps, each named `NODE.APP`, and starts them again as `hoplab restart` does.
+
+        With `build`, the services' images are built first. Returns once the apps run, with a note
+        on each change that could not be picked up.
+        """
+        return list(self.call("Restart", apps=_names(apps), build=build).notes)
 
     def wait_routed(self, *pair: str, timeout: float = 300, ipv6: bool = False) -> float:
         """Waits until the network is routed, or two nodes are. Returns the model time."""
@@ -215,7 +226,7 @@ class Lab:
             except Exception as failure:
                 failures.append(failure)
 
-        with _translated_errors():
+        with _translated_errors(self._lab_option):
             first_rejection = None
             for applied in method(self._channel, "hoplab.api.v1.Testbed.Feed")(batches()):
                 first_rejection = first_rejection or next(iter(applied.rejections), None)
@@ -261,7 +272,7 @@ class Lab:
 
     def links(self, sender: str = "", *, only_usable: bool = False) -> list[Link]:
         """The links as they are now, from one node or from all."""
-        with _translated_errors():
+        with _translated_errors(self._lab_option):
             parts = self.call("GetLinks", sender=sender, only_usable=only_usable)
             return [_record(Link, link) for part in parts for link in part.links]
 
@@ -282,7 +293,7 @@ class Lab:
         stream.initial_metadata()
 
         def events() -> Iterator[Event]:
-            with _translated_errors():
+            with _translated_errors(self._lab_option):
                 for event in stream:
                     yield Event(event.time_s, event.kind, json.loads(event.json))
 

@@ -53,6 +53,13 @@ impl Control for Service {
         Ok(Response::new(ReceiverStream::new(packets)))
     }
 
+    async fn restart_step(&self, step: tonic::Request<Text>) -> Result<Response<Text>, Status> {
+        let step = serde_json::from_str(&step.into_inner().text)
+            .map_err(|_| Status::invalid_argument("the lab runs another version of hoplab"))?;
+        let outcome = crate::lab::restart::steps::take(&self.0, step).await?;
+        Ok(Response::new(Text { text: serde_json::json!(outcome).to_string() }))
+    }
+
     async fn end(&self, _: tonic::Request<Empty>) -> Result<Response<Empty>, Status> {
         self.0
             .call(|reply| Call::End { finish: false, reply })

@@ -109,6 +109,10 @@ impl Testbed for Service {
         stream(async move |out| watch.forward(&out, |line| Ok(messages::logged_event(line))).await)
     }
 
+    async fn restart(&self, request: Request<api::RestartRequest>) -> Answer<api::RestartResult> {
+        crate::lab::restart::restart(&self.0, request.into_inner()).await.map(Response::new)
+    }
+
     async fn end(&self, request: Request<api::EndRequest>) -> Answer<api::EndResult> {
         let finish = request.into_inner().finish;
         self.0

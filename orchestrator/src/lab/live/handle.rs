@@ -89,6 +89,8 @@ pub enum Call {
     End { finish: bool, reply: oneshot::Sender<()> },
     /// Asks a child for an `Insight`. The supervisor gives the request its id.
     Inspect(Child, InspectRequest, oneshot::Sender<v1::Insight>),
+    /// Serves a step of `hoplab restart`.
+    Restart(crate::lab::restart::steps::RestartCall),
     /// Runs a function on the lab's current state.
     WithView(Box<dyn FnOnce(View) + Send>),
 }

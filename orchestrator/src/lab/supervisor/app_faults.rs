@@ -102,7 +102,8 @@ impl Supervisor<'_> {
         let entry = self.children.state_mut(child);
         // The runner of a service ends with the service, and is then expected like a new one.
         let has_service_ended = entry.is_service && entry.stage == Stage::Launched && has_started;
-        if entry.restart_at.is_some() || !(has_service_ended || entry.stage == Stage::Done) {
+        let is_on_its_way = entry.restart_at.is_some() || entry.is_being_replaced;
+        if is_on_its_way || !(has_service_ended || entry.stage == Stage::Done) {
             return Ok(());
         }
         if self.runtime.can_restart() {

@@ -23,6 +23,7 @@ impl Supervisor<'_> {
             Call::Capture(node, sender, reply) => {
                 reply.send(self.requests.start_capture(&self.children, node, sender)).ok();
             }
+            Call::Restart(call) => self.handle_restart_call(call),
             Call::Watch(reply) => drop(reply.send(self.watchers.subscribe())),
             Call::Routed(reply) => {
                 self.handle_routed()?;

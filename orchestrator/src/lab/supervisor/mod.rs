@@ -9,6 +9,7 @@ mod live_events;
 mod main_loop;
 mod phase;
 mod reports;
+mod restarts;
 mod runners;
 mod state;
 mod supervision;

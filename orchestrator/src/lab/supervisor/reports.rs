@@ -49,6 +49,10 @@ impl Supervisor<'_> {
                     self.fail(probe.reason);
                     return Ok(());
                 }
+                if entry.is_being_replaced {
+                    self.release_runner(child);
+                    return Ok(());
+                }
                 return self.handle_disconnect(child);
             }
             Message::Report(report) if entry.commands.is_some() && entry.stage != Stage::Done => {
@@ -76,6 +80,9 @@ impl Supervisor<'_> {
                 self.recorder.log_event(now, "agent_failed", details)?;
                 self.handle_disconnect(child)?;
             }
+            (report::Kind::Failed(failed), _) if failed.is_of_start && entry.was_restarted => {
+                entry.start_error = Some(failed.message.chars().take(500).collect());
+            }
             (report::Kind::Failed(failed), Child::App(_)) => {
                 let error = String::from_iter(failed.message.chars().take(500));
                 self.fail(format!("{} {error}", child.title(self.plan)));
@@ -95,12 +102,11 @@ impl Supervisor<'_> {
                 self.handle_app_event(number, event)?
             }
             (report::Kind::OrdersDone(done), _) => self.handle_orders_done(child, done),
-            (report::Kind::Finished(_), _) if entry.is_service && is_running => {
+            (report::Kind::Finished(_), _)
+                if (entry.is_service || entry.is_being_replaced) && is_running =>
+            {
                 debug!(time = %now, "finished; closing its connection, so that its container ends");
-                entry.stage = Stage::Launched;
-                entry.commands = None;
-                entry.program.handle_runner_end();
-                self.meter.record_disconnect(child);
+                self.release_runner(child);
             }
             (report::Kind::Finished(_), _) if is_cut_short => {
                 debug!(time = %now, "finished early, because something sent it SIGTERM");
@@ -223,7 +229,8 @@ impl Supervisor<'_> {
                 end_ns: self.end.as_nanos(),
                 ..start
             });
-            if self.children.0[&child].is_service {
+            let entry = self.children.state_mut(child);
+            if std::mem::take(&mut entry.is_being_replaced) || entry.is_service {
                 return Ok(());
             }
             let Child::Agent(id) = child else {

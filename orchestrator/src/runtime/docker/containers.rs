@@ -16,7 +16,7 @@ use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::exits::Exits;
 use crate::runtime::docker::image::{Image, allows_programs};
-use crate::runtime::docker::project::{self, SERVICES_FILE};
+use crate::runtime::docker::project::{SERVICES_FILE, Services};
 use crate::runtime::docker::{Compose, Engine, disks, mounts, tool};
 use crate::runtime::interface::Runtime;
 use crate::runtime::state::{LabState, NodeAccess};
@@ -87,7 +87,13 @@ impl Containers {
         }
         let placements = lab.placements();
         if !placements.is_empty() {
-            project::write_copies(engine, &compose, &plan.compose_files, &placements, &state.home)?;
+            let files = plan.compose_files.iter().map(std::path::absolute);
+            let services = Services {
+                files: files.collect::<Result<_, _>>()?,
+                placements: placements.clone(),
+            };
+            services.save(&state.home)?;
+            services.write_copies(engine, &compose, &state.home)?;
         }
         state.docker_project = Some(project.clone());
         state.docker_image = Some(image.tag.clone());

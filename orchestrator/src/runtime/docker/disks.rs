@@ -63,9 +63,7 @@ pub fn remove(lab: &LabState, project: &str) -> Result<()> {
 /// `into`.
 pub fn copy_out(lab: &LabState, project: &str, into: &Path) -> Result<()> {
     let engine = Engine::of_runtime(&lab.runtime);
-    let list = || inspect::with_label(engine, PROJECT_LABEL, project);
-    // Listing fails if a container of `hoplab exec --image` removes itself meanwhile.
-    let containers = list().or_else(|_| list())?;
+    let containers = inspect::with_labels(engine, &[(PROJECT_LABEL, project)])?;
     let running = containers.iter().filter(|it| it.state.running).map(|it| &it.id[..]);
     if let ids @ [_, ..] = &Vec::from_iter(running)[..] {
         // Killing fails for a container that has ended by now.

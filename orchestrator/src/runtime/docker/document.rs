@@ -25,6 +25,13 @@ pub fn to_text(comment: &str, file: &Value) -> String {
     text + "\n"
 }
 
+/// Reads a compose file that [`to_text`] has written.
+pub fn read(path: &std::path::Path) -> Result<Value> {
+    let text = std::fs::read_to_string(path).map_err(anyhow::Error::from);
+    text.and_then(|text| from_text(&text))
+        .with_context(|| format!("cannot read {}", path.display()))
+}
+
 /// Parses what `docker compose config` prints.
 pub fn from_text(text: &str) -> Result<Value> {
     fn convert(yaml: &Yaml) -> Value {

@@ -5,11 +5,10 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use serde::{Deserialize, Serialize};
 
 use super::compose::{ComposeFile, GUEST_MOUNT};
 use super::image::{Image, allows_programs};
-use super::project::{self, Placement};
+use super::project::Services;
 use super::tool::{self, docker};
 use super::{Compose, Engine, mounts, portable};
 use crate::common::digest::Digest;
@@ -21,26 +20,6 @@ use crate::topology::Plan;
 
 /// The file of a compose lab that lists the host's programs that its apps need, one on each line.
 const PROGRAMS: &str = "image/programs.txt";
-/// The file of a compose lab that has its [`Services`].
-const SERVICES: &str = "image/services.json";
-
-/// What a clone of a lab needs in order to write the copies of the user's services again.
-#[derive(Serialize, Deserialize)]
-struct Services {
-    /// The files of the user's project, relative to the lab where that is possible.
-    files: Vec<PathBuf>,
-    placements: Vec<Placement>,
-}
-
-impl Services {
-    fn write_copies(&self, lab: &Path) -> Result<()> {
-        let lab = lab.canonicalize()?;
-        let files = self.files.iter().map(|file| lab.join(file));
-        let files = Vec::from_iter(files.map(|file| file.canonicalize().unwrap_or(file)));
-        Engine::Docker.check()?;
-        project::write_copies(Engine::Docker, &Compose::find()?, &files, &self.placements, &lab)
-    }
-}
 
 /// Writes a compose lab into `out`. With `tag`, the lab uses that image, which `hoplab image`
 /// builds. Without `tag`, the lab includes the files to build its own image.
@@ -118,8 +97,8 @@ pub fn compose(
         };
         let files = plan.compose_files.iter().map(movable).collect::<Result<_>>()?;
         let services = Services { files, placements: placements.to_vec() };
-        directory.replace(SERVICES, serde_json::to_string_pretty(&services)?)?;
-        services.write_copies(out)?;
+        services.save(out)?;
+        write_copies(&services, out)?;
     }
     directory.replace("topology.yaml", &plan.resolved_yaml)
 }
@@ -147,8 +126,30 @@ pub fn restore_image(lab: &Path) -> Result<()> {
             .with_context(|| format!("cannot replace {}", root.display()))?;
     }
     image.write_context(&lab.join("image"))?;
-    let Ok(text) = std::fs::read_to_string(lab.join(SERVICES)) else { return Ok(()) };
-    let services: Services =
-        serde_json::from_str(&text).with_context(|| format!("cannot read {SERVICES}"))?;
-    services.write_copies(lab)
+    Services::read(lab)?.map_or(Ok(()), |services| write_copies(&services, lab))
+}
+
+fn write_copies(services: &Services, lab: &Path) -> Result<()> {
+    Engine::Docker.check()?;
+    services.write_copies(Engine::Docker, &Compose::find()?, lab)
+}
+
+/// Whether `folder` is a lab that [`compose`] has written.
+pub fn is_compose_lab(folder: &Path) -> bool {
+    let variables = std::fs::read_to_string(folder.join(".env")).unwrap_or_default();
+    variables.contains("COMPOSE_PROJECT_NAME=")
+        && ["topology.yaml", "compose.yaml", "hosts"].iter().all(|name| folder.join(name).is_file())
+}
+
+/// Copies the topology's data file with this index into the compose lab in `lab` again, unless the
+/// lab has been moved away from it.
+pub fn refresh_data_file(lab: &Path, number: usize, file: &Path) -> Result<()> {
+    let copy = lab.join(portable::data_copy(number, file));
+    match std::fs::read(file) {
+        // The copy is written in place, because a container has mounted that very file.
+        Ok(bytes) if std::fs::read(&copy).is_ok_and(|old| old != bytes) => {
+            std::fs::write(&copy, bytes).with_context(|| format!("cannot write {}", copy.display()))
+        }
+        _ => Ok(()),
+    }
 }

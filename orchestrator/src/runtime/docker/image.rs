@@ -10,6 +10,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use super::engine::Engine;
+use super::host_programs::HostProgram;
 use super::shell::program_words;
 use crate::common::digest::Digest;
 use crate::error::InputError;
@@ -36,11 +37,12 @@ const ETC: [(&str, &str); 5] = [
 ];
 
 /// The contents of hoplab's image.
+#[derive(Default)]
 pub struct Image {
     /// Maps each file's path in the image to its path on the host.
-    files: BTreeMap<PathBuf, PathBuf>,
+    pub files: BTreeMap<PathBuf, PathBuf>,
     /// Maps the path of each symbolic link in the image to its target.
-    links: BTreeMap<PathBuf, PathBuf>,
+    pub links: BTreeMap<PathBuf, PathBuf>,
     /// The names of the programs that the apps need, except those in an app's own directory.
     pub programs: BTreeSet<String>,
     /// The shared libraries that hoplab itself needs, including the dynamic loader.
@@ -95,13 +97,7 @@ impl Image {
     pub fn collect(plan: Option<&Plan>) -> Result<Self> {
         plan.map_or(Ok(()), programs::check_needs)?;
         let own = std::env::current_exe().context("cannot find hoplab's own executable")?;
-        let mut image = Self {
-            files: BTreeMap::new(),
-            links: BTreeMap::new(),
-            programs: BTreeSet::new(),
-            own_libraries: libraries(&own)?,
-            tag: String::new(),
-        };
+        let mut image = Self { own_libraries: libraries(&own)?, ..Self::default() };
         image.add(EXECUTABLE.into(), own)?;
         for (tool, found) in TOOLS.iter().filter_map(|tool| Some((tool, which(tool)?))) {
             image.add(in_bin(tool), found)?;
@@ -110,15 +106,8 @@ impl Image {
             plan.into_iter().flat_map(|plan| plan.apps.iter().map(move |app| (plan, app)))
         {
             if app.runs_hosts_program() {
-                let command = &app.settings.command;
-                let directory = app.settings.directory.clone().unwrap_or_default();
-                image.add_program(&command[0], programs::of_app(plan, app)?, &directory)?;
-                // The command may be a shell with a line or a script, or a wrapper such as
-                // `timeout`.
-                image.add_programs_in(&command.join(" "), &directory)?;
-                for name in app.needs.keys() {
-                    image.add_programs_in(name, &directory)?;
-                }
+                programs::of_app(plan, app)?;
+                image.add_host_program(&HostProgram::of(app))?;
             }
         }
         let mut digest = Digest::new();
@@ -155,6 +144,26 @@ impl Image {
             image.add_program(name, found, root)?;
         }
         Ok(image)
+    }
+
+    /// Collects only the files that one app needs of the host.
+    pub fn of_host_program(program: &HostProgram) -> Result<Self> {
+        let mut image = Self::default();
+        image.add_host_program(program)?;
+        Ok(image)
+    }
+
+    fn add_host_program(&mut self, program: &HostProgram) -> Result<()> {
+        let HostProgram { command, directory, needs } = program;
+        if let Some(found) = programs::find(&command[0], directory) {
+            self.add_program(&command[0], found, directory)?;
+        }
+        // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
+        self.add_programs_in(&command.join(" "), directory)?;
+        for name in needs {
+            self.add_programs_in(name, directory)?;
+        }
+        Ok(())
     }
 
     /// Adds the file `found`, which an app in `directory` calls `name`, and the programs that it

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use super::Engine;
+use super::tool::PROJECT_LABEL;
 
 /// The label with the name of a container's service.
 pub const SERVICE_LABEL: &str = "com.docker.compose.service";
@@ -16,6 +17,8 @@ pub const SERVICE_LABEL: &str = "com.docker.compose.service";
 #[serde(rename_all = "PascalCase")]
 pub struct Container {
     pub id: String,
+    /// The id of the container's image.
+    pub image: String,
     pub state: State,
     pub mounts: Vec<Mount>,
     config: Config,
@@ -40,6 +43,8 @@ pub struct Mount {
     /// The volume's name. A path of the host has none.
     #[serde(default)]
     pub name: String,
+    #[serde(default)]
+    pub source: PathBuf,
     pub destination: PathBuf,
 }
 
@@ -57,9 +62,26 @@ impl Mount {
     }
 }
 
-/// The containers, running or not, that have the label `name` with this value. The newest is first.
-pub fn with_label(engine: Engine, name: &str, value: &str) -> Result<Vec<Container>> {
-    let ids = engine.run(["ps", "--all", "--quiet", &format!("--filter=label={name}={value}")])?;
+/// The containers of a project, among which are those of `services`.
+pub fn of_services(engine: Engine, project: &str, services: &[&str]) -> Result<Vec<Container>> {
+    // A container must match every filter, so only a single service can be asked for.
+    match services {
+        [service] => with_labels(engine, &[(PROJECT_LABEL, project), (SERVICE_LABEL, service)]),
+        _ => with_labels(engine, &[(PROJECT_LABEL, project)]),
+    }
+}
+
+/// The containers, running or not, whose labels have these values. The newest is first.
+pub fn with_labels(engine: Engine, labels: &[(&str, &str)]) -> Result<Vec<Container>> {
+    // Inspecting fails if a container of `hoplab exec --image` has removed itself since the listing.
+    list_and_inspect(engine, labels).or_else(|_| list_and_inspect(engine, labels))
+}
+
+fn list_and_inspect(engine: Engine, labels: &[(&str, &str)]) -> Result<Vec<Container>> {
+    let filters = labels.iter().map(|(name, value)| format!("--filter=label={name}={value}"));
+    let filters = Vec::from_iter(filters);
+    let list = ["ps", "--all", "--quiet"].into_iter();
+    let ids = engine.run(list.chain(filters.iter().map(String::as_str)))?;
     if ids.is_empty() {
         return Ok(Vec::new());
     }

@@ -8,11 +8,13 @@ mod document;
 mod engine;
 mod exits;
 pub mod export;
+pub mod host_programs;
 pub mod image;
 mod inspect;
 mod mounts;
 mod portable;
 pub mod project;
+pub mod renewal;
 mod shell;
 pub mod tool;
 

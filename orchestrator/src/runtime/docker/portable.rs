@@ -48,6 +48,11 @@ pub fn relative(folder: &Path, target: &Path) -> Option<PathBuf> {
     (shared > 2).then(|| parts.collect())
 }
 
+/// Where a lab has its copy of `path`, which is the topology's data file with this index.
+pub fn data_copy(number: usize, path: &Path) -> PathBuf {
+    Path::new("./data").join(number.to_string()).join(path.file_name().unwrap_or_default())
+}
+
 /// Writes the lab's `.gitignore`, and copies the topology's data files into `lab`. Returns what the
 /// containers mount in place of each path of the host: a copy for a data file, and a relative path
 /// for an app's directory or volume, which belongs to the user's project.
@@ -64,8 +69,7 @@ pub fn write(plan: &Plan, lab: &Path) -> Result<BTreeMap<PathBuf, PathBuf>> {
         }
     }
     for (number, path) in plan.files.paths.iter().enumerate() {
-        let source =
-            Path::new("./data").join(number.to_string()).join(path.file_name().unwrap_or_default());
+        let source = data_copy(number, path);
         copy(path, &lab.join(&source))
             .with_context(|| format!("cannot copy {}", path.display()))?;
         sources.insert(path.clone(), source);

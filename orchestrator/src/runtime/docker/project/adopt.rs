@@ -61,7 +61,7 @@ fn fill_group(group: &mut Node, project: &Project) {
 }
 
 /// The value of an app's `restart` that stands for the service's.
-fn restart(service: Service) -> &'static str {
+pub fn restart(service: Service) -> &'static str {
     let condition = &service.0["deploy"]["restart_policy"]["condition"];
     match service.0["restart"].as_str().or(condition.as_str()) {
         Some("always" | "unless-stopped" | "any") => "always",

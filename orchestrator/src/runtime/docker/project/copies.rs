@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 use super::config::{Project, entries, items, volume_source};
 use super::disks::disks;
 use super::images::{self, ServiceImage};
-use super::refusals;
+use super::{labels, refusals};
 use crate::error::InputError;
 use crate::runtime::docker::document::{self, text_of};
 use crate::runtime::docker::{Compose, Engine, portable};
@@ -65,29 +65,31 @@ struct Writer<'a> {
     volumes: Map<String, Value>,
 }
 
-/// Resolves the project in `files`, prepares its images, and writes [`SERVICES_FILE`] into the
-/// lab's `folder`.
-pub fn write_copies(
+/// Resolves the project in `files`, and returns a compose file with the copies that have these
+/// `names`. Their images are prepared too. `folder` is the lab's, as a canonical path.
+pub fn resolve(
     engine: Engine,
     compose: &Compose,
     files: &[PathBuf],
     placements: &[Placement],
-    folder: &Path,
-) -> Result<()> {
+    names: &[&str],
+    rebuilds: bool,
+    folder: PathBuf,
+) -> Result<Value> {
     let placed = Vec::from_iter(placements.iter().map(|placement| &placement.service[..]));
     let project = &Project::read(compose, files, placed.iter().copied())?;
-    for name in &placed {
-        refusals::check(project, name, &placed)?;
+    let wanted = placements.iter().filter(|placement| names.contains(&&placement.name[..]));
+    for placement in wanted.clone() {
+        refusals::check(project, &placement.service, &placed)?;
     }
-    let images = images::prepare(engine, compose, project, placed.iter().copied())?;
-    let mut writer =
-        Writer { project, placements, folder: folder.canonicalize()?, volumes: Map::new() };
+    let services = wanted.clone().map(|placement| &placement.service[..]);
+    let images = images::prepare(engine, compose, project, services, rebuilds)?;
+    let mut writer = Writer { project, placements, folder, volumes: Map::new() };
     let mut services = Map::new();
-    for placement in placements {
-        services.insert(
-            placement.name.clone(),
-            writer.copy(placement, &images[&placement.service[..]])?,
-        );
+    for placement in wanted {
+        let mut copy = writer.copy(placement, &images[&placement.service[..]])?;
+        labels::add(&mut copy, project, &placement.service);
+        services.insert(placement.name.clone(), copy);
     }
     let mut file = json!({ "services": services, "volumes": writer.volumes });
     for section in ["secrets", "configs"] {
@@ -98,11 +100,27 @@ pub fn write_copies(
             }
         }
     }
+    Ok(file)
+}
+
+/// Replaces some copies in the [`SERVICES_FILE`] of the lab in `folder`, by those in `newer`.
+pub fn update_copies(folder: &Path, newer: &Value) -> Result<()> {
+    let mut file = document::read(&folder.join(SERVICES_FILE))?;
+    for (section, definitions) in entries(newer) {
+        for (name, definition) in entries(definitions) {
+            file[section][name] = definition.clone();
+        }
+    }
+    write(folder, &file)
+}
+
+/// Writes `file` as the [`SERVICES_FILE`] of the lab in `folder`.
+pub fn write(folder: &Path, file: &Value) -> Result<()> {
     let comment =
         "Written by hoplab from your Compose project. `hoplab image --lab .` writes it again.";
     let path = folder.join(SERVICES_FILE);
     (fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&path))
-        .and_then(|mut out| out.write_all(document::to_text(comment, &file).as_bytes()))
+        .and_then(|mut out| out.write_all(document::to_text(comment, file).as_bytes()))
         .with_context(|| format!("cannot write {}", path.display()))
 }
 

@@ -9,7 +9,12 @@ mod config;
 mod copies;
 mod disks;
 mod images;
+mod labels;
 mod refusals;
+mod stored;
 
 pub use adopt::adopt;
-pub use copies::{Placement, SERVICES_FILE, write_copies};
+pub use config::output_of;
+pub use copies::{Placement, SERVICES_FILE, update_copies};
+pub use labels::{DEFINITION_LABEL, FIXED_LABEL, changed_keys};
+pub use stored::Services;
