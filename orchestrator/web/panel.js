@@ -61,7 +61,7 @@ export function overview(figures) {
 export function nodePanel({ name, is_on, is_restarting, answers, is_external, radios, neighbors, routes }) {
   const power = is_on ? action("Stop node", { node_down: name }) : action("Start node", { node_up: name });
   const notes = [
-    is_on ? "" : is_restarting ? "A `chaos` fault has switched this node off temporarily." : "This node is switched off.",
+    is_on ? "" : is_restarting ? "A reboot or a `chaos` fault has switched this node off temporarily." : "This node is switched off.",
     answers ? "" : "This node's agent does not answer.",
     is_external ? "This node is routed by its kernel." : "",
   ];
@@ -72,7 +72,7 @@ export function nodePanel({ name, is_on, is_restarting, answers, is_external, ra
   });
   const routeRows = routes.map((route) => [route.destination, route.next_hop, route.network, String(route.hops)]);
   return [
-    html("h2", {}, name, is_restarting ? "" : power),
+    html("h2", {}, name, ...(is_restarting ? [] : [power, action("Reboot", { reboot: { node: name } })])),
     ...notes.filter(Boolean).map((note) => html("p", { class: "warning" }, note)),
     section("radios", "Radios", ["Network", "Address", "Queue"], radios.map((it) => [it.network, it.address, backlog(it.queue)])),
     section("neighbors", `Neighbours (${links.length})`, ["Node", "Network", "Margin", "Role", ""], links),

@@ -54,6 +54,19 @@ def test_events_change_the_lab_and_are_streamed(start_lab, chain):
     assert [next(events).kind for _ in kinds] == kinds
 
 
+def test_a_reboot_is_carried_out_and_the_faults_of_apps_reach_the_lab(start_lab, chain):
+    lab = start_lab(chain)
+    events = lab.watch()
+    lab.reboot("n-2", down=0.25)
+    begun = next(event for event in events if event.kind != "routed")
+    ended = next(event for event in events if event.kind != "routed")
+    assert (begun.kind, ended.kind) == ("reboot", "reboot_over")
+    assert ended.time_s - begun.time_s == pytest.approx(0.25)
+    for fault in [lab.app_kill, lab.app_stop, lab.app_start, lab.app_pause, lab.app_resume]:
+        with pytest.raises(BadInput, match="`n-1` has no apps"):
+            fault("n-1.db")
+
+
 def test_a_batch_with_a_wrong_event_changes_nothing_and_a_feed_goes_on(start_lab, chain):
     lab = start_lab(chain)
     with pytest.raises(BadInput, match="event 1: unknown"):

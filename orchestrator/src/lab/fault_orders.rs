@@ -2,8 +2,9 @@
 //! state machine without I/O.
 //!
 //! Faults overlap: an app can crash while its node reboots, and starts only when both are over. A
-//! reboot has steps. The apps are killed, and then the agent makes the kernel forget their
-//! connections. Only after that, and once the power is back, are the apps started.
+//! reboot has steps, each of which waits for the one before, because the radios may be back at any
+//! moment. The agent stops listening to the kernel, the apps are killed, and the agent makes the
+//! kernel forget their connections. Once the power is back too, the apps are started.
 
 use std::collections::BTreeMap;
 
@@ -30,18 +31,25 @@ struct AppFaults {
     disk_lost_at: Option<i64>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 enum RebootStep {
+    #[default]
+    MutingKernel,
     KillingApps,
     ResettingKernel,
     AwaitingPower,
 }
 
 /// A node whose apps are down because it has lost its power.
+#[derive(Default)]
 struct Reboot {
     step: RebootStep,
     /// The number of reboots of the node that are not over.
     count: u32,
+    /// Whether the node's apps have been halted for this reboot, or for one that it overlaps.
+    has_halted_apps: bool,
+    /// When the node's disk was lost, until its apps have been told.
+    disk_lost_at: Option<i64>,
 }
 
 /// The orders of one child that are not done yet.
@@ -133,26 +141,36 @@ impl<'a> FaultOrders<'a> {
     }
 
     fn begin_reboot(&mut self, node: NodeId, disk_lost_at: Option<i64>) {
-        let earlier = self.reboots.remove(&node);
-        // The agent is told first, so that it discards what the kernel sends for the dying apps.
+        let reboot = self.reboots.entry(node).or_default();
+        reboot.step = RebootStep::MutingKernel;
+        reboot.count += 1;
+        reboot.disk_lost_at = disk_lost_at.or(reboot.disk_lost_at);
         self.post(Child::Agent(node), Action::Halt);
-        for (number, _) in self.plan.apps_on(node) {
-            if earlier.is_none() {
+    }
+
+    /// Kills the `apps` of a node that reboots, and has their disks emptied if those are lost.
+    fn kill_apps(&mut self, apps: &[usize], reboot: &mut Reboot) {
+        for &number in apps {
+            if !reboot.has_halted_apps {
                 self.halt(number);
             }
-            if disk_lost_at.is_some() {
-                self.apps.entry(number).or_default().disk_lost_at = disk_lost_at;
+            if reboot.disk_lost_at.is_some() {
+                self.apps.entry(number).or_default().disk_lost_at = reboot.disk_lost_at;
                 self.post(Child::App(number), Action::LoseDisk);
             }
         }
-        let count = 1 + earlier.map_or(0, |reboot| reboot.count);
-        self.reboots.insert(node, Reboot { step: RebootStep::KillingApps, count });
+        reboot.has_halted_apps = true;
+        reboot.disk_lost_at = None;
     }
 
     /// Takes each reboot as far as the children's answers and the power allow.
     fn advance_reboots(&mut self) {
         for (node, mut reboot) in std::mem::take(&mut self.reboots) {
             let apps = Vec::from_iter(self.plan.apps_on(node).map(|(number, _)| number));
+            if reboot.step == RebootStep::MutingKernel && self.is_done(Child::Agent(node)) {
+                self.kill_apps(&apps, &mut reboot);
+                reboot.step = RebootStep::KillingApps;
+            }
             if reboot.step == RebootStep::KillingApps
                 && apps.iter().all(|&number| self.is_done(Child::App(number)))
             {
@@ -222,7 +240,7 @@ impl<'a> FaultOrders<'a> {
     pub fn handle_agent_loss(&mut self, node: NodeId) {
         let Some(mailbox) = self.mailboxes.get_mut(&Child::Agent(node)) else { return };
         let is_reset_due =
-            self.reboots.get(&node).is_some_and(|it| it.step != RebootStep::KillingApps);
+            self.reboots.get(&node).is_some_and(|it| it.step > RebootStep::KillingApps);
         let action = if is_reset_due { Action::Boot } else { Action::Halt };
         *mailbox = Mailbox { unsent: vec![order(action)], unanswered: 0 };
     }
@@ -315,6 +333,7 @@ nodes: { a: { networks: net, position: [0, 0], apps: [{ command: 'true' }] } }";
         let orders = &mut FaultOrders::new(&plan);
         fault(orders, Kind::Reboot, false, true);
         fault(orders, Kind::Reboot, true, true);
+        assert_eq!(deliver(orders, RUNNER), []);
         assert_eq!(deliver(orders, AGENT), [Action::Halt]);
         assert_eq!(deliver(orders, RUNNER), [Action::Halt, Action::LoseDisk]);
         assert_eq!(deliver(orders, RUNNER), []);
@@ -336,6 +355,7 @@ nodes: { a: { networks: net, position: [0, 0], apps: [{ command: 'true' }] } }";
             fault(orders, kind, false, false);
         }
         for kind in kinds {
+            deliver(orders, AGENT);
             assert!(!deliver(orders, RUNNER).contains(&Action::Boot));
             deliver(orders, AGENT);
             fault(orders, kind, true, false);
@@ -362,6 +382,7 @@ nodes: { a: { networks: net, position: [0, 0], apps: [{ command: 'true' }] } }";
         fault(orders, Kind::Kill, false, true);
         fault(orders, Kind::Stop, false, true);
         fault(orders, Kind::Reboot, false, true);
+        orders.discard(AGENT);
         orders.discard(RUNNER);
         let lose_disk = Order { lost_at_unix_ns: Some(7), ..order(Action::LoseDisk) };
         assert_eq!(orders.take_standing(0), [order(Action::Halt), lose_disk, order(Action::Stop)]);

@@ -55,6 +55,9 @@ pub struct AppRecord {
     /// How many times a fault killed the app: an `app_kill`, a crash or a reboot.
     #[serde(default)]
     pub kills: u64,
+    /// How many kills and pauses found the app not running, and how many starts were not possible.
+    #[serde(default)]
+    pub missed_faults: u64,
     /// Whether hoplab stopped the app with SIGKILL, because the app outlasted its `stop_timeout`.
     #[serde(default)]
     pub killed: bool,
@@ -155,7 +158,6 @@ impl Apps {
                 details["exit_status"] = status.into();
                 if cause.is_some() {
                     record.kills += 1;
-                    details["by_fault"] = true.into();
                 } else if status != 0 {
                     *record.failures.get_or_insert(0) += 1;
                 }
@@ -169,6 +171,7 @@ impl Apps {
             Kind::Paused(true) => (AppState::Paused, "app_paused"),
             Kind::Paused(false) => (AppState::Running, "app_resumed"),
             Kind::Missed(_) => {
+                record.missed_faults += 1;
                 details["action"] = match cause {
                     Some(Action::Start) => "start".into(),
                     Some(Action::Pause) => "pause".into(),
@@ -177,6 +180,9 @@ impl Apps {
                 (record.state, "app_fault_missed")
             }
         };
+        if cause.is_some() && matches!(event, "app_exited" | "app_stopped") {
+            details["by_fault"] = true.into();
+        }
         Ok(Some((event, details)))
     }
 }

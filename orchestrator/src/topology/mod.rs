@@ -57,7 +57,7 @@ pub use link::Link;
 pub use measures::PacketFacts;
 pub use plan::{AppPlan, Plan};
 pub use schema::schema;
-pub use spec::{Bounds, Mode, Rotation, Start};
+pub use spec::{Bounds, DEFAULT_DOWN, Mode, Rotation, Start};
 pub use warnings::{log_warnings, warnings};
 
 /// Changes to a topology that are given apart from its file, as on the command line.

@@ -201,6 +201,30 @@ class Lab:
         """Switches nodes on again."""
         self._apply(node_up={"names": _names(nodes)})
 
+    def reboot(self, nodes: Selector, *, down: float = 10, lose_disk: bool = False) -> None:
+        """Takes nodes' power away for `down` seconds. Their apps and connections go too."""
+        self._apply(reboot={"nodes": _names(nodes), "down_s": down, "loses_disk": lose_disk})
+
+    def app_kill(self, apps: Selector) -> None:
+        """Kills apps, each named as NODE.APP. Their `restart` policy then applies."""
+        self._apply(app_kill={"names": _names(apps)})
+
+    def app_stop(self, apps: Selector) -> None:
+        """Sends apps their stop signal. They stay stopped until `app_start`."""
+        self._apply(app_stop={"names": _names(apps)})
+
+    def app_start(self, apps: Selector) -> None:
+        """Starts apps that are not running."""
+        self._apply(app_start={"names": _names(apps)})
+
+    def app_pause(self, apps: Selector) -> None:
+        """Freezes apps until `app_resume`."""
+        self._apply(app_pause={"names": _names(apps)})
+
+    def app_resume(self, apps: Selector) -> None:
+        """Lets frozen apps run on."""
+        self._apply(app_resume={"names": _names(apps)})
+
     def _apply(self, **event: Any) -> None:
         self.call("ApplyEvents", events=[event])
 

@@ -8,6 +8,9 @@ use serde::Deserialize;
 
 use super::values::{AppSelector, Selector};
 
+/// How long a `reboot` event takes the power away, unless it says.
+pub const DEFAULT_DOWN: Duration = Duration::from_secs(10);
+
 /// A change at a fixed time. An event has `at` and exactly one action: `cut`, `restore`,
 /// `pathloss`, `impair`, `move`, `node_down`, `node_up`, `reboot`, `app_kill`, `app_stop`,
 /// `app_start`, `app_pause` or `app_resume`.
@@ -231,11 +234,11 @@ pub struct RebootFaultSpec {
 }
 
 fn default_down() -> Duration {
-    Duration::from_secs(10)
+    DEFAULT_DOWN
 }
 
 fn default_lasts() -> OneOrMany<Duration> {
-    OneOrMany(vec![default_down()])
+    OneOrMany(vec![Duration::from_secs(10)])
 }
 
 #[cfg(test)]

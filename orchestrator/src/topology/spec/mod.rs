@@ -23,7 +23,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use apps::{AppSpec, ServiceSpec};
-pub use events::{ChaosSpec, Disk, Ends, EventSpec};
+pub use events::{ChaosSpec, DEFAULT_DOWN, Disk, Ends, EventSpec};
 pub use networks::{Arp, EmaneEventsSpec, GraphSpec, NetworkSpec};
 pub use nodes::{AntennaSpec, JammerSpec, NodeSpec, PlugSpec};
 pub use results::{Bounds, OutagesSpec, Rotation};

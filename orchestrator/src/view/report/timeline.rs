@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
 
+use hoplab_proto::Duration;
 use maud::{Markup, html};
+use serde::Deserialize;
 use serde_json::Value;
 
 use crate::common::format::{clock_time, percent};
 use crate::results::{events, outages, read_table, windows};
+use crate::topology::DEFAULT_DOWN;
 
 /// The most marks in a lane.
 const COLUMNS: f64 = 240.0;
@@ -20,6 +23,9 @@ enum Lane {
     Outages,
     Windows,
     Partitions,
+    Reboots,
+    Crashes,
+    Pauses,
     Apps,
     Processes,
     Events,
@@ -34,6 +40,9 @@ impl Lane {
             Self::Outages => ("Outages", true),
             Self::Windows => ("Failed windows", true),
             Self::Partitions => ("Partitions", false),
+            Self::Reboots => ("Reboots", false),
+            Self::Crashes => ("Apps killed or stopped", false),
+            Self::Pauses => ("Apps paused", false),
             Self::Apps => ("Apps' restarts", true),
             Self::Processes => ("hoplab's own faults", true),
             Self::Events => ("Events", false),
@@ -63,6 +72,26 @@ impl Mark {
 struct Fault {
     kind: String,
     nodes: String,
+}
+
+/// A period in which a fault keeps an app down or frozen.
+struct Hold {
+    lane: Lane,
+    from_s: f64,
+    verb: &'static str,
+}
+
+impl Hold {
+    /// The period that a line of `events.jsonl` begins at the time `from_s`, if it begins one.
+    fn begun_by(line: &Value, from_s: f64) -> Option<Self> {
+        let by_fault = line["by_fault"] == true;
+        match line["event"].as_str()? {
+            "app_exited" if by_fault => Some(Self { lane: Lane::Crashes, from_s, verb: "killed" }),
+            "app_stopped" if by_fault => Some(Self { lane: Lane::Crashes, from_s, verb: "stopped" }),
+            "app_paused" => Some(Self { lane: Lane::Pauses, from_s, verb: "paused" }),
+            _ => None,
+        }
+    }
 }
 
 pub struct Timeline {
@@ -103,13 +132,27 @@ impl Timeline {
         // The start times of the faults that are not over.
         let mut ongoing = BTreeMap::<Fault, Vec<f64>>::new();
         let mut started = HashSet::new();
+        // What faults are doing to apps, by the apps' titles.
+        let mut holds = BTreeMap::<String, Hold>::new();
         for line in events::read(directory) {
             let at = line["time_s"].as_f64().unwrap_or(0.0);
             let event = words(&line["event"]);
             let fault = || Fault { kind: words(&line["kind"]), nodes: words(&line["nodes"]) };
             let node = words(&line["node"]);
             let app = words(&line["app"]);
+            let title = format!("{app} on {node}");
+            let ends_hold = ["app_started", "app_resumed", "app_exited", "app_stopped"];
+            let ended = ends_hold.contains(&&event[..]).then(|| holds.remove(&title)).flatten();
+            if let Some(hold) = &ended {
+                self.add_hold(&title, hold, at);
+            }
+            if let Some(hold) = Hold::begun_by(&line, at) {
+                holds.insert(title, hold);
+                continue;
+            }
             match &event[..] {
+                // The app's own events say what a crash or a pause has done.
+                "fault" | "fault_over" if !app.is_empty() => {}
                 "fault" => ongoing.entry(fault()).or_default().push(at),
                 "fault_over" => {
                     let mut starts = ongoing.remove(&fault()).unwrap_or_default();
@@ -118,11 +161,21 @@ impl Timeline {
                         ongoing.insert(fault(), starts);
                     }
                 }
-                "app_started" if !started.insert((node.clone(), app.clone())) => {
-                    self.add(Lane::Apps, at..at, format!("{app} on {node} started again"))
+                "app_started" if !started.insert(title.clone()) && ended.is_none() => {
+                    self.add(Lane::Apps, at..at, format!("{title} started again"))
+                }
+                "app_fault_missed" => {
+                    let text = format!("no {} of {title} was possible", words(&line["action"]));
+                    self.add(Lane::Events, at..at, text)
+                }
+                "reboot" => {
+                    let keys = &line["reboot"];
+                    let down = Duration::deserialize(&keys["down"]).unwrap_or(DEFAULT_DOWN);
+                    let end = self.duration_s.min(at + down.as_secs_f64());
+                    self.add(Lane::Reboots, at..end, format!("reboot of {}", words(&keys["node"])))
                 }
                 "app_exited" if line["exit_status"] != 0 => {
-                    let text = format!("{app} on {node} exited with {}", line["exit_status"]);
+                    let text = format!("{title} exited with {}", line["exit_status"]);
                     self.add(Lane::Apps, at..at, text)
                 }
                 "agent_died" | "agent_frozen" | "app_runner_died" | "app_runner_frozen" => {
@@ -140,6 +193,13 @@ impl Timeline {
                 self.add_fault(&fault, at..self.duration_s);
             }
         }
+        for (title, hold) in holds {
+            self.add_hold(&title, &hold, self.duration_s);
+        }
+    }
+
+    fn add_hold(&mut self, title: &str, hold: &Hold, to_s: f64) {
+        self.add(hold.lane, hold.from_s..to_s, format!("{title} {}", hold.verb));
     }
 
     fn add_fault(&mut self, fault: &Fault, period_s: Range<f64>) {
@@ -147,6 +207,7 @@ impl Timeline {
         let lane = match &kind[..] {
             "restart" => Lane::Restarts,
             "flap" => Lane::Flaps,
+            "reboot" => Lane::Reboots,
             _ => Lane::Partitions,
         };
         self.add(lane, period_s, format!("{kind} of {nodes}"));
