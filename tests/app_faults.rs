@@ -1,7 +1,7 @@
 //! Tests of the faults of apps, and of reboots: as events, live and under `chaos`.
 
 use nix::sys::signal::Signal;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::compose_project::{NEW_COMPOSE, sh};
 use crate::docker::run;
@@ -72,6 +72,17 @@ fn a_wrong_fault_gets_a_located_error() {
 }
 
 #[test]
+fn a_fault_that_must_miss_its_app_gets_a_warning() {
+    let apps = "apps: [{ name: db, command: 'true', start: 5s, stop: 9s }]";
+    for (at, is_missed) in [("4s", true), ("6s", false), ("9s", true)] {
+        let scratch =
+            Scratch::with(pair(apps, &format!("events: [{{ at: {at}, app_kill: a.db }}]")));
+        let warnings = scratch.hoplab("check t.yaml").exits_with(0).stderr;
+        assert_eq!(warnings.contains("`a.db` is not running"), is_missed, "{warnings}");
+    }
+}
+
+#[test]
 fn a_reboot_silences_a_node_for_its_time_whatever_other_events_say() {
     let more = "traffic: { probe: { from: b, to: a, rate: 10/s, start: 0.05s, stop: 30s } }
 events:
@@ -81,7 +92,8 @@ events:
     let scratch = Scratch::with(pair("", more));
     let summary = scratch.sim("t.yaml --duration 31s");
     // The node is off from 10 s to 17 s.
-    assert_eq!(summary["flows"]["probe"]["lost"], json!({ "node_down": 70 }));
+    assert_eq!(summary["flows"]["probe"]["lost"]["node_down"], 70);
+    assert_eq!(summary["flows"]["probe"]["received"], 230);
     let ends = events(&scratch, "out", &["reboot_over"]);
     assert_eq!(Vec::from_iter(ends.iter().map(|end| number(end, "time_s"))), [15.0, 17.0]);
     assert_eq!(summary["recovery"]["faults"], 3);
@@ -121,7 +133,8 @@ fn chaos_crashes_and_pauses_apps_and_leaves_none_down_or_frozen() {
     let apps = "apps: [{ name: one, command: [sleep, '999'] }, { name: two, command: [sleep, '999'] }, \
                 { name: spared, command: [sleep, '999'] }]";
     let faults = "{ rate: 2/s, lasts: [10ms, 600ms], apps: [a.one, a.two] }";
-    let chaos = OLDER_CHAOS.replace("stop: 8s", &format!("stop: 8s, crashes: {faults}, pauses: {faults}"));
+    let chaos =
+        OLDER_CHAOS.replace("stop: 8s", &format!("stop: 8s, crashes: {faults}, pauses: {faults}"));
     let scratch = Scratch::with(pair(apps, &chaos));
     let lab = Lab::up(&scratch, "lab", "t.yaml --runtime netns");
     lab.command("wait --until 9s", &[]).exits_with(0);
@@ -147,8 +160,10 @@ fn chaos_crashes_and_pauses_apps_and_leaves_none_down_or_frozen() {
 #[test]
 #[ignore = "needs root"]
 fn an_app_is_killed_stopped_started_and_paused_and_its_record_says_so() {
-    let ticker = "{ name: ticker, restart: always, command: '(while sleep 0.05; do echo; done) & wait' }";
-    let stubborn = "{ name: stubborn, stop_timeout: 1s, command: 'trap \"\" TERM; echo; sleep 999' }";
+    let ticker =
+        "{ name: ticker, restart: always, command: '(while sleep 0.05; do echo; done) & wait' }";
+    let stubborn =
+        "{ name: stubborn, stop_timeout: 1s, command: 'trap \"\" TERM; echo; sleep 999' }";
     let scratch = Scratch::with(pair(&format!("apps: [{COUNTER}, {ticker}, {stubborn}]"), ""));
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
     wait_for_log(&lab, "a.counter", "1\n");
@@ -191,7 +206,8 @@ fn an_app_is_killed_stopped_started_and_paused_and_its_record_says_so() {
     let figures = ["starts", "kills", "failures", "missed_faults", "exit_status"];
     assert_eq!(figures.map(|figure| number(counter, figure)), [2.0, 1.0, 0.0, 1.0, 137.0]);
     let report = scratch.read("out/report.html");
-    for mark in ["counter on a killed", "ticker on a paused", "ticker on a stopped"] {
+    let said = "1 fault could not act on an app: 1 at a.counter";
+    for mark in [said, "counter on a killed", "ticker on a paused", "ticker on a stopped"] {
         assert!(report.contains(mark), "{mark}");
     }
 }
@@ -275,7 +291,8 @@ fn a_reboot_removes_a_daemons_routes_and_a_lost_disk_gets_its_templates_again() 
     let scratch = Scratch::with(pair(app, "").replace("none", "external"));
     scratch.write("router.conf", "${HOPLAB_NODE}");
     let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns --keep-state");
-    let add = "ip route add 10.7.0.0/24 via 10.1.0.1 proto bird; ip route add 10.8.0.0/24 via 10.1.0.1";
+    let add =
+        "ip route add 10.7.0.0/24 via 10.1.0.1 proto bird; ip route add 10.8.0.0/24 via 10.1.0.1";
     lab.sh("a", add).exits_with(0);
     wait_for_log(&lab, "a.router", "router.conf a\n");
     lab.wait_for_more("duration_s", 0.5);
@@ -308,16 +325,22 @@ fn containers() -> Scratch {
     let counter = COUNTER.replace("name: counter", "name: counter, image: hoplab-test-faults");
     let a = format!("services: [db, once]\n    apps: [{counter}]");
     let scratch = Scratch::with(pair(&a, "compose: compose.yaml"));
-    run(&scratch, "", "mkdir image mine && touch mine/precious && cp /bin/busybox image").exits_with(0);
+    run(&scratch, "", "mkdir image mine && touch mine/precious && cp /bin/busybox image")
+        .exits_with(0);
     scratch.write("compose.yaml", PROJECT);
-    let dockerfile = "FROM scratch\nCOPY busybox /bin/\nRUN [\"/bin/busybox\", \"--install\", \"/bin\"]\n";
+    let dockerfile =
+        "FROM scratch\nCOPY busybox /bin/\nRUN [\"/bin/busybox\", \"--install\", \"/bin\"]\n";
     scratch.write("image/Dockerfile", dockerfile);
     scratch
 }
 
 /// Puts the lab of [`containers`] through each fault. `hoplab` runs a command on the lab, and `log`
 /// reads an app's log.
-fn assert_faults_work(scratch: &Scratch, hoplab: impl Fn(&str) -> String, log: impl Fn(&str) -> String) {
+fn assert_faults_work(
+    scratch: &Scratch,
+    hoplab: impl Fn(&str) -> String,
+    log: impl Fn(&str) -> String,
+) {
     let mut printed = String::new();
     for (fault, more) in [
         (None, "1\n"),
@@ -334,11 +357,14 @@ fn assert_faults_work(scratch: &Scratch, hoplab: impl Fn(&str) -> String, log: i
         }
         printed += more;
         for app in ["db", "counter"] {
-            wait_until(&format!("{app} has answered {fault:?}"), || log(app).len() >= printed.len());
+            wait_until(&format!("{app} has answered {fault:?}"), || {
+                log(app).len() >= printed.len()
+            });
             assert_eq!(log(app), printed, "{app} after {fault:?}");
         }
         wait_until("`once` has ended", || {
-            hoplab("status --json").parse::<Value>().unwrap()["apps"]["a"]["once"]["state"] == "exited"
+            hoplab("status --json").parse::<Value>().unwrap()["apps"]["a"]["once"]["state"]
+                == "exited"
         });
     }
     assert!(scratch.path("mine/precious").exists());
@@ -352,7 +378,8 @@ fn assert_faults_work_under(setup: &str, engine: &str) {
     );
     sh(&scratch, setup, &start).exits_with(0);
     let lab = Lab::existing(&scratch, "out");
-    let hoplab = |line: &str| sh(&scratch, "", &format!("hoplab {line} --lab out")).exits_with(0).stdout;
+    let hoplab =
+        |line: &str| sh(&scratch, "", &format!("hoplab {line} --lab out")).exits_with(0).stdout;
     assert_faults_work(&scratch, hoplab, |app| lab.log(&format!("logs/app-a.{app}.log")));
     // The service's container had ended when its disk was lost, so it finds that out now.
     event(&lab, "app_start: a.once");
@@ -378,11 +405,15 @@ fn faults_work_under_podman() {
 #[ignore = "needs Docker, Compose 2 and static BusyBox"]
 fn faults_work_in_a_compose_lab() {
     let scratch = containers();
-    let write = "docker build --quiet --tag hoplab-test-faults image && hoplab compose t.yaml --out lab";
+    let write =
+        "docker build --quiet --tag hoplab-test-faults image && hoplab compose t.yaml --out lab";
     sh(&scratch, NEW_COMPOSE, write).exits_with(0);
-    let compose = |line: &str| sh(&scratch, NEW_COMPOSE, &format!("cd lab && timeout 300 docker-compose {line}"));
+    let compose = |line: &str| {
+        sh(&scratch, NEW_COMPOSE, &format!("cd lab && timeout 300 docker-compose {line}"))
+    };
     compose("up --detach").exits_with(0);
-    let hoplab = |line: &str| compose(&format!("exec -T orchestrator hoplab {line}")).exits_with(0).stdout;
+    let hoplab =
+        |line: &str| compose(&format!("exec -T orchestrator hoplab {line}")).exits_with(0).stdout;
     let log = |app: &str| run(&scratch, "lab", &format!("cat runs/*/logs/app-a.{app}.log")).stdout;
     assert_faults_work(&scratch, hoplab, log);
     // The orchestrator cannot reach the engine, and says so.

@@ -58,7 +58,7 @@ expect:
 ";
 
 /// Puts Compose 2 or later before the system's 1.29. `.ci/run` installs it in this directory.
-pub pub const NEW_COMPOSE: &str =
+pub const NEW_COMPOSE: &str =
     concat!("PATH=", env!("CARGO_TARGET_TMPDIR"), "/../ci-tools/bin:$PATH");
 
 /// Writes the topology and the project. Returns the host's port of the shop's page too.
@@ -80,7 +80,7 @@ fn shop() -> (Scratch, u16) {
 }
 
 /// Runs a shell line in which `hoplab` is the executable under test. `setup` comes before it.
-pub pub fn sh(scratch: &Scratch, setup: &str, line: &str) -> Outcome {
+pub fn sh(scratch: &Scratch, setup: &str, line: &str) -> Outcome {
     let executable = env!("CARGO_BIN_EXE_hoplab");
     run(
         scratch,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use hoplab_proto::{Instant, NetworkId, NodeId};
-use hoplab_radio_emulator::{ChannelModel, EventKind, MediumEvent, PropagationSettings};
+use hoplab_radio_emulator::{AppAction, ChannelModel, EventKind, MediumEvent, PropagationSettings};
 
 use super::link::Link;
 use super::mac_warnings;
@@ -81,6 +81,34 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
     let late = events.filter(|&(_, at)| at >= plan.end());
     let late = late.map(|(what, at)| format!("{what} at {at} comes when the run is over"));
     warnings.extend(late.take(MAX_LISTED));
+    warnings.extend(missed_faults(plan).into_iter().take(MAX_LISTED));
+    warnings
+}
+
+/// Warns of the kills and pauses that come before their app's `start` or after its `stop`.
+fn missed_faults(plan: &Plan) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let mut started_early = BTreeSet::<u32>::new();
+    for event in &plan.medium.events {
+        if let EventKind::App { action: AppAction::Start, apps, .. } = &event.kind {
+            started_early.extend(apps);
+        }
+    }
+    for event in &plan.medium.events {
+        let EventKind::App { action: AppAction::Kill | AppAction::Pause, apps, .. } = &event.kind
+        else {
+            continue;
+        };
+        for &number in apps {
+            let settings = &plan.apps[number as usize].settings;
+            let is_early = event.at < settings.start && !started_early.contains(&number);
+            if is_early || event.at >= settings.stop {
+                let app = plan.app_name(number as usize);
+                warnings
+                    .push(format!("`{app}` is not running when the event at {} hits it", event.at));
+            }
+        }
+    }
     warnings
 }
 

@@ -246,7 +246,29 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
     let parts = parts.join(", and ");
     let recovery =
         (faults > 0).then(|| format!("{} ended: {parts}", count(faults as usize, "fault")));
-    outages.into_iter().chain(recovery)
+    outages.into_iter().chain(recovery).chain(app_faults(summary))
+}
+
+/// Says how often faults killed apps or missed them. If any was killed, the exit statuses no longer
+/// show which apps failed by themselves, so that is said too.
+fn app_faults(summary: &Summary) -> Vec<String> {
+    let counts = |figure: fn(&AppRecord) -> u64| {
+        let each = apps(summary).map(|(node, name, app)| (format!("{node}.{name}"), figure(app)));
+        let each = IndexMap::<_, _>::from_iter(each.filter(|(_, times)| *times > 0));
+        let total = each.values().sum::<u64>() as usize;
+        (total > 0).then(|| (total, list_counts(&each, " at ")))
+    };
+    let mut lines = Vec::new();
+    if let Some((total, list)) = counts(|app| app.kills) {
+        lines.push(format!("faults killed apps {}: {list}", count(total, "time")));
+        if let Some((total, list)) = counts(|app| app.failures.unwrap_or(0)) {
+            lines.push(format!("apps failed by themselves {}: {list}", count(total, "time")));
+        }
+    }
+    if let Some((total, list)) = counts(|app| app.missed_faults) {
+        lines.push(format!("{} could not act on an app: {list}", count(total, "fault")));
+    }
+    lines
 }
 
 /// Lists the faults of hoplab's own processes, as in `1 agent died, 2 agents froze`. Returns `None`

@@ -87,7 +87,9 @@ impl Hold {
         let by_fault = line["by_fault"] == true;
         match line["event"].as_str()? {
             "app_exited" if by_fault => Some(Self { lane: Lane::Crashes, from_s, verb: "killed" }),
-            "app_stopped" if by_fault => Some(Self { lane: Lane::Crashes, from_s, verb: "stopped" }),
+            "app_stopped" if by_fault => {
+                Some(Self { lane: Lane::Crashes, from_s, verb: "stopped" })
+            }
             "app_paused" => Some(Self { lane: Lane::Pauses, from_s, verb: "paused" }),
             _ => None,
         }
