@@ -95,8 +95,8 @@ impl<'a> FaultOrders<'a> {
             } else if let Some(reboot) = self.reboots.get_mut(&node) {
                 reboot.count = reboot.count.saturating_sub(1);
             }
+            self.advance_reboot(node);
         }
-        self.advance_reboots();
     }
 
     fn handle_app_fault(&mut self, number: usize, fault: &v1::Fault) {
@@ -163,30 +163,29 @@ impl<'a> FaultOrders<'a> {
         reboot.disk_lost_at = None;
     }
 
-    /// Takes each reboot as far as the children's answers and the power allow.
-    fn advance_reboots(&mut self) {
-        for (node, mut reboot) in std::mem::take(&mut self.reboots) {
-            let apps = Vec::from_iter(self.plan.apps_on(node).map(|(number, _)| number));
-            if reboot.step == RebootStep::MutingKernel && self.is_done(Child::Agent(node)) {
-                self.kill_apps(&apps, &mut reboot);
-                reboot.step = RebootStep::KillingApps;
+    /// Takes a node's reboot as far as the children's answers and the power allow.
+    fn advance_reboot(&mut self, node: NodeId) {
+        let Some(mut reboot) = self.reboots.remove(&node) else { return };
+        let apps = Vec::from_iter(self.plan.apps_on(node).map(|(number, _)| number));
+        if reboot.step == RebootStep::MutingKernel && self.is_done(Child::Agent(node)) {
+            self.kill_apps(&apps, &mut reboot);
+            reboot.step = RebootStep::KillingApps;
+        }
+        if reboot.step == RebootStep::KillingApps
+            && apps.iter().all(|&number| self.is_done(Child::App(number)))
+        {
+            self.post(Child::Agent(node), Action::Boot);
+            reboot.step = RebootStep::ResettingKernel;
+        }
+        if reboot.step == RebootStep::ResettingKernel && self.is_done(Child::Agent(node)) {
+            reboot.step = RebootStep::AwaitingPower;
+        }
+        if reboot.step == RebootStep::AwaitingPower && reboot.count == 0 {
+            for number in apps {
+                self.release(number);
             }
-            if reboot.step == RebootStep::KillingApps
-                && apps.iter().all(|&number| self.is_done(Child::App(number)))
-            {
-                self.post(Child::Agent(node), Action::Boot);
-                reboot.step = RebootStep::ResettingKernel;
-            }
-            if reboot.step == RebootStep::ResettingKernel && self.is_done(Child::Agent(node)) {
-                reboot.step = RebootStep::AwaitingPower;
-            }
-            if reboot.step == RebootStep::AwaitingPower && reboot.count == 0 {
-                for number in apps {
-                    self.release(number);
-                }
-            } else {
-                self.reboots.insert(node, reboot);
-            }
+        } else {
+            self.reboots.insert(node, reboot);
         }
     }
 
@@ -232,7 +231,11 @@ impl<'a> FaultOrders<'a> {
     /// later gets those that are still in force, from [`Self::take_standing`].
     pub fn discard(&mut self, child: Child) {
         self.mailboxes.remove(&child);
-        self.advance_reboots();
+        match child {
+            Child::Agent(node) => self.advance_reboot(node),
+            Child::App(number) => self.advance_reboot(self.plan.apps[number].node),
+            Child::Emulator => {}
+        }
     }
 
     /// Notes that an agent has gone, so that its replacement gets the orders that it had not
