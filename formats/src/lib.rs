@@ -63,6 +63,8 @@ pub mod nmea;
 mod numbers;
 mod signature;
 pub mod srtm;
+#[doc(hidden)]
+pub mod statsd;
 pub mod tdma_schedule;
 pub mod text;
 mod xml;

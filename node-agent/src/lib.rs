@@ -126,6 +126,8 @@ pub use settings::{
     Forward, ForwardDirection, InterfaceSettings, NeighborSettings, NodeSettings, StationRates,
     station_address,
 };
+#[doc(hidden)]
+pub use settings::{MetricEndpoint, MetricSettings, STATSD_PORT, ScrapeSettings};
 pub use traffic::{
     Arrivals, Bursts, PAYLOAD_BYTES, Script, ScriptSettings, ScriptedPacket, SourceSettings, Target,
 };

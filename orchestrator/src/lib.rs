@@ -56,8 +56,8 @@ pub use api::Topology;
 pub use cli::main;
 pub use error::{Error, InputError};
 pub use results::{
-    AppRecord, AppState, AppTraffic, ControlRates, Conversation, Conversations, Devices, Flow,
-    Host, HostFaults, Network, Outages, Quantiles, Recovery, Stall, Status, Summary, TcpCounts,
-    Verdict, Window, Windows,
+    AppMetric, AppRecord, AppState, AppTraffic, ControlRates, Conversation, Conversations, Devices,
+    Flow, Host, HostFaults, Network, Outages, Quantiles, Recovery, Stall, Status, Summary,
+    TcpCounts, Verdict, Window, Windows,
 };
 pub use topology::Bounds;

@@ -112,7 +112,7 @@ class LiveView {
     byId("delivered").textContent = shares.filter(Boolean).join(" · ") || "no traffic yet";
     byId("host").textContent = figures.host.kept_up ? "the host is keeping up" : "the host has fallen behind";
     byId("host").classList.toggle("warning", !figures.host.kept_up);
-    drawPlots(byId("plots"), figures.recent, apps ? apps.recent : []);
+    drawPlots(byId("plots"), figures.recent, apps ? apps.recent : [], figures.metrics);
     await this.updatePanel();
   }
 }

@@ -46,6 +46,13 @@ export function overview(figures) {
   const { apps } = figures;
   /** @type {HTMLElement[]} */
   const parts = [html("p", { class: "quiet" }, hint)];
+  if (figures.metrics.length > 0) {
+    const rows = figures.metrics.map(({ name, count, is_counter, now, p50, p99, note }) => {
+      const title = html("span", { class: "explanation" }, name, html("small", {}, note || ""));
+      return [title, count.toLocaleString("en"), ...(is_counter ? [`${now} in all`, "", ""] : [now, p50, p99])];
+    });
+    parts.push(section("metrics", "The applications' own metrics", ["Metric", "Samples", "Now", "Median", "p99"], rows));
+  }
   if (apps) {
     const rows = apps.conversations.map(({ from, to, service, sent, delivered, latency }) => {
       return [html("span", { class: "explanation" }, `${from} → ${to}`, html("small", {}, service)), sent, delivered, latency];

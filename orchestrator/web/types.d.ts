@@ -79,8 +79,23 @@ interface Traffic {
   recent: Moment[];
 }
 
+/** One of the applications' own metrics. */
+interface Metric {
+  name: string;
+  count: number;
+  is_counter: boolean;
+  /** A counter's total, or else the last sample. */
+  now: string;
+  p50: string;
+  p99: string;
+  note: string | null;
+  /** The recent seconds that have samples. */
+  recent: { time_s: number; count: number; sum: number }[];
+}
+
 /** The figures of the built-in flows and the host. `apps` is null until an application sends a packet. */
 interface Figures extends Traffic {
   host: { kept_up: boolean };
+  metrics: Metric[];
   apps: (Traffic & { conversations: Record<"from" | "to" | "service" | "sent" | "delivered" | "latency", string>[] }) | null;
 }

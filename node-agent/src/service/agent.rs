@@ -24,6 +24,7 @@ use super::handover::Handover;
 use super::kernel::KernelDevices;
 use super::kernel_counters::KernelCounters;
 use super::kernel_tables::{self, KernelTables};
+use super::metrics::MetricReader;
 use super::namespace;
 use super::neighbor_server::NeighborServer;
 use super::plug::PlugConnection;
@@ -159,6 +160,8 @@ async fn run_session(
     .await;
     let (mut kernel, tables, counters, gps, mut neighbor_server) =
         handshake.report_if_failed(devices).await?;
+    let metrics = namespace::run_in(namespace, async { MetricReader::start(&settings) }).await;
+    let mut metrics = handshake.report_if_failed(metrics).await?;
     kernel.plugs = handshake.report_if_failed(open_plugs(endpoint, &settings).await).await?;
     let _forwarder = handshake.report_if_failed(start_forwarder(endpoint, &settings)).await?;
     let radio = RadioConnection::attach(&handshake, settings.id).await;
@@ -207,6 +210,7 @@ async fn run_session(
             .unwrap_or(Instant::NEVER)
             .min(agent.session.report_deadline())
             .min(neighbor_server.as_ref().map_or(Instant::NEVER, |server| server.next_send))
+            .min(metrics.as_ref().map_or(Instant::NEVER, |it| it.next_scrape(&agent.session)))
             .min(agent.counter_wake())
             .min(agent.session.clock.at(agent.account_deadline));
         alarm.set_clock(agent.session.clock);
@@ -239,6 +243,9 @@ async fn run_session(
                     }
                 }
             }
+            () = MetricReader::wait(metrics.as_ref()) => if let Some(metrics) = &mut metrics {
+                metrics.report(&agent.session).await?;
+            },
             read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
         }
         // What applications send after the end, such as TCP's FIN when they are stopped, is no part
@@ -271,11 +278,17 @@ async fn run_session(
         if let Some(server) = &mut neighbor_server {
             server.send_if_due(agent.session.clock.now(), &mut agent.node);
         }
+        if let Some(metrics) = &mut metrics {
+            metrics.scrape_if_due(&agent.session);
+        }
         agent.flush(target_time).await?;
     };
     debug!(time = %agent.node.now(), has_final_message, "detached from the radio emulator");
     if !has_final_message && matches!(endpoint, LabEndpoint::Remote(..)) {
         return Err(LabGone.into());
+    }
+    if let Some(metrics) = metrics {
+        metrics.finish(&agent.session).await?;
     }
     agent.node.handle_addresses(agent.tables.addresses().into_iter());
     agent.node.finish();

@@ -16,6 +16,7 @@ mod kernel;
 mod kernel_counters;
 mod kernel_tables;
 mod line_server;
+mod metrics;
 mod namespace;
 mod neighbor_server;
 mod netlink_dump;

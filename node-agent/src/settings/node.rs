@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::forward::Forward;
 use super::interface::InterfaceSettings;
+use super::metrics::MetricSettings;
 use crate::traffic::{ScriptSettings, SourceSettings};
 
 /// The settings of one node. The routing and link settings in it must have passed their `validate`
@@ -62,6 +63,9 @@ pub struct NodeSettings {
     /// Whether the agent serves the radios' neighbour lists to the node's programs. The interfaces
     /// then need [`InterfaceSettings::neighbors`].
     pub serves_neighbors: bool,
+    /// Where the agent reads the metrics of the node's programs. This is not promised.
+    #[doc(hidden)]
+    pub metrics: MetricSettings,
     /// The ports that the node's agent forwards to and from the host.
     pub forwards: Vec<Forward>,
 }
@@ -93,6 +97,7 @@ impl NodeSettings {
             awaiting_routed: BTreeMap::new(),
             ipv6: false,
             serves_neighbors: false,
+            metrics: MetricSettings::default(),
             forwards: Vec::new(),
         }
     }

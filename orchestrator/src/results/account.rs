@@ -2,12 +2,13 @@
 //! application, to every figure and file that counts packets.
 
 use anyhow::Result;
-use hoplab_proto::Instant;
 use hoplab_proto::contract::v1::Tally;
+use hoplab_proto::{Duration, Instant};
 
 use super::delivery::Delivery;
 use super::directory::Directory;
 use super::intervals::{self, Intervals};
+use super::metrics::{MetricEvent, RecentMetrics};
 use super::outages::OutageFinder;
 use super::packet_event::{Outcome, PacketEvent, Stream, Subject};
 use super::recent::RecentHistory;
@@ -15,6 +16,10 @@ use super::series::{Clock, Series};
 use super::totals::Totals;
 use super::windows::WindowJudge;
 use crate::topology::Plan;
+
+/// How far a metric's reading may be ahead of the series. A child could claim any time, and the
+/// series would get a row for every second up to it.
+const MAX_METRIC_LEAD: Duration = Duration::from_secs(600);
 
 /// One thing for all built-in flows together, and one for all of the applications' packets.
 #[derive(Default)]
@@ -43,6 +48,7 @@ pub struct Account<'a> {
     /// The last few minutes of counters for the live view, in real time only. The networks' and the
     /// host's counters are with those of the flows.
     pub recent: Option<BySource<RecentHistory>>,
+    pub recent_metrics: RecentMetrics,
     latency: Intervals,
 }
 
@@ -59,6 +65,7 @@ impl<'a> Account<'a> {
             outages: OutageFinder::new(plan, directory)?,
             delivery: BySource::default(),
             recent: matches!(clock, Clock::Host(_)).then(BySource::default),
+            recent_metrics: RecentMetrics::default(),
             latency: Intervals::new(
                 directory.log(intervals::LATENCY)?,
                 flows.chain(measures).collect(),
@@ -114,6 +121,18 @@ impl<'a> Account<'a> {
         }
     }
 
+    /// Adds a reading of one of the applications' own metrics.
+    pub fn record_metric(&mut self, event: MetricEvent) {
+        // What an app writes while it is stopped has the time of the run's end, and belongs to the
+        // last second and the last window.
+        let latest = self.plan.end().min(self.series.written_until() + MAX_METRIC_LEAD);
+        let event = MetricEvent { at: event.at.min(latest).just_before(), ..event };
+        self.totals.counts.record_metric(&event);
+        self.series.record_metric(&event);
+        self.windows.record_metric(&event);
+        self.recent_metrics.record(&event);
+    }
+
     /// Declares that everything before `second` has been recorded, and writes and judges what is
     /// then complete.
     pub fn complete_before(&mut self, second: u64) -> Result<()> {
@@ -122,6 +141,7 @@ impl<'a> Account<'a> {
             flows.complete_before(second);
             apps.complete_before(second);
         }
+        self.recent_metrics.advance(second);
         self.latency.write_before(second)?;
         self.windows.judge_before(now, &self.totals)?;
         self.outages.judge_before(now, self.totals.routed_at)?;

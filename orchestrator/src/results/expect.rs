@@ -11,10 +11,10 @@ use super::host::Host;
 use super::summary::{Status, Summary, Verdict, Windows};
 use super::totals::Totals;
 use crate::error::InputError;
-use crate::topology::{Bounds, Plan};
+use crate::topology::{Bounds, MetricSource, Plan};
 
 /// The parts of a summary that a window has figures for.
-const WINDOWED: [&str; 5] = ["traffic", "flows", "app_traffic", "networks", "dropped"];
+const WINDOWED: [&str; 6] = ["traffic", "flows", "app_traffic", "metrics", "networks", "dropped"];
 
 static ZERO: LazyLock<Value> = LazyLock::new(|| json!(0));
 
@@ -28,6 +28,19 @@ fn split_node(path: &str) -> Option<(&str, &str)> {
         _ => ["traffic.lost_at", "devices.unaccounted_at"].contains(&group),
     };
     is_count.then_some((group, node))
+}
+
+/// The name of the metric that `path` is a figure of, if it is one.
+pub fn metric_of(path: &str) -> Option<&str> {
+    Some(path.strip_prefix("metrics.")?.split_once('.')?.0)
+}
+
+/// Whether the figure of a longer time is the sum of those of its parts.
+pub fn is_additive(path: &str, figure: &Value) -> bool {
+    match metric_of(path) {
+        Some(_) => path.ends_with(".sum") || (figure.is_u64() && !path.ends_with(".nodes")),
+        None => figure.is_u64(),
+    }
 }
 
 /// Looks up the figure at a dotted path in a summary's JSON. Fails, with a suggestion, if the path
@@ -51,6 +64,12 @@ pub fn figure<'a>(summary: &'a Value, path: &str) -> Result<&'a Value, InputErro
         Some(keys) => {
             Err(InputError::new(format!("`{path}` is a group of figures, not a single figure"))
                 .help(crate::common::suggest::suggest("", keys.keys())))
+        }
+        // A zero for a metric that never arrived would pass for a good result.
+        None if found.is_number()
+            && metric_of(path).is_some_and(|name| summary["metrics"][name]["count"] == 0) =>
+        {
+            Ok(&Value::Null)
         }
         None => Ok(found),
     }
@@ -96,11 +115,23 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
                     WINDOWED.join(", ")
                 )
             }
+            _ if scrape_interval(plan, path) > *every => {
+                "has an `every` below its metric's `interval`, so some windows would be empty"
+            }
             _ => continue,
         };
         return Err(locate(InputError::new(format!("`{path}` {problem}"))));
     }
     Ok(())
+}
+
+/// The time between the scrapes that give the figure at `path`, if scrapes do.
+fn scrape_interval(plan: &Plan, path: &str) -> Option<Duration> {
+    let name = metric_of(path)?;
+    match &plan.metrics.iter().find(|metric| metric.name == name)?.source {
+        MetricSource::Prometheus { endpoint, .. } => Some(endpoint.interval),
+        _ => None,
+    }
 }
 
 /// Whether a figure is within `bounds`. A figure that is null meets no bound.
@@ -118,12 +149,14 @@ pub fn meets(bounds: &Bounds, value: &Value) -> bool {
 
 /// Whether the figure of a whole run agrees with bounds that have `every`. This finds what falls
 /// between the windows, so that `every` cannot make a bound weaker.
-fn whole_run_meets(bounds: &Bounds, value: &Value) -> bool {
-    if !value.is_u64() {
+fn whole_run_meets(path: &str, bounds: &Bounds, value: &Value) -> bool {
+    if !is_additive(path, value) {
         return meets(bounds, value);
     }
     // The counts of the windows add up, so the run's may exceed what each of them is held to.
-    meets(&Bounds { max: None, equals: None, ..bounds.clone() }, value)
+    // A metric's negative sums add up too.
+    let min = bounds.min.filter(|&min| min > 0.0);
+    value.is_number() && meets(&Bounds { min, max: None, equals: None, every: None }, value)
 }
 
 /// Returns the bounds that every run with an `expect` is held to, and that this run has missed.
@@ -134,6 +167,11 @@ fn implied_failures(plan: &Plan, summary: &Summary, is_routed: bool) -> Vec<(Str
     let mut failures = Vec::new();
     for (key, _) in summary.host.faults.misleading() {
         failures.push((format!("host.faults.{key}"), never.clone()));
+    }
+    for (name, metric) in &summary.metrics {
+        if metric.dropped > 0 && plan.expect.keys().any(|path| metric_of(path) == Some(name)) {
+            failures.push((format!("metrics.{name}.dropped"), never.clone()));
+        }
     }
     if summary.recovery.unrecovered > 0 && plan.expect.contains_key("recovery.max_s") {
         // The run may have ended so soon after the fault that its time so far is within the bound.
@@ -170,7 +208,7 @@ pub fn verdicts(
         let windows = windowed.get(&path[..]).copied();
         let met = match windows {
             Some(Windows { judged, failed, .. }) => {
-                judged > 0 && failed == 0 && whole_run_meets(bounds, value)
+                judged > 0 && failed == 0 && whole_run_meets(path, bounds, value)
             }
             None => meets(bounds, value),
         };

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::packet_event::{Outcome, PacketEvent};
 
-const SECONDS_KEPT: u64 = 300;
+pub const SECONDS_KEPT: u64 = 300;
 
 /// The counters of all flows and networks for one second of model time.
 #[derive(Serialize, Clone, Copy, Default)]

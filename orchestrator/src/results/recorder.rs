@@ -19,6 +19,7 @@ use super::intervals::{self, Intervals};
 use super::links::LinkTotals;
 use super::live_events::{self, LiveEvents};
 use super::log::Log;
+use super::metrics::{MetricSources, RecentMetrics};
 use super::packet_event::PacketEvent;
 use super::packets::{CONVERSATIONS, FlowLedger, TrackedPackets};
 use super::recent::RecentHistory;
@@ -41,6 +42,7 @@ pub struct Recorder<'a> {
     flows: FlowLedger<'a>,
     packets: TrackedPackets<'a>,
     account: Account<'a>,
+    metrics: MetricSources<'a>,
     /// Whether an agent has died without sending its final counters.
     has_lost_agent: bool,
     links: LinkTotals,
@@ -93,6 +95,7 @@ impl<'a> Recorder<'a> {
             flows: FlowLedger::new(plan),
             packets: TrackedPackets::new(plan, &directory, is_real_time)?,
             account: Account::new(plan, &directory, &clock)?,
+            metrics: MetricSources::new(plan),
             has_lost_agent: false,
             links: LinkTotals::default(),
             tables_written: std::time::Instant::now(),
@@ -265,6 +268,16 @@ impl<'a> Recorder<'a> {
         self.account.recent.as_ref()
     }
 
+    /// Records what the agent of `node` has read of the applications' own metrics.
+    pub fn add_metric_input(&mut self, node: NodeId, input: &v1::MetricInput) {
+        self.metrics.add_input(node, input, |event| self.account.record_metric(event));
+    }
+
+    /// The applications' own metrics over the last few minutes.
+    pub fn recent_metrics(&self) -> &RecentMetrics {
+        &self.account.recent_metrics
+    }
+
     /// Each flow's latency histogram, indexed by `FlowId`.
     pub fn latencies(&self) -> &[LatencyHistogram] {
         &self.account.totals.latencies
@@ -294,6 +307,7 @@ impl<'a> Recorder<'a> {
     /// Records output, a start or an end of the app with this index in `plan.apps`. Repeated events
     /// are ignored.
     pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
+        self.metrics.add_app(number, &event, |event| self.account.record_metric(event));
         let is_new = self.apps.is_new(number, &event);
         let cause = event.cause.map(|_| event.cause());
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
@@ -309,6 +323,7 @@ impl<'a> Recorder<'a> {
     pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
             apps: self.apps.records.clone(),
+            metrics: self.metrics.summary(&self.account.totals.counts.metrics),
             recovery: self.recovery.summary(),
             outages: self.account.outages.summary(reached, self.routed_at()),
             devices: self.packets.kernels.summary(self.plan),
@@ -387,6 +402,7 @@ impl<'a> Recorder<'a> {
         let is_over = status != Status::Failed;
         let last_moment = reached.just_before();
         let settled = self.settle_packets(last_moment, is_over);
+        self.metrics.finish(|event| self.account.record_metric(event));
         let flows = &self.account.totals.counts.flows;
         for event in self.flows.balance(flows, self.has_lost_agent, last_moment) {
             self.account.record(&event);

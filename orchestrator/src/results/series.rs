@@ -9,6 +9,7 @@ use hoplab_proto::contract::v1::{ProgramUsage, Tally, Usage};
 use hoplab_proto::{Duration, Instant};
 
 use super::log::Log;
+use super::metrics::{AppMetric, MetricEvent};
 use super::packet_event::{PacketEvent, Stream};
 use super::periods::{Closed, Periods};
 use super::totals::{Counts, FlowTotals, NetworkTotals};
@@ -79,7 +80,7 @@ fn header(plan: &Plan) -> Vec<String> {
     ["time_s"].into_iter().chain(TRAFFIC).map(String::from).chain(flows).chain(networks).collect()
 }
 
-/// The names of the columns of the applications' traffic, which come last in each row.
+/// The names of the columns of the applications' traffic, which follow the samples.
 fn app_header(plan: &Plan) -> Vec<String> {
     let measures = plan.measures.iter().filter(|_| plan.has_kernels());
     let names = TRAFFIC.iter().chain(&["bytes", "retransmissions"]);
@@ -88,6 +89,12 @@ fn app_header(plan: &Plan) -> Vec<String> {
             names.clone().map(|name| format!("app_traffic.{}.{name}", measure.name))
         })
         .collect()
+}
+
+/// The names of the metrics' columns, which come last in each row.
+fn metric_header(plan: &Plan) -> Vec<String> {
+    let names = plan.metrics.iter().map(|metric| &metric.name);
+    names.flat_map(|name| AppMetric::KEYS.map(|key| format!("metrics.{name}.{key}"))).collect()
 }
 
 /// Appends the `TRAFFIC` cells of some flows together.
@@ -125,7 +132,8 @@ fn row(second: u64, counts: &Counts) -> Result<String> {
 impl<'a> Series<'a> {
     pub fn new(plan: &'a Plan, mut log: Log, clock: &Clock) -> Result<Self> {
         let host_columns = clock.columns(plan);
-        log.line([header(plan), host_columns.clone(), app_header(plan)].concat().join(","))?;
+        let names = [header(plan), host_columns.clone(), app_header(plan), metric_header(plan)];
+        log.line(names.concat().join(","))?;
         Ok(Self {
             plan,
             log,
@@ -177,6 +185,16 @@ impl<'a> Series<'a> {
         self.counts(event.at).record(stream, event);
     }
 
+    /// Adds a metric's reading, as [`Self::add_load`] adds a load.
+    pub fn record_metric(&mut self, event: &MetricEvent) {
+        self.counts(event.at).record_metric(event);
+    }
+
+    /// The start of the first second that has no row yet.
+    pub fn written_until(&self) -> Instant {
+        self.seconds.first_open().start
+    }
+
     fn counts(&mut self, at: Instant) -> &mut Counts {
         self.seconds.counts_at(at, || Counts::new(self.plan))
     }
@@ -197,6 +215,12 @@ impl<'a> Series<'a> {
             for measure in &counts.measures[..self.measures] {
                 write_traffic(&mut line, std::slice::from_ref(measure))?;
                 write!(line, ",{},{}", measure.payload_bytes, measure.tcp.retransmissions)?;
+            }
+            for figure in counts.metrics.iter().flat_map(|metric| metric.figures().figures()) {
+                line.push(',');
+                // A number of any size is short in JSON's notation.
+                let text = figure.map(|figure| serde_json::json!(figure).to_string());
+                line += text.unwrap_or_default().trim_end_matches(".0");
             }
             self.log.line(line)?;
         }

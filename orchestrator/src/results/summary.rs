@@ -12,6 +12,7 @@ use super::apps::{self, AppRecords};
 use super::directory::Directory;
 use super::histogram::{LatencyHistogram, Quantiles};
 use super::host::Host;
+use super::metrics::{self, AppMetric};
 use super::outages::Outages;
 use super::packet_event::TcpCounts;
 use super::packets::{Conversations, Devices};
@@ -68,6 +69,10 @@ pub struct Summary {
     /// `measure`. Empty in a run of the first release.
     #[serde(default)]
     pub app_traffic: IndexMap<String, AppTraffic>,
+    /// The figures that the applications themselves report, by their names under `metrics` in the
+    /// topology.
+    #[serde(default)]
+    pub metrics: IndexMap<String, AppMetric>,
     /// The applications' most notable conversations.
     #[serde(default)]
     pub conversations: Conversations,
@@ -232,13 +237,19 @@ pub struct Verdict {
 #[derive(Serialize, Deserialize, Clone, Copy, Default, Debug)]
 #[non_exhaustive]
 pub struct Windows {
-    /// The number of windows that had the figure.
+    /// The number of windows that had the figure, or should have had it.
     pub judged: u64,
     /// The number of windows in which the figure missed its bounds.
     pub failed: u64,
     /// The number of windows that had nothing to judge, such as a `pdr` without packets.
     #[serde(default)]
     pub unjudged: u64,
+    /// How many of the failed windows had no sample of their metric.
+    #[serde(default)]
+    pub empty: u64,
+    /// When the first of the [`empty`](Self::empty) windows began, in seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_empty_s: Option<f64>,
     /// The first window whose figure was furthest outside the bounds, or else nearest to them.
     pub worst: Option<Window>,
 }
@@ -360,6 +371,7 @@ impl Summary {
             });
         Self {
             app_traffic: app_traffic.collect(),
+            metrics: metrics::figures(plan, &totals.counts.metrics),
             conversations: Conversations::default(),
             devices: Devices::default(),
             format: FORMAT,

@@ -8,6 +8,7 @@ use hoplab_proto::{Instant, NodeId};
 use indexmap::IndexMap;
 
 use super::histogram::LatencyHistogram;
+use super::metrics::{MetricEvent, MetricTotals};
 use super::packet_event::{Loss, Outcome, PacketEvent, Stream, TcpCounts};
 use crate::topology::Plan;
 
@@ -164,11 +165,13 @@ pub struct NetworkTotals {
     pub dropped: Drops,
 }
 
-/// Packet counts over some period, for each flow, each measure and each network.
+/// Packet counts over some period, for each flow, each measure and each network, and the readings
+/// of each metric.
 #[derive(Clone)]
 pub struct Counts {
     pub flows: Vec<FlowTotals>,
     pub measures: Vec<FlowTotals>,
+    pub metrics: Vec<MetricTotals>,
     pub networks: Vec<NetworkTotals>,
     /// All drops, including those of control packets and of copies.
     pub dropped: Drops,
@@ -179,6 +182,7 @@ impl Counts {
         Self {
             flows: vec![FlowTotals::default(); plan.flows.len()],
             measures: vec![FlowTotals::default(); plan.measures.len()],
+            metrics: vec![MetricTotals::default(); plan.metrics.len()],
             networks: vec![NetworkTotals::default(); plan.networks.len()],
             dropped: Drops::default(),
         }
@@ -215,6 +219,10 @@ impl Counts {
             Stream::Flow(index) => self.flows[index].record(event),
             Stream::Apps(index) => self.measures[index].record(event),
         }
+    }
+
+    pub fn record_metric(&mut self, event: &MetricEvent) {
+        self.metrics[event.metric].record(event.node, event.reading);
     }
 
     /// Sums one figure over all flows.

@@ -14,8 +14,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::directory::Directory;
+use super::expect;
 use super::host::Host;
 use super::log::Log;
+use super::metrics::MetricEvent;
 use super::packet_event::{Outcome, PacketEvent, Stream};
 use super::periods::{Closed, Periods};
 use super::summary::{Status, Summary, Window, Windows};
@@ -32,7 +34,8 @@ pub struct Row {
     pub path: String,
     pub from_s: f64,
     pub to_s: f64,
-    pub value: f64,
+    /// The figure, or `None` in a window that had no sample of its metric.
+    pub value: Option<f64>,
     pub met: bool,
 }
 
@@ -86,6 +89,12 @@ impl<'a> WindowJudge<'a> {
         }
     }
 
+    pub fn record_metric(&mut self, event: &MetricEvent) {
+        for windows in self.by_length.values_mut() {
+            windows.counts_at(event.at, || Totals::new(self.plan)).counts.record_metric(event);
+        }
+    }
+
     /// Judges the windows whose packets have had their time to arrive by `now`.
     pub fn judge_before(&mut self, now: Instant, run: &Totals) -> Result<()> {
         self.judge_closed(now, run, |windows| windows.close_due(now.just_before()))
@@ -134,33 +143,58 @@ impl<'a> WindowJudge<'a> {
         (is_bounded && time > Duration::ZERO).then_some(bounds)
     }
 
+    /// The part of a window in which the figure at `path` could be measured. The window ends at
+    /// `to`, and `is_empty` says that it has no sample of the figure's metric.
+    fn covered(&self, path: &str, totals: &Totals, to: Instant, is_empty: bool) -> Range<Instant> {
+        // Apps do not run during a fast-forward, so their part of the window may start late.
+        let apps_from = totals.since.max(self.apps_from);
+        let name = expect::metric_of(path);
+        let Some(metric) = self.plan.metrics.iter().find(|it| Some(&it.name[..]) == name) else {
+            return if path.starts_with("app_traffic.") { apps_from..to } else { totals.since..to };
+        };
+        let period = metric.period(self.plan, totals.routed_at);
+        let covered = apps_from.max(period.start)..to.min(period.end);
+        // Samples from outside the apps' time, as from `hoplab exec`, must not escape every bound.
+        if covered.is_empty() && !is_empty { to.just_before()..to } else { covered }
+    }
+
     /// Judges the window that `totals` count, which ends at `to`, by each `expect` whose windows
     /// have this `length`.
     fn judge(&mut self, length: Duration, to: Instant, totals: &Totals) -> Result<()> {
         let figures = json!(Summary::new(self.plan, totals, to, Status::Running, Host::blank()));
         for (path, bounds) in self.plan.expect.iter().filter(|it| it.1.every == Some(length)) {
+            let figure = expect::figure(&figures, path).unwrap_or(&Value::Null);
+            let is_empty = expect::metric_of(path).is_some() && figure.is_null();
+            let covered = self.covered(path, totals, to, is_empty);
             let outcome = self.outcomes.get_mut(&path[..]).expect("each path with `every` has one");
-            let figure = super::expect::figure(&figures, path).unwrap_or(&Value::Null);
-            // Apps have no traffic during a fast-forward, so their part of the window may start
-            // late.
-            let mut from = totals.since;
-            if path.starts_with("app_traffic.") {
-                from = from.max(self.apps_from);
-            }
-            let bounds = Self::bounds_for(bounds, figure.is_u64(), from..to);
-            let (Some(bounds), Some(value)) = (bounds, figure.as_f64()) else {
-                outcome.unjudged += 1;
-                continue;
-            };
             let from_s = totals.since.as_secs_f64();
             let to_s = to.as_secs_f64();
-            let met = super::expect::meets(&bounds, figure);
-            let is_worst = outcome.worst.is_none_or(|worst| {
-                (!met, excess(&bounds, value)) > (outcome.failed > 0, excess(&bounds, worst.value))
-            });
-            if is_worst {
-                outcome.worst = Some(Window { from_s, to_s, value });
-            }
+            let value = figure.as_f64();
+            let is_count = expect::is_additive(path, figure);
+            let met = match (Self::bounds_for(bounds, is_count, covered.clone()), value) {
+                // A program that has fallen silent must not pass. A small part of a window, as at
+                // the end of the run, may hold no sample by chance.
+                _ if is_empty && covered.end - covered.start >= length / 2 => {
+                    outcome.empty += 1;
+                    outcome.first_empty_s.get_or_insert(from_s);
+                    false
+                }
+                (Some(bounds), Some(value)) => {
+                    let met = expect::meets(&bounds, figure);
+                    let has_missed = outcome.failed > outcome.empty;
+                    let is_worst = outcome.worst.is_none_or(|worst| {
+                        (!met, excess(&bounds, value)) > (has_missed, excess(&bounds, worst.value))
+                    });
+                    if is_worst {
+                        outcome.worst = Some(Window { from_s, to_s, value });
+                    }
+                    met
+                }
+                _ => {
+                    outcome.unjudged += 1;
+                    continue;
+                }
+            };
             outcome.judged += 1;
             outcome.failed += u64::from(!met);
             let row = Row { path: path.clone(), from_s, to_s, value, met };

@@ -74,6 +74,7 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
         name_table,
         owners: Default::default(),
         flows: Vec::new(),
+        metrics: Vec::new(),
         plugs: Vec::new(),
         until: None,
     };
@@ -85,6 +86,7 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
     event_files::assign(&spec, &mut plan)?;
     plugs::assign(&spec, &mut plan)?;
     flows::assign(&spec, &mut plan)?;
+    super::metrics::assign(&spec, &mut plan)?;
     Ok(plan)
 }
 

@@ -37,6 +37,8 @@ pub struct Plan {
     pub flows: Vec<FlowPlan>,
     /// The parts of the applications' traffic that have figures of their own. The first is `all`.
     pub measures: Vec<Measure>,
+    /// The figures that the applications themselves report.
+    pub metrics: Vec<super::MetricPlan>,
     /// The apps of all nodes, in the order of the nodes.
     pub apps: Vec<AppPlan>,
     /// Whether every address has an IPv6 twin.

@@ -25,10 +25,10 @@ impl Plan {
         });
         let plug =
             self.plugs.first().map(|plug| Feature { path: plug.path.clone(), name: "`plug`" });
-        let Some(Feature { path, name }) = app.or(external).or(self.first_forward()).or(plug)
-        else {
-            return Ok(());
-        };
+        let metric = (self.metrics.first())
+            .map(|metric| Feature { path: format!("metrics.{}", metric.name), name: "`metrics`" });
+        let feature = app.or(external).or(self.first_forward()).or(plug).or(metric);
+        let Some(Feature { path, name }) = feature else { return Ok(()) };
         let problem = InputError::new(format!(
             "{runtime} cannot run {name}: its nodes have no kernel network stack of their own"
         ))

@@ -1,4 +1,4 @@
-//! Says what hoplab could not see or know of a run's packets, for the terminal and the report.
+//! Says what hoplab could not see of a run's packets and metrics, for the terminal and the report.
 
 use super::rows::list_counts;
 use crate::common::format::count;
@@ -7,7 +7,7 @@ use crate::results::Summary;
 /// Returns a sentence, without its full stop, for each thing that the figures may have wrong.
 pub fn caveats(summary: &Summary) -> Vec<String> {
     let packets = |number: u64| count(number as usize, "packet");
-    let mut caveats = Vec::new();
+    let mut caveats = Vec::from_iter(super::metrics::caveats(summary));
     let devices = &summary.devices;
     if devices.unaccounted > 0 {
         caveats.push(format!(

@@ -43,6 +43,10 @@ pub struct Chart {
     pub is_compact: bool,
     /// Values that the y axis must include, in addition to the points' values.
     pub y_includes: Vec<f64>,
+    /// Values that a linear x axis must include, in addition to the points' values.
+    pub x_includes: Vec<f64>,
+    /// The greatest distance along the x axis that a line bridges, if there is one.
+    pub max_gap: Option<f64>,
     /// The x values that get a vertical line, such as the times of faults.
     pub marks: Vec<f64>,
 }
@@ -71,6 +75,9 @@ fn axis_range(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
 }
 
 fn tick(value: &f64) -> String {
+    if value.abs() >= 1e9 {
+        return format!("{value:.2e}");
+    }
     ((value * 1e6).round() / 1e6 + 0.0).to_string()
 }
 
@@ -121,7 +128,10 @@ impl Chart {
                 let decades = points().filter_map(number).flat_map(|x| [x.floor(), x.ceil()]);
                 (axis_range(decades), axis_range(ends))
             }
-            false => (axis_range(points().filter_map(number)), axis_range(ends)),
+            false => {
+                let xs = points().filter_map(number).chain(self.x_includes.iter().copied());
+                (axis_range(xs), axis_range(ends))
+            }
         };
         let mut chart = ChartBuilder::on(area)
             .caption(&self.title, (FONT, 19))
@@ -180,11 +190,11 @@ impl Chart {
                 line.sort_by(|a, b| a.0.total_cmp(&b.0));
                 // Earlier series get wider lines, so that lines that coincide all remain visible.
                 let stroke = 2 + ((self.series.len() - 1 - series) % 3) as u32;
-                let dot = if line.len() > 20 { 0 } else { stroke + 1 };
-                chart.draw_series(
-                    LineSeries::new(line, series_colour.filled().stroke_width(stroke))
-                        .point_size(dot),
-                )?;
+                let style = series_colour.filled().stroke_width(stroke);
+                for part in line.chunk_by(|a, b| self.max_gap.is_none_or(|gap| b.0 - a.0 <= gap)) {
+                    let dot = if line.len() > 20 && part.len() > 1 { 0 } else { stroke + 1 };
+                    chart.draw_series(LineSeries::new(part.to_vec(), style).point_size(dot))?;
+                }
             }
             let whiskers = if has_bars { BLACK } else { series_colour };
             let margins = points.iter().filter_map(|p| Some((x(p), p.y, p.margin?)));

@@ -137,13 +137,24 @@ pub fn conversations_note(summary: &Summary) -> String {
 }
 
 fn rounded(number: f64) -> String {
+    // A metric can be of any size.
+    if number != 0.0 && !(1e-6..1e15).contains(&number.abs()) {
+        return format!("{number:.3e}");
+    }
     ((number * 1e6).round() / 1e6).to_string()
 }
 
 /// Says how the windows of an `expect` fared, whose figure for the whole run is `whole_run`.
 fn describe_windows(windows: Windows, is_met: bool, whole_run: &str) -> String {
-    let Windows { judged, failed, unjudged, worst } = windows;
-    let Some(worst) = worst else { return "null in every window".into() };
+    let Windows { judged, failed, unjudged, empty, first_empty_s, worst } = windows;
+    let silence = first_empty_s.map(|from_s| {
+        format!(
+            "no sample arrived in {}, first from {}",
+            count(empty as usize, "window"),
+            clock_time(from_s)
+        )
+    });
+    let Some(worst) = worst else { return silence.unwrap_or("null in every window".into()) };
     let mut text = format!(
         "{} at worst, from {} to {}; {failed} of {} failed",
         rounded(worst.value),
@@ -153,6 +164,9 @@ fn describe_windows(windows: Windows, is_met: bool, whole_run: &str) -> String {
     );
     if unjudged > 0 {
         text += &format!(", and {unjudged} had too little to judge");
+    }
+    if let Some(silence) = silence {
+        text += &format!("; {silence}");
     }
     if failed == 0 && !is_met {
         text += &format!("; but {whole_run} over the whole run");
@@ -177,6 +191,7 @@ pub fn verdicts(summary: &Summary) -> Vec<[String; 4]> {
         if let Some(windows) = verdict.windows {
             figure = describe_windows(windows, verdict.met, &figure);
         }
+        let figure = super::metrics::absence_at(summary, &verdict.path).unwrap_or(figure);
         let outcome = if verdict.met { "met" } else { "NOT MET" };
         [
             verdict.path.clone(),
@@ -208,7 +223,10 @@ fn return_command(summary: &Summary, directory: &Path, time_s: f64) -> String {
 /// its worst window.
 pub fn return_commands(summary: &Summary, directory: &Path) -> Vec<[String; 2]> {
     let commands = summary.expect.iter().filter(|verdict| !verdict.met).filter_map(|verdict| {
-        let command = return_command(summary, directory, verdict.windows?.worst?.from_s);
+        let Windows { failed, empty, first_empty_s, worst, .. } = verdict.windows?;
+        // The worst figure may be a good one, if only empty windows have failed.
+        let from_s = first_empty_s.filter(|_| failed == empty).or(worst.map(|it| it.from_s))?;
+        let command = return_command(summary, directory, from_s);
         Some([verdict.path.clone(), command])
     });
     commands.collect()

@@ -123,6 +123,7 @@ pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()
 
     for (key, header) in [
         ("measure", ["measure", "packets"]),
+        ("metrics", ["metric", "source"]),
         ("chaos", ["chaos", "setting"]),
         ("outages", ["outages", "setting"]),
         ("expect", ["expect", "bounds"]),

@@ -16,6 +16,8 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         status += &format!(", but {faults}");
     }
     writeln!(out, "{name}: {status}; {}, {duration_s:.1} s, seed {seed}", count(*nodes, "node"))?;
+    let header = ["metric", "count", "sum", "min", "mean", "p50", "p99", "max", "last"];
+    table(out, 1, header, crate::view::metrics::rows(summary))?;
     app_traffic(summary, out)?;
     flows(summary, out)?;
     let rows = summary.networks.iter().map(|(name, network)| {

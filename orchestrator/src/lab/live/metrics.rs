@@ -6,7 +6,7 @@ use prometheus::proto::{
 };
 
 use super::handle::View;
-use crate::results::{AppRecord, AppTraffic, Flow, LatencyHistogram, Network, Summary};
+use crate::results::{AppMetric, AppRecord, AppTraffic, Flow, LatencyHistogram, Network, Summary};
 
 /// The upper bounds of the latency histogram's buckets.
 const BUCKETS_MS: [u64; 14] =
@@ -154,6 +154,28 @@ fn add_programs(all: &mut Families, summary: &Summary) {
     }
 }
 
+/// Adds the figures that the applications themselves report.
+fn add_app_metrics(all: &mut Families, summary: &Summary) {
+    type Figure = fn(&AppMetric) -> u64;
+    let counters: [(&str, &str, Figure); 4] = [
+        ("samples", "Samples of one of the applications' own metrics.", |it| it.count),
+        ("malformed", "A metric's lines that could not be read.", |it| it.malformed),
+        ("dropped", "A metric's datagrams that hoplab had no room for.", |it| it.dropped),
+        ("failed_scrapes", "Failed scrapes of a metric's endpoint.", |it| it.failed_scrapes),
+    ];
+    let metrics = || summary.metrics.iter().map(|(name, metric)| (("metric", &name[..]), metric));
+    for (name, help, figure) in counters {
+        let samples = metrics().map(|(label, metric)| (vec![label], figure(metric) as f64));
+        all.numbers(&format!("metric_{name}_total"), help, samples);
+    }
+    // A metric without samples has no values, so that its sum is not taken for a zero.
+    let values = metrics().filter(|(_, metric)| metric.count > 0).flat_map(|(label, metric)| {
+        let figures = AppMetric::KEYS.into_iter().zip(metric.figures());
+        figures.filter_map(move |(key, value)| Some((vec![label, ("figure", key)], value?)))
+    });
+    all.numbers("metric_value", "A figure of a metric, over the whole run so far.", values);
+}
+
 /// Renders all of the lab's metrics.
 pub fn text(view: &View) -> prometheus::Result<String> {
     let summary = view.summary();
@@ -227,6 +249,7 @@ pub fn text(view: &View) -> prometheus::Result<String> {
     if view.network_view.plan.has_kernels() {
         add_app_traffic(&mut all, &summary, view.recorder.app_latencies());
         add_programs(&mut all, &summary);
+        add_app_metrics(&mut all, &summary);
     }
 
     let networks =

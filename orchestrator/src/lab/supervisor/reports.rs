@@ -91,6 +91,9 @@ impl Supervisor<'_> {
                 entry.is_mpr = progress.is_mpr;
                 self.handle_progress(child, progress)?;
             }
+            (report::Kind::Metrics(input), Child::Agent(node)) => {
+                self.recorder.add_metric_input(node, &input)
+            }
             (report::Kind::Replayed(_), _) => {
                 entry.unplayed_batches = entry.unplayed_batches.saturating_sub(1)
             }

@@ -43,8 +43,8 @@ impl Metric {
             .then(|| numbers.iter().sum::<f64>() / count * self.scale.unwrap_or(1.0))
     }
 
-    /// Adds the metrics for a study that lists none: the main figures of each flow and network in
-    /// `summary`. Each metric is named after its path.
+    /// Adds the metrics for a study that lists none: the main figures of each flow, network and
+    /// application's metric in `summary`. Each metric is named after its path.
     pub fn defaults(summary: &Value, metrics: &mut IndexMap<String, Self>) {
         let names = |section: &str| -> Vec<_> {
             summary[section]
@@ -57,9 +57,12 @@ impl Metric {
         let flow = ["pdr", "goodput_bps", "latency_ms.p50", "latency_ms.p99"];
         let network =
             ["l3_control_bps.total", "l3_control_load", "tx_per_data_packet", "airtime_used"];
-        for (owners, figures) in
-            [(vec!["traffic".into()], flow), (names("flows"), flow), (names("networks"), network)]
-        {
+        for (owners, figures) in [
+            (vec!["traffic".into()], flow),
+            (names("flows"), flow),
+            (names("networks"), network),
+            (names("metrics"), ["sum", "mean", "p50", "p99"]),
+        ] {
             for path in
                 owners.iter().flat_map(|owner| figures.map(|figure| format!("{owner}.{figure}")))
             {

@@ -6,6 +6,7 @@
 
 mod apps;
 mod events;
+mod metrics;
 mod networks;
 mod nodes;
 mod results;
@@ -24,6 +25,7 @@ use serde::Deserialize;
 
 pub use apps::{AppSpec, ServiceSpec};
 pub use events::{ChaosSpec, DEFAULT_DOWN, Disk, Ends, EventSpec};
+pub use metrics::MetricSpec;
 pub use networks::{Arp, EmaneEventsSpec, GraphSpec, NetworkSpec};
 pub use nodes::{AntennaSpec, JammerSpec, NodeSpec, PlugSpec};
 pub use results::{Bounds, OutagesSpec, Rotation};
@@ -76,6 +78,10 @@ pub struct Spec {
     /// `app_traffic.NAME`, beside `app_traffic.all`.
     #[serde(default)]
     pub measure: IndexMap<String, MeasureSpec>,
+    /// Figures that the applications themselves report, by name: as StatsD, at a Prometheus
+    /// endpoint or in their output. The results give each one's statistics under `metrics.NAME`.
+    #[serde(default)]
+    pub metrics: IndexMap<String, MetricSpec>,
     /// The jammers, by name. A jammer radiates noise on the band of one network.
     #[serde(default)]
     pub jammers: IndexMap<String, JammerSpec>,

@@ -17,7 +17,7 @@ const MAX_FLOWS: usize = 8;
 const MAX_NETWORKS: usize = 7;
 
 /// Each plot's file name without the extension, and its SVG.
-pub type Plots = Vec<(&'static str, String)>;
+pub type Plots = Vec<(String, String)>;
 
 /// Draws each plot that has data.
 pub fn draw(runs: &[Run]) -> Result<Plots> {
@@ -28,7 +28,7 @@ pub fn draw(runs: &[Run]) -> Result<Plots> {
 
 /// Draws those plots that need nothing from a summary.
 pub fn draw_without_summaries<S>(runs: &[Run<S>]) -> Result<Plots> {
-    render([
+    let mut plots = render([
         ("app-delivery", delivery(runs, |run| &run.app_delivery)),
         (
             "app-latency",
@@ -44,17 +44,24 @@ pub fn draw_without_summaries<S>(runs: &[Run<S>]) -> Result<Plots> {
         ),
         ("lateness", lateness(runs)),
         ("memory", memory(runs)),
-    ])
+    ])?;
+    plots.extend(render(super::metrics::charts(runs))?);
+    Ok(plots)
 }
 
-fn render(charts: impl IntoIterator<Item = (&'static str, Chart)>) -> Result<Plots> {
+fn render(charts: impl IntoIterator<Item = (impl Into<String>, Chart)>) -> Result<Plots> {
     let charts = charts
         .into_iter()
         .filter(|(_, chart)| chart.series.values().any(|points| !points.is_empty()));
-    charts.map(|(name, chart)| Ok((name, chart.svg()?))).collect()
+    charts.map(|(name, chart)| Ok((name.into(), chart.svg()?))).collect()
 }
 
-fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec<Point>>) -> Chart {
+pub fn chart(
+    title: &str,
+    x_label: &str,
+    y_label: &str,
+    series: IndexMap<String, Vec<Point>>,
+) -> Chart {
     Chart {
         title: title.into(),
         x_label: x_label.into(),
@@ -66,7 +73,7 @@ fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec
     }
 }
 
-fn by_run<S>(
+pub fn by_run<S>(
     runs: &[Run<S>],
     points: impl Fn(&Run<S>) -> Vec<Point>,
 ) -> IndexMap<String, Vec<Point>> {
@@ -75,7 +82,7 @@ fn by_run<S>(
 }
 
 /// The unit of the time axis, and its length in seconds.
-fn time_unit<S>(runs: &[Run<S>]) -> (&'static str, f64) {
+pub fn time_unit<S>(runs: &[Run<S>]) -> (&'static str, f64) {
     match runs.iter().map(|run| run.duration_s).fold(0.0, f64::max) {
         ..=1_200.0 => ("s", 1.0),
         ..=14_400.0 => ("min", 60.0),
@@ -93,7 +100,7 @@ fn points<S>(runs: &[Run<S>], curve: &Curve) -> Vec<Point> {
 }
 
 /// Marks the start of each fault in the chart of a single run, whose x axis is time.
-fn with_faults<S>(runs: &[Run<S>], mut chart: Chart) -> Chart {
+pub fn with_faults<S>(runs: &[Run<S>], mut chart: Chart) -> Chart {
     if let [run] = runs
         && !run.faults.is_empty()
     {

@@ -5,6 +5,7 @@ mod app_tables;
 mod charts;
 mod html;
 mod load;
+mod metrics;
 mod page;
 mod replay;
 mod run;

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::html::document;
 use super::run::Run;
-use super::{app_tables, tables};
+use super::{app_tables, metrics, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
 use crate::view::caveats::caveats;
@@ -35,7 +35,7 @@ pub fn for_each_run<S>(runs: &[Run<S>], part: fn(&Run<S>) -> Markup) -> Markup {
     } }
 }
 
-pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
+pub fn page(runs: &[Run], charts: &[(String, String)]) -> Markup {
     let chart = |name: &str| html! { @for (_, svg) in charts.iter().filter(|chart| chart.0 == name) { figure { (PreEscaped(svg)) } } };
     let each = |part: fn(&Run) -> Markup| for_each_run(runs, part);
     let has_app_traffic = runs.iter().any(|run| run.summary.all_app_traffic().is_some());
@@ -62,6 +62,10 @@ pub fn page(runs: &[Run], charts: &[(&str, String)]) -> Markup {
         @if let [run] = runs { (tiles(run)) } @else { section { (tables::side_by_side(runs)) } }
         @if leads_with_apps { (apps) }
         (section("Timeline", timelines(runs)))
+        (section("The applications' own metrics", html! { @if runs.iter().any(|run| !run.summary.metrics.is_empty()) {
+            div #metrics .figures { @for (name, _) in charts { @if name.starts_with(metrics::PLOT_PREFIX) { (chart(name)) } } }
+            (each(metrics::figures))
+        } }))
         (section("Map", replays(runs)))
         (section("Delivery and latency", html! { @if runs.iter().any(|run| !run.summary.flows.is_empty()) {
             div.figures { (chart("delivery")) (chart("latency-over-time")) (chart("latency")) }

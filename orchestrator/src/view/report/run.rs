@@ -10,6 +10,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::load::LoadTable;
+use super::metrics::{self, MetricCurve};
 use super::replay::{Replay, Source};
 use super::series::{self, Curves};
 use super::timeline::Timeline;
@@ -76,6 +77,8 @@ pub struct Run<S = Summary> {
     /// For each interval: its start in seconds, and the p99 and maximum lateness in milliseconds.
     pub lateness: Vec<[f64; 3]>,
     pub curves: Curves,
+    /// The applications' own metrics over time, by their names.
+    pub metrics: IndexMap<String, MetricCurve>,
     pub timeline: Timeline,
     /// The first [`MAX_EVENTS`] events.
     pub first_events: Vec<Value>,
@@ -159,6 +162,9 @@ impl Run {
             let duration_s = summary.duration_s;
             let mut run = Self::read(directory, label, summary, duration_s, replay_source);
             run.was_killed = was_killed;
+            for (name, curve) in &mut run.metrics {
+                curve.is_counter = run.summary.metrics.get(name).is_some_and(|it| it.is_counter);
+            }
             // The plots list the traffic in the order of the topology.
             let Summary { flows, app_traffic, .. } = &run.summary;
             run.latency.sort_by_cached_key(|name, _| flows.get_index_of(name));
@@ -250,6 +256,7 @@ impl<S> Run<S> {
                 .take(MAX_EVENTS)
                 .collect(),
             curves: Curves::read(directory, duration_s).unwrap_or_default(),
+            metrics: metrics::read(directory, duration_s),
             lateness: lateness
                 .map(|(start, _, late)| {
                     [start, late.value_at_quantile(0.99) as f64 / 1e6, late.max() as f64 / 1e6]

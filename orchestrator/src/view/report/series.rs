@@ -36,7 +36,7 @@ pub struct Total {
     pub received: u64,
 }
 
-fn open(directory: &Path) -> Option<csv::Reader<File>> {
+pub fn open(directory: &Path) -> Option<csv::Reader<File>> {
     csv::Reader::from_path(directory.join(FILE)).ok()
 }
 

@@ -123,7 +123,10 @@ impl Timeline {
             timeline.add(Lane::Outages, row.from_s as f64..row.to_s as f64, text);
         }
         for row in read_table::<windows::Row>(&directory.join(windows::FILE)).filter(|it| !it.met) {
-            let text = format!("{} was {}", row.path, (row.value * 1e6).round() / 1e6);
+            let text = match row.value {
+                Some(value) => format!("{} was {}", row.path, (value * 1e6).round() / 1e6),
+                None => format!("{} had no sample", row.path),
+            };
             timeline.add(Lane::Windows, row.from_s..row.to_s, text);
         }
         timeline.add_events(directory);

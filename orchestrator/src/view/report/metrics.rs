@@ -1,0 +1,143 @@
+//! The report's part on the applications' own metrics: a table, and a plot of each over time.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use indexmap::IndexMap;
+use maud::{Markup, html};
+
+use super::charts::{by_run, chart, time_unit, with_faults};
+use super::html::table;
+use super::run::Run;
+use super::series;
+use crate::view::chart::{Chart, Point};
+use crate::view::metrics::rows;
+
+/// What the names of the metrics' plots start with.
+pub const PLOT_PREFIX: &str = "metric-";
+
+/// The most points in a curve.
+const POINTS: f64 = 120.0;
+/// The largest magnitude that is plotted as it is. The length of an axis must not overflow.
+const MAX_PLOTTED: f64 = 1e300;
+
+/// The samples in one interval of model time.
+struct Bin {
+    count: f64,
+    sum: f64,
+    max: f64,
+}
+
+/// One metric over the time of a run.
+pub struct MetricCurve {
+    /// Whether the samples are a counter's increases. Only a summary tells.
+    pub is_counter: bool,
+    /// The length of an interval, in whole seconds.
+    width_s: u64,
+    /// The intervals that have samples, by their starts in seconds.
+    bins: BTreeMap<u64, Bin>,
+}
+
+/// Reads each metric's curve from `series.csv`.
+pub fn read(directory: &Path, duration_s: f64) -> IndexMap<String, MetricCurve> {
+    let Some(mut reader) = series::open(directory) else { return IndexMap::new() };
+    let header = reader.headers().cloned().unwrap_or_default();
+    let names = header.iter().filter_map(|it| it.strip_prefix("metrics.")?.strip_suffix(".count"));
+    // A name becomes part of a file's name, and the series may not be hoplab's own.
+    let names = names.filter(|name| name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c)));
+    let width_s = ((duration_s / POINTS).ceil() as u64).max(1);
+    let mut curves = IndexMap::new();
+    let mut columns = Vec::new();
+    for name in names {
+        let column = |key| header.iter().position(|it| it == format!("metrics.{name}.{key}"));
+        let curve = MetricCurve { is_counter: false, width_s, bins: BTreeMap::new() };
+        if curves.insert(name.to_owned(), curve).is_none() {
+            columns.push(["count", "sum", "max"].map(column));
+        }
+    }
+    if curves.is_empty() {
+        return curves;
+    }
+    for row in reader.into_records().flatten() {
+        let Ok(time_s) = row[0].parse::<u64>() else { continue };
+        for (curve, columns) in curves.values_mut().zip(&columns) {
+            let cells = columns.map(|column| row.get(column?)?.parse::<f64>().ok());
+            let [Some(count), Some(sum), Some(max)] = cells else { continue };
+            if time_s as f64 <= duration_s {
+                let empty = Bin { count: 0.0, sum: 0.0, max };
+                let bin = curve.bins.entry(time_s - time_s % width_s).or_insert(empty);
+                bin.count += count;
+                bin.sum += sum;
+                bin.max = bin.max.max(max);
+            }
+        }
+    }
+    curves
+}
+
+impl MetricCurve {
+    /// A point in the middle of each interval that has samples. `unit_s` is the unit of time.
+    fn points(&self, unit_s: f64, mut value: impl FnMut(&Bin) -> f64) -> Vec<Point> {
+        let points = self.bins.iter().map(|(&start_s, bin)| {
+            let middle_s = start_s as f64 + self.width_s as f64 / 2.0;
+            Point::new(middle_s / unit_s, value(bin).clamp(-MAX_PLOTTED, MAX_PLOTTED))
+        });
+        points.filter(|point| !point.y.is_nan()).collect()
+    }
+
+    /// A counter's total so far, or else the mean of each interval.
+    fn main_points(&self, unit_s: f64) -> Vec<Point> {
+        let mut total = 0.0;
+        self.points(unit_s, |bin| {
+            total += bin.sum;
+            if self.is_counter { total } else { bin.sum / bin.count }
+        })
+    }
+
+    /// The time between two points, in seconds, above which the metric has fallen silent.
+    fn longest_usual_gap_s(&self) -> f64 {
+        let starts = || self.bins.keys();
+        let mut gaps = Vec::from_iter(starts().zip(starts().skip(1)).map(|(a, b)| b - a));
+        gaps.sort_unstable();
+        2.5 * gaps.get(gaps.len() / 2).copied().unwrap_or(self.width_s) as f64
+    }
+}
+
+/// A chart for each metric of any of the runs, with the name of its plot.
+pub fn charts<S>(runs: &[Run<S>]) -> Vec<(String, Chart)> {
+    let (unit, unit_s) = time_unit(runs);
+    let duration_s = runs.iter().map(|run| run.duration_s).fold(0.0, f64::max);
+    let curves: IndexMap<_, _> = runs.iter().flat_map(|run| &run.metrics).collect();
+    let charts = curves.into_iter().map(|(name, curve)| {
+        let series = match runs {
+            [_] if !curve.is_counter => IndexMap::from([
+                ("mean".into(), curve.main_points(unit_s)),
+                ("maximum".into(), curve.points(unit_s, |bin| bin.max)),
+            ]),
+            _ => by_run(runs, |run| {
+                run.metrics.get(name).map_or(Vec::new(), |curve| curve.main_points(unit_s))
+            }),
+        };
+        let y_label = match runs {
+            _ if curve.is_counter => "Total so far",
+            [_] => "Value",
+            _ => "Mean",
+        };
+        let own = runs.iter().filter_map(|run| run.metrics.get(name));
+        let gap_s = own.map(MetricCurve::longest_usual_gap_s).fold(0.0, f64::max);
+        let chart = Chart {
+            // The axis covers the whole run, as the timeline's does, so that silence shows.
+            x_includes: vec![0.0, duration_s / unit_s],
+            max_gap: Some(gap_s / unit_s),
+            ..chart(name, &format!("Model time ({unit})"), y_label, series)
+        };
+        (format!("{PLOT_PREFIX}{name}"), with_faults(runs, chart))
+    });
+    charts.collect()
+}
+
+pub fn figures(run: &Run) -> Markup {
+    let header =
+        ["Metric", "Samples", "Sum", "Minimum", "Mean", "Median", "p99", "Maximum", "Last"];
+    html! { (table(1, &header, rows(&run.summary).map(Vec::from))) }
+}
