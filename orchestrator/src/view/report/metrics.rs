@@ -76,22 +76,33 @@ pub fn read(directory: &Path, duration_s: f64) -> IndexMap<String, MetricCurve> 
 }
 
 impl MetricCurve {
-    /// A point in the middle of each interval that has samples. `unit_s` is the unit of time.
-    fn points(&self, unit_s: f64, mut value: impl FnMut(&Bin) -> f64) -> Vec<Point> {
-        let points = self.bins.iter().map(|(&start_s, bin)| {
-            let middle_s = start_s as f64 + self.width_s as f64 / 2.0;
-            Point::new(middle_s / unit_s, value(bin).clamp(-MAX_PLOTTED, MAX_PLOTTED))
-        });
-        points.filter(|point| !point.y.is_nan()).collect()
+    /// A point in the middle of the interval from `start_s`. `unit_s` is the unit of time.
+    fn point(&self, start_s: u64, unit_s: f64, value: f64) -> Point {
+        let middle_s = start_s as f64 + self.width_s as f64 / 2.0;
+        // Unlike `clamp`, these also replace the NaN of a sum that has overflowed both ways.
+        Point::new(middle_s / unit_s, MAX_PLOTTED.min(value.max(-MAX_PLOTTED)))
+    }
+
+    /// A point for each interval that has samples.
+    fn points(&self, unit_s: f64, value: fn(&Bin) -> f64) -> Vec<Point> {
+        self.bins.iter().map(|(&start_s, bin)| self.point(start_s, unit_s, value(bin))).collect()
     }
 
     /// A counter's total so far, or else the mean of each interval.
     fn main_points(&self, unit_s: f64) -> Vec<Point> {
+        if !self.is_counter {
+            return self.points(unit_s, |bin| bin.sum / bin.count);
+        }
+        // Intervals without samples get points too, so that a rare increase is drawn as a step.
+        let last_s = self.bins.keys().next_back();
+        let starts = last_s.into_iter().flat_map(|&last| (0..=last).step_by(self.width_s as usize));
+        let mut points = Vec::new();
         let mut total = 0.0;
-        self.points(unit_s, |bin| {
-            total += bin.sum;
-            if self.is_counter { total } else { bin.sum / bin.count }
-        })
+        for start_s in starts {
+            total += self.bins.get(&start_s).map_or(0.0, |bin| bin.sum);
+            points.push(self.point(start_s, unit_s, total));
+        }
+        points
     }
 
     /// The time between two points, in seconds, above which the metric has fallen silent.
