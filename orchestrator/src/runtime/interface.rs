@@ -55,7 +55,7 @@ pub trait Runtime {
         state.directory.join(child.log(plan)).display().to_string()
     }
 
-    /// Ends every process that the runtime has started. [`clean_up`](super::clean_up()) then removes
-    /// its containers.
+    /// Ends every process that the runtime has started. Its containers are removed afterwards, by
+    /// [`clean_up`](super::clean_up()).
     fn shut_down(&mut self, state: &LabState) -> Result<()>;
 }

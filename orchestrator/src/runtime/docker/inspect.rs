@@ -73,7 +73,7 @@ pub fn of_services(engine: Engine, project: &str, services: &[&str]) -> Result<V
 
 /// The containers, running or not, whose labels have these values. The newest is first.
 pub fn with_labels(engine: Engine, labels: &[(&str, &str)]) -> Result<Vec<Container>> {
-    // Inspecting fails if a container of `hoplab exec --image` has removed itself since the listing.
+    // Inspecting fails if a container of `hoplab exec --image` has removed itself meanwhile.
     list_and_inspect(engine, labels).or_else(|_| list_and_inspect(engine, labels))
 }
 
