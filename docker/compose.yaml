@@ -24,6 +24,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-1"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-2":
@@ -39,6 +42,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-2"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-3":
@@ -54,6 +60,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-3"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-4":
@@ -69,6 +78,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-4"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-5":
@@ -84,6 +96,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-5"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-6":
@@ -99,6 +114,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-6"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-7":
@@ -114,6 +132,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-7"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-8":
@@ -129,6 +150,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-8"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-9":
@@ -144,6 +168,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-9"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-10":
@@ -159,6 +186,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-10"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-11":
@@ -174,6 +204,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-11"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-12":
@@ -189,6 +222,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-12"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-13":
@@ -204,6 +240,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-13"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-14":
@@ -219,6 +258,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-14"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-15":
@@ -234,6 +276,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-15"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-16":
@@ -249,6 +294,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-16"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-17":
@@ -264,6 +312,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-17"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-18":
@@ -279,6 +330,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-18"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-19":
@@ -294,6 +348,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-19"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-20":
@@ -309,6 +366,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-20"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-21":
@@ -324,6 +384,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-21"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-22":
@@ -339,6 +402,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-22"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-23":
@@ -354,6 +420,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-23"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "alpha-24":
@@ -369,6 +438,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "alpha-24"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-1":
@@ -384,6 +456,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-1"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-2":
@@ -399,6 +474,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-2"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-3":
@@ -414,6 +492,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-3"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-4":
@@ -429,6 +510,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-4"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-5":
@@ -444,6 +528,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-5"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-6":
@@ -459,6 +546,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-6"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-7":
@@ -474,6 +564,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-7"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-8":
@@ -489,6 +582,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-8"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-9":
@@ -504,6 +600,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-9"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-10":
@@ -519,6 +618,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-10"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-11":
@@ -534,6 +636,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-11"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-12":
@@ -549,6 +654,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-12"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-13":
@@ -564,6 +672,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-13"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-14":
@@ -579,6 +690,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-14"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-15":
@@ -594,6 +708,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-15"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-16":
@@ -609,6 +726,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-16"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-17":
@@ -624,6 +744,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-17"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-18":
@@ -639,6 +762,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-18"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-19":
@@ -654,6 +780,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-19"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-20":
@@ -669,6 +798,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-20"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-21":
@@ -684,6 +816,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-21"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-22":
@@ -699,6 +834,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-22"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-23":
@@ -714,6 +852,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-23"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "bravo-24":
@@ -729,6 +870,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "bravo-24"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-1":
@@ -744,6 +888,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-1"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-2":
@@ -759,6 +906,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-2"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-3":
@@ -774,6 +924,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-3"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-4":
@@ -789,6 +942,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-4"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-5":
@@ -804,6 +960,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-5"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-6":
@@ -819,6 +978,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-6"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-7":
@@ -834,6 +996,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-7"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-8":
@@ -849,6 +1014,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-8"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-9":
@@ -864,6 +1032,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-9"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-10":
@@ -879,6 +1050,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-10"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-11":
@@ -894,6 +1068,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-11"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-12":
@@ -909,6 +1086,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-12"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-13":
@@ -924,6 +1104,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-13"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-14":
@@ -939,6 +1122,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-14"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-15":
@@ -954,6 +1140,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-15"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-16":
@@ -969,6 +1158,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-16"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-17":
@@ -984,6 +1176,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-17"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-18":
@@ -999,6 +1194,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-18"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-19":
@@ -1014,6 +1212,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-19"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-20":
@@ -1029,6 +1230,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-20"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-21":
@@ -1044,6 +1248,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-21"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-22":
@@ -1059,6 +1266,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-22"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-23":
@@ -1074,6 +1284,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-23"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "charlie-24":
@@ -1089,6 +1302,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "charlie-24"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-1":
@@ -1104,6 +1320,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-1"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-2":
@@ -1119,6 +1338,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-2"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-3":
@@ -1134,6 +1356,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-3"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-4":
@@ -1149,6 +1374,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-4"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-5":
@@ -1164,6 +1392,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-5"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-6":
@@ -1179,6 +1410,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-6"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-7":
@@ -1194,6 +1428,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-7"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-8":
@@ -1209,6 +1446,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-8"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-9":
@@ -1224,6 +1464,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-9"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-10":
@@ -1239,6 +1482,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-10"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-11":
@@ -1254,6 +1500,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-11"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-12":
@@ -1269,6 +1518,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-12"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-13":
@@ -1284,6 +1536,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-13"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-14":
@@ -1299,6 +1554,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-14"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-15":
@@ -1314,6 +1572,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-15"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-16":
@@ -1329,6 +1590,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-16"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-17":
@@ -1344,6 +1608,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-17"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-18":
@@ -1359,6 +1626,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-18"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-19":
@@ -1374,6 +1644,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-19"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-20":
@@ -1389,6 +1662,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-20"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-21":
@@ -1404,6 +1680,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-21"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-22":
@@ -1419,6 +1698,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-22"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-23":
@@ -1434,6 +1716,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-23"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "delta-24":
@@ -1449,6 +1734,9 @@ services:
     devices: ["/dev/net/tun"]
     restart: "on-failure"
     hostname: "delta-24"
+    dns: ["127.53.0.1"]
+    dns_search: ["."]
+    dns_opt: ["ndots:1"]
     pull_policy: "never"
     security_opt: ["label=disable"]
   "orchestrator":

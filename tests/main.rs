@@ -44,6 +44,7 @@ mod logging;
 mod manual;
 mod misreads;
 mod netns;
+mod node_host;
 mod plugs;
 mod ports;
 mod queues;

@@ -80,7 +80,7 @@ nodes:
         .stdout
         .split_whitespace()
         .collect::<Vec<_>>(),
-        ["b-1", "10.3.0.1", "r-1.trunk", "hop0", "lo"]
+        ["b-1", "10.3.0.1", "r-1.trunk", "hop0", "lo", "lo-dns"]
     );
 
     let listen = |node: &str| {

@@ -46,7 +46,7 @@ mod alone {
     #[test]
     #[ignore = "needs Docker with Swarm, and static BusyBox"]
     fn a_stack_carries_a_ping_and_a_users_image_and_is_removed_cleanly() {
-        let extra_yaml = "  web: { networks: net, position: [1800, 0], apps: [{ image: hoplab-test-user }] }
+        let extra_yaml = "  web: { networks: net, position: [1800, 0], sysctls: { net.ipv4.tcp_sack: 0 }, apps: [{ image: hoplab-test-user }] }
   far: { networks: net, position: [9km, 0], apps: [{ name: wait, command: 'until [ -e /dev/go ]; do sleep 1; done; exit 7' }] }
 routing: { hello_interval: 500ms, neighbor_hold_time: 9s }
 traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
@@ -90,8 +90,10 @@ traffic: { probe: { from: n-1, to: n-2, rate: 5/s } }";
         let devices = on_web("ip -o link show up").stdout;
         assert_eq!(
             Vec::from_iter(devices.lines().map(|line| line.split(": ").nth(1).unwrap())),
-            ["lo", "hop0"]
+            ["lo", "hop0", "lo-dns"]
         );
+        assert!(on_web("nslookup -type=a n-2").stdout.contains("Address: 10.1.0.2"));
+        assert_eq!(on_web("cat /proc/sys/net/ipv4/tcp_sack").stdout, "0\n");
         assert_eq!([on_web("id -u").stdout, on_web("id -G").stdout], ["1234\n", "50 60\n"]);
         assert!(on_web("env").stdout.contains("HOME=/www\n"));
         assert_ne!(lab.sh("n-1", "nsenter -t 1 -n true").status, Some(0));

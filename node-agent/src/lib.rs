@@ -93,6 +93,7 @@
 // Printing panics if the stream is closed, and blocks if it is full.
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
+mod cable;
 mod compat;
 mod context;
 #[doc(hidden)]
@@ -117,6 +118,9 @@ pub use compat::*;
 pub use context::ToKernel;
 pub use link::settings::{LinkSettings, NhdSettings};
 pub use node::Node;
+#[cfg(feature = "service")]
+#[doc(hidden)]
+pub use service::NAME_SERVER_ADDRESS;
 #[cfg(feature = "service")]
 pub use service::{
     AppRunner, AppSettings, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart,

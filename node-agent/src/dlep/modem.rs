@@ -2,7 +2,6 @@
 //! accepts one DLEP session. Its frames never go on air. smoltcp provides ARP, neighbour discovery,
 //! UDP and TCP without I/O.
 
-use std::collections::VecDeque;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use bytes::Bytes;
@@ -10,13 +9,14 @@ use hoplab_formats::ip::{Headers, UDP};
 use hoplab_proto::{Duration, Instant, Station};
 use ipnet::Ipv4Net;
 use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
-use smoltcp::phy::{self, DeviceCapabilities};
+use smoltcp::phy::Medium;
 use smoltcp::socket::{tcp, udp};
 use smoltcp::wire::{EthernetAddress, IpAddress, IpCidr};
 use tracing::warn;
 
 use super::session::{PEER_TYPE, Session};
 use super::wire::{self, item, signal, tlv};
+use crate::cable::Cable;
 use crate::ethernet;
 use crate::link::neighbors::{Metrics, Neighbor, Quality};
 use crate::settings::InterfaceSettings;
@@ -42,51 +42,6 @@ const MAX_UNSENT_BYTES: usize = 1 << 20;
 /// The IPv4 address of every modem on a network: the last host address of its subnet.
 pub fn modem_address(subnet: Ipv4Net) -> Ipv4Addr {
     (subnet.broadcast().to_bits() - 1).into()
-}
-
-/// The frames between the router and the modem.
-#[derive(Default)]
-struct Cable {
-    incoming: VecDeque<Bytes>,
-    outgoing: VecDeque<Bytes>,
-    mtu: usize,
-}
-
-struct Received(Bytes);
-struct Sending<'a>(&'a mut VecDeque<Bytes>);
-
-impl phy::RxToken for Received {
-    fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
-        read(&self.0)
-    }
-}
-
-impl phy::TxToken for Sending<'_> {
-    fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, length: usize, write: F) -> R {
-        let mut frame = vec![0; length];
-        let result = write(&mut frame);
-        self.0.push_back(frame.into());
-        result
-    }
-}
-
-impl phy::Device for Cable {
-    type RxToken<'a> = Received;
-    type TxToken<'a> = Sending<'a>;
-
-    fn receive(&mut self, _: smoltcp::time::Instant) -> Option<(Received, Sending<'_>)> {
-        Some((Received(self.incoming.pop_front()?), Sending(&mut self.outgoing)))
-    }
-
-    fn transmit(&mut self, _: smoltcp::time::Instant) -> Option<Sending<'_>> {
-        Some(Sending(&mut self.outgoing))
-    }
-
-    fn capabilities(&self) -> DeviceCapabilities {
-        let mut capabilities = DeviceCapabilities::default();
-        capabilities.max_transmission_unit = self.mtu + etherparse::Ethernet2Header::LEN;
-        capabilities
-    }
 }
 
 fn timestamp(now: Instant) -> smoltcp::time::Instant {
@@ -122,7 +77,7 @@ impl Modem {
         // No radio has the number before that of station 0.
         let mac = ethernet::mac_address(settings, Station(u16::MAX));
         let address_v4 = modem_address(settings.subnet);
-        let mut cable = Cable { mtu: settings.mtu, ..Cable::default() };
+        let mut cable = Cable::new(Medium::Ethernet, settings.mtu);
         let mut host_settings = Config::new(EthernetAddress(mac).into());
         host_settings.random_seed = now.as_nanos();
         let mut host = Interface::new(host_settings, &mut cable, timestamp(now));

@@ -18,6 +18,7 @@ use hoplab_proto::pacing::Alarm;
 use hoplab_proto::{Instant, RadioNotice};
 use tracing::debug;
 
+use super::congestion_control::CongestionControl;
 use super::forward::{ForwardEnd, Forwarder};
 use super::gps::NmeaServer;
 use super::handover::Handover;
@@ -25,6 +26,7 @@ use super::kernel::KernelDevices;
 use super::kernel_counters::KernelCounters;
 use super::kernel_tables::{self, KernelTables};
 use super::metrics::MetricReader;
+use super::name_server::NameServer;
 use super::namespace;
 use super::neighbor_server::NeighborServer;
 use super::plug::PlugConnection;
@@ -47,6 +49,9 @@ const RECONNECT_INTERVAL: Duration = Duration::from_secs(8);
 const MAX_PACKET_RECORDS: usize = 1 << 14;
 /// The least host time between two readings of the kernel's counters.
 const COUNTER_INTERVAL: Duration = Duration::from_secs(1);
+/// The longest that a `Flush` waits, in host time, for the agent to read the packets that the
+/// node's programs have sent.
+const FLUSH_DELAY: Duration = Duration::from_millis(500);
 /// The number of waiting captured packets at which they are sent without waiting for a report.
 const MAX_CAPTURES: usize = 1 << 10;
 
@@ -162,6 +167,13 @@ async fn run_session(
         handshake.report_if_failed(devices).await?;
     let metrics = namespace::run_in(namespace, async { MetricReader::start(&settings) }).await;
     let mut metrics = handshake.report_if_failed(metrics).await?;
+    let host_parts = namespace::run_in(namespace, async {
+        Ok(match settings.has_kernel {
+            true => (Some(NameServer::start().await?), CongestionControl::open()),
+            false => Default::default(),
+        })
+    });
+    let (_name_server, congestion_control) = handshake.report_if_failed(host_parts.await).await?;
     kernel.plugs = handshake.report_if_failed(open_plugs(endpoint, &settings).await).await?;
     let _forwarder = handshake.report_if_failed(start_forwarder(endpoint, &settings)).await?;
     let radio = RadioConnection::attach(&handshake, settings.id).await;
@@ -187,15 +199,20 @@ async fn run_session(
         tables: tables.unwrap_or_default(),
         counter_deadline: if counters.is_some() { Instant::ZERO } else { Instant::NEVER },
         counters: counters.unwrap_or_default(),
+        congestion_control,
         external_radios,
         groups: BTreeSet::new(),
         session,
         radio,
         run_ahead,
         is_capturing_live: false,
+        flushes: Vec::new(),
         account_deadline: Instant::NEVER,
     };
     agent.update_groups();
+    if agent.note_congestion_control() {
+        agent.session.report(agent.node.now(), &mut StatsCollector::default(), false).await?;
+    }
     let mut handover = Handover::default();
     let mut packet = None;
     // Whether the node has lost its power, and its kernel has not been reset yet.
@@ -247,6 +264,7 @@ async fn run_session(
                 metrics.report(&agent.session).await?;
             },
             read = kernel.read(), if agent.radio.is_open() && packet.is_none() => packet = Some(read?),
+            () = std::future::ready(()), if !agent.flushes.is_empty() => agent.answer_flushes(),
         }
         // What applications send after the end, such as TCP's FIN when they are stopped, is no part
         // of the run. Nor is what the kernel sends for applications that have lost their power.
@@ -272,6 +290,9 @@ async fn run_session(
         if taken_from.is_some_and(|device| kernel.is_tun_or_tap(device)) {
             agent.count_device_packets(1);
         }
+        if agent.flushes.first().is_some_and(|&(_, at)| at <= agent.session.clock.due()) {
+            agent.answer_flushes();
+        }
         handover.write_all(&mut agent.node, &kernel, &mut agent.counters, &agent.groups);
         // The device has counted a packet that is held back, and the node has not.
         agent.read_counters_if_due(packet.is_none());
@@ -296,6 +317,7 @@ async fn run_session(
     // as lost. Reporting the remaining statistics would then count those packets twice.
     let mut stats = agent.take_captures();
     stats.extend(agent.node.stats_mut().take().into_iter().filter(|_| has_final_message));
+    agent.note_congestion_control();
     let routes = agent.routes();
     agent.session.finish(&mut stats, routes).await
 }
@@ -326,6 +348,7 @@ struct Agent {
     gps: Option<NmeaServer>,
     tables: KernelTables,
     counters: KernelCounters,
+    congestion_control: CongestionControl,
     /// When the kernel's counters are next read, or `Instant::NEVER` if the node has no kernel.
     counter_deadline: Instant,
     /// Under `protocol: external`, the network and the addresses of each radio.
@@ -337,6 +360,9 @@ struct Agent {
     run_ahead: RunAheadLimit,
     /// Whether a client is capturing the node's packets live, and so wants each one at once.
     is_capturing_live: bool,
+    /// The `Flush` commands that wait until the agent has nothing to read. Each has its id, and the
+    /// time on the scale of `ModelClock::due` at which it is answered in any case.
+    flushes: Vec<(u64, Instant)>,
     /// When the next `Account` must be sent, or `Instant::NEVER` if there is nothing to send. This
     /// is a time on the scale of `ModelClock::due`, which does not pause during a stall.
     account_deadline: Instant,
@@ -377,6 +403,10 @@ impl Agent {
             }
             command::Kind::Routed(routed) => {
                 self.node.handle_routed(Instant::from_nanos(routed.at_ns))
+            }
+            command::Kind::Flush(flush) => {
+                let deadline = self.session.clock.due() + self.session.clock.scale(FLUSH_DELAY);
+                self.flushes.push((flush.id, deadline));
             }
             command::Kind::Watch(watch) => {
                 self.is_capturing_live = watch.on;
@@ -459,6 +489,24 @@ impl Agent {
         }
     }
 
+    /// Arranges for an `Account` to go at once, with the kernel's latest counters, in answer to the
+    /// waiting `Flush` commands.
+    fn answer_flushes(&mut self) {
+        self.radio.flush_ids.extend(self.flushes.drain(..).map(|(id, _)| id));
+        self.account_deadline = self.session.clock.due();
+        if self.counter_deadline != Instant::NEVER {
+            self.counter_deadline = Instant::ZERO;
+        }
+    }
+
+    /// Adds the kernel's TCP congestion control to the next report, if it is news. Returns whether
+    /// it is.
+    fn note_congestion_control(&mut self) -> bool {
+        let Some(name) = self.congestion_control.poll_change() else { return false };
+        self.session.progress.tcp_congestion_control = name;
+        true
+    }
+
     /// When the agent must wake to read the kernel's counters. Only an `external` node's kernel can
     /// lose packets without waking the agent, so any other idle node sleeps on.
     fn counter_wake(&self) -> Instant {
@@ -517,6 +565,7 @@ impl Agent {
         }
         if self.session.is_report_due_at(due) {
             self.session.is_mpr = self.node.is_mpr();
+            self.note_congestion_control();
             self.node.handle_addresses(self.tables.addresses().into_iter());
             let mut stats = self.take_captures();
             self.session.report_if_due(clock.at(due), &mut stats).await?;

@@ -13,7 +13,12 @@ pub struct ProcTable(Option<File>);
 
 impl ProcTable {
     pub fn open(name: &str) -> Self {
-        Self(File::open(format!("/proc/thread-self/net/{name}")).ok())
+        Self::at(&format!("/proc/thread-self/net/{name}"))
+    }
+
+    /// Opens a file elsewhere in `/proc` that belongs to this thread's network namespace.
+    pub fn at(path: &str) -> Self {
+        Self(File::open(path).ok())
     }
 
     pub fn read(&self) -> String {

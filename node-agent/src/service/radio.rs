@@ -27,12 +27,20 @@ pub struct RadioConnection {
     /// The captured packets taken out of the node's statistics. They go straight to the
     /// orchestrator, and not through the emulator.
     pub captures: Vec<v1::Captured>,
+    /// The ids of the `Flush` commands that the next `Account` answers.
+    pub flush_ids: Vec<u64>,
 }
 
 impl RadioConnection {
     pub async fn attach(handshake: &Handshake, node: NodeId) -> Result<Self> {
         let (uplink, downlink) = transport::attach(handshake, node).await?;
-        Ok(Self { uplink: Some(uplink), downlink, handled: 0, captures: Vec::new() })
+        Ok(Self {
+            uplink: Some(uplink),
+            downlink,
+            handled: 0,
+            captures: Vec::new(),
+            flush_ids: Vec::new(),
+        })
     }
 
     /// Whether frames can still be sent to the emulator.
@@ -84,6 +92,7 @@ impl RadioConnection {
                 handled: self.handled,
                 held: held.collect(),
                 is_last: is_last && is_drained,
+                flush_ids: std::mem::take(&mut self.flush_ids),
             };
             if !uplink.send(v1::Uplink { frames, account: Some(account), wants_time }).await
                 || (is_last && is_drained)

@@ -237,6 +237,13 @@ pub enum Command {
         #[arg(last = true, required = true)]
         command: Vec<OsString>,
     },
+    /// Run the command of a `hoplab exec`, and end it when that ends
+    #[command(hide = true)]
+    NodeExec {
+        socket: PathBuf,
+        #[arg(last = true, required = true)]
+        command: Vec<OsString>,
+    },
     /// Make or join a node's namespaces, and run a command there
     #[command(hide = true)]
     Sandbox(SandboxArgs),

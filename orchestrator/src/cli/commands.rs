@@ -134,6 +134,9 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::NodeConfine { user, command } => {
             return swarm::container::confine(&user, &command);
         }
+        Command::NodeExec { socket, command } => {
+            return crate::runtime::tether::mind(&socket, &command);
+        }
         Command::Sandbox(args) => {
             match (&args.hostname, &args.hosts) {
                 (Some(hostname), Some(hosts)) => sandbox::create(hostname, hosts, &args.sysctl)?,

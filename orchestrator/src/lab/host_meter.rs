@@ -18,6 +18,8 @@ use crate::topology::Plan;
 const MAX_P99_LATENESS_MS: f64 = 50.0;
 /// A host has kept up only if no frame is later than this, which is half the usual hello interval.
 const MAX_LATENESS_MS: f64 = 1000.0;
+/// The longest name that Linux allows a TCP congestion control.
+const MAX_ALGORITHM_BYTES: usize = 15;
 
 /// The resource usage of one child, across its restarts.
 #[derive(Default)]
@@ -46,6 +48,8 @@ pub struct HostMeter {
     uplink_lateness: LatencyHistogram,
     stalls: StallLog,
     refused: BTreeMap<Reason, u64>,
+    /// Each node's name and its latest TCP congestion control, if it has reported one.
+    congestion_controls: Vec<(String, Option<String>)>,
     pub faults: HostFaults,
 }
 
@@ -64,6 +68,7 @@ impl HostMeter {
             uplink_lateness: LatencyHistogram::default(),
             stalls: StallLog::default(),
             refused: Reason::all().map(|reason| (reason, 0)).collect(),
+            congestion_controls: plan.nodes.iter().map(|node| (node.name.clone(), None)).collect(),
             faults: HostFaults::default(),
         }
     }
@@ -91,6 +96,12 @@ impl HostMeter {
         }
         if let Some(late) = progress.late {
             self.stalls.add(late);
+        }
+        if let Child::Agent(node) = child
+            && (1..=MAX_ALGORITHM_BYTES).contains(&progress.tcp_congestion_control.len())
+        {
+            let (_, latest) = &mut self.congestion_controls[node.index()];
+            *latest = Some(progress.tcp_congestion_control.clone());
         }
         let ChildUsage { latest, allocated_kib, earlier_cpu_s, has_disconnected } =
             self.usage.get_mut(&child)?;
@@ -166,6 +177,9 @@ impl HostMeter {
             times_late,
             refused: self.refused.iter().map(|(reason, &count)| (reason.key(), count)).collect(),
             faults: self.faults,
+            tcp_congestion_control: (self.congestion_controls.iter())
+                .filter_map(|(node, latest)| Some((node.clone(), latest.clone()?)))
+                .collect(),
         }
     }
 }

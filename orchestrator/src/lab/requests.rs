@@ -1,5 +1,5 @@
-//! Handles the clients' requests that need a child's help: routing tables, inspections and live
-//! captures.
+//! Handles the clients' requests that need a child's help: routing tables, inspections, current
+//! counts and live captures.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,8 @@ use hoplab_proto::contract::v1::{self, command};
 use tokio::sync::oneshot;
 use tonic::Status;
 
-use super::child_table::ChildTable;
+use super::agent_version::Version;
+use super::child_table::{ChildTable, Stage};
 use crate::lab::live::{CaptureSender, Reply};
 use crate::runtime::child::Child;
 use crate::topology::Plan;
@@ -29,6 +30,10 @@ pub struct Requests<'a> {
     /// The callers that are waiting for an `Insight`, by the child and the id of the `Inspect`.
     insight_replies: BTreeMap<(Child, u64), oneshot::Sender<v1::Insight>>,
     last_inspect_id: u64,
+    /// The callers that are waiting for a node's counts, by the node's index and the id of the
+    /// `Flush`.
+    flush_replies: BTreeMap<(u32, u64), oneshot::Sender<()>>,
+    last_flush_id: u64,
 }
 
 impl<'a> Requests<'a> {
@@ -39,6 +44,8 @@ impl<'a> Requests<'a> {
             captures: BTreeMap::new(),
             insight_replies: BTreeMap::new(),
             last_inspect_id: 0,
+            flush_replies: BTreeMap::new(),
+            last_flush_id: 0,
         }
     }
 
@@ -62,6 +69,38 @@ impl<'a> Requests<'a> {
     pub fn answer_insight(&mut self, child: Child, insight: v1::Insight) {
         if let Some(reply) = self.insight_replies.remove(&(child, insight.id)) {
             reply.send(insight).ok();
+        }
+    }
+
+    /// Sends `Flush` to each running agent that knows the command. Returns their nodes' names, each
+    /// with a channel that tells when the node's counts have been recorded.
+    pub fn flush(&mut self, children: &ChildTable) -> Vec<(String, oneshot::Receiver<()>)> {
+        self.flush_replies.retain(|_, reply| !reply.is_closed());
+        self.last_flush_id += 1;
+        let id = self.last_flush_id;
+        let mut asked = Vec::new();
+        for node in &self.plan.nodes {
+            let agent = Child::Agent(node.id);
+            let entry = &children.0[&agent];
+            if entry.version != Version::Own || entry.stage != Stage::Started {
+                continue;
+            }
+            let (reply, answer) = oneshot::channel();
+            asked.push((node.name.clone(), answer));
+            // An agent that leaves its commands unread counts as silent, and gets no more.
+            if !children.is_busy(agent) && entry.send(command::Kind::Flush(v1::Flush { id })) {
+                self.flush_replies.insert((node.id.0.into(), id), reply);
+            }
+        }
+        asked
+    }
+
+    /// Tells the callers that are waiting for these counts that they have been recorded.
+    pub fn answer_flushes(&mut self, flushed: &[v1::Flushed]) {
+        for v1::Flushed { node, id } in flushed {
+            if let Some(reply) = self.flush_replies.remove(&(*node, *id)) {
+                reply.send(()).ok();
+            }
         }
     }
 

@@ -51,6 +51,11 @@ pub struct Host {
     /// How often hoplab's own processes died or froze.
     #[serde(default)]
     pub faults: HostFaults,
+    /// The TCP congestion control that each node's kernel last gave new connections, by the node's
+    /// name. It is the host's unless the node's `sysctls` or one of its programs has chosen
+    /// another. Empty if the nodes had no kernels.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub tcp_congestion_control: IndexMap<String, String>,
 }
 
 /// How often hoplab's own processes failed during a run. In virtual time every count is zero.

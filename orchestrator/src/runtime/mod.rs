@@ -12,6 +12,7 @@ mod in_container;
 mod interface;
 pub mod keep_state;
 mod kind;
+mod name_files;
 mod netns;
 pub mod node_os;
 mod orphans;
@@ -21,6 +22,8 @@ pub mod sandbox;
 pub mod start_gate;
 pub mod state;
 pub mod swarm;
+mod sysctls;
+pub mod tether;
 
 use std::collections::BTreeSet;
 use std::path::Path;

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -23,7 +23,7 @@ use crate::error::InputError;
 use crate::runtime::child::Child;
 use crate::runtime::sandbox::network_namespace;
 use crate::runtime::state::{LabState, NodeAccess};
-use crate::runtime::{node_os, programs, sandbox};
+use crate::runtime::{node_os, programs, sandbox, sysctls};
 use crate::topology::Plan;
 
 /// The `netns` runtime.
@@ -37,7 +37,8 @@ pub struct Namespaces {
 }
 
 impl Namespaces {
-    /// Checks the apps' programs, and that this host can create a namespace with a TUN device.
+    /// Checks the apps' programs, and that this host can create a namespace with a TUN device and
+    /// the nodes' `sysctls`.
     pub fn prepare(plan: &Plan, sockets: &Path, state: &LabState) -> Result<Self> {
         programs::check_needs(plan)?;
         for app in &plan.apps {
@@ -58,12 +59,18 @@ impl Namespaces {
             hosts: state.home.join("hosts"),
             namespace_files: BTreeMap::new(),
         };
-        fs::write(&runtime.hosts, node_os::hosts(plan))
-            .context("cannot write the nodes' /etc/hosts")?;
-        let hoplab = &runtime.processes.executable;
+        node_os::write_public(&runtime.hosts, &node_os::hosts(plan))?;
+        runtime.probe(&[])?;
+        sysctls::check(plan, |settings| runtime.probe(settings))?;
+        Ok(runtime)
+    }
+
+    /// Creates a node with these kernel settings and a TUN device, and throws it away.
+    fn probe(&self, sysctls: &[String]) -> Result<()> {
+        let hoplab = &self.processes.executable;
         let probe = Command::new(hoplab)
             .arg("sandbox")
-            .args(runtime.creation_arguments("probe", &[]))
+            .args(self.creation_arguments("probe", sysctls))
             .arg("--")
             .arg(hoplab)
             .arg("probe-tun")
@@ -73,7 +80,7 @@ impl Namespaces {
             "{}",
             last_error(&String::from_utf8_lossy(&probe.stderr)).unwrap_or(probe.status.to_string())
         );
-        Ok(runtime)
+        Ok(())
     }
 
     /// The arguments that make `hoplab sandbox` create a node's namespaces.

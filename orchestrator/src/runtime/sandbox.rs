@@ -18,7 +18,7 @@ use nix::unistd::{Pid, getegid, geteuid, sethostname};
 /// A node's namespaces, in the order in which they can be joined.
 pub const KINDS: [&str; 4] = ["user", "net", "uts", "mnt"];
 /// The exit status that a shell returns for a command that it cannot run.
-const CANNOT_RUN: u8 = 127;
+pub const CANNOT_RUN: u8 = 127;
 
 /// Replaces this process with `command`, which gets these further environment variables. Returns
 /// only if the command cannot be run.
@@ -31,7 +31,8 @@ pub fn exec_command(
     CANNOT_RUN.into()
 }
 
-/// Moves this process into new namespaces for a node, with its host name, `/etc/hosts` and sysctls.
+/// Moves this process into new namespaces for a node, with its host name, its files for looking
+/// names up, and its sysctls.
 pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
     let flags = CloneFlags::CLONE_NEWNET | CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS;
     let refused = |error: &dyn std::fmt::Display| {
@@ -56,30 +57,17 @@ pub fn create(hostname: &str, hosts: &Path, sysctls: &[String]) -> Result<()> {
     let none = None::<&str>;
     mount(none, "/", none, MsFlags::MS_REC | MsFlags::MS_SLAVE, none)
         .map_err(|error| refused(&error))?;
-    mount(Some(hosts), "/etc/hosts", none, MsFlags::MS_BIND, none)
-        .context("cannot give the node its own /etc/hosts")?;
+    super::name_files::mount_all(hostname, hosts)?;
     sethostname(hostname).context("cannot set the node's host name")?;
     // A kernel may not allow this mount, which only makes /sys/class/net list the node's devices.
     mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::empty(), none).ok();
-    set_sysctls(sysctls)
+    super::sysctls::apply(sysctls)
 }
 
 /// Gives the node that [`create`] has made an empty `/run`.
 pub fn make_run_private() -> Result<()> {
     mount(Some("tmpfs"), "/run", Some("tmpfs"), MsFlags::empty(), Some("mode=755"))
         .context("cannot give the node its own /run")
-}
-
-/// Applies sysctls of the form `net.ipv4.ip_forward=1`. Failures of IPv6 settings are ignored,
-/// because the kernel may lack IPv6.
-pub fn set_sysctls(sysctls: &[String]) -> Result<()> {
-    for (key, value) in sysctls.iter().filter_map(|setting| setting.split_once('=')) {
-        let written = fs::write(Path::new("/proc/sys").join(key.replace('.', "/")), value);
-        if !key.contains("ipv6") {
-            written.with_context(|| format!("cannot set {key}"))?;
-        }
-    }
-    Ok(())
 }
 
 /// Moves this process into a node's namespaces, which are given in the order of [`KINDS`].

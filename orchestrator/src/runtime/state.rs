@@ -3,7 +3,7 @@
 //!
 //! A lab's *home* is a private temporary directory that holds its state, lock and sockets.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, DirBuilder, File};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -81,6 +81,12 @@ pub struct LabState {
     /// The apps whose data is copied to the run directory at the end.
     #[serde(default)]
     pub kept_apps: Vec<KeptApp>,
+    /// Under `docker`, the command that runs hoplab in a container of a user's image.
+    #[serde(default)]
+    pub guest_command: Vec<String>,
+    /// The containers that need `guest_command`.
+    #[serde(default)]
+    pub guest_containers: BTreeSet<String>,
 }
 
 /// The directory that holds the homes of this user's labs.

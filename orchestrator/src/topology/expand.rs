@@ -60,6 +60,7 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
         measures: measures::expand(&spec, &name_table, &locations)?,
         outages: outages::expand(&spec.outages, &name_table, &locations)?,
         private_runs: private_runs(&spec, &name_table),
+        sysctls: super::sysctls::expand(&spec, &name_table, &locations)?,
         rotation: spec.rotate.or((spec.duration == Duration::FOREVER).then(Default::default)),
         recording: spec.recording.then(|| spec.rotate.unwrap_or_default()),
         compose_files: spec.compose.clone().map(|files| files.0).unwrap_or_default(),

@@ -40,6 +40,7 @@ mod schema;
 mod sites;
 mod spec;
 mod static_routes;
+mod sysctls;
 mod text;
 mod warnings;
 pub mod yaml;

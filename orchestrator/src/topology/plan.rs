@@ -45,6 +45,8 @@ pub struct Plan {
     pub has_ipv6: bool,
     /// The nodes that have a `/run` of their own under `netns`.
     pub private_runs: std::collections::BTreeSet<NodeId>,
+    /// The kernel settings that the topology gives its nodes.
+    pub sysctls: Vec<super::sysctls::SysctlPlan>,
     /// The index in `apps` of the app whose exit completes the run.
     pub until: Option<usize>,
     /// The events of `medium` that go into `events.jsonl`, by their ids, as they were written.

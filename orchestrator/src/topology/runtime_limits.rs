@@ -25,9 +25,11 @@ impl Plan {
         });
         let plug =
             self.plugs.first().map(|plug| Feature { path: plug.path.clone(), name: "`plug`" });
+        let sysctls =
+            self.sysctls.first().map(|it| Feature { path: it.path.clone(), name: "`sysctls`" });
         let metric = (self.metrics.first())
             .map(|metric| Feature { path: format!("metrics.{}", metric.name), name: "`metrics`" });
-        let feature = app.or(external).or(self.first_forward()).or(plug).or(metric);
+        let feature = app.or(external).or(self.first_forward()).or(plug).or(metric).or(sysctls);
         let Some(Feature { path, name }) = feature else { return Ok(()) };
         let problem = InputError::new(format!(
             "{runtime} cannot run {name}: its nodes have no kernel network stack of their own"

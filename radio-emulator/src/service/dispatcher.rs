@@ -204,7 +204,9 @@ impl Dispatcher {
             self.time_requests.push(node);
         }
         self.account_bytes += uplink.account.as_ref().map_or(0, prost::Message::encoded_len);
-        if let Some(v1::Account { tallies, handled, held, is_last, lateness_us }) = uplink.account {
+        if let Some(v1::Account { tallies, handled, held, is_last, lateness_us, flush_ids }) =
+            uplink.account
+        {
             let held = v1::Tally { drops: held, ..Default::default() };
             if !tallies
                 .iter()
@@ -216,6 +218,8 @@ impl Dispatcher {
             agent.record_account(handled, held.drops, is_last);
             self.medium.stats_mut().extend(tallies);
             self.session.progress.agents_lateness_us.extend(lateness_us);
+            let flushed = flush_ids.into_iter().map(|id| v1::Flushed { node: node.0.into(), id });
+            self.session.progress.flushed.extend(flushed);
         }
     }
 

@@ -161,10 +161,11 @@ async fn handle_command(
 }
 
 /// Sends the statistics to the orchestrator if a report is due, if many accounts are waiting, or if
-/// the orchestrator must carry out a fault of an application.
+/// the orchestrator must carry out a fault of an application or is waiting for an account.
 async fn report(dispatcher: &mut Dispatcher) -> Result<()> {
     let is_urgent = std::mem::take(&mut dispatcher.medium.has_urgent_report)
-        || dispatcher.has_account_backlog();
+        || dispatcher.has_account_backlog()
+        || !dispatcher.session.progress.flushed.is_empty();
     if !is_urgent && !dispatcher.session.is_report_due() {
         return Ok(());
     }
@@ -172,8 +173,8 @@ async fn report(dispatcher: &mut Dispatcher) -> Result<()> {
     let Dispatcher { medium, session, .. } = dispatcher;
     let complete =
         Instant::ZERO + (medium.now() - (Instant::ZERO + session.clock.scale(ACCOUNT_TIMEOUT)));
-    match is_urgent {
-        true => session.report(complete, medium.stats_mut(), false).await,
-        false => session.report_if_due(complete, medium.stats_mut()).await,
+    match session.is_report_due() {
+        true => session.report_if_due(complete, medium.stats_mut()).await,
+        false => session.report(complete, medium.stats_mut(), false).await,
     }
 }

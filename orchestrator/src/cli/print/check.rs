@@ -77,6 +77,13 @@ pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()
         .map(|(_, app)| [plan.name_of(app.node).into(), app.name.clone(), app.start().to_string()]);
     table(out, 3, ["node", "service", "start"], rows)?;
 
+    let rows = plan.sysctls.iter().flat_map(|group| {
+        let names = Vec::from_iter(group.nodes.iter().map(|&node| plan.name_of(node).to_owned()));
+        let names = crate::common::format::list_names(&names);
+        group.settings.iter().map(move |(key, value)| [names.clone(), key.clone(), value.clone()])
+    });
+    table(out, 3, ["nodes", "sysctl", "value"], rows)?;
+
     let rows = plan.plugs.iter().map(|plug| {
         let keys = document.get_path(&plug.path).map(|keys| keys.to_flow());
         let wire = plan.medium.networks[plug.network.index()].name.clone();

@@ -41,6 +41,10 @@ impl Testbed for Service {
         self.0.with_view(|view| messages::status(&view)).await.map(Response::new)
     }
 
+    async fn flush(&self, _: Request<api::FlushRequest>) -> Answer<api::FlushResult> {
+        Ok(Response::new(api::FlushResult { silent_nodes: self.0.flush().await? }))
+    }
+
     async fn list_nodes(&self, _: Request<api::ListNodesRequest>) -> Answer<api::Nodes> {
         self.0.with_view(|view| messages::nodes(view.network_view)).await.map(Response::new)
     }

@@ -72,6 +72,9 @@ pub struct Scheduled {
 
 /// A message from a server to the supervisor's loop.
 pub enum Call {
+    /// Asks the agents for their counts. The answer has each asked node's name, and a channel that
+    /// tells when its counts have been recorded.
+    Flush(oneshot::Sender<Vec<(String, oneshot::Receiver<()>)>>),
     /// Asks a node's agent for its routing table.
     Routes(NodeId, Reply<Vec<v1::Route>>),
     /// Adds events, each written as in a topology.
@@ -196,6 +199,19 @@ impl LabHandle {
         let request = InspectRequest { destination, is_for_ipv6 };
         let answer = self.call(|reply| Call::Inspect(child, request, reply));
         tokio::time::timeout(INSPECT_TIMEOUT, answer).await.ok()?.ok()
+    }
+
+    /// Waits until the results have all that the agents have counted so far. Returns the names of
+    /// the nodes whose agents have not answered in time.
+    pub async fn flush(&self) -> Result<Vec<String>, Status> {
+        let deadline = tokio::time::Instant::now() + INSPECT_TIMEOUT;
+        let mut silent = Vec::new();
+        for (node, recorded) in self.call(Call::Flush).await? {
+            if !matches!(tokio::time::timeout_at(deadline, recorded).await, Ok(Ok(()))) {
+                silent.push(node);
+            }
+        }
+        Ok(silent)
     }
 
     /// Runs `read` in the supervisor's loop on the lab's current state, and returns its result.

@@ -24,6 +24,9 @@ impl Supervisor<'_> {
                 reply.send(self.requests.start_capture(&self.children, node, sender)).ok();
             }
             Call::Restart(call) => self.handle_restart_call(call),
+            // After the run's end, the agents send their last counts without being asked.
+            Call::Flush(reply) if !self.is_running() => drop(reply.send(Vec::new())),
+            Call::Flush(reply) => drop(reply.send(self.requests.flush(&self.children))),
             Call::Watch(reply) => drop(reply.send(self.watchers.subscribe())),
             Call::Routed(reply) => {
                 self.handle_routed()?;

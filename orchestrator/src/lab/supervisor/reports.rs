@@ -194,6 +194,7 @@ impl Supervisor<'_> {
             // Never declare the current second complete, because the agents' counts for that second
             // arrive later than the emulator's.
             self.recorder.complete_before(progress.complete_before_s.min(now.as_secs()))?;
+            self.requests.answer_flushes(&progress.flushed);
         }
         Ok(())
     }

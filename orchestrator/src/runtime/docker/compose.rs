@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 
 use super::image::{EXECUTABLE, PROGRAM_FOLDERS};
 use super::project::{Placement, SERVICES_FILE};
-use super::{Engine, disks, document};
+use super::{Engine, disks, document, names};
 use crate::common::log_settings;
 use crate::runtime::child::{Child, LAB_SOCKET, agent_tunables};
 use crate::runtime::credentials::keys::Keys;
@@ -33,7 +33,8 @@ const ANY_PORT_INSIDE: u16 = 8080;
 const OPEN_FILES: u32 = 16_384;
 /// An app's own directory, in its container.
 const APP_DIRECTORY: &str = "/run/hoplab-app";
-const SOCKETS_MOUNT: &str = "/run/hoplab";
+/// Where a container has the directory of sockets.
+pub const SOCKETS_MOUNT: &str = "/run/hoplab";
 const EMULATOR: &str = "radio-emulator";
 const ORCHESTRATOR: &str = "orchestrator";
 
@@ -131,6 +132,9 @@ impl ComposeFile<'_> {
         let problem = || format!("cannot write to {}", folder.display());
         for (name, text) in [("compose.yaml", text), (".env", environment), ("hosts", hosts)] {
             std::fs::write(folder.join(name), text).with_context(problem)?;
+        }
+        for node in self.plan.nodes.iter().filter(|_| self.engine == Engine::Podman) {
+            node_os::write_resolv_conf(folder, &node.name)?;
         }
         // A container may run as any user, whatever the host's umask.
         std::fs::set_permissions(folder.join("hosts"), PermissionsExt::from_mode(0o644))
@@ -242,6 +246,7 @@ impl ComposeFile<'_> {
         let owner = network_owner(self.plan, id);
         let mut network =
             json!({ "hostname": if node.name.is_ascii() { &node.name } else { &name } });
+        network = with(network, names::owner_keys(self.engine));
         if let sysctls @ [_, ..] = &node_os::sysctls(self.plan, node)[..] {
             network["sysctls"] = json!(sysctls);
         }
@@ -329,7 +334,32 @@ impl ComposeFile<'_> {
         let key = self
             .has_orchestrator
             .then(|| format!("./{}:{key_mount}:ro", Keys::folder(self.plan, child)));
-        mounts().into_iter().chain(key).map(Value::from).chain(more).collect()
+        let [sockets, lab_hosts] = mounts();
+        let hosts = self.node_hosts(child).unwrap_or(lab_hosts);
+        let own = [sockets, hosts].into_iter().chain(key);
+        let mut volumes = Vec::from_iter(own.map(Value::from).chain(more));
+        if let (Some(node), _) = child.names(self.plan) {
+            let resolv_conf = names::resolv_conf_volume(self.engine, Path::new("."), node);
+            volumes.extend(resolv_conf.map(Value::from));
+            names::prefer_users_resolv_conf(&mut volumes);
+        }
+        volumes.into()
+    }
+
+    /// In a lab with services, the volume with the hosts file of an agent's or an app's node. The
+    /// node's name server reads the agent's. A service gets a file of its own later.
+    fn node_hosts(&self, child: Child) -> Option<String> {
+        self.plan.services().next()?;
+        let node = match child {
+            Child::Agent(node) => node,
+            Child::App(app) if self.plan.apps[app].service.is_none() => self.plan.apps[app].node,
+            _ => return None,
+        };
+        let name = match self.plan.services().any(|(_, app)| app.node == node) {
+            true => names::hosts_of(self.plan.name_of(node)),
+            false => names::OTHER_NODES.into(),
+        };
+        Some(format!("./{}/{name}:/etc/hosts:ro", names::HOSTS_FOLDER))
     }
 
     /// A child's environment. The logging variables have no values, so that Compose takes them from
@@ -426,6 +456,7 @@ impl ComposeFile<'_> {
             Some(Placement {
                 service: app.service.clone()?,
                 node: service(self.plan, Child::Agent(app.node)),
+                node_name: self.plan.name_of(app.node).into(),
                 address: self.plan.main_address(app.node),
                 name,
                 keys,

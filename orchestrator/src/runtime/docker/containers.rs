@@ -62,6 +62,7 @@ impl Containers {
         let project =
             format!("hoplab-{:x}-{:x}", state.pid, hoplab_proto::pacing::host_nanos() as u32);
         let guest_command = image.guest_command(GUEST_MOUNT);
+        state.guest_command = guest_command.clone();
         let lab = ComposeFile {
             engine,
             plan,
@@ -85,6 +86,7 @@ impl Containers {
             }
             Engine::Podman => compose.use_podman(&state.home)?,
         }
+        crate::runtime::sysctls::check_in_container(plan, engine, &image.tag)?;
         let placements = lab.placements();
         if !placements.is_empty() {
             let files = plan.compose_files.iter().map(std::path::absolute);
@@ -220,6 +222,9 @@ impl Runtime for Containers {
             .apps_on(node)
             .map(|(number, app)| (app.name.clone(), self.container(plan, Child::App(number))));
         state.app_containers.insert(plan.name_of(node).into(), apps.collect());
+        let guests = plan.apps_on(node).filter(|(_, app)| !app.runs_hosts_program());
+        let guests = guests.map(|(number, _)| self.container(plan, Child::App(number)));
+        state.guest_containers.extend(guests);
         Ok(())
     }
 

@@ -58,7 +58,10 @@ impl Engine {
         })?;
         if !output.status.success() {
             let stderr = String::from_utf8_lossy(&output.stderr);
-            bail!(stderr.trim().lines().last().map_or(format!("`{name}` failed"), String::from));
+            // Docker ends some errors with a pointer to its own help.
+            let mut lines =
+                stderr.lines().filter(|line| !line.is_empty() && !line.contains(" --help'"));
+            bail!(lines.next_back().map_or(format!("`{name}` failed"), String::from));
         }
         Ok(String::from_utf8_lossy(&output.stdout).trim().into())
     }

@@ -12,6 +12,7 @@ pub mod host_programs;
 pub mod image;
 mod inspect;
 mod mounts;
+pub mod names;
 mod portable;
 pub mod project;
 pub mod renewal;

@@ -23,10 +23,12 @@ use serde::{Deserialize, Serialize};
 
 use super::names::{HOSTS, NAMESPACE};
 use crate::runtime::child::{RESTART_PAUSE, exit_on_sigterm, inherited_agent_tunables};
-use crate::runtime::sandbox;
+use crate::runtime::{node_os, sandbox};
 
 const TUN: &str = "/dev/net/tun";
 const NONE: Option<&str> = None;
+/// The node's `resolv.conf`, which its programs see in place of the container's.
+const RESOLV_CONF: &str = "/dev/hoplab-resolv.conf";
 
 /// What a node's container must set up and run. The container gets this as a JSON argument.
 #[derive(Serialize, Deserialize)]
@@ -51,8 +53,8 @@ fn make_namespace(sysctls: Vec<String>) -> Result<File> {
         if !sysctls.is_empty() {
             unshare(CloneFlags::CLONE_NEWNS)
                 .and_then(|()| mount(NONE, "/proc/sys", NONE, MsFlags::MS_REMOUNT | MsFlags::MS_BIND, NONE))
-                .context("cannot make /proc/sys writable, as an external router needs; AppArmor forbids that")?;
-            sandbox::set_sysctls(&sysctls)?;
+                .context("cannot make /proc/sys writable, as `sysctls`, `ipv6` and external routers need; AppArmor forbids that")?;
+            crate::runtime::sysctls::apply(&sysctls)?;
         }
         Ok(File::open("/proc/thread-self/ns/net")?)
     };
@@ -83,6 +85,7 @@ pub fn run_init(spec: &str) -> Result<ExitCode> {
     // Replace Docker's /etc/hosts, which maps the node's name to its address on the overlay
     // network.
     File::create("/etc/hosts")?.write_all(&fs::read(HOSTS)?).context("cannot write /etc/hosts")?;
+    node_os::write_public(Path::new(RESOLV_CONF), &node_os::resolv_conf())?;
     for directory in &spec.directories {
         fs::create_dir_all(directory)?;
     }
@@ -139,10 +142,12 @@ fn become_user(spec: &str) -> Result<()> {
 pub fn confine(user: &str, command: &[OsString]) -> Result<ExitCode> {
     let namespace = File::open(NAMESPACE).context("cannot find the node's network namespace")?;
     setns(namespace, CloneFlags::CLONE_NEWNET).context("cannot enter the node")?;
-    // If mounting is forbidden, /sys/class/net keeps listing devices that the node cannot use.
-    unshare(CloneFlags::CLONE_NEWNS)
-        .and_then(|()| mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::MS_RDONLY, NONE))
-        .ok();
+    // If mounting is forbidden, /sys/class/net keeps listing devices that the node cannot use, and
+    // resolv.conf keeps naming Docker's server. The agent needs that one to find its lab.
+    if unshare(CloneFlags::CLONE_NEWNS).is_ok() {
+        mount(Some("sysfs"), "/sys", Some("sysfs"), MsFlags::MS_RDONLY, NONE).ok();
+        mount(Some(RESOLV_CONF), "/etc/resolv.conf", NONE, MsFlags::MS_BIND, NONE).ok();
+    }
     for set in [CapSet::Bounding, CapSet::Inheritable] {
         caps::drop(None, set, Capability::CAP_SYS_ADMIN).context("cannot give up SYS_ADMIN")?;
     }

@@ -68,10 +68,12 @@ impl<'a> Stack<'a> {
             .iter()
             .map(|app| tool::image_command(Engine::Docker, plan, app))
             .collect::<Result<_>>()?;
+        let images = Images::build(plan, registry)?;
+        crate::runtime::sysctls::check_in_container(plan, Engine::Docker, &images.own.tag)?;
         Ok(Self {
             plan,
             image_commands,
-            images: Images::build(plan, registry)?,
+            images,
             manager: docker(["info", "--format", "{{.Name}}"])?,
         })
     }

@@ -78,6 +78,11 @@ pub struct NodeSpec {
     /// find other nodes' sockets. The default is true if one of its apps has `templates`, and
     /// otherwise false.
     pub private_run: Option<bool>,
+    /// Settings of the node's own kernel, such as `{ net.ipv4.tcp_congestion_control: reno }`. Only
+    /// those of a network namespace are allowed. By default a node has what Linux gives a new
+    /// namespace, which includes the host's congestion control.
+    #[serde(default)]
+    pub sysctls: IndexMap<String, String>,
     /// Whether the node's apps can read its position, as from a GPS receiver. This needs the
     /// top-level `origin`. The default is false.
     #[serde(default)]

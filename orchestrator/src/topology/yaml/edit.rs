@@ -65,7 +65,11 @@ impl Node {
                 Some((figure, bound @ ("min" | "max" | "equals"))) => vec!["expect", figure, bound],
                 _ => vec!["expect", rest],
             },
-            None => path.split('.').collect(),
+            // So are those under a node's `sysctls`.
+            None => match Vec::from_iter(path.splitn(4, '.')) {
+                keys if matches!(keys[..], ["nodes", _, "sysctls", _]) => keys,
+                _ => path.split('.').collect(),
+            },
         };
         self.put(&keys, value, origin).map_err(|problem| problem.at(origin))
     }

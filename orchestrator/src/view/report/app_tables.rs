@@ -20,6 +20,19 @@ pub fn measures(run: &Run) -> Markup {
     html! { (table(1, &header, rows)) (table(1, &["TCP", "Connections", "Retransmissions", "Resets"], tcp)) }
 }
 
+/// The table of the nodes' TCP congestion controls, with a row for each that some node had.
+pub fn congestion_controls(run: &Run) -> Markup {
+    let mut users = IndexMap::<_, Vec<String>>::new();
+    for (node, algorithm) in &run.summary.host.tcp_congestion_control {
+        users.entry(algorithm).or_default().push(node.clone());
+    }
+    let rows = users.iter().map(|(&algorithm, nodes)| {
+        let are_all = nodes.len() == run.summary.nodes;
+        vec![algorithm.clone(), if are_all { "all".into() } else { nodes.join(", ") }]
+    });
+    table(2, &["Algorithm", "Nodes"], rows)
+}
+
 pub fn worst(run: &Run) -> Markup {
     let worst = &run.summary.conversations.worst;
     let header =

@@ -78,6 +78,7 @@ pub fn page(runs: &[Run], charts: &[(String, String)]) -> Markup {
         @if !leads_with_apps { (apps) }
         (section("Airtime, queues and drops", each(|run| html! { @for table in &run.load { (table.html()) } })))
         (section("Overhead", html! { div.figures { (chart("overhead")) } (each(tables::networks)) }))
+        (section("TCP congestion control", each(super::app_tables::congestion_controls)))
         (section("Did the host keep up?", html! { (each(host)) div.figures { (chart("lateness")) (chart("memory")) } }))
         (section("Expectations", each(tables::expectations)))
         (section("Events", each(tables::events)))

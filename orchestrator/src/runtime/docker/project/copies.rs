@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::Write;
 use std::net::Ipv4Addr;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -16,13 +16,13 @@ use super::images::{self, ServiceImage};
 use super::{labels, refusals};
 use crate::error::InputError;
 use crate::runtime::docker::document::{self, text_of};
+use crate::runtime::docker::names::{self, HOSTS_FOLDER};
 use crate::runtime::docker::{Compose, Engine, portable};
+use crate::runtime::node_os;
 
 /// The file with the copies, beside the lab's `compose.yaml`. It has the values of the project's
 /// variables, which may be secret.
 pub const SERVICES_FILE: &str = "services.yaml";
-/// The folder with each copy's `/etc/hosts`.
-const HOSTS_FOLDER: &str = "services.hosts";
 /// The keys that a copy does not have, because hoplab has carried them out in another way.
 const REPLACED_KEYS: [&str; 13] = [
     "build",
@@ -49,6 +49,9 @@ pub struct Placement {
     pub name: String,
     /// The name of the service of the node's agent.
     pub node: String,
+    /// The node's name in the topology.
+    #[serde(default)]
+    pub node_name: String,
     /// The node's main address.
     pub address: Ipv4Addr,
     /// The keys that run the copy on the node, under an app runner. The service's command follows
@@ -91,6 +94,7 @@ pub fn resolve(
         labels::add(&mut copy, project, &placement.service);
         services.insert(placement.name.clone(), copy);
     }
+    writer.write_hosts_of_nodes()?;
     let mut file = json!({ "services": services, "volumes": writer.volumes });
     for section in ["secrets", "configs"] {
         for (name, entry) in entries(&project.0[section]) {
@@ -147,6 +151,9 @@ impl Writer<'_> {
         let volumes = copy["volumes"].as_array_mut().into_iter().flatten();
         for volume in volumes.filter(|volume| volume_source(volume) == Some("./hosts")) {
             *volume = hosts.clone().into();
+        }
+        if let Some(volumes) = copy["volumes"].as_array_mut() {
+            names::prefer_users_resolv_conf(volumes);
         }
         for (name, condition, _) in service.dependencies() {
             for other in self.copies_seen_from(placement, name) {
@@ -212,23 +219,48 @@ impl Writer<'_> {
     fn write_hosts(&self, placement: &Placement) -> Result<String> {
         let extra = self.project.service(&placement.service).extra_hosts().into_iter();
         let mut text = String::from_iter(extra.map(|(name, ip)| format!("{ip} {name}\n")));
+        text += &self.service_lines(Some(placement));
+        text += &self.node_lines()?;
+        let name = format!("{HOSTS_FOLDER}/{}", placement.name);
+        node_os::write_public(&self.folder.join(&name), &text)?;
+        Ok(name)
+    }
+
+    /// Writes the hosts files that the nodes' name servers and other programs read. The nodes come
+    /// first in them, so that an address has its node's name.
+    fn write_hosts_of_nodes(&self) -> Result<()> {
+        let nodes = self.node_lines()?;
+        for placement in self.placements.iter().map(Some).chain([None]) {
+            let name =
+                placement.map_or(names::OTHER_NODES.into(), |it| names::hosts_of(&it.node_name));
+            let text = nodes.clone() + &self.service_lines(placement);
+            node_os::write_public(&self.folder.join(HOSTS_FOLDER).join(name), &text)?;
+        }
+        Ok(())
+    }
+
+    /// The lines of a hosts file for the services and their aliases, as seen from the node of
+    /// `placement`, or else from a node without services.
+    fn service_lines(&self, placement: Option<&Placement>) -> String {
+        let mut text = String::new();
         for name in self.project.names() {
-            if let Some(other) = self.copies_seen_from(placement, name).first() {
+            let copy = match placement {
+                Some(placement) => self.copies_seen_from(placement, name).first().copied(),
+                None => self.placements.iter().find(|other| other.service == *name),
+            };
+            if let Some(copy) = copy {
                 let names = [vec![name.clone()], self.project.aliases(name)].concat();
-                text += &format!("{} {}\n", other.address, names.join(" "));
+                text += &format!("{} {}\n", copy.address, names.join(" "));
             }
         }
-        // A resolver may return every line that has a name, so the lab's own lines for services are
-        // left out.
+        text
+    }
+
+    /// The lines of the lab's hosts file for the nodes. A resolver may return every line that has a
+    /// name, so its lines for services are left out.
+    fn node_lines(&self) -> Result<String> {
         let of_lab = fs::read_to_string(self.folder.join("hosts"))?;
-        text += of_lab.split(crate::runtime::node_os::SERVICES_HEADING).next().unwrap_or_default();
-        let name = format!("{HOSTS_FOLDER}/{}", placement.name);
-        let path = self.folder.join(&name);
-        fs::create_dir_all(self.folder.join(HOSTS_FOLDER))
-            .and_then(|()| fs::write(&path, text))
-            .and_then(|()| fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
-            .with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(name)
+        Ok(of_lab.split(node_os::SERVICES_HEADING).next().unwrap_or_default().into())
     }
 
     /// One entry of a copy's `volumes`. A node gets a named volume of its own, because nodes share

@@ -5,7 +5,8 @@ use crate::error::InputError;
 
 const ONLY_RADIOS: &str =
     "a service's only network is its node's; `ports` and `host_ports` connect a node to the host";
-const NO_DNS: &str = "a lab has no DNS server, and names come from /etc/hosts";
+const NO_DNS: &str =
+    "a service uses its node's name server, unless a volume replaces /etc/resolv.conf";
 const OWN_CONTAINER: &str = "each copy of a service is a container of its own";
 const ONE_COPY: &str = "a node runs one copy of a service; put it on a group for more";
 
