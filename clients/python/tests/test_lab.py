@@ -1,13 +1,17 @@
 """Tests of the client against real labs. They need no root."""
 
+import contextlib
+import gc
 import json
 import os
 import pathlib
 import signal
+import subprocess
 
 import pytest
 
 from hoplab import BadInput, HoplabError, Lab, Route, WaitTimeout
+from hoplab.protocol import message
 
 CHAIN = """
 networks: { net: { waveform: wb-tdma, link: direct, propagation: { model: range, range: 1km } } }
@@ -95,6 +99,26 @@ def test_waiting_for_the_end_of_the_run_succeeds(start_lab, chain):
 def test_a_wrong_topology_raises_hoplabs_message(start_lab, chain):
     with pytest.raises(BadInput, match="did you mean `wb-tdma`"):
         start_lab(chain, overrides={"networks.net.waveform": "wb-tmda"})
+
+
+def test_a_message_can_be_built_after_a_garbage_collection():
+    report = message("hoplab.v1.Report")
+    gc.collect()
+    assert report(ready={}).SerializeToString() == b"\x12\x00"
+
+
+def test_a_frozen_agent_delays_a_figure_and_is_named(start_lab, chain):
+    lab = start_lab(chain)
+    home = json.loads((lab.directory / "lab.json").read_text())["home"]
+    found = subprocess.run(["pgrep", "-f", f"name n-2 --lab {home}/"], capture_output=True)
+    agent = int(found.stdout)
+    os.kill(agent, signal.SIGSTOP)
+    try:
+        with pytest.warns(UserWarning, match="the counts of n-2 are out of date"):
+            assert lab.figure("nodes") == 3
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(agent, signal.SIGCONT)
 
 
 def test_the_manual_shows_the_recipe_that_is_run():

@@ -6,6 +6,7 @@ import json
 import os
 import pathlib
 import subprocess
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ Selector = str | Sequence[str]
 """The name of a node, a group or a network, `all`, or a list of those."""
 
 _BAD_INPUT_STATUS = 2
+_KILL_TIMEOUT_S = 10
 _Record = TypeVar("_Record", Link, Route, Hop)
 
 
@@ -122,21 +124,38 @@ class Lab:
         check: bool = True,
         timeout: float | None = None,
     ) -> subprocess.CompletedProcess[str]:
-        """Runs a program, or a line for `sh`, on a node. With `check`, it must exit with 0."""
-        done = subprocess.run(
+        """Runs a program, or a line for `sh`, on a node. With `check`, it must exit with 0.
+
+        After `timeout` seconds, it is killed with all that it has started.
+        """
+        with subprocess.Popen(
             self._exec_command(node, command),
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             text=True,
             errors="replace",
-            timeout=timeout,
-        )
+        ) as process:
+            try:
+                stdout, stderr = process.communicate(timeout=timeout)
+            except BaseException:
+                if process.poll() is None:
+                    process.kill()
+                    # The output ends once the processes on the node have gone.
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.communicate(timeout=_KILL_TIMEOUT_S)
+                raise
+        done = subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
         if check and done.returncode != 0:
             raise HoplabError(f"{command!r} on {node} exited with {done.returncode}: {done.stderr}")
         return done
 
     def spawn(self, node: str, command: str | Sequence[str]) -> subprocess.Popen[bytes]:
-        """Starts a program, or a line for `sh`, on a node. It ends with the lab at the latest."""
+        """Starts a program, or a line for `sh`, on a node. It ends with the lab at the latest.
+
+        The result's `terminate()` sends SIGTERM to the program and to all that it has started, and
+        SIGKILL five seconds later. Its `kill()` sends them SIGKILL at once.
+        """
         return subprocess.Popen(self._exec_command(node, command), stdin=subprocess.DEVNULL)
 
     def _exec_command(self, node: str, command: str | Sequence[str]) -> list[str]:
@@ -163,7 +182,7 @@ class Lab:
         """Waits until the app `NODE.NAME` ends. Returns its exit status, if it has one."""
         self._wait([f"--app={name}"], timeout)
         node, app = name.split(".")
-        status: int | None = self.summary()["apps"][node][app]["exit_status"]
+        status: int | None = self._latest_summary()["apps"][node][app]["exit_status"]
         return status
 
     def _wait(self, condition: list[str], timeout: float | None) -> float:
@@ -173,7 +192,7 @@ class Lab:
         if done.returncode != 0:
             kind = WaitTimeout if "gave up waiting" in done.stderr else HoplabError
             raise kind(done.stderr.strip())
-        return float(self.summary()["duration_s"])
+        return float(self._latest_summary()["duration_s"])
 
     def cut(self, a: Selector, b: Selector, *, network: str = "") -> None:
         """Cuts every link between two sets of nodes."""
@@ -264,7 +283,14 @@ class Lab:
         return float(self.call("GetStatus").time_s)
 
     def summary(self) -> dict[str, Any]:
-        """The results so far, as in summary.json. This also works after the lab has ended."""
+        """The results up to now, as in summary.json. This also works after the lab has ended."""
+        # A lab that has ended has no counts left to collect.
+        with contextlib.suppress(HoplabError):
+            if silent := self.call("Flush").silent_nodes:
+                warnings.warn(f"the counts of {', '.join(silent)} are out of date", stacklevel=2)
+        return self._latest_summary()
+
+    def _latest_summary(self) -> dict[str, Any]:
         try:
             text = self.call("GetStatus").summary_json
         except HoplabError:
@@ -274,7 +300,7 @@ class Lab:
         return dict(json.loads(text))
 
     def figure(self, path: str) -> Any:
-        """One of the results so far, by the dotted path that `expect` uses."""
+        """One of the results up to now, by the dotted path that `expect` uses."""
         value: Any = self.summary()
         for key in path.split("."):
             if not isinstance(value, dict) or key not in value:
