@@ -160,6 +160,10 @@ fn edit_and_restart(scratch: &Scratch, logs: &str, restart: impl Fn(&str) -> Out
     prints("bye\nv1 blue 6\n");
     restart("a.db").exits_with(1).says(&["`a.db` cannot start", "nosuch"]);
     edit("compose.yaml", "[nosuch, -c", "[sh, -c");
+    let device = "    devices: [/dev/nosuch]\n    stop_signal";
+    edit("compose.yaml", "    stop_signal", device);
+    restart("a.db").exits_with(1).says(&["/dev/nosuch", "`a.db` stays stopped"]);
+    edit("compose.yaml", device, "    stop_signal");
     restart("a.db --build").exits_with(0);
     prints("v2 blue 8\n");
 }
@@ -202,6 +206,7 @@ fn a_compose_labs_services_are_restarted_from_the_host_and_from_inside() {
     in_lab("timeout 200 docker-compose up --detach").exits_with(0);
     let logs = "lab/runs/*/logs";
     edit_and_restart(&scratch, logs, |apps| in_lab(&format!("hoplab restart {apps}")));
+    in_lab("hoplab status --lab runs/*").exits_with(1).says(&["docker compose exec"]);
     let inside = |line| in_lab(&format!("docker-compose exec -T orchestrator hoplab {line}"));
     inside("restart a.db").exits_with(0).says(&["on the host"]);
     wait_for_line(&scratch, &format!("{logs}/app-a.db.log"), "bye\nv2 blue 10\n");

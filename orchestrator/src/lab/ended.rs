@@ -10,6 +10,7 @@ use crate::common::format::list_names;
 use crate::common::log_settings;
 use crate::error::InputError;
 use crate::results::{Status, Summary};
+use crate::runtime::RuntimeKind;
 use crate::runtime::state::LabState;
 
 /// The file, in the run directory, that takes the stderr of a detached orchestrator.
@@ -29,6 +30,14 @@ pub fn no_lab() -> Error {
 
 /// The error for a lab whose orchestrator has gone, and has not removed the lab's saved state.
 pub fn left_behind(lab: &LabState) -> Error {
+    if lab.runtime == RuntimeKind::Compose.name() {
+        // The lock by which an orchestrator shows that it lives is inside its container.
+        return anyhow!(
+            "this is a run of a compose lab, whose orchestrator cannot be seen from here; use \
+             `docker compose exec orchestrator hoplab ...`, or else `docker compose logs \
+             orchestrator`"
+        );
+    }
     let directory = lab.directory.display();
     anyhow!("{}; clean up with `hoplab down --lab {directory}`", describe(&lab.directory))
 }
