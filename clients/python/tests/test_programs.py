@@ -1,4 +1,4 @@
-"""Tests of programs on nodes. They need root, and BusyBox.
+"""Tests of programs on nodes. They need root, and ping.
 
 `HOPLAB_TEST_RUNTIME` chooses another runtime than `netns`.
 """
@@ -76,6 +76,6 @@ def test_nothing_is_left_of_a_program_that_has_timed_out(lab):
 
 def test_a_figure_counts_the_packets_of_a_program_that_has_just_ended(lab):
     for pings in range(1, 6):
-        lab.exec("n-1", "busybox ping -c 1 -W 30 n-2")
+        lab.exec("n-1", "ping -c 1 -W 30 n-2")
         assert lab.figure("app_traffic.all.sent") == 2 * pings
         assert lab.figure("app_traffic.all.received") == 2 * pings
