@@ -205,6 +205,8 @@ fn a_compose_lab_passes_an_apps_arguments_unchanged() {
     scratch.ok("compose t.yaml --out lab");
     assert_eq!(compose_up(&scratch)["apps"]["a"]["say"]["exit_status"], 0);
     assert_eq!(run(&scratch, "lab", "cat runs/*/logs/app-a.say.log").stdout, "${HOME} \"no\": #\n");
+    let logs = format!("{} logs all.say --lab runs/*", env!("CARGO_BIN_EXE_hoplab"));
+    assert!(run(&scratch, "lab", &logs).stdout.ends_with(" a.say | ${HOME} \"no\": #\n"));
 }
 
 #[test]

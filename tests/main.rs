@@ -6,6 +6,7 @@
 mod accounting;
 mod agent_versions;
 mod app_faults;
+mod app_logs;
 mod app_metrics;
 mod app_setup;
 mod app_traffic;

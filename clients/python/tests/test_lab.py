@@ -1,4 +1,4 @@
-"""Tests of the client against real labs. They need no root."""
+"""Tests of the client against real labs. Only those with apps need root."""
 
 import contextlib
 import gc
@@ -69,6 +69,29 @@ def test_a_reboot_is_carried_out_and_the_faults_of_apps_reach_the_lab(start_lab,
     for fault in [lab.app_kill, lab.app_stop, lab.app_start, lab.app_pause, lab.app_resume]:
         with pytest.raises(BadInput, match="`n-1` has no apps"):
             fault("n-1.db")
+
+
+def test_the_log_is_followed_until_the_caller_stops_and_is_read_after_the_end(start_lab, chain):
+    lab = start_lab(chain)
+    lab.cut("n-2", "n-3")
+    followed = lab.logs(follow=True, events=True)
+    cut = next(event for event in followed if event.kind == "cut")
+    followed.close()
+    with pytest.raises(BadInput, match="has no apps"):
+        list(lab.logs("n.web"))
+    lab.finish()
+    assert list(lab.logs(events=True, since_s=cut.time_s, until_s=cut.time_s)) == [cut]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="apps need root")
+def test_the_log_has_the_apps_lines(start_lab, chain):
+    apps = [{"name": "say", "command": ["printf", "one\\n\\377two"]}]
+    lab = start_lab(chain, runtime="netns", overrides={"nodes.n.apps": apps})
+    lab.wait_app("n-2.say")
+    assert [(it.app, it.line, it.end) for it in lab.logs(["n-2.say"])] == [
+        ("n-2.say", "one", "newline"),
+        ("n-2.say", "\ufffdtwo", "cut"),
+    ]
 
 
 def test_a_batch_with_a_wrong_event_changes_nothing_and_a_feed_goes_on(start_lab, chain):

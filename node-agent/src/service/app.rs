@@ -331,8 +331,12 @@ impl Supervisor {
     /// Forwards what the application wrote last, so that it comes before the report of its end. One
     /// read empties a pipe of the default size.
     async fn forward_last_output(&mut self) {
+        // tokio may not know yet that the pipe is readable, and `try_read` would then not read.
+        let mut bytes = vec![0; 1 << 16];
+        let Ok(length @ 1..) = nix::unistd::read(&self.output, &mut bytes) else { return };
+        bytes.truncate(length);
         // A lost connection is noticed when the next command is awaited.
-        self.forward_output().await.ok();
+        self.send_event(Kind::Output(bytes.into())).await.ok();
     }
 
     async fn start(&mut self) -> Result<()> {

@@ -122,6 +122,8 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Print the apps' lines, merged in model time, of a running lab or a finished run
+    Logs(LogsArgs),
     /// Print a running node's routing table, as CSV
     Routes {
         #[command(flatten)]
@@ -333,6 +335,32 @@ pub struct RestartArgs {
     /// First build the images of those that are Compose services
     #[arg(long)]
     pub build: bool,
+}
+
+#[derive(Args)]
+pub struct LogsArgs {
+    /// The apps, each as NODE.APP, where NODE is a node, a group, a network or `all` [default:
+    /// every app]
+    #[arg(value_name = "APPS", value_delimiter = ',')]
+    pub apps: Vec<String>,
+    /// The run directory; needed for a finished run, and if several labs are running
+    #[arg(long, value_name = "DIR")]
+    pub lab: Option<PathBuf>,
+    /// Go on printing new lines until the lab ends
+    #[arg(long, short)]
+    pub follow: bool,
+    /// Print the faults and other events between the lines
+    #[arg(long)]
+    pub events: bool,
+    /// Begin at this model time, such as 30s
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    pub since: Option<Instant>,
+    /// End at this model time
+    #[arg(long, value_name = "TIME", value_parser = moment)]
+    pub until: Option<Instant>,
+    /// Print JSON lines, with `time_s`, `app` and `line`
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]

@@ -91,6 +91,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
         Command::Capture { lab, node, count } => {
             block_on(lab_commands::capture(&lab, node, count, out))?
         }
+        Command::Logs(args) => super::logs::logs(&args)?,
         Command::Wait(args) => block_on(wait::wait(&args))?,
         Command::Restart(args) => super::restart::restart(args)?,
         Command::Feed { lab } => {

@@ -13,6 +13,7 @@ mod join;
 mod junit_file;
 mod lab_commands;
 mod logging;
+mod logs;
 #[cfg(test)]
 mod manual;
 mod print;

@@ -39,6 +39,7 @@ pub struct HostMeter {
     speed: f64,
     began: Instant,
     startup_s: f64,
+    started_at: Option<jiff::Timestamp>,
     usage: BTreeMap<Child, ChildUsage>,
     /// The usage of the orchestrator itself.
     own: v1::Usage,
@@ -60,6 +61,7 @@ impl HostMeter {
             speed,
             began: Instant::now(),
             startup_s: 0.0,
+            started_at: None,
             usage: Child::all(plan).map(|child| (child, Default::default())).collect(),
             own: v1::Usage::default(),
             peak_pss_kib: 0,
@@ -81,6 +83,14 @@ impl HostMeter {
     /// Records the start-up time. Call this when every child is ready.
     pub fn record_startup(&mut self) {
         self.startup_s = self.began.elapsed().as_secs_f64();
+    }
+
+    /// Records the wall-clock time of model time zero, given the monotonic clock's `epoch_ns`.
+    pub fn record_epoch(&mut self, epoch_ns: u64) {
+        // The epoch is a little ahead, or after a fast-forward may be before the host's boot.
+        let ahead_ns = epoch_ns.wrapping_sub(hoplab_proto::pacing::host_nanos()).cast_signed();
+        let ahead = jiff::SignedDuration::from_nanos(ahead_ns);
+        self.started_at = jiff::Timestamp::now().checked_add(ahead).ok();
     }
 
     /// Records the lateness and usage in a child's report. Returns the child's usage if the report
@@ -164,6 +174,7 @@ impl HostMeter {
             speed: Some(self.speed),
             processes: self.usage.len() + 1,
             startup_s: self.startup_s,
+            started_at: self.started_at.map(|time| format!("{time:.6}")),
             wall_s: self.began.elapsed().as_secs_f64(),
             cpu_s: self.total().cpu_s,
             peak_pss_mib: self.peak_pss_kib as f64 / 1024.0,

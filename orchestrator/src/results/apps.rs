@@ -8,8 +8,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::app_logs::{LogWriter, log_path};
 use super::directory::Directory;
-use super::log::Log;
 use crate::topology::Plan;
 
 /// Where an app is in its life cycle.
@@ -85,7 +85,7 @@ pub fn blank(plan: &Plan) -> AppRecords {
     let mut records = AppRecords::new();
     for app in &plan.apps {
         let node = &plan.nodes[app.node.index()].name;
-        let log = format!("logs/app-{node}.{}.log", app.name);
+        let log = log_path(&format!("{node}.{}", app.name));
         let record = AppRecord { log, failures: Some(0), ..AppRecord::default() };
         records.entry(node.clone()).or_default().insert(app.name.clone(), record);
     }
@@ -96,7 +96,7 @@ pub fn blank(plan: &Plan) -> AppRecords {
 pub struct Apps {
     pub records: AppRecords,
     /// Each app's log file, in the order of `plan.apps`.
-    logs: Vec<Log>,
+    pub logs: Vec<LogWriter>,
     /// When each app last started or ended, in nanoseconds of model time.
     changed: Vec<Option<u64>>,
 }
@@ -104,10 +104,8 @@ pub struct Apps {
 impl Apps {
     pub fn new(plan: &Plan, directory: &Directory) -> Result<Self> {
         let records = blank(plan);
-        let logs = records
-            .values()
-            .flat_map(IndexMap::values)
-            .map(|record| directory.log(&record.log)?.rotating(plan.rotation, Vec::new()))
+        let logs = (0..plan.apps.len())
+            .map(|number| LogWriter::create(directory, &plan.app_name(number), plan.rotation))
             .collect::<Result<_>>()?;
         Ok(Self { records, logs, changed: vec![None; plan.apps.len()] })
     }
@@ -148,7 +146,7 @@ impl Apps {
         let mut details = json!({ "node": node, "app": app });
         let event;
         (record.state, event) = match kind {
-            Kind::Output(bytes) => return self.logs[number].append(&bytes).map(|()| None),
+            Kind::Output(_) => return Ok(None),
             Kind::Started(_) => {
                 record.starts += 1;
                 (AppState::Running, "app_started")

@@ -7,7 +7,7 @@ use hoplab_proto::Instant;
 
 use super::directory::Directory;
 use super::packets::CONVERSATIONS;
-use super::{delivery, links};
+use super::{app_logs, delivery, links};
 use crate::common::format::{bytes, clock_time};
 use crate::topology::recording::{GROUPS, PACKETS};
 use crate::topology::{Plan, Rotation};
@@ -30,6 +30,7 @@ enum Kind {
     Recording,
     Captures,
     AppLogs,
+    LogTimes,
     OwnLogs,
     Figures,
 }
@@ -39,6 +40,7 @@ impl Kind {
     fn of(folder: &str, name: &str) -> Option<Self> {
         match (folder, name.rsplit_once('.')?.1) {
             ("pcap", _) => Some(Self::Captures),
+            (app_logs::TIMES_FOLDER, _) => Some(Self::LogTimes),
             ("logs", _) if name.starts_with("app-") => Some(Self::AppLogs),
             ("logs", _) => Some(Self::OwnLogs),
             _ if [PACKETS.0, GROUPS.0].contains(&name) => Some(Self::Recording),
@@ -50,7 +52,7 @@ impl Kind {
     fn rotation(self, plan: &Plan) -> Option<Rotation> {
         match self {
             Self::Recording => plan.recording,
-            Self::Captures | Self::AppLogs => plan.rotation,
+            Self::Captures | Self::AppLogs | Self::LogTimes => plan.rotation,
             Self::OwnLogs | Self::Figures => None,
         }
     }
@@ -60,10 +62,22 @@ impl Kind {
         match self {
             Self::Recording => (PACKETS.0, "set `recording: false` or a smaller `rotate`"),
             Self::Captures => ("pcap/", "bound it with `rotate`, capture fewer nodes"),
-            Self::AppLogs => ("the apps' logs", "bound them with `rotate`"),
+            Self::AppLogs | Self::LogTimes => ("the apps' logs", "bound them with `rotate`"),
             Self::OwnLogs => ("hoplab's logs", "log less"),
             Self::Figures => ("the series, histograms and events", "shorten the run"),
         }
+    }
+}
+
+/// The file that is rotated whenever `file` is: an app's times for its log, and the reverse.
+fn partner((kind, name): &(Kind, String)) -> Option<(Kind, String)> {
+    match kind {
+        Kind::AppLogs => {
+            let app = name.strip_prefix("app-")?.strip_suffix(".log")?;
+            Some((Kind::LogTimes, format!("{app}.bin")))
+        }
+        Kind::LogTimes => Some((Kind::AppLogs, format!("app-{}.log", name.strip_suffix(".bin")?))),
+        _ => None,
     }
 }
 
@@ -77,7 +91,7 @@ struct Sample {
 impl Sample {
     fn take(directory: &Path, at_s: f64) -> Self {
         let mut sizes = BTreeMap::new();
-        for folder in ["", "logs", "pcap"] {
+        for folder in ["", "logs", app_logs::TIMES_FOLDER, "pcap"] {
             // A file that cannot be seen, such as one that is just being rotated, is left out.
             for entry in directory.join(folder).read_dir().into_iter().flatten().flatten() {
                 let name = entry.file_name().to_string_lossy().into_owned();
@@ -133,9 +147,13 @@ impl Trend {
         self.samples.push_back(sample.clone());
         let [first, middle, last] = &*self.samples.make_contiguous() else { return None };
         let growth = last.sizes.iter().map(|(file @ &(kind, _), &size)| {
-            let most = kind.rotation(plan).map_or(f64::INFINITY, Rotation::most_bytes);
             // The lower of two rates is not misled by a single burst, such as at an app's start.
-            let bytes_per_s = last.rate_since(middle, file).min(middle.rate_since(first, file));
+            let rate = |file: &_| last.rate_since(middle, file).min(middle.rate_since(first, file));
+            let bytes_per_s = rate(file);
+            // Of two files that are rotated together, the slower never gets full.
+            let faster = partner(file).map(|it| rate(&it)).filter(|&it| it > bytes_per_s);
+            let share = faster.map_or(1.0, |faster| bytes_per_s / faster);
+            let most = kind.rotation(plan).map_or(f64::INFINITY, |it| it.most_bytes() * share);
             Growth { kind, bytes_per_s, room: (most - size as f64).max(0.0) }
         });
         Some(growth.collect())
@@ -287,6 +305,27 @@ mod tests {
             ("duration: forever", "logs/emulator.log", 6_047e6, 1),
         ] {
             assert_eq!(warnings(keys, file, STEADY, free).len(), count, "{keys} {file} {free}");
+        }
+    }
+
+    #[test]
+    fn an_apps_times_count_in_proportion_to_its_log() {
+        let text = "networks: { r: { waveform: wire } }\nnodes: { n: { networks: r } }
+duration: forever";
+        let plan = topology::plan(yaml::parse("t", text).unwrap(), Path::new("t"), None).unwrap();
+        // Rotation keeps 320 MB of the log, and so 32 MB of times that grow a tenth as fast.
+        for (free, is_warned) in [(353e6, false), (351e6, true)] {
+            let scratch = tempfile::tempdir().unwrap();
+            let mut watch = DiskWatch::new(&Directory::existing(scratch.path().into()));
+            let warning = (0..60).step_by(3).find_map(|second| {
+                for (file, rate) in [("logs/app-n.a.log", 10_000), ("log-times/n.a.bin", 1_000)] {
+                    let path = scratch.path().join(file);
+                    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+                    std::fs::File::create(path).unwrap().set_len(rate * second).unwrap();
+                }
+                watch.warning(&plan, Instant::from_secs(second), free)
+            });
+            assert_eq!(warning.is_some(), is_warned, "{warning:?}");
         }
     }
 

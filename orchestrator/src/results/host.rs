@@ -20,6 +20,11 @@ pub struct Host {
     pub processes: usize,
     /// The real time from launch until every node had attached, in seconds.
     pub startup_s: f64,
+    /// The wall-clock time of model time zero, in RFC 3339. The model time `t` was due `t / speed`
+    /// after it. With a fast-forward, that holds from the fast-forward's end on. `None` in virtual
+    /// time, and until the run goes on in real time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started_at: Option<String>,
     /// The real time that the run took, in seconds.
     pub wall_s: f64,
     /// The user and system CPU time of all of hoplab's processes, in seconds.

@@ -31,10 +31,15 @@ fn open(path: &Path) -> Result<File> {
         .with_context(|| format!("cannot create {}", path.display()))
 }
 
+/// The path of `FILE` after it has been rotated `number` times.
+pub fn numbered(path: &Path, number: u16) -> PathBuf {
+    if number == 0 { path.into() } else { path.with_added_extension(number.to_string()) }
+}
+
 /// Renames `FILE` to `FILE.1`, the previous `FILE.1` to `FILE.2`, and so on. At most `keep` old
 /// files remain.
 pub fn rotate(path: &Path, Rotation { keep, .. }: Rotation) -> Result<()> {
-    let numbered = |number: u16| path.with_added_extension(number.to_string());
+    let numbered = |number: u16| numbered(path, number);
     let last = (1..keep).find(|&number| !numbered(number).exists()).unwrap_or(keep);
     let problem = || format!("cannot rotate {}", path.display());
     for number in (1..last).rev() {
@@ -129,6 +134,14 @@ impl Log {
         self.write(&start)?;
         self.repeated = repeated.len() as u64;
         Ok(())
+    }
+
+    /// Locks the open file, which shows other processes that it is still being written.
+    pub fn lock(&self) {
+        if let Some(file) = &self.file {
+            // Some file systems have no locks, and readers then do without.
+            file.lock().ok();
+        }
     }
 
     /// Gives the file's descriptor back until the next write.

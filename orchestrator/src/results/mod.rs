@@ -7,6 +7,7 @@
 
 mod account;
 pub mod app_lines;
+pub mod app_logs;
 mod apps;
 pub mod causes;
 pub mod delivery;

@@ -80,6 +80,7 @@ impl<'a> Recorder<'a> {
         // The event log is created first, because that fails if another run has taken the directory
         // in the meantime.
         let events = directory.log(super::events::FILE)?;
+        events.lock();
         live_events::write_topology(&directory, &plan.resolved_yaml)?;
         std::fs::create_dir(directory.path().join("logs"))
             .context("cannot create the directory for logs")?;
@@ -308,6 +309,7 @@ impl<'a> Recorder<'a> {
     /// are ignored.
     pub fn add_app(&mut self, number: usize, event: v1::AppEvent) -> Result<()> {
         self.metrics.add_app(number, &event, |event| self.account.record_metric(event));
+        self.apps.logs[number].add(&event)?;
         let is_new = self.apps.is_new(number, &event);
         let cause = event.cause.map(|_| event.cause());
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };

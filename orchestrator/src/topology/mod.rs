@@ -52,6 +52,7 @@ use hoplab_proto::Instant;
 use crate::error::InputError;
 use crate::topology::catalog::TOPOLOGIES;
 use crate::topology::yaml::Node;
+pub use app_selector::select_stored_apps;
 pub use apps::MAX_STOP_TIMEOUT;
 pub use expand::expand;
 pub use files::list_ids;

@@ -3,6 +3,7 @@
 pub mod caveats;
 pub mod chart;
 pub mod junit;
+pub mod log_text;
 pub mod metrics;
 pub mod network;
 pub mod report;

@@ -2,7 +2,7 @@
 
 from .errors import BadInput, HoplabError, WaitTimeout
 from .lab import Lab
-from .records import Event, Hop, Link, Node, Path, Result, Route
+from .records import Event, Hop, Link, LogLine, Node, Path, Result, Route
 
 __all__ = [
     "BadInput",
@@ -11,6 +11,7 @@ __all__ = [
     "HoplabError",
     "Lab",
     "Link",
+    "LogLine",
     "Node",
     "Path",
     "Result",

@@ -7,14 +7,15 @@ import os
 import pathlib
 import subprocess
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import grpc
 
 from .errors import BadInput, HoplabError, WaitTimeout
+from .logs import read_logs
 from .protocol import hoplab_command, method
-from .records import Event, Hop, Link, Node, Path, Result, Route
+from .records import Event, Hop, Link, LogLine, Node, Path, Result, Route
 
 Selector = str | Sequence[str]
 """The name of a node, a group or a network, `all`, or a list of those."""
@@ -335,6 +336,26 @@ class Lab:
         path = self.call("GetPath", source=source, destination=destination, ipv6=ipv6)
         hops = [_record(Hop, hop) for hop in path.hops]
         return Path(path.is_whole, hops, path.breaks_at, path.reason)
+
+    def logs(
+        self,
+        apps: str | Sequence[str] = (),
+        *,
+        follow: bool = False,
+        events: bool = False,
+        since_s: float | None = None,
+        until_s: float | None = None,
+    ) -> Generator[LogLine | Event, None, None]:
+        """The lines of the apps `NODE.APP`, or of all, in model time, as `hoplab logs` gives them.
+
+        With `follow`, it goes on until the lab ends. With `events`, each `Event` comes between the
+        lines. This also works after the lab has ended.
+        """
+        flags = {"follow": follow, "events": events}
+        times = {"since": since_s, "until": until_s}
+        words = [f"--{name}" for name, is_set in flags.items() if is_set]
+        words += [f"--{name}={time_s}" for name, time_s in times.items() if time_s is not None]
+        return read_logs([self._lab_option, *words, "--", *_names(apps)])
 
     def watch(self) -> Iterator[Event]:
         """Everything that happens from this call on, until the lab ends."""

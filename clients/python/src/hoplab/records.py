@@ -68,6 +68,16 @@ class Event:
 
 
 @dataclass(frozen=True)
+class LogLine:
+    """A line that the app `NODE.NAME` has written. `end` is "newline", "too_long" or "cut"."""
+
+    time_s: float
+    app: str
+    line: str
+    end: str
+
+
+@dataclass(frozen=True)
 class Result:
     """A run that has ended. It has passed if it completed and met every `expect`."""
 

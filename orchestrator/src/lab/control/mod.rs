@@ -1,6 +1,7 @@
 //! The gRPC services through which commands, scripts and other simulators reach a running lab.
 
 mod events;
+mod logs;
 mod messages;
 mod text;
 mod typed;
@@ -15,10 +16,11 @@ use hoplab_proto::endpoint::listen_for_grpc;
 use tonic::transport::Server;
 
 use crate::lab::live::LabHandle;
+pub use logs::LogStreams;
 pub use messages::{links_from, path_from_message, positions};
 
 /// Starts serving on a Unix socket, in a background task.
-pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
+pub fn listen(socket: &Path, handle: LabHandle, log_streams: LogStreams) -> Result<()> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(hoplab_proto::contract::api::DESCRIPTORS)
@@ -26,7 +28,7 @@ pub fn listen(socket: &Path, handle: LabHandle) -> Result<()> {
             .with_service_name(hoplab_proto::contract::v1::control_server::SERVICE_NAME)
     };
     let router = Server::builder()
-        .add_service(TestbedServer::new(typed::Service(handle.clone())))
+        .add_service(TestbedServer::new(typed::Service(handle.clone(), log_streams)))
         .add_service(ControlServer::new(text::Service(handle)))
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?);

@@ -5,13 +5,14 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::logs::{self, LogStreams};
 use super::{events, messages, wait};
 use crate::lab::live::{self, Call, EventSource, LabHandle};
 
 type Answer<T> = Result<Response<T>, Status>;
 type Stream<T> = ReceiverStream<Result<T, Status>>;
 
-pub struct Service(pub LabHandle);
+pub struct Service(pub LabHandle, pub LogStreams);
 
 /// Answers with the messages that `produce` sends, and then with its error if it fails. `produce`
 /// ends when the client goes.
@@ -35,6 +36,7 @@ fn stream<T: Send + 'static, F: Future<Output = Result<(), Status>> + Send + 'st
 impl Testbed for Service {
     type GetLinksStream = Stream<api::Links>;
     type FeedStream = Stream<api::Applied>;
+    type LogsStream = Stream<api::LogEntries>;
     type WatchStream = Stream<api::LoggedEvent>;
 
     async fn get_status(&self, _: Request<api::GetStatusRequest>) -> Answer<api::Status> {
@@ -115,6 +117,11 @@ impl Testbed for Service {
 
     async fn restart(&self, request: Request<api::RestartRequest>) -> Answer<api::RestartResult> {
         crate::lab::restart::restart(&self.0, request.into_inner()).await.map(Response::new)
+    }
+
+    async fn logs(&self, request: Request<api::LogsRequest>) -> Answer<Self::LogsStream> {
+        let log = logs::open(&self.0, request.into_inner()).await?;
+        stream(|out| self.1.clone().forward(log, out))
     }
 
     async fn end(&self, request: Request<api::EndRequest>) -> Answer<api::EndResult> {

@@ -31,7 +31,8 @@ impl Supervisor<'_> {
         signals: Signals,
         progress: &mut dyn Progress,
     ) -> Result<Summary> {
-        if let Err(error) = self.supervise(sockets, web, signals, progress).await {
+        let log_streams = control::LogStreams::default();
+        if let Err(error) = self.supervise(sockets, web, signals, &log_streams, progress).await {
             self.fail(format!("{error:#}"));
         }
         if let Err(error) = self.count_freezes(hoplab_proto::Instant::NEVER) {
@@ -50,13 +51,15 @@ impl Supervisor<'_> {
         let agents =
             self.children.0.into_iter().filter(|(child, _)| matches!(child, Child::Agent(_)));
         let routes = agents.map(|(_, entry)| entry.routes.unwrap_or_default()).collect();
-        self.recorder.finish(RunOutcome {
+        let summary = self.recorder.finish(RunOutcome {
             status: self.status,
             error: self.error,
             reached,
             routes,
             host,
-        })
+        });
+        log_streams.drain().await;
+        summary
     }
 
     /// Samples the lab's resource usage for the recorder, and returns the host's figures so far.
@@ -73,6 +76,7 @@ impl Supervisor<'_> {
         sockets: &Path,
         web: Option<WebServer>,
         mut signals: Signals,
+        log_streams: &control::LogStreams,
         progress: &mut dyn Progress,
     ) -> Result<()> {
         self.gates = ClosedGates::close_all(self.plan, sockets);
@@ -84,7 +88,7 @@ impl Supervisor<'_> {
             tokio::spawn(routed::announce(handle.clone()));
         }
         tokio::spawn(routed::measure_recovery(handle.clone()));
-        control::listen(&self.state.control_socket(), handle)?;
+        control::listen(&self.state.control_socket(), handle, log_streams.clone())?;
         let mut inbox = service::listen(
             &sockets.join(LAB_SOCKET),
             self.plan,

@@ -279,6 +279,7 @@ impl Supervisor<'_> {
         let begin_ns = begin.as_nanos();
         let epoch_ns = (host_nanos() + self.lead_time().as_nanos() as u64)
             .wrapping_sub((begin_ns as f64 / speed) as u64);
+        self.meter.record_epoch(epoch_ns);
         let start = v1::Start { epoch_ns, speed, end_ns: self.end.as_nanos(), begin_ns };
         self.phase = Phase::RealTime { start, pace: v1::Pace::default() };
         self.start_children(start);

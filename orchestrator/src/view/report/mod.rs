@@ -3,6 +3,7 @@
 
 mod app_tables;
 mod charts;
+mod excerpts;
 mod html;
 mod load;
 mod metrics;

@@ -66,6 +66,7 @@ pub fn page(runs: &[Run], charts: &[(String, String)]) -> Markup {
             div #metrics .figures { @for (name, _) in charts { @if name.starts_with(metrics::PLOT_PREFIX) { (chart(name)) } } }
             (each(metrics::figures))
         } }))
+        (section("What the apps logged", each(|run| run.excerpts.html())))
         (section("Map", replays(runs)))
         (section("Delivery and latency", html! { @if runs.iter().any(|run| !run.summary.flows.is_empty()) {
             div.figures { (chart("delivery")) (chart("latency-over-time")) (chart("latency")) }

@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 use serde::de::IgnoredAny;
 use serde_json::Value;
 
+use super::excerpts::Excerpts;
 use super::load::LoadTable;
 use super::metrics::{self, MetricCurve};
 use super::replay::{Replay, Source};
@@ -80,6 +81,7 @@ pub struct Run<S = Summary> {
     /// The applications' own metrics over time, by their names.
     pub metrics: IndexMap<String, MetricCurve>,
     pub timeline: Timeline,
+    pub excerpts: Excerpts,
     /// The first [`MAX_EVENTS`] events.
     pub first_events: Vec<Value>,
     /// The number of all events.
@@ -244,6 +246,7 @@ impl<S> Run<S> {
             duration_s,
             discarded: Discarded::read(directory),
             timeline,
+            excerpts: Excerpts::read(directory),
             was_killed: false,
             delivery: read_table(&directory.join(delivery::FLOWS)).collect(),
             app_delivery: read_table(&directory.join(delivery::APPS)).collect(),

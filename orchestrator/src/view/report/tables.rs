@@ -2,13 +2,13 @@
 
 use indexmap::IndexMap;
 use maud::{Markup, html};
-use serde_json::Value;
 
 use super::charts::KINDS;
 use super::html::table;
 use super::run::Run;
 use crate::common::format::{bit_rate, millis, percent};
 use crate::results::{Flow, Status, causes};
+use crate::view::log_text::plain_text;
 use crate::view::rows::{app_rows, flow_row, list_counts, verdicts};
 
 /// The columns that follow the name in a row of traffic.
@@ -204,21 +204,6 @@ pub fn apps(run: &Run) -> Markup {
         ],
         app_rows(&run.summary).map(Vec::from),
     )
-}
-
-fn plain_text(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Array(items) => {
-            format!("[{}]", Vec::from_iter(items.iter().map(plain_text)).join(", "))
-        }
-        Value::Object(keys) => {
-            let shown = keys.iter().filter(|(key, _)| !["time_s", "event"].contains(&key.as_str()));
-            Vec::from_iter(shown.map(|(key, value)| format!("{key}: {}", plain_text(value))))
-                .join(", ")
-        }
-        other => other.to_string(),
-    }
 }
 
 pub fn events<S>(run: &Run<S>) -> Markup {

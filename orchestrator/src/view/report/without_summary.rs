@@ -35,6 +35,7 @@ pub fn page(runs: &[Run<Lack>], charts: &[(String, String)]) -> Markup {
         }
         (section("Packets, as far as they were recorded", each(totals)))
         (section("Timeline", timelines(runs)))
+        (section("What the apps logged", each(|run| run.excerpts.html())))
         (section("Map", page::replays(runs)))
         (section("Plots", figures(other_charts)))
         (section("The applications", figures(app_charts)))
