@@ -74,6 +74,17 @@ fn a_missing_program_is_named_with_its_package() {
 }
 
 #[test]
+fn a_copy_of_exercise_96_uses_the_built_in_scripts_unless_it_has_its_own() {
+    let scratch = Scratch::new();
+    scratch.write("mine.yaml", scratch.ok("examples exercise-96"));
+    scratch.ok("check mine.yaml");
+    assert!(scratch.ok("examples exercise-96/voice.sh").starts_with("#!/bin/sh"));
+    std::fs::create_dir(scratch.path("exercise-96")).unwrap();
+    scratch.write("exercise-96/voice.sh", b"\xff");
+    scratch.hoplab("check mine.yaml").exits_with(2).says(&["cannot read", "exercise-96/voice.sh"]);
+}
+
+#[test]
 #[ignore = "needs root, busybox, mgen and mosquitto"]
 fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
     let scratch = Scratch::new();
@@ -89,6 +100,8 @@ fn exercise_96_reports_to_its_page_and_meets_its_expectations() {
     wait_until("the first commander has fetched the orders", || {
         lab.status()["apps"]["cmd-c"]["fetch"]["exit_status"] == 0
     });
+    lab.wait_for_total("metrics.voice_heard.nodes", 4.0);
+    lab.wait_for_total("metrics.position_age_s.count", 96.0);
     lab.command("wait --app hq.roll-call", &[]).exits_with(0);
     lab.command("down --finish", &[]).exits_with(0);
     assert_accounted_for(&scratch.summary("out"));

@@ -2,7 +2,8 @@
 #
 # It needs `--runtime netns` or `--runtime docker`, and Debian's busybox, mgen, mosquitto and
 # mosquitto-clients. While it runs, http://127.0.0.1:8096 shows the positions that have reached
-# headquarters. docs/guides/exercise.md describes it.
+# headquarters. docs/guides/exercise.md describes it. The scripts under `templates` are built in too:
+# `hoplab examples exercise-96/voice.sh` prints one, and a file with that path takes its place.
 name: exercise-96
 duration: 30min
 origin: [58.40, 15.60]
@@ -24,46 +25,34 @@ networks:
 
 routing: { protocol: olsr-xl2 }
 
-# Every node reads NMEA from its GPS receiver, and publishes its latitude and longitude every 30 s.
+# Every node publishes the position from its GPS receiver every 30 s.
 x-position: &position
   name: position
   start: 40s
   restart: always
   directory: /
   needs: { busybox: busybox, mosquitto_pub: mosquitto-clients }
-  command: |
-    busybox sleep $((HOPLAB_INDEX % 30))
-    busybox nc 127.0.0.1 10110 | busybox awk -F, '
-      function degrees(value, side) { return (int(value / 100) + value % 100 / 60) * (side ~ /[SW]/ ? -1 : 1) }
-      /GGA/ && fixes++ % 30 == 0 { printf "%.5f %.5f\n", degrees($3, $4), degrees($5, $6); fflush() }
-    ' | mosquitto_pub -h hq -k 300 -t "positions/$HOPLAB_NODE" -l
+  templates: [exercise-96/position.sh]
+  command: [sh, "${HOPLAB_DIR}/position.sh"]
 
-# Each commander talks to the next, in spurts of 8 s on average, with a 1,280 bit/s vocoder. TOS 0xb8 is EF.
+# Each commander talks to the next, and says which frames it has heard in time.
 x-voice: &voice
   name: voice
   start: 40s
   directory: /
-  needs: { mgen: mgen }
-  command: |
-    mgen nolog event "listen udp 5004" \
-      event "on 1 udp dst $PEER/5004 burst [random 30 periodic [2 80] exp 8] tos 0xb8"
+  needs: { busybox: busybox, mgen: mgen }
+  templates: [exercise-96/voice.sh]
+  command: [sh, "${HOPLAB_DIR}/voice.sh"]
 
-# Each commander fetches 16 kB of orders from headquarters, about every two minutes. The app exits
-# with 0 only after a whole file, and is then started again.
+# Each commander fetches the orders from headquarters, about every two minutes.
 x-fetch: &fetch
   name: fetch
   start: 70s
   restart: always
   directory: /
   needs: { busybox: busybox }
-  command: |
-    if [ -e "$HOPLAB_DIR/orders" ]; then busybox sleep 110; else busybox sleep $((HOPLAB_INDEX % 4 * 30)); fi
-    until busybox timeout 60 busybox wget -q -O "$HOPLAB_DIR/orders" http://hq:8000/orders &&
-      [ "$(busybox wc -c <"$HOPLAB_DIR/orders")" = 16000 ]; do
-      echo failed
-      busybox sleep 20
-    done
-    echo fetched
+  templates: [exercise-96/fetch.sh]
+  command: [sh, "${HOPLAB_DIR}/fetch.sh"]
 
 x-company: &company { count: 23, gateways: { trunk: [1, 2] }, gps: true, apps: [*position] }
 x-patrol: &patrol { model: random-waypoint, area: [1.5km, 1.5km], speed: [5km/h, 25km/h], pause: 20s }
@@ -86,7 +75,7 @@ nodes:
         directory: /
         needs: { busybox: busybox }
         command: |
-          busybox head -c 16000 /dev/urandom >"$HOPLAB_DIR/orders"
+          busybox seq 1000000 1001999 >"$HOPLAB_DIR/orders"
           exec busybox httpd -f -p 8000 -h "$HOPLAB_DIR"
       # Exits with 0 once every node has reported.
       - name: roll-call
@@ -97,30 +86,13 @@ nodes:
           mosquitto_sub -h hq -t 'positions/#' -F %t | busybox awk '
             !seen[$1]++ && ++count == 96 { exit }
             END { print count + 0, "nodes have reported"; exit count != 96 }'
-      # Draws the latest position of each node. A report that is over 90 s old is red.
+      # Draws the latest position of each node, in red if it is over 90 s old, and prints its age.
       - name: page
         restart: always
         directory: /
         needs: { busybox: busybox, mosquitto_pub: mosquitto-clients, mosquitto_sub: mosquitto-clients }
-        command: |
-          cd "$HOPLAB_DIR"
-          echo '<meta http-equiv=refresh content=3><h1>No position has arrived yet</h1>' >index.html
-          busybox httpd -f -p 80 &
-          until mosquitto_pub -h hq -t ready -n; do busybox sleep 1; done
-          mosquitto_sub -h hq -t 'positions/#' -v | busybox awk '
-            { node = substr($1, 11); count += !(node in heard); heard[node] = now = systime() }
-            { x[node] = ($3 - 15.6) * 58300; y[node] = (58.4 - $2) * 111400 }
-            now > drawn {
-              print "<!doctype html><meta http-equiv=refresh content=3><title>Headquarters</title>" >"next"
-              print "<body style=\"font-family: sans-serif\"><h1>" count " of 96 nodes have reported</h1>" >"next"
-              print "<svg viewBox=\"-200 -3700 4600 3900\" style=\"height: 85vh\" font-size=48>" >"next"
-              for (node in heard) {
-                colour = now - heard[node] > 90 ? "#d55e00" : "#0072b2"
-                printf "<circle cx=%d cy=%d r=22 fill=\"%s\" />", x[node], y[node], colour >"next"
-                printf "<text x=%d y=%d>%s</text>\n", x[node] + 30, y[node] + 16, node >"next"
-              }
-              print "</svg>" >"next"; close("next"); system("busybox mv next index.html"); drawn = now
-            }'
+        templates: [exercise-96/page.sh, exercise-96/page.awk]
+        command: [sh, "${HOPLAB_DIR}/page.sh"]
   cmd-a: { networks: [wb1, trunk], position: [750, 750], gps: true, apps: [*position, *fetch, { <<: *voice, env: { PEER: cmd-b } }] }
   cmd-b: { networks: [wb2, trunk], position: [3250, 750], gps: true, apps: [*position, *fetch, { <<: *voice, env: { PEER: cmd-c } }] }
   cmd-c: { networks: [wb3, trunk], position: [750, 2750], gps: true, apps: [*position, *fetch, { <<: *voice, env: { PEER: cmd-d } }] }
@@ -133,6 +105,7 @@ nodes:
 chaos:
   start: 2min
   restarts: { rate: 0.5/min, lasts: [5s, 60s], nodes: [alpha, bravo, charlie, delta] }
+  reboots: { rate: 0.5/min, lasts: [20s, 60s], nodes: [alpha, bravo, charlie, delta] }
   flaps: { rate: 2/min, lasts: [2s, 20s] }
   partitions: { rate: 4/h, lasts: [20s, 60s] }
 
@@ -141,17 +114,30 @@ measure:
   voice: { protocol: udp, dscp: ef }
   files: { protocol: tcp, port: 8000 }
 
+metrics:
+  position_age_s: { log: 'is (\d+) s old', app: hq.page }
+  voice_heard: { log: '^heard ([01])', app: all.voice }
+  orders_age_s: { log: 'are (\d+) s old', app: all.fetch }
+  whole_orders: { log: arrived whole, app: all.fetch }
+
 outages: { capture: 3, nodes: hq }
 
 expect:
   apps.hq.roll-call.exit_status: { max: 0 }
   apps.hq.broker.starts: { max: 1 }
-  app_traffic.positions.pdr: { min: 0.75, every: 10min }
+  # Half of the map lacks no report, and hardly any of it lacks five minutes of them.
+  metrics.position_age_s.p50: { max: 30, every: 10min }
+  metrics.position_age_s.p99: { max: 300, every: 10min }
+  # Every commander hears something, and together they hear four frames in five within 2 s.
+  metrics.voice_heard.nodes: { min: 4 }
+  metrics.voice_heard.mean: { min: 0.8, every: 10min }
+  # A listener knows of a lost frame only once a later one arrives, so the packets are bounded too.
   app_traffic.voice.pdr: { min: 0.8, every: 10min }
-  app_traffic.voice.latency_ms.p50: { max: 1000 }
   # A talker that has died sends nothing, and so loses nothing. Only hoplab may have stopped them.
   apps.cmd-a.voice.state: { equals: stopped }
   apps.cmd-b.voice.state: { equals: stopped }
   apps.cmd-c.voice.state: { equals: stopped }
   apps.cmd-d.voice.state: { equals: stopped }
-  apps.cmd-c.fetch.exit_status: { equals: 0 }
+  # Whole orders keep arriving, and no commander goes without them for ten minutes.
+  metrics.whole_orders.count: { min: 1, every: 10min }
+  metrics.orders_age_s.max: { max: 600 }

@@ -58,7 +58,7 @@ pub enum Command {
     Links(SnapshotArgs),
     /// List the built-in topologies, or print one
     Examples {
-        /// The topology or study to print
+        /// The topology, study or topology's script to print
         name: Option<String>,
         /// List the built-in studies instead
         #[arg(long)]

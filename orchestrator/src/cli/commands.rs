@@ -298,7 +298,11 @@ fn examples(name: Option<&str>, studies: bool, out: &mut impl Write) -> Result<(
     let is_study = studies || name.is_some_and(|name| STUDIES.has(name));
     let catalog = if is_study { STUDIES } else { TOPOLOGIES };
     match name {
-        Some(name) => out.write_all(catalog.text(name)?.as_bytes())?,
+        Some(name) => {
+            let text =
+                topology::catalog::script(name.as_ref()).map_or_else(|| catalog.text(name), Ok)?;
+            out.write_all(text.as_bytes())?
+        }
         None => {
             for (name, about) in catalog.list() {
                 writeln!(out, "{name:18} {about}")?;

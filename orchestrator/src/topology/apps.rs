@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use hoplab_node_agent::{AppSettings, NodeSettings};
 use hoplab_proto::{Duration, Instant};
 
+use super::catalog;
 use super::names::{NameTable, check_names};
 use super::plan::AppPlan;
 use super::spec::{AppSpec, ServiceSpec, Spec};
@@ -38,7 +39,9 @@ pub fn make_paths_absolute(document: &mut Node, folder: &Path) {
             }
         }
         for template in app.get_mut("templates").into_iter().flat_map(Node::items_mut) {
-            if let Value::Scalar(path) = &mut template.value {
+            let Value::Scalar(path) = &mut template.value else { continue };
+            // As for a topology, a file of the user's comes before the built-in one of its name.
+            if absolute(path).exists() || catalog::script(path.as_ref()).is_none() {
                 *path = absolute(path).to_string_lossy().into();
             }
         }
@@ -193,6 +196,10 @@ fn templates(
             &path,
             "has the same file name as another template",
         )?;
+        if let Some(text) = catalog::script(file) {
+            templates.insert(name, text.into());
+            continue;
+        }
         let is_small =
             file.metadata().map_or(true, |it| it.is_file() && it.len() <= MAX_TEMPLATE_BYTES);
         locations.require(is_small, &path, "must be a file of at most 1 MiB")?;

@@ -1,4 +1,4 @@
-//! The topologies and studies that are built into the executable. This module also decides whether
+//! The topologies, scripts and studies that are built into the executable. This module also decides whether
 //! a name on the command line means a built-in document or a user's file.
 
 use std::path::Path;
@@ -32,6 +32,21 @@ pub const STUDIES: Catalog = Catalog {
     kind: "study",
     texts: texts!("studies": "foi", "foi-charged", "foi-net-merge", "dual-path", "holsr", "fast-olsr-3", "fast-olsr-25", "stable-olsr", "protocols", "schedules", "fading"),
 };
+
+/// The scripts that built-in topologies have as `templates`, by their paths under `topologies`.
+/// Stored runs name them, so a script is never removed from this list.
+const SCRIPTS: [(&str, &str); 5] = [
+    ("exercise-96/fetch.sh", include_str!("../../../topologies/exercise-96/fetch.sh")),
+    ("exercise-96/page.awk", include_str!("../../../topologies/exercise-96/page.awk")),
+    ("exercise-96/page.sh", include_str!("../../../topologies/exercise-96/page.sh")),
+    ("exercise-96/position.sh", include_str!("../../../topologies/exercise-96/position.sh")),
+    ("exercise-96/voice.sh", include_str!("../../../topologies/exercise-96/voice.sh")),
+];
+
+/// The text of the built-in script with this relative path, if there is one.
+pub fn script(path: &Path) -> Option<&'static str> {
+    SCRIPTS.iter().find(|(name, _)| Path::new(name) == path).map(|(_, text)| *text)
+}
 
 impl Catalog {
     pub fn has(&self, name: &str) -> bool {

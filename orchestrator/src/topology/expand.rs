@@ -11,8 +11,8 @@ use super::plan::Plan;
 use super::spec::Spec;
 use super::yaml::{Locations, Node};
 use super::{
-    apps, chaos, event_files, events, flows, measures, networks, nodes, outages, plugs, ports,
-    radios, sites, static_routes,
+    apps, catalog, chaos, event_files, events, flows, measures, networks, nodes, outages, plugs,
+    ports, radios, sites, static_routes,
 };
 use crate::error::InputError;
 
@@ -47,7 +47,8 @@ pub fn expand(document: &Node, only_at: Option<Instant>) -> Result<Plan, InputEr
     medium.tracked = tracked.map(|node| node.id).collect();
 
     let written_apps = spec.nodes.values().flat_map(|group| &group.apps);
-    files.paths.extend(written_apps.flat_map(|app| app.templates.clone()));
+    let templates = written_apps.flat_map(|app| app.templates.clone());
+    files.paths.extend(templates.filter(|file| catalog::script(file).is_none()));
     let written_events = match document.get("events").map(Node::to_json) {
         Some(serde_json::Value::Array(events)) => events,
         _ => Vec::new(),

@@ -49,7 +49,8 @@ pub struct AppSpec {
     /// directory, which is also the default. With an `image`, the path is inside the container.
     pub directory: Option<PathBuf>,
     /// Text files to copy into the app's own directory, `${HOPLAB_DIR}`, with every known
-    /// `${HOPLAB_...}` filled in. A relative path starts at the topology file's directory.
+    /// `${HOPLAB_...}` filled in. A relative path starts at the topology file's directory. If there
+    /// is no such file, it can name a script of a built-in topology.
     #[serde(default)]
     pub templates: Vec<PathBuf>,
     /// Host paths to mount into the container of an app that has an `image`. Each is
