@@ -198,7 +198,7 @@ pub struct FaultSpec {
     pub nodes: Option<Selector>,
 }
 
-/// How often one kind of random fault of apps happens, how long it lasts, and which apps it can hit.
+/// How often one kind of random fault hits apps, how long it lasts, and which apps it can hit.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct AppFaultSpec {
