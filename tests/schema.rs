@@ -32,7 +32,7 @@ fn bash_completes_commands_and_options() {
         )
         .stdout
     };
-    assert_eq!(complete("hoplab r", 1), "run report routes\n");
+    assert_eq!(complete("hoplab r", 1), "run report routes restart\n");
     assert_eq!(complete("hoplab run --ru", 2), "--runtime\n");
 }
 
