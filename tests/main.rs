@@ -28,6 +28,7 @@ mod files;
 mod foi;
 mod graphs;
 mod harness;
+mod health;
 mod host_verdicts;
 mod hosts;
 mod http;

@@ -126,6 +126,8 @@ pub use service::{
     AppRunner, AppSettings, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart,
     probe_tun, run_agent,
 };
+#[cfg(feature = "service")]
+pub use service::{HealthCheck, ServiceCheck, ask_runner};
 pub use settings::{
     Forward, ForwardDirection, InterfaceSettings, NeighborSettings, NodeSettings, StationRates,
     station_address,

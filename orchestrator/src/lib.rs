@@ -57,7 +57,7 @@ pub use cli::main;
 pub use error::{Error, InputError};
 pub use results::{
     AppMetric, AppRecord, AppState, AppTraffic, ControlRates, Conversation, Conversations, Devices,
-    Flow, Host, HostFaults, Network, Outages, Quantiles, Recovery, Stall, Status, Summary,
+    Flow, Health, Host, HostFaults, Network, Outages, Quantiles, Recovery, Stall, Status, Summary,
     TcpCounts, Verdict, Window, Windows,
 };
 pub use topology::Bounds;

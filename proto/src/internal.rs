@@ -1,7 +1,7 @@
 //! What only hoplab's own crates need. Nothing here is promised: any release may change it.
 
 #[cfg(feature = "grpc")]
-pub use crate::child::{admission, process_tree, usage};
+pub use crate::child::{admission, memory_kills, process_tree, usage};
 pub use crate::messages::stats;
 
 /// A child process's side of `Lab.Join`.

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use hoplab_proto::Instant;
+use hoplab_proto::{Instant, NodeId};
 
 use crate::channel_model::ChannelModel;
-use crate::event::{EventKind, MediumEvent};
+use crate::event::{AppAction, EventKind, MediumEvent};
+use crate::fault::ChaosKind;
 use crate::fault_injector::FaultInjector;
 use crate::settings::MediumSettings;
 
@@ -65,6 +66,22 @@ impl Script {
     /// The model time of the next event or fault, or [`Instant::NEVER`] if there is none.
     pub fn poll_timeout(&self) -> Instant {
         self.due
+    }
+
+    /// Whether an event before `end`, or the end of a fault, may start the application with this
+    /// number on `node`. This is for hoplab's orchestrator, and is not promised.
+    #[doc(hidden)]
+    pub fn may_start_app(&self, app: u32, node: NodeId, end: Instant) -> bool {
+        self.events.values().take_while(|event| event.at < end).any(|event| match &event.kind {
+            EventKind::App { action: AppAction::Start, apps } => apps.contains(&app),
+            EventKind::RebootEnd { nodes } => nodes.contains(&node),
+            EventKind::FaultEnd(fault) => match fault.kind {
+                ChaosKind::Crash => fault.app == Some(app),
+                ChaosKind::Reboot => fault.nodes.contains(&node),
+                _ => false,
+            },
+            _ => false,
+        })
     }
 
     /// Takes the event that is due at [`Script::poll_timeout`]. Returns `None` if a random fault

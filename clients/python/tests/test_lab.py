@@ -119,6 +119,25 @@ def test_waiting_for_the_end_of_the_run_succeeds(start_lab, chain):
     assert start_lab(chain, duration="32s", fast_forward="22s").wait_until(32) == 32
 
 
+def test_a_wait_for_health_is_refused_if_nothing_has_a_check(start_lab, chain):
+    with pytest.raises(BadInput, match="no app of the lab has a health check"):
+        start_lab(chain).wait_healthy()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="apps need root")
+def test_health_is_awaited_and_read(start_lab, chain):
+    check = {"command": "test -e ready", "interval": "100ms", "retries": 1}
+    apps = [{"name": "app", "command": "sleep 300", "healthcheck": check}]
+    lab = start_lab(chain, runtime="netns", overrides={"nodes.n.apps": apps})
+    with pytest.raises(WaitTimeout, match="n-1.app"):
+        lab.wait_healthy("n.app", timeout=1)
+    (chain.parent / "ready").touch()
+    lab.wait_healthy("n.app")
+    assert lab.health("n-3.app") == "healthy"
+    app = lab.call("GetStatus").apps[0]
+    assert (app.health, app.out_of_memory) == (app.HEALTH_HEALTHY, 0)
+
+
 def test_a_wrong_topology_raises_hoplabs_message(start_lab, chain):
     with pytest.raises(BadInput, match="did you mean `wb-tdma`"):
         start_lab(chain, overrides={"networks.net.waveform": "wb-tmda"})

@@ -7,7 +7,6 @@
 use std::collections::VecDeque;
 use std::io::{PipeWriter, Write};
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use hoplab_proto::Instant;
@@ -25,6 +24,8 @@ use tracing::debug;
 
 use super::app_schedule::AppSchedule;
 use super::app_settings::AppSettings;
+use super::health::HealthWatch;
+use super::memory_kills::MemoryKills;
 use super::process_group::{self, Termination};
 use super::program_meter::ProgramMeter;
 use super::{app_disk, templates};
@@ -59,6 +60,8 @@ pub struct Supervisor {
     /// The latest start and exit events, which are sent again after a reconnection.
     recent_events: VecDeque<v1::AppEvent>,
     meter: ProgramMeter,
+    health: HealthWatch,
+    memory_kills: MemoryKills,
     /// If the application is a Compose service, the signal that stops it.
     service_stop_signal: Option<Signal>,
     /// The volumes of a Compose service that are part of its node's disk.
@@ -74,10 +77,12 @@ impl Supervisor {
         session: Session,
         service_stop_signal: Option<Signal>,
         volumes: Vec<PathBuf>,
+        health: HealthWatch,
     ) -> Result<Self> {
         // One pipe collects the output of every start, and of any process that the application
         // leaves running in the background.
         let (reader, writer) = std::io::pipe()?;
+        let has_own_container = service_stop_signal.is_some() || std::process::id() == 1;
         Ok(Self {
             name: name.into(),
             schedule: AppSchedule::new(&settings, session.begin),
@@ -89,7 +94,9 @@ impl Supervisor {
             output: pipe::Receiver::from_owned_fd(reader.into())?,
             writer,
             recent_events: VecDeque::new(),
-            meter: ProgramMeter::new(service_stop_signal.is_some() || std::process::id() == 1),
+            meter: ProgramMeter::new(has_own_container),
+            health,
+            memory_kills: MemoryKills::new(has_own_container),
             service_stop_signal,
             volumes,
             final_status: None,
@@ -113,11 +120,13 @@ impl Supervisor {
             let next_start =
                 if self.stopping.is_some() { Instant::NEVER } else { self.schedule.next_start() };
             let wake = next_start.min(end).min(self.session.report_deadline());
-            let wake = wake.min(self.meter.next_sample);
+            let wake = wake.min(self.meter.next_sample).min(self.health.deadline());
+            let wake = wake.min(self.memory_kills.next_look);
             tokio::select! {
                 command = self.session.command() => self.handle_command(command?).await?,
                 _ = terminate.recv() => return Ok(()),
                 _ = exits.recv() => self.reap().await,
+                () = self.health.serve() => {}
                 Some(is_killed) = wait_for(&mut self.stopping) => self.handle_stopped(is_killed).await,
                 readable = self.output.readable() => {
                     readable?;
@@ -131,8 +140,15 @@ impl Supervisor {
                     }
                     if wake == next_start {
                         self.start().await?;
+                    } else if wake == self.health.deadline() {
+                        self.check_health().await;
                     } else {
-                        self.measure();
+                        if wake != self.memory_kills.next_look {
+                            self.measure();
+                        }
+                        // A death must be looked at first, or its cause would pass for another's.
+                        self.reap().await;
+                        self.report_memory_kills(false).await;
                     }
                     self.session.report_if_due(wake, &mut StatsCollector::default()).await?;
                 }
@@ -145,6 +161,7 @@ impl Supervisor {
     /// error. Returns the exit status of a Compose service that has ended by itself, or else 0.
     pub async fn finish(mut self, outcome: Result<()>) -> Result<u8> {
         self.measure();
+        self.report_memory_kills(false).await;
         let was_running = self.running.is_some() || self.stopping.is_some();
         let mut termination = self.stopping.take().unwrap_or_else(|| self.begin_termination());
         // The output is forwarded meanwhile, so that the application does not block on a full pipe.
@@ -217,6 +234,9 @@ impl Supervisor {
                     if is_running {
                         self.measure();
                         self.stopping = Some(self.begin_termination());
+                        let reason = "the app is being stopped".into();
+                        let change = v1::HealthChange { is_healthy: false, reason };
+                        self.report_health(self.health.has_check().then_some(change)).await;
                     }
                 }
                 Action::Start => {
@@ -234,6 +254,8 @@ impl Supervisor {
     /// Kills the application's processes, because of the order `cause`.
     async fn kill(&mut self, cause: Action) -> Result<()> {
         self.measure();
+        self.report_memory_kills(false).await;
+        self.health.handle_end();
         process_group::kill_all().await.context(CANNOT_SIGNAL)?;
         self.running = None;
         if self.stopping.is_some() {
@@ -249,7 +271,7 @@ impl Supervisor {
             return Ok(());
         }
         if is_paused {
-            process_group::freeze().context(CANNOT_SIGNAL)?;
+            process_group::freeze(|| self.health.processes()).context(CANNOT_SIGNAL)?;
         } else {
             process_group::signal_all(Signal::SIGCONT);
         }
@@ -272,6 +294,7 @@ impl Supervisor {
 
     /// Sends the application its stop signal. Its exit is then no exit of its own.
     fn begin_termination(&mut self) -> Termination {
+        self.health.handle_end();
         self.is_paused = false;
         let main = self.running.take().zip(self.service_stop_signal);
         Termination::begin(main, self.settings.stop_timeout)
@@ -287,7 +310,29 @@ impl Supervisor {
 
     /// Samples what the application uses, for the next report.
     fn measure(&mut self) {
-        self.session.progress.program = self.meter.sample(self.session.clock.now());
+        self.session.progress.program = self.meter.sample(self.session.clock.now(), &self.health);
+    }
+
+    /// Starts the health check that is due, or ends the one that has run for too long.
+    async fn check_health(&mut self) {
+        let now = self.session.clock.now();
+        let change = self.health.handle_deadline(now, &self.settings, &self.memory_kills);
+        self.report_health(change).await;
+    }
+
+    async fn report_health(&mut self, change: Option<v1::HealthChange>) {
+        if let Some(change) = change {
+            self.record_event(Kind::Health(change), None).await;
+        }
+    }
+
+    /// Reports it if the kernel has killed processes of the application for their memory.
+    /// `is_killed` says that the main one has just died of a SIGKILL that hoplab did not send.
+    async fn report_memory_kills(&mut self, is_killed: bool) {
+        self.memory_kills.plan_look(&self.session.clock);
+        if let kills @ 1.. = self.memory_kills.take(is_killed) {
+            self.record_event(Kind::OutOfMemory(kills), None).await;
+        }
     }
 
     fn event(&self, kind: Kind) -> v1::AppEvent {
@@ -340,25 +385,23 @@ impl Supervisor {
     }
 
     async fn start(&mut self) -> Result<()> {
+        let setup = v1::AppSetup {
+            has_health_check: self.health.has_check(),
+            has_memory_limit: self.memory_kills.has_limit,
+        };
+        if self.service_stop_signal.is_some() {
+            self.record_event(Kind::Setup(setup), None).await;
+        }
         self.record_event(Kind::Started(true), None).await;
+        self.health.handle_start(&self.session.clock);
+        // A kill from before this start must not be blamed for its end.
+        self.report_memory_kills(false).await;
         self.schedule.handle_start();
         self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.settings.stop));
-        let (program, arguments) = self
-            .settings
-            .command
-            .split_first()
-            .map_or(("", &[][..]), |(first, rest)| (first, rest));
-        let mut command = Command::new(program);
-        command
-            .args(arguments)
-            .env_remove(hoplab_proto::admission::KEY_VARIABLE)
-            .envs(&self.settings.environment)
-            .stdin(Stdio::null());
+        let program = self.settings.command.first().map_or("", String::as_str);
+        let mut command = self.settings.process(&self.settings.command);
         command.stdout(self.writer.try_clone()?).stderr(self.writer.try_clone()?);
-        if let Some(directory) = &self.settings.directory {
-            command.current_dir(directory);
-        }
-        match command.spawn() {
+        match self.memory_kills.spawn(&mut command) {
             Ok(child) => {
                 debug!(time = %self.session.clock.now(), app = self.name, program, pid = child.id(), "app started");
                 self.running = Some(Pid::from_raw(child.id() as i32));
@@ -381,9 +424,17 @@ impl Supervisor {
 
     /// Reaps every child process that has ended, and handles the exit if one is the application.
     async fn reap(&mut self) {
-        while let Some((id, status)) = process_group::reap() {
-            if self.running.take_if(|running| *running == id).is_some() {
-                self.handle_exit(status, None).await;
+        while let Some(ended) = process_group::reap() {
+            let is_killed = ended.status == KILLED_STATUS;
+            if self.running.take_if(|running| *running == ended.id).is_some() {
+                self.report_memory_kills(is_killed).await;
+                self.handle_exit(ended.status, None).await;
+            } else if self.health.owns(&ended) {
+                if is_killed {
+                    self.memory_kills.discount_one();
+                }
+                let change = self.health.handle_reaped(self.session.clock.now(), &ended);
+                self.report_health(change).await;
             }
         }
     }
@@ -394,6 +445,7 @@ impl Supervisor {
         let now = self.session.clock.now();
         self.is_paused = false;
         self.meter.handle_exit(now);
+        self.health.handle_end();
         if cause == Some(Action::Halt) {
             self.schedule.plan(now);
         } else if let Some(delay) = self.settings.restart.delay_after(status) {

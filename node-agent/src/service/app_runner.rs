@@ -13,6 +13,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::debug;
 
 use super::app::Supervisor;
+use super::health::{HealthWatch, ServiceCheck};
 use super::process_group::{self, Termination};
 use super::templates;
 
@@ -40,6 +41,10 @@ pub struct AppRunner {
     /// The folders that a reboot with `disk: lose` empties, besides the application's own
     /// directory.
     pub disks: Vec<PathBuf>,
+    /// The health check of a Compose service. This is for hoplab's orchestrator, and is not
+    /// promised.
+    #[doc(hidden)]
+    pub service_check: Option<ServiceCheck>,
 }
 
 impl AppRunner {
@@ -52,6 +57,7 @@ impl AppRunner {
             image_command: Vec::new(),
             service_stop_signal: None,
             disks: Vec::new(),
+            service_check: None,
         }
     }
 
@@ -66,7 +72,15 @@ impl AppRunner {
 }
 
 async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
-    let AppRunner { node, app, command_prefix, image_command, service_stop_signal, disks } = runner;
+    let AppRunner {
+        node,
+        app,
+        command_prefix,
+        image_command,
+        service_stop_signal,
+        disks,
+        service_check,
+    } = runner;
     let app = app.as_str();
     let service_stop_signal = service_stop_signal.map(Signal::try_from).transpose()?;
     process_group::adopt_orphans()?;
@@ -94,9 +108,17 @@ async fn run(runner: AppRunner, endpoint: &LabEndpoint) -> Result<u8> {
     if settings.command.is_empty() {
         settings.command = image_command;
     }
+    if let Some(check) = &mut settings.healthcheck {
+        check.command.splice(..0, command_prefix.clone());
+    }
     settings.command.splice(..0, command_prefix);
+    let health = match service_check {
+        Some(ServiceCheck { check, socket }) => HealthWatch::new(Some(check), Some(&socket))?,
+        None => HealthWatch::new(settings.healthcheck.clone(), None)?,
+    };
     let stop_timeout = settings.stop_timeout;
-    let mut supervisor = Supervisor::new(app, settings, session, service_stop_signal, disks)?;
+    let mut supervisor =
+        Supervisor::new(app, settings, session, service_stop_signal, disks, health)?;
     let mut outcome = supervisor.supervise(standing_orders).await;
     while outcome.as_ref().is_err_and(|error| endpoint.should_rejoin_after(error)) {
         debug!(app, "lost the connection to the lab; reconnecting");

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use hoplab_proto::Instant;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use super::health::HealthCheck;
 
 /// The wait, in host time, before an application is restarted. It keeps an application that fails
 /// at once from using up the host's CPU.
@@ -31,6 +34,8 @@ pub struct AppSettings {
     pub restart: Restart,
     /// How long the application has to exit after SIGTERM, in host time, before it gets SIGKILL.
     pub stop_timeout: Duration,
+    /// The check that says whether the application works, if it has one.
+    pub healthcheck: Option<HealthCheck>,
     /// Whether the application starts when the orchestrator says that the network is routed.
     pub awaits_routed: bool,
     /// Whether `${HOPLAB_...}` in the application's command is filled in, because no shell will do
@@ -39,6 +44,22 @@ pub struct AppSettings {
     /// The text of each file to write into the application's own directory, by the file's name.
     /// `${HOPLAB_...}` in the text is filled in.
     pub templates: BTreeMap<String, String>,
+}
+
+impl AppSettings {
+    /// A process that runs `words` with the application's environment and working directory.
+    pub(super) fn process(&self, words: &[String]) -> Command {
+        let mut command = Command::new(words.first().map_or("", String::as_str));
+        command
+            .args(words.iter().skip(1))
+            .env_remove(hoplab_proto::admission::KEY_VARIABLE)
+            .envs(&self.environment)
+            .stdin(Stdio::null());
+        if let Some(directory) = &self.directory {
+            command.current_dir(directory);
+        }
+        command
+    }
 }
 
 impl Default for AppSettings {
@@ -52,6 +73,7 @@ impl Default for AppSettings {
             stop: Instant::NEVER,
             restart: Restart::default(),
             stop_timeout: Duration::from_secs(2),
+            healthcheck: None,
             awaits_routed: false,
             fills_command: false,
             templates: BTreeMap::new(),

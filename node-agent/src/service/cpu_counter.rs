@@ -25,7 +25,7 @@ pub enum CpuCounter {
     /// A performance counter that every descendant of this thread inherits.
     Inherited(perf_event::Counter),
     /// The control group of the runner's container, where performance counters are usually
-    /// forbidden. It also counts health checks and `hoplab exec`.
+    /// forbidden. It also counts the engine's health probes and `hoplab exec`.
     Container { group: ControlGroup, initial_s: f64 },
 }
 

@@ -8,9 +8,12 @@ use std::time::{Duration, Instant};
 
 use hoplab_proto::internal::process_tree::descendants;
 use nix::errno::Errno;
+use nix::sys::resource::UsageWho;
 use nix::sys::signal::{Signal, kill};
-use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
-use nix::unistd::Pid;
+use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid, waitpid};
+use nix::unistd::{Pid, getpgid};
+
+use super::cpu_counter::cpu_s_of;
 
 /// How long the processes have to exit after SIGKILL.
 const KILL_TIMEOUT: Duration = Duration::from_secs(4);
@@ -22,14 +25,35 @@ pub fn adopt_orphans() -> nix::Result<()> {
     nix::sys::prctl::set_child_subreaper(true)
 }
 
-/// Reaps one child process that has ended, without blocking. Returns its id and its status as a
-/// shell reports it: the exit code, or 128 plus the number of the signal that killed it.
-pub fn reap() -> Option<(Pid, i32)> {
-    match waitpid(None, Some(WaitPidFlag::WNOHANG)).ok()? {
-        WaitStatus::Exited(id, status) => Some((id, status)),
-        WaitStatus::Signaled(id, signal, _) => Some((id, 128 + signal as i32)),
-        _ => None,
-    }
+/// A child process that has been reaped.
+pub struct Ended {
+    pub id: Pid,
+    /// The process's POSIX process group.
+    pub group: Option<Pid>,
+    /// The status as a shell reports it: the exit code, or 128 plus the number of the signal that
+    /// killed the process.
+    pub status: i32,
+    /// The CPU time of the process and of the children that it has reaped, in seconds.
+    pub cpu_s: f64,
+}
+
+/// Reaps one child process that has ended, without blocking.
+pub fn reap() -> Option<Ended> {
+    // The first look leaves the process in place, so that its group can still be asked for.
+    let flags = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;
+    reap_one(waitid(Id::All, flags).ok()?.pid()?)
+}
+
+/// Reaps the process `id` if it is a child and has ended, without blocking.
+pub fn reap_one(id: Pid) -> Option<Ended> {
+    let group = getpgid(Some(id)).ok();
+    let earlier_s = cpu_s_of(UsageWho::RUSAGE_CHILDREN);
+    let status = match waitpid(id, Some(WaitPidFlag::WNOHANG)).ok()? {
+        WaitStatus::Exited(_, status) => status,
+        WaitStatus::Signaled(_, signal, _) => 128 + signal as i32,
+        _ => return None,
+    };
+    Some(Ended { id, group, status, cpu_s: cpu_s_of(UsageWho::RUSAGE_CHILDREN) - earlier_s })
 }
 
 /// Reaps the child processes that have ended, and returns whether any are still running.
@@ -51,13 +75,15 @@ pub fn signal_all(signal: Signal) {
     }
 }
 
-/// Freezes every descendant with SIGSTOP. Fails if this process may not signal one of them.
-pub fn freeze() -> nix::Result<()> {
+/// Freezes every descendant with SIGSTOP, except those that `spared` lists. Fails if this process
+/// may not signal one of them.
+pub fn freeze(spared: impl Fn() -> Vec<Pid>) -> nix::Result<()> {
     let mut frozen = BTreeSet::new();
     loop {
         // A process may fork between being listed and being frozen.
         let mut found = descendants();
-        found.retain(|&id| frozen.insert(id));
+        let spared = spared();
+        found.retain(|&id| !spared.contains(&id) && frozen.insert(id));
         if found.is_empty() {
             return Ok(());
         }
@@ -75,7 +101,7 @@ pub fn freeze() -> nix::Result<()> {
 /// of them.
 pub async fn kill_all() -> nix::Result<()> {
     // Freezing comes first, so that no process gets to act on the death of another.
-    let outcome = freeze();
+    let outcome = freeze(Vec::new);
     let deadline = Instant::now() + KILL_TIMEOUT;
     while has_children() && Instant::now() < deadline {
         signal_all(Signal::SIGKILL);

@@ -9,6 +9,7 @@ use nix::sys::signal::Signal;
 use nix::unistd::Pid;
 
 use super::cpu_counter::{CpuCounter, cpu_s_of};
+use super::health::HealthWatch;
 use super::program_growth::ProgramGrowth;
 
 /// How long after a start the first sample is taken, in model time. Later samples are taken each
@@ -101,22 +102,28 @@ impl ProgramMeter {
     }
 
     /// Takes a sample, and returns the figures so far. Returns `None` before the first start.
-    pub fn sample(&mut self, now: Instant) -> Option<ProgramUsage> {
+    /// The processes of the application's health checks are left out.
+    pub fn sample(&mut self, now: Instant, checks: &HealthWatch) -> Option<ProgramUsage> {
         let usage = self.usage.as_mut()?;
         let mut sample = Sample::default();
-        for process in descendants() {
-            sample.add(process);
+        let mut of_check = Sample::default();
+        let processes = descendants();
+        let check = checks.processes();
+        for process in processes {
+            let owner = if check.contains(&process) { &mut of_check } else { &mut sample };
+            owner.add(process);
         }
 
         // A process that is reaped during the sample may be missed, so the time is kept from
         // falling.
-        usage.cpu_s = usage.cpu_s.max(sample.cpu_s + cpu_s_of(UsageWho::RUSAGE_CHILDREN));
-        // The counter includes time that is not the application's, such as a health check's or what
-        // a hypervisor takes, so it is used only where the processes' own figures fall short.
+        let reaped_s = cpu_s_of(UsageWho::RUSAGE_CHILDREN) - checks.cpu_s;
+        usage.cpu_s = usage.cpu_s.max(sample.cpu_s + reaped_s);
+        // The counter includes time that is not the application's, such as an engine's probe or
+        // what a hypervisor takes, so it is used only where the processes' own figures fall short.
         self.has_ignored_children |= sample.ignores_children;
         if self.has_ignored_children {
             let counted_s = self.counter.as_mut().and_then(CpuCounter::cpu_s);
-            usage.cpu_s = usage.cpu_s.max(counted_s.unwrap_or(0.0));
+            usage.cpu_s = usage.cpu_s.max(counted_s.unwrap_or(0.0) - checks.cpu_s - of_check.cpu_s);
             usage.is_cpu_incomplete = counted_s.is_none();
         }
 

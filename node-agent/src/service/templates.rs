@@ -41,6 +41,11 @@ pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
     }
     settings.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
     write(&directory, settings)?;
+    if let Some(check) = settings.healthcheck.as_mut().filter(|check| check.fills_command) {
+        for word in &mut check.command {
+            *word = fill(word, &settings.environment);
+        }
+    }
     if settings.fills_command {
         for word in &mut settings.command {
             *word = fill(word, &settings.environment);

@@ -214,10 +214,16 @@ pub enum Command {
         /// A folder that is part of the node's disk
         #[arg(long)]
         disk: Vec<PathBuf>,
+        /// Run this health check of the service, given as JSON
+        #[arg(long)]
+        service_check: Option<String>,
         /// The command to run if the topology gives none
         #[arg(last = true)]
         command: Vec<String>,
     },
+    /// Wait for the next result of a service's health check, and print it and exit as the check did
+    #[command(hide = true)]
+    ServiceHealth { socket: String },
     /// Keep a container's network namespace open until the lab ends
     #[command(hide = true)]
     NodeKeeper(ChildArgs),
@@ -409,8 +415,11 @@ pub struct WaitArgs {
     /// Until this app has been started
     #[arg(long, group = "condition", value_name = "NODE.NAME")]
     pub app_started: Option<String>,
-    /// Give up after this long by the host's clock [default: 5min for --routed, and otherwise
-    /// forever]
+    /// Until these apps, each as NODE.APP, pass their health checks; or all that have a check
+    #[arg(long, group = "condition", num_args = 0.., value_name = "APPS", value_delimiter = ',')]
+    pub healthy: Option<Vec<String>>,
+    /// Give up after this long by the host's clock [default: 5min for --routed and --healthy, and
+    /// otherwise forever]
     #[arg(long, value_name = "TIME")]
     pub timeout: Option<hoplab_proto::Duration>,
 }

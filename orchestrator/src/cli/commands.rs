@@ -114,18 +114,35 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             }
             outcome?
         }
-        Command::NodeApp { child, name, app, service_stop_signal, disk, through, command } => {
+        Command::NodeApp {
+            child,
+            name,
+            app,
+            service_stop_signal,
+            service_check,
+            disk,
+            through,
+            command,
+        } => {
             let mut runner = AppRunner::new(&name, &app);
             runner.command_prefix = through;
             runner.image_command = command;
             runner.service_stop_signal = service_stop_signal;
             runner.disks = disk;
+            runner.service_check =
+                service_check.as_deref().map(serde_json::from_str).transpose()?;
             let mut status = 0;
             run_child(&child, async |endpoint| {
                 status = runner.run(endpoint).await?;
                 Ok(())
             })?;
             return Ok(status.into());
+        }
+        Command::ServiceHealth { socket } => {
+            let (has_passed, output) = hoplab_node_agent::ask_runner(&socket);
+            // Podman keeps only whole lines.
+            writeln!(out, "{output}")?;
+            return Ok(if has_passed { ExitCode::SUCCESS } else { ExitCode::FAILURE });
         }
         Command::StartGate { child, name } => {
             run_child(&child, async |_| start_gate::wait(&child.lab, &name))?

@@ -12,12 +12,12 @@ use crate::lab::ended;
 use crate::results::{AppState, Status, Summary};
 use crate::runtime::state::LabState;
 
-/// The default time limit of `--routed`, which may never come about.
-const ROUTED_TIMEOUT: Duration = Duration::from_secs(300);
+/// The default time limit of `--routed` and `--healthy`, which may never come about.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// The conditions in the order in which they are waited for. Being routed can end again, so it
-/// comes last.
+/// The conditions in the order in which they are waited for. Being healthy and being routed can
+/// end again, so they come last.
 fn conditions(args: &WaitArgs) -> Result<Vec<Condition>, InputError> {
     let routed =
         args.routed.as_deref().map(|nodes| match <[String; 2]>::try_from(nodes.to_vec()) {
@@ -31,6 +31,7 @@ fn conditions(args: &WaitArgs) -> Result<Vec<Condition>, InputError> {
         args.until.map(|at| Condition::UntilS(at.as_secs_f64())),
         args.app_started.clone().map(Condition::AppStarted),
         args.app.clone().map(Condition::AppEnded),
+        args.healthy.clone().map(|names| Condition::Healthy(api::AppSelector { names })),
         routed.transpose()?,
     ];
     Ok(all.into_iter().flatten().collect())
@@ -50,7 +51,7 @@ fn was_met(summary: &Summary, condition: &Condition) -> bool {
             state(name) == Some(AppState::Exited)
                 || state(name) == Some(AppState::Stopped) && summary.status != Status::Failed
         }
-        Condition::Routed(_) | Condition::RoutedPair(_) => false,
+        Condition::Routed(_) | Condition::RoutedPair(_) | Condition::Healthy(_) => false,
     }
 }
 
@@ -68,15 +69,19 @@ pub async fn wait(args: &WaitArgs) -> Result<()> {
     };
     let began = Instant::now();
     for condition in conditions {
-        let is_routed = matches!(condition, Condition::Routed(_) | Condition::RoutedPair(_));
+        let is_uncertain = matches!(
+            condition,
+            Condition::Routed(_) | Condition::RoutedPair(_) | Condition::Healthy(_)
+        );
         let limit = args
             .timeout
             .map(|limit| Duration::from_nanos(limit.as_nanos()).saturating_sub(began.elapsed()));
         let timeout_s =
-            limit.or(is_routed.then_some(ROUTED_TIMEOUT)).map(|limit| limit.as_secs_f64());
+            limit.or(is_uncertain.then_some(DEFAULT_TIMEOUT)).map(|limit| limit.as_secs_f64());
         let request = api::WaitRequest { condition: Some(condition.clone()), timeout_s };
         match async { answer(Client::connect(&lab).await?.api.wait(request).await) }.await {
             Ok(result) if result.is_met => {}
+            Ok(result) if result.is_hopeless => bail!("{}", result.reason),
             Ok(result) => bail!("gave up waiting at {:.1} s: {}", result.time_s, result.reason),
             Err(error) if error.is::<InputError>() => return Err(error),
             Err(error) => match summary_at_end(&lab).await {
@@ -90,7 +95,7 @@ pub async fn wait(args: &WaitArgs) -> Result<()> {
 
 /// The summary of a lab that no longer answers, once it has been written.
 async fn summary_at_end(lab: &LabState) -> Option<Summary> {
-    let deadline = Instant::now() + ROUTED_TIMEOUT;
+    let deadline = Instant::now() + DEFAULT_TIMEOUT;
     while lab.is_alive() && Instant::now() < deadline {
         tokio::time::sleep(POLL_INTERVAL).await;
     }

@@ -202,6 +202,11 @@ impl<'a> FaultOrders<'a> {
         self.mailboxes.keys().copied().collect()
     }
 
+    /// Whether a child has orders that are not done.
+    pub fn has_orders(&self, child: Child) -> bool {
+        self.mailboxes.contains_key(&child)
+    }
+
     /// The orders that have yet to be sent to a child.
     pub fn unsent(&self, child: Child) -> &[Order] {
         self.mailboxes.get(&child).map_or(&[], |mailbox| &mailbox.unsent)

@@ -13,6 +13,7 @@ mod fault_orders;
 mod freezes;
 mod host_meter;
 pub mod live;
+mod memory_kills;
 mod options;
 mod program_totals;
 mod remote_access;

@@ -1,6 +1,7 @@
 //! Tracks the applications on the nodes: each app's record in the summary, and its log file.
 
 use anyhow::Result;
+use hoplab_proto::Instant;
 use hoplab_proto::contract::v1::app_event::Kind;
 use hoplab_proto::contract::v1::order::Action;
 use hoplab_proto::contract::v1::{AppEvent, ProgramUsage};
@@ -10,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::app_logs::{LogWriter, log_path};
 use super::directory::Directory;
+use super::health::{Health, HealthHistory};
 use crate::topology::Plan;
 
 /// Where an app is in its life cycle.
@@ -61,6 +63,17 @@ pub struct AppRecord {
     /// Whether hoplab stopped the app with SIGKILL, because the app outlasted its `stop_timeout`.
     #[serde(default)]
     pub killed: bool,
+    /// The app's latest health. `None` if it has no check, before its first start, and after its
+    /// `stop` time.
+    pub health: Option<Health>,
+    /// For how long the app was healthy, in seconds of model time. `None` until it has been healthy
+    /// or unhealthy.
+    pub healthy_s: Option<f64>,
+    /// For how long the app was unhealthy, in the same way.
+    pub unhealthy_s: Option<f64>,
+    /// How often the kernel killed the app, or some of its processes, for their memory.
+    #[serde(default)]
+    pub out_of_memory: u64,
     /// The path of the file with the app's output, relative to the run directory.
     pub log: String,
     /// The user and system CPU time of the app and every process that it started, in seconds.
@@ -95,6 +108,10 @@ pub fn blank(plan: &Plan) -> AppRecords {
 /// Keeps the apps' records up to date and writes their output to log files.
 pub struct Apps {
     pub records: AppRecords,
+    /// Each app's health, in the order of `plan.apps`.
+    pub health: Vec<HealthHistory>,
+    /// The model time at which the run ends.
+    pub end: Instant,
     /// Each app's log file, in the order of `plan.apps`.
     pub logs: Vec<LogWriter>,
     /// When each app last started or ended, in nanoseconds of model time.
@@ -107,7 +124,17 @@ impl Apps {
         let logs = (0..plan.apps.len())
             .map(|number| LogWriter::create(directory, &plan.app_name(number), plan.rotation))
             .collect::<Result<_>>()?;
-        Ok(Self { records, logs, changed: vec![None; plan.apps.len()] })
+        let health = plan.apps.iter().map(HealthHistory::new).collect();
+        Ok(Self { records, health, end: plan.end(), logs, changed: vec![None; plan.apps.len()] })
+    }
+
+    /// The records, with the figures on health up to `now`.
+    pub fn records_at(&self, plan: &Plan, now: Instant) -> AppRecords {
+        let mut records = self.records.clone();
+        for (app, health) in plan.apps.iter().zip(&self.health) {
+            health.fill(&mut records[plan.name_of(app.node)][&app.name], now);
+        }
+        records
     }
 
     /// Whether an event is new, and not a repeat of an event that has already arrived. Also
@@ -130,6 +157,32 @@ impl Apps {
         record.descriptors = usage.peak_descriptors;
     }
 
+    /// Records what an event means for the health of the app with this index in `plan.apps`.
+    /// Returns the name and details of a line for `events.jsonl`, if the health has changed.
+    pub fn add_health(
+        &mut self,
+        plan: &Plan,
+        number: usize,
+        at: Instant,
+        kind: &Kind,
+    ) -> Option<(&'static str, Value)> {
+        // Neither the end of the run nor the exit that brings it about says anything of health.
+        if at >= self.end || (plan.until == Some(number) && *kind == Kind::Exited(0)) {
+            return None;
+        }
+        let history = &mut self.health[number];
+        if !history.add(at, kind) {
+            return None;
+        }
+        let app = &plan.apps[number];
+        let mut details =
+            json!({ "node": plan.name_of(app.node), "app": app.name, "health": history.health });
+        if !history.reason.is_empty() {
+            details["reason"] = history.reason.clone().into();
+        }
+        Some(("app_health", details))
+    }
+
     /// Records an event of the app with this index in `plan.apps`. Returns the name and details of
     /// the line for `events.jsonl`, or `None` for output, which goes to the app's log. `cause` is
     /// the order of a fault that has brought the event about.
@@ -137,6 +190,7 @@ impl Apps {
         &mut self,
         plan: &Plan,
         number: usize,
+        at: Instant,
         kind: Kind,
         cause: Option<Action>,
     ) -> Result<Option<(&'static str, Value)>> {
@@ -154,6 +208,9 @@ impl Apps {
             Kind::Exited(status) => {
                 record.exit_status = Some(status);
                 details["exit_status"] = status.into();
+                if self.health[number].is_exit_for_memory(at, status) && cause.is_none() {
+                    details["out_of_memory"] = true.into();
+                }
                 if cause.is_some() {
                     record.kills += 1;
                 } else if status != 0 {
@@ -166,6 +223,12 @@ impl Apps {
                 details["killed"] = (!has_obeyed).into();
                 (AppState::Stopped, "app_stopped")
             }
+            Kind::OutOfMemory(_) => {
+                record.out_of_memory += 1;
+                self.health[number].killed_at = Some(at);
+                (record.state, "app_out_of_memory")
+            }
+            Kind::Health(_) | Kind::Setup(_) => return Ok(None),
             Kind::Paused(true) => (AppState::Paused, "app_paused"),
             Kind::Paused(false) => (AppState::Running, "app_resumed"),
             Kind::Missed(_) => {

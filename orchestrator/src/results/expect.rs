@@ -88,6 +88,7 @@ pub fn validate(plan: &Plan) -> Result<(), InputError> {
     for (path, Bounds { min, max, equals, every }) in &plan.expect {
         let locate = |problem| plan.locations.locate_key("expect", path, problem);
         let figure = figure(&blank, path).map_err(locate)?;
+        super::health::validate_bound(plan, path, &plan.expect[path]).map_err(locate)?;
         let names = || plan.nodes.iter().map(|node| &node.name);
         if let Some((_, node)) = split_node(path)
             && !names().any(|name| name == node)

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use hoplab_proto::Instant;
 use serde_json::Value;
 
 use super::directory::Directory;
@@ -64,6 +65,19 @@ impl LiveEvents {
     /// How the event with this id was written, unless it came from a feed.
     pub fn take_written(&mut self, id: u32) -> Option<Value> {
         self.written.remove(&id)
+    }
+
+    /// Whether an event that acts on apps has been sent to the lab, is due at `now`, and has not
+    /// been carried out.
+    pub fn has_due_app_fault(&self, plan: &Plan, now: Instant) -> bool {
+        self.written.range(plan.next_event_id()..).any(|(_, event)| {
+            let mut keys = event.as_object().into_iter().flat_map(|keys| keys.keys());
+            keys.any(|key| key.starts_with("app_") || key == "reboot")
+                && event["at"]
+                    .as_str()
+                    .and_then(|at| at.parse().ok())
+                    .is_some_and(|at: Instant| at <= now)
+        })
     }
 
     pub fn add(

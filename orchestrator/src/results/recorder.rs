@@ -255,6 +255,11 @@ impl<'a> Recorder<'a> {
         &self.apps.records[self.plan.name_of(app.node)][&app.name]
     }
 
+    /// The health so far of the app with this index in `plan.apps`.
+    pub fn health(&self, number: usize) -> &super::health::HealthHistory {
+        &self.apps.health[number]
+    }
+
     /// Records what the app with this index in `plan.apps` uses.
     pub fn add_program_usage(&mut self, now: Instant, app: usize, usage: v1::ProgramUsage) {
         if usage.cpu_s.is_finite() {
@@ -313,18 +318,29 @@ impl<'a> Recorder<'a> {
         let is_new = self.apps.is_new(number, &event);
         let cause = event.cause.map(|_| event.cause());
         let Some(kind) = event.kind.filter(|_| is_new) else { return Ok(()) };
-        match self.apps.add(self.plan, number, kind, cause)? {
-            Some((name, details)) => {
-                self.log_event(Instant::from_nanos(event.at_ns), name, details)
-            }
-            None => Ok(()),
+        let at = Instant::from_nanos(event.at_ns);
+        let health = self.apps.add_health(self.plan, number, at, &kind);
+        let line = self.apps.add(self.plan, number, at, kind, cause)?;
+        for (name, details) in line.into_iter().chain(health) {
+            self.log_event(at, name, details)?;
         }
+        Ok(())
+    }
+
+    /// Notes that the run will end early, at `end`.
+    pub fn set_end(&mut self, end: Instant) {
+        self.apps.end = end;
+    }
+
+    /// Whether a fault of apps that was sent to the running lab is due, and has yet to be reported.
+    pub fn awaits_app_fault(&self, now: Instant) -> bool {
+        self.live_events.has_due_app_fault(self.plan, now)
     }
 
     /// The summary up to the model time `reached`, with the status `Running`.
     pub fn summary_so_far(&self, reached: Instant, host: Host) -> Summary {
         Summary {
-            apps: self.apps.records.clone(),
+            apps: self.apps.records_at(self.plan, reached),
             metrics: self.metrics.summary(&self.account.totals.counts.metrics),
             recovery: self.recovery.summary(),
             outages: self.account.outages.summary(reached, self.routed_at()),

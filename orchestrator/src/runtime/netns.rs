@@ -48,6 +48,7 @@ impl Namespaces {
                 return Err(plan.locations.locate(&format!("{}.image", app.path), problem).into());
             }
             programs::of_app(plan, app)?;
+            programs::of_check(plan, app)?;
         }
         ensure!(
             plan.private_runs.is_empty() || !state.home.canonicalize()?.starts_with("/run"),

@@ -75,6 +75,17 @@ pub fn of_app(plan: &Plan, app: &AppPlan) -> Result<PathBuf, InputError> {
         .map_err(|error| plan.locations.locate(&format!("{}.command.0", app.path), error))
 }
 
+/// The executable file that an app's health check starts. `None` if the app has no check, or if the
+/// program's name has yet to be filled in.
+pub fn of_check(plan: &Plan, app: &AppPlan) -> Result<Option<PathBuf>, InputError> {
+    let program = app.settings.healthcheck.as_ref().map(|check| &check.command[0]);
+    let Some(program) = program.filter(|name| !name.contains("${HOPLAB_")) else { return Ok(None) };
+    let directory = app.settings.directory.clone().unwrap_or_default();
+    let found = first_executable(program, &candidates_in(program, &directory));
+    let path = format!("{}.healthcheck.command.0", app.path);
+    found.map(Some).map_err(|error| plan.locations.locate(&path, error))
+}
+
 fn first_executable(program: &str, candidates: &[PathBuf]) -> Result<PathBuf, InputError> {
     if let Some(found) = candidates.iter().find(|file| is_executable(file)) {
         return Ok(found.clone());

@@ -112,6 +112,7 @@ pub fn expand(
                 image: app.image.clone(),
                 volumes: app.volumes.clone(),
                 needs: app.needs.clone(),
+                project_check: None,
                 templates: app.templates.clone(),
                 settings,
             });
@@ -234,6 +235,15 @@ fn default_name(app: &AppSpec) -> String {
         .unwrap_or("app".into())
 }
 
+/// Has `sh` run a command that is one line with several words. Returns whether it is.
+pub(super) fn shell_if_line(command: &mut Vec<String>) -> bool {
+    let is_line = matches!(&command[..], [line] if line.contains(char::is_whitespace));
+    if is_line {
+        command.splice(..0, ["sh".into(), "-c".into()]);
+    }
+    is_line
+}
+
 /// Checks the app at the dotted `path`, and builds its settings for the node whose variables are
 /// `environment`.
 fn settings(
@@ -278,9 +288,7 @@ fn settings(
 
     let mut settings = AppSettings::default();
     settings.command = app.command.clone().map(|command| command.0).unwrap_or_default();
-    if matches!(&settings.command[..], [line] if line.contains(char::is_whitespace)) {
-        settings.command.splice(..0, ["sh".into(), "-c".into()]);
-    } else {
+    if !shell_if_line(&mut settings.command) {
         // No shell will fill in the variables.
         settings.fills_command = app.command.is_some();
     }
@@ -292,6 +300,10 @@ fn settings(
     settings.stop = stop;
     settings.restart = app.restart;
     settings.templates = templates(&app.templates, locations, path)?;
+    if let Some(check) = &app.healthcheck {
+        settings.healthcheck =
+            Some(super::health::settings(check, locations, &key("healthcheck"))?);
+    }
     if let Some(timeout) = app.stop_timeout {
         locations.require(
             timeout <= MAX_STOP_TIMEOUT,

@@ -17,6 +17,7 @@ mod events;
 mod expand;
 mod files;
 mod flows;
+mod health;
 mod hosts;
 mod link;
 mod link_warnings;

@@ -94,6 +94,8 @@ pub struct AppPlan {
     pub volumes: Vec<String>,
     /// The host's programs that the command needs, and the package of each.
     pub needs: BTreeMap<String, String>,
+    /// A service's `healthcheck` in its project, as text for `hoplab check`.
+    pub project_check: Option<String>,
     /// The files from which the templates in `settings` were read.
     pub templates: Vec<std::path::PathBuf>,
     pub settings: AppSettings,

@@ -2,6 +2,7 @@
 
 pub mod caveats;
 pub mod chart;
+mod health;
 pub mod junit;
 pub mod log_text;
 pub mod metrics;

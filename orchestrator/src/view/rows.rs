@@ -12,17 +12,17 @@ use crate::results::{
 };
 
 /// A row for each app.
-pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
+pub fn app_rows(summary: &Summary) -> impl Iterator<Item = [String; 11]> {
     apps(summary).map(|(node, name, app)| app_row(node.clone(), name, app.log.clone(), &[app]))
 }
 
 /// The rows of [`app_rows`], except that many copies of an app which have fared alike share one
 /// row. That row has the highest of their figures.
-pub fn folded_app_rows(summary: &Summary) -> impl Iterator<Item = [String; 10]> {
+pub fn folded_app_rows(summary: &Summary) -> impl Iterator<Item = [String; 11]> {
     const MAX_UNFOLDED: usize = 8;
     let mut groups = IndexMap::<_, Vec<_>>::new();
     for (node, name, app) in apps(summary) {
-        let outcome = (app_state(app), app.starts, app.exit_status);
+        let outcome = (app_state(app), app.health, app.starts, app.exit_status);
         groups.entry((name, outcome)).or_default().push((node, app));
     }
     groups.into_iter().flat_map(|((name, _), copies)| {
@@ -47,8 +47,9 @@ fn app_state(app: &AppRecord) -> String {
     if app.killed { "killed".into() } else { format!("{:?}", app.state).to_lowercase() }
 }
 
-/// The row of one or more `copies` of an app, which have the same state, starts and exit status.
-fn app_row(nodes: String, name: &str, log: String, copies: &[&AppRecord]) -> [String; 10] {
+/// The row of one or more `copies` of an app, which have the same state, health, starts and exit
+/// status.
+fn app_row(nodes: String, name: &str, log: String, copies: &[&AppRecord]) -> [String; 11] {
     let or_dash = |text: Option<String>| text.unwrap_or("-".into());
     let highest = |figure: fn(&AppRecord) -> Option<f64>| {
         copies.iter().filter_map(|app| figure(app)).reduce(f64::max)
@@ -57,6 +58,7 @@ fn app_row(nodes: String, name: &str, log: String, copies: &[&AppRecord]) -> [St
         nodes,
         name.into(),
         app_state(copies[0]),
+        or_dash(copies[0].health.map(|health| health.to_string())),
         log,
         copies[0].starts.to_string(),
         or_dash(copies[0].exit_status.map(|status| status.to_string())),
@@ -264,7 +266,11 @@ pub fn incidents(summary: &Summary) -> impl Iterator<Item = String> {
     let parts = parts.join(", and ");
     let recovery =
         (faults > 0).then(|| format!("{} ended: {parts}", count(faults as usize, "fault")));
-    outages.into_iter().chain(recovery).chain(app_faults(summary))
+    outages
+        .into_iter()
+        .chain(recovery)
+        .chain(app_faults(summary))
+        .chain(super::health::incidents(summary))
 }
 
 /// Says how often faults killed apps or missed them. If any was killed, the exit statuses no longer

@@ -10,6 +10,7 @@ pub(crate) mod connection;
 pub mod endpoint;
 pub(crate) mod handshake;
 mod http2;
+pub mod memory_kills;
 pub mod pacing;
 mod pauses;
 pub mod process_tree;

@@ -11,8 +11,13 @@ pub fn children() -> Vec<Pid> {
 
 /// Returns the ids of all descendants of this process.
 pub fn descendants() -> Vec<Pid> {
+    descendants_of(Pid::this())
+}
+
+/// Returns the ids of all descendants of `root`, each after its parent's.
+pub fn descendants_of(root: Pid) -> Vec<Pid> {
     let tree = Tree::read();
-    let mut found = vec![Pid::this()];
+    let mut found = vec![root];
     let mut next = 0;
     while let Some(&ancestor) = found.get(next) {
         found.extend(tree.children(ancestor));

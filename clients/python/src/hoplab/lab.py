@@ -186,6 +186,16 @@ class Lab:
         status: int | None = self._latest_summary()["apps"][node][app]["exit_status"]
         return status
 
+    def wait_healthy(self, *apps: str, timeout: float = 300) -> float:
+        """Waits until these apps, or all that have a check, are healthy. Returns the model time."""
+        return self._wait(["--healthy", *apps], timeout)
+
+    def health(self, name: str) -> str | None:
+        """The health of the app `NODE.NAME`: `starting`, `healthy`, `unhealthy`, or None."""
+        node, app = name.split(".")
+        health: str | None = self.summary()["apps"][node][app]["health"]
+        return health
+
     def _wait(self, condition: list[str], timeout: float | None) -> float:
         # Unlike the gRPC call, the command also succeeds if its condition has ended the lab.
         limit = [] if timeout is None else [f"--timeout={timeout}"]

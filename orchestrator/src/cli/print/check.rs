@@ -76,6 +76,7 @@ pub fn describe(plan: &Plan, document: &Node, out: &mut impl Write) -> Result<()
         .services()
         .map(|(_, app)| [plan.name_of(app.node).into(), app.name.clone(), app.start().to_string()]);
     table(out, 3, ["node", "service", "start"], rows)?;
+    super::health::health_checks(plan, out)?;
 
     let rows = plan.sysctls.iter().flat_map(|group| {
         let names = Vec::from_iter(group.nodes.iter().map(|&node| plan.name_of(node).to_owned()));

@@ -53,6 +53,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         "node",
         "app",
         "state",
+        "health",
         "log",
         "starts",
         "exit status",
@@ -61,7 +62,7 @@ pub fn summary(summary: &Summary, directory: &Path, out: &mut impl Write) -> Res
         "growth",
         "descriptors",
     ];
-    table(out, 4, header, rows::folded_app_rows(summary))?;
+    table(out, 5, header, rows::folded_app_rows(summary))?;
     let mut incidents = Vec::from_iter(rows::incidents(summary));
     incidents.extend(caveats(summary));
     if !incidents.is_empty() {

@@ -8,7 +8,7 @@ use hoplab_proto::{NetworkId, NodeId};
 use serde_json::Value;
 
 use crate::lab::live::{Hop, Path, QueueLength, View};
-use crate::results::{AppState, routes};
+use crate::results::{AppState, Health, routes};
 use crate::topology::{Link, Plan};
 use crate::view::network::NetworkView;
 
@@ -29,8 +29,16 @@ pub fn status(view: &View) -> api::Status {
     let mut figures = HashMap::new();
     let json = serde_json::json!(summary);
     add_figures(&mut figures, "", &json);
-    let apps = summary.apps.iter().flat_map(|(node, apps)| apps.iter().map(move |app| (node, app)));
-    let apps = apps.map(|(node, (name, record))| {
+    let plan = view.network_view.plan;
+    let apps = plan.apps.iter().enumerate().map(|(number, app)| {
+        let record = view.recorder.app(number);
+        let history = view.recorder.health(number);
+        let health = match history.health {
+            None => api::app::Health::None,
+            Some(Health::Starting) => api::app::Health::Starting,
+            Some(Health::Healthy) => api::app::Health::Healthy,
+            Some(Health::Unhealthy) => api::app::Health::Unhealthy,
+        };
         let state = match record.state {
             AppState::Waiting => api::app::State::Waiting,
             AppState::Running => api::app::State::Running,
@@ -39,11 +47,14 @@ pub fn status(view: &View) -> api::Status {
             AppState::Stopped => api::app::State::Stopped,
         };
         api::App {
-            node: node.clone(),
-            name: name.clone(),
+            node: plan.name_of(app.node).into(),
+            name: app.name.clone(),
             state: state.into(),
             starts: record.starts,
             exit_status: record.exit_status,
+            health: health.into(),
+            health_reason: history.reason.clone(),
+            out_of_memory: record.out_of_memory,
         }
     });
     let (web_url, web_token) =

@@ -6,6 +6,7 @@ mod messages;
 mod text;
 mod typed;
 mod wait;
+mod wait_healthy;
 
 use std::path::Path;
 

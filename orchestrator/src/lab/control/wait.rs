@@ -19,6 +19,7 @@ pub async fn wait(
     let timeout = timeout
         .map_err(|_| Status::invalid_argument("`timeout_s` must be finite, and not negative"))?;
     let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    let mut is_hopeless = false;
     let reason = match request
         .condition
         .ok_or_else(|| Status::invalid_argument("the request has no condition"))?
@@ -33,6 +34,11 @@ pub async fn wait(
         Condition::UntilS(time_s) => {
             poll(handle, deadline, move |view| until(view, time_s)).await?
         }
+        Condition::Healthy(apps) => {
+            let unmet = super::wait_healthy::wait(handle, apps.names, deadline).await?;
+            is_hopeless = unmet.as_ref().is_some_and(|unmet| unmet.is_hopeless);
+            unmet.map(|unmet| unmet.reason)
+        }
         Condition::AppEnded(name) => {
             poll(handle, deadline, move |view| app(view, &name, true)).await?
         }
@@ -41,7 +47,12 @@ pub async fn wait(
         }
     };
     let time_s = handle.with_view(|view| view.network_view.now.as_secs_f64()).await?;
-    Ok(api::WaitResult { is_met: reason.is_none(), time_s, reason: reason.unwrap_or_default() })
+    Ok(api::WaitResult {
+        is_met: reason.is_none(),
+        time_s,
+        reason: reason.unwrap_or_default(),
+        is_hopeless,
+    })
 }
 
 /// Calls `unmet` until it gives no reason to wait, or until the deadline. Returns its last answer.

@@ -10,6 +10,7 @@ use tonic::Status;
 
 use super::watchers::Watch;
 use crate::error::InputError;
+use crate::lab::fault_orders::FaultOrders;
 use crate::lab::requests::InspectRequest;
 use crate::results::{Host, Recorder, Summary};
 use crate::runtime::child::Child;
@@ -102,6 +103,7 @@ pub enum Call {
 pub struct View<'v, 'a> {
     pub network_view: &'v mut NetworkView<'a>,
     pub recorder: &'v Recorder<'a>,
+    pub orders: &'v FaultOrders<'a>,
     pub state: &'v LabState,
     /// Whether the lab runs in real time.
     pub is_running: bool,

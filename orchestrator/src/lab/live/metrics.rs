@@ -132,7 +132,13 @@ fn add_app_traffic(all: &mut Families, summary: &Summary, latencies: &[LatencyHi
 /// Adds what each app itself uses.
 fn add_programs(all: &mut Families, summary: &Summary) {
     type Figure = fn(&AppRecord) -> Option<f64>;
-    let figures: [(&str, &str, Figure); 4] = [
+    let figures: [(&str, &str, Figure); 6] = [
+        ("app_healthy", "Whether an app with a health check is healthy.", |app| {
+            Some(f64::from(app.health? == crate::results::Health::Healthy))
+        }),
+        ("app_out_of_memory_total", "How often an app was killed for its memory.", |app| {
+            Some(app.out_of_memory as f64)
+        }),
         ("app_cpu_seconds_total", "CPU time of an app and its children.", |app| app.cpu_s),
         ("app_peak_memory_bytes", "An app's peak resident memory.", |app| {
             Some(app.peak_memory_mib? * 1_048_576.0)

@@ -55,6 +55,7 @@ impl Supervisor<'_> {
                 read(View {
                     network_view: &mut self.network_view,
                     recorder: &self.recorder,
+                    orders: &self.orders,
                     state: &self.state,
                     is_running,
                     has_failed: self.status == Status::Failed,

@@ -36,6 +36,8 @@ impl Supervisor<'_> {
                 entry.is_app_held = is_held;
                 self.orders.handle_no_process(number);
             }
+            Some(Kind::OutOfMemory(kills)) => _ = self.memory_kills.claim(kills),
+            Some(Kind::Setup(_)) => self.memory_kills.sample(),
             Some(Kind::Missed(_)) => self.orders.handle_no_process(number),
             _ => {}
         }
@@ -76,6 +78,11 @@ impl Supervisor<'_> {
             _ => None,
         };
         if let Some(signal) = signal {
+            if self.recorder.health(number).has_memory_limit && self.memory_kills.claim(1) {
+                let kind = Some(Kind::OutOfMemory(1));
+                let event = v1::AppEvent { at_ns: now.as_nanos(), kind, ..Default::default() };
+                self.recorder.add_app(number, event)?;
+            }
             let status = 128 + signal as i32;
             let kind = Some(Kind::Exited(status));
             let event = v1::AppEvent { at_ns: now.as_nanos(), kind, ..Default::default() };

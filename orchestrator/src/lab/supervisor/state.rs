@@ -13,6 +13,7 @@ use crate::lab::fault_orders::FaultOrders;
 use crate::lab::freezes::Freezes;
 use crate::lab::host_meter::HostMeter;
 use crate::lab::live::Watchers;
+use crate::lab::memory_kills::HostMemoryKills;
 use crate::lab::options::RunOptions;
 use crate::lab::remote_access::RemoteAccess;
 use crate::lab::requests::Requests;
@@ -43,6 +44,7 @@ pub struct Supervisor<'a> {
     pub(super) children: ChildTable,
     pub(super) meter: HostMeter,
     pub(super) freezes: Freezes,
+    pub(super) memory_kills: HostMemoryKills,
     pub(super) orders: FaultOrders<'a>,
     pub(super) phase: Phase,
     pub(super) ending: Ending,
@@ -81,6 +83,7 @@ impl<'a> Supervisor<'a> {
             children: ChildTable::new(plan),
             meter: HostMeter::new(&state.runtime, options.speed, plan),
             freezes: Freezes::new(options.speed),
+            memory_kills: HostMemoryKills::default(),
             orders: FaultOrders::new(plan),
             phase: Phase::Starting,
             ending: Ending::AsPlanned,
@@ -164,6 +167,7 @@ impl<'a> Supervisor<'a> {
             return;
         };
         self.end = self.end.min(clock.at(clock.due() + clock.scale(self.lead_time())));
+        self.recorder.set_end(self.end);
         for child in Child::all(self.plan) {
             self.children
                 .send(child, command::Kind::Stop(v1::Stop { end_ns: self.end.as_nanos() }));

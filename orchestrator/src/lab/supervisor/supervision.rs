@@ -52,6 +52,10 @@ impl Supervisor<'_> {
             let now = self.now();
             let is_routed = self.recorder.routed_at().is_some();
             self.network_view.advance(now);
+            if self.plan.services().any(|(number, _)| self.recorder.health(number).has_memory_limit)
+            {
+                self.memory_kills.sample();
+            }
             self.gates.open(|app| {
                 app.settings.start <= now && (is_routed || !app.settings.awaits_routed)
             })?;

@@ -16,6 +16,7 @@ use crate::runtime::docker::command::{background_command, log_command};
 use crate::runtime::docker::compose::{self, ComposeFile, GUEST_MOUNT};
 use crate::runtime::docker::exits::Exits;
 use crate::runtime::docker::image::{Image, allows_programs};
+use crate::runtime::docker::podman_probes::PodmanProbes;
 use crate::runtime::docker::project::{SERVICES_FILE, Services};
 use crate::runtime::docker::{Compose, Engine, disks, mounts, tool};
 use crate::runtime::interface::Runtime;
@@ -36,6 +37,7 @@ pub struct Containers {
     /// Each `docker restart` or `docker kill` that has yet to be reaped.
     pending_commands: Vec<std::process::Child>,
     exits: Exits,
+    podman_probes: PodmanProbes,
     /// For each child whose log is still only in Docker: its container, and its file in the run
     /// directory.
     unsaved_logs: BTreeMap<Child, (String, String)>,
@@ -107,6 +109,7 @@ impl Containers {
             launch: None,
             pending_commands: Vec::new(),
             exits: Exits::default(),
+            podman_probes: PodmanProbes::new(engine, &state.home),
             unsaved_logs: BTreeMap::new(),
         })
     }
@@ -267,19 +270,8 @@ impl Runtime for Containers {
                 let arguments = [vec!["--no-recreate".into()], names].concat();
                 self.spawn_up(state, &["compose.yaml", SERVICES_FILE], &arguments)?;
             }
-        } else if self.engine == Engine::Podman
-            && !std::path::Path::new("/run/systemd/system").exists()
-        {
-            // Podman leaves the timing of health checks to systemd. Without it, Compose would wait
-            // for ever.
-            self.pending_commands.retain_mut(|command| matches!(command.try_wait(), Ok(None)));
-            if self.pending_commands.is_empty() {
-                for (number, _) in plan.services() {
-                    self.spawn_on(&["healthcheck", "run"], plan, Child::App(number))?;
-                }
-            }
         }
-        Ok(())
+        self.podman_probes.poll()
     }
 
     /// Restarts the child's container. Docker itself restarts an agent that has crashed, but not an
@@ -298,6 +290,7 @@ impl Runtime for Containers {
     }
 
     fn shut_down(&mut self, state: &LabState) -> Result<()> {
+        self.podman_probes = PodmanProbes::default();
         let Some(launch) = self.launch.take() else { return Ok(()) };
         for mut process in self.pending_commands.drain(..).chain([launch]) {
             if let Ok(None) = process.try_wait() {

@@ -16,6 +16,8 @@ use crate::topology::AppPlan;
 #[derive(Serialize, Deserialize)]
 pub struct HostProgram {
     pub command: Vec<String>,
+    /// The command of the app's health check, if it has one.
+    pub check: Option<Vec<String>>,
     pub directory: PathBuf,
     pub needs: Vec<String>,
 }
@@ -24,6 +26,7 @@ impl HostProgram {
     pub fn of(app: &AppPlan) -> Self {
         Self {
             command: app.settings.command.clone(),
+            check: app.settings.healthcheck.as_ref().map(|check| check.command.clone()),
             directory: app.settings.directory.clone().unwrap_or_default(),
             needs: app.needs.keys().cloned().collect(),
         }

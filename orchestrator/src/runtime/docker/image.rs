@@ -107,6 +107,7 @@ impl Image {
         {
             if app.runs_hosts_program() {
                 programs::of_app(plan, app)?;
+                programs::of_check(plan, app)?;
                 image.add_host_program(&HostProgram::of(app))?;
             }
         }
@@ -154,12 +155,14 @@ impl Image {
     }
 
     fn add_host_program(&mut self, program: &HostProgram) -> Result<()> {
-        let HostProgram { command, directory, needs } = program;
-        if let Some(found) = programs::find(&command[0], directory) {
-            self.add_program(&command[0], found, directory)?;
+        let HostProgram { command, check, directory, needs } = program;
+        for command in [command].into_iter().chain(check) {
+            if let Some(found) = programs::find(&command[0], directory) {
+                self.add_program(&command[0], found, directory)?;
+            }
+            // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
+            self.add_programs_in(&command.join(" "), directory)?;
         }
-        // The command may be a shell with a line or a script, or a wrapper such as `timeout`.
-        self.add_programs_in(&command.join(" "), directory)?;
         for name in needs {
             self.add_programs_in(name, directory)?;
         }

@@ -13,6 +13,7 @@ pub mod image;
 mod inspect;
 mod mounts;
 pub mod names;
+mod podman_probes;
 mod portable;
 pub mod project;
 pub mod renewal;

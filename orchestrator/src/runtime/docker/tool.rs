@@ -38,12 +38,24 @@ pub struct ImageConfig {
     /// A mapping whose keys are the paths that the image declares as volumes.
     #[serde(default)]
     pub volumes: serde_json::Value,
+    /// The image's `HEALTHCHECK`, or null.
+    #[serde(default)]
+    pub healthcheck: serde_json::Value,
+    /// The words that run a line of shell code.
+    pub shell: Option<Vec<String>>,
 }
 
 /// The settings of an image, or `None` if the engine does not have the image.
 pub fn image_config(engine: Engine, image: &str) -> Result<Option<ImageConfig>> {
-    let text = engine.run(["image", "inspect", "--format", "{{json .Config}}", image]).ok();
-    let config = text.map(|text| serde_json::from_str(&text)).transpose();
+    let parse = |text: String| {
+        let [mut details]: [serde_json::Value; 1] = serde_json::from_str(&text)?;
+        // Podman has the health check beside the other settings, and not among them.
+        if let Some(check) = details.get("Healthcheck").cloned() {
+            details["Config"]["Healthcheck"] = check;
+        }
+        ImageConfig::deserialize(&details["Config"])
+    };
+    let config = engine.run(["image", "inspect", image]).ok().map(parse).transpose();
     config.with_context(|| format!("cannot parse the settings of the image `{image}`"))
 }
 

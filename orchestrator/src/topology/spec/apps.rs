@@ -41,6 +41,8 @@ pub struct AppSpec {
     /// `always`.
     #[serde(default)]
     pub restart: Restart,
+    /// A command that hoplab runs beside the app, to follow whether the app works.
+    pub healthcheck: Option<HealthCheckSpec>,
     /// Extra environment variables for the app. hoplab also sets `HOPLAB_NODE`, `HOPLAB_ADDRESS`
     /// and others that describe the node.
     #[serde(default, alias = "env")]
@@ -58,6 +60,28 @@ pub struct AppSpec {
     /// the topology file's directory, and `~` is the home directory. The path must exist.
     #[serde(default)]
     pub volumes: Vec<String>,
+}
+
+/// An app's health check. Its keys mean what they mean in Compose, and its times are the host's.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct HealthCheckSpec {
+    /// What to run, written as the app's `command` is. The check passes if it exits with 0. It has
+    /// the app's node, environment and working directory.
+    pub command: OneOrMany<String>,
+    /// The wait before the first check, and from the end of each check to the next. The default is
+    /// `30s`.
+    pub interval: Option<Duration>,
+    /// How long a check may run before it is killed and counts as failed. The default is `30s`.
+    pub timeout: Option<Duration>,
+    /// How many checks in a row must fail for the app to be unhealthy. The default is 3.
+    pub retries: Option<u32>,
+    /// For how long after each start failed checks do not count, unless one has passed already. The
+    /// default is `0s`.
+    pub start_period: Option<Duration>,
+    /// The wait between checks during the `start_period`, if it is shorter than `interval`. The
+    /// default is `5s`.
+    pub start_interval: Option<Duration>,
 }
 
 /// A service of the `compose` project on a node.

@@ -23,7 +23,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-pub use apps::{AppSpec, ServiceSpec};
+pub use apps::{AppSpec, HealthCheckSpec, ServiceSpec};
 pub use events::{ChaosSpec, DEFAULT_DOWN, Disk, Ends, EventSpec};
 pub use metrics::MetricSpec;
 pub use networks::{Arp, EmaneEventsSpec, GraphSpec, NetworkSpec};

@@ -32,6 +32,12 @@ impl<'a> NetworkView<'a> {
         self.channel.apply_script(&mut self.script, self.now);
     }
 
+    /// Whether an event or the end of a fault may yet start the app with this index in the plan.
+    pub fn may_start_app(&self, number: usize) -> bool {
+        let app = &self.plan.apps[number];
+        self.script.may_start_app(number as u32, app.node, app.settings.stop.min(self.plan.end()))
+    }
+
     /// The jammers that are switched on. With `network`, only the jammers on that network's band.
     pub(super) fn jammers(
         &self,

@@ -4,6 +4,7 @@
 mod app_tables;
 mod charts;
 mod excerpts;
+mod health_periods;
 mod html;
 mod load;
 mod metrics;

@@ -189,11 +189,12 @@ pub fn expectations(run: &Run) -> Markup {
 
 pub fn apps(run: &Run) -> Markup {
     table(
-        4,
+        5,
         &[
             "Node",
             "App",
             "State",
+            "Health",
             "Log",
             "Starts",
             "Exit status",

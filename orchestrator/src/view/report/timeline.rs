@@ -10,6 +10,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::health_periods::HealthPeriods;
 use crate::common::format::{clock_time, percent};
 use crate::results::{events, outages, read_table, windows};
 use crate::topology::DEFAULT_DOWN;
@@ -22,6 +23,8 @@ const COLUMNS: f64 = 240.0;
 enum Lane {
     Outages,
     Windows,
+    Health,
+    Memory,
     Partitions,
     Reboots,
     Crashes,
@@ -39,6 +42,8 @@ impl Lane {
         match self {
             Self::Outages => ("Outages", true),
             Self::Windows => ("Failed windows", true),
+            Self::Health => ("Unhealthy apps", true),
+            Self::Memory => ("Out of memory", true),
             Self::Partitions => ("Partitions", false),
             Self::Reboots => ("Reboots", false),
             Self::Crashes => ("Apps killed or stopped", false),
@@ -139,6 +144,7 @@ impl Timeline {
         let mut started = HashSet::new();
         // What faults are doing to apps, by the apps' titles.
         let mut holds = BTreeMap::<String, Hold>::new();
+        let mut unhealthy = HealthPeriods::default();
         for line in events::read(directory) {
             let at = line["time_s"].as_f64().unwrap_or(0.0);
             let event = words(&line["event"]);
@@ -183,6 +189,15 @@ impl Timeline {
                     let text = format!("{title} exited with {}", line["exit_status"]);
                     self.add(Lane::Apps, at..at, text)
                 }
+                "app_health" => {
+                    if let Some((period_s, text)) = unhealthy.add(&line) {
+                        self.add(Lane::Health, period_s, text);
+                    }
+                }
+                "app_out_of_memory" => {
+                    let text = format!("{app} on {node} was killed for its memory");
+                    self.add(Lane::Memory, at..at, text)
+                }
                 "agent_died" | "agent_frozen" | "app_runner_died" | "app_runner_frozen" => {
                     self.add(Lane::Processes, at..at, format!("{event}: {node}"))
                 }
@@ -192,6 +207,9 @@ impl Timeline {
                 }
                 _ => {}
             }
+        }
+        for (period_s, text) in unhealthy.finish(self.duration_s) {
+            self.add(Lane::Health, period_s, text);
         }
         for (fault, starts) in ongoing {
             for at in starts {

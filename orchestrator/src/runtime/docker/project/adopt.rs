@@ -35,7 +35,12 @@ pub fn adopt(document: &mut Node, plan: Plan) -> Result<Plan> {
     for group in document.get_mut("nodes").into_iter().flat_map(Node::values_mut) {
         fill_group(group, &project);
     }
-    Ok(topology::expand(document, None)?)
+    let mut plan = topology::expand(document, None)?;
+    for app in &mut plan.apps {
+        let keys = app.service.as_ref().and_then(|name| project.service(name).0.get("healthcheck"));
+        app.project_check = keys.map(|keys| Node::from_json(keys).to_flow());
+    }
+    Ok(plan)
 }
 
 fn fill_group(group: &mut Node, project: &Project) {

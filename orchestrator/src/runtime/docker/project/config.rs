@@ -157,19 +157,21 @@ impl<'a> Service<'a> {
 
     /// The service's `stop_grace_period` in seconds. Compose's default is 10.
     pub fn stop_seconds(self) -> f64 {
-        let Some(mut text) = self.0["stop_grace_period"].as_str() else { return 10.0 };
-        let mut seconds = 0.0;
-        // Compose prints a duration as numbers with units, such as `1m30s`.
-        while let Some(at) = text.find(char::is_alphabetic) {
-            let unit_length =
-                text[at..].find(|c: char| !c.is_alphabetic()).unwrap_or(text.len() - at);
-            let units = [("h", 3600.0), ("m", 60.0), ("s", 1.0), ("ms", 1e-3)];
-            let unit = units.iter().find(|(name, _)| *name == &text[at..at + unit_length]);
-            seconds += text[..at].parse().unwrap_or(0.0) * unit.map_or(0.0, |(_, length)| *length);
-            text = &text[at + unit_length..];
-        }
-        seconds
+        self.0["stop_grace_period"].as_str().map_or(10.0, seconds)
     }
+}
+
+/// The seconds in a duration, which Compose prints as numbers with units, such as `1m30s`.
+pub fn seconds(mut text: &str) -> f64 {
+    let mut seconds = 0.0;
+    while let Some(at) = text.find(char::is_alphabetic) {
+        let unit_length = text[at..].find(|c: char| !c.is_alphabetic()).unwrap_or(text.len() - at);
+        let units = [("h", 3600.0), ("m", 60.0), ("s", 1.0), ("ms", 1e-3)];
+        let unit = units.iter().find(|(name, _)| *name == &text[at..at + unit_length]);
+        seconds += text[..at].parse().unwrap_or(0.0) * unit.map_or(0.0, |(_, length)| *length);
+        text = &text[at + unit_length..];
+    }
+    seconds
 }
 
 #[cfg(test)]

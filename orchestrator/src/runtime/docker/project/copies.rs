@@ -160,8 +160,9 @@ impl Writer<'_> {
                 copy["depends_on"][&other.name] = json!({ "condition": condition });
             }
         }
-        let command =
-            items(&copy["command"]).map(text_of).chain(self.runner_arguments(placement, image)?);
+        let check = super::health::hand_over(service, &image.config, placement, &mut copy);
+        let command = items(&copy["command"]).map(text_of).chain(check);
+        let command = command.chain(self.runner_arguments(placement, image)?);
         copy["command"] = command.collect::<Vec<_>>().into();
         copy["image"] = image.tag.clone().into();
         copy["pull_policy"] = "never".into();
