@@ -217,6 +217,7 @@ fn an_app_is_killed_stopped_started_and_paused_and_its_record_says_so() {
 fn faults_that_a_fast_forward_skips_are_in_force_when_it_ends() {
     let apps = format!("apps: [{COUNTER}, {{ name: stopped, command: 'true' }}]");
     let more = "until: a.counter
+chaos: { stop: 2s, crashes: { rate: 9/s, apps: a.stopped } }
 events:
   - { at: 1s, app_kill: a.counter }
   - { at: 2s, app_stop: a.stopped }
@@ -231,6 +232,8 @@ events:
     assert!(number(&events(&scratch, "out", &["app_started"])[0], "time_s") >= 62.0);
     assert_eq!(apps["stopped"]["starts"], 0);
     assert_eq!(apps["counter"]["missed_faults"], 1);
+    // The later crashes come while the first is in progress.
+    assert_eq!(apps["stopped"]["missed_faults"], 1);
 }
 
 /// Connects to an echo server on `a` over both versions of IP. After the file `rebooted` appears,

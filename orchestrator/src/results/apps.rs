@@ -57,7 +57,8 @@ pub struct AppRecord {
     /// How many times a fault killed the app: an `app_kill`, a crash or a reboot.
     #[serde(default)]
     pub kills: u64,
-    /// How many kills and pauses found the app not running, and how many starts were not possible.
+    /// How many kills, crashes and pauses found the app not running, and how many starts were not
+    /// possible.
     #[serde(default)]
     pub missed_faults: u64,
     /// Whether hoplab stopped the app with SIGKILL, because the app outlasted its `stop_timeout`.
@@ -235,6 +236,7 @@ impl Apps {
                 record.missed_faults += 1;
                 details["action"] = match cause {
                     Some(Action::Start) => "start".into(),
+                    Some(Action::Halt) => "crash".into(),
                     Some(Action::Pause) => "pause".into(),
                     _ => "kill".into(),
                 };

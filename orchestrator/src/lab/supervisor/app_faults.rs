@@ -17,6 +17,7 @@ impl Supervisor<'_> {
     /// Carries out the faults that the emulator has reported, as far as the children allow.
     pub(super) fn carry_out_faults(&mut self) -> Result<()> {
         for fault in self.recorder.take_faults() {
+            self.check_crash(&fault)?;
             self.orders.handle_fault(&fault, jiff::Timestamp::now().as_nanosecond() as i64);
         }
         // Giving up one child's orders can take a reboot to its next step, which has more.
@@ -27,6 +28,20 @@ impl Supervisor<'_> {
                     self.orders.discard(child);
                     has_discarded = true;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Logs a crash that finds its app not running, unless a crash or a reboot holds it down. The runner
+    /// cannot, because it gets the same order for a reboot, which needs no running app.
+    fn check_crash(&mut self, fault: &v1::Fault) -> Result<()> {
+        if fault.kind() != v1::fault::Kind::Crash || fault.is_over {
+            return Ok(());
+        }
+        for number in fault.apps.iter().map(|&number| number as usize) {
+            if !self.recorder.app(number).state.is_alive() && !self.orders.is_halted(number) {
+                self.record_missed(number, Action::Halt)?;
             }
         }
         Ok(())
