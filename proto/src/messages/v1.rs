@@ -1,6 +1,7 @@
 //! The messages generated from `hoplab/v1/*.proto` and, with the `grpc` feature, their services.
 
 #![allow(missing_docs, reason = "the comments are in the .proto files")]
+#![allow(clippy::large_enum_variant, reason = "most reports are of the largest kind")]
 
 pub use super::convert::{address_from_bytes, address_to_bytes};
 
