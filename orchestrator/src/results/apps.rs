@@ -133,7 +133,11 @@ impl Apps {
     pub fn records_at(&self, plan: &Plan, now: Instant) -> AppRecords {
         let mut records = self.records.clone();
         for (app, health) in plan.apps.iter().zip(&self.health) {
-            health.fill(&mut records[plan.name_of(app.node)][&app.name], now);
+            let record = &mut records[plan.name_of(app.node)][&app.name];
+            let figures = health.figures(now);
+            record.health = figures.health;
+            record.healthy_s = figures.healthy_s;
+            record.unhealthy_s = figures.unhealthy_s;
         }
         records
     }

@@ -4,7 +4,6 @@ use hoplab_proto::contract::v1::app_event::Kind;
 use hoplab_proto::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
-use super::apps::AppRecord;
 use crate::error::InputError;
 use crate::topology::{AppPlan, Bounds, Plan};
 
@@ -117,14 +116,23 @@ impl HealthHistory {
         }
     }
 
-    /// Writes the figures up to `now` into the app's record.
-    pub fn fill(&self, record: &mut AppRecord, now: Instant) {
+    /// The figures up to `now`.
+    pub fn figures(&self, now: Instant) -> HealthFigures {
         let [healthy, unhealthy] = self.times(now);
-        record.health = self.health;
-        // An app that no check has judged must not pass for one that was never unhealthy.
-        record.healthy_s = self.is_judged.then(|| healthy.as_secs_f64());
-        record.unhealthy_s = self.is_judged.then(|| unhealthy.as_secs_f64());
+        HealthFigures {
+            health: self.health,
+            // An app that no check has judged must not pass for one that was never unhealthy.
+            healthy_s: self.is_judged.then(|| healthy.as_secs_f64()),
+            unhealthy_s: self.is_judged.then(|| unhealthy.as_secs_f64()),
+        }
     }
+}
+
+/// An app's health, and for how many seconds of model time it was healthy and unhealthy.
+pub struct HealthFigures {
+    pub health: Option<Health>,
+    pub healthy_s: Option<f64>,
+    pub unhealthy_s: Option<f64>,
 }
 
 /// Refuses a bound on an app's health that no run could meet. Any other bound is accepted.
@@ -177,9 +185,8 @@ mod tests {
         for (second, kind) in events {
             history.add(Instant::from_secs(*second), kind);
         }
-        let mut record = AppRecord::default();
-        history.fill(&mut record, Instant::from_secs(now));
-        json!([record.health, record.healthy_s, record.unhealthy_s])
+        let figures = history.figures(Instant::from_secs(now));
+        json!([figures.health, figures.healthy_s, figures.unhealthy_s])
     }
 
     #[test]

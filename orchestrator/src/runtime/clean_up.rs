@@ -29,7 +29,9 @@ pub fn clean_up(lab: &LabState) -> Result<()> {
         let home = lab.home.display();
         let place = match &lab.docker_project {
             Some(project) => format!("{home} and the volumes of the Compose project {project}"),
-            None if is_compose_lab => format!("{}, until the next run", disks::FOLDERS),
+            None if is_compose_lab => {
+                format!("{}, until the next run", super::docker::compose::DISKS)
+            }
             None => home.to_string(),
         };
         StateNotKept { place }

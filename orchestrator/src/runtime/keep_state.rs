@@ -46,8 +46,8 @@ pub fn list(kind: RuntimeKind, plan: &Plan, home: &Path) -> Vec<KeptApp> {
     for (number, app) in plan.apps.iter().enumerate() {
         let service = compose::service(plan, Child::App(number));
         let directory = match kind {
-            RuntimeKind::Docker | RuntimeKind::Podman => home.join(disks::folder(&service)),
-            RuntimeKind::Compose => disks::folder(&service).into(),
+            RuntimeKind::Docker | RuntimeKind::Podman => home.join(compose::disk(&service)),
+            RuntimeKind::Compose => compose::disk(&service).into(),
             _ => process::app_directory(home, number),
         };
         kept.push(KeptApp {

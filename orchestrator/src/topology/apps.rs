@@ -10,6 +10,7 @@ use hoplab_proto::{Duration, Instant};
 use super::catalog;
 use super::names::{NameTable, check_names};
 use super::plan::AppPlan;
+use super::shell_line::shell_if_line;
 use super::spec::{AppSpec, ServiceSpec, Spec};
 use crate::common::format::file_name;
 use crate::error::InputError;
@@ -233,15 +234,6 @@ fn default_name(app: &AppSpec) -> String {
     Some(file_name(last_part.split(':').next().unwrap_or_default()))
         .filter(|name| !name.is_empty() && name != "all")
         .unwrap_or("app".into())
-}
-
-/// Has `sh` run a command that is one line with several words. Returns whether it is.
-pub(super) fn shell_if_line(command: &mut Vec<String>) -> bool {
-    let is_line = matches!(&command[..], [line] if line.contains(char::is_whitespace));
-    if is_line {
-        command.splice(..0, ["sh".into(), "-c".into()]);
-    }
-    is_line
 }
 
 /// Checks the app at the dotted `path`, and builds its settings for the node whose variables are

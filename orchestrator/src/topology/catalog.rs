@@ -1,5 +1,5 @@
-//! The topologies, scripts and studies that are built into the executable. This module also decides whether
-//! a name on the command line means a built-in document or a user's file.
+//! The topologies, scripts and studies that are built into the executable. This module also
+//! decides whether a name on the command line means a built-in document or a user's file.
 
 use std::path::Path;
 

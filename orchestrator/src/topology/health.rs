@@ -3,7 +3,7 @@
 use hoplab_node_agent::HealthCheck;
 use hoplab_proto::Duration;
 
-use super::apps::shell_if_line;
+use super::shell_line::shell_if_line;
 use super::spec::HealthCheckSpec;
 use crate::error::InputError;
 use crate::topology::yaml::Locations;

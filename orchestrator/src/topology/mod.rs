@@ -38,6 +38,7 @@ mod radios;
 pub mod recording;
 mod runtime_limits;
 mod schema;
+mod shell_line;
 mod sites;
 mod spec;
 mod static_routes;

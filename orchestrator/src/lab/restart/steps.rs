@@ -15,7 +15,7 @@ use crate::lab::live::{Call, EventSource, LabHandle, View, invalid_argument};
 use crate::results::{AppRecord, AppState};
 use crate::runtime::child::Child;
 use crate::runtime::docker::compose;
-use crate::runtime::docker::host_programs::HostProgram;
+use crate::runtime::docker::host_command::HostProgram;
 use crate::runtime::docker::renewal::{Source, Target};
 use crate::runtime::{RuntimeKind, programs};
 use crate::topology::yaml::Node;

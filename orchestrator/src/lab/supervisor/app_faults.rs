@@ -33,8 +33,8 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Logs a crash that finds its app not running, unless a crash or a reboot holds it down. The runner
-    /// cannot, because it gets the same order for a reboot, which needs no running app.
+    /// Logs a crash that finds its app not running, unless a crash or a reboot holds it down. The
+    /// runner cannot, because it gets the same order for a reboot, which needs no running app.
     fn check_crash(&mut self, fault: &v1::Fault) -> Result<()> {
         if fault.kind() != v1::fault::Kind::Crash || fault.is_over {
             return Ok(());

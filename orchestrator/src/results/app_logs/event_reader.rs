@@ -12,7 +12,7 @@ use std::path::Path;
 use hoplab_proto::{Duration, Instant};
 use serde::Deserialize;
 
-use super::run::Extent;
+use super::entry::Extent;
 use crate::results::events;
 
 /// How far the reader looks ahead for an earlier event, in bytes. That is about 10,000 events.

@@ -6,18 +6,17 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
-use std::sync::Arc;
 use std::time::{Duration as HostDuration, Instant as HostInstant};
 
 use anyhow::{Context, Result};
 use hoplab_proto::{Duration, Instant};
 
+use super::entry::{Content, Entry, Extent};
 use super::event_reader::EventReader;
 use super::reader::AppReader;
-use super::run::{Extent, RunLogs};
+use super::run::RunLogs;
 use crate::error::InputError;
 use crate::results::Summary;
-use crate::results::app_lines::LineEnd;
 
 /// How long to pause after [`Step::Waiting`].
 pub const POLL_INTERVAL: HostDuration = HostDuration::from_millis(100);
@@ -40,22 +39,6 @@ pub struct Query {
     pub until: Instant,
     /// Whether to wait for more until the lab ends.
     pub follows: bool,
-}
-
-#[derive(Debug, PartialEq)]
-pub struct Entry {
-    pub at: Instant,
-    pub content: Content,
-}
-
-#[derive(Debug, PartialEq)]
-pub enum Content {
-    /// A line of the app `NODE.NAME`.
-    Line { app: Arc<str>, bytes: Vec<u8>, end: LineEnd },
-    /// A line of `events.jsonl`.
-    Event(String),
-    /// Says which lines are missing, and why.
-    Warning(String),
 }
 
 #[derive(Debug, PartialEq)]

@@ -5,6 +5,7 @@
 //! bisection. A [`LogWriter`] writes both files, [`reader`] reads one app's lines back, and a
 //! [`MergedLog`] merges those of several apps with the events.
 
+mod entry;
 mod event_reader;
 mod merge;
 mod reader;
@@ -14,7 +15,8 @@ mod tests;
 mod times;
 mod writer;
 
-pub use merge::{Content, Entry, MergedLog, POLL_INTERVAL, Query, Step};
+pub use entry::{Content, Entry};
+pub use merge::{MergedLog, POLL_INTERVAL, Query, Step};
 pub use run::RunLogs;
 pub use times::FOLDER as TIMES_FOLDER;
 pub use writer::LogWriter;

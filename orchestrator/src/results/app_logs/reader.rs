@@ -10,8 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use hoplab_proto::Instant;
 
-use super::merge::{Content, Entry};
-use super::run::Extent;
+use super::entry::{Content, Entry, Extent};
 use super::times::{self, Kind, Times, open_if_present};
 use crate::results::app_lines::{Line, LineSplitter, MAX_LINE};
 use crate::results::log::numbered;

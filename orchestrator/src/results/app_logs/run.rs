@@ -8,21 +8,11 @@ use std::path::{Path, PathBuf};
 use hoplab_proto::Instant;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+use super::entry::Extent;
 use super::reader::AppReader;
 use super::times;
 use crate::error::InputError;
 use crate::results::events;
-
-/// How much of a run its files hold.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Extent {
-    /// The lab is writing more, and the reader will come back for it.
-    Growing,
-    /// The lab is writing more, but the reader wants only what is there.
-    SoFar,
-    /// The lab has ended or died.
-    Complete,
-}
 
 /// The apps' logs of one run.
 pub struct RunLogs {

@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 
 use super::image::{EXECUTABLE, PROGRAM_FOLDERS};
 use super::project::{Placement, SERVICES_FILE};
-use super::{Engine, disks, document, names};
+use super::{Engine, document, names};
 use crate::common::log_settings;
 use crate::runtime::child::{Child, LAB_SOCKET, agent_tunables};
 use crate::runtime::credentials::keys::Keys;
@@ -23,6 +23,9 @@ use crate::topology::{AppPlan, Plan};
 /// The directory of sockets, relative to the compose file. Its parent directory keeps the host's
 /// other users out.
 pub const SOCKETS: &str = ".private/sockets";
+/// The parent of the apps' directories, relative to the compose file. Its own parent keeps the
+/// host's other users out.
+pub const DISKS: &str = ".private/disks";
 /// Where the files of hoplab's image appear in a container that runs a user's image.
 pub const GUEST_MOUNT: &str = "/.hoplab";
 /// The live view's port inside the orchestrator's container, when Docker chooses the host's port.
@@ -97,6 +100,11 @@ pub fn service(plan: &Plan, child: Child) -> String {
 pub fn network_owner(plan: &Plan, node: NodeId) -> String {
     let suffix = if plan.apps_on(node).next().is_some() { ".net" } else { "" };
     service(plan, Child::Agent(node)) + suffix
+}
+
+/// The directory of the app that the compose file calls `service`, relative to that file.
+pub fn disk(service: &str) -> String {
+    format!("{DISKS}/{service}")
 }
 
 /// The name of a service's container.
@@ -433,7 +441,7 @@ impl ComposeFile<'_> {
             "cap_add": ["NET_ADMIN"],
         });
         let mut service = with(keys, self.runner(number));
-        let folder = disks::folder(&self::service(self.plan, Child::App(number)));
+        let folder = disk(&self::service(self.plan, Child::App(number)));
         if let Some(volumes) = service["volumes"].as_array_mut() {
             volumes.push(format!("./{folder}:{APP_DIRECTORY}").into());
         }

@@ -10,29 +10,21 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+use super::compose::{DISKS, disk};
 use super::inspect::{self, SERVICE_LABEL};
-use super::tool::PROJECT_LABEL;
+use super::tool::{PROJECT_LABEL, bind};
 use super::{Engine, compose};
 use crate::runtime::child::Child;
 use crate::runtime::file_tree;
 use crate::runtime::state::LabState;
 use crate::topology::Plan;
 
-/// The parent of the apps' directories, relative to the compose file. Its own parent keeps the
-/// host's other users out.
-pub const FOLDERS: &str = ".private/disks";
-
-/// The directory of the app that the compose file calls `service`, relative to that file.
-pub fn folder(service: &str) -> String {
-    format!("{FOLDERS}/{service}")
-}
-
 /// Gives each app of the lab in `lab` an empty directory, in which any user may write.
 pub fn create(plan: &Plan, lab: &Path) -> Result<()> {
     // A compose lab whose orchestrator was killed still has the files of that run.
     empty_all(lab)?;
     for (number, _) in plan.apps.iter().enumerate().filter(|(_, app)| app.service.is_none()) {
-        let path = lab.join(folder(&compose::service(plan, Child::App(number))));
+        let path = lab.join(disk(&compose::service(plan, Child::App(number))));
         fs::create_dir_all(&path)
             .and_then(|()| fs::set_permissions(&path, PermissionsExt::from_mode(0o1777)))
             .with_context(|| format!("cannot create {}", path.display()))?;
@@ -42,7 +34,7 @@ pub fn create(plan: &Plan, lab: &Path) -> Result<()> {
 
 /// Empties each app's directory in the lab in `lab`.
 pub fn empty_all(lab: &Path) -> Result<()> {
-    for entry in lab.join(FOLDERS).read_dir().into_iter().flatten() {
+    for entry in lab.join(DISKS).read_dir().into_iter().flatten() {
         file_tree::empty(&entry?.path())?;
     }
     Ok(())
@@ -50,7 +42,7 @@ pub fn empty_all(lab: &Path) -> Result<()> {
 
 /// Removes the apps' directories of a lab whose containers are gone.
 pub fn remove(lab: &LabState, project: &str) -> Result<()> {
-    let folders = lab.home.join(FOLDERS);
+    let folders = lab.home.join(DISKS);
     if folders.exists() && fs::remove_dir_all(&folders).is_err() {
         let command = ["empty-folder".into(), "/disks".into()];
         run_as_root(lab, project, &[bind(&folders, "/disks")], &command)
@@ -72,8 +64,8 @@ pub fn copy_out(lab: &LabState, project: &str, into: &Path) -> Result<()> {
 
     let mut mounts = vec![bind(into, "/state")];
     let mut command = vec!["copy-folders".to_owned(), "/state".into(), "--".into()];
-    if lab.home.join(FOLDERS).exists() {
-        mounts.push(bind(&lab.home.join(FOLDERS), "/disks") + ",readonly");
+    if lab.home.join(DISKS).exists() {
+        mounts.push(bind(&lab.home.join(DISKS), "/disks") + ",readonly");
     }
     for app in &lab.kept_apps {
         let mut volumes_folder = app.name.clone();
@@ -93,13 +85,6 @@ pub fn copy_out(lab: &LabState, project: &str, into: &Path) -> Result<()> {
         }
     }
     run_as_root(lab, project, &mounts, &command)
-}
-
-/// The option that mounts the host's `path`, and fails if the engine cannot see it.
-pub fn bind(path: &Path, target: &str) -> String {
-    // The fields of a mount are CSV.
-    let source = path.display().to_string().replace('"', "\"\"");
-    format!("--mount=type=bind,\"source={source}\",target={target}")
 }
 
 /// Runs a command of hoplab in a new container without a network.

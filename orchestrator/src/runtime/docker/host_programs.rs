@@ -5,33 +5,11 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use serde::{Deserialize, Serialize};
 
 use super::Engine;
+use super::host_command::HostProgram;
 use super::image::Image;
 use super::inspect::Container;
-use crate::topology::AppPlan;
-
-/// The command of an app that has no image, and what else decides which programs it needs.
-#[derive(Serialize, Deserialize)]
-pub struct HostProgram {
-    pub command: Vec<String>,
-    /// The command of the app's health check, if it has one.
-    pub check: Option<Vec<String>>,
-    pub directory: PathBuf,
-    pub needs: Vec<String>,
-}
-
-impl HostProgram {
-    pub fn of(app: &AppPlan) -> Self {
-        Self {
-            command: app.settings.command.clone(),
-            check: app.settings.healthcheck.as_ref().map(|check| check.command.clone()),
-            directory: app.settings.directory.clone().unwrap_or_default(),
-            needs: app.needs.keys().cloned().collect(),
-        }
-    }
-}
 
 /// One file of the host that a container needs again.
 pub enum Update {

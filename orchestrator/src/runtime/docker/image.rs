@@ -10,7 +10,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use super::engine::Engine;
-use super::host_programs::HostProgram;
+use super::host_command::HostProgram;
 use super::shell::program_words;
 use crate::common::digest::Digest;
 use crate::error::InputError;

@@ -10,7 +10,8 @@ use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::host_programs::{self, HostProgram, Update};
+use super::host_command::HostProgram;
+use super::host_programs::{self, Update};
 use super::inspect::{self, Container, SERVICE_LABEL};
 use super::project::{self, DEFINITION_LABEL, FIXED_LABEL, SERVICES_FILE, Services};
 use super::tool::{self, PROJECT_LABEL};

@@ -1,5 +1,7 @@
 //! The questions that hoplab asks of a container engine, and the ways in which it cleans up there.
 
+use std::path::Path;
+
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 
@@ -15,10 +17,17 @@ pub fn docker<'a>(arguments: impl IntoIterator<Item = &'a str>) -> Result<String
     Engine::Docker.run(arguments)
 }
 
+/// The option that mounts the host's `path`, and fails if the engine cannot see it.
+pub fn bind(path: &Path, target: &str) -> String {
+    // The fields of a mount are CSV.
+    let source = path.display().to_string().replace('"', "\"\"");
+    format!("--mount=type=bind,\"source={source}\",target={target}")
+}
+
 /// Checks that the daemon can mount `file`, which is in the temporary directory. A daemon in a snap
 /// or in a virtual machine may not see it, and would mount empty folders instead.
-pub fn check_daemon_sees(file: &std::path::Path, image: &str) -> Result<()> {
-    let mount = super::disks::bind(file, "/probe") + ",readonly";
+pub fn check_daemon_sees(file: &Path, image: &str) -> Result<()> {
+    let mount = bind(file, "/probe") + ",readonly";
     let container = docker(["create", "--network=none", &mount, image]).with_context(|| {
         format!(
             "Docker cannot mount {}; set TMPDIR to a directory that its daemon can see",

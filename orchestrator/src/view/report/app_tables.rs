@@ -85,3 +85,10 @@ pub fn who_talks_to_whom<S>(run: &Run<S>) -> Markup {
         }
     } }
 }
+
+/// The table of the applications' own metrics.
+pub fn metrics(run: &Run) -> Markup {
+    let header =
+        ["Metric", "Samples", "Sum", "Minimum", "Mean", "Median", "p99", "Maximum", "Last"];
+    html! { (table(1, &header, crate::view::metrics::rows(&run.summary).map(Vec::from))) }
+}

@@ -5,10 +5,14 @@ use anyhow::Result;
 use hdrhistogram::Histogram;
 use indexmap::IndexMap;
 
+use super::metrics::MetricCurve;
 use super::run::Run;
 use super::series::Curve;
 use crate::results::{Network, delivery};
 use crate::view::chart::{Chart, Point};
+
+/// What the names of the metrics' plots start with.
+pub const METRIC_PREFIX: &str = "metric-";
 
 const MAX_POINTS: usize = 120;
 /// The most flows that get their own series, which is the number of colours.
@@ -45,8 +49,41 @@ pub fn draw_without_summaries<S>(runs: &[Run<S>]) -> Result<Plots> {
         ("lateness", lateness(runs)),
         ("memory", memory(runs)),
     ])?;
-    plots.extend(render(super::metrics::charts(runs))?);
+    plots.extend(render(metric_charts(runs))?);
     Ok(plots)
+}
+
+/// A chart for each metric of any of the runs, with the name of its plot.
+fn metric_charts<S>(runs: &[Run<S>]) -> Vec<(String, Chart)> {
+    let (unit, unit_s) = time_unit(runs);
+    let duration_s = runs.iter().map(|run| run.duration_s).fold(0.0, f64::max);
+    let curves: IndexMap<_, _> = runs.iter().flat_map(|run| &run.metrics).collect();
+    let charts = curves.into_iter().map(|(name, curve)| {
+        let series = match runs {
+            [_] if !curve.is_counter => IndexMap::from([
+                ("mean".into(), curve.main_points(unit_s)),
+                ("maximum".into(), curve.maxima(unit_s)),
+            ]),
+            _ => by_run(runs, |run| {
+                run.metrics.get(name).map_or(Vec::new(), |curve| curve.main_points(unit_s))
+            }),
+        };
+        let y_label = match runs {
+            _ if curve.is_counter => "Total so far",
+            [_] => "Value",
+            _ => "Mean",
+        };
+        let own = runs.iter().filter_map(|run| run.metrics.get(name));
+        let gap_s = own.map(MetricCurve::longest_usual_gap_s).fold(0.0, f64::max);
+        let chart = Chart {
+            // The axis covers the whole run, as the timeline's does, so that silence shows.
+            x_includes: vec![0.0, duration_s / unit_s],
+            max_gap: Some(gap_s / unit_s),
+            ..chart(name, &format!("Model time ({unit})"), y_label, series)
+        };
+        (format!("{METRIC_PREFIX}{name}"), with_faults(runs, chart))
+    });
+    charts.collect()
 }
 
 fn render(charts: impl IntoIterator<Item = (impl Into<String>, Chart)>) -> Result<Plots> {
@@ -56,12 +93,7 @@ fn render(charts: impl IntoIterator<Item = (impl Into<String>, Chart)>) -> Resul
     charts.map(|(name, chart)| Ok((name.into(), chart.svg()?))).collect()
 }
 
-pub fn chart(
-    title: &str,
-    x_label: &str,
-    y_label: &str,
-    series: IndexMap<String, Vec<Point>>,
-) -> Chart {
+fn chart(title: &str, x_label: &str, y_label: &str, series: IndexMap<String, Vec<Point>>) -> Chart {
     Chart {
         title: title.into(),
         x_label: x_label.into(),
@@ -73,7 +105,7 @@ pub fn chart(
     }
 }
 
-pub fn by_run<S>(
+fn by_run<S>(
     runs: &[Run<S>],
     points: impl Fn(&Run<S>) -> Vec<Point>,
 ) -> IndexMap<String, Vec<Point>> {
@@ -82,7 +114,7 @@ pub fn by_run<S>(
 }
 
 /// The unit of the time axis, and its length in seconds.
-pub fn time_unit<S>(runs: &[Run<S>]) -> (&'static str, f64) {
+fn time_unit<S>(runs: &[Run<S>]) -> (&'static str, f64) {
     match runs.iter().map(|run| run.duration_s).fold(0.0, f64::max) {
         ..=1_200.0 => ("s", 1.0),
         ..=14_400.0 => ("min", 60.0),
@@ -100,7 +132,7 @@ fn points<S>(runs: &[Run<S>], curve: &Curve) -> Vec<Point> {
 }
 
 /// Marks the start of each fault in the chart of a single run, whose x axis is time.
-pub fn with_faults<S>(runs: &[Run<S>], mut chart: Chart) -> Chart {
+fn with_faults<S>(runs: &[Run<S>], mut chart: Chart) -> Chart {
     if let [run] = runs
         && !run.faults.is_empty()
     {

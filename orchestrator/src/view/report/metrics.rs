@@ -1,20 +1,12 @@
-//! The report's part on the applications' own metrics: a table, and a plot of each over time.
+//! The curves of the applications' own metrics over time, for the report.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use indexmap::IndexMap;
-use maud::{Markup, html};
 
-use super::charts::{by_run, chart, time_unit, with_faults};
-use super::html::table;
-use super::run::Run;
 use super::series;
-use crate::view::chart::{Chart, Point};
-use crate::view::metrics::rows;
-
-/// What the names of the metrics' plots start with.
-pub const PLOT_PREFIX: &str = "metric-";
+use crate::view::chart::Point;
 
 /// The most points in a curve.
 const POINTS: f64 = 120.0;
@@ -88,8 +80,13 @@ impl MetricCurve {
         self.bins.iter().map(|(&start_s, bin)| self.point(start_s, unit_s, value(bin))).collect()
     }
 
+    /// The highest sample of each interval.
+    pub fn maxima(&self, unit_s: f64) -> Vec<Point> {
+        self.points(unit_s, |bin| bin.max)
+    }
+
     /// A counter's total so far, or else the mean of each interval.
-    fn main_points(&self, unit_s: f64) -> Vec<Point> {
+    pub fn main_points(&self, unit_s: f64) -> Vec<Point> {
         if !self.is_counter {
             return self.points(unit_s, |bin| bin.sum / bin.count);
         }
@@ -106,49 +103,10 @@ impl MetricCurve {
     }
 
     /// The time between two points, in seconds, above which the metric has fallen silent.
-    fn longest_usual_gap_s(&self) -> f64 {
+    pub fn longest_usual_gap_s(&self) -> f64 {
         let starts = || self.bins.keys();
         let mut gaps = Vec::from_iter(starts().zip(starts().skip(1)).map(|(a, b)| b - a));
         gaps.sort_unstable();
         2.5 * gaps.get(gaps.len() / 2).copied().unwrap_or(self.width_s) as f64
     }
-}
-
-/// A chart for each metric of any of the runs, with the name of its plot.
-pub fn charts<S>(runs: &[Run<S>]) -> Vec<(String, Chart)> {
-    let (unit, unit_s) = time_unit(runs);
-    let duration_s = runs.iter().map(|run| run.duration_s).fold(0.0, f64::max);
-    let curves: IndexMap<_, _> = runs.iter().flat_map(|run| &run.metrics).collect();
-    let charts = curves.into_iter().map(|(name, curve)| {
-        let series = match runs {
-            [_] if !curve.is_counter => IndexMap::from([
-                ("mean".into(), curve.main_points(unit_s)),
-                ("maximum".into(), curve.points(unit_s, |bin| bin.max)),
-            ]),
-            _ => by_run(runs, |run| {
-                run.metrics.get(name).map_or(Vec::new(), |curve| curve.main_points(unit_s))
-            }),
-        };
-        let y_label = match runs {
-            _ if curve.is_counter => "Total so far",
-            [_] => "Value",
-            _ => "Mean",
-        };
-        let own = runs.iter().filter_map(|run| run.metrics.get(name));
-        let gap_s = own.map(MetricCurve::longest_usual_gap_s).fold(0.0, f64::max);
-        let chart = Chart {
-            // The axis covers the whole run, as the timeline's does, so that silence shows.
-            x_includes: vec![0.0, duration_s / unit_s],
-            max_gap: Some(gap_s / unit_s),
-            ..chart(name, &format!("Model time ({unit})"), y_label, series)
-        };
-        (format!("{PLOT_PREFIX}{name}"), with_faults(runs, chart))
-    });
-    charts.collect()
-}
-
-pub fn figures(run: &Run) -> Markup {
-    let header =
-        ["Metric", "Samples", "Sum", "Minimum", "Mean", "Median", "p99", "Maximum", "Last"];
-    html! { (table(1, &header, rows(&run.summary).map(Vec::from))) }
 }

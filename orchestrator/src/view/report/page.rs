@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::html::document;
 use super::run::Run;
-use super::{app_tables, metrics, tables};
+use super::{app_tables, tables};
 use crate::common::format::{bit_rate, count, millis, percent};
 use crate::results::Status;
 use crate::view::caveats::caveats;
@@ -63,8 +63,8 @@ pub fn page(runs: &[Run], charts: &[(String, String)]) -> Markup {
         @if leads_with_apps { (apps) }
         (section("Timeline", timelines(runs)))
         (section("The applications' own metrics", html! { @if runs.iter().any(|run| !run.summary.metrics.is_empty()) {
-            div #metrics .figures { @for (name, _) in charts { @if name.starts_with(metrics::PLOT_PREFIX) { (chart(name)) } } }
-            (each(metrics::figures))
+            div #metrics .figures { @for (name, _) in charts { @if name.starts_with(super::charts::METRIC_PREFIX) { (chart(name)) } } }
+            (each(app_tables::metrics))
         } }))
         (section("What the apps logged", each(|run| run.excerpts.html())))
         (section("Map", replays(runs)))

@@ -20,7 +20,7 @@ pub fn warning(label: &str, lack: &str) -> String {
 pub fn page(runs: &[Run<Lack>], charts: &[(String, String)]) -> Markup {
     let each = |part: fn(&Run<Lack>) -> Markup| for_each_run(runs, part);
     let of_apps = |(name, _): &&(String, String)| {
-        name.starts_with("app-") || name.starts_with(super::metrics::PLOT_PREFIX)
+        name.starts_with("app-") || name.starts_with(super::charts::METRIC_PREFIX)
     };
     let figures = |charts: Vec<&(String, String)>| {
         html! { @if !charts.is_empty() {

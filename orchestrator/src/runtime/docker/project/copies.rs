@@ -160,7 +160,7 @@ impl Writer<'_> {
                 copy["depends_on"][&other.name] = json!({ "condition": condition });
             }
         }
-        let check = super::health::hand_over(service, &image.config, placement, &mut copy);
+        let check = super::health::hand_over(service, &image.config, &placement.name, &mut copy);
         let command = items(&copy["command"]).map(text_of).chain(check);
         let command = command.chain(self.runner_arguments(placement, image)?);
         copy["command"] = command.collect::<Vec<_>>().into();

@@ -9,7 +9,6 @@ use hoplab_node_agent::{HealthCheck, ServiceCheck};
 use serde_json::{Value, json};
 
 use super::config::{Service, items, seconds};
-use super::copies::Placement;
 use crate::common::digest::Digest;
 use crate::runtime::docker::document::text_of;
 use crate::runtime::docker::tool::ImageConfig;
@@ -59,16 +58,17 @@ fn check_of(service: Service, image: &ImageConfig) -> Option<HealthCheck> {
 }
 
 /// If the service has a check, gives its `copy` the probe in place of it, and returns the argument
-/// with which the runner runs the check.
+/// with which the runner runs the check. `name` is the copy's.
 pub fn hand_over(
     service: Service,
     image: &ImageConfig,
-    placement: &Placement,
+    name: &str,
     copy: &mut Value,
 ) -> Option<String> {
     let check = check_of(service, image)?;
-    let socket = format!("hoplab-health-{}", Digest::new().add(&placement.name).hex());
-    let hoplab = items(&placement.keys["entrypoint"]).map(text_of);
+    let socket = format!("hoplab-health-{}", Digest::new().add(name).hex());
+    // The copy's entrypoint is hoplab, which starts as the runner.
+    let hoplab = Vec::from_iter(items(&copy["entrypoint"]).map(text_of));
     let test = ["CMD".into()].into_iter().chain(hoplab).chain([PROBE.into(), socket.clone()]);
     let text = |time: Duration| json!(format!("{}ms", time.as_millis().max(1)));
     let keys = &mut copy["healthcheck"];
