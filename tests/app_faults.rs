@@ -93,7 +93,7 @@ events:
     let summary = scratch.sim("t.yaml --duration 31s");
     // The node is off from 10 s to 17 s.
     assert_eq!(summary["flows"]["probe"]["lost"]["node_down"], 70);
-    assert_eq!(summary["flows"]["probe"]["received"], 230);
+    assert_eq!(number(&summary, "traffic.received"), number(&summary, "traffic.sent") - 70.0);
     let ends = events(&scratch, "out", &["reboot_over"]);
     assert_eq!(Vec::from_iter(ends.iter().map(|end| number(end, "time_s"))), [15.0, 17.0]);
     assert_eq!(summary["recovery"]["faults"], 3);
@@ -234,6 +234,51 @@ events:
     assert_eq!(apps["counter"]["missed_faults"], 1);
     // The later crashes come while the first is in progress.
     assert_eq!(apps["stopped"]["missed_faults"], 1);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_reboot_spares_no_stopping_app_retries_no_failure_and_follows_no_link() {
+    let apps = r#"apps:
+      - { name: slow, stop: 2s, stop_timeout: 4min, command: 'trap "echo stopping" TERM; echo up; while :; do sleep 0.1; done 2>&-' }
+      - { name: failed, command: 'sleep 999 & exit 3' }
+      - { name: daemon, command: 'echo up; sleep 999 &' }
+      - { name: linked, command: 'ls $HOPLAB_DIR/ && rmdir $HOPLAB_DIR && ln -s $PWD/mine $HOPLAB_DIR; echo linked; sleep 999' }
+      - { name: edited, templates: [t.conf], command: 'cat $HOPLAB_DIR/t.conf; ln -sf $PWD/mine/precious $HOPLAB_DIR/t.conf; echo linked; sleep 999' }"#;
+    let scratch = Scratch::with(pair(apps, ""));
+    std::fs::create_dir(scratch.path("mine")).unwrap();
+    scratch.write("mine/precious", "mine");
+    scratch.write("t.conf", "old\n");
+    let lab = Lab::up(&scratch, "out", "t.yaml --runtime netns");
+    wait_for_log(&lab, "a.slow", "up\nstopping\n");
+    wait_for_log(&lab, "a.linked", "linked\n");
+    wait_for_log(&lab, "a.edited", "old\nlinked\n");
+    wait_for_state(&lab, "failed", "exited");
+    event(&lab, "app_start: a.daemon");
+    scratch.write("t.conf", "new\n");
+    lab.command("restart", &["a.edited"]).exits_with(0);
+
+    event(&lab, "reboot: { node: a, down: 100ms, disk: lose }");
+    wait_for_log(&lab, "a.linked", "linked\nlinked\n");
+    wait_for_log(&lab, "a.daemon", "up\nup\n");
+    let apps = &lab.down()["apps"]["a"];
+    assert_eq!(scratch.read("mine/precious"), "mine");
+    assert_eq!(apps["slow"]["killed"], true);
+    assert_eq!(["starts", "exit_status"].map(|key| number(&apps["failed"], key)), [1.0, 3.0]);
+    assert_eq!(apps["daemon"]["starts"], 2);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_app_that_a_reboot_keeps_from_ever_running_does_not_pass() {
+    let more = "events: [{ at: 1s, reboot: { node: a, down: 1h } }]
+expect: { apps.a.test.failures: { max: 0 }, apps.a.test.missed_faults: { max: 0 } }";
+    let scratch = Scratch::with(pair("apps: [{ name: test, command: 'false', start: 2s }]", more));
+    scratch
+        .hoplab("run t.yaml --runtime netns --fast-forward 3s --duration 4s --out out")
+        .exits_with(1);
+    let summary = scratch.summary("out");
+    assert_eq!(unmet(&summary), ["apps.a.test.failures", "apps.a.test.missed_faults"]);
 }
 
 /// Connects to an echo server on `a` over both versions of IP. After the file `rebooted` appears,

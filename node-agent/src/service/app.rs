@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 use std::io::{PipeWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use hoplab_proto::Instant;
@@ -49,6 +49,8 @@ pub struct Supervisor {
     schedule: AppSchedule,
     /// The application's process, while it runs.
     running: Option<Pid>,
+    /// Whether the application's last start has ended in a failure of its own.
+    has_failed: bool,
     /// Whether a fault has frozen the application's processes.
     is_paused: bool,
     /// Present from an `app_stop` until the application's processes have gone.
@@ -89,6 +91,7 @@ impl Supervisor {
             settings,
             session,
             running: None,
+            has_failed: false,
             is_paused: false,
             stopping: None,
             output: pipe::Receiver::from_owned_fd(reader.into())?,
@@ -163,18 +166,31 @@ impl Supervisor {
         self.measure();
         self.report_memory_kills(false).await;
         let was_running = self.running.is_some() || self.stopping.is_some();
-        let mut termination = self.stopping.take().unwrap_or_else(|| self.begin_termination());
-        // The output is forwarded meanwhile, so that the application does not block on a full pipe.
+        if self.stopping.is_none() {
+            self.stopping = Some(self.begin_termination());
+        }
+        let mut is_connected = outcome.is_ok();
         let is_killed = loop {
             tokio::select! {
-                is_killed = termination.wait() => break is_killed,
+                biased;
+                // Without a termination, a fault has killed the application and reported that.
+                is_killed = wait_for(&mut self.stopping) => break is_killed,
+                // A reboot does not wait for the application's `stop_timeout`.
+                command = self.session.command(), if is_connected => match command {
+                    Ok(command) => is_connected = self.handle_command(command).await.is_ok(),
+                    Err(_) => is_connected = false,
+                },
+                // The application must not block on a full pipe.
                 _ = self.output.readable() => drop(self.forward_output().await),
             }
         };
         self.measure();
         outcome?;
         while self.forward_output().await? {}
-        if was_running {
+        if self.schedule.has_missed_every_start(self.session.clock.now()) {
+            self.record_event(Kind::Missed(true), Some(Action::Start)).await;
+        }
+        if was_running && let Some(is_killed) = is_killed {
             debug!(time = %self.session.clock.now(), app = self.name, "app stopped");
             self.send_event(Kind::Stopped(!is_killed)).await?;
         }
@@ -215,7 +231,12 @@ impl Supervisor {
             let action = order.action();
             debug!(time = %now, app = self.name, ?action, "carrying out an order");
             // A daemon lives on in the background, after the process that was started has exited.
-            let is_alive = !process_group::is_empty();
+            // What a failed start has left behind is no daemon, and must not earn it a second try.
+            let mut is_alive = !process_group::is_empty();
+            if self.has_failed && self.stopping.is_none() && action != Action::Resume {
+                process_group::kill_all().await.context(CANNOT_SIGNAL)?;
+                is_alive = false;
+            }
             let is_running = is_alive && self.stopping.is_none();
             match action {
                 Action::Kill | Action::Halt if is_alive => {
@@ -241,7 +262,7 @@ impl Supervisor {
                 }
                 Action::Start => {
                     self.schedule.is_stopped = false;
-                    if self.running.is_none() {
+                    if !is_running {
                         self.schedule.plan(now);
                     }
                 }
@@ -285,9 +306,15 @@ impl Supervisor {
             app_disk::empty(volume, lost_at_unix_ns)?;
         }
         if let Some(directory) = self.settings.environment.get(templates::DIRECTORY_VARIABLE) {
+            let directory = Path::new(directory);
+            // A link that the application has put in its directory's place may lead anywhere.
+            if directory.is_symlink() {
+                std::fs::remove_file(directory)
+                    .with_context(|| format!("cannot remove {}", directory.display()))?;
+            }
             // No other application writes there, so nothing need be spared.
-            app_disk::empty(directory.as_ref(), None)?;
-            templates::write(directory.as_ref(), &self.settings)?;
+            app_disk::empty(directory, None)?;
+            templates::set_up(directory, &self.settings)?;
         }
         Ok(())
     }
@@ -397,6 +424,7 @@ impl Supervisor {
         // A kill from before this start must not be blamed for its end.
         self.report_memory_kills(false).await;
         self.schedule.handle_start();
+        self.has_failed = false;
         self.meter.handle_start(self.session.clock.now(), self.session.end.min(self.settings.stop));
         let program = self.settings.command.first().map_or("", String::as_str);
         let mut command = self.settings.process(&self.settings.command);
@@ -444,6 +472,7 @@ impl Supervisor {
     async fn handle_exit(&mut self, status: i32, cause: Option<Action>) {
         let now = self.session.clock.now();
         self.is_paused = false;
+        self.has_failed = status != 0 && cause.is_none();
         self.meter.handle_exit(now);
         self.health.handle_end();
         if cause == Some(Action::Halt) {

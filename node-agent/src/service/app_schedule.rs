@@ -11,6 +11,7 @@ pub struct AppSchedule {
     planned: Instant,
     /// Whether the first start is still waiting for the network to be routed.
     awaits_routed: bool,
+    has_started: bool,
     /// Whether an `app_stop` is in force.
     pub is_stopped: bool,
     /// Whether a crash or a reboot is in progress.
@@ -29,6 +30,7 @@ impl AppSchedule {
                 Instant::NEVER
             },
             awaits_routed: is_due && settings.awaits_routed,
+            has_started: false,
             is_stopped: false,
             is_halted: false,
         }
@@ -60,6 +62,12 @@ impl AppSchedule {
     /// Notes that the planned start has happened.
     pub fn handle_start(&mut self) {
         self.planned = Instant::NEVER;
+        self.has_started = true;
+    }
+
+    /// Whether a crash or a reboot has kept the application from its first start until `now`.
+    pub fn has_missed_every_start(&self, now: Instant) -> bool {
+        !self.has_started && self.is_halted && !self.is_stopped && self.planned <= now
     }
 }
 

@@ -34,13 +34,8 @@ pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
         .or(std::env::var_os(DIRECTORY_VARIABLE));
     let directory =
         given.map_or_else(|| std::env::temp_dir().join(format!("hoplab-{app}")), PathBuf::from);
-    // The application may run as another user than its runner. Only its templates need the
-    // directory.
-    if !directory.exists() && std::fs::create_dir_all(&directory).is_ok() {
-        std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o1777))?;
-    }
     settings.environment.insert(DIRECTORY_VARIABLE.into(), directory.display().to_string());
-    write(&directory, settings)?;
+    set_up(&directory, settings)?;
     if let Some(check) = settings.healthcheck.as_mut().filter(|check| check.fills_command) {
         for word in &mut check.command {
             *word = fill(word, &settings.environment);
@@ -54,10 +49,20 @@ pub fn prepare(app: &str, settings: &mut AppSettings) -> Result<()> {
     Ok(())
 }
 
-/// Writes the application's templates into `directory`, which is its own.
-pub fn write(directory: &Path, settings: &AppSettings) -> Result<()> {
+/// Creates the application's own `directory` if it is missing, and writes the templates into it.
+pub fn set_up(directory: &Path, settings: &AppSettings) -> Result<()> {
+    // The application may run as another user than its runner. Only its templates need the
+    // directory.
+    if !directory.exists() && std::fs::create_dir_all(directory).is_ok() {
+        std::fs::set_permissions(directory, PermissionsExt::from_mode(0o1777))?;
+    }
     for (name, text) in &settings.templates {
         let path = directory.join(name);
+        // The application may have put a link there, to a file that must not be overwritten.
+        if path.is_symlink() {
+            std::fs::remove_file(&path)
+                .with_context(|| format!("cannot replace {}", path.display()))?;
+        }
         std::fs::write(&path, fill(text, &settings.environment))
             .and_then(|()| std::fs::set_permissions(&path, PermissionsExt::from_mode(0o644)))
             .with_context(|| format!("cannot write {}", path.display()))?;
@@ -75,7 +80,7 @@ pub fn update(
     changed.templates = BTreeMap::from_iter(templates);
     changed.templates.retain(|name, text| settings.templates.get(name) != Some(text));
     if let Some(directory) = settings.environment.get(DIRECTORY_VARIABLE) {
-        write(directory.as_ref(), &changed)?;
+        set_up(directory.as_ref(), &changed)?;
     }
     settings.templates.extend(changed.templates);
     Ok(())

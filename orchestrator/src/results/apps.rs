@@ -51,7 +51,7 @@ pub struct AppRecord {
     /// plus the signal's number if the app was killed, and 127 if it could not be run.
     pub exit_status: Option<i32>,
     /// How many times the app exited with a status other than 0, without a fault having killed it.
-    /// `None` in the results of releases that did not count them.
+    /// `None` until the app has started, and in the results of releases that did not count them.
     #[serde(default)]
     pub failures: Option<u64>,
     /// How many times a fault killed the app: an `app_kill`, a crash or a reboot.
@@ -100,7 +100,7 @@ pub fn blank(plan: &Plan) -> AppRecords {
     for app in &plan.apps {
         let node = &plan.nodes[app.node.index()].name;
         let log = log_path(&format!("{node}.{}", app.name));
-        let record = AppRecord { log, failures: Some(0), ..AppRecord::default() };
+        let record = AppRecord { log, ..AppRecord::default() };
         records.entry(node.clone()).or_default().insert(app.name.clone(), record);
     }
     records
@@ -208,6 +208,8 @@ impl Apps {
             Kind::Output(_) => return Ok(None),
             Kind::Started(_) => {
                 record.starts += 1;
+                // An app that has never run must not pass for one that has never failed.
+                record.failures.get_or_insert(0);
                 (AppState::Running, "app_started")
             }
             Kind::Exited(status) => {

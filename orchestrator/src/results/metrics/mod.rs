@@ -201,7 +201,7 @@ impl<'a> MetricSources<'a> {
 
         let starts = Starts {
             latest: apps().filter_map(|app| self.started_at.get(app)).max().copied(),
-            is_of_server: apps().count() == 1,
+            of_all: apps().filter_map(|app| self.started_at.get(app)).min().copied(),
         };
         scrapes.begin_answer(at, &scrape.text, starts);
         let Exposed { kind, mut samples, malformed } =

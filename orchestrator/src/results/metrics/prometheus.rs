@@ -20,8 +20,8 @@ type Labels = BTreeMap<String, String>;
 pub struct Starts {
     /// When any of them last started.
     pub latest: Option<Instant>,
-    /// Whether there is only one such app, which must then be the server.
-    pub is_of_server: bool,
+    /// The earliest of their latest starts. The server has started since, whichever app it is.
+    pub of_all: Option<Instant>,
 }
 
 /// What is remembered of one metric on one node.
@@ -53,7 +53,7 @@ impl ScrapeState {
             (Some(before), Some(now)) => before != now,
             _ => {
                 let has_started = starts.latest > self.answered_at && starts.latest <= Some(at);
-                has_started && (starts.is_of_server || self.was_closed)
+                has_started && (starts.of_all > self.answered_at || self.was_closed)
             }
         };
         if has_restarted {
