@@ -207,7 +207,8 @@ fn an_app_is_killed_stopped_started_and_paused_and_its_record_says_so() {
     assert_eq!(figures.map(|figure| number(counter, figure)), [2.0, 1.0, 0.0, 1.0, 137.0]);
     let report = scratch.read("out/report.html");
     let said = "1 fault could not act on an app: 1 at a.counter";
-    for mark in [said, "counter on a killed", "ticker on a paused", "ticker on a stopped"] {
+    // Marks of one moment are merged into the longest, and only the counter stays stopped.
+    for mark in [said, "counter on a killed", "ticker on a paused", "counter on a stopped"] {
         assert!(report.contains(mark), "{mark}");
     }
 }
