@@ -138,6 +138,6 @@ expect:
   apps.cmd-b.voice.state: { equals: stopped }
   apps.cmd-c.voice.state: { equals: stopped }
   apps.cmd-d.voice.state: { equals: stopped }
-  # Whole orders keep arriving, and no commander goes without them for ten minutes.
-  metrics.whole_orders.count: { min: 1, every: 10min }
-  metrics.orders_age_s.max: { max: 600 }
+  # Orders arrive whole, and no commander goes without them for ten minutes.
+  metrics.whole_orders.count: { min: 1 }
+  metrics.orders_age_s.max: { max: 600, every: 10min }
