@@ -201,7 +201,7 @@ impl<'a> MetricSources<'a> {
 
         let starts = Starts {
             latest: apps().filter_map(|app| self.started_at.get(app)).max().copied(),
-            of_all: apps().filter_map(|app| self.started_at.get(app)).min().copied(),
+            of_all: apps().map(|app| self.started_at.get(app).copied()).min().flatten(),
         };
         scrapes.begin_answer(at, &scrape.text, starts);
         let Exposed { kind, mut samples, malformed } =

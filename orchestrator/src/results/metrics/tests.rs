@@ -186,6 +186,7 @@ fn a_restart_is_seen_although_the_counter_has_got_as_far_again() {
     assert_eq!(sum("from: n", &[], [early, late]), 2.0);
     assert_eq!(sum("app: n.server", &restart, ["", ""]), 2.0);
     assert_eq!(sum("from: n", &closed, ["", ""]), 2.0);
+    assert_eq!(sum("from: n", &[Start(2.0, 0), Start(2.0, 1)], ["", ""]), 2.0);
     // In these, the server itself has run on.
     assert_eq!(sum("from: n", &closed, [early, early]), 1.0);
     assert_eq!(sum("from: n", &[Timeout(1.5, 0), Start(2.0, 1)], ["", ""]), 1.0);
