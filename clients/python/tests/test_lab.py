@@ -73,6 +73,8 @@ def test_a_reboot_is_carried_out_and_the_faults_of_apps_reach_the_lab(start_lab,
 
 def test_the_log_is_followed_until_the_caller_stops_and_is_read_after_the_end(start_lab, chain):
     lab = start_lab(chain)
+    # A cut at time zero would share its moment with the event `start`.
+    lab.wait_until(0.1)
     lab.cut("n-2", "n-3")
     followed = lab.logs(follow=True, events=True)
     cut = next(event for event in followed if event.kind == "cut")
