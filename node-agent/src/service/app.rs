@@ -397,7 +397,8 @@ impl Supervisor {
         let mut bytes = vec![0; 1 << 16];
         let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(false) };
         bytes.truncate(length);
-        self.send_event(Kind::Output(bytes.into())).await.map(|()| true)
+        self.send_event(Kind::Output(bytes.into())).await?;
+        Ok(true)
     }
 
     /// Forwards what the application wrote last, so that it comes before the report of its end. One

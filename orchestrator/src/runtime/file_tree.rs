@@ -165,7 +165,7 @@ mod tests {
     use super::*;
 
     fn folders() -> [tempfile::TempDir; 3] {
-        [(); 3].map(|()| tempfile::tempdir().unwrap())
+        std::array::from_fn(|_| tempfile::tempdir().unwrap())
     }
 
     #[test]

@@ -63,8 +63,10 @@ fn run(
     lock: &Path,
     mut take_step: impl FnMut(Step) -> Result<Outcome>,
 ) -> Result<api::RestartResult> {
-    let turn = File::open(lock).and_then(|file| file.lock().map(|()| file));
-    let _turn = turn.with_context(|| format!("cannot lock {}", lock.display()))?;
+    // Restarts take turns. The lock is held until the file is closed, at the end of this function.
+    let problem = || format!("cannot lock {}", lock.display());
+    let turn = File::open(lock).with_context(problem)?;
+    turn.lock().with_context(problem)?;
     let Outcome { targets, mut notes, .. } = take_step(Step::Describe {
         apps: request.apps.clone(),
         builds: request.build,

@@ -46,7 +46,7 @@ pub enum Step {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Selection {
     pub apps: Vec<usize>,
-    /// Those of the apps that get a new runner between the stop and the start.
+    /// The selected apps that get a new runner between the stop and the start.
     pub replaced: Vec<usize>,
 }
 

@@ -27,7 +27,8 @@ const COUNTER: &str = "prometheus: m_total, port: 80";
 fn plan(metric: &str, bounds: &str) -> Result<Plan, InputError> {
     let text = format!("{LAB}metrics: {{ m: {{ {metric} }} }}\nexpect: {{ {bounds} }}");
     let plan = topology::plan(yaml::parse("t.yaml", &text)?, Path::new("t.yaml"), None)?;
-    expect::validate(&plan).map(|()| plan)
+    expect::validate(&plan)?;
+    Ok(plan)
 }
 
 /// Something that a child reports. The first field is the model time in seconds.

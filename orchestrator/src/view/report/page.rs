@@ -26,7 +26,7 @@ pub fn section(title: &str, content: Markup) -> Markup {
     html! { @if !content.0.is_empty() { section { h2 { (title) } (content) } } }
 }
 
-/// The same `part` of each run, under the run's label if there are several runs.
+/// Draws one `part` of the report for each run, under the run's label if there are several runs.
 pub fn for_each_run<S>(runs: &[Run<S>], part: fn(&Run<S>) -> Markup) -> Markup {
     html! { @for run in runs {
         @let part = part(run);
