@@ -148,6 +148,28 @@ fn any_output_stays_text_and_a_cut_line_stays_apart_from_the_next_start() {
     assert!(plain.starts_with(b"first\nhalf a liagain\r\n\x1b[2J\0\xff"));
 }
 
+#[test]
+#[ignore = "needs root"]
+fn last_words_are_kept_if_the_app_has_gone_before_its_runner_runs_again() {
+    // On one core, an app of a higher priority mostly runs as soon as it gets its signal.
+    let app = "{ name: say, command: [nice, --adjustment=-20, sh, app.sh] }";
+    let group = format!("  m: {{ count: 8, networks: net, apps: [{app}] }}");
+    let scratch = Scratch::with(chain(2, &group));
+    scratch.write("app.sh", "trap 'echo bye; exit' TERM; sleep 1000 & echo ready; wait");
+    let one_core = format!("taskset --cpu-list {}", nix::sched::sched_getcpu().unwrap());
+    let run = scratch.start_with_prefix(&one_core, "run t.yaml --runtime netns --out out", &[]);
+    let log = |member| {
+        let path = scratch.path(&format!("out/logs/app-m-{member}.say.log"));
+        std::fs::read_to_string(path).unwrap_or_default()
+    };
+    wait_until("every app is ready", || (1..=8).all(|member| log(member) == "ready\n"));
+    Lab::existing(&scratch, "out").down();
+    run.wait().exits_with(0);
+    for member in 1..=8 {
+        assert_eq!(log(member), "ready\nbye\n", "the log of m-{member}");
+    }
+}
+
 #[tokio::test]
 #[ignore = "needs root"]
 async fn the_call_streams_every_line_up_to_an_apps_last_words() {

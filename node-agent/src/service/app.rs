@@ -28,11 +28,13 @@ use super::health::HealthWatch;
 use super::memory_kills::MemoryKills;
 use super::process_group::{self, Termination};
 use super::program_meter::ProgramMeter;
-use super::{app_disk, templates};
+use super::{app_disk, output_pipe, templates};
 
 /// How many of the latest start and exit events are sent again after a reconnection. This is more
 /// than can happen in the time that it takes to notice a lost connection.
 const MAX_RECENT_EVENTS: usize = 64;
+/// The most bytes of the application's output that go in one message.
+const MAX_OUTPUT_BYTES: usize = 64 * 1024;
 /// The exit status reported for a command that cannot be started. Shells use the same status.
 const CANNOT_RUN_STATUS: i32 = 127;
 /// The exit status of an application that a fault has killed.
@@ -186,7 +188,7 @@ impl Supervisor {
         };
         self.measure();
         outcome?;
-        while self.forward_output().await? {}
+        self.forward_last_output().await;
         if self.schedule.has_missed_every_start(self.session.clock.now()) {
             self.record_event(Kind::Missed(true), Some(Action::Start)).await;
         }
@@ -391,25 +393,20 @@ impl Supervisor {
         }
     }
 
-    /// Sends the orchestrator up to 64 KiB of the application's waiting output. Returns whether
-    /// there was any.
-    async fn forward_output(&mut self) -> Result<bool> {
-        let mut bytes = vec![0; 1 << 16];
-        let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(false) };
+    /// Sends the orchestrator one message of the application's waiting output, if there is any.
+    async fn forward_output(&mut self) -> Result<()> {
+        let mut bytes = vec![0; MAX_OUTPUT_BYTES];
+        let Ok(length @ 1..) = self.output.try_read(&mut bytes) else { return Ok(()) };
         bytes.truncate(length);
-        self.send_event(Kind::Output(bytes.into())).await?;
-        Ok(true)
+        self.send_event(Kind::Output(bytes.into())).await
     }
 
-    /// Forwards what the application wrote last, so that it comes before the report of its end. One
-    /// read empties a pipe of the default size.
+    /// Forwards what the application wrote last, so that it comes before the report of its end.
     async fn forward_last_output(&mut self) {
-        // tokio may not know yet that the pipe is readable, and `try_read` would then not read.
-        let mut bytes = vec![0; 1 << 16];
-        let Ok(length @ 1..) = nix::unistd::read(&self.output, &mut bytes) else { return };
-        bytes.truncate(length);
-        // A lost connection is noticed when the next command is awaited.
-        self.send_event(Kind::Output(bytes.into())).await.ok();
+        for bytes in output_pipe::take_all(&self.output).chunks(MAX_OUTPUT_BYTES) {
+            // A lost connection is noticed at the next report or command.
+            self.send_event(Kind::Output(bytes.to_vec().into())).await.ok();
+        }
     }
 
     async fn start(&mut self) -> Result<()> {

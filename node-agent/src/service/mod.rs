@@ -24,6 +24,7 @@ mod name_server;
 mod namespace;
 mod neighbor_server;
 mod netlink_dump;
+mod output_pipe;
 mod plug;
 mod proc_table;
 mod process_group;

@@ -13,7 +13,7 @@ use nix::unistd::{Pid, getpgid};
 use tokio::net::unix::pipe;
 
 use crate::service::memory_kills::MemoryKills;
-use crate::service::process_group;
+use crate::service::{output_pipe, process_group};
 
 /// The environment variable that marks a check's processes, even those that leave its group.
 const MARK: &str = "HOPLAB_HEALTHCHECK";
@@ -104,11 +104,7 @@ impl RunningCheck {
             let reaped = killed.iter().filter_map(|&id| process_group::reap_one(id));
             cpu_s += reaped.map(|ended| ended.cpu_s).sum::<f64>();
         }
-        // One read empties a pipe of the usual size. It bypasses tokio, which may not have noticed
-        // the last output yet.
-        let mut bytes = vec![0; 1 << 16];
-        let length = nix::unistd::read(&self.pipe, &mut bytes).unwrap_or(0);
-        self.keep(&bytes[..length]);
+        self.keep(&output_pipe::take_all(&self.pipe));
         (String::from_utf8_lossy(&self.output).trim().into(), cpu_s)
     }
 }
