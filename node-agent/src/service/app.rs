@@ -471,8 +471,10 @@ impl Supervisor {
         let now = self.session.clock.now();
         self.is_paused = false;
         self.has_failed = status != 0 && cause.is_none();
-        self.meter.handle_exit(now);
         self.health.handle_end();
+        // A service's other processes are about to be killed.
+        let leaves_processes = self.service_stop_signal.is_none() && !process_group::is_empty();
+        self.meter.handle_exit(now, leaves_processes);
         if cause == Some(Action::Halt) {
             self.schedule.plan(now);
         } else if let Some(delay) = self.settings.restart.delay_after(status) {

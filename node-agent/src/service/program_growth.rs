@@ -3,6 +3,9 @@
 //! The baseline is the memory after the warm-up of the application's longest start, because a short
 //! start may have ended while it was still loading. The growth is that of the start which ended
 //! with the most memory, so a crash and a restart do not hide a leak.
+//!
+//! A main process that exits and leaves others running, as a daemon's launcher does, may have been
+//! far larger than they are. Its memory is not counted as their growth.
 
 use hoplab_proto::{Duration, Instant};
 
@@ -25,6 +28,13 @@ struct Baseline {
     kib: u64,
 }
 
+/// The memory of a start up to the exit of its main process, if other processes have lived on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Launcher {
+    at_exit_kib: u64,
+    baseline_kib: u64,
+}
+
 /// The memory of one application over all its starts.
 #[derive(Default)]
 pub struct ProgramGrowth {
@@ -37,8 +47,10 @@ pub struct ProgramGrowth {
     latest: Option<Sample>,
     /// The baseline of the longest start that has exited.
     longest_exited: Option<Baseline>,
-    /// The most memory that any start had at its last sample before it exited.
+    /// The most memory that any start had at its last sample before all its processes ended.
     highest_at_exit_kib: u64,
+    /// The launcher that had the most memory at its exit.
+    largest_launcher: Option<Launcher>,
 }
 
 impl ProgramGrowth {
@@ -67,15 +79,18 @@ impl ProgramGrowth {
         self.latest = Some(sample);
     }
 
-    /// Notes that the application has exited by itself.
-    pub fn handle_exit(&mut self, now: Instant) {
+    /// Notes that the application's main process has exited, and whether others live on.
+    pub fn handle_exit(&mut self, now: Instant, leaves_processes: bool) {
         let length = now - self.started_at;
-        if length >= MIN_LENGTH {
-            let baseline = self.baseline(self.warm_up.min(length / 2));
-            self.longest_exited = self.longest_exited.max(baseline);
+        let baseline = self.baseline(self.warm_up.min(length / 2)).filter(|_| length >= MIN_LENGTH);
+        self.longest_exited = self.longest_exited.max(baseline);
+        let at_exit_kib = self.latest.map_or(0, |latest| latest.kib);
+        if !leaves_processes {
+            self.highest_at_exit_kib = self.highest_at_exit_kib.max(at_exit_kib);
+        } else if let Some(baseline) = baseline {
+            let launcher = Launcher { at_exit_kib, baseline_kib: baseline.kib };
+            self.largest_launcher = self.largest_launcher.max(Some(launcher));
         }
-        let last_kib = self.latest.map_or(0, |latest| latest.kib);
-        self.highest_at_exit_kib = self.highest_at_exit_kib.max(last_kib);
     }
 
     /// The current start's baseline for this warm-up, if there is a later sample to compare.
@@ -89,7 +104,14 @@ impl ProgramGrowth {
     pub fn fraction(&self) -> Option<f64> {
         let baseline = self.longest_exited.max(self.baseline(self.warm_up))?;
         let highest_kib = self.highest_at_exit_kib.max(self.latest.map_or(0, |latest| latest.kib));
-        Some(highest_kib as f64 / baseline.kib as f64 - 1.0)
+        let mut ratio = highest_kib as f64 / baseline.kib as f64;
+        if let Some(launcher) = self.largest_launcher {
+            // A launcher may have leaked too. One that has only loaded what its daemon then keeps
+            // has not, so the larger of the two baselines counts.
+            let baseline_kib = launcher.baseline_kib.max(baseline.kib);
+            ratio = ratio.max(launcher.at_exit_kib as f64 / baseline_kib as f64);
+        }
+        Some(ratio - 1.0)
     }
 }
 
@@ -110,7 +132,7 @@ mod tests {
             assert!(growth.early.len() < 120);
             start_s += length_s;
             if start_s < run_s {
-                growth.handle_exit(Instant::from_secs(start_s));
+                growth.handle_exit(Instant::from_secs(start_s), false);
             }
         }
         growth.fraction()
@@ -132,6 +154,31 @@ mod tests {
         let loads_for_5_s = |age_s: u64| 1_000 * age_s.min(5);
         assert_eq!(growth(50, &[16, 16, 14, 4], loads_for_5_s), Some(0.0));
         assert_eq!(growth(50, &[4, 46], loads_for_5_s), Some(0.0));
+    }
+
+    /// The growth in a run of 40 s whose main process exits after 8 s, and leaves a daemon. The
+    /// arguments give the memory at each age in seconds, up to that exit and after it.
+    fn daemon_growth(launcher_kib: fn(u64) -> u64, daemon_kib: fn(u64) -> u64) -> Option<f64> {
+        let mut growth = ProgramGrowth::default();
+        growth.handle_start(Instant::ZERO, Instant::from_secs(40));
+        for age_s in 0..=8 {
+            growth.add(Instant::from_secs(age_s), launcher_kib(age_s));
+        }
+        growth.handle_exit(Instant::from_secs(8), true);
+        for age_s in 9..=40 {
+            growth.add(Instant::from_secs(age_s), daemon_kib(age_s));
+        }
+        growth.fraction()
+    }
+
+    #[test]
+    fn a_launchers_memory_is_not_its_daemons_growth_but_a_leak_in_either_shows() {
+        let leak = |age_s| 1_000 * age_s;
+        assert_eq!(daemon_growth(|_| 3_000, |_| 1_000), Some(0.0));
+        // The launcher loads what the daemon keeps.
+        assert_eq!(daemon_growth(leak, |_| 8_000), Some(0.0));
+        assert_eq!(daemon_growth(leak, |_| 100), Some(1.0));
+        assert_eq!(daemon_growth(|_| 90_000, leak), Some(1.0));
     }
 
     #[test]

@@ -96,9 +96,9 @@ impl ProgramMeter {
         self.growth.handle_start(now, end);
     }
 
-    /// Notes that the application has exited by itself.
-    pub fn handle_exit(&mut self, now: Instant) {
-        self.growth.handle_exit(now);
+    /// Notes that the application's main process has exited, and whether others live on.
+    pub fn handle_exit(&mut self, now: Instant, leaves_processes: bool) {
+        self.growth.handle_exit(now, leaves_processes);
     }
 
     /// Takes a sample, and returns the figures so far. Returns `None` before the first start.
