@@ -119,15 +119,15 @@ pub use context::ToKernel;
 pub use link::settings::{LinkSettings, NhdSettings};
 pub use node::Node;
 #[cfg(feature = "service")]
-#[doc(hidden)]
-pub use service::NAME_SERVER_ADDRESS;
-#[cfg(feature = "service")]
 pub use service::{
     AppRunner, AppSettings, DIRECTORY_VARIABLE, ForwardEnd, Forwarder, Plug, PlugTarget, Restart,
     probe_tun, run_agent,
 };
 #[cfg(feature = "service")]
 pub use service::{HealthCheck, ServiceCheck, ask_runner};
+#[cfg(feature = "service")]
+#[doc(hidden)]
+pub use service::{KILLED_STATUS, NAME_SERVER_ADDRESS, app_disk};
 pub use settings::{
     Forward, ForwardDirection, InterfaceSettings, NeighborSettings, NodeSettings, StationRates,
     station_address,

@@ -37,8 +37,8 @@ const MAX_RECENT_EVENTS: usize = 64;
 const MAX_OUTPUT_BYTES: usize = 64 * 1024;
 /// The exit status reported for a command that cannot be started. Shells use the same status.
 const CANNOT_RUN_STATUS: i32 = 127;
-/// The exit status of an application that a fault has killed.
-const KILLED_STATUS: i32 = 128 + Signal::SIGKILL as i32;
+/// The exit status of a process that SIGKILL has ended.
+pub const KILLED_STATUS: i32 = 128 + Signal::SIGKILL as i32;
 const CANNOT_SIGNAL: &str =
     "cannot signal a process of another user; give the service `cap_add: [KILL]`";
 

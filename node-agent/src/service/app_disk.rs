@@ -1,4 +1,6 @@
-//! Empties the folders of an application's disk, for a reboot with `disk: lose`.
+//! Empties the folders of an application's disk, for a reboot with `disk: lose` or for a new run.
+//!
+//! This is for hoplab's own crates, and is not promised.
 
 use std::collections::BTreeSet;
 use std::fs;

@@ -3,7 +3,7 @@
 
 mod agent;
 mod app;
-mod app_disk;
+pub mod app_disk;
 mod app_runner;
 mod app_schedule;
 mod app_settings;
@@ -39,6 +39,7 @@ mod transport;
 mod unresolved;
 
 pub use agent::run_agent;
+pub use app::KILLED_STATUS;
 pub use app_runner::AppRunner;
 pub use app_settings::{AppSettings, Restart};
 pub use forward::{ForwardEnd, Forwarder};

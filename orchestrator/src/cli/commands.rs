@@ -172,7 +172,7 @@ pub fn execute(command: Command) -> Result<ExitCode> {
             let pairs = pairs.as_chunks().0.iter();
             file_tree::copy_all(pairs.map(|[source, name]| (&**source, &**name)), &into)?
         }
-        Command::EmptyFolder { folder } => file_tree::empty(&folder)?,
+        Command::EmptyFolder { folder } => hoplab_node_agent::app_disk::empty(&folder, None)?,
         Command::BenchChatter => chatter::chatter(out)?,
         Command::ProbeTun => block_on(hoplab_node_agent::probe_tun())?,
     }

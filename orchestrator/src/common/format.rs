@@ -10,6 +10,11 @@ pub fn file_name(text: &str) -> String {
     words.join("-").chars().take(60).collect()
 }
 
+/// Cuts a message from another process, which may be of any length, to 500 characters.
+pub fn cut_message(message: &str) -> String {
+    message.chars().take(500).collect()
+}
+
 /// Formats a rate in bit/s with a suitable unit, such as `12.5 kbit/s`.
 pub fn bit_rate(bps: f64) -> String {
     match bps {

@@ -1,18 +1,16 @@
 //! Follows an app's health, and its kills for memory, from the events that its runner reports.
 
+use hoplab_node_agent::KILLED_STATUS;
 use hoplab_proto::contract::v1::app_event::Kind;
 use hoplab_proto::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
+use crate::common::format::cut_message;
 use crate::error::InputError;
 use crate::topology::{AppPlan, Bounds, Plan};
 
-/// The exit status of a process that SIGKILL has ended.
-const KILLED_STATUS: i32 = 137;
 /// A death by SIGKILL is put down to a kill for memory that was reported at most this long before.
 const KILL_TO_EXIT: Duration = Duration::from_secs(1);
-/// The most characters that are kept of a runner's reason for an app's ill health.
-const MAX_REASON_CHARS: usize = 500;
 
 /// What an app's health check says.
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -87,9 +85,7 @@ impl HealthHistory {
             }
             _ if self.health.is_none() => return false,
             Kind::Health(change) if change.is_healthy => (Some(Health::Healthy), String::new()),
-            Kind::Health(change) => {
-                unhealthy(change.reason.chars().take(MAX_REASON_CHARS).collect())
-            }
+            Kind::Health(change) => unhealthy(cut_message(&change.reason)),
             Kind::Exited(_) | Kind::Stopped(_) if at >= self.stop => (None, String::new()),
             Kind::Exited(status) => unhealthy(format!("the app exited with {status}")),
             Kind::Stopped(_) => unhealthy("the app was stopped".into()),

@@ -1,4 +1,4 @@
-//! Copies and empties the folders in which apps have written.
+//! Copies the folders in which apps have written.
 //!
 //! An app may leave anything there, so no symbolic link is followed, and only regular files are
 //! opened.
@@ -12,21 +12,6 @@ use anyhow::{Context, Result, anyhow, ensure};
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::unistd::{Whence, lseek};
-
-/// Removes everything in `folder`, but not the folder, which a container may have mounted.
-pub fn empty(folder: &Path) -> Result<()> {
-    let remove_entries = || {
-        for entry in folder.read_dir()? {
-            let entry = entry?;
-            match entry.file_type()?.is_dir() {
-                true => fs::remove_dir_all(entry.path())?,
-                false => fs::remove_file(entry.path())?,
-            }
-        }
-        io::Result::Ok(())
-    };
-    remove_entries().with_context(|| format!("cannot empty {}", folder.display()))
-}
 
 /// Copies each source to the relative path beside it, under the folder `into`. The copies belong to
 /// that folder's owner, who can read and remove them all.
@@ -172,7 +157,6 @@ mod tests {
     fn links_stay_links_special_files_are_left_out_and_holes_take_no_space() {
         let [from, into, outside] = folders();
         let path = |name: &str| from.path().join(name);
-        fs::write(outside.path().join("precious"), "x").unwrap();
         symlink(outside.path(), path("link")).unwrap();
         nix::unistd::mkfifo(&path("fifo"), Mode::S_IRWXU).unwrap();
         UnixListener::bind(path("socket")).unwrap();
@@ -182,7 +166,6 @@ mod tests {
         sparse.set_permissions(PermissionsExt::from_mode(0o4100)).unwrap();
 
         copy_all([(from.path(), Path::new("a/b"))], into.path()).unwrap();
-        empty(from.path()).unwrap();
         let kept = into.path().join("a/b");
         assert_eq!(kept.read_dir().unwrap().count(), 2);
         assert_eq!(kept.join("link").read_link().unwrap(), outside.path());
@@ -195,8 +178,6 @@ mod tests {
             (b"middle", 1 << 30, 0o700)
         );
         assert!(metadata.blocks() < 1 << 14);
-        assert_eq!(from.path().read_dir().unwrap().count(), 0);
-        assert!(outside.path().join("precious").exists());
     }
 
     #[test]

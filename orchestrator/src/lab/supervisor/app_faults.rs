@@ -6,6 +6,7 @@ use hoplab_proto::contract::v1::order::Action;
 use hoplab_proto::contract::v1::{self, app_event, command};
 
 use super::state::Supervisor;
+use crate::common::format::cut_message;
 use crate::lab::agent_version::Version;
 use crate::lab::child_table::Stage;
 use crate::runtime::child::Child;
@@ -69,15 +70,16 @@ impl Supervisor<'_> {
             }
             _ => {}
         }
-        let orders = self.orders.unsent(child).to_vec();
+        let orders = self.orders.unsent(child);
         if orders.len() > MAX_UNSENT_ORDERS {
             self.fail(format!("{} does not carry out its faults", child.title(self.plan)));
             return Ok(false);
         }
-        if !orders.is_empty()
-            && !self.children.is_busy(child)
-            && self.children.send(child, command::Kind::Orders(v1::Orders { orders }))
-        {
+        if orders.is_empty() || self.children.is_busy(child) {
+            return Ok(true);
+        }
+        let command = command::Kind::Orders(v1::Orders { orders: orders.to_vec() });
+        if self.children.send(child, command) {
             self.orders.handle_sent(child);
         }
         Ok(true)
@@ -152,7 +154,7 @@ impl Supervisor<'_> {
     pub(super) fn handle_orders_done(&mut self, child: Child, done: v1::OrdersDone) {
         self.orders.handle_done(child);
         if !done.error.is_empty() {
-            let error = String::from_iter(done.error.chars().take(500));
+            let error = cut_message(&done.error);
             self.fail(format!("{} {error}", child.title(self.plan)));
         }
     }

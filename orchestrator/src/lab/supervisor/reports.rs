@@ -12,6 +12,7 @@ use tracing::debug;
 
 use super::phase::{Ending, FastForward, Phase};
 use super::state::Supervisor;
+use crate::common::format::cut_message;
 use crate::lab::agent_version::Probe;
 use crate::lab::child_table::Stage;
 use crate::lab::service::Message;
@@ -74,17 +75,17 @@ impl Supervisor<'_> {
                 if entry.stage == Stage::Configured =>
             {
                 entry.commands = None;
-                let error = String::from_iter(failed.message.chars().take(500));
+                let error = cut_message(&failed.message);
                 debug!(time = %now, ?error, "failed to start after a restart");
                 let details = json!({ "node": self.plan.name_of(node), "error": error });
                 self.recorder.log_event(now, "agent_failed", details)?;
                 self.handle_disconnect(child)?;
             }
             (report::Kind::Failed(failed), _) if failed.is_of_start && entry.was_restarted => {
-                entry.start_error = Some(failed.message.chars().take(500).collect());
+                entry.start_error = Some(cut_message(&failed.message));
             }
             (report::Kind::Failed(failed), Child::App(_)) => {
-                let error = String::from_iter(failed.message.chars().take(500));
+                let error = cut_message(&failed.message);
                 self.fail(format!("{} {error}", child.title(self.plan)));
             }
             (report::Kind::Progress(progress), _) => {

@@ -9,13 +9,13 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use hoplab_node_agent::app_disk;
 
 use super::compose::{DISKS, disk};
 use super::inspect::{self, SERVICE_LABEL};
 use super::tool::{PROJECT_LABEL, bind};
 use super::{Engine, compose};
 use crate::runtime::child::Child;
-use crate::runtime::file_tree;
 use crate::runtime::state::LabState;
 use crate::topology::Plan;
 
@@ -35,7 +35,7 @@ pub fn create(plan: &Plan, lab: &Path) -> Result<()> {
 /// Empties each app's directory in the lab in `lab`.
 pub fn empty_all(lab: &Path) -> Result<()> {
     for entry in lab.join(DISKS).read_dir().into_iter().flatten() {
-        file_tree::empty(&entry?.path())?;
+        app_disk::empty(&entry?.path(), None)?;
     }
     Ok(())
 }
