@@ -19,7 +19,7 @@ use crate::results::events;
 const LOOK_AHEAD: usize = 1 << 20;
 /// A longer line is damaged, because the lab takes no event of over 4 MiB.
 const MAX_EVENT_BYTES: usize = 8 << 20;
-/// The events that come after an app's lines of the same moment. All others come before them.
+/// The events that end one app, or all apps.
 const ENDINGS: [&str; 3] = ["app_exited", "app_stopped", "end"];
 
 #[derive(Deserialize)]
@@ -28,13 +28,40 @@ struct Heading {
     event: String,
 }
 
+/// The app that an event is about.
+#[derive(Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+struct Subject {
+    node: String,
+    app: String,
+}
+
+/// The apps that an event ends.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Ended {
+    None,
+    /// The box keeps the other events small, of which thousands are read ahead.
+    One(Box<Subject>),
+    All,
+}
+
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Event {
     pub at: Instant,
     /// The line's number, which keeps the events of one moment in the file's order.
     number: u64,
-    pub is_ending: bool,
+    ended: Ended,
     pub json: String,
+}
+
+impl Event {
+    /// Whether the event ends the app `NODE.NAME`.
+    pub fn ends(&self, name: &str) -> bool {
+        match &self.ended {
+            Ended::None => false,
+            Ended::One(subject) => name.split_once('.') == Some((&subject.node, &subject.app)),
+            Ended::All => true,
+        }
+    }
 }
 
 pub struct EventReader {
@@ -112,8 +139,11 @@ impl EventReader {
         self.lines_read += 1;
         if self.period.contains(&at) {
             self.ahead_bytes += json.len();
-            let is_ending = ENDINGS.contains(&&event[..]);
-            let event = Event { at, number: self.lines_read, is_ending, json: json.into() };
+            let ended = match ENDINGS.contains(&&event[..]) {
+                true => serde_json::from_str(json).map_or(Ended::All, Ended::One),
+                false => Ended::None,
+            };
+            let event = Event { at, number: self.lines_read, ended, json: json.into() };
             self.ahead.push(Reverse(event));
         }
     }

@@ -139,9 +139,9 @@ impl MergedLog {
         }
         let line_at = self.heads.peek().map(|&Reverse((at, _))| at);
         let event = self.events.as_ref().and_then(EventReader::peek);
-        let is_first = |at, is_ending| line_at.is_none_or(|it| (at, is_ending) < (it, true));
-        let event_at = event.filter(|it| is_first(it.at, it.is_ending)).map(|event| event.at);
-        if event_at.or(line_at).is_none_or(|at| Some(at) > self.horizon.reached) {
+        let event = event.filter(|event| line_at.is_none_or(|line_at| event.at <= line_at));
+        let next_at = event.map(|event| event.at).or(line_at);
+        if next_at.is_none_or(|at| Some(at) > self.horizon.reached) {
             if self.extent != Extent::Growing || self.horizon.reached > Some(self.until) {
                 return Ok(Step::End);
             }
@@ -149,11 +149,29 @@ impl MergedLog {
             return Ok(Step::Waiting);
         }
 
-        if let (Some(_), Some(events)) = (event_at, &mut self.events) {
-            let event = events.pop().context(EVENTS_PROBLEM)?.expect("an event has been seen");
-            return Ok(Step::Entry(Entry { at: event.at, content: Content::Event(event.json) }));
+        let Some(event) = event else {
+            let Reverse((_, index)) = self.heads.pop().expect("a line has been seen");
+            return self.take_head(index);
+        };
+        // An event comes before the lines of its own moment, except those of an app that it ends.
+        // Another app's lines must wait, because that app's start may be among the next events.
+        let has_last_line = |source: &Source| {
+            source.head.as_ref().is_some_and(|head| head.at == event.at)
+                && event.ends(&source.reader.app)
+        };
+        if line_at == Some(event.at)
+            && let Some(index) = self.sources.iter().position(has_last_line)
+        {
+            self.heads.retain(|&Reverse((_, other))| other != index);
+            return self.take_head(index);
         }
-        let Reverse((_, index)) = self.heads.pop().expect("a line has been seen");
+        let events = self.events.as_mut().expect("an event has been seen");
+        let event = events.pop().context(EVENTS_PROBLEM)?.expect("an event has been seen");
+        Ok(Step::Entry(Entry { at: event.at, content: Content::Event(event.json) }))
+    }
+
+    /// Passes on the head of a source that has just been taken out of `heads`.
+    fn take_head(&mut self, index: usize) -> Result<Step> {
         let entry = self.sources[index].head.take().expect("a source in `heads` has a head");
         self.refill(index)?;
         Ok(Step::Entry(entry))

@@ -32,7 +32,8 @@ struct Generation {
 
 /// Reads the lines of one app, in the order of their times.
 pub struct AppReader {
-    app: Arc<str>,
+    /// The app's name, as `NODE.NAME`.
+    pub(super) app: Arc<str>,
     text_path: PathBuf,
     times_path: PathBuf,
     since: Instant,

@@ -8,6 +8,7 @@ use hoplab_proto::contract::v1::AppEvent;
 use hoplab_proto::contract::v1::app_event::Kind;
 use hoplab_proto::units::Size;
 use proptest::prelude::*;
+use serde_json::json;
 
 use super::*;
 use crate::results::app_lines::{LineEnd, LineSplitter, MAX_LINE};
@@ -63,7 +64,7 @@ impl Run {
     }
 
     fn log_event(&mut self, at_ms: u64, name: &str) {
-        let line = serde_json::json!({ "time_s": at_ms as f64 / 1e3, "event": name });
+        let line = json!({ "time_s": at_ms as f64 / 1e3, "event": name });
         self.events.as_mut().unwrap().line(line).unwrap();
     }
 
@@ -136,6 +137,29 @@ fn lines_and_events_are_merged_by_time_whatever_their_order_of_arrival() {
     );
     let plain = std::fs::read_to_string(run.scratch.path().join("logs/app-n.a.log")).unwrap();
     assert_eq!(plain, "one\ntwo\nthragain");
+}
+
+#[test]
+fn within_one_moment_each_apps_lines_are_between_its_own_start_and_its_own_end() {
+    // Apps can start and exit while the clock still stands at zero.
+    for [first, second] in [["a", "b"], ["b", "a"]] {
+        let mut run = Run::new(None);
+        run.write(0, 0, "one\ntwo\n");
+        run.write(1, 0, "one\ntwo\n");
+        let mut expected = Vec::new();
+        for app in [first, second] {
+            for name in ["app_started", "app_exited"] {
+                let line = json!({ "time_s": 0.0, "event": name, "node": "n", "app": app });
+                run.events.as_mut().unwrap().line(line).unwrap();
+            }
+            expected.push(format!("0 app_started (node: n, app: {app})"));
+            expected.push(format!("0 n.{app} one"));
+            expected.push(format!("0 n.{app} two"));
+            expected.push(format!("0 app_exited (node: n, app: {app})"));
+        }
+        run.end();
+        assert_eq!(run.read(&everything()), expected);
+    }
 }
 
 #[test]
