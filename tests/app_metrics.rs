@@ -69,7 +69,8 @@ fn all_three_sources_reach_the_verdict_and_every_view_without_any_traffic() {
     page.assert_quiet_console();
 
     let printed = lab.command("down --finish", &[]).exits_with(1).stdout;
-    assert!(printed.contains("never arrived: at port 9100 of a, the server answered with 404"));
+    let reason = "never arrived: at port 9100 of a, the server answered with 404";
+    assert!(printed.contains(reason), "{printed}");
     let summary = scratch.summary("out");
     assert_eq!(unmet(&summary), ["metrics.lost.sum", "metrics.age.max"]);
     assert_eq!(number(&summary, "app_traffic.all.sent"), 0.0);

@@ -330,6 +330,7 @@ impl<'a> Recorder<'a> {
     /// Notes that the run will end early, at `end`.
     pub fn set_end(&mut self, end: Instant) {
         self.apps.end = end;
+        self.metrics.end = end;
     }
 
     /// Whether a fault of apps that was sent to the running lab is due, and has yet to be reported.

@@ -39,7 +39,8 @@ struct Inbox {
 struct Unreported {
     statsd: Vec<u8>,
     dropped_datagrams: u64,
-    scrapes: Vec<v1::Scrape>,
+    /// Each scrape, with the host's time at which it ended.
+    scrapes: Vec<(v1::Scrape, std::time::Instant)>,
 }
 
 impl Inbox {
@@ -135,7 +136,13 @@ impl MetricReader {
             return Ok(());
         }
         self.awaited_scrapes -= scrapes.len();
-        let at_ns = session.clock.now().min(session.end).as_nanos();
+        let now = session.clock.now();
+        let in_model_time = |(scrape, ended): (v1::Scrape, std::time::Instant)| {
+            let age = session.clock.scale(ended.elapsed());
+            v1::Scrape { ended_ns: now.as_nanos().saturating_sub(age.as_nanos()), ..scrape }
+        };
+        let scrapes = scrapes.into_iter().map(in_model_time).collect();
+        let at_ns = now.min(session.end).as_nanos();
         let input = v1::MetricInput { at_ns, statsd: statsd.into(), dropped_datagrams, scrapes };
         session.send(report::Kind::Metrics(input)).await
     }

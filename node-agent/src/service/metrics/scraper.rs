@@ -58,7 +58,8 @@ impl Scraper {
         std::thread::Builder::new().name("scrape".into()).spawn(move || {
             for () in requested {
                 let scrape = v1::Scrape { endpoint: index, ..client.scrape() };
-                inbox.add(|unreported| unreported.scrapes.push(scrape));
+                let ended = std::time::Instant::now();
+                inbox.add(|unreported| unreported.scrapes.push((scrape, ended)));
             }
         })?;
         Ok(Self { requests, interval: settings.endpoint.interval, next: Instant::ZERO })

@@ -52,8 +52,30 @@ struct State {
     scrapes: BTreeMap<NodeId, ScrapeState>,
     /// Why an input that was meant for the metric gave no sample, if one did not.
     obstacle: Option<String>,
-    /// Whether any scrape has been answered, which says more than the failures around it.
-    has_answer: bool,
+    /// The kind of scrape that `obstacle` comes from.
+    clue: Clue,
+}
+
+impl State {
+    /// Keeps a scrape's reason for giving no sample, unless an earlier scrape has said more.
+    fn explain(&mut self, clue: Clue, obstacle: String) {
+        if clue >= self.clue {
+            self.clue = clue;
+            self.obstacle = Some(obstacle);
+        }
+    }
+}
+
+/// The outcomes of a scrape, from the one that says least about a missing metric to the one that
+/// says most.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+enum Clue {
+    /// Every server's port is closed before it has started.
+    #[default]
+    ClosedPort,
+    ErrorAfterStop,
+    Error,
+    Answer,
 }
 
 /// Reads the metrics of a plan from what the agents and the runners report.
@@ -66,6 +88,8 @@ pub struct MetricSources<'a> {
     /// When each app last started, by its index in `plan.apps`.
     started_at: BTreeMap<usize, Instant>,
     other_names: BTreeSet<String>,
+    /// The end of the run, at which all apps are told to stop.
+    pub end: Instant,
 }
 
 impl<'a> MetricSources<'a> {
@@ -79,6 +103,7 @@ impl<'a> MetricSources<'a> {
             lines: apps.map(|&app| (app, LineSplitter::default())).collect(),
             started_at: BTreeMap::new(),
             other_names: BTreeSet::new(),
+            end: plan.end(),
         }
     }
 
@@ -187,15 +212,23 @@ impl<'a> MetricSources<'a> {
         let apps = || metric.apps.iter().filter(|&&app| self.plan.apps[app].node == node);
 
         if !scrape.error.is_empty() {
-            // A server that has yet to start, or whose time is over, has not failed.
-            let is_over = apps().map(|&app| self.plan.apps[app].settings.stop).max();
-            if scrapes.fail(scrape.is_refused) && is_over.is_none_or(|stop| at < stop) {
+            // A server that has yet to start has not failed. Nor has one whose time is over, which
+            // hoplab itself may have stopped in the middle of its answer.
+            let last_stop = apps().map(|&app| self.plan.apps[app].settings.stop).max();
+            let stop = last_stop.unwrap_or(Instant::NEVER).min(self.end);
+            let is_over = Instant::from_nanos(scrape.ended_ns) >= stop;
+            let has_answered = scrapes.fail(scrape.is_refused);
+            if has_answered && !is_over {
                 sink(Reading::FailedScrape);
             }
-            // Any other error says more than a closed port, as before a server's start.
-            if !state.has_answer && (state.obstacle.is_none() || !scrape.is_refused) {
-                state.obstacle = Some(format!("at {}, {}", place(), quoted(&scrape.error)));
-            }
+            let clue = if scrape.is_refused {
+                Clue::ClosedPort
+            } else if is_over {
+                Clue::ErrorAfterStop
+            } else {
+                Clue::Error
+            };
+            state.explain(clue, format!("at {}, {}", place(), quoted(&scrape.error)));
             return;
         }
 
@@ -219,9 +252,8 @@ impl<'a> MetricSources<'a> {
             _ if metric.labels.is_empty() => format!("{} does not serve `{name}`", place()),
             _ => format!("{} serves no `{name}` with those `labels`", place()),
         };
-        state.obstacle = Some(obstacle);
-        state.has_answer = true;
         scrapes.read(kind, samples, sink);
+        state.explain(Clue::Answer, obstacle);
     }
 
     /// The figures of each metric over the run so far, with a note on what did not arrive.

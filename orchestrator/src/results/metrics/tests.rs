@@ -39,6 +39,8 @@ enum Input<'a> {
     Answer(f64, u16, &'a str),
     Refusal(f64, u16),
     Timeout(f64, u16),
+    Reset(f64, u16),
+    EarlyEnd(f64),
     Start(f64, usize),
     Output(f64, usize, &'a str),
 }
@@ -48,8 +50,13 @@ fn feed(recorder: &mut Recorder, input: Input) {
     let at_ns = |seconds: f64| (seconds * 1e9) as u64;
     let empty = |at| MetricInput { at_ns: at_ns(at), ..MetricInput::default() };
     let scraped = |at, text: &str, error: &str| {
-        let is_refused = error == "refused";
-        let scrape = Scrape { endpoint: 0, text: text.into(), error: error.into(), is_refused };
+        let scrape = Scrape {
+            endpoint: 0,
+            text: text.into(),
+            error: error.into(),
+            is_refused: error == "refused",
+            ended_ns: at_ns(at),
+        };
         MetricInput { scrapes: vec![scrape], ..empty(at) }
     };
     let event = |at, kind| AppEvent { at_ns: at_ns(at), kind: Some(kind), ..AppEvent::default() };
@@ -61,6 +68,8 @@ fn feed(recorder: &mut Recorder, input: Input) {
         Answer(at, node, text) => (node, scraped(at, text, "")),
         Refusal(at, node) => (node, scraped(at, "", "refused")),
         Timeout(at, node) => (node, scraped(at, "", "no answer")),
+        Reset(at, node) => (node, scraped(at, "", "reset")),
+        EarlyEnd(at) => return recorder.set_end(Instant::from_nanos(at_ns(at))),
         Start(at, app) => return recorder.add_app(app, event(at, Kind::Started(true))).unwrap(),
         Output(at, app, text) => {
             return recorder.add_app(app, event(at, Kind::Output(text.to_owned().into()))).unwrap();
@@ -199,6 +208,25 @@ fn a_counter_that_stays_at_zero_has_arrived_and_only_later_failures_count() {
     let inputs = [Refusal(0.0, 0), Answer(1.0, 0, "m_total 0"), Timeout(7.0, 0)];
     assert_eq!(judge(COUNTER, "sum: { max: 0 }", &inputs), (true, "0".into()));
     assert_eq!(figures(COUNTER, &inputs).failed_scrapes, 1);
+}
+
+#[test]
+fn a_scrape_that_the_servers_stop_cuts_off_is_no_failure_and_hides_no_other() {
+    // The run ends at 40 s, and the app of the node `late` at 30 s.
+    for (from, node, notice, stop) in
+        [("n", 0, None, 40.0), ("n", 0, Some(EarlyEnd(25.0)), 25.0), ("late", 2, None, 30.0)]
+    {
+        let metric = format!("{COUNTER}, from: {from}");
+        let outcome = |first, reset_at| {
+            let inputs = [Some(first), notice, Some(Reset(reset_at, node))];
+            figures(&metric, &Vec::from_iter(inputs.into_iter().flatten()))
+        };
+        let answer = Answer(20.0, node, "m_total 1");
+        assert_eq!(outcome(answer, stop - 0.001).failed_scrapes, 1);
+        assert_eq!(outcome(answer, stop).failed_scrapes, 0);
+        assert!(outcome(Timeout(20.0, node), stop).note.unwrap().ends_with("no answer"));
+        assert!(outcome(Refusal(20.0, node), stop).note.unwrap().ends_with("reset"));
+    }
 }
 
 #[test]
