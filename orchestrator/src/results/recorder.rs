@@ -276,7 +276,8 @@ impl<'a> Recorder<'a> {
 
     /// Records what the agent of `node` has read of the applications' own metrics.
     pub fn add_metric_input(&mut self, node: NodeId, input: &v1::MetricInput) {
-        self.metrics.add_input(node, input, |event| self.account.record_metric(event));
+        self.metrics
+            .add_input(node, input, self.apps.end, |event| self.account.record_metric(event));
     }
 
     /// The applications' own metrics over the last few minutes.
@@ -330,7 +331,6 @@ impl<'a> Recorder<'a> {
     /// Notes that the run will end early, at `end`.
     pub fn set_end(&mut self, end: Instant) {
         self.apps.end = end;
-        self.metrics.end = end;
     }
 
     /// Whether a fault of apps that was sent to the running lab is due, and has yet to be reported.

@@ -88,8 +88,6 @@ pub struct MetricSources<'a> {
     /// When each app last started, by its index in `plan.apps`.
     started_at: BTreeMap<usize, Instant>,
     other_names: BTreeSet<String>,
-    /// The end of the run, at which all apps are told to stop.
-    pub end: Instant,
 }
 
 impl<'a> MetricSources<'a> {
@@ -103,7 +101,6 @@ impl<'a> MetricSources<'a> {
             lines: apps.map(|&app| (app, LineSplitter::default())).collect(),
             started_at: BTreeMap::new(),
             other_names: BTreeSet::new(),
-            end: plan.end(),
         }
     }
 
@@ -127,11 +124,12 @@ impl<'a> MetricSources<'a> {
         }
     }
 
-    /// Reads what the agent of `node` has reported.
+    /// Reads what the agent of `node` has reported. All apps are told to stop at `run_end`.
     pub fn add_input(
         &mut self,
         node: NodeId,
         input: &v1::MetricInput,
+        run_end: Instant,
         mut sink: impl FnMut(MetricEvent),
     ) {
         let at = Instant::from_nanos(input.at_ns);
@@ -146,7 +144,7 @@ impl<'a> MetricSources<'a> {
                     && metric.is_read_on(node)
                 {
                     let scraped = Scraped { node, at, name, endpoint, scrape };
-                    self.add_scrape(index, scraped, |reading| sink(index, reading));
+                    self.add_scrape(index, scraped, run_end, |reading| sink(index, reading));
                 }
             }
         }
@@ -203,7 +201,13 @@ impl<'a> MetricSources<'a> {
         }
     }
 
-    fn add_scrape(&mut self, index: usize, scraped: Scraped, mut sink: impl FnMut(Reading)) {
+    fn add_scrape(
+        &mut self,
+        index: usize,
+        scraped: Scraped,
+        run_end: Instant,
+        mut sink: impl FnMut(Reading),
+    ) {
         let Scraped { node, at, name, endpoint, scrape } = scraped;
         let metric = &self.plan.metrics[index];
         let state = &mut self.states[index];
@@ -215,7 +219,7 @@ impl<'a> MetricSources<'a> {
             // A server that has yet to start has not failed. Nor has one whose time is over, which
             // hoplab itself may have stopped in the middle of its answer.
             let last_stop = apps().map(|&app| self.plan.apps[app].settings.stop).max();
-            let stop = last_stop.unwrap_or(Instant::NEVER).min(self.end);
+            let stop = last_stop.unwrap_or(Instant::NEVER).min(run_end);
             let is_over = Instant::from_nanos(scrape.ended_ns) >= stop;
             let has_answered = scrapes.fail(scrape.is_refused);
             if has_answered && !is_over {
